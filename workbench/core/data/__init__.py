@@ -1,0 +1,37 @@
+"""The data types. All are frozen and in SI units."""
+
+from workbench.core.data.coils import Coils
+from workbench.core.data.covariance import Covariance
+from workbench.core.data.dipoles import Dipoles
+from workbench.core.data.epochs import Epochs
+from workbench.core.data.events import Events
+from workbench.core.data.evoked import Averages, Evoked
+from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
+from workbench.core.data.operators import Compensation, Projection, Projections
+from workbench.core.data.recording import Annotation, ArraySource, Recording
+from workbench.core.data.sensors import Sensors
+from workbench.core.record import Array, record
+
+__all__ = [
+    "Annotation",
+    "Array",
+    "ArraySource",
+    "Averages",
+    "Coils",
+    "Compensation",
+    "Covariance",
+    "Digitization",
+    "Dipoles",
+    "Epochs",
+    "Events",
+    "Evoked",
+    "Frame",
+    "Points",
+    "Projection",
+    "Projections",
+    "Recording",
+    "Sensors",
+    "Surface",
+    "Transform",
+    "record",
+]

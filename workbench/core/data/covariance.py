@@ -1,0 +1,20 @@
+"""Noise covariance."""
+
+from workbench.core.data.operators import Projection
+from workbench.core.record import Array, record
+
+
+@record("covariance")
+class Covariance:
+    """`matrix` is (channels, channels), or (channels,) variances for uncorrelated noise; SI.
+
+    It is the noise of an average of `trials` trials: 1 for a single-trial covariance, None for
+    noise that stands for the data as they are. `samples` is the number it was estimated from.
+    """
+
+    channels: tuple[str, ...]
+    matrix: Array
+    trials: float | None = 1.0
+    samples: int = 0
+    bads: tuple[str, ...] = ()
+    projections: tuple[Projection, ...] = ()

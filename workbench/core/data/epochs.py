@@ -1,0 +1,132 @@
+"""Trials: equal spans of a recording around events, read lazily."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import field, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.core.data.kinds import ANALOG
+from workbench.core.data.recording import Recording
+from workbench.core.errors import InputError
+from workbench.core.feedback import progress, warn
+from workbench.core.parallel import in_order
+from workbench.core.record import Array, record
+
+# Files keep times in single precision; this much of a sample is rounding.
+_SLACK = 1e-3
+
+
+def baseline_samples(span: tuple[float, float], start: float, sfreq: float, count: int) -> slice:
+    """The samples within `span` (s) of `count` samples that begin at `start` (s)."""
+    begin, end = ((time - start) * sfreq for time in span)
+    first, last = max(math.ceil(begin - _SLACK), 0), min(math.floor(end + _SLACK), count - 1)
+    asked = f"The baseline {span[0] * 1e3:g} to {span[1] * 1e3:g} ms"
+    extent = f"{start * 1e3:.1f} to {(start + (count - 1) / sfreq) * 1e3:.1f} ms"
+    if first > last:
+        raise InputError(f"{asked} holds no sample of the data, which run from {extent}.")
+    if begin < -1.5 or end > count + 0.5:
+        warn(f"{asked} reaches beyond the data ({extent}); the part inside was used.")
+    return slice(first, last + 1)
+
+
+@record("epochs")
+class Epochs:
+    """Spans of `length` samples that begin `first` samples from each of the rising `onsets`.
+
+    `rejected` maps a trial's number (as text) to what rejected it: channel names or other causes.
+    """
+
+    recording: Recording
+    onsets: Array
+    first: int
+    length: int
+    baseline: tuple[float, float] | None = None
+    rejected: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.onsets)
+
+    @property
+    def start(self) -> float:
+        return self.first / self.recording.sfreq
+
+    @property
+    def times(self) -> Array:
+        return (self.first + np.arange(self.length)) / self.recording.sfreq
+
+    @property
+    def baseline_samples(self) -> slice:
+        if self.baseline is None:
+            return slice(0, 0)
+        return baseline_samples(self.baseline, self.start, self.recording.sfreq, self.length)
+
+    @property
+    def inside(self) -> Array:
+        """Whether each trial lies wholly within the recording."""
+        begins = self.onsets + self.first
+        return (begins >= 0) & (begins + self.length <= self.recording.n_samples)
+
+    @property
+    def accepted(self) -> Array:
+        """The numbers of the trials that count."""
+        return np.setdiff1d(np.flatnonzero(self.inside), np.array(list(self.rejected), int))
+
+    def causes(self) -> list[tuple[str, int]]:
+        """Each cause of rejection with the number of trials that it cost, the worst first."""
+        return Counter(cause for causes in self.rejected.values() for cause in causes).most_common()
+
+    def rejecting(self, more: dict[int, tuple[str, ...]]) -> "Epochs":
+        return replace(self, rejected={str(k): v for k, v in more.items()} | self.rejected)
+
+    def blocks(self, trials: Array, channels: Array | None = None) -> Iterator["TrialBlock"]:
+        """Read the `trials` (rising numbers) in groups, so that overlapping ones are read once."""
+        recording, begins = self.recording, self.onsets[trials] + self.first
+        longest = recording.block_length()
+        # Reading across a short gap costs less than the filter's margins around it.
+        gap = self.length + 2 * recording.margin + 1000
+        cuts = [0]
+        for at in range(1, len(trials)):
+            if begins[at] - begins[cuts[-1]] > longest or begins[at] - begins[at - 1] > gap:
+                cuts.append(at)
+
+        def read(ends: tuple[int, int]) -> TrialBlock:
+            part = begins[slice(*ends)]
+            data = recording.read(int(part[0]), int(part[-1]) + self.length, channels)
+            return TrialBlock(trials[slice(*ends)], part - part[0], np.ascontiguousarray(data))
+
+        groups = list(pairwise([*cuts, len(trials)])) if len(trials) else []
+        for (done, _), block in zip(groups, in_order(read, groups), strict=True):
+            progress(done / len(trials))
+            yield block
+
+    def each(self, trials: Array, channels: Array | None = None) -> Iterator[Array]:
+        """The `trials` one by one, (channels, length), with the baseline removed."""
+        sensors, quiet = self.recording.sensors, self.baseline_samples
+        rows = np.arange(len(sensors)) if channels is None else channels
+        analog = np.isin(rows, sensors.of_kind(*ANALOG, with_bads=True))[:, None]
+        for block in self.blocks(trials, channels):
+            for offset in block.offsets:
+                trial = block.data[:, offset : offset + self.length]
+                if self.baseline is not None:
+                    trial = trial - analog * trial[:, quiet].mean(axis=1, keepdims=True)
+                yield trial
+
+    def read(self, trials: Array, channels: Array | None = None) -> Array:
+        """The `trials` as one array (trials, channels, length), with the baseline removed."""
+        width = len(self.recording.sensors if channels is None else channels)
+        out = np.empty((len(trials), width, self.length))
+        for row, trial in enumerate(self.each(trials, channels)):
+            out[row] = trial
+        return out
+
+
+class TrialBlock(NamedTuple):
+    """A span of `data` (channels, samples) in which the `trials` begin at `offsets`."""
+
+    trials: Array
+    offsets: Array
+    data: Array

@@ -1,0 +1,91 @@
+"""Linear operators that touch the data, and so must reach the lead field and the noise too."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from workbench.core.data.coils import Coils
+from workbench.core.data.kinds import name_key
+from workbench.core.record import Array, record
+
+# Vectors that differ by less than this are one direction, as in mne and the vendor's programs.
+_SAME_DIRECTION = 1e-2
+
+
+@record("projection")
+class Projection:
+    """Field patterns `vectors` (k, len(channels)) to remove.
+
+    `applied` says that the stored samples lack them already, so they cannot be switched off.
+    """
+
+    name: str
+    channels: tuple[str, ...]
+    vectors: Array
+    enabled: bool = True
+    applied: bool = False
+    fif_kind: int = 1
+
+
+@record("projections")
+class Projections:
+    """A set of projections, as in a `-proj.fif` file."""
+
+    items: tuple[Projection, ...]
+
+
+@record("compensation")
+class Compensation:
+    """Reference-sensor noise cancellation: data = coils - `weights` @ `references`.
+
+    `weights` is (channels, references), with a row for each channel of the `Sensors`.
+    """
+
+    grade: int
+    references: Coils
+    weights: Array
+
+
+def removed_subspace(projections: Iterable[Projection], channels: Sequence[str]) -> Array:
+    """An orthonormal basis (len(channels), k) of the enabled projections on `channels`.
+
+    Cutting the vectors down to the channels in use removes all that an earlier projection on
+    more channels removed, including what it leaked from a channel since marked bad.
+    """
+    rows = {name_key(name): row for row, name in enumerate(channels)}
+    columns = []
+    for projection in projections:
+        if not projection.enabled:
+            continue
+        found = np.array([rows.get(name_key(name), -1) for name in projection.channels], int)
+        for vector in projection.vectors:
+            column = np.zeros(len(channels))
+            column[found[found >= 0]] = vector[found >= 0]
+            if length := np.linalg.norm(column):
+                columns.append(column / length)
+    if not columns:
+        return np.zeros((len(channels), 0))
+    vectors = np.transpose(columns)
+    basis, strengths, _ = np.linalg.svd(vectors, full_matrices=False)
+    basis[~vectors.any(axis=1)] = 0.0
+    return basis[:, strengths > _SAME_DIRECTION * strengths[0]]
+
+
+class Projector:
+    """Removes a subspace, `basis` (channels, k), from data (channels, samples)."""
+
+    def __init__(self, basis: Array) -> None:
+        self.basis = basis
+        self.channels = np.flatnonzero(basis.any(axis=1))
+
+    def apply(self, data: Array, rows: Array | None = None) -> None:
+        """Project in place. `rows` says which channels `data` holds, if not all."""
+        if not len(self.channels):
+            return
+        basis = (self.basis if rows is None else self.basis[rows]).astype(data.dtype)
+        amounts = basis.T @ data
+        if np.isfinite(amounts).all():
+            data -= basis @ amounts
+        else:  # Keep NaNs of the other channels out: zero times NaN is NaN.
+            used = basis.any(axis=1)
+            data[used] -= basis[used] @ (basis[used].T @ data[used])

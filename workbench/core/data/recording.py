@@ -1,0 +1,114 @@
+"""A continuous measurement, read lazily."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from workbench.core.data.kinds import ANALOG
+from workbench.core.data.sensors import Sensors
+from workbench.core.record import Array, record
+from workbench.core.signal.filters import Filter, convolve_segments
+
+
+class SampleSource(Protocol):
+    """Where a recording's samples come from. Must be safe to call from several threads."""
+
+    def read(self, start: int, stop: int, channels: Array) -> Array:
+        """A new float64 array (channels, stop - start) in SI units; NaN where nothing was saved."""
+
+
+@record("array-source")
+class ArraySource:
+    """Samples (channels, samples) held in memory."""
+
+    samples: Array
+
+    def read(self, start: int, stop: int, channels: Array) -> Array:
+        return self.samples[channels, start:stop].astype(float, copy=False)
+
+
+@record("annotation")
+class Annotation:
+    """A marked span, or a point if `duration` is 0; seconds from the first stored sample."""
+
+    onset: float
+    duration: float
+    label: str
+
+    @property
+    def is_bad(self) -> bool:
+        return self.label.lower().startswith("bad")
+
+
+@record("recording")
+class Recording:
+    """Sensors and a source of samples, with the projections and the filter applied on reading.
+
+    Sample 0 is the first stored sample. `file_offset` is the number that the file gives it,
+    which only `io` uses. `notes` say what was odd about the file.
+    """
+
+    sensors: Sensors
+    sfreq: float
+    n_samples: int
+    source: SampleSource
+    filters: tuple[Filter, ...] = ()
+    annotations: tuple[Annotation, ...] = ()
+    file_offset: int = 0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def duration(self) -> float:
+        return self.n_samples / self.sfreq
+
+    @cached_property
+    def _taps(self) -> Array:
+        taps = np.ones(1)
+        for stage in self.filters:
+            taps = np.convolve(taps, stage.taps(self.sfreq))
+        return taps
+
+    @property
+    def margin(self) -> int:
+        """The extra samples that the filter reads on each side."""
+        return len(self._taps) // 2
+
+    def read(self, start: int = 0, stop: int | None = None, channels: Array | None = None) -> Array:
+        """Processed samples (channels, stop - start), the same however the range is cut up."""
+        stop = self.n_samples if stop is None else stop
+        if not 0 <= start < stop <= self.n_samples:
+            raise IndexError(f"Samples {start} to {stop} are not within 0 to {self.n_samples}.")
+        rows = np.arange(len(self.sensors)) if channels is None else np.asarray(channels)
+        filtered = np.isin(rows, self.sensors.of_kind(*ANALOG, with_bads=True))
+        if not (self.margin and filtered.any()):
+            return self._projected(start, stop, rows)
+        first, last = max(start - self.margin, 0), min(stop + self.margin, self.n_samples)
+        wide = self._projected(first, last, rows)
+        return convolve_segments(wide, self._taps, filtered, start - first, stop - first)
+
+    def _projected(self, start: int, stop: int, rows: Array) -> Array:
+        projector = self.sensors.projector
+        if not np.isin(rows, projector.channels).any():
+            return self.source.read(start, stop, rows)
+        needed = np.union1d(rows, projector.channels)
+        data = self.source.read(start, stop, needed)
+        projector.apply(data, needed)
+        return data if np.array_equal(needed, rows) else data[np.searchsorted(needed, rows)]
+
+    def block_length(self, n_channels: int | None = None) -> int:
+        """How many samples to read at once: little memory, yet long beside the filter."""
+        return max(2_500_000 // (n_channels or len(self.sensors)), 2 * self.margin)
+
+    def blocks(self, n_channels: int | None = None) -> list[tuple[int, int]]:
+        """Sample ranges that cover the recording."""
+        step = self.block_length(n_channels)
+        return [(at, min(at + step, self.n_samples)) for at in range(0, self.n_samples, step)]
+
+    def bad_spans(self) -> Iterator[tuple[int, int]]:
+        """The sample ranges that annotations mark bad."""
+        for mark in self.annotations:
+            if mark.is_bad:
+                start = round(mark.onset * self.sfreq)
+                yield start, max(round((mark.onset + mark.duration) * self.sfreq), start + 1)

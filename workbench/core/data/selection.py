@@ -1,0 +1,51 @@
+"""Channel selections written as text, such as "Left-temporal, grad"."""
+
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from workbench.core.data.kinds import KINDS, MEG, name_key
+from workbench.core.data.sensors import Sensors
+from workbench.core.errors import InputError, unknown
+from workbench.core.record import Array
+
+_TYPE_WORDS: Mapping[str, Sequence[str]] = {
+    **{kind: (kind,) for kind in KINDS},
+    "meg": MEG,
+    "all": tuple(KINDS),
+}
+
+
+def select(sensors: Sensors, selection: str | Sequence[str]) -> Array:
+    """The rows of the chosen channels, bad ones included, in the file's order.
+
+    Regions, channel names and patterns (`MEG01*`) add up; channel types then narrow them down.
+    Terms are separated by commas.
+    """
+    texts = [selection] if isinstance(selection, str) else selection
+    terms = [term.strip() for text in texts for term in text.split(",") if term.strip()]
+    kinds = [kind for term in terms for kind in _TYPE_WORDS.get(term.lower(), ())]
+    places = [_rows_of(sensors, term) for term in terms if term.lower() not in _TYPE_WORDS]
+    rows = np.unique(np.concatenate(places)) if places else np.arange(len(sensors))
+    if kinds:
+        rows = np.intersect1d(rows, sensors.of_kind(*kinds, with_bads=True))
+    if not len(rows):
+        raise InputError(
+            f"The selection {', '.join(terms)!r} holds no channel of this measurement."
+        )
+    return rows
+
+
+def _rows_of(sensors: Sensors, term: str) -> Array:
+    if (row := sensors.find(term)) is not None:
+        return np.array([row])
+    for region, names in sensors.regions.items():
+        if name_key(region).replace("-", "") == name_key(term).replace("-", "").replace("_", ""):
+            return np.array([sensors.index(name) for name in names], int)
+    rows = np.flatnonzero([fnmatchcase(name_key(name), name_key(term)) for name in sensors.names])
+    if not len(rows):
+        raise unknown(
+            "channel or selection", term, [*sensors.regions, *_TYPE_WORDS, *sensors.names]
+        )
+    return rows

@@ -1,0 +1,117 @@
+"""The channels of a measurement, with everything needed to model them."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import field, replace
+from functools import cached_property
+
+import numpy as np
+
+from workbench.core.data.coils import Coils
+from workbench.core.data.geometry import Digitization, Surface, Transform
+from workbench.core.data.kinds import KINDS, name_key
+from workbench.core.data.operators import Compensation, Projection, Projector, removed_subspace
+from workbench.core.errors import InputError, unknown
+from workbench.core.record import Array, record
+
+
+@record("sensors")
+class Sensors:
+    """Channel names and types, coils and helmet (device frame), and the operators in force.
+
+    `regions` maps names such as "Left-temporal" to channel names. `sss_rank` is the number of
+    components that signal space separation kept. `band` is the pass band in Hz. `header` holds
+    the file's remaining details, opaque outside `io`, so that they reach exported files.
+    """
+
+    names: tuple[str, ...]
+    kinds: tuple[str, ...]
+    coils: Coils
+    system: str = "MEG"
+    bads: tuple[str, ...] = ()
+    device_to_head: Transform | None = None
+    digitization: Digitization | None = None
+    helmet: Surface | None = None
+    regions: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    projections: tuple[Projection, ...] = ()
+    compensation: Compensation | None = None
+    sss_rank: int | None = None
+    needs_sss: bool = False
+    band: tuple[float, float] | None = None
+    mains: float | None = None
+    header: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        loose = {name_key(name): row for row, name in enumerate(self.names)}
+        return loose | {name: row for row, name in enumerate(self.names)}
+
+    @cached_property
+    def good(self) -> Array:
+        """Whether each channel is not marked bad, (channels,)."""
+        return ~np.isin(self.names, np.array(self.bads, str))
+
+    def find(self, name: str) -> int | None:
+        """The channel's row, whatever the spaces and letter case of `name`."""
+        return self._rows.get(name, self._rows.get(name_key(name)))
+
+    def index(self, name: str) -> int:
+        row = self.find(name)
+        if row is None:
+            raise unknown("channel", name, self.names)
+        return row
+
+    def of_kind(self, *kinds: str, with_bads: bool = False) -> Array:
+        """The rows of the channels of these types."""
+        return np.flatnonzero(np.isin(self.kinds, kinds) & (self.good | with_bads))
+
+    def names_of(self, rows: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.names[row] for row in rows)
+
+    def counts(self) -> dict[str, int]:
+        """The number of channels of each type that is present."""
+        counted = Counter(self.kinds)
+        return {kind: counted[kind] for kind in KINDS if kind in counted}
+
+    def title(self, kind: str) -> str:
+        """What people call this system's channels of a type."""
+        rows = self.of_kind(kind, with_bads=True)
+        if kind == "mag" and (self.coils.pick(rows).weights < 0).any():
+            return "Axial gradiometers"
+        return KINDS[kind].title
+
+    def with_bads(self, bad: Iterable[str], good: Iterable[str] = ()) -> "Sensors":
+        """A copy with more channels marked bad, and the marks of `good` taken away."""
+        rows = {self.index(name) for name in (*self.bads, *bad)} - set(map(self.index, good))
+        return replace(self, bads=self.names_of(sorted(rows)))
+
+    @cached_property
+    def projector(self) -> Projector:
+        """The enabled projections on the good channels. Bad channels pass unchanged."""
+        kept = removed_subspace(self.projections, self.names_of(np.flatnonzero(self.good)))
+        basis = np.zeros((len(self), kept.shape[1]))
+        basis[self.good] = kept
+        return Projector(basis)
+
+    def after_projection(self) -> "Sensors":
+        """The sensors of samples from which the enabled projections were removed for good."""
+        return replace(
+            self, projections=tuple(replace(p, applied=p.enabled) for p in self.projections)
+        )
+
+    def head_position(self) -> Transform:
+        """The device-to-head transform, or the reason why no source can be located."""
+        if self.device_to_head is None:
+            raise InputError(
+                "The measurement has no head position (no device-to-head transform), so sources "
+                "cannot be located. Use a recording made with head-position coils."
+            )
+        if self.needs_sss:
+            raise InputError(
+                "The measurement was made with internal active shielding (MaxShield), which "
+                "distorts the fields. Run it through SSS before locating sources."
+            )
+        return self.device_to_head

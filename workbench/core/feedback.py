@@ -1,0 +1,65 @@
+"""How running code reports progress and warnings, and learns that it was cancelled."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from workbench.core.errors import WorkbenchWarning
+
+T = TypeVar("T")
+
+_on_progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+_warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+def progress(fraction: float) -> None:
+    """Report how much is done, from 0 to 1. Raises `CancelledError` if the user cancelled."""
+    if listener := _on_progress.get():
+        listener(fraction)
+
+
+def tracked(items: Sequence[T]) -> Iterator[T]:
+    """Iterate with progress, so that the loop can be cancelled between items."""
+    for done, item in enumerate(items):
+        progress(done / len(items))
+        yield item
+
+
+def warn(message: str) -> None:
+    """Attach a warning to the result in the making; in a plain call it is a Python warning."""
+    collected = _warnings.get()
+    if collected is None:
+        warnings.warn(message, WorkbenchWarning, stacklevel=2)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def reporting_to(listener: Callable[[float], None] | None) -> Iterator[None]:
+    """Send progress to `listener`, which may raise `CancelledError`."""
+    token = _on_progress.set(listener)
+    try:
+        yield
+    finally:
+        _on_progress.reset(token)
+
+
+@contextmanager
+def stage(begin: float, end: float) -> Iterator[None]:
+    """Let the progress inside count as the part from `begin` to `end` of the whole."""
+    outer = _on_progress.get()
+    with reporting_to(outer and (lambda fraction: outer(begin + fraction * (end - begin)))):
+        yield
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather warnings in a list instead of raising Python warnings."""
+    collected: list[str] = []
+    token = _warnings.set(collected)
+    try:
+        yield collected
+    finally:
+        _warnings.reset(token)

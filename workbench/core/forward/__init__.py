@@ -1,0 +1,1 @@
+"""From currents to fields: conductors, lead fields and field maps."""

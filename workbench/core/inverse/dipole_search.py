@@ -1,0 +1,158 @@
+"""The least-squares position of one dipole for each of many field patterns at once.
+
+The moment is linear and is solved at each position, so the search has three dimensions
+(Hämäläinen and Hari, on the equivalent current dipole). A lattice scan proposes starts, and
+damped Newton steps refine all of them together.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from workbench.core.data import Array
+from workbench.core.forward.conductor import CoilField, Region, lattice
+
+_SPACING = 0.016
+_STARTS = 4
+# A start whose lattice node explains less than this share of the best one's cannot overtake it.
+_PROMISING = 0.6
+_TOLERANCE = 2e-6
+_LONGEST_STEP = 0.015
+_MOST_STEPS = 60
+# A moment direction that is this much weaker than the strongest counts as silent, as in mne.
+_SILENT = 0.2
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Orthonormal field patterns `basis` (n, 3, m) at n positions, the weakest first.
+
+    `moments` (n, 3, 3) has the moment that gives each. Silent directions are rows of zeros.
+    """
+
+    basis: Array
+    moments: Array
+
+    @classmethod
+    def of(cls, lead: Array) -> "Patterns":
+        powers, directions = np.linalg.eigh(lead @ lead.transpose(0, 2, 1))
+        heard = powers > powers[:, 2:] * np.array([_SILENT**2, 1e-12, 0.0])
+        gains = heard / np.sqrt(np.where(heard, powers, 1.0))
+        moments = directions.transpose(0, 2, 1) * gains[:, :, None]
+        return cls(moments @ lead, moments)
+
+
+@dataclass
+class _Trial:
+    """The best moments at `position` (n, 3), and how chi2 changes around there."""
+
+    position: Array
+    moment: Array
+    chi2: Array
+    descent: Array
+    curvature: Array
+
+
+class DipoleSearch:
+    """Finds dipoles within `region` for data that are whitened like `field`."""
+
+    def __init__(self, field: CoilField, region: Region, origin: Array) -> None:
+        self._field, self._region = field, region
+        # Half a step off the origin, where a sphere has no field.
+        self._nodes = lattice(region, origin + _SPACING / 2, _SPACING, margin=0.002)
+
+    @cached_property
+    def _scan_basis(self) -> Array:
+        basis = Patterns.of(self._field.lead(self._nodes)).basis
+        return basis if basis[:, 0].any() else np.ascontiguousarray(basis[:, 1:])
+
+    @cached_property
+    def _neighbours(self) -> Array:
+        """For each node, the six next to it (6, nodes), or itself where there is none."""
+        cells = np.rint((self._nodes - self._nodes.min(axis=0)) / _SPACING).astype(int) + 1
+        numbers = np.full(cells.max(axis=0) + 2, -1)
+        numbers[tuple(cells.T)] = own = np.arange(len(cells))
+        moves = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+        beside = np.array([numbers[tuple((cells + move).T)] for move in moves])
+        return np.where(beside < 0, own, beside)
+
+    def best(self, data: Array) -> tuple[Array, Array]:
+        """Positions (n, 3) and moments (n, 3) for whitened `data` (n, m)."""
+        samples, starts = self._starts(data)
+        found = self._refine(starts, data[samples])
+        order = np.lexsort((found.chi2, samples))
+        winners = order[np.unique(samples[order], return_index=True)[1]]
+        return found.position[winners], found.moment[winners]
+
+    def _starts(self, data: Array) -> tuple[Array, Array]:
+        """The promising local maxima of the explained power: their samples and positions."""
+        basis = self._scan_basis
+        amounts = (basis.reshape(-1, basis.shape[2]) @ data.T).reshape(len(basis), -1, len(data))
+        explained = np.einsum("nks,nks->ns", amounts, amounts)
+        peaks = np.where(explained >= explained[self._neighbours].max(axis=0), explained, -1.0).T
+        nodes = np.argpartition(-peaks, min(_STARTS, len(basis) - 1), axis=1)[:, :_STARTS]
+        heights = np.take_along_axis(peaks, nodes, axis=1)
+        samples, ranks = np.nonzero(heights >= _PROMISING * heights.max(axis=1, keepdims=True))
+        return samples, self._nodes[nodes[samples, ranks]]
+
+    def _evaluate(self, positions: Array, data: Array) -> _Trial:
+        patterns = Patterns.of(self._field.lead(positions))
+        across = patterns.basis.transpose(0, 2, 1)
+        amounts = data[:, None] @ across
+        residual = data - (amounts @ patterns.basis)[:, 0]
+        moments = (amounts @ patterns.moments)[:, 0]
+        slope = self._field.slope(positions, moments)
+        absorbed = slope @ across  # What a change of the moment would undo.
+        curvature = slope @ slope.transpose(0, 2, 1) - absorbed @ absorbed.transpose(0, 2, 1)
+        descent = (slope @ residual[:, :, None])[:, :, 0]
+        return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature)
+
+    def _refine(self, starts: Array, data: Array) -> _Trial:
+        best = self._evaluate(starts, data)
+        reach = np.full(len(data), _LONGEST_STEP)
+        active = np.arange(len(data))
+        for _ in range(_MOST_STEPS):
+            here = best.position[active]
+            step = self._step(here, best.descent[active], best.curvature[active], reach[active])
+            length = np.linalg.norm(step, axis=1)
+            moving = length > _TOLERANCE
+            active, here, step, length = active[moving], here[moving], step[moving], length[moving]
+            if not len(active):
+                break
+            trial = self._evaluate(here + step, data[active])
+            trial.curvature = _secant(trial.curvature, step, best.descent[active] - trial.descent)
+            better = trial.chi2 <= best.chi2[active]
+            for name, values in vars(trial).items():
+                getattr(best, name)[active[better]] = values[better]
+            reach[active] = np.where(better, np.minimum(4 * length, _LONGEST_STEP), length / 4)
+        return best
+
+    def _step(self, positions: Array, descent: Array, curvature: Array, reach: Array) -> Array:
+        """A Newton step of at most `reach` that stays in the region, sliding along its boundary."""
+        size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300
+        curvature = curvature + 1e-9 * size * np.eye(3)
+        clearance, normals = self._region.clearance(positions)
+        solved = np.linalg.solve(curvature, np.stack([descent, normals], axis=2))
+        step, yielding = solved[..., 0], solved[..., 1]
+        excess = np.maximum((step * normals).sum(axis=1) - clearance, 0.0)
+        step -= yielding * (excess / ((yielding * normals).sum(axis=1) + 1e-300))[:, None]
+        step *= (reach / np.maximum(np.linalg.norm(step, axis=1), reach))[:, None]
+        clearance, normals = self._region.clearance(positions + step)
+        return step + normals * np.minimum(clearance, 0.0)[:, None]
+
+
+def _secant(curvature: Array, step: Array, change: Array) -> Array:
+    """Correct Gauss-Newton curvatures (n, 3, 3) by the gradient's `change` over the last step.
+
+    Without this BFGS update, noisy samples converge only linearly.
+    """
+    expected = (curvature @ step[:, :, None])[:, :, 0]
+    old, new = (expected * step).sum(axis=1), (change * step).sum(axis=1)
+    usable = (new > 0.05 * old) & (old > 0) & (np.linalg.norm(step, axis=1) < 0.004)
+
+    def outer(vectors: Array, norms: Array) -> Array:
+        weights = usable / np.where(usable, norms, 1.0)
+        return vectors[:, :, None] * vectors[:, None, :] * weights[:, None, None]
+
+    return curvature - outer(expected, old) + outer(change, new)

@@ -1,0 +1,64 @@
+"""One thread pool for all numerics. Kernels are serial and release the interpreter lock."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
+from itertools import pairwise
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_THREAD_NAME = "workbench-numerics"
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or `MEG_WORKBENCH_THREADS`."""
+    chosen = os.environ.get("MEG_WORKBENCH_THREADS", "")
+    if chosen.isdigit() and int(chosen) > 0:
+        return int(chosen)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count(), _THREAD_NAME)
+
+
+def _must_run_serially() -> bool:
+    # A pool thread that waited for the pool would deadlock it.
+    return thread_count() == 1 or threading.current_thread().name.startswith(_THREAD_NAME)
+
+
+def spread(work: Callable[[slice], R], count: int, least: int = 1) -> list[R]:
+    """Call `work` on equal slices of `range(count)`, one a thread, none shorter than `least`."""
+    parts = 1 if _must_run_serially() else max(1, min(thread_count(), count // least))
+    slices = [slice(*ends) for ends in pairwise(count * k // parts for k in range(parts + 1))]
+    others = [_pool().submit(work, part) for part in slices[1:]]
+    try:
+        first = work(slices[0])
+    finally:
+        if others:
+            wait(others)
+    return [first, *(future.result() for future in others)]
+
+
+def in_order(work: Callable[[T], R], items: Iterable[T], ahead: int = 4) -> Iterator[R]:
+    """Like `map`, computing at most `ahead` results in advance so that memory stays bounded."""
+    if _must_run_serially():
+        yield from map(work, items)
+        return
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(_pool().submit(work, item))
+            if len(pending) > min(ahead, thread_count()):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,1 @@
+"""Sensor-space processing: filters, events, averaging and noise."""

@@ -1,0 +1,139 @@
+"""Zero-phase FIR filters: Hamming-windowed sincs, applied once with the delay removed."""
+
+import numpy as np
+import scipy
+
+from workbench.core.errors import InputError
+from workbench.core.parallel import spread
+from workbench.core.record import Array, record
+
+# A Hamming window gives a transition this many times wider than sfreq / taps, and 53 dB of damping.
+_HAMMING_WIDTH = 3.3
+_LOWEST_HIGHPASS = 0.03
+_NOTCH_TRANSITION = 1.0
+_ROWS_AT_ONCE = 16
+
+
+@record("filter")
+class Filter:
+    """Pass-band edges and notch frequencies, in Hz."""
+
+    highpass: float | None = None
+    lowpass: float | None = None
+    notches: tuple[float, ...] = ()
+
+    def check(self, sfreq: float) -> None:
+        nyquist = sfreq / 2
+        edges = [("high-pass", self.highpass), ("low-pass", self.lowpass)]
+        for name, frequency in [*edges, *(("notch", notch) for notch in self.notches)]:
+            if frequency is not None and frequency >= nyquist:
+                raise InputError(
+                    f"The {name} frequency {frequency:g} Hz is not below the Nyquist frequency "
+                    f"of this recording, {nyquist:g} Hz. Lower it, or leave it out."
+                )
+            if frequency is not None and frequency < (2.0 if name == "notch" else _LOWEST_HIGHPASS):
+                raise InputError(f"The {name} frequency {frequency:g} Hz is too low. Raise it.")
+        if self.highpass and self.lowpass and self.highpass >= self.lowpass:
+            raise InputError(
+                f"The high-pass ({self.highpass:g} Hz) must be below the low-pass "
+                f"({self.lowpass:g} Hz), or nothing passes."
+            )
+
+    def taps(self, sfreq: float) -> Array:
+        """The symmetric impulse response, of odd length.
+
+        Each transition lies outside the pass band and is a quarter of its edge frequency wide,
+        at least 2 Hz where there is room. These are mne's defaults, so results compare directly.
+        """
+        self.check(sfreq)
+        taps = np.ones(1)
+        if self.lowpass:
+            width = min(max(self.lowpass / 4, 2.0), max(sfreq / 2 - self.lowpass, 0.1))
+            taps = _sinc(self.lowpass + width / 2, width, sfreq)
+        if self.highpass:
+            width = min(max(self.highpass / 4, 2.0), self.highpass)
+            taps = _minus(taps, _sinc(self.highpass - width / 2, width, sfreq))
+        if self.notches:
+            notches = np.ones(1)
+            for centre in _distinct(self.notches):
+                reach = centre / 400 + _NOTCH_TRANSITION / 2
+                upper = _sinc(centre + reach, _NOTCH_TRANSITION, sfreq)
+                lower = _sinc(centre - reach, _NOTCH_TRANSITION, sfreq)
+                notches = _minus(notches, upper - lower)
+            taps = np.convolve(taps, notches)
+        return taps
+
+
+def _distinct(notches: tuple[float, ...]) -> Array:
+    centres = np.unique(notches)
+    if (np.diff(centres) < 2 * _NOTCH_TRANSITION + centres[1:] / 200).any():
+        raise InputError("Two notch frequencies are so close that they overlap. Keep one of them.")
+    return centres
+
+
+def _sinc(cutoff: float, width: float, sfreq: float) -> Array:
+    """A low-pass with gain 1 at 0 Hz and 1/2 at `cutoff`."""
+    half = round(_HAMMING_WIDTH * sfreq / width) // 2
+    shape = np.sinc(min(2 * cutoff / sfreq, 1.0) * np.arange(-half, half + 1))
+    shape *= np.hamming(2 * half + 1)
+    return shape / shape.sum()
+
+
+def _minus(first: Array, second: Array) -> Array:
+    length = max(len(first), len(second))
+    return np.pad(first, (length - len(first)) // 2) - np.pad(second, (length - len(second)) // 2)
+
+
+def convolve_segments(data: Array, taps: Array, chosen: Array, start: int, stop: int) -> Array:
+    """Columns `start:stop` of `data` (channels, samples), with the `chosen` (mask) rows filtered.
+
+    Each stretch between NaNs is filtered apart, extended at its ends by point reflection.
+    """
+    out = np.empty((len(data), stop - start))
+    out[~chosen] = data[~chosen, start:stop]
+    whole = np.isfinite(data.sum(axis=1))
+    clean = np.flatnonzero(chosen & whole)
+    convolve = _Convolution(taps, data.shape[1], start, stop)
+
+    def filter_rows(part: slice) -> None:
+        for at in range(part.start, part.stop, _ROWS_AT_ONCE):
+            rows = clean[at : min(at + _ROWS_AT_ONCE, part.stop)]
+            out[rows] = convolve(data[rows])
+
+    spread(filter_rows, len(clean), _ROWS_AT_ONCE)
+    alike: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero(chosen & ~whole):
+        alike.setdefault(np.packbits(np.isfinite(data[row])).tobytes(), []).append(int(row))
+    for rows in alike.values():
+        out[rows] = np.nan
+        for first, last in true_runs(np.isfinite(data[rows[0]])):
+            begin, end = max(first, start), min(last, stop)
+            if begin < end:
+                piece = _Convolution(taps, last - first, begin - first, end - first)
+                out[rows, begin - start : end - start] = piece(data[rows, first:last])
+    return out
+
+
+def true_runs(mask: Array) -> Array:
+    """The start and stop (n, 2) of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+class _Convolution:
+    """Computes outputs `start:stop` of rows that are `length` samples long, by FFT."""
+
+    def __init__(self, taps: Array, length: int, start: int, stop: int) -> None:
+        half = len(taps) // 2
+        self._used = slice(max(start - half, 0), min(stop + half, length))
+        self._padding = (max(half - start, 0), max(stop + half - length, 0))
+        self._valid = slice(2 * half, 2 * half + stop - start)
+        self._size = scipy.fft.next_fast_len(self._valid.stop, real=True)
+        self._response = scipy.fft.rfft(taps, self._size)
+
+    def __call__(self, rows: Array) -> Array:
+        rows = rows[:, self._used]
+        if any(self._padding):
+            rows = np.pad(rows, ((0, 0), self._padding), "reflect", reflect_type="odd")
+        spectrum = scipy.fft.rfft(rows, self._size)
+        spectrum *= self._response
+        return scipy.fft.irfft(spectrum, self._size, overwrite_x=True)[:, self._valid]

@@ -1,0 +1,87 @@
+"""Events from trigger channels."""
+
+import re
+
+import numpy as np
+
+from workbench.core.data import Array, Events, Recording, Sensors
+from workbench.core.errors import InputError
+from workbench.core.feedback import tracked, warn
+
+_COMBINED_CHANNELS = ("STI101", "STI014", "UPPT001", "STIM", "TRIGGER")
+
+
+def trigger_lines(sensors: Sensors, channel: str | None = None) -> dict[int, int | None]:
+    """The rows to read, each with the bit that it stands for, or None if it holds whole codes."""
+    if channel is not None:
+        return {sensors.index(channel): None}
+    triggers = sensors.of_kind("stim", with_bads=True).tolist()
+    if not triggers:
+        raise InputError("The recording has no trigger channel. Name the channel to use.")
+    lines = {
+        row: int(number[1]) - 1
+        for row in triggers
+        if (number := re.fullmatch(r"STI\s*0(0[1-9]|1[0-6])", sensors.names[row].upper()))
+    }
+    for name in _COMBINED_CHANNELS:
+        row = sensors.find(name)
+        # Among all sixteen single-bit lines, number 14 is a line like the others.
+        if row in triggers and not (row in lines and len(lines) == 16 and name == "STI014"):
+            return {row: None}
+    return dict(lines) if len(lines) > 1 else {triggers[0]: None}
+
+
+def trigger_changes(
+    recording: Recording, channel: str | None = None, mask: int | None = None
+) -> tuple[Array, Array]:
+    """The samples (n,) at which the trigger code changes, from sample 0, and the new codes (n,)."""
+    lines = trigger_lines(recording.sensors, channel)
+    rows = np.array(list(lines))
+    samples, codes, last = [], [], -1
+    for start, stop in tracked(recording.blocks(8 * len(rows))):
+        levels = np.nan_to_num(recording.source.read(start, stop, rows), posinf=0, neginf=0)
+        values = np.zeros(stop - start, np.int64)
+        for level, bit in zip(np.rint(levels).astype(np.int64), lines.values(), strict=True):
+            values |= _unsigned(level) if bit is None else (level > 0).astype(np.int64) << bit
+        if mask is not None:
+            values &= mask
+        changed = np.flatnonzero(np.diff(values, prepend=last))
+        samples.append(start + changed)
+        codes.append(values[changed])
+        last = values[-1]
+    return np.concatenate(samples), np.concatenate(codes)
+
+
+def _unsigned(values: Array) -> Array:
+    """Undo the sign that the top bit of a 16- or 32-bit port gives."""
+    return np.where(values < -(2**15), values + 2**32, np.where(values < 0, values + 2**16, values))
+
+
+def find_events(
+    recording: Recording, channel: str | None = None, mask: int | None = None
+) -> Events:
+    """One event wherever a trigger bit rises.
+
+    Changes on successive samples are one event, at the first of them, with the settled code.
+    """
+    samples, codes = trigger_changes(recording, channel, mask)
+    firsts = np.flatnonzero(
+        (np.diff(samples, prepend=-2) > 1) | (np.r_[0, codes[:-1]] == 0)  # Rest ends a burst.
+    )
+    lasts = np.r_[firsts[1:], len(samples)] - 1
+    before = np.r_[0, codes][firsts]
+    settled, peak = codes[lasts], np.maximum.reduceat(codes, firsts)
+    holds = (settled & ~before) != 0
+    rose = holds | ((peak & ~before) != 0)
+    found = np.where(holds, settled, peak)
+    ends = np.where(holds, np.r_[samples[1:], recording.n_samples][lasts], samples[lasts])
+    if ragged := np.count_nonzero(rose & (found != codes[firsts])):
+        warn(f"Trigger bits rose a sample apart in {ragged} events; each has its settled code.")
+    if codes[0]:
+        warn(
+            f"The trigger is already high (code {found[0]}) at the first sample; its event is there."
+        )
+    onsets = samples[firsts]
+    return Events(
+        onsets[rose], found[rose], (ends - onsets)[rose], recording.sfreq, recording.file_offset
+    )
