@@ -1,0 +1,198 @@
+"""Dipoles in Xfit's `.dip` and `.bdip` files and in CSV. See docs/formats.md."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.core.data import Array, Dipoles
+from workbench.core.errors import FileError
+from workbench.io.tables import Table, column_key, read_table, read_text, table_of, write_table
+
+_BDIP = np.dtype(
+    [
+        ("index", ">i4"),
+        ("time", ">f4"),
+        ("end", ">f4"),
+        ("origin", ">f4", 3),
+        ("position", ">f4", 3),
+        ("moment", ">f4", 3),
+        ("goodness", ">f4"),
+        ("has_errors", ">i4"),
+        ("noise", ">f4"),
+        ("limits", ">f4", 5),
+        ("covariance", ">f4", (5, 5)),
+        ("volume", ">f4"),
+        ("chi2", ">f4"),
+        ("probability", ">f4"),
+        ("total_noise", ">f4"),
+    ]
+)
+_BDIP_FLOATS = [name for name in _BDIP.names or () if name not in ("index", "has_errors")]
+_BDIP_ERRORS = _BDIP_FLOATS[_BDIP_FLOATS.index("noise") :]
+
+
+class Column(NamedTuple):
+    """A number in the tables: its `Dipoles` field and component, its scale and its titles."""
+
+    field: str
+    component: int | None
+    per_si: float
+    csv: str
+    dip: str | None
+    style: str = ".2f"
+
+    def values(self, dipoles: Dipoles) -> Array:
+        values = getattr(dipoles, self.field)
+        return self.per_si * (values if self.component is None else values[:, self.component])
+
+
+COLUMNS = [
+    Column("time", None, 1e3, "time_ms", "begin/ms"),
+    Column("end", None, 1e3, "end_ms", "end/ms"),
+    *(Column("position", k, 1e3, f"{axis}_mm", f"{axis}/mm") for k, axis in enumerate("xyz")),
+    Column("amplitude", None, 1e9, "q_nAm", "Q/nAm", ".3f"),
+    *(Column("moment", k, 1e9, f"q{a}_nAm", f"Q{a}/nAm", ".3f") for k, a in enumerate("xyz")),
+    Column("goodness", None, 1e2, "g_percent", "g/%"),
+    Column("chi2", None, 1, "chi2", "khi^2"),
+    Column("free", None, 1, "free", "free", ".0f"),
+    Column("probability", None, 1, "prob", "prob", ".3g"),
+    Column("volume", None, 1e9, "volume_mm3", "vol/mm^3"),
+    *(
+        Column("limits", k, 1e3, f"{axis}_mm", f"{axis}/mm")
+        for k, axis in enumerate(["depth", "long", "trans"])
+    ),
+    Column("limits", 3, 1e9, "qlong_nAm", "Qlong/nAm"),
+    Column("limits", 4, 1e9, "qtrans_nAm", "Qtrans/nAm"),
+    Column("noise", None, 1e13, "noise_fT_cm", "noise/fT/cm"),
+    Column("total_noise", None, 1, "total_noise", None),
+    *(Column("origin", k, 1e3, f"origin_{a}_mm", None) for k, a in enumerate("xyz")),
+    Column("index", None, 1, "dipole", None),
+]
+_REQUIRED = [column for column in COLUMNS if column.field in ("time", "position", "moment")]
+_ORIGIN_COMMENT = re.compile(r"head origin\s*:\s*\((-?[\d.]+),\s*(-?[\d.]+),\s*(-?[\d.]+)\)\s*mm")
+
+
+def _keys(column: Column) -> list[str]:
+    titles = [column.csv, column.dip or column.csv]
+    return [*map(column_key, titles), *{"time": ["begin"], "end": ["end"]}.get(column.field, [])]
+
+
+def _is_header(keys: set[str]) -> bool:
+    return all(keys.intersection(_keys(column)) for column in _REQUIRED)
+
+
+def _from_table(table: Table, **known: Any) -> Dipoles:
+    count = len(table.rows)
+    if not count:
+        raise FileError(f"{table.path} holds no dipoles.")
+    blank = Dipoles.of(np.zeros(count), np.zeros((count, 3)), np.zeros((count, 3)))
+    for column in COLUMNS:
+        key = table.find(*_keys(column))
+        if key is None or column.field == "amplitude":
+            continue
+        values = table.numbers(key, required=column in _REQUIRED) / column.per_si
+        if column.component is None:
+            known[column.field] = values
+        else:
+            known.setdefault(column.field, getattr(blank, column.field))[:, column.component] = (
+                values
+            )
+    known["index"] = np.nan_to_num(known.get("index", blank.index)).clip(0, 1e6).astype(int)
+    return Dipoles.of(**known)
+
+
+def read_csv(path: Path) -> Dipoles:
+    table = read_table(path, _is_header, [column.csv for column in _REQUIRED])
+    conditions = set(table.texts("condition")) if table.find("condition") else set()
+    return _from_table(table, condition=conditions.pop() if len(conditions) == 1 else "")
+
+
+def write_csv(dipoles: Dipoles, path: Path) -> None:
+    values = np.column_stack([column.values(dipoles) for column in COLUMNS]).tolist()
+    titles = [*(column.csv for column in COLUMNS), "condition"]
+    write_table(path, titles, ([*row, dipoles.condition] for row in values))
+
+
+def read_dip(path: Path) -> Dipoles:
+    titles: list[str] = []
+    rows, comments = [], []
+    for number, line in enumerate(map(str.strip, read_text(path).split("\n")), start=1):
+        words = re.sub(r"\s+\(", "(", line.lstrip("#%")).replace(";", " ").split()
+        if _is_header(set(map(column_key, words))):
+            if rows and words != titles:
+                raise FileError(f"{path}, line {number}: the columns change. Split the file there.")
+            titles = words
+        elif line.startswith(("#", "%")):
+            comments.append(line.lstrip("#%").strip())
+        elif words and titles:
+            if len(words) != len(titles):
+                raise FileError(
+                    f"{path}, line {number} has {len(words)} values under {len(titles)} column "
+                    "titles; the file may be cut short."
+                )
+            rows.append((number, words))
+    if not titles:
+        raise FileError(f"{path} has no comment line that names the columns of a dipole file.")
+    notes = "\n".join(comments)
+    frame = re.search(r'CoordinateSystem\s+"?(\w+)', notes, re.IGNORECASE)
+    if frame and frame[1].lower() != "head":
+        raise FileError(f"{path} is in {frame[1]} coordinates; dipoles must be in the head frame.")
+    known: dict[str, Any] = {"comments": tuple(filter(None, comments))}
+    if origin := _ORIGIN_COMMENT.search(notes):
+        known["origin"] = np.tile(np.array(origin.groups(), float) / 1e3, (len(rows), 1))
+    if name := re.search(r'^Name "(.*) dipoles"', notes, re.MULTILINE):
+        known["condition"] = name[1]
+    return _from_table(table_of(path, titles, rows), **known)
+
+
+def write_dip(dipoles: Dipoles, path: Path) -> None:
+    """Statistics that no dipole has are left out. Comments that were read are not written back:
+    they may name the patient."""
+    columns = [
+        column
+        for column in COLUMNS
+        if column.dip and (column.field == "goodness" or np.isfinite(column.values(dipoles)).any())
+    ]
+    lines = ['# CoordinateSystem "Head"']
+    if (dipoles.origin == dipoles.origin[0]).all():
+        x, y, z = dipoles.origin[0] * 1e3
+        lines.append(f"# Sphere model, head origin : ({x:.1f},{y:.1f},{z:.1f}) mm")
+    lines.append("#" + " ".join(f"{column.dip:>11}" for column in columns))
+    for row in np.column_stack([column.values(dipoles) for column in columns]):
+        cells = (f"{value:11{column.style}}" for column, value in zip(columns, row, strict=True))
+        lines.append(" " + " ".join(cells))
+    if dipoles.condition:
+        lines.append(f'## Name "{" ".join(dipoles.condition.split())} dipoles" Style "Dipoles"')
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def read_bdip(path: Path) -> Dipoles:
+    content = path.read_bytes()
+    if len(content) % _BDIP.itemsize:
+        raise FileError(
+            f"{path} is cut short or no .bdip file: its size is no multiple of {_BDIP.itemsize}."
+        )
+    records = np.frombuffer(content, _BDIP)
+    with np.errstate(invalid="ignore"):
+        known: dict[str, Any] = {name: records[name].astype(float) for name in _BDIP_FLOATS}
+    if not (np.isin(records["has_errors"], (0, 1)).all() and (abs(known["position"]) < 1).all()):
+        raise FileError(f"{path} is no .bdip file: its records are not dipoles in a head.")
+    for name in _BDIP_ERRORS:
+        # Without limits the fields are blank, unless the writer put something there after all.
+        blank = (records["has_errors"] == 0) & ~known[name].reshape(len(records), -1).any(axis=1)
+        known[name][blank] = np.nan
+    # The records hold the degrees of freedom only through the total noise.
+    total = np.where(known["total_noise"] > 0, known["total_noise"], np.nan)
+    return Dipoles.of(
+        index=records["index"].astype(int), free=np.rint(known["chi2"] / total**2), **known
+    )
+
+
+def write_bdip(dipoles: Dipoles, path: Path) -> None:
+    records = np.zeros(len(dipoles), _BDIP)
+    for name in ("index", *_BDIP_FLOATS):
+        records[name] = np.nan_to_num(getattr(dipoles, name))
+    records["has_errors"] = np.isfinite(dipoles.limits).any()  # mne needs the same in each record.
+    path.write_bytes(records.tobytes())

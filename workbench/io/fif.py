@@ -1,0 +1,126 @@
+"""Averages, covariances, projections and transforms in FIF files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from workbench.core.data import Averages, Covariance, Evoked, Frame, Projections, Transform
+from workbench.core.errors import FileError
+from workbench.core.feedback import warn
+from workbench.io.sensors import (
+    info_from_sensors,
+    projections_from_mne,
+    projections_to_mne,
+    sensors_from_info,
+)
+
+_FRAMES: dict[int, Frame] = {1: "device", 4: "head", 5: "mri", 2002: "scanner", 2003: "mni"}
+
+
+def read_averages(path: Path) -> Averages:
+    """The file's averages, with its projections applied. Repeated names get a number."""
+    import mne
+
+    stored = mne.read_evokeds(path, proj=False, allow_maxshield="yes", verbose="error")
+    errors = {each.comment: each.data for each in stored if each.kind == "standard_error"}
+    means = [each for each in stored if each.kind != "standard_error"]
+    if not means:
+        raise FileError(f"{path} holds standard errors but no average.")
+    sensors = sensors_from_info(means[0].info)
+    if sensors.needs_sss:
+        warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
+    projected, conditions = sensors.after_projection(), {}
+    for each in means:
+        name = title = each.comment or "Average"
+        while name in conditions:
+            name = f"{title} ({len(conditions) + 1})"
+            title = name
+        evoked = Evoked(
+            name,
+            sensors,
+            np.array(each.data, float),
+            float(each.info["sfreq"]),
+            float(each.times[0]),
+            max(each.nave, 1),
+            each.baseline and (float(each.baseline[0]), float(each.baseline[1])),
+            errors.get(each.comment),
+        )
+        conditions[name] = replace(evoked.with_sensors(sensors), sensors=projected)
+    return Averages(tuple(conditions.values()))
+
+
+def write_averages(averages: Averages, path: Path) -> None:
+    import mne
+
+    first = averages.conditions[0]
+    info = info_from_sensors(first.sensors, first.sfreq)
+    stored = []
+    for evoked in averages.conditions:
+        trials = max(round(evoked.trials), 1)
+        each = mne.EvokedArray(
+            evoked.data, info, evoked.start, evoked.name, trials, verbose="error"
+        )
+        each.baseline = evoked.baseline
+        stored.append(each)
+    mne.write_evokeds(path, stored, verbose="error")
+
+
+def read_covariance(path: Path) -> Covariance:
+    import mne
+
+    stored = mne.read_cov(path, verbose="error")
+    return Covariance(
+        channels=tuple(stored["names"]),
+        matrix=np.array(stored["data"], float),
+        samples=int(stored["nfree"]) + 1,
+        bads=tuple(stored["bads"]),
+        projections=projections_from_mne(stored["projs"]),
+    )
+
+
+def write_covariance(covariance: Covariance, path: Path) -> None:
+    """FIF covariances stand for single trials."""
+    import mne
+
+    stored = mne.Covariance(
+        covariance.matrix * (covariance.trials or 1.0),
+        list(covariance.channels),
+        list(covariance.bads),
+        projections_to_mne(covariance.projections),
+        max(covariance.samples - 1, 1),
+        verbose="error",
+    )
+    mne.write_cov(path, stored, verbose="error")
+
+
+def read_projections(path: Path) -> Projections:
+    import mne
+
+    items = projections_from_mne(mne.read_proj(path, verbose="error"))
+    return Projections(tuple(replace(item, applied=False) for item in items))
+
+
+def write_projections(projections: Projections, path: Path) -> None:
+    import mne
+
+    mne.write_proj(path, projections_to_mne(projections.items), verbose="error")
+
+
+def read_transform(path: Path) -> Transform:
+    import mne
+
+    stored = mne.read_trans(path, verbose="error")
+    if not {stored["from"], stored["to"]} <= _FRAMES.keys():
+        raise FileError(f"{path} joins coordinate frames that are not supported.")
+    return Transform(
+        _FRAMES[stored["from"]], _FRAMES[stored["to"]], np.array(stored["trans"], float)
+    )
+
+
+def write_transform(transform: Transform, path: Path) -> None:
+    import mne
+
+    numbers = {frame: number for number, frame in _FRAMES.items()}
+    ends = numbers[transform.source], numbers[transform.target]
+    mne.write_trans(path, mne.transforms.Transform(*ends, transform.matrix), verbose="error")

@@ -1,0 +1,73 @@
+"""What a FIF file holds and whether it is whole, from its tag headers alone.
+
+mne opens a file that was cut short as if it were complete, and tells kinds apart by name only.
+"""
+
+import gzip
+import struct
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, cast
+
+from workbench.core.errors import FileError
+
+RAW_BLOCKS = {102, 112, 119}
+EVOKED_BLOCK, BEM_BLOCK, PROJECTION_BLOCK, COVARIANCE_BLOCK, EVENTS_BLOCK = 104, 310, 313, 355, 361
+TRANSFORM_TAG = 222
+
+_HEADER = struct.Struct(">iiii")
+_FILE_ID, _BLOCK_START, _BLOCK_END, _REFERENCE_ROLE, _REFERENCE_NAME = 100, 104, 105, 115, 118
+_PREVIOUS, _NEXT = 1, 2
+_LAST_TAG = -1
+
+
+@dataclass
+class Outline:
+    blocks: set[int] = field(default_factory=set)
+    tags: set[int] = field(default_factory=set)
+    previous_part: str | None = None
+    next_part: str | None = None
+
+
+def _open(path: Path) -> IO[bytes]:
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb", buffering=0)
+
+
+def is_fif(path: Path) -> bool:
+    with _open(path) as file:
+        return file.read(12) == struct.pack(">iii", _FILE_ID, 31, 20)
+
+
+def outline(path: Path) -> Outline:
+    """Walk the tags, and raise a `FileError` if the file ends before they do."""
+    found, depth, position, role = Outline(), 0, 0, 0
+    cut_short = FileError(f"{path} is cut short (truncated). Copy it again from its source.")
+    with _open(path) as file:
+        try:
+            size = file.seek(0, 2)
+        except EOFError:
+            raise cut_short from None
+        while position < size or depth > 0:
+            file.seek(position)
+            header = file.read(_HEADER.size)
+            if len(header) < _HEADER.size:
+                raise cut_short
+            kind, _, length, following = _HEADER.unpack(header)
+            end = position + _HEADER.size + length
+            if length < 0 or end > size:
+                raise cut_short
+            found.tags.add(kind)
+            if kind == _BLOCK_START:
+                found.blocks.add(int.from_bytes(file.read(4), "big"))
+            elif kind == _REFERENCE_ROLE:
+                role = int.from_bytes(file.read(4), "big")
+            elif kind == _REFERENCE_NAME and role in (_PREVIOUS, _NEXT):
+                name = file.read(length).decode("latin-1").replace("\\", "/").rpartition("/")[2]
+                setattr(found, "next_part" if role == _NEXT else "previous_part", name)
+            depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
+            if following == _LAST_TAG or 0 < following <= position:
+                break
+            position = following or end
+    return found

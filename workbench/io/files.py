@@ -1,0 +1,93 @@
+"""What all readers and writers share: clear errors, fingerprints and all-or-nothing output."""
+
+import hashlib
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from workbench.core.errors import FileError, WorkbenchError
+
+_SAMPLE_BYTES = 1 << 16
+_SAMPLES = 16
+
+MNE_LOCK = threading.RLock()
+"""Importing mne's lazy modules from two threads at once can fail."""
+
+
+def check_readable(path: Path) -> None:
+    if not path.exists():
+        raise FileError(f"{path} does not exist. Check the name and the folder.")
+    if path.is_file() and path.stat().st_size == 0:
+        raise FileError(f"{path} is empty (0 bytes). Copy it again from its source.")
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+
+
+@contextmanager
+def reading(path: Path, what: str) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into a `FileError`."""
+    try:
+        check_readable(path)
+        yield
+    except (WorkbenchError, Warning):
+        raise
+    except PermissionError as error:
+        raise FileError(f"{path} cannot be read: permission denied.") from error
+    except Exception as error:
+        raise FileError(
+            f"{path} cannot be read as {what}; it may be damaged or cut short "
+            f"({_first_line(error)})."
+        ) from error
+
+
+def check_writable(path: Path, overwrite: bool) -> None:
+    if not path.parent.is_dir():
+        raise FileError(f"The folder {path.parent} does not exist. Create it first.")
+    if path.is_dir():
+        raise FileError(f"{path} is a folder. Give a file name.")
+    if path.exists() and not overwrite:
+        raise FileError(f"{path} exists already. Choose another name, or pass --overwrite.")
+
+
+@contextmanager
+def writing(path: Path, overwrite: bool = True) -> Iterator[Path]:
+    """Yield a scratch path. What is written there or beside it moves into place only on success."""
+    check_writable(path, overwrite)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as scratch:
+            yield Path(scratch, path.name)
+            written = sorted(Path(scratch).iterdir())
+            for part in written:
+                check_writable(path.parent / part.name, overwrite)
+                with part.open("r+b") as file:
+                    os.fsync(file.fileno())
+            for part in written:
+                part.replace(path.parent / part.name)
+    except OSError as error:
+        raise FileError(f"{path} cannot be written: {error.strerror or error}.") from error
+
+
+def fingerprint(path: Path) -> str:
+    """A quick digest of a file: all of a small one; the size and scattered pieces of a large one.
+
+    Of a CTF folder, the samples and their header count.
+    """
+    digest = hashlib.sha256()
+    with reading(path, "a file"):
+        parts = [*path.glob("*meg4"), *path.glob("*.res4")] if path.is_dir() else [path]
+        for part in sorted(parts):
+            size = part.stat().st_size
+            digest.update(str(size).encode())
+            with part.open("rb") as file:
+                if size <= 16 * _SAMPLES * _SAMPLE_BYTES:
+                    digest.update(file.read())
+                    continue
+                for piece in range(_SAMPLES):
+                    file.seek((size - _SAMPLE_BYTES) * piece // (_SAMPLES - 1))
+                    digest.update(file.read(_SAMPLE_BYTES))
+    return digest.hexdigest()[:32]

@@ -1,0 +1,127 @@
+"""Which reader suits a file, and which writer a result and a file name."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from workbench.core.data import (
+    Averages,
+    Covariance,
+    Dipoles,
+    Events,
+    Projections,
+    Recording,
+    Transform,
+)
+from workbench.core.errors import FileError, InputError
+from workbench.io import dipoles, events, fif, fif_outline
+from workbench.io.files import MNE_LOCK, reading, writing
+from workbench.io.recordings import read_recording, write_recording
+
+Writer = Callable[[Any, Path], None]
+
+WRITERS: dict[type, dict[str, Writer]] = {
+    Recording: {".fif": write_recording, ".fif.gz": write_recording},
+    Averages: {".fif": fif.write_averages, ".fif.gz": fif.write_averages},
+    Covariance: {".fif": fif.write_covariance},
+    Projections: {".fif": fif.write_projections},
+    Transform: {".fif": fif.write_transform},
+    Dipoles: {".dip": dipoles.write_dip, ".bdip": dipoles.write_bdip, ".csv": dipoles.write_csv},
+    Events: {
+        ".tsv": events.write_events_table,
+        ".csv": events.write_events_table,
+        ".eve": events.write_eve,
+        ".fif": events.write_fif,
+    },
+}
+READERS: dict[str, Callable[[Path], Any]] = {
+    ".dip": dipoles.read_dip,
+    ".bdip": dipoles.read_bdip,
+    ".csv": dipoles.read_csv,
+}
+_FIF_READERS: dict[int, Callable[[Path], Any]] = {
+    fif_outline.EVOKED_BLOCK: fif.read_averages,
+    fif_outline.COVARIANCE_BLOCK: fif.read_covariance,
+    fif_outline.PROJECTION_BLOCK: fif.read_projections,
+}
+_NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
+
+
+def read(path: Path, companions: dict[str, Path] | None = None) -> Any:
+    """Whatever the file holds. FIF files are told apart by content, others by name."""
+    with MNE_LOCK, reading(path, "MEG data"):
+        ending = path.suffix.lower()
+        if ending in (".meg4", ".res4"):
+            return read_recording(path.parent, "ctf")
+        if path.is_dir():
+            return _read_folder(path)
+        if fif_outline.is_fif(path):
+            return _read_fif(path)
+        if ending in (".sqd", ".con"):
+            return read_recording(path, "kit", companions)
+        if ending in READERS:
+            return READERS[ending](path)
+        if ending in (".eve", ".tsv"):
+            raise FileError(_NEEDS_RECORDING.format(path))
+        if ending not in (".fif", ".gz") and (path.parent / "config").is_file():
+            return read_recording(path, "4d", companions)
+    if ending in (".fif", ".gz"):
+        raise FileError(f"{path} is not a FIF file, despite its name.")
+    raise FileError(
+        f"{path} is not a kind of file that can be read. Give FIF, a CTF .ds folder, 4D data with "
+        "its config file, KIT (.sqd, .con) or dipoles (.dip, .bdip, .csv)."
+    )
+
+
+def _read_folder(path: Path) -> Any:
+    if any(path.glob("*.res4")):
+        return read_recording(path, "ctf")
+    runs = sorted(path.glob("[ce],rf*"))
+    if len(runs) == 1 and (path / "config").is_file():
+        return read_recording(runs[0], "4d")
+    raise FileError(f"{path} is a folder, but not a CTF data set or a single 4D run.")
+
+
+def _read_fif(path: Path) -> Any:
+    content = fif_outline.outline(path)
+    if content.blocks & fif_outline.RAW_BLOCKS:
+        return read_recording(path, "fif")
+    for block, reader in _FIF_READERS.items():
+        if block in content.blocks:
+            return reader(path)
+    if fif_outline.EVENTS_BLOCK in content.blocks:
+        raise FileError(_NEEDS_RECORDING.format(path))
+    if fif_outline.TRANSFORM_TAG in content.tags and not content.blocks:
+        return fif.read_transform(path)
+    raise FileError(
+        f"{path} is a FIF file, but holds no recording, average, covariance, projection or transform."
+    )
+
+
+def read_events(path: Path, recording: Recording) -> Events:
+    """An event list, placed on the samples of `recording`."""
+    with MNE_LOCK, reading(path, "an event list"):
+        if fif_outline.is_fif(path):
+            if fif_outline.EVENTS_BLOCK not in fif_outline.outline(path).blocks:
+                raise FileError(f"{path} is a FIF file, but holds no event list.")
+            return events.read_fif(path, recording)
+        if path.suffix.lower() in (".tsv", ".csv"):
+            return events.read_events_table(path, recording)
+        return events.read_eve(path, recording)
+
+
+def writer_for(kind: type, path: Path) -> Writer:
+    writers = WRITERS.get(kind, {})
+    for ending, writer in writers.items():
+        if path.name.lower().endswith(ending):
+            return writer
+    if not writers:
+        raise InputError(f"There is no file format for {kind.__name__.lower()}.")
+    raise InputError(f"The name {path.name!r} must end in one of: {', '.join(writers)}.")
+
+
+def write(result: object, path: Path, overwrite: bool = False) -> None:
+    """Write `result` in the format that the name's ending asks for, whole or not at all."""
+    writer = writer_for(type(result), path)
+    with writing(path, overwrite) as scratch:
+        writer(result, scratch)

@@ -1,0 +1,216 @@
+"""Continuous recordings in FIF, CTF, 4D and KIT files, read lazily through mne."""
+
+from dataclasses import field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import Annotation, Array, Recording, record
+from workbench.core.data.kinds import ANALOG
+from workbench.core.errors import FileError
+from workbench.core.feedback import collecting_warnings, progress, warn
+from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
+from workbench.io.files import MNE_LOCK, fingerprint, reading
+from workbench.io.sensors import info_from_sensors, sensors_from_info
+
+_SKIP = "BAD_ACQ_SKIP"
+_TITLES = {"fif": "a FIF recording", "ctf": "CTF data", "4d": "4D data", "kit": "KIT data"}
+
+
+def _open(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
+    import mne
+
+    with MNE_LOCK, reading(path, _TITLES[vendor]):
+        if vendor == "fif":
+            return mne.io.read_raw_fif(
+                path, allow_maxshield="yes", on_split_missing="ignore", verbose="error"
+            )
+        if vendor == "ctf":
+            return mne.io.read_raw_ctf(path, verbose="error")
+        if vendor == "4d":
+            config, shape = companions["config"], companions.get("head_shape")
+            return mne.io.read_raw_bti(path, config, shape, verbose="error")
+        markers, points, shape = map(companions.get, ("markers", "head_points", "head_shape"))
+        return mne.io.read_raw_kit(path, markers, points, shape, verbose="error")
+
+
+@record("file-source")
+class FileSource:
+    """The samples in the files `parts`, one after the other. A part may lead on to more files.
+
+    `gaps` (n, 2) are sample ranges in which acquisition was paused.
+    """
+
+    vendor: str
+    parts: tuple[Path, ...]
+    fingerprints: tuple[str, ...]
+    n_samples: int
+    gaps: Array
+    analog: Array
+    companions: dict[str, Path] = field(default_factory=dict)
+
+    @cached_property
+    def _raws(self) -> list[Any]:
+        for path, expected in zip(self.parts, self.fingerprints, strict=True):
+            if not path.exists():
+                raise FileError(f"The recording {path} is gone. Put it back to go on.")
+            if fingerprint(path) != expected:
+                raise FileError(f"{path} has changed since it was opened. Open it anew.")
+        raws = [_open(self.vendor, path, self.companions) for path in self.parts]
+        if sum(raw.n_times for raw in raws) < self.n_samples:
+            raise FileError(f"A later part of the recording {self.parts[0]} is gone. Put it back.")
+        return raws
+
+    def read(self, start: int, stop: int, channels: Array) -> Array:
+        pieces, offset = [], 0
+        for path, raw in zip(self.parts, self._raws, strict=True):
+            first, last = max(start - offset, 0), min(stop - offset, raw.n_times)
+            if first < last:
+                with reading(path, _TITLES[self.vendor]):
+                    pieces.append(raw.get_data(channels, first, last))
+            offset += raw.n_times
+        data = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+        for first, last in np.clip(self.gaps - start, 0, stop - start):
+            data[self.analog[channels], first:last] = np.nan
+        return data
+
+
+def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None = None) -> Recording:
+    companions = _companions(path, vendor, companions or {})
+    with collecting_warnings() as notes:
+        parts = _fif_parts(path) if vendor == "fif" else {path: _open(vendor, path, companions)}
+        raws = list(parts.values())
+        with reading(path, _TITLES[vendor]):
+            raws[-1].get_data([0], raws[-1].n_times - 1)  # A file cut short fails here.
+            sensors = sensors_from_info(raws[0].info)
+        if sensors.needs_sss:
+            warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
+    sfreq, offset = float(raws[0].info["sfreq"]), int(raws[0].first_samp)
+    marks = dict.fromkeys(
+        (float(mark["onset"] - offset / sfreq), float(mark["duration"]), str(mark["description"]))
+        for raw in raws
+        for mark in raw.annotations
+    )
+    annotations = tuple(Annotation(*mark) for mark in marks)
+    source = FileSource(
+        vendor,
+        tuple(parts),
+        tuple(map(fingerprint, parts)),
+        int(sum(raw.n_times for raw in raws)),
+        _skips(annotations, sfreq),
+        np.isin(sensors.kinds, ANALOG),
+        companions,
+    )
+    vars(source)["_raws"] = raws  # They are open already.
+    for note in notes:
+        warn(note)
+    return Recording(
+        sensors, sfreq, source.n_samples, source, (), annotations, offset, tuple(notes)
+    )
+
+
+def _skips(annotations: tuple[Annotation, ...], sfreq: float) -> Array:
+    spans = [
+        (mark.onset, mark.onset + mark.duration) for mark in annotations if mark.label == _SKIP
+    ]
+    return np.rint(np.reshape(spans, (-1, 2)) * sfreq).astype(int)
+
+
+def _companions(path: Path, vendor: str, given: dict[str, Path]) -> dict[str, Path]:
+    """The other files that 4D and KIT recordings need."""
+    if vendor == "4d":
+        beside = {"config": path.parent / "config", "head_shape": path.parent / "hs_file"}
+        return {role: file for role, file in beside.items() if file.is_file()} | given
+    if vendor != "kit":
+        return {}
+    patterns = {
+        "markers": (f"{path.stem}_mrk.sqd", f"{path.stem}.mrk"),
+        "head_points": (f"{path.stem}.elp",),
+        "head_shape": (f"{path.stem}.hsp",),
+    }
+    found = {
+        role: path.with_name(name)
+        for role, names in patterns.items()
+        for name in names
+        if path.with_name(name).is_file()
+    } | given
+    if given and len(found) < len(patterns):
+        raise FileError("A KIT head position needs the markers, head points and head shape files.")
+    return found if len(found) == len(patterns) else {}
+
+
+def _fif_parts(path: Path) -> dict[Path, Any]:
+    """Open a recording with its split parts, finding those that were renamed."""
+    if previous := outline(path).previous_part:
+        warn(f"This is a later part of a split recording. Open {previous} to get all of it.")
+    parts = {path: _open("fif", path, {})}
+    while True:
+        raw = list(parts.values())[-1]
+        wanted = [outline(Path(file)) for file in raw.filenames][-1].next_part
+        if not wanted:
+            return parts
+        found = _continuation(path.parent, raw)
+        if not found:
+            warn(f"The recording is incomplete: its next part, {wanted}, is missing.")
+            return parts
+        parts.update(found)
+
+
+def _continuation(folder: Path, raw: Any) -> dict[Path, Any]:
+    """The one file in `folder` that goes on where `raw` stops."""
+    found = {}
+    for candidate in sorted(folder.glob("*.fif*")):
+        try:
+            with reading(candidate, _TITLES["fif"]):
+                content = outline(candidate) if is_fif(candidate) else None
+            if not (content and content.previous_part and content.blocks & RAW_BLOCKS):
+                continue
+            other = _open("fif", candidate, {})
+        except FileError:
+            continue
+        same = all(other.info[key] == raw.info[key] for key in ("ch_names", "sfreq", "meas_date"))
+        # Without a date, any recording of equal length would seem to fit.
+        known = raw.info["meas_date"] or candidate.name.startswith(Path(raw.filenames[0]).stem)
+        if same and known and other.first_samp == raw.last_samp + 1:
+            found[candidate] = other
+    return found if len(found) == 1 else {}
+
+
+def write_recording(recording: Recording, path: Path) -> None:
+    """Stream the processed samples to FIF in single precision; mne splits the file at 2 GB."""
+    import mne
+
+    info = info_from_sensors(recording.sensors.after_projection(), recording.sfreq)
+    offset, step = recording.file_offset, recording.block_length()
+    skips = _skips(recording.annotations, recording.sfreq)
+    held: dict[int, Array] = {}
+
+    def samples(start: int, stop: int) -> Array:
+        pieces = []
+        for at in range(start - start % step, stop, step):
+            if at not in held:
+                progress(at / recording.n_samples)
+                held.clear()
+                held[at] = recording.read(at, min(at + step, recording.n_samples))
+                for first, last in np.clip(skips - at, 0, step):
+                    held[at][:, first:last] = 0.0  # As other programs expect a skip.
+            pieces.append(held[at][:, max(start - at, 0) : stop - at])
+        return np.hstack(pieces)
+
+    class Streamed(mne.io.BaseRaw):
+        """mne's documented way to add a source of samples."""
+
+        def _read_segment_file(
+            self, data: Array, rows: Any, _file: int, start: int, stop: int, *_scaling: Any
+        ) -> None:
+            data[:] = samples(start - offset, stop - offset)[rows]
+
+    last = offset + recording.n_samples - 1
+    raw = Streamed(info, first_samps=[offset], last_samps=[last], verbose="error")
+    marks = recording.annotations
+    onsets, durations = [mark.onset for mark in marks], [mark.duration for mark in marks]
+    annotations = mne.Annotations(onsets, durations, [mark.label for mark in marks])
+    raw.set_annotations(annotations, emit_warning=False, verbose="error")
+    raw.save(path, verbose="error")

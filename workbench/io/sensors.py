@@ -1,0 +1,259 @@
+"""mne's measurement info to `Sensors` and back."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import (
+    Array,
+    Coils,
+    Compensation,
+    Digitization,
+    Projection,
+    Sensors,
+    Surface,
+    Transform,
+)
+from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.data.layout import placed, regions_by_position
+from workbench.core.errors import FileError
+from workbench.core.feedback import warn
+from workbench.io.coil_definitions import build_coils
+
+_SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
+_LANDMARKS = {1: "lpa", 2: "nasion", 3: "rpa"}
+_POINT_ROLES = {2: "coil", 3: "electrode", 4: "scalp"}
+_HEAD_FRAME = 4
+_OLD_MAGNETOMETERS, _NEW_MAGNETOMETER = (3022, 3023), 3024
+# The large coils were calibrated with 2.1e-11; the small ones with 4.1e-11 or more.
+_SMALL_COIL_CALIBRATION = 3e-11
+_VECTORVIEW_REGIONS = [
+    *(
+        side + lobe
+        for side in ("Left", "Right")
+        for lobe in ("", "-temporal", "-parietal", "-occipital", "-frontal")
+    ),
+    "Vertex",
+]
+
+
+def sensors_from_info(info: Any) -> Sensors:
+    info = info.copy()
+    _correct_magnetometers(info)
+    kinds = tuple(kind if kind in KINDS else "misc" for kind in info.get_channel_types())
+    has_coil = np.isin(kinds, (*MEG, "ref_meg"))
+    coils = build_coils(
+        np.array([int(channel["coil_type"]) & 0xFFFF for channel in info["chs"]]),
+        np.array([channel["loc"] for channel in info["chs"]], float) * has_coil[:, None],
+    )
+    meg_types = coils.types[np.isin(kinds, MEG)]
+    sensors = Sensors(
+        names=tuple(info["ch_names"]),
+        kinds=kinds,
+        coils=coils,
+        system=_SYSTEMS.get(int(meg_types[0]) // 1000, "MEG") if len(meg_types) else "No MEG",
+        device_to_head=_head_position(info),
+        digitization=_digitization(info),
+        projections=projections_from_mne(info["projs"]),
+        sss_rank=_sss_rank(info),
+        band=(float(info["highpass"]), float(info["lowpass"])),
+        mains=float(info["line_freq"]) if info["line_freq"] else None,
+        header=_header(info),
+    )
+    sensors = replace(
+        sensors.with_bads(name for name in info["bads"] if sensors.find(name) is not None),
+        needs_sss=bool(info.get("maxshield")) and sensors.sss_rank is None,
+        compensation=_compensation(info, sensors, coils),
+        helmet=_helmet(info) if len(placed(sensors)) else None,
+    )
+    return replace(sensors, regions=_regions(sensors))
+
+
+def vectorview_sensors(sfreq: float, others: dict[str, str], head: Transform) -> Sensors:
+    """The 102-triplet helmet, followed by `others` (name to type), for simulations."""
+    import mne
+
+    helmet = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
+    rest = mne.create_info(list(others), sfreq, list(others.values()))
+    fields = dict(rest) | {
+        "chs": helmet["chs"] + rest["chs"],
+        "ch_names": helmet["ch_names"] + rest["ch_names"],
+        "nchan": helmet["nchan"] + rest["nchan"],
+        "dev_head_t": mne.transforms.Transform("meg", "head", head.matrix),
+    }
+    return sensors_from_info(mne.Info(**fields))
+
+
+def _correct_magnetometers(info: Any) -> None:
+    mislabelled = [
+        channel
+        for channel in info["chs"]
+        if channel["coil_type"] in _OLD_MAGNETOMETERS and channel["cal"] > _SMALL_COIL_CALIBRATION
+    ]
+    for channel in mislabelled:
+        channel["coil_type"] = _NEW_MAGNETOMETER
+    if mislabelled:
+        warn(
+            f"{len(mislabelled)} magnetometers are labelled coil type 3022 or 3023 but calibrated "
+            "as 3024; they are treated as 3024."
+        )
+
+
+def _head_position(info: Any) -> Transform | None:
+    stored = info["dev_head_t"]
+    if stored is None or not np.isfinite(stored["trans"]).all():
+        return None
+    matrix = np.array(stored["trans"], float)
+    return None if np.allclose(matrix, np.eye(4)) else Transform("device", "head", matrix)
+
+
+def _digitization(info: Any) -> Digitization | None:
+    points = [
+        (point["r"], role)
+        for point in info["dig"] or ()
+        if point["coord_frame"] == _HEAD_FRAME and np.isfinite(point["r"]).all()
+        if (role := _POINT_ROLES.get(point["kind"], _LANDMARKS.get(point["ident"])))
+    ]
+    if not points:
+        return None
+    xyz, roles = zip(*points, strict=True)
+    return Digitization(np.array(xyz, float), "head", roles)
+
+
+def projections_from_mne(stored: Any) -> tuple[Projection, ...]:
+    return tuple(
+        Projection(
+            name=str(item["desc"]),
+            channels=tuple(item["data"]["col_names"]),
+            vectors=np.atleast_2d(np.array(item["data"]["data"], float)),
+            applied=bool(item["active"]),
+            fif_kind=int(item["kind"]),
+        )
+        for item in stored
+    )
+
+
+def projections_to_mne(projections: tuple[Projection, ...]) -> list[Any]:
+    """The enabled ones only: other programs would apply whatever the file holds."""
+    import mne
+
+    return [
+        mne.Projection(
+            data={
+                "nrow": len(item.vectors),
+                "ncol": len(item.channels),
+                "row_names": None,
+                "col_names": list(item.channels),
+                "data": item.vectors,
+            },
+            desc=item.name,
+            kind=item.fif_kind,
+            active=item.applied,
+        )
+        for item in projections
+        if item.enabled
+    ]
+
+
+def _sss_rank(info: Any) -> int | None:
+    ranks = []
+    for entry in info["proc_history"]:
+        sss = entry.get("max_info", {}).get("sss_info", {})
+        if "in_order" in sss and "components" in sss:
+            inside = sss["in_order"] * (sss["in_order"] + 2)
+            ranks.append(int(np.count_nonzero(sss["components"][:inside])))
+    return min((rank for rank in ranks if rank), default=None)
+
+
+def _compensation(info: Any, sensors: Sensors, coils: Coils) -> Compensation | None:
+    rows = sensors.of_kind(*MEG, with_bads=True)
+    grades = {int(info["chs"][row]["coil_type"]) >> 16 for row in rows}
+    if grades <= {0}:
+        return None
+    tables = [each["data"] for each in info["comps"] if {each["kind"]} == grades]
+    if not tables or any(sensors.find(name) is None for name in tables[0]["col_names"]):
+        warn(
+            "The data were noise-compensated, but the reference sensors or their weights are not "
+            "in the file. Fields are modelled without them, which biases deep sources."
+        )
+        return None
+    table = tables[0]
+    weights = np.zeros((len(sensors), table["ncol"]))
+    for name, values in zip(table["row_names"], table["data"], strict=True):
+        if (row := sensors.find(name)) is not None:
+            weights[row] = values
+    references = np.array([sensors.index(name) for name in table["col_names"]])
+    return Compensation(grades.pop(), coils.pick(references), weights)
+
+
+def _helmet(info: Any) -> Surface | None:
+    import mne
+    from scipy.spatial import QhullError
+
+    in_device_frame = info.copy()
+    in_device_frame["dev_head_t"] = None
+    try:
+        mesh = mne.get_meg_helmet_surf(in_device_frame, verbose="error")
+    except (QhullError, ValueError):  # Too few sensors of an unknown system to span a surface.
+        return None
+    helmet = Surface(np.array(mesh["rr"], float), "device", np.array(mesh["tris"], np.int64))
+    outward = helmet.xyz[helmet.triangles[:, 0]] - helmet.xyz.mean(axis=0)
+    inverted = (helmet.area_vectors() * outward).sum() < 0
+    return replace(helmet, triangles=helmet.triangles[:, ::-1].copy()) if inverted else helmet
+
+
+def _regions(sensors: Sensors) -> dict[str, tuple[str, ...]]:
+    import mne
+
+    regions = {}
+    if sensors.system == "Vectorview":
+        for region in _VECTORVIEW_REGIONS:
+            rows = map(sensors.find, mne.read_vectorview_selection(region, verbose="error"))
+            regions[region] = sensors.names_of(sorted(row for row in rows if row is not None))
+    return {name: names for name, names in regions.items() if names} or regions_by_position(sensors)
+
+
+def _header(info: Any) -> Array:
+    import mne
+
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "header-info.fif")
+        mne.io.write_info(path, info, verbose="error")
+        return np.fromfile(path, np.uint8)
+
+
+def stored_info(sensors: Sensors) -> Any:
+    """The measurement info as it was read."""
+    import mne
+
+    if sensors.header is None:
+        raise FileError("These sensors come from no measurement file, so FIF cannot describe them.")
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "header-info.fif")
+        sensors.header.tofile(path)
+        return mne.io.read_info(path, verbose="error")
+
+
+def info_from_sensors(sensors: Sensors, sfreq: float) -> Any:
+    """The measurement info, with what processing has changed."""
+    import mne
+
+    info = stored_info(sensors)
+    highpass, lowpass = sensors.band or (0.0, sfreq / 2)
+    changes = {
+        "sfreq": float(sfreq),
+        "bads": list(sensors.bads),
+        "projs": projections_to_mne(sensors.projections),
+        "highpass": highpass,
+        "lowpass": min(lowpass, sfreq / 2),
+        "line_freq": sensors.mains,
+        "maxshield": sensors.needs_sss,
+    }
+    if sensors.device_to_head is not None:
+        changes["dev_head_t"] = mne.transforms.Transform(
+            "meg", "head", sensors.device_to_head.matrix
+        )
+    return mne.Info(**(dict(info) | changes))
