@@ -1,0 +1,5 @@
+"""`python -m workbench` is `meg-workbench`."""
+
+from workbench.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,114 @@
+"""All that scripts and plugins may import. Importing it loads neither Qt nor VTK.
+
+Steps take ms, mm, Hz, fT and fT/cm, like the command line; results hold SI units.
+"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from workbench import __version__
+from workbench.core.data import (
+    Annotation,
+    Averages,
+    Covariance,
+    Dipoles,
+    Epochs,
+    Events,
+    Evoked,
+    Points,
+    Projection,
+    Projections,
+    Recording,
+    Sensors,
+    Surface,
+    Transform,
+    record,
+)
+from workbench.core.data.selection import select
+from workbench.core.errors import (
+    CancelledError,
+    FileError,
+    InputError,
+    StudyError,
+    WorkbenchError,
+    WorkbenchWarning,
+)
+from workbench.core.feedback import collecting_warnings, progress, warn
+from workbench.core.forward.conductor import LeadField
+from workbench.core.forward.field_map import FieldMapper
+from workbench.core.forward.sphere import Sphere
+from workbench.io import formats as _formats
+from workbench.report.summary import facts as _facts
+from workbench.steps.adjustments import filter_recording, mark_bad, set_baseline
+from workbench.steps.averaging import average
+from workbench.steps.dipoles import fit_dipole
+from workbench.steps.events import find_events, import_events
+from workbench.steps.files import read
+from workbench.study.graph import Item
+from workbench.study.parameter import Param
+from workbench.study.step import STEPS, Step, step
+from workbench.study.study import Study
+
+
+def write(result: object, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Write a result in the format that the name's ending asks for, whole or not at all."""
+    _formats.write(
+        Averages((result,)) if isinstance(result, Evoked) else result, Path(path), overwrite
+    )
+
+
+def info(source: object) -> dict[str, Any]:
+    """The facts about a result or a file, and the warnings that reading it gave."""
+    with collecting_warnings() as warnings:
+        result = read(source) if isinstance(source, str | os.PathLike) else source
+    return _facts(result) | {"warnings": warnings}
+
+
+__all__ = [
+    "STEPS",
+    "Annotation",
+    "Averages",
+    "CancelledError",
+    "Covariance",
+    "Dipoles",
+    "Epochs",
+    "Events",
+    "Evoked",
+    "FieldMapper",
+    "FileError",
+    "InputError",
+    "Item",
+    "LeadField",
+    "Param",
+    "Points",
+    "Projection",
+    "Projections",
+    "Recording",
+    "Sensors",
+    "Sphere",
+    "Step",
+    "Study",
+    "StudyError",
+    "Surface",
+    "Transform",
+    "WorkbenchError",
+    "WorkbenchWarning",
+    "__version__",
+    "average",
+    "collecting_warnings",
+    "filter_recording",
+    "find_events",
+    "fit_dipole",
+    "import_events",
+    "info",
+    "mark_bad",
+    "progress",
+    "read",
+    "record",
+    "select",
+    "set_baseline",
+    "step",
+    "warn",
+    "write",
+]

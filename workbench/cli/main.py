@@ -1,0 +1,159 @@
+"""Parsing, dispatch, and the way that errors, warnings and progress reach a terminal."""
+
+import argparse
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+from workbench import __version__, api, places
+from workbench.cli import step_commands
+from workbench.core.errors import InputError, WorkbenchError, unknown
+from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.io.files import check_readable
+from workbench.report.summary import fact_lines
+from workbench.study.jobs import explain
+
+_PROGRAM = "meg-workbench"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviated flag that works today would break when a later one shares its start.
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # Also -1e2.
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
+
+
+def _parser() -> tuple[_Parser, list[str]]:
+    parser = _Parser(
+        prog=_PROGRAM,
+        usage="%(prog)s [FILE | STUDY]\n       %(prog)s COMMAND ...",
+        description="From an MEG recording to a located brain source. Without a command, the "
+        "window opens. Times are in ms, lengths in mm and frequencies in Hz.",
+        epilog="Research software, not a certified medical device.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", prog=_PROGRAM)
+
+    def command(name: str, summary: str, description: str = "") -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary.replace("%", "%%"), description=description or summary
+        )
+
+    demo = command("demo", "Build a study of a simulated patient and open it.")
+    demo.add_argument("--no-gui", action="store_true", help="Print its results instead.")
+    demo.add_argument("--out", type=Path, metavar="DIR", help="The study's folder.")
+    demo.add_argument("--overwrite", action="store_true", help="Replace an earlier demo there.")
+    demo.set_defaults(_run=_demo)
+    info = command("info", "Say what a file holds.")
+    info.add_argument("file", type=Path, metavar="FILE")
+    info.add_argument("--json", action="store_true", help="Print JSON.")
+    info.set_defaults(_run=_info)
+    for name, step in api.STEPS.items():
+        generated = command(name, step.summary, step.description)
+        step_commands.add_arguments(generated, step)
+        generated.set_defaults(_run=partial(_step, step))
+    return parser, list(commands.choices)
+
+
+@contextmanager
+def _working() -> Iterator[None]:
+    """Show a progress bar on a terminal, and the warnings once the work has succeeded."""
+    with collecting_warnings() as warnings:
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            style = "{percentage:3.0f}% |{bar}| {elapsed}"
+            with (
+                tqdm(total=1.0, delay=0.7, leave=False, bar_format=style) as bar,
+                reporting_to(lambda fraction: bar.update(fraction - bar.n)),
+            ):
+                yield
+        else:
+            yield
+    for message in warnings:
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def _step(step: api.Step[Any], options: argparse.Namespace) -> int:
+    with _working():
+        text = step_commands.run(step, options)
+    print(text)
+    return 0
+
+
+def _info(options: argparse.Namespace) -> int:
+    facts = api.info(options.file)
+    for message in facts["warnings"] if options.json else facts.pop("warnings"):
+        print(f"warning: {message}", file=sys.stderr)
+    print(json.dumps(facts, indent=2) if options.json else "\n".join(fact_lines(facts)))
+    return 0
+
+
+def _demo(options: argparse.Namespace) -> int:
+    from workbench.demo import build_demo
+
+    obstacle = None if options.no_gui else _why_no_window()
+    with _working():
+        folder, text = build_demo(options.out, options.overwrite)
+    print(text, flush=True)
+    if obstacle:
+        print(f"\nNo window opened: {obstacle}")
+    return 0 if options.no_gui or obstacle else _window(folder)
+
+
+def _why_no_window() -> str | None:
+    if sys.platform.startswith("linux") and not any(
+        os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    ):
+        return "there is no display (neither DISPLAY nor WAYLAND_DISPLAY is set)."
+    return None
+
+
+def _window(path: Path | None) -> int:
+    if obstacle := _why_no_window():
+        raise InputError(f"The window cannot open: {obstacle} See {_PROGRAM} --help for commands.")
+    from workbench.gui.application import run_window
+
+    return run_window(path)
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if not arguments:
+        return _window(None)
+    parser, commands = _parser()
+    first = arguments[0]
+    if first in commands or first.startswith("-"):
+        options = parser.parse_args(arguments)
+        return int(options._run(options))
+    path = Path(first)
+    if len(arguments) > 1 or not (path.exists() or path.suffix or len(path.parts) > 1):
+        raise unknown("command", first, commands)
+    check_readable(path)
+    return _window(path)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit with 0 on success, 2 on bad input and 1 on a fault of the program."""
+    places.start_logging()
+    try:
+        return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # Piped into `head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        ours = isinstance(error, WorkbenchError)
+        print(
+            f"error: {explain(error)}{'' if ours else f' ({places.log_file()})'}", file=sys.stderr
+        )
+        return 2 if ours else 1

@@ -1,0 +1,82 @@
+"""A command for each step, generated from its declaration."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from workbench.core.errors import FileError
+from workbench.core.record import RECORD_TAGS
+from workbench.io import formats
+from workbench.io.files import check_writable
+from workbench.report.summary import summary
+from workbench.study.parameter import Parameter
+from workbench.study.step import Step
+
+
+def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
+    for place, parameter in enumerate(step.parameters.values()):
+        names_file = parameter.required and (parameter.inputs or parameter.plain is Path)
+        options = {"help": _help(parameter).replace("%", "%%"), "default": argparse.SUPPRESS}
+        if place == 0 and names_file:
+            several: dict[str, Any] = {"nargs": "+"} if parameter.count is None else {}
+            parser.add_argument(
+                parameter.name, metavar=parameter.name.upper(), **options, **several
+            )
+        else:
+            parser.add_argument(parameter.flag, **options, **_shape(parameter))
+    endings = ", ".join(formats.WRITERS.get(step.returns, ()))  # type: ignore[arg-type]
+    text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
+    parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
+
+
+def _shape(parameter: Parameter) -> dict[str, Any]:
+    if parameter.plain is bool:
+        return {"action": argparse.BooleanOptionalAction}
+    words = [*parameter.choices, *(["FILE"] if parameter.inputs or parameter.plain is Path else [])]
+    metavar = "|".join(words) or (parameter.spec.suggest or parameter.spec.unit or "value").upper()
+    shape: dict[str, Any] = {"required": parameter.required, "metavar": metavar}
+    if parameter.count is None:
+        return shape | {"nargs": "+", "action": "extend"}
+    if parameter.count > 1:
+        parts = tuple(part.upper() for part in parameter.spec.parts)
+        return shape | {"nargs": parameter.count, "metavar": parts or metavar}
+    return shape
+
+
+def _help(parameter: Parameter) -> str:
+    kinds = " or ".join(kind.__name__.lower() for kind in parameter.inputs)
+    parts = [parameter.spec.help or (kinds and f"The file with the {kinds}.")]
+    if parameter.spec.unit:
+        parts.append(f"In {parameter.spec.unit}.")
+    if isinstance(parameter.default, bool):
+        parts.append(f"Default: {'yes' if parameter.default else 'no'}.")
+    elif not parameter.required and parameter.default not in (None, ()):
+        parts.append(f"Default: {' '.join(map(str, parameter.members(parameter.default)))}.")
+    elif parameter.spec.blank != "none" and "default" not in parts[0]:
+        parts.append(f"Default: {parameter.spec.blank}.")
+    return " ".join(parts)
+
+
+def run(step: Step[Any], options: argparse.Namespace) -> str:
+    """Run the step, write its output and return what to print."""
+    arguments = {name: value for name, value in vars(options).items() if name in step.parameters}
+    output = options.output
+    if output:  # Refuse before the work, not after it.
+        check_writable(output, options.overwrite)
+        if step.returns in RECORD_TAGS:
+            formats.writer_for(step.returns, output)
+        for name, value in arguments.items():
+            parameter = step.parameters[name]
+            for member in parameter.members(value):
+                if parameter.is_file_input(member) or parameter.plain is Path:
+                    _refuse_to_replace(Path(member), output)
+    result = step(**arguments)
+    if output:
+        formats.write(result, output, options.overwrite)
+    return summary(result)
+
+
+def _refuse_to_replace(source: Path, output: Path) -> None:
+    if source.exists() and output.exists() and source.samefile(output):
+        raise FileError(f"{output} is an input, and inputs are never written. Choose another name.")

@@ -1,0 +1,205 @@
+"""The simulated patient: seeded sources and artefacts, measured by the 102-triplet helmet."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.core.data import Array, Recording, Sensors, Transform
+from workbench.core.data.geometry import unit
+from workbench.core.data.kinds import MEG
+from workbench.core.forward.conductor import LeadField, head_coils
+from workbench.core.forward.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
+from workbench.io.sensors import vectorview_sensors
+
+SFREQ = 600.0
+DURATION = 180.0
+MAINS = 50.0
+BAD_CHANNEL = "MEG 1043"
+TONE, MEDIAN_NERVE = 1, 2
+
+_SEED = 2009
+_SAMPLES = round(SFREQ * DURATION)
+_NOISE_BLOCK = 600
+_ORIGIN = np.array(DEFAULT_ORIGIN)
+_OTHER_CHANNELS = {"EOG 061": "eog", "ECG 063": "ecg", "STI101": "stim"}
+
+
+@dataclass(frozen=True)
+class Response:
+    """An evoked source: `position` in mm, and `waves` of latency (ms), width (ms) and nAm.
+
+    The demo fits it at the first wave's latency, on `channels`.
+    """
+
+    name: str
+    code: int
+    position: tuple[float, float, float]
+    direction: tuple[float, float, float]
+    waves: tuple[tuple[float, float, float], ...]
+    channels: str
+
+
+RESPONSES = (
+    Response(
+        "Left auditory",
+        TONE,
+        (-54, 10, 56),
+        (0, -0.5, -1),
+        ((100, 20, 50), (190, 35, -22)),
+        "Left-temporal",
+    ),
+    Response(
+        "Right auditory",
+        TONE,
+        (53, 15, 58),
+        (0, -0.5, -1),
+        ((95, 20, 45), (185, 35, -20)),
+        "Right-temporal",
+    ),
+    Response(
+        "Left hand area", MEDIAN_NERVE, (-38, 8, 98), (0, 1, 0), ((35, 6, -40), (20, 3, 20)), "Left"
+    ),
+)
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    """`patterns` (channels, k) times `courses` (k, samples), plus white noise of size `noise`."""
+
+    patterns: Array
+    courses: Array
+    noise: Array
+
+    def read(self, start: int, stop: int, channels: Array) -> Array:
+        blocks = range(start // _NOISE_BLOCK, (stop - 1) // _NOISE_BLOCK + 1)
+        shape = len(self.noise), _NOISE_BLOCK
+        white = np.hstack(
+            [np.random.default_rng([_SEED, k]).standard_normal(shape) for k in blocks]
+        )
+        white = white[channels, start % _NOISE_BLOCK :][:, : stop - start]
+        return (
+            self.patterns[channels] @ self.courses[:, start:stop]
+            + self.noise[channels, None] * white
+        )
+
+
+class _Scene:
+    """Collects field patterns and their time courses."""
+
+    def __init__(self, sensors: Sensors) -> None:
+        self.sensors, self.random = sensors, np.random.default_rng(_SEED)
+        self.meg = sensors.of_kind(*MEG)
+        self._field = LeadField(Sphere(_ORIGIN), sensors, self.meg)
+        self.patterns: list[Array] = []
+        self.courses: list[Array] = []
+
+    def add(
+        self, course: Array, meg: Array | float = 0.0, others: dict[str, float] | None = None
+    ) -> None:
+        pattern = np.zeros(len(self.sensors))
+        pattern[self.meg] = meg
+        for name, gain in (others or {}).items():
+            pattern[self.sensors.index(name)] = gain
+        self.patterns.append(pattern)
+        self.courses.append(course)
+
+    def dipole(
+        self, position: Array | tuple[float, ...], direction: Array | tuple[float, ...]
+    ) -> Array:
+        """The field of 1 nAm at `position` (mm), along the tangential part of `direction`."""
+        place = np.array(position) / 1e3
+        radial = unit(place - _ORIGIN)
+        moment = unit(direction - radial * (radial @ direction))
+        return 1e-9 * moment @ self._field.lead(place[None])[0]
+
+    def distant(self, position: tuple[float, ...], moment: tuple[float, ...]) -> Array:
+        """The field of a magnetic dipole (A·m²) at `position` (m), outside the brain."""
+        coils = head_coils(self.sensors, self.meg)
+        offsets = coils.points - position
+        distances = np.linalg.norm(offsets, axis=1, keepdims=True)
+        field = (3 * unit(offsets) * (unit(offsets) @ moment)[:, None] - moment) / distances**3
+        return MU0_OVER_4PI * np.add.reduceat(
+            coils.weights * (field * coils.normals).sum(axis=1), coils.starts
+        )
+
+    def onsets(self, shortest: float, longest: float) -> Array:
+        times = 1.0 + np.cumsum(self.random.uniform(shortest, longest, int(DURATION / shortest)))
+        return np.rint(times[times < DURATION - 1.0] * SFREQ).astype(int)
+
+    def rhythm(self, centre: float | None, width: float) -> Array:
+        """Noise of unit size in a band (Hz); without a centre, falling as 1/f above `width`."""
+        frequencies = np.fft.rfftfreq(_SAMPLES, 1 / SFREQ)
+        gain = (
+            1 / (width + frequencies)
+            if centre is None
+            else np.exp(-(((frequencies - centre) / width) ** 2))
+        )
+        course = np.fft.irfft(gain * np.fft.rfft(self.random.standard_normal(_SAMPLES)), _SAMPLES)
+        return course / course.std()
+
+
+def _train(onsets: Array, waves: tuple[tuple[float, float, float], ...]) -> Array:
+    """Gaussian `waves` (latency and width in ms, height) after each of the `onsets`."""
+    times = np.arange(round(0.9 * SFREQ)) / SFREQ * 1e3
+    shape = sum(height * np.exp(-(((times - at) / width) ** 2) / 2) for at, width, height in waves)
+    course = np.zeros(_SAMPLES)
+    for onset in onsets:
+        course[onset : onset + len(times)] += shape
+    return course
+
+
+def _sensors() -> Sensors:
+    tilt = np.radians(12)
+    pose = np.eye(4)
+    pose[1:3, 1:3] = [[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]]
+    pose[:3, 3] = 0.001, 0.003, 0.045
+    sensors = vectorview_sensors(SFREQ, _OTHER_CHANNELS, Transform("device", "head", pose))
+    return replace(sensors, mains=MAINS)
+
+
+def _add_brain(scene: _Scene) -> None:
+    stimuli = scene.onsets(0.7, 0.9)
+    codes = scene.random.permutation(np.resize([TONE, MEDIAN_NERVE], len(stimuli)))
+    trigger = np.zeros(_SAMPLES)
+    trigger[stimuli[:, None] + np.arange(6)] = codes[:, None]
+    scene.add(trigger, others={"STI101": 1.0})
+    for each in RESPONSES:
+        scene.add(
+            _train(stimuli[codes == each.code], each.waves),
+            scene.dipole(each.position, each.direction),
+        )
+    for side in (-1, 1):
+        scene.add(
+            22 * scene.rhythm(10, 0.8), scene.dipole((side * 14, -52, 66), (1, 0, side * 0.5))
+        )
+        mu = 9 * scene.rhythm(11, 1.0) + 5 * scene.rhythm(21, 2.5)
+        scene.add(mu, scene.dipole((side * 36, 14, 96), (0, 1, 0)))
+    for _ in range(60):
+        direction = unit(scene.random.standard_normal(3))
+        direction[2] = abs(direction[2])
+        position = _ORIGIN * 1e3 + scene.random.uniform(45, 70) * direction
+        scene.add(
+            3 * scene.rhythm(None, 4), scene.dipole(position, scene.random.standard_normal(3))
+        )
+
+
+def _add_artefacts(scene: _Scene) -> None:
+    eyes = sum(scene.distant((x, 0.085, 0.01), (0, 0, 4e-9)) for x in (-0.03, 0.03))
+    scene.add(_train(scene.onsets(4, 12), ((250, 60, 1.0),)), eyes, {"EOG 061": 320e-6})
+    beat = ((100, 20, 0.1), (235, 7, -0.15), (255, 8, 1.0), (278, 8, -0.25), (500, 40, 0.25))
+    heart = scene.distant((-0.04, 0.03, -0.27), (5e-8, 3e-8, 4e-8))
+    scene.add(_train(scene.onsets(0.86, 0.98), beat), heart, {"ECG 063": 1e-3})
+    hum = np.sin(2 * np.pi * MAINS * np.arange(_SAMPLES) / SFREQ)
+    scene.add(hum, scene.distant((1.5, 1.0, 0.5), (4e-6, 2e-6, 6e-6)), {"EOG 061": 3e-6})
+    scene.add(scene.rhythm(None, 20), others={BAD_CHANNEL: 7e-11})
+
+
+def simulate_patient() -> Recording:
+    """Three minutes of tones and right median-nerve stimuli. The bad channel is not marked."""
+    scene = _Scene(_sensors())
+    _add_brain(scene)
+    _add_artefacts(scene)
+    levels = {"grad": 4.5e-12, "mag": 55e-15, "eog": 5e-6, "ecg": 1e-5}  # 3 fT/√Hz, or fT/cm/√Hz.
+    noise = np.array([levels.get(kind, 0.0) for kind in scene.sensors.kinds])
+    source = _Mixture(np.transpose(scene.patterns), np.array(scene.courses), noise)
+    return Recording(scene.sensors, SFREQ, _SAMPLES, source)

@@ -1,0 +1,58 @@
+"""Where the program finds its resources and keeps the user's files."""
+
+import logging
+import os
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
+
+import platformdirs
+
+_NAME = "meg-workbench"
+
+
+def resource(*parts: str) -> Path:
+    """A file of `resources/`, which is inside the package when installed, beside it otherwise."""
+    package = Path(__file__).parent
+    installed = package / "resources"
+    return (installed if installed.is_dir() else package.parent / "resources").joinpath(*parts)
+
+
+def _folder(part: str, usual: Path) -> Path:
+    home = os.environ.get("MEG_WORKBENCH_HOME")
+    return Path(home, part) if home else usual
+
+
+def settings_folder() -> Path:
+    return _folder("settings", platformdirs.user_config_path(_NAME, appauthor=False))
+
+
+def studies_folder() -> Path:
+    return _folder("studies", platformdirs.user_documents_path() / "MEG Workbench")
+
+
+def new_study_folder(name: str) -> Path:
+    """A folder name that is not taken yet, among the user's studies."""
+    folder, number = studies_folder() / f"{name}.study", 1
+    while folder.exists():
+        number += 1
+        folder = studies_folder() / f"{name} {number}.study"
+    return folder
+
+
+def log_file() -> Path:
+    return _folder("logs", platformdirs.user_log_path(_NAME, appauthor=False)) / "workbench.log"
+
+
+def start_logging() -> None:
+    """Send tracebacks to the log file; without a writable one, unexpected ones go to stderr."""
+    logger = logging.getLogger("workbench")
+    if logger.handlers:
+        return
+    try:
+        log_file().parent.mkdir(parents=True, exist_ok=True)
+        handler = RotatingFileHandler(log_file(), "a", 2_000_000, 1, "utf-8")
+    except OSError:
+        return
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)

@@ -1,0 +1,1 @@
+"""Results as people read them. Needs no display and no OpenGL."""

@@ -1,0 +1,135 @@
+"""What a result holds, in a few facts."""
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import (
+    Averages,
+    Covariance,
+    Dipoles,
+    Events,
+    Projections,
+    Recording,
+    Sensors,
+    Transform,
+)
+
+Facts = dict[str, Any]
+
+
+@singledispatch
+def facts(result: object) -> Facts:
+    """Plain values, fit for JSON. A key ends in its unit, unless that is Hz or there is none."""
+    return {"kind": type(result).__name__.lower()}
+
+
+def _sensor_facts(sensors: Sensors) -> Facts:
+    return {
+        "system": sensors.system,
+        "channels": sensors.counts(),
+        "bads": list(sensors.bads),
+        "band": sensors.band and [round(edge, 4) for edge in sensors.band],
+        "projections": [each.name for each in sensors.projections if each.enabled],
+        "compensation_grade": sensors.compensation.grade if sensors.compensation else 0,
+        "sss_rank": sensors.sss_rank,
+        "head_position": sensors.device_to_head is not None,
+        "head_points": len(sensors.digitization.xyz) if sensors.digitization else 0,
+    }
+
+
+@facts.register
+def _(recording: Recording) -> Facts:
+    return {
+        "kind": "recording",
+        "sfreq": recording.sfreq,
+        "n_samples": recording.n_samples,
+        "duration_s": recording.duration,
+        "first_sample": recording.file_offset,
+        **_sensor_facts(recording.sensors),
+        "annotations": len(recording.annotations),
+    }
+
+
+@facts.register
+def _(averages: Averages) -> Facts:
+    first = averages.conditions[0]
+    return {
+        "kind": "averages",
+        "sfreq": first.sfreq,
+        "n_samples": len(first.times),
+        "window_ms": np.round(first.times[[0, -1]] * 1e3, 3).tolist(),
+        "conditions": {each.name: each.trials for each in averages.conditions},
+        **_sensor_facts(first.sensors),
+    }
+
+
+@facts.register
+def _(events: Events) -> Facts:
+    codes = {str(code): count for code, count in events.histogram().items()}
+    return {"kind": "events", "events": len(events), "codes": codes}
+
+
+@facts.register
+def _(covariance: Covariance) -> Facts:
+    return {
+        "kind": "covariance",
+        "n_channels": len(covariance.channels),
+        "n_samples": covariance.samples,
+        "bads": list(covariance.bads),
+        "projections": [each.name for each in covariance.projections],
+    }
+
+
+@facts.register
+def _(projections: Projections) -> Facts:
+    return {"kind": "projections", "projections": [each.name for each in projections.items]}
+
+
+@facts.register
+def _(transform: Transform) -> Facts:
+    shift = np.round(transform.matrix[:3, 3] * 1e3, 2).tolist()
+    return {
+        "kind": "transform",
+        "from": transform.source,
+        "to": transform.target,
+        "shift_mm": shift,
+    }
+
+
+@facts.register
+def _(dipoles: Dipoles) -> Facts:
+    span = np.round([dipoles.time.min() * 1e3, dipoles.time.max() * 1e3], 3).tolist()
+    return {"kind": "dipoles", "dipoles": len(dipoles), "window_ms": span}
+
+
+def _spelt(value: Any) -> str:
+    match value:
+        case None | [] | "":
+            return "none"
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return f"{value:g}"
+        case list():
+            return ", ".join(map(_spelt, value))
+        case dict():
+            return ", ".join(f"{key}: {_spelt(each)}" for key, each in value.items()) or "none"
+    return str(value)
+
+
+def fact_lines(known: Facts) -> list[str]:
+    width = max(map(len, known))
+    return [f"{name:<{width}}  {_spelt(value)}" for name, value in known.items()]
+
+
+def summary(result: object) -> str:
+    """A result as text for a terminal."""
+    if not isinstance(result, Dipoles):
+        return "\n".join(fact_lines(facts(result)))
+    titles = ["time/ms", "x/mm", "y/mm", "z/mm", "Q/nAm", "g/%", "vol/mm^3"]
+    columns = [result.time * 1e3, *result.position.T * 1e3, result.amplitude * 1e9]
+    rows = np.column_stack([*columns, result.goodness * 100, result.volume * 1e9])
+    lines = ["".join(f"{title:>10}" for title in titles) + "   (head frame)"]
+    return "\n".join(lines + ["".join(f" {value:9.1f}" for value in row) for row in rows])

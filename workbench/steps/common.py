@@ -1,0 +1,65 @@
+"""Parameters that several steps share, and the change to SI units."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from workbench.core.data import Averages, Covariance, Evoked
+from workbench.core.signal.noise import baseline_noise, fixed_noise
+from workbench.study.parameter import Param
+
+Span = tuple[float, float]
+FROM_TO = ("from", "to")
+
+Highpass = Annotated[
+    float | None, Param("Remove what is slower than this.", "Hz", "High-pass", 0, blank="off")
+]
+Lowpass = Annotated[
+    float | None, Param("Remove what is faster than this.", "Hz", "Low-pass", 0, blank="off")
+]
+ConditionName = Annotated[
+    str | None, Param("The average to use, if there are several.", suggest="condition")
+]
+Baseline = Annotated[
+    Span | None,
+    Param("First remove each channel's mean over this span.", "ms", parts=FROM_TO, blank="as is"),
+]
+Noise = Annotated[
+    Literal["fixed", "baseline"] | Covariance,
+    Param("5 fT/cm and 20 fT; the variance in the average's baseline; or a covariance."),
+]
+Selection = Annotated[
+    Sequence[str],
+    Param(
+        "Regions (Left, Right-temporal), channel names or patterns; a type (grad, mag) narrows "
+        "them. All by default.",
+        suggest="selection",
+        blank="all",
+    ),
+]
+BadChannels = Annotated[
+    Sequence[str], Param("Channels to leave out as bad.", label="Bad channels", suggest="channel")
+]
+
+
+def seconds(span: Span) -> Span:
+    return span[0] / 1e3, span[1] / 1e3
+
+
+def prepared(
+    averages: Averages, condition: str | None, baseline: Span | None, bad: Sequence[str]
+) -> Evoked:
+    """One condition, with more bad channels and a baseline if they are given."""
+    evoked = averages.condition(condition)
+    if bad:
+        evoked = evoked.with_sensors(evoked.sensors.with_bads(split_names(bad)))
+    return evoked.with_baseline(seconds(baseline)) if baseline else evoked
+
+
+def split_names(texts: Sequence[str]) -> list[str]:
+    return [name.strip() for text in texts for name in text.split(",") if name.strip()]
+
+
+def noise_of(noise: str | Covariance, evoked: Evoked) -> Covariance:
+    if isinstance(noise, Covariance):
+        return noise
+    return baseline_noise(evoked) if noise == "baseline" else fixed_noise(evoked.sensors)

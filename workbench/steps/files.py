@@ -1,0 +1,30 @@
+"""Reading files."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from workbench.io import formats
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+
+@step("Open", menu="")
+def read(
+    path: Annotated[Path, Param("FIF, a CTF .ds folder, 4D or KIT data, or a dipole file.")],
+    markers: Annotated[Path | None, Param("KIT: the marker-coil file.")] = None,
+    head_points: Annotated[Path | None, Param("KIT: the landmarks and coils (.elp).")] = None,
+    head_shape: Annotated[Path | None, Param("KIT or 4D: the head shape.")] = None,
+    config: Annotated[Path | None, Param("4D: the config file.")] = None,
+) -> Any:
+    """Read a file; with an output, convert it.
+
+    The companion files of KIT and 4D data are found by themselves if they lie beside the data
+    under their usual names.
+    """
+    given = {
+        "markers": markers,
+        "head_points": head_points,
+        "head_shape": head_shape,
+        "config": config,
+    }
+    return formats.read(path, {role: file for role, file in given.items() if file})

@@ -1,0 +1,1 @@
+"""Steps, and the study that records which of them ran on what."""

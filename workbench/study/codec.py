@@ -1,0 +1,131 @@
+"""Records to JSON and back. Only declared record types are built, so a study never runs code."""
+
+import base64
+import hashlib
+import io
+import json
+import os
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from workbench.core.errors import StudyError
+from workbench.core.record import RECORD_TAGS, RECORD_TYPES, Array
+from workbench.io.files import writing
+
+_LARGEST_INLINE = 16_384
+
+
+class DamagedError(StudyError):
+    """A stored result cannot be read back. It can be recomputed."""
+
+
+def _npy(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+class Codec:
+    """Large arrays go to `folder`/arrays under their digest, so equal ones are stored once.
+
+    Paths are kept relative to `folder` and as they were: the study may move with its recordings
+    or without them.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._loaded: WeakValueDictionary[str, Array] = WeakValueDictionary()
+
+    def dumps(self, value: Any) -> str:
+        records: dict[int, tuple[int, Any, Any]] = {}
+        root = self._encoded(value, records)
+        return json.dumps({"root": root, "records": [entry for _, entry, _ in records.values()]})
+
+    def loads(self, text: str) -> Any:
+        try:
+            document = json.loads(text)
+            records: list[Any] = []
+            for tag, values in document["records"]:
+                if tag not in RECORD_TYPES:
+                    raise StudyError(f"The result holds {tag!r} data, of a plugin that is missing.")
+                arguments = {name: self._decoded(value, records) for name, value in values.items()}
+                records.append(RECORD_TYPES[tag](**arguments))
+            return self._decoded(document["root"], records)
+        except (ValueError, TypeError, LookupError, EOFError) as error:
+            raise DamagedError(f"A stored result is damaged ({error}). Recompute it.") from error
+
+    def _encoded(self, value: Any, records: dict[int, tuple[int, Any, Any]]) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, tuple | list):
+            return [self._encoded(member, records) for member in value]
+        if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+            return {"map": {key: self._encoded(each, records) for key, each in value.items()}}
+        if isinstance(value, Path):
+            return self._encoded_path(value.resolve())
+        if isinstance(value, np.ndarray):
+            return self._encoded_array(value)
+        if type(value) not in RECORD_TAGS:
+            raise TypeError(
+                f"A study cannot store {type(value).__name__}; declare it with @record."
+            )
+        if id(value) not in records:
+            values = {f.name: self._encoded(getattr(value, f.name), records) for f in fields(value)}
+            records[id(value)] = len(records), [RECORD_TAGS[type(value)], values], value
+        return {"record": records[id(value)][0]}
+
+    def _encoded_path(self, path: Path) -> dict[str, str]:
+        try:
+            relative = Path(os.path.relpath(path, self._folder))
+        except ValueError:  # On another Windows drive.
+            relative = path
+        return {"path": relative.as_posix(), "was": str(path)}
+
+    def _encoded_array(self, array: Array) -> dict[str, str]:
+        content = _npy(array)
+        if len(content) <= _LARGEST_INLINE:
+            return {"npy": base64.b64encode(content).decode()}
+        digest = hashlib.sha256(content).hexdigest()
+        path = self._folder / "arrays" / f"{digest}.npy"
+        if not path.exists() or path.read_bytes() != content:
+            with writing(path) as scratch:
+                scratch.write_bytes(content)
+        return {"array": digest}
+
+    def _decoded(self, value: Any, records: list[Any]) -> Any:
+        match value:
+            case list():
+                return tuple(self._decoded(member, records) for member in value)
+            case {"map": dict(members)}:
+                return {key: self._decoded(each, records) for key, each in members.items()}
+            case {"record": int(number)}:
+                return records[number]
+            case {"path": str(relative), "was": str(absolute)}:
+                beside = Path(os.path.normpath(self._folder / relative))
+                return beside if beside.exists() or not Path(absolute).exists() else Path(absolute)
+            case {"npy": str(text)}:
+                return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
+            case {"array": str(digest)} if re.fullmatch("[0-9a-f]{64}", digest):
+                return self._array(digest)
+            case dict():
+                raise ValueError("an unknown kind of value")
+        return value
+
+    def _array(self, digest: str) -> Array:
+        if (known := self._loaded.get(digest)) is not None:
+            return known
+        try:
+            content = (self._folder / "arrays" / f"{digest}.npy").read_bytes()
+        except OSError as error:
+            raise ValueError("an array is missing") from error
+        if hashlib.sha256(content).hexdigest() != digest:
+            raise ValueError("an array has changed")
+        self._loaded[digest] = array = np.load(io.BytesIO(content), allow_pickle=False)
+        return array

@@ -1,0 +1,167 @@
+"""Changes to a study that are saved, and undone, as one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from workbench.core.data import Events
+from workbench.core.errors import InputError, StudyError
+from workbench.core.feedback import stage
+from workbench.core.record import RECORD_TAGS
+from workbench.study.graph import Graph, Item
+from workbench.study.parameter import Parameter
+from workbench.study.results import Results
+from workbench.study.step import STEPS, Step, find_step
+from workbench.study.store import author, now
+
+
+class Edit:
+    """Works on a draft of the study's `graph`. Inputs are given as items, or as file names."""
+
+    def __init__(self, graph: Graph, results: Results, next_number: int) -> None:
+        self.graph, self._results, self._numbers = graph, results, count(next_number)
+        self.changes: dict[int, Item | None] = {}
+
+    def result(self, item: Item) -> Any:
+        return self._results.load(self.graph[item].key)[0]
+
+    def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
+        """Run a step and add its result as a new item."""
+        step = find_step(step)
+        return self._compute(step, step.named(positional, keywords), None)
+
+    def revise(self, item: Item, /, **changes: Any) -> Item:
+        """Run an item's step again with some arguments changed. What depends on it goes stale."""
+        item = self.graph[item]
+        step = find_step(item.step)
+        revised = self._compute(
+            step, step.named((), self.graph.arguments(item, step) | changes), item
+        )
+        self._refresh_adjustments(revised)
+        return revised
+
+    def adjust(self, item: Item, step: Step[Any] | str, /, **arguments: Any) -> Item:
+        """Change the item's adjustment by `step`, or add one, for all that uses the item."""
+        step = find_step(step)
+        if not step.adjusts:
+            raise InputError(f"{step.name} makes a new result; run it instead.")
+        if present := self.graph.adjustment(item, step.name):
+            return self.revise(present, **arguments)
+        last = self.graph.chain(item)[-1]
+        users = self.graph.dependants(last)
+        added = self.run(step, last, **arguments)
+        for user in users:
+            indifferent = user.step in STEPS and STEPS[user.step].unadjusted_input
+            if not indifferent and user not in self.graph.ancestry(added):
+                self._rewire(user, last, added)
+        return added
+
+    def recompute(self, item: Item) -> Item:
+        """Bring an item up to date, with whatever it depends on."""
+        ancestry = self.graph.ancestry(item)
+        due = [each for each in ancestry if self._is_due(each)]
+        for done, each in enumerate(due):
+            with stage(done / len(due), (done + 1) / len(due)):
+                if self._is_due(self.graph[each]):
+                    self.revise(each)
+        return self.graph[item]
+
+    def remove(self, item: Item) -> None:
+        """Remove an item and what depends on it. An adjustment goes alone, leaving that stale."""
+        item = self.graph[item]
+        if not item.adjusts:
+            self._put({each.number: None for each in [item, *self.graph.descendants(item)]})
+            return
+        source = self.graph[item.sources[0]]
+        for user in self.graph.dependants(item):
+            self._rewire(user, item, source)
+        self._put({item.number: None})
+        self._refresh_adjustments(source)
+
+    def rename(self, item: Item, label: str) -> Item:
+        renamed = replace(self.graph[item], label=label, named=True)
+        self._put({item.number: renamed})
+        return renamed
+
+    def _is_due(self, item: Item) -> bool:
+        return item.number in self.graph.stale or item.key in self._results.damaged
+
+    def _put(self, changes: Mapping[int, Item | None]) -> None:
+        self.changes.update(changes)
+        self.graph = self.graph.changed(changes)
+
+    def _rewire(self, user: Item, old: Item, new: Item) -> None:
+        inputs = {
+            name: tuple(new.number if number == old.number else number for number in numbers)
+            for name, numbers in user.inputs.items()
+        }
+        self._put({user.number: replace(user, inputs=inputs)})
+
+    def _refresh_adjustments(self, item: Item) -> None:
+        for user in self.graph.dependants(item):
+            if user.adjusts and user.number in self.graph.stale:
+                try:
+                    self.revise(user)
+                except InputError:
+                    continue  # It no longer suits its input, and stays marked stale.
+
+    def _input_item(self, parameter: Parameter, value: Any, earlier: list[Item]) -> Item:
+        if isinstance(value, Item):
+            return self.graph[value]
+        if not parameter.is_file_input(value):
+            raise InputError(f"In a study, {parameter.name} must be one of its items or a file.")
+        if Events in parameter.inputs and earlier:
+            return self.run("import-events", earlier[0], Path(value))
+        return self.run("read", Path(value))
+
+    def _compute(self, step: Step[Any], arguments: dict[str, Any], old: Item | None) -> Item:
+        inputs: dict[str, list[Item]] = {}
+        parameters = {}
+        for name, value in arguments.items():
+            parameter = step.parameters[name]
+            if parameter.inputs and value is not None and value not in parameter.choices:
+                earlier = [item for items in inputs.values() for item in items]
+                inputs[name] = [
+                    self._input_item(parameter, v, earlier) for v in parameter.members(value)
+                ]
+            else:
+                parameters[name] = parameter.checked(value)
+        sources = [item for items in inputs.values() for item in items]
+        if old and any(
+            old.number == each.number for s in sources for each in self.graph.ancestry(s)
+        ):
+            raise StudyError("A result cannot be an input of what it is computed from.")
+
+        def compute() -> Any:
+            values = {name: [self.result(item) for item in items] for name, items in inputs.items()}
+            given = {
+                name: each[0] if step.parameters[name].count == 1 else each
+                for name, each in values.items()
+            }
+            return step(**given, **parameters)
+
+        keys = {name: [item.key for item in items] for name, items in inputs.items()}
+        key, (result, warnings) = self._results.obtain(step, parameters, keys, compute)
+        if type(result) not in RECORD_TAGS:
+            raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")
+        path = next((value for value in parameters.values() if isinstance(value, Path)), None)
+        item = Item(
+            number=old.number if old else next(self._numbers),
+            label=old.label if old and old.named else path.name if path else step.label(result),
+            step=step.name,
+            version=step.version,
+            parameters=parameters,
+            inputs={name: tuple(item.number for item in items) for name, items in inputs.items()},
+            input_keys=tuple(item.key for item in sources),
+            key=key,
+            kind=RECORD_TAGS[type(result)],
+            adjusts=step.adjusts,
+            warnings=warnings,
+            author=author(),
+            created=now(),
+            named=bool(old and old.named),
+        )
+        self._put({item.number: item})
+        return item

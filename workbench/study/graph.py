@@ -1,0 +1,147 @@
+"""The items of a study at one moment, and how they depend on each other."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import TopologicalSorter
+from typing import Any
+
+from workbench.core.errors import StudyError
+from workbench.core.record import RECORD_TYPES
+from workbench.study.step import Step
+
+
+@dataclass(frozen=True)
+class Item:
+    """A step that ran, and a reference (`key`) to its result.
+
+    `inputs` maps parameter names to the numbers of other items, and `input_keys` are the results
+    that those had at the time. `kind` is the tag of the result's type. A `named` item
+    has its label from the user.
+    """
+
+    number: int
+    label: str
+    step: str
+    version: int
+    parameters: dict[str, Any]
+    inputs: dict[str, tuple[int, ...]]
+    input_keys: tuple[str, ...]
+    key: str
+    kind: str
+    adjusts: bool
+    warnings: tuple[str, ...]
+    author: str
+    created: str
+    named: bool = False
+
+    @property
+    def sources(self) -> tuple[int, ...]:
+        return tuple(number for numbers in self.inputs.values() for number in numbers)
+
+    def holds(self, *kinds: type) -> bool:
+        """Whether the result has one of these types."""
+        return RECORD_TYPES.get(self.kind) in kinds
+
+
+class Graph:
+    """A set of items that never changes, so any thread may read it."""
+
+    def __init__(self, items: Mapping[int, Item]) -> None:
+        self._items = dict(sorted(items.items()))
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items.values())
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def get(self, number: int | None) -> Item | None:
+        return None if number is None else self._items.get(number)
+
+    def __getitem__(self, item: Item | int) -> Item:
+        """The present state of an item."""
+        found = self.get(item.number if isinstance(item, Item) else item)
+        if found is None:
+            raise StudyError("That result is no longer in the study. Redo, or run its step again.")
+        return found
+
+    def changed(self, changes: Mapping[int, Item | None]) -> "Graph":
+        merged = {**self._items, **changes}
+        return Graph({number: item for number, item in merged.items() if item})
+
+    def arguments(self, item: Item, step: Step[Any]) -> dict[str, Any]:
+        """The arguments with which the item's `step` ran, with items for inputs."""
+        arguments = dict(item.parameters)
+        for name, numbers in item.inputs.items():
+            items = [self[number] for number in numbers]
+            arguments[name] = items[0] if step.parameters[name].count == 1 else items
+        return arguments
+
+    def holding(self, *kinds: type) -> list[Item]:
+        return [item for item in self if item.holds(*kinds)]
+
+    @cached_property
+    def _dependants(self) -> dict[int, list[Item]]:
+        found: dict[int, list[Item]] = {number: [] for number in self._items}
+        for item in self:
+            for source in dict.fromkeys(item.sources):
+                found[source].append(item)
+        return found
+
+    def dependants(self, item: Item) -> list[Item]:
+        """The items that take this one as an input."""
+        return self._dependants[item.number]
+
+    def descendants(self, item: Item) -> list[Item]:
+        """All that depends on the item, inputs before what uses them."""
+        return [each for each in self.in_order if item.number in self._ancestors[each.number]]
+
+    def ancestry(self, item: Item) -> list[Item]:
+        """All that the item depends on, inputs first, and lastly the item."""
+        earlier = self._ancestors[item.number]
+        return [*(each for each in self.in_order if each.number in earlier), self[item]]
+
+    @cached_property
+    def in_order(self) -> list[Item]:
+        """Every item after its inputs."""
+        sorter = TopologicalSorter({item.number: item.sources for item in self})
+        return [self[number] for number in sorter.static_order()]
+
+    @cached_property
+    def _ancestors(self) -> dict[int, set[int]]:
+        found: dict[int, set[int]] = {}
+        for item in self.in_order:
+            found[item.number] = set(item.sources).union(*(found[each] for each in item.sources))
+        return found
+
+    @cached_property
+    def stale(self) -> set[int]:
+        """The numbers of the items whose inputs have changed since they were computed."""
+        found: set[int] = set()
+        for item in self.in_order:
+            keys = tuple(self[source].key for source in item.sources)
+            if keys != item.input_keys or found.intersection(item.sources):
+                found.add(item.number)
+        return found
+
+    def original(self, item: Item) -> Item:
+        """The item before any adjustment, such as a filter or a bad-channel mark."""
+        return self.chain(item)[0]
+
+    def chain(self, item: Item) -> list[Item]:
+        """The original and its adjustments, in order. The last is what the window shows."""
+        chain = [item := self[item]]
+        while chain[0].adjusts:
+            chain.insert(0, self[chain[0].sources[0]])
+        while later := [
+            each
+            for each in self.dependants(item)
+            if each.adjusts and each.sources[0] == item.number
+        ]:
+            chain.append(item := later[0])
+        return chain
+
+    def adjustment(self, item: Item, step: str) -> Item | None:
+        """The adjustment made to the item by that step, if any."""
+        return next((each for each in self.chain(item)[1:] if each.step == step), None)

@@ -1,0 +1,95 @@
+"""Work that runs off the calling thread, with progress and cancel."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from workbench.core.errors import CancelledError, WorkbenchError
+from workbench.core.feedback import collecting_warnings, reporting_to
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Job:
+    """When it is `finished`, it has a `result`, or an `error` for the user, or was `cancelled`."""
+
+    title: str
+    work: Callable[[], Any]
+    fraction: float = 0.0
+    result: Any = None
+    error: str | None = None
+    cancelled: bool = False
+    warnings: list[str] = field(default_factory=list)
+    finished: threading.Event = field(default_factory=threading.Event)
+    _stop_asked: bool = False
+
+    def cancel(self) -> None:
+        """Ask the work to stop at its next report of progress."""
+        self._stop_asked = True
+
+    def _report(self, fraction: float) -> None:
+        if self._stop_asked:
+            raise CancelledError(f"{self.title} was cancelled.")
+        self.fraction = fraction
+
+    def run(self) -> None:
+        try:
+            with reporting_to(self._report), collecting_warnings() as self.warnings:
+                self._report(0.0)
+                self.result = self.work()
+        except CancelledError:
+            self.cancelled = True
+        except Exception as error:
+            self.error = explain(error)
+        finally:
+            self.finished.set()
+
+
+def explain(error: Exception) -> str:
+    """One line for the user. The traceback goes to the log."""
+    if isinstance(error, WorkbenchError):
+        logger.info("Refused", exc_info=error)
+        return " ".join(str(error).splitlines())
+    logger.error("Unexpected error", exc_info=error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use a shorter span or fewer channels."
+    reason = " ".join(str(error).split())
+    return f"Unexpected {type(error).__name__}: {reason}. The log file has the details."
+
+
+class JobQueue:
+    """Runs jobs one after another, in the order given, and calls `on_finished` on its thread."""
+
+    def __init__(self, name: str, on_finished: Callable[[Job], None]) -> None:
+        self._executor = ThreadPoolExecutor(1, name)
+        self._on_finished = on_finished
+        self._jobs: list[Job] = []
+
+    @property
+    def pending(self) -> list[Job]:
+        return [job for job in self._jobs if not job.finished.is_set()]
+
+    def submit(self, job: Job) -> Job:
+        self._jobs = [*self.pending, job]
+        self._executor.submit(self._run, job)
+        return job
+
+    def _run(self, job: Job) -> None:
+        job.run()
+        self._on_finished(job)
+
+    def cancel_all(self) -> None:
+        """Cancel the jobs and wait until they have stopped."""
+        jobs = self.pending
+        for job in jobs:
+            job.cancel()
+        for job in jobs:
+            job.finished.wait()
+
+    def close(self) -> None:
+        self.cancel_all()
+        self._executor.shutdown()

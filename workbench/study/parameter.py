@@ -1,0 +1,140 @@
+"""One parameter of a step, as read from its annotation."""
+
+import inspect
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from workbench.core.errors import InputError
+from workbench.core.record import RECORD_TAGS
+
+REQUIRED = inspect.Parameter.empty
+Suggestion = Literal["condition", "channel", "selection", "event", "projection"]
+
+
+@dataclass(frozen=True)
+class Param:
+    """What a type cannot say about a parameter. Use it in `Annotated[type, Param(...)]`.
+
+    `unit` is shown beside the field, `parts` name the members of a tuple, and `blank` says what
+    None means. `suggest` lets the form offer the names that the input has. The form folds
+    `advanced` parameters away.
+    """
+
+    help: str = ""
+    unit: str = ""
+    label: str = ""
+    minimum: float | None = None
+    maximum: float | None = None
+    parts: tuple[str, ...] = ()
+    blank: str = "none"
+    suggest: Suggestion | None = None
+    advanced: bool = False
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter takes results of the types `inputs`, or plain values of type `plain`, or both.
+
+    It holds `count` of them: 1, the length of a tuple, or None for any number.
+    """
+
+    name: str
+    default: Any
+    spec: Param
+    inputs: tuple[type, ...]
+    plain: type | None
+    choices: tuple[str, ...]
+    count: int | None
+    optional: bool
+
+    @classmethod
+    def declared(cls, name: str, annotation: Any, default: Any) -> "Parameter":
+        spec = Param()
+        if get_origin(annotation) is Annotated:
+            annotation, *extras = get_args(annotation)
+            spec = next((extra for extra in extras if isinstance(extra, Param)), spec)
+        optional = NoneType in _alternatives(annotation)
+        options = [option for option in _alternatives(annotation) if option is not NoneType]
+        count: int | None = 1
+        if len(options) == 1 and get_origin(options[0]) in (tuple, list, Sequence):
+            members = get_args(options[0])
+            count = len(members) if get_origin(options[0]) is tuple and ... not in members else None
+            options = _alternatives(members[0])
+        inputs = tuple(option for option in options if option in RECORD_TAGS)
+        others = [option for option in options if option not in inputs]
+        plain, choices = others[0] if others else None, ()
+        if get_origin(plain) is Literal:
+            plain, choices = str, get_args(plain)
+        if len(others) > 1 or plain not in (None, bool, int, float, str, Path):
+            raise TypeError(
+                f"The parameter {name!r} has the type {annotation}, which has no form field. "
+                "Use bool, int, float, str, Path, Literal, a result type, or a tuple or Sequence."
+            )
+        return cls(name, default, spec, inputs, plain, choices, count, optional)
+
+    @property
+    def label(self) -> str:
+        return self.spec.label or self.name.replace("_", " ").capitalize()
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def required(self) -> bool:
+        return self.default is REQUIRED
+
+    def is_file_input(self, value: object) -> bool:
+        """Whether `value` names a file that holds this parameter's input."""
+        is_name = isinstance(value, os.PathLike | str) and value not in self.choices
+        return bool(self.inputs) and is_name
+
+    @cached_property
+    def _validator(self) -> Any:
+        from pydantic import ConfigDict, Field, TypeAdapter
+
+        member: Any = Literal[self.choices] if self.choices else self.plain
+        if self.plain in (int, float):
+            member = Annotated[member, Field(ge=self.spec.minimum, le=self.spec.maximum)]
+        config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+        return TypeAdapter(member, config=config)
+
+    def members(self, value: Any) -> list[Any]:
+        """`value` as a list; a lone value counts as a list of one."""
+        value = value.tolist() if hasattr(value, "tolist") else value
+        several = self.count != 1 and isinstance(value, list | tuple | range)
+        return list(value) if several else [value]
+
+    def checked(self, value: Any) -> Any:
+        """`value` in its declared type, or an `InputError` that names the parameter."""
+        if value is None and self.optional:
+            return None
+        members = self.members(value)
+        if self.count is not None and len(members) != self.count:
+            raise InputError(f"{self.name} takes {self.count} values, not {len(members)}.")
+        checked = tuple(map(self._checked_member, members))
+        return checked[0] if self.count == 1 else checked
+
+    def _checked_member(self, value: Any) -> Any:
+        if isinstance(value, self.inputs):
+            return value
+        if self.plain is None or type(value) in RECORD_TAGS:
+            wanted = " or ".join(kind.__name__.lower() for kind in self.inputs) or "a plain value"
+            raise InputError(f"{self.name} takes {wanted}, not {type(value).__name__.lower()}.")
+        from pydantic import ValidationError
+
+        try:
+            return self._validator.validate_python(value)
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].replace("Input should", "it should")
+            raise InputError(f"{self.name} cannot be {value!r}: {reason}.") from None
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    is_union = get_origin(annotation) in (Union, UnionType)
+    return list(get_args(annotation)) if is_union else [annotation]

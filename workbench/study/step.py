@@ -1,0 +1,141 @@
+"""A step: one typed function, from which the form, the command and the help text follow."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import update_wrapper
+from pathlib import Path
+from typing import Any, Generic, TypeVar, get_type_hints
+
+from workbench.core.data import Averages, Events, Evoked, Recording
+from workbench.core.errors import InputError, unknown
+from workbench.io import formats
+from workbench.study.parameter import Parameter
+
+R = TypeVar("R")
+
+STEPS: dict[str, "Step[Any]"] = {}
+
+
+class Step(Generic[R]):
+    """Calling a step checks its arguments and runs it. An input may be given as a file name."""
+
+    def __init__(
+        self,
+        function: Callable[..., R],
+        name: str,
+        title: str,
+        menu: str,
+        version: int,
+        adjusts: bool,
+        unadjusted_input: bool,
+        label: Callable[[R], str] | None,
+    ) -> None:
+        update_wrapper(self, function)
+        self.function, self.name, self.title, self.menu = function, name, title, menu
+        self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input
+        self.label = label or (lambda _result: title)
+        self.description = inspect.getdoc(function) or title
+        self.summary = " ".join(self.description.partition("\n\n")[0].split())
+        hints = get_type_hints(function, include_extras=True)
+        self.returns = hints.get("return")
+        self.parameters: dict[str, Parameter] = {}
+        for each in inspect.signature(function).parameters.values():
+            if each.name not in hints:
+                raise TypeError(f"The parameter {each.name!r} of the step {name!r} has no type.")
+            self.parameters[each.name] = Parameter.declared(
+                each.name, hints[each.name], each.default
+            )
+
+    def __repr__(self) -> str:
+        return f"<step {self.name}>"
+
+    @property
+    def subject(self) -> Parameter | None:
+        """The first parameter, if it is the input that the step works on."""
+        first = next(iter(self.parameters.values()), None)
+        return first if first and first.inputs else None
+
+    def named(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """Every argument by name, with the defaults filled in."""
+        given = dict(zip(self.parameters, positional, strict=False))
+        if len(given) < len(positional) or given.keys() & keywords.keys():
+            raise InputError(f"{self.name} was given too many arguments, or one of them twice.")
+        for name in keywords.keys() - self.parameters.keys():
+            raise unknown(f"parameter of {self.name}", name, self.parameters)
+        given |= keywords
+        for name, parameter in self.parameters.items():
+            if parameter.required and name not in given:
+                raise InputError(f"{self.name} needs {name}. {parameter.spec.help}".strip())
+        return {name: given.get(name, each.default) for name, each in self.parameters.items()}
+
+    def checked(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """The named `arguments` in their declared types, with inputs read from their files."""
+        checked: dict[str, Any] = {}
+        for name, value in arguments.items():
+            parameter = self.parameters[name]
+            if parameter.inputs and value is not None:
+                members = [_as_input(parameter, each, checked) for each in parameter.members(value)]
+                value = members[0] if parameter.count == 1 else members
+            checked[name] = parameter.checked(value)
+        return checked
+
+    def __call__(self, *positional: Any, **keywords: Any) -> R:
+        return self.function(**self.checked(self.named(positional, keywords)))
+
+
+def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> Any:
+    if isinstance(value, Evoked) and Averages in parameter.inputs:
+        return Averages((value,))
+    if not parameter.is_file_input(value):
+        return value
+    path = Path(value)
+    if parameter.choices and not path.exists() and not path.suffix:
+        raise InputError(
+            f"{parameter.name} is {', '.join(parameter.choices)} or a file, not {value!r}."
+        )
+    recordings = [each for each in earlier.values() if isinstance(each, Recording)]
+    if Events in parameter.inputs and recordings:
+        return formats.read_events(path, recordings[0])
+    content = formats.read(path)
+    if not isinstance(content, parameter.inputs):
+        wanted = " or ".join(kind.__name__.lower() for kind in parameter.inputs)
+        raise InputError(f"{path} holds {type(content).__name__.lower()} data, not {wanted} data.")
+    return content
+
+
+def step(
+    title: str,
+    *,
+    menu: str = "Plugins",
+    name: str | None = None,
+    version: int = 1,
+    adjusts: bool = False,
+    unadjusted_input: bool = False,
+    label: Callable[[Any], str] | None = None,
+) -> Callable[[Callable[..., R]], Step[R]]:
+    """Declare a function as a step. Its docstring is the help text.
+
+    `name` is the command, by default the function's name with dashes. Raise `version` when the
+    same arguments give another result. A step that `adjusts` its first input returns that type
+    at almost no cost, as marking a channel bad does: a study keeps it up to date by itself.
+    `unadjusted_input` says that adjustments do not matter to the result, which so stays fresh.
+    `label` names a result in the study's tree.
+    """
+
+    def declare(function: Callable[..., R]) -> Step[R]:
+        command = name or function.__name__.replace("_", "-")
+        declared = Step(function, command, title, menu, version, adjusts, unadjusted_input, label)
+        if command in STEPS and STEPS[command].function.__module__ != function.__module__:
+            raise TypeError(f"There is a step named {command!r} already.")
+        STEPS[command] = declared
+        return declared
+
+    return declare
+
+
+def find_step(which: "str | Step[Any]") -> Step[Any]:
+    if isinstance(which, Step):
+        return which
+    if which not in STEPS:
+        raise unknown("step", which, STEPS)
+    return STEPS[which]

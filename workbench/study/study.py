@@ -1,0 +1,169 @@
+"""A study: the steps that ran, their results and the history, saved at each change."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from workbench.core.errors import StudyError
+from workbench.study.edit import Edit
+from workbench.study.graph import Graph, Item
+from workbench.study.results import Results
+from workbench.study.step import Step, find_step
+from workbench.study.store import Change, EditState, Store
+
+
+class Study:
+    """Make one with `Study.create` or `Study.open`, and close it, or use it in a `with` block.
+
+    `graph` holds the present items. Each method that changes them is one entry in the history;
+    `edit` groups several. `listeners` are called after each change, on the changing thread.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._results = store, Results(store)
+        self._editing = threading.Lock()
+        self._editor: int | None = None
+        self.listeners: list[Callable[[], None]] = []
+        try:
+            self.history = store.history()
+        except StudyError:
+            store.close()
+            raise
+        self.graph = self._replayed()
+
+    @classmethod
+    def create(cls, folder: str | os.PathLike[str]) -> Self:
+        return cls(Store(Path(folder).resolve(), create=True))
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str]) -> Self:
+        return cls(Store(Path(folder).resolve(), create=False))
+
+    def close(self) -> None:
+        self._store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    @property
+    def folder(self) -> Path:
+        return self._store.folder
+
+    @property
+    def read_only(self) -> str | None:
+        """Why the study cannot be changed, or None if it can."""
+        return self._store.read_only
+
+    def result(self, item: Item) -> Any:
+        """The item's present result. A stale one is still given as it was computed."""
+        return self._results.load(self.graph[item].key)[0]
+
+    def is_stale(self, item: Item) -> bool:
+        """Whether the item needs recomputing: an input has changed, or it is damaged."""
+        graph = self.graph
+        return item.number in graph.stale or graph[item].key in self._results.damaged
+
+    @contextmanager
+    def _exclusively(self) -> Iterator[None]:
+        if self._editor == threading.get_ident():
+            raise StudyError(
+                "Inside `with study.edit(...) as edit`, change the study through `edit`."
+            )
+        self._store.check_writable()
+        with self._editing:
+            self._editor, before = threading.get_ident(), self.history
+            try:
+                yield
+            finally:
+                self._editor = None
+        if self.history is not before:
+            for listener in list(self.listeners):
+                listener()
+
+    @contextmanager
+    def edit(self, title: str) -> Iterator[Edit]:
+        """Make several changes as one. If any fails or is cancelled, none is kept."""
+        with self._exclusively():
+            highest = max((number for change in self.history for number in change.items), default=0)
+            edit = Edit(self.graph, self._results, highest + 1)
+            yield edit
+            if edit.changes:
+                change = self._store.append(title, edit.changes)
+                earlier = [
+                    replace(c, state="dropped") if c.state == "undone" else c for c in self.history
+                ]
+                self.history, self.graph = [*earlier, change], edit.graph
+
+    def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
+        """Run a step on items of the study, or on files, and add its result."""
+        with self.edit(find_step(step).title) as edit:
+            return edit.run(step, *positional, **keywords)
+
+    def revise(self, item: Item, /, **changes: Any) -> Item:
+        """Run an item's step again with some arguments changed. What depends on it goes stale."""
+        with self.edit(f"Change {item.label}") as edit:
+            return edit.revise(item, **changes)
+
+    def adjust(self, item: Item, step: Step[Any] | str, /, **arguments: Any) -> Item:
+        """Set the item's filter, bad channels or other adjustment, for all that uses the item."""
+        with self.edit(find_step(step).title) as edit:
+            return edit.adjust(item, step, **arguments)
+
+    def recompute(self, *items: Item) -> None:
+        """Bring the items up to date, or all that are stale."""
+        with self.edit("Recompute") as edit:
+            for item in items or self.graph.in_order:
+                edit.recompute(item)
+
+    def remove(self, item: Item) -> None:
+        with self.edit(f"Remove {item.label}") as edit:
+            edit.remove(item)
+
+    def rename(self, item: Item, label: str) -> Item:
+        with self.edit(f"Rename {item.label}") as edit:
+            return edit.rename(item, label)
+
+    @property
+    def undoable(self) -> Change | None:
+        return next((change for change in reversed(self.history) if change.state == "done"), None)
+
+    @property
+    def redoable(self) -> Change | None:
+        return next((change for change in self.history if change.state == "undone"), None)
+
+    def undo(self) -> Change | None:
+        """Take back the last change, and return it; None if there is none."""
+        with self._exclusively():
+            return self._move(self.undoable, "undone")
+
+    def redo(self) -> Change | None:
+        with self._exclusively():
+            return self._move(self.redoable, "done")
+
+    def _move(self, change: Change | None, state: EditState) -> Change | None:
+        if change:
+            self._store.set_state(change, state)
+            self.history = [replace(c, state=state) if c is change else c for c in self.history]
+            self.graph = self._replayed()
+        return change
+
+    def _replayed(self) -> Graph:
+        done = (change for change in self.history if change.state == "done")
+        return Graph({}).changed({n: item for change in done for n, item in change.items.items()})
+
+    def setting(self, name: str, default: Any = None) -> Any:
+        """A value outside the history, such as where the cursor was."""
+        return self._store.setting(name, default)
+
+    def set_setting(self, name: str, value: Any) -> None:
+        self._store.set_setting(name, value)
+
+    def copy_to(self, folder: str | os.PathLike[str]) -> None:
+        self._store.copy_to(Path(folder).resolve())
