@@ -1,0 +1,40 @@
+"""What every test shares: the public test data, a private home folder, repeatable properties."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+CHECKOUT = Path(__file__).resolve().parent.parent
+
+# The same examples on each run; no deadline, since a first call may compile a kernel.
+settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings, which is not part of the repository."""
+    folder = Path(os.environ.get("MEG_WORKBENCH_TEST_DATA") or CHECKOUT.parent / "shared" / "data")
+    if not folder.is_dir():
+        reason = f"no test data in {folder}: set MEG_WORKBENCH_TEST_DATA"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder.resolve()
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    """Keep settings, logs and studies out of the user's own folders."""
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("MEG_WORKBENCH_HOME", str(folder))
+    return folder
