@@ -38,3 +38,11 @@ def home(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("home")
     monkeypatch.setenv("MEG_WORKBENCH_HOME", str(folder))
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Give each file to one worker, and all window tests to the same one: they share a screen."""
+    for item in items:
+        windowed = item.path.is_relative_to(CHECKOUT / "tests" / "gui")
+        item.add_marker(pytest.mark.xdist_group("gui" if windowed else item.path.stem))
