@@ -16,7 +16,8 @@ from workbench.study.step import Step
 def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
     for place, parameter in enumerate(step.parameters.values()):
         names_file = parameter.required and (parameter.inputs or parameter.plain is Path)
-        options = {"help": _help(parameter).replace("%", "%%"), "default": argparse.SUPPRESS}
+        text = _help(parameter).replace("%", "%%")
+        options: dict[str, Any] = {"help": text, "default": argparse.SUPPRESS}
         if place == 0 and names_file:
             several: dict[str, Any] = {"nargs": "+"} if parameter.count is None else {}
             parser.add_argument(

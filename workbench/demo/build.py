@@ -58,7 +58,8 @@ def _analyse(study: api.Study) -> list[str]:
         conditions = [f"{name}={code}" for code, name in _CONDITIONS.items()]
         averages = study.run(api.average, clean, conditions, window=(-100, 400), events=events)
     lines = [
-        f"SIMULATED patient: {patient.DURATION:.0f} s on the 102-triplet helmet. No person was measured.",
+        f"SIMULATED patient: {patient.DURATION:.0f} s on the 102-triplet helmet. "
+        "No person was measured.",
         *(
             f"  {each.name}: {each.trials} trials averaged"
             for each in study.result(averages).conditions
@@ -82,8 +83,9 @@ def _analyse(study: api.Study) -> list[str]:
         places_mm = "".join(
             " " + "".join(f"{v:7.1f}" for v in xyz) for xyz in (fitted, response.position)
         )
+        error = np.linalg.norm(fitted - response.position)
         lines.append(
-            f"{response.name:<16}{time:8.0f}{places_mm}{np.linalg.norm(fitted - response.position):10.1f}"
+            f"{response.name:<16}{time:8.0f}{places_mm}{error:10.1f}"
             f"{fit.amplitude[0] * 1e9:7.1f}{fit.goodness[0] * 100:6.1f}"
         )
     study.set_setting("view", {"workspace": "Field maps", "selected": item.number})

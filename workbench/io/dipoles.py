@@ -117,7 +117,8 @@ def write_csv(dipoles: Dipoles, path: Path) -> None:
 
 def read_dip(path: Path) -> Dipoles:
     titles: list[str] = []
-    rows, comments = [], []
+    rows: list[tuple[int, list[str]]] = []
+    comments = []
     for number, line in enumerate(map(str.strip, read_text(path).split("\n")), start=1):
         words = re.sub(r"\s+\(", "(", line.lstrip("#%")).replace(";", " ").split()
         if _is_header(set(map(column_key, words))):

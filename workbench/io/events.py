@@ -22,8 +22,8 @@ def _events(
     if not inside.all():
         warn(f"{np.count_nonzero(~inside)} events of {path.name} lie outside the recording.")
     order = np.flatnonzero(inside)[np.argsort(samples[inside], kind="stable")]
-    columns = (np.rint(column[order]).astype(np.int64) for column in (samples, codes, durations))
-    return Events(*columns, sfreq=recording.sfreq, file_offset=recording.file_offset)
+    samples, codes, durations = np.rint([samples, codes, durations])[:, order].astype(np.int64)
+    return Events(samples, codes, durations, recording.sfreq, recording.file_offset)
 
 
 def _whole_numbers(table: Table, key: str) -> Array:

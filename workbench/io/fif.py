@@ -30,7 +30,8 @@ def read_averages(path: Path) -> Averages:
     sensors = sensors_from_info(means[0].info)
     if sensors.needs_sss:
         warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
-    projected, conditions = sensors.after_projection(), {}
+    projected = sensors.after_projection()
+    conditions: dict[str, Evoked] = {}
     for each in means:
         name = title = each.comment or "Average"
         while name in conditions:

@@ -94,7 +94,8 @@ def _read_fif(path: Path) -> Any:
     if fif_outline.TRANSFORM_TAG in content.tags and not content.blocks:
         return fif.read_transform(path)
     raise FileError(
-        f"{path} is a FIF file, but holds no recording, average, covariance, projection or transform."
+        f"{path} is a FIF file, but holds no recording, average, covariance, "
+        "projection or transform."
     )
 
 

@@ -112,7 +112,7 @@ def _amplitude_causes(
     highest = np.array([rejection.limits.get(kind, np.inf) for kind in sensors.kinds])
     lowest = np.array([rejection.flat.get(kind, -np.inf) for kind in sensors.kinds])
     spoilt = ((spans > highest) | (spans < lowest)) & sensors.good
-    missing = np.isnan(spans[:, sensors.of_kind(*BRAIN)]).any(axis=1)
+    missing = np.any(np.isnan(spans[:, sensors.of_kind(*BRAIN)]), axis=1)
     return [
         (MISSING,) if gap else sensors.names_of(np.flatnonzero(channels))
         for gap, channels in zip(missing, spoilt, strict=True)

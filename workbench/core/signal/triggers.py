@@ -26,7 +26,7 @@ def trigger_lines(sensors: Sensors, channel: str | None = None) -> dict[int, int
     for name in _COMBINED_CHANNELS:
         row = sensors.find(name)
         # Among all sixteen single-bit lines, number 14 is a line like the others.
-        if row in triggers and not (row in lines and len(lines) == 16 and name == "STI014"):
+        if row is not None and row in triggers and not (row in lines and len(lines) == 16):
             return {row: None}
     return dict(lines) if len(lines) > 1 else {triggers[0]: None}
 
@@ -79,7 +79,8 @@ def find_events(
         warn(f"Trigger bits rose a sample apart in {ragged} events; each has its settled code.")
     if codes[0]:
         warn(
-            f"The trigger is already high (code {found[0]}) at the first sample; its event is there."
+            f"The trigger is already high (code {found[0]}) at the first sample; "
+            "its event is put there."
         )
     onsets = samples[firsts]
     return Events(
