@@ -8,6 +8,8 @@ import numpy as np
 from workbench.core.data import Averages, Covariance, Evoked, Frame, Projections, Transform
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.io.fif_text import from_fif, to_fif
+from workbench.io.files import unzipped
 from workbench.io.sensors import (
     info_from_sensors,
     projections_from_mne,
@@ -22,7 +24,8 @@ def read_averages(path: Path) -> Averages:
     """The file's averages, with its projections applied. Repeated names get a number."""
     import mne
 
-    stored = mne.read_evokeds(path, proj=False, allow_maxshield="yes", verbose="error")
+    with unzipped(path) as plain:
+        stored = mne.read_evokeds(plain, proj=False, allow_maxshield="yes", verbose="error")
     errors = {each.comment: each.data for each in stored if each.kind == "standard_error"}
     means = [each for each in stored if each.kind != "standard_error"]
     if not means:
@@ -33,10 +36,9 @@ def read_averages(path: Path) -> Averages:
     projected = sensors.after_projection()
     conditions: dict[str, Evoked] = {}
     for each in means:
-        name = title = each.comment or "Average"
+        name = from_fif(each.comment or "Average")
         while name in conditions:
-            name = f"{title} ({len(conditions) + 1})"
-            title = name
+            name = f"{name} ({len(conditions) + 1})"
         evoked = Evoked(
             name,
             sensors,
@@ -60,7 +62,7 @@ def write_averages(averages: Averages, path: Path) -> None:
     for evoked in averages.conditions:
         trials = max(round(evoked.trials), 1)
         each = mne.EvokedArray(
-            evoked.data, info, evoked.start, evoked.name, trials, verbose="error"
+            evoked.data, info, evoked.start, to_fif(evoked.name), trials, verbose="error"
         )
         each.baseline = evoked.baseline
         stored.append(each)

@@ -9,11 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, cast
 
-from workbench.core.errors import FileError
+from workbench.io.fif_text import from_fif
+from workbench.io.files import cut_short, is_zipped
 
 RAW_BLOCKS = {102, 112, 119}
 EVOKED_BLOCK, BEM_BLOCK, PROJECTION_BLOCK, COVARIANCE_BLOCK, EVENTS_BLOCK = 104, 310, 313, 355, 361
 TRANSFORM_TAG = 222
+TRANSFORM_FILE_BLOCKS = {107, 350}
+"""Beside its transform, such a file may hold the digitised points and a note of its origin."""
 
 _HEADER = struct.Struct(">iiii")
 _FILE_ID, _BLOCK_START, _BLOCK_END, _REFERENCE_ROLE, _REFERENCE_NAME = 100, 104, 105, 115, 118
@@ -30,9 +33,7 @@ class Outline:
 
 
 def _open(path: Path) -> IO[bytes]:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb", buffering=0)
+    return cast(IO[bytes], gzip.open(path)) if is_zipped(path) else path.open("rb", buffering=0)
 
 
 def is_fif(path: Path) -> bool:
@@ -43,21 +44,20 @@ def is_fif(path: Path) -> bool:
 def outline(path: Path) -> Outline:
     """Walk the tags, and raise a `FileError` if the file ends before they do."""
     found, depth, position, role = Outline(), 0, 0, 0
-    cut_short = FileError(f"{path} is cut short (truncated). Copy it again from its source.")
     with _open(path) as file:
         try:
             size = file.seek(0, 2)
         except EOFError:
-            raise cut_short from None
+            raise cut_short(path) from None
         while position < size or depth > 0:
             file.seek(position)
             header = file.read(_HEADER.size)
             if len(header) < _HEADER.size:
-                raise cut_short
+                raise cut_short(path)
             kind, _, length, following = _HEADER.unpack(header)
             end = position + _HEADER.size + length
             if length < 0 or end > size:
-                raise cut_short
+                raise cut_short(path)
             found.tags.add(kind)
             if kind == _BLOCK_START:
                 found.blocks.add(int.from_bytes(file.read(4), "big"))
@@ -65,7 +65,7 @@ def outline(path: Path) -> Outline:
                 role = int.from_bytes(file.read(4), "big")
             elif kind == _REFERENCE_NAME and role in (_PREVIOUS, _NEXT):
                 name = file.read(length).decode("latin-1").replace("\\", "/").rpartition("/")[2]
-                setattr(found, "next_part" if role == _NEXT else "previous_part", name)
+                setattr(found, "next_part" if role == _NEXT else "previous_part", from_fif(name))
             depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
             if following == _LAST_TAG or 0 < following <= position:
                 break

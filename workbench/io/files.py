@@ -1,7 +1,9 @@
 """What all readers and writers share: clear errors, fingerprints and all-or-nothing output."""
 
+import gzip
 import hashlib
 import os
+import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -43,6 +45,28 @@ def reading(path: Path, what: str) -> Iterator[None]:
             f"{path} cannot be read as {what}; it may be damaged or cut short "
             f"({_first_line(error)})."
         ) from error
+
+
+def is_zipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def unzipped(path: Path) -> Iterator[Path]:
+    """The file, or a plain copy of a gzipped one: each seek backwards would unzip it anew."""
+    if not is_zipped(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        plain = Path(scratch, path.name.removesuffix(".gz"))
+        with gzip.open(path) as source, plain.open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+        yield plain
+
+
+def cut_short(path: Path) -> FileError:
+    return FileError(f"{path} is cut short (truncated). Copy it again from its source.")
 
 
 def check_writable(path: Path, overwrite: bool) -> None:

@@ -91,7 +91,8 @@ def _read_fif(path: Path) -> Any:
             return reader(path)
     if fif_outline.EVENTS_BLOCK in content.blocks:
         raise FileError(_NEEDS_RECORDING.format(path))
-    if fif_outline.TRANSFORM_TAG in content.tags and not content.blocks:
+    nothing_else = content.blocks <= fif_outline.TRANSFORM_FILE_BLOCKS
+    if fif_outline.TRANSFORM_TAG in content.tags and nothing_else:
         return fif.read_transform(path)
     raise FileError(
         f"{path} is a FIF file, but holds no recording, average, covariance, "

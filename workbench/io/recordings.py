@@ -12,7 +12,8 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings, progress, warn
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
-from workbench.io.files import MNE_LOCK, fingerprint, reading
+from workbench.io.fif_text import from_fif, to_fif
+from workbench.io.files import MNE_LOCK, cut_short, fingerprint, reading
 from workbench.io.sensors import info_from_sensors, sensors_from_info
 
 _SKIP = "BAD_ACQ_SKIP"
@@ -33,7 +34,18 @@ def _open(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
             config, shape = companions["config"], companions.get("head_shape")
             return mne.io.read_raw_bti(path, config, shape, verbose="error")
         markers, points, shape = map(companions.get, ("markers", "head_points", "head_shape"))
-        return mne.io.read_raw_kit(path, markers, points, shape, verbose="error")
+        raw = mne.io.read_raw_kit(path, markers, points, shape, verbose="error")
+        _check_kit_is_whole(path)
+        return raw
+
+
+def _check_kit_is_whole(path: Path) -> None:
+    """mne reads zeros beyond the end of a KIT file. Its directory says where each section ends."""
+    entry = np.dtype([("offset", "<u4"), ("size", "<u4"), ("room", "<u4"), ("count", "<u4")])
+    entries = np.fromfile(path, entry, np.fromfile(path, entry, 1)["count"][0])
+    ends = (offset + size * count for offset, size, _, count in entries.tolist() if count)
+    if max(ends) > path.stat().st_size:
+        raise cut_short(path)
 
 
 @record("file-source")
@@ -93,7 +105,7 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
         for raw in raws
         for mark in raw.annotations
     )
-    annotations = tuple(Annotation(*mark) for mark in marks)
+    annotations = tuple(Annotation(onset, span, from_fif(label)) for onset, span, label in marks)
     source = FileSource(
         vendor,
         tuple(parts),
@@ -151,15 +163,15 @@ def _fif_parts(path: Path) -> dict[Path, Any]:
         wanted = [outline(Path(file)) for file in raw.filenames][-1].next_part
         if not wanted:
             return parts
-        found = _continuation(path.parent, raw)
+        found = _continuation(path.parent, raw, wanted)
         if not found:
             warn(f"The recording is incomplete: its next part, {wanted}, is missing.")
             return parts
         parts.update(found)
 
 
-def _continuation(folder: Path, raw: Any) -> dict[Path, Any]:
-    """The one file in `folder` that goes on where `raw` stops."""
+def _continuation(folder: Path, raw: Any, wanted: str) -> dict[Path, Any]:
+    """The one file in `folder` that goes on where `raw` stops, which `raw` calls `wanted`."""
     found = {}
     for candidate in sorted(folder.glob("*.fif*")):
         try:
@@ -172,7 +184,8 @@ def _continuation(folder: Path, raw: Any) -> dict[Path, Any]:
             continue
         same = all(other.info[key] == raw.info[key] for key in ("ch_names", "sfreq", "meas_date"))
         # Without a date, any recording of equal length would seem to fit.
-        known = raw.info["meas_date"] or candidate.name.startswith(Path(raw.filenames[0]).stem)
+        names = wanted, Path(raw.filenames[0]).stem
+        known = raw.info["meas_date"] or candidate.name.startswith(names)
         if same and known and other.first_samp == raw.last_samp + 1:
             found[candidate] = other
     return found if len(found) == 1 else {}
@@ -211,6 +224,6 @@ def write_recording(recording: Recording, path: Path) -> None:
     raw = Streamed(info, first_samps=[offset], last_samps=[last], verbose="error")
     marks = recording.annotations
     onsets, durations = [mark.onset for mark in marks], [mark.duration for mark in marks]
-    annotations = mne.Annotations(onsets, durations, [mark.label for mark in marks])
+    annotations = mne.Annotations(onsets, durations, [to_fif(mark.label) for mark in marks])
     raw.set_annotations(annotations, emit_warning=False, verbose="error")
     raw.save(path, verbose="error")

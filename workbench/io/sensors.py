@@ -22,6 +22,7 @@ from workbench.core.data.layout import placed, regions_by_position
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.coil_definitions import build_coils
+from workbench.io.fif_text import from_fif, to_fif
 
 _SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
 _LANDMARKS = {1: "lpa", 2: "nasion", 3: "rpa"}
@@ -97,8 +98,8 @@ def _correct_magnetometers(info: Any) -> None:
         channel["coil_type"] = _NEW_MAGNETOMETER
     if mislabelled:
         warn(
-            f"{len(mislabelled)} magnetometers are labelled coil type 3022 or 3023 but calibrated "
-            "as 3024; they are treated as 3024."
+            f"Magnetometers labelled coil type 3022 or 3023 ({len(mislabelled)} here) are "
+            "calibrated as 3024; they are treated as 3024."
         )
 
 
@@ -126,7 +127,7 @@ def _digitization(info: Any) -> Digitization | None:
 def projections_from_mne(stored: Any) -> tuple[Projection, ...]:
     return tuple(
         Projection(
-            name=str(item["desc"]),
+            name=from_fif(str(item["desc"])),
             channels=tuple(item["data"]["col_names"]),
             vectors=np.atleast_2d(np.array(item["data"]["data"], float)),
             applied=bool(item["active"]),
@@ -149,7 +150,7 @@ def projections_to_mne(projections: tuple[Projection, ...]) -> list[Any]:
                 "col_names": list(item.channels),
                 "data": item.vectors,
             },
-            desc=item.name,
+            desc=to_fif(item.name),
             kind=item.fif_kind,
             active=item.applied,
         )

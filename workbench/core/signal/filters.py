@@ -44,6 +44,7 @@ class Filter:
 
         Each transition lies outside the pass band and is a quarter of its edge frequency wide,
         at least 2 Hz where there is room. These are mne's defaults, so results compare directly.
+        A notch's transitions are 1 Hz wide: twice mne's, for a filter half as long.
         """
         self.check(sfreq)
         taps = np.ones(1)
