@@ -86,7 +86,7 @@ class Edit:
         return renamed
 
     def _is_due(self, item: Item) -> bool:
-        return item.number in self.graph.stale or item.key in self._results.damaged
+        return item.number in self.graph.stale or self._results.is_damaged(item.key)
 
     def _put(self, changes: Mapping[int, Item | None]) -> None:
         self.changes.update(changes)

@@ -5,9 +5,11 @@ import json
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from workbench.core.errors import StudyError
 from workbench.core.feedback import collecting_warnings, progress
 from workbench.io.files import fingerprint
 from workbench.study.codec import DamagedError
@@ -34,6 +36,12 @@ class Results:
         except DamagedError:
             self.damaged.add(key)
             raise
+
+    def is_damaged(self, key: str) -> bool:
+        """Finds out by reading the result, whereas `damaged` knows only of those that were read."""
+        with suppress(StudyError):  # The data of a missing plugin are not damaged.
+            self.load(key)
+        return key in self.damaged
 
     def obtain(
         self,

@@ -177,7 +177,9 @@ class Store:
 
     def save_result(self, key: str, result: Any, warnings: tuple[str, ...]) -> None:
         self.check_writable()
-        row = key, self._codec.dumps(result), json.dumps(warnings)
+        with self._explained():
+            (self.folder / "arrays").mkdir(exist_ok=True)  # Archivers may drop empty folders.
+            row = key, self._codec.dumps(result), json.dumps(warnings)
         with self._saving() as database:
             database.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?)", row)
 
