@@ -32,6 +32,14 @@ def data():
     return folder.resolve()
 
 
+@pytest.fixture(scope="session")
+def simulated_raw(tmp_path_factory):
+    """The file of `tests.support.simulate.evoked_raw`. Copy it before changing it."""
+    from tests.support.simulate import evoked_raw, saved
+
+    return saved(evoked_raw(), tmp_path_factory.mktemp("simulated") / "simulated_raw.fif")
+
+
 @pytest.fixture(autouse=True)
 def home(tmp_path_factory, monkeypatch):
     """Keep settings, logs and studies out of the user's own folders."""

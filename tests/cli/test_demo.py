@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import numpy as np
+
+from workbench import api
+from workbench.demo.patient import RESPONSES
+
+
+def test_the_demo_finds_its_simulated_sources(run, monkeypatch, record_property):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("sys.platform", "linux")
+    code, out, err = run("demo --out here")
+    assert (code, err) == (0, "")
+    assert out.startswith("SIMULATED")
+    assert "No window opened: there is no display" in out
+    with api.Study.open("here") as study:
+        assert not any(map(study.is_stale, study.graph))
+        fits = [study.result(item) for item in study.graph.holding(api.Dipoles)]
+    for fit, response in zip(fits, RESPONSES, strict=True):
+        error = np.linalg.norm(fit.position[0] * 1e3 - response.position)
+        record_property(response.name, error)
+        assert error < 5
+        assert f"{fit.position[0, 0] * 1e3:.1f}" in out
+
+    assert "--overwrite" in run("demo --no-gui --out here")[2]
+    Path("here/notes.txt").write_text("mine")
+    assert "also holds notes.txt" in run("demo --no-gui --out here --overwrite")[2]
+    assert Path("here/notes.txt").exists()
