@@ -1,5 +1,6 @@
 """Channel types, and the units in which people read them."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -28,6 +29,7 @@ ANALOG = (*BRAIN, "ref_meg", "eog", "ecg", "emg")
 """The types that filters and baselines act on."""
 
 
+@lru_cache(4096)
 def name_key(name: str) -> str:
     """The form in which channel names are compared: `MEG 0113` is `MEG0113`.
 

@@ -1,5 +1,6 @@
 """What every head model offers, and the one place where a lead field meets the data's operators."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -54,21 +55,23 @@ def head_coils(sensors: Sensors, rows: Array) -> Coils:
 
 
 class LeadField:
-    """The `CoilField` of channels `rows`, compensated as the data are, then times `matrix`.
+    """The `CoilField` of channels `rows`, compensated as the data are, then put through `operator`.
 
-    `matrix` (m, len(rows)) is a whitener or a projector; without it the outputs are the channels.
+    That is a whitener or another linear map from (n, len(rows)) to (n, m).
     """
 
     def __init__(
-        self, conductor: Conductor, sensors: Sensors, rows: Array, matrix: Array | None = None
+        self,
+        conductor: Conductor,
+        sensors: Sensors,
+        rows: Array,
+        operator: Callable[[Array], Array] | None = None,
     ) -> None:
-        coils = head_coils(sensors, rows)
+        coils, self._weights = head_coils(sensors, rows), None
         if compensation := sensors.compensation:
             coils = coils.joined(compensation.references.transformed(sensors.head_position()))
-            compensator = np.hstack([np.eye(len(rows)), -compensation.weights[rows]])
-            matrix = compensator if matrix is None else matrix @ compensator
-        self._field = conductor.field(coils)
-        self._matrix = matrix
+            self._weights = compensation.weights[rows]
+        self._field, self._operator = conductor.field(coils), operator
 
     def lead(self, sources: Array) -> Array:
         return self._mixed(self._field.lead(sources))
@@ -77,10 +80,13 @@ class LeadField:
         return self._mixed(self._field.slope(sources, moments))
 
     def _mixed(self, fields: Array) -> Array:
-        if self._matrix is None:
-            return fields
-        mixed = fields.reshape(-1, fields.shape[-1]) @ self._matrix.T
-        return mixed.reshape(len(fields), 3, len(self._matrix))
+        mixed = fields.reshape(-1, fields.shape[-1])
+        if self._weights is not None:
+            channels, references = np.hsplit(mixed, [len(self._weights)])
+            mixed = channels - references @ self._weights.T
+        if self._operator:
+            mixed = self._operator(mixed)
+        return mixed.reshape(len(fields), 3, mixed.shape[1])
 
 
 def lattice(region: Region, centre: Array, spacing: float, margin: float = 0.0) -> Array:

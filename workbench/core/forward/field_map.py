@@ -58,13 +58,13 @@ class FieldMapper:
         nearest = np.linalg.norm(head_coils(self.sensors, rows).centres - origin, axis=1).min()
         # A shell has the same fields as the ball inside it, with far fewer sources.
         self._sources = origin + min(_SOURCE_RADIUS, 0.7 * nearest) * _shell(_SOURCES)
-        white = whitener(self.sensors, rows, fixed_noise(sensors)).matrix
+        white = whitener(self.sensors, rows, fixed_noise(sensors))
         lead = LeadField(self._sphere, self.sensors, rows, white).lead(self._sources)
-        lead = lead.reshape(-1, len(white))
+        lead = lead.reshape(-1, lead.shape[2])
         powers, patterns = np.linalg.eigh(lead.T @ lead)
         kept = np.cumsum(powers) > _IGNORED_POWER * powers.sum()
         self._currents = lead @ (patterns[:, kept] / powers[kept])
-        self._amounts = patterns[:, kept].T @ white
+        self._amounts = patterns[:, kept].T @ white.matrix
 
     def to_coils(self, coils: Coils) -> Array:
         """The matrix (coils, len(rows)) that gives what ideal, uncompensated `coils` would read."""

@@ -37,7 +37,7 @@ class DipoleFitter:
                 f"The {len(self.rows)} channels hold {self.whitener.rank} independent signals, "
                 "too few to fit a dipole. Select at least 20 channels."
             )
-        self.field = LeadField(conductor, sensors, self.rows, self.whitener.matrix)
+        self.field = LeadField(conductor, sensors, self.rows, self.whitener)
         self.region = conductor.region(head_coils(sensors, placed(sensors)))
         self._search = DipoleSearch(self.field, self.region, conductor.origin)
 
@@ -50,7 +50,7 @@ class DipoleFitter:
                 f"{self.sensors.names[self.rows[row]]} has no valid value at "
                 f"{times[sample] * 1e3:.1f} ms. Mark it bad, or choose another time."
             )
-        return chosen.T @ self.whitener.matrix.T
+        return self.whitener(np.ascontiguousarray(chosen.T))
 
     def fit(self, data: Array, times: Array) -> Dipoles:
         """One dipole for each column of `data` (all channels, n), measured at `times` (n,).

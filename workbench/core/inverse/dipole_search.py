@@ -18,6 +18,8 @@ _STARTS = 4
 # A start whose lattice node explains less than this share of the best one's cannot overtake it.
 _PROMISING = 0.6
 _TOLERANCE = 2e-6
+# A start that heads for within this of its sample's best position so far is in the same valley.
+_SAME_MINIMUM = 0.003
 _LONGEST_STEP = 0.015
 _MOST_STEPS = 60
 # A moment direction that is this much weaker than the strongest counts as silent, as in mne.
@@ -36,7 +38,7 @@ class Patterns:
 
     @classmethod
     def of(cls, lead: Array) -> "Patterns":
-        powers, directions = np.linalg.eigh(lead @ lead.transpose(0, 2, 1))
+        powers, directions = np.linalg.eigh(_gram(lead))
         heard = powers > powers[:, 2:] * np.array([_SILENT**2, 1e-12, 0.0])
         gains = heard / np.sqrt(np.where(heard, powers, 1.0))
         moments = directions.transpose(0, 2, 1) * gains[:, :, None]
@@ -80,9 +82,8 @@ class DipoleSearch:
     def best(self, data: Array) -> tuple[Array, Array]:
         """Positions (n, 3) and moments (n, 3) for whitened `data` (n, m)."""
         samples, starts = self._starts(data)
-        found = self._refine(starts, data[samples])
-        order = np.lexsort((found.chi2, samples))
-        winners = order[np.unique(samples[order], return_index=True)[1]]
+        found = self._refine(starts, samples, data[samples])
+        winners = _leaders(samples, found.chi2)
         return found.position[winners], found.moment[winners]
 
     def _starts(self, data: Array) -> tuple[Array, Array]:
@@ -104,11 +105,11 @@ class DipoleSearch:
         moments = (amounts @ patterns.moments)[:, 0]
         slope = self._field.slope(positions, moments)
         absorbed = slope @ across  # What a change of the moment would undo.
-        curvature = slope @ slope.transpose(0, 2, 1) - absorbed @ absorbed.transpose(0, 2, 1)
+        curvature = _gram(slope) - _gram(absorbed)
         descent = (slope @ residual[:, :, None])[:, :, 0]
         return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature)
 
-    def _refine(self, starts: Array, data: Array) -> _Trial:
+    def _refine(self, starts: Array, samples: Array, data: Array) -> _Trial:
         best = self._evaluate(starts, data)
         reach = np.full(len(data), _LONGEST_STEP)
         active = np.arange(len(data))
@@ -116,7 +117,9 @@ class DipoleSearch:
             here = best.position[active]
             step = self._step(here, best.descent[active], best.curvature[active], reach[active])
             length = np.linalg.norm(step, axis=1)
-            moving = length > _TOLERANCE
+            leaders = _leaders(samples, best.chi2)[samples[active]]
+            apart = np.linalg.norm(here + step - best.position[leaders], axis=1) > _SAME_MINIMUM
+            moving = (length > _TOLERANCE) & (apart | (leaders == active))
             active, here, step, length = active[moving], here[moving], step[moving], length[moving]
             if not len(active):
                 break
@@ -140,6 +143,17 @@ class DipoleSearch:
         step *= (reach / np.maximum(np.linalg.norm(step, axis=1), reach))[:, None]
         clearance, normals = self._region.clearance(positions + step)
         return step + normals * np.minimum(clearance, 0.0)[:, None]
+
+
+def _gram(rows: Array) -> Array:
+    """The dot products (n, 3, 3) of `rows` (n, 3, m); `@` is slow for so few rows."""
+    return np.vecdot(rows[:, :, None], rows[:, None])
+
+
+def _leaders(samples: Array, chi2: Array) -> Array:
+    """For each sample, which of its trials has the least `chi2`."""
+    order = np.lexsort((chi2, samples))
+    return order[np.unique(samples[order], return_index=True)[1]]
 
 
 def _secant(curvature: Array, step: Array, change: Array) -> Array:

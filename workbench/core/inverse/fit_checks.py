@@ -23,7 +23,8 @@ def broken_channels(evoked: Evoked) -> dict[int, str]:
         if len(rows) <= _NEIGHBOURS or evoked.data.shape[1] < 10:
             continue
         sizes, centres = evoked.data[rows].std(axis=1), sensors.coils.centres[rows]
-        distances = np.linalg.norm(centres[:, None] - centres, axis=2)
+        squares = (centres**2).sum(axis=1)
+        distances = squares[:, None] + squares - 2 * centres @ centres.T  # Squared.
         np.fill_diagonal(distances, np.inf)
         nearby = np.sort(sizes[np.argsort(distances, axis=1)[:, :_NEIGHBOURS]], axis=1)
         # The third largest, in case a whole triplet is broken.

@@ -43,13 +43,24 @@ class Whitener:
     """`matrix` (m, len(rows)) turns the noise on channels `rows` white, with `rank` dimensions.
 
     It includes the projections, so data and lead fields need only be multiplied by it.
-    `deviations` (len(rows),) is each channel's noise.
+    `deviations` (len(rows),) is each channel's noise. If that is uncorrelated, `matrix` only
+    divides by it and removes the orthonormal `nulls` (len(rows), k).
     """
 
     rows: Array
     matrix: Array
     rank: int
     deviations: Array
+    nulls: Array | None = None
+
+    def __call__(self, fields: Array) -> Array:
+        """Whiten `fields` (n, len(rows)) into (n, m), without the full product where it can."""
+        if self.nulls is None:
+            return fields @ self.matrix.T
+        white = fields * (1 / self.deviations)
+        if self.nulls.size:
+            white -= (white @ self.nulls) @ self.nulls.T
+        return white
 
 
 def whitener(sensors: Sensors, rows: Array, noise: Covariance, trials: float = 1.0) -> Whitener:
@@ -68,7 +79,8 @@ def whitener(sensors: Sensors, rows: Array, noise: Covariance, trials: float = 1
     if noise.matrix.ndim == 1:
         deviations = np.sqrt(scale * noise.matrix[places])
         nulls = np.linalg.qr(removed / deviations[:, None])[0]
-        return Whitener(rows, (np.eye(len(rows)) - nulls @ nulls.T) / deviations, rank, deviations)
+        matrix = (np.eye(len(rows)) - nulls @ nulls.T) / deviations
+        return Whitener(rows, matrix, rank, deviations, nulls)
     covariance = scale * noise.matrix[np.ix_(places, places)]
     deviations = np.sqrt(np.diag(covariance))
     # Scaling by the deviations puts sensor types of different units on one footing.
