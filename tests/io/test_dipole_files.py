@@ -86,6 +86,12 @@ def test_comments_that_may_name_the_patient_are_not_passed_on(data, tmp_path):
     assert "Patient" not in (tmp_path / "x.dip").read_text()
 
 
+def test_the_origin_is_read_among_non_breaking_spaces(tmp_path):
+    text = "# Sphere model, head origin : (1.0,2.0,40.0) mm\n# " + TABLE.replace(",", " ")
+    (tmp_path / "x.dip").write_text(text.replace(" ", "\xa0"), encoding="utf-8")
+    np.testing.assert_allclose(api.read(tmp_path / "x.dip").origin[0], [0.001, 0.002, 0.04])
+
+
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_spellings_of_a_table(tmp_path, spelling):
     (tmp_path / "x.csv").write_bytes(SPELLINGS[spelling](TABLE))

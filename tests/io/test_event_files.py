@@ -52,6 +52,7 @@ def test_spellings_of_a_table(recording, tmp_path, spelling):
     ("text", "cause"),
     [
         ("onset,value\n1,2.5\n", "line 2.*no whole number"),
+        ("Onset (s),value\n# a note, with a comma\n#DIV/0!,1\n2,1\n", r"line 3.*'Onset \(s\)'"),
         ("onset,value\n900,1\n", "another one"),
         ("onset,value,value\n1,1,2\n", "two columns"),
         ("onset,value\n1,5,2\n", "3 values under 2"),

@@ -126,7 +126,7 @@ def read_dip(path: Path) -> Dipoles:
                 raise FileError(f"{path}, line {number}: the columns change. Split the file there.")
             titles = words
         elif line.startswith(("#", "%")):
-            comments.append(line.lstrip("#%").strip())
+            comments.append(" ".join(line.lstrip("#%").split()))
         elif words and titles:
             if len(words) != len(titles):
                 raise FileError(

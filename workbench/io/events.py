@@ -19,6 +19,8 @@ def _events(
     inside = (samples >= 0) & (samples < recording.n_samples)
     if len(samples) and not inside.any():
         raise FileError(f"No event in {path} falls within the recording. Is it of another one?")
+    if not len(samples):
+        warn(f"{path.name} holds no events.")
     if not inside.all():
         warn(f"{np.count_nonzero(~inside)} events of {path.name} lie outside the recording.")
     order = np.flatnonzero(inside)[np.argsort(samples[inside], kind="stable")]
@@ -30,7 +32,9 @@ def _whole_numbers(table: Table, key: str) -> Array:
     values = table.numbers(key)
     if (odd := (values != np.rint(values)) | (np.abs(values) > 2**53)).any():
         row = int(np.argmax(odd))
-        raise FileError(f"{table.where(row)}: {values[row]:g} under {key!r} is no whole number.")
+        raise FileError(
+            f"{table.where(row)}: {values[row]:g} under {table.title(key)!r} is no whole number."
+        )
     return values
 
 

@@ -19,6 +19,8 @@ _LARGEST_TEXT = 200_000_000
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "-"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
+# A spreadsheet's error value, such as #DIV/0!, is a cell that went wrong.
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]$|N/A$|###+$)")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,6 +59,7 @@ class Table:
     """Cells under their column keys. `lines` has each row's line number in the file."""
 
     path: Path
+    titles: Sequence[str]
     keys: list[str]
     rows: list[list[str]]
     lines: list[int]
@@ -65,9 +68,12 @@ class Table:
         """The first of `keys` that is a column."""
         return next((key for key in keys if key in self.keys), None)
 
+    def title(self, key: str) -> str:
+        return self.titles[self.keys.index(key)].strip()
+
     def texts(self, key: str) -> list[str]:
         if self.keys.count(key) > 1:
-            raise FileError(f"{self.path} has two columns named {key!r}. Keep one.")
+            raise FileError(f"{self.path} has two columns named {self.title(key)!r}. Keep one.")
         column = self.keys.index(key)
         return [_unguarded(row[column]) for row in self.rows]
 
@@ -80,7 +86,9 @@ class Table:
                 continue
             number = cell.replace(",", ".")
             if not _NUMBER.fullmatch(number) or not math.isfinite(float(number)):
-                raise FileError(f"{self.where(row)}: {cell!r} under {key!r} is not a number.")
+                raise FileError(
+                    f"{self.where(row)}: {cell!r} under {self.title(key)!r} is not a number."
+                )
             values[row] = float(number)
         commas = [row for row, cell in enumerate(cells) if "," in cell]
         grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cells[row]) for row in commas)
@@ -113,7 +121,7 @@ def table_of(path: Path, titles: Sequence[str], rows: Iterable[tuple[int, list[s
             )
         kept.append(cells + [""] * (len(keys) - len(cells)))
         lines.append(line)
-    return Table(path, keys, kept, lines)
+    return Table(path, titles, keys, kept, lines)
 
 
 def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: Sequence[str]) -> Table:
@@ -125,10 +133,8 @@ def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: Sequ
             for _, cells in zip(range(50), reader, strict=False):
                 others = any(mark in "".join(cells) for mark in ";,") and len(cells) == 1
                 if not others and is_header(set(map(column_key, cells))):
-                    rows = ((reader.line_num, row) for row in reader)
-                    return table_of(
-                        path, cells, (r for r in rows if not "".join(r[1]).startswith("#"))
-                    )
+                    rows = (row for row in reader if row and not _COMMENT.match(row[0].strip()))
+                    return table_of(path, cells, ((reader.line_num, row) for row in rows))
         except csv.Error as error:
             raise FileError(f"{path}, line {reader.line_num}: {error}.") from error
     raise FileError(f"{path} has no row of column titles with {listing(expected)}.")
