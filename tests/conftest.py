@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -38,6 +39,12 @@ def simulated_raw(tmp_path_factory):
     from tests.support.simulate import evoked_raw, saved
 
     return saved(evoked_raw(), tmp_path_factory.mktemp("simulated") / "simulated_raw.fif")
+
+
+@pytest.fixture
+def note_figure(record_property):
+    """Put a measured agreement into the JUnit report; docs/validation.md quotes these."""
+    return lambda name, value: record_property(name, str(np.asarray(value).tolist()))
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ from workbench import api
 from workbench.demo.patient import RESPONSES
 
 
-def test_the_demo_finds_its_simulated_sources(run, monkeypatch, record_property):
+def test_the_demo_finds_its_simulated_sources(run, monkeypatch, note_figure):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr("sys.platform", "linux")
@@ -19,7 +19,7 @@ def test_the_demo_finds_its_simulated_sources(run, monkeypatch, record_property)
         fits = [study.result(item) for item in study.graph.holding(api.Dipoles)]
     for fit, response in zip(fits, RESPONSES, strict=True):
         error = np.linalg.norm(fit.position[0] * 1e3 - response.position)
-        record_property(response.name, error)
+        note_figure(response.name, error)
         assert error < 5
         assert f"{fit.position[0, 0] * 1e3:.1f}" in out
 

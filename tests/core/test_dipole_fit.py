@@ -18,33 +18,33 @@ def fitted(info, fields, channels="meg"):
     return fitter.fit(data, np.arange(fields.shape[1]) / 1e3)
 
 
-def assert_recovered(info, count, channels, record_property, farthest=0.08):
+def assert_recovered(info, count, channels, note_figure, farthest=0.08):
     positions, moments = simulate.random_dipoles(count, seed=3, farthest=farthest)
     dipoles = fitted(info, simulate.fields(info, positions, moments), channels)
     errors = np.linalg.norm(dipoles.position - positions, axis=1)
-    record_property("worst error in mm", errors.max() * 1e3)
+    note_figure("worst error in mm", errors.max() * 1e3)
     assert errors.max() < 1e-4
     np.testing.assert_allclose(dipoles.moment, moments, atol=0.1e-9)
     assert dipoles.goodness.min() > 0.99999
 
 
 @pytest.mark.parametrize("channels", ["meg", "grad", "mag"])
-def test_200_noise_free_dipoles_are_found(channels, record_property):
-    assert_recovered(simulate.helmet_info(), 200, channels, record_property)
+def test_200_noise_free_dipoles_are_found(channels, note_figure):
+    assert_recovered(simulate.helmet_info(), 200, channels, note_figure)
 
 
 @pytest.mark.parametrize("system", ["Vectorview", "CTF", "4D", "KIT"])
-def test_projections_and_compensation_reach_the_model(data, system, record_property):
+def test_projections_and_compensation_reach_the_model(data, system, note_figure):
     info = systems.read_with_mne(data, system).info
-    assert_recovered(info, 50, "meg", record_property, farthest=0.065)
+    assert_recovered(info, 50, "meg", note_figure, farthest=0.065)
 
 
 @pytest.mark.slow
-def test_5000_noise_free_dipoles_are_found(record_property):
-    assert_recovered(simulate.helmet_info(), 5000, "meg", record_property)
+def test_5000_noise_free_dipoles_are_found(note_figure):
+    assert_recovered(simulate.helmet_info(), 5000, "meg", note_figure)
 
 
-def test_no_node_of_a_fine_lattice_fits_two_sources_better(record_property):
+def test_no_node_of_a_fine_lattice_fits_two_sources_better(note_figure):
     """One dipole for the field of two has several minima. mne's lead field is searched in full."""
     info, count = simulate.helmet_info(), 200
     deviations = simulate.fixed_deviations(info)
@@ -57,11 +57,11 @@ def test_no_node_of_a_fine_lattice_fits_two_sources_better(record_property):
     white = fields / deviations
     best = ((patterns @ white) ** 2).sum(axis=1).max(axis=0) / (white**2).sum(axis=0)
     shortfall = best - fitted(info, fields).goodness
-    record_property("worst shortfall", shortfall.max())
+    note_figure("worst shortfall", shortfall.max())
     assert shortfall.max() < 1e-6
 
 
-def test_limits_and_probability_hold_in_simulated_noise(record_property):
+def test_limits_and_probability_hold_in_simulated_noise(note_figure):
     info, count = simulate.helmet_info(), 2000
     field = simulate.fields(info, simulate.SOURCE[None], simulate.MOMENT[None])
     noise = np.random.default_rng(4).standard_normal((306, count))
@@ -72,7 +72,7 @@ def test_limits_and_probability_hold_in_simulated_noise(record_property):
     offsets = dipoles.position - simulate.SOURCE
     errors = np.hstack([offsets @ axes.T, (dipoles.moment - simulate.MOMENT) @ axes[1:].T])
     coverage = (np.abs(errors) < dipoles.limits).mean(axis=0)
-    record_property("coverage", coverage.tolist())
+    note_figure("coverage", coverage.tolist())
     np.testing.assert_allclose(coverage, 0.95, atol=0.015)  # Three standard errors.
     assert (dipoles.free == 304).all()
     assert dipoles.chi2.mean() == pytest.approx(301, abs=1.7)

@@ -11,7 +11,7 @@ from workbench.io.sensors import sensors_from_info
 @pytest.mark.parametrize(
     ("file", "bads"), [("left_auditory-ave.fif", []), ("test-ave.fif.gz", ["MEG 2443"])]
 )
-def test_helmet_map_is_like_mnes(data, file, bads, record_property):
+def test_helmet_map_is_like_mnes(data, file, bads, note_figure):
     path = data / "vectorview" / file
     theirs = mne.read_evokeds(path, 0, baseline=(None, 0), verbose="error").pick("meg")
     theirs.info["bads"] = bads
@@ -24,7 +24,7 @@ def test_helmet_map_is_like_mnes(data, file, bads, record_property):
     sample = ours.sample_at(0.09)
     mapped = matrix @ ours.data[mapper.rows, sample]
     correlation = np.corrcoef(mapped, expected[:, sample])[0, 1]
-    record_property("correlation", correlation)
+    note_figure("correlation", correlation)
     assert correlation > 0.99
     assert mapped.std() == pytest.approx(expected[:, sample].std(), rel=0.1)
 

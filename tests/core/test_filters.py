@@ -18,20 +18,20 @@ def noise(channels, samples):
 
 
 @pytest.mark.parametrize("band", [(None, 40), (1, None), (1, 40), (0.3, 100), (8, 12), (70, 220)])
-def test_band_filters_equal_mnes(band, record_property):
+def test_band_filters_equal_mnes(band, note_figure):
     samples = noise(3, 20_000) + 5
     ours = api.filter_recording(recording_of(plain_raw(samples)), *band).read()
     theirs = mne.filter.filter_data(samples, 500, *band, verbose="error")
-    record_property("relative error", oracle.relative_error(ours, theirs))
-    assert oracle.relative_error(ours, theirs) < 1e-3
+    note_figure("relative error", oracle.relative_error(ours, theirs))
+    assert oracle.relative_error(ours, theirs) < 1e-9
 
 
-def test_notches_equal_mnes(record_property):
+def test_notches_equal_mnes(note_figure):
     samples = noise(3, 20_000)
     ours = api.filter_recording(recording_of(plain_raw(samples)), notch=[50, 100]).read()
     theirs = mne.filter.notch_filter(samples, 500, [50, 100], trans_bandwidth=2, verbose="error")
-    record_property("relative error", oracle.relative_error(ours, theirs))
-    assert oracle.relative_error(ours, theirs) < 1e-3
+    note_figure("relative error", oracle.relative_error(ours, theirs))
+    assert oracle.relative_error(ours, theirs) < 1e-9
 
 
 def test_pass_band_keeps_its_phase_and_the_rest_goes():

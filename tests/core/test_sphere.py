@@ -15,7 +15,7 @@ def meg_field(sensors):
 
 
 @pytest.mark.parametrize("system", systems.FILES)
-def test_lead_field_equals_mnes(data, system, record_property):
+def test_lead_field_equals_mnes(data, system, note_figure):
     info = systems.read_with_mne(data, system).info
     if system == "Neuromag-122":  # The file has no head position.
         pose = mne.transforms.translation(0, 0, 0.04)
@@ -25,7 +25,7 @@ def test_lead_field_equals_mnes(data, system, record_property):
     theirs = oracle.lead_field(info, positions)
     # By channel, or the gradiometers' larger numbers would hide the magnetometers.
     errors = np.linalg.norm(ours - theirs, axis=(0, 1)) / np.linalg.norm(theirs, axis=(0, 1))
-    record_property("worst relative error", errors.max())
+    note_figure("worst relative error", errors.max())
     assert errors.max() < 1e-5
 
 

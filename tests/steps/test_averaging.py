@@ -18,7 +18,7 @@ def worst_error(ours, theirs):
     return (np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max()
 
 
-def test_average_with_rejection_and_projection_equals_mnes(record_property):
+def test_average_with_rejection_and_projection_equals_mnes(note_figure):
     raw = simulate.evoked_raw()
     raw.info["bads"] = [raw.ch_names[7]]
     for row, trial, size in [(0, 0, 1e-9), (306, 4, 3e-4), (7, 6, 1e-9)]:
@@ -33,7 +33,7 @@ def test_average_with_rejection_and_projection_equals_mnes(record_property):
     assert ours.epochs.rejected == {"0": (raw.ch_names[0],), "2": ("EOG061",), "4": ("bad span",)}
     np.testing.assert_allclose(ours.times, epochs.times, atol=1e-12)
     trials = epochs.get_data()
-    record_property("error", worst_error(ours.data, trials.mean(axis=0)))
+    note_figure("error", worst_error(ours.data, trials.mean(axis=0)))
     assert worst_error(ours.data, trials.mean(axis=0)) < 1e-9
     error = trials.std(axis=0, ddof=1) / np.sqrt(7)
     assert worst_error(ours.standard_error[:307], error[:307]) < 1e-9
@@ -41,12 +41,12 @@ def test_average_with_rejection_and_projection_equals_mnes(record_property):
     assert worst_error(ours.plus_minus[:307], plus_minus[:307]) < 1e-9
 
 
-def test_filtered_average_equals_mnes(simulated_raw, record_property):
+def test_filtered_average_equals_mnes(simulated_raw, note_figure):
     raw = mne.io.read_raw(simulated_raw, preload=True, verbose="error")
     theirs = mne_epochs(raw.filter(2, 40, verbose="error"), 2, baseline=(-0.05, 0)).average()
     ours = api.average(simulated_raw, "2", (-100, 200), (-50, 0), 2, 40).condition()
-    record_property("error", worst_error(ours.data[:306], theirs.data))
-    assert worst_error(ours.data[:306], theirs.data) < 1e-3
+    note_figure("error", worst_error(ours.data[:306], theirs.data))
+    assert worst_error(ours.data[:306], theirs.data) < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_filtered_average_equals_mnes(simulated_raw, record_property):
         ("1 after 2 within 1100", "Event 1 preceded by 2 within 1100 ms"),
     ],
 )
-def test_average_equals_the_acquisition_programs(data, rule, category, record_property):
+def test_average_equals_the_acquisition_programs(data, rule, category, note_figure):
     with api.collecting_warnings():
         raw = data / "vectorview/test_elekta_3ch_raw.fif"
         ours = api.average(raw, rule, (-50, 300), reject=False)  # As it was acquired.
@@ -66,7 +66,7 @@ def test_average_equals_the_acquisition_programs(data, rule, category, record_pr
     assert ours.condition().trials == vendor.nave
     difference = ours.condition().data[:3] - vendor.get_data(list(ours.sensors.names[:3]))
     worst = np.abs(difference * [[1e15], [1e13], [1e13]]).max()
-    record_property("fT or fT/cm", worst)
+    note_figure("fT or fT/cm", worst)
     assert worst < 1
 
 

@@ -37,18 +37,18 @@ def measured(data):
         ("ctf", 44, {}, (-57.6, 5.9, 95.5), 6.8, 79.4),
     ],
 )
-def test_reference_fits(measured, name, time, arguments, position, q, g, record_property):
+def test_reference_fits(measured, name, time, arguments, position, q, g, note_figure):
     fit = api.fit_dipole(measured[name], time, **arguments)
     distance = np.linalg.norm(fit.position[0] * 1e3 - position)
-    record_property("mm, nAm, g", [distance, fit.amplitude[0] * 1e9, fit.goodness[0] * 100])
+    note_figure("mm, nAm, g", [distance, fit.amplitude[0] * 1e9, fit.goodness[0] * 100])
     assert distance < 2
     assert fit.amplitude[0] * 1e9 == pytest.approx(q, rel=0.05)
     assert fit.goodness[0] * 100 == pytest.approx(g, abs=1)
 
 
-def assert_same_fit(ours, theirs, record_property):
+def assert_same_fit(ours, theirs, note_figure):
     distance = np.linalg.norm(ours.position - theirs.pos) * 1e3
-    record_property("mm, chi2 ratio", [distance, ours.chi2[0] / theirs.khi2[0]])
+    note_figure("mm, chi2 ratio", [distance, ours.chi2[0] / theirs.khi2[0]])
     assert distance < 0.1
     np.testing.assert_allclose(ours.amplitude, theirs.amplitude, rtol=0.005)
     np.testing.assert_allclose(ours.goodness * 100, theirs.gof, atol=0.05)
@@ -56,7 +56,7 @@ def assert_same_fit(ours, theirs, record_property):
     np.testing.assert_array_equal(ours.free, theirs.nfree)
 
 
-def test_covariance_file_noise_equals_mnes(data, measured, record_property):
+def test_covariance_file_noise_equals_mnes(data, measured, note_figure):
     path = data / "vectorview/sample_audvis-cov.fif"
     evoked = mne.read_evokeds(data / "vectorview/test-ave.fif.gz", 3, (None, 0), verbose="error")
     evoked.info["bads"] = ["MEG 2443"]
@@ -64,17 +64,17 @@ def test_covariance_file_noise_equals_mnes(data, measured, record_property):
     covariance["data"] /= evoked.nave  # mne does not scale it by itself.
     theirs = oracle.fit(evoked.pick("meg"), 0.09, covariance)
     ours = api.fit_dipole(measured["four"], 90, None, "Right visual", noise=path, bad="MEG 2443")
-    assert_same_fit(ours, theirs, record_property)
+    assert_same_fit(ours, theirs, note_figure)
 
 
-def test_baseline_noise_equals_mnes(data, measured, record_property):
+def test_baseline_noise_equals_mnes(data, measured, note_figure):
     path = data / "vectorview/left_auditory-ave.fif"
     evoked = mne.read_evokeds(path, 0, (None, 0), verbose="error")
     variances = evoked.copy().crop(None, 0).data.var(axis=1, ddof=1)
     covariance = mne.Covariance(np.diag(variances), evoked.ch_names, [], [], 120)
     left = api.fit_dipole(measured["auditory"], 80, noise="baseline", channels="Left")
     theirs = oracle.fit(evoked.copy().pick(list(left.channels)), 0.08, covariance)
-    assert_same_fit(left, theirs, record_property)
+    assert_same_fit(left, theirs, note_figure)
     # Both hemispheres together have several minima, and mne stops in a shallower one.
     both = api.fit_dipole(measured["auditory"], 80, noise="baseline")
     assert both.chi2[0] <= oracle.fit(evoked, 0.08, covariance).khi2[0] * (1 + 1e-6)
