@@ -10,6 +10,7 @@ from typing import Any
 from workbench import __version__
 from workbench.core.data import (
     Annotation,
+    Annotations,
     Averages,
     Covariance,
     Dipoles,
@@ -22,6 +23,7 @@ from workbench.core.data import (
     Recording,
     Sensors,
     Surface,
+    Table,
     Transform,
     record,
 )
@@ -40,11 +42,20 @@ from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.sphere import Sphere
 from workbench.io import formats as _formats
 from workbench.report.summary import facts as _facts
-from workbench.steps.adjustments import filter_recording, mark_bad, set_baseline
+from workbench.steps.adjustments import (
+    annotate,
+    filter_recording,
+    list_annotations,
+    mark_bad,
+    set_baseline,
+    set_projections,
+)
+from workbench.steps.arithmetic import combine, find_peaks, list_rejections, merge_runs, resample
 from workbench.steps.averaging import average
 from workbench.steps.dipoles import fit_dipole
-from workbench.steps.events import find_events, import_events
+from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.files import read
+from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
 from workbench.study.step import STEPS, Step, step
@@ -68,6 +79,7 @@ def info(source: object) -> dict[str, Any]:
 __all__ = [
     "STEPS",
     "Annotation",
+    "Annotations",
     "Averages",
     "CancelledError",
     "Covariance",
@@ -91,24 +103,37 @@ __all__ = [
     "Study",
     "StudyError",
     "Surface",
+    "Table",
     "Transform",
     "WorkbenchError",
     "WorkbenchWarning",
     "__version__",
+    "annotate",
     "average",
     "collecting_warnings",
+    "combine",
+    "edit_events",
     "filter_recording",
     "find_events",
+    "find_peaks",
     "fit_dipole",
     "import_events",
     "info",
+    "list_annotations",
+    "list_rejections",
     "mark_bad",
+    "merge_runs",
+    "noise_covariance",
     "progress",
     "read",
     "record",
+    "resample",
     "select",
     "set_baseline",
+    "set_projections",
+    "spectrum",
     "step",
+    "suggest_bads",
     "warn",
     "write",
 ]

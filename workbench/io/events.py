@@ -1,5 +1,6 @@
 """Event lists. FIF and `.eve` count samples as the recording's file does; tables count from 0."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,9 @@ def _events(
         warn(f"{np.count_nonzero(~inside)} events of {path.name} lie outside the recording.")
     order = np.flatnonzero(inside)[np.argsort(samples[inside], kind="stable")]
     samples, codes, durations = np.rint([samples, codes, durations])[:, order].astype(np.int64)
-    return Events(samples, codes, durations, recording.sfreq, recording.file_offset)
+    return Events(
+        samples, codes, durations, recording.sfreq, recording.n_samples, recording.file_offset
+    )
 
 
 def _whole_numbers(table: Table, key: str) -> Array:
@@ -75,8 +78,25 @@ def read_events_table(path: Path, recording: Recording) -> Events:
     durations = np.zeros(len(samples))
     if table.find("duration"):
         durations = np.nan_to_num(table.numbers("duration", required=False)) * recording.sfreq
-    codes = _whole_numbers(table, table.find(*_CODE_KEYS) or "trialtype")
-    return _events(path, recording, np.rint(samples), codes, durations.clip(0, recording.n_samples))
+    codes, names = _codes_and_names(table)
+    kept, durations = codes != 0, durations.clip(0, recording.n_samples)
+    events = _events(path, recording, np.rint(samples[kept]), codes[kept], durations[kept])
+    return replace(events, names=names)
+
+
+def _codes_and_names(table: Table) -> tuple[Array, dict[str, str]]:
+    """Without a column of codes, the names are numbered in alphabetical order."""
+    labels = [text.strip() for text in table.texts("trialtype")] if table.find("trialtype") else []
+    key = table.find(*_CODE_KEYS) or ("trialtype" if all(map(str.isdecimal, labels)) else None)
+    if key:
+        codes = _whole_numbers(table, key)
+        codes = np.where((codes < 0) & (codes >= -(2**15)), codes + 2**16, codes)
+    else:
+        codes = np.unique(labels, return_inverse=True)[1] + 1
+    found: dict[str, set[str]] = {}
+    for code, label in zip(codes.astype(int).astype(str).tolist(), labels, strict=False):
+        found.setdefault(code, set()).update({label} - {"", "n/a", code})
+    return codes, {code: names.pop() for code, names in found.items() if len(names) == 1}
 
 
 def _rows_as_in_file(events: Events) -> Array:
@@ -97,5 +117,13 @@ def write_eve(events: Events, path: Path) -> None:
 
 def write_events_table(events: Events, path: Path) -> None:
     columns = events.onsets, events.durations / events.sfreq, events.samples, events.codes
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    write_table(path, ["onset", "duration", "sample", "value"], rows)
+    table = dict(
+        zip(
+            ["onset", "duration", "sample", "value"],
+            (each.tolist() for each in columns),
+            strict=True,
+        )
+    )
+    if events.names:
+        table["trial_type"] = [events.name_of(code) for code in table["value"]]
+    write_table(path, list(table), zip(*table.values(), strict=True))

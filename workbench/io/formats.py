@@ -5,20 +5,28 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.data import (
+    Annotations,
     Averages,
     Covariance,
     Dipoles,
     Events,
     Projections,
     Recording,
+    Table,
     Transform,
 )
 from workbench.core.errors import FileError, InputError
-from workbench.io import dipoles, events, fif, fif_outline
+from workbench.io import annotations, dipoles, events, fif, fif_outline
 from workbench.io.files import MNE_LOCK, reading, writing
 from workbench.io.recordings import read_recording, write_recording
+from workbench.io.tables import write_table
 
 Writer = Callable[[Any, Path], None]
+
+
+def _write_table(table: Table, path: Path) -> None:
+    write_table(path, table.titles, table.rows)
+
 
 WRITERS: dict[type, dict[str, Writer]] = {
     Recording: {".fif": write_recording, ".fif.gz": write_recording},
@@ -27,6 +35,12 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Projections: {".fif": fif.write_projections},
     Transform: {".fif": fif.write_transform},
     Dipoles: {".dip": dipoles.write_dip, ".bdip": dipoles.write_bdip, ".csv": dipoles.write_csv},
+    Annotations: {
+        ".tsv": annotations.write_annotations_table,
+        ".csv": annotations.write_annotations_table,
+        ".fif": annotations.write_fif,
+    },
+    Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,
         ".csv": events.write_events_table,

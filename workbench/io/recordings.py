@@ -10,7 +10,8 @@ import numpy as np
 from workbench.core.data import Annotation, Array, Recording, record
 from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
-from workbench.core.feedback import collecting_warnings, progress, warn
+from workbench.core.feedback import progress, warn
+from workbench.io.categories import stored_averaging
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import MNE_LOCK, cut_short, fingerprint, reading
@@ -91,14 +92,13 @@ class FileSource:
 
 def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None = None) -> Recording:
     companions = _companions(path, vendor, companions or {})
-    with collecting_warnings() as notes:
-        parts = _fif_parts(path) if vendor == "fif" else {path: _open(vendor, path, companions)}
-        raws = list(parts.values())
-        with reading(path, _TITLES[vendor]):
-            raws[-1].get_data([0], raws[-1].n_times - 1)  # A file cut short fails here.
-            sensors = sensors_from_info(raws[0].info)
-        if sensors.needs_sss:
-            warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
+    parts = _fif_parts(path) if vendor == "fif" else {path: _open(vendor, path, companions)}
+    raws = list(parts.values())
+    with reading(path, _TITLES[vendor]):
+        raws[-1].get_data([0], raws[-1].n_times - 1)  # A file cut short fails here.
+        sensors = sensors_from_info(raws[0].info)
+    if sensors.needs_sss:
+        warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
     sfreq, offset = float(raws[0].info["sfreq"]), int(raws[0].first_samp)
     marks = dict.fromkeys(
         (float(mark["onset"] - offset / sfreq), float(mark["duration"]), str(mark["description"]))
@@ -116,11 +116,8 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
         companions,
     )
     vars(source)["_raws"] = raws  # They are open already.
-    for note in notes:
-        warn(note)
-    return Recording(
-        sensors, sfreq, source.n_samples, source, (), annotations, offset, tuple(notes)
-    )
+    stored = stored_averaging(raws[0].info)
+    return Recording(sensors, sfreq, source.n_samples, source, (), annotations, offset, *stored)
 
 
 def _skips(annotations: tuple[Annotation, ...], sfreq: float) -> Array:

@@ -12,6 +12,7 @@ from workbench.core.data import (
     Coils,
     Compensation,
     Digitization,
+    Points,
     Projection,
     Sensors,
     Surface,
@@ -58,6 +59,7 @@ def sensors_from_info(info: Any) -> Sensors:
         system=_SYSTEMS.get(int(meg_types[0]) // 1000, "MEG") if len(meg_types) else "No MEG",
         device_to_head=_head_position(info),
         digitization=_digitization(info),
+        electrodes=_electrodes(info, kinds),
         projections=projections_from_mne(info["projs"]),
         sss_rank=_sss_rank(info),
         band=(float(info["highpass"]), float(info["lowpass"])),
@@ -122,6 +124,12 @@ def _digitization(info: Any) -> Digitization | None:
         return None
     xyz, roles = zip(*points, strict=True)
     return Digitization(np.array(xyz, float), "head", roles)
+
+
+def _electrodes(info: Any, kinds: tuple[str, ...]) -> Points | None:
+    xyz = np.array([channel["loc"][:3] for channel in info["chs"]], float)
+    xyz[(np.array(kinds) != "eeg") | ~xyz.any(axis=1)] = np.nan
+    return Points(xyz, "head") if np.isfinite(xyz).any() else None
 
 
 def projections_from_mne(stored: Any) -> tuple[Projection, ...]:

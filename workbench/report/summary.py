@@ -1,11 +1,13 @@
 """What a result holds, in a few facts."""
 
+from collections import Counter
 from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from workbench.core.data import (
+    Annotations,
     Averages,
     Covariance,
     Dipoles,
@@ -13,10 +15,13 @@ from workbench.core.data import (
     Projections,
     Recording,
     Sensors,
+    Table,
     Transform,
 )
 
 Facts = dict[str, Any]
+
+_MOST_PRINTED_COLUMNS = 12
 
 
 @singledispatch
@@ -49,18 +54,25 @@ def _(recording: Recording) -> Facts:
         "first_sample": recording.file_offset,
         **_sensor_facts(recording.sensors),
         "annotations": len(recording.annotations),
+        "categories": [category.name for category in recording.categories],
     }
 
 
 @facts.register
 def _(averages: Averages) -> Facts:
     first = averages.conditions[0]
+    rejected = {
+        each.name: dict(each.epochs.causes()[:8])
+        for each in averages.conditions
+        if each.epochs and each.epochs.rejected
+    }
     return {
         "kind": "averages",
         "sfreq": first.sfreq,
         "n_samples": len(first.times),
         "window_ms": np.round(first.times[[0, -1]] * 1e3, 3).tolist(),
         "conditions": {each.name: each.trials for each in averages.conditions},
+        **({"rejected_by": rejected} if rejected else {}),
         **_sensor_facts(first.sensors),
     }
 
@@ -77,6 +89,7 @@ def _(covariance: Covariance) -> Facts:
         "kind": "covariance",
         "n_channels": len(covariance.channels),
         "n_samples": covariance.samples,
+        **({"rank": covariance.rank, "shrinkage": covariance.shrinkage} if covariance.rank else {}),
         "bads": list(covariance.bads),
         "projections": [each.name for each in covariance.projections],
     }
@@ -104,6 +117,19 @@ def _(dipoles: Dipoles) -> Facts:
     return {"kind": "dipoles", "dipoles": len(dipoles), "window_ms": span}
 
 
+@facts.register
+def _(table: Table) -> Facts:
+    return {"kind": "table", "rows": len(table), "columns": len(table.titles)}
+
+
+@facts.register
+def _(annotations: Annotations) -> Facts:
+    return {
+        "kind": "annotations",
+        "labels": dict(Counter(mark.label for mark in annotations.items)),
+    }
+
+
 def _spelt(value: Any) -> str:
     match value:
         case None | [] | "":
@@ -115,17 +141,29 @@ def _spelt(value: Any) -> str:
         case list():
             return ", ".join(map(_spelt, value))
         case dict():
-            return ", ".join(f"{key}: {_spelt(each)}" for key, each in value.items()) or "none"
+            parts = (
+                f"{key} ({_spelt(v)})" if isinstance(v, dict) else f"{key}: {_spelt(v)}"
+                for key, v in value.items()
+            )
+            return ", ".join(parts) or "none"
     return str(value)
+
+
+def fact_texts(known: Facts) -> dict[str, str]:
+    return {name: _spelt(value) for name, value in known.items()}
 
 
 def fact_lines(known: Facts) -> list[str]:
     width = max(map(len, known))
-    return [f"{name:<{width}}  {_spelt(value)}" for name, value in known.items()]
+    return [f"{name:<{width}}  {text}" for name, text in fact_texts(known).items()]
 
 
 def summary(result: object) -> str:
     """A result as text for a terminal."""
+    if isinstance(result, Table) and len(result.titles) <= _MOST_PRINTED_COLUMNS:
+        cells = [result.titles, *([_spelt(cell) for cell in row] for row in result.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
     if not isinstance(result, Dipoles):
         return "\n".join(fact_lines(facts(result)))
     titles = ["time/ms", "x/mm", "y/mm", "z/mm", "Q/nAm", "g/%", "vol/mm^3"]

@@ -3,6 +3,6 @@
 Importing this package registers them.
 """
 
-from workbench.steps import adjustments, averaging, dipoles, events, files
+from workbench.steps import adjustments, arithmetic, averaging, dipoles, events, files, quality
 
-__all__ = ["adjustments", "averaging", "dipoles", "events", "files"]
+__all__ = ["adjustments", "arithmetic", "averaging", "dipoles", "events", "files", "quality"]

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
-from workbench.core.data import Averages, Recording, Sensors
-from workbench.core.errors import listing
+from workbench.core.data import Annotations, Averages, Projections, Recording, Sensors
+from workbench.core.data.operators import projection_keys
+from workbench.core.errors import InputError, listing, unknown
+from workbench.core.signal import annotations
 from workbench.core.signal.filters import Filter
+from workbench.io.annotations import read_annotations
 from workbench.steps.common import (
     FROM_TO,
     BadChannels,
@@ -89,3 +93,56 @@ def set_baseline(
             for each in averages.conditions
         )
     )
+
+
+def _projection_label(data: Data) -> str:
+    projections = data.sensors.projections
+    return f"Projections: {sum(each.enabled for each in projections)} of {len(projections)} on"
+
+
+@step("Projections", menu="Recording", name="projections", adjusts=True, label=_projection_label)
+def set_projections(
+    data: Data,
+    off: Annotated[
+        Sequence[str], Param("Projections to switch off, by name, or 'all'.", suggest="projection")
+    ] = (),
+    add: Annotated[Projections | None, Param("More projections, from a -proj.fif file.")] = None,
+) -> Data:
+    """Switch projections off, or add more. Those that the samples already lack stay on."""
+    projections = data.sensors.projections + (add.items if add else ())
+    keyed = dict(zip(projection_keys(projections), projections, strict=True))
+    for key in [key for key, each in keyed.items() if not each.applied] if "all" in off else off:
+        if key not in keyed:
+            raise unknown("projection", key, keyed)
+        if keyed[key].applied:
+            raise InputError(
+                f"{key!r} has been applied to these samples, and cannot be switched off."
+            )
+        keyed[key] = replace(keyed[key], enabled=False)
+    return _with_sensors(data, lambda old: replace(old, projections=tuple(keyed.values())))
+
+
+@step(
+    "Annotate",
+    menu="Recording",
+    adjusts=True,
+    label=lambda new: f"{len(new.annotations)} annotations",
+)
+def annotate(
+    recording: Recording,
+    add: Annotated[
+        Sequence[str], Param("Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.")
+    ] = (),
+    remove: Annotated[Sequence[str], Param("Annotations to take away, written likewise.")] = (),
+    file: Annotated[Path | None, Param("Add those of a FIF, .tsv or .csv file.")] = None,
+) -> Recording:
+    """Annotate spans of a recording, or mark points in it with a duration of 0."""
+    added = [*(read_annotations(file, recording) if file else ()), *map(annotations.parsed, add)]
+    marks = annotations.changed(recording, added, map(annotations.parsed, remove))
+    return replace(recording, annotations=marks)
+
+
+@step("List annotations", menu="", name="annotations")
+def list_annotations(recording: Recording) -> Annotations:
+    """List a recording's annotations, to write them to a file of their own."""
+    return Annotations(recording.annotations)

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 from workbench.core.data import Averages, Events, Recording
 from workbench.core.data.kinds import KINDS
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage
+from workbench.core.feedback import stage, tracked
 from workbench.core.signal import averaging, triggers
-from workbench.core.signal.conditions import Rule
+from workbench.core.signal.arithmetic import derived
+from workbench.core.signal.conditions import Rule, stored_conditions
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.common import (
     FROM_TO,
@@ -24,10 +25,13 @@ from workbench.study.parameter import Param
 from workbench.study.step import step
 
 _MOST_AUTOMATIC_CONDITIONS = 32
+_ALL_CATEGORIES = "all"
+
+Companion = Literal["odd", "even", "plus-minus", "standard-error", "median"]
 
 
-def _limit(label: str, unit: str) -> Param:
-    text = "Reject a trial whose peak-to-peak amplitude exceeds this; 0 sets no limit."
+def _limit(label: str, unit: str, how: str = "exceeds") -> Param:
+    text = f"Reject a trial whose peak-to-peak amplitude {how} this; 0 sets no limit."
     return Param(text, unit, label, minimum=0, advanced=True)
 
 
@@ -37,7 +41,8 @@ def average(
     event: Annotated[
         Sequence[str],
         Param(
-            "One for each condition: [NAME=]CODE. By default each code is a condition.",
+            "One for each condition: [NAME=]CODE, several codes (Left=1,2), or a conditional one "
+            "('Target=1 after 2 within 1100', in ms; also 'before'). By default each code is one.",
             label="Conditions",
             suggest="event",
             blank="each code",
@@ -53,40 +58,86 @@ def average(
     ] = None,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
-    reject: Annotated[bool, Param("Leave out trials with too large an amplitude.")] = True,
+    reject: Annotated[bool, Param("Leave out trials by their amplitude.")] = True,
     events: Annotated[
         Events | None, Param("By default those of the trigger channel.", blank="from triggers")
     ] = None,
+    category: Annotated[
+        Sequence[str],
+        Param(
+            "Categories stored in a Neuromag file, by name, or 'all'. They keep their own windows "
+            "and the file's rejection limits.",
+            label="Stored categories",
+            suggest="category",
+        ),
+    ] = (),
+    also: Annotated[
+        Sequence[Companion], Param("Further averages of each condition.", label="Also make")
+    ] = (),
     bad: BadChannels = (),
     remove_baseline: Annotated[bool, Param("Remove the baseline at all.", advanced=True)] = True,
     reject_grad: Annotated[float, _limit("Gradiometer limit", "fT/cm")] = 3000,
     reject_mag: Annotated[float, _limit("Magnetometer limit", "fT")] = 5000,
     reject_eog: Annotated[float, _limit("EOG limit", "µV")] = 200,
     reject_eeg: Annotated[float, _limit("EEG limit", "µV")] = 0,
+    flat_grad: Annotated[float, _limit("Flat gradiometer", "fT/cm", "is below")] = 0,
+    flat_mag: Annotated[float, _limit("Flat magnetometer", "fT", "is below")] = 0,
+    flat_eeg: Annotated[float, _limit("Flat EEG", "µV", "is below")] = 0,
+    reject_spans: Annotated[
+        bool,
+        Param(
+            "Leave out trials that touch a span annotated BAD.",
+            label="Reject bad spans",
+            advanced=True,
+        ),
+    ] = True,
+    exclude: Annotated[
+        Sequence[float],
+        Param("The onsets of trials to reject by hand.", "ms", "Rejected trials", advanced=True),
+    ] = (),
 ) -> Averages:
     """Average the trials around events, with the recording's filter and projections applied."""
     rules = [Rule.parse(text) for text in event]
+    if rules and category:
+        raise InputError("Give conditions or stored categories, not both.")
     if highpass or lowpass:
         recording = filter_recording(recording, highpass, lowpass)
     if bad:
         recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
+    limits = _in_si(grad=reject_grad, mag=reject_mag, eog=reject_eog, eeg=reject_eeg)
+    flat = _in_si(grad=flat_grad, mag=flat_mag, eeg=flat_eeg)
     with stage(0.0, 0.1):
-        events = triggers.find_events(recording) if events is None else events
-    conditions = _conditions(rules, events, seconds(window))
-    limits = {"grad": reject_grad, "mag": reject_mag, "eog": reject_eog, "eeg": reject_eeg}
-    rejection = averaging.Rejection(_in_si(limits) if reject else {})
-    quiet = seconds(baseline) if baseline else (window[0] / 1e3, 0.0) if window[0] < 0 else None
-    with stage(0.1, 1.0):
-        return averaging.average(
-            recording, conditions, quiet if remove_baseline else None, rejection
-        )
+        if category:
+            conditions = stored_conditions(
+                recording, None if _ALL_CATEGORIES in category else category
+            )
+            limits, flat = recording.stored_limits, recording.stored_flat
+        else:
+            conditions = _conditions(rules, recording, events, seconds(window))
+    by_hand = [round(time / 1e3 * recording.sfreq) for time in exclude]
+    rejection = averaging.Rejection(
+        limits if reject else {}, flat if reject else {}, reject_spans, by_hand
+    )
+    for number, each in enumerate(conditions if remove_baseline else ()):
+        usual = (each.window[0], 0.0) if each.window[0] < 0 else None
+        conditions[number] = replace(each, baseline=seconds(baseline) if baseline else usual)
+    with stage(0.1, 0.5 if "median" in also else 1.0):
+        means = averaging.average(recording, conditions, rejection).conditions
+    wanted = [(evoked, what) for evoked in means for what in dict.fromkeys(also)]
+    with stage(0.5 if "median" in also else 1.0, 1.0):
+        return Averages(means + tuple(derived(*pair) for pair in tracked(wanted)))
 
 
-def _in_si(limits: dict[str, float]) -> dict[str, float]:
+def _in_si(**limits: float) -> dict[str, float]:
     return {kind: limit / KINDS[kind].per_si for kind, limit in limits.items() if limit}
 
 
-def _conditions(rules: list[Rule], events: Events, window: Span) -> list[averaging.Condition]:
+def _conditions(
+    rules: list[Rule], recording: Recording, given: Events | None, window: Span
+) -> list[averaging.Condition]:
+    events = triggers.find_events(recording) if given is None else given
+    if (events.sfreq, events.n_samples) != (recording.sfreq, recording.n_samples):
+        raise InputError("These events belong to another recording. Choose this recording's own.")
     codes = events.histogram()
     if not codes:
         raise InputError("No events were found. Try another trigger channel, or import events.")
@@ -94,8 +145,16 @@ def _conditions(rules: list[Rule], events: Events, window: Span) -> list[averagi
         raise InputError(
             f"There are {len(codes)} event codes. Name those to average, or mask bits."
         )
-    rules = rules or [Rule(str(code), (code,)) for code in codes]
-    names = [rule.name for rule in rules]
+    if not rules:  # Codes that share a name are one condition.
+        named = {code: events.name_of(code) for code in codes}
+        rules = [
+            Rule(name, tuple(code for code in codes if named[code] == name))
+            for name in dict.fromkeys(named.values())
+        ]
+    names = [events.names.get(rule.name, rule.name) for rule in rules]
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f"Two conditions are named {name!r}. To pool codes, write {name}=1,2.")
-    return [averaging.Condition(rule.name, rule.onsets(events), window) for rule in rules]
+    return [
+        averaging.Condition(name, rule.onsets(events), window)
+        for name, rule in zip(names, rules, strict=True)
+    ]

@@ -1,14 +1,19 @@
 """Finding and importing events."""
 
+from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Annotated
 
 from workbench.core.data import Events, Recording
 from workbench.core.feedback import warn
 from workbench.core.signal import triggers
+from workbench.core.signal.event_edits import SYNTAX, edited
 from workbench.io import formats
 from workbench.study.parameter import Param
 from workbench.study.step import step
+
+Edits = Annotated[Sequence[str], Param(f"Changes, made in order: {SYNTAX}.", label="Edits")]
 
 
 def _label(events: Events) -> str:
@@ -30,18 +35,37 @@ def find_events(
             "The sum of the trigger bits to keep.", minimum=1, maximum=2**32 - 1, blank="all bits"
         ),
     ] = None,
+    edit: Edits = (),
 ) -> Events:
     """Find the events on the trigger channel. Samples count from the first stored one."""
     events = triggers.find_events(recording, channel, mask)
     if not len(events):
         warn("No trigger rises in this recording. Try another channel or mask, or import events.")
-    return events
+    return reduce(edited, edit, events)
 
 
 @step("Import events", menu="Recording", unadjusted_input=True)
 def import_events(
     recording: Recording,
     path: Annotated[Path, Param("FIF, .eve, BIDS .tsv or .csv.", label="File")],
+    edit: Edits = (),
 ) -> Events:
     """Read a recording's events from a file."""
-    return formats.read_events(path, recording)
+    return reduce(edited, edit, formats.read_events(path, recording))
+
+
+@step(
+    "Edit events",
+    menu="Recording",
+    adjusts=True,
+    label=lambda events: f"Edited: {len(events)} events",
+)
+def edit_events(
+    events: Events,
+    edit: Edits = (),
+) -> Events:
+    """Add, delete, name, recode, shift or mask events.
+
+    On the command line, give the edits to `events` or `import-events`, which know the recording.
+    """
+    return reduce(edited, edit, events)

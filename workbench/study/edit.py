@@ -149,7 +149,11 @@ class Edit:
         path = next((value for value in parameters.values() if isinstance(value, Path)), None)
         item = Item(
             number=old.number if old else next(self._numbers),
-            label=old.label if old and old.named else path.name if path else step.label(result),
+            label=old.label
+            if old and old.named
+            else path.name
+            if path and not step.adjusts
+            else step.label(result),
             step=step.name,
             version=step.version,
             parameters=parameters,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import TopologicalSorter
+from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import StudyError
@@ -77,6 +78,11 @@ class Graph:
             items = [self[number] for number in numbers]
             arguments[name] = items[0] if step.parameters[name].count == 1 else items
         return arguments
+
+    def files(self) -> set[Path]:
+        """The files that the steps were given."""
+        values = (value for item in self for value in item.parameters.values())
+        return {value.resolve() for value in values if isinstance(value, Path)}
 
     def holding(self, *kinds: type) -> list[Item]:
         return [item for item in self if item.holds(*kinds)]

@@ -63,12 +63,20 @@ class Study:
 
     def result(self, item: Item) -> Any:
         """The item's present result. A stale one is still given as it was computed."""
-        return self._results.load(self.graph[item].key)[0]
+        return self.stored(self.graph[item])
+
+    def stored(self, item: Item) -> Any:
+        """The result that the item had when it was taken from the graph."""
+        return self._results.load(item.key)[0]
+
+    def is_damaged(self, item: Item) -> bool:
+        """Whether the item's result has been found unreadable."""
+        return item.key in self._results.damaged
 
     def is_stale(self, item: Item) -> bool:
         """Whether the item needs recomputing: an input has changed, or it is damaged."""
         graph = self.graph
-        return item.number in graph.stale or graph[item].key in self._results.damaged
+        return item.number in graph.stale or self.is_damaged(graph[item])
 
     @contextmanager
     def _exclusively(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """The data types. All are frozen and in SI units."""
 
+from workbench.core.data.category import Category, Transition
 from workbench.core.data.coils import Coils
 from workbench.core.data.covariance import Covariance
 from workbench.core.data.dipoles import Dipoles
@@ -8,15 +9,18 @@ from workbench.core.data.events import Events
 from workbench.core.data.evoked import Averages, Evoked
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
 from workbench.core.data.operators import Compensation, Projection, Projections
-from workbench.core.data.recording import Annotation, ArraySource, Recording
+from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.table import Table
 from workbench.core.record import Array, record
 
 __all__ = [
     "Annotation",
+    "Annotations",
     "Array",
     "ArraySource",
     "Averages",
+    "Category",
     "Coils",
     "Compensation",
     "Covariance",
@@ -32,6 +36,8 @@ __all__ = [
     "Recording",
     "Sensors",
     "Surface",
+    "Table",
     "Transform",
+    "Transition",
     "record",
 ]

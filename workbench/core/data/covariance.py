@@ -10,6 +10,7 @@ class Covariance:
 
     It is the noise of an average of `trials` trials: 1 for a single-trial covariance, None for
     noise that stands for the data as they are. `samples` is the number it was estimated from.
+    `rank` and `shrinkage` are known if it was estimated here.
     """
 
     channels: tuple[str, ...]
@@ -18,3 +19,5 @@ class Covariance:
     samples: int = 0
     bads: tuple[str, ...] = ()
     projections: tuple[Projection, ...] = ()
+    rank: int | None = None
+    shrinkage: float = 0.0

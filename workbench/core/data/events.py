@@ -1,6 +1,7 @@
 """Things that happened during a recording."""
 
 from collections import Counter
+from dataclasses import field, replace
 
 from workbench.core.record import Array, record
 
@@ -9,14 +10,17 @@ from workbench.core.record import Array, record
 class Events:
     """Onsets `samples` (n,) in rising order, their `codes` (n,) and `durations` (n,) in samples.
 
-    Sample 0 is the first stored sample; `file_offset` is as in `Recording`.
+    Sample 0 is the first stored sample; `n_samples` and `file_offset` are the recording's.
+    `names` maps codes, as text, to what they are called.
     """
 
     samples: Array
     codes: Array
     durations: Array
     sfreq: float
+    n_samples: int
     file_offset: int = 0
+    names: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -29,3 +33,11 @@ class Events:
     def histogram(self) -> dict[int, int]:
         """How often each code occurs."""
         return dict(sorted(Counter(self.codes.tolist()).items()))
+
+    def name_of(self, code: int) -> str:
+        return self.names.get(str(code), str(code))
+
+    def pick(self, rows: Array) -> "Events":
+        return replace(
+            self, samples=self.samples[rows], codes=self.codes[rows], durations=self.durations[rows]
+        )

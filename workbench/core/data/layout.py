@@ -72,3 +72,31 @@ def regions_by_position(sensors: Sensors) -> dict[str, tuple[str, ...]]:
         for number, name in enumerate(_LOBES):
             regions[f"{side}-{name}"] = sensors.names_of(rows[chosen & (lobe == number)])
     return {name: channels for name, channels in regions.items() if channels}
+
+
+def tiles(sensors: Sensors) -> tuple[Array, float]:
+    """The centres (sites, 2) and the side of squares that do not overlap, one for each site.
+
+    They start at the flattened sites and are pushed apart no further than needed.
+    """
+    places = Flattening(sensors)(sensors.coils.centres[[rows[0] for rows in sites(sensors)]])
+    if len(places) < 2:
+        return places.reshape(-1, 2) if len(places) else np.zeros((1, 2)), 1.0
+    apart = np.diag(np.full(len(places), np.inf))
+    # Squares this large fill most of the helmet's disc, so they push the crowded middle open.
+    side = 0.92 * float(np.sqrt(np.pi / 4 * np.ptp(places, axis=0).prod() / len(places)))
+    side = min(
+        side,
+        2
+        * float(np.median((np.linalg.norm(places[:, None] - places, axis=2) + apart).min(axis=1))),
+    )
+    for _ in range(80):
+        offsets = places[:, None] - places
+        gaps = np.abs(offsets).max(axis=2) + apart
+        first, second = np.nonzero(gaps < side)
+        pushes = (
+            offsets[first, second]
+            * (0.4 * (side / np.maximum(gaps[first, second], 1e-6) - 1))[:, None]
+        )
+        np.add.at(places, first, pushes.clip(-side, side))
+    return places, float((np.abs(places[:, None] - places).max(axis=2) + apart).min())

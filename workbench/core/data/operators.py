@@ -46,6 +46,13 @@ class Compensation:
     weights: Array
 
 
+def projection_keys(projections: Sequence[Projection]) -> list[str]:
+    """Their names, with a number on those that repeat an earlier one."""
+    names = [each.name for each in projections]
+    repeats = [names[:place].count(name) for place, name in enumerate(names)]
+    return [f"{name} ({n + 1})" if n else name for name, n in zip(names, repeats, strict=True)]
+
+
 def removed_subspace(projections: Iterable[Projection], channels: Sequence[str]) -> Array:
     """An orthonormal basis (len(channels), k) of the enabled projections on `channels`.
 

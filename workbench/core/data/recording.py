@@ -1,11 +1,13 @@
 """A continuous measurement, read lazily."""
 
 from collections.abc import Iterator
+from dataclasses import field
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from workbench.core.data.category import Category
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
 from workbench.core.record import Array, record
@@ -42,12 +44,20 @@ class Annotation:
         return self.label.lower().startswith("bad")
 
 
+@record("annotations")
+class Annotations:
+    """The annotations of a recording, on their own."""
+
+    items: tuple[Annotation, ...]
+
+
 @record("recording")
 class Recording:
     """Sensors and a source of samples, with the projections and the filter applied on reading.
 
     Sample 0 is the first stored sample. `file_offset` is the number that the file gives it,
-    which only `io` uses. `notes` say what was odd about the file.
+    which only `io` uses. `categories` are the averages that the acquisition program was set to
+    make, and `stored_limits` and `stored_flat` its largest and least amplitudes by channel type.
     """
 
     sensors: Sensors
@@ -57,7 +67,9 @@ class Recording:
     filters: tuple[Filter, ...] = ()
     annotations: tuple[Annotation, ...] = ()
     file_offset: int = 0
-    notes: tuple[str, ...] = ()
+    categories: tuple[Category, ...] = ()
+    stored_limits: dict[str, float] = field(default_factory=dict)
+    stored_flat: dict[str, float] = field(default_factory=dict)
 
     @property
     def duration(self) -> float:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from workbench.core.data.coils import Coils
-from workbench.core.data.geometry import Digitization, Surface, Transform
+from workbench.core.data.geometry import Digitization, Points, Surface, Transform
 from workbench.core.data.kinds import KINDS, name_key
 from workbench.core.data.operators import Compensation, Projection, Projector, removed_subspace
 from workbench.core.errors import InputError, unknown
@@ -19,6 +19,7 @@ from workbench.core.record import Array, record
 class Sensors:
     """Channel names and types, coils and helmet (device frame), and the operators in force.
 
+    `electrodes` has a point for each channel, NaN for all but digitised EEG electrodes.
     `regions` maps names such as "Left-temporal" to channel names. `sss_rank` is the number of
     components that signal space separation kept. `band` is the pass band in Hz. `header` holds
     the file's remaining details, opaque outside `io`, so that they reach exported files.
@@ -31,6 +32,7 @@ class Sensors:
     bads: tuple[str, ...] = ()
     device_to_head: Transform | None = None
     digitization: Digitization | None = None
+    electrodes: Points | None = None
     helmet: Surface | None = None
     regions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     projections: tuple[Projection, ...] = ()

@@ -30,11 +30,13 @@ class Rejection:
 
 @dataclass(frozen=True)
 class Condition:
-    """The `onsets` (samples) to average under one `name`, over `window` (s)."""
+    """The `onsets` (samples) to average under one `name`, over `window` (s), each trial less
+    its mean over `baseline` (s)."""
 
     name: str
     onsets: Array
     window: tuple[float, float]
+    baseline: tuple[float, float] | None = None
 
 
 def cut(
@@ -62,7 +64,6 @@ def cut(
 def average(
     recording: Recording,
     conditions: Sequence[Condition],
-    baseline: tuple[float, float] | None,
     rejection: Rejection,
 ) -> Averages:
     """The mean of each condition's accepted trials, with its standard error and plus-minus mean.
@@ -70,7 +71,9 @@ def average(
     Conditions that share a window are averaged in the same pass over the recording.
     """
     sums = [
-        _Sum(each.name, _screened(cut(recording, each.onsets, each.window, baseline), rejection))
+        _Sum(
+            each.name, _screened(cut(recording, each.onsets, each.window, each.baseline), rejection)
+        )
         for each in conditions
     ]
     for window in dict.fromkeys(each.window for each in conditions):

@@ -1,12 +1,16 @@
 """Conditions written as text: `[NAME=]CODE[,CODE...] [after|before CODE[,CODE...] within MS]`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from workbench.core.data import Array, Events
-from workbench.core.errors import InputError, listing
+from workbench.core.data import Array, Events, Recording, Transition
+from workbench.core.errors import InputError, listing, unknown
+from workbench.core.signal.averaging import Condition
+from workbench.core.signal.triggers import trigger_changes
 
 _CODES = r"\d{1,18}(?:\s*[,+]\s*\d{1,18})*"
 _RULE = re.compile(
@@ -60,3 +64,36 @@ def accompanied(onsets: Array, others: Array, within: int, after: bool) -> Array
     """The `onsets` that come 1 to `within` samples after (or else before) one of the `others`."""
     low, high = (onsets - within, onsets - 1) if after else (onsets + 1, onsets + within)
     return onsets[np.searchsorted(others, high, "right") > np.searchsorted(others, low, "left")]
+
+
+def stored_conditions(recording: Recording, names: Sequence[str] | None) -> list[Condition]:
+    """The recording's own categories of these `names`, or all, as its acquisition program found
+    them."""
+    stored = {category.name: category for category in recording.categories}
+    if not stored:
+        raise InputError("This recording stores no averaging categories. Name event codes instead.")
+    for name in set(names or ()) - stored.keys():
+        raise unknown("category", name, stored)
+
+    @cache
+    def changes(channel: str) -> tuple[Array, Array]:
+        return trigger_changes(
+            recording, channel if recording.sensors.find(channel) is not None else None
+        )
+
+    def onsets(event: Transition) -> Array:
+        samples, codes = changes(event.channel)
+        old, new = codes[:-1] & event.old_mask, codes[1:] & event.new_mask
+        matches = (old == event.old_bits & event.old_mask) & (
+            new == event.new_bits & event.new_mask
+        )
+        return samples[1:][matches] + round(event.delay * recording.sfreq)
+
+    conditions = []
+    for category in (stored[name] for name in dict.fromkeys(names or stored)):
+        found = onsets(category.event)
+        if category.required:
+            within = round(category.within * recording.sfreq)
+            found = accompanied(found, onsets(category.required), within, category.after)
+        conditions.append(Condition(category.name, found, category.window))
+    return conditions

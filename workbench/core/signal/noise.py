@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Evoked, Sensors
-from workbench.core.data.kinds import MEG, name_key
+from workbench.core.data.kinds import BRAIN, MEG, name_key
 from workbench.core.data.operators import removed_subspace
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
@@ -87,9 +87,25 @@ def whitener(sensors: Sensors, rows: Array, noise: Covariance, trials: float = 1
     prepare = (np.eye(len(rows)) - removed @ removed.T) / deviations[:, None]
     values, vectors = np.linalg.eigh(prepare @ covariance @ prepare.T)
     values, vectors = values[::-1], vectors[:, ::-1]
-    rank = min(rank, sensors.sss_rank or rank, numerical_rank(values))
+    beside_meg = len(np.setdiff1d(rows, sensors.of_kind(*MEG, with_bads=True)))
+    rank = min(rank, (sensors.sss_rank or rank) + beside_meg, numerical_rank(values))
     matrix = (vectors[:, :rank] / np.sqrt(values[:rank])).T @ prepare
     return Whitener(rows, matrix, rank, deviations)
+
+
+def whitened(evoked: Evoked, noise: Covariance) -> tuple[Array, Array, int]:
+    """The good channels' rows, their data (rows, samples) in units of the noise, and its rank.
+
+    The whitened components are turned back to lie as close to the channels as they can.
+    """
+    known = {name_key(name) for name in noise.channels}
+    rows = evoked.sensors.of_kind(*BRAIN)
+    covered = np.array([name_key(name) in known for name in evoked.sensors.names_of(rows)], bool)
+    white = whitener(evoked.sensors, rows[covered] if covered.any() else rows, noise, evoked.trials)
+    _, gains, directions = np.linalg.svd(white.matrix * white.deviations, full_matrices=False)
+    directions = directions[: white.rank]
+    symmetric = (directions.T * gains[: white.rank]) @ directions / white.deviations
+    return white.rows, symmetric @ evoked.data[white.rows], white.rank
 
 
 def numerical_rank(eigenvalues: Array) -> int:

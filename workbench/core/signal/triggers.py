@@ -84,5 +84,10 @@ def find_events(
         )
     onsets = samples[firsts]
     return Events(
-        onsets[rose], found[rose], (ends - onsets)[rose], recording.sfreq, recording.file_offset
+        onsets[rose],
+        found[rose],
+        (ends - onsets)[rose],
+        recording.sfreq,
+        recording.n_samples,
+        recording.file_offset,
     )

@@ -1,0 +1,153 @@
+"""Estimating the noise covariance, in one pass and in bounded memory."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.core.data import Array, Covariance, Epochs, Recording
+from workbench.core.data.kinds import BRAIN
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, tracked, warn
+from workbench.core.signal.noise import numerical_rank
+
+_FEWEST_SAMPLES = 20
+_SAMPLES_PER_DIMENSION = 5
+
+
+def _noise_rows(recording: Recording) -> Array:
+    rows = recording.sensors.of_kind(*BRAIN)
+    if not len(rows):
+        raise InputError("The recording has no good MEG or EEG channel.")
+    return rows
+
+
+def from_span(recording: Recording, start: int, stop: int, shrinkage: float | None) -> Covariance:
+    """The covariance about the mean of samples `start:stop`, without bad spans and gaps."""
+    rows, step = _noise_rows(recording), recording.block_length()
+
+    def pieces() -> Iterator[Array]:
+        for first in tracked(range(start, stop, step)):
+            data = recording.read(first, min(first + step, stop), rows)
+            usable = np.isfinite(data.sum(axis=0))
+            for begin, end in recording.bad_spans():
+                usable[max(begin - first, 0) : max(end - first, 0)] = False
+            yield data if usable.all() else data[:, usable]
+
+    return _estimated(recording, rows, pieces(), shrinkage)
+
+
+def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covariance:
+    """The covariance of the accepted trials' baselines, each about its own mean.
+
+    That is the noise which is left in trials after their baseline has been removed.
+    """
+    recording = trials[0].recording
+    rows, baselines, seen = _noise_rows(recording), [], np.zeros(0, int)
+    for epochs in trials:
+        if epochs.baseline is None:
+            raise InputError("These trials have no baseline. Average with one, or use a span.")
+        quiet = epochs.baseline_samples
+        # A trial that is in two conditions counts once.
+        onsets = np.setdiff1d(epochs.onsets[epochs.accepted], seen)
+        seen = np.union1d(seen, onsets)
+        baselines.append(
+            Epochs(recording, onsets, epochs.first + quiet.start, quiet.stop - quiet.start)
+        )
+
+    def pieces() -> Iterator[Array]:
+        for done, epochs in enumerate(baselines):
+            with stage(done / len(baselines), (done + 1) / len(baselines)):
+                for block in epochs.blocks(np.arange(len(epochs)), rows):
+                    cut = block.data[:, block.offsets[:, None] + np.arange(epochs.length)]
+                    yield (cut - cut.mean(axis=2, keepdims=True)).reshape(len(rows), -1)
+
+    return _estimated(recording, rows, pieces(), shrinkage)
+
+
+def _estimated(
+    recording: Recording, rows: Array, pieces: Iterable[Array], shrinkage: float | None
+) -> Covariance:
+    count, total, products = 0, np.zeros(len(rows)), np.zeros((len(rows), len(rows)))
+    level = None
+    for piece in pieces:
+        if piece.shape[1]:
+            # Offsets can be thousands of times the noise; removing one first keeps the precision.
+            level = piece.mean(axis=1, keepdims=True) if level is None else level
+            piece = piece - level
+            count += piece.shape[1]
+            total += piece.sum(axis=1)
+            products += piece @ piece.T
+    if count < _FEWEST_SAMPLES:
+        raise InputError(f"Only {count} good samples are left for the noise. Use more data.")
+    matrix = (products - np.outer(total, total) / count) / (count - 1)
+    sensors = recording.sensors.after_projection()
+    low, high = sensors.band or (0.0, recording.sfreq / 2)
+    independent = count * min(2 * (high - low) / recording.sfreq, 1.0)
+    basis = _signal_space(recording, rows, matrix, count)
+    if independent < _SAMPLES_PER_DIMENSION * basis.shape[1]:
+        warn(
+            f"The covariance rests on about {independent:.0f} independent samples for "
+            f"{basis.shape[1]} dimensions. Use more data for trustworthy confidence limits."
+        )
+    matrix, shrinkage = _shrunk(matrix, basis, independent, shrinkage)
+    projections = tuple(each for each in sensors.projections if each.enabled)
+    covariance = Covariance(sensors.names_of(rows), matrix, 1.0, count, (), projections)
+    return replace(
+        covariance,
+        rank=basis.shape[1] if shrinkage else min(basis.shape[1], count - 1),
+        shrinkage=shrinkage,
+    )
+
+
+def _deviations(matrix: Array) -> Array:
+    return np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
+
+
+def _signal_space(recording: Recording, rows: Array, matrix: Array, count: int) -> Array:
+    """An orthonormal basis of the directions that data can take, once scaled by their
+    deviations."""
+    sensors, scale = recording.sensors, _deviations(matrix)
+    is_eeg = np.isin(rows, sensors.of_kind("eeg"))
+    columns = []
+    for part, known in [(~is_eeg, sensors.sss_rank), (is_eeg, None)]:
+        if not (part := part & (np.diag(matrix) > 0)).any():
+            continue
+        if known or count > 2 * part.sum():
+            values, vectors = np.linalg.eigh((matrix / np.outer(scale, scale))[np.ix_(part, part)])
+            kept = vectors[:, ::-1][:, : min(numerical_rank(values[::-1]), known or len(values))]
+        else:  # Too few samples to see the rank: only the projections are known to lower it.
+            removed = sensors.projector.basis[rows[part]] * scale[part, None]
+            vectors, strengths, _ = np.linalg.svd(removed)
+            kept = vectors[:, np.count_nonzero(strengths > 1e-6 * strengths.max(initial=0)) :]
+        columns.append(np.zeros((len(rows), kept.shape[1])))
+        columns[-1][part] = kept
+    if not columns:
+        raise InputError("Every channel is flat, so there is no noise to estimate.")
+    return np.hstack(columns)
+
+
+def _shrunk(
+    matrix: Array, basis: Array, independent: float, shrinkage: float | None
+) -> tuple[Array, float]:
+    """Pull the correlation matrix towards the identity within `basis`, which keeps the rank.
+
+    By default the amount is the oracle approximation of Chen, Wiesel, Eldar and Hero (2010).
+    """
+    scales, size = np.outer(_deviations(matrix), _deviations(matrix)), basis.shape[1]
+    inner = basis.T @ (matrix / scales) @ basis
+    trace, squares = np.trace(inner), (inner**2).sum()
+    if shrinkage is None:
+        spread = (independent + 1) * (squares - trace**2 / size)
+        shrinkage = min(float((squares + trace**2) / spread), 1.0) if spread > 0 else 1.0
+    if not shrinkage:
+        return matrix, 0.0
+    inner = (1 - shrinkage) * inner + shrinkage * trace / size * np.eye(size)
+    return basis @ inner @ basis.T * scales, shrinkage
+
+
+def eigenvalues(covariance: Covariance, places: Array) -> Array:
+    """The falling eigenvalues of the part of a covariance at `places`, channels of one type."""
+    if covariance.matrix.ndim == 1:
+        return np.sort(covariance.matrix[places])[::-1]
+    return np.linalg.eigvalsh(covariance.matrix[np.ix_(places, places)])[::-1]

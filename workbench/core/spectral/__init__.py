@@ -1,0 +1,1 @@
+"""Spectra and other frequency-domain methods."""

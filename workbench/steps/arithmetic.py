@@ -1,0 +1,108 @@
+"""Steps that make averages from averages, and measure them."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.data import Averages, Table
+from workbench.core.data.kinds import BRAIN, KINDS
+from workbench.core.data.selection import select
+from workbench.core.errors import InputError
+from workbench.core.signal import arithmetic, field_strength
+from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+
+@step("Combine conditions", menu="Average", label=lambda averages: averages.names[0])
+def combine(
+    averages: Averages,
+    conditions: Annotated[
+        Sequence[str], Param("The averages to add up.", suggest="condition", blank="all")
+    ] = (),
+    weights: Annotated[
+        Sequence[float], Param("One for each condition: 1 -1 is a difference.", blank="by trials")
+    ] = (),
+    name: Annotated[str | None, Param("The name of the result.", blank="the formula")] = None,
+) -> Averages:
+    """Make a difference or a weighted sum of conditions, with its effective number of trials."""
+    parts = [averages.condition(each) for each in conditions or averages.names]
+    if len({part.name for part in parts}) < len(parts):
+        raise InputError("A condition is named twice. Name it once, with the sum of its weights.")
+    terms = [
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):g} '}{part.name}"
+        for weight, part in zip(weights or [1] * len(parts), parts, strict=False)
+    ]
+    formula = " ".join(terms).removeprefix("+ ")
+    return Averages((arithmetic.weighted_sum(name or formula, parts, weights or None),))
+
+
+@step("Average over runs", menu="Average")
+def merge_runs(
+    runs: Annotated[Sequence[Averages], Param("The averages of each run.")],
+    movement: Annotated[
+        float, Param("Warn if the head moved more than this between runs.", "mm", minimum=0)
+    ] = 5,
+) -> Averages:
+    """Average conditions of the same name over several runs, weighted by their trials."""
+    if len(runs) < 2:
+        raise InputError("Choose the averages of two runs at least.")
+    return arithmetic.merged_runs(runs, movement / 1e3)
+
+
+@step(
+    "Resample",
+    menu="Average",
+    adjusts=True,
+    label=lambda new: f"Resampled to {new.conditions[0].sfreq:g} Hz",
+)
+def resample(
+    averages: Averages, sfreq: Annotated[float, Param("The new sampling rate.", "Hz", "Rate", 1)]
+) -> Averages:
+    """Resample averages, with an anti-alias filter. Time 0 stays on a sample."""
+    return Averages(tuple(arithmetic.resampled(each, sfreq) for each in averages.conditions))
+
+
+@step("Find peaks", menu="Average", name="peaks")
+def find_peaks(
+    averages: Averages,
+    condition: ConditionName = None,
+    channels: Selection = (),
+    span: Annotated[
+        Span | None, Param("Where to look.", "ms", parts=FROM_TO, blank="after 0")
+    ] = None,
+    most: Annotated[int, Param("The number of peaks for each sensor type.", minimum=1)] = 6,
+) -> Table:
+    """List the peaks of the global field power, each with its strongest channel."""
+    evoked = averages.condition(condition)
+    chosen, found = select(evoked.sensors, channels), []
+    for kind in BRAIN:
+        rows, (_, unit, scale) = np.intersect1d(chosen, evoked.sensors.of_kind(kind)), KINDS[kind]
+        if len(rows):
+            found += [
+                (
+                    kind,
+                    peak.time * 1e3,
+                    peak.power * scale,
+                    evoked.sensors.names[peak.row],
+                    peak.value * scale,
+                    unit,
+                )
+                for peak in field_strength.find_peaks(
+                    evoked, rows, seconds(span or (0, np.inf)), most
+                )
+            ]
+    return Table(("type", "time_ms", "field_power", "channel", "amplitude", "unit"), tuple(found))
+
+
+@step("List rejections", menu="Average", name="rejections")
+def list_rejections(averages: Averages) -> Table:
+    """List which channel, or other cause, cost each condition how many trials."""
+    trials = {each.name: each.epochs for each in averages.conditions if each.epochs}
+    if not trials:
+        raise InputError("These averages hold no single trials: they were not made here.")
+    rows = (
+        (name, *cause, len(epochs)) for name, epochs in trials.items() for cause in epochs.causes()
+    )
+    return Table(("condition", "cause", "rejected", "of"), tuple(rows))

@@ -1,0 +1,129 @@
+"""Steps that measure the noise and the state of the channels."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.data import Averages, Covariance, Recording, Table
+from workbench.core.data.kinds import ANALOG, KINDS
+from workbench.core.data.selection import select
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage
+from workbench.core.signal import covariance
+from workbench.core.signal.bad_channels import suggest_bad_channels
+from workbench.core.spectral.welch import welch
+from workbench.steps.adjustments import filter_recording
+from workbench.steps.averaging import average
+from workbench.steps.common import FROM_TO, Highpass, Lowpass, Selection, Span
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+RecordingSpan = Annotated[
+    Span | None, Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
+]
+
+
+def _samples(recording: Recording, span: Span | None) -> tuple[int, int]:
+    if span is None:
+        return 0, recording.n_samples
+    start, last = (round(time / 1e3 * recording.sfreq) for time in span)
+    if not 0 <= start < last <= recording.n_samples:
+        raise InputError(
+            f"The span {span[0]:g} to {span[1]:g} ms is not within the recording, "
+            f"0 to {recording.duration * 1e3:.0f} ms."
+        )
+    return start, min(last + 1, recording.n_samples)
+
+
+@step(
+    "Suggest bad channels",
+    menu="Recording",
+    unadjusted_input=True,
+    label=lambda found: f"{len(found)} suspect channels",
+)
+def suggest_bads(recording: Recording) -> Table:
+    """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked."""
+    found = suggest_bad_channels(recording)
+    rows = ((recording.sensors.names[row], fault, reason) for row, fault, reason in found)
+    return Table(("channel", "fault", "reason"), tuple(rows))
+
+
+@step("Spectrum", menu="Recording")
+def spectrum(
+    recording: Recording,
+    span: RecordingSpan = None,
+    channels: Selection = (),
+    segment: Annotated[
+        float, Param("Longer segments resolve finer frequencies.", "ms", minimum=1)
+    ] = 2000,
+) -> Table:
+    """Compute each channel's amplitude spectral density by Welch's method."""
+    sensors = recording.sensors
+    rows = np.intersect1d(select(sensors, channels), sensors.of_kind(*ANALOG, with_bads=True))
+    if not len(rows):
+        raise InputError("Select some MEG, EEG or other measured channels.")
+    frequencies, power = welch(
+        recording, rows, *_samples(recording, span), round(segment / 1e3 * recording.sfreq)
+    )
+    kinds = [KINDS[sensors.kinds[row]] for row in rows]
+    titles = (
+        f"{sensors.names[row]} ({kind.unit}/√Hz)" for row, kind in zip(rows, kinds, strict=True)
+    )
+    columns = np.vstack([frequencies, np.sqrt(power) * [[kind.per_si] for kind in kinds]])
+    return Table(("frequency_Hz", *titles), tuple(map(tuple, columns.T.tolist())))
+
+
+@step("Noise covariance", menu="Average", name="covariance")
+def noise_covariance(
+    data: Annotated[
+        Averages | Recording,
+        Param(
+            "Averages made here, for their trials' baselines, or a recording such as an empty room."
+        ),
+    ],
+    span: RecordingSpan = None,
+    event: Annotated[
+        Sequence[str],
+        Param(
+            "Use the recording's baselines before these events instead of a span.",
+            label="Events",
+            suggest="event",
+        ),
+    ] = (),
+    baseline: Annotated[Span, Param("The baseline of those events.", "ms", parts=FROM_TO)] = (
+        -200,
+        0,
+    ),
+    highpass: Highpass = None,
+    lowpass: Lowpass = None,
+    shrinkage: Annotated[
+        float | None,
+        Param(
+            "From 0 (the plain estimate) to 1 (no correlations).",
+            minimum=0,
+            maximum=1,
+            blank="automatic",
+        ),
+    ] = None,
+) -> Covariance:
+    """Estimate the single-trial noise covariance. Filter as the average was filtered."""
+    if span and event:
+        raise InputError("Give a span or events, not both.")
+    if isinstance(data, Recording):
+        data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
+        if not event:
+            return covariance.from_span(data, *_samples(data, span), shrinkage)
+        with stage(0.0, 0.5):
+            data = average(data, event, baseline, baseline)
+    elif span or event or highpass or lowpass:
+        raise InputError(
+            "Averages bring their own trials and filter. For others, choose a recording."
+        )
+    trials = [each.epochs for each in data.conditions if each.epochs]
+    if not trials:
+        raise InputError(
+            "These averages hold no single trials. Give the recording, and its events."
+        )
+    with stage(0.5 if event else 0.0, 1.0):
+        return covariance.from_baselines(trials, shrinkage)
