@@ -1,0 +1,159 @@
+"""Using the real window as a person does: clicks, keys, and a look at the pixels."""
+
+import time
+
+import numpy as np
+from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
+from PySide6.QtGui import QImage, QKeySequence
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QToolButton
+
+from workbench.gui.window import MainWindow
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+class User:
+    def __init__(self, size=(1366, 768)):
+        self.window = MainWindow()
+        self.desk = self.window.desk
+        self.window.resize(*size)
+        self.window.show()
+        self.window.activateWindow()
+        assert QTest.qWaitForWindowActive(self.window)
+
+    def close(self):
+        self.window.close()
+        self.window.deleteLater()
+        QApplication.sendPostedEvents(None, 52)  # Deferred deletions.
+
+    def _is_busy(self):
+        soon = (timer for timer in self.window.findChildren(QTimer) if timer.interval() < 500)
+        return self.window.busy or any(timer.isActive() and timer.isSingleShot() for timer in soon)
+
+    def wait(self):
+        """Until every job and view has finished."""
+        deadline, calm = time.monotonic() + 120, 0
+        while calm < 3:
+            QApplication.processEvents()
+            time.sleep(0.004)
+            calm = 0 if self._is_busy() else calm + 1
+            assert time.monotonic() < deadline, "the window never came to rest"
+
+    @property
+    def panel(self):
+        return self.window.workspace.panel
+
+    @property
+    def form(self):
+        return self.window.forms.form
+
+    @property
+    def messages(self):
+        shown = self.window.activity.messages
+        return [shown.item(row).text() for row in range(shown.count())]
+
+    def open(self, path):
+        self.desk.open(path)
+        self.wait()
+
+    def click(self, widget, at=None, modifiers=PLAIN):
+        assert widget.isVisible() and widget.isEnabled()
+        QTest.mouseClick(widget, LEFT, modifiers, _point(at) if at is not None else QPoint())
+        self.wait()
+
+    def drag(self, widget, points, modifiers=PLAIN):
+        QTest.mousePress(widget, LEFT, modifiers, _point(points[0]))
+        for point in points[1:]:
+            QTest.mouseMove(widget, _point(point))
+        QTest.mouseRelease(widget, LEFT, modifiers, _point(points[-1]))
+        self.wait()
+
+    def press(self, *keys):
+        for each in keys:
+            self.window.activateWindow()
+            assert QTest.qWaitForWindowActive(self.window)
+            QTest.keySequence(QApplication.focusWidget() or self.window, QKeySequence(each))
+            self.wait()
+
+    def trigger(self, action):
+        """Click the tool button of an action."""
+        self.click(
+            next(
+                each
+                for each in action.associatedObjects()
+                if isinstance(each, QToolButton) and each.isVisible()
+            )
+        )
+
+    def type(self, box, text):
+        self.click(box)
+        QTest.keySequence(box, QKeySequence("Ctrl+A"))
+        QTest.keyClick(box, Qt.Key.Key_Delete)
+        QTest.keyClicks(box, text)
+        self.wait()
+
+    def fill(self, name, *texts):
+        for box, text in zip(self.form.fields[name].boxes, texts, strict=True):
+            self.type(box, text)
+
+    def choose(self, combo, title):
+        row = combo.findText(title, Qt.MatchFlag.MatchStartsWith)
+        assert row >= 0 and combo.isVisible(), [combo.itemText(k) for k in range(combo.count())]
+        combo.showPopup()
+        combo.view().setCurrentIndex(combo.model().index(row, 0))
+        QTest.keyClick(combo.view(), Qt.Key.Key_Return)
+        self.wait()
+
+    def pick(self, menu, title):
+        """Choose the entry of a menu that starts with `title`."""
+        menu.popup(self.window.mapToGlobal(QPoint(200, 100)))
+        entry = next(each for each in menu.actions() if each.text().startswith(title))
+        menu.setActiveAction(entry)
+        QTest.keyClick(menu, Qt.Key.Key_Return)
+        self.wait()
+
+    def tab(self, bar, title):
+        place = [bar.tabText(k) for k in range(bar.count())].index(title)
+        self.click(bar, bar.tabRect(place).center())
+
+    def workspace(self, title):
+        self.tab(self.window.tabs.tabBar(), title)
+        return self.panel
+
+    def step(self, menu, title):
+        """Open a step's form from the menu bar."""
+        entries = self.window.menuBar().actions()
+        self.pick(next(each for each in entries if each.text() == menu).menu(), title)
+        return self.form
+
+    def click_row(self, table, row):
+        self.click(table.viewport(), table.visualRect(table.model().index(row, 0)).center())
+
+    def screenshot(self):
+        """What the screen shows, 3D included."""
+        self.wait()
+        self.window.repaint()
+        QTest.qWait(60)
+        return self.window.screen().grabWindow(self.window.winId())
+
+    def pixels(self, widget):
+        """The widget's part of the screen, as (height, width, 3) integers."""
+        corner = widget.mapTo(self.window, QPoint())
+        part = self.screenshot().copy(corner.x(), corner.y(), widget.width(), widget.height())
+        image = part.toImage().convertToFormat(QImage.Format.Format_RGBX8888)
+        values = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1, 4)
+        return values[:, : image.width(), :3].astype(int)
+
+
+def _point(at):
+    if isinstance(at, QPoint | QPointF):
+        return QPointF(at).toPoint()
+    return QPoint(round(float(at[0])), round(float(at[1])))
+
+
+def where(pixels, colour):
+    """The (x, y) of the pixels in which "red", "green" or "blue" clearly leads."""
+    lead = ["red", "green", "blue"].index(colour)
+    others = np.delete(pixels, lead, axis=2).max(axis=2)
+    return np.argwhere(pixels[..., lead] - others > 35)[:, ::-1]

@@ -1,0 +1,37 @@
+"""What the user points at. All views share it."""
+
+from collections.abc import Iterable
+
+from PySide6.QtCore import QObject, Signal
+
+
+class Cursor(QObject):
+    """`latency` is the time in an average and `moment` the time in the recording, both in seconds.
+
+    `channels` are the terms of a channel selection; none means all.
+    """
+
+    moved = Signal()
+    selected = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.latency = 0.0
+        self.moment = 0.0
+        self.channels: tuple[str, ...] = ()
+
+    def set_latency(self, seconds: float) -> None:
+        if seconds != self.latency:
+            self.latency = float(seconds)
+            self.moved.emit()
+
+    def set_moment(self, seconds: float) -> None:
+        if seconds != self.moment:
+            self.moment = float(seconds)
+            self.moved.emit()
+
+    def select(self, terms: Iterable[str]) -> None:
+        terms = tuple(terms)
+        if terms != self.channels:
+            self.channels = terms
+            self.selected.emit()

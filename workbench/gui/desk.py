@@ -1,0 +1,282 @@
+"""The open study and the state that the panels share."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from workbench import api, places
+from workbench.core.data import Array, Averages, Dipoles, Evoked, Sensors
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import InputError, WorkbenchError
+from workbench.gui.cursor import Cursor
+from workbench.gui.focus import Focus
+from workbench.gui.preferences import remember_path
+from workbench.gui.workers import Failed, Then, Worker
+from workbench.study.edit import Edit
+from workbench.study.graph import Graph, Item
+from workbench.study.jobs import Job
+from workbench.study.store import DATABASE, Change, is_study
+
+T = TypeVar("T")
+
+
+class Desk(QObject):
+    """All changes go through one worker, in the order in which the user asked for them.
+
+    `view` holds what the panels want restored with the study; `restored` says that it was.
+    """
+
+    changed = Signal()
+    restored = Signal()
+    revealed = Signal(object)
+    message = Signal(str, str)
+    step_wanted = Signal(object, object)
+    run_wanted = Signal(object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.study: api.Study | None = None
+        self.graph = Graph({})
+        self.focus, self.cursor = Focus(), Cursor(self)
+        self.view: dict[str, Any] = {}
+        self.worker = Worker(self, "study")
+        self.worker.finished.connect(self._job_finished)
+        self._save_timer = QTimer(self, singleShot=True, interval=1500)
+        self._save_timer.timeout.connect(self.save_view)
+        for signal in (self.changed, self.cursor.moved, self.cursor.selected):
+            signal.connect(self._save_timer.start)
+
+    def item(self, kind: type) -> Item | None:
+        return self.focus.item(self.graph, kind)
+
+    def result(self, item: Item) -> Any:
+        assert self.study
+        return self.study.stored(item)
+
+    def current(self, kind: type[T]) -> T | None:
+        item = self.item(kind)
+        return self.result(item) if item else None
+
+    def is_stale(self, item: Item) -> bool:
+        return item.number in self.graph.stale or bool(self.study and self.study.is_damaged(item))
+
+    @property
+    def evoked(self) -> Evoked | None:
+        averages = self.current(Averages)
+        if averages is None:
+            return None
+        known = self.focus.condition in averages.names
+        return averages.condition(self.focus.condition) if known else averages.conditions[0]
+
+    def selected_rows(self, sensors: Sensors) -> Array | None:
+        """The rows of the selected channels; None if nothing is selected among these sensors."""
+        try:
+            return api.select(sensors, self.cursor.channels) if self.cursor.channels else None
+        except InputError:
+            return None
+
+    def set_condition(self, name: str) -> None:
+        if name != self.focus.condition:
+            self.focus.condition = name
+            self.changed.emit()
+
+    def select(self, item: Item, row: int = 0) -> None:
+        """Show an item; a dipole brings along its condition and its time."""
+        self.focus.select(item)
+        self.focus.row = row
+        with suppress(WorkbenchError):  # The views say what is wrong with it.
+            if item.holds(Dipoles):
+                dipoles = self.result(item)
+                self.focus.condition = dipoles.condition or self.focus.condition
+                self.cursor.set_latency(dipoles.time[row])
+            elif (evoked := self.evoked) and not 0 < self.cursor.latency <= evoked.times[-1]:
+                self.cursor.set_latency(_peak_latency(evoked))
+        self.changed.emit()
+
+    def reveal(self, item: Item) -> None:
+        """Select an item and turn to the workspace that shows it."""
+        self.select(item)
+        self.revealed.emit(item)
+
+    def remember(self, name: str, value: Any) -> None:
+        self.view[name] = value
+        self._save_timer.start()
+
+    def edit(
+        self,
+        title: str,
+        change: Callable[[Edit], Any],
+        then: Then | None = None,
+        failed: Failed | None = None,
+    ) -> None:
+        """Make one undoable change, off the GUI thread."""
+
+        def work(study: api.Study) -> Any:
+            with study.edit(title) as edit:
+                return change(edit)
+
+        self.command(title, work, then, failed)
+
+    def command(
+        self,
+        title: str,
+        work: Callable[[api.Study], Any],
+        then: Then | None = None,
+        failed: Failed | None = None,
+    ) -> None:
+        if study := self.study:
+            self.worker.submit(title, lambda: work(study), then, failed or self.complain)
+
+    def adjustment(self, kind: type, step: api.Step[Any]) -> dict[str, Any]:
+        """The parameters with which `step` has adjusted the result in view; none if it has not."""
+        item = self.item(kind)
+        present = item and self.graph.adjustment(item, step.name)
+        return present.parameters if present else {}
+
+    def adjust(
+        self, kind: type, step: api.Step[Any], change: Callable[[dict[str, Any]], dict[str, Any]]
+    ) -> None:
+        """Adjust the result in view. `change` gives new parameters from those in force by then."""
+        if item := self.item(kind):
+
+            def apply(edit: Edit) -> None:
+                present = edit.graph.adjustment(item, step.name)
+                edit.adjust(item, step, **change(present.parameters if present else {}))
+
+            self.edit(step.title, apply)
+
+    def complain(self, text: str) -> None:
+        self.message.emit("error", text)
+
+    def undo(self) -> None:
+        self.command("Undo", api.Study.undo, partial(self._report_move, "Undid"))
+
+    def redo(self) -> None:
+        self.command("Redo", api.Study.redo, partial(self._report_move, "Redid"))
+
+    def _report_move(self, verb: str, change: Change | None) -> None:
+        if change:
+            self.message.emit("info", f"{verb}: {change.title}")
+
+    def recompute(self, *items: Item) -> None:
+        self.command("Recompute", lambda study: study.recompute(*items))
+
+    def _job_finished(self, job: Job) -> None:
+        before, self.graph = self.graph, self.study.graph if self.study else self.graph
+        warnings = list(job.warnings)
+        for item in self.graph:
+            old = before.get(item.number)
+            if old is None or old.key != item.key:
+                warnings += item.warnings
+        if self.graph is not before:
+            self.changed.emit()
+        for text in dict.fromkeys(warnings):
+            self.message.emit("warning", text)
+        if job.cancelled:
+            self.message.emit("info", f"{job.title} was cancelled. Nothing has changed.")
+
+    def open(self, path: Path) -> None:
+        """Open a study, or add a file to the open one. A first file starts a new study."""
+        folder = path.parent if path.name == DATABASE else path
+        if is_study(folder):
+            self._open_study(folder)
+        elif self.study:
+            self.edit(f"Open {path.name}", lambda edit: _add_file(edit, path), self.reveal)
+            remember_path(path)
+        else:
+            # Read first, so that a bad file leaves no empty study behind.
+            title = f"Read {path.name}"
+            self.worker.submit(
+                title, lambda: api.info(path), lambda _: self._start_with(path), self.complain
+            )
+
+    def _start_with(self, path: Path) -> None:
+        if not self.study:
+            self.create(places.new_study_folder(path.name.partition(".")[0] or "Study"))
+        if self.study:
+            self.open(path)
+
+    def create(self, folder: Path) -> None:
+        self._switch_to(lambda: api.Study.create(folder))
+        if self.study and self.study.folder == folder.resolve():
+            self.message.emit("info", f"The study is saved at each change, in {folder}")
+
+    def _open_study(self, folder: Path) -> None:
+        if not (self.study and self.study.folder == folder.resolve()):
+            self._switch_to(lambda: api.Study.open(folder))
+
+    def _switch_to(self, opener: Callable[[], api.Study]) -> None:
+        try:
+            study = opener()
+        except WorkbenchError as error:
+            self.complain(str(error))
+            return
+        self.close_study()
+        self.study, self.graph, self.view = study, study.graph, study.setting("view", {})
+        self.focus = Focus(self.view)
+        remember_path(study.folder)
+        self.cursor.set_latency(self.view.get("latency", 0.0))
+        self.cursor.set_moment(self.view.get("moment", 0.0))
+        self.cursor.select(self.view.get("channels", ()))
+        last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
+        if last and "latency" not in self.view:  # A script made it.
+            self.select(last)
+        self.restored.emit()
+        self.changed.emit()
+        if study.read_only:
+            self.message.emit("warning", f"The study cannot be changed: {study.read_only}.")
+
+    def save_view(self) -> None:
+        if self.study and not self.study.read_only:
+            cursor = self.cursor
+            place = {
+                "latency": cursor.latency,
+                "moment": cursor.moment,
+                "channels": cursor.channels,
+            }
+            try:
+                self.study.set_setting("view", self.view | self.focus.state() | place)
+            except WorkbenchError as error:
+                self.complain(str(error))
+
+    def close_study(self) -> None:
+        self.worker.cancel_all()
+        self.save_view()
+        if self.study:
+            self.study.close()
+        self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), {}
+        self.cursor.select(())
+        self.changed.emit()
+
+    def close(self) -> None:
+        self.close_study()
+        self._save_timer.stop()
+        self.worker.close()
+
+
+def _add_file(edit: Edit, path: Path) -> Item:
+    """Read a file, with the step that nearly everyone takes next."""
+    item = edit.run(api.read, path)
+    content = edit.result(item)
+    if isinstance(content, api.Recording) and len(content.sensors.of_kind("stim")):
+        edit.run(api.find_events, item)
+    if isinstance(content, Averages) and all(
+        each.baseline is None and each.start < 0 < each.times[-1] for each in content.conditions
+    ):
+        edit.run(api.set_baseline, item)
+    return item
+
+
+def _peak_latency(evoked: Evoked) -> float:
+    """When the field is strongest after the stimulus, by the median so that no channel rules."""
+    rows = evoked.sensors.of_kind(*MEG)
+    if not len(rows):
+        return float(evoked.times[-1])
+    magnetometers = evoked.sensors.of_kind("mag")
+    strength = np.median(np.abs(evoked.data[magnetometers if len(magnetometers) else rows]), axis=0)
+    return float(evoked.times[np.argmax(np.nan_to_num(strength) * (evoked.times >= 0))])

@@ -1,0 +1,60 @@
+"""Asking for files and names."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
+
+from workbench.gui.preferences import preferences
+
+MEG_FILES = (
+    "MEG files (*.fif *.fif.gz *.meg4 *.sqd *.con c,rf* e,rf* *.dip *.bdip *.csv);;All files (*)"
+)
+
+
+def _last_folder() -> str:
+    return str(preferences().value("folder", str(Path.home())))
+
+
+def _chosen(text: str) -> Path | None:
+    if not text:
+        return None
+    preferences().setValue("folder", str(Path(text).parent))
+    return Path(text)
+
+
+def ask_file(parent: QWidget, title: str, patterns: str = "All files (*)") -> Path | None:
+    return _chosen(QFileDialog.getOpenFileName(parent, title, _last_folder(), patterns)[0])
+
+
+def ask_folder(parent: QWidget, title: str, start: Path | None = None) -> Path | None:
+    return _chosen(QFileDialog.getExistingDirectory(parent, title, str(start or _last_folder())))
+
+
+def ask_output(parent: QWidget, title: str, name: str, endings: Iterable[str]) -> Path | None:
+    """A file to write, with one of the `endings`. The user has agreed to replace what is there."""
+    filters = {f"{ending[1:].upper()} (*{ending})": ending for ending in endings}
+    safe = "".join(letter if letter.isalnum() or letter in " -_" else "_" for letter in name)
+    text, chosen = QFileDialog.getSaveFileName(
+        parent, title, str(Path(_last_folder(), safe)), ";;".join(filters)
+    )
+    if text and not text.lower().endswith(tuple(filters.values())):
+        text += filters.get(chosen) or next(iter(filters.values()))
+        question = "A file of that name exists already. Replace it?"
+        if Path(text).exists() and not confirm(parent, title, question):
+            return None
+    return _chosen(text)
+
+
+def confirm(parent: QWidget, title: str, question: str) -> bool:
+    return QMessageBox.question(parent, title, question) == QMessageBox.StandardButton.Yes
+
+
+def ask_text(parent: QWidget, title: str, prompt: str, text: str = "") -> str | None:
+    answer, accepted = QInputDialog.getText(parent, title, prompt, text=text)
+    return answer.strip() or None if accepted else None
+
+
+def ask_lines(parent: QWidget, title: str, prompt: str, text: str = "") -> str | None:
+    answer, accepted = QInputDialog.getMultiLineText(parent, title, prompt, text)
+    return answer if accepted else None

@@ -1,0 +1,60 @@
+"""Which of a study's results the views show."""
+
+from typing import Any
+
+from workbench.core.data import Averages, Dipoles, Events, Recording
+from workbench.study.graph import Graph, Item
+
+# Choosing a result of one kind also chooses those of the other kinds that belong with it.
+_KINDS: tuple[type, ...] = (Recording, Events, Averages, Dipoles)
+
+
+class Focus:
+    """`selected` is the number of the item in hand; `row` the dipole within it."""
+
+    def __init__(self, state: dict[str, Any] | None = None) -> None:
+        state = state or {}
+        self.selected: int | None = state.get("selected")
+        self.condition: str | None = state.get("condition")
+        self.row: int = state.get("row", 0)
+        self._recent: list[int] = state.get("recent", [])
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "selected": self.selected,
+            "condition": self.condition,
+            "row": self.row,
+            "recent": self._recent,
+        }
+
+    def select(self, item: Item) -> None:
+        self.selected, self.row = item.number, 0
+        self._recent = [item.number, *(n for n in self._recent if n != item.number)][:50]
+
+    def item(self, graph: Graph, kind: type) -> Item | None:
+        """The item of that kind, with its adjustments, that goes with what was last selected.
+
+        Results of two unrelated measurements are never shown together.
+        """
+        recent = [item for number in self._recent if (item := graph.get(number))]
+        candidates = [*recent, *reversed(graph.in_order)]
+        anchor = next((item for item in candidates if item.holds(*_KINDS)), None)
+        if anchor is None or kind not in _KINDS:
+            found = next((item for item in candidates if item.holds(kind)), None)
+            return found and graph.chain(found)[-1]
+        lineage = graph.ancestry(anchor)
+        found = next((item for item in reversed(lineage) if item.holds(kind)), None)
+        if found is None:
+            earlier = _KINDS[: _KINDS.index(kind)]
+            parents = (
+                item
+                for item in reversed(lineage)
+                if item.holds(*earlier) and not item.holds(Events)
+            )
+            family = {
+                item.number for item in graph.descendants(graph.original(next(parents, anchor)))
+            }
+            found = next(
+                (item for item in candidates if item.holds(kind) and item.number in family), None
+            )
+        return found and graph.chain(found)[-1]

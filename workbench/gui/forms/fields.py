@@ -1,0 +1,215 @@
+"""One editing widget for each shape of parameter."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QListWidget, QMenu, QToolButton, QWidget
+
+from workbench.core.errors import InputError
+from workbench.gui import dialogs
+from workbench.gui.widgets import Choice, action, entry, label, menu_button, row
+from workbench.study.graph import Graph, Item
+from workbench.study.parameter import Parameter
+
+Suggestions = Callable[[], dict[str, str]]
+"""Titles to offer, each with the text that it stands for."""
+
+
+class Field(QWidget):
+    """`edited` fires when the user changes it, and `submitted` on Return."""
+
+    edited = Signal()
+    submitted = Signal()
+
+    def __init__(self, parameter: Parameter) -> None:
+        super().__init__()
+        self.parameter = parameter
+
+    def value(self) -> Any:
+        raise NotImplementedError
+
+    def set_value(self, value: Any) -> None:
+        raise NotImplementedError
+
+
+class SwitchField(Field):
+    def __init__(self, parameter: Parameter) -> None:
+        super().__init__(parameter)
+        self.box = QCheckBox()
+        self.box.clicked.connect(self.edited)
+        self.setLayout(row(self.box))
+
+    def value(self) -> bool:
+        return self.box.isChecked()
+
+    def set_value(self, value: Any) -> None:
+        self.box.setChecked(bool(value))
+
+
+class TextField(Field):
+    """Numbers, names and files. A tuple has a box for each part; a list is separated by `;`."""
+
+    def __init__(self, parameter: Parameter, suggestions: Suggestions) -> None:
+        super().__init__(parameter)
+        self._suggestions, spec = suggestions, parameter.spec
+        self._given: tuple[list[str], Any] | None = None
+        self.boxes = [QLineEdit() for _ in range(parameter.count or 1)]
+        for place, box in enumerate(self.boxes):
+            box.setMaxLength(1_000_000)
+            box.setMinimumWidth(36)
+            box.setAccessibleName(" ".join([parameter.label, *spec.parts[place : place + 1]]))
+            box.textEdited.connect(self.edited)
+            box.returnPressed.connect(self.submitted)
+        if not parameter.required and parameter.default in (None, ()):
+            self.boxes[0].setPlaceholderText(spec.blank)
+        extras: list[QWidget] = [label(spec.unit, "muted")] if spec.unit else []
+        if spec.suggest or parameter.choices:
+            extras.append(menu_button("Choose", "chevron-down", self._fill_menu))
+        if parameter.plain is Path:
+            extras.append(browse := QToolButton())
+            browse.setDefaultAction(
+                action(self, "Choose a file", self._browse, picture="folder-open")
+            )
+        self.setLayout(row(*self.boxes, *extras, gap=3))
+
+    def _terms(self) -> list[str]:
+        text = self.boxes[0].text()
+        terms = re.split(r"[;\s]+|,\s" if self.parameter.plain in (int, float) else ";", text)
+        return [term.strip() for term in terms if term.strip()]
+
+    def _fill_menu(self, menu: QMenu) -> None:
+        menu.setStyleSheet("QMenu { menu-scrollable: 1; }")
+        offered = {choice: choice for choice in self.parameter.choices} or self._suggestions()
+        if not offered:
+            menu.addAction("These data have none").setEnabled(False)
+        for title, text in offered.items():
+            entry(menu, title, lambda text=text: self._toggle(text), text in self._terms())  # type: ignore[misc]
+
+    def _toggle(self, text: str) -> None:
+        terms = self._terms()
+        toggled = [term for term in terms if term != text] if text in terms else [*terms, text]
+        self.set_value(toggled if self.parameter.count is None else text)
+        self.edited.emit()
+
+    def _browse(self) -> None:
+        if path := dialogs.ask_file(self, self.parameter.label):
+            self.set_value(path)
+            self.edited.emit()
+
+    def value(self) -> Any:
+        parameter = self.parameter
+        if self._given and [box.text() for box in self.boxes] == self._given[0]:
+            return self._given[1]  # Untouched, so that names with a semicolon in them survive.
+        texts = (
+            self._terms() if parameter.count is None else [box.text().strip() for box in self.boxes]
+        )
+        if parameter.count and not all(texts):
+            if parameter.optional and not any(texts):
+                return None
+            if parameter.plain is not str or parameter.required:
+                raise InputError(f"{parameter.label} needs a value. {parameter.spec.help}")
+        if parameter.plain in (int, float):
+            texts = [text.replace(",", ".").replace("\u2212", "-") for text in texts]
+        return parameter.checked(texts[0] if parameter.count == 1 else texts)
+
+    def set_value(self, value: Any) -> None:
+        members = [] if value is None else self.parameter.members(value)
+        texts = [f"{each:.10g}" if isinstance(each, float) else str(each) for each in members]
+        texts = (
+            ["; ".join(texts)] if self.parameter.count is None else texts or [""] * len(self.boxes)
+        )
+        self._given = (texts, value) if members else None
+        for box, text in zip(self.boxes, texts, strict=True):
+            if box.text() != text:
+                box.setText(text)
+                box.setCursorPosition(0)
+
+
+class ChoiceField(Field):
+    """Fixed choices, then the study's items of the right type, then any file."""
+
+    _FILE = "From a file…"
+
+    def __init__(self, parameter: Parameter) -> None:
+        super().__init__(parameter)
+        self.choice = Choice(slot=self._chosen)
+        self._graph, self._files = Graph({}), list[Path]()
+        self._last: Any = None
+        self.setLayout(row(self.choice))
+        self.offer(self._graph)
+
+    def offer(self, graph: Graph) -> None:
+        self._graph, parameter = graph, self.parameter
+        options: list[tuple[str, Any]] = (
+            [(parameter.spec.blank, None)] if parameter.optional else []
+        )
+        options += [(choice, choice) for choice in parameter.choices]
+        options += [
+            (each.label, each.number)
+            for each in graph.holding(*parameter.inputs)
+            if not each.adjusts
+        ]
+        options += [(path.name, path) for path in self._files]
+        self.choice.offer(options + [(self._FILE, self._FILE)] * bool(parameter.inputs), self._last)
+
+    def _chosen(self, value: Any) -> None:
+        if value == self._FILE:
+            value = dialogs.ask_file(self, self.parameter.label) or self._last
+        self.set_value(value)
+        self.edited.emit()
+
+    def value(self) -> Any:
+        value = self.choice.value
+        if value == self._FILE:
+            raise InputError(f"This step needs {self.parameter.label.lower()}. Open a file first.")
+        return self._graph.chain(self._graph[value])[-1] if isinstance(value, int) else value
+
+    def set_value(self, value: Any) -> None:
+        if isinstance(value, Path) and value not in self._files:
+            self._files.append(value)
+            self.offer(self._graph)
+        self._last = self._graph.original(value).number if isinstance(value, Item) else value
+        self.choice.choose(self._last)
+
+
+class ItemsField(Field):
+    """Any number of the study's items."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        super().__init__(parameter)
+        self.list = QListWidget()
+        self.list.setSelectionMode(QListWidget.SelectionMode.MultiSelection)
+        self.list.setMaximumHeight(110)
+        self.list.itemClicked.connect(self.edited)
+        self._graph, self._items = Graph({}), list[Item]()
+        self.setLayout(row(self.list))
+
+    def offer(self, graph: Graph) -> None:
+        chosen = [item for item in self.value() if graph.get(item.number)]
+        self._graph = graph
+        self._items = [each for each in graph.holding(*self.parameter.inputs) if not each.adjusts]
+        self.list.clear()
+        self.list.addItems([item.label for item in self._items])
+        self.set_value(chosen)
+
+    def value(self) -> list[Item]:
+        chosen = (item for k, item in enumerate(self._items) if self.list.item(k).isSelected())
+        return [self._graph.chain(item)[-1] for item in chosen]
+
+    def set_value(self, value: Any) -> None:
+        numbers = {
+            self._graph.original(item).number for item in self.parameter.members(value) if item
+        }
+        for place, item in enumerate(self._items):
+            self.list.item(place).setSelected(item.number in numbers)
+
+
+def field_for(parameter: Parameter, suggestions: Suggestions) -> Field:
+    if parameter.inputs and parameter.count != 1:
+        return ItemsField(parameter)
+    if parameter.inputs or (parameter.choices and parameter.count == 1):
+        return ChoiceField(parameter)
+    return SwitchField(parameter) if parameter.plain is bool else TextField(parameter, suggestions)

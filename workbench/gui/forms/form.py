@@ -1,0 +1,204 @@
+"""The form of one step."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
+from shiboken6 import isValid
+
+from workbench.core.data import Averages, Events, Table
+from workbench.core.errors import InputError, WorkbenchError
+from workbench.gui.desk import Desk
+from workbench.gui.details import show_details
+from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
+from workbench.gui.forms.suggestions import suggestions
+from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
+from workbench.study.edit import Edit
+from workbench.study.graph import Item
+from workbench.study.parameter import Parameter
+from workbench.study.step import Step
+
+
+class StepForm(QWidget):
+    """Runs `step` anew, or revises the item `revising`.
+
+    In a new run, the inputs and the parameters `time`, `condition` and `channels` follow the views,
+    and the views follow them.
+    """
+
+    def __init__(self, desk: Desk, step: Step[Any], revising: Item | None = None) -> None:
+        super().__init__()
+        self.desk, self.step, self.revising = desk, step, revising
+        self.fields: dict[str, Field] = {}
+        self._typing = False
+        self._followed: dict[str, Any] = {}
+        self._grid = QFormLayout()
+        self._grid.setVerticalSpacing(5)
+        self._grid.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        ordinary = [each for each in step.parameters.values() if not each.spec.advanced]
+        self._advanced = [each for each in step.parameters.values() if each.spec.advanced]
+        for parameter in ordinary:
+            self._add(parameter)
+        self.more = QToolButton()
+        if self._advanced:
+            self.more.setDefaultAction(action(self, "More settings", self._fold, (), "tune", False))
+            self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+            self._grid.addRow(self.more)
+        for parameter in self._advanced:
+            self._add(parameter)
+        self._fold()
+        self.error = Notice("error")
+        self.run_button = button("Update" if revising else step.title, self.run, primary=True)
+        self._lay_out()
+        self.refresh()
+        if revising:
+            self.set_values(desk.graph.arguments(revising, step))
+
+    def _lay_out(self) -> None:
+        heading = f"Change: {self.revising.label}" if self.revising else self.step.title
+        texts = label(heading, "heading", wrap=True), label(self.step.summary, "muted", wrap=True)
+        scroll = QScrollArea(widgetResizable=True)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setWidget(holder(column(*texts, self._grid, None, margin=6, gap=8)))
+        self.setLayout(column(scroll, column(self.error, row(self.run_button), margin=6), gap=0))
+
+    def _add(self, parameter: Parameter) -> None:
+        field = field_for(parameter, partial(self._suggestions, parameter))
+        field.set_value(None if parameter.required else parameter.default)
+        field.submitted.connect(self.run)
+        field.edited.connect(partial(self._edited, parameter.name))
+        title = label(parameter.label, wrap=len(parameter.label) > 13)
+        for widget in (title, field):
+            widget.setToolTip(tooltip(parameter.spec.help))
+        self._grid.addRow(title, field)
+        self.fields[parameter.name] = field
+
+    def _fold(self) -> None:
+        for parameter in self._advanced:
+            self._grid.setRowVisible(self.fields[parameter.name], self.more.isChecked())
+
+    def _subject_item(self) -> Item | None:
+        with suppress(InputError):
+            subject = self.step.subject and self.fields[self.step.subject.name].value()
+            return subject if isinstance(subject, Item) else None
+        return None
+
+    def _suggestions(self, parameter: Parameter) -> dict[str, str]:
+        item = self._subject_item()
+        return suggestions(self.desk, parameter.spec.suggest, item and self.desk.result(item))
+
+    def set_values(self, values: dict[str, Any]) -> None:
+        for name in values.keys() & self.fields.keys():
+            self.fields[name].set_value(values[name])
+
+    def values(self) -> dict[str, Any]:
+        return {name: field.value() for name, field in self.fields.items()}
+
+    def refresh(self) -> None:
+        """Offer the study's present items, and take those in view."""
+        desk = self.desk
+        for name, field in self.fields.items():
+            if isinstance(field, ChoiceField | ItemsField):
+                field.offer(desk.graph)
+                parameter = field.parameter
+                # An optional input is taken only if it belongs to the measurement in view.
+                wanted = not parameter.optional or Events in parameter.inputs
+                if not self.revising and parameter.inputs and not parameter.choices and wanted:
+                    self._follow(name, self._item_in_view(parameter))
+        subject = self._subject_item()
+        if subject and self.step.adjusts and not self.revising:
+            present = desk.graph.adjustment(subject, self.step.name)
+            if present and self._followed.get("") != present.key:
+                self.set_values(present.parameters)
+            self._followed[""] = present and present.key
+        self.follow_cursor()
+
+    def _item_in_view(self, parameter: Parameter) -> Item | None:
+        items = [item for kind in parameter.inputs if (item := self.desk.item(kind))]
+        selected = self.desk.graph.get(self.desk.focus.selected)
+        preferred = [item for item in items if selected and item.kind == selected.kind]
+        return next(iter(preferred + items), None)
+
+    def _follow(self, name: str, item: Item | None) -> None:
+        """Take the item in view when that changes, and otherwise leave the user's choice alone."""
+        number = item and self.desk.graph.original(item).number
+        if number != self._followed.get(name):
+            self._followed[name] = number
+            self.fields[name].set_value(item)
+
+    def follow_cursor(self) -> None:
+        if self.revising or self._typing:
+            return
+        self.set_values({"channels": self.desk.cursor.channels})
+        with suppress(WorkbenchError):
+            if (
+                self.step.subject
+                and Averages in self.step.subject.inputs
+                and (evoked := self.desk.evoked)
+            ):
+                self.set_values(
+                    {"time": round(self.desk.cursor.latency * 1e3, 2), "condition": evoked.name}
+                )
+
+    def _edited(self, name: str) -> None:
+        self.error.say("")
+        if self.revising:
+            return
+        self._typing = True
+        try:
+            with suppress(WorkbenchError):  # Half-typed values are no error yet.
+                self._lead_views(name, self.fields[name].value())
+        finally:
+            self._typing = False
+        if self.step.subject and name == self.step.subject.name:
+            self.follow_cursor()
+
+    def _lead_views(self, name: str, value: Any) -> None:
+        if name == "time" and value is not None:
+            self.desk.cursor.set_latency(value / 1e3)
+        elif name == "channels":
+            self.desk.cursor.select(value)
+        elif name == "condition" and value:
+            self.desk.set_condition(value)
+        elif isinstance(value, Item) and self.step.subject is self.step.parameters[name]:
+            self.desk.select(value)
+
+    def run(self) -> None:
+        self.error.say("")
+        try:
+            if not self.desk.study:
+                raise InputError("Open a file first.")
+            values = self.values()
+        except InputError as error:
+            self.error.say(str(error))
+            return
+        self.desk.edit(self.step.title, partial(self._apply, values), self._done, self._failed)
+
+    def _apply(self, values: dict[str, Any], edit: Edit) -> Item:
+        subject = self.step.subject
+        if self.revising:
+            if self.step.adjusts and subject:  # It keeps its place among the adjustments.
+                values.pop(subject.name)
+            return edit.revise(self.revising, **values)
+        if subject and isinstance(item := values[subject.name], Item):
+            if self.step.adjusts:
+                del values[subject.name]
+                return edit.adjust(item, self.step, **values)
+            # Changes that were queued before this one count.
+            chain = edit.graph.chain(item)
+            values[subject.name] = chain[0 if self.step.unadjusted_input else -1]
+        return edit.run(self.step, **values)
+
+    def _done(self, item: Item) -> None:
+        self.desk.reveal(item)
+        if item.holds(Table) and isValid(self):
+            show_details(self.window(), self.desk, item)
+
+    def _failed(self, text: str) -> None:
+        if isValid(self) and self.isVisible():
+            self.error.say(text)
+            self.desk.message.emit("refusal", text)
+        else:
+            self.desk.complain(text)

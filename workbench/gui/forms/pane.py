@@ -1,0 +1,66 @@
+"""The right-hand pane, which holds the form of the step in hand."""
+
+from typing import Any
+
+from PySide6.QtWidgets import QStackedWidget
+
+from workbench.gui.desk import Desk
+from workbench.gui.forms.form import StepForm
+from workbench.study.graph import Item
+from workbench.study.step import Step
+
+
+class FormPane(QStackedWidget):
+    """Each step's form keeps what was typed into it while another is shown."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._forms: dict[str, StepForm] = {}
+        self._revision: StepForm | None = None
+        self.setMinimumWidth(272)
+        desk.changed.connect(self._refresh)
+        desk.restored.connect(self._start_afresh)
+        desk.cursor.moved.connect(self._follow_cursor)
+        desk.cursor.selected.connect(self._follow_cursor)
+
+    @property
+    def form(self) -> StepForm:
+        shown = self.currentWidget()
+        assert isinstance(shown, StepForm)
+        return shown
+
+    def show_step(self, step: Step[Any], revising: Item | None = None) -> StepForm:
+        if self._revision:
+            self._discard(self._revision)
+        if revising:
+            form = self._revision = StepForm(self._desk, step, revising)
+        else:
+            form = self._forms[step.name] = self._forms.get(step.name) or StepForm(self._desk, step)
+            form.refresh()
+            self._revision = None
+        self.addWidget(form)
+        self.setCurrentWidget(form)
+        return form
+
+    def _discard(self, form: StepForm) -> None:
+        self.removeWidget(form)
+        form.deleteLater()
+
+    def _start_afresh(self) -> None:
+        """One patient's bad channels and sphere must not linger in the next one's forms."""
+        step = self.form.step
+        for form in self._forms.values():
+            self._discard(form)
+        self._forms.clear()
+        self.show_step(step)
+
+    def _refresh(self) -> None:
+        form = self.form
+        if form.revising and not self._desk.graph.get(form.revising.number):
+            self.show_step(form.step)
+        else:
+            form.refresh()
+
+    def _follow_cursor(self) -> None:
+        self.form.follow_cursor()

@@ -1,0 +1,36 @@
+"""The names that a form offers, from the data in hand."""
+
+from workbench.core.data import Averages, Events, Recording, Sensors
+from workbench.core.data.kinds import BRAIN
+from workbench.core.data.operators import projection_keys
+from workbench.gui.desk import Desk
+from workbench.study.parameter import Suggestion
+
+
+def selections(sensors: Sensors) -> dict[str, str]:
+    """Titles of the ready-made channel selections, and their terms."""
+    kinds = {sensors.title(kind): kind for kind in sensors.counts() if kind in BRAIN}
+    return {region: region for region in sensors.regions} | kinds
+
+
+def suggestions(desk: Desk, what: Suggestion | None, subject: object) -> dict[str, str]:
+    """Titles to offer for a parameter of a step that works on `subject`, and their texts."""
+    if what == "event":
+        events = desk.current(Events)
+        counts = events.histogram() if events else {}
+        return {
+            f"{events.name_of(code)} ({n} events)": str(code)
+            for code, n in counts.items()
+            if events
+        }
+    if what == "condition" and isinstance(subject, Averages):
+        return {name: name for name in subject.names}
+    if not isinstance(subject, Recording | Averages):
+        return {}
+    sensors = subject.sensors
+    if what == "projection":
+        return {key: key for key in projection_keys(sensors.projections)}
+    if what == "category":
+        stored = subject.categories if isinstance(subject, Recording) else ()
+        return {"All of them": "all"} | {each.name: each.name for each in stored} if stored else {}
+    return selections(sensors) if what == "selection" else {name: name for name in sensors.names}

@@ -1,0 +1,131 @@
+"""The menu bar and the main tool bar."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Qt, QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QMainWindow, QMenu, QMessageBox
+
+from workbench import __version__, api, places
+from workbench.gui import dialogs
+from workbench.gui.desk import Desk
+from workbench.gui.preferences import preferences, recent_paths
+from workbench.gui.theme import theme
+from workbench.gui.tree import StudyTree
+from workbench.gui.widgets import action, entry, menu_text, refilled, toolbar
+
+_ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
+
+
+class Menus(QObject):
+    def __init__(self, window: QMainWindow, desk: Desk, tree: StudyTree) -> None:
+        super().__init__(window)
+        self._window, self._desk = window, desk
+        make = partial(action, window)
+        self.open_file = make("&Open file…", self.ask_file, "Ctrl+O", "folder-open-outline")
+        self.export = make("&Export selected…", tree.export, "Ctrl+E", "export")
+        self.undo = make("Undo", desk.undo, "Ctrl+Z", "undo")
+        self.redo = make("Redo", desk.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo")
+        self.recompute = make("Recompute stale", desk.recompute, "F5", "refresh")
+        self.dark = make(
+            "&Dark theme", self._switch_theme, (), "theme-light-dark", theme.name == "dark"
+        )
+        self._copy = make("Save study &as…", self._save_as, "Ctrl+Shift+S")
+        self._close = make("&Close study", desk.close_study, "Ctrl+W")
+
+        bar = window.menuBar()
+        file = bar.addMenu("&File")
+        file.addAction(self.open_file)
+        file.addAction(make("Open &study or CTF folder…", self.ask_folder, "Ctrl+Shift+O"))
+        refilled(file.addMenu("Open &recent"), self._fill_recent)
+        file.addAction(make("Open the &demo", self.open_demo))
+        file.addSeparator()
+        file.addActions(
+            [make("&New study…", self._new_study, "Ctrl+N"), self._copy, self.export, self._close]
+        )
+        file.addSeparator()
+        file.addAction(make("&Quit", window.close, "Ctrl+Q"))
+        bar.addMenu("&Edit").addActions([self.undo, self.redo, self.recompute])
+        self.view = bar.addMenu("&View")
+        self.view.addAction(self.dark)
+        self.view.addSeparator()
+        self._add_steps()
+        about = bar.addMenu("&Help")
+        about.addAction(make("Show the &log file", self._show_log))
+        about.addAction(make("&About", lambda: QMessageBox.about(window, "MEG Workbench", _ABOUT)))
+
+        tools = toolbar(
+            self.open_file, self.export, "|", self.undo, self.redo, self.recompute, self.dark
+        )
+        bar.setCornerWidget(tools, Qt.Corner.TopRightCorner)
+        self.tools = tools
+        desk.changed.connect(self._refresh)
+        self._refresh()
+
+    def _add_steps(self) -> None:
+        menus: dict[str, QMenu] = {}
+        for step in api.STEPS.values():
+            if step.menu:
+                menu = menus[step.menu] = menus.get(step.menu) or self._window.menuBar().addMenu(
+                    step.menu
+                )
+                entry(menu, f"{step.title}…", partial(self._desk.step_wanted.emit, step, None))
+
+    def _refresh(self) -> None:
+        desk, study = self._desk, self._desk.study
+        for command, verb, change in [
+            (self.undo, "Undo", study and study.undoable),
+            (self.redo, "Redo", study and study.redoable),
+        ]:
+            command.setEnabled(bool(change))
+            command.setText(menu_text(f"{verb} {change.title}") if change else verb)
+        self.recompute.setEnabled(any(map(desk.is_stale, desk.graph)))
+        for command in (self.export, self._copy, self._close):
+            command.setEnabled(study is not None)
+
+    def ask_file(self) -> None:
+        if path := dialogs.ask_file(self._window, "Open a file", dialogs.MEG_FILES):
+            self._desk.open(path)
+
+    def ask_folder(self) -> None:
+        if path := dialogs.ask_folder(
+            self._window, "Open a study or a CTF folder", places.studies_folder()
+        ):
+            self._desk.open(path)
+
+    def open_demo(self) -> None:
+        from workbench.demo import build_demo
+
+        desk = self._desk
+        desk.worker.submit(
+            "Simulate the demo", build_demo, lambda built: desk.open(built[0]), desk.complain
+        )
+
+    def _fill_recent(self, menu: QMenu) -> None:
+        for path in recent_paths():
+            entry(menu, str(path), partial(self._desk.open, path))
+
+    def _ask_study(self, title: str) -> Path | None:
+        return dialogs.ask_output(self._window, title, "Study", [".study"])
+
+    def _new_study(self) -> None:
+        if folder := self._ask_study("New study"):
+            self._desk.create(folder)
+
+    def _save_as(self) -> None:
+        if folder := self._ask_study("Save the study as"):
+            self._desk.save_view()
+            self._desk.command(
+                "Copy the study",
+                lambda study: study.copy_to(folder),
+                lambda _: self._desk.open(folder),
+            )
+
+    def _switch_theme(self) -> None:
+        theme.apply("dark" if self.dark.isChecked() else "light")
+        preferences().setValue("theme", theme.name)
+
+    def _show_log(self) -> None:
+        self._desk.message.emit("info", f"The log file is {places.log_file()}")
+        QDesktopServices.openUrl(QUrl.fromLocalFile(places.log_file()))

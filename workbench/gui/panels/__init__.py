@@ -1,0 +1,1 @@
+"""One panel for each workspace: views wired to the study and the cursor."""

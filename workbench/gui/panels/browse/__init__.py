@@ -1,0 +1,5 @@
+"""The Browse workspace."""
+
+from workbench.gui.panels.browse.panel import BrowsePanel
+
+__all__ = ["BrowsePanel"]

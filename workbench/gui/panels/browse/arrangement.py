@@ -1,0 +1,102 @@
+"""Which traces a page shows, and in which lanes."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.core.data import Array, Sensors
+from workbench.core.data.kinds import ANALOG, KINDS, MEG
+from workbench.core.signal.montage import Trace, montage_traces, plain_traces
+from workbench.io.presets import presets
+
+MODES = {"Stacked": "stacked", "Butterfly": "butterfly", "By region": "regions"}
+_USUAL_SCALES = {
+    "grad": 1000.0,
+    "mag": 2000.0,
+    "ref_meg": 50_000.0,
+    "eeg": 100.0,
+    "eog": 500.0,
+    "ecg": 2000.0,
+    "emg": 500.0,
+}
+
+
+@dataclass
+class Settings:
+    """How the user likes to see the recording. `start` and `length` are in seconds.
+
+    Stacked, `count` channels show from number `first`. `scales` are as in `Look`.
+    """
+
+    mode: str = "stacked"
+    start: float = 0.0
+    length: float = 10.0
+    first: int = 0
+    count: int = 24
+    montage: str = ""
+    remove_dc: bool = True
+    clip: bool = False
+    scales: dict[str, float] = field(default_factory=_USUAL_SCALES.copy)
+
+
+class Arrangement(NamedTuple):
+    """`hidden` is the number of channels that can be scrolled to."""
+
+    traces: tuple[Trace, ...]
+    lanes: tuple[int, ...]
+    titles: tuple[str, ...]
+    hidden: int = 0
+
+
+def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arrangement:
+    """A montage, with the EOG and ECG, stays in view below whichever channels are selected."""
+    rows, pinned = np.arange(len(sensors)) if selected is None else selected, []
+    if settings.montage:
+        montage = presets("montages").get(settings.montage, settings.montage)
+        pinned = montage_traces(sensors, montage) + plain_traces(
+            sensors, sensors.of_kind("eog", "ecg")
+        )
+        rows = np.setdiff1d(rows, sensors.of_kind("eeg", "eog", "ecg", with_bads=True))
+    if settings.mode == "stacked":
+        hidden = max(len(rows) - settings.count, 0)
+        first = min(settings.first, hidden)
+        traces = tuple(plain_traces(sensors, rows[first : first + settings.count]) + pinned)
+        return Arrangement(
+            traces, tuple(range(len(traces))), tuple(t.label for t in traces), hidden
+        )
+    analog = np.intersect1d(rows, sensors.of_kind(*ANALOG, with_bads=True))
+    remaining = plain_traces(sensors, analog if len(analog) or pinned else rows)
+    lanes = _region_lanes(sensors, remaining) if settings.mode == "regions" else {}
+    placed = {trace for members in lanes.values() for trace in members}
+    for kind in KINDS:
+        lanes[_kind_title(sensors, kind)] = [
+            t for t in remaining if t.kind == kind and t not in placed
+        ]
+    groups = [(title, members) for title, members in lanes.items() if members]
+    groups += [(trace.label, [trace]) for trace in pinned]
+    return Arrangement(
+        tuple(trace for _, members in groups for trace in members),
+        tuple(lane for lane, (_, members) in enumerate(groups) for _ in members),
+        tuple(title for title, _ in groups),
+    )
+
+
+def _kind_title(sensors: Sensors, kind: str) -> str:
+    return f"MEG\n{kind}" if kind in MEG else sensors.title(kind).replace(" ", "\n")
+
+
+def _region_lanes(sensors: Sensors, traces: list[Trace]) -> dict[str, list[Trace]]:
+    """Left above right for each lobe, so that the sides compare."""
+    regions = sorted(
+        (name for name in sensors.regions if "-" in name), key=lambda n: n.split("-")[::-1]
+    )
+    return {
+        f"{region[0]} {region.partition('-')[2]}\n{kind}": [
+            trace
+            for trace in traces
+            if trace.kind == kind and trace.label in sensors.regions[region]
+        ]
+        for kind in MEG
+        for region in regions
+    }

@@ -1,0 +1,84 @@
+"""The field map at the cursor in a recording."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import QTimer
+
+from workbench.core.data import Array, Recording
+from workbench.core.forward.helmet_map import HelmetMap
+from workbench.gui.panels.evoked_panel import helmet_map
+from workbench.gui.views.colours import FieldScale
+from workbench.gui.views.flat_map import FlatMap
+from workbench.gui.workers import Worker
+
+_LONGEST_SPAN = 20_000
+
+
+@dataclass(frozen=True)
+class _Span:
+    """All channels over a range of samples, less their means: a sensor's offset is no field."""
+
+    recording: Recording
+    samples: range
+    data: Array
+    map: HelmetMap
+    scale: FieldScale
+
+
+def _load(recording: Recording, samples: range) -> _Span:
+    mapping = helmet_map(recording.sensors)
+    data = recording.read(samples.start, samples.stop)
+    whole = np.isfinite(data[mapping.mapper.rows]).all(axis=0)
+    if whole.any():
+        data -= data[:, whole].mean(axis=1, keepdims=True)
+    peaks = np.abs(np.nan_to_num(mapping.on_helmet(data[:, :: len(samples) // 200 + 1]))).max(
+        axis=0
+    )
+    return _Span(
+        recording, samples, data, mapping, FieldScale.covering(np.percentile(peaks, 90) * 1e15)
+    )
+
+
+class CursorMap(FlatMap):
+    """Keeps the page's samples, so that the map keeps up with the mouse."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._worker = Worker(self, "map")
+        self._span: _Span | None = None
+        self._wanted: tuple[Recording, range] | None = None
+        self._sample = 0
+        # While pages turn quickly, the traces get the processor.
+        self._timer = QTimer(self, singleShot=True, interval=120)
+        self._timer.timeout.connect(self._start_loading)
+
+    def follow(self, recording: Recording, page: range, sample: int) -> None:
+        self._sample = sample = min(max(sample, 0), recording.n_samples - 1)
+        if sample not in page or len(page) > _LONGEST_SPAN:
+            start = sample - sample % (_LONGEST_SPAN // 2)
+            page = range(start, min(start + _LONGEST_SPAN // 2, recording.n_samples))
+        if (recording, page) != self._wanted:
+            self._wanted = recording, page
+            self._timer.start()
+        self._show()
+
+    def _start_loading(self) -> None:
+        assert self._wanted
+        self._worker.replace(partial(_load, *self._wanted), self._loaded, self.say)
+
+    def _loaded(self, span: _Span) -> None:
+        self._span = span
+        self.set_map(span.map)
+        self._show()
+
+    def _show(self) -> None:
+        span = self._span
+        if span and (span.recording, span.samples) == self._wanted:
+            sample = span.data[:, self._sample - span.samples.start]
+            peak = np.nan_to_num(np.abs(span.map.on_helmet(sample)).max()) * 1e15
+            scale = span.scale if peak <= span.scale.limit else FieldScale.covering(peak)
+            self.show_field(sample, scale, f"{self._sample / span.recording.sfreq:.3f} s")
+        elif self.map and self.values.any():  # Never the field of another time.
+            self.show_field(np.zeros(len(self.map.sensors)), self.scale, "…")

@@ -1,0 +1,323 @@
+"""Paging through a recording."""
+
+import time
+from dataclasses import asdict, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtWidgets import QDoubleSpinBox, QScrollBar, QTabWidget
+
+from workbench.core.data import Array, Events, Recording
+from workbench.core.errors import WorkbenchError
+from workbench.gui.desk import Desk
+from workbench.gui.panels.browse.amplitude import amplitude_profile
+from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange
+from workbench.gui.panels.browse.bad_list import BadList
+from workbench.gui.panels.browse.cursor_map import CursorMap
+from workbench.gui.panels.browse.display import DisplayControls
+from workbench.gui.panels.browse.event_list import EventList
+from workbench.gui.panels.browse.mark_list import MarkList
+from workbench.gui.panels.browse.pager import Pager
+from workbench.gui.panels.browse.processing import ProcessingSwitches
+from workbench.gui.panels.browse.spectrum import SpanSpectrum
+from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
+from workbench.gui.panels.workspace import Panel
+from workbench.gui.views.overview import Overview
+from workbench.gui.views.page import Page, PageRequest
+from workbench.gui.views.traces import Look, TraceView
+from workbench.gui.widgets import action, column, row, splitter, toolbar, tooltip
+from workbench.gui.workers import Worker
+
+_Modifier = Qt.KeyboardModifier
+_SECONDS_TO_SCROLL_A_PAGE = 5.0
+
+
+class BrowsePanel(Panel):
+    title, picture, step = "Browse", "pulse", "average"
+    shows = (Recording, Events)
+    missing = "Open a recording, or drop one here: FIF, CTF, 4D or KIT."
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.recording: Recording
+        self.settings, self._arrangement = Settings(), Arrangement((), (), ())
+        self._selected: Array | None = None
+        self._profiled: object = None
+        self.traces, self.overview, self.scroll_bar = TraceView(), Overview(), QScrollBar()
+        self.pager, self._background = Pager(self), Worker(self, "overview")
+        self.display, self.processing = DisplayControls(self, self.change), ProcessingSwitches(desk)
+        self.selection = SelectionChoice(desk)
+        self._scroller, self._scrolled_at = QTimer(self, interval=40), 0.0
+        self._build_inspector()
+        self._build_bars()
+        self._connect()
+
+    def _build_inspector(self) -> None:
+        self.map, self.spectrum = CursorMap(), SpanSpectrum()
+        self.events, self.marks, self.bads = (
+            EventList(self.desk),
+            MarkList(self.desk),
+            BadList(self.desk),
+        )
+        self.lists = QTabWidget(documentMode=True, usesScrollButtons=False)
+        self.lists.setStyleSheet("QTabBar::tab { padding: 5px 7px; }")
+        self.lists.addTab(self.spectrum, "Spectrum")
+        self.lists.addTab(self.events, "Events")
+        self.lists.addTab(self.marks, "Marks")
+        self.lists.addTab(self.bads, "Bad")
+        self.inspector = splitter({self.map: 2, self.lists: 3}, vertical=True)
+        self.inspector.setParent(self)
+        self.inspector.hide()
+
+    def _build_bars(self) -> None:
+        self.time_box = QDoubleSpinBox(decimals=3, suffix=" s")
+        self.time_box.setKeyboardTracking(False)
+        self.time_box.setToolTip(tooltip("The cursor's time. Type another to go there (G)."))
+        self.play = action(
+            self, "Scroll by itself", self._toggle_scrolling, "Space", "play-outline", False
+        )
+        self.annotating = action(self, "Annotate by dragging", lambda: None, "A", "marker", False)
+        moves = [
+            action(
+                self, "Previous event", partial(self._to_event, -1), "P", "skip-previous-outline"
+            ),
+            action(self, "Previous page", partial(self.turn, -1), "Left", "chevron-left"),
+            self.play,
+            action(self, "Next page", partial(self.turn, 1), "Right", "chevron-right"),
+            action(self, "Next event", partial(self._to_event, 1), "N", "skip-next-outline"),
+        ]
+        marker = action(
+            self, "Place a marker at the cursor", self.marks.place_marker, "M", "map-marker-outline"
+        )
+        action(self, "Go to a time", self._ask_time, "G")
+        for sign, (side, lane, page, sample) in [
+            (-1, ("Left", "Up", "PgUp", ",")),
+            (1, ("Right", "Down", "PgDown", ".")),
+        ]:
+            action(self, "A quarter page", partial(self.turn, sign / 4), f"Shift+{side}")
+            action(self, "More channels", partial(self._scroll_channels, sign), [lane, page])
+            action(self, "One sample", partial(self._step_cursor, sign), sample)
+        display = self.display
+        top = toolbar(
+            *(display.mode, self.selection, display.montage, display.count, display.length, "|"),
+            *(display.scales, display.dc, display.clip, "|", self.annotating, marker),
+        )
+        bottom = toolbar(*moves, self.time_box, "|", *self.processing.parts)
+        self.setLayout(
+            column(
+                top,
+                row(column(self.traces, self.overview, gap=0), self.scroll_bar, gap=0),
+                bottom,
+                gap=0,
+            )
+        )
+
+    def _connect(self) -> None:
+        self.pager.loaded.connect(self._show_page)
+        self.pager.failed.connect(self.traces.say)
+        self.traces.time_picked.connect(self.desk.cursor.set_moment)
+        self.traces.span_dragged.connect(self._span_dragged)
+        self.traces.trace_picked.connect(self._toggle_bad)
+        self.traces.scrolled.connect(self._wheel)
+        self.traces.resized.connect(self._request_page)
+        self.scroll_bar.valueChanged.connect(self._show_from)
+        self.map.rows_picked.connect(self._pick_rows)
+        self.events.filtered.connect(self._show_events)
+        self.bads.channel_picked.connect(self._show_channel)
+        self._scroller.timeout.connect(self._scroll_on)
+        self.time_box.valueChanged.connect(self.go_to)
+        self.time_box.editingFinished.connect(self.traces.setFocus)
+        for source in (self.overview, self.events, self.marks):
+            source.time_picked.connect(self.go_to)
+
+    def restore(self) -> None:
+        stored, known = self.desk.view.get("browse", {}), {each.name for each in fields(Settings)}
+        self.settings = Settings(**{name: value for name, value in stored.items() if name in known})
+        self.traces.span = None
+
+    def refresh(self) -> None:
+        recording = self.desk.current(Recording)
+        assert recording
+        self.recording, selected = recording, self.desk.selected_rows(recording.sensors)
+        if not np.array_equal(selected, self._selected):  # type: ignore[arg-type]
+            self.settings.first = 0
+        self.map.selected = self._selected = selected
+        self.selection.show_for(recording.sensors)
+        self.processing.refresh(recording)
+        self.marks.refresh(recording)
+        self.bads.refresh(recording)
+        self.events.refresh()
+        self.traces.annotations = self.overview.annotations = recording.annotations
+        self.overview.duration = recording.duration
+        with QSignalBlocker(self.time_box):
+            self.time_box.setMaximum(recording.duration)
+        if recording.source is not self._profiled:
+            self._profiled, self.overview.amplitude, self.traces.page = (
+                recording.source,
+                np.zeros(0),
+                None,
+            )
+            self._background.replace(partial(amplitude_profile, recording), self._show_profile)
+        self._show_events()
+        self.change()
+
+    def _show_profile(self, profile: Array) -> None:
+        self.overview.amplitude = profile
+        self.overview.update()
+
+    def _show_events(self) -> None:
+        for view in (self.traces, self.overview):
+            view.events = self.events.shown
+            view.update()
+
+    def change(self, **changes: Any) -> None:
+        """Alter the `Settings`, and show the page that they describe."""
+        old, self.settings = self.settings, replace(self.settings, **changes)
+        try:
+            self._arrangement = arrange(self.recording.sensors, self._selected, self.settings)
+        except WorkbenchError as error:
+            self.desk.complain(str(error))
+            self.settings.montage = ""
+            self._arrangement = arrange(self.recording.sensors, self._selected, self.settings)
+        self.display.refresh(self.recording, self.settings)
+        with QSignalBlocker(self.scroll_bar):
+            self.scroll_bar.setRange(0, self._arrangement.hidden)
+            self.scroll_bar.setPageStep(self.settings.count)
+            self.scroll_bar.setValue(self.settings.first)
+        # The cursor keeps its place on the screen when the page's length changes.
+        moment = self.desk.cursor.moment
+        self.show_from_time(moment - (moment - old.start) * self.settings.length / old.length)
+
+    @property
+    def _samples(self) -> range:
+        recording = self.recording
+        length = min(max(round(self.settings.length * recording.sfreq), 2), recording.n_samples)
+        start = min(
+            max(round(self.settings.start * recording.sfreq), 0), recording.n_samples - length
+        )
+        return range(start, start + length)
+
+    def show_from_time(self, start: float) -> None:
+        self.settings.start = start
+        samples, sfreq = self._samples, self.recording.sfreq
+        self.settings.start = samples.start / sfreq
+        self.overview.page = samples.start / sfreq, samples.stop / sfreq
+        self.overview.update()
+        self.desk.remember("browse", asdict(self.settings))
+        self._request_page()
+
+    def _request_page(self) -> None:
+        if traces := self._arrangement.traces:
+            self.pager.show(
+                PageRequest(
+                    self.recording,
+                    traces,
+                    self._samples.start,
+                    len(self._samples),
+                    self.traces.columns,
+                )
+            )
+
+    def _show_page(self, page: Page) -> None:
+        settings, (_, lanes, titles, _) = self.settings, self._arrangement
+        self.traces.show_page(
+            page, Look(lanes, titles, settings.scales, settings.remove_dc, settings.clip)
+        )
+        self.follow_cursor()
+
+    def follow_cursor(self) -> None:
+        recording, moment, span = self.recording, self.desk.cursor.moment, self.traces.span
+        self.traces.time = moment
+        self.traces.update()
+        with QSignalBlocker(self.time_box):
+            self.time_box.setValue(moment)
+        self.map.follow(recording, self._samples, round(moment * recording.sfreq))
+        ends = (min(round(end * recording.sfreq), recording.n_samples) for end in span or ())
+        rows = np.arange(len(recording.sensors)) if self._selected is None else self._selected
+        self.spectrum.follow(recording, rows, range(*ends) if span else self._samples)
+
+    def turn(self, pages: float) -> None:
+        """The cursor comes along, keeping its place on the screen."""
+        before, sfreq, self.traces.span = self._samples, self.recording.sfreq, None
+        offset = min(max(self.desk.cursor.moment * sfreq - before.start, 0), len(before) - 1)
+        self.show_from_time((before.start + pages * len(before)) / sfreq)
+        self.desk.cursor.set_moment((self._samples.start + offset) / sfreq)
+
+    def go_to(self, moment: float) -> None:
+        if round(moment * self.recording.sfreq) not in self._samples:
+            self.traces.span = None
+            self.show_from_time(moment - self.settings.length / 2)
+        self.desk.cursor.set_moment(moment)
+
+    def _step_cursor(self, samples: int) -> None:
+        sample = round(self.desk.cursor.moment * self.recording.sfreq) + samples
+        self.go_to(min(max(sample, 0), self.recording.n_samples - 1) / self.recording.sfreq)
+
+    def _to_event(self, direction: int) -> None:
+        """Events that pass the table's filter count, and so do annotations."""
+        onsets = [mark.onset for mark in self.recording.annotations]
+        onsets += self.events.shown.onsets.tolist() if self.events.shown else []
+        ahead = [
+            onset
+            for onset in onsets
+            if direction * (onset - self.desk.cursor.moment) > 0.5 / self.recording.sfreq
+        ]
+        if ahead:
+            self.go_to(min(ahead) if direction > 0 else max(ahead))
+
+    def _ask_time(self) -> None:
+        self.time_box.setFocus()
+        self.time_box.selectAll()
+
+    def _toggle_scrolling(self) -> None:
+        self._scrolled_at = time.monotonic()
+        self._scroller.start() if self.play.isChecked() else self._scroller.stop()
+
+    def _scroll_on(self) -> None:
+        if self._samples.stop >= self.recording.n_samples or not self.isVisible():
+            self.play.trigger()
+        elif not self.pager.is_waiting:
+            before, self._scrolled_at = self._scrolled_at, time.monotonic()
+            self.turn(min((self._scrolled_at - before) / _SECONDS_TO_SCROLL_A_PAGE, 0.25))
+
+    def _show_from(self, first: int) -> None:
+        self.change(first=first)
+
+    def _scroll_channels(self, pages: float) -> None:
+        self.scroll_bar.setValue(self.scroll_bar.value() + round(pages * self.settings.count))
+
+    def _show_channel(self, name: str) -> None:
+        self.desk.cursor.select(())
+        self.change(
+            mode="stacked",
+            first=max(self.recording.sensors.index(name) - self.settings.count // 2, 0),
+        )
+
+    def _wheel(self, notches: float, modifiers: Qt.KeyboardModifier) -> None:
+        if modifiers & _Modifier.ControlModifier:
+            self.display.magnify(notches)
+        elif modifiers & _Modifier.ShiftModifier or not self._arrangement.hidden:
+            self.turn(-notches / 8)
+        else:
+            self._scroll_channels(-notches / 6)
+
+    def _span_dragged(self, begin: float, end: float, shifted: bool) -> None:
+        if shifted or self.annotating.isChecked():
+            self.marks.annotate(begin, end)
+            self.traces.span = None
+        self.follow_cursor()
+
+    def _toggle_bad(self, trace: int) -> None:
+        assert self.traces.page
+        chosen = self.traces.page.request.traces[trace]
+        if len(chosen.reference) == 1:
+            self.desk.complain(
+                "A bipolar trace has two electrodes. Mark one in the referential montage."
+            )
+        else:
+            toggle_bad(self.desk, Recording, self.recording.sensors.names[chosen.row])
+
+    def _pick_rows(self, rows: list[int]) -> None:
+        pick_rows(self.desk, self.recording.sensors, rows)

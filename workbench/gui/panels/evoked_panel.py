@@ -1,0 +1,159 @@
+"""What the panels that show an average share: condition, selection, time and the field's scale."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+from PySide6.QtCore import QPoint
+from PySide6.QtWidgets import QMenu
+
+from workbench import api
+from workbench.core.data import Array, Averages, Dipoles, Evoked, Sensors
+from workbench.core.data.kinds import KINDS
+from workbench.core.errors import InputError
+from workbench.core.forward.helmet_map import HelmetMap
+from workbench.gui.desk import Desk
+from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
+from workbench.gui.panels.workspace import Panel
+from workbench.gui.theme import theme
+from workbench.gui.views.butterfly import Butterfly, Pane
+from workbench.gui.views.colours import FieldScale
+from workbench.gui.views.flat_map import FlatMap
+from workbench.gui.widgets import Choice, action, entry
+
+
+@lru_cache(maxsize=4)
+def helmet_map(sensors: Sensors) -> HelmetMap:
+    return HelmetMap(sensors)
+
+
+def butterfly_panes(evoked: Evoked, kinds: tuple[str, ...], selected: Array | None) -> list[Pane]:
+    """A pane of good channels for each type, with the selected ones in front."""
+    sensors, panes = evoked.sensors, []
+    for kind in kinds:
+        rows = sensors.of_kind(kind)
+        if not len(rows):
+            continue
+        chosen = np.isin(rows, rows if selected is None else selected)
+        order = np.argsort(chosen, kind="stable")
+        colours = [
+            theme.colour(kind, 0.6) if each else theme.colour("faint", 0.35)
+            for each in chosen[order]
+        ]
+        values, names = (
+            evoked.data[rows[order]] * KINDS[kind].per_si,
+            list(sensors.names_of(rows[order])),
+        )
+        panes.append(Pane(sensors.title(kind), KINDS[kind].unit, values, names, colours))
+    return panes
+
+
+class EvokedPanel(Panel):
+    """Subclasses lay out these parts, and add their own."""
+
+    maker = "average"
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.evoked: Evoked
+        self.map: HelmetMap | None = None
+        self.selected: Array | None = None
+        self.scale, self.contour_step = FieldScale(1.0, 1), 0.0
+        self._fits: list[tuple[Dipoles, bool]] = []
+        self.conditions = Choice("The condition in view", desk.set_condition, 14)
+        self.selection = SelectionChoice(desk)
+        self.butterfly, self.flat = Butterfly(), FlatMap()
+        self.butterfly.time_picked.connect(desk.cursor.set_latency)
+        self.butterfly.exporter.extend = self._offer_marking
+        self.flat.rows_picked.connect(self.pick_rows)
+        self.fit_action = action(self, "Fit dipole", self._fit, "F", "target")
+        for keys, samples in [("Left", -1), ("Right", 1), ("Shift+Left", -10), ("Shift+Right", 10)]:
+            action(self, "Move the cursor", partial(self._step_cursor, samples), keys)
+
+    @property
+    def sample(self) -> int:
+        return int(np.abs(self.evoked.times - self.desk.cursor.latency).argmin())
+
+    def refresh(self) -> None:
+        averages, evoked = self.desk.current(Averages), self.desk.evoked
+        assert averages and evoked
+        self.evoked, self.selected = evoked, self.desk.selected_rows(evoked.sensors)
+        titles = [(f"{each.name} ({each.trials:.0f})", each.name) for each in averages.conditions]
+        self.conditions.offer(titles, evoked.name)
+        self.selection.show_for(evoked.sensors)
+        self._fits = self._related_fits()
+        try:
+            self.map = helmet_map(evoked.sensors)
+        except InputError as error:
+            self.map = None
+            self.flat.say(str(error))
+            return
+        # One scale for the whole response, so that maps at different times compare.
+        stride = len(evoked.times) // 500 + 1
+        peak = np.abs(np.nan_to_num(self.map.on_helmet(evoked.data[:, ::stride]))).max() * 1e15
+        self.scale = FieldScale.covering(peak, self.contour_step)
+        self.flat.set_map(self.map)
+        self.flat.selected = self.selected
+
+    def follow_cursor(self) -> None:
+        time = float(self.evoked.times[self.sample])
+        self.butterfly.set_time(time)
+        if self.map:
+            self.flat.show_field(
+                self.evoked.data[:, self.sample], self.scale, f"{time * 1e3:.1f} ms"
+            )
+            self.flat.show_dipoles(self.dipoles_now())
+
+    def _related_fits(self) -> list[tuple[Dipoles, bool]]:
+        """The fresh fits to the average in view, each with whether it is the one in hand."""
+        desk, item = self.desk, self.desk.item(Averages)
+        assert item
+        in_hand, original = desk.item(Dipoles), desk.graph.original(item)
+        fits = [
+            (desk.result(each), each == in_hand)
+            for each in desk.graph.descendants(original)
+            if each.holds(Dipoles) and not desk.is_stale(each)
+            if desk.graph.original(desk.graph[each.sources[0]]) == original
+        ]
+        return [(fit, chosen) for fit, chosen in fits if fit.condition == self.evoked.name]
+
+    def dipoles_now(self) -> list[tuple[Dipoles, bool]]:
+        """The dipoles that were fitted within 10 ms of the cursor: an arrow belongs to its
+        field."""
+        time, near = self.evoked.times[self.sample], []
+        for fit, chosen in self._fits:
+            row = int(np.abs(fit.time - time).argmin())
+            if abs(fit.time[row] - time) <= max(0.01, 1 / self.evoked.sfreq):
+                near.append((fit.pick([row]), chosen))
+        return sorted(near, key=lambda pair: pair[1])
+
+    def good_rows(self, kind: str) -> Array:
+        """The good channels of a type among the selected ones."""
+        rows = self.evoked.sensors.of_kind(kind)
+        return rows if self.selected is None else np.intersect1d(rows, self.selected)
+
+    def channel_in_hand(self) -> int:
+        """The row of the channel last clicked, or else of the strongest."""
+        sensors = self.evoked.sensors
+        if (row := sensors.find(self.desk.view.get("channel", ""))) is not None:
+            return row
+        rows = next(
+            (rows for kind in KINDS if len(rows := sensors.of_kind(kind))), np.zeros(1, int)
+        )
+        return int(rows[np.nan_to_num(np.abs(self.evoked.data[rows])).max(axis=1).argmax()])
+
+    def pick_rows(self, rows: list[int]) -> None:
+        pick_rows(self.desk, self.evoked.sensors, rows)
+
+    def _step_cursor(self, samples: int) -> None:
+        times = self.evoked.times
+        self.desk.cursor.set_latency(times[np.clip(self.sample + samples, 0, len(times) - 1)])
+
+    def _fit(self) -> None:
+        self.desk.run_wanted.emit(api.fit_dipole)
+
+    def _offer_marking(self, menu: QMenu, point: QPoint) -> None:
+        sensors, found = self.evoked.sensors, self.butterfly.line_at(point.toPointF())
+        if found and (name := found[0].names[found[1]]) in sensors.names:
+            entry(menu, f"Mark {name} bad", partial(toggle_bad, self.desk, Averages, name))
+        for name in sensors.bads[:12]:
+            entry(menu, f"Mark {name} good", partial(toggle_bad, self.desk, Averages, name))

@@ -1,0 +1,162 @@
+"""What every workspace shares: it is built when first needed, and waits while hidden."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QStackedWidget, QWidget
+
+from workbench.core.errors import WorkbenchError
+from workbench.gui.desk import Desk
+from workbench.gui.menus import Menus
+from workbench.gui.theme import icon, theme
+from workbench.gui.widgets import Notice, button, column, holder, label, row
+from workbench.study.graph import Item
+from workbench.study.step import find_step
+
+
+class Panel(QWidget):
+    """The content of a workspace.
+
+    It needs a result of the first type that it `shows`, and says `missing` without one. `step`
+    is the form that goes with it, and `maker` the step that makes what it needs. Its `inspector`,
+    if it has one, stands beside the form.
+    """
+
+    title: ClassVar[str]
+    picture: ClassVar[str]
+    shows: ClassVar[tuple[type, ...]]
+    step: ClassVar[str]
+    maker: ClassVar[str] = ""
+    missing: ClassVar[str]
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk = desk
+        self.inspector: QWidget | None = None
+
+    @classmethod
+    def subject(cls, desk: Desk) -> Item | None:
+        return desk.item(cls.shows[0])
+
+    def refresh(self) -> None:
+        """Show the present results and channel selection."""
+
+    def follow_cursor(self) -> None:
+        """Show the cursor's time; called often, so it must be quick."""
+
+    def restore(self) -> None:
+        """Take up the settings in `desk.view`, which are another study's now."""
+
+    def release(self) -> None:
+        """Give back what Qt does not free by itself."""
+
+
+class Workspace(QWidget):
+    inspector_changed = Signal()
+
+    def __init__(self, kind: type[Panel], desk: Desk, menus: Menus) -> None:
+        super().__init__()
+        self.kind, self._desk = kind, desk
+        self.panel: Panel | None = None
+        self.notice = Notice("warning")
+        self._picture, self.explanation = label(), label(role="muted", wrap=True)
+        for part in (self._picture, self.explanation):
+            part.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._next = button("", self._take_next_step, primary=True)
+        self._openers = holder(
+            row(
+                button("Open a file…", menus.ask_file, primary=True),
+                button("Open a study…", menus.ask_folder),
+                button("Try the demo", menus.open_demo),
+            )
+        )
+        buttons = row(None, self._next, self._openers, None)
+        self._empty = holder(
+            column(None, self._picture, self.explanation, buttons, None, margin=30, gap=14)
+        )
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self._empty)
+        self.setLayout(column(self.notice, self._pages))
+        for signal in (desk.changed, desk.cursor.selected, theme.changed):
+            signal.connect(self._refresh)
+        desk.cursor.moved.connect(self._follow_cursor)
+        desk.restored.connect(self._restore)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._refresh()
+
+    @property
+    def inspector(self) -> QWidget | None:
+        return (
+            self.panel.inspector
+            if self.panel and self._pages.currentWidget() is self.panel
+            else None
+        )
+
+    def _refresh(self) -> None:
+        if not self.isVisible():
+            return
+        item = self.kind.subject(self._desk)
+        if item:
+            self._guarded(self._show_panel)
+        else:
+            self._show_empty(self.kind.missing)
+        self._show_notice(item)
+        self.inspector_changed.emit()
+
+    def _show_panel(self) -> None:
+        if self.panel is None:
+            self.panel = self.kind(self._desk)
+            self._pages.addWidget(self.panel)
+            self.panel.restore()
+        self._pages.setCurrentWidget(self.panel)
+        self.panel.refresh()
+        self.panel.follow_cursor()
+
+    def _follow_cursor(self) -> None:
+        if self.panel and self.panel.isVisible():
+            self._guarded(self.panel.follow_cursor)
+
+    def _restore(self) -> None:
+        if self.panel:
+            self.panel.restore()
+
+    def _guarded(self, show: Callable[[], None]) -> None:
+        try:
+            show()
+        except WorkbenchError as error:
+            self._show_empty(str(error))
+
+    def _show_empty(self, text: str) -> None:
+        maker = find_step(self.kind.maker) if self.kind.maker else None
+        ready = bool(maker and maker.subject and any(map(self._desk.item, maker.subject.inputs)))
+        self._next.setText(maker.title if maker else "")
+        self._next.setVisible(ready and text == self.kind.missing)
+        self._openers.setVisible(not ready)
+        self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
+        self.explanation.setText(text)
+        self._pages.setCurrentWidget(self._empty)
+
+    def _take_next_step(self) -> None:
+        self._desk.run_wanted.emit(find_step(self.kind.maker))
+
+    def _show_notice(self, item: Item | None) -> None:
+        """Say what is doubtful about the results in view."""
+        desk = self._desk
+        shown = [each for kind in self.kind.shows if (each := desk.item(kind))] if item else []
+        if stale := [each for each in shown if desk.is_stale(each)]:
+            name = desk.graph.original(stale[0]).label
+            text = f"“{name}” is stale: what it was computed from has changed."
+            self.notice.say(text, "Recompute", lambda: desk.recompute(*stale))
+        else:
+            warnings = [
+                text for each in shown for link in desk.graph.chain(each) for text in link.warnings
+            ]
+            self.notice.say("\n".join(list(dict.fromkeys(warnings))[-3:]))
+
+    def release(self) -> None:
+        if self.panel:
+            self.panel.release()

@@ -1,0 +1,148 @@
+"""The study as a tree."""
+
+from functools import partial
+
+from PySide6.QtCore import QPoint, QSignalBlocker, Qt
+from PySide6.QtWidgets import QMenu, QTreeWidget, QTreeWidgetItem
+
+from workbench import api
+from workbench.gui import dialogs
+from workbench.gui.desk import Desk
+from workbench.gui.details import show_details
+from workbench.gui.exporting import export_item
+from workbench.gui.theme import icon, theme
+from workbench.gui.widgets import action, entry, tooltip
+from workbench.study.graph import Item
+
+_ICONS = {
+    "recording": "pulse",
+    "events": "flag-outline",
+    "averages": "chart-bell-curve",
+    "dipoles": "arrow-top-right-thick",
+    "covariance": "grid",
+    "table": "table",
+    "transform": "axis-arrow",
+}
+_NUMBER = Qt.ItemDataRole.UserRole
+
+
+class StudyTree(QTreeWidget):
+    """Each result stands under the one that it was made from."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.nodes: dict[int, QTreeWidgetItem] = {}
+        self._shown: object = None
+        self.setHeaderHidden(True)
+        self.setIndentation(12)
+        self.setRootIsDecorated(False)
+        self.setExpandsOnDoubleClick(False)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.customContextMenuRequested.connect(self._show_menu)
+        self.itemClicked.connect(self._reveal)
+        self.itemSelectionChanged.connect(self._reveal)
+        self.itemDoubleClicked.connect(self._open)
+        self._commands = [
+            action(self, "Change parameters…", self._revise, "Return", "tune"),
+            action(self, "Details…", self._show_details, "I", "information-outline"),
+            action(self, "Rename…", self._rename, "F2", "rename-outline"),
+            action(self, "Export…", self.export, (), "export"),
+            action(self, "Remove", self._remove, "Del", "delete-outline"),
+        ]
+        for command in self._commands:
+            command.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        desk.changed.connect(self._refresh)
+        theme.changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        desk, graph = self._desk, self._desk.graph
+        with QSignalBlocker(self):
+            state = graph, theme.name, [desk.is_stale(item) for item in graph]
+            if state != self._shown:
+                self._shown, scrolled = state, self.verticalScrollBar().value()
+                self.clear()
+                self.nodes = {}
+                for item in sorted(
+                    graph.in_order,
+                    key=lambda each: (len(graph.ancestry(graph.original(each))), not each.adjusts),
+                ):
+                    self._node(item)
+                self.expandAll()
+                self.verticalScrollBar().setValue(scrolled)
+            if node := self.nodes.get(desk.focus.selected or 0):
+                self.setCurrentItem(node)
+
+    def _node(self, item: Item) -> QTreeWidgetItem:
+        if item.number in self.nodes:
+            return self.nodes[item.number]
+        graph, stale = self._desk.graph, self._desk.is_stale(item)
+        parent = (
+            self._node(graph.original(graph[item.sources[0]]))
+            if item.sources
+            else self.invisibleRootItem()
+        )
+        node = self.nodes[item.number] = QTreeWidgetItem(
+            parent, [("Stale: " if stale else "") + item.label]
+        )
+        picture = "tune" if item.adjusts else _ICONS.get(item.kind, "cube-outline")
+        if stale or item.warnings:
+            node.setIcon(0, icon("refresh" if stale else "alert-outline", "warning"))
+        else:
+            node.setIcon(0, icon(picture, "muted" if item.adjusts else "accent"))
+        node.setForeground(
+            0, theme.colour("warning" if stale else "muted" if item.adjusts else "text")
+        )
+        lines = [
+            item.label,
+            f"{item.step}, by {item.author}, {item.created[:19].replace('T', ' ')}",
+        ]
+        lines += ["Stale: it must be recomputed."] * stale + list(item.warnings)
+        node.setToolTip(0, tooltip("\n".join(lines)))
+        node.setData(0, _NUMBER, item.number)
+        return node
+
+    def _current(self) -> Item | None:
+        node = self.currentItem()
+        return self._desk.graph.get(node.data(0, _NUMBER)) if node else None
+
+    def _reveal(self) -> None:
+        if item := self._current():
+            self._desk.reveal(item)
+
+    def _show_menu(self, point: QPoint) -> None:
+        if item := self._current():
+            menu = QMenu(self)
+            menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+            if self._desk.is_stale(item):
+                entry(menu, "Recompute", partial(self._desk.recompute, item))
+            menu.addActions(self._commands)
+            menu.popup(self.viewport().mapToGlobal(point))
+
+    def _open(self) -> None:
+        item = self._current()
+        self._show_details() if item and item.holds(api.Table) else self._revise()
+
+    def _revise(self) -> None:
+        if (item := self._current()) and item.step in api.STEPS:
+            self._desk.step_wanted.emit(api.STEPS[item.step], item)
+
+    def _show_details(self) -> None:
+        if item := self._current():
+            show_details(self, self._desk, item)
+
+    def _rename(self) -> None:
+        if (item := self._current()) and (
+            name := dialogs.ask_text(self, "Rename", "Name:", item.label)
+        ):
+            self._desk.command("Rename", lambda study: study.rename(item, name))
+
+    def _remove(self) -> None:
+        if item := self._current():
+            self._desk.command("Remove", lambda study: study.remove(item))
+
+    def export(self) -> None:
+        if item := self._current():
+            export_item(self, self._desk, item)
+        else:
+            self._desk.complain("Select a result in the study to export it.")

@@ -1,0 +1,74 @@
+"""Every plot saves itself as PNG and SVG, and its numbers as CSV."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QPainter
+from PySide6.QtSvg import QSvgGenerator
+from PySide6.QtWidgets import QMenu, QWidget
+
+from workbench.core.errors import FileError
+from workbench.gui import dialogs
+from workbench.gui.widgets import entry
+from workbench.io.files import writing
+from workbench.io.tables import write_table
+
+Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
+"""Column titles, with units, and rows."""
+
+
+class Exporter:
+    """Gives `widget` a context menu. `draw` paints it for SVG, and `extend` adds entries."""
+
+    def __init__(
+        self,
+        widget: QWidget,
+        name: str,
+        numbers: Callable[[], Numbers],
+        draw: Callable[[QPainter], None] | None,
+        extend: Callable[[QMenu, QPoint], None] | None = None,
+    ) -> None:
+        self._widget, self._name, self._numbers, self._draw = widget, name, numbers, draw
+        self.extend = extend
+        widget.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        widget.customContextMenuRequested.connect(lambda point: self._show_menu(point))
+
+    def _show_menu(self, point: QPoint) -> None:
+        menu = QMenu(self._widget)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        if self.extend:
+            self.extend(menu, point)
+            menu.addSeparator()
+        entry(menu, "Save the picture as PNG…", partial(self._ask, ".png"))
+        if self._draw:
+            entry(menu, "Save the picture as SVG…", partial(self._ask, ".svg"))
+        entry(menu, "Save the numbers as CSV…", partial(self._ask, ".csv"))
+        menu.popup(self._widget.mapToGlobal(point))
+
+    def _ask(self, ending: str) -> None:
+        if path := dialogs.ask_output(self._widget, "Save", self._name, [ending]):
+            self.save(path)
+
+    def save(self, path: Path) -> None:
+        with writing(path) as scratch:
+            match path.suffix.lower():
+                case ".csv":
+                    write_table(scratch, *self._numbers())
+                case ".svg" if self._draw:
+                    self._save_svg(scratch, self._draw)
+                case _:
+                    if not self._widget.grab().save(str(scratch), "PNG"):
+                        raise FileError(f"{path} cannot be written. Is the disk full?")
+
+    def _save_svg(self, path: Path, draw: Callable[[QPainter], None]) -> None:
+        generator = QSvgGenerator()
+        generator.setFileName(str(path))
+        generator.setTitle(self._name)
+        generator.setResolution(self._widget.logicalDpiX())
+        generator.setSize(self._widget.size())
+        generator.setViewBox(self._widget.rect())
+        with QPainter(generator) as painter:
+            painter.setFont(self._widget.font())
+            draw(painter)

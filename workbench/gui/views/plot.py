@@ -1,0 +1,68 @@
+"""A pyqtgraph plot in the theme's colours, for what needs free zooming or logarithmic axes."""
+
+import html
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtGui import QColor, QPainter
+
+from workbench.core.data import Array
+from workbench.gui.theme import theme
+from workbench.gui.views.canvas import small_font
+from workbench.gui.views.export import Exporter, Numbers
+
+
+class Plot(pg.PlotWidget):
+    """Call `begin`, then add curves or bars; what was added is what is exported."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(enableMenu=False)
+        self.exporter = Exporter(self, name, self._numbers, self._draw)
+        self.series: dict[str, tuple[Array, Array]] = {}
+        self._titles = "", ""
+        self._legend = self.addLegend(offset=(-4, 2), verSpacing=-6)
+        self.setMinimumSize(180, 110)
+
+    def begin(self, x: str, y: str, title: str = "", log_y: bool = False) -> None:
+        self.clear()
+        self.series, self._titles = {}, (x, y)
+        self.setBackground(theme.colour("base"))
+        ink, size = theme.colour("muted"), f"{small_font(self).pointSizeF():.0f}pt"
+        for side, text in [("bottom", x), ("left", y)]:
+            axis = self.getAxis(side)
+            axis.setPen(theme.colour("faint"))
+            axis.setTextPen(ink)
+            axis.setStyle(tickFont=small_font(self), maxTextLevel=1)
+            axis.enableAutoSIPrefix(False)
+            axis.setLabel(html.escape(text), color=ink.name(), **{"font-size": size})
+        self.setTitle(html.escape(title) or None, color=theme.colour("text").name(), size=size)
+        self._legend.setLabelTextColor(theme.colour("text"))
+        self._legend.setLabelTextSize(size)
+        self.setLogMode(y=log_y)
+        self.enableAutoRange()
+
+    def add_curve(self, name: str, x: Array, y: Array, colour: QColor) -> None:
+        self.series[name] = x, y
+        self.plot(
+            x, y, pen=pg.mkPen(colour), name=html.escape(name), antialias=True, connect="finite"
+        )
+
+    def add_bars(self, labels: list[str], heights: Array, colours: list[QColor]) -> None:
+        self.series[""] = np.array(labels), heights
+        self.addItem(
+            pg.BarGraphItem(
+                x=np.arange(len(labels)), height=heights, width=0.7, brushes=colours, pen=None
+            )
+        )
+        self.getAxis("bottom").setTicks([list(enumerate(labels))[:: len(labels) // 8 + 1]])
+
+    def _draw(self, painter: QPainter) -> None:
+        self.render(painter)
+
+    def _numbers(self) -> Numbers:
+        rows = [
+            [name, *pair]
+            for name, (x, y) in self.series.items()
+            for pair in zip(x.tolist(), y.tolist(), strict=True)
+        ]
+        return ["series", *self._titles], rows

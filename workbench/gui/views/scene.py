@@ -1,0 +1,132 @@
+"""A 3D view in the head frame, in millimetres, that says why when it cannot draw."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QPainter
+from PySide6.QtWidgets import QStackedLayout, QWidget
+
+from workbench.core.data import Array, Surface
+from workbench.gui.theme import theme
+from workbench.gui.views import opengl
+from workbench.gui.views.export import Exporter, Numbers
+from workbench.gui.widgets import label
+from workbench.gui.workers import Worker
+
+VIEWS = {
+    "Left": (-1, 0, 0.15),
+    "Right": (1, 0, 0.15),
+    "Top": (0, -0.01, 1),
+    "Front": (0, 1, 0.15),
+    "Back": (0, -1, 0.15),
+}
+_NO_OPENGL = (
+    "3D needs OpenGL 3.2, which this display does not offer; remote desktops often lack it. "
+    "Everything else works without it."
+)
+
+
+def _load_libraries() -> bool:
+    if not opengl.is_available():
+        return False
+    import pyvista  # noqa: F401
+
+    return True
+
+
+def mesh_of(surface: Surface) -> Any:
+    import pyvista
+
+    return pyvista.PolyData.from_regular_faces(surface.xyz * 1e3, surface.triangles)
+
+
+class Scene(QWidget):
+    """Subclasses change their state, call `redraw`, and bring the plotter up to date in `build`."""
+
+    def __init__(self, name: str, numbers: Callable[[], Numbers]) -> None:
+        super().__init__()
+        self.plotter: Any = None
+        self.notice = label("Starting 3D…", "muted", wrap=True)
+        self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack = QStackedLayout(self)
+        self._stack.addWidget(self.notice)
+        self.setMinimumSize(200, 160)
+        self.exporter = Exporter(self, name, numbers, self._draw_for_svg)
+        self.centre, self.radius = np.array([0.0, 10.0, 45.0]), 135.0
+        self._direction: Array | None = np.array(VIEWS["Left"], float)
+        # Software rendering is slow: while the cursor moves, 2D views go first.
+        self._timer = QTimer(self, singleShot=True, interval=25)
+        self._timer.timeout.connect(self._render)
+        Worker(self, "3d").submit("", _load_libraries, self._start, self.notice.setText)
+
+    def build(self) -> None:
+        raise NotImplementedError
+
+    def _start(self, available: bool) -> None:
+        if not available:
+            self.notice.setText(_NO_OPENGL)
+            return
+        from pyvistaqt import QtInteractor
+
+        self.plotter = QtInteractor(self, multi_samples=0, auto_update=False, lighting="light kit")
+        self.plotter.setAcceptDrops(False)
+        self.plotter.iren.clear_key_event_callbacks()
+        self.plotter.enable_parallel_projection()
+        self.plotter.suppress_rendering = True
+        self._stack.addWidget(self.plotter)
+        self._stack.setCurrentWidget(self.plotter)
+        self._render()
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._timer.isActive()
+
+    def redraw(self) -> None:
+        self._timer.start()
+
+    def look_from(self, direction: Array | tuple[float, ...]) -> None:
+        self._direction = np.array(direction, float)
+        self.redraw()
+
+    def _render(self) -> None:
+        if self.plotter is None:
+            return
+        plotter = self.plotter
+        plotter.suppress_rendering = True
+        plotter.set_background(theme.colour("base").name())
+        self.build()
+        if self._direction is not None:
+            eye = self.centre + 800 * self._direction / np.linalg.norm(self._direction)
+            plotter.camera_position = [tuple(eye), tuple(self.centre), (0, 0, 1)]
+            plotter.camera.parallel_scale = self.radius * max(1.0, self.height() / self.width())
+            self._direction = None
+        plotter.renderer.ResetCameraClippingRange()
+        plotter.suppress_rendering = False
+        plotter.render()
+
+    def mark_sides(self, left: Array, right: Array, front: Array) -> None:
+        """Letters at these places (mm). What stands in front of one hides it."""
+        from vtkmodules.vtkRenderingCore import vtkBillboardTextActor3D
+
+        for text, place in [("L", left), ("R", right), ("Nose", front)]:
+            actor = vtkBillboardTextActor3D()
+            actor.SetInput(text)
+            actor.SetPosition(*place)
+            style = actor.GetTextProperty()
+            style.SetFontSize(round((16 if len(text) == 1 else 12) * self.devicePixelRatioF()))
+            style.SetBold(len(text) == 1)
+            style.SetColor(*theme.colour("text").getRgbF()[:3])  # type: ignore[index]
+            style.SetJustificationToCentered()
+            style.SetVerticalJustificationToCentered()
+            self.plotter.add_actor(actor, name=f"side {text}", reset_camera=False)
+
+    def _draw_for_svg(self, painter: QPainter) -> None:
+        painter.drawPixmap(self.rect(), self.grab())
+
+    def release(self) -> None:
+        self._timer.stop()
+        if self.plotter is not None:
+            self.plotter.close()
+            self.plotter = None

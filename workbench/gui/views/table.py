@@ -1,0 +1,145 @@
+"""A sortable table of plain values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtWidgets import QHeaderView, QTableView
+
+from workbench.gui.theme import theme
+from workbench.gui.views.export import Exporter, Numbers
+from workbench.gui.widgets import tooltip
+
+_Role = Qt.ItemDataRole
+Index = QModelIndex | QPersistentModelIndex
+_ROOT = QModelIndex()
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column; its numbers are shown in the format `style`."""
+
+    title: str
+    style: str = ""
+    tip: str = ""
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, parent: QTableView, headings: Sequence[Heading]) -> None:
+        super().__init__(parent)
+        self.headings = headings
+        self.rows: Sequence[Sequence[Any]] = []
+        self.doubts: dict[int, str] = {}
+        self.order: list[int] = []
+        self._sorting = -1, Qt.SortOrder.AscendingOrder
+
+    def fill(self, rows: Sequence[Sequence[Any]], doubts: dict[int, str]) -> None:
+        self.rows, self.doubts = rows, doubts
+        self.sort(*self._sorting)
+
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        self.beginResetModel()
+        self._sorting, self.order = (column, order), list(range(len(self.rows)))
+        if column >= 0:
+            cells = [row[column] for row in self.rows]
+            known = [k for k in self.order if cells[k] == cells[k]]  # NaN goes last.
+            known.sort(key=cells.__getitem__, reverse=order == Qt.SortOrder.DescendingOrder)
+            self.order = known + sorted(set(self.order) - set(known))
+        self.endResetModel()
+
+    def rowCount(self, parent: Index = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.order)
+
+    def columnCount(self, parent: Index = _ROOT) -> int:
+        return len(self.headings)
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> Any:
+        if orientation != Qt.Orientation.Horizontal:
+            return None
+        heading = self.headings[section]
+        return (
+            heading.title
+            if role == _Role.DisplayRole
+            else tooltip(heading.tip)
+            if role == _Role.ToolTipRole
+            else None
+        )
+
+    def data(self, index: Index, role: int = 0) -> Any:
+        row, style = self.order[index.row()], self.headings[index.column()].style
+        match role:
+            case _Role.DisplayRole:
+                value = self.rows[row][index.column()]
+                return format(value, style) if value == value else ""
+            case _Role.TextAlignmentRole if style:
+                return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+            case _Role.ForegroundRole if row in self.doubts:
+                return theme.colour("warning")
+            case _Role.ToolTipRole:
+                return tooltip(
+                    self.doubts.get(row, "" if style else str(self.rows[row][index.column()]))
+                )
+        return None
+
+
+class Table(QTableView):
+    """Rows are known by their place in the data, however they are sorted on screen."""
+
+    row_picked = Signal(int)
+
+    def __init__(self, name: str, headings: Sequence[Heading]) -> None:
+        super().__init__()
+        self._model = _Model(self, headings)
+        self._filling = False
+        self.setModel(self._model)
+        self.exporter = Exporter(self, name, self._numbers, None)
+        self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setAlternatingRowColors(True)
+        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
+        header = self.horizontalHeader()
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        header.setResizeContentsPrecision(30)
+        header.setMaximumSectionSize(240)
+        header.setHighlightSections(False)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
+        self.setSortingEnabled(True)
+        self.selectionModel().currentRowChanged.connect(self._picked)
+
+    @property
+    def rows(self) -> Sequence[Sequence[Any]]:
+        return self._model.rows
+
+    def fill(self, rows: Sequence[Sequence[Any]], doubts: dict[int, str] | None = None) -> None:
+        """`doubts` mark rows, each with the reason."""
+        scrolled = self.verticalScrollBar().value()
+        self._model.fill(rows, doubts or {})
+        header, metrics = self.horizontalHeader(), self.fontMetrics()
+        for column, heading in enumerate(self._model.headings):
+            title = max(map(metrics.horizontalAdvance, heading.title.split("\n"))) + 16
+            header.resizeSection(column, max(title, self.sizeHintForColumn(column) + 6))
+        self.verticalScrollBar().setValue(scrolled)
+
+    def chosen(self) -> list[int]:
+        return sorted(
+            self._model.order[index.row()] for index in self.selectionModel().selectedRows()
+        )
+
+    def choose(self, row: int) -> None:
+        """Select a row without announcing it."""
+        if row < len(self.rows) and row not in self.chosen():
+            self._filling = True
+            self.setCurrentIndex(self._model.index(self._model.order.index(row), 0))
+            self._filling = False
+
+    def _picked(self, index: QModelIndex) -> None:
+        if index.isValid() and not self._filling:
+            self.row_picked.emit(self._model.order[index.row()])
+
+    def _numbers(self) -> Numbers:
+        titles = [heading.title.replace("\n", " ") for heading in self._model.headings]
+        return titles, [self.rows[row] for row in self._model.order]

@@ -1,0 +1,318 @@
+"""Pages of continuous traces, with events, annotations and the cursor."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QHelpEvent, QImage, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
+from PySide6.QtWidgets import QToolTip
+
+from workbench.core.data import Annotation, Array, Events
+from workbench.core.data.kinds import KINDS
+from workbench.gui.theme import theme
+from workbench.gui.views.canvas import Align, Canvas, pen, round_step, ticks, write
+from workbench.gui.views.export import Numbers
+from workbench.gui.views.page import Page, page_rows
+from workbench.gui.views.trace_image import Placement, draw_trace_lines, trace_image
+from workbench.gui.widgets import tooltip
+
+_LABELS, _SCALE_BARS, _TOP, _AXIS = 84, 64, 16, 20
+_SHORTEST_DRAG = 5
+_CLIP_LANES = 1.0
+
+
+@dataclass(frozen=True)
+class Look:
+    """Trace k lies in lane `lanes[k]`, which is named in `titles`.
+
+    `scales` gives, by channel type, the amplitude in display units that fills a lane.
+    """
+
+    lanes: tuple[int, ...] = ()
+    titles: tuple[str, ...] = ()
+    scales: dict[str, float] = field(default_factory=dict)
+    remove_dc: bool = True
+    clip: bool = False
+
+    @property
+    def is_stacked(self) -> bool:
+        return len(self.lanes) == len(self.titles)
+
+
+class TraceView(Canvas):
+    """Times are seconds from the first stored sample."""
+
+    time_picked = Signal(float)
+    span_dragged = Signal(float, float, bool)
+    trace_picked = Signal(int)
+    scrolled = Signal(float, object)
+    resized = Signal()
+
+    def __init__(self) -> None:
+        super().__init__("Traces")
+        self.page: Page | None = None
+        self.look, self.time = Look(), 0.0
+        self.events: Events | None = None
+        self.annotations: tuple[Annotation, ...] = ()
+        self.span: tuple[float, float] | None = None
+        self._image: QImage | None = None
+        self._pressed_at: float | None = None
+        self.setMinimumSize(300, 160)
+
+    def show_page(self, page: Page, look: Look) -> None:
+        self.page, self.look, self._image = page, look, None
+        self.say("")
+
+    @property
+    def box(self) -> QRectF:
+        return QRectF(
+            _LABELS, _TOP, self.width() - _LABELS - _SCALE_BARS, self.height() - _TOP - _AXIS
+        )
+
+    @property
+    def columns(self) -> int:
+        return max(round(self.box.width() * self.devicePixelRatioF()), 1)
+
+    @property
+    def limits(self) -> Array:
+        assert self.page
+        request = self.page.request
+        return np.array([request.start, request.start + request.length]) / request.recording.sfreq
+
+    def x_of(self, time: float) -> float:
+        begin, end = self.limits
+        return float(_LABELS + (time - begin) / (end - begin) * self.box.width())
+
+    def time_at(self, x: float) -> float:
+        return float(np.interp(x, [self.box.left(), self.box.right()], self.limits))
+
+    @property
+    def _lane_height(self) -> float:
+        return self.box.height() / max(len(self.look.titles), 1)
+
+    def y_of(self, lane: int) -> float:
+        return _TOP + (lane + 0.5) * self._lane_height
+
+    def _placement(self, page: Page) -> Placement:
+        look, height, traces = self.look, self._lane_height, page.request.traces
+        good = page.request.recording.sensors.good
+        opacity = 1.0 if look.is_stacked else 0.45
+        colours = {kind: theme.colour(kind, opacity).rgba() for kind in KINDS}
+        bad = theme.colour("faint", 0.8 if look.is_stacked else 0.0).rgba()
+        levels = page.means.copy() if look.remove_dc else np.zeros(len(traces))
+        gains = np.empty(len(traces))
+        for number, trace in enumerate(traces):
+            if trace.kind in look.scales:
+                gains[number] = height * KINDS[trace.kind].per_si / look.scales[trace.kind]
+            else:  # Without a unit, such as a trigger: whatever is there fills the lane.
+                low, high = page.envelope.low[number].min(), page.envelope.high[number].max()
+                levels[number] = (low + high) / 2 if low <= high else 0.0
+                gains[number] = 0.8 * height / (high - low) if low < high else 0.0
+        inks = [
+            colours[t.kind] if good[t.row] and good[list(t.reference)].all() else bad
+            for t in traces
+        ]
+        middles = (np.array(look.lanes) + 0.5) * height
+        return Placement(
+            levels, gains, middles, np.array(inks), _CLIP_LANES * height if look.clip else 1e6
+        )
+
+    def draw(self, painter: QPainter, vector: bool) -> None:
+        if not self.page:
+            return
+        box = self.box
+        if vector:
+            draw_trace_lines(painter, self.page.envelope, self._placement(self.page), box)
+        else:
+            if self._image is None:
+                place, ratio = self._placement(self.page), self.devicePixelRatioF()
+                self._image = trace_image(
+                    self.page.envelope, place, round(box.height()), theme.colour("base"), ratio
+                )
+            painter.drawImage(box, self._image)
+        self._draw_axis(painter)
+        self._draw_labels(painter, self.page)
+        self._draw_scale_bars(painter, self.page)
+        painter.setClipRect(box.adjusted(-1, -_TOP, 1, 0))
+        self._draw_annotations(painter)
+        self._draw_events(painter)
+        if self.span:
+            painter.fillRect(self._band(*self.span), theme.colour("accent", 0.14))
+        self._draw_line(painter, self.time, pen("cursor", 1.5))
+
+    def _band(self, begin: float, end: float) -> QRectF:
+        left, right = (min(max(self.x_of(time), -9), self.width() + 9) for time in (begin, end))
+        return QRectF(left, _TOP, max(right - left, 1), self.box.height())
+
+    def _draw_line(self, painter: QPainter, time: float, style: QPen) -> None:
+        painter.setPen(style)
+        painter.drawLine(self._band(time, time).topLeft(), self._band(time, time).bottomLeft())
+
+    def _draw_axis(self, painter: QPainter) -> None:
+        box = self.box
+        for tick in ticks(self.limits[0], self.limits[1], box.width() / 64):
+            self._draw_line(painter, tick, pen(theme.colour("faint", 0.35)))
+            painter.setPen(pen("muted"))
+            write(painter, self.x_of(tick), box.bottom() + 11, f"{tick:.8g}")
+        write(painter, 6, box.bottom() + 11, "Time (s)", Align.AlignLeft)
+
+    def _draw_labels(self, painter: QPainter, page: Page) -> None:
+        metrics, good = painter.fontMetrics(), page.request.recording.sensors.good
+        stride = int(0.85 * metrics.height() / self._lane_height) + 1
+        for lane in range(0, len(self.look.titles), stride):
+            is_bad = self.look.is_stacked and not good[page.request.traces[lane].row]
+            painter.setPen(pen("error" if is_bad else "text"))
+            lines = self.look.titles[lane].split("\n")
+            lines = (
+                lines
+                if self._lane_height > len(lines) * 0.85 * metrics.height()
+                else [" ".join(lines)]
+            )
+            for number, line in enumerate(lines):
+                y = self.y_of(lane) + (number - (len(lines) - 1) / 2) * 0.85 * metrics.height()
+                text = metrics.elidedText(
+                    "× " * is_bad + line, Qt.TextElideMode.ElideMiddle, _LABELS - 6
+                )
+                write(painter, _LABELS - 4, y, text, Align.AlignRight)
+
+    def _draw_scale_bars(self, painter: QPainter, page: Page) -> None:
+        """One bar for each type, beside its first lane or below the bar before it."""
+        firsts: dict[str, int] = {}
+        for lane, trace in sorted(zip(self.look.lanes, page.request.traces, strict=True)):
+            if trace.kind in self.look.scales:
+                firsts.setdefault(trace.kind, lane)
+        x, free = self.box.right() + 7, float(_TOP)
+        for left, (kind, lane) in zip(range(len(firsts), 0, -1), firsts.items(), strict=True):
+            per_pixel = self.look.scales[kind] / self._lane_height
+            amount = round_step(14 * per_pixel)
+            room = max(amount / per_pixel, 30)
+            middle = min(
+                max(self.y_of(lane), free + room / 2), self.box.bottom() - (left - 0.5) * 40
+            )
+            painter.setPen(pen(kind, 2))
+            half = amount / per_pixel / 2
+            painter.drawLine(QPointF(x, middle - half), QPointF(x, middle + half))
+            write(painter, x + 5, middle - 7, f"{amount:g}", Align.AlignLeft)
+            write(painter, x + 5, middle + 7, KINDS[kind].unit, Align.AlignLeft)
+            free = middle + room / 2 + 8
+
+    def _draw_annotations(self, painter: QPainter) -> None:
+        begin, end = self.limits
+        for mark in self.annotations:
+            if mark.onset <= end and mark.onset + mark.duration >= begin:
+                role, band = (
+                    "error" if mark.is_bad else "dipole",
+                    self._band(mark.onset, mark.onset + mark.duration),
+                )
+                painter.fillRect(band, theme.colour(role, 0.15 if mark.duration else 1.0))
+                text = mark.label[:40]
+                tag = QRectF(
+                    max(band.left(), _LABELS),
+                    band.bottom() - 16,
+                    painter.fontMetrics().horizontalAdvance(text) + 8,
+                    16,
+                )
+                painter.fillRect(tag, theme.colour(role))
+                painter.setPen(pen("base"))
+                write(painter, tag.left() + 4, tag.center().y(), text, Align.AlignLeft)
+
+    def _draw_events(self, painter: QPainter) -> None:
+        if not self.events:
+            return
+        onsets, codes = self.events.onsets, self.events.codes
+        first, last = np.searchsorted(onsets, self.limits + np.array([0, 1e-9]))
+        crowded, kinds, free = last - first > self.box.width() / 8, np.unique(codes), 0.0
+        for number in range(first, last, int((last - first) / self.box.width()) + 1):
+            colour, x = (
+                theme.series(int(np.searchsorted(kinds, codes[number])), 0.8),
+                self.x_of(onsets[number]),
+            )
+            painter.setPen(pen(colour))
+            painter.drawLine(QPointF(x, 3), QPointF(x, _TOP if crowded else self.box.bottom()))
+            if x > free and not crowded:
+                name = self.events.name_of(codes[number])
+                write(painter, x + 3, 8, name, Align.AlignLeft)
+                free = x + painter.fontMetrics().horizontalAdvance(name) + 4
+
+    def trace_at(self, point: QPointF) -> int | None:
+        """The trace whose label, or else whose line, is nearest."""
+        if not self.page or not _TOP <= point.y() < self.box.bottom():
+            return None
+        if point.x() < _LABELS:
+            return int((point.y() - _TOP) / self._lane_height) if self.look.is_stacked else None
+        envelope, place = self.page.envelope, self._placement(self.page)
+        column = min(
+            int((point.x() - _LABELS) / self.box.width() * envelope.low.shape[1]),
+            envelope.low.shape[1] - 1,
+        )
+        with np.errstate(invalid="ignore"):
+            top, bottom = (
+                place.middles - place.gains * (edge[:, column] - place.levels)
+                for edge in (envelope.high, envelope.low)
+            )
+        distances = np.nan_to_num(
+            np.maximum(top - point.y() + _TOP, point.y() - _TOP - bottom).clip(0), nan=np.inf
+        )
+        return int(np.argmin(distances + 1e-3 * np.abs(place.middles + _TOP - point.y())))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if event.button() != Qt.MouseButton.LeftButton or not self.page:
+            return
+        if (
+            event.position().x() < _LABELS
+            or event.modifiers() & Qt.KeyboardModifier.ControlModifier
+        ):
+            if (trace := self.trace_at(event.position())) is not None:
+                self.trace_picked.emit(trace)
+        else:
+            self._pressed_at, self.span = event.position().x(), None
+            self.time_picked.emit(self.time_at(self._pressed_at))
+            self.update()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        x = event.position().x()
+        if self._pressed_at is not None:
+            if self.span or abs(x - self._pressed_at) >= _SHORTEST_DRAG:
+                self.span = (
+                    self.time_at(min(x, self._pressed_at)),
+                    self.time_at(max(x, self._pressed_at)),
+                )
+            self.time_picked.emit(self.time_at(x))
+            self.update()
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and self.page:
+            if (trace := self.trace_at(event.pos().toPointF())) is not None:
+                how = "Click" if event.x() < _LABELS else "Ctrl+click"
+                text = (
+                    f"{self.page.request.traces[trace].label}\n{how} to mark it bad, or good again."
+                )
+                QToolTip.showText(event.globalPos(), tooltip(text), self)
+            return True
+        return super().event(event)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if self._pressed_at is not None and self.span:
+            self.span_dragged.emit(
+                *self.span, bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+            )
+        self._pressed_at = None
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        turn = event.angleDelta()
+        sideways = abs(turn.x()) > abs(turn.y())
+        modifiers = Qt.KeyboardModifier.ShiftModifier if sideways else event.modifiers()
+        self.scrolled.emit((turn.x() if sideways else turn.y()) / 120, modifiers)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._image = None
+        self.resized.emit()
+
+    def numbers(self) -> Numbers:
+        if not self.page:
+            return ["time (s)"], []
+        request = self.page.request
+        titles = [
+            f"{trace.label} ({KINDS[trace.kind].unit or 'as stored'})" for trace in request.traces
+        ]
+        return ["time (s)", *titles], page_rows(request)

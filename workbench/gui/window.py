@@ -1,0 +1,170 @@
+"""The shell: the study on the left, workspaces in the centre, the form on the right."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QByteArray, QSize, Qt
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QWidget
+
+from workbench import places
+from workbench.gui.activity import Activity
+from workbench.gui.desk import Desk
+from workbench.gui.forms.pane import FormPane
+from workbench.gui.menus import Menus
+from workbench.gui.panels.average import AveragePanel
+from workbench.gui.panels.browse import BrowsePanel
+from workbench.gui.panels.dipoles import DipolesPanel
+from workbench.gui.panels.field_maps import FieldMapsPanel
+from workbench.gui.panels.workspace import Workspace
+from workbench.gui.preferences import preferences
+from workbench.gui.theme import icon, theme
+from workbench.gui.tree import StudyTree
+from workbench.gui.widgets import Notice, action, column, holder
+from workbench.gui.workers import Worker
+from workbench.study.graph import Item
+from workbench.study.step import Step, find_step
+
+_Area = Qt.DockWidgetArea
+_USUAL_SIZE = QSize(1500, 900)
+_PANELS = (BrowsePanel, AveragePanel, FieldMapsPanel, DipolesPanel)
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        theme.apply(str(preferences().value("theme", "light")))
+        self.setWindowIcon(QIcon(str(places.resource("icons", "workbench.svg"))))
+        self.setAcceptDrops(True)
+        self.desk = desk = Desk(self)
+        self.tree, self.forms, self.activity = StudyTree(desk), FormPane(desk), Activity(desk)
+        self.menus = Menus(self, desk, self.tree)
+        self.error = Notice("error")
+        self.side = QTabWidget(documentMode=True)
+        self.side.tabBar().setDrawBase(False)
+        self.side.addTab(self.forms, icon("tune"), "Step")
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.tabBar().setDrawBase(False)
+        self.workspaces = {kind.title: Workspace(kind, desk, self.menus) for kind in _PANELS}
+        for number, (title, workspace) in enumerate(self.workspaces.items(), start=1):
+            self.tabs.addTab(workspace, icon(workspace.kind.picture), title)
+            workspace.inspector_changed.connect(self._show_inspector)
+            turn = partial(self.tabs.setCurrentWidget, workspace)
+            self.menus.view.addAction(action(self, title, turn, f"Ctrl+{number}"))
+        self.setCentralWidget(holder(column(self.error, self.tabs)))
+        self._add_docks()
+        action(self, "Run the form", lambda: self.forms.form.run(), "Ctrl+Return")
+
+        self.tabs.currentChanged.connect(self._workspace_changed)
+        desk.changed.connect(self._show_title)
+        desk.restored.connect(self._restore_workspace)
+        desk.revealed.connect(self._reveal)
+        desk.step_wanted.connect(self._show_step)
+        desk.run_wanted.connect(self._run_step)
+        desk.message.connect(self._show_error)
+        desk.worker.started.connect(self._clear_error)
+        self._workspace_changed()
+        self._show_title()
+
+    def _add_docks(self) -> None:
+        self.menus.view.addSeparator()
+        left = self._dock("Study", self.tree, _Area.LeftDockWidgetArea)
+        self._form_dock = self._dock("Step", self.side, _Area.RightDockWidgetArea)
+        self._form_dock.setTitleBarWidget(QWidget())
+        bottom = self._dock("Jobs and messages", self.activity, _Area.BottomDockWidgetArea)
+        bottom.setTitleBarWidget(QWidget())
+        self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
+        self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
+        self.resizeDocks([left, self._form_dock], [215, 272], Qt.Orientation.Horizontal)
+        geometry, layout = (preferences().value(name) for name in ("geometry", "layout"))
+        if isinstance(geometry, QByteArray) and isinstance(layout, QByteArray):
+            self.restoreGeometry(geometry)
+            self.restoreState(layout)
+
+    def _dock(self, title: str, content: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
+        dock = QDockWidget(title, self)
+        dock.setObjectName(title)
+        dock.setFeatures(QDockWidget.DockWidgetFeature.DockWidgetClosable)
+        dock.setWidget(content)
+        self.addDockWidget(area, dock)
+        self.menus.view.addAction(dock.toggleViewAction())
+        return dock
+
+    @property
+    def workspace(self) -> Workspace:
+        return list(self.workspaces.values())[self.tabs.currentIndex()]
+
+    @property
+    def busy(self) -> bool:
+        """Whether a job or a view is still at work."""
+        return any(worker.jobs for worker in self.findChildren(Worker))
+
+    def _workspace_changed(self) -> None:
+        self.desk.remember("workspace", self.workspace.kind.title)
+        self.forms.show_step(find_step(self.workspace.kind.step))
+
+    def _show_inspector(self) -> None:
+        wanted, present = (
+            self.workspace.inspector,
+            self.side.widget(0) if self.side.count() > 1 else None,
+        )
+        if present is not wanted:
+            if present:
+                self.side.removeTab(0)
+            if wanted:
+                self.side.setCurrentIndex(
+                    self.side.insertTab(0, wanted, icon("magnify"), "Inspect")
+                )
+
+    def _restore_workspace(self) -> None:
+        self._clear_error()
+        self.tabs.setCurrentWidget(
+            self.workspaces.get(self.desk.view.get("workspace", ""), self.workspace)
+        )
+
+    def _reveal(self, item: Item) -> None:
+        if item.holds(*self.workspace.kind.shows):
+            return
+        for workspace in self.workspaces.values():
+            if item.holds(*workspace.kind.shows):
+                self.tabs.setCurrentWidget(workspace)
+                return
+
+    def _show_step(self, step: Step[Any], revising: Item | None) -> None:
+        self._form_dock.show()
+        self.side.setCurrentWidget(self.forms)
+        self.forms.show_step(step, revising)
+
+    def _run_step(self, step: Step[Any]) -> None:
+        self.forms.show_step(step).run()
+
+    def _show_title(self) -> None:
+        study = self.desk.study
+        name = f"{study.folder.stem}{' (read-only)' if study.read_only else ''} – " if study else ""
+        self.setWindowTitle(f"{name}MEG Workbench")
+
+    def _show_error(self, level: str, text: str) -> None:
+        if level == "error":
+            self.error.say(text, "Dismiss", self._clear_error)
+
+    def _clear_error(self) -> None:
+        self.error.say("")
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        for url in event.mimeData().urls():
+            if url.isLocalFile():
+                self.desk.open(Path(url.toLocalFile()))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        preferences().setValue("geometry", self.saveGeometry())
+        preferences().setValue("layout", self.saveState())
+        self.desk.close()
+        for worker in self.findChildren(Worker):
+            worker.close()
+        for workspace in self.workspaces.values():
+            workspace.release()
+        super().closeEvent(event)

@@ -1,0 +1,74 @@
+"""Jobs whose outcome comes back on the GUI thread."""
+
+from collections.abc import Callable
+from typing import Any
+
+from PySide6.QtCore import QObject, Qt, Signal
+
+from workbench.study.jobs import Job, JobQueue
+
+Then = Callable[[Any], object]
+Failed = Callable[[str], object]
+
+
+class Worker(QObject):
+    """Runs jobs in order on its own thread."""
+
+    started = Signal(object)
+    finished = Signal(object)
+    _done = Signal(object)
+
+    def __init__(self, parent: QObject, name: str) -> None:
+        super().__init__(parent)
+        self._queue = JobQueue(f"workbench-{name}", self._done.emit)
+        self._waiting: dict[Job, tuple[Then | None, Failed | None]] = {}
+        self._done.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    @property
+    def jobs(self) -> list[Job]:
+        """Those whose outcome has not been delivered yet."""
+        return list(self._waiting)
+
+    def submit(
+        self,
+        title: str,
+        work: Callable[[], Any],
+        then: Then | None = None,
+        failed: Failed | None = None,
+    ) -> Job:
+        job = Job(title, work)
+        self._waiting[job] = then, failed
+        self._queue.submit(job)
+        self.started.emit(job)
+        return job
+
+    def replace(
+        self, work: Callable[[], Any], then: Then | None = None, failed: Failed | None = None
+    ) -> Job:
+        """Submit for a view, where the newest request wins: earlier ones stop, and are not
+        shown."""
+        self.forget()
+        return self.submit("", work, then, failed)
+
+    def forget(self) -> None:
+        for job in self._waiting:
+            job.cancel()
+        self._waiting.clear()
+
+    def _deliver(self, job: Job) -> None:
+        if job not in self._waiting:
+            return
+        then, failed = self._waiting.pop(job)
+        self.finished.emit(job)
+        if job.error and failed:
+            failed(job.error)
+        elif then and not (job.error or job.cancelled):
+            then(job.result)
+
+    def cancel_all(self) -> None:
+        self._waiting.clear()
+        self._queue.cancel_all()
+
+    def close(self) -> None:
+        self._waiting.clear()
+        self._queue.close()
