@@ -3,10 +3,11 @@
 import time
 
 import numpy as np
-from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QImage, QKeySequence
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QToolButton
+from shiboken6 import isValid
 
 from workbench.gui.window import MainWindow
 
@@ -23,9 +24,11 @@ class User:
         assert QTest.qWaitForWindowActive(self.window)
 
     def close(self):
+        if not isValid(self.window):
+            return
         self.window.close()
         self.window.deleteLater()
-        QApplication.sendPostedEvents(None, 52)  # Deferred deletions.
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def _is_busy(self):
         soon = (timer for timer in self.window.findChildren(QTimer) if timer.interval() < 500)

@@ -21,7 +21,6 @@ class Details(QDialog):
         first = result.rows[0] if result.rows else [""] * len(result.titles)
         styles = ["" if isinstance(cell, str) else ".5g" for cell in first]
         self.table = Table(title, list(map(Heading, result.titles, styles)))
-        self.table.horizontalHeader().setStretchLastSection(True)
         self.table.fill(result.rows)
         self.setLayout(column(self.table, margin=6))
         self.resize(640, 420)

@@ -21,7 +21,7 @@ from workbench.gui.panels.workspace import Workspace
 from workbench.gui.preferences import preferences
 from workbench.gui.theme import icon, theme
 from workbench.gui.tree import StudyTree
-from workbench.gui.widgets import Notice, action, column, holder
+from workbench.gui.widgets import Notice, action, column, holder, label
 from workbench.gui.workers import Worker
 from workbench.study.graph import Item
 from workbench.study.step import Step, find_step
@@ -69,11 +69,13 @@ class MainWindow(QMainWindow):
 
     def _add_docks(self) -> None:
         self.menus.view.addSeparator()
-        left = self._dock("Study", self.tree, _Area.LeftDockWidgetArea)
+        caption = label("Study", "muted")
+        caption.setMargin(7)
+        left = self._dock(
+            "Study", holder(column(caption, self.tree, gap=0)), _Area.LeftDockWidgetArea
+        )
         self._form_dock = self._dock("Step", self.side, _Area.RightDockWidgetArea)
-        self._form_dock.setTitleBarWidget(QWidget())
-        bottom = self._dock("Jobs and messages", self.activity, _Area.BottomDockWidgetArea)
-        bottom.setTitleBarWidget(QWidget())
+        self._dock("Jobs and messages", self.activity, _Area.BottomDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
         self.resize(self.screen().availableSize().boundedTo(_USUAL_SIZE))
         self.resizeDocks([left, self._form_dock], [215, 272], Qt.Orientation.Horizontal)
@@ -86,6 +88,7 @@ class MainWindow(QMainWindow):
         dock = QDockWidget(title, self)
         dock.setObjectName(title)
         dock.setFeatures(QDockWidget.DockWidgetFeature.DockWidgetClosable)
+        dock.setTitleBarWidget(QWidget())  # The View menu shows and hides it.
         dock.setWidget(content)
         self.addDockWidget(area, dock)
         self.menus.view.addAction(dock.toggleViewAction())

@@ -67,7 +67,8 @@ class TextField(Field):
             self.boxes[0].setPlaceholderText(spec.blank)
         extras: list[QWidget] = [label(spec.unit, "muted")] if spec.unit else []
         if spec.suggest or parameter.choices:
-            extras.append(menu_button("Choose", "chevron-down", self._fill_menu))
+            self.chooser = menu_button("Choose", "chevron-down", self._fill_menu)
+            extras.append(self.chooser)
         if parameter.plain is Path:
             extras.append(browse := QToolButton())
             browse.setDefaultAction(

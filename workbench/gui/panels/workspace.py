@@ -64,7 +64,7 @@ class Workspace(QWidget):
         self._picture, self.explanation = label(), label(role="muted", wrap=True)
         for part in (self._picture, self.explanation):
             part.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._next = button("", self._take_next_step, primary=True)
+        self.next_button = button("", self._take_next_step, primary=True)
         self._openers = holder(
             row(
                 button("Open a file…", menus.ask_file, primary=True),
@@ -72,7 +72,7 @@ class Workspace(QWidget):
                 button("Try the demo", menus.open_demo),
             )
         )
-        buttons = row(None, self._next, self._openers, None)
+        buttons = row(None, self.next_button, self._openers, None)
         self._empty = holder(
             column(None, self._picture, self.explanation, buttons, None, margin=30, gap=14)
         )
@@ -133,8 +133,8 @@ class Workspace(QWidget):
     def _show_empty(self, text: str) -> None:
         maker = find_step(self.kind.maker) if self.kind.maker else None
         ready = bool(maker and maker.subject and any(map(self._desk.item, maker.subject.inputs)))
-        self._next.setText(maker.title if maker else "")
-        self._next.setVisible(ready and text == self.kind.missing)
+        self.next_button.setText(maker.title if maker else "")
+        self.next_button.setVisible(ready and text == self.kind.missing)
         self._openers.setVisible(not ready)
         self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
         self.explanation.setText(text)

@@ -12,11 +12,17 @@ from workbench.gui.views.canvas import small_font
 from workbench.gui.views.export import Exporter, Numbers
 
 
+class _PlainAxis(pg.AxisItem):
+    def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        """Plain numbers at 1, 2 and 5 times the powers of ten."""
+        return [f"{10**value:g}" if f"{10**value:.0e}"[0] in "125" else "" for value in values]
+
+
 class Plot(pg.PlotWidget):
     """Call `begin`, then add curves or bars; what was added is what is exported."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(enableMenu=False, axisItems={"left": _PlainAxis("left")})
         self.exporter = Exporter(self, name, self._numbers, self._draw)
         self.series: dict[str, tuple[Array, Array]] = {}
         self._titles = "", ""

@@ -68,9 +68,12 @@ class Scene(QWidget):
         if not available:
             self.notice.setText(_NO_OPENGL)
             return
+        import pyvista
         from pyvistaqt import QtInteractor
 
-        self.plotter = QtInteractor(self, multi_samples=0, auto_update=False, lighting="light kit")
+        self.plotter = QtInteractor(self, multi_samples=0, auto_update=False, lighting="none")
+        self.plotter.add_light(pyvista.Light(light_type="headlight"))
+        self._add_compass()
         self.plotter.setAcceptDrops(False)
         self.plotter.iren.clear_key_event_callbacks()
         self.plotter.enable_parallel_projection()
@@ -79,9 +82,21 @@ class Scene(QWidget):
         self._stack.setCurrentWidget(self.plotter)
         self._render()
 
-    @property
-    def is_settled(self) -> bool:
-        return not self._timer.isActive()
+    def _add_compass(self) -> None:
+        """A cube in the corner that names the sides, whichever way the head is turned."""
+        from vtkmodules.vtkRenderingAnnotation import vtkAnnotatedCubeActor
+
+        cube = vtkAnnotatedCubeActor()
+        for face, letter in zip(
+            ["XPlus", "XMinus", "YPlus", "YMinus", "ZPlus", "ZMinus"], "RLAPSI", strict=True
+        ):
+            getattr(cube, f"Set{face}FaceText")(letter)
+            getattr(cube, f"Get{face}FaceProperty")().SetColor(0.1, 0.14, 0.19)
+        cube.SetZFaceTextRotation(-90)
+        cube.SetTextEdgesVisibility(False)
+        cube.GetCubeProperty().SetColor(0.85, 0.88, 0.92)
+        cube.GetCubeProperty().SetAmbient(0.3)
+        self.plotter.add_orientation_widget(cube, interactive=False, viewport=(0, 0, 0.17, 0.2))
 
     def redraw(self) -> None:
         self._timer.start()

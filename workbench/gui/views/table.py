@@ -58,6 +58,9 @@ class _Model(QAbstractTableModel):
         if orientation != Qt.Orientation.Horizontal:
             return None
         heading = self.headings[section]
+        if role == _Role.TextAlignmentRole:
+            side = Qt.AlignmentFlag.AlignRight if heading.style else Qt.AlignmentFlag.AlignLeft
+            return side | Qt.AlignmentFlag.AlignVCenter
         return (
             heading.title
             if role == _Role.DisplayRole
@@ -107,6 +110,7 @@ class Table(QTableView):
         header.setMaximumSectionSize(240)
         header.setHighlightSections(False)
         header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
+        header.setStretchLastSection(not headings[-1].style)
         self.setSortingEnabled(True)
         self.selectionModel().currentRowChanged.connect(self._picked)
 

@@ -224,11 +224,16 @@ class TraceView(Canvas):
         crowded, kinds, free = last - first > self.box.width() / 8, np.unique(codes), 0.0
         for number in range(first, last, int((last - first) / self.box.width()) + 1):
             colour, x = (
-                theme.series(int(np.searchsorted(kinds, codes[number])), 0.8),
+                theme.series(int(np.searchsorted(kinds, codes[number]))),
                 self.x_of(onsets[number]),
             )
+            if not crowded:
+                painter.setPen(pen(colour))
+                painter.setOpacity(0.4)
+                painter.drawLine(QPointF(x, _TOP), QPointF(x, self.box.bottom()))
+                painter.setOpacity(1.0)
             painter.setPen(pen(colour))
-            painter.drawLine(QPointF(x, 3), QPointF(x, _TOP if crowded else self.box.bottom()))
+            painter.drawLine(QPointF(x, 3), QPointF(x, _TOP))
             if x > free and not crowded:
                 name = self.events.name_of(codes[number])
                 write(painter, x + 3, 8, name, Align.AlignLeft)

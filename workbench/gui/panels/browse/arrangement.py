@@ -12,7 +12,7 @@ from workbench.io.presets import presets
 
 MODES = {"Stacked": "stacked", "Butterfly": "butterfly", "By region": "regions"}
 _USUAL_SCALES = {
-    "grad": 1000.0,
+    "grad": 600.0,
     "mag": 2000.0,
     "ref_meg": 50_000.0,
     "eeg": 100.0,

@@ -1,0 +1,50 @@
+import shutil
+import threading
+
+import pytest
+from PySide6.QtWidgets import QApplication
+
+from tests.support.window import User
+from workbench.demo import build_demo
+from workbench.gui import application, dialogs
+
+application.prepare_qt()
+
+
+@pytest.fixture
+def new_user(qapp, qtbot):
+    """Opens windows, and fails the test on a leaked thread or window. qtbot reports exceptions."""
+    application.configure(qapp)
+    users = []
+    yield lambda: users.append(User()) or users[-1]
+    for user in users:
+        user.close()
+    ours = [t.name for t in threading.enumerate() if t.name.startswith("workbench-")]
+    assert [name for name in ours if "numerics" not in name] == []
+    assert [each for each in QApplication.topLevelWidgets() if each.isVisible()] == []
+
+
+@pytest.fixture
+def user(new_user):
+    return new_user()
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Stand in for the next dialogs, which belong to the platform."""
+    answers = []
+    for name in ("ask_file", "ask_folder", "ask_output", "ask_text", "ask_lines"):
+        monkeypatch.setattr(dialogs, name, lambda *_: answers.pop(0))
+    return lambda *given: answers.extend(given)
+
+
+@pytest.fixture(scope="session")
+def built_demo(tmp_path_factory):
+    return build_demo(tmp_path_factory.mktemp("demo") / "demo.study")[0]
+
+
+@pytest.fixture
+def demo(user, built_demo, tmp_path):
+    """The user, with a copy of the demo open."""
+    user.open(shutil.copytree(built_demo, tmp_path / "demo.study"))
+    return user
