@@ -21,13 +21,16 @@ TRANSFORM_FILE_BLOCKS = {107, 350}
 _HEADER = struct.Struct(">iiii")
 _FILE_ID, _BLOCK_START, _BLOCK_END, _REFERENCE_ROLE, _REFERENCE_NAME = 100, 104, 105, 115, 118
 _PREVIOUS, _NEXT = 1, 2
-_LAST_TAG = -1
+_LAST_TAG, _DATA_BUFFER = -1, 300
 
 
 @dataclass
 class Outline:
+    """`buffers` has the position, length in bytes and type code of each run of raw samples."""
+
     blocks: set[int] = field(default_factory=set)
     tags: set[int] = field(default_factory=set)
+    buffers: list[tuple[int, int, int]] = field(default_factory=list)
     previous_part: str | None = None
     next_part: str | None = None
 
@@ -54,12 +57,14 @@ def outline(path: Path) -> Outline:
             header = file.read(_HEADER.size)
             if len(header) < _HEADER.size:
                 raise cut_short(path)
-            kind, _, length, following = _HEADER.unpack(header)
+            kind, code, length, following = _HEADER.unpack(header)
             end = position + _HEADER.size + length
             if length < 0 or end > size:
                 raise cut_short(path)
             found.tags.add(kind)
-            if kind == _BLOCK_START:
+            if kind == _DATA_BUFFER:
+                found.buffers.append((end - length, length, code))
+            elif kind == _BLOCK_START:
                 found.blocks.add(int.from_bytes(file.read(4), "big"))
             elif kind == _REFERENCE_ROLE:
                 role = int.from_bytes(file.read(4), "big")

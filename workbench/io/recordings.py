@@ -12,6 +12,7 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import progress, warn
 from workbench.io.categories import stored_averaging
+from workbench.io.fif_buffers import Buffers, buffers_of
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import MNE_LOCK, cut_short, fingerprint, reading
@@ -76,13 +77,23 @@ class FileSource:
             raise FileError(f"A later part of the recording {self.parts[0]} is gone. Put it back.")
         return raws
 
+    @cached_property
+    def _buffers(self) -> list[Buffers | None]:
+        raws = self._raws
+        with reading(self.parts[0], _TITLES[self.vendor]):
+            return [buffers_of(raw) if self.vendor == "fif" else None for raw in raws]
+
     def read(self, start: int, stop: int, channels: Array) -> Array:
         pieces, offset = [], 0
-        for path, raw in zip(self.parts, self._raws, strict=True):
+        for path, raw, buffers in zip(self.parts, self._raws, self._buffers, strict=True):
             first, last = max(start - offset, 0), min(stop - offset, raw.n_times)
             if first < last:
                 with reading(path, _TITLES[self.vendor]):
-                    pieces.append(raw.get_data(channels, first, last))
+                    pieces.append(
+                        buffers.read(first, last, channels)
+                        if buffers
+                        else raw.get_data(channels, first, last)
+                    )
             offset += raw.n_times
         data = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
         for first, last in np.clip(self.gaps - start, 0, stop - start):

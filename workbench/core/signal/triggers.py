@@ -7,6 +7,7 @@ import numpy as np
 from workbench.core.data import Array, Events, Recording, Sensors
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked, warn
+from workbench.core.parallel import in_order
 
 _COMBINED_CHANNELS = ("STI101", "STI014", "UPPT001", "STIM", "TRIGGER")
 
@@ -38,8 +39,10 @@ def trigger_changes(
     lines = trigger_lines(recording.sensors, channel)
     rows = np.array(list(lines))
     samples, codes, last = [], [], -1
-    for start, stop in tracked(recording.blocks(8 * len(rows))):
-        levels = np.nan_to_num(recording.source.read(start, stop, rows), posinf=0, neginf=0)
+    blocks = recording.blocks(8 * len(rows))
+    read = in_order(lambda ends: recording.source.read(ends[0], ends[1], rows), blocks)
+    for (start, stop), stored in zip(tracked(blocks), read, strict=True):
+        levels = np.nan_to_num(stored, posinf=0, neginf=0)
         values = np.zeros(stop - start, np.int64)
         for level, bit in zip(np.rint(levels).astype(np.int64), lines.values(), strict=True):
             values |= _unsigned(level) if bit is None else (level > 0).astype(np.int64) << bit

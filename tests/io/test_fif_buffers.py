@@ -1,0 +1,38 @@
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support import simulate
+from workbench import api
+from workbench.io.fif_buffers import buffers_of
+
+
+@pytest.fixture(scope="module", params=["short", "int", "single", "double"])
+def raw(request, tmp_path_factory):
+    """Split files of each sample type, with a gain for each channel."""
+    raw = simulate.plain_raw(np.random.default_rng(0).integers(-99, 99, (40, 9000)), first_samp=77)
+    for number, channel in enumerate(raw.info["chs"]):
+        channel["cal"] = 1 / (number + 1)
+    path = tmp_path_factory.mktemp("buffers") / "x_raw.fif"
+    options = {"split_size": 2**20 + 700_000, "buffer_size_sec": 4.2, "fmt": request.param}
+    return mne.io.read_raw(simulate.saved(raw, path, **options), verbose="error")
+
+
+@given(
+    ends=st.sets(st.integers(0, 9000), min_size=2, max_size=2),
+    channels=st.lists(st.integers(0, 39), min_size=1, unique=True) | st.just(list(range(40))),
+)
+def test_any_range_of_any_channels_equals_mnes(raw, ends, channels):
+    ours = buffers_of(raw).read(*sorted(ends), np.array(channels))
+    np.testing.assert_array_equal(ours, raw.get_data(channels, *sorted(ends)))
+
+
+def test_a_file_cut_short_after_opening_is_refused(tmp_path):
+    path = simulate.saved(simulate.plain_raw(np.ones(50_000)), tmp_path / "x_raw.fif")
+    recording = api.read(path)
+    assert recording.read(0, 1) == 1
+    path.write_bytes(path.read_bytes()[:100_000])
+    with pytest.raises(api.FileError, match="cut short"):
+        recording.read()
