@@ -5,11 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.data import Averages, Table
+from workbench.core.data import Averages, Recording, Table
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.signal import arithmetic, field_strength
+from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -97,11 +98,34 @@ def find_peaks(
 
 
 @step("List rejections", menu="Average", name="rejections")
-def list_rejections(averages: Averages) -> Table:
+def list_rejections(
+    data: Annotated[
+        Averages | Recording,
+        Param("Averages made here, or a recording to average with the default limits."),
+    ],
+    event: Annotated[
+        Sequence[str],
+        Param(
+            "A recording's conditions.",
+            label="Conditions",
+            suggest="event",
+            blank="each code",
+            advanced=True,
+        ),
+    ] = (),
+    window: Annotated[
+        Span | None,
+        Param("A recording's trials.", "ms", parts=FROM_TO, blank="as in Average", advanced=True),
+    ] = None,
+) -> Table:
     """List which channel, or other cause, cost each condition how many trials."""
-    trials = {each.name: each.epochs for each in averages.conditions if each.epochs}
+    if isinstance(data, Recording):
+        data = average(data, event, window) if window else average(data, event)
+    elif event or window:
+        raise InputError("Averages bring their own trials. For others, choose a recording.")
+    trials = {each.name: each.epochs for each in data.conditions if each.epochs}
     if not trials:
-        raise InputError("These averages hold no single trials: they were not made here.")
+        raise InputError("These averages hold no single trials. Give their recording instead.")
     rows = (
         (name, *cause, len(epochs)) for name, epochs in trials.items() for cause in epochs.causes()
     )

@@ -93,11 +93,12 @@ def _estimated(
     matrix, shrinkage = _shrunk(matrix, basis, independent, shrinkage)
     projections = tuple(each for each in sensors.projections if each.enabled)
     covariance = Covariance(sensors.names_of(rows), matrix, 1.0, count, (), projections)
-    return replace(
-        covariance,
-        rank=basis.shape[1] if shrinkage else min(basis.shape[1], count - 1),
-        shrinkage=shrinkage,
-    )
+    rank = basis.shape[1]
+    if not shrinkage:  # Few samples, or a narrow band, leave some directions empty.
+        scale = _deviations(matrix)
+        values = np.linalg.eigvalsh(matrix / np.outer(scale, scale))
+        rank = min(rank, int(np.count_nonzero(values > 1e-12 * values[-1])))
+    return replace(covariance, rank=rank, shrinkage=shrinkage)
 
 
 def _deviations(matrix: Array) -> Array:

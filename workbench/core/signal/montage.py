@@ -24,7 +24,6 @@ _SITES = {name: (90, turn) for name, turn in _RING.items()} | {
 }  # fmt: skip
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _FARTHEST_DEGREES = 22
-_RING_HEIGHT = 0.04
 
 
 class Trace(NamedTuple):
@@ -72,7 +71,9 @@ def _sites_by_position(sensors: Sensors) -> dict[str, int]:
     if len(rows) < 12:
         return {}
     xyz = sensors.electrodes.xyz[rows]
-    centre = np.array([0.0, (xyz[:, 1].min() + xyz[:, 1].max()) / 2, _RING_HEIGHT])
+    # Caps sit higher or lower on the head, so the sphere is the one that fits the electrodes.
+    design = np.column_stack([2 * xyz, np.ones(len(xyz))])
+    centre = np.linalg.lstsq(design, (xyz**2).sum(axis=1))[0][:3] * [0, 1, 1]
     down, around = np.radians(list(_SITES.values())).T
     wanted = np.column_stack(
         [np.sin(down) * np.sin(around), np.sin(down) * np.cos(around), np.cos(down)]
