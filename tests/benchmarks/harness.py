@@ -1,8 +1,10 @@
 """A benchmark's result, and the way that everything is timed."""
 
+import re
 import statistics
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 from workbench.core.parallel import thread_count
 
@@ -34,6 +36,34 @@ class Row:
             target += ": met" if self.met else ": MISSED"
         peer = (_spelt(self.peer), f"{self.ratio:.1f}x") if self.peer else ("", "")
         return self.what, _spelt(self.ours), *peer, target
+
+
+@dataclass(frozen=True)
+class MemoryRow:
+    """Bytes for `what`, and the most that it may take."""
+
+    what: str
+    ours: float
+    target: float
+    note: str = ""
+
+    @property
+    def met(self):
+        return self.ours <= self.target
+
+    def cells(self):
+        target = f"within {self.target / 1e6:.0f} MB: {'met' if self.met else 'MISSED'}"
+        return self.what, f"{self.ours / 1e6:.0f} MB", "", "", target
+
+
+def peak_memory():
+    """The most bytes that this process has held in memory."""
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage starts from the parent's peak.
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _spelt(seconds):

@@ -11,7 +11,7 @@ from workbench.core.record import Array, record
 _HAMMING_WIDTH = 3.3
 _LOWEST_HIGHPASS = 0.03
 _NOTCH_TRANSITION = 1.0
-_ROWS_AT_ONCE = 16
+_ROWS_AT_ONCE = 4  # So few stay in the cache through both transforms.
 
 
 @record("filter")
@@ -92,16 +92,19 @@ def convolve_segments(data: Array, taps: Array, chosen: Array, start: int, stop:
     """
     out = np.empty((len(data), stop - start))
     out[~chosen] = data[~chosen, start:stop]
-    whole = np.isfinite(data.sum(axis=1))
-    clean = np.flatnonzero(chosen & whole)
+    whole, wanted = np.ones(len(data), bool), np.flatnonzero(chosen)
     convolve = _Convolution(taps, data.shape[1], start, stop)
 
     def filter_rows(part: slice) -> None:
         for at in range(part.start, part.stop, _ROWS_AT_ONCE):
-            rows = clean[at : min(at + _ROWS_AT_ONCE, part.stop)]
-            out[rows] = convolve(data[rows])
+            rows = wanted[at : min(at + _ROWS_AT_ONCE, part.stop)]
+            adjacent = rows[-1] - rows[0] == len(rows) - 1
+            some = slice(rows[0], rows[-1] + 1) if adjacent else rows  # A slice is not copied.
+            with np.errstate(invalid="ignore"):  # Rows with gaps are done again below.
+                whole[some] = np.isfinite(data[some].sum(axis=1))
+                out[some] = convolve(data[some])
 
-    spread(filter_rows, len(clean), _ROWS_AT_ONCE)
+    spread(filter_rows, len(wanted), 4 * _ROWS_AT_ONCE)
     alike: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(chosen & ~whole):
         alike.setdefault(np.packbits(np.isfinite(data[row])).tobytes(), []).append(int(row))
