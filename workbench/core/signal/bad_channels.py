@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Recording
+from workbench.core.data import Array, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress
@@ -51,8 +51,9 @@ def suggest_bad_channels(recording: Recording) -> list[Suspect]:
     windows = list(pairwise(np.linspace(0, recording.n_samples, count + 1).astype(int).tolist()))
 
     def measure(window: tuple[int, int]) -> list[_Measures]:
-        data = recording.source.read(*window, np.arange(len(recording.sensors)))
-        return [_measure(data[rows], window[0], recording.sfreq) for rows in groups]
+        start = max(window[0] - 1, 0)  # A jump may lie between two windows.
+        data = recording.source.read(start, window[1], np.arange(len(recording.sensors)))
+        return [_measure(data[rows], start, recording.sfreq) for rows in groups]
 
     measured = []
     for done, measures in enumerate(in_order(measure, windows)):
@@ -60,8 +61,19 @@ def suggest_bad_channels(recording: Recording) -> list[Suspect]:
         measured.append(measures)
     found: list[Suspect] = []
     for rows, windowed in zip(groups, zip(*measured, strict=True), strict=True):
-        found += _judge(rows, _Measures(*np.swapaxes(windowed, 0, 1)), recording.sfreq)
+        near = _neighbours(recording.sensors, rows)
+        found += _judge(rows, near, _Measures(*np.swapaxes(windowed, 0, 1)), recording.sfreq)
     return sorted(found)
+
+
+def _neighbours(sensors: Sensors, rows: Array) -> Array:
+    """The places among `rows` of each channel's nearest coils; without coils, of all channels."""
+    if len(rows) <= _FEWEST_PEERS or not sensors.coils.counts[rows].all():
+        return np.tile(np.arange(len(rows)), (len(rows), 1))
+    centres = sensors.coils.centres[rows]
+    distances = np.linalg.norm(centres[:, None] - centres, axis=2)
+    np.fill_diagonal(distances, np.inf)
+    return distances.argsort(axis=1)[:, :_FEWEST_PEERS]
 
 
 def _measure(data: Array, start: int, sfreq: float) -> _Measures:
@@ -85,7 +97,7 @@ def _measure(data: Array, start: int, sfreq: float) -> _Measures:
     return _Measures(size, fast, correlation.max(axis=1), jump)
 
 
-def _judge(rows: Array, measures: _Measures, sfreq: float) -> Iterator[Suspect]:
+def _judge(rows: Array, near: Array, measures: _Measures, sfreq: float) -> Iterator[Suspect]:
     """`measures` are (windows, channels) here."""
     live = measures.fast.any(axis=1)  # In a pause of the acquisition all are silent.
     slow, fast, related, jump = (each[live] if live.any() else each for each in measures)
@@ -95,11 +107,14 @@ def _judge(rows: Array, measures: _Measures, sfreq: float) -> Iterator[Suspect]:
     )
     flat = (fast < _FLAT).mean(axis=0)
     slow, fast, related = (np.median(each, axis=0) for each in (slow, fast, related))
-    usual = float(np.median(related))
+    # Far from all sources a sound sensor sees little but its own noise, and so do its neighbours.
+    around = np.percentile(related[near], 25, axis=1)
     for k, row in enumerate(rows.tolist()):
+        usual = around[k]
         jumps = jump[jump[:, k] >= 0, k] / sfreq
         # A large slow signal that its neighbours share is physiology, such as blinks.
-        loudness = max(fast[k], slow[k] if related[k] < 0.8 else 0.0)
+        # A jump makes a large slow signal too, and is the better reason.
+        loudness = max(fast[k], slow[k] if related[k] < 0.8 and not len(jumps) else 0.0)
         if flat[k] >= 0.2:
             yield Suspect(row, "flat", f"no signal in {flat[k]:.0%} of the recording")
         elif has_peers and loudness > _NOISY:
