@@ -22,7 +22,7 @@ class _Repeated:
     samples: np.ndarray
 
     def read(self, start, stop, channels):
-        return self.samples[channels].take(np.arange(start, stop), axis=1, mode="wrap")
+        return self.samples[channels].take(np.arange(start, stop) % self.samples.shape[1], axis=1)
 
 
 def _period():
