@@ -1,0 +1,137 @@
+"""One browser in a process of its own, driven by key presses. Prints its figures as JSON.
+
+Pages are turned back to back, with no pause in which to read ahead, and each turn is timed from
+the key press until the new page has been painted.
+"""
+
+import json
+import statistics
+import sys
+import time
+from pathlib import Path
+
+from tests.benchmarks.harness import peak_memory
+
+SIZE = 1500, 900
+TURNS = 11
+
+
+def _turn_time(target, is_new, painted):
+    from PySide6.QtCore import Qt
+    from PySide6.QtTest import QTest
+
+    times = []
+    for _ in range(TURNS):
+        arrived, begin = is_new(), time.perf_counter()
+        QTest.keyClick(target, Qt.Key.Key_Right, getattr(target, "page_modifier", Qt.KeyboardModifier.NoModifier))
+        _until(arrived)
+        painted.repaint()
+        times.append(time.perf_counter() - begin)
+    return statistics.median(times)
+
+
+def _until(condition):
+    from PySide6.QtWidgets import QApplication
+
+    deadline = time.monotonic() + 300
+    while not condition():
+        QApplication.processEvents()
+        time.sleep(0.0002)
+        assert time.monotonic() < deadline
+
+
+def _our_window():
+    from PySide6.QtWidgets import QApplication, QDockWidget
+
+    from tests.support.window import User
+    from workbench.gui import application, warm_up
+
+    application.prepare_qt()
+    application.configure(QApplication([]))
+    user = User(SIZE)
+    for dock in user.window.findChildren(QDockWidget):  # As wide as the peer's traces.
+        dock.hide()
+    warm_up.warm_up()
+    return user
+
+
+def _our_turn_time(user):
+    traces = user.panel.traces
+
+    def is_new():
+        before = traces.page
+        return lambda: traces.page is not before
+
+    return _turn_time(traces, is_new, traces)
+
+
+def ours(path):
+    from workbench import api
+
+    user, figures = _our_window(), {}
+    user.open(Path(path))
+    user.desk.cursor.select(["meg"])
+    for band in ("unfiltered", "filtered"):
+        if band == "filtered":
+            user.desk.adjust(api.Recording, api.filter_recording, lambda _: {"highpass": 1, "lowpass": 40})
+        for count in (306, 40):
+            user.panel.change(count=count)
+            user.panel.go_to(0)
+            user.wait()
+            assert len(user.panel.traces.look.titles) == count
+            figures[f"{band} {count}"] = _our_turn_time(user)
+    user.close()
+    return figures
+
+
+def peer(path):
+    """The better of reading pages on demand and of preparing all of them in memory first."""
+    import mne
+    from PySide6.QtCore import Qt
+
+    mne.set_log_level("error")
+    mne.viz.set_browser_backend("qt")
+    raw, figures = mne.io.read_raw_fif(path).pick("meg").load_data(), {}
+    for band, edges in [("unfiltered", {}), ("filtered", {"highpass": 1, "lowpass": 40})]:
+        for count in (306, 40):
+            for precompute in (False, True):
+                browser = raw.plot(duration=10, n_channels=count, precompute=precompute, use_opengl=False, splash=False, **edges)
+                browser.resize(*SIZE)
+                settled = time.monotonic() + 1
+                _until(lambda b=browser, p=precompute, s=settled: b.mne.data_precomputed >= p and time.monotonic() > s)
+                browser.page_modifier = Qt.KeyboardModifier.ShiftModifier
+
+                def is_new(state=browser.mne):
+                    before = state.t_start
+                    return lambda: state.t_start > before + 9.9
+
+                seconds = _turn_time(browser, is_new, browser.mne.view.viewport())
+                figures[f"{band} {count}"] = min(seconds, figures.get(f"{band} {count}", seconds))
+                browser.close()
+    return figures
+
+
+def whole_job(path):
+    """Open, page, show everything on one page, filter and average, all in the window."""
+    from workbench import api
+
+    user, begin = _our_window(), time.perf_counter()
+    user.desk.open(Path(path))
+    _until(lambda: user.panel and user.panel.traces.page)
+    user.panel.traces.repaint()
+    first_page = time.perf_counter() - begin
+    user.desk.adjust(api.Recording, api.filter_recording, lambda _: {"highpass": 1, "lowpass": 40})
+    user.panel.change(count=306)
+    user.wait()
+    _our_turn_time(user)
+    user.panel.change(length=user.panel.recording.duration)
+    user.wait()
+    user.form.run()
+    user.wait()
+    assert user.desk.evoked.trials > 100
+    user.close()
+    return {"first page": first_page, "memory": peak_memory()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](sys.argv[2])))
