@@ -9,9 +9,11 @@ from typing import Any
 
 from workbench import __version__
 from workbench.core.data import (
+    Anatomy,
     Annotation,
     Annotations,
     Averages,
+    Coregistration,
     Covariance,
     Dipoles,
     Epochs,
@@ -22,9 +24,12 @@ from workbench.core.data import (
     Projections,
     Recording,
     Sensors,
+    SourceMap,
+    SourceSpace,
     Surface,
     Table,
     Transform,
+    Volume,
     record,
 )
 from workbench.core.data.selection import select
@@ -39,6 +44,7 @@ from workbench.core.errors import (
 from workbench.core.feedback import collecting_warnings, progress, warn
 from workbench.core.forward.conductor import LeadField
 from workbench.core.forward.field_map import FieldMapper
+from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sphere import Sphere
 from workbench.io import formats as _formats
 from workbench.report.summary import facts as _facts
@@ -78,10 +84,12 @@ def info(source: object) -> dict[str, Any]:
 
 __all__ = [
     "STEPS",
+    "Anatomy",
     "Annotation",
     "Annotations",
     "Averages",
     "CancelledError",
+    "Coregistration",
     "Covariance",
     "Dipoles",
     "Epochs",
@@ -89,6 +97,7 @@ __all__ = [
     "Evoked",
     "FieldMapper",
     "FileError",
+    "HeadModel",
     "InputError",
     "Item",
     "LeadField",
@@ -98,6 +107,8 @@ __all__ = [
     "Projections",
     "Recording",
     "Sensors",
+    "SourceMap",
+    "SourceSpace",
     "Sphere",
     "Step",
     "Study",
@@ -105,6 +116,7 @@ __all__ = [
     "Surface",
     "Table",
     "Transform",
+    "Volume",
     "WorkbenchError",
     "WorkbenchWarning",
     "__version__",

@@ -16,7 +16,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.errors import FileError, InputError
-from workbench.io import annotations, dipoles, events, fif, fif_outline
+from workbench.io import annotations, dipoles, events, fif, fif_outline, freesurfer, volumes
 from workbench.io.files import MNE_LOCK, reading, writing
 from workbench.io.recordings import read_recording, write_recording
 from workbench.io.tables import write_table
@@ -55,6 +55,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
 }
 _FIF_READERS: dict[int, Callable[[Path], Any]] = {
     fif_outline.EVOKED_BLOCK: fif.read_averages,
+    fif_outline.BEM_BLOCK: freesurfer.read_bem,
     fif_outline.COVARIANCE_BLOCK: fif.read_covariance,
     fif_outline.PROJECTION_BLOCK: fif.read_projections,
 }
@@ -71,6 +72,10 @@ def read(path: Path, companions: dict[str, Path] | None = None) -> Any:
             return _read_folder(path)
         if fif_outline.is_fif(path):
             return _read_fif(path)
+        if path.name.lower().endswith(volumes.ENDINGS):
+            return volumes.read_mri(path)
+        if freesurfer.is_surface(path):
+            return freesurfer.read_surface_file(path)
         if ending in (".sqd", ".con"):
             return read_recording(path, "kit", companions)
         if ending in READERS:
@@ -90,6 +95,8 @@ def read(path: Path, companions: dict[str, Path] | None = None) -> Any:
 def _read_folder(path: Path) -> Any:
     if any(path.glob("*.res4")):
         return read_recording(path, "ctf")
+    if freesurfer.is_subject(path):
+        return freesurfer.read_subject(path)
     runs = sorted(path.glob("[ce],rf*"))
     if len(runs) == 1 and (path / "config").is_file():
         return read_recording(runs[0], "4d")

@@ -1,5 +1,6 @@
 """The data types. All are frozen and in SI units."""
 
+from workbench.core.data.anatomy import Anatomy, Coregistration, Hemisphere, Volume
 from workbench.core.data.category import Category, Transition
 from workbench.core.data.coils import Coils
 from workbench.core.data.covariance import Covariance
@@ -11,10 +12,12 @@ from workbench.core.data.geometry import Digitization, Frame, Points, Surface, T
 from workbench.core.data.operators import Compensation, Projection, Projections
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.sources import SourceMap, SourceSpace
 from workbench.core.data.table import Table
 from workbench.core.record import Array, record
 
 __all__ = [
+    "Anatomy",
     "Annotation",
     "Annotations",
     "Array",
@@ -23,6 +26,7 @@ __all__ = [
     "Category",
     "Coils",
     "Compensation",
+    "Coregistration",
     "Covariance",
     "Digitization",
     "Dipoles",
@@ -30,14 +34,18 @@ __all__ = [
     "Events",
     "Evoked",
     "Frame",
+    "Hemisphere",
     "Points",
     "Projection",
     "Projections",
     "Recording",
     "Sensors",
+    "SourceMap",
+    "SourceSpace",
     "Surface",
     "Table",
     "Transform",
     "Transition",
+    "Volume",
     "record",
 ]

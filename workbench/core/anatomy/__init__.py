@@ -1,0 +1,1 @@
+"""The head: surfaces, segmentation, coregistration and source spaces."""

@@ -1,0 +1,139 @@
+"""A person's head, as far as it is known.
+
+The "mri" frame is FreeSurfer's surface RAS: the scanner's axes (right, anterior, superior), with
+the origin in the middle of the image. "mni" is MNI152.
+"""
+
+from dataclasses import field
+
+import numpy as np
+import scipy
+
+from workbench.core.data.geometry import Frame, Points, Surface, Transform
+from workbench.core.errors import InputError
+from workbench.core.record import Array, record
+
+SURFACE_TITLES = {
+    "scalp": "scalp",
+    "outer_skull": "outer skull",
+    "inner_skull": "inner skull",
+    "brain": "brain",
+    "envelope": "brain envelope",
+    "face": "detailed scalp",
+}
+"""The first four are closed and nested, outermost first. The envelope shows the sulci, and the
+face is a scalp with nose and ears, for coregistration."""
+LANDMARKS = ("lpa", "nasion", "rpa")
+
+
+@record("volume")
+class Volume:
+    """Voxels `data` (i, j, k). `affine` (4, 4) takes indices to metres in `frame`."""
+
+    data: Array
+    affine: Array
+    frame: Frame = "mri"
+
+    @property
+    def voxel_size(self) -> Array:
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def bounds(self) -> Array:
+        """The lowest and the highest corner (2, 3) of a box around the voxels."""
+        corners = self.positions(np.indices((2, 2, 2)).reshape(3, -1).T * self.data.shape - 0.5)
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    def positions(self, indices: Array) -> Array:
+        """Where the voxels `indices` (..., 3) are."""
+        return indices @ self.affine[:3, :3].T + self.affine[:3, 3]
+
+    def indices(self, xyz: Array) -> Array:
+        """The fractional voxel indices of positions (..., 3)."""
+        return (xyz - self.affine[:3, 3]) @ np.linalg.inv(self.affine[:3, :3]).T
+
+    def sample(self, xyz: Array, nearest: bool = False) -> Array:
+        """The values at positions (..., 3), interpolated linearly; 0 outside."""
+        where = np.moveaxis(self.indices(xyz), -1, 0)
+        output = self.data.dtype if nearest else np.float32
+        return scipy.ndimage.map_coordinates(self.data, where, output, 0 if nearest else 1)
+
+
+@record("hemisphere")
+class Hemisphere:
+    """One cortex. `pial`, `inflated` and `sphere` (n, 3) are other places of `white`'s vertices.
+
+    `sphere` holds unit vectors, registered to the template. `curvature` (n,) is positive in sulci.
+    `labels` (n,) index `label_names`, or are -1.
+    """
+
+    white: Surface
+    pial: Array | None = None
+    inflated: Array | None = None
+    sphere: Array | None = None
+    curvature: Array | None = None
+    labels: Array | None = None
+    label_names: tuple[str, ...] = ()
+
+
+@record("anatomy")
+class Anatomy:
+    """Whatever is known of one head, in the "mri" frame.
+
+    `surfaces` go by the keys of `SURFACE_TITLES`. `cortex` is left then right, or empty.
+    `parcellation` holds numbers, which `label_names` names (by the number as text). `landmarks`
+    are in the order of `LANDMARKS`. `caveat` must be shown with every result on this anatomy:
+    it says, for one, that this is not the patient's own head. `head_to_mri` is set if the anatomy
+    was made to fit one measurement, as a scaled template is.
+    """
+
+    name: str
+    t1: Volume | None = None
+    to_scanner: Transform | None = None
+    to_mni: Transform | None = None
+    surfaces: dict[str, Surface] = field(default_factory=dict)
+    cortex: tuple[Hemisphere, ...] = ()
+    parcellation: Volume | None = None
+    label_names: dict[str, str] = field(default_factory=dict)
+    landmarks: Points | None = None
+    caveat: str = ""
+    head_to_mri: Transform | None = None
+
+    def surface(self, name: str) -> Surface:
+        if name not in self.surfaces:
+            remedy = "Segment its MRI first." if self.t1 else "Give an MRI or a FreeSurfer subject."
+            raise InputError(f"{self.name} has no {SURFACE_TITLES[name]} surface. {remedy}")
+        return self.surfaces[name]
+
+    def skin(self) -> Surface:
+        """The most detailed scalp that there is."""
+        return self.surfaces.get("face") or self.surface("scalp")
+
+    def label_at(self, xyz: Array) -> str:
+        """The anatomical name of the position (3,), or "" if there is none."""
+        if self.parcellation is None:
+            return ""
+        return self.label_names.get(
+            str(int(self.parcellation.sample(xyz[None], nearest=True)[0])), ""
+        )
+
+
+@record("coregistration")
+class Coregistration:
+    """A measurement's head frame placed on an `anatomy`.
+
+    `landmarks` (mri frame) are those that the fit began from. `points` (head frame) are the
+    digitised ones, `distances` (n,) how far outside the scalp each lies (negative inside), and
+    `used` (n,) marks those that were not left out as strays.
+    """
+
+    anatomy: Anatomy
+    head_to_mri: Transform
+    landmarks: Points | None
+    points: Points
+    distances: Array
+    used: Array
+
+    @property
+    def median_distance(self) -> float:
+        return float(np.median(np.abs(self.distances[self.used]))) if self.used.any() else np.nan
