@@ -1,11 +1,14 @@
 """What every head model offers, and the one place where a lead field meets the data's operators."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from workbench.core.data import Array, Coils, Sensors
+from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.data import Array, Coils, Sensors, Surface
+from workbench.core.data.layout import placed
 from workbench.core.errors import InputError, listing
 
 
@@ -41,6 +44,45 @@ class Conductor(Protocol):
 
     def region(self, coils: Coils) -> Region:
         """Where to search for sources, given all the helmet's `coils`."""
+
+
+@dataclass(frozen=True)
+class Interior:
+    """The `Region` that lies at least `margin` inside another."""
+
+    outer: Region
+    margin: float
+
+    @property
+    def bounds(self) -> Array:
+        return self.outer.bounds
+
+    def clearance(self, points: Array) -> tuple[Array, Array]:
+        depths, normals = self.outer.clearance(points)
+        return depths - self.margin, normals
+
+
+def check_outside(coils: Coils, surface: Surface, title: str) -> None:
+    """Refuse `coils` that reach into a closed surface of the head."""
+    depths = MeshIndex(surface).clearance(coils.points)[0]
+    if (depths >= 0).any():
+        count = len(np.unique(np.repeat(np.arange(len(coils)), coils.counts)[depths >= 0]))
+        raise InputError(
+            f"{count} of {len(coils)} sensors lie inside the {title}, by up to "
+            f"{depths.max() * 1e3:.1f} mm. Check the coregistration, and that the surfaces are "
+            "this person's."
+        )
+
+
+def all_coils(sensors: Sensors) -> Coils:
+    """Every coil that a `LeadField` of these sensors can ask for, in the head frame."""
+    position = sensors.head_position()
+    if not len(rows := placed(sensors)):
+        raise InputError("The measurement has no MEG channel with a known coil.")
+    coils = head_coils(sensors, rows)
+    if compensation := sensors.compensation:
+        return coils.joined(compensation.references.transformed(position))
+    return coils
 
 
 def head_coils(sensors: Sensors, rows: Array) -> Coils:

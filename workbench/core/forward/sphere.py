@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.core.data import Array, Coils, record
+from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.data import Array, Coils, Surface, record
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import focus
 from workbench.core.errors import InputError
@@ -34,15 +35,21 @@ class Ball:
 
 @record("sphere")
 class Sphere:
-    """A `Conductor` centred at `origin` (3,). The field depends on no radius or conductivity."""
+    """A `Conductor` centred at `origin` (3,). The field depends on no radius or conductivity.
+
+    Sources lie inside the inner `skull`, if that is known.
+    """
 
     origin: Array
+    skull: Surface | None = None
 
     def field(self, coils: Coils) -> "SphereField":
         return SphereField(coils, np.broadcast_to(self.origin, (len(coils), 3)))
 
-    def region(self, coils: Coils) -> Ball:
-        """The model holds only nearer to the origin than every coil."""
+    def region(self, coils: Coils) -> Ball | MeshIndex:
+        """Without a skull, what is nearer to the origin than every coil."""
+        if self.skull:
+            return MeshIndex(self.skull)
         offsets = coils.centres - self.origin
         nearest = float(np.linalg.norm(offsets, axis=1).min())
         facing = np.abs((unit(offsets) * coils.axes[:, 2]).sum(axis=1))

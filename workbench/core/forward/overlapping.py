@@ -1,0 +1,33 @@
+"""Overlapping spheres (Huang, Mosher and Leahy 1999): each coil sees the skull as its own
+sphere."""
+
+import scipy
+
+from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.data import Array, Coils, Surface, record
+from workbench.core.forward.sphere import SphereField
+from workbench.core.forward.sphere_fit import sphere_centres, vertex_areas
+
+
+@record("overlapping-spheres")
+class OverlappingSpheres:
+    """A `Conductor` for the inner `skull`. `origin` (3,) is the centre of a single sphere.
+
+    A coil's sphere depends on that coil's place alone, so it is the same in any choice of channels,
+    and reference coils, which are far away, get nearly the single sphere.
+    """
+
+    skull: Surface
+    origin: Array
+
+    def origins(self, coils: Coils) -> Array:
+        """Each coil's centre (coils, 3). A patch of skull counts as the field of its currents
+        does, by its area over its squared distance."""
+        squares = scipy.spatial.distance.cdist(coils.centres, self.skull.xyz, "sqeuclidean")
+        return sphere_centres(self.skull.xyz, vertex_areas(self.skull) / squares)
+
+    def field(self, coils: Coils) -> SphereField:
+        return SphereField(coils, self.origins(coils))
+
+    def region(self, coils: Coils) -> MeshIndex:
+        return MeshIndex(self.skull)
