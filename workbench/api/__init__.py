@@ -58,6 +58,8 @@ from workbench.steps.adjustments import (
 )
 from workbench.steps.arithmetic import combine, find_peaks, list_rejections, merge_runs, resample
 from workbench.steps.averaging import average
+from workbench.steps.coregistration import coregister
+from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipoles import fit_dipole
 from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.files import read
@@ -124,6 +126,7 @@ __all__ = [
     "average",
     "collecting_warnings",
     "combine",
+    "coregister",
     "edit_events",
     "filter_recording",
     "find_events",
@@ -146,6 +149,7 @@ __all__ = [
     "spectrum",
     "step",
     "suggest_bads",
+    "template_anatomy",
     "warn",
     "write",
 ]

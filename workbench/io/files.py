@@ -14,6 +14,16 @@ from workbench.core.errors import FileError, WorkbenchError
 
 _SAMPLE_BYTES = 1 << 16
 _SAMPLES = 16
+_MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
+_SUBJECT_PARTS = (
+    *("*.surf", "*-fiducials.fif", "bem/*.surf", "bem/watershed/*_surface"),
+    *(f"bem/*-{name}.fif" for name in ("bem", "head", "head-dense", "fiducials")),
+    *(f"mri/{name}.mgz" for name in ("T1", "orig", "brain", "aseg", "aparc+aseg")),
+    *(f"surf/?h.{name}" for name in ("white", "pial*", "inflated", "sphere.reg", "curv", "sulc")),
+    *("mri/transforms/talairach.xfm", "label/?h.aparc.annot"),
+)
+_DICOM_DEPTH = 5
+DICOM_MARK_BYTES = 132
 
 MNE_LOCK = threading.RLock()
 """Importing mne's lazy modules from two threads at once can fail."""
@@ -96,15 +106,48 @@ def writing(path: Path, overwrite: bool = True) -> Iterator[Path]:
         raise FileError(f"{path} cannot be written: {error.strerror or error}.") from error
 
 
+def starts_as_dicom(start: bytes) -> bool:
+    """Old files lack the preamble, and begin with one of the first tags of group 8."""
+    bare = start[:4] in (b"\x08\0\0\0", b"\x08\0\x05\0", b"\x08\0\x08\0")
+    return bare or start[DICOM_MARK_BYTES - 4 : DICOM_MARK_BYTES] == b"DICM"
+
+
+def is_dicom(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return starts_as_dicom(file.read(DICOM_MARK_BYTES))
+
+
+def dicom_files(path: Path) -> Iterator[Path]:
+    """The DICOM files under a folder or a DICOMDIR index, or beside any other file."""
+    folder = path if path.is_dir() else path.parent
+    depth = _DICOM_DEPTH if path.is_dir() or path.name.upper() == "DICOMDIR" else 1
+    for level in range(depth):
+        for each in sorted(folder.glob("*/" * level + "*")):
+            if os.access(each, os.R_OK) and is_dicom(each):
+                yield each
+
+
+def _parts(path: Path) -> list[Path]:
+    """The files that reading `path` depends on. Results saved among them do not count."""
+    if not path.is_dir():
+        return list(dicom_files(path)) if is_dicom(path) else [path]
+    for patterns in (_MEASUREMENT_PARTS, _SUBJECT_PARTS):
+        if found := {part for each in patterns for part in path.glob(each) if part.is_file()}:
+            return sorted(found)
+    return list(dicom_files(path))
+
+
 def fingerprint(path: Path) -> str:
     """A quick digest of a file: all of a small one; the size and scattered pieces of a large one.
 
-    Of a CTF folder, the samples and their header count.
+    Of a folder (CTF, 4D, a subject, DICOM), the files that are read count; of a DICOM file, its
+    neighbours too.
     """
     digest = hashlib.sha256()
     with reading(path, "a file"):
-        parts = [*path.glob("*meg4"), *path.glob("*.res4")] if path.is_dir() else [path]
-        for part in sorted(parts):
+        for part in _parts(path):
             size = part.stat().st_size
             digest.update(str(size).encode())
             with part.open("rb") as file:

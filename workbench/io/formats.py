@@ -7,6 +7,7 @@ from typing import Any
 from workbench.core.data import (
     Annotations,
     Averages,
+    Coregistration,
     Covariance,
     Dipoles,
     Events,
@@ -17,7 +18,9 @@ from workbench.core.data import (
 )
 from workbench.core.errors import FileError, InputError
 from workbench.io import annotations, dipoles, events, fif, fif_outline, freesurfer, volumes
-from workbench.io.files import MNE_LOCK, reading, writing
+from workbench.io.dicom import read_dicom
+from workbench.io.dicom_sources import is_archive
+from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, reading, writing
 from workbench.io.recordings import read_recording, write_recording
 from workbench.io.tables import write_table
 
@@ -28,12 +31,17 @@ def _write_table(table: Table, path: Path) -> None:
     write_table(path, table.titles, table.rows)
 
 
+def _write_coregistration(result: Coregistration, path: Path) -> None:
+    fif.write_transform(result.head_to_mri, path)
+
+
 WRITERS: dict[type, dict[str, Writer]] = {
     Recording: {".fif": write_recording, ".fif.gz": write_recording},
     Averages: {".fif": fif.write_averages, ".fif.gz": fif.write_averages},
     Covariance: {".fif": fif.write_covariance},
     Projections: {".fif": fif.write_projections},
     Transform: {".fif": fif.write_transform},
+    Coregistration: {".fif": _write_coregistration},
     Dipoles: {".dip": dipoles.write_dip, ".bdip": dipoles.write_bdip, ".csv": dipoles.write_csv},
     Annotations: {
         ".tsv": annotations.write_annotations_table,
@@ -62,14 +70,14 @@ _FIF_READERS: dict[int, Callable[[Path], Any]] = {
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 
 
-def read(path: Path, companions: dict[str, Path] | None = None) -> Any:
+def read(path: Path, companions: dict[str, Path] | None = None, series: str | None = None) -> Any:
     """Whatever the file holds. FIF files are told apart by content, others by name."""
-    with MNE_LOCK, reading(path, "MEG data"):
+    with MNE_LOCK, reading(path, _expected(path)):
         ending = path.suffix.lower()
         if ending in (".meg4", ".res4"):
             return read_recording(path.parent, "ctf")
         if path.is_dir():
-            return _read_folder(path)
+            return _read_folder(path, series)
         if fif_outline.is_fif(path):
             return _read_fif(path)
         if path.name.lower().endswith(volumes.ENDINGS):
@@ -78,6 +86,13 @@ def read(path: Path, companions: dict[str, Path] | None = None) -> Any:
             return freesurfer.read_surface_file(path)
         if ending in (".sqd", ".con"):
             return read_recording(path, "kit", companions)
+        if is_archive(path) or is_dicom(path):
+            return read_dicom(path, series)
+        if ending in (".hdr", ".img"):
+            raise FileError(
+                f"{path} is half of an Analyze or NIfTI pair, whose left and right may be "
+                "unknown. Convert it to .nii."
+            )
         if ending in READERS:
             return READERS[ending](path)
         if ending in (".eve", ".tsv"):
@@ -88,11 +103,18 @@ def read(path: Path, companions: dict[str, Path] | None = None) -> Any:
         raise FileError(f"{path} is not a FIF file, despite its name.")
     raise FileError(
         f"{path} is not a kind of file that can be read. Give FIF, a CTF .ds folder, 4D data with "
-        "its config file, KIT (.sqd, .con) or dipoles (.dip, .bdip, .csv)."
+        "its config file, KIT (.sqd, .con), dipoles (.dip, .bdip, .csv), an MRI (NIfTI, MGZ, "
+        "DICOM), or a FreeSurfer subject or surface."
     )
 
 
-def _read_folder(path: Path) -> Any:
+def _expected(path: Path) -> str:
+    if path.name.lower().endswith(volumes.ENDINGS):
+        return "an MRI volume"
+    return "an archive of DICOM files" if is_archive(path) else "MEG or MRI data"
+
+
+def _read_folder(path: Path, series: str | None) -> Any:
     if any(path.glob("*.res4")):
         return read_recording(path, "ctf")
     if freesurfer.is_subject(path):
@@ -100,7 +122,12 @@ def _read_folder(path: Path) -> Any:
     runs = sorted(path.glob("[ce],rf*"))
     if len(runs) == 1 and (path / "config").is_file():
         return read_recording(runs[0], "4d")
-    raise FileError(f"{path} is a folder, but not a CTF data set or a single 4D run.")
+    if any(dicom_files(path)):
+        return read_dicom(path, series)
+    raise FileError(
+        f"{path} is a folder, but not a CTF data set, a single 4D run, a FreeSurfer subject or a "
+        "DICOM series."
+    )
 
 
 def _read_fif(path: Path) -> Any:

@@ -1,5 +1,6 @@
 """FreeSurfer subjects and surfaces, and BEM surfaces in FIF."""
 
+import warnings
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -27,6 +28,16 @@ SURFACE_FILES = {
 _BEM_SURFACES = {4: "scalp", 3: "outer_skull", 1: "inner_skull"}
 _TRIANGLE_MAGIC = b"\xff\xff\xfe"
 _MRI_FRAME = 5
+_IN_SCANNER_FRAME = [2, 1]
+_NAME_HINTS = {
+    "inner_skull": "inner_skull",
+    "outer_skull": "outer_skull",
+    "skin": "scalp",
+    "scalp": "scalp",
+    "head": "scalp",
+    "envelope": "envelope",
+    "face": "face",
+}
 
 
 def is_surface(path: Path) -> bool:
@@ -51,17 +62,41 @@ def _surface(xyz: Array, triangles: Array) -> Surface:
     return facing_out(Surface(np.array(xyz, float), "mri", np.array(triangles, np.int64)))
 
 
-def read_surface(path: Path) -> Surface:
+def _read_geometry(path: Path) -> tuple[Surface, Transform | None]:
+    """The surface, and the way to the scanner's frame if the file's footer tells it."""
     from nibabel import freesurfer
 
     with reading(path, "a FreeSurfer surface"):
-        xyz, triangles = freesurfer.read_geometry(path)
-        return _surface(xyz / 1e3, triangles)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "No volume information|Unknown extension")
+            xyz, triangles, footer = freesurfer.read_geometry(path, read_metadata=True)
+        xyz, to_scanner = xyz / 1e3, None
+        if footer.get("valid", "").startswith("1"):
+            # Surface RAS takes the volume's axes to point left, down and forward.
+            matrix = np.eye(4)
+            matrix[:3, :3] = np.transpose([-footer["xras"], footer["zras"], -footer["yras"]])
+            matrix[:3, 3] = footer["cras"] / 1e3
+            if np.trace(matrix[:3, :3]) < 2:  # Not a conformed volume: keep the scanner's axes.
+                matrix[:3, :3] = np.eye(3)
+            to_scanner = Transform("mri", "scanner", matrix)
+        if list(footer.get("head", ()))[:2] == _IN_SCANNER_FRAME:
+            if to_scanner is None:
+                raise FileError(
+                    f"{path} is in scanner coordinates, but does not describe its volume. "
+                    "Convert it with mris_convert --to-tkr."
+                )
+            xyz = to_scanner.inverse().move(xyz, "scanner")
+        return _surface(xyz, triangles), to_scanner
+
+
+def read_surface(path: Path) -> Surface:
+    return _read_geometry(path)[0]
 
 
 def read_surface_file(path: Path) -> Anatomy:
     """One surface. It is the inner skull unless its name says otherwise."""
-    named = (name for name, stem in SURFACE_FILES.items() if stem in path.name and name != "brain")
+    stem = path.name.lower().replace("surface", "").replace("-", "_")
+    named = (name for hint, name in _NAME_HINTS.items() if hint in stem)
     return Anatomy(path.name, surfaces={next(named, "inner_skull"): read_surface(path)})
 
 
@@ -105,7 +140,8 @@ def _with_volumes(anatomy: Anatomy, folder: Path) -> Anatomy:
     if path is None:
         return anatomy
     t1 = _volume(path)
-    to_scanner = surface_frame(t1)
+    white = _first(folder, "surf/lh.white")
+    to_scanner = (_read_geometry(white)[1] if white else None) or surface_frame(t1)
     anatomy = replace(anatomy, t1=in_mri_frame(t1, to_scanner), to_scanner=to_scanner)
     if path := _first(folder, "mri/transforms/talairach.xfm"):
         with reading(path, "a Talairach transform"):

@@ -10,20 +10,21 @@ from workbench.core.feedback import warn
 
 ENDINGS = (".nii", ".nii.gz", ".mgz", ".mgh")
 _MM_PER_UNIT = {"meter": 1e3, "micron": 1e-3}
-_MOST_VOXELS = 600**3
+MOST_VOXELS = 600**3
+_VOXEL_MM = (0.05, 20)
 
 
 def read_volume(path: Path) -> Volume:
     """The voxels as stored, in native byte order, in the scanner's frame."""
     import nibabel
 
-    image = nibabel.load(path)
+    image = nibabel.load(path, mmap=False)
     shape, affine = image.shape, np.array(image.affine, float)
     if len(shape) < 3 or min(shape[:3]) < 2 or np.prod(shape[3:]) != 1:
         raise FileError(
             f"{path} is {' × '.join(map(str, shape))} voxels, not one 3D volume. Give a single T1."
         )
-    if np.prod(shape, dtype=float) > _MOST_VOXELS:
+    if np.prod(shape, dtype=float) > MOST_VOXELS:
         raise FileError(f"{path} has more than 600³ voxels. Resample it to about 1 mm.")
     if isinstance(image, nibabel.Nifti1Image):
         if not (image.header["sform_code"] or image.header["qform_code"]):
@@ -38,8 +39,16 @@ def read_volume(path: Path) -> Volume:
                 "used."
             )
         affine[:3] *= _MM_PER_UNIT.get(image.header.get_xyzt_units()[0], 1.0)
-    if not np.isfinite(affine).all() or abs(np.linalg.det(affine)) < 1e-6:
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         raise FileError(f"{path} has no usable geometry: its voxels have no size.")
+    sizes = np.linalg.norm(affine[:3, :3], axis=0)
+    if sizes.max() < _VOXEL_MM[0] or sizes.min() > _VOXEL_MM[1]:
+        raise FileError(
+            f"The voxels of {path} measure {sizes.max():g} mm, so its unit of length is wrong. "
+            "Convert it again from the scanner's files."
+        )
+    if image.get_data_dtype().kind not in "iuf":
+        raise FileError(f"{path} holds colours or complex numbers. Give a grey-scale T1.")
     affine[:3] /= 1e3
     return Volume(native(np.asanyarray(image.dataobj).reshape(shape[:3])), affine, "scanner")
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data import (
+    Anatomy,
     Annotations,
     Averages,
+    Coregistration,
     Covariance,
     Dipoles,
     Events,
@@ -127,6 +129,37 @@ def _(annotations: Annotations) -> Facts:
     return {
         "kind": "annotations",
         "labels": dict(Counter(mark.label for mark in annotations.items)),
+    }
+
+
+@facts.register
+def _(anatomy: Anatomy) -> Facts:
+    t1 = anatomy.t1
+    return {
+        "kind": "anatomy",
+        "name": anatomy.name,
+        "voxels": t1 and list(t1.data.shape),
+        "voxel_mm": t1 and np.round(t1.voxel_size * 1e3, 3).tolist(),
+        "triangles": {name: len(each.triangles) for name, each in anatomy.surfaces.items()},
+        "cortex_vertices": [len(each.white.xyz) for each in anatomy.cortex],
+        "parcellation": anatomy.parcellation is not None,
+        "landmarks": anatomy.landmarks is not None,
+        "mni_coordinates": anatomy.to_mni is not None,
+        **({"caveat": anatomy.caveat} if anatomy.caveat else {}),
+    }
+
+
+@facts.register
+def _(result: Coregistration) -> Facts:
+    median = round(result.median_distance * 1e3, 2) if result.used.any() else None
+    return {
+        "kind": "coregistration",
+        "anatomy": result.anatomy.name,
+        "points": len(result.used),
+        "left_out": int((~result.used & np.isfinite(result.distances)).sum()),
+        "median_distance_mm": median,
+        "shift_mm": np.round(result.head_to_mri.matrix[:3, 3] * 1e3, 2).tolist(),
+        **({"caveat": result.anatomy.caveat} if result.anatomy.caveat else {}),
     }
 
 

@@ -3,6 +3,24 @@
 Importing this package registers them.
 """
 
-from workbench.steps import adjustments, arithmetic, averaging, dipoles, events, files, quality
+from workbench.steps import (
+    adjustments,
+    arithmetic,
+    averaging,
+    coregistration,
+    dipoles,
+    events,
+    files,
+    quality,
+)
 
-__all__ = ["adjustments", "arithmetic", "averaging", "dipoles", "events", "files", "quality"]
+__all__ = [
+    "adjustments",
+    "arithmetic",
+    "averaging",
+    "coregistration",
+    "dipoles",
+    "events",
+    "files",
+    "quality",
+]

@@ -10,11 +10,20 @@ from workbench.study.step import step
 
 @step("Open", menu="")
 def read(
-    path: Annotated[Path, Param("FIF, a CTF .ds folder, 4D or KIT data, or a dipole file.")],
+    path: Annotated[
+        Path,
+        Param(
+            "MEG data (FIF, CTF, 4D, KIT), dipoles, an MRI (NIfTI, MGZ, DICOM) or a FreeSurfer "
+            "subject."
+        ),
+    ],
     markers: Annotated[Path | None, Param("KIT: the marker-coil file.")] = None,
     head_points: Annotated[Path | None, Param("KIT: the landmarks and coils (.elp).")] = None,
     head_shape: Annotated[Path | None, Param("KIT or 4D: the head shape.")] = None,
     config: Annotated[Path | None, Param("4D: the config file.")] = None,
+    series: Annotated[
+        str | None, Param("DICOM: the series' number or description, if there are several.")
+    ] = None,
 ) -> Any:
     """Read a file; with an output, convert it.
 
@@ -27,4 +36,4 @@ def read(
         "head_shape": head_shape,
         "config": config,
     }
-    return formats.read(path, {role: file for role, file in given.items() if file})
+    return formats.read(path, {role: file for role, file in given.items() if file}, series)

@@ -1,0 +1,111 @@
+"""Placing a measurement on the patient's head, or on the template."""
+
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.anatomy import coregistration
+from workbench.core.anatomy.coregistration_fit import motion
+from workbench.core.anatomy.scaling import fitted_template
+from workbench.core.data import (
+    Anatomy,
+    Averages,
+    Coregistration,
+    Points,
+    Recording,
+    Transform,
+)
+from workbench.core.data.anatomy import LANDMARKS
+from workbench.core.errors import InputError
+from workbench.core.feedback import warn
+from workbench.io.presets import presets
+from workbench.io.template import template as template_head
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+Triple = tuple[float, float, float]
+_XYZ = ("x", "y", "z")
+_LIMIT = "coregistration_median_mm"
+
+
+def _landmark(what: str, label: str) -> Param:
+    return Param(f"The {what}, in the MRI frame.", "mm", label, parts=_XYZ, blank="the anatomy's")
+
+
+def preset_limit() -> float:
+    """The site's limit for the median distance, in mm."""
+    try:
+        [limit] = map(float, presets("limits")[_LIMIT])
+    except ValueError:
+        limit = np.nan
+    if not limit > 0:
+        raise InputError(f"{_LIMIT} in your limits.json must be one positive number, such as [4].")
+    return limit
+
+
+def _landmarks(anatomy: Anatomy, given: list[Triple | None]) -> Points | None:
+    if not any(given):
+        return anatomy.landmarks
+    xyz = anatomy.landmarks.xyz.copy() if anatomy.landmarks else np.zeros((3, 3))
+    for row, place in enumerate(given):
+        if place:
+            xyz[row] = np.array(place) / 1e3
+        elif not anatomy.landmarks:
+            raise InputError(f"{anatomy.name} has no landmarks, so {LANDMARKS[row]} is needed too.")
+    return Points(xyz, "mri")
+
+
+def _label(result: Coregistration) -> str:
+    median = f", {result.median_distance * 1e3:.1f} mm" if result.used.any() else ""
+    return f"Coregistration to {result.anatomy.name}{median}"
+
+
+@step("Use the template head", menu="Anatomy", unadjusted_input=True, label=lambda head: head.name)
+def template(measurement: Recording | Averages) -> Anatomy:
+    """Scale the template head to the digitised points, for a patient without an MRI."""
+    anatomy = fitted_template(template_head(), coregistration.digitised(measurement.sensors))
+    warn(anatomy.caveat)
+    return anatomy
+
+
+@step("Coregister", menu="Anatomy", unadjusted_input=True, label=_label)
+def coregister(
+    measurement: Recording | Averages,
+    anatomy: Annotated[Anatomy, Param("A FreeSurfer subject, a segmented MRI or the template.")],
+    lpa: Annotated[Triple | None, _landmark("left preauricular point", "LPA")] = None,
+    nasion: Annotated[Triple | None, _landmark("nasion", "Nasion")] = None,
+    rpa: Annotated[Triple | None, _landmark("right preauricular point", "RPA")] = None,
+    refine: Annotated[bool, Param("Fit the digitised points to the scalp.")] = True,
+    trans: Annotated[
+        Transform | None,
+        Param("Begin at this transform instead of the landmarks.", label="Transform"),
+    ] = None,
+    shift: Annotated[
+        Triple, Param("Then move the points right, forward and up.", "mm", parts=_XYZ)
+    ] = (0, 0, 0),
+    turn: Annotated[
+        Triple,
+        Param("Then turn the points about the head's axes (right-handed).", "°", parts=_XYZ),
+    ] = (0, 0, 0),
+    limit: Annotated[
+        float | None,
+        Param("Warn above this median distance.", "mm", minimum=0, blank="site preset"),
+    ] = None,
+) -> Coregistration:
+    """Place the measurement's head frame on an anatomy, by landmarks and digitised points.
+
+    The fit begins at `trans`; else at the landmarks given here; else where a scaled template was
+    fitted; else at the anatomy's own landmarks.
+    """
+    if anatomy.caveat:
+        warn(anatomy.caveat)
+    given = [lpa, nasion, rpa]
+    return coregistration.coregister(
+        measurement.sensors,
+        anatomy,
+        _landmarks(anatomy, given),
+        trans or (None if any(given) else anatomy.head_to_mri),
+        refine,
+        motion(np.radians(turn), np.array(shift) / 1e3),
+        (preset_limit() if limit is None else limit) / 1e3,
+    )
