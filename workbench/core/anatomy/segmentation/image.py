@@ -1,0 +1,119 @@
+"""The T1 on an upright grid, with its bias field taken out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from workbench.core.anatomy.registration import (
+    blurred,
+    brain_distance,
+    coarsened,
+    moved,
+    polynomials,
+)
+from workbench.core.data import Array, Volume
+from workbench.core.errors import InputError
+from workbench.core.feedback import progress, warn
+
+SPACING = 0.0015
+# In the template: a box around the head down to the chin, and the middle of the brain.
+_BOX = np.array([[-0.115, -0.145, -0.150], [0.115, 0.135, 0.125]])
+_MIDDLE = np.array([0.0, -0.020, 0.008])
+
+
+@dataclass(frozen=True)
+class HeadImage:
+    """In `volume`, air is 0, white matter 1 and grey matter `grey`; air varies by `noise`. Its axes
+    point right, forward
+    and up in the head. `prior` says how far outside the template's brain each voxel is, and
+    `middle` (3,) is the middle of that brain."""
+
+    volume: Volume
+    grey: float
+    noise: float
+    prior: Array
+    middle: Array
+
+    def holding(self, data: Array) -> Volume:
+        """Other voxels on the same grid."""
+        return replace(self.volume, data=data.astype(np.float32))
+
+
+def resampled(volume: Volume, affine: Array, shape: tuple[int, ...], outside: float) -> Array:
+    to_source = np.linalg.solve(volume.affine, affine)
+    return scipy.ndimage.affine_transform(
+        volume.data, to_source, output_shape=shape, order=1, cval=outside
+    )
+
+
+def _upright_grid(from_template: Array) -> tuple[Array, tuple[int, ...]]:
+    rotation, stretch = scipy.linalg.polar(from_template[:3, :3])
+    low, high = _BOX * np.diag(stretch)
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = rotation * SPACING, rotation @ low + from_template[:3, 3]
+    return affine, tuple(int(side / SPACING) for side in high - low)
+
+
+def _check_coverage(imaged: Array) -> None:
+    missing = 1 - imaged.mean()
+    if missing > 0.1:
+        raise InputError(
+            f"About {missing:.0%} of the brain lies outside the volume. Give a T1 of the whole "
+            "head."
+        )
+    if missing > 0.005:
+        warn(f"About {missing:.0%} of the brain lies outside the volume; the surfaces end there.")
+
+
+def _white_level(image: Volume, expected: Array, prior: Array, middle: Array) -> Array:
+    """The brightness that white matter would have in each voxel: a cubic in the logarithm.
+
+    It is fitted first where the template has white matter, then where the image itself has.
+    """
+    brain = (prior < -0.003) & (image.data > 0)
+    values, expected = np.log(image.data[brain][::7]), expected[brain][::7]
+    terms = polynomials(image.positions(np.argwhere(brain)[::7]) - middle, 3)
+    white = expected > np.percentile(expected, 65)
+    # The ridge holds the fit where white matter is scarce, as in the cerebellum.
+    ridge = 2e-4 * np.diag(np.arange(terms.shape[1]) > 0)
+    for _ in range(8):
+        rows = terms[white]
+        weights = np.linalg.solve(rows.T @ rows + ridge * len(rows), rows.T @ values[white])
+        excess = values - terms @ weights
+        white = (excess > -0.1) & (excess < 0.3) & (expected > np.percentile(expected, 40))
+    coarse = np.array(image.data.shape) // 4 + 2
+    xyz = image.positions(np.indices(coarse).reshape(3, -1).T * 4)
+    fitted = terms @ weights
+    level = np.clip(polynomials(xyz - middle, 3) @ weights, *np.percentile(fitted, [0.5, 99.5]))
+    field = Volume(np.exp(level).reshape(coarse).astype(np.float32), np.diag([4.0, 4, 4, 1]))
+    return resampled(field, np.eye(4), image.data.shape, 1.0)
+
+
+def _grey_level(values: Array) -> float:
+    """The middle of three clusters of the brain's values: fluid, grey and white."""
+    centres = np.array([0.25, 0.65, 1.0])
+    return float(scipy.cluster.vq.kmeans(np.clip(values[::11], 0, 1.1), centres)[0][1])
+
+
+def head_image(t1: Volume, template: Volume, from_template: Array) -> HeadImage:
+    """`from_template` (4, 4) is the registration of the brain-only `template` to `t1`."""
+    affine, shape = _upright_grid(from_template)
+    source = blurred(coarsened(t1, SPACING), 0.0005)
+    source = replace(source, data=source.data - source.data.min())
+    progress(0.2)
+    data = resampled(source, affine, shape, -1.0)
+    progress(0.4)
+    template, in_template = coarsened(template, 0.002), np.linalg.solve(from_template, affine)
+    prior = resampled(brain_distance(template), in_template, shape, 0.1)
+    progress(0.6)
+    _check_coverage(data[prior < 0] >= 0)
+    # Noise lifts the air above zero. Above the ears, all that is 3 cm from the brain is air.
+    air = data[..., shape[2] * 6 // 10 :][prior[..., shape[2] * 6 // 10 :] > 0.03]
+    floor, raised = np.percentile(air[air >= 0], [50, 84]) if (air >= 0).any() else (0.0, 0.0)
+    image = Volume(np.maximum(data - floor, 0).astype(np.float32), affine)
+    middle, expected = moved(from_template, _MIDDLE), resampled(template, in_template, shape, 0.0)
+    progress(0.8)
+    white, brain = _white_level(image, expected, prior, middle), prior < -0.003
+    data, noise = image.data / white, float((raised - floor) / white[brain].mean())
+    return HeadImage(replace(image, data=data), _grey_level(data[brain]), noise, prior, middle)

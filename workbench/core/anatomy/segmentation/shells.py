@@ -1,0 +1,145 @@
+"""The nested surfaces for a BEM.
+
+Each is one radius along each of 2,562 rays from the middle of the brain. Such a surface is closed
+and cannot cross itself, and one with the greater radii lies outside the other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from workbench.core.anatomy.mesh import MeshIndex, icosphere
+from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
+from workbench.core.data import Array, Surface, Volume
+from workbench.core.data.geometry import unit
+
+LEAST_THICKNESS = 0.002
+_USUAL_SKULL = 0.005
+_THICKEST_SKULL = 0.014
+_WIDEST_FLUID = 0.006
+_STEP = 0.0005
+_RADII = np.arange(0.01, 0.17, _STEP)
+# Heads are longer than wide; rays spread to match give triangles of more even size.
+_PROPORTIONS = np.array([0.85, 1.05, 0.9])
+
+
+class Rays:
+    """Radii (n,) in metres describe a surface."""
+
+    def __init__(self, image: HeadImage) -> None:
+        self._sphere, self.origin = icosphere(4), image.middle
+        upright = unit(self._sphere.xyz * _PROPORTIONS)
+        self.rise = upright[:, 2]
+        self.directions = upright @ image.volume.affine[:3, :3].T / SPACING
+        triangles = self._sphere.triangles
+        sides = (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
+        joined = scipy.sparse.csr_array((np.ones(triangles.size), sides))
+        self._mean = scipy.sparse.diags_array(1 / joined.sum(axis=1)) @ joined
+
+    def places(self, radii: Array) -> Array:
+        """Positions (..., n, 3) for radii (..., n)."""
+        return self.origin + radii[..., None] * self.directions
+
+    def surface(self, radii: Array) -> Surface:
+        return replace(self._sphere, xyz=self.places(radii))
+
+    def outermost(self, volume: Volume, level: float) -> Array:
+        """Where each ray falls below `level` for the last time."""
+        above = volume.sample(self.places(_RADII[:, None])) > level
+        above[0] = True
+        return _RADII[::-1][above[::-1].argmax(axis=0)] + _STEP / 2
+
+    def meeting(self, surface: Surface) -> Array:
+        """Where each ray leaves a `surface` around the origin, by bisection."""
+        index, radii = MeshIndex(surface), np.full(len(self.rise), _RADII[-1] / 2)
+        for halving in range(2, 11):
+            radii -= np.sign(index.nearest(self.places(radii)).distances) * _RADII[-1] / 2**halving
+        return radii
+
+    def averaged(self, values: Array, rounds: int) -> Array:
+        for _ in range(rounds):
+            values = (values + self._mean @ values) / 2
+        return values
+
+    def smoothed(self, radii: Array, rounds: int) -> Array:
+        """Smoothing twice over, which puts back what plain averaging would shrink."""
+        smooth = self.averaged(radii, rounds)
+        return smooth + self.averaged(radii - smooth, rounds)
+
+    def around(self, radii: Array, inner: Array, gap: float) -> Array:
+        """`radii`, raised smoothly until the surface keeps `gap` from the `inner` one."""
+        radii, within = np.maximum(radii, inner + gap), self.surface(inner)
+        index = MeshIndex(within)
+        for _ in range(12):
+            outward = index.nearest(self.places(radii)).distances
+            inward = -MeshIndex(self.surface(radii)).nearest(within.xyz).distances
+            short = np.maximum(gap - np.minimum(np.abs(outward), np.abs(inward)), 0)
+            if short.max() < 0.1 * gap:
+                break
+            radii = radii + np.maximum(short, 2 * self.averaged(short, 2))
+        return radii
+
+    def slant(self, radii: Array) -> Array:
+        """The cosine between each ray and the surface's normal."""
+        cosines = (self.surface(radii).normals() * self.directions).sum(axis=1)
+        return np.maximum(self.averaged(cosines, 2), 0.4)
+
+
+def wrapping(rays: Rays, hull: Volume, margin: float, rounds: int) -> Array:
+    """A smooth surface `margin` outside the brain, resting on the crowns of the gyri."""
+    tight = rays.outermost(replace(hull, data=np.maximum(margin + 0.005 - hull.data, 0)), 0.005)
+    radii = rays.smoothed(tight, rounds)
+    for _ in range(3):
+        radii = rays.smoothed(np.maximum(radii, tight - _STEP), rounds)
+    return radii
+
+
+def trimmed(rays: Rays, skin: Array, inner_skull: Array) -> Array:
+    """The scalp, cut off below the skull so that its triangles are not spent on the neck."""
+    floor = (inner_skull * rays.rise).min() - 0.03
+    radii = np.minimum(skin, floor / np.minimum(rays.rise, -1e-3))
+    # Rays graze the face and the ears, and need more smoothing there.
+    fine, coarse = rays.smoothed(radii, 2), rays.smoothed(radii, 10)
+    rough = np.clip(rays.averaged(np.abs(radii - coarse), 4) / 0.002, 0, 1)
+    return fine + rough * (coarse - fine)
+
+
+def _vault(room: Array) -> Array:
+    """1 where the skin is near, and 0 at the skull's base, where bone cannot be told from air."""
+    return np.clip((0.032 - room) / 0.008, 0, 1)
+
+
+def _profiles(rays: Rays, image: Volume, radii: Array) -> Array:
+    """The values at `radii` (depths, n), averaged over neighbouring rays."""
+    return rays.averaged(np.minimum(image.sample(rays.places(radii)), 1).T, 2).T
+
+
+def inner_table(rays: Rays, nearest: Array, scalp: Array, image: Volume) -> Array:
+    """`nearest`, moved out through the fluid to where the darkest layer, the bone, begins."""
+    slant = rays.slant(nearest)
+    room = (scalp - nearest) * slant
+    depths = np.arange(0, _WIDEST_FLUID, _STEP)[:, None]
+    values = _profiles(rays, image, nearest + depths / slant)
+    values[depths > np.maximum(room - 0.007, 0)] = np.inf
+    bone = (values <= values.min(axis=0) + 0.02).argmax(axis=0) * _STEP
+    return nearest + rays.averaged(_vault(room) * bone / slant, 16)
+
+
+def outer_skull(rays: Rays, inner: Array, scalp: Array, image: Volume | None) -> Array:
+    """Where the dark bone ends under the scalp. Without an `image`, and at its base,
+    the skull is given a usual thickness."""
+    slant = rays.slant(inner)
+    room = (scalp - inner) * slant
+    thickness = np.full(len(inner), _USUAL_SKULL)
+    if image is not None:
+        depths = np.arange(0, _THICKEST_SKULL + 0.006, _STEP)[:, None]
+        values = _profiles(rays, image, inner + depths / slant)
+        possible = depths < np.clip(room - 0.004, LEAST_THICKNESS, _THICKEST_SKULL)
+        darkest = np.where(possible, values, 1).min(axis=0)
+        # The outermost dark layer, since marrow is bright.
+        dark = possible & (values <= darkest + 0.35 * (values.max(axis=0) - darkest))
+        seen = np.where(dark, depths, 0).max(axis=0)
+        thickness += _vault(room) * (seen - thickness)
+    thickness = np.minimum(rays.averaged(thickness, 10), room - 1.5 * LEAST_THICKNESS)
+    return inner + rays.averaged(np.maximum(thickness, LEAST_THICKNESS) / slant, 2)
