@@ -3,12 +3,9 @@
 from dataclasses import replace
 from typing import Annotated
 
-import numpy as np
-
-from workbench.core.data import Averages, Dipoles
+from workbench.core.data import Averages, Dipoles, Transform
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
-from workbench.core.forward.sphere import Sphere
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import check_data, check_dipoles
 from workbench.steps.common import (
@@ -20,6 +17,7 @@ from workbench.steps.common import (
     noise_of,
     prepared,
 )
+from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -40,12 +38,12 @@ def fit_dipole(
     condition: ConditionName = None,
     channels: Selection = (),
     noise: Noise = "fixed",
-    sphere: Annotated[
-        tuple[float, float, float],
-        Param("The sphere's origin in the head frame.", "mm", parts=("x", "y", "z")),
-    ] = (0, 0, 40),
+    sphere: SphereOrigin = None,
     baseline: Baseline = None,
     bad: BadChannels = (),
+    head: Head = None,
+    bem: BemSurfaces = None,
+    trans: Trans = None,
 ) -> Dipoles:
     """Fit one current dipole to an average, at one time or at each sample of a range."""
     evoked = prepared(averages, condition, baseline, bad)
@@ -53,8 +51,10 @@ def fit_dipole(
     last = first if until is None else evoked.sample_at(until / 1e3)
     if last < first:
         raise InputError(f"The range ends ({until:g} ms) before it begins ({time:g} ms).")
-    sensors, conductor = evoked.sensors, Sphere(np.array(sphere) / 1e3)
-    rows = select(sensors, channels)
+    if isinstance(trans, Transform) and not (bem or head):
+        raise InputError("A transform has no surfaces to place. Give bem too, or leave trans out.")
+    sensors, rows = evoked.sensors, select(evoked.sensors, channels)
+    conductor = head_model_of(sensors, sphere, bem, trans, head).conductor
     fitter = DipoleFitter(sensors, rows, conductor, noise_of(noise, evoked), evoked.trials)
     dipoles = fitter.fit(evoked.data[:, first : last + 1], evoked.times[first : last + 1])
     check_data(evoked, fitter.rows)

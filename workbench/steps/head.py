@@ -104,8 +104,7 @@ def head_model(
 
     If the inner skull is known, every model keeps its sources inside it.
     """
-    averaged = isinstance(measurement, Averages)
-    sensors = measurement.conditions[0].sensors if averaged else measurement.sensors  # type: ignore[union-attr]
+    sensors = measurement.sensors
     if isinstance(trans, Transform) and subject is None:
         raise InputError("A transform has no surfaces. Give the subject as well.")
     head = _placed(subject, trans)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from workbench.core.data import Array
+from workbench.core.errors import InputError
 from workbench.core.forward.conductor import CoilField, Region, lattice
 
 _SPACING = 0.016
@@ -31,10 +32,13 @@ class Patterns:
     """Orthonormal field patterns `basis` (n, 3, m) at n positions, the weakest first.
 
     `moments` (n, 3, 3) has the moment that gives each. Silent directions are rows of zeros.
+    `powers` (n, 3) and `directions` (n, 3, 3; columns) are the lead field's principal ones.
     """
 
     basis: Array
     moments: Array
+    powers: Array
+    directions: Array
 
     @classmethod
     def of(cls, lead: Array) -> "Patterns":
@@ -42,7 +46,29 @@ class Patterns:
         heard = powers > powers[:, 2:] * np.array([_SILENT**2, 1e-12, 0.0])
         gains = heard / np.sqrt(np.where(heard, powers, 1.0))
         moments = directions.transpose(0, 2, 1) * gains[:, :, None]
-        return cls(moments @ lead, moments)
+        return cls(moments @ lead, moments, powers, directions)
+
+    def slope(self, field: CoilField, positions: Array, lead: Array, moments: Array) -> Array:
+        """The derivative (n, 3, m) by position of the field of `moments` that avoid the silent
+        direction.
+
+        That direction turns as the dipole moves, and the moment has to turn with it. In a sphere
+        this changes no field; in other conductors the direction is weak but not quite silent.
+        """
+        slope, powers = field.slope(positions, moments), self.powers
+        faint = (powers[:, 0] > 1e-12 * powers[:, 2]) & ~self.moments[:, 0].any(axis=1)
+        if not faint.any():
+            return slope
+        # The first-order change of an eigenvector of lead @ lead.T.
+        weak, strong = self.directions[faint, :, 0], self.directions[faint, :, 1:]
+        gaps = np.maximum(powers[faint, 1:] - powers[faint, :1], 1e-6 * powers[faint, 2:])
+        lever = np.einsum("nik,nk->ni", strong, (moments[faint, None] @ strong)[:, 0] / gaps)
+        pair = np.stack([weak, lever], axis=1)
+        fields = pair @ lead[faint]
+        slopes = field.slope(np.repeat(positions[faint], 2, axis=0), pair.reshape(-1, 3))
+        turn = np.vecdot(slopes.reshape(len(pair), 2, 3, -1), fields[:, ::-1, None]).sum(axis=1)
+        slope[faint] += turn[:, :, None] * fields[:, :1]
+        return slope
 
 
 @dataclass
@@ -63,6 +89,8 @@ class DipoleSearch:
         self._field, self._region = field, region
         # Half a step off the origin, where a sphere has no field.
         self._nodes = lattice(region, origin + _SPACING / 2, _SPACING, margin=0.002)
+        if not len(self._nodes):
+            raise InputError("The head model leaves no room for a source. Check its surfaces.")
 
     @cached_property
     def _scan_basis(self) -> Array:
@@ -98,12 +126,13 @@ class DipoleSearch:
         return samples, self._nodes[nodes[samples, ranks]]
 
     def _evaluate(self, positions: Array, data: Array) -> _Trial:
-        patterns = Patterns.of(self._field.lead(positions))
+        lead = self._field.lead(positions)
+        patterns = Patterns.of(lead)
         across = patterns.basis.transpose(0, 2, 1)
         amounts = data[:, None] @ across
         residual = data - (amounts @ patterns.basis)[:, 0]
         moments = (amounts @ patterns.moments)[:, 0]
-        slope = self._field.slope(positions, moments)
+        slope = patterns.slope(self._field, positions, lead, moments)
         absorbed = slope @ across  # What a change of the moment would undo.
         curvature = _gram(slope) - _gram(absorbed)
         descent = (slope @ residual[:, :, None])[:, :, 0]

@@ -35,9 +35,11 @@ def fit_statistics(
     """The statistics of one dipole for each row of whitened `data` (n, m), as `Dipoles` fields."""
     lead = field.lead(position)
     chi2 = ((data - np.einsum("ni,nim->nm", moment, lead)) ** 2).sum(axis=1)
-    directions = unit(Patterns.of(lead).moments)
+    patterns = Patterns.of(lead)
+    directions = unit(patterns.moments)
     components = directions.any(axis=2).sum(axis=1)
-    jacobian = np.concatenate([field.slope(position, moment), directions @ lead], axis=1)
+    slope = patterns.slope(field, position, lead, moment)
+    jacobian = np.concatenate([slope, directions @ lead], axis=1)
     to_xfit = np.zeros((len(data), 5, 6))
     to_xfit[:, :3, :3] = np.eye(3)
     to_xfit[:, 3:, 3:] = tangents(position - origin) @ directions.transpose(0, 2, 1)

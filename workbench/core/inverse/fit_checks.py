@@ -59,10 +59,10 @@ def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter) -> None:
     central = np.linalg.norm(dipoles.position - dipoles.origin, axis=1) < 0.015
     for affected, trouble in [
         (at_edge, "at the boundary of the search, where no true minimum was found"),
-        (central, "within 15 mm of the sphere's centre, where MEG is nearly blind"),
+        (central, "within 15 mm of the head model's centre, where MEG is nearly blind"),
     ]:
         if affected.any():
-            warn(f"{_which(dipoles, affected)} {trouble}. Check the time, channels and sphere.")
+            warn(f"{_which(dipoles, affected)} {trouble}. Check the time, channels and head model.")
 
 
 def _which(dipoles: Dipoles, affected: Array) -> str:
