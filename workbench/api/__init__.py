@@ -63,6 +63,7 @@ from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipoles import fit_dipole
 from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.files import read
+from workbench.steps.head import head_model
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
@@ -132,6 +133,7 @@ __all__ = [
     "find_events",
     "find_peaks",
     "fit_dipole",
+    "head_model",
     "import_events",
     "info",
     "list_annotations",

@@ -17,7 +17,17 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.errors import FileError, InputError
-from workbench.io import annotations, dipoles, events, fif, fif_outline, freesurfer, volumes
+from workbench.core.forward.head_model import HeadModel
+from workbench.io import (
+    annotations,
+    dipoles,
+    events,
+    fif,
+    fif_outline,
+    freesurfer,
+    head_models,
+    volumes,
+)
 from workbench.io.dicom import read_dicom
 from workbench.io.dicom_sources import is_archive
 from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, reading, writing
@@ -48,6 +58,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".csv": annotations.write_annotations_table,
         ".fif": annotations.write_fif,
     },
+    HeadModel: {".head": head_models.write_head_model},
     Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,
@@ -59,6 +70,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
 READERS: dict[str, Callable[[Path], Any]] = {
     ".dip": dipoles.read_dip,
     ".bdip": dipoles.read_bdip,
+    ".head": head_models.read_head_model,
     ".csv": dipoles.read_csv,
 }
 _FIF_READERS: dict[int, Callable[[Path], Any]] = {

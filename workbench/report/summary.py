@@ -20,6 +20,8 @@ from workbench.core.data import (
     Table,
     Transform,
 )
+from workbench.core.forward.bem import Bem
+from workbench.core.forward.head_model import HeadModel
 
 Facts = dict[str, Any]
 
@@ -161,6 +163,19 @@ def _(result: Coregistration) -> Facts:
         "shift_mm": np.round(result.head_to_mri.matrix[:3, 3] * 1e3, 2).tolist(),
         **({"caveat": result.anatomy.caveat} if result.anatomy.caveat else {}),
     }
+
+
+@facts.register
+def _(head: HeadModel) -> Facts:
+    origin = np.round(head.conductor.origin * 1e3, 1).tolist()
+    known: Facts = {"kind": "head model", "model": head.title, "origin_head_mm": origin}
+    if isinstance(bem := head.conductor, Bem):
+        known["triangles"] = [len(surface.triangles) for surface in bem.surfaces[::-1]]
+        known["conductivities_S_per_m"] = list(bem.conductivities[::-1])
+    if head.anatomy:
+        known["subject"] = head.anatomy.name
+        known |= {"caveat": head.anatomy.caveat} if head.anatomy.caveat else {}
+    return known
 
 
 def _spelt(value: Any) -> str:

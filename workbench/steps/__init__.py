@@ -11,6 +11,7 @@ from workbench.steps import (
     dipoles,
     events,
     files,
+    head,
     quality,
 )
 
@@ -22,5 +23,6 @@ __all__ = [
     "dipoles",
     "events",
     "files",
+    "head",
     "quality",
 ]
