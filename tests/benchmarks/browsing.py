@@ -8,31 +8,42 @@ import json
 import statistics
 import sys
 import time
+import warnings
 from pathlib import Path
 
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QDockWidget
+
 from tests.benchmarks.harness import peak_memory
+from workbench.gui.opening import open_path
 
 SIZE = 1500, 900
 TURNS = 11
 
 
-def _turn_time(target, is_new, painted):
-    from PySide6.QtCore import Qt
-    from PySide6.QtTest import QTest
+def _turn_time(target, modifier, position, canvas):
+    """The median seconds from a key to the end of the first paint at a new `position()`."""
+    painted = [position()]
 
+    class Watcher(QObject):
+        def eventFilter(self, _watched, event):
+            if event.type() == QEvent.Type.Paint:
+                painted.append(position())
+            return False
+
+    canvas.installEventFilter(watcher := Watcher())
     times = []
     for _ in range(TURNS):
-        arrived, begin = is_new(), time.perf_counter()
-        QTest.keyClick(target, Qt.Key.Key_Right, getattr(target, "page_modifier", Qt.KeyboardModifier.NoModifier))
-        _until(arrived)
-        painted.repaint()
+        before, begin = position(), time.perf_counter()
+        QTest.keyClick(target, Qt.Key.Key_Right, modifier)
+        _until(lambda before=before: abs(painted[-1] - before - 10) < 0.01)
         times.append(time.perf_counter() - begin)
+    canvas.removeEventFilter(watcher)
     return statistics.median(times)
 
 
 def _until(condition):
-    from PySide6.QtWidgets import QApplication
-
     deadline = time.monotonic() + 300
     while not condition():
         QApplication.processEvents()
@@ -41,8 +52,6 @@ def _until(condition):
 
 
 def _our_window():
-    from PySide6.QtWidgets import QApplication, QDockWidget
-
     from tests.support.window import User
     from workbench.gui import application, warm_up
 
@@ -58,11 +67,7 @@ def _our_window():
 def _our_turn_time(user):
     traces = user.panel.traces
 
-    def is_new():
-        before = traces.page
-        return lambda: traces.page is not before
-
-    return _turn_time(traces, is_new, traces)
+    return _turn_time(traces, Qt.KeyboardModifier.NoModifier, lambda: traces.limits[0], traces)
 
 
 def ours(path):
@@ -73,7 +78,9 @@ def ours(path):
     user.desk.cursor.select(["meg"])
     for band in ("unfiltered", "filtered"):
         if band == "filtered":
-            user.desk.adjust(api.Recording, api.filter_recording, lambda _: {"highpass": 1, "lowpass": 40})
+            user.desk.adjust(
+                api.Recording, api.filter_recording, lambda _: {"highpass": 1, "lowpass": 40}
+            )
         for count in (306, 40):
             user.panel.change(count=count)
             user.panel.go_to(0)
@@ -87,25 +94,35 @@ def ours(path):
 def peer(path):
     """The better of reading pages on demand and of preparing all of them in memory first."""
     import mne
-    from PySide6.QtCore import Qt
 
+    warnings.simplefilter("ignore")
     mne.set_log_level("error")
     mne.viz.set_browser_backend("qt")
     raw, figures = mne.io.read_raw_fif(path).pick("meg").load_data(), {}
     for band, edges in [("unfiltered", {}), ("filtered", {"highpass": 1, "lowpass": 40})]:
         for count in (306, 40):
             for precompute in (False, True):
-                browser = raw.plot(duration=10, n_channels=count, precompute=precompute, use_opengl=False, splash=False, **edges)
+                browser = raw.plot(
+                    duration=10,
+                    n_channels=count,
+                    precompute=precompute,
+                    use_opengl=False,
+                    splash=False,
+                    **edges,
+                )
                 browser.resize(*SIZE)
                 settled = time.monotonic() + 1
-                _until(lambda b=browser, p=precompute, s=settled: b.mne.data_precomputed >= p and time.monotonic() > s)
-                browser.page_modifier = Qt.KeyboardModifier.ShiftModifier
-
-                def is_new(state=browser.mne):
-                    before = state.t_start
-                    return lambda: state.t_start > before + 9.9
-
-                seconds = _turn_time(browser, is_new, browser.mne.view.viewport())
+                _until(
+                    lambda b=browser, p=precompute, s=settled: (
+                        b.mne.data_precomputed >= p and time.monotonic() > s
+                    )
+                )
+                seconds = _turn_time(
+                    browser,
+                    Qt.KeyboardModifier.ShiftModifier,
+                    lambda b=browser: b.mne.t_start,
+                    browser.mne.view.viewport(),
+                )
                 figures[f"{band} {count}"] = min(seconds, figures.get(f"{band} {count}", seconds))
                 browser.close()
     return figures
@@ -116,7 +133,7 @@ def whole_job(path):
     from workbench import api
 
     user, begin = _our_window(), time.perf_counter()
-    user.desk.open(Path(path))
+    open_path(user.desk, Path(path))
     _until(lambda: user.panel and user.panel.traces.page)
     user.panel.traces.repaint()
     first_page = time.perf_counter() - begin

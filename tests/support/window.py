@@ -9,6 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QToolButton
 from shiboken6 import isValid
 
+from workbench.gui.opening import open_path
 from workbench.gui.window import MainWindow
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -57,7 +58,7 @@ class User:
         return [shown.item(row).text() for row in range(shown.count())]
 
     def open(self, path):
-        self.desk.open(path)
+        open_path(self.desk, path)
         self.wait()
 
     def click(self, widget, at=None, modifiers=PLAIN):

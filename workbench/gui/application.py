@@ -31,6 +31,8 @@ def prepare_qt() -> None:
 def configure(application: QApplication) -> None:
     application.setApplicationName("MEG Workbench")
     application.setStyle("Fusion")
+    # By default a busy worker keeps the interpreter for 5 ms after each call into Qt.
+    sys.setswitchinterval(0.0005)
 
 
 def _collect_garbage() -> None:
@@ -44,6 +46,7 @@ def run_window(path: Path | None, on_shown: Callable[[object], object] | None = 
     prepare_qt()
     application = QApplication(sys.argv[:1])
     configure(application)
+    from workbench.gui.opening import open_path
     from workbench.gui.warm_up import warm_up
     from workbench.gui.window import MainWindow
 
@@ -61,7 +64,7 @@ def run_window(path: Path | None, on_shown: Callable[[object], object] | None = 
             on_shown(window)
         threading.Thread(target=Job("Warm up", warm_up).run, daemon=True).start()
         if path:
-            window.desk.open(path)
+            open_path(window.desk, path)
 
     sys.excepthook = report
     signal.signal(signal.SIGINT, lambda *_: window.close())

@@ -4,11 +4,14 @@ from collections.abc import Iterable
 
 from PySide6.QtCore import QObject, Signal
 
+from workbench.core.data import Array
+
 
 class Cursor(QObject):
     """`latency` is the time in an average and `moment` the time in the recording, both in seconds.
 
-    `channels` are the terms of a channel selection; none means all.
+    `channels` are the terms of a channel selection; none means all. `point` is a place in the MRI
+    frame, once there has been one.
     """
 
     moved = Signal()
@@ -18,6 +21,7 @@ class Cursor(QObject):
         super().__init__(parent)
         self.latency = 0.0
         self.moment = 0.0
+        self.point: Array | None = None
         self.channels: tuple[str, ...] = ()
 
     def set_latency(self, seconds: float) -> None:
@@ -29,6 +33,10 @@ class Cursor(QObject):
         if seconds != self.moment:
             self.moment = float(seconds)
             self.moved.emit()
+
+    def set_point(self, xyz: Array) -> None:
+        self.point = xyz
+        self.moved.emit()
 
     def select(self, terms: Iterable[str]) -> None:
         terms = tuple(terms)

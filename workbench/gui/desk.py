@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from workbench import api, places
+from workbench import api
 from workbench.core.data import Array, Averages, Dipoles, Evoked, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, WorkbenchError
@@ -20,7 +20,7 @@ from workbench.gui.workers import Failed, Then, Worker
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
-from workbench.study.store import DATABASE, Change, is_study
+from workbench.study.store import Change
 
 T = TypeVar("T")
 
@@ -180,33 +180,15 @@ class Desk(QObject):
         if job.cancelled:
             self.message.emit("info", f"{job.title} was cancelled. Nothing has changed.")
 
-    def open(self, path: Path) -> None:
-        """Open a study, or add a file to the open one. A first file starts a new study."""
-        folder = path.parent if path.name == DATABASE else path
-        if is_study(folder):
-            self._open_study(folder)
-        elif self.study:
-            self.edit(f"Open {path.name}", lambda edit: _add_file(edit, path), self.reveal)
-            remember_path(path)
-        else:
-            # Read first, so that a bad file leaves no empty study behind.
-            title = f"Read {path.name}"
-            self.worker.submit(
-                title, lambda: api.info(path), lambda _: self._start_with(path), self.complain
-            )
-
-    def _start_with(self, path: Path) -> None:
-        if not self.study:
-            self.create(places.new_study_folder(path.name.partition(".")[0] or "Study"))
-        if self.study:
-            self.open(path)
-
     def create(self, folder: Path) -> None:
         self._switch_to(lambda: api.Study.create(folder))
-        if self.study and self.study.folder == folder.resolve():
-            self.message.emit("info", f"The study is saved at each change, in {folder}")
 
-    def _open_study(self, folder: Path) -> None:
+    def say_where_saved(self) -> None:
+        if self.study:
+            remember_path(self.study.folder)
+            self.message.emit("info", f"The study is saved at each change, in {self.study.folder}")
+
+    def open_study(self, folder: Path) -> None:
         if not (self.study and self.study.folder == folder.resolve()):
             self._switch_to(lambda: api.Study.open(folder))
 
@@ -219,10 +201,13 @@ class Desk(QObject):
         self.close_study()
         self.study, self.graph, self.view = study, study.graph, study.setting("view", {})
         self.focus = Focus(self.view)
-        remember_path(study.folder)
+        if study.history:
+            remember_path(study.folder)
         self.cursor.set_latency(self.view.get("latency", 0.0))
         self.cursor.set_moment(self.view.get("moment", 0.0))
         self.cursor.select(self.view.get("channels", ()))
+        point = self.view.get("point")
+        self.cursor.point = None if point is None else np.array(point)
         last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
         if last and "latency" not in self.view:  # A script made it.
             self.select(last)
@@ -238,6 +223,7 @@ class Desk(QObject):
                 "latency": cursor.latency,
                 "moment": cursor.moment,
                 "channels": cursor.channels,
+                "point": None if cursor.point is None else cursor.point.tolist(),
             }
             try:
                 self.study.set_setting("view", self.view | self.focus.state() | place)
@@ -257,19 +243,6 @@ class Desk(QObject):
         self.close_study()
         self._save_timer.stop()
         self.worker.close()
-
-
-def _add_file(edit: Edit, path: Path) -> Item:
-    """Read a file, with the step that nearly everyone takes next."""
-    item = edit.run(api.read, path)
-    content = edit.result(item)
-    if isinstance(content, api.Recording) and len(content.sensors.of_kind("stim")):
-        edit.run(api.find_events, item)
-    if isinstance(content, Averages) and all(
-        each.baseline is None and each.start < 0 < each.times[-1] for each in content.conditions
-    ):
-        edit.run(api.set_baseline, item)
-    return item
 
 
 def _peak_latency(evoked: Evoked) -> float:

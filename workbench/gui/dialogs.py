@@ -8,7 +8,8 @@ from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 from workbench.gui.preferences import preferences
 
 MEG_FILES = (
-    "MEG files (*.fif *.fif.gz *.meg4 *.sqd *.con c,rf* e,rf* *.dip *.bdip *.csv);;All files (*)"
+    "MEG and MRI files (*.nii *.nii.gz *.mgz *.surf *.dcm *.zip *.tar *.tar.* *.fif *.fif.gz "
+    "*.meg4 *.sqd *.con c,rf* e,rf* *.dip *.bdip *.csv);;All files (*)"
 )
 
 
@@ -33,7 +34,9 @@ def ask_folder(parent: QWidget, title: str, start: Path | None = None) -> Path |
 
 def ask_output(parent: QWidget, title: str, name: str, endings: Iterable[str]) -> Path | None:
     """A file to write, with one of the `endings`. The user has agreed to replace what is there."""
-    filters = {f"{ending[1:].upper()} (*{ending})": ending for ending in endings}
+    filters = {
+        f"{ending.lstrip('.-').upper() or 'Folder'} (*{ending})": ending for ending in endings
+    }
     safe = "".join(letter if letter.isalnum() or letter in " -_" else "_" for letter in name)
     text, chosen = QFileDialog.getSaveFileName(
         parent, title, str(Path(_last_folder(), safe)), ";;".join(filters)

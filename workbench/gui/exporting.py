@@ -15,6 +15,9 @@ _USUAL_SUFFIXES = {
     "covariance": "-cov",
     "projections": "-proj",
     "transform": "-trans",
+    "coregistration": "-trans",
+    "forward": "-fwd",
+    "source-space": "-src",
 }
 
 

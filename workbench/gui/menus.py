@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QMessageBox
 from workbench import __version__, api, places
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
+from workbench.gui.opening import open_path
 from workbench.gui.preferences import preferences, recent_paths
 from workbench.gui.theme import theme
 from workbench.gui.tree import StudyTree
@@ -37,7 +38,7 @@ class Menus(QObject):
         bar = window.menuBar()
         file = bar.addMenu("&File")
         file.addAction(self.open_file)
-        file.addAction(make("Open &study or CTF folder…", self.ask_folder, "Ctrl+Shift+O"))
+        file.addAction(make("Open a &study or folder…", self.ask_folder, "Ctrl+Shift+O"))
         refilled(file.addMenu("Open &recent"), self._fill_recent)
         file.addAction(make("Open the &demo", self.open_demo))
         file.addSeparator()
@@ -86,25 +87,27 @@ class Menus(QObject):
 
     def ask_file(self) -> None:
         if path := dialogs.ask_file(self._window, "Open a file", dialogs.MEG_FILES):
-            self._desk.open(path)
+            open_path(self._desk, path)
 
     def ask_folder(self) -> None:
         if path := dialogs.ask_folder(
-            self._window, "Open a study or a CTF folder", places.studies_folder()
+            self._window,
+            "Open a study, or a CTF, DICOM or FreeSurfer folder",
+            places.studies_folder(),
         ):
-            self._desk.open(path)
+            open_path(self._desk, path)
 
     def open_demo(self) -> None:
         from workbench.demo import build_demo
 
         desk = self._desk
         desk.worker.submit(
-            "Simulate the demo", build_demo, lambda built: desk.open(built[0]), desk.complain
+            "Simulate the demo", build_demo, lambda built: open_path(desk, built[0]), desk.complain
         )
 
     def _fill_recent(self, menu: QMenu) -> None:
         for path in recent_paths():
-            entry(menu, str(path), partial(self._desk.open, path))
+            entry(menu, str(path), partial(open_path, self._desk, path))
 
     def _ask_study(self, title: str) -> Path | None:
         return dialogs.ask_output(self._window, title, "Study", [".study"])
@@ -112,6 +115,7 @@ class Menus(QObject):
     def _new_study(self) -> None:
         if folder := self._ask_study("New study"):
             self._desk.create(folder)
+            self._desk.say_where_saved()
 
     def _save_as(self) -> None:
         if folder := self._ask_study("Save the study as"):
@@ -119,7 +123,7 @@ class Menus(QObject):
             self._desk.command(
                 "Copy the study",
                 lambda study: study.copy_to(folder),
-                lambda _: self._desk.open(folder),
+                lambda _: open_path(self._desk, folder),
             )
 
     def _switch_theme(self) -> None:

@@ -21,6 +21,11 @@ _ICONS = {
     "dipoles": "arrow-top-right-thick",
     "covariance": "grid",
     "table": "table",
+    "anatomy": "brain",
+    "coregistration": "head-dots-horizontal-outline",
+    "head-model": "head-outline",
+    "source-space": "dots-hexagon",
+    "source-map": "gradient-horizontal",
     "transform": "axis-arrow",
 }
 _NUMBER = Qt.ItemDataRole.UserRole

@@ -13,6 +13,7 @@ from workbench.gui.activity import Activity
 from workbench.gui.desk import Desk
 from workbench.gui.forms.pane import FormPane
 from workbench.gui.menus import Menus
+from workbench.gui.opening import open_path
 from workbench.gui.panels.average import AveragePanel
 from workbench.gui.panels.browse import BrowsePanel
 from workbench.gui.panels.dipoles import DipolesPanel
@@ -160,7 +161,7 @@ class MainWindow(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         for url in event.mimeData().urls():
             if url.isLocalFile():
-                self.desk.open(Path(url.toLocalFile()))
+                open_path(self.desk, Path(url.toLocalFile()))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         preferences().setValue("geometry", self.saveGeometry())

@@ -2,30 +2,32 @@
 
 import numpy as np
 
-from workbench.core.jit import kernel
+from workbench.core.jit import inlined, kernel
 from workbench.core.record import Array
+
+
+@inlined
+def _ordered(bits: int) -> int:
+    """Turns a double's bits into an integer of the same order, NaNs at the ends, and back.
+
+    Extremes of integers vectorise; those of doubles do not, unless NaNs are ignored.
+    """
+    return bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF)
 
 
 @kernel
 def ranges(data: Array, offsets: Array, length: int) -> Array:
     """Peak-to-peak amplitudes (trials, channels); NaN where a sample is not finite."""
-    out = np.empty((len(offsets), len(data)))
-    lanes = 16
-    low, high, total = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    out, ends, bits = np.empty((len(offsets), len(data))), np.empty(2, np.int64), data.view(np.int64)
     for channel in range(len(data)):
         for trial in range(len(offsets)):
-            values = data[channel, offsets[trial] : offsets[trial] + length]
-            low[:], high[:], total[:] = values[0], values[0], 0.0
-            # Several running extremes side by side vectorise; a single one does not.
-            for at in range(0, length, lanes):
-                part = values[at : at + lanes]
-                for lane in range(len(part)):
-                    value = part[lane]
-                    low[lane] = value if value < low[lane] else low[lane]
-                    high[lane] = value if value > high[lane] else high[lane]
-                    total[lane] += value
-            finite = np.isfinite(total.sum())
-            out[trial, channel] = high.max() - low.min() if finite else np.nan
+            values = bits[channel, offsets[trial] : offsets[trial] + length]
+            low = high = _ordered(values[0])
+            for at in range(len(values)):
+                low, high = min(low, _ordered(values[at])), max(high, _ordered(values[at]))
+            ends[0], ends[1] = _ordered(low), _ordered(high)
+            span = ends.view(np.float64)[1] - ends.view(np.float64)[0]
+            out[trial, channel] = span if np.isfinite(span) else np.nan
     return out
 
 

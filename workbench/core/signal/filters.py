@@ -101,8 +101,8 @@ def convolve_segments(data: Array, taps: Array, chosen: Array, start: int, stop:
             adjacent = rows[-1] - rows[0] == len(rows) - 1
             some = slice(rows[0], rows[-1] + 1) if adjacent else rows  # A slice is not copied.
             with np.errstate(invalid="ignore"):  # Rows with gaps are done again below.
-                whole[some] = np.isfinite(data[some].sum(axis=1))
                 out[some] = convolve(data[some])
+            whole[some] = np.isfinite(out[some, 0])  # An FFT spreads one NaN over all.
 
     spread(filter_rows, len(wanted), 4 * _ROWS_AT_ONCE)
     alike: dict[bytes, list[int]] = {}

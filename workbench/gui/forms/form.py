@@ -24,7 +24,8 @@ from workbench.study.step import Step
 class StepForm(QWidget):
     """Runs `step` anew, or revises the item `revising`.
 
-    In a new run, the inputs and the parameters `time`, `condition` and `channels` follow the views,
+    In a new run, the inputs and the parameters `time`, `condition`, `channels` and `around` follow
+    the views,
     and the views follow them.
     """
 
@@ -132,6 +133,8 @@ class StepForm(QWidget):
         if self.revising or self._typing:
             return
         self.set_values({"channels": self.desk.cursor.channels})
+        if (point := self.desk.cursor.point) is not None:
+            self.set_values({"around": (point * 1e3).round(1).tolist()})
         with suppress(WorkbenchError):
             if (
                 self.step.subject

@@ -29,6 +29,7 @@ class Panel(QWidget):
     shows: ClassVar[tuple[type, ...]]
     step: ClassVar[str]
     maker: ClassVar[str] = ""
+    opens_files: ClassVar[bool] = False
     missing: ClassVar[str]
 
     def __init__(self, desk: Desk) -> None:
@@ -49,6 +50,10 @@ class Panel(QWidget):
     def restore(self) -> None:
         """Take up the settings in `desk.view`, which are another study's now."""
 
+    def caveats(self) -> list[str]:
+        """What the user must know about the view, beside the warnings of its results."""
+        return []
+
     def release(self) -> None:
         """Give back what Qt does not free by itself."""
 
@@ -68,7 +73,7 @@ class Workspace(QWidget):
         self._openers = holder(
             row(
                 button("Open a file…", menus.ask_file, primary=True),
-                button("Open a study…", menus.ask_folder),
+                button("Open a folder…", menus.ask_folder),
                 button("Try the demo", menus.open_demo),
             )
         )
@@ -135,7 +140,7 @@ class Workspace(QWidget):
         ready = bool(maker and maker.subject and any(map(self._desk.item, maker.subject.inputs)))
         self.next_button.setText(maker.title if maker else "")
         self.next_button.setVisible(ready and text == self.kind.missing)
-        self._openers.setVisible(not ready)
+        self._openers.setVisible(not ready or self.kind.opens_files)
         self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
         self.explanation.setText(text)
         self._pages.setCurrentWidget(self._empty)
@@ -155,6 +160,7 @@ class Workspace(QWidget):
             warnings = [
                 text for each in shown for link in desk.graph.chain(each) for text in link.warnings
             ]
+            warnings += self.panel.caveats() if self.panel and item else []
             self.notice.say("\n".join(list(dict.fromkeys(warnings))[-3:]))
 
     def release(self) -> None:

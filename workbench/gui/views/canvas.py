@@ -1,11 +1,12 @@
 """A view that paints itself, and the drawing helpers that such views share."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QPainter, QPainterPath, QPaintEvent, QPen
+from PySide6.QtGui import QColor, QFont, QPainter, QPainterPath, QPaintEvent, QPen, QPixmap
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from workbench.core.data import Array
@@ -116,3 +117,28 @@ def round_step(least: float) -> float:
 def ticks(low: float, high: float, most: float) -> Array:
     step = round_step((high - low) / max(most, 1))
     return np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1) * step + 0.0
+
+
+class Layer:
+    """A part of a canvas that is drawn again only when its `state`, or the canvas, has changed."""
+
+    def __init__(self, canvas: QWidget) -> None:
+        self._canvas, self._picture = canvas, QPixmap()
+        self._state: object = None
+
+    def paint(
+        self, painter: QPainter, state: object, draw: Callable[[QPainter], None], vector: bool
+    ) -> None:
+        """Covers the whole canvas, so it goes first."""
+        if vector:
+            draw(painter)
+            return
+        size, ratio = self._canvas.size(), self._canvas.devicePixelRatioF()
+        if (state := (state, size, ratio, theme.name)) != self._state:
+            self._state, self._picture = state, QPixmap(size * ratio)
+            self._picture.setDevicePixelRatio(ratio)
+            self._picture.fill(theme.colour("base"))
+            with QPainter(self._picture) as own:
+                own.setFont(painter.font())
+                draw(own)
+        painter.drawPixmap(0, 0, self._picture)

@@ -7,7 +7,8 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from workbench.core.data import Array
-from workbench.gui.views.canvas import pen, round_step, write
+from workbench.gui.views.canvas import Align, Canvas, pen, round_step, write
+from workbench.gui.views.export import Numbers
 
 # ColorBrewer's RdBu (Cynthia Brewer), reversed: blue is negative, or into the head.
 _BLUE_RED = [
@@ -21,19 +22,38 @@ _BLUE_RED = [
     "#d6604d",
     "#b2182b",
 ]
+# Viridis (Smith and van der Walt).
+_VIRIDIS = [
+    "#440154",
+    "#472d7b",
+    "#3b528b",
+    "#2c728e",
+    "#21918c",
+    "#28ae80",
+    "#5ec962",
+    "#addc30",
+    "#fde725",
+]
 _MOST_CONTOURS = 10
+
+
+def _mapped(names: list[str], shares: Array) -> Array:
+    anchors, stops = (
+        np.array([QColor(name).toTuple() for name in names]),
+        np.linspace(0, 1, len(names)),
+    )
+    channels = [np.interp(np.nan_to_num(shares), stops, part) for part in anchors.T]
+    return np.stack(channels, axis=-1).round().astype(np.uint8)
 
 
 def diverging(values: Array) -> Array:
     """RGBA bytes (..., 4) for `values` from -1 to 1."""
-    anchors = np.array([QColor(name).toTuple() for name in _BLUE_RED])
-    stops = np.linspace(-1, 1, len(anchors))
-    values = np.nan_to_num(values)
-    return (
-        np.stack([np.interp(values, stops, part) for part in anchors.T], axis=-1)
-        .round()
-        .astype(np.uint8)
-    )
+    return _mapped(_BLUE_RED, (values + 1) / 2)
+
+
+def sequential(values: Array) -> Array:
+    """RGBA bytes (..., 4) for `values` from 0 to 1."""
+    return _mapped(_VIRIDIS, values)
 
 
 def picture(rgba: Array) -> QImage:
@@ -78,3 +98,28 @@ def draw_field_bar(painter: QPainter, box: QRectF, scale: FieldScale) -> None:
     ]:
         write(painter, x, bar.bottom() + 9, text)
     write(painter, middle, bar.bottom() + 23, f"blue in, red out, step {scale.step:g} fT")
+
+
+class ColourBar(Canvas):
+    """The key to `sequential` colours."""
+
+    def __init__(self) -> None:
+        super().__init__("Colour bar")
+        self._range = "", 0.0, 1.0, ""
+        self.setFixedHeight(48)
+
+    def show_range(self, title: str, low: float, high: float, unit: str) -> None:
+        self._range = title, low, high, unit
+        self.update()
+
+    def draw(self, painter: QPainter, vector: bool) -> None:
+        title, low, high, unit = self._range
+        bar = QRectF(6, 19, self.width() - 12, 10)
+        painter.drawImage(bar, picture(sequential(np.linspace(0, 1, 128)[None])))
+        painter.setPen(pen("text"))
+        write(painter, bar.left(), 10, title, Align.AlignLeft)
+        write(painter, bar.left(), 39, f"{low:.3g}", Align.AlignLeft)
+        write(painter, bar.right(), 39, f"{high:.3g} {unit}", Align.AlignRight)
+
+    def numbers(self) -> Numbers:
+        return ["what", "lowest", "highest", "unit"], [self._range]

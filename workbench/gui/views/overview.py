@@ -6,7 +6,7 @@ from PySide6.QtGui import QMouseEvent, QPainter
 
 from workbench.core.data import Annotation, Array, Events
 from workbench.gui.theme import theme
-from workbench.gui.views.canvas import Align, Canvas, pen, polylines, write
+from workbench.gui.views.canvas import Align, Canvas, Layer, pen, polylines, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.widgets import tooltip
 
@@ -22,6 +22,7 @@ class Overview(Canvas):
         self.amplitude: Array = np.zeros(0)
         self.events: Events | None = None
         self.annotations: tuple[Annotation, ...] = ()
+        self._strip = Layer(self)
         self.setFixedHeight(36)
         self.setToolTip(
             tooltip("The whole recording: amplitude, events and bad spans. Click to go there.")
@@ -35,6 +36,13 @@ class Overview(Canvas):
         return QRectF(left, 2, max(right - left, 2), self.height() - 4)
 
     def draw(self, painter: QPainter, vector: bool) -> None:
+        state = self.duration, self.amplitude.tobytes(), self.events, self.annotations
+        self._strip.paint(painter, state, self._draw_strip, vector)
+        painter.setPen(pen("accent", 1.5))
+        painter.setBrush(theme.colour("accent", 0.18))
+        painter.drawRect(self._band(*self.page))
+
+    def _draw_strip(self, painter: QPainter) -> None:
         whole = self._band(0, self.duration)
         painter.fillRect(whole, theme.colour("grid"))
         if (self.amplitude > 0).any():
@@ -52,9 +60,6 @@ class Overview(Canvas):
                 painter.setPen(pen(theme.series(number)))
                 places = np.unique(self.x_of(self.events.onsets[self.events.codes == code]).round())
                 painter.drawLines([QLineF(x, 2, x, 8) for x in places.tolist()])
-        painter.setPen(pen("accent", 1.5))
-        painter.setBrush(theme.colour("accent", 0.18))
-        painter.drawRect(self._band(*self.page))
         painter.setPen(pen("muted"))
         write(painter, _LEFT - 6, self.height() / 2, "0 s", Align.AlignRight)
         write(

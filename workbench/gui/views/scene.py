@@ -1,4 +1,4 @@
-"""A 3D view in the head frame, in millimetres, that says why when it cannot draw."""
+"""A 3D view in millimetres (x right, y front, z up), that says why when it cannot draw."""
 
 from collections.abc import Callable
 from typing import Any
@@ -55,6 +55,8 @@ class Scene(QWidget):
         self.setMinimumSize(200, 160)
         self.exporter = Exporter(self, name, numbers, self._draw_for_svg)
         self.centre, self.radius = np.array([0.0, 10.0, 45.0]), 135.0
+        self._states: dict[str, object] = {}
+        self._actors: dict[str, list[Any]] = {}
         self._direction: Array | None = np.array(VIEWS["Left"], float)
         # Software rendering is slow: while the cursor moves, 2D views go first.
         self._timer = QTimer(self, singleShot=True, interval=25)
@@ -101,6 +103,46 @@ class Scene(QWidget):
     def redraw(self) -> None:
         self._timer.start()
 
+    def is_new(self, name: str, state: object) -> bool:
+        before, self._states[name] = self._states.get(name), state
+        return before != state
+
+    def part(self, name: str, state: object, make: Callable[[], list[Any]]) -> None:
+        """Make a part's actors anew if its `state` has changed. A false state means none."""
+        if self.is_new(name, state):
+            for actor in self._actors.pop(name, []):
+                self.plotter.remove_actor(actor, reset_camera=False)
+            self._actors[name] = make() if state else []
+
+    def add_surface(self, surface: Surface, colour: str | Array, opacity: float = 1.0) -> Any:
+        """In one colour, or with RGB bytes (vertices, 3)."""
+        mesh = mesh_of(surface)
+        mesh.point_data.active_normals = surface.normals()
+        paint = {"color": colour} if isinstance(colour, str) else {"scalars": colour, "rgb": True}
+        actor = self.plotter.add_mesh(
+            mesh,
+            opacity=opacity,
+            ambient=0.2,
+            diffuse=0.8,
+            culling=opacity < 1 and "back",
+            reset_camera=False,
+            **paint,
+        )
+        actor.prop.interpolation = "gouraud"
+        return actor
+
+    def add_dots(self, xyz: Array, colour: str | Array, size: float) -> Any:
+        """Points (n, 3) in metres, in one colour or with RGBA bytes (n, 4), `size` pixels wide."""
+        paint = (
+            {"color": colour}
+            if isinstance(colour, str)
+            else {"scalars": colour[:, :3], "rgb": True}
+        )
+        size *= self.devicePixelRatioF()
+        return self.plotter.add_points(
+            xyz * 1e3, point_size=size, lighting=False, reset_camera=False, **paint
+        )
+
     def look_from(self, direction: Array | tuple[float, ...]) -> None:
         self._direction = np.array(direction, float)
         self.redraw()
@@ -120,22 +162,6 @@ class Scene(QWidget):
         plotter.renderer.ResetCameraClippingRange()
         plotter.suppress_rendering = False
         plotter.render()
-
-    def mark_sides(self, left: Array, right: Array, front: Array) -> None:
-        """Letters at these places (mm). What stands in front of one hides it."""
-        from vtkmodules.vtkRenderingCore import vtkBillboardTextActor3D
-
-        for text, place in [("L", left), ("R", right), ("Nose", front)]:
-            actor = vtkBillboardTextActor3D()
-            actor.SetInput(text)
-            actor.SetPosition(*place)
-            style = actor.GetTextProperty()
-            style.SetFontSize(round((16 if len(text) == 1 else 12) * self.devicePixelRatioF()))
-            style.SetBold(len(text) == 1)
-            style.SetColor(*theme.colour("text").getRgbF()[:3])  # type: ignore[index]
-            style.SetJustificationToCentered()
-            style.SetVerticalJustificationToCentered()
-            self.plotter.add_actor(actor, name=f"side {text}", reset_camera=False)
 
     def _draw_for_svg(self, painter: QPainter) -> None:
         painter.drawPixmap(self.rect(), self.grab())

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Signal
-from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPixmap, QWheelEvent
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.layout import sites, tiles
 from workbench.gui.theme import theme
-from workbench.gui.views.canvas import Align, pen, polylines, round_step, small_font, write
+from workbench.gui.views.canvas import Align, Layer, pen, polylines, round_step, small_font, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.lasso import LassoCanvas
 from workbench.gui.widgets import tooltip
@@ -42,7 +42,7 @@ class SensorLayout(LassoCanvas):
         self.overlays: list[Overlay] = []
         self.time, self.gain = 0.0, 1.0
         self.enlarged: Array | None = None
-        self._cache: tuple[object, QPixmap] | None = None
+        self._waveforms, self._shown = Layer(self), object()
         self.setMinimumSize(300, 260)
 
     def show_overlays(
@@ -51,12 +51,9 @@ class SensorLayout(LassoCanvas):
         """Draw the channels `rows`, by default all."""
         if self.sensors is None or sensors.coils is not self.sensors.coils:
             self._places, self._tile = tiles(sensors)
-        self.sensors, self.overlays, self._cache, self.sites = (
-            sensors,
-            overlays,
-            None,
-            sites(sensors),
-        )
+        self.sensors, self.overlays, self.sites = sensors, overlays, sites(sensors)
+        self._shown = object()
+
         self._drawn = [site if rows is None else site[np.isin(site, rows)] for site in self.sites]
         self._span = (
             min(each.times[0] for each in overlays),
@@ -106,13 +103,7 @@ class SensorLayout(LassoCanvas):
     def draw(self, painter: QPainter, vector: bool) -> None:
         if not self.sensors:
             return
-        key = self.size(), self.devicePixelRatioF()
-        if vector:
-            self._draw_waveforms(painter, self.sensors)
-        else:
-            if not self._cache or self._cache[0] != key:
-                self._cache = key, self._rendered(self.sensors)
-            painter.drawPixmap(0, 0, self._cache[1])
+        self._waveforms.paint(painter, (self._shown, self.gain), self._draw_waveforms, vector)
         share = float(np.interp(self.time, self._span, [0, 1]))
         for site, box in enumerate(self._boxes()):
             if self.is_selected(site):
@@ -126,16 +117,9 @@ class SensorLayout(LassoCanvas):
             )
         self.draw_lasso(painter)
 
-    def _rendered(self, sensors: Sensors) -> QPixmap:
-        picture = QPixmap(self.size() * self.devicePixelRatioF())
-        picture.setDevicePixelRatio(self.devicePixelRatioF())
-        picture.fill(theme.colour("base"))
-        with QPainter(picture) as painter:
-            painter.setFont(small_font(self))
-            self._draw_waveforms(painter, sensors)
-        return picture
-
-    def _draw_waveforms(self, painter: QPainter, sensors: Sensors) -> None:
+    def _draw_waveforms(self, painter: QPainter) -> None:
+        sensors = self.sensors
+        assert sensors
         for box in self._boxes():
             painter.fillRect(box, theme.colour("grid", 0.6))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -220,10 +204,7 @@ class SensorLayout(LassoCanvas):
             )
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        self.gain, self._cache = (
-            float(np.clip(self.gain * 1.25 ** (event.angleDelta().y() / 120), 0.1, 20)),
-            None,
-        )
+        self.gain = float(np.clip(self.gain * 1.25 ** (event.angleDelta().y() / 120), 0.1, 20))
         self.update()
 
     def numbers(self) -> Numbers:

@@ -52,8 +52,8 @@ def trace_image(
     from workbench.gui.views.trace_kernels import paint_envelope
 
     columns, rows = envelope.low.shape[1], max(round(height * ratio), 1)
-    # Drawn column by column, so that each stroke is contiguous in memory.
-    pixels = np.full((columns, rows), background.rgb(), np.uint32)
+    image = QImage(columns, rows, QImage.Format.Format_RGB32)
+    image.fill(background)
     paint_envelope(
         envelope.low,
         envelope.high,
@@ -63,10 +63,8 @@ def trace_image(
         float(place.reach * ratio),
         np.array(place.colours, np.uint32),
         float(ratio),
-        pixels,
+        np.frombuffer(image.bits(), np.uint32).reshape(rows, columns),
     )
-    image = QImage(columns, rows, QImage.Format.Format_RGB32)
-    np.frombuffer(image.bits(), np.uint32).reshape(rows, columns)[:] = pixels.T
     image.setDevicePixelRatio(ratio)
     return image
 

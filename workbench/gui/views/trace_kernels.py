@@ -1,4 +1,4 @@
-"""The inner loops of drawing traces."""
+"""The inner loops of drawing traces. Unsigned indices spare numba its test for negative ones."""
 
 import numpy as np
 
@@ -14,23 +14,25 @@ def extend_envelope(data: Array, left: float, per_column: float, low: Array, hig
     NaN samples are passed over, because comparisons with them are false.
     """
     last = data.shape[1] - 1
-    first_column = max(int(-left / per_column), 0)
-    end_column = min(int((last - left) / per_column) + 1, low.shape[1])
+    first = max(int(-left / per_column), 0)
+    count = max(min(int((last - left) / per_column) + 1, low.shape[1]) - first, 0)
+    edges = np.minimum(np.maximum(left + (first + np.arange(count + 1)) * per_column, 0.0), last)
+    below, above = np.floor(edges).astype(np.uint64), np.ceil(edges).astype(np.uint64)
+    shares, one = edges - np.floor(edges), np.uint64(1)
     for row in range(len(data)):
-        values = data[row]
-        for column in range(first_column, end_column):
-            begin = min(max(left + column * per_column, 0.0), last)
-            end = min(max(left + (column + 1) * per_column, 0.0), last)
-            least, most = low[row, column], high[row, column]
-            for edge in (begin, end):
-                at = int(edge)
-                value = values[at] + (values[min(at + 1, last)] - values[at]) * (edge - at)
+        values, lows, highs = data[row], low[row, first:], high[row, first:]
+        entering = values[below[0]] + (values[above[0]] - values[below[0]]) * shares[0]
+        for column in range(count):
+            least, most, at, end = lows[column], highs[column], above[column], below[column + 1]
+            leaving = values[end] + (values[above[column + 1]] - values[end]) * shares[column + 1]
+            for value in (entering, leaving):
                 least = value if value < least else least
                 most = value if value > most else most
-            for value in values[int(np.ceil(begin)) : int(end) + 1]:
-                least = value if value < least else least
-                most = value if value > most else most
-            low[row, column], high[row, column] = least, most
+            while at <= end:
+                least = values[at] if values[at] < least else least
+                most = values[at] if values[at] > most else most
+                at += one
+            lows[column], highs[column], entering = least, most, leaving
 
 
 @kernel
@@ -45,27 +47,35 @@ def paint_envelope(
     width: float,
     image: Array,
 ) -> None:
-    """Blend each row into `image` (columns, height) of 0xAARRGGBB, with soft ends.
+    """Blend each row into `image` (height, columns) of 0xAARRGGBB.
 
     A value lands at `middle - gain * (value - level)`, at most `reach` pixels from the middle.
+    Strokes are measured in 256ths of a pixel, which gives them soft ends.
     """
-    height = image.shape[1]
-    for column in range(len(image)):
-        pixels = image[column]
-        for row in range(len(low)):
-            if not low[row, column] <= high[row, column]:
-                continue
-            up = min(max(gains[row] * (high[row, column] - levels[row]), -reach), reach)
-            down = min(max(gains[row] * (low[row, column] - levels[row]), -reach), reach)
-            top = min(max(middles[row] - up - width / 2, 0.0), height)
-            bottom = min(max(middles[row] - down + width / 2, 0.0), height)
-            colour = np.int64(colours[row])
-            opacity = (colour >> 24) * 256 / 255
-            red_blue, green = colour & 0xFF00FF, colour & 0xFF00
-            for y in range(int(top), int(np.ceil(bottom))):
-                share = np.int64(opacity * (min(y + 1.0, bottom) - max(float(y), top)))
-                old = np.int64(pixels[y])
-                pixels[y] = (
+    count, floor = image.shape[1], float(len(image))
+    tops, bottoms = np.empty(count, np.int32), np.empty(count, np.int32)
+    for row in range(len(low)):
+        lows, highs, gain, level, middle = (
+            low[row],
+            high[row],
+            gains[row],
+            levels[row],
+            middles[row],
+        )
+        for k in range(count):
+            drawn = lows[k] <= highs[k]
+            up = min(max(gain * (highs[k] - level), -reach), reach) if drawn else 0.0
+            down = min(max(gain * (lows[k] - level), -reach), reach) if drawn else width
+            tops[k] = 256 * min(max(middle - up - width / 2, 0.0), floor)
+            bottoms[k] = 256 * min(max(middle - down + width / 2, 0.0), floor)
+        colour = np.int64(colours[row])
+        opacity, red_blue, green = (colour >> 24) * 256 // 255, colour & 0xFF00FF, colour & 0xFF00
+        for k in range(count):
+            top, bottom, x = np.int64(tops[k]), np.int64(bottoms[k]), np.uint64(k)
+            for y in range(top >> 8, (bottom + 255) >> 8):
+                share = opacity * max(min(256 * y + 256, bottom) - max(256 * y, top), 0) >> 8
+                old = np.int64(image[np.uint64(y), x])
+                image[np.uint64(y), x] = (
                     0xFF000000
                     | ((red_blue * share + (old & 0xFF00FF) * (256 - share)) >> 8) & 0xFF00FF
                     | ((green * share + (old & 0xFF00) * (256 - share)) >> 8) & 0xFF00

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QToolTip
 from workbench.core.data import Annotation, Array, Events
 from workbench.core.data.kinds import KINDS
 from workbench.gui.theme import theme
-from workbench.gui.views.canvas import Align, Canvas, pen, round_step, ticks, write
+from workbench.gui.views.canvas import Align, Canvas, Layer, pen, round_step, ticks, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.page import Page, page_rows
 from workbench.gui.views.trace_image import Placement, draw_trace_lines, trace_image
@@ -57,6 +57,7 @@ class TraceView(Canvas):
         self.span: tuple[float, float] | None = None
         self._image: QImage | None = None
         self._pressed_at: float | None = None
+        self._margins = Layer(self)
         self.setMinimumSize(300, 160)
 
     def show_page(self, page: Page, look: Look) -> None:
@@ -80,8 +81,10 @@ class TraceView(Canvas):
         return np.array([request.start, request.start + request.length]) / request.recording.sfreq
 
     def x_of(self, time: float) -> float:
-        begin, end = self.limits
-        return float(_LABELS + (time - begin) / (end - begin) * self.box.width())
+        assert self.page
+        request = self.page.request
+        share = (float(time) * request.recording.sfreq - request.start) / request.length
+        return _LABELS + share * (self.width() - _LABELS - _SCALE_BARS)
 
     def time_at(self, x: float) -> float:
         return float(np.interp(x, [self.box.left(), self.box.right()], self.limits))
@@ -109,7 +112,7 @@ class TraceView(Canvas):
                 levels[number] = (low + high) / 2 if low <= high else 0.0
                 gains[number] = 0.8 * height / (high - low) if low < high else 0.0
         inks = [
-            colours[t.kind] if good[t.row] and good[list(t.reference)].all() else bad
+            colours[t.kind] if good[t.row] and all(good[row] for row in t.reference) else bad
             for t in traces
         ]
         middles = (np.array(look.lanes) + 0.5) * height
@@ -120,7 +123,9 @@ class TraceView(Canvas):
     def draw(self, painter: QPainter, vector: bool) -> None:
         if not self.page:
             return
-        box = self.box
+        box, request = self.box, self.page.request
+        state = self.look, request.traces, request.recording.sensors.bads
+        self._margins.paint(painter, state, self._draw_margins, vector)
         if vector:
             draw_trace_lines(painter, self.page.envelope, self._placement(self.page), box)
         else:
@@ -131,8 +136,6 @@ class TraceView(Canvas):
                 )
             painter.drawImage(box, self._image)
         self._draw_axis(painter)
-        self._draw_labels(painter, self.page)
-        self._draw_scale_bars(painter, self.page)
         painter.setClipRect(box.adjusted(-1, -_TOP, 1, 0))
         self._draw_annotations(painter)
         self._draw_events(painter)
@@ -140,13 +143,19 @@ class TraceView(Canvas):
             painter.fillRect(self._band(*self.span), theme.colour("accent", 0.14))
         self._draw_line(painter, self.time, pen("cursor", 1.5))
 
+    def _draw_margins(self, painter: QPainter) -> None:
+        assert self.page
+        self._draw_labels(painter, self.page)
+        self._draw_scale_bars(painter, self.page)
+
     def _band(self, begin: float, end: float) -> QRectF:
         left, right = (min(max(self.x_of(time), -9), self.width() + 9) for time in (begin, end))
         return QRectF(left, _TOP, max(right - left, 1), self.box.height())
 
     def _draw_line(self, painter: QPainter, time: float, style: QPen) -> None:
         painter.setPen(style)
-        painter.drawLine(self._band(time, time).topLeft(), self._band(time, time).bottomLeft())
+        x = min(max(self.x_of(time), -9), self.width() + 9)
+        painter.drawLine(QPointF(x, _TOP), QPointF(x, self.height() - _AXIS))
 
     def _draw_axis(self, painter: QPainter) -> None:
         box = self.box

@@ -204,7 +204,6 @@ class BrowsePanel(Panel):
         samples, sfreq = self._samples, self.recording.sfreq
         self.settings.start = samples.start / sfreq
         self.overview.page = samples.start / sfreq, samples.stop / sfreq
-        self.overview.update()
         self.desk.remember("browse", asdict(self.settings))
         self._request_page()
 
@@ -230,7 +229,10 @@ class BrowsePanel(Panel):
     def follow_cursor(self) -> None:
         recording, moment, span = self.recording, self.desk.cursor.moment, self.traces.span
         self.traces.time = moment
+        if self.pager.is_waiting and self.traces.page:  # All this is done when the page is here.
+            return
         self.traces.update()
+        self.overview.update()
         with QSignalBlocker(self.time_box):
             self.time_box.setValue(moment)
         self.map.follow(recording, self._samples, round(moment * recording.sfreq))

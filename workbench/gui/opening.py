@@ -1,0 +1,63 @@
+"""Bringing files and studies onto the desk."""
+
+import shutil
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from workbench import api, places
+from workbench.gui.desk import Desk
+from workbench.gui.preferences import remember_path
+from workbench.study.edit import Edit
+from workbench.study.graph import Item
+from workbench.study.store import DATABASE, is_study
+
+
+def open_path(desk: Desk, path: Path, **options: Any) -> None:
+    """Open a study, or add a file to the open one. A first file starts a new study.
+
+    `options` are those of the step that reads files.
+    """
+    folder = path.parent if path.name == DATABASE else path
+    if is_study(folder):
+        desk.open_study(folder)
+        return
+    is_first = desk.study is None
+    if is_first:
+        desk.create(places.new_study_folder(path.name.partition(".")[0] or "Study"))
+
+    def opened(item: Item) -> None:
+        remember_path(path)
+        if is_first:
+            desk.say_where_saved()
+        desk.reveal(item)
+        # Scanning the triggers of a long recording must not hold up its first page.
+        if item.holds(api.Recording) and len(desk.result(item).sensors.of_kind("stim")):
+            desk.command(api.find_events.title, lambda study: study.run(api.find_events, item))
+
+    def failed(text: str) -> None:
+        if is_first:
+            _discard_unused_study(desk)
+        desk.complain(text)
+
+    desk.edit(f"Open {path.name}", partial(_read, path, options), opened, failed)
+
+
+def _read(path: Path, options: dict[str, Any], edit: Edit) -> Item:
+    item = edit.run(api.read, path, **options)
+    content = edit.result(item)
+    if isinstance(content, api.Averages) and all(
+        each.baseline is None and each.start < 0 < each.times[-1] for each in content.conditions
+    ):
+        edit.run(api.set_baseline, item)
+    return item
+
+
+def _discard_unused_study(desk: Desk) -> None:
+    if desk.study and not desk.study.history and not desk.worker.jobs:
+        folder = desk.study.folder
+        desk.close_study()
+        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            folder.parent.rmdir()  # Only if it is empty.
