@@ -19,6 +19,7 @@ from workbench.core.data import (
     Epochs,
     Events,
     Evoked,
+    Forward,
     Points,
     Projection,
     Projections,
@@ -65,6 +66,7 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.files import read
 from workbench.steps.head import head_model
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
+from workbench.steps.sources import forward, morph, sensitivity, source_space
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
 from workbench.study.step import STEPS, Step, step
@@ -100,6 +102,7 @@ __all__ = [
     "Evoked",
     "FieldMapper",
     "FileError",
+    "Forward",
     "HeadModel",
     "InputError",
     "Item",
@@ -133,6 +136,7 @@ __all__ = [
     "find_events",
     "find_peaks",
     "fit_dipole",
+    "forward",
     "head_model",
     "import_events",
     "info",
@@ -140,14 +144,17 @@ __all__ = [
     "list_rejections",
     "mark_bad",
     "merge_runs",
+    "morph",
     "noise_covariance",
     "progress",
     "read",
     "record",
     "resample",
     "select",
+    "sensitivity",
     "set_baseline",
     "set_projections",
+    "source_space",
     "spectrum",
     "step",
     "suggest_bads",

@@ -11,8 +11,11 @@ from workbench.core.data import (
     Covariance,
     Dipoles,
     Events,
+    Forward,
     Projections,
     Recording,
+    SourceMap,
+    SourceSpace,
     Table,
     Transform,
 )
@@ -24,8 +27,11 @@ from workbench.io import (
     events,
     fif,
     fif_outline,
+    forward,
     freesurfer,
     head_models,
+    source_maps,
+    sources,
     volumes,
 )
 from workbench.io.dicom import read_dicom
@@ -45,6 +51,10 @@ def _write_coregistration(result: Coregistration, path: Path) -> None:
     fif.write_transform(result.head_to_mri, path)
 
 
+def _read_csv(path: Path) -> SourceMap | Dipoles:
+    return source_maps.read_csv(path) if source_maps.is_map_table(path) else dipoles.read_csv(path)
+
+
 WRITERS: dict[type, dict[str, Writer]] = {
     Recording: {".fif": write_recording, ".fif.gz": write_recording},
     Averages: {".fif": fif.write_averages, ".fif.gz": fif.write_averages},
@@ -59,6 +69,9 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".fif": annotations.write_fif,
     },
     HeadModel: {".head": head_models.write_head_model},
+    SourceSpace: {".fif": sources.write_source_space, ".fif.gz": sources.write_source_space},
+    Forward: {".fif": forward.write_forward, ".fif.gz": forward.write_forward},
+    SourceMap: {".csv": source_maps.write_csv, ".stc": source_maps.write_stc},
     Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,
@@ -71,13 +84,16 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".dip": dipoles.read_dip,
     ".bdip": dipoles.read_bdip,
     ".head": head_models.read_head_model,
-    ".csv": dipoles.read_csv,
+    ".csv": _read_csv,
+    ".stc": source_maps.read_stc,
 }
 _FIF_READERS: dict[int, Callable[[Path], Any]] = {
     fif_outline.EVOKED_BLOCK: fif.read_averages,
+    forward.FORWARD_BLOCK: forward.read_forward,
     fif_outline.BEM_BLOCK: freesurfer.read_bem,
     fif_outline.COVARIANCE_BLOCK: fif.read_covariance,
     fif_outline.PROJECTION_BLOCK: fif.read_projections,
+    sources.SOURCE_SPACE_BLOCK: sources.read_source_space,
 }
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 

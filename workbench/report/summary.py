@@ -14,9 +14,12 @@ from workbench.core.data import (
     Covariance,
     Dipoles,
     Events,
+    Forward,
     Projections,
     Recording,
     Sensors,
+    SourceMap,
+    SourceSpace,
     Table,
     Transform,
 )
@@ -176,6 +179,46 @@ def _(head: HeadModel) -> Facts:
         known["subject"] = head.anatomy.name
         known |= {"caveat": head.anatomy.caveat} if head.anatomy.caveat else {}
     return known
+
+
+def _source_facts(sources: SourceSpace) -> Facts:
+    return {
+        "subject": sources.anatomy.name,
+        "space": "cortex" if sources.vertices else "volume",
+        "sources": len(sources),
+        **({"left_and_right": list(map(len, sources.vertices))} if sources.vertices else {}),
+        "spacing_mm": round(sources.spacing * 1e3, 2) or None,
+        **({} if sources.areas is None else {"area_cm2": round(float(sources.areas.sum()) * 1e4)}),
+        **({"caveat": sources.anatomy.caveat} if sources.anatomy.caveat else {}),
+    }
+
+
+@facts.register
+def _(sources: SourceSpace) -> Facts:
+    return {"kind": "source space", **_source_facts(sources)}
+
+
+@facts.register
+def _(forward: Forward) -> Facts:
+    return {
+        "kind": "forward model",
+        **({"head_model": forward.model, "left_out": forward.left_out} if forward.model else {}),
+        "n_channels": len(forward.channels),
+        "compensation_grade": forward.grade,
+        "orientation": "fixed" if forward.fixed else "free",
+        **_source_facts(forward.sources),
+    }
+
+
+@facts.register
+def _(source_map: SourceMap) -> Facts:
+    return {
+        "kind": "source map",
+        "title": source_map.title,
+        "range": [float(source_map.values.min()), float(source_map.values.max())],
+        "unit": source_map.unit,
+        **_source_facts(source_map.sources),
+    }
 
 
 def _spelt(value: Any) -> str:

@@ -13,6 +13,7 @@ from workbench.steps import (
     files,
     head,
     quality,
+    sources,
 )
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "files",
     "head",
     "quality",
+    "sources",
 ]

@@ -12,7 +12,7 @@ from workbench.core.data.geometry import Digitization, Frame, Points, Surface, T
 from workbench.core.data.operators import Compensation, Projection, Projections
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.sensors import Sensors
-from workbench.core.data.sources import SourceMap, SourceSpace
+from workbench.core.data.sources import Forward, SourceMap, SourceSpace
 from workbench.core.data.table import Table
 from workbench.core.record import Array, record
 
@@ -33,6 +33,7 @@ __all__ = [
     "Epochs",
     "Events",
     "Evoked",
+    "Forward",
     "Frame",
     "Hemisphere",
     "Points",

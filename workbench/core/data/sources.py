@@ -1,7 +1,16 @@
-"""Where sources may be, and values at those places."""
+"""Where sources may be, what the sensors see of them, and values at those places."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from workbench.core.data.anatomy import Anatomy
+from workbench.core.data.geometry import Transform
+from workbench.core.data.sensors import Sensors
+from workbench.core.errors import InputError
 from workbench.core.record import Array, record
+
+HEMISPHERES = ("lh", "rh")
 
 
 @record("source-space")
@@ -10,7 +19,9 @@ class SourceSpace:
 
     On a cortex, `vertices` holds the rising vertex numbers of the left and the right white
     surface, in the order of `positions`; `normals` (n, 3) and `areas` (n,) are those of the patch
-    that each source stands for. On a lattice there are none of these.
+    that each source stands for. `patches` gives, for each vertex of each surface, the vertex of
+    its patch's source, even if that source was left out since. On a lattice there are none of
+    these. A map file gives no surfaces, and an .stc file no positions either: they are NaN.
     """
 
     anatomy: Anatomy
@@ -19,9 +30,25 @@ class SourceSpace:
     vertices: tuple[Array, ...] = ()
     normals: Array | None = None
     areas: Array | None = None
+    patches: tuple[Array, ...] = ()
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def by_hemisphere(self, values: Array) -> list[Array]:
+        """`values` (n, ...) of a cortex as those of the left and those of the right."""
+        return np.split(values, [len(self.vertices[0])])
+
+    def pick(self, kept: Array) -> "SourceSpace":
+        """The sources that the mask `kept` (n,) marks."""
+        masks = self.by_hemisphere(kept) if self.vertices else []
+        return replace(
+            self,
+            positions=self.positions[kept],
+            vertices=tuple(each[mask] for each, mask in zip(self.vertices, masks, strict=True)),
+            normals=None if self.normals is None else self.normals[kept],
+            areas=None if self.areas is None else self.areas[kept],
+        )
 
 
 @record("source-map")
@@ -32,3 +59,43 @@ class SourceMap:
     values: Array
     title: str
     unit: str = ""
+
+
+@record("forward")
+class Forward:
+    """The lead field `gain` (sources, 3, channels) of unit moments along the head frame's axes.
+
+    It is in T or T/m per A·m, single precision, compensated to `grade` and not projected. A file
+    of fixed orientation gives (sources, 1, channels), for moments along the sources' normals.
+    `channels` are among `sensors`, which hold the head position. `model` names the conductor, and
+    `left_out` counts the sources that were outside the inner skull or too near to it.
+    """
+
+    sources: SourceSpace
+    sensors: Sensors
+    channels: tuple[str, ...]
+    gain: Array
+    head_to_mri: Transform
+    model: str = ""
+    grade: int = 0
+    left_out: int = 0
+
+    @property
+    def fixed(self) -> bool:
+        return self.gain.shape[1] == 1
+
+    @property
+    def positions(self) -> Array:
+        """The sources (n, 3) in the head frame."""
+        return self.head_to_mri.inverse().move(self.sources.positions, "mri")
+
+    @property
+    def normals(self) -> Array:
+        """The sources' normals (n, 3) in the head frame."""
+        if self.sources.normals is None:
+            raise InputError("Sources on a lattice have no normal. Use free orientations.")
+        return self.head_to_mri.inverse().rotate(self.sources.normals, "mri")
+
+    def normal_gain(self) -> Array:
+        """The lead field (sources, channels) of unit moments along the normals."""
+        return self.gain[:, 0] if self.fixed else np.einsum("nk,nkc->nc", self.normals, self.gain)

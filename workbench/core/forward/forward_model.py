@@ -1,0 +1,100 @@
+"""The lead field of a whole source space."""
+
+import numpy as np
+
+from workbench.core.anatomy.source_space import MARGIN, depths, inner_skull
+from workbench.core.data import Array, Sensors, SourceSpace, Surface, Transform
+from workbench.core.data.kinds import MEG
+from workbench.core.data.sources import Forward
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import progress, reporting_to, stage, warn
+from workbench.core.forward.conductor import LeadField, head_coils
+from workbench.core.forward.head_model import HeadModel
+
+_SOURCES_AT_ONCE = 1024
+_MOST_BYTES = 2e9
+_USUAL_LOSS = 0.2
+# A lattice made with the same margin must not lose points to rounding.
+_ROUNDING = 1e-7
+
+
+def forward_model(
+    sensors: Sensors,
+    sources: SourceSpace,
+    head: HeadModel,
+    head_to_mri: Transform,
+    margin: float = MARGIN,
+) -> Forward:
+    """For every MEG channel with a known coil, and the sources `margin` (m) inside the skull."""
+    rows = _modelled_rows(sensors)
+    coils, to_head = head_coils(sensors, rows), head_to_mri.inverse()
+    head.conductor.region(coils)  # Refuses a conductor that does not suit the helmet.
+    positions = to_head.move(sources.positions, "mri")
+    kept = np.ones(len(sources), bool)
+    with stage(0, 0.1):
+        for skull in _skulls(sources, head, head_to_mri):
+            if (depths(skull, coils.centres) > 0).any():
+                raise InputError("Sensors lie inside the skull. Check the coregistration.")
+            kept &= depths(skull, positions) >= margin - _ROUNDING
+    _check_kept(kept, margin, len(rows))
+    positions = positions[kept]
+    gain = np.empty((len(positions), 3, len(rows)), np.float32)
+    with stage(0.1, 0.5):
+        field = LeadField(head.conductor, sensors, rows)
+    for first in range(0, len(positions), _SOURCES_AT_ONCE):
+        progress(0.5 + first / len(positions) / 2)
+        part = slice(first, first + _SOURCES_AT_ONCE)
+        with reporting_to(None):
+            gain[part] = field.lead(positions[part])
+    if not np.isfinite(gain).all():
+        raise InputError("The field of some sources is not finite. Check the coregistration.")
+    return Forward(
+        sources.pick(kept),
+        sensors,
+        sensors.names_of(rows),
+        gain,
+        head_to_mri,
+        head.title,
+        sensors.compensation.grade if sensors.compensation else 0,
+        int((~kept).sum()),
+    )
+
+
+def _modelled_rows(sensors: Sensors) -> Array:
+    rows = sensors.of_kind(*MEG, with_bads=True)
+    known = sensors.coils.counts[rows] > 0
+    if not known.any():
+        raise InputError("The measurement has no MEG channel with a known coil.")
+    if not known.all():
+        names = listing(sensors.names_of(rows[~known]))
+        warn(f"The position or coil type of {names} is unknown: left out of the forward model.")
+    return rows[known]
+
+
+def _skulls(sources: SourceSpace, head: HeadModel, head_to_mri: Transform) -> list[Surface]:
+    """The subject's inner skull, and the conductor's if that is another, in the head frame."""
+    skulls: list[Surface] = []
+    for anatomy, transform in [(sources.anatomy, head_to_mri), (head.anatomy, head.head_to_mri)]:
+        if anatomy and transform and "inner_skull" in anatomy.surfaces:
+            skull = inner_skull(anatomy).transformed(transform.inverse())
+            if not (skulls and np.array_equal(skull.xyz, skulls[0].xyz)):
+                skulls.append(skull)
+    if not skulls:
+        warn(f"{sources.anatomy.name} has no inner skull, so no source was checked against it.")
+    return skulls
+
+
+def _check_kept(kept: Array, margin: float, channels: int) -> None:
+    where = f"outside the inner skull or within {margin * 1e3:g} mm of it"
+    if not kept.any():
+        raise InputError(f"All sources lie {where}. Check that both are of the same head.")
+    if (size := 12 * int(kept.sum()) * channels) > _MOST_BYTES:
+        raise InputError(
+            f"The lead field of {kept.sum()} sources would take {size / 1e9:.1f} GB. "
+            "Choose a wider spacing."
+        )
+    if 1 - kept.mean() > _USUAL_LOSS:
+        warn(
+            f"{(~kept).sum()} of {len(kept)} sources lie {where}, and were left out. "
+            "Check that the sources and the skull are of the same head."
+        )

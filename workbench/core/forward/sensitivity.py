@@ -1,0 +1,46 @@
+"""How well the sensors see each source (Hillebrand and Barnes 2002)."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from workbench.core.data import Array, Projection, SourceMap
+from workbench.core.data.operators import removed_subspace
+from workbench.core.data.sources import Forward
+from workbench.core.errors import InputError
+
+Measure = Literal["free", "normal", "lost"]
+
+
+def sensitivity_map(
+    forward: Forward, columns: Array, measure: Measure, projections: Sequence[Projection], name: str
+) -> SourceMap:
+    """The map for the channels `columns` of `forward`, which are of one type, called `name`.
+
+    "free" is the norm of the projected field of a unit source in its best orientation, and
+    "normal" of one along the normal; both are relative to the best-seen source. "lost" is the
+    share of that norm which the projections take: along the normal, or on a lattice in the
+    orientation that is best seen without them.
+    """
+    if measure == "free" and forward.fixed:
+        raise InputError("This forward model has fixed orientations. Use the measure 'normal'.")
+    free = measure == "free" or (measure == "lost" and forward.sources.normals is None)
+    gain = (forward.gain if free else forward.normal_gain()[:, None])[..., columns].astype(float)
+    basis = removed_subspace(projections, [forward.channels[column] for column in columns])
+    removed = gain @ basis
+    whole = gain @ gain.transpose(0, 2, 1)
+    left = whole - removed @ removed.transpose(0, 2, 1)
+    if measure != "lost":
+        norms = np.sqrt(np.linalg.eigvalsh(left)[:, -1].clip(0))
+        title = f"Sensitivity of {name}, {measure} orientation"
+        return SourceMap(forward.sources, norms / (norms.max() or 1), title)
+    if not basis.size:
+        raise InputError(
+            f"No projection acts on the {name}, so nothing is lost. "
+            "Give a measurement that has projections, or a projection file."
+        )
+    powers, directions = (each[..., -1] for each in np.linalg.eigh(whole))
+    remaining = np.einsum("ni,nij,nj->n", directions, left, directions)
+    kept = np.divide(remaining, powers, out=np.ones(len(powers)), where=powers > 0).clip(0, 1)
+    return SourceMap(forward.sources, 1 - np.sqrt(kept), f"Share lost to projections, {name}")
