@@ -66,6 +66,7 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.files import read
 from workbench.steps.head import head_model
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
+from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, morph, sensitivity, source_space
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
@@ -150,6 +151,7 @@ __all__ = [
     "read",
     "record",
     "resample",
+    "segment",
     "select",
     "sensitivity",
     "set_baseline",

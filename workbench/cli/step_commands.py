@@ -2,12 +2,11 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from workbench.core.errors import FileError
 from workbench.core.record import RECORD_TAGS
 from workbench.io import formats
-from workbench.io.files import check_writable
 from workbench.report.summary import summary
 from workbench.study.parameter import Parameter
 from workbench.study.step import Step
@@ -25,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
             )
         else:
             parser.add_argument(parameter.flag, **options, **_shape(parameter))
-    endings = ", ".join(formats.WRITERS.get(step.returns, ()))  # type: ignore[arg-type]
+    writers = formats.WRITERS.get(step.returns, ())  # type: ignore[arg-type]
+    endings = ", ".join(ending or "none for a folder" for ending in writers)
     text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
@@ -64,20 +64,28 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
     arguments = {name: value for name, value in vars(options).items() if name in step.parameters}
     output = options.output
     if output:  # Refuse before the work, not after it.
-        check_writable(output, options.overwrite)
+        kind = cast(type, step.returns)
+        formats.check_output(kind, output, options.overwrite)
         if step.returns in RECORD_TAGS:
             formats.writer_for(step.returns, output)
         for name, value in arguments.items():
             parameter = step.parameters[name]
             for member in parameter.members(value):
                 if parameter.is_file_input(member) or parameter.plain is Path:
-                    _refuse_to_replace(Path(member), output)
+                    _refuse_to_replace(Path(member), formats.outputs(kind, output))
     result = step(**arguments)
     if output:
         formats.write(result, output, options.overwrite)
     return summary(result)
 
 
-def _refuse_to_replace(source: Path, output: Path) -> None:
-    if source.exists() and output.exists() and source.samefile(output):
-        raise FileError(f"{output} is an input, and inputs are never written. Choose another name.")
+def _refuse_to_replace(source: Path, outputs: list[Path]) -> None:
+    """`outputs` are as `formats.outputs` gives them. An input folder's files are inputs too."""
+    for output in outputs:
+        if not (source.exists() and output.exists()):
+            continue
+        in_folder = len(outputs) > 1 and output.is_file()
+        if source.samefile(output) or (in_folder and source.resolve() in output.resolve().parents):
+            raise FileError(
+                f"{output} is an input, and inputs are never written. Choose another name."
+            )

@@ -52,12 +52,10 @@ def _made(path: Path) -> Path:
     return path
 
 
-def _write_volume(volume: Volume, origin: Array, path: Path) -> None:
-    """`origin` (3,) is where the scanner has the origin of the volume's frame."""
+def _write_volume(volume: Volume, to_scanner: Array, path: Path) -> None:
     import nibabel
 
-    affine = volume.affine.copy()
-    affine[:3, 3] += origin
+    affine = to_scanner @ volume.affine
     affine[:3] *= 1e3
     data = volume.data
     if data.dtype not in (np.uint8, np.int16, np.int32):
@@ -80,7 +78,7 @@ def _conformed(t1: Volume) -> Volume:
     return Volume(data.round().astype(np.uint8), affine)
 
 
-def _write_surface(xyz: Array, triangles: Array, origin: Array, path: Path) -> None:
+def _write_surface(xyz: Array, triangles: Array, to_scanner: Array, path: Path) -> None:
     from nibabel.freesurfer import write_geometry
 
     volume_info = {
@@ -89,20 +87,22 @@ def _write_surface(xyz: Array, triangles: Array, origin: Array, path: Path) -> N
         "filename": _T1,
         "volume": [_CONFORMED_SIDE] * 3,
         "voxelsize": [1.0] * 3,
-        **dict(zip(("xras", "yras", "zras"), _CONFORMED_AXES.T, strict=True)),
-        "cras": origin * 1e3,
+        **dict(
+            zip(("xras", "yras", "zras"), (to_scanner[:3, :3] @ _CONFORMED_AXES).T, strict=True)
+        ),
+        "cras": to_scanner[:3, 3] * 1e3,
     }
     write_geometry(_made(path), xyz * 1e3, triangles, "created by MEG Workbench", volume_info)
 
 
-def _write_hemisphere(cortex: Hemisphere, side: str, origin: Array, folder: Path) -> None:
+def _write_hemisphere(cortex: Hemisphere, side: str, to_scanner: Array, folder: Path) -> None:
     from nibabel.freesurfer import write_annot, write_morph_data
 
     places = {"white": cortex.white.xyz, "pial": cortex.pial, "inflated": cortex.inflated}
     places["sphere.reg"] = None if cortex.sphere is None else cortex.sphere * 0.1
     for name, xyz in places.items():
         if xyz is not None:
-            _write_surface(xyz, cortex.white.triangles, origin, folder / f"surf/{side}.{name}")
+            _write_surface(xyz, cortex.white.triangles, to_scanner, folder / f"surf/{side}.{name}")
     if cortex.curvature is not None:
         write_morph_data(
             folder / f"surf/{side}.curv", cortex.curvature, len(cortex.white.triangles)
@@ -115,10 +115,10 @@ def _write_hemisphere(cortex: Hemisphere, side: str, origin: Array, folder: Path
         write_annot(path, cortex.labels, colours, list(cortex.label_names))
 
 
-def _write_talairach(to_mni: Transform, origin: Array, path: Path) -> None:
+def _write_talairach(to_mni: Transform, to_scanner: Array, path: Path) -> None:
     """The file leads from the scanner to MNI305, in mm."""
-    matrix = np.linalg.solve(MNI305_TO_MNI152, to_mni.matrix)[:3]
-    matrix[:, 3] = (matrix[:, 3] - matrix[:, :3] @ origin) * 1e3
+    matrix = np.linalg.solve(MNI305_TO_MNI152, to_mni.matrix @ np.linalg.inv(to_scanner))[:3]
+    matrix[:, 3] *= 1e3
     rows = "\n".join(" ".join(f"{value:.8f}" for value in row) for row in matrix)
     text = f"MNI Transform File\n\nTransform_Type = Linear;\nLinear_Transform =\n{rows};\n"
     _made(path).write_text(text, encoding="ascii", newline="\n")
@@ -136,23 +136,23 @@ def write_folder(anatomy: Anatomy, folder: Path) -> None:
     """Write all that is known of the head into a new `folder`."""
     if not (anatomy.t1 or anatomy.surfaces or anatomy.cortex):
         raise InputError(f"{anatomy.name} has no volume and no surface to write.")
-    origin = anatomy.to_scanner.matrix[:3, 3] if anatomy.to_scanner else np.zeros(3)
+    to_scanner = anatomy.to_scanner.matrix if anatomy.to_scanner else np.eye(4)
     (folder / "bem").mkdir(parents=True)
     for name, surface in anatomy.surfaces.items():
-        _write_surface(surface.xyz, surface.triangles, origin, folder / _SURFACES[name])
+        _write_surface(surface.xyz, surface.triangles, to_scanner, folder / _SURFACES[name])
     if anatomy.t1:
         conformed = _conformed(anatomy.t1)
-        _write_volume(conformed, origin, folder / _T1)
+        _write_volume(conformed, to_scanner, folder / _T1)
         if conformed is not anatomy.t1:
-            _write_volume(anatomy.t1, origin, folder / _ORIGINAL)
+            _write_volume(anatomy.t1, to_scanner, folder / _ORIGINAL)
     if anatomy.parcellation:
-        _write_volume(anatomy.parcellation, origin, folder / _LABELS)
+        _write_volume(anatomy.parcellation, to_scanner, folder / _LABELS)
     if anatomy.to_mni:
-        _write_talairach(anatomy.to_mni, origin, folder / _TALAIRACH)
+        _write_talairach(anatomy.to_mni, to_scanner, folder / _TALAIRACH)
     if anatomy.landmarks:
         _write_landmarks(anatomy.landmarks, folder / f"bem/{folder.name}-fiducials.fif")
     for side, cortex in zip(("lh", "rh"), anatomy.cortex, strict=False):
-        _write_hemisphere(cortex, side, origin, folder)
+        _write_hemisphere(cortex, side, to_scanner, folder)
     files = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
     contents = json.dumps({"caveat": anatomy.caveat, "files": sorted(files)}, indent=2)
     (folder / _CONTENTS).write_text(contents + "\n", encoding="utf-8")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.data import (
+    Anatomy,
     Annotations,
     Averages,
     Coregistration,
@@ -34,13 +35,17 @@ from workbench.io import (
     sources,
     volumes,
 )
+from workbench.io.anatomy_folder import USUAL_FILES, read_folder, write_bem, write_folder
 from workbench.io.dicom import read_dicom
 from workbench.io.dicom_sources import is_archive
-from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, reading, writing
+from workbench.io.files import MNE_LOCK, check_writable, dicom_files, is_dicom, reading, writing
+from workbench.io.folders import check_folder, writing_folder
 from workbench.io.recordings import read_recording, write_recording
 from workbench.io.tables import write_table
 
 Writer = Callable[[Any, Path], None]
+FOLDER = ""
+"""Among the endings of `WRITERS`, this stands for a folder."""
 
 
 def _write_table(table: Table, path: Path) -> None:
@@ -58,6 +63,7 @@ def _read_csv(path: Path) -> SourceMap | Dipoles:
 WRITERS: dict[type, dict[str, Writer]] = {
     Recording: {".fif": write_recording, ".fif.gz": write_recording},
     Averages: {".fif": fif.write_averages, ".fif.gz": fif.write_averages},
+    Anatomy: {FOLDER: write_folder, ".fif": write_bem},
     Covariance: {".fif": fif.write_covariance},
     Projections: {".fif": fif.write_projections},
     Transform: {".fif": fif.write_transform},
@@ -146,7 +152,7 @@ def _read_folder(path: Path, series: str | None) -> Any:
     if any(path.glob("*.res4")):
         return read_recording(path, "ctf")
     if freesurfer.is_subject(path):
-        return freesurfer.read_subject(path)
+        return read_folder(path)
     runs = sorted(path.glob("[ce],rf*"))
     if len(runs) == 1 and (path / "config").is_file():
         return read_recording(runs[0], "4d")
@@ -190,16 +196,40 @@ def read_events(path: Path, recording: Recording) -> Events:
 
 def writer_for(kind: type, path: Path) -> Writer:
     writers = WRITERS.get(kind, {})
+    if FOLDER in writers and _names_folder(path):
+        return writers[FOLDER]
     for ending, writer in writers.items():
-        if path.name.lower().endswith(ending):
+        if ending and path.name.lower().endswith(ending):
             return writer
     if not writers:
         raise InputError(f"There is no file format for {kind.__name__.lower()}.")
-    raise InputError(f"The name {path.name!r} must end in one of: {', '.join(writers)}.")
+    endings, folder = ", ".join(filter(None, writers)), "be a folder's or " * (FOLDER in writers)
+    raise InputError(f"The name {path.name!r} must {folder}end in one of: {endings}.")
+
+
+def _names_folder(path: Path) -> bool:
+    """A folder's name may hold a dot, as in sub.01, but not an ending such as .nii."""
+    return path.is_dir() or not (path.suffix[1:].isalpha() and len(path.suffix) <= 5)
+
+
+def outputs(kind: type, path: Path) -> list[Path]:
+    """`path`, and if it is a folder the files in it that a result of `kind` would replace."""
+    if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
+        return [path, *(path / name for name in USUAL_FILES)]
+    return [path]
+
+
+def check_output(kind: type, path: Path, overwrite: bool) -> None:
+    """Refuse, before any work, a `path` to which a result of `kind` could not be written."""
+    if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
+        check_folder(path, USUAL_FILES, overwrite)
+    else:
+        check_writable(path, overwrite)
 
 
 def write(result: object, path: Path, overwrite: bool = False) -> None:
     """Write `result` in the format that the name's ending asks for, whole or not at all."""
     writer = writer_for(type(result), path)
-    with writing(path, overwrite) as scratch:
+    placing = writing_folder if writer is WRITERS[type(result)].get(FOLDER) else writing
+    with placing(path, overwrite) as scratch:
         writer(result, scratch)

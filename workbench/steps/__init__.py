@@ -13,6 +13,7 @@ from workbench.steps import (
     files,
     head,
     quality,
+    segmentation,
     sources,
 )
 
@@ -26,5 +27,6 @@ __all__ = [
     "files",
     "head",
     "quality",
+    "segmentation",
     "sources",
 ]
