@@ -136,7 +136,7 @@ def forward(
         )
     head_to_mri = _placement(anatomy, trans, head)
     with stage(0, 0.4):
-        model = head_model_of(sensors, sphere, bem, head_to_mri, head)
+        model = head_model_of(sensors, sphere, bem, trans or head_to_mri, head)
     if isinstance(subject, Anatomy):
         with stage(0.4, 0.6):
             subject = source_space.function(subject, kind, spacing, margin)

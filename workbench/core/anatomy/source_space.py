@@ -16,6 +16,8 @@ MARGIN = 0.005
 _SOURCES_AT_ONCE = 4000
 _POINTS_AT_ONCE = 20_000
 _WIDEST_SKULL = 0.4
+# Keeps a lattice's rays from running exactly through the sides of a regular mesh.
+_OFF_EDGES = np.array([2**0.5, 3**0.5, 0]) * 1e-9
 
 
 def edge_graph(surface: Surface) -> Any:
@@ -108,11 +110,22 @@ def inner_skull(anatomy: Anatomy) -> Surface:
     return skull
 
 
+def is_inside(skull: Surface, points: Array) -> Array:
+    """By the winding number, (n,). The nearest normal misleads where a mesh has a crease."""
+    from workbench.core.anatomy.source_space_kernels import add_crossings
+
+    order, windings = np.argsort(points[:, 0]), np.zeros(len(points), np.int64)
+    x, y, z = np.ascontiguousarray((points[order] + _OFF_EDGES).T)
+    add_crossings(x, y, z, np.ascontiguousarray(skull.xyz[skull.triangles], float), windings)
+    return windings[np.argsort(order)] != 0
+
+
 def depths(skull: Surface, points: Array) -> Array:
     """How far inside `skull` the `points` (n, 3) lie, (n,); negative outside."""
     index = MeshIndex(skull)
     parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
-    return np.concatenate([index.clearance(part)[0] for part in tracked(parts)])
+    distances = np.abs(np.concatenate([index.nearest(part).distances for part in tracked(parts)]))
+    return np.where(is_inside(skull, points), distances, -distances)
 
 
 def volume_space(anatomy: Anatomy, spacing: float, margin: float = MARGIN) -> SourceSpace:
@@ -121,6 +134,8 @@ def volume_space(anatomy: Anatomy, spacing: float, margin: float = MARGIN) -> So
     low, high = skull.xyz.min(axis=0) + margin, skull.xyz.max(axis=0) - margin
     x, y, z = map(np.arange, np.ceil(low / spacing), np.floor(high / spacing) + 1)
     nodes = spacing * np.stack(np.meshgrid(z, y, x, indexing="ij")[::-1], axis=-1).reshape(-1, 3)
+    if len(nodes):
+        nodes = nodes[is_inside(skull, nodes)]
     if len(nodes):
         nodes = nodes[depths(skull, nodes) >= margin]
     if not len(nodes):

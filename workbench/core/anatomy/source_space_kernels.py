@@ -1,4 +1,4 @@
-"""Farthest-point sampling of a graph (Moenning and Dodgson 2003, with Dijkstra's distances)."""
+"""Farthest-point sampling of a graph, and whether points are inside a mesh."""
 
 import heapq
 
@@ -37,3 +37,22 @@ def add_farthest(
                 if distance < distances[other]:
                     distances[other], owners[other] = distance, chosen
                     heapq.heappush(front, (distance, other))
+
+
+@kernel
+def add_crossings(x: Array, y: Array, z: Array, corners: Array, windings: Array) -> None:
+    """Count the triangles `corners` (m, 3, 3) above each point: +1 facing up, -1 facing down.
+
+    The points are sorted by `x`. Inside a closed surface the count is 1, and outside 0.
+    """
+    for triangle in range(len(corners)):
+        a, b, c = corners[triangle, 0], corners[triangle, 1], corners[triangle, 2]
+        first = np.searchsorted(x, min(a[0], b[0], c[0]))
+        for k in range(first, np.searchsorted(x, max(a[0], b[0], c[0]))):
+            ax, bx, cx = a[0] - x[k], b[0] - x[k], c[0] - x[k]
+            ay, by, cy = a[1] - y[k], b[1] - y[k], c[1] - y[k]
+            u, v, w = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
+            if (min(u, v, w) > 0 or max(u, v, w) < 0) and (u * a[2] + v * b[2] + w * c[2]) / (
+                u + v + w
+            ) > z[k]:
+                windings[k] += 1 if u > 0 else -1

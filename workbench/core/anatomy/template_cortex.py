@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.mesh import MeshIndex, enclosed_volume
-from workbench.core.anatomy.source_space import inner_skull, vertex_areas
+from workbench.core.anatomy.source_space import inner_skull, is_inside, vertex_areas
 from workbench.core.data import Anatomy, Array, Hemisphere, Surface
+from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked
 
@@ -20,7 +21,7 @@ _PITCHES = (0, -20, 20, -40, 40)
 _STIFFNESS = 0.02
 _WORST_FIT = 0.008
 _WORST_STRETCH = 1.5
-_PULL_WIDTH = 0.02
+_PUSH_WIDTH, _OVERSHOOT, _MOST_PUSHES = 0.02, 0.001, 100
 
 
 class MisfitError(InputError):
@@ -85,18 +86,15 @@ def _placed(hemisphere: Hemisphere, matrix: Array, skull: MeshIndex) -> Hemisphe
         each @ matrix[:, :3].T + matrix[:, 3] for each in (hemisphere.white.xyz, hemisphere.pial)
     )
     # A broad push at the point that sticks out farthest, again and again, keeps the folds whole.
-    for _ in tracked(range(_ROUNDS)):
-        found = skull.nearest(pial)
-        outside = np.flatnonzero(found.distances > 0)
+    for _ in tracked(range(_MOST_PUSHES)):
+        outside = pial[~is_inside(skull.surface, pial)]
         if not len(outside):
             return replace(hemisphere, white=replace(hemisphere.white, xyz=white), pial=pial)
-        while len(outside):
-            worst = outside[found.distances[outside].argmax()]
-            centre = pial[worst].copy()
-            push = found.normals[worst] * min(found.distances[worst] + 5e-4, _PULL_WIDTH / 2)
-            outside = outside[np.linalg.norm(pial[outside] - centre, axis=1) > 2 * _PULL_WIDTH]
-            for xyz in (white, pial):
-                xyz -= (
-                    np.exp(-((xyz - centre) ** 2).sum(axis=1) / _PULL_WIDTH**2 / 2)[:, None] * push
-                )
+        ways = skull.nearest(outside).points - outside
+        lengths = np.linalg.norm(ways, axis=1)
+        worst = lengths.argmax()
+        push = unit(ways[worst]) * min(lengths[worst] + _OVERSHOOT, _PUSH_WIDTH / 2)
+        for xyz in (white, pial):
+            squares = ((xyz - outside[worst]) ** 2).sum(axis=1, keepdims=True)
+            xyz += np.exp(-squares / _PUSH_WIDTH**2 / 2) * push
     raise MisfitError("The template cortex cannot be brought inside this inner skull.")
