@@ -31,7 +31,7 @@ def segment(
             minimum=30,
             maximum=110,
         ),
-    ] = 70,
+    ] = 65,
     skull_clearance: Annotated[
         float,
         Param(

@@ -8,6 +8,7 @@ from workbench.core.anatomy.mesh import MeshIndex, check_nested
 from workbench.core.anatomy.registration import moved, register
 from workbench.core.anatomy.segmentation import shells, tissues
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage, head_image
+from workbench.core.anatomy.segmentation.isosurface import isosurface
 from workbench.core.data import Anatomy, Array, Points, Surface, Transform, Volume
 from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.core.errors import InputError
@@ -48,7 +49,7 @@ def segmented(
     with stage(0.75, 0.85):
         if tissues.has_scalp(image, hull):
             head = tissues.head_field(image, hull, scalp_threshold)
-            face = tissues.isosurface(head, 1.0, SPACING * 4 / 3)
+            face = isosurface(head, 1.0, SPACING * 4 / 3)
         else:
             face = replace(template.skin(), xyz=moved(from_template, template.skin().xyz))
             caveat = caveat if ESTIMATED in caveat else f"{caveat} {ESTIMATED}".strip()
@@ -96,7 +97,7 @@ def _nested(
 def _check_scalp(rays: shells.Rays, inner: Array, skin: Array, scalp: Array) -> None:
     """Warn if the upper `skin`, as found, is implausibly near to the skull or far from it."""
     upper = rays.rise > 0
-    if (pushed := np.mean((scalp - skin)[upper] > 0.001)) > 0.03:
+    if (pushed := np.mean((scalp - skin)[upper] > 0.001)) > 0.015:
         warn(
             f"{pushed:.0%} of the upper scalp was moved out to make room for the skull. Check the "
             "outlines; lower the scalp threshold or the skull clearance if the head is not cut off."

@@ -10,8 +10,8 @@ from workbench.core.anatomy.registration import (
     brain_distance,
     coarsened,
     moved,
-    polynomials,
 )
+from workbench.core.anatomy.segmentation.bias import tissue_levels
 from workbench.core.data import Array, Volume
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, warn
@@ -66,36 +66,6 @@ def _check_coverage(imaged: Array) -> None:
         warn(f"About {missing:.0%} of the brain lies outside the volume; the surfaces end there.")
 
 
-def _white_level(image: Volume, expected: Array, prior: Array, middle: Array) -> Array:
-    """The brightness that white matter would have in each voxel: a cubic in the logarithm.
-
-    It is fitted first where the template has white matter, then where the image itself has.
-    """
-    brain = (prior < -0.003) & (image.data > 0)
-    values, expected = np.log(image.data[brain][::7]), expected[brain][::7]
-    terms = polynomials(image.positions(np.argwhere(brain)[::7]) - middle, 3)
-    white = expected > np.percentile(expected, 65)
-    # The ridge holds the fit where white matter is scarce, as in the cerebellum.
-    ridge = 2e-4 * np.diag(np.arange(terms.shape[1]) > 0)
-    for _ in range(8):
-        rows = terms[white]
-        weights = np.linalg.solve(rows.T @ rows + ridge * len(rows), rows.T @ values[white])
-        excess = values - terms @ weights
-        white = (excess > -0.1) & (excess < 0.3) & (expected > np.percentile(expected, 40))
-    coarse = np.array(image.data.shape) // 4 + 2
-    xyz = image.positions(np.indices(coarse).reshape(3, -1).T * 4)
-    fitted = terms @ weights
-    level = np.clip(polynomials(xyz - middle, 3) @ weights, *np.percentile(fitted, [0.5, 99.5]))
-    field = Volume(np.exp(level).reshape(coarse).astype(np.float32), np.diag([4.0, 4, 4, 1]))
-    return resampled(field, np.eye(4), image.data.shape, 1.0)
-
-
-def _grey_level(values: Array) -> float:
-    """The middle of three clusters of the brain's values: fluid, grey and white."""
-    centres = np.array([0.25, 0.65, 1.0])
-    return float(scipy.cluster.vq.kmeans(np.clip(values[::11], 0, 1.1), centres)[0][1])
-
-
 def head_image(t1: Volume, template: Volume, from_template: Array) -> HeadImage:
     """`from_template` (4, 4) is the registration of the brain-only `template` to `t1`."""
     affine, shape = _upright_grid(from_template)
@@ -114,6 +84,7 @@ def head_image(t1: Volume, template: Volume, from_template: Array) -> HeadImage:
     image = Volume(np.maximum(data - floor, 0).astype(np.float32), affine)
     middle, expected = moved(from_template, _MIDDLE), resampled(template, in_template, shape, 0.0)
     progress(0.8)
-    white, brain = _white_level(image, expected, prior, middle), prior < -0.003
+    brain = prior < -0.003
+    white, grey = tissue_levels(image, expected, brain)
     data, noise = image.data / white, float((raised - floor) / white[brain].mean())
-    return HeadImage(replace(image, data=data), _grey_level(data[brain]), noise, prior, middle)
+    return HeadImage(replace(image, data=data), grey, noise, prior, middle)

@@ -7,10 +7,10 @@ and cannot cross itself, and one with the greater radii lies outside the other.
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from workbench.core.anatomy.mesh import MeshIndex, icosphere
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
+from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.data.geometry import unit
 
@@ -32,10 +32,7 @@ class Rays:
         upright = unit(self._sphere.xyz * _PROPORTIONS)
         self.rise = upright[:, 2]
         self.directions = upright @ image.volume.affine[:3, :3].T / SPACING
-        triangles = self._sphere.triangles
-        sides = (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
-        joined = scipy.sparse.csr_array((np.ones(triangles.size), sides))
-        self._mean = scipy.sparse.diags_array(1 / joined.sum(axis=1)) @ joined
+        self._mean = neighbour_mean(self._sphere.triangles)
 
     def places(self, radii: Array) -> Array:
         """Positions (..., n, 3) for radii (..., n)."""
