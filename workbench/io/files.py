@@ -16,9 +16,9 @@ _SAMPLE_BYTES = 1 << 16
 _SAMPLES = 16
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
 _SUBJECT_PARTS = (
-    *("*.surf", "*-fiducials.fif", "bem/*.surf", "bem/watershed/*_surface"),
+    *("*.surf", "anatomy.json", "bem/*.surf", "bem/watershed/*_surface"),
     *(f"bem/*-{name}.fif" for name in ("bem", "head", "head-dense", "fiducials")),
-    *(f"mri/{name}.mgz" for name in ("T1", "orig", "brain", "aseg", "aparc+aseg")),
+    *(f"mri/{name}.mgz" for name in ("T1", "orig", "rawavg", "brain", "aseg", "aparc+aseg")),
     *(f"surf/?h.{name}" for name in ("white", "pial*", "inflated", "sphere.reg", "curv", "sulc")),
     *("mri/transforms/talairach.xfm", "label/?h.aparc.annot"),
 )

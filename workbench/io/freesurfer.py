@@ -1,6 +1,6 @@
 """FreeSurfer subjects and surfaces, and BEM surfaces in FIF."""
 
-import warnings
+import re
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -28,7 +28,8 @@ SURFACE_FILES = {
 _BEM_SURFACES = {4: "scalp", 3: "outer_skull", 1: "inner_skull"}
 _TRIANGLE_MAGIC = b"\xff\xff\xfe"
 _MRI_FRAME = 5
-_IN_SCANNER_FRAME = [2, 1]
+_IN_SCANNER_FRAME = b"\0\0\0\2\0\0\0\1"
+_FOOTER_BYTES = 8192
 _NAME_HINTS = {
     "inner_skull": "inner_skull",
     "outer_skull": "outer_skull",
@@ -62,28 +63,36 @@ def _surface(xyz: Array, triangles: Array) -> Surface:
     return facing_out(Surface(np.array(xyz, float), "mri", np.array(triangles, np.int64)))
 
 
+def _scanner_frame(footer: bytes) -> Transform | None:
+    """From surface RAS to the scanner, if a surface file's footer describes its volume."""
+    lines = dict(re.findall(rb"(valid|[xyzc]ras) *= *([^\n]*)", footer)[:5])
+    if not lines.get(b"valid", b"").startswith(b"1"):
+        return None
+    x, y, z, centre = (np.array(lines[b"%cras" % name].split(), float) for name in b"xyzc")
+    # Surface RAS takes a conformed volume's axes to point left, down and forward.
+    matrix, axes = np.eye(4), np.transpose([-x, z, -y])
+    if np.trace(axes) > 2:
+        matrix[:3, :3] = axes
+    matrix[:3, 3] = centre / 1e3
+    return Transform("mri", "scanner", matrix)
+
+
 def _read_geometry(path: Path) -> tuple[Surface, Transform | None]:
-    """The surface, and the way to the scanner's frame if the file's footer tells it."""
     from nibabel import freesurfer
 
     with reading(path, "a FreeSurfer surface"):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "No volume information|Unknown extension")
-            xyz, triangles, footer = freesurfer.read_geometry(path, read_metadata=True)
-        xyz, to_scanner = xyz / 1e3, None
-        if footer.get("valid", "").startswith("1"):
-            # Surface RAS takes the volume's axes to point left, down and forward.
-            matrix = np.eye(4)
-            matrix[:3, :3] = np.transpose([-footer["xras"], footer["zras"], -footer["yras"]])
-            matrix[:3, 3] = footer["cras"] / 1e3
-            if np.trace(matrix[:3, :3]) < 2:  # Not a conformed volume: keep the scanner's axes.
-                matrix[:3, :3] = np.eye(3)
-            to_scanner = Transform("mri", "scanner", matrix)
-        if list(footer.get("head", ()))[:2] == _IN_SCANNER_FRAME:
+        xyz, triangles = freesurfer.read_geometry(path)
+        # nibabel skips the footer of a surface that is in scanner coordinates.
+        with path.open("rb") as file:
+            start = len(file.readline()) + len(file.readline())
+            file.seek(start + 8 + 12 * (len(xyz) + len(triangles)))
+            footer = file.read(_FOOTER_BYTES)
+        xyz, to_scanner = xyz / 1e3, _scanner_frame(footer)
+        if footer.startswith(_IN_SCANNER_FRAME):
             if to_scanner is None:
                 raise FileError(
                     f"{path} is in scanner coordinates, but does not describe its volume. "
-                    "Convert it with mris_convert --to-tkr."
+                    "Save it again in surface RAS."
                 )
             xyz = to_scanner.inverse().move(xyz, "scanner")
         return _surface(xyz, triangles), to_scanner

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.core.anatomy.frames import MNI305_TO_MNI152
+from workbench.core.anatomy.mesh import unfolded
 from workbench.core.data import Anatomy, Array, Hemisphere, Points, Surface, Transform, Volume
 from workbench.core.data.geometry import unit
 from workbench.io.files import MNE_LOCK
@@ -62,6 +63,8 @@ def template() -> Anatomy:
                 np.array(stored["rr"], float), "mri", stored["tris"].astype(np.int64)
             )
         points = mne.io.read_fiducials(folder / "fsaverage-fiducials.fif", verbose="error")[0]
+    # As packaged, the skull base folds through itself.
+    surfaces["inner_skull"] = unfolded(surfaces["inner_skull"])
     landmarks = np.array(
         [point["r"] for point in sorted(points, key=lambda each: each["ident"])], float
     )

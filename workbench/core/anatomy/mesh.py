@@ -13,6 +13,8 @@ from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 
 _CANDIDATES = 16
+_MOST_SMOOTHINGS = 100
+_LEAST_FACING = 0.2
 
 
 class Nearest(NamedTuple):
@@ -69,6 +71,22 @@ def facing_out(surface: Surface) -> Surface:
     """The surface with its triangles turned, if they face inwards."""
     inverted = enclosed_volume(surface) < 0
     return replace(surface, triangles=surface.triangles[:, ::-1].copy()) if inverted else surface
+
+
+def unfolded(surface: Surface) -> Surface:
+    """A closed, roundish surface, smoothed just where it overhangs as seen from its centre."""
+    tails, heads = surface.triangles.ravel(), np.roll(surface.triangles, -1, axis=1).ravel()
+    sides = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)))
+    centre, counts = surface.xyz.mean(axis=0), sides.sum(axis=1)[:, None]
+    for _ in range(_MOST_SMOOTHINGS):
+        outward = unit(surface.xyz[surface.triangles[:, 0]] - centre)
+        folds = (unit(surface.area_vectors()) * outward).sum(axis=1) < _LEAST_FACING
+        if not folds.any():
+            break
+        near = sides @ np.bincount(surface.triangles[folds].ravel(), minlength=len(counts)) > 0
+        smooth = (surface.xyz + sides @ surface.xyz / counts) / 2
+        surface = replace(surface, xyz=np.where(near[:, None], smooth, surface.xyz))
+    return surface
 
 
 def is_closed(surface: Surface) -> bool:
