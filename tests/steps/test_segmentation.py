@@ -1,0 +1,241 @@
+"""Segmentation against FreeSurfer's surfaces, labels and transforms of two measured heads."""
+
+from dataclasses import replace
+
+import mne
+import nibabel
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from workbench import api
+from workbench.cli import main
+from workbench.core.anatomy.mesh import MeshIndex, check_nested, enclosed_volume, is_closed
+from workbench.core.feedback import reporting_to
+from workbench.io.template import mni152_file
+
+NESTED = ("scalp", "outer_skull", "inner_skull", "brain")
+
+
+def segmented(anatomy, **controls):
+    """From the T1 alone: the result, checked to be sound, and the warnings."""
+    with api.collecting_warnings() as warnings:
+        result = api.segment(api.Anatomy("head", anatomy.t1, anatomy.to_scanner), **controls)
+    check_nested({name: result.surfaces[name] for name in NESTED})
+    assert {len(result.surfaces[name].triangles) for name in NESTED} == {5120}
+    for name in ("face", "envelope"):
+        assert is_closed(result.surfaces[name])
+        assert enclosed_volume(result.surfaces[name]) > 0
+        assert len(result.surfaces[name].triangles) <= 150_000
+    return result, warnings
+
+
+def mm_to(surface, xyz):
+    return MeshIndex(surface).nearest(xyz).distances * 1e3
+
+
+def median_mm(ours, theirs, name):
+    """The greater of the two directions."""
+    a, b = ours.surfaces[name], theirs.surfaces[name]
+    return max(np.median(np.abs(mm_to(a, b.xyz))), np.median(np.abs(mm_to(b, a.xyz))))
+
+
+def labelled(subject):
+    return subject.parcellation.positions(np.argwhere(subject.parcellation.data > 0)[::23])
+
+
+def agreement(ours, subject):
+    brain = labelled(subject)
+    shifts = ours.to_mni.move(brain, "mri") - subject.to_mni.move(brain, "mri")
+    return {
+        **{name: median_mm(ours, subject, name) for name in NESTED[:3]},
+        "in_skull": np.mean(mm_to(ours.surfaces["inner_skull"], brain) < 0),
+        "in_brain": np.mean(mm_to(ours.surfaces["brain"], brain) < 0),
+        "mni": np.median(np.linalg.norm(shifts, axis=1)) * 1e3,
+    }
+
+
+@pytest.fixture
+def agrees(note_figure):
+    def agrees(ours, subject):
+        figures = agreement(ours, subject)
+        for name, value in figures.items():
+            note_figure(name, round(value, 4))
+        assert figures["scalp"] < 2
+        assert figures["inner_skull"] < 3
+        assert figures["in_skull"] > 0.99
+        assert figures["mni"] < 5
+        return figures
+
+    return agrees
+
+
+def spoilt(anatomy, bias, noise):
+    """With a bias field, Rician noise, another intensity scale, and permuted and flipped axes."""
+    t1, rng = anatomy.t1, np.random.default_rng(1)
+    i, j, k = np.ogrid[tuple(slice(-1, 1, side * 1j) for side in t1.data.shape)]
+    data = t1.data * np.exp(bias * (i + 0.7 * j * k - k + 0.5 * np.cos(3 * j))).astype("f4")
+    deviation = noise * np.median(t1.data[t1.data > t1.data.mean()])
+    real, imaginary = deviation * rng.standard_normal((2, *data.shape), "f4")
+    data = np.hypot(data + real, imaginary) * 1e-3 - 0.2
+    affine = t1.affine[:, [2, 0, 1, 3]].copy()
+    affine[:, 3] += affine[:, 0] * (data.shape[2] - 1)
+    affine[:, 0] *= -1
+    return replace(anatomy, t1=api.Volume(data.transpose(2, 0, 1)[::-1].astype("f4"), affine))
+
+
+def moved(subject, degrees, scale=1.0):
+    matrix = np.eye(4)
+    matrix[:3, :3] = scale * Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
+    matrix[:3, 3] = 0.02, -0.03, 0.04
+    move = api.Transform("mri", "mri", matrix)
+    return replace(
+        subject,
+        t1=replace(subject.t1, affine=matrix @ subject.t1.affine),
+        parcellation=replace(subject.parcellation, affine=matrix @ subject.parcellation.affine),
+        surfaces={name: each.transformed(move) for name, each in subject.surfaces.items()},
+        to_mni=move.inverse().then(subject.to_mni),
+        landmarks=subject.landmarks and subject.landmarks.transformed(move),
+    )
+
+
+@pytest.fixture(scope="module")
+def sample(data):
+    return api.read(data / "subjects" / "sample")
+
+
+@pytest.fixture(scope="module")
+def ecog(data):
+    return api.read(data / "subjects" / "sample_ecog")
+
+
+def test_a_1_mm_t1_agrees_with_freesurfer(ecog, agrees, note_figure):
+    ours, _ = segmented(ecog)
+    assert agrees(ours, ecog)["in_brain"] > 0.99
+    assert not ours.caveat
+    # A smooth hull would lie far from the pial surface over each sulcus.
+    pial = [replace(side.white, xyz=side.pial) for side in ecog.cortex]
+    envelope = ours.surfaces["envelope"].xyz[::11]
+    cerebrum = envelope[ecog.to_mni.move(envelope, "mri")[:, 2] > 0]
+    apart = np.median(np.min([np.abs(mm_to(side, cerebrum)) for side in pial], axis=0))
+    note_figure("envelope", apart)
+    assert apart < 1
+    assert np.mean(mm_to(ours.surfaces["brain"], cerebrum) < -6) > 0.2
+
+
+def test_a_spoilt_and_turned_3_mm_t1_keeps_its_surfaces_and_sides(sample, agrees, note_figure):
+    subject = spoilt(moved(sample, (20, -12, 15)), 0.4, 0.06)
+    ours, _ = segmented(subject)
+    agrees(ours, subject)
+    errors = np.linalg.norm(ours.landmarks.xyz - subject.landmarks.xyz, axis=1) * 1e3
+    note_figure("landmarks", errors.round(1))
+    assert errors.max() < 10
+    assert np.abs(mm_to(ours.surfaces["face"], ours.landmarks.xyz)).max() < 0.01
+
+
+def test_the_command_estimates_skull_and_scalp_around_a_bare_brain(tmp_path, capsys):
+    assert main(["segment", str(mni152_file()), "-o", str(tmp_path)]) == 0
+    assert "brain only" in capsys.readouterr().err
+    ours = api.read(tmp_path)
+    assert "brain only" in ours.caveat
+    check_nested({name: ours.surfaces[name] for name in NESTED})
+    grey = nibabel.load(mni152_file("gm"))
+    voxels = np.argwhere(grey.get_fdata() > grey.get_fdata().max() / 2)[::37]
+    in_mni = nibabel.affines.apply_affine(grey.affine, voxels)
+    xyz, triangles, footer = mne.read_surface(tmp_path / "inner_skull.surf", read_metadata=True)
+    skull = api.Surface((xyz + footer["cras"]) / 1e3, "scanner", triangles)
+    assert mm_to(skull, in_mni / 1e3).max() < 0
+    found = ours.to_scanner.inverse().then(ours.to_mni).move(in_mni / 1e3, "scanner")
+    assert np.linalg.norm(found * 1e3 - in_mni, axis=1).max() < 1
+
+
+def test_a_study_keeps_the_result_with_what_freesurfer_gave(data, sample, agrees, tmp_path):
+    with api.Study.create(tmp_path / "a.study") as study:
+        item = study.run(api.segment, study.run(api.read, data / "subjects" / "sample"))
+    with api.Study.open(tmp_path / "a.study") as study:
+        ours = study.result(item)
+    agrees(ours, sample)
+    assert set(ours.surfaces) == {*NESTED, "face", "envelope"}
+    np.testing.assert_array_equal(ours.landmarks.xyz, sample.landmarks.xyz)
+    np.testing.assert_array_equal(ours.to_mni.matrix, sample.to_mni.matrix)
+    np.testing.assert_array_equal(ours.parcellation.data, sample.parcellation.data)
+
+
+def ball(t1):
+    xyz = t1.positions(np.moveaxis(np.indices(t1.data.shape), 0, -1))
+    radius = np.linalg.norm(xyz / [0.068, 0.085, 0.065], axis=-1)
+    return replace(t1, data=100.0 * (radius < 1) + 150.0 * ((radius > 1.1) & (radius < 1.2)))
+
+
+NO_HEADS = {
+    "blank": (lambda t1: replace(t1, data=np.full_like(t1.data, 7)), "it is blank"),
+    "noise": (
+        lambda t1: replace(t1, data=np.random.default_rng(0).random(t1.data.shape)),
+        "No head",
+    ),
+    "phantom": (ball, "looks like a brain"),
+    "wrong unit": (
+        lambda t1: replace(t1, affine=t1.affine * [[0.1], [0.1], [0.1], [1]]),
+        "26 × 26",
+    ),
+    "inverted contrast": (
+        lambda t1: replace(t1, data=np.where(t1.data > 20, 255 - t1.data, 0)),
+        "white matter brighter",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", NO_HEADS)
+def test_what_is_no_head_is_refused(sample, case):
+    change, cause = NO_HEADS[case]
+    with pytest.raises(api.InputError, match=cause):
+        api.segment(api.Anatomy(case, change(sample.t1)))
+
+
+def test_half_a_brain_is_refused(sample):
+    with pytest.raises(api.InputError, match=r"outside the volume|whole head"):
+        api.segment(api.Anatomy("half", replace(sample.t1, data=sample.t1.data[:48])))
+
+
+def test_surfaces_alone_are_refused(sample):
+    with pytest.raises(api.InputError, match="no MRI volume"):
+        api.segment(replace(sample, t1=None))
+
+
+def test_it_can_be_cancelled(sample):
+    def cancel(fraction):
+        if fraction > 0.05:
+            raise api.CancelledError
+
+    with reporting_to(cancel), pytest.raises(api.CancelledError):
+        api.segment(sample)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("bias", "noise", "scale"), [(0.5, 0.08, 1.0), (-0.4, 0.03, 0.88)])
+def test_spoilt_copies_of_the_1_mm_t1(ecog, agrees, bias, noise, scale):
+    subject = spoilt(moved(ecog, (-25, 10, -20), scale), bias, noise)
+    agrees(segmented(subject)[0], subject)
+
+
+@pytest.mark.slow
+def test_the_dicom_series_and_a_spoilt_copy_agree(data, note_figure):
+    head = api.read(data / "dicom" / "t1-series.tar.xz")
+    (plain, warnings), (copy, _) = segmented(head), segmented(spoilt(head, 0.4, 0.05))
+    assert not warnings
+    for name in NESTED:
+        note_figure(name, apart := median_mm(plain, copy, name))
+        assert apart < 1
+
+
+@pytest.mark.slow
+def test_each_control_moves_its_surface(sample):
+    def litres(name, **controls):
+        return enclosed_volume(segmented(sample, **controls)[0].surfaces[name]) * 1e3
+
+    for name, control, small, large in [
+        ("scalp", "scalp_threshold", 80, 2),
+        ("brain", "brain_threshold", 110, 30),
+        ("inner_skull", "skull_clearance", 1, 10),
+    ]:
+        assert litres(name, **{control: small}) + 0.1 < litres(name, **{control: large})
