@@ -33,7 +33,7 @@ def add_farthest(
             if reached > distances[vertex]:
                 continue
             for edge in range(starts[vertex], starts[vertex + 1]):
-                other, distance = np.int64(neighbours[edge]), reached + lengths[edge]
+                other, distance = int(neighbours[edge]), reached + lengths[edge]
                 if distance < distances[other]:
                     distances[other], owners[other] = distance, chosen
                     heapq.heappush(front, (distance, other))
