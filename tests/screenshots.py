@@ -30,6 +30,8 @@ def main():
     user.choose(browse.selection, "All")
     user.workspace("Average")
     save("average")
+    user.workspace("Anatomy")
+    save("anatomy")
     user.close()
 
 

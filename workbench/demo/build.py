@@ -57,6 +57,8 @@ def _analyse(study: api.Study) -> list[str]:
     with stage(0.6, 0.9):
         conditions = [f"{name}={code}" for code, name in _CONDITIONS.items()]
         averages = study.run(api.average, clean, conditions, window=(-100, 400), events=events)
+    template = study.run(api.template_anatomy, recording)
+    coregistration = study.result(study.run(api.coregister, recording, template))
     lines = [
         f"SIMULATED patient: {patient.DURATION:.0f} s on the 102-triplet helmet. "
         "No person was measured.",
@@ -64,6 +66,8 @@ def _analyse(study: api.Study) -> list[str]:
             f"  {each.name}: {each.trials} trials averaged"
             for each in study.result(averages).conditions
         ),
+        "  Template head, scaled to the head points: median distance "
+        f"{coregistration.median_distance * 1e3:.1f} mm",
         "",
         f"{'Source':<16}{'time/ms':>8}{'fitted x, y, z/mm':>22}{'true x, y, z/mm':>22}"
         f"{'error/mm':>10}{'Q/nAm':>7}{'g/%':>6}",

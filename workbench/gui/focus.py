@@ -31,16 +31,21 @@ class Focus:
         self.selected, self.row = item.number, 0
         self._recent = [item.number, *(n for n in self._recent if n != item.number)][:50]
 
+    def latest_first(self, graph: Graph) -> list[Item]:
+        """All items: those last selected first, then the newest."""
+        numbers = dict.fromkeys([*self._recent, *(item.number for item in reversed(list(graph)))])
+        return [item for number in numbers if (item := graph.get(number))]
+
     def item(self, graph: Graph, kind: type) -> Item | None:
         """The item of that kind, with its adjustments, that goes with what was last selected.
 
         Results of two unrelated measurements are never shown together.
         """
-        recent = [item for number in self._recent if (item := graph.get(number))]
-        candidates = [*recent, *reversed(graph.in_order)]
+        candidates = self.latest_first(graph)
         anchor = next((item for item in candidates if item.holds(*_KINDS)), None)
         if anchor is None or kind not in _KINDS:
-            found = next((item for item in candidates if item.holds(kind)), None)
+            lineages = (each for item in candidates for each in reversed(graph.ancestry(item)))
+            found = next((item for item in lineages if item.holds(kind)), None)
             return found and graph.chain(found)[-1]
         lineage = graph.ancestry(anchor)
         found = next((item for item in reversed(lineage) if item.holds(kind)), None)

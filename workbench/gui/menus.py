@@ -3,9 +3,9 @@
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Qt, QUrl
-from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QMainWindow, QMenu, QMessageBox
+from PySide6.QtCore import QEvent, QObject, Qt, QUrl
+from PySide6.QtGui import QDesktopServices, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMessageBox, QWidget
 
 from workbench import __version__, api, places
 from workbench.gui import dialogs
@@ -63,6 +63,19 @@ class Menus(QObject):
         self.tools = tools
         desk.changed.connect(self._refresh)
         self._refresh()
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        application.focusChanged.connect(self._watch_keys)
+
+    def _watch_keys(self, _old: QWidget | None, new: QWidget | None) -> None:
+        if new and new.window() is self._window:
+            new.installEventFilter(self)
+
+    def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
+        """A text field would keep undo and redo for its own typing."""
+        if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+            return False
+        return QKeySequence(event.keyCombination()) in self.undo.shortcuts() + self.redo.shortcuts()
 
     def _add_steps(self) -> None:
         menus: dict[str, QMenu] = {}

@@ -216,6 +216,15 @@ class Notice(QFrame):
         self.button.setVisible(bool(offer))
         self.setVisible(bool(text))
 
+    def list_warnings(self, warnings: list[str], most: int = 3) -> None:
+        """Beyond `most`, the rest wait behind a button."""
+        hidden = len(warnings[most:])
+        self.say(
+            "\n".join(warnings[:most]),
+            f"{hidden} more" if hidden else "",
+            lambda: self.list_warnings(warnings, len(warnings)),
+        )
+
     @property
     def text(self) -> str:
         return self._text.text()

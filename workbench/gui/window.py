@@ -14,6 +14,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.forms.pane import FormPane
 from workbench.gui.menus import Menus
 from workbench.gui.opening import open_path
+from workbench.gui.panels.anatomy import AnatomyPanel
 from workbench.gui.panels.average import AveragePanel
 from workbench.gui.panels.browse import BrowsePanel
 from workbench.gui.panels.dipoles import DipolesPanel
@@ -29,7 +30,7 @@ from workbench.study.step import Step, find_step
 
 _Area = Qt.DockWidgetArea
 _USUAL_SIZE = QSize(1500, 900)
-_PANELS = (BrowsePanel, AveragePanel, FieldMapsPanel, DipolesPanel)
+_PANELS = (BrowsePanel, AveragePanel, FieldMapsPanel, DipolesPanel, AnatomyPanel)
 
 
 class MainWindow(QMainWindow):

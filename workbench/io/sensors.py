@@ -75,7 +75,9 @@ def sensors_from_info(info: Any) -> Sensors:
     return replace(sensors, regions=_regions(sensors))
 
 
-def vectorview_sensors(sfreq: float, others: dict[str, str], head: Transform) -> Sensors:
+def vectorview_sensors(
+    sfreq: float, others: dict[str, str], head: Transform, points: Digitization
+) -> Sensors:
     """The 102-triplet helmet, followed by `others` (name to type), for simulations."""
     import mne
 
@@ -87,7 +89,11 @@ def vectorview_sensors(sfreq: float, others: dict[str, str], head: Transform) ->
         "nchan": helmet["nchan"] + rest["nchan"],
         "dev_head_t": mne.transforms.Transform("meg", "head", head.matrix),
     }
-    return sensors_from_info(mne.Info(**fields))
+    info, landmarks = mne.Info(**fields), {role: points.of(role)[0] for role in _LANDMARKS.values()}
+    info.set_montage(
+        mne.channels.make_dig_montage(hsp=points.of("scalp"), coord_frame="head", **landmarks)
+    )
+    return sensors_from_info(info)
 
 
 def _correct_magnetometers(info: Any) -> None:

@@ -64,7 +64,10 @@ class TextField(Field):
             box.textEdited.connect(self.edited)
             box.returnPressed.connect(self.submitted)
         if not parameter.required and parameter.default in (None, ()):
-            self.boxes[0].setPlaceholderText(spec.blank)
+            words = spec.blank.split()
+            is_numbers = len(words) == len(self.boxes) and all(map(str.isdigit, words))
+            for box, hint in zip(self.boxes, words if is_numbers else [spec.blank], strict=False):
+                box.setPlaceholderText(hint)
         extras: list[QWidget] = [label(spec.unit, "muted")] if spec.unit else []
         if spec.suggest or parameter.choices:
             self.chooser = menu_button("Choose", "chevron-down", self._fill_menu)
@@ -92,7 +95,8 @@ class TextField(Field):
     def _toggle(self, text: str) -> None:
         terms = self._terms()
         toggled = [term for term in terms if term != text] if text in terms else [*terms, text]
-        self.set_value(toggled if self.parameter.count is None else text)
+        self.set_value({None: toggled, 1: text}.get(self.parameter.count, text.split()))
+        self._given = None
         self.edited.emit()
 
     def _browse(self) -> None:

@@ -8,12 +8,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import Averages, Events, Table
+from workbench.core.data import Averages, Coregistration, Events, Table
 from workbench.core.errors import InputError, WorkbenchError
+from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
 from workbench.gui.forms.suggestions import suggestions
+from workbench.gui.heads import made_for_measurement
 from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -24,7 +26,7 @@ from workbench.study.step import Step
 class StepForm(QWidget):
     """Runs `step` anew, or revises the item `revising`.
 
-    In a new run, the inputs and the parameters `time`, `condition`, `channels` and `around` follow
+    In a new run, the inputs and the parameters `time`, `condition` and `channels` follow
     the views,
     and the views follow them.
     """
@@ -104,9 +106,7 @@ class StepForm(QWidget):
             if isinstance(field, ChoiceField | ItemsField):
                 field.offer(desk.graph)
                 parameter = field.parameter
-                # An optional input is taken only if it belongs to the measurement in view.
-                wanted = not parameter.optional or Events in parameter.inputs
-                if not self.revising and parameter.inputs and not parameter.choices and wanted:
+                if not self.revising and parameter.inputs and not parameter.choices:
                     self._follow(name, self._item_in_view(parameter))
         subject = self._subject_item()
         if subject and self.step.adjusts and not self.revising:
@@ -117,6 +117,11 @@ class StepForm(QWidget):
         self.follow_cursor()
 
     def _item_in_view(self, parameter: Parameter) -> Item | None:
+        """An optional input is taken only if it belongs to the measurement in view."""
+        for kind in {Coregistration, HeadModel}.intersection(parameter.inputs):
+            return next(iter(made_for_measurement(self.desk, kind)), None)
+        if parameter.optional and Events not in parameter.inputs:
+            return None
         items = [item for kind in parameter.inputs if (item := self.desk.item(kind))]
         selected = self.desk.graph.get(self.desk.focus.selected)
         preferred = [item for item in items if selected and item.kind == selected.kind]
@@ -133,8 +138,6 @@ class StepForm(QWidget):
         if self.revising or self._typing:
             return
         self.set_values({"channels": self.desk.cursor.channels})
-        if (point := self.desk.cursor.point) is not None:
-            self.set_values({"around": (point * 1e3).round(1).tolist()})
         with suppress(WorkbenchError):
             if (
                 self.step.subject

@@ -23,6 +23,13 @@ def suggestions(desk: Desk, what: Suggestion | None, subject: object) -> dict[st
             for code, n in counts.items()
             if events
         }
+    if what == "point":
+        point = desk.cursor.point
+        return (
+            {}
+            if point is None
+            else {"At the crosshair": " ".join(f"{mm:.1f}" for mm in point * 1e3)}
+        )
     if what == "condition" and isinstance(subject, Averages):
         return {name: name for name in subject.names}
     if not isinstance(subject, Recording | Averages):

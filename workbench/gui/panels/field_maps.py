@@ -5,6 +5,7 @@ from functools import partial
 from workbench.core.data import Averages, Dipoles
 from workbench.core.data.kinds import MEG
 from workbench.gui.desk import Desk
+from workbench.gui.heads import head_in_view
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
 from workbench.gui.views.helmet import HelmetView
 from workbench.gui.views.scene import VIEWS
@@ -58,6 +59,15 @@ class FieldMapsPanel(EvokedPanel):
         self.butterfly.show_panes(
             self.evoked.times, butterfly_panes(self.evoked, MEG, self.selected)
         )
+        head = head_in_view(self.desk)
+        self.helmet.head = None
+        if (
+            head
+            and head.head_to_mri
+            and self.evoked.sensors.device_to_head
+            and head.anatomy.surfaces.keys() & {"scalp", "face"}
+        ):
+            self.helmet.head = head.anatomy.skin().transformed(head.head_to_mri.inverse())
         self.helmet.setVisible(self.map is not None)
         in_hand = [dipole for dipole, chosen in self.dipoles_now() if chosen]
         if in_hand and self.map and (item := self.desk.item(Dipoles)) and item.key != self._faced:

@@ -161,7 +161,7 @@ class Workspace(QWidget):
                 text for each in shown for link in desk.graph.chain(each) for text in link.warnings
             ]
             warnings += self.panel.caveats() if self.panel and item else []
-            self.notice.say("\n".join(list(dict.fromkeys(warnings))[-3:]))
+            self.notice.list_warnings(list(dict.fromkeys(warnings)))
 
     def release(self) -> None:
         if self.panel:

@@ -140,7 +140,12 @@ class Scene(QWidget):
         )
         size *= self.devicePixelRatioF()
         return self.plotter.add_points(
-            xyz * 1e3, point_size=size, lighting=False, reset_camera=False, **paint
+            xyz * 1e3,
+            point_size=size,
+            render_points_as_spheres=size > 5,
+            lighting=False,
+            reset_camera=False,
+            **paint,
         )
 
     def look_from(self, direction: Array | tuple[float, ...]) -> None:

@@ -1,0 +1,27 @@
+"""The simulated patient's head shape: the template's, at another size, as a digitiser gives it."""
+
+import numpy as np
+
+from workbench.core.data import Digitization
+from workbench.core.data.anatomy import LANDMARKS
+from workbench.core.data.geometry import unit
+from workbench.io.template import template
+
+_SIZE = np.array([0.94, 0.92, 0.93])
+_POINTS = 160
+_JITTER = 0.001
+
+
+def digitised_head(random: np.random.Generator) -> Digitization:
+    anatomy = template()
+    assert anatomy.landmarks
+    landmarks, scalp = anatomy.landmarks.xyz * _SIZE, anatomy.skin().xyz * _SIZE
+    lpa, nasion, rpa = landmarks
+    right = unit(rpa - lpa)
+    origin = lpa + right * (right @ (nasion - lpa))
+    axes = np.array([right, unit(nasion - origin), np.cross(right, unit(nasion - origin))])
+    landmarks, scalp = (landmarks - origin) @ axes.T, (scalp - origin) @ axes.T
+    within_reach = (scalp[:, 2] > 0.01) | ((scalp[:, 1] > 0.08) & (scalp[:, 2] > -0.03))
+    points = random.choice(scalp[within_reach], _POINTS, replace=False)
+    points += _JITTER * random.standard_normal(points.shape)
+    return Digitization(np.vstack([landmarks, points]), "head", LANDMARKS + ("scalp",) * _POINTS)

@@ -1,0 +1,114 @@
+"""Which head goes with the measurement in view, and what to draw on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from PySide6.QtGui import QColor
+
+from workbench.core.data import (
+    Anatomy,
+    Array,
+    Averages,
+    Coregistration,
+    Dipoles,
+    Recording,
+    Sensors,
+    Transform,
+)
+from workbench.core.data.geometry import unit
+from workbench.gui.desk import Desk
+from workbench.gui.views.colours import sequential
+from workbench.gui.views.head_picture import Marker
+from workbench.study.graph import Item
+
+DISTANCE_TOP = 0.006
+"""Digitised points this far from the scalp, or farther, get the last colour."""
+_CHI2_95_IN_3D = 7.81
+
+
+@dataclass(frozen=True)
+class Head:
+    """An anatomy, and how the measurement in view sits on it, if that is known."""
+
+    item: Item
+    anatomy: Anatomy
+    measurement: Item | None
+    sensors: Sensors | None
+    fit_item: Item | None
+    fit: Coregistration | None
+    head_to_mri: Transform | None
+
+
+def measurement_in_view(desk: Desk) -> Item | None:
+    return desk.item(Recording) or desk.item(Averages)
+
+
+def made_for_measurement(desk: Desk, kind: type) -> list[Item]:
+    """The items of a kind that hold for the measurement in view, the one last chosen first.
+
+    They were made for it, or for one with the very same digitised points: another sitting has
+    another head frame.
+    """
+    if not (measurement := measurement_in_view(desk)):
+        return []
+    graph, sensors = desk.graph, desk.result(measurement).sensors
+    return [
+        item
+        for item in desk.focus.latest_first(graph)
+        if item.holds(kind)
+        and item.sources
+        and (source := graph[item.sources[0]]).holds(Recording, Averages)
+        if _same_sitting(desk.result(source).sensors, sensors)
+    ]
+
+
+def head_in_view(desk: Desk) -> Head | None:
+    if not (item := desk.item(Anatomy)):
+        return None
+    anatomy, measurement = desk.result(item), measurement_in_view(desk)
+    fit_item = next(
+        (
+            each
+            for each in made_for_measurement(desk, Coregistration)
+            if item.number in each.sources
+        ),
+        None,
+    )
+    fit = desk.result(fit_item) if fit_item else None
+    placed = fit or (anatomy if item in made_for_measurement(desk, Anatomy) else None)
+    sensors = desk.result(measurement).sensors if measurement else None
+    return Head(
+        item, anatomy, measurement, sensors, fit_item, fit, placed.head_to_mri if placed else None
+    )
+
+
+def _same_sitting(first: Sensors, second: Sensors) -> bool:
+    one, other = first.digitization, second.digitization
+    if one is None or other is None:
+        return first.coils is second.coils
+    return one.xyz.shape == other.xyz.shape and np.allclose(one.xyz, other.xyz, atol=1e-6)
+
+
+def distance_colours(distances: Array) -> Array:
+    return sequential(np.abs(distances) / DISTANCE_TOP)
+
+
+def dipole_markers(
+    dipoles: Dipoles, head_to_mri: Transform, colour: QColor, text: str = ""
+) -> list[Marker]:
+    positions, directions = (
+        head_to_mri.move(dipoles.position, "head"),
+        head_to_mri.rotate(unit(dipoles.moment), "head"),
+    )
+    markers = []
+    for position, direction, covariance in zip(
+        positions, directions, dipoles.covariance[:, :3, :3], strict=True
+    ):
+        spread = None
+        if np.isfinite(covariance).all():
+            variances, axes = np.linalg.eigh(covariance)
+            spread = head_to_mri.rotate(
+                (axes * np.sqrt(_CHI2_95_IN_3D * variances.clip(0))).T, "head"
+            ).T
+        markers.append(Marker(position, colour, text, direction, spread))
+    return markers

@@ -1,0 +1,207 @@
+"""The head in slices and in 3D, with its surfaces, its coregistration and its sources."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QMenu, QTabWidget
+
+from workbench import api
+from workbench.core.data import Anatomy, Coregistration, Dipoles, SourceMap, SourceSpace, Surface
+from workbench.core.forward.head_model import HeadModel
+from workbench.gui.desk import Desk
+from workbench.gui.heads import Head, dipole_markers, distance_colours, head_in_view
+from workbench.gui.panels.anatomy.coregistration import LANDMARK_TITLES, CoregistrationPage
+from workbench.gui.panels.anatomy.position import PositionPage
+from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
+from workbench.gui.panels.workspace import Panel
+from workbench.gui.preferences import preferences
+from workbench.gui.theme import theme
+from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker
+from workbench.gui.views.head_scene import LAYERS
+from workbench.gui.views.scene import VIEWS
+from workbench.gui.widgets import Choice, action, column, entry, menu_button, toolbar
+
+_USUAL_LAYERS = ("Scalp",)
+_STRAY = (150, 150, 150, 255)
+_LANDMARK, _ORIGIN = QColor("#ff7ad1"), QColor("#4dc3ff")
+
+
+class AnatomyPanel(Panel):
+    title, picture, step = "Anatomy", "brain", "head-model"
+    shows, maker = (Anatomy, Coregistration, HeadModel, SourceSpace, SourceMap), "template"
+    opens_files = True
+    missing = (
+        "Open a T1 (NIfTI, MGZ, DICOM) or a FreeSurfer subject. Without one, the template head "
+        "can be scaled to the digitised points."
+    )
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.head: Head
+        self.views = SliceSet(desk)
+        self.position, self.coregistration = (
+            PositionPage(desk, self.views),
+            CoregistrationPage(desk, self.views),
+        )
+        self.pages = QTabWidget(self, documentMode=True)
+        self.pages.addTab(self.position, "Position")
+        self.pages.addTab(self.coregistration, "Coregister")
+        self.pages.hide()
+        self.pages.currentChanged.connect(self._page_turned)
+        self.inspector = self.pages
+        self.convention = Choice(
+            "Which side of a slice is the patient's left", self._set_convention, 10
+        )
+        self.convention.offer([("Neurological", False), ("Radiological", True)])
+        self.outlines = action(
+            self, "Outlines of the surfaces", self._toggle_outlines, "O", "vector-curve", True
+        )
+        self.segment = action(self, "Segment", self._segment)
+        self.layers = menu_button("3D layers", "layers-outline", self._fill_layers)
+        self.layers.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.sides = {
+            name: action(self, name, partial(self.views.scene.look_from, eye))
+            for name, eye in VIEWS.items()
+        }
+        bar = toolbar(
+            self.convention, self.outlines, self.segment, "|", self.layers, *self.sides.values()
+        )
+        self.setLayout(column(bar, self.views, gap=0))
+        self._dipole_shown: object = None
+
+    def _page_turned(self, _page: int) -> None:
+        self.desk.changed.emit()
+
+    def _layers(self) -> set[str]:
+        return set(self.desk.view.get("layers", _USUAL_LAYERS))
+
+    def _fill_layers(self, menu: QMenu) -> None:
+        for layer in LAYERS:
+            entry(
+                menu,
+                layer,
+                partial(self._remember, "layers", sorted(self._layers() ^ {layer})),
+                layer in self._layers(),
+            )
+
+    def _remember(self, name: str, value: object) -> None:
+        self.desk.remember(name, value)
+        self.desk.changed.emit()
+
+    def _toggle_outlines(self) -> None:
+        self._remember("outlines", self.outlines.isChecked())
+
+    def _set_convention(self, radiological: bool) -> None:
+        preferences().setValue("radiological", radiological)
+        self.desk.changed.emit()
+
+    def _segment(self) -> None:
+        if self.head.item.step == api.segment.name:
+            self.desk.step_wanted.emit(api.segment, self.head.item)
+        else:
+            item = self.head.item
+            self.desk.command(
+                api.segment.title, lambda study: study.run(api.segment, item), self.desk.select
+            )
+
+    def refresh(self) -> None:
+        head = head_in_view(self.desk)
+        assert head
+        self.head = head
+        self.convention.choose(is_radiological())
+        self.outlines.setChecked(self.desk.view.get("outlines", True))
+        self.segment.setText("Correct…" if head.item.step == api.segment.name else "Segment")
+        self.segment.setEnabled(
+            head.anatomy.t1 is not None and head.item.step != api.template_anatomy.name
+        )
+        shown = self._picture(head)
+        layers = self._layers()
+        if self.pages.currentWidget() is self.coregistration:
+            layers |= {"Points"}
+        elif shown.overlay:
+            layers = (layers - {"Scalp", "Points"}) | {"Brain"}
+        elif any(marker.direction is not None for marker in shown.markers):
+            layers |= {"Brain"}
+        self.views.show_head(shown, layers)
+        self.position.refresh(head, shown)
+        self.coregistration.refresh(head)
+
+    def _picture(self, head: Head) -> HeadPicture:
+        overlay = self._overlay()
+        anatomy, markers = overlay.sources.anatomy if overlay else head.anatomy, []
+        outlines: dict[str, Surface] = {}
+        if self.outlines.isChecked():
+            outlines = {
+                name: anatomy.surfaces[name] for name in OUTLINES if name in anatomy.surfaces
+            }
+            if anatomy.cortex and "envelope" not in outlines:
+                outlines |= {
+                    f"white {number}": side.white for number, side in enumerate(anatomy.cortex)
+                }
+        shown = HeadPicture(anatomy, outlines, overlay=overlay)
+        if self.pages.currentWidget() is self.coregistration:
+            markers += [
+                Marker(xyz, _LANDMARK, LANDMARK_TITLES[name])
+                for name, xyz in self.coregistration.landmarks(head).items()
+            ]
+        else:
+            markers += self._source_markers(head)
+        if fit := head.fit:
+            colours = np.where(fit.used[:, None], distance_colours(fit.distances), _STRAY).astype(
+                np.uint8
+            )
+            shown = replace(
+                shown, dots=fit.points.transformed(fit.head_to_mri).xyz, dot_colours=colours
+            )
+            if head.sensors and head.sensors.helmet and head.sensors.device_to_head:
+                to_mri = head.sensors.device_to_head.then(fit.head_to_mri)
+                shown = replace(shown, helmet=head.sensors.helmet.transformed(to_mri))
+        return replace(shown, markers=tuple(markers))
+
+    def _overlay(self) -> SourceMap | None:
+        """The selected source map; a bare source space shows its patches' areas, or its nodes."""
+        selected = self.desk.graph.get(self.desk.focus.selected)
+        if not (selected and selected.holds(SourceMap, SourceSpace)):
+            return None
+        result = self.desk.result(selected)
+        if isinstance(result, SourceMap):
+            return result
+        if result.areas is None:
+            return SourceMap(result, np.ones(len(result)), "Lattice nodes")
+        return SourceMap(result, result.areas * 1e6, "Patch area", "mm²")
+
+    def _source_markers(self, head: Head) -> list[Marker]:
+        """The dipoles in hand, or the selected head model's origin. The crosshair goes to a new
+        one."""
+        desk, selected = self.desk, self.desk.graph.get(self.desk.focus.selected)
+        if not head.head_to_mri:
+            return []
+        markers, item = [], desk.item(Dipoles)
+        if selected and selected.holds(HeadModel):
+            origin = head.head_to_mri.move(desk.result(selected).conductor.origin, "head")
+            markers, item = [Marker(origin, _ORIGIN, "Origin")], selected
+        elif item and not desk.is_stale(item):
+            dipole = desk.result(item).pick([desk.focus.row if item == selected else 0])
+            markers = dipole_markers(
+                dipole, head.head_to_mri, theme.colour("dipole"), f"{dipole.time[0] * 1e3:.0f} ms"
+            )
+        if markers and (item, desk.focus.row) != self._dipole_shown:
+            self._dipole_shown, desk.cursor.point = (item, desk.focus.row), markers[0].position
+        return markers
+
+    def follow_cursor(self) -> None:
+        self.views.follow_cursor()
+        self.position.follow_cursor()
+
+    def caveats(self) -> list[str]:
+        return (
+            [self.views.head.anatomy.caveat]
+            if self.views.head and self.views.head.anatomy.caveat
+            else []
+        )
+
+    def release(self) -> None:
+        self.views.scene.release()

@@ -1,0 +1,79 @@
+"""Three linked slices and the 3D view, on the shared cursor."""
+
+import numpy as np
+from PySide6.QtWidgets import QGridLayout, QWidget
+
+from workbench.core.data import Array
+from workbench.gui.desk import Desk
+from workbench.gui.preferences import preferences
+from workbench.gui.views.head_picture import HeadPicture
+from workbench.gui.views.head_scene import HeadScene
+from workbench.gui.views.slices import SliceView
+
+
+def is_radiological() -> bool:
+    return bool(preferences().value("radiological", False, bool))
+
+
+class SliceSet(QWidget):
+    """`in_a_row` suits a low, wide space."""
+
+    def __init__(self, desk: Desk, in_a_row: bool = False) -> None:
+        super().__init__()
+        self._desk = desk
+        self.head: HeadPicture | None = None
+        self.layers: set[str] = set()
+        self.sagittal, self.coronal, self.axial = self.slices = [
+            SliceView(axis) for axis in range(3)
+        ]
+        self.scene = HeadScene()
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(2)
+        for place, view in enumerate([self.coronal, self.sagittal, self.axial, self.scene]):
+            row, column = (0, place) if in_a_row else divmod(place, 2)
+            grid.addWidget(view, row, column)
+            grid.setRowStretch(row, 1)
+            grid.setColumnStretch(column, 1)
+        self.scene.point_picked.connect(self._picked)
+        for each in self.slices:
+            each.point_picked.connect(self._picked)
+            each.contrast_dragged.connect(self._drag_contrast)
+
+    @property
+    def contrast(self) -> tuple[float, float]:
+        """The level and the window, as shares of the white level."""
+        level, window = self._desk.view.get("contrast", (0.5, 1.0))
+        return level, window
+
+    def set_contrast(self, level: float, window: float) -> None:
+        self._desk.remember("contrast", (min(max(level, 0.0), 2.0), min(max(window, 0.05), 3.0)))
+        self._desk.cursor.moved.emit()
+
+    def _drag_contrast(self, level: float, window: float) -> None:
+        self.set_contrast(self.contrast[0] + level, self.contrast[1] + window)
+
+    def _picked(self, point: Array) -> None:
+        assert self.head
+        self._desk.cursor.set_point(np.clip(point, *self.head.bounds))
+
+    @property
+    def point(self) -> Array:
+        """The cursor, or a place in the middle of the brain before it has been anywhere."""
+        assert self.head
+        point, (low, high) = self._desk.cursor.point, self.head.bounds
+        return (low + high) / 2 + [0, 0, 0.02] if point is None else np.clip(point, low, high)
+
+    def show_head(self, head: HeadPicture, layers: set[str]) -> None:
+        self.head, self.layers = head, layers
+        for each in self.slices:
+            each.radiological = is_radiological()
+        self.follow_cursor()
+
+    def follow_cursor(self) -> None:
+        assert self.head
+        for each in self.slices:
+            each.level, each.contrast_window = self.contrast
+            each.show_head(self.head, self.point)
+        self.scene.contrast = self.contrast
+        self.scene.show_head(self.head, self.point, self.layers)

@@ -1,0 +1,88 @@
+"""What the slices and the 3D view show of a head. All is in the "mri" frame, in metres."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from PySide6.QtGui import QColor
+
+from workbench.core.data import Anatomy, Array, SourceMap, Surface, Volume
+
+OUTLINES = {
+    "scalp": "#f2b880",
+    "outer_skull": "#ffe14d",
+    "inner_skull": "#ff5c5c",
+    "brain": "#4dc3ff",
+    "envelope": "#c8a2ff",
+    "white": "#c8a2ff",
+}
+_DOWN_TO_THE_CHIN = 0.215
+
+
+class Marker(NamedTuple):
+    """A named point. A dipole also has a `direction`, and a 95% `spread` (3, 3): the ellipsoid
+    of the points `position + spread @ v` for unit vectors v."""
+
+    position: Array
+    colour: QColor
+    text: str = ""
+    direction: Array | None = None
+    spread: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class HeadPicture:
+    """`dots` (n, 3) are small points with `dot_colours` (n, 4) of RGBA bytes."""
+
+    anatomy: Anatomy
+    outlines: dict[str, Surface] = field(default_factory=dict)
+    markers: tuple[Marker, ...] = ()
+    dots: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    dot_colours: Array = field(default_factory=lambda: np.zeros((0, 4), np.uint8))
+    helmet: Surface | None = None
+    overlay: SourceMap | None = None
+
+    @cached_property
+    def bounds(self) -> Array:
+        """A box (2, 3) around the head."""
+        anatomy = self.anatomy
+        surfaces = [*anatomy.surfaces.values(), *(side.white for side in anatomy.cortex)]
+        if anatomy.t1 and "scalp" not in anatomy.surfaces:
+            return anatomy.t1.bounds
+        xyz = np.vstack([each.xyz for each in surfaces])
+        low, high = xyz.min(axis=0) - 0.012, xyz.max(axis=0) + 0.012
+        low[2] = max(low[2], high[2] - _DOWN_TO_THE_CHIN)
+        return np.array([low, high])
+
+    @cached_property
+    def overlay_top(self) -> float:
+        return float(np.nanmax(self.overlay.values)) or 1.0 if self.overlay else 1.0
+
+    def overlay_at(self, xyz: Array) -> Array:
+        """The nearest source's value at positions (..., 3), from 0 to 1; NaN far from any."""
+        assert self.overlay
+        sources = self.overlay.sources
+        reach = sources.spacing * (0.9 if sources.vertices else 0.87)
+        nearest = _source_tree(self.overlay).query(xyz, distance_upper_bound=reach)[1]
+        return np.append(self.overlay.values / self.overlay_top, np.nan)[nearest]
+
+
+@lru_cache(2)
+def _source_tree(overlay: SourceMap) -> "scipy.spatial.KDTree":
+    return scipy.spatial.KDTree(overlay.sources.positions)
+
+
+@lru_cache(4)
+def white_level(volume: Volume) -> float:
+    """The value that is shown as white by default."""
+    sample = volume.data[::3, ::3, ::3]
+    tissue = sample[sample > sample.mean()]
+    return 1.1 * float(np.percentile(tissue, 98)) if tissue.size else 1.0
+
+
+def grey(volume: Volume, xyz: Array, level: float, window: float) -> Array:
+    """Bytes for positions (..., 3). `level` and `window` are shares of the white level."""
+    values = volume.sample(xyz) / (white_level(volume) or 1.0)
+    return (((values - level) / window + 0.5).clip(0, 1) * 255).astype(np.uint8)
