@@ -116,8 +116,8 @@ class ScalpFit:
             starts.append((start, cranium))
         found = []
         for pose, rows in tracked(starts):
-            rough = self._descend(pose, rows, head, mri, free_scales, _FIRST_SPREAD)
-            found.append(self._descend(rough, few, head, mri, free_scales))
+            rough = self._descend(pose, rows, head, mri, free_scales, 15, _FIRST_SPREAD)
+            found.append(self._descend(rough, few, head, mri, free_scales, 8))
         contacts = [self._contact(pose, few) for pose in found]
         spread = min(_spread(residuals) for residuals, *_ in contacts)
         costs = []
@@ -125,15 +125,22 @@ class ScalpFit:
             shares = np.where(seen, np.minimum((residuals / (_BIWEIGHT * spread)) ** 2, 1), 1)
             pull = ((pose.move(head) - mri * pose.scales) ** 2).sum() / _LANDMARK_ERROR**2
             costs.append(_BIWEIGHT**2 / 3 * (1 - (1 - shares) ** 3).sum() + pull)
-        return self._descend(found[int(np.argmin(costs))], everything, head, mri, free_scales)
+        return self._descend(found[int(np.argmin(costs))], everything, head, mri, free_scales, 50)
 
     def _descend(
-        self, pose: Pose, rows: Array, head: Array, mri: Array, free_scales: int, slack: float = 0
+        self,
+        pose: Pose,
+        rows: Array,
+        head: Array,
+        mri: Array,
+        free_scales: int,
+        steps: int,
+        slack: float = 0,
     ) -> Pose:
         """Gauss-Newton over turn, shift, log scales and standoffs; `slack` widens the weights."""
         scaling = {0: np.zeros((3, 0)), 1: np.ones((3, 1)), 3: np.eye(3)}[free_scales]
         free = scipy.linalg.block_diag(np.eye(6), scaling, np.eye(len(_RAISED)))
-        for _ in range(50):
+        for _ in range(steps):
             residuals, nearest, normals, seen = self._contact(pose, rows)
             if not seen.any():
                 break
