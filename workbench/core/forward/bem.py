@@ -16,6 +16,7 @@ from workbench.core.parallel import spread
 SKULL_MARGIN = 0.005
 """Nearer to the inner skull than this, a source's potential varies too fast for the triangles."""
 _SOURCES_AT_ONCE = 512
+_FEW_SOURCES = 4
 _SAME_COIL = 1e-6
 
 
@@ -84,6 +85,8 @@ class BemField:
     def _summed(
         self, primary: Callable[..., None], potential: Callable[..., None], *dipoles: Array
     ) -> Array:
+        from workbench.core.forward.bem_kernels import add_weighted
+
         count, (vertices, coils) = len(dipoles[0]), self._weights.shape
         out = np.empty((count, 3, coils))
         scratch = np.empty((min(count, _SOURCES_AT_ONCE), 3, vertices), np.float32)
@@ -94,9 +97,11 @@ class BemField:
                 potential(self._vertices, *(each[part] for each in arguments), scratch[part])
 
             spread(work, len(block), 64)
-            block += (scratch[: len(block)].reshape(-1, vertices) @ self._weights).reshape(
-                block.shape
-            )
+            values = scratch[: len(block)]
+            if len(block) <= _FEW_SOURCES:
+                add_weighted(values, self._weights, block)
+            else:
+                block += (values.reshape(-1, vertices) @ self._weights).reshape(block.shape)
 
         for at in range(0, count, _SOURCES_AT_ONCE):
             rows = slice(at, at + _SOURCES_AT_ONCE)

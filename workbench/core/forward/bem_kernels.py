@@ -104,33 +104,62 @@ def free_lead(table: Array, sources: Array, out: Array) -> None:
     `table` (slots, 6, coils) has the coils' points and weighted normals n. A moment q gives
     q·(d × n)/|d|³.
     """
-    out[:] = 0.0
     for source in range(len(sources)):
         sx, sy, sz = sources[source]
-        for t in table:
+        sums = np.zeros((3, table.shape[2]))
+        for slot in range(len(table)):
+            t = table[slot]
             for c in range(table.shape[2]):
                 x, y, z = t[0, c] - sx, t[1, c] - sy, t[2, c] - sz
                 square = x * x + y * y + z * z
                 cube = 1.0 / (square * np.sqrt(square))
-                out[source, 0, c] += cube * (y * t[5, c] - z * t[4, c])
-                out[source, 1, c] += cube * (z * t[3, c] - x * t[5, c])
-                out[source, 2, c] += cube * (x * t[4, c] - y * t[3, c])
+                sums[0, c] += cube * (y * t[5, c] - z * t[4, c])
+                sums[1, c] += cube * (z * t[3, c] - x * t[5, c])
+                sums[2, c] += cube * (x * t[4, c] - y * t[3, c])
+        out[source] = sums
 
 
 @kernel
 def free_slope(table: Array, sources: Array, moments: Array, out: Array) -> None:
     """Fill `out` (sources, 3, coils) with the derivative of `free_lead`'s field of `moments`."""
-    out[:] = 0.0
     for source in range(len(sources)):
         sx, sy, sz = sources[source]
         qx, qy, qz = moments[source]
-        for t in table:
+        sums = np.zeros((3, table.shape[2]))
+        for slot in range(len(table)):
+            t = table[slot]
             for c in range(table.shape[2]):
                 x, y, z = t[0, c] - sx, t[1, c] - sy, t[2, c] - sz
                 nx, ny, nz = t[3, c], t[4, c], t[5, c]
                 mx, my, mz = ny * qz - nz * qy, nz * qx - nx * qz, nx * qy - ny * qx
                 inverse = 1.0 / (x * x + y * y + z * z)
                 cube, along = inverse * np.sqrt(inverse), 3.0 * inverse * (mx * x + my * y + mz * z)
-                out[source, 0, c] += cube * (along * x - mx)
-                out[source, 1, c] += cube * (along * y - my)
-                out[source, 2, c] += cube * (along * z - mz)
+                sums[0, c] += cube * (along * x - mx)
+                sums[1, c] += cube * (along * y - my)
+                sums[2, c] += cube * (along * z - mz)
+        out[source] = sums
+
+
+@kernel
+def add_weighted(values: Array, weights: Array, out: Array) -> None:
+    """Add `values` (sources, 3, vertices) @ `weights` (vertices, coils) to `out`.
+
+    For a few sources this beats BLAS, which first copies the weights and wakes its threads.
+    """
+    vertices, coils = weights.shape
+    whole, sums = vertices - vertices % 4, np.zeros(out.shape, np.float32)
+    for v in range(0, whole, 4):
+        for source in range(len(out)):
+            for axis in range(3):
+                p, q = values[source, axis, v], values[source, axis, v + 1]
+                r, s = values[source, axis, v + 2], values[source, axis, v + 3]
+                for c in range(coils):
+                    sums[source, axis, c] += (p * weights[v, c] + q * weights[v + 1, c]) + (
+                        r * weights[v + 2, c] + s * weights[v + 3, c]
+                    )
+    for v in range(whole, vertices):
+        for source in range(len(out)):
+            for axis in range(3):
+                for c in range(coils):
+                    sums[source, axis, c] += values[source, axis, v] * weights[v, c]
+    out += sums

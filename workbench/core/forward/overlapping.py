@@ -13,18 +13,21 @@ from workbench.core.forward.sphere_fit import sphere_centres, vertex_areas
 class OverlappingSpheres:
     """A `Conductor` for the inner `skull`. `origin` (3,) is the centre of a single sphere.
 
-    A coil's sphere depends on that coil's place alone, so it is the same in any choice of channels,
-    and reference coils, which are far away, get nearly the single sphere.
+    A coil's sphere depends on that coil's place alone, so it is the same in any choice of channels.
+    A reference coil has its own too: being far away, it weighs the skull more evenly.
     """
 
     skull: Surface
     origin: Array
 
     def origins(self, coils: Coils) -> Array:
-        """Each coil's centre (coils, 3). A patch of skull counts as the field of its currents
-        does, by its area over its squared distance."""
+        """Each coil's centre (coils, 3).
+
+        A patch of skull has a field that falls with distance², so its squared misfit counts with
+        distance⁻⁴.
+        """
         squares = scipy.spatial.distance.cdist(coils.centres, self.skull.xyz, "sqeuclidean")
-        return sphere_centres(self.skull.xyz, vertex_areas(self.skull) / squares)
+        return sphere_centres(self.skull.xyz, vertex_areas(self.skull) / squares**2)
 
     def field(self, coils: Coils) -> SphereField:
         return SphereField(coils, self.origins(coils))

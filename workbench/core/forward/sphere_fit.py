@@ -41,8 +41,22 @@ def vertex_areas(surface: Surface) -> Array:
 
 
 def surface_centre(surface: Surface, chosen: Array | bool = True) -> Array:
-    """The centre (3,) of the sphere that fits a surface, or its `chosen` vertices."""
-    return sphere_centres(surface.xyz, (vertex_areas(surface) * chosen)[None])[0]
+    """The centre (3,) of the sphere that fits a surface, or its `chosen` vertices.
+
+    On a small patch the linear fit favours small spheres, so Gauss-Newton steps on the true
+    distances follow it.
+    """
+    areas = vertex_areas(surface) * chosen
+    centre, roots = sphere_centres(surface.xyz, areas[None])[0], np.sqrt(areas)[:, None]
+    for _ in range(30):
+        offsets = surface.xyz - centre
+        distances = np.linalg.norm(offsets, axis=1, keepdims=True)
+        design = np.hstack([offsets / distances, np.ones_like(distances)])
+        shift = np.linalg.lstsq(design * roots, distances * roots)[0][:3, 0]
+        centre = centre + shift
+        if np.linalg.norm(shift) < 1e-6:
+            break
+    return centre
 
 
 def head_sphere(digitization: Digitization | None) -> HeadSphere:

@@ -1,0 +1,75 @@
+"""The one-compartment boundary-element model of the measured head `sample`, 5,120 triangles."""
+
+import os
+import time
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from tests.benchmarks.harness import Row, timed
+from tests.support import heads, oracle
+from workbench import api
+from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.signal.noise import fixed_noise
+from workbench.io.sensors import sensors_from_info
+
+SAMPLES = 12
+
+
+def once(work):
+    begin = time.perf_counter()
+    result = work()
+    return time.perf_counter() - begin, result
+
+
+def measure():
+    beside = Path(__file__).resolve().parents[3] / "shared" / "data"
+    data = Path(os.environ.get("MEG_WORKBENCH_TEST_DATA") or beside)
+    if not data.is_dir():
+        print("The BEM benchmarks are skipped: set MEG_WORKBENCH_TEST_DATA.")
+        return []
+    path, trans = heads.surfaces_file(data, 5120), data / heads.TRANS
+    averages = api.read(data / heads.AVERAGE)
+    anatomy, transform, sensors = api.read(path), api.read(trans), averages.sensors
+    info = heads.meg_info(data)
+    bem = api.head_model(averages, "bem-1", transform, anatomy).conductor
+    nodes = heads.nodes(bem, 0.00575)
+
+    def solve_and_lead():
+        head = api.head_model(averages, "bem-1", transform, anatomy)
+        return heads.lead(head.conductor, sensors, nodes)
+
+    seconds, ours = timed(solve_and_lead, 3)
+    solving, solution = once(lambda: heads.mne_solution(path))
+    leading, theirs = once(lambda: heads.mne_lead(info, nodes, solution, trans))
+    note = (
+        f"mne: {solving:.1f} s + {leading:.1f} s; "
+        f"lead fields differ by {heads.errors(ours, theirs).max():.1e} at most"
+    )
+    row = Row(f"BEM solution and {len(nodes):,} sources", seconds, solving + leading, 5, note)
+    return [row, fit_row(bem, info, solution, trans)]
+
+
+def fit_row(bem, info, solution, trans):
+    """Ours are fitted one at a time. mne's set-up is taken off by timing one sample as well."""
+    samples = heads.noisy_dipoles(info, bem, solution, trans, SAMPLES)
+    sensors = sensors_from_info(info)
+    fitter = DipoleFitter(sensors, api.select(sensors, ()), bem, fixed_noise(sensors), 1)
+
+    def fit_each():
+        return [fitter.fit(each[:, None], np.zeros(1)).position[0] for each in samples.T]
+
+    def peer(count):
+        evoked = mne.EvokedArray(samples[:, :count], info, verbose="error")
+        return mne.fit_dipole(evoked, oracle.fixed_noise(info), solution, trans, verbose="error")[0]
+
+    seconds, ours = timed(fit_each, 3)
+    one, (all_of_them, theirs) = once(lambda: peer(1))[0], once(lambda: peer(SAMPLES))
+    apart = np.linalg.norm(ours - theirs.pos, axis=1) * 1e3
+    note = (
+        f"simulated dipoles; positions differ by {np.median(apart):.2f} mm (median), "
+        f"{apart.max():.2f} mm at most"
+    )
+    peer_seconds = (all_of_them - one) / (SAMPLES - 1)
+    return Row("BEM dipole fit, a sample, after set-up", seconds / SAMPLES, peer_seconds, 30, note)
