@@ -229,13 +229,22 @@ def test_the_dicom_series_and_a_spoilt_copy_agree(data, note_figure):
 
 
 @pytest.mark.slow
+def test_a_crown_that_is_cut_off_is_warned_of(sample):
+    top = int(sample.t1.indices(sample.surfaces["scalp"].xyz)[:, 1].min()) + 4
+    affine = sample.t1.affine.copy()
+    affine[:, 3] += top * affine[:, 1]
+    _, warnings = segmented(replace(sample, t1=api.Volume(sample.t1.data[:, top:], affine)))
+    assert any("edge of the volume" in each for each in warnings)
+
+
+@pytest.mark.slow
 def test_each_control_moves_its_surface(sample):
     def litres(name, **controls):
         return enclosed_volume(segmented(sample, **controls)[0].surfaces[name]) * 1e3
 
     for name, control, small, large in [
         ("scalp", "scalp_threshold", 80, 2),
-        ("brain", "brain_threshold", 110, 30),
+        ("brain", "brain_threshold", 90, 30),
         ("inner_skull", "skull_clearance", 1, 10),
     ]:
         assert litres(name, **{control: small}) + 0.1 < litres(name, **{control: large})

@@ -29,7 +29,7 @@ def segment(
             "membranes or bone; lower it if cortex is left out.",
             "%",
             minimum=30,
-            maximum=110,
+            maximum=90,
         ),
     ] = 65,
     skull_clearance: Annotated[

@@ -55,6 +55,8 @@ def segmented(
             caveat = caveat if ESTIMATED in caveat else f"{caveat} {ESTIMATED}".strip()
     with stage(0.85, 1.0):
         nested = _nested(image, hull, head or face, skull_clearance)
+    if head:
+        _check_field_of_view(anatomy.t1, image, nested["scalp"])
     if caveat:
         warn(caveat)
     to_mni = template.to_mni.matrix @ np.linalg.inv(from_template)
@@ -106,6 +108,17 @@ def _check_scalp(rays: shells.Rays, inner: Array, skin: Array, scalp: Array) -> 
         warn(
             "Part of the upper scalp is over 35 mm from the inner skull. Check the outlines; raise "
             "the scalp threshold if it follows noise, or lower the brain threshold."
+        )
+
+
+def _check_field_of_view(t1: Volume, image: HeadImage, scalp: Surface) -> None:
+    upper = scalp.xyz[(scalp.xyz - image.middle) @ image.volume.affine[:3, 2] > 0]
+    indices = t1.indices(upper)
+    to_edge = np.minimum(indices, np.array(t1.data.shape) - 1 - indices) * t1.voxel_size
+    if (cut := np.mean(to_edge.min(axis=1) < SPACING / 2)) > 0.015:
+        warn(
+            f"{cut:.0%} of the upper scalp lies at the edge of the volume, which may cut it off. "
+            "Check the outlines before you coregister to it."
         )
 
 

@@ -14,7 +14,7 @@ from workbench.core.anatomy.registration import (
 from workbench.core.anatomy.segmentation.bias import tissue_levels
 from workbench.core.data import Array, Volume
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import progress, stage, warn
 
 SPACING = 0.0015
 # In the template: a box around the head down to the chin, and the middle of the brain.
@@ -83,8 +83,8 @@ def head_image(t1: Volume, template: Volume, from_template: Array) -> HeadImage:
     floor, raised = np.percentile(air[air >= 0], [50, 84]) if (air >= 0).any() else (0.0, 0.0)
     image = Volume(np.maximum(data - floor, 0).astype(np.float32), affine)
     middle, expected = moved(from_template, _MIDDLE), resampled(template, in_template, shape, 0.0)
-    progress(0.8)
     brain = prior < -0.003
-    white, grey = tissue_levels(image, expected, brain)
+    with stage(0.7, 1.0):
+        white, grey = tissue_levels(image, expected, brain)
     data, noise = image.data / white, float((raised - floor) / white[brain].mean())
     return HeadImage(replace(image, data=data), grey, noise, prior, middle)
