@@ -14,7 +14,7 @@ from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.signal.noise import fixed_noise
 from workbench.io.sensors import sensors_from_info
 
-SAMPLES = 12
+SAMPLES = 30
 
 
 def once(work):
@@ -48,11 +48,11 @@ def measure():
         f"lead fields differ by {heads.errors(ours, theirs).max():.1e} at most"
     )
     row = Row(f"BEM solution and {len(nodes):,} sources", seconds, solving + leading, 5, note)
-    return [row, fit_row(bem, info, solution, trans)]
+    return [row, *fit_rows(bem, info, solution, trans)]
 
 
-def fit_row(bem, info, solution, trans):
-    """Ours are fitted one at a time. mne's set-up is taken off by timing one sample as well."""
+def fit_rows(bem, info, solution, trans):
+    """mne's set-up is taken off by timing one sample as well."""
     samples = heads.noisy_dipoles(info, bem, solution, trans, SAMPLES)
     sensors = sensors_from_info(info)
     fitter = DipoleFitter(sensors, api.select(sensors, ()), bem, fixed_noise(sensors), 1)
@@ -64,7 +64,7 @@ def fit_row(bem, info, solution, trans):
         evoked = mne.EvokedArray(samples[:, :count], info, verbose="error")
         return mne.fit_dipole(evoked, oracle.fixed_noise(info), solution, trans, verbose="error")[0]
 
-    seconds, ours = timed(fit_each, 3)
+    seconds, ours = timed(lambda: fitter.fit(samples, np.arange(SAMPLES)).position)
     one, (all_of_them, theirs) = once(lambda: peer(1))[0], once(lambda: peer(SAMPLES))
     apart = np.linalg.norm(ours - theirs.pos, axis=1) * 1e3
     note = (
@@ -72,4 +72,17 @@ def fit_row(bem, info, solution, trans):
         f"{apart.max():.2f} mm at most"
     )
     peer_seconds = (all_of_them - one) / (SAMPLES - 1)
-    return Row("BEM dipole fit, a sample, after set-up", seconds / SAMPLES, peer_seconds, 30, note)
+    return [
+        Row(
+            f"BEM fit per sample of {SAMPLES}, after set-up",
+            seconds / SAMPLES,
+            peer_seconds,
+            30,
+            note,
+        ),
+        Row(
+            "BEM fit of one sample alone, after set-up",
+            timed(fit_each, 3)[0] / SAMPLES,
+            peer_seconds,
+        ),
+    ]

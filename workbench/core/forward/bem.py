@@ -88,7 +88,7 @@ class BemField:
         from workbench.core.forward.bem_kernels import add_weighted
 
         count, (vertices, coils) = len(dipoles[0]), self._weights.shape
-        out = np.empty((count, 3, coils))
+        out = np.zeros((count, 3, coils))
         scratch = np.empty((min(count, _SOURCES_AT_ONCE), 3, vertices), np.float32)
 
         def fill(block: Array, arguments: list[Array]) -> None:

@@ -16,6 +16,14 @@ def _series(x: float, square: float) -> float:
 
 
 @kernel
+def _add(values: Array, out: Array) -> None:
+    """`out += values`, which as an array expression takes numba seconds to compile."""
+    for row in range(len(out)):
+        for column in range(out.shape[1]):
+            out[row, column] += values[row, column]
+
+
+@kernel
 def solid_angles(
     points: Array, xyz: Array, triangles: Array, shapes: Array, own: Array, out: Array
 ) -> None:
@@ -62,7 +70,7 @@ def solid_angles(
         for corner in range(3):
             vertex = triangles[t, corner]
             g0, g1, g2 = s[corner]
-            m0, m1, m2 = s[3 + corner] / area
+            m0, m1, m2 = s[3 + corner, 0] / area, s[3 + corner, 1] / area, s[3 + corner, 2] / area
             offset = 1.0 - g0 * xyz[vertex, 0] - g1 * xyz[vertex, 1] - g2 * xyz[vertex, 2]
             for p in range(count):
                 hat = offset + g0 * points[0, p] + g1 * points[1, p] + g2 * points[2, p]
@@ -99,7 +107,7 @@ def potential_slopes(vertices: Array, sources: Array, moments: Array, out: Array
 
 @kernel
 def free_lead(table: Array, sources: Array, out: Array) -> None:
-    """Fill `out` (sources, 3, coils) with the field of current elements in empty space.
+    """Add to `out` (sources, 3, coils) the field of current elements in empty space.
 
     `table` (slots, 6, coils) has the coils' points and weighted normals n. A moment q gives
     q·(d × n)/|d|³.
@@ -116,12 +124,12 @@ def free_lead(table: Array, sources: Array, out: Array) -> None:
                 sums[0, c] += cube * (y * t[5, c] - z * t[4, c])
                 sums[1, c] += cube * (z * t[3, c] - x * t[5, c])
                 sums[2, c] += cube * (x * t[4, c] - y * t[3, c])
-        out[source] = sums
+        _add(sums, out[source])
 
 
 @kernel
 def free_slope(table: Array, sources: Array, moments: Array, out: Array) -> None:
-    """Fill `out` (sources, 3, coils) with the derivative of `free_lead`'s field of `moments`."""
+    """Add to `out` (sources, 3, coils) the derivative of `free_lead`'s field of `moments`."""
     for source in range(len(sources)):
         sx, sy, sz = sources[source]
         qx, qy, qz = moments[source]
@@ -137,7 +145,7 @@ def free_slope(table: Array, sources: Array, moments: Array, out: Array) -> None
                 sums[0, c] += cube * (along * x - mx)
                 sums[1, c] += cube * (along * y - my)
                 sums[2, c] += cube * (along * z - mz)
-        out[source] = sums
+        _add(sums, out[source])
 
 
 @kernel
@@ -162,4 +170,5 @@ def add_weighted(values: Array, weights: Array, out: Array) -> None:
             for axis in range(3):
                 for c in range(coils):
                     sums[source, axis, c] += values[source, axis, v] * weights[v, c]
-    out += sums
+    for source in range(len(out)):
+        _add(sums[source], out[source])

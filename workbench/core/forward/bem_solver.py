@@ -63,7 +63,7 @@ def _pickup(surface: Surface, coils: Coils) -> Array:
 
     areas = np.zeros_like(surface.xyz)
     np.add.at(areas, surface.triangles, surface.area_vectors()[:, None] / 3)
-    lead = np.empty((len(areas), 3, len(coils)))
+    lead = np.zeros((len(areas), 3, len(coils)))
     free_lead(coil_table(coils), np.array(surface.xyz, float, order="C"), lead)
     return -np.einsum("vi,vic->vc", areas, lead)
 
