@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
+from tests.support.mri import write_dicom
 from tests.support.window import where
 from workbench import api
 
@@ -167,3 +168,14 @@ def test_a_sensitivity_map_colours_the_brain(demo):
     for view in (views.axial, views.scene):
         red, green, blue = demo.pixels(view).T
         assert np.count_nonzero(np.maximum(green, blue) > red + 15) > 2000
+
+
+def test_the_user_picks_one_of_several_dicom_series(user, tmp_path, answer):
+    for number, slices in [(1, 8), (2, 12)]:
+        write_dicom(
+            tmp_path / "scan", np.full((10, 10, slices), 100), np.diag([20.0, 20, 15, 1]), number
+        )
+    answer("2")
+    user.open(tmp_path / "scan")
+    assert sorted(user.panel.head.anatomy.t1.data.shape) == [10, 10, 12]
+    assert not user.window.error.isVisible()

@@ -61,3 +61,12 @@ def ask_text(parent: QWidget, title: str, prompt: str, text: str = "") -> str | 
 def ask_lines(parent: QWidget, title: str, prompt: str, text: str = "") -> str | None:
     answer, accepted = QInputDialog.getMultiLineText(parent, title, prompt, text)
     return answer if accepted else None
+
+
+def ask_choice(
+    parent: QWidget | None, title: str, prompt: str, options: dict[str, str]
+) -> str | None:
+    """The key of the title that was chosen."""
+    titles = list(options.values())
+    answer, accepted = QInputDialog.getItem(parent, title, prompt, titles, editable=False)
+    return list(options)[titles.index(answer)] if accepted else None

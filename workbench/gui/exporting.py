@@ -6,6 +6,7 @@ from workbench import api
 from workbench.core.record import RECORD_TAGS
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
+from workbench.io import formats
 from workbench.io.formats import WRITERS
 from workbench.study.graph import Item
 
@@ -39,7 +40,7 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
         return
 
     def write(study: api.Study) -> None:
-        if path.resolve() in study.graph.files():
+        if {each.resolve() for each in formats.outputs(type(result), path)} & study.graph.files():
             raise api.FileError(
                 f"The study reads {path}, so it is never written. Choose another name."
             )

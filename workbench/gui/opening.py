@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from workbench import api, places
+from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import remember_path
+from workbench.io import dicom
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.store import DATABASE, is_study
@@ -40,6 +42,14 @@ def open_path(desk: Desk, path: Path, **options: Any) -> None:
         if is_first:
             _discard_unused_study(desk)
         desk.complain(text)
+        if "series" not in options:
+            desk.worker.submit("Look for DICOM series", partial(_series_in, path), ask_series)
+
+    def ask_series(series: dict[str, str]) -> None:
+        if len(series) > 1 and (
+            name := dialogs.ask_choice(None, "DICOM", "The T1 series:", series)
+        ):
+            open_path(desk, path, series=name)
 
     desk.edit(f"Open {path.name}", partial(_read, path, options), opened, failed)
 
@@ -52,6 +62,12 @@ def _read(path: Path, options: dict[str, Any], edit: Edit) -> Item:
     ):
         edit.run(api.set_baseline, item)
     return item
+
+
+def _series_in(path: Path) -> dict[str, str]:
+    with suppress(api.WorkbenchError):
+        return dicom.list_series(path)
+    return {}
 
 
 def _discard_unused_study(desk: Desk) -> None:
