@@ -15,6 +15,7 @@ from workbench.core.data import (
     Averages,
     Coregistration,
     Covariance,
+    DipoleModel,
     Dipoles,
     Epochs,
     Events,
@@ -66,6 +67,7 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.files import read
 from workbench.steps.head import head_model
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
+from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, morph, sensitivity, source_space
 from workbench.study.graph import Item
@@ -97,6 +99,7 @@ __all__ = [
     "CancelledError",
     "Coregistration",
     "Covariance",
+    "DipoleModel",
     "Dipoles",
     "Epochs",
     "Events",
@@ -132,6 +135,7 @@ __all__ = [
     "collecting_warnings",
     "combine",
     "coregister",
+    "dipole_table",
     "edit_events",
     "filter_recording",
     "find_events",
@@ -151,6 +155,7 @@ __all__ = [
     "read",
     "record",
     "resample",
+    "review_dipoles",
     "segment",
     "select",
     "sensitivity",

@@ -10,13 +10,15 @@ import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from workbench import api
-from workbench.core.data import Array, Averages, Dipoles, Evoked, Sensors
+from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.gui.cursor import Cursor
 from workbench.gui.focus import Focus
+from workbench.gui.live_fit import LiveFit
 from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Failed, Then, Worker
+from workbench.steps.review import dipoles_of
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
@@ -29,6 +31,7 @@ class Desk(QObject):
     """All changes go through one worker, in the order in which the user asked for them.
 
     `view` holds what the panels want restored with the study; `restored` says that it was.
+    While `is_browsing`, a step that takes a recording or averages is given the recording.
     """
 
     changed = Signal()
@@ -37,6 +40,7 @@ class Desk(QObject):
     message = Signal(str, str)
     step_wanted = Signal(object, object)
     run_wanted = Signal(object)
+    wizard_wanted = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -44,6 +48,8 @@ class Desk(QObject):
         self.graph = Graph({})
         self.focus, self.cursor = Focus(), Cursor(self)
         self.view: dict[str, Any] = {}
+        self.live = LiveFit(self)
+        self.is_browsing = False
         self.worker = Worker(self, "study")
         self.worker.finished.connect(self._job_finished)
         self._save_timer = QTimer(self, singleShot=True, interval=1500)
@@ -90,13 +96,41 @@ class Desk(QObject):
         self.focus.select(item)
         self.focus.row = row
         with suppress(WorkbenchError):  # The views say what is wrong with it.
-            if item.holds(Dipoles):
-                dipoles = self.result(item)
-                self.focus.condition = dipoles.condition or self.focus.condition
-                self.cursor.set_latency(dipoles.time[row])
+            if item.holds(Dipoles, DipoleModel):
+                dipoles = dipoles_of(self.result(item))
+                if self.is_fitted_to(item, Recording):
+                    self.cursor.set_moment(dipoles.time[row])
+                elif len(dipoles):
+                    self.focus.condition = dipoles.condition or self.focus.condition
+                    self.cursor.set_latency(dipoles.time[row])
             elif (evoked := self.evoked) and not 0 < self.cursor.latency <= evoked.times[-1]:
-                self.cursor.set_latency(_peak_latency(evoked))
+                self.go_to_peak()
         self.changed.emit()
+
+    def go_to_peak(self) -> None:
+        if evoked := self.evoked:
+            self.cursor.set_latency(_peak_latency(evoked))
+
+    def data_of(self, item: Item) -> Item | None:
+        """The averages or the recording, unadjusted, that an item was last computed from."""
+        sources = self.graph.original(item).sources
+        first = self.graph.original(self.graph[sources[0]]) if sources else None
+        return first if first is None or first.holds(Averages, Recording) else self.data_of(first)
+
+    def is_fitted_to(self, item: Item, kind: type) -> bool:
+        data = self.data_of(item)
+        return bool(data and data.holds(kind))
+
+    def fit_in_hand(self) -> Item | None:
+        """The dipoles or the model last chosen among those of the measurement in view."""
+        fits = [item for kind in (Dipoles, DipoleModel) if (item := self.item(kind))]
+        recent = (self.graph.chain(each)[-1] for each in self.focus.latest_first(self.graph))
+        return next((item for item in recent if item in fits), None)
+
+    def row_of(self, item: Item) -> int:
+        """Which of an item's dipoles is in hand."""
+        selected = self.graph.get(self.focus.selected)
+        return self.focus.row if selected in self.graph.chain(item) else 0
 
     def reveal(self, item: Item) -> None:
         """Select an item and turn to the workspace that shows it."""
@@ -237,6 +271,7 @@ class Desk(QObject):
             self.study.close()
         self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), {}
         self.cursor.select(())
+        self.live.switch(False)
         self.changed.emit()
 
     def close(self) -> None:

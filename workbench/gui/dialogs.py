@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QColorDialog, QFileDialog, QInputDialog, QMessageBox, QWidget
 
 from workbench.gui.preferences import preferences
 
@@ -70,3 +71,8 @@ def ask_choice(
     titles = list(options.values())
     answer, accepted = QInputDialog.getItem(parent, title, prompt, titles, editable=False)
     return list(options)[titles.index(answer)] if accepted else None
+
+
+def ask_colour(parent: QWidget, present: str) -> str | None:
+    colour = QColorDialog.getColor(QColor(present or "white"), parent)
+    return colour.name() if colour.isValid() else None

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from workbench.core.data import Averages, Dipoles, Events, Recording
+from workbench.core.data import Averages, DipoleModel, Dipoles, Events, Recording
 from workbench.study.graph import Graph, Item
 
 # Choosing a result of one kind also chooses those of the other kinds that belong with it.
-_KINDS: tuple[type, ...] = (Recording, Events, Averages, Dipoles)
+_KINDS: tuple[type, ...] = (Recording, Events, Averages, Dipoles, DipoleModel)
 
 
 class Focus:
@@ -50,7 +50,7 @@ class Focus:
         lineage = graph.ancestry(anchor)
         found = next((item for item in reversed(lineage) if item.holds(kind)), None)
         if found is None:
-            earlier = _KINDS[: _KINDS.index(kind)]
+            earlier = _KINDS[: min(_KINDS.index(kind), _KINDS.index(Dipoles))]
             parents = (
                 item
                 for item in reversed(lineage)

@@ -10,6 +10,7 @@ from workbench.core.data import (
     Array,
     Averages,
     Coregistration,
+    DipoleModel,
     Dipoles,
     Recording,
     Sensors,
@@ -17,8 +18,10 @@ from workbench.core.data import (
 )
 from workbench.core.data.geometry import unit
 from workbench.gui.desk import Desk
+from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.head_picture import Marker
+from workbench.steps.review import dipoles_of
 from workbench.study.graph import Item
 
 DISTANCE_TOP = 0.006
@@ -112,3 +115,53 @@ def dipole_markers(
             ).T
         markers.append(Marker(position, colour, text, direction, spread))
     return markers
+
+
+def shares_head_frame(desk: Desk, item: Item) -> bool:
+    """Whether a fit was made in the sitting that is in view. One from a file may be anybody's."""
+    data, measurement = desk.data_of(item), measurement_in_view(desk)
+    return bool(
+        data
+        and measurement
+        and _same_sitting(desk.result(data).sensors, desk.result(measurement).sensors)
+    )
+
+
+def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
+    """The accepted dipoles; the fit in hand, a sequence as its trajectory; and the live dipole.
+
+    The last marker is the one that matters most.
+    """
+    if not head.head_to_mri:
+        return []
+    graph, in_hand, markers, last = desk.graph, desk.fit_in_hand(), [], []
+    for item in (
+        graph.chain(each)[-1] for each in graph.holding(Dipoles, DipoleModel) if not each.adjusts
+    ):
+        if desk.is_stale(item) or not shares_head_frame(desk, item):
+            continue
+        result = desk.result(item)
+        dipoles, is_sequence = dipoles_of(result), isinstance(result, Dipoles)
+        rows = [
+            row
+            for row in range(len(dipoles))
+            if item == in_hand or dipoles.review(row).verdict == "accepted"
+        ]
+        rows = rows if is_sequence else [row for row in rows if result.enabled[row]]
+        for row, marker in zip(
+            rows,
+            dipole_markers(dipoles.pick(rows), head.head_to_mri, theme.colour("dipole")),
+            strict=True,
+        ):
+            review, is_chosen = dipoles.review(row), item == in_hand and row == desk.row_of(item)
+            usual = marker.colour if is_sequence else theme.series(row)
+            marker = marker._replace(colour=QColor(review.colour) if review.colour else usual)
+            if is_chosen:
+                last = [marker._replace(text=review.name or f"{dipoles.time[row] * 1e3:.0f} ms")]
+            elif is_sequence and review.verdict != "accepted":
+                markers.append(Marker(marker.position, marker.colour, is_trail=True))
+            else:
+                markers.append(marker._replace(text=review.name))
+    if desk.live.dipole:
+        last += dipole_markers(desk.live.dipole, head.head_to_mri, theme.colour("cursor"), "Live")
+    return markers + last

@@ -21,6 +21,7 @@ _ICONS = {
     "dipoles": "arrow-top-right-thick",
     "covariance": "grid",
     "table": "table",
+    "dipole-model": "arrow-decision-outline",
     "anatomy": "brain",
     "coregistration": "head-dots-horizontal-outline",
     "head-model": "head-outline",

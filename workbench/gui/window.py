@@ -64,6 +64,7 @@ class MainWindow(QMainWindow):
         desk.revealed.connect(self._reveal)
         desk.step_wanted.connect(self._show_step)
         desk.run_wanted.connect(self._run_step)
+        desk.wizard_wanted.connect(self._start_wizard)
         desk.message.connect(self._show_error)
         desk.worker.started.connect(self._clear_error)
         self._workspace_changed()
@@ -107,6 +108,7 @@ class MainWindow(QMainWindow):
 
     def _workspace_changed(self) -> None:
         self.desk.remember("workspace", self.workspace.kind.title)
+        self.desk.is_browsing = self.workspace.kind is BrowsePanel
         self.forms.show_step(find_step(self.workspace.kind.step))
 
     def _show_inspector(self) -> None:
@@ -129,10 +131,10 @@ class MainWindow(QMainWindow):
         )
 
     def _reveal(self, item: Item) -> None:
-        if item.holds(*self.workspace.kind.shows):
+        if self.workspace.kind.displays(self.desk, item):
             return
         for workspace in self.workspaces.values():
-            if item.holds(*workspace.kind.shows):
+            if workspace.kind.displays(self.desk, item):
                 self.tabs.setCurrentWidget(workspace)
                 return
 
@@ -140,6 +142,10 @@ class MainWindow(QMainWindow):
         self._form_dock.show()
         self.side.setCurrentWidget(self.forms)
         self.forms.show_step(step, revising)
+
+    def _start_wizard(self) -> None:
+        self._show_step(self.forms.wizard.step, None)
+        self.forms.wizard.turn_to(0)
 
     def _run_step(self, step: Step[Any]) -> None:
         self.forms.show_step(step).run()

@@ -13,6 +13,7 @@ from workbench.steps import (
     files,
     head,
     quality,
+    review,
     segmentation,
     sources,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "files",
     "head",
     "quality",
+    "review",
     "segmentation",
     "sources",
 ]

@@ -30,7 +30,7 @@ def _label(dipoles: Dipoles) -> str:
 
 @step("Fit dipole", menu="Dipoles", label=_label)
 def fit_dipole(
-    averages: Averages,
+    data: Averages,
     time: Annotated[float, Param("The nearest sample is fitted.", "ms")],
     until: Annotated[
         float | None, Param("Fit each sample up to this time.", "ms", blank="one sample")
@@ -46,7 +46,7 @@ def fit_dipole(
     trans: Trans = None,
 ) -> Dipoles:
     """Fit one current dipole to an average, at one time or at each sample of a range."""
-    evoked = prepared(averages, condition, baseline, bad)
+    evoked = prepared(data, condition, baseline, bad)
     first = evoked.sample_at(time / 1e3)
     last = first if until is None else evoked.sample_at(until / 1e3)
     if last < first:

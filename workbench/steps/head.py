@@ -83,7 +83,12 @@ def head_model(
     sphere: SphereOrigin = None,
     around: Annotated[
         Point | None,
-        Param("For local-sphere: the place of interest, in the MRI frame.", "mm", parts=_XYZ),
+        Param(
+            "For local-sphere: the place of interest, in the MRI frame.",
+            "mm",
+            parts=_XYZ,
+            suggest="point",
+        ),
     ] = None,
     radius: Annotated[
         float, Param("For local-sphere: the skull is fitted this far around.", "mm", minimum=10)

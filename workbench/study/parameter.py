@@ -13,7 +13,9 @@ from workbench.core.errors import InputError
 from workbench.core.record import RECORD_TAGS
 
 REQUIRED = inspect.Parameter.empty
-Suggestion = Literal["condition", "channel", "selection", "event", "category", "projection", "point"]
+Suggestion = Literal[
+    "condition", "channel", "selection", "event", "category", "projection", "point"
+]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from workbench.core.data.anatomy import Anatomy, Coregistration, Hemisphere, Vol
 from workbench.core.data.category import Category, Transition
 from workbench.core.data.coils import Coils
 from workbench.core.data.covariance import Covariance
+from workbench.core.data.dipole_model import DipoleModel
 from workbench.core.data.dipoles import Dipoles
 from workbench.core.data.epochs import Epochs
 from workbench.core.data.events import Events
@@ -29,6 +30,7 @@ __all__ = [
     "Coregistration",
     "Covariance",
     "Digitization",
+    "DipoleModel",
     "Dipoles",
     "Epochs",
     "Events",

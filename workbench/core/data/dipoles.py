@@ -11,6 +11,17 @@ _SHAPES = {"origin": (3,), "limits": (5,), "covariance": (5, 5)}
 _STATISTICS = ("goodness", "chi2", "free", "probability", "volume", "noise", "total_noise")
 
 
+@record("review")
+class Review:
+    """What a person said of a dipole. `verdict` is "accepted", "rejected" or empty."""
+
+    verdict: str = ""
+    name: str = ""
+    colour: str = ""
+    group: str = ""
+    note: str = ""
+
+
 @record("dipoles")
 class Dipoles:
     """A table of n dipoles in the head frame, SI units, with Xfit's statistics; NaN if unknown.
@@ -21,6 +32,9 @@ class Dipoles:
     the moment's polar and azimuthal components. `volume` is the 95% confidence volume, `noise`
     the assumed noise in T/m and `total_noise` the root of chi2 / free. `index` numbers the
     dipoles of a multi-dipole model. `channels` are those that were fitted.
+
+    `patterns` (n, all channels of the data) is the field of each dipole at 1 A·m, projected as the
+    data are. `suspects` are channels that may have misled the fit. `reviews` is empty or has n.
     """
 
     time: Array
@@ -41,6 +55,9 @@ class Dipoles:
     condition: str = ""
     channels: tuple[str, ...] = ()
     comments: tuple[str, ...] = ()
+    patterns: Array | None = None
+    suspects: tuple[str, ...] = ()
+    reviews: tuple[Review, ...] = ()
 
     @classmethod
     def of(cls, time: Array, position: Array, moment: Array, **known: Any) -> "Dipoles":
@@ -65,4 +82,8 @@ class Dipoles:
         arrays: dict[str, Any] = {
             name: column[rows] for name, column in columns.items() if isinstance(column, np.ndarray)
         }
-        return replace(self, **arrays)
+        numbers = np.arange(len(self.reviews))[rows] if self.reviews else ()
+        return replace(self, reviews=tuple(self.reviews[row] for row in numbers), **arrays)
+
+    def review(self, row: int) -> Review:
+        return self.reviews[row] if self.reviews else Review()

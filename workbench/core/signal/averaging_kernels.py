@@ -18,7 +18,11 @@ def _ordered(bits: int) -> int:
 @kernel
 def ranges(data: Array, offsets: Array, length: int) -> Array:
     """Peak-to-peak amplitudes (trials, channels); NaN where a sample is not finite."""
-    out, ends, bits = np.empty((len(offsets), len(data))), np.empty(2, np.int64), data.view(np.int64)
+    out, ends, bits = (
+        np.empty((len(offsets), len(data))),
+        np.empty(2, np.int64),
+        data.view(np.int64),
+    )
     for channel in range(len(data)):
         for trial in range(len(offsets)):
             values = bits[channel, offsets[trial] : offsets[trial] + length]

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import Averages, Coregistration, Events, Table
+from workbench.core.data import Averages, Coregistration, Events, Recording, Table
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
@@ -36,6 +36,7 @@ class StepForm(QWidget):
         self.desk, self.step, self.revising = desk, step, revising
         self.fields: dict[str, Field] = {}
         self._typing = False
+        self._only: tuple[str, ...] | None = None
         self._followed: dict[str, Any] = {}
         self._grid = QFormLayout()
         self._grid.setVerticalSpacing(5)
@@ -61,16 +62,33 @@ class StepForm(QWidget):
 
     def _lay_out(self) -> None:
         heading = f"Change: {self.revising.label}" if self.revising else self.step.title
-        texts = label(heading, "heading", wrap=True), label(self.step.summary, "muted", wrap=True)
+        self.heading, self._summary = (
+            label(heading, "heading", wrap=True),
+            label(self.step.summary, "muted", wrap=True),
+        )
         scroll = QScrollArea(widgetResizable=True)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroll.setWidget(holder(column(*texts, self._grid, None, margin=6, gap=8)))
-        self.setLayout(column(scroll, column(self.error, row(self.run_button), margin=6), gap=0))
+        parts = self.heading, self._summary, self._grid, *self.below_fields(), None
+        scroll.setWidget(holder(column(*parts, margin=6, gap=8)))
+        self.setLayout(column(scroll, column(self.error, row(*self.buttons()), margin=6), gap=0))
+
+    def below_fields(self) -> list[QWidget]:
+        return []
+
+    def buttons(self) -> list[QWidget]:
+        return [self.run_button]
+
+    def show_only(self, names: tuple[str, ...] | None, heading: str, summary: str) -> None:
+        """Show only some of the fields, or all again."""
+        self._only = names
+        self.heading.setText(heading)
+        self._summary.setText(summary)
+        self._fold()
 
     def _add(self, parameter: Parameter) -> None:
         field = field_for(parameter, partial(self._suggestions, parameter))
         field.set_value(None if parameter.required else parameter.default)
-        field.submitted.connect(self.run)
+        field.submitted.connect(self.submit)
         field.edited.connect(partial(self._edited, parameter.name))
         title = label(parameter.label, wrap=len(parameter.label) > 13)
         for widget in (title, field):
@@ -79,8 +97,11 @@ class StepForm(QWidget):
         self.fields[parameter.name] = field
 
     def _fold(self) -> None:
-        for parameter in self._advanced:
-            self._grid.setRowVisible(self.fields[parameter.name], self.more.isChecked())
+        for name, field in self.fields.items():
+            unfolded = self.more.isChecked() or not field.parameter.spec.advanced
+            self._grid.setRowVisible(field, unfolded if self._only is None else name in self._only)
+        if self._advanced:
+            self._grid.setRowVisible(self.more, self._only is None)
 
     def _subject_item(self) -> Item | None:
         with suppress(InputError):
@@ -124,7 +145,10 @@ class StepForm(QWidget):
             return None
         items = [item for kind in parameter.inputs if (item := self.desk.item(kind))]
         selected = self.desk.graph.get(self.desk.focus.selected)
-        preferred = [item for item in items if selected and item.kind == selected.kind]
+        if {Recording, Averages} <= set(parameter.inputs):
+            preferred = [item for item in items if item.holds(Recording) == self.desk.is_browsing]
+        else:
+            preferred = [item for item in items if selected and item.kind == selected.kind]
         return next(iter(preferred + items), None)
 
     def _follow(self, name: str, item: Item | None) -> None:
@@ -138,15 +162,12 @@ class StepForm(QWidget):
         if self.revising or self._typing:
             return
         self.set_values({"channels": self.desk.cursor.channels})
+        cursor, subject = self.desk.cursor, self._subject_item()
         with suppress(WorkbenchError):
-            if (
-                self.step.subject
-                and Averages in self.step.subject.inputs
-                and (evoked := self.desk.evoked)
-            ):
-                self.set_values(
-                    {"time": round(self.desk.cursor.latency * 1e3, 2), "condition": evoked.name}
-                )
+            if subject and subject.holds(Recording):
+                self.set_values({"time": round(cursor.moment * 1e3, 2), "condition": None})
+            elif subject and (evoked := self.desk.evoked):
+                self.set_values({"time": round(cursor.latency * 1e3, 2), "condition": evoked.name})
 
     def _edited(self, name: str) -> None:
         self.error.say("")
@@ -163,7 +184,10 @@ class StepForm(QWidget):
 
     def _lead_views(self, name: str, value: Any) -> None:
         if name == "time" and value is not None:
-            self.desk.cursor.set_latency(value / 1e3)
+            cursor, subject = self.desk.cursor, self._subject_item()
+            (cursor.set_moment if subject and subject.holds(Recording) else cursor.set_latency)(
+                value / 1e3
+            )
         elif name == "channels":
             self.desk.cursor.select(value)
         elif name == "condition" and value:
@@ -180,14 +204,26 @@ class StepForm(QWidget):
         except InputError as error:
             self.error.say(str(error))
             return
-        self.desk.edit(self.step.title, partial(self._apply, values), self._done, self._failed)
+        self.desk.edit(
+            self.step.title,
+            partial(self._apply, self.to_revise(), values),
+            self._finished,
+            self._failed,
+        )
 
-    def _apply(self, values: dict[str, Any], edit: Edit) -> Item:
+    def submit(self) -> None:
+        """Return was pressed in a field."""
+        self.run()
+
+    def to_revise(self) -> Item | None:
+        return self.revising
+
+    def _apply(self, revising: Item | None, values: dict[str, Any], edit: Edit) -> Item:
         subject = self.step.subject
-        if self.revising:
+        if revising:
             if self.step.adjusts and subject:  # It keeps its place among the adjustments.
                 values.pop(subject.name)
-            return edit.revise(self.revising, **values)
+            return edit.revise(revising, **values)
         if subject and isinstance(item := values[subject.name], Item):
             if self.step.adjusts:
                 del values[subject.name]
@@ -197,9 +233,13 @@ class StepForm(QWidget):
             values[subject.name] = chain[0 if self.step.unadjusted_input else -1]
         return edit.run(self.step, **values)
 
-    def _done(self, item: Item) -> None:
+    def _finished(self, item: Item) -> None:
         self.desk.reveal(item)
-        if item.holds(Table) and isValid(self):
+        if isValid(self):
+            self.done(item)
+
+    def done(self, item: Item) -> None:
+        if item.holds(Table):
             show_details(self.window(), self.desk, item)
 
     def _failed(self, text: str) -> None:

@@ -4,8 +4,10 @@ from typing import Any
 
 from PySide6.QtWidgets import QStackedWidget
 
+from workbench import api
 from workbench.gui.desk import Desk
 from workbench.gui.forms.form import StepForm
+from workbench.gui.forms.wizard import DipoleWizard
 from workbench.study.graph import Item
 from workbench.study.step import Step
 
@@ -18,6 +20,7 @@ class FormPane(QStackedWidget):
         self._desk = desk
         self._forms: dict[str, StepForm] = {}
         self._revision: StepForm | None = None
+        self._add_wizard()
         self.setMinimumWidth(272)
         desk.changed.connect(self._refresh)
         desk.restored.connect(self._start_afresh)
@@ -38,10 +41,17 @@ class FormPane(QStackedWidget):
         else:
             form = self._forms[step.name] = self._forms.get(step.name) or StepForm(self._desk, step)
             form.refresh()
+            if form is not self.wizard:
+                self.wizard.refresh()
             self._revision = None
         self.addWidget(form)
         self.setCurrentWidget(form)
         return form
+
+    def _add_wizard(self) -> None:
+        """It is always there, since the live dipole takes its settings from it."""
+        self.wizard = self._forms[api.fit_dipole.name] = DipoleWizard(self._desk)
+        self.addWidget(self.wizard)
 
     def _discard(self, form: StepForm) -> None:
         self.removeWidget(form)
@@ -53,14 +63,18 @@ class FormPane(QStackedWidget):
         for form in self._forms.values():
             self._discard(form)
         self._forms.clear()
+        self._add_wizard()
         self.show_step(step)
 
     def _refresh(self) -> None:
         form = self.form
+        if form is not self.wizard:
+            self.wizard.refresh()
         if form.revising and not self._desk.graph.get(form.revising.number):
             self.show_step(form.step)
         else:
             form.refresh()
 
     def _follow_cursor(self) -> None:
-        self.form.follow_cursor()
+        for form in {self.form, self.wizard}:
+            form.follow_cursor()

@@ -12,6 +12,7 @@ from workbench.core.data.kinds import KINDS
 from workbench.core.errors import InputError
 from workbench.core.forward.helmet_map import HelmetMap
 from workbench.gui.desk import Desk
+from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.theme import theme
@@ -58,7 +59,7 @@ class EvokedPanel(Panel):
         self.map: HelmetMap | None = None
         self.selected: Array | None = None
         self.scale, self.contour_step = FieldScale(1.0, 1), 0.0
-        self._fits: list[tuple[Dipoles, bool]] = []
+        self.fits: list[Fit] = []
         self.conditions = Choice("The condition in view", desk.set_condition, 14)
         self.selection = SelectionChoice(desk)
         self.butterfly, self.flat = Butterfly(), FlatMap()
@@ -66,6 +67,7 @@ class EvokedPanel(Panel):
         self.butterfly.exporter.extend = self._offer_marking
         self.flat.rows_picked.connect(self.pick_rows)
         self.fit_action = action(self, "Fit dipole", self._fit, "F", "target")
+        self.live_action = live_action(self, desk)
         for keys, samples in [("Left", -1), ("Right", 1), ("Shift+Left", -10), ("Shift+Right", 10)]:
             action(self, "Move the cursor", partial(self._step_cursor, samples), keys)
 
@@ -80,7 +82,11 @@ class EvokedPanel(Panel):
         titles = [(f"{each.name} ({each.trials:.0f})", each.name) for each in averages.conditions]
         self.conditions.offer(titles, evoked.name)
         self.selection.show_for(evoked.sensors)
-        self._fits = self._related_fits()
+        item = self.desk.item(Averages)
+        assert item
+        self.fits = [
+            fit for fit in fits_to(self.desk, item) if fit.dipoles.condition == evoked.name
+        ]
         try:
             self.map = helmet_map(evoked.sensors)
         except InputError as error:
@@ -103,28 +109,36 @@ class EvokedPanel(Panel):
             )
             self.flat.show_dipoles(self.dipoles_now())
 
-    def _related_fits(self) -> list[tuple[Dipoles, bool]]:
-        """The fresh fits to the average in view, each with whether it is the one in hand."""
-        desk, item = self.desk, self.desk.item(Averages)
-        assert item
-        in_hand, original = desk.item(Dipoles), desk.graph.original(item)
-        fits = [
-            (desk.result(each), each == in_hand)
-            for each in desk.graph.descendants(original)
-            if each.holds(Dipoles) and not desk.is_stale(each)
-            if desk.graph.original(desk.graph[each.sources[0]]) == original
-        ]
-        return [(fit, chosen) for fit, chosen in fits if fit.condition == self.evoked.name]
+    def _live_dipole(self) -> Dipoles | None:
+        live = self.desk.live
+        is_ours = live.subject is self.desk.current(Averages)
+        return (
+            live.dipole
+            if live.dipole and is_ours and live.dipole.condition == self.evoked.name
+            else None
+        )
 
     def dipoles_now(self) -> list[tuple[Dipoles, bool]]:
-        """The dipoles that were fitted within 10 ms of the cursor: an arrow belongs to its
-        field."""
-        time, near = self.evoked.times[self.sample], []
-        for fit, chosen in self._fits:
-            row = int(np.abs(fit.time - time).argmin())
-            if abs(fit.time[row] - time) <= max(0.01, 1 / self.evoked.sfreq):
-                near.append((fit.pick([row]), chosen))
-        return sorted(near, key=lambda pair: pair[1])
+        """The dipoles that hold at the cursor, each with whether it is in hand; those come last."""
+        return arrows_at(
+            self.fits, self._live_dipole(), self.evoked.times[self.sample], self.evoked.sfreq
+        )
+
+    def modelled_now(self) -> Array | None:
+        """The field (all channels,) at the cursor of the live dipole, or of the fit in hand."""
+        time, fit = (
+            self.evoked.times[self.sample],
+            next((fit for fit in self.fits if fit.in_hand), None),
+        )
+        if dipoles := self._live_dipole():
+            row = 0  # It may be a moment behind the cursor.
+        elif fit and fit.model:
+            return fit.model.modelled(int(np.abs(fit.model.times - time).argmin()))
+        elif fit and np.abs(fit.dipoles.time - time).min() < 0.5 / self.evoked.sfreq:
+            dipoles, row = fit.dipoles, int(np.abs(fit.dipoles.time - time).argmin())
+        else:
+            return None
+        return None if dipoles.patterns is None else dipoles.amplitude[row] * dipoles.patterns[row]
 
     def good_rows(self, kind: str) -> Array:
         """The good channels of a type among the selected ones."""

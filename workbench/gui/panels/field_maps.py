@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from workbench.core.data import Averages, Dipoles
+from workbench.core.data import Averages, DipoleModel, Dipoles
 from workbench.core.data.kinds import MEG
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view
@@ -16,7 +16,7 @@ _STEPS = (2, 5, 10, 20, 50, 100, 200, 500)
 
 class FieldMapsPanel(EvokedPanel):
     title, picture, step = "Field maps", "head-outline", "fit-dipole"
-    shows = (Averages, Dipoles)
+    shows = (Averages, Dipoles, DipoleModel)
     missing = "Field maps need an average. Open a file of averages, or average a recording."
 
     def __init__(self, desk: Desk) -> None:
@@ -38,6 +38,7 @@ class FieldMapsPanel(EvokedPanel):
             *self.views.values(),
             "|",
             self.fit_action,
+            self.live_action,
         )
         maps = splitter({self.helmet: 1, self.flat: 1})
         self.setLayout(

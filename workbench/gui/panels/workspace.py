@@ -1,17 +1,22 @@
 """What every workspace shares: it is built when first needed, and waits while hidden."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import ClassVar
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from workbench.core.errors import WorkbenchError
+from workbench.core.data import DipoleModel, Dipoles
+from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk import Desk
 from workbench.gui.menus import Menus
+from workbench.gui.reviewing import refit_without
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import Notice, button, column, holder, label, row
+from workbench.steps.review import dipoles_of
 from workbench.study.graph import Item
 from workbench.study.step import find_step
 
@@ -40,6 +45,13 @@ class Panel(QWidget):
     @classmethod
     def subject(cls, desk: Desk) -> Item | None:
         return desk.item(cls.shows[0])
+
+    @classmethod
+    def displays(cls, desk: Desk, item: Item) -> bool:
+        """Dipoles show beside the kind of data that they were fitted to."""
+        if item.holds(Dipoles) and (data := desk.data_of(item)) and not data.holds(*cls.shows):
+            return False
+        return item.holds(*cls.shows)
 
     def refresh(self) -> None:
         """Show the present results and channel selection."""
@@ -87,6 +99,7 @@ class Workspace(QWidget):
         for signal in (desk.changed, desk.cursor.selected, theme.changed):
             signal.connect(self._refresh)
         desk.cursor.moved.connect(self._follow_cursor)
+        desk.live.changed.connect(self._follow_cursor)
         desk.restored.connect(self._restore)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -151,7 +164,11 @@ class Workspace(QWidget):
     def _show_notice(self, item: Item | None) -> None:
         """Say what is doubtful about the results in view."""
         desk = self._desk
-        shown = [each for kind in self.kind.shows if (each := desk.item(kind))] if item else []
+        found = (
+            desk.fit_in_hand() if kind in (Dipoles, DipoleModel) else desk.item(kind)
+            for kind in self.kind.shows
+        )
+        shown = [each for each in found if item and each and self.kind.displays(desk, each)]
         if stale := [each for each in shown if desk.is_stale(each)]:
             name = desk.graph.original(stale[0]).label
             text = f"“{name}” is stale: what it was computed from has changed."
@@ -162,6 +179,15 @@ class Workspace(QWidget):
             ]
             warnings += self.panel.caveats() if self.panel and item else []
             self.notice.list_warnings(list(dict.fromkeys(warnings)))
+            self._offer_refit(shown)
+
+    def _offer_refit(self, shown: list[Item]) -> None:
+        desk = self._desk
+        for item in (each for each in shown if each.holds(Dipoles, DipoleModel)):
+            with suppress(WorkbenchError):
+                if names := dipoles_of(desk.result(item)).suspects:
+                    refit = partial(refit_without, desk, item, names)
+                    self.notice.say(self.notice.text, f"Refit without {listing(names, 2)}", refit)
 
     def release(self) -> None:
         if self.panel:

@@ -23,13 +23,15 @@ _DOWN_TO_THE_CHIN = 0.215
 
 class Marker(NamedTuple):
     """A named point. A dipole also has a `direction`, and a 95% `spread` (3, 3): the ellipsoid
-    of the points `position + spread @ v` for unit vectors v."""
+    of the points `position + spread @ v` for unit vectors v. Markers of a trail are joined
+    in order, and show on every slice."""
 
     position: Array
     colour: QColor
     text: str = ""
     direction: Array | None = None
     spread: Array | None = None
+    is_trail: bool = False
 
 
 @dataclass(frozen=True, eq=False)

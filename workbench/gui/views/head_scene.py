@@ -62,7 +62,9 @@ class HeadScene(Scene):
         has_surfaces = bool(anatomy.surfaces or anatomy.cortex)
         cut = bool(anatomy.t1) and ("Cut planes" in layers or not has_surfaces)
         self.part(
-            "surfaces", (anatomy, head.overlay, sorted(layers)), lambda: self._surfaces(head, cut)
+            "surfaces",
+            (anatomy, head.overlay, sorted(layers), bool(head.markers)),
+            lambda: self._surfaces(head, cut),
         )
         self.part(
             "helmet",
@@ -107,7 +109,7 @@ class HeadScene(Scene):
             return self.add_surface(
                 surface,
                 "#c9b3b3",
-                0.5 if head.overlay or any(m.direction is not None for m in head.markers) else 1.0,
+                0.5 if head.overlay or head.markers else 1.0,
             )
         values = head.overlay_at(sides[0].white.xyz)
         colours = np.where(np.isfinite(values)[:, None], sequential(values), 200).astype(np.uint8)
@@ -132,7 +134,14 @@ class HeadScene(Scene):
         import pyvista
 
         meshes: dict[str, list[Any]] = {}
-        for position, colour, _, direction, spread in head.markers:
+        if trail := [marker for marker in head.markers if marker.is_trail]:
+            path = np.array([marker.position for marker in trail * (2 if len(trail) == 1 else 1)])
+            meshes[trail[0].colour.name()] = [
+                pyvista.lines_from_points(path * 1e3).tube(radius=0.6)
+            ]
+        for position, colour, _, direction, spread, _ in (
+            m for m in head.markers if not m.is_trail
+        ):
             parts = meshes.setdefault(colour.name(), [])
             parts.append(
                 pyvista.Sphere(
@@ -210,7 +219,7 @@ class HeadScene(Scene):
             picker.PickFromListOn()
             for actor in self._pickable:
                 picker.AddPickList(actor)
-            if picker.Pick(*here, 0, self.plotter.renderer):
+            if picker.Pick(here[0], here[1], 0, self.plotter.renderer):
                 self.point_picked.emit(np.array(picker.GetPickPosition()) / 1e3)
         self._pressed_at = (-99, -99)
 

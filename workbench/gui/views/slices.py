@@ -124,8 +124,13 @@ class SliceView(Canvas):
             painter.setBrush(QColor(*colour))
             painter.drawEllipse(QPointF(*xy), 3, 3)
         self._draw_crosshair(painter)
+        if trail := [marker for marker in head.markers if marker.is_trail]:
+            points = self.pixels(np.array([marker.position for marker in trail]))
+            painter.strokePath(polylines(*points.T), pen(trail[0].colour))
+            painter.setPen(pen(trail[0].colour, 3))
+            painter.drawPoints([QPointF(*xy) for xy in points.tolist()])
         for marker in head.markers:
-            if abs(marker.position[self.axis] - level) < _MARKER_REACH:
+            if not marker.is_trail and abs(marker.position[self.axis] - level) < _MARKER_REACH:
                 self._draw_marker(painter, marker)
         self._draw_captions(painter)
 
@@ -164,8 +169,8 @@ class SliceView(Canvas):
 
     def sides(self) -> tuple[str, str]:
         """The letters at the left and at the right edge."""
-        first, second = _SIDES[self._axes[0]][:: int(self._signs[0])]
-        return first, second
+        letters = _SIDES[self._axes[0]][:: int(self._signs[0])]
+        return letters[0], letters[1]
 
     def _draw_captions(self, painter: QPainter) -> None:
         width, height = self.width(), self.height()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableView
 
 from workbench.gui.theme import theme
@@ -14,6 +15,7 @@ from workbench.gui.widgets import tooltip
 _Role = Qt.ItemDataRole
 Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
+_PINNED = -1
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,30 @@ class _Model(QAbstractTableModel):
         self.headings = headings
         self.rows: Sequence[Sequence[Any]] = []
         self.doubts: dict[int, str] = {}
+        self.swatches: dict[int, str] = {}
+        self.pinned: Sequence[Any] | None = None
         self.order: list[int] = []
         self._sorting = -1, Qt.SortOrder.AscendingOrder
 
     def fill(self, rows: Sequence[Sequence[Any]], doubts: dict[int, str]) -> None:
         self.rows, self.doubts = rows, doubts
         self.sort(*self._sorting)
+
+    def pin(self, row: Sequence[Any] | None) -> None:
+        had, self.pinned = self.pinned is not None, row or self.pinned
+        if row and had:
+            self.dataChanged.emit(self.index(0, 0), self.index(0, len(row) - 1))
+        elif row:
+            self.beginInsertRows(_ROOT, 0, 0)
+            self.order.insert(0, _PINNED)
+            self.endInsertRows()
+        elif had:
+            self.beginRemoveRows(_ROOT, 0, 0)
+            self.pinned, self.order = None, self.order[1:]
+            self.endRemoveRows()
+
+    def cells(self, row: int) -> Sequence[Any]:
+        return self.pinned or () if row == _PINNED else self.rows[row]
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         self.beginResetModel()
@@ -46,6 +66,7 @@ class _Model(QAbstractTableModel):
             known = [k for k in self.order if cells[k] == cells[k]]  # NaN goes last.
             known.sort(key=cells.__getitem__, reverse=order == Qt.SortOrder.DescendingOrder)
             self.order = known + sorted(set(self.order) - set(known))
+        self.order = [_PINNED] * (self.pinned is not None) + self.order
         self.endResetModel()
 
     def rowCount(self, parent: Index = _ROOT) -> int:
@@ -73,15 +94,19 @@ class _Model(QAbstractTableModel):
         row, style = self.order[index.row()], self.headings[index.column()].style
         match role:
             case _Role.DisplayRole:
-                value = self.rows[row][index.column()]
+                value = self.cells(row)[index.column()]
                 return format(value, style) if value == value else ""
             case _Role.TextAlignmentRole if style:
                 return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+            case _Role.DecorationRole if index.column() == 0 and row in self.swatches:
+                return QColor(self.swatches[row])
+            case _Role.ForegroundRole if row == _PINNED:
+                return theme.colour("cursor")
             case _Role.ForegroundRole if row in self.doubts:
                 return theme.colour("warning")
             case _Role.ToolTipRole:
                 return tooltip(
-                    self.doubts.get(row, "" if style else str(self.rows[row][index.column()]))
+                    self.doubts.get(row, "" if style else str(self.cells(row)[index.column()]))
                 )
         return None
 
@@ -118,20 +143,35 @@ class Table(QTableView):
     def rows(self) -> Sequence[Sequence[Any]]:
         return self._model.rows
 
-    def fill(self, rows: Sequence[Sequence[Any]], doubts: dict[int, str] | None = None) -> None:
-        """`doubts` mark rows, each with the reason."""
+    def fill(
+        self,
+        rows: Sequence[Sequence[Any]],
+        doubts: dict[int, str] | None = None,
+        swatches: dict[int, str] | None = None,
+    ) -> None:
+        """`doubts` mark rows, each with the reason, and `swatches` give rows a colour."""
+        self._model.swatches = swatches or {}
         scrolled = self.verticalScrollBar().value()
         self._model.fill(rows, doubts or {})
+        self._fit_columns()
+        self.verticalScrollBar().setValue(scrolled)
+
+    def _fit_columns(self) -> None:
         header, metrics = self.horizontalHeader(), self.fontMetrics()
         for column, heading in enumerate(self._model.headings):
             title = max(map(metrics.horizontalAdvance, heading.title.split("\n"))) + 16
             header.resizeSection(column, max(title, self.sizeHintForColumn(column) + 6))
-        self.verticalScrollBar().setValue(scrolled)
+
+    def pin(self, row: Sequence[Any] | None) -> None:
+        """Show a passing row above the rest. It cannot be chosen, and is not exported."""
+        is_new = row and self._model.pinned is None
+        self._model.pin(row)
+        if is_new:
+            self._fit_columns()
 
     def chosen(self) -> list[int]:
-        return sorted(
-            self._model.order[index.row()] for index in self.selectionModel().selectedRows()
-        )
+        rows = {self._model.order[index.row()] for index in self.selectionModel().selectedRows()}
+        return sorted(rows - {_PINNED})
 
     def choose(self, row: int) -> None:
         """Select a row without announcing it."""
@@ -141,9 +181,9 @@ class Table(QTableView):
             self._filling = False
 
     def _picked(self, index: QModelIndex) -> None:
-        if index.isValid() and not self._filling:
+        if index.isValid() and not self._filling and self._model.order[index.row()] != _PINNED:
             self.row_picked.emit(self._model.order[index.row()])
 
     def _numbers(self) -> Numbers:
         titles = [heading.title.replace("\n", " ") for heading in self._model.headings]
-        return titles, [self.rows[row] for row in self._model.order]
+        return titles, [self.rows[row] for row in self._model.order if row != _PINNED]

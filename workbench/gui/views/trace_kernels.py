@@ -64,8 +64,8 @@ def paint_envelope(
         )
         for k in range(count):
             drawn = lows[k] <= highs[k]
-            up = min(max(gain * (highs[k] - level), -reach), reach) if drawn else 0.0
-            down = min(max(gain * (lows[k] - level), -reach), reach) if drawn else width
+            up = min(max(float(gain * (highs[k] - level)), -reach), reach) if drawn else 0.0
+            down = min(max(float(gain * (lows[k] - level)), -reach), reach) if drawn else width
             tops[k] = 256 * min(max(middle - up - width / 2, 0.0), floor)
             bottoms[k] = 256 * min(max(middle - down + width / 2, 0.0), floor)
         colour = np.int64(colours[row])

@@ -9,16 +9,15 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QMenu, QTabWidget
 
 from workbench import api
-from workbench.core.data import Anatomy, Coregistration, Dipoles, SourceMap, SourceSpace, Surface
+from workbench.core.data import Anatomy, Coregistration, SourceMap, SourceSpace, Surface
 from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
-from workbench.gui.heads import Head, dipole_markers, distance_colours, head_in_view
+from workbench.gui.heads import Head, distance_colours, head_in_view, shown_dipole_markers
 from workbench.gui.panels.anatomy.coregistration import LANDMARK_TITLES, CoregistrationPage
 from workbench.gui.panels.anatomy.position import PositionPage
 from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.preferences import preferences
-from workbench.gui.theme import theme
 from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head_scene import LAYERS
 from workbench.gui.views.scene import VIEWS
@@ -70,7 +69,6 @@ class AnatomyPanel(Panel):
             self.convention, self.outlines, self.segment, "|", self.layers, *self.sides.values()
         )
         self.setLayout(column(bar, self.views, gap=0))
-        self._dipole_shown: object = None
 
     def _page_turned(self, _page: int) -> None:
         self.desk.changed.emit()
@@ -174,26 +172,18 @@ class AnatomyPanel(Panel):
         return SourceMap(result, result.areas * 1e6, "Patch area", "mm²")
 
     def _source_markers(self, head: Head) -> list[Marker]:
-        """The dipoles in hand, or the selected head model's origin. The crosshair goes to a new
-        one."""
+        """The dipoles, or the selected head model's origin."""
         desk, selected = self.desk, self.desk.graph.get(self.desk.focus.selected)
-        if not head.head_to_mri:
-            return []
-        markers, item = [], desk.item(Dipoles)
-        if selected and selected.holds(HeadModel):
+        if head.head_to_mri and selected and selected.holds(HeadModel):
             origin = head.head_to_mri.move(desk.result(selected).conductor.origin, "head")
-            markers, item = [Marker(origin, _ORIGIN, "Origin")], selected
-        elif item and not desk.is_stale(item):
-            dipole = desk.result(item).pick([desk.focus.row if item == selected else 0])
-            markers = dipole_markers(
-                dipole, head.head_to_mri, theme.colour("dipole"), f"{dipole.time[0] * 1e3:.0f} ms"
-            )
-        if markers and (item, desk.focus.row) != self._dipole_shown:
-            self._dipole_shown, desk.cursor.point = (item, desk.focus.row), markers[0].position
-        return markers
+            return [Marker(origin, _ORIGIN, "Origin")]
+        return shown_dipole_markers(desk, head)
 
     def follow_cursor(self) -> None:
-        self.views.follow_cursor()
+        if self.pages.currentWidget() is self.position:
+            self.views.show_markers(self._source_markers(self.head))
+        else:
+            self.views.follow_cursor()
         self.position.follow_cursor()
 
     def caveats(self) -> list[str]:

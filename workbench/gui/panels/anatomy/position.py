@@ -44,10 +44,11 @@ class PositionPage(QWidget):
                 grid.addWidget(box, line, place)
         self.region = label(role="heading", wrap=True)
         self.sliders, contrast = (
-            [QSlider(Qt.Orientation.Horizontal, maximum=top) for top in (200, 300)],
+            [QSlider(Qt.Orientation.Horizontal) for _ in range(2)],
             QFormLayout(),
         )
         for title, slider in zip(["Level", "Window"], self.sliders, strict=True):
+            slider.setMaximum(200 if title == "Level" else 300)
             slider.setToolTip(tooltip("Or Shift+drag on a slice"))
             slider.valueChanged.connect(self._slid)
             contrast.addRow(title, slider)

@@ -1,12 +1,14 @@
 """Three linked slices and the 3D view, on the shared cursor."""
 
+from dataclasses import replace
+
 import numpy as np
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from workbench.core.data import Array
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import preferences
-from workbench.gui.views.head_picture import HeadPicture
+from workbench.gui.views.head_picture import HeadPicture, Marker
 from workbench.gui.views.head_scene import HeadScene
 from workbench.gui.views.slices import SliceView
 
@@ -23,6 +25,7 @@ class SliceSet(QWidget):
         self._desk = desk
         self.head: HeadPicture | None = None
         self.layers: set[str] = set()
+        self._leading: list[list[float]] = []
         self.sagittal, self.coronal, self.axial = self.slices = [
             SliceView(axis) for axis in range(3)
         ]
@@ -68,6 +71,17 @@ class SliceSet(QWidget):
         self.head, self.layers = head, layers
         for each in self.slices:
             each.radiological = is_radiological()
+        self.follow_cursor()
+
+    def show_markers(self, markers: list[Marker]) -> None:
+        """When the last of them has moved, the crosshair goes there."""
+        assert self.head
+        places = [marker.position.tolist() for marker in markers]
+        if places[-1:] != self._leading and markers:
+            self._desk.cursor.point = markers[-1].position
+        self._leading = places[-1:]
+        if places != [marker.position.tolist() for marker in self.head.markers]:
+            self.head = replace(self.head, markers=tuple(markers))
         self.follow_cursor()
 
     def follow_cursor(self) -> None:

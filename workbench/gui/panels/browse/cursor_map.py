@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QTimer
 
-from workbench.core.data import Array, Recording
+from workbench.core.data import Array, Dipoles, Recording
 from workbench.core.forward.helmet_map import HelmetMap
 from workbench.gui.panels.evoked_panel import helmet_map
 from workbench.gui.views.colours import FieldScale
@@ -50,6 +50,7 @@ class CursorMap(FlatMap):
         self._span: _Span | None = None
         self._wanted: tuple[Recording, range] | None = None
         self._sample = 0
+        self.arrows: list[tuple[Dipoles, bool]] = []
         # While pages turn quickly, the traces get the processor.
         self._timer = QTimer(self, singleShot=True, interval=120)
         self._timer.timeout.connect(self._start_loading)
@@ -80,5 +81,7 @@ class CursorMap(FlatMap):
             peak = np.nan_to_num(np.abs(span.map.on_helmet(sample)).max()) * 1e15
             scale = span.scale if peak <= span.scale.limit else FieldScale.covering(peak)
             self.show_field(sample, scale, f"{self._sample / span.recording.sfreq:.3f} s")
+            self.show_dipoles(self.arrows)
         elif self.map and self.values.any():  # Never the field of another time.
+            self.show_dipoles([])
             self.show_field(np.zeros(len(self.map.sensors)), self.scale, "…")

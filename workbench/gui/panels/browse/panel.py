@@ -9,9 +9,11 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtWidgets import QDoubleSpinBox, QScrollBar, QTabWidget
 
-from workbench.core.data import Array, Events, Recording
+from workbench import api
+from workbench.core.data import Array, Dipoles, Events, Recording
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk import Desk
+from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels.browse.amplitude import amplitude_profile
 from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange
 from workbench.gui.panels.browse.bad_list import BadList
@@ -24,10 +26,11 @@ from workbench.gui.panels.browse.processing import ProcessingSwitches
 from workbench.gui.panels.browse.spectrum import SpanSpectrum
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.workspace import Panel
+from workbench.gui.reviewing import described
 from workbench.gui.views.overview import Overview
 from workbench.gui.views.page import Page, PageRequest
 from workbench.gui.views.traces import Look, TraceView
-from workbench.gui.widgets import action, column, row, splitter, toolbar, tooltip
+from workbench.gui.widgets import action, column, holder, label, row, splitter, toolbar, tooltip
 from workbench.gui.workers import Worker
 
 _Modifier = Qt.KeyboardModifier
@@ -36,7 +39,7 @@ _SECONDS_TO_SCROLL_A_PAGE = 5.0
 
 class BrowsePanel(Panel):
     title, picture, step = "Browse", "pulse", "average"
-    shows = (Recording, Events)
+    shows = (Recording, Events, Dipoles)
     missing = "Open a recording, or drop one here: FIF, CTF, 4D or KIT."
 
     def __init__(self, desk: Desk) -> None:
@@ -45,6 +48,8 @@ class BrowsePanel(Panel):
         self.settings, self._arrangement = Settings(), Arrangement((), (), ())
         self._selected: Array | None = None
         self._profiled: object = None
+        self._fits: list[Fit] = []
+        self._fit_seen: object = None
         self.traces, self.overview, self.scroll_bar = TraceView(), Overview(), QScrollBar()
         self.pager, self._background = Pager(self), Worker(self, "overview")
         self.display, self.processing = DisplayControls(self, self.change), ProcessingSwitches(desk)
@@ -61,13 +66,17 @@ class BrowsePanel(Panel):
             MarkList(self.desk),
             BadList(self.desk),
         )
+        self.fit_line = label(wrap=True)
+        self.fit_line.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
         self.lists = QTabWidget(documentMode=True, usesScrollButtons=False)
         self.lists.setStyleSheet("QTabBar::tab { padding: 5px 7px; }")
         self.lists.addTab(self.spectrum, "Spectrum")
         self.lists.addTab(self.events, "Events")
         self.lists.addTab(self.marks, "Marks")
         self.lists.addTab(self.bads, "Bad")
-        self.inspector = splitter({self.map: 2, self.lists: 3}, vertical=True)
+        self.inspector = splitter(
+            {holder(column(self.map, self.fit_line)): 2, self.lists: 3}, vertical=True
+        )
         self.inspector.setParent(self)
         self.inspector.hide()
 
@@ -91,6 +100,14 @@ class BrowsePanel(Panel):
         marker = action(
             self, "Place a marker at the cursor", self.marks.place_marker, "M", "map-marker-outline"
         )
+        self.fit = action(
+            self,
+            "Fit a dipole at the cursor",
+            partial(self.desk.run_wanted.emit, api.fit_dipole),
+            "F",
+            "target",
+        )
+        self.live = live_action(self, self.desk)
         action(self, "Go to a time", self._ask_time, "G")
         for sign, (side, lane, page, sample) in [
             (-1, ("Left", "Up", "PgUp", ",")),
@@ -102,7 +119,16 @@ class BrowsePanel(Panel):
         display = self.display
         top = toolbar(
             *(display.mode, self.selection, display.montage, display.count, display.length, "|"),
-            *(display.scales, display.dc, display.clip, "|", self.annotating, marker),
+            *(
+                display.scales,
+                display.dc,
+                display.clip,
+                "|",
+                self.annotating,
+                marker,
+                self.fit,
+                self.live,
+            ),
         )
         bottom = toolbar(*moves, self.time_box, "|", *self.processing.parts)
         self.setLayout(
@@ -147,6 +173,7 @@ class BrowsePanel(Panel):
         self.selection.show_for(recording.sensors)
         self.processing.refresh(recording)
         self.marks.refresh(recording)
+        self._refresh_fits()
         self.bads.refresh(recording)
         self.events.refresh()
         self.traces.annotations = self.overview.annotations = recording.annotations
@@ -162,6 +189,14 @@ class BrowsePanel(Panel):
             self._background.replace(partial(amplitude_profile, recording), self._show_profile)
         self._show_events()
         self.change()
+
+    def _refresh_fits(self) -> None:
+        item, in_hand = self.desk.item(Recording), self.desk.fit_in_hand()
+        assert item
+        self._fits = fits_to(self.desk, item)
+        if in_hand != self._fit_seen and self._fits and self._fits[-1].in_hand:
+            self.go_to(self.desk.cursor.moment)
+        self._fit_seen = in_hand
 
     def _show_profile(self, profile: Array) -> None:
         self.overview.amplitude = profile
@@ -235,6 +270,14 @@ class BrowsePanel(Panel):
         self.overview.update()
         with QSignalBlocker(self.time_box):
             self.time_box.setValue(moment)
+        live = self.desk.live
+        self.map.arrows = arrows_at(
+            self._fits, live.dipole if live.subject is recording else None, moment, recording.sfreq
+        )
+        self.fit_line.setText(
+            described(self.map.arrows[-1][0]) if self.map.arrows else live.trouble
+        )
+        self.fit_line.setVisible(live.is_on or bool(self._fits))
         self.map.follow(recording, self._samples, round(moment * recording.sfreq))
         ends = (min(round(end * recording.sfreq), recording.n_samples) for end in span or ())
         rows = np.arange(len(recording.sensors)) if self._selected is None else self._selected

@@ -1,0 +1,26 @@
+"""Several dipoles that stay in place while their strengths vary."""
+
+from workbench.core.data.dipoles import Dipoles
+from workbench.core.record import Array, record
+
+
+@record("dipole-model")
+class DipoleModel:
+    """k `dipoles`, each at the time of its greatest strength, with their `patterns`.
+
+    `waveforms` (k, samples) are the moments in A·m at `times`, along each dipole's direction; zero
+    for one that is not `enabled` (k,). `noise` (k,) is their standard deviation from the sensors'
+    noise, and `goodness` (samples,) the share of the whitened field that they explain together.
+    """
+
+    dipoles: Dipoles
+    enabled: Array
+    times: Array
+    waveforms: Array
+    noise: Array
+    goodness: Array
+
+    def modelled(self, samples: int | slice = slice(None)) -> Array:
+        """The model's field on all channels, (channels,) or (channels, samples)."""
+        assert self.dipoles.patterns is not None
+        return self.dipoles.patterns.T @ self.waveforms[:, samples]

@@ -1,0 +1,275 @@
+"""The dipole-fitting form, which can also lead through its settings a page at a time."""
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
+
+from workbench import api
+from workbench.core.data import Dipoles, Recording
+from workbench.core.errors import WorkbenchError, listing
+from workbench.core.inverse.review import acceptance, failures
+from workbench.gui.desk import Desk
+from workbench.gui.forms.form import StepForm
+from workbench.gui.reviewing import chosen_criteria, criteria_name, described, refit_without, review
+from workbench.gui.widgets import Notice, button, holder, label
+from workbench.steps.fit_setup import SETUP_PARAMETERS, FitSetup
+from workbench.study.graph import Item
+
+
+class _Page(NamedTuple):
+    title: str
+    advice: str
+    fields: tuple[str, ...] = ()
+
+
+PAGES = (
+    _Page(
+        "Data and noise",
+        "Fixed noise suits most averages. A covariance gives truer confidence limits.",
+        ("data", "condition", "baseline", "noise", "bad"),
+    ),
+    _Page(
+        "Conductor",
+        "A sphere is enough for most of the cortex. With an MRI, a head model follows the skull.",
+        ("sphere", "head", "trans"),
+    ),
+    _Page(
+        "Time",
+        "Move the cursor to a peak, or give a range and how to choose within it.",
+        ("time", "until", "pick"),
+    ),
+    _Page(
+        "Channels",
+        "Cover both extrema of one field pattern, with 20 channels at least: draw around them "
+        "on the map, or choose a region.",
+        ("channels",),
+    ),
+    _Page(
+        "Fit",
+        "The dipole is free unless you fix its position or its orientation.",
+        ("position", "orientation"),
+    ),
+    _Page("Review", "Compare the measured and the modelled field, and read the warnings."),
+    _Page("Accept", "An acceptance lapses if the dipole moves when it is recomputed."),
+)
+_CONDUCTOR, _TIME, _CHANNELS, _FIT, _REVIEW, _ACCEPT = range(1, 7)
+
+
+class DipoleWizard(StepForm):
+    """`page` is None while the plain form shows. Both have the same fields, so nothing is lost
+    in going back and forth. The live dipole takes its settings from them too."""
+
+    def __init__(self, desk: Desk) -> None:
+        self.page: int | None = None
+        self._fitted: Item | None = None
+        self._was_live = False
+        super().__init__(desk, api.fit_dipole)
+        desk.live.changed.connect(self._show_preview)
+        desk.live.switched.connect(self.lead_live_fit)
+        for field in self.fields.values():
+            field.edited.connect(self.lead_live_fit)
+        self.turn_to(None)
+
+    def below_fields(self) -> list[QWidget]:
+        self.helpers = {
+            _CONDUCTOR: button(
+                "Make a head model…", partial(self.desk.step_wanted.emit, api.head_model, None)
+            ),
+            _TIME: button("Go to the strongest peak", self._go_to_peak),
+            _CHANNELS: button("Around the strongest pattern", self._select_pattern),
+        }
+        self.preview, self.warnings = label(wrap=True), Notice("warning")
+        self.refit_button = button("", self._refit)
+        self.labels, texts = (
+            {name: QLineEdit() for name in ("name", "group", "note")},
+            QFormLayout(),
+        )
+        for name, box in self.labels.items():
+            texts.addRow(name.capitalize(), box)
+        self._labels = holder(texts)
+        return [
+            *self.helpers.values(),
+            self.preview,
+            self.warnings,
+            self.refit_button,
+            self._labels,
+        ]
+
+    def buttons(self) -> list[QWidget]:
+        self.guide_button = button("Wizard", partial(self.turn_to, 0))
+        self.back_button = button("Back", self._back)
+        self.reject_button = button("Reject", partial(self._decide, False))
+        self.next_button = button("Next", self._next, primary=True)
+        return [
+            self.guide_button,
+            self.back_button,
+            self.reject_button,
+            self.next_button,
+            self.run_button,
+        ]
+
+    def turn_to(self, page: int | None) -> None:
+        if (self.page is None) != (page is None):  # The wizard previews by the live dipole.
+            self._was_live = self.desk.live.is_on if page is not None else self._was_live
+            self._fitted, self.page = None, page
+            self.desk.live.switch(page is not None or self._was_live)
+        self.page = page
+        if page is None:
+            self.show_only(None, self.step.title, self.step.summary)
+        else:
+            title, advice, names = PAGES[page]
+            self.show_only(names, f"{page + 1} of {len(PAGES)}: {title}", advice)
+        for number, helper in self.helpers.items():
+            helper.setVisible(page == number)
+        for part in (self.guide_button, self.run_button):
+            part.setVisible(page is None)
+        for part in (self.back_button, self.next_button):
+            part.setVisible(page is not None)
+        self.back_button.setText("Back" if page else "Leave")
+        self.next_button.setText({_FIT: "Fit", _ACCEPT: "Accept"}.get(page or 0, "Next"))
+        self.reject_button.setVisible(page == _ACCEPT)
+        self._labels.setVisible(page == _ACCEPT)
+        self._show_preview()
+
+    def _back(self) -> None:
+        self.turn_to(self.page - 1 if self.page else None)
+
+    def _next(self) -> None:
+        assert self.page is not None
+        try:
+            for name in PAGES[self.page].fields:
+                self.fields[name].value()
+        except WorkbenchError as error:
+            self.error.say(str(error))
+            return
+        if self.page == _FIT:
+            self.run()
+        elif self.page == _ACCEPT:
+            self._decide(True)
+        else:
+            self.turn_to(self.page + 1)
+
+    def submit(self) -> None:
+        self.run() if self.page is None else self._next()
+
+    def to_revise(self) -> Item | None:
+        """Fitting again within one walk through the wizard replaces its fit."""
+        return self._fitted and self.desk.graph.get(self._fitted.number)
+
+    def done(self, item: Item) -> None:
+        super().done(item)
+        if self.page is not None:
+            self._fitted = item
+            self.turn_to(_REVIEW)
+
+    def refresh(self) -> None:
+        super().refresh()
+        if (self.page or 0) >= _REVIEW and not self.to_revise():  # It was undone.
+            self.turn_to(_FIT)
+        self._show_preview()
+
+    def follow_cursor(self) -> None:
+        super().follow_cursor()
+        self.lead_live_fit()
+
+    def _setup_arguments(self) -> dict[str, Any]:
+        values = {name: self.fields[name].value() for name in SETUP_PARAMETERS}
+        if any(isinstance(value, Path) for value in values.values()):
+            raise api.InputError("Open the chosen file in the study first.")
+        return {
+            name: self.desk.result(value) if isinstance(value, Item) else value
+            for name, value in values.items()
+        }
+
+    def _cursor_time(self, arguments: dict[str, Any]) -> float:
+        return (
+            self.desk.cursor.moment
+            if isinstance(arguments["data"], Recording)
+            else self.desk.cursor.latency
+        )
+
+    def lead_live_fit(self) -> None:
+        if self.desk.live.is_on:
+            try:
+                arguments = self._setup_arguments()
+                self.desk.live.request(arguments, self._cursor_time(arguments))
+            except WorkbenchError as error:
+                self.desk.live.refuse(str(error))
+
+    def _fit_in_review(self) -> tuple[Item, Dipoles, int] | None:
+        """The wizard's fit, and the row in hand or else the best."""
+        if not (item := self.to_revise()):
+            return None
+        dipoles = self.desk.result(item)
+        return (
+            item,
+            dipoles,
+            self.desk.focus.row if self.desk.focus.row else int(np.argmax(dipoles.goodness)),
+        )
+
+    def _show_preview(self) -> None:
+        live, fit = self.desk.live, self._fit_in_review() if (self.page or 0) >= _REVIEW else None
+        self.warnings.list_warnings(list(fit[0].warnings) if fit and self.page == _REVIEW else [])
+        self.refit_button.setVisible(bool(fit and self.page == _REVIEW and fit[1].suspects))
+        if fit:
+            dipole = fit[1].pick([fit[2]])
+            [unmet] = failures(dipole, chosen_criteria(self.desk))
+            depth, long, trans = dipole.limits[0, :3] * 1e3
+            self.refit_button.setText(f"Refit without {listing(dipole.suspects, 1)}")
+            self.preview.setText(
+                f"{described(dipole)}.\n\n95% limits: depth ±{depth:.1f}, long ±{long:.1f}, "
+                f"trans ±{trans:.1f} mm; "
+                f"volume {dipole.volume[0] * 1e9:.0f} mm³.\n\nCriteria "
+                f"“{criteria_name(self.desk)}”: {'; '.join(unmet) or 'met'}."
+            )
+        else:
+            self.preview.setText(
+                f"Live at {described(live.dipole)}" if live.dipole else live.trouble
+            )
+
+    def _go_to_peak(self) -> None:
+        with suppress(WorkbenchError):
+            self.desk.go_to_peak()
+
+    def _select_pattern(self) -> None:
+        try:
+            arguments: dict[str, Any] = self._setup_arguments() | {"channels": ()}
+        except WorkbenchError as error:
+            self.error.say(str(error))
+            return
+        time = self._cursor_time(arguments)
+        self.desk.worker.submit(
+            "Select channels",
+            lambda: FitSetup(**arguments).pattern_channels(time),
+            self.desk.cursor.select,
+            self.error.say,
+        )
+
+    def _refit(self) -> None:
+        if fit := self._fit_in_review():
+            self.set_values({"bad": [*self.fields["bad"].value(), *fit[1].suspects]})
+            refit_without(self.desk, fit[0], fit[1].suspects)
+
+    def _decide(self, accept: bool) -> None:
+        if fit := self._fit_in_review():
+            item, dipoles, row_in_hand = fit
+            edits = [
+                f"{name} {row_in_hand + 1} {box.text()}"
+                for name, box in self.labels.items()
+                if box.text()
+            ]
+            edits.append(
+                acceptance(dipoles, row_in_hand) if accept else f"reject {row_in_hand + 1}"
+            )
+            review(
+                self.desk,
+                "Accept the dipole" if accept else "Reject the dipole",
+                [(item, each) for each in edits],
+            )
+            self.labels["name"].clear()
+            self.labels["note"].clear()
+            self.turn_to(None)

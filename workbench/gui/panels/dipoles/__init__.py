@@ -1,0 +1,5 @@
+"""The Dipoles workspace."""
+
+from workbench.gui.panels.dipoles.panel import DipolesPanel
+
+__all__ = ["DipolesPanel"]

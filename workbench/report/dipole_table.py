@@ -1,0 +1,39 @@
+"""Dipoles as one table: decisions, statistics, and coordinates in every frame that is known."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from workbench.core.anatomy.frames import coordinates
+from workbench.core.data import Anatomy, Dipoles, Transform
+from workbench.core.inverse.review import Criterion, failures
+from workbench.io.dipoles import COLUMNS
+
+
+def dipole_columns(
+    dipoles: Dipoles,
+    criteria: Sequence[Criterion],
+    anatomy: Anatomy | None = None,
+    head_to_mri: Transform | None = None,
+) -> dict[str, list[Any]]:
+    """Each column by its title; `x_mm` and the like are in the head frame."""
+    reviews = [dipoles.review(row) for row in range(len(dipoles))]
+    columns: dict[str, list[Any]] = {
+        name: [getattr(each, name) for each in reviews]
+        for name in ("name", "verdict", "group", "colour", "note")
+    }
+    columns["criteria"] = ["; ".join(unmet) or "met" for unmet in failures(dipoles, criteria)]
+    columns["condition"] = [dipoles.condition] * len(dipoles)
+    columns["channels"] = [len(dipoles.channels) or np.nan] * len(dipoles)
+    columns |= {each.csv: each.values(dipoles).tolist() for each in COLUMNS}
+    if anatomy and head_to_mri:
+        xyz = head_to_mri.move(dipoles.position, "head")
+        for frame, values in coordinates(anatomy, xyz).items():
+            columns |= {
+                f"{frame.lower()}_{axis}_mm": (part * 1e3).tolist()
+                for axis, part in zip("xyz", values.T, strict=True)
+            }
+        columns["region"] = [anatomy.label_at(each) for each in xyz]
+        columns["anatomy"] = [anatomy.caveat or anatomy.name] * len(dipoles)
+    return columns

@@ -1,0 +1,78 @@
+"""Accepting, naming and tabulating dipoles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+from workbench.core.data import Anatomy, Coregistration, DipoleModel, Dipoles, Table, Transform
+from workbench.core.errors import InputError, unknown
+from workbench.core.inverse.review import SYNTAX, Criterion, reviewed
+from workbench.io.presets import presets
+from workbench.report.dipole_table import dipole_columns
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+USUAL_CRITERIA = "Usual"
+_CRITERIA = (
+    "Rules such as 'g >= 80' on g, Q, volume, prob, total-noise or channels, or a preset's name."
+)
+
+
+def dipoles_of(result: Dipoles | DipoleModel) -> Dipoles:
+    return result.dipoles if isinstance(result, DipoleModel) else result
+
+
+def criteria_of(texts: Sequence[str]) -> list[Criterion]:
+    known = presets("criteria")
+    for name in (text for text in texts if text not in known and not {"<", ">"} & set(text)):
+        raise unknown("preset of criteria", name, known)
+    return [Criterion.parse(rule) for text in texts for rule in known.get(text, [text])]
+
+
+def _label(result: Dipoles | DipoleModel) -> str:
+    reviews = dipoles_of(result).reviews
+    return (
+        f"Review: {sum(each.verdict == 'accepted' for each in reviews)} of {len(reviews)} accepted"
+    )
+
+
+@step("Review dipoles", menu="Dipoles", adjusts=True, label=_label)
+def review_dipoles(
+    dipoles: Dipoles | DipoleModel,
+    edit: Annotated[
+        Sequence[str],
+        Param(f"Decisions, made in order: {SYNTAX}. N counts from 1, or is 'all'.", label="Edits"),
+    ] = (),
+    criteria: Annotated[
+        Sequence[str], Param(f"First accept or reject each by these. {_CRITERIA}")
+    ] = (),
+) -> Dipoles | DipoleModel:
+    """Accept or reject dipoles, and give them names, colours, groups and notes.
+
+    With `accept N at X Y Z`, the acceptance lapses if a recomputed dipole is elsewhere.
+    """
+    result = reviewed(dipoles_of(dipoles), edit, criteria_of(criteria))
+    return replace(dipoles, dipoles=result) if isinstance(dipoles, DipoleModel) else result
+
+
+@step("Dipole table", menu="Dipoles")
+def dipole_table(
+    dipoles: Dipoles | DipoleModel,
+    trans: Annotated[
+        Coregistration | Transform | None,
+        Param("For MRI and MNI coordinates.", label="Coregistration"),
+    ] = None,
+    subject: Annotated[
+        Anatomy | None, Param("The anatomy, if trans is a file.", blank="the coregistration's")
+    ] = None,
+    criteria: Annotated[Sequence[str], Param(_CRITERIA)] = (USUAL_CRITERIA,),
+) -> Table:
+    """Tabulate dipoles with their statistics, their review and their coordinates in each frame."""
+    if isinstance(trans, Coregistration):
+        subject, trans = subject or trans.anatomy, trans.head_to_mri
+    if (trans is None) != (subject is None):
+        raise InputError("MRI coordinates need both the subject and the transform.")
+    columns = dipole_columns(
+        dipoles_of(dipoles), criteria_of(criteria), subject, trans and trans.directed("head", "mri")
+    )
+    return Table(tuple(columns), tuple(zip(*columns.values(), strict=True)))
