@@ -64,6 +64,7 @@ from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipoles import fit_dipole
 from workbench.steps.events import edit_events, find_events, import_events
+from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.head import head_model
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
@@ -137,6 +138,7 @@ __all__ = [
     "coregister",
     "dipole_table",
     "edit_events",
+    "field_map",
     "filter_recording",
     "find_events",
     "find_peaks",
@@ -150,9 +152,11 @@ __all__ = [
     "mark_bad",
     "merge_runs",
     "morph",
+    "move_head",
     "noise_covariance",
     "progress",
     "read",
+    "rebuild_bads",
     "record",
     "resample",
     "review_dipoles",

@@ -46,9 +46,14 @@ def mapping_sensors(sensors: Sensors) -> tuple[Sensors, Array]:
 
 
 class FieldMapper:
-    """Maps the good MEG channels among `rows` (all by default) to other coils."""
+    """Maps the good MEG channels among `rows` (all by default) to other coils.
 
-    def __init__(self, sensors: Sensors, rows: Array | None = None) -> None:
+    The currents lie at `radius` from `origin` (3,), so the mapping holds only beyond that.
+    """
+
+    def __init__(
+        self, sensors: Sensors, rows: Array | None = None, ignored_power: float = _IGNORED_POWER
+    ) -> None:
         usable = placed(sensors)[sensors.good[placed(sensors)]]
         rows = usable if rows is None else np.intersect1d(rows, usable)
         if len(rows) < _FEWEST_CHANNELS:
@@ -57,12 +62,13 @@ class FieldMapper:
         self.rows, self._sphere = rows, Sphere(origin)
         nearest = np.linalg.norm(head_coils(self.sensors, rows).centres - origin, axis=1).min()
         # A shell has the same fields as the ball inside it, with far fewer sources.
-        self._sources = origin + min(_SOURCE_RADIUS, 0.7 * nearest) * _shell(_SOURCES)
+        self.origin, self.radius = origin, float(min(_SOURCE_RADIUS, 0.7 * nearest))
+        self._sources = origin + self.radius * _shell(_SOURCES)
         white = whitener(self.sensors, rows, fixed_noise(sensors))
         lead = LeadField(self._sphere, self.sensors, rows, white).lead(self._sources)
         lead = lead.reshape(-1, lead.shape[2])
         powers, patterns = np.linalg.eigh(lead.T @ lead)
-        kept = np.cumsum(powers) > _IGNORED_POWER * powers.sum()
+        kept = np.cumsum(powers) > ignored_power * powers.sum()
         self._currents = lead @ (patterns[:, kept] / powers[kept])
         self._amounts = patterns[:, kept].T @ white.matrix
 
@@ -75,6 +81,11 @@ class FieldMapper:
     def to_surface(self, surface: Surface) -> Array:
         """The matrix (vertices, len(rows)) that gives the outward normal field, in tesla."""
         return self.to_coils(Coils.probes(surface, surface.normals()))
+
+    def to_channels(self, sensors: Sensors, rows: Array) -> Array:
+        """The matrix (len(rows), len(self.rows)) that gives what channels `rows` of `sensors` would
+        read at their head position: compensated, but not projected."""
+        return self._mapped(LeadField(self._sphere, sensors, rows).lead(self._sources))
 
     def _mapped(self, lead: Array) -> Array:
         return (lead.reshape(-1, lead.shape[2]).T @ self._currents) @ self._amounts

@@ -1,18 +1,22 @@
 """The outward field on a helmet: on its 3D surface, and on a grid over its flattened image."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from workbench.core.data import Array, Coils, Dipoles, Points, Sensors, Surface
-from workbench.core.data.geometry import unit
-from workbench.core.data.layout import Flattening
+from workbench.core.data.geometry import tangents, unit
+from workbench.core.data.layout import Flattening, sites
 from workbench.core.errors import InputError
 from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.sphere import DEFAULT_ORIGIN
 
 _GRID = 56
 _DEGREE = 8
+_BASELINE = 0.0168  # That of a Vectorview planar gradiometer.
+# Nearer than this to the mapping's currents, their graininess shows.
+_CLEARANCE = 0.006
 
 
 def _outline(surface: Surface) -> Array:
@@ -29,10 +33,14 @@ def _outline(surface: Surface) -> Array:
 
 class HelmetMap:
     """`surface` and `normals` are the helmet in the head frame. The flat map is on the grid `x`
-    by `y`, of which `inside` (y, x) marks the part within the `outline` (n, 2)."""
+    by `y`, of which `inside` (y, x) marks the part within the `outline` (n, 2).
+
+    With `rows`, the map is made from those channels alone and `is_partial`.
+    """
 
     def __init__(self, sensors: Sensors, rows: Array | None = None) -> None:
         self.mapper = FieldMapper(sensors, rows)
+        self.is_partial = rows is not None
         if sensors.helmet is None:
             raise InputError("The shape of this system's helmet is unknown, so there is no map.")
         self.sensors, self.flatten = sensors, Flattening(sensors)
@@ -60,7 +68,8 @@ class HelmetMap:
         )
         grid = np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
         points, normals = self._place(grid)
-        self._to_grid = self.mapper.to_coils(Coils.probes(Points(points, "device"), normals))
+        self._grid = Coils.probes(Points(points, "device"), normals).transformed(self._to_head)
+        self._to_grid = self.mapper.to_coils(self._grid)
         self.inside = _encloses(self.outline, grid).reshape(len(self.y), len(self.x))
 
     def _terms(self, places: Array) -> Array:
@@ -93,6 +102,49 @@ class HelmetMap:
         """The field in tesla (y, x) for one `sample` of all channels."""
         return (self._to_grid @ sample[self.mapper.rows]).reshape(self.inside.shape)
 
+    def gradient_on_helmet(self, data: Array) -> Array:
+        """The planar gradient's amplitude in T/m (vertices, ...) for `data` (all channels, ...)."""
+        return np.hypot(*(self._to_surface_gradients @ data[self.mapper.rows]))
+
+    def flat_gradient(self, sample: Array) -> Array:
+        """The planar gradient's amplitude in T/m (y, x) for one `sample` of all channels."""
+        parts = self._to_grid_gradients @ sample[self.mapper.rows]
+        return np.hypot(*parts).reshape(self.inside.shape)
+
+    @cached_property
+    def _to_surface_gradients(self) -> Array:
+        return self._to_gradients(self.surface.xyz, self.normals)
+
+    @cached_property
+    def _to_grid_gradients(self) -> Array:
+        return self._to_gradients(self._grid.points, self._grid.normals)
+
+    def _to_gradients(self, points: Array, normals: Array) -> Array:
+        """The matrices (2, n, rows) of two crossed planar gradiometers at each of the `points`."""
+
+        def probed(shift: Array) -> Array:
+            return self.mapper.to_coils(Coils.probes(Points(points + shift, "head"), normals))
+
+        halves = tangents(normals).transpose(1, 0, 2) * _BASELINE / 2
+        return np.array([probed(half) - probed(-half) for half in halves]) / _BASELINE
+
+    def coverage(self, points: Array) -> Array:
+        """For head-frame `points` (n, 3): 1 under the mapped sensors, falling to 0 beyond them.
+
+        Distances are angles seen from the helmet's middle, in units of the sites' spacing.
+        """
+        centres, middle = self.sensors.coils.centres, self.flatten.centre
+        every = unit(centres[[rows[0] for rows in sites(self.sensors)]] - middle)
+        spacing = np.median(np.arccos(np.sort(every @ every.T, axis=1)[:, -2].clip(-1, 1)))
+        directions = unit(self._to_head.inverse().move(points, "head") - middle)
+        nearest = (directions @ unit(centres[self.mapper.rows] - middle).T).max(axis=1)
+        return ((1.3 - np.arccos(nearest.clip(-1, 1)) / spacing) / 0.5).clip(0, 1)
+
+    @cached_property
+    def flat_coverage(self) -> Array:
+        """The `coverage` of the grid, (y, x)."""
+        return self.coverage(self._grid.points).reshape(self.inside.shape)
+
     def site_positions(self, rows: Sequence[int]) -> Array:
         """The points (n, 3) just above the surface, head frame, that lie under channels `rows`."""
         points, normals = self._place(self.flatten(self.sensors.coils.centres[list(rows)]))
@@ -112,6 +164,30 @@ class HelmetMap:
         place, direction = self.lifted(dipole)
         ends = np.array([place, place + 0.002 * direction])
         return self.flatten(self._to_head.inverse().move(ends, "head"))
+
+
+class ScalpMap:
+    """The outward field on a scalp `surface` (head frame). It holds where `coverage` is 1."""
+
+    def __init__(self, helmet_map: HelmetMap, surface: Surface) -> None:
+        mapper = helmet_map.mapper
+        self.surface, self.normals, self._rows = surface, surface.normals(), mapper.rows
+        clear = np.linalg.norm(surface.xyz - mapper.origin, axis=1) > mapper.radius + _CLEARANCE
+        self.coverage = helmet_map.coverage(surface.xyz) * clear
+        self._mapped = np.flatnonzero(self.coverage)
+        if not len(self._mapped):
+            raise InputError(
+                "No part of the scalp lies under the sensors. Check the coregistration."
+            )
+        probes = Coils.probes(surface, self.normals).pick(self._mapped)
+        self._matrix = mapper.to_coils(probes)
+
+    def on_scalp(self, data: Array) -> Array:
+        """The field in tesla (vertices, ...) for `data` (all channels, ...); 0 where not
+        covered."""
+        field = np.zeros((len(self.coverage), *data.shape[1:]))
+        field[self._mapped] = self._matrix @ data[self._rows]
+        return field
 
 
 def _encloses(outline: Array, points: Array) -> Array:
