@@ -63,7 +63,9 @@ def test_covariance_file_noise_equals_mnes(data, measured, note_figure):
     covariance = mne.read_cov(path, verbose="error")
     covariance["data"] /= evoked.nave  # mne does not scale it by itself.
     theirs = oracle.fit(evoked.pick("meg"), 0.09, covariance)
-    ours = api.fit_dipole(measured["four"], 90, None, "Right visual", noise=path, bad="MEG 2443")
+    ours = api.fit_dipole(
+        measured["four"], 90, condition="Right visual", noise=path, bad="MEG 2443"
+    )
     assert_same_fit(ours, theirs, note_figure)
 
 

@@ -1,62 +1,88 @@
 """Dipole fitting."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Annotated
 
-from workbench.core.data import Averages, Dipoles, Transform
-from workbench.core.data.selection import select
-from workbench.core.errors import InputError
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.fit_checks import check_data, check_dipoles
-from workbench.steps.common import (
-    BadChannels,
-    Baseline,
-    ConditionName,
-    Noise,
-    Selection,
-    noise_of,
-    prepared,
-)
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
+from workbench.core.data import Averages, Dipoles, Recording
+from workbench.steps.common import FROM_TO, BadChannels, ConditionName, Noise, Span
+from workbench.steps.fit_setup import FitSetup, Pick
+from workbench.steps.head import BemSurfaces, Head, Point, SphereOrigin, Trans
 from workbench.study.parameter import Param
 from workbench.study.step import step
+
+_XYZ = ("x", "y", "z")
+
+FitChannels = Annotated[
+    Sequence[str],
+    Param(
+        "Regions (Left, Right-temporal), channel names or patterns; a type (grad, mag) narrows "
+        "them, and auto keeps those around the strongest field pattern. All by default.",
+        suggest="selection",
+        blank="all",
+    ),
+]
 
 
 def _label(dipoles: Dipoles) -> str:
     first, last = dipoles.time[[0, -1]] * 1e3
     span = f"Dipole at {first:.0f}" if len(dipoles) == 1 else f"Dipoles {first:.0f} to {last:.0f}"
-    return f"{span} ms, {dipoles.condition}"
+    return ", ".join(filter(None, [f"{span} ms", dipoles.condition]))
 
 
-@step("Fit dipole", menu="Dipoles", label=_label)
+@step("Fit dipole", menu="Dipoles", label=_label, version=2)
 def fit_dipole(
-    data: Averages,
-    time: Annotated[float, Param("The nearest sample is fitted.", "ms")],
+    data: Averages | Recording,
+    time: Annotated[
+        float, Param("The nearest sample is fitted. A recording's first sample is at 0.", "ms")
+    ],
     until: Annotated[
-        float | None, Param("Fit each sample up to this time.", "ms", blank="one sample")
+        float | None, Param("The end of a range of samples.", "ms", blank="one sample")
     ] = None,
+    pick: Annotated[
+        Pick, Param("Of a range, keep each sample, the strongest, or the best explained.")
+    ] = "each",
     condition: ConditionName = None,
-    channels: Selection = (),
+    channels: FitChannels = (),
     noise: Noise = "fixed",
     sphere: SphereOrigin = None,
-    baseline: Baseline = None,
+    baseline: Annotated[
+        Span | None,
+        Param(
+            "First remove each channel's mean over this quiet span. By default an average stays "
+            "as it is, and a recording takes 500 ms that end 100 to 200 ms before the time.",
+            "ms",
+            parts=FROM_TO,
+            blank="default",
+        ),
+    ] = None,
     bad: BadChannels = (),
     head: Head = None,
     bem: BemSurfaces = None,
     trans: Trans = None,
+    position: Annotated[
+        Point | None,
+        Param("Keep the dipole here; head frame.", "mm", parts=_XYZ, blank="free", advanced=True),
+    ] = None,
+    orientation: Annotated[
+        Point | None,
+        Param("Keep the moment along this; head frame.", parts=_XYZ, blank="free", advanced=True),
+    ] = None,
 ) -> Dipoles:
-    """Fit one current dipole to an average, at one time or at each sample of a range."""
-    evoked = prepared(data, condition, baseline, bad)
-    first = evoked.sample_at(time / 1e3)
-    last = first if until is None else evoked.sample_at(until / 1e3)
-    if last < first:
-        raise InputError(f"The range ends ({until:g} ms) before it begins ({time:g} ms).")
-    if isinstance(trans, Transform) and not (bem or head):
-        raise InputError("A transform has no surfaces to place. Give bem too, or leave trans out.")
-    sensors, rows = evoked.sensors, select(evoked.sensors, channels)
-    conductor = head_model_of(sensors, sphere, bem, trans, head).conductor
-    fitter = DipoleFitter(sensors, rows, conductor, noise_of(noise, evoked), evoked.trials)
-    dipoles = fitter.fit(evoked.data[:, first : last + 1], evoked.times[first : last + 1])
-    check_data(evoked, fitter.rows)
-    check_dipoles(dipoles, fitter)
-    return replace(dipoles, condition=evoked.name)
+    """Fit one current dipole to an average or a recording, at one time or over a range."""
+    setup = FitSetup(
+        data,
+        condition,
+        channels,
+        noise,
+        sphere,
+        baseline,
+        bad,
+        head,
+        bem,
+        trans,
+        position,
+        orientation,
+    )
+    fit = setup.fit(time / 1e3, None if until is None else until / 1e3, pick)
+    setup.check(fit)
+    return fit.dipoles

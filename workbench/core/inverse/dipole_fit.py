@@ -1,14 +1,17 @@
 """The single equivalent current dipole."""
 
+from functools import cached_property
+
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Dipoles, Sensors
+from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked
-from workbench.core.forward.conductor import Conductor, LeadField, head_coils
-from workbench.core.inverse.dipole_search import DipoleSearch
+from workbench.core.forward.conductor import CoilField, Conductor, LeadField, head_coils
+from workbench.core.inverse.dipole_search import DipoleSearch, Patterns
 from workbench.core.inverse.dipole_statistics import fit_statistics
 from workbench.core.signal.noise import whitener
 
@@ -16,14 +19,35 @@ _SAMPLES_AT_ONCE = 256
 _PARAMETERS = 6
 
 
+class _Oriented:
+    """The `CoilField` of the part of each moment that lies along the unit vector `direction`."""
+
+    def __init__(self, field: CoilField, direction: Array) -> None:
+        self._field, self._along = field, np.outer(direction, direction)
+
+    def lead(self, sources: Array) -> Array:
+        return self._along @ self._field.lead(sources)
+
+    def slope(self, sources: Array, moments: Array) -> Array:
+        return self._field.slope(sources, moments @ self._along)
+
+
 class DipoleFitter:
     """Fits dipoles to the good MEG channels among `rows`. Set up once, it fits in milliseconds.
 
-    `trials` is the number averaged in the data, to which `noise` is scaled.
+    `trials` is the number averaged in the data, to which `noise` is scaled. `position` (3,) and
+    `orientation` (3,), in the head frame, fix what they name.
     """
 
     def __init__(
-        self, sensors: Sensors, rows: Array, conductor: Conductor, noise: Covariance, trials: float
+        self,
+        sensors: Sensors,
+        rows: Array,
+        conductor: Conductor,
+        noise: Covariance,
+        trials: float,
+        position: Array | None = None,
+        orientation: Array | None = None,
     ) -> None:
         sensors.head_position()
         rows = np.intersect1d(rows, sensors.of_kind(*MEG))
@@ -39,7 +63,57 @@ class DipoleFitter:
             )
         self.field = LeadField(conductor, sensors, self.rows, self.whitener)
         self.region = conductor.region(head_coils(sensors, placed(sensors)))
-        self._search = DipoleSearch(self.field, self.region, conductor.origin)
+        self.position, self._allowed = position, self._along(orientation)
+        self.search = self._search = DipoleSearch(self.field, self.region, conductor.origin)
+        if position is not None:
+            self._check_position(position)
+        elif orientation is not None:
+            self._search = DipoleSearch(self._allowed, self.region, conductor.origin)
+
+    def _along(self, orientation: Array | None) -> CoilField:
+        if orientation is None:
+            return self.field
+        if not orientation.any():
+            raise InputError("The orientation 0 0 0 has no direction. Give one such as 0 1 0.")
+        return _Oriented(self.field, unit(orientation / np.abs(orientation).max()))
+
+    def _check_position(self, position: Array) -> None:
+        place = "The position ({:g}, {:g}, {:g}) mm".format(*position * 1e3)
+        if np.abs(position).max() > 1 or self.region.clearance(position[None])[0][0] < -1e-4:
+            raise InputError(
+                f"{place} is outside the head model's room for sources. Give it in millimetres "
+                "in the head frame."
+            )
+        free, allowed = (
+            np.linalg.norm(f.lead(position[None])) for f in (self.field, self._allowed)
+        )
+        if np.linalg.norm(position - self.conductor.origin) < 1e-4 or not free > 0:
+            raise InputError(f"{place} is the head model's centre, which gives no field. Move it.")
+        if allowed < 1e-3 * free:
+            raise InputError(
+                "That orientation is radial at that position, and gives no field. Turn it."
+            )
+
+    @cached_property
+    def _everywhere(self) -> tuple[Array, LeadField]:
+        rows = placed(self.sensors)
+        return rows, LeadField(self.conductor, self.sensors, rows)
+
+    def patterns(self, position: Array, moment: Array) -> Array:
+        """The projected field (n, all channels) of each dipole at 1 A·m; 0 beside MEG."""
+        rows, field = self._everywhere
+        patterns = np.zeros((len(self.sensors), len(position)))
+        patterns[rows] = (unit(moment)[:, None] @ field.lead(position))[:, 0].T
+        self.sensors.projector.apply(patterns)
+        return patterns.T
+
+    def locate(self, white: Array) -> tuple[Array, Array]:
+        """Positions (n, 3) and moments (n, 3) for whitened samples (n, m)."""
+        if self.position is None:
+            return self._search.best(white)
+        patterns = Patterns.of(self._allowed.lead(self.position[None]))
+        moments = white @ patterns.basis[0].T @ patterns.moments[0]
+        return np.tile(self.position, (len(white), 1)), moments
 
     def whiten(self, data: Array, times: Array) -> Array:
         """Whiten `data` (all channels, n) into (n, m), refusing samples that cannot be fitted."""
@@ -65,10 +139,17 @@ class DipoleFitter:
         parts = []
         for at in tracked(range(0, len(white), _SAMPLES_AT_ONCE)):
             block = white[at : at + _SAMPLES_AT_ONCE]
-            position, moment = self._search.best(block)
+            position, moment = self.locate(block)
             statistics = fit_statistics(
-                self.field, self.whitener.rank, self.conductor.origin, block, position, moment
+                self._allowed,
+                self.whitener.rank,
+                self.conductor.origin,
+                block,
+                position,
+                moment,
+                self.position is None,
             )
+            statistics["patterns"] = self.patterns(position, moment)
             parts.append({"position": position, "moment": moment, **statistics})
         return Dipoles.of(
             times,

@@ -114,13 +114,17 @@ class DipoleSearch:
         winners = _leaders(samples, found.chi2)
         return found.position[winners], found.moment[winners]
 
-    def _starts(self, data: Array) -> tuple[Array, Array]:
-        """The promising local maxima of the explained power: their samples and positions."""
+    def scan(self, data: Array) -> Array:
+        """The power (nodes, n) of whitened `data` (n, m) that a dipole at each node explains."""
         basis = self._scan_basis
         amounts = (basis.reshape(-1, basis.shape[2]) @ data.T).reshape(len(basis), -1, len(data))
-        explained = np.einsum("nks,nks->ns", amounts, amounts)
+        return np.einsum("nks,nks->ns", amounts, amounts)
+
+    def _starts(self, data: Array) -> tuple[Array, Array]:
+        """The promising local maxima of the explained power: their samples and positions."""
+        explained = self.scan(data)
         peaks = np.where(explained >= explained[self._neighbours].max(axis=0), explained, -1.0).T
-        nodes = np.argpartition(-peaks, min(_STARTS, len(basis) - 1), axis=1)[:, :_STARTS]
+        nodes = np.argpartition(-peaks, min(_STARTS, len(explained) - 1), axis=1)[:, :_STARTS]
         heights = np.take_along_axis(peaks, nodes, axis=1)
         samples, ranks = np.nonzero(heights >= _PROMISING * heights.max(axis=1, keepdims=True))
         return samples, self._nodes[nodes[samples, ranks]]

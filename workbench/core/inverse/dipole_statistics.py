@@ -30,15 +30,24 @@ def confidence(covariance: Array, radial: Array, moment: Array) -> tuple[Array, 
 
 
 def fit_statistics(
-    field: CoilField, rank: int, origin: Array, data: Array, position: Array, moment: Array
+    field: CoilField,
+    rank: int,
+    origin: Array,
+    data: Array,
+    position: Array,
+    moment: Array,
+    moves: bool = True,
 ) -> dict[str, Array]:
-    """The statistics of one dipole for each row of whitened `data` (n, m), as `Dipoles` fields."""
+    """The statistics of one dipole for each row of whitened `data` (n, m), as `Dipoles` fields.
+
+    Unless the dipole `moves`, its position was given and has no error.
+    """
     lead = field.lead(position)
     chi2 = ((data - np.einsum("ni,nim->nm", moment, lead)) ** 2).sum(axis=1)
     patterns = Patterns.of(lead)
     directions = unit(patterns.moments)
     components = directions.any(axis=2).sum(axis=1)
-    slope = patterns.slope(field, position, lead, moment)
+    slope = patterns.slope(field, position, lead, moment) if moves else np.zeros_like(lead)
     jacobian = np.concatenate([slope, directions @ lead], axis=1)
     to_xfit = np.zeros((len(data), 5, 6))
     to_xfit[:, :3, :3] = np.eye(3)
@@ -50,7 +59,7 @@ def fit_statistics(
         "goodness": 1 - chi2 / (data**2).sum(axis=1),
         "chi2": chi2,
         "free": free,
-        "probability": scipy.special.chdtrc(free - 3, chi2),
+        "probability": scipy.special.chdtrc(free - 3 * moves, chi2),
         "total_noise": np.sqrt(chi2 / free),
         "covariance": covariance,
         "limits": limits,

@@ -1,15 +1,41 @@
 """Reasons to doubt a dipole fit. Each becomes a warning that says what to do."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from workbench.core.data import Array, Dipoles, Evoked
+from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.data import Array, Digitization, Dipoles, Evoked
+from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.feedback import warn
+from workbench.core.forward.placed_head import PlacedHead
+from workbench.core.forward.sphere_fit import head_sphere
 from workbench.core.inverse.dipole_fit import DipoleFitter
 
 _FEWEST_CHANNELS = 20
 _NEIGHBOURS = 12
 _BROKEN_RATIO = 4.0
+# In white noise the best dipole of a whole head rarely lowers chi2 by more than this.
+_CHANCE_CHI2 = 30.0
+# Head points further than this angle from a dipole say nothing of the scalp above it.
+_NEAR_COSINE = np.cos(np.radians(25))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Where the warnings begin. No paper gives these, so a site may set its own."""
+
+    centre_mm: float = 15
+    boundary_mm: float = 1
+    scalp_mm: float = 5
+    largest_nam: float = 1000
+    one_channel_percent: float = 50
+    residual_dipolar_percent: float = 50
+    residual_field_percent: float = 10
+
+
+_USUAL = Limits()
 
 
 def broken_channels(evoked: Evoked) -> dict[int, str]:
@@ -36,11 +62,12 @@ def broken_channels(evoked: Evoked) -> dict[int, str]:
     return found
 
 
-def check_data(evoked: Evoked, rows: Array) -> None:
-    """Warn about data that would mislead a fit to the channels `rows`."""
+def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None) -> None:
+    """Warn about data that would mislead a fit to the channels `rows`. `broken` is what
+    `broken_channels` found, if it has run."""
     if len(rows) < _FEWEST_CHANNELS:
         warn(f"Only {len(rows)} channels were fitted; use at least {_FEWEST_CHANNELS}.")
-    for row, reason in broken_channels(evoked).items():
+    for row, reason in (broken_channels(evoked) if broken is None else broken).items():
         if row in rows:
             warn(
                 f"{evoked.sensors.names[row]} looks broken ({reason}) but is not marked bad, "
@@ -53,16 +80,107 @@ def check_data(evoked: Evoked, rows: Array) -> None:
             warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
 
 
-def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter) -> None:
+def ruling_channels(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits) -> dict[int, Array]:
+    """The rows of channels that alone hold most of a dipole's field, in units of the noise, each
+    with the dipoles (n,) that it rules."""
+    if dipoles.patterns is None:
+        return {}
+    power = (dipoles.patterns[:, fitter.rows] / fitter.whitener.deviations) ** 2
+    ruled = power.max(axis=1) > limits.one_channel_percent / 100 * power.sum(axis=1)
+    rulers = fitter.rows[power.argmax(axis=1)]
+    return {int(row): ruled & (rulers == row) for row in np.unique(rulers[ruled])}
+
+
+def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUAL) -> None:
     """Warn about fitted dipoles that no brain would hold."""
-    at_edge = fitter.region.clearance(dipoles.position)[0] < 0.001
-    central = np.linalg.norm(dipoles.position - dipoles.origin, axis=1) < 0.015
+    for row, ruled in ruling_channels(dipoles, fitter, limits).items():
+        warn(
+            f"{_which(dipoles, ruled)} ruled by {fitter.sensors.names[row]}, which holds over "
+            f"{limits.one_channel_percent:g}% of the modelled signal. Look at that channel; if "
+            "it is faulty, mark it bad and fit again."
+        )
+    at_edge = fitter.region.clearance(dipoles.position)[0] < limits.boundary_mm / 1e3
+    central = np.linalg.norm(dipoles.position - dipoles.origin, axis=1) < limits.centre_mm / 1e3
     for affected, trouble in [
-        (at_edge, "at the boundary of the search, where no true minimum was found"),
-        (central, "within 15 mm of the head model's centre, where MEG is nearly blind"),
+        (
+            at_edge & (fitter.position is None),
+            "at the boundary of the search: the best fit would lie outside the brain",
+        ),
+        (
+            central,
+            f"within {limits.centre_mm:g} mm of the head model's centre, where MEG is nearly blind",
+        ),
+        (
+            dipoles.amplitude > limits.largest_nam / 1e9,
+            f"stronger than {limits.largest_nam:g} nAm, which is implausible for a brain source",
+        ),
     ]:
         if affected.any():
             warn(f"{_which(dipoles, affected)} {trouble}. Check the time, channels and head model.")
+
+
+def check_inside(
+    dipoles: Dipoles, fitter: DipoleFitter, head: PlacedHead | None, limits: Limits = _USUAL
+) -> None:
+    """Warn about dipoles outside the brain, by the inner skull, the scalp or the head points."""
+    surfaces, margin = head.anatomy.surfaces if head else {}, limits.scalp_mm / 1e3
+    shallow = f"beyond the {{}} or less than {limits.scalp_mm:g} mm under it"
+    if head and (known := [name for name in ("inner_skull", "scalp") if name in surfaces]):
+        places = head.head_to_mri.move(dipoles.position, "head")
+        depths = MeshIndex(surfaces[known[0]]).clearance(places)[0]
+        if known[0] == "scalp":
+            outside, where = depths < margin, shallow.format("scalp")
+        else:
+            outside, where = depths < -1e-4, "beyond the inner skull"
+    else:
+        outside = _scalp_depths(fitter.sensors.digitization, dipoles.position) < margin
+        where = shallow.format("digitised scalp")
+    if outside.any():
+        warn(
+            f"{_which(dipoles, outside)} outside the brain: {where}. Look for an artefact at that "
+            "time, and check the head position and the head model."
+        )
+
+
+def _scalp_depths(digitization: Digitization | None, positions: Array) -> Array:
+    """How far `positions` (n, 3) lie under the head points; infinite if there are too few."""
+    centre = head_sphere(digitization).centre
+    if digitization is None or centre is None:
+        return np.full(len(positions), np.inf)
+    points = digitization.of("scalp", "electrode") - centre
+    points = points[np.isfinite(points).all(axis=1)]
+    radii, cosines = np.linalg.norm(points, axis=1), unit(positions - centre) @ unit(points).T
+    nearest = np.argpartition(-cosines, 3, axis=1)[:, :3]  # The median of three ignores a stray.
+    covered = cosines.max(axis=1) > _NEAR_COSINE
+    scalp = np.where(covered, np.median(radii[nearest], axis=1), np.median(radii))
+    return scalp - np.linalg.norm(positions - centre, axis=1)
+
+
+def check_residual(
+    dipoles: Dipoles, fitter: DipoleFitter, data: Array, limits: Limits = _USUAL
+) -> None:
+    """Warn if one more dipole would explain much of what each leaves of `data` (channels, n)."""
+    least = limits.residual_field_percent / 100
+    poor = np.flatnonzero(1 - dipoles.goodness > least)
+    if not len(poor):
+        return
+    white = fitter.whiten(data[:, poor], dipoles.time[poor])
+    explained = np.empty(len(poor))
+    for at in range(0, len(poor), 256):
+        part, rows = slice(at, at + 256), poor[at : at + 256]
+        model = dipoles.moment[rows, None] @ fitter.field.lead(dipoles.position[rows])
+        explained[part] = fitter.search.scan(white[part] - model[:, 0]).max(axis=0)
+    dipolar = np.zeros(len(dipoles), bool)
+    dipolar[poor] = (
+        (explained > limits.residual_dipolar_percent / 100 * dipoles.chi2[poor])
+        & (explained > least * (white**2).sum(axis=1))
+        & (explained > _CHANCE_CHI2)
+    )
+    if dipolar.any():
+        warn(
+            f"{_which(dipoles, dipolar)} not the whole field: the residual still looks dipolar. "
+            "Select the channels around one pattern, or add a dipole in a multi-dipole model."
+        )
 
 
 def _which(dipoles: Dipoles, affected: Array) -> str:
