@@ -184,6 +184,7 @@ def check(arguments: Sequence[str]) -> int:
     }
     failed = []
     with display() as environment:
+        environment["OPENBLAS_NUM_THREADS"] = "1"  # Two workers with BLAS pools starve each other.
         for name, command in checks.items():
             say(f"== {name}")
             if subprocess.run(command, cwd=ROOT, env=environment, check=False).returncode:

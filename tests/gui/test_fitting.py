@@ -17,7 +17,7 @@ def auditory(user, data, answer):
 def _table(user):
     model = user.workspace("Dipoles").table.model()
     return [
-        [float(model.index(row, k).data()) for k in range(1, 7)] for row in range(model.rowCount())
+        [float(model.index(row, k).data()) for k in range(2, 8)] for row in range(model.rowCount())
     ]
 
 
@@ -43,7 +43,7 @@ def test_fit_undo_redo_and_reopen(auditory, new_user):
     assert moment == pytest.approx(63.1, rel=0.05) and goodness == pytest.approx(76.1, abs=1)
 
     user.press("Ctrl+Z")
-    assert not user.panel.isVisible() and "No dipole" in user.window.workspace.explanation.text()
+    assert _table(user) == []
     assert not len(where(user.pixels(user.workspace("Field maps").helmet), "green"))
     user.press("Ctrl+Shift+Z")
     assert _table(user) == fitted

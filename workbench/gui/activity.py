@@ -58,6 +58,9 @@ class Activity(QWidget):
         picture = icon(*_ICONS.get(level, ("alert-circle-outline", "error")))
         item = QListWidgetItem(picture, f"{QTime.currentTime().toString('HH:mm')}  {text}")
         item.setToolTip(tooltip(text))
+        last = self.messages.item(self.messages.count() - 1)
+        if last and last.text() == item.text():
+            return
         self.messages.addItem(item)
         if self.messages.count() > _MOST_MESSAGES:
             self.messages.takeItem(0)

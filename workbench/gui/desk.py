@@ -266,13 +266,13 @@ class Desk(QObject):
 
     def close_study(self) -> None:
         self.worker.cancel_all()
+        self.live.switch(False)
         self.save_view()
         if self.study:
             self.study.close()
         self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), {}
-        self.cursor.select(())
-        self.live.switch(False)
         self.changed.emit()
+        self.cursor.select(())
 
     def close(self) -> None:
         self.close_study()

@@ -104,10 +104,9 @@ def coregister(
     _check_sides(start, points)
     if not anatomy.surfaces.keys() & {"face", "scalp"}:
         warn(f"{anatomy.name} has no scalp surface, so the fit is neither refined nor checked.")
-        placed, unknown = start.matrix @ nudge, np.full(len(points.xyz), np.nan)
-        return Coregistration(
-            anatomy, Transform("head", "mri", placed), landmarks, points, unknown, unknown > 0
-        )
+        placed = Transform("head", "mri", start.matrix @ nudge)
+        unknown = np.full(len(points.xyz), np.nan)
+        return Coregistration(anatomy, placed, landmarks, points, unknown, unknown > 0)
     fit, pose = ScalpFit(anatomy, points), Pose(start.matrix)
     if refine and count_on_scalp(points) < FEWEST_POINTS:
         warn(

@@ -48,10 +48,12 @@ class Panel(QWidget):
 
     @classmethod
     def displays(cls, desk: Desk, item: Item) -> bool:
-        """Dipoles show beside the kind of data that they were fitted to."""
-        if item.holds(Dipoles) and (data := desk.data_of(item)) and not data.holds(*cls.shows):
-            return False
-        return item.holds(*cls.shows)
+        """Dipoles show beside the kind of data that they were fitted to; a file's in their
+        table."""
+        if not (item.holds(Dipoles) and item.holds(*cls.shows)):
+            return item.holds(*cls.shows)
+        data = desk.data_of(item)
+        return data.holds(*cls.shows) if data else cls.shows[0] is Dipoles
 
     def refresh(self) -> None:
         """Show the present results and channel selection."""

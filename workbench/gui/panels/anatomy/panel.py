@@ -18,6 +18,7 @@ from workbench.gui.panels.anatomy.position import PositionPage
 from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.preferences import preferences
+from workbench.gui.views.colours import ColourBar
 from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head_scene import LAYERS
 from workbench.gui.views.scene import VIEWS
@@ -40,7 +41,7 @@ class AnatomyPanel(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.head: Head
-        self.views = SliceSet(desk)
+        self.views, self.colour_bar = SliceSet(desk), ColourBar()
         self.position, self.coregistration = (
             PositionPage(desk, self.views),
             CoregistrationPage(desk, self.views),
@@ -68,7 +69,7 @@ class AnatomyPanel(Panel):
         bar = toolbar(
             self.convention, self.outlines, self.segment, "|", self.layers, *self.sides.values()
         )
-        self.setLayout(column(bar, self.views, gap=0))
+        self.setLayout(column(bar, self.views, self.colour_bar, gap=0))
 
     def _page_turned(self, _page: int) -> None:
         self.desk.changed.emit()
@@ -124,6 +125,11 @@ class AnatomyPanel(Panel):
         elif any(marker.direction is not None for marker in shown.markers):
             layers |= {"Brain"}
         self.views.show_head(shown, layers)
+        self.colour_bar.setVisible(shown.overlay is not None)
+        if shown.overlay:
+            self.colour_bar.show_range(
+                shown.overlay.title, 0, shown.overlay_top, shown.overlay.unit
+            )
         self.position.refresh(head, shown)
         self.coregistration.refresh(head)
 

@@ -11,7 +11,6 @@ from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.gui.desk import Desk
 from workbench.gui.heads import Head
 from workbench.gui.panels.anatomy.slice_set import SliceSet
-from workbench.gui.views.colours import ColourBar
 from workbench.gui.views.head_picture import OUTLINES, HeadPicture
 from workbench.gui.widgets import column, label, row, tooltip
 
@@ -53,11 +52,8 @@ class PositionPage(QWidget):
             slider.valueChanged.connect(self._slid)
             contrast.addRow(title, slider)
         self._keys = {name: self._key(name) for name in OUTLINES}
-        self.bar = ColourBar()
         self.setLayout(
-            column(
-                grid, self.region, contrast, *self._keys.values(), self.bar, None, margin=6, gap=6
-            )
+            column(grid, self.region, contrast, *self._keys.values(), None, margin=6, gap=6)
         )
 
     @staticmethod
@@ -80,9 +76,6 @@ class PositionPage(QWidget):
         self._head = head
         for name, key in self._keys.items():
             key.setVisible(any(each.startswith(name) for each in shown.outlines))
-        self.bar.setVisible(shown.overlay is not None)
-        if shown.overlay:
-            self.bar.show_range(shown.overlay.title, 0, shown.overlay_top, shown.overlay.unit)
 
     def follow_cursor(self) -> None:
         point, anatomy = self._views.point, self._head.anatomy

@@ -18,9 +18,7 @@ def is_radiological() -> bool:
 
 
 class SliceSet(QWidget):
-    """`in_a_row` suits a low, wide space."""
-
-    def __init__(self, desk: Desk, in_a_row: bool = False) -> None:
+    def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk = desk
         self.head: HeadPicture | None = None
@@ -34,7 +32,7 @@ class SliceSet(QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(2)
         for place, view in enumerate([self.coronal, self.sagittal, self.axial, self.scene]):
-            row, column = (0, place) if in_a_row else divmod(place, 2)
+            row, column = divmod(place, 2)
             grid.addWidget(view, row, column)
             grid.setRowStretch(row, 1)
             grid.setColumnStretch(column, 1)

@@ -75,11 +75,12 @@ class DipolesPanel(EvokedPanel):
         self._has_average = self.desk.item(Averages) is not None
         for command in self.actions():
             command.setEnabled(self._has_average)
-        for part in (self.conditions, self.selection, self.compared):
+        for part in (self.conditions, self.selection):
             part.setEnabled(self._has_average)
         self._turn_to_suit(self.desk.fit_in_hand())
         page = self.tabs.currentIndex()
         self._stack.setCurrentIndex(page)
+        self.compared.setEnabled(page == _FIELD)
         if self._has_average:
             super().refresh()
             self.model.refresh() if page == _MODEL else self._show_waveforms()

@@ -1,0 +1,46 @@
+"""From a move of the cursor until the new maps, the live dipole and its row have been painted."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tests.benchmarks.harness import Row
+
+
+def _seconds_in_the_window():
+    from PySide6.QtWidgets import QApplication
+
+    from tests.benchmarks.browsing import SIZE, _until
+    from tests.support.window import User
+    from workbench.demo import build_demo
+    from workbench.gui import application
+
+    application.prepare_qt()
+    application.configure(QApplication([]))
+    user, times = User(SIZE), []
+    with tempfile.TemporaryDirectory() as folder:
+        user.open(build_demo(Path(folder, "demo"))[0])
+        panel, live = user.workspace("Dipoles"), user.desk.live
+        user.press("L")
+        assert len(live.dipole.channels) == 305
+        for latency in panel.evoked.times[70:130]:
+            begin = time.perf_counter()
+            user.desk.cursor.set_latency(latency)
+            _until(lambda latency=latency: live.dipole.time[0] == latency)
+            QApplication.processEvents()  # Paints what the fit has changed.
+            times.append(time.perf_counter() - begin)
+        user.close()
+    return statistics.median(times)
+
+
+def measure():
+    command = [sys.executable, "-m", __name__]
+    seconds = float(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
+    yield Row("Cursor to new maps, fit and table row, 305 channels", seconds, target=0.03)
+
+
+if __name__ == "__main__":
+    print(_seconds_in_the_window())
