@@ -1,12 +1,14 @@
 """Dipoles in Xfit's `.dip` and `.bdip` files and in CSV. See docs/formats.md."""
 
 import re
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from workbench.core.data import Array, Dipoles
+from workbench.core.data.dipoles import Review
 from workbench.core.errors import FileError
 from workbench.io.tables import Table, column_key, read_table, read_text, table_of, write_table
 
@@ -71,6 +73,7 @@ COLUMNS = [
     Column("index", None, 1, "dipole", None),
 ]
 _REQUIRED = [column for column in COLUMNS if column.field in ("time", "position", "moment")]
+_REVIEW_TITLES = [each.name for each in fields(Review)]
 _ORIGIN_COMMENT = re.compile(r"head origin\s*:\s*\((-?[\d.]+),\s*(-?[\d.]+),\s*(-?[\d.]+)\)\s*mm")
 
 
@@ -106,13 +109,34 @@ def _from_table(table: Table, **known: Any) -> Dipoles:
 def read_csv(path: Path) -> Dipoles:
     table = read_table(path, _is_header, [column.csv for column in _REQUIRED])
     conditions = set(table.texts("condition")) if table.find("condition") else set()
-    return _from_table(table, condition=conditions.pop() if len(conditions) == 1 else "")
+    condition = conditions.pop() if len(conditions) == 1 else ""
+    return _from_table(table, condition=condition, reviews=_reviews(table))
+
+
+def _reviews(table: Table) -> tuple[Review, ...]:
+    blank = [""] * len(table.rows)
+    columns = [table.texts(key) if table.find(key) else blank for key in _REVIEW_TITLES]
+    reviews = []
+    for row, (verdict, name, colour, group, note) in enumerate(zip(*columns, strict=True)):
+        review = Review(verdict.strip().lower(), name, colour.strip(), group, note)
+        if review.verdict not in ("accepted", "rejected", ""):
+            raise FileError(
+                f"{table.where(row)}: the verdict is accepted, rejected or empty, not {verdict!r}."
+            )
+        if not re.fullmatch(r"(#[0-9a-fA-F]{6})?", review.colour):
+            raise FileError(f"{table.where(row)}: the colour {colour!r} is not like #00a040.")
+        reviews.append(review)
+    return tuple(reviews) if set(reviews) - {Review()} else ()
 
 
 def write_csv(dipoles: Dipoles, path: Path) -> None:
     values = np.column_stack([column.values(dipoles) for column in COLUMNS]).tolist()
     titles = [*(column.csv for column in COLUMNS), "condition"]
-    write_table(path, titles, ([*row, dipoles.condition] for row in values))
+    rows = [[*row, dipoles.condition] for row in values]
+    if dipoles.reviews:
+        titles += _REVIEW_TITLES
+        rows = [[*row, *astuple(each)] for row, each in zip(rows, dipoles.reviews, strict=True)]
+    write_table(path, titles, rows)
 
 
 def read_dip(path: Path) -> Dipoles:

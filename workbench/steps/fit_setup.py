@@ -34,7 +34,7 @@ from workbench.core.inverse.fit_checks import (
 )
 from workbench.core.inverse.pattern_channels import pattern_rows
 from workbench.core.signal.excerpts import Excerpts
-from workbench.io.presets import presets
+from workbench.io.presets import Presets, presets
 from workbench.steps.common import Span, noise_of, prepared, seconds, split_names
 from workbench.steps.head import Point, head_model_of
 
@@ -58,21 +58,21 @@ Pick = Literal["each", "peak", "best-g"]
 _AUTO = "auto"
 
 
+def site_limit(key: str, chosen: Presets | None = None) -> float:
+    """One number of the site's presets of limits."""
+    try:
+        [value] = map(float, (chosen or presets("limits"))[key])
+    except ValueError:
+        value = np.nan
+    if not value >= 0:
+        raise InputError(f"{key} in your limits.json must be one number from 0 up, such as [5].")
+    return value
+
+
 def site_limits() -> Limits:
-    """The limits of the warnings, as the site's presets have them."""
-    chosen, values = presets("limits"), {}
-    for each in fields(Limits):
-        try:
-            [value] = map(float, chosen[key := f"dipole_{each.name}"])
-        except ValueError:
-            value = np.nan
-        if not value >= 0:
-            raise InputError(
-                f"{key} in your limits.json must be one number from 0 up, such as "
-                f"[{each.default:g}]."
-            )
-        values[each.name] = value
-    return Limits(**values)
+    """Where the site wants the warnings about dipoles to begin."""
+    chosen = presets("limits")
+    return Limits(*(site_limit(f"dipole_{each.name}", chosen) for each in fields(Limits)))
 
 
 class Fit(NamedTuple):

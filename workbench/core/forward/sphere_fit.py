@@ -69,11 +69,11 @@ def head_sphere(digitization: Digitization | None) -> HeadSphere:
         return HeadSphere(None, len(points), int(face.sum()), 0)
     # From a typical head, so that far strays have no say even in the first round.
     centre, used = np.array([0.0, 0.0, 0.04]), np.ones(len(points), bool)
-    for _ in range(10):
-        distances = np.linalg.norm(points - centre, axis=1)
+    for done in range(10):
+        distances, before = np.linalg.norm(points - centre, axis=1), used
         radius = np.median(distances[used])
         used = np.abs(distances - radius) < _STRAY
-        if used.sum() < FEWEST_POINTS:
+        if used.sum() < FEWEST_POINTS or (done and np.array_equal(used, before)):
             break
         centre = sphere_centres(points, used[None] * 1.0)[0]
     sound = (

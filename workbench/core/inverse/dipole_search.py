@@ -25,6 +25,8 @@ _LONGEST_STEP = 0.015
 _MOST_STEPS = 60
 # A moment direction that is this much weaker than the strongest counts as silent, as in mne.
 _SILENT = 0.2
+# A fit whose weakest direction is within this share above that has stopped on the edge.
+_EDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,37 @@ class _Trial:
     chi2: Array
     descent: Array
     curvature: Array
+    on_edge: Array
+
+
+@dataclass(frozen=True)
+class _ThreeDirections:
+    """The part of `outer` in which no direction of the moment counts as silent: a `Region`."""
+
+    outer: Region
+    field: CoilField
+
+    @property
+    def bounds(self) -> Array:
+        return self.outer.bounds
+
+    def clearance(self, points: Array) -> tuple[Array, Array]:
+        lead = self.field.lead(points)
+        powers, directions = np.linalg.eigh(_gram(lead))
+        powers = np.maximum(powers[:, ::2], 1e-12 * powers[:, 2:])
+        pair = directions.transpose(0, 2, 1)[:, ::2]  # The weakest and the strongest.
+        slopes = self.field.slope(np.repeat(points, 2, axis=0), pair.reshape(-1, 3))
+        # The gradients of the logarithms of their singular values.
+        growth = np.vecdot(slopes.reshape(len(points), 2, 3, -1), (pair @ lead)[:, :, None])
+        inward = growth[:, 0] / powers[:, :1] - growth[:, 1] / powers[:, 1:]
+        steepness = np.linalg.norm(inward, axis=1) + 1e-300
+        excess = 0.5 * np.log(powers[:, 0] / powers[:, 1]) - np.log(_SILENT * (1 + _EDGE / 10))
+        depths, normals = self.outer.clearance(points)
+        nearer = excess < depths * steepness
+        return (
+            np.where(nearer, excess / steepness, depths),
+            np.where(nearer[:, None], -inward / steepness[:, None], normals),
+        )
 
 
 class DipoleSearch:
@@ -110,9 +143,23 @@ class DipoleSearch:
     def best(self, data: Array) -> tuple[Array, Array]:
         """Positions (n, 3) and moments (n, 3) for whitened `data` (n, m)."""
         samples, starts = self._starts(data)
-        found = self._refine(starts, samples, data[samples])
+        found = self._refine(starts, samples, data[samples], self._region)
+        if found.on_edge.any():
+            self._slide(found, data[samples])
         winners = _leaders(samples, found.chi2)
         return found.position[winners], found.moment[winners]
+
+    def _slide(self, found: _Trial, data: Array) -> None:
+        """Move the fits that stopped where the third direction falls silent along that edge.
+
+        Outside a sphere chi2 jumps up there, so every free step across it fails.
+        """
+        stuck = np.flatnonzero(found.on_edge)
+        region = _ThreeDirections(self._region, self._field)
+        slid = self._refine(found.position[stuck], np.arange(len(stuck)), data[stuck], region)
+        inside = self._region.clearance(slid.position)[0] > -1e-4
+        for name, values in vars(slid).items():
+            getattr(found, name)[stuck[inside]] = values[inside]
 
     def scan(self, data: Array) -> Array:
         """The power (nodes, n) of whitened `data` (n, m) that a dipole at each node explains."""
@@ -140,15 +187,18 @@ class DipoleSearch:
         absorbed = slope @ across  # What a change of the moment would undo.
         curvature = _gram(slope) - _gram(absorbed)
         descent = (slope @ residual[:, :, None])[:, :, 0]
-        return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature)
+        weakest, strongest = patterns.powers[:, 0], patterns.powers[:, 2]
+        on_edge = patterns.moments[:, 0].any(axis=1)
+        on_edge &= weakest < (_SILENT * (1 + _EDGE)) ** 2 * strongest
+        return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature, on_edge)
 
-    def _refine(self, starts: Array, samples: Array, data: Array) -> _Trial:
+    def _refine(self, starts: Array, samples: Array, data: Array, region: Region) -> _Trial:
         best = self._evaluate(starts, data)
         reach = np.full(len(data), _LONGEST_STEP)
         active = np.arange(len(data))
         for _ in range(_MOST_STEPS):
             here = best.position[active]
-            step = self._step(here, best.descent[active], best.curvature[active], reach[active])
+            step = _step(region, here, best.descent[active], best.curvature[active], reach[active])
             length = np.linalg.norm(step, axis=1)
             leaders = _leaders(samples, best.chi2)[samples[active]]
             apart = np.linalg.norm(here + step - best.position[leaders], axis=1) > _SAME_MINIMUM
@@ -164,18 +214,21 @@ class DipoleSearch:
             reach[active] = np.where(better, np.minimum(4 * length, _LONGEST_STEP), length / 4)
         return best
 
-    def _step(self, positions: Array, descent: Array, curvature: Array, reach: Array) -> Array:
-        """A Newton step of at most `reach` that stays in the region, sliding along its boundary."""
-        size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300
-        curvature = curvature + 1e-9 * size * np.eye(3)
-        clearance, normals = self._region.clearance(positions)
-        solved = np.linalg.solve(curvature, np.stack([descent, normals], axis=2))
-        step, yielding = solved[..., 0], solved[..., 1]
-        excess = np.maximum((step * normals).sum(axis=1) - clearance, 0.0)
-        step -= yielding * (excess / ((yielding * normals).sum(axis=1) + 1e-300))[:, None]
-        step *= (reach / np.maximum(np.linalg.norm(step, axis=1), reach))[:, None]
-        clearance, normals = self._region.clearance(positions + step)
-        return step + normals * np.minimum(clearance, 0.0)[:, None]
+
+def _step(
+    region: Region, positions: Array, descent: Array, curvature: Array, reach: Array
+) -> Array:
+    """A Newton step of at most `reach` that stays in the region, sliding along its boundary."""
+    size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300
+    curvature = curvature + 1e-9 * size * np.eye(3)
+    clearance, normals = region.clearance(positions)
+    solved = np.linalg.solve(curvature, np.stack([descent, normals], axis=2))
+    step, yielding = solved[..., 0], solved[..., 1]
+    excess = np.maximum((step * normals).sum(axis=1) - clearance, 0.0)
+    step -= yielding * (excess / ((yielding * normals).sum(axis=1) + 1e-300))[:, None]
+    step *= (reach / np.maximum(np.linalg.norm(step, axis=1), reach))[:, None]
+    clearance, normals = region.clearance(positions + step)
+    return step + normals * np.minimum(clearance, 0.0)[:, None]
 
 
 def _gram(rows: Array) -> Array:

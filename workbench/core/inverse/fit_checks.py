@@ -31,7 +31,7 @@ class Limits:
     scalp_mm: float = 5
     largest_nam: float = 1000
     one_channel_percent: float = 50
-    residual_dipolar_percent: float = 50
+    residual_dipolar_percent: float = 33
     residual_field_percent: float = 10
 
 

@@ -13,7 +13,7 @@ _FEWEST = 20
 _SMOOTHING = 0.03
 # From one extremum, this reaches the other.
 _FIRST_REACH = 0.11
-_REACH = 0.075
+_REACH = 0.085
 
 
 def pattern_rows(
