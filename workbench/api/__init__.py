@@ -62,6 +62,7 @@ from workbench.steps.arithmetic import combine, find_peaks, list_rejections, mer
 from workbench.steps.averaging import average
 from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
+from workbench.steps.dipole_accuracy import bootstrap, phantom
 from workbench.steps.dipoles import fit_dipole
 from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
@@ -133,6 +134,7 @@ __all__ = [
     "__version__",
     "annotate",
     "average",
+    "bootstrap",
     "collecting_warnings",
     "combine",
     "coregister",
@@ -154,6 +156,7 @@ __all__ = [
     "morph",
     "move_head",
     "noise_covariance",
+    "phantom",
     "progress",
     "read",
     "rebuild_bads",
