@@ -11,6 +11,10 @@ class DipoleModel:
     `waveforms` (k, samples) are the moments in A·m at `times`, along each dipole's direction; zero
     for one that is not `enabled` (k,). `noise` (k,) is their standard deviation from the sensors'
     noise, and `goodness` (samples,) the share of the whitened field that they explain together.
+
+    `span` (s) is what was fitted. `singular_values` are those of the whitened data there, falling,
+    of which the first `subspace` count as signal. `correlations` (k,) are MUSIC's, where it placed
+    the dipoles.
     """
 
     dipoles: Dipoles
@@ -19,6 +23,10 @@ class DipoleModel:
     waveforms: Array
     noise: Array
     goodness: Array
+    span: tuple[float, float] | None = None
+    singular_values: Array | None = None
+    subspace: int = 0
+    correlations: Array | None = None
 
     def modelled(self, samples: int | slice = slice(None)) -> Array:
         """The model's field on all channels, (channels,) or (channels, samples)."""

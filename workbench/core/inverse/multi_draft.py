@@ -1,0 +1,143 @@
+"""A multi-dipole model of an average while it is being built and edited."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.core.data import Array, DipoleModel, Dipoles, Evoked
+from workbench.core.data.geometry import unit
+from workbench.core.errors import InputError
+from workbench.core.inverse import music
+from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.inverse.fit_checks import check_data, check_dipoles
+from workbench.core.inverse.multi_model import check_sources, model_of, search_of
+from workbench.core.inverse.multi_search import Sources, compressed
+
+SYNTAX = "'add MS' (from the residual then), 'off N', 'on N', 'remove N', 'refit', 'refit FROM TO'"
+
+
+def seeds(given: Sequence[Dipoles | DipoleModel]) -> tuple[Sources, Array]:
+    """The dipoles to start from, and which are on. A track gives its best; a rejected one is
+    off."""
+    sources, enabled = Sources.none(), list[bool]()
+    for each in given:
+        dipoles = each.dipoles if isinstance(each, DipoleModel) else each
+        on = np.array([dipoles.review(k).verdict != "rejected" for k in range(len(dipoles))], bool)
+        rows = np.arange(len(dipoles))
+        if isinstance(each, DipoleModel):
+            on &= each.enabled
+        elif _is_track(dipoles):
+            rows = rows[[np.argmax(np.nan_to_num(dipoles.goodness) + on)]]
+        sources += Sources(dipoles.position, unit(dipoles.moment)).pick(rows)
+        enabled += on[rows].tolist()
+    return sources, np.array(enabled, bool)
+
+
+def _is_track(dipoles: Dipoles) -> bool:
+    """Whether these are fits to one sample after another, rather than separate sources."""
+    if len(dipoles) < 2 or np.ptp(dipoles.index) or (np.diff(dipoles.time) <= 0).any():
+        return False
+    moves = np.linalg.norm(np.diff(dipoles.position, axis=0), axis=1)
+    even = len(dipoles) > 5 and np.diff(dipoles.time).std() < 1e-4
+    return bool(even or (np.median(moves) < 0.01 and np.diff(dipoles.time).max() < 0.012))
+
+
+class Draft:
+    """`span` (s) is what is fitted; by default all that follows the stimulus."""
+
+    def __init__(self, fitter: DipoleFitter, evoked: Evoked, span: tuple[float, float] | None):
+        self.fitter, self.evoked, self.search = fitter, evoked, search_of(fitter)
+        self.white = fitter.whiten(evoked.data, evoked.times)
+        self.sources, self.enabled = Sources.none(), np.zeros(0, bool)
+        self._choose(span)
+
+    def _choose(self, span: tuple[float, float] | None) -> None:
+        times = self.evoked.times
+        if span and span[1] < span[0]:
+            raise InputError(
+                f"The span ends ({span[1] * 1e3:g} ms) before it begins ({span[0] * 1e3:g} ms)."
+            )
+        first, last = map(self.evoked.sample_at, span) if span else (np.argmax(times >= 0), None)
+        self.fitted = slice(int(first), None if last is None else last + 1)
+        self.data = self.white[self.fitted]
+        if not self.data.any():
+            raise InputError("The field is zero on the selected channels in that span.")
+        begin, end = self.evoked.baseline or (times[0], 0.0)
+        outside = np.ones(len(times), bool)
+        outside[self.fitted] = False
+        self.quiet = self.white[outside & ((times < 0) | (times >= begin) & (times <= end))]
+
+    def start(self, sources: Sources, enabled: Array | None = None) -> None:
+        if len(sources):
+            check_sources(self.fitter, sources)
+        self.sources = sources
+        self.enabled = np.ones(len(sources), bool) if enabled is None else enabled
+
+    def spectrum(self) -> tuple[Array, Array, int]:
+        """The span's singular values, their fields, and how many stand above the noise."""
+        values, fields = music.components(self.data)
+        return values, fields, music.signal_rank(values, len(self.data), self.quiet)
+
+    def edit(self, text: str) -> None:
+        verb, *words = text.lower().split() or [""]
+        try:
+            numbers = [float(word) for word in words]
+        except ValueError:
+            numbers = [np.nan]
+        match [verb, *numbers] if np.isfinite(numbers).all() else []:
+            case ["add", float(time)]:
+                self._add(time / 1e3)
+            case ["on" | "off", float(number)]:
+                self.enabled[self._row(number)] = verb == "on"
+            case ["remove", float(number)]:
+                kept = np.arange(len(self.sources)) != self._row(number)
+                self.start(self.sources.pick(kept), self.enabled[kept])
+            case ["refit"]:
+                self._refit()
+            case ["refit", float(begin), float(end)]:
+                self._choose((begin / 1e3, end / 1e3))
+                self._refit()
+            case _:
+                raise InputError(f"{text!r} is no edit of a model. Use {SYNTAX}.")
+
+    def _row(self, number: float) -> int:
+        if number not in range(1, len(self.sources) + 1):
+            raise InputError(f"There is no dipole {number:g}: the model has {len(self.sources)}.")
+        return int(number) - 1
+
+    def _add(self, time: float) -> None:
+        sample = self.white[[self.evoked.sample_at(time)]]
+        if not sample.any():
+            raise InputError("The field is zero on the selected channels at that time.")
+        added = self.search.extended(sample, self.sources.pick(self.enabled)).pick([-1])
+        self.start(self.sources + added, np.r_[self.enabled, True])
+
+    def _refit(self) -> None:
+        if not self.enabled.any():
+            raise InputError("No dipole is on, so there is nothing to refit. Switch one on.")
+        moved = self.search.relocated(compressed(self.data), self.sources.pick(self.enabled))
+        rows = np.arange(len(self.sources))
+        rows[self.enabled] = len(rows) + np.arange(len(moved))
+        self.sources = (self.sources + moved).pick(rows)
+
+    def finished(self, edits: Sequence[str] = ()) -> DipoleModel:
+        for text in edits:
+            self.edit(text)
+        if not len(self.sources):
+            raise InputError("The model has no dipole. Give dipoles, or an edit such as 'add 90'.")
+        model = model_of(
+            self.fitter,
+            self.sources,
+            self.enabled,
+            self.evoked.times,
+            [self.white],
+            self.white.__getitem__,
+            self.fitted,
+            self.evoked.name,
+        )
+        check_data(self.evoked, self.fitter.rows)
+        if self.enabled.any():
+            check_dipoles(model.dipoles.pick(self.enabled), self.fitter)
+        values, _, rank = self.spectrum()
+        return replace(model, singular_values=values, subspace=rank)

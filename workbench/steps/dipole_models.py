@@ -1,0 +1,265 @@
+"""Time-varying multi-dipole models, and MUSIC."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from workbench.core.data import (
+    Array,
+    Averages,
+    Covariance,
+    DipoleModel,
+    Dipoles,
+    Evoked,
+    Recording,
+    Sensors,
+)
+from workbench.core.data.selection import select
+from workbench.core.errors import InputError
+from workbench.core.feedback import tracked, warn
+from workbench.core.forward.head_model import HeadModel
+from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.inverse.multi_draft import SYNTAX, Draft, seeds
+from workbench.core.inverse.multi_model import MOST_DIPOLES, check_sources, model_of, most_dipoles
+from workbench.core.inverse.multi_order import proposed
+from workbench.core.inverse.music import music_peaks, rap_music
+from workbench.core.signal.noise import fixed_noise
+from workbench.steps.common import (
+    FROM_TO,
+    BadChannels,
+    Baseline,
+    ConditionName,
+    Noise,
+    Selection,
+    Span,
+    noise_of,
+    prepared,
+    seconds,
+    split_names,
+)
+from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+FittedSpan = Annotated[
+    Span | None, Param("The times to model.", "ms", parts=FROM_TO, blank="from 0 on")
+]
+Edits = Annotated[
+    Sequence[str], Param(f"Changes, made in order: {SYNTAX}. N counts from 1.", label="Edits")
+]
+
+
+def _label(model: DipoleModel) -> str:
+    count = len(model.dipoles)
+    return f"Model of {count} dipole{'s' * (count != 1)}, {model.dipoles.condition or 'recording'}"
+
+
+def _draft(
+    evoked: Evoked,
+    span: Span | None,
+    channels: Sequence[str],
+    noise: str | Covariance,
+    head: HeadModel,
+) -> Draft:
+    rows, covariance = select(evoked.sensors, channels), noise_of(noise, evoked)
+    fitter = DipoleFitter(evoked.sensors, rows, head.conductor, covariance, evoked.trials)
+    return Draft(fitter, evoked, span and seconds(span))
+
+
+@step("Propose a model", menu="Dipoles", label=_label)
+def propose_model(
+    data: Averages,
+    span: FittedSpan = None,
+    most: Annotated[
+        int, Param("Stop at this many.", label="Most dipoles", minimum=1, maximum=MOST_DIPOLES)
+    ] = 8,
+    edit: Edits = (),
+    condition: ConditionName = None,
+    channels: Selection = (),
+    noise: Noise = "fixed",
+    sphere: SphereOrigin = None,
+    baseline: Baseline = None,
+    bad: BadChannels = (),
+    head: Head = None,
+    bem: BemSurfaces = None,
+    trans: Trans = None,
+) -> DipoleModel:
+    """Find how many dipoles an average holds, where they are, and their waveforms.
+
+    Dipoles are added and refitted together while each explains more than one does in the baseline.
+    """
+    evoked = prepared(data, condition, baseline, bad)
+    head = head_model_of(evoked.sensors, sphere, bem, trans, head)
+    draft = _draft(evoked, span, channels, noise, head)
+    draft.start(
+        proposed(draft.search, draft.data, draft.quiet, min(most, most_dipoles(draft.fitter)))
+    )
+    if not len(draft.sources):
+        raise InputError(
+            "No source stands out from the noise. Average more trials, mark broken channels bad, "
+            "or narrow the span or the channels to the response."
+        )
+    return draft.finished(edit)
+
+
+@step("Multi-dipole model", menu="Dipoles", label=_label)
+def dipole_model(
+    data: Averages,
+    dipoles: Annotated[
+        Sequence[Dipoles | DipoleModel],
+        Param("Fits or models to start from. A sequence of fits gives its best dipole."),
+    ] = (),
+    edit: Edits = (),
+    span: FittedSpan = None,
+    condition: ConditionName = None,
+    channels: Selection = (),
+    noise: Noise = "fixed",
+    sphere: SphereOrigin = None,
+    baseline: Baseline = None,
+    bad: BadChannels = (),
+    head: Head = None,
+    bem: BemSurfaces = None,
+    trans: Trans = None,
+) -> DipoleModel:
+    """Build a model from dipoles, add to it from the residual, and refit all together."""
+    evoked = prepared(data, condition, baseline, bad)
+    head = head_model_of(evoked.sensors, sphere, bem, trans, head)
+    draft = _draft(evoked, span, channels, noise, head)
+    draft.start(*seeds(dipoles))
+    return draft.finished(edit)
+
+
+@step(
+    "MUSIC", menu="Dipoles", label=lambda model: f"MUSIC: {_label(model).removeprefix('Model of ')}"
+)
+def music(
+    data: Averages,
+    method: Annotated[
+        Literal["rap", "classic"], Param("RAP-MUSIC's scan for each source, or the peaks of one.")
+    ] = "rap",
+    subspace: Annotated[
+        int | None,
+        Param("How many singular values are signal.", minimum=1, blank="those above the noise"),
+    ] = None,
+    correlation: Annotated[
+        float,
+        Param("Peaks with a lower subspace correlation are dropped.", "%", minimum=0, maximum=100),
+    ] = 90,
+    span: FittedSpan = None,
+    edit: Edits = (),
+    condition: ConditionName = None,
+    channels: Selection = (),
+    noise: Noise = "fixed",
+    sphere: SphereOrigin = None,
+    baseline: Baseline = None,
+    bad: BadChannels = (),
+    head: Head = None,
+    bem: BemSurfaces = None,
+    trans: Trans = None,
+) -> DipoleModel:
+    """Seed a model with the peaks of RAP-MUSIC or MUSIC. Synchronous sources escape both."""
+    evoked = prepared(data, condition, baseline, bad)
+    head = head_model_of(evoked.sensors, sphere, bem, trans, head)
+    draft = _draft(evoked, span, channels, noise, head)
+    values, fields, automatic = draft.spectrum()
+    most = min(most_dipoles(draft.fitter), int((values > 1e-7 * values[0]).sum()))
+    rank = subspace or min(automatic, most)
+    if not rank:
+        raise InputError("No singular value stands out from the noise. Give the subspace yourself.")
+    if rank > most:
+        raise InputError(f"These channels and times allow a subspace of {most}, not {rank}.")
+    scan = rap_music if method == "rap" else music_peaks
+    sources, correlations = scan(draft.search, fields[:rank])
+    kept = correlations >= correlation / 100
+    if kept.sum() < rank:
+        warn(
+            f"{kept.sum()} of {rank} MUSIC peaks reach a correlation of {correlation:g}%"
+            f"{'' if kept.any() else ', and the best is shown'}. The subspace may hold noise, or "
+            "synchronous sources, which MUSIC cannot find: propose a model instead."
+        )
+    kept[correlations.argmax()] = True
+    draft.start(sources.pick(kept))
+    model = replace(draft.finished(edit), subspace=rank)
+    return model if edit else replace(model, correlations=correlations[kept])
+
+
+@step("Apply a model", menu="Dipoles", label=_label)
+def apply_model(
+    data: Averages | Recording,
+    model: Annotated[DipoleModel | Dipoles, Param("Its dipoles keep their places and directions.")],
+    span: FittedSpan = None,
+    edit: Edits = (),
+    condition: ConditionName = None,
+    channels: Selection = (),
+    noise: Noise = "fixed",
+    sphere: SphereOrigin = None,
+    baseline: Baseline = None,
+    bad: BadChannels = (),
+    head: Head = None,
+    bem: BemSurfaces = None,
+    trans: Trans = None,
+) -> DipoleModel:
+    """Find the waveforms of a model's dipoles in another average, or in a recording."""
+    head = head_model_of(data.sensors, sphere, bem, trans, head)
+    origins = (model.dipoles if isinstance(model, DipoleModel) else model).origin
+    if (np.linalg.norm(origins - head.conductor.origin, axis=1) > 0.001).any():
+        warn("The model was fitted in a head model with another origin. Give the same one.")
+    if isinstance(data, Averages):
+        draft = _draft(prepared(data, condition, baseline, bad), span, channels, noise, head)
+        draft.start(*seeds([model]))
+        return draft.finished(edit)
+    if edit or noise == "baseline":
+        raise InputError(
+            "Edits and baseline noise need an average. Leave them out for a recording."
+        )
+    sensors: Sensors = data.sensors.with_bads(split_names(bad)) if bad else data.sensors
+    covariance = noise if isinstance(noise, Covariance) else fixed_noise(sensors)
+    fitter = DipoleFitter(sensors, select(sensors, channels), head.conductor, covariance, 1)
+    return _on_recording(replace(data, sensors=sensors), fitter, model, span, baseline)
+
+
+def _samples(recording: Recording, span: Span | None) -> range:
+    if span is None:
+        return range(recording.n_samples)
+    first, last = (round(time * recording.sfreq) for time in seconds(span))
+    if not 0 <= first <= last <= recording.n_samples or first == recording.n_samples:
+        raise InputError(
+            f"{span[0]:g} to {span[1]:g} ms is no span within the recording, which runs from 0 "
+            f"to {recording.duration * 1e3:.0f} ms."
+        )
+    return range(first, min(last + 1, recording.n_samples))
+
+
+def _on_recording(
+    recording: Recording,
+    fitter: DipoleFitter,
+    model: DipoleModel | Dipoles,
+    span: Span | None,
+    baseline: Span | None,
+) -> DipoleModel:
+    def white(part: range) -> Array:
+        # Where nothing was saved, the sources are silent.
+        return fitter.whitener(np.nan_to_num(recording.read(part.start, part.stop, fitter.rows)).T)
+
+    def cut(whole: range) -> list[range]:
+        length = recording.block_length()
+        return [whole[at : at + length] for at in range(0, len(whole), length)]
+
+    sources, enabled = seeds([model])
+    check_sources(fitter, sources)
+    samples, offset = _samples(recording, span), 0.0
+    if baseline:
+        calm = _samples(recording, baseline)
+        offset = sum(white(part).sum(axis=0) for part in cut(calm)) / len(calm)
+    return model_of(
+        fitter,
+        sources,
+        enabled,
+        np.arange(samples.start, samples.stop) / recording.sfreq,
+        (white(part) - offset for part in tracked(cut(samples))),
+        lambda sample: (white(samples[sample : sample + 1]) - offset)[0],
+        slice(None),
+        "",
+    )
