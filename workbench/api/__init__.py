@@ -63,6 +63,7 @@ from workbench.steps.averaging import average
 from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipole_accuracy import bootstrap, phantom
+from workbench.steps.dipole_models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles import fit_dipole
 from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
@@ -133,11 +134,13 @@ __all__ = [
     "WorkbenchWarning",
     "__version__",
     "annotate",
+    "apply_model",
     "average",
     "bootstrap",
     "collecting_warnings",
     "combine",
     "coregister",
+    "dipole_model",
     "dipole_table",
     "edit_events",
     "field_map",
@@ -155,9 +158,11 @@ __all__ = [
     "merge_runs",
     "morph",
     "move_head",
+    "music",
     "noise_covariance",
     "phantom",
     "progress",
+    "propose_model",
     "read",
     "rebuild_bads",
     "record",

@@ -10,6 +10,7 @@ from workbench.core.data import (
     Averages,
     Coregistration,
     Covariance,
+    DipoleModel,
     Dipoles,
     Events,
     Forward,
@@ -24,6 +25,7 @@ from workbench.core.errors import FileError, InputError
 from workbench.core.forward.head_model import HeadModel
 from workbench.io import (
     annotations,
+    dipole_models,
     dipoles,
     events,
     fif,
@@ -69,6 +71,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Transform: {".fif": fif.write_transform},
     Coregistration: {".fif": _write_coregistration},
     Dipoles: {".dip": dipoles.write_dip, ".bdip": dipoles.write_bdip, ".csv": dipoles.write_csv},
+    DipoleModel: dipole_models.WRITERS,
     Annotations: {
         ".tsv": annotations.write_annotations_table,
         ".csv": annotations.write_annotations_table,

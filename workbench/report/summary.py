@@ -12,6 +12,7 @@ from workbench.core.data import (
     Averages,
     Coregistration,
     Covariance,
+    DipoleModel,
     Dipoles,
     Events,
     Forward,
@@ -122,6 +123,19 @@ def _(transform: Transform) -> Facts:
 def _(dipoles: Dipoles) -> Facts:
     span = np.round([dipoles.time.min() * 1e3, dipoles.time.max() * 1e3], 3).tolist()
     return {"kind": "dipoles", "dipoles": len(dipoles), "window_ms": span}
+
+
+@facts.register
+def _(model: DipoleModel) -> Facts:
+    known: Facts = {"kind": "dipole model", "dipoles": len(model.dipoles)}
+    known["off"] = (np.flatnonzero(~model.enabled) + 1).tolist()
+    known["window_ms"] = model.span and [round(time * 1e3, 3) for time in model.span]
+    if model.singular_values is not None:
+        known["singular_values"] = model.singular_values[: model.subspace + 5].round(1).tolist()
+        known["subspace"] = model.subspace
+    if model.correlations is not None:
+        known["correlations"] = model.correlations.round(3).tolist()
+    return known
 
 
 @facts.register
@@ -255,6 +269,8 @@ def summary(result: object) -> str:
         cells = [result.titles, *([_spelt(cell) for cell in row] for row in result.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    if isinstance(result, DipoleModel):
+        return "\n".join([*fact_lines(facts(result)), summary(result.dipoles)])
     if not isinstance(result, Dipoles):
         return "\n".join(fact_lines(facts(result)))
     titles = ["time/ms", "x/mm", "y/mm", "z/mm", "Q/nAm", "g/%", "vol/mm^3"]
