@@ -150,12 +150,15 @@ class HelmetMap:
         points, normals = self._place(self.flatten(self.sensors.coils.centres[list(rows)]))
         return self._to_head.move(points + 0.001 * normals, "device")
 
-    def lifted(self, dipole: Dipoles, height: float = 0.0) -> tuple[Array, Array]:
-        """Where the radius through a dipole passes `height` above the helmet, and its direction."""
+    def lifted(
+        self, dipole: Dipoles, height: float = 0.0, onto: Surface | None = None
+    ) -> tuple[Array, Array]:
+        """Where the radius through a dipole passes `height` above the helmet, or above another
+        surface `onto` which to lift it, and its direction."""
         origin = (
             dipole.origin[0] if np.isfinite(dipole.origin[0]).all() else np.array(DEFAULT_ORIGIN)
         )
-        radial, offsets = unit(dipole.position[0] - origin), self.surface.xyz - origin
+        radial, offsets = unit(dipole.position[0] - origin), (onto or self.surface).xyz - origin
         distance = np.linalg.norm(offsets[np.argmax(unit(offsets) @ radial)])
         return origin + (distance + height) * radial, unit(dipole.moment[0])
 
@@ -180,7 +183,9 @@ class ScalpMap:
                 "No part of the scalp lies under the sensors. Check the coregistration."
             )
         probes = Coils.probes(surface, self.normals).pick(self._mapped)
-        self._matrix = mapper.to_coils(probes)
+        # A scalp may have 100,000 vertices: in parts, the lead field stays small.
+        parts = np.array_split(np.arange(len(probes)), len(probes) // 4000 + 1)
+        self._matrix = np.vstack([mapper.to_coils(probes.pick(part)) for part in parts])
 
     def on_scalp(self, data: Array) -> Array:
         """The field in tesla (vertices, ...) for `data` (all channels, ...); 0 where not

@@ -1,15 +1,17 @@
 """The field on the 3D helmet, with contours and the dipoles' arrows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from workbench.core.data import Array, Dipoles, Surface
 from workbench.core.data.layout import sites
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.helmet_map import HelmetMap, ScalpMap
 from workbench.gui.theme import theme
-from workbench.gui.views.colours import FieldScale, diverging
+from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.map_painting import helmet_values, map_colours
 from workbench.gui.views.scene import Scene, mesh_of
 
 _ARROW_MM = 52.0
@@ -17,34 +19,53 @@ _INK = "#20252c"
 
 
 class HelmetView(Scene):
-    """A dipole lies under the helmet; its arrow is lifted to the surface along the radius."""
+    """A dipole lies under the helmet; its arrow is lifted to the surface along the radius.
+
+    The field is on the `scalp` if that is set, and otherwise on the helmet over the `head`, or
+    over the digitised `points` (n, 3). With `gradient`, the helmet shows the planar gradient.
+    """
 
     def __init__(self) -> None:
         super().__init__("Helmet", self._numbers)
         self.map: HelmetMap | None = None
-        self.values, self.scale = np.zeros(0), FieldScale(1.0, 1)
+        self.scale = FieldScale(1.0, 1)
         self._selected: Array | None = None
         self._dipoles: list[tuple[Dipoles, bool]] = []
         self.head: Surface | None = None
+        self.points: Array | None = None
+        self.scalp: ScalpMap | None = None
+        self.gradient = False
+        self._sample = np.zeros(0)
 
     def show_field(
         self, helmet_map: HelmetMap, sample: Array, scale: FieldScale, selected: Array | None
     ) -> None:
         self.map, self.scale, self._selected = helmet_map, scale, selected
-        self.values = np.nan_to_num(helmet_map.on_helmet(sample) * 1e15)
+        self._sample = sample
         self.redraw()
 
     def show_dipoles(self, dipoles: list[tuple[Dipoles, bool]]) -> None:
         self._dipoles = dipoles
         self.redraw()
 
+    @property
+    def values(self) -> Array:
+        """What is drawn at each vertex, in fT or fT/cm."""
+        assert self.map
+        if self.scalp:
+            return np.nan_to_num(self.scalp.on_scalp(self._sample) * 1e15)
+        return np.nan_to_num(helmet_values(self.map, self._sample, self.gradient))
+
     def build(self) -> None:
         if not (helmet_map := self.map):
             return
-        self.part("helmet", helmet_map.surface, lambda: self._build_helmet(helmet_map))
-        self.part("head", self.head and self.head.xyz.tobytes(), self._build_head)
-        if self.is_new("scale", (helmet_map.surface, self.scale)):
-            self._build_colours()
+        painted, head = self.scalp or helmet_map, None if self.scalp else self.head
+        self.part("helmet", painted, lambda: self._build_helmet(helmet_map))
+        self.part("head", head and head.xyz.tobytes(), self._build_head)
+        points = None if self.head else self.points
+        self.part("points", points is not None and points.tobytes(), self._build_points)
+        if self.is_new("scale", (painted, self.scale, self.gradient)):
+            self._set_levels()
         chosen = None if self._selected is None else self._selected.tolist()
         self.part("sites", (helmet_map.surface, chosen), lambda: self._build_sites(helmet_map))
         arrows = [
@@ -52,10 +73,17 @@ class HelmetView(Scene):
         ]
         self.part(
             "arrows",
-            (helmet_map.surface, theme.name, arrows),
+            (painted, theme.name, arrows),
             lambda: self._build_arrows(helmet_map),
         )
-        self._mesh["field"][:] = self._raised["field"][:] = self.values
+        self._raised["field"][:] = values = self.values
+        self._mesh["colours"][:] = map_colours(values, self.scale, self.gradient, self._coverage)[
+            :, :3
+        ]
+
+    def _build_points(self) -> list[Any]:
+        assert self.points is not None
+        return [self.add_dots(self.points, "#8a8f98", 6)]
 
     def _build_head(self) -> list[Any]:
         assert self.head
@@ -64,14 +92,20 @@ class HelmetView(Scene):
     def _build_helmet(self, helmet_map: HelmetMap) -> list[Any]:
         from vtkmodules.vtkFiltersCore import vtkContourFilter
 
-        plotter, surface = self.plotter, helmet_map.surface
-        self._mesh, self._raised = mesh_of(surface), mesh_of(surface)
-        self._mesh.point_data.active_normals = helmet_map.normals
-        self._raised.points += 0.5 * helmet_map.normals  # Lines in the surface itself flicker.
-        for mesh in (self._mesh, self._raised):
-            mesh["field"] = self.values.copy()
-        self._actor = plotter.add_mesh(
-            self._mesh, scalars="field", show_scalar_bar=False, ambient=0.45, diffuse=0.6
+        painted = self.scalp or helmet_map
+        surface, self._coverage = painted.surface, self.scalp.coverage if self.scalp else None
+        if helmet_map.is_partial and not self.scalp:
+            self._coverage = helmet_map.coverage(surface.xyz)
+        lined = surface.triangles
+        if self._coverage is not None:
+            lined = lined[(self._coverage[lined] > 0.5).all(axis=1)]
+        self._mesh, self._raised = mesh_of(surface), mesh_of(replace(surface, triangles=lined))
+        self._mesh.point_data.active_normals = painted.normals
+        self._raised.points += 0.5 * painted.normals  # Lines in the surface itself flicker.
+        self._raised["field"] = np.zeros(len(surface.xyz))
+        self._mesh["colours"] = np.zeros((len(surface.xyz), 3), np.uint8)
+        self._actor = self.plotter.add_mesh(
+            self._mesh, scalars="colours", rgb=True, ambient=0.45, diffuse=0.6, reset_camera=False
         )
         self._actor.prop.interpolation = "gouraud"
         self._contours, actors = [vtkContourFilter(), vtkContourFilter()], [self._actor]
@@ -81,7 +115,7 @@ class HelmetView(Scene):
             contour.SetInputData(self._raised)
             contour.SetValue(0, 0.0)
             actors.append(self._add_lines(contour, colour, width * self.devicePixelRatioF()))
-        low, high = surface.xyz.min(axis=0) * 1e3, surface.xyz.max(axis=0) * 1e3
+        low, high = np.percentile(helmet_map.surface.xyz * 1e3, [0, 100], axis=0)
         self.centre, self.radius = (low + high) / 2 - [0, 0, 15], 0.64 * float((high - low).max())
         return actors
 
@@ -97,11 +131,8 @@ class HelmetView(Scene):
         self.plotter.add_actor(actor, reset_camera=False)
         return actor
 
-    def _build_colours(self) -> None:
-        mapper, scale = self._actor.mapper, self.scale
-        mapper.lookup_table.values = diverging(np.linspace(-1, 1, 255))
-        mapper.scalar_range = mapper.lookup_table.scalar_range = (-scale.limit, scale.limit)
-        levels = scale.levels[scale.levels != 0]
+    def _set_levels(self) -> None:
+        levels = self.scale.levels[self.scale.levels != 0]
         self._contours[0].SetNumberOfContours(len(levels))
         for number, level in enumerate(levels):
             self._contours[0].SetValue(number, level)
@@ -119,7 +150,7 @@ class HelmetView(Scene):
 
         actors, shape = [], {"tip_length": 0.36, "tip_radius": 0.15, "shaft_radius": 0.06}
         for dipole, chosen in self._dipoles:
-            place, direction = helmet_map.lifted(dipole, 0.005)
+            place, direction = helmet_map.lifted(dipole, 0.005, (self.scalp or helmet_map).surface)
             start = place * 1e3 - direction * _ARROW_MM / 2
             arrow = pyvista.Arrow(start=start, direction=direction, scale=_ARROW_MM, **shape)
             colour = theme.colour("dipole" if chosen else "faint").name()
@@ -129,7 +160,12 @@ class HelmetView(Scene):
         return actors
 
     def _numbers(self) -> Numbers:
-        titles = ["head x (mm)", "head y (mm)", "head z (mm)", "outward field (fT)"]
-        return titles, np.column_stack(
-            [self.map.surface.xyz * 1e3, self.values]
-        ).tolist() if self.map else []
+        what = "planar gradient (fT/cm)" if self.gradient else "outward field (fT)"
+        titles = ["head x (mm)", "head y (mm)", "head z (mm)", what]
+        if not self.map:
+            return titles, []
+        xyz = (self.scalp or self.map).surface.xyz
+        rows = np.column_stack([xyz * 1e3, self.values])
+        if self.scalp or self.map.is_partial:
+            rows = rows[(self.scalp.coverage if self.scalp else self.map.coverage(xyz)) == 1]
+        return titles, rows.tolist()

@@ -1,0 +1,5 @@
+"""The Field maps workspace."""
+
+from workbench.gui.panels.field_maps.panel import FieldMapsPanel
+
+__all__ = ["FieldMapsPanel"]

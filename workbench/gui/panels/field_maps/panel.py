@@ -1,0 +1,252 @@
+"""An average's field on the helmet or the scalp, flat and in 3D, at the cursor and over time."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QHideEvent
+
+from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Sensors
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import InputError
+from workbench.core.forward.helmet_map import HelmetMap
+from workbench.gui import dialogs
+from workbench.gui.desk import Desk
+from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
+from workbench.gui.panels.field_maps import movie
+from workbench.gui.panels.field_maps.head import HeadUnderHelmet
+from workbench.gui.views.colours import FieldScale
+from workbench.gui.views.flat_map import FlatMap
+from workbench.gui.views.helmet import HelmetView
+from workbench.gui.views.map_painting import helmet_values
+from workbench.gui.views.map_strip import MapSeries, MapStrip
+from workbench.gui.views.scene import VIEWS
+from workbench.gui.widgets import Choice, action, column, holder, label, row, splitter, toolbar
+
+_STEPS = (2, 5, 10, 20, 50, 100, 200, 500)
+_INTERVALS = (2, 5, 10, 20, 50)
+_KINDS = [("Helmet", "helmet"), ("Scalp", "scalp"), ("Gradient", "gradient")]
+_NO_MODEL = "No dipole at this time. Press F to fit one."
+
+
+@lru_cache(maxsize=2)
+def _partial_map(sensors: Sensors, rows: tuple[int, ...]) -> HelmetMap:
+    return HelmetMap(sensors, np.array(rows, int))
+
+
+class FieldMapsPanel(EvokedPanel):
+    title, picture, step = "Field maps", "head-outline", "fit-dipole"
+    shows = (Averages, Dipoles, DipoleModel)
+    missing = "Field maps need an average. Open a file of averages, or average a recording."
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.helmet, self.strip = HelmetView(), MapStrip()
+        self.modelled, self.residual = FlatMap(), FlatMap()
+        self._flats = self.flat, self.modelled, self.residual
+        for flat in (self.modelled, self.residual):
+            flat.rows_picked.connect(self.pick_rows)
+        self.strip.time_picked.connect(desk.cursor.set_latency)
+        self.readout, self.head_note = label(wrap=True), label(role="muted", wrap=True)
+        self.head_note.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._head = HeadUnderHelmet(self, desk)
+        self._head.changed.connect(self._head_arrived)
+        self._faced: object = None
+        self._helmet_scale, self._trouble = self.scale, ""
+        self._player = QTimer(self, interval=movie.FRAME_MS)
+        self._player.timeout.connect(self._play_on)
+        self._make_controls()
+        self._scene = holder(column(self.helmet, self.head_note, gap=0))
+        self._scene.layout().setStretch(0, 1)  # type: ignore[union-attr]
+        self._maps = splitter({self._scene: 1, holder(row(*self._flats, gap=0)): 1})
+        bar = toolbar(
+            self.conditions,
+            self.selection,
+            self.alone_action,
+            "|",
+            self.fit_action,
+            self.live_action,
+            self.compare_action,
+            "|",
+            self.play_action,
+            self.movie_action,
+        )
+        looks = toolbar(self.kinds, self.steps, self.intervals, "|", *self.views.values())
+        above = holder(column(self._maps, self.strip))
+        views = splitter({above: 7, self.butterfly: 3}, vertical=True)
+        self.setLayout(column(bar, looks, views, self.readout))
+
+    def _make_controls(self) -> None:
+        self.kinds = Choice("What is mapped", partial(self._set, "map kind"), 7).offer(_KINDS)
+        self.steps = Choice("The step between contours", partial(self._set, "contour step"), 8)
+        self.intervals = Choice("The strip of maps", partial(self._set, "map interval"), 9)
+        self.intervals.offer([("All times", 0), *((f"Every {ms} ms", ms) for ms in _INTERVALS)])
+        self.views = {
+            name: action(self, name, partial(self.helmet.look_from, eye))
+            for name, eye in VIEWS.items()
+        }
+        self.alone_action = action(
+            self,
+            "Map the selected sensors alone",
+            lambda: self._set("map selected", self.alone_action.isChecked()),
+            picture="selection-ellipse",
+            checked=False,
+        )
+        self.compare_action = action(
+            self,
+            "Measured, modelled and residual",
+            lambda: self._set("map residual", self.compare_action.isChecked()),
+            picture="view-column-outline",
+            checked=False,
+        )
+        self.play_action = action(self, "Play", self._play, "Space", "play-pause", checked=False)
+        self.movie_action = action(self, "Save a movie…", self._save_movie, picture="movie-outline")
+
+    def restore(self) -> None:
+        view = self.desk.view
+        self.kinds.choose(view.get("map kind", "helmet"))
+        self.contour_step = view.get("contour step", 0)
+        unit = "fT/cm" if self._is_gradient else "fT"
+        steps = [("Auto step", 0), *((f"{step} {unit}", step) for step in _STEPS)]
+        self.steps.offer(steps, self.contour_step)
+        self.intervals.choose(view.get("map interval", 0))
+        self.strip.interval = self.intervals.value / 1e3
+        self.alone_action.setChecked(view.get("map selected", False))
+        compares = view.get("map residual", False)
+        self.compare_action.setChecked(compares)
+        if self.modelled.isVisibleTo(self) != compares:
+            for flat in (self.modelled, self.residual):
+                flat.setVisible(compares)
+            self._maps.setSizes([1000, 3000 if compares else 1000])
+
+    def _set(self, name: str, value: Any) -> None:
+        self.desk.remember(name, value)
+        self.restore()
+        self.refresh()
+        self.follow_cursor()
+
+    @property
+    def _is_gradient(self) -> bool:
+        return self.kinds.value == "gradient"
+
+    def refresh(self) -> None:
+        super().refresh()
+        evoked = self.evoked
+        self.butterfly.show_panes(evoked.times, butterfly_panes(evoked, MEG, self.selected))
+        self._trouble = ""
+        if self.map and self.alone_action.isChecked() and self.selected is not None:
+            try:
+                self.map = _partial_map(evoked.sensors, tuple(self.selected.tolist()))
+            except InputError as error:
+                self._trouble = f"{error} All the sensors are mapped. "
+        for part in (self._scene, self.strip):
+            part.setVisible(self.map is not None)
+        self.movie_action.setEnabled(self.map is not None)
+        if not (helmet_map := self.map):
+            for flat in (self.modelled, self.residual):
+                flat.say(self.flat.message)
+            return
+        gradient = self.helmet.gradient = self._is_gradient
+        covered = helmet_map.coverage(helmet_map.surface.xyz) > 0.5
+        self.scale = self._scale_of(lambda data: helmet_values(helmet_map, data, gradient)[covered])
+        for flat in self._flats:
+            flat.set_map(helmet_map)
+            flat.selected, flat.gradient = self.selected, gradient
+        self.strip.series = MapSeries(helmet_map, evoked, self.scale, gradient)
+        self._head.want(evoked.sensors, helmet_map if self.kinds.value == "scalp" else None)
+        self._show_head()
+        in_hand = [dipole for dipole, chosen in self.dipoles_now() if chosen]
+        if in_hand and (item := self.desk.item(Dipoles)) and item.key != self._faced:
+            self._faced = item.key
+            self.helmet.look_from(helmet_map.lifted(in_hand[0])[0] * 1e3 - self.helmet.centre)
+
+    def _scale_of(self, mapped: Callable[[Array], Array]) -> FieldScale:
+        """One scale for the whole response, so that maps at different times compare."""
+        values = mapped(self.evoked.data[:, :: len(self.evoked.times) // 250 + 1])
+        return FieldScale.covering(np.abs(np.nan_to_num(values)).max(initial=0), self.contour_step)
+
+    def _show_head(self) -> None:
+        head, sensors = self._head, self.evoked.sensors
+        self.helmet.head, self.helmet.scalp = head.surface, head.scalp
+        points = sensors.digitization if sensors.device_to_head else None
+        self.helmet.points = points.xyz if points else None
+        self._helmet_scale, note = self.scale, head.note
+        if scalp := head.scalp:
+            self._helmet_scale = scale = self._scale_of(lambda data: scalp.on_scalp(data) * 1e15)
+            note += f". Scalp: ±{scale.limit:g} fT, step {scale.step:g} fT"
+        self.head_note.setText(note)
+
+    def _head_arrived(self) -> None:
+        if self.map and self.isVisible():
+            self._show_head()
+            self.follow_cursor()
+
+    def follow_cursor(self) -> None:
+        super().follow_cursor()
+        dipoles, sample = self.dipoles_now(), self.evoked.data[:, self.sample]
+        if self.map:
+            self.helmet.show_field(self.map, sample, self._helmet_scale, self.selected)
+            self.helmet.show_dipoles(dipoles)
+            self.strip.set_time(float(self.evoked.times[self.sample]))
+            if self.compare_action.isChecked():
+                self._compare(sample, dipoles)
+        hint = "Move the cursor to a peak and press F to fit a dipole."
+        self.readout.setText(self._trouble + (_described(dipoles[-1][0]) if dipoles else hint))
+
+    def _compare(self, sample: Array, dipoles: list[tuple[Dipoles, bool]]) -> None:
+        self.flat.caption = f"Measured, {self.flat.caption}"
+        if (modelled := self.modelled_now()) is None:
+            self.modelled.say(_NO_MODEL)
+            self.residual.say("No residual without a dipole.")
+            return
+        self.modelled.show_field(modelled, self.scale, "Modelled")
+        self.modelled.show_dipoles(dipoles)
+        self.residual.show_field(sample - modelled, self.scale, "Residual")
+
+    def _played(self) -> range:
+        """The whole average, or the span of a strip that shows a part of it."""
+        shown = self.strip.samples if self.strip.interval else []
+        first, last = (shown[0], shown[-1]) if shown else (0, len(self.evoked.times) - 1)
+        return movie.frame_samples(first, last)
+
+    def _play(self) -> None:
+        if self.play_action.isChecked():
+            self._loop = self._played()
+            self._player.start()
+        else:
+            self._player.stop()
+
+    def _play_on(self) -> None:
+        times, following = self.evoked.times, self.sample + self._loop.step
+        stays = self._loop.start <= following < min(self._loop.stop, len(times))
+        self.desk.cursor.set_latency(times[following if stays else self._loop.start % len(times)])
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        super().hideEvent(event)
+        self.play_action.setChecked(False)
+        self._player.stop()
+
+    def _save_movie(self) -> None:
+        desk, series, samples = self.desk, self.strip.series, self._played()
+        path = series and dialogs.ask_output(self, "Save a movie", self.evoked.name, movie.ENDINGS)
+        if series and path:
+            desk.command(
+                f"Save {path.name}",
+                lambda _: movie.write_movie(series, samples, path),
+                lambda _: desk.message.emit("info", f"Wrote {path}"),
+            )
+
+    def release(self) -> None:
+        self._player.stop()
+        self.helmet.release()
+
+
+def _described(dipole: Dipoles) -> str:
+    x, y, z = dipole.position[0] * 1e3
+    return (
+        f"Dipole at {dipole.time[0] * 1e3:.1f} ms: head ({x:.1f}, {y:.1f}, {z:.1f}) mm, "
+        f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.goodness[0]:.1%}. Its arrow is lifted "
+        "to the surface."
+    )
