@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import mne
 import numpy as np
@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.tables import SPELLINGS
 from workbench import api
+from workbench.io.dipoles import COLUMNS
 
 TABLE = "time_ms,x_mm,y_mm,z_mm,qx_nAm,qy_nAm,qz_nAm\n80.5,51.25,-14,68,1,2,3\n90,1,2,3,4,5,6\n"
 
@@ -77,6 +78,33 @@ def test_a_label_stays_text(fits, tmp_path, label):
     api.write(replace(fits, condition=label), tmp_path / "x.csv")
     assert ",=" not in (tmp_path / "x.csv").read_text(encoding="utf-8")
     assert api.read(tmp_path / "x.csv").condition == label
+
+
+@pytest.mark.parametrize(
+    "file", ["sample_audvis-ave_xfit", "sample_audvis_trunc_xfit", "sequential"]
+)
+def test_every_column_of_the_vendors_text_is_read(data, file):
+    path = data / f"xfit/{file}.dip"
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+    titles = next(line for line in lines if "begin/ms" in line).lstrip("#").split()
+    written = dict(zip(titles, np.loadtxt(lines, ndmin=2).T, strict=True))
+    dipoles = api.read(path)
+    for column in (each for each in COLUMNS if each.dip):
+        rounding = 0.1 if column.field == "amplitude" else 1e-9
+        np.testing.assert_allclose(column.values(dipoles), written.pop(column.dip), atol=rounding)
+    assert set(written) <= {"dist/mm", "r/mm", "th/deg", "phi/deg"}  # These follow from the rest.
+
+
+def test_reviews_survive_a_csv_file(fits, tmp_path):
+    edits = ["accept 1", "reject 2", "name 1 =N100, 左", "colour 2 #00a040", 'note 3 "a"\nb']
+    judged = api.review_dipoles(fits, [*edits, "group all 007"])
+    api.write(judged, tmp_path / "x.csv")
+    copy = api.read(tmp_path / "x.csv")
+    assert list(map(astuple, copy.reviews)) == list(map(astuple, judged.reviews))
+    text = (tmp_path / "x.csv").read_text(encoding="utf-8")
+    (tmp_path / "y.csv").write_text(text.replace("rejected", "maybe"), encoding="utf-8")
+    with pytest.raises(api.FileError, match="line 3: the verdict"):
+        api.read(tmp_path / "y.csv")
 
 
 def test_comments_that_may_name_the_patient_are_not_passed_on(data, tmp_path):

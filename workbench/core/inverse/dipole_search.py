@@ -44,10 +44,7 @@ class Patterns:
 
     @classmethod
     def of(cls, lead: Array) -> "Patterns":
-        powers, directions = np.linalg.eigh(_gram(lead))
-        heard = powers > powers[:, 2:] * np.array([_SILENT**2, 1e-12, 0.0])
-        gains = heard / np.sqrt(np.where(heard, powers, 1.0))
-        moments = directions.transpose(0, 2, 1) * gains[:, :, None]
+        moments, powers, directions = _principal(lead)
         return cls(moments @ lead, moments, powers, directions)
 
     def slope(self, field: CoilField, positions: Array, lead: Array, moments: Array) -> Array:
@@ -116,10 +113,15 @@ class _ThreeDirections:
 
 
 class DipoleSearch:
-    """Finds dipoles within `region` for data that are whitened like `field`."""
+    """Finds dipoles within `region` for data that are whitened like `field`.
 
-    def __init__(self, field: CoilField, region: Region, origin: Array) -> None:
-        self._field, self._region = field, region
+    `rough` is a cheaper likeness of `field`, which is enough for the scan.
+    """
+
+    def __init__(
+        self, field: CoilField, region: Region, origin: Array, rough: CoilField | None = None
+    ) -> None:
+        self._field, self._region, self._rough = field, region, rough or field
         # Half a step off the origin, where a sphere has no field.
         self._nodes = lattice(region, origin + _SPACING / 2, _SPACING, margin=0.002)
         if not len(self._nodes):
@@ -127,8 +129,9 @@ class DipoleSearch:
 
     @cached_property
     def _scan_basis(self) -> Array:
-        basis = Patterns.of(self._field.lead(self._nodes)).basis
-        return basis if basis[:, 0].any() else np.ascontiguousarray(basis[:, 1:])
+        lead = self._rough.lead(self._nodes)
+        moments = _principal(lead)[0]
+        return (moments if moments[:, 0].any() else moments[:, 1:]) @ lead
 
     @cached_property
     def _neighbours(self) -> Array:
@@ -229,6 +232,14 @@ def _step(
     step *= (reach / np.maximum(np.linalg.norm(step, axis=1), reach))[:, None]
     clearance, normals = region.clearance(positions + step)
     return step + normals * np.minimum(clearance, 0.0)[:, None]
+
+
+def _principal(lead: Array) -> tuple[Array, Array, Array]:
+    """The `moments`, `powers` and `directions` of `Patterns`."""
+    powers, directions = np.linalg.eigh(_gram(lead))
+    heard = powers > powers[:, 2:] * np.array([_SILENT**2, 1e-12, 0.0])
+    gains = heard / np.sqrt(np.where(heard, powers, 1.0))
+    return directions.transpose(0, 2, 1) * gains[:, :, None], powers, directions
 
 
 def _gram(rows: Array) -> Array:

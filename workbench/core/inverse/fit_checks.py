@@ -52,11 +52,12 @@ def broken_channels(evoked: Evoked) -> dict[int, str]:
         squares = (centres**2).sum(axis=1)
         distances = squares[:, None] + squares - 2 * centres @ centres.T  # Squared.
         np.fill_diagonal(distances, np.inf)
-        nearby = np.sort(sizes[np.argsort(distances, axis=1)[:, :_NEIGHBOURS]], axis=1)
+        nearby = np.sort(sizes[np.argpartition(distances, _NEIGHBOURS)[:, :_NEIGHBOURS]], axis=1)
+        median = np.median(sizes)
         # The third largest, in case a whole triplet is broken.
         for row, size, usual in zip(rows, sizes, nearby[:, -3], strict=True):
-            if size > _BROKEN_RATIO * usual > 0 and size > _BROKEN_RATIO * np.median(sizes):
-                found[int(row)] = f"{size / np.median(sizes):.0f} times the median amplitude"
+            if size > _BROKEN_RATIO * usual > 0 and size > _BROKEN_RATIO * median:
+                found[int(row)] = f"{size / median:.0f} times the median amplitude"
             elif size == 0 < usual:
                 found[int(row)] = "flat"
     return found
@@ -117,6 +118,12 @@ def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUA
     ]:
         if affected.any():
             warn(f"{_which(dipoles, affected)} {trouble}. Check the time, channels and head model.")
+    if fitter.position is None and (third := dipoles.free == fitter.whitener.rank - 3).any():
+        warn(
+            f"{_which(dipoles, third)} where the head model lets the moment take a third "
+            "direction, with which a deep dipole can imitate other sources. Compare with a fit "
+            "in a sphere."
+        )
 
 
 def check_inside(
