@@ -17,6 +17,10 @@ def test_the_demo_finds_its_simulated_sources(run, monkeypatch, note_figure):
     with api.Study.open("here") as study:
         assert not any(map(study.is_stale, study.graph))
         fits = [study.result(item) for item in study.graph.holding(api.Dipoles)]
+        [model] = map(study.result, study.graph.holding(api.DipoleModel))
+    left_to_right = model.dipoles.position[np.argsort(model.dipoles.position[:, 0])] * 1e3
+    np.testing.assert_allclose(left_to_right, [each.position for each in RESPONSES[:2]], atol=5)
+    assert "MEG 1043 is noisy" in out
     for fit, response in zip(fits, RESPONSES, strict=True):
         error = np.linalg.norm(fit.position[0] * 1e3 - response.position)
         note_figure(response.name, error)

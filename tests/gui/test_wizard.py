@@ -103,8 +103,11 @@ def test_the_live_dipole_follows_the_cursor_and_saves_nothing(auditory):
 def test_a_broken_channel_is_named_and_refitted_without(user, data):
     user.open(data / "vectorview" / "test-ave.fif.gz")
     user.choose(user.workspace("Dipoles").conditions, "Right visual")
+    user.trigger(user.panel.live_action)
     user.fill("time", "90")
-    user.press("Return")
+    assert cell(user, 0, "Name") == "⚠ Live: check MEG 2443"
+    user.trigger(user.panel.live_action)
+    user.click(user.form.run_button)
     notice = user.window.workspace.notice
     assert (
         cell(user, 0, "Name").startswith("⚠") and notice.button.text() == "Refit without MEG 2443"
@@ -160,7 +163,7 @@ def test_dipoles_show_on_the_slices_with_mni_coordinates_and_the_caveat(demo):
 def test_dipoles_from_a_file_are_not_put_on_anyones_head(demo, data):
     demo.open(data / "xfit" / "sequential.dip")
     assert demo.window.workspace.kind.title == "Dipoles"
-    assert cell(demo, 3, "x mm") == "-34.3" and cell(demo, 3, "MNI x mm") == ""
+    assert cell(demo, 5, "x mm") == "-34.3" and cell(demo, 5, "MNI x mm") == ""
 
 
 def test_the_dipole_follows_the_cursor_in_a_recording(demo):

@@ -1,9 +1,8 @@
 """The demo study: the steps that a user would take, run on the simulated patient."""
 
+import math
 import shutil
 from pathlib import Path
-
-import numpy as np
 
 from workbench import api, places
 from workbench.core.feedback import stage
@@ -12,6 +11,10 @@ from workbench.study.store import is_study
 
 _RECORDING = "simulated_patient_raw.fif"
 _CONDITIONS = {patient.TONE: "Tone", patient.MEDIAN_NERVE: "Right median nerve"}
+_TITLES = (
+    f"{'Source':<16}{'time/ms':>8}{'fitted x, y, z/mm':>22}{'true x, y, z/mm':>22}"
+    f"{'error/mm':>10}{'Q/nAm':>7}{'g/%':>6}"
+)
 
 
 def build_demo(folder: Path | None = None, overwrite: bool = False) -> tuple[Path, str]:
@@ -46,51 +49,77 @@ def _clear(folder: Path) -> None:
 
 
 def _analyse(study: api.Study) -> list[str]:
-    with stage(0.0, 0.6):
+    with stage(0.0, 0.5):
         api.write(patient.simulate_patient(), study.folder / _RECORDING)
     recording = study.rename(study.run(api.read, study.folder / _RECORDING), "Simulated patient")
+    lines = [
+        f"SIMULATED patient: {patient.DURATION:.0f} s on the 102-triplet helmet. No person was "
+        "measured."
+    ]
+    with stage(0.5, 0.8):
+        averages = _average(study, recording, lines)
+    with stage(0.8, 1.0):
+        _place_head(study, recording, lines)
+        lines += ["", _TITLES]
+        last = [_fit(study, averages, response, lines) for response in patient.RESPONSES][-1]
+        _model_tone(study, averages, lines)
+    study.set_setting("view", {"workspace": "Field maps", "selected": last.number})
+    return lines
+
+
+def _average(study: api.Study, recording: api.Item, lines: list[str]) -> api.Item:
     events = study.run(api.find_events, recording)
-    study.adjust(recording, api.mark_bad, bad=[patient.BAD_CHANNEL])
+    suspects = study.result(study.run(api.suggest_bads, recording))
+    lines += [
+        f"  {name} is {fault} ({reason}): marked bad" for name, fault, reason in suspects.rows
+    ]
+    study.adjust(recording, api.mark_bad, bad=suspects.column("channel"))
     clean = study.adjust(
         recording, api.filter_recording, highpass=1, lowpass=100, notch=[patient.MAINS]
     )
-    with stage(0.6, 0.9):
-        conditions = [f"{name}={code}" for code, name in _CONDITIONS.items()]
-        averages = study.run(api.average, clean, conditions, window=(-100, 400), events=events)
-    template = study.run(api.template_anatomy, recording)
-    coregistration = study.result(study.run(api.coregister, recording, template))
-    lines = [
-        f"SIMULATED patient: {patient.DURATION:.0f} s on the 102-triplet helmet. "
-        "No person was measured.",
-        *(
-            f"  {each.name}: {each.trials} trials averaged"
-            for each in study.result(averages).conditions
-        ),
-        "  Template head, scaled to the head points: median distance "
-        f"{coregistration.median_distance * 1e3:.1f} mm",
-        "",
-        f"{'Source':<16}{'time/ms':>8}{'fitted x, y, z/mm':>22}{'true x, y, z/mm':>22}"
-        f"{'error/mm':>10}{'Q/nAm':>7}{'g/%':>6}",
+    conditions = [f"{name}={code}" for code, name in _CONDITIONS.items()]
+    averages = study.run(api.average, clean, conditions, window=(-100, 400), events=events)
+    lines += [
+        f"  {each.name}: {each.trials} trials averaged"
+        for each in study.result(averages).conditions
     ]
-    for response in patient.RESPONSES:
-        condition, time = _CONDITIONS[response.code], response.waves[0][0]
-        item = study.run(
-            api.fit_dipole,
-            averages,
-            time,
-            condition=condition,
-            channels=[response.channels, "grad"],
-        )
-        study.rename(item, f"{response.name} (simulated)")
-        fit = study.result(item)
-        fitted = fit.position[0] * 1e3
-        places_mm = "".join(
-            " " + "".join(f"{v:7.1f}" for v in xyz) for xyz in (fitted, response.position)
-        )
-        error = np.linalg.norm(fitted - response.position)
-        lines.append(
-            f"{response.name:<16}{time:8.0f}{places_mm}{error:10.1f}"
-            f"{fit.amplitude[0] * 1e9:7.1f}{fit.goodness[0] * 100:6.1f}"
-        )
-    study.set_setting("view", {"workspace": "Field maps", "selected": item.number})
-    return lines
+    return averages
+
+
+def _place_head(study: api.Study, recording: api.Item, lines: list[str]) -> None:
+    template = study.run(api.template_anatomy, recording)
+    distance = study.result(study.run(api.coregister, recording, template)).median_distance
+    lines.append(
+        f"  Template head, scaled to the head points: median distance {distance * 1e3:.1f} mm"
+    )
+
+
+def _fit(
+    study: api.Study, averages: api.Item, response: patient.Response, lines: list[str]
+) -> api.Item:
+    condition, time = _CONDITIONS[response.code], response.waves[0][0]
+    item = study.run(
+        api.fit_dipole, averages, time, condition=condition, channels=[response.channels, "grad"]
+    )
+    lines.append(_line(study.result(item), response))
+    return study.rename(item, f"{response.name} (simulated)")
+
+
+def _model_tone(study: api.Study, averages: api.Item, lines: list[str]) -> None:
+    item = study.run(api.propose_model, averages, condition=_CONDITIONS[patient.TONE])
+    dipoles = study.result(study.rename(item, "Tone model (simulated)")).dipoles
+    lines += ["", f"A model of the tone's response, proposed with no hint: {len(dipoles)} dipoles"]
+    for row, position in enumerate(dipoles.position * 1e3):
+        nearest = min(patient.RESPONSES, key=lambda each: math.dist(position, each.position))
+        lines.append(_line(dipoles.pick([row]), nearest))
+
+
+def _line(dipole: api.Dipoles, truth: patient.Response) -> str:
+    fitted = dipole.position[0] * 1e3
+    both = "".join(" " + "".join(f"{mm:7.1f}" for mm in xyz) for xyz in (fitted, truth.position))
+    return (
+        ""
+        f"{truth.name:<16}{dipole.time[0] * 1e3:8.0f}{both}"
+        ""
+        f"{math.dist(fitted, truth.position):10.1f}{dipole.amplitude[0] * 1e9:7.1f}{dipole.goodness[0] * 100:6.1f}"
+    )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from workbench import api
 from workbench.core.data import Dipoles
+from workbench.core.errors import listing
 from workbench.core.inverse.review import Criterion
 from workbench.gui.desk import Desk
 from workbench.io.presets import presets
@@ -57,8 +58,9 @@ def refit_without(desk: Desk, item: Item, channels: Sequence[str]) -> None:
 
 def described(dipole: Dipoles) -> str:
     """The first dipole in a line."""
+    doubt = f" ⚠ check {listing(dipole.suspects, 2)}" if dipole.suspects else ""
     x, y, z = dipole.position[0] * 1e3
     return (
         f"{dipole.time[0] * 1e3:.1f} ms: head ({x:.1f}, {y:.1f}, {z:.1f}) mm, "
-        f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.goodness[0]:.1%}"
+        f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.goodness[0]:.1%}{doubt}"
     )

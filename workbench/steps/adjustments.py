@@ -126,7 +126,7 @@ def set_projections(
     "Annotate",
     menu="Recording",
     adjusts=True,
-    label=lambda new: f"{len(new.annotations)} annotations",
+    label=lambda new: f"Annotations: {len(new.annotations)}",
 )
 def annotate(
     recording: Recording,

@@ -40,7 +40,7 @@ def _samples(recording: Recording, span: Span | None) -> tuple[int, int]:
     "Suggest bad channels",
     menu="Recording",
     unadjusted_input=True,
-    label=lambda found: f"{len(found)} suspect channels",
+    label=lambda found: f"Suspect channels: {len(found)}",
 )
 def suggest_bads(recording: Recording) -> Table:
     """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked."""

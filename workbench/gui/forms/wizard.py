@@ -213,7 +213,10 @@ class DipoleWizard(StepForm):
 
     def _show_preview(self) -> None:
         live, fit = self.desk.live, self._fit_in_review() if (self.page or 0) >= _REVIEW else None
-        self.warnings.list_warnings(list(fit[0].warnings) if fit and self.page == _REVIEW else [])
+        count = len(fit[0].warnings) if fit else 0
+        self.warnings.say(
+            f"Read the warnings above the workspace: this fit has {count}." if count else ""
+        )
         self.refit_button.setVisible(bool(fit and self.page == _REVIEW and fit[1].suspects))
         if fit:
             dipole = fit[1].pick([fit[2]])

@@ -181,15 +181,17 @@ class Workspace(QWidget):
             ]
             warnings += self.panel.caveats() if self.panel and item else []
             self.notice.list_warnings(list(dict.fromkeys(warnings)))
-            self._offer_refit(shown)
+            self._offer_refit(shown, list(dict.fromkeys(warnings)))
 
-    def _offer_refit(self, shown: list[Item]) -> None:
+    def _offer_refit(self, shown: list[Item], warnings: list[str]) -> None:
         desk = self._desk
         for item in (each for each in shown if each.holds(Dipoles, DipoleModel)):
             with suppress(WorkbenchError):
                 if names := dipoles_of(desk.result(item)).suspects:
                     refit = partial(refit_without, desk, item, names)
-                    self.notice.say(self.notice.text, f"Refit without {listing(names, 2)}", refit)
+                    self.notice.say(
+                        "\n".join(warnings), f"Refit without {listing(names, 2)}", refit
+                    )
 
     def release(self) -> None:
         if self.panel:

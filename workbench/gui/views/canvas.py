@@ -67,7 +67,7 @@ def pen(colour: QColor | str, width: float = 1.0, dashed: bool = False) -> QPen:
     """`colour` may be a role of the theme."""
     made = QPen(theme.colour(colour) if isinstance(colour, str) else colour, width)
     made.setStyle(Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
-    made.setCosmetic(True)
+    made.setCosmetic(width <= 1)  # Hairlines are much quicker to draw.
     return made
 
 

@@ -18,7 +18,7 @@ from workbench.gui.workers import Worker
 VIEWS = {
     "Left": (-1, 0, 0.15),
     "Right": (1, 0, 0.15),
-    "Top": (0, -0.01, 1),
+    "Top": (0, 0, 1),
     "Front": (0, 1, 0.15),
     "Back": (0, -1, 0.15),
 }
@@ -161,7 +161,8 @@ class Scene(QWidget):
         self.build()
         if self._direction is not None:
             eye = self.centre + 800 * self._direction / np.linalg.norm(self._direction)
-            plotter.camera_position = [tuple(eye), tuple(self.centre), (0, 0, 1)]
+            up = (0, 1, 0) if abs(eye[2] - self.centre[2]) > 780 else (0, 0, 1)
+            plotter.camera_position = [tuple(eye), tuple(self.centre), up]
             plotter.camera.parallel_scale = self.radius * max(1.0, self.height() / self.width())
             self._direction = None
         plotter.renderer.ResetCameraClippingRange()

@@ -114,7 +114,7 @@ class SliceView(Canvas):
             ends = self.pixels(segments)
             painter.strokePath(
                 polylines(ends[..., 0], ends[..., 1]),
-                pen(QColor(OUTLINES[name.split()[0]])),
+                pen(QColor(OUTLINES[name.split()[0]]), 1.1),
             )
         near = np.abs(head.dots[:, self.axis] - level) < _DOT_REACH
         painter.setPen(pen(_PAPER))

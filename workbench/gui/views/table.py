@@ -164,10 +164,14 @@ class Table(QTableView):
 
     def pin(self, row: Sequence[Any] | None) -> None:
         """Show a passing row above the rest. It cannot be chosen, and is not exported."""
-        is_new = row and self._model.pinned is None
         self._model.pin(row)
-        if is_new:
-            self._fit_columns()
+        header, metrics = self.horizontalHeader(), self.fontMetrics()
+        for column, (cell, heading) in enumerate(
+            zip(row or (), self._model.headings, strict=False)
+        ):
+            width = metrics.horizontalAdvance(format(cell, heading.style)) + 16
+            if header.sectionSize(column) < width:
+                header.resizeSection(column, width)
 
     def chosen(self) -> list[int]:
         rows = {self._model.order[index.row()] for index in self.selectionModel().selectedRows()}

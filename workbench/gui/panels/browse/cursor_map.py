@@ -55,6 +55,13 @@ class CursorMap(FlatMap):
         self._timer = QTimer(self, singleShot=True, interval=120)
         self._timer.timeout.connect(self._start_loading)
 
+    def select(self, recording: Recording, rows: Array | None) -> None:
+        if self.map and self.map.sensors.coils is not recording.sensors.coils:
+            self._worker.forget()  # All that is here is of another recording.
+            self.map, self.sites, self._span, self._wanted = None, [], None, None
+        self.selected = rows
+        self.update()
+
     def follow(self, recording: Recording, page: range, sample: int) -> None:
         self._sample = sample = min(max(sample, 0), recording.n_samples - 1)
         if sample not in page or len(page) > _LONGEST_SPAN:
@@ -66,8 +73,8 @@ class CursorMap(FlatMap):
         self._show()
 
     def _start_loading(self) -> None:
-        assert self._wanted
-        self._worker.replace(partial(_load, *self._wanted), self._loaded, self.say)
+        if self._wanted:
+            self._worker.replace(partial(_load, *self._wanted), self._loaded, self.say)
 
     def _loaded(self, span: _Span) -> None:
         self._span = span

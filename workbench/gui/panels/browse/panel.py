@@ -169,7 +169,8 @@ class BrowsePanel(Panel):
         self.recording, selected = recording, self.desk.selected_rows(recording.sensors)
         if not np.array_equal(selected, self._selected):  # type: ignore[arg-type]
             self.settings.first = 0
-        self.map.selected = self._selected = selected
+        self._selected = selected
+        self.map.select(recording, selected)
         self.selection.show_for(recording.sensors)
         self.processing.refresh(recording)
         self.marks.refresh(recording)

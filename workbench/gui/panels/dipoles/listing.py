@@ -7,6 +7,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import DipoleModel, Dipoles
+from workbench.core.errors import listing
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
@@ -139,7 +140,10 @@ class DipoleListing(QWidget):
         self.table.fill(rows, doubts, swatches)
 
     def show_live(self, dipole: Dipoles | None) -> None:
-        self.table.pin(self._rows(dipole, "Live", True)[0] if dipole else None)
+        name = (
+            f"⚠ Live: check {listing(dipole.suspects, 2)}" if dipole and dipole.suspects else "Live"
+        )
+        self.table.pin(self._rows(dipole, name, True)[0] if dipole else None)
 
     def _picked(self, row: int) -> None:
         self._desk.select(*self._owners[row])
