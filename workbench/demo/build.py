@@ -117,9 +117,8 @@ def _model_tone(study: api.Study, averages: api.Item, lines: list[str]) -> None:
 def _line(dipole: api.Dipoles, truth: patient.Response) -> str:
     fitted = dipole.position[0] * 1e3
     both = "".join(" " + "".join(f"{mm:7.1f}" for mm in xyz) for xyz in (fitted, truth.position))
+    error, moment = math.dist(fitted, truth.position), dipole.amplitude[0] * 1e9
     return (
-        ""
         f"{truth.name:<16}{dipole.time[0] * 1e3:8.0f}{both}"
-        ""
-        f"{math.dist(fitted, truth.position):10.1f}{dipole.amplitude[0] * 1e9:7.1f}{dipole.goodness[0] * 100:6.1f}"
+        f"{error:10.1f}{moment:7.1f}{dipole.goodness[0] * 100:6.1f}"
     )

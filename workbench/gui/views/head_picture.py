@@ -58,6 +58,10 @@ class HeadPicture:
         low[2] = max(low[2], high[2] - _DOWN_TO_THE_CHIN)
         return np.array([low, high])
 
+    @property
+    def has_dipoles(self) -> bool:
+        return any(marker.direction is not None for marker in self.markers)
+
     @cached_property
     def overlay_top(self) -> float:
         return float(np.nanmax(self.overlay.values)) or 1.0 if self.overlay else 1.0

@@ -63,7 +63,7 @@ class HeadScene(Scene):
         cut = bool(anatomy.t1) and ("Cut planes" in layers or not has_surfaces)
         self.part(
             "surfaces",
-            (anatomy, head.overlay, sorted(layers), bool(head.markers)),
+            (anatomy, head.overlay, sorted(layers), head.has_dipoles),
             lambda: self._surfaces(head, cut),
         )
         self.part(
@@ -109,7 +109,7 @@ class HeadScene(Scene):
             return self.add_surface(
                 surface,
                 "#c9b3b3",
-                0.5 if head.overlay or head.markers else 1.0,
+                0.5 if head.overlay or head.has_dipoles else 1.0,
             )
         values = head.overlay_at(sides[0].white.xyz)
         colours = np.where(np.isfinite(values)[:, None], sequential(values), 200).astype(np.uint8)

@@ -54,6 +54,9 @@ class CoregistrationPage(QWidget):
         )
         self.histogram.setMinimumHeight(100)
         self.load_button = button("Load…", self._load)
+        space = self.histogram.sizePolicy()
+        space.setRetainSizeWhenHidden(True)
+        self.histogram.setSizePolicy(space)
         self.save_button = button("Save…", self._save)
         self.model_button = button(
             "Head model…", partial(desk.step_wanted.emit, api.head_model, None)
@@ -117,6 +120,7 @@ class CoregistrationPage(QWidget):
 
     def _show_distances(self, head: Head) -> None:
         self.histogram.begin("Distance from the scalp (mm)", "Points")
+        self.histogram.setVisible(head.fit is not None)
         if not (fit := head.fit):
             self.verdict.setText(
                 "Not coregistered yet."

@@ -122,7 +122,7 @@ class AnatomyPanel(Panel):
             layers |= {"Points"}
         elif shown.overlay:
             layers = (layers - {"Scalp", "Points"}) | {"Brain"}
-        elif any(marker.direction is not None for marker in shown.markers):
+        elif shown.has_dipoles:
             layers |= {"Brain"}
         self.views.show_head(shown, layers)
         self.colour_bar.setVisible(shown.overlay is not None)
