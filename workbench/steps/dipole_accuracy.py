@@ -130,11 +130,10 @@ def phantom(
     with stage(0.7, 1.0):
         for number, evoked in tracked(sorted(_numbered(data).items())):
             setup = FitSetup(Averages((evoked,)), None, channels, noise, (0, 0, 0), baseline, bad)
-            span = (
-                (max(evoked.start, 0.0), evoked.times[-1]) if time is None else (time / 1e3, None)
-            )
+            begin = max(evoked.start, 0.0) if time is None else time / 1e3
+            end = evoked.times[-1] if time is None else None
             with reporting_to(None):
-                dipole, fitter, _ = setup.fit(*span, "peak")
+                dipole, fitter, _ = setup.fit(begin, end, "peak")
             assert isinstance(setup.source, Evoked)
             check_data(setup.source, fitter.rows)
             place = dipole.position[0] * 1e3
