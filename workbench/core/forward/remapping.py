@@ -14,7 +14,7 @@ from workbench.core.forward.conductor import head_coils
 from workbench.core.forward.field_map import FieldMapper
 from workbench.core.signal.noise import FIXED_NOISE
 
-# Data that will be fitted keep finer patterns than a map to look at.
+# Moving replaces every channel, so it keeps finer patterns than a map does.
 _IGNORED_POWER = 1e-5
 _CLEARANCE = 0.01
 
@@ -100,7 +100,7 @@ def rebuilding(sensors: Sensors) -> Remapping:
     bad = placed(sensors)[~sensors.good[placed(sensors)]]
     if not len(bad):
         raise InputError("No MEG channel with a known coil is marked bad. Mark those to rebuild.")
-    mapper = FieldMapper(sensors, ignored_power=_IGNORED_POWER)
+    mapper = FieldMapper(sensors)
     good = mapper.rows
     matrix = mapper.to_channels(mapper.sensors, bad)
     removed = removed_subspace(sensors.projections, sensors.names_of([*good, *bad]))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from PySide6.QtGui import QResizeEvent
 
 from workbench.core.data import Array, Dipoles, Surface
 from workbench.core.data.layout import sites
@@ -47,6 +48,13 @@ class HelmetView(Scene):
     def show_dipoles(self, dipoles: list[tuple[Dipoles, bool]]) -> None:
         self._dipoles = dipoles
         self.redraw()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """The camera's scale is a height: in a narrow view, keep the helmet's width in sight."""
+        super().resizeEvent(event)
+        if self.plotter is not None and not event.oldSize().isEmpty():
+            old, new = (max(1, s.height() / s.width()) for s in (event.oldSize(), event.size()))
+            self.plotter.camera.parallel_scale *= new / old
 
     @property
     def values(self) -> Array:
@@ -142,7 +150,7 @@ class HelmetView(Scene):
         places = helmet_map.site_positions([rows[0] for rows in groups])
         selected = () if self._selected is None else self._selected
         chosen = np.array([np.isin(rows, selected).any() for rows in groups])
-        kinds = [(places[~chosen], _INK, 3), (places[chosen], "#ffd600", 8)]
+        kinds = [(places[~chosen], _INK, 3), (places[chosen], "#ffd600", 6)]
         return [self.add_dots(*kind) for kind in kinds if len(kind[0])]
 
     def _build_arrows(self, helmet_map: HelmetMap) -> list[Any]:
