@@ -20,6 +20,7 @@ from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked, warn
 from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.multi_draft import SYNTAX, Draft, seeds
 from workbench.core.inverse.multi_model import MOST_DIPOLES, check_sources, model_of, most_dipoles
@@ -39,6 +40,7 @@ from workbench.steps.common import (
     seconds,
     split_names,
 )
+from workbench.steps.fit_setup import site_limits
 from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -65,7 +67,8 @@ def _draft(
 ) -> Draft:
     rows, covariance = select(evoked.sensors, channels), noise_of(noise, evoked)
     fitter = DipoleFitter(evoked.sensors, rows, head.conductor, covariance, evoked.trials)
-    return Draft(fitter, evoked, span and seconds(span))
+    placed = head.anatomy and head.head_to_mri and PlacedHead(head.anatomy, head.head_to_mri)
+    return Draft(fitter, evoked, span and seconds(span), placed, site_limits())
 
 
 @step("Propose a model", menu="Dipoles", label=_label)

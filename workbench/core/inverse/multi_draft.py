@@ -8,12 +8,15 @@ import numpy as np
 from workbench.core.data import Array, DipoleModel, Dipoles, Evoked
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
+from workbench.core.feedback import warn
+from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.inverse import music
 from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.fit_checks import check_data, check_dipoles
+from workbench.core.inverse.fit_checks import Limits, check_data, check_dipoles, check_inside
 from workbench.core.inverse.multi_model import check_sources, model_of, search_of
 from workbench.core.inverse.multi_search import Sources, compressed
 
+_DIPOLAR, _WORTH_ADDING = 0.4, 0.03
 SYNTAX = "'add MS' (from the residual then), 'off N', 'on N', 'remove N', 'refit', 'refit FROM TO'"
 
 
@@ -46,7 +49,15 @@ def _is_track(dipoles: Dipoles) -> bool:
 class Draft:
     """`span` (s) is what is fitted; by default all that follows the stimulus."""
 
-    def __init__(self, fitter: DipoleFitter, evoked: Evoked, span: tuple[float, float] | None):
+    def __init__(
+        self,
+        fitter: DipoleFitter,
+        evoked: Evoked,
+        span: tuple[float, float] | None,
+        head: PlacedHead | None,
+        limits: Limits,
+    ) -> None:
+        self._head, self._limits = head, limits
         self.fitter, self.evoked, self.search = fitter, evoked, search_of(fitter)
         self.white = fitter.whiten(evoked.data, evoked.times)
         self.sources, self.enabled = Sources.none(), np.zeros(0, bool)
@@ -121,6 +132,16 @@ class Draft:
         rows[self.enabled] = len(rows) + np.arange(len(moved))
         self.sources = (self.sources + moved).pick(rows)
 
+    def _check_residual(self) -> None:
+        data, active = compressed(self.data), self.sources.pick(self.enabled)
+        gain, left = self.search.scan(data, active)[0].max(), self.search.residual(data, active)
+        share = gain / (self.data**2).sum()
+        if gain > _DIPOLAR * (left**2).sum() and share > _WORTH_ADDING:
+            warn(
+                f"The residual still looks dipolar: one more dipole would explain {share:.0%} of "
+                "the field. It may be synchronous with another; add it, and refit."
+            )
+
     def finished(self, edits: Sequence[str] = ()) -> DipoleModel:
         for text in edits:
             self.edit(text)
@@ -138,6 +159,9 @@ class Draft:
         )
         check_data(self.evoked, self.fitter.rows)
         if self.enabled.any():
-            check_dipoles(model.dipoles.pick(self.enabled), self.fitter)
+            active = model.dipoles.pick(self.enabled)
+            check_dipoles(active, self.fitter, self._limits)
+            check_inside(active, self.fitter, self._head, self._limits)
+            self._check_residual()
         values, _, rank = self.spectrum()
         return replace(model, singular_values=values, subspace=rank)

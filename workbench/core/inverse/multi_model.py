@@ -13,8 +13,7 @@ from workbench.core.feedback import warn
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.dipole_search import Patterns
 from workbench.core.inverse.dipole_statistics import confidence, parameter_covariance
-from workbench.core.inverse.multi_order import ALIKE, likeness
-from workbench.core.inverse.multi_search import MultiSearch, Sources, unmixing
+from workbench.core.inverse.multi_search import ALIKE, MultiSearch, Sources, likeness, unmixing
 
 MOST_DIPOLES = 20
 

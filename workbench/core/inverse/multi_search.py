@@ -22,6 +22,12 @@ _TOLERANCE = 5e-6
 _MOST_COMPONENTS = 40
 # A node of whose field less than this share is new would only amplify noise.
 _LEAST_NEW = 0.02
+# Two huge, opposed dipoles at one place imitate many fields. While searching, the power of each
+# dipole's own field costs this share, which makes such a pair dear and others hardly so.
+_PENALTY = 0.01
+_STARTS, _STARTS_APART = 3, 0.035
+ALIKE = 0.95
+"""Fields that correlate better than this cannot be told apart."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,13 @@ def unmixing(fields: Array) -> Array:
     """The matrix (m, k) that turns data into the strengths of `fields` (k, m)."""
     sizes = np.linalg.norm(fields, axis=1)
     return np.linalg.pinv(unit(fields), rcond=1e-8) / np.where(sizes > 0, sizes, 1.0)
+
+
+def likeness(fields: Array) -> Array:
+    """How well (k,) the other `fields` (k, m) together imitate each one, from 0 to 1."""
+    shapes = unit(fields)
+    gram = shapes @ shapes.T + 1e-12 * np.eye(len(fields))
+    return np.sqrt(np.clip(1 - 1 / np.diag(np.linalg.inv(gram)), 0, 1))
 
 
 def compressed(data: Array) -> Array:
@@ -118,47 +131,58 @@ class MultiSearch:
         powers, candidates = self.scan(data, present)
         return self.refined(data, present + candidates.pick([int(powers.argmax())]), len(present))
 
+    def grown(self, data: Array, present: Sources) -> Sources:
+        """The best fit of one more dipole than `present`, from several starts."""
+        powers, candidates = self.scan(data, present)
+        trials = []
+        for _ in range(_STARTS):
+            start = candidates.pick([int(powers.argmax())])
+            trials.append(self._descend(data, present + start, 0, _PENALTY))
+            powers[np.linalg.norm(self.nodes - start.positions, axis=1) < _STARTS_APART] = -1
+        return self.relocated(data, min(trials, key=lambda trial: trial.chi2).sources)
+
     def relocated(self, data: Array, sources: Sources) -> Sources:
-        """Refine, then seek each dipole anew beside the others, to get out of a local minimum."""
-        best = self.refined(data, sources)
-        for _ in range(2 if len(sources) > 1 else 0):
+        """Refine, and seek each dipole anew beside the others to get out of a local minimum."""
+        best = self._descend(data, sources, 0, _PENALTY)
+        for _ in range(2):
             before = best
             for row in range(len(sources)):
-                others = best.pick(np.arange(len(best)) != row)
+                others = best.sources.pick(np.arange(len(sources)) != row)
                 powers, candidates = self.scan(data, others)
                 start = candidates.pick([int(powers.argmax())])
-                if np.linalg.norm(start.positions - best.positions[row]) < 1.5 * SPACING:
+                if np.linalg.norm(start.positions - best.sources.positions[row]) < 1.5 * SPACING:
                     continue
                 starts = others.pick(slice(row)) + start + others.pick(slice(row, None))
-                trial = self.refined(data, starts)
-                if self.chi2(data, trial) < 0.999 * self.chi2(data, best):
+                trial = self._descend(data, starts, 0, _PENALTY)
+                if trial.chi2 < 0.999 * best.chi2:
                     best = trial
             if best is before:
                 break
-        return best
-
-    def chi2(self, data: Array, sources: Sources) -> float:
-        return float((self.residual(data, sources) ** 2).sum())
+        unbiased = self.refined(data, best.sources)
+        return unbiased if likeness(self.fields(unbiased)).max() <= ALIKE else best.sources
 
     def refined(self, data: Array, sources: Sources, held: int = 0) -> Sources:
         """The nearest least-squares minimum, with the first `held` dipoles kept as they are."""
-        best, damping = self._evaluate(data, sources, held), 1e-3
+        return self._descend(data, sources, held, 1e-10).sources
+
+    def _descend(self, data: Array, sources: Sources, held: int, penalty: float) -> _Trial:
+        best, damping = self._evaluate(data, sources, held, penalty), 1e-3
         for _ in range(_MOST_STEPS):
             step = self._step(best, held, damping)
             positions = best.sources.positions + step[:, :3]
             clearance, normals = self.region.clearance(positions[held:])
             positions[held:] += normals * np.minimum(clearance, 0.0)[:, None]
             moved = Sources(positions, best.sources.directions + step[:, 3:])
-            trial = self._evaluate(data, moved, held)
+            trial = self._evaluate(data, moved, held, penalty)
             if trial.chi2 <= best.chi2:
                 best, damping = trial, max(damping / 5, 1e-9)
             else:
                 damping *= 8
             if np.abs(step[:, :3]).max() < _TOLERANCE and np.abs(step[:, 3:]).max() < 1e-3:
                 break
-        return best.sources
+        return best
 
-    def _evaluate(self, data: Array, sources: Sources, held: int) -> _Trial:
+    def _evaluate(self, data: Array, sources: Sources, held: int, penalty: float) -> _Trial:
         lead = self.field.lead(sources.positions)
         patterns = Patterns.of(lead)
         axes = unit(patterns.moments)
@@ -166,19 +190,22 @@ class MultiSearch:
         directions = unit(np.einsum("kij,kj->ki", heard, sources.directions))
         directions[:held] = sources.directions[:held]
         fields = np.einsum("ki,kim->km", directions, lead)
-        inverse = unmixing(fields)
+        sizes, shapes = np.linalg.norm(fields, axis=1)[:, None, None] + 1e-300, unit(fields)
+        inverse = np.linalg.solve(shapes @ shapes.T + penalty * np.eye(len(shapes)), shapes).T
         strengths = data @ inverse
-        residual = data - strengths @ fields
+        residual = data - strengths @ shapes
         turns = (heard - directions[:, :, None] * directions[:, None]) @ lead
         slopes = patterns.slope(self.field, sources.positions, lead, directions)
-        changes = np.concatenate([slopes, turns], axis=1).reshape(-1, lead.shape[2])
-        changes -= changes @ inverse @ fields  # What the waveforms would undo.
-        strengths = np.repeat(strengths, 6, axis=1)
+        changes = np.concatenate([slopes, turns], axis=1) / sizes
+        changes -= (changes @ shapes[:, :, None]) * shapes[:, None]
+        changes = changes.reshape(-1, lead.shape[2])
+        lasting = changes - changes @ inverse @ shapes  # The waveforms would undo the rest.
+        each = np.repeat(strengths, 6, axis=1)
         return _Trial(
             Sources(sources.positions, directions),
-            float((residual**2).sum()),
-            np.vecdot(strengths.T @ residual, changes),
-            (changes @ changes.T) * (strengths.T @ strengths),
+            float((residual**2).sum() + penalty * (strengths**2).sum()),
+            np.vecdot(each.T @ residual, changes),
+            (lasting @ changes.T) * (each.T @ each),
         )
 
     def _step(self, trial: _Trial, held: int, damping: float) -> Array:
