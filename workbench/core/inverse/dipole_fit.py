@@ -1,20 +1,19 @@
 """The single equivalent current dipole."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from workbench.core.data import Array, Coils, Covariance, Dipoles, Sensors
+from workbench.core.data import Array, Covariance, Dipoles, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked
 from workbench.core.forward.conductor import CoilField, Conductor, LeadField, head_coils
-from workbench.core.forward.sphere import Sphere
 from workbench.core.inverse.dipole_search import DipoleSearch, Patterns
 from workbench.core.inverse.dipole_statistics import fit_statistics
+from workbench.core.inverse.rough_scan import rough_scan
 from workbench.core.signal.noise import whitener
 
 _SAMPLES_AT_ONCE = 256
@@ -32,21 +31,6 @@ class _Oriented:
 
     def slope(self, sources: Array, moments: Array) -> Array:
         return self._field.slope(sources, moments @ self._along)
-
-
-def _one_point_loops(coils: Coils) -> Coils:
-    """Each coil's points of one sign merged at their centre, if they all face the same way."""
-    owners = np.repeat(np.arange(len(coils)), coils.counts)
-    _, firsts, loops = np.unique(
-        2 * owners + (coils.weights < 0), return_index=True, return_inverse=True
-    )
-    weights, normals = np.bincount(loops, coils.weights), coils.normals[firsts]
-    if not weights.all() or np.abs(coils.normals - normals[loops]).max() > 1e-6:
-        return coils
-    sums = np.column_stack([np.bincount(loops, axis * coils.weights) for axis in coils.points.T])
-    counts = np.bincount(owners[firsts], minlength=len(coils))
-    points = sums / weights[:, None]
-    return replace(coils, counts=counts, points=points, normals=normals, weights=weights)
 
 
 class DipoleFitter:
@@ -82,20 +66,12 @@ class DipoleFitter:
         self.region = conductor.region(head_coils(sensors, placed(sensors)))
         self.position, self._allowed = position, self._along(orientation)
         self.search = self._search = DipoleSearch(
-            self.field, self.region, conductor.origin, self._rough_field()
+            self.field, self.region, conductor.origin, rough_scan(conductor, sensors, self.whitener)
         )
         if position is not None:
             self._check_position(position)
         elif orientation is not None:
             self._search = DipoleSearch(self._allowed, self.region, conductor.origin)
-
-    def _rough_field(self) -> CoilField:
-        """Coarse coils save most of the set-up. A BEM is solved for the true ones, and a full
-        covariance would magnify the difference."""
-        if not isinstance(self.conductor, Sphere) or self.whitener.nulls is None:
-            return self.field
-        sensors = replace(self.sensors, coils=_one_point_loops(self.sensors.coils))
-        return LeadField(self.conductor, sensors, self.rows, self.whitener)
 
     def _along(self, orientation: Array | None) -> CoilField:
         if orientation is None:

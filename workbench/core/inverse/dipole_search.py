@@ -5,6 +5,7 @@ The moment is linear and is solved at each position, so the search has three dim
 damped Newton steps refine all of them together.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -115,13 +116,17 @@ class _ThreeDirections:
 class DipoleSearch:
     """Finds dipoles within `region` for data that are whitened like `field`.
 
-    `rough` is a cheaper likeness of `field`, which is enough for the scan.
+    `rough` is a cheaper way to the `Patterns.basis` of the scan, less its silent direction.
     """
 
     def __init__(
-        self, field: CoilField, region: Region, origin: Array, rough: CoilField | None = None
+        self,
+        field: CoilField,
+        region: Region,
+        origin: Array,
+        rough: Callable[[Array], Array] | None = None,
     ) -> None:
-        self._field, self._region, self._rough = field, region, rough or field
+        self._field, self._region, self._rough = field, region, rough
         # Half a step off the origin, where a sphere has no field.
         self._nodes = lattice(region, origin + _SPACING / 2, _SPACING, margin=0.002)
         if not len(self._nodes):
@@ -129,7 +134,9 @@ class DipoleSearch:
 
     @cached_property
     def _scan_basis(self) -> Array:
-        lead = self._rough.lead(self._nodes)
+        if self._rough:
+            return self._rough(self._nodes)
+        lead = self._field.lead(self._nodes)
         moments = _principal(lead)[0]
         return (moments if moments[:, 0].any() else moments[:, 1:]) @ lead
 
@@ -167,8 +174,9 @@ class DipoleSearch:
     def scan(self, data: Array) -> Array:
         """The power (nodes, n) of whitened `data` (n, m) that a dipole at each node explains."""
         basis = self._scan_basis
-        amounts = (basis.reshape(-1, basis.shape[2]) @ data.T).reshape(len(basis), -1, len(data))
-        return np.einsum("nks,nks->ns", amounts, amounts)
+        columns = data.T.astype(basis.dtype, copy=False)
+        amounts = (basis.reshape(-1, basis.shape[2]) @ columns).reshape(len(basis), -1, len(data))
+        return np.einsum("nks,nks->ns", amounts, amounts, dtype=float)
 
     def _starts(self, data: Array) -> tuple[Array, Array]:
         """The promising local maxima of the explained power: their samples and positions."""

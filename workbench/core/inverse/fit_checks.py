@@ -49,14 +49,14 @@ def broken_channels(evoked: Evoked) -> dict[int, str]:
         if len(rows) <= _NEIGHBOURS or evoked.data.shape[1] < 10:
             continue
         sizes, centres = evoked.data[rows].std(axis=1), sensors.coils.centres[rows]
-        squares = (centres**2).sum(axis=1)
-        distances = squares[:, None] + squares - 2 * centres @ centres.T  # Squared.
-        np.fill_diagonal(distances, np.inf)
-        nearby = np.sort(sizes[np.argpartition(distances, _NEIGHBOURS)[:, :_NEIGHBOURS]], axis=1)
         median = np.median(sizes)
+        odd = np.flatnonzero((sizes > _BROKEN_RATIO * median) | (sizes == 0))
+        distances = np.linalg.norm(centres[odd, None] - centres, axis=2)
+        distances[np.arange(len(odd)), odd] = np.inf
+        nearby = np.sort(sizes[np.argpartition(distances, _NEIGHBOURS)[:, :_NEIGHBOURS]], axis=1)
         # The third largest, in case a whole triplet is broken.
-        for row, size, usual in zip(rows, sizes, nearby[:, -3], strict=True):
-            if size > _BROKEN_RATIO * usual > 0 and size > _BROKEN_RATIO * median:
+        for row, size, usual in zip(rows[odd], sizes[odd], nearby[:, -3], strict=True):
+            if size > _BROKEN_RATIO * usual > 0:
                 found[int(row)] = f"{size / median:.0f} times the median amplitude"
             elif size == 0 < usual:
                 found[int(row)] = "flat"

@@ -1,0 +1,57 @@
+"""A cheap lattice scan for spheres. It only proposes starts, yet is most of one fit's time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from workbench.core.data import Array, Coils, Sensors
+from workbench.core.data.geometry import tangents
+from workbench.core.forward.conductor import Conductor, LeadField
+from workbench.core.forward.sphere import Sphere
+from workbench.core.signal.noise import Whitener
+
+
+def rough_scan(
+    conductor: Conductor, sensors: Sensors, whitener: Whitener
+) -> Callable[[Array], Array] | None:
+    """What gives two orthonormal whitened patterns (n, 2, m) at nodes (n, 3), if it is safe.
+
+    A BEM is solved for the true coils, and a full covariance would magnify the coarse ones' error.
+    """
+    if not isinstance(conductor, Sphere) or whitener.nulls is None:
+        return None
+    return partial(_basis, conductor, sensors, whitener, whitener.nulls.astype(np.float32))
+
+
+def _basis(
+    sphere: Sphere, sensors: Sensors, whitener: Whitener, nulls: Array, nodes: Array
+) -> Array:
+    coarse = replace(sensors, coils=_one_point_loops(sensors.coils))
+    lead = LeadField(sphere, coarse, whitener.rows).lead(nodes)
+    basis = (tangents(nodes - sphere.origin) @ lead).astype(np.float32)
+    basis *= (1 / whitener.deviations).astype(np.float32)
+    if nulls.size:
+        flat = basis.reshape(-1, len(nulls))
+        flat -= (flat @ nulls) @ nulls.T
+    first, second = basis[:, 0], basis[:, 1]
+    first /= np.sqrt(np.vecdot(first, first))[:, None] + 1e-30
+    second -= np.vecdot(first, second)[:, None] * first
+    second /= np.sqrt(np.vecdot(second, second))[:, None] + 1e-30
+    return basis
+
+
+def _one_point_loops(coils: Coils) -> Coils:
+    """Each coil's points of one sign merged at their centre, if they all face the same way."""
+    owners = np.repeat(np.arange(len(coils)), coils.counts)
+    _, firsts, loops = np.unique(
+        2 * owners + (coils.weights < 0), return_index=True, return_inverse=True
+    )
+    weights, normals = np.bincount(loops, coils.weights), coils.normals[firsts]
+    if not weights.all() or np.abs(coils.normals - normals[loops]).max() > 1e-6:
+        return coils
+    sums = np.column_stack([np.bincount(loops, axis * coils.weights) for axis in coils.points.T])
+    counts = np.bincount(owners[firsts], minlength=len(coils))
+    points = sums / weights[:, None]
+    return replace(coils, counts=counts, points=points, normals=normals, weights=weights)
