@@ -220,3 +220,8 @@ def test_an_impossible_position_is_refused(simulated, frame, matrix, cause):
 def test_nothing_to_rebuild_is_refused(simulated):
     with pytest.raises(api.InputError, match="Mark those to rebuild"):
         api.rebuild_bads(simulated)
+
+
+def test_moving_a_measurement_to_itself_is_refused(simulated):
+    with pytest.raises(api.InputError, match="already"):
+        api.move_head(simulated, simulated)

@@ -81,7 +81,7 @@ def field_map(
     evoked = prepared(data, condition, baseline, bad)
     sensors, samples = evoked.sensors, [evoked.sample_at(each / 1e3) for each in (time, *also)]
     helmet = HelmetMap(sensors, select(sensors, channels) if channels else None)
-    if not np.isfinite(evoked.data[np.ix_(helmet.mapper.rows, samples)]).all():
+    if not np.isfinite(evoked.data[:, samples][helmet.mapper.rows]).all():
         raise InputError("Some samples are missing at that time. Mark their channels bad.")
     points, coverage = helmet.surface.xyz, np.ones(len(helmet.surface.xyz))
     mapped: Callable[[Array], Array] = helmet.on_helmet
@@ -203,6 +203,8 @@ def move_head(
 
     Bad MEG channels are rebuilt on the way. A recording is computed as it is read.
     """
+    if to is data:
+        raise InputError("The head is at that position already. Move it to another measurement's.")
     position = (
         to.directed("device", "head") if isinstance(to, Transform) else to.sensors.device_to_head
     )

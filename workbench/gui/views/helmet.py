@@ -124,7 +124,7 @@ class HelmetView(Scene):
             contour.SetValue(0, 0.0)
             actors.append(self._add_lines(contour, colour, width * self.devicePixelRatioF()))
         low, high = np.percentile(helmet_map.surface.xyz * 1e3, [0, 100], axis=0)
-        self.centre, self.radius = (low + high) / 2 - [0, 0, 15], 0.64 * float((high - low).max())
+        self.centre, self.radius = (low + high) / 2 - [0, 0, 20], 0.56 * float((high - low).max())
         return actors
 
     def _add_lines(self, source: Any, colour: str, width: float) -> Any:

@@ -75,7 +75,7 @@ class FieldMapsPanel(EvokedPanel):
         )
         looks = toolbar(self.kinds, self.steps, self.intervals, "|", *self.views.values())
         above = holder(column(self._maps, self.strip))
-        views = splitter({above: 7, self.butterfly: 3}, vertical=True)
+        views = splitter({above: 8, self.butterfly: 3}, vertical=True)
         self.setLayout(column(bar, looks, views, self.readout))
 
     def _make_controls(self) -> None:
