@@ -1,8 +1,11 @@
 """Multi-dipole models and MUSIC, on measured data and on sources simulated with mne."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
+import scipy
 
 from tests.support import simulate
 from tests.support.sources import POSITIONS, average, bumps, errors, helmet
@@ -30,6 +33,11 @@ def test_the_measured_auditory_response(data, note_figure):
     goodness = model.goodness[np.abs(model.times - 0.09).argmin()]
     note_figure("auditory mm, g, order", [*apart, goodness, len(model.dipoles)])
     assert apart.max() < 10 and goodness > 0.95
+
+
+def test_a_broken_channel_that_hides_the_response_is_named(data):
+    with pytest.raises(api.InputError, match="MEG 2443"):
+        api.propose_model(data / "vectorview" / "test-ave.fif.gz", condition="Left visual")
 
 
 def test_three_overlapping_sources(model, note_figure):
@@ -133,3 +141,21 @@ def test_going_on_from_a_written_model(tmp_path, monkeypatch, ending):
     assert (table["q2_nAm"] - THREE[1] * 1e9).std() < 1.2 * table["noise2_nAm"][0]
     if ending != "csv":
         assert errors(mne.read_dipole(f"m.{ending}", verbose="error").pos).max() < 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("peaks", [(80, 105, 130), (100, 100)])
+@pytest.mark.parametrize(("brain", "least"), [(0, 0.9), (1, 0.75)])
+def test_sources_at_random_places(peaks, brain, least, note_figure):
+    found = []
+    for seed in range(60):
+        places, moments = simulate.random_dipoles(len(peaks), seed, 0.045, 0.075)
+        if scipy.spatial.distance.pdist(places).min() < 0.03:
+            continue
+        noise = average(0 * THREE, 1, seed, brain)
+        signal = simulate.fields(helmet()[0], places, moments / 50e-9) @ bumps(*peaks)
+        model = api.propose_model(replace(noise, data=noise.data + signal))
+        right_order = len(model.dipoles) == len(peaks)
+        found.append(right_order and errors(model.dipoles.position, places).max() < 5)
+    note_figure("random places: right, of", [sum(found), len(found)])
+    assert np.mean(found) > least

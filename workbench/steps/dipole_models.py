@@ -17,11 +17,12 @@ from workbench.core.data import (
     Sensors,
 )
 from workbench.core.data.selection import select
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked, warn
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.inverse.fit_checks import broken_channels
 from workbench.core.inverse.multi_draft import SYNTAX, Draft, seeds
 from workbench.core.inverse.multi_model import MOST_DIPOLES, check_sources, model_of, most_dipoles
 from workbench.core.inverse.multi_order import proposed
@@ -67,7 +68,9 @@ def _draft(
 ) -> Draft:
     rows, covariance = select(evoked.sensors, channels), noise_of(noise, evoked)
     fitter = DipoleFitter(evoked.sensors, rows, head.conductor, covariance, evoked.trials)
-    placed = head.anatomy and head.head_to_mri and PlacedHead(head.anatomy, head.head_to_mri)
+    placed = (
+        PlacedHead(head.anatomy, head.head_to_mri) if head.anatomy and head.head_to_mri else None
+    )
     return Draft(fitter, evoked, span and seconds(span), placed, site_limits())
 
 
@@ -100,9 +103,14 @@ def propose_model(
         proposed(draft.search, draft.data, draft.quiet, min(most, most_dipoles(draft.fitter)))
     )
     if not len(draft.sources):
+        rows = [row for row in broken_channels(evoked) if row in draft.fitter.rows]
         raise InputError(
-            "No source stands out from the noise. Average more trials, mark broken channels bad, "
-            "or narrow the span or the channels to the response."
+            "No source stands out from the noise. "
+            + (
+                f"Mark bad what looks broken: {listing(evoked.sensors.names_of(rows))}."
+                if rows
+                else "Average more trials, or narrow the span or the channels to the response."
+            )
         )
     return draft.finished(edit)
 
@@ -176,7 +184,7 @@ def music(
     scan = rap_music if method == "rap" else music_peaks
     sources, correlations = scan(draft.search, fields[:rank])
     kept = correlations >= correlation / 100
-    if kept.sum() < rank:
+    if kept.sum() < rank and not edit:
         warn(
             f"{kept.sum()} of {rank} MUSIC peaks reach a correlation of {correlation:g}%"
             f"{'' if kept.any() else ', and the best is shown'}. The subspace may hold noise, or "

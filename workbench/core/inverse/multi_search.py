@@ -5,6 +5,7 @@ each dipole. A lattice scan proposes one more dipole beside those present, and d
 steps move them together. Data are whitened, (samples, m).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +27,7 @@ _LEAST_NEW = 0.02
 # dipole's own field costs this share, which makes such a pair dear and others hardly so.
 _PENALTY = 0.01
 _STARTS, _STARTS_APART = 3, 0.035
+_SPLIT = 0.04
 ALIKE = 0.95
 """Fields that correlate better than this cannot be told apart."""
 
@@ -139,7 +141,20 @@ class MultiSearch:
             start = candidates.pick([int(powers.argmax())])
             trials.append(self._descend(data, present + start, 0, _PENALTY))
             powers[np.linalg.norm(self.nodes - start.positions, axis=1) < _STARTS_APART] = -1
+        trials += [self._descend(data, each, 0, _PENALTY) for each in self._splits(data, present)]
         return self.relocated(data, min(trials, key=lambda trial: trial.chi2).sources)
+
+    def _splits(self, data: Array, present: Sources) -> Iterator[Sources]:
+        """`present` with the strongest dipole parted in two: it may lie between two sources."""
+        if not len(present):
+            return
+        fields = self.fields(present)
+        row = int(np.linalg.norm(data @ unmixing(unit(fields)), axis=0).argmax())
+        for axis in np.eye(3)[:2]:
+            wanted = present.positions[row] + _SPLIT * np.array([axis, -axis])
+            nearest = np.linalg.norm(self.nodes - wanted[:, None], axis=2).argmin(axis=1)
+            pair = Sources(self.nodes[nearest], present.directions[[row, row]])
+            yield present.pick(np.arange(len(present)) != row) + pair
 
     def relocated(self, data: Array, sources: Sources) -> Sources:
         """Refine, and seek each dipole anew beside the others to get out of a local minimum."""
