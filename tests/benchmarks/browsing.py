@@ -22,28 +22,34 @@ SIZE = 1500, 900
 TURNS = 11
 
 
+class PaintWatcher(QObject):
+    """`shown` is what `state()` was when the widget was last painted."""
+
+    def __init__(self, widget, state):
+        super().__init__(widget)
+        self._state, self.shown = state, state()
+        widget.installEventFilter(self)
+
+    def eventFilter(self, _watched, event):
+        if event.type() == QEvent.Type.Paint:
+            self.shown = self._state()
+        return False
+
+
 def _turn_time(target, modifier, position, canvas):
     """The median seconds from a key to the end of the first paint at a new `position()`."""
-    painted = [position()]
-
-    class Watcher(QObject):
-        def eventFilter(self, _watched, event):
-            if event.type() == QEvent.Type.Paint:
-                painted.append(position())
-            return False
-
-    canvas.installEventFilter(watcher := Watcher())
+    watcher = PaintWatcher(canvas, position)
     times = []
     for _ in range(TURNS):
         before, begin = position(), time.perf_counter()
         QTest.keyClick(target, Qt.Key.Key_Right, modifier)
-        _until(lambda before=before: abs(painted[-1] - before - 10) < 0.01)
+        until(lambda before=before: abs(watcher.shown - before - 10) < 0.01)
         times.append(time.perf_counter() - begin)
     canvas.removeEventFilter(watcher)
     return statistics.median(times)
 
 
-def _until(condition):
+def until(condition):
     deadline = time.monotonic() + 300
     while not condition():
         QApplication.processEvents()
@@ -112,7 +118,7 @@ def peer(path):
                 )
                 browser.resize(*SIZE)
                 settled = time.monotonic() + 1
-                _until(
+                until(
                     lambda b=browser, p=precompute, s=settled: (
                         b.mne.data_precomputed >= p and time.monotonic() > s
                     )
@@ -134,7 +140,7 @@ def whole_job(path):
 
     user, begin = _our_window(), time.perf_counter()
     open_path(user.desk, Path(path))
-    _until(lambda: user.panel and user.panel.traces.page)
+    until(lambda: user.panel and user.panel.traces.page)
     user.panel.traces.repaint()
     first_page = time.perf_counter() - begin
     user.desk.adjust(api.Recording, api.filter_recording, lambda _: {"highpass": 1, "lowpass": 40})

@@ -13,7 +13,7 @@ from tests.benchmarks.harness import Row
 def _seconds_in_the_window():
     from PySide6.QtWidgets import QApplication
 
-    from tests.benchmarks.browsing import SIZE, _until
+    from tests.benchmarks.browsing import SIZE, PaintWatcher, until
     from tests.support.window import User
     from workbench.demo import build_demo
     from workbench.gui import application
@@ -26,11 +26,14 @@ def _seconds_in_the_window():
         panel, live = user.workspace("Dipoles"), user.desk.live
         user.press("L")
         assert len(live.dipole.channels) == 305
+        views = panel.flat, panel.comparison, panel.table.viewport()
+        watchers = [
+            PaintWatcher(view, lambda: live.dipole and live.dipole.time[0]) for view in views
+        ]
         for latency in panel.evoked.times[70:130]:
             begin = time.perf_counter()
             user.desk.cursor.set_latency(latency)
-            _until(lambda latency=latency: live.dipole.time[0] == latency)
-            QApplication.processEvents()  # Paints what the fit has changed.
+            until(lambda latency=latency: all(each.shown == latency for each in watchers))
             times.append(time.perf_counter() - begin)
         user.close()
     return statistics.median(times)

@@ -169,7 +169,7 @@ def test_fits_on_the_silent_edge_are_at_its_best_point(measured, note_figure):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("channels", ["all", "Left", "Right"])
-def test_bem_fits_to_measured_data_are_mnes_or_better(data, measured, channels, note_figure):
+def test_bem_fits_to_measured_data_are_mnes(data, measured, channels, note_figure):
     path, averages, head = measured
     solution = heads.mne_solution(heads.surfaces_file(data, 1280))
     for time in (80, 90):
@@ -186,4 +186,4 @@ def test_bem_fits_to_measured_data_are_mnes_or_better(data, measured, channels, 
         )[0]
         apart, ratio = np.linalg.norm(ours.position - theirs.pos) * 1e3, ours.chi2 / theirs.khi2
         note_figure(f"{time} ms: mm, chi2 ratio", [apart, ratio[0]])
-        assert apart < 2 or ratio[0] < 1
+        assert apart < 2

@@ -107,6 +107,7 @@ class User:
         combo.showPopup()
         combo.view().setCurrentIndex(combo.model().index(row, 0))
         QTest.keyClick(combo.view(), Qt.Key.Key_Return)
+        self.window.activateWindow()  # Without a window manager, the closed list would stay active.
         self.wait()
 
     def pick(self, menu, title):

@@ -29,7 +29,7 @@ from workbench.core.forward.head_model import HeadModel
 
 Facts = dict[str, Any]
 
-_MOST_PRINTED_COLUMNS = 12
+_MOST_PRINTED_COLUMNS, _MOST_PRINTED_ROWS = 12, 400
 
 
 @singledispatch
@@ -265,7 +265,11 @@ def fact_lines(known: Facts) -> list[str]:
 
 def summary(result: object) -> str:
     """A result as text for a terminal."""
-    if isinstance(result, Table) and len(result.titles) <= _MOST_PRINTED_COLUMNS:
+    if (
+        isinstance(result, Table)
+        and len(result.titles) <= _MOST_PRINTED_COLUMNS
+        and len(result) <= _MOST_PRINTED_ROWS
+    ):
         cells = [result.titles, *([_spelt(cell) for cell in row] for row in result.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -23,6 +23,7 @@ _TOLERANCE = 2e-6
 # A start that heads for within this of its sample's best position so far is in the same valley.
 _SAME_MINIMUM = 0.003
 _LONGEST_STEP = 0.015
+_HUGE_MOMENT = 500e-9
 _MOST_STEPS = 60
 # A moment direction that is this much weaker than the strongest counts as silent, as in mne.
 _SILENT = 0.2
@@ -156,8 +157,22 @@ class DipoleSearch:
         found = self._refine(starts, samples, data[samples], self._region)
         if found.on_edge.any():
             self._slide(found, data[samples])
-        winners = _leaders(samples, found.chi2)
+        winners = _leaders(samples, found.chi2 * self._handicaps(found))
         return found.position[winners], found.moment[winners]
+
+    def _handicaps(self, found: _Trial) -> Array:
+        """2 for a minimum that needs both the third direction and a huge moment, otherwise 1.
+
+        In the middle of a real skull all three directions are equally faint, and a huge dipole
+        there mimics several superficial ones. It must halve the residual to be believed.
+        """
+        handicaps = np.ones(len(found.chi2))
+        huge = np.flatnonzero(np.linalg.norm(found.moment, axis=1) > _HUGE_MOMENT)
+        if len(huge):
+            handicaps[huge] += _principal(self._field.lead(found.position[huge]))[0][:, 0].any(
+                axis=1
+            )
+        return handicaps
 
     def _slide(self, found: _Trial, data: Array) -> None:
         """Move the fits that stopped where the third direction falls silent along that edge.

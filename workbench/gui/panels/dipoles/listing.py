@@ -13,6 +13,7 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.heads import Head, head_in_view, shares_head_frame
 from workbench.gui.reviewing import chosen_criteria, criteria_name, review
+from workbench.gui.theme import theme
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Choice, action, column
 from workbench.io.presets import presets, save_preset
@@ -92,7 +93,7 @@ class DipoleListing(QWidget):
             [*((each, each) for each in presets("criteria")), ("Edit…", _EDIT_CRITERIA)], name
         )
         self._head, self._criteria = head_in_view(desk), chosen_criteria(desk)
-        state = desk.graph, self._criteria, self._head and self._head.head_to_mri
+        state = desk.graph, theme.name, self._criteria, self._head and self._head.head_to_mri
         if state != self._listed:
             self._listed = state
             self._fill()
@@ -107,7 +108,10 @@ class DipoleListing(QWidget):
         columns = dipole_columns(
             dipoles, self._criteria, *((head.anatomy, head.head_to_mri) if head else ())
         )
-        columns["name"] = [own or name for own in columns["name"]]
+        columns["name"] = [
+            own or (f"{name}: {k + 1}" if len(dipoles) > 1 else name)
+            for k, own in enumerate(columns["name"])
+        ]
         blank = {
             key: [float("nan") if heading.style else ""] * len(dipoles)
             for key, heading in _HEADINGS.items()
@@ -133,7 +137,8 @@ class DipoleListing(QWidget):
                 row[0] = ("Stale: " if stale else "⚠ " if warnings else "") + row[0]
                 if reasons:
                     doubts[len(rows)] = reasons
-                if colour := dipoles.review(number).colour:
+                usual = theme.series(number).name() if item.holds(DipoleModel) else ""
+                if colour := dipoles.review(number).colour or usual:
                     swatches[len(rows)] = colour
                 rows.append(row)
                 self._owners.append((item, number))
