@@ -20,8 +20,14 @@ def measure():
     ours, peer = _figures("ours", 6), _figures("peer", 6)
     for case, seconds in ours.items():
         band, count = case.split()
-        yield Row(f"Turn a 10 s page, {count} channels, {band}", seconds, peer[case], _TARGETS.get(case))
+        yield Row(
+            f"Turn a 10 s page, {count} channels, {band}", seconds, peer[case], _TARGETS.get(case)
+        )
     short, long = _figures("whole_job", 6), _figures("whole_job", 60)
     yield Row("First page of 60 min", long["first page"], target=2)
     yield MemoryRow("Peak memory, window: browse and average 6 min", short["memory"], 1e9)
-    yield MemoryRow("Peak memory, window: browse and average 60 min", long["memory"], min(1e9, 1.1 * short["memory"]))
+    yield MemoryRow(
+        "Peak memory, window: browse and average 60 min",
+        long["memory"],
+        min(1e9, 1.1 * short["memory"]),
+    )

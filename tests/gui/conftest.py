@@ -33,7 +33,15 @@ def user(new_user):
 def answer(monkeypatch):
     """Stand in for the next dialogs, which belong to the platform."""
     answers = []
-    for name in ("ask_file", "ask_folder", "ask_output", "ask_text", "ask_lines", "ask_choice", "ask_colour"):
+    for name in (
+        "ask_file",
+        "ask_folder",
+        "ask_output",
+        "ask_text",
+        "ask_lines",
+        "ask_choice",
+        "ask_colour",
+    ):
         monkeypatch.setattr(dialogs, name, lambda *_: answers.pop(0))
     return lambda *given: answers.extend(given)
 

@@ -32,6 +32,12 @@ class LiveFit(QObject):
         self._wanted: Request | None = None
         self._setup: tuple[dict[str, Any], FitSetup] | None = None
 
+    @property
+    def is_imminent(self) -> bool:
+        """Whether a fit that needs no new set-up is under way: it is here in milliseconds."""
+        is_set_up = self._wanted and self._setup and self._setup[0] == self._wanted[0]
+        return bool(is_set_up and self.dipole and self._worker.jobs)
+
     def switch(self, on: bool) -> None:
         if on != self.is_on:
             self.is_on = on

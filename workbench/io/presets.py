@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from workbench import places
@@ -25,12 +26,17 @@ def _read(path: Path) -> Presets:
         return {name: [str(line) for line in lines] for name, lines in content.items()}
 
 
+@cache
+def _built_in(kind: str) -> Presets:
+    return _read(places.resource("presets", f"{kind}.json"))
+
+
 def own_presets(kind: str) -> Presets:
     return _read(_own_file(kind))
 
 
 def presets(kind: str) -> Presets:
-    return _read(places.resource("presets", f"{kind}.json")) | own_presets(kind)
+    return _built_in(kind) | own_presets(kind)
 
 
 def save_preset(kind: str, name: str, lines: list[str] | None) -> None:

@@ -100,7 +100,7 @@ class Workspace(QWidget):
         self.setLayout(column(self.notice, self._pages))
         for signal in (desk.changed, desk.cursor.selected, theme.changed):
             signal.connect(self._refresh)
-        desk.cursor.moved.connect(self._follow_cursor)
+        desk.cursor.moved.connect(self._cursor_moved)
         desk.live.changed.connect(self._follow_cursor)
         desk.restored.connect(self._restore)
 
@@ -135,6 +135,10 @@ class Workspace(QWidget):
         self._pages.setCurrentWidget(self.panel)
         self.panel.refresh()
         self.panel.follow_cursor()
+
+    def _cursor_moved(self) -> None:
+        if not self._desk.live.is_imminent:  # Otherwise the views follow with it, in one paint.
+            self._follow_cursor()
 
     def _follow_cursor(self) -> None:
         if self.panel and self.panel.isVisible():

@@ -47,6 +47,9 @@ class Scene(QWidget):
 
     def __init__(self, name: str, numbers: Callable[[], Numbers]) -> None:
         super().__init__()
+        # As a native window it is composed alone. Otherwise Qt would put every repaint of the main
+        # window through OpenGL, which is slow in software.
+        self.setAttribute(Qt.WidgetAttribute.WA_DontCreateNativeAncestors)
         self.plotter: Any = None
         self.notice = label("Starting 3D…", "muted", wrap=True)
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -73,6 +76,7 @@ class Scene(QWidget):
         import pyvista
         from pyvistaqt import QtInteractor
 
+        self.winId()
         self.plotter = QtInteractor(self, multi_samples=0, auto_update=False, lighting="none")
         self.plotter.add_light(pyvista.Light(light_type="headlight"))
         self._add_compass()
