@@ -63,7 +63,9 @@ def _analyse(study: api.Study) -> list[str]:
         lines += ["", _TITLES]
         last = [_fit(study, averages, response, lines) for response in patient.RESPONSES][-1]
         _model_tone(study, averages, lines)
-    study.set_setting("view", {"workspace": "Field maps", "selected": last.number})
+    study.set_setting(
+        "view", {"workspace": "Field maps", "selected": last.number, "map interval": 5}
+    )
     return lines
 
 

@@ -52,7 +52,7 @@ def fit_dipole(
             "as it is, and a recording takes 500 ms that end 100 to 200 ms before the time.",
             "ms",
             parts=FROM_TO,
-            blank="default",
+            blank="auto",
         ),
     ] = None,
     bad: BadChannels = (),

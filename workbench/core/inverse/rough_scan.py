@@ -10,7 +10,10 @@ from workbench.core.data import Array, Coils, Sensors
 from workbench.core.data.geometry import tangents
 from workbench.core.forward.conductor import Conductor, LeadField
 from workbench.core.forward.sphere import Sphere
+from workbench.core.parallel import spread
 from workbench.core.signal.noise import Whitener
+
+_NODES_IN_CACHE = 120
 
 
 def rough_scan(
@@ -29,17 +32,30 @@ def _basis(
     sphere: Sphere, sensors: Sensors, whitener: Whitener, nulls: Array, nodes: Array
 ) -> Array:
     coarse = replace(sensors, coils=_one_point_loops(sensors.coils))
-    lead = LeadField(sphere, coarse, whitener.rows).lead(nodes)
-    basis = (tangents(nodes - sphere.origin) @ lead).astype(np.float32)
-    basis *= (1 / whitener.deviations).astype(np.float32)
+    field, planes = LeadField(sphere, coarse, whitener.rows), tangents(nodes - sphere.origin)
+    gains = (1 / whitener.deviations).astype(np.float32)
+    basis = np.empty((len(nodes), 2, len(gains)), np.float32)
+
+    def fill(part: slice) -> None:
+        for at in range(part.start, part.stop, _NODES_IN_CACHE):
+            some = slice(at, min(at + _NODES_IN_CACHE, part.stop))
+            basis[some] = planes[some] @ field.lead(nodes[some])
+            _orthonormalise(basis[some], gains, nulls)
+
+    spread(fill, len(nodes), _NODES_IN_CACHE)
+    return basis
+
+
+def _orthonormalise(pairs: Array, gains: Array, nulls: Array) -> None:
+    """Whiten `pairs` (n, 2, m) of patterns and make each pair orthonormal, in place."""
+    pairs *= gains
     if nulls.size:
-        flat = basis.reshape(-1, len(nulls))
+        flat = pairs.reshape(-1, len(nulls))
         flat -= (flat @ nulls) @ nulls.T
-    first, second = basis[:, 0], basis[:, 1]
+    first, second = pairs[:, 0], pairs[:, 1]
     first /= np.sqrt(np.vecdot(first, first))[:, None] + 1e-30
     second -= np.vecdot(first, second)[:, None] * first
     second /= np.sqrt(np.vecdot(second, second))[:, None] + 1e-30
-    return basis
 
 
 def _one_point_loops(coils: Coils) -> Coils:
