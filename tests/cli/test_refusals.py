@@ -90,7 +90,7 @@ def test_bad_fits(refusal, arguments, cause):
         ("filter {raw} --lowpass 40 -o {raw} --overwrite", "inputs are never written"),
         ("average {raw} --event 9 -o x-ave.fif", "No event has the code 9"),
         ("average {raw} --window -1e308 1e308 -o x-ave.fif", "longer than the recording"),
-        ("fit-dipole {raw} --time 80", "not averages data"),
+        ("baseline {raw}", "not averages data"),
     ],
 )
 def test_other_mistakes(refusal, line, cause):

@@ -93,7 +93,8 @@ def test_changing_an_input_marks_the_fit_stale_until_recomputed(auditory):
     assert user.panel.table.rows[0][0].startswith("Stale") and _table(user) == before
     assert not len(where(user.pixels(user.panel.flat), "green"))
     user.click(user.window.workspace.notice.button)
-    assert not user.window.workspace.notice.isVisible() and _table(user) != before
+    assert "stale" not in user.window.workspace.notice.text and not user.desk.graph.stale
+    assert _table(user) != before
     assert "MEG 1441" not in user.desk.current(api.Dipoles).channels
 
 

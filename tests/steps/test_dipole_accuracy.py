@@ -143,7 +143,7 @@ def measured(data):
 def test_a_third_direction_is_pointed_out(measured):
     _, averages, head = measured
     with api.collecting_warnings() as deep:
-        api.fit_dipole(averages, 80, head=head)
+        api.fit_dipole(averages, 90, head=head)  # Both hemispheres are equally active then.
     with api.collecting_warnings() as shallow:
         api.fit_dipole(averages, 90, head=head, channels="Left")
     assert any("third direction" in warning for warning in deep)

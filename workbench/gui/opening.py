@@ -41,14 +41,17 @@ def open_path(desk: Desk, path: Path, **options: Any) -> None:
     def failed(text: str) -> None:
         if is_first:
             _discard_unused_study(desk)
-        desk.complain(text)
-        if "series" not in options:
-            desk.worker.submit("Look for DICOM series", partial(_series_in, path), ask_series)
+        if "series" in options:
+            desk.complain(text)
+        else:
+            desk.worker.submit(
+                "Look for DICOM series", partial(_series_in, path), partial(ask_series, text)
+            )
 
-    def ask_series(series: dict[str, str]) -> None:
-        if len(series) > 1 and (
-            name := dialogs.ask_choice(None, "DICOM", "The T1 series:", series)
-        ):
+    def ask_series(failure: str, series: dict[str, str]) -> None:
+        if len(series) < 2:
+            desk.complain(failure)
+        elif name := dialogs.ask_choice(None, "DICOM", "The T1 series:", series):
             open_path(desk, path, series=name)
 
     desk.edit(f"Open {path.name}", partial(_read, path, options), opened, failed)

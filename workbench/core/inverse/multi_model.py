@@ -80,7 +80,7 @@ def model_of(
     strengths = waveforms[np.arange(len(sources)), peaks]
     signs = np.where(strengths < 0, -1.0, 1.0)[:, None]
     statistics = [
-        _statistics(fitter, sources.pick(rows), white_at(int(peaks[k])), list(rows).index(k))
+        _statistics(fitter, sources.pick(rows), white_at(int(peaks[k])), rows.tolist().index(k))
         for k, rows in enumerate(company)
     ]
     dipoles = Dipoles.of(

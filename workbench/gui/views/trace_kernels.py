@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.core.jit import kernel
+from workbench.core.jit import inlined, kernel
 from workbench.core.record import Array
 
 
@@ -35,6 +35,11 @@ def extend_envelope(data: Array, left: float, per_column: float, low: Array, hig
             lows[column], highs[column], entering = least, most, leaving
 
 
+@inlined
+def _within(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
 @kernel
 def paint_envelope(
     low: Array,
@@ -64,14 +69,14 @@ def paint_envelope(
         )
         for k in range(count):
             drawn = lows[k] <= highs[k]
-            up = min(max(float(gain * (highs[k] - level)), -reach), reach) if drawn else 0.0
-            down = min(max(float(gain * (lows[k] - level)), -reach), reach) if drawn else width
-            tops[k] = 256 * min(max(middle - up - width / 2, 0.0), floor)
-            bottoms[k] = 256 * min(max(middle - down + width / 2, 0.0), floor)
+            up = _within(gain * (highs[k] - level), -reach, reach) if drawn else 0.0
+            down = _within(gain * (lows[k] - level), -reach, reach) if drawn else width
+            tops[k] = 256 * _within(middle - up - width / 2, 0.0, floor)
+            bottoms[k] = 256 * _within(middle - down + width / 2, 0.0, floor)
         colour = np.int64(colours[row])
         opacity, red_blue, green = (colour >> 24) * 256 // 255, colour & 0xFF00FF, colour & 0xFF00
         for k in range(count):
-            top, bottom, x = np.int64(tops[k]), np.int64(bottoms[k]), np.uint64(k)
+            top, bottom, x = int(tops[k]), int(bottoms[k]), np.uint64(k)
             for y in range(top >> 8, (bottom + 255) >> 8):
                 share = opacity * max(min(256 * y + 256, bottom) - max(256 * y, top), 0) >> 8
                 old = np.int64(image[np.uint64(y), x])
