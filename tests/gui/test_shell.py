@@ -6,8 +6,9 @@ import xml.etree.ElementTree as ET
 
 import mne
 import pytest
-from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QImage
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QToolButton
 
 from tests.support.window import LEFT, PLAIN
@@ -125,3 +126,13 @@ def test_results_of_two_measurements_are_never_shown_together(demo, data):
     assert demo.desk.evoked.name == "Left Auditory"
     assert demo.desk.item(api.Recording) is None and demo.desk.item(api.Dipoles) is None
     assert demo.panel.dipoles_now() == []
+
+
+def test_the_menu_button_leaves_the_3d_view_as_it_was(demo):
+    plotter = demo.panel.helmet.plotter
+    before = plotter.camera.parallel_scale
+    QTest.mousePress(plotter, Qt.MouseButton.RightButton)
+    QTest.mouseMove(plotter, plotter.rect().center() + QPoint(5, 60))
+    QTest.mouseRelease(plotter, Qt.MouseButton.RightButton)
+    demo.wait()
+    assert plotter.camera.parallel_scale == before

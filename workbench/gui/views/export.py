@@ -36,7 +36,7 @@ class Exporter:
         widget.customContextMenuRequested.connect(lambda point: self._show_menu(point))
 
     def _show_menu(self, point: QPoint) -> None:
-        menu = QMenu(self._widget)
+        menu = QMenu(self._widget.window())
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         if self.extend:
             self.extend(menu, point)
@@ -48,7 +48,7 @@ class Exporter:
         menu.popup(self._widget.mapToGlobal(point))
 
     def _ask(self, ending: str) -> None:
-        if path := dialogs.ask_output(self._widget, "Save", self._name, [ending]):
+        if path := dialogs.ask_output(self._widget.window(), "Save", self._name, [ending]):
             self.save(path)
 
     def save(self, path: Path) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QPainter
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
+from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
 from workbench.core.data import Array, Surface
@@ -81,12 +81,17 @@ class Scene(QWidget):
         self.plotter.add_light(pyvista.Light(light_type="headlight"))
         self._add_compass()
         self.plotter.setAcceptDrops(False)
+        self.plotter.installEventFilter(self)
         self.plotter.iren.clear_key_event_callbacks()
         self.plotter.enable_parallel_projection()
         self.plotter.suppress_rendering = True
         self._stack.addWidget(self.plotter)
         self._stack.setCurrentWidget(self.plotter)
         self._render()
+
+    def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
+        """The right button is the menu's. VTK would start a zoom and never see it end."""
+        return isinstance(event, QMouseEvent) and event.button() == Qt.MouseButton.RightButton
 
     def _add_compass(self) -> None:
         """A cube in the corner that names the sides, whichever way the head is turned."""
