@@ -7,14 +7,17 @@ from workbench.core.data.covariance import Covariance
 from workbench.core.data.dipole_model import DipoleModel
 from workbench.core.data.dipoles import Dipoles
 from workbench.core.data.epochs import Epochs
+from workbench.core.data.estimate import SourceEstimate, StoredActivity
 from workbench.core.data.events import Events
 from workbench.core.data.evoked import Averages, Evoked
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
 from workbench.core.data.operators import Compensation, Projection, Projections
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
+from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
 from workbench.core.data.sources import Forward, SourceMap, SourceSpace
 from workbench.core.data.table import Table
+from workbench.core.data.waveforms import Waveforms
 from workbench.core.record import Array, record
 
 __all__ = [
@@ -42,13 +45,18 @@ __all__ = [
     "Projection",
     "Projections",
     "Recording",
+    "Region",
+    "Regions",
     "Sensors",
+    "SourceEstimate",
     "SourceMap",
     "SourceSpace",
+    "StoredActivity",
     "Surface",
     "Table",
     "Transform",
     "Transition",
     "Volume",
+    "Waveforms",
     "record",
 ]

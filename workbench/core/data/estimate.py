@@ -1,0 +1,130 @@
+"""Activity at every source over time, computed when it is asked for."""
+
+from collections.abc import Iterator
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from workbench.core.data.sources import SourceMap, SourceSpace
+from workbench.core.errors import InputError
+from workbench.core.feedback import progress
+from workbench.core.record import Array, record
+
+CURRENT = "Am"
+"""The unit of estimates that are dipole moments. They are shown in nAm."""
+_VALUES_AT_ONCE = 4_000_000
+
+
+class Activity(Protocol):
+    """Where an estimate's values come from. A record, and safe to call from several threads."""
+
+    def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        """The values (sources, stop - start) of all sources, or of those in `rows`."""
+
+
+@runtime_checkable
+class DirectedActivity(Protocol):
+    """Activity that also knows which way each current flows."""
+
+    def vectors(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        """(sources, 3, stop - start) along the MRI frame's axes, as long as `read` gives."""
+
+
+@record("stored-activity")
+class StoredActivity:
+    """Values (sources, samples) held in memory."""
+
+    values: Array
+
+    def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        return self.values[slice(None) if rows is None else rows, start:stop]
+
+
+@record("tuning-curve")
+class TuningCurve:
+    """How the regularisation was chosen: `x` against `y` at each of `snrs`, and the `chosen`."""
+
+    title: str
+    snrs: Array
+    x: Array
+    y: Array
+    x_title: str
+    y_title: str
+    chosen: int
+
+
+@record("source-estimate")
+class SourceEstimate:
+    """`n_samples` values at each of `sources`, the first at `start` (s), in SI `unit`.
+
+    `method` names it, as "dSPM" does, and `condition` names the data. If `signed`, negative values
+    mean something: an inward current, or the second condition of a contrast. `continuous` says that
+    the times are a recording's, not latencies. `notes` give the settings, for people to read.
+    """
+
+    sources: SourceSpace
+    activity: Activity
+    sfreq: float
+    start: float
+    n_samples: int
+    method: str
+    condition: str = ""
+    unit: str = ""
+    signed: bool = False
+    continuous: bool = False
+    curve: TuningCurve | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, (self.method, self.condition)))
+
+    @property
+    def times(self) -> Array:
+        return self.start + np.arange(self.n_samples) / self.sfreq
+
+    @property
+    def shown_unit(self) -> str:
+        return "nAm" if self.unit == CURRENT else self.unit
+
+    @property
+    def factor(self) -> float:
+        """From the values to `shown_unit`."""
+        return 1e9 if self.unit == CURRENT else 1.0
+
+    def sample_at(self, time: float) -> int:
+        """The sample nearest to `time` (s)."""
+        sample = round((time - self.start) * self.sfreq)
+        if not 0 <= sample < self.n_samples:
+            end = self.start + (self.n_samples - 1) / self.sfreq
+            raise InputError(
+                f"The time {time * 1e3:g} ms is outside the estimate, which runs from "
+                f"{self.start * 1e3:.1f} to {end * 1e3:.1f} ms."
+            )
+        return sample
+
+    def read(self, start: int = 0, stop: int | None = None, rows: Array | None = None) -> Array:
+        """The values (sources, stop - start) of all sources, or of those in `rows`."""
+        stop = self.n_samples if stop is None else stop
+        if not 0 <= start < stop <= self.n_samples:
+            raise IndexError(f"Samples {start} to {stop} are not within 0 to {self.n_samples}.")
+        return self.activity.read(start, stop, None if rows is None else np.asarray(rows))
+
+    def at(self, time: float) -> Array:
+        """The values (sources,) at the sample nearest to `time` (s)."""
+        sample = self.sample_at(time)
+        return self.read(sample, sample + 1)[:, 0]
+
+    def map_at(self, time: float) -> SourceMap:
+        """The values at `time` (s), in `shown_unit`."""
+        exact = self.start + self.sample_at(time) / self.sfreq
+        title = f"{self.title} at {exact * 1e3:.0f} ms"
+        return SourceMap(self.sources, self.at(time) * self.factor, title, self.shown_unit)
+
+    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, Array]]:
+        """The samples from `start` to `stop` in parts that take little memory: (first, values)."""
+        stop = self.n_samples if stop is None else stop
+        step = max(_VALUES_AT_ONCE // len(self.sources), 1)
+        for first in range(start, stop, step):
+            progress((first - start) / (stop - start))
+            yield first, self.read(first, min(first + step, stop))

@@ -1,0 +1,21 @@
+"""A few named signals on one time base."""
+
+import numpy as np
+
+from workbench.core.record import Array, record
+
+
+@record("waveforms")
+class Waveforms:
+    """`values` (len(names), samples) in `unit`, as it is shown; the first is at `start` (s)."""
+
+    title: str
+    names: tuple[str, ...]
+    values: Array
+    sfreq: float
+    start: float
+    unit: str = ""
+
+    @property
+    def times(self) -> Array:
+        return self.start + np.arange(self.values.shape[1]) / self.sfreq
