@@ -16,6 +16,7 @@ from workbench.core.data import (
     Forward,
     Projections,
     Recording,
+    SourceEstimate,
     SourceMap,
     SourceSpace,
     Table,
@@ -27,6 +28,7 @@ from workbench.io import (
     annotations,
     dipole_models,
     dipoles,
+    estimates,
     events,
     fif,
     fif_outline,
@@ -80,7 +82,8 @@ WRITERS: dict[type, dict[str, Writer]] = {
     HeadModel: {".head": head_models.write_head_model},
     SourceSpace: {".fif": sources.write_source_space, ".fif.gz": sources.write_source_space},
     Forward: {".fif": forward.write_forward, ".fif.gz": forward.write_forward},
-    SourceMap: {".csv": source_maps.write_csv, ".stc": source_maps.write_stc},
+    SourceMap: {".csv": source_maps.write_csv, ".stc": estimates.write_stc},
+    SourceEstimate: {".stc": estimates.write_stc},
     Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,
@@ -94,7 +97,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".bdip": dipoles.read_bdip,
     ".head": head_models.read_head_model,
     ".csv": _read_csv,
-    ".stc": source_maps.read_stc,
+    ".stc": estimates.read_stc,
 }
 _FIF_READERS: dict[int, Callable[[Path], Any]] = {
     fif_outline.EVOKED_BLOCK: fif.read_averages,
@@ -104,6 +107,8 @@ _FIF_READERS: dict[int, Callable[[Path], Any]] = {
     fif_outline.PROJECTION_BLOCK: fif.read_projections,
     sources.SOURCE_SPACE_BLOCK: sources.read_source_space,
 }
+_NAMES: dict[str, Callable[[Path], list[Path]]] = {".stc": estimates.stc_names}
+"""The formats whose files say in their names which hemisphere they hold."""
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 
 
@@ -216,10 +221,11 @@ def _names_folder(path: Path) -> bool:
 
 
 def outputs(kind: type, path: Path) -> list[Path]:
-    """`path`, and if it is a folder the files in it that a result of `kind` would replace."""
+    """The files that writing a result of `kind` to `path` may replace, and a folder itself."""
     if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
         return [path, *(path / name for name in USUAL_FILES)]
-    return [path]
+    names = _NAMES.get(path.suffix.lower())
+    return names(path) if names else [path]
 
 
 def check_output(kind: type, path: Path, overwrite: bool) -> None:
@@ -227,7 +233,8 @@ def check_output(kind: type, path: Path, overwrite: bool) -> None:
     if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
         check_folder(path, USUAL_FILES, overwrite)
     else:
-        check_writable(path, overwrite)
+        for each in outputs(kind, path):
+            check_writable(each, overwrite)
 
 
 def write(result: object, path: Path, overwrite: bool = False) -> None:

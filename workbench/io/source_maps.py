@@ -1,4 +1,4 @@
-"""Source maps as tables, and as .stc files: one for each hemisphere."""
+"""Source maps as tables."""
 
 import re
 from pathlib import Path
@@ -7,45 +7,10 @@ import numpy as np
 
 from workbench.core.data import Anatomy, Array, SourceMap, SourceSpace
 from workbench.core.data.sources import HEMISPHERES
-from workbench.core.errors import FileError, InputError
+from workbench.core.errors import FileError
 from workbench.io import tables
-from workbench.io.files import check_readable
 
 _PLACE = ("mri_x_mm", "mri_y_mm", "mri_z_mm")
-_SIDE_ENDING = re.compile(r"(-[lr]h)?\.stc$", re.IGNORECASE)
-
-
-def _pair(path: Path) -> list[Path]:
-    stem = _SIDE_ENDING.sub("", path.name)
-    return [path.with_name(f"{stem}-{side}.stc") for side in HEMISPHERES]
-
-
-def write_stc(source_map: SourceMap, path: Path) -> None:
-    """X.stc is written as X-lh.stc and X-rh.stc."""
-    import mne
-
-    if not source_map.sources.vertices:
-        raise InputError("An .stc file holds a cortex, and this map is on a lattice. Write .csv.")
-    stored = mne.SourceEstimate(source_map.values[:, None], list(source_map.sources.vertices), 0, 1)
-    stored.save(str(_pair(path)[0]).removesuffix("-lh.stc"), "stc", verbose="error")
-
-
-def read_stc(path: Path) -> SourceMap:
-    """Both hemispheres, given either. The files hold vertex numbers, and no positions."""
-    import mne
-
-    left, right = _pair(path)
-    if not path.name.endswith(("-lh.stc", "-rh.stc")):
-        raise FileError(f"{path} is not one of a pair X-lh.stc and X-rh.stc, as a cortex's is.")
-    check_readable(left)
-    check_readable(right)
-    stored = mne.read_source_estimate(left)
-    if len(stored.times) != 1:
-        raise FileError(f"{path} holds {len(stored.times)} times, and a map has one.")
-    title = _SIDE_ENDING.sub("", path.name)
-    vertices = tuple(np.array(each, np.int64) for each in stored.vertices)
-    sources = SourceSpace(Anatomy(title), np.full((len(stored.data), 3), np.nan), 0.0, vertices)
-    return SourceMap(sources, np.array(stored.data[:, 0], float), title)
 
 
 def write_csv(source_map: SourceMap, path: Path) -> None:

@@ -62,7 +62,13 @@ def sources_from_mne(stored: Any, to_mri: Transform, info: Any, path: Path) -> S
         spacing = round(float(np.median(gaps)), 7) if len(gaps) > 1 else 0.0
         # mne gives points without an orientation the z axis.
         oriented = "vol" not in kinds and not np.allclose(normals, normals[0])
-        return SourceSpace(anatomy, positions, spacing, normals=normals if oriented else None)
+        return SourceSpace(
+            replace(anatomy, to_scanner=_to_scanner(stored[0])),
+            positions,
+            spacing,
+            normals=normals if oriented else None,
+            nodes=vertices[0] if len(stored) == 1 else None,
+        )
     cortex, areas, patches = [], [], []
     for side, (part, xyz, used) in enumerate(zip(stored, places, vertices, strict=True)):
         white = Surface(xyz, "mri", np.array(part["tris"], np.int64))
@@ -81,6 +87,23 @@ def sources_from_mne(stored: Any, to_mri: Transform, info: Any, path: Path) -> S
         np.concatenate(areas),
         tuple(patches) if len(patches) == 2 else (),
     )
+
+
+def _to_scanner(part: Any) -> Transform | None:
+    """A volume source space may know it. The identity is written where it is unknown."""
+    stored = part.get("mri_ras_t")
+    if stored is None or np.allclose(stored["trans"], np.eye(4)):
+        return None
+    return Transform("mri", "scanner", np.array(stored["trans"], float))
+
+
+def node_numbers(sources: SourceSpace) -> Array:
+    """The rising numbers of a lattice's points: those of the file that it came from or goes to."""
+    if sources.nodes is not None:
+        return sources.nodes
+    if np.isnan(sources.positions).any():
+        return np.arange(len(sources))
+    return _points(sources)["vertno"]
 
 
 def _normals(part: Any) -> Array:

@@ -18,18 +18,21 @@ from workbench.core.data import (
     Forward,
     Projections,
     Recording,
+    Regions,
     Sensors,
+    SourceEstimate,
     SourceMap,
     SourceSpace,
     Table,
     Transform,
+    Waveforms,
 )
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
 
 Facts = dict[str, Any]
 
-_MOST_PRINTED_COLUMNS, _MOST_PRINTED_ROWS = 12, 400
+_MOST_PRINTED_COLUMNS, _MOST_PRINTED_ROWS = 13, 400
 
 
 @singledispatch
@@ -232,6 +235,42 @@ def _(source_map: SourceMap) -> Facts:
         "range": [float(source_map.values.min()), float(source_map.values.max())],
         "unit": source_map.unit,
         **_source_facts(source_map.sources),
+    }
+
+
+@facts.register
+def _(estimate: SourceEstimate) -> Facts:
+    last = estimate.start + (estimate.n_samples - 1) / estimate.sfreq
+    return {
+        "kind": "source estimate",
+        "method": estimate.method,
+        "condition": estimate.condition,
+        "unit": estimate.shown_unit,
+        "signed": estimate.signed,
+        "sfreq": estimate.sfreq,
+        "n_samples": estimate.n_samples,
+        "window_ms": [round(estimate.start * 1e3, 3), round(last * 1e3, 3)],
+        **({"notes": list(estimate.notes)} if estimate.notes else {}),
+        **_source_facts(estimate.sources),
+    }
+
+
+@facts.register
+def _(regions: Regions) -> Facts:
+    sizes = {each.name: len(each.rows) for each in regions.items}
+    return {"kind": "regions", "regions": sizes, **_source_facts(regions.sources)}
+
+
+@facts.register
+def _(waveforms: Waveforms) -> Facts:
+    return {
+        "kind": "waveforms",
+        "title": waveforms.title,
+        "names": list(waveforms.names),
+        "range": [float(waveforms.values.min()), float(waveforms.values.max())],
+        "unit": waveforms.unit,
+        "sfreq": waveforms.sfreq,
+        "window_ms": np.round(waveforms.times[[0, -1]] * 1e3, 3).tolist(),
     }
 
 

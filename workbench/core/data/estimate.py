@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from workbench.core.data.geometry import Transform
 from workbench.core.data.sources import SourceMap, SourceSpace
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress
@@ -60,6 +61,8 @@ class SourceEstimate:
     `method` names it, as "dSPM" does, and `condition` names the data. If `signed`, negative values
     mean something: an inward current, or the second condition of a contrast. `continuous` says that
     the times are a recording's, not latencies. `notes` give the settings, for people to read.
+    In a `comparison` the sign says which of two is stronger, not which way a current flows.
+    `head_to_mri` is the forward model's, for positions in the head frame.
     """
 
     sources: SourceSpace
@@ -74,6 +77,8 @@ class SourceEstimate:
     continuous: bool = False
     curve: TuningCurve | None = None
     notes: tuple[str, ...] = ()
+    comparison: bool = False
+    head_to_mri: Transform | None = None
 
     @property
     def title(self) -> str:

@@ -22,6 +22,7 @@ class SourceSpace:
     that each source stands for. `patches` gives, for each vertex of each surface, the vertex of
     its patch's source, even if that source was left out since. On a lattice there are none of
     these. A map file gives no surfaces, and an .stc file no positions either: they are NaN.
+    `nodes` (n,) are the numbers that a file gave the points of a lattice.
     """
 
     anatomy: Anatomy
@@ -31,6 +32,7 @@ class SourceSpace:
     normals: Array | None = None
     areas: Array | None = None
     patches: tuple[Array, ...] = ()
+    nodes: Array | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -48,6 +50,7 @@ class SourceSpace:
             vertices=tuple(each[mask] for each, mask in zip(self.vertices, masks, strict=True)),
             normals=None if self.normals is None else self.normals[kept],
             areas=None if self.areas is None else self.areas[kept],
+            nodes=None if self.nodes is None else self.nodes[kept],
         )
 
 
