@@ -1,0 +1,250 @@
+"""The minimum current estimate (Uutela, Hämäläinen and Somersalo 1999)."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+import scipy
+
+from workbench.core.data import Array, Evoked, Recording
+from workbench.core.errors import InputError
+from workbench.core.feedback import progress, warn
+from workbench.core.inverse.imaging_problem import ImagingProblem, white_data
+from workbench.core.parallel import spread
+from workbench.core.record import record
+
+Orientations = Literal["estimate", "cortex"]
+
+CENTRAL_RADIUS = 0.03
+"""Nearer to the centre, the field is so weak that depth weights turn noise into huge currents."""
+_USUAL_SNR = 3
+# Lead fields are single precision.
+_SMALLEST_SINGULAR_VALUE = 1e-6
+_NEIGHBOURS = 16
+_PIVOT_WORK_AT_ONCE = 128 * 30**2
+_SAMPLES_KEPT = 20_000
+
+
+class Solution(NamedTuple):
+    """One sample: the active sources' `rows` (k,), `amplitudes` (k,) in A·m and unit `directions`
+    (k, 3) in the MRI frame; the `basis` that a neighbour starts from; and the `pivots` it took."""
+
+    rows: Array
+    amplitudes: Array
+    directions: Array
+    basis: Array
+    pivots: int
+
+
+class _Memory:
+    """The latest solutions by sample, for any thread."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._solutions: OrderedDict[int, Solution] = OrderedDict()
+
+    def get(self, sample: int) -> Solution | None:
+        with self._lock:
+            return self._solutions.get(sample)
+
+    def keep(self, sample: int, solution: Solution) -> None:
+        with self._lock:
+            self._solutions[sample] = solution
+            if len(self._solutions) > _SAMPLES_KEPT:
+                self._solutions.popitem(last=False)
+
+
+@record("minimum-current")
+class MinimumCurrent:
+    """At each sample, the currents q of least Σ `weights`·|q| that explain the reduced data.
+
+    `reduction` (m, rank) takes white data to the m constraints. `lead` (3 or 1, m, n) is the field
+    in them of 1/`weights` (n,) A·m at the sources `used` (n,), along the MRI frame's axes or along
+    the normals. Its rows are orthogonal and equally long, so `lead`ᵀ · data points along the
+    weighted minimum-norm estimate.
+    """
+
+    problem: ImagingProblem
+    data: Evoked | Recording
+    reduction: Array
+    lead: Array
+    weights: Array
+    used: Array
+
+    @property
+    def signed(self) -> bool:
+        """Whether the values are along the normals, and negative for an inward current."""
+        return len(self.lead) == 1
+
+    def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        wanted, order = self._distinct(rows)
+        values = np.zeros((len(wanted), stop - start))
+        for sample, places, found, solution in self._among(wanted, start, stop):
+            values[places, sample] = solution.amplitudes[found]
+        return values[order]
+
+    def vectors(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        wanted, order = self._distinct(rows)
+        values = np.zeros((len(wanted), 3, stop - start))
+        for sample, places, found, solution in self._among(wanted, start, stop):
+            values[places, :, sample] = (solution.directions * solution.amplitudes[:, None])[found]
+        return values[order]
+
+    def solutions(self, start: int, stop: int) -> Iterator[Solution]:
+        """Each sample's few active sources. Recent samples are not solved again."""
+        step = max(_PIVOT_WORK_AT_ONCE // max(len(self.reduction), 30) ** 2, 2)
+        for first in range(start, stop, step):
+            if stop - start > step:
+                progress((first - start) / (stop - start))
+            last = min(first + step, stop)
+            known = [each for each in map(self._memory.get, range(first, last)) if each]
+            if len(known) == last - first:
+                yield from known
+                continue
+            reduced = white_data(self.problem, self.data, first, last).T @ self.reduction.T
+            if not np.isfinite(reduced).all():
+                raise InputError("The data hold values that are not numbers. Mark them as bad.")
+            for part in spread(partial(self._follow, first, reduced), last - first, least=8):
+                yield from part
+
+    @cached_property
+    def _memory(self) -> _Memory:
+        return _Memory()
+
+    def _distinct(self, rows: Array | None) -> tuple[Array, Array | slice]:
+        everything = np.arange(len(self.problem.sources))
+        if rows is None:
+            return everything, slice(None)
+        return np.unique(everything[rows], return_inverse=True)
+
+    def _among(
+        self, wanted: Array, start: int, stop: int
+    ) -> Iterator[tuple[int, Array, Array, Solution]]:
+        """For each sample: where in `wanted` its sources are, and which of them are there."""
+        place_of = np.full(len(self.problem.sources), -1)
+        place_of[wanted] = np.arange(len(wanted))
+        for sample, solution in enumerate(self.solutions(start, stop)):
+            places = place_of[solution.rows]
+            yield sample, places[places >= 0], places >= 0, solution
+
+    def _follow(self, first: int, reduced: Array, part: slice) -> list[Solution]:
+        """Solve `reduced[part]` (samples, m), each sample from the solution next to it."""
+        from workbench.core.inverse import minimum_current_kernels as kernels
+
+        lead = np.ascontiguousarray(self.lead)
+        size, count = lead.shape[1:]
+        costs, solutions = kernels.tie_breaking_costs(count), []
+        if self.signed:
+            columns, directions = lead[0], np.asarray(self.problem.sources.normals)[self.used].T
+        else:
+            columns, directions = np.empty((size, count)), np.empty((3, count))
+        for sample, data in enumerate(reduced[part], first + part.start):
+            if not (solution := self._memory.get(sample)):
+                near = self._memory.get(sample - 1) or self._memory.get(sample + 1)
+                basis = near.basis.copy() if near else count + np.arange(size)
+                if not self.signed:
+                    kernels.orient(lead, data, directions, columns)
+                values = np.empty(size)
+                outcome, pivots = kernels.solve(columns, costs, data, self.signed, basis, values)
+                if outcome != kernels.SOLVED:
+                    cause = "No currents" if outcome == kernels.INFEASIBLE else "No stable currents"
+                    raise InputError(
+                        f"{cause} at these {count} sources explain {size} components of the data "
+                        f"at sample {sample}. Use fewer singular values, or more sources."
+                    )
+                active = basis[values != 0]
+                amplitudes = values[values != 0] / self.weights[active]
+                solution = Solution(
+                    self.used[active], amplitudes, directions[:, active].T, basis, pivots
+                )
+                self._memory.keep(sample, solution)
+            solutions.append(solution)
+        return solutions
+
+
+def minimum_current(
+    problem: ImagingProblem,
+    data: Evoked | Recording,
+    singular_values: int = 30,
+    orientations: Orientations = "estimate",
+    snr: float = _USUAL_SNR,
+    exclude: float = CENTRAL_RADIUS,
+) -> MinimumCurrent:
+    """The estimate in A·m, solved when a sample is read (equations 4 to 6 of the paper).
+
+    Sources within `exclude` (m) of the conductor's centre stay at zero. A forward model of fixed
+    orientation always gives currents along the cortex's normals.
+    """
+    if singular_values < 1:
+        raise InputError("MCE needs at least 1 singular value; the usual number is 30.")
+    if snr != _USUAL_SNR:
+        warn("MCE is regularised by its number of singular values, so snr is not used.")
+    forward, lead = problem.forward, problem.lead()
+    normals = forward.normals if orientations == "cortex" or forward.fixed else None
+    weights = np.sqrt(np.einsum("nkr,nkr->n", lead, lead))
+    if forward.fixed:
+        weights = _among_neighbours(weights, forward.positions)
+    usable = weights > _SMALLEST_SINGULAR_VALUE * weights.max()
+    if not usable.any():
+        raise InputError("These channels see none of the sources. Check the forward model.")
+    if exclude and not forward.fixed:
+        centre = conductor_centre(lead[usable], forward.positions[usable])
+        if centre is not None:
+            usable &= np.linalg.norm(forward.positions - centre, axis=1) >= exclude
+    if not usable.any():
+        raise InputError(
+            f"All sources lie within {exclude * 1e3:g} mm of the head's centre, where MCE allows "
+            "no current. Use sources nearer to the skull."
+        )
+    if normals is not None and not forward.fixed:
+        lead = np.einsum("nk,nkr->nr", normals, lead)[:, None]
+    lead, weights = lead[usable], weights[usable]
+    kept = _strongest_patterns(lead.reshape(-1, problem.rank), singular_values)
+    reduced = (lead.reshape(-1, problem.rank) @ kept).reshape(*lead.shape[:2], -1)
+    reduced /= weights[:, None, None]
+    # Another basis for the same constraints, in which the programme is well scaled.
+    flat = reduced.reshape(-1, kept.shape[1])
+    balance = np.linalg.inv(np.linalg.qr(flat, mode="r")) * np.sqrt(len(flat) / kept.shape[1])
+    reduced = (flat @ balance).reshape(reduced.shape).transpose(1, 2, 0)
+    if normals is None:
+        reduced = np.tensordot(forward.head_to_mri.rotate(np.eye(3), "head").T, reduced, 1)
+    reduction, used = (kept @ balance).T, np.flatnonzero(usable)
+    return MinimumCurrent(problem, data, reduction, np.ascontiguousarray(reduced), weights, used)
+
+
+def conductor_centre(lead: Array, positions: Array) -> Array | None:
+    """Where the sources' most silent directions meet, (3,), if they do: a sphere's origin.
+
+    `lead` is (n, 3, channels) and `positions` (n, 3). A forward model does not hold its conductor.
+    """
+    if lead.shape[2] < 3:
+        return None
+    silent = np.linalg.eigh(lead @ lead.transpose(0, 2, 1))[1][:, :, 0]
+    across = np.eye(3) - silent[:, :, None] * silent[:, None]
+    pull = np.einsum("nij,nj->i", across, positions)
+    centre, _, rank, _ = np.linalg.lstsq(across.sum(axis=0), pull, rcond=1e-6)
+    return centre if rank == 3 else None
+
+
+def _among_neighbours(norms: Array, positions: Array) -> Array:
+    """Stands for the norm of three columns where there is one: neighbours point in other ways.
+
+    By its own norm, a nearly radial source would cost almost nothing.
+    """
+    near = scipy.spatial.KDTree(positions).query(positions, min(_NEIGHBOURS, len(norms)))[1]
+    return np.sqrt(3 * np.mean(norms[near.reshape(len(norms), -1)] ** 2, axis=1))
+
+
+def _strongest_patterns(fields: Array, count: int) -> Array:
+    """The first `count` singular vectors (rank, count) of `fields` (n, rank), if it has so many."""
+    squares, vectors = np.linalg.eigh(fields.T @ fields)
+    rank = int((squares > _SMALLEST_SINGULAR_VALUE**2 * squares[-1]).sum())
+    if rank < count:
+        warn(
+            f"These channels and sources have only {rank} independent field patterns, so MCE uses "
+            f"{rank} singular values, not {count}. Fewer would be less noisy."
+        )
+    return vectors[:, ::-1][:, : min(rank, count)]
