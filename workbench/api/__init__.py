@@ -69,14 +69,16 @@ from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipole_accuracy import bootstrap, phantom
 from workbench.steps.dipole_models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles import fit_dipole
+from workbench.steps.estimates import average_sources, contrast, morph, source_map, source_peaks
 from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.head import head_model
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
+from workbench.steps.regions import region, region_waveforms
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
-from workbench.steps.sources import forward, morph, sensitivity, source_space
+from workbench.steps.sources import forward, sensitivity, source_space
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
 from workbench.study.step import STEPS, Step, step
@@ -144,9 +146,11 @@ __all__ = [
     "annotate",
     "apply_model",
     "average",
+    "average_sources",
     "bootstrap",
     "collecting_warnings",
     "combine",
+    "contrast",
     "coregister",
     "dipole_model",
     "dipole_table",
@@ -174,6 +178,8 @@ __all__ = [
     "read",
     "rebuild_bads",
     "record",
+    "region",
+    "region_waveforms",
     "resample",
     "review_dipoles",
     "segment",
@@ -181,6 +187,8 @@ __all__ = [
     "sensitivity",
     "set_baseline",
     "set_projections",
+    "source_map",
+    "source_peaks",
     "source_space",
     "spectrum",
     "step",

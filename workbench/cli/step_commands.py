@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 from workbench.core.errors import FileError
 from workbench.core.record import RECORD_TAGS
@@ -24,11 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
             )
         else:
             parser.add_argument(parameter.flag, **options, **_shape(parameter))
-    writers = formats.WRITERS.get(step.returns, ())  # type: ignore[arg-type]
+    writers = formats.WRITERS.get(_kind(step), ())
     endings = ", ".join(ending or "none for a folder" for ending in writers)
     text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
+
+
+def _kind(step: Step[Any]) -> type:
+    """What the step returns; the first, if that depends on its input."""
+    return cast(type, (*get_args(step.returns), step.returns)[0])
 
 
 def _shape(parameter: Parameter) -> dict[str, Any]:
@@ -64,10 +69,10 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
     arguments = {name: value for name, value in vars(options).items() if name in step.parameters}
     output = options.output
     if output:  # Refuse before the work, not after it.
-        kind = cast(type, step.returns)
+        kind = _kind(step)
         formats.check_output(kind, output, options.overwrite)
-        if step.returns in RECORD_TAGS:
-            formats.writer_for(step.returns, output)
+        if kind in RECORD_TAGS:
+            formats.writer_for(kind, output)
         for name, value in arguments.items():
             parameter = step.parameters[name]
             for member in parameter.members(value):

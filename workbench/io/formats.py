@@ -16,11 +16,13 @@ from workbench.core.data import (
     Forward,
     Projections,
     Recording,
+    Regions,
     SourceEstimate,
     SourceMap,
     SourceSpace,
     Table,
     Transform,
+    Waveforms,
 )
 from workbench.core.errors import FileError, InputError
 from workbench.core.forward.head_model import HeadModel
@@ -29,12 +31,14 @@ from workbench.io import (
     dipole_models,
     dipoles,
     estimates,
+    estimates_images,
     events,
     fif,
     fif_outline,
     forward,
     freesurfer,
     head_models,
+    regions,
     source_maps,
     sources,
     volumes,
@@ -46,6 +50,7 @@ from workbench.io.files import MNE_LOCK, check_writable, dicom_files, is_dicom, 
 from workbench.io.folders import check_folder, writing_folder
 from workbench.io.recordings import read_recording, write_recording
 from workbench.io.tables import write_table
+from workbench.io.waveforms import write_waveforms
 
 Writer = Callable[[Any, Path], None]
 FOLDER = ""
@@ -60,10 +65,19 @@ def _write_coregistration(result: Coregistration, path: Path) -> None:
     fif.write_transform(result.head_to_mri, path)
 
 
-def _read_csv(path: Path) -> SourceMap | Dipoles:
+def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
+    if regions.is_region_table(path):
+        return regions.read_csv(path)
     return source_maps.read_csv(path) if source_maps.is_map_table(path) else dipoles.read_csv(path)
 
 
+_SOURCE_WRITERS: dict[str, Writer] = {
+    ".stc": estimates.write_stc,
+    ".gii": estimates_images.write_gifti,
+    ".nii": estimates_images.write_nifti,
+    ".nii.gz": estimates_images.write_nifti,
+    ".csv": source_maps.write_csv,
+}
 WRITERS: dict[type, dict[str, Writer]] = {
     Recording: {".fif": write_recording, ".fif.gz": write_recording},
     Averages: {".fif": fif.write_averages, ".fif.gz": fif.write_averages},
@@ -82,8 +96,14 @@ WRITERS: dict[type, dict[str, Writer]] = {
     HeadModel: {".head": head_models.write_head_model},
     SourceSpace: {".fif": sources.write_source_space, ".fif.gz": sources.write_source_space},
     Forward: {".fif": forward.write_forward, ".fif.gz": forward.write_forward},
-    SourceMap: {".csv": source_maps.write_csv, ".stc": estimates.write_stc},
-    SourceEstimate: {".stc": estimates.write_stc},
+    SourceMap: {".csv": source_maps.write_csv} | _SOURCE_WRITERS,
+    SourceEstimate: _SOURCE_WRITERS,
+    Regions: {
+        ".csv": regions.write_csv,
+        ".label": regions.write_label,
+        ".annot": regions.write_annot,
+    },
+    Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms},
     Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,
@@ -98,6 +118,8 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".head": head_models.read_head_model,
     ".csv": _read_csv,
     ".stc": estimates.read_stc,
+    ".label": regions.read_label,
+    ".annot": regions.read_annot,
 }
 _FIF_READERS: dict[int, Callable[[Path], Any]] = {
     fif_outline.EVOKED_BLOCK: fif.read_averages,
@@ -107,7 +129,12 @@ _FIF_READERS: dict[int, Callable[[Path], Any]] = {
     fif_outline.PROJECTION_BLOCK: fif.read_projections,
     sources.SOURCE_SPACE_BLOCK: sources.read_source_space,
 }
-_NAMES: dict[str, Callable[[Path], list[Path]]] = {".stc": estimates.stc_names}
+_NAMES: dict[str, Callable[[Path], list[Path]]] = {
+    ".stc": estimates.stc_names,
+    ".gii": estimates_images.gifti_names,
+    ".label": regions.label_names,
+    ".annot": regions.annot_names,
+}
 """The formats whose files say in their names which hemisphere they hold."""
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 
@@ -146,13 +173,15 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
     raise FileError(
         f"{path} is not a kind of file that can be read. Give FIF, a CTF .ds folder, 4D data with "
         "its config file, KIT (.sqd, .con), dipoles (.dip, .bdip, .csv), an MRI (NIfTI, MGZ, "
-        "DICOM), or a FreeSurfer subject or surface."
+        "DICOM), a source estimate (.stc), or a FreeSurfer subject, surface or label."
     )
 
 
 def _expected(path: Path) -> str:
     if path.name.lower().endswith(volumes.ENDINGS):
         return "an MRI volume"
+    if path.suffix.lower() in (".label", ".annot"):
+        return "FreeSurfer labels"
     return "an archive of DICOM files" if is_archive(path) else "MEG or MRI data"
 
 

@@ -1,11 +1,9 @@
-"""Source spaces, forward models, sensitivity maps and morphing."""
+"""Source spaces, forward models and sensitivity maps."""
 
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.anatomy.morph import morph_matrix, on_cortex_of
 from workbench.core.anatomy.source_space import MARGIN, cortical_space, volume_space
 from workbench.core.anatomy.template_cortex import MisfitError, with_template_cortex
 from workbench.core.data import (
@@ -56,12 +54,12 @@ def _sources_label(sources: SourceSpace) -> str:
     return f"{place}, {len(sources)} sources"
 
 
-def _tell_caveat(anatomy: Anatomy) -> None:
+def tell_caveat(anatomy: Anatomy) -> None:
     if anatomy.caveat:
         warn(anatomy.caveat)
 
 
-def _with_cortex(anatomy: Anatomy) -> Anatomy:
+def with_cortex(anatomy: Anatomy) -> Anatomy:
     return anatomy if anatomy.cortex else with_template_cortex(anatomy, template())
 
 
@@ -85,13 +83,13 @@ def source_space(
     if kind != "volume":
         try:
             with stage(0, 0.5):
-                subject = _with_cortex(subject)
+                subject = with_cortex(subject)
         except MisfitError as error:
             if kind == "cortex":
                 raise InputError(f"{error} Check the surface, or use the kind volume.") from None
             warn(f"{error} A lattice is used.")
             kind = "volume"
-    _tell_caveat(subject)
+    tell_caveat(subject)
     with stage(0.5, 1):
         if kind == "volume":
             return volume_space(subject, spacing / 1e3, margin / 1e3)
@@ -141,7 +139,7 @@ def forward(
         with stage(0.4, 0.6):
             subject = source_space.function(subject, kind, spacing, margin)
     else:
-        _tell_caveat(anatomy)
+        tell_caveat(anatomy)
     with stage(0.6, 1):
         return forward_model(sensors, subject, model, head_to_mri, margin / 1e3)
 
@@ -204,50 +202,6 @@ def sensitivity(
             f"The forward model has no good {kind} channel of this measurement. "
             "Choose another type of sensor, or the measurement that it was made for."
         )
-    _tell_caveat(forward.sources.anatomy)
+    tell_caveat(forward.sources.anatomy)
     columns = np.flatnonzero(kinds == kind)
     return sensitivity_map(forward, columns, measure, projections, own.title(kind).lower())
-
-
-@step(
-    "Morph",
-    menu="Anatomy",
-    label=lambda result: f"{result.title}, on {result.sources.anatomy.name}",
-)
-def morph(
-    source_map: SourceMap,
-    to: Annotated[Anatomy | None, Param("The subject to morph to.", blank="the template")] = None,
-    subject: Annotated[
-        Anatomy | None,
-        Param("The map's own subject, which a map from a file needs.", blank="the map's"),
-    ] = None,
-    spacing: Annotated[
-        float | None,
-        Param("Of the result's sources.", "mm", minimum=2, maximum=50, blank="every vertex"),
-    ] = None,
-    smooth: Annotated[
-        int,
-        Param("First average each vertex with its neighbours this often.", minimum=0, maximum=50),
-    ] = 0,
-) -> SourceMap:
-    """Carry a cortical map to another subject, by FreeSurfer's registration spheres."""
-    origin = source_map.sources
-    if not origin.vertices:
-        raise InputError("Only a map on a cortex can be morphed, and this is on a lattice.")
-    if subject:
-        with stage(0, 0.2):
-            origin = on_cortex_of(origin, _with_cortex(subject))
-    elif not origin.anatomy.cortex or origin.anatomy.cortex[0].sphere is None:
-        raise InputError(
-            "The map has no registration spheres. Give subject: the FreeSurfer subject that it "
-            "was made for, with its surf/?h.sphere.reg."
-        )
-    with stage(0.2, 0.5):
-        target = cortical_space(_with_cortex(to or template()), spacing and spacing / 1e3)
-    _tell_caveat(origin.anatomy)
-    _tell_caveat(target.anatomy)
-    with stage(0.5, 1):
-        values = morph_matrix(origin, target, smooth) @ source_map.values
-    caveats = dict.fromkeys(each.anatomy.caveat for each in (target, origin))
-    anatomy = replace(target.anatomy, caveat=" ".join(caveats).strip())
-    return replace(source_map, sources=replace(target, anatomy=anatomy), values=values)
