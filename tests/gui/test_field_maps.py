@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QToolBar
 from tests.support import oracle, simulate
 from tests.support.window import where
 from workbench import api
-from workbench.gui.panels.field_maps import movie
+from workbench.gui.views import movie
 
 
 def _tinted(pixels, colour):

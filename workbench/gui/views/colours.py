@@ -37,7 +37,8 @@ _VIRIDIS = [
 _MOST_CONTOURS = 10
 
 
-def _mapped(names: list[str], shares: Array) -> Array:
+def mapped(names: list[str], shares: Array) -> Array:
+    """RGBA bytes (..., 4) for `shares` from 0 to 1, between the evenly spaced colours `names`."""
     anchors, stops = (
         np.array([QColor(name).toTuple() for name in names]),
         np.linspace(0, 1, len(names)),
@@ -48,12 +49,12 @@ def _mapped(names: list[str], shares: Array) -> Array:
 
 def diverging(values: Array) -> Array:
     """RGBA bytes (..., 4) for `values` from -1 to 1."""
-    return _mapped(_BLUE_RED, (values + 1) / 2)
+    return mapped(_BLUE_RED, (values + 1) / 2)
 
 
 def sequential(values: Array) -> Array:
     """RGBA bytes (..., 4) for `values` from 0 to 1."""
-    return _mapped(_VIRIDIS, values)
+    return mapped(_VIRIDIS, values)
 
 
 def picture(rgba: Array) -> QImage:

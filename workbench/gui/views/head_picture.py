@@ -19,6 +19,7 @@ OUTLINES = {
     "white": "#c8a2ff",
 }
 _DOWN_TO_THE_CHIN = 0.215
+_ANY_HEAD = np.array([[-0.1, -0.12, -0.09], [0.1, 0.11, 0.13]])
 
 
 class Marker(NamedTuple):
@@ -53,6 +54,8 @@ class HeadPicture:
         surfaces = [*anatomy.surfaces.values(), *(side.white for side in anatomy.cortex)]
         if anatomy.t1 and "scalp" not in anatomy.surfaces:
             return anatomy.t1.bounds
+        if not surfaces:  # A forward model from a file brings no anatomy.
+            return _ANY_HEAD
         xyz = np.vstack([each.xyz for each in surfaces])
         low, high = xyz.min(axis=0) - 0.012, xyz.max(axis=0) + 0.012
         low[2] = max(low[2], high[2] - _DOWN_TO_THE_CHIN)

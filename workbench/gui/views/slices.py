@@ -10,11 +10,13 @@ from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font
 from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker, grey
+from workbench.gui.views.slice_activity import SliceActivity, rows_at
 
 # For each axis that is cut: the title, and the axes that run right and up on the screen.
 PLANES = {0: ("Sagittal", 1, 2), 1: ("Coronal", 0, 2), 2: ("Axial", 0, 1)}
 _SIDES = ("LR", "PA", "IS")
 _PIXELS = 280
+_ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH = 0.004, 0.006
 _PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
 
@@ -33,11 +35,17 @@ class SliceView(Canvas):
         self.level, self.contrast_window = 0.5, 1.0
         self._zoom, self._focus = 1.0, np.zeros(2)
         self._cut: tuple[object, QImage, dict[str, Array]] | None = None
+        self.activity: SliceActivity | None = None
+        self._rows: tuple[object, Array] | None = None
         self._dragged_from: QPointF | None = None
         self.setMinimumSize(130, 130)
 
     def show_head(self, head: HeadPicture, point: Array) -> None:
         self.head, self.point = head, point
+        self.update()
+
+    def show_activity(self, activity: SliceActivity | None) -> None:
+        self.activity = activity
         self.update()
 
     @property
@@ -88,6 +96,19 @@ class SliceView(Canvas):
             rgba[shown] = (0.35 * rgba[shown] + 0.65 * sequential(values[shown])).round()
         return picture(rgba)
 
+    def _draw_activity(self, painter: QPainter, head: HeadPicture, activity: SliceActivity) -> None:
+        """Only the colours are looked up anew while the slice stays where it is."""
+        corners = self.positions(np.array([[0, 0], [self.width(), self.height()]])).tolist()
+        state = activity.sources, corners, self.size()
+        if not self._rows or self._rows[0] != state:
+            self._rows = state, rows_at(activity.sources, self._grid(), self.axis)
+        colours = activity.colours.copy()
+        clear = colours[:-1, 3] == 0
+        colours[:-1, 3] = np.where(clear, 0, _ACTIVITY_ALPHA)
+        if not head.anatomy.t1:  # The silent sources give the brain its shape.
+            colours[:-1][clear] = _SILENT
+        painter.drawImage(QRectF(self.rect()), picture(colours.take(self._rows[1], axis=0)))
+
     def draw(self, painter: QPainter, vector: bool) -> None:
         if not (head := self.head):
             return
@@ -110,6 +131,8 @@ class SliceView(Canvas):
             QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
         )
         painter.drawImage(QRectF(self.rect()), self._cut[1])
+        if self.activity:
+            self._draw_activity(painter, head, self.activity)
         for name, segments in self._cut[2].items():
             ends = self.pixels(segments)
             painter.strokePath(

@@ -15,8 +15,9 @@ from workbench.core.forward.helmet_map import HelmetMap
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
-from workbench.gui.panels.field_maps import movie
 from workbench.gui.panels.field_maps.head import HeadUnderHelmet
+from workbench.gui.panels.field_maps.movie import write_movie
+from workbench.gui.views import movie
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.flat_map import FlatMap
 from workbench.gui.views.helmet import HelmetView
@@ -234,7 +235,7 @@ class FieldMapsPanel(EvokedPanel):
         if series and path:
             desk.command(
                 f"Save {path.name}",
-                lambda _: movie.write_movie(series, samples, path),
+                lambda _: write_movie(series, samples, path),
                 lambda _: desk.message.emit("info", f"Wrote {path}"),
             )
 
