@@ -74,6 +74,7 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.head import head_model
+from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
 from workbench.steps.regions import region, region_waveforms
 from workbench.steps.review import dipole_table, review_dipoles
@@ -174,6 +175,7 @@ __all__ = [
     "noise_covariance",
     "phantom",
     "progress",
+    "project_to_surface",
     "propose_model",
     "read",
     "rebuild_bads",

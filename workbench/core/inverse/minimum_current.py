@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy
 
 from workbench.core.data import Array, Evoked, Recording
 from workbench.core.errors import InputError
@@ -23,7 +22,8 @@ CENTRAL_RADIUS = 0.03
 _USUAL_SNR = 3
 # Lead fields are single precision.
 _SMALLEST_SINGULAR_VALUE = 1e-6
-_NEIGHBOURS = 16
+# Of the median. A nearly radial source would otherwise carry a huge current at no cost.
+_LEAST_WEIGHT = 0.1
 _PIVOT_WORK_AT_ONCE = 128 * 30**2
 _SAMPLES_KEPT = 20_000
 
@@ -184,9 +184,7 @@ def minimum_current(
         warn("MCE is regularised by its number of singular values, so snr is not used.")
     forward, lead = problem.forward, problem.lead()
     normals = forward.normals if orientations == "cortex" or forward.fixed else None
-    weights = np.sqrt(np.einsum("nkr,nkr->n", lead, lead))
-    if forward.fixed:
-        weights = _among_neighbours(weights, forward.positions)
+    weights = _norms(lead)
     usable = weights > _SMALLEST_SINGULAR_VALUE * weights.max()
     if not usable.any():
         raise InputError("These channels see none of the sources. Check the forward model.")
@@ -202,6 +200,9 @@ def minimum_current(
     if normals is not None and not forward.fixed:
         lead = np.einsum("nk,nkr->nr", normals, lead)[:, None]
     lead, weights = lead[usable], weights[usable]
+    if normals is not None:
+        weights = _norms(lead)
+        weights = np.maximum(weights, _LEAST_WEIGHT * np.median(weights))
     kept = _strongest_patterns(lead.reshape(-1, problem.rank), singular_values)
     reduced = (lead.reshape(-1, problem.rank) @ kept).reshape(*lead.shape[:2], -1)
     reduced /= weights[:, None, None]
@@ -229,13 +230,8 @@ def conductor_centre(lead: Array, positions: Array) -> Array | None:
     return centre if rank == 3 else None
 
 
-def _among_neighbours(norms: Array, positions: Array) -> Array:
-    """Stands for the norm of three columns where there is one: neighbours point in other ways.
-
-    By its own norm, a nearly radial source would cost almost nothing.
-    """
-    near = scipy.spatial.KDTree(positions).query(positions, min(_NEIGHBOURS, len(norms)))[1]
-    return np.sqrt(3 * np.mean(norms[near.reshape(len(norms), -1)] ** 2, axis=1))
+def _norms(lead: Array) -> Array:
+    return np.sqrt(np.einsum("nkr,nkr->n", lead, lead))
 
 
 def _strongest_patterns(fields: Array, count: int) -> Array:

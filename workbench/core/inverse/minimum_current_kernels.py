@@ -22,7 +22,8 @@ _SMALLEST_GAIN = 1e-12
 _NEGLIGIBLE = 1e-9
 # Fixed, irregular changes. That of the costs settles ties the same way from any start; that of the
 # data keeps every step longer than zero, so that the method cannot cycle.
-_COST_JITTER, _DATA_JITTER = 1e-7, 1e-12
+_COST_JITTER, _DATA_JITTER = 1e-7, 1e-11
+_ROUNDS_A_JITTER = 40
 
 
 @inlined
@@ -229,8 +230,6 @@ def solve(
     if scale == 0:
         return SOLVED, 0
     shaken, prices, duals = np.empty(size), np.empty(size), np.empty(size)
-    for row in range(size):
-        shaken[row] = data[row] / scale + _DATA_JITTER * (0.5 + _irregular(row))
     width = min(max(_WORKING_SET, 2 * size), count + size)
     inverse, worths = np.empty((size, size)), np.empty(count + size)
     chosen, picked, table = (
@@ -239,7 +238,12 @@ def solve(
         np.empty((size, width)),
     )
     penalty, pivots = _FIRST_PENALTY, 0
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
+        # By chance a current may still be lost in rounding. Another jitter ends that cycle.
+        draw = done // _ROUNDS_A_JITTER
+        for row in range(size):
+            jitter = _DATA_JITTER * (1 + draw) * (0.5 + _irregular(draw * size + row))
+            shaken[row] = data[row] / scale + jitter
         _invert(columns, basis, inverse)
         _multiply(inverse, shaken, values)
         for row in range(size):
