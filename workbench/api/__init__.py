@@ -52,6 +52,8 @@ from workbench.core.forward.conductor import LeadField
 from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sphere import Sphere
+from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_problem
+from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
 from workbench.io import formats as _formats
 from workbench.report.summary import facts as _facts
 from workbench.steps.adjustments import (
@@ -74,9 +76,11 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.head import head_model
+from workbench.steps.imaging import image, import_prior
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
 from workbench.steps.regions import region, region_waveforms
+from workbench.steps.resolution import corrected_threshold, resolution
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, sensitivity, source_space
@@ -118,9 +122,11 @@ __all__ = [
     "FileError",
     "Forward",
     "HeadModel",
+    "ImagingProblem",
     "InputError",
     "Item",
     "LeadField",
+    "LinearOperator",
     "Param",
     "Points",
     "Projection",
@@ -153,6 +159,7 @@ __all__ = [
     "combine",
     "contrast",
     "coregister",
+    "corrected_threshold",
     "dipole_model",
     "dipole_table",
     "edit_events",
@@ -163,8 +170,12 @@ __all__ = [
     "fit_dipole",
     "forward",
     "head_model",
+    "image",
+    "imaging_problem",
     "import_events",
+    "import_prior",
     "info",
+    "linear_operator",
     "list_annotations",
     "list_rejections",
     "mark_bad",
@@ -183,6 +194,7 @@ __all__ = [
     "region",
     "region_waveforms",
     "resample",
+    "resolution",
     "review_dipoles",
     "segment",
     "select",

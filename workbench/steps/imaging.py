@@ -1,0 +1,262 @@
+"""Distributed source estimates, and the priors that guide them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+
+from workbench.core.data import (
+    Anatomy,
+    Averages,
+    Forward,
+    Recording,
+    SourceMap,
+    SourceSpace,
+    Volume,
+)
+from workbench.core.data.estimate import CURRENT, Activity, SourceEstimate
+from workbench.core.data.kinds import MEG
+from workbench.core.data.regions import Regions
+from workbench.core.data.selection import select
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, warn
+from workbench.core.inverse.imaging_problem import imaging_problem, sample_count
+from workbench.core.inverse.minimum_current import minimum_current
+from workbench.core.inverse.minimum_norm import Decomposition, LinearActivity
+from workbench.core.inverse.priors_spatial import marked_sources, prior_weights
+from workbench.core.inverse.regularisation import tuning_curve, tuning_samples
+from workbench.io.files import reading
+from workbench.io.volumes import read_volume
+from workbench.steps.common import (
+    FROM_TO,
+    BadChannels,
+    Baseline,
+    ConditionName,
+    Noise,
+    Selection,
+    Span,
+    noise_of,
+    split_names,
+)
+from workbench.steps.imaging_data import check_imaged, imaged_data
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+TITLES = {"mne": "MNE", "dspm": "dSPM", "sloreta": "sLORETA", "loreta": "LORETA", "mce": "MCE"}
+_DEPTH, _SINGULAR_VALUES = 0.8, 30
+
+Method = Annotated[
+    Literal["mne", "dspm", "sloreta", "loreta", "mce"],
+    Param(
+        "Minimum norm; the same in units of its noise (dspm) or standardised (sloreta); the "
+        "smoothest currents (loreta); or the sparsest (mce)."
+    ),
+]
+Snr = Annotated[
+    float,
+    Param(
+        "The amplitude signal-to-noise ratio. Lower is smoother. Not for mce.",
+        "",
+        "SNR",
+        0.01,
+        10_000,
+    ),
+]
+Depth = Annotated[
+    float, Param("The exponent that favours deep sources; 0 is none.", minimum=0, maximum=2)
+]
+Loose = Annotated[
+    float | None,
+    Param(
+        "The variance along the cortex, relative to that across it: 0 fixes the orientations and "
+        "1 frees them. By default 0.2, or free on a lattice.",
+        minimum=0,
+        maximum=1,
+        blank="auto",
+    ),
+]
+Regularisation = Annotated[
+    Literal["snr", "l-curve", "cross-validation"],
+    Param("Use the SNR as given, or let the data choose it."),
+]
+Prior = Annotated[
+    SourceMap | Regions | None, Param("Where activity is expected: an fMRI prior, or regions.")
+]
+PriorWeight = Annotated[
+    float,
+    Param(
+        "The variance inside the prior; outside it is 1 minus this.",
+        minimum=0.5,
+        maximum=1,
+        advanced=True,
+    ),
+]
+Trial = Annotated[
+    int | None,
+    Param("One trial of the average, counted from 1.", minimum=1, blank="average", advanced=True),
+]
+ImagedSpan = Annotated[
+    Span | None,
+    Param("Keep only this. A recording begins at 0.", "ms", parts=FROM_TO, blank="all"),
+]
+SingularValues = Annotated[
+    int, Param("For mce: how many field patterns are fitted.", minimum=1, advanced=True)
+]
+Orientations = Annotated[
+    Literal["estimate", "cortex"],
+    Param("For mce: those of the minimum-norm estimate, or the cortex's normals.", advanced=True),
+]
+
+
+@step("Source image", menu="Sources", label=lambda result: result.title)
+def image(
+    data: Averages | Recording,
+    forward: Forward,
+    condition: ConditionName = None,
+    method: Method = "dspm",
+    noise: Noise = "fixed",
+    baseline: Baseline = None,
+    channels: Selection = (),
+    bad: BadChannels = (),
+    snr: Snr = 3,
+    depth: Depth = _DEPTH,
+    loose: Loose = None,
+    regularisation: Regularisation = "snr",
+    prior: Prior = None,
+    prior_weight: PriorWeight = 0.9,
+    span: ImagedSpan = None,
+    trial: Trial = None,
+    singular_values: SingularValues = _SINGULAR_VALUES,
+    orientations: Orientations = "estimate",
+) -> SourceEstimate:
+    """Estimate the current at every source of a forward model, over time.
+
+    The values are computed when they are asked for, so a whole recording can be imaged.
+    """
+    if method == "mce":
+        if prior or regularisation != "snr":
+            raise InputError(
+                "mce takes no prior, and singular_values regularises it. Leave prior and "
+                "regularisation out, or choose another method."
+            )
+        if depth != _DEPTH or loose not in (None, 0.2):
+            warn("mce has its own depth weights and orientations, so depth and loose are not used.")
+    elif (singular_values, orientations) != (_SINGULAR_VALUES, "estimate"):
+        warn(f"singular_values and orientations are for mce, and not used by {method}.")
+    imaged = imaged_data(data, condition, trial, span, baseline, bad)
+    samples, judged = imaged.data, imaged.judged
+    rows = np.intersect1d(
+        select(judged.sensors, split_names(channels)), judged.sensors.of_kind(*MEG)
+    )
+    if not len(rows):
+        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    covariance = noise_of(noise, judged)
+    problem = imaging_problem(judged.sensors, rows, forward, covariance, judged.trials)
+    check_imaged(imaged, problem.rows)
+    noise_name = noise if isinstance(noise, str) else "covariance"
+    notes = [f"{len(problem.rows)} channels, rank {problem.rank}", f"Noise: {noise_name}"]
+    activity: Activity
+    curve = None
+    if method == "mce":
+        sparse = minimum_current(problem, samples, singular_values, orientations, snr)
+        activity, signed = sparse, sparse.signed
+        notes += [
+            f"{len(sparse.reduction)} singular values",
+            f"Orientations from the {'cortex' if signed else 'estimate'}",
+        ]
+    else:
+        weights = prior_weights(prior, forward.sources, prior_weight) if prior else None
+        with stage(0, 0.6):
+            decomposition = Decomposition(problem, method, depth, loose, weights)
+        if regularisation != "snr":
+            with stage(0.6, 0.7):
+                white = tuning_samples(problem, samples)
+            curve = tuning_curve(decomposition, white, regularisation, snr)
+            snr = float(curve.snrs[curve.chosen])
+        with stage(0.7, 1):
+            operator = decomposition.operator(snr)
+        activity = LinearActivity(
+            operator, samples, covariance.matrix.ndim == 2, covariance.samples
+        )
+        signed = operator.fixed
+        notes += [
+            f"SNR {snr:.3g}" + (f" ({regularisation})" if curve else ""),
+            f"Depth {depth:g}",
+            {0: "Fixed orientations", 1: "Free orientations"}.get(operator.loose)
+            or f"Loose {operator.loose:g}",
+        ]
+        if prior:
+            notes.append(f"Prior weighted {prior_weight:g} against {1 - prior_weight:g}")
+    if caveat := forward.sources.anatomy.caveat:
+        warn(caveat)
+    return SourceEstimate(
+        forward.sources,
+        activity,
+        samples.sfreq,
+        imaged.start,
+        sample_count(samples),
+        TITLES[method],
+        imaged.name,
+        unit="" if method in ("dspm", "sloreta") else CURRENT,
+        signed=signed,
+        continuous=isinstance(samples, Recording),
+        curve=curve,
+        notes=tuple(notes),
+    )
+
+
+@step("Import fMRI prior", menu="Sources", label=lambda result: result.title)
+def import_prior(
+    sources: Annotated[Forward | SourceSpace, Param("The sources that the prior is for.")],
+    volume: Annotated[Path, Param("A statistical map or a volume of labels: NIfTI or MGZ.")],
+    threshold: Annotated[
+        float, Param("Voxels above this are active; if it is negative, those below it.")
+    ] = 0,
+    labels: Annotated[
+        Sequence[int], Param("Voxels with these numbers are active instead.", blank="none")
+    ] = (),
+    frame: Annotated[
+        Literal["scanner", "mni"],
+        Param("The volume is registered to the subject's T1 (scanner), or to MNI152."),
+    ] = "scanner",
+    subject: Annotated[
+        Anatomy | None,
+        Param("The subject, which sources from a file need.", blank="the sources'"),
+    ] = None,
+) -> SourceMap:
+    """Mark the sources that lie in the active voxels of an fMRI map: 1 there, 0 elsewhere."""
+    if labels and threshold:
+        raise InputError("Give a threshold or labels, not both.")
+    space = sources.sources if isinstance(sources, Forward) else sources
+    anatomy = subject or space.anatomy
+    to_volume = anatomy.to_scanner if frame == "scanner" else anatomy.to_mni
+    if to_volume is None:
+        raise InputError(
+            f"Nothing says where {anatomy.name} lies in the {frame} frame. "
+            "Give subject: the FreeSurfer subject or the segmented MRI of these sources."
+        )
+    with reading(volume, "an fMRI map"):
+        voxels = read_volume(volume)
+    values = voxels.data
+    if labels:
+        active = np.isin(np.rint(values), labels)
+    else:
+        active = values < threshold if threshold < 0 else values > threshold
+    if not active.any():
+        raise InputError(
+            f"No voxel of {volume.name} is active: its values run from {values.min():g} to "
+            f"{values.max():g}. Choose another threshold, or other labels."
+        )
+    mask = Volume(active.astype(np.uint8), to_volume.inverse().matrix @ voxels.affine)
+    marked = marked_sources(space, mask)
+    if not marked.any():
+        raise InputError(
+            f"No source lies in the active voxels of {volume.name}. Check that it is registered "
+            f"to the {frame} frame of {anatomy.name}."
+        )
+    if marked.mean() > 0.5:
+        warn(f"The prior holds {marked.mean():.0%} of the sources. Raise the threshold.")
+    if anatomy.caveat:
+        warn(anatomy.caveat)
+    return SourceMap(space, marked.astype(float), f"Prior from {volume.name}")

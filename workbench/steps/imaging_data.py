@@ -1,0 +1,129 @@
+"""The samples that are imaged: an average, one of its trials, or a span of a recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.core.data import Array, Averages, Evoked, Recording, record
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
+from workbench.core.inverse.fit_checks import broken_channels
+from workbench.core.signal.excerpts import Excerpts
+from workbench.steps.common import Span, prepared, seconds, split_names
+
+_QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000
+
+
+@record("span-source")
+class SpanSource:
+    """The processed samples of `recording` from `first` on, less `offsets` (channels, 1)."""
+
+    recording: Recording
+    first: int
+    offsets: Array
+
+    def read(self, start: int, stop: int, channels: Array) -> Array:
+        samples = self.recording.read(self.first + start, self.first + stop, channels)
+        return samples - self.offsets[channels]
+
+
+class Imaged(NamedTuple):
+    """`data` begin at `start` (s). The noise and the channels' health are judged by `judged`."""
+
+    data: Evoked | Recording
+    start: float
+    name: str
+    judged: Evoked
+
+
+def imaged_data(
+    data: Averages | Recording,
+    condition: str | None,
+    trial: int | None,
+    span: Span | None,
+    baseline: Span | None,
+    bad: Sequence[str],
+) -> Imaged:
+    """Takes the arguments of `image`, in its units."""
+    if span and span[1] < span[0]:
+        raise InputError(f"The span ends ({span[1]:g} ms) before it begins ({span[0]:g} ms).")
+    if isinstance(data, Recording):
+        if condition or trial is not None:
+            raise InputError(
+                "A recording has no conditions or trials. Leave them out, or average it."
+            )
+        marked = replace(data, sensors=data.sensors.with_bads(split_names(bad)))
+        return _recording_span(marked, span, baseline)
+    if trial is not None:
+        data, condition = Averages((_one_trial(data.condition(condition), trial),)), None
+    whole = cut = prepared(data, condition, baseline, bad)
+    if span:
+        first, last = map(whole.sample_at, seconds(span))
+        part = whole.data[:, first : last + 1]
+        cut = replace(whole, data=part, start=float(whole.times[first]))
+    # The estimate keeps only what it reads.
+    cut = replace(cut, standard_error=None, plus_minus=None, epochs=None)
+    return Imaged(cut, cut.start, cut.name, whole)
+
+
+def check_imaged(imaged: Imaged, rows: Array) -> None:
+    """Refuse or warn about what would mislead an estimate from the channels `rows`."""
+    judged = imaged.judged
+    if len(lost := rows[~np.isfinite(judged.data[rows]).all(axis=1)]):
+        names = listing(judged.sensors.names_of(lost))
+        raise InputError(f"The data of {names} are not all numbers. Mark those channels bad.")
+    for row, reason in broken_channels(judged).items():
+        if row in rows:
+            warn(
+                f"{judged.sensors.names[row]} looks broken ({reason}) but is not marked bad, "
+                "and may rule the estimate. Mark it bad."
+            )
+    if judged.baseline is None and _has_offsets(judged.data[rows][:, judged.times < 0]):
+        warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
+
+
+def _has_offsets(quiet: Array) -> bool:
+    if quiet.shape[1] < 10 or not len(quiet):
+        return False
+    return bool((np.abs(quiet.mean(axis=1)) > quiet.std(axis=1)).mean() > 0.5)
+
+
+def _one_trial(evoked: Evoked, number: int) -> Evoked:
+    epochs = evoked.epochs
+    if epochs is None:
+        raise InputError("This average does not know its trials. Average the recording here first.")
+    if not 1 <= number <= len(epochs):
+        raise InputError(f"There is no trial {number}: the average has trials 1 to {len(epochs)}.")
+    if not epochs.inside[number - 1]:
+        raise InputError(f"Trial {number} reaches beyond the recording. Choose another.")
+    if causes := epochs.rejected.get(str(number - 1)):
+        warn(f"Trial {number} was rejected from the average ({listing(causes)}).")
+    recording, samples = epochs.recording, epochs.read(np.array([number - 1]))[0]
+    name = f"{evoked.name}, trial {number}"
+    one = Evoked(name, recording.sensors, samples, recording.sfreq, epochs.start, 1)
+    sensors = replace(recording.sensors, projections=evoked.sensors.projections)
+    one = one.with_sensors(sensors.with_bads(evoked.sensors.bads))
+    return one.with_baseline(evoked.baseline) if evoked.baseline else one
+
+
+def _recording_span(recording: Recording, span: Span | None, baseline: Span | None) -> Imaged:
+    excerpts, sfreq, final = Excerpts(recording), recording.sfreq, recording.n_samples - 1
+    first, last = map(excerpts.sample_at, seconds(span)) if span else (0, final)
+    length = min(round(_QUIET_SECONDS * sfreq), _QUIET_SAMPLES, final)
+    begin = max(first - length, 0)
+    quiet = seconds(baseline) if baseline else (begin / sfreq, (begin + length) / sfreq)
+    judged, offsets = excerpts.quiet(quiet)
+    if baseline is None:
+        if _has_offsets(judged.data[judged.sensors.of_kind(*MEG)]):
+            warn(
+                f"Most channels have an offset, so their means from {quiet[0] * 1e3:.0f} to "
+                f"{quiet[1] * 1e3:.0f} ms were removed. Give a baseline or a high-pass filter."
+            )
+        else:
+            offsets = np.zeros_like(offsets)
+    source = SpanSource(recording, first, offsets)
+    cut = Recording(excerpts.sensors, sfreq, last - first + 1, source)
+    return Imaged(cut, first / sfreq, "", judged)

@@ -1,0 +1,92 @@
+"""What a linear estimate can resolve, and what noise alone would give."""
+
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.data import SourceMap, SourceSpace, Table
+from workbench.core.data.estimate import SourceEstimate
+from workbench.core.errors import InputError
+from workbench.core.inverse import significance
+from workbench.core.inverse.minimum_norm import LinearActivity
+from workbench.core.inverse.resolution import Kind, resolution_values
+from workbench.steps.common import FROM_TO, Span, seconds
+from workbench.steps.head import Point
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+_FARTHEST = 0.02
+
+
+@step("Resolution map", menu="Sources", label=lambda result: result.title)
+def resolution(
+    estimate: SourceEstimate,
+    source: Annotated[
+        int | None, Param("The source's row, counted from 0.", minimum=0, blank="by point")
+    ] = None,
+    point: Annotated[
+        Point | None,
+        Param("Take the nearest source; MRI frame.", "mm", parts=("x", "y", "z"), blank="by row"),
+    ] = None,
+    kind: Annotated[
+        Kind,
+        Param(
+            "point-spread is the image of a current at that source; cross-talk is how much a "
+            "current anywhere leaks into that source's waveform."
+        ),
+    ] = "point-spread",
+) -> SourceMap:
+    """Map what a linear estimate can resolve at one source, in percent of the map's peak."""
+    if not isinstance(estimate.activity, LinearActivity):
+        raise InputError(
+            f"{estimate.title} has no {kind} map: that needs an MNE, dSPM, sLORETA or LORETA "
+            "estimate as image made it, in a study or a script."
+        )
+    sources = estimate.sources
+    row = _chosen_row(sources, source, point)
+    values = resolution_values(estimate.activity.operator, row, kind)
+    if not values.any():
+        raise InputError(f"No sensor sees source {row}. Choose another.")
+    x, y, z = np.rint(sources.positions[row] * 1e3).astype(int)
+    title = f"{estimate.method} {kind} at ({x}, {y}, {z}) mm"
+    return SourceMap(sources, 100 * values / values.max(), title, "%")
+
+
+def _chosen_row(sources: SourceSpace, source: int | None, point: Point | None) -> int:
+    if (source is None) == (point is None):
+        raise InputError("Give either source or point.")
+    if source is not None:
+        if source >= len(sources):
+            raise InputError(f"There is no source {source}: they are 0 to {len(sources) - 1}.")
+        return source
+    distances = np.linalg.norm(sources.positions - np.array(point) / 1e3, axis=1)
+    if distances.min() > max(_FARTHEST, sources.spacing):
+        raise InputError(
+            f"The nearest source is {distances.min() * 1e3:.0f} mm from that point. "
+            "Give it in mm, in the MRI frame."
+        )
+    return int(distances.argmin())
+
+
+@step(
+    "Corrected threshold",
+    menu="Sources",
+    label=lambda result: f"Threshold at p = {result.column('p')[0]:g}",
+)
+def corrected_threshold(
+    estimate: SourceEstimate,
+    p: Annotated[
+        float, Param("The chance that noise passes it anywhere.", label="p", minimum=0, maximum=1)
+    ] = 0.05,
+    span: Annotated[
+        Span | None, Param("The time that is searched.", "ms", parts=FROM_TO, blank="all")
+    ] = None,
+) -> Table:
+    """Find the threshold of a linear estimate, corrected for all its sources and samples."""
+    searched = seconds(span) if span else None
+    threshold = significance.corrected_threshold(estimate, p, searched) * estimate.factor
+    count = significance.samples_tested(estimate, searched)
+    return Table(
+        ("estimate", "p", "sources", "samples", "threshold", "unit"),
+        ((estimate.title, p, len(estimate.sources), count, threshold, estimate.shown_unit),),
+    )
