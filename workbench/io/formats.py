@@ -96,7 +96,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     HeadModel: {".head": head_models.write_head_model},
     SourceSpace: {".fif": sources.write_source_space, ".fif.gz": sources.write_source_space},
     Forward: {".fif": forward.write_forward, ".fif.gz": forward.write_forward},
-    SourceMap: {".csv": source_maps.write_csv} | _SOURCE_WRITERS,
+    SourceMap: {".csv": source_maps.write_csv, **_SOURCE_WRITERS},
     SourceEstimate: _SOURCE_WRITERS,
     Regions: {
         ".csv": regions.write_csv,
