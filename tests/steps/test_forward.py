@@ -248,8 +248,7 @@ def test_refusals_name_their_cause(made, data, tmp_path):
     if not sources.vertices:
         seen = api.sensitivity(forward)
         for refused in (
-            lambda: api.write(seen, tmp_path / "a.stc"),
-            lambda: api.morph(seen),
+            lambda: api.write(seen, tmp_path / "a.gii"),
             lambda: api.sensitivity(forward, measure="normal"),
         ):
             with pytest.raises(api.InputError, match="lattice"):

@@ -2,6 +2,7 @@
 
 import colorsys
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,12 +44,13 @@ def write_csv(regions: Regions, path: Path) -> None:
     if not sources.vertices:
         space.check_positions(sources)
     columns = source_maps.place_columns(sources)
+    about = [round(sources.spacing * 1e3, 4), sources.anatomy.name]
     rows = (
-        [each.name, *(column[row] for column in columns.values()), weight, sources.anatomy.name]
+        [each.name, *(column[row] for column in columns.values()), weight, *about]
         for each in regions.items
         for row, weight in zip(each.rows, each.weights.tolist(), strict=True)
     )
-    tables.write_table(path, ["region", *columns, "weight", "subject"], rows)
+    tables.write_table(path, ["region", *columns, "weight", "spacing_mm", "subject"], rows)
 
 
 def _is_header(keys: set[str]) -> bool:
@@ -56,7 +58,9 @@ def _is_header(keys: set[str]) -> bool:
 
 
 def is_region_table(path: Path) -> bool:
-    return source_maps.has_header(path, _is_header)
+    return source_maps.has_header(
+        path, lambda keys: _is_header(keys) or {"vertex", "weight"} <= keys
+    )
 
 
 def read_csv(path: Path) -> Regions:
@@ -77,7 +81,10 @@ def read_csv(path: Path) -> Regions:
             raise FileError(f"{path} has no column {title!r}, and no vertex numbers either.")
     sides, keys = source_maps.read_vertices(table) if on_cortex else (None, xyz)
     subject = max(table.texts("subject")).strip() if table.find("subject") else ""
-    return _assembled(Anatomy(subject or path.stem), names, sides, keys, xyz, weights)
+    spacings = table.numbers("spacingmm", required=False) if table.find("spacingmm") else [0.0]
+    found = _assembled(Anatomy(subject or path.stem), names, sides, keys, xyz, weights)
+    spacing = float(np.nan_to_num(spacings).max(initial=0)) / 1e3
+    return replace(found, sources=replace(found.sources, spacing=spacing))
 
 
 def _vertex_weights(regions: Regions, region: Region, owners: Array) -> Array:
@@ -123,7 +130,7 @@ def _side_of(path: Path) -> int:
 def read_label(path: Path) -> Regions:
     """Only the vertex numbers count: the positions may be those of any surface."""
     side = _side_of(path)
-    lines = [line.strip() for line in tables.read_text(path).split("\n")]
+    lines = [" ".join(line.split()) for line in tables.read_text(path).split("\n")]
     ours = next((line for line in lines if line.startswith(_WEIGHTED)), "")
     entries = [line.split() for line in lines if line and not line.startswith("#")]
     if not entries or len(entries[0]) != 1 or not entries[0][0].isdecimal():
@@ -192,9 +199,13 @@ def read_annot(path: Path) -> Regions:
     files = {_side_of(path): path}
     if path in (pair := annot_names(path)):
         files = {side: file for side, file in enumerate(pair) if file.is_file()}
-    parts = []
+    parts, counts = [], [0, 0]
     for side, file in files.items():
+        content = file.read_bytes()
+        if len(content) < 4 + 8 * int.from_bytes(content[:4], "big"):
+            raise ValueError(f"{file.name} is too short for its vertices")
         labels, _, stored = freesurfer.read_annot(file)
+        counts[side] = len(labels)
         known = [name.decode(errors="replace") for name in stored]
         named = [k for k, name in enumerate(known) if name.lower() not in _UNNAMED]
         vertices = np.flatnonzero(np.isin(labels, named))
@@ -205,4 +216,6 @@ def read_annot(path: Path) -> Regions:
     if not len(names):
         raise FileError(f"{path} gives no vertex a label.")
     xyz = np.full((len(names), 3), np.nan)
-    return _assembled(Anatomy(path.name), names, sides, vertices, xyz, np.ones(len(names)))
+    found = _assembled(Anatomy(path.name), names, sides, vertices, xyz, np.ones(len(names)))
+    # Each vertex is its own patch. Their number tells another subject's file from this one's.
+    return replace(found, sources=replace(found.sources, patches=tuple(map(np.arange, counts))))

@@ -59,7 +59,7 @@ def located(sources: SourceSpace, subject: Anatomy | None, forward: Forward | No
 def placed(result: Values, subject: Anatomy | None, forward: Forward | None) -> Values:
     sources = located(result.sources, subject, forward)
     tell_caveat(sources.anatomy)
-    return replace(result, sources=sources)  # type: ignore[type-var]
+    return replace(result, sources=sources)
 
 
 def span_in(

@@ -86,7 +86,7 @@ def morphed(result: Values, matrix: Any, target: SourceSpace) -> Values:
             "notes": (*result.notes, f"Morphed from {result.sources.anatomy.name}"),
             "head_to_mri": None,
         }
-    return replace(result, sources=target, **changes)  # type: ignore[type-var]
+    return replace(result, sources=target, **changes)
 
 
 def weighted_sum(

@@ -28,6 +28,8 @@ __all__ = [
 _TAIL = 3.0
 _FARTHEST_CENTRE = 0.02
 _ROUNDING = 1e-7
+# The vertices of fsaverage5, 6 and 7. Each mesh begins with those of the coarser ones.
+_FSAVERAGES = (10_242, 40_962, 163_842)
 
 
 def of_weights(name: str, weights: Array) -> Region:
@@ -118,6 +120,12 @@ def _counterparts(origin: SourceSpace, target: SourceSpace) -> Array:
     if origin.vertices and target.vertices:
         _check_same_cortex(origin, target)
         _check_same_cortex(target, origin)
+        listed = origin.spacing and target.spacing and not space.has_mesh(origin)
+        if listed and abs(origin.spacing / target.spacing - 1) > 0.1:
+            warn(
+                "The regions' table lists sources of another spacing, and only those that the two "
+                "share count. A .label or .annot file suits every spacing."
+            )
         return np.concatenate(
             [
                 space.patch_rows(origin, side)[vertices]
@@ -150,10 +158,16 @@ def _counterparts(origin: SourceSpace, target: SourceSpace) -> Array:
 def _check_same_cortex(meshed: SourceSpace, other: SourceSpace) -> None:
     for side, cortex in enumerate(meshed.anatomy.cortex):
         vertices, places = other.vertices[side], other.by_hemisphere(other.positions)[side]
-        fits = (vertices < len(cortex.white.xyz)).all()
-        if not fits or (np.abs(cortex.white.xyz[vertices] - places) > space.SAME_PLACE).any():
-            raise InputError(
-                "The regions and the sources are on different cortices "
-                f"({meshed.anatomy.name}, {other.anatomy.name}). Make the regions on the white "
-                "surface of this subject, or morph the estimate to theirs."
-            )
+        count, stated = len(cortex.white.xyz), len(other.patches[side]) if other.patches else 0
+        if (vertices < count).all() and stated in (0, count):
+            if not (np.abs(cortex.white.xyz[vertices] - places) > space.SAME_PLACE).any():
+                continue
+        elif count in _FSAVERAGES and stated in (0, *_FSAVERAGES) and np.isnan(places).all():
+            if not stated:
+                warn(f"The vertices of {other.anatomy.name} are taken to be fsaverage's.")
+            continue
+        raise InputError(
+            "The regions and the sources are on different cortices "
+            f"({meshed.anatomy.name}, {other.anatomy.name}). Make the regions on the white "
+            "surface of this subject, or morph the estimate to theirs."
+        )

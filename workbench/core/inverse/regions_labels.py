@@ -85,7 +85,7 @@ def labelled_rows(sources: SourceSpace, patterns: list[str]) -> dict[str, Array]
             f"{sources.anatomy.name} has no parcellation at these sources. Give subject: a "
             "FreeSurfer subject with label/?h.aparc.annot or mri/aparc+aseg.mgz."
         )
-    found = {}
+    found: dict[str, Array] = {}
     for pattern in patterns:
         forms = [pattern.casefold() + ending for ending in ("", "-[lr]h")]
         names = [name for name in known if any(fnmatchcase(name.casefold(), f) for f in forms)]

@@ -84,7 +84,8 @@ def waveforms_of(
         samples = min(_VALUES_FOR_A_PATTERN // (3 * len(rows)), _SAMPLES_FOR_A_PATTERN)
         spread = np.linspace(0, len(spans) - 1, min(len(spans), max(samples // step, 1)))
         with stage(0, 0.4):
-            seen = {spans[k]: read(*spans[k], rows) for k in tracked(spread.astype(int).tolist())}
+            for first, last in tracked([spans[int(k)] for k in spread]):
+                seen[first, last] = read(first, last, rows)
     with stage(0.4 * learns, 0.5 * learns):
         filters = [
             _filter(estimate, each, mode, [block[place] for block in seen.values()])
