@@ -8,7 +8,7 @@ import numpy as np
 from workbench.core.data.geometry import Transform
 from workbench.core.data.sources import SourceMap, SourceSpace
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress
+from workbench.core.feedback import progress, stage
 from workbench.core.record import Array, record
 
 CURRENT = "Am"
@@ -132,4 +132,7 @@ class SourceEstimate:
         step = max(_VALUES_AT_ONCE // len(self.sources), 1)
         for first in range(start, stop, step):
             progress((first - start) / (stop - start))
-            yield first, self.read(first, min(first + step, stop))
+            last = min(first + step, stop)
+            with stage((first - start) / (stop - start), (last - start) / (stop - start)):
+                values = self.read(first, last)
+            yield first, values
