@@ -43,11 +43,8 @@ class Camera:
         return replace(self, centre=self.centre - right * self.axes[0] + down * self.axes[1])
 
     def zoomed(self, factor: float) -> "Camera":
-        return (
-            replace(self, extent=self.extent / factor)
-            if (10 < self.extent.max() / factor < 1000)
-            else self
-        )
+        widest = self.extent.max()
+        return replace(self, extent=self.extent * np.clip(widest / factor, 10, 1000) / widest)
 
     def seen(self, xyz: Array) -> Array:
         """Positions (..., 3) as right of, above and in front of the centre."""

@@ -45,10 +45,19 @@ def show_captions(
         painter.setFont(small_font(widget, bold=True))
         write(painter, MARGIN / 2, MARGIN / 2, letter)
 
+    def rule(box: QRect, painter: QPainter) -> None:
+        painter.fillRect(box, theme.colour("border"))
+
     def key(painter: QPainter) -> None:
         draw_scale_key(painter, QRectF(0, 0, width, FOOTER), pane.scale, pane.unit)
 
     place("header", (pane.title, caption, seen), QRect(0, 0, width, HEADER), header)
+    # Rules between panes, so that a letter is not taken for the neighbour's.
+    for name, is_inner, box in [
+        ("left rule", pane.box.left() > 0, QRect(0, 0, 1, height)),
+        ("top rule", pane.box.top() > 0, QRect(0, 0, width, 1)),
+    ]:
+        place(name, is_inner, box, partial(rule, box))
     if pane.spreads:
         for name, x, letter in zip(
             ("left", "right"), (2, width - MARGIN - 2), letters, strict=True

@@ -74,7 +74,7 @@ class Pane:
         return actor
 
     def show(self, surface: str, sides: list[int], borders: bool, ratio: float) -> None:
-        self.renderer.SetBackground(*theme.colour("base").getRgbF()[:3])
+        self.renderer.SetBackground(*_rgb(theme.colour("base")))
         for side, skin in enumerate(self.skins):
             skin.shape(surface)
             skin.actor.SetVisibility(side in sides)
@@ -205,6 +205,10 @@ def _texture(scale: ColourScale) -> Any:
     return texture
 
 
+def _rgb(colour: QColor) -> tuple[float, float, float]:
+    return colour.redF(), colour.greenF(), colour.blueF()
+
+
 def _actor(mesh: Any) -> Any:
     from vtkmodules.vtkRenderingCore import vtkActor, vtkPolyDataMapper
 
@@ -217,7 +221,7 @@ def _actor(mesh: Any) -> Any:
 
 def _solid(mesh: Any, colour: str) -> Any:
     actor = _actor(mesh)
-    actor.GetProperty().SetColor(*QColor(colour).getRgbF()[:3])
+    actor.GetProperty().SetColor(*_rgb(QColor(colour)))
     actor.GetProperty().SetAmbient(0.35)
     actor.GetProperty().SetDiffuse(0.65)
     return actor

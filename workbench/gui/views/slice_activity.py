@@ -17,11 +17,12 @@ class SliceActivity(NamedTuple):
     """`colours` (sources + 1, 4) end in a clear one, for the row -1."""
 
     sources: SourceSpace
+    values: Array
     colours: Array
 
     @classmethod
     def of(cls, sources: SourceSpace, values: Array, scale: ColourScale) -> "SliceActivity":
-        return cls(sources, scale.rgba(np.append(values, np.nan)))
+        return cls(sources, values, scale.rgba(np.append(values, np.nan)))
 
 
 def rows_at(sources: SourceSpace, xyz: Array, axis: int) -> Array:

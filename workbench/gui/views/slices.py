@@ -246,7 +246,12 @@ class SliceView(Canvas):
 
     def numbers(self) -> Numbers:
         titles = ["MRI x (mm)", "MRI y (mm)", "MRI z (mm)", "T1 (as stored)"]
-        if not (self.head and self.head.anatomy.t1):
+        if not (self.head and (self.head.anatomy.t1 or self.activity)):
             return titles, []
-        xyz = self._grid().reshape(-1, 3)
-        return titles, np.column_stack([xyz * 1e3, self.head.anatomy.t1.sample(xyz)]).tolist()
+        xyz, t1 = self._grid().reshape(-1, 3), self.head.anatomy.t1
+        columns = [xyz * 1e3, t1.sample(xyz) if t1 else np.full(len(xyz), np.nan)]
+        if self.activity:
+            rows = rows_at(self.activity.sources, xyz, self.axis)
+            columns.append(np.append(self.activity.values, np.nan)[rows])
+            titles.append("activity (as on the colour bar)")
+        return titles, np.column_stack(columns).tolist()
