@@ -114,7 +114,7 @@ def test_waveforms_are_those_of_mne(mode, theirs, note_figure):
     found = api.region_waveforms(estimate, regions, mode)
     note_figure("relative difference", error := relative_error(found.values, wanted * 1e9))
     assert error < 1e-9
-    assert (found.unit, found.names) == ("nAm", ("Left hemisphere", "Right hemisphere"))
+    assert (found.unit, found.names) == ("nAm", ("Left transversetemporal", "Right transversetemporal"))
 
 
 @pytest.mark.parametrize("mode", ["aligned", "pca"])
@@ -179,7 +179,7 @@ def test_regions_carry_over_to_other_sources_of_the_subject():
     ("arguments", "cause"),
     [
         ({}, "needs labels"),
-        ({"labels": ["*"]}, "no parcellation"),
+        ({"labels": ["precentrall-lh"]}, "precentral-lh"),
         ({"centre": (500, 0, 0)}, "from the nearest source"),
         ({"patch": [10**6]}, "run from 0"),
         ({"threshold": 99}, "largest magnitude is"),
@@ -190,3 +190,13 @@ def test_regions_carry_over_to_other_sources_of_the_subject():
 def test_refusals_name_their_cause(arguments, cause):
     with pytest.raises(api.InputError, match=cause):
         api.region(noise(cortex()), **arguments)
+
+
+def test_the_template_has_labels_at_their_known_places_and_a_bare_cortex_says_it_has_none():
+    sources = cortex()
+    [left] = api.region(sources, labels=["transversetemporal-lh"]).items
+    centre = sources.positions[left.rows].mean(axis=0) * 1e3
+    assert np.linalg.norm(centre - [-45, -22, 7]) < 8  # Heschl's gyrus in MNI coordinates.
+    bare = tuple(replace(each, labels=None) for each in sources.anatomy.cortex)
+    with pytest.raises(api.InputError, match="no parcellation"):
+        api.region(replace(sources, anatomy=replace(sources.anatomy, cortex=bare)), labels=["*"])
