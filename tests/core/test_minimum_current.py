@@ -13,7 +13,7 @@ from tests.support.minimum_current import Paper, ball_forward, highs, problem_of
 from tests.support.sources import POSITIONS, average, bumps
 from workbench import api
 from workbench.core.data import ArraySource
-from workbench.core.feedback import reporting_to
+from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.inverse.minimum_current import conductor_centre, minimum_current
 
 ORIENTATIONS = ["estimate", "cortex"]
@@ -151,3 +151,13 @@ def test_an_infeasible_programme_names_the_way_out(problem, evoked):
     starved = replace(activity, lead=activity.lead[..., :3], used=activity.used[:3])
     with pytest.raises(api.InputError, match=r"No currents at these 3 sources.*fewer singular"):
         starved.read(140, 141)
+
+
+def test_too_few_patterns_for_the_response_are_named(problem):
+    strong = average(bumps(80, 105, 130), 0.01)
+    with collecting_warnings() as few:
+        minimum_current(problem, strong, 1)
+    with collecting_warnings() as enough:
+        minimum_current(problem, strong, 30)
+    assert "Use more singular values" in few[0]
+    assert not enough

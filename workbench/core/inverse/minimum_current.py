@@ -24,6 +24,7 @@ _USUAL_SNR = 3
 _SMALLEST_SINGULAR_VALUE = 1e-6
 # Of the median. A nearly radial source would otherwise carry a huge current at no cost.
 _LEAST_WEIGHT = 0.1
+_LEAST_SHARE = 0.5
 _PIVOT_WORK_AT_ONCE = 128 * 30**2
 _SAMPLES_KEPT = 20_000
 
@@ -204,6 +205,8 @@ def minimum_current(
         weights = _norms(lead)
         weights = np.maximum(weights, _LEAST_WEIGHT * np.median(weights))
     kept = _strongest_patterns(lead.reshape(-1, problem.rank), singular_values)
+    if isinstance(data, Evoked):
+        _check_patterns_hold(white_data(problem, data, 0, len(data.times)), kept, data.times)
     reduced = (lead.reshape(-1, problem.rank) @ kept).reshape(*lead.shape[:2], -1)
     reduced /= weights[:, None, None]
     # Another basis for the same constraints, in which the programme is well scaled.
@@ -214,6 +217,20 @@ def minimum_current(
         reduced = np.tensordot(forward.head_to_mri.rotate(np.eye(3), "head").T, reduced, 1)
     reduction, used = (kept @ balance).T, np.flatnonzero(usable)
     return MinimumCurrent(problem, data, reduction, np.ascontiguousarray(reduced), weights, used)
+
+
+def _check_patterns_hold(white: Array, kept: Array, times: Array) -> None:
+    """Warn if the strongest field of `white` (rank, samples) lies outside the `kept` (rank, m)."""
+    powers = (white**2).sum(axis=0)
+    peak, (rank, count) = int(powers.argmax()), kept.shape
+    if powers[peak] > 3 * rank:  # Otherwise there is no response to speak of.
+        share = (((white[:, peak] @ kept) ** 2).sum() - count) / (powers[peak] - rank)
+        if share < _LEAST_SHARE:
+            warn(
+                f"The {count} patterns that MCE fits hold only {max(share, 0):.0%} of the response "
+                f"at {times[peak] * 1e3:.0f} ms, so its currents may be misplaced. "
+                "Use more singular values."
+            )
 
 
 def conductor_centre(lead: Array, positions: Array) -> Array | None:
