@@ -35,6 +35,8 @@ def main():
     save("dipoles")
     user.workspace("Anatomy")
     save("anatomy")
+    user.workspace("Sources")
+    save("sources")
     user.close()
 
 

@@ -18,6 +18,12 @@ def test_the_demo_finds_its_simulated_sources(run, monkeypatch, note_figure):
         assert not any(map(study.is_stale, study.graph))
         fits = [study.result(item) for item in study.graph.holding(api.Dipoles)]
         [model] = map(study.result, study.graph.holding(api.DipoleModel))
+        images = [study.result(item) for item in study.graph.holding(api.SourceEstimate)]
+    for image in images:
+        peak = image.sources.positions[image.at(0.035).argmax()]
+        peak = image.head_to_mri.inverse().move(peak, "mri") * 1e3
+        assert np.linalg.norm(peak - RESPONSES[2].position) < 15, image.title
+    assert [each.method for each in images] == ["dSPM", "MCE"]
     left_to_right = model.dipoles.position[np.argsort(model.dipoles.position[:, 0])] * 1e3
     np.testing.assert_allclose(left_to_right, [each.position for each in RESPONSES[:2]], atol=5)
     assert "MEG 1043 is noisy" in out

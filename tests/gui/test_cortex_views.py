@@ -21,6 +21,7 @@ from workbench.gui.views.cortex import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.cortex_geometry import SURFACES, sheets_of, spreads_of
 from workbench.gui.views.head_picture import HeadPicture
 from workbench.gui.views.movie import write_frames
+from workbench.gui.views.slice_activity import SliceActivity
 from workbench.gui.views.threshold_bar import ThresholdBar
 from workbench.gui.workers import Worker
 from workbench.io.template import template
@@ -317,14 +318,14 @@ def test_activity_shows_at_its_place_on_the_slices(user, space, has_anatomy):
     views.show_head(HeadPicture(sources.anatomy), set())
     user.wait()
     for place in (centre, centre * [-1, 1, 1]):
-        views.set_overlay(sources, spot(sources, place), SCALE)
         for view in (views.coronal, views.axial):
+            view.show_activity(SliceActivity.of(sources, spot(sources, place), SCALE))
             red = where(pixels(view.grab().toImage()), "red")
             assert len(red) > 50
             assert np.linalg.norm(view.positions(red.mean(axis=0)) - place) < 0.005
     table = np.array(views.axial.numbers()[1])
     assert (table[table[:, 4] == 1, 0] > 0).all() and np.nanmax(table[:, 4]) == 1
-    views.set_overlay(None, None, SCALE)
+    views.axial.show_activity(None)
     assert len(where(pixels(views.axial.grab().toImage()), "red")) == 0
 
 

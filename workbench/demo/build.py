@@ -58,14 +58,16 @@ def _analyse(study: api.Study) -> list[str]:
     ]
     with stage(0.5, 0.8):
         averages = _average(study, recording, lines)
-    with stage(0.8, 1.0):
-        _place_head(study, recording, lines)
+    with stage(0.8, 0.9):
+        fit = _place_head(study, recording, lines)
         lines += ["", _TITLES]
         last = [_fit(study, averages, response, lines) for response in patient.RESPONSES][-1]
         _model_tone(study, averages, lines)
-    study.set_setting(
-        "view", {"workspace": "Field maps", "selected": last.number, "map interval": 5}
-    )
+    with stage(0.9, 1.0):
+        forward = study.run(api.forward, recording, trans=fit)
+        images = _image(study, averages, forward, lines)
+    view = {"workspace": "Field maps", "selected": last.number, "map interval": 5}
+    study.set_setting("view", view | {"compared": [each.number for each in images]})
     return lines
 
 
@@ -88,12 +90,32 @@ def _average(study: api.Study, recording: api.Item, lines: list[str]) -> api.Ite
     return averages
 
 
-def _place_head(study: api.Study, recording: api.Item, lines: list[str]) -> None:
+def _place_head(study: api.Study, recording: api.Item, lines: list[str]) -> api.Item:
     template = study.run(api.template_anatomy, recording)
-    distance = study.result(study.run(api.coregister, recording, template)).median_distance
+    fit = study.run(api.coregister, recording, template)
+    distance = study.result(fit).median_distance
     lines.append(
         f"  Template head, scaled to the head points: median distance {distance * 1e3:.1f} mm"
     )
+    return fit
+
+
+def _image(
+    study: api.Study, averages: api.Item, forward: api.Item, lines: list[str]
+) -> list[api.Item]:
+    truth = patient.RESPONSES[-1]
+    noise, time = study.run(api.noise_covariance, averages), truth.waves[0][0]
+    images = [
+        study.run(api.image, averages, forward, _CONDITIONS[truth.code], noise=noise, **settings)
+        # The usual 30 patterns are from a helmet of 122 channels, and miss most of this response.
+        for settings in ({"method": "dspm"}, {"method": "mce", "singular_values": 60})
+    ]
+    lines += ["", f"Source images on the template's cortex: the peak at {time} ms"]
+    positions = study.result(forward).positions * 1e3
+    for estimate in map(study.result, images):
+        error = math.dist(positions[estimate.at(time / 1e3).argmax()], truth.position)
+        lines.append(f"  {estimate.title}: {error:.0f} mm from the simulated source")
+    return images
 
 
 def _fit(

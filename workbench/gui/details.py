@@ -1,10 +1,11 @@
-"""A window for results that no workspace shows: a table's rows, or a few facts."""
+"""A window for results that no workspace shows: a table's rows, waveforms, or a few facts."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QWidget
 
 from workbench.core import data
 from workbench.gui.desk import Desk
+from workbench.gui.views.butterfly import Butterfly, waveform_pane
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import column
 from workbench.report.summary import fact_texts, facts
@@ -16,6 +17,13 @@ class Details(QDialog):
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(title)
+        self.resize(640, 420)
+        if isinstance(result, data.Waveforms):
+            self.plot = Butterfly(title)
+            self.plot.show_panes(result.times, [waveform_pane(result)])
+            self.plot.time_picked.connect(self.plot.set_time)
+            self.setLayout(column(self.plot, margin=6))
+            return
         if not isinstance(result, data.Table):
             result = data.Table(("Fact", "Value"), tuple(fact_texts(facts(result)).items()))
         first = result.rows[0] if result.rows else [""] * len(result.titles)
@@ -23,7 +31,6 @@ class Details(QDialog):
         self.table = Table(title, list(map(Heading, result.titles, styles)))
         self.table.fill(result.rows)
         self.setLayout(column(self.table, margin=6))
-        self.resize(640, 420)
 
 
 def show_details(parent: QWidget, desk: Desk, item: Item) -> None:

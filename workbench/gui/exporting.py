@@ -3,6 +3,7 @@
 from PySide6.QtWidgets import QWidget
 
 from workbench import api
+from workbench.core.errors import listing
 from workbench.core.record import RECORD_TAGS
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
@@ -37,6 +38,11 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
         return
     name += _USUAL_SUFFIXES.get(RECORD_TAGS[type(result)], "")
     if not (path := dialogs.ask_output(parent, "Export", name, WRITERS[type(result)])):
+        return
+    # The dialog asked about the name that was typed, but X.stc stands for X-lh.stc and X-rh.stc.
+    taken = [each.name for each in formats.outputs(type(result), path) if each.is_file()]
+    question = f"Replace {listing(taken)}?"
+    if taken and not path.exists() and not dialogs.confirm(parent, "Export", question):
         return
 
     def write(study: api.Study) -> None:

@@ -2,11 +2,26 @@
 
 from typing import Any
 
-from workbench.core.data import Averages, DipoleModel, Dipoles, Events, Recording
+from workbench.core.data import (
+    Anatomy,
+    Averages,
+    Coregistration,
+    Covariance,
+    DipoleModel,
+    Dipoles,
+    Events,
+    Forward,
+    Recording,
+    SourceSpace,
+    Table,
+)
+from workbench.core.forward.head_model import HeadModel
 from workbench.study.graph import Graph, Item
 
 # Choosing a result of one kind also chooses those of the other kinds that belong with it.
 _KINDS: tuple[type, ...] = (Recording, Events, Averages, Dipoles, DipoleModel)
+# These serve any measurement, so choosing one leaves the measurement in view as it is.
+_NEUTRAL = (Anatomy, Coregistration, Covariance, Forward, HeadModel, SourceSpace, Table)
 
 
 class Focus:
@@ -36,13 +51,25 @@ class Focus:
         numbers = dict.fromkeys([*self._recent, *(item.number for item in reversed(list(graph)))])
         return [item for number in numbers if (item := graph.get(number))]
 
+    def _anchor(self, graph: Graph) -> Item | None:
+        """What was last chosen of a measurement and its analyses."""
+        chosen = (item for item in self.latest_first(graph) if not item.holds(*_NEUTRAL))
+        return next((item for item in chosen if _measurements(graph, item)), None)
+
+    def related(self, graph: Graph, *kinds: type) -> list[Item]:
+        """The items of these kinds, last chosen first, but for those of other measurements."""
+        anchor = self._anchor(graph)
+        in_view = _measurements(graph, anchor) if anchor else set()
+        items = (each for each in self.latest_first(graph) if each.holds(*kinds))
+        return [item for item in items if not (own := _measurements(graph, item)) or own & in_view]
+
     def item(self, graph: Graph, kind: type) -> Item | None:
         """The item of that kind, with its adjustments, that goes with what was last selected.
 
         Results of two unrelated measurements are never shown together.
         """
         candidates = self.latest_first(graph)
-        anchor = next((item for item in candidates if item.holds(*_KINDS)), None)
+        anchor = self._anchor(graph)
         if anchor is None or kind not in _KINDS:
             lineages = (each for item in candidates for each in reversed(graph.ancestry(item)))
             found = next((item for item in lineages if item.holds(kind)), None)
@@ -63,3 +90,7 @@ class Focus:
                 (item for item in candidates if item.holds(kind) and item.number in family), None
             )
         return found and graph.chain(found)[-1]
+
+
+def _measurements(graph: Graph, item: Item) -> set[int]:
+    return {each.number for each in graph.ancestry(item) if each.holds(*_KINDS)}

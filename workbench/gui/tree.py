@@ -27,6 +27,10 @@ _ICONS = {
     "head-model": "head-outline",
     "source-space": "dots-hexagon",
     "source-map": "gradient-horizontal",
+    "source-estimate": "head-flash-outline",
+    "forward": "matrix",
+    "regions": "vector-polygon",
+    "waveforms": "sine-wave",
     "transform": "axis-arrow",
 }
 _NUMBER = Qt.ItemDataRole.UserRole
@@ -127,7 +131,7 @@ class StudyTree(QTreeWidget):
 
     def _open(self) -> None:
         item = self._current()
-        self._show_details() if item and item.holds(api.Table) else self._revise()
+        self._show_details() if item and item.holds(api.Table, api.Waveforms) else self._revise()
 
     def _revise(self) -> None:
         if (item := self._current()) and item.step in api.STEPS:

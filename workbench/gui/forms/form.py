@@ -8,7 +8,15 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import Averages, Coregistration, Events, Recording, Table
+from workbench.core.data import (
+    Averages,
+    Coregistration,
+    Events,
+    Forward,
+    Recording,
+    Table,
+    Waveforms,
+)
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
@@ -141,6 +149,9 @@ class StepForm(QWidget):
         """An optional input is taken only if it belongs to the measurement in view."""
         for kind in {Coregistration, HeadModel}.intersection(parameter.inputs):
             return next(iter(made_for_measurement(self.desk, kind)), None)
+        is_model = Forward in parameter.inputs and self.step.subject is not parameter
+        if is_model and parameter.required and (own := made_for_measurement(self.desk, Forward)):
+            return own[0]
         if parameter.optional and Events not in parameter.inputs:
             return None
         items = [item for kind in parameter.inputs if (item := self.desk.item(kind))]
@@ -239,7 +250,7 @@ class StepForm(QWidget):
             self.done(item)
 
     def done(self, item: Item) -> None:
-        if item.holds(Table):
+        if item.holds(Table, Waveforms):
             show_details(self.window(), self.desk, item)
 
     def _failed(self, text: str) -> None:

@@ -47,6 +47,20 @@ class Panel(QWidget):
         return desk.item(cls.shows[0])
 
     @classmethod
+    def make(cls, desk: Desk) -> None:
+        """Make what the workspace needs, with the usual settings."""
+        desk.run_wanted.emit(find_step(cls.maker))
+
+    @classmethod
+    def in_view(cls, desk: Desk) -> list[Item]:
+        """The results whose warnings stand above the workspace."""
+        found = (
+            desk.fit_in_hand() if kind in (Dipoles, DipoleModel) else desk.item(kind)
+            for kind in cls.shows
+        )
+        return [each for each in found if each and cls.displays(desk, each)]
+
+    @classmethod
     def displays(cls, desk: Desk, item: Item) -> bool:
         """Dipoles show beside the kind of data that they were fitted to; a file's in their
         table."""
@@ -165,16 +179,12 @@ class Workspace(QWidget):
         self._pages.setCurrentWidget(self._empty)
 
     def _take_next_step(self) -> None:
-        self._desk.run_wanted.emit(find_step(self.kind.maker))
+        self.kind.make(self._desk)
 
     def _show_notice(self, item: Item | None) -> None:
         """Say what is doubtful about the results in view."""
         desk = self._desk
-        found = (
-            desk.fit_in_hand() if kind in (Dipoles, DipoleModel) else desk.item(kind)
-            for kind in self.kind.shows
-        )
-        shown = [each for each in found if item and each and self.kind.displays(desk, each)]
+        shown = self.kind.in_view(desk) if item else []
         if stale := [each for each in shown if desk.is_stale(each)]:
             name = desk.graph.original(stale[0]).label
             text = f"“{name}” is stale: what it was computed from has changed."

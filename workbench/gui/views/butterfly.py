@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QToolTip
 
-from workbench.core.data import Array
+from workbench.core.data import Array, Waveforms
 from workbench.gui.theme import theme
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, ticks, write
 from workbench.gui.views.export import Numbers
@@ -44,6 +44,14 @@ class Pane:
         return -top if (shown < 0).any() else 0.0, top
 
 
+def waveform_pane(waveforms: Waveforms) -> Pane:
+    names = list(waveforms.names)
+    colours = [theme.series(number) for number in range(len(names))]
+    return Pane(
+        waveforms.title, waveforms.unit, waveforms.values, names, colours, legend=len(names) < 7
+    )
+
+
 class Butterfly(Canvas):
     """Click or drag to move the cursor; turn the wheel to zoom in time; double-click to see all."""
 
@@ -63,6 +71,11 @@ class Butterfly(Canvas):
             self._show_all()
         self.panes, self._limits, self._images = panes, [pane.limits() for pane in panes], {}
         self.say("" if panes else "There are no good channels to show.")
+
+    @property
+    def shown_times(self) -> Array:
+        """Those that the plot is zoomed to."""
+        return self.times[(self.times >= self._span[0]) & (self.times <= self._span[1])]
 
     def set_time(self, time: float) -> None:
         self.time = time
@@ -163,13 +176,15 @@ class Butterfly(Canvas):
         captions = [
             (f"{pane.title} ({pane.unit})" if pane.unit else pane.title, theme.colour("text"))
         ]
-        x = box.left()
-        for text, colour in (
-            captions + list(zip(pane.names, pane.colours, strict=True)) * pane.legend
-        ):
+        captions += list(zip(pane.names, pane.colours, strict=True)) * pane.legend
+        x, metrics = box.left(), painter.fontMetrics()
+        widths = np.array([metrics.horizontalAdvance(text) + 14 for text, _ in captions])
+        shares = widths * min((box.width() + _RIGHT) / widths.sum(), 1)
+        for (text, colour), share in zip(captions, shares, strict=True):
+            text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(share) - 8)
             painter.setPen(colour)
             write(painter, x, box.top() - 9, text, Align.AlignLeft)
-            x += painter.fontMetrics().horizontalAdvance(text) + 14
+            x += share
 
     def _sample_at(self, x: float) -> int:
         return int(np.abs(self.times - self._time_at(x)).argmin())

@@ -15,21 +15,26 @@ from workbench.gui.views.export import Exporter, Numbers
 class _PlainAxis(pg.AxisItem):
     def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         """Plain numbers at 1, 2 and 5 times the powers of ten."""
-        return [f"{10**value:g}" if f"{10**value:.0e}"[0] in "125" else "" for value in values]
+        leading = "125" if abs(self.range[1] - self.range[0]) < 4 else "1"
+        return [f"{10**value:g}" if f"{10**value:.0e}"[0] in leading else "" for value in values]
 
 
 class Plot(pg.PlotWidget):
     """Call `begin`, then add curves or bars; what was added is what is exported."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(enableMenu=False, axisItems={"left": _PlainAxis("left")})
+        super().__init__(
+            enableMenu=False, axisItems={side: _PlainAxis(side) for side in ("left", "bottom")}
+        )
         self.exporter = Exporter(self, name, self._numbers, self._draw)
         self.series: dict[str, tuple[Array, Array]] = {}
         self._titles = "", ""
         self._legend = self.addLegend(offset=(-4, 2), verSpacing=-6)
         self.setMinimumSize(180, 110)
 
-    def begin(self, x: str, y: str, title: str = "", log_y: bool = False) -> None:
+    def begin(
+        self, x: str, y: str, title: str = "", log_y: bool = False, log_x: bool = False
+    ) -> None:
         self.clear()
         self.series, self._titles = {}, (x, y)
         self.setBackground(theme.colour("base"))
@@ -44,14 +49,23 @@ class Plot(pg.PlotWidget):
         self.setTitle(html.escape(title) or None, color=theme.colour("text").name(), size=size)
         self._legend.setLabelTextColor(theme.colour("text"))
         self._legend.setLabelTextSize(size)
-        self.setLogMode(y=log_y)
+        self.setLogMode(x=log_x, y=log_y)
         self.enableAutoRange()
 
     def add_curve(self, name: str, x: Array, y: Array, colour: QColor) -> None:
         self.series[name] = x, y
         self.plot(
-            x, y, pen=pg.mkPen(colour), name=html.escape(name), antialias=True, connect="finite"
+            x,
+            y,
+            pen=pg.mkPen(colour),
+            name=html.escape(name) or None,
+            antialias=True,
+            connect="finite",
         )
+
+    def add_dots(self, name: str, x: Array, y: Array, colour: QColor) -> None:
+        self.series[name] = x, y
+        self.plot(x, y, pen=None, symbol="o", symbolSize=7, symbolBrush=colour, symbolPen=None)
 
     def add_bars(self, labels: list[str], heights: Array, colours: list[QColor]) -> None:
         self.series[""] = np.array(labels), heights

@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from workbench.core.data import Array, SourceSpace
+from workbench.core.data import Array
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import preferences
-from workbench.gui.views.colour_scale import ColourScale
 from workbench.gui.views.head_picture import HeadPicture, Marker
 from workbench.gui.views.head_scene import HeadScene
-from workbench.gui.views.slice_activity import SliceActivity
 from workbench.gui.views.slices import SliceView
 
 
@@ -72,19 +70,6 @@ class SliceSet(QWidget):
         for each in self.slices:
             each.radiological = is_radiological()
         self.follow_cursor()
-
-    def set_overlay(
-        self,
-        sources: SourceSpace | None,
-        values: Array | None = None,
-        scale: ColourScale | None = None,
-    ) -> None:
-        """Colour the slices by one value for each source, or clear them. Quick enough to play."""
-        activity = None
-        if sources is not None and values is not None and scale is not None:
-            activity = SliceActivity.of(sources, values, scale)
-        for each in self.slices:
-            each.show_activity(activity)
 
     def show_markers(self, markers: list[Marker]) -> None:
         """When the last of them has moved, the crosshair goes there."""
