@@ -183,7 +183,7 @@ def image(
         notes += [
             f"SNR {snr:.3g}" + (f" ({regularisation})" if curve else ""),
             f"Depth {depth:g}",
-            {0: "Fixed orientations", 1: "Free orientations"}.get(operator.loose)
+            {0.0: "Fixed orientations", 1.0: "Free orientations"}.get(operator.loose)
             or f"Loose {operator.loose:g}",
         ]
         if prior:

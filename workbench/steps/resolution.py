@@ -1,26 +1,58 @@
 """What a linear estimate can resolve, and what noise alone would give."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.data import SourceMap, SourceSpace, Table
+from workbench.core.data import Averages, Covariance, Forward, SourceMap, SourceSpace, Table
 from workbench.core.data.estimate import SourceEstimate
 from workbench.core.errors import InputError
 from workbench.core.inverse import significance
-from workbench.core.inverse.minimum_norm import LinearActivity
+from workbench.core.inverse.minimum_norm import LinearActivity, LinearMethod
 from workbench.core.inverse.resolution import Kind, resolution_values
 from workbench.steps.common import FROM_TO, Span, seconds
 from workbench.steps.head import Point
+from workbench.steps.imaging import image
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
 _FARTHEST = 0.02
 
+# An estimate's file holds no kernel, so a command starts from the average.
+Linear = Annotated[
+    SourceEstimate | Averages, Param("A linear estimate, or an average to image with forward.")
+]
+ItsForward = Annotated[Forward | None, Param("An average's forward model.", advanced=True)]
+ItsCondition = Annotated[
+    str | None, Param("An average's condition.", suggest="condition", advanced=True)
+]
+ItsMethod = Annotated[LinearMethod, Param("How an average is imaged.", advanced=True)]
+ItsNoise = Annotated[
+    Literal["fixed", "baseline"] | Covariance, Param("An average's noise.", advanced=True)
+]
+ItsBaseline = Annotated[
+    Span | None, Param("An average's baseline.", "ms", parts=FROM_TO, blank="as is", advanced=True)
+]
+
+
+def _estimate(
+    given: SourceEstimate | Averages,
+    forward: Forward | None,
+    condition: str | None,
+    method: LinearMethod,
+    noise: str | Covariance,
+    baseline: Span | None,
+) -> SourceEstimate:
+    if isinstance(given, SourceEstimate):
+        return given
+    if forward is None:
+        raise InputError("An average needs forward, to be imaged with. Or give an estimate.")
+    return image.function(given, forward, condition, method, noise, baseline)
+
 
 @step("Resolution map", menu="Sources", label=lambda result: result.title)
 def resolution(
-    estimate: SourceEstimate,
+    estimate: Linear,
     source: Annotated[
         int | None, Param("The source's row, counted from 0.", minimum=0, blank="by point")
     ] = None,
@@ -35,12 +67,19 @@ def resolution(
             "current anywhere leaks into that source's waveform."
         ),
     ] = "point-spread",
+    forward: ItsForward = None,
+    condition: ItsCondition = None,
+    method: ItsMethod = "dspm",
+    noise: ItsNoise = "fixed",
+    baseline: ItsBaseline = None,
 ) -> SourceMap:
     """Map what a linear estimate can resolve at one source, in percent of the map's peak."""
+    estimate = _estimate(estimate, forward, condition, method, noise, baseline)
     if not isinstance(estimate.activity, LinearActivity):
         raise InputError(
             f"{estimate.title} has no {kind} map: that needs an MNE, dSPM, sLORETA or LORETA "
-            "estimate as image made it, in a study or a script."
+            "estimate as image made it. In place of an estimate's file, give the average and "
+            "forward."
         )
     sources = estimate.sources
     row = _chosen_row(sources, source, point)
@@ -74,15 +113,21 @@ def _chosen_row(sources: SourceSpace, source: int | None, point: Point | None) -
     label=lambda result: f"Threshold at p = {result.column('p')[0]:g}",
 )
 def corrected_threshold(
-    estimate: SourceEstimate,
+    estimate: Linear,
     p: Annotated[
         float, Param("The chance that noise passes it anywhere.", label="p", minimum=0, maximum=1)
     ] = 0.05,
     span: Annotated[
         Span | None, Param("The time that is searched.", "ms", parts=FROM_TO, blank="all")
     ] = None,
+    forward: ItsForward = None,
+    condition: ItsCondition = None,
+    method: ItsMethod = "dspm",
+    noise: ItsNoise = "fixed",
+    baseline: ItsBaseline = None,
 ) -> Table:
     """Find the threshold of a linear estimate, corrected for all its sources and samples."""
+    estimate = _estimate(estimate, forward, condition, method, noise, baseline)
     searched = seconds(span) if span else None
     threshold = significance.corrected_threshold(estimate, p, searched) * estimate.factor
     count = significance.samples_tested(estimate, searched)

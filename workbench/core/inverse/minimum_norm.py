@@ -13,7 +13,7 @@ from workbench.core.record import record
 
 LinearMethod = Literal["mne", "dspm", "sloreta", "loreta"]
 # Small enough for a part's double-precision copies to stay in the processor's cache.
-_SOURCES_AT_ONCE = 512
+_SOURCES_AT_ONCE = 256
 
 
 @record("linear-operator")
@@ -123,10 +123,15 @@ class Decomposition:
             raise InputError("These channels see none of the sources. Check the forward model.")
         self.powers = np.maximum(powers / self._unit, 0)
 
-    def _weighted(self, part: slice) -> Array:
+    def _weighted(self, part: slice, again: Array | None = None) -> Array:
+        """Bᵀ · gain, then multiplied by `again` (sources, k, k). Single precision would do for
+        the result, but not for the cancellation in the products that follow."""
         if self._smooth is not None:
-            return self._smooth[part]
-        return self._prior.blocks[part] @ self._problem.forward.gain[part].astype(float)
+            return self._smooth[part] if again is None else again[part] @ self._smooth[part]
+        blocks = (
+            self._prior.blocks[part] if again is None else again[part] @ self._prior.blocks[part]
+        )
+        return blocks @ self._problem.forward.gain[part].astype(float)
 
     def operator(self, snr: float) -> LinearOperator:
         """The kernel is R Aᵀ (A R Aᵀ + λ² I)⁻¹.
@@ -142,7 +147,7 @@ class Decomposition:
         variances = np.ones(len(kernel))
         for part in self._parts:
             progress(part.start / len(kernel))
-            weighted = outward[part] @ self._weighted(part)
+            weighted = self._weighted(part, outward)
             rows = weighted.reshape(-1, len(inverse)) @ inverse
             kernel[part] = rows.reshape(len(weighted), -1, problem.rank)
             if self._method in ("dspm", "sloreta"):

@@ -15,8 +15,9 @@ from workbench.core.inverse.imaging_problem import ImagingProblem
 USUAL_LOOSE = 0.2
 # Depth weighting stops where the field is a tenth of the strongest source's.
 _WEAKEST_POWER = 0.01
-# A closed surface has no edge to hold the currents, so its Laplacian needs a length of its own.
-_CORTICAL_REACH = 0.02
+# A Laplacian alone leaves uniform currents free. Holding them at 0 beyond a lattice would mend
+# that too, but pulls the peaks inwards.
+_REACH = 0.01
 _MOST_SMOOTHED_NODES = 40_000
 _COLUMNS_AT_ONCE = 32
 
@@ -56,9 +57,9 @@ def settled_loose(problem: ImagingProblem, loose: float | None) -> float:
 
 
 def laplacian(sources: SourceSpace) -> Any:
-    """The negative discrete Laplacian, sparse (sources, sources), up to a factor.
+    """(10 mm)⁻² - ∇², sparse (sources, sources), up to a factor.
 
-    The current is taken to be 0 beyond a lattice and at the cortical sources that were left out.
+    The current is taken to be 0 at the cortical sources that were left out.
     """
     if sources.vertices:
         return scipy.sparse.block_diag([_cortical_laplacian(sources, side) for side in (0, 1)])
@@ -69,8 +70,9 @@ def laplacian(sources: SourceSpace) -> Any:
         )
     tree = scipy.spatial.KDTree(sources.positions)
     joined = _joined(tree.query_pairs(1.2 * sources.spacing, output_type="ndarray"), len(sources))
-    neighbours = joined.sum(axis=1)
-    return scipy.sparse.diags_array(np.where(neighbours > 6, neighbours + 1, 6.0)) - joined
+    # A stray source is held as firmly as a corner, or its currents would cost almost nothing.
+    diagonal = np.maximum(joined.sum(axis=1), 3) + (sources.spacing / _REACH) ** 2
+    return scipy.sparse.diags_array(diagonal) - joined
 
 
 def _cortical_laplacian(sources: SourceSpace, side: int) -> Any:
@@ -79,7 +81,7 @@ def _cortical_laplacian(sources: SourceSpace, side: int) -> Any:
     pairs = owners[white.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)]
     joined = _joined(pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs >= 0).all(axis=1)], len(owners))
     # Over six neighbours, the sum of differences is √3 times the patch's area times the Laplacian.
-    diagonal = joined.sum(axis=1) + 3**0.5 * (sources.spacing / _CORTICAL_REACH) ** 2
+    diagonal = joined.sum(axis=1) + 3**0.5 * (sources.spacing / _REACH) ** 2
     return (scipy.sparse.diags_array(diagonal) - joined).tocsr()[used][:, used]
 
 

@@ -16,7 +16,7 @@ _DRAWS, _DRAWS_AT_ONCE = 4000, 200
 _AIMS = (1e-1, 1e-3, 1e-6, 1e-10)
 _LEAST_CHANCE = 1e-13
 _FEWEST_QUIET_SAMPLES = 20
-_SAMPLES_PER_PATTERN = 10
+_SAMPLES_PER_PATTERN = 3
 # The noise model is wrong if the time before the stimulus passes its 5% threshold this often.
 _MOST_FALSE_ALARMS = 0.2
 
@@ -76,11 +76,15 @@ def _allowance(activity: LinearActivity) -> float:
         factor = (1 + 1 / ((data.baseline[1] - data.baseline[0]) * data.sfreq + 1)) ** 0.5
     if not count:
         return factor
-    fitted = activity.operator.freedom if activity.full_noise else 2
-    if count < _SAMPLES_PER_PATTERN * fitted:
+    # The kernel adapts to the sampled noise in the patterns that the sources do not take up.
+    operator = activity.operator
+    fitted = operator.problem.rank - operator.freedom if activity.full_noise else 2
+    if count < (
+        needed := _SAMPLES_PER_PATTERN * (operator.problem.rank if activity.full_noise else 10)
+    ):
         raise InputError(
             f"The noise was estimated from {count} samples, too few for a p-value. "
-            f"Use a covariance of at least {_SAMPLES_PER_PATTERN * fitted:.0f}."
+            f"Use a covariance of at least {needed}."
         )
     return factor * count / (count - fitted)
 
