@@ -11,7 +11,7 @@ class Cursor(QObject):
     """`latency` is the time in an average and `moment` the time in the recording, both in seconds.
 
     `channels` are the terms of a channel selection; none means all. `point` is a place in the MRI
-    frame, once there has been one.
+    frame, once there has been one, and `frequency` is in Hz.
     """
 
     moved = Signal()
@@ -21,6 +21,7 @@ class Cursor(QObject):
         super().__init__(parent)
         self.latency = 0.0
         self.moment = 0.0
+        self.frequency = 10.0
         self.point: Array | None = None
         self.channels: tuple[str, ...] = ()
 
@@ -32,6 +33,11 @@ class Cursor(QObject):
     def set_moment(self, seconds: float) -> None:
         if seconds != self.moment:
             self.moment = float(seconds)
+            self.moved.emit()
+
+    def set_frequency(self, hertz: float) -> None:
+        if hertz != self.frequency:
+            self.frequency = float(hertz)
             self.moved.emit()
 
     def set_point(self, xyz: Array) -> None:

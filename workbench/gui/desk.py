@@ -239,6 +239,7 @@ class Desk(QObject):
             remember_path(study.folder)
         self.cursor.set_latency(self.view.get("latency", 0.0))
         self.cursor.set_moment(self.view.get("moment", 0.0))
+        self.cursor.set_frequency(self.view.get("frequency", 10.0))
         self.cursor.select(self.view.get("channels", ()))
         point = self.view.get("point")
         self.cursor.point = None if point is None else np.array(point)
@@ -256,6 +257,7 @@ class Desk(QObject):
             place = {
                 "latency": cursor.latency,
                 "moment": cursor.moment,
+                "frequency": cursor.frequency,
                 "channels": cursor.channels,
                 "point": None if cursor.point is None else cursor.point.tolist(),
             }

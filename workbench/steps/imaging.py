@@ -203,6 +203,7 @@ def image(
         continuous=isinstance(samples, Recording),
         curve=curve,
         notes=tuple(notes),
+        head_to_mri=forward.head_to_mri,
     )
 
 

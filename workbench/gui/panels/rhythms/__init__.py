@@ -1,0 +1,5 @@
+"""The Rhythms workspace."""
+
+from workbench.gui.panels.rhythms.panel import RhythmsPanel
+
+__all__ = ["RhythmsPanel"]
