@@ -17,12 +17,16 @@ DURATION = 180.0
 MAINS = 50.0
 BAD_CHANNEL = "MEG 1043"
 TONE, MEDIAN_NERVE = 1, 2
+EMG = "EMG 064"
+SI, SII, MOTOR = (-38, 8, 98), (-50, 16, 70), (-33, 26, 96)
+"""Head-frame positions in mm. SII follows SI in bursts, and the muscle follows the motor area."""
+BURST_FREQUENCY, BURST_LATENCY, SII_LAG, MUSCLE_DELAY = 38.0, 0.2, 0.007, 0.02
 
 _SEED = 2009
 _SAMPLES = round(SFREQ * DURATION)
 _NOISE_BLOCK = 600
 _ORIGIN = np.array(DEFAULT_ORIGIN)
-_OTHER_CHANNELS = {"EOG 061": "eog", "ECG 063": "ecg", "STI101": "stim"}
+_OTHER_CHANNELS = {"EOG 061": "eog", "ECG 063": "ecg", EMG: "emg", "STI101": "stim"}
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,7 @@ RESPONSES = (
         ((95, 20, 45), (185, 35, -20)),
         "Right-temporal",
     ),
-    Response(
-        "Left hand area", MEDIAN_NERVE, (-38, 8, 98), (0, 1, 0), ((35, 6, -40), (20, 3, 20)), "Left"
-    ),
+    Response("Left hand area", MEDIAN_NERVE, SI, (0, 1, 0), ((35, 6, -40), (20, 3, 20)), "Left"),
 )
 
 
@@ -163,7 +165,8 @@ def _sensors() -> Sensors:
     return replace(sensors, mains=MAINS)
 
 
-def _add_brain(scene: _Scene) -> None:
+def _add_brain(scene: _Scene) -> Array:
+    """Returns the onsets of the median-nerve stimuli."""
     stimuli = scene.onsets(0.7, 0.9)
     codes = scene.random.permutation(np.resize([TONE, MEDIAN_NERVE], len(stimuli)))
     trigger = np.zeros(_SAMPLES)
@@ -174,11 +177,15 @@ def _add_brain(scene: _Scene) -> None:
             _train(stimuli[codes == each.code], each.waves),
             scene.dipole(each.position, each.direction),
         )
+    felt = stimuli[codes == MEDIAN_NERVE]
     for side in (-1, 1):
         scene.add(
             22 * scene.rhythm(10, 0.8), scene.dipole((side * 14, -52, 66), (1, 0, side * 0.5))
         )
-        mu = 9 * scene.rhythm(11, 1.0) + 5 * scene.rhythm(21, 2.5)
+        reaction = 1.0 if side < 0 else 0.4
+        slow = 1 + reaction * _train(felt, ((300, 120, -0.7),))
+        fast = 1 + reaction * _train(felt, ((220, 90, -0.7), (560, 90, 1.2)))
+        mu = 9 * slow * scene.rhythm(11, 1.0) + 5 * fast * scene.rhythm(21, 2.5)
         scene.add(mu, scene.dipole((side * 36, 14, 96), (0, 1, 0)))
     for _ in range(60):
         direction = unit(scene.random.standard_normal(3))
@@ -187,6 +194,22 @@ def _add_brain(scene: _Scene) -> None:
         scene.add(
             3 * scene.rhythm(None, 4), scene.dipole(position, scene.random.standard_normal(3))
         )
+    return felt
+
+
+def _add_coupling(scene: _Scene, felt: Array) -> None:
+    """The bursts' phase is random over trials, so that averages do not show them."""
+    times = np.arange(round(0.5 * SFREQ)) / SFREQ
+    envelope = 12 * np.exp(-(((times - BURST_LATENCY) / 0.06) ** 2) / 2)
+    phases = scene.random.uniform(0, 2 * np.pi, (len(felt), 1))
+    for position, direction, lag in [(SI, (0, 1, 0), 0.0), (SII, (0, 0, 1), SII_LAG)]:
+        course = np.zeros(_SAMPLES)
+        wave = np.cos(2 * np.pi * BURST_FREQUENCY * (times - lag) + phases)
+        course[felt[:, None] + np.arange(len(times))] = envelope * wave
+        scene.add(course, scene.dipole(position, direction))
+    drive = scene.rhythm(24, 7)
+    scene.add(5 * drive, scene.dipole(MOTOR, (0.3, 1, 0)))
+    scene.add(np.roll(drive, round(MUSCLE_DELAY * SFREQ)), others={EMG: 20e-6})
 
 
 def _add_artefacts(scene: _Scene) -> None:
@@ -203,9 +226,11 @@ def _add_artefacts(scene: _Scene) -> None:
 def simulate_patient() -> Recording:
     """Three minutes of tones and right median-nerve stimuli. The bad channel is not marked."""
     scene = _Scene(_sensors())
-    _add_brain(scene)
+    felt = _add_brain(scene)
     _add_artefacts(scene)
-    levels = {"grad": 4.5e-12, "mag": 55e-15, "eog": 5e-6, "ecg": 1e-5}  # 3 fT/√Hz, or fT/cm/√Hz.
+    _add_coupling(scene, felt)
+    # The MEG has 3 fT/√Hz, or fT/cm/√Hz.
+    levels = {"grad": 4.5e-12, "mag": 55e-15, "eog": 5e-6, "ecg": 1e-5, "emg": 8e-5}
     noise = np.array([levels.get(kind, 0.0) for kind in scene.sensors.kinds])
     source = _Mixture(np.transpose(scene.patterns), np.array(scene.courses), noise)
     return Recording(scene.sensors, SFREQ, _SAMPLES, source)
