@@ -159,6 +159,11 @@ def image(
     activity: Activity
     curve = None
     if method == "mce":
+        if covariance.matrix.ndim == 1:
+            warn(
+                "MCE fits correlated background activity too, which can give a strong deep current "
+                "that is not there. Give a measured covariance as noise."
+            )
         sparse = minimum_current(problem, samples, singular_values, orientations, snr)
         activity, signed = sparse, sparse.signed
         notes += [
