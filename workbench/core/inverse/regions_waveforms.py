@@ -152,6 +152,11 @@ def _filter(estimate: SourceEstimate, region: Region, mode: Mode, seen: list[Arr
     return -linear if (linear * outward).sum() < 0 else linear
 
 
+def aligned_weights(normals: Array, weights: Array) -> Array:
+    """What (rows,) takes the currents along `normals` (rows, 3) to their sign-aligned mean."""
+    return _flips(normals, weights[:, None])[:, 0] * weights / weights.sum()
+
+
 def _flips(normals: Array, weights: Array) -> Array:
     """+1 or -1 (rows, 1), as a normal points with or against the region's main direction."""
     along = normals @ _first_component((np.sqrt(weights) * normals).T)[:, None]

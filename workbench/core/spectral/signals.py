@@ -1,0 +1,121 @@
+"""Sensors, regions or dipoles as fixed linear filters on the channels, for single trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.core.data import Array, Evoked, Region, Sensors
+from workbench.core.data.estimate import CURRENT
+from workbench.core.data.kinds import KINDS
+from workbench.core.data.layout import Flattening, placed
+from workbench.core.errors import InputError, listing
+from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.inverse.minimum_norm import LinearOperator
+from workbench.core.inverse.multi_model import check_sources, search_of
+from workbench.core.inverse.multi_search import Sources, unmixing
+from workbench.core.inverse.regions_waveforms import aligned_weights
+
+# An adult's head from above, in the head frame.
+_HEAD_CENTRE, _HEAD_RADIUS = np.array([0.0, 0.01]), 0.09
+_SI_UNITS = {"fT/cm": "T/m", "fT": "T", "µV": "V"}
+
+
+@dataclass(frozen=True)
+class Signals:
+    """k signals, each `filters` (k, len(rows)) times the channels `rows`, or else those channels.
+
+    `kind` is "sensors", "regions" or "dipoles", and `units` are SI. `places` (k, 2) are on a head
+    of radius 1 seen from above, x to the subject's right and y forward; NaN if unknown.
+    """
+
+    kind: str
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    places: Array
+    rows: Array
+    filters: Array | None = None
+
+    def read(self, trials: Evoked) -> Array:
+        """The accepted trials (trials, k, samples), each less its mean, in single precision."""
+        return _filtered(trials, self.rows, self.filters, self.names)
+
+
+def _filtered(trials: Evoked, rows: Array, filters: Array | None, names: Sequence[str]) -> Array:
+    epochs = trials.epochs
+    assert epochs
+    accepted = epochs.accepted
+    out = np.empty((len(accepted), len(names), epochs.length), np.float32)
+    rising, order = np.unique(rows, return_inverse=True)
+    for number, trial in enumerate(epochs.each(accepted, rising)):
+        values = trial[order] if filters is None else filters @ trial[order]
+        # An offset would use up the precision, and leak into short wavelets.
+        out[number] = values - values.mean(axis=1, keepdims=True)
+    if len(lost := np.flatnonzero(~np.isfinite(out).all(axis=(0, 2)))):
+        raise InputError(
+            f"The trials of {listing(dict.fromkeys(names[k] for k in lost))} are not all numbers. "
+            "Mark the broken channels or spans bad."
+        )
+    return out
+
+
+def _from_above(points: Array) -> Array:
+    return (points[:, :2] - _HEAD_CENTRE) / _HEAD_RADIUS
+
+
+def sensor_signals(sensors: Sensors, rows: Array) -> Signals:
+    places = np.full((len(sensors), 2), np.nan)
+    if sensors.electrodes:
+        places = _from_above(sensors.electrodes.xyz)
+    if len(coils := placed(sensors)):
+        flat = Flattening(sensors)(sensors.coils.centres[coils])
+        places[coils] = 0.94 * flat / max(np.linalg.norm(flat, axis=1).max(), 1.0)
+    units = tuple(_SI_UNITS.get(KINDS[sensors.kinds[row]].unit, "") for row in rows)
+    return Signals("sensors", sensors.names_of(rows), units, places[rows], rows)
+
+
+def region_signals(
+    operator: LinearOperator, regions: Sequence[Region], trials: Sequence[Evoked]
+) -> Signals:
+    """The mean current of each region, with that of opposite banks turned the same way.
+
+    A lattice has no normals: there the direction is the strongest one in the `trials`.
+    """
+    problem, normals = operator.problem, operator.sources.normals
+    names = tuple(each.name for each in regions)
+    if normals is None:
+        means = [np.average(operator.kernel[each.rows], 0, each.weights) for each in regions]
+        filters = _along_strongest(np.array(means) @ problem.whitener, problem.rows, trials, names)
+    else:
+        white = []
+        for each in regions:
+            weights = aligned_weights(normals[each.rows], each.weights)[:, None]
+            along = weights if operator.fixed else weights * normals[each.rows]
+            white.append(np.tensordot(along, operator.kernel[each.rows], 2))
+        filters = np.array(white) @ problem.whitener
+    positions = problem.forward.positions
+    centres = np.array([np.average(positions[each.rows], 0, each.weights) for each in regions])
+    units = (CURRENT,) * len(names)
+    return Signals("regions", names, units, _from_above(centres), problem.rows, filters)
+
+
+def _along_strongest(
+    vectors: Array, rows: Array, trials: Sequence[Evoked], names: Sequence[str]
+) -> Array:
+    """Filters (k, 3, channels) for vectors, reduced to (k, channels)."""
+    scatter = np.zeros((len(vectors), 3, 3))
+    for each in trials:
+        for trial in _filtered(each, rows, np.vstack(list(vectors)), list(np.repeat(names, 3))):
+            moments = trial.reshape(len(vectors), 3, -1).astype(float)
+            scatter += moments @ moments.mT
+    directions = np.linalg.eigh(scatter)[1][:, :, -1]
+    largest = np.take_along_axis(directions, np.abs(directions).argmax(axis=1)[:, None], 1)
+    return np.einsum("ki,kic->kc", directions * np.sign(largest), vectors)
+
+
+def dipole_signals(fitter: DipoleFitter, sources: Sources, names: Sequence[str]) -> Signals:
+    """The moments of dipoles that are fitted together, so that none leaks into another."""
+    check_sources(fitter, sources)
+    filters = unmixing(search_of(fitter).fields(sources)).T @ fitter.whitener.matrix
+    units, places = (CURRENT,) * len(names), _from_above(sources.positions)
+    return Signals("dipoles", tuple(names), units, places, fitter.rows, filters)
