@@ -1,0 +1,149 @@
+"""Power and the phase-locking factor over trials, channel by channel, kept once computed."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from workbench.core.data import Epochs
+from workbench.core.data.time_frequency import MEASURES, TimeFrequency
+from workbench.core.errors import InputError
+from workbench.core.feedback import progress, stage, warn
+from workbench.core.parallel import in_order
+from workbench.core.record import Array, record
+from workbench.core.spectral.stft import ShortTimeFourier
+from workbench.core.spectral.time_frequency_sums import TrialSums
+from workbench.core.spectral.wavelets import Wavelets, centred
+
+_PLANE_BYTES = 400_000_000
+_TRIAL_BYTES = 128_000_000
+_FEW_CHANNELS = 3
+_FEW_TRIALS = 10
+
+
+@dataclass
+class _Memory:
+    """What has been read and computed. Each lock guards what follows it."""
+
+    sums: TrialSums
+    planes_lock: threading.Lock = field(default_factory=threading.Lock)
+    planes: OrderedDict[int, Array] = field(default_factory=OrderedDict)
+    trials_lock: threading.Lock = field(default_factory=threading.Lock)
+    trials: dict[int, Array] = field(default_factory=dict)
+
+
+@record("trial-planes")
+class TrialPlanes:
+    """The recipe for the planes of `channels`, which are rows of the recording of `epochs`."""
+
+    epochs: Epochs
+    channels: Array
+    transform: Wavelets | ShortTimeFourier
+    decimate: int = 1
+
+    @property
+    def _memory(self) -> _Memory:
+        if "memory" not in vars(self):  # Of two threads that get here, both keep the first's.
+            sums = TrialSums(self.transform, self.epochs.length, self.decimate)
+            vars(self).setdefault("memory", _Memory(sums))
+        return vars(self)["memory"]
+
+    def is_ready(self, row: int) -> bool:
+        return row in self._memory.planes
+
+    def read(self, measure: str, rows: Array) -> Array:
+        memory = self._memory
+        out = np.empty((len(rows), *memory.sums.shape), np.float32)
+        missing = []
+        for at, row in enumerate(map(int, rows)):
+            with memory.planes_lock:
+                if (planes := memory.planes.get(row)) is not None:
+                    memory.planes.move_to_end(row)
+            if planes is None:
+                missing.append(at)
+            else:
+                out[at] = _measure(planes, measure)
+        wanted = [int(rows[at]) for at in missing]
+        trials = (self._trials(wanted[done:], done / len(wanted)) for done in range(len(wanted)))
+        for done, planes in enumerate(in_order(memory.sums, trials)):
+            self._keep(wanted[done], planes)
+            out[missing[done]] = _measure(planes, measure)
+            progress((done + 1) / len(wanted))
+        return out
+
+    def _keep(self, row: int, planes: Array) -> None:
+        memory = self._memory
+        with memory.planes_lock:
+            memory.planes[row] = planes
+            while len(memory.planes) > max(_PLANE_BYTES // planes.nbytes, _FEW_CHANNELS):
+                memory.planes.popitem(last=False)
+            if len(memory.planes) == len(self.channels):
+                memory.trials = {}
+
+    def _trials(self, wanted: list[int], done: float) -> Array:
+        """The trials (trials, samples) of the first of the `wanted` rows."""
+        memory, accepted = self._memory, self.epochs.accepted
+        with memory.trials_lock:
+            if (known := memory.trials.get(wanted[0])) is not None:
+                return known
+            # The first channels are wanted at once. After them, one pass over the file serves many.
+            if memory.trials or len(wanted) > _FEW_CHANNELS:
+                count = len(self.channels)
+                following = [(wanted[0] + k) % count for k in range(count)]
+                wanted = list(
+                    dict.fromkeys(wanted + [r for r in following if not self.is_ready(r)])
+                )
+            most = max(_TRIAL_BYTES // (4 * len(accepted) * self.epochs.length), 1)
+            rows = sorted(set(wanted[:most]))
+            memory.trials = {}
+            block = np.empty((len(rows), len(accepted), self.epochs.length), np.float32)
+            with stage(done, done):
+                for number, trial in enumerate(self.epochs.each(accepted, self.channels[rows])):
+                    block[:, number] = centred(trial)
+            memory.trials = read = dict(zip(rows, block, strict=True))
+            return read[wanted[0]]
+
+
+def _measure(planes: Array, measure: str) -> Array:
+    power, evoked, plf = planes
+    if measure == "induced":
+        return np.maximum(power - evoked, 0)
+    return {"power": power, "evoked": evoked, "plf": plf}[measure]
+
+
+def time_frequency(
+    title: str,
+    epochs: Epochs,
+    channels: Array,
+    transform: Wavelets | ShortTimeFourier,
+    decimate: int = 1,
+) -> TimeFrequency:
+    """Every measure of the accepted trials of `channels`. Nothing is read until it is asked for."""
+    transform.check(epochs.length)
+    count, sensors = len(epochs.accepted), epochs.recording.sensors
+    if decimate >= epochs.length:
+        raise InputError(f"A trial has only {epochs.length} samples. Decimate by less than that.")
+    if count < 2:
+        raise InputError(
+            f"Power and phase locking over trials need at least 2 trials, and {title} has {count}. "
+            "Pool more events, shorten the window, or switch rejection off."
+        )
+    if count < _FEW_TRIALS:
+        warn(
+            f"With only {count} trials, noise alone gives a phase-locking factor of about "
+            f"{np.sqrt(np.pi / 4 / count):.2f}. Pool more events, or switch rejection off."
+        )
+    return TimeFrequency(
+        title,
+        sensors.names_of(channels),
+        sensors,
+        np.asarray(transform.frequencies, float),
+        epochs.times[::decimate],
+        tuple(MEASURES),
+        TrialPlanes(epochs, channels, transform, decimate),
+        transform.edges,
+        count,
+        epochs.recording.sfreq,
+        method=transform.description,
+    )

@@ -1,0 +1,135 @@
+"""Power and phase locking of channels over time and frequency."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from workbench.core.data import Array
+from workbench.core.data.kinds import BRAIN
+from workbench.core.data.time_frequency import TimeFrequency
+from workbench.core.errors import InputError
+from workbench.core.spectral.stft import ShortTimeFourier
+from workbench.core.spectral.time_frequency import time_frequency
+from workbench.core.spectral.wavelets import Wavelets
+from workbench.steps.common import FROM_TO, ConditionName, Span, seconds
+from workbench.steps.trials import (
+    WINDOW,
+    Event,
+    GivenEvents,
+    Reject,
+    TrialSource,
+    TrialWindow,
+    trials_of,
+)
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+Frequencies = Annotated[
+    tuple[float, float, float],
+    Param("The lowest, the highest and the step between.", "Hz", parts=("from", "to", "step")),
+]
+Cycles = Annotated[
+    float, Param("In each wavelet: more resolve frequency, fewer resolve time.", minimum=1)
+]
+TopCycles = Annotated[
+    float | None,
+    Param(
+        "Let the cycles rise evenly to this many at the highest frequency.",
+        label="Cycles at the top",
+        minimum=1,
+        blank="the same",
+        advanced=True,
+    ),
+]
+BaselineMode = Annotated[
+    Literal["percent", "ratio", "db", "z", "none"],
+    Param("Power as a change in per cent, a ratio, decibels or a z score; or as it is."),
+]
+FREQUENCIES = (6, 45, 1)
+CYCLES = 7
+_MOST_FREQUENCIES = 1000
+
+
+def frequencies_of(frequencies: tuple[float, float, float]) -> Array:
+    """From, to and step as the frequencies themselves; both ends count."""
+    low, high, spacing = frequencies
+    if not 0 < low <= high or spacing <= 0:
+        raise InputError(
+            f"The frequencies {low:g} to {high:g} Hz in steps of {spacing:g} make no range. Give "
+            "the lowest (above 0), the highest and a step above 0, such as 6 45 1."
+        )
+    if (steps := (high - low) / spacing + 1e-9) >= _MOST_FREQUENCIES:
+        raise InputError(f"That is more than {_MOST_FREQUENCIES} frequencies. Take a larger step.")
+    return low + spacing * np.arange(int(steps) + 1, dtype=float)
+
+
+def wavelets_of(
+    frequencies: tuple[float, float, float],
+    cycles: float,
+    sfreq: float,
+    n_samples: int | None = None,
+    top_cycles: float | None = None,
+) -> Wavelets:
+    """The wavelets that the parameters ask for, checked against trials of `n_samples`."""
+    each = frequencies_of(frequencies)
+    wavelets = Wavelets(each, np.linspace(cycles, top_cycles or cycles, len(each)), sfreq)
+    if n_samples is not None:
+        wavelets.check(n_samples)
+    return wavelets
+
+
+@step("Time-frequency", menu="Rhythms", label=lambda result: f"TFR: {result.title}")
+def tfr(
+    data: TrialSource,
+    event: Event = (),
+    condition: ConditionName = None,
+    window: TrialWindow = WINDOW,
+    frequencies: Frequencies = FREQUENCIES,
+    cycles: Cycles = CYCLES,
+    top_cycles: TopCycles = None,
+    method: Annotated[
+        Literal["morlet", "stft"], Param("Wavelets, or the short-time Fourier transform.")
+    ] = "morlet",
+    segment: Annotated[
+        float, Param("The Hann window of the stft.", "ms", minimum=1, advanced=True)
+    ] = 300,
+    baseline: Annotated[
+        Span | None, Param("Give power relative to this span.", "ms", parts=FROM_TO, blank="none")
+    ] = None,
+    baseline_mode: BaselineMode = "percent",
+    decimate: Annotated[int, Param("Keep one sample in so many.", minimum=1, advanced=True)] = 1,
+    events: GivenEvents = None,
+    reject: Reject = True,
+) -> TimeFrequency:
+    """Total, evoked and induced power, and the phase-locking factor, over time and frequency."""
+    evoked = trials_of(data, event, condition, window, events, reject)
+    assert evoked.epochs
+    transform: Wavelets | ShortTimeFourier
+    if method == "stft":
+        transform = ShortTimeFourier(frequencies_of(frequencies), segment / 1e3, evoked.sfreq)
+    else:
+        transform = wavelets_of(frequencies, cycles, evoked.sfreq, top_cycles=top_cycles)
+    rows = evoked.sensors.of_kind(*BRAIN)
+    result = time_frequency(evoked.name, evoked.epochs, rows, transform, decimate)
+    return tfr_baseline.function(result, baseline, baseline_mode) if baseline else result
+
+
+def _baseline_label(result: TimeFrequency) -> str:
+    if result.baseline is None:
+        return "Baseline: none"
+    begin, end = result.baseline
+    return f"Baseline {begin * 1e3:.0f} to {end * 1e3:.0f} ms, {result.unit_of('power')}"
+
+
+@step("Time-frequency baseline", menu="Rhythms", adjusts=True, label=_baseline_label)
+def tfr_baseline(
+    tfr: TimeFrequency,
+    span: Annotated[
+        Span | None, Param("The quiet span.", "ms", parts=FROM_TO, blank="before 0")
+    ] = None,
+    mode: BaselineMode = "percent",
+) -> TimeFrequency:
+    """Give power relative to a quiet span. No wavelet is computed again."""
+    if mode == "none":
+        return tfr.with_baseline(None, mode)
+    return tfr.with_baseline(seconds(span) if span else tfr.usual_baseline, mode)
