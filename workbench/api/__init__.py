@@ -33,6 +33,7 @@ from workbench.core.data import (
     SourceSpace,
     Surface,
     Table,
+    TimeFrequency,
     Transform,
     Volume,
     Waveforms,
@@ -84,6 +85,7 @@ from workbench.steps.resolution import corrected_threshold, resolution
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, sensitivity, source_space
+from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
 from workbench.study.step import STEPS, Step, step
@@ -144,6 +146,7 @@ __all__ = [
     "StudyError",
     "Surface",
     "Table",
+    "TimeFrequency",
     "Transform",
     "Volume",
     "Waveforms",
@@ -208,6 +211,8 @@ __all__ = [
     "step",
     "suggest_bads",
     "template_anatomy",
+    "tfr",
+    "tfr_baseline",
     "warn",
     "write",
 ]

@@ -24,6 +24,7 @@ from workbench.steps import (
     review,
     segmentation,
     sources,
+    time_frequency,
 )
 
 __all__ = [
@@ -47,4 +48,5 @@ __all__ = [
     "review",
     "segmentation",
     "sources",
+    "time_frequency",
 ]

@@ -17,6 +17,7 @@ from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
 from workbench.core.data.sources import Forward, SourceMap, SourceSpace
 from workbench.core.data.table import Table
+from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.data.waveforms import Waveforms
 from workbench.core.record import Array, record
 
@@ -54,6 +55,7 @@ __all__ = [
     "StoredActivity",
     "Surface",
     "Table",
+    "TimeFrequency",
     "Transform",
     "Transition",
     "Volume",
