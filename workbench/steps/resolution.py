@@ -82,7 +82,7 @@ def resolution(
             "forward."
         )
     sources = estimate.sources
-    row = _chosen_row(sources, source, point)
+    row = chosen_row(sources, source, point)
     values = resolution_values(estimate.activity.operator, row, kind)
     if not values.any():
         raise InputError(f"No sensor sees source {row}. Choose another.")
@@ -91,7 +91,7 @@ def resolution(
     return SourceMap(sources, 100 * values / values.max(), title, "%")
 
 
-def _chosen_row(sources: SourceSpace, source: int | None, point: Point | None) -> int:
+def chosen_row(sources: SourceSpace, source: int | None, point: Point | None) -> int:
     if (source is None) == (point is None):
         raise InputError("Give either source or point.")
     if source is not None:

@@ -13,6 +13,9 @@ from workbench.core.record import Array, record
 
 CURRENT = "Am"
 """The unit of estimates that are dipole moments. They are shown in nAm."""
+POWER = "(Am)²/Hz"
+"""The unit of estimates that are spectral densities of dipole moments."""
+SHOWN_UNITS = {CURRENT: ("nAm", 1e9), POWER: ("nAm²/Hz", 1e18)}
 _VALUES_AT_ONCE = 4_000_000
 
 
@@ -90,12 +93,12 @@ class SourceEstimate:
 
     @property
     def shown_unit(self) -> str:
-        return "nAm" if self.unit == CURRENT else self.unit
+        return SHOWN_UNITS.get(self.unit, (self.unit, 1.0))[0]
 
     @property
     def factor(self) -> float:
         """From the values to `shown_unit`."""
-        return 1e9 if self.unit == CURRENT else 1.0
+        return SHOWN_UNITS.get(self.unit, (self.unit, 1.0))[1]
 
     def sample_at(self, time: float) -> int:
         """The sample nearest to `time` (s)."""
