@@ -161,3 +161,17 @@ def write_table(path: Path, titles: Sequence[str], rows: Iterable[Sequence[objec
         writer = csv.writer(file, delimiter=separator, lineterminator="\n")
         writer.writerow(map(_guarded, titles))
         writer.writerows(map(_guarded, row) for row in rows)
+
+
+def write_numbers(
+    path: Path, titles: Sequence[str], rows: Iterable[tuple[Sequence[object], Array]]
+) -> None:
+    """`write_table` for long rows: a few cells, then numbers, which are written to six digits."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        separator = "\t" if path.suffix.lower() == ".tsv" else ","
+        csv.writer(file, delimiter=separator, lineterminator="\n").writerow(map(_guarded, titles))
+        for cells, numbers in rows:
+            start = io.StringIO()
+            csv.writer(start, delimiter=separator).writerow(map(_guarded, cells))
+            text = f"{separator}%.6g" * len(numbers) % tuple(numbers.tolist())
+            file.write(start.getvalue().removesuffix("\r\n") + text.replace("nan", "") + "\n")

@@ -1,17 +1,20 @@
 """Power and phase locking of channels over time and frequency."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.data import Array
+from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import BRAIN
-from workbench.core.data.time_frequency import TimeFrequency
+from workbench.core.data.selection import select
+from workbench.core.data.time_frequency import POWERS, TimeFrequency
 from workbench.core.errors import InputError
+from workbench.core.feedback import warn
 from workbench.core.spectral.stft import ShortTimeFourier
 from workbench.core.spectral.time_frequency import time_frequency
 from workbench.core.spectral.wavelets import Wavelets
-from workbench.steps.common import FROM_TO, ConditionName, Span, seconds
+from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.trials import (
     WINDOW,
     Event,
@@ -78,6 +81,16 @@ def wavelets_of(
     return wavelets
 
 
+def chosen_channels(sensors: Sensors, channels: Sequence[str]) -> Array:
+    """The good channels of a selection; by default those of MEG and EEG."""
+    rows = select(sensors, channels) if channels else sensors.of_kind(*BRAIN)
+    if not len(rows):
+        raise InputError("There are no good MEG or EEG channels. Name the channels to use.")
+    if not sensors.good[rows].any():
+        raise InputError("The chosen channels are all marked bad. Choose others, or unmark them.")
+    return rows[sensors.good[rows]]
+
+
 @step("Time-frequency", menu="Rhythms", label=lambda result: f"TFR: {result.title}")
 def tfr(
     data: TrialSource,
@@ -98,6 +111,7 @@ def tfr(
     ] = None,
     baseline_mode: BaselineMode = "percent",
     decimate: Annotated[int, Param("Keep one sample in so many.", minimum=1, advanced=True)] = 1,
+    channels: Selection = (),
     events: GivenEvents = None,
     reject: Reject = True,
 ) -> TimeFrequency:
@@ -109,7 +123,7 @@ def tfr(
         transform = ShortTimeFourier(frequencies_of(frequencies), segment / 1e3, evoked.sfreq)
     else:
         transform = wavelets_of(frequencies, cycles, evoked.sfreq, top_cycles=top_cycles)
-    rows = evoked.sensors.of_kind(*BRAIN)
+    rows = chosen_channels(evoked.sensors, channels)
     result = time_frequency(evoked.name, evoked.epochs, rows, transform, decimate)
     return tfr_baseline.function(result, baseline, baseline_mode) if baseline else result
 
@@ -132,4 +146,16 @@ def tfr_baseline(
     """Give power relative to a quiet span. No wavelet is computed again."""
     if mode == "none":
         return tfr.with_baseline(None, mode)
-    return tfr.with_baseline(seconds(span) if span else tfr.usual_baseline, mode)
+    if not set(tfr.measures) & set(POWERS):
+        raise InputError(f"{tfr.title} holds no power. Set the baseline of a result of tfr.")
+    result = tfr.with_baseline(seconds(span) if span else tfr.usual_baseline, mode)
+    quiet = result.times[result.baseline_samples]
+    margin = min(quiet[0] - tfr.times[0], tfr.times[-1] - quiet[-1])
+    # The outer third of the edge zone, about one standard deviation, loses most of the power.
+    if (spoilt := margin < tfr.edges / 3).any():
+        warn(
+            f"Up to {tfr.frequencies[spoilt].max():g} Hz the baseline lies deep in the edge zone, "
+            "where power is too low, so increases are overstated. Lengthen the window, or keep "
+            f"the baseline {np.ceil(tfr.edges.max() / 3 * 1e3):g} ms from its ends."
+        )
+    return result

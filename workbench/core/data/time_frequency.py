@@ -24,9 +24,16 @@ MEASURES = {
 POWERS = ("power", "evoked", "induced")
 """The measures that a baseline acts on, and that add over a pair of gradiometers."""
 BASELINE_UNITS = {"ratio": "× baseline", "percent": "%", "db": "dB", "z": "z"}
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE = 2_000_000
 
 Rows = Sequence[int] | Array
+
+
+def gradiometer_pairs(sensors: Sensors, channels: Array) -> Array:
+    """The places (sites, 2) in `channels`, rows of `sensors`, of gradiometers at one site."""
+    places = {int(row): at for at, row in enumerate(channels) if sensors.kinds[row] == "grad"}
+    found = [[places[row] for row in site if row in places] for site in layout.sites(sensors)]
+    return np.array([pair for pair in found if len(pair) == 2], int).reshape(-1, 2)
 
 
 class Planes(Protocol):
@@ -119,12 +126,9 @@ class TimeFrequency:
     @cached_property
     def grad_pairs(self) -> Array:
         """The rows (sites, 2) of the planar gradiometers of each site that has both."""
-        rows = {
-            int(at): row for row, at in enumerate(self.sensor_rows) if self.kinds[row] == "grad"
-        }
-        sites = layout.sites(self.sensors) if self.sensors else []
-        found = [[rows[at] for at in site if at in rows] for site in sites]
-        return np.array([pair for pair in found if len(pair) == 2], int).reshape(-1, 2)
+        if self.sensors is None:
+            return np.empty((0, 2), int)
+        return gradiometer_pairs(self.sensors, self.sensor_rows)
 
     @property
     def edge_zone(self) -> Array:
