@@ -86,6 +86,7 @@ from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, sensitivity, source_space
 from workbench.steps.time_frequency import tfr, tfr_baseline
+from workbench.steps.tse import tse
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
 from workbench.study.step import STEPS, Step, step
@@ -213,6 +214,7 @@ __all__ = [
     "template_anatomy",
     "tfr",
     "tfr_baseline",
+    "tse",
     "warn",
     "write",
 ]

@@ -21,6 +21,7 @@ from workbench.core.data import (
     SourceMap,
     SourceSpace,
     Table,
+    TimeFrequency,
     Transform,
     Waveforms,
 )
@@ -41,6 +42,7 @@ from workbench.io import (
     regions,
     source_maps,
     sources,
+    time_frequency,
     volumes,
 )
 from workbench.io.anatomy_folder import USUAL_FILES, read_folder, write_bem, write_folder
@@ -50,7 +52,7 @@ from workbench.io.files import MNE_LOCK, check_writable, dicom_files, is_dicom, 
 from workbench.io.folders import check_folder, writing_folder
 from workbench.io.recordings import read_recording, write_recording
 from workbench.io.tables import write_table
-from workbench.io.waveforms import write_waveforms
+from workbench.io.waveforms import write_waveform_arrays, write_waveforms
 
 Writer = Callable[[Any, Path], None]
 FOLDER = ""
@@ -103,7 +105,8 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".label": regions.write_label,
         ".annot": regions.write_annot,
     },
-    Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms},
+    Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
+    TimeFrequency: {**time_frequency.WRITERS},
     Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,

@@ -24,6 +24,7 @@ from workbench.core.data import (
     SourceMap,
     SourceSpace,
     Table,
+    TimeFrequency,
     Transform,
     Waveforms,
 )
@@ -271,6 +272,24 @@ def _(waveforms: Waveforms) -> Facts:
         "unit": waveforms.unit,
         "sfreq": waveforms.sfreq,
         "window_ms": np.round(waveforms.times[[0, -1]] * 1e3, 3).tolist(),
+    }
+
+
+@facts.register
+def _(result: TimeFrequency) -> Facts:
+    return {
+        "kind": "time-frequency",
+        "title": result.title,
+        **({"method": result.method} if result.method else {}),
+        "measures": list(result.measures),
+        "n_channels": len(result.names),
+        "trials": result.trials,
+        "n_frequencies": len(result.frequencies),
+        "band": result.frequencies[[0, -1]].round(4).tolist(),
+        "window_ms": np.round(result.times[[0, -1]] * 1e3, 3).tolist(),
+        "longest_edge_ms": round(float(result.edges.max()) * 1e3),
+        "baseline_ms": result.baseline and [round(time * 1e3, 3) for time in result.baseline],
+        "baseline_mode": result.baseline_mode,
     }
 
 

@@ -25,6 +25,7 @@ from workbench.steps import (
     segmentation,
     sources,
     time_frequency,
+    tse,
 )
 
 __all__ = [
@@ -49,4 +50,5 @@ __all__ = [
     "segmentation",
     "sources",
     "time_frequency",
+    "tse",
 ]
