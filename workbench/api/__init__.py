@@ -21,6 +21,7 @@ from workbench.core.data import (
     Events,
     Evoked,
     Forward,
+    PhaseLocking,
     Points,
     Projection,
     Projections,
@@ -79,6 +80,7 @@ from workbench.steps.files import read
 from workbench.steps.head import head_model
 from workbench.steps.imaging import image, import_prior
 from workbench.steps.minimum_current import project_to_surface
+from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
 from workbench.steps.regions import region, region_waveforms
 from workbench.steps.resolution import corrected_threshold, resolution
@@ -131,6 +133,7 @@ __all__ = [
     "LeadField",
     "LinearOperator",
     "Param",
+    "PhaseLocking",
     "Points",
     "Projection",
     "Projections",
@@ -189,6 +192,8 @@ __all__ = [
     "music",
     "noise_covariance",
     "phantom",
+    "phase_locking",
+    "phase_locking_contrast",
     "progress",
     "project_to_surface",
     "propose_model",

@@ -14,6 +14,7 @@ from workbench.core.data import (
     Dipoles,
     Events,
     Forward,
+    PhaseLocking,
     Projections,
     Recording,
     Regions,
@@ -29,6 +30,7 @@ from workbench.core.errors import FileError, InputError
 from workbench.core.forward.head_model import HeadModel
 from workbench.io import (
     annotations,
+    coupling,
     dipole_models,
     dipoles,
     estimates,
@@ -105,6 +107,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".label": regions.write_label,
         ".annot": regions.write_annot,
     },
+    PhaseLocking: coupling.WRITERS,
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
     TimeFrequency: {**time_frequency.WRITERS},
     Table: {".csv": _write_table, ".tsv": _write_table},

@@ -16,6 +16,7 @@ from workbench.core.data import (
     Dipoles,
     Events,
     Forward,
+    PhaseLocking,
     Projections,
     Recording,
     Regions,
@@ -290,6 +291,28 @@ def _(result: TimeFrequency) -> Facts:
         "longest_edge_ms": round(float(result.edges.max()) * 1e3),
         "baseline_ms": result.baseline and [round(time * 1e3, 3) for time in result.baseline],
         "baseline_mode": result.baseline_mode,
+    }
+
+
+@facts.register
+def _(locking: PhaseLocking) -> Facts:
+    pair, row, column = at = locking.peak()
+    return {
+        "kind": "phase locking",
+        "title": locking.title,
+        "trials": list(locking.trials),
+        "pairs": len(locking.pairs),
+        "frequencies": locking.frequencies[[0, -1]].tolist(),
+        "window_ms": np.round(locking.times[[0, -1]] * 1e3, 3).tolist(),
+        "shuffles": locking.shuffles,
+        "correction": locking.correction,
+        "significant_pairs": int(locking.significant().any(axis=(1, 2)).sum()),
+        "field_spread_pairs": int(locking.spread.sum()),
+        "peak_pair": [locking.names[each] for each in locking.pairs[pair]],
+        "peak_frequency": float(locking.frequencies[row]),
+        "peak_time_ms": round(float(locking.times[column]) * 1e3, 3),
+        "peak_value": round(float(locking.values[locking.measure][at]), 4),
+        "peak_p": round(float(locking.p[locking.test][at]), 6),
     }
 
 

@@ -3,6 +3,7 @@
 from workbench.core.data.anatomy import Anatomy, Coregistration, Hemisphere, Volume
 from workbench.core.data.category import Category, Transition
 from workbench.core.data.coils import Coils
+from workbench.core.data.coupling import PhaseLocking
 from workbench.core.data.covariance import Covariance
 from workbench.core.data.dipole_model import DipoleModel
 from workbench.core.data.dipoles import Dipoles
@@ -42,6 +43,7 @@ __all__ = [
     "Forward",
     "Frame",
     "Hemisphere",
+    "PhaseLocking",
     "Points",
     "Projection",
     "Projections",

@@ -7,12 +7,13 @@ from PySide6.QtWidgets import QMenu, QStackedLayout
 
 from workbench import api
 from workbench.gui.desk import Desk
+from workbench.gui.panels.rhythms.locking import LockingPage
 from workbench.gui.panels.rhythms.page import Page
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.widgets import Choice, column, entry, holder, menu_button, toolbar
 from workbench.study.graph import Item
 
-_PAGES: tuple[type[Page], ...] = ()
+_PAGES: tuple[type[Page], ...] = (LockingPage,)
 
 
 class RhythmsPanel(Panel):
