@@ -87,6 +87,7 @@ from workbench.steps.resolution import corrected_threshold, resolution
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, sensitivity, source_space
+from workbench.steps.spectral_imaging import spectral_image, spectral_map
 from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.tse import tse
 from workbench.study.graph import Item
@@ -213,6 +214,8 @@ __all__ = [
     "source_map",
     "source_peaks",
     "source_space",
+    "spectral_image",
+    "spectral_map",
     "spectrum",
     "step",
     "suggest_bads",

@@ -34,6 +34,7 @@ from workbench.io import (
     dipole_models,
     dipoles,
     estimates,
+    estimates_arrays,
     estimates_images,
     events,
     fif,
@@ -77,6 +78,7 @@ def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
 
 _SOURCE_WRITERS: dict[str, Writer] = {
     ".stc": estimates.write_stc,
+    ".npz": estimates_arrays.write_npz,
     ".gii": estimates_images.write_gifti,
     ".nii": estimates_images.write_nifti,
     ".nii.gz": estimates_images.write_nifti,

@@ -25,6 +25,7 @@ from workbench.steps import (
     review,
     segmentation,
     sources,
+    spectral_imaging,
     time_frequency,
     tse,
 )
@@ -51,6 +52,7 @@ __all__ = [
     "review",
     "segmentation",
     "sources",
+    "spectral_imaging",
     "time_frequency",
     "tse",
 ]
