@@ -19,6 +19,7 @@ from workbench.gui.panels.average import AveragePanel
 from workbench.gui.panels.browse import BrowsePanel
 from workbench.gui.panels.dipoles import DipolesPanel
 from workbench.gui.panels.field_maps import FieldMapsPanel
+from workbench.gui.panels.rhythms import RhythmsPanel
 from workbench.gui.panels.sources import SourcesPanel
 from workbench.gui.panels.workspace import Workspace
 from workbench.gui.preferences import preferences
@@ -31,7 +32,15 @@ from workbench.study.step import Step, find_step
 
 _Area = Qt.DockWidgetArea
 _USUAL_SIZE = QSize(1500, 900)
-_PANELS = (BrowsePanel, AveragePanel, FieldMapsPanel, DipolesPanel, AnatomyPanel, SourcesPanel)
+_PANELS = (
+    BrowsePanel,
+    AveragePanel,
+    FieldMapsPanel,
+    DipolesPanel,
+    AnatomyPanel,
+    SourcesPanel,
+    RhythmsPanel,
+)
 
 
 class MainWindow(QMainWindow):

@@ -57,7 +57,7 @@ class TimeFrequencyImage(Canvas):
         signed: bool,
         edges: Array | None = None,
         significant: Array | None = None,
-        limits: tuple[float, float] | None = None,
+        limits: tuple[float, float] | PlaneScale | None = None,
     ) -> None:
         """`values` and `significant` are (frequencies, times), in s, Hz and the unit shown.
 
@@ -70,11 +70,13 @@ class TimeFrequencyImage(Canvas):
             self.times, np.zeros(len(frequencies)) if edges is None else np.asarray(edges)
         )
         self.significant = significant
-        self.scale = (
-            PlaneScale(*limits, signed)
-            if limits
-            else PlaneScale.covering(values[self.clear] if self.clear.any() else values, signed)
-        )
+        if isinstance(limits, PlaneScale):
+            self.scale = limits
+        elif limits:
+            self.scale = PlaneScale(limits[0], limits[1], signed, (limits[0] + limits[1]) / 2)
+        else:
+            trusted = values[self.clear] if self.clear.any() else values
+            self.scale = PlaneScale.covering(trusted, signed)
         self._image, self._shown = self.scale.image(values), object()
         self.say("")
 

@@ -1,6 +1,6 @@
 """The colours of values over time and frequency, and their key."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -24,11 +24,12 @@ def _table(signed: bool) -> Array:
 
 @dataclass(frozen=True)
 class PlaneScale:
-    """Viridis from `low` to `high`; if `signed`, blue to red with white halfway."""
+    """Viridis from `low` to `high`; if `signed`, blue to red, with white at `neutral`."""
 
     low: float
     high: float
     signed: bool = False
+    neutral: float = 0.0
 
     @classmethod
     def covering(
@@ -37,17 +38,26 @@ class PlaneScale:
         """`neutral` is the value that means no change."""
         sizes = np.abs(values[np.isfinite(values)] - neutral)
         reach = (float(np.percentile(sizes, percentile)) if sizes.size else 0.0) or 1.0
-        return cls(neutral - reach * signed, neutral + reach, signed)
+        return cls(neutral - reach * signed, neutral + reach, signed, neutral)
+
+    def down_to(self, least: float) -> "PlaneScale":
+        """For values that cannot be below `least`: the blues end there."""
+        return replace(self, low=max(self.low, least))
 
     def rgba(self, values: Array) -> Array:
         """Bytes (..., 4), clear for NaN."""
-        shares = (np.nan_to_num(values) - self.low) / ((self.high - self.low) or 1.0)
-        shades = (shares.clip(0, 1) * (_SHADES - 1) + 0.5).astype(np.intp)
+        stops = [self.low, self.neutral, self.high] if self.signed else [self.low, self.high]
+        shares = np.interp(np.nan_to_num(values), stops, np.linspace(0, 1, len(stops)))
+        shades = (shares * (_SHADES - 1) + 0.5).astype(np.intp)
         return _table(self.signed).take(np.where(np.isnan(values), _SHADES, shades), axis=0)
 
-    def image(self, values: Array) -> QImage:
-        """Of `values` (frequencies, times), with the lowest frequency at the bottom."""
-        return picture(self.rgba(values[::-1]))
+    def image(self, values: Array, strong: Array | None = None) -> QImage:
+        """Of `values` (frequencies, times), with the lowest frequency at the bottom; pale outside
+        `strong`."""
+        rgba = self.rgba(values)
+        if strong is not None:
+            rgba[~strong, 3] //= 4
+        return picture(rgba[::-1])
 
     def draw_upright(self, painter: QPainter, bar: QRectF) -> None:
         painter.drawImage(bar, self.image(np.linspace(self.low, self.high, 128)[:, None]))

@@ -9,11 +9,16 @@ from workbench import api
 from workbench.gui.desk import Desk
 from workbench.gui.panels.rhythms.locking import LockingPage
 from workbench.gui.panels.rhythms.page import Page
+from workbench.gui.panels.rhythms.tfr import TimeFrequencyPage
+from workbench.gui.panels.rhythms.tfr_making import tfr_in_view
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.widgets import Choice, column, entry, holder, menu_button, toolbar
 from workbench.study.graph import Item
 
-_PAGES: tuple[type[Page], ...] = (LockingPage,)
+_PAGES: tuple[type[Page], ...] = (
+    TimeFrequencyPage,
+    LockingPage,
+)
 
 
 class RhythmsPanel(Panel):
@@ -38,6 +43,10 @@ class RhythmsPanel(Panel):
     def subject(cls, desk: Desk) -> Item | None:
         found = desk.focus.related(desk.graph, *cls.shows)
         return desk.graph.chain(found[0])[-1] if found else None
+
+    @classmethod
+    def make(cls, desk: Desk) -> None:
+        tfr_in_view(desk)
 
     @classmethod
     def in_view(cls, desk: Desk) -> list[Item]:
