@@ -41,6 +41,7 @@ from workbench.core.data import (
     record,
 )
 from workbench.core.data.selection import select
+from workbench.core.data.spectra import ClusterTest, Coherence, Spectra
 from workbench.core.errors import (
     CancelledError,
     FileError,
@@ -68,6 +69,8 @@ from workbench.steps.adjustments import (
 )
 from workbench.steps.arithmetic import combine, find_peaks, list_rejections, merge_runs, resample
 from workbench.steps.averaging import average
+from workbench.steps.cluster_tests import cluster_test, tfr_cluster_test
+from workbench.steps.coherence import coherence, coherence_map
 from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipole_accuracy import bootstrap, phantom
@@ -81,12 +84,13 @@ from workbench.steps.head import head_model
 from workbench.steps.imaging import image, import_prior
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
-from workbench.steps.quality import noise_covariance, spectrum, suggest_bads
+from workbench.steps.quality import noise_covariance, suggest_bads
 from workbench.steps.regions import region, region_waveforms
 from workbench.steps.resolution import corrected_threshold, resolution
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, sensitivity, source_space
+from workbench.steps.spectra import band_power, spectrum
 from workbench.steps.spectral_imaging import spectral_image, spectral_map
 from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.tse import tse
@@ -117,6 +121,8 @@ __all__ = [
     "Annotations",
     "Averages",
     "CancelledError",
+    "ClusterTest",
+    "Coherence",
     "Coregistration",
     "Covariance",
     "DipoleModel",
@@ -145,6 +151,7 @@ __all__ = [
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",
+    "Spectra",
     "Sphere",
     "Step",
     "Study",
@@ -162,7 +169,11 @@ __all__ = [
     "apply_model",
     "average",
     "average_sources",
+    "band_power",
     "bootstrap",
+    "cluster_test",
+    "coherence",
+    "coherence_map",
     "collecting_warnings",
     "combine",
     "contrast",
@@ -222,6 +233,7 @@ __all__ = [
     "template_anatomy",
     "tfr",
     "tfr_baseline",
+    "tfr_cluster_test",
     "tse",
     "warn",
     "write",

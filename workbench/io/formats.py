@@ -45,6 +45,7 @@ from workbench.io import (
     regions,
     source_maps,
     sources,
+    spectra,
     time_frequency,
     volumes,
 )
@@ -112,6 +113,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     PhaseLocking: coupling.WRITERS,
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
     TimeFrequency: {**time_frequency.WRITERS},
+    **spectra.WRITERS,
     Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,

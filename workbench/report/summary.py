@@ -31,6 +31,7 @@ from workbench.core.data import (
 )
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
+from workbench.report import spectra
 
 Facts = dict[str, Any]
 
@@ -41,6 +42,11 @@ _MOST_PRINTED_COLUMNS, _MOST_PRINTED_ROWS = 13, 400
 def facts(result: object) -> Facts:
     """Plain values, fit for JSON. A key ends in its unit, unless that is Hz or there is none."""
     return {"kind": type(result).__name__.lower()}
+
+
+facts.register(spectra.spectra_facts)
+facts.register(spectra.coherence_facts)
+facts.register(spectra.cluster_facts)
 
 
 def _sensor_facts(sensors: Sensors) -> Facts:

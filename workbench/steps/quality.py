@@ -3,19 +3,14 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-import numpy as np
-
 from workbench.core.data import Averages, Covariance, Recording, Table
-from workbench.core.data.kinds import ANALOG, KINDS
-from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal import covariance
 from workbench.core.signal.bad_channels import suggest_bad_channels
-from workbench.core.spectral.welch import welch
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average
-from workbench.steps.common import FROM_TO, Highpass, Lowpass, Selection, Span
+from workbench.steps.common import FROM_TO, Highpass, Lowpass, Span
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -24,7 +19,7 @@ RecordingSpan = Annotated[
 ]
 
 
-def _samples(recording: Recording, span: Span | None) -> tuple[int, int]:
+def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
     if span is None:
         return 0, recording.n_samples
     start, last = (round(time / 1e3 * recording.sfreq) for time in span)
@@ -47,31 +42,6 @@ def suggest_bads(recording: Recording) -> Table:
     found = suggest_bad_channels(recording)
     rows = ((recording.sensors.names[row], fault, reason) for row, fault, reason in found)
     return Table(("channel", "fault", "reason"), tuple(rows))
-
-
-@step("Spectrum", menu="Recording")
-def spectrum(
-    recording: Recording,
-    span: RecordingSpan = None,
-    channels: Selection = (),
-    segment: Annotated[
-        float, Param("Longer segments resolve finer frequencies.", "ms", minimum=1)
-    ] = 2000,
-) -> Table:
-    """Compute each channel's amplitude spectral density by Welch's method."""
-    sensors = recording.sensors
-    rows = np.intersect1d(select(sensors, channels), sensors.of_kind(*ANALOG, with_bads=True))
-    if not len(rows):
-        raise InputError("Select some MEG, EEG or other measured channels.")
-    frequencies, power = welch(
-        recording, rows, *_samples(recording, span), round(segment / 1e3 * recording.sfreq)
-    )
-    kinds = [KINDS[sensors.kinds[row]] for row in rows]
-    titles = (
-        f"{sensors.names[row]} ({kind.unit}/√Hz)" for row, kind in zip(rows, kinds, strict=True)
-    )
-    columns = np.vstack([frequencies, np.sqrt(power) * [[kind.per_si] for kind in kinds]])
-    return Table(("frequency_Hz", *titles), tuple(map(tuple, columns.T.tolist())))
 
 
 @step("Noise covariance", menu="Average", name="covariance")
@@ -113,7 +83,7 @@ def noise_covariance(
     if isinstance(data, Recording):
         data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
         if not event:
-            return covariance.from_span(data, *_samples(data, span), shrinkage)
+            return covariance.from_span(data, *span_samples(data, span), shrinkage)
         with stage(0.0, 0.5):
             data = average(data, event, baseline, baseline)
     elif span or event or highpass or lowpass:

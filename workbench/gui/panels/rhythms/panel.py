@@ -7,8 +7,11 @@ from PySide6.QtWidgets import QMenu, QStackedLayout
 
 from workbench import api
 from workbench.gui.desk import Desk
+from workbench.gui.panels.rhythms.clusters import ClustersPage
+from workbench.gui.panels.rhythms.coherence import CoherencePage
 from workbench.gui.panels.rhythms.locking import LockingPage
 from workbench.gui.panels.rhythms.page import Page
+from workbench.gui.panels.rhythms.spectra import SpectraPage
 from workbench.gui.panels.rhythms.tfr import TimeFrequencyPage
 from workbench.gui.panels.rhythms.tfr_making import tfr_in_view
 from workbench.gui.panels.workspace import Panel
@@ -18,6 +21,9 @@ from workbench.study.graph import Item
 _PAGES: tuple[type[Page], ...] = (
     TimeFrequencyPage,
     LockingPage,
+    SpectraPage,
+    CoherencePage,
+    ClustersPage,
 )
 
 

@@ -1,0 +1,238 @@
+"""Power spectra, coherence with a reference, and cluster tests."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from workbench.core.data.kinds import KINDS
+from workbench.core.data.sensors import Sensors
+from workbench.core.errors import InputError
+from workbench.core.record import Array, record
+
+Band = tuple[float, float]
+CoherenceMeasure = Literal["coherence", "imaginary", "wpli"]
+MEASURE_TITLES: dict[CoherenceMeasure, str] = {
+    "coherence": "Coherence",
+    "imaginary": "Imaginary coherence",
+    "wpli": "Weighted PLI",
+}
+_LONGEST_DELAY, _DELAY_STEP = 0.15, 5e-5
+_FEWEST_PHASES = 3
+
+
+def band_bins(frequencies: Array, band: Band) -> slice:
+    """Those of the evenly spaced `frequencies` within `band` (Hz), its ends included."""
+    inside = np.flatnonzero((frequencies >= band[0] - 1e-9) & (frequencies <= band[1] + 1e-9))
+    step = frequencies[1] - frequencies[0]
+    asked = f"The band {band[0]:g} to {band[1]:g} Hz"
+    if band[1] < band[0]:
+        raise InputError(f"{asked} ends before it begins. Give the lower frequency first.")
+    if band[1] > frequencies[-1] + step:
+        raise InputError(
+            f"{asked} reaches above the Nyquist frequency. End it at {frequencies[-1]:.4g} Hz or "
+            "below."
+        )
+    if not len(inside):
+        raise InputError(
+            f"{asked} holds none of the frequencies, which are {step:.3g} Hz apart. Widen it, or "
+            "use longer segments."
+        )
+    return slice(int(inside[0]), int(inside[-1]) + 1)
+
+
+def squared_unit(unit: str) -> str:
+    return f"({unit})²" if "/" in unit else f"{unit}²"
+
+
+@record("spectra")
+class Spectra:
+    """One-sided `density` (rows, frequencies) in SI² / Hz of the channels `rows` of `sensors`."""
+
+    title: str
+    sensors: Sensors
+    rows: Array
+    frequencies: Array
+    density: Array
+    method: str
+    segments: int
+    tapers: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.sensors.names_of(self.rows)
+
+    @property
+    def units(self) -> list[str]:
+        return [KINDS[self.sensors.kinds[row]].unit for row in self.rows]
+
+    @property
+    def factors(self) -> Array:
+        """From SI amplitudes to `units`, (rows,)."""
+        return np.array([KINDS[self.sensors.kinds[row]].per_si for row in self.rows])
+
+    def amplitudes(self) -> Array:
+        """The amplitude densities (rows, frequencies) in `units` per √Hz."""
+        return np.sqrt(self.density) * self.factors[:, None]
+
+    def band_power(self, band: Band) -> Array:
+        """The power (rows,) within `band` (Hz), in SI²."""
+        step = self.frequencies[1] - self.frequencies[0]
+        return self.density[:, band_bins(self.frequencies, band)].sum(axis=1) * step
+
+
+class Delay(NamedTuple):
+    """The reference follows by `seconds`, with the standard `error`; the fitted phase at 0 Hz
+    is `offset` (radians)."""
+
+    seconds: float
+    error: float
+    offset: float
+
+
+@record("coherence")
+class Coherence:
+    """How the channels `rows` of `sensors` go with the channel `reference`.
+
+    `coherency` (rows, frequencies) is complex, and its phase is positive where the reference
+    lags. `wpli` is the weighted phase lag index. They rest on the worth of `independent`
+    estimates, and `smear` neighbouring frequencies make one independent one. `confidence` is a
+    fraction, and `band` (Hz) is where the peak and the delay are sought.
+    """
+
+    title: str
+    sensors: Sensors
+    rows: Array
+    reference: str
+    frequencies: Array
+    coherency: Array
+    wpli: Array
+    segments: int
+    independent: float
+    smear: float
+    confidence: float
+    band: Band
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.sensors.names_of(self.rows)
+
+    @property
+    def level(self) -> float:
+        """What an unrelated channel stays under at one frequency, with `confidence`."""
+        return self.level_among(1)
+
+    def level_among(self, tests: int) -> float:
+        """What that many unrelated values all stay under (Halliday and others 1995; Bonferroni)."""
+        return float(1 - ((1 - self.confidence) / tests) ** (1 / (self.independent - 1)))
+
+    def corrected_level(self, band: Band) -> float:
+        """The level for all channels and all frequencies of `band` together."""
+        return self.level_among(self.coherency[:, band_bins(self.frequencies, band)].size)
+
+    def values(self, measure: CoherenceMeasure = "coherence") -> Array:
+        """(rows, frequencies). Coherence is magnitude-squared; the imaginary part is signed."""
+        if measure == "wpli":
+            return self.wpli
+        return self.coherency.imag if measure == "imaginary" else np.abs(self.coherency) ** 2
+
+    def in_band(self, band: Band, measure: CoherenceMeasure = "coherence") -> Array:
+        """The mean size (rows,) of a measure within `band` (Hz)."""
+        return np.abs(self.values(measure)[:, band_bins(self.frequencies, band)]).mean(axis=1)
+
+    def strongest(self, band: Band) -> int:
+        """The place in `rows` of the channel that is most coherent within `band`."""
+        return int(self.in_band(band).argmax())
+
+    def delay(self, place: int, band: Band) -> Delay | None:
+        """The slope of one channel's phase over the frequencies of `band` that pass `level`.
+
+        The line is fitted on the circle, so no phase is unwrapped, and each phase counts by its
+        precision. None if too few frequencies are coherent for a slope.
+        """
+        bins = band_bins(self.frequencies, band)
+        coherency = self.coherency[place, bins]
+        passed = np.abs(coherency) ** 2 > self.level
+        if passed.sum() < max(_FEWEST_PHASES, self.smear + 1):
+            return None
+        coherency, turning = coherency[passed], 2 * np.pi * self.frequencies[bins][passed]
+        squared = np.minimum(np.abs(coherency) ** 2, 1 - 1e-9)
+        weights = 2 * self.independent * squared / (1 - squared)
+        reach = min(_LONGEST_DELAY, 0.5 / (self.frequencies[1] - self.frequencies[0]))
+        delays = np.arange(-round(reach / _DELAY_STEP), round(reach / _DELAY_STEP)) * _DELAY_STEP
+        sums = np.zeros(len(delays), complex)
+        for weight, phase, speed in zip(weights, np.angle(coherency), turning, strict=True):
+            sums += weight * np.exp(1j * (phase - speed * delays))
+        best = np.abs(sums).argmax()
+        spread = weights @ (turning - np.average(turning, weights=weights)) ** 2
+        error = np.sqrt(self.smear / spread)
+        return Delay(float(delays[best]), float(error), float(np.angle(sums[best])))
+
+
+class Cluster(NamedTuple):
+    """`mass` is the sum of t. The extents are in s and Hz, and `peak` indexes the largest t."""
+
+    mass: float
+    p: float
+    places: Array
+    times: tuple[float, float]
+    frequencies: Band | None
+    peak: tuple[int, int, int]
+
+
+@record("cluster-test")
+class ClusterTest:
+    """Two `conditions` of `trials` trials, compared at `names` (channels, or gradiometer pairs).
+
+    `rows` has a channel of `sensors` for each name. `means` (2, names, f, times) are in SI units,
+    or in dB of SI² for power; waveforms have no `frequencies`, and f is 1. `t` (names, f, times)
+    is positive where the first is larger. `labels` numbers the clusters beyond `threshold` from
+    1, the heaviest first, and each has one of `masses` and `p_values`. `edges` (f,) in s are the
+    wavelets' reach.
+    """
+
+    conditions: tuple[str, str]
+    trials: tuple[int, int]
+    sensors: Sensors
+    rows: Array
+    names: tuple[str, ...]
+    times: Array
+    frequencies: Array | None
+    means: Array
+    t: Array
+    labels: Array
+    masses: Array
+    p_values: Array
+    threshold: float
+    alpha: float
+    permutations: int
+    edges: Array | None = None
+
+    @property
+    def title(self) -> str:
+        what = "Waveform" if self.frequencies is None else "Power"
+        return f"{what} clusters: {self.conditions[0]} − {self.conditions[1]}"
+
+    @property
+    def significant(self) -> Array:
+        """Whether each point (names, f, times) is in a cluster whose p is `alpha` or less."""
+        return np.r_[False, self.p_values <= self.alpha][self.labels]
+
+    def cluster(self, number: int) -> Cluster:
+        """The cluster with the label `number + 1`."""
+        points = np.unravel_index(np.flatnonzero(self.labels == number + 1), self.labels.shape)
+        places, bins, samples = points
+        top = np.abs(self.t[points]).argmax()
+        hertz = None if self.frequencies is None else self.frequencies[bins]
+        return Cluster(
+            float(self.masses[number]),
+            float(self.p_values[number]),
+            np.unique(places),
+            (float(self.times[samples.min()]), float(self.times[samples.max()])),
+            None if hertz is None else (float(hertz.min()), float(hertz.max())),
+            (int(places[top]), int(bins[top]), int(samples[top])),
+        )
+
+    def leading(self, others: int = 10) -> list[Cluster]:
+        """The significant clusters, and some `others` after them."""
+        count = int((self.p_values <= self.alpha).sum()) + others
+        return [self.cluster(number) for number in range(min(count, len(self.masses)))]

@@ -1,0 +1,151 @@
+"""Power spectra of a recording or of trials, and the power in a band."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+
+from workbench.core.data import Averages, Events, Recording, Table
+from workbench.core.data.kinds import ANALOG
+from workbench.core.data.selection import select
+from workbench.core.data.spectra import Spectra, squared_unit
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, warn
+from workbench.core.spectral.multitaper import multitaper_segments
+from workbench.core.spectral.segments import Segments, densities
+from workbench.core.spectral.welch import welch_segments
+from workbench.steps.common import FROM_TO, ConditionName, Selection, Span
+from workbench.steps.quality import RecordingSpan, span_samples
+from workbench.steps.trials import WINDOW, GivenEvents, Reject, TrialSource, trials_of
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+OptionalEvent = Annotated[
+    Sequence[str],
+    Param(
+        "With a recording: use the trials of [NAME=]CODE, as in average. Several are pooled.",
+        label="Events",
+        suggest="event",
+        blank="continuous",
+    ),
+]
+OptionalWindow = Annotated[
+    Span | None,
+    Param(
+        "The span around each event. By default that of the averages, or -500 to 1000.",
+        "ms",
+        parts=FROM_TO,
+        blank="auto",
+    ),
+]
+Tapering = Annotated[
+    Literal["welch", "multitaper"],
+    Param("Half-overlapping Hann segments, or abutting ones with several Slepian tapers."),
+]
+Segment = Annotated[
+    float,
+    Param("Longer segments resolve finer frequencies. At most a trial's length.", "ms", minimum=1),
+]
+Bandwidth = Annotated[
+    float | None,
+    Param(
+        "For multitaper: the full width to smooth over. By default 8 over the segment's length.",
+        "Hz",
+        minimum=0,
+        blank="auto",
+        advanced=True,
+    ),
+]
+FrequencyBand = Annotated[Span, Param("The frequencies.", "Hz", minimum=0, parts=FROM_TO)]
+METHOD_TITLES = {"welch": "Welch", "multitaper": "Multitaper"}
+
+
+def segments_of(
+    data: Recording | Averages,
+    event: Sequence[str],
+    condition: str | None,
+    window: Span | None,
+    span: Span | None,
+    method: str,
+    segment: float,
+    bandwidth: float | None,
+    events: Events | None,
+    reject: bool,
+) -> tuple[Segments, str]:
+    """The segments of the trials, or else of the recording, and a name for what they cover."""
+    if isinstance(data, Recording) and not (event or condition or window or events):
+        start, stop = span_samples(data, span)
+        recording, starts, available = data, np.array([start]), stop - start
+        name = f"{span[0] / 1e3:g} to {span[1] / 1e3:g} s" if span else ""
+    else:
+        if span:
+            raise InputError("A span is for continuous data. For trials, give window instead.")
+        if window is None and isinstance(data, Averages):
+            first, last = data.condition(condition).times[[0, -1]] * 1e3
+            window = first, last
+        with stage(0, 0.5):
+            evoked = trials_of(data, event, condition, window or WINDOW, events, reject)
+        epochs, name = evoked.epochs, evoked.name
+        assert epochs
+        recording, available = epochs.recording, epochs.length
+        starts = epochs.onsets[epochs.accepted] + epochs.first
+    length = round(segment / 1e3 * recording.sfreq)
+    if method == "multitaper":
+        segments = multitaper_segments(recording, starts, available, length, bandwidth)
+    else:
+        if bandwidth is not None:
+            warn("The bandwidth is for multitaper, and is not used by welch.")
+        segments = welch_segments(recording, starts, available, length)
+    return segments.without_bad_spans(), name
+
+
+@step("Spectrum", menu="Rhythms", label=lambda result: result.title)
+def spectrum(
+    data: TrialSource,
+    event: OptionalEvent = (),
+    condition: ConditionName = None,
+    window: OptionalWindow = None,
+    span: RecordingSpan = None,
+    channels: Selection = (),
+    method: Tapering = "welch",
+    segment: Segment = 2000,
+    bandwidth: Bandwidth = None,
+    events: GivenEvents = None,
+    reject: Reject = True,
+) -> Spectra:
+    """Compute each channel's spectral density, over a recording or over trials.
+
+    Segments that touch a span marked bad are left out.
+    """
+    sensors = data.sensors
+    rows = np.intersect1d(select(sensors, channels), sensors.of_kind(*ANALOG, with_bads=True))
+    if not len(rows):
+        raise InputError("Select some MEG, EEG or other measured channels.")
+    with stage(0, 0.4):
+        segments, name = segments_of(
+            data, event, condition, window, span, method, segment, bandwidth, events, reject
+        )
+    with stage(0.2, 1):
+        density = densities(segments, rows)
+    title = ", ".join(filter(None, (f"{METHOD_TITLES[method]} spectrum", name)))
+    counts = len(segments.begins), len(segments.tapers)
+    return Spectra(title, sensors, rows, segments.frequencies, density, method, *counts)
+
+
+@step("Band power", menu="Rhythms")
+def band_power(
+    data: Annotated[Spectra | Recording, Param("Spectra, or a recording for its Welch spectra.")],
+    band: FrequencyBand = (8, 13),
+) -> Table:
+    """List each channel's power in a band, and the share of its whole power that this is."""
+    spectra = data if isinstance(data, Spectra) else spectrum.function(data)
+    power, whole = spectra.band_power(band), spectra.band_power((0, spectra.frequencies[-1]))
+    shares = 100 * power / np.where(whole > 0, whole, np.nan)
+    rows = zip(
+        spectra.names,
+        (power * spectra.factors**2).tolist(),
+        map(squared_unit, spectra.units),
+        shares.tolist(),
+        strict=True,
+    )
+    return Table(("channel", "power", "unit", "share_percent"), tuple(rows))
