@@ -1,8 +1,12 @@
 """Power and the phase-locking factor over trials, channel by channel, kept once computed."""
 
+import itertools
 import threading
+import uuid
 from collections import OrderedDict
 from dataclasses import dataclass, field
+from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -16,38 +20,68 @@ from workbench.core.spectral.stft import ShortTimeFourier
 from workbench.core.spectral.time_frequency_sums import TrialSums
 from workbench.core.spectral.wavelets import Wavelets, centred
 
-_PLANE_BYTES = 400_000_000
+_PLANE_BYTES = 450_000_000
 _TRIAL_BYTES = 128_000_000
 _FEW_CHANNELS = 3
 _FEW_TRIALS = 10
 
 
-@dataclass
+@dataclass(eq=False)
 class _Memory:
-    """What has been read and computed. Each lock guards what follows it."""
+    """What has been read and computed for one recipe. `_LOCK` guards `planes` and `used`."""
 
     sums: TrialSums
-    planes_lock: threading.Lock = field(default_factory=threading.Lock)
     planes: OrderedDict[int, Array] = field(default_factory=OrderedDict)
-    trials_lock: threading.Lock = field(default_factory=threading.Lock)
+    used: int = 0
+    reading: threading.Lock = field(default_factory=threading.Lock)
     trials: dict[int, Array] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return sum(each.nbytes for each in self.planes.values())
+
+    def recall(self, row: int) -> Array | None:
+        with _LOCK:
+            self.used = next(_USES)
+            if (planes := self.planes.get(row)) is not None:
+                self.planes.move_to_end(row)
+            return planes
+
+    def keep(self, row: int, planes: Array) -> None:
+        """All results share one allowance, since a study keeps many of them in memory."""
+        with _LOCK:
+            self.planes[row] = planes
+            others = sorted(set(_MEMORIES.values()) - {self}, key=lambda each: each.used)
+            for stale in others[:-1]:
+                stale.trials = {}
+            excess = sum(each.size for each in [*others, self]) - _PLANE_BYTES
+            for each in [*others, self]:
+                while excess > 0 and len(each.planes) > _FEW_CHANNELS * (each is self):
+                    excess -= each.planes.popitem(last=False)[1].nbytes
+
+
+_LOCK, _USES = threading.Lock(), itertools.count()
+_MEMORIES: WeakValueDictionary[str, _Memory] = WeakValueDictionary()
 
 
 @record("trial-planes")
 class TrialPlanes:
-    """The recipe for the planes of `channels`, which are rows of the recording of `epochs`."""
+    """The recipe for the planes of `channels`, which are rows of the recording of `epochs`.
+
+    Copies that a study loads have the same `identity`, and so share what has been computed.
+    """
 
     epochs: Epochs
     channels: Array
     transform: Wavelets | ShortTimeFourier
-    decimate: int = 1
+    decimate: int
+    identity: str
 
-    @property
+    @cached_property
     def _memory(self) -> _Memory:
-        if "memory" not in vars(self):  # Of two threads that get here, both keep the first's.
-            sums = TrialSums(self.transform, self.epochs.length, self.decimate)
-            vars(self).setdefault("memory", _Memory(sums))
-        return vars(self)["memory"]
+        fresh = _Memory(TrialSums(self.transform, self.epochs.length, self.decimate))
+        with _LOCK:
+            return _MEMORIES.setdefault(self.identity, fresh)
 
     def is_ready(self, row: int) -> bool:
         return row in self._memory.planes
@@ -57,34 +91,24 @@ class TrialPlanes:
         out = np.empty((len(rows), *memory.sums.shape), np.float32)
         missing = []
         for at, row in enumerate(map(int, rows)):
-            with memory.planes_lock:
-                if (planes := memory.planes.get(row)) is not None:
-                    memory.planes.move_to_end(row)
-            if planes is None:
+            if (planes := memory.recall(row)) is None:
                 missing.append(at)
             else:
                 out[at] = _measure(planes, measure)
         wanted = [int(rows[at]) for at in missing]
         trials = (self._trials(wanted[done:], done / len(wanted)) for done in range(len(wanted)))
         for done, planes in enumerate(in_order(memory.sums, trials)):
-            self._keep(wanted[done], planes)
+            memory.keep(wanted[done], planes)
             out[missing[done]] = _measure(planes, measure)
             progress((done + 1) / len(wanted))
+        if len(memory.planes) == len(self.channels):
+            memory.trials = {}
         return out
-
-    def _keep(self, row: int, planes: Array) -> None:
-        memory = self._memory
-        with memory.planes_lock:
-            memory.planes[row] = planes
-            while len(memory.planes) > max(_PLANE_BYTES // planes.nbytes, _FEW_CHANNELS):
-                memory.planes.popitem(last=False)
-            if len(memory.planes) == len(self.channels):
-                memory.trials = {}
 
     def _trials(self, wanted: list[int], done: float) -> Array:
         """The trials (trials, samples) of the first of the `wanted` rows."""
         memory, accepted = self._memory, self.epochs.accepted
-        with memory.trials_lock:
+        with memory.reading:
             if (known := memory.trials.get(wanted[0])) is not None:
                 return known
             # The first channels are wanted at once. After them, one pass over the file serves many.
@@ -141,7 +165,7 @@ def time_frequency(
         np.asarray(transform.frequencies, float),
         epochs.times[::decimate],
         tuple(MEASURES),
-        TrialPlanes(epochs, channels, transform, decimate),
+        TrialPlanes(epochs, channels, transform, decimate, uuid.uuid4().hex),
         transform.edges,
         count,
         epochs.recording.sfreq,

@@ -1,4 +1,4 @@
-"""Temporal spectral evolution: band-pass, rectify, average (Hämäläinen and Hari)."""
+"""Temporal spectral evolution: band-pass, rectify, average."""
 
 from collections.abc import Sequence
 from dataclasses import replace
