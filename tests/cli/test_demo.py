@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,8 @@ def test_the_demo_finds_its_simulated_sources(run, monkeypatch, note_figure):
     assert [each.method for each in images] == ["dSPM", "MCE"]
     left_to_right = model.dipoles.position[np.argsort(model.dipoles.position[:, 0])] * 1e3
     np.testing.assert_allclose(left_to_right, [each.position for each in RESPONSES[:2]], atol=5)
+    assert "SI and SII lock at 38 Hz" in out
+    assert abs(float(re.search(r"The muscle follows .* by (\S+) ms", out)[1]) - 20) < 2
     assert "MEG 1043 is noisy" in out
     for fit, response in zip(fits, RESPONSES, strict=True):
         error = np.linalg.norm(fit.position[0] * 1e3 - response.position)

@@ -48,11 +48,11 @@ def answer(monkeypatch):
 
 @pytest.fixture(scope="session")
 def built_demo(tmp_path_factory):
-    return build_demo(tmp_path_factory.mktemp("demo") / "demo.study")[0]
+    return build_demo(tmp_path_factory.mktemp("demo") / "demo.study", chapters=())[0]
 
 
 @pytest.fixture
 def demo(user, built_demo, tmp_path):
-    """The user, with a copy of the demo open."""
+    """The user, with a copy of the demo open, as far as its source images."""
     user.open(shutil.copytree(built_demo, tmp_path / "demo.study"))
     return user

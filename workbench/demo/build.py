@@ -2,22 +2,30 @@
 
 import math
 import shutil
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from workbench import api, places
 from workbench.core.feedback import stage
 from workbench.demo import patient
+from workbench.demo.basis import Basis
+from workbench.demo.rhythms import add_rhythms
 from workbench.study.store import is_study
 
 _RECORDING = "simulated_patient_raw.fif"
-_CONDITIONS = {patient.TONE: "Tone", patient.MEDIAN_NERVE: "Right median nerve"}
 _TITLES = (
     f"{'Source':<16}{'time/ms':>8}{'fitted x, y, z/mm':>22}{'true x, y, z/mm':>22}"
     f"{'error/mm':>10}{'Q/nAm':>7}{'g/%':>6}"
 )
 
 
-def build_demo(folder: Path | None = None, overwrite: bool = False) -> tuple[Path, str]:
+Chapter = Callable[[api.Study, Basis], list[str]]
+CHAPTERS: tuple[Chapter, ...] = (add_rhythms,)
+
+
+def build_demo(
+    folder: Path | None = None, overwrite: bool = False, chapters: Sequence[Chapter] = CHAPTERS
+) -> tuple[Path, str]:
     """Build the study, and return its folder and its results as text."""
     folder = folder or places.new_study_folder("Simulated demo")
     if is_study(folder) and (folder / _RECORDING).exists():
@@ -28,7 +36,13 @@ def build_demo(folder: Path | None = None, overwrite: bool = False) -> tuple[Pat
     study = api.Study.create(folder)
     try:
         with study:
-            lines = _analyse(study)
+            with stage(0, 0.6):
+                lines, basis = _analyse(study)
+            for done, chapter in enumerate(chapters):
+                with stage(
+                    0.6 + 0.4 * done / len(chapters), 0.6 + 0.4 * (done + 1) / len(chapters)
+                ):
+                    lines += chapter(study, basis)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         if existed:
@@ -48,7 +62,7 @@ def _clear(folder: Path) -> None:
     shutil.rmtree(folder)
 
 
-def _analyse(study: api.Study) -> list[str]:
+def _analyse(study: api.Study) -> tuple[list[str], Basis]:
     with stage(0.0, 0.5):
         api.write(patient.simulate_patient(), study.folder / _RECORDING)
     recording = study.rename(study.run(api.read, study.folder / _RECORDING), "Simulated patient")
@@ -65,10 +79,12 @@ def _analyse(study: api.Study) -> list[str]:
         _model_tone(study, averages, lines)
     with stage(0.9, 1.0):
         forward = study.run(api.forward, recording, trans=fit)
-        images = _image(study, averages, forward, lines)
+        noise = study.run(api.noise_covariance, averages)
+        basis = Basis(study.graph.chain(recording)[-1], averages, fit, forward, noise)
+        images = _image(study, basis, lines)
     view = {"workspace": "Field maps", "selected": last.number, "map interval": 5}
     study.set_setting("view", view | {"compared": [each.number for each in images]})
-    return lines
+    return lines, basis
 
 
 def _average(study: api.Study, recording: api.Item, lines: list[str]) -> api.Item:
@@ -81,7 +97,7 @@ def _average(study: api.Study, recording: api.Item, lines: list[str]) -> api.Ite
     clean = study.adjust(
         recording, api.filter_recording, highpass=1, lowpass=100, notch=[patient.MAINS]
     )
-    conditions = [f"{name}={code}" for code, name in _CONDITIONS.items()]
+    conditions = [f"{name}={code}" for code, name in patient.CONDITIONS.items()]
     averages = study.run(api.average, clean, conditions, window=(-100, 400), events=events)
     lines += [
         f"  {each.name}: {each.trials} trials averaged"
@@ -100,13 +116,13 @@ def _place_head(study: api.Study, recording: api.Item, lines: list[str]) -> api.
     return fit
 
 
-def _image(
-    study: api.Study, averages: api.Item, forward: api.Item, lines: list[str]
-) -> list[api.Item]:
-    truth = patient.RESPONSES[-1]
-    noise, time = study.run(api.noise_covariance, averages), truth.waves[0][0]
+def _image(study: api.Study, basis: Basis, lines: list[str]) -> list[api.Item]:
+    truth, (_, averages, _, forward, noise) = patient.RESPONSES[-1], basis
+    time = truth.waves[0][0]
     images = [
-        study.run(api.image, averages, forward, _CONDITIONS[truth.code], noise=noise, **settings)
+        study.run(
+            api.image, averages, forward, patient.CONDITIONS[truth.code], noise=noise, **settings
+        )
         # The usual 30 patterns are from a helmet of 122 channels, and miss most of this response.
         for settings in ({"method": "dspm"}, {"method": "mce", "singular_values": 60})
     ]
@@ -121,7 +137,7 @@ def _image(
 def _fit(
     study: api.Study, averages: api.Item, response: patient.Response, lines: list[str]
 ) -> api.Item:
-    condition, time = _CONDITIONS[response.code], response.waves[0][0]
+    condition, time = patient.CONDITIONS[response.code], response.waves[0][0]
     item = study.run(
         api.fit_dipole, averages, time, condition=condition, channels=[response.channels, "grad"]
     )
@@ -130,7 +146,7 @@ def _fit(
 
 
 def _model_tone(study: api.Study, averages: api.Item, lines: list[str]) -> None:
-    item = study.run(api.propose_model, averages, condition=_CONDITIONS[patient.TONE])
+    item = study.run(api.propose_model, averages, condition=patient.CONDITIONS[patient.TONE])
     dipoles = study.result(study.rename(item, "Tone model (simulated)")).dipoles
     lines += ["", f"A model of the tone's response, proposed with no hint: {len(dipoles)} dipoles"]
     for row, position in enumerate(dipoles.position * 1e3):

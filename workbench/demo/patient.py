@@ -17,6 +17,7 @@ DURATION = 180.0
 MAINS = 50.0
 BAD_CHANNEL = "MEG 1043"
 TONE, MEDIAN_NERVE = 1, 2
+CONDITIONS = {TONE: "Tone", MEDIAN_NERVE: "Right median nerve"}
 EMG = "EMG 064"
 SI, SII, MOTOR = (-38, 8, 98), (-50, 16, 70), (-33, 26, 96)
 """Head-frame positions in mm. SII follows SI in bursts, and the muscle follows the motor area."""

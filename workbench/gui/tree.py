@@ -31,6 +31,10 @@ _ICONS = {
     "forward": "matrix",
     "regions": "vector-polygon",
     "waveforms": "sine-wave",
+    "time-frequency": "waveform",
+    "phase-locking": "link-variant",
+    "coherence": "link-variant",
+    "spectra": "chart-histogram",
     "transform": "axis-arrow",
 }
 _NUMBER = Qt.ItemDataRole.UserRole
