@@ -127,6 +127,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".bdip": dipoles.read_bdip,
     ".head": head_models.read_head_model,
     ".csv": _read_csv,
+    ".npz": time_frequency.read_npz,
     ".stc": estimates.read_stc,
     ".label": regions.read_label,
     ".annot": regions.read_annot,

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data import Array, TimeFrequency
-from workbench.core.data.time_frequency import POWERS
+from workbench.core.data.kinds import KINDS
+from workbench.core.data.time_frequency import POWERS, StoredPlanes
+from workbench.core.errors import FileError
 from workbench.core.feedback import reporting_to, stage, tracked, warn
 from workbench.io.tables import write_numbers
 
@@ -55,7 +57,10 @@ def write_npz(result: TimeFrequency, path: Path) -> None:
         "title": result.title,
         "method": result.method,
         "scaling": _scaling(result),
+        "measures": result.measures,
     }
+    if result.is_relative("power") or result.unit is not None:
+        small["unit"] = result.unit_of("power")
     if result.significant is not None:
         small["significant"] = result.significant
     with path.open("wb") as file:
@@ -77,6 +82,42 @@ def write_npz(result: TimeFrequency, path: Path) -> None:
                     np.lib.format.write_array_header_1_0(member, header)
                     parts[measure].seek(0)
                     shutil.copyfileobj(parts[measure], member, 1 << 22)
+
+
+def read_npz(path: Path) -> TimeFrequency:
+    """What `write_npz` wrote. The file has no sensor positions."""
+    if not zipfile.is_zipfile(path):
+        raise FileError(f"{path} is not a NumPy archive, despite its name.")
+    with np.load(path, allow_pickle=False) as file:
+        if not {"measures", "channel_types", "edges", "scaling"} <= set(file):
+            raise FileError(f"{path} cannot be read back: of .npz files, only those of tfr can.")
+        names, kinds, measures = (
+            tuple(map(str, file[key])) for key in ("channels", "channel_types", "measures")
+        )
+        frequencies, times, edges = file["frequencies"], file["times"], file["edges"]
+        values, mask = {measure: file[measure] for measure in measures}, file.get("significant")
+        shapes = {each.shape for each in [*values.values(), mask] if each is not None}
+        fitting = shapes == {(len(names), len(frequencies), len(times))} and len(kinds) == len(
+            names
+        )
+        if not fitting or edges.shape != frequencies.shape or not set(kinds) <= set(KINDS):
+            raise FileError(f"The arrays in {path} do not fit together. Compute it again.")
+        return TimeFrequency(
+            str(file["title"]),
+            names,
+            None,
+            frequencies,
+            times,
+            measures,
+            StoredPlanes(values),
+            edges,
+            int(file["trials"]),
+            float(file["sfreq"]),
+            significant=mask,
+            unit=str(file["unit"]) if "unit" in file else None,
+            method=str(file["method"]),
+            types=kinds,
+        )
 
 
 def write_csv(result: TimeFrequency, path: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.selection import select
-from workbench.core.data.time_frequency import POWERS, TimeFrequency
+from workbench.core.data.time_frequency import BASELINE_UNITS, POWERS, TimeFrequency
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.spectral.stft import ShortTimeFourier
@@ -144,6 +144,8 @@ def tfr_baseline(
     mode: BaselineMode = "percent",
 ) -> TimeFrequency:
     """Give power relative to a quiet span. No wavelet is computed again."""
+    if tfr.unit in BASELINE_UNITS.values():
+        raise InputError(f"{tfr.title} was saved in {tfr.unit}. Use a result without a baseline.")
     if mode == "none":
         return tfr.with_baseline(None, mode)
     if not set(tfr.measures) & set(POWERS):

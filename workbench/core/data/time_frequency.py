@@ -67,7 +67,7 @@ class TimeFrequency:
     `edges` (frequencies,) s of either end are distorted. `baseline` (s) acts on the `POWERS`, as
     `baseline_mode` says. A power divided by `sfreq` is a one-sided spectral density in SI units.
     `unit`, if given, is that of values which are stored as they are shown. `significant` is a
-    mask (names, frequencies, times).
+    mask (names, frequencies, times). `types` are the channel types where there are no `sensors`.
     """
 
     title: str
@@ -85,6 +85,7 @@ class TimeFrequency:
     significant: Array | None = None
     unit: str | None = None
     method: str = ""
+    types: tuple[str, ...] = ()
 
     @classmethod
     def from_arrays(
@@ -118,9 +119,9 @@ class TimeFrequency:
 
     @cached_property
     def kinds(self) -> tuple[str, ...]:
-        """Each row's channel type; "misc" without sensors."""
+        """Each row's channel type; "misc" if it is not known."""
         if self.sensors is None:
-            return ("misc",) * len(self.names)
+            return self.types or ("misc",) * len(self.names)
         return tuple(self.sensors.kinds[row] for row in self.sensor_rows)
 
     @cached_property
@@ -197,9 +198,9 @@ class TimeFrequency:
 
     def is_signed(self, measure: str) -> bool:
         """Whether `read` may give values on both sides of zero."""
-        return (
-            self.baseline_mode != "ratio" if self.is_relative(measure) else measure not in MEASURES
-        )
+        if measure not in POWERS:
+            return measure != "plf"
+        return self.unit_of(measure) in ("%", "dB", "z")
 
     def unit_of(self, measure: str, row: int = 0) -> str:
         """The unit in which `read` times `factor_of` is shown."""
