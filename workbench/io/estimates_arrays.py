@@ -25,6 +25,6 @@ def write_npz(result: SourceEstimate | SourceMap, path: Path) -> None:
     if isinstance(result, SourceEstimate):
         arrays = {"values": values, "times": result.times}
     arrays |= zip(("vertices_lh", "vertices_rh"), sources.vertices, strict=False)
-    texts = {"unit": estimate.unit, "title": result.title, "caveat": sources.anatomy.caveat}
+    arrays |= {"unit": estimate.unit, "title": result.title, "caveat": sources.anatomy.caveat}
     with path.open("wb") as file:
-        np.savez(file, positions=sources.positions, **arrays | texts)
+        np.savez(file, positions=sources.positions, **arrays)

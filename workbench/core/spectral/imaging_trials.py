@@ -13,8 +13,8 @@ from workbench.core.spectral.wavelets import Wavelets
 
 Span = tuple[float, float]
 
-# Points this many of a wavelet's standard deviations apart give a mean to about 1%.
-_MEAN_SPACING = 1.5
+# Points this many of a wavelet's standard deviations apart give a mean to a few per cent at worst.
+_MEAN_SPACING = 1.2
 _POINTS_AT_ONCE = 48
 
 
