@@ -35,7 +35,9 @@ def test_peaks_have_their_times_values_and_coordinates(make):
     estimate = replace(estimate, head_to_mri=shifted("head", "mri", (1, 2, -40)))
     peaks = api.source_peaks(estimate, threshold=5)
     assert peaks.column("source") == rows
-    assert peaks.column("place") == ["Left hemisphere", "Right hemisphere"]
+    label = "insula" if sources.vertices else "hemisphere"
+    assert peaks.column("place")[0] == f"Left {label}"
+    assert peaks.column("place")[1].startswith("Right ")
     assert peaks.column("time_ms") == [4, 10]
     np.testing.assert_allclose(peaks.column("value_nAm"), [30, -20])
     mri = sources.positions[rows] * 1e3

@@ -126,3 +126,21 @@ def test_warnings_stay_with_their_result(study, items):
     first, cached = (study.run(api.fit_dipole, items.averages, 100, **few) for _ in range(2))
     assert "Only 12 channels" in first.warnings[0]
     assert cached.warnings == first.warnings
+
+
+def test_adjustments_take_their_places_and_a_step_sees_only_earlier_ones(study, items, monkeypatch):
+    monkeypatch.setattr(api.suggest_bads, "unadjusted_input", False)
+    monkeypatch.setattr(api.suggest_bads, "place", api.Place.ANNOTATIONS)
+    filtered = study.adjust(items.recording, api.filter_recording, lowpass=40)
+    watcher = study.run(api.suggest_bads, filtered)
+    assert watcher.sources == (items.recording.number,)
+    study.adjust(items.recording, api.annotate, add=["0 10 note"])
+    study.adjust(items.recording, api.filter_recording, lowpass=30)
+    assert not study.is_stale(watcher)
+    study.adjust(items.recording, api.mark_bad, bad="MEG0113")
+    chain = study.graph.chain(items.recording)
+    assert [each.step for each in chain] == ["read", "mark-bad", "annotate", "filter"]
+    assert study.is_stale(watcher) and not any(map(study.is_stale, chain))
+    last = study.result(chain[-1])
+    assert last.sensors.bads and last.annotations and last.filters[0].lowpass == 30
+    assert study.graph[items.averages].sources[0] == chain[-1].number

@@ -96,7 +96,7 @@ from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.tse import tse
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
-from workbench.study.step import STEPS, Step, step
+from workbench.study.step import STEPS, Place, Step, step
 from workbench.study.study import Study
 
 
@@ -141,6 +141,7 @@ __all__ = [
     "LinearOperator",
     "Param",
     "PhaseLocking",
+    "Place",
     "Points",
     "Projection",
     "Projections",

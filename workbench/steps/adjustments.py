@@ -21,7 +21,7 @@ from workbench.steps.common import (
     split_names,
 )
 from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.step import Place, step
 
 Data = Recording | Averages
 
@@ -61,7 +61,9 @@ def _bad_label(data: Data) -> str:
     return f"Bad: {listing(data.sensors.bads, 3) or 'none'}"
 
 
-@step("Mark bad channels", menu="Recording", adjusts=True, label=_bad_label)
+@step(
+    "Mark bad channels", menu="Recording", adjusts=True, label=_bad_label, place=Place.BAD_CHANNELS
+)
 def mark_bad(
     data: Data,
     bad: BadChannels = (),
@@ -100,7 +102,14 @@ def _projection_label(data: Data) -> str:
     return f"Projections: {sum(each.enabled for each in projections)} of {len(projections)} on"
 
 
-@step("Projections", menu="Recording", name="projections", adjusts=True, label=_projection_label)
+@step(
+    "Projections",
+    menu="Recording",
+    name="projections",
+    adjusts=True,
+    label=_projection_label,
+    place=Place.PROJECTIONS,
+)
 def set_projections(
     data: Data,
     off: Annotated[
@@ -127,6 +136,7 @@ def set_projections(
     menu="Recording",
     adjusts=True,
     label=lambda new: f"Annotations: {len(new.annotations)}",
+    place=Place.ANNOTATIONS,
 )
 def annotate(
     recording: Recording,

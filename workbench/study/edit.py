@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,13 @@ from workbench.core.record import RECORD_TAGS
 from workbench.study.graph import Graph, Item
 from workbench.study.parameter import Parameter
 from workbench.study.results import Results
-from workbench.study.step import STEPS, Step, find_step
+from workbench.study.step import STEPS, Place, Step, find_step, place_of
 from workbench.study.store import author, now
+
+
+def seen_by(step: Step[Any], chain: list[Item]) -> Item:
+    """The link of a chain of adjustments that `step` takes as its input."""
+    return [chain[0], *takewhile(lambda each: step.sees(each.step), chain[1:])][-1]
 
 
 class Edit:
@@ -30,7 +35,13 @@ class Edit:
     def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
         """Run a step and add its result as a new item."""
         step = find_step(step)
-        return self._compute(step, step.named(positional, keywords), None)
+        arguments = step.named(positional, keywords)
+        subject = step.subject and arguments[step.subject.name]
+        if step.subject and isinstance(subject, Item) and step.place != Place.LAST:
+            chain = self.graph.chain(subject)
+            given = chain[: chain.index(self.graph[subject]) + 1]
+            arguments[step.subject.name] = seen_by(step, given)
+        return self._compute(step, arguments, None)
 
     def revise(self, item: Item, /, **changes: Any) -> Item:
         """Run an item's step again with some arguments changed. What depends on it goes stale."""
@@ -49,14 +60,26 @@ class Edit:
             raise InputError(f"{step.name} makes a new result; run it instead.")
         if present := self.graph.adjustment(item, step.name):
             return self.revise(present, **arguments)
-        last = self.graph.chain(item)[-1]
-        users = self.graph.dependants(last)
-        added = self.run(step, last, **arguments)
+        chain, before = self.graph.chain(item), self._link_before(item, step, arguments)
+        users = self.graph.dependants(before)
+        added = self.run(step, before, **arguments)
         for user in users:
-            indifferent = user.step in STEPS and STEPS[user.step].unadjusted_input
-            if not indifferent and user not in self.graph.ancestry(added):
-                self._rewire(user, last, added)
+            sees = user in chain or user.step not in STEPS or STEPS[user.step].sees(step.name)
+            if sees and user not in self.graph.ancestry(added):
+                self._rewire(user, before, added)
+        self._refresh_adjustments(added)
         return added
+
+    def _link_before(self, item: Item, step: Step[Any], arguments: dict[str, Any]) -> Item:
+        """By the step's place, but after whatever its other inputs were computed from."""
+        chain = self.graph.chain(item)
+        values = (v if isinstance(v, list | tuple) else [v] for v in arguments.values())
+        inputs = [each for members in values for each in members if isinstance(each, Item)]
+        needed = {link.number for each in inputs for link in self.graph.ancestry(each)}
+        earlier = [
+            link for link in chain[1:] if link.number in needed or place_of(link.step) <= step.place
+        ]
+        return [chain[0], *earlier][-1]
 
     def recompute(self, item: Item) -> Item:
         """Bring an item up to date, with whatever it depends on."""

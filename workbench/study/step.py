@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from enum import IntEnum
 from functools import update_wrapper
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_type_hints
@@ -14,6 +15,18 @@ from workbench.study.parameter import Parameter
 R = TypeVar("R")
 
 STEPS: dict[str, "Step[Any]"] = {}
+
+
+class Place(IntEnum):
+    """The order of a recording's adjustments, whatever the order in which they were asked for."""
+
+    BAD_CHANNELS = 10
+    COIL_SIGNALS = 20
+    SSS = 30
+    ANNOTATIONS = 40
+    PROJECTIONS = 50
+    COMPONENTS = 60
+    LAST = 100
 
 
 class Step(Generic[R]):
@@ -29,10 +42,12 @@ class Step(Generic[R]):
         adjusts: bool,
         unadjusted_input: bool,
         label: Callable[[R], str] | None,
+        place: int,
     ) -> None:
         update_wrapper(self, function)
         self.function, self.name, self.title, self.menu = function, name, title, menu
         self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input
+        self.place = place
         self.label = label or (lambda _result: title)
         self.description = inspect.getdoc(function) or title
         self.summary = " ".join(self.description.partition("\n\n")[0].split())
@@ -48,6 +63,12 @@ class Step(Generic[R]):
 
     def __repr__(self) -> str:
         return f"<step {self.name}>"
+
+    def sees(self, adjustment: str) -> bool:
+        """Whether this step's first input includes the adjustment by the step of that name."""
+        if self.unadjusted_input:
+            return False
+        return self.adjusts or self.place == Place.LAST or place_of(adjustment) < self.place
 
     @property
     def subject(self) -> Parameter | None:
@@ -112,6 +133,7 @@ def step(
     adjusts: bool = False,
     unadjusted_input: bool = False,
     label: Callable[[Any], str] | None = None,
+    place: int = Place.LAST,
 ) -> Callable[[Callable[..., R]], Step[R]]:
     """Declare a function as a step. Its docstring is the help text.
 
@@ -119,12 +141,15 @@ def step(
     same arguments give another result. A step that `adjusts` its first input returns that type
     at almost no cost, as marking a channel bad does: a study keeps it up to date by itself.
     `unadjusted_input` says that adjustments do not matter to the result, which so stays fresh.
-    `label` names a result in the study's tree.
+    `label` names a result in the study's tree. `place` is where an adjustment stands among the
+    others; any other step sees its first input as it is just before that place.
     """
 
     def declare(function: Callable[..., R]) -> Step[R]:
         command = name or function.__name__.replace("_", "-")
-        declared = Step(function, command, title, menu, version, adjusts, unadjusted_input, label)
+        declared = Step(
+            function, command, title, menu, version, adjusts, unadjusted_input, label, place
+        )
         if command in STEPS and STEPS[command].function.__module__ != function.__module__:
             raise TypeError(f"There is a step named {command!r} already.")
         STEPS[command] = declared
@@ -139,3 +164,7 @@ def find_step(which: "str | Step[Any]") -> Step[Any]:
     if which not in STEPS:
         raise unknown("step", which, STEPS)
     return STEPS[which]
+
+
+def place_of(name: str) -> int:
+    return STEPS[name].place if name in STEPS else Place.LAST

@@ -25,7 +25,7 @@ from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
 from workbench.gui.forms.suggestions import suggestions
 from workbench.gui.heads import made_for_measurement
 from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
-from workbench.study.edit import Edit
+from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
 from workbench.study.parameter import Parameter
 from workbench.study.step import Step
@@ -240,8 +240,7 @@ class StepForm(QWidget):
                 del values[subject.name]
                 return edit.adjust(item, self.step, **values)
             # Changes that were queued before this one count.
-            chain = edit.graph.chain(item)
-            values[subject.name] = chain[0 if self.step.unadjusted_input else -1]
+            values[subject.name] = seen_by(self.step, edit.graph.chain(item))
         return edit.run(self.step, **values)
 
     def _finished(self, item: Item) -> None:
