@@ -32,6 +32,7 @@ class TimeFrequencyImage(Canvas):
     picked = Signal(float, float)
     boxed = Signal(float, float, float, float)
     margins = QMarginsF(40, 24, 62, 24)
+    reading_below = False
 
     def __init__(self, name: str = "Time and frequency") -> None:
         super().__init__(name)
@@ -138,8 +139,10 @@ class TimeFrequencyImage(Canvas):
         title = metrics.elidedText(self.title, Qt.TextElideMode.ElideRight, int(right - left))
         painter.setPen(pen("text"))
         write(painter, left, 11, title, Align.AlignLeft)
-        if metrics.horizontalAdvance(title + reading) + 14 < right - left:
-            painter.setPen(pen("muted"))
+        painter.setPen(pen("muted"))
+        if self.reading_below:
+            write(painter, left, self.height() - 10, reading, Align.AlignLeft)
+        elif metrics.horizontalAdvance(title + reading) + 14 < right - left:
             write(painter, right, 11, reading, Align.AlignRight)
 
     def _draw_plane(self, painter: QPainter) -> None:
@@ -164,7 +167,11 @@ class TimeFrequencyImage(Canvas):
                 write(painter, frame.left() - 6, y, f"{tick:g}", Align.AlignRight)
                 last = y
         write(painter, frame.right() + 20, frame.bottom() + 12, "ms", Align.AlignLeft)
-        write(painter, frame.left() - 6, 11, "Hz", Align.AlignRight)
+        painter.save()
+        painter.translate(frame.left() - 33, frame.center().y())
+        painter.rotate(-90)
+        write(painter, 0, 0, "Hz")
+        painter.restore()
         start = min(
             self.width() - 55, self.width() - 4 - painter.fontMetrics().size(0, self.unit).width()
         )
@@ -174,7 +181,7 @@ class TimeFrequencyImage(Canvas):
         """Lines cut to each row's zone, since SVG readers differ on patterns and clipping."""
         frame, lines = self.frame, []
         widths = (~self.clear).sum(axis=1) / 2 * frame.width() / len(self.times)
-        for row in np.flatnonzero(widths):
+        for row in np.flatnonzero(widths).tolist():
             top, bottom, width = float(self._y(row + 1)), float(self._y(row)), float(widths[row])
             for left in (frame.left(), frame.right() - width):
                 painter.fillRect(QRectF(left, top, width, bottom - top), theme.colour("base", 0.4))

@@ -66,7 +66,7 @@ class TimeFrequencyTiles(Canvas):
         """By tile. `times` (s) are the middles of their columns, which run between the `ends`."""
         self._ends, self.times, self.frequencies = ends, times, frequencies
         self.thumbnails, self._shown = thumbnails, object()
-        self.update()
+        self.say("")
 
     def enlarge(self, number: int) -> None:
         self.enlarged = number
@@ -77,7 +77,7 @@ class TimeFrequencyTiles(Canvas):
         room = np.array([self.width() - 2 * _MARGIN, self.height() - 2 * _FOOT - 4])
         if self._sensors:
             scale = room / (np.ptp(self._places, axis=0) + self._side)
-            scale = np.minimum(scale, 1.6 * scale.min())
+            scale = np.minimum(scale, np.array([1.6, 1.15]) * scale.min())
             middle = (self._places.min(axis=0) + self._places.max(axis=0)) / 2
             size = 0.95 * self._side * scale
             centres = [self.width() / 2, self.height() / 2] + (self._places - middle) * scale * [
@@ -117,6 +117,8 @@ class TimeFrequencyTiles(Canvas):
                 write(painter, box.center().x(), box.center().y(), "×")
             elif small := self.thumbnails.get(number):
                 painter.drawImage(box, small.scale.image(small.values, small.strong))
+                painter.setPen(pen("border"))
+                painter.drawRect(box)
             if not self._sensors and box.width() + 3 >= _LEAST_NAMED:
                 painter.setPen(pen("text"))
                 name = painter.fontMetrics().elidedText(
@@ -126,8 +128,8 @@ class TimeFrequencyTiles(Canvas):
         keys = {each.unit: each.scale for _, each in sorted(self.thumbnails.items())}
         for place, (unit, scale) in enumerate(keys.items()):
             room, after = self.width() / len(keys), painter.fontMetrics().horizontalAdvance(unit)
-            width = min(room - after - 80, 180)
-            left = room * place + (room - width - after) / 2
+            width = min(room - after - 96, 180)
+            left = room * place + (room - width - after) / 2 - 8
             scale.draw_level(painter, QRectF(left, self.height() - 15, width, 8), unit)
         if keys:
             (start, end), (low, high) = self._ends * 1e3, self.frequencies[[0, -1]]

@@ -14,15 +14,17 @@ from workbench.gui.panels.rhythms.page import Page
 from workbench.gui.panels.rhythms.tfr_baseline import BaselineControls
 from workbench.gui.panels.rhythms.tfr_cortex import BoxCortex
 from workbench.gui.panels.rhythms.tfr_planes import Planes, groups_of
+from workbench.gui.views.channel_map import ChannelMap
 from workbench.gui.views.tf_image import Box
 from workbench.gui.views.tf_image_margins import ImageWithMargins
+from workbench.gui.views.tf_image_scale import PlaneScale
 from workbench.gui.views.tf_tiles import Thumbnail, Tile, TimeFrequencyTiles
-from workbench.gui.views.tf_tiles_map import SiteMap
 from workbench.gui.widgets import Choice, action, column, holder, label, splitter, toolbar
 from workbench.gui.workers import Worker
 from workbench.study.graph import Item
 
 _TILES_AT_ONCE = 12
+_AT_EDGE = "The box is all in the hatched edge zone. Drag one nearer the middle."
 _HOW = "Click a tile to enlarge it. Drag a box on the large image to map it."
 
 
@@ -39,14 +41,19 @@ class TimeFrequencyPage(Page):
         self._worker = Worker(self, "tiles")
         self._in_image: tuple[Planes, int] | None = None
         self._in_map: object = None
+        self._mapped: list[Tile] = []
         self._selection: tuple[str, ...] = ()
-        self.tiles, self.image, self.map = TimeFrequencyTiles(), ImageWithMargins(), SiteMap()
+        self.tiles, self.image, self.map = (
+            TimeFrequencyTiles(),
+            ImageWithMargins(),
+            ChannelMap("Map of the box"),
+        )
         self.cortex, self.baseline = BoxCortex(desk), BaselineControls(desk)
         self.tiles.picked.connect(lambda number: self._enlarge(self.tiles.tiles[number]))
-        self.map.picked.connect(lambda name: self._set("tfr channel", name))
+        self.map.picked.connect(lambda place: self._enlarge(self._mapped[place]))
         self.image.picked.connect(self._picked)
         self.image.boxed.connect(lambda *box: self._set("tfr box", list(box)))
-        self.measures = Choice("The measure", partial(self._set, "tfr measure"), 14)
+        self.measures = Choice("The measure", partial(self._set, "tfr measure"), 16)
         self.groups = Choice("The sensors", partial(self._set, "tfr sensors"), 14)
         unbox = partial(self._set, "tfr box", None)
         self.unbox = action(self, "Remove the box", unbox, "Shift+Esc", "selection-remove")
@@ -85,10 +92,14 @@ class TimeFrequencyPage(Page):
         self._follow_selection(result)
         self.tiles.enlarge(self._tile_in_view(planes))
         self._show_box(planes)
-        self.heading.setText(result.title)
+        self.heading.setText(self.desk.graph.original(item).label)
         trials = f"{result.trials} trials" * bool(result.trials)
         self.facts.setText(
-            "\n".join(filter(None, (trials, result.method, "" if self.box else _HOW)))
+            "\n".join(
+                filter(
+                    None, (trials, result.method, _HOW * (bool(planes.sensors) and not self.box))
+                )
+            )
         )
         self._work()
 
@@ -133,10 +144,10 @@ class TimeFrequencyPage(Page):
         self.map.setVisible(on_helmet)
         self.cortex.setVisible(on_cortex)
         self.cortex.tools.setVisible(on_cortex)
-        if self.box and on_cortex:
+        if self.box and on_cortex and planes.cells_in(self.box).any():
             self.cortex.show_box(self.item, planes.measure, self.box)
         else:
-            self.cortex.forget()
+            self.cortex.forget(_AT_EDGE)
 
     def _work(self) -> None:
         """Start the most urgent of what is still to do."""
@@ -207,19 +218,21 @@ class TimeFrequencyPage(Page):
     def _map_box(self, planes: Planes, like: Tile, box: Box, state: object) -> None:
         if not planes.cells_in(box).any():
             self._worker.forget()
-            self.map.say("The box is all in the hatched edge zone. Drag one nearer the middle.")
+            self.map.say(_AT_EDGE)
             return
         tiles, result, sensors = planes.mapped_with(like), planes.result, planes.sensors
         assert sensors
-        rows = {tile.name: int(result.sensor_rows[tile.rows[0]]) for tile in tiles}
+        rows = result.sensor_rows[[tile.rows[0] for tile in tiles]]
         when = f"{box[0] * 1e3:.0f} to {box[1] * 1e3:.0f} ms".replace("-", "−")
         caption = f"{_title(planes.measure)}, {box[2]:g} to {box[3]:g} Hz, {when}"
 
         def show(means: Array) -> None:
-            self._in_map = state
-            self.map.show_values(
-                sensors, rows, means, planes.scale_for(means), planes.unit(like), caption
-            )
+            self._in_map, self._mapped, unit = state, tiles, planes.unit(like)
+            if planes.scale_for(means).neutral:  # The map's colours are centred on 0.
+                means, unit = 100 * (means - 1), "%"
+            scale = PlaneScale.covering(means, planes.scale_for(means).signed)
+            names, limit = [tile.name for tile in tiles], scale.high if scale.signed else None
+            self.map.show_values(sensors, rows, names, means, caption, unit, limit)
 
         self._worker.replace(partial(planes.site_means, tiles, box), show, self.map.say)
 

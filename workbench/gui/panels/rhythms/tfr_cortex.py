@@ -21,6 +21,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.heads import made_for_measurement
 from workbench.gui.panels.sources.scales import usual_scale
 from workbench.gui.preparing import forward_maker
+from workbench.gui.views.colour_scale import ColourScale
 from workbench.gui.views.cortex import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.cortex_geometry import spreads_of
 from workbench.gui.views.export import Numbers
@@ -104,9 +105,9 @@ class BoxCortex(QWidget):
         self._subject = item, measure, box
         self.refresh()
 
-    def forget(self) -> None:
+    def forget(self, why: str) -> None:
         self._subject = self._asked = None
-        self._say("")
+        self._say(why)
 
     def _models(self) -> tuple[Item | None, Item | None]:
         """The forward model and the noise of the measurement in view, if they are up to date."""
@@ -182,7 +183,7 @@ class BoxCortex(QWidget):
                 f"Seed: {source_name(found.sources, asked.seed)}. Click the cortex to move it."
             )
         caveat = found.sources.anatomy.caveat
-        self.notes.setText("\n".join(filter(None, [*notes, *warnings, caveat])))
+        self.notes.setText("\n\n".join(filter(None, [*notes, *warnings, caveat])))
         self.keep.setEnabled(True)
 
     def _show_on_cortex(self, asked: _Request, found: SourceMap) -> None:
@@ -208,7 +209,7 @@ class BoxCortex(QWidget):
         if self.scene:
             self.scene.look(side)
 
-    def _colour(self, scale: Any) -> None:
+    def _colour(self, scale: ColourScale) -> None:
         if self.scene and self.map:
             self.threshold.set_scale(scale, self.map.unit)
             self.scene.set_values(0, self.map.values, scale, self.map.unit)

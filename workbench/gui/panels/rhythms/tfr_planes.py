@@ -100,7 +100,7 @@ class Planes:
 
     def significant(self, tile: Tile) -> Array | None:
         mask = self.result.significant
-        return None if mask is None else mask[list(tile.rows)].any(axis=0)
+        return None if mask is None else np.logical_or.reduce(mask[list(tile.rows)])
 
     @cached_property
     def strong(self) -> dict[int, Array]:
