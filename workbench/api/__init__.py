@@ -70,7 +70,7 @@ from workbench.steps.adjustments import (
 from workbench.steps.arithmetic import combine, find_peaks, list_rejections, merge_runs, resample
 from workbench.steps.averaging import average
 from workbench.steps.cluster_tests import cluster_test, tfr_cluster_test
-from workbench.steps.coherence import coherence, coherence_map
+from workbench.steps.coherence import coherence, coherence_map, coherent_sources
 from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipole_accuracy import bootstrap, phantom
@@ -175,6 +175,7 @@ __all__ = [
     "cluster_test",
     "coherence",
     "coherence_map",
+    "coherent_sources",
     "collecting_warnings",
     "combine",
     "contrast",

@@ -26,7 +26,6 @@ from workbench.steps.time_frequency import (
 )
 from workbench.steps.trials import (
     WINDOW,
-    Event,
     GivenEvents,
     Reject,
     TrialSource,
@@ -36,10 +35,20 @@ from workbench.steps.trials import (
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
+FirstEvent = Annotated[
+    Sequence[str],
+    Param(
+        "With a recording: the first condition, [NAME=]CODE as in average. Several are pooled.",
+        label="Events",
+        suggest="event",
+        blank="the first of two",
+    ),
+]
 Versus = Annotated[
     Sequence[str],
     Param(
         "What to compare with: events of a recording, or a condition of averages.",
+        suggest="event",
         blank="the other one",
     ),
 ]
@@ -182,7 +191,7 @@ def _check_trials(names: tuple[str, str], onsets: list[Array]) -> None:
 @step("Cluster test of waveforms", menu="Rhythms", label=lambda result: result.title)
 def cluster_test(
     data: TrialSource,
-    event: Event = (),
+    event: FirstEvent = (),
     condition: ConditionName = None,
     window: TrialWindow = (-200, 500),
     versus: Versus = (),
@@ -216,7 +225,7 @@ def cluster_test(
 @step("Cluster test of power", menu="Rhythms", label=lambda result: result.title)
 def tfr_cluster_test(
     data: TrialSource,
-    event: Event = (),
+    event: FirstEvent = (),
     condition: ConditionName = None,
     window: TrialWindow = WINDOW,
     versus: Versus = (),

@@ -1,18 +1,32 @@
 """Coherence with a reference channel such as EMG, on the sensors and at the sources."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 
-from workbench.core.data import Array, Forward, Sensors, SourceMap
+from workbench.core.data import Array, Forward, Sensors, SourceMap, Table
 from workbench.core.data.kinds import ANALOG, BRAIN, MEG
 from workbench.core.data.selection import select
-from workbench.core.data.spectra import MEASURE_TITLES, Coherence, CoherenceMeasure, band_bins
+from workbench.core.data.spectra import (
+    MEASURE_TITLES,
+    Coherence,
+    CoherenceMeasure,
+    band_bins,
+    chance_level,
+    fitted_delay,
+)
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
+from workbench.core.inverse.estimate_peaks import peak_rows
 from workbench.core.inverse.imaging_problem import imaging_problem
 from workbench.core.signal.noise import fixed_noise
-from workbench.core.spectral.coherence import Pairing, channel_coherence, source_coherence
+from workbench.core.spectral.coherence import (
+    CrossSpectra,
+    Pairing,
+    channel_coherence,
+    source_coherence,
+)
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span
 from workbench.steps.quality import RecordingSpan
 from workbench.steps.spectra import (
@@ -33,6 +47,20 @@ Reference = Annotated[
     Param("The channel to compare with.", suggest="channel", blank="the only EMG channel"),
 ]
 Rectify = Annotated[bool, Param("Use the reference's absolute value, as is usual for raw EMG.")]
+Confidence = Annotated[
+    float, Param("Of the level that chance stays under.", "%", minimum=50, maximum=99.999)
+]
+Loading = Annotated[
+    float,
+    Param(
+        "The beamformer's regularisation, relative to the mean power. More is smoother.",
+        "%",
+        minimum=0.001,
+        maximum=1000,
+        advanced=True,
+    ),
+]
+_PEAKS_APART, _MOST_PEAKS = 0.02, 10
 _BETA = (15, 30)
 _LEAST_EMG_BAND = 150
 _NO_DELAY, _NO_PHASE = 0.002, np.radians(15)
@@ -46,12 +74,12 @@ def _reference_row(sensors: Sensors, reference: str | None, rectify: bool) -> in
     row = sensors.index(reference) if reference else int(muscles[0])
     if not sensors.good[row]:
         warn(f"The reference {sensors.names[row]} is marked bad.")
-    if rectify and sensors.kinds[row] == "emg" and sensors.band:
-        if sensors.band[1] < _LEAST_EMG_BAND:
-            warn(
-                f"The EMG was low-passed at {sensors.band[1]:g} Hz before it was rectified, which "
-                "removes much of the muscle's signal. Use data with a wider band."
-            )
+    lowpass = sensors.band[1] if sensors.band else np.inf
+    if rectify and sensors.kinds[row] == "emg" and lowpass < _LEAST_EMG_BAND:
+        warn(
+            f"The EMG was low-passed at {lowpass:g} Hz before it was rectified, which "
+            "removes much of the muscle's signal. Use data with a wider band."
+        )
     return row
 
 
@@ -95,10 +123,7 @@ def coherence(
     method: Tapering = "welch",
     segment: Segment = 1000,
     bandwidth: Bandwidth = None,
-    confidence: Annotated[
-        float,
-        Param("Of the level that chance stays under.", "%", minimum=50, maximum=99.999),
-    ] = 99,
+    confidence: Confidence = 99,
     events: GivenEvents = None,
     reject: Reject = True,
 ) -> Coherence:
@@ -129,6 +154,7 @@ def coherence(
         segments.frequencies,
         sums.coherency(),
         sums.wpli(),
+        sums.centres(segments),
         count,
         worth,
         segments.smear,
@@ -139,6 +165,21 @@ def coherence(
     if sensors.kinds[partner] not in BRAIN:
         _warn_of_no_lag(result)
     return result
+
+
+def _at_sources(
+    pairing: Pairing, forward: Forward, channels: Sequence[str], band: Span, loading: float
+) -> tuple[CrossSpectra, float]:
+    sensors, bins = (
+        pairing.segments.recording.sensors,
+        band_bins(pairing.segments.frequencies, band),
+    )
+    rows = _good_rows(sensors, select(sensors, channels), MEG, pairing.reference)
+    if not len(rows):
+        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    problem = imaging_problem(sensors, rows, forward, fixed_noise(sensors))
+    with stage(0.1, 1):
+        return source_coherence(pairing, problem, bins, loading / 100)
 
 
 @step("Coherence map", menu="Rhythms", label=lambda result: result.title)
@@ -160,16 +201,7 @@ def coherence_map(
     method: Tapering = "welch",
     segment: Segment = 1000,
     bandwidth: Bandwidth = None,
-    loading: Annotated[
-        float,
-        Param(
-            "The beamformer's regularisation, relative to the mean power. More is smoother.",
-            "%",
-            minimum=0.001,
-            maximum=1000,
-            advanced=True,
-        ),
-    ] = 5,
+    loading: Loading = 5,
     events: GivenEvents = None,
     reject: Reject = True,
 ) -> SourceMap:
@@ -179,16 +211,61 @@ def coherence_map(
         segments, name = segments_of(
             data, event, condition, window, span, method, segment, bandwidth, events, reject
         )
-    sensors = segments.recording.sensors
-    rows = _good_rows(sensors, select(sensors, channels), MEG, partner)
-    if not len(rows):
-        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    problem = imaging_problem(sensors, rows, forward, fixed_noise(sensors))
-    with stage(0.1, 1):
-        pairing = Pairing(segments, partner, rectify)
-        values = source_coherence(pairing, problem, band, measure, loading / 100)
+    sensors = data.sensors
+    sums, _ = _at_sources(Pairing(segments, partner, rectify), forward, channels, band, loading)
     if measure == "coherence":
         _warn_of_spread(sensors, partner)
     what = f"{MEASURE_TITLES[measure]} with {'rectified ' * rectify}{sensors.names[partner]}"
     title = ", ".join(filter(None, (what, f"{band[0]:g}–{band[1]:g} Hz", name)))
-    return SourceMap(forward.sources, values, title)
+    return SourceMap(forward.sources, sums.band_mean(measure), title)
+
+
+@step("Coherent sources", menu="Rhythms", label=lambda found: f"Coherent sources: {len(found)}")
+def coherent_sources(
+    data: TrialSource,
+    forward: Forward,
+    event: OptionalEvent = (),
+    condition: ConditionName = None,
+    window: OptionalWindow = None,
+    reference: Reference = None,
+    rectify: Rectify = False,
+    band: FrequencyBand = _BETA,
+    span: RecordingSpan = None,
+    channels: Selection = (),
+    method: Tapering = "welch",
+    segment: Segment = 1000,
+    bandwidth: Bandwidth = None,
+    confidence: Confidence = 99,
+    loading: Loading = 5,
+    events: GivenEvents = None,
+    reject: Reject = True,
+) -> Table:
+    """List the peaks of the coherence map that chance cannot explain, with phase and delay.
+
+    Positions are in the head frame. A source's polarity is unknown, so its phase is within ±90°.
+    """
+    partner = _reference_row(data.sensors, reference, rectify)
+    with stage(0, 0.2):
+        segments, _ = segments_of(
+            data, event, condition, window, span, method, segment, bandwidth, events, reject
+        )
+    sums, worth = _at_sources(Pairing(segments, partner, rectify), forward, channels, band, loading)
+    _warn_of_spread(data.sensors, partner)
+    bins, coherency = band_bins(segments.frequencies, band), sums.coherency()
+    level, corrected = (chance_level(confidence / 100, worth, n) for n in (1, coherency.size))
+    means, centres = sums.band_mean("coherence"), sums.centres(segments, bins)
+    rows = []
+    for row in peak_rows(forward.sources, means, means.max() / 2, _PEAKS_APART, _MOST_PEAKS):
+        top = np.abs(coherency[row]).argmax()
+        if (peak := float(abs(coherency[row, top]) ** 2)) <= corrected:
+            continue
+        precision = worth, segments.smear, level, float(segments.frequencies[1])
+        delay = fitted_delay(coherency[row], centres[row], *precision)
+        phase = np.angle(coherency[row, top] ** 2, deg=True) / 2
+        timing = np.array(delay[:2] if delay else [np.nan] * 2) * 1e3
+        numbers = [*forward.positions[row] * 1e3, segments.frequencies[bins][top], phase, *timing]
+        rows.append((*np.round(numbers, 2).tolist(), round(peak, 4), round(corrected, 4)))
+    if not rows:
+        warn(f"No source passes the corrected level of {corrected:.3g}. Use more data.")
+    titles = "x_mm y_mm z_mm frequency_Hz phase_deg delay_ms delay_error_ms coherence level"
+    return Table(tuple(titles.split()), tuple(rows))

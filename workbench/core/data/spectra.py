@@ -89,14 +89,44 @@ class Delay(NamedTuple):
     offset: float
 
 
+def chance_level(confidence: float, independent: float, tests: int = 1) -> float:
+    """The coherence that all of `tests` unrelated values stay under, by Bonferroni's bound."""
+    return float(1 - ((1 - confidence) / tests) ** (1 / (independent - 1)))
+
+
+def fitted_delay(
+    coherency: Array, hertz: Array, independent: float, smear: float, level: float, spacing: float
+) -> Delay | None:
+    """The slope of the phase of `coherency` (f,) at `hertz` (f,), where it passes `level`.
+
+    The line is fitted on the circle, so no phase is unwrapped, and each phase counts by its
+    precision. None if too few frequencies, which are `spacing` apart, are coherent for a slope.
+    """
+    passed = np.abs(coherency) ** 2 > level
+    if passed.sum() < max(_FEWEST_PHASES, smear + 1):
+        return None
+    coherency, turning = coherency[passed], 2 * np.pi * hertz[passed]
+    squared = np.minimum(np.abs(coherency) ** 2, 1 - 1e-9)
+    weights = 2 * independent * squared / (1 - squared)
+    steps = round(min(_LONGEST_DELAY, 0.5 / spacing) / _DELAY_STEP)
+    delays = np.arange(-steps, steps) * _DELAY_STEP
+    sums = np.zeros(len(delays), complex)
+    for weight, phase, speed in zip(weights, np.angle(coherency), turning, strict=True):
+        sums += weight * np.exp(1j * (phase - speed * delays))
+    best = np.abs(sums).argmax()
+    spread = weights @ (turning - np.average(turning, weights=weights)) ** 2
+    return Delay(float(delays[best]), float(np.sqrt(smear / spread)), float(np.angle(sums[best])))
+
+
 @record("coherence")
 class Coherence:
     """How the channels `rows` of `sensors` go with the channel `reference`.
 
     `coherency` (rows, frequencies) is complex, and its phase is positive where the reference
-    lags. `wpli` is the weighted phase lag index. They rest on the worth of `independent`
-    estimates, and `smear` neighbouring frequencies make one independent one. `confidence` is a
-    fraction, and `band` (Hz) is where the peak and the delay are sought.
+    lags. `wpli` is the weighted phase lag index, and `centres` the frequency that each phase
+    stands for. They rest on the worth of `independent` estimates, and `smear` neighbouring
+    frequencies make one independent one. `confidence` is a fraction, and `band` (Hz) is where
+    the peak and the delay are sought.
     """
 
     title: str
@@ -106,6 +136,7 @@ class Coherence:
     frequencies: Array
     coherency: Array
     wpli: Array
+    centres: Array
     segments: int
     independent: float
     smear: float
@@ -119,15 +150,12 @@ class Coherence:
     @property
     def level(self) -> float:
         """What an unrelated channel stays under at one frequency, with `confidence`."""
-        return self.level_among(1)
-
-    def level_among(self, tests: int) -> float:
-        """What that many unrelated values all stay under (Halliday and others 1995; Bonferroni)."""
-        return float(1 - ((1 - self.confidence) / tests) ** (1 / (self.independent - 1)))
+        return chance_level(self.confidence, self.independent)
 
     def corrected_level(self, band: Band) -> float:
         """The level for all channels and all frequencies of `band` together."""
-        return self.level_among(self.coherency[:, band_bins(self.frequencies, band)].size)
+        tests = self.coherency[:, band_bins(self.frequencies, band)].size
+        return chance_level(self.confidence, self.independent, tests)
 
     def values(self, measure: CoherenceMeasure = "coherence") -> Array:
         """(rows, frequencies). Coherence is magnitude-squared; the imaginary part is signed."""
@@ -144,28 +172,10 @@ class Coherence:
         return int(self.in_band(band).argmax())
 
     def delay(self, place: int, band: Band) -> Delay | None:
-        """The slope of one channel's phase over the frequencies of `band` that pass `level`.
-
-        The line is fitted on the circle, so no phase is unwrapped, and each phase counts by its
-        precision. None if too few frequencies are coherent for a slope.
-        """
-        bins = band_bins(self.frequencies, band)
-        coherency = self.coherency[place, bins]
-        passed = np.abs(coherency) ** 2 > self.level
-        if passed.sum() < max(_FEWEST_PHASES, self.smear + 1):
-            return None
-        coherency, turning = coherency[passed], 2 * np.pi * self.frequencies[bins][passed]
-        squared = np.minimum(np.abs(coherency) ** 2, 1 - 1e-9)
-        weights = 2 * self.independent * squared / (1 - squared)
-        reach = min(_LONGEST_DELAY, 0.5 / (self.frequencies[1] - self.frequencies[0]))
-        delays = np.arange(-round(reach / _DELAY_STEP), round(reach / _DELAY_STEP)) * _DELAY_STEP
-        sums = np.zeros(len(delays), complex)
-        for weight, phase, speed in zip(weights, np.angle(coherency), turning, strict=True):
-            sums += weight * np.exp(1j * (phase - speed * delays))
-        best = np.abs(sums).argmax()
-        spread = weights @ (turning - np.average(turning, weights=weights)) ** 2
-        error = np.sqrt(self.smear / spread)
-        return Delay(float(delays[best]), float(error), float(np.angle(sums[best])))
+        """One channel's `fitted_delay` within `band` (Hz)."""
+        part = place, band_bins(self.frequencies, band)
+        precision = self.independent, self.smear, self.level, float(self.frequencies[1])
+        return fitted_delay(self.coherency[part], self.centres[part], *precision)
 
 
 class Cluster(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.core.data import Array
-from workbench.core.data.spectra import Band, CoherenceMeasure, band_bins
+from workbench.core.data.spectra import CoherenceMeasure
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
 from workbench.core.inverse.imaging_problem import ImagingProblem
@@ -82,11 +82,31 @@ class CrossSpectra:
         """0 for a flat signal."""
         return self._cross / _nonzero(np.sqrt(self._own * self._partner))
 
+    def centres(self, segments: Segments, bins: slice = slice(None)) -> Array:
+        """The frequencies (count, bins) that the phases stand for.
+
+        The tapers smooth over frequency, which draws each phase towards the stronger side and so
+        shortens delays. To first order the shift is the window's variance times the slope of the
+        cross-spectrum's logarithm.
+        """
+        hertz, width = segments.frequencies[bins], segments.smear * segments.frequencies[1]
+        if len(hertz) < 2:
+            return np.broadcast_to(hertz, self._cross.shape)
+        slopes = np.gradient(np.log(np.maximum(np.abs(self._cross), 1e-300)), hertz, axis=1)
+        return hertz + (width**2 / 12 * slopes).clip(-width / 2, width / 2)
+
     def wpli(self) -> Array:
         """|Σ Im| / Σ |Im| of the cross-spectra (Vinck and others 2011)."""
         # A copy of the reference has an imaginary part of rounding errors alone.
         lagged = np.where(self._lagged > 1e-12 * np.abs(self._cross), self._lagged, 0)
         return np.abs(self._cross.imag) / _nonzero(lagged)
+
+    def band_mean(self, measure: CoherenceMeasure) -> Array:
+        """The mean size (count,) of a measure over the bins."""
+        if measure == "wpli":
+            return self.wpli().mean(axis=1)
+        sizes = self.coherency().imag if measure == "imaginary" else self.coherency() ** 2
+        return np.abs(sizes).mean(axis=1)
 
 
 def _nonzero(values: Array) -> Array:
@@ -102,16 +122,15 @@ def channel_coherence(pairing: Pairing, rows: Array) -> tuple[CrossSpectra, int,
 
 
 def source_coherence(
-    pairing: Pairing, problem: ImagingProblem, band: Band, measure: CoherenceMeasure, loading: float
-) -> Array:
-    """The mean size (sources,) of `measure` over `band` (Hz), through a beamformer at each source.
+    pairing: Pairing, problem: ImagingProblem, bins: slice, loading: float
+) -> tuple[CrossSpectra, float]:
+    """The sums at `bins` through a beamformer at each source, and their independent estimates.
 
     This is dynamic imaging of coherent sources (Gross and others 2001) with one real filter for
     the band, which so shifts no phase. The data are read twice: for the filters, and through them.
     """
-    bins = band_bins(pairing.segments.frequencies, band)
     with stage(0, 0.3):
-        covariance, cross = _band_statistics(pairing, problem, bins)
+        covariance, cross, worth = _band_statistics(pairing, problem, bins)
     progress(0.3)
     filters = _filters(problem.lead(), covariance, cross, loading).astype(np.float32)
     sums = CrossSpectra(len(filters), bins.stop - bins.start)
@@ -126,10 +145,7 @@ def source_coherence(
                 part = slice(first, first + step)
                 currents = (filters[part] @ white.view(np.float32)).view(np.complex64)
                 sums.add(currents.reshape(-1, *reference.shape), scaled, part)
-    if measure == "wpli":
-        return sums.wpli().mean(axis=1)
-    coherency = sums.coherency()
-    return (np.abs(coherency.imag) if measure == "imaginary" else np.abs(coherency) ** 2).mean(1)
+    return sums, worth
 
 
 @dataclass(frozen=True)
@@ -147,7 +163,7 @@ def _whitened(problem: ImagingProblem, signals: Array) -> Array:
 
 def _band_statistics(
     pairing: Pairing, problem: ImagingProblem, bins: slice
-) -> tuple[Array, _Cross]:
+) -> tuple[Array, _Cross, float]:
     """The real part (rank, rank) of the white data's cross-spectral matrix over the band."""
     covariance, used = np.zeros((problem.rank,) * 2), list[int]()
     cross = np.zeros((problem.rank, bins.stop - bins.start), complex)
@@ -158,16 +174,17 @@ def _band_statistics(
         covariance += parts @ parts.T
         cross += np.einsum("rnf,nf->rf", white, reference.conj())
         power += (np.abs(reference) ** 2).sum(axis=0)
-    worth = pairing.checked_worth(used) * max(len(power) / pairing.segments.smear, 1)
+    worth = pairing.checked_worth(used)
+    samples = 2 * worth * max(len(power) / pairing.segments.smear, 1)
     if not np.trace(covariance) > 0:
         raise InputError("The MEG channels are flat in this band. Choose another band or span.")
-    if 2 * worth < problem.rank:
+    if samples < problem.rank:
         warn(
-            f"The beamformer rests on about {2 * worth:.0f} independent samples for "
+            f"The beamformer rests on about {samples:.0f} independent samples for "
             f"{problem.rank} dimensions. Use more data or a wider band."
         )
     scale = float(np.sqrt(power.mean() / len(used))) or 1.0
-    return covariance / np.trace(covariance), _Cross(cross / _nonzero(np.sqrt(power)), scale)
+    return covariance / np.trace(covariance), _Cross(cross / _nonzero(np.sqrt(power)), scale), worth
 
 
 def _filters(lead: Array, covariance: Array, cross: _Cross, loading: float) -> Array:

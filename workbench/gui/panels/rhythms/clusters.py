@@ -54,7 +54,7 @@ class ClustersPage(Page):
         self.waveforms, self.image = _ShadedWaveforms(), TimeFrequencyImage("Clusters")
         self.map, self.table = ChannelMap("Map of t"), Table("Clusters", _HEADINGS)
         self.channels = Choice(
-            "The channel in view. A click on the map chooses too", self._choose, 14
+            "The channel in view. A click on the map chooses too", self._choose, 19
         )
         self.verdict = label(role="muted")
         self._stack = QStackedLayout()

@@ -80,13 +80,15 @@ class CoherencePage(BandPage):
                 f"± {delay.error * 1e3:.1f} ms"
             )
         self.phase.begin("Frequency (Hz)", "Phase (°)", self.verdict)
-        hertz, coherency = result.frequencies[self.bins], result.coherency[self.place, self.bins]
+        hertz, coherency = (
+            each[self.place, self.bins] for each in (result.centres, result.coherency)
+        )
         passed = np.abs(coherency) ** 2 > result.level
         phases = np.angle(coherency[passed])
         if delay:
             line = delay.offset + 2 * np.pi * hertz * delay.seconds
             phases = line[passed] + np.angle(np.exp(1j * (phases - line[passed])))
-            self.phase.add_curve("", hertz, np.degrees(line), theme.colour("muted"))
+            self.phase.add_curve("", hertz[passed], np.degrees(line[passed]), theme.colour("muted"))
         else:
             self.phase.setRange(xRange=self.band, yRange=(-180, 180))
         colour = theme.colour(self.kinds.value)
