@@ -133,7 +133,7 @@ def phase_locking_contrast(
         Sequence[str],
         Param(
             "What is subtracted: other events of a recording, or another condition of averages.",
-            suggest="event",
+            suggest="condition",
         ),
     ] = (),
     equalise: Annotated[

@@ -1,6 +1,7 @@
 """Phase locking between pairs of signals, over time and frequency."""
 
 import numpy as np
+import scipy
 
 from workbench.core.errors import unknown
 from workbench.core.record import Array, record
@@ -13,6 +14,7 @@ MEASURES = {
 }
 TESTS = {"pls": "PLS", "rayleigh": "Rayleigh test", "permutation": "Permutation test"}
 PHASE_STEPS = 256
+_PLATEAU = 0.85
 
 
 @record("phase-locking")
@@ -87,15 +89,19 @@ class PhaseLocking:
         return self.p[test or self.test] <= np.float32(self.alpha)
 
     def peak(self) -> tuple[int, int, int]:
-        """The pair, frequency and time index of the largest significant value.
+        """The pair, frequency and time index of the strongest significant locking.
 
-        Pairs that field spread cannot explain go first. With none, it is the largest tested value.
+        Pairs that field spread cannot explain go first; with none significant, all tested values
+        count. Strong locking saturates, so this is the middle of the plateau around the maximum.
         """
         found, tested = self.significant(), ~np.isnan(self.p[self.test])
         choices = (found & ~self.spread[:, None, None], found, tested)
         among = next(each for each in choices if each.any())
         sizes = np.where(among, np.abs(self.values[self.measure]), -1)
         pair, row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+        patches = scipy.ndimage.label(sizes[pair] >= _PLATEAU * sizes.max())[0]
+        cells = np.argwhere(patches == patches[row, column])
+        row, column = cells[np.linalg.norm(cells - cells.mean(axis=0), axis=1).argmin()]
         return int(pair), int(row), int(column)
 
     def differences(self, pair: int, row: int, column: int) -> list[Array]:

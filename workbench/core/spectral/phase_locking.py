@@ -80,7 +80,7 @@ def phase_locking(
     kept, count = times[::decimate], len(wavelets.frequencies)
     shape = len(pairs), count, len(kept)
     _check_size(shape, len(signals.names) * sum(trials))
-    clear = np.minimum(kept - times[0], times[-1] - kept) >= wavelets.edges[:, None] - 1e-9
+    clear = np.minimum(kept - times[0], kept[-1] - kept) >= wavelets.edges[:, None] - 1e-9
     _check_clear(clear, wavelets)
     samples = _scaled(np.concatenate([each for _, each in conditions]))
     shuffles = Shuffles(pairs, trials, testing.shuffles, testing.seed)

@@ -51,7 +51,7 @@ def _filtered(trials: Evoked, rows: Array, filters: Array | None, names: Sequenc
         values = trial[order] if filters is None else filters @ trial[order]
         # An offset would use up the precision, and leak into short wavelets.
         out[number] = values - values.mean(axis=1, keepdims=True)
-    if len(lost := np.flatnonzero(~np.isfinite(out).all(axis=(0, 2)))):
+    if lost := np.flatnonzero(~np.isfinite(out).all(axis=(0, 2))).tolist():
         raise InputError(
             f"The trials of {listing(dict.fromkeys(names[k] for k in lost))} are not all numbers. "
             "Mark the broken channels or spans bad."

@@ -91,7 +91,7 @@ class Links(Canvas):
         points = [QPointF(*xy) for xy in self.points().tolist()]
         colours = [QColor(*each) for each in self.scale.rgba(self.values).tolist()]
         many = len(points) > 40
-        for row in self.lines():
+        for row in self.lines().tolist():
             line, solid = QLineF(*(points[each] for each in self.pairs[row])), self.significant[row]
             width = (1.4 if many else 3.0) if solid else 1.2
             if solid or row == self.pair:

@@ -28,8 +28,8 @@ class LockingPage(Page):
         self._scale = PlaneScale(0, 1)
         self._significant: Array = np.zeros(0, bool)
         self.pair = Choice("The pair in view", lambda _: self._show_pair(), 18)
-        self.measure = Choice("The measure in view", lambda _: self._offer_tests(), 13)
-        self.test = Choice("The test whose findings are outlined", lambda _: self._show_all(), 11)
+        self.measure = Choice("The measure in view", lambda _: self._offer_tests(), 16)
+        self.test = Choice("The test whose findings are outlined", lambda _: self._show_all(), 13)
         self.to_peak = action(
             self, "Go to the strongest significant locking", self._go_to_peak, (), "target"
         )
@@ -67,7 +67,7 @@ class LockingPage(Page):
 
     def _offer_tests(self) -> None:
         tests = [(TESTS[name], name) for name in self.result.tests_of(self.measure.value)]
-        self.test.offer([*tests, ("No outlines", None)], self.test.value or "")
+        self.test.offer([*tests, ("No outlines", "")])
         self._show_all()
 
     def _show_all(self) -> None:
@@ -77,7 +77,7 @@ class LockingPage(Page):
         signed = result.is_contrast or self.measure.value == "imaginary"
         clear = values[:, clear_of_edges(result.times, result.edges)]
         reach = max(np.ceil(float(np.abs(clear).max()) * 10 - 1e-4), 1) / 10
-        self._scale = PlaneScale(-reach * signed, reach, signed)
+        self._scale = PlaneScale(-reach if signed else 0.0, reach, signed)
         self._significant = result.significant(test) if test else np.zeros(values.shape, bool)
         self._show_pair()
 
