@@ -21,5 +21,6 @@ def test_measured_spectra_equal_scipys_however_they_are_read(data, length, monke
 def test_white_noise_has_its_density_in_display_units_despite_a_gap():
     samples = np.random.default_rng(0).standard_normal(100_000) * 1e-6 * np.sqrt(250)
     samples[30_000:60_000] = np.nan
-    table = api.spectrum(recording_of(plain_raw(samples)))
-    assert np.median(table.column("0 (µV/√Hz)")) == pytest.approx(1, abs=0.02)
+    spectra = api.spectrum(recording_of(plain_raw(samples)))
+    assert spectra.units == ["µV"]
+    assert np.median(spectra.amplitudes()) == pytest.approx(1, abs=0.02)

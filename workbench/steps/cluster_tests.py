@@ -174,7 +174,7 @@ def _comparison(
 
 
 def _check_trials(names: tuple[str, str], onsets: list[Array]) -> None:
-    if shared := len(np.intersect1d(*onsets)):
+    if shared := len(np.intersect1d(onsets[0], onsets[1])):
         raise InputError(
             f"{names[0]} and {names[1]} share {shared} trials. Compare conditions that share none."
         )

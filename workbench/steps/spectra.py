@@ -73,7 +73,7 @@ def segments_of(
     reject: bool,
 ) -> tuple[Segments, str]:
     """The segments of the trials, or else of the recording, and a name for what they cover."""
-    if isinstance(data, Recording) and not (event or condition or window or events):
+    if isinstance(data, Recording) and not (event or condition or window):
         start, stop = span_samples(data, span)
         recording, starts, available = data, np.array([start]), stop - start
         name = f"{span[0] / 1e3:g} to {span[1] / 1e3:g} s" if span else ""

@@ -14,8 +14,9 @@ from workbench.gui.views.export import Exporter, Numbers
 
 class _PlainAxis(pg.AxisItem):
     def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        """Plain numbers at 1, 2 and 5 times the powers of ten."""
-        leading = "125" if abs(self.range[1] - self.range[0]) < 4 else "1"
+        """Plain numbers at 1, 2 and 5 times the powers of ten; within a decade, at each digit."""
+        decades = abs(self.range[1] - self.range[0])
+        leading = "123456789" if decades < 1 else "125" if decades < 4 else "1"
         return [f"{10**value:g}" if f"{10**value:.0e}"[0] in leading else "" for value in values]
 
 

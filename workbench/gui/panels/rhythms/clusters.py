@@ -35,7 +35,7 @@ class _ShadedWaveforms(Butterfly):
     def draw(self, painter: QPainter, vector: bool) -> None:
         half = np.ptp(self.times) / max(len(self.times) - 1, 1) / 2
         turns = np.flatnonzero(np.diff(np.r_[0, self.shaded, 0])).reshape(-1, 2)
-        for left, right in self.x_of(self.times[turns - [0, 1]] + [-half, half]).tolist():
+        for left, right in self.x_of(self.times[turns - np.arange(2)] + [-half, half]).tolist():
             for box in map(self.box, range(len(self.panes))):
                 span = QRectF(QPointF(left, box.top()), QPointF(right, box.bottom()))
                 painter.fillRect(span.intersected(box), theme.colour("accent", 0.18))

@@ -56,7 +56,7 @@ class BandPage(Page):
 
     @property
     def band_text(self) -> str:
-        return "{:.4g}–{:.4g} Hz".format(*self.band)
+        return "{:g}–{:g} Hz".format(*(round(each, 1 + (each < 5)) for each in self.band))
 
     @property
     def bins(self) -> slice:
