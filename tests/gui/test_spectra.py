@@ -52,6 +52,10 @@ def test_a_dragged_band_is_mapped_and_kept(demo, tmp_path):
 
 
 def test_coherence_leads_to_the_motor_source(demo):
+    # The simulated source is not on the template's cortex, so it is sought on a lattice.
+    (cortex,) = demo.desk.graph.holding(api.Forward)
+    demo.desk.edit("Lattice", lambda edit: edit.revise(cortex, kind="volume"))
+    demo.wait()
     demo.workspace("Browse")
     page = made(demo, "Coherence…")
     assert page.verdict.startswith("EMG 064 follows by")
