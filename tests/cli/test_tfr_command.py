@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench import api
 
-RAW = "{data}/vectorview/test_elekta_3ch_raw.fif --event 1 --no-reject"
+RAW = "{data}/vectorview/test_elekta_3ch_raw.fif --event 1"
 
 
 def test_tfr_writes_arrays(run, data):

@@ -114,7 +114,10 @@ def test_waveforms_are_those_of_mne(mode, theirs, note_figure):
     found = api.region_waveforms(estimate, regions, mode)
     note_figure("relative difference", error := relative_error(found.values, wanted * 1e9))
     assert error < 1e-9
-    assert (found.unit, found.names) == ("nAm", ("Left transversetemporal", "Right transversetemporal"))
+    assert (found.unit, found.names) == (
+        "nAm",
+        ("Left transversetemporal", "Right transversetemporal"),
+    )
 
 
 @pytest.mark.parametrize("mode", ["aligned", "pca"])

@@ -19,7 +19,7 @@ BAD_CHANNEL = "MEG 1043"
 TONE, MEDIAN_NERVE = 1, 2
 CONDITIONS = {TONE: "Tone", MEDIAN_NERVE: "Right median nerve"}
 EMG = "EMG 064"
-SI, SII, MOTOR = (-38, 8, 98), (-50, 16, 70), (-33, 26, 96)
+SI, SII, MOTOR = (-38, 8, 98), (-50, 16, 70), (-28, 18, 94)
 """Head-frame positions in mm. SII follows SI in bursts, and the muscle follows the motor area."""
 BURST_FREQUENCY, BURST_LATENCY, SII_LAG, MUSCLE_DELAY = 38.0, 0.2, 0.007, 0.02
 

@@ -205,7 +205,7 @@ def cluster_test(
     forming_p: FormingP = 0.05,
     seed: Seed = 0,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> ClusterTest:
     """Test whether two conditions' waveforms differ, over all channels of a type and all times.
 
@@ -242,7 +242,7 @@ def tfr_cluster_test(
     forming_p: FormingP = 0.05,
     seed: Seed = 0,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> ClusterTest:
     """Test whether two conditions' power differs, over channels, times and frequencies.
 

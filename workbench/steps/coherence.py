@@ -125,7 +125,7 @@ def coherence(
     bandwidth: Bandwidth = None,
     confidence: Confidence = 99,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> Coherence:
     """Compute each channel's coherence with a reference, with its phase and delay.
 
@@ -203,7 +203,7 @@ def coherence_map(
     bandwidth: Bandwidth = None,
     loading: Loading = 5,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> SourceMap:
     """Map each source's coherence with a reference in a band, through a beamformer (DICS)."""
     partner = _reference_row(data.sensors, reference, rectify)
@@ -238,7 +238,7 @@ def coherent_sources(
     confidence: Confidence = 99,
     loading: Loading = 5,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> Table:
     """List the peaks of the coherence map that chance cannot explain, with phase and delay.
 

@@ -107,7 +107,7 @@ def phase_locking(
     top_cycles: TopCycles = None,
     time_step: TimeStep = None,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> PhaseLocking:
     """Find where sensors, regions or dipoles keep their phase difference from trial to trial.
 
@@ -157,7 +157,7 @@ def phase_locking_contrast(
     top_cycles: TopCycles = None,
     time_step: TimeStep = None,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> PhaseLocking:
     """Find where phase locking differs between two conditions, by a permutation test.
 

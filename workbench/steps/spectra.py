@@ -111,7 +111,7 @@ def spectrum(
     segment: Segment = 2000,
     bandwidth: Bandwidth = None,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> Spectra:
     """Compute each channel's spectral density, over a recording or over trials.
 

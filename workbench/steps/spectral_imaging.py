@@ -164,7 +164,7 @@ def spectral_image(
     prior_weight: PriorWeight = 0.9,
     decimate: Decimate = None,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> SourceEstimate:
     """Image a band's power or phase locking at every source, over time.
 
@@ -247,7 +247,7 @@ def spectral_map(
     prior: Prior = None,
     prior_weight: PriorWeight = 0.9,
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> SourceMap:
     """Map the mean power or phase locking in a box of time and frequency at every source."""
     seed, turns = _seed(forward, seed_source, seed_point), (cycles, top_cycles or cycles)

@@ -113,7 +113,7 @@ def tfr(
     decimate: Annotated[int, Param("Keep one sample in so many.", minimum=1, advanced=True)] = 1,
     channels: Selection = (),
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> TimeFrequency:
     """Total, evoked and induced power, and the phase-locking factor, over time and frequency."""
     evoked = trials_of(data, event, condition, window, events, reject)

@@ -1,13 +1,16 @@
 """The parameters with which a step takes trials, from a recording or from averages made here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 
 from workbench.core.data import Array, Averages, Events, Evoked, Recording
 from workbench.core.errors import InputError
+from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.signal import averaging
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, Span, seconds
@@ -42,7 +45,7 @@ def trials_of(
     condition: str | None,
     window: Span,
     events: Events | None = None,
-    reject: bool = True,
+    reject: bool = False,
 ) -> Evoked:
     """One condition's mean over `window` (ms), whose `epochs` are its trials; no baseline."""
     if isinstance(data, Averages):
@@ -51,9 +54,8 @@ def trials_of(
         return _recut(data.condition(condition), window)
     if condition:
         raise InputError("A recording has no conditions. Give event instead.")
-    found = average.function(
-        data, event, window, events=events, reject=reject, remove_baseline=False
-    )
+    run = partial(average.function, data, event, window, events=events, remove_baseline=False)
+    found = run(reject=True) if reject else _unscreened(run)
     if len(found.conditions) == 1:
         return found.conditions[0]
     if not event:
@@ -61,6 +63,28 @@ def trials_of(
     epochs = [each.epochs for each in found.conditions if each.epochs]
     onsets = np.concatenate([each.onsets[each.accepted] for each in epochs])
     return _mean(epochs[0].recording, " + ".join(found.names), onsets, window)
+
+
+def _unscreened(run: Callable[..., Averages]) -> Averages:
+    """All the trials, with a warning if the usual limits would have left some out."""
+    screened = None
+    with collecting_warnings() as said, suppress(InputError), stage(0, 0.5):
+        screened = run(reject=True)
+    if screened and not said and _count(screened) == _count(screened, spoilt=True):
+        return screened
+    with stage(0.5, 1):
+        found = run(reject=False)
+    if beyond := _count(found) - (_count(screened) if screened else 0):
+        warn(
+            f"{beyond} of {_count(found)} trials exceed the usual amplitude limits, and were kept. "
+            "Choose reject to leave them out, or mark a noisy channel bad."
+        )
+    return found
+
+
+def _count(averages: Averages, spoilt: bool = False) -> int:
+    epochs = [each.epochs for each in averages.conditions if each.epochs]
+    return sum(int(each.inside.sum()) if spoilt else len(each.accepted) for each in epochs)
 
 
 def _recut(evoked: Evoked, window: Span) -> Evoked:

@@ -46,7 +46,7 @@ def tse(
         Literal["percent", "difference"], Param("The change in per cent, or in the channels' unit.")
     ] = "percent",
     events: GivenEvents = None,
-    reject: Reject = True,
+    reject: Reject = False,
 ) -> Waveforms:
     """Follow a rhythm's amplitude: band-pass, rectify, and average over trials.
 

@@ -187,7 +187,6 @@ class ItemsField(Field):
         super().__init__(parameter)
         self.list = QListWidget()
         self.list.setSelectionMode(QListWidget.SelectionMode.MultiSelection)
-        self.list.setMaximumHeight(110)
         self.list.itemClicked.connect(self.edited)
         self._graph, self._items = Graph({}), list[Item]()
         self.setLayout(row(self.list))
@@ -198,6 +197,8 @@ class ItemsField(Field):
         self._items = [each for each in graph.holding(*self.parameter.inputs) if not each.adjusts]
         self.list.clear()
         self.list.addItems([item.label for item in self._items])
+        lines = min(max(len(self._items), 1), 5)
+        self.list.setFixedHeight(lines * (self.fontMetrics().height() + 6) + 6)
         self.set_value(chosen)
 
     def value(self) -> list[Item]:

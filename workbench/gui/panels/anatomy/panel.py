@@ -23,6 +23,7 @@ from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head_scene import LAYERS
 from workbench.gui.views.scene import VIEWS
 from workbench.gui.widgets import Choice, action, column, entry, menu_button, toolbar
+from workbench.study.graph import Item
 
 _USUAL_LAYERS = ("Scalp",)
 _STRAY = (150, 150, 150, 255)
@@ -70,6 +71,13 @@ class AnatomyPanel(Panel):
             self.convention, self.outlines, self.segment, "|", self.layers, *self.sides.values()
         )
         self.setLayout(column(bar, self.views, self.colour_bar, gap=0))
+
+    @classmethod
+    def displays(cls, desk: Desk, item: Item) -> bool:
+        """Maps of activity belong to Sources; those of the forward model stay here."""
+        if item.holds(SourceMap) and item.step != api.sensitivity.name:
+            return False
+        return super().displays(desk, item)
 
     def _page_turned(self, _page: int) -> None:
         self.desk.changed.emit()

@@ -25,6 +25,8 @@ from workbench.gui.panels.browse.pager import Pager
 from workbench.gui.panels.browse.processing import ProcessingSwitches
 from workbench.gui.panels.browse.spectrum import SpanSpectrum
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
+from workbench.gui.panels.cleaning import PAGES
+from workbench.gui.panels.cleaning.tabs import CleaningTabs
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.reviewing import described
 from workbench.gui.views.overview import Overview
@@ -39,7 +41,7 @@ _SECONDS_TO_SCROLL_A_PAGE = 5.0
 
 class BrowsePanel(Panel):
     title, picture, step = "Browse", "pulse", "average"
-    shows = (Recording, Events, Dipoles)
+    shows = (Recording, Events, Dipoles, *(kind for page in PAGES.values() for kind in page.shows))
     missing = "Open a recording, or drop one here: FIF, CTF, 4D or KIT."
 
     def __init__(self, desk: Desk) -> None:
@@ -131,14 +133,9 @@ class BrowsePanel(Panel):
             ),
         )
         bottom = toolbar(*moves, self.time_box, "|", *self.processing.parts)
-        self.setLayout(
-            column(
-                top,
-                row(column(self.traces, self.overview, gap=0), self.scroll_bar, gap=0),
-                bottom,
-                gap=0,
-            )
-        )
+        plots = row(column(self.traces, self.overview, gap=0), self.scroll_bar, gap=0)
+        self.tabs = CleaningTabs(self.desk, holder(column(top, plots, bottom, gap=0)))
+        self.setLayout(column(self.tabs))
 
     def _connect(self) -> None:
         self.pager.loaded.connect(self._show_page)
@@ -190,6 +187,13 @@ class BrowsePanel(Panel):
             self._background.replace(partial(amplitude_profile, recording), self._show_profile)
         self._show_events()
         self.change()
+        self.tabs.refresh()
+
+    def caveats(self) -> list[str]:
+        return self.tabs.page.caveats() if self.tabs.page else []
+
+    def release(self) -> None:
+        self.tabs.release()
 
     def _refresh_fits(self) -> None:
         item, in_hand = self.desk.item(Recording), self.desk.fit_in_hand()
@@ -265,6 +269,8 @@ class BrowsePanel(Panel):
     def follow_cursor(self) -> None:
         recording, moment, span = self.recording, self.desk.cursor.moment, self.traces.span
         self.traces.time = moment
+        if self.tabs.page:
+            self.tabs.page.follow_cursor()
         if self.pager.is_waiting and self.traces.page:  # All this is done when the page is here.
             return
         self.traces.update()

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QStackedLayout
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import Cluster, ClusterTest
 from workbench.gui.desk import Desk
-from workbench.gui.panels.rhythms.page import Page
+from workbench.gui.panels.page import Page
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Butterfly, Pane
 from workbench.gui.views.channel_map import ChannelMap

@@ -5,7 +5,7 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.data.coupling import MEASURES, TESTS, PhaseLocking
 from workbench.gui.desk import Desk
-from workbench.gui.panels.rhythms.page import Page
+from workbench.gui.panels.page import Page
 from workbench.gui.views.colour_scale import spelt
 from workbench.gui.views.links import Links
 from workbench.gui.views.polar import PolarHistogram

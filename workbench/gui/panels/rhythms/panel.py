@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QMenu, QStackedLayout
 
 from workbench import api
 from workbench.gui.desk import Desk
+from workbench.gui.panels.page import Page
 from workbench.gui.panels.rhythms.clusters import ClustersPage
 from workbench.gui.panels.rhythms.coherence import CoherencePage
 from workbench.gui.panels.rhythms.locking import LockingPage
-from workbench.gui.panels.rhythms.page import Page
 from workbench.gui.panels.rhythms.spectra import SpectraPage
 from workbench.gui.panels.rhythms.tfr import TimeFrequencyPage
 from workbench.gui.panels.rhythms.tfr_making import tfr_in_view

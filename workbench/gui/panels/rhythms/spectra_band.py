@@ -5,7 +5,7 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.data.spectra import Band, Coherence, Spectra, band_bins
 from workbench.gui.desk import Desk
-from workbench.gui.panels.rhythms.page import Page
+from workbench.gui.panels.page import Page
 from workbench.gui.views.band_plot import BandPlot
 from workbench.gui.views.channel_map import ChannelMap
 from workbench.gui.widgets import Choice

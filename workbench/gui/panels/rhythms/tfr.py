@@ -10,7 +10,7 @@ from workbench import api
 from workbench.core.data import Array
 from workbench.core.data.time_frequency import MEASURES, TimeFrequency
 from workbench.gui.desk import Desk
-from workbench.gui.panels.rhythms.page import Page
+from workbench.gui.panels.page import Page
 from workbench.gui.panels.rhythms.tfr_baseline import BaselineControls
 from workbench.gui.panels.rhythms.tfr_cortex import BoxCortex
 from workbench.gui.panels.rhythms.tfr_planes import Planes, groups_of

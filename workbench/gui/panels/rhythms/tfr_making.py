@@ -47,7 +47,7 @@ def tfr_in_view(desk: Desk) -> None:
             decimate=max(int(sfreq // _SHOWN_RATE), 1),
         )
         try:
-            made = run()
+            made = run(reject=True)
         except InputError as error:  # One broken channel rejects every trial; the tiles show which.
             made = run(reject=False)
             warn(f"Rejection was switched off, so artefacts may show. With it on: {error}")

@@ -1,4 +1,4 @@
-"""What the pages of the Rhythms workspace share."""
+"""A part of a workspace that shows one result."""
 
 from typing import ClassVar
 
@@ -17,6 +17,11 @@ class Page(QWidget):
         super().__init__()
         self.desk = desk
         self.inspector: QWidget | None = None
+
+    @classmethod
+    def subject(cls, desk: Desk) -> Item | None:
+        """What the page would show now."""
+        return next(iter(desk.focus.related(desk.graph, *cls.shows)), None)
 
     def show_item(self, item: Item) -> None:
         """Called at each change of the study, often with the same item, so it must be quick."""
