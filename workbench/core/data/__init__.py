@@ -12,7 +12,7 @@ from workbench.core.data.estimate import SourceEstimate, StoredActivity
 from workbench.core.data.events import Events
 from workbench.core.data.evoked import Averages, Evoked
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
-from workbench.core.data.operators import Compensation, Projection, Projections
+from workbench.core.data.operators import Compensation, Projection, Projections, SssRecord
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
@@ -54,6 +54,7 @@ __all__ = [
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",
+    "SssRecord",
     "StoredActivity",
     "Surface",
     "Table",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from workbench.core.data.coils import Coils
+from workbench.core.data.geometry import Frame, Transform
 from workbench.core.data.kinds import name_key
 from workbench.core.record import Array, record
 
@@ -44,6 +45,42 @@ class Compensation:
     grade: int
     references: Coils
     weights: Array
+
+
+@record("sss")
+class SssRecord:
+    """What signal space separation did to the MEG channels.
+
+    `origin` (3,) is in metres, in `frame`: "head" or "device". `kept` says which components were
+    used: the inner ones and then the outer ones, by degree l from 1 and within it by order m from
+    -l to l. `channels` is the number of good channels that were expanded. `temporal` (s) and
+    `correlation` are those of tSSS. `destination` is the device-to-head transform that the fields
+    were moved to, if any. `calibrated` and `cross_talk` say which corrections were made.
+    `program` names the one that wrote the file, and is empty for processing done here.
+    """
+
+    frame: Frame
+    origin: Array
+    inner_order: int
+    outer_order: int
+    kept: Array
+    channels: int = 0
+    temporal: float | None = None
+    correlation: float | None = None
+    destination: Transform | None = None
+    movement_compensated: bool = False
+    calibrated: bool = False
+    cross_talk: bool = False
+    program: str = ""
+
+    @property
+    def kept_inside(self) -> Array:
+        """Whether each inner component was kept, (inner_order * (inner_order + 2),)."""
+        return np.asarray(self.kept[: self.inner_order * (self.inner_order + 2)], bool)
+
+    @property
+    def rank(self) -> int:
+        return int(self.kept_inside.sum())
 
 
 def projection_keys(projections: Sequence[Projection]) -> list[str]:

@@ -10,7 +10,13 @@ import numpy as np
 from workbench.core.data.coils import Coils
 from workbench.core.data.geometry import Digitization, Points, Surface, Transform
 from workbench.core.data.kinds import KINDS, name_key
-from workbench.core.data.operators import Compensation, Projection, Projector, removed_subspace
+from workbench.core.data.operators import (
+    Compensation,
+    Projection,
+    Projector,
+    SssRecord,
+    removed_subspace,
+)
 from workbench.core.errors import InputError, unknown
 from workbench.core.record import Array, record
 
@@ -20,9 +26,12 @@ class Sensors:
     """Channel names and types, coils and helmet (device frame), and the operators in force.
 
     `electrodes` has a point for each channel, NaN for all but digitised EEG electrodes.
-    `regions` maps names such as "Left-temporal" to channel names. `sss_rank` is the number of
-    components that signal space separation kept. `band` is the pass band in Hz. `header` holds
-    the file's remaining details, opaque outside `io`, so that they reach exported files.
+    `regions` maps names such as "Left-temporal" to channel names. `band` is the pass band in Hz.
+    `header` holds the file's remaining details, opaque outside `io`, so that they reach exported
+    files. `sss` records signal space separation, and sets `sss_rank`, the components it kept.
+
+    `removed` are field patterns (SI, of any length) that an oblique operator such as ICA took out
+    of the samples. They are never applied on reading; models leave their directions out.
     """
 
     names: tuple[str, ...]
@@ -42,6 +51,12 @@ class Sensors:
     band: tuple[float, float] | None = None
     mains: float | None = None
     header: Array | None = None
+    sss: SssRecord | None = None
+    removed: tuple[Projection, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.sss is not None:
+            object.__setattr__(self, "sss_rank", self.sss.rank)
 
     def __len__(self) -> int:
         return len(self.names)
