@@ -12,6 +12,8 @@ from workbench.core.data.estimate import SourceEstimate, StoredActivity
 from workbench.core.data.events import Events
 from workbench.core.data.evoked import Averages, Evoked
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
+from workbench.core.data.head_coils import HeadCoils
+from workbench.core.data.head_positions import HeadPositions
 from workbench.core.data.operators import Compensation, Projection, Projections, SssRecord
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.regions import Region, Regions
@@ -42,6 +44,8 @@ __all__ = [
     "Evoked",
     "Forward",
     "Frame",
+    "HeadCoils",
+    "HeadPositions",
     "Hemisphere",
     "PhaseLocking",
     "Points",
