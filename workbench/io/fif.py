@@ -18,6 +18,8 @@ from workbench.io.sensors import (
 )
 
 _FRAMES: dict[int, Frame] = {1: "device", 4: "head", 5: "mri", 2002: "scanner", 2003: "mni"}
+# Patterns that ICA removed go among a covariance's projections, which reach only the models.
+_REMOVED = "Removed: "
 
 
 def read_averages(path: Path) -> Averages:
@@ -73,12 +75,18 @@ def read_covariance(path: Path) -> Covariance:
     import mne
 
     stored = mne.read_cov(path, verbose="error")
+    projections = projections_from_mne(stored["projs"])
     return Covariance(
         channels=tuple(stored["names"]),
         matrix=np.array(stored["data"], float),
         samples=int(stored["nfree"]) + 1,
         bads=tuple(stored["bads"]),
-        projections=projections_from_mne(stored["projs"]),
+        projections=tuple(each for each in projections if not each.name.startswith(_REMOVED)),
+        removed=tuple(
+            replace(each, name=each.name.removeprefix(_REMOVED))
+            for each in projections
+            if each.name.startswith(_REMOVED)
+        ),
     )
 
 
@@ -86,11 +94,20 @@ def write_covariance(covariance: Covariance, path: Path) -> None:
     """FIF covariances stand for single trials."""
     import mne
 
+    removed = tuple(
+        replace(
+            each,
+            name=_REMOVED + each.name,
+            vectors=each.vectors / np.linalg.norm(each.vectors, axis=1, keepdims=True),
+            applied=False,
+        )
+        for each in covariance.removed
+    )
     stored = mne.Covariance(
         covariance.matrix * (covariance.trials or 1.0),
         list(covariance.channels),
         list(covariance.bads),
-        projections_to_mne(covariance.projections),
+        projections_to_mne(covariance.projections + removed),
         max(covariance.samples - 1, 1),
         verbose="error",
     )

@@ -24,6 +24,8 @@ from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.coil_definitions import build_coils
 from workbench.io.fif_text import from_fif, to_fif
+from workbench.io.head_coils import head_coils_from_info
+from workbench.io.sss_history import history_with, removed_from_info, sss_from_info
 
 _SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
 _LANDMARKS = {1: "lpa", 2: "nasion", 3: "rpa"}
@@ -61,7 +63,8 @@ def sensors_from_info(info: Any) -> Sensors:
         digitization=_digitization(info),
         electrodes=_electrodes(info, kinds),
         projections=projections_from_mne(info["projs"]),
-        sss_rank=_sss_rank(info),
+        sss=sss_from_info(info),
+        removed=removed_from_info(info),
         band=(float(info["highpass"]), float(info["lowpass"])),
         mains=float(info["line_freq"]) if info["line_freq"] else None,
         header=_header(info),
@@ -70,6 +73,7 @@ def sensors_from_info(info: Any) -> Sensors:
         sensors.with_bads(name for name in info["bads"] if sensors.find(name) is not None),
         needs_sss=bool(info.get("maxshield")) and sensors.sss_rank is None,
         compensation=_compensation(info, sensors, coils),
+        head_coils=head_coils_from_info(info, sensors.digitization),
         helmet=_helmet(info) if len(placed(sensors)) else None,
     )
     return replace(sensors, regions=_regions(sensors))
@@ -173,16 +177,6 @@ def projections_to_mne(projections: tuple[Projection, ...]) -> list[Any]:
     ]
 
 
-def _sss_rank(info: Any) -> int | None:
-    ranks = []
-    for entry in info["proc_history"]:
-        sss = entry.get("max_info", {}).get("sss_info", {})
-        if "in_order" in sss and "components" in sss:
-            inside = sss["in_order"] * (sss["in_order"] + 2)
-            ranks.append(int(np.count_nonzero(sss["components"][:inside])))
-    return min((rank for rank in ranks if rank), default=None)
-
-
 def _compensation(info: Any, sensors: Sensors, coils: Coils) -> Compensation | None:
     rows = sensors.of_kind(*MEG, with_bads=True)
     grades = {int(info["chs"][row]["coil_type"]) >> 16 for row in rows}
@@ -266,6 +260,7 @@ def info_from_sensors(sensors: Sensors, sfreq: float) -> Any:
         "lowpass": min(lowpass, sfreq / 2),
         "line_freq": sensors.mains,
         "maxshield": sensors.needs_sss,
+        "proc_history": history_with(sensors, info),
     }
     if sensors.device_to_head is not None:
         changes["dev_head_t"] = mne.transforms.Transform(

@@ -10,7 +10,8 @@ class Covariance:
 
     It is the noise of an average of `trials` trials: 1 for a single-trial covariance, None for
     noise that stands for the data as they are. `samples` is the number it was estimated from.
-    `rank` and `shrinkage` are known if it was estimated here.
+    `rank` and `shrinkage` are known if it was estimated here. So are `sss_rank`, which is 0 if
+    the data had no SSS, and the patterns `removed` from them by ICA.
     """
 
     channels: tuple[str, ...]
@@ -21,3 +22,5 @@ class Covariance:
     projections: tuple[Projection, ...] = ()
     rank: int | None = None
     shrinkage: float = 0.0
+    sss_rank: int | None = None
+    removed: tuple[Projection, ...] = ()

@@ -90,12 +90,8 @@ def projection_keys(projections: Sequence[Projection]) -> list[str]:
     return [f"{name} ({n + 1})" if n else name for name, n in zip(names, repeats, strict=True)]
 
 
-def removed_subspace(projections: Iterable[Projection], channels: Sequence[str]) -> Array:
-    """An orthonormal basis (len(channels), k) of the enabled projections on `channels`.
-
-    Cutting the vectors down to the channels in use removes all that an earlier projection on
-    more channels removed, including what it leaked from a channel since marked bad.
-    """
+def patterns_on(projections: Iterable[Projection], channels: Sequence[str]) -> Array:
+    """The enabled vectors that touch `channels`, as columns (len(channels), k) of length 1."""
     rows = {name_key(name): row for row, name in enumerate(channels)}
     columns = []
     for projection in projections:
@@ -107,9 +103,18 @@ def removed_subspace(projections: Iterable[Projection], channels: Sequence[str])
             column[found[found >= 0]] = vector[found >= 0]
             if length := np.linalg.norm(column):
                 columns.append(column / length)
-    if not columns:
-        return np.zeros((len(channels), 0))
-    vectors = np.transpose(columns)
+    return np.transpose(columns) if columns else np.zeros((len(channels), 0))
+
+
+def removed_subspace(projections: Iterable[Projection], channels: Sequence[str]) -> Array:
+    """An orthonormal basis (len(channels), k) of the enabled projections on `channels`.
+
+    Cutting the vectors down to the channels in use removes all that an earlier projection on
+    more channels removed, including what it leaked from a channel since marked bad.
+    """
+    vectors = patterns_on(projections, channels)
+    if not vectors.size:
+        return vectors
     basis, strengths, _ = np.linalg.svd(vectors, full_matrices=False)
     basis[~vectors.any(axis=1)] = 0.0
     return basis[:, strengths > _SAME_DIRECTION * strengths[0]]

@@ -1,0 +1,139 @@
+"""SSS and removed field patterns in the processing history of a FIF file."""
+
+import base64
+import json
+from typing import Any
+
+import numpy as np
+
+from workbench import __version__
+from workbench.core.data import Array, Projection, Sensors, SssRecord
+from workbench.core.feedback import warn
+
+_PROGRAM = "MEG Workbench"
+# FIF has no tag for such patterns. As projections, other programs would apply them to the samples.
+_PATTERNS = f"{_PROGRAM} removed patterns: "
+_CALIBRATED, _CROSS_TALK = "fine calibration", "cross-talk correction"
+_DEVICE, _HEAD = 1, 4
+_FILTER_JOB, _MOVEMENT_JOBS, _TEMPORAL_JOB = 2, (5, 6), 10
+_NO_DATE = (0, 2**31 - 1)
+
+
+def sss_from_info(info: Any) -> SssRecord | None:
+    """The file's SSS; of several passes, the one that kept the fewest components."""
+    found = [record for entry in info["proc_history"] if (record := _sss_of(entry))]
+    return min(found, key=lambda record: record.rank, default=None)
+
+
+def _sss_of(entry: dict[str, Any]) -> SssRecord | None:
+    blocks = entry.get("max_info", {})
+    sss, temporal = blocks.get("sss_info", {}), blocks.get("max_st", {})
+    if sss.get("in_order", 0) < 1:
+        return None
+    inner, outer = int(sss["in_order"]), int(sss.get("out_order", 0))
+    places, program = _stored_places(inner, outer), str(entry.get("creator") or "unknown")
+    stored = np.ravel(sss.get("components", ()))[: len(places)]
+    kept = np.ones(len(places), bool)
+    kept[places[: len(stored)]] = stored != 0
+    record = SssRecord(
+        frame="head" if sss.get("frame") == _HEAD else "device",
+        origin=np.array(sss.get("origin", np.full(3, np.nan)), float),
+        inner_order=inner,
+        outer_order=outer,
+        kept=kept,
+        channels=int(sss.get("nchan", 0)),
+        temporal=_number(temporal.get("buflen")),
+        correlation=_number(temporal.get("subspcorr")),
+        movement_compensated=sss.get("job") in _MOVEMENT_JOBS,
+        calibrated=bool(blocks.get("sss_cal")) or _CALIBRATED in program,
+        cross_talk=bool(blocks.get("sss_ctc")) or _CROSS_TALK in program,
+        program=program.partition(", with ")[0],
+    )
+    return record if record.rank else None
+
+
+def _number(stored: float | None) -> float | None:
+    return None if stored is None else float(f"{stored:.7g}")
+
+
+def _stored_places(inner: int, outer: int) -> Array:
+    """Where each stored component is in `SssRecord.kept`. FIF has the orders 0, 1, -1, 2, -2..."""
+    places = [
+        start + degree * (degree + 1) - 1 + order
+        for start, highest in [(0, inner), (inner * (inner + 2), outer)]
+        for degree in range(1, highest + 1)
+        for order in sorted(range(-degree, degree + 1), key=lambda m: (abs(m), -m))
+    ]
+    return np.array(places, int)
+
+
+def removed_from_info(info: Any) -> tuple[Projection, ...]:
+    try:
+        return tuple(
+            _decoded(**item)
+            for entry in info["proc_history"]
+            if _holds_patterns(entry)
+            for item in json.loads(entry["creator"].removeprefix(_PATTERNS))
+        )
+    except (ValueError, TypeError):
+        warn(
+            "The file's record of the components removed from it is damaged, so source models "
+            "cannot allow for them. Clean the original recording again."
+        )
+        return ()
+
+
+def _holds_patterns(entry: dict[str, Any]) -> bool:
+    return str(entry.get("creator")).startswith(_PATTERNS)
+
+
+def _decoded(name: str, channels: list[str], vectors: str) -> Projection:
+    values = np.frombuffer(base64.b64decode(vectors), "<f8").reshape(-1, len(channels))
+    if not np.isfinite(values).all():
+        raise ValueError("A pattern is not a number.")
+    return Projection(str(name), tuple(map(str, channels)), values.astype(float), applied=True)
+
+
+def _encoded(patterns: Projection) -> dict[str, Any]:
+    vectors = base64.b64encode(patterns.vectors.astype("<f8").tobytes()).decode()
+    return {"name": patterns.name, "channels": patterns.channels, "vectors": vectors}
+
+
+def history_with(sensors: Sensors, info: Any) -> list[dict[str, Any]]:
+    """The history in `info`, newest first, with what has been done to `sensors` since."""
+    history = [entry for entry in info["proc_history"] if not _holds_patterns(entry)]
+    if sensors.sss and sss_from_info(info) is None:
+        history.insert(0, _sss_entry(sensors.sss))
+    if sensors.removed:  # Last, since some programs look for SSS in the first entry alone.
+        history.append(_entry(_PATTERNS + json.dumps(list(map(_encoded, sensors.removed)))))
+    return history
+
+
+def _sss_entry(sss: SssRecord) -> dict[str, Any]:
+    components = np.asarray(sss.kept, np.int32)[_stored_places(sss.inner_order, sss.outer_order)]
+    spatial = {
+        "job": _MOVEMENT_JOBS[0] if sss.movement_compensated else _FILTER_JOB,
+        "frame": _HEAD if sss.frame == "head" else _DEVICE,
+        "origin": np.asarray(sss.origin, np.float32),
+        "in_order": sss.inner_order,
+        "out_order": sss.outer_order,
+        "nchan": sss.channels,
+        "components": components,
+        "nfree": sss.rank,
+    }
+    temporal = {"job": _TEMPORAL_JOB, "subspcorr": sss.correlation, "buflen": sss.temporal}
+    corrections = [_CALIBRATED] * bool(sss.calibrated) + [_CROSS_TALK] * bool(sss.cross_talk)
+    program = ", with ".join([f"{_PROGRAM} {__version__}", *corrections])
+    return _entry(program, sss_info=spatial, max_st=temporal if sss.temporal else {})
+
+
+def _entry(creator: str, **blocks: dict[str, Any]) -> dict[str, Any]:
+    """Without a date or a machine's number, so that equal processing gives equal headers."""
+    empty: dict[str, Any] = {name: {} for name in ("sss_info", "max_st", "sss_ctc", "sss_cal")}
+    return {
+        "block_id": {"version": 65540, "machid": np.zeros(2, np.int32), "secs": 0, "usecs": 0},
+        "date": _NO_DATE,
+        "experimenter": "",
+        "creator": creator,
+        "max_info": empty | blocks,
+    }
