@@ -1,0 +1,92 @@
+"""Independent component analysis, and the removal of components."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from workbench.core.data import Recording
+from workbench.core.data.components import Components
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
+from workbench.core.signal.ica import USUAL_COUNT, find_components
+from workbench.core.signal.ica_removal import without_components
+from workbench.study.parameter import Param
+from workbench.study.step import Place, step
+
+
+@step(
+    "Independent components (ICA)",
+    menu="Clean",
+    place=Place.COMPONENTS,
+    label=lambda found: f"ICA: {len(found)} components, {len(found.suggested)} suggested",
+)
+def ica(
+    recording: Recording,
+    components: Annotated[
+        int | None,
+        Param(
+            f"How many to find. By default {USUAL_COUNT}, or fewer if the data are short.",
+            minimum=2,
+            blank="automatic",
+        ),
+    ] = None,
+    seed: Annotated[
+        int, Param("The same seed gives the same components.", minimum=0, maximum=2**32 - 1)
+    ] = 0,
+    highpass: Annotated[
+        float, Param("Learn from what is faster than this.", "Hz", "High-pass", 0.1, advanced=True)
+    ] = 1.0,
+    lowpass: Annotated[
+        float, Param("Learn from what is slower than this.", "Hz", "Low-pass", 20, advanced=True)
+    ] = 40.0,
+) -> Components:
+    """Split the MEG into independent components, and suggest those of the heart and the eyes.
+
+    Bad channels and bad spans are left out. Of a long recording, ten minutes spread over its
+    length are used. The recording does not change until components are removed.
+    """
+    if highpass >= lowpass:
+        raise InputError(
+            f"The high-pass ({highpass:g} Hz) must be below the low-pass ({lowpass:g} Hz)."
+        )
+    return find_components(recording, components, (highpass, lowpass), seed)
+
+
+def _removal_label(recording: Recording) -> str:
+    names = [each.name.removeprefix("ICA ") for each in recording.sensors.removed]
+    return f"ICA removed: {listing(names, 4) or 'none'}"
+
+
+@step("Remove components", menu="Clean", adjusts=True, place=Place.COMPONENTS, label=_removal_label)
+def remove_components(
+    recording: Recording,
+    components: Annotated[
+        Components | None, Param("Those that ICA found, or their .ica file.", blank="find them now")
+    ] = None,
+    remove: Annotated[
+        Sequence[int],
+        Param("Their numbers, from 1. By default the suggested ones.", blank="suggested"),
+    ] = (),
+    chosen_in: Annotated[
+        str | None,
+        Param(
+            "The identity of the components that the numbers refer to. If ICA has since given "
+            "others, the suggested ones are removed instead.",
+            blank="any",
+            advanced=True,
+        ),
+    ] = None,
+) -> Recording:
+    """Subtract independent components from the MEG, as the samples are read.
+
+    Their field patterns stay with the data, so that source models allow for the removal.
+    """
+    components = ica(recording) if components is None else components
+    if remove and chosen_in and chosen_in != components.identity:
+        warn(
+            f"ICA has been run again since components {listing(remove)} were chosen, and the "
+            "numbers have changed. The suggested components are removed instead: check them."
+        )
+        remove = ()
+    if not (remove or components.suggested):
+        warn("No component looks like the heart or the eyes, so none is removed.")
+    return without_components(recording, components, remove or components.suggested)
