@@ -13,6 +13,7 @@ from workbench.core.data import (
     Annotation,
     Annotations,
     Averages,
+    Components,
     Coregistration,
     Covariance,
     DipoleModel,
@@ -81,6 +82,7 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.head import head_model
+from workbench.steps.ica import ica, remove_components
 from workbench.steps.imaging import image, import_prior
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
@@ -123,6 +125,7 @@ __all__ = [
     "CancelledError",
     "ClusterTest",
     "Coherence",
+    "Components",
     "Coregistration",
     "Covariance",
     "DipoleModel",
@@ -191,6 +194,7 @@ __all__ = [
     "fit_dipole",
     "forward",
     "head_model",
+    "ica",
     "image",
     "imaging_problem",
     "import_events",
@@ -216,6 +220,7 @@ __all__ = [
     "record",
     "region",
     "region_waveforms",
+    "remove_components",
     "resample",
     "resolution",
     "review_dipoles",

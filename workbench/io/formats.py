@@ -8,6 +8,7 @@ from workbench.core.data import (
     Anatomy,
     Annotations,
     Averages,
+    Components,
     Coregistration,
     Covariance,
     DipoleModel,
@@ -30,6 +31,7 @@ from workbench.core.errors import FileError, InputError
 from workbench.core.forward.head_model import HeadModel
 from workbench.io import (
     annotations,
+    components,
     coupling,
     dipole_models,
     dipoles,
@@ -110,6 +112,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".label": regions.write_label,
         ".annot": regions.write_annot,
     },
+    Components: components.WRITERS,
     PhaseLocking: coupling.WRITERS,
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
     TimeFrequency: {**time_frequency.WRITERS},
@@ -126,6 +129,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".dip": dipoles.read_dip,
     ".bdip": dipoles.read_bdip,
     ".head": head_models.read_head_model,
+    ".ica": components.read_ica,
     ".csv": _read_csv,
     ".npz": time_frequency.read_npz,
     ".stc": estimates.read_stc,

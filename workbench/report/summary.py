@@ -32,6 +32,7 @@ from workbench.core.data import (
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
 from workbench.report import spectra
+from workbench.report.components import component_facts
 
 Facts = dict[str, Any]
 
@@ -44,6 +45,7 @@ def facts(result: object) -> Facts:
     return {"kind": type(result).__name__.lower()}
 
 
+facts.register(component_facts)
 facts.register(spectra.spectra_facts)
 facts.register(spectra.coherence_facts)
 facts.register(spectra.cluster_facts)

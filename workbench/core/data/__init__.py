@@ -3,6 +3,7 @@
 from workbench.core.data.anatomy import Anatomy, Coregistration, Hemisphere, Volume
 from workbench.core.data.category import Category, Transition
 from workbench.core.data.coils import Coils
+from workbench.core.data.components import Components
 from workbench.core.data.coupling import PhaseLocking
 from workbench.core.data.covariance import Covariance
 from workbench.core.data.dipole_model import DipoleModel
@@ -34,6 +35,7 @@ __all__ = [
     "Category",
     "Coils",
     "Compensation",
+    "Components",
     "Coregistration",
     "Covariance",
     "Digitization",
