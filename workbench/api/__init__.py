@@ -22,6 +22,7 @@ from workbench.core.data import (
     Events,
     Evoked,
     Forward,
+    HeadPositions,
     PhaseLocking,
     Points,
     Projection,
@@ -58,6 +59,7 @@ from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sphere import Sphere
 from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_problem
 from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
+from workbench.core.signal.head_tracking.signals import has_head_coils
 from workbench.io import formats as _formats
 from workbench.report.summary import facts as _facts
 from workbench.steps.adjustments import (
@@ -82,6 +84,7 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.head import head_model
+from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
 from workbench.steps.imaging import image, import_prior
 from workbench.steps.minimum_current import project_to_surface
@@ -137,6 +140,7 @@ __all__ = [
     "FileError",
     "Forward",
     "HeadModel",
+    "HeadPositions",
     "ImagingProblem",
     "InputError",
     "Item",
@@ -170,6 +174,7 @@ __all__ = [
     "WorkbenchWarning",
     "__version__",
     "annotate",
+    "annotate_movement",
     "apply_model",
     "average",
     "average_sources",
@@ -193,7 +198,9 @@ __all__ = [
     "find_peaks",
     "fit_dipole",
     "forward",
+    "has_head_coils",
     "head_model",
+    "head_positions",
     "ica",
     "image",
     "imaging_problem",
@@ -220,6 +227,7 @@ __all__ = [
     "record",
     "region",
     "region_waveforms",
+    "remove_coil_signals",
     "remove_components",
     "resample",
     "resolution",

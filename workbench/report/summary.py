@@ -33,6 +33,7 @@ from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
 from workbench.report import spectra
 from workbench.report.components import component_facts
+from workbench.report.head_movement import movement_facts
 
 Facts = dict[str, Any]
 
@@ -49,6 +50,7 @@ facts.register(component_facts)
 facts.register(spectra.spectra_facts)
 facts.register(spectra.coherence_facts)
 facts.register(spectra.cluster_facts)
+facts.register(movement_facts)
 
 
 def _sensor_facts(sensors: Sensors) -> Facts:

@@ -54,11 +54,13 @@ class HeadPositions:
                 f" of the acquisition, but the recording is from {offset:.1f} to "
                 f"{offset + recording.duration:.1f} s. Use the positions of this recording."
             )
+        sss = recording.sensors.sss
+        stored = None if sss and sss.destination else recording.sensors.device_to_head
         return replace(
             self,
             times=times,
             offset=offset,
-            reference=self.reference or recording.sensors.device_to_head,
+            reference=self.reference or stored,
             gaps=None if self.gaps is None else self.gaps + shift,
         )
 
