@@ -139,6 +139,11 @@ class Separation:
         explained = np.hstack([self._factors[0], self.outer])
         return np.linalg.qr(explained, "complete")[0][:, explained.shape[1] :].T @ self.mixing
 
+    def residual(self, samples: Array) -> Array:
+        """What no term explains of `samples` (g, n), on the weighted channels."""
+        explained, mixed = np.hstack([self._factors[0], self.outer]), self.mixing @ samples
+        return mixed - explained @ (explained.T @ mixed)
+
     @property
     def condition(self) -> float:
         """The condition number of the kept terms, each scaled to unit length."""

@@ -1,0 +1,130 @@
+"""A device's fine calibration (.dat) and cross-talk (.fif), from their files or a recording's."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from workbench.core.data import Array, Sensors
+from workbench.core.data.kinds import name_key
+from workbench.core.errors import FileError
+from workbench.core.signal.sss.calibration import CrossTalk, FineCalibration
+from workbench.io.fif_outline import is_fif, outline
+from workbench.io.files import MNE_LOCK, reading, unzipped
+from workbench.io.sensors import stored_info
+
+_TAG = struct.Struct(">iIii")
+_BLOCK_START, _BLOCK_END, _DECOUPLER_BLOCK, _MATRIX, _NAMES = 104, 105, 501, 800, 3417
+_BY_COLUMNS, _BY_ROWS = 0x40100004, 0x40200004
+_PLACEMENT = 12
+_LARGEST_CALIBRATION = 5_000_000
+
+
+def _channel(text: str) -> str:
+    """Neuromag's files give the number alone."""
+    return f"MEG{int(text):04}" if text.isdecimal() else text
+
+
+def _calibration(names: list[str], placements: Array, terms: list[Array]) -> FineCalibration:
+    padded = np.array([np.pad(each, (0, 3 - len(each))) for each in terms])
+    axes = placements[:, 3:].reshape(-1, 3, 3)
+    return FineCalibration(tuple(names), placements[:, :3].copy(), axes.copy(), padded)
+
+
+def read_calibration(path: Path) -> FineCalibration:
+    """Each line has a channel, its centre and three axes, and a gain or 1 or 3 imbalances."""
+    with reading(path, "a fine calibration"):
+        if path.stat().st_size > _LARGEST_CALIBRATION or is_fif(path):
+            raise FileError(f"{path} is not a fine calibration. Give the device's sss_cal.dat.")
+        content = path.read_bytes()
+        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    rows: dict[str, Array] = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        words = line.partition("#")[0].split()
+        if not words:
+            continue
+        if words[0].upper() == "MEG":
+            words = ["".join(words[:2]), *words[2:]]
+        try:
+            values = np.array(words[1:], float)
+        except ValueError:
+            values = np.empty(0)
+        if len(values) - _PLACEMENT not in (1, 3) or not np.isfinite(values).all():
+            raise FileError(
+                f"Line {number} of {path} is not a channel followed by 13 or 15 numbers, as in a "
+                "fine calibration. Give the device's sss_cal.dat."
+            )
+        if (name := name_key(_channel(words[0]))) in rows:
+            raise FileError(f"Line {number} of {path} repeats the channel {name}. Remove one.")
+        rows[name] = values
+    if not rows:
+        raise FileError(f"{path} lists no channels. Give the device's sss_cal.dat.")
+    placements = np.array([each[:_PLACEMENT] for each in rows.values()])
+    return _calibration(list(rows), placements, [each[_PLACEMENT:] for each in rows.values()])
+
+
+def _decoupler_tags(path: Path) -> Iterator[tuple[int, int, bytes]]:
+    """The kind, type and content of each tag in the decoupler's block. mne has no public reader."""
+    inside = False
+    with unzipped(path) as plain, plain.open("rb") as file:
+        while len(header := file.read(_TAG.size)) == _TAG.size:
+            kind, code, length, following = _TAG.unpack(header)
+            content = file.read(length)
+            if inside and kind == _BLOCK_END:
+                return
+            if inside:
+                yield kind, code, content
+            inside |= kind == _BLOCK_START and int.from_bytes(content, "big") == _DECOUPLER_BLOCK
+            if following >= file.tell():
+                file.seek(following)
+
+
+def _sparse(code: int, content: bytes) -> Array:
+    from scipy.sparse import csc_array, csr_array
+
+    count, *shape, _ = np.frombuffer(content[-16:], ">i4").tolist()
+    values = np.frombuffer(content, ">f4", count).astype(float)
+    indices = np.frombuffer(content[4 * count : -16], ">i4").astype(np.int64)
+    kind, runs = {_BY_COLUMNS: (csc_array, shape[1]), _BY_ROWS: (csr_array, shape[0])}[code]
+    matrix = kind((values, indices[:count], indices[count : count + runs + 1]), tuple(shape))
+    matrix.check_format()
+    return np.asarray(matrix.toarray())
+
+
+def read_cross_talk(path: Path) -> CrossTalk:
+    with reading(path, "a cross-talk matrix"):
+        if not is_fif(path) or _DECOUPLER_BLOCK not in outline(path).blocks:
+            raise FileError(f"{path} holds no cross-talk matrix. Give the device's ct_sparse.fif.")
+        tags = {kind: (code, content) for kind, code, content in _decoupler_tags(path)}
+        names = tuple(each.strip("\0") for each in tags[_NAMES][1].decode("latin-1").split(":"))
+        matrix = _sparse(*tags[_MATRIX])
+        if matrix.shape != (len(names),) * 2 or not np.isfinite(matrix).all():
+            raise ValueError("its matrix does not suit its channels")
+    return CrossTalk(names, matrix)
+
+
+def stored_corrections(sensors: Sensors) -> tuple[FineCalibration | None, CrossTalk | None]:
+    """Those that newer acquisition programs put into the recording itself."""
+    if sensors.header is None:
+        return None, None
+    with MNE_LOCK:
+        info = stored_info(sensors)
+    calibration, cross_talk = None, None
+    if stored := info.get("fine_calibration"):
+        names = [_channel(str(number)) for number in stored["cal_chans"][:, 0]]
+        table, planar = (
+            np.array(stored["cal_corrs"], float),
+            sensors.of_kind("grad", with_bads=True),
+        )
+        terms = [
+            row[1:-_PLACEMENT] if sensors.find(name) in planar else row[:1]
+            for name, row in zip(names, table, strict=True)
+        ]
+        calibration = _calibration(names, table[:, -_PLACEMENT:], terms)
+    if stored := info.get("cross_talk"):
+        # A recording holds the transpose of what the device's own file does.
+        matrix = np.array(stored["decoupler"].toarray().T, float)
+        cross_talk = CrossTalk(tuple(stored["ch_names"]), matrix)
+    return calibration, cross_talk
