@@ -97,6 +97,7 @@ from workbench.steps.segmentation import segment
 from workbench.steps.sources import forward, sensitivity, source_space
 from workbench.steps.spectra import band_power, spectrum
 from workbench.steps.spectral_imaging import spectral_image, spectral_map
+from workbench.steps.sss import sss
 from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.tse import tse
 from workbench.study.graph import Item
@@ -120,7 +121,6 @@ def info(source: object) -> dict[str, Any]:
 
 
 __all__ = [
-    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -155,6 +155,7 @@ __all__ = [
     "Recording",
     "Region",
     "Regions",
+    "STEPS",
     "Sensors",
     "SourceEstimate",
     "SourceMap",
@@ -243,6 +244,7 @@ __all__ = [
     "spectral_image",
     "spectral_map",
     "spectrum",
+    "sss",
     "step",
     "suggest_bads",
     "template_anatomy",

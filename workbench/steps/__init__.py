@@ -31,6 +31,7 @@ from workbench.steps import (
     sources,
     spectra,
     spectral_imaging,
+    sss,
     time_frequency,
     tse,
 )
@@ -63,6 +64,7 @@ __all__ = [
     "sources",
     "spectra",
     "spectral_imaging",
+    "sss",
     "time_frequency",
     "tse",
 ]
