@@ -46,7 +46,7 @@ def test_rank_after_sss_is_mnes(data, declared):
     raw = mne.io.read_raw(path, verbose="error").pick("meg")
     [expected] = mne.compute_rank(raw, "info", verbose="error").values()
     recording = api.read(path)
-    sensors = recording.sensors if declared else replace(recording.sensors, sss_rank=None)
+    sensors = recording.sensors if declared else replace(recording.sensors, sss=None, sss_rank=None)
     rows = sensors.of_kind("grad", "mag")
     noise = api.Covariance(sensors.names_of(rows), np.cov(recording.read(channels=rows)))
     assert whitener(sensors, rows, noise).rank == expected

@@ -190,7 +190,9 @@ def sensitivity(
     own = forward.sensors
     measured = _sensors(measurement) if isinstance(measurement, Recording | Averages) else own
     projections = (
-        measurement.items if isinstance(measurement, Projections) else measured.projections
+        measurement.items
+        if isinstance(measurement, Projections)
+        else measured.projections + measured.removed
     )
     rows = map(measured.find, forward.channels)
     kinds = np.array(

@@ -7,12 +7,11 @@ import numpy as np
 from workbench.core.data import Array, Averages, Evoked, Recording, Sensors, Transform, record
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
-from workbench.core.data.operators import removed_subspace
 from workbench.core.data.recording import SampleSource
 from workbench.core.errors import InputError, listing
 from workbench.core.forward.conductor import head_coils
 from workbench.core.forward.field_map import FieldMapper
-from workbench.core.signal.noise import FIXED_NOISE
+from workbench.core.signal.subspaces import FIXED_NOISE, removed_directions
 
 # Moving replaces every channel, so it keeps finer patterns than a map does.
 _IGNORED_POWER = 1e-5
@@ -103,9 +102,11 @@ def rebuilding(sensors: Sensors) -> Remapping:
     mapper = FieldMapper(sensors)
     good = mapper.rows
     matrix = mapper.to_channels(mapper.sensors, bad)
-    removed = removed_subspace(sensors.projections, sensors.names_of([*good, *bad]))
+    rows = np.concatenate([good, bad])
+    deviations = _noise(sensors, rows)
+    removed = removed_directions(sensors, rows, deviations) * deviations[:, None]
     if removed.size:
-        # The good channels hold the field plus some amount of each projected pattern. The rebuilt
+        # The good channels hold the field plus some amount of each removed pattern. The rebuilt
         # ones must hold the same amounts, or projecting them all would distort the field.
         weights = 1 / _noise(sensors, good)
         unexplained = np.eye(len(good)) - mapper.to_channels(mapper.sensors, good)

@@ -8,6 +8,7 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.record import record
 from workbench.core.signal.noise import whitener
+from workbench.core.signal.subspaces import complement
 
 # How far a sensor may lie from where the forward model has it, in the head frame.
 _SAME_PLACE, _NEAR_PLACE = 0.5e-3, 5e-3
@@ -73,8 +74,7 @@ def imaging_problem(
     matrix = white.matrix
     if white.nulls is not None and white.nulls.size:
         # Its rows are not independent: keep a basis of what the projections leave.
-        basis = np.linalg.qr(white.nulls, mode="complete")[0]
-        matrix = basis[:, white.nulls.shape[1] :].T @ matrix
+        matrix = complement(white.nulls).T @ matrix
     return ImagingProblem(forward, white.rows, columns[white.rows], matrix)
 
 

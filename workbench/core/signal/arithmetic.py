@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Evoked, Sensors
+from workbench.core.data import Array, Averages, Evoked, Projection, Sensors
 from workbench.core.data.kinds import ANALOG, MEG
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError, listing
@@ -95,24 +95,20 @@ def head_shift(first: Sensors, second: Sensors) -> float:
 def merged_runs(runs: Sequence[Averages], allowed_shift: float) -> Averages:
     """Each condition's mean over the trials of all runs, at the first run's head position.
 
-    A channel that is bad in any run is bad, and every run's projections apply.
+    A channel that is bad in any run is bad, and every run's projections apply. Models leave out
+    the patterns that ICA removed from any run.
     """
     sensors = runs[0].sensors
     parts: dict[str, list[Evoked]] = {}
     for number, run in enumerate(runs, start=1):
         rows = _rows_like(sensors, run.sensors, number)
         _check_head(runs[0].sensors, run.sensors, number, allowed_shift)
-        new = [
-            each
-            for each in run.sensors.projections
-            if each.enabled
-            and not any(
-                old.enabled and np.array_equal(each.vectors, old.vectors)
-                for old in sensors.projections
-            )
-        ]
         bads = [name for name in run.sensors.bads if sensors.find(name) is not None]
-        sensors = replace(sensors.with_bads(bads), projections=(*sensors.projections, *new))
+        sensors = replace(
+            sensors.with_bads(bads),
+            projections=_joined(sensors.projections, run.sensors.projections),
+            removed=_joined(sensors.removed, run.sensors.removed),
+        )
         for each in run.conditions:
             error = None if each.standard_error is None else each.standard_error[rows]
             parts.setdefault(each.name, []).append(
@@ -126,6 +122,17 @@ def merged_runs(runs: Sequence[Averages], allowed_shift: float) -> Averages:
             replace(weighted_sum(name, found).with_sensors(sensors), sensors=projected)
             for name, found in parts.items()
         )
+    )
+
+
+def _joined(
+    known: tuple[Projection, ...], others: tuple[Projection, ...]
+) -> tuple[Projection, ...]:
+    return known + tuple(
+        each
+        for each in others
+        if each.enabled
+        and not any(old.enabled and np.array_equal(each.vectors, old.vectors) for old in known)
     )
 
 

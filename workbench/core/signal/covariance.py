@@ -10,6 +10,7 @@ from workbench.core.data.kinds import BRAIN
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
 from workbench.core.signal.noise import numerical_rank
+from workbench.core.signal.subspaces import meg_rank
 
 _FEWEST_SAMPLES = 20
 _SAMPLES_PER_DIMENSION = 5
@@ -98,7 +99,14 @@ def _estimated(
         scale = _deviations(matrix)
         values = np.linalg.eigvalsh(matrix / np.outer(scale, scale))
         rank = min(rank, int(np.count_nonzero(values > 1e-12 * values[-1])))
-    return replace(covariance, rank=rank, shrinkage=shrinkage)
+    is_eeg = np.isin(rows, sensors.of_kind("eeg"))
+    return replace(
+        covariance,
+        rank=min(rank, meg_rank(sensors, rows[~is_eeg]) + int(is_eeg.sum())),
+        shrinkage=shrinkage,
+        sss_rank=sensors.sss_rank or 0,
+        removed=sensors.removed,
+    )
 
 
 def _deviations(matrix: Array) -> Array:

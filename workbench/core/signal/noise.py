@@ -6,11 +6,12 @@ import numpy as np
 
 from workbench.core.data import Array, Covariance, Evoked, Sensors
 from workbench.core.data.kinds import BRAIN, MEG, name_key
-from workbench.core.data.operators import removed_subspace
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
+from workbench.core.signal.subspaces import FIXED_NOISE, SssSpace, removed_directions, sss_space
 
-FIXED_NOISE = {"grad": 5e-13, "mag": 20e-15}
+# Of the channels' own variance.
+_FLOOR_OF_A_PART = 0.1
 _FEWEST_BASELINE_SAMPLES = 10
 
 
@@ -42,8 +43,9 @@ def baseline_noise(evoked: Evoked) -> Covariance:
 class Whitener:
     """`matrix` (m, len(rows)) turns the noise on channels `rows` white, with `rank` dimensions.
 
-    It includes the projections, so data and lead fields need only be multiplied by it.
-    `deviations` (len(rows),) is each channel's noise. If that is uncorrelated, `matrix` only
+    It includes SSS, projections and ICA, so data and lead fields need only be multiplied by it.
+    `deviations` (len(rows),) is each channel's noise. If that is uncorrelated and there was no SSS,
+    `matrix` only
     divides by it and removes the orthonormal `nulls` (len(rows), k).
     """
 
@@ -70,27 +72,82 @@ def whitener(sensors: Sensors, rows: Array, noise: Covariance, trials: float = 1
     """
     rows, places = _channels_with_noise(sensors, rows, noise)
     scale = 1.0 if noise.trials is None else noise.trials / trials
-    removed = removed_subspace(sensors.projections + noise.projections, sensors.names_of(rows))
-    rank = len(rows) - removed.shape[1]
+    is_diagonal = noise.matrix.ndim == 1
+    covariance = scale * noise.matrix[places if is_diagonal else np.ix_(places, places)]
+    # Scaling by the deviations puts sensor types of different units on one footing.
+    deviations = np.sqrt(covariance if is_diagonal else np.diag(covariance))
+    nulls = removed_directions(sensors, rows, deviations, noise)
+    space = sss_space(sensors, rows, deviations, nulls)
+    rank = len(space.coordinates) if space else len(rows) - nulls.shape[1]
     if rank < 1:
         raise InputError(
             f"The projections leave nothing of these {len(rows)} channels. Select more channels."
         )
-    if noise.matrix.ndim == 1:
-        deviations = np.sqrt(scale * noise.matrix[places])
-        nulls = np.linalg.qr(removed / deviations[:, None])[0]
-        matrix = (np.eye(len(rows)) - nulls @ nulls.T) / deviations
-        return Whitener(rows, matrix, rank, deviations, nulls)
-    covariance = scale * noise.matrix[np.ix_(places, places)]
-    deviations = np.sqrt(np.diag(covariance))
-    # Scaling by the deviations puts sensor types of different units on one footing.
-    prepare = (np.eye(len(rows)) - removed @ removed.T) / deviations[:, None]
-    values, vectors = np.linalg.eigh(prepare @ covariance @ prepare.T)
-    values, vectors = values[::-1], vectors[:, ::-1]
-    beside_meg = len(np.setdiff1d(rows, sensors.of_kind(*MEG, with_bads=True)))
-    rank = min(rank, (sensors.sss_rank or rank) + beside_meg, numerical_rank(values))
-    matrix = (vectors[:, :rank] / np.sqrt(values[:rank])).T @ prepare
-    return Whitener(rows, matrix, rank, deviations)
+    _check_processing(sensors, rows, noise)
+    prepare = space.coordinates if space else np.eye(len(rows)) - nulls @ nulls.T
+    if is_diagonal:
+        if not space:
+            return Whitener(rows, prepare / deviations, rank, deviations, nulls)
+        if noise.samples > 1 and noise.sss_rank != 0:
+            # Variances measured after SSS are spread over more channels than there are signals.
+            prepare = prepare * np.sqrt(space.dimensions / len(rows))
+        return Whitener(rows, prepare / deviations, rank, deviations)
+    correlation = covariance / np.outer(deviations, deviations)
+    values, vectors = _falling(prepare @ correlation @ prepare.T)
+    if space:
+        filled = correlation + nulls @ nulls.T  # What was removed is not missing from the noise.
+        values, vectors = _trusted(values, vectors, space, filled, noise.samples)
+    elif sensors.sss_rank:
+        rank = min(rank, sensors.sss_rank + np.count_nonzero(~_is_meg(sensors, rows)))
+    rank = min(rank, numerical_rank(values))
+    if not sensors.sss_rank and 2 * rank < _is_meg(sensors, rows).sum() < noise.samples / 2:
+        warn(
+            f"The noise covariance has only {rank} dimensions for {len(rows)} channels, as after "
+            "SSS, but the data record no SSS. Estimate it from data processed alike."
+        )
+    matrix = (vectors[:, :rank] / np.sqrt(values[:rank])).T @ prepare / deviations
+    return Whitener(rows, matrix, int(rank), deviations)
+
+
+def _is_meg(sensors: Sensors, rows: Array) -> Array:
+    return np.isin(rows, sensors.of_kind(*MEG, with_bads=True))
+
+
+def _falling(matrix: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1], vectors[:, ::-1]
+
+
+def _check_processing(sensors: Sensors, rows: Array, noise: Covariance) -> None:
+    if not _is_meg(sensors, rows).any():
+        return
+    if noise.sss_rank and not sensors.sss_rank:
+        raise InputError(
+            "The noise covariance is of data after SSS, but these data have had none, so it lacks "
+            "much of their noise. Apply SSS to both, or to neither."
+        )
+    if noise.sss_rank == 0 and sensors.sss_rank:
+        warn(
+            "The data have had SSS but the noise covariance has not, so it was reduced to the "
+            "components that SSS kept. It is better to estimate it from data processed alike."
+        )
+
+
+def _trusted(
+    values: Array, vectors: Array, space: SssSpace, correlation: Array, samples: int
+) -> tuple[Array, Array]:
+    """The noise's eigenvalues and eigenvectors in `space`, raised where it only seems quiet."""
+    if 0 < samples <= len(values):  # Too few samples: the empty directions are left out instead.
+        return values, vectors
+    if not space.whole:
+        # These channels barely see some components. There the data are faint, and so is their
+        # noise, but the lead field, which has not been through SSS, is not.
+        return np.maximum(values, _FLOOR_OF_A_PART), vectors
+    own, directions = _falling(correlation)
+    count = numerical_rank(own)
+    # Another SSS, such as an empty room's, may have dropped components that the data have.
+    unseen = space.basis.T @ directions[:, count:]
+    return _falling((vectors * values) @ vectors.T + own[count * 3 // 4] * unseen @ unseen.T)
 
 
 def whitened(evoked: Evoked, noise: Covariance) -> tuple[Array, Array, int]:
