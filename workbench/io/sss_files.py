@@ -98,7 +98,7 @@ def read_cross_talk(path: Path) -> CrossTalk:
         if not is_fif(path) or _DECOUPLER_BLOCK not in outline(path).blocks:
             raise FileError(f"{path} holds no cross-talk matrix. Give the device's ct_sparse.fif.")
         tags = {kind: (code, content) for kind, code, content in _decoupler_tags(path)}
-        names = tuple(each.strip("\0") for each in tags[_NAMES][1].decode("latin-1").split(":"))
+        names = tuple(tags[_NAMES][1].partition(b"\0")[0].decode("latin-1").split(":"))
         matrix = _sparse(*tags[_MATRIX])
         if matrix.shape != (len(names),) * 2 or not np.isfinite(matrix).all():
             raise ValueError("its matrix does not suit its channels")

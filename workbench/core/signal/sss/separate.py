@@ -53,16 +53,11 @@ class SssSettings:
 
 @dataclass(frozen=True)
 class Geometry:
-    """The sensors and the expansion, whose axes are the head's if there is a `pose`.
-
-    `origin` is the expansion's as it is recorded, in `frame`.
-    """
+    """The sensors and the expansion: in the head frame if there is a `pose`, else the device's."""
 
     array: SensorArray
     expansion: Expansion
     pose: Transform | None
-    frame: Frame
-    origin: Array
 
 
 def geometry(sensors: Sensors, settings: SssSettings) -> Geometry:
@@ -86,15 +81,15 @@ def geometry(sensors: Sensors, settings: SssSettings) -> Geometry:
         origin = checks.head_centre(sensors) if frame == "head" else checks.helmet_centre(array)
     elif 0 < np.linalg.norm(origin) < 2e-4:
         warn("The SSS origin is within 0.2 mm of zero. It is given in millimetres, not metres.")
-    centre = pose.move(origin, "device") if pose and frame == "device" else origin
+    pose = pose if frame == "head" else None
     checks.check_origin(
         array,
-        (pose.inverse().move(centre, "head") if pose else centre)[None],
+        (pose.inverse().move(origin, "head") if pose else origin)[None],
         f"The SSS origin {checks.spelt(origin)} of the {frame} frame",
         "Give a point near the centre of the head.",
     )
-    expansion = Expansion(centre, settings.inner_order, settings.outer_order, settings.information)
-    return Geometry(array, expansion, pose, frame, origin)
+    expansion = Expansion(origin, settings.inner_order, settings.outer_order, settings.information)
+    return Geometry(array, expansion, pose)
 
 
 def separated(recording: Recording, settings: SssSettings) -> Recording:
@@ -130,8 +125,8 @@ def separated(recording: Recording, settings: SssSettings) -> Recording:
         settings.correlation,
     )
     done = SssRecord(
-        setup.frame,
-        setup.origin,
+        "head" if setup.pose else "device",
+        expansion.origin,
         settings.inner_order,
         settings.outer_order,
         fit.kept,
@@ -167,7 +162,7 @@ def _after(sensors: Sensors, rows: Array, done: SssRecord, pose: Transform | Non
         removed=elsewhere(sensors.removed),
         needs_sss=False,
         sss=done,
-        device_to_head=pose,
+        device_to_head=pose or sensors.device_to_head,
     )
 
 
