@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ _PATTERNS = f"{_PROGRAM} removed patterns: "
 _CALIBRATED, _CROSS_TALK = "fine calibration", "cross-talk correction"
 _DEVICE, _HEAD = 1, 4
 _FILTER_JOB, _MOVEMENT_JOBS, _TEMPORAL_JOB = 2, (5, 6), 10
+# Earlier versions stored the components in the order of `SssRecord.kept`.
+_MNE_WITH_FIF_ORDER = (1, 13)
 _NO_DATE = (0, 2**31 - 1)
 
 
@@ -32,6 +35,10 @@ def _sss_of(entry: dict[str, Any]) -> SssRecord | None:
         return None
     inner, outer = int(sss["in_order"]), int(sss.get("out_order", 0))
     places, program = _stored_places(inner, outer), str(entry.get("creator") or "unknown")
+    if (mne := re.match(r"mne-python v(\d+)\.(\d+)", program)) and (
+        tuple(map(int, mne.groups())) < _MNE_WITH_FIF_ORDER
+    ):
+        places = np.sort(places)
     stored = np.ravel(sss.get("components", ()))[: len(places)]
     kept = np.ones(len(places), bool)
     kept[places[: len(stored)]] = stored != 0

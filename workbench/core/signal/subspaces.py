@@ -79,8 +79,9 @@ def _model(sensors: Sensors, rows: tuple[int, ...]) -> tuple[Array, Array | None
     if not (sss and sensors.coils.counts[meg].all() and np.isfinite(sss.origin).all()):
         return None
     array, kept = sensor_array(sensors), np.asarray(sss.kept, bool)
-    expansion = Expansion(sss.origin, sss.inner_order, sss.outer_order)
-    pose = sensors.device_to_head if sss.frame == "head" else None
+    pose = sensors.device_to_head  # The expansion has the head's axes, whatever the origin's frame.
+    origin = pose.move(sss.origin, "device") if pose and sss.frame == "device" else sss.origin
+    expansion = Expansion(origin, sss.inner_order, sss.outer_order)
     fields = inner_fields(array, expansion, pose, kept)[np.searchsorted(meg, rows)]
     if not np.isfinite(fields).all():
         return None
