@@ -98,6 +98,7 @@ from workbench.steps.sources import forward, sensitivity, source_space
 from workbench.steps.spectra import band_power, spectrum
 from workbench.steps.spectral_imaging import spectral_image, spectral_map
 from workbench.steps.sss import sss
+from workbench.steps.sss_bads import find_sss_bads
 from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.tse import tse
 from workbench.study.graph import Item
@@ -121,6 +122,7 @@ def info(source: object) -> dict[str, Any]:
 
 
 __all__ = [
+    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -155,7 +157,6 @@ __all__ = [
     "Recording",
     "Region",
     "Regions",
-    "STEPS",
     "Sensors",
     "SourceEstimate",
     "SourceMap",
@@ -197,6 +198,7 @@ __all__ = [
     "filter_recording",
     "find_events",
     "find_peaks",
+    "find_sss_bads",
     "fit_dipole",
     "forward",
     "has_head_coils",

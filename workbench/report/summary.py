@@ -29,8 +29,10 @@ from workbench.core.data import (
     Transform,
     Waveforms,
 )
+from workbench.core.data.operators import SssRecord
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
+from workbench.core.signal.subspaces import meg_rank
 from workbench.report import spectra
 from workbench.report.components import component_facts
 from workbench.report.head_movement import movement_facts
@@ -53,6 +55,21 @@ facts.register(spectra.cluster_facts)
 facts.register(movement_facts)
 
 
+def _sss_facts(sss: SssRecord) -> Facts:
+    temporal = sss.temporal and {"temporal_ms": sss.temporal * 1e3, "correlation": sss.correlation}
+    known = np.isfinite(sss.origin).all()
+    return {
+        **({"program": sss.program} if sss.program else {}),
+        "frame": sss.frame,
+        "origin_mm": np.round(sss.origin * 1e3, 1).tolist() if known else None,
+        "orders": [sss.inner_order, sss.outer_order],
+        **(temporal or {}),
+        "calibrated": sss.calibrated,
+        "cross_talk": sss.cross_talk,
+        "movement_compensated": sss.movement_compensated,
+    }
+
+
 def _sensor_facts(sensors: Sensors) -> Facts:
     return {
         "system": sensors.system,
@@ -61,7 +78,10 @@ def _sensor_facts(sensors: Sensors) -> Facts:
         "band": sensors.band and [round(edge, 4) for edge in sensors.band],
         "projections": [each.name for each in sensors.projections if each.enabled],
         "compensation_grade": sensors.compensation.grade if sensors.compensation else 0,
+        "meg_rank": meg_rank(sensors),
         "sss_rank": sensors.sss_rank,
+        **({"sss": _sss_facts(sensors.sss)} if sensors.sss else {}),
+        **({"removed": [each.name for each in sensors.removed]} if sensors.removed else {}),
         "head_position": sensors.device_to_head is not None,
         "head_points": len(sensors.digitization.xyz) if sensors.digitization else 0,
     }

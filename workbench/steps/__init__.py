@@ -32,6 +32,7 @@ from workbench.steps import (
     spectra,
     spectral_imaging,
     sss,
+    sss_bads,
     time_frequency,
     tse,
 )
@@ -65,6 +66,7 @@ __all__ = [
     "spectra",
     "spectral_imaging",
     "sss",
+    "sss_bads",
     "time_frequency",
     "tse",
 ]
