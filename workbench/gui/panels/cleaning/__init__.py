@@ -1,6 +1,9 @@
 """The pages of Browse that show what cleaning found."""
 
+from workbench.gui.panels.cleaning.movement import MovementPage
 from workbench.gui.panels.page import Page
 
-PAGES: dict[str, type[Page]] = {}
+PAGES: dict[str, type[Page]] = {
+    "Movement": MovementPage,
+}
 """By the titles of their tabs."""
