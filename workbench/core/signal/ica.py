@@ -60,7 +60,7 @@ def find_components(
     patterns = patterns[:, order] * signs * scales[:, None]
     own = Excerpt(courses, sample.sfreq, sample.pieces)
     references = dict(zip(electric.tolist(), sample.data[len(rows) :], strict=True))
-    artefacts, reasons = suggestions(own, patterns, sensors, rows, references)
+    artefacts, reasons = suggestions(own, patterns, scales, sensors, rows, references)
     frequencies, spectra = _spectra(own)
     shown = (frequencies > 0) & (frequencies <= band[1])
     return Components(
