@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.core.data import Averages, Covariance, Evoked, Frame, Projections, Transform
+from workbench.core.data.principal import PrincipalProjection, variance_of
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.fif_text import from_fif, to_fif
@@ -117,14 +118,22 @@ def write_covariance(covariance: Covariance, path: Path) -> None:
 def read_projections(path: Path) -> Projections:
     import mne
 
-    items = projections_from_mne(mne.read_proj(path, verbose="error"))
-    return Projections(tuple(replace(item, applied=False) for item in items))
+    stored, items = mne.read_proj(path, verbose="error"), []
+    for entry, item in zip(stored, projections_from_mne(stored), strict=True):
+        if (variance := entry["explained_var"]) is not None and 0 <= variance <= 1:
+            item = PrincipalProjection(**vars(item), variance=float(variance))
+        items.append(replace(item, applied=False))
+    return Projections(tuple(items))
 
 
 def write_projections(projections: Projections, path: Path) -> None:
     import mne
 
-    mne.write_proj(path, projections_to_mne(projections.items), verbose="error")
+    enabled = tuple(item for item in projections.items if item.enabled)
+    stored = projections_to_mne(enabled)
+    for entry, item in zip(stored, enabled, strict=True):
+        entry["explained_var"] = variance_of(item)
+    mne.write_proj(path, stored, verbose="error")
 
 
 def read_transform(path: Path) -> Transform:

@@ -115,10 +115,20 @@ def set_projections(
     off: Annotated[
         Sequence[str], Param("Projections to switch off, by name, or 'all'.", suggest="projection")
     ] = (),
-    add: Annotated[Projections | None, Param("More projections, from a -proj.fif file.")] = None,
+    add: Annotated[
+        Sequence[Projections] | None, Param("More projections: made here, or -proj.fif files.")
+    ] = None,
 ) -> Data:
     """Switch projections off, or add more. Those that the samples already lack stay on."""
-    projections = data.sensors.projections + (add.items if add else ())
+    projections = data.sensors.projections
+    for more in add or ():
+        names = [name for each in more.items for name in each.channels]
+        if names and all(data.sensors.find(name) is None for name in names):
+            raise InputError(
+                f"These projections are for other channels ({listing(names, 3)}). "
+                "Add some that were made on this system."
+            )
+        projections += more.items
     keyed = dict(zip(projection_keys(projections), projections, strict=True))
     for key in [key for key, each in keyed.items() if not each.applied] if "all" in off else off:
         if key not in keyed:

@@ -105,8 +105,9 @@ def _best(found: list[Detection]) -> Detection:
     """Many high peaks win, and one huge peak does not."""
     return max(
         found,
-        key=lambda each: len(each.samples)
-        and len(each.samples) * np.median(each.trace[each.samples]) ** 2,
+        key=lambda each: (
+            len(each.samples) and len(each.samples) * np.median(each.trace[each.samples]) ** 2
+        ),
     )
 
 
