@@ -71,6 +71,12 @@ from workbench.steps.adjustments import (
     set_projections,
 )
 from workbench.steps.arithmetic import combine, find_peaks, list_rejections, merge_runs, resample
+from workbench.steps.artefacts import (
+    describe_projections,
+    find_blinks,
+    find_heartbeats,
+    make_projections,
+)
 from workbench.steps.averaging import average
 from workbench.steps.cluster_tests import cluster_test, tfr_cluster_test
 from workbench.steps.coherence import coherence, coherence_map, coherent_sources
@@ -191,12 +197,15 @@ __all__ = [
     "contrast",
     "coregister",
     "corrected_threshold",
+    "describe_projections",
     "dipole_model",
     "dipole_table",
     "edit_events",
     "field_map",
     "filter_recording",
+    "find_blinks",
     "find_events",
+    "find_heartbeats",
     "find_peaks",
     "find_sss_bads",
     "fit_dipole",
@@ -213,6 +222,7 @@ __all__ = [
     "linear_operator",
     "list_annotations",
     "list_rejections",
+    "make_projections",
     "mark_bad",
     "merge_runs",
     "morph",

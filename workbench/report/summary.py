@@ -30,6 +30,7 @@ from workbench.core.data import (
     Waveforms,
 )
 from workbench.core.data.operators import SssRecord
+from workbench.core.data.principal import variance_of
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.signal.subspaces import meg_rank
@@ -140,7 +141,10 @@ def _(covariance: Covariance) -> Facts:
 
 @facts.register
 def _(projections: Projections) -> Facts:
-    return {"kind": "projections", "projections": [each.name for each in projections.items]}
+    known: Facts = {"kind": "projections", "projections": [each.name for each in projections.items]}
+    shares = {each.name: variance_of(each) for each in projections.items}
+    percents = {name: round(100 * share, 1) for name, share in shares.items() if share is not None}
+    return known | ({"variance_percent": percents} if percents else {})
 
 
 @facts.register

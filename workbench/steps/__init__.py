@@ -6,6 +6,7 @@ Importing this package registers them.
 from workbench.steps import (
     adjustments,
     arithmetic,
+    artefacts,
     averaging,
     cluster_tests,
     coherence,
@@ -40,6 +41,7 @@ from workbench.steps import (
 __all__ = [
     "adjustments",
     "arithmetic",
+    "artefacts",
     "averaging",
     "cluster_tests",
     "coherence",
