@@ -87,3 +87,11 @@ def moving_raw(info, truth, duration, waveform=None, coils=True, noise=1.0, inte
     if coils:
         mne.simulation.add_chpi(raw, mne_positions(truth), interp=interp, verbose="error")
     return raw
+
+
+def pose_errors(poses, true_poses):
+    """The largest distance (mm) between the head's centres, and the largest angle (degrees)."""
+    between = poses @ np.linalg.inv(true_poses)
+    shifts = between[:, :3, :3] @ oracle.ORIGIN + between[:, :3, 3] - oracle.ORIGIN
+    sines = np.linalg.norm(between[:, :3, :3] - np.eye(3), axis=(1, 2)) / 8**0.5
+    return np.linalg.norm(shifts, axis=1).max() * 1e3, np.degrees(2 * np.arcsin(sines.max()))

@@ -29,7 +29,7 @@ Window = Annotated[
 
 def _positions_label(positions: HeadPositions) -> str:
     farthest = np.linalg.norm(positions.movement()[0], axis=1).max()
-    return f"Head positions: within {farthest * 1e3:.1f} mm"
+    return f"Head positions, {farthest * 1e3:.0f} mm"
 
 
 @step("Head positions", menu="Clean", label=_positions_label, place=Place.COIL_SIGNALS)

@@ -51,7 +51,10 @@ class CoilLocator:
         self._points = np.ascontiguousarray(coils.points.T)
         self._normals = np.ascontiguousarray(coils.normals.T * scaled)
         applied = [each for each in sensors.projections if each.applied]
-        unseen = removed_subspace(applied, sensors.names_of(rows)) * weights[:, None]
+        unseen = (
+            removed_subspace([*applied, *sensors.removed], sensors.names_of(rows))
+            * weights[:, None]
+        )
         distant = _distant_fields(coils) * weights[:, None]
         parts = [part / np.linalg.norm(part) for part in (distant, *unseen.T[..., None])]
         basis, strengths, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)

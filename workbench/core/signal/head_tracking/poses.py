@@ -11,6 +11,7 @@ from workbench.core.feedback import warn
 FEWEST_COILS = 3
 _DIGITISING_ERROR = 0.005
 _MOST_TRIPLES = 20
+_CLOSELY = 5
 # Coils are often placed symmetrically; of two matches, the one that turns the head less wins.
 _COST_OF_TURNING = 0.01
 
@@ -40,17 +41,27 @@ def rigid_fits(found: Array, targets: Array, used: Array) -> tuple[Array, Array]
 def agreeing_fits(found: Array, targets: Array, limit: float) -> tuple[Array, Array, Array]:
     """Poses, distances and used coils for `found` (n, coils, 3) and `targets` (coils, 3).
 
-    While a distance exceeds `limit`, the coil without which the others agree best is left out.
+    The coil without which the others agree best is left out while any distance exceeds `limit`.
+    A fit spreads one coil's slip over all, so it also goes if the others agree closely and put it
+    beyond `limit`.
     """
     used = np.isfinite(found + targets).all(axis=2)
     poses, distances = rigid_fits(found, targets, used)
-    while (poor := (distances.max(axis=1) > limit) & (used.sum(axis=1) > FEWEST_COILS)).any():
+    rows = np.flatnonzero(distances.max(axis=1) > limit / _CLOSELY)
+    while len(rows := rows[used[rows].sum(axis=1) > FEWEST_COILS]):
+        each = np.eye(len(targets), dtype=bool)
         misfits = [
-            (rigid_fits(found[poor], targets, used[poor] & others)[1] ** 2).sum(axis=1)
-            for others in ~np.eye(len(targets), dtype=bool)
+            (rigid_fits(found[rows], targets, used[rows] & ~one)[1] ** 2).sum(axis=1)
+            for one in each
         ]
-        used[poor, np.where(used[poor].T, misfits, np.inf).argmin(axis=0)] = False
-        poses[poor], distances[poor] = rigid_fits(found[poor], targets, used[poor])
+        worst = each[np.where(used[rows].T, misfits, np.inf).argmin(axis=0)]
+        without, rest = rigid_fits(found[rows], targets, used[rows] & ~worst)
+        astray = np.linalg.norm(moved(without, found[rows]) - targets, axis=2)[worst]
+        goes = astray > np.maximum(limit, _CLOSELY * rest.max(axis=1))
+        goes |= distances[rows].max(axis=1) > limit
+        rows = rows[goes]
+        used[rows] &= ~worst[goes]
+        poses[rows], distances[rows] = without[goes], rest[goes]
     return poses, distances, used
 
 

@@ -79,7 +79,7 @@ def without_coil_signals(recording: Recording, window: float | None) -> CoilFree
     """The recording's source without them; `window` is in seconds."""
     frequencies, sfreq = signals.coil_frequencies(recording), recording.sfreq
     frequencies = frequencies[frequencies < sfreq / 2]
-    harmonics = signals.mains_harmonics(recording, frequencies)
+    length, harmonics = signals.window_and_harmonics(recording, frequencies, window, _BEATS)
     return CoilFreeSource(
         recording.source,
         recording.n_samples,
@@ -87,5 +87,5 @@ def without_coil_signals(recording: Recording, window: float | None) -> CoilFree
         recording.sensors.of_kind(*MEG, "ref_meg", with_bads=True),
         frequencies,
         harmonics,
-        signals.window_length(sfreq, frequencies, harmonics, window, _BEATS),
+        length,
     )

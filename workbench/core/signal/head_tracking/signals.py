@@ -7,12 +7,11 @@ import numpy as np
 from workbench.core.data import Array, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
+from workbench.core.signal.subspaces import FIXED_NOISE
 
-_NOISE = {"grad": 5e-13, "mag": 20e-15}
 _EXCERPTS = 5
 _LEAST_PEAK = 30.0  # In power, over the spectrum around it.
 _NOISY = 3.0  # In amplitude, over the median channel of the type.
-_NEAREST_MAINS = 2.0  # Hz. A harmonic that is nearer cannot be told from the coil.
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 1.0
 
 
@@ -32,29 +31,28 @@ def coil_frequencies(recording: Recording) -> Array:
     return np.array(coils.frequencies)
 
 
-def mains_harmonics(recording: Recording, frequencies: Array) -> Array:
-    """The harmonics (Hz) to fit beside the coils, so that they do not leak into them."""
-    mains = recording.sensors.mains
-    if not mains:
-        return np.zeros(0)
-    harmonics = np.arange(mains, min(recording.sfreq / 2 - 1, frequencies.max() + 2 * mains), mains)
-    return harmonics[np.abs(harmonics[:, None] - frequencies).min(axis=1) >= _NEAREST_MAINS]
+def window_and_harmonics(
+    recording: Recording, frequencies: Array, seconds: float | None, beats: float
+) -> tuple[int, Array]:
+    """An even number of samples: `seconds`, or enough for `beats` of the nearest two coils.
 
-
-def window_length(
-    sfreq: float, frequencies: Array, harmonics: Array, seconds: float | None, beats: float
-) -> int:
-    """An even number of samples: `seconds`, or enough for `beats` of the nearest two signals."""
-    apart = np.abs(frequencies[:, None] - [*frequencies, *harmonics, 0.0])
-    spacing = apart[apart > 0].min()
+    Also the mains harmonics (Hz) to fit beside the coils, so that they do not leak into them:
+    all but those that such a window cannot tell from a coil.
+    """
+    spacing = np.diff(np.unique([0, *frequencies])).min()
     if seconds is None:
         seconds = float(np.clip(beats / spacing, _SHORTEST_WINDOW, _LONGEST_WINDOW))
-    elif seconds < (least := max(0.05, 0.6 * beats / spacing)):
+    elif seconds < (least := 0.6 * beats / spacing):
         raise InputError(
-            f"A window of {seconds * 1e3:g} ms cannot tell apart signals that differ by "
+            f"A window of {seconds * 1e3:g} ms cannot tell apart coils that differ by "
             f"{spacing:.3g} Hz. Use at least {np.ceil(least * 1e3):.0f} ms."
         )
-    return 2 * round(seconds * sfreq / 2)
+    mains, harmonics = recording.sensors.mains, np.zeros(0)
+    if mains:
+        highest = min(recording.sfreq / 2 - 1, frequencies.max() + 2 * mains)
+        harmonics = np.arange(mains, highest, mains)
+    apart = np.abs(harmonics[:, None] - frequencies).min(axis=1)
+    return 2 * round(seconds * recording.sfreq / 2), harmonics[apart * seconds >= beats / 5]
 
 
 def linear_model(
@@ -101,7 +99,7 @@ def _spectra(recording: Recording, rows: Array) -> Iterator[tuple[Array, Array]]
 
 
 def _usual_noise(recording: Recording, rows: Array) -> Array:
-    return np.array([_NOISE[recording.sensors.kinds[row]] for row in rows])
+    return np.array([FIXED_NOISE[recording.sensors.kinds[row]] for row in rows])
 
 
 def has_head_coils(recording: Recording) -> bool:
@@ -112,7 +110,8 @@ def has_head_coils(recording: Recording) -> bool:
     sampled = [each for each in coils.frequencies if each < recording.sfreq / 2]
     noise = _usual_noise(recording, rows)[:, None]
     for hertz, powers in _spectra(recording, rows) if sampled else ():
-        power = np.nanmedian(powers / noise**2, axis=0)
+        # A coil is strong only in the channels near it.
+        power = np.percentile(np.nan_to_num(powers) / noise**2, 90, axis=0)
         peaks = sum(_is_peak(power, np.abs(hertz - each)) for each in sampled)
         if peaks >= min(2, len(sampled)):
             return True

@@ -31,8 +31,9 @@ def track(
     within `limit` (m) of their places on the head. The user's filter is not applied."""
     frequencies, coils = signals.coil_frequencies(recording), _trackable(recording)
     sfreq, sampled = recording.sfreq, frequencies < recording.sfreq / 2
-    harmonics = signals.mains_harmonics(recording, frequencies[sampled])
-    length = signals.window_length(sfreq, frequencies[sampled], harmonics, window, _BEATS)
+    length, harmonics = signals.window_and_harmonics(
+        recording, frequencies[sampled], window, _BEATS
+    )
     if length > recording.n_samples:
         raise InputError(
             f"The recording is shorter than one window of {length / sfreq * 1e3:.0f} ms. "
@@ -139,7 +140,9 @@ def _fit_block(
             patterns[again], locator.search(patterns[again])
         )
     good = driven & (goodness >= least) & (goodness > 0)
-    good &= moments > _LEAST_MOMENT * (moments * good).max(axis=1, keepdims=True)
+    # The largest moment may be that of some distant interference.
+    second = np.sort(np.where(good, moments, 0), axis=1)[:, -2:][:, :1]
+    good &= moments > _LEAST_MOMENT * second
     places[~good] = np.nan
     return places, goodness
 
