@@ -46,7 +46,7 @@ def excerpt(recording: Recording, rows: Array, band: tuple[float, float]) -> Exc
         wide = recording.read(first, last, rows)
         known = np.isfinite(wide)
         missing += (~known).sum(axis=1)
-        for begin, end in true_runs(known.all(axis=0)):
+        for begin, end in true_runs(np.asarray(known.all(axis=0))):
             low, high = max(begin, start - first), min(end, stop - first)
             if high - low < SHORTEST_PIECE * sfreq:
                 continue

@@ -11,7 +11,7 @@ from workbench.core.data import Array, ArraySource, Recording, Sensors
 from workbench.core.data.layout import placed
 from workbench.core.feedback import reporting_to
 from workbench.core.forward.body_fields import Organ, share_from
-from workbench.core.signal.heartbeats import detect_heartbeats, pulse
+from workbench.core.signal.heartbeats import detect_heartbeats
 from workbench.core.signal.ica_excerpt import Excerpt
 
 _LEAST_CORRELATION = 0.5
@@ -46,22 +46,22 @@ def suggestions(
             name, signal = sensors.names[row], scipy.stats.zscore(live[row])
             pulses += [(name, _beats(signal, courses.sfreq, sensors))] if kind == "ecg" else []
             likeness = np.abs(data @ signal) / len(signal)
-            for place in np.flatnonzero(likeness >= _LEAST_CORRELATION):
+            for place in np.flatnonzero(likeness >= _LEAST_CORRELATION).tolist():
                 found.setdefault(place, (artefact, f"Follows {name} (r = {likeness[place]:.2f})."))
     chest = _field_shares("heart", patterns, scales, sensors, rows)
-    for place in np.flatnonzero(chest >= _LEAST_FIELD):
+    for place in np.flatnonzero(chest >= _LEAST_FIELD).tolist():
         if _is_pulse(beats := _beats(data[place], courses.sfreq, sensors), courses.sfreq):
-            rate = pulse(beats, courses.sfreq)
+            rate = _pulse(beats, courses.sfreq)
             reason = f"Beats {rate:.0f} times a minute, with a field from outside the brain."
             found.setdefault(place, ("heart", reason))
             pulses.append((f"component {place + 1}", beats))
     for name, beats in [each for each in pulses if len(each[1]) >= _FEWEST_BEATS][:1]:
         locked = _locked_share(courses, beats)
-        for place in np.flatnonzero(locked >= _LEAST_LOCKED):
+        for place in np.flatnonzero(locked >= _LEAST_LOCKED).tolist():
             reason = f"{locked[place]:.0%} of it repeats with the heartbeats in {name}."
             found.setdefault(place, ("heart", reason))
     eyes = _field_shares("eyes", patterns, scales, sensors, rows)
-    for place in np.flatnonzero(eyes >= _LEAST_FIELD):
+    for place in np.flatnonzero(eyes >= _LEAST_FIELD).tolist():
         if _comes_in_slow_bursts(data[place], courses.sfreq):
             reason = f"Slow, lone deflections; the eyes explain {eyes[place]:.0%} of its field."
             found.setdefault(place, ("eye", reason))
@@ -87,11 +87,15 @@ def _beats(signal: Array, sfreq: float, sensors: Sensors) -> Array:
         return detect_heartbeats(trace, "trace").samples
 
 
+def _pulse(beats: Array, sfreq: float) -> float:
+    return 60 * sfreq / float(np.median(np.diff(beats)))
+
+
 def _is_pulse(beats: Array, sfreq: float) -> bool:
     if len(beats) < _FEWEST_BEATS:
         return False
     steady = np.abs(np.diff(beats) / np.median(np.diff(beats)) - 1) < 0.25
-    return bool(steady.mean() > 0.7 and _PULSES[0] <= pulse(beats, sfreq) <= _PULSES[1])
+    return bool(steady.mean() > 0.7 and _PULSES[0] <= _pulse(beats, sfreq) <= _PULSES[1])
 
 
 def _locked_share(courses: Excerpt, beats: Array) -> Array:
