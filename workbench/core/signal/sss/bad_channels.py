@@ -20,6 +20,7 @@ from workbench.core.signal.sss.operator import Expansion, SensorArray, separatio
 USUAL_LIMIT = 7.0
 _WINDOW, _SHORTEST_WINDOW, _MOST_WINDOWS = 5.0, 0.5, 60
 _ENOUGH_WINDOWS = 5
+_MOST_HIDDEN = 0.05
 # Mains and head-position coils lie above this.
 _LOWPASS = 40.0
 # A deviation (T/m, on weighted channels) far below any sensor's noise, and how long it must last.
@@ -130,13 +131,27 @@ def _outliers(
 
     A fault leaks into the other channels' residuals, so the worst goes and the rest is refitted.
     """
-    good, found = good.copy(), {}
+    good = good.copy()
+    found: dict[int, float] = {}
     while True:
         ranges = np.ptp(residual_of(tuple(good.tolist())) @ data[good], axis=1)
         if ranges.std() <= _ROUNDING * np.abs(data[good] * array.weights[good, None]).max():
             return found
-        scores = (ranges - ranges.mean()) / ranges.std()
-        if scores.max() < limit:
+        if not (score := _standing_out(ranges, limit)):
             return found
-        worst = int(np.flatnonzero(good)[scores.argmax()])
-        found[worst], good[worst] = float(scores.max()), False
+        worst = int(np.flatnonzero(good)[ranges.argmax()])
+        found[worst], good[worst] = score, False
+
+
+def _standing_out(values: Array, limit: float) -> float:
+    """The standard score of the greatest value if it reaches `limit`, or else 0.
+
+    Six equal outliers among 306 widen the spread enough to hide each other. So the next greatest
+    are tried too, each among the values up to itself.
+    """
+    rising = np.sort(values)
+    for count in range(len(rising), int((1 - _MOST_HIDDEN) * len(rising)), -1):
+        mean, spread = rising[:count].mean(), rising[:count].std()
+        if rising[count - 1] - mean >= limit * spread > 0:
+            return float((rising[-1] - mean) / spread)
+    return 0.0
