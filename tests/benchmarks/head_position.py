@@ -9,7 +9,7 @@ from tests.benchmarks.harness import Row, timed
 from tests.support import moving_head, simulate
 from workbench import api
 
-DURATION = 20.0
+DURATION = 10.0
 
 
 def _peer(path, **options):

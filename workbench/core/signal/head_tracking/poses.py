@@ -93,7 +93,7 @@ def places_on_head(found: Array, coils: HeadCoils, usual: Transform | None, limi
     arrangement is taken from the fits, which are more precise: so the pose does not jump when
     one of them is lost.
     """
-    seen = np.isfinite(found).all(axis=2)
+    seen = np.isfinite(found[..., 0])
     counts = seen.sum(axis=1)
     # A coil that shows only for moments must not decide when that is.
     first = found[np.argmax(counts >= np.median(counts[counts >= FEWEST_COILS]))]

@@ -45,7 +45,7 @@ class CoilFreeSource:
         data = self.source.read(first, last, channels)
         finite = np.isfinite(data)
         alike: dict[bytes, list[int]] = {}
-        for row in treated:
+        for row in treated.tolist():
             alike.setdefault(np.packbits(finite[row]).tobytes(), []).append(row)
         for rows in alike.values():
             ends = np.flatnonzero(np.diff(np.r_[False, finite[rows[0]], False]))

@@ -58,7 +58,9 @@ class _Track(Plot):
         if event.button() == Qt.MouseButton.LeftButton and not dragged:
             time = self.getViewBox().mapSceneToView(self.mapToScene(event.position().toPoint())).x()
             recording = self._desk.current(Recording)
-            self._desk.cursor.set_moment(np.clip(time, 0, recording and recording.duration))
+            self._desk.cursor.set_moment(
+                min(max(time, 0), recording.duration if recording else np.inf)
+            )
 
 
 class MovementPage(Page):
