@@ -25,7 +25,7 @@ HEARTBEAT, BLINK = 999, 998  # The codes that mne's tools give them.
 _BAND = (1.0, 35.0)
 _WINDOWS = {"heartbeats": (-200.0, 400.0), "blinks": (-200.0, 200.0)}
 _AUTOMATIC = {
-    "heartbeats": ssp.Wanted(2, 0.05),
+    "heartbeats": ssp.Wanted(2, 0.1),
     "blinks": ssp.Wanted(1, 0.05),
     "span": ssp.Wanted(2, 0.1),
     "empty-room": ssp.Wanted(5, 1e-3),
@@ -185,7 +185,7 @@ def _wanted(sensors: Sensors, counts: dict[str, int | None], source: str) -> dic
         elif count:
             wanted[kind] = ssp.Wanted(count)
         elif count is None and channels > 1:
-            wanted[kind] = usual._replace(count=min(usual.count, channels // 2))
+            wanted[kind] = usual._replace(most=min(usual.most, channels // 2))
     if not wanted:
         raise InputError("No vector is asked for on channels that the recording has. Ask for one.")
     return wanted

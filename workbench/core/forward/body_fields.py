@@ -39,10 +39,11 @@ def _seated(sensors: Sensors) -> tuple[Sensors, Array]:
     return replace(sensors, device_to_head=seat, needs_sss=False), np.zeros(3)
 
 
-def brain_fields(sensors: Sensors, rows: Array) -> Array:
+def brain_fields(sensors: Sensors, rows: Array, size: float = 1.0) -> Array:
     """The fields (n, 2, rows) of two tangential unit dipoles at n places on a shell, unprojected.
 
-    The shell is 70 mm from the centre of the head's sphere, or 25 mm inside the nearest coil.
+    The shell is 70 mm from the centre of the head's sphere, or 25 mm inside the nearest coil,
+    times `size`.
     """
     sensors, origin = _seated(sensors)
     centres = sensors.head_position().move(sensors.coils.centres[placed(sensors)], "device")
@@ -51,7 +52,7 @@ def brain_fields(sensors: Sensors, rows: Array) -> Array:
     height = np.linspace(_LOWEST, 1, _SHELL_POINTS, endpoint=False)
     around = np.sqrt(1 - height**2) * np.exp(1j * np.pi * (3 - 5**0.5) * np.arange(len(height)))
     radial = np.column_stack([around.real, around.imag, height])
-    lead = LeadField(Sphere(origin), sensors, rows).lead(origin + radius * radial)
+    lead = LeadField(Sphere(origin), sensors, rows).lead(origin + size * radius * radial)
     return tangents(radial) @ lead
 
 
@@ -71,9 +72,9 @@ def share_from(
 ) -> Callable[[Array], float]:
     """A function that says how much of a field pattern, from 0 to 1, the organ can produce.
 
+    It is 0 where two cortical dipoles explain more. SSS takes the heart's true shape away, so
+    after it all counts that those dipoles leave, five times over.
     Patterns (rows,) are of the projected data, with each channel divided by `scales` (rows,).
-    SSS takes the heart's true shape away, so there all counts that two cortical dipoles leave,
-    five times over.
     """
     seated, origin = _seated(sensors)
     basis = sensors.projector.basis[rows]
@@ -81,8 +82,8 @@ def share_from(
     def as_measured(fields: Array) -> Array:
         return (fields - fields @ basis @ basis.T) / scales
 
+    planes = as_measured(np.vstack([brain_fields(sensors, rows, size) for size in (1.0, 0.75)]))
     if organ == "heart" and sensors.sss_rank:
-        planes = np.linalg.qr(as_measured(brain_fields(sensors, rows)).transpose(0, 2, 1))[0]
         return lambda pattern: min(5 * _left_by_two(planes, unit(pattern)), 1.0)
     places, to_head = origin + _PLACES[organ], seated.head_position()
     fields = _free_fields(sensors.coils.pick(rows).transformed(to_head), places)
@@ -90,13 +91,22 @@ def share_from(
         references = _free_fields(compensation.references.transformed(to_head), places)
         fields -= references @ compensation.weights[rows].T
     patterns = np.linalg.svd(unit(as_measured(fields)), full_matrices=False)[2][:_PATTERNS]
-    return lambda pattern: float(((patterns @ unit(pattern)) ** 2).sum())
+
+    def share(pattern: Array) -> float:
+        explained = float(((patterns @ unit(pattern)) ** 2).sum())
+        # On a few channels both models fit anything, and the tie goes to the organ.
+        return explained if explained + _left_by_two(planes, unit(pattern)) > 1 - 1e-9 else 0.0
+
+    return share
 
 
-def _left_by_two(planes: Array, pattern: Array) -> float:
-    """The power that the best two of the orthonormal `planes` (n, channels, 2) leave."""
-    chosen, left = np.zeros((len(pattern), 0)), pattern
-    for _ in range(2):
-        chosen = np.hstack([chosen, planes[((left @ planes) ** 2).sum(axis=1).argmax()]])
-        left = pattern - chosen @ np.linalg.lstsq(chosen, pattern)[0]
-    return float(left @ left)
+def _left_by_two(fields: Array, pattern: Array) -> float:
+    """The power that the best two of the dipoles' `fields` (n, 2, channels) leave of a unit
+    `pattern`. Each dipole is sought in turn, with the other projected out."""
+    fields, other = unit(fields), np.zeros((len(pattern), 0))
+    for _ in range(6):
+        rest, free = (each - each @ other @ other.T for each in (pattern, fields))
+        amounts, gram = free @ rest, free @ free.transpose(0, 2, 1) + 1e-9 * np.eye(2)
+        gains = (amounts * np.linalg.solve(gram, amounts[..., None])[..., 0]).sum(axis=1)
+        other = np.linalg.qr(fields[gains.argmax()].T)[0]
+    return float(rest @ rest - gains.max())

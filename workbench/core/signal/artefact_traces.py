@@ -11,7 +11,7 @@ from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked
 from workbench.core.forward.body_fields import Organ, share_from
-from workbench.core.signal.filters import Filter, convolve_segments
+from workbench.core.signal.filters import Filter, true_runs
 from workbench.core.signal.noise import numerical_rank
 
 FROM_MEG = "the MEG"
@@ -64,7 +64,14 @@ def pass_band(low: float | None, high: float, sfreq: float) -> Filter:
 
 
 def filtered(trace: Array, band: Filter, sfreq: float) -> Array:
-    return convolve_segments(trace[None], band.taps(sfreq), np.ones(1, bool), 0, len(trace))[0]
+    """The ends are mirrored: point reflection would turn mains there into a step, and a peak."""
+    from scipy.signal import oaconvolve
+
+    taps, out = band.taps(sfreq), np.full(len(trace), np.nan)
+    for start, stop in true_runs(np.isfinite(trace)):
+        padded = np.pad(trace[start:stop] - trace[start], len(taps) // 2, "reflect")
+        out[start:stop] = oaconvolve(padded, taps, "valid")
+    return out
 
 
 def spread_of(values: Array) -> Array:

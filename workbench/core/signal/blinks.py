@@ -18,6 +18,7 @@ _LEVEL_SPAN = 1.5
 _LEVEL_RATE = 40.0
 _ABOVE_NOISE = 6.0
 _OF_TYPICAL = 0.3
+_RISE = 0.2
 _SHORTEST_GAP = 0.25
 _WIDTHS = (0.075, 0.6)  # At half height. A click, once filtered, is narrower.
 
@@ -48,10 +49,14 @@ def _peaks(trace: Array, sfreq: float, least: float) -> Array:
     from scipy.signal import find_peaks
 
     saved = np.isfinite(trace)
-    if not (live := saved & (trace != 0)).any():
+    trace, lag = np.nan_to_num(trace), max(round(_RISE * sfreq), 1)
+    live = trace != 0
+    changes = (trace[lag:] - trace[:-lag])[live[lag:] & live[:-lag]]
+    if not len(changes):
         return np.zeros(0, int)
-    limit = max(_ABOVE_NOISE * float(spread_of(trace[live])), least)
-    trace = np.nan_to_num(trace)
+    # A running median follows wandering so closely that what it leaves understates the noise.
+    noise = max(float(spread_of(trace[live])), float(spread_of(changes)) / 2**0.5)
+    limit = max(_ABOVE_NOISE * noise, least)
     peaks, found = find_peaks(
         trace,
         limit,
@@ -71,4 +76,4 @@ def _peaks(trace: Array, sfreq: float, least: float) -> Array:
     return peaks[trace[peaks] > _OF_TYPICAL * np.percentile(trace[peaks], 75, method="lower")]
 
 
-_EYES = Artefact("eog", "eyes", BLINK_BAND, 30e-6, _shape, _peaks)
+_EYES = Artefact("eog", "eyes", BLINK_BAND, 50e-6, _shape, _peaks)

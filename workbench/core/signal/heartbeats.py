@@ -60,7 +60,9 @@ def _peaks(trace: Array, sfreq: float, least: float) -> Array:
     threshold[saved] = limits[np.minimum(np.arange(len(saved)) // windows.shape[1], count - 1)]
     peaks = find_peaks(np.nan_to_num(trace), threshold, distance=max(_REFRACTORY * sfreq, 1))[0]
     peaks = _without_extras(peaks[np.isfinite(trace[peaks - 1] + trace[peaks + 1])], trace)
-    return peaks if len(peaks) >= _FEWEST else peaks[:0]
+    if len(peaks) < _FEWEST or np.median(trace[peaks]) < _ABOVE_NOISE * np.median(noise[beating]):
+        return peaks[:0]
+    return peaks
 
 
 def _without_extras(peaks: Array, trace: Array) -> Array:

@@ -22,9 +22,9 @@ _NO_SAMPLES = "Choose other data, or mark the channels without samples as bad."
 
 
 class Wanted(NamedTuple):
-    """At most `count` vectors; after the first, only those with `least` of the variance."""
+    """Up to `most` vectors; after the first, only those with `least` of the variance."""
 
-    count: int
+    most: int
     least: float = 0.0
 
 

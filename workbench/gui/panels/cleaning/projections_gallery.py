@@ -1,11 +1,12 @@
 """A card for each projection: its switch, its field map, its variance and what it costs."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QPainter, QResizeEvent
-from PySide6.QtWidgets import QCheckBox
+from PySide6.QtWidgets import QCheckBox, QStyle, QStyleOptionButton
 
 from workbench.core.data import Array, Projection
 from workbench.core.data.principal import variance_of
@@ -78,15 +79,17 @@ class Gallery(Canvas):
     def show_cards(self, cards: list[Card]) -> None:
         self.cards = cards
         while len(self.switches) < len(cards):
-            self.switches.append(switch := QCheckBox(self))
-            switch.clicked.connect(
-                lambda on, at=len(self.switches) - 1: self.switched.emit(self.cards[at], on)
-            )
+            switch = QCheckBox(self)
+            switch.clicked.connect(partial(self._clicked, len(self.switches)))
+            self.switches.append(switch)
         for place, switch in enumerate(self.switches):
             switch.setVisible(place < len(cards))
         self.show_states()
         self._arrange()
         self.say("" if cards else "This recording has no projections.")
+
+    def _clicked(self, place: int, *_state: bool) -> None:
+        self.switched.emit(self.cards[place], self.switches[place].isChecked())
 
     def show_states(self) -> None:
         for card, switch in zip(self.cards, self.switches, strict=False):
@@ -136,7 +139,16 @@ class Gallery(Canvas):
                 painter.setPen(pen("text"))
                 title = self._fitted(card.title, cell.width() - 18)
                 write(painter, cell.left() + 9, cell.top() + 15, title, Align.AlignLeft)
+            else:
+                self._outline(painter, self.switches[place])
             self._draw_shares(painter, card, cell)
+
+    def _outline(self, painter: QPainter, switch: QCheckBox) -> None:
+        """The style's own outline of an empty box is lost on a dark canvas."""
+        option = QStyleOptionButton()
+        option.initFrom(switch)
+        box = switch.style().subElementRect(QStyle.SubElement.SE_CheckBoxIndicator, option, switch)
+        painter.drawRect(QRectF(box.translated(switch.pos())).adjusted(-0.5, -0.5, 0.5, 0.5))
 
     def _draw_keys(self, painter: QPainter) -> None:
         keys = [
