@@ -16,6 +16,7 @@ from workbench.io.sensors import stored_info
 
 _TAG = struct.Struct(">iIii")
 _BLOCK_START, _BLOCK_END, _DECOUPLER_BLOCK, _MATRIX, _NAMES = 104, 105, 501, 800, 3417
+_CALIBRATION_BLOCK, _INTEGER = 503, 3
 _BY_COLUMNS, _BY_ROWS = 0x40100004, 0x40200004
 _PLACEMENT = 12
 _LARGEST_CALIBRATION = 5_000_000
@@ -23,7 +24,10 @@ _LARGEST_CALIBRATION = 5_000_000
 
 def _channel(text: str) -> str:
     """Neuromag's files give the number alone."""
-    return f"MEG{int(text):04}" if text.isdecimal() else text
+    try:
+        return f"MEG{round(float(text)):04}"
+    except (ValueError, OverflowError):
+        return text
 
 
 def _calibration(names: list[str], placements: Array, terms: list[Array]) -> FineCalibration:
@@ -42,7 +46,7 @@ def read_calibration(path: Path) -> FineCalibration:
         text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     rows: dict[str, Array] = {}
     for number, line in enumerate(text.splitlines(), 1):
-        words = line.partition("#")[0].split()
+        words = line.partition("#")[0].replace('"', " ").split()
         if not words:
             continue
         if words[0].upper() == "MEG":
@@ -107,8 +111,11 @@ def read_cross_talk(path: Path) -> CrossTalk:
 
 def stored_corrections(sensors: Sensors) -> tuple[FineCalibration | None, CrossTalk | None]:
     """Those that newer acquisition programs put into the recording itself."""
-    if sensors.header is None:
-        return None, None
+    header = b"" if sensors.header is None else sensors.header.tobytes()
+    opening = _TAG.pack(_BLOCK_START, _INTEGER, 4, 0)
+    blocks = _CALIBRATION_BLOCK, _DECOUPLER_BLOCK
+    if not any(opening + block.to_bytes(4, "big") in header for block in blocks):
+        return None, None  # Most have neither, and parsing the header is slow.
     with MNE_LOCK:
         info = stored_info(sensors)
     calibration, cross_talk = None, None

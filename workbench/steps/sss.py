@@ -167,5 +167,6 @@ def sss(
         correlation=correlation,
         destination=_destination(destination, destination_point, positions),
         positions=positions,
+        detect_bads=detect_bads,
     )
     return separated(recording, settings)

@@ -9,10 +9,12 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.forward.sphere_fit import head_sphere, sphere_centres
 from workbench.core.signal.sss.operator import Expansion, SensorArray, Separation, separation
+from workbench.core.signal.sss.regularisation import brain_power
 
 _TYPICAL_HEAD = np.array([0.0, 0.0, 0.04])
 _TOO_NEAR, _NEAR = 0.03, 0.05
 _DOUBTFUL_CONDITION, _HOPELESS_CONDITION = 1e3, 1e5
+_MUCH_DISTORTION = 0.3
 _MANY_BAD = 0.1
 _GLIMPSES, _GLIMPSE = 3, 500
 _WORSE_FIT = 1.05
@@ -67,6 +69,25 @@ def check_fit(fit: Separation, good: Array) -> None:
         warn(f"SSS will amplify noise: its condition number is {condition:.0f}. {advice}")
     if (~good).mean() > _MANY_BAD:
         warn(f"SSS rebuilds {(~good).sum()} of {len(good)} MEG channels: it will be noisier.")
+
+
+def distortion(
+    array: SensorArray, expansion: Expansion, pose: Transform | None, good: Array, fit: Separation
+) -> float:
+    """By what share of their amplitude SSS changes the fields of random currents in the brain."""
+    amounts = np.sqrt(brain_power(expansion.inner_order))
+    fields = (array.weights[:, None] * array.fields(expansion, pose))[good, : len(amounts)]
+    kept, brain = fit.kept[: len(amounts)], fields * amounts
+    after = fields[:, kept] @ (fit.to_moments @ np.linalg.solve(fit.mixing, brain))
+    return float(np.linalg.norm(after - brain) / np.linalg.norm(brain))
+
+
+def check_distortion(share: float) -> None:
+    if share > _MUCH_DISTORTION:
+        warn(
+            f"With these sensors SSS changes typical brain fields by {share:.0%}, since some look "
+            "like interference. Lower the outer order, or check the origin."
+        )
 
 
 def glimpses(recording: Recording, rows: Array, segments: Array) -> list[Array]:

@@ -43,7 +43,8 @@ class SensorArray:
 
     `nominal` coils are as the file has them and `coils` as calibrated. `weights` (n,) even out
     the noise. `decoupler` (n, n) corrects cross-talk. `absent` (n, k) are field patterns that
-    were taken out of the samples, and so say nothing about the sources.
+    were taken out of the samples, and so say nothing about the sources. Flawless gradiometers
+    are blind to a uniform field, so that its terms are left out unless it `sees_uniform`.
     """
 
     rows: Array
@@ -85,6 +86,7 @@ def sensor_array(
         raise InputError(f"SSS needs the place and coil type of each sensor; {unknown} lack them.")
     net_area = np.add.reduceat(nominal.weights[:, None] * nominal.normals, nominal.starts)
     is_magnetometer = np.array(sensors.kinds)[rows] == "mag"
+    has_single_loops = (np.linalg.norm(net_area[is_magnetometer], axis=1) > 0.5).any()
     return SensorArray(
         rows,
         nominal,
@@ -93,7 +95,7 @@ def sensor_array(
         sensors.compensation,
         decoupler(cross_talk, sensors.names_of(rows)) if cross_talk else None,
         np.zeros((len(rows), 0)) if absent is None else absent,
-        bool(calibration or (np.linalg.norm(net_area[is_magnetometer], axis=1) > 0.5).any()),
+        bool(calibration or sensors.compensation or has_single_loops),
     )
 
 

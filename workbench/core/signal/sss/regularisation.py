@@ -13,11 +13,15 @@ _NOISE = 2.5e-14
 _ILL_CONDITIONED = 1e6
 
 
+def brain_power(order: int) -> Array:
+    """The variance of each inner moment, from random currents in a sphere."""
+    degree, _ = degrees_and_orders(order)
+    shape = _BRAIN_RADIUS ** (2.0 * degree + 4) * degree / ((2 * degree + 1) ** 2 * (degree + 1))
+    return shape * _CURRENT_DENSITY**2
+
+
 def _signal_to_noise(order: int) -> Array:
-    """Each term's power from random currents in a sphere, over the variance of sensor noise."""
-    degree, m = degrees_and_orders(order)
-    power = _BRAIN_RADIUS ** (2.0 * degree + 4) * degree / ((2 * degree + 1) ** 2 * (degree + 1))
-    return power * (_CURRENT_DENSITY / _NOISE) ** 2 / np.where(m == 0, 2, 1)
+    return brain_power(order) / _NOISE**2 / np.where(degrees_and_orders(order)[1] == 0, 2, 1)
 
 
 def _covariance(columns: Array) -> Array:

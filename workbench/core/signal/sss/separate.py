@@ -12,6 +12,7 @@ from workbench.core.data.operators import SssRecord, patterns_on
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.signal.sss import checks
+from workbench.core.signal.sss.bad_channels import find_bad_channels
 from workbench.core.signal.sss.calibration import CrossTalk, FineCalibration
 from workbench.core.signal.sss.operator import (
     Expansion,
@@ -49,6 +50,7 @@ class SssSettings:
     correlation: float = 0.98
     destination: Transform | None = None
     positions: HeadPositions | None = None
+    detect_bads: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,12 +103,20 @@ def separated(recording: Recording, settings: SssSettings) -> Recording:
     array, expansion = setup.array, setup.expansion
     pieces = checks.glimpses(recording, array.rows, segments)
     sensors = sensors.with_bads(checks.dead_channels(sensors, array.rows, pieces))
+    if settings.detect_bads:
+        faults = find_bad_channels(
+            replace(recording, sensors=sensors), array, expansion, setup.pose
+        )
+        if found := sensors.names_of(each.row for each in faults):
+            warn(f"Found to be bad, and so rebuilt by SSS: {listing(found, 30)}.")
+        sensors = sensors.with_bads(found)
     good = sensors.good[array.rows]
     movement = settings.positions and _movement(settings.positions, recording, setup)
     # One choice of terms serves all poses, so that the result has one rank throughout.
     usual = movement.mean(0, recording.n_samples) if movement else setup.pose
     fit = separation(array, expansion, usual, good)
     checks.check_fit(fit, good)
+    checks.check_distortion(checks.distortion(array, expansion, usual, good, fit))
     if settings.calibration:
         checks.check_calibration(array, expansion, usual, good, pieces)
     target = settings.destination or setup.pose
