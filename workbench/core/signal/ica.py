@@ -22,9 +22,9 @@ from workbench.core.signal.noise import numerical_rank
 USUAL_COUNT = 30
 _ROUNDS, _ITERATIONS = 8, 25
 _TOLERANCE = 1e-4
-# A course whose contrast is this many standard errors from a Gaussian's is clearly not one.
-_DISTINCT = 15.0
-_GAUSSIAN_CONTRAST, _GAUSSIAN_SPREAD = 0.37457, 0.079
+_GAUSSIAN_CONTRAST = 0.37457  # The mean of log cosh.
+# Departures from it: 15 standard errors, times the root of the samples; and that of an artefact.
+_DISTINCT, _STRIKING = 1.2, 0.05
 _SAMPLES_PER_WEIGHT = 5
 _SHORT = 20.0
 _BLOCK = 4096
@@ -48,7 +48,8 @@ def find_components(
     rank = min(numerical_rank(powers), _expected_rank(sensors, rows))
     number = _count(wanted, rank, data.shape[1])
     sizes, directions = np.sqrt(powers[:number]), directions[:, :number]
-    white = (directions / sizes).T.astype(np.float32) @ data
+    # Gaussian courses make FastICA's update nearly singular, which single precision cannot bear.
+    white = ((directions / sizes).T.astype(np.float32) @ data).astype(float)
     with stage(0.6, 0.95):
         rotation = _rotation(white, seed)
     patterns = (directions * sizes) @ rotation.T
@@ -152,25 +153,26 @@ def _rotation(white: Array, seed: int) -> Array:
         solver = FastICA(
             whiten=False,
             fun=contrast,
-            w_init=rotation.astype(np.float32),
+            w_init=rotation,
             max_iter=_ITERATIONS,
             tol=_TOLERANCE,
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             solver.fit(white.T)
-        before, rotation = rotation, scipy.linalg.polar(solver.components_.astype(float))[0]
+        before, rotation = rotation, scipy.linalg.polar(solver.components_)[0]
         moving = np.abs(rotation @ before.T).max(axis=1) < 0.99
-        if solver.n_iter_ < _ITERATIONS or not (moving & _is_distinct(rotation @ white)).any():
+        unsettled = _non_gaussianity(rotation[moving] @ white).max(initial=0.0)
+        if solver.n_iter_ < _ITERATIONS or unsettled < _DISTINCT / np.sqrt(white.shape[1]):
             return rotation
-    warn("Some components had not settled when ICA stopped. Try fewer, or another seed.")
+    if unsettled > _STRIKING:
+        warn("Some components had not settled when ICA stopped. Try fewer, or another seed.")
     return rotation
 
 
-def _is_distinct(courses: Array) -> Array:
+def _non_gaussianity(courses: Array) -> Array:
     contrasts = (np.logaddexp(courses, -courses) - np.log(2)).mean(axis=1)
-    error = _GAUSSIAN_SPREAD / np.sqrt(courses.shape[1])
-    return np.abs(contrasts - _GAUSSIAN_CONTRAST) > _DISTINCT * error
+    return np.abs(contrasts - _GAUSSIAN_CONTRAST)
 
 
 def _spectra(courses: Excerpt) -> tuple[Array, Array]:

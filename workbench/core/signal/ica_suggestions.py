@@ -4,13 +4,17 @@ An electrode settles the matter. Without one, both the time course and the field
 evoked response is as regular as the heart, and frontal slow waves as slow as a blink.
 """
 
+from itertools import product
+
 import numpy as np
 import scipy
 
-from workbench.core.data import Array, ArraySource, Recording, Sensors
+from workbench.core.data import Array, ArraySource, Coils, Recording, Sensors
+from workbench.core.data.geometry import unit
 from workbench.core.data.layout import placed
 from workbench.core.feedback import reporting_to
-from workbench.core.forward.body_fields import Organ, share_from
+from workbench.core.forward.body_fields import share_from
+from workbench.core.forward.field_map import mapping_sensors
 from workbench.core.signal.heartbeats import detect_heartbeats
 from workbench.core.signal.ica_excerpt import Excerpt
 
@@ -21,6 +25,8 @@ _LEAST_SLOW, _SLOW_BELOW = 0.6, 6.0
 _LEAST_KURTOSIS = 2.0
 _FEWEST_BEATS, _PULSES, _AROUND_BEAT = 6, (35, 200), (-0.2, 0.4)
 _FEWEST_CHANNELS = 40
+_ORBITS = np.array(list(product((-0.04, 0.0, 0.04), (0.06, 0.09), (-0.03, 0.01))))  # Head frame.
+_EYE_PATTERNS = 12
 
 
 def suggestions(
@@ -48,7 +54,7 @@ def suggestions(
             likeness = np.abs(data @ signal) / len(signal)
             for place in np.flatnonzero(likeness >= _LEAST_CORRELATION).tolist():
                 found.setdefault(place, (artefact, f"Follows {name} (r = {likeness[place]:.2f})."))
-    chest = _field_shares("heart", patterns, scales, sensors, rows)
+    chest, eyes = _field_shares(patterns, scales, sensors, rows)
     for place in np.flatnonzero(chest >= _LEAST_FIELD).tolist():
         if _is_pulse(beats := _beats(data[place], courses.sfreq, sensors), courses.sfreq):
             rate = _pulse(beats, courses.sfreq)
@@ -60,7 +66,6 @@ def suggestions(
         for place in np.flatnonzero(locked >= _LEAST_LOCKED).tolist():
             reason = f"{locked[place]:.0%} of it repeats with the heartbeats in {name}."
             found.setdefault(place, ("heart", reason))
-    eyes = _field_shares("eyes", patterns, scales, sensors, rows)
     for place in np.flatnonzero(eyes >= _LEAST_FIELD).tolist():
         if _comes_in_slow_bursts(data[place], courses.sfreq):
             reason = f"Slow, lone deflections; the eyes explain {eyes[place]:.0%} of its field."
@@ -69,15 +74,36 @@ def suggestions(
     return artefacts, reasons
 
 
-def _field_shares(
-    organ: Organ, patterns: Array, scales: Array, sensors: Sensors, rows: Array
-) -> Array:
-    """The share (n,) of each pattern that the organ explains; few coils could fit anything."""
+def _field_shares(patterns: Array, scales: Array, sensors: Sensors, rows: Array) -> Array:
+    """The shares (2, n) of each pattern that the heart and the eyes explain."""
     known = np.isin(rows, placed(sensors))
-    if known.sum() < _FEWEST_CHANNELS:
-        return np.zeros(patterns.shape[1])
-    share = share_from(organ, sensors, rows[known], scales[known])
-    return np.array([share(pattern) for pattern in patterns[known].T / scales[known]])
+    if known.sum() < _FEWEST_CHANNELS:  # So few would fit anything.
+        return np.zeros((2, patterns.shape[1]))
+    rows, scales = rows[known], scales[known]
+    scaled = unit(patterns[known].T / scales)
+    heart = share_from("heart", sensors, rows, scales)
+    # Unlike the heart, the eyes are so near the brain that cortical dipoles fit them too.
+    eyes = np.linalg.svd(unit(_eye_fields(sensors, rows) / scales), full_matrices=False)[2]
+    explained = ((scaled @ eyes[:_EYE_PATTERNS].T) ** 2).sum(axis=1)
+    return np.array([[heart(pattern) for pattern in scaled], explained])
+
+
+def _eye_fields(sensors: Sensors, rows: Array) -> Array:
+    """The fields (n, rows) of magnetic dipoles in the orbits, as measured, to a factor."""
+    places = mapping_sensors(sensors)[0].head_position().inverse().move(_ORBITS, "head")
+
+    def seen_by(coils: Coils) -> Array:
+        offsets = coils.points[:, None] - places
+        towards, normals = unit(offsets), coils.normals[:, None]
+        fields = 3 * towards * (towards * normals).sum(axis=2, keepdims=True) - normals
+        fields *= coils.weights[:, None, None] / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3
+        return np.add.reduceat(fields.reshape(len(fields), -1), coils.starts)
+
+    fields = seen_by(sensors.coils.pick(rows))
+    if compensation := sensors.compensation:
+        fields -= compensation.weights[rows] @ seen_by(compensation.references)
+    sensors.projector.apply(fields, rows)
+    return fields.T
 
 
 def _beats(signal: Array, sfreq: float, sensors: Sensors) -> Array:
@@ -94,8 +120,9 @@ def _pulse(beats: Array, sfreq: float) -> float:
 def _is_pulse(beats: Array, sfreq: float) -> bool:
     if len(beats) < _FEWEST_BEATS:
         return False
-    steady = np.abs(np.diff(beats) / np.median(np.diff(beats)) - 1) < 0.25
-    return bool(steady.mean() > 0.7 and _PULSES[0] <= _pulse(beats, sfreq) <= _PULSES[1])
+    # It need not be steady: patients have arrhythmias.
+    rates = 60 * sfreq / np.diff(beats)
+    return bool(np.mean((rates >= _PULSES[0]) & (rates <= _PULSES[1])) > 0.8)
 
 
 def _locked_share(courses: Excerpt, beats: Array) -> Array:

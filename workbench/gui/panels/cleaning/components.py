@@ -17,7 +17,18 @@ from workbench.gui.panels.page import Page
 from workbench.gui.theme import theme
 from workbench.gui.views.flat_map import FlatMap
 from workbench.gui.views.plot import Plot
-from workbench.gui.widgets import Notice, button, column, holder, label, row, splitter, tooltip
+from workbench.gui.widgets import (
+    Notice,
+    action,
+    button,
+    column,
+    holder,
+    label,
+    row,
+    splitter,
+    toolbar,
+    tooltip,
+)
 from workbench.gui.workers import Worker
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Graph, Item
@@ -78,7 +89,10 @@ class ComponentsPage(Page):
         self.rows.time_picked.connect(desk.cursor.set_moment)
         self.reason.setMargin(4)
         detail = holder(column(splitter({self.map: 3, self.spectrum: 2}, True), self.reason))
-        buttons = row(self.accept, self.restore, self.status, margin=4, gap=6)
+        self.earlier = action(self, "Earlier", partial(self._turn, -1), picture="chevron-left")
+        self.later = action(self, "Later", partial(self._turn, 1), picture="chevron-right")
+        paging = toolbar(self.earlier, self.later)
+        buttons = row(self.accept, self.restore, self.status, paging, margin=4, gap=6)
         buttons.setStretch(2, 1)
         self.setLayout(column(self.notice, splitter({self.rows: 5, detail: 2}), buttons, gap=0))
 
@@ -133,6 +147,12 @@ class ComponentsPage(Page):
             self._samples = range(start, start + length)
             work = partial(_load_courses, recording, self._mix, components.band, self._samples)
             self._worker.replace(work, self._show_courses, self._refused)
+
+    def _turn(self, pages: int) -> None:
+        if self._shown:
+            recording, cursor = self._shown[0], self.desk.cursor
+            last = (recording.n_samples - 1) / recording.sfreq
+            cursor.set_moment(min(max(cursor.moment + pages * _PAGE, 0.0), last))
 
     def _show_courses(self, courses: Courses) -> None:
         self.rows.courses = courses
