@@ -29,12 +29,13 @@ def test_the_demo_finds_its_simulated_sources(run, monkeypatch, note_figure):
     np.testing.assert_allclose(left_to_right, [each.position for each in RESPONSES[:2]], atol=5)
     assert "SI and SII lock at 38 Hz" in out
     assert abs(float(re.search(r"The muscle follows .* by (\S+) ms", out)[1]) - 20) < 2
+    assert re.search(r"Rank after SSS: [67]\d\n", out)
     assert "MEG 1043 is noisy" in out
-    for fit, response in zip(fits, RESPONSES, strict=True):
+    for fit, response in zip(fits, (*RESPONSES, RESPONSES[0]), strict=True):
         error = np.linalg.norm(fit.position[0] * 1e3 - response.position)
         note_figure(response.name, error)
         assert error < 5
-        assert f"{fit.position[0, 0] * 1e3:.1f}" in out
+        assert f"{error:.1f}" in out
 
     assert "--overwrite" in run("demo --no-gui --out here")[2]
     Path("here/notes.txt").write_text("mine")

@@ -78,6 +78,7 @@ from workbench.steps.artefacts import (
     make_projections,
 )
 from workbench.steps.averaging import average
+from workbench.steps.cleaning import clean, propose_cleaning
 from workbench.steps.cluster_tests import cluster_test, tfr_cluster_test
 from workbench.steps.coherence import coherence, coherence_map, coherent_sources
 from workbench.steps.coregistration import coregister
@@ -188,6 +189,7 @@ __all__ = [
     "average_sources",
     "band_power",
     "bootstrap",
+    "clean",
     "cluster_test",
     "coherence",
     "coherence_map",
@@ -234,6 +236,7 @@ __all__ = [
     "phase_locking_contrast",
     "progress",
     "project_to_surface",
+    "propose_cleaning",
     "propose_model",
     "read",
     "rebuild_bads",

@@ -9,6 +9,7 @@ from workbench import api, places
 from workbench.core.feedback import stage
 from workbench.demo import patient
 from workbench.demo.basis import Basis
+from workbench.demo.cleaning import add_cleaning
 from workbench.demo.rhythms import add_rhythms
 from workbench.study.store import is_study
 
@@ -20,7 +21,7 @@ _TITLES = (
 
 
 Chapter = Callable[[api.Study, Basis], list[str]]
-CHAPTERS: tuple[Chapter, ...] = (add_rhythms,)
+CHAPTERS: tuple[Chapter, ...] = (add_rhythms, add_cleaning)
 
 
 def build_demo(

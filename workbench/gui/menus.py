@@ -17,6 +17,11 @@ from workbench.gui.tree import StudyTree
 from workbench.gui.widgets import action, entry, menu_text, refilled, toolbar
 
 _ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
+_STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms")
+
+
+def _place(menu: str) -> int:
+    return _STEP_MENUS.index(menu) if menu in _STEP_MENUS else len(_STEP_MENUS)
 
 
 class Menus(QObject):
@@ -79,7 +84,7 @@ class Menus(QObject):
 
     def _add_steps(self) -> None:
         menus: dict[str, QMenu] = {}
-        for step in api.STEPS.values():
+        for step in sorted(api.STEPS.values(), key=lambda each: _place(each.menu)):
             if step.menu:
                 menu = menus[step.menu] = menus.get(step.menu) or self._window.menuBar().addMenu(
                     step.menu

@@ -35,6 +35,9 @@ _ICONS = {
     "phase-locking": "link-variant",
     "coherence": "link-variant",
     "spectra": "chart-histogram",
+    "projections": "vector-intersection",
+    "components": "call-split",
+    "head-positions": "head-sync-outline",
     "transform": "axis-arrow",
 }
 _NUMBER = Qt.ItemDataRole.UserRole

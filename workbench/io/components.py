@@ -1,5 +1,6 @@
 """Independent components in our own `.ica` file, a NumPy archive in SI units, and as a table."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -68,4 +69,8 @@ def write_csv(components: Components, path: Path) -> None:
     write_table(path, titles, zip(*columns, strict=True))
 
 
-WRITERS = {".ica": write_ica, ".csv": write_csv, ".tsv": write_csv}
+WRITERS: dict[str, Callable[[Any, Path], None]] = {
+    ".ica": write_ica,
+    ".csv": write_csv,
+    ".tsv": write_csv,
+}

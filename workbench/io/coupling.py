@@ -1,6 +1,6 @@
 """Phase locking as arrays and as a table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -56,4 +56,8 @@ def write_csv(result: PhaseLocking, path: Path) -> None:
     write_table(path, ["first", "second", *columns], rows())
 
 
-WRITERS = {".npz": write_npz, ".csv": write_csv, ".tsv": write_csv}
+WRITERS: dict[str, Callable[[Any, Path], None]] = {
+    ".npz": write_npz,
+    ".csv": write_csv,
+    ".tsv": write_csv,
+}

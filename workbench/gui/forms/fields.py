@@ -181,7 +181,7 @@ class ChoiceField(Field):
 
 
 class ItemsField(Field):
-    """Any number of the study's items."""
+    """Any number of the study's items, and of files."""
 
     def __init__(self, parameter: Parameter) -> None:
         super().__init__(parameter)
@@ -189,28 +189,43 @@ class ItemsField(Field):
         self.list.setSelectionMode(QListWidget.SelectionMode.MultiSelection)
         self.list.itemClicked.connect(self.edited)
         self._graph, self._items = Graph({}), list[Item]()
-        self.setLayout(row(self.list))
+        self._files: list[Path] = []
+        self.add = QToolButton()
+        self.add.setDefaultAction(
+            action(self, "Add a file…", self._browse, (), "folder-open-outline")
+        )
+        self.setLayout(row(self.list, self.add))
+
+    def _browse(self) -> None:
+        if path := dialogs.ask_file(self, self.parameter.label):
+            self.set_value([*self.value(), path])
+            self.edited.emit()
 
     def offer(self, graph: Graph) -> None:
-        chosen = [item for item in self.value() if graph.get(item.number)]
+        chosen = [each for each in self.value() if isinstance(each, Path) or graph.get(each.number)]
         self._graph = graph
         self._items = [each for each in graph.holding(*self.parameter.inputs) if not each.adjusts]
         self.list.clear()
-        self.list.addItems([item.label for item in self._items])
-        lines = min(max(len(self._items), 1), 5)
+        self.list.addItems(
+            [item.label for item in self._items] + [each.name for each in self._files]
+        )
+        lines = min(max(self.list.count(), 1), 5)
         self.list.setFixedHeight(lines * (self.fontMetrics().height() + 6) + 6)
         self.set_value(chosen)
 
-    def value(self) -> list[Item]:
-        chosen = (item for k, item in enumerate(self._items) if self.list.item(k).isSelected())
-        return [self._graph.chain(item)[-1] for item in chosen]
+    def value(self) -> list[Item | Path]:
+        offered: list[Item | Path] = [*self._items, *self._files]
+        chosen = [offered[k] for k in range(self.list.count()) if self.list.item(k).isSelected()]
+        return [self._graph.chain(each)[-1] if isinstance(each, Item) else each for each in chosen]
 
     def set_value(self, value: Any) -> None:
-        numbers = {
-            self._graph.original(item).number for item in self.parameter.members(value) if item
-        }
-        for place, item in enumerate(self._items):
-            self.list.item(place).setSelected(item.number in numbers)
+        members = [each for each in self.parameter.members(value) if each]
+        if new := [each for each in members if isinstance(each, Path) and each not in self._files]:
+            self._files += new
+            self.offer(self._graph)
+        chosen = {e if isinstance(e, Path) else self._graph.original(e).number for e in members}
+        for place, each in enumerate([*(item.number for item in self._items), *self._files]):
+            self.list.item(place).setSelected(each in chosen)
 
 
 def field_for(parameter: Parameter, suggestions: Suggestions) -> Field:

@@ -11,6 +11,7 @@ from workbench.gui.forms.suggestions import selections
 from workbench.gui.widgets import Choice
 from workbench.io.presets import own_presets, save_preset
 from workbench.study.edit import Edit
+from workbench.study.graph import Graph, Item
 
 _SAVE, _FORGET = object(), object()
 
@@ -53,16 +54,19 @@ def pick_rows(desk: Desk, sensors: Sensors, rows: Sequence[int]) -> None:
     desk.cursor.select(sensors.names_of(rows))
 
 
+def marked(graph: Graph, item: Item) -> Item:
+    """The link of the item's chain that holds the marks. SSS later rebuilds those channels."""
+    return graph.adjustment(item, api.mark_bad.name) or graph.original(item)
+
+
 def toggle_bad(desk: Desk, kind: type, *names: str) -> None:
     """Mark good channels bad and bad ones good, in the recording or the averages in view."""
     item = desk.item(kind)
     assert item
 
     def change(edit: Edit) -> None:
-        chain = edit.graph.chain(item)
-        present = edit.graph.adjustment(item, api.mark_bad.name)
-        before = edit.result(edit.graph[present.sources[0]] if present else chain[-1]).sensors.bads
-        wanted = set(edit.result(chain[-1]).sensors.bads) ^ set(names)
+        before = edit.result(edit.graph.original(item)).sensors.bads
+        wanted = set(edit.result(marked(edit.graph, item)).sensors.bads) ^ set(names)
         edit.adjust(
             item, api.mark_bad, bad=sorted(wanted - set(before)), good=sorted(set(before) - wanted)
         )

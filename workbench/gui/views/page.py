@@ -1,7 +1,7 @@
 """A page of a recording, reduced to what the screen can show."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,13 +14,17 @@ from workbench.gui.views.trace_image import Envelope
 
 @dataclass(frozen=True)
 class PageRequest:
-    """`traces` over `length` samples from sample `start`, in `columns` pixel columns."""
+    """`traces` over `length` samples from sample `start`, in `columns` pixel columns.
+
+    The same traces of `before`, the recording without its cleaning, are drawn behind.
+    """
 
     recording: Recording
     traces: tuple[Trace, ...]
     start: int
     length: int
     columns: int
+    before: Recording | None = None
 
     @property
     def stop(self) -> int:
@@ -35,6 +39,7 @@ class Page:
     request: PageRequest
     envelope: Envelope
     means: Array
+    before: "Page | None" = None
 
 
 def load_page(request: PageRequest) -> Page:
@@ -54,7 +59,9 @@ def load_page(request: PageRequest) -> Page:
             totals[row], valid[row] = finite.sum(), len(finite)
         sums += totals
         counts += valid
-    return Page(request, envelope, sums / np.maximum(counts, 1))
+    before = request.before
+    earlier = load_page(replace(request, recording=before, before=None)) if before else None
+    return Page(request, envelope, sums / np.maximum(counts, 1), earlier)
 
 
 def page_rows(request: PageRequest) -> Iterator[list[float]]:

@@ -53,13 +53,15 @@ class Plot(pg.PlotWidget):
         self.setLogMode(x=log_x, y=log_y)
         self.enableAutoRange()
 
-    def add_curve(self, name: str, x: Array, y: Array, colour: QColor) -> None:
+    def add_curve(
+        self, name: str, x: Array, y: Array, colour: QColor, in_legend: bool = True
+    ) -> None:
         self.series[name] = x, y
         self.plot(
             x,
             y,
             pen=pg.mkPen(colour),
-            name=html.escape(name) or None,
+            name=html.escape(name) if name and in_legend else None,
             antialias=True,
             connect="finite",
         )

@@ -46,14 +46,17 @@ class Placement:
 
 
 def trace_image(
-    envelope: Envelope, place: Placement, height: int, background: QColor, ratio: float
+    envelope: Envelope, place: Placement, height: int, background: QColor | QImage, ratio: float
 ) -> QImage:
     """The traces on `background`, with `ratio` device pixels to each of `height` pixels."""
     from workbench.gui.views.trace_kernels import paint_envelope
 
     columns, rows = envelope.low.shape[1], max(round(height * ratio), 1)
-    image = QImage(columns, rows, QImage.Format.Format_RGB32)
-    image.fill(background)
+    if isinstance(background, QImage):
+        image = background
+    else:
+        image = QImage(columns, rows, QImage.Format.Format_RGB32)
+        image.fill(background)
     paint_envelope(
         envelope.low,
         envelope.high,

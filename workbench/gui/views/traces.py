@@ -1,6 +1,6 @@
 """Pages of continuous traces, with events, annotations and the cursor."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
@@ -13,7 +13,7 @@ from workbench.gui.theme import theme
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, round_step, ticks, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.page import Page, page_rows
-from workbench.gui.views.trace_image import Placement, draw_trace_lines, trace_image
+from workbench.gui.views.trace_image import Envelope, Placement, draw_trace_lines, trace_image
 from workbench.gui.widgets import tooltip
 
 _LABELS, _SCALE_BARS, _TOP, _AXIS = 84, 64, 16, 20
@@ -120,6 +120,13 @@ class TraceView(Canvas):
             levels, gains, middles, np.array(inks), _CLIP_LANES * height if look.clip else 1e6
         )
 
+    def _layers(self, page: Page) -> list[tuple[Envelope, Placement]]:
+        layers = [(page.envelope, self._placement(page))]
+        if before := page.before:
+            inks = np.full(len(page.means), theme.colour("error", 0.45).rgba())
+            layers.insert(0, (before.envelope, replace(self._placement(before), colours=inks)))
+        return layers
+
     def draw(self, painter: QPainter, vector: bool) -> None:
         if not self.page:
             return
@@ -127,13 +134,15 @@ class TraceView(Canvas):
         state = self.look, request.traces, request.recording.sensors.bads
         self._margins.paint(painter, state, self._draw_margins, vector)
         if vector:
-            draw_trace_lines(painter, self.page.envelope, self._placement(self.page), box)
+            for envelope, place in self._layers(self.page):
+                draw_trace_lines(painter, envelope, place, box)
         else:
             if self._image is None:
-                place, ratio = self._placement(self.page), self.devicePixelRatioF()
-                self._image = trace_image(
-                    self.page.envelope, place, round(box.height()), theme.colour("base"), ratio
-                )
+                height, ratio = round(box.height()), self.devicePixelRatioF()
+                for envelope, place in self._layers(self.page):
+                    beneath = theme.colour("base") if self._image is None else self._image
+                    self._image = trace_image(envelope, place, height, beneath, ratio)
+            assert self._image
             painter.drawImage(box, self._image)
         self._draw_axis(painter)
         painter.setClipRect(box.adjusted(-1, -_TOP, 1, 0))

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QWidget
 from workbench import api
 from workbench.core.data import Recording
 from workbench.gui.desk import Desk
-from workbench.gui.panels.channels import toggle_bad
+from workbench.gui.panels.channels import marked, toggle_bad
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import button, column, label, row
 from workbench.study.graph import Item
@@ -38,7 +38,9 @@ class BadList(QWidget):
         return next((each for each in reversed(users) if each.step == api.suggest_bads.name), None)
 
     def refresh(self, recording: Recording) -> None:
-        item, bads = self._suggestions(), recording.sensors.bads
+        desk, item, shown = self._desk, self._suggestions(), self._desk.item(Recording)
+        assert shown
+        bads = desk.result(marked(desk.graph, shown)).sensors.bads
         found = (
             {name: (fault, reason) for name, fault, reason in self._desk.result(item).rows}
             if item
@@ -46,7 +48,14 @@ class BadList(QWidget):
         )
         self._waiting = [name for name in found if name not in bads]
         rows = [(name, *found[name]) for name in self._waiting]
-        rows += [(name, "bad", ": ".join(found.get(name, ()))) for name in bads]
+        rows += [
+            (
+                name,
+                "bad" if name in recording.sensors.bads else "rebuilt",
+                ": ".join(found.get(name, ())),
+            )
+            for name in bads
+        ]
         self.table.fill(rows, dict.fromkeys(range(len(self._waiting)), "Suggested, not yet marked"))
         self.mark_button.setEnabled(bool(self._waiting))
         nothing = "No other channel looks bad. " if item and not self._waiting else ""

@@ -17,6 +17,7 @@ from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels.browse.amplitude import amplitude_profile
 from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange
 from workbench.gui.panels.browse.bad_list import BadList
+from workbench.gui.panels.browse.cleaning import CleaningSwitches
 from workbench.gui.panels.browse.cursor_map import CursorMap
 from workbench.gui.panels.browse.display import DisplayControls
 from workbench.gui.panels.browse.event_list import EventList
@@ -55,6 +56,7 @@ class BrowsePanel(Panel):
         self.traces, self.overview, self.scroll_bar = TraceView(), Overview(), QScrollBar()
         self.pager, self._background = Pager(self), Worker(self, "overview")
         self.display, self.processing = DisplayControls(self, self.change), ProcessingSwitches(desk)
+        self.cleaning = CleaningSwitches(desk)
         self.selection = SelectionChoice(desk)
         self._scroller, self._scrolled_at = QTimer(self, interval=40), 0.0
         self._build_inspector()
@@ -134,7 +136,9 @@ class BrowsePanel(Panel):
         )
         bottom = toolbar(*moves, self.time_box, "|", *self.processing.parts)
         plots = row(column(self.traces, self.overview, gap=0), self.scroll_bar, gap=0)
-        self.tabs = CleaningTabs(self.desk, holder(column(top, plots, bottom, gap=0)))
+        self.tabs = CleaningTabs(
+            self.desk, holder(column(top, plots, bottom, self.cleaning, gap=0))
+        )
         self.setLayout(column(self.tabs))
 
     def _connect(self) -> None:
@@ -170,6 +174,7 @@ class BrowsePanel(Panel):
         self.map.select(recording, selected)
         self.selection.show_for(recording.sensors)
         self.processing.refresh(recording)
+        self.cleaning.refresh()
         self.marks.refresh(recording)
         self._refresh_fits()
         self.bads.refresh(recording)
@@ -178,13 +183,7 @@ class BrowsePanel(Panel):
         self.overview.duration = recording.duration
         with QSignalBlocker(self.time_box):
             self.time_box.setMaximum(recording.duration)
-        if recording.source is not self._profiled:
-            self._profiled, self.overview.amplitude, self.traces.page = (
-                recording.source,
-                np.zeros(0),
-                None,
-            )
-            self._background.replace(partial(amplitude_profile, recording), self._show_profile)
+        self._refresh_overview()
         self._show_events()
         self.change()
         self.tabs.refresh()
@@ -194,6 +193,16 @@ class BrowsePanel(Panel):
 
     def release(self) -> None:
         self.tabs.release()
+
+    def _refresh_overview(self) -> None:
+        """It shows the file as it is: cleaning all of it for a glance would take too long."""
+        item = self.desk.item(Recording)
+        assert item
+        stored = self.desk.result(self.desk.graph.original(item))
+        if stored.source is not self._profiled:
+            self._profiled, self.overview.amplitude = stored.source, np.zeros(0)
+            self.traces.page = None
+            self._background.replace(partial(amplitude_profile, stored), self._show_profile)
 
     def _refresh_fits(self) -> None:
         item, in_hand = self.desk.item(Recording), self.desk.fit_in_hand()
@@ -256,6 +265,7 @@ class BrowsePanel(Panel):
                     self._samples.start,
                     len(self._samples),
                     self.traces.columns,
+                    self.cleaning.before,
                 )
             )
 
@@ -288,7 +298,9 @@ class BrowsePanel(Panel):
         self.map.follow(recording, self._samples, round(moment * recording.sfreq))
         ends = (min(round(end * recording.sfreq), recording.n_samples) for end in span or ())
         rows = np.arange(len(recording.sensors)) if self._selected is None else self._selected
-        self.spectrum.follow(recording, rows, range(*ends) if span else self._samples)
+        self.spectrum.follow(
+            recording, rows, range(*ends) if span else self._samples, self.cleaning.before
+        )
 
     def turn(self, pages: float) -> None:
         """The cursor comes along, keeping its place on the screen."""

@@ -41,14 +41,16 @@ class SpanSpectrum(Plot):
     def __init__(self) -> None:
         super().__init__("Spectrum")
         self._worker = Worker(self, "spectrum")
-        self._wanted: tuple[Recording, tuple[int, ...], range] | None = None
+        self._wanted: tuple[Recording, tuple[int, ...], range, Recording | None] | None = None
         self._shown: object = None
         self._timer = QTimer(self, singleShot=True, interval=200)
         self._timer.timeout.connect(self._compute)
         self._say("")
 
-    def follow(self, recording: Recording, rows: Array, samples: range) -> None:
-        self._wanted = recording, tuple(rows.tolist()), samples
+    def follow(
+        self, recording: Recording, rows: Array, samples: range, before: Recording | None
+    ) -> None:
+        self._wanted = recording, tuple(rows.tolist()), samples, before
         self._timer.start()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -57,25 +59,34 @@ class SpanSpectrum(Plot):
 
     def _compute(self) -> None:
         if self._wanted and self.isVisible() and (self._wanted, theme.name) != self._shown:
-            self._shown, (recording, _, samples) = (self._wanted, theme.name), self._wanted
+            self._shown, (recording, rows, samples, before) = (
+                (self._wanted, theme.name),
+                self._wanted,
+            )
             title = (
                 f"{samples.start / recording.sfreq:.2f} to {samples.stop / recording.sfreq:.2f} s"
             )
             self._worker.replace(
-                partial(_densities, *self._wanted), partial(self._show, title), self._say
+                lambda: [_densities(each, rows, samples) for each in (before, recording) if each],
+                partial(self._show, title),
+                self._say,
             )
 
     def _say(self, title: str) -> None:
         self.begin("Frequency (Hz)", "Amplitude density", title.partition(". ")[0], log_y=True)
 
-    def _show(self, title: str, curves: Curves) -> None:
+    def _show(self, title: str, spectra: list[Curves]) -> None:
+        """The last is of the recording as it is; one before it is without the cleaning."""
         self._say(title)
-        for kind, (frequencies, density) in curves.items():
-            # A stop band falls without end; showing all of it would flatten the rest.
-            floor = np.nan_to_num(density).max() * 1e-4
-            self.add_curve(
-                f"{KINDS[kind].unit}/√Hz",
-                frequencies,
-                np.where(density > floor, density, np.nan),
-                theme.colour(kind),
-            )
+        for curves in spectra:
+            is_before = curves is not spectra[-1]
+            for kind, (frequencies, density) in curves.items():
+                # A stop band falls without end; showing all of it would flatten the rest.
+                floor = np.nan_to_num(density).max() * 1e-4
+                self.add_curve(
+                    f"{KINDS[kind].unit}/√Hz" + ", before" * is_before,
+                    frequencies,
+                    np.where(density > floor, density, np.nan),
+                    theme.colour("error", 0.5) if is_before else theme.colour(kind),
+                    in_legend=not is_before,
+                )

@@ -1,5 +1,6 @@
 """Distributed source estimates on the cortex and in slices, alone or side by side."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -113,7 +114,11 @@ class SourcesPanel(Panel):
 
     def restore(self) -> None:
         view, scene = self.desk.view, self.scene
-        setters = scene.set_surface, scene.set_hemispheres, scene.set_smoothing
+        setters: tuple[Callable[[Any], None], ...] = (
+            scene.set_surface,
+            scene.set_hemispheres,
+            scene.set_smoothing,
+        )
         for (name, (_, usual, _)), setter in zip(_LOOKS.items(), setters, strict=True):
             self.looks[name].choose(view.get(name, usual))
             setter(self.looks[name].value)

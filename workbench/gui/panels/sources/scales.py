@@ -66,7 +66,9 @@ class ScaleBars(QWidget):
         """None gives the usual scale back."""
         if excerpt in self._groups.get(excerpt.kind, ()):
             high = self.scale_of(excerpt).high
-            limits = None if low is None else [low, high if high > low else 1.2 * low, reason]
+            limits: list[float | str] | None = (
+                None if low is None else [low, high if high > low else 1.2 * low, reason]
+            )
             self._choose(excerpt.kind, limits)
 
     def _key(self, kind: str) -> str:

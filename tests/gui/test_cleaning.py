@@ -1,0 +1,61 @@
+import numpy as np
+from PySide6.QtWidgets import QToolBar
+
+from tests.support.window import where
+from workbench import api
+from workbench.gui.panels.browse.cleaning import Proposal
+
+
+def steps(user):
+    return [each.step for each in user.desk.graph.chain(user.desk.item(api.Recording))]
+
+
+def test_switches_clean_in_a_fixed_order_and_show_what_they_removed(demo):
+    browse = demo.workspace("Browse")
+    cleaning, untouched = browse.cleaning, browse.recording.read(0, 600)
+    assert not cleaning.compare.isEnabled()
+    demo.click(cleaning.switches["heartbeats"])
+    demo.click(cleaning.switches["sss"])
+    assert steps(demo) == ["read", "mark-bad", "sss", "projections", "filter"]
+    assert not any(map(demo.desk.is_stale, demo.desk.graph.chain(demo.desk.item(api.Recording))))
+    assert {name for name, box in cleaning.switches.items() if box.isChecked()} == {
+        "sss",
+        "heartbeats",
+    }
+    assert browse.recording.sensors.sss_rank < 100
+    plain = len(where(demo.pixels(browse.traces), "red"))
+    demo.trigger(cleaning.compare)
+    assert len(where(demo.pixels(browse.traces), "red")) > plain + 2000
+    np.testing.assert_array_equal(cleaning.before.read(0, 600), untouched)
+    before, after = (browse.spectrum.series[f"fT/√Hz{end}"][1] for end in (", before", ""))
+    assert np.nansum(after**2) < 0.9 * np.nansum(before**2)
+    for bar in browse.findChildren(QToolBar):
+        assert not bar.isVisible() or bar.sizeHint().width() <= bar.width()
+    demo.click(cleaning.switches["heartbeats"])
+    assert ("MEG 1043", "rebuilt") in [each[:2] for each in browse.bads.table.rows]
+    for marks in (("MEG 0113", "MEG 1043"), ("MEG 1043",)):  # A mark keeps the earlier ones.
+        demo.click(browse.traces, (40, browse.traces.y_of(0)))
+        assert demo.desk.adjustment(api.Recording, api.mark_bad)["bad"] == marks
+    demo.click(cleaning.switches["sss"])
+    np.testing.assert_array_equal(browse.recording.read(0, 600), untouched)
+    demo.press("Ctrl+Z")
+    assert cleaning.switches["sss"].isChecked()
+
+
+def test_a_switch_that_cannot_go_on_says_why_and_stays_off(demo):
+    switch = demo.workspace("Browse").cleaning.switches["movement"]
+    demo.click(switch)
+    assert "coil" in demo.window.error.text
+    assert not switch.isChecked() and "sss" not in steps(demo)
+
+
+def test_the_preset_says_what_it_will_do_and_is_one_change(user, data):
+    user.open(data / "maxfilter/test_move_anon_erm_raw.fif")
+    user.trigger(user.panel.cleaning.propose)
+    dialog = user.window.findChild(Proposal)
+    assert list(dialog.ticks) == ["sss"]
+    user.click(dialog.go)
+    assert not user.panel.recording.sensors.needs_sss
+    assert user.panel.cleaning.before.sensors.needs_sss
+    user.press("Ctrl+Z")
+    assert steps(user) == ["read"]

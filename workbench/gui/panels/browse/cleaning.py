@@ -1,0 +1,121 @@
+"""A switch for each cleaning step, the proposal of the usual chain, and the data before it."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QDialog, QGridLayout, QWidget
+
+from workbench import api
+from workbench.core.data import Recording, Table
+from workbench.core.feedback import stage
+from workbench.gui.cleaning import SWITCHES, Switcher, switched_on
+from workbench.gui.desk import Desk
+from workbench.gui.widgets import action, button, column, label, row, toolbar, tooltip
+from workbench.study.edit import Edit
+from workbench.study.step import Place, place_of
+
+_CLEANING = (Place.COIL_SIGNALS, Place.SSS, Place.PROJECTIONS, Place.COMPONENTS)
+
+
+class Proposal(QDialog):
+    def __init__(self, parent: QWidget, plan: Table) -> None:
+        super().__init__(parent, modal=True)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle("Clean the recording")
+        self.ticks, grid = dict[str, QCheckBox](), QGridLayout()
+        grid.setColumnStretch(1, 1)
+        for line, (name, what) in enumerate(plan.rows):
+            self.ticks[name] = QCheckBox(SWITCHES[name][0])
+            self.ticks[name].setChecked(True)
+            grid.addWidget(self.ticks[name], line, 0, Qt.AlignmentFlag.AlignTop)
+            grid.addWidget(label(what, wrap=True), line, 1)
+        self.go = button("Clean", self.accept, primary=True)
+        note = (
+            "Each step keeps its switch. The Clean menu has their settings, such as the files "
+            "of fine calibration. The recording's file is never changed."
+        )
+        buttons = row(None, button("Cancel", self.reject), self.go)
+        self.setLayout(column(grid, label(note, "muted", wrap=True), buttons, margin=14, gap=12))
+        self.setMinimumWidth(520)
+
+
+class CleaningSwitches(QWidget):
+    """`before` is the recording without its cleaning, while that is to be shown."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.before: Recording | None = None
+        self._compared: object = None
+        self._earlier: dict[str, dict[str, dict[str, Any]]] = {}
+        self.propose = action(self, "Clean…", self._propose, picture="broom")
+        self.propose.setToolTip(tooltip("Propose the usual chain for this recording"))
+        self.switches = {name: QCheckBox(title) for name, (title, _) in SWITCHES.items()}
+        for name, box in self.switches.items():
+            box.setToolTip(tooltip(SWITCHES[name][1]))
+            box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+            box.clicked.connect(partial(self._clicked, name))
+        self.compare = action(self, "Show before", self._compare, "B", checked=False)
+        self.compare.setToolTip(tooltip("Traces and spectra before cleaning, in red behind (B)"))
+        bar = toolbar(self.propose, "|", *self.switches.values(), "|", self.compare)
+        bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.setLayout(column(bar))
+
+    def refresh(self) -> None:
+        desk, item = self._desk, self._desk.item(Recording)
+        assert item
+        on, chain = switched_on(desk.graph, item), desk.graph.chain(item)
+        for name, box in self.switches.items():
+            box.setChecked(name in on)
+        cleaned = [place for place, each in enumerate(chain) if place_of(each.step) in _CLEANING]
+        cleaned = [place for place in cleaned if place]
+        self.compare.setEnabled(bool(cleaned))
+        self.compare.setChecked(desk.view.get("before cleaning", False))
+        compared = item.key if cleaned and self.compare.isChecked() else None
+        if compared != self._compared:
+            self._compared, self.before = compared, None
+            if compared:
+                uncleaned = desk.result(chain[cleaned[0] - 1])
+                self.before = replace(uncleaned, filters=desk.result(item).filters)
+
+    def _compare(self) -> None:
+        self._desk.remember("before cleaning", self.compare.isChecked())
+        self._desk.changed.emit()
+
+    def _clicked(self, name: str, *_: object) -> None:
+        on = self.switches[name].isChecked()
+        self.switches[name].setChecked(not on)  # It moves when the change has been made.
+        self._switch(f"{SWITCHES[name][0]} {'on' if on else 'off'}", [name], on)
+
+    def _switch(self, title: str, names: list[str], on: bool) -> None:
+        desk, item = self._desk, self._desk.item(Recording)
+        assert item
+        original = desk.graph.original(item)
+        earlier = self._earlier.setdefault(original.key, {})
+
+        def change(edit: Edit) -> None:
+            for done, name in enumerate(names):
+                with stage(done / len(names), (done + 1) / len(names)):
+                    Switcher(edit, original, earlier).switch(name, on)
+
+        desk.edit(title, change)
+
+    def _propose(self) -> None:
+        recording = self._desk.current(Recording)
+        self._desk.command("Propose cleaning", lambda _: api.propose_cleaning(recording), self._ask)
+
+    def _ask(self, plan: Table) -> None:
+        due = Table(plan.titles, tuple(r for r in plan.rows if not self.switches[r[0]].isChecked()))
+        if not due.rows:
+            self._desk.message.emit("info", "No further cleaning is proposed for this recording.")
+            return
+        dialog = Proposal(self.window(), due)
+        dialog.accepted.connect(lambda: self._clean(dialog.ticks))
+        dialog.show()
+
+    def _clean(self, ticks: dict[str, QCheckBox]) -> None:
+        if names := [name for name, tick in ticks.items() if tick.isChecked()]:
+            self._desk.remember("before cleaning", True)
+            self._switch("Clean", names, True)
