@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench.core.data.coils import Coils
 from workbench.core.data.geometry import Digitization, Points, Surface, Transform
+from workbench.core.data.head_coils import HeadCoils
 from workbench.core.data.kinds import KINDS, name_key
 from workbench.core.data.operators import (
     Compensation,
@@ -51,6 +52,7 @@ class Sensors:
     band: tuple[float, float] | None = None
     mains: float | None = None
     header: Array | None = None
+    head_coils: HeadCoils | None = None
     sss: SssRecord | None = None
     removed: tuple[Projection, ...] = ()
 
