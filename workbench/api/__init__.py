@@ -61,6 +61,7 @@ from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_probl
 from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
 from workbench.core.signal.head_tracking.signals import has_head_coils
 from workbench.io import formats as _formats
+from workbench.report.sections import Section, report_section
 from workbench.report.summary import facts as _facts
 from workbench.steps.adjustments import (
     annotate,
@@ -164,6 +165,7 @@ __all__ = [
     "Recording",
     "Region",
     "Regions",
+    "Section",
     "Sensors",
     "SourceEstimate",
     "SourceMap",
@@ -245,6 +247,7 @@ __all__ = [
     "region_waveforms",
     "remove_coil_signals",
     "remove_components",
+    "report_section",
     "resample",
     "resolution",
     "review_dipoles",

@@ -57,10 +57,10 @@ class Focus:
         return next((item for item in chosen if _measurements(graph, item)), None)
 
     def related(self, graph: Graph, *kinds: type) -> list[Item]:
-        """The items of these kinds, last chosen first, but for those of other measurements."""
+        """The items of these kinds, or of any, last chosen first; not other measurements'."""
         anchor = self._anchor(graph)
         in_view = _measurements(graph, anchor) if anchor else set()
-        items = (each for each in self.latest_first(graph) if each.holds(*kinds))
+        items = (each for each in self.latest_first(graph) if not kinds or each.holds(*kinds))
         return [item for item in items if not (own := _measurements(graph, item)) or own & in_view]
 
     def item(self, graph: Graph, kind: type) -> Item | None:

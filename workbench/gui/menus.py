@@ -24,6 +24,12 @@ def _place(menu: str) -> int:
     return _STEP_MENUS.index(menu) if menu in _STEP_MENUS else len(_STEP_MENUS)
 
 
+def fill_steps(desk: Desk, title: str, menu: QMenu) -> None:
+    for step in api.STEPS.values():
+        if step.menu == title:
+            entry(menu, f"{step.title}…", partial(desk.step_wanted.emit, step, None))
+
+
 class Menus(QObject):
     def __init__(self, window: QMainWindow, desk: Desk, tree: StudyTree) -> None:
         super().__init__(window)

@@ -19,6 +19,7 @@ from workbench.gui.panels.average import AveragePanel
 from workbench.gui.panels.browse import BrowsePanel
 from workbench.gui.panels.dipoles import DipolesPanel
 from workbench.gui.panels.field_maps import FieldMapsPanel
+from workbench.gui.panels.plugins import PluginsPanel
 from workbench.gui.panels.rhythms import RhythmsPanel
 from workbench.gui.panels.sources import SourcesPanel
 from workbench.gui.panels.workspace import Workspace
@@ -40,6 +41,7 @@ _PANELS = (
     AnatomyPanel,
     SourcesPanel,
     RhythmsPanel,
+    PluginsPanel,
 )
 
 
@@ -70,6 +72,7 @@ class MainWindow(QMainWindow):
 
         self.tabs.currentChanged.connect(self._workspace_changed)
         desk.changed.connect(self._show_title)
+        desk.changed.connect(self._show_optional_tabs)
         desk.restored.connect(self._restore_workspace)
         desk.revealed.connect(self._reveal)
         desk.step_wanted.connect(self._show_step)
@@ -79,6 +82,7 @@ class MainWindow(QMainWindow):
         desk.worker.started.connect(self._clear_error)
         self._workspace_changed()
         self._show_title()
+        self._show_optional_tabs()
 
     def _add_docks(self) -> None:
         self.menus.view.addSeparator()
@@ -119,7 +123,13 @@ class MainWindow(QMainWindow):
     def _workspace_changed(self) -> None:
         self.desk.remember("workspace", self.workspace.kind.title)
         self.desk.is_browsing = self.workspace.kind is BrowsePanel
-        self.forms.show_step(find_step(self.workspace.kind.step))
+        if name := self.workspace.kind.step:
+            self.forms.show_step(find_step(name))
+
+    def _show_optional_tabs(self) -> None:
+        for place, workspace in enumerate(self.workspaces.values()):
+            if workspace.kind.optional:
+                self.tabs.setTabVisible(place, workspace.kind.subject(self.desk) is not None)
 
     def _show_inspector(self) -> None:
         wanted, present = (

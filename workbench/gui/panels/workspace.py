@@ -26,7 +26,7 @@ class Panel(QWidget):
 
     It needs a result of the first type that it `shows`, and says `missing` without one. `step`
     is the form that goes with it, and `maker` the step that makes what it needs. Its `inspector`,
-    if it has one, stands beside the form.
+    if it has one, stands beside the form. An `optional` one has a tab only while it has a subject.
     """
 
     title: ClassVar[str]
@@ -35,6 +35,7 @@ class Panel(QWidget):
     step: ClassVar[str]
     maker: ClassVar[str] = ""
     opens_files: ClassVar[bool] = False
+    optional: ClassVar[bool] = False
     missing: ClassVar[str]
 
     def __init__(self, desk: Desk) -> None:

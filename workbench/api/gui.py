@@ -1,0 +1,43 @@
+"""All that a plugin's views may import, beside `workbench.api`, PySide6 and pyqtgraph."""
+
+from workbench.gui.desk import Desk
+from workbench.gui.panels.page import Page
+from workbench.gui.panels.plugins import page
+from workbench.gui.theme import theme
+from workbench.gui.views.butterfly import Butterfly, Pane
+from workbench.gui.views.plot import Plot
+from workbench.gui.views.table import Heading, Table
+from workbench.gui.widgets import (
+    Choice,
+    action,
+    button,
+    column,
+    holder,
+    label,
+    row,
+    splitter,
+    toolbar,
+)
+from workbench.gui.workers import Worker
+
+__all__ = [
+    "Butterfly",
+    "Choice",
+    "Desk",
+    "Heading",
+    "Page",
+    "Pane",
+    "Plot",
+    "Table",
+    "Worker",
+    "action",
+    "button",
+    "column",
+    "holder",
+    "label",
+    "page",
+    "row",
+    "splitter",
+    "theme",
+    "toolbar",
+]
