@@ -11,6 +11,7 @@ from workbench.core.data import Annotation, Array, Recording, record
 from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import progress, warn
+from workbench.core.parallel import in_order
 from workbench.io.categories import stored_averaging
 from workbench.io.fif_buffers import Buffers, buffers_of
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
@@ -208,17 +209,27 @@ def write_recording(recording: Recording, path: Path) -> None:
     skips = _skips(recording.annotations, recording.sfreq)
     held: dict[int, Array] = {}
 
+    def block(at: int) -> Array:
+        data = recording.read(at, min(at + step, recording.n_samples))
+        for first, last in np.clip(skips - at, 0, step):
+            data[:, first:last] = 0.0  # As other programs expect a skip.
+        return data
+
+    # The next blocks are computed while mne writes this one.
+    ahead, reached = in_order(block, range(0, recording.n_samples, step), ahead=2), -step
+
     def samples(start: int, stop: int) -> Array:
+        nonlocal reached
         pieces = []
         for at in range(start - start % step, stop, step):
             if at not in held:
                 progress(at / recording.n_samples)
                 held.clear()
-                held[at] = recording.read(at, min(at + step, recording.n_samples))
-                for first, last in np.clip(skips - at, 0, step):
-                    held[at][:, first:last] = 0.0  # As other programs expect a skip.
+                is_next = at == reached + step
+                held[at] = next(ahead) if is_next else block(at)
+                reached = at if is_next else reached
             pieces.append(held[at][:, max(start - at, 0) : stop - at])
-        return np.hstack(pieces)
+        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
 
     class Streamed(mne.io.BaseRaw):
         """mne's documented way to add a source of samples."""
