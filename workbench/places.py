@@ -17,6 +17,12 @@ def resource(*parts: str) -> Path:
     return (installed if installed.is_dir() else package.parent / "resources").joinpath(*parts)
 
 
+def bundled_plugins_folder() -> Path:
+    """`plugins/` of a checkout, which is installed under a name of our own."""
+    installed = Path(__file__).parent.with_name("workbench_plugins")
+    return installed if installed.is_dir() else installed.with_name("plugins")
+
+
 def _folder(part: str, usual: Path) -> Path:
     home = os.environ.get("MEG_WORKBENCH_HOME")
     return Path(home, part) if home else usual
@@ -24,6 +30,11 @@ def _folder(part: str, usual: Path) -> Path:
 
 def settings_folder() -> Path:
     return _folder("settings", platformdirs.user_config_path(_NAME, appauthor=False))
+
+
+def plugins_folder() -> Path:
+    """The user's own folder of plugins: each package or .py file in it is one."""
+    return _folder("plugins", platformdirs.user_data_path(_NAME, appauthor=False) / "plugins")
 
 
 def studies_folder() -> Path:

@@ -4,8 +4,9 @@ Steps take ms, mm, Hz, fT and fT/cm, like the command line; results hold SI unit
 """
 
 import os
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from workbench import __version__
 from workbench.core.data import (
@@ -48,6 +49,7 @@ from workbench.core.errors import (
     CancelledError,
     FileError,
     InputError,
+    PluginError,
     StudyError,
     WorkbenchError,
     WorkbenchWarning,
@@ -61,7 +63,9 @@ from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_probl
 from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
 from workbench.core.signal.head_tracking.signals import has_head_coils
 from workbench.io import formats as _formats
+from workbench.places import plugins_folder
 from workbench.report.sections import Section, report_section
+from workbench.report.summary import declare_facts as facts
 from workbench.report.summary import facts as _facts
 from workbench.steps.adjustments import (
     annotate,
@@ -111,7 +115,11 @@ from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.tse import tse
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
-from workbench.study.step import STEPS, Place, Step, step
+from workbench.study.plugins.catalogue import declarer as _declarer
+from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
+from workbench.study.plugins.declaring import reader, writer
+from workbench.study.plugins.plugin import API_VERSION, Plugin
+from workbench.study.step import STEPS, Place, Step, find_step, step
 from workbench.study.study import Study
 
 
@@ -129,7 +137,20 @@ def info(source: object) -> dict[str, Any]:
     return _facts(result) | {"warnings": warnings}
 
 
+if not TYPE_CHECKING:  # Or every misspelt name would pass.
+
+    def __getattr__(name: str) -> Any:
+        """A plugin's step, by the name of its function; and the submodules, on first use."""
+        if name in ("gui", "testing"):
+            return import_module(f"{__name__}.{name}")
+        if not name.startswith("_") and (plugin := _declarer("function", name)):
+            plugin.load()
+            return find_step(next(each.name for each in plugin.steps if each.function == name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
 __all__ = [
+    "API_VERSION",
     "STEPS",
     "Anatomy",
     "Annotation",
@@ -159,6 +180,8 @@ __all__ = [
     "Param",
     "PhaseLocking",
     "Place",
+    "Plugin",
+    "PluginError",
     "Points",
     "Projection",
     "Projections",
@@ -205,6 +228,7 @@ __all__ = [
     "dipole_model",
     "dipole_table",
     "edit_events",
+    "facts",
     "field_map",
     "filter_recording",
     "find_blinks",
@@ -212,6 +236,7 @@ __all__ = [
     "find_heartbeats",
     "find_peaks",
     "find_sss_bads",
+    "find_step",
     "fit_dipole",
     "forward",
     "has_head_coils",
@@ -226,6 +251,7 @@ __all__ = [
     "linear_operator",
     "list_annotations",
     "list_rejections",
+    "load_plugin",
     "make_projections",
     "mark_bad",
     "merge_runs",
@@ -236,11 +262,15 @@ __all__ = [
     "phantom",
     "phase_locking",
     "phase_locking_contrast",
+    "plugin_of",
+    "plugins",
+    "plugins_folder",
     "progress",
     "project_to_surface",
     "propose_cleaning",
     "propose_model",
     "read",
+    "reader",
     "rebuild_bads",
     "record",
     "region",
@@ -272,4 +302,5 @@ __all__ = [
     "tse",
     "warn",
     "write",
+    "writer",
 ]

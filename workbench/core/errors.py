@@ -12,6 +12,10 @@ class InputError(WorkbenchError):
     """A parameter is wrong, or does not suit the data."""
 
 
+class PluginError(InputError):
+    """A plugin is missing, disabled or broken."""
+
+
 class FileError(WorkbenchError):
     """A file cannot be read or written."""
 

@@ -22,6 +22,8 @@ def record(tag: str) -> Callable[[type[T]], type[T]]:
     """
 
     def declare(cls: type[T]) -> type[T]:
+        if RECORD_TYPES.get(tag, cls).__module__ != cls.__module__:
+            raise TypeError(f"There is a result type with the tag {tag!r} already.")
         frozen = dataclass(frozen=True, eq=False)(cls)
         RECORD_TYPES[tag], RECORD_TAGS[frozen] = frozen, tag
         return frozen

@@ -28,8 +28,9 @@ from workbench.core.data import (
     Transform,
     Waveforms,
 )
-from workbench.core.errors import FileError, InputError
+from workbench.core.errors import FileError, InputError, PluginError
 from workbench.core.forward.head_model import HeadModel
+from workbench.core.on_demand import request
 from workbench.io import (
     annotations,
     components,
@@ -62,7 +63,7 @@ from workbench.io.recordings import read_recording, write_recording
 from workbench.io.tables import write_table
 from workbench.io.waveforms import write_waveform_arrays, write_waveforms
 
-Writer = Callable[[Any, Path], None]
+Writer = Callable[[Any, Path], object]
 FOLDER = ""
 """Among the endings of `WRITERS`, this stands for a folder."""
 
@@ -140,6 +141,19 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".label": regions.read_label,
     ".annot": regions.read_annot,
 }
+PLUGIN_READERS: dict[str, Callable[[Path], Any]] = {}
+_RECORDING_ENDINGS = (".fif", ".fif.gz", ".ds", ".meg4", ".res4", ".sqd", ".con")
+OWN_ENDINGS = {
+    *READERS,
+    *_RECORDING_ENDINGS,
+    *volumes.ENDINGS,
+    ".gz",
+    ".zip",
+    ".dcm",
+    ".eve",
+    ".tsv",
+}
+"""No plugin may take these over."""
 _FIF_READERS: dict[int, Callable[[Path], Any]] = {
     fif_outline.EVOKED_BLOCK: fif.read_averages,
     forward.FORWARD_BLOCK: forward.read_forward,
@@ -158,8 +172,21 @@ _NAMES: dict[str, Callable[[Path], list[Path]]] = {
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 
 
+def plugin_reader(path: Path) -> Callable[[Path], Any] | None:
+    """The reader that a plugin has for this name; of several, that of the longest ending."""
+    name = path.name.lower()
+    if name.endswith(_RECORDING_ENDINGS):
+        return None
+    request("reader", name)
+    endings = [ending for ending in PLUGIN_READERS if name.endswith(ending)]
+    return PLUGIN_READERS[max(endings, key=len)] if endings else None
+
+
 def read(path: Path, companions: dict[str, Path] | None = None, series: str | None = None) -> Any:
     """Whatever the file holds. FIF files are told apart by content, others by name."""
+    if reader := plugin_reader(path):
+        with reading(path, f"a {path.suffix} file"):
+            return reader(path)
     with MNE_LOCK, reading(path, _expected(path)):
         ending = path.suffix.lower()
         if ending in (".meg4", ".res4"):
@@ -251,12 +278,17 @@ def read_events(path: Path, recording: Recording) -> Events:
 
 
 def writer_for(kind: type, path: Path) -> Writer:
+    name = path.name.lower()
+    try:
+        request("writer", f"{kind.__name__}/{name}")
+    except PluginError:
+        if not any(ending and name.endswith(ending) for ending in WRITERS.get(kind, ())):
+            raise
     writers = WRITERS.get(kind, {})
     if FOLDER in writers and _names_folder(path):
         return writers[FOLDER]
-    for ending, writer in writers.items():
-        if ending and path.name.lower().endswith(ending):
-            return writer
+    if suited := [ending for ending in writers if ending and name.endswith(ending)]:
+        return writers[max(suited, key=len)]
     if not writers:
         raise InputError(f"There is no file format for {kind.__name__.lower()}.")
     endings, folder = ", ".join(filter(None, writers)), "be a folder's or " * (FOLDER in writers)

@@ -6,7 +6,7 @@ from functools import singledispatch
 from typing import Any, TypeVar
 
 from workbench.core.data import Table
-from workbench.report.summary import fact_texts, facts
+from workbench.report.summary import check_own, fact_texts, facts
 
 T = TypeVar("T")
 
@@ -38,6 +38,7 @@ def report_section(kind: type[T]) -> Callable[[Callable[[T], Section]], Callable
     """Declare the function that makes the report's section for results of the type `kind`."""
 
     def declare(function: Callable[[T], Section]) -> Callable[[T], Section]:
+        check_own(kind, function)
         section_of.register(kind, function)
         return function
 

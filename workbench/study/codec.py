@@ -13,7 +13,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from workbench.core.errors import StudyError
+from workbench.core.errors import PluginError, StudyError
+from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES, Array
 from workbench.io.files import writing
 
@@ -28,6 +29,21 @@ def _npy(array: Array) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, array, allow_pickle=False)
     return buffer.getvalue()
+
+
+def _record_type(tag: str) -> type:
+    """The tag only chooses among the plugins that the user has: it is never a name to import."""
+    if tag not in RECORD_TYPES:
+        try:
+            request("record", tag)
+        except PluginError as error:
+            raise StudyError(f"The result holds {tag!r} data. {error}") from error
+    if tag not in RECORD_TYPES:
+        raise StudyError(
+            f"The result holds {tag!r} data, of a plugin that is missing. It is kept, and shows "
+            "again once the plugin is installed."
+        )
+    return RECORD_TYPES[tag]
 
 
 class Codec:
@@ -51,10 +67,9 @@ class Codec:
             document = json.loads(text)
             records: list[Any] = []
             for tag, values in document["records"]:
-                if tag not in RECORD_TYPES:
-                    raise StudyError(f"The result holds {tag!r} data, of a plugin that is missing.")
+                kind = _record_type(tag)
                 arguments = {name: self._decoded(value, records) for name, value in values.items()}
-                records.append(RECORD_TYPES[tag](**arguments))
+                records.append(kind(**arguments))
             return self._decoded(document["root"], records)
         except (ValueError, TypeError, LookupError, EOFError) as error:
             raise DamagedError(f"A stored result is damaged ({error}). Recompute it.") from error

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.data import Events
-from workbench.core.errors import InputError, StudyError
-from workbench.core.feedback import stage
+from workbench.core.errors import InputError, PluginError, StudyError, listing
+from workbench.core.feedback import stage, warn
 from workbench.core.record import RECORD_TAGS
 from workbench.study.graph import Graph, Item
 from workbench.study.parameter import Parameter
+from workbench.study.plugins.catalogue import declarer
 from workbench.study.results import Results
-from workbench.study.step import STEPS, Place, Step, find_step, place_of
+from workbench.study.step import Place, Step, find_step, known_step, place_of
 from workbench.study.store import author, now
 
 
@@ -46,6 +47,11 @@ class Edit:
     def revise(self, item: Item, /, **changes: Any) -> Item:
         """Run an item's step again with some arguments changed. What depends on it goes stale."""
         item = self.graph[item]
+        if not (known_step(item.step) or declarer("step", item.step)):
+            raise PluginError(
+                f"{item.label} was made by {item.step}, of a plugin that is missing. "
+                "Install the plugin, or remove the result."
+            )
         step = find_step(item.step)
         revised = self._compute(
             step, step.named((), self.graph.arguments(item, step) | changes), item
@@ -64,7 +70,8 @@ class Edit:
         users = self.graph.dependants(before)
         added = self.run(step, before, **arguments)
         for user in users:
-            sees = user in chain or user.step not in STEPS or STEPS[user.step].sees(step.name)
+            known = known_step(user.step)
+            sees = user in chain or not known or known.sees(step.name)
             if sees and user not in self.graph.ancestry(added):
                 self._rewire(user, before, added)
         self._refresh_adjustments(added)
@@ -90,6 +97,19 @@ class Edit:
                 if self._is_due(self.graph[each]):
                     self.revise(each)
         return self.graph[item]
+
+    def recompute_all(self) -> None:
+        """Bring up to date all but what needs a plugin that cannot be used."""
+        waiting: list[Item] = []
+        for item in self.graph.in_order:
+            lacking = item.number in self.graph.stale and not known_step(item.step)
+            if lacking or any(each.number in item.sources for each in waiting):
+                waiting.append(item)
+            else:
+                self.recompute(item)
+        if waiting:
+            labels = listing(item.label for item in waiting)
+            warn(f"Left stale, for want of a plugin that is missing, disabled or broken: {labels}.")
 
     def remove(self, item: Item) -> None:
         """Remove an item and what depends on it. An adjustment goes alone, leaving that stale."""
@@ -166,7 +186,8 @@ class Edit:
             return step(**given, **parameters)
 
         keys = {name: [item.key for item in items] for name, items in inputs.items()}
-        key, (result, warnings) = self._results.obtain(step, parameters, keys, compute)
+        makers = [item.step for item in sources]
+        key, (result, warnings) = self._results.obtain(step, parameters, keys, compute, makers)
         if type(result) not in RECORD_TAGS:
             raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")
         path = next((value for value in parameters.values() if isinstance(value, Path)), None)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,10 @@ from typing import Any
 from workbench.core.errors import StudyError
 from workbench.core.feedback import collecting_warnings, progress
 from workbench.io.files import fingerprint
+from workbench.io.formats import plugin_reader
 from workbench.study.codec import DamagedError
+from workbench.study.plugins.catalogue import revision
+from workbench.study.plugins.plugin import Plugin
 from workbench.study.step import Step
 from workbench.study.store import Store
 
@@ -29,8 +32,10 @@ class Results:
         self._store, self._mutex = store, threading.Lock()
         self._recent: OrderedDict[str, Outcome] = OrderedDict()
         self.damaged: set[str] = set()
+        self._withdrawals = Plugin.withdrawals
 
     def load(self, key: str) -> Outcome:
+        self._follow_plugins()
         try:
             return self._remember(key, self._recent.get(key) or self._store.load_result(key))
         except DamagedError:
@@ -49,15 +54,23 @@ class Results:
         parameters: Mapping[str, Any],
         input_keys: Mapping[str, list[str]],
         compute: Callable[[], Any],
+        input_steps: Sequence[str] = (),
     ) -> tuple[str, Outcome]:
-        """The key and outcome of a step, running `compute` only if it has not been run so."""
+        """The key and outcome of a step, running `compute` only if it has not been run so.
+
+        A plugin's source counts too: that of the step, of a file's reader, and of the steps that
+        made the inputs, since an input such as a conductor brings code with it.
+        """
+        self._follow_plugins()
         files: list[Path] = []
 
         def identify(path: Path) -> list[str]:
             files.append(path)
-            return [str(path.resolve()), fingerprint(path)]
+            reader = [revision("reader", path.name)] if plugin_reader(path) else []
+            return [str(path.resolve()), fingerprint(path), *reader]
 
-        key = _digest([step.name, step.version, parameters, input_keys], identify)
+        code = filter(None, (revision("step", name) for name in (step.name, *input_steps)))
+        key = _digest([step.name, step.version, parameters, input_keys, *code], identify)
         if not files:
             try:
                 return key, self.load(key)
@@ -71,6 +84,13 @@ class Results:
         self._store.save_result(key, result, tuple(warnings))
         self.damaged.discard(key)
         return key, self._remember(key, (result, tuple(warnings)))
+
+    def _follow_plugins(self) -> None:
+        """Results in memory may be of types that a reload has since replaced."""
+        with self._mutex:
+            if self._withdrawals != Plugin.withdrawals:
+                self._withdrawals = Plugin.withdrawals
+                self._recent.clear()
 
     def _remember(self, key: str, outcome: Outcome) -> Outcome:
         with self._mutex:

@@ -2,13 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from enum import IntEnum
 from functools import update_wrapper
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_type_hints
 
 from workbench.core.data import Averages, Events, Evoked, Recording
-from workbench.core.errors import InputError, unknown
+from workbench.core.errors import InputError, PluginError, unknown
+from workbench.core.on_demand import request
 from workbench.io import formats
 from workbench.study.parameter import Parameter
 
@@ -162,9 +164,19 @@ def find_step(which: "str | Step[Any]") -> Step[Any]:
     if isinstance(which, Step):
         return which
     if which not in STEPS:
+        request("step", which)
+    if which not in STEPS:
         raise unknown("step", which, STEPS)
     return STEPS[which]
 
 
+def known_step(name: str) -> Step[Any] | None:
+    """The step of that name, or None if its plugin is missing, disabled or broken."""
+    if name not in STEPS:
+        with suppress(PluginError):
+            request("step", name)
+    return STEPS.get(name)
+
+
 def place_of(name: str) -> int:
-    return STEPS[name].place if name in STEPS else Place.LAST
+    return known.place if (known := known_step(name)) else Place.LAST

@@ -127,7 +127,9 @@ class Study:
     def recompute(self, *items: Item) -> None:
         """Bring the items up to date, or all that are stale."""
         with self.edit("Recompute") as edit:
-            for item in items or self.graph.in_order:
+            if not items:
+                edit.recompute_all()
+            for item in items:
                 edit.recompute(item)
 
     def remove(self, item: Item) -> None:
