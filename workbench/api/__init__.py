@@ -13,6 +13,7 @@ from workbench.core.data import (
     Anatomy,
     Annotation,
     Annotations,
+    Array,
     Averages,
     Components,
     Coregistration,
@@ -43,6 +44,7 @@ from workbench.core.data import (
     Waveforms,
     record,
 )
+from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra
 from workbench.core.errors import (
@@ -54,13 +56,15 @@ from workbench.core.errors import (
     WorkbenchError,
     WorkbenchWarning,
 )
-from workbench.core.feedback import collecting_warnings, progress, warn
+from workbench.core.feedback import collecting_warnings, progress, stage, warn
 from workbench.core.forward.conductor import LeadField
 from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sphere import Sphere
 from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_problem
 from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
+from workbench.core.inverse.regions import regions_on
+from workbench.core.parallel import in_order
 from workbench.core.signal.head_tracking.signals import has_head_coils
 from workbench.io import formats as _formats
 from workbench.places import plugins_folder
@@ -86,6 +90,7 @@ from workbench.steps.averaging import average
 from workbench.steps.cleaning import clean, propose_cleaning
 from workbench.steps.cluster_tests import cluster_test, tfr_cluster_test
 from workbench.steps.coherence import coherence, coherence_map, coherent_sources
+from workbench.steps.common import BadChannels, Baseline, ConditionName, Noise, Selection
 from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipole_accuracy import bootstrap, phantom
@@ -98,7 +103,8 @@ from workbench.steps.files import read
 from workbench.steps.head import head_model
 from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
-from workbench.steps.imaging import image, import_prior
+from workbench.steps.imaging import ImagedSpan, Trial, image, import_prior
+from workbench.steps.imaging_data import ImagingInput, imaging_input
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.quality import noise_covariance, suggest_bads
@@ -155,11 +161,15 @@ __all__ = [
     "Anatomy",
     "Annotation",
     "Annotations",
+    "Array",
     "Averages",
+    "BadChannels",
+    "Baseline",
     "CancelledError",
     "ClusterTest",
     "Coherence",
     "Components",
+    "ConditionName",
     "Coregistration",
     "Covariance",
     "DipoleModel",
@@ -172,11 +182,14 @@ __all__ = [
     "Forward",
     "HeadModel",
     "HeadPositions",
+    "ImagedSpan",
+    "ImagingInput",
     "ImagingProblem",
     "InputError",
     "Item",
     "LeadField",
     "LinearOperator",
+    "Noise",
     "Param",
     "PhaseLocking",
     "Place",
@@ -189,6 +202,7 @@ __all__ = [
     "Region",
     "Regions",
     "Section",
+    "Selection",
     "Sensors",
     "SourceEstimate",
     "SourceMap",
@@ -196,12 +210,15 @@ __all__ = [
     "Spectra",
     "Sphere",
     "Step",
+    "StoredActivity",
+    "StoredCurrents",
     "Study",
     "StudyError",
     "Surface",
     "Table",
     "TimeFrequency",
     "Transform",
+    "Trial",
     "Volume",
     "Waveforms",
     "WorkbenchError",
@@ -244,9 +261,11 @@ __all__ = [
     "head_positions",
     "ica",
     "image",
+    "imaging_input",
     "imaging_problem",
     "import_events",
     "import_prior",
+    "in_order",
     "info",
     "linear_operator",
     "list_annotations",
@@ -275,6 +294,7 @@ __all__ = [
     "record",
     "region",
     "region_waveforms",
+    "regions_on",
     "remove_coil_signals",
     "remove_components",
     "report_section",
@@ -293,6 +313,7 @@ __all__ = [
     "spectral_map",
     "spectrum",
     "sss",
+    "stage",
     "step",
     "suggest_bads",
     "template_anatomy",

@@ -16,12 +16,9 @@ from workbench.core.data import (
     Volume,
 )
 from workbench.core.data.estimate import CURRENT, Activity, SourceEstimate
-from workbench.core.data.kinds import MEG
 from workbench.core.data.regions import Regions
-from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.imaging_problem import imaging_problem, sample_count
 from workbench.core.inverse.minimum_current import minimum_current
 from workbench.core.inverse.minimum_norm import Decomposition, LinearActivity
 from workbench.core.inverse.priors_spatial import marked_sources, prior_weights
@@ -36,10 +33,8 @@ from workbench.steps.common import (
     Noise,
     Selection,
     Span,
-    noise_of,
-    split_names,
 )
-from workbench.steps.imaging_data import check_imaged, imaged_data
+from workbench.steps.imaging_data import imaging_input
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -144,18 +139,9 @@ def image(
             warn("mce has its own depth weights and orientations, so depth and loose are not used.")
     elif (singular_values, orientations) != (_SINGULAR_VALUES, "estimate"):
         warn(f"singular_values and orientations are for mce, and not used by {method}.")
-    imaged = imaged_data(data, condition, trial, span, baseline, bad)
-    samples, judged = imaged.data, imaged.judged
-    rows = np.intersect1d(
-        select(judged.sensors, split_names(channels)), judged.sensors.of_kind(*MEG)
-    )
-    if not len(rows):
-        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    covariance = noise_of(noise, judged)
-    problem = imaging_problem(judged.sensors, rows, forward, covariance, judged.trials)
-    check_imaged(imaged, problem.rows)
-    noise_name = noise if isinstance(noise, str) else "covariance"
-    notes = [f"{len(problem.rows)} channels, rank {problem.rank}", f"Noise: {noise_name}"]
+    imaged = imaging_input(data, forward, condition, noise, baseline, channels, bad, span, trial)
+    problem, samples, covariance = imaged.problem, imaged.data, imaged.noise
+    notes = list(imaged.notes)
     activity: Activity
     curve = None
     if method == "mce":
@@ -193,14 +179,12 @@ def image(
         ]
         if prior:
             notes.append(f"Prior weighted {prior_weight:g} against {1 - prior_weight:g}")
-    if caveat := forward.sources.anatomy.caveat:
-        warn(caveat)
     return SourceEstimate(
         forward.sources,
         activity,
         samples.sfreq,
         imaged.start,
-        sample_count(samples),
+        imaged.n_samples,
         TITLES[method],
         imaged.name,
         unit="" if method in ("dspm", "sloreta") else CURRENT,

@@ -1,18 +1,25 @@
 """The samples that are imaged: an average, one of its trials, or a span of a recording."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Evoked, Recording, record
+from workbench.core.data import Array, Averages, Covariance, Evoked, Forward, Recording, record
 from workbench.core.data.kinds import MEG
+from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.inverse.fit_checks import broken_channels
+from workbench.core.inverse.imaging_problem import (
+    ImagingProblem,
+    imaging_problem,
+    sample_count,
+    white_data,
+)
 from workbench.core.signal.excerpts import Excerpts
-from workbench.steps.common import Span, prepared, seconds, split_names
+from workbench.steps.common import Span, noise_of, prepared, seconds, split_names
 
 _QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000
 
@@ -37,6 +44,60 @@ class Imaged(NamedTuple):
     start: float
     name: str
     judged: Evoked
+
+
+@dataclass(frozen=True)
+class ImagingInput:
+    """What an inverse method starts from: the `data` called `name`, which begin at `start` (s).
+
+    `problem` joins them to the forward model and the `noise`. `whole` is the average or trial
+    before a span was cut from it, or a quiet part of the recording. `notes` are for the estimate.
+    """
+
+    problem: ImagingProblem
+    data: Evoked | Recording
+    start: float
+    name: str
+    whole: Evoked
+    noise: Covariance
+    notes: tuple[str, ...]
+
+    @property
+    def n_samples(self) -> int:
+        return sample_count(self.data)
+
+    def white(self, start: int = 0, stop: int | None = None) -> Array:
+        """The samples (rank, stop - start) in units of the noise."""
+        return white_data(self.problem, self.data, start, self.n_samples if stop is None else stop)
+
+
+def imaging_input(
+    data: Averages | Recording,
+    forward: Forward,
+    condition: str | None = None,
+    noise: str | Covariance = "fixed",
+    baseline: Span | None = None,
+    channels: Sequence[str] = (),
+    bad: Sequence[str] = (),
+    span: Span | None = None,
+    trial: int | None = None,
+) -> ImagingInput:
+    """Choose, check and whiten the data as `image` does, from the same arguments (ms)."""
+    imaged = imaged_data(data, condition, trial, span, baseline, bad)
+    judged = imaged.judged
+    rows = np.intersect1d(
+        select(judged.sensors, split_names(channels)), judged.sensors.of_kind(*MEG)
+    )
+    if not len(rows):
+        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    covariance = noise_of(noise, judged)
+    problem = imaging_problem(judged.sensors, rows, forward, covariance, judged.trials)
+    check_imaged(imaged, problem.rows)
+    if caveat := forward.sources.anatomy.caveat:
+        warn(caveat)
+    noise_name = noise if isinstance(noise, str) else "covariance"
+    notes = f"{len(problem.rows)} channels, rank {problem.rank}", f"Noise: {noise_name}"
+    return ImagingInput(problem, imaged.data, imaged.start, imaged.name, judged, covariance, notes)
 
 
 def imaged_data(

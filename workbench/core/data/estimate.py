@@ -44,6 +44,21 @@ class StoredActivity:
         return self.values[slice(None) if rows is None else rows, start:stop]
 
 
+@record("stored-currents")
+class StoredCurrents:
+    """Dipole `moments` (sources, 3, samples) along the MRI frame's axes, held in memory."""
+
+    moments: Array
+
+    def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        # The square of a faint current is below the range of single precision.
+        moments = self.vectors(start, stop, rows)
+        return np.sqrt(np.einsum("nkt,nkt->nt", moments, moments, dtype=float))
+
+    def vectors(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        return self.moments[slice(None) if rows is None else rows, :, start:stop]
+
+
 @record("tuning-curve")
 class TuningCurve:
     """How the regularisation was chosen: `x` against `y` at each of `snrs`, and the `chosen`."""
