@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.core.data import Array, Recording, Sensors, Transform
+from workbench.core.data import Array, Recording, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.forward.conductor import LeadField, head_coils
 from workbench.core.forward.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
-from workbench.demo.head import digitised_head
-from workbench.io.sensors import vectorview_sensors
+from workbench.io.simulated_head import simulated_sensors
 
 SFREQ = 600.0
 DURATION = 180.0
@@ -153,16 +152,7 @@ def _train(onsets: Array, waves: tuple[tuple[float, float, float], ...]) -> Arra
 
 
 def _sensors() -> Sensors:
-    tilt = np.radians(12)
-    pose = np.eye(4)
-    pose[1:3, 1:3] = [[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]]
-    pose[:3, 3] = 0.001, 0.003, 0.045
-    sensors = vectorview_sensors(
-        SFREQ,
-        _OTHER_CHANNELS,
-        Transform("device", "head", pose),
-        digitised_head(np.random.default_rng(_SEED)),
-    )
+    sensors = simulated_sensors(SFREQ, _OTHER_CHANNELS, np.random.default_rng(_SEED))
     return replace(sensors, mains=MAINS)
 
 

@@ -1,10 +1,11 @@
-"""The simulated patient's head shape: the template's, at another size, as a digitiser gives it."""
+"""A simulated head in the helmet. Its shape is the template's, at another size, as digitised."""
 
 import numpy as np
 
-from workbench.core.data import Digitization
+from workbench.core.data import Digitization, Sensors, Transform
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.data.geometry import unit
+from workbench.io.sensors import vectorview_sensors
 from workbench.io.template import template
 
 _SIZE = np.array([0.94, 0.92, 0.93])
@@ -12,7 +13,18 @@ _POINTS = 160
 _JITTER = 0.001
 
 
-def digitised_head(random: np.random.Generator) -> Digitization:
+def simulated_sensors(sfreq: float, others: dict[str, str], random: np.random.Generator) -> Sensors:
+    """The 102-triplet helmet around that head, followed by `others` (name to type)."""
+    tilt = np.radians(12)
+    pose = np.eye(4)
+    pose[1:3, 1:3] = [[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]]
+    pose[:3, 3] = 0.001, 0.003, 0.045
+    return vectorview_sensors(
+        sfreq, others, Transform("device", "head", pose), _digitised_head(random)
+    )
+
+
+def _digitised_head(random: np.random.Generator) -> Digitization:
     anatomy = template()
     assert anatomy.landmarks
     landmarks, scalp = anatomy.landmarks.xyz * _SIZE, anatomy.skin().xyz * _SIZE

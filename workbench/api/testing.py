@@ -1,0 +1,122 @@
+"""Small simulated measurements for examples and tests, and the contract check for plugins.
+
+The head is a sphere at (0, 0, 40) mm in the 306-channel helmet, as steps assume by default.
+Positions are in mm in the head frame, times in ms and moments in nAm.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from workbench import api
+from workbench.core.data import Array
+from workbench.core.data.kinds import MEG
+from workbench.core.data.recording import ArraySource
+from workbench.core.forward.sphere import DEFAULT_ORIGIN
+from workbench.core.signal.noise import fixed_noise
+from workbench.io.simulated_head import simulated_sensors
+
+_TRIGGER = "STI101"
+_BEFORE = 200
+
+
+def bump(latency: float = 100, width: float = 15, moment: float = 30) -> Callable[[Array], Array]:
+    """A Gaussian waveform that reaches `moment` at `latency`; `width` is its standard deviation."""
+    return lambda times: moment * np.exp(-(((times - latency) / width) ** 2) / 2)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A current dipole. The part of `direction` that is tangential to the sphere counts.
+
+    `waveform` gives the moments at an array of times. It is called once for each event with this
+    `code`, in order, with the times from that event, so it may differ between trials. If `code`
+    is None, it is called once, with the times of the whole recording.
+    """
+
+    position: tuple[float, float, float] = (-50, 10, 60)
+    direction: tuple[float, float, float] = (0, 1, 0)
+    waveform: Callable[[Array], Array] = bump()  # noqa: RUF009
+    code: int | None = 1
+
+
+@cache
+def sensors(sfreq: float = 500) -> api.Sensors:
+    """204 gradiometers, 102 magnetometers and the trigger channel STI101, with a head shape."""
+    return simulated_sensors(sfreq, {_TRIGGER: "stim"}, np.random.default_rng(0))
+
+
+def covariance(noise: float = 1) -> api.Covariance:
+    """The true covariance of a `recording`'s noise: white, `noise` times 50 fT/cm and 200 fT."""
+    known = fixed_noise(sensors(), {"grad": 5e-12 * noise, "mag": 2e-13 * noise})
+    return replace(known, trials=1)
+
+
+def recording(
+    sources: Sequence[Source] = (Source(),),
+    codes: Sequence[int] = (1,) * 40,
+    interval: float = 800,
+    sfreq: float = 500,
+    noise: float = 1,
+    seed: int = 0,
+) -> api.Recording:
+    """One event for each of `codes`, `interval` apart, the first at 500 ms.
+
+    A trial's waveforms begin 200 ms before its event, and last for one `interval`.
+    """
+    helmet = sensors(sfreq)
+    meg, length = helmet.of_kind(*MEG), round(interval / 1e3 * sfreq)
+    onsets = round(0.5 * sfreq) + length * np.arange(len(codes))
+    count = round(sfreq) + length * len(codes)
+    offsets = np.arange(length) - round(_BEFORE / 1e3 * sfreq)
+    samples = np.zeros((len(helmet), count))
+    white = np.random.default_rng(seed).standard_normal((len(meg), count))
+    samples[meg] = noise * np.sqrt(covariance().matrix)[:, None] * white
+    for onset, code in zip(onsets, codes, strict=True):
+        samples[helmet.index(_TRIGGER), onset : onset + max(2, round(0.01 * sfreq))] = code
+    field = api.LeadField(api.Sphere(np.array(DEFAULT_ORIGIN)), helmet, meg)
+    for source in sources:
+        course = np.zeros(count)
+        if source.code is None:
+            course += source.waveform(np.arange(count) / sfreq * 1e3)
+        for onset in onsets[np.array([code == source.code for code in codes], bool)]:
+            course[onset + offsets] += source.waveform(offsets / sfreq * 1e3)
+        position = np.array(source.position) / 1e3
+        pattern = _tangential(source, position) @ field.lead(position[None])[0]
+        samples[meg] += np.outer(1e-9 * pattern, course)
+    return api.Recording(helmet, sfreq, count, ArraySource(samples))
+
+
+def _tangential(source: Source, position: Array) -> Array:
+    radial = position - DEFAULT_ORIGIN
+    moment = np.cross(np.cross(radial, source.direction), radial)
+    if not 0 < np.linalg.norm(radial) < 0.095 or np.linalg.norm(moment) < 1e-12:
+        raise api.InputError(
+            f"A source at {source.position} mm along {source.direction} is outside the head, or "
+            "radial and so silent. Keep within 95 mm of (0, 0, 40), across the radius."
+        )
+    return moment / np.linalg.norm(moment)
+
+
+def averages(
+    sources: Sequence[Source] = (Source(),),
+    codes: Sequence[int] = (1,) * 40,
+    window: tuple[float, float] = (-100, 300),
+    noise: float = 1,
+    seed: int = 0,
+) -> api.Averages:
+    """The average for each code of such a `recording`, at 500 Hz. It keeps its trials."""
+    simulated = recording(sources, codes, max(800, window[1] + 2 * _BEFORE), noise=noise, seed=seed)
+    return api.average(simulated, window=window, reject=False)
+
+
+@cache
+def forward(kind: Literal["volume", "cortex"] = "volume", spacing: float = 10) -> api.Forward:
+    """The sphere's lead field for sources in the template head, `spacing` apart."""
+    measurement = recording((), ())
+    with api.collecting_warnings():  # That the head is the template goes without saying.
+        subject = api.template_anatomy(measurement)
+        return api.forward(measurement, subject, kind=kind, spacing=spacing)
