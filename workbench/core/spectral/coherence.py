@@ -9,6 +9,7 @@ from workbench.core.data import Array
 from workbench.core.data.spectra import CoherenceMeasure
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
+from workbench.core.inverse.beamformer import spatial_filters
 from workbench.core.inverse.imaging_problem import ImagingProblem
 from workbench.core.spectral.segments import Segments
 
@@ -131,8 +132,12 @@ def source_coherence(
     """
     with stage(0, 0.3):
         covariance, cross, worth = _band_statistics(pairing, problem, bins)
-    progress(0.3)
-    filters = _filters(problem.lead(), covariance, cross, loading).astype(np.float32)
+    samples = 2 * worth * max((bins.stop - bins.start) / pairing.segments.smear, 1)
+    with stage(0.3, 0.4):
+        made = spatial_filters(
+            problem, covariance, samples, loading, towards=cross.vectors.view(float)
+        )
+    filters = made.weights.astype(np.float32)
     sums = CrossSpectra(len(filters), bins.stop - bins.start)
     with stage(0.4, 1):
         for done, signals, reference in pairing.coefficients(problem.rows, bins, []):
@@ -175,30 +180,5 @@ def _band_statistics(
         cross += np.einsum("rnf,nf->rf", white, reference.conj())
         power += (np.abs(reference) ** 2).sum(axis=0)
     worth = pairing.checked_worth(used)
-    samples = 2 * worth * max(len(power) / pairing.segments.smear, 1)
-    if not np.trace(covariance) > 0:
-        raise InputError("The MEG channels are flat in this band. Choose another band or span.")
-    if samples < problem.rank:
-        warn(
-            f"The beamformer rests on about {samples:.0f} independent samples for "
-            f"{problem.rank} dimensions. Use more data or a wider band."
-        )
     scale = float(np.sqrt(power.mean() / len(used))) or 1.0
-    return covariance / np.trace(covariance), _Cross(cross / _nonzero(np.sqrt(power)), scale), worth
-
-
-def _filters(lead: Array, covariance: Array, cross: _Cross, loading: float) -> Array:
-    """Unit vectors (sources, rank). Each source is turned, within the plane that the sensors see
-    best, to where it is most coherent. Coherence does not depend on a filter's gain."""
-    rank = len(covariance)
-    seen = np.linalg.eigh(lead @ lead.swapaxes(1, 2))[1][..., -2:].swapaxes(1, 2) @ lead
-    inverse = np.linalg.inv(covariance + loading / rank * np.eye(rank))
-    filters = (seen.reshape(-1, rank) @ inverse).reshape(seen.shape)
-    passed = (filters.reshape(-1, rank) @ covariance).reshape(seen.shape)
-    powers, axes = np.linalg.eigh(passed @ filters.swapaxes(1, 2))
-    powers = np.where(powers > 1e-9 * powers[:, -1:], powers, 0)
-    filters = (axes / _nonzero(np.sqrt(powers))[:, None]).swapaxes(1, 2) @ filters
-    shared = (filters.reshape(-1, rank) @ cross.vectors.view(float)).reshape(*seen.shape[:2], -1)
-    best = np.linalg.eigh(shared @ shared.swapaxes(1, 2))[1][..., -1]
-    turned = np.einsum("nk,nkr->nr", best, filters)
-    return turned / _nonzero(np.linalg.norm(turned, axis=1, keepdims=True))
+    return covariance, _Cross(cross / _nonzero(np.sqrt(power)), scale), worth
