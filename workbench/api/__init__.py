@@ -94,13 +94,14 @@ from workbench.steps.common import BadChannels, Baseline, ConditionName, Noise, 
 from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipole_accuracy import bootstrap, phantom
+from workbench.steps.dipole_data import DipoleInput, dipole_input
 from workbench.steps.dipole_models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles import fit_dipole
 from workbench.steps.estimates import average_sources, contrast, morph, source_map, source_peaks
 from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
-from workbench.steps.head import head_model
+from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model
 from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
 from workbench.steps.imaging import ImagedSpan, Trial, image, import_prior
@@ -165,6 +166,7 @@ __all__ = [
     "Averages",
     "BadChannels",
     "Baseline",
+    "BemSurfaces",
     "CancelledError",
     "ClusterTest",
     "Coherence",
@@ -172,6 +174,7 @@ __all__ = [
     "ConditionName",
     "Coregistration",
     "Covariance",
+    "DipoleInput",
     "DipoleModel",
     "Dipoles",
     "Epochs",
@@ -180,6 +183,7 @@ __all__ = [
     "FieldMapper",
     "FileError",
     "Forward",
+    "Head",
     "HeadModel",
     "HeadPositions",
     "ImagedSpan",
@@ -209,6 +213,7 @@ __all__ = [
     "SourceSpace",
     "Spectra",
     "Sphere",
+    "SphereOrigin",
     "Step",
     "StoredActivity",
     "StoredCurrents",
@@ -217,6 +222,7 @@ __all__ = [
     "Surface",
     "Table",
     "TimeFrequency",
+    "Trans",
     "Transform",
     "Trial",
     "Volume",
@@ -242,6 +248,7 @@ __all__ = [
     "coregister",
     "corrected_threshold",
     "describe_projections",
+    "dipole_input",
     "dipole_model",
     "dipole_table",
     "edit_events",
