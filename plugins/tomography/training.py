@@ -1,0 +1,101 @@
+"""Choosing the depth weight by how well it recovers simulated sources."""
+
+import numpy as np
+
+from workbench import api
+
+from .solver import TITLES, Method, Solver
+
+EXPONENTS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.3)
+SOURCES, SNR = 36, 3.0
+LAYERS = ("Superficial", "Middle", "Deep")
+# Of the strongest current. Those above it make up the peak, whose centre falls between nodes.
+_PEAK_SHARE = 0.5
+
+
+@api.record("tomography.depth-training")
+class DepthTraining:
+    """How far each of the depth `exponents` (e,) misplaces each of n simulated sources.
+
+    `depths` (n,) are the sources' rising distances from the nearest sensor. `errors` (e, n) are the
+    distances to the estimate's peak, and `biases` (e, n) how much deeper that peak is, all in m.
+    The sources had the amplitude ratio `snr` to the noise.
+    """
+
+    method: str
+    exponents: api.Array
+    depths: api.Array
+    errors: api.Array
+    biases: api.Array
+    snr: float
+
+    @property
+    def best(self) -> int:
+        """The row of the least mean error."""
+        return int(self.errors.mean(axis=1).argmin())
+
+    @property
+    def depth(self) -> float:
+        """The trained exponent."""
+        return float(self.exponents[self.best])
+
+    @property
+    def title(self) -> str:
+        return f"{TITLES[self.method]} depth weight {self.depth:g}"
+
+    def layer_errors(self) -> dict[str, api.Array]:
+        """The mean errors (e,) in m of each third of the sources by depth."""
+        thirds = np.array_split(self.errors, len(LAYERS), axis=1)
+        return {name: part.mean(axis=1) for name, part in zip(LAYERS, thirds, strict=True)}
+
+
+def trained(
+    given: api.ImagingInput,
+    solver: Solver,
+    method: Method,
+    threshold: float,
+    iterations: int,
+    exponents: tuple[float, ...] = EXPONENTS,
+    count: int = SOURCES,
+    snr: float = SNR,
+    seed: int = 0,
+) -> DepthTraining:
+    """Estimate `count` dipoles in white noise, evenly spread in depth, with each exponent."""
+    problem, random = given.problem, np.random.default_rng(seed)
+    positions, sensors = problem.forward.positions, given.data.sensors
+    coils = sensors.head_position().move(sensors.coils.pick(problem.rows).centres, "device")
+    depths = _nearest(positions, coils)
+    visible = np.flatnonzero(solver.gains > solver.gains.min())
+    if len(visible) < len(LAYERS):
+        raise api.InputError("There are too few sources to train on. Give depth, such as 0.9.")
+    # The tenth that lies farthest from the helmet is hardly seen, and would rule the mean.
+    ranked = visible[np.argsort(depths[visible])]
+    rows = ranked[np.linspace(0, 0.9 * (len(ranked) - 1), count).round().astype(int)]
+    fields = np.einsum(
+        "nk,nkr->nr",
+        random.standard_normal((count, solver.lead.shape[1])),
+        problem.forward.gain[rows][..., problem.columns] @ problem.whitener.T,
+    )
+    fields *= snr * np.sqrt(problem.rank) / np.linalg.norm(fields, axis=1, keepdims=True)
+    fields += random.standard_normal(fields.shape)
+
+    def peak(case: tuple[float, api.Array]) -> api.Array:
+        currents = solver.currents(case[1], method, case[0], threshold, iterations)
+        sizes = np.linalg.norm(currents, axis=1)
+        # An estimate of nothing is charged the distance to the middle of the sources.
+        weights = sizes * (sizes >= _PEAK_SHARE * sizes.max()) if sizes.any() else None
+        return np.asarray(np.average(positions, axis=0, weights=weights))
+
+    cases = [(exponent, field) for exponent in exponents for field in fields]
+    peaks = np.empty((len(cases), 3))
+    for done, found in enumerate(api.in_order(peak, cases)):
+        api.progress(done / len(cases))
+        peaks[done] = found
+    errors = np.linalg.norm(peaks.reshape(-1, count, 3) - positions[rows], axis=2)
+    biases = _nearest(peaks, coils).reshape(-1, count) - depths[rows]
+    return DepthTraining(method, np.array(exponents), depths[rows], errors, biases, snr)
+
+
+def _nearest(points: api.Array, others: api.Array) -> api.Array:
+    squares = (points**2).sum(axis=1)[:, None] - 2 * points @ others.T + (others**2).sum(axis=1)
+    return np.asarray(np.sqrt(squares.min(axis=1).clip(0)))
