@@ -4,9 +4,10 @@ Steps take ms, mm, Hz, fT and fT/cm, like the command line; results hold SI unit
 """
 
 import os
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from workbench import __version__
 from workbench.core.data import (
@@ -129,12 +130,24 @@ from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.step import STEPS, Place, Step, find_step, step
 from workbench.study.study import Study
 
+_F = TypeVar("_F", bound=Callable[..., Any])
+
 
 def write(result: object, path: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Write a result in the format that the name's ending asks for, whole or not at all."""
     _formats.write(
         Averages((result,)) if isinstance(result, Evoked) else result, Path(path), overwrite
     )
+
+
+def kernel(function: _F) -> _F:
+    """Compile a numerical function with numba: serial, cached, and free of the interpreter lock.
+
+    This imports numba, which is slow: keep kernels in a module that is imported on first use.
+    """
+    from workbench.core.jit import kernel as compiled
+
+    return compiled(function)
 
 
 def info(source: object) -> dict[str, Any]:
@@ -274,6 +287,7 @@ __all__ = [
     "import_prior",
     "in_order",
     "info",
+    "kernel",
     "linear_operator",
     "list_annotations",
     "list_rejections",
