@@ -46,6 +46,7 @@ from workbench.core.data import (
     record,
 )
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
+from workbench.core.data.kinds import KINDS
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra
 from workbench.core.errors import (
@@ -67,7 +68,10 @@ from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
 from workbench.core.inverse.regions import regions_on
 from workbench.core.parallel import in_order
 from workbench.core.signal.head_tracking.signals import has_head_coils
+from workbench.core.spectral.signals import Signals
 from workbench.io import formats as _formats
+from workbench.io.tables import Table as TextTable
+from workbench.io.tables import read_table
 from workbench.places import plugins_folder
 from workbench.report.sections import Section, report_section
 from workbench.report.summary import declare_facts as facts
@@ -114,12 +118,14 @@ from workbench.steps.regions import region, region_waveforms
 from workbench.steps.resolution import corrected_threshold, resolution
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
+from workbench.steps.signals import signals_of
 from workbench.steps.sources import forward, sensitivity, source_space
 from workbench.steps.spectra import band_power, spectrum
 from workbench.steps.spectral_imaging import spectral_image, spectral_map
 from workbench.steps.sss import sss
 from workbench.steps.sss_bads import find_sss_bads
 from workbench.steps.time_frequency import tfr, tfr_baseline
+from workbench.steps.trials import Event, GivenEvents, Reject, TrialSource, TrialWindow, trials_of
 from workbench.steps.tse import tse
 from workbench.study.graph import Item
 from workbench.study.parameter import Param
@@ -171,6 +177,7 @@ if not TYPE_CHECKING:  # Or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
+    "KINDS",
     "STEPS",
     "Anatomy",
     "Annotation",
@@ -191,11 +198,13 @@ __all__ = [
     "DipoleModel",
     "Dipoles",
     "Epochs",
+    "Event",
     "Events",
     "Evoked",
     "FieldMapper",
     "FileError",
     "Forward",
+    "GivenEvents",
     "Head",
     "HeadModel",
     "HeadPositions",
@@ -218,9 +227,11 @@ __all__ = [
     "Recording",
     "Region",
     "Regions",
+    "Reject",
     "Section",
     "Selection",
     "Sensors",
+    "Signals",
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",
@@ -234,10 +245,13 @@ __all__ = [
     "StudyError",
     "Surface",
     "Table",
+    "TextTable",
     "TimeFrequency",
     "Trans",
     "Transform",
     "Trial",
+    "TrialSource",
+    "TrialWindow",
     "Volume",
     "Waveforms",
     "WorkbenchError",
@@ -310,6 +324,7 @@ __all__ = [
     "propose_cleaning",
     "propose_model",
     "read",
+    "read_table",
     "reader",
     "rebuild_bads",
     "record",
@@ -327,6 +342,7 @@ __all__ = [
     "sensitivity",
     "set_baseline",
     "set_projections",
+    "signals_of",
     "source_map",
     "source_peaks",
     "source_space",
@@ -341,6 +357,7 @@ __all__ = [
     "tfr",
     "tfr_baseline",
     "tfr_cluster_test",
+    "trials_of",
     "tse",
     "warn",
     "write",

@@ -7,6 +7,7 @@ from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Butterfly, Pane
 from workbench.gui.views.plot import Plot
 from workbench.gui.views.table import Heading, Table
+from workbench.gui.views.trial_image import TrialImage
 from workbench.gui.widgets import (
     Choice,
     action,
@@ -17,6 +18,7 @@ from workbench.gui.widgets import (
     row,
     splitter,
     toolbar,
+    tooltip,
 )
 from workbench.gui.workers import Worker
 
@@ -29,6 +31,7 @@ __all__ = [
     "Pane",
     "Plot",
     "Table",
+    "TrialImage",
     "Worker",
     "action",
     "button",
@@ -40,4 +43,5 @@ __all__ = [
     "splitter",
     "theme",
     "toolbar",
+    "tooltip",
 ]
