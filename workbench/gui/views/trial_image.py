@@ -16,6 +16,8 @@ _MOST_ROWS = 1000
 
 
 class TrialImage(Canvas):
+    """Trials as rows of colour, with a colour bar. Fill it with `show_trials`."""
+
     trial_picked = Signal(int)
     trial_toggled = Signal(int)
     time_picked = Signal(float)

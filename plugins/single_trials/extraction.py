@@ -1,0 +1,230 @@
+"""A few signals, trial by trial: channels, virtual sensors, regions and dipoles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from workbench import api
+from workbench.api import Array
+
+from .records import SingleTrials
+from .regional import regional_curves
+
+Baseline = Annotated[
+    tuple[float, float] | None,
+    api.Param(
+        "Each trial's mean over this span is removed.", "ms", parts=("from", "to"), blank="up to 0"
+    ),
+]
+_WINDOW = (-200, 500)
+_STRONGEST_CHANNELS = 8
+_MOST_VALUES = 250_000_000
+
+
+class _Cut(NamedTuple):
+    """The `mean` of the accepted trials, which are `rows` of those presented, at `onsets`."""
+
+    mean: api.Evoked
+    epochs: api.Epochs
+    onsets: Array
+    rows: Array
+    events: Array
+    quiet: slice
+
+    def result(self, what: str, names: Sequence[str], values: Array, unit: str) -> SingleTrials:
+        values -= values[:, :, self.quiet].mean(axis=2, keepdims=True)
+        return SingleTrials(
+            f"{what}: {self.mean.name}",
+            tuple(names),
+            values,
+            unit,
+            self.mean.sfreq,
+            self.mean.start,
+            self.rows + 1,
+            self.onsets[self.rows] / self.mean.sfreq,
+            len(self.onsets),
+            {"event": self.events[self.rows]} if len(set(self.events)) > 1 else {},
+        )
+
+    def read(self, signals: api.Signals) -> Array:
+        if len(self.rows) * len(signals.names) * self.epochs.length > _MOST_VALUES:
+            raise api.InputError(
+                f"{len(self.rows)} trials of {len(signals.names)} signals are too much to keep. "
+                "Select fewer, or shorten the window."
+            )
+        with api.stage(0.6, 1):
+            return signals.read(self.mean)
+
+
+def _cut(
+    data: api.Recording | api.Averages,
+    event: Sequence[str],
+    condition: str | None,
+    window: tuple[float, float],
+    baseline: tuple[float, float] | None,
+    events: api.Events | None,
+    reject: bool,
+) -> _Cut:
+    with api.stage(0, 0.4):
+        mean = api.trials_of(data, event, condition, window, events, reject)
+    if isinstance(data, api.Averages):
+        conditions: Sequence[api.Evoked] = [data.condition(condition)]
+    else:
+        # A behaviour table has rows for rejected trials too. The shortest window loses none.
+        everything: dict[str, Any] = {"reject": False, "reject_spans": False, "events": events}
+        with api.stage(0.4, 0.5), api.collecting_warnings():
+            conditions = api.average(data, event, (0, 1e3 / data.sfreq), **everything).conditions
+    named = {onset: each.name for each in conditions if each.epochs for onset in each.epochs.onsets}
+    onsets, epochs = np.array(sorted(named)), mean.epochs
+    assert epochs
+    rows = np.searchsorted(onsets, epochs.onsets[epochs.accepted])
+    if len(rows) < 2:
+        raise api.InputError(f"{mean.name} has one usable trial. At least two are needed.")
+    last = 0.0 if mean.start < 0 < mean.times[-1] else mean.times[-1]
+    span = (baseline[0] / 1e3, baseline[1] / 1e3) if baseline else (mean.start, last)
+    mean = mean.with_baseline(span)
+    assert mean.baseline
+    names = np.array([named[onset] for onset in onsets])
+    return _Cut(mean, epochs, onsets, rows, names, mean.samples_in(mean.baseline))
+
+
+def _of_one_type(mean: api.Evoked, channels: Sequence[str]) -> tuple[Array, str]:
+    """The selected good channels of the first type among them, since units cannot be mixed."""
+    sensors, rows = mean.sensors, api.signals_of([mean], channels).rows
+    kinds = np.array(sensors.kinds)[rows]
+    kind, *others = (each for each in api.KINDS if each in kinds)
+    if others and channels:
+        api.warn(
+            f"The selection has several types of channel. {sensors.title(kind)} were used; add "
+            f"{others[0]} to it for those."
+        )
+    return rows[kinds == kind], kind
+
+
+def _after_stimulus(mean: api.Evoked) -> Array:
+    return np.flatnonzero(mean.times >= (0 if mean.times[-1] > 0 else mean.start))
+
+
+@api.step("Trial waveforms", menu="Plugins", label=lambda trials: trials.title)
+def trial_waveforms(
+    data: api.TrialSource,
+    event: api.Event = (),
+    condition: api.ConditionName = None,
+    window: api.TrialWindow = _WINDOW,
+    baseline: Baseline = None,
+    channels: Annotated[
+        Sequence[str],
+        api.Param(
+            "Regions, names or patterns; by default the eight strongest. With regions or dipoles, "
+            "the channels that their currents are estimated from; by default all.",
+            suggest="selection",
+            blank="automatic",
+        ),
+    ] = (),
+    regions: Annotated[
+        Sequence[api.Regions] | None, api.Param("Give the activation curves of these regions.")
+    ] = None,
+    forward: Annotated[
+        api.Forward | None,
+        api.Param("For regions, by the minimum norm.", label="Forward model"),
+    ] = None,
+    estimate: Annotated[
+        api.SourceEstimate | None,
+        api.Param("For regions, by any other method: an estimate of the unaveraged recording."),
+    ] = None,
+    dipoles: Annotated[
+        Sequence[api.Dipoles | api.DipoleModel] | None,
+        api.Param("Give the moments of these dipoles, fitted together."),
+    ] = None,
+    head: Annotated[
+        api.HeadModel | None,
+        api.Param("For dipoles.", label="Head model", blank="their sphere", advanced=True),
+    ] = None,
+    noise: api.Noise = "fixed",
+    snr: Annotated[
+        float, api.Param("The minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True)
+    ] = 3,
+    events: api.GivenEvents = None,
+    reject: api.Reject = False,
+) -> SingleTrials:
+    """Keep each trial of some channels, of regions' activation curves, or of dipoles' moments."""
+    if estimate and (dipoles or not regions):
+        raise api.InputError("An estimate goes with regions, and without dipoles.")
+    cut = _cut(data, event, condition, window, baseline, events, reject)
+    if estimate and regions:
+        with api.stage(0.5, 1):
+            curves, values = regional_curves(estimate, regions, forward, cut.epochs)
+        found = cut.result("Regional activation", curves.names, values, curves.unit)
+        return replace(found, notes=(curves.title,))
+    if regions or dipoles:
+        with api.stage(0.5, 0.6):
+            signals = api.signals_of(
+                [cut.mean], channels, regions, forward, dipoles, head, noise, snr
+            )
+        what = "Regional activation" if regions else "Dipole moments"
+        return cut.result(what, signals.names, cut.read(signals) * 1e9, "nAm")
+    rows, kind = _of_one_type(cut.mean, channels)
+    if not channels:
+        peaks = np.abs(cut.mean.data[rows][:, _after_stimulus(cut.mean)]).max(axis=1)
+        rows = rows[np.argsort(-peaks)[:_STRONGEST_CHANNELS]]
+    names, shown = cut.mean.sensors.names_of(rows), api.KINDS[kind]
+    signals = api.Signals("sensors", names, ("",) * len(rows), np.zeros((len(rows), 2)), rows)
+    return cut.result("Trials", names, cut.read(signals) * shown.per_si, shown.unit)
+
+
+@api.step("Virtual sensor", menu="Plugins", label=lambda trials: trials.title)
+def virtual_sensor(
+    data: api.TrialSource,
+    event: api.Event = (),
+    condition: api.ConditionName = None,
+    window: api.TrialWindow = _WINDOW,
+    baseline: Baseline = None,
+    time: Annotated[
+        float | None,
+        api.Param("The average's field at this time picks the channels.", "ms", blank="strongest"),
+    ] = None,
+    count: Annotated[int, api.Param("How many channels of each sign.", minimum=1)] = 7,
+    channels: api.Selection = (),
+    pattern: Annotated[
+        api.Averages | None,
+        api.Param(
+            "Pick the channels by this average, such as another run's.",
+            blank="these trials",
+            advanced=True,
+        ),
+    ] = None,
+    events: api.GivenEvents = None,
+    reject: api.Reject = False,
+) -> SingleTrials:
+    """Follow a field pattern through the trials, with no head model.
+
+    The signal is the mean of the most positive channels less that of the most negative ones.
+    """
+    cut = _cut(data, event, condition, window, baseline, events, reject)
+    rows, kind = _of_one_type(cut.mean, channels)
+    guide, own = cut.mean, rows
+    if pattern:
+        guide = pattern.condition(None if len(pattern.names) == 1 else cut.mean.name)
+        own = np.array([guide.sensors.index(name) for name in cut.mean.sensors.names_of(rows)])
+        rows, own = rows[guide.sensors.good[own]], own[guide.sensors.good[own]]
+    if len(rows) < 2 * count:
+        raise api.InputError(
+            f"{count} channels of each sign need {2 * count} good ones, but {len(rows)} are "
+            "selected. Select more, or lower count."
+        )
+    fields, later = guide.data[own], _after_stimulus(guide)
+    strongest = later[fields[:, later].var(axis=0).argmax()]
+    sample = strongest if time is None else guide.sample_at(time / 1e3)
+    order = rows[np.argsort(-fields[:, sample])]
+    positive, negative = order[:count], order[::-1][:count]
+    name, shown = f"Virtual sensor at {guide.times[sample] * 1e3:.0f} ms", api.KINDS[kind]
+    weights = np.repeat([[1.0, -1.0]], count, axis=1) * shown.per_si / count
+    chosen = np.concatenate([positive, negative])
+    signals = api.Signals("sensors", (name,), (shown.unit,), np.zeros((1, 2)), chosen, weights)
+    notes = tuple(
+        f"{sign}: {', '.join(cut.mean.sensors.names_of(each))}"
+        for sign, each in [("Positive", positive), ("Negative", negative)]
+    )
+    return replace(cut.result(name, [name], cut.read(signals), shown.unit), notes=notes)
