@@ -27,7 +27,7 @@ def call(*command, cwd):
 
 
 def copy_of_the_source(folder):
-    for name in ("workbench", "resources"):
+    for name in ("workbench", "resources", "plugins"):
         shutil.copytree(CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("*.pyc"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(CHECKOUT / name, folder)

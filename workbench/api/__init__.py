@@ -16,6 +16,7 @@ from workbench.core.data import (
     Annotations,
     Array,
     Averages,
+    Coils,
     Components,
     Coregistration,
     Covariance,
@@ -59,7 +60,7 @@ from workbench.core.errors import (
     WorkbenchWarning,
 )
 from workbench.core.feedback import collecting_warnings, progress, stage, warn
-from workbench.core.forward.conductor import LeadField
+from workbench.core.forward.conductor import CoilField, Conductor, LeadField
 from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sphere import Sphere
@@ -190,8 +191,11 @@ __all__ = [
     "CancelledError",
     "ClusterTest",
     "Coherence",
+    "CoilField",
+    "Coils",
     "Components",
     "ConditionName",
+    "Conductor",
     "Coregistration",
     "Covariance",
     "DipoleInput",
