@@ -134,6 +134,7 @@ from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
+from workbench.study.plugins.scaffold import new_plugin
 from workbench.study.step import STEPS, Place, Step, find_step, step
 from workbench.study.study import Study
 
@@ -316,6 +317,7 @@ __all__ = [
     "morph",
     "move_head",
     "music",
+    "new_plugin",
     "noise_covariance",
     "phantom",
     "phase_locking",
