@@ -49,7 +49,7 @@ from workbench.core.data import (
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.selection import select
-from workbench.core.data.spectra import ClusterTest, Coherence, Spectra
+from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
 from workbench.core.errors import (
     CancelledError,
     FileError,
@@ -64,11 +64,15 @@ from workbench.core.forward.conductor import CoilField, Conductor, LeadField
 from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sphere import Sphere
+from workbench.core.inverse.beamformer import SpatialFilters, spatial_filters
 from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_problem
 from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
 from workbench.core.inverse.regions import regions_on
+from workbench.core.inverse.regions_labels import source_name
 from workbench.core.parallel import in_order
 from workbench.core.signal.head_tracking.signals import has_head_coils
+from workbench.core.signal.noise import fixed_noise
+from workbench.core.spectral.segments import Segments
 from workbench.core.spectral.signals import Signals
 from workbench.io import formats as _formats
 from workbench.io.tables import Table as TextTable
@@ -96,7 +100,14 @@ from workbench.steps.averaging import average
 from workbench.steps.cleaning import clean, propose_cleaning
 from workbench.steps.cluster_tests import cluster_test, tfr_cluster_test
 from workbench.steps.coherence import coherence, coherence_map, coherent_sources
-from workbench.steps.common import BadChannels, Baseline, ConditionName, Noise, Selection
+from workbench.steps.common import (
+    BadChannels,
+    Baseline,
+    ConditionName,
+    Noise,
+    Selection,
+    split_names,
+)
 from workbench.steps.coregistration import coregister
 from workbench.steps.coregistration import template as template_anatomy
 from workbench.steps.dipole_accuracy import bootstrap, phantom
@@ -121,8 +132,18 @@ from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
 from workbench.steps.signals import signals_of
 from workbench.steps.sources import forward, sensitivity, source_space
-from workbench.steps.spectra import band_power, spectrum
-from workbench.steps.spectral_imaging import spectral_image, spectral_map
+from workbench.steps.spectra import (
+    Bandwidth,
+    FrequencyBand,
+    OptionalEvent,
+    OptionalWindow,
+    Segment,
+    Tapering,
+    band_power,
+    segments_of,
+    spectrum,
+)
+from workbench.steps.spectral_imaging import SeedPoint, spectral_image, spectral_map
 from workbench.steps.sss import sss
 from workbench.steps.sss_bads import find_sss_bads
 from workbench.steps.time_frequency import tfr, tfr_baseline
@@ -187,6 +208,7 @@ __all__ = [
     "Array",
     "Averages",
     "BadChannels",
+    "Bandwidth",
     "Baseline",
     "BemSurfaces",
     "CancelledError",
@@ -209,6 +231,7 @@ __all__ = [
     "FieldMapper",
     "FileError",
     "Forward",
+    "FrequencyBand",
     "GivenEvents",
     "Head",
     "HeadModel",
@@ -221,6 +244,8 @@ __all__ = [
     "LeadField",
     "LinearOperator",
     "Noise",
+    "OptionalEvent",
+    "OptionalWindow",
     "Param",
     "PhaseLocking",
     "Place",
@@ -234,12 +259,16 @@ __all__ = [
     "Regions",
     "Reject",
     "Section",
+    "SeedPoint",
+    "Segment",
+    "Segments",
     "Selection",
     "Sensors",
     "Signals",
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",
+    "SpatialFilters",
     "Spectra",
     "Sphere",
     "SphereOrigin",
@@ -250,6 +279,7 @@ __all__ = [
     "StudyError",
     "Surface",
     "Table",
+    "Tapering",
     "TextTable",
     "TimeFrequency",
     "Trans",
@@ -267,6 +297,7 @@ __all__ = [
     "apply_model",
     "average",
     "average_sources",
+    "band_bins",
     "band_power",
     "bootstrap",
     "clean",
@@ -294,6 +325,7 @@ __all__ = [
     "find_sss_bads",
     "find_step",
     "fit_dipole",
+    "fixed_noise",
     "forward",
     "has_head_coils",
     "head_model",
@@ -344,17 +376,21 @@ __all__ = [
     "resolution",
     "review_dipoles",
     "segment",
+    "segments_of",
     "select",
     "sensitivity",
     "set_baseline",
     "set_projections",
     "signals_of",
     "source_map",
+    "source_name",
     "source_peaks",
     "source_space",
+    "spatial_filters",
     "spectral_image",
     "spectral_map",
     "spectrum",
+    "split_names",
     "sss",
     "stage",
     "step",
