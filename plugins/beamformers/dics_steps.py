@@ -1,0 +1,202 @@
+"""Dynamic imaging of coherent sources (Gross and others 2001): power and coherence in a band."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from workbench import api
+
+from . import parameters as p
+from . import scanning
+from .scanning import Moments, joined, span_text
+
+_BETA = (15, 30)
+_FEWEST_ESTIMATES, _ENOUGH_ESTIMATES = 3, 20
+
+Active = Annotated[
+    p.Span | None,
+    api.Param(
+        "The span around each event, or of a continuous recording. By default 0 to 1000, the "
+        "averages' time after 0, or all of the recording.",
+        "ms",
+        parts=p.FROM_TO,
+        blank="auto",
+    ),
+]
+
+
+def cross_spectra(
+    segments: api.Segments, problem: api.ImagingProblem, band: p.Span, imaginary: bool = False
+) -> Moments:
+    """The white data's one-sided cross-spectral density (rank, rank), averaged over `band` (Hz).
+
+    Only its real part is computed, unless the `imaginary` one is asked for too.
+    """
+    bins, size = api.band_bins(segments.frequencies, band), len(problem.rows)
+    numbers = np.arange(bins.start, bins.stop)
+    # 0 Hz and the Nyquist frequency have no mirror image to add.
+    sides = np.where((numbers == 0) | (2 * numbers == segments.length), 1.0, np.sqrt(2))
+    total, used = np.zeros((size, size), complex if imaginary else float), list[int]()
+    for batch, samples in segments.batches(problem.rows):
+        whole = np.isfinite(samples[..., 0]).all(axis=0)
+        if not whole.any():
+            continue
+        used += batch[whole].tolist()
+        for spectra in segments.transforms(samples if whole.all() else samples[:, whole], bins):
+            flat = np.ascontiguousarray(spectra * sides).reshape(size, -1)
+            total += flat @ flat.conj().T if imaginary else flat.view(float) @ flat.view(float).T
+    if not used:
+        raise api.InputError(
+            "Every segment misses samples on some channel. Mark that channel bad, or choose "
+            "another span."
+        )
+    total /= len(used) * len(numbers) * segments.recording.sfreq
+    worth = segments.independent(np.array(used)) * max(len(numbers) / segments.smear, 1)
+    return Moments(problem.whitener @ total @ problem.whitener.T, 2 * worth)
+
+
+def _segmented(
+    data: api.Recording | api.Averages,
+    event: Sequence[str],
+    condition: str | None,
+    active: p.Span | None,
+    control: p.Span | None,
+    tapering: tuple[str, float, float | None],
+    bad: Sequence[str],
+    events: api.Events | None,
+    reject: bool,
+) -> tuple[list[api.Segments], api.Sensors, str]:
+    """The segments of the active span and of any control span, their sensors, and a title."""
+    if isinstance(data, api.Recording):
+        data = replace(data, sensors=scanning.with_bads(data.sensors, bad))
+    continuous = isinstance(data, api.Recording) and not (event or condition or events is not None)
+    if isinstance(data, api.Averages) and not active:
+        first, last = data.condition(condition).times[[0, -1]] * 1e3
+        active = max(first, 0) if last > 0 else first, last
+    spans = [active if continuous else active or (0, 1000), *([control] if control else [])]
+    for span in filter(None, spans):
+        if span[1] <= span[0]:
+            raise api.InputError(f"The span {span_text(span)} is empty. Give its start first.")
+    method, segment, bandwidth = tapering
+    # Equal segments have the same frequencies and the same leakage.
+    segment = min([segment, *(span[1] - span[0] for span in spans if span)])
+    made, name = [], ""
+    for number, each in enumerate(spans):
+        cut = (None, each) if continuous else (each, None)
+        with api.stage(0.15 * number, 0.15 * (number + 1)):
+            segments, name = api.segments_of(
+                data, event, condition, *cut, method, segment, bandwidth, events, reject
+            )
+        made.append(segments)
+    when = " against ".join(span_text(span) if span else "all" for span in spans)
+    sensors = scanning.with_bads(made[0].recording.sensors, bad)
+    return made, sensors, joined(when if any(spans) else "", "" if continuous else name)
+
+
+@api.step("DICS power", menu="Plugins", label=lambda result: result.title)
+def dics(
+    data: api.TrialSource,
+    forward: api.Forward,
+    event: api.OptionalEvent = (),
+    condition: api.ConditionName = None,
+    band: api.FrequencyBand = _BETA,
+    active: Active = None,
+    control: p.Control = None,
+    noise: p.BandNoise = "fixed",
+    normalisation: p.Normalisation = "noise",
+    orientation: p.Orientation = "strongest",
+    loading: p.Loading = p.LOADING,
+    channels: api.Selection = (),
+    bad: api.BadChannels = (),
+    method: api.Tapering = "welch",
+    segment: api.Segment = 1000,
+    bandwidth: api.Bandwidth = None,
+    events: api.GivenEvents = None,
+    reject: api.Reject = False,
+) -> api.SourceMap:
+    """Map the power in a band, or its change from a control span, through a beamformer (DICS)."""
+    tapering = method, segment, bandwidth
+    spans, sensors, name = _segmented(
+        data, event, condition, active, control, tapering, bad, events, reject
+    )
+    problem, moments = scanning.problem_of(sensors, forward, channels, noise), []
+    for number, segments in enumerate(spans):
+        with api.stage(0.3 + 0.5 * number / len(spans), 0.3 + 0.5 * (number + 1) / len(spans)):
+            moments.append(cross_spectra(segments, problem, band))
+    with api.stage(0.8, 1):
+        filters = scanning.filters_of(problem, moments, loading, orientation)
+    title = joined("DICS power", f"{band[0]:g}–{band[1]:g} Hz", name)
+    # The noise's unit variance is spread over the frequencies that the data hold.
+    nyquist = spans[0].recording.sfreq / 2
+    low, high = sensors.band or (0.0, nyquist)
+    density = 1 / (min(high, nyquist) - low)
+    return scanning.power_map(
+        forward.sources, filters, moments, normalisation, title, "nAm²/Hz", density
+    )
+
+
+@api.step("DICS coherence", menu="Plugins", label=lambda result: result.title)
+def dics_coherence(
+    data: api.TrialSource,
+    forward: api.Forward,
+    event: api.OptionalEvent = (),
+    condition: api.ConditionName = None,
+    band: api.FrequencyBand = _BETA,
+    active: Active = None,
+    seed_point: api.SeedPoint = None,
+    measure: Annotated[
+        Literal["coherence", "imaginary"],
+        api.Param(
+            "Magnitude-squared coherence, which is 1 at the seed and high around it; or the size "
+            "of the imaginary coherency, which leakage cannot cause."
+        ),
+    ] = "imaginary",
+    noise: p.BandNoise = "fixed",
+    orientation: p.Orientation = "strongest",
+    loading: p.Loading = p.LOADING,
+    channels: api.Selection = (),
+    bad: api.BadChannels = (),
+    method: api.Tapering = "welch",
+    segment: api.Segment = 1000,
+    bandwidth: api.Bandwidth = None,
+    events: api.GivenEvents = None,
+    reject: api.Reject = False,
+) -> api.SourceMap:
+    """Map each source's coherence with a seed source in a band, through a beamformer (DICS).
+
+    For coherence with a channel such as EMG, use coherence-map.
+    """
+    sources, tapering = forward.sources, (method, segment, bandwidth)
+    seed = scanning.nearest_source(sources, seed_point) if seed_point else None
+    (segments,), sensors, name = _segmented(
+        data, event, condition, active, None, tapering, bad, events, reject
+    )
+    problem = scanning.problem_of(sensors, forward, channels, noise)
+    with api.stage(0.15, 0.8):
+        moments = cross_spectra(segments, problem, band, imaginary=True)
+    _check_estimates(moments.samples / 2)
+    with api.stage(0.8, 1):
+        filters = scanning.filters_of(problem, [moments], loading, orientation)
+    powers = scanning.powers(filters, moments)
+    seed = int(powers.argmax()) if seed is None else seed
+    if not powers[seed] > 0:
+        raise api.InputError("No sensor sees the seed. Choose a point nearer to the surface.")
+    shared = moments.matrix @ filters.weights[seed]
+    real, imaginary = (
+        scanning.ratio(filters.weights @ part, np.sqrt(powers.clip(0) * powers[seed]))
+        for part in (shared.real, shared.imag)
+    )
+    values = np.abs(imaginary) if measure == "imaginary" else real**2 + imaginary**2
+    place = scanning.point_text(sources.positions[seed] * 1e3)
+    what = f"DICS {'imaginary ' * (measure == 'imaginary')}coherence with {place}"
+    return api.SourceMap(sources, values, joined(what, f"{band[0]:g}–{band[1]:g} Hz", name))
+
+
+def _check_estimates(worth: float) -> None:
+    rests = f"The coherence rests on {worth:.1f} independent estimates"
+    if worth < _FEWEST_ESTIMATES:
+        raise api.InputError(f"{rests}, so it would be near 1 anywhere. Use more data.")
+    if worth < _ENOUGH_ESTIMATES:
+        api.warn(f"{rests}, so chance alone makes it high. Use more data or a wider band.")

@@ -1,0 +1,109 @@
+"""What LCMV and DICS have in common: the channels, the power of each filter, and the map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench import api
+
+from .parameters import Span
+
+_FARTHEST = 0.015
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The white data's covariance or cross-spectra (rank, rank), from `samples` independent
+    ones."""
+
+    matrix: api.Array
+    samples: float
+
+
+def with_bads(sensors: api.Sensors, bad: Sequence[str]) -> api.Sensors:
+    return sensors.with_bads(api.split_names(bad)) if bad else sensors
+
+
+def problem_of(
+    sensors: api.Sensors,
+    forward: api.Forward,
+    channels: Sequence[str],
+    noise: str | api.Covariance,
+) -> api.ImagingProblem:
+    """The selected good MEG channels, whitened by the noise of one trial."""
+    chosen = api.select(sensors, api.split_names(channels))
+    rows = np.intersect1d(chosen, sensors.of_kind("mag", "grad"))
+    if not len(rows):
+        raise api.InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    if forward.sources.anatomy.caveat:
+        api.warn(forward.sources.anatomy.caveat)
+    covariance = api.fixed_noise(sensors) if isinstance(noise, str) else noise
+    return api.imaging_problem(sensors, rows, forward, covariance)
+
+
+def filters_of(
+    problem: api.ImagingProblem, spans: Sequence[Moments], loading: float, orientation: str
+) -> api.SpatialFilters:
+    """One set of filters for all `spans`, which count equally. `loading` is in per cent.
+
+    On a cortex, a source's positive direction is the outward one.
+    """
+    matrix = np.mean([each.matrix.real for each in spans], axis=0)
+    samples = sum(each.samples for each in spans)
+    filters = api.spatial_filters(problem, matrix, samples, loading / 100, orientation == "normal")
+    if problem.sources.normals is None:
+        return filters
+    signs = np.where(np.vecdot(filters.directions, problem.forward.normals) < 0, -1, 1)[:, None]
+    return replace(filters, weights=filters.weights * signs, directions=filters.directions * signs)
+
+
+def powers(filters: api.SpatialFilters, moments: Moments) -> api.Array:
+    """Each filter's output power (sources,), in units of the noise's."""
+    return np.vecdot(filters.weights @ np.ascontiguousarray(moments.matrix.real), filters.weights)
+
+
+def ratio(above: api.Array | float, below: api.Array) -> api.Array:
+    """0 for the sources that no sensor sees."""
+    return above / np.where(below > 0, below, np.inf)
+
+
+def power_map(
+    sources: api.SourceSpace,
+    filters: api.SpatialFilters,
+    spans: Sequence[Moments],
+    normalisation: str,
+    title: str,
+    unit: str = "nAm²",
+    per_noise: float = 1.0,
+) -> api.SourceMap:
+    """The power in one span, or its change from a second. Noise has the power `per_noise`."""
+    values, *control = (powers(filters, each) for each in spans)
+    if control:
+        return api.SourceMap(sources, 100 * ratio(values - control[0], control[0]), title, "%")
+    if normalisation == "noise":
+        return api.SourceMap(sources, values / per_noise, title, "× noise")
+    return api.SourceMap(sources, 1e18 * ratio(values, filters.gains**2), title, unit)
+
+
+def nearest_source(sources: api.SourceSpace, point: Sequence[float]) -> int:
+    """The row of the source at `point` (mm, MRI frame)."""
+    distances = np.linalg.norm(sources.positions - np.array(point) / 1e3, axis=1)
+    if not distances.min() <= max(_FARTHEST, sources.spacing):
+        raise api.InputError(
+            f"The nearest source is {distances.min() * 1e3:.0f} mm from {point_text(point)}. "
+            "Give the point in mm, in the MRI frame."
+        )
+    return int(distances.argmin())
+
+
+def point_text(point: Sequence[float]) -> str:
+    return f"({', '.join(str(round(mm)) for mm in point)}) mm"
+
+
+def span_text(span: Span) -> str:
+    return f"{span[0]:.0f} to {span[1]:.0f} ms"
+
+
+def joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
