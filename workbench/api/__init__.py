@@ -70,13 +70,14 @@ from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
 from workbench.core.inverse.regions import regions_on
 from workbench.core.inverse.regions_labels import source_name
 from workbench.core.parallel import in_order
+from workbench.core.signal.conditions import Rule as EventRule
 from workbench.core.signal.head_tracking.signals import has_head_coils
 from workbench.core.signal.noise import fixed_noise
 from workbench.core.spectral.segments import Segments
 from workbench.core.spectral.signals import Signals
 from workbench.io import formats as _formats
 from workbench.io.tables import Table as TextTable
-from workbench.io.tables import read_table
+from workbench.io.tables import read_table, write_table
 from workbench.places import plugins_folder
 from workbench.report.sections import Section, report_section
 from workbench.report.summary import declare_facts as facts
@@ -121,7 +122,7 @@ from workbench.steps.files import read
 from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model
 from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
-from workbench.steps.imaging import ImagedSpan, Trial, image, import_prior
+from workbench.steps.imaging import Depth, ImagedSpan, Loose, Snr, Trial, image, import_prior
 from workbench.steps.imaging_data import ImagingInput, imaging_input
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
@@ -130,7 +131,7 @@ from workbench.steps.regions import region, region_waveforms
 from workbench.steps.resolution import corrected_threshold, resolution
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
-from workbench.steps.signals import signals_of
+from workbench.steps.signals import good_rows, signals_of
 from workbench.steps.sources import forward, sensitivity, source_space
 from workbench.steps.spectra import (
     Bandwidth,
@@ -221,11 +222,13 @@ __all__ = [
     "Conductor",
     "Coregistration",
     "Covariance",
+    "Depth",
     "DipoleInput",
     "DipoleModel",
     "Dipoles",
     "Epochs",
     "Event",
+    "EventRule",
     "Events",
     "Evoked",
     "FieldMapper",
@@ -243,6 +246,7 @@ __all__ = [
     "Item",
     "LeadField",
     "LinearOperator",
+    "Loose",
     "Noise",
     "OptionalEvent",
     "OptionalWindow",
@@ -265,6 +269,7 @@ __all__ = [
     "Selection",
     "Sensors",
     "Signals",
+    "Snr",
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",
@@ -327,6 +332,7 @@ __all__ = [
     "fit_dipole",
     "fixed_noise",
     "forward",
+    "good_rows",
     "has_head_coils",
     "head_model",
     "head_positions",
@@ -403,5 +409,6 @@ __all__ = [
     "tse",
     "warn",
     "write",
+    "write_table",
     "writer",
 ]

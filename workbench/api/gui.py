@@ -3,8 +3,10 @@
 from workbench.gui.desk import Desk
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.plugins import page
+from workbench.gui.preparing import forward_maker
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Butterfly, Pane
+from workbench.gui.views.channel_map import ChannelMap
 from workbench.gui.views.plot import Plot
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.trial_image import TrialImage
@@ -24,6 +26,7 @@ from workbench.gui.workers import Worker
 
 __all__ = [
     "Butterfly",
+    "ChannelMap",
     "Choice",
     "Desk",
     "Heading",
@@ -36,6 +39,7 @@ __all__ = [
     "action",
     "button",
     "column",
+    "forward_maker",
     "holder",
     "label",
     "page",
