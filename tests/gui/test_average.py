@@ -99,6 +99,7 @@ def test_a_click_rejects_a_trial_and_undo_brings_it_back(demo, average):
 
 
 def test_the_whitened_baseline_shows_whether_the_covariance_fits(demo, average):
+    demo.desk.command("Remove", lambda study: study.remove(*study.graph.holding(api.Covariance)))
     demo.tab(average.tabs, "Noise")
     page = average.noise
     assert "no noise covariance" in page.whitened.message

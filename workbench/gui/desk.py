@@ -41,6 +41,7 @@ class Desk(QObject):
     step_wanted = Signal(object, object)
     run_wanted = Signal(object)
     wizard_wanted = Signal()
+    plugins_changed = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -52,6 +53,7 @@ class Desk(QObject):
         self.is_browsing = False
         self.worker = Worker(self, "study")
         self.worker.finished.connect(self._job_finished)
+        self.plugins_changed.connect(self.changed)
         self._save_timer = QTimer(self, singleShot=True, interval=1500)
         self._save_timer.timeout.connect(self.save_view)
         for signal in (self.changed, self.cursor.moved, self.cursor.selected):

@@ -10,6 +10,7 @@ from workbench.gui.desk import Desk
 from workbench.io import formats
 from workbench.io.formats import WRITERS
 from workbench.study.graph import Item
+from workbench.study.plugins.catalogue import writer_endings
 
 _USUAL_SUFFIXES = {
     "recording": "_raw",
@@ -33,11 +34,12 @@ def export_item(parent: QWidget, desk: Desk, item: Item) -> None:
 
 
 def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> None:
-    if type(result) not in WRITERS:
+    endings = dict.fromkeys([*WRITERS.get(type(result), ()), *writer_endings(type(result))])
+    if not endings:
         desk.complain(f"There is no file format for {name}.")
         return
     name += _USUAL_SUFFIXES.get(RECORD_TAGS[type(result)], "")
-    if not (path := dialogs.ask_output(parent, "Export", name, WRITERS[type(result)])):
+    if not (path := dialogs.ask_output(parent, "Export", name, endings)):
         return
     # The dialog asked about the name that was typed, but X.stc stands for X-lh.stc and X-rh.stc.
     taken = [each.name for each in formats.outputs(type(result), path) if each.is_file()]

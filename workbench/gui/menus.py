@@ -7,27 +7,19 @@ from PySide6.QtCore import QEvent, QObject, Qt, QUrl
 from PySide6.QtGui import QDesktopServices, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMessageBox, QWidget
 
-from workbench import __version__, api, places
+from workbench import __version__, places
 from workbench.gui import dialogs
+from workbench.gui.console import Console
 from workbench.gui.desk import Desk
 from workbench.gui.opening import open_path
+from workbench.gui.plugin_manager import PluginManager
 from workbench.gui.preferences import preferences, recent_paths
+from workbench.gui.step_menus import PLUGINS, STEP_MENUS, fill_steps
 from workbench.gui.theme import theme
 from workbench.gui.tree import StudyTree
 from workbench.gui.widgets import action, entry, menu_text, refilled, toolbar
 
 _ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
-_STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms")
-
-
-def _place(menu: str) -> int:
-    return _STEP_MENUS.index(menu) if menu in _STEP_MENUS else len(_STEP_MENUS)
-
-
-def fill_steps(desk: Desk, title: str, menu: QMenu) -> None:
-    for step in api.STEPS.values():
-        if step.menu == title:
-            entry(menu, f"{step.title}…", partial(desk.step_wanted.emit, step, None))
 
 
 class Menus(QObject):
@@ -43,6 +35,7 @@ class Menus(QObject):
         self.dark = make(
             "&Dark theme", self._switch_theme, (), "theme-light-dark", theme.name == "dark"
         )
+        self.console = make("Python console", self._show_console, "Ctrl+Shift+P", "console")
         self._copy = make("Save study &as…", self._save_as, "Ctrl+Shift+S")
         self._close = make("&Close study", desk.close_study, "Ctrl+W")
 
@@ -89,13 +82,17 @@ class Menus(QObject):
         return QKeySequence(event.keyCombination()) in self.undo.shortcuts() + self.redo.shortcuts()
 
     def _add_steps(self) -> None:
-        menus: dict[str, QMenu] = {}
-        for step in sorted(api.STEPS.values(), key=lambda each: _place(each.menu)):
-            if step.menu:
-                menu = menus[step.menu] = menus.get(step.menu) or self._window.menuBar().addMenu(
-                    step.menu
-                )
-                entry(menu, f"{step.title}…", partial(self._desk.step_wanted.emit, step, None))
+        """Plugins add to these menus too, so they are filled as they open."""
+        bar, desk = self._window.menuBar(), self._desk
+        for title in STEP_MENUS:
+            refilled(bar.addMenu(title), partial(fill_steps, desk, title))
+        refilled(bar.addMenu(PLUGINS), self._fill_plugins)
+
+    def _fill_plugins(self, menu: QMenu) -> None:
+        fill_steps(self._desk, PLUGINS, menu)
+        menu.addSeparator()
+        entry(menu, "Manage plugins…", lambda: PluginManager(self._window, self._desk).show())
+        menu.addAction(self.console)
 
     def _refresh(self) -> None:
         desk, study = self._desk, self._desk.study
@@ -153,6 +150,11 @@ class Menus(QObject):
     def _switch_theme(self) -> None:
         theme.apply("dark" if self.dark.isChecked() else "light")
         preferences().setValue("theme", theme.name)
+
+    def _show_console(self) -> None:
+        console = self._window.findChild(Console) or Console(self._window, self._desk)
+        console.show()
+        console.activateWindow()
 
     def _show_log(self) -> None:
         self._desk.message.emit("info", f"The log file is {places.log_file()}")

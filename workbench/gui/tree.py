@@ -13,6 +13,7 @@ from workbench.gui.exporting import export_item
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import action, entry, tooltip
 from workbench.study.graph import Item
+from workbench.study.step import find_step
 
 _ICONS = {
     "recording": "pulse",
@@ -141,8 +142,11 @@ class StudyTree(QTreeWidget):
         self._show_details() if item and item.holds(api.Table, api.Waveforms) else self._revise()
 
     def _revise(self) -> None:
-        if (item := self._current()) and item.step in api.STEPS:
-            self._desk.step_wanted.emit(api.STEPS[item.step], item)
+        if item := self._current():
+            try:
+                self._desk.step_wanted.emit(find_step(item.step), item)
+            except api.WorkbenchError as error:
+                self._desk.complain(str(error))
 
     def _show_details(self) -> None:
         if item := self._current():

@@ -24,6 +24,7 @@ class FormPane(QStackedWidget):
         self.setMinimumWidth(272)
         desk.changed.connect(self._refresh)
         desk.restored.connect(self._start_afresh)
+        desk.plugins_changed.connect(self._drop_unloaded)
         desk.cursor.moved.connect(self._follow_cursor)
         desk.cursor.selected.connect(self._follow_cursor)
 
@@ -65,6 +66,15 @@ class FormPane(QStackedWidget):
         self._forms.clear()
         self._add_wizard()
         self.show_step(step)
+
+    def _drop_unloaded(self) -> None:
+        """A form must not run the code of a plugin that has been reloaded or disabled."""
+        shown = self.form.step
+        for name, form in list(self._forms.items()):
+            if api.STEPS.get(name) is not form.step:
+                self._discard(self._forms.pop(name))
+        if api.STEPS.get(shown.name) is not shown:
+            self.show_step(api.STEPS.get(shown.name, self.wizard.step))
 
     def _refresh(self) -> None:
         form = self.form

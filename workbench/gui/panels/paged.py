@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedLayout
 
 from workbench.gui.desk import Desk
-from workbench.gui.menus import fill_steps
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.workspace import Panel
+from workbench.gui.step_menus import fill_steps
 from workbench.gui.widgets import Choice, column, holder, menu_button, toolbar
 from workbench.study.graph import Item
 
