@@ -1,0 +1,23 @@
+"""Frequency tagging
+
+The amplitude and phase of known stimulation frequencies over time, their maps on the sensors and
+the cortex, and their balance around reported perceptual switches.
+"""
+
+from . import files, report
+from .cortex import tag_image, tag_map
+from .results import TagAmplitudes, TagBalance
+from .steps import tag_amplitudes, tag_balance
+
+API_VERSION = "1.0"
+
+__all__ = [
+    "TagAmplitudes",
+    "TagBalance",
+    "files",
+    "report",
+    "tag_amplitudes",
+    "tag_balance",
+    "tag_image",
+    "tag_map",
+]
