@@ -7,6 +7,8 @@ from workbench.gui.preparing import forward_maker
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Butterfly, Pane
 from workbench.gui.views.channel_map import ChannelMap
+from workbench.gui.views.colours import ColourBar
+from workbench.gui.views.export import Exporter
 from workbench.gui.views.plot import Plot
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.trial_image import TrialImage
@@ -28,7 +30,9 @@ __all__ = [
     "Butterfly",
     "ChannelMap",
     "Choice",
+    "ColourBar",
     "Desk",
+    "Exporter",
     "Heading",
     "Page",
     "Pane",
