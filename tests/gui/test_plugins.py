@@ -137,6 +137,7 @@ def test_the_console_works_on_the_open_study(demo):
     )
     assert run("print('<b>')") == "<b>"
     assert run("1 / 0").startswith("ZeroDivisionError")
+    assert run("1 +").startswith("SyntaxError")
     assert "Close this window" in run("raise SystemExit")
     QTest.keyClick(console.line, Qt.Key.Key_Up)
     assert console.line.text() == "raise SystemExit"

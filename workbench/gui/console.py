@@ -3,6 +3,7 @@
 import code
 import io
 import sys
+import traceback
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
@@ -30,7 +31,13 @@ class _Interpreter(code.InteractiveConsole):
         if isinstance(error, WorkbenchError):
             self.write(f"{type(error).__name__}: {error}\n")
         else:
-            super().showtraceback()
+            assert error and error.__traceback__
+            frames = error.__traceback__.tb_next  # The first is the console's own.
+            self.write("".join(traceback.format_exception(type(error), error, frames)))
+
+    def showsyntaxerror(self, filename: str | None = None, **_: Any) -> None:
+        """The base class would hand it to the window's own hook for faults."""
+        self.write("".join(traceback.format_exception_only(sys.exc_info()[1])))
 
 
 class Console(QDialog):

@@ -30,7 +30,7 @@ class Proposal(QDialog):
             self.ticks[name] = QCheckBox(SWITCHES[name][0])
             self.ticks[name].setChecked(True)
             grid.addWidget(self.ticks[name], line, 0, Qt.AlignmentFlag.AlignTop)
-            grid.addWidget(label(what, wrap=True), line, 1)
+            grid.addWidget(label(what, wrap=True), line, 1, Qt.AlignmentFlag.AlignTop)
         self.go = button("Clean", self.accept, primary=True)
         note = (
             "Each step keeps its switch. The Clean menu has their settings, such as the files "
