@@ -64,7 +64,8 @@ def training_section(training: DepthTraining) -> api.Section:
         f"The depth weight was trained on {len(training.depths)} simulated dipoles, "
         f"{training.depths[0] * 1e3:.0f} to {training.depths[-1] * 1e3:.0f} mm from the sensors, "
         f"at a signal-to-noise ratio of {training.snr:g}. The exponent {training.depth:g} "
-        f"misplaced them least, by {training.errors[training.best].mean() * 1e3:.1f} mm on "
+        f"was chosen, and misplaced them by {training.errors[training.best].mean() * 1e3:.1f} mm "
+        "on "
         "average. They lay on the model's own sources, so errors on measured data are larger."
     )
     return api.Section(

@@ -50,8 +50,9 @@ class Solver:
         Each pass is a minimum-norm estimate whose variances come from the pass before. With x the
         size of a source's field in units of the noise, and u its depth weight, the variance is
         ((p + 1) · u · x / threshold)^(p + 1). For p = 0 that converges to the least
-        ½·misfit² + threshold · Σ x / u. The factor p + 1 makes a lone source survive from the same
-        size for p = 1. FOCUSS stays near where it starts, so it starts from the MFT estimate.
+        ½·misfit² + threshold · Σ x / u. With the factor p + 1, a lone source has a fixed point
+        from the same size for p = 1. FOCUSS stays near where it starts, so it starts from the MFT
+        estimate.
         """
         data = white @ self.patterns
         weights = self.gains ** (1 - depth)

@@ -6,8 +6,8 @@ from workbench import api
 
 from .solver import TITLES, Method, Solver
 
-EXPONENTS = (0.6, 0.8, 0.9, 1.0, 1.1, 1.3)
-SOURCES, SNR = 36, 3.0
+EXPONENTS = (0.7, 0.8, 0.9, 1.0, 1.1)
+SOURCES, SNR = 60, 3.0
 LAYERS = ("Superficial", "Middle", "Deep")
 # Of the strongest current. Those above it make up the peak, whose centre falls between nodes.
 _PEAK_SHARE = 0.5
@@ -31,8 +31,13 @@ class DepthTraining:
 
     @property
     def best(self) -> int:
-        """The row of the least mean error."""
-        return int(self.errors.mean(axis=1).argmin())
+        """The row of the lowest exponent whose mean error is within a standard error of the least.
+
+        Too strong a weight does more harm than too weak a one, so a tie goes to the weaker.
+        """
+        least = self.errors[self.errors.mean(axis=1).argmin()]
+        limit = least.mean() + least.std() / np.sqrt(len(least))
+        return int((self.errors.mean(axis=1) <= limit).argmax())
 
     @property
     def depth(self) -> float:
@@ -60,7 +65,12 @@ def trained(
     snr: float = SNR,
     seed: int = 0,
 ) -> DepthTraining:
-    """Estimate `count` dipoles in white noise, evenly spread in depth, with each exponent."""
+    """Estimate `count` dipoles in white noise, evenly spread in depth, with each exponent.
+
+    Every other one has a parallel companion. Lone sources would favour too strong a weight, which
+    explains
+    two superficial sources by one deep one.
+    """
     problem, random = given.problem, np.random.default_rng(seed)
     positions, sensors = problem.forward.positions, given.data.sensors
     coils = sensors.head_position().move(sensors.coils.pick(problem.rows).centres, "device")
@@ -71,22 +81,28 @@ def trained(
     # The tenth that lies farthest from the helmet is hardly seen, and would rule the mean.
     ranked = visible[np.argsort(depths[visible])]
     rows = ranked[np.linspace(0, 0.9 * (len(ranked) - 1), count).round().astype(int)]
-    fields = np.einsum(
-        "nk,nkr->nr",
-        random.standard_normal((count, solver.lead.shape[1])),
-        problem.forward.gain[rows][..., problem.columns] @ problem.whitener.T,
+    companions = np.where(
+        np.arange(count) % 2, random.choice(ranked[: len(ranked) // 2], count), rows
     )
+    paired = (companions != rows)[:, None]
+    directions = random.standard_normal((count, solver.lead.shape[1]))
+    fields = _fields(problem, rows, directions) + paired * _fields(problem, companions, directions)
     fields *= snr * np.sqrt(problem.rank) / np.linalg.norm(fields, axis=1, keepdims=True)
     fields += random.standard_normal(fields.shape)
 
-    def peak(case: tuple[float, api.Array]) -> api.Array:
-        currents = solver.currents(case[1], method, case[0], threshold, iterations)
-        sizes = np.linalg.norm(currents, axis=1)
-        # An estimate of nothing is charged the distance to the middle of the sources.
+    def peak(case: tuple[float, int]) -> api.Array:
+        exponent, number = case
+        currents = solver.currents(fields[number], method, exponent, threshold, iterations)
+        own, other = (
+            np.linalg.norm(positions - positions[each[number]], axis=1)
+            for each in (rows, companions)
+        )
+        sizes = np.linalg.norm(currents, axis=1)[own <= other]
+        # An estimate of nothing is charged the distance to the middle of these sources.
         weights = sizes * (sizes >= _PEAK_SHARE * sizes.max()) if sizes.any() else None
-        return np.asarray(np.average(positions, axis=0, weights=weights))
+        return np.asarray(np.average(positions[own <= other], axis=0, weights=weights))
 
-    cases = [(exponent, field) for exponent in exponents for field in fields]
+    cases = [(exponent, number) for exponent in exponents for number in range(count)]
     peaks = np.empty((len(cases), 3))
     for done, found in enumerate(api.in_order(peak, cases)):
         api.progress(done / len(cases))
@@ -94,6 +110,13 @@ def trained(
     errors = np.linalg.norm(peaks.reshape(-1, count, 3) - positions[rows], axis=2)
     biases = _nearest(peaks, coils).reshape(-1, count) - depths[rows]
     return DepthTraining(method, np.array(exponents), depths[rows], errors, biases, snr)
+
+
+def _fields(problem: api.ImagingProblem, rows: api.Array, directions: api.Array) -> api.Array:
+    """The white fields (len(rows), rank), of length 1, of dipoles along `directions`."""
+    lead = problem.forward.gain[rows][..., problem.columns] @ problem.whitener.T
+    fields = np.einsum("nk,nkr->nr", directions, lead)
+    return np.asarray(fields / np.linalg.norm(fields, axis=1, keepdims=True))
 
 
 def _nearest(points: api.Array, others: api.Array) -> api.Array:

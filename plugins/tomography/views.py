@@ -44,7 +44,8 @@ class TrainingPage(gui.Page):
             self._row = training.best
             self.table.fill(error_table(training).rows)
             self.verdict.setText(
-                f"Exponent {training.depth:g} is best on {len(training.depths)} simulated sources"
+                f"Exponent {training.depth:g} was chosen on {len(training.depths)} simulated "
+                "sources"
             )
         if (item.key, gui.theme.name) != self._shown:
             self._shown = item.key, gui.theme.name
