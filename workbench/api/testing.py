@@ -12,12 +12,25 @@ from typing import Literal
 import numpy as np
 
 from workbench import api
+from workbench.api._contract import check_plugin, check_step
 from workbench.core.data import Array
 from workbench.core.data.kinds import MEG
 from workbench.core.data.recording import ArraySource
 from workbench.core.forward.sphere import DEFAULT_ORIGIN
 from workbench.core.signal.noise import fixed_noise
 from workbench.io.simulated_head import simulated_sensors
+
+__all__ = [
+    "Source",
+    "averages",
+    "bump",
+    "check_plugin",
+    "check_step",
+    "covariance",
+    "forward",
+    "recording",
+    "sensors",
+]
 
 _TRIGGER = "STI101"
 _BEFORE = 200

@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli import step_commands
+from workbench.cli import plugin_commands, step_commands
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.core.on_demand import request
 from workbench.io.files import check_readable
 from workbench.report.summary import fact_lines
 from workbench.study.jobs import explain
+from workbench.study.plugins.catalogue import OWN_COMMANDS
 
 _PROGRAM = "meg-workbench"
 
@@ -32,7 +34,10 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
 
 
-def _parser() -> tuple[_Parser, list[str]]:
+def _parser(asked: str) -> tuple[_Parser, list[str]]:
+    """Of the plugins, only the one with the command that is `asked` for is imported."""
+    if asked not in api.STEPS and asked not in OWN_COMMANDS:
+        request("step", asked)
     parser = _Parser(
         prog=_PROGRAM,
         usage="%(prog)s [FILE | STUDY]\n       %(prog)s COMMAND ...",
@@ -57,10 +62,15 @@ def _parser() -> tuple[_Parser, list[str]]:
     info.add_argument("file", type=Path, metavar="FILE")
     info.add_argument("--json", action="store_true", help="Print JSON.")
     info.set_defaults(_run=_info)
+    plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)
         step_commands.add_arguments(generated, step)
         generated.set_defaults(_run=partial(_step, step))
+    if asked not in commands.choices:
+        for outline in (step for each in api.plugins() if each.usable for step in each.steps):
+            if outline.name not in commands.choices:
+                command(outline.name, outline.summary)
     return parser, list(commands.choices)
 
 
@@ -129,10 +139,12 @@ def _window(path: Path | None) -> int:
 def _dispatch(arguments: list[str]) -> int:
     if not arguments:
         return _window(None)
-    parser, commands = _parser()
     first = arguments[0]
+    parser, commands = _parser(first)
     if first in commands or first.startswith("-"):
         options = parser.parse_args(arguments)
+        if "_run" not in options:  # Listed by a plugin's source, but not registered by its code.
+            api.find_step(first)
         return int(options._run(options))
     path = Path(first)
     if len(arguments) > 1 or not (path.exists() or path.suffix or len(path.parts) > 1):

@@ -3,18 +3,22 @@
 Of the anatomy it keeps the name and the caveat alone.
 """
 
+import json
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from workbench.core.data import Anatomy, Surface, Transform
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, PluginError
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.conductor import Conductor
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.overlapping import OverlappingSpheres
 from workbench.core.forward.sphere import Sphere
+from workbench.core.on_demand import request
+from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io.files import reading
 
 
@@ -28,8 +32,9 @@ def write_head_model(head: HeadModel, path: Path) -> None:
         case Bem(layers, conductivities, _, coil_keys, weights):
             arrays["kind"], surfaces = "bem", list(layers)
             arrays |= {"conductivities": conductivities, "coil_keys": coil_keys, "weights": weights}
-        case _:
-            raise InputError(f"There is no file format for the head model {head.title!r}.")
+        case other:
+            arrays["kind"], surfaces = "plugin", []
+            arrays["conductor"] = json.dumps(_described(other, arrays))
     for number, surface in enumerate(surfaces):
         arrays |= {f"vertices_{number}": surface.xyz, f"triangles_{number}": surface.triangles}
     if head.anatomy and head.head_to_mri:
@@ -62,5 +67,41 @@ def _conductor(arrays: dict[str, Any]) -> Conductor:
         case "bem":
             conductivities = tuple(arrays["conductivities"].tolist())
             return Bem(surfaces, conductivities, origin, arrays["coil_keys"], arrays["weights"])
+        case "plugin":
+            return _rebuilt(json.loads(str(arrays["conductor"])), arrays)
         case kind:
             raise ValueError(f"its kind, {kind!r}, is unknown")
+
+
+def _described(value: Any, arrays: dict[str, Any]) -> Any:
+    """A plugin's conductor, or a part of it, as JSON. Its arrays are added to `arrays`."""
+    if type(value) in RECORD_TAGS:
+        members = {each.name: getattr(value, each.name) for each in fields(value)}
+        return {"tag": RECORD_TAGS[type(value)], **_described(members, arrays)}
+    if isinstance(value, dict):
+        return {"map": {key: _described(each, arrays) for key, each in value.items()}}
+    if isinstance(value, tuple | list):
+        return [_described(each, arrays) for each in value]
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array_{len(arrays)}"] = value
+        return {"array": name}
+    if value is None or isinstance(value, np.generic | int | float | str):
+        return value.item() if isinstance(value, np.generic) else value
+    raise InputError(f"A .head file cannot hold {type(value).__name__}. Keep the model in a study.")
+
+
+def _rebuilt(value: Any, arrays: dict[str, Any]) -> Any:
+    match value:
+        case {"tag": str(tag), "map": members}:
+            if tag not in RECORD_TYPES:
+                request("record", tag)
+            if tag not in RECORD_TYPES:
+                raise PluginError(f"The head model holds {tag!r} data. Install the plugin for it.")
+            return RECORD_TYPES[tag](**_rebuilt({"map": members}, arrays))
+        case {"map": members}:
+            return {key: _rebuilt(each, arrays) for key, each in members.items()}
+        case {"array": name}:
+            return arrays[name]
+        case list():
+            return tuple(_rebuilt(each, arrays) for each in value)
+    return value

@@ -1,5 +1,6 @@
 """A new plugin, written from `plugins/template`."""
 
+import builtins
 import keyword
 import os
 import re
@@ -27,7 +28,11 @@ def new_plugin(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
     package = name.replace("-", "_")
     command = package.replace("_", "-")
     _check_name(package, command)
-    spelt = {_PACKAGE: package, "my-method": command, "My method": package.replace("_", " ").capitalize()}
+    spelt = {
+        _PACKAGE: package,
+        "my-method": command,
+        "My method": package.replace("_", " ").capitalize(),
+    }
     template = places.bundled_plugins_folder() / "template"
     if folder is None:
         template, target = template / _PACKAGE, places.plugins_folder() / package
@@ -55,8 +60,19 @@ def _check_name(package: str, command: str) -> None:
     present = plugins()
     commands = {*OWN_COMMANDS, *STEPS, *(step.name for each in present for step in each.steps)}
     # The function's name must be free in the api, and in the template's own module.
-    names = {"api", "np", "gui", "testing", *getattr(sys.modules.get("workbench.api"), "__all__", ())}
-    if command in commands or package in names | {each.name for each in present} or find_spec(package):
+    names = {
+        "api",
+        "np",
+        *dir(builtins),
+        "gui",
+        "testing",
+        *getattr(sys.modules.get("workbench.api"), "__all__", ()),
+    }
+    if (
+        command in commands
+        or package in names | {each.name for each in present}
+        or find_spec(package)
+    ):
         raise InputError(
             f"There is a command, a plugin or a Python module named {package} already. "
             "Choose another name."

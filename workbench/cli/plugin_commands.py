@@ -1,0 +1,79 @@
+"""The `plugin` command."""
+
+import argparse
+import json
+from functools import partial
+from pathlib import Path
+
+from workbench import api, places
+from workbench.study.plugins.catalogue import find_plugin
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
+    listing = actions.add_parser("list", help="Load each plugin, and list it with any error.")
+    listing.add_argument("--json", action="store_true", help="Print JSON.")
+    listing.set_defaults(_run=_list)
+    new = actions.add_parser("new", help="Write an installable plugin with a passing test.")
+    new.add_argument("name", metavar="NAME", help="Such as field_power.")
+    where = new.add_mutually_exclusive_group()
+    where.add_argument(
+        "--folder", type=Path, default=Path(), metavar="DIR", help="Write it inside this folder."
+    )
+    where.add_argument(
+        "--user",
+        action="store_true",
+        help="Write it to your folder of plugins, which needs no install.",
+    )
+    new.set_defaults(_run=_new)
+    for name, enabled in [("enable", True), ("disable", False)]:
+        switch = actions.add_parser(name, help=f"Switch a plugin {'on' if enabled else 'off'}.")
+        switch.add_argument("name", metavar="NAME")
+        switch.set_defaults(_run=partial(_switch, enabled))
+
+
+def _state(plugin: api.Plugin) -> str:
+    try:
+        plugin.load()
+    except api.PluginError:
+        return "failed" if plugin.enabled else "disabled"
+    return "ready"
+
+
+def _list(options: argparse.Namespace) -> int:
+    plugins = api.plugins()
+    rows = [
+        {
+            "name": plugin.name,
+            "origin": plugin.origin,
+            "state": _state(plugin),
+            "title": plugin.title,
+            "location": plugin.location and str(plugin.location),
+            "commands": [step.name for step in plugin.steps],
+            "error": plugin.error,
+        }
+        for plugin in plugins
+    ]
+    if options.json:
+        print(json.dumps(rows, indent=2))
+        return 0
+    width = max((len(plugin.name) for plugin in plugins), default=0)
+    for plugin, row in zip(plugins, rows, strict=True):
+        print(f"{plugin.name:<{width}}  {plugin.origin:<9}  {row['state']:<8}  {plugin.title}")
+        if detail := plugin.error or ", ".join(step.name for step in plugin.steps):
+            print(f"{'':<{width}}  {detail}")
+    print(f"\nYour folder of plugins: {places.plugins_folder()}")
+    return 0
+
+
+def _new(options: argparse.Namespace) -> int:
+    folder = api.new_plugin(options.name, None if options.user else options.folder)
+    then = "It is ready for use." if options.user else "Install it there with: pip install -e ."
+    print(f"The plugin is in {folder}\n{then}")
+    return 0
+
+
+def _switch(enabled: bool, options: argparse.Namespace) -> int:
+    find_plugin(options.name).enable(enabled)
+    print(f"The plugin {options.name} is {'enabled' if enabled else 'disabled'}.")
+    return 0
