@@ -63,7 +63,7 @@ from workbench.io.recordings import read_recording, write_recording
 from workbench.io.tables import write_table
 from workbench.io.waveforms import write_waveform_arrays, write_waveforms
 
-Writer = Callable[[Any, Path], object]
+Writer = Callable[[Any, Path], None]
 FOLDER = ""
 """Among the endings of `WRITERS`, this stands for a folder."""
 

@@ -49,7 +49,7 @@ class Edit:
         item = self.graph[item]
         if not (known_step(item.step) or declarer("step", item.step)):
             raise PluginError(
-                f"{item.label} was made by {item.step}, of a plugin that is missing. "
+                f"Unknown step {item.step!r}: {item.label} was made by a plugin that is missing. "
                 "Install the plugin, or remove the result."
             )
         step = find_step(item.step)

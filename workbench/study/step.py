@@ -161,6 +161,7 @@ def step(
 
 
 def find_step(which: "str | Step[Any]") -> Step[Any]:
+    """The step with this command name. If a plugin has it, that is loaded."""
     if isinstance(which, Step):
         return which
     if which not in STEPS:

@@ -9,7 +9,7 @@ from workbench.io import formats
 from workbench.study.step import STEPS
 
 Reader = TypeVar("Reader", bound=Callable[[Path], Any])
-Writer = TypeVar("Writer", bound=Callable[[Any, Path], object])
+Writer = TypeVar("Writer", bound=Callable[[Any, Path], None])
 
 
 def _checked(ending: str) -> str:
