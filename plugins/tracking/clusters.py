@@ -7,14 +7,14 @@ import numpy as np
 
 from workbench import api
 
-from .grid import Grid, principal
+from .grid import Grid
 from .particles import amplitude_variance
 
 _PEAK_RADIUS = 0.015
 _LEAST_MASS = 0.25
 _PARALLEL = np.cos(np.radians(45))
 # The natural logarithm of the odds that a source needs: those against a birth at a given place.
-_LEAST_EVIDENCE = 12.0
+LEAST_EVIDENCE = 12.0
 
 
 @dataclass(frozen=True)
@@ -175,18 +175,7 @@ def needed(
             (row[clusters[k].samples].clip(0).sum(), row[clusters[k].samples].max())
             for row, k in zip(odds, kept, strict=True)
         ]
-        if min(evidence)[0] >= _LEAST_EVIDENCE:
+        if min(evidence)[0] >= LEAST_EVIDENCE:
             break
         del kept[evidence.index(min(evidence))]
     return [clusters[k] for k in kept]
-
-
-def moments_at(
-    field: api.LeadField, positions: api.Array, sample: api.Array
-) -> tuple[api.Array, api.Array]:
-    """The least-squares moments (k, 3) of dipoles at `positions` (k, 3), and the field left."""
-    patterns, moments, _ = principal(field.lead(positions))
-    fields = patterns.reshape(-1, len(sample))
-    # Dipoles that nearly coincide share a field, rather than cancel with huge moments.
-    sizes = np.linalg.lstsq(fields.T, sample, rcond=0.02)[0]
-    return np.einsum("kj,kji->ki", sizes.reshape(-1, 2), moments), sample - sizes @ fields

@@ -103,7 +103,7 @@ def _courses(tracks: DipoleTracks, figure: Any) -> None:
 
 
 def _maps(tracks: DipoleTracks, figure: Any) -> None:
-    figure.set_figheight(2.9)
+    figure.set_figheight(3.3)
     figure.set_layout_engine("constrained")
     pictures = [projected(tracks, tracks.density.mean(), side) for side in SIDES]
     top, panes = max(np.nanmax(sums) for sums, _ in pictures), figure.subplots(1, 3)
@@ -112,8 +112,15 @@ def _maps(tracks: DipoleTracks, figure: Any) -> None:
         axes.set(title=side.title, xlabel=side.labels[0], ylabel=side.labels[1])
         for x, mark in zip((0.03, 0.91), side.marks, strict=True):
             axes.text(x, 0.9, mark, transform=axes.transAxes, weight="bold")
-        for number, place in enumerate(tracks.positions[:, side.axes] * 1e3, 1):
-            axes.annotate(str(number), place, (4, 4), textcoords="offset points", color="white")
+        for number, place in enumerate(tracks.positions * 1e3, 1):
+            beside = -10 if place[0] > 0 else 4, 4
+            axes.annotate(
+                str(number),
+                place[list(side.axes)],
+                beside,
+                textcoords="offset points",
+                color="white",
+            )
     figure.colorbar(
         image, ax=panes, location="bottom", shrink=0.4, label="Expected dipoles, mean over time"
     )

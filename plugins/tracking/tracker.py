@@ -6,10 +6,11 @@ import numpy as np
 
 from workbench import api
 
-from .clusters import Cluster, Peak, linked, merged, moments_at, needed, peaks_of
+from .clusters import Cluster, Peak, linked, merged, needed, peaks_of
 from .grid import Grid, grid_of
 from .noise import calibrated, deviations
 from .particles import Dynamics, ParticleFilter
+from .refining import is_companion, moments_along, shifts_of
 from .tracks import DipoleTracks, TrackDensity
 
 _LEAST_DENSITY = 1e-4
@@ -46,24 +47,28 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
         evoked.sfreq, settings.birth_rate, settings.lifetime, settings.drift / spacing
     )
     swarm = ParticleFilter(grid, dynamics, settings.particles, settings.most, memory, settings.seed)
-    with api.stage(0.15, 0.94):
+    with api.stage(0.15, 0.88):
         orders, density, peaks = _filtered(swarm, grid, scaled)
-    with api.stage(0.94, 0.95):
+    with api.stage(0.88, 0.89):
         clusters = merged(linked(peaks, max(settings.reach, 1.8 * spacing)), settings.reach)
-    with api.stage(0.95, 0.96):
+    with api.stage(0.89, 0.9):
         clusters = needed(clusters, given.field, scaled, memory)
-    clusters.sort(key=lambda each: each.samples[each.powers.argmax()])
     paths, presence = _paths(clusters, len(data), _PATH_SMOOTHING * evoked.sfreq)
-    with api.stage(0.96, 1):
-        moments, goodness = _moments(given.field, paths, data)
+    with api.stage(0.9, 0.92):
+        kept = _without_companions(given.field, clusters, paths, scaled, memory)
+    with api.stage(0.92, 0.98):
+        shifts = shifts_of(given, paths[kept], scaled)
+    clusters, paths = [clusters[k] for k in kept], paths[kept] + shifts[:, None]
+    with api.stage(0.98, 1):
+        moments, goodness = moments_along(given.field, paths, data)
     return DipoleTracks(
         condition=evoked.name,
         times=times[span],
         sfreq=evoked.sfreq,
         paths=paths,
         moments=moments,
-        presence=presence,
-        positions=np.reshape([each.position for each in clusters], (-1, 3)),
+        presence=presence[kept],
+        positions=np.reshape([each.position for each in clusters], (-1, 3)) + shifts,
         orientations=np.reshape([each.orientation for each in clusters], (-1, 3)),
         goodness=goodness,
         orders=orders,
@@ -103,14 +108,13 @@ def _paths(clusters: list[Cluster], samples: int, width: float) -> tuple[api.Arr
     return paths, presence
 
 
-def _moments(
-    field: api.LeadField, paths: api.Array, data: api.Array
-) -> tuple[api.Array, api.Array]:
-    moments, goodness = np.zeros(paths.shape), np.zeros(len(data))
-    for number, sample in enumerate(data):
-        api.progress(number / len(data))
-        present = np.isfinite(paths[:, number, 0])
-        if present.any() and sample.any():
-            moments[present, number], left = moments_at(field, paths[present, number], sample)
-            goodness[number] = 1 - (left @ left) / (sample @ sample)
-    return moments, goodness
+def _without_companions(
+    field: api.LeadField, clusters: list[Cluster], paths: api.Array, data: api.Array, memory: float
+) -> list[int]:
+    """The numbers of the clusters that stay, in the order of their peaks. The weakest go first."""
+    kept = sorted(range(len(clusters)), key=lambda k: clusters[k].powers.sum())
+    for done, k in enumerate(kept.copy()):
+        with api.stage(done / len(clusters), (done + 1) / len(clusters)):
+            if is_companion(field, paths[k], paths[[j for j in kept if j != k]], data, memory):
+                kept.remove(k)
+    return sorted(kept, key=lambda k: clusters[k].samples[clusters[k].powers.argmax()])
