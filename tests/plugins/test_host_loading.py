@@ -271,7 +271,7 @@ def test_a_study_outlives_its_plugin(counter):
         assert study.result(table).rows == ((4,),)
         with pytest.raises(api.StudyError, match="plugin that is missing"):
             study.result(count)
-        with pytest.raises(api.PluginError, match="'count-up'.* a plugin that is missing"):
+        with pytest.raises(api.PluginError, match=r"'count-up'.* a plugin that is missing"):
             study.revise(count, start=3)
         with pytest.warns(api.WorkbenchWarning, match="Left stale.*Double"):
             study.recompute()

@@ -15,6 +15,8 @@ class Region:
 
 @record("regions")
 class Regions:
+    """Named regions, all of one source space."""
+
     sources: SourceSpace
     items: tuple[Region, ...]
 
