@@ -5,9 +5,9 @@ the cortex, and their balance around reported perceptual switches.
 """
 
 from . import files, report
+from .channels import tag_amplitudes, tag_balance
 from .cortex import tag_image, tag_map
 from .results import TagAmplitudes, TagBalance
-from .steps import tag_amplitudes, tag_balance
 
 API_VERSION = "1.0"
 

@@ -43,7 +43,7 @@ class _Imager:
         white = white[:, np.isfinite(white[0])]
         parts, count = np.hstack([white.real, white.imag]), max(white.shape[1], 1)
         if parts.shape[1] > len(parts):  # Fewer columns with the same products.
-            parts = np.linalg.qr(parts.T, "r").T
+            parts = np.asarray(np.linalg.qr(parts.T, "r")).T
         if not parts.size:
             return np.zeros(len(self.operator.sources))
         return (self.operator.moments(parts).astype(float) ** 2).sum(axis=(1, 2)) / count

@@ -109,7 +109,8 @@ class TagBalance:
 
     Each is the RMS over its tag's channels `pooled` (2, n), and NaN where a window was left out.
     `percepts` (switches,) index `names`. `before` and `after` mask the `times` (s) that are
-    compared; `changes` (names, rows) is that comparison on each of the channels `rows`.
+    compared. `changes` (names, rows), in SI units, is how much the first tag's amplitude less the
+    second's rises between them, on each of the channels `rows`.
     """
 
     sensors: api.Sensors

@@ -9,10 +9,10 @@ from PySide6.QtCore import Qt
 from workbench import api
 from workbench.api import gui
 
+from .channels import tag_amplitudes, tag_balance
 from .cortex import tag_image, tag_map
 from .model import hertz
 from .results import TagAmplitudes, TagBalance, unit_of
-from .steps import tag_amplitudes, tag_balance
 
 
 def _tip(plot: gui.Plot, text: str) -> gui.Plot:
@@ -81,6 +81,8 @@ class _TagPage(gui.Page):
         for plot, line in self._lines.items():
             line.setPen(gui.theme.colour("cursor"))
             plot.addItem(line, ignoreBounds=True)
+            for side in ("left", "bottom"):  # A redrawn axis would show values below 1 as milli.
+                plot.getAxis(side).autoSIPrefixScale = 1.0
         self.follow_cursor()
 
     def move_cursors(self, x: float) -> None:
@@ -93,7 +95,9 @@ class _TagPage(gui.Page):
 
         def change(edit: Any) -> api.Item:
             given = edit.graph.arguments(item, made_by)
-            shared = {key: given[key] for key in given.keys() & step.parameters - {"channels"}}
+            shared = {
+                key: given[key] for key in given.keys() & step.parameters.keys() - {"channels"}
+            }
             return edit.run(step, forward=forward(edit), **(shared | chosen))
 
         self.desk.edit(step.title, change, self.desk.reveal)
@@ -149,7 +153,7 @@ class AmplitudesPage(_TagPage):
             self.phase.listDataItems()[-1].setSymbolSize(3)
         # The legend stands in the room above the curves.
         top = float(np.nanmax(np.abs(result.values[:, place]))) * factor or 1
-        self.amplitude.setYRange(0, top * (1.05 + 0.1 * len(result.frequencies)), padding=0)
+        self.amplitude.setYRange(0, top * (1.1 + 0.12 * len(result.frequencies)), padding=0)
         self.phase.setYRange(-180, 180)
         self.phase.getAxis("left").setTicks([[(k, str(k)) for k in range(-180, 181, 90)]])
         self._draw_map()
@@ -262,14 +266,15 @@ class BalancePage(_TagPage):
 
     def _draw_map(self) -> None:
         result, chosen, rows = self.result, self.percepts.value, self.result.rows[self.places]
-        values, sensors = result.changes[chosen, self.places], result.sensors
+        sensors, (unit, factor) = result.sensors, unit_of(result.sensors, rows[0])
+        values = result.changes[chosen, self.places] * factor
         self.map.show_values(
             sensors,
             rows,
             sensors.names_of(rows),
             values,
-            f"To {result.names[chosen]}; dots: pooled",
-            "change of balance",
+            "Change of {} less {}".format(*map(hertz, result.frequencies)),
+            unit,
             float(np.abs(np.nan_to_num(values)).max()) or 1.0,
             np.isin(rows, result.pooled),
         )

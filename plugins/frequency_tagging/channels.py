@@ -8,7 +8,7 @@ from workbench import api
 
 from . import parameters as p
 from .model import Model, hertz, model_of
-from .results import TagAmplitudes, TagBalance, balance_of
+from .results import TagAmplitudes, TagBalance
 from .windows import around, fit, mean_of, power_of, sliding, switches
 
 _FEW_SWITCHES = 5
@@ -117,7 +117,7 @@ def tag_balance(
     in_turn = found.reshape(*found.shape[:3], -1)[..., order]
     tags = _amplitudes(recording, rows, model, in_turn, starts[order] / recording.sfreq)
     pooled, sizes = _strongest(tags, strongest), np.abs(found[0]).astype(float)
-    each = balance_of(sizes)
+    each = sizes[0] - sizes[1]
     changes = mean_of(each[..., late]) - mean_of(each[..., early])
     result = TagBalance(
         recording.sensors,
