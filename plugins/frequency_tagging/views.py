@@ -81,8 +81,6 @@ class _TagPage(gui.Page):
         for plot, line in self._lines.items():
             line.setPen(gui.theme.colour("cursor"))
             plot.addItem(line, ignoreBounds=True)
-            for side in ("left", "bottom"):  # A redrawn axis would show values below 1 as milli.
-                plot.getAxis(side).autoSIPrefixScale = 1.0
         self.follow_cursor()
 
     def move_cursors(self, x: float) -> None:

@@ -129,7 +129,11 @@ class User:
     def step(self, menu, title):
         """Open a step's form from the menu bar."""
         entries = self.window.menuBar().actions()
-        self.pick(next(each for each in entries if each.text() == menu).menu(), title)
+        top = next(each for each in entries if each.text() == menu).menu()
+        top.aboutToShow.emit()
+        inner = (each.menu() for each in top.actions() if each.menu())
+        holding = (sub for sub in inner if any(e.text().startswith(title) for e in sub.actions()))
+        self.pick(next(holding, top), title)
         return self.form
 
     def click_row(self, table, row):

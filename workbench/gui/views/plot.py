@@ -13,6 +13,9 @@ from workbench.gui.views.export import Exporter, Numbers
 
 
 class _PlainAxis(pg.AxisItem):
+    def updateAutoSIPrefix(self) -> None:
+        """pyqtgraph would show 0.8 as 800, even with its prefixes switched off."""
+
     def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         """Plain numbers at 1, 2 and 5 times the powers of ten; within a decade, at each digit."""
         decades = abs(self.range[1] - self.range[0])
@@ -45,7 +48,6 @@ class Plot(pg.PlotWidget):
             axis.setPen(theme.colour("faint"))
             axis.setTextPen(ink)
             axis.setStyle(tickFont=small_font(self), maxTextLevel=1)
-            axis.enableAutoSIPrefix(False)
             axis.setLabel(html.escape(text), color=ink.name(), **{"font-size": size})
         self.setTitle(html.escape(title) or None, color=theme.colour("text").name(), size=size)
         self._legend.setLabelTextColor(theme.colour("text"))

@@ -1,0 +1,17 @@
+import numpy as np
+
+from workbench.gui.theme import theme
+from workbench.gui.views.plot import Plot
+
+
+def test_a_redrawn_axis_shows_small_values_as_they_are(user):
+    plot = Plot("Small")
+    plot.setParent(user.window)
+    plot.show()
+    for _ in range(2):
+        plot.begin("x", "y")
+        plot.add_curve("", np.array([0, 0.5]), np.array([0, 0.8]), theme.series(0))
+        user.screenshot()
+    for axis in map(plot.getAxis, ("left", "bottom")):
+        assert axis.tickStrings([0.4], axis.autoSIPrefixScale * axis.scale, 0.1) == ["0.4"]
+        assert axis.label.toPlainText().strip() in "xy"
