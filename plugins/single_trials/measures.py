@@ -96,7 +96,7 @@ def peaks(
 
 
 def squared(unit: str) -> str:
-    return unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
+    return unit and "/".join(f"{part}²" for part in unit.split("/"))
 
 
 def titled(name: str, unit: str) -> str:

@@ -101,6 +101,7 @@ class TrialsPage(gui.Page):
         self.image.trial_picked.connect(self._pick)
         self.image.time_picked.connect(desk.cursor.set_latency)
         self.mean = _plot("Mean and trial", "Drag the grey span to say where the response is.")
+        self.mean.addLegend().setOffset((4, 2))
         self.power = _plot("Power", "What the trials share, and what differs, in 20 ms windows.")
         self.snr = _plot("SNR", "Signal power over noise power: that of a single trial.")
         self.measure = gui.button("List peaks", lambda: self._run(trial_peaks))
@@ -117,7 +118,10 @@ class TrialsPage(gui.Page):
             self._trials = trials = self.desk.result(item)
             self.span, self._trial = None, 0
             self.signals.offer((name, k) for k, name in enumerate(trials.names))
-            orders = [("As presented", "trial"), ("By latency", "latency")]
+            orders: list[tuple[str, object]] = [
+                ("As presented", "trial"),
+                ("By latency", "latency"),
+            ]
             orders += [("By amplitude", "amplitude")]
             orders += [(f"By {title}", (title,)) for title in trials.columns]
             self.sorting.offer(orders, self.sorting.value or "latency")
@@ -146,9 +150,8 @@ class TrialsPage(gui.Page):
         self._order = order = np.argsort(keys, kind="stable")
         image.shown, image.latencies = trials.numbers[order], found.latency[order]
         image.hits = np.zeros(0) if trials.hits is None else trials.hits[order]
-        image.show_trials(
-            axis_title(trials.names[signal], trials.unit), trials.times, values[order]
-        )
+        title, how = axis_title(trials.names[signal], trials.unit), self.sorting.currentText()
+        image.show_trials(f"{title}, {how[0].lower()}{how[1:]}", trials.times, values[order])
         power = powers(values, trials.sfreq)
         self.power.begin("Time (ms)", axis_title("Power", squared(trials.unit)))
         self.power.add_curve("Signal", times, power.signal, gui.theme.series(2))
@@ -165,7 +168,7 @@ class TrialsPage(gui.Page):
             f"at {found.latency[trial]:.1f} ms"
         )
         plot.begin("Time (ms)", axis_title("Amplitude", trials.unit), title)
-        plot.add_curve("Trial", times, values[trial], gui.theme.colour("muted"))
+        plot.add_curve("Trial", times, values[trial], gui.theme.colour("muted", 0.45))
         sides = {"Mean": np.ones(len(trials), bool)}
         if trials.hits is not None:
             sides = dict(zip(_SIDES, (trials.hits == 1, trials.hits == 0), strict=True))
