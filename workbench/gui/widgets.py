@@ -30,6 +30,7 @@ from workbench.gui.theme import icon
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    """Plain text. `role` is "heading", "muted" or empty."""
     widget = QLabel()
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setText(text)
@@ -39,6 +40,7 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
 
 
 def tooltip(text: str) -> str:
+    """`text` made safe for `setToolTip`, which would take it for markup."""
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
 
 
@@ -47,6 +49,7 @@ def menu_text(text: str) -> str:
 
 
 def button(text: str, slot: Callable[[], object], primary: bool = False) -> QPushButton:
+    """A push button that calls `slot`."""
     widget = QPushButton(text)
     widget.setProperty("role", "primary" if primary else "")
     widget.clicked.connect(lambda: slot())
@@ -187,20 +190,24 @@ def _filled(
 
 
 def column(*parts: QWidget | QLayout | None, margin: int = 0, gap: int = 4) -> QBoxLayout:
+    """The parts from top to bottom; None is a space that stretches."""
     return _filled(QVBoxLayout(), parts, margin, gap)
 
 
 def row(*parts: QWidget | QLayout | None, margin: int = 0, gap: int = 4) -> QBoxLayout:
+    """The parts from left to right; None is a space that stretches."""
     return _filled(QHBoxLayout(), parts, margin, gap)
 
 
 def holder(layout: QLayout) -> QWidget:
+    """A widget around a layout."""
     widget = QWidget()
     widget.setLayout(layout)
     return widget
 
 
 def splitter(shares: dict[QWidget, int], vertical: bool = False) -> QSplitter:
+    """The widgets with handles between them, in the given shares of the space."""
     widget = QSplitter(Qt.Orientation.Vertical if vertical else Qt.Orientation.Horizontal)
     for place, (part, share) in enumerate(shares.items()):
         widget.addWidget(part)
