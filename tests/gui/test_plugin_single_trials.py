@@ -3,8 +3,10 @@
 import csv
 
 import numpy as np
+import pyqtgraph as pg
 import pytest
 from PySide6.QtCore import QPointF
+from PySide6.QtTest import QTest
 
 from tests.support import simulate
 from tests.support import single_trials as truth
@@ -28,7 +30,7 @@ def page(user, tmp_path):
     return user.panel.page
 
 
-def test_trials_are_sorted_picked_and_measured(user, page, tmp_path):
+def test_trials_are_sorted_picked_and_measured(user, page, tmp_path, monkeypatch):
     image = page.image
     assert np.corrcoef(image.latencies, LATENCIES[image.shown - 1])[0, 1] > 0.95
     assert (np.diff(image.latencies) >= 0).all()
@@ -50,6 +52,11 @@ def test_trials_are_sorted_picked_and_measured(user, page, tmp_path):
             view.mapViewToScene(QPointF(time, view.viewRect().center().y()))
         )
 
+    # pyqtgraph drops mouse moves that come faster than a hand makes them.
+    monkeypatch.setitem(pg.CONFIG_OPTIONS, "mouseRateLimit", 0)
+    for time in (148, 150):  # The span takes a drag only once the pointer is over it.
+        QTest.mouseMove(page.mean.viewport(), at(time))
+        user.wait()
     user.drag(page.mean.viewport(), [at(time) for time in (150, 120, 90, 50)])
     assert page.span[1] < 120 and image.latencies.max() <= page.span[1] + 1e-6
     span = page.span
