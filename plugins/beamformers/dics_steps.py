@@ -84,10 +84,10 @@ def _segmented(
     segment = min([segment, *(span[1] - span[0] for span in spans if span)])
     made, name = [], ""
     for number, each in enumerate(spans):
-        cut = (None, each) if continuous else (each, None)
+        window, stretch = (None, each) if continuous else (each, None)
         with api.stage(0.15 * number, 0.15 * (number + 1)):
             segments, name = api.segments_of(
-                data, event, condition, *cut, method, segment, bandwidth, events, reject
+                data, event, condition, window, stretch, method, segment, bandwidth, events, reject
             )
         made.append(segments)
     when = " against ".join(span_text(span) if span else "all" for span in spans)

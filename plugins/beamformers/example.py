@@ -21,11 +21,12 @@ forward, noise = api.testing.forward(), api.testing.covariance()
 beamformers = api.load_plugin("beamformers")
 
 image = beamformers.lcmv(averages, forward)
+# So strong a source, between those of a 10 mm lattice, needs more than the usual loading.
 power = beamformers.dics(
-    averages, forward, band=(15, 25), active=(100, 500), control=(-400, 0), noise=noise
+    averages, forward, band=(15, 25), active=(100, 500), control=(-400, 0), noise=noise, loading=200
 )
 for name, values in [("Response", image.at(0.1)), ("Rhythm", power.values)]:
     print(name, "at", (forward.positions[values.argmax()] * 1e3).round(), "mm")
 
-channels = beamformers.virtual_channels(averages, forward, peaks=2)
+channels = beamformers.virtual_channels(averages, forward, peaks=2, loading=200)
 print("Trials, channels and samples:", channels.trials.shape)

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench import api
 
+from .cancelling import warn_of_cancelling
 from .parameters import Span
 
 _FARTHEST = 0.015
@@ -52,6 +53,7 @@ def filters_of(
     matrix = np.mean([each.matrix.real for each in spans], axis=0)
     samples = sum(each.samples for each in spans)
     filters = api.spatial_filters(problem, matrix, samples, loading / 100, orientation == "normal")
+    warn_of_cancelling(problem, filters, matrix)
     if problem.sources.normals is None:
         return filters
     signs = np.where(np.vecdot(filters.directions, problem.forward.normals) < 0, -1, 1)[:, None]
