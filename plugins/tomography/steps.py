@@ -13,6 +13,7 @@ from .solver import TITLES, Method, Solver
 from .training import EXPONENTS, SNR, SOURCES, DepthTraining, trained
 
 _THRESHOLD, _ITERATIONS = 3.0, 20
+_WINDOW = (-200, 500)
 _MOST_BYTES = 1e9
 _FEWEST_QUIET_SAMPLES, _TOO_NOISY = 10, 2.0
 
@@ -108,10 +109,20 @@ def tomography(
 
 @api.step("MFT of each trial", menu="Plugins", label=lambda result: result.title)
 def tomography_trials(
-    averages: Annotated[api.Averages, api.Param("Averages made here, for their accepted trials.")],
+    data: api.TrialSource,
     forward: api.Forward,
     regions: Annotated[api.Regions, api.Param("Where the currents are summed.")],
+    event: api.Event = (),
     condition: api.ConditionName = None,
+    window: Annotated[
+        tuple[float, float] | None,
+        api.Param(
+            "The span around each event. By default the average's, or -200 to 500.",
+            "ms",
+            parts=("from", "to"),
+            blank="auto",
+        ),
+    ] = None,
     method: Estimator = "mft",
     noise: api.Noise = "baseline",
     baseline: api.Baseline = None,
@@ -122,18 +133,26 @@ def tomography_trials(
     training: Training = None,
     threshold: Threshold = _THRESHOLD,
     iterations: Iterations = _ITERATIONS,
+    events: api.GivenEvents = None,
+    reject: api.Reject = False,
 ) -> api.Waveforms:
     """Solve every sample of every trial, and give each region's activation curve in each trial.
 
     A curve is the region's total current along its main direction over all the trials.
+    Trials that are cut here have their baseline before 0, unless another is given.
     """
-    given = api.imaging_input(averages, forward, condition, noise, baseline, channels, bad, span)
-    whole, covariance = given.whole, given.noise
-    epochs = averages.condition(condition).epochs
+    if isinstance(data, api.Averages) and not (event or window):
+        mean = data.condition(condition)
+    else:
+        with api.stage(0, 0):
+            mean = api.trials_of(data, event, condition, window or _WINDOW, events, reject)
+        if mean.start < 0 and not baseline:
+            mean = mean.with_baseline((mean.start, 0))
+    averages, epochs = api.Averages((mean,)), mean.epochs
     if epochs is None:
-        raise api.InputError(
-            "This average does not know its trials. Average the recording here first."
-        )
+        raise api.InputError(f"{mean.name} is an average without its trials. Give its recording.")
+    given = api.imaging_input(averages, forward, None, noise, baseline, channels, bad, span)
+    whole, covariance = given.whole, given.noise
     chosen = api.regions_on(regions, forward.sources)
     shares = np.zeros((len(chosen.items), len(forward.sources)))
     for row, region in zip(shares, chosen.items, strict=True):
@@ -157,9 +176,10 @@ def tomography_trials(
         with api.stage(begin, end):
             for sample, moments in enumerate(_solved(solve, white)):
                 totals[:, place, sample] = shares @ (moments[:, None] @ axes)[:, 0]
+    places = [f", {name}" for name in chosen.names] if len(shares) > 1 else [""]
     return api.Waveforms(
-        f"{TITLES[method]} of each trial, {given.name}",
-        tuple(f"{name}, trial {number + 1}" for name in chosen.names for number in numbers),
+        f"{TITLES[method]}, {given.name}: {'trials' if len(shares) > 1 else chosen.names[0]}",
+        tuple(f"Trial {number + 1}{place}" for place in places for number in numbers),
         np.vstack([_along_main_direction(each) for each in totals]) * 1e9,
         whole.sfreq,
         given.start,

@@ -70,6 +70,8 @@ class TrainingPage(gui.Page):
             self.biases.add_dots(name, depths[third], biases[third], colour)
         self.errors.add_curve("All", exponents, means, theme.colour("text"))
         self.errors.add_dots("Shown", exponents[[row]], means[[row]], theme.colour("cursor"))
+        highest = max(each.max() for each in training.layer_errors().values()) * 1e3
+        self.errors.setYRange(0, 1.35 * max(highest, 1))  # With room for the legend.
         # One scale for all exponents, so that they can be compared.
         reach = max(np.abs(training.biases).max() * 1e3, 5)
         self.biases.setYRange(-reach, reach)

@@ -14,6 +14,7 @@ from tests.support import simulate
 from tests.support.sources import average, bumps
 from tests.support.tomography import lattice, points, scores, snapshots, trials
 from workbench import api
+from workbench.api import testing
 from workbench.cli import main
 from workbench.core.feedback import reporting_to
 from workbench.report.sections import section_of
@@ -133,7 +134,7 @@ def test_each_trial_gives_its_own_moment():
     regions = api.region(forward, centre=tuple(centre), radius=20, name="Left")
     options = {"method": "focuss", "depth": 1, "span": (98, 102)}
     curves = plugin.tomography_trials(averages, forward, regions, **options)
-    assert curves.names[2] == "Left, trial 3" and curves.times[1] == pytest.approx(0.1)
+    assert curves.names[2] == "Trial 3" and curves.times[1] == pytest.approx(0.1)
     np.testing.assert_allclose(curves.values[:, 1], sizes, rtol=0.15)
     third = plugin.tomography(averages, forward, trial=3, **options)
     alone = plugin.tomography(
@@ -141,6 +142,24 @@ def test_each_trial_gives_its_own_moment():
     )
     for values in (third.at(0.1), alone.at(1.2)):
         assert values[regions.items[0].rows].sum() == pytest.approx(30e-9, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
+def test_the_trials_command_gives_a_curve_for_each_region_and_trial(files):
+    forward = testing.forward("volume", 15)
+    api.write(testing.recording(codes=(1,) * 3, noise=0.2), "a_raw.fif")
+    centre = forward.head_to_mri.move(np.array([[-0.05, 0.01, 0.06]]), "head")[0] * 1e3
+    sides = [api.region(forward, centre=tuple(centre * [x, 1, 1]), radius=25) for x in (1, -1)]
+    api.write(api.Regions(forward.sources, sides[0].items + sides[1].items), "regions.csv")
+    line = "a_raw.fif --forward a-fwd.fif --regions regions.csv --span 100 100 --depth 1"
+    assert main(["tomography-trials", *line.split(), "--method", "focuss", "-o", "a.npz"]) == 0
+    written = np.load("a.npz")
+    assert written["names"][4].startswith("Trial 2, Right")
+    np.testing.assert_allclose(written["values"][:, 0] * 1e9, [30, 30, 30, 0, 0, 0], atol=8)
+
+
+def test_the_contract():
+    testing.check_plugin("tomography")
 
 
 def test_doubtful_results_are_warned_of(evoked, coarse, training):
@@ -201,8 +220,6 @@ def test_the_report_gives_the_table_and_the_figure(training):
 
 @pytest.fixture
 def files(tmp_path, monkeypatch):
-    from workbench.api import testing
-
     monkeypatch.chdir(tmp_path)
     api.write(testing.averages(codes=(1,) * 20, noise=0.3), "a-ave.fif")
     api.write(testing.forward("volume", 15), "a-fwd.fif")
