@@ -10,7 +10,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry, menu_text, tooltip
 from workbench.study.step import find_step
 
-STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms")
+STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms", "Clinic")
 PLUGINS = "Plugins"
 
 

@@ -39,6 +39,9 @@ _ICONS = {
     "projections": "vector-intersection",
     "components": "call-split",
     "head-positions": "head-sync-outline",
+    "spikes": "lightning-bolt-outline",
+    "findings": "map-marker-check-outline",
+    "structure": "blur",
     "transform": "axis-arrow",
 }
 _NUMBER = Qt.ItemDataRole.UserRole

@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
-from workbench.core.data import Anatomy, Coregistration, DipoleModel, Dipoles, Table, Transform
+from workbench.core.data import (
+    Anatomy,
+    Coregistration,
+    DipoleModel,
+    Dipoles,
+    Findings,
+    Table,
+    Transform,
+)
 from workbench.core.errors import InputError, unknown
 from workbench.core.inverse.review import SYNTAX, Criterion, reviewed
 from workbench.io.presets import presets
@@ -12,14 +20,15 @@ from workbench.report.dipole_table import dipole_columns
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
+Reviewed = Dipoles | DipoleModel | Findings
 USUAL_CRITERIA = "Usual"
 _CRITERIA = (
     "Rules such as 'g >= 80' on g, Q, volume, prob, total-noise or channels, or a preset's name."
 )
 
 
-def dipoles_of(result: Dipoles | DipoleModel) -> Dipoles:
-    return result.dipoles if isinstance(result, DipoleModel) else result
+def dipoles_of(result: Reviewed) -> Dipoles:
+    return result if isinstance(result, Dipoles) else result.dipoles
 
 
 def criteria_of(texts: Sequence[str]) -> list[Criterion]:
@@ -29,7 +38,7 @@ def criteria_of(texts: Sequence[str]) -> list[Criterion]:
     return [Criterion.parse(rule) for text in texts for rule in known.get(text, [text])]
 
 
-def _label(result: Dipoles | DipoleModel) -> str:
+def _label(result: Reviewed) -> str:
     reviews = dipoles_of(result).reviews
     return (
         f"Review: {sum(each.verdict == 'accepted' for each in reviews)} of {len(reviews)} accepted"
@@ -38,7 +47,7 @@ def _label(result: Dipoles | DipoleModel) -> str:
 
 @step("Review dipoles", menu="Dipoles", adjusts=True, label=_label)
 def review_dipoles(
-    dipoles: Dipoles | DipoleModel,
+    dipoles: Reviewed,
     edit: Annotated[
         Sequence[str],
         Param(f"Decisions, made in order: {SYNTAX}. N counts from 1, or is 'all'.", label="Edits"),
@@ -46,18 +55,18 @@ def review_dipoles(
     criteria: Annotated[
         Sequence[str], Param(f"First accept or reject each by these. {_CRITERIA}")
     ] = (),
-) -> Dipoles | DipoleModel:
+) -> Reviewed:
     """Accept or reject dipoles, and give them names, colours, groups and notes.
 
     With `accept N at X Y Z`, the acceptance lapses if a recomputed dipole is elsewhere.
     """
     result = reviewed(dipoles_of(dipoles), edit, criteria_of(criteria))
-    return replace(dipoles, dipoles=result) if isinstance(dipoles, DipoleModel) else result
+    return result if isinstance(dipoles, Dipoles) else replace(dipoles, dipoles=result)
 
 
 @step("Dipole table", menu="Dipoles")
 def dipole_table(
-    dipoles: Dipoles | DipoleModel,
+    dipoles: Reviewed,
     trans: Annotated[
         Coregistration | Transform | None,
         Param("For MRI and MNI coordinates.", label="Coregistration"),

@@ -196,7 +196,7 @@ class Edit:
             label=old.label
             if old and old.named
             else path.name
-            if path and not step.adjusts
+            if path and not (step.adjusts or step.has_label)
             else step.label(result),
             step=step.name,
             version=step.version,

@@ -49,7 +49,7 @@ class Step(Generic[R]):
         update_wrapper(self, function)
         self.function, self.name, self.title, self.menu = function, name, title, menu
         self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input
-        self.place = place
+        self.place, self.has_label = place, label is not None
         self.label = label or (lambda _result: title)
         self.description = inspect.getdoc(function) or title
         self.summary = " ".join(self.description.partition("\n\n")[0].split())

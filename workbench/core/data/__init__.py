@@ -12,6 +12,7 @@ from workbench.core.data.epochs import Epochs
 from workbench.core.data.estimate import SourceEstimate, StoredActivity
 from workbench.core.data.events import Events
 from workbench.core.data.evoked import Averages, Evoked
+from workbench.core.data.findings import Finding, Findings
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
 from workbench.core.data.head_coils import HeadCoils
 from workbench.core.data.head_positions import HeadPositions
@@ -20,6 +21,8 @@ from workbench.core.data.recording import Annotation, Annotations, ArraySource, 
 from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
 from workbench.core.data.sources import Forward, SourceMap, SourceSpace
+from workbench.core.data.spikes import Spikes
+from workbench.core.data.surgical import Structure
 from workbench.core.data.table import Table
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.data.waveforms import Waveforms
@@ -44,6 +47,8 @@ __all__ = [
     "Epochs",
     "Events",
     "Evoked",
+    "Finding",
+    "Findings",
     "Forward",
     "Frame",
     "HeadCoils",
@@ -60,8 +65,10 @@ __all__ = [
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",
+    "Spikes",
     "SssRecord",
     "StoredActivity",
+    "Structure",
     "Surface",
     "Table",
     "TimeFrequency",

@@ -1,0 +1,47 @@
+"""Located sources with the evidence for them: what a clinician accepts, and a report shows."""
+
+from dataclasses import field
+from typing import Any, NamedTuple
+
+from workbench.core.data.dipoles import Dipoles, Review
+from workbench.core.data.evoked import Evoked
+from workbench.core.record import record
+
+
+class Finding(NamedTuple):
+    """One `dipole`, and the `evoked` that it was fitted to, within whose times it lies.
+
+    The dipole's `patterns` give the modelled field. `details` are plain values for people, by
+    titles that name their unit, as "Latency (ms)" does. `members` are the single dipoles that it
+    sums up, such as a cluster's spikes.
+    """
+
+    dipole: Dipoles
+    evoked: Evoked
+    details: dict[str, Any]
+    members: Dipoles | None = None
+
+    @property
+    def review(self) -> Review:
+        return self.dipole.review(0)
+
+
+@record("findings")
+class Findings:
+    """The parts of a `Finding` for each of the n `dipoles`, whose reviews hold the names and the
+    verdicts. `members` is empty or has n. `summary` holds what concerns them all, such as a
+    laterality index."""
+
+    title: str
+    dipoles: Dipoles
+    evokeds: tuple[Evoked, ...]
+    details: tuple[dict[str, Any], ...]
+    members: tuple[Dipoles, ...] = ()
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.dipoles)
+
+    def finding(self, row: int) -> Finding:
+        members = self.members[row] if self.members else None
+        return Finding(self.dipoles.pick([row]), self.evokeds[row], self.details[row], members)
