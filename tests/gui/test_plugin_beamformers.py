@@ -25,16 +25,9 @@ def ready(user, tmp_path):
     return user
 
 
-def open_form(user, title):
-    menu = next(each for each in user.window.menuBar().actions() if each.text() == "Plugins").menu()
-    menu.aboutToShow.emit()
-    user.pick(next(each for each in menu.actions() if each.text() == "Beamformers").menu(), title)
-    return user.form
-
-
 def test_virtual_channels_from_the_menu(ready):
     user, forward = ready, imaging.template_forward()
-    user.click(open_form(user, "Virtual channels").run_button)
+    user.click(user.step("Plugins", "Virtual channels").run_button)
     page = user.panel.page
     places = np.array([row[1:4] for row in page.table.rows])
     planted = forward.sources.positions[coupling.sources()] * 1e3
@@ -58,7 +51,7 @@ def test_virtual_channels_from_the_menu(ready):
 
 def test_an_image_shows_in_the_source_viewer_and_can_be_undone(ready):
     user = ready
-    user.click(open_form(user, "LCMV image").run_button)
+    user.click(user.step("Plugins", "LCMV image").run_button)
     assert user.panel.title == "Sources"
     assert user.desk.current(api.SourceEstimate).at(0.1).argmax() == coupling.sources()[2]
     user.press("Ctrl+Z")

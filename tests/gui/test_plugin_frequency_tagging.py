@@ -11,16 +11,9 @@ def raw(tmp_path_factory):
     return simulate.saved(tagging.raw(seconds=60), tmp_path_factory.mktemp("tags") / "x_raw.fif")
 
 
-def open_form(user, title):
-    menu = next(each for each in user.window.menuBar().actions() if each.text() == "Plugins").menu()
-    menu.aboutToShow.emit()
-    user.pick(next(each for each in menu.actions() if each.text().startswith("Freq")).menu(), title)
-    return user.form
-
-
 def submit(user, raw, title, *frequencies):
     user.open(raw)
-    form = open_form(user, title)
+    form = user.step("Plugins", title)
     user.fill("frequencies", *frequencies)
     user.click(form.run_button)
     assert not form.error.text

@@ -12,7 +12,7 @@ _BAND = (15.0, 33.0)
 def add_rhythms(study: api.Study, basis: Basis) -> list[str]:
     condition = patient.CONDITIONS[patient.MEDIAN_NERVE]
     lines = ["", "Rhythms", _coherence(study, basis), _coupling(study, basis, condition)]
-    power = study.run(api.tfr, basis.averages, condition=condition, window=(-600, 1000), decimate=3)
+    power = study.run(api.tfr, basis.averages, condition=condition, window=(-600, 900), decimate=3)
     study.adjust(power, api.tfr_baseline, span=(-200, 0))
     return lines
 

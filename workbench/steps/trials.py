@@ -94,7 +94,10 @@ def _recut(evoked: Evoked, window: Span) -> Evoked:
     bads, projections = evoked.sensors.bads, evoked.sensors.projections
     sensors = replace(epochs.recording.sensors, bads=bads, projections=projections)
     recording = replace(epochs.recording, sensors=sensors)
-    return _mean(recording, evoked.name, epochs.onsets[epochs.accepted], window)
+    recut = _mean(recording, evoked.name, epochs.onsets[epochs.accepted], window)
+    if lost := len(epochs.accepted) - round(recut.trials):
+        warn(f"{lost} of the average's trials do not fit this window, and were left out.")
+    return recut
 
 
 def _mean(recording: Recording, name: str, onsets: Array, window: Span) -> Evoked:
