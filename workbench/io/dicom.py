@@ -4,15 +4,17 @@ The geometry follows the standard's Image Plane module (PS3.3, C.7.6.2).
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from workbench.core.data import Anatomy, Array, Volume
+from workbench.core.data.anatomy import DicomSeries
 from workbench.core.errors import FileError
 from workbench.core.feedback import stage
+from workbench.io.dicom_header import packed_header
 from workbench.io.dicom_sources import dicom_streams
 from workbench.io.files import is_dicom, reading
 from workbench.io.volumes import MOST_VOXELS, anatomy_of, native
@@ -32,6 +34,7 @@ class _Slice(NamedTuple):
     shape: tuple[int, int]
     slope: float
     intercept: float
+    instance: str
 
 
 @dataclass
@@ -39,6 +42,7 @@ class _Series:
     number: str
     description: str
     mosaic: bool
+    first: Any
     slices: list[_Slice] = field(default_factory=list)
 
     @property
@@ -82,7 +86,8 @@ def _slices(dataset: Any, file: int) -> list[_Slice]:
             for name, default in [("RescaleSlope", 1), ("RescaleIntercept", 0)]
         )
         shape = dataset.Columns, dataset.Rows
-        found.append(_Slice(file, frame, np.array(position, float), axes, shape, slope, intercept))
+        corner, instance = np.array(position, float), str(dataset.get("SOPInstanceUID") or "")
+        found.append(_Slice(file, frame, corner, axes, shape, slope, intercept, instance))
     return found
 
 
@@ -101,6 +106,7 @@ def _survey(path: Path) -> dict[tuple[str, ...], _Series]:
                     str(int(dataset.get("SeriesNumber") or 0)),
                     str(dataset.get("SeriesDescription") or dataset.get("ProtocolName") or ""),
                     "MOSAIC" in (dataset.get("ImageType") or ()),
+                    dataset,
                 )
                 found.setdefault(_key(dataset), series).slices += slices
     if not found:
@@ -224,4 +230,11 @@ def read_dicom(path: Path, series: str | None = None) -> Anatomy:
     slices, affine = _stacked(chosen, f"Series {chosen.number} of {path}")
     with stage(0.4, 1):
         volume = Volume(_voxels(path, slices), _LPS_MM_TO_RAS_M @ affine, "scanner")
-    return anatomy_of(chosen.description or path.name, volume)
+    in_frames = int(chosen.first.get("NumberOfFrames") or 1) > 1
+    origin = DicomSeries(
+        packed_header(chosen.first),
+        tuple(each.instance for each in slices),
+        tuple(each.frame + 1 if in_frames else 0 for each in slices),
+        np.array([each.position for each in slices]),
+    )
+    return replace(anatomy_of(chosen.description or path.name, volume), dicom=origin)

@@ -76,6 +76,21 @@ class Hemisphere:
     label_names: tuple[str, ...] = ()
 
 
+@record("dicom-series")
+class DicomSeries:
+    """What a derived series needs of the DICOM series that a T1 was read from.
+
+    `header` is opaque outside `io`. Each of the n slices has its file's UID in `instances`, its
+    number within that file in `frames` (from 1; 0 in a file of one), and its corner in `positions`
+    (n, 3), in LPS and mm as stored.
+    """
+
+    header: Array
+    instances: tuple[str, ...]
+    frames: tuple[int, ...]
+    positions: Array
+
+
 @record("anatomy")
 class Anatomy:
     """Whatever is known of one head, in the "mri" frame.
@@ -84,7 +99,8 @@ class Anatomy:
     `parcellation` holds numbers, which `label_names` names (by the number as text). `landmarks`
     are in the order of `LANDMARKS`. `caveat` must be shown with every result on this anatomy:
     it says, for one, that this is not the patient's own head. `head_to_mri` is set if the anatomy
-    was made to fit one measurement, as a scaled template is.
+    was made to fit one measurement, as a scaled template is. `dicom` is set if `t1` was read from
+    DICOM.
     """
 
     name: str
@@ -98,6 +114,7 @@ class Anatomy:
     landmarks: Points | None = None
     caveat: str = ""
     head_to_mri: Transform | None = None
+    dicom: DicomSeries | None = None
 
     def surface(self, name: str) -> Surface:
         if name not in self.surfaces:
