@@ -23,6 +23,7 @@ from workbench.core.data import (
     SourceEstimate,
     SourceMap,
     SourceSpace,
+    Spikes,
     Table,
     TimeFrequency,
     Transform,
@@ -51,6 +52,7 @@ from workbench.io import (
     source_maps,
     sources,
     spectra,
+    spikes,
     time_frequency,
     volumes,
 )
@@ -116,6 +118,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".label": regions.write_label,
         ".annot": regions.write_annot,
     },
+    Spikes: {**spikes.WRITERS},
     Components: components.WRITERS,
     PhaseLocking: coupling.WRITERS,
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
@@ -208,6 +211,8 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
                 f"{path} is half of an Analyze or NIfTI pair, whose left and right may be "
                 "unknown. Convert it to .nii."
             )
+        if ending in (".tsv", ".csv") and spikes.is_spike_table(path):
+            return spikes.read_spikes(path)
         if ending in READERS:
             return READERS[ending](path)
         if ending in (".eve", ".tsv"):

@@ -25,6 +25,7 @@ from workbench.core.data import (
     SourceEstimate,
     SourceMap,
     SourceSpace,
+    Spikes,
     Table,
     TimeFrequency,
     Transform,
@@ -32,6 +33,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.operators import SssRecord
 from workbench.core.data.principal import variance_of
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.signal.subspaces import meg_rank
@@ -149,6 +151,17 @@ def _(averages: Averages) -> Facts:
 def _(events: Events) -> Facts:
     codes = {str(code): count for code, count in events.histogram().items()}
     return {"kind": "events", "events": len(events), "codes": codes}
+
+
+@facts.register
+def _(spikes: Spikes) -> Facts:
+    verdicts = {"candidates": CANDIDATE, "accepted": ACCEPTED, "rejected": REJECTED}
+    return {
+        "kind": "spikes",
+        **{name: int((spikes.verdicts == each).sum()) for name, each in verdicts.items()},
+        "marked_by_hand": int(np.isnan(spikes.scores).sum()),
+        "duration_s": spikes.n_samples / spikes.sfreq,
+    }
 
 
 @facts.register

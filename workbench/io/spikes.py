@@ -1,0 +1,103 @@
+"""Tables of spikes. Onsets are seconds from the first stored sample."""
+
+from pathlib import Path
+
+import numpy as np
+
+from workbench.core.data import Array, Recording, Spikes
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
+from workbench.core.errors import FileError
+from workbench.io.files import reading
+from workbench.io.tables import Table, column_key, read_table, read_text, write_table
+
+_VERDICTS = {"candidate": CANDIDATE, "accepted": ACCEPTED, "rejected": REJECTED}
+_TIME_BASE = ("sfreq", "n_samples")
+_NO_FEATURES = {"", "onset", "onsets", "score", "verdict", "sample", "sfreq", "nsamples"}
+_MOST_SAMPLES = 2**40
+
+
+def write_spikes(spikes: Spikes, path: Path) -> None:
+    """Each row ends with the recording's rate and length, so that the table stands alone."""
+    words = {verdict: word for word, verdict in _VERDICTS.items()}
+    columns = [
+        spikes.onsets.tolist(),
+        spikes.scores.tolist(),
+        [words[verdict] for verdict in spikes.verdicts.tolist()],
+        *(values.tolist() for values in spikes.features.values()),
+    ]
+    time_base = repr(float(spikes.sfreq)), int(spikes.n_samples)
+    rows = ((*row, *time_base) for row in zip(*columns, strict=True))
+    write_table(path, ["onset", "score", "verdict", *spikes.features, *_TIME_BASE], rows)
+
+
+def is_spike_table(path: Path) -> bool:
+    keys = map(column_key, read_text(path)[:20_000].split("\n", 50)[:50])
+    return any("onset" in line and "verdict" in line for line in keys)
+
+
+def read_spikes(path: Path, recording: Recording | None = None) -> Spikes:
+    """Without a `recording` to place them on, the table must give its rate and length."""
+    with reading(path, "a table of spikes"):
+        table = read_table(path, lambda keys: bool(keys & {"onset", "onsets"}), ["onset"])
+    sfreq, count = (recording.sfreq, recording.n_samples) if recording else _time_base(table)
+    onsets = table.numbers(table.find("onset", "onsets") or "")
+    samples = np.round(onsets * sfreq)
+    if len(outside := np.flatnonzero((samples < 0) | (samples >= count))):
+        raise FileError(
+            f"{table.where(outside[0])}: the onset {onsets[outside[0]]:g} is outside the "
+            f"recording's {count / sfreq:g} s. Give seconds from its first sample."
+        )
+    order = np.argsort(samples, kind="stable")
+    if len(twice := order[1:][np.diff(samples[order]) == 0]):
+        raise FileError(
+            f"{table.where(twice[0])}: the spike at {onsets[twice[0]]:g} s is listed twice. "
+            "Keep one."
+        )
+    scores = table.numbers("score", required=False) if table.find("score") else onsets * np.nan
+    features = {title: values[order] for title, values in _features(table).items()}
+    verdicts = _verdicts(table)[order]
+    return Spikes(samples[order].astype(np.int64), scores[order], verdicts, sfreq, count, features)
+
+
+def _time_base(table: Table) -> tuple[float, int]:
+    if not (table.rows and table.find("sfreq") and table.find("nsamples")):
+        lack = "lacks the columns sfreq and n_samples" if table.rows else "lists no spikes"
+        raise FileError(f"{table.path} {lack}. Import it into its recording, with import-spikes.")
+    rates, counts = table.numbers("sfreq"), table.numbers("nsamples")
+    wrong = ~np.isclose(rates, rates[0]) | (counts != counts[0]) | (rates <= 0) | (counts % 1 > 0)
+    if (wrong := wrong | (counts < 1) | (counts > _MOST_SAMPLES)).any():
+        raise FileError(
+            f"{table.where(int(wrong.argmax()))}: sfreq and n_samples must be those of one "
+            "recording in every row. Correct them, or use import-spikes."
+        )
+    return float(rates[0]), int(counts[0])
+
+
+def _verdicts(table: Table) -> Array:
+    words = table.texts("verdict") if table.find("verdict") else [""] * len(table.rows)
+    verdicts = np.zeros(len(words), np.int64)
+    for row, word in enumerate(words):
+        if (key := word.strip().lower() or "candidate") not in _VERDICTS:
+            raise FileError(
+                f"{table.where(row)}: {word!r} is no verdict. Write candidate, accepted or "
+                "rejected."
+            )
+        verdicts[row] = _VERDICTS[key]
+    return verdicts
+
+
+def _features(table: Table) -> dict[str, Array]:
+    """The further columns that hold numbers. Those with notes are passed over."""
+    features = {}
+    for key in table.keys:
+        if key not in _NO_FEATURES:
+            try:
+                values = table.numbers(key, required=False)
+            except FileError:
+                continue
+            if np.isfinite(values).any():
+                features[table.title(key)] = values
+    return features
+
+
+WRITERS = {".tsv": write_spikes, ".csv": write_spikes}
