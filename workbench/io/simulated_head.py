@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from workbench.core.data import Digitization, Sensors, Transform
+from workbench.core.anatomy.registration import moved
+from workbench.core.data import Array, Digitization, Sensors, Transform
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.data.geometry import unit
 from workbench.io.sensors import vectorview_sensors
@@ -24,15 +25,21 @@ def simulated_sensors(sfreq: float, others: dict[str, str], random: np.random.Ge
     )
 
 
-def _digitised_head(random: np.random.Generator) -> Digitization:
-    anatomy = template()
-    assert anatomy.landmarks
-    landmarks, scalp = anatomy.landmarks.xyz * _SIZE, anatomy.skin().xyz * _SIZE
-    lpa, nasion, rpa = landmarks
+def template_to_head() -> Array:
+    """The matrix (4, 4) from the template's positions to those in the simulated head's frame."""
+    landmarks = template().landmarks
+    assert landmarks
+    lpa, nasion, rpa = landmarks.xyz * _SIZE
     right = unit(rpa - lpa)
     origin = lpa + right * (right @ (nasion - lpa))
     axes = np.array([right, unit(nasion - origin), np.cross(right, unit(nasion - origin))])
-    landmarks, scalp = (landmarks - origin) @ axes.T, (scalp - origin) @ axes.T
+    return np.block([[axes * _SIZE, -axes @ origin[:, None]], [np.eye(4)[3]]])
+
+
+def _digitised_head(random: np.random.Generator) -> Digitization:
+    anatomy, to_head = template(), template_to_head()
+    assert anatomy.landmarks
+    landmarks, scalp = (moved(to_head, each.xyz) for each in (anatomy.landmarks, anatomy.skin()))
     within_reach = (scalp[:, 2] > 0.01) | ((scalp[:, 1] > 0.08) & (scalp[:, 2] > -0.03))
     points = random.choice(scalp[within_reach], _POINTS, replace=False)
     points += _JITTER * random.standard_normal(points.shape)

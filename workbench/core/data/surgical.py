@@ -8,7 +8,8 @@ from workbench.core.record import record
 @record("structure")
 class Structure:
     """A lesion or the vessels (its `kind`) of `anatomy`: a 0/1 `mask` and its `surface`, both in
-    the "mri" frame. `notes` say how it was made."""
+    the "mri" frame. `notes` say how it was made. `image` is the second volume that it came from, as
+    it was placed in that frame."""
 
     name: str
     kind: str
@@ -16,3 +17,4 @@ class Structure:
     mask: Volume
     surface: Surface
     notes: tuple[str, ...] = ()
+    image: Volume | None = None

@@ -21,7 +21,7 @@ def neighbour_mean(triangles: Array) -> Any:
     return scipy.sparse.diags_array(1 / joined.sum(axis=1)) @ joined
 
 
-def _polished(xyz: Array, triangles: Array) -> Array:
+def polished(xyz: Array, triangles: Array) -> Array:
     """Take out the grid's steps. Each move inwards is followed by one out, so nothing shrinks."""
     mean = neighbour_mean(triangles)
     for share in (0.6, -0.62) * 8:
@@ -48,6 +48,6 @@ def isosurface(field: Volume, level: float, spacing: float) -> Surface:
         indices, triangles = marching_cubes(values, 0.0, method="lorensen")[:2]
         if len(triangles) <= MOST_TRIANGLES:
             xyz = Volume(values, affine).positions(indices.astype(float))
-            return facing_out(Surface(_polished(xyz, triangles), "mri", triangles.astype(np.int64)))
+            return facing_out(Surface(polished(xyz, triangles), "mri", triangles.astype(np.int64)))
         spacing *= 1.02 * (len(triangles) / MOST_TRIANGLES) ** 0.42
         progress(0.5)
