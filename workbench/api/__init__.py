@@ -151,6 +151,7 @@ from workbench.steps.spectra import (
 from workbench.steps.spectral_imaging import SeedPoint, spectral_image, spectral_map
 from workbench.steps.sss import sss
 from workbench.steps.sss_bads import find_sss_bads
+from workbench.steps.structures import find_vessels, grow_lesion, import_lesion, lesion_distances
 from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.trials import Event, GivenEvents, Reject, TrialSource, TrialWindow, trials_of
 from workbench.steps.tse import tse
@@ -339,10 +340,12 @@ __all__ = [
     "find_peaks",
     "find_sss_bads",
     "find_step",
+    "find_vessels",
     "fit_dipole",
     "fixed_noise",
     "forward",
     "good_rows",
+    "grow_lesion",
     "has_head_coils",
     "head_model",
     "head_positions",
@@ -351,10 +354,12 @@ __all__ = [
     "imaging_input",
     "imaging_problem",
     "import_events",
+    "import_lesion",
     "import_prior",
     "in_order",
     "info",
     "kernel",
+    "lesion_distances",
     "linear_operator",
     "list_annotations",
     "list_rejections",

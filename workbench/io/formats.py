@@ -24,6 +24,7 @@ from workbench.core.data import (
     SourceMap,
     SourceSpace,
     Spikes,
+    Structure,
     Table,
     TimeFrequency,
     Transform,
@@ -53,6 +54,7 @@ from workbench.io import (
     sources,
     spectra,
     spikes,
+    structures,
     time_frequency,
     volumes,
 )
@@ -119,6 +121,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".annot": regions.write_annot,
     },
     Spikes: {**spikes.WRITERS},
+    Structure: {**structures.WRITERS},
     Components: components.WRITERS,
     PhaseLocking: coupling.WRITERS,
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},

@@ -40,6 +40,7 @@ from workbench.core.signal.subspaces import meg_rank
 from workbench.report import spectra
 from workbench.report.components import component_facts
 from workbench.report.head_movement import movement_facts
+from workbench.report.structures import structure_facts
 
 T = TypeVar("T")
 Facts = dict[str, Any]
@@ -80,6 +81,7 @@ facts.register(spectra.spectra_facts)
 facts.register(spectra.coherence_facts)
 facts.register(spectra.cluster_facts)
 facts.register(movement_facts)
+facts.register(structure_facts)
 
 
 def _sss_facts(sss: SssRecord) -> Facts:

@@ -35,6 +35,7 @@ from workbench.steps import (
     spectral_imaging,
     sss,
     sss_bads,
+    structures,
     time_frequency,
     tse,
 )
@@ -71,6 +72,7 @@ __all__ = [
     "spectral_imaging",
     "sss",
     "sss_bads",
+    "structures",
     "time_frequency",
     "tse",
 ]
