@@ -66,6 +66,13 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
     return _estimated(recording, rows, pieces(), shrinkage)
 
 
+def from_pieces(
+    recording: Recording, rows: Array, pieces: Iterable[Array], stride: int = 1
+) -> Covariance:
+    """The covariance of `pieces` (rows, samples) that hold every `stride`-th sample."""
+    return _estimated(replace(recording, sfreq=recording.sfreq / stride), rows, pieces, None)
+
+
 def _estimated(
     recording: Recording, rows: Array, pieces: Iterable[Array], shrinkage: float | None
 ) -> Covariance:

@@ -1,0 +1,214 @@
+"""Which foci fire in which spikes, and when.
+
+Spikes are grouped by their dipoles at the peak. Each group's average is then split into up to
+three dipoles with their own waveforms, because a mirror focus fires within the same event as its
+primary. Dipoles that are alike, from whichever group, are one focus. All data here are whitened.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from workbench.core.data import Array
+from workbench.core.data.geometry import unit
+from workbench.core.feedback import tracked
+from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.inverse.spike_fit import dipolar_peak, highest_peak, white_fields
+
+_MOST_SOURCES = 3
+_ROUNDS, _SETTLED = 30, 1e-4
+# In white noise, the best dipole at the best of some tens of samples rarely explains more.
+_CHANCE_POWER = 45.0
+# A further source must reach this share of the first one's amplitude.
+_LEAST_SHARE = 0.15
+# Beyond this correlation of their fields, two sources' waveforms cannot be told apart.
+_INSEPARABLE = 0.9
+# In deviations of the noise: a further source counts as firing in one spike from here on.
+_VISIBLE = 4.0
+# What a dipole's four free parameters of place and direction gain by fitting noise alone.
+_FITTED_NOISE = 15.0
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """Dipoles are alike within `distance` (m), if their fields correlate by `correlation`."""
+
+    distance: float
+    correlation: float
+
+    def groups(self, position: Array, fields: Array) -> Array:
+        """A label (n,) for each dipole, by average linkage."""
+        if len(position) < 2:
+            return np.zeros(len(position), int)
+        apart = np.maximum(
+            scipy.spatial.distance.pdist(position) / self.distance,
+            scipy.spatial.distance.pdist(fields, "cosine") / (1 - self.correlation),
+        )
+        tree = scipy.cluster.hierarchy.linkage(apart, "average")
+        return scipy.cluster.hierarchy.fcluster(tree, 1.0, "distance") - 1
+
+
+class Sources(NamedTuple):
+    """k dipoles that fire together, their unit `fields` (k, m) and the samples of their `peaks`."""
+
+    position: Array
+    moment: Array
+    fields: Array
+    peaks: Array
+
+    @property
+    def unmixing(self) -> Array:
+        """(m, k): data times this are the sources' waveforms."""
+        return np.linalg.pinv(self.fields)
+
+
+class Firing(NamedTuple):
+    """Source `number` of `sources` peaks in each of `spikes` at `peaks`, in fractional samples.
+
+    It `is_faint` if it shows only in their average, whose timing then stands for them all.
+    """
+
+    sources: Sources
+    number: int
+    spikes: Array
+    peaks: Array
+    is_faint: bool = False
+
+
+@dataclass(frozen=True)
+class FocusSearch:
+    """`white` is (spikes, samples, m), with each mark in the middle. A spike's own peak is within
+    `near` samples of its mark, and other foci's within `reach` of that."""
+
+    fitter: DipoleFitter
+    white: Array
+    near: int
+    reach: int
+    likeness: Likeness
+    fewest: int
+
+    def foci(self) -> list[list[Firing]]:
+        """The firings of each focus."""
+        first = self.white.shape[1] // 2 - self.near
+        own = slice(first, first + 2 * self.near + 1)
+        peaks = first + np.array([dipolar_peak(self.fitter, each[own]) for each in self.white])
+        firings = []
+        for spikes, field in tracked(self._groups(peaks)):
+            aligned = first + np.array([highest_peak(self.white[k, own] @ field) for k in spikes])
+            firings += self._firings(spikes, aligned)
+        if not firings:
+            return []
+        labels = self.likeness.groups(
+            np.array([each.sources.position[each.number] for each in firings]),
+            np.array([each.sources.fields[each.number] for each in firings]),
+        )
+        return [[firings[k] for k in np.flatnonzero(labels == n)] for n in np.unique(labels)]
+
+    def _groups(self, peaks: Array) -> list[tuple[Array, Array]]:
+        """The spikes of each group, and the unit field of the dipole of their mean."""
+        data = self.white[np.arange(len(peaks)), peaks].astype(float)
+        found = [
+            self.fitter.locate(data[at : at + 256]) for at in tracked(range(0, len(data), 256))
+        ]
+        position, moment = map(np.concatenate, zip(*found, strict=True))
+        fields = white_fields(self.fitter, position, moment)
+        labels = self.likeness.groups(position, fields)
+        large = np.flatnonzero(np.bincount(labels) >= self.fewest)
+        if not len(large):
+            return []
+        means = np.array([data[labels == label].mean(axis=0) for label in large])
+        centres = unit(white_fields(self.fitter, *self.fitter.locate(means)))
+        # Noise throws a weak spike's dipole far, yet a group's field explains it about as well.
+        amounts = data @ centres.T
+        needed = self.likeness.correlation**2 * ((fields**2).sum(axis=1) - _FITTED_NOISE)
+        best = amounts.max(axis=1)
+        joins = ~np.isin(labels, large) & (best > _VISIBLE) & (best**2 >= needed)
+        labels = np.where(joins, large[amounts.argmax(axis=1)], labels)
+        return [
+            (np.flatnonzero(labels == n), field) for n, field in zip(large, centres, strict=True)
+        ]
+
+    def _firings(self, spikes: Array, aligned: Array) -> list[Firing]:
+        reach = self.reach
+        cuts = [
+            self.white[k, at - reach : at + reach + 1]
+            for k, at in zip(spikes, aligned, strict=True)
+        ]
+        sources = self._split(sum(cuts, np.zeros(cuts[0].shape)) / np.sqrt(len(cuts)))
+        unmixing = sources.unmixing
+        waveforms = np.array([cut @ unmixing for cut in cuts])
+        noise, firings = np.linalg.norm(unmixing, axis=0), []
+        for number, usual in enumerate(sources.peaks):
+            leeway = reach if number else self.near
+            low = max(usual - leeway, 0)
+            traces = waveforms[:, low : usual + leeway + 1, number]
+            times = aligned - reach + low + np.array([_summit(trace) for trace in traces])
+            least = np.maximum(
+                _VISIBLE * noise[number], _LEAST_SHARE * waveforms[..., 0].max(axis=1)
+            )
+            seen = (traces.max(axis=1) > least) | (number == 0)
+            if seen.sum() >= self.fewest:
+                firings.append(Firing(sources, number, spikes[seen], times[seen]))
+            else:
+                times = aligned - reach + _summit(waveforms[..., number].mean(axis=0))
+                firings.append(Firing(sources, number, spikes, times, is_faint=True))
+        return firings
+
+    def _split(self, average: Array) -> Sources:
+        """The sources of an `average` (samples, m) with unit noise, which peaks in its middle."""
+        sources = self._sources(average[[self.reach]], np.array([self.reach]))
+        while len(sources.peaks) < _MOST_SOURCES:
+            rest = average - average @ sources.unmixing @ sources.fields
+            power = self.fitter.search.scan(rest).max(axis=0)
+            at = highest_peak(power)
+            if power[at] < _CHANCE_POWER:
+                break
+            start = np.vstack([sources.fields, rest[at]])
+            more = self._refined(average, self._sources(start, np.append(sources.peaks, at)))
+            if not self._is_credible(average, more):
+                break
+            sources = more
+        return sources
+
+    def _sources(self, fields: Array, peaks: Array) -> Sources:
+        position, moment = self.fitter.locate(fields)
+        model = white_fields(self.fitter, position, moment)
+        sizes = np.linalg.norm(model, axis=1, keepdims=True)
+        return Sources(position, moment / sizes, model / sizes, peaks)
+
+    def _refined(self, average: Array, sources: Sources) -> Sources:
+        """Fit each source at its own peak to what the others leave, until none moves."""
+        for _ in range(_ROUNDS):
+            waveforms = average @ sources.unmixing
+            rest = average - waveforms @ sources.fields
+            peaks = waveforms.argmax(axis=0)
+            low = max(self.reach - self.near, 0)
+            peaks[0] = low + waveforms[low : self.reach + self.near + 1, 0].argmax()
+            own = rest[peaks] + waveforms[peaks, np.arange(len(peaks)), None] * sources.fields
+            before, sources = sources, self._sources(own, peaks)
+            if np.abs(sources.position - before.position).max() < _SETTLED:
+                break
+        return sources
+
+    def _is_credible(self, average: Array, sources: Sources) -> bool:
+        """Whether these are separate foci, rather than one wide or turning source, or a slow wave
+        that peaks later."""
+        pairs = np.triu_indices(len(sources.peaks), 1)
+        heights = (average @ sources.unmixing).max(axis=0)
+        return bool(
+            scipy.spatial.distance.pdist(sources.position).min() > self.likeness.distance
+            and np.abs(sources.fields @ sources.fields.T)[pairs].max() < _INSEPARABLE
+            and heights.min() > _LEAST_SHARE * heights.max()
+            and 0 < sources.peaks[-1] < len(average) - 1
+        )
+
+
+def _summit(trace: Array) -> float:
+    """Where `trace` is highest, between samples by a parabola."""
+    at = int(trace.argmax())
+    if not 0 < at < len(trace) - 1:
+        return at
+    left, top, right = trace[at - 1 : at + 2]
+    return at + float((right - left) / (2 * (2 * top - left - right)))

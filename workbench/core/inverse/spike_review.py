@@ -1,0 +1,82 @@
+"""Marking spikes, and what a person decides about them. Times are in seconds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.core.data import Array, Recording, Spikes
+from workbench.core.data.kinds import BRAIN
+from workbench.core.errors import InputError
+
+SAME_SPIKE = 0.015
+"""Marks that are no further apart than this (s) mean one spike."""
+
+_SNAP, _CONTEXT, _SMOOTHING = 0.03, 0.25, 0.008
+
+
+def no_spikes(recording: Recording) -> Spikes:
+    return Spikes(
+        np.zeros(0, int), np.zeros(0), np.zeros(0, int), recording.sfreq, recording.n_samples
+    )
+
+
+def row_at(spikes: Spikes, time: float) -> int | None:
+    """The spike that a mark at `time` means, if there is one."""
+    if not len(spikes):
+        return None
+    apart = np.abs(spikes.onsets - time)
+    return int(apart.argmin()) if apart.min() <= max(SAME_SPIKE, 0.5 / spikes.sfreq) else None
+
+
+def with_marks(spikes: Spikes, times: Sequence[float]) -> Spikes:
+    """Add a candidate at each of the `times` that has none yet."""
+    for time in times:
+        sample = round(time * spikes.sfreq)
+        if not 0 <= sample < spikes.n_samples:
+            raise InputError(
+                f"The time {time * 1e3:g} ms is outside the recording, which runs from 0 to "
+                f"{(spikes.n_samples - 1) / spikes.sfreq * 1e3:.1f} ms."
+            )
+        if row_at(spikes, time) is None:
+            at = int(np.searchsorted(spikes.samples, sample))
+            spikes = replace(
+                spikes,
+                samples=np.insert(spikes.samples, at, sample),
+                scores=np.insert(spikes.scores.astype(float), at, np.nan),
+                verdicts=np.insert(spikes.verdicts, at, 0),
+                features={
+                    title: np.insert(values.astype(float), at, np.nan)
+                    for title, values in spikes.features.items()
+                },
+            )
+    return spikes
+
+
+def rows_at(spikes: Spikes, times: Sequence[float]) -> list[int]:
+    return [row for time in times if (row := row_at(spikes, time)) is not None]
+
+
+def judged(spikes: Spikes, rows: Array | list[int], verdict: int) -> Spikes:
+    verdicts = spikes.verdicts.copy()
+    verdicts[rows] = verdict
+    return replace(spikes, verdicts=verdicts)
+
+
+def peak_near(recording: Recording, time: float) -> float:
+    """Where the channels stand out most within 30 ms of `time`: a click is rarely on the peak."""
+    sfreq, rows = recording.sfreq, recording.sensors.of_kind(*BRAIN)
+    sample = min(max(round(time * sfreq), 0), recording.n_samples - 1)
+    if not len(rows):
+        return sample / sfreq
+    start = max(sample - round(_CONTEXT * sfreq), 0)
+    data = recording.read(
+        start, min(sample + round(_CONTEXT * sfreq) + 1, recording.n_samples), rows
+    )
+    data = np.nan_to_num(data - np.median(data, axis=1, keepdims=True))
+    usual = np.median(np.abs(data), axis=1, keepdims=True)
+    power = ((data / np.where(usual > 0, usual, np.inf)) ** 2).sum(axis=0)
+    taper = np.hanning(2 * round(_SMOOTHING * sfreq / 2) + 3)
+    power = np.convolve(power, taper)[len(taper) // 2 :][: len(power)]
+    near = np.flatnonzero(np.abs(np.arange(len(power)) + start - sample) <= _SNAP * sfreq)
+    return (start + int(near[power[near].argmax()]) if power[near].any() else sample) / sfreq
