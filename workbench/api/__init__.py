@@ -149,6 +149,7 @@ from workbench.steps.spectra import (
     spectrum,
 )
 from workbench.steps.spectral_imaging import SeedPoint, spectral_image, spectral_map
+from workbench.steps.spikes import cluster_spikes, fit_spikes, mark_spikes, review_spikes
 from workbench.steps.sss import sss
 from workbench.steps.sss_bads import find_sss_bads
 from workbench.steps.structures import find_vessels, grow_lesion, import_lesion, lesion_distances
@@ -317,6 +318,7 @@ __all__ = [
     "band_power",
     "bootstrap",
     "clean",
+    "cluster_spikes",
     "cluster_test",
     "coherence",
     "coherence_map",
@@ -342,6 +344,7 @@ __all__ = [
     "find_step",
     "find_vessels",
     "fit_dipole",
+    "fit_spikes",
     "fixed_noise",
     "forward",
     "good_rows",
@@ -366,6 +369,7 @@ __all__ = [
     "load_plugin",
     "make_projections",
     "mark_bad",
+    "mark_spikes",
     "merge_runs",
     "morph",
     "move_head",
@@ -396,6 +400,7 @@ __all__ = [
     "resample",
     "resolution",
     "review_dipoles",
+    "review_spikes",
     "segment",
     "segments_of",
     "select",
