@@ -204,12 +204,11 @@ def grow_lesion(
 def _check_sitting(result: Reviewed, trans: Coregistration) -> None:
     for evoked in result.evokeds if isinstance(result, Findings) else ():
         points = evoked.sensors.digitization
-        if points and len(points.xyz) and len(trans.points.xyz):
-            if scipy.spatial.KDTree(points.xyz).query(trans.points.xyz)[0].max() > 1e-4:
-                raise InputError(
-                    "The coregistration was made for other head points than those of the "
-                    "findings. Coregister their own measurement."
-                )
+        if points and (scipy.spatial.KDTree(points.xyz).query(trans.points.xyz)[0] > 1e-4).any():
+            raise InputError(
+                "The coregistration was made for other head points than those of the findings. "
+                "Coregister their own measurement."
+            )
 
 
 @step("Distances to the lesion", menu="Clinic", label=lambda _: "Distances to the lesion")

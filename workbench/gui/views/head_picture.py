@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from PySide6.QtGui import QColor
 
-from workbench.core.data import Anatomy, Array, SourceMap, Surface, Volume
+from workbench.core.data import Anatomy, Array, SourceMap, Structure, Surface, Volume
 
 OUTLINES = {
     "scalp": "#f2b880",
@@ -18,6 +18,8 @@ OUTLINES = {
     "envelope": "#c8a2ff",
     "white": "#c8a2ff",
 }
+STRUCTURES = {"lesion": "#ff9f1c", "vessels": "#3d7bff"}
+_SQUARE = 0.03
 _DOWN_TO_THE_CHIN = 0.215
 _ANY_HEAD = np.array([[-0.1, -0.12, -0.09], [0.1, 0.11, 0.13]])
 
@@ -35,6 +37,17 @@ class Marker(NamedTuple):
     is_trail: bool = False
 
 
+class Comparison(NamedTuple):
+    """A second `image` to show in place of the T1: everywhere, or in every other square."""
+
+    image: Volume
+    in_squares: bool
+
+    def covers(self, xyz: Array) -> Array:
+        """Where (...) it shows, among positions (..., 3)."""
+        return (xyz // _SQUARE).sum(axis=-1) % 2 < (1 if self.in_squares else 2)
+
+
 @dataclass(frozen=True, eq=False)
 class HeadPicture:
     """`dots` (n, 3) are small points with `dot_colours` (n, 4) of RGBA bytes."""
@@ -46,6 +59,8 @@ class HeadPicture:
     dot_colours: Array = field(default_factory=lambda: np.zeros((0, 4), np.uint8))
     helmet: Surface | None = None
     overlay: SourceMap | None = None
+    structures: tuple[Structure, ...] = ()
+    comparison: Comparison | None = None
 
     @cached_property
     def bounds(self) -> Array:
@@ -60,6 +75,11 @@ class HeadPicture:
         low, high = xyz.min(axis=0) - 0.012, xyz.max(axis=0) + 0.012
         low[2] = max(low[2], high[2] - _DOWN_TO_THE_CHIN)
         return np.array([low, high])
+
+    def contours(self) -> list[tuple[str, Surface]]:
+        """The surfaces that a slice outlines, each with its colour."""
+        found = [(OUTLINES[name.split()[0]], each) for name, each in self.outlines.items()]
+        return found + [(STRUCTURES[each.kind], each.surface) for each in self.structures]
 
     @property
     def has_dipoles(self) -> bool:

@@ -10,7 +10,7 @@ from workbench.core.data import Array, Surface
 from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.head_picture import HeadPicture, grey
+from workbench.gui.views.head_picture import STRUCTURES, HeadPicture, grey
 from workbench.gui.views.scene import Scene, mesh_of
 
 LAYERS = ("Scalp", "Inner skull", "Brain", "Helmet", "Points", "Cut planes")
@@ -63,7 +63,7 @@ class HeadScene(Scene):
         cut = bool(anatomy.t1) and ("Cut planes" in layers or not has_surfaces)
         self.part(
             "surfaces",
-            (anatomy, head.overlay, sorted(layers), head.has_dipoles),
+            (anatomy, head.overlay, sorted(layers), head.has_dipoles, head.structures),
             lambda: self._surfaces(head, cut),
         )
         self.part(
@@ -86,6 +86,8 @@ class HeadScene(Scene):
         anatomy, layers, actors = head.anatomy, self.layers, []
         for surface in brain_surfaces(head) if "Brain" in layers else ():
             actors.append(self._brain(head, surface))
+        for each in head.structures:
+            actors.append(self.add_surface(each.surface, STRUCTURES[each.kind]))
         lattice = head.overlay if head.overlay and not head.overlay.sources.vertices else None
         if lattice:
             colours = sequential(lattice.values / head.overlay_top)
@@ -106,11 +108,10 @@ class HeadScene(Scene):
     def _brain(self, head: HeadPicture, surface: Surface) -> Any:
         sides = [side for side in head.anatomy.cortex if side.white.triangles is surface.triangles]
         if not (head.overlay and head.overlay.sources.vertices and sides):
-            return self.add_surface(
-                surface,
-                "#c9b3b3",
-                0.5 if head.overlay or head.has_dipoles else 1.0,
-            )
+            is_clear = head.overlay or head.has_dipoles or head.structures
+            # Vessels on the far side must be much fainter than those on the near side.
+            opacity = 0.7 if head.structures else 0.5
+            return self.add_surface(surface, "#c9b3b3", opacity if is_clear else 1.0)
         values = head.overlay_at(sides[0].white.xyz)
         colours = np.where(np.isfinite(values)[:, None], sequential(values), 200).astype(np.uint8)
         return self.add_surface(surface, colours[:, :3])

@@ -9,13 +9,13 @@ from workbench.core.data import Array
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, write
 from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker, grey
+from workbench.gui.views.head_picture import STRUCTURES, HeadPicture, Marker, grey
 from workbench.gui.views.slice_activity import SliceActivity, rows_at
 
 # For each axis that is cut: the title, and the axes that run right and up on the screen.
 PLANES = {0: ("Sagittal", 1, 2), 1: ("Coronal", 0, 2), 2: ("Axial", 0, 1)}
 _SIDES = ("LR", "PA", "IS")
-_PIXELS = 280
+_PIXELS, _TINT = 280, 0.3
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH = 0.004, 0.006
 _PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
@@ -34,7 +34,7 @@ class SliceView(Canvas):
         self.point, self.radiological = np.zeros(3), False
         self.level, self.contrast_window = 0.5, 1.0
         self._zoom, self._focus = 1.0, np.zeros(2)
-        self._cut: tuple[object, QImage, dict[str, Array]] | None = None
+        self._cut: tuple[object, QImage, list[tuple[str, Array]]] | None = None
         self.activity: SliceActivity | None = None
         self._rows: tuple[object, Array] | None = None
         self._dragged_from: QPointF | None = None
@@ -90,6 +90,16 @@ class SliceView(Canvas):
         rgba[..., 3] = 255
         if head.anatomy.t1:
             rgba[..., :3] = grey(head.anatomy.t1, xyz, self.level, self.contrast_window)[..., None]
+        if second := head.comparison:
+            shown = second.covers(xyz)
+            rgba[shown, :3] = grey(second.image, xyz[shown], self.level, self.contrast_window)[
+                :, None
+            ]
+        for structure in head.structures:
+            share = _TINT * structure.mask.sample(xyz)[..., None]
+            rgba[...] = (
+                (1 - share) * rgba + share * QColor(STRUCTURES[structure.kind]).getRgb() + 0.5
+            )
         if head.overlay:
             values = head.overlay_at(xyz)
             shown = np.isfinite(values)
@@ -116,6 +126,8 @@ class SliceView(Canvas):
         key = (
             head.anatomy,
             head.overlay,
+            head.structures,
+            head.comparison,
             list(head.outlines),
             head.bounds.tolist(),
             level,
@@ -123,9 +135,7 @@ class SliceView(Canvas):
         )
         state = key, self.radiological, self.level, self.contrast_window, self._zoom
         if not self._cut or self._cut[0] != state:
-            lines = {
-                name: section(surface, self.axis, level) for name, surface in head.outlines.items()
-            }
+            lines = [(colour, section(each, self.axis, level)) for colour, each in head.contours()]
             self._cut = state, self._image(head), lines
         painter.setRenderHints(
             QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
@@ -133,12 +143,9 @@ class SliceView(Canvas):
         painter.drawImage(QRectF(self.rect()), self._cut[1])
         if self.activity:
             self._draw_activity(painter, head, self.activity)
-        for name, segments in self._cut[2].items():
+        for colour, segments in self._cut[2]:
             ends = self.pixels(segments)
-            painter.strokePath(
-                polylines(ends[..., 0], ends[..., 1]),
-                pen(QColor(OUTLINES[name.split()[0]]), 1.1),
-            )
+            painter.strokePath(polylines(ends[..., 0], ends[..., 1]), pen(QColor(colour), 1.1))
         near = np.abs(head.dots[:, self.axis] - level) < _DOT_REACH
         painter.setPen(pen(_PAPER))
         for xy, colour in zip(

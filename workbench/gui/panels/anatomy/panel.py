@@ -4,18 +4,19 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QMenu, QTabWidget
 
 from workbench import api
-from workbench.core.data import Anatomy, Coregistration, SourceMap, SourceSpace, Surface
+from workbench.core.data import Anatomy, Coregistration, SourceMap, SourceSpace, Structure, Surface
 from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
 from workbench.gui.heads import Head, distance_colours, head_in_view, shown_dipole_markers
 from workbench.gui.panels.anatomy.coregistration import LANDMARK_TITLES, CoregistrationPage
 from workbench.gui.panels.anatomy.position import PositionPage
 from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
+from workbench.gui.panels.anatomy.surgery import SurgeryPage, structures_on
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.preferences import preferences
 from workbench.gui.views.colours import ColourBar
@@ -32,7 +33,10 @@ _LANDMARK, _ORIGIN = QColor("#ff7ad1"), QColor("#4dc3ff")
 
 class AnatomyPanel(Panel):
     title, picture, step = "Anatomy", "brain", "head-model"
-    shows, maker = (Anatomy, Coregistration, HeadModel, SourceSpace, SourceMap), "template"
+    shows, maker = (
+        (Anatomy, Coregistration, HeadModel, SourceSpace, SourceMap, Structure),
+        "template",
+    )
     opens_files = True
     missing = (
         "Open a T1 (NIfTI, MGZ, DICOM) or a FreeSurfer subject. Without one, the template head "
@@ -47,9 +51,12 @@ class AnatomyPanel(Panel):
             PositionPage(desk, self.views),
             CoregistrationPage(desk, self.views),
         )
+        self.surgery = SurgeryPage(desk, self.views)
+        self._selected: int | None = None
         self.pages = QTabWidget(self, documentMode=True)
         self.pages.addTab(self.position, "Position")
         self.pages.addTab(self.coregistration, "Coregister")
+        self.pages.addTab(self.surgery, "Surgery")
         self.pages.hide()
         self.pages.currentChanged.connect(self._page_turned)
         self.inspector = self.pages
@@ -114,7 +121,20 @@ class AnatomyPanel(Panel):
                 api.segment.title, lambda study: study.run(api.segment, item), self.desk.select
             )
 
+    def _turn_to_selection(self) -> None:
+        """A newly chosen lesion or vessels bring up their page, and the head that they lie on."""
+        desk, selected = self.desk, self.desk.graph.get(self.desk.focus.selected)
+        is_new, self._selected = self._selected != desk.focus.selected, desk.focus.selected
+        if not (selected and selected.holds(Structure)):
+            return
+        if (subject := desk.graph[selected.sources[0]]) != desk.item(Anatomy):
+            desk.focus.select(subject)  # Otherwise the second image would pass for the head.
+        if is_new:
+            with QSignalBlocker(self.pages):
+                self.pages.setCurrentWidget(self.surgery)
+
     def refresh(self) -> None:
+        self._turn_to_selection()
         head = head_in_view(self.desk)
         assert head
         self.head = head
@@ -124,13 +144,15 @@ class AnatomyPanel(Panel):
         self.segment.setEnabled(
             head.anatomy.t1 is not None and head.item.step != api.template_anatomy.name
         )
-        shown = self._picture(head)
+        structures = structures_on(self.desk, head)
+        self.surgery.refresh(head, structures)
+        shown = self._picture(head, tuple(structures.values()))
         layers = self._layers()
         if self.pages.currentWidget() is self.coregistration:
             layers |= {"Points"}
-        elif shown.overlay:
+        elif shown.overlay or self.pages.currentWidget() is self.surgery:
             layers = (layers - {"Scalp", "Points"}) | {"Brain"}
-        elif shown.has_dipoles:
+        elif shown.has_dipoles or shown.structures:
             layers |= {"Brain"}
         self.views.show_head(shown, layers)
         self.colour_bar.setVisible(shown.overlay is not None)
@@ -141,11 +163,15 @@ class AnatomyPanel(Panel):
         self.position.refresh(head, shown)
         self.coregistration.refresh(head)
 
-    def _picture(self, head: Head) -> HeadPicture:
+    def _picture(self, head: Head, structures: tuple[Structure, ...]) -> HeadPicture:
         overlay = self._overlay()
         anatomy, markers = overlay.sources.anatomy if overlay else head.anatomy, []
         outlines: dict[str, Surface] = {}
-        if self.outlines.isChecked():
+        is_surgical = self.pages.currentWidget() is self.surgery
+        comparison = self.surgery.comparison() if is_surgical else None
+        # The T1's outlines would crowd the vessels, but they tell whether a second image fits.
+        self.outlines.setEnabled(not comparison.in_squares if comparison else not is_surgical)
+        if self.outlines.isChecked() and self.outlines.isEnabled():
             outlines = {
                 name: anatomy.surfaces[name] for name in OUTLINES if name in anatomy.surfaces
             }
@@ -153,7 +179,7 @@ class AnatomyPanel(Panel):
                 outlines |= {
                     f"white {number}": side.white for number, side in enumerate(anatomy.cortex)
                 }
-        shown = HeadPicture(anatomy, outlines, overlay=overlay)
+        shown = HeadPicture(anatomy, outlines, overlay=overlay, comparison=comparison)
         if self.pages.currentWidget() is self.coregistration:
             markers += [
                 Marker(xyz, _LANDMARK, LANDMARK_TITLES[name])
@@ -161,7 +187,8 @@ class AnatomyPanel(Panel):
             ]
         else:
             markers += self._source_markers(head)
-        if fit := head.fit:
+            shown = shown if overlay else replace(shown, structures=structures)
+        if (fit := head.fit) and not is_surgical:
             colours = np.where(fit.used[:, None], distance_colours(fit.distances), _STRAY).astype(
                 np.uint8
             )
@@ -194,10 +221,12 @@ class AnatomyPanel(Panel):
         return shown_dipole_markers(desk, head)
 
     def follow_cursor(self) -> None:
-        if self.pages.currentWidget() is self.position:
-            self.views.show_markers(self._source_markers(self.head))
-        else:
+        if self.pages.currentWidget() is self.coregistration:
             self.views.follow_cursor()
+        else:
+            self.views.show_markers(markers := self._source_markers(self.head))
+            if self.pages.currentWidget() is self.surgery:
+                self.surgery.show_distances(markers)
         self.position.follow_cursor()
 
     def caveats(self) -> list[str]:

@@ -1,0 +1,183 @@
+"""The lesion and the vessels: making them, checking them, and their distances from landmarks."""
+
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtWidgets import QFormLayout, QSpinBox, QWidget
+
+from workbench import api
+from workbench.core.anatomy.lesion import centre_of, edge_distances, is_same_head, volume_of
+from workbench.core.data import Array, Structure
+from workbench.gui import dialogs
+from workbench.gui.desk import Desk
+from workbench.gui.heads import Head
+from workbench.gui.panels.anatomy.slice_set import SliceSet
+from workbench.gui.views.head_picture import STRUCTURES, Comparison, Marker
+from workbench.gui.views.table import Heading, Table
+from workbench.gui.widgets import Choice, Notice, button, column, label, row, tooltip
+from workbench.study.edit import Edit
+from workbench.study.graph import Item
+from workbench.study.step import find_step
+
+_VOLUMES = "MRI volumes (*.nii *.nii.gz *.mgz *.mgh *.dcm *.zip);;All files (*)"
+_TO_THE_EDGE = "In a straight line to the nearest edge; negative inside"
+
+
+def structures_on(desk: Desk, head: Head) -> dict[int, Structure]:
+    """Those of this head by their items' numbers, the one last chosen first."""
+    items = (each for each in desk.focus.latest_first(desk.graph) if each.holds(Structure))
+    found = {each.number: desk.result(each) for each in items}
+    return {key: each for key, each in found.items() if is_same_head(each.anatomy, head.anatomy)}
+
+
+class SurgeryPage(QWidget):
+    def __init__(self, desk: Desk, views: SliceSet) -> None:
+        super().__init__()
+        self._desk, self._views = desk, views
+        self._head: Head
+        self._structures: dict[int, Structure] = {}
+        self._places: list[Array] = []
+        self._measured: object = None
+        self.grow_button = button("Grow lesion", self._grow, primary=True)
+        self.import_button = button("Import…", self._import)
+        self.vessels_button = button("Vessels…", self._find_vessels)
+        self.tolerance = QSpinBox(maximum=200, suffix=" %", specialValueText="automatic")
+        self.tolerance.setKeyboardTracking(False)
+        self.tolerance.valueChanged.connect(self._tolerance_changed)
+        for part, tip in [
+            (self.grow_button, "Outline the lesion at the crosshair. Click it on a slice first."),
+            (self.import_button, "Take the lesion from a mask that was drawn on this T1"),
+            (
+                self.vessels_button,
+                "Register an angiogram or a contrast image, and find its vessels",
+            ),
+            (
+                self.tolerance,
+                "How much the lesion's brightness may differ from the clicked point's",
+            ),
+        ]:
+            part.setToolTip(tooltip(tip))
+        self.compare = Choice(
+            "Check the registration: edges should run on across the squares", self._compare
+        )
+        options = QFormLayout()
+        options.addRow("Tolerance", self.tolerance)
+        options.addRow("Slices show", self.compare)
+        self.error = Notice("error")
+        self.parts = Table("Structures", [Heading("Structure"), Heading("Volume, cm³", ".1f")])
+        self.parts.setFixedHeight(5 * self.fontMetrics().height() + 14)
+        self.parts.row_picked.connect(self._show_structure)
+        self.parts.doubleClicked.connect(self._revise)
+        self.distances = Table(
+            "Distances",
+            [
+                Heading("Landmark"),
+                Heading("To lesion\nmm", ".1f", _TO_THE_EDGE),
+                Heading("To vessel\nmm", ".1f", _TO_THE_EDGE),
+            ],
+        )
+        self.distances.row_picked.connect(lambda at: desk.cursor.set_point(self._places[at]))
+        self.hint = label(role="muted", wrap=True)
+        buttons = row(self.grow_button, self.import_button, self.vessels_button)
+        self.setLayout(
+            column(buttons, self.error, options, self.parts, self.distances, self.hint, margin=6)
+        )
+
+    def _made_by(self, step: api.Step[Any]) -> Item | None:
+        items = (self._desk.graph[number] for number in self._structures)
+        return next((item for item in items if item.step == step.name), None)
+
+    def refresh(self, head: Head, structures: dict[int, Structure]) -> None:
+        self._head, self._structures = head, structures
+        listed = dict(enumerate(sorted(structures)))
+        self.parts.fill(
+            [(structures[n].name, volume_of(structures[n]) * 1e6) for n in listed.values()],
+            {
+                place: "\n".join(warnings)
+                for place, number in listed.items()
+                if (warnings := self._desk.graph[number].warnings)
+            },
+            {place: STRUCTURES[structures[number].kind] for place, number in listed.items()},
+        )
+        for part in (self.grow_button, self.import_button, self.vessels_button):
+            part.setEnabled(head.anatomy.t1 is not None)
+        grown = self._made_by(api.grow_lesion)
+        if not self._desk.worker.jobs:
+            with QSignalBlocker(self.tolerance):
+                self.tolerance.setValue(round((grown and grown.parameters["tolerance"]) or 0))
+        has_image = any(each.image for each in structures.values())
+        others = [("The second image", "image"), ("Both, in squares", "squares")] * has_image
+        self.compare.offer([("The T1", ""), *others], self._desk.view.get("compare"))
+        self.compare.setEnabled(has_image)
+
+    def comparison(self) -> Comparison | None:
+        """With the second image of the structure that was last chosen."""
+        image = next((each.image for each in self._structures.values() if each.image), None)
+        mode = self.compare.value
+        return Comparison(image, mode == "squares") if image and mode else None
+
+    def show_distances(self, markers: list[Marker]) -> None:
+        markers = [each for each in markers if each.direction is not None]
+        self._places = [each.position for each in markers]
+        state = [(m.text, m.colour.name(), m.position.tolist()) for m in markers], self._structures
+        if state != self._measured:
+            self._measured, names = state, [each.text or "Dipole" for each in markers]
+            self.distances.fill(
+                list(zip(names, *map(self._distances_to, STRUCTURES), strict=True)),
+                swatches={place: each.colour.name() for place, each in enumerate(markers)},
+            )
+        if not self._structures:
+            self.hint.setText("Click the lesion on a slice, and press Grow lesion.")
+        elif not markers:
+            self.hint.setText("Coregister a measurement and accept its dipoles for the distances.")
+        self.hint.setVisible(not (markers and self._structures))
+
+    def _distances_to(self, kind: str) -> list[float]:
+        nearest = np.full(len(self._places), np.nan)
+        for each in self._structures.values():
+            if each.kind == kind and self._places:
+                nearest = np.fmin(nearest, edge_distances(each, np.array(self._places))[0])
+        return (nearest * 1e3).tolist()
+
+    def _compare(self, mode: str) -> None:
+        self._desk.remember("compare", mode)
+        self._desk.changed.emit()
+
+    def _show_structure(self, place: int) -> None:
+        structure = self._structures[sorted(self._structures)[place]]
+        if structure.kind == "lesion":
+            self._desk.cursor.set_point(centre_of(structure))
+
+    def _revise(self) -> None:
+        for place in self.parts.chosen()[:1]:
+            item = self._desk.graph[sorted(self._structures)[place]]
+            self._desk.step_wanted.emit(find_step(item.step), item)
+
+    def _apply(self, step: api.Step[Any], **arguments: Any) -> None:
+        """Another try replaces the last. The step's form adds further lesions."""
+        subject, earlier = self._head.item, self._made_by(step)
+
+        def change(edit: Edit) -> Item:
+            if earlier:
+                return edit.revise(earlier, **arguments)
+            return edit.run(step, subject, **arguments)
+
+        self.error.say("")
+        self._desk.edit(step.title, change, self._desk.select, self.error.say)
+
+    def _grow(self) -> None:
+        point = (self._views.point * 1e3).round(1).tolist()
+        self._apply(api.grow_lesion, point=point, tolerance=self.tolerance.value() or None)
+
+    def _tolerance_changed(self, percent: int) -> None:
+        if self._made_by(api.grow_lesion):
+            self._apply(api.grow_lesion, tolerance=percent or None)
+
+    def _import(self) -> None:
+        if path := dialogs.ask_file(self, "Import a lesion's mask", _VOLUMES):
+            self._apply(api.import_lesion, mask=path)
+
+    def _find_vessels(self) -> None:
+        if path := dialogs.ask_file(self, "Open an angiogram or a contrast image", _VOLUMES):
+            self._apply(api.find_vessels, image=path)
