@@ -21,15 +21,14 @@ from workbench.core.data import (
     Table,
     Transform,
 )
-from workbench.core.data.geometry import unit
-from workbench.core.data.layout import placed
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import progress, warn
-from workbench.core.forward.conductor import Conductor, LeadField
+from workbench.core.forward.conductor import Conductor
+from workbench.core.forward.dipole_patterns import dipole_patterns
 from workbench.core.forward.helmet_map import HelmetMap, ScalpMap
 from workbench.core.forward.remapping import displacement, moving, rebuilding
-from workbench.core.forward.sphere import DEFAULT_ORIGIN, Sphere
+from workbench.core.forward.sphere import DEFAULT_ORIGIN
 from workbench.io.template import template
 from workbench.steps.adjustments import mark_bad
 from workbench.steps.common import BadChannels, Baseline, ConditionName, Selection, prepared
@@ -154,21 +153,8 @@ def _modelled(
         strengths = dipoles.amplitude
     patterns = dipoles.patterns
     if conductor or patterns is None or patterns.shape[1] != len(evoked.sensors):
-        patterns = _patterns(dipoles, evoked.sensors, conductor)
+        patterns = dipole_patterns(dipoles, evoked.sensors, conductor)
     return strengths @ patterns
-
-
-def _patterns(dipoles: Dipoles, sensors: Sensors, conductor: Conductor | None) -> Array:
-    """The field (dipoles, all channels) of each dipole at 1 A·m. The map projects it."""
-    if conductor is None:
-        known = np.isfinite(dipoles.origin[0]).all()
-        if not known:
-            warn("The dipoles name no sphere, so the one at (0, 0, 40) mm is used.")
-        conductor = Sphere(dipoles.origin[0] if known else np.array(DEFAULT_ORIGIN))
-    rows, patterns = placed(sensors), np.zeros((len(dipoles), len(sensors)))
-    lead = LeadField(conductor, sensors, rows).lead(dipoles.position)
-    patterns[:, rows] = np.einsum("ni,nic->nc", unit(dipoles.moment), lead)
-    return patterns
 
 
 @step("Rebuild bad channels", menu="Recording", label=lambda _: "Bad channels rebuilt")

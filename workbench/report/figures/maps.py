@@ -1,0 +1,124 @@
+"""The measured field beside the dipole's, on the flattened helmet."""
+
+from functools import lru_cache
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.patches import Polygon
+from matplotlib.ticker import MaxNLocator
+
+from workbench.core.data import Array
+from workbench.core.data.findings import Finding
+from workbench.core.data.geometry import unit
+from workbench.core.data.layout import sites
+from workbench.core.errors import InputError
+from workbench.core.forward.dipole_patterns import dipole_patterns
+from workbench.core.forward.helmet_map import HelmetMap
+from workbench.report.figures import style
+from workbench.report.figures.style import Sheet
+from workbench.report.figures.waveforms import fitted_channels
+
+_helmet_map = lru_cache(4)(HelmetMap)
+_COLOURS = "RdBu_r"
+_TITLE, _BAR = 0.2, 0.62
+
+
+def mapped_fields(finding: Finding) -> tuple[HelmetMap, Array, Array]:
+    """The map, and on it the measured and the modelled outward field (y, x) in fT."""
+    evoked, dipole = finding.evoked, finding.dipole
+    helmet, patterns = _helmet_map(evoked.sensors), dipole.patterns
+    if patterns is None or patterns.shape[1] != len(evoked.sensors):
+        patterns = dipole_patterns(dipole, evoked.sensors, None)
+    measured = evoked.data[:, evoked.sample_at(float(dipole.time[0]))]
+    if not np.isfinite(measured[helmet.mapper.rows]).all():
+        raise InputError("Some samples are missing at this time, so there is no map.")
+    return helmet, helmet.flat(measured) * 1e15, helmet.flat(dipole.amplitude @ patterns) * 1e15
+
+
+def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
+    """Seen from above, nose up: measured, modelled and their `difference`, on one scale."""
+    try:
+        helmet, measured, modelled = mapped_fields(finding)
+    except InputError as error:
+        style.say(figure, str(error).replace(", so", ",\nso").replace(". ", ".\n"))
+        return
+    fields = {f"Measured, {finding.dipole.time[0] * 1e3:.1f} ms": measured, "Modelled": modelled}
+    if difference:
+        fields["Difference"] = measured - modelled
+    peak = max(np.abs(field[helmet.inside]).max() for field in (measured, modelled)) or 1.0
+    levels = np.array(MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(-peak, peak))
+    width, height = style.size_of(figure)
+    each = (width - _BAR) / len(fields)
+    for place, (title, field) in enumerate(fields.items()):
+        axes = style.axes_at(figure, place * each, 0.02, each, height - _TITLE - 0.02)
+        _draw_field(axes, helmet, field, levels)
+        _draw_sites(axes, helmet, fitted_channels(finding))
+        if title != "Difference":
+            _draw_arrow(axes, helmet, finding)
+        style.entitle(axes, title)
+    limit = float(levels[-1])
+    style.colour_bar(
+        style.axes_at(figure, width - _BAR + 0.04, 0.12 * height, 0.07, 0.68 * height),
+        ScalarMappable(Normalize(-limit, limit), _COLOURS),
+        f"Outward (fT), step {levels[1] - levels[0]:g}",
+        [-limit, 0, limit],
+    )
+
+
+def _draw_field(axes: Axes, helmet: HelmetMap, field: Array, levels: Array) -> None:
+    x, y, half = helmet.x, helmet.y, (helmet.x[1] - helmet.x[0]) / 2
+    rim = Polygon(helmet.outline, fill=False, ec=style.MUTED, lw=0.7, zorder=3)
+    axes.add_patch(rim)
+    axes.imshow(
+        field,
+        _COLOURS,
+        Normalize(-levels[-1], levels[-1]),
+        origin="lower",
+        extent=(x[0] - half, x[-1] + half, y[0] - half, y[-1] + half),
+        interpolation="bilinear",
+    ).set_clip_path(rim)
+    crossed = levels[(levels > field.min()) & (levels < field.max())]
+    if len(crossed):
+        widths = np.where(np.abs(crossed) < 1e-6 * levels[-1], 0.7, 0.2)
+        axes.contour(
+            x, y, field, crossed, colors=style.INK, linewidths=widths, linestyles="solid"
+        ).set_clip_path(rim)
+    (left, low), (right, high) = helmet.outline.min(axis=0), helmet.outline.max(axis=0)
+    middle, span = (left + right) / 2, right - left
+    brow = helmet.outline[np.abs(helmet.outline[:, 0] - middle) < span / 8, 1].max(initial=low)
+    nose = span * np.array([[-0.04, 0, 0.04], [0, 0.06, 0]])
+    axes.plot(middle + nose[0], brow + nose[1], color=style.MUTED, lw=0.8)
+    axes.set_xlim(left - 0.12 * span, right + 0.12 * span)
+    axes.set_ylim(low - 0.02 * span, max(high, brow + 0.06 * span) + 0.02 * span)
+    axes.set_axis_off()
+    style.mark_sides(axes, "L", "R", 0.055)
+
+
+def _draw_sites(axes: Axes, helmet: HelmetMap, fitted: Array) -> None:
+    """Those that were fitted are darker."""
+    groups = sites(helmet.sensors)
+    places = helmet.flatten(helmet.sensors.coils.centres[[rows[0] for rows in groups]])
+    used = np.array([fitted[rows].any() for rows in groups])
+    for chosen, alpha in [(used, 0.9), (~used, 0.25)]:
+        axes.plot(*places[chosen].T, "o", ms=1.1, mew=0, color=style.INK, alpha=alpha)
+
+
+def _draw_arrow(axes: Axes, helmet: HelmetMap, finding: Finding) -> None:
+    place, ahead = helmet.flat_arrow(finding.dipole)
+    span = np.ptp(helmet.outline[:, 0])
+    along = unit(ahead - place) * 0.18 * span
+    axes.arrow(
+        *(place - along / 2),
+        *along,
+        width=0.022 * span,
+        head_width=0.065 * span,
+        head_length=0.065 * span,
+        length_includes_head=True,
+        fc=style.colour_of(finding),
+        ec=style.INK,
+        lw=0.4,
+        zorder=6,
+        gid="dipole",
+    )
