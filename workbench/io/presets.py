@@ -27,7 +27,7 @@ def _read(path: Path) -> Presets:
 
 
 @cache
-def _built_in(kind: str) -> Presets:
+def built_in_presets(kind: str) -> Presets:
     return _read(places.resource("presets", f"{kind}.json"))
 
 
@@ -36,7 +36,7 @@ def own_presets(kind: str) -> Presets:
 
 
 def presets(kind: str) -> Presets:
-    return _built_in(kind) | own_presets(kind)
+    return built_in_presets(kind) | own_presets(kind)
 
 
 def save_preset(kind: str, name: str, lines: list[str] | None) -> None:

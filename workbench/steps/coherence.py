@@ -66,7 +66,7 @@ _LEAST_EMG_BAND = 150
 _NO_DELAY, _NO_PHASE = 0.002, np.radians(15)
 
 
-def _reference_row(sensors: Sensors, reference: str | None, rectify: bool) -> int:
+def reference_row(sensors: Sensors, reference: str | None, rectify: bool) -> int:
     muscles = sensors.of_kind("emg")
     if not reference and len(muscles) != 1:
         found = listing(sensors.names_of(muscles)) if len(muscles) else "no good EMG channel"
@@ -132,7 +132,7 @@ def coherence(
     The result also holds the imaginary coherence and the weighted phase lag index.
     """
     sensors = data.sensors
-    partner, chosen = _reference_row(sensors, reference, rectify), select(sensors, channels)
+    partner, chosen = reference_row(sensors, reference, rectify), select(sensors, channels)
     rows = _good_rows(sensors, chosen, BRAIN, partner)
     if channels or not len(rows):
         rows = _good_rows(sensors, chosen, (*ANALOG, "misc"), partner)
@@ -206,7 +206,7 @@ def coherence_map(
     reject: Reject = False,
 ) -> SourceMap:
     """Map each source's coherence with a reference in a band, through a beamformer (DICS)."""
-    partner = _reference_row(data.sensors, reference, rectify)
+    partner = reference_row(data.sensors, reference, rectify)
     with stage(0, 0.2):
         segments, name = segments_of(
             data, event, condition, window, span, method, segment, bandwidth, events, reject
@@ -244,7 +244,7 @@ def coherent_sources(
 
     Positions are in the head frame. A source's polarity is unknown, so its phase is within ±90°.
     """
-    partner = _reference_row(data.sensors, reference, rectify)
+    partner = reference_row(data.sensors, reference, rectify)
     with stage(0, 0.2):
         segments, _ = segments_of(
             data, event, condition, window, span, method, segment, bandwidth, events, reject

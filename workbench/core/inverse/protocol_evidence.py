@@ -1,0 +1,142 @@
+"""Whether a dipole stands for a response: its size against the trials' scatter, and its repeat."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from workbench.core.data import Array, Covariance, Dipoles, Evoked, Sensors
+from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import placed
+from workbench.core.forward.conductor import head_coils
+from workbench.core.inverse.dipole_fit import DipoleFitter
+
+SIGNS = {"left": -1, "right": 1}
+"""Of x in the head frame."""
+# The inner extremum of a hand area's field lies over the midline.
+_OVERLAP = 0.015
+_MIDLINE = 0.004
+
+
+class Response(NamedTuple):
+    """An average of `count` independent trials, with its plus-minus mean and standard error.
+
+    `single(filters, samples)` gives (trials, k): each trial at the `samples` (k,), through the
+    `filters` (k, all channels).
+    """
+
+    evoked: Evoked
+    single: Callable[[Array, Array], Array]
+    count: float
+
+    @classmethod
+    def of(cls, evoked: Evoked) -> "Response":
+        def single(filters: Array, samples: Array) -> Array:
+            assert evoked.epochs
+            rows = np.flatnonzero(filters.any(axis=0))
+            trials = evoked.epochs.each(evoked.epochs.accepted, rows)
+            return np.array([np.vecdot(filters[:, rows], each[:, samples].T) for each in trials])
+
+        return cls(evoked, single, evoked.trials)
+
+    def noise(self) -> Covariance:
+        """Each channel's squared standard error, averaged over the window."""
+        sensors, error = self.evoked.sensors, self.evoked.standard_error
+        assert error is not None
+        rows = sensors.of_kind(*MEG, with_bads=True)
+        variances = (error[rows] ** 2).mean(axis=1)
+        return Covariance(sensors.names_of(rows), variances, None, round(self.count))
+
+    def halves(self) -> Array:
+        """The means (2, channels, samples) of the odd and of the even trials."""
+        evoked, n = self.evoked, round(self.evoked.trials)
+        assert evoked.plus_minus is not None
+        shares = np.array([n // 2, n // 2 - n]) * 2 / n
+        return evoked.data + shares[:, None, None] * evoked.plus_minus
+
+    def strengths(self, dipoles: Dipoles, fitter: DipoleFitter) -> Array:
+        """The moment (trials, n) of each dipole in each trial, at its time, in A·m."""
+        samples = np.array([self.evoked.sample_at(time) for time in dipoles.time])
+        return self.single(moment_filters(dipoles, fitter), samples)
+
+    def snr(self, strengths: Array) -> Array:
+        """Each mean moment (n,) over its standard error. Unlike a sum over the channels' own
+        noise, this counts the background that neighbouring channels share."""
+        error = strengths.std(axis=0, ddof=1) / np.sqrt(self.count)
+        return strengths.mean(axis=0) / np.maximum(error, 1e-18)
+
+    def needed(self, least_snr: float) -> float:
+        """Student's t that is as rare as `least_snr` is with the noise known: few trials need
+        more."""
+        chance = max(scipy.special.ndtr(-least_snr), 1e-300)
+        return max(float(-scipy.special.stdtrit(self.count - 1, chance)), least_snr)
+
+
+def moment_filters(dipoles: Dipoles, fitter: DipoleFitter) -> Array:
+    """The weights (n, all channels) that give each dipole's least-squares moment."""
+    assert dipoles.patterns is not None
+    white = dipoles.patterns[:, fitter.rows] @ fitter.whitener.matrix.T
+    filters = np.zeros(dipoles.patterns.shape)
+    filters[:, fitter.rows] = white @ fitter.whitener.matrix / np.vecdot(white, white)[:, None]
+    return filters
+
+
+def hemisphere_rows(sensors: Sensors, hemisphere: str) -> Array:
+    """The MEG channels over the left or the right half of the head."""
+    rows = np.intersect1d(placed(sensors), sensors.of_kind(*MEG))
+    return rows[SIGNS[hemisphere] * head_coils(sensors, rows).centres[:, 0] > -_OVERLAP]
+
+
+def hemisphere_of(position: Array) -> str:
+    """Empty within 4 mm of the midline, where a fit cannot tell."""
+    return "" if abs(position[0]) < _MIDLINE else "left" if position[0] < 0 else "right"
+
+
+def peak_sample(evoked: Evoked, fitter: DipoleFitter, search: slice) -> tuple[int, bool]:
+    """The highest crest of the whitened field's power within `search`, and True; without any, its
+    strongest sample and False. So the flank of a later, larger wave does not hide a small one."""
+    power = (fitter.whiten(evoked.data, evoked.times) ** 2).sum(axis=1)
+    crests, shapes = scipy.signal.find_peaks(power, prominence=0)
+    floor = np.median(power)
+    # A ripple of noise on a flank is no crest.
+    real = shapes["prominences"] >= 0.1 * (power[crests] - floor)
+    real &= power[crests] - floor >= 0.02 * (power[search].max() - floor)
+    crests = crests[real & (crests >= search.start) & (crests < search.stop)]
+    if len(crests):
+        return int(crests[power[crests].argmax()]), True
+    return search.start + int(power[search].argmax()), False
+
+
+def repeatability(
+    response: Response, dipole: Dipoles, fitter: DipoleFitter, search: slice
+) -> tuple[float, float]:
+    """The correlation of the odd and the even trials' whitened fields, over the samples of `search`
+    at which the dipole has half its strength or more; and the distance (m) of their dipoles."""
+    evoked, halves = response.evoked, response.halves()
+    sample, rows = evoked.sample_at(dipole.time[0]), fitter.rows
+    course = moment_filters(dipole, fitter)[0, rows] @ evoked.data[rows]
+    strong = search.start + np.flatnonzero(course[search] >= course[sample] / 2)
+    odd, even = (fitter.whiten(half[:, strong], evoked.times[strong]).ravel() for half in halves)
+    apart = np.diff(fitter.locate(fitter.whiten(halves[:, :, sample].T, np.zeros(2)))[0], axis=0)
+    return float(odd @ even / np.sqrt((odd @ odd) * (even @ even))), float(np.linalg.norm(apart))
+
+
+def laterality_index(left: float, right: float) -> float:
+    """From 1, the left alone, to -1."""
+    return float((left - right) / (left + right))
+
+
+def joined(parts: Sequence[Dipoles]) -> Dipoles:
+    """One table of dipoles that were fitted to the same average."""
+    if not parts:
+        return Dipoles.of(np.empty(0), np.empty((0, 3)), np.empty((0, 3)))
+    names = [f.name for f in fields(Dipoles) if isinstance(getattr(parts[0], f.name), np.ndarray)]
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(p, name) for p in parts]) for name in names
+    }
+    for name in ("channels", "suspects"):
+        columns[name] = tuple(dict.fromkeys(each for p in parts for each in getattr(p, name)))
+    reviews = tuple(part.review(row) for part in parts for row in range(len(part)))
+    return replace(parts[0], reviews=reviews, **columns)

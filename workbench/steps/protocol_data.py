@@ -1,0 +1,142 @@
+"""From a recording to what a protocol fits: an average, or a correlogram with a muscle."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import Array, Events, Recording, Sensors
+from workbench.core.data.kinds import MEG
+from workbench.core.data.spectra import band_bins, chance_level
+from workbench.core.errors import InputError, listing, unknown
+from workbench.core.feedback import stage, warn
+from workbench.core.inverse.protocol_evidence import Response
+from workbench.core.inverse.protocol_muscle import Correlogram, correlogram, movement_onsets
+from workbench.core.inverse.protocols import Protocol, settings_of
+from workbench.core.signal import triggers
+from workbench.core.signal.bad_channels import suggest_bad_channels
+from workbench.core.signal.conditions import Rule
+from workbench.core.spectral.coherence import Pairing
+from workbench.io.presets import built_in_presets, presets
+from workbench.steps.averaging import average
+from workbench.steps.coherence import reference_row
+from workbench.steps.spectra import segments_of
+
+_FEWEST_TRIALS = 6
+
+
+def protocol_of(name: str, preset: str | None = None, /, **given: Any) -> Protocol:
+    """The product's protocol; over it the site's, the `preset`, and what is `given`."""
+    known = presets("protocols")
+    if preset and preset not in known:
+        raise unknown("preset", preset, known)
+    lines = [*built_in_presets("protocols")[name], *known[name], *(known[preset] if preset else ())]
+    return Protocol(**settings_of(lines) | {k: v for k, v in given.items() if v is not None})
+
+
+def without_faults(recording: Recording) -> tuple[Recording, tuple[str, ...]]:
+    """The recording with the MEG channels that look broken marked bad, and their names."""
+    sensors = recording.sensors
+    found = [each for each in suggest_bad_channels(recording) if sensors.kinds[each.row] in MEG]
+    names = sensors.names_of(each.row for each in found)
+    if found:
+        faults = (f"{name} ({each.fault})" for name, each in zip(names, found, strict=True))
+        warn(f"Left out as bad, though not marked so: {listing(faults)}.")
+    return replace(recording, sensors=sensors.with_bads(names)), names
+
+
+def averaged(
+    recording: Recording,
+    protocol: Protocol,
+    event: Sequence[str],
+    events: Events | None,
+    reference: str | None,
+    reject: bool,
+) -> Response:
+    """With a `reference`, the trials lie around the onsets of that muscle's bursts."""
+    protocol.check_spans()
+    with stage(0, 0.2):
+        if reference and (event or events):
+            raise InputError("Give the events or a muscle as the reference, not both.")
+        if reference:
+            name = f"Bursts of {reference}"
+            onsets = movement_onsets(recording, recording.sensors.index(reference))
+        else:
+            name, onsets = _onsets(recording, event, events)
+    if len(onsets) < _FEWEST_TRIALS:
+        raise _too_few(f"There are {len(onsets)} trials", "Check the event.")
+    ones = np.ones_like(onsets)
+    pooled = Events(onsets, ones, ones, recording.sfreq, recording.n_samples, names={"1": name})
+    # Data that hold nothing above the low-pass need none.
+    lowpass = protocol.lowpass if protocol.lowpass < recording.sfreq / 2 else None
+    with stage(0.2, 1):
+        [evoked] = average(
+            recording,
+            (),
+            protocol.window,
+            protocol.baseline,
+            protocol.highpass,
+            lowpass,
+            reject,
+            pooled,
+        ).conditions
+    if evoked.trials < _FEWEST_TRIALS:
+        left = f"{evoked.trials:g} of the {len(onsets)} trials are left"
+        raise _too_few(left, "Mark broken channels bad, or switch rejection off.")
+    return Response.of(evoked)
+
+
+def _too_few(count: str, remedy: str) -> InputError:
+    return InputError(f"{count}; telling a response from noise takes {_FEWEST_TRIALS}. {remedy}")
+
+
+def _onsets(recording: Recording, event: Sequence[str], given: Events | None) -> tuple[str, Array]:
+    events = triggers.find_events(recording) if given is None else given
+    if (events.sfreq, events.n_samples) != (recording.sfreq, recording.n_samples):
+        raise InputError("These events belong to another recording. Choose this recording's own.")
+    if not (codes := events.histogram()):
+        raise InputError("No events were found. Import some, or give a muscle as the reference.")
+    if not event and len(codes) > 1:
+        raise InputError(f"There are several event codes. Give one of {listing(codes)} as event.")
+    rules = [Rule.parse(text) for text in event or map(str, codes)]
+    name = " + ".join(dict.fromkeys(events.names.get(rule.name, rule.name) for rule in rules))
+    onsets = np.unique(np.concatenate([rule.onsets(events) for rule in rules]))
+    return f"Event {name}" if name[0].isdigit() else name, onsets
+
+
+def coherent(
+    recording: Recording,
+    protocol: Protocol,
+    event: Sequence[str],
+    events: Events | None,
+    reference: str | None,
+    rectify: str,
+) -> tuple[Correlogram, dict[str, Any], bool]:
+    """The correlogram, facts about the sensors' highest coherence, and whether it beats chance."""
+    sensors: Sensors = recording.sensors
+    row = reference_row(sensors, reference, rectify == "yes")
+    if sensors.kinds[row] in MEG:
+        raise InputError(f"{sensors.names[row]} is an MEG channel. Give a muscle as the reference.")
+    window = protocol.window if event or events else None
+    with stage(0, 0.2):
+        segments = segments_of(
+            recording, event, None, window, None, "welch", protocol.segment, None, events, False
+        )[0]
+    bins, ways = band_bins(segments.frequencies, protocol.band), []
+    for way in [False, True] if rectify == "auto" else [rectify == "yes"]:
+        with stage(0.2 + 0.4 * way, 0.6 + 0.4 * way):
+            name = f"{'Rectified ' * way}{sensors.names[row]}"
+            ways.append(correlogram(Pairing(segments, row, way), bins, name))
+    best = max(ways, key=lambda each: each.coherence.max())
+    channel, column = np.unravel_index(best.coherence.argmax(), best.coherence.shape)
+    tests = len(ways) * len(sensors.of_kind(*MEG)) * len(best.frequencies)
+    level = chance_level(protocol.confidence / 100, best.response.count, tests)
+    known = {
+        "Muscle": best.response.evoked.name,
+        "Peak coherence": round(float(best.coherence.max()), 3),
+        "Peak channel": sensors.names[channel],
+        "Peak frequency (Hz)": round(float(best.frequencies[column]), 1),
+        "Chance level": round(level, 3),
+    }
+    return best, known, bool(best.coherence.max() > level)

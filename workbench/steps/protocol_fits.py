@@ -1,0 +1,238 @@
+"""From a protocol's average to its findings: where to fit, and whether to believe the fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import Array, Dipoles
+from workbench.core.data.dipoles import Review
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import InputError
+from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.inverse import protocol_evidence as evidence
+from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.inverse.protocols import Protocol
+from workbench.steps.common import seconds
+from workbench.steps.fit_setup import Fit, FitSetup
+
+OTHER = {"left": "right", "right": "left"}
+# One hemisphere's sensors see the other's source too; its dipole then falls near the midline.
+_LATERAL = 0.015
+_FEWEST_CHANNELS = 20
+_COUNTING_STEP, _FEWEST_COUNTED, _DEEPEST = 0.004, 5, 0.03
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A `dipole` with its moment in each trial, `strengths` (trials,), and the fit's `doubts`."""
+
+    dipole: Dipoles
+    fitter: DipoleFitter
+    strengths: Array
+    snr: float
+    doubts: tuple[str, ...]
+    members: Dipoles | None = None
+
+    @property
+    def hemisphere(self) -> str:
+        return evidence.hemisphere_of(self.dipole.position[0])
+
+
+class Mapper:
+    """`setup(channels)` fits the `response`. `absent` gathers what was sought and not found."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        response: evidence.Response,
+        setup: Callable[[list[str]], FitSetup],
+    ) -> None:
+        self.protocol, self.response, self._setup = protocol, response, setup
+        self.absent: list[str] = []
+        self._needed = response.needed(protocol.least_snr)
+        evoked, (begin, end) = response.evoked, seconds(protocol.search)
+        self._search = slice(evoked.sample_at(begin), evoked.sample_at(end) + 1)
+
+    def one(self, expected: str) -> list[Proposal]:
+        """The strongest response; if that is not in the `expected` hemisphere, one that is."""
+        with stage(0, 0.5):
+            found = self._propose("")
+        if not expected or (self._stands_out(found) and found.hemisphere != OTHER[expected]):
+            return self._kept(found, "")
+        with stage(0.5, 1):
+            own = self._propose(expected) if self._channels(expected) else found
+        if self._stands_out(own) and _lateral(own.dipole, expected)[0]:
+            doubt = f"The {OTHER[expected]} hemisphere responds more strongly. Check the side."
+            return [_doubted(own, doubt) if self._stands_out(found) else own]
+        doubt = (
+            f"It lies in the {OTHER[expected]} hemisphere, and the {expected} one was expected. "
+            "Check the side, the event and the head position."
+        )
+        return self._kept(_doubted(found, doubt), "")
+
+    def both(self) -> list[Proposal]:
+        found = []
+        for number, hemisphere in enumerate(OTHER):
+            if self._is_covered(hemisphere):
+                with stage(number / 2, (number + 1) / 2):
+                    found += self._kept(self._propose(hemisphere), hemisphere)
+        return found
+
+    def lateralised(self) -> tuple[list[Proposal], dict[str, Any]]:
+        """Each hemisphere's clearest dipole with all that count, and the laterality index."""
+        if not all(self._channels(each) for each in OTHER):
+            raise InputError("A laterality index needs good MEG channels over both hemispheres.")
+        found, sums, counts = [], np.zeros((2, 3)), np.zeros(2, int)
+        for k, hemisphere in enumerate(OTHER):
+            with stage(k / 2, (k + 1) / 2):
+                proposal, strengths = self._counted(hemisphere)
+            counts[k], totals = strengths.shape[1], strengths.sum(axis=1)
+            sums[k] = np.clip([totals.mean(), totals[::2].mean(), totals[1::2].mean()], 0, None)
+            found += [proposal] if proposal else []
+        summary: dict[str, Any] = {
+            f"Dipoles, {hemisphere}": int(count)
+            for hemisphere, count in zip(OTHER, counts, strict=True)
+        }
+        if counts.sum() < _FEWEST_COUNTED or not sums.sum(axis=0).all():
+            warn(f"Only {counts.sum()} dipoles count, too few for a laterality index.")
+            return found, {"Laterality": "undetermined", **summary}
+        index, odd, even = (round(evidence.laterality_index(*each), 2) for each in sums.T)
+        verdicts = [self._dominance(each) for each in (index, odd, even)]
+        if len(set(verdicts)) > 1:
+            warn(
+                f"The laterality does not repeat: odd trials give {odd:+.2f} ({verdicts[1]}) and "
+                f"even ones {even:+.2f} ({verdicts[2]}). Record more trials."
+            )
+        return found, {
+            "Laterality": verdicts[0],
+            "Laterality index": index,
+            "Index, odd trials": odd,
+            "Index, even trials": even,
+            "Index by count": round(evidence.laterality_index(*counts), 2),
+            **summary,
+        }
+
+    def described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
+        """The named, unaccepted dipole and its details. Its doubts are raised as warnings."""
+        protocol, dipole, doubts = self.protocol, found.dipole, list(found.doubts)
+        alike, apart = evidence.repeatability(self.response, dipole, found.fitter, self._search)
+        if alike < protocol.least_repeatability:
+            doubts.append(
+                f"Odd and even trials correlate by {alike:.2f}, under "
+                f"{protocol.least_repeatability:g}. Record more trials."
+            )
+        if (goodness := dipole.goodness[0] * 100) < protocol.least_g:
+            doubts.append(
+                f"The dipole explains {goodness:.0f}% of the field, under {protocol.least_g:g}%."
+            )
+        place = f"{found.hemisphere} hemisphere" if found.hemisphere else "midline"
+        name = f"{protocol.name}, {place}"
+        for doubt in doubts:
+            warn(f"{name}: {doubt}")
+        details = {
+            "Hemisphere": found.hemisphere or "midline",
+            "Latency (ms)": round(float(dipole.time[0]) * 1e3, 1),
+            "Strength (nAm)": round(float(dipole.amplitude[0]) * 1e9, 1),
+            "SNR": round(found.snr, 1),
+            "Odd/even correlation": round(alike, 2),
+            "Odd/even distance (mm)": round(apart * 1e3, 1),
+            "Trials": len(found.strengths),
+            "Channels": len(dipole.channels),
+        }
+        details |= {"Warnings": " ".join(doubts)} if doubts else {}
+        return replace(dipole, reviews=(Review(name=name),)), details
+
+    def _channels(self, hemisphere: str) -> list[str]:
+        """Those of a hemisphere, or of the whole head; none if they are too few."""
+        sensors = self.response.evoked.sensors
+        if not hemisphere:
+            return list(sensors.names_of(sensors.of_kind(*MEG)))
+        rows = evidence.hemisphere_rows(sensors, hemisphere)
+        return list(sensors.names_of(rows)) if len(rows) >= _FEWEST_CHANNELS else []
+
+    def _is_covered(self, hemisphere: str) -> bool:
+        if not (covered := bool(self._channels(hemisphere))):
+            self._miss(hemisphere, f"fewer than {_FEWEST_CHANNELS} good channels lie over it")
+        return covered
+
+    def _propose(self, hemisphere: str) -> Proposal:
+        evoked, channels = self.response.evoked, self._channels(hemisphere)
+        whole = self._setup(channels).fit(evoked.times[self._search.start]).fitter
+        sample = evidence.peak_sample(evoked, whole, self._search)[0]
+        setup = self._setup([*channels, "auto"])
+        # The pattern's own channels time the peak better than all of them do.
+        sample, is_crest = evidence.peak_sample(
+            evoked, setup.fit(evoked.times[sample]).fitter, self._search
+        )
+        fit = setup.fit(evoked.times[sample])
+        found = self._checked(setup, fit, self.response.strengths(fit.dipoles, fit.fitter))
+        doubt = "The field has no peak within the search span. See the waveforms, and move it."
+        return found if is_crest else _doubted(found, doubt)
+
+    def _checked(self, setup: FitSetup, fit: Fit, strengths: Array) -> Proposal:
+        with collecting_warnings() as doubts:
+            setup.check(fit)
+        snr = float(self.response.snr(strengths)[0])
+        return Proposal(fit.dipoles, fit.fitter, strengths[:, 0], snr, tuple(doubts))
+
+    def _counted(self, hemisphere: str) -> tuple[Proposal | None, Array]:
+        """The clearest of the dipoles that count, and the moments (trials, n) of them all."""
+        evoked, setup = self.response.evoked, self._setup(self._channels(hemisphere))
+        stride = max(round(_COUNTING_STEP * evoked.sfreq), 1)
+        samples = np.arange(self._search.start, self._search.stop, stride)
+        fitter = setup.fit(evoked.times[samples[0]]).fitter
+        with stage(0, 0.3):
+            dipoles = fitter.fit(evoked.data[:, samples], evoked.times[samples])
+        with stage(0.3, 1):
+            strengths = self.response.strengths(dipoles, fitter)
+        snr = self.response.snr(strengths)
+        counts = (snr >= self._needed) & (dipoles.goodness * 100 >= self.protocol.least_g)
+        counts &= _lateral(dipoles, hemisphere)
+        # Near the centre the weakest field makes a huge moment.
+        counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= _DEEPEST
+        if not counts.any():
+            least = f"an SNR of {self._needed:.1f} and a g of {self.protocol.least_g:g}%"
+            self._miss(hemisphere, f"no dipole in it reaches {least}")
+            return None, strengths[:, counts]
+        best = int(np.where(counts, snr, -np.inf).argmax())
+        found = self._checked(setup, setup.fit(dipoles.time[best]), strengths[:, [best]])
+        return replace(found, members=dipoles.pick(counts)), strengths[:, counts]
+
+    def _stands_out(self, found: Proposal) -> bool:
+        return found.snr >= self._needed
+
+    def _kept(self, found: Proposal, hemisphere: str) -> list[Proposal]:
+        if not self._stands_out(found):
+            reason = f"the best dipole has an SNR of {found.snr:.1f}, under {self._needed:.1f}"
+        elif hemisphere and not _lateral(found.dipole, hemisphere)[0]:
+            reason = "its sensors see only a source in the other one, or near the midline"
+        else:
+            return [found]
+        self._miss(hemisphere, reason)
+        return []
+
+    def _miss(self, hemisphere: str, reason: str) -> None:
+        where, (begin, end) = (
+            f" in the {hemisphere} hemisphere" * bool(hemisphere),
+            self.protocol.search,
+        )
+        self.absent.append(f"No response was found{where} from {begin:g} to {end:g} ms: {reason}.")
+
+    def _dominance(self, index: float) -> str:
+        return (
+            "bilateral"
+            if abs(index) <= self.protocol.dominance
+            else "left"
+            if index > 0
+            else "right"
+        )
+
+
+def _lateral(dipoles: Dipoles, hemisphere: str) -> Array:
+    return evidence.SIGNS[hemisphere] * dipoles.position[:, 0] >= _LATERAL
+
+
+def _doubted(found: Proposal, doubt: str) -> Proposal:
+    return replace(found, doubts=(*found.doubts, doubt))

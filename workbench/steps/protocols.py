@@ -1,0 +1,216 @@
+"""Preoperative mapping: protocols that lead from a recording to proposed dipoles."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from workbench.core.data import Averages, Covariance, Findings, Recording
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, warn
+from workbench.core.inverse.protocol_evidence import joined, moment_filters
+from workbench.core.inverse.protocols import Hemisphere, Protocol
+from workbench.steps.common import FROM_TO, BadChannels, Span, split_names
+from workbench.steps.fit_setup import FitSetup
+from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
+from workbench.steps.protocol_data import averaged, coherent, protocol_of, without_faults
+from workbench.steps.protocol_fits import OTHER, Mapper, Proposal
+from workbench.steps.trials import Event, GivenEvents
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+ProtocolName = Literal[
+    "somatosensory-hand",
+    "somatosensory-foot",
+    "somatosensory-lip",
+    "auditory",
+    "visual",
+    "motor",
+    "motor-coherence",
+    "language",
+]
+
+
+def _setting(
+    text: str, unit: str = "", label: str = "", *limits: float, span: bool = False
+) -> Param:
+    spec = Param(text, unit, label, *limits)  # type: ignore[arg-type]
+    return replace(spec, parts=FROM_TO if span else (), blank="protocol's", advanced=True)
+
+
+@step("Map function", menu="Clinic", label=lambda found: found.title)
+def map_function(
+    recording: Recording,
+    protocol: Annotated[ProtocolName, Param("The function to map.")] = "somatosensory-hand",
+    event: Event = (),
+    side: Annotated[
+        Literal["left", "right"] | None,
+        Param("Of the limb, lip, ear or visual field; not of the brain.", blank="not stated"),
+    ] = None,
+    reference: Annotated[
+        str | None,
+        Param(
+            "A muscle's channel. For coherence, by default the only EMG channel; otherwise its "
+            "bursts take the place of events.",
+            label="Muscle",
+            suggest="channel",
+        ),
+    ] = None,
+    sphere: SphereOrigin = None,
+    head: Head = None,
+    bem: BemSurfaces = None,
+    trans: Trans = None,
+    bad: BadChannels = (),
+    events: GivenEvents = None,
+    preset: Annotated[
+        str | None, Param("One of your own presets, laid over the protocol.", advanced=True)
+    ] = None,
+    name: Annotated[str | None, _setting("What the findings are called.")] = None,
+    window: Annotated[Span | None, _setting("The span around each event.", "ms", span=True)] = None,
+    baseline: Annotated[
+        Span | None, _setting("Each trial's mean over this span is removed.", "ms", span=True)
+    ] = None,
+    search: Annotated[Span | None, _setting("Where the peak is sought.", "ms", span=True)] = None,
+    highpass: Annotated[float | None, _setting("0 is off.", "Hz", "High-pass", 0)] = None,
+    lowpass: Annotated[float | None, _setting("0 is off.", "Hz", "Low-pass", 0)] = None,
+    hemisphere: Annotated[
+        Hemisphere | None, _setting("Where a source is expected; both gives a dipole in each.")
+    ] = None,
+    least_snr: Annotated[
+        float | None,
+        _setting("A response's moment is this many standard errors.", "", "Least SNR", 0),
+    ] = None,
+    least_g: Annotated[
+        float | None,
+        _setting(
+            "A worse fit is warned of, and does not count for laterality.", "%", "Least g", 0, 100
+        ),
+    ] = None,
+    least_repeatability: Annotated[
+        float | None,
+        _setting("Warn if odd and even trials correlate less.", "", "Least odd/even", -1, 1),
+    ] = None,
+    dominance: Annotated[
+        float | None, _setting("A laterality index within ± this is bilateral.", "", "", 0, 1)
+    ] = None,
+    band: Annotated[Span | None, _setting("Of the coherence.", "Hz", "", 0, span=True)] = None,
+    segment: Annotated[
+        float | None, _setting("The length of the coherence's segments.", "ms", "", 0)
+    ] = None,
+    confidence: Annotated[
+        float | None,
+        _setting("Of the level that chance coherence stays under.", "%", "", 50, 99.999),
+    ] = None,
+    rectify: Annotated[
+        Literal["auto", "yes", "no"],
+        Param("Rectify the muscle for coherence; auto takes the more coherent.", advanced=True),
+    ] = "auto",
+    noise: Annotated[
+        Literal["trials", "fixed"] | Covariance,
+        Param("The scatter of the trials; 5 fT/cm and 20 fT; or a covariance.", advanced=True),
+    ] = "trials",
+    reject: Annotated[
+        bool, Param("Leave out trials by their amplitude, as average does.", advanced=True)
+    ] = True,
+    find_bad: Annotated[
+        bool,
+        Param("Leave out channels that look broken.", label="Find bad channels", advanced=True),
+    ] = True,
+) -> Findings:
+    """Locate a sensory, motor or language area by a protocol, from the raw recording.
+
+    The dipoles are proposals, with their latency, strength and odd/even repeatability: accept or
+    reject them with review-dipoles.
+    """
+    chosen = protocol_of(
+        protocol,
+        preset,
+        name=name or None,
+        window=window,
+        baseline=baseline,
+        search=search,
+        highpass=highpass,
+        lowpass=lowpass,
+        hemisphere=hemisphere,
+        least_snr=least_snr,
+        least_g=least_g,
+        least_repeatability=least_repeatability,
+        dominance=dominance,
+        band=band,
+        segment=segment,
+        confidence=confidence,
+    )
+    recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
+    if not len(recording.sensors.of_kind(*MEG)):
+        raise InputError("The recording has no good MEG channel. Dipoles are fitted to MEG alone.")
+    recording.sensors.head_position()  # Refuses before the long work.
+    model = head_model_of(recording.sensors, sphere, bem, trans, head)
+    with stage(0, 0.2):
+        recording, faulty = without_faults(recording) if find_bad else (recording, ())
+    summary: dict[str, Any] = {}
+    muscle, is_present = None, True
+    with stage(0.2, 0.6):
+        if protocol == "motor-coherence":
+            muscle, summary, is_present = coherent(
+                recording, chosen, event, events, reference, rectify
+            )
+            response = muscle.response
+        else:
+            response = averaged(recording, chosen, event, events, reference, reject)
+    averages, weights = (
+        Averages((response.evoked,)),
+        response.noise() if noise == "trials" else noise,
+    )
+    mapper = Mapper(
+        chosen,
+        response,
+        lambda names: FitSetup(averages, None, names, weights, head=model, trans=trans),
+    )
+    found: list[Proposal] = []
+    with stage(0.6, 1):
+        if not is_present:
+            mapper.absent.append("No response was found: no channel's coherence passes chance.")
+        elif protocol == "language":
+            found, summary = mapper.lateralised()
+        elif chosen.hemisphere == "both":
+            found = mapper.both()
+        else:
+            opposite = OTHER[side] if side else ""
+            found = mapper.one(opposite if chosen.hemisphere == "opposite" else chosen.hemisphere)
+    described = [mapper.described(each) for each in found]
+    for each, (_, details) in zip(found, described, strict=True):
+        if muscle:
+            lead = muscle.lead(moment_filters(each.dipole, each.fitter)[0])
+            details["Lead on the muscle (ms)"] = round(lead * 1e3, 1)
+    for text in mapper.absent:
+        warn(f"{text} Check the event, the search span and the stimulation.")
+    summary |= {"Not found": " ".join(mapper.absent)} if mapper.absent else {}
+    summary |= {"Left out as bad": ", ".join(faulty)} if faulty else {}
+    title = protocol.replace("-", " ").capitalize() + (f", {side} side" if side else "")
+    return Findings(
+        title if found else f"{title}: no response",
+        joined([dipole for dipole, _ in described]),
+        (response.evoked,) * len(found),
+        tuple(details for _, details in described),
+        tuple(each.members for each in found if each.members),
+        summary | {"Settings": _spelt(chosen, muscle is not None)},
+    )
+
+
+def _spelt(protocol: Protocol, is_coherence: bool) -> str:
+    """The settings that were in force, since a site's presets may change."""
+    if is_coherence:
+        parts = [
+            "band {:g} to {:g} Hz".format(*protocol.band),
+            f"segments of {protocol.segment:g} ms",
+        ]
+    else:
+        parts = [
+            "{} {:g} to {:g} ms".format(key, *getattr(protocol, key))
+            for key in ("window", "baseline")
+        ]
+        edges = {"high-pass": protocol.highpass, "low-pass": protocol.lowpass}
+        parts += [f"{edge} {hertz:g} Hz" for edge, hertz in edges.items() if hertz]
+    parts.append("search {:g} to {:g} ms".format(*protocol.search))
+    return ", ".join(
+        [*parts, f"least SNR {protocol.least_snr:g}", f"least g {protocol.least_g:g}%"]
+    )
