@@ -130,6 +130,7 @@ from workbench.steps.imaging import Depth, ImagedSpan, Loose, Snr, Trial, image,
 from workbench.steps.imaging_data import ImagingInput, imaging_input
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
+from workbench.steps.protocols import map_function
 from workbench.steps.quality import noise_covariance, suggest_bads
 from workbench.steps.regions import region, region_waveforms
 from workbench.steps.resolution import corrected_threshold, resolution
@@ -209,8 +210,6 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
-    "KINDS",
-    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -254,6 +253,7 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
+    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
@@ -272,6 +272,7 @@ __all__ = [
     "Region",
     "Regions",
     "Reject",
+    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",
@@ -368,6 +369,7 @@ __all__ = [
     "list_rejections",
     "load_plugin",
     "make_projections",
+    "map_function",
     "mark_bad",
     "mark_spikes",
     "merge_runs",

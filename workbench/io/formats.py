@@ -14,6 +14,7 @@ from workbench.core.data import (
     DipoleModel,
     Dipoles,
     Events,
+    Findings,
     Forward,
     HeadPositions,
     PhaseLocking,
@@ -45,6 +46,7 @@ from workbench.io import (
     events,
     fif,
     fif_outline,
+    findings,
     forward,
     freesurfer,
     head_models,
@@ -104,6 +106,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Coregistration: {".fif": _write_coregistration},
     Dipoles: {".dip": dipoles.write_dip, ".bdip": dipoles.write_bdip, ".csv": dipoles.write_csv},
     DipoleModel: dipole_models.WRITERS,
+    Findings: findings.WRITERS,
     Annotations: {
         ".tsv": annotations.write_annotations_table,
         ".csv": annotations.write_annotations_table,

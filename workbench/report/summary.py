@@ -39,6 +39,7 @@ from workbench.core.forward.head_model import HeadModel
 from workbench.core.signal.subspaces import meg_rank
 from workbench.report import spectra
 from workbench.report.components import component_facts
+from workbench.report.findings import findings_facts
 from workbench.report.head_movement import movement_facts
 from workbench.report.structures import structure_facts
 
@@ -81,6 +82,7 @@ facts.register(spectra.spectra_facts)
 facts.register(spectra.coherence_facts)
 facts.register(spectra.cluster_facts)
 facts.register(movement_facts)
+facts.register(findings_facts)
 facts.register(structure_facts)
 
 
