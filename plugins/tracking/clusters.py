@@ -1,5 +1,6 @@
 """From the peaks of the probability hypothesis density to sources that last."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -113,7 +114,7 @@ def linked(peaks: list[list[Peak]], reach: float) -> list[Cluster]:
         before, running = running, []
         for peak in sorted(present, key=lambda each: -each.power):
             distances = [
-                np.linalg.norm(run[-1].position - peak.position)
+                math.dist(run[-1].position, peak.position)
                 if abs(_unit(run[-1].moment) @ _unit(peak.moment)) > _PARALLEL
                 else np.inf
                 for run in before
@@ -130,7 +131,7 @@ def linked(peaks: list[list[Peak]], reach: float) -> list[Cluster]:
 def _home(cluster: Cluster, others: list[Cluster], reach: float) -> int | None:
     """Which of `others` is the same source as `cluster`: near, parallel, and at other times."""
     distances = [
-        np.linalg.norm(other.position - cluster.position)
+        math.dist(other.position, cluster.position)
         if abs(other.orientation @ cluster.orientation) > _PARALLEL
         and np.isin(cluster.samples, other.samples).mean() < 0.5
         else np.inf

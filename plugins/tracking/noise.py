@@ -18,6 +18,8 @@ _LOUD = 0.9
 _MEDIAN_OF_SQUARED_NORMAL = 0.4549
 # Without any noise, as in a simulation, fields under this share of the peak count as none.
 _LEAST_LEVEL = 1e-3
+# Each millimetre of spacing counts as an error of 0.5%.
+_PATTERN_LENGTH = 0.2
 
 
 def noise_level(grid: Grid, quiet: api.Array) -> float:
@@ -57,6 +59,15 @@ def calibrated(grid: Grid, data: api.Array, quiet: api.Array) -> tuple[float, fl
     return max(float(np.sqrt(calm)), 1.0, least), 1.0
 
 
-def deviations(data: api.Array, level: float, model_error: float) -> api.Array:
-    """Each sample's noise (samples,), with the share `model_error` of its whole field added."""
-    return np.hypot(level, model_error * np.linalg.norm(data, axis=1))
+def margin(quiet: int, memory: float) -> float:
+    """The factor by which a level from `quiet` samples may be too low, at one standard error."""
+    return float(np.sqrt(1 + np.sqrt(2 * memory / max(quiet, FEWEST_QUIET))))
+
+
+def deviations(data: api.Array, level: float, model_error: float, spacing: float) -> api.Array:
+    """Each sample's noise (samples,), with the errors of the head model and the lattice added.
+
+    Both are shares of the whole field. Without the second, a source between nodes counts as two.
+    """
+    share = np.hypot(model_error, spacing / _PATTERN_LENGTH)
+    return np.hypot(level, share * np.linalg.norm(data, axis=1))

@@ -18,8 +18,8 @@ class Side:
     marks: str
 
     @property
-    def labels(self) -> list[str]:
-        return [f"{'xyz'[axis]} (mm)" for axis in self.axes]
+    def labels(self) -> tuple[str, str]:
+        return f"{'xyz'[self.axes[0]]} (mm)", f"{'xyz'[self.axes[1]]} (mm)"
 
 
 SIDES = (

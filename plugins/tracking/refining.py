@@ -16,7 +16,8 @@ from .particles import amplitude_variance
 _SAMPLES_AT_ONCE = 64
 # Dipoles that nearly coincide share a field, rather than cancel with huge moments.
 _RCOND = 0.02
-_ROUNDS = 4
+_ROUNDS = 15
+_SETTLED = 3e-4
 _LONGEST_STEP = 0.004
 
 
@@ -95,7 +96,7 @@ def is_companion(
 
 
 def shifts_of(given: api.DipoleInput, paths: api.Array, data: api.Array) -> api.Array:
-    """The move (k, 3) of each whole path that fits `data` best, by a few Gauss-Newton steps."""
+    """The move (k, 3) of each whole path that fits `data` best, by Gauss-Newton steps."""
     count, width = len(paths), data.shape[1]
     shifts = np.zeros((count, 3))
     for done in range(_ROUNDS * (count > 0)):
@@ -113,7 +114,10 @@ def shifts_of(given: api.DipoleInput, paths: api.Array, data: api.Array) -> api.
                 pull[rows] += (slopes @ left[:, :, None]).sum(axis=0)[:, 0]
         steps = np.linalg.solve(normal + np.eye(3 * count) / _LONGEST_STEP**2, pull).reshape(-1, 3)
         steps /= (np.linalg.norm(steps, axis=1, keepdims=True) / _LONGEST_STEP).clip(1)
+        before = shifts.copy()
         for k, path in enumerate(paths):
             if given.clearance(path[np.isfinite(path[:, 0])] + shifts[k] + steps[k]).min() > 0:
                 shifts[k] += steps[k]
+        if np.abs(shifts - before).max() < _SETTLED:
+            break
     return shifts

@@ -39,7 +39,7 @@ def track_dipoles(
     ] = 5,
     spacing: Annotated[
         float, api.Param("Between the dipoles' places.", "mm", minimum=3, maximum=15, advanced=True)
-    ] = 5,
+    ] = 4,
     birth_rate: Annotated[
         float,
         api.Param("How often a dipole is expected to appear.", "Hz", minimum=0.01, advanced=True),
@@ -72,11 +72,11 @@ def track_dipoles(
             "This share of the whole field counts as noise in every pattern, so that errors of "
             "the head model are not taken for sources. Less lets fainter sources through.",
             "%",
-            minimum=0.5,
+            minimum=0,
             maximum=20,
             advanced=True,
         ),
-    ] = 2,
+    ] = 1,
     seed: Annotated[int, api.Param("For the random numbers.", minimum=0, advanced=True)] = 0,
 ) -> DipoleTracks:
     """Follow an unknown, changing number of dipoles through an average, by particle filter.

@@ -8,7 +8,7 @@ from workbench import api
 
 from .clusters import Cluster, Peak, linked, merged, needed, peaks_of
 from .grid import Grid, grid_of
-from .noise import calibrated, deviations
+from .noise import calibrated, deviations, margin
 from .particles import Dynamics, ParticleFilter
 from .refining import is_companion, moments_along, shifts_of
 from .tracks import DipoleTracks, TrackDensity
@@ -42,7 +42,7 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
     with api.stage(0, 0.15):
         grid = grid_of(given, spacing)
     level, memory = calibrated(grid, data, quiet)
-    scaled = data / deviations(data, level, settings.model_error)[:, None]
+    scaled = data / deviations(data, level, settings.model_error, spacing)[:, None]
     dynamics = Dynamics.of(
         evoked.sfreq, settings.birth_rate, settings.lifetime, settings.drift / spacing
     )
@@ -52,7 +52,8 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
     with api.stage(0.88, 0.89):
         clusters = merged(linked(peaks, max(settings.reach, 1.8 * spacing)), settings.reach)
     with api.stage(0.89, 0.9):
-        clusters = needed(clusters, given.field, scaled, memory)
+        wary = deviations(data, level * margin(len(quiet), memory), settings.model_error, spacing)
+        clusters = needed(clusters, given.field, data / wary[:, None], memory)
     paths, presence = _paths(clusters, len(data), _PATH_SMOOTHING * evoked.sfreq)
     with api.stage(0.9, 0.92):
         kept = _without_companions(given.field, clusters, paths, scaled, memory)

@@ -92,7 +92,7 @@ class TracksPage(gui.Page):
         self.scale.setFixedWidth(170)
         below = gui.holder(gui.row(self.table, gui.column(self.scale, None), gap=0))
         maps = gui.holder(gui.row(*self.maps, gap=0))
-        parts = gui.splitter({self.courses: 8, maps: 8, below: 4}, vertical=True)
+        parts = gui.splitter({self.courses: 10, maps: 8, below: 4}, vertical=True)
         self.setLayout(gui.column(gui.toolbar(self.when, self.verdict), parts, gap=0))
         self.courses.time_picked.connect(desk.cursor.set_latency)
         self.table.row_picked.connect(self._go_to)

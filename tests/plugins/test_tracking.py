@@ -173,11 +173,11 @@ def test_the_example(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("noise", [0.5, 1])
-def test_three_sources_at_random_places_in_twenty_seeds(noise, note_figure):
+@pytest.mark.parametrize(("noise", "first"), [(0.5, 0), (1, 0), (1, 20)])
+def test_three_sources_at_random_places_in_twenty_seeds(noise, first, note_figure):
     """They are 30 mm apart or more, and two are fully correlated."""
     worst = []
-    for seed in range(20):
+    for seed in range(first, first + 20):
         tries = (simulate.random_dipoles(3, 1000 * (seed + 1) + k, 0.045, 0.078) for k in range(99))
         places, moments = next(x for x in tries if scipy.spatial.distance.pdist(x[0]).min() > 0.03)
         field = simulate.fields(helmet()[0], places, moments / 50e-9) @ bumps(80, 80, 110)
