@@ -52,6 +52,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
+from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
 from workbench.core.errors import (
@@ -80,6 +81,7 @@ from workbench.core.signal.noise import fixed_noise
 from workbench.core.spectral.segments import Segments
 from workbench.core.spectral.signals import Signals
 from workbench.io import formats as _formats
+from workbench.io.deidentify_results import deidentified as _deidentified
 from workbench.io.tables import Table as TextTable
 from workbench.io.tables import read_table, write_table
 from workbench.places import plugins_folder
@@ -129,6 +131,7 @@ from workbench.steps.ica import ica, remove_components
 from workbench.steps.imaging import Depth, ImagedSpan, Loose, Snr, Trial, image, import_prior
 from workbench.steps.imaging_data import ImagingInput, imaging_input
 from workbench.steps.minimum_current import project_to_surface
+from workbench.steps.navigator import navigator_images
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.protocols import map_function
 from workbench.steps.quality import noise_covariance, suggest_bads
@@ -170,11 +173,15 @@ from workbench.study.study import Study
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
-def write(result: object, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Write a result in the format that the name's ending asks for, whole or not at all."""
-    _formats.write(
-        Averages((result,)) if isinstance(result, Evoked) else result, Path(path), overwrite
-    )
+def write(
+    result: object, path: str | os.PathLike[str], overwrite: bool = False, deidentify: bool = False
+) -> None:
+    """Write a result in the format that the name's ending asks for, whole or not at all.
+
+    `deidentify` leaves out the patient's name, identifiers, dates, paths and comments.
+    """
+    result = Averages((result,)) if isinstance(result, Evoked) else result
+    _formats.write(_deidentified(result) if deidentify else result, Path(path), overwrite)
 
 
 def kernel(function: _F) -> _F:
@@ -210,6 +217,8 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
+    "KINDS",
+    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -253,10 +262,10 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
-    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
+    "NavigatorImages",
     "Noise",
     "OptionalEvent",
     "OptionalWindow",
@@ -272,7 +281,6 @@ __all__ = [
     "Region",
     "Regions",
     "Reject",
-    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",
@@ -376,6 +384,7 @@ __all__ = [
     "morph",
     "move_head",
     "music",
+    "navigator_images",
     "new_plugin",
     "noise_covariance",
     "phantom",

@@ -4,9 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any, cast, get_args
 
-from workbench.core.errors import FileError
+from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io import formats
+from workbench.io.deidentify_results import deidentified
 from workbench.report.summary import summary
 from workbench.study.parameter import Parameter
 from workbench.study.step import Step
@@ -29,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
     text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
+    if "deidentify" not in step.parameters:
+        text = "Leave the patient's name, identifiers, dates, paths and comments out of the output."
+        parser.add_argument("--deidentify", action="store_true", help=text)
 
 
 def _kind(step: Step[Any]) -> type:
@@ -67,7 +71,10 @@ def _help(parameter: Parameter) -> str:
 def run(step: Step[Any], options: argparse.Namespace) -> str:
     """Run the step, write its output and return what to print."""
     arguments = {name: value for name, value in vars(options).items() if name in step.parameters}
-    output = options.output
+    output, files = options.output, []
+    deidentify = "deidentify" not in step.parameters and options.deidentify
+    if deidentify and not output:
+        raise InputError("--deidentify acts on the file that is written. Name one with -o.")
     if output:  # Refuse before the work, not after it.
         kind = _kind(step)
         formats.check_output(kind, output, options.overwrite)
@@ -77,10 +84,13 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
             parameter = step.parameters[name]
             for member in parameter.members(value):
                 if parameter.is_file_input(member) or parameter.plain is Path:
-                    _refuse_to_replace(Path(member), formats.outputs(kind, output))
-    result = step(**arguments)
+                    files.append(Path(member))
+                    _refuse_to_replace(files[-1], formats.outputs(kind, output))
+    inputs = step.checked(step.named((), arguments))
+    result = step.function(**inputs)
     if output:
-        formats.write(result, output, options.overwrite)
+        written = deidentified(result, [inputs, files]) if deidentify else result
+        formats.write(written, output, options.overwrite)
     return summary(result)
 
 

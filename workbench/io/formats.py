@@ -31,6 +31,7 @@ from workbench.core.data import (
     Transform,
     Waveforms,
 )
+from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import FileError, InputError, PluginError
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.on_demand import request
@@ -51,6 +52,7 @@ from workbench.io import (
     freesurfer,
     head_models,
     head_positions,
+    navigator,
     regions,
     source_maps,
     sources,
@@ -125,6 +127,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     },
     Spikes: {**spikes.WRITERS},
     Structure: {**structures.WRITERS},
+    NavigatorImages: navigator.WRITERS,
     Components: components.WRITERS,
     PhaseLocking: coupling.WRITERS,
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
@@ -178,6 +181,7 @@ _NAMES: dict[str, Callable[[Path], list[Path]]] = {
     ".annot": regions.annot_names,
 }
 """The formats whose files say in their names which hemisphere they hold."""
+_FOLDER_FILES = {Anatomy: USUAL_FILES, NavigatorImages: (navigator.FIRST_FILE,)}
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 
 
@@ -314,7 +318,7 @@ def _names_folder(path: Path) -> bool:
 def outputs(kind: type, path: Path) -> list[Path]:
     """The files that writing a result of `kind` to `path` may replace, and a folder itself."""
     if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
-        return [path, *(path / name for name in USUAL_FILES)]
+        return [path, *(path / name for name in _FOLDER_FILES.get(kind, ()))]
     names = _NAMES.get(path.suffix.lower())
     return names(path) if names else [path]
 
@@ -322,7 +326,7 @@ def outputs(kind: type, path: Path) -> list[Path]:
 def check_output(kind: type, path: Path, overwrite: bool) -> None:
     """Refuse, before any work, a `path` to which a result of `kind` could not be written."""
     if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
-        check_folder(path, USUAL_FILES, overwrite)
+        check_folder(path, _FOLDER_FILES.get(kind, ()), overwrite)
     else:
         for each in outputs(kind, path):
             check_writable(each, overwrite)
@@ -332,5 +336,7 @@ def write(result: object, path: Path, overwrite: bool = False) -> None:
     """Write `result` in the format that the name's ending asks for, whole or not at all."""
     writer = writer_for(type(result), path)
     placing = writing_folder if writer is WRITERS[type(result)].get(FOLDER) else writing
+    if isinstance(result, NavigatorImages) and placing is writing_folder:
+        navigator.check_unmixed(result, path)
     with placing(path, overwrite) as scratch:
         writer(result, scratch)

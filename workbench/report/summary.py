@@ -31,6 +31,7 @@ from workbench.core.data import (
     Transform,
     Waveforms,
 )
+from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.operators import SssRecord
 from workbench.core.data.principal import variance_of
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
@@ -41,6 +42,7 @@ from workbench.report import spectra
 from workbench.report.components import component_facts
 from workbench.report.findings import findings_facts
 from workbench.report.head_movement import movement_facts
+from workbench.report.navigator import navigator_facts
 from workbench.report.structures import structure_facts
 
 T = TypeVar("T")
@@ -82,6 +84,7 @@ facts.register(spectra.spectra_facts)
 facts.register(spectra.coherence_facts)
 facts.register(spectra.cluster_facts)
 facts.register(movement_facts)
+facts.register(NavigatorImages, navigator_facts)
 facts.register(findings_facts)
 facts.register(structure_facts)
 

@@ -1,0 +1,219 @@
+"""Images for the surgical navigator and the archive."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.anatomy import navigator
+from workbench.core.data import (
+    Anatomy,
+    Array,
+    Averages,
+    Coregistration,
+    DipoleModel,
+    Dipoles,
+    Findings,
+    Recording,
+    Sensors,
+    Transform,
+    Volume,
+)
+from workbench.core.data.geometry import unit
+from workbench.core.data.identity import Identity
+from workbench.core.data.navigator import NavigatorImages
+from workbench.core.errors import InputError
+from workbench.core.feedback import warn
+from workbench.io.deidentify import identity_of
+from workbench.io.dicom_header import unpacked_header
+from workbench.io.template import CAVEAT as TEMPLATE_CAVEAT
+from workbench.steps.review import Reviewed, dipoles_of
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+_KEPT = ("time", "position", "moment", "goodness", "volume")
+
+
+def _label(images: NavigatorImages) -> str:
+    return f"Navigator images, {len(images)} marker{'s' * (len(images) != 1)}"
+
+
+@step("Navigator images", menu="Clinic", label=_label)
+def navigator_images(
+    dipoles: Annotated[
+        Sequence[Dipoles | DipoleModel | Findings], Param("Those that were accepted are marked.")
+    ],
+    trans: Annotated[
+        Coregistration | Transform,
+        Param("Of the sitting in which the dipoles were measured.", label="Coregistration"),
+    ],
+    subject: Annotated[
+        Anatomy | None, Param("The anatomy, if trans is a file.", blank="the coregistration's")
+    ] = None,
+    source: Annotated[
+        Anatomy | None,
+        Param(
+            "The series to mark: the DICOM from which the anatomy was converted, or another of "
+            "that examination.",
+            label="Source series",
+            blank="the anatomy's own",
+        ),
+    ] = None,
+    measurement: Annotated[
+        Recording | Averages | None,
+        Param("Names the patient if the MRI is not DICOM, and is checked against it if it is."),
+    ] = None,
+    diameter: Annotated[float, Param("Of each marker.", "mm", minimum=1, maximum=20)] = 5,
+    tail: Annotated[
+        float, Param("A line along the current, of this length.", "mm", minimum=0, maximum=40)
+    ] = 0,
+    members: Annotated[bool, Param("Also mark a cluster's single spikes, half as wide.")] = False,
+    description: Annotated[str, Param("The new series' name in the archive.")] = "MEG dipoles",
+) -> NavigatorImages:
+    """Burn the accepted dipoles into the patient's MRI, for the navigator and the archive.
+
+    A folder or a .zip gets a derived DICOM series in the source's geometry and frame of reference.
+    NIfTI holds the same voxels, and .csv the coordinates.
+    """
+    anatomy, head_to_mri = _head(trans, subject)
+    chosen, singles = _accepted(dipoles)
+    sensors = [each.evokeds[0].sensors for each in dipoles if isinstance(each, Findings) and each]
+    if measurement is not None:
+        sensors.insert(0, measurement.sensors)
+    if isinstance(trans, Coregistration):
+        check_sitting(trans, sensors)
+    volume = _in_scanner(anatomy)
+    if source is not None:
+        volume = _checked_source(source, anatomy)
+    series = (source or anatomy).dicom
+    assert anatomy.to_scanner
+    to_scanner = head_to_mri.then(anatomy.to_scanner)
+    images = NavigatorImages(
+        volume if series else navigator.with_square_pixels(volume),
+        chosen,
+        to_scanner.move(chosen.position, "head"),
+        unit(to_scanner.rotate(np.nan_to_num(chosen.moment), "head")),
+        to_scanner.move(singles if members else singles[:0], "head"),
+        diameter / 1e3,
+        tail / 1e3,
+        navigator.face_planes(anatomy, head_to_mri, anatomy.to_scanner),
+        description,
+        _patient(source or anatomy, sensors),
+        series,
+    )
+    _check_markers(images)
+    if not series:
+        warn(
+            "The MRI was not read from DICOM, so the series gets a new study and frame of "
+            "reference. To file it with the original, give that as the source series."
+        )
+    return images
+
+
+def check_sitting(trans: Coregistration, sensors: Sequence[Sensors]) -> None:
+    if any(navigator.is_other_sitting(trans, each) for each in sensors):
+        raise InputError(
+            "The coregistration was made from other digitised points than the dipoles' "
+            "measurement has. Coregister that measurement, and export each sitting by itself."
+        )
+
+
+def _head(trans: Coregistration | Transform, subject: Anatomy | None) -> tuple[Anatomy, Transform]:
+    if isinstance(trans, Coregistration):
+        own = trans.anatomy
+        if subject is not None and not np.allclose(_scanner(subject), _scanner(own), atol=1e-5):
+            raise InputError(
+                f"The coregistration is to {own.name}, not to {subject.name}. Leave the subject "
+                "out; to mark another series, give it as the source."
+            )
+        return own, trans.head_to_mri
+    if subject is None:
+        raise InputError("A transform does not say which MRI it leads to. Give the subject too.")
+    return subject, trans.directed("head", "mri")
+
+
+def _scanner(anatomy: Anatomy) -> Array:
+    return anatomy.to_scanner.matrix if anatomy.to_scanner else np.eye(4)
+
+
+def _in_scanner(anatomy: Anatomy) -> Volume:
+    if TEMPLATE_CAVEAT in anatomy.caveat or anatomy.name == "fsaverage":
+        raise InputError(
+            f"{anatomy.name} is a template head, which must not guide surgery. Coregister to the "
+            "patient's own MRI."
+        )
+    if not (anatomy.t1 and anatomy.to_scanner):
+        raise InputError(f"{anatomy.name} has no MRI volume. Give the patient's T1.")
+    if anatomy.caveat:
+        warn(anatomy.caveat)
+    return Volume(anatomy.t1.data, anatomy.to_scanner.matrix @ anatomy.t1.affine, "scanner")
+
+
+def _checked_source(source: Anatomy, anatomy: Anatomy) -> Volume:
+    """The volume of `source`, if its scanner coordinates are those of the anatomy."""
+    volume = _in_scanner(source)
+    if navigator.is_same_scan(_in_scanner(anatomy), volume):
+        return volume
+    own, other = (
+        unpacked_header(each.dicom.header).get("FrameOfReferenceUID") if each.dicom else None
+        for each in (anatomy, source)
+    )
+    if not own or own != other:
+        raise InputError(
+            f"{source.name} does not show the head where {anatomy.name} does, so the markers "
+            "would be misplaced. Give the series that the anatomy was made from, or coregister "
+            "to this one."
+        )
+    warn(
+        f"{source.name} is another series in the anatomy's frame of reference. If the head moved "
+        "between the two, the markers are off by as much."
+    )
+    return volume
+
+
+def _accepted(results: Sequence[Reviewed]) -> tuple[Dipoles, Array]:
+    """The accepted dipoles in one table, and the positions (m, 3) of those that they sum up."""
+    picked, singles = [], [np.empty((0, 3))]
+    for result in results:
+        dipoles = dipoles_of(result)
+        for row in range(len(dipoles)):
+            is_off = isinstance(result, DipoleModel) and not result.enabled[row]
+            if is_off or dipoles.review(row).verdict != "accepted":
+                continue
+            one, review = dipoles.pick([row]), dipoles.review(row)
+            name = review.name or f"{dipoles.condition} {one.time[0] * 1e3:.0f} ms".strip()
+            picked.append(replace(one, reviews=(replace(review, name=name),)))
+            if isinstance(result, Findings) and result.members:
+                group = result.members[row]
+                kept = [group.review(n).verdict != "rejected" for n in range(len(group))]
+                singles.append(group.position[np.array(kept, bool)])
+    if not picked:
+        raise InputError(
+            "No dipole has been accepted, so there is nothing to mark. Accept some first "
+            "(review-dipoles; of the dipole files, only .csv keeps the verdicts)."
+        )
+    columns = {name: np.concatenate([getattr(each, name) for each in picked]) for name in _KEPT}
+    reviews, places = tuple(each.reviews[0] for each in picked), np.vstack(singles)
+    return Dipoles.of(**columns, reviews=reviews), places[np.isfinite(places).all(axis=1)]
+
+
+def _patient(source: Anatomy, sensors: Sequence[Sensors]) -> Identity:
+    measured = [identity_of(each) for each in sensors]
+    if not source.dicom:
+        patient = next((each for each in measured if each.name or each.id), Identity())
+        if not (patient.name or patient.id):
+            warn("The series names no patient. Give a measurement whose header does.")
+        return patient
+    patient = identity_of(source)
+    if patient.birth_date and {each.birth_date for each in measured} - {"", patient.birth_date}:
+        warn("The MRI and the MEG give different birth dates. Check that they are of one patient.")
+    return patient
+
+
+def _check_markers(images: NavigatorImages) -> None:
+    for row in np.flatnonzero(~navigator.is_within(images.volume, images.positions)):
+        raise InputError(
+            f"The dipole {images.names[row]!r} lies outside the MRI. Check the coregistration, or "
+            "reject the dipole."
+        )
