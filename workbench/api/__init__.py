@@ -125,6 +125,7 @@ from workbench.steps.estimates import average_sources, contrast, morph, source_m
 from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
+from workbench.steps.find_spikes import find_similar_spikes, find_spikes, import_spikes
 from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model
 from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
@@ -217,8 +218,6 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
-    "KINDS",
-    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -262,6 +261,7 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
+    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
@@ -281,6 +281,7 @@ __all__ = [
     "Region",
     "Regions",
     "Reject",
+    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",
@@ -349,6 +350,8 @@ __all__ = [
     "find_events",
     "find_heartbeats",
     "find_peaks",
+    "find_similar_spikes",
+    "find_spikes",
     "find_sss_bads",
     "find_step",
     "find_vessels",
@@ -368,6 +371,7 @@ __all__ = [
     "import_events",
     "import_lesion",
     "import_prior",
+    "import_spikes",
     "in_order",
     "info",
     "kernel",

@@ -26,7 +26,7 @@ _SHELL_RADIUS, _SHELL_CLEARANCE, _SHELL_POINTS = 0.07, 0.025, 300
 _LOWEST = -0.3  # The sine of the latitude at which the brain ends.
 
 
-def _seated(sensors: Sensors) -> tuple[Sensors, Array]:
+def with_head(sensors: Sensors) -> tuple[Sensors, Array]:
     """The sensors with a head in them, and its centre. An unknown head sits in the middle."""
     coils = sensors.coils.pick(placed(sensors))
     if sensors.device_to_head is not None:
@@ -45,7 +45,7 @@ def brain_fields(sensors: Sensors, rows: Array, size: float = 1.0) -> Array:
     The shell is 70 mm from the centre of the head's sphere, or 25 mm inside the nearest coil,
     times `size`.
     """
-    sensors, origin = _seated(sensors)
+    sensors, origin = with_head(sensors)
     centres = sensors.head_position().move(sensors.coils.centres[placed(sensors)], "device")
     nearest = np.linalg.norm(centres - origin, axis=1).min()
     radius = np.clip(nearest - _SHELL_CLEARANCE, 0.02, _SHELL_RADIUS)
@@ -76,7 +76,7 @@ def share_from(
     after it all counts that those dipoles leave, five times over.
     Patterns (rows,) are of the projected data, with each channel divided by `scales` (rows,).
     """
-    seated, origin = _seated(sensors)
+    seated, origin = with_head(sensors)
     basis = sensors.projector.basis[rows]
 
     def as_measured(fields: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Candidates for epileptic spikes: a dipole scan, whitened by the recording's own background."""
