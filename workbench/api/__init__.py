@@ -53,6 +53,7 @@ from workbench.core.data import (
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.navigator import NavigatorImages
+from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
 from workbench.core.errors import (
@@ -85,6 +86,8 @@ from workbench.io.deidentify_results import deidentified as _deidentified
 from workbench.io.tables import Table as TextTable
 from workbench.io.tables import read_table, write_table
 from workbench.places import plugins_folder
+from workbench.report.archive import FinalReport, final_reports
+from workbench.report.output import finalise_report, report
 from workbench.report.sections import Section, report_section
 from workbench.report.summary import declare_facts as facts
 from workbench.report.summary import facts as _facts
@@ -137,6 +140,7 @@ from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.protocols import map_function
 from workbench.steps.quality import noise_covariance, suggest_bads
 from workbench.steps.regions import region, region_waveforms
+from workbench.steps.report import pin_view, report_notes
 from workbench.steps.resolution import corrected_threshold, resolution
 from workbench.steps.review import dipole_table, review_dipoles
 from workbench.steps.segmentation import segment
@@ -248,6 +252,7 @@ __all__ = [
     "Evoked",
     "FieldMapper",
     "FileError",
+    "FinalReport",
     "Finding",
     "Findings",
     "Forward",
@@ -271,6 +276,7 @@ __all__ = [
     "OptionalWindow",
     "Param",
     "PhaseLocking",
+    "PinnedView",
     "Place",
     "Plugin",
     "PluginError",
@@ -281,6 +287,7 @@ __all__ = [
     "Region",
     "Regions",
     "Reject",
+    "ReportNotes",
     "STEPS",
     "Section",
     "SeedPoint",
@@ -346,6 +353,8 @@ __all__ = [
     "facts",
     "field_map",
     "filter_recording",
+    "final_reports",
+    "finalise_report",
     "find_blinks",
     "find_events",
     "find_heartbeats",
@@ -394,6 +403,7 @@ __all__ = [
     "phantom",
     "phase_locking",
     "phase_locking_contrast",
+    "pin_view",
     "plugin_of",
     "plugins",
     "plugins_folder",
@@ -411,6 +421,8 @@ __all__ = [
     "regions_on",
     "remove_coil_signals",
     "remove_components",
+    "report",
+    "report_notes",
     "report_section",
     "resample",
     "resolution",

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli import plugin_commands, step_commands
+from workbench.cli import plugin_commands, report_command, step_commands
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.on_demand import request
@@ -62,6 +62,9 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     info.add_argument("file", type=Path, metavar="FILE")
     info.add_argument("--json", action="store_true", help="Print JSON.")
     info.set_defaults(_run=_info)
+    report = command("report", "Write a study's report as PDF or HTML.")
+    report_command.add_arguments(report)
+    report.set_defaults(_run=_report)
     plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)
@@ -96,6 +99,13 @@ def _working() -> Iterator[None]:
 def _step(step: api.Step[Any], options: argparse.Namespace) -> int:
     with _working():
         text = step_commands.run(step, options)
+    print(text)
+    return 0
+
+
+def _report(options: argparse.Namespace) -> int:
+    with _working():
+        text = report_command.run(options)
     print(text)
     return 0
 

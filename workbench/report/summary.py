@@ -35,6 +35,7 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.operators import SssRecord
 from workbench.core.data.principal import variance_of
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
+from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.signal.subspaces import meg_rank
@@ -392,6 +393,17 @@ def _(locking: PhaseLocking) -> Facts:
         "peak_value": round(float(locking.values[locking.measure][at]), 4),
         "peak_p": round(float(locking.p[locking.test][at]), 6),
     }
+
+
+@facts.register
+def _(notes: ReportNotes) -> Facts:
+    known = {"words": len(notes.text.split()), "left_out": list(notes.leave_out)}
+    return {"kind": "report notes", **known, "included": list(notes.include)}
+
+
+@facts.register
+def _(view: PinnedView) -> Facts:
+    return {"kind": "pinned view", "caption": view.caption, "anonymous": view.anonymous}
 
 
 def _spelt(value: Any) -> str:

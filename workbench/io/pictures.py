@@ -1,0 +1,21 @@
+"""Pictures that the user gives: a logo, or a view for the report."""
+
+import io
+from pathlib import Path
+
+from workbench.io.files import reading
+
+_LARGEST = (2400, 2400)
+
+
+def read_as_png(path: Path) -> bytes:
+    """The pixels alone, upright, as a PNG file. Its author, date and comments are left behind."""
+    from PIL import Image, ImageOps
+
+    with reading(path, "a picture (PNG or JPEG)"), Image.open(path) as opened:
+        picture = ImageOps.exif_transpose(opened).convert("RGBA")
+    picture.thumbnail(_LARGEST)
+    picture.info.clear()
+    content = io.BytesIO()
+    picture.save(content, "PNG")
+    return content.getvalue()

@@ -1,0 +1,75 @@
+"""Finalised reports. They are kept outside the history, so that no undo takes one back."""
+
+import hashlib
+import stat
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from workbench.core.errors import FileError, StudyError
+from workbench.io.files import writing
+from workbench.study.store import author, now
+from workbench.study.study import Study
+
+FOLDER, _SETTING = "reports", "finalised reports"
+
+
+@dataclass(frozen=True)
+class FinalReport:
+    """A finalised report: the file `name` in the study's folder `reports`, and its SHA-256."""
+
+    name: str
+    sha256: str
+    author: str
+    time: str
+    deidentified: bool
+
+    def path(self, study: Study) -> Path:
+        return study.folder / FOLDER / Path(self.name).name
+
+    def read(self, study: Study) -> bytes:
+        """The file's bytes, which are refused unless they still have the checksum."""
+        try:
+            content = self.path(study).read_bytes()
+        except OSError as error:
+            raise StudyError(
+                f"The finalised report {self.name} is missing. Restore it from a backup."
+            ) from error
+        if hashlib.sha256(content).hexdigest() != self.sha256:
+            raise StudyError(
+                f"The finalised report {self.name} has changed since. Restore it from a backup."
+            )
+        return content
+
+
+def final_reports(study: Study) -> list[FinalReport]:
+    """The study's finalised reports, the oldest first."""
+    return [FinalReport(**each) for each in study.setting(_SETTING, [])]
+
+
+def next_number(study: Study) -> int:
+    """Past any file that a finalising left behind when it was cut short."""
+    if study.read_only:
+        raise StudyError(f"No report can be finalised in this study: {study.read_only}.")
+    number = len(final_reports(study)) + 1
+    while any((study.folder / FOLDER).glob(f"report-{number}.*")):
+        number += 1
+    return number
+
+
+def keep(study: Study, number: int, ending: str, content: bytes, deidentified: bool) -> FinalReport:
+    checksum = hashlib.sha256(content).hexdigest()
+    final = FinalReport(f"report-{number}{ending}", checksum, author(), now(), deidentified)
+    path = final.path(study)
+    try:
+        path.parent.mkdir(exist_ok=True)
+    except OSError as error:
+        raise FileError(f"{path.parent} cannot be made: {error.strerror}.") from error
+    with writing(path, overwrite=False) as scratch:
+        scratch.write_bytes(content)
+        listing = scratch.with_name(f"{final.name}.sha256")
+        listing.write_text(f"{checksum}  {final.name}\n", encoding="ascii")
+    with suppress(OSError):  # Some network drives keep no permissions; the checksum still tells.
+        path.chmod(stat.S_IMODE(path.stat().st_mode) & ~0o222)
+    study.set_setting(_SETTING, [asdict(each) for each in [*final_reports(study), final]])
+    return final

@@ -1,0 +1,168 @@
+"""The findings in one table and on the brain, and a sheet for each."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from workbench.core.anatomy.frames import coordinates
+from workbench.core.anatomy.lesion import margins
+from workbench.core.data import Findings, Table
+from workbench.core.feedback import tracked
+from workbench.report import figures
+from workbench.report.contents import FITS, Contents
+from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
+from workbench.report.drawing import Artist
+from workbench.report.entries import Entry, rows_with
+from workbench.report.heads import PlacedHead
+from workbench.report.privacy import Privacy
+
+NOT_REVIEWED = "Not reviewed"
+_NO_HEAD = (
+    "No MRI is coregistered to this measurement, so the dipole is not drawn on one. Coregister "
+    "the measurement to see it in the brain."
+)
+_TITLES = ("No.", "Finding", "Time (ms)", "x (mm)", "y (mm)", "z (mm)", "Q (nAm)", "g (%)")
+
+
+def _figure(value: float, digits: int = 1) -> str:
+    return f"{value:.{digits}f}" if np.isfinite(value) else ""
+
+
+def _triple(metres: Any) -> str:
+    return ", ".join(_figure(each * 1e3) for each in metres) if np.isfinite(metres).all() else ""
+
+
+def _lesion_distances(entry: Entry) -> dict[str, float]:
+    """In mm, by the lesion's place among those of the head."""
+    if not (head := entry.head):
+        return {}
+    lesions = [each for each in head.structures if each.kind == "lesion"]
+    return {
+        f"To lesion{f' {number}' * (len(lesions) > 1)} (mm)": round(
+            float(margins(lesion, entry.dipole, head.head_to_mri).distances[0]) * 1e3, 1
+        )
+        for number, lesion in enumerate(lesions, start=1)
+    }
+
+
+def _statistics(entry: Entry) -> dict[str, Any]:
+    dipole = entry.dipole
+    known: dict[str, Any] = {
+        "Condition": dipole.condition,
+        "Time (ms)": _figure(dipole.time[0] * 1e3),
+        "Strength (nAm)": _figure(dipole.amplitude[0] * 1e9),
+        "Goodness of fit (%)": _figure(dipole.goodness[0] * 100),
+        "95% volume (mm³)": _figure(dipole.volume[0] * 1e9),
+        "95% depth, long, trans (mm)": _triple(dipole.limits[0, :3]),
+        "χ² / degrees of freedom": _figure(dipole.chi2[0])
+        and f"{dipole.chi2[0]:.1f} / {dipole.free[0]:.0f}",
+        "Channels fitted": len(dipole.channels) or "",
+        "Head x, y, z (mm)": _triple(dipole.position[0]),
+    }
+    if head := entry.head:
+        xyz = head.head_to_mri.move(dipole.position, "head")[0]
+        frames = coordinates(head.anatomy, xyz)
+        for frame, title in (("MRI", "MRI"), ("Scanner", "Scanner RAS"), ("MNI", "MNI")):
+            if frame in frames:
+                known[f"{title} x, y, z (mm)"] = _triple(frames[frame])
+        known["Region"] = head.anatomy.label_at(xyz) or ""
+    details = entry.finding.details if entry.finding else {}
+    if "Latency (ms)" in details:
+        del known["Time (ms)"]
+    return known | _lesion_distances(entry) | details
+
+
+def _table(entries: list[Entry]) -> list[Block]:
+    distances = [_lesion_distances(each) for each in entries]
+    lesions = list(dict.fromkeys(title for each in distances for title in each))
+    rows = []
+    for entry, own in zip(entries, distances, strict=True):
+        dipole = entry.dipole
+        numbers = [dipole.time[0] * 1e3, *dipole.position[0] * 1e3, dipole.amplitude[0] * 1e9]
+        numbers += [dipole.goodness[0] * 100, *(own.get(title, np.nan) for title in lesions)]
+        rows.append((str(entry.number), entry.name, *(_figure(each) or "–" for each in numbers)))
+    blocks = list(tables(Table((*_TITLES, *lesions), tuple(rows))))
+    legend = (
+        "Positions are in the head frame: x to the right, y forward, z up. Q is the strength and "
+        "g the goodness of fit."
+    )
+    legend += " The distance is to the lesion's edge, and negative inside it." * bool(lesions)
+    return [*blocks, paragraph(legend)]
+
+
+def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[Block]:
+    """One picture of each head that has several findings on it."""
+    groups: dict[tuple[str, ...], tuple[PlacedHead, list[Entry]]] = {}
+    for entry in entries:
+        if entry.head and entry.finding:
+            groups.setdefault(entry.head.keys, (entry.head, []))[1].append(entry)
+    blocks = []
+    for head, members in (group for group in groups.values() if len(group[1]) > 1):
+        draw = partial(
+            figures.draw_surface,
+            findings=[each.finding for each in members],
+            anatomy=head.anatomy,
+            head_to_mri=head.head_to_mri,
+            structures=head.structures,
+            faceless=privacy.hides,
+            numbers=[each.number for each in members],
+        )
+        key = head.keys, *((e.item.key, e.row, e.number, e.name) for e in members)
+        caption = f"The findings on the brain, by their numbers. {head.anatomy.caveat}"
+        blocks.append(artist.picture(key, draw, caption.strip()))
+    return blocks
+
+
+def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy) -> Part:
+    fits = {item.number: contents.result(item) for item in contents.holding(*FITS)}
+    blocks: list[Block] = []
+    waiting, rejected = (
+        sum(len(rows_with(each, verdict)) for each in fits.values()) for verdict in ("", "rejected")
+    )
+    if not entries:
+        blocks.append(paragraph("The study holds no accepted dipole, and none to review."))
+    elif not entries[0].accepted:
+        text = "nobody has accepted any dipole of this study. These are fits, and no findings."
+        blocks.append(caution(f"{NOT_REVIEWED}: {text}"))
+        waiting = 0
+    blocks += _table(entries) if entries else []
+    counts = [f"{n} {what}" for n, what in ((rejected, "rejected"), (waiting, "not reviewed")) if n]
+    if counts:
+        blocks.append(paragraph(f"Dipoles that are not shown: {' and '.join(counts)}."))
+    for number, result in fits.items():
+        if isinstance(result, Findings) and result.summary:
+            title = privacy.label(contents.graph.original(contents.graph[number]))
+            mark = "" if rows_with(result, "accepted") else " (nothing accepted)"
+            blocks += [heading(title + mark), facts(result.summary)]
+    return Part("Findings", blocks + _overviews(entries, artist, privacy))
+
+
+def sheets(
+    contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy
+) -> list[Part]:
+    parts = []
+    for entry in tracked([each for each in entries if each.finding]):
+        head, review = entry.head, entry.dipole.review(0)
+        cautions = [] if entry.accepted else [f"{NOT_REVIEWED}: nobody has accepted this fit."]
+        cautions.append(head.anatomy.caveat if head else _NO_HEAD)
+        chain = contents.graph.chain(entry.item)
+        if count := len({text for link in chain for text in link.warnings}):
+            raised = "a warning" if count == 1 else f"{count} warnings"
+            cautions.append(f"Its step raised {raised}: see [{chain[0].number}] under Warnings.")
+        blocks = [caution(text)] if (text := " ".join(filter(None, cautions))) else []
+        blocks += [paragraph(each) for each in (review.note, entry.remark) if each]
+        draw = partial(
+            figures.draw_finding,
+            finding=entry.finding,
+            anatomy=head and head.anatomy,
+            head_to_mri=head and head.head_to_mri,
+            structures=head.structures if head else (),
+            faceless=privacy.hides,
+            radiological=contents.notes.radiological,
+            number=entry.number,
+        )
+        key = entry.item.key, entry.row, entry.number, entry.name, head and head.keys
+        blocks += [facts(_statistics(entry)), artist.picture(key, draw)]
+        parts.append(Part(f"{entry.number}. {entry.name}", blocks, sheet=True))
+    return parts

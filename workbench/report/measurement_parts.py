@@ -1,0 +1,186 @@
+"""Who was measured and how, and how good the data are."""
+
+from functools import partial
+from typing import Any
+
+from workbench.core.data import (
+    Anatomy,
+    Averages,
+    Coregistration,
+    HeadPositions,
+    Recording,
+    Spikes,
+    Table,
+)
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
+from workbench.core.errors import listing
+from workbench.core.feedback import warn
+from workbench.io.deidentify import Identity, identity_of
+from workbench.report import figures
+from workbench.report.contents import Contents
+from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
+from workbench.report.drawing import Artist
+from workbench.report.head_movement import movement_facts
+from workbench.report.privacy import Privacy
+from workbench.study.graph import Item
+
+_UNKNOWN = "not recorded"
+_MIXED = "The files of this study name different patients. Check that they belong together."
+
+
+def _people(contents: Contents) -> list[Identity]:
+    sources = [contents.result(each).sensors for each in contents.measurements]
+    sources += [contents.result(each) for each in contents.holding(Anatomy) if not each.sources]
+    return [identity_of(each) for each in sources]
+
+
+def _are_several(people: list[Identity]) -> bool:
+    """Identifiers are not compared: the scanner and the MEG system often number differently."""
+    names = {frozenset(each.name.casefold().split()) for each in people if each.name}
+    births = {each.birth_date for each in people if each.birth_date}
+    return len(births) > 1 or any(not (a <= b or b <= a) for a in names for b in names)
+
+
+def patient_facts(contents: Contents, privacy: Privacy) -> dict[str, str]:
+    people, notes = _people(contents), contents.notes
+
+    def said(field: str, typed: str = "") -> str:
+        values = dict.fromkeys(filter(None, (getattr(each, field) for each in people)))
+        return typed or " / ".join(values) or _UNKNOWN
+
+    known = {
+        "Name": said("name", notes.patient),
+        "ID": said("id", notes.patient_id),
+        "Date of birth": said("birth_date", notes.born),
+        "Sex": said("sex"),
+    }
+    return (dict.fromkeys(known, "withheld") if privacy.hides else known) | {
+        "Handedness": "withheld" if privacy.hides else said("hand")
+    }
+
+
+def running_name(contents: Contents, privacy: Privacy) -> str:
+    """What tells, on a loose page, whose report it is from."""
+    known = patient_facts(contents, privacy)
+    parts = [known[name] for name in ("Name", "ID") if known[name] != _UNKNOWN]
+    return "" if privacy.hides else ", ".join(parts)[:90]
+
+
+def _measurement(data: Recording | Averages, privacy: Privacy) -> dict[str, Any]:
+    sensors = data.sensors
+    who = Identity() if privacy.hides else identity_of(sensors)
+    first = data if isinstance(data, Recording) else data.conditions[0]
+    return {
+        "Measured on": who.measurement_date,
+        "Operator": who.operator,
+        "System": sensors.system,
+        "Channels": ", ".join(f"{count} {kind}" for kind, count in sensors.counts().items()),
+        "Sampling rate (Hz)": f"{first.sfreq:.6g}",
+        "Pass band (Hz)": "{:.3g} to {:.4g}".format(*sensors.band) if sensors.band else "",
+        "Duration (s)": round(data.duration, 1) if isinstance(data, Recording) else "",
+        "Comments": who.comments,
+    }
+
+
+def patient(contents: Contents, privacy: Privacy) -> Part:
+    blocks = [facts(patient_facts(contents, privacy))]
+    if _are_several(_people(contents)):
+        warn(_MIXED)
+        blocks.insert(0, caution(_MIXED))
+    for item in contents.measurements:
+        original = contents.graph.original(item)
+        known = _measurement(contents.result(original), privacy)
+        blocks += [heading(privacy.label(original)), facts(known)]
+    return Part("Patient and measurement", blocks)
+
+
+def _channels(data: Recording | Averages) -> dict[str, Any]:
+    sensors = data.sensors
+    known: dict[str, Any] = {
+        "Bad channels": list(sensors.bads),
+        "Projections": [each.name for each in sensors.projections if each.enabled],
+        "Signal space separation": bool(sensors.sss),
+        "Movement compensated": bool(sensors.sss and sensors.sss.movement_compensated),
+        "Components removed": len(sensors.removed) or "",
+    }
+    if isinstance(data, Recording):
+        known["Spans marked bad"] = len(list(data.bad_spans()))
+    return known
+
+
+def _trials(contents: Contents, privacy: Privacy) -> list[Block]:
+    rows = []
+    for item in contents.holding(Averages):
+        label = privacy.label(contents.graph.original(item))
+        for evoked in contents.result(item).conditions:
+            epochs = evoked.epochs
+            causes = listing((f"{c} ({n})" for c, n in epochs.causes()), 3) if epochs else ""
+            rejected = len(epochs.rejected) if epochs else None
+            rows.append((label, evoked.name, evoked.trials, rejected, causes))
+    titles = ("Average", "Condition", "Trials", "Rejected", "Rejected by")
+    return [heading("Trials"), *tables(Table(titles, tuple(rows)))] if rows else []
+
+
+def _spikes(contents: Contents, privacy: Privacy) -> list[Block]:
+    rows = tuple(
+        (
+            privacy.label(contents.graph.original(item)),
+            *(
+                int((contents.result(item).verdicts == verdict).sum())
+                for verdict in (ACCEPTED, REJECTED, CANDIDATE)
+            ),
+        )
+        for item in contents.holding(Spikes)
+    )
+    titles = ("List", "Accepted", "Rejected", "Not reviewed")
+    return [heading("Spikes"), *tables(Table(titles, rows))] if rows else []
+
+
+def _movement(item: Item, positions: HeadPositions, artist: Artist) -> list[Block]:
+    known = movement_facts(positions)
+    shown = {
+        "Largest shift (mm)": known["largest_shift_mm"],
+        "Largest turn (°)": known["largest_turn_deg"],
+        "Positions": known["positions"],
+        "Head not found (s)": known["lost_s"],
+    }
+    draw = partial(figures.draw_movement, positions=positions)
+    return [facts(shown), artist.picture(item.key, draw, figures.HEIGHTS["movement"])]
+
+
+def _coregistration(item: Item, fit: Coregistration, artist: Artist, hides: bool) -> list[Block]:
+    distances = abs(fit.distances[fit.used]) * 1e3
+    blocks = [caution(fit.anatomy.caveat)] if fit.anatomy.caveat else []
+    if not len(distances):
+        return [*blocks, paragraph("No digitised point was used, so the error is unknown.")]
+    known = {
+        "Median distance to scalp (mm)": f"{fit.median_distance * 1e3:.1f}",
+        "Largest distance (mm)": f"{distances.max():.1f}",
+        "Points used": f"{len(distances)} of {len(fit.used)}",
+    }
+    draw = partial(figures.draw_coregistration, fit=fit, faceless=hides)
+    return [
+        *blocks,
+        facts(known),
+        artist.picture(item.key, draw, figures.HEIGHTS["coregistration"]),
+    ]
+
+
+def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
+    blocks: list[Block] = []
+    for item in contents.holding(Recording, Averages):
+        if item in contents.measurements or item.holds(Recording):
+            label = privacy.label(contents.graph.original(item))
+            blocks += [heading(label), facts(_channels(contents.result(item)))]
+    blocks += _trials(contents, privacy) + _spikes(contents, privacy)
+    for item in contents.holding(HeadPositions):
+        blocks.append(heading(f"Head movement [{item.number}]"))
+        blocks += _movement(item, contents.result(item), artist)
+    if not contents.holding(HeadPositions):
+        blocks += [heading("Head movement"), paragraph("The study holds no record of it.")]
+    for item in contents.holding(Coregistration):
+        blocks.append(heading(f"Coregistration [{item.number}]"))
+        blocks += _coregistration(item, contents.result(item), artist, privacy.hides)
+    if not contents.holding(Coregistration):
+        blocks += [heading("Coregistration"), paragraph("The study holds none.")]
+    return Part("Data quality", blocks)

@@ -1,0 +1,93 @@
+"""How the results came about: the recorded steps, their warnings, and the software."""
+
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from workbench import __version__
+from workbench.core.data.reports import PinnedView
+from workbench.report.contents import Contents
+from workbench.report.document import Block, facts, listed, paragraph, spelt
+from workbench.report.privacy import Privacy
+from workbench.study.graph import Item
+from workbench.study.parameter import Parameter
+from workbench.study.plugins.catalogue import declarer, revision
+from workbench.study.step import known_step
+
+_LIBRARIES = ("numpy", "scipy", "numba", "mne", "nibabel", "pydicom", "matplotlib", "typst")
+_MOST_VALUES = 12
+
+
+def _setting(name: str, value: Any, parameter: Parameter | None, privacy: Privacy) -> str:
+    members = list(value) if isinstance(value, tuple) else [value]
+    texts = [
+        privacy.file(each)
+        if isinstance(each, Path)
+        else f"{each:g}"
+        if type(each) is float
+        else spelt(each)
+        for each in members[:_MOST_VALUES]
+    ]
+    spec = parameter.spec if parameter else None
+    text = (" to " if spec and spec.parts == ("from", "to") else ", ").join(texts)
+    more = f" and {len(members) - len(texts)} more" * (len(members) > len(texts))
+    label = parameter.label if parameter else name
+    label = label[0].lower() + label[1:] if label[1:2].islower() else label
+    return f"{label} {text}{more} {spec.unit if spec else ''}".strip()
+
+
+def _sentence(contents: Contents, item: Item, privacy: Privacy, seen: set[str]) -> str:
+    step = known_step(item.step)
+    settings = [
+        _setting(name, value, step.parameters.get(name) if step else None, privacy)
+        for name, value in item.parameters.items()
+        if value not in (None, (), "") and value is not False
+        if not privacy.withholds(item, name)
+    ]
+    sources = ", ".join(f"[{number}]" for number in dict.fromkeys(item.sources))
+    title = step.title if step else item.step
+    label = privacy.label(item)
+    parts = [f"[{item.number}] {title}{f' of {sources}' * bool(sources)}"]
+    parts[0] += f": “{label}”." if label != title else "."
+    if step and item.step not in seen and item.step != "read":
+        parts.append(step.summary)
+    seen.add(item.step)
+    return " ".join([*parts, *([f"Settings: {'; '.join(settings)}."] if settings else [])])
+
+
+def methods(contents: Contents, privacy: Privacy) -> list[Block]:
+    seen: set[str] = set()
+    steps = sorted((e for e in contents.kept if not e.holds(PinnedView)), key=lambda e: e.number)
+    blocks = [
+        paragraph("These steps were recorded. A number in brackets stands for a step's result."),
+        listed([_sentence(contents, item, privacy, seen) for item in steps]),
+    ]
+    gone = [each for each in contents.graph if each.number in contents.gone and not each.adjusts]
+    if gone:
+        names = "; ".join(f"[{each.number}] {privacy.label(each)}" for each in gone)
+        blocks.append(paragraph(f"Left out of this report: {names}."))
+    return blocks
+
+
+def warnings(contents: Contents, privacy: Privacy, own: list[str]) -> list[Block]:
+    """Each warning once, with the results that raised it; then the report's `own`."""
+    raised: dict[str, list[str]] = {}
+    for item in contents.graph:
+        name = f"[{item.number}] {privacy.label(item)}"
+        for text in item.warnings:
+            raised.setdefault(text, []).append(
+                name + " (left out)" * (item.number in contents.gone)
+            )
+    lines = [f"{'; '.join(names)}: {privacy.quoting(text)}" for text, names in raised.items()]
+    lines += map(privacy.quoting, own)
+    return [listed(lines) if lines else paragraph("No warning was raised.")]
+
+
+def software(contents: Contents) -> list[Block]:
+    known = {"MEG Workbench": __version__, "Python": platform.python_version()}
+    known |= {name: metadata.version(name) for name in _LIBRARIES}
+    for name in dict.fromkeys(item.step for item in contents.kept):
+        if plugin := declarer("step", name):
+            known[f"Plugin {plugin.name}"] = f"source {revision('step', name)[:12] or 'not loaded'}"
+    return [facts(known)]

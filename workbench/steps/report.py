@@ -1,0 +1,54 @@
+"""The user's part in the report: their text, their choice of results, and pinned views."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.data.reports import PinnedView, ReportNotes
+from workbench.io.pictures import read_as_png
+from workbench.study.parameter import Param
+from workbench.study.step import step
+
+
+@step("Report notes", menu="Clinic")
+def report_notes(
+    text: Annotated[str, Param("Your own text. An empty line begins a paragraph.")] = "",
+    title: Annotated[str, Param("Replaces the template's title.")] = "",
+    patient: Annotated[str, Param("Replaces the name in the files.")] = "",
+    patient_id: Annotated[
+        str, Param("Replaces the identifier in the files.", label="Patient ID")
+    ] = "",
+    born: Annotated[str, Param("Replaces the date of birth in the files.")] = "",
+    radiological: Annotated[bool, Param("Slices show the patient's right on the left.")] = False,
+    leave_out: Annotated[
+        Sequence[int],
+        Param("Numbers of results to leave out, with all that is made from them.", advanced=True),
+    ] = (),
+    include: Annotated[
+        Sequence[int],
+        Param("Numbers of further results that get a section, such as tables.", advanced=True),
+    ] = (),
+) -> ReportNotes:
+    """Add your text to the study's report, and choose what it holds. The latest notes count."""
+    return ReportNotes(
+        title, text, patient, patient_id, born, tuple(leave_out), tuple(include), radiological
+    )
+
+
+@step("Pin a picture", menu="Clinic", label=lambda view: f"Pinned: {view.caption}")
+def pin_view(
+    picture: Annotated[Path, Param("A PNG or JPEG file.")],
+    caption: Annotated[str, Param("Stands under the picture.")] = "",
+    anonymous: Annotated[
+        bool, Param("It shows no name, date or face, so a de-identified report may hold it.")
+    ] = False,
+    shows: Annotated[
+        Sequence[str],
+        Param("Keys of the results in it. It goes stale when they change.", advanced=True),
+    ] = (),
+) -> PinnedView:
+    """Put a picture into the study's report. Any plot's context menu pins it in the same way."""
+    png = np.frombuffer(read_as_png(picture), np.uint8)
+    return PinnedView(caption or "View", png, tuple(shows), anonymous)
