@@ -10,7 +10,7 @@ from workbench.core.data import Anatomy, Array, Transform
 
 _DOWN_TO_THE_NOSE = 0.19
 # Beyond the inner skull, and beyond the brain: short of the skin in both cases.
-_SKULL_MARGIN, _BRAIN_MARGIN = 0.002, 0.005
+_SKULL_MARGIN, _BRAIN_MARGIN = 0.002, 0.006
 # In the head frame, for a head of which no surface is known.
 _VAULT_CENTRE, _VAULT_RADII = np.array([0, 0.008, 0.045]), np.array([0.072, 0.092, 0.085])
 _FACE_FROM_Y, _FACE_BELOW_Z = 0.035, 0.02
@@ -36,13 +36,18 @@ def _directions() -> Array:
 @lru_cache(2)
 def _reaches(anatomy: Anatomy) -> Array | None:
     """How far the cranial cavity goes along each of the directions: its convex hull."""
+    hulls = []
     if "inner_skull" in anatomy.surfaces:
-        xyz, margin = anatomy.surfaces["inner_skull"].xyz, _SKULL_MARGIN
-    elif brain := brain_surfaces(anatomy):
-        xyz, margin = np.vstack([each.xyz for each in brain]), _BRAIN_MARGIN
-    else:
-        return None
-    return (xyz[:: len(xyz) // 10_000 + 1] @ _directions().T).max(axis=0) + margin
+        hulls.append((anatomy.surfaces["inner_skull"].xyz, _SKULL_MARGIN))
+    if brain := brain_surfaces(anatomy):
+        hulls.append((np.vstack([each.xyz for each in brain]), _BRAIN_MARGIN))
+    reaches = [
+        (xyz[:: len(xyz) // 10_000 + 1] @ _directions().T).max(axis=0) + margin
+        for xyz, margin in hulls
+    ]
+    if len(hulls) == 2 and anatomy.cortex:  # The cortex lacks the cerebellum.
+        reaches[1][_directions()[:, 1:] @ [1, 1] < 0] = np.inf
+    return np.min(reaches, axis=0) if reaches else None
 
 
 def in_face(xyz: Array, head_to_mri: Transform) -> Array:

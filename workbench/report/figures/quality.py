@@ -24,12 +24,12 @@ def draw_movement(figure: Sheet, positions: HeadPositions) -> None:
     gaps = () if positions.gaps is None else positions.gaps
     plots = [
         ("Shift of the head", "mm", shifts * 1e3),
-        ("Turn of the head", "°", np.degrees(turns)),
+        ("Turn of the head", "degrees", np.degrees(turns)),
     ]
     look = {"drawstyle": "steps-post", "marker": "o" if len(positions) == 1 else "", "ms": 3}
     for place, (title, unit, values) in enumerate(plots):
         box = place * width / 2 + 0.48, 0.52, width / 2 - 0.6, height - 0.72
-        axes = style.plot_at(figure, box, title, "Time (s)", unit.replace("°", "degrees"))
+        axes = style.plot_at(figure, box, title, "Time (s)", unit)
         for part, colour in zip(values.T, style.SERIES, strict=True):
             axes.plot(positions.times, part, color=colour, lw=0.7, **look)
         size = np.linalg.norm(values, axis=1)
@@ -77,7 +77,7 @@ def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = Fal
         axes.plot(*seen[near & unchecked, :2].T, "o", ms=2.5, mew=0, color=style.MUTED)
         style.entitle(axes, view + ("", " (R)", " (L)")[round(camera.basis[2, 0])])
         axes.set_gid(view)
-    style.scale_bar(row[-1], style.MUTED)
+    style.scale_bar(row[1], style.MUTED)
     entries = [(style.dot(style.MUTED, 3), "Not compared with a scalp")] * int(unchecked.any())
     if fit.used.any():
         bar = style.axes_at(figure, width - _BAR + 0.1, 0.2 * height, 0.07, 0.62 * height)

@@ -1,6 +1,7 @@
 """Three slices through a dipole. Their axes are in mm of the "mri" frame."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
-from workbench.core.anatomy.appearance import brain_surfaces, confidence_spread, white_level
+from workbench.core.anatomy.appearance import brain_surfaces, confidence_spread
 from workbench.core.anatomy.section import section
 from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding
@@ -47,7 +48,7 @@ def draw_slices(
     point = head_to_mri.move(finding.dipole.position[0], "head")
     box = head_box(anatomy, head_to_mri)
     box = np.array([np.minimum(box[0], point - 0.01), np.maximum(box[1], point + 0.01)])
-    middle, reach = box.mean(axis=0), 0.54 * np.ptp(box, axis=0).max()
+    middle, reach = box.mean(axis=0), 0.53 * np.ptp(box, axis=0).max()
     width, height = style.size_of(figure)
     side = min((width - 2 * _GAP) / 3, height - _KEY)
     left, bottom = (width - 3 * side - 2 * _GAP) / 2, (height + _KEY - side) / 2
@@ -57,7 +58,7 @@ def draw_slices(
         steps = ((np.arange(_PIXELS) + 0.5) / _PIXELS * 2 - 1) * reach
         xyz = np.tile(point, (_PIXELS, _PIXELS, 1))
         xyz[..., plane] = middle[plane] + np.stack(np.meshgrid(steps, steps), axis=-1)
-        image = _tissue(xyz, anatomy, structures)
+        image = _tissue(xyz, anatomy, head_to_mri, structures)
         if faceless:
             image[~in_cranium(xyz, anatomy, head_to_mri)] = 0
         (x0, y0), (x1, y1) = (middle[plane] - reach) * 1e3, (middle[plane] + reach) * 1e3
@@ -80,11 +81,23 @@ def _colour(kind: str) -> str:
     return style.STRUCTURES.get(kind, style.STRUCTURES["lesion"])
 
 
-def _tissue(xyz: Array, anatomy: Anatomy, structures: Sequence[Structure]) -> Array:
+@lru_cache(2)
+def _white(anatomy: Anatomy, head_to_mri: Transform) -> float:
+    """The value shown as white. It goes by the brain, since the scalp's fat may be far brighter."""
+    assert anatomy.t1
+    steps = [np.linspace(*ends, 24) for ends in head_box(anatomy, head_to_mri).T]
+    xyz = np.stack(np.meshgrid(*steps), axis=-1)
+    values = np.nan_to_num(anatomy.t1.sample(xyz[in_cranium(xyz, anatomy, head_to_mri)]))
+    return 1.2 * float(np.percentile(values[values > 0], 95)) if (values > 0).any() else 1.0
+
+
+def _tissue(
+    xyz: Array, anatomy: Anatomy, head_to_mri: Transform, structures: Sequence[Structure]
+) -> Array:
     """Colours (y, x, 3) from 0 to 1."""
     image = np.zeros((*xyz.shape[:2], 3), np.float32)
     if anatomy.t1:
-        grey = np.nan_to_num(anatomy.t1.sample(xyz) / (white_level(anatomy.t1) or 1.0))
+        grey = np.nan_to_num(anatomy.t1.sample(xyz) / _white(anatomy, head_to_mri))
         image += grey.clip(0, 1)[..., None]
     for each in structures:
         share = each.mask.sample(xyz).clip(0, 1)[..., None] * _TINTS.get(each.kind, 0.25)
@@ -142,3 +155,5 @@ def _draw_captions(axes: Axes, title: str, level: str) -> None:
     style.write(axes, 0.025, 0.96, title, color=_LETTERS, ha="left")
     style.write(axes, 0.025, 0.04, level.replace("-", "−"), color=_LETTERS, ha="left")
     style.scale_bar(axes, _LETTERS)
+    for text in axes.texts:  # The neck may be bright behind them.
+        text.set_bbox({"fc": "black", "alpha": 0.7, "lw": 0, "pad": 1})

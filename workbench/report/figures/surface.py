@@ -90,8 +90,8 @@ def _entries(
 ) -> list[tuple[Artist, str]]:
     entries: list[tuple[Artist, str]] = []
     for finding, number in zip(findings, numbers, strict=True):
-        name = finding.review.name or f"{finding.dipole.time[0] * 1e3:.0f} ms"
-        label = f"{number}  {style.shortened(name, _NAME_LENGTH)}"
+        name = finding.review.name or f"Dipole at {finding.dipole.time[0] * 1e3:.0f} ms"
+        label = f"{number}: {style.shortened(name, _NAME_LENGTH)}"
         entries.append((style.dot(style.colour_of(finding)), label))
     for kind, colour in style.STRUCTURES.items():
         if any(each.kind == kind for each in structures):

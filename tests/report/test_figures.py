@@ -1,0 +1,358 @@
+"""The report's pictures, judged by their pixels."""
+
+import warnings
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.colors import to_rgb
+from matplotlib.text import Text
+from scipy.spatial.transform import Rotation
+
+from tests.support import heads
+from workbench import api
+from workbench.core.anatomy.mesh import MeshIndex, icosphere
+from workbench.core.data import Anatomy, HeadPositions, Surface, Volume
+from workbench.core.data.dipoles import Review
+from workbench.core.data.findings import Finding
+from workbench.core.data.surgical import Structure
+from workbench.report import figures
+from workbench.report.figures import style
+from workbench.report.figures.maps import mapped_fields
+from workbench.report.figures.render import VIEWS, Camera, rasterised
+from workbench.report.figures.surface import tag_places
+
+AUDITORY = "vectorview/left_auditory-ave.fif"
+
+
+@pytest.fixture(scope="module")
+def averages(data):
+    return api.read(data / AUDITORY)
+
+
+@pytest.fixture(scope="module")
+def anatomy(data):
+    return api.read(data / "subjects/sample")
+
+
+@pytest.fixture(scope="module")
+def trans(data):
+    return api.read(data / heads.TRANS).directed("head", "mri")
+
+
+@pytest.fixture(scope="module")
+def found(averages):
+    return {
+        side[0]: Finding(api.fit_dipole(averages, 95, channels=[side]), averages.condition(), {})
+        for side in ("Left", "Right")
+    }
+
+
+def drawn(draw, *arguments, height=2.45, **options):
+    figure = figures.new_figure(height, 150)
+    draw(figure, *arguments, **options)
+    figure.canvas.draw()
+    figure.pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3] / 255
+    return figure
+
+
+def pixels_in(figure, axes, colour, tolerance=0.08):
+    """The places (n, 2) of the pixels of that colour."""
+    places = np.argwhere(np.abs(figure.pixels - to_rgb(colour)).max(axis=2) < tolerance)[:, ::-1]
+    return places[((places >= axes.bbox.min) & (places < axes.bbox.max)).all(axis=1)] + 0.5
+
+
+def letters(axes):
+    return {
+        text.get_text(): text.get_window_extent().get_points().mean(axis=0)
+        for text in axes.texts
+        if text.get_text() in "LRAPS"
+    }
+
+
+def nearer_letter(axes, place):
+    return min("LR", key=lambda letter: abs(letters(axes)[letter][0] - place[0]))
+
+
+def named(figure, gid):
+    return figure.findobj(lambda artist: artist.get_gid() == gid)
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def renamed(finding, name):
+    return finding._replace(dipole=replace(finding.dipole, reviews=(Review(name=name),)))
+
+
+def ball(centre, radius):
+    sphere = icosphere(3)
+    return Surface(sphere.xyz * radius + centre, "mri", sphere.triangles)
+
+
+def ball_volume(centre, radius, axes):
+    """On a grid whose voxels have the edges `axes` (3, 3), and which is not centred on the ball."""
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = axes, centre - axes @ [14, 20, 25]
+    xyz = np.moveaxis(np.indices((40, 44, 48)), 0, -1) @ axes.T + affine[:3, 3]
+    return Volume((np.linalg.norm(xyz - centre, axis=-1) < radius).astype(np.uint8), affine)
+
+
+def structure(kind, anatomy, centre, radius):
+    mask = ball_volume(centre, radius, np.eye(3) * 0.001)
+    return Structure(kind, kind, anatomy, mask, ball(centre, radius))
+
+
+def assert_lettering_fits(figure):
+    ticks = {
+        label
+        for axes in figure.axes
+        for axis in (axes.xaxis, axes.yaxis)
+        for tick in axis.majorTicks
+        for label in (tick.label1, tick.label2)
+    }
+    shown = [t for t in figure.findobj(Text) if t.get_text() and t.get_visible() and t not in ticks]
+    boxes = [text.get_window_extent() for text in shown]
+    assert boxes
+    for number, (text, box) in enumerate(zip(shown, boxes, strict=True)):
+        assert (box.min >= 0).all() and (box.max <= figure.bbox.max).all(), text
+        assert not box.count_overlaps(boxes[:number]), text
+
+
+@pytest.mark.parametrize(("side", "radiological"), [("R", False), ("R", True), ("L", False)])
+def test_the_dipole_is_on_its_side_in_every_picture(found, anatomy, trans, side, radiological):
+    figure = drawn(
+        figures.draw_finding,
+        found[side],
+        anatomy,
+        trans,
+        radiological=radiological,
+        height=figures.finding_height(),
+    )
+    marked = [axes for axes in figure.axes if {"L", "R"} <= letters(axes).keys()]
+    assert len(marked) == 6
+    for axes in marked:
+        assert nearer_letter(axes, pixels_in(figure, axes, style.DIPOLE).mean(axis=0)) == side
+    coronal = letters(named(figure, "Coronal")[0])
+    assert (coronal["R"][0] < coronal["L"][0]) == radiological
+    word = {"L": "left", "R": "right"}[side]
+    assert {f"Sagittal, {word}", f"From the {word} ({side})"} <= set(texts(figure))
+    assert_lettering_fits(figure)
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        np.diag([-1, 1, 1]),
+        np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]]),
+        Rotation.from_rotvec([0.4, -0.3, 0.5]).as_matrix() * [-1, 0.9, 1.3],
+    ],
+    ids=["flipped", "permuted", "oblique"],
+)
+@pytest.mark.parametrize("radiological", [False, True])
+def test_the_tissue_lies_under_the_dipole(data, found, anatomy, trans, axes, radiological):
+    finding = found["R"]
+    truth = mne.transforms.apply_trans(mne.read_trans(data / heads.TRANS), finding.dipole.position)
+    bright = replace(anatomy, t1=ball_volume(truth[0], 0.02, axes * 0.002))
+    figure = drawn(figures.draw_slices, finding, bright, trans, radiological=radiological)
+    for panel in figure.axes:
+        dot = named(panel, "dipole")[0]
+        place = panel.transData.transform(dot.get_xydata()[0])
+        column, row = place.astype(int)
+        assert figure.pixels[row - 4 : row + 5, column - 4 : column + 5, 1].max() > 0.7
+        for artist in [*panel.lines, *panel.artists]:
+            artist.set_visible(False)
+        figure.canvas.draw()
+        figure.pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3] / 255
+        tissue = pixels_in(figure, panel, "0.83", 0.03)
+        per_mm = panel.bbox.width / np.ptp(panel.get_xlim())
+        tissue = tissue[np.linalg.norm(tissue - np.median(tissue, axis=0), axis=1) < 25 * per_mm]
+        assert np.linalg.norm(tissue.mean(axis=0) - place) < 1 * per_mm
+        if panel.get_gid() != "Sagittal":
+            assert nearer_letter(panel, tissue.mean(axis=0)) == "R"
+
+
+def test_the_region_and_the_scale_bar_have_their_sizes(found, anatomy, trans):
+    turn, covariance = trans.matrix[:3, :3], np.eye(5)[None].copy()
+    covariance[0, :3, :3] = turn.T @ np.diag(np.array([0.002, 0.004, 0.006]) ** 2) @ turn
+    finding = found["R"]._replace(dipole=replace(found["R"].dipole, covariance=covariance))
+    figure = drawn(figures.draw_slices, finding, anatomy, trans)
+    for name, deviations in [("Coronal", [2, 6]), ("Axial", [2, 4]), ("Sagittal", [4, 6])]:
+        axes = named(figure, name)[0]
+        per_mm = named(axes, "scale")[0].get_window_extent().width / 20
+        spans = np.ptp(pixels_in(figure, axes, style.REGION, 0.3), axis=0) / per_mm
+        assert spans == pytest.approx(2 * 2.795 * np.array(deviations), abs=1.5)
+
+
+@pytest.mark.parametrize("known", ["surfaces", "nothing"])
+def test_faceless_slices_lack_the_face_and_keep_the_brain(found, anatomy, trans, known):
+    middle = replace(found["R"].dipole, position=np.array([[0.001, 0.03, 0.05]]))
+    head = anatomy if known == "surfaces" else Anatomy("bare", anatomy.t1)
+    images = []
+    for faceless in (False, True):
+        figure = drawn(
+            figures.draw_slices, found["R"]._replace(dipole=middle), head, trans, (), faceless
+        )
+        images.append(named(figure, "Sagittal")[0].images[0])
+    whole, hidden = (np.asarray(each.get_array())[..., 0] for each in images)
+    y0, y1, z0, z1 = np.array(images[0].get_extent()) / 1e3
+    y, z = np.meshgrid(np.linspace(y0, y1, len(whole)), np.linspace(z0, z1, len(whole)))
+    x = np.full_like(y, trans.move(middle.position[0], "head")[0])
+    xyz = np.stack([x, y, z], axis=-1)[::4, ::4].reshape(-1, 3)
+    whole, hidden = whole[::4, ::4].ravel(), hidden[::4, ::4].ravel()
+    skin, skull = (
+        MeshIndex(anatomy.surfaces[name]).nearest(xyz).distances for name in ("face", "inner_skull")
+    )
+    in_head = trans.inverse().move(xyz, "mri")
+    face = (skin > -0.008) & (in_head[:, 1] > 0.05) & (in_head[:, 2] < 0.02)
+    assert (whole[face] > 0.2).sum() > 30
+    assert not hidden[face].any()
+    assert np.mean(hidden[skull < -0.005] == whole[skull < -0.005]) > 0.9
+
+
+def test_the_faceless_coregistration_does_not_depend_on_the_face(averages, anatomy, trans):
+    with warnings.catch_warnings(action="ignore"):
+        fit = api.coregister(averages, anatomy, trans=trans, refine=False)
+    other = replace(anatomy, surfaces=anatomy.surfaces | {"face": ball(np.zeros(3), 0.09)})
+    on_nose = (fit.points.xyz[:, 1] > 0.08) & (fit.points.xyz[:, 2] < 0.005)
+    assert on_nose.any()
+    points = replace(fit.points, xyz=fit.points.xyz + np.outer(on_nose, [0, 0.01, 0]))
+    for faceless in (False, True):
+        first, second = (
+            drawn(figures.draw_coregistration, each, faceless)
+            for each in (fit, replace(fit, anatomy=other, points=points))
+        )
+        assert np.array_equal(first.pixels, second.pixels) == faceless
+        assert_lettering_fits(first)
+
+
+def test_structures_and_members_show_on_their_side(found, anatomy, trans):
+    finding = found["R"]
+    point = trans.move(finding.dipole.position[0], "head")
+    members = finding.dipole.pick([0] * 9)
+    scatter = np.random.default_rng(0).normal(0, 0.008, (9, 3))
+    finding = finding._replace(members=replace(members, position=members.position + scatter))
+    mirrored = point * [-1, 1, 1]
+    structures = [
+        structure("lesion", anatomy, mirrored, 0.012),
+        structure("vessels", anatomy, point + np.array([0.016, 0, 0]), 0.004),
+    ]
+    figure = drawn(figures.draw_finding, finding, anatomy, trans, structures, height=6.1)
+    for name in ("Coronal", "Axial", "From above"):
+        axes = named(figure, name)[0]
+        for colour, side in [
+            (style.STRUCTURES["lesion"], "L"),
+            (style.STRUCTURES["vessels"], "R"),
+            (style.MEMBER, "R"),
+        ]:
+            places = pixels_in(figure, axes, colour, 0.15)
+            assert len(places) and {nearer_letter(axes, each) for each in places} == {side}
+    beyond = pixels_in(figure, named(figure, "From the right")[0], style.STRUCTURES["lesion"])
+    assert not len(beyond)
+
+
+@pytest.mark.parametrize("view", VIEWS)
+def test_a_rendered_sphere_has_its_closed_form(view):
+    centre, radius, pitch = np.array([0.02, -0.01, 0.015]), 0.05, 0.001
+    camera = Camera(Camera.basis_of(view), np.zeros(3), np.array([0.1, 0.08]), pitch)
+    assert np.linalg.det(camera.basis) == pytest.approx(1)  # No mirror.
+    layer = rasterised([ball(centre, radius), ball(centre, 0.03)], camera)
+    x, y = np.meshgrid(*((np.arange(n) - (n - 1) / 2) * pitch for n in camera.shape[::-1]))
+    right, up, near = camera.basis @ centre
+    across = np.hypot(x - right, y - up) / radius
+    assert layer.covered[across < 0.99].all() and not layer.covered[across > 1].any()
+    inner = across < 0.8
+    normals = np.column_stack(
+        [(x - right)[inner] / radius, (y - up)[inner] / radius, np.sqrt(1 - across[inner] ** 2)]
+    )
+    np.testing.assert_allclose(layer.depth[inner], near + radius * normals[:, 2], atol=0.0004)
+    np.testing.assert_allclose(layer.normals[inner], normals, atol=0.02)
+
+
+def test_the_maps_have_the_sign_and_size_of_the_magnetometers(data, found):
+    evoked = mne.read_evokeds(data / AUDITORY, 0, verbose="error")
+    values = evoked.data[:, evoked.time_as_index(0.095, use_rounding=True)[0]] * 1e15
+    helmet, measured, modelled = mapped_fields(found["R"])
+    x, y = helmet.flatten(np.array([each["loc"][:3] for each in evoked.info["chs"]])).T
+    under = np.abs(helmet.y - y[:, None]).argmin(1), np.abs(helmet.x - x[:, None]).argmin(1)
+    for field, chosen in [(measured, x < np.inf), (modelled, x > 0.3)]:
+        assert np.corrcoef(field[under][chosen], values[chosen])[0, 1] > 0.9
+        assert 0.7 < field[under][chosen].std() / values[chosen].std() < 1.5
+    bare = found["R"]._replace(dipole=replace(found["R"].dipole, patterns=None))
+    np.testing.assert_allclose(mapped_fields(bare)[2], modelled, atol=0.01 * modelled.max())
+
+
+def test_the_halves_are_the_mean_plus_and_minus_the_noise(found):
+    evoked = found["R"].evoked
+    evoked = replace(evoked, plus_minus=np.full_like(evoked.data, 30e-15))
+    figure = drawn(figures.draw_waveforms, found["R"]._replace(evoked=evoked), height=1.6)
+    axes = figure.axes[-1]
+    assert axes.get_title() in found["R"].dipole.channels and axes.get_ylabel() == "fT"
+    mean = evoked.data[evoked.sensors.index(axes.get_title())] * 1e15
+    for name, offset in [("mean", 0), ("odd", 30), ("even", -30)]:
+        np.testing.assert_allclose(named(axes, name)[0].get_ydata(), mean + offset, atol=1e-3)
+    assert named(axes, "time")[0].get_xdata()[0] == pytest.approx(95, abs=1)
+    assert_lettering_fits(figure)
+
+
+def test_names_stay_text_in_any_script(found, anatomy, trans):
+    names = [
+        "$\\frac{$ <b>a</b>",
+        "_hand",
+        "右手の感覚",
+        "Стопа",
+        "हाथ",
+        "มือ",
+        "손",
+        "يد",
+        "W" * 90,
+    ]
+    findings = [renamed(found["LR"[n % 2]], name) for n, name in enumerate(names)]
+    with warnings.catch_warnings(action="error"):  # matplotlib warns of each missing glyph.
+        height = figures.surface_height(findings)
+        figure = drawn(figures.draw_surface, findings, anatomy, trans, height=height)
+    assert {f"{n}: {name}" for n, name in enumerate(names[:-1], 1)} <= set(texts(figure))
+    for view, numbers in [("From the left", "13579"), ("From the right", "2468")]:
+        assert "".join(filter(str.isdigit, texts(named(figure, view)[0]))) == numbers
+    assert_lettering_fits(figure)
+
+
+@given(st.lists(st.tuples(*[st.floats(-60, 60)] * 2), min_size=1, max_size=10))
+def test_tags_hide_no_landmark_and_no_other_tag(points):
+    tags = tag_places(np.array(points), 15, np.array([80, 80]))
+    apart = np.linalg.norm(tags[:, None] - np.vstack([tags, points]), axis=2)
+    np.fill_diagonal(apart, np.inf)
+    assert apart.min() >= 15 and np.abs(tags).max() < 80
+
+
+def test_movement_is_in_millimetres_and_degrees():
+    poses = np.tile(np.eye(4), (3, 1, 1))
+    poses[1, :3, 3] = 0.003, 0.004, 0
+    poses[2, :3, :3] = Rotation.from_euler("z", 7, degrees=True).as_matrix()
+    positions = HeadPositions(np.arange(3.0), poses, *np.ones((3, 3)), gaps=np.array([[1.2, 1.5]]))
+    figure = drawn(figures.draw_movement, positions, height=2)
+    shift, turn = (line.get_ydata() for line in named(figure, "total"))
+    assert shift == pytest.approx([0, 5, 0], abs=1e-9) and turn == pytest.approx([0, 0, 7])
+    assert "Head not found" in texts(figure)
+    assert_lettering_fits(figure)
+
+
+def test_what_cannot_be_drawn_is_said(found, anatomy, trans):
+    evoked = found["R"].evoked
+    finding = found["R"]._replace(
+        evoked=replace(evoked, sensors=replace(evoked.sensors, helmet=None))
+    )
+    figure = drawn(figures.draw_finding, finding, Anatomy("bare", anatomy.t1), trans, height=6.1)
+    assert "no map" in " ".join(texts(figure)) and "Segment the MRI" in " ".join(texts(figure))
+    assert_lettering_fits(figure)
+
+
+def test_a_head_without_an_mri_is_outlined(found, anatomy, trans):
+    shells = Anatomy("shells", surfaces=anatomy.surfaces)
+    figure = drawn(figures.draw_finding, found["R"], shells, trans, height=6.1)
+    assert len(pixels_in(figure, named(figure, "Axial")[0], style.FAINT, 0.2)) > 1000
+    assert any(text.startswith("Inner skull") for text in texts(figure))
