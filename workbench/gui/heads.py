@@ -12,6 +12,7 @@ from workbench.core.data import (
     Coregistration,
     DipoleModel,
     Dipoles,
+    Findings,
     Recording,
     Sensors,
     Transform,
@@ -127,20 +128,40 @@ def shares_head_frame(desk: Desk, item: Item) -> bool:
     )
 
 
+def finding_markers(
+    found: Findings, head_to_mri: Transform, chosen: int | None = None
+) -> list[Marker]:
+    """The accepted findings. The row `chosen` comes last, whatever its verdict, after its
+    members."""
+    reviews = [found.dipoles.review(row) for row in range(len(found))]
+    rows = [row for row, each in enumerate(reviews) if each.verdict == "accepted" and row != chosen]
+    markers = []
+    for row in rows if chosen is None else [*rows, chosen]:
+        finding, review = found.finding(row), reviews[row]
+        colour = QColor(review.colour) if review.colour else theme.colour("dipole")
+        if row == chosen and finding.members:
+            places = head_to_mri.move(finding.members.position, "head")
+            markers += [Marker(place, colour, is_trail=True) for place in places]
+        markers += dipole_markers(finding.dipole, head_to_mri, colour, review.name)
+    return markers
+
+
 def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
-    """The accepted dipoles; the fit in hand, a sequence as its trajectory; and the live dipole.
+    """What is accepted; the fit in hand, a sequence as its trajectory; and the live dipole.
 
     The last marker is the one that matters most.
     """
     if not head.head_to_mri:
         return []
     graph, in_hand, markers, last = desk.graph, desk.fit_in_hand(), [], []
-    for item in (
-        graph.chain(each)[-1] for each in graph.holding(Dipoles, DipoleModel) if not each.adjusts
-    ):
+    fits = graph.holding(Dipoles, DipoleModel, Findings)
+    for item in (graph.chain(each)[-1] for each in fits if not each.adjusts):
         if desk.is_stale(item) or not shares_head_frame(desk, item):
             continue
         result = desk.result(item)
+        if isinstance(result, Findings):
+            markers += finding_markers(result, head.head_to_mri)
+            continue
         dipoles, is_sequence = dipoles_of(result), isinstance(result, Dipoles)
         rows = [
             row

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from workbench.core.data import Array, Dipoles
+from workbench.core.data import Array, Dipoles, Evoked
 from workbench.core.data.dipoles import Review
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
-from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.feedback import collecting_warnings, stage, tracked, warn
 from workbench.core.inverse import protocol_evidence as evidence
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.protocols import Protocol
@@ -20,19 +20,21 @@ from workbench.steps.fit_setup import Fit, FitSetup
 OTHER = {"left": "right", "right": "left"}
 # One hemisphere's sensors see the other's source too; its dipole then falls near the midline.
 _LATERAL = 0.015
-_FEWEST_CHANNELS = 20
+_FEWEST_CHANNELS, _ROUNDS = 20, 3
 _COUNTING_STEP, _FEWEST_COUNTED, _DEEPEST = 0.004, 5, 0.03
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A `dipole` with its moment in each trial, `strengths` (trials,), and the fit's `doubts`."""
+    """A `dipole` with its moment in each trial, `strengths` (trials,), the `flaws` that
+    the fit's checks found, and the protocol's own `doubts`."""
 
     dipole: Dipoles
     fitter: DipoleFitter
     strengths: Array
     snr: float
-    doubts: tuple[str, ...]
+    flaws: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
     members: Dipoles | None = None
 
     @property
@@ -41,13 +43,13 @@ class Proposal:
 
 
 class Mapper:
-    """`setup(channels)` fits the `response`. `absent` gathers what was sought and not found."""
+    """`setup(evoked, channels)` fits. `absent` gathers what was sought and not found."""
 
     def __init__(
         self,
         protocol: Protocol,
         response: evidence.Response,
-        setup: Callable[[list[str]], FitSetup],
+        setup: Callable[[Evoked, list[str]], FitSetup],
     ) -> None:
         self.protocol, self.response, self._setup = protocol, response, setup
         self.absent: list[str] = []
@@ -76,9 +78,10 @@ class Mapper:
         found = []
         for number, hemisphere in enumerate(OTHER):
             if self._is_covered(hemisphere):
-                with stage(number / 2, (number + 1) / 2):
+                with stage(0.4 * number, 0.4 * (number + 1)):
                     found += self._kept(self._propose(hemisphere), hemisphere)
-        return found
+        with stage(0.8, 1):
+            return self._separated(found) if len(found) == 2 else found
 
     def lateralised(self) -> tuple[list[Proposal], dict[str, Any]]:
         """Each hemisphere's clearest dipole with all that count, and the laterality index."""
@@ -116,7 +119,7 @@ class Mapper:
 
     def described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
         """The named, unaccepted dipole and its details. Its doubts are raised as warnings."""
-        protocol, dipole, doubts = self.protocol, found.dipole, list(found.doubts)
+        protocol, dipole, doubts = self.protocol, found.dipole, [*found.doubts, *found.flaws]
         alike, apart = evidence.repeatability(self.response, dipole, found.fitter, self._search)
         if alike < protocol.least_repeatability:
             doubts.append(
@@ -159,9 +162,9 @@ class Mapper:
 
     def _propose(self, hemisphere: str) -> Proposal:
         evoked, channels = self.response.evoked, self._channels(hemisphere)
-        whole = self._setup(channels).fit(evoked.times[self._search.start]).fitter
+        whole = self._setup(evoked, channels).fit(evoked.times[self._search.start]).fitter
         sample = evidence.peak_sample(evoked, whole, self._search)[0]
-        setup = self._setup([*channels, "auto"])
+        setup = self._setup(evoked, [*channels, "auto"])
         # The pattern's own channels time the peak better than all of them do.
         sample, is_crest = evidence.peak_sample(
             evoked, setup.fit(evoked.times[sample]).fitter, self._search
@@ -171,6 +174,19 @@ class Mapper:
         doubt = "The field has no peak within the search span. See the waveforms, and move it."
         return found if is_crest else _doubted(found, doubt)
 
+    def _separated(self, pair: list[Proposal]) -> list[Proposal]:
+        """Each refitted without the other's field, which would push it outwards and weaken it."""
+        evoked = self.response.evoked
+        whole = self._setup(evoked, self._channels("")).fit(pair[0].dipole.time[0]).fitter
+        for k in tracked([0, 1] * _ROUNDS):
+            own = pair[k].dipole
+            alone = evidence.without_other(evoked, own, pair[1 - k].dipole, whole)
+            setup = self._setup(alone, list(own.channels))
+            fit = setup.fit(own.time[0])
+            refitted = self._checked(setup, fit, pair[k].strengths[:, None])
+            pair[k] = replace(refitted, doubts=pair[k].doubts)
+        return pair
+
     def _checked(self, setup: FitSetup, fit: Fit, strengths: Array) -> Proposal:
         with collecting_warnings() as doubts:
             setup.check(fit)
@@ -179,7 +195,7 @@ class Mapper:
 
     def _counted(self, hemisphere: str) -> tuple[Proposal | None, Array]:
         """The clearest of the dipoles that count, and the moments (trials, n) of them all."""
-        evoked, setup = self.response.evoked, self._setup(self._channels(hemisphere))
+        evoked, setup = self.response.evoked, self._setup(evoked, self._channels(hemisphere))
         stride = max(round(_COUNTING_STEP * evoked.sfreq), 1)
         samples = np.arange(self._search.start, self._search.stop, stride)
         fitter = setup.fit(evoked.times[samples[0]]).fitter

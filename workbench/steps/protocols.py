@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from workbench.core.data import Averages, Covariance, Findings, Recording
+from workbench.core.data import Averages, Covariance, Evoked, Findings, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
@@ -156,15 +156,12 @@ def map_function(
             response = muscle.response
         else:
             response = averaged(recording, chosen, event, events, reference, reject)
-    averages, weights = (
-        Averages((response.evoked,)),
-        response.noise() if noise == "trials" else noise,
-    )
-    mapper = Mapper(
-        chosen,
-        response,
-        lambda names: FitSetup(averages, None, names, weights, head=model, trans=trans),
-    )
+    weights = response.noise() if noise == "trials" else noise
+
+    def setup(evoked: Evoked, channels: list[str]) -> FitSetup:
+        return FitSetup(Averages((evoked,)), None, channels, weights, head=model, trans=trans)
+
+    mapper = Mapper(chosen, response, setup)
     found: list[Proposal] = []
     with stage(0.6, 1):
         if not is_present:

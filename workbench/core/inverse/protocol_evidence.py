@@ -49,13 +49,6 @@ class Response(NamedTuple):
         variances = (error[rows] ** 2).mean(axis=1)
         return Covariance(sensors.names_of(rows), variances, None, round(self.count))
 
-    def halves(self) -> Array:
-        """The means (2, channels, samples) of the odd and of the even trials."""
-        evoked, n = self.evoked, round(self.evoked.trials)
-        assert evoked.plus_minus is not None
-        shares = np.array([n // 2, n // 2 - n]) * 2 / n
-        return evoked.data + shares[:, None, None] * evoked.plus_minus
-
     def strengths(self, dipoles: Dipoles, fitter: DipoleFitter) -> Array:
         """The moment (trials, n) of each dipole in each trial, at its time, in A·m."""
         samples = np.array([self.evoked.sample_at(time) for time in dipoles.time])
@@ -72,6 +65,24 @@ class Response(NamedTuple):
         more."""
         chance = max(scipy.special.ndtr(-least_snr), 1e-300)
         return max(float(-scipy.special.stdtrit(self.count - 1, chance)), least_snr)
+
+
+def halves_of(evoked: Evoked) -> Array:
+    """The means (2, channels, samples) of the odd and of the even trials."""
+    assert evoked.plus_minus is not None
+    n = round(evoked.trials)
+    shares = np.array([n // 2, n // 2 - n]) * 2 / n
+    return evoked.data + shares[:, None, None] * evoked.plus_minus
+
+
+def without_other(evoked: Evoked, own: Dipoles, other: Dipoles, whole: DipoleFitter) -> Evoked:
+    """The average less the field of the dipole `other`, whose waveform is fitted together with
+    that of `own` on the channels of `whole`."""
+    assert own.patterns is not None and other.patterns is not None
+    patterns = np.vstack([own.patterns, other.patterns])
+    unmixing = np.linalg.pinv(whole.whitener(patterns[:, whole.rows]))
+    course = whole.whiten(evoked.data, evoked.times) @ unmixing[:, 1]
+    return replace(evoked, data=evoked.data - np.outer(patterns[1], course))
 
 
 def moment_filters(dipoles: Dipoles, fitter: DipoleFitter) -> Array:
@@ -114,7 +125,7 @@ def repeatability(
 ) -> tuple[float, float]:
     """The correlation of the odd and the even trials' whitened fields, over the samples of `search`
     at which the dipole has half its strength or more; and the distance (m) of their dipoles."""
-    evoked, halves = response.evoked, response.halves()
+    evoked, halves = response.evoked, halves_of(response.evoked)
     sample, rows = evoked.sample_at(dipole.time[0]), fitter.rows
     course = moment_filters(dipole, fitter)[0, rows] @ evoked.data[rows]
     strong = search.start + np.flatnonzero(course[search] >= course[sample] / 2)

@@ -1,0 +1,217 @@
+"""The table of findings, above the evidence for the one in hand."""
+
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QStackedWidget, QTabBar
+
+from workbench import api
+from workbench.core.data import Findings
+from workbench.core.inverse.review import acceptance
+from workbench.gui import dialogs
+from workbench.gui.desk import Desk
+from workbench.gui.heads import finding_markers, head_in_view, shares_head_frame
+from workbench.gui.panels.anatomy.slice_set import SliceSet
+from workbench.gui.panels.findings.evidence import Evidence
+from workbench.gui.panels.findings.protocols import fill_protocols
+from workbench.gui.panels.page import Page
+from workbench.gui.reviewing import review
+from workbench.gui.theme import theme
+from workbench.gui.views.head_picture import HeadPicture
+from workbench.gui.views.table import Heading, Table
+from workbench.gui.widgets import action, column, holder, label, menu_button, splitter, toolbar
+from workbench.report.summary import fact_texts
+from workbench.study.graph import Item
+
+_FIELD, _HEAD, _NOTHING = range(3)
+_NO_HEAD = (
+    "To see findings on slices, open an MRI or use the template, and coregister it under Anatomy."
+)
+_FIRST = (Heading("Finding"), Heading("Verdict"))
+_PLACE = (
+    Heading("g\n%", ".1f", "The share of the fitted channels' field that the dipole explains"),
+    *(Heading(f"{axis}\nmm", ".1f", "In the head frame") for axis in "xyz"),
+    Heading("Volume\nmm³", ".1f", "The 95% confidence volume"),
+)
+_MOST_DETAILS = 5
+
+
+class FindingsPage(Page):
+    """Shows any `Findings`. The first numbers among their details become columns."""
+
+    shows = (Findings,)
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._item: Item | None = None
+        self._found: Findings | None = None
+        self._shown: object = None
+        self._titles: list[str] = []
+        self.row = 0
+        self.table = self._new_table()
+        self._table_box = column(self.table)
+        self.summary = label(wrap=True)
+        self.summary.setMargin(5)
+        self.details = Table("Details", [Heading("Detail"), Heading("Value")])
+        self.details.setSortingEnabled(False)
+        self.inspector = self.details
+        self.commands = {
+            "accept": action(self, "Accept", partial(self._decide, "accept"), "A", "check"),
+            "reject": action(self, "Reject", partial(self._decide, "reject"), "R", "close"),
+            "undecide": action(self, "Undecide", partial(self._decide, "undecide"), (), "help"),
+            "name": action(self, "Name…", partial(self._label, "name"), (), "rename-outline"),
+            "note": action(self, "Note…", partial(self._label, "note"), (), "note-text-outline"),
+        }
+        self.map_function = action(
+            self,
+            "Map function…",
+            partial(desk.step_wanted.emit, api.map_function, None),
+            (),
+            "plus",
+        )
+        self.protocols = menu_button("Protocols", "tune", partial(fill_protocols, self, desk))
+        self.evidence = Evidence()
+        self.views: SliceSet | None = None
+        self._no_head, self.nothing = (label(text, "muted", wrap=True) for text in (_NO_HEAD, ""))
+        for each in (self._no_head, self.nothing):
+            each.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._head_box = column(self._no_head)
+        self._stack = QStackedWidget()
+        for page in (self.evidence, holder(self._head_box), self.nothing):
+            self._stack.addWidget(page)
+        self.tabs = QTabBar(drawBase=False, usesScrollButtons=False)
+        for title in ("Field", "On the head"):
+            self.tabs.addTab(title)
+        self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
+        self.bar = toolbar(
+            self.tabs, "|", *self.commands.values(), None, self.map_function, self.protocols
+        )
+        upper = holder(column(self._table_box, self.summary, gap=0))
+        self.setLayout(column(self.bar, splitter({upper: 1, self._stack: 3}, vertical=True), gap=0))
+
+    def _new_table(self) -> Table:
+        own = (
+            Heading(
+                title.replace(" (", "\n").rstrip(")")
+                if " (" in title
+                else title.replace(" ", "\n", 1),
+                "g",
+            )
+            for title in self._titles
+        )
+        table = Table("Findings", [*_FIRST, *own, *_PLACE])
+        table.row_picked.connect(self._picked)
+        return table
+
+    def show_item(self, item: Item) -> None:
+        desk = self.desk
+        self._item = item = desk.graph.chain(item)[-1]
+        found: Findings = desk.result(item)
+        self.row = min(desk.row_of(item), max(len(found) - 1, 0))
+        if found is not self._found:
+            self._found = found
+            self._fill(found)
+        for command in self.commands.values():
+            command.setEnabled(bool(len(found)))
+        page = self.tabs.currentIndex() if len(found) else _NOTHING
+        self._stack.setCurrentIndex(page)
+        state = item.key, self.row, theme.name
+        if state != self._shown:
+            self._shown = state
+            self._show_row(found)
+        self.table.choose(self.row)
+        if page == _HEAD:
+            self._show_head(item, found)
+
+    def _fill(self, found: Findings) -> None:
+        numeric = (
+            title
+            for details in found.details
+            for title, value in details.items()
+            if isinstance(value, int | float) and not isinstance(value, bool)
+        )
+        if (titles := list(dict.fromkeys(numeric))[:_MOST_DETAILS]) != self._titles:
+            self._titles, old = titles, self.table
+            self.table = self._new_table()
+            self._table_box.replaceWidget(old, self.table)
+            old.hide()
+            old.deleteLater()
+        dipoles = found.dipoles
+        doubts = {
+            row: str(each["Warnings"])
+            for row, each in enumerate(found.details)
+            if each.get("Warnings")
+        }
+        rows = [
+            [
+                "⚠ " * (row in doubts) + (dipoles.review(row).name or f"Finding {row + 1}"),
+                dipoles.review(row).verdict or "proposed",
+                *(_number(details.get(title)) for title in titles),
+                float(dipoles.goodness[row] * 100),
+                *(dipoles.position[row] * 1e3).tolist(),
+                float(dipoles.volume[row] * 1e9),
+            ]
+            for row, details in enumerate(found.details)
+        ]
+        self.table.fill(rows, doubts)
+        texts = fact_texts(found.summary)
+        self.nothing.setText(texts.get("Not found", "Nothing was found."))
+        brief = [f"{title}: {text}" for title, text in texts.items() if len(text) < 40]
+        self.summary.setText("  ·  ".join(brief[:5]))
+        self.summary.setVisible(bool(brief))
+
+    def _show_row(self, found: Findings) -> None:
+        known: dict[str, Any] = {}
+        if len(found):
+            finding = found.finding(self.row)
+            self.evidence.show_finding(finding)
+            known = finding.details | ({"Note": note} if (note := finding.review.note) else {})
+        self.details.fill(list(fact_texts(known | found.summary).items()))
+
+    def _show_head(self, item: Item, found: Findings) -> None:
+        head = head_in_view(self.desk)
+        placing = head.head_to_mri if head and shares_head_frame(self.desk, item) else None
+        if placing and not self.views:
+            self.views = SliceSet(self.desk)
+            self._head_box.addWidget(self.views)
+        self._no_head.setVisible(placing is None)
+        if self.views:
+            self.views.setVisible(placing is not None)
+        if head and placing and self.views:
+            self.views.show_head(HeadPicture(head.anatomy), {"Scalp", "Brain"})
+            self.views.show_markers(finding_markers(found, placing, self.row))
+
+    def follow_cursor(self) -> None:
+        if self.views and self.views.head and self._stack.currentIndex() == _HEAD:
+            self.views.follow_cursor()
+
+    def caveats(self) -> list[str]:
+        head = head_in_view(self.desk) if self.tabs.currentIndex() == _HEAD else None
+        return [head.anatomy.caveat] if head and head.head_to_mri and head.anatomy.caveat else []
+
+    def release(self) -> None:
+        if self.views:
+            self.views.scene.release()
+
+    def _picked(self, row: int) -> None:
+        if self._item:
+            self.desk.select(self._item, row)
+
+    def _decide(self, verb: str) -> None:
+        if (item := self._item) and (found := self._found):
+            edits = [
+                acceptance(found.dipoles, row) if verb == "accept" else f"{verb} {row + 1}"
+                for row in self.table.chosen()
+            ]
+            review(self.desk, f"{verb.capitalize()} findings", [(item, each) for each in edits])
+
+    def _label(self, what: str) -> None:
+        if (item := self._item) and (found := self._found):
+            present = getattr(found.dipoles.review(self.row), what)
+            if text := dialogs.ask_text(self, "Finding", f"Its {what}:", present):
+                review(self.desk, f"Set the {what}", [(item, f"{what} {self.row + 1} {text}")])
+
+
+def _number(value: object) -> float:
+    return float(value) if isinstance(value, int | float) else float("nan")
