@@ -221,9 +221,9 @@ def cluster_spikes(
         float,
         Param("Dipoles further apart than this, on average, are not one focus.", "mm", minimum=1),
     ] = 20,
-    correlation: Annotated[
-        float, Param("Nor are those whose fields correlate less.", minimum=0, maximum=0.999)
-    ] = 0.8,
+    similarity: Annotated[
+        float, Param("Nor are those whose fields correlate less.", "%", minimum=0, maximum=99.9)
+    ] = 80,
     min_spikes: Annotated[
         int, Param("The fewest spikes that make a cluster.", label="Fewest spikes", minimum=1)
     ] = 3,
@@ -250,7 +250,7 @@ def cluster_spikes(
     marks, windows = _accepted(recording, spikes), _windows(recording, bad, lowpass, baseline)
     model = head_model_of(windows.recording.sensors, sphere, bem, trans, head)
     fitter_of = _fitters(windows, spikes, channels, noise, quiet, model)
-    likeness = Likeness(distance / 1e3, correlation)
+    likeness = Likeness(distance / 1e3, similarity / 100)
     with stage(0.2, 0.95):
         found = find_clusters(windows, fitter_of, marks, phase, likeness, min_spikes, max_lag / 1e3)
     with stage(0.95, 1):

@@ -214,7 +214,7 @@ def _findings(
 
 def _details(cluster: _Cluster, duration: float) -> dict[str, Any]:
     members = cluster.members
-    centre = np.median(members.position, axis=0)
+    centre = np.median((cluster.dipole if cluster.is_faint else members).position, axis=0)
     spread = np.sqrt(((members.position - centre) ** 2).sum(axis=1).mean())
     consistency = np.linalg.norm(unit(members.moment).mean(axis=0))
     return {

@@ -12,7 +12,6 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array
-from workbench.core.data.geometry import unit
 from workbench.core.feedback import tracked
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.spike_fit import dipolar_peak, highest_peak, white_fields
@@ -91,13 +90,30 @@ class FocusSearch:
 
     def foci(self) -> list[list[Firing]]:
         """The firings of each focus."""
-        first = self.white.shape[1] // 2 - self.near
-        own = slice(first, first + 2 * self.near + 1)
-        peaks = first + np.array([dipolar_peak(self.fitter, each[own]) for each in self.white])
-        firings = []
-        for spikes, field in tracked(self._groups(peaks)):
-            aligned = first + np.array([highest_peak(self.white[k, own] @ field) for k in spikes])
-            firings += self._firings(spikes, aligned)
+        own = self._own
+        peaks = own.start + np.array([dipolar_peak(self.fitter, each[own]) for each in self.white])
+        data = self.white[np.arange(len(peaks)), peaks].astype(float)
+        blocks = tracked(range(0, len(data), 256))
+        found = [self.fitter.locate(data[at : at + 256]) for at in blocks]
+        position, moment = map(np.concatenate, zip(*found, strict=True))
+        fields = white_fields(self.fitter, position, moment)
+        groups = self.likeness.groups(position, fields)
+        large = np.flatnonzero(np.bincount(groups) >= self.fewest)
+        models = {
+            n: self._model(np.flatnonzero(groups == n), data) for n in tracked(large.tolist())
+        }
+        if models:
+            # Noise, or a second focus, throws a single dipole far. A group's sources may still
+            # explain that spike about as well.
+            powers = np.array([_explained(data, each) for each in models.values()])
+            needed = self.likeness.correlation**2 * ((fields**2).sum(axis=1) - _FITTED_NOISE)
+            joins = ~np.isin(groups, large) & (powers.max(axis=0) > needed.clip(_VISIBLE**2))
+            groups = np.where(joins, large[powers.argmax(axis=0)], groups)
+        firings = [
+            firing
+            for n, sources in models.items()
+            for firing in self._firings(np.flatnonzero(groups == n), sources)
+        ]
         if not firings:
             return []
         labels = self.likeness.groups(
@@ -106,38 +122,26 @@ class FocusSearch:
         )
         return [[firings[k] for k in np.flatnonzero(labels == n)] for n in np.unique(labels)]
 
-    def _groups(self, peaks: Array) -> list[tuple[Array, Array]]:
-        """The spikes of each group, and the unit field of the dipole of their mean."""
-        data = self.white[np.arange(len(peaks)), peaks].astype(float)
-        found = [
-            self.fitter.locate(data[at : at + 256]) for at in tracked(range(0, len(data), 256))
-        ]
-        position, moment = map(np.concatenate, zip(*found, strict=True))
-        fields = white_fields(self.fitter, position, moment)
-        labels = self.likeness.groups(position, fields)
-        large = np.flatnonzero(np.bincount(labels) >= self.fewest)
-        if not len(large):
-            return []
-        means = np.array([data[labels == label].mean(axis=0) for label in large])
-        centres = unit(white_fields(self.fitter, *self.fitter.locate(means)))
-        # Noise throws a weak spike's dipole far, yet a group's field explains it about as well.
-        amounts = data @ centres.T
-        needed = self.likeness.correlation**2 * ((fields**2).sum(axis=1) - _FITTED_NOISE)
-        best = amounts.max(axis=1)
-        joins = ~np.isin(labels, large) & (best > _VISIBLE) & (best**2 >= needed)
-        labels = np.where(joins, large[amounts.argmax(axis=1)], labels)
-        return [
-            (np.flatnonzero(labels == n), field) for n, field in zip(large, centres, strict=True)
-        ]
+    @property
+    def _own(self) -> slice:
+        middle = self.white.shape[1] // 2
+        return slice(middle - self.near, middle + self.near + 1)
 
-    def _firings(self, spikes: Array, aligned: Array) -> list[Firing]:
-        reach = self.reach
-        cuts = [
-            self.white[k, at - reach : at + reach + 1]
-            for k, at in zip(spikes, aligned, strict=True)
-        ]
-        sources = self._split(sum(cuts, np.zeros(cuts[0].shape)) / np.sqrt(len(cuts)))
-        unmixing = sources.unmixing
+    def _aligned(self, spikes: Array, weights: Array) -> tuple[Array, list[Array]]:
+        """Where the sum by `weights` (m,) peaks in each spike, and the data around there."""
+        own, reach = self._own, self.reach
+        peaks = own.start + np.array([highest_peak(self.white[k, own] @ weights) for k in spikes])
+        pairs = zip(spikes, peaks, strict=True)
+        return peaks, [self.white[k, at - reach : at + reach + 1] for k, at in pairs]
+
+    def _model(self, spikes: Array, at_peaks: Array) -> Sources:
+        mean = at_peaks[spikes].mean(axis=0, keepdims=True)
+        _, cuts = self._aligned(spikes, white_fields(self.fitter, *self.fitter.locate(mean))[0])
+        return self._split(sum(cuts, np.zeros(cuts[0].shape)) / np.sqrt(len(cuts)))
+
+    def _firings(self, spikes: Array, sources: Sources) -> list[Firing]:
+        reach, unmixing = self.reach, sources.unmixing
+        aligned, cuts = self._aligned(spikes, unmixing[:, 0])
         waveforms = np.array([cut @ unmixing for cut in cuts])
         noise, firings = np.linalg.norm(unmixing, axis=0), []
         for number, usual in enumerate(sources.peaks):
@@ -148,7 +152,8 @@ class FocusSearch:
             least = np.maximum(
                 _VISIBLE * noise[number], _LEAST_SHARE * waveforms[..., 0].max(axis=1)
             )
-            seen = (traces.max(axis=1) > least) | (number == 0)
+            seen = traces.max(axis=1) > least
+            seen |= number == 0
             if seen.sum() >= self.fewest:
                 firings.append(Firing(sources, number, spikes[seen], times[seen]))
             else:
@@ -203,6 +208,13 @@ class FocusSearch:
             and heights.min() > _LEAST_SHARE * heights.max()
             and 0 < sources.peaks[-1] < len(average) - 1
         )
+
+
+def _explained(data: Array, sources: Sources) -> Array:
+    """The power (n,) of `data` (n, m) that `sources` explain, none of them reversed."""
+    return np.array(
+        [each @ each - scipy.optimize.nnls(sources.fields.T, each)[1] ** 2 for each in data]
+    )
 
 
 def _summit(trace: Array) -> float:

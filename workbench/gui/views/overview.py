@@ -4,10 +4,11 @@ import numpy as np
 from PySide6.QtCore import QLineF, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter
 
-from workbench.core.data import Annotation, Array, Events
+from workbench.core.data import Annotation, Array, Events, Spikes
 from workbench.gui.theme import theme
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, polylines, write
 from workbench.gui.views.export import Numbers
+from workbench.gui.views.spike_marks import draw_spike_ticks
 from workbench.gui.widgets import tooltip
 
 _LEFT, _RIGHT = 84, 64
@@ -21,11 +22,14 @@ class Overview(Canvas):
         self.duration, self.page = 1.0, (0.0, 1.0)
         self.amplitude: Array = np.zeros(0)
         self.events: Events | None = None
+        self.spikes: Spikes | None = None
         self.annotations: tuple[Annotation, ...] = ()
         self._strip = Layer(self)
         self.setFixedHeight(36)
         self.setToolTip(
-            tooltip("The whole recording: amplitude, events and bad spans. Click to go there.")
+            tooltip(
+                "The whole recording: amplitude, events, spikes and bad spans. Click to go there."
+            )
         )
 
     def x_of(self, time: Array | float) -> Array:
@@ -36,7 +40,7 @@ class Overview(Canvas):
         return QRectF(left, 2, max(right - left, 2), self.height() - 4)
 
     def draw(self, painter: QPainter, vector: bool) -> None:
-        state = self.duration, self.amplitude.tobytes(), self.events, self.annotations
+        state = self.duration, self.amplitude.tobytes(), self.events, self.annotations, self.spikes
         self._strip.paint(painter, state, self._draw_strip, vector)
         painter.setPen(pen("accent", 1.5))
         painter.setBrush(theme.colour("accent", 0.18))
@@ -60,6 +64,8 @@ class Overview(Canvas):
                 painter.setPen(pen(theme.series(number)))
                 places = np.unique(self.x_of(self.events.onsets[self.events.codes == code]).round())
                 painter.drawLines([QLineF(x, 2, x, 8) for x in places.tolist()])
+        if self.spikes:
+            draw_spike_ticks(painter, self.spikes, self.duration, self.x_of, whole.bottom())
         painter.setPen(pen("muted"))
         write(painter, _LEFT - 6, self.height() / 2, "0 s", Align.AlignRight)
         write(

@@ -7,12 +7,13 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QHelpEvent, QImage, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QToolTip
 
-from workbench.core.data import Annotation, Array, Events
+from workbench.core.data import Annotation, Array, Events, Spikes
 from workbench.core.data.kinds import KINDS
 from workbench.gui.theme import theme
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, round_step, ticks, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.page import Page, page_rows
+from workbench.gui.views.spike_marks import draw_spike_flags
 from workbench.gui.views.trace_image import Envelope, Placement, draw_trace_lines, trace_image
 from workbench.gui.widgets import tooltip
 
@@ -53,6 +54,7 @@ class TraceView(Canvas):
         self.page: Page | None = None
         self.look, self.time = Look(), 0.0
         self.events: Events | None = None
+        self.spikes: Spikes | None = None
         self.annotations: tuple[Annotation, ...] = ()
         self.span: tuple[float, float] | None = None
         self._image: QImage | None = None
@@ -148,6 +150,8 @@ class TraceView(Canvas):
         painter.setClipRect(box.adjusted(-1, -_TOP, 1, 0))
         self._draw_annotations(painter)
         self._draw_events(painter)
+        if self.spikes:
+            draw_spike_flags(painter, self.spikes, self.limits, self.x_of, box)
         if self.span:
             painter.fillRect(self._band(*self.span), theme.colour("accent", 0.14))
         self._draw_line(painter, self.time, pen("cursor", 1.5))

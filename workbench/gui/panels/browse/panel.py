@@ -1,16 +1,15 @@
 """Paging through a recording."""
 
-import time
 from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QDoubleSpinBox, QScrollBar, QTabWidget
 
 from workbench import api
-from workbench.core.data import Array, Dipoles, Events, Recording
+from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk import Desk
 from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
@@ -24,7 +23,10 @@ from workbench.gui.panels.browse.event_list import EventList
 from workbench.gui.panels.browse.mark_list import MarkList
 from workbench.gui.panels.browse.pager import Pager
 from workbench.gui.panels.browse.processing import ProcessingSwitches
+from workbench.gui.panels.browse.scroller import Scroller
 from workbench.gui.panels.browse.spectrum import SpanSpectrum
+from workbench.gui.panels.browse.spike_edits import spikes_of
+from workbench.gui.panels.browse.spike_list import SpikeList
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.cleaning import PAGES
 from workbench.gui.panels.cleaning.tabs import CleaningTabs
@@ -35,14 +37,20 @@ from workbench.gui.views.page import Page, PageRequest
 from workbench.gui.views.traces import Look, TraceView
 from workbench.gui.widgets import action, column, holder, label, row, splitter, toolbar, tooltip
 from workbench.gui.workers import Worker
+from workbench.study.graph import Item
 
 _Modifier = Qt.KeyboardModifier
-_SECONDS_TO_SCROLL_A_PAGE = 5.0
 
 
 class BrowsePanel(Panel):
     title, picture, step = "Browse", "pulse", "average"
-    shows = (Recording, Events, Dipoles, *(kind for page in PAGES.values() for kind in page.shows))
+    shows = (
+        Recording,
+        Events,
+        Dipoles,
+        Spikes,
+        *(kind for page in PAGES.values() for kind in page.shows),
+    )
     missing = "Open a recording, or drop one here: FIF, CTF, 4D or KIT."
 
     def __init__(self, desk: Desk) -> None:
@@ -58,7 +66,9 @@ class BrowsePanel(Panel):
         self.display, self.processing = DisplayControls(self, self.change), ProcessingSwitches(desk)
         self.cleaning = CleaningSwitches(desk)
         self.selection = SelectionChoice(desk)
-        self._scroller, self._scrolled_at = QTimer(self, interval=40), 0.0
+        self.play = Scroller(
+            self, self.pager, self.turn, lambda: self._samples.stop >= self.recording.n_samples
+        ).play
         self._build_inspector()
         self._build_bars()
         self._connect()
@@ -70,14 +80,16 @@ class BrowsePanel(Panel):
             MarkList(self.desk),
             BadList(self.desk),
         )
+        self.spikes = SpikeList(self.desk, self)
         self.fit_line = label(wrap=True)
         self.fit_line.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
         self.lists = QTabWidget(documentMode=True, usesScrollButtons=False)
-        self.lists.setStyleSheet("QTabBar::tab { padding: 5px 7px; }")
+        self.lists.setStyleSheet("QTabBar::tab { padding: 5px 4px; }")
         self.lists.addTab(self.spectrum, "Spectrum")
         self.lists.addTab(self.events, "Events")
         self.lists.addTab(self.marks, "Marks")
         self.lists.addTab(self.bads, "Bad")
+        self.lists.addTab(self.spikes, "Spikes")
         self.inspector = splitter(
             {holder(column(self.map, self.fit_line)): 2, self.lists: 3}, vertical=True
         )
@@ -88,9 +100,6 @@ class BrowsePanel(Panel):
         self.time_box = QDoubleSpinBox(decimals=3, suffix=" s")
         self.time_box.setKeyboardTracking(False)
         self.time_box.setToolTip(tooltip("The cursor's time. Type another to go there (G)."))
-        self.play = action(
-            self, "Scroll by itself", self._toggle_scrolling, "Space", "play-outline", False
-        )
         self.annotating = action(self, "Annotate by dragging", lambda: None, "A", "marker", False)
         moves = [
             action(
@@ -153,10 +162,10 @@ class BrowsePanel(Panel):
         self.map.rows_picked.connect(self._pick_rows)
         self.events.filtered.connect(self._show_events)
         self.bads.channel_picked.connect(self._show_channel)
-        self._scroller.timeout.connect(self._scroll_on)
+        self.spikes.wanted.connect(partial(self.lists.setCurrentWidget, self.spikes))
         self.time_box.valueChanged.connect(self.go_to)
         self.time_box.editingFinished.connect(self.traces.setFocus)
-        for source in (self.overview, self.events, self.marks):
+        for source in (self.overview, self.events, self.marks, self.spikes):
             source.time_picked.connect(self.go_to)
 
     def restore(self) -> None:
@@ -179,6 +188,8 @@ class BrowsePanel(Panel):
         self._refresh_fits()
         self.bads.refresh(recording)
         self.events.refresh()
+        self.spikes.refresh()
+        self.traces.spikes = self.overview.spikes = self.spikes.shown
         self.traces.annotations = self.overview.annotations = recording.annotations
         self.overview.duration = recording.duration
         with QSignalBlocker(self.time_box):
@@ -187,6 +198,13 @@ class BrowsePanel(Panel):
         self._show_events()
         self.change()
         self.tabs.refresh()
+
+    @classmethod
+    def in_view(cls, desk: Desk) -> list[Item]:
+        recording = desk.item(Recording)
+        spikes = recording and spikes_of(desk.graph, desk.focus, recording)
+        others = [each for each in super().in_view(desk) if not each.holds(Spikes)]
+        return [*others, spikes] if spikes else others
 
     def caveats(self) -> list[str]:
         return self.tabs.page.caveats() if self.tabs.page else []
@@ -285,6 +303,7 @@ class BrowsePanel(Panel):
             return
         self.traces.update()
         self.overview.update()
+        self.spikes.follow_cursor()
         with QSignalBlocker(self.time_box):
             self.time_box.setValue(moment)
         live = self.desk.live
@@ -334,17 +353,6 @@ class BrowsePanel(Panel):
     def _ask_time(self) -> None:
         self.time_box.setFocus()
         self.time_box.selectAll()
-
-    def _toggle_scrolling(self) -> None:
-        self._scrolled_at = time.monotonic()
-        self._scroller.start() if self.play.isChecked() else self._scroller.stop()
-
-    def _scroll_on(self) -> None:
-        if self._samples.stop >= self.recording.n_samples or not self.isVisible():
-            self.play.trigger()
-        elif not self.pager.is_waiting:
-            before, self._scrolled_at = self._scrolled_at, time.monotonic()
-            self.turn(min((self._scrolled_at - before) / _SECONDS_TO_SCROLL_A_PAGE, 0.25))
 
     def _show_from(self, first: int) -> None:
         self.change(first=first)
