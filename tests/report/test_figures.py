@@ -356,3 +356,12 @@ def test_a_head_without_an_mri_is_outlined(found, anatomy, trans):
     figure = drawn(figures.draw_finding, found["R"], shells, trans, height=6.1)
     assert len(pixels_in(figure, named(figure, "Axial")[0], style.FAINT, 0.2)) > 1000
     assert any(text.startswith("Inner skull") for text in texts(figure))
+
+
+def test_the_overview_has_the_dipole_on_its_side(found, anatomy, trans):
+    height = figures.surface_height([found["R"]])
+    figure = drawn(figures.draw_surface, [found["R"]], anatomy, trans, height=height)
+    left, right, *others = (pixels_in(figure, axes, style.DIPOLE) for axes in figure.axes)
+    assert not len(left) and len(right) and figure.axes[1].get_title() == "From the right (R)"
+    for axes, places in zip(figure.axes[2:], others, strict=True):
+        assert nearer_letter(axes, places.mean(axis=0)) == "R"

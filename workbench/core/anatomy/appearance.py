@@ -1,10 +1,8 @@
 """What the window and the report both show of a head, in the "mri" frame."""
 
-from functools import lru_cache
-
 import numpy as np
 
-from workbench.core.data import Anatomy, Array, Surface, Transform, Volume
+from workbench.core.data import Anatomy, Array, Surface, Transform
 
 _CHI2_95_IN_3D = 7.81
 
@@ -18,14 +16,6 @@ def brain_surfaces(anatomy: Anatomy) -> list[Surface]:
         ]
     names = [name for name in ("envelope", "brain") if name in anatomy.surfaces]
     return [anatomy.surfaces[name] for name in names[:1]]
-
-
-@lru_cache(4)
-def white_level(volume: Volume) -> float:
-    """The value that is shown as white by default."""
-    sample = volume.data[::3, ::3, ::3]
-    tissue = sample[sample > sample.mean()]
-    return 1.1 * float(np.percentile(tissue, 98)) if tissue.size else 1.0
 
 
 def confidence_spread(covariance: Array, head_to_mri: Transform) -> Array | None:

@@ -93,7 +93,7 @@ def _draw_field(axes: Axes, helmet: HelmetMap, field: Array, levels: Array) -> N
     axes.set_xlim(left - 0.12 * span, right + 0.12 * span)
     axes.set_ylim(low - 0.02 * span, max(high, brow + 0.06 * span) + 0.02 * span)
     axes.set_axis_off()
-    style.mark_sides(axes, "L", "R", 0.055)
+    style.mark_sides(axes, "LR", 0.055)
 
 
 def _draw_sites(axes: Axes, helmet: HelmetMap, fitted: Array) -> None:

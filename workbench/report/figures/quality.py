@@ -1,5 +1,7 @@
 """How still the head was, and how well it sits on its MRI."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
@@ -26,7 +28,11 @@ def draw_movement(figure: Sheet, positions: HeadPositions) -> None:
         ("Shift of the head", "mm", shifts * 1e3),
         ("Turn of the head", "degrees", np.degrees(turns)),
     ]
-    look = {"drawstyle": "steps-post", "marker": "o" if len(positions) == 1 else "", "ms": 3}
+    look: dict[str, Any] = {
+        "drawstyle": "steps-post",
+        "marker": "o" if len(positions) == 1 else "",
+        "ms": 3,
+    }
     for place, (title, unit, values) in enumerate(plots):
         box = place * width / 2 + 0.48, 0.52, width / 2 - 0.6, height - 0.72
         axes = style.plot_at(figure, box, title, "Time (s)", unit)
@@ -72,7 +78,8 @@ def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = Fal
         seen = camera.seen(points) * 1e3
         near = allowed & (seen[:, 2] > -10)
         fills = colours.to_rgba(np.abs(fit.distances[near & fit.used]) * 1e3)
-        axes.scatter(*seen[near & fit.used, :2].T, s=9, c=fills, ec="white", lw=0.3, gid="points")
+        x, y, _ = seen[near & fit.used].T
+        axes.scatter(x, y, s=9, c=fills, ec="white", lw=0.3, gid="points")
         axes.plot(*seen[near & strays, :2].T, "x", ms=3.5, mew=0.9, color="#d81b3c")
         axes.plot(*seen[near & unchecked, :2].T, "o", ms=2.5, mew=0, color=style.MUTED)
         style.entitle(axes, view + ("", " (R)", " (L)")[round(camera.basis[2, 0])])

@@ -61,8 +61,8 @@ class Camera:
         axes.set(xlim=(-x, x), ylim=(-y, y))
         axes.set_axis_off()
         axis = int(np.abs(self.basis[0]).argmax())
-        left, right = ("LR", "PA", "IS")[axis][:: int(np.sign(self.basis[0, axis]))]
-        style.mark_sides(axes, left, right, 0.07 * axes.figure.dpi / axes.bbox.width)
+        letters = ("LR", "PA", "IS")[axis][:: int(np.sign(self.basis[0, axis]))]
+        style.mark_sides(axes, letters, 0.07 * axes.figure.dpi / axes.bbox.width)
 
 
 class Layer(NamedTuple):

@@ -48,7 +48,7 @@ def draw_slices(
     point = head_to_mri.move(finding.dipole.position[0], "head")
     box = head_box(anatomy, head_to_mri)
     box = np.array([np.minimum(box[0], point - 0.01), np.maximum(box[1], point + 0.01)])
-    middle, reach = box.mean(axis=0), 0.53 * np.ptp(box, axis=0).max()
+    middle, reach = box.mean(axis=0), 0.55 * np.ptp(box, axis=0).max()
     width, height = style.size_of(figure)
     side = min((width - 2 * _GAP) / 3, height - _KEY)
     left, bottom = (width - 3 * side - 2 * _GAP) / 2, (height + _KEY - side) / 2
@@ -70,7 +70,7 @@ def draw_slices(
         if axis == 0:
             title += (", midline", ", right", ", left")[style.side_of(finding)]
         _draw_captions(axes, title, f"MRI {'xyz'[axis]} {round(point[axis] * 1e3)} mm")
-        style.mark_sides(axes, *_SIDES[plane[0]][::order], inset=0.04, color=_LETTERS)
+        style.mark_sides(axes, _SIDES[plane[0]][::order], inset=0.04, color=_LETTERS)
         style.write(axes, 0.5, 0.96, _SIDES[plane[1]][1], color=_LETTERS, fontweight="bold")
     for kind in {each.kind: None for each in structures}:
         entries[kind.capitalize()] = style.stroke(_colour(kind))
@@ -85,7 +85,7 @@ def _colour(kind: str) -> str:
 def _white(anatomy: Anatomy, head_to_mri: Transform) -> float:
     """The value shown as white. It goes by the brain, since the scalp's fat may be far brighter."""
     assert anatomy.t1
-    steps = [np.linspace(*ends, 24) for ends in head_box(anatomy, head_to_mri).T]
+    steps = [np.linspace(low, high, 24) for low, high in head_box(anatomy, head_to_mri).T]
     xyz = np.stack(np.meshgrid(*steps), axis=-1)
     values = np.nan_to_num(anatomy.t1.sample(xyz[in_cranium(xyz, anatomy, head_to_mri)]))
     return 1.2 * float(np.percentile(values[values > 0], 95)) if (values > 0).any() else 1.0

@@ -74,12 +74,12 @@ def entitle(axes: Axes, title: str) -> None:
 
 def write(axes: Axes, x: float, y: float, text: str, **style: Any) -> Text:
     """Plain text at shares of the axes' width and height."""
-    usual = {"fontsize": SMALL, "color": INK, "ha": "center", "va": "center"}
+    usual: dict[str, Any] = {"fontsize": SMALL, "color": INK, "ha": "center", "va": "center"}
     return axes.text(x, y, text, transform=axes.transAxes, parse_math=False, **(usual | style))
 
 
-def mark_sides(axes: Axes, left: str, right: str, inset: float, **style: Any) -> None:
-    for x, letter in [(inset, left), (1 - inset, right)]:
+def mark_sides(axes: Axes, letters: str, inset: float, **style: Any) -> None:
+    for x, letter in zip((inset, 1 - inset), letters, strict=True):
         write(axes, x, 0.5, letter, fontsize=LARGE, fontweight="bold", zorder=20, **style)
 
 

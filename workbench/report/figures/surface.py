@@ -1,6 +1,7 @@
 """Numbered landmarks on the rendered brain."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -18,6 +19,8 @@ from workbench.report.figures.style import Sheet
 _DPI = 220
 _TITLE, _KEY_ROW, _KEY_COLUMNS = 0.18, 0.14, 3
 _NAME_LENGTH = 30
+_ALL_ROUND = ("From the left", "From the right", "From above", "From behind")
+_ROOM_FOR_TWO_ROWS, _TWO_ROWS = 3.8, 5.2
 _TAG = 0.17
 """The room for a number, in inches."""
 
@@ -27,9 +30,9 @@ def _key_height(count: int) -> float:
 
 
 def surface_height(findings: Sequence[Finding], structures: Sequence[Structure] = ()) -> float:
-    """The height in inches that gives `draw_surface` room for its key."""
+    """The height in inches that gives `draw_surface` room for four large views, and its key."""
     count = len(findings) + len({each.kind for each in structures})
-    return style.HEIGHTS["surface"] + _key_height(count) - _key_height(1)
+    return _TWO_ROWS + _key_height(count)
 
 
 def best_views(findings: Sequence[Finding], offsets: Array) -> list[str]:
@@ -53,7 +56,10 @@ def draw_surface(
     names: bool = True,
 ) -> None:
     """Views on one scale, with the findings' `numbers` (by default from 1), and their `names` in
-    a key. Landmarks show through the brain; a view from the side has those of its side alone."""
+    a key. Landmarks show through the brain; a view from the side has those of its side alone.
+
+    A low figure gets the best views in one row, and a tall one four views in two.
+    """
     head_to_mri = head_to_mri.directed("head", "mri")
     surfaces, note = brain_of(anatomy)
     if not surfaces:
@@ -68,8 +74,16 @@ def draw_surface(
     width, height = style.size_of(figure)
     bottom += _KEY_ROW if note else 0.0
     room = max(height - bottom - _TITLE, 0.5)
-    cameras, scale = cameras_in_a_row(views, np.vstack([xyz, places]), width, room, _DPI)
-    row = axes_in_a_row(figure, cameras, scale, width, bottom)
+    xyz = np.vstack([xyz, places])
+    if room >= _ROOM_FOR_TWO_ROWS:
+        views, room = list(_ALL_ROUND), (room - _TITLE) / 2
+        cameras, scale = cameras_in_a_row(views, xyz, 1.8 * width, room, _DPI)
+        cameras = [replace(each, half=cameras[0].half) for each in cameras]
+        row = axes_in_a_row(figure, cameras[:2], scale, width, bottom + room + _TITLE)
+        row += axes_in_a_row(figure, cameras[2:], scale, width, bottom)
+    else:
+        cameras, scale = cameras_in_a_row(views, xyz, width, room, _DPI)
+        row = axes_in_a_row(figure, cameras, scale, width, bottom)
     for view, camera, axes in zip(views, cameras, row, strict=True):
         camera.show(axes, brain_image(camera, anatomy, head_to_mri, structures, faceless))
         side = round(camera.basis[2, 0])
@@ -134,7 +148,8 @@ def _draw_landmarks(
         colour = style.colour_of(finding)
         axes.plot(*point, "o", ms=5, mfc=colour, mec="black", mew=0.6, zorder=5, gid="dipole")
         axes.text(
-            *tag,
+            tag[0],
+            tag[1],
             str(number),
             ha="center",
             va="center_baseline",

@@ -12,7 +12,7 @@ from workbench.report.figures.style import Sheet
 
 _REACH = 1.0
 """Seconds shown on each side of the fit, at most."""
-_LEFT, _BOTTOM, _TOP, _RIGHT = 0.5, 0.32, 0.2, 0.1
+_LEFT, _BOTTOM, _TOP, _RIGHT = 0.56, 0.32, 0.2, 0.1
 
 
 def fitted_channels(finding: Finding) -> Array:
@@ -37,12 +37,12 @@ def draw_waveforms(figure: Sheet, finding: Finding, most: int = 3) -> None:
     width, height = style.size_of(figure)
     each = (width - _RIGHT) / (len(types) + 1)
 
-    def plot(place: int, title: str, kind: str) -> Axes:
+    def plot(place: int, title: str, kind: str, top: float = 1) -> Axes:
         box = place * each + _LEFT, _BOTTOM, each - _LEFT, height - _BOTTOM - _TOP
         axes = style.plot_at(figure, box, title, "Time (ms)", KINDS[kind].unit)
         axes.margins(x=0)
         colour = style.colour_of(finding)
-        axes.axvline(time * 1e3, color=colour, lw=1, zorder=5, gid="time")
+        axes.axvline(time * 1e3, ymax=top, color=colour, lw=1, zorder=5, gid="time")
         if (end := float(finding.dipole.end[0])) > time:
             axes.axvspan(time * 1e3, end * 1e3, color=colour, alpha=0.15, lw=0)
         return axes
@@ -58,7 +58,7 @@ def draw_waveforms(figure: Sheet, finding: Finding, most: int = 3) -> None:
         axes.autoscale_view()
     rows = types[0][fitted[types[0]]] if fitted[types[0]].any() else types[0]
     row = rows[np.nan_to_num(np.abs(evoked.data[rows, evoked.sample_at(time)])).argmax()]
-    axes = plot(len(types), evoked.sensors.names[row], evoked.sensors.kinds[row])
+    axes = plot(len(types), evoked.sensors.names[row], evoked.sensors.kinds[row], 0.9)
     _draw_channel(axes, finding, row, shown)
 
 
