@@ -45,7 +45,7 @@
   } else if part.kind == "facts" {
     set text(8pt)
     table(
-      columns: (1fr, 1.15fr) * 2, stroke: (bottom: rule, top: none), inset: (x: 3pt, y: 3.2pt),
+      columns: (1fr,) * 4, stroke: (bottom: rule, rest: none), inset: (x: 3pt, y: 3.2pt),
       ..part.rows.map(((name, value)) => (text(muted, name), value)).flatten(),
     )
   } else if part.kind == "table" {
@@ -53,7 +53,7 @@
     table(
       columns: part.widths.map(share => share * 1fr),
       align: (x, _) => if part.numeric.at(x) { right } else { left },
-      stroke: (bottom: rule, top: none), inset: (x: 3.5pt, y: 3.5pt),
+      stroke: (bottom: rule, rest: none), inset: (x: 3.5pt, y: 3.5pt),
       fill: (_, y) => if y == 0 { rgb("#e9eff5") },
       table.header(..part.titles.map(strong)),
       ..part.rows.flatten().map(cell => table.cell(breakable: cell.len() > 600, cell)),
@@ -91,10 +91,22 @@
 )
 #line(length: 100%, stroke: 1pt + accent)
 
+// A tall picture shrinks a little rather than leave half a page empty.
+#let fitted(part) = context {
+  let spare = (page.height - here().position().y - 19mm - 44pt).inches() * part.aspect
+  draw(if spare > 0.55 * part.inches { part + (inches: calc.min(part.inches, spare)) } else { part })
+}
+
 #for section in report.sections {
   if section.sheet { sheet(section) } else {
     heading(section.title)
-    section.blocks.map(draw).join()
+    for (place, part) in section.blocks.enumerate() {
+      let next = section.blocks.at(place + 1, default: (kind: "")).kind
+      if part.kind == "picture" and part.aspect < 1.6 { fitted(part) }
+      else if part.kind in ("facts", "caution") and next in ("picture", "facts") {
+        block(sticky: true, width: 100%, draw(part))
+      } else { draw(part) }
+    }
   }
 }
 

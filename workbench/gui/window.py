@@ -20,6 +20,7 @@ from workbench.gui.panels.browse import BrowsePanel
 from workbench.gui.panels.dipoles import DipolesPanel
 from workbench.gui.panels.field_maps import FieldMapsPanel
 from workbench.gui.panels.plugins import PluginsPanel
+from workbench.gui.panels.report import ReportPanel, pin
 from workbench.gui.panels.rhythms import RhythmsPanel
 from workbench.gui.panels.sources import SourcesPanel
 from workbench.gui.panels.workspace import Workspace
@@ -41,6 +42,7 @@ _PANELS = (
     AnatomyPanel,
     SourcesPanel,
     RhythmsPanel,
+    ReportPanel,
     PluginsPanel,
 )
 
@@ -119,6 +121,10 @@ class MainWindow(QMainWindow):
     def busy(self) -> bool:
         """Whether a job or a view is still at work."""
         return any(worker.jobs for worker in self.findChildren(Worker))
+
+    def pin(self, view: QWidget, name: str) -> None:
+        """Put a picture of `view` into the report."""
+        pin(self.desk, view, name, self.workspace.kind.in_view(self.desk))
 
     def _workspace_changed(self) -> None:
         self.desk.remember("workspace", self.workspace.kind.title)

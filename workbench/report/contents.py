@@ -1,19 +1,25 @@
 """Which of a study's results a report holds, and which of them are stale."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from workbench.core.data import (
     Averages,
+    Coregistration,
     DipoleModel,
     Dipoles,
     Findings,
+    HeadPositions,
     Recording,
     Sensors,
+    Spikes,
+    Structure,
 )
 from workbench.core.data.reports import PinnedView, ReportNotes
-from workbench.core.errors import InputError, StudyError, listing
+from workbench.core.errors import InputError, PluginError, StudyError, listing
+from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TYPES
 from workbench.report.sections import section_of
 from workbench.study.graph import Graph, Item
@@ -24,6 +30,14 @@ FITS = (Dipoles, DipoleModel, Findings)
 
 def notes_item(graph: Graph) -> Item | None:
     return next(reversed(graph.holding(ReportNotes)), None)
+
+
+def _has_own_section(item: Item) -> bool:
+    if item.kind not in RECORD_TYPES:
+        with suppress(PluginError):  # The step still stands among the methods.
+            request("record", item.kind)
+    kind = RECORD_TYPES.get(item.kind)
+    return kind is not None and section_of.dispatch(kind) is not section_of.dispatch(object)
 
 
 class Contents:
@@ -82,9 +96,13 @@ class Contents:
 
     def has_section(self, item: Item) -> bool:
         """Results with a section of their own, such as plugins', need no asking."""
-        kind = RECORD_TYPES.get(item.kind)
-        own = kind is not None and section_of.dispatch(kind) is not section_of.dispatch(object)
-        return (own or item.number in self.notes.include) and not item.holds(*FITS, PinnedView)
+        wanted = _has_own_section(item) or item.number in self.notes.include
+        return wanted and not item.holds(*FITS, PinnedView)
+
+    def is_usual(self, item: Item) -> bool:
+        """Whether the report shows the item with no asking, and not just among the methods."""
+        kinds = (*FITS, PinnedView, Recording, Averages, Coregistration, HeadPositions, Structure)
+        return item.holds(*kinds, Spikes) or _has_own_section(item)
 
     def data_of(self, item: Item) -> Item | None:
         """The averages or the recording, as they were adjusted, that an item was computed from."""

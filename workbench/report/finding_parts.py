@@ -99,9 +99,10 @@ def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[B
             groups.setdefault(entry.head.keys, (entry.head, []))[1].append(entry)
     blocks = []
     for head, members in (group for group in groups.values() if len(group[1]) > 1):
+        findings = [each.finding for each in members if each.finding]
         draw = partial(
             figures.draw_surface,
-            findings=[each.finding for each in members],
+            findings=findings,
             anatomy=head.anatomy,
             head_to_mri=head.head_to_mri,
             structures=head.structures,
@@ -110,7 +111,8 @@ def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[B
         )
         key = head.keys, *((e.item.key, e.row, e.number, e.name) for e in members)
         caption = f"The findings on the brain, by their numbers. {head.anatomy.caveat}"
-        blocks.append(artist.picture(key, draw, caption.strip()))
+        height = figures.surface_height(findings, head.structures)
+        blocks.append(artist.picture(key, draw, height, caption.strip()))
     return blocks
 
 
@@ -143,6 +145,7 @@ def sheets(
 ) -> list[Part]:
     parts = []
     for entry in tracked([each for each in entries if each.finding]):
+        assert entry.finding
         head, review = entry.head, entry.dipole.review(0)
         cautions = [] if entry.accepted else [f"{NOT_REVIEWED}: nobody has accepted this fit."]
         cautions.append(head.anatomy.caveat if head else _NO_HEAD)
@@ -155,14 +158,17 @@ def sheets(
         draw = partial(
             figures.draw_finding,
             finding=entry.finding,
-            anatomy=head and head.anatomy,
-            head_to_mri=head and head.head_to_mri,
+            anatomy=head.anatomy if head else None,
+            head_to_mri=head.head_to_mri if head else None,
             structures=head.structures if head else (),
             faceless=privacy.hides,
             radiological=contents.notes.radiological,
             number=entry.number,
         )
         key = entry.item.key, entry.row, entry.number, entry.name, head and head.keys
-        blocks += [facts(_statistics(entry)), artist.picture(key, draw)]
+        blocks += [
+            facts(_statistics(entry)),
+            artist.picture(key, draw, figures.finding_height(bool(head))),
+        ]
         parts.append(Part(f"{entry.number}. {entry.name}", blocks, sheet=True))
     return parts

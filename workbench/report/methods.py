@@ -37,12 +37,19 @@ def _setting(name: str, value: Any, parameter: Parameter | None, privacy: Privac
     return f"{label} {text}{more} {spec.unit if spec else ''}".strip()
 
 
+def _is_worth_saying(value: Any, parameter: Parameter | None) -> bool:
+    """A switch that is off is, if it is usually on."""
+    if value is False:
+        return bool(parameter and parameter.default is True)
+    return value not in (None, (), "")
+
+
 def _sentence(contents: Contents, item: Item, privacy: Privacy, seen: set[str]) -> str:
     step = known_step(item.step)
     settings = [
         _setting(name, value, step.parameters.get(name) if step else None, privacy)
         for name, value in item.parameters.items()
-        if value not in (None, (), "") and value is not False
+        if _is_worth_saying(value, step.parameters.get(name) if step else None)
         if not privacy.withholds(item, name)
     ]
     sources = ", ".join(f"[{number}]" for number in dict.fromkeys(item.sources))

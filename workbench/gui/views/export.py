@@ -1,8 +1,10 @@
-"""Every plot saves itself as PNG and SVG, and its numbers as CSV."""
+"""Every plot saves itself as PNG and SVG, and its numbers as CSV. It can be pinned to the
+report."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QPainter
@@ -17,6 +19,19 @@ from workbench.io.tables import write_table
 
 Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
 """Column titles, with units, and rows."""
+
+
+@runtime_checkable
+class Pinboard(Protocol):
+    """The window that has a study to pin views to."""
+
+    def pin(self, view: QWidget, name: str) -> None: ...
+
+
+def _pinboard(widget: QWidget | None) -> Pinboard | None:
+    if widget is None or isinstance(widget, Pinboard):
+        return widget
+    return _pinboard(widget.parentWidget())
 
 
 class Exporter:
@@ -45,6 +60,9 @@ class Exporter:
         if self._draw:
             entry(menu, "Save the picture as SVG…", partial(self._ask, ".svg"))
         entry(menu, "Save the numbers as CSV…", partial(self._ask, ".csv"))
+        if board := _pinboard(self._widget):
+            menu.addSeparator()
+            entry(menu, "Pin to the report…", partial(board.pin, self._widget, self._name))
         menu.popup(self._widget.mapToGlobal(point))
 
     def _ask(self, ending: str) -> None:

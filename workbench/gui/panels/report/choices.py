@@ -1,0 +1,144 @@
+"""The user's text, and what the report holds."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QFocusEvent
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QPlainTextEdit, QWidget
+
+from workbench import api
+from workbench.gui.desk import Desk
+from workbench.gui.theme import theme
+from workbench.gui.widgets import button, column, label, row, tooltip
+from workbench.report.contents import Contents, notes_item
+from workbench.study.edit import Edit
+from workbench.study.graph import Item
+
+_NUMBER = Qt.ItemDataRole.UserRole
+
+
+def change_notes(
+    desk: Desk, title: str, change: Callable[[api.ReportNotes], dict[str, Any]]
+) -> None:
+    """`change` gives new parameters from the notes that are in force by then."""
+
+    def apply(edit: Edit) -> None:
+        if item := notes_item(edit.graph):
+            edit.revise(item, **change(edit.result(item)))
+        else:
+            edit.run(api.report_notes, **change(api.ReportNotes()))
+
+    desk.edit(title, apply)
+
+
+def leave_out(desk: Desk, items: list[Item]) -> None:
+    numbers = {each.number for each in items}
+    change_notes(
+        desk,
+        "Leave out of the report",
+        lambda old: {"leave_out": sorted({*old.leave_out, *numbers})},
+    )
+
+
+class _Text(QPlainTextEdit):
+    left = Signal()
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        super().focusOutEvent(event)
+        self.left.emit()
+
+
+class Choices(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk, self._saved = desk, ""
+        self.text = _Text(placeholderText="Your reading of the results")
+        self.text.setTabChangesFocus(True)
+        self.text.left.connect(self.save_text)
+        self.apply = button("Apply", self.save_text)
+        self.apply.setToolTip(tooltip("Put the text into the report. Leaving the box does so too"))
+        self.details = button("Patient and title…", self._show_details)
+        self.results = QListWidget()
+        self.results.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.results.itemChanged.connect(self._tick)
+        self.setLayout(
+            column(
+                label("Comments", "heading"),
+                self.text,
+                row(self.details, None, self.apply),
+                label("In the report", "heading"),
+                self.results,
+                margin=8,
+                gap=6,
+            )
+        )
+
+    def restore(self) -> None:
+        self._saved = ""
+        self.text.clear()
+
+    def show_contents(self, contents: Contents) -> None:
+        if contents.notes.text != self._saved:
+            self._saved = contents.notes.text
+            self.text.setPlainText(self._saved)
+        stale, scrolled = (
+            {e.number for e in contents.stale},
+            self.results.verticalScrollBar().value(),
+        )
+        with QSignalBlocker(self.results):
+            self.results.clear()
+            for item in (e for e in contents.graph if not (e.adjusts or e.holds(api.ReportNotes))):
+                is_usual = contents.is_usual(item)
+                if is_usual or item.number in stale | contents.gone or item.holds(api.Table):
+                    self._add(contents, item, is_usual, item.number in stale)
+        self.results.doItemsLayout()
+        self.results.verticalScrollBar().setValue(scrolled)
+
+    def _add(self, contents: Contents, item: Item, is_usual: bool, is_stale: bool) -> None:
+        line = QListWidgetItem("Stale: " * is_stale + item.label, self.results)
+        is_in = item.number not in contents.gone and (
+            is_usual or is_stale or contents.has_section(item)
+        )
+        line.setCheckState(Qt.CheckState.Checked if is_in else Qt.CheckState.Unchecked)
+        line.setData(_NUMBER, item.number)
+        line.setToolTip(tooltip(f"[{item.number}] {item.label}"))
+        if is_stale:
+            line.setForeground(theme.colour("warning"))
+
+    def _tick(self, line: QListWidgetItem) -> None:
+        graph, study = self._desk.graph, self._desk.study
+        assert study
+        item, contents = graph[line.data(_NUMBER)], Contents(study)
+        if line.checkState() == Qt.CheckState.Checked:
+            needed = {each.number for each in graph.ancestry(item)}
+            more = {item.number} if item.holds(api.Table) else set()
+            change_notes(self._desk, "Put into the report", partial(_with, needed, more))
+        elif contents.is_usual(item) or contents.is_stale(contents.last(item)):
+            leave_out(self._desk, [item])
+        else:
+            change_notes(
+                self._desk,
+                "Leave out of the report",
+                lambda old: {"include": [each for each in old.include if each != item.number]},
+            )
+
+    def save_text(self) -> None:
+        if (text := self.text.toPlainText()) != self._saved:
+            self._saved = text
+            change_notes(self._desk, "Change the report's text", lambda _: {"text": text})
+
+    def _show_details(self) -> None:
+        def show(_: object) -> None:
+            self._desk.step_wanted.emit(api.report_notes, notes_item(self._desk.graph))
+
+        self.save_text()
+        self._desk.command("Report notes", lambda _: None, show)  # After the text is saved.
+
+
+def _with(needed: set[int], more: set[int], old: api.ReportNotes) -> dict[str, Any]:
+    return {
+        "leave_out": sorted({*old.leave_out} - needed),
+        "include": sorted({*old.include} | more),
+    }

@@ -1,0 +1,96 @@
+"""Saving and finalising the report, and the site's template."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QMenu, QWidget
+
+from workbench import api
+from workbench.gui import dialogs
+from workbench.gui.desk import Desk
+from workbench.gui.widgets import entry, tooltip
+from workbench.io.files import writing
+from workbench.report import output, template
+
+_FINALISE = "Keep this report in the study as it is now? A finalised report cannot be undone."
+
+
+def hides(desk: Desk) -> bool:
+    return bool(desk.view.get("deidentify"))
+
+
+def save(parent: QWidget, desk: Desk) -> None:
+    if path := dialogs.ask_output(parent, "Save the report", "report", output.ENDINGS):
+        write = partial(api.report, path=path, deidentify=hides(desk), overwrite=True)
+        desk.command("Report", write, lambda _: desk.message.emit("info", f"Wrote {path}"))
+
+
+def _finalise(parent: QWidget, desk: Desk) -> None:
+    def tell(final: api.FinalReport) -> None:
+        desk.message.emit("info", f"Finalised {final.name}, with SHA-256 {final.sha256}")
+
+    if dialogs.confirm(parent, "Finalise", _FINALISE):
+        desk.command("Finalise", partial(api.finalise_report, deidentify=hides(desk)), tell)
+
+
+def _copy(parent: QWidget, desk: Desk, final: api.FinalReport) -> None:
+    if hides(desk) and not final.deidentified:
+        desk.complain(f"{final.name} is not de-identified. Switch De-identify off to copy it.")
+        return
+    name, _, ending = final.name.partition(".")
+    if not (path := dialogs.ask_output(parent, "Save a copy", name, [f".{ending}"])):
+        return
+
+    def write(study: api.Study) -> None:
+        output.check_output(study, path, overwrite=True)
+        with writing(path) as scratch:
+            scratch.write_bytes(final.read(study))
+
+    text = f"Wrote {path}. Its checksum is unchanged."
+    desk.command("Copy the report", write, lambda _: desk.message.emit("info", text))
+
+
+def fill_final(parent: QWidget, desk: Desk, menu: QMenu) -> None:
+    entry(menu, "Finalise this report…", partial(_finalise, parent, desk))
+    menu.addSeparator()
+    menu.setToolTipsVisible(True)
+    for final in api.final_reports(desk.study) if desk.study else ():
+        title = f"Save a copy of {final.name} ({final.time[:10]}, {final.author})…"
+        made = entry(menu, title, partial(_copy, parent, desk, final))
+        made.setToolTip(tooltip(f"SHA-256 {final.sha256}"))
+
+
+def fill_template(parent: QWidget, desk: Desk, changed: Callable[[], None], menu: QMenu) -> None:
+    def ask(name: str, prompt: str) -> None:
+        present = template.Template.load().settings[name]
+        if (text := dialogs.ask_lines(parent, "Template", prompt, present)) is not None:
+            template.save_site(**{name: text.strip()})
+
+    def choose_logo() -> None:
+        if path := dialogs.ask_file(parent, "Logo", "Pictures (*.png *.jpg *.jpeg)"):
+            template.save_logo(path)
+
+    def edit() -> None:
+        folder = template.copy_for_editing()
+        desk.message.emit("info", f"The template is in {folder}. Reload it after editing.")
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(folder)))
+
+    def run(work: Callable[[], None]) -> None:
+        try:
+            work()
+        except api.WorkbenchError as error:
+            desk.complain(str(error))
+        changed()
+
+    works: dict[str, Callable[[], None]] = {
+        "Site's name…": partial(ask, "site", "The site's name:"),
+        "Address…": partial(ask, "address", "The site's address:"),
+        "Logo…": choose_logo,
+        "Remove the logo": partial(template.save_logo, None),
+        "Edit the template's files": edit,
+    }
+    for title, work in works.items():
+        entry(menu, title, partial(run, work))
+    entry(menu, "Reload the template", changed)

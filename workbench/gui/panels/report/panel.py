@@ -1,0 +1,200 @@
+"""The report's preview and controls, and the findings that wait for a verdict."""
+
+from functools import partial
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QCheckBox, QStackedLayout, QTabWidget, QToolBar
+
+from workbench import api
+from workbench.core.errors import listing
+from workbench.gui.desk import Desk
+from workbench.gui.panels.findings import FindingsPage
+from workbench.gui.panels.report import menus
+from workbench.gui.panels.report.choices import Choices, leave_out
+from workbench.gui.panels.report.preview import Preview
+from workbench.gui.panels.workspace import Panel
+from workbench.gui.step_menus import fill_steps
+from workbench.gui.widgets import (
+    Choice,
+    Notice,
+    button,
+    column,
+    holder,
+    label,
+    menu_button,
+    toolbar,
+    tooltip,
+)
+from workbench.gui.workers import Worker
+from workbench.report.contents import Contents
+from workbench.report.drawing import Drawings
+from workbench.report.template import Template
+from workbench.study.graph import Item
+
+_PREVIEW_DPI = 130
+_NO_FINDINGS = (
+    "There are no findings yet. Map a function or cluster the accepted spikes, under New. "
+    "Single dipoles are accepted in the Dipoles workspace."
+)
+
+
+def _pages(contents: Contents, deidentify: bool, drawings: Drawings) -> list[bytes]:
+    from workbench.report import compose, layout  # These load matplotlib.
+
+    template = Template.load()
+    document = compose.compose(contents, template, deidentify, kept=drawings)
+    return layout.as_pages(document, template, _PREVIEW_DPI)
+
+
+class ReportPanel(Panel):
+    title, picture, step = "Report", "file-document-outline", ""
+    shows = (api.Findings, api.ReportNotes, api.PinnedView)
+    missing = (
+        "A report is written from a study. Open a recording, and accept the dipoles that hold."
+    )
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._worker = Worker(self, "report")
+        self._drawings: Drawings = {}
+        self._shown: object = None
+        self._selected: int | None = None
+        self.preview, self.choices, self.notice = Preview(), Choices(desk), Notice("warning")
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.tabBar().setDrawBase(False)
+        self.tabs.addTab(holder(column(self._bar(), self.notice, self.preview, gap=0)), "Preview")
+        self.findings, self._findings = FindingsPage(desk), QStackedLayout()
+        nothing = label(_NO_FINDINGS, "muted", wrap=True)
+        nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._findings.addWidget(nothing)
+        self._findings.addWidget(self.findings)
+        self.results = Choice("The findings in view", lambda n: desk.select(desk.graph[n]), 28)
+        self.new = menu_button("New", "plus", partial(fill_steps, desk, "Clinic"))
+        self.new.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        review = column(toolbar(self.results, self.new), holder(self._findings), gap=0)
+        self.tabs.addTab(holder(review), "Findings")
+        self.tabs.currentChanged.connect(lambda: desk.changed.emit())  # For the inspector.
+        self.setLayout(column(self.tabs))
+
+    def _bar(self) -> QToolBar:
+        desk = self.desk
+        self.save = button("Save…", partial(menus.save, self, desk), primary=True)
+        self.save.setToolTip(tooltip("Write the report as PDF or HTML"))
+        self.final = menu_button("Finalise", "lock-outline", partial(menus.fill_final, self, desk))
+        self.template = menu_button(
+            "Template", "page-layout-header", partial(menus.fill_template, self, desk, self._redraw)
+        )
+        for each in (self.final, self.template):
+            each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.deidentify = QCheckBox("De-identify")
+        self.deidentify.setToolTip(
+            tooltip("Leave names, dates, paths, comments and the face out of reports and exports")
+        )
+        self.deidentify.clicked.connect(self._switch)
+        self.navigator = button(
+            "Navigator images…", lambda: desk.step_wanted.emit(api.navigator_images, None)
+        )
+        self.navigator.setToolTip(tooltip("Burn the accepted dipoles into a copy of the MRI"))
+        self.status = label(role="muted")
+        return toolbar(
+            self.save, self.final, self.template, self.deidentify, None, self.status, self.navigator
+        )
+
+    @classmethod
+    def subject(cls, desk: Desk) -> Item | None:
+        return next(iter(desk.graph), None)
+
+    @classmethod
+    def in_view(cls, desk: Desk) -> list[Item]:
+        item = FindingsPage.subject(desk) if desk.view.get("report tab") else None
+        return [desk.graph.chain(item)[-1]] if item else []
+
+    def restore(self) -> None:
+        self._worker.forget()
+        self._shown, self._drawings, self._selected = None, {}, self.desk.focus.selected
+        self.preview.show_pages([])
+        self.choices.restore()
+        chosen = self.desk.graph.get(self._selected)
+        is_finding = bool(chosen and chosen.holds(api.Findings))
+        self._turn_to(self.desk.view.get("report tab", int(is_finding)))
+
+    def _turn_to(self, tab: int) -> None:
+        with QSignalBlocker(self.tabs):
+            self.tabs.setCurrentIndex(tab)
+
+    def refresh(self) -> None:
+        desk = self.desk
+        chosen = desk.graph.get(desk.focus.selected)
+        if chosen and chosen.number != self._selected and chosen.holds(*self.shows):
+            self._turn_to(int(chosen.holds(api.Findings)))
+        self._selected = desk.focus.selected
+        desk.remember("report tab", self.tabs.currentIndex())
+        if self.tabs.currentIndex():
+            self._show_findings()
+        else:
+            self._show_preview()
+
+    def _show_findings(self) -> None:
+        graph, items = self.desk.graph, self.in_view(self.desk)
+        known = [(e.label, e.number) for e in graph.holding(api.Findings) if not e.adjusts]
+        self.results.offer(known, items and graph.original(items[0]).number)
+        self._findings.setCurrentIndex(len(items))
+        self.inspector = self.findings.inspector if items else None
+        for item in items:
+            self.findings.show_item(item)
+
+    def _switch(self) -> None:
+        self.desk.remember("deidentify", self.deidentify.isChecked())
+        self.desk.changed.emit()
+
+    def _redraw(self) -> None:
+        self._shown = None
+        self._show_preview()
+
+    def _show_preview(self) -> None:
+        desk, self.inspector = self.desk, self.choices
+        assert desk.study
+        contents, hides = Contents(desk.study), menus.hides(desk)
+        self.deidentify.setChecked(hides)
+        if self._shown == (contents.graph, hides):
+            return
+        if hides or contents.stale:  # Pages that no longer hold must not linger.
+            self.preview.show_pages([])
+        self._shown = contents.graph, hides
+        self.choices.show_contents(contents)
+        self.save.setEnabled(not contents.stale)
+        if stale := contents.stale:
+            self._worker.forget()
+            self._show_failure("")
+            names = listing((f"“{each.label}”" for each in stale), 3)
+            text = f"Stale: {names}. Recompute, or leave out what is stale."
+            if due := [contents.last(each) for each in stale if not each.holds(api.PinnedView)]:
+                self.notice.say(text, "Recompute", partial(desk.recompute, *due))
+            else:
+                text = f"{names} shows a result that has changed. Pin the view anew."
+                self.notice.say(text, "Leave out", partial(leave_out, desk, stale))
+            return
+        self.notice.say("")
+        self.status.setText("Drawing…")
+        self.preview.show_pages(self.preview.pages, "Drawing the report…")
+        work = partial(_pages, contents, hides, self._drawings)
+        self._worker.replace(work, self._show_pages, self._show_failure)
+
+    def _show_pages(self, pages: list[bytes]) -> None:
+        self.preview.show_pages(pages)
+        self.status.setText(f"{len(pages)} page{'s' * (len(pages) > 1)}")
+
+    def _show_failure(self, text: str) -> None:
+        self.preview.show_pages([], "There is no report to show.")
+        self.status.setText("")
+        self.notice.say(text)
+
+    def follow_cursor(self) -> None:
+        if self.findings.isVisible():
+            self.findings.follow_cursor()
+
+    def caveats(self) -> list[str]:
+        return self.findings.caveats() if self.in_view(self.desk) else []
+
+    def release(self) -> None:
+        self.findings.release()
