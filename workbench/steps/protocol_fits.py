@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
 from workbench.core.inverse import protocol_evidence as evidence
 from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.inverse.protocol_laterality import laterality
 from workbench.core.inverse.protocols import Protocol
 from workbench.steps.common import seconds
 from workbench.steps.fit_setup import Fit, FitSetup
@@ -21,7 +23,7 @@ OTHER = {"left": "right", "right": "left"}
 # One hemisphere's sensors see the other's source too; its dipole then falls near the midline.
 _LATERAL = 0.015
 _FEWEST_CHANNELS, _ROUNDS = 20, 3
-_COUNTING_STEP, _FEWEST_COUNTED, _DEEPEST = 0.004, 5, 0.03
+_COUNTING_STEP, _DEEPEST = 0.004, 0.03
 
 
 @dataclass(frozen=True)
@@ -87,35 +89,21 @@ class Mapper:
         """Each hemisphere's clearest dipole with all that count, and the laterality index."""
         if not all(self._channels(each) for each in OTHER):
             raise InputError("A laterality index needs good MEG channels over both hemispheres.")
-        found, sums, counts = [], np.zeros((2, 3)), np.zeros(2, int)
-        for k, hemisphere in enumerate(OTHER):
-            with stage(k / 2, (k + 1) / 2):
-                proposal, strengths = self._counted(hemisphere)
-            counts[k], totals = strengths.shape[1], strengths.sum(axis=1)
-            sums[k] = np.clip([totals.mean(), totals[::2].mean(), totals[1::2].mean()], 0, None)
-            found += [proposal] if proposal else []
-        summary: dict[str, Any] = {
-            f"Dipoles, {hemisphere}": int(count)
-            for hemisphere, count in zip(OTHER, counts, strict=True)
-        }
-        if counts.sum() < _FEWEST_COUNTED or not sums.sum(axis=0).all():
-            warn(f"Only {counts.sum()} dipoles count, too few for a laterality index.")
-            return found, {"Laterality": "undetermined", **summary}
-        index, odd, even = (round(evidence.laterality_index(*each), 2) for each in sums.T)
-        verdicts = [self._dominance(each) for each in (index, odd, even)]
-        if len(set(verdicts)) > 1:
-            warn(
-                f"The laterality does not repeat: odd trials give {odd:+.2f} ({verdicts[1]}) and "
-                f"even ones {even:+.2f} ({verdicts[2]}). Record more trials."
-            )
-        return found, {
-            "Laterality": verdicts[0],
-            "Laterality index": index,
-            "Index, odd trials": odd,
-            "Index, even trials": even,
-            "Index by count": round(evidence.laterality_index(*counts), 2),
-            **summary,
-        }
+        evoked = self.response.evoked
+        with stage(0, 0.4):
+            pair = self._counted_pair([evoked, evoked])
+        if pair[0] and pair[1]:  # Count again, each without the other's strongest source.
+            with stage(0.4, 0.6):
+                left, right = (each.dipole for each in self._separated([pair[0], pair[1]]))
+            alone = [
+                evidence.without_other(evoked, own, other, self._whole)
+                for own, other in [(left, right), (right, left)]
+            ]
+            with stage(0.6, 1):
+                pair = self._counted_pair(alone)
+        members = [each.members if each else None for each in pair]
+        known = laterality(evoked, members, self._whole, self.protocol.dominance)
+        return [each for each in pair if each], known
 
     def described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
         """The named, unaccepted dipole and its details. Its doubts are raised as warnings."""
@@ -147,6 +135,11 @@ class Mapper:
         details |= {"Warnings": " ".join(doubts)} if doubts else {}
         return replace(dipole, reviews=(Review(name=name),)), details
 
+    @cached_property
+    def _whole(self) -> DipoleFitter:
+        evoked = self.response.evoked
+        return self._setup(evoked, self._channels("")).fit(evoked.times[self._search.start]).fitter
+
     def _channels(self, hemisphere: str) -> list[str]:
         """Those of a hemisphere, or of the whole head; none if they are too few."""
         sensors = self.response.evoked.sensors
@@ -177,10 +170,9 @@ class Mapper:
     def _separated(self, pair: list[Proposal]) -> list[Proposal]:
         """Each refitted without the other's field, which would push it outwards and weaken it."""
         evoked = self.response.evoked
-        whole = self._setup(evoked, self._channels("")).fit(pair[0].dipole.time[0]).fitter
         for k in tracked([0, 1] * _ROUNDS):
             own = pair[k].dipole
-            alone = evidence.without_other(evoked, own, pair[1 - k].dipole, whole)
+            alone = evidence.without_other(evoked, own, pair[1 - k].dipole, self._whole)
             setup = self._setup(alone, list(own.channels))
             fit = setup.fit(own.time[0])
             refitted = self._checked(setup, fit, pair[k].strengths[:, None])
@@ -193,9 +185,16 @@ class Mapper:
         snr = float(self.response.snr(strengths)[0])
         return Proposal(fit.dipoles, fit.fitter, strengths[:, 0], snr, tuple(doubts))
 
-    def _counted(self, hemisphere: str) -> tuple[Proposal | None, Array]:
-        """The clearest of the dipoles that count, and the moments (trials, n) of them all."""
-        evoked, setup = self.response.evoked, self._setup(evoked, self._channels(hemisphere))
+    def _counted_pair(self, evokeds: list[Evoked]) -> list[Proposal | None]:
+        pair = []
+        for k, hemisphere in enumerate(OTHER):
+            with stage(k / 2, (k + 1) / 2):
+                pair.append(self._counted(evokeds[k], hemisphere))
+        return pair
+
+    def _counted(self, evoked: Evoked, hemisphere: str) -> Proposal | None:
+        """The clearest of the dipoles that count, with them all as its members."""
+        setup = self._setup(evoked, self._channels(hemisphere))
         stride = max(round(_COUNTING_STEP * evoked.sfreq), 1)
         samples = np.arange(self._search.start, self._search.stop, stride)
         fitter = setup.fit(evoked.times[samples[0]]).fitter
@@ -211,10 +210,10 @@ class Mapper:
         if not counts.any():
             least = f"an SNR of {self._needed:.1f} and a g of {self.protocol.least_g:g}%"
             self._miss(hemisphere, f"no dipole in it reaches {least}")
-            return None, strengths[:, counts]
+            return None
         best = int(np.where(counts, snr, -np.inf).argmax())
         found = self._checked(setup, setup.fit(dipoles.time[best]), strengths[:, [best]])
-        return replace(found, members=dipoles.pick(counts)), strengths[:, counts]
+        return replace(found, members=dipoles.pick(counts))
 
     def _stands_out(self, found: Proposal) -> bool:
         return found.snr >= self._needed
@@ -235,15 +234,6 @@ class Mapper:
             self.protocol.search,
         )
         self.absent.append(f"No response was found{where} from {begin:g} to {end:g} ms: {reason}.")
-
-    def _dominance(self, index: float) -> str:
-        return (
-            "bilateral"
-            if abs(index) <= self.protocol.dominance
-            else "left"
-            if index > 0
-            else "right"
-        )
 
 
 def _lateral(dipoles: Dipoles, hemisphere: str) -> Array:

@@ -37,7 +37,7 @@ def _setting(
     return replace(spec, parts=FROM_TO if span else (), blank="protocol's", advanced=True)
 
 
-@step("Map function", menu="Clinic", label=lambda found: found.title)
+@step("Map function", menu="Clinic", label=lambda found: found.title, presets=("protocols",))
 def map_function(
     recording: Recording,
     protocol: Annotated[ProtocolName, Param("The function to map.")] = "somatosensory-hand",

@@ -13,6 +13,7 @@ from workbench.core.errors import StudyError
 from workbench.core.feedback import collecting_warnings, progress
 from workbench.io.files import fingerprint
 from workbench.io.formats import plugin_reader
+from workbench.io.presets import own_presets
 from workbench.study.codec import DamagedError
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
@@ -70,7 +71,8 @@ class Results:
             return [str(path.resolve()), fingerprint(path), *reader]
 
         code = filter(None, (revision("step", name) for name in (step.name, *input_steps)))
-        key = _digest([step.name, step.version, parameters, input_keys, *code], identify)
+        site = filter(None, map(own_presets, step.presets))
+        key = _digest([step.name, step.version, parameters, input_keys, *code, *site], identify)
         if not files:
             try:
                 return key, self.load(key)

@@ -45,11 +45,12 @@ class Step(Generic[R]):
         unadjusted_input: bool,
         label: Callable[[R], str] | None,
         place: int,
+        presets: tuple[str, ...] = (),
     ) -> None:
         update_wrapper(self, function)
         self.function, self.name, self.title, self.menu = function, name, title, menu
         self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input
-        self.place, self.has_label = place, label is not None
+        self.place, self.has_label, self.presets = place, label is not None, presets
         self.label = label or (lambda _result: title)
         self.description = inspect.getdoc(function) or title
         self.summary = " ".join(self.description.partition("\n\n")[0].split())
@@ -136,6 +137,7 @@ def step(
     unadjusted_input: bool = False,
     label: Callable[[Any], str] | None = None,
     place: int = Place.LAST,
+    presets: tuple[str, ...] = (),
 ) -> Callable[[Callable[..., R]], Step[R]]:
     """Declare a function as a step. Its docstring is the help text.
 
@@ -144,13 +146,23 @@ def step(
     at almost no cost, as marking a channel bad does: a study keeps it up to date by itself.
     `unadjusted_input` says that adjustments do not matter to the result, which so stays fresh.
     `label` names a result in the study's tree. `place` is where an adjustment stands among the
-    others; any other step sees its first input as it is just before that place.
+    others; any other step sees its first input as it is just before that place. `presets` are
+    the kinds of site presets that the step reads, so that a run after an edit is computed anew.
     """
 
     def declare(function: Callable[..., R]) -> Step[R]:
         command = name or function.__name__.replace("_", "-")
         declared = Step(
-            function, command, title, menu, version, adjusts, unadjusted_input, label, place
+            function,
+            command,
+            title,
+            menu,
+            version,
+            adjusts,
+            unadjusted_input,
+            label,
+            place,
+            presets,
         )
         if command in STEPS and STEPS[command].function.__module__ != function.__module__:
             raise TypeError(f"There is a step named {command!r} already.")

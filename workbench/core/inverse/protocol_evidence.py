@@ -134,11 +134,6 @@ def repeatability(
     return float(odd @ even / np.sqrt((odd @ odd) * (even @ even))), float(np.linalg.norm(apart))
 
 
-def laterality_index(left: float, right: float) -> float:
-    """From 1, the left alone, to -1."""
-    return float((left - right) / (left + right))
-
-
 def joined(parts: Sequence[Dipoles]) -> Dipoles:
     """One table of dipoles that were fitted to the same average."""
     if not parts:

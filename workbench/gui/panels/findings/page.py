@@ -6,7 +6,6 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
-from workbench import api
 from workbench.core.data import Findings
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
@@ -35,6 +34,7 @@ _PLACE = (
     Heading("Volume\nmm³", ".1f", "The 95% confidence volume"),
 )
 _MOST_DETAILS = 5
+_COORDINATES = tuple(f" {axis} (mm)" for axis in "xyz")
 
 
 class FindingsPage(Page):
@@ -63,14 +63,8 @@ class FindingsPage(Page):
             "name": action(self, "Name…", partial(self._label, "name"), (), "rename-outline"),
             "note": action(self, "Note…", partial(self._label, "note"), (), "note-text-outline"),
         }
-        self.map_function = action(
-            self,
-            "Map function…",
-            partial(desk.step_wanted.emit, api.map_function, None),
-            (),
-            "plus",
-        )
         self.protocols = menu_button("Protocols", "tune", partial(fill_protocols, self, desk))
+        self.protocols.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.evidence = Evidence()
         self.views: SliceSet | None = None
         self._no_head, self.nothing = (label(text, "muted", wrap=True) for text in (_NO_HEAD, ""))
@@ -84,9 +78,7 @@ class FindingsPage(Page):
         for title in ("Field", "On the head"):
             self.tabs.addTab(title)
         self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
-        self.bar = toolbar(
-            self.tabs, "|", *self.commands.values(), None, self.map_function, self.protocols
-        )
+        self.bar = toolbar(self.tabs, "|", *self.commands.values(), None, self.protocols)
         upper = holder(column(self._table_box, self.summary, gap=0))
         self.setLayout(column(self.bar, splitter({upper: 1, self._stack: 3}, vertical=True), gap=0))
 
@@ -130,6 +122,7 @@ class FindingsPage(Page):
             for details in found.details
             for title, value in details.items()
             if isinstance(value, int | float) and not isinstance(value, bool)
+            if not title.endswith(_COORDINATES)
         )
         if (titles := list(dict.fromkeys(numeric))[:_MOST_DETAILS]) != self._titles:
             self._titles, old = titles, self.table
