@@ -68,6 +68,12 @@ SOFTWARE_GL = Need("Mesa's software renderer", "libgl1-mesa-dri", "mesa-dri-driv
 FONTS = Need("a font", "fonts-dejavu-core", "dejavu-sans-fonts")
 XVFB = Need("Xvfb", "xvfb", "xorg-x11-server-Xvfb")
 GIT = Need("git", "git", "git")
+TEST_PROGRAMS = [
+    GIT,
+    Need("pdftotext", "poppler-utils", "poppler-utils"),
+    Need("dciodvfy", "dicom3tools", "dicom3tools"),
+    Need("dcm2niix", "dcm2niix", "dcm2niix"),
+]
 
 
 def say(text: str) -> None:
@@ -96,7 +102,7 @@ def missing_needs(action: str) -> list[Need]:
     if action in ("test", "benchmark") and lacks_display():
         present[XVFB] = bool(shutil.which("Xvfb"))
     if action == "test":
-        present[GIT] = bool(shutil.which("git"))
+        present |= {need: bool(shutil.which(need.what)) for need in TEST_PROGRAMS}
     return [need for need, found in present.items() if not found]
 
 

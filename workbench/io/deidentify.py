@@ -36,8 +36,11 @@ _DATES = (
 )
 _SHORT_DATES = ("%y%m%d", "%d%m%y", "%d%m%Y", "%m%d%Y", "%d.%m.%y", "%d-%m-%y", "%y-%m-%d")
 _PATH = r"""(?<![\w/)\]])(?:[a-z]:[\\/]|\\\\|~/|/(?=[^\s/]+/))[^\s"'<>]*[^\s"'<>.,;:)]"""
+_FIRST_CJK = "\u2e80"
+_LETTER = rf"[^\W\d_{_FIRST_CJK}-\ud7af]"
+"""Of the scripts that put spaces between words."""
 # A word ends where its letters do, or where a capital follows a small letter.
-_EDGE = r"(?:(?<![^\W\d_])|(?![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z]))|(?<=[⺀-힯])|(?=[⺀-힯]))"
+_EDGE = rf"(?-i:(?<!{_LETTER})|(?!{_LETTER})|(?<=[a-z])(?=[A-Z]))"
 _UNMISTAKABLE_LETTERS, _LEAST_DIGITS = 7, 4
 
 
@@ -112,7 +115,7 @@ def _words(identity: Identity) -> Iterator[str]:
     names = " ".join([identity.name, identity.operator])
     names += "".join(f" {each}" for each in identity.others if not re.search(r"\d", each))
     for word in re.findall(r"[^\s\d_^=,.;:()<>/\\&\"'-]+", unicodedata.normalize("NFC", names)):
-        if len(word) > 1 or word >= "⺀":
+        if len(word) > 1 or word >= _FIRST_CJK:
             yield from _spellings(word)
 
 

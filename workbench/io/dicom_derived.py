@@ -21,6 +21,10 @@ from workbench.io.dicom_header import FILING, PATIENT_AND_STUDY, TECHNIQUE, unpa
 NOTICE = "MEG dipoles burnt in. Made by software that is not a certified medical device."
 _RAS_M_TO_LPS_MM = np.diag([-1e3, -1e3, 1e3, 1])
 _SERIES_OFFSET, _LONG_STRING, _MOST_LISTED = 9000, 64, 50
+_DECIMALS = (
+    *("SliceThickness", "RepetitionTime", "EchoTime", "InversionTime", "TriggerTime", "FlipAngle"),
+    "MagneticFieldStrength",
+)
 # Required of an MR image even where they are unknown. RM is the standard's "research mode".
 _UNKNOWN_TECHNIQUE = {"ScanningSequence": "RM", "SequenceVariant": "NONE"} | dict.fromkeys(
     ("ScanOptions", "MRAcquisitionType", "RepetitionTime", "EchoTime", "EchoTrainLength"), ""
@@ -86,6 +90,9 @@ def _shared(images: NavigatorImages) -> dict[str, Any]:
     values |= {
         name: source[name] for name in (*PATIENT_AND_STUDY, *FILING, *TECHNIQUE) if name in source
     }
+    for name in _DECIMALS:  # Some programs write more digits than a decimal string may hold.
+        if len(values.get(name, "")) > 16:
+            values[name] = _decimals(np.array(values[name].split("\\"), float))
     if "IR" in values["ScanningSequence"]:
         values.setdefault("InversionTime", "")
     else:
@@ -118,7 +125,7 @@ def _shared(images: NavigatorImages) -> dict[str, Any]:
 
 def _source_images(images: NavigatorImages, k: int) -> list[Any]:
     """The reference to the image from which slice `k` is derived, if there is one."""
-    from pydicom import Dataset
+    from pydicom import Dataset, uid
 
     series = images.series
     kind = series and unpacked_header(series.header).get("SOPClassUID")
@@ -126,7 +133,7 @@ def _source_images(images: NavigatorImages, k: int) -> list[Any]:
         return []
     source = Dataset()
     source.ReferencedSOPClassUID, source.ReferencedSOPInstanceUID = kind, series.instances[k]
-    if series.frames[k]:
+    if series.frames[k] and kind != uid.MRImageStorage:
         source.ReferencedFrameNumber = series.frames[k]
     return [source]
 

@@ -103,11 +103,12 @@ def is_same_scan(first: Volume, second: Volume) -> bool:
     coarse = first.data[::stride, ::stride, ::stride]
     bright = coarse > coarse.mean()
     xyz, values = first.positions(np.argwhere(bright) * stride), coarse[bright].astype(float)
-    shared = is_within(second, xyz)
+    shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]) * _PROBE_SHIFT
+    indices = second.indices(xyz + shifts[:, None])
+    shared = ((indices > 0) & (indices < np.array(second.data.shape) - 1)).all(axis=(0, 2))
     if not len(xyz) or shared.mean() < 0.5:
         return False
     xyz, values = xyz[shared], values[shared]
-    shifts = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]) * _PROBE_SHIFT
     samples = np.array([second.sample(xyz + shift) for shift in shifts])
     lower = (xyz <= np.median(xyz, axis=0)).T
     for half in (*lower, *~lower):
