@@ -20,6 +20,8 @@ CONDITIONS = {TONE: "Tone", MEDIAN_NERVE: "Right median nerve"}
 EMG = "EMG 064"
 SI, SII, MOTOR = (-38, 8, 98), (-50, 16, 70), (-28, 18, 94)
 """Head-frame positions in mm. SII follows SI in bursts, and the muscle follows the motor area."""
+FOCI, MIRROR_LAG, LESION = ((-50, 36, 62), (50, 36, 62)), 0.02, (-42, 40, 80)
+"""The primary focus of the spikes and its mirror, the seconds between them, and the lesion."""
 BURST_FREQUENCY, BURST_LATENCY, SII_LAG, MUSCLE_DELAY = 38.0, 0.2, 0.007, 0.02
 
 _SEED = 2009
@@ -169,6 +171,11 @@ def _add_brain(scene: _Scene) -> Array:
             scene.dipole(each.position, each.direction),
         )
     felt = stimuli[codes == MEDIAN_NERVE]
+    _add_background(scene, felt)
+    return felt
+
+
+def _add_background(scene: _Scene, felt: Array) -> None:
     for side in (-1, 1):
         scene.add(
             22 * scene.rhythm(10, 0.8), scene.dipole((side * 14, -52, 66), (1, 0, side * 0.5))
@@ -185,7 +192,6 @@ def _add_brain(scene: _Scene) -> Array:
         scene.add(
             3 * scene.rhythm(None, 4), scene.dipole(position, scene.random.standard_normal(3))
         )
-    return felt
 
 
 def _add_coupling(scene: _Scene, felt: Array) -> None:
@@ -214,14 +220,38 @@ def _add_artefacts(scene: _Scene) -> None:
     scene.add(scene.rhythm(None, 20), others={BAD_CHANNEL: 7e-11})
 
 
+def _add_spikes(scene: _Scene) -> None:
+    onsets = scene.onsets(1.5, 4.5)
+    for position, lag, height in zip(FOCI, (0, MIRROR_LAG), (320, 200), strict=True):
+        course = np.zeros(_SAMPLES)
+        for onset in onsets:
+            size, width = scene.random.uniform(0.75, 1.25), scene.random.uniform(8, 12)
+            waves = ((100, width, height * size), (135, 14, -0.3 * height), (260, 50, 0.2 * height))
+            course += _train(np.array([onset + round(lag * SFREQ)]), waves)
+        scene.add(course, scene.dipole(position, (0, 0.3, 1)))
+
+
+def simulate_rest() -> Recording:
+    """A minute and a half of rest, with spikes from a primary focus and from its mirror."""
+    scene = _Scene(_sensors())
+    _add_background(scene, np.zeros(0, int))
+    _add_artefacts(scene)
+    _add_spikes(scene)
+    return _measured(scene, _SAMPLES // 2)
+
+
 def simulate_patient() -> Recording:
     """Three minutes of tones and right median-nerve stimuli. The bad channel is not marked."""
     scene = _Scene(_sensors())
     felt = _add_brain(scene)
     _add_artefacts(scene)
     _add_coupling(scene, felt)
+    return _measured(scene, _SAMPLES)
+
+
+def _measured(scene: _Scene, samples: int) -> Recording:
     # The MEG has 3 fT/√Hz, or fT/cm/√Hz.
     levels = {"grad": 4.5e-12, "mag": 55e-15, "eog": 5e-6, "ecg": 1e-5, "emg": 8e-5}
     noise = np.array([levels.get(kind, 0.0) for kind in scene.sensors.kinds])
     source = _Mixture(np.transpose(scene.patterns), np.array(scene.courses), noise)
-    return Recording(scene.sensors, SFREQ, _SAMPLES, source)
+    return Recording(scene.sensors, SFREQ, samples, source)

@@ -1,0 +1,68 @@
+"""The demo's clinical work: from a T1 and raw files to the report and the navigator's series.
+
+It accepts its own findings, which in real work only a person does.
+"""
+
+import math
+
+from workbench import api
+from workbench.core.feedback import stage
+from workbench.demo import patient
+from workbench.demo.basis import Basis
+from workbench.demo.mri import write_mri
+
+_MRI, _REST, _REPORT, _SERIES = FILES = ("mri", "simulated_rest_raw.fif", "report.pdf", "navigator")
+_NOTES = (
+    "All data in this report are simulated. No person was measured, and the demo accepted the "
+    "findings by itself."
+)
+
+
+def add_clinic(study: api.Study, basis: Basis) -> list[str]:
+    with stage(0, 0.35):
+        mri = write_mri(study.folder / _MRI, patient.LESION)
+        subject = study.run(api.segment, study.rename(study.run(api.read, mri.t1), "Simulated T1"))
+        fit = study.run(api.coregister, basis.recording, subject)
+    with stage(0.35, 0.5):
+        lesion = study.run(api.grow_lesion, subject, mri.lesion)
+        study.run(api.find_vessels, subject, study.run(api.read, mri.angiogram))
+    lines = ["", "Preoperative mapping, on a simulated T1"]
+    with stage(0.5, 0.6):
+        hand = _map_hand(study, basis, lines)
+    with stage(0.6, 0.8):
+        foci = _find_foci(study, lines)
+    study.run(api.lesion_distances, lesion, [hand, foci], fit)
+    study.run(api.report_notes, _NOTES, patient="Simulated patient")
+    with stage(0.8, 0.9):
+        api.write(
+            study.result(study.run(api.navigator_images, [hand, foci], fit)), study.folder / _SERIES
+        )
+    with stage(0.9, 1):
+        api.report(study, study.folder / _REPORT)
+    return [*lines, f"  The study's folder has {_REPORT}, and the DICOM series in {_SERIES}"]
+
+
+def _accepted(
+    study: api.Study, item: api.Item, truths: list[tuple[int, int, int]], lines: list[str]
+) -> api.Item:
+    dipoles = study.result(item).dipoles
+    for row, position in enumerate(dipoles.position * 1e3):
+        error = min(math.dist(position, each) for each in truths)
+        lines.append(f"  {dipoles.review(row).name}: {error:.1f} mm from the simulated source")
+    return study.adjust(item, api.review_dipoles, edit=["accept all"])
+
+
+def _map_hand(study: api.Study, basis: Basis, lines: list[str]) -> api.Item:
+    event = [str(patient.MEDIAN_NERVE)]
+    item = study.run(api.map_function, basis.recording, "somatosensory-hand", event, side="right")
+    return _accepted(study, item, [patient.SI], lines)
+
+
+def _find_foci(study: api.Study, lines: list[str]) -> api.Item:
+    api.write(patient.simulate_rest(), study.folder / _REST)
+    rest = study.rename(study.run(api.read, study.folder / _REST), "Simulated patient at rest")
+    study.adjust(rest, api.mark_bad, bad=[patient.BAD_CHANNEL])
+    rest = study.adjust(rest, api.filter_recording, highpass=2, lowpass=70, notch=[patient.MAINS])
+    spikes = study.adjust(study.run(api.find_spikes, rest), api.review_spikes, accept_above=0)
+    lines.append(f"  {spikes.label}")
+    return _accepted(study, study.run(api.cluster_spikes, rest, spikes), list(patient.FOCI), lines)
