@@ -1,0 +1,91 @@
+"""Mapping a function, and reviewing findings, in the Report workspace."""
+
+import numpy as np
+import pytest
+from PySide6.QtWidgets import QComboBox
+
+from tests.support import protocols as sim
+from tests.support.simulate import saved
+from tests.support.window import where
+from workbench import api
+from workbench.gui.heads import head_in_view, shown_dipole_markers
+from workbench.io.presets import own_presets
+
+
+@pytest.fixture(scope="module")
+def tones(tmp_path_factory):
+    waves = [(sim.LEFT_EAR_AREA, 100, 20, 50), (sim.RIGHT_EAR_AREA, 92, 20, 40)]
+    return saved(sim.session_raw(waves, 20, 0.6, 250), tmp_path_factory.mktemp("x") / "x_raw.fif")
+
+
+def mapped(user, protocol):
+    form = user.step("Clinic", "Map function")
+    user.choose(form.fields["protocol"].findChild(QComboBox) or form.fields["protocol"], protocol)
+    user.press("Ctrl+Return")
+    return user.workspace("Report").findings
+
+
+def verdicts(page):
+    return [row[1] for row in page.table.rows]
+
+
+def test_mapping_accepting_naming_and_undoing(user, tones, answer):
+    user.open(tones)
+    page = mapped(user, "auditory")
+    assert verdicts(page) == ["proposed"] * 2 and page.bar.sizeHint().width() <= page.bar.width()
+    for row, latency in enumerate([100, 92]):
+        user.click_row(page.table, row)
+        assert page.evidence.butterfly.time * 1e3 == pytest.approx(latency, abs=8)
+        assert dict(page.details.rows)["Hemisphere"] == ("left", "right")[row]
+        pixels = user.pixels(page.evidence.modelled)
+        arrow = where(pixels, "green")[:, 0].mean()
+        assert (arrow > pixels.shape[1] / 2) == bool(row)
+    source = page.evidence.butterfly.panes[-1]
+    assert source.names == ["Odd", "Even", "All"]
+    assert source.values.max(axis=1) == pytest.approx([40] * 3, rel=0.25)
+    user.press("A")
+    user.click_row(page.table, 0)
+    user.trigger(page.commands["reject"])
+    assert verdicts(page) == ["rejected", "accepted"]
+    answer("<b>Heschl</b>")
+    user.trigger(page.commands["name"])
+    assert page.table.rows[0][0].endswith("<b>Heschl</b>")
+    user.press("Ctrl+Z", "Ctrl+Z")
+    assert verdicts(page) == ["proposed", "accepted"]
+    peak = np.abs(page.evidence.modelled.values).max()
+    user.click(page.evidence.butterfly, (float(page.evidence.butterfly.x_of(-0.1)), 60))
+    assert np.abs(page.evidence.modelled.values).max() < peak / 5
+
+
+def test_no_response_and_an_edited_protocol(user, tones, answer):
+    user.open(tones)
+    page = mapped(user, "auditory")
+    answer("search = 300", "search = 300 380", "auditory")
+    user.pick(page.protocols.menu(), "Edit auditory")
+    assert own_presets("protocols") == {"auditory": ["search = 300 380"]}
+    page = mapped(user, "auditory")
+    assert page.nothing.isVisible() and "from 300 to 380 ms" in page.nothing.text()
+    assert not page.table.rows and not page.commands["accept"].isEnabled()
+    user.pick(page.protocols.menu(), "Restore auditory")
+    assert own_presets("protocols") == {}
+
+
+def test_only_accepted_findings_mark_the_head(demo):
+    desk = demo.desk
+
+    def named():
+        markers = shown_dipole_markers(desk, head_in_view(desk))
+        return [each for each in markers if each.text.startswith("Hand N20m")]
+
+    recording = desk.item(api.Recording)
+    desk.command(
+        "Map", lambda s: s.run(api.map_function, recording, event=["2"], lowpass=0), desk.reveal
+    )
+    demo.wait()
+    page = demo.workspace("Report").findings
+    assert named() == []
+    demo.tab(page.tabs, "On the head")
+    assert len(where(demo.pixels(page.views.axial), "green")) > 20
+    demo.trigger(page.commands["accept"])
+    [marker] = named()
+    assert marker.position[0] < -0.02 and np.allclose(desk.cursor.point, marker.position)
