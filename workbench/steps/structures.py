@@ -34,6 +34,7 @@ _LEAST_SHARPNESS = 0.12
 _TITLES = (
     *("name", "verdict", "time_ms", "distance_mm", "confidence_mm"),
     *(f"nearest_mri_{axis}_mm" for axis in "xyz"),
+    "structure",
 )
 
 Subject = Annotated[Anatomy, Param("The patient's own T1 or FreeSurfer subject.")]
@@ -211,7 +212,11 @@ def _check_sitting(result: Reviewed, trans: Coregistration) -> None:
             )
 
 
-@step("Distances to the lesion", menu="Clinic", label=lambda _: "Distances to the lesion")
+def _table_label(table: Table) -> str:
+    return f"Distances to {table.column('structure')[0]}"
+
+
+@step("Distances to the lesion", menu="Clinic", label=_table_label)
 def lesion_distances(
     lesion: Annotated[Structure | Anatomy, Param("A lesion or vessels, or the file of a mask.")],
     dipoles: Annotated[Sequence[Reviewed], Param("Dipoles, models or findings.")],
@@ -258,7 +263,7 @@ def lesion_distances(
             is_off = isinstance(result, DipoleModel) and not result.enabled[row]
             if review.verdict != "rejected" and not is_off:
                 name = review.name or f"Dipole {len(rows) + 1}"
-                rows.append((name, review.verdict or "not reviewed", *cells))
+                rows.append((name, review.verdict or "not reviewed", *cells, lesion.name))
     if not rows:
         raise InputError("There is no dipole that was not rejected. Fit or accept one first.")
     return Table(_TITLES, tuple(rows))

@@ -41,7 +41,7 @@ def rigid_motion(parameters: Array, centre: Array | None = None) -> Array:
 
 
 def _levelled(volume: Volume) -> Volume:
-    """About 1.5 mm voxels from 0 to 1. The brightest, such as vessels, are clipped."""
+    """Voxels of up to 2 mm, from 0 to 1. The brightest, such as vessels, are clipped."""
     volume = coarsened(volume, 0.002)
     sample = volume.data[::2, ::2, ::2]
     if min(volume.data.shape) < 4 or not np.ptp(sample) > 0:

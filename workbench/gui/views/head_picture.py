@@ -18,7 +18,7 @@ OUTLINES = {
     "envelope": "#c8a2ff",
     "white": "#c8a2ff",
 }
-STRUCTURES = {"lesion": "#ff9f1c", "vessels": "#3d7bff"}
+STRUCTURES = {"lesion": "#ff9100", "vessels": "#d81b3c"}
 _SQUARE = 0.03
 _DOWN_TO_THE_CHIN = 0.215
 _ANY_HEAD = np.array([[-0.1, -0.12, -0.09], [0.1, 0.11, 0.13]])

@@ -16,6 +16,7 @@ from workbench.gui.views.slice_activity import SliceActivity, rows_at
 PLANES = {0: ("Sagittal", 1, 2), 1: ("Coronal", 0, 2), 2: ("Axial", 0, 1)}
 _SIDES = ("LR", "PA", "IS")
 _PIXELS, _TINT = 280, 0.3
+_HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH = 0.004, 0.006
 _PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
@@ -92,9 +93,8 @@ class SliceView(Canvas):
             rgba[..., :3] = grey(head.anatomy.t1, xyz, self.level, self.contrast_window)[..., None]
         if second := head.comparison:
             shown = second.covers(xyz)
-            rgba[shown, :3] = grey(second.image, xyz[shown], self.level, self.contrast_window)[
-                :, None
-            ]
+            level, window = _HEADROOM * self.level, _HEADROOM * self.contrast_window
+            rgba[shown, :3] = grey(second.image, xyz[shown], level, window)[:, None]
         for structure in head.structures:
             share = _TINT * structure.mask.sample(xyz)[..., None]
             rgba[...] = (
