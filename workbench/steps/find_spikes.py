@@ -10,7 +10,7 @@ from workbench.core.signal.spike_detection.search import detect_similar, detect_
 from workbench.io.spikes import read_spikes
 from workbench.steps.common import Selection, split_names
 from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.step import step
 
 Threshold = Annotated[
     float,
@@ -26,9 +26,8 @@ Threshold = Annotated[
     "Find spikes",
     menu="Clinic",
     label=lambda spikes: f"Spike candidates: {len(spikes)}",
-    place=Place.LAST,
 )
-def find_spikes(recording: Recording, threshold: Threshold = 6, channels: Selection = ()) -> Spikes:
+def find_spikes(recording: Recording, threshold: Threshold = 6.5, channels: Selection = ()) -> Spikes:
     """Propose candidates for epileptic spikes, scored by amplitude, sharpness and dipolarity.
 
     None counts until a person accepts it. The detector has not been validated on patients.
@@ -43,7 +42,6 @@ def find_spikes(recording: Recording, threshold: Threshold = 6, channels: Select
     "Find similar spikes",
     menu="Clinic",
     label=lambda spikes: f"Similar spikes: {len(spikes)}",
-    place=Place.LAST,
 )
 def find_similar_spikes(
     recording: Recording,

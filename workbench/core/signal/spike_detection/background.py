@@ -8,12 +8,14 @@ import scipy
 from workbench.core.data import Array, ArraySource, Covariance, Recording, Sensors
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, stage, warn
+from workbench.core.feedback import progress, stage, tracked, warn
 from workbench.core.signal.blinks import detect_blinks
 from workbench.core.signal.heartbeats import detect_heartbeats
 from workbench.core.signal.noise import numerical_rank, whitener
+from workbench.core.signal.spike_detection.candidates import Search, one_for_each_event
 from workbench.core.signal.spike_detection.pieces import Piece, Pieces
-from workbench.core.signal.spike_detection.scan import SCALES, Scale, Scanner, lattice_fields
+from workbench.core.signal.spike_detection.pulse import steady_beats
+from workbench.core.signal.spike_detection.scan import SCALES, Lattice, Scale, Scanner, lattice_of
 
 _MOST_PIECES = 12
 _LEAST_SECONDS, _ENOUGH_SECONDS = 3.0, 20.0
@@ -21,20 +23,19 @@ _LEAST_RATE = 60.0
 _FEWEST_CHANNELS = 12
 _SAMPLES_A_DIMENSION = 8
 _LEAST_LOADING = 1e-3  # Of the channels' variance: no head model is more exact than this.
-_EVENT = 5.0
+_EVENT, _LEAST_BEAT = 5.5, 4.5
+_FOLDS = 4
 _LOCKED_SPAN = (-0.25, 0.4)
 _FEWEST_LOCKED, _MOST_LOCKED_PATTERNS = 3, 4
 
 
 @dataclass(frozen=True)
 class Background:
-    """The `scanners` of the channels `rows`, one a scale, and their lattice's `nodes` (n, 3) and
-    `fields` (n, 2, rows)."""
+    """The `scanners` of the channels `rows`, one a scale, and their `lattice`."""
 
     rows: Array
     scanners: list[Scanner]
-    nodes: Array
-    fields: Array
+    lattice: Lattice
 
 
 def learn_background(recording: Recording, rows: Array) -> Background:
@@ -56,18 +57,48 @@ def learn_background(recording: Recording, rows: Array) -> Background:
     rows, spread = rows[live], spread[live]
     _check_channels(rows)
     with stage(0.15, 0.5):
-        artefacts = _artefacts(sensors, read, pieces)
+        beats, blinks = _artefacts(sensors, read, pieces)
     pieces = [replace(each, spectrum=each.spectrum[live]) for each in pieces]
     kinds = np.array(sensors.kinds)[rows]
     for kind in set(kinds):  # A noisy channel is turned down, a quiet one is not turned up.
         spread[kinds == kind] = spread[kinds == kind].clip(np.median(spread[kinds == kind]))
     level = whitener(sensors, rows, Covariance(sensors.names_of(rows), spread**2, None)).matrix
-    fields, nodes = lattice_fields(sensors, rows)
-    scanners = []
-    for done, scale in enumerate(SCALES):
-        with stage(0.5 + done / 2 / len(SCALES), 0.5 + (done + 1) / 2 / len(SCALES)):
-            scanners.append(_Learner(scale, pieces, level, fields).scanner(artefacts))
-    return Background(rows, scanners, nodes, fields)
+    lattice = lattice_of(sensors, rows)
+
+    def learnt(artefacts: list[Array]) -> Background:
+        learners = (_Learner(scale, pieces, level, lattice.fields) for scale in tracked(SCALES))
+        return Background(rows, [each.scanner(artefacts) for each in learners], lattice)
+
+    with stage(0.5, 0.8):
+        background = learnt([beats, blinks])
+    if not len(beats):
+        with stage(0.8, 0.9):
+            beats = _hidden_beats(background, pieces)
+        if len(beats):
+            with stage(0.9, 1.0):
+                return learnt([beats, blinks])
+    return background
+
+
+def _hidden_beats(background: Background, pieces: list[Piece]) -> Array:
+    """The candidates that are heartbeats, as points of the `pieces` laid end to end."""
+    found = []
+    for number, piece in enumerate(tracked(pieces)):
+        laid = replace(piece, start=number * piece.seconds)
+        for scanner in background.scanners[:2]:
+            found += Search(laid, scanner, background.lattice).candidates(_LEAST_BEAT)
+    white, seconds = background.scanners[0].white, _seconds_in(pieces)
+    times = steady_beats(one_for_each_event(found), white, background.lattice.nodes, seconds)
+    if len(times):
+        warn(
+            f"A deep source that fires steadily, {60 / np.median(np.diff(times)):.0f} times a "
+            "minute, was taken for the heart and left out. Check that it is no periodic discharge."
+        )
+    return np.round(times * pieces[0].rate).astype(int)
+
+
+def _seconds_in(pieces: list[Piece]) -> float:
+    return float(sum(each.own.sum() / each.rate for each in pieces))
 
 
 def _check_channels(rows: Array) -> None:
@@ -88,7 +119,7 @@ def _sample(pieces: Pieces) -> list[Piece]:
             chosen[number] = piece
         if len(chosen) == _MOST_PIECES:
             break
-    seconds = sum(each.own.sum() / each.rate for each in chosen.values())
+    seconds = _seconds_in(list(chosen.values()))
     if seconds < _LEAST_SECONDS:
         raise InputError(
             f"The recording has {seconds:.1f} s outside bad spans, and learning its background "
@@ -129,11 +160,16 @@ class _Learner:
         power = np.einsum("ct,ct->t", self._data, self._data)
         quiet = self._without(power, 10 * np.median(power[self._own]))
         sizes = self._sizes(*self._fit(quiet, [], most=12))
-        progress(0.3)
         quiet &= self._without(sizes, np.quantile(sizes[self._own], 0.97))
-        sizes = self._sizes(*self._fit(quiet, artefacts))
-        progress(0.7)
-        return self._fit(self._without(sizes, _EVENT), artefacts)[0]
+        # Filters are quieter on the samples that they were made from than on any others.
+        held = np.arange(len(quiet)) // round(self._rate / 2) % _FOLDS == 0
+        scanner, white = self._fit(quiet & ~held, artefacts)
+        unseen = white @ self._data[:, quiet & held]
+        excess = max(scanner.variance(unseen) - 1, 0.0) if unseen.size else 0.0
+        sizes = self._sizes(scanner, white) / np.sqrt(1 + excess)
+        scanner = self._fit(final := self._without(sizes, _EVENT), artefacts)[0]
+        excess *= (quiet & ~held).sum() / final.sum()
+        return replace(scanner, filters=scanner.filters / np.float32(np.sqrt(1 + excess)))
 
     def _sizes(self, scanner: Scanner, white: Array) -> Array:
         return scanner.scan(white.astype(np.float32) @ self._data)[0]

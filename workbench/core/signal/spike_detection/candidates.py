@@ -7,17 +7,20 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array
+from workbench.core.data.geometry import unit
 from workbench.core.signal.spike_detection.pieces import Piece, hat
-from workbench.core.signal.spike_detection.scan import Scanner
+from workbench.core.signal.spike_detection.scan import Lattice, Scanner
 
 _WIDTHS = 0.004 * 2 ** (np.arange(20, dtype=np.float32) / 4)
 _HALF_HEIGHT = 2.355 / 2**0.5  # A Gaussian's full width, over that of the hat that suits it best.
-_BLUNTEST = 0.105
+_BLUNTEST, _BLUNTEST_AT_EYES = 0.105, 0.06
+_EYES_AHEAD, _EYES_UP = 0.7, 0.15  # Direction cosines, from the centre of the head.
 _FLANK, _USUAL_FLANK = 0.25, 1.3
 _LEAST_DIPOLARITY = 0.5
 _JUMPING_TOGETHER = 3
 _POWER_OF_CHANCE = 10.0  # What the best of some hundred patterns explains of noise.
 _ONE_EVENT, _SLOW_WAVE = 0.13, 0.4
+_SHARPEST_SLOW_WAVE, _SAME_SOURCE = 0.05, 0.6
 
 
 class Candidate(NamedTuple):
@@ -37,10 +40,10 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """One piece as one scanner sees it. `fields` (nodes, 2, channels) are the lattice's."""
+    """One piece as one scanner sees it."""
 
-    def __init__(self, piece: Piece, scanner: Scanner, fields: Array) -> None:
-        self._piece, self._scanner, self._fields = piece, scanner, fields
+    def __init__(self, piece: Piece, scanner: Scanner, lattice: Lattice) -> None:
+        self._piece, self._scanner, self._lattice = piece, scanner, lattice
         self._white = scanner.white @ piece.sharpened(*scanner.scale)
         self._sizes, self._nodes = scanner.scan(self._white)
         self._power = np.einsum("ct,ct->t", self._white, self._white)
@@ -54,9 +57,13 @@ class Search:
 
     def candidates(self, threshold: float) -> Iterator[Candidate]:
         for point in self.peaks(threshold):
-            if self.prominence(point) >= threshold and not self.is_jump(point):
+            if self.prominence(point) < threshold or self._is_side_lobe(point):
+                continue
+            if not self._is_jump(point):
                 found = self.measured(point)
-                spiky = found.width <= _BLUNTEST and found.dipolarity >= _LEAST_DIPOLARITY
+                _, y, z = unit(self._lattice.nodes[found.node])
+                bluntest = _BLUNTEST_AT_EYES if y > _EYES_AHEAD and z < _EYES_UP else _BLUNTEST
+                spiky = found.width <= bluntest and found.dipolarity >= _LEAST_DIPOLARITY
                 if spiky and found.score >= threshold:
                     yield found
 
@@ -76,7 +83,13 @@ class Search:
         unrest = np.sqrt(np.mean(around.reshape(2, -1) ** 2, axis=1))
         return float(self._sizes[point] / max(np.sqrt(unrest.prod()) / _USUAL_FLANK, 1.0))
 
-    def is_jump(self, point: int) -> bool:
+    def _is_side_lobe(self, point: int) -> bool:
+        """Whether the source has a higher peak close by, of which this is a foot or a trough."""
+        reach = round(_ONE_EVENT * self._piece.rate / self._scanner.scale.step)
+        wave = self._weights(point) @ self._white[:, point - reach : point + reach + 1]
+        return bool(np.abs(wave).argmax() != reach)
+
+    def _is_jump(self, point: int) -> bool:
         """Whether faults in a few channels explain the field better than a dipole does."""
         pattern = self._white[:, point]
         faults = self._scanner.channel_power(pattern, _JUMPING_TOGETHER)
@@ -92,7 +105,7 @@ class Search:
         dipolarity = float(explained / max(excess, explained))
         time, width = self._shape(point)
         score = self.prominence(point) * dipolarity**0.25 * min(0.07 / width, 1.0) ** 0.5
-        fields = self._fields[node]
+        fields = self._lattice.fields[node]
         field = np.linalg.lstsq(scanner.white @ fields.T, pattern)[0] @ fields
         return Candidate(time, score, float(self._sizes[point]), width, dipolarity, node, field)
 
@@ -115,17 +128,24 @@ class Search:
         return float(piece.start + (top + shift) / piece.rate), float(_HALF_HEIGHT * _WIDTHS[best])
 
 
+def _is_slow_wave(later: Candidate, spike: Candidate) -> bool:
+    """Whether `later` comes from the same source, and is blunter or a faint echo."""
+    blunter = later.width > max(1.4 * spike.width, _SHARPEST_SLOW_WAVE)
+    faint = later.amplitude < spike.amplitude / 3
+    return (blunter or faint) and abs(unit(later.field) @ unit(spike.field)) > _SAME_SOURCE
+
+
 def one_for_each_event(found: list[Candidate]) -> list[Candidate]:
     """In order of time, the best of the candidates that are one event at several scales, or a
     spike with its trough and its slow wave."""
     found = sorted(found, key=lambda each: each.time)
-    times, widths, scores = np.reshape([(c.time, c.width, c.score) for c in found], (-1, 3)).T
+    times, scores = np.reshape([(each.time, each.score) for each in found], (-1, 2)).T
     kept = np.ones(len(found), bool)
     for number in np.argsort(-scores, kind="stable"):
         if kept[number]:
             near = slice(*np.searchsorted(times, times[number] + np.array([-1, 1]) * _ONE_EVENT))
             kept[near], kept[number] = False, True
     for number in np.flatnonzero(kept):
-        after = slice(number + 1, np.searchsorted(times, times[number] + _SLOW_WAVE))
-        kept[after] &= (widths[after] < 1.5 * widths[number]) | (widths[after] < 0.05)
+        for later in range(number + 1, np.searchsorted(times, times[number] + _SLOW_WAVE)):
+            kept[later] &= not _is_slow_wave(found[later], found[number])
     return [each for each, keep in zip(found, kept, strict=True) if keep]

@@ -30,9 +30,15 @@ class Scale(NamedTuple):
 SCALES = (Scale(0.009, 1), Scale(0.018, 2), Scale(0.034, 3))
 
 
-def lattice_fields(sensors: Sensors, rows: Array) -> tuple[Array, Array]:
-    """The fields (nodes, 2, rows) of tangential unit dipoles, and the nodes (nodes, 3) as seen
-    from the centre of the head's sphere, in units of the outermost shell."""
+class Lattice(NamedTuple):
+    """`nodes` (n, 3) from the centre of the head's sphere, in units of the outermost shell, and
+    the `fields` (n, 2, channels) of their tangential unit dipoles."""
+
+    nodes: Array
+    fields: Array
+
+
+def lattice_of(sensors: Sensors, rows: Array) -> Lattice:
     sensors, origin = with_head(sensors)
     centres = sensors.head_position().move(sensors.coils.centres[placed(sensors)], "device")
     radius = np.clip(np.linalg.norm(centres - origin, axis=1).min() - _CLEARANCE, 0.03, _RADIUS)
@@ -43,7 +49,7 @@ def lattice_fields(sensors: Sensors, rows: Array) -> tuple[Array, Array]:
         shells.append(share * np.column_stack([around.real, around.imag, height]))
     nodes = np.vstack(shells)
     lead = LeadField(Sphere(origin), sensors, rows).lead(origin + radius * nodes)
-    return tangents(nodes) @ lead, nodes
+    return Lattice(nodes, tangents(nodes) @ lead)
 
 
 def _inverse_root(grams: Array) -> Array:
@@ -93,6 +99,12 @@ class Scanner:
             nodes[some] = power.argmax(axis=1)
             sizes[some] = np.sqrt(power[np.arange(len(power)), nodes[some]])
         return sizes, nodes
+
+    def variance(self, white: Array) -> float:
+        """The filters' typical variance on whitened data (m, n)."""
+        reduced = self.reduce @ white
+        heard = self.filters @ (reduced @ reduced.T / white.shape[1])
+        return float(np.median((heard * self.filters).sum(axis=2)))
 
     def weights(self, node: int, pattern: Array) -> Array:
         """The filter (m,) of the dipole at `node`, turned to suit a whitened `pattern` (m,)."""

@@ -51,7 +51,7 @@ def detect_similar(
 def _example(recording: Recording, background: Background, time: float) -> Candidate:
     piece, near = Pieces(recording, background.rows).around(time), []
     for scanner in background.scanners:
-        search = Search(piece, scanner, background.fields)
+        search = Search(piece, scanner, background.lattice)
         points = search.peaks(_LEAST_EXAMPLE)
         lags = piece.start + points * scanner.scale.step / piece.rate - time
         near += map(search.measured, points[np.abs(lags) <= _NEAR_EXAMPLE])
@@ -73,7 +73,7 @@ def _search(
 
     def search(number: int) -> list[Candidate]:
         piece = pieces.read(number)
-        searches = (Search(piece, each, background.fields) for each in background.scanners)
+        searches = (Search(piece, each, background.lattice) for each in background.scanners)
         return [each for one in searches for each in one.candidates(threshold)]
 
     found: list[Candidate] = []
