@@ -107,7 +107,7 @@ def test_the_oblique_public_series(data, tmp_path, note_figure):
     note_figure("voxels", worst := misses(converted(tmp_path / "out"), TARGETS).max())
     assert worst < 1
     sources = {d.SOPInstanceUID: d for d in map(pydicom.dcmread, tmp_path.glob("source/*/*.dcm"))}
-    files, changed = sorted((tmp_path / "out").iterdir()), 0
+    files, changed = sorted((tmp_path / "out").iterdir()), []
     assert len(files) == len(sources) == 384
     assert errors(*files[::16]) == set()
     for new in map(pydicom.dcmread, files):
@@ -117,9 +117,10 @@ def test_the_oblique_public_series(data, tmp_path, note_figure):
         for name in ("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing"):
             np.testing.assert_allclose(list(new.get(name)), list(old.get(name)), atol=1e-6)
         assert new.SOPInstanceUID not in sources and new.SeriesInstanceUID != old.SeriesInstanceUID
-        changed += (new.pixel_array != old.pixel_array).sum()
-    volume = changed * np.prod(anatomy.t1.voxel_size * 1e3)
-    assert volume == pytest.approx(2 * np.pi / 6 * 5**3, rel=0.05)
+        changed.extend(new.pixel_array[new.pixel_array != old.pixel_array])
+    voxel = np.prod(anatomy.t1.voxel_size * 1e3)
+    assert changed.count(max(changed)) * voxel == pytest.approx(2 * np.pi / 6 * 5**3, rel=0.05)
+    assert len(changed) * voxel == pytest.approx(2 * np.pi / 6 * 7**3, rel=0.05)  # With the rims.
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -143,6 +144,7 @@ def test_markers_land_in_any_geometry(tmp_path, kind, seed, note_figure):
     assert errors(*sorted((tmp_path / "out").iterdir())[::8]) == set()
 
 
+@pytest.mark.slow
 def test_a_scanners_enhanced_file_gives_valid_images(tmp_path):
     packed = Path(nibabel.__file__).parent / "nicom/tests/data/philips_mprage.dcm.gz"
     (tmp_path / "mprage").write_bytes(gzip.decompress(packed.read_bytes()))
@@ -259,3 +261,17 @@ def test_the_command_takes_the_patient_from_the_measurement(data, tmp_path, monk
     assert misses(converted(tmp_path / "out"), TARGETS).max() < 1
     assert main([*line.split(), "clean", "--deidentify"]) == 0
     assert traces_in(tmp_path / "clean") == set()
+
+
+def test_findings_bring_their_members_and_their_sitting(anatomy, data):
+    averages = api.read(data / "vectorview/left_auditory-ave.fif")
+    singles = dipoles_at(TARGETS[::-1] / 2, anatomy, ("", "rejected"))
+    dipoles = dipoles_at(TARGETS, anatomy, ("accepted", "rejected"))
+    findings = api.Findings("Spikes", dipoles, averages.conditions * 2, ({}, {}), (singles,) * 2)
+    points = api.Points(averages.sensors.digitization.of("scalp"), "head")
+    fit = api.Coregistration(anatomy, TRANS, None, points, np.empty(0), np.empty(0, bool))
+    volume = marked(api.navigator_images([findings], fit, members=True))
+    image = nibabel.Nifti1Image(volume.data, np.diag([1e3, 1e3, 1e3, 1]) @ volume.affine)
+    assert misses(image, np.array([TARGETS[0], TARGETS[1] / 2])).max() < 1
+    with pytest.raises(api.InputError, match="each sitting by itself"):
+        api.navigator_images([findings], replace(fit, points=replace(points, xyz=-points.xyz)))

@@ -10,7 +10,7 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.feedback import progress
 
 _MARKER_BRIGHTNESS = 1.25
-_TAIL_RADIUS, _BRAIN_MARGIN = 0.001, 0.004
+_TAIL_RADIUS, _RIM, _BRAIN_MARGIN = 0.001, 0.001, 0.004
 _BROW = 0.025
 """The height of the face above the nasion."""
 _LEAST_CORRELATION, _PROBE_SHIFT, _PROBES = 0.6, 0.003, 40_000
@@ -28,6 +28,8 @@ def marked(images: NavigatorImages) -> Volume:
     if images.deidentified:
         _blank_face(data, volume, images.face, low)
     radius = images.diameter / 2
+    for position in images.positions:  # A dark rim tells a marker from fat or a vessel.
+        data[_rod(volume, position, position, radius + _RIM)] = low
     for position, direction in zip(images.positions, images.directions, strict=True):
         data[_rod(volume, position, position, radius)] = white
         if images.tail:

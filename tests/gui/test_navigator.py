@@ -1,0 +1,69 @@
+"""Navigator images and de-identified exports from the window."""
+
+import mne
+import nibabel
+import numpy as np
+import pydicom
+import pytest
+
+from tests.support.identities import FIRST, LAST, plant, traces_in
+from workbench import api
+
+
+@pytest.fixture
+def study(data, tmp_path):
+    evoked = mne.read_evokeds(data / "vectorview/left_auditory-ave.fif", 0, verbose="error")
+    plant(evoked).comment = f"Tone {LAST}"
+    evoked.save(tmp_path / "x-ave.fif")
+    with api.Study.create(tmp_path / "x.study") as study, study.edit("Prepare") as edit:
+        averages = edit.run(api.read, path=tmp_path / "x-ave.fif")
+        subject = edit.run(api.read, path=data / "subjects/sample")
+        trans = edit.run(api.read, path=data / "vectorview/sample_audvis_trunc-trans.fif")
+        edit.run(api.coregister, averages, subject, trans=trans, refine=False)
+        fit = edit.run(api.fit_dipole, averages, time=90, sphere=(0, 0, 40), channels=["Right"])
+        edit.adjust(fit, api.review_dipoles, edit=["accept 1", f"name 1 N100m of {FIRST}"])
+    return tmp_path / "x.study"
+
+
+def export(user, kind):
+    tree, item = user.window.tree, user.desk.graph.holding(kind)[0]
+    user.click(tree.viewport(), tree.visualItemRect(tree.nodes[item.number]).center())
+    user.press("Ctrl+E")
+
+
+def test_images_are_made_and_exported_with_and_without_the_name(user, study, tmp_path, answer):
+    user.open(study)
+    user.step("Clinic", "Navigator images")
+    user.fill("diameter", "8")
+    user.click(user.form.run_button)
+    answer(tmp_path / "x.nii")
+    export(user, api.NavigatorImages)
+    image = nibabel.load(tmp_path / "x.nii")
+    values = image.get_fdata()
+    ras = nibabel.affines.apply_affine(image.affine, np.argwhere(values == values.max()))
+    assert ras[:, 0].mean() > 30
+    assert len(ras) * np.prod(image.header.get_zooms()) == pytest.approx(np.pi / 6 * 8**3, rel=0.25)
+
+    answer(tmp_path / "a.csv", tmp_path / "b.csv", tmp_path / "series")
+    export(user, api.Dipoles)
+    user.desk.remember("deidentify", True)
+    export(user, api.Dipoles)
+    export(user, api.NavigatorImages)
+    assert traces_in(tmp_path / "a.csv") == {"Planted", LAST}
+    assert traces_in(tmp_path / "b.csv") == set() == traces_in(tmp_path / "series")
+    assert api.read(tmp_path / "b.csv").review(0).name == "N100m of [removed]"
+    assert pydicom.dcmread(tmp_path / "series/MEG0001.dcm").PatientIdentityRemoved == "YES"
+
+
+def test_dipoles_of_another_sitting_are_not_exported(user, study, tmp_path):
+    [evoked] = mne.read_evokeds(tmp_path / "x-ave.fif", verbose="error")
+    for point in evoked.info["dig"]:
+        point["r"] = point["r"] * 1.01
+    evoked.save(tmp_path / "later-ave.fif")
+    with api.Study.open(study) as opened:
+        fit = opened.run(api.fit_dipole, tmp_path / "later-ave.fif", time=90, sphere=(0, 0, 40))
+        accepted = opened.adjust(fit, api.review_dipoles, edit=["accept 1"])
+        opened.run(api.navigator_images, [accepted], opened.graph.holding(api.Coregistration)[0])
+    user.open(study)
+    export(user, api.NavigatorImages)
+    assert "export each sitting by itself" in user.window.error.text
