@@ -90,9 +90,9 @@ class _Cleaner:
     def _special(self, value: Any) -> dict[str, Any]:
         """The fields that need more than scrubbing, or less."""
         match value:
-            case Sensors(header=None):
-                return {"names": value.names}
             case Sensors():
+                if value.header is None:
+                    return {"names": value.names}
                 if (key := value.header.tobytes()) not in self._headers:
                     self._headers[key] = anonymous_header(value, self._scrub)
                 return {"names": value.names, "header": self._headers[key]}

@@ -56,7 +56,7 @@ def _rod(volume: Volume, start: Array, end: Array, radius: float) -> tuple[Array
 def is_within(volume: Volume, xyz: Array) -> Array:
     """Whether each of the positions (n, 3) lies in a voxel."""
     indices = np.rint(volume.indices(xyz))
-    return ((indices >= 0) & (indices < volume.data.shape)).all(axis=1)
+    return np.asarray(((indices >= 0) & (indices < volume.data.shape)).all(axis=1))
 
 
 def face_planes(anatomy: Anatomy, head_to_mri: Transform, to_scanner: Transform) -> Array:
