@@ -42,8 +42,9 @@ def ask_output(parent: QWidget, title: str, name: str, endings: Iterable[str]) -
     text, chosen = QFileDialog.getSaveFileName(
         parent, title, str(Path(_last_folder(), safe)), ";;".join(filters)
     )
-    if text and not text.lower().endswith(tuple(filters.values())):
-        text += filters.get(chosen) or next(iter(filters.values()))
+    missing = filters.get(chosen, next(iter(filters.values())))  # Empty for a folder.
+    if text and missing and not text.lower().endswith(tuple(filter(None, filters.values()))):
+        text += missing
         question = "A file of that name exists already. Replace it?"
         if Path(text).exists() and not confirm(parent, title, question):
             return None

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QListWidget, QMenu, QToolButton, QWidget
 
 from workbench.core.errors import InputError
@@ -187,6 +187,7 @@ class ItemsField(Field):
         super().__init__(parameter)
         self.list = QListWidget()
         self.list.setSelectionMode(QListWidget.SelectionMode.MultiSelection)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.itemClicked.connect(self.edited)
         self._graph, self._items = Graph({}), list[Item]()
         self._files: list[Path] = []
