@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Dipoles, Evoked, Findings, Recording, Spikes
+from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import InputError, listing
@@ -16,7 +17,12 @@ from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.inverse import spike_review
 from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.fit_checks import check_data, check_dipoles, check_inside
+from workbench.core.inverse.fit_checks import (
+    broken_channels,
+    check_data,
+    check_dipoles,
+    check_inside,
+)
 from workbench.core.inverse.spike_clusters import find_clusters
 from workbench.core.inverse.spike_fit import Phase, fit_each
 from workbench.core.inverse.spike_foci import Likeness
@@ -65,6 +71,7 @@ SpikeBaseline = Annotated[
     ),
 ]
 _BASELINE, _LOWPASS = (-160.0, -60.0), 70.0
+_SENSOR_REACH = 0.08
 
 
 def _seconds(times: Sequence[float]) -> list[float]:
@@ -174,14 +181,32 @@ def _fitters(
 
 
 def _check(
-    windows: Windows, mark: int, fitter: DipoleFitter, dipoles: Dipoles, model: HeadModel
+    windows: Windows, marks: Array, fitter: DipoleFitter, dipoles: Dipoles, model: HeadModel
 ) -> None:
-    [data] = windows.around(np.array([mark]), windows.samples(0.6), 0)
-    lead_in = data[:, : windows.samples(0.5)]
-    check_data(Evoked("", fitter.sensors, lead_in, windows.recording.sfreq, 0, 1), fitter.rows)
+    """A channel is broken if it looks so before the first, the middle and the last spike."""
+    sfreq, spots = windows.recording.sfreq, marks[[0, len(marks) // 2, -1]]
+    lead_ins = [
+        Evoked("", fitter.sensors, data[:, : windows.samples(0.5)], sfreq, 0, 1)
+        for data in windows.around(spots, windows.samples(0.6), 0)
+    ]
+    first, *later = map(broken_channels, lead_ins)
+    broken = {row: why for row, why in first.items() if all(row in each for each in later)}
+    check_data(lead_ins[0], fitter.rows, broken)
     placed = model.anatomy and model.head_to_mri and PlacedHead(model.anatomy, model.head_to_mri)
     check_dipoles(dipoles, fitter, site_limits())
     check_inside(dipoles, fitter, placed or None, site_limits())
+
+
+def _check_coverage(fitter: DipoleFitter) -> None:
+    centres = fitter.sensors.coils.centres
+    apart = np.linalg.norm(
+        centres[fitter.sensors.of_kind(*MEG), None] - centres[fitter.rows], axis=2
+    )
+    if apart.min(axis=1).max() > _SENSOR_REACH:
+        warn(
+            "The selected channels cover only part of the head, so a mirror focus elsewhere "
+            "would be missed. Select all channels to look for one."
+        )
 
 
 @step("Fit spikes", menu="Clinic", label=lambda dipoles: f"Spike dipoles: {len(dipoles)}")
@@ -207,7 +232,7 @@ def fit_spikes(
     with stage(0.2, 0.95):
         dipoles = fit_each(windows, fitter, marks, phase)
     with stage(0.95, 1):
-        _check(windows, marks[len(marks) // 2], fitter, dipoles, model)
+        _check(windows, marks, fitter, dipoles, model)
     where = "on the rising phase" if phase == "rising" else "at the peak"
     return replace(dipoles, comments=(f"Spikes fitted {where}",))
 
@@ -254,5 +279,6 @@ def cluster_spikes(
     with stage(0.2, 0.95):
         found = find_clusters(windows, fitter_of, marks, phase, likeness, min_spikes, max_lag / 1e3)
     with stage(0.95, 1):
-        _check(windows, marks[len(marks) // 2], fitter_of(1), found.dipoles, model)
+        _check(windows, marks, fitter_of(1), found.dipoles, model)
+    _check_coverage(fitter_of(1))
     return found

@@ -89,8 +89,8 @@ def find_clusters(
     white = np.empty((len(marks), 2 * (near + reach) + 1, len(fitter.whitener.matrix)), np.float32)
     kept: list[int] = []
     with stage(0, 0.3):
-        for mark, data in whole_windows(windows, fitter, marks, half, half):
-            white[len(kept)] = fitter.whitener(data[fitter.rows, ::stride].T)
+        for mark, data in whole_windows(windows, fitter, marks, half, half, stride):
+            white[len(kept)] = fitter.whitener(data[fitter.rows].T)
             kept.append(mark)
     with stage(0.3, 0.5):
         foci = FocusSearch(fitter, white[: len(kept)], near, reach, likeness, fewest).foci()

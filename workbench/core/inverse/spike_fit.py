@@ -1,6 +1,7 @@
 """One dipole for each spike, at its peak or on its rising phase."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -14,14 +15,17 @@ from workbench.core.inverse.spike_windows import Windows
 
 Phase = Literal["peak", "rising"]
 LONGEST_RISE = 0.06
+_SPIKES_AT_ONCE = 50
 
 
 def whole_windows(
-    windows: Windows, fitter: DipoleFitter, marks: Array, before: int, after: int
+    windows: Windows, fitter: DipoleFitter, marks: Array, before: int, after: int, stride: int = 1
 ) -> Iterator[tuple[int, Array]]:
     """Each of the `marks` with its window, but for those with missing samples."""
     lost = []
-    for mark, data in zip(marks.tolist(), windows.around(marks, before, after), strict=True):
+    for mark, data in zip(
+        marks.tolist(), windows.around(marks, before, after, stride), strict=True
+    ):
         if np.isfinite(data[fitter.rows].sum()) and data[fitter.rows].any():
             yield mark, data
         else:
@@ -69,15 +73,20 @@ def fit_each(windows: Windows, fitter: DipoleFitter, marks: Array, phase: Phase)
     near = windows.samples(SAME_SPIKE)
     rise = windows.samples(LONGEST_RISE) if phase == "rising" else 0
     columns: dict[int, Array] = {}
+    cuts = whole_windows(windows, fitter, marks, near + rise, near)
     with stage(0, 0.8):
-        for mark, data in whole_windows(windows, fitter, marks, near + rise, near):
-            white = fitter.whitener(np.ascontiguousarray(data[fitter.rows].T))
-            at = rise + dipolar_peak(fitter, white[rise:])
+        while batch := list(islice(cuts, _SPIKES_AT_ONCE)):
+            white = np.array([fitter.whitener(data[fitter.rows].T) for _, data in batch])
+            places = [rise + dipolar_peak(fitter, each[rise:]) for each in white]
             if rise:
-                pattern = white_fields(fitter, *fitter.locate(white[at : at + 1]))[0]
-                at += half_rise(white[at - rise : at + 1] @ pattern) - rise
-            sample = min(max(mark - near - rise + at, 0), windows.recording.n_samples - 1)
-            columns[sample] = data[:, at].copy()
+                fields = white_fields(fitter, *fitter.locate(white[range(len(white)), places]))
+                places = [
+                    at - rise + half_rise(each[at - rise : at + 1] @ field)
+                    for each, at, field in zip(white, places, fields, strict=True)
+                ]
+            for (mark, data), at in zip(batch, places, strict=True):
+                sample = min(max(mark - near - rise + at, 0), windows.recording.n_samples - 1)
+                columns[sample] = data[:, at].copy()
     samples = sorted(columns)
     with stage(0.8, 1):
         return fitter.fit(

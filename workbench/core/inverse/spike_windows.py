@@ -1,7 +1,7 @@
 """The data around spikes, and the background that they stand out from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _PIECE, _PIECES = 0.5, 48
 # A piece with this many times the median power holds an artefact.
 _LOUD = 3.0
 _LONGEST_BASELINE = 5.0
+_FEW_SAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -34,35 +35,41 @@ class Windows:
     def samples(self, seconds: float) -> int:
         return round(seconds * self.recording.sfreq)
 
-    def around(self, centres: Array, before: int, after: int) -> Iterator[Array]:
-        """For each of the `centres`, (all channels, before + 1 + after).
-
-        Beyond the recording's ends, its first and last sample go on.
-        """
-        recording = self.recording
-        analog = np.isin(
-            np.arange(len(recording.sensors)), recording.sensors.of_kind(*ANALOG, with_bads=True)
-        )
+    def around(self, centres: Array, before: int, after: int, stride: int = 1) -> Iterator[Array]:
+        """For each of the `centres`, all channels at every `stride`-th sample from `before` it to
+        `after` it. Beyond the recording's ends, its first and last sample go on."""
+        recording, margin = self.recording, self.recording.margin
+        analog = np.zeros(len(recording.sensors), bool)
+        analog[recording.sensors.of_kind(*ANALOG, with_bads=True)] = True
         begin, end = map(self.samples, self.baseline)
         first, last = min(begin, -before), max(end, after)
+        wanted = np.arange(-before, after + 1, stride) - first
+        quiet, length = slice(begin - first, end - first + 1), last - first + 1
+        weights = _weights(recording, wanted, quiet, length)
+        unfiltered = replace(recording, filters=())
 
         def cut(run: Array) -> list[Array]:
             start, stop = int(run.min()) + first, int(run.max()) + last + 1
-            inside = (
-                min(max(start, 0), recording.n_samples - 1),
-                min(max(stop, 1), recording.n_samples),
-            )
-            data = recording.read(*inside)
-            if inside != (start, stop):
-                data = data[:, np.arange(start, stop).clip(inside[0], inside[1] - 1) - inside[0]]
+            starts = run + first - start
+            if weights is not None and margin <= start and stop + margin <= recording.n_samples:
+                data = unfiltered.read(start - margin, stop + margin)
+                with np.errstate(invalid="ignore"):
+                    cuts = [data[:, at : at + len(weights)] @ weights for at in starts]
+                for at, each in zip(starts, cuts, strict=True):
+                    each[~analog] = data[np.ix_(~analog, at + margin + wanted)]
+                if all(np.isfinite(each[analog, 0]).all() for each in cuts):
+                    return cuts
+            # At an end or a gap, the recording knows how its filter goes on.
+            inside = np.arange(start, stop).clip(0, recording.n_samples - 1)
+            data = recording.read(int(inside[0]), int(inside[-1]) + 1)
+            spans = (data[:, inside[at : at + length] - inside[0]] for at in starts)
             return [
-                data[:, at - before : at + after + 1]
-                - np.where(analog, data[:, at + begin : at + end + 1].mean(axis=1), 0)[:, None]
-                for at in run - start
+                span[:, wanted] - np.where(analog, span[:, quiet].mean(axis=1), 0)[:, None]
+                for span in spans
             ]
 
         done = 0
-        for windows in in_order(cut, self._runs(centres, last - first)):
+        for windows in in_order(cut, self._runs(centres, length)):
             progress(done / len(centres))
             done += len(windows)
             yield from windows
@@ -73,6 +80,24 @@ class Windows:
         block = centres // max(self.recording.block_length(), 8 * margin)
         apart = (np.abs(np.diff(centres)) > length + 2 * margin) | (np.diff(block) != 0)
         return np.split(centres, np.flatnonzero(apart) + 1) if len(centres) else []
+
+
+def _weights(recording: Recording, wanted: Array, quiet: slice, length: int) -> Array | None:
+    """The filter and the baseline as one matrix (length and both margins, wanted samples).
+
+    For a few samples that is several times quicker than an FFT. None if it is not.
+    """
+    taps = np.ones(1)
+    for stage in recording.filters:
+        taps = np.convolve(taps, stage.taps(recording.sfreq))
+    if len(taps) == 1 or len(wanted) > _FEW_SAMPLES:
+        return None
+    mean = np.zeros(length)
+    mean[quiet] = 1 / len(mean[quiet])
+    weights = np.tile(-np.convolve(mean, taps), (len(wanted), 1))
+    for row, sample in zip(weights, wanted, strict=True):
+        row[sample : sample + len(taps)] += taps
+    return weights.T
 
 
 def background(recording: Recording, spikes: Array, span: tuple[float, float] | None) -> Covariance:
@@ -100,15 +125,8 @@ def background(recording: Recording, spikes: Array, span: tuple[float, float] | 
     starts = starts[clear]
     starts = starts[np.linspace(0, len(starts) - 1, min(len(starts), _PIECES)).astype(int)]
     stride = _stride(recording)
-
-    def read(at: int) -> Array:
-        data = recording.read(at, at + length, rows)[:, ::stride]
-        return data - data.mean(axis=1, keepdims=True)
-
-    pieces = []
-    for done, piece in enumerate(in_order(read, starts.tolist())):
-        progress(done / len(starts))
-        pieces += [piece] if np.isfinite(piece).all() else []
+    cuts = Windows(recording, (0, length / sfreq)).around(starts, 0, length - 1, stride)
+    pieces = [piece[rows] for piece in cuts if np.isfinite(piece[rows]).all()]
     if not pieces:
         raise InputError(
             f"The {'quiet span' if span else 'recording'} has no half second free of spikes, bad "
