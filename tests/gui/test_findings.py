@@ -78,12 +78,12 @@ def test_only_accepted_findings_mark_the_head(demo):
         return [each for each in markers if each.text.startswith("Hand N20m")]
 
     recording = desk.item(api.Recording)
-    desk.command(
-        "Map", lambda s: s.run(api.map_function, recording, event=["2"], lowpass=0), desk.reveal
-    )
+    desk.command("Map", lambda s: s.run(api.map_function, recording, event=["2"]), desk.reveal)
     demo.wait()
     page = demo.workspace("Report").findings
-    assert named() == []
+    assert (
+        named() == [] and dict(page.details.rows)["Latency (ms)"] == "20"
+    )  # Not filtered at 40 Hz.
     demo.tab(page.tabs, "On the head")
     assert len(where(demo.pixels(page.views.axial), "green")) > 20
     demo.trigger(page.commands["accept"])

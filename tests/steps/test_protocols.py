@@ -98,7 +98,6 @@ def test_the_measured_auditory_response(data):
     events = api.Events(onsets, onsets * 0 + 1, onsets * 0, recording.sfreq, recording.n_samples)
     found, _ = mapped(recording, "auditory", events=events, find_bad=False)
     errors = [sim.error(found, 0, (-53.9, 16.1, 60.7)), sim.error(found, 1, (50.2, 13.7, 71.1))]
-    print(errors, found.dipoles.time)
     assert max(errors) < 10 and found.dipoles.time == pytest.approx([0.09, 0.09], abs=0.015)
 
 
@@ -106,6 +105,10 @@ def test_a_wrong_side_is_pointed_out(hand):
     found, said = mapped(hand, side="left")
     assert sim.error(found, 0, sim.HAND) < 4
     assert "the right one was expected" in said and "expected" in found.details[0]["Warnings"]
+
+
+def test_data_that_are_too_smooth_are_pointed_out(hand):
+    assert "nothing above 40 Hz" in mapped(api.filter_recording(hand, lowpass=40))[1]
 
 
 def test_a_peak_beyond_the_search_is_pointed_out(hand):
@@ -157,7 +160,6 @@ def contraction():
 
 def test_cortex_muscle_coherence(contraction):
     found, said = mapped(contraction, "motor-coherence", side="right")
-    print(sim.error(found, 0, sim.HAND), found.details)
     assert said == "" and sim.error(found, 0, sim.HAND) < 5
     assert found.summary["Muscle"] == "Rectified EMG"
     assert found.details[0]["Lead on the muscle (ms)"] == pytest.approx(20, abs=5)
@@ -192,7 +194,6 @@ def test_an_unrelated_muscle_gives_no_finding():
 def test_the_laterality_index(left, right, verdict):
     waves = [(sim.WERNICKE, 400, 90, left), (sim.mirrored(sim.WERNICKE), 400, 90, right)]
     found, _ = mapped(sim.session(waves, 40, 1.0, 125), "language")
-    print(found.summary)
     assert found.summary["Laterality"] == verdict
     expected = (left - right) / (left + right)
     assert found.summary["Laterality index"] == pytest.approx(expected, abs=0.15)
@@ -281,5 +282,4 @@ def test_background_alone_is_rarely_a_response():
     false = [
         len(mapped(each, name, find_bad=False)[0]) > 0 for each in sessions for name in protocols
     ]
-    print(sum(false), len(false))
     assert sum(false) <= 2

@@ -70,6 +70,12 @@ def averaged(
     pooled = Events(onsets, ones, ones, recording.sfreq, recording.n_samples, names={"1": name})
     # Data that hold nothing above the low-pass need none.
     lowpass = protocol.lowpass if protocol.lowpass < recording.sfreq / 2 else None
+    top = min(recording.sensors.band[1] if recording.sensors.band else np.inf, recording.sfreq / 2)
+    if top < protocol.lowpass / 2:
+        warn(
+            f"The data hold nothing above {top:g} Hz, and the protocol asks for "
+            f"{protocol.lowpass:g} Hz. Fast responses are smeared: use data with a wider band."
+        )
     with stage(0.2, 1):
         [evoked] = average(
             recording,
@@ -131,7 +137,7 @@ def coherent(
     best = max(ways, key=lambda each: each.coherence.max())
     channel, column = np.unravel_index(best.coherence.argmax(), best.coherence.shape)
     tests = len(ways) * len(sensors.of_kind(*MEG)) * len(best.frequencies)
-    level = chance_level(protocol.confidence / 100, best.response.count, tests)
+    level = chance_level(protocol.confidence / 100, best.response.worth, tests)
     known = {
         "Muscle": best.response.evoked.name,
         "Peak coherence": round(float(best.coherence.max()), 3),

@@ -16,7 +16,10 @@ from workbench.steps.protocol_data import averaged, coherent, protocol_of, witho
 from workbench.steps.protocol_fits import OTHER, Mapper, Proposal
 from workbench.steps.trials import Event, GivenEvents
 from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.step import Place, step
+
+# A protocol has its own filter; the one for browsing would smear its early responses.
+_BEFORE_FILTER = Place.COMPONENTS + 1
 
 ProtocolName = Literal[
     "somatosensory-hand",
@@ -37,7 +40,13 @@ def _setting(
     return replace(spec, parts=FROM_TO if span else (), blank="protocol's", advanced=True)
 
 
-@step("Map function", menu="Clinic", label=lambda found: found.title, presets=("protocols",))
+@step(
+    "Map function",
+    menu="Clinic",
+    label=lambda found: found.title,
+    presets=("protocols",),
+    place=_BEFORE_FILTER,
+)
 def map_function(
     recording: Recording,
     protocol: Annotated[ProtocolName, Param("The function to map.")] = "somatosensory-hand",

@@ -21,7 +21,8 @@ _MIDLINE = 0.004
 
 
 class Response(NamedTuple):
-    """An average of `count` independent trials, with its plus-minus mean and standard error.
+    """An average that is `worth` so many independent trials, with its plus-minus mean and standard
+    error.
 
     `single(filters, samples)` gives (trials, k): each trial at the `samples` (k,), through the
     `filters` (k, all channels).
@@ -29,7 +30,7 @@ class Response(NamedTuple):
 
     evoked: Evoked
     single: Callable[[Array, Array], Array]
-    count: float
+    worth: float
 
     @classmethod
     def of(cls, evoked: Evoked) -> "Response":
@@ -47,7 +48,7 @@ class Response(NamedTuple):
         assert error is not None
         rows = sensors.of_kind(*MEG, with_bads=True)
         variances = (error[rows] ** 2).mean(axis=1)
-        return Covariance(sensors.names_of(rows), variances, None, round(self.count))
+        return Covariance(sensors.names_of(rows), variances, None, round(self.worth))
 
     def strengths(self, dipoles: Dipoles, fitter: DipoleFitter) -> Array:
         """The moment (trials, n) of each dipole in each trial, at its time, in A·m."""
@@ -57,14 +58,14 @@ class Response(NamedTuple):
     def snr(self, strengths: Array) -> Array:
         """Each mean moment (n,) over its standard error. Unlike a sum over the channels' own
         noise, this counts the background that neighbouring channels share."""
-        error = strengths.std(axis=0, ddof=1) / np.sqrt(self.count)
+        error = strengths.std(axis=0, ddof=1) / np.sqrt(self.worth)
         return strengths.mean(axis=0) / np.maximum(error, 1e-18)
 
     def needed(self, least_snr: float) -> float:
         """Student's t that is as rare as `least_snr` is with the noise known: few trials need
         more."""
         chance = max(scipy.special.ndtr(-least_snr), 1e-300)
-        return max(float(-scipy.special.stdtrit(self.count - 1, chance)), least_snr)
+        return max(float(-scipy.special.stdtrit(self.worth - 1, chance)), least_snr)
 
 
 def halves_of(evoked: Evoked) -> Array:

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QStackedWidget, QTabBar
+from PySide6.QtWidgets import QStackedWidget, QTabBar, QToolButton
 
 from workbench.core.data import Findings
 from workbench.core.inverse.review import acceptance
@@ -31,9 +31,8 @@ _FIRST = (Heading("Finding"), Heading("Verdict"))
 _PLACE = (
     Heading("g\n%", ".1f", "The share of the fitted channels' field that the dipole explains"),
     *(Heading(f"{axis}\nmm", ".1f", "In the head frame") for axis in "xyz"),
-    Heading("Volume\nmm³", ".1f", "The 95% confidence volume"),
 )
-_MOST_DETAILS = 5
+_MOST_DETAILS, _LONGEST_CELL = 5, 10
 _COORDINATES = tuple(f" {axis} (mm)" for axis in "xyz")
 
 
@@ -55,7 +54,9 @@ class FindingsPage(Page):
         self.summary.setMargin(5)
         self.details = Table("Details", [Heading("Detail"), Heading("Value")])
         self.details.setSortingEnabled(False)
-        self.inspector = self.details
+        self.remarks = label(wrap=True)
+        self.remarks.setMargin(6)
+        self.inspector = holder(column(self.details, self.remarks, gap=0))
         self.commands = {
             "accept": action(self, "Accept", partial(self._decide, "accept"), "A", "check"),
             "reject": action(self, "Reject", partial(self._decide, "reject"), "R", "close"),
@@ -79,19 +80,14 @@ class FindingsPage(Page):
             self.tabs.addTab(title)
         self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
         self.bar = toolbar(self.tabs, "|", *self.commands.values(), None, self.protocols)
+        for verb in ("accept", "reject"):
+            if isinstance(tool := self.bar.widgetForAction(self.commands[verb]), QToolButton):
+                tool.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         upper = holder(column(self._table_box, self.summary, gap=0))
         self.setLayout(column(self.bar, splitter({upper: 1, self._stack: 3}, vertical=True), gap=0))
 
     def _new_table(self) -> Table:
-        own = (
-            Heading(
-                title.replace(" (", "\n").rstrip(")")
-                if " (" in title
-                else title.replace(" ", "\n", 1),
-                "g",
-            )
-            for title in self._titles
-        )
+        own = map(_heading, self._titles)
         table = Table("Findings", [*_FIRST, *own, *_PLACE])
         table.row_picked.connect(self._picked)
         return table
@@ -143,7 +139,6 @@ class FindingsPage(Page):
                 *(_number(details.get(title)) for title in titles),
                 float(dipoles.goodness[row] * 100),
                 *(dipoles.position[row] * 1e3).tolist(),
-                float(dipoles.volume[row] * 1e9),
             ]
             for row, details in enumerate(found.details)
         ]
@@ -159,8 +154,13 @@ class FindingsPage(Page):
         if len(found):
             finding = found.finding(self.row)
             self.evidence.show_finding(finding)
-            known = finding.details | ({"Note": note} if (note := finding.review.note) else {})
-        self.details.fill(list(fact_texts(known | found.summary).items()))
+            volume = round(float(finding.dipole.volume[0]) * 1e9, 1)
+            known = finding.details | ({"95% volume (mm³)": volume} if volume >= 0 else {})
+            known |= {"Note": note} if (note := finding.review.note) else {}
+        texts = fact_texts(known | found.summary)
+        long = {title: text for title, text in texts.items() if len(text) > _LONGEST_CELL}
+        self.details.fill([each for each in texts.items() if each[0] not in long])
+        self.remarks.setText("\n\n".join(f"{title}: {text}" for title, text in long.items()))
 
     def _show_head(self, item: Item, found: Findings) -> None:
         head = head_in_view(self.desk)
@@ -208,3 +208,10 @@ class FindingsPage(Page):
 
 def _number(value: object) -> float:
     return float(value) if isinstance(value, int | float) else float("nan")
+
+
+def _heading(title: str) -> Heading:
+    """On two lines of about equal length; "Latency (ms)" has its unit below."""
+    words = title.replace("(", "").replace(")", "").split()
+    splits = ([" ".join(words[:k]), " ".join(words[k:])] for k in range(1, len(words) + 1))
+    return Heading("\n".join(min(splits, key=lambda lines: max(map(len, lines)))).strip(), "g")
