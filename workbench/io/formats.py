@@ -32,6 +32,7 @@ from workbench.core.data import (
     Waveforms,
 )
 from workbench.core.data.navigator import NavigatorImages
+from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.errors import FileError, InputError, PluginError
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.on_demand import request
@@ -54,6 +55,7 @@ from workbench.io import (
     head_positions,
     navigator,
     regions,
+    reports,
     source_maps,
     sources,
     spectra,
@@ -133,6 +135,8 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
     TimeFrequency: {**time_frequency.WRITERS},
     **spectra.WRITERS,
+    ReportNotes: {".txt": reports.write_text},
+    PinnedView: {".png": reports.write_png},
     Table: {".csv": _write_table, ".tsv": _write_table},
     Events: {
         ".tsv": events.write_events_table,
