@@ -27,7 +27,7 @@
 #show heading.where(level: 1): it => block(above: 1.3em, below: 0.7em, text(12.5pt, accent, it.body))
 #show heading.where(level: 2): it => block(above: 1.1em, below: 0.6em, text(9.5pt, it.body))
 // A word too long for its column may break anywhere.
-#show regex("[\\x21-\\x7e]{28,}"): it => it.text.clusters().map(box).join()
+#show regex("[\\x21-\\x7e\\p{Latin}\\p{Cyrillic}\\p{Greek}]{28,}"): it => it.text.clusters().map(box).join()
 
 #let draw(part) = {
   if part.kind == "heading" {
@@ -44,10 +44,13 @@
     list(spacing: 0.7em, ..part.items)
   } else if part.kind == "facts" {
     set text(8pt)
-    table(
+    if part.rows.len() > 0 { table(
       columns: (1fr,) * 4, stroke: (bottom: rule, rest: none), inset: (x: 3pt, y: 3.2pt),
       ..part.rows.map(((name, value)) => (text(muted, name), value)).flatten(),
-    )
+    ) }
+    for (name, value) in part.long {
+      block(above: 0.6em, inset: (x: 3pt), width: 100%, text(muted, name + ": ") + value)
+    }
   } else if part.kind == "table" {
     set text(if part.titles.len() > 7 { 7.5pt } else { 8pt })
     table(
@@ -83,7 +86,7 @@
   columns: (1fr, auto), gutter: 1em, align: horizon,
   {
     if report.site != "" { block(below: 0.6em, text(11pt, weight: "bold", report.site)) }
-    if report.address != "" { block(below: 1.2em, text(8pt, muted, report.address)) }
+    if report.address != "" { block(below: 1.6em, text(8pt, muted, report.address)) }
     block(below: 0.9em, text(20pt, accent, weight: "bold", report.title))
     text(muted, report.status)
   },

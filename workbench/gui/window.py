@@ -62,6 +62,7 @@ class MainWindow(QMainWindow):
         self.side.addTab(self.forms, icon("tune"), "Step")
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
+        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 6px; }")  # Nine fit a laptop.
         self.workspaces = {kind.title: Workspace(kind, desk, self.menus) for kind in _PANELS}
         for number, (title, workspace) in enumerate(self.workspaces.items(), start=1):
             self.tabs.addTab(workspace, icon(workspace.kind.picture), title)

@@ -117,7 +117,8 @@ def compose(
         raise StudyError("The study holds nothing to report. Open a recording in it first.")
     privacy, settings = Privacy(contents, deidentify), template.settings
     parts = _parts(contents, privacy, settings["sections"], {} if kept is None else kept)
-    sections, pictures = [], {}
+    sections = []
+    pictures: dict[str, bytes] = {}
     for part in parts:
         section = asdict(part) if part.title == "Software" else privacy.everywhere(asdict(part))
         for block in (each for each in section["blocks"] if each["kind"] == "picture"):

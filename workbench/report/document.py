@@ -15,7 +15,7 @@ from workbench.core.data import Table
 Block = dict[str, Any]
 WIDTH_INCHES, _DPI = 7.0, 170
 _MOST_ROWS, _MOST_COLUMNS = 400, 9
-_DIGITS = 4
+_DIGITS, _LONGEST_CELL = 4, 60
 _NUMBER = re.compile(r"–|-?[\d.]+(e[-+]\d+)?")
 
 
@@ -73,7 +73,11 @@ def listed(lines: list[str]) -> Block:
 
 def facts(known: Mapping[str, Any]) -> Block:
     rows = [[name, spelt(value)] for name, value in known.items()]
-    return {"kind": "facts", "rows": [row for row in rows if row[1]]}
+    return {
+        "kind": "facts",
+        "rows": [row for row in rows if 0 < len(row[1]) <= _LONGEST_CELL],
+        "long": [row for row in rows if len(row[1]) > _LONGEST_CELL],
+    }
 
 
 def tables(table: Table) -> Iterator[Block]:

@@ -68,8 +68,9 @@ def _statistics(entry: Entry) -> dict[str, Any]:
                 known[f"{title} x, y, z (mm)"] = _triple(frames[frame])
         known["Region"] = head.anatomy.label_at(xyz) or ""
     details = entry.finding.details if entry.finding else {}
-    if "Latency (ms)" in details:
-        del known["Time (ms)"]
+    for theirs, ours in (("Latency (ms)", "Time (ms)"), ("Channels", "Channels fitted")):
+        if theirs in details:
+            del known[ours]
     return known | _lesion_distances(entry) | details
 
 
@@ -132,12 +133,13 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
     counts = [f"{n} {what}" for n, what in ((rejected, "rejected"), (waiting, "not reviewed")) if n]
     if counts:
         blocks.append(paragraph(f"Dipoles that are not shown: {' and '.join(counts)}."))
+    blocks += _overviews(entries, artist, privacy)
     for number, result in fits.items():
         if isinstance(result, Findings) and result.summary:
             title = privacy.label(contents.graph.original(contents.graph[number]))
             mark = "" if rows_with(result, "accepted") else " (nothing accepted)"
             blocks += [heading(title + mark), facts(result.summary)]
-    return Part("Findings", blocks + _overviews(entries, artist, privacy))
+    return Part("Findings", blocks)
 
 
 def sheets(

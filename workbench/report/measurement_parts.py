@@ -10,6 +10,7 @@ from workbench.core.data import (
     HeadPositions,
     Recording,
     Spikes,
+    Structure,
     Table,
 )
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
@@ -183,4 +184,8 @@ def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
         blocks += _coregistration(item, contents.result(item), artist, privacy.hides)
     if not contents.holding(Coregistration):
         blocks += [heading("Coregistration"), paragraph("The study holds none.")]
+    for item in contents.holding(Structure):
+        blocks.append(heading(f"{privacy.label(item)} [{item.number}]"))
+        notes = " ".join(contents.result(item).notes) or "Nothing is recorded of how it was made."
+        blocks.append(paragraph(privacy.quoting(notes)))
     return Part("Data quality", blocks)

@@ -12,7 +12,8 @@ from workbench.study.parameter import Param
 from workbench.study.step import step
 
 
-@step("Report notes", menu="Clinic")
+# In no menu: the Report workspace revises the notes that there are, and adds no second ones.
+@step("Report notes", menu="")
 def report_notes(
     text: Annotated[str, Param("Your own text. An empty line begins a paragraph.")] = "",
     title: Annotated[str, Param("Replaces the template's title.")] = "",

@@ -1,0 +1,124 @@
+import pytest
+from PIL import Image
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QWidget
+
+from tests.support.reports import SPHERE, Page, fitted_study, planted_recording, text_of
+from tests.support.window import where
+from workbench import api
+from workbench.gui import dialogs
+
+
+@pytest.fixture
+def panel(user, tmp_path):
+    fitted_study(tmp_path / "a.study", planted_recording(tmp_path)).close()
+    user.open(tmp_path / "a.study")
+    return user.workspace("Report")
+
+
+def saved(user, answer, path):
+    answer(path)
+    user.click(user.panel.save)
+    return text_of(path)
+
+
+def tick(user, panel, start):
+    results = panel.choices.results
+    [line] = results.findItems(start, Qt.MatchFlag.MatchStartsWith)
+    results.setFocus()
+    results.setCurrentItem(line)
+    QTest.keyClick(results, Qt.Key.Key_Space)
+    user.wait()
+
+
+def test_the_preview_follows_text_template_and_switch(user, panel, answer, tmp_path):
+
+    plain = list(panel.preview.pages)
+    assert len(plain) >= 3 and len(where(user.pixels(panel.preview), "blue")) > 300
+    user.type(panel.choices.text.viewport(), "")
+    QTest.keyClicks(panel.choices.text, "A <b>clear</b> response")
+    user.click(panel.choices.apply)
+    assert panel.preview.pages[0] != plain[0]
+    assert "A <b>clear</b> response" in saved(user, answer, tmp_path / "a.pdf")
+    user.desk.undo()
+    user.wait()
+    assert panel.choices.text.toPlainText() == "" and panel.preview.pages == plain
+
+    Image.new("RGB", (200, 100), "red").save(tmp_path / "logo.png")
+    answer(tmp_path / "logo.png")
+    user.pick(panel.template.menu(), "Logo")
+    assert len(where(user.pixels(panel.preview), "red")) > 3000
+
+    assert "Zarbeth" in saved(user, answer, tmp_path / "b.html")
+    user.click(panel.deidentify, (8, panel.deidentify.height() / 2))
+    assert user.desk.view["deidentify"]
+    assert "Zarbeth" not in saved(user, answer, tmp_path / "c.html")
+
+
+def test_naming_the_patient_keeps_the_comments(user, panel, answer, tmp_path):
+    panel.choices.text.setPlainText("One\n\nTwo")
+    user.click(panel.choices.details)
+    user.fill("patient", "Typed Name")
+    user.press("Ctrl+Return")
+    [notes] = map(user.desk.result, user.desk.graph.holding(api.ReportNotes))
+    assert (notes.text, notes.patient) == ("One\n\nTwo", "Typed Name")
+    assert "Name Typed Name" in saved(user, answer, tmp_path / "a.html")
+
+
+def test_a_stale_result_blocks_until_it_is_left_out_or_recomputed(user, panel):
+    averages = user.desk.graph.holding(api.Averages)[0]
+    user.desk.command("Change", lambda study: study.revise(averages, window=(-100, 180)))
+    user.wait()
+    assert not panel.save.isEnabled() and not panel.preview.pages
+    assert "Dipole at 100 ms" in panel.notice.text
+    tick(user, panel, "Stale: Dipole")
+    without = len(panel.preview.pages)
+    assert panel.save.isEnabled() and without
+    tick(user, panel, "Dipole")
+    user.click(panel.notice.button)
+    assert len(panel.preview.pages) > without and not panel.notice.isVisible()
+
+
+def test_a_pinned_plot_is_in_the_finalised_report(user, panel, answer, tmp_path, monkeypatch):
+    views = user.workspace("Field maps").findChildren(QWidget)
+    plot = next(each for each in views if each.isVisible() and hasattr(each, "exporter"))
+    plot.customContextMenuRequested.emit(QPoint(50, 50))
+    answer("My own view")
+    user.pick(QApplication.activePopupWidget(), "Pin to the report")
+    size = (plot.height(), plot.width())
+    user.workspace("Report")
+    assert "My own view" in saved(user, answer, tmp_path / "a.html")
+    assert Page(tmp_path / "a.html").pictures[-1].shape[:2] == size
+    monkeypatch.setattr(dialogs, "confirm", lambda *_: True)
+    user.pick(panel.final.menu(), "Finalise")
+    answer(tmp_path / "final.pdf")
+    user.pick(panel.final.menu(), "Save a copy of report-1.pdf")
+    assert all(
+        each in text_of(tmp_path / "final.pdf") for each in ("My own view", "Final report 1")
+    )
+
+
+def test_a_finding_accepted_here_is_reported(user, panel, answer, tmp_path):
+    recording = user.desk.graph.holding(api.Recording)[0]
+    settings = {"event": ["1"], "sphere": SPHERE, "name": "Touch", "side": "right"}
+    user.desk.command(
+        "Map",
+        lambda study: study.run(api.map_function, recording, search=(80, 120), **settings),
+        user.desk.reveal,
+    )
+    user.wait()
+    assert panel.findings.isVisible()
+    user.trigger(panel.findings.commands["accept"])
+    user.tab(panel.tabs.tabBar(), "Preview")
+    text = saved(user, answer, tmp_path / "a.html")
+    assert "1. Touch" in text and "Not reviewed" not in text
+    user.click(panel.navigator)
+    assert user.form.step is api.navigator_images
+
+
+def test_nine_tabs_fit_a_small_screen(user, panel):
+    tabs = user.window.tabs
+    tabs.setTabVisible(tabs.count() - 1, True)
+    assert tabs.count() == 9 and user.window.width() == 1366
+    assert tabs.tabBar().sizeHint().width() <= tabs.width()
