@@ -136,7 +136,7 @@ def find_vessels(
     with stage(0.6, 0.95):
         mask = vessel_mask(volume, skull, threshold, shortest / 1e3)
     notes = (f"Bright tubes, {threshold:g} standard deviations above the tissue.", *placement.notes)
-    return structure_of(name, "vessels", subject, mask, notes, image and volume)
+    return structure_of(name, "vessels", subject, mask, notes, volume if image else None)
 
 
 @step("Import a lesion", menu="Clinic", label=_label)
@@ -158,7 +158,7 @@ def import_lesion(
     placed = Volume(voxels.data, placement.matrix @ voxels.affine)
     notes = ("Imported from a mask.", *placement.notes)
     return _checked(
-        structure_of(name, "lesion", subject, placed, notes, image and placement.of(image))
+        structure_of(name, "lesion", subject, placed, notes, placement.of(image) if image else None)
     )
 
 
@@ -199,7 +199,7 @@ def grow_lesion(
             volume, np.array(point) / 1e3, tolerance and tolerance / 100, reach / 1e3
         )
     notes = (f"Grown from a point, with a tolerance of {used:.0%}.", *placement.notes)
-    return _checked(structure_of(name, "lesion", subject, mask, notes, image and volume))
+    return _checked(structure_of(name, "lesion", subject, mask, notes, volume if image else None))
 
 
 def _check_sitting(result: Reviewed, trans: Coregistration) -> None:

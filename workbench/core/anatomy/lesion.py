@@ -78,7 +78,7 @@ def surface_distance(surface: Surface, spacing: float) -> Volume:
     xyz = np.stack(np.meshgrid(*map(np.arange, low, high, [spacing] * 3), indexing="ij"), axis=-1)
     index, affine = MeshIndex(surface), np.diag([spacing] * 3 + [1.0])
     affine[:3, 3] = low
-    data = np.array([index.nearest(plane.reshape(-1, 3)).distances for plane in tracked(xyz)])
+    data = np.array([index.nearest(plane.reshape(-1, 3)).distances for plane in tracked([*xyz])])
     return Volume(data.reshape(xyz.shape[:3]).astype(np.float32), affine, surface.frame)
 
 

@@ -12,7 +12,7 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked, warn
 
 _SEED_RADIUS = 0.002
-_TOLERANCES = np.geomspace(0.03, 0.6, 18)
+_TOLERANCES = np.geomspace(0.03, 0.6, 18).tolist()
 _MOST_LABELS = 32
 
 

@@ -128,7 +128,8 @@ def align(first: Volume, second: Volume, guess: Array) -> Alignment:
     ]
     with stage(0.1, 0.3):
         order = np.argsort([-rough.at(pose) for pose in tracked(poses)])
-    starts, tried = [guess, *(poses[each] for each in order[:_TRIED_POSES])], []
+    starts = [guess, *(poses[each] for each in order[:_TRIED_POSES])]
+    tried: list[Array] = []
     for start in starts:
         with stage(
             0.3 + 0.4 * len(tried) / len(starts), 0.3 + 0.4 * (len(tried) + 1) / len(starts)

@@ -96,10 +96,9 @@ class SliceView(Canvas):
             level, window = _HEADROOM * self.level, _HEADROOM * self.contrast_window
             rgba[shown, :3] = grey(second.image, xyz[shown], level, window)[:, None]
         for structure in head.structures:
+            colour = np.array(QColor(STRUCTURES[structure.kind]).getRgb())
             share = _TINT * structure.mask.sample(xyz)[..., None]
-            rgba[...] = (
-                (1 - share) * rgba + share * QColor(STRUCTURES[structure.kind]).getRgb() + 0.5
-            )
+            rgba[...] = (1 - share) * rgba + share * colour + 0.5
         if head.overlay:
             values = head.overlay_at(xyz)
             shown = np.isfinite(values)

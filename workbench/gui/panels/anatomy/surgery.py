@@ -42,7 +42,8 @@ class SurgeryPage(QWidget):
         self.grow_button = button("Grow lesion", self._grow, primary=True)
         self.import_button = button("Import…", self._import)
         self.vessels_button = button("Vessels…", self._find_vessels)
-        self.tolerance = QSpinBox(maximum=200, suffix=" %", specialValueText="automatic")
+        self.tolerance = QSpinBox(maximum=200, suffix=" %")
+        self.tolerance.setSpecialValueText("automatic")
         self.tolerance.setKeyboardTracking(False)
         self.tolerance.valueChanged.connect(self._tolerance_changed)
         for part, tip in [
