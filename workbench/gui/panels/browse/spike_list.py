@@ -1,5 +1,6 @@
 """The table of spikes and candidates, with the keys that review them."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -54,17 +55,16 @@ class SpikeList(QWidget):
         self.setLayout(column(bar, self.table, self.count, buttons, gap=2))
 
     def _build_commands(self, owner: QWidget) -> None:
-        self.commands = {
-            name: action(owner, text, partial(slot, argument), key, picture)
-            for name, text, slot, argument, key, picture in [
-                ("mark", "Mark the spike at the cursor", self._mark, True, "S", "flash-outline"),
-                ("accept", "Accept the spike", self._decide, ACCEPTED, "Y", "check"),
-                ("reject", "Reject the spike", self._decide, REJECTED, "X", "close"),
-                ("undecide", "Make it a candidate again", self._decide, CANDIDATE, "U", "help"),
-                ("previous", "Previous spike", self._jump, -1, "K", "chevron-up"),
-                ("next", "Next spike", self._jump, 1, "J", "chevron-down"),
-            ]
+        decide, jump = self._decide, self._jump
+        keyed: dict[str, tuple[str, Callable[[], object], str, str]] = {
+            "mark": ("Mark the spike at the cursor", self._mark, "S", "flash-outline"),
+            "accept": ("Accept the spike", partial(decide, ACCEPTED), "Y", "check"),
+            "reject": ("Reject the spike", partial(decide, REJECTED), "X", "close"),
+            "undecide": ("Make it a candidate again", partial(decide, CANDIDATE), "U", "help"),
+            "previous": ("Previous spike", partial(jump, -1), "K", "chevron-up"),
+            "next": ("Next spike", partial(jump, 1), "J", "chevron-down"),
         }
+        self.commands = {name: action(owner, *parts) for name, parts in keyed.items()}
         self.commands["best"] = action(
             owner, "Best candidate that is left", self._to_best, "Shift+J", "star-outline"
         )
@@ -73,12 +73,13 @@ class SpikeList(QWidget):
 
     def _build_buttons(self) -> None:
         self.buttons = {}
-        for text, slot, tip in [
+        offers: list[tuple[str, Callable[[], object], str]] = [
             ("Find", self._find, "Propose candidates. Your marks and decisions are kept."),
             ("More like this", self._find_similar, "Propose spikes like the one at the cursor."),
             ("Fit", partial(self._run, api.fit_spikes), "Fit a dipole to each accepted spike."),
             ("Cluster", partial(self._run, api.cluster_spikes), "Group the accepted spikes."),
-        ]:
+        ]
+        for text, slot, tip in offers:
             made = self.buttons[text] = button(text, slot)
             made.setToolTip(tooltip(f"{tip} The settings are in the Clinic menu."))
             made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -134,7 +135,7 @@ class SpikeList(QWidget):
         focus, recording = self._desk.focus, self._recording
         self._desk.edit(title, lambda edit: change(edit, focus, recording, **arguments), then)
 
-    def _mark(self, snap: bool) -> None:
+    def _mark(self, snap: bool = True) -> None:
         moment = self._desk.cursor.moment
 
         def show(time: float) -> None:
