@@ -13,6 +13,7 @@ from workbench.core.data import (
     Forward,
     Recording,
     SourceSpace,
+    Structure,
     Table,
 )
 from workbench.core.forward.head_model import HeadModel
@@ -21,7 +22,7 @@ from workbench.study.graph import Graph, Item
 # Choosing a result of one kind also chooses those of the other kinds that belong with it.
 _KINDS: tuple[type, ...] = (Recording, Events, Averages, Dipoles, DipoleModel)
 # These serve any measurement, so choosing one leaves the measurement in view as it is.
-_NEUTRAL = (Anatomy, Coregistration, Covariance, Forward, HeadModel, SourceSpace, Table)
+_NEUTRAL = (Anatomy, Coregistration, Covariance, Forward, HeadModel, SourceSpace, Structure, Table)
 
 
 class Focus:
@@ -71,7 +72,7 @@ class Focus:
         candidates = self.latest_first(graph)
         anchor = self._anchor(graph)
         if anchor is None or kind not in _KINDS:
-            lineages = (each for item in candidates for each in reversed(graph.ancestry(item)))
+            lineages = (each for item in candidates for each in reversed(_lineage(graph, item)))
             found = next((item for item in lineages if item.holds(kind)), None)
             return found and graph.chain(found)[-1]
         lineage = graph.ancestry(anchor)
@@ -90,6 +91,19 @@ class Focus:
                 (item for item in candidates if item.holds(kind) and item.number in family), None
             )
         return found and graph.chain(found)[-1]
+
+
+def _lineage(graph: Graph, item: Item) -> list[Item]:
+    """Its ancestry, but for the angiograms and masks that structures were found in."""
+    ancestry = graph.ancestry(item)
+    second_scans = {
+        number
+        for each in ancestry
+        if each.holds(Structure)
+        for number in each.sources[1:]
+        if number != each.sources[0]
+    }
+    return [each for each in ancestry if each.number not in second_scans]
 
 
 def _measurements(graph: Graph, item: Item) -> set[int]:

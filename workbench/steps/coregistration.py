@@ -68,7 +68,7 @@ def template(measurement: Recording | Averages) -> Anatomy:
     return anatomy
 
 
-@step("Coregister", menu="Anatomy", unadjusted_input=True, label=_label)
+@step("Coregister", menu="Anatomy", unadjusted_input=True, label=_label, presets=("limits",))
 def coregister(
     measurement: Recording | Averages,
     anatomy: Annotated[Anatomy, Param("A FreeSurfer subject, a segmented MRI or the template.")],

@@ -47,7 +47,7 @@ def _bootstrap_label(dipole: Dipoles) -> str:
     return f"Bootstrap at {dipole.time[0] * 1e3:.0f} ms, {dipole.condition}"
 
 
-@step("Bootstrap a dipole", menu="Dipoles", label=_bootstrap_label)
+@step("Bootstrap a dipole", menu="Dipoles", label=_bootstrap_label, presets=("limits",))
 def bootstrap(
     data: Averages | Recording,
     time: Annotated[float, Param("The latency to fit, from the event.", "ms")],
@@ -93,7 +93,7 @@ def _phantom_label(table: Table) -> str:
     return f"Phantom: mean error {np.mean(errors):.1f} mm, largest {max(errors):.1f} mm"
 
 
-@step("Phantom check", menu="Dipoles", label=_phantom_label)
+@step("Phantom check", menu="Dipoles", label=_phantom_label, presets=("limits",))
 def phantom(
     data: Averages | Recording,
     kind: Annotated[

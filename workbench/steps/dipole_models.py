@@ -74,7 +74,7 @@ def _draft(
     return Draft(fitter, evoked, span and seconds(span), placed, site_limits())
 
 
-@step("Propose a model", menu="Dipoles", label=_label)
+@step("Propose a model", menu="Dipoles", label=_label, presets=("limits",))
 def propose_model(
     data: Averages,
     span: FittedSpan = None,
@@ -115,7 +115,7 @@ def propose_model(
     return draft.finished(edit)
 
 
-@step("Multi-dipole model", menu="Dipoles", label=_label)
+@step("Multi-dipole model", menu="Dipoles", label=_label, presets=("limits",))
 def dipole_model(
     data: Averages,
     dipoles: Annotated[
@@ -196,7 +196,7 @@ def music(
     return model if edit else replace(model, correlations=correlations[kept])
 
 
-@step("Apply a model", menu="Dipoles", label=_label)
+@step("Apply a model", menu="Dipoles", label=_label, presets=("limits",))
 def apply_model(
     data: Averages | Recording,
     model: Annotated[DipoleModel | Dipoles, Param("Its dipoles keep their places and directions.")],

@@ -29,7 +29,7 @@ def _label(dipoles: Dipoles) -> str:
     return ", ".join(filter(None, [f"{span} ms", dipoles.condition]))
 
 
-@step("Fit dipole", menu="Dipoles", label=_label)
+@step("Fit dipole", menu="Dipoles", label=_label, presets=("limits",))
 def fit_dipole(
     data: Averages | Recording,
     time: Annotated[

@@ -45,7 +45,7 @@ def _label(result: Reviewed) -> str:
     )
 
 
-@step("Review dipoles", menu="Dipoles", adjusts=True, label=_label)
+@step("Review dipoles", menu="Dipoles", adjusts=True, label=_label, presets=("criteria",))
 def review_dipoles(
     dipoles: Reviewed,
     edit: Annotated[
@@ -64,7 +64,7 @@ def review_dipoles(
     return result if isinstance(dipoles, Dipoles) else replace(dipoles, dipoles=result)
 
 
-@step("Dipole table", menu="Dipoles")
+@step("Dipole table", menu="Dipoles", presets=("criteria",))
 def dipole_table(
     dipoles: Reviewed,
     trans: Annotated[
