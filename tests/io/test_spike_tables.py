@@ -30,7 +30,8 @@ def imported(tmp_path, text):
 
 
 def test_a_foreign_list_is_sorted_and_nothing_is_accepted_unless_it_says_so(tmp_path):
-    spikes = imported(tmp_path, "Onset (s);Verdict;Note\n7,5;Accepted;clear\n1,25;;left?\n")
+    with pytest.warns(api.WorkbenchWarning, match="under 'Note' is not a number. That column"):
+        spikes = imported(tmp_path, "Onset (s);Verdict;Note\n7,5;Accepted;clear\n1,25;;left?\n")
     assert spikes.samples.tolist() == [625, 3750]
     assert spikes.verdicts.tolist() == [0, 1]
     assert np.isnan(spikes.scores).all() and not spikes.features

@@ -7,6 +7,7 @@ import numpy as np
 from workbench.core.data import Array, Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import FileError
+from workbench.core.feedback import warn
 from workbench.io.files import reading
 from workbench.io.tables import Table, column_key, read_table, read_text, write_table
 
@@ -87,13 +88,14 @@ def _verdicts(table: Table) -> Array:
 
 
 def _features(table: Table) -> dict[str, Array]:
-    """The further columns that hold numbers. Those with notes are passed over."""
+    """The further columns that hold numbers."""
     features = {}
     for key in table.keys:
         if key not in _NO_FEATURES:
             try:
                 values = table.numbers(key, required=False)
-            except FileError:
+            except FileError as error:
+                warn(f"{error} That column was left out.")
                 continue
             if np.isfinite(values).any():
                 features[table.title(key)] = values

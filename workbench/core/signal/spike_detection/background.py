@@ -25,6 +25,7 @@ _SAMPLES_A_DIMENSION = 8
 _LEAST_LOADING = 1e-3  # Of the channels' variance: no head model is more exact than this.
 _EVENT, _LEAST_BEAT = 5.5, 4.5
 _FOLDS = 4
+_LEAST_OF_LOADING = 0.5
 _LOCKED_SPAN = (-0.25, 0.4)
 _FEWEST_LOCKED, _MOST_LOCKED_PATTERNS = 3, 4
 
@@ -91,7 +92,7 @@ def _hidden_beats(background: Background, pieces: list[Piece]) -> Array:
     times = steady_beats(one_for_each_event(found), white, background.lattice.nodes, seconds)
     if len(times):
         warn(
-            f"A deep source that fires steadily, {60 / np.median(np.diff(times)):.0f} times a "
+            f"A deep source that fires throughout, {60 / np.median(np.diff(times)):.0f} times a "
             "minute, was taken for the heart and left out. Check that it is no periodic discharge."
         )
     return np.round(times * pieces[0].rate).astype(int)
@@ -193,7 +194,9 @@ class _Learner:
             patterns = self._locked(points, white, covariance)
             white -= patterns @ (patterns.T @ white)
         fields = (self._fields @ white.T).reshape(-1, 2, len(white))
-        scanner = Scanner.of(self._scale, white @ self._level, fields, white @ covariance @ white.T)
+        # Directions that the background lacks, as after a projection, would draw every peak.
+        floored = (vectors * values.clip(_LEAST_OF_LOADING * loading)) @ vectors.T
+        scanner = Scanner.of(self._scale, white @ self._level, fields, white @ floored @ white.T)
         return scanner, white
 
     def _locked(self, points: Array, white: Array, covariance: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Heartbeats that pass for a deep dipole, told from spikes by their steady rate."""
+"""Heartbeats that pass for a deep dipole, told from spikes by their unceasing pulse."""
 
 import numpy as np
 
@@ -6,10 +6,11 @@ from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 from workbench.core.signal.spike_detection.candidates import Candidate
 
-_INTERVALS = (0.33, 1.5)
+_INTERVALS = (0.33, 1.6)  # Any within these count, since a pulse may be irregular.
+_OF_INTERVALS, _OF_THE_TIME = 0.75, 0.5
 _ALIKE = 0.7
 _FEWEST, _MOST_TRIED = 8, 60
-_DEEP, _LOW = 0.6, -0.45  # In units of the lattice's radius.
+_DEEP, _LOW = 0.6, -0.45  # A share of the lattice's radius, and the sine of a latitude.
 
 
 def steady_beats(found: list[Candidate], white: Array, nodes: Array, seconds: float) -> Array:
@@ -20,15 +21,13 @@ def steady_beats(found: list[Candidate], white: Array, nodes: Array, seconds: fl
         return best
     times, places = np.array([c.time for c in found]), nodes[[c.node for c in found]]
     fields = unit(np.array([c.field for c in found]) @ white.T)
-    remote = (np.linalg.norm(places, axis=1) < _DEEP) | (places[:, 2] < _LOW)
+    remote = (np.linalg.norm(places, axis=1) < _DEEP) | (unit(places)[:, 2] < _LOW)
     for seed in fields[remote][:_MOST_TRIED]:
         group = fields @ seed > _ALIKE
         if group.sum() < max(_FEWEST, len(best)) or remote[group].mean() < 0.5:
             continue
         intervals = np.diff(times[group])
-        usual = np.median(intervals)
-        steady = np.abs(intervals / usual - 1) < 0.2
-        lasting = steady.sum() * usual > 0.3 * seconds
-        if _INTERVALS[0] < usual < _INTERVALS[1] and steady.mean() > 0.5 and lasting:
+        paced = (intervals > _INTERVALS[0]) & (intervals < _INTERVALS[1])
+        if paced.mean() > _OF_INTERVALS and intervals[paced].sum() > _OF_THE_TIME * seconds:
             best = times[group]
     return best
