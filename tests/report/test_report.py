@@ -310,7 +310,7 @@ def test_a_lesion_gives_each_finding_its_distance(data, tmp_path):
     position = np.array(re.search(r"MRI x, y, z \(mm\) (\S+), (\S+), (\S+)", text).groups(), float)
     distance = float(re.search(r"To lesion \(mm\) (\d+\.\d)", text)[1])
     expected = np.linalg.norm(position - centre) - radius
-    assert distance == pytest.approx(expected, abs=t1.header.get_zooms()[0] / 2)
+    assert distance == pytest.approx(expected, abs=float(t1.header.get_zooms()[0]) / 2)
 
 
 def test_notes_and_pictures_have_commands(red, tmp_path):

@@ -153,8 +153,9 @@ def sheets(
         cautions.append(head.anatomy.caveat if head else _NO_HEAD)
         chain = contents.graph.chain(entry.item)
         if count := len({text for link in chain for text in link.warnings}):
+            where = ", ".join(f"[{link.number}]" for link in chain if link.warnings)
             raised = "a warning" if count == 1 else f"{count} warnings"
-            cautions.append(f"Its step raised {raised}: see [{chain[0].number}] under Warnings.")
+            cautions.append(f"Its step raised {raised}: see {where} under Warnings.")
         blocks = [caution(text)] if (text := " ".join(filter(None, cautions))) else []
         blocks += [paragraph(each) for each in (review.note, entry.remark) if each]
         draw = partial(

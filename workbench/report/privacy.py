@@ -39,7 +39,9 @@ class Privacy:
         self.hides, self._graph = hides, contents.graph
         people = _identities(contents) if hides else []
         self._people = scrubber(people)
-        self._files = scrubber(people, [*contents.graph.files(), contents.study.folder])
+        read = [each for each in contents.holding(Anatomy) if hides and not each.sources]
+        subjects = [contents.result(each).name for each in read]
+        self._files = scrubber(people, [*contents.graph.files(), contents.study.folder, *subjects])
 
     def text(self, text: str) -> str:
         """For any text. A file called lesion.nii must not take that word out of the report."""
