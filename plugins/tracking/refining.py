@@ -16,6 +16,7 @@ from .particles import amplitude_variance
 _SAMPLES_AT_ONCE = 64
 # Dipoles that nearly coincide share a field, rather than cancel with huge moments.
 _RCOND = 0.02
+_ONE_PLACE = 0.02
 _ROUNDS = 15
 _SETTLED = 3e-4
 _LONGEST_STEP = 0.004
@@ -116,8 +117,54 @@ def shifts_of(given: api.DipoleInput, paths: api.Array, data: api.Array) -> api.
         steps /= (np.linalg.norm(steps, axis=1, keepdims=True) / _LONGEST_STEP).clip(1)
         before = shifts.copy()
         for k, path in enumerate(paths):
-            if given.clearance(path[np.isfinite(path[:, 0])] + shifts[k] + steps[k]).min() > 0:
+            here, others = path + shifts[k], np.delete(paths + shifts[:, None], k, axis=0)
+            inside = given.clearance(here[np.isfinite(path[:, 0])] + steps[k]).min() > 0
+            # Left to meet, two dipoles would imitate an extended source with cancelling moments.
+            old, new = (np.linalg.norm(others - at, axis=2) for at in (here, here + steps[k]))
+            if inside and not ((new < _ONE_PLACE) & (new < old)).any():
                 shifts[k] += steps[k]
         if np.abs(shifts - before).max() < _SETTLED:
             break
     return shifts
+
+
+def _misfit(field: api.LeadField, paths: api.Array, data: api.Array) -> float:
+    return sum(
+        float((_fitted(field, paths[:, part], data[part])[2] ** 2).sum())
+        for part in _blocks(len(data))
+    )
+
+
+def refined(
+    given: api.DipoleInput, paths: api.Array, centres: api.Array, data: api.Array, memory: float
+) -> tuple[api.Array, api.Array]:
+    """The `paths`, and their means `centres` (k, 3), where they fit best together.
+
+    A source stays in one place unless its path explains the data better. It takes part in the fit
+    even while it is too weak to be present, or its field would pull at its neighbours.
+    """
+    present = np.isfinite(paths[..., :1])
+    if not (active := present.any(axis=(0, 2))).any():
+        return paths, centres
+    wanders, data = np.nan_to_num(paths - centres[:, None]), data[active]
+    # Two sources in one place could trade their fields.
+    near = np.linalg.norm(centres[:, None] - centres, axis=2) < _ONE_PLACE
+    fitted = present | ~(near @ present[..., 0])[..., None]
+    moves = np.zeros(len(paths), bool)
+
+    def placed(where: api.Array, moving: api.Array) -> api.Array:
+        return np.where(where, centres[:, None] + moving[:, None, None] * wanders, np.nan)
+
+    with api.stage(0, 0.5):
+        centres = centres + shifts_of(given, placed(fitted, moves)[:, active], data)
+    with api.stage(0.5, 0.5):
+        still = _misfit(given.field, placed(fitted, moves)[:, active], data)
+        for k, alone in enumerate(np.eye(len(paths), dtype=bool)):
+            path = placed(present, alone)[k, present[k, :, 0]]
+            if given.clearance(path).min() > 0:
+                gain = still - _misfit(given.field, placed(fitted, alone)[:, active], data)
+                moves[k] = gain / 2 / memory > LEAST_EVIDENCE
+    if moves.any():
+        with api.stage(0.5, 1):
+            centres = centres + shifts_of(given, placed(fitted, moves)[:, active], data)
+    return placed(present, moves), centres

@@ -10,7 +10,7 @@ from .clusters import Cluster, Peak, linked, merged, needed, peaks_of
 from .grid import Grid, grid_of
 from .noise import calibrated, deviations, margin
 from .particles import Dynamics, ParticleFilter
-from .refining import is_companion, moments_along, shifts_of
+from .refining import is_companion, moments_along, refined
 from .tracks import DipoleTracks, TrackDensity
 
 _LEAST_DENSITY = 1e-4
@@ -57,9 +57,10 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
     paths, presence = _paths(clusters, len(data), _PATH_SMOOTHING * evoked.sfreq)
     with api.stage(0.9, 0.92):
         kept = _without_companions(given.field, clusters, paths, scaled, memory)
+    clusters = [clusters[k] for k in kept]
+    centres = np.reshape([each.position for each in clusters], (-1, 3))
     with api.stage(0.92, 0.98):
-        shifts = shifts_of(given, paths[kept], scaled)
-    clusters, paths = [clusters[k] for k in kept], paths[kept] + shifts[:, None]
+        paths, centres = refined(given, paths[kept], centres, scaled, memory)
     with api.stage(0.98, 1):
         moments, goodness = moments_along(given.field, paths, data)
     return DipoleTracks(
@@ -69,7 +70,7 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
         paths=paths,
         moments=moments,
         presence=presence[kept],
-        positions=np.reshape([each.position for each in clusters], (-1, 3)) + shifts,
+        positions=centres,
         orientations=np.reshape([each.orientation for each in clusters], (-1, 3)),
         goodness=goodness,
         orders=orders,

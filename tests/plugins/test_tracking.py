@@ -173,7 +173,7 @@ def test_the_example(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("noise", "first"), [(0.5, 0), (1, 0), (1, 20)])
+@pytest.mark.parametrize(("noise", "first"), [(0.5, 0), (1, 0), (1, 20), (1, 40)])
 def test_three_sources_at_random_places_in_twenty_seeds(noise, first, note_figure):
     """They are 30 mm apart or more, and two are fully correlated."""
     worst = []
