@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from PySide6.QtGui import QColor
 
+from workbench.core.anatomy.appearance import confidence_spread
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -27,7 +28,6 @@ from workbench.study.graph import Item
 
 DISTANCE_TOP = 0.006
 """Digitised points this far from the scalp, or farther, get the last colour."""
-_CHI2_95_IN_3D = 7.81
 
 
 @dataclass(frozen=True)
@@ -108,12 +108,7 @@ def dipole_markers(
     for position, direction, covariance in zip(
         positions, directions, dipoles.covariance[:, :3, :3], strict=True
     ):
-        spread = None
-        if np.isfinite(covariance).all():
-            variances, axes = np.linalg.eigh(covariance)
-            spread = head_to_mri.rotate(
-                (axes * np.sqrt(_CHI2_95_IN_3D * variances.clip(0))).T, "head"
-            ).T
+        spread = confidence_spread(covariance, head_to_mri)
         markers.append(Marker(position, colour, text, direction, spread))
     return markers
 

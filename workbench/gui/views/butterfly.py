@@ -169,7 +169,8 @@ class Butterfly(Canvas):
         for y in self._y_of(number, np.array(pane.guides)):
             painter.drawLine(QPointF(box.left(), y), QPointF(box.right(), y))
         painter.setPen(pen("muted"))
-        for tick in ticks(*self._limits[number], max(box.height() / 26, 3)):
+        levels = ticks(*self._limits[number], max(box.height() / 26, 3))
+        for tick in levels if len(levels) > 1 else ticks(*self._limits[number], 5):
             y = float(self._y_of(number, tick))
             painter.drawLine(QPointF(box.left() - 3, y), QPointF(box.left(), y))
             write(painter, box.left() - 6, y, f"{tick:g}", Align.AlignRight)

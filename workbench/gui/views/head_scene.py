@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 from PySide6.QtCore import Signal
 
+from workbench.core.anatomy.appearance import brain_surfaces
 from workbench.core.data import Array, Surface
 from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential
@@ -16,19 +17,6 @@ from workbench.gui.views.scene import Scene, mesh_of
 LAYERS = ("Scalp", "Inner skull", "Brain", "Helmet", "Points", "Cut planes")
 _CUT_PIXELS = 200
 _CLICK_REACH = 4
-
-
-def brain_surfaces(head: HeadPicture) -> list[Surface]:
-    """The most telling brain that there is."""
-    anatomy = head.anatomy
-    if anatomy.cortex:
-        return [
-            Surface(side.white.xyz if side.pial is None else side.pial, "mri", side.white.triangles)
-            for side in anatomy.cortex
-        ]
-    return [anatomy.surfaces[name] for name in ("envelope", "brain") if name in anatomy.surfaces][
-        :1
-    ]
 
 
 class HeadScene(Scene):
@@ -84,7 +72,7 @@ class HeadScene(Scene):
 
     def _surfaces(self, head: HeadPicture, cut: bool) -> list[Any]:
         anatomy, layers, actors = head.anatomy, self.layers, []
-        for surface in brain_surfaces(head) if "Brain" in layers else ():
+        for surface in brain_surfaces(head.anatomy) if "Brain" in layers else ():
             actors.append(self._brain(head, surface))
         for each in head.structures:
             actors.append(self.add_surface(each.surface, STRUCTURES[each.kind]))

@@ -122,14 +122,10 @@ class AnatomyPanel(Panel):
             )
 
     def _turn_to_selection(self) -> None:
-        """A newly chosen lesion or vessels bring up their page, and the head that they lie on."""
+        """A newly chosen lesion or vessels bring up their page."""
         desk, selected = self.desk, self.desk.graph.get(self.desk.focus.selected)
         is_new, self._selected = self._selected != desk.focus.selected, desk.focus.selected
-        if not (selected and selected.holds(Structure)):
-            return
-        if (subject := desk.graph[selected.sources[0]]) != desk.item(Anatomy):
-            desk.focus.select(subject)  # Otherwise the second image would pass for the head.
-        if is_new:
+        if is_new and selected and selected.holds(Structure):
             with QSignalBlocker(self.pages):
                 self.pages.setCurrentWidget(self.surgery)
 
