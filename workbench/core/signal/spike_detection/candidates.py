@@ -19,7 +19,7 @@ _FLANK, _USUAL_FLANK = 0.25, 1.3
 _LEAST_DIPOLARITY = 0.5
 _JUMPING_TOGETHER = 3
 _POWER_OF_CHANCE = 10.0  # What the best of some hundred patterns explains of noise.
-_ONE_EVENT, _SLOW_WAVE = 0.13, 0.4
+_ONE_EVENT, _ONE_COMPLEX, _SLOW_WAVE = 0.13, 0.25, 0.4
 _SHARPEST_SLOW_WAVE, _SAME_SOURCE = 0.05, 0.6
 
 
@@ -129,9 +129,10 @@ class Search:
 
 
 def _is_slow_wave(later: Candidate, spike: Candidate) -> bool:
-    """Whether `later` comes from the same source, and is blunter or a faint echo."""
+    """Whether `later` comes from the same source, and is blunter, or the end of its complex."""
     blunter = later.width > max(1.4 * spike.width, _SHARPEST_SLOW_WAVE)
-    faint = later.amplitude < spike.amplitude / 3
+    share = 1.0 if later.time - spike.time < _ONE_COMPLEX else 1 / 3
+    faint = later.amplitude < share * spike.amplitude
     return (blunter or faint) and abs(unit(later.field) @ unit(spike.field)) > _SAME_SOURCE
 
 

@@ -1,0 +1,45 @@
+"""Scanning a simulated hour for spikes, from its file, in a process of its own."""
+
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.harness import MemoryRow, Row
+from tests.benchmarks.long_recording import SFREQ, _Repeated
+from tests.support.spikes import simulated_spikes, tally
+from workbench import api
+
+_SCAN = """
+import sys, time
+from tests.benchmarks.harness import peak_memory
+from workbench import api
+begin = time.perf_counter()
+spikes = api.find_spikes(sys.argv[1])
+print(time.perf_counter() - begin, time.process_time(), peak_memory(), *spikes.onsets)
+"""
+
+
+def measure(minutes=60):
+    minute = simulated_spikes(sfreq=SFREQ, jumps=0)
+    source = _Repeated(minute.raw.get_data())
+    recording = replace(minute.recording, source=source, n_samples=minutes * minute.raw.n_times)
+    with tempfile.TemporaryDirectory(prefix="meg-workbench-") as folder:
+        api.write(recording, path := Path(folder) / "simulated_raw.fif")
+        command = [sys.executable, "-c", _SCAN, str(path)]
+        printed = subprocess.check_output(command, cwd=Path(__file__).parents[2])
+    seconds, cpu, memory, *onsets = map(float, printed.split())
+    peaks = (minute.peaks + 60 * np.arange(minutes)[:, None]).ravel()
+    hits, false = tally(onsets, peaks)
+    assert hits >= 0.9 * len(peaks) and false < 2 * minutes
+    note = (
+        f"one simulated minute, repeated; {hits} of {len(peaks)} found, {false} false; {cpu:.0f} "
+        "s of CPU"
+    )
+    return [
+        Row(f"Scan {minutes} min for spikes, 306 channels at 1 kHz", seconds, None, 120, note),
+        MemoryRow(f"Peak memory, scanning {minutes} min for spikes", memory, 1e9),
+    ]
