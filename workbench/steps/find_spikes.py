@@ -27,7 +27,9 @@ Threshold = Annotated[
     menu="Clinic",
     label=lambda spikes: f"Spike candidates: {len(spikes)}",
 )
-def find_spikes(recording: Recording, threshold: Threshold = 6.5, channels: Selection = ()) -> Spikes:
+def find_spikes(
+    recording: Recording, threshold: Threshold = 6.5, channels: Selection = ()
+) -> Spikes:
     """Propose candidates for epileptic spikes, scored by amplitude, sharpness and dipolarity.
 
     None counts until a person accepts it. The detector has not been validated on patients.
