@@ -23,6 +23,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.head_picture import Marker
+from workbench.report.heads import same_sitting
 from workbench.steps.review import dipoles_of
 from workbench.study.graph import Item
 
@@ -62,7 +63,7 @@ def made_for_measurement(desk: Desk, kind: type) -> list[Item]:
         if item.holds(kind)
         and item.sources
         and (source := graph[item.sources[0]]).holds(Recording, Averages)
-        if _same_sitting(desk.result(source).sensors, sensors)
+        if same_sitting(desk.result(source).sensors, sensors)
     ]
 
 
@@ -84,13 +85,6 @@ def head_in_view(desk: Desk) -> Head | None:
     return Head(
         item, anatomy, measurement, sensors, fit_item, fit, placed.head_to_mri if placed else None
     )
-
-
-def _same_sitting(first: Sensors, second: Sensors) -> bool:
-    one, other = first.digitization, second.digitization
-    if one is None or other is None:
-        return first.coils is second.coils
-    return one.xyz.shape == other.xyz.shape and np.allclose(one.xyz, other.xyz, atol=1e-6)
 
 
 def distance_colours(distances: Array) -> Array:
@@ -119,7 +113,7 @@ def shares_head_frame(desk: Desk, item: Item) -> bool:
     return bool(
         data
         and measurement
-        and _same_sitting(desk.result(data).sensors, desk.result(measurement).sensors)
+        and same_sitting(desk.result(data).sensors, desk.result(measurement).sensors)
     )
 
 

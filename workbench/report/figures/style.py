@@ -58,6 +58,7 @@ def plot_at(sheet: Sheet, box: Sequence[float], title: str, x_label: str, y_labe
     axes.spines[:].set(color=MUTED, linewidth=0.6)
     axes.tick_params(labelsize=SMALL, colors=MUTED, length=2, width=0.6, pad=1.5)
     axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    axes.locator_params("x", nbins=4)
     axes.ticklabel_format(useOffset=False)
     axes.set_xlabel(x_label, fontsize=SMALL, color=INK, labelpad=1.5)
     axes.set_ylabel(y_label, fontsize=SMALL, color=INK, labelpad=1.5)

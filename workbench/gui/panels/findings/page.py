@@ -13,13 +13,12 @@ from workbench.gui.desk import Desk
 from workbench.gui.heads import finding_markers, head_in_view, shares_head_frame
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.panels.findings.evidence import Evidence
-from workbench.gui.panels.findings.protocols import fill_protocols
 from workbench.gui.panels.page import Page
 from workbench.gui.reviewing import review
 from workbench.gui.theme import theme
 from workbench.gui.views.head_picture import HeadPicture
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import action, column, holder, label, menu_button, splitter, toolbar
+from workbench.gui.widgets import action, column, holder, label, splitter, toolbar
 from workbench.report.summary import fact_texts
 from workbench.study.graph import Item
 
@@ -64,8 +63,7 @@ class FindingsPage(Page):
             "name": action(self, "Name…", partial(self._label, "name"), (), "rename-outline"),
             "note": action(self, "Note…", partial(self._label, "note"), (), "note-text-outline"),
         }
-        self.protocols = menu_button("Protocols", "tune", partial(fill_protocols, self, desk))
-        self.protocols.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+
         self.evidence = Evidence()
         self.views: SliceSet | None = None
         self._no_head, self.nothing = (label(text, "muted", wrap=True) for text in (_NO_HEAD, ""))
@@ -79,7 +77,7 @@ class FindingsPage(Page):
         for title in ("Field", "On the head"):
             self.tabs.addTab(title)
         self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
-        self.bar = toolbar(self.tabs, "|", *self.commands.values(), None, self.protocols)
+        self.bar = toolbar(self.tabs, "|", *self.commands.values())
         for verb in ("accept", "reject"):
             if isinstance(tool := self.bar.widgetForAction(self.commands[verb]), QToolButton):
                 tool.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)

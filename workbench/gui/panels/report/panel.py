@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QStackedLayout, QTabWidget, QToolBar
 from workbench import api
 from workbench.core.errors import listing
 from workbench.gui.desk import Desk
-from workbench.gui.panels.findings import FindingsPage
+from workbench.gui.panels.findings import FindingsPage, fill_protocols
 from workbench.gui.panels.report import menus
 from workbench.gui.panels.report.choices import Choices, leave_out
 from workbench.gui.panels.report.preview import Preview
@@ -70,8 +70,12 @@ class ReportPanel(Panel):
         self._findings.addWidget(self.findings)
         self.results = Choice("The findings in view", lambda n: desk.select(desk.graph[n]), 28)
         self.new = menu_button("New", "plus", partial(fill_steps, desk, "Clinic"))
-        self.new.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        review = column(toolbar(self.results, self.new), holder(self._findings), gap=0)
+        self.protocols = menu_button("Protocols", "tune", partial(fill_protocols, self, desk))
+        for each in (self.new, self.protocols):
+            each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        review = column(
+            toolbar(self.results, self.new, self.protocols), holder(self._findings), gap=0
+        )
         self.tabs.addTab(holder(review), "Findings")
         self.tabs.currentChanged.connect(lambda: desk.changed.emit())  # For the inspector.
         self.setLayout(column(self.tabs))
