@@ -187,6 +187,12 @@ def test_one_place_with_two_orientations_gives_two_independent_clusters():
     assert found.summary["Leader"] == "none"
 
 
+def test_background_that_the_noise_model_lacks_is_no_mirror_focus():
+    found = api.cluster_spikes(*patient(count=6, jumps=0), noise="fixed")
+    assert sum(each["Spikes"] for each in found.details) == 6
+    assert {each["Timing"] for each in found.details} == {"independent"}
+
+
 def test_a_wide_focus_stays_one_cluster():
     patch = tuple(
         Focus((-0.055, 0.015 + y, 0.05 + z)) for y in (-0.01, 0.01) for z in (-0.01, 0.01)

@@ -219,7 +219,7 @@ def _details(cluster: _Cluster, duration: float) -> dict[str, Any]:
     consistency = np.linalg.norm(unit(members.moment).mean(axis=0))
     return {
         "Spikes": len(cluster.peaks),
-        "Rate (1/min)": round(len(cluster.peaks) / duration * 60, 2),
+        "Rate (1/min)": round(len(cluster.peaks) / float(duration) * 60, 2),
         **{
             f"Centre {axis} (mm)": round(float(value) * 1e3, 1)
             for axis, value in zip("xyz", centre, strict=True)

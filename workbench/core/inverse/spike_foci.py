@@ -20,6 +20,8 @@ _MOST_SOURCES = 3
 _ROUNDS, _SETTLED = 30, 1e-4
 # In white noise, the best dipole at the best of some tens of samples rarely explains more.
 _CHANCE_POWER = 45.0
+# In power: a further source must be twice as high as any dipole of the plus-minus average.
+_OVER_NOISE = 4.0
 # A further source must reach this share of the first one's amplitude.
 _LEAST_SHARE = 0.15
 # Beyond this correlation of their fields, two sources' waveforms cannot be told apart.
@@ -137,7 +139,11 @@ class FocusSearch:
     def _model(self, spikes: Array, at_peaks: Array) -> Sources:
         mean = at_peaks[spikes].mean(axis=0, keepdims=True)
         _, cuts = self._aligned(spikes, white_fields(self.fitter, *self.fitter.locate(mean))[0])
-        return self._split(sum(cuts, np.zeros(cuts[0].shape)) / np.sqrt(len(cuts)))
+        blank, paired = np.zeros(cuts[0].shape), len(cuts) // 2 * 2
+        difference = sum(cuts[:paired:2], blank) - sum(cuts[1:paired:2], blank)
+        return self._split(
+            sum(cuts, blank) / np.sqrt(len(cuts)), difference / np.sqrt(max(paired, 1))
+        )
 
     def _firings(self, spikes: Array, sources: Sources) -> list[Firing]:
         reach, unmixing = self.reach, sources.unmixing
@@ -161,14 +167,18 @@ class FocusSearch:
                 firings.append(Firing(sources, number, spikes, times, is_faint=True))
         return firings
 
-    def _split(self, average: Array) -> Sources:
-        """The sources of an `average` (samples, m) with unit noise, which peaks in its middle."""
+    def _split(self, average: Array, plus_minus: Array) -> Sources:
+        """The sources of an `average` (samples, m) with unit noise, which peaks in its middle.
+
+        `plus_minus`, the odd spikes less the even ones, shows if the noise is more than assumed.
+        """
         sources = self._sources(average[[self.reach]], np.array([self.reach]))
         while len(sources.peaks) < _MOST_SOURCES:
             rest = average - average @ sources.unmixing @ sources.fields
             power = self.fitter.search.scan(rest).max(axis=0)
             at = highest_peak(power)
-            if power[at] < _CHANCE_POWER:
+            noise = plus_minus - plus_minus @ sources.unmixing @ sources.fields
+            if power[at] < max(_CHANCE_POWER, _OVER_NOISE * self.fitter.search.scan(noise).max()):
                 break
             start = np.vstack([sources.fields, rest[at]])
             more = self._refined(average, self._sources(start, np.append(sources.peaks, at)))
