@@ -21,6 +21,8 @@ def hottest(user, view):
     """Where the yellow top of the colours is on a map: right and forward, from its middle."""
     red, green, blue = np.moveaxis(user.pixels(view), 2, 0)
     y, x = np.nonzero((red > 150) & (green > 200) & (blue < 70))
+    on_map = y < y.max() - 20  # The lowest yellow is the colour key's.
+    y, x = y[on_map], x[on_map]
     return np.median(x) - view.width() / 2, view.height() / 2 - np.median(y)
 
 
@@ -52,7 +54,6 @@ def test_a_dragged_band_is_mapped_and_kept(demo, tmp_path):
 
 
 def test_coherence_leads_to_the_motor_source(demo):
-    # The simulated source is not on the template's cortex, so it is sought on a lattice.
     (cortex,) = demo.desk.graph.holding(api.Forward)
     demo.desk.edit("Lattice", lambda edit: edit.revise(cortex, kind="volume"))
     demo.wait()

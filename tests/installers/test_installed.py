@@ -57,7 +57,7 @@ def empty_environment(folder):
     return Path(paths["scripts"])
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
+@pytest.mark.parametrize("package", [wheel, pytest.param(git_url, marks=pytest.mark.slow)])
 def test_the_installed_product_works(package, tmp_path, simulated_raw, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "compiled"))
     source, scripts = copy_of_the_source(tmp_path / "source"), empty_environment(tmp_path / "env")

@@ -17,7 +17,7 @@ from workbench.cli.main import main
 from workbench.core.data import ArraySource, HeadPositions, Projection
 from workbench.core.feedback import reporting_to
 from workbench.core.signal.head_tracking import poses
-from workbench.report.summary import facts
+from workbench.report.facts import facts
 
 DURATION = 6.0
 CLOSE = (293.0, 307.0, 314.0, 321.0, 328.0)

@@ -13,7 +13,7 @@ from workbench.cli import main
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
 from workbench.core.signal.ica_removal import mixing
-from workbench.report.summary import facts
+from workbench.report.facts import facts
 
 NOISE = simulate.fixed_deviations(simulate.helmet_info())
 

@@ -16,7 +16,7 @@ from workbench.core.forward.remapping import rebuilding
 from workbench.core.signal.noise import baseline_noise, fixed_noise, whitener
 from workbench.core.signal.subspaces import meg_rank
 from workbench.io.sensors import sensors_from_info
-from workbench.report.summary import facts
+from workbench.report.facts import facts
 from workbench.study.codec import Codec
 
 INFO, PLAIN = imaging.helmet()

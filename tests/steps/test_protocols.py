@@ -18,7 +18,7 @@ from workbench.core.inverse.protocol_muscle import correlogram, movement_onsets
 from workbench.core.inverse.protocols import settings_of
 from workbench.core.spectral.coherence import Pairing
 from workbench.io.presets import save_preset
-from workbench.report.summary import facts
+from workbench.report.facts import facts
 from workbench.steps.spectra import segments_of
 
 HAND_WAVES = [(sim.HAND, 20, 3, 25), (sim.HAND, 35, 6, -50)]

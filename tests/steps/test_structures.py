@@ -15,7 +15,7 @@ from workbench.cli import main
 from workbench.core.anatomy.lesion import edge_distances, volume_of
 from workbench.core.anatomy.mesh import enclosed_volume
 from workbench.io.template import template
-from workbench.report.summary import facts
+from workbench.report.facts import facts
 
 SHAPE, CENTRE, RADIUS = (80, 70, 60), np.array([-17.0, 26.0, 9.0]), 12
 OBLIQUE = pose([12, -8, 20], [5, 20, 0]) @ from_matvec(np.diag([-1, 1, 1.2]), [40, -35, -36])

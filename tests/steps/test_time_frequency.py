@@ -13,7 +13,7 @@ from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
 from workbench.core.spectral import time_frequency as lazy
 from workbench.core.spectral.time_frequency_sums import TrialSums
-from workbench.report.summary import facts
+from workbench.report.facts import facts
 
 SFREQ, ONSETS = 200.0, 300 + 500 * np.arange(16)
 FEW = {"window": (-1000, 1200), "frequencies": (10, 40, 10)}

@@ -87,10 +87,10 @@ from workbench.io.tables import Table as TextTable
 from workbench.io.tables import read_table, write_table
 from workbench.places import plugins_folder
 from workbench.report.archive import FinalReport, final_reports
+from workbench.report.facts import declare_facts as facts
+from workbench.report.facts import facts as _facts
 from workbench.report.output import finalise_report, report
 from workbench.report.sections import Section, report_section
-from workbench.report.summary import declare_facts as facts
-from workbench.report.summary import facts as _facts
 from workbench.steps.adjustments import (
     annotate,
     filter_recording,
@@ -222,6 +222,8 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
+    "KINDS",
+    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -266,7 +268,6 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
-    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
@@ -288,7 +289,6 @@ __all__ = [
     "Regions",
     "Reject",
     "ReportNotes",
-    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",

@@ -15,8 +15,8 @@ from workbench.core.data import Averages, Evoked
 from workbench.core.errors import InputError, PluginError
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats
+from workbench.report.facts import facts
 from workbench.report.sections import section_of
-from workbench.report.summary import facts
 from workbench.study.codec import Codec
 from workbench.study.plugins.catalogue import find_plugin
 from workbench.study.plugins.declaring import belongs

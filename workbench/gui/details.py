@@ -8,7 +8,8 @@ from workbench.gui.desk import Desk
 from workbench.gui.views.butterfly import Butterfly, waveform_pane
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import column
-from workbench.report.summary import fact_texts, facts
+from workbench.report.facts import facts
+from workbench.report.summary import fact_texts
 from workbench.study.graph import Item
 
 

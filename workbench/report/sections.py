@@ -6,7 +6,8 @@ from functools import singledispatch
 from typing import Any, TypeVar
 
 from workbench.core.data import Table
-from workbench.report.summary import check_own, fact_texts, facts
+from workbench.report.facts import check_own, facts
+from workbench.report.summary import fact_texts
 
 T = TypeVar("T")
 

@@ -8,6 +8,7 @@ from workbench.core.anatomy.mesh import MeshIndex
 from workbench.core.data import Array, Digitization, Dipoles, Evoked
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
+from workbench.core.errors import listing
 from workbench.core.feedback import warn
 from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.forward.sphere_fit import head_sphere
@@ -191,6 +192,8 @@ def check_residual(
 
 
 def _which(dipoles: Dipoles, affected: Array) -> str:
+    if all(names := [dipoles.review(row).name for row in np.flatnonzero(affected).tolist()]):
+        return f"{listing(names)} {'is' if len(names) == 1 else 'are'}"
     first = f"{dipoles.time[affected][0] * 1e3:.1f} ms"
     if affected.sum() == 1:
         return f"The dipole at {first} is"

@@ -49,10 +49,10 @@ class _Cluster(NamedTuple):
 
 
 class Lag(NamedTuple):
-    """The median delay (s) of one cluster after another, in the `count` spikes that they share."""
+    """The median delay (s) of one cluster after another, over the `shared` spikes."""
 
     delay: float
-    count: int
+    shared: int
     is_consistent: bool
 
 
@@ -237,7 +237,7 @@ def _remarks(cluster: _Cluster, lags: dict[int, Lag]) -> dict[str, str]:
             if lag.is_consistent
             else f"no consistent order with cluster {number}"
         )
-        + f" ({lag.count} shared)"
+        + f" ({lag.shared} shared)"
         for number, lag in lags.items()
     ]
     remarks = {"Timing": "; ".join(parts) or "independent"}

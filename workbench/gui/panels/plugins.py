@@ -11,7 +11,8 @@ from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Notice, column
-from workbench.report.summary import fact_texts, facts
+from workbench.report.facts import facts
+from workbench.report.summary import fact_texts
 from workbench.study.graph import Item
 from workbench.study.jobs import explain
 

@@ -12,7 +12,7 @@ from workbench.core.feedback import progress, stage, tracked, warn
 from workbench.core.signal.blinks import detect_blinks
 from workbench.core.signal.heartbeats import detect_heartbeats
 from workbench.core.signal.noise import numerical_rank, whitener
-from workbench.core.signal.spike_detection.candidates import Search, one_for_each_event
+from workbench.core.signal.spike_detection.candidates import Candidate, Search, one_for_each_event
 from workbench.core.signal.spike_detection.pieces import Piece, Pieces
 from workbench.core.signal.spike_detection.pulse import steady_beats
 from workbench.core.signal.spike_detection.scan import SCALES, Lattice, Scale, Scanner, lattice_of
@@ -83,7 +83,7 @@ def learn_background(recording: Recording, rows: Array) -> Background:
 
 def _hidden_beats(background: Background, pieces: list[Piece]) -> Array:
     """The candidates that are heartbeats, as points of the `pieces` laid end to end."""
-    found = []
+    found: list[Candidate] = []
     for number, piece in enumerate(tracked(pieces)):
         laid = replace(piece, start=number * piece.seconds)
         for scanner in background.scanners[:2]:

@@ -133,7 +133,7 @@ def _is_slow_wave(later: Candidate, spike: Candidate) -> bool:
     blunter = later.width > max(1.4 * spike.width, _SHARPEST_SLOW_WAVE)
     share = 1.0 if later.time - spike.time < _ONE_COMPLEX else 1 / 3
     faint = later.amplitude < share * spike.amplitude
-    return (blunter or faint) and abs(unit(later.field) @ unit(spike.field)) > _SAME_SOURCE
+    return (blunter or faint) and bool(abs(unit(later.field) @ unit(spike.field)) > _SAME_SOURCE)
 
 
 def one_for_each_event(found: list[Candidate]) -> list[Candidate]:

@@ -49,7 +49,7 @@ def detect_similar(
 
 
 def _example(recording: Recording, background: Background, time: float) -> Candidate:
-    piece, near = Pieces(recording, background.rows).around(time), []
+    piece, near = Pieces(recording, background.rows).around(time), list[Candidate]()
     for scanner in background.scanners:
         search = Search(piece, scanner, background.lattice)
         points = search.peaks(_LEAST_EXAMPLE)

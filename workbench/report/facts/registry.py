@@ -1,0 +1,36 @@
+"""A result as a few plain values. Each type registers its own."""
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Facts = dict[str, Any]
+
+
+@singledispatch
+def facts(result: object) -> Facts:
+    """Plain values, fit for JSON. A key ends in its unit, unless that is Hz or there is none."""
+    return {"kind": type(result).__name__.lower()}
+
+
+def declare_facts(kind: type[T]) -> Callable[[Callable[[T], Facts]], Callable[[T], Facts]]:
+    """Declare `function(result)`, which sums up a result of your own type `kind` in a dict.
+
+    Its values are plain, fit for JSON, and a key ends in its unit, as in `latency_ms`.
+    """
+
+    def declare(function: Callable[[T], Facts]) -> Callable[[T], Facts]:
+        check_own(kind, function)
+        facts.register(kind, function)
+        return function
+
+    return declare
+
+
+def check_own(kind: type, function: object) -> None:
+    """What is said of a built-in result must not depend on which plugins happen to be loaded."""
+    if kind.__module__.startswith("workbench.") and not function.__module__.startswith(
+        "workbench."
+    ):
+        raise TypeError(f"{kind.__name__} is a built-in type. A plugin describes its own types.")
