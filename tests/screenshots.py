@@ -17,7 +17,7 @@ def main():
     application.prepare_qt()
     application.configure(QApplication([]))
     user = User()
-    user.open(build_demo()[0])
+    user.open(build_demo(chapters=())[0])
 
     def save(name):
         user.screenshot().save(str(IMAGES / f"{name}.png"), quality=0)

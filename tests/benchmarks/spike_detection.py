@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,16 +24,22 @@ print(time.perf_counter() - begin, time.process_time(), peak_memory(), *spikes.o
 """
 
 
-def measure(minutes=60):
+@contextmanager
+def spiking(minutes):
+    """A file of one simulated minute, repeated, and the times of its spikes' peaks."""
     minute = simulated_spikes(sfreq=SFREQ, jumps=0)
     source = _Repeated(minute.raw.get_data())
     recording = replace(minute.recording, source=source, n_samples=minutes * minute.raw.n_times)
     with tempfile.TemporaryDirectory(prefix="meg-workbench-") as folder:
         api.write(recording, path := Path(folder) / "simulated_raw.fif")
+        yield path, (minute.peaks + 60 * np.arange(minutes)[:, None]).ravel()
+
+
+def measure(minutes=60):
+    with spiking(minutes) as (path, peaks):
         command = [sys.executable, "-c", _SCAN, str(path)]
         printed = subprocess.check_output(command, cwd=Path(__file__).parents[2])
     seconds, cpu, memory, *onsets = map(float, printed.split())
-    peaks = (minute.peaks + 60 * np.arange(minutes)[:, None]).ravel()
     hits, false = tally(onsets, peaks)
     assert hits >= 0.9 * len(peaks) and false < 2 * minutes
     note = (

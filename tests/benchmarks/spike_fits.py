@@ -3,13 +3,18 @@
 from functools import partial
 
 from tests.benchmarks.harness import Row, timed
-from tests.benchmarks.long_recording import long_recording
+from tests.benchmarks.spike_detection import spiking
 from workbench import api
 
 
 def measure():
-    recording = api.read(long_recording(10))
-    spikes = api.mark_spikes(recording, [500 + 3000 * k for k in range(200)], accepted=True)
+    with spiking(10) as (path, peaks):
+        assert len(peaks) == 200
+        return fits(api.read(path), peaks)
+
+
+def fits(recording, peaks):
+    spikes = api.mark_spikes(recording, (peaks * 1e3).tolist(), accepted=True)
     filtered = api.filter_recording(recording, highpass=3, lowpass=70)
     rows = []
     for what, data, phase in [

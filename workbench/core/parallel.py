@@ -5,9 +5,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -62,3 +63,15 @@ def in_order(work: Callable[[T], R], items: Iterable[T], ahead: int = 4) -> Iter
     finally:
         for future in pending:
             future.cancel()
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager[object]:
+    """While the pool's threads multiply matrices, BLAS's own threads only get in their way."""
+    return _libraries().limit(limits=1, user_api="blas")

@@ -1,5 +1,6 @@
 """Continuous recordings in FIF, CTF, 4D and KIT files, read lazily through mne."""
 
+import math
 from dataclasses import field
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from workbench.core.data import Annotation, Array, Recording, record
 from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import progress, warn
-from workbench.core.parallel import in_order
+from workbench.core.parallel import in_order, serial_blas
 from workbench.io.categories import stored_averaging
 from workbench.io.fif_buffers import Buffers, buffers_of
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
@@ -205,9 +206,12 @@ def write_recording(recording: Recording, path: Path) -> None:
     import mne
 
     info = info_from_sensors(recording.sensors.after_projection(), recording.sfreq)
-    offset, step = recording.file_offset, recording.block_length()
+    # Blocks of whole buffers, so that none has to be pieced together.
+    buffer = math.ceil(recording.sfreq)
+    offset, step = recording.file_offset, max(recording.block_length() // buffer, 1) * buffer
     skips = _skips(recording.annotations, recording.sfreq)
     held: dict[int, Array] = {}
+    channels = np.arange(len(recording.sensors))
 
     def block(at: int) -> Array:
         data = recording.read(at, min(at + step, recording.n_samples))
@@ -237,7 +241,8 @@ def write_recording(recording: Recording, path: Path) -> None:
         def _read_segment_file(
             self, data: Array, rows: Any, _file: int, start: int, stop: int, *_scaling: Any
         ) -> None:
-            data[:] = samples(start - offset, stop - offset)[rows]
+            every = samples(start - offset, stop - offset)
+            data[:] = every if np.array_equal(channels[rows], channels) else every[rows]
 
     last = offset + recording.n_samples - 1
     raw = Streamed(info, first_samps=[offset], last_samps=[last], verbose="error")
@@ -245,4 +250,5 @@ def write_recording(recording: Recording, path: Path) -> None:
     onsets, durations = [mark.onset for mark in marks], [mark.duration for mark in marks]
     annotations = mne.Annotations(onsets, durations, [to_fif(mark.label) for mark in marks])
     raw.set_annotations(annotations, emit_warning=False, verbose="error")
-    raw.save(path, verbose="error")
+    with serial_blas():
+        raw.save(path, buffer_size_sec=1.0, verbose="error")
