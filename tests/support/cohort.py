@@ -59,6 +59,8 @@ def subject_raw(number, seconds=8):
         samples[:306, onset : onset + 51] += _patterns(number)[:, [count % 2]] * np.hanning(51)
     raw = mne.io.RawArray(samples, info, first_samp=1000 + 37 * number, verbose="error")
     raw.info["line_freq"] = 50.0
+    # Without a date, mne-bids adds the first sample to the onsets that it writes.
+    raw.set_meas_date(1_600_000_000 + 86400 * number)
     return raw.set_montage(_montage(), verbose="error")
 
 
