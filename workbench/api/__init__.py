@@ -81,6 +81,7 @@ from workbench.core.signal.head_tracking.signals import has_head_coils
 from workbench.core.signal.noise import fixed_noise
 from workbench.core.spectral.segments import Segments
 from workbench.core.spectral.signals import Signals
+from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io import formats as _formats
 from workbench.io.deidentify_results import deidentified as _deidentified
 from workbench.io.tables import Table as TextTable
@@ -244,6 +245,7 @@ __all__ = [
     "Coregistration",
     "Covariance",
     "Depth",
+    "Diagnosis",
     "DipoleInput",
     "DipoleModel",
     "Dipoles",
@@ -349,6 +351,7 @@ __all__ = [
     "dipole_input",
     "dipole_model",
     "dipole_table",
+    "doctor",
     "edit_events",
     "facts",
     "field_map",

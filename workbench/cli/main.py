@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli import plugin_commands, report_command, step_commands
+from workbench.cli import doctor_command, plugin_commands, report_command, step_commands
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.on_demand import request
@@ -40,7 +40,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
         request("step", asked)
     parser = _Parser(
         prog=_PROGRAM,
-        usage="%(prog)s [FILE | STUDY]\n       %(prog)s COMMAND ...",
+        usage="%(prog)s [FILE | STUDY]\n       %(prog)s COMMAND ...\n       %(prog)s SCRIPT.py ...",
         description="From an MEG recording to a located brain source. Without a command, the "
         "window opens. Times are in ms, lengths in mm and frequencies in Hz.",
         epilog="Research software, not a certified medical device.",
@@ -65,6 +65,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     report = command("report", "Write a study's report as PDF or HTML.")
     report_command.add_arguments(report)
     report.set_defaults(_run=_report)
+    doctor_command.add_arguments(command("doctor", "Check the installation and its numerics."))
     plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)
@@ -131,9 +132,9 @@ def _demo(options: argparse.Namespace) -> int:
 
 
 def _why_no_window() -> str | None:
-    if sys.platform.startswith("linux") and not any(
-        os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-    ):
+    from workbench.diagnostics.opengl import lacks_display
+
+    if lacks_display():
         return "there is no display (neither DISPLAY nor WAYLAND_DISPLAY is set)."
     return None
 
@@ -150,6 +151,10 @@ def _dispatch(arguments: list[str]) -> int:
     if not arguments:
         return _window(None)
     first = arguments[0]
+    if first.endswith(".py") and not first.startswith("-"):
+        from workbench.cli.scripts import run_script
+
+        return run_script(Path(first), arguments[1:])
     parser, commands = _parser(first)
     if first in commands or first.startswith("-"):
         options = parser.parse_args(arguments)

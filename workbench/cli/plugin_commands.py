@@ -32,21 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         switch.set_defaults(_run=partial(_switch, enabled))
 
 
-def _state(plugin: api.Plugin) -> str:
-    try:
-        plugin.load()
-    except api.PluginError:
-        return "failed" if plugin.enabled else "disabled"
-    return "ready"
-
-
 def _list(options: argparse.Namespace) -> int:
+    from workbench.diagnostics.survey import plugin_state
+
     plugins = api.plugins()
     rows = [
         {
             "name": plugin.name,
             "origin": plugin.origin,
-            "state": _state(plugin),
+            "state": plugin_state(plugin),
             "title": plugin.title,
             "location": plugin.location and str(plugin.location),
             "commands": [step.name for step in plugin.steps],

@@ -4,15 +4,18 @@ Importing numba is slow, so kernels live in `*_kernels` modules that are importe
 numba's cache misses changes in other files: a kernel calls only kernels of its own module.
 """
 
+import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
+from numba.core.caching import UserProvidedCacheLocator
 
-from workbench import __version__
+from workbench.core.jit_cache import kernel_cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,10 +23,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 _REORDERING = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
+class SourceLocator(UserProvidedCacheLocator):
+    """In a frozen program numba watches only the executable, and misses edits to a plugin."""
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        self._source = Path(file)
+
+    def get_source_stamp(self) -> bytes:
+        return hashlib.sha256(self._source.read_bytes()).digest()
+
+
 def _prepare_cache() -> bool:
-    folder = numba.config.CACHE_DIR or str(
-        platformdirs.user_cache_path("meg-workbench", appauthor=False) / __version__ / "numba"
-    )
+    folder = numba.config.CACHE_DIR or str(kernel_cache_folder())
     try:
         os.makedirs(folder, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -31,6 +43,9 @@ def _prepare_cache() -> bool:
         return False
     # numba rereads its settings from the environment whenever it compiles.
     os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = folder
+    if getattr(sys, "frozen", False):
+        locators = f"{__name__}.SourceLocator,UserWideCacheLocator"
+        os.environ["NUMBA_CACHE_LOCATOR_CLASSES"] = numba.config.CACHE_LOCATOR_CLASSES = locators
     return True
 
 

@@ -11,6 +11,7 @@ from workbench import __version__, places
 from workbench.gui import dialogs
 from workbench.gui.console import Console
 from workbench.gui.desk import Desk
+from workbench.gui.diagnostics import Diagnostics
 from workbench.gui.opening import open_path
 from workbench.gui.plugin_manager import PluginManager
 from workbench.gui.preferences import preferences, recent_paths
@@ -57,6 +58,7 @@ class Menus(QObject):
         self.view.addSeparator()
         self._add_steps()
         about = bar.addMenu("&Help")
+        about.addAction(make("&Diagnostics…", lambda: Diagnostics(window, desk).show()))
         about.addAction(make("Show the &log file", self._show_log))
         about.addAction(make("&About", lambda: QMessageBox.about(window, "MEG Workbench", _ABOUT)))
 

@@ -1,0 +1,13 @@
+"""Where compiled kernels are kept. This imports no numba, so that anyone may ask."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+from workbench import __version__
+
+
+def kernel_cache_folder() -> Path:
+    usual = platformdirs.user_cache_path("meg-workbench", appauthor=False) / __version__ / "numba"
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or usual)

@@ -1,0 +1,1 @@
+"""Whether this installation works: what it runs on, and a test of its numerics."""
