@@ -15,6 +15,7 @@ from workbench.gui.diagnostics import Diagnostics
 from workbench.gui.opening import open_path
 from workbench.gui.plugin_manager import PluginManager
 from workbench.gui.preferences import preferences, recent_paths
+from workbench.gui.replay_menus import add_replay
 from workbench.gui.step_menus import PLUGINS, STEP_MENUS, fill_steps
 from workbench.gui.theme import theme
 from workbench.gui.tree import StudyTree
@@ -51,8 +52,10 @@ class Menus(QObject):
             [make("&New study…", self._new_study, "Ctrl+N"), self._copy, self.export, self._close]
         )
         file.addSeparator()
+        edit = bar.addMenu("&Edit")
+        edit.addActions([self.undo, self.redo, self.recompute])
+        self.history = add_replay(window, desk, file, edit)
         file.addAction(make("&Quit", window.close, "Ctrl+Q"))
-        bar.addMenu("&Edit").addActions([self.undo, self.redo, self.recompute])
         self.view = bar.addMenu("&View")
         self.view.addAction(self.dark)
         self.view.addSeparator()
@@ -62,9 +65,8 @@ class Menus(QObject):
         about.addAction(make("Show the &log file", self._show_log))
         about.addAction(make("&About", lambda: QMessageBox.about(window, "MEG Workbench", _ABOUT)))
 
-        tools = toolbar(
-            self.open_file, self.export, "|", self.undo, self.redo, self.recompute, self.dark
-        )
+        changes = self.undo, self.redo, self.recompute, self.history
+        tools = toolbar(self.open_file, self.export, "|", *changes, self.dark)
         bar.setCornerWidget(tools, Qt.Corner.TopRightCorner)
         self.tools = tools
         desk.changed.connect(self._refresh)

@@ -10,6 +10,7 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details
 from workbench.gui.exporting import export_item
+from workbench.gui.replay_export import add_exports
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import action, entry, tooltip
 from workbench.study.graph import Item
@@ -45,6 +46,11 @@ _ICONS = {
     "transform": "axis-arrow",
 }
 _NUMBER = Qt.ItemDataRole.UserRole
+
+
+def picture_of(item: Item) -> str:
+    """The name of the icon that stands for an item."""
+    return "tune" if item.adjusts else _ICONS.get(item.kind, "cube-outline")
 
 
 class StudyTree(QTreeWidget):
@@ -106,11 +112,10 @@ class StudyTree(QTreeWidget):
         node = self.nodes[item.number] = QTreeWidgetItem(
             parent, [("Stale: " if stale else "") + item.label]
         )
-        picture = "tune" if item.adjusts else _ICONS.get(item.kind, "cube-outline")
         if stale or item.warnings:
             node.setIcon(0, icon("refresh" if stale else "alert-outline", "warning"))
         else:
-            node.setIcon(0, icon(picture, "muted" if item.adjusts else "accent"))
+            node.setIcon(0, icon(picture_of(item), "muted" if item.adjusts else "accent"))
         node.setForeground(
             0, theme.colour("warning" if stale else "muted" if item.adjusts else "text")
         )
@@ -138,6 +143,8 @@ class StudyTree(QTreeWidget):
             if self._desk.is_stale(item):
                 entry(menu, "Recompute", partial(self._desk.recompute, item))
             menu.addActions(self._commands)
+            menu.addSeparator()
+            add_exports(menu, self, self._desk, item)
             menu.popup(self.viewport().mapToGlobal(point))
 
     def _open(self) -> None:
