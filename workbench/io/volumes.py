@@ -1,6 +1,7 @@
 """MRI volumes in NIfTI and MGZ files."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,22 @@ def read_volume(path: Path) -> Volume:
     import nibabel
 
     image = nibabel.load(path, mmap=False)
+    affine = _affine(image, path)
+    return Volume(native(np.asanyarray(image.dataobj).reshape(image.shape[:3])), affine, "scanner")
+
+
+def read_grid(path: Path) -> Volume:
+    """Where the voxels are, from the header alone. Their values are all 0."""
+    import nibabel
+
+    image = nibabel.load(path, mmap=False)
+    affine = _affine(image, path)
+    return Volume(np.broadcast_to(np.uint8(0), image.shape[:3]), affine, "scanner")
+
+
+def _affine(image: Any, path: Path) -> Array:
+    import nibabel
+
     shape, affine = image.shape, np.array(image.affine, float)
     if len(shape) < 3 or min(shape[:3]) < 2 or np.prod(shape[3:]) != 1:
         raise FileError(
@@ -50,7 +67,7 @@ def read_volume(path: Path) -> Volume:
     if image.get_data_dtype().kind not in "iuf":
         raise FileError(f"{path} holds colours or complex numbers. Give a grey-scale T1.")
     affine[:3] /= 1e3
-    return Volume(native(np.asanyarray(image.dataobj).reshape(shape[:3])), affine, "scanner")
+    return affine
 
 
 def native(values: Array) -> Array:
