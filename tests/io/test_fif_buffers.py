@@ -29,6 +29,13 @@ def test_any_range_of_any_channels_equals_mnes(raw, ends, channels):
     np.testing.assert_array_equal(ours, raw.get_data(channels, *sorted(ends)))
 
 
+@pytest.mark.parametrize("channels", [range(40), [39, 2, 17]])
+def test_the_kernel_for_large_reads_equals_mne(raw, channels, monkeypatch):
+    monkeypatch.setattr("workbench.io.fif_buffers._WORTH_THE_KERNEL", 0)
+    ours = buffers_of(raw).read(13, 8990, np.array(channels))
+    np.testing.assert_array_equal(ours, raw.get_data(list(channels), 13, 8990))
+
+
 def test_a_file_cut_short_after_opening_is_refused(tmp_path):
     path = simulate.saved(simulate.plain_raw(np.ones(50_000)), tmp_path / "x_raw.fif")
     recording = api.read(path)

@@ -4,6 +4,7 @@ mne converts every channel of a whole buffer for each read, which is most of the
 or of a pass over the trigger channel. Files that are not ordinary are left to it.
 """
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from workbench.io.files import cut_short, is_zipped
 _TYPES = {2: ">i2", 3: ">i4", 4: ">f4", 5: ">f8", 16: ">i2"}
 # So many values are turned from rows of channels into rows of time within the processor's cache.
 _VALUES_AT_ONCE = 80_000
+_WORTH_THE_KERNEL = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,13 @@ class Buffers:
     gains: Array
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
-        width, gains = len(self.gains), self.gains[channels, None]
+        width, gains = len(self.gains), self.gains[channels]
+        channels = np.arange(width)[channels]  # The kernel checks no index.
         out, step = np.empty((len(channels), stop - start)), max(_VALUES_AT_ONCE // width, 1)
-        few, scratch = 4 * len(channels) < width, np.empty(8 * step * width, np.uint8)
-        chosen = slice(None) if np.array_equal(channels, np.arange(width)) else channels
+        scratch = np.empty(8 * step * width, np.uint8)
+        compiled = out.size >= _WORTH_THE_KERNEL and sys.byteorder == "little"
+        if compiled:
+            from workbench.io.fif_kernels import decode
         first, last = np.searchsorted(self.bounds, [start, stop - 1], "right") - 1
         for k in range(first, last + 1):
             buffer, begin, end = self.buffers[k], int(self.bounds[k]), int(self.bounds[k + 1])
@@ -50,10 +55,13 @@ class Buffers:
                     if file.readinto(scratch[: count * stride].data) != count * stride:
                         raise cut_short(buffer.path)
                     values = scratch[: count * stride].view(buffer.dtype).reshape(count, width)
-                    if not few:
-                        values = values.astype(buffer.dtype.newbyteorder("="))
-                    out[:, at - start : at - start + count] = values.T[chosen]
-        out *= gains
+                    column = at - start
+                    if compiled:
+                        decode(
+                            values.view(buffer.dtype.newbyteorder()), channels, gains, out, column
+                        )
+                    else:
+                        out[:, column : column + count] = values.T[channels] * gains[:, None]
         return out
 
 

@@ -1,17 +1,15 @@
 """Zero-phase FIR filters: Hamming-windowed sincs, applied once with the delay removed."""
 
 import numpy as np
-import scipy
 
 from workbench.core.errors import InputError
-from workbench.core.parallel import spread
 from workbench.core.record import Array, record
+from workbench.core.signal.convolution import convolved
 
 # A Hamming window gives a transition this many times wider than sfreq / taps, and 53 dB of damping.
 _HAMMING_WIDTH = 3.3
 _LOWEST_HIGHPASS = 0.03
 _NOTCH_TRANSITION = 1.0
-_ROWS_AT_ONCE = 4  # So few stay in the cache through both transforms.
 
 
 @record("filter")
@@ -90,21 +88,9 @@ def convolve_segments(data: Array, taps: Array, chosen: Array, start: int, stop:
 
     Each stretch between NaNs is filtered apart, extended at its ends by point reflection.
     """
-    out = np.empty((len(data), stop - start))
+    out = convolved(data, taps, np.flatnonzero(chosen), start, stop)
     out[~chosen] = data[~chosen, start:stop]
-    whole, wanted = np.ones(len(data), bool), np.flatnonzero(chosen)
-    convolve = _Convolution(taps, data.shape[1], start, stop)
-
-    def filter_rows(part: slice) -> None:
-        for at in range(part.start, part.stop, _ROWS_AT_ONCE):
-            rows = wanted[at : min(at + _ROWS_AT_ONCE, part.stop)]
-            adjacent = rows[-1] - rows[0] == len(rows) - 1
-            some = slice(rows[0], rows[-1] + 1) if adjacent else rows  # A slice is not copied.
-            with np.errstate(invalid="ignore"):  # Rows with gaps are done again below.
-                out[some] = convolve(data[some])
-            whole[some] = np.isfinite(out[some, 0])  # An FFT spreads one NaN over all.
-
-    spread(filter_rows, len(wanted), 4 * _ROWS_AT_ONCE)
+    whole = np.isfinite(out[:, 0])
     alike: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(chosen & ~whole):
         alike.setdefault(np.packbits(np.isfinite(data[row])).tobytes(), []).append(int(row))
@@ -113,31 +99,12 @@ def convolve_segments(data: Array, taps: Array, chosen: Array, start: int, stop:
         for first, last in true_runs(np.isfinite(data[rows[0]])):
             begin, end = max(first, start), min(last, stop)
             if begin < end:
-                piece = _Convolution(taps, last - first, begin - first, end - first)
-                out[rows, begin - start : end - start] = piece(data[rows, first:last])
+                out[rows, begin - start : end - start] = convolved(
+                    data[rows, first:last], taps, np.arange(len(rows)), begin - first, end - first
+                )
     return out
 
 
 def true_runs(mask: Array) -> Array:
     """The start and stop (n, 2) of each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-class _Convolution:
-    """Computes outputs `start:stop` of rows that are `length` samples long, by FFT."""
-
-    def __init__(self, taps: Array, length: int, start: int, stop: int) -> None:
-        half = len(taps) // 2
-        self._used = slice(max(start - half, 0), min(stop + half, length))
-        self._padding = (max(half - start, 0), max(stop + half - length, 0))
-        self._valid = slice(2 * half, 2 * half + stop - start)
-        self._size = scipy.fft.next_fast_len(self._valid.stop, real=True)
-        self._response = scipy.fft.rfft(taps, self._size)
-
-    def __call__(self, rows: Array) -> Array:
-        rows = rows[:, self._used]
-        if any(self._padding):
-            rows = np.pad(rows, ((0, 0), self._padding), "reflect", reflect_type="odd")
-        spectrum = scipy.fft.rfft(rows, self._size)
-        spectrum *= self._response
-        return scipy.fft.irfft(spectrum, self._size, overwrite_x=True)[:, self._valid]
