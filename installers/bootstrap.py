@@ -6,6 +6,7 @@ usage: python installers/bootstrap.py ACTION [ARGUMENT ...]
   run        run `meg-workbench` with the arguments
   test       run ruff, mypy, import-linter and pytest; arguments go to pytest
   benchmark  time the product beside its peers; arguments name the benchmarks
+  bundle     build the desktop bundle in dist/ (or --out DIR); --check also installs and uses it
 """
 
 import ctypes
@@ -26,7 +27,8 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 CONSTRAINTS = ROOT / "installers" / "constraints.txt"
-EXTRAS = {"demo": "", "run": "", "test": "test", "benchmark": "benchmark"}
+EXTRAS = {"demo": "", "run": "", "test": "test", "benchmark": "benchmark", "bundle": "bundle"}
+DEVELOPING = ("test", "benchmark", "bundle")
 
 
 class SetupError(Exception):
@@ -68,9 +70,11 @@ SOFTWARE_GL = Need("Mesa's software renderer", "libgl1-mesa-dri", "mesa-dri-driv
 FONTS = Need("a font", "fonts-dejavu-core", "dejavu-sans-fonts")
 XVFB = Need("Xvfb", "xvfb", "xorg-x11-server-Xvfb")
 GIT = Need("git", "git", "git")
+PDFTOTEXT = Need("pdftotext", "poppler-utils", "poppler-utils")
+BUNDLE_PROGRAMS = [Need("objdump", "binutils", "binutils"), PDFTOTEXT]
 TEST_PROGRAMS = [
     GIT,
-    Need("pdftotext", "poppler-utils", "poppler-utils"),
+    PDFTOTEXT,
     Need("dciodvfy", "dicom3tools", "dicom3tools"),
     Need("dcm2niix", "dcm2niix", "dcm2niix"),
 ]
@@ -94,15 +98,15 @@ def _loads(library: str) -> bool:
 
 
 def missing_needs(action: str) -> list[Need]:
-    """What this Linux system lacks for the window, and for the tests or benchmarks."""
+    """What this Linux system lacks for the window, and for the developers' actions."""
     drivers = ("lib*/dri/*swrast*", "lib/*/dri/*swrast*", "lib*/libgallium*", "lib/*/libgallium*")
     present = {need: _loads(need.what) for need in LIBRARIES}
     present[SOFTWARE_GL] = any(any(Path("/usr").glob(pattern)) for pattern in drivers)
     present[FONTS] = any(Path("/usr/share/fonts").rglob("*.[ot]t[fc]"))
-    if action in ("test", "benchmark") and lacks_display():
+    if action in DEVELOPING and lacks_display():
         present[XVFB] = bool(shutil.which("Xvfb"))
-    if action == "test":
-        present |= {need: bool(shutil.which(need.what)) for need in TEST_PROGRAMS}
+    programs = {"test": TEST_PROGRAMS, "bundle": BUNDLE_PROGRAMS}.get(action, [])
+    present |= {need: bool(shutil.which(need.what)) for need in programs}
     return [need for need, found in present.items() if not found]
 
 
@@ -209,17 +213,26 @@ def benchmark(names: Sequence[str]) -> int:
         return subprocess.run(command, cwd=ROOT, env=environment, check=False).returncode
 
 
+def bundle(arguments: Sequence[str]) -> int:
+    with display() as environment:
+        environment["PYTHONPATH"] = str(ROOT)  # --out is relative to where the user stands.
+        command = [str(PYTHON), "-P", "-m", "installers.bundle", *arguments]
+        return subprocess.run(command, env=environment, check=False).returncode
+
+
 def perform(action: str, arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (This runs before any version check by pip.)
         raise SetupError("MEG Workbench needs Python 3.11 or later.")
     complete = prepare_system(action)
-    if not complete and action in ("test", "benchmark"):
+    if not complete and action in DEVELOPING:
         raise SetupError("Install what is missing, then run this again.")
     prepare_venv(EXTRAS[action])
     if action == "test":
         return check(arguments)
     if action == "benchmark":
         return benchmark(arguments)
+    if action == "bundle":
+        return bundle(arguments)
     if action == "demo":
         if not complete and not lacks_display():
             say("No window opens until that is installed; the demo's results are printed.")

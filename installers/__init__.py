@@ -1,0 +1,1 @@
+"""Setting the program up from source, and making its desktop bundles."""

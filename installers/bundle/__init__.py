@@ -1,0 +1,1 @@
+"""The self-contained desktop bundle. `python installers/bootstrap.py bundle` builds it."""

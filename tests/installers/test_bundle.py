@@ -1,0 +1,154 @@
+"""The Linux bundle as a hospital has it: installed, read-only, and with no Python on the path.
+
+`python installers/bootstrap.py bundle --check` builds the bundle and runs these.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import cohort
+from workbench import places
+from workbench.demo.patient import RESPONSES
+
+BUNDLE = os.environ.get("MEG_WORKBENCH_BUNDLE", "")
+HERE = Path(__file__).parent
+NOBODY = 65534
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not BUNDLE, reason="needs a bundle: bootstrap.py bundle --check"),
+]
+KERNEL = """
+from workbench import api
+
+
+
+@api.kernel
+def scaled(x):
+    return FACTOR * x
+"""
+
+
+class Site:
+    def __init__(self, folder):
+        self.prefix, self.home = folder / "read only", folder / "home"
+        self.program = self.prefix / "lib" / "meg-workbench"
+        subprocess.run([Path(BUNDLE, "install.sh"), "--prefix", self.prefix], check=True)
+        subprocess.run(["chmod", "-R", "a-w", self.prefix], check=True)
+        self.home.mkdir()
+        self.user = {}
+        if os.geteuid() == 0:  # Root writes anywhere.
+            os.chown(self.home, NOBODY, NOBODY)
+            self.user = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+
+    def call(self, *words, display=False):
+        environment = {"HOME": str(self.home), "PATH": str(self.prefix / "bin")}
+        for name in ("DISPLAY", "XAUTHORITY") if display else ():
+            environment[name] = os.environ.get(name, "")
+        options = {"cwd": self.home, "env": environment, "capture_output": True, "text": True}
+        return subprocess.run(["meg-workbench", *words], timeout=900, **options, **self.user)
+
+    def run(self, *words, display=False):
+        done = self.call(*words, display=display)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+
+@pytest.fixture(scope="module")
+def site():
+    # Another user cannot enter pytest's own folders.
+    with tempfile.TemporaryDirectory(prefix="meg-workbench-check-") as folder:
+        os.chmod(folder, 0o755)
+        yield Site(Path(folder).resolve())
+
+
+@pytest.fixture(scope="module")
+def demo(site):
+    assert "Left auditory" in site.run("demo", "--no-gui", "--out", "demo.study")
+    return site.home / "demo.study"
+
+
+@pytest.fixture(scope="module")
+def recordings(site):
+    return cohort.write_files(site.home / "cohort", 3)
+
+
+def test_the_folder_is_read_only_and_no_python_is_found(site):
+    assert [path.name for path in (site.prefix / "bin").iterdir()] == ["meg-workbench"]
+    done = site.call("-c", "import sys; open(sys._MEIPASS + '/x', 'w')")
+    assert "PermissionError" in done.stderr
+    assert site.run("-c", "import os; print(os.environ.get('LD_LIBRARY_PATH'))") == "None\n"
+
+
+def test_doctor_finds_nothing_wrong(site):
+    found = json.loads(site.run("doctor", "--json", display=True))
+    assert found["passed"] and found["warnings"] == [] and found["program"]["kind"] == "bundle"
+    assert all(found["versions"].values())
+    shipped = {path.parent.name for path in places.bundled_plugins_folder().glob("*/__init__.py")}
+    assert {each["name"] for each in found["plugins"] if each["origin"] == "bundled"} == shipped
+    assert any(Path(found["folders"]["kernel cache"]["path"]).rglob("*.nbi"))
+
+
+def test_the_window_draws_the_demo_in_3d_and_fits_a_dipole(site, demo):
+    for script in (HERE / "in_the_bundle.py", HERE.parent / "support" / "window.py"):
+        shutil.copy(script, site.home)
+    site.run("in_the_bundle.py", demo, "seen.json", display=True)
+    shutil.copyfile(site.home / "seen.png", Path(BUNDLE).with_name("check.png"))
+    seen = json.loads((site.home / "seen.json").read_text())
+    assert seen["errors"] == []
+    assert min(seen["colours"]["red"], seen["colours"]["blue"]) > 500
+    assert seen["new fits"] == 1
+    assert np.linalg.norm(np.multiply(seen["fitted"], 1e3) - RESPONSES[-1].position) < 5
+    with_views = places.bundled_plugins_folder().glob("*/views.py")
+    assert seen["views"] == sorted(path.parent.name for path in with_views)
+
+    assert all(Path(each).is_relative_to(site.prefix.parent) for each in seen["path"])
+    foreign = [each for each in seen["libraries"] if not each.startswith(str(site.program))]
+    assert all(each.startswith(("/usr/lib", "/lib")) for each in foreign)
+    assert not [each for each in foreign if "python" in each or "Qt" in each]
+
+
+def test_it_writes_the_pdf(site, demo):
+    site.run("report", demo, "-o", "demo.pdf")
+    text = subprocess.check_output(["pdftotext", site.home / "demo.pdf", "-"], text=True)
+    assert "Left auditory" in text and "nAm" in text
+
+
+def test_a_users_plugin_and_a_bundled_one_run(site, recordings):
+    events = ["--event", "1", "--window", "-100", "250"]
+    site.run("average", recordings[0], *events, "-o", "one-ave.fif")
+    site.run("plugin", "new", "field_power", "--user")
+    site.run("field-power", "one-ave.fif", "-o", "power.csv")
+    times, power = np.loadtxt(site.home / "power.csv", delimiter=",", skiprows=1, unpack=True)
+    assert times[power.argmax()] == pytest.approx(100, abs=20)
+
+    bad = ["--bad", cohort.bad_channel(1)]
+    site.run("mark-bad", "one-ave.fif", *bad, "-o", "clean-ave.fif")
+    site.run("track-dipoles", "clean-ave.fif", "--sphere", "0", "0", "40", "-o", "tracks.csv")
+    rows = np.genfromtxt(site.home / "tracks.csv", delimiter=",", names=True)
+    strongest = rows[rows["q_nAm"].argmax()]
+    position = [strongest[f"{axis}_mm"] for axis in "xyz"]
+    assert np.linalg.norm(position - cohort.sources(1)[0] * 1e3) < 10
+
+
+def test_an_edited_kernel_is_compiled_again(site):
+    for factor in (2, 3):
+        (site.home / "kernel.py").write_text(f"{KERNEL}\nFACTOR = {factor}\nprint(scaled(7))\n")
+        assert site.run("kernel.py") == f"{7 * factor}\n"
+
+
+def test_everything_has_its_licence_and_qt_is_replaceable(site):
+    licences = site.program / "licences"
+    listed = (licences / "NOTICES.txt").read_text()
+    for name in ("Python", "PySide6_Essentials", "vtk", "numpy", "typst", "libxcb-cursor0"):
+        assert f"\n{name} " in listed and any((licences / name).iterdir())
+    assert "LESSER GENERAL" in (licences / "PySide6_Essentials" / "LGPL-3.txt").read_text()
+    [qt] = [path for path in site.program.rglob("libQt6Core.so*") if not path.is_symlink()]
+    assert qt.is_relative_to(site.program / "_internal" / "PySide6")
+    assert not [*site.program.rglob("libreadline*"), *site.program.rglob("libstdc++*")]
