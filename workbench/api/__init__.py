@@ -173,6 +173,13 @@ from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
+from workbench.study.replay.applying import apply_recipe
+from workbench.study.replay.case import Case
+from workbench.study.replay.planning import Question, questions
+from workbench.study.replay.reading import parse_recipe, read_recipe
+from workbench.study.replay.recipe import Recipe
+from workbench.study.replay.script import script_text
+from workbench.study.replay.writing import recipe_text
 from workbench.study.step import STEPS, Place, Step, find_step, step
 from workbench.study.study import Study
 
@@ -223,8 +230,6 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
-    "KINDS",
-    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -235,6 +240,7 @@ __all__ = [
     "Baseline",
     "BemSurfaces",
     "CancelledError",
+    "Case",
     "ClusterTest",
     "Coherence",
     "CoilField",
@@ -270,6 +276,7 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
+    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
@@ -286,11 +293,14 @@ __all__ = [
     "Points",
     "Projection",
     "Projections",
+    "Question",
+    "Recipe",
     "Recording",
     "Region",
     "Regions",
     "Reject",
     "ReportNotes",
+    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",
@@ -331,6 +341,7 @@ __all__ = [
     "annotate",
     "annotate_movement",
     "apply_model",
+    "apply_recipe",
     "average",
     "average_sources",
     "band_bins",
@@ -403,6 +414,7 @@ __all__ = [
     "navigator_images",
     "new_plugin",
     "noise_covariance",
+    "parse_recipe",
     "phantom",
     "phase_locking",
     "phase_locking_contrast",
@@ -414,10 +426,13 @@ __all__ = [
     "project_to_surface",
     "propose_cleaning",
     "propose_model",
+    "questions",
     "read",
+    "read_recipe",
     "read_table",
     "reader",
     "rebuild_bads",
+    "recipe_text",
     "record",
     "region",
     "region_waveforms",
@@ -431,6 +446,7 @@ __all__ = [
     "resolution",
     "review_dipoles",
     "review_spikes",
+    "script_text",
     "segment",
     "segments_of",
     "select",

@@ -10,7 +10,8 @@ from workbench.core.data import Events
 from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.record import RECORD_TAGS
-from workbench.study.graph import Graph, Item
+from workbench.io.file_sets import whole_fingerprint
+from workbench.study.graph import Graph, Item, files_among
 from workbench.study.parameter import Parameter
 from workbench.study.plugins.catalogue import declarer
 from workbench.study.results import Results
@@ -128,6 +129,14 @@ class Edit:
         self._put({item.number: renamed})
         return renamed
 
+    def remark(self, item: Item, *warnings: str) -> Item:
+        """Add warnings about how an item came to be. They last until it is computed again."""
+        item = self.graph[item]
+        remarked = replace(item, warnings=tuple(dict.fromkeys([*item.warnings, *warnings])))
+        if remarked != item:
+            self._put({item.number: remarked})
+        return remarked
+
     def _is_due(self, item: Item) -> bool:
         return item.number in self.graph.stale or self._results.is_damaged(item.key)
 
@@ -187,7 +196,10 @@ class Edit:
 
         keys = {name: [item.key for item in items] for name, items in inputs.items()}
         makers = [item.step for item in sources]
-        key, (result, warnings) = self._results.obtain(step, parameters, keys, compute, makers)
+        fingerprints = tuple(map(whole_fingerprint, files_among(parameters)))
+        key, (result, warnings) = self._results.obtain(
+            step, parameters, keys, compute, makers, fingerprints
+        )
         if type(result) not in RECORD_TAGS:
             raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")
         path = next((value for value in parameters.values() if isinstance(value, Path)), None)
@@ -210,6 +222,7 @@ class Edit:
             author=author(),
             created=now(),
             named=bool(old and old.named),
+            fingerprints=fingerprints,
         )
         self._put({item.number: item})
         return item

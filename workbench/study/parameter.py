@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
     "condition", "channel", "selection", "event", "category", "projection", "point"
 ]
+Otherwise = Literal["recomputed", "left undone", "left unreviewed", "asked"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Param:
     `unit` is shown beside the field, `parts` name the members of a tuple, and `blank` says what
     None means. `suggest` lets the form offer the names that the input has. The form folds
     `advanced` parameters away.
+
+    A `personal` value belongs to one patient, so no recipe takes it to another; "in-recording"
+    makes it so only where the step works on a continuous recording. `otherwise` says what then
+    happens: it is "recomputed" by the default, "left undone", "left unreviewed" if it is a verdict,
+    or "asked" for, as a required one is. `shared` tells the values, or the members of a sequence,
+    that suit every patient after all. `item_numbers` are those of the study's own items.
     """
 
     help: str = ""
@@ -36,6 +43,10 @@ class Param:
     blank: str = "none"
     suggest: Suggestion | None = None
     advanced: bool = False
+    personal: bool | Literal["in-recording"] = False
+    otherwise: Otherwise | None = None
+    shared: Callable[[Any], bool] | None = None
+    item_numbers: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,6 +101,22 @@ class Parameter:
     @property
     def required(self) -> bool:
         return self.default is REQUIRED
+
+    @property
+    def otherwise(self) -> Otherwise:
+        """What happens to a personal value that has not been decided for a patient."""
+        needed = self.required or self.plain is Path
+        return self.spec.otherwise or ("asked" if needed else "left undone")
+
+    def is_default(self, value: Any) -> bool:
+        return not self.required and bool(value == self.checked(self.default))
+
+    def shared_part(self, value: Any) -> Any:
+        """What of a personal value suits every patient; the default, or `REQUIRED`, if nothing."""
+        suits = self.spec.shared or (lambda _: False)
+        if self.count is None and value:
+            return tuple(filter(suits, value)) or self.default
+        return value if value is not None and suits(value) else self.default
 
     def is_file_input(self, value: object) -> bool:
         """Whether `value` names a file that holds this parameter's input."""

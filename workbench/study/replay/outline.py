@@ -1,0 +1,157 @@
+"""A study's items as named steps, from which scripts and recipes are written."""
+
+import keyword
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from workbench.core.data import Anatomy, Averages, Covariance, Recording, Transform
+from workbench.core.errors import PluginError, StudyError, listing
+from workbench.core.feedback import warn
+from workbench.study.graph import Graph, Item
+from workbench.study.parameter import REQUIRED
+from workbench.study.replay.recipe import RECORDING, RecipeStep
+from workbench.study.step import Step, known_step
+
+_ROLES = {Anatomy: "anatomy", Transform: "trans", Covariance: "noise"}
+_FILE_OF = {"import-events": "events", "import-spikes": "spikes", "annotate": "annotations"}
+_RESULT_OF = {"filter": "filtered", "mark-bad": "bad_channels", "baseline": "baselined"}
+_SCRIPT_NAMES = ("api", "study", "sys")
+
+
+@dataclass(frozen=True)
+class Outline:
+    """`files` are by role, the recording's first; `decisions` and `stale` by the steps' names."""
+
+    steps: list[RecipeStep]
+    files: dict[str, Path]
+    decisions: dict[str, dict[str, Any]]
+    stale: set[str]
+
+
+def _unused(wish: str, taken: Collection[str]) -> str:
+    stem = re.sub(r"\W", "_", wish.lower(), flags=re.ASCII)[:70]
+    stem = stem if stem[:1].isalpha() and not keyword.iskeyword(stem) else f"step_{stem}"
+    name, count = stem, 1
+    while name in taken:
+        name = f"{stem}_{(count := count + 1)}"
+    return name
+
+
+def _step_of(item: Item) -> Step[Any]:
+    if not (step := known_step(item.step)):
+        raise PluginError(
+            f"{item.label!r} was made by the step {item.step!r}, of a plugin that is missing, "
+            "disabled or broken. Enable the plugin, or export one result that does not need it."
+        )
+    if gone := {*item.parameters, *item.inputs} - step.parameters.keys():
+        raise PluginError(
+            f"{item.label!r} was made with {listing(sorted(gone))}, which the step {item.step!r} "
+            "no longer takes. Run the step anew, and remove that result."
+        )
+    return step
+
+
+def _in_order(graph: Graph, items: list[Item]) -> list[Item]:
+    """As they were made, but after their inputs; last those that point at others by number."""
+
+    def points(item: Item) -> bool:
+        parameters = _step_of(item).parameters
+        return any(parameters[n].spec.item_numbers and v for n, v in item.parameters.items())
+
+    ordered = sorted(items, key=lambda item: (points(item), item.number))
+    return list({each.number: each for item in ordered for each in graph.ancestry(item)}.values())
+
+
+def _main_file(graph: Graph, items: list[Item]) -> Path | None:
+    """The measurement that most of the work rests on, rather than, say, an empty room."""
+    numbers = {item.number for item in items}
+
+    def weight(item: Item) -> tuple[bool, int, bool]:
+        users = [each for each in graph.descendants(item) if each.number in numbers]
+        # Those that work on it count, but not those that only take its noise or projections.
+        line = {item.number}
+        for each in users:
+            if each.sources[0] in line:
+                line.add(each.number)
+        return bool(users), len(line), item.holds(Recording)
+
+    opened = [item for item in items if item.step == "read" and item.holds(Recording, Averages)]
+    return max(opened, key=weight).parameters["path"].resolve() if opened else None
+
+
+class _Outliner:
+    def __init__(self, graph: Graph, items: list[Item]) -> None:
+        self.graph, self.names = graph, dict[int, str]()
+        main = _main_file(graph, items)
+        self.roles = {main: RECORDING} if main else {}
+        self.decisions: dict[str, dict[str, Any]] = {}
+        parameters = (each for item in items for each in _step_of(item).parameters.values())
+        choices = (choice for each in parameters if each.inputs for choice in each.choices)
+        self.taken = {*_SCRIPT_NAMES, *choices}
+
+    def role(self, item: Item, parameter: str, path: Path) -> str:
+        if (path := path.resolve()) not in self.roles:
+            wish = _FILE_OF.get(item.step, item.step if parameter == "path" else parameter)
+            if item.step == "read" and parameter == "path":
+                wish = next((role for kind, role in _ROLES.items() if item.holds(kind)), item.kind)
+            taken = {RECORDING, *self.roles.values()}
+            if wish == "events" and not self.is_of_main(item):
+                taken.add(wish)
+            self.roles[path] = _unused(wish, taken)
+        return self.roles[path]
+
+    def is_of_main(self, item: Item) -> bool:
+        while item.sources:
+            item = self.graph[item.sources[0]]
+        path = item.parameters.get("path")
+        return isinstance(path, Path) and self.roles.get(path.resolve()) == RECORDING
+
+    def entry(self, item: Item) -> RecipeStep:
+        step, files, shared, own = _step_of(item), {}, {}, {}
+        on_recording = bool(item.sources) and self.graph[item.sources[0]].holds(Recording)
+        for key, parameter in step.parameters.items():
+            value, spec = item.parameters.get(key), parameter.spec
+            if key not in item.parameters or parameter.is_default(value):
+                continue
+            if parameter.plain is Path and value is not None:
+                files[key] = tuple(self.role(item, key, each) for each in parameter.members(value))
+                continue
+            if spec.item_numbers:
+                value = tuple(self.names[number] for number in value if number in self.names)
+            if spec.personal is True or (spec.personal and on_recording):
+                if (part := parameter.shared_part(value)) != value:
+                    own[key] = value
+                if part is REQUIRED or parameter.is_default(part):
+                    continue
+                value = part
+            shared[key] = value
+        wish = files["path"][0] if step.name == "read" else _RESULT_OF.get(step.name, step.name)
+        reserved = set() if step.name == "read" and wish == RECORDING else {RECORDING}
+        name = self.names[item.number] = _unused(wish, self.taken | reserved)
+        self.taken.add(name)
+        if own:
+            self.decisions[name] = own
+        inputs = {key: tuple(self.names[n] for n in each) for key, each in item.inputs.items()}
+        label = item.label if item.named else None
+        return RecipeStep(name, step.name, inputs, files, shared, tuple(own), label)
+
+
+def outline(graph: Graph, item: Item | int | None) -> Outline:
+    """All the items, or one with what it depends on."""
+    if isinstance(item, int) and not graph.get(item):
+        numbered = listing((f"{each.number} {each.label!r}" for each in graph), 60)
+        raise StudyError(f"The study has no result {item}. It has {numbered or 'none'}.")
+    items = _in_order(graph, list(graph) if item is None else graph.ancestry(graph[item]))
+    if not items:
+        raise StudyError("The study is empty, so there is nothing to export. Open a recording.")
+    outliner = _Outliner(graph, items)
+    steps = [outliner.entry(each) for each in items]
+    stale = [e for e in items if e.number in graph.stale or e.version != _step_of(e).version]
+    if stale:
+        labels = listing(each.label for each in stale)
+        warn(f"Stale in the study, so replayed as they would be recomputed: {labels}.")
+    files = {role: path for path, role in outliner.roles.items()}
+    return Outline(steps, files, outliner.decisions, {outliner.names[e.number] for e in stale})
