@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from workbench import __version__
+from workbench.batch.outcome import Outcome
+from workbench.batch.running import run_batch
 from workbench.core.data import (
     Anatomy,
     Annotation,
@@ -230,6 +232,8 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
+    "KINDS",
+    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -276,7 +280,6 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
-    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
@@ -284,6 +287,7 @@ __all__ = [
     "Noise",
     "OptionalEvent",
     "OptionalWindow",
+    "Outcome",
     "Param",
     "PhaseLocking",
     "PinnedView",
@@ -300,7 +304,6 @@ __all__ = [
     "Regions",
     "Reject",
     "ReportNotes",
-    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",
@@ -446,6 +449,7 @@ __all__ = [
     "resolution",
     "review_dipoles",
     "review_spikes",
+    "run_batch",
     "script_text",
     "segment",
     "segments_of",

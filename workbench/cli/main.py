@@ -12,7 +12,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli import doctor_command, plugin_commands, report_command, step_commands
+from workbench.cli import (
+    doctor_command,
+    plugin_commands,
+    report_command,
+    run_command,
+    step_commands,
+)
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.on_demand import request
@@ -66,6 +72,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     report_command.add_arguments(report)
     report.set_defaults(_run=_report)
     doctor_command.add_arguments(command("doctor", "Check the installation and its numerics."))
+    run_command.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
     plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)
@@ -151,6 +158,10 @@ def _dispatch(arguments: list[str]) -> int:
     if not arguments:
         return _window(None)
     first = arguments[0]
+    if first == "--batch-worker":  # How a batch starts its processes, also from a bundle.
+        from workbench.batch.serving import serve
+
+        serve()
     if first.endswith(".py") and not first.startswith("-"):
         from workbench.cli.scripts import run_script
 
