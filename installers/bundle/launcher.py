@@ -1,5 +1,5 @@
 """The frozen program's first module."""
 
-from workbench.cli.frozen import main
+from workbench.frozen import main
 
 raise SystemExit(main())

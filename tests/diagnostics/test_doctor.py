@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from workbench import api, places
-from workbench.cli import frozen, main
+from workbench import api, frozen, places
+from workbench.cli import main
 from workbench.core.forward.sphere import SphereField
 from workbench.core.signal.filters import Filter
 from workbench.diagnostics import opengl, self_test

@@ -64,6 +64,11 @@ def _test_line(test: dict[str, Any]) -> str:
     return f"{'passed' if test['passed'] else 'FAILED'}  {found}"
 
 
+def _pool_line(pool: dict[str, Any]) -> str:
+    known = ", ".join(filter(None, (pool["version"], pool["processor"])))
+    return f"{pool['threads']} ({known})" if known else str(pool["threads"])
+
+
 def _sections(found: Diagnosis) -> dict[str, list[tuple[str, str]]]:
     threads, opengl = found.threads, found.opengl
     return {
@@ -72,10 +77,7 @@ def _sections(found: Diagnosis) -> dict[str, list[tuple[str, str]]]:
         "OpenGL": [("available" if opengl["available"] else "not available", opengl["detail"])],
         "Threads": [
             ("numerics", f"{threads['numerics']} on {threads['cores']} cores"),
-            *(
-                (each["library"], f"{each['threads']} ({each['processor'] or 'any processor'})")
-                for each in threads["pools"]
-            ),
+            *((each["library"], _pool_line(each)) for each in threads["pools"]),
         ],
         "Folders": [
             (name, each["path"] + ("" if each["writable"] else " (cannot be written)"))

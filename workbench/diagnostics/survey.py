@@ -50,7 +50,8 @@ def threads() -> dict[str, Any]:
 
     pools = [
         {
-            "library": f"{each['internal_api']} {each['version'] or ''}".strip(),
+            "library": each["internal_api"],
+            "version": each["version"],
             "processor": each.get("architecture"),
             "threads": each["num_threads"],
         }

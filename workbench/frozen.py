@@ -1,4 +1,7 @@
-"""The start of the desktop bundle, whose executable also has to stand in for Python's."""
+"""The start of the desktop bundle, whose executable also has to stand in for Python's.
+
+It lies outside `cli`, so that a worker process starts with nothing imported, as it does in Python.
+"""
 
 import multiprocessing
 import os
