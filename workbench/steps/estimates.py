@@ -224,6 +224,25 @@ def morph(
         return _morphed(result, target, smooth)
 
 
+def on_shared_sources(
+    estimates: Sequence[SourceEstimate | SourceMap], spacing: float | None
+) -> list[SourceEstimate | SourceMap]:
+    """As they are if their sources are the same; else on the template, `spacing` (mm) apart."""
+    origins, results = [each.sources for each in estimates], list(estimates)
+    if all(space.same_sources(origins[0], each) for each in origins):
+        results[0] = replace(results[0], sources=_with_caveats(origins[0], origins))
+    else:
+        if len({bool(each.vertices) for each in origins}) > 1:
+            raise InputError("Some are on a cortex and others on a lattice. Use one kind for all.")
+        for each in origins:
+            _check_spheres(each)
+        target = _with_caveats(_target(origins[0], None, spacing), origins)
+        for k, result in enumerate(estimates):
+            with stage(k / len(results), (k + 1) / len(results)):
+                results[k] = _morphed(result, target, 0)
+    return results
+
+
 @step("Average over subjects", menu="Sources", label=_title)
 def average_sources(
     estimates: Annotated[
@@ -238,18 +257,7 @@ def average_sources(
     """
     if len(estimates) < 2:
         raise InputError("An average needs at least two estimates or maps.")
-    origins, results = [each.sources for each in estimates], list(estimates)
-    if all(space.same_sources(origins[0], each) for each in origins):
-        results[0] = replace(results[0], sources=_with_caveats(origins[0], origins))
-    else:
-        if len({bool(each.vertices) for each in origins}) > 1:
-            raise InputError("Some are on a cortex and others on a lattice. Use one kind for all.")
-        for each in origins:
-            _check_spheres(each)
-        target = _with_caveats(_target(origins[0], None, None), origins)
-        for k, result in enumerate(estimates):
-            with stage(k / len(results), (k + 1) / len(results)):
-                results[k] = _morphed(result, target, 0)
+    results = on_shared_sources(estimates, None)
     conditions = {as_estimate(each).condition for each in results}
     shared = conditions.pop() if len(conditions) == 1 else ""
     name = name or f"{shared}, mean of {len(results)}".removeprefix(", ")

@@ -107,7 +107,7 @@ def weighted_sum(
         warn(f"The methods differ ({listing(methods)}), and so may their scales.")
     if not magnitudes and len({each.signed for each in estimates if each.method}) > 1:
         raise InputError("Some estimates have a sign and others are magnitudes. Choose magnitudes.")
-    offsets, n_samples = _shared_samples(estimates)
+    offsets, n_samples = shared_samples(estimates)
     parts = tuple(each.activity for each in estimates)
     has_sign = not magnitudes and any(each.signed for each in estimates)
     total = replace(
@@ -127,7 +127,7 @@ def weighted_sum(
     return total
 
 
-def _shared_samples(estimates: Sequence[SourceEstimate]) -> tuple[tuple[int, ...], int]:
+def shared_samples(estimates: Sequence[SourceEstimate]) -> tuple[tuple[int, ...], int]:
     """Each estimate's first shared sample, and how many are shared."""
     rates, starts = np.array([(each.sfreq, each.start) for each in estimates]).T
     if np.ptp(rates) > _SAME_RATE * rates[0]:

@@ -1,5 +1,7 @@
 """The cluster permutation test of two sets of trials (Maris and Oostenveld 2007)."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -71,15 +73,33 @@ def permutation_test(
     share of shuffles, the true one included, whose heaviest cluster of either sign weighs as much.
     `values` are overwritten: once standardised, a shuffle's t needs only one matrix product.
     """
-    from workbench.core.spectral.clusters_kernels import find_clusters
-
-    count, shape, lists = len(values), values.shape[1:], _listed(neighbours)
-    flat, freedom = values.reshape(count, -1), count - 2
-    _standardise(flat)
-    threshold = float(scipy.stats.t.isf(forming / 2, freedom))
-    limit = threshold / np.sqrt(threshold**2 + freedom)
+    count = len(values)
+    _standardise(values.reshape(count, -1))
     contrast = np.where(np.arange(count) < first, 1 / first, -1 / (count - first))
     contrast = (contrast / np.linalg.norm(contrast)).astype(np.float32)
+    random = np.random.default_rng(seed)
+    shuffles = (random.permutation(contrast) for _ in range(permutations))
+    return clusters_against_chance(
+        values, contrast, shuffles, permutations, count - 2, _listed(neighbours), forming
+    )
+
+
+def clusters_against_chance(
+    values: Array,
+    contrast: Array,
+    shuffles: Iterator[Array],
+    permutations: int,
+    freedom: int,
+    lists: Array,
+    forming: float,
+) -> Clusters:
+    """The clusters of `contrast` (n,) times `values` (n, places, f, t), both of unit length along
+    n, ranked among those of `permutations` `shuffles` of it. `lists` are as `find_clusters`'s."""
+    from workbench.core.spectral.clusters_kernels import find_clusters
+
+    flat, shape = values.reshape(len(values), -1), values.shape[1:]
+    threshold = float(scipy.stats.t.isf(forming / 2, freedom))
+    limit = threshold / np.sqrt(threshold**2 + freedom)
 
     def heaviest(contrasts: Array) -> list[float]:
         labels, masses = np.empty(flat.shape[1], np.int32), np.empty(flat.shape[1])
@@ -87,12 +107,8 @@ def permutation_test(
         counts = (find_clusters(r, limit, freedom, lists, labels, masses) for r in maps)
         return [np.abs(masses[:found]).max(initial=0) for found in counts]
 
-    random = np.random.default_rng(seed)
     size = int(np.clip(_PRODUCTS_AT_ONCE // flat.shape[1], 1, _MOST_AT_ONCE))
-    groups = (
-        np.array([random.permutation(contrast) for _ in range(min(size, permutations - done))])
-        for done in range(0, permutations, size)
-    )
+    groups = (np.array(list(islice(shuffles, size))) for _ in range(0, permutations, size))
     chance: list[float] = []
     for weights in in_order(heaviest, groups):
         chance += weights

@@ -1,0 +1,105 @@
+"""Which studies of a batch count in its group, and which of their results belong together."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from workbench.batch.quality import present
+from workbench.batch.summary import TABLE
+from workbench.core.data import Averages, SourceEstimate
+from workbench.core.errors import FileError, InputError, StudyError, listing, unknown
+from workbench.core.feedback import tracked, warn
+from workbench.io.files import reading
+from workbench.io.tables import read_table
+from workbench.study.store import is_study
+from workbench.study.study import Study
+
+_SUBJECT = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")
+
+
+class Role(NamedTuple):
+    """What a result is in each study: the `turn`th of its step, method and condition.
+
+    Averages have no method.
+    """
+
+    step: str
+    method: str = ""
+    condition: str = ""
+    is_contrast: bool = False
+    turn: int = 0
+
+
+class Member(NamedTuple):
+    """A result, as `from_study` names it."""
+
+    study: Path
+    result: str
+
+
+def subject_of(study: Path) -> str:
+    """Runs and sessions of one person share the `sub-` label of their names."""
+    return found[-1] if (found := _SUBJECT.findall(study.stem)) else study.stem
+
+
+def studies_in(folder: Path, leave_out: Sequence[str]) -> list[Path]:
+    """Without those that failed, and those named in `leave_out` by their name or their subject."""
+    if not folder.is_dir():
+        raise FileError(f"{folder} is not a folder. Give the one that a batch wrote.")
+    studies = sorted(each for each in folder.glob("[!.]*.study") if is_study(each))
+    names = dict.fromkeys(name for each in studies for name in (each.stem, subject_of(each)))
+    for name in leave_out:
+        if name not in names:
+            raise unknown("study or subject", name, names)
+    studies = [each for each in studies if not {each.stem, subject_of(each)} & set(leave_out)]
+    if unfinished := _unfinished(folder):
+        warn(f"Left out, as the batch did not finish them: {listing(unfinished)}.")
+    studies = [each for each in studies if each.stem not in unfinished]
+    if len(set(map(subject_of, studies))) < 2:
+        raise InputError(f"A group needs the finished studies of two subjects in {folder}.")
+    return studies
+
+
+def _unfinished(folder: Path) -> list[str]:
+    if not (folder / TABLE).is_file():
+        return []
+    with reading(folder / TABLE, "a batch's summary"):
+        table = read_table(folder / TABLE, {"name", "state"}.issubset, ["name", "state"])
+    states = zip(table.texts("name"), table.texts("state"), strict=True)
+    return [name for name, state in states if state != "done"]
+
+
+def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[Member]]]:
+    """For each role that two subjects have, each subject's results."""
+    found: dict[Role, dict[str, list[Member]]] = {}
+    for folder in tracked(studies):
+        try:
+            results = _results_in(folder)
+        except StudyError as error:
+            warn(f"{folder.name} was left out: {error}")
+            continue
+        for role, member in results.items():
+            found.setdefault(role, {}).setdefault(subject_of(folder), []).append(member)
+    return {role: subjects for role, subjects in found.items() if len(subjects) > 1}
+
+
+def _results_in(folder: Path) -> dict[Role, Member]:
+    found, turns = {}, Counter[Role]()
+    with Study.open(folder) as study:
+        labels = Counter(item.label for item in study.graph)
+        for item in present(study, Averages, SourceEstimate):
+            original = study.graph.original(item)
+            role = Role(original.step)
+            if item.holds(SourceEstimate):
+                estimate = study.result(item)
+                if estimate.continuous:
+                    continue
+                role = Role(original.step, estimate.method, estimate.condition, estimate.comparison)
+            if study.is_stale(item):
+                raise StudyError(f"{item.label} is stale there. Recompute it.")
+            name = original.label if labels[original.label] == 1 else str(original.number)
+            found[role._replace(turn=turns[role])] = Member(folder, name)
+            turns[role] += 1
+    return found

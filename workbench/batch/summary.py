@@ -1,0 +1,69 @@
+"""A batch's table and its page of quality figures."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from workbench import __version__, places
+from workbench.batch import quality_plots
+from workbench.batch.quality import COLUMNS, Quality, quality_of
+from workbench.core.errors import WorkbenchError
+from workbench.core.feedback import progress
+from workbench.io.files import writing
+from workbench.io.tables import write_table
+
+if TYPE_CHECKING:
+    from workbench.batch.outcome import Outcome
+
+TABLE, PAGE = "summary.csv", "summary.html"
+_TITLES = ("name", "state", "cause", *COLUMNS, "warnings", "seconds", "study", "recording")
+
+
+def write_summary(outcomes: "Sequence[Outcome]", out: Path) -> Path:
+    """Write `summary.csv` and `summary.html` into `out`, and return the page."""
+    from jinja2 import Environment, StrictUndefined
+
+    entries = []
+    for outcome in outcomes:
+        progress(1)
+        entries.append(_entry(outcome))
+    with writing(out / TABLE) as scratch:
+        write_table(scratch, _TITLES, ([e["row"][name] for name in _TITLES] for e in entries))
+    jinja = Environment(autoescape=True, trim_blocks=True, undefined=StrictUndefined)
+    layout = jinja.from_string(places.resource("batch", PAGE).read_text(encoding="utf-8"))
+    page = layout.render(
+        name=_printable(out.resolve().name),
+        entries=entries,
+        version=__version__,
+        width=quality_plots.WIDTH,
+        height=quality_plots.HEIGHT,
+    )
+    with writing(out / PAGE) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return out / PAGE
+
+
+def _printable(text: str) -> str:
+    """A file's name need not be UTF-8."""
+    return text.encode("utf-8", "replace").decode()
+
+
+def _entry(outcome: "Outcome") -> dict[str, Any]:
+    quality, warnings = Quality(), list(outcome.warnings)
+    if outcome.state == "done":
+        try:
+            quality = quality_of(outcome.study)
+        except WorkbenchError as error:
+            warnings.append(f"No quality figures: {error}")
+    warnings = list(map(_printable, warnings))
+    texts = {
+        "name": outcome.case.name,
+        "state": outcome.state,
+        "cause": outcome.cause or "",
+        "warnings": " ".join(warnings),
+        "study": outcome.study.name if outcome.study.exists() else "",
+        "recording": str(outcome.case.recording),
+    }
+    row = dict.fromkeys(COLUMNS) | quality.values | {"seconds": round(outcome.seconds, 2)}
+    row |= {name: _printable(text) for name, text in texts.items()}
+    return {"row": row, "plots": quality.plots, "dipoles": quality.dipoles, "warnings": warnings}
