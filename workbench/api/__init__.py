@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from workbench import __version__
+from workbench.batch.group import group_study
 from workbench.batch.outcome import Outcome
 from workbench.batch.running import run_batch
 from workbench.core.data import (
@@ -73,6 +74,7 @@ from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sphere import Sphere
 from workbench.core.inverse.beamformer import SpatialFilters, spatial_filters
+from workbench.core.inverse.group_clusters import cluster_table
 from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_problem
 from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
 from workbench.core.inverse.regions import regions_on
@@ -132,6 +134,7 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.find_spikes import find_similar_spikes, find_spikes, import_spikes
+from workbench.steps.group import from_study, grand_average, source_cluster_test
 from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model
 from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
@@ -352,6 +355,7 @@ __all__ = [
     "bootstrap",
     "clean",
     "cluster_spikes",
+    "cluster_table",
     "cluster_test",
     "coherence",
     "coherence_map",
@@ -385,7 +389,10 @@ __all__ = [
     "fit_spikes",
     "fixed_noise",
     "forward",
+    "from_study",
     "good_rows",
+    "grand_average",
+    "group_study",
     "grow_lesion",
     "has_head_coils",
     "head_model",
@@ -458,6 +465,7 @@ __all__ = [
     "set_baseline",
     "set_projections",
     "signals_of",
+    "source_cluster_test",
     "source_map",
     "source_name",
     "source_peaks",

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 from workbench import __version__, api, places
 from workbench.cli import (
     doctor_command,
+    group_command,
     plugin_commands,
     report_command,
     run_command,
@@ -73,11 +74,15 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     report.set_defaults(_run=_report)
     doctor_command.add_arguments(command("doctor", "Check the installation and its numerics."))
     run_command.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
+    group = command("group", "Average and test the results of a batch over its subjects.")
+    group_command.add_arguments(group)
+    group.set_defaults(_run=_group)
     plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)
-        step_commands.add_arguments(generated, step)
-        generated.set_defaults(_run=partial(_step, step))
+        if name == asked:
+            step_commands.add_arguments(generated, step)
+            generated.set_defaults(_run=partial(_step, step))
     if asked not in commands.choices:
         for outline in (step for each in api.plugins() if each.usable for step in each.steps):
             if outline.name not in commands.choices:
@@ -114,6 +119,13 @@ def _step(step: api.Step[Any], options: argparse.Namespace) -> int:
 def _report(options: argparse.Namespace) -> int:
     with _working():
         text = report_command.run(options)
+    print(text)
+    return 0
+
+
+def _group(options: argparse.Namespace) -> int:
+    with _working():
+        text = group_command.run(options)
     print(text)
     return 0
 

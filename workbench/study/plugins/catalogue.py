@@ -12,7 +12,18 @@ from workbench.study.plugins.declaring import belongs
 from workbench.study.plugins.plugin import LOCK, Plugin
 from workbench.study.step import STEPS
 
-OWN_COMMANDS = {"batch", "demo", "doctor", "info", "plugin", "replay", "report", "run", "script"}
+OWN_COMMANDS = {
+    "batch",
+    "demo",
+    "doctor",
+    "group",
+    "info",
+    "plugin",
+    "replay",
+    "report",
+    "run",
+    "script",
+}
 """Kept for the commands that are not steps."""
 
 _known: dict[finding.Found, Plugin] = {}
