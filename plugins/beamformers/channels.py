@@ -118,6 +118,8 @@ def virtual_channels(
             "x, y and z of each channel, in the MRI frame. The nearest sources are used.",
             "mm",
             blank="at the peaks",
+            personal=True,
+            otherwise="recomputed",
         ),
     ] = (),
     peaks: Annotated[

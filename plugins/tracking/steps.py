@@ -146,7 +146,9 @@ def tracked_dipoles(
     pick: Annotated[
         Literal["peak", "each"], api.Param("Of each source, keep the strongest sample or all.")
     ] = "peak",
-    sources: Annotated[Sequence[int], api.Param("Their numbers, from 1.", blank="all")] = (),
+    sources: Annotated[
+        Sequence[int], api.Param("Their numbers, from 1.", blank="all", personal=True)
+    ] = (),
 ) -> api.Dipoles:
     """Turn tracked sources into dipoles, to see them on the MRI, review them or start a model."""
     if not len(tracks):

@@ -69,7 +69,12 @@ def mark_bad(
     bad: BadChannels = (),
     good: Annotated[
         Sequence[str],
-        Param("Channels whose mark to take away.", label="Good again", suggest="channel"),
+        Param(
+            "Channels whose mark to take away.",
+            label="Good again",
+            suggest="channel",
+            personal=True,
+        ),
     ] = (),
 ) -> Data:
     """Mark channels of a recording or of averages as bad, or as good again."""
@@ -113,7 +118,13 @@ def _projection_label(data: Data) -> str:
 def set_projections(
     data: Data,
     off: Annotated[
-        Sequence[str], Param("Projections to switch off, by name, or 'all'.", suggest="projection")
+        Sequence[str],
+        Param(
+            "Projections to switch off, by name, or 'all'.",
+            suggest="projection",
+            personal=True,
+            shared=lambda name: name == "all",
+        ),
     ] = (),
     add: Annotated[
         Sequence[Projections] | None, Param("More projections: made here, or -proj.fif files.")
@@ -151,10 +162,16 @@ def set_projections(
 def annotate(
     recording: Recording,
     add: Annotated[
-        Sequence[str], Param("Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.")
+        Sequence[str],
+        Param("Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.", personal=True),
     ] = (),
-    remove: Annotated[Sequence[str], Param("Annotations to take away, written likewise.")] = (),
-    file: Annotated[Path | None, Param("Add those of a FIF, .tsv or .csv file.")] = None,
+    remove: Annotated[
+        Sequence[str], Param("Annotations to take away, written likewise.", personal=True)
+    ] = (),
+    file: Annotated[
+        Path | None,
+        Param("Add those of a FIF, .tsv or .csv file.", personal=True, otherwise="left undone"),
+    ] = None,
 ) -> Recording:
     """Annotate spans of a recording, or mark points in it with a duration of 0."""
     added = [*(read_annotations(file, recording) if file else ()), *map(annotations.parsed, add)]

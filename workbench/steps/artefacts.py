@@ -17,7 +17,7 @@ from workbench.core.signal.filters import Filter
 from workbench.core.signal.heartbeats import detect_heartbeats
 from workbench.core.signal.ssp_cost import BrainLoss, rows_of
 from workbench.steps.common import FROM_TO, Span, seconds
-from workbench.steps.quality import RecordingSpan, span_samples
+from workbench.steps.quality import span_samples
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step
 
@@ -91,7 +91,17 @@ def make_projections(
         Literal["heartbeats", "blinks", "span", "empty-room"],
         Param("What to remove. For empty-room, the recording is that of the room."),
     ] = "heartbeats",
-    span: RecordingSpan = None,
+    span: Annotated[
+        Span | None,
+        Param(
+            "The part of the recording.",
+            "ms",
+            parts=FROM_TO,
+            blank="all",
+            personal=True,
+            otherwise="asked",
+        ),
+    ] = None,
     annotation: Annotated[
         str | None, Param("With the source span: use all the spans that have this label.")
     ] = None,

@@ -93,7 +93,13 @@ def average(
     ] = True,
     exclude: Annotated[
         Sequence[float],
-        Param("The onsets of trials to reject by hand.", "ms", "Rejected trials", advanced=True),
+        Param(
+            "The onsets of trials to reject by hand.",
+            "ms",
+            "Rejected trials",
+            advanced=True,
+            personal=True,
+        ),
     ] = (),
 ) -> Averages:
     """Average the trials around events, with the recording's filter and projections applied."""

@@ -37,7 +37,14 @@ Selection = Annotated[
     ),
 ]
 BadChannels = Annotated[
-    Sequence[str], Param("Channels to leave out as bad.", label="Bad channels", suggest="channel")
+    Sequence[str],
+    Param(
+        "Channels to leave out as bad.",
+        label="Bad channels",
+        suggest="channel",
+        personal=True,
+        otherwise="recomputed",
+    ),
 ]
 
 

@@ -29,7 +29,15 @@ _LIMIT = "coregistration_median_mm"
 
 
 def _landmark(what: str, label: str) -> Param:
-    return Param(f"The {what}, in the MRI frame.", "mm", label, parts=_XYZ, blank="the anatomy's")
+    return Param(
+        f"The {what}, in the MRI frame.",
+        "mm",
+        label,
+        parts=_XYZ,
+        blank="the anatomy's",
+        personal=True,
+        otherwise="recomputed",
+    )
 
 
 def preset_limit() -> float:
@@ -81,11 +89,17 @@ def coregister(
         Param("Begin at this transform instead of the landmarks.", label="Transform"),
     ] = None,
     shift: Annotated[
-        Triple, Param("Then move the points right, forward and up.", "mm", parts=_XYZ)
+        Triple,
+        Param("Then move the points right, forward and up.", "mm", parts=_XYZ, personal=True),
     ] = (0, 0, 0),
     turn: Annotated[
         Triple,
-        Param("Then turn the points about the head's axes (right-handed).", "°", parts=_XYZ),
+        Param(
+            "Then turn the points about the head's axes (right-handed).",
+            "°",
+            parts=_XYZ,
+            personal=True,
+        ),
     ] = (0, 0, 0),
     limit: Annotated[
         float | None,

@@ -47,10 +47,24 @@ from workbench.study.parameter import Param
 from workbench.study.step import step
 
 FittedSpan = Annotated[
-    Span | None, Param("The times to model.", "ms", parts=FROM_TO, blank="from 0 on")
+    Span | None,
+    Param(
+        "The times to model.",
+        "ms",
+        parts=FROM_TO,
+        blank="from 0 on",
+        personal="in-recording",
+        otherwise="asked",
+    ),
 ]
 Edits = Annotated[
-    Sequence[str], Param(f"Changes, made in order: {SYNTAX}. N counts from 1.", label="Edits")
+    Sequence[str],
+    Param(
+        f"Changes, made in order: {SYNTAX}. N counts from 1.",
+        label="Edits",
+        personal=True,
+        shared=lambda edit: edit.lower().split()[:1] in (["add"], ["refit"]),
+    ),
 ]
 
 

@@ -33,10 +33,17 @@ def _label(dipoles: Dipoles) -> str:
 def fit_dipole(
     data: Averages | Recording,
     time: Annotated[
-        float, Param("The nearest sample is fitted. A recording's first sample is at 0.", "ms")
+        float,
+        Param(
+            "The nearest sample is fitted. A recording's first sample is at 0.",
+            "ms",
+            personal="in-recording",
+            otherwise="asked",
+        ),
     ],
     until: Annotated[
-        float | None, Param("The end of a range of samples.", "ms", blank="one sample")
+        float | None,
+        Param("The end of a range of samples.", "ms", blank="one sample", personal="in-recording"),
     ] = None,
     pick: Annotated[
         Pick, Param("Of a range, keep each sample, the strongest, or the best explained.")
@@ -61,11 +68,26 @@ def fit_dipole(
     trans: Trans = None,
     position: Annotated[
         Point | None,
-        Param("Keep the dipole here; head frame.", "mm", parts=_XYZ, blank="free", advanced=True),
+        Param(
+            "Keep the dipole here; head frame.",
+            "mm",
+            parts=_XYZ,
+            blank="free",
+            advanced=True,
+            personal=True,
+            otherwise="asked",
+        ),
     ] = None,
     orientation: Annotated[
         Point | None,
-        Param("Keep the moment along this; head frame.", parts=_XYZ, blank="free", advanced=True),
+        Param(
+            "Keep the moment along this; head frame.",
+            parts=_XYZ,
+            blank="free",
+            advanced=True,
+            personal=True,
+            otherwise="asked",
+        ),
     ] = None,
 ) -> Dipoles:
     """Fit one current dipole to an average or a recording, at one time or over a range."""

@@ -13,7 +13,16 @@ from workbench.io import formats
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
-Edits = Annotated[Sequence[str], Param(f"Changes, made in order: {SYNTAX}.", label="Edits")]
+
+def _suits_all(edit: str) -> bool:
+    """Only adding and deleting name single events."""
+    return edit.lower().split()[:1] not in (["add"], ["delete"])
+
+
+Edits = Annotated[
+    Sequence[str],
+    Param(f"Changes, made in order: {SYNTAX}.", label="Edits", personal=True, shared=_suits_all),
+]
 
 
 def _label(events: Events) -> str:

@@ -17,12 +17,22 @@ def read(
             "subject."
         ),
     ],
-    markers: Annotated[Path | None, Param("KIT: the marker-coil file.")] = None,
-    head_points: Annotated[Path | None, Param("KIT: the landmarks and coils (.elp).")] = None,
-    head_shape: Annotated[Path | None, Param("KIT or 4D: the head shape.")] = None,
-    config: Annotated[Path | None, Param("4D: the config file.")] = None,
+    markers: Annotated[
+        Path | None, Param("KIT: the marker-coil file.", personal=True, otherwise="recomputed")
+    ] = None,
+    head_points: Annotated[
+        Path | None,
+        Param("KIT: the landmarks and coils (.elp).", personal=True, otherwise="recomputed"),
+    ] = None,
+    head_shape: Annotated[
+        Path | None, Param("KIT or 4D: the head shape.", personal=True, otherwise="recomputed")
+    ] = None,
+    config: Annotated[
+        Path | None, Param("4D: the config file.", personal=True, otherwise="recomputed")
+    ] = None,
     series: Annotated[
-        str | None, Param("DICOM: the series' number or description, if there are several.")
+        str | None,
+        Param("DICOM: the series' number or description, if there are several.", personal=True),
     ] = None,
 ) -> Any:
     """Read a file; with an output, convert it.

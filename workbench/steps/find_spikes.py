@@ -47,7 +47,7 @@ def find_spikes(
 )
 def find_similar_spikes(
     recording: Recording,
-    time: Annotated[float, Param("The peak of the example.", "ms")],
+    time: Annotated[float, Param("The peak of the example.", "ms", personal=True)],
     similarity: Annotated[
         float,
         Param("The least correlation with the example's field.", "%", minimum=0, maximum=100),

@@ -44,7 +44,14 @@ _CONDUCTIVITIES = (0.3, 0.006, 0.3)
 
 SphereOrigin = Annotated[
     Point | None,
-    Param("A sphere's origin in the head frame.", "mm", parts=_XYZ, blank="0 0 40"),
+    Param(
+        "A sphere's origin in the head frame.",
+        "mm",
+        parts=_XYZ,
+        blank="0 0 40",
+        personal=True,
+        shared=lambda origin: origin == (0, 0, 40),
+    ),
 ]
 BemSurfaces = Annotated[
     Anatomy | None,
@@ -88,6 +95,8 @@ def head_model(
             "mm",
             parts=_XYZ,
             suggest="point",
+            personal=True,
+            otherwise="asked",
         ),
     ] = None,
     radius: Annotated[

@@ -64,7 +64,12 @@ def remove_components(
     ] = None,
     remove: Annotated[
         Sequence[int],
-        Param("Their numbers, from 1. By default the suggested ones.", blank="suggested"),
+        Param(
+            "Their numbers, from 1. By default the suggested ones.",
+            blank="suggested",
+            personal=True,
+            otherwise="recomputed",
+        ),
     ] = (),
     chosen_in: Annotated[
         str | None,
@@ -73,6 +78,8 @@ def remove_components(
             "others, the suggested ones are removed instead.",
             blank="any",
             advanced=True,
+            personal=True,
+            otherwise="recomputed",
         ),
     ] = None,
 ) -> Recording:

@@ -89,11 +89,25 @@ PriorWeight = Annotated[
 ]
 Trial = Annotated[
     int | None,
-    Param("One trial of the average, counted from 1.", minimum=1, blank="average", advanced=True),
+    Param(
+        "One trial of the average, counted from 1.",
+        minimum=1,
+        blank="average",
+        advanced=True,
+        personal=True,
+        otherwise="asked",
+    ),
 ]
 ImagedSpan = Annotated[
     Span | None,
-    Param("Keep only this. A recording begins at 0.", "ms", parts=FROM_TO, blank="all"),
+    Param(
+        "Keep only this. A recording begins at 0.",
+        "ms",
+        parts=FROM_TO,
+        blank="all",
+        personal="in-recording",
+        otherwise="asked",
+    ),
 ]
 SingularValues = Annotated[
     int, Param("For mce: how many field patterns are fitted.", minimum=1, advanced=True)

@@ -37,6 +37,8 @@ def project_to_surface(
             parts=("x", "y", "z"),
             blank="of a sphere fitted to the brain",
             advanced=True,
+            personal=True,
+            otherwise="recomputed",
         ),
     ] = None,
     subject: OwnSubject = None,

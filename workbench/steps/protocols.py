@@ -53,7 +53,12 @@ def map_function(
     event: Event = (),
     side: Annotated[
         Literal["left", "right"] | None,
-        Param("Of the limb, lip, ear or visual field; not of the brain.", blank="not stated"),
+        Param(
+            "Of the limb, lip, ear or visual field; not of the brain.",
+            blank="not stated",
+            personal=True,
+            otherwise="asked",
+        ),
     ] = None,
     reference: Annotated[
         str | None,

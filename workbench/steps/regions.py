@@ -46,7 +46,13 @@ def region(
     ] = (),
     centre: Annotated[
         tuple[float, float, float] | None,
-        Param("A point in the MRI frame.", "mm", parts=("x", "y", "z")),
+        Param(
+            "A point in the MRI frame.",
+            "mm",
+            parts=("x", "y", "z"),
+            personal=True,
+            otherwise="asked",
+        ),
     ] = None,
     radius: Annotated[
         float,
@@ -57,7 +63,14 @@ def region(
         Param("Let the weights fall off as a Gaussian whose width is the radius."),
     ] = False,
     patch: Annotated[
-        Sequence[int], Param("The numbers of sources, from 0.", minimum=0, advanced=True)
+        Sequence[int],
+        Param(
+            "The numbers of sources, from 0.",
+            minimum=0,
+            advanced=True,
+            personal=True,
+            otherwise="asked",
+        ),
     ] = (),
     threshold: Annotated[
         float | None,

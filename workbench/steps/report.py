@@ -15,21 +15,32 @@ from workbench.study.step import step
 # In no menu: the Report workspace revises the notes that there are, and adds no second ones.
 @step("Report notes", menu="")
 def report_notes(
-    text: Annotated[str, Param("Your own text. An empty line begins a paragraph.")] = "",
-    title: Annotated[str, Param("Replaces the template's title.")] = "",
-    patient: Annotated[str, Param("Replaces the name in the files.")] = "",
-    patient_id: Annotated[
-        str, Param("Replaces the identifier in the files.", label="Patient ID")
+    text: Annotated[
+        str, Param("Your own text. An empty line begins a paragraph.", personal=True)
     ] = "",
-    born: Annotated[str, Param("Replaces the date of birth in the files.")] = "",
+    title: Annotated[str, Param("Replaces the template's title.", personal=True)] = "",
+    patient: Annotated[str, Param("Replaces the name in the files.", personal=True)] = "",
+    patient_id: Annotated[
+        str, Param("Replaces the identifier in the files.", label="Patient ID", personal=True)
+    ] = "",
+    born: Annotated[str, Param("Replaces the date of birth in the files.", personal=True)] = "",
     radiological: Annotated[bool, Param("Slices show the patient's right on the left.")] = False,
     leave_out: Annotated[
         Sequence[int],
-        Param("Numbers of results to leave out, with all that is made from them.", advanced=True),
+        Param(
+            "Numbers of results to leave out, with all that is made from them.",
+            advanced=True,
+            personal=True,
+            item_numbers=True,
+        ),
     ] = (),
     include: Annotated[
         Sequence[int],
-        Param("Numbers of further results that get a section, such as tables.", advanced=True),
+        Param(
+            "Numbers of further results that get a section, such as tables.",
+            advanced=True,
+            item_numbers=True,
+        ),
     ] = (),
 ) -> ReportNotes:
     """Add your text to the study's report, and choose what it holds. The latest notes count."""
@@ -40,14 +51,23 @@ def report_notes(
 
 @step("Pin a picture", menu="Clinic", label=lambda view: f"Pinned: {view.caption}")
 def pin_view(
-    picture: Annotated[Path, Param("A PNG or JPEG file.")],
-    caption: Annotated[str, Param("Stands under the picture.")] = "",
+    picture: Annotated[Path, Param("A PNG or JPEG file.", personal=True, otherwise="left undone")],
+    caption: Annotated[str, Param("Stands under the picture.", personal=True)] = "",
     anonymous: Annotated[
-        bool, Param("It shows no name, date or face, so a de-identified report may hold it.")
+        bool,
+        Param(
+            "It shows no name, date or face, so a de-identified report may hold it.",
+            personal=True,
+            otherwise="left unreviewed",
+        ),
     ] = False,
     shows: Annotated[
         Sequence[str],
-        Param("Keys of the results in it. It goes stale when they change.", advanced=True),
+        Param(
+            "Keys of the results in it. It goes stale when they change.",
+            advanced=True,
+            personal=True,
+        ),
     ] = (),
 ) -> PinnedView:
     """Put a picture into the study's report. Any plot's context menu pins it in the same way."""

@@ -54,11 +54,25 @@ def _estimate(
 def resolution(
     estimate: Linear,
     source: Annotated[
-        int | None, Param("The source's row, counted from 0.", minimum=0, blank="by point")
+        int | None,
+        Param(
+            "The source's row, counted from 0.",
+            minimum=0,
+            blank="by point",
+            personal=True,
+            otherwise="asked",
+        ),
     ] = None,
     point: Annotated[
         Point | None,
-        Param("Take the nearest source; MRI frame.", "mm", parts=("x", "y", "z"), blank="by row"),
+        Param(
+            "Take the nearest source; MRI frame.",
+            "mm",
+            parts=("x", "y", "z"),
+            blank="by row",
+            personal=True,
+            otherwise="asked",
+        ),
     ] = None,
     kind: Annotated[
         Kind,

@@ -50,10 +50,20 @@ def review_dipoles(
     dipoles: Reviewed,
     edit: Annotated[
         Sequence[str],
-        Param(f"Decisions, made in order: {SYNTAX}. N counts from 1, or is 'all'.", label="Edits"),
+        Param(
+            f"Decisions, made in order: {SYNTAX}. N counts from 1, or is 'all'.",
+            label="Edits",
+            personal=True,
+            otherwise="left unreviewed",
+        ),
     ] = (),
     criteria: Annotated[
-        Sequence[str], Param(f"First accept or reject each by these. {_CRITERIA}")
+        Sequence[str],
+        Param(
+            f"First accept or reject each by these. {_CRITERIA}",
+            personal=True,
+            otherwise="left unreviewed",
+        ),
     ] = (),
 ) -> Reviewed:
     """Accept or reject dipoles, and give them names, colours, groups and notes.

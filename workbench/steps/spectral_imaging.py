@@ -76,10 +76,20 @@ SeedPoint = Annotated[
         "mm",
         parts=("x", "y", "z"),
         blank="strongest",
+        personal=True,
+        otherwise="recomputed",
     ),
 ]
 SeedSource = Annotated[
-    int | None, Param("The seed's row, counted from 0.", minimum=0, blank="by point", advanced=True)
+    int | None,
+    Param(
+        "The seed's row, counted from 0.",
+        minimum=0,
+        blank="by point",
+        advanced=True,
+        personal=True,
+        otherwise="recomputed",
+    ),
 ]
 Orientation = Annotated[
     Literal["strongest", "normal"],

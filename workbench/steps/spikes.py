@@ -59,6 +59,8 @@ QuietSpan = Annotated[
         "Quiet span",
         parts=FROM_TO,
         blank="auto",
+        personal=True,
+        otherwise="recomputed",
     ),
 ]
 SpikeBaseline = Annotated[
@@ -82,9 +84,23 @@ def _seconds(times: Sequence[float]) -> list[float]:
 def mark_spikes(
     recording: Recording,
     times: Annotated[
-        Sequence[float], Param("The peaks. The first sample is at 0.", "ms", blank="none yet")
+        Sequence[float],
+        Param(
+            "The peaks. The first sample is at 0.",
+            "ms",
+            blank="none yet",
+            personal=True,
+            otherwise="recomputed",
+        ),
     ] = (),
-    accepted: Annotated[bool, Param("Accept them too. Otherwise they are candidates.")] = False,
+    accepted: Annotated[
+        bool,
+        Param(
+            "Accept them too. Otherwise they are candidates.",
+            personal=True,
+            otherwise="left unreviewed",
+        ),
+    ] = False,
 ) -> Spikes:
     """Start a list of spikes by hand."""
     spikes = spike_review.with_marks(spike_review.no_spikes(recording), _seconds(times))
@@ -98,12 +114,27 @@ def _review_label(spikes: Spikes) -> str:
 @step("Review spikes", menu="Clinic", adjusts=True, label=_review_label)
 def review_spikes(
     spikes: Spikes,
-    add: Annotated[Sequence[float], Param("Mark more candidates here.", "ms")] = (),
-    accept: Annotated[Sequence[float], Param("Accept the spikes here.", "ms")] = (),
-    reject: Annotated[Sequence[float], Param("Reject the spikes here.", "ms")] = (),
-    undecide: Annotated[Sequence[float], Param("Make these candidates again.", "ms")] = (),
+    add: Annotated[Sequence[float], Param("Mark more candidates here.", "ms", personal=True)] = (),
+    accept: Annotated[
+        Sequence[float],
+        Param("Accept the spikes here.", "ms", personal=True, otherwise="left unreviewed"),
+    ] = (),
+    reject: Annotated[
+        Sequence[float],
+        Param("Reject the spikes here.", "ms", personal=True, otherwise="left unreviewed"),
+    ] = (),
+    undecide: Annotated[
+        Sequence[float],
+        Param("Make these candidates again.", "ms", personal=True, otherwise="left unreviewed"),
+    ] = (),
     accept_above: Annotated[
-        float | None, Param("First accept each candidate with at least this score.", blank="none")
+        float | None,
+        Param(
+            "First accept each candidate with at least this score.",
+            blank="none",
+            personal=True,
+            otherwise="left unreviewed",
+        ),
     ] = None,
 ) -> Spikes:
     """Add, accept and reject spikes by their times. Only accepted spikes are fitted and counted.

@@ -21,7 +21,15 @@ _STANDARD = (0.0, 0.0, 40.0)
 
 Origin = Annotated[
     Point | None,
-    Param("The centre of the expansions.", "mm", parts=_XYZ, blank="fitted"),
+    Param(
+        "The centre of the expansions.",
+        "mm",
+        parts=_XYZ,
+        blank="fitted",
+        personal=True,
+        otherwise="recomputed",
+        shared=lambda origin: origin == _STANDARD,
+    ),
 ]
 OriginFrame = Annotated[
     Literal["head", "device"],

@@ -168,7 +168,11 @@ def grow_lesion(
     point: Annotated[
         tuple[float, float, float],
         Param(
-            "A point in the lesion, in the MRI frame.", "mm", parts=("x", "y", "z"), suggest="point"
+            "A point in the lesion, in the MRI frame.",
+            "mm",
+            parts=("x", "y", "z"),
+            suggest="point",
+            personal=True,
         ),
     ],
     tolerance: Annotated[

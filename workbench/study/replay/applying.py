@@ -8,6 +8,7 @@ from typing import Any
 from workbench.core.data import Recording
 from workbench.core.errors import CancelledError, InputError, WorkbenchError, listing
 from workbench.core.feedback import progress, stage, warn
+from workbench.io.file_sets import has_fingerprint
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
 from workbench.study.replay.planning import EVENTS, CaseLike, Plan, Question, as_case
@@ -103,6 +104,8 @@ class _Run:
         return given
 
     def obtain(self, entry: RecipeStep, open_: list[Question], edit: Edit) -> Item:
+        if entry.command == "mark-spikes" and "times" in entry.personal:
+            entry = RecipeStep(entry.name, "find-spikes", entry.inputs)
         given = self.arguments(entry, open_, edit)
         notes = [str(each) for each in open_]
         if item := self.present(entry, given, edit):
@@ -153,6 +156,7 @@ class _Run:
         for item in self.unclaimed(entry, edit):
             has = step.named((), edit.graph.arguments(item, step))
             is_equal = all(_comparable(has[key]) == value for key, value in wanted.items())
+            is_equal = is_equal and all(map(has_fingerprint, item.files, item.fingerprints))
             if is_equal and (entry.command != "read" or self.can_continue(entry, item, edit)):
                 return item
         return None

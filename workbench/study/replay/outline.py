@@ -23,10 +23,11 @@ _SCRIPT_NAMES = ("api", "study", "sys")
 
 @dataclass(frozen=True)
 class Outline:
-    """`files` are by role, the recording's first; `decisions` and `stale` by the steps' names."""
+    """`files` and `fingerprints` are by role; `decisions` and `stale` by the steps' names."""
 
     steps: list[RecipeStep]
     files: dict[str, Path]
+    fingerprints: dict[str, str]
     decisions: dict[str, dict[str, Any]]
     stale: set[str]
 
@@ -128,6 +129,8 @@ class _Outliner:
                     continue
                 value = part
             shared[key] = value
+        if step.name == "mark-bad" and not own:
+            own["bad"] = ()  # That none is bad is a finding about this recording too.
         wish = files["path"][0] if step.name == "read" else _RESULT_OF.get(step.name, step.name)
         reserved = set() if step.name == "read" and wish == RECORDING else {RECORDING}
         name = self.names[item.number] = _unused(wish, self.taken | reserved)
@@ -154,4 +157,10 @@ def outline(graph: Graph, item: Item | int | None) -> Outline:
         labels = listing(each.label for each in stale)
         warn(f"Stale in the study, so replayed as they would be recomputed: {labels}.")
     files = {role: path for path, role in outliner.roles.items()}
-    return Outline(steps, files, outliner.decisions, {outliner.names[e.number] for e in stale})
+    had = {
+        p.resolve(): mark for e in items for p, mark in zip(e.files, e.fingerprints, strict=True)
+    }
+    marks = {role: had[path] for role, path in files.items()}
+    return Outline(
+        steps, files, marks, outliner.decisions, {outliner.names[e.number] for e in stale}
+    )

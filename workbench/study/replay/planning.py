@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from workbench.core.data import Events, Recording
 from workbench.core.errors import InputError
-from workbench.io.files import fingerprint
+from workbench.io.file_sets import has_fingerprint
 from workbench.study.parameter import Otherwise, Parameter
 from workbench.study.replay import values
 from workbench.study.replay.case import Case
@@ -16,6 +16,7 @@ from workbench.study.replay.recipe import RECORDING, SITE_ROLES, Patient, Recipe
 from workbench.study.step import find_step
 
 MARK_BAD, EVENTS = "mark-bad", "events"
+_SETTLE_BADS = (MARK_BAD, "sss", "rebuild-bads")
 CaseLike = Case | str | os.PathLike[str]
 _CONSEQUENCES: dict[Otherwise, str] = {
     "recomputed": "is found anew for this recording. Check it.",
@@ -64,7 +65,9 @@ class Plan:
     """`steps` are the recipe's, and those that the case's own bad channels and events need."""
 
     def __init__(self, recipe: Recipe, case: Case) -> None:
-        is_same = fingerprint(Path(case.recording)) == recipe.patient.fingerprint
+        marks = recipe.patient.fingerprints
+        identity = marks.get(RECORDING) or next(iter(marks.values()), None)
+        is_same = identity and has_fingerprint(Path(case.recording), identity)
         patient = recipe.patient if is_same else Patient()
         files = {**recipe.files, **patient.files, **case.files, RECORDING: case.recording}
         self.case, self.files = case, {role: Path(path).absolute() for role, path in files.items()}
@@ -73,9 +76,10 @@ class Plan:
         named = {role for each in recipe.steps for roles in each.files.values() for role in roles}
         self._site_roles = {*case.files, *(recipe.files.keys() - named)}
         self.by_command, by_name = self._checked(case.decisions)
+        foreign = self._on_other_files(patient)
         for each in recipe.steps:
             decided = {
-                **patient.decisions.get(each.name, {}),
+                **({} if each.name in foreign else patient.decisions.get(each.name, {})),
                 **(self.by_command.get(each.command, {}) if self._is_meant(each) else {}),
                 **by_name.get(each.name, {}),
             }
@@ -84,7 +88,9 @@ class Plan:
                 files={**self._site_files(each), **each.files},
                 values={**each.values, **decided},
                 personal=tuple(name for name in each.personal if name not in decided),
-                label=patient.labels.get(each.name, each.label),
+                label=each.label
+                if each.name in foreign
+                else patient.labels.get(each.name, each.label),
             )
         for each in [each for each in self.steps.values() if self._opens_recording(each)]:
             self._honour_bad_channels(each)
@@ -98,6 +104,22 @@ class Plan:
         while (first := find_step(line[-1].command).subject) and line[-1].inputs.get(first.name):
             line.append(self.steps[line[-1].inputs[first.name][0]])
         return line
+
+    def _on_other_files(self, patient: Patient) -> set[str]:
+        """The steps that rest on another file than the patient's decisions were made on."""
+        others = {
+            role
+            for role, mark in patient.fingerprints.items()
+            if role != RECORDING
+            and role in self.files
+            and self.files[role].exists()
+            and not has_fingerprint(self.files[role], mark)
+        }
+        found: set[str] = set()
+        for each in self.steps.values():
+            if found & {*each.sources} or any(others & {*roles} for roles in each.files.values()):
+                found.add(each.name)
+        return found
 
     def _checked(self, decisions: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         by_command, by_name = {}, {}
@@ -189,11 +211,14 @@ class Plan:
                 if not path or not path.exists():
                     otherwise = "asked" if path else parameters[key].otherwise
                     yield Question(entry.name, entry.command, key, otherwise, role, path)
-                    return  # The decisions on a file that is not there can wait.
+                    if parameters[key].required and otherwise != "asked":
+                        return  # The step is left out, and its decisions with it.
         for key in entry.personal:
             otherwise = parameters[key].otherwise
+            if key == "chosen_in":  # It only says which components `remove` counts.
+                continue
             # Once bad channels are marked or rebuilt, they are not sought again.
-            if key == "bad" and any(e.command in (MARK_BAD, "sss") for e in self.line(entry)[1:]):
+            if key == "bad" and any(e.command in _SETTLE_BADS for e in self.line(entry)[1:]):
                 otherwise = "left undone"
             yield Question(entry.name, entry.command, key, otherwise)
 

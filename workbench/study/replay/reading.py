@@ -144,9 +144,13 @@ class _Reader:
         return files
 
     def patient(self, table: Any) -> Patient:
-        self.table(table, "patient", known=("fingerprint", "files", "decisions", "labels"))
-        if table and "fingerprint" not in table:
-            raise InputError(f"{self.place(['patient'])}: The recording's fingerprint is missing.")
+        self.table(table, "patient", known=("fingerprints", "files", "decisions", "labels"))
+        marks = self.table(table.get("fingerprints", {}), "patient", "fingerprints")
+        if table and "fingerprints" not in table:
+            raise InputError(
+                f"{self.place(['patient'])}: Without [patient.fingerprints] nothing says whose "
+                "these are. Export the recipe anew, or delete the [patient] tables."
+            )
         decisions: dict[str, dict[str, Any]] = {}
         labels = self.table(table.get("labels", {}), "patient", "labels", known=self.declared)
         keys = "patient", "decisions"
@@ -157,7 +161,7 @@ class _Reader:
                     checked = values.decided(step, {key: value}, self.declared[:earlier])
                 decisions.setdefault(name, {}).update(checked)
         return Patient(
-            self.words(table.get("fingerprint", ""), "patient", "fingerprint"),
+            {role: self.words(v, "patient", "fingerprints", role) for role, v in marks.items()},
             self.files(table.get("files", {}), "patient", "files"),
             decisions,
             {name: self.words(text, "patient", "labels", name) for name, text in labels.items()},

@@ -36,9 +36,12 @@ class RecipeStep:
 
 @dataclass(frozen=True)
 class Patient:
-    """The files, decisions and labels that hold only for the recording with this fingerprint."""
+    """The files, decisions and labels that hold only for the files with these fingerprints.
 
-    fingerprint: str = ""
+    Both are by role. The fingerprint of the recording, or else the first, identifies the patient.
+    """
+
+    fingerprints: Mapping[str, str] = field(default_factory=dict)
     files: Mapping[str, Path] = field(default_factory=dict)
     decisions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)

@@ -8,7 +8,6 @@ from typing import Any
 
 from workbench import __version__
 from workbench.core.errors import InputError
-from workbench.io.files import fingerprint
 from workbench.study.graph import Item
 from workbench.study.replay.outline import Outline, outline
 from workbench.study.replay.recipe import FORMAT, OWN_KEYS, SITE_ROLES, RecipeStep
@@ -22,9 +21,9 @@ _HEADER = f"""\
 # Apply it:  meg-workbench run RECIPE RECORDING ... --out FOLDER
 format = {FORMAT}"""
 _PATIENT = """\
-# All below belongs to one patient, and is used only on the recording with this fingerprint.
+# All below belongs to one patient, and is used only on the files with these fingerprints.
 # The recipe works without it: delete it before you share the file.
-[patient]"""
+[patient.fingerprints]"""
 
 
 def _toml(value: Any) -> str:
@@ -80,8 +79,8 @@ def _table(entry: RecipeStep, stale: bool) -> list[str]:
 
 
 def _patient(found: Outline, files: dict[str, Path]) -> list[list[str]]:
-    identity = fingerprint(next(iter(files.values()))) if files else ""
-    blocks = [[_PATIENT, *_pairs({"fingerprint": identity})], ["[patient.files]", *_pairs(files)]]
+    marks = {role: found.fingerprints[role] for role in files}
+    blocks = [[_PATIENT, *_pairs(marks)], ["[patient.files]", *_pairs(files)]]
     opened = (each for each in found.steps if each.command == "read")
     if labels := {each.name: each.label for each in opened if each.label is not None}:
         blocks.append(["[patient.labels]", *_pairs(labels)])
