@@ -52,8 +52,8 @@ class Coils:
             self.centres[channels],
             self.axes[channels],
             counts,
-            self.points[rows],
-            self.normals[rows],
+            self.points.take(rows, axis=0),
+            self.normals.take(rows, axis=0),
             self.weights[rows],
         )
 

@@ -73,6 +73,11 @@ class Sensors:
         """Whether each channel is not marked bad, (channels,)."""
         return ~np.isin(self.names, np.array(self.bads, str))
 
+    @cached_property
+    def _kind_masks(self) -> dict[str, Array]:
+        kinds = np.array(self.kinds, str)
+        return {kind: kinds == kind for kind in set(self.kinds)}
+
     def find(self, name: str) -> int | None:
         """The channel's row, whatever the spaces and letter case of `name`."""
         return self._rows.get(name, self._rows.get(name_key(name)))
@@ -85,7 +90,10 @@ class Sensors:
 
     def of_kind(self, *kinds: str, with_bads: bool = False) -> Array:
         """The rows of the channels of these types."""
-        return np.flatnonzero(np.isin(self.kinds, kinds) & (self.good | with_bads))
+        wanted = np.zeros(len(self.kinds), bool)
+        for kind in self._kind_masks.keys() & kinds:
+            wanted |= self._kind_masks[kind]
+        return np.flatnonzero(wanted & (self.good | with_bads))
 
     def names_of(self, rows: Iterable[int]) -> tuple[str, ...]:
         return tuple(self.names[row] for row in rows)

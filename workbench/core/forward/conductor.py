@@ -1,6 +1,7 @@
 """What every head model offers, and the one place where a lead field meets the data's operators."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -114,6 +115,11 @@ class LeadField:
             coils = coils.joined(compensation.references.transformed(sensors.head_position()))
             self._weights = compensation.weights[rows]
         self._field, self._operator = conductor.field(coils), operator
+
+    def without_operator(self) -> "LeadField":
+        plain = copy(self)
+        plain._operator = None
+        return plain
 
     def lead(self, sources: Array) -> Array:
         return self._mixed(self._field.lead(sources))

@@ -100,6 +100,8 @@ class DipoleFitter:
     @cached_property
     def _everywhere(self) -> tuple[Array, LeadField]:
         rows = placed(self.sensors)
+        if np.array_equal(rows, self.rows):
+            return rows, self.field.without_operator()
         return rows, LeadField(self.conductor, self.sensors, rows)
 
     def patterns(self, position: Array, moment: Array) -> Array:

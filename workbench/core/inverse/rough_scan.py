@@ -31,31 +31,24 @@ def rough_scan(
 def _basis(
     sphere: Sphere, sensors: Sensors, whitener: Whitener, nulls: Array, nodes: Array
 ) -> Array:
+    from workbench.core.inverse.rough_scan_kernels import orthonormalise, tangential
+
     coarse = replace(sensors, coils=_one_point_loops(sensors.coils))
     field, planes = LeadField(sphere, coarse, whitener.rows), tangents(nodes - sphere.origin)
-    gains = (1 / whitener.deviations).astype(np.float32)
+    gains = 1 / whitener.deviations
     basis = np.empty((len(nodes), 2, len(gains)), np.float32)
 
     def fill(part: slice) -> None:
         for at in range(part.start, part.stop, _NODES_IN_CACHE):
             some = slice(at, min(at + _NODES_IN_CACHE, part.stop))
-            basis[some] = planes[some] @ field.lead(nodes[some])
-            _orthonormalise(basis[some], gains, nulls)
+            tangential(planes[some], field.lead(nodes[some]), gains, basis[some])
+            if nulls.size:
+                flat = basis[some].reshape(-1, len(nulls))
+                flat -= (flat @ nulls) @ nulls.T
+            orthonormalise(basis[some])
 
     spread(fill, len(nodes), _NODES_IN_CACHE)
     return basis
-
-
-def _orthonormalise(pairs: Array, gains: Array, nulls: Array) -> None:
-    """Whiten `pairs` (n, 2, m) of patterns and make each pair orthonormal, in place."""
-    pairs *= gains
-    if nulls.size:
-        flat = pairs.reshape(-1, len(nulls))
-        flat -= (flat @ nulls) @ nulls.T
-    first, second = pairs[:, 0], pairs[:, 1]
-    first /= np.sqrt(np.vecdot(first, first))[:, None] + 1e-30
-    second -= np.vecdot(first, second)[:, None] * first
-    second /= np.sqrt(np.vecdot(second, second))[:, None] + 1e-30
 
 
 def _one_point_loops(coils: Coils) -> Coils:
