@@ -44,7 +44,8 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
     That is the noise which is left in trials after their baseline has been removed.
     """
     recording = trials[0].recording
-    rows, baselines, seen = _noise_rows(recording), [], np.zeros(0, int)
+    rows, seen = _noise_rows(recording), np.zeros(0, int)
+    alike: dict[tuple[int, int], Array] = {}  # Conditions that share a pass over the recording.
     for epochs in trials:
         if epochs.baseline is None:
             raise InputError("These trials have no baseline. Average with one, or use a span.")
@@ -52,16 +53,18 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
         # A trial that is in two conditions counts once.
         onsets = np.setdiff1d(epochs.onsets[epochs.accepted], seen)
         seen = np.union1d(seen, onsets)
-        baselines.append(
-            Epochs(recording, onsets, epochs.first + quiet.start, quiet.stop - quiet.start)
-        )
+        span = (epochs.first + quiet.start, quiet.stop - quiet.start)
+        alike[span] = np.union1d(alike.get(span, onsets), onsets)
+    baselines = [Epochs(recording, onsets, *span) for span, onsets in alike.items()]
 
     def pieces() -> Iterator[Array]:
         for done, epochs in enumerate(baselines):
             with stage(done / len(baselines), (done + 1) / len(baselines)):
                 for block in epochs.blocks(np.arange(len(epochs)), rows):
-                    cut = block.data[:, block.offsets[:, None] + np.arange(epochs.length)]
-                    yield (cut - cut.mean(axis=2, keepdims=True)).reshape(len(rows), -1)
+                    spans = [block.data[:, at : at + epochs.length] for at in block.offsets]
+                    cut = np.stack(spans, axis=1)
+                    cut -= cut.mean(axis=2, keepdims=True)
+                    yield cut.reshape(len(rows), -1)
 
     return _estimated(recording, rows, pieces(), shrinkage)
 
