@@ -13,7 +13,7 @@ from tests.support.oracle import relative_error
 from workbench import api
 from workbench.core.anatomy.mesh import icosphere
 from workbench.core.anatomy.morph import morph_matrix
-from workbench.core.anatomy.source_space import cortical_space, depths
+from workbench.core.anatomy.source_space import cortical_space, depths, is_deep
 from workbench.core.anatomy.template_cortex import CAVEAT, with_template_cortex
 from workbench.core.data import Hemisphere
 from workbench.io.template import template
@@ -112,6 +112,13 @@ def test_depth_has_the_right_sign_in_a_creased_skull():
 
 
 @pytest.mark.parametrize("with_mni", [True, False])
+@pytest.mark.parametrize("margin", [-0.002, 0, 0.005, 0.02])
+def test_the_quick_test_of_depth_agrees_with_the_distances(margin):
+    skull = template().surfaces["inner_skull"]
+    points = np.random.default_rng(0).uniform(skull.xyz.min(0), skull.xyz.max(0), (1500, 3))
+    np.testing.assert_array_equal(is_deep(skull, points, margin), depths(skull, points) >= margin)
+
+
 def test_the_fitted_template_lies_near_the_true_cortex(subject, to_template, with_mni, note_figure):
     bare = replace(subject, cortex=(), to_mni=subject.to_mni if with_mni else None)
     fitted = with_template_cortex(bare, template())

@@ -128,6 +128,18 @@ def depths(skull: Surface, points: Array) -> Array:
     return np.where(is_inside(skull, points), distances, -distances)
 
 
+def is_deep(skull: Surface, points: Array, margin: float) -> Array:
+    """Whether `depths` is at least `margin` (n,). Only points near the skull are measured."""
+    corners = skull.xyz[skull.triangles]
+    centres = corners.mean(axis=1)
+    reach = abs(margin) + np.linalg.norm(corners - centres[:, None], axis=2).max()
+    near = np.isfinite(scipy.spatial.KDTree(centres).query(points, distance_upper_bound=reach)[0])
+    deep = is_inside(skull, points)
+    if near.any():
+        deep[near] = depths(skull, points[near]) >= margin
+    return deep
+
+
 def volume_space(anatomy: Anatomy, spacing: float, margin: float = MARGIN) -> SourceSpace:
     """The multiples of `spacing` (m) that lie `margin` inside the inner skull; x runs fastest."""
     skull = inner_skull(anatomy)
@@ -137,7 +149,7 @@ def volume_space(anatomy: Anatomy, spacing: float, margin: float = MARGIN) -> So
     if len(nodes):
         nodes = nodes[is_inside(skull, nodes)]
     if len(nodes):
-        nodes = nodes[depths(skull, nodes) >= margin]
+        nodes = nodes[is_deep(skull, nodes, margin)]
     if not len(nodes):
         raise InputError(
             f"No point of the lattice lies {margin * 1e3:g} mm inside the inner skull of "

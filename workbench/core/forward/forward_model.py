@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.core.anatomy.source_space import MARGIN, depths, inner_skull
+from workbench.core.anatomy.source_space import MARGIN, inner_skull, is_deep
 from workbench.core.data import Array, Sensors, SourceSpace, Surface, Transform
 from workbench.core.data.kinds import MEG
 from workbench.core.data.sources import Forward
@@ -33,9 +33,9 @@ def forward_model(
     kept = np.ones(len(sources), bool)
     with stage(0, 0.1):
         for skull in _skulls(sources, head, head_to_mri):
-            if (depths(skull, coils.centres) > 0).any():
+            if is_deep(skull, coils.centres, 0).any():
                 raise InputError("Sensors lie inside the skull. Check the coregistration.")
-            kept &= depths(skull, positions) >= margin - _ROUNDING
+            kept &= is_deep(skull, positions, margin - _ROUNDING)
     _check_kept(kept, margin, len(rows))
     positions = positions[kept]
     gain = np.empty((len(positions), 3, len(rows)), np.float32)
