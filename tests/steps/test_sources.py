@@ -111,7 +111,6 @@ def test_depth_has_the_right_sign_in_a_creased_skull():
     assert depths(skull, 3 * skull.xyz - 2 * skull.xyz.mean(axis=0)).max() < 0
 
 
-@pytest.mark.parametrize("with_mni", [True, False])
 @pytest.mark.parametrize("margin", [-0.002, 0, 0.005, 0.02])
 def test_the_quick_test_of_depth_agrees_with_the_distances(margin):
     skull = template().surfaces["inner_skull"]
@@ -119,6 +118,7 @@ def test_the_quick_test_of_depth_agrees_with_the_distances(margin):
     np.testing.assert_array_equal(is_deep(skull, points, margin), depths(skull, points) >= margin)
 
 
+@pytest.mark.parametrize("with_mni", [True, False])
 def test_the_fitted_template_lies_near_the_true_cortex(subject, to_template, with_mni, note_figure):
     bare = replace(subject, cortex=(), to_mni=subject.to_mni if with_mni else None)
     fitted = with_template_cortex(bare, template())
