@@ -14,6 +14,7 @@ from workbench.core.errors import FileError, WorkbenchError
 
 _SAMPLE_BYTES = 1 << 16
 _SAMPLES = 16
+_STUDY_PARTS = ("study.sqlite", "arrays/*.npy")
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
 _SUBJECT_PARTS = (
     *("*.surf", "anatomy.json", "bem/*.surf", "bem/watershed/*_surface"),
@@ -129,11 +130,11 @@ def dicom_files(path: Path) -> Iterator[Path]:
                 yield each
 
 
-def _parts(path: Path) -> list[Path]:
+def main_parts(path: Path) -> list[Path]:
     """The files that reading `path` depends on. Results saved among them do not count."""
     if not path.is_dir():
         return list(dicom_files(path)) if is_dicom(path) else [path]
-    for patterns in (_MEASUREMENT_PARTS, _SUBJECT_PARTS):
+    for patterns in (_STUDY_PARTS, _MEASUREMENT_PARTS, _SUBJECT_PARTS):
         if found := {part for each in patterns for part in path.glob(each) if part.is_file()}:
             return sorted(found)
     return list(dicom_files(path))
@@ -147,7 +148,7 @@ def fingerprint(path: Path) -> str:
     """
     digest = hashlib.sha256()
     with reading(path, "a file"):
-        for part in _parts(path):
+        for part in main_parts(path):
             size = part.stat().st_size
             digest.update(str(size).encode())
             with part.open("rb") as file:

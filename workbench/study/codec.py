@@ -6,9 +6,10 @@ import io
 import json
 import os
 import re
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -17,12 +18,31 @@ from workbench.core.errors import PluginError, StudyError
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES, Array
 from workbench.io.files import writing
+from workbench.io.recordings import FileSource
 
 _LARGEST_INLINE = 16_384
+PATH_MARK = '"was": '
+"""In the text of every document that holds a path."""
 
 
 class DamagedError(StudyError):
     """A stored result cannot be read back. It can be recomputed."""
+
+
+class SourceFinder(Protocol):
+    def identify(self, source: FileSource) -> str: ...
+
+    def find(self, identity: str) -> FileSource: ...
+
+
+def anchored(path: Path) -> Path:
+    """An absolute path. A link to a file keeps its name, and so its ending and its neighbours."""
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+
+
+def arrays_named(text: str) -> set[str]:
+    """The digests of the array files that a document needs."""
+    return set(re.findall(r'"array": "([0-9a-f]{64})"', text))
 
 
 def _npy(array: Array) -> bytes:
@@ -50,11 +70,11 @@ class Codec:
     """Large arrays go to `folder`/arrays under their digest, so equal ones are stored once.
 
     Paths are kept relative to `folder` and as they were: the study may move with its recordings
-    or without them.
+    or without them. With `sources`, a recording's files are kept there and not in the document.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, sources: SourceFinder | None = None) -> None:
+        self._folder, self._sources = folder, sources
         self._loaded: WeakValueDictionary[str, Array] = WeakValueDictionary()
 
     def dumps(self, value: Any) -> str:
@@ -74,6 +94,40 @@ class Codec:
         except (ValueError, TypeError, LookupError, EOFError) as error:
             raise DamagedError(f"A stored result is damaged ({error}). Recompute it.") from error
 
+    def with_paths(self, text: str, change: Callable[[Path], dict[str, str]]) -> str:
+        """The document with each path replaced. No record is built, so no plugin is needed."""
+
+        def changed(value: Any) -> Any:
+            match value:
+                case list():
+                    return list(map(changed, value))
+                case {"map": dict(members)}:
+                    return {"map": in_each(members)}
+                case {"path": str(), "was": str()}:
+                    return change(self._decoded(value, []))
+            return value
+
+        def in_each(members: dict[str, Any]) -> dict[str, Any]:
+            return {name: changed(each) for name, each in members.items()}
+
+        try:
+            document = json.loads(text)
+            records = [[tag, in_each(values)] for tag, values in document["records"]]
+            return json.dumps({"root": changed(document["root"]), "records": records})
+        except (ValueError, TypeError, LookupError, AttributeError):
+            return text  # It is found damaged when it is read.
+
+    def paths(self, text: str) -> list[Path]:
+        found: list[Path] = []
+
+        def note(path: Path) -> dict[str, str]:
+            found.append(path)
+            return {}
+
+        if PATH_MARK in text:
+            self.with_paths(text, note)
+        return found
+
     def _encoded(self, value: Any, records: dict[int, tuple[int, Any, Any]]) -> Any:
         if isinstance(value, np.generic):
             return value.item()
@@ -84,7 +138,9 @@ class Codec:
         if isinstance(value, dict) and all(isinstance(key, str) for key in value):
             return {"map": {key: self._encoded(each, records) for key, each in value.items()}}
         if isinstance(value, Path):
-            return self._encoded_path(value.resolve())
+            return self.encoded_path(anchored(value))
+        if isinstance(value, FileSource) and self._sources:
+            return {"source": self._sources.identify(value)}
         if isinstance(value, np.ndarray):
             return self._encoded_array(value)
         if type(value) not in RECORD_TAGS:
@@ -96,7 +152,7 @@ class Codec:
             records[id(value)] = len(records), [RECORD_TAGS[type(value)], values], value
         return {"record": records[id(value)][0]}
 
-    def _encoded_path(self, path: Path) -> dict[str, str]:
+    def encoded_path(self, path: Path) -> dict[str, str]:
         try:
             relative = Path(os.path.relpath(path, self._folder))
         except ValueError:  # On another Windows drive.
@@ -124,7 +180,10 @@ class Codec:
                 return records[number]
             case {"path": str(relative), "was": str(absolute)}:
                 beside = Path(os.path.normpath(self._folder / relative))
-                return beside if beside.exists() or not Path(absolute).exists() else Path(absolute)
+                stayed = not os.path.exists(beside) and os.path.exists(absolute)
+                return Path(absolute) if stayed else beside
+            case {"source": str(identity)} if self._sources:
+                return self._sources.find(identity)
             case {"npy": str(text)}:
                 return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
             case {"array": str(digest)} if re.fullmatch("[0-9a-f]{64}", digest):

@@ -12,13 +12,20 @@ from workbench.core.record import RECORD_TYPES
 from workbench.study.step import Step
 
 
+def files_among(parameters: Mapping[str, Any]) -> tuple[Path, ...]:
+    """The paths among a step's parameters, in the order of the parameters' names."""
+    values = (parameters[name] for name in sorted(parameters))
+    members = (each for v in values for each in (v if isinstance(v, tuple) else (v,)))
+    return tuple(each for each in members if isinstance(each, Path))
+
+
 @dataclass(frozen=True)
 class Item:
     """A step that ran, and a reference (`key`) to its result.
 
     `inputs` maps parameter names to the numbers of other items, and `input_keys` are the results
     that those had at the time. `kind` is the tag of the result's type. A `named` item
-    has its label from the user.
+    has its label from the user. `fingerprints` are those that its `files` had.
     """
 
     number: int
@@ -35,6 +42,12 @@ class Item:
     author: str
     created: str
     named: bool = False
+    fingerprints: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The files and folders that the step was given."""
+        return files_among(self.parameters)
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -81,8 +94,7 @@ class Graph:
 
     def files(self) -> set[Path]:
         """The files that the steps were given."""
-        values = (value for item in self for value in item.parameters.values())
-        return {value.resolve() for value in values if isinstance(value, Path)}
+        return {path.resolve() for item in self for path in item.files}
 
     def holding(self, *kinds: type) -> list[Item]:
         return [item for item in self if item.holds(*kinds)]

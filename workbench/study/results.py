@@ -11,23 +11,25 @@ from typing import Any
 
 from workbench.core.errors import StudyError
 from workbench.core.feedback import collecting_warnings, progress
-from workbench.io.files import fingerprint
+from workbench.core.record import RECORD_TAGS
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
-from workbench.study.codec import DamagedError
+from workbench.study.codec import DamagedError, anchored
+from workbench.study.graph import Graph, Item, files_among
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
 from workbench.study.step import Step
 from workbench.study.store import Store
 
 _KEPT_IN_MEMORY = 64
+_NAMELESS_KINDS = ("recording", "averages")
 
 Outcome = tuple[Any, tuple[str, ...]]
 """A result and the warnings that came with it."""
 
 
 class Results:
-    """`damaged` holds the keys of results that were found unreadable."""
+    """`damaged` holds the keys of results that were cleared, or found unreadable."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._mutex = store, threading.Lock()
@@ -36,7 +38,7 @@ class Results:
         self._withdrawals = Plugin.withdrawals
 
     def load(self, key: str) -> Outcome:
-        self._follow_plugins()
+        self._follow_changes()
         try:
             return self._remember(key, self._recent.get(key) or self._store.load_result(key))
         except DamagedError:
@@ -56,23 +58,15 @@ class Results:
         input_keys: Mapping[str, list[str]],
         compute: Callable[[], Any],
         input_steps: Sequence[str] = (),
+        fingerprints: Sequence[str] = (),
     ) -> tuple[str, Outcome]:
         """The key and outcome of a step, running `compute` only if it has not been run so.
 
-        A plugin's source counts too: that of the step, of a file's reader, and of the steps that
-        made the inputs, since an input such as a conductor brings code with it.
+        `fingerprints` are those of the files among the parameters.
         """
-        self._follow_plugins()
-        files: list[Path] = []
-
-        def identify(path: Path) -> list[str]:
-            files.append(path)
-            reader = [revision("reader", path.name)] if plugin_reader(path) else []
-            return [str(path.resolve()), fingerprint(path), *reader]
-
-        code = filter(None, (revision("step", name) for name in (step.name, *input_steps)))
-        site = filter(None, map(own_presets, step.presets))
-        key = _digest([step.name, step.version, parameters, input_keys, *code, *site], identify)
+        self._follow_changes()
+        key = _key(step, parameters, input_keys, input_steps, fingerprints)
+        files = files_among(parameters)
         if not files:
             try:
                 return key, self.load(key)
@@ -81,18 +75,30 @@ class Results:
         with collecting_warnings() as warnings:
             result = compute()
         progress(1.0)  # The last chance to cancel.
-        if files:  # A file may lead to others that have changed, such as a missing part.
-            key = _digest([key, warnings])
-        self._store.save_result(key, result, tuple(warnings))
+        text = self._store.result_text(result)
+        if files:
+            kind = RECORD_TAGS.get(type(result), "")
+            key = _key_after_reading(key, files, kind, warnings, self._store.codec.paths(text))
+        self._store.save_result(key, text, tuple(warnings))
         self.damaged.discard(key)
+        if self._follow_changes():  # It is one of several copies, which `load` watches.
+            return key, self.load(key)
         return key, self._remember(key, (result, tuple(warnings)))
 
-    def _follow_plugins(self) -> None:
-        """Results in memory may be of types that a reload has since replaced."""
+    def forget(self) -> None:
+        """Read all results from the study again."""
+        self._store.copies.forget()
         with self._mutex:
-            if self._withdrawals != Plugin.withdrawals:
+            self._recent.clear()
+
+    def _follow_changes(self) -> bool:
+        """Results in memory may be of types that a reload has replaced, or read a lost copy."""
+        has_moved = self._store.copies.choose_anew()
+        with self._mutex:
+            if has_moved or self._withdrawals != Plugin.withdrawals:
                 self._withdrawals = Plugin.withdrawals
                 self._recent.clear()
+        return has_moved
 
     def _remember(self, key: str, outcome: Outcome) -> Outcome:
         with self._mutex:
@@ -101,6 +107,46 @@ class Results:
             while len(self._recent) > _KEPT_IN_MEMORY:
                 self._recent.popitem(last=False)
         return outcome
+
+
+def would_repeat(step: Step[Any], graph: Graph, item: Item) -> bool:
+    """Whether the step, as it is today, would give the item's key from the same files."""
+    if step.parameters.keys() != {*item.parameters, *item.inputs}:
+        return False
+    keys = {name: [graph[each].key for each in numbers] for name, numbers in item.inputs.items()}
+    makers = [graph[each].step for each in item.sources]
+    key = _key(step, item.parameters, keys, makers, item.fingerprints)
+    if item.files:
+        key = _key_after_reading(key, item.files, item.kind, item.warnings, [])
+    return key == item.key
+
+
+def _key(
+    step: Step[Any],
+    parameters: Mapping[str, Any],
+    input_keys: Mapping[str, list[str]],
+    input_steps: Sequence[str],
+    fingerprints: Sequence[str],
+) -> str:
+    """A plugin's source counts too: that of the step, of a file's reader, and of the steps that
+    made the inputs, since an input such as a conductor brings code with it."""
+
+    def reader(path: Path) -> list[str]:
+        return [revision("reader", path.name)] if plugin_reader(path) else []
+
+    code = filter(None, (revision("step", name) for name in (step.name, *input_steps)))
+    site = filter(None, map(own_presets, step.presets))
+    facts = [step.name, step.version, parameters, input_keys, *code, *site, *fingerprints]
+    return _digest(facts, reader)
+
+
+def _key_after_reading(
+    key: str, files: Sequence[Path], kind: str, warnings: Sequence[str], held: Sequence[Path]
+) -> str:
+    """A file's name can give a result its title or its hemisphere, so it counts, but not its
+    folder: except where a plugin's result holds paths, which another copy must not inherit."""
+    names = [] if kind in _NAMELESS_KINDS else [anchored(path).name for path in files]
+    return _digest([key, warnings, names, held], str)
 
 
 def _digest(value: Any, default: Callable[[Any], Any] | None = None) -> str:

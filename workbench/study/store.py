@@ -7,7 +7,7 @@ import shutil
 import sqlite3
 import stat
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from workbench.core.errors import StudyError
-from workbench.study.codec import Codec, DamagedError
+from workbench.study.codec import PATH_MARK, Codec, DamagedError
+from workbench.study.copies import Copies
 from workbench.study.graph import Item
 
 FORMAT_VERSION = 1
@@ -28,11 +29,16 @@ CREATE TABLE edits (
     number INTEGER PRIMARY KEY, title TEXT NOT NULL, changes TEXT NOT NULL,
     author TEXT NOT NULL, time TEXT NOT NULL, state TEXT NOT NULL
 );
+CREATE TABLE recordings (identity TEXT NOT NULL, source TEXT NOT NULL, UNIQUE (identity, source));
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+
+DOCUMENTS = {"results": "value", "edits": "changes", "recordings": "source"}
+"""The tables that hold documents of the codec, and in which column."""
+NOT_COPIED = (f"{DATABASE}*", "study.lock", ".writing-*")
 
 EditState = Literal["done", "undone", "dropped"]
 
@@ -71,11 +77,15 @@ class Store:
     """`read_only` gives the reason why nothing can be saved, or None."""
 
     def __init__(self, folder: Path, create: bool) -> None:
-        self.folder, self._codec = folder, Codec(folder)
+        self.folder = folder
+        self.copies = Copies(self)
+        self.codec = Codec(folder, self.copies)
         self._mutex = threading.Lock()
-        with self._explained():
+        with self.explained():
             if create:
                 self._create()
+            elif folder.suffix.lower() == ".zip" and folder.is_file():
+                raise StudyError(f"{folder} is an archive. Unpack it, and give the study's folder.")
             elif not is_study(folder):
                 raise StudyError(f"{folder} is not a study: it has no {DATABASE}.")
             address = (folder / DATABASE).as_uri() + "?mode=rw"
@@ -95,9 +105,9 @@ class Store:
             database.executescript(_SCHEMA)
 
     def _check_format(self) -> None:
-        if self._query("PRAGMA application_id") != [(_APPLICATION_ID,)]:
+        if self.query("PRAGMA application_id") != [(_APPLICATION_ID,)]:
             raise StudyError(f"{self.folder / DATABASE} is not the database of a study.")
-        [(version,)] = self._query("PRAGMA user_version")
+        [(version,)] = self.query("PRAGMA user_version")
         if version > FORMAT_VERSION:
             raise StudyError(
                 f"{self.folder} was saved by a newer MEG Workbench (format {version}; this one "
@@ -123,7 +133,7 @@ class Store:
             self._file_lock.release()
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
@@ -132,8 +142,8 @@ class Store:
                 f"The study {self.folder} cannot be read or saved: {reason}."
             ) from error
 
-    def _query(self, statement: str, *values: Any) -> list[Any]:
-        with self._mutex, self._explained():
+    def query(self, statement: str, *values: Any) -> list[Any]:
+        with self._mutex, self.explained():
             return self._database.execute(statement, values).fetchall()
 
     def check_writable(self) -> None:
@@ -143,13 +153,13 @@ class Store:
             )
 
     @contextmanager
-    def _saving(self) -> Iterator[sqlite3.Connection]:
+    def saving(self) -> Iterator[sqlite3.Connection]:
         self.check_writable()
-        with self._mutex, self._explained(), self._database:
+        with self._mutex, self.explained(), self._database:
             yield self._database
 
     def history(self) -> list[Change]:
-        rows = self._query(
+        rows = self.query(
             "SELECT number, title, changes, author, time, state FROM edits ORDER BY 1"
         )
         try:
@@ -158,12 +168,15 @@ class Store:
             raise StudyError(f"The history of {self.folder} is damaged.") from error
 
     def _items(self, text: str) -> dict[int, Item | None]:
-        return {int(n): item and Item(**item) for n, item in self._codec.loads(text).items()}
+        return {int(n): item and Item(**item) for n, item in self.codec.loads(text).items()}
+
+    def items_text(self, items: Mapping[int, Item | None]) -> str:
+        return self.codec.dumps({str(n): item and asdict(item) for n, item in items.items()})
 
     def append(self, title: str, items: Mapping[int, Item | None]) -> Change:
-        text = self._codec.dumps({str(n): item and asdict(item) for n, item in items.items()})
+        text = self.items_text(items)
         signed = author(), now()
-        with self._saving() as database:
+        with self.saving() as database:
             database.execute("UPDATE edits SET state = 'dropped' WHERE state = 'undone'")
             row = database.execute(
                 "INSERT INTO edits VALUES (NULL, ?, ?, ?, ?, 'done')",
@@ -172,30 +185,35 @@ class Store:
         return Change(row.lastrowid or 0, title, dict(items), *signed, "done")
 
     def set_state(self, change: Change, state: EditState) -> None:
-        with self._saving() as database:
+        with self.saving() as database:
             database.execute("UPDATE edits SET state = ? WHERE number = ?", (state, change.number))
 
-    def save_result(self, key: str, result: Any, warnings: tuple[str, ...]) -> None:
+    def result_text(self, result: Any) -> str:
+        """The document of a result. Its arrays are on disk by then."""
         self.check_writable()
-        with self._explained():
+        with self.explained():
             (self.folder / "arrays").mkdir(exist_ok=True)  # Archivers may drop empty folders.
-            row = key, self._codec.dumps(result), json.dumps(warnings)
-        with self._saving() as database:
+            return self.codec.dumps(result)
+
+    def save_result(self, key: str, text: str, warnings: tuple[str, ...]) -> None:
+        row = key, text, json.dumps(warnings)
+        with self.saving() as database:
             database.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?)", row)
 
     def load_result(self, key: str) -> tuple[Any, tuple[str, ...]]:
-        for value, warnings in self._query(
-            "SELECT value, warnings FROM results WHERE key = ?", key
-        ):
-            return self._codec.loads(value), tuple(json.loads(warnings))
-        raise DamagedError("A stored result is missing. Recompute it.")
+        for value, warnings in self.query("SELECT value, warnings FROM results WHERE key = ?", key):
+            return self.codec.loads(value), tuple(json.loads(warnings))
+        raise DamagedError("The result was cleared from the study. Recompute it.")
+
+    def result_keys(self) -> set[str]:
+        return {key for (key,) in self.query("SELECT key FROM results")}
 
     def setting(self, name: str, default: Any) -> Any:
-        rows = self._query("SELECT value FROM settings WHERE name = ?", name)
+        rows = self.query("SELECT value FROM settings WHERE name = ?", name)
         return json.loads(rows[0][0]) if rows else default
 
     def set_setting(self, name: str, value: Any) -> None:
-        with self._saving() as database:
+        with self.saving() as database:
             database.execute(
                 "INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value))
             )
@@ -206,8 +224,8 @@ class Store:
             raise StudyError(f"{folder} is not empty. Choose a new folder for the study.")
         if folder.is_relative_to(self.folder):
             raise StudyError("A study cannot be copied into itself. Choose another folder.")
-        with self._mutex, self._explained():
-            skipped = shutil.ignore_patterns(f"{DATABASE}*", "study.lock", ".writing-*")
+        with self.explained():
+            skipped = shutil.ignore_patterns(*NOT_COPIED)
             shutil.copytree(
                 self.folder,
                 folder,
@@ -217,5 +235,33 @@ class Store:
             )
             for each in (folder, folder / "arrays"):  # The original may be read-only.
                 each.chmod(each.stat().st_mode | stat.S_IWUSR)
-            with closing(sqlite3.connect(folder / DATABASE)) as copy:
+        theirs = Codec(folder)
+
+        def seen_from_copy(path: Path) -> dict[str, str]:
+            is_inside = path.is_relative_to(self.folder)
+            return theirs.encoded_path(
+                folder / path.relative_to(self.folder) if is_inside else path
+            )
+
+        self.copy_database(folder / DATABASE, seen_from_copy)
+
+    def copy_database(self, path: Path, change: Callable[[Path], dict[str, str]]) -> None:
+        """Write the database as it is now, with each path in it changed."""
+        with self.explained(), closing(sqlite3.connect(path)) as copy:
+            with self._mutex:
                 self._database.backup(copy)
+            with copy:
+                for table in DOCUMENTS:
+                    self.change_paths(copy, table, change)
+            copy.execute("VACUUM")  # Freed pages would still hold the old paths.
+
+    def change_paths(
+        self, database: sqlite3.Connection, table: str, change: Callable[[Path], dict[str, str]]
+    ) -> None:
+        column = DOCUMENTS[table]
+        holding = f"SELECT rowid, {column} FROM {table} WHERE instr({column}, ?)"
+        for row, text in database.execute(holding, (PATH_MARK,)).fetchall():
+            database.execute(
+                f"UPDATE OR REPLACE {table} SET {column} = ? WHERE rowid = ?",
+                (self.codec.with_paths(text, change), row),
+            )

@@ -29,11 +29,16 @@ class Study:
         self._editor: int | None = None
         self.listeners: list[Callable[[], None]] = []
         try:
-            self.history = store.history()
+            self._load()
         except StudyError:
             store.close()
             raise
+
+    def _load(self) -> None:
+        self.history = self._store.history()
         self.graph = self._replayed()
+        keys = {item.key for change in self.history for item in change.items.values() if item}
+        self._results.damaged |= keys - self._store.result_keys()
 
     @classmethod
     def create(cls, folder: str | os.PathLike[str]) -> Self:
@@ -70,11 +75,11 @@ class Study:
         return self._results.load(item.key)[0]
 
     def is_damaged(self, item: Item) -> bool:
-        """Whether the item's result has been found unreadable."""
+        """Whether the item's result has been cleared, or found unreadable."""
         return item.key in self._results.damaged
 
     def is_stale(self, item: Item) -> bool:
-        """Whether the item needs recomputing: an input has changed, or it is damaged."""
+        """Whether the item needs recomputing: an input has changed, or it is cleared or damaged."""
         graph = self.graph
         return item.number in graph.stale or self.is_damaged(graph[item])
 
@@ -177,3 +182,18 @@ class Study:
 
     def copy_to(self, folder: str | os.PathLike[str]) -> None:
         self._store.copy_to(Path(folder).resolve())
+
+
+def store_of(study: Study) -> Store:
+    return study._store
+
+
+@contextmanager
+def maintaining(study: Study) -> Iterator[Store]:
+    """Change what a study has on disk, outside its history and while no edit is under way."""
+    with study._exclusively():
+        try:
+            yield study._store
+        finally:
+            study._results.forget()
+            study._load()

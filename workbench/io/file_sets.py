@@ -1,0 +1,110 @@
+"""Everything that is read when one file or folder is opened, and its fingerprint."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+
+from workbench.core.errors import FileError
+from workbench.core.feedback import collecting_warnings
+from workbench.io.estimates import stc_names
+from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
+from workbench.io.files import fingerprint, is_dicom, main_parts, reading
+from workbench.io.formats import OWN_ENDINGS, plugin_reader
+from workbench.io.recordings import _companions, _fif_parts
+
+_BESIDE_CTF = (
+    *("*.hc", "*.eeg", "*.pos", "*.infods"),
+    *("MarkerFile.mrk", "BadChannels", "bad.segments"),
+)
+
+
+def opened_as(path: Path) -> Path:
+    """A file of a CTF data set stands for its folder."""
+    return path.parent if path.suffix.lower() in (".meg4", ".res4") else path
+
+
+def files_read(path: Path) -> list[Path]:
+    """The plain files that reading `path` needs. All lie under the parent of `opened_as(path)`."""
+    with reading(path, "a file"):
+        return list(dict.fromkeys([*main_parts(opened_as(path)), *_others(opened_as(path))]))
+
+
+def whole_fingerprint(path: Path) -> str:
+    """SIZE:DIGEST, of the file with its split parts and companions. No name or place counts."""
+    with reading(path, "a file"):
+        others = (each for each in _others(opened_as(path)) if each.stat().st_size)
+        digests = " ".join(map(fingerprint, [opened_as(path), *others]))
+        return f"{size_of(path)}:{hashlib.sha256(digests.encode()).hexdigest()[:32]}"
+
+
+def size_of(path: Path) -> str:
+    """The first part of a whole fingerprint, which is far quicker to tell than the second.
+
+    A pipe or a device has the size 0, so it is never opened in a search.
+    """
+    try:
+        if path.is_dir():
+            return f"folder-{sum(part.stat().st_size for part in main_parts(path))}"
+        return str(path.stat().st_size)
+    except OSError:
+        return ""
+
+
+def size_within(whole: str) -> str:
+    return whole.partition(":")[0]
+
+
+def has_fingerprint(path: Path, expected: str) -> bool:
+    with suppress(FileError):
+        return size_of(path) == size_within(expected) and whole_fingerprint(path) == expected
+    return False
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """What changes when the file does, and costs no reading."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _others(path: Path) -> list[Path]:
+    """What a reader finds by itself, beyond the main parts, in an order that no name affects."""
+    if path.is_dir():
+        if any(path.glob("*.res4")):
+            return [part for each in _BESIDE_CTF for part in sorted(path.glob(each))]
+        runs = sorted(path.glob("[ce],rf*"))
+        return list(_companions(runs[0], "4d", {}).values()) if runs else []
+    if path.suffix.lower() in (".sqd", ".con"):
+        return list(_companions(path, "kit", {}).values())
+    if path.name.endswith(("-lh.stc", "-rh.stc")):
+        return [each for each in stc_names(path)[:2] if each != path and each.is_file()]
+    with suppress(FileError), reading(path, "a file"):  # Its reader will say what is wrong.
+        if is_fif(path):
+            return _later_parts(path)
+        if _may_be_4d(path):
+            return list(_companions(path, "4d", {}).values())
+    return []
+
+
+def _later_parts(path: Path) -> list[Path]:
+    content = outline(path)
+    if not (content.next_part and content.blocks & RAW_BLOCKS):
+        return []
+    with collecting_warnings():
+        raws = _fif_parts(path)
+    # mne gives the names with links resolved, but looks for each part beside the one before.
+    return [
+        beside if (beside := path.parent / Path(file).name).exists() else Path(file)
+        for part, raw in raws.items()
+        for file in (part, *raw.filenames[1:])
+    ][1:]
+
+
+def _may_be_4d(path: Path) -> bool:
+    """4D runs have no ending of their own, and any folder may hold a file named config."""
+    is_companion = path.name in ("config", "hs_file")
+    is_other = path.suffix.lower() in {*OWN_ENDINGS, ".dat", ".png", ".jpg", ".jpeg", ".surf"}
+    has_config = (path.parent / "config").is_file()
+    return has_config and not (is_companion or is_other or is_dicom(path) or plugin_reader(path))

@@ -1,0 +1,98 @@
+"""Where the samples of a study's recordings are. Results name a recording by content alone."""
+
+import hashlib
+import json
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import numpy as np
+
+from workbench.core.errors import FileError
+from workbench.io.file_sets import files_read, stamp
+from workbench.io.files import fingerprint
+from workbench.io.recordings import FileSource
+from workbench.study.codec import Codec
+
+if TYPE_CHECKING:
+    from workbench.study.store import Store
+
+
+class Copies:
+    """Each recording's known copies. The newest one that can be read serves all its results."""
+
+    def __init__(self, store: "Store") -> None:
+        self._store, self._codec = store, Codec(store.folder)
+        self._mutex = threading.RLock()
+        self._identities: WeakKeyDictionary[FileSource, str] = WeakKeyDictionary()
+        self._in_use: WeakValueDictionary[str, FileSource] = WeakValueDictionary()
+        self._watched: dict[Path, tuple[int, int] | None] = {}
+        self._has_changed = False
+
+    def identify(self, source: FileSource) -> str:
+        """The name under which `find` gives this source, or a copy of it."""
+        with self._mutex:
+            if source not in self._identities:
+                companions = {role: fingerprint(file) for role, file in source.companions.items()}
+                facts = [source.vendor, source.fingerprints[0], source.n_samples, companions]
+                identity = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+                row = identity, self._codec.dumps(source)
+                with self._store.saving() as database:
+                    database.execute("INSERT OR REPLACE INTO recordings VALUES (?, ?)", row)
+                self._identities[source] = identity
+                self._has_changed |= len(self._copies(identity)) > 1
+            return self._identities[source]
+
+    def find(self, identity: str) -> FileSource:
+        with self._mutex:
+            if (source := self._in_use.get(identity)) is None:
+                copies = list(self._copies(identity).values())
+                source = copies[0]
+                if len(copies) > 1:
+                    self._watched |= {file: stamp(file) for each in copies for file in _files(each)}
+                    source = next(filter(_is_readable, copies), source)
+                self._in_use[identity], self._identities[source] = source, identity
+            return source
+
+    def take_over(self, source: FileSource) -> None:
+        """Add a copy in place of those that can no longer be read."""
+        copies = self._copies(self.identify(source))
+        dead = [(row,) for row, each in copies.items() if not _is_readable(each)]
+        with self._store.saving() as database:
+            database.executemany("DELETE FROM recordings WHERE rowid = ?", dead)
+
+    def choose_anew(self) -> bool:
+        """Whether a copy has come or gone, so that results in memory may name the wrong one."""
+        with self._mutex:
+            if not self._has_changed and all(stamp(f) == was for f, was in self._watched.items()):
+                return False
+            self.forget()
+            return True
+
+    def forget(self) -> None:
+        with self._mutex:
+            self._has_changed = False
+            self._watched.clear()
+            self._in_use.clear()
+
+    def _copies(self, identity: str) -> dict[int, FileSource]:
+        rows = self._store.query(
+            "SELECT rowid, source FROM recordings WHERE identity = ? ORDER BY 1 DESC", identity
+        )
+        return {row: self._codec.loads(text) for row, text in rows}
+
+
+def _files(source: FileSource) -> list[Path]:
+    files = [*source.parts, *source.companions.values()]
+    with suppress(FileError):
+        files += files_read(source.parts[0])
+    return files
+
+
+def _is_readable(source: FileSource) -> bool:
+    with suppress(FileError):
+        source.read(source.n_samples - 1, source.n_samples, np.array([0]))
+        return True
+    return False
