@@ -171,13 +171,16 @@ from workbench.steps.structures import find_vessels, grow_lesion, import_lesion,
 from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.trials import Event, GivenEvents, Reject, TrialSource, TrialWindow, trials_of
 from workbench.steps.tse import tse
+from workbench.study.disk_use import DiskUse, ResultSize, clear_results, disk_use
 from workbench.study.graph import Item
+from workbench.study.packing import pack_study, unpack_study
 from workbench.study.parameter import Param
 from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
+from workbench.study.relinking import StudyFile, relink, study_files
 from workbench.study.replay.applying import apply_recipe
 from workbench.study.replay.case import Case
 from workbench.study.replay.planning import Question, questions
@@ -235,8 +238,6 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
-    "KINDS",
-    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -262,6 +263,7 @@ __all__ = [
     "DipoleInput",
     "DipoleModel",
     "Dipoles",
+    "DiskUse",
     "Epochs",
     "Event",
     "EventRule",
@@ -283,6 +285,7 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
+    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
@@ -307,6 +310,8 @@ __all__ = [
     "Regions",
     "Reject",
     "ReportNotes",
+    "ResultSize",
+    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",
@@ -329,6 +334,7 @@ __all__ = [
     "Structure",
     "Study",
     "StudyError",
+    "StudyFile",
     "Surface",
     "Table",
     "Tapering",
@@ -354,6 +360,7 @@ __all__ = [
     "band_power",
     "bootstrap",
     "clean",
+    "clear_results",
     "cluster_spikes",
     "cluster_table",
     "cluster_test",
@@ -369,6 +376,7 @@ __all__ = [
     "dipole_input",
     "dipole_model",
     "dipole_table",
+    "disk_use",
     "doctor",
     "edit_events",
     "facts",
@@ -424,6 +432,7 @@ __all__ = [
     "navigator_images",
     "new_plugin",
     "noise_covariance",
+    "pack_study",
     "parse_recipe",
     "phantom",
     "phase_locking",
@@ -447,6 +456,7 @@ __all__ = [
     "region",
     "region_waveforms",
     "regions_on",
+    "relink",
     "remove_coil_signals",
     "remove_components",
     "report",
@@ -478,6 +488,7 @@ __all__ = [
     "sss",
     "stage",
     "step",
+    "study_files",
     "suggest_bads",
     "template_anatomy",
     "tfr",
@@ -485,6 +496,7 @@ __all__ = [
     "tfr_cluster_test",
     "trials_of",
     "tse",
+    "unpack_study",
     "warn",
     "write",
     "write_table",

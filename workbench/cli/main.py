@@ -19,6 +19,7 @@ from workbench.cli import (
     report_command,
     run_command,
     step_commands,
+    study_commands,
 )
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
@@ -77,6 +78,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     group = command("group", "Average and test the results of a batch over its subjects.")
     group_command.add_arguments(group)
     group.set_defaults(_run=_group)
+    study_commands.add_commands(command, _working)
     plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)

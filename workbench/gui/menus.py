@@ -17,6 +17,7 @@ from workbench.gui.plugin_manager import PluginManager
 from workbench.gui.preferences import preferences, recent_paths
 from workbench.gui.replay_menus import add_replay
 from workbench.gui.step_menus import PLUGINS, STEP_MENUS, fill_steps
+from workbench.gui.storage import Storage
 from workbench.gui.theme import theme
 from workbench.gui.tree import StudyTree
 from workbench.gui.widgets import action, entry, menu_text, refilled, toolbar
@@ -51,6 +52,9 @@ class Menus(QObject):
         file.addActions(
             [make("&New study…", self._new_study, "Ctrl+N"), self._copy, self.export, self._close]
         )
+        file.addSeparator()
+        self.storage = Storage(window, desk)
+        file.addActions(self.storage.actions)
         file.addSeparator()
         edit = bar.addMenu("&Edit")
         edit.addActions([self.undo, self.redo, self.recompute])

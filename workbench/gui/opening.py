@@ -11,19 +11,24 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import remember_path
 from workbench.io import dicom
+from workbench.io.archives import is_packed
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
+from workbench.study.packing import unpacked_name
 from workbench.study.store import DATABASE, is_study
 
 
 def open_path(desk: Desk, path: Path, **options: Any) -> None:
-    """Open a study, or add a file to the open one. A first file starts a new study.
+    """Open a study, packed or not, or add a file to the open one. A first file starts a new study.
 
     `options` are those of the step that reads files.
     """
     folder = path.parent if path.name == DATABASE else path
     if is_study(folder):
         desk.open_study(folder)
+        return
+    if is_packed(path):
+        _unpack(desk, path)
         return
     is_first = desk.study is None
     if is_first:
@@ -55,6 +60,19 @@ def open_path(desk: Desk, path: Path, **options: Any) -> None:
             open_path(desk, path, series=name)
 
     desk.edit(f"Open {path.name}", partial(_read, path, options), opened, failed)
+
+
+def _unpack(desk: Desk, archive: Path) -> None:
+    """Among the user's studies: the archive may lie on a stick or in a mail folder."""
+
+    def unpack() -> Path:
+        return api.unpack_study(archive, places.new_study_folder(unpacked_name(archive)))
+
+    def unpacked(folder: Path) -> None:
+        desk.open_study(folder)
+        desk.say_where_saved()
+
+    desk.worker.submit(f"Unpack {archive.name}", unpack, unpacked, desk.complain)
 
 
 def _read(path: Path, options: dict[str, Any], edit: Edit) -> Item:

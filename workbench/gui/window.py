@@ -69,7 +69,7 @@ class MainWindow(QMainWindow):
             workspace.inspector_changed.connect(self._show_inspector)
             turn = partial(self.tabs.setCurrentWidget, workspace)
             self.menus.view.addAction(action(self, title, turn, f"Ctrl+{number}"))
-        self.setCentralWidget(holder(column(self.error, self.tabs)))
+        self.setCentralWidget(holder(column(self.error, self.menus.storage.notice, self.tabs)))
         self._add_docks()
         action(self, "Run the form", lambda: self.forms.form.run(), "Ctrl+Return")
 

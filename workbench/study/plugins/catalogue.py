@@ -15,14 +15,18 @@ from workbench.study.step import STEPS
 OWN_COMMANDS = {
     "batch",
     "demo",
+    "disk-use",
     "doctor",
     "group",
     "info",
+    "pack",
     "plugin",
+    "relink",
     "replay",
     "report",
     "run",
     "script",
+    "unpack",
 }
 """Kept for the commands that are not steps."""
 

@@ -1,0 +1,98 @@
+"""The File menu's care for a study on disk, and the notice of files that are missing."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QWidget
+
+from workbench import api
+from workbench.core.errors import listing
+from workbench.gui import dialogs
+from workbench.gui.desk import Desk
+from workbench.gui.storage_dialogs import DiskUseDialog, RelinkDialog
+from workbench.gui.widgets import Notice, action
+from workbench.gui.workers import Worker
+from workbench.io.archives import ENDING
+from workbench.io.file_sets import stamp
+from workbench.study.disk_use import size_text
+from workbench.study.relinking import links_of
+
+
+class Storage(QObject):
+    def __init__(self, window: QWidget, desk: Desk) -> None:
+        super().__init__(window)
+        self._window, self._desk = window, desk
+        self._worker = Worker(self, "files")
+        self._checked: object = None
+        self.notice = Notice("warning")
+        self.actions = [
+            action(window, "&Pack the study…", self._pack, (), "package-variant-closed"),
+            action(window, "Re&link files…", self._relink, (), "link-variant"),
+            action(window, "Disk &use…", self._show_disk_use, (), "harddisk"),
+        ]
+        desk.changed.connect(self._refresh)
+        desk.message.connect(self._look_after_error)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        study = self._desk.study
+        for each in self.actions:
+            each.setEnabled(study is not None)
+        if study:
+            self._worker.replace(partial(_lost_files, study, self._checked), self._show_lost)
+        else:
+            self._worker.forget()
+            self._checked = None
+            self.notice.say("")
+
+    def _look_after_error(self, level: str, _text: str) -> None:
+        if level == "error":  # A split part or a companion may have gone, which no stamp shows.
+            self._checked = None
+            self._refresh()
+
+    def _show_lost(self, found: tuple[object, list[api.StudyFile]] | None) -> None:
+        if found:
+            self._checked, lost = found
+            parts = [
+                f"{title}: {listing(names, 3)}."
+                for state, title in [("missing", "Not found"), ("changed", "Changed since read")]
+                if (names := dict.fromkeys(each.path.name for each in lost if each.state == state))
+            ]
+            text = " ".join([*parts, "The stored results remain."]) if lost else ""
+            self.notice.say(text, "Relink…", self._relink)
+
+    def _relink(self) -> None:
+        RelinkDialog(self._window, self._desk).show()
+
+    def _show_disk_use(self) -> None:
+        DiskUseDialog(self._window, self._desk).show()
+
+    def _pack(self) -> None:
+        self._desk.command("Check the files", api.study_files, self._ask_archive)
+
+    def _ask_archive(self, files: list[api.StudyFile]) -> None:
+        desk, title = self._desk, "Pack the study"
+        lost = [each.path.name for each in files if each.in_use and each.state != "present"]
+        question = f"Missing or changed: {listing(lost)}. Pack the study without?"
+        if not desk.study or (lost and not dialogs.confirm(self._window, title, question)):
+            return
+        endings = [ENDING, ".zip"]
+        if path := dialogs.ask_output(self._window, title, desk.study.folder.stem, endings):
+            desk.save_view()
+            pack = partial(api.pack_study, path=path, skip_missing=bool(lost), overwrite=True)
+            desk.command(title, pack, self._say_packed)
+
+    def _say_packed(self, path: Path) -> None:
+        size = size_text(path.stat().st_size)
+        self._desk.message.emit("info", f"Wrote {path} ({size}). It is not de-identified.")
+
+
+def _lost_files(study: api.Study, checked: object) -> tuple[Any, list[api.StudyFile]] | None:
+    """None if no file was touched since `checked`, which spares reading them."""
+    stamps = {link: stamp(link[0]) for item in study.graph for link in links_of(item)}
+    if stamps == checked:
+        return None
+    files = api.study_files(study)
+    return stamps, [each for each in files if each.in_use and each.state != "present"]
