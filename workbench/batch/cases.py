@@ -9,13 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from workbench.core.errors import FileError, InputError, listing, unknown
+from workbench.core.errors import FileError, InputError, listing
 from workbench.core.feedback import warn
 from workbench.io.bids import bids_cases, is_bids
 from workbench.io.fif_outline import is_fif, outline
 from workbench.io.files import reading
 from workbench.io.tables import read_text
 from workbench.study.replay.case import Case
+from workbench.study.replay.planning import EVENTS, questions
+from workbench.study.replay.recipe import RECORDING, SITE_ROLES, Recipe
+from workbench.study.replay.values import misspelt
 
 Input = str | os.PathLike[str] | Case
 Filters = Mapping[str, str | Sequence[str]]
@@ -79,11 +82,28 @@ def gather(inputs: Iterable[Input], filters: Filters | None) -> list[tuple[Case,
     return list(found.values())
 
 
-def check_patterns(patterns: Mapping[str, str]) -> None:
+def check_patterns(recipe: Recipe, patterns: Mapping[str, str]) -> None:
+    named = {role for step in recipe.steps for roles in step.files.values() for role in roles}
+    known = sorted({*named, *SITE_ROLES, EVENTS} - {RECORDING})
     for role, pattern in patterns.items():
+        if role not in known:
+            raise misspelt("role of a file", role, known)
         for name in _FIELD.findall(pattern):
             if name not in _FIELDS:
-                raise unknown(f"field in the pattern of {role}:", name, _FIELDS)
+                raise misspelt("field of a pattern", name, _FIELDS)
+
+
+def check_decisions(recipe: Recipe, cases: Sequence[Case], decisions: Decisions) -> None:
+    by_name = {case.name: case for case in cases}
+    for name, decided in decisions.items():
+        if name not in by_name:
+            raise misspelt("case among the decisions", name, list(by_name))
+        try:
+            questions(recipe, replace(by_name[name], decisions=decided))
+        except FileError:
+            continue  # That case will fail alone.
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
 
 
 def _matching(case: Case, role: str, pattern: str) -> Path:

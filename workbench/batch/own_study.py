@@ -3,15 +3,15 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from workbench.batch.folder import BatchFolder
 from workbench.core.errors import FileError, StudyError
-from workbench.io.files import fingerprint
+from workbench.io.file_sets import whole_fingerprint
 from workbench.io.presets import own_presets
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
@@ -27,6 +27,14 @@ _WAY_OUT = "It was left as it is: move it away, or choose another folder."
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def identity(path: Path) -> str:
+    """Whether a file that cannot be read matters is for the step that reads it to say."""
+    try:
+        return whole_fingerprint(path)
+    except FileError:
+        return "unreadable"
 
 
 def _mark(title: str, items: Mapping[int, Item | None]) -> str:
@@ -63,20 +71,12 @@ class OwnStudy(Study):
         return self.setting(_SETTING)
 
     @cached_property
-    def _fingerprints(self) -> dict[Path, str]:
-        return {}
+    def _fingerprint(self) -> Callable[[Path], str]:
+        return cache(identity)
 
     def _keep(self, **values: Any) -> None:
         self.note.update(values)
         self.set_setting(_SETTING, self.note)
-
-    def _fingerprint(self, path: Path) -> str:
-        if path not in self._fingerprints:
-            try:
-                self._fingerprints[path] = fingerprint(path)
-            except FileError:
-                self._fingerprints[path] = "missing"
-        return self._fingerprints[path]
 
     def _basis(self, items: Sequence[Item]) -> str:
         """A digest of the code, presets and files that these items would be computed from now."""
@@ -85,9 +85,7 @@ class OwnStudy(Study):
             [step.name, step.version, revision("step", step.name), *map(own_presets, step.presets)]
             for step in steps
         ]
-        given = (value for item in items for value in item.parameters.values())
-        members = (each for v in given for each in (v if isinstance(v, tuple | list) else [v]))
-        files = {self._fingerprint(each) for each in members if isinstance(each, Path)}
+        files = {self._fingerprint(path) for item in items for path in item.files}
         return digest([code, sorted(files)])
 
     @property
@@ -111,7 +109,9 @@ class OwnStudy(Study):
         return same and self._basis(self._as_left) in self.note["basis"]
 
     def has_finished(self, request: str) -> bool:
-        return bool(self.note.get("finished")) and self._answers(request)
+        """Results that were cleared count as unfinished, unless the study is now a user's."""
+        is_whole = self.is_edited or not any(map(self.is_stale, self.graph))
+        return bool(self.note.get("finished")) and is_whole and self._answers(request)
 
     @contextmanager
     def edit(self, title: str) -> Iterator[Edit]:
@@ -149,7 +149,10 @@ class OwnStudy(Study):
         self._keep(request=request, basis=[self._basis([])])
 
     def finish(self, warnings: Sequence[str], seconds: float) -> None:
-        own = [f"{item.label}: {text}" for item in self.graph for text in item.warnings]
+        """Keep `warnings`, and those of the items that they do not repeat."""
+        own = [
+            f"{e.label}: {text}" for e in self.graph for text in e.warnings if text not in warnings
+        ]
         self._keep(
             finished=True,
             basis=[self._basis(list(self.graph))],

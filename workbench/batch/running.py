@@ -10,7 +10,7 @@ from workbench.batch import cases as given
 from workbench.batch.cases import Decisions, Filters, Input
 from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
-from workbench.core.errors import FileError, InputError, unknown
+from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import progress, stage
 from workbench.study.replay.case import Case
 from workbench.study.replay.reading import read_recipe
@@ -53,15 +53,13 @@ def run_batch(
     if isinstance(decisions, str | os.PathLike):
         decisions = given.read_decisions(Path(decisions))
     patterns = {role: os.fspath(pattern) for role, pattern in (files or {}).items()}
-    given.check_patterns(patterns)
+    given.check_patterns(recipe, patterns)
     with stage(0, _WORK[0]):
         found = given.gather(
             [inputs] if isinstance(inputs, str | os.PathLike | Case) else inputs, filters
         )
     folder, asked = BatchFolder(Path(out).resolve()), [case for case, _ in found]
-    for name in decisions or {}:
-        if name not in (names := [case.name for case in folder.named(asked)]):
-            raise unknown("case among the decisions:", name, names)
+    given.check_decisions(recipe, folder.named(asked), decisions or {})
     with folder.claimed():
         folder.remember(asked, named := folder.named(asked))
         planned = []

@@ -8,13 +8,18 @@ from pathlib import Path
 from workbench import __version__
 from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
-from workbench.batch.own_study import OwnStudy, digest
+from workbench.batch.own_study import OwnStudy, digest, identity
+from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings
-from workbench.io.files import fingerprint
 from workbench.study.jobs import explain
 from workbench.study.replay.applying import apply_recipe
 from workbench.study.replay.case import Case
+from workbench.study.replay.planning import Plan
 from workbench.study.replay.reading import parse_recipe
+from workbench.study.replay.recipe import Recipe
+
+_MOST_QUESTIONS = 6
+_EDITED = "The study has been edited since the batch made it."
 
 
 @dataclass(frozen=True)
@@ -37,36 +42,40 @@ class Task:
         return replace(self.waiting, state="failed", cause=cause)
 
 
-def _request(task: Task) -> str:
+def _request(recipe: Recipe, plan: Plan) -> str:
     """A digest of what is asked for. The recipe's comments and layout do not count."""
-    case = task.case
-    files = {role: fingerprint(path) for role, path in case.files.items()}
-    recipe = tomllib.loads(task.recipe)
-    return digest([__version__, recipe, fingerprint(case.recording), files, case.decisions])
+    files = {role: identity(path) for role, path in plan.files.items()}
+    return digest([__version__, tomllib.loads(recipe.text), files, plan.case.decisions])
+
+
+def _brought_up_to_date(task: Task, start: float) -> Outcome:
+    recipe, case = parse_recipe(task.recipe, task.source), task.case
+    plan = Plan(recipe, case)
+    # Known before the study is touched, so that a forgotten file does not empty a good one.
+    if required := [str(each) for each in plan.questions if each.required]:
+        raise InputError(" ".join(required[:_MOST_QUESTIONS]))
+    request = _request(recipe, plan)
+    with task.folder.working_on(case), OwnStudy.of(case, task.folder) as study:
+        if not (reused := study.has_finished(request)):
+            study.begin(request)
+            with collecting_warnings() as warnings:
+                apply_recipe(recipe, study, case)
+            study.finish([*case.warnings, *warnings], time.perf_counter() - start)
+        noted = [*study.note["warnings"], *[_EDITED] * study.is_edited]
+        return replace(
+            task.waiting,
+            state="done",
+            warnings=tuple(dict.fromkeys(noted)),
+            seconds=study.note["seconds"],
+            fraction=1.0,
+            reused=reused,
+        )
 
 
 def carry_out(task: Task) -> Outcome:
     """Make the case's study, or finish it, or find it finished. An error is the outcome's cause."""
     start = time.perf_counter()
     try:
-        request = _request(task)
-        with task.folder.working_on(task.case), OwnStudy.of(task.case, task.folder) as study:
-            if reused := study.has_finished(request):
-                edited = ["The study has been edited since the batch made it."] * study.is_edited
-            else:
-                edited = []
-                study.begin(request)
-                with collecting_warnings() as warnings:
-                    apply_recipe(parse_recipe(task.recipe, task.source), study, task.case)
-                study.finish(warnings, time.perf_counter() - start)
-            noted = (*task.case.warnings, *study.note["warnings"], *edited)
-            return replace(
-                task.waiting,
-                state="done",
-                warnings=tuple(dict.fromkeys(noted)),
-                seconds=study.note["seconds"],
-                fraction=1.0,
-                reused=reused,
-            )
+        return _brought_up_to_date(task, start)
     except Exception as error:
         return replace(task.failed(explain(error)), seconds=time.perf_counter() - start)
