@@ -16,6 +16,7 @@ from workbench.cli import (
     doctor_command,
     group_command,
     plugin_commands,
+    replay_commands,
     report_command,
     run_command,
     step_commands,
@@ -79,6 +80,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     group_command.add_arguments(group)
     group.set_defaults(_run=_group)
     study_commands.add_commands(command, _working)
+    replay_commands.add_commands(command, _working)
     plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)

@@ -14,6 +14,7 @@ from workbench.study.step import STEPS
 
 OWN_COMMANDS = {
     "batch",
+    "check-recipe",
     "demo",
     "disk-use",
     "doctor",
@@ -22,6 +23,7 @@ OWN_COMMANDS = {
     "pack",
     "plugin",
     "relink",
+    "recipe",
     "replay",
     "report",
     "run",
