@@ -35,6 +35,7 @@ def answer(monkeypatch):
     answers = []
     for name in (
         "ask_file",
+        "ask_files",
         "ask_folder",
         "ask_output",
         "ask_text",

@@ -29,6 +29,11 @@ def ask_file(parent: QWidget, title: str, patterns: str = "All files (*)") -> Pa
     return _chosen(QFileDialog.getOpenFileName(parent, title, _last_folder(), patterns)[0])
 
 
+def ask_files(parent: QWidget, title: str, patterns: str) -> list[Path]:
+    texts = QFileDialog.getOpenFileNames(parent, title, _last_folder(), patterns)[0]
+    return list(filter(None, map(_chosen, texts)))
+
+
 def ask_folder(parent: QWidget, title: str, start: Path | None = None) -> Path | None:
     return _chosen(QFileDialog.getExistingDirectory(parent, title, str(start or _last_folder())))
 

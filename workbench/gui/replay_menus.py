@@ -5,15 +5,18 @@ from functools import partial
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QWidget
 
+from workbench.gui.batch_window import BatchWindow
 from workbench.gui.desk import Desk
 from workbench.gui.history.window import HistoryWindow
+from workbench.gui.replay_apply import ApplyWindow
 from workbench.gui.replay_export import add_exports
 from workbench.gui.widgets import action, refilled
 
 
-def _bring_up(kind: type[HistoryWindow], window: QWidget, desk: Desk) -> None:
-    shown = next((each for each in window.findChildren(kind) if each.isVisible()), None)
-    shown = shown or kind(window, desk)
+def _bring_up(
+    kind: type[HistoryWindow | ApplyWindow | BatchWindow], window: QWidget, desk: Desk
+) -> None:
+    shown = window.findChild(kind) or kind(window, desk)
     shown.show()
     shown.raise_()
     shown.activateWindow()
@@ -31,6 +34,11 @@ def add_replay(window: QWidget, desk: Desk, file: QMenu, edit: QMenu) -> QAction
     edit.addSeparator()
     edit.addAction(history)
     refilled(file.addMenu("Export the s&teps"), lambda menu: _fill_exports(menu, window, desk))
+    for title, kind, keys, picture in (
+        ("A&pply a recipe…", ApplyWindow, "Ctrl+Shift+R", "playlist-play"),
+        ("Run a &batch…", BatchWindow, "Ctrl+Shift+B", "account-multiple-outline"),
+    ):
+        file.addAction(action(window, title, partial(_bring_up, kind, window, desk), keys, picture))
     file.addSeparator()
     return history
 
