@@ -1,6 +1,6 @@
 """Changes to a study that are saved, and undone, as one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count, takewhile
 from pathlib import Path
@@ -32,7 +32,7 @@ class Edit:
         self.changes: dict[int, Item | None] = {}
 
     def result(self, item: Item) -> Any:
-        return self._results.load(self.graph[item].key)[0]
+        return self._results.of(self.graph[item])
 
     def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
         """Run a step and add its result as a new item."""
@@ -129,10 +129,10 @@ class Edit:
         self._put({item.number: renamed})
         return renamed
 
-    def remark(self, item: Item, *warnings: str) -> Item:
-        """Add warnings about how an item came to be. They last until it is computed again."""
+    def set_warnings(self, item: Item, warnings: Iterable[str]) -> Item:
+        """Replace the warnings shown with an item, until it is computed again."""
         item = self.graph[item]
-        remarked = replace(item, warnings=tuple(dict.fromkeys([*item.warnings, *warnings])))
+        remarked = replace(item, warnings=tuple(dict.fromkeys(warnings)))
         if remarked != item:
             self._put({item.number: remarked})
         return remarked

@@ -1,7 +1,7 @@
 """Running a recipe's steps in a study, without repeating what the study has."""
 
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from workbench.study.replay.planning import EVENTS, CaseLike, Plan, Question, as
 from workbench.study.replay.recipe import RECORDING, Recipe, RecipeStep
 from workbench.study.step import Place, find_step
 from workbench.study.study import Study
+
+_LEFT_OUT = "of the recipe is left out."
 
 
 def apply_recipe(
@@ -35,13 +37,15 @@ def apply_recipe(
         with stage(done / len(plan.steps), (done + 1) / len(plan.steps)):
             progress(0)
             run.take(entry, study)
-    if run.left_out and run.items:
+    if run.items:
         with _editing(study, "Note what the recipe left out") as edit:
-            edit.remark(next(iter(run.items.values())), *run.left_out.values())
+            bearer = RECORDING if RECORDING in run.items else next(iter(run.items))
+            kept = [w for w in edit.graph[run.items[bearer]].warnings if _LEFT_OUT not in w]
+            edit.set_warnings(run.items[bearer], [*kept, *run.left_out.values()])
     return {name: study.graph[item] for name, item in run.items.items()}
 
 
-def _editing(study: Study | Edit, title: str) -> Any:
+def _editing(study: Study | Edit, title: str) -> AbstractContextManager[Edit]:
     return study.edit(title) if isinstance(study, Study) else nullcontext(study)
 
 
@@ -81,7 +85,7 @@ class _Run:
             self.leave_out(entry, f"It waits for your review. {error}")
 
     def leave_out(self, entry: RecipeStep, reason: str) -> None:
-        self.left_out[entry.name] = f"Step {entry.name!r} is left out. {reason}"
+        self.left_out[entry.name] = f"Step {entry.name!r} {_LEFT_OUT} {reason}"
         warn(self.left_out[entry.name])
 
     def arguments(self, entry: RecipeStep, open_: list[Question], edit: Edit) -> dict[str, Any]:
@@ -122,7 +126,7 @@ class _Run:
         for note in notes:
             warn(note)
         doubts = self.plan.case.warnings if entry.name == RECORDING else ()
-        return edit.remark(item, *notes, *doubts)
+        return edit.set_warnings(item, [*item.warnings, *notes, *doubts])
 
     def misses_events(self, entry: RecipeStep, given: Mapping[str, Any]) -> bool:
         if EVENTS not in self.plan.case.files or not given.get("event") or EVENTS in entry.inputs:

@@ -121,7 +121,7 @@ class _Outliner:
                 files[key] = tuple(self.role(item, key, each) for each in parameter.members(value))
                 continue
             if spec.item_numbers:
-                value = tuple(self.names[number] for number in value if number in self.names)
+                value = tuple(self.names[number] for number in value or () if number in self.names)
             if spec.personal is True or (spec.personal and on_recording):
                 if (part := parameter.shared_part(value)) != value:
                     own[key] = value

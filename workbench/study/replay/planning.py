@@ -9,6 +9,7 @@ from typing import Any, get_args
 from workbench.core.data import Events, Recording
 from workbench.core.errors import InputError
 from workbench.io.file_sets import has_fingerprint
+from workbench.io.files import check_readable
 from workbench.study.parameter import Otherwise, Parameter
 from workbench.study.replay import values
 from workbench.study.replay.case import Case
@@ -65,6 +66,7 @@ class Plan:
     """`steps` are the recipe's, and those that the case's own bad channels and events need."""
 
     def __init__(self, recipe: Recipe, case: Case) -> None:
+        check_readable(Path(case.recording))
         marks = recipe.patient.fingerprints
         identity = marks.get(RECORDING) or next(iter(marks.values()), None)
         is_same = identity and has_fingerprint(Path(case.recording), identity)

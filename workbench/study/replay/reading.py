@@ -22,9 +22,7 @@ from workbench.study.step import Step, find_step
 
 LARGEST_TEXT, MOST_STEPS = 2_000_000, 1000
 _NAME = re.compile(r"[^\W\d][\w-]{0,79}")
-_DEEP_KEY = re.compile(
-    r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}""", re.M
-)
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){32}""")
 _TOO_LARGE = f"is too large for a recipe (over {LARGEST_TEXT // 10**6} MB)."
 
 
