@@ -47,7 +47,8 @@ def add_commands(command: Command, working: Working) -> None:
         "--clear",
         choices=("unused", "earlier", "all"),
         help="unused: what neither undo nor redo reaches. earlier: also what only they reach. "
-        "all: also the present results. Of the last two, only what can be recomputed.",
+        "all: also the present results. Of the last two, only what can be recomputed and "
+        "takes 100 kB or more.",
     )
     add(
         "--clear-result",

@@ -28,7 +28,7 @@ class Storage(QObject):
         self._checked: object = None
         self.notice = Notice("warning")
         self.actions = [
-            action(window, "&Pack the study…", self._pack, (), "package-variant-closed"),
+            action(window, "Pac&k the study…", self._pack, (), "package-variant-closed"),
             action(window, "Re&link files…", self._relink, (), "link-variant"),
             action(window, "Disk &use…", self._show_disk_use, (), "harddisk"),
         ]

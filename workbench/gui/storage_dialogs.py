@@ -20,7 +20,7 @@ from workbench.study.jobs import Job
 _WAYS: dict[Clearing, tuple[str, str]] = {
     "unused": ("Clear unused", "Results that neither undo nor redo can bring back."),
     "earlier": ("Clear earlier", "Also those that only undo or redo would show."),
-    "all": ("Clear all", "Also the present ones. Each can be recomputed."),
+    "all": ("Clear all", "Also the present ones of 100 kB or more that can be recomputed."),
 }
 
 

@@ -29,6 +29,14 @@ class DamagedError(StudyError):
     """A stored result cannot be read back. It can be recomputed."""
 
 
+class ClearedError(DamagedError):
+    """A result is not stored any more. `number` is that of its item, where that is known."""
+
+    def __init__(self, message: str, number: int | None = None) -> None:
+        super().__init__(message)
+        self.number = number
+
+
 class SourceFinder(Protocol):
     def identify(self, source: FileSource) -> str: ...
 

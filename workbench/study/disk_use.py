@@ -20,6 +20,8 @@ from workbench.study.store import DATABASE, Store
 from workbench.study.study import Study, maintaining, store_of
 
 Clearing = Literal["unused", "earlier", "all"]
+SMALLEST_CLEARED = 100_000
+"""Bytes. Events, dipoles and notes would free next to nothing, and many views need them."""
 
 
 @dataclass(frozen=True)
@@ -129,12 +131,12 @@ def _states(study: Study) -> Iterator[tuple[Graph, list[Item]]]:
         yield graph, [item for item in change.items.values() if item]
 
 
-def _plan(study: Study, stored: set[str]) -> tuple[dict[int, str], dict[str, set[str]]]:
+def _plan(study: Study, holdings: _Holdings) -> tuple[dict[int, str], dict[str, set[str]]]:
     """Why each item is kept, and the keys that each way of clearing removes."""
     with stage(0.0, 0.5):
         files = study_files(study)
     present = {(each.path, each.fingerprint) for each in files if each.state == "present"}
-    graph = study.graph
+    graph, stored = study.graph, set(holdings.rows)
     reasons = {item.number: _why_kept(graph, item, present, stored) for item in graph}
     in_use, unused = {item.key for item in graph}, stored - {i.key for i in reached_items(study)}
     with stage(0.5, 1.0):
@@ -147,7 +149,9 @@ def _plan(study: Study, stored: set[str]) -> tuple[dict[int, str], dict[str, set
             and not _why_kept(state, item, present, stored)
         }
     spare = (in_use & stored) - {item.key for item in graph if reasons[item.number]}
-    return reasons, {"unused": unused, "earlier": unused | earlier, "all": unused | earlier | spare}
+    large = {key for key in stored if holdings.size(key) >= SMALLEST_CLEARED}
+    ways = {"unused": set(), "earlier": earlier, "all": earlier | spare}
+    return reasons, {what: unused | (keys & large) for what, keys in ways.items()}
 
 
 def disk_use(study: Study) -> DiskUse:
@@ -157,7 +161,7 @@ def disk_use(study: Study) -> DiskUse:
         holdings, total = _Holdings(store), _bytes_in(study.folder)
         own = (study.folder / DATABASE).stat().st_size + _bytes_in(study.folder / "arrays")
     with stage(0.3, 1.0):
-        reasons, ways = _plan(study, set(holdings.rows))
+        reasons, ways = _plan(study, holdings)
     results = tuple(
         ResultSize(
             item, holdings.size(item.key), item.key not in holdings.rows, reasons[item.number]
@@ -172,15 +176,15 @@ def clear_results(study: Study, what: Clearing | Iterable[Item] = "unused") -> i
     """Delete stored results, and return the bytes freed. Their items stay, to be recomputed.
 
     "unused" is what neither undo nor redo reaches. "earlier" adds what only they reach, and "all"
-    the present results, as far as each can be recomputed. Items that are named are cleared
-    together, or refused if one cannot be recomputed.
+    the present results, as far as each can be recomputed and takes 100 kB or more. Items that
+    are named are cleared together, or refused if one cannot be recomputed.
     """
     with maintaining(study) as store, store.explained():
         before = _bytes_in(study.folder)
         with stage(0.0, 0.3):
             holdings = _Holdings(store)
         with stage(0.3, 1.0):
-            reasons, ways = _plan(study, set(holdings.rows))
+            reasons, ways = _plan(study, holdings)
         if isinstance(what, str):
             if what not in ways:
                 raise unknown("kind of clearing", what, ways)

@@ -14,7 +14,7 @@ from workbench.core.feedback import collecting_warnings, progress
 from workbench.core.record import RECORD_TAGS
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
-from workbench.study.codec import DamagedError, anchored
+from workbench.study.codec import ClearedError, DamagedError, anchored
 from workbench.study.graph import Graph, Item, files_among
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
@@ -44,6 +44,13 @@ class Results:
         except DamagedError:
             self.damaged.add(key)
             raise
+
+    def of(self, item: Item) -> Any:
+        try:
+            return self.load(item.key)[0]
+        except ClearedError:
+            text = f"“{item.label}” was cleared from the study. Recompute it."
+            raise ClearedError(text, item.number) from None
 
     def is_damaged(self, key: str) -> bool:
         """Finds out by reading the result, whereas `damaged` knows only of those that were read."""

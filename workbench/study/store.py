@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from workbench.core.errors import StudyError
-from workbench.study.codec import PATH_MARK, Codec, DamagedError
+from workbench.study.codec import PATH_MARK, ClearedError, Codec, DamagedError
 from workbench.study.copies import Copies
 from workbench.study.graph import Item
 
@@ -203,7 +203,7 @@ class Store:
     def load_result(self, key: str) -> tuple[Any, tuple[str, ...]]:
         for value, warnings in self.query("SELECT value, warnings FROM results WHERE key = ?", key):
             return self.codec.loads(value), tuple(json.loads(warnings))
-        raise DamagedError("The result was cleared from the study. Recompute it.")
+        raise ClearedError("The result was cleared from the study. Recompute it.")
 
     def result_keys(self) -> set[str]:
         return {key for (key,) in self.query("SELECT key FROM results")}

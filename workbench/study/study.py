@@ -72,7 +72,7 @@ class Study:
 
     def stored(self, item: Item) -> Any:
         """The result that the item had when it was taken from the graph."""
-        return self._results.load(item.key)[0]
+        return self._results.of(item)
 
     def is_damaged(self, item: Item) -> bool:
         """Whether the item's result has been cleared, or found unreadable."""

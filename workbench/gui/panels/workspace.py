@@ -17,6 +17,7 @@ from workbench.gui.reviewing import refit_without
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import Notice, button, column, holder, label, row
 from workbench.steps.review import dipoles_of
+from workbench.study.codec import ClearedError
 from workbench.study.graph import Item
 from workbench.study.step import find_step
 
@@ -94,6 +95,7 @@ class Workspace(QWidget):
         super().__init__()
         self.kind, self._desk = kind, desk
         self.panel: Panel | None = None
+        self._cleared: Item | None = None
         self.notice = Notice("warning")
         self._picture, self.explanation = label(), label(role="muted", wrap=True)
         for part in (self._picture, self.explanation):
@@ -166,21 +168,27 @@ class Workspace(QWidget):
     def _guarded(self, show: Callable[[], None]) -> None:
         try:
             show()
+        except ClearedError as error:
+            self._show_empty(str(error), self._desk.graph.get(error.number))
         except WorkbenchError as error:
             self._show_empty(str(error))
 
-    def _show_empty(self, text: str) -> None:
+    def _show_empty(self, text: str, cleared: Item | None = None) -> None:
         maker = find_step(self.kind.maker) if self.kind.maker else None
         ready = bool(maker and maker.subject and any(map(self._desk.item, maker.subject.inputs)))
-        self.next_button.setText(maker.title if maker else "")
-        self.next_button.setVisible(ready and text == self.kind.missing)
-        self._openers.setVisible(not ready or self.kind.opens_files)
+        self._cleared = cleared
+        self.next_button.setText("Recompute" if cleared else maker.title if maker else "")
+        self.next_button.setVisible(bool(cleared) or (ready and text == self.kind.missing))
+        self._openers.setVisible(not cleared and (not ready or self.kind.opens_files))
         self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
         self.explanation.setText(text)
         self._pages.setCurrentWidget(self._empty)
 
     def _take_next_step(self) -> None:
-        self.kind.make(self._desk)
+        if self._cleared:
+            self._desk.recompute(self._cleared)
+        else:
+            self.kind.make(self._desk)
 
     def _show_notice(self, item: Item | None) -> None:
         """Say what is doubtful about the results in view."""
@@ -189,6 +197,8 @@ class Workspace(QWidget):
         if stale := [each for each in shown if desk.is_stale(each)]:
             name = desk.graph.original(stale[0]).label
             text = f"“{name}” is stale: what it was computed from has changed."
+            if stale[0].number not in desk.graph.stale:
+                text = f"“{name}” was cleared from the study, or is damaged."
             self.notice.say(text, "Recompute", lambda: desk.recompute(*stale))
         else:
             warnings = [

@@ -1,0 +1,32 @@
+"""Studies on disk: a split recording, and comparing results by their stored numbers."""
+
+import numpy as np
+
+from tests.support import simulate
+from workbench.study.codec import Codec
+
+
+def split_recording(folder, seed=0):
+    """The first of three files, and their samples."""
+    folder.mkdir(exist_ok=True, parents=True)
+    samples = np.random.default_rng(seed).integers(-99, 99, (10, 30_000))
+    options = {"split_size": 2**20 + 450_000, "buffer_size_sec": 1}
+    path = simulate.saved(simulate.plain_raw(samples), folder / "長_raw.fif", **options)
+    assert len(list(folder.glob("長_raw*"))) == 3
+    return path, samples
+
+
+class _ByContent:
+    def identify(self, source):
+        return source.fingerprints[0]
+
+
+def numbers(study, scratch):
+    """Every result, bit for bit, without where its recording lies."""
+    (scratch / "arrays").mkdir(exist_ok=True)
+    codec = Codec(scratch, _ByContent())
+    return {item.number: codec.dumps(study.result(item)) for item in study.graph}
+
+
+def keys(study):
+    return {item.number: item.key for item in study.graph}
