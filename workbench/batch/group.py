@@ -169,7 +169,10 @@ class _Group:
         ]
         if len(items) == 1:
             return items[0]
-        merged = edit.run("average-sources" if role.method else "merge-runs", items)
+        if role.method:
+            merged = edit.run("average-sources", items, name=role.condition)
+        else:
+            merged = edit.run("merge-runs", items)
         return edit.rename(merged, f"{name}: {what}")
 
     def test(self, role: Role, versus: Role | None, edit: Edit) -> Item:

@@ -70,7 +70,7 @@ def is_event_header(keys: set[str]) -> bool:
 
 
 def read_events_table(path: Path, recording: Recording) -> Events:
-    table = read_table(path, is_event_header, ["onset", "value"])
+    table = _only_events(read_table(path, is_event_header, ["onset", "value"]))
     if onset := table.find(*_ONSET_KEYS):
         samples = table.numbers(onset) * _ONSET_KEYS[onset] * recording.sfreq
     else:
@@ -82,6 +82,28 @@ def read_events_table(path: Path, recording: Recording) -> Events:
     kept, durations = codes != 0, durations.clip(0, recording.n_samples)
     events = _events(path, recording, np.rint(samples[kept]), codes[kept], durations[kept])
     return replace(events, names=names)
+
+
+def _only_events(table: Table) -> Table:
+    """BIDS writes n/a for what is unknown, and lists bad spans among the events."""
+    if table.find("value") and table.find("trialtype") and set(table.texts("value")) == {"n/a"}:
+        table = replace(table, keys=["" if key == "value" else key for key in table.keys])
+    onset = table.find(*_ONSET_KEYS, "sample")
+    code = table.find(*_CODE_KEYS, "trialtype")
+    assert onset and code
+    cells = zip(table.texts(onset), table.texts(code), strict=True)
+    unknown = {row for row, both in enumerate(cells) if "n/a" in map(str.strip, both)}
+    labels = table.texts("trialtype") if table.find("trialtype") else []
+    spans = {row for row, label in enumerate(labels) if label.strip().startswith("BAD_")}
+    if spans:
+        warn(
+            f"{len(spans)} rows of {table.path.name} are bad spans, not events. Unless the "
+            "recording has them, import them with annotate."
+        )
+    if unknown - spans:
+        warn(f"{len(unknown - spans)} rows of {table.path.name} have no onset or no code (n/a).")
+    kept = sorted(set(range(len(table.rows))) - unknown - spans)
+    return replace(table, rows=[table.rows[k] for k in kept], lines=[table.lines[k] for k in kept])
 
 
 def _codes_and_names(table: Table) -> tuple[Array, dict[str, str]]:

@@ -30,6 +30,7 @@ from workbench.steps.common import FROM_TO, Span, seconds
 from workbench.steps.estimates import Magnitudes, OwnForward, OwnSubject, on_shared_sources, placed
 from workbench.study.parameter import Param
 from workbench.study.step import step
+from workbench.study.store import DATABASE
 from workbench.study.study import Study
 
 _MOST_BYTES = 1.5e9
@@ -39,10 +40,11 @@ _CLUSTERS_IN_NOTES = 10
 
 @step("Take from another study", menu="Average")
 def from_study(
-    study: Annotated[Path, Param("The study's folder.")],
+    study: Annotated[Path, Param("The study's folder, or the study.sqlite in it.")],
     result: Annotated[str, Param("The result's name there, or its number.")],
 ) -> Any:
     """Copy a result of another study, with its adjustments and without its single trials."""
+    study = study.parent if study.name == DATABASE else study
     with Study.open(study) as other:
         items = [each for each in other.graph if each.label == result]
         items = items or [each for each in other.graph if str(each.number) == result]

@@ -13,6 +13,9 @@ from workbench.core.inverse.estimate_peaks import peak_table
 from workbench.core.record import Array, record
 from workbench.core.spectral.clusters import Clusters, clusters_against_chance
 
+# No flip repeats the true signs, so this need only cover the rounding of single precision.
+_TIE = 1e-5
+
 
 @record("clustered-activity")
 class ClusteredActivity:
@@ -77,7 +80,7 @@ def sign_flip_test(
     flips = (mean * signs for signs in _flips(count, used, seed))
     lists = _neighbour_lists(pairs, values.shape[1])
     found = clusters_against_chance(
-        values[:, :, None], mean, flips, used, count - 1, lists, forming
+        values[:, :, None], mean, flips, used, count - 1, lists, forming, _TIE
     )
     return found._replace(t=found.t[:, 0], labels=found.labels[:, 0])
 

@@ -92,9 +92,11 @@ def clusters_against_chance(
     freedom: int,
     lists: Array,
     forming: float,
+    tie: float = _TIE,
 ) -> Clusters:
     """The clusters of `contrast` (n,) times `values` (n, places, f, t), both of unit length along
-    n, ranked among those of `permutations` `shuffles` of it. `lists` are as `find_clusters`'s."""
+    n, ranked among those of `permutations` `shuffles` of it. `lists` are as `find_clusters`'s.
+    Masses that differ by less than the share `tie` count as equal."""
     from workbench.core.spectral.clusters_kernels import find_clusters
 
     flat, shape = values.reshape(len(values), -1), values.shape[1:]
@@ -118,7 +120,7 @@ def clusters_against_chance(
     labels, masses = np.empty(r.size, np.int32), np.empty(r.size)
     masses = masses[: find_clusters(r, limit, freedom, lists, labels, masses)]
     order = np.argsort(-np.abs(masses), kind="stable")
-    lighter = np.searchsorted(np.sort(chance), np.abs(masses[order]) * (1 - _TIE))
+    lighter = np.searchsorted(np.sort(chance), np.abs(masses[order]) * (1 - tie))
     return Clusters(
         r * np.sqrt(freedom / np.maximum(1 - r**2, 1e-7)),
         np.r_[0, np.argsort(order) + 1].astype(np.int32)[labels].reshape(shape),
