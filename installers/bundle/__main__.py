@@ -12,7 +12,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-from installers.bundle.contents import ROOT
+from installers.bundle.contents import OWN_FOLDERS, ROOT
 from installers.bundle.notices import NoticeError, write_notices
 from workbench import __version__
 
@@ -41,10 +41,14 @@ def freeze(out: Path) -> None:
 
 
 def complete(out: Path) -> None:
-    """Add the byte code, which a read-only folder could not get later, and the notices."""
+    """Add our source, its byte code, which a read-only folder cannot get later, and notices."""
     app = out / "MEG Workbench.app" / "Contents" / "Resources"
     folder = app if sys.platform == "darwin" else out / "meg-workbench"
     inside = folder if sys.platform == "darwin" else folder / "_internal"
+    # In one go, since the source may have been edited during the minutes of freezing.
+    for name, place in OWN_FOLDERS.items():
+        shutil.rmtree(inside / place, ignore_errors=True)
+        shutil.copytree(ROOT / name, inside / place, ignore=shutil.ignore_patterns(".*", "__pyc*"))
     for package in ("workbench", "workbench_plugins"):
         if not compileall.compile_dir(
             inside / package,
@@ -87,7 +91,7 @@ def pack(out: Path) -> Path:
 
 
 def check(out: Path) -> None:
-    tests = ["-m", "slow", "-v", "tests/installers/test_bundle.py"]
+    tests = ["-m", "slow", "-v", "--tb=short", "tests/installers/test_bundle.py"]
     _call(sys.executable, "-m", "pytest", *tests, MEG_WORKBENCH_BUNDLE=str(out / "meg-workbench"))
 
 

@@ -12,6 +12,12 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).resolve().parents[2]
+# They lie in the bundle as they do in the wheel.
+OWN_FOLDERS = {
+    "workbench": "workbench",
+    "resources": "workbench/resources",
+    "plugins": "workbench_plugins",
+}
 
 # These import their modules by name on first use, or plugins and scripts may want any of them.
 WHOLE = (
@@ -124,10 +130,10 @@ def _files(folder: Path, pattern: str, target: str) -> Iterator[tuple[str, str]]
 
 
 def data_files() -> list[tuple[str, str]]:
-    """Pairs of a file and its folder in the bundle, where ours lie as they do in the wheel."""
+    """Pairs of a file and its folder in the bundle."""
     files = [
-        *_files(ROOT / "resources", "**", "workbench/resources"),
-        *_files(ROOT / "plugins", "**", "workbench_plugins"),
+        *_files(ROOT / "resources", "**", OWN_FOLDERS["resources"]),
+        *_files(ROOT / "plugins", "**", OWN_FOLDERS["plugins"]),
     ]
     for package, patterns in PACKAGE_DATA.items():
         for pattern in patterns:

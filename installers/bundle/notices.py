@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from installers.bundle.contents import ROOT, folder_of
+from installers.bundle.contents import OWN_FOLDERS, ROOT, folder_of
 
 _OWN_TEXTS = Path(__file__).with_name("licences")
 _LICENCE = re.compile(r"licen[cs]e|copying|copyright|notice|^OFL", re.IGNORECASE)
@@ -91,7 +91,7 @@ def components(sources: Iterable[Path]) -> list[Component]:
         if not left.isdisjoint(files) or about.name.lower().startswith("pyinstaller"):
             left.difference_update(files)
             found[about.name] = _library(about, files)
-    ours = [ROOT / name for name in ("workbench", "resources", "plugins", "installers")]
+    ours = [ROOT / name for name in (*OWN_FOLDERS, "installers")]
     python = [Path(sysconfig.get_path("stdlib")).resolve()]
     if sys.base_prefix not in ("/usr", "/usr/local"):
         python.append(Path(sys.base_prefix).resolve())

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from tests.support import cohort
-from workbench import places
+from workbench import api, places
 from workbench.demo.patient import RESPONSES
 
 BUNDLE = os.environ.get("MEG_WORKBENCH_BUNDLE", "")
@@ -33,6 +33,19 @@ from workbench import api
 def scaled(x):
     return FACTOR * x
 """
+CLUSTER = """
+import sys
+from distributed import LocalCluster
+from workbench import api
+
+if __name__ == "__main__":
+    with LocalCluster(
+        n_workers=1, host="127.0.0.1", scheduler_port=0, dashboard_address=None
+    ) as cluster:
+        address = cluster.scheduler_address
+        [outcome] = api.run_batch(sys.argv[1], sys.argv[2:], "on dask", scheduler=address)
+    assert outcome.state == "done", outcome.cause
+"""
 
 
 class Site:
@@ -49,6 +62,7 @@ class Site:
 
     def call(self, *words, display=False):
         environment = {"HOME": str(self.home), "PATH": str(self.prefix / "bin")}
+        environment |= {name: os.environ[name] for name in os.environ if name.endswith("_THREADS")}
         for name in ("DISPLAY", "XAUTHORITY") if display else ():
             environment[name] = os.environ.get(name, "")
         options = {"cwd": self.home, "env": environment, "capture_output": True, "text": True}
@@ -135,6 +149,42 @@ def test_a_users_plugin_and_a_bundled_one_run(site, recordings):
     strongest = rows[rows["q_nAm"].argmax()]
     position = [strongest[f"{axis}_mm"] for axis in "xyz"]
     assert np.linalg.norm(position - cohort.sources(1)[0] * 1e3) < 10
+
+
+@pytest.fixture(scope="module")
+def recipe(site, recordings):
+    with api.Study.create(site.home / "first.study") as study:
+        raw = study.run(api.read, recordings[0])
+        averages = study.run(api.average, raw, ["left=1"], window=(-100, 250))
+        study.run(api.fit_dipole, averages, 100, sphere=(0, 0, 40))
+        (site.home / "recipe.toml").write_text(api.recipe_text(study))
+        (site.home / "exported.py").write_text(api.script_text(study))
+    return site.home / "recipe.toml"
+
+
+def fitted(folder):
+    """The dipoles' positions in every study of a folder, by the studies' names."""
+    positions = []
+    for path in sorted(folder.glob("*.study")):
+        with api.Study.open(path) as study:
+            positions += [
+                study.result(each).position[0] for each in study.graph.holding(api.Dipoles)
+            ]
+    return np.array(positions)
+
+
+def test_a_batch_of_bids_runs_on_two_processes(site, recipe):
+    cohort.write_bids(site.home / "bids", 3)
+    site.run("run", recipe, "bids", "--out", "batch", "--jobs", "2")
+    true = [cohort.sources(number)[0] for number in (1, 2, 3)]
+    np.testing.assert_allclose(fitted(site.home / "batch"), true, atol=0.003)
+    assert (site.home / "batch" / "summary.csv").read_text().count("done") == 3
+
+
+def test_a_batch_runs_on_dask(site, recipe, recordings):
+    (site.home / "cluster.py").write_text(CLUSTER)
+    site.run("cluster.py", recipe, recordings[0])
+    np.testing.assert_allclose(fitted(site.home / "on dask"), fitted(site.home)[-1:], atol=1e-6)
 
 
 def test_an_edited_kernel_is_compiled_again(site):
