@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import (
     QFormLayout,
@@ -72,6 +72,7 @@ class BatchForm(QWidget):
         self.where = Choice("Where the work is done", lambda _: self._show_where(), 12)
         self.where.offer([("This computer", False), ("Dask scheduler", True)])
         self.inputs = QListWidget(textElideMode=Qt.TextElideMode.ElideLeft)
+        self.inputs.setIconSize(QSize(16, 16))
         self.inputs.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
         self.inputs.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         delete = action(self.inputs, "Remove", self._remove, "Del")

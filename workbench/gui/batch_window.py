@@ -35,7 +35,7 @@ def _row(outcome: api.Outcome) -> tuple[str, str, float, str]:
     state: str = outcome.state
     if state == "running":
         state = f"running, {outcome.fraction:.0%}"
-    remark = outcome.cause or f"Warnings: {len(outcome.warnings)}" * bool(outcome.warnings)
+    remark = outcome.cause or " ".join(outcome.warnings)
     return (
         outcome.case.name,
         "done before" if outcome.reused else state,

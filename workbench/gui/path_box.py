@@ -48,7 +48,9 @@ class PathBox(QWidget):
 
     def _add(self, text: str, picture: str, ask: Callable[[], Path | None]) -> None:
         self.buttons.append(made := QToolButton())
-        made.setDefaultAction(action(self, text, lambda: self.set(ask() or self.path), (), picture))
+        made.setDefaultAction(
+            action(self, text, lambda: (path := ask()) and self.set(path), (), picture)
+        )
 
     @property
     def path(self) -> Path | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QListWidget, QStackedWidget, QWidget
 
@@ -113,8 +113,9 @@ class ApplyWindow(QWidget):
 
     def showEvent(self, event: QShowEvent) -> None:
         if not (event.spontaneous() or self._is_running):
-            self.recipe.box.setText(str(preferences().value("recipe", "")))
-            self.recording.box.setText(str(self._recording_in_view() or ""))
+            with QSignalBlocker(self.recipe), QSignalBlocker(self.recording):
+                self.recipe.set(str(preferences().value("recipe", "")))
+                self.recording.set(self._recording_in_view())
             self._start_afresh()
 
     def _recording_in_view(self) -> Path | None:
@@ -164,7 +165,7 @@ class ApplyWindow(QWidget):
         self.questions.ask(checked.questions)
         self.cautions.list_warnings(list(checked.recipe.cautions), 2)
         self.skip.setVisible(any(each.required for each in checked.questions))
-        needs = "These belong to one patient. Give this one's, or let the recipe go on without:"
+        needs = "These belong to one patient. Give those of this one:"
         count = f"Steps: {len(checked.recipe.steps)}. "
         self.status.setText(count + (needs if checked.questions else "Nothing more is needed."))
         self._settle()
@@ -178,6 +179,9 @@ class ApplyWindow(QWidget):
     def _run(self) -> None:
         desk, path = self._desk, self.recipe.path
         if not (self._checked and path):
+            return
+        if self.recording.path != self._checked.case.recording:  # On macOS a click takes no focus.
+            self._start_afresh()
             return
         self.error.say("")
         try:

@@ -67,6 +67,7 @@ class Questions(QScrollArea):
         self.decision_answers: dict[tuple[str, str], DecisionAnswer] = {}
         self.channels: tuple[str, ...] = ()
         self._column = column(None, gap=12)
+        self._column.setContentsMargins(0, 0, 8, 0)
         self.setWidget(holder(self._column))
 
     def clear(self) -> None:
