@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import select
 import shutil
 import socket
 import subprocess
 import sys
 
+import dask
 import numpy as np
 import psutil
 import pytest
@@ -14,6 +16,7 @@ import pytest
 from tests.support import batches, cohort
 from tests.support.batches import calls, until
 from workbench import api
+from workbench.core.feedback import reporting_to
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses signals and `resource`")
 
@@ -42,8 +45,6 @@ def test_work_waits_for_a_worker_that_joins_late(tmp_path):
 
 
 def test_an_unreachable_scheduler_and_a_missing_dask_get_one_line(tmp_path, monkeypatch):
-    import dask
-
     arguments = batches.recipe(tmp_path, batches.AVERAGE), "a.fif", tmp_path / "out"
     with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         deaf.bind(("127.0.0.1", 0))
@@ -53,6 +54,20 @@ def test_an_unreachable_scheduler_and_a_missing_dask_get_one_line(tmp_path, monk
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(api.InputError, match=r"meg-workbench\[dask\]"):
             api.run_batch(*arguments, scheduler=address)
+
+
+def test_connecting_can_be_cancelled(tmp_path):
+    recipe = batches.recipe(tmp_path, batches.AVERAGE)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+
+        def cancel(_fraction):
+            if select.select([mute], [], [], 0)[0]:
+                raise api.CancelledError
+
+        address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
+        brief = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
+        with brief, reporting_to(cancel), pytest.raises(api.CancelledError):
+            api.run_batch(recipe, "a.fif", tmp_path / "out", scheduler=address)
 
 
 @pytest.mark.slow

@@ -23,6 +23,11 @@ def recipe(tmp_path):
     return batches.recipe(tmp_path, batches.AVERAGE + batches.PROBE)
 
 
+def _column(out, title):
+    with (out / "summary.csv").open(encoding="utf-8") as file:
+        return [row[title] for row in csv.DictReader(file)]
+
+
 def test_bad_subjects_stop_no_other(tmp_path, recipe, home, monkeypatch):
     monkeypatch.setenv("MEG_WORKBENCH_THREADS", "2")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
@@ -42,8 +47,7 @@ def test_bad_subjects_stop_no_other(tmp_path, recipe, home, monkeypatch):
     assert {count for call in calls(home) for count in call["threads"]} == {1}
     states = [each.state for each in seen if each.case.name == good.case.name]
     assert states[0] == "waiting" and set(states[1:-1]) == {"running"} and states[-1] == "done"
-    with (out / "summary.csv").open(encoding="utf-8") as file:
-        assert [row["cause"] for row in csv.DictReader(file)] == [each.cause for each in outcomes]
+    assert _column(out, "cause") == [each.cause for each in outcomes]
     assert psutil.Process().children() == children
 
 
@@ -59,6 +63,19 @@ def test_cancelling_ends_a_worker_that_never_reports(tmp_path, recipe, home):
         api.run_batch(recipe, paths, tmp_path / "out", decisions=batches.probed(paths, n1="hold"))
     [call] = calls(home)
     assert batches.is_gone(call["pid"])
+    assert _column(tmp_path / "out", "state") == ["waiting", "waiting"]
+
+
+@pytest.mark.slow
+def test_the_summary_keeps_the_studies_of_earlier_runs(tmp_path):
+    paths, out = cohort.write_files(tmp_path / "data", 3), tmp_path / "out"
+    cohort.corrupt(paths[1])
+    api.run_batch(batches.recipe(tmp_path, batches.AVERAGE), paths[:2], out)
+    other = batches.recipe(tmp_path, batches.AVERAGE.replace("200]", "160]"))
+    assert len(api.run_batch(other, paths[2], out)) == 1
+    assert _column(out, "name") == ["sub-03_raw", "sub-01_raw", "sub-02_raw"]
+    assert _column(out, "state") == ["done", "done", "failed"]
+    assert ["another recipe" in each for each in _column(out, "warnings")] == [False, True, True]
 
 
 @pytest.mark.slow

@@ -127,6 +127,7 @@ def test_a_missing_file_does_not_empty_a_finished_study(task, tmp_path):
     assert _content(folder) == before
 
 
+@pytest.mark.slow
 def test_a_run_may_end_at_any_write(task, tmp_path, monkeypatch):
     """Each write to the database in turn is the one that never happens."""
     task = replace(task, recipe=batches.AVERAGE)

@@ -7,15 +7,18 @@ other tasks on it, and a task can be stopped, which a thread of Dask's cannot.
 import logging
 import os
 import pickle
+import threading
 import time
 import uuid
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 from workbench import __version__
 from workbench.batch.folder import BatchFolder
@@ -23,6 +26,9 @@ from workbench.batch.outcome import Outcome
 from workbench.batch.task import Task
 from workbench.batch.worker import POLL_SECONDS, Worker
 from workbench.core.errors import CancelledError, InputError
+from workbench.core.feedback import progress
+
+T = TypeVar("T")
 
 _STORAGE_SECONDS = 5  # A network file system may show a new file late.
 _NOT_INSTALLED = f"lacks MEG Workbench. Install version {__version__} there."
@@ -75,6 +81,26 @@ def _work(packed: bytes, version: str, lease: str) -> bytes | str:
             return str(error)
 
 
+def _patiently(call: Callable[[], T], discard: Callable[[T], object] = id) -> T:
+    """Wait for a call that may hang. If the user cancels, its late result goes to `discard`."""
+    future: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while not wait([future], POLL_SECONDS).done:
+            progress(0)
+    except BaseException:
+        future.add_done_callback(lambda late: late.exception() or discard(late.result()))
+        raise
+    return future.result()
+
+
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
     try:
@@ -85,22 +111,27 @@ def _connected(address: str) -> Iterator[Any]:
             "jobs."
         ) from None
     # What goes wrong is told once, in our own line.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    loggers = map(logging.getLogger, ("distributed", "distributed.client"))
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         try:
-            client = distributed.Client(address, set_as_default=False)
+            connect = partial(distributed.Client, address, set_as_default=False)
+            client = _patiently(connect, distributed.Client.close)
+        except CancelledError:
+            raise
         except Exception as error:
             reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
             raise InputError(
                 f"No Dask scheduler can be reached at {address} ({reason}). Check the address, "
                 "that it is running, and Dask's TLS settings."
             ) from error
-        with client:
+        with closing(client):
             yield client
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 @contextmanager
@@ -120,11 +151,12 @@ def _check(client: Any, lease: Path) -> bool:
     """Refuse a cluster that cannot do the work. Returns whether it has workers yet."""
     try:
         client.run_on_scheduler(_version_fault, __version__)
-    except ImportError:
+    except (ImportError, AttributeError):
         raise InputError(f"The scheduler {_NOT_INSTALLED}") from None
     faults = client.run(_worker_fault, __version__, str(lease), on_error="return")
     for address, fault in faults.items():
-        if isinstance(fault, ImportError | AttributeError):
+        # Dask hands on an error in unpickling as the text of a plain Exception.
+        if isinstance(fault, Exception) and not isinstance(fault, OSError):
             raise InputError(f"The worker {address} {_NOT_INSTALLED}")
         if fault and isinstance(fault, str):  # One that has just died is Dask's to replace.
             raise InputError(f"The worker {address} {fault}")
@@ -152,7 +184,7 @@ def on_scheduler(tasks: Sequence[Task], address: str) -> Generator[Outcome | Non
     news: SimpleQueue[tuple[str, float]] = SimpleQueue()
     # The tasks are withdrawn before the lease, or waiting ones would start only to find it gone.
     with _leased(tasks[0].folder) as lease, _connected(address) as client:
-        if not _check(client, lease):
+        if not _patiently(partial(_check, client, lease)):
             for task in tasks:
                 yield replace(task.waiting, cause="The scheduler has no workers yet.")
         client.subscribe_topic(lease.name, lambda event: news.put(event[1]))

@@ -11,7 +11,7 @@ from workbench.batch.cases import Decisions, Filters, Input
 from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
 from workbench.core.errors import FileError, InputError
-from workbench.core.feedback import progress, stage
+from workbench.core.feedback import progress, stage, warn
 from workbench.study.replay.case import Case
 from workbench.study.replay.reading import read_recipe
 from workbench.study.replay.recipe import Recipe
@@ -42,8 +42,6 @@ def run_batch(
     `filters` choose within BIDS, as `{"task": "tones"}`. `on_update` is called on the caller's
     thread: first with each case waiting, then at each change.
     """
-    from workbench.batch.summary import write_summary
-
     if not isinstance(jobs, int) or jobs < 1:
         raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}.")
     if scheduler is not None and (jobs != 1 or not scheduler.strip()):
@@ -60,6 +58,8 @@ def run_batch(
         )
     folder, asked = BatchFolder(Path(out).resolve()), [case for case, _ in found]
     given.check_decisions(recipe, folder.named(asked), decisions or {})
+    for caution in recipe.cautions:
+        warn(caution)
     with folder.claimed():
         folder.remember(asked, named := folder.named(asked))
         planned = []
@@ -73,8 +73,15 @@ def run_batch(
         with stage(*_WORK):
             outcomes = _worked_off(recipe, planned, folder, jobs, scheduler, on_update)
         with stage(_WORK[1], 1):
-            write_summary(outcomes, folder.path)
+            _summarise(outcomes, recipe, folder)
     return outcomes
+
+
+def _summarise(outcomes: Sequence[Outcome], recipe: Recipe, folder: BatchFolder) -> None:
+    from workbench.batch.ledger import entered
+    from workbench.batch.summary import write_summary
+
+    write_summary(entered(outcomes, recipe, folder), folder.path)
 
 
 def _worked_off(
@@ -96,12 +103,18 @@ def _worked_off(
     for each in planned:
         if each.state == "failed":
             tell(each)
+    has_begun = False
     source = recipe.source and recipe.source.absolute()
     tasks = [Task(recipe.text, source, e.case, folder) for e in planned if e.state == "waiting"]
     with closing(
         on_scheduler(tasks, scheduler) if scheduler else on_processes(tasks, jobs)
     ) as news:
         for outcome in news:
+            if outcome and outcome.state != "waiting" and not has_begun:
+                # Should this run be cut off, no older summary may vouch for half-made studies.
+                has_begun = True
+                with stage(0, 0):
+                    _summarise(planned, recipe, folder)
             if outcome:
                 latest[outcome.case.name] = outcome
                 tell(outcome)
