@@ -107,7 +107,7 @@ class _Reader:
         if type(version) is not int or version != FORMAT:
             raise InputError(
                 f"{self.place(['format'])}: The format is {shown(version)}, but this program reads "
-                f"format {FORMAT}. A later one needs a newer MEG Workbench."
+                f"format = {FORMAT}, without quotes. A later one needs a newer MEG Workbench."
             )
         self.table(document, known=("format", "title", "steps", "files", "patient"))
         tables = self.table(document.get("steps", {}), "steps")
