@@ -14,6 +14,7 @@ from workbench.core.record import record
 LinearMethod = Literal["mne", "dspm", "sloreta", "loreta"]
 # Small enough for a part's double-precision copies to stay in the processor's cache.
 _SOURCES_AT_ONCE = 256
+_VALUES_IN_CACHE = 250_000
 
 
 @record("linear-operator")
@@ -51,9 +52,17 @@ class LinearOperator:
 
     def values(self, white: Array, rows: Array | None = None) -> Array:
         """Of real `white` data (rank, n): (sources, n); lengths, or signed if `fixed`."""
-        moments = self.moments(white, rows)
-        sizes = moments[:, 0] if self.fixed else np.sqrt(np.einsum("nkt,nkt->nt", moments, moments))
-        return sizes * (self.scale if rows is None else self.scale[rows])[:, None]
+        kernel, scale = (e if rows is None else e[rows] for e in (self.kernel, self.scale))
+        single = np.ascontiguousarray(white, np.float32)
+        out = np.empty((len(kernel), white.shape[1]), np.result_type(scale, single))
+        step = max(_VALUES_IN_CACHE // max(white.shape[1], 1), _SOURCES_AT_ONCE)
+        for part in (slice(at, at + step) for at in range(0, len(kernel), step)):
+            product = kernel[part].reshape(-1, len(white)) @ single
+            if not self.fixed:
+                moments = product.reshape(*kernel[part].shape[:2], white.shape[1])
+                product = np.sqrt(np.einsum("nkt,nkt->nt", moments, moments))
+            np.multiply(product, scale[part, None], out=out[part])
+        return out
 
 
 @record("linear-activity")
