@@ -101,3 +101,10 @@ def test_a_second_opener_clears_nothing(study, items):
         assert api.disk_use(second).clearable["all"] > 0
         with pytest.raises(api.StudyError, match="cannot be changed"):
             api.clear_results(second, "all")
+
+
+def test_a_remark_on_an_item_does_not_keep_it(study, items, tmp_path):
+    api.write(study.result(items.averages), tmp_path / "x-ave.fif")
+    with study.edit("Open") as edit:
+        item = edit.set_warnings(edit.run(api.read, tmp_path / "x-ave.fif"), ["A remark."])
+    assert kept(study, item) == ""

@@ -27,10 +27,9 @@ def test_a_name_that_gives_the_hemisphere_counts(study, tmp_path):
     assert left.fingerprints == right.fingerprints and left.key != right.key
 
 
-@pytest.mark.parametrize("reopened", [False, True])
 @pytest.mark.parametrize("fate", ["deleted", "overwritten", "without its last part"])
 @pytest.mark.parametrize("lost", [0, 1])
-def test_two_copies_lend_each_other_no_dead_path(study, tmp_path, lost, fate, reopened):
+def test_two_copies_lend_each_other_no_dead_path(study, tmp_path, lost, fate):
     first, samples = split_recording(tmp_path / "a")
     paths = first, shutil.copytree(first.parent, tmp_path / "b") / first.name
     read = [study.run(api.read, path) for path in paths]
@@ -45,8 +44,8 @@ def test_two_copies_lend_each_other_no_dead_path(study, tmp_path, lost, fate, re
         split_recording(paths[lost].parent, seed=1)
     with api.Study.open(study.folder) as again:
         for each in (read[1 - lost], marked[1 - lost]):
-            result = (again if reopened else study).result(each)
-            np.testing.assert_array_equal(result.read(0, 30_000), samples)
+            for opened in (study, again):
+                np.testing.assert_array_equal(opened.result(each).read(0, 30_000), samples)
 
 
 def test_a_renamed_recording_is_found_in_a_folder_and_nothing_goes_stale(study, items, tmp_path):

@@ -1,8 +1,9 @@
 """What a study takes on disk, and clearing the results that it can do without."""
 
+import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,12 +68,19 @@ def _bytes_in(folder: Path) -> int:
     return total
 
 
+_Stored = Mapping[str, Sequence[str]]
+"""The keys of the stored results, with their warnings."""
+
+
 class _Holdings:
     """The stored results, with the array files that each needs."""
 
     def __init__(self, store: Store) -> None:
         self.rows: dict[str, tuple[int, set[str]]] = {}
-        for key in tracked(sorted(store.result_keys())):
+        self.warnings = {
+            key: json.loads(text) for key, text in store.query("SELECT key, warnings FROM results")
+        }
+        for key in tracked(sorted(self.warnings)):
             for (text,) in store.query("SELECT value FROM results WHERE key = ?", key):
                 self.rows[key] = len(text), arrays_named(text)
         self.arrays = {
@@ -94,7 +102,7 @@ class _Holdings:
         return rows + sum(self.arrays[digest] for digest in self.orphans(gone))
 
 
-def _obstacle(graph: Graph, item: Item, present: set[Link]) -> str:
+def _obstacle(graph: Graph, item: Item, present: set[Link], stored: _Stored) -> str:
     """Why running the item's own step again would not give its result."""
     step = known_step(item.step)
     if step is None:
@@ -105,20 +113,22 @@ def _obstacle(graph: Graph, item: Item, present: set[Link]) -> str:
         return f"{lost[0][0].name} is missing or has changed"
     if item.number in graph.stale:
         return "stale: its inputs have changed"
-    if not would_repeat(step, graph, item):
+    if not would_repeat(step, graph, item, stored.get(item.key, item.warnings)):
         return f"the code, presets or file names of {item.step} have changed"
     return ""
 
 
-def _why_kept(graph: Graph, item: Item, present: set[Link], stored: set[str]) -> str:
+def _why_kept(graph: Graph, item: Item, present: set[Link], stored: _Stored) -> str:
     if item.holds(Recording) and not graph.original(item).sources:
         return "needed for browsing"
-    if reason := _obstacle(graph, item, present):
+    if reason := _obstacle(graph, item, present, stored):
         return reason
     for each in graph.ancestry(item)[:-1]:
         # An input that stays need not be repeatable, but it must be readable.
         is_readable = known_step(each.step) and present.issuperset(links_of(each))
-        if not (is_readable and each.key in stored) and (reason := _obstacle(graph, each, present)):
+        if not (is_readable and each.key in stored) and (
+            reason := _obstacle(graph, each, present, stored)
+        ):
             return reason
     return ""
 
@@ -136,9 +146,10 @@ def _plan(study: Study, holdings: _Holdings) -> tuple[dict[int, str], dict[str, 
     with stage(0.0, 0.5):
         files = study_files(study)
     present = {(each.path, each.fingerprint) for each in files if each.state == "present"}
-    graph, stored = study.graph, set(holdings.rows)
+    graph, stored = study.graph, holdings.warnings
     reasons = {item.number: _why_kept(graph, item, present, stored) for item in graph}
-    in_use, unused = {item.key for item in graph}, stored - {i.key for i in reached_items(study)}
+    in_use = {item.key for item in graph}
+    unused = stored.keys() - {item.key for item in reached_items(study)}
     with stage(0.5, 1.0):
         earlier = {
             item.key
@@ -148,7 +159,7 @@ def _plan(study: Study, holdings: _Holdings) -> tuple[dict[int, str], dict[str, 
             and item.key not in in_use
             and not _why_kept(state, item, present, stored)
         }
-    spare = (in_use & stored) - {item.key for item in graph if reasons[item.number]}
+    spare = in_use - {item.key for item in graph if reasons[item.number]}
     large = {key for key in stored if holdings.size(key) >= SMALLEST_CLEARED}
     ways = {"unused": set(), "earlier": earlier, "all": earlier | spare}
     return reasons, {what: unused | (keys & large) for what, keys in ways.items()}

@@ -116,15 +116,18 @@ class Results:
         return outcome
 
 
-def would_repeat(step: Step[Any], graph: Graph, item: Item) -> bool:
-    """Whether the step, as it is today, would give the item's key from the same files."""
+def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[str]) -> bool:
+    """Whether the step, as it is today, would give the item's key from the same files.
+
+    `warnings` are the step's own: a recipe may have added others to the item.
+    """
     if step.parameters.keys() != {*item.parameters, *item.inputs}:
         return False
     keys = {name: [graph[each].key for each in numbers] for name, numbers in item.inputs.items()}
     makers = [graph[each].step for each in item.sources]
     key = _key(step, item.parameters, keys, makers, item.fingerprints)
     if item.files:
-        key = _key_after_reading(key, item.files, item.kind, item.warnings, [])
+        key = _key_after_reading(key, item.files, item.kind, warnings, [])
     return key == item.key
 
 
