@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numba.core.caching import UserProvidedCacheLocator
 
 from workbench.core.jit_cache import kernel_cache_folder
@@ -56,6 +57,11 @@ def kernel(function: F) -> F:
     """Compile a serial function that releases the interpreter lock, cached on disk."""
     compiler = numba.njit(nogil=True, cache=_CAN_CACHE, fastmath=_REORDERING, error_model="numpy")
     return cast(F, compiler(function))
+
+
+def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let kernels call LLVM code: `function` returns a signature and what emits the code."""
+    return cast(Callable[..., Any], numba.extending.intrinsic(function))
 
 
 def inlined(function: F) -> F:

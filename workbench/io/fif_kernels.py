@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 
-from workbench.core.jit import kernel
+from workbench.core.jit import instruction, kernel
 from workbench.core.record import Array
 
 
-@intrinsic
+@instruction
 def _swapped(_typing: Any, value: Any) -> Any:
     """The number whose bytes are those of `value` in reverse."""
 

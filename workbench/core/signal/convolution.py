@@ -69,10 +69,11 @@ def _fast_size(least: int) -> int:
 def _plan(taps: bytes, size: int) -> tuple[Array, Array, Array]:
     """Each pass's run length, radix and first root (passes, 3); the roots of unity; and the
     filter's response (size,) in the order in which the passes leave the spectrum."""
-    passes, roots, run = [], [], size
+    passes, run = [], size
+    roots: list[Array] = []
     while run > 1:
         radix = next(radix for radix in (4, 3, 2) if run % radix == 0)
-        passes.append((run, radix, sum(map(len, roots))))
+        passes.append((run, radix, sum(len(each) for each in roots)))
         turns = np.outer(np.arange(run // radix), np.arange(1, radix)).ravel() / run
         roots.append(np.exp(-2j * np.pi * turns))
         run //= radix

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from workbench.core.jit import inlined, kernel
+from workbench.core.jit import inlined, instruction, kernel
 from workbench.core.record import Array
 
 LANES = 16
@@ -46,7 +46,7 @@ def _shuffled(builder: Any, first: Any, second: Any, places: Any) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-@intrinsic
+@instruction
 def _load(_typing: Any, work: Any, at: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
@@ -54,7 +54,7 @@ def _load(_typing: Any, work: Any, at: Any) -> Any:
     return _POINT(work, types.intp), code
 
 
-@intrinsic
+@instruction
 def _store(_typing: Any, work: Any, at: Any, point: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
@@ -62,7 +62,7 @@ def _store(_typing: Any, work: Any, at: Any, point: Any) -> Any:
     return types.void(work, types.intp, _POINT), code
 
 
-@intrinsic
+@instruction
 def _times_i(_typing: Any, point: Any) -> Any:
     def code(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         places = range(LANES // 2, LANES // 2 + LANES)
@@ -71,7 +71,7 @@ def _times_i(_typing: Any, point: Any) -> Any:
     return _POINT(_POINT), code
 
 
-def _define(operation: Any, instruction: str, other: Any) -> None:
+def _define(operation: Any, name: str, other: Any) -> None:
     """Let `operation` work on a point and an `other`, which is a point or a real number."""
 
     def code(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -79,9 +79,9 @@ def _define(operation: Any, instruction: str, other: Any) -> None:
         if other != _POINT:
             second = builder.insert_element(first, second, ir.IntType(32)(0))
             second = _shuffled(builder, second, second, [0] * LANES)
-        return getattr(builder, instruction)(first, second, flags=_FUSED)
+        return getattr(builder, name)(first, second, flags=_FUSED)
 
-    compiled = intrinsic(lambda _typing, a, b: (_POINT(_POINT, other), code))
+    compiled = instruction(lambda _typing, a, b: (_POINT(_POINT, other), code))
     overload(operation)(
         lambda a, b: (lambda a, b: compiled(a, b)) if (a, b) == (_POINT, other) else None
     )
