@@ -69,6 +69,14 @@ def test_any_failed_check_fails_the_run(system, tool):
     assert "-m pytest" in system.commands[-1]
 
 
+def test_a_bundle_gets_its_tools_and_reports_a_failure(system):
+    assert bootstrap.main(["bundle", "--check"]) == 0
+    assert system.commands[1].endswith("-e .[bundle]")
+    assert system.commands[2].endswith("-m installers.bundle --check")
+    system.failing = "installers.bundle"
+    assert bootstrap.main(["bundle"]) == 1
+
+
 def test_only_benchmarks_lose_the_blas_limits(system, monkeypatch):
     monkeypatch.setenv("OPENBLAS_CORETYPE", "Haswell")
     for action, kept in [("benchmark", False), ("test", True)]:

@@ -162,15 +162,21 @@ def recipe(site, recordings):
     return site.home / "recipe.toml"
 
 
-def fitted(folder):
-    """The dipoles' positions in every study of a folder, by the studies' names."""
+def fitted(folder, name="*"):
+    """The dipoles' positions in a folder's studies, in the order of their names."""
     positions = []
-    for path in sorted(folder.glob("*.study")):
+    for path in sorted(folder.glob(f"{name}.study")):
         with api.Study.open(path) as study:
             positions += [
                 study.result(each).position[0] for each in study.graph.holding(api.Dipoles)
             ]
+    assert positions
     return np.array(positions)
+
+
+def test_an_exported_script_runs(site, recipe):
+    site.run("exported.py", "again.study")
+    np.testing.assert_allclose(fitted(site.home, "again"), fitted(site.home, "first"), atol=1e-6)
 
 
 def test_a_batch_of_bids_runs_on_two_processes(site, recipe):
@@ -184,7 +190,7 @@ def test_a_batch_of_bids_runs_on_two_processes(site, recipe):
 def test_a_batch_runs_on_dask(site, recipe, recordings):
     (site.home / "cluster.py").write_text(CLUSTER)
     site.run("cluster.py", recipe, recordings[0])
-    np.testing.assert_allclose(fitted(site.home / "on dask"), fitted(site.home)[-1:], atol=1e-6)
+    np.testing.assert_allclose(fitted(site.home / "on dask"), fitted(site.home, "first"), atol=1e-6)
 
 
 def test_an_edited_kernel_is_compiled_again(site):
