@@ -134,6 +134,7 @@ def studies(tmp_path_factory, simulated_raw):
     del api.STEPS[simulate.name]
 
 
+@pytest.mark.slow
 def test_group_command(studies, tmp_path, capsys):
     assert main(["group", str(studies), "--spacing", "15", "--out", str(tmp_path / "all")]) == 0
     printed = capsys.readouterr()
@@ -210,3 +211,16 @@ def test_from_bids_to_a_cluster_on_each_side(tmp_path):
     with api.Study.open(tmp_path / "again") as study:
         again = study.result(list(study.graph)[-1])
     assert again.notes == expected.notes and np.array_equal(again.read(), expected.read())
+
+
+def test_movement_reaches_the_table_and_the_page(tmp_path):
+    poses = np.tile(np.eye(4), (3, 1, 1))
+    poses[:, 2, 3], poses[1, 0, 3] = 0.04, 0.007
+    moved = api.HeadPositions(np.arange(3.0), poses, np.ones(3), np.zeros(3), np.zeros(3))
+    api.write(moved, tmp_path / "moved.pos")
+    with api.Study.create(tmp_path / "a.study") as study:
+        study.run("read", tmp_path / "moved.pos")
+    page = Page(write_summary([api.Outcome(Case("a", tmp_path), "done", study.folder)], tmp_path))
+    assert rows_of(tmp_path / "summary.csv")[0]["largest_shift_mm"] == "7"
+    [curve] = [known["points"] for tag, known in page.tags if tag == "polyline"]
+    assert curve == "0.0,100.0 110.0,4.8 220.0,100.0" and "Shift (mm)" in page.text

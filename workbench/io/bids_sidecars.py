@@ -65,6 +65,8 @@ def channel_marks(root: Path, path: Path) -> dict[str, list[str]]:
                 raise FileError(
                     f"{table.where(row)}: the status is good, bad or n/a, not {state!r}."
                 )
+            if state.strip().lower() == "bad" and not name.strip():
+                raise FileError(f"{table.where(row)}: a bad channel has no name. Fill it in.")
             named[state.strip().lower()].append(name.strip())
         stored = _stored_bads(path)
         marks = {"bad": named["bad"], "good": [each for each in named["good"] if each in stored]}

@@ -21,6 +21,7 @@ from workbench.steps.sources import tell_caveat, with_cortex
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
+_MOST_CAVEATS = 3
 Imaged = Annotated[SourceEstimate | SourceMap, Param("A source estimate or a source map.")]
 OwnSubject = Annotated[
     Anatomy | None,
@@ -171,6 +172,8 @@ def _check_spheres(origin: SourceSpace) -> None:
 
 def _with_caveats(target: SourceSpace, origins: Sequence[SourceSpace]) -> SourceSpace:
     caveats = dict.fromkeys(each.anatomy.caveat for each in (target, *origins))
+    if len(caveats) > _MOST_CAVEATS:  # Each scaled template goes on to give its own scale.
+        caveats = dict.fromkeys("".join(each.partition(". ")[:2]).strip() for each in caveats)
     for caveat in filter(None, caveats):
         warn(caveat)
     return replace(target, anatomy=replace(target.anatomy, caveat=" ".join(filter(None, caveats))))
