@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 
-import dask
+import dask.distributed
 import numpy as np
 import psutil
 import pytest

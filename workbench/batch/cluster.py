@@ -101,6 +101,18 @@ def _patiently(call: Callable[[], T], discard: Callable[[T], object] = id) -> T:
     return future.result()
 
 
+def _client(kind: Any, address: str) -> Any:
+    """A client that failed to start must be closed, or it holds up the exit for a minute."""
+    client = kind.__new__(kind)
+    try:
+        client.__init__(address, set_as_default=False)
+    except Exception:
+        with suppress(Exception):
+            client.close(timeout=2)
+        raise
+    return client
+
+
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
     try:
@@ -117,7 +129,7 @@ def _connected(address: str) -> Iterator[Any]:
         logger.setLevel(logging.CRITICAL)
     try:
         try:
-            connect = partial(distributed.Client, address, set_as_default=False)
+            connect = partial(_client, distributed.Client, address)
             client = _patiently(connect, distributed.Client.close)
         except CancelledError:
             raise
