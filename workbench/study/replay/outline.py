@@ -132,6 +132,8 @@ class _Outliner:
         if step.name == "mark-bad" and not own:
             own["bad"] = ()  # That none is bad is a finding about this recording too.
         wish = files["path"][0] if step.name == "read" else _RESULT_OF.get(step.name, step.name)
+        if step.name == "read" and wish in self.names.values():
+            wish += "_again"  # A number would look like the role of another file.
         reserved = set() if step.name == "read" and wish == RECORDING else {RECORDING}
         name = self.names[item.number] = _unused(wish, self.taken | reserved)
         self.taken.add(name)
