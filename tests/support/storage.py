@@ -1,5 +1,7 @@
 """Studies on disk: a split recording, and comparing results by their stored numbers."""
 
+import json
+
 import numpy as np
 
 from tests.support import simulate
@@ -21,11 +23,29 @@ class _ByContent:
         return source.fingerprints[0]
 
 
+def _spelt_out(text):
+    """Whether two equal records are one object depends on what was in memory, so is left out."""
+    document = json.loads(text)
+
+    def expanded(value):
+        match value:
+            case {"record": int(number)}:
+                return expanded(document["records"][number])
+            case dict():
+                # The identity of time-frequency planes is a random name, not a number.
+                return {name: expanded(each) for name, each in value.items() if name != "identity"}
+            case list():
+                return list(map(expanded, value))
+        return value
+
+    return json.dumps(expanded(document["root"]))
+
+
 def numbers(study, scratch):
     """Every result, bit for bit, without where its recording lies."""
     (scratch / "arrays").mkdir(exist_ok=True)
     codec = Codec(scratch, _ByContent())
-    return {item.number: codec.dumps(study.result(item)) for item in study.graph}
+    return {item.number: _spelt_out(codec.dumps(study.result(item))) for item in study.graph}
 
 
 def keys(study):
