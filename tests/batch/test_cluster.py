@@ -147,7 +147,7 @@ def test_a_lost_scheduler_gets_one_line_and_stops_the_work(tmp_path, recipe, hom
         ("import workbench; workbench.__version__ = '0.0.9'", "has MEG Workbench 0.0.9, not"),
         ("import sys; sys.modules['workbench'] = None", "lacks MEG Workbench"),
         (
-            "import os; there = os.path.exists\n"
+            "import os; from genericpath import exists as there\n"
             "os.path.exists = lambda path: '/unshared/' not in str(path) and there(path)",
             "cannot write to .*unshared. .*shared storage",
         ),
