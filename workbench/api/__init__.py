@@ -238,6 +238,8 @@ else:  # Hidden from type checkers, or every misspelt name would pass.
 
 __all__ = [
     "API_VERSION",
+    "KINDS",
+    "STEPS",
     "Anatomy",
     "Annotation",
     "Annotations",
@@ -285,7 +287,6 @@ __all__ = [
     "ImagingProblem",
     "InputError",
     "Item",
-    "KINDS",
     "LeadField",
     "LinearOperator",
     "Loose",
@@ -311,7 +312,6 @@ __all__ = [
     "Reject",
     "ReportNotes",
     "ResultSize",
-    "STEPS",
     "Section",
     "SeedPoint",
     "Segment",

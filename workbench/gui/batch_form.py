@@ -50,7 +50,10 @@ def _pairs(box: QLineEdit) -> dict[str, str]:
 
 
 def _line(title: str, hint: str, tip: str) -> QLineEdit:
-    return QLineEdit(placeholderText=hint, accessibleName=title, toolTip=tooltip(tip))
+    line = QLineEdit(placeholderText=hint)
+    line.setAccessibleName(title)
+    line.setToolTip(tooltip(tip))
+    return line
 
 
 class BatchForm(QWidget):
@@ -71,7 +74,8 @@ class BatchForm(QWidget):
         self.jobs = QSpinBox(minimum=1, maximum=os.cpu_count() or 1, prefix="Processes: ")
         self.where = Choice("Where the work is done", lambda _: self._show_where(), 12)
         self.where.offer([("This computer", False), ("Dask scheduler", True)])
-        self.inputs = QListWidget(textElideMode=Qt.TextElideMode.ElideLeft)
+        self.inputs = QListWidget()
+        self.inputs.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.inputs.setIconSize(QSize(16, 16))
         self.inputs.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
         self.inputs.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

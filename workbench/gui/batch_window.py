@@ -58,7 +58,8 @@ class BatchWindow(QWidget):
         self.form, self.table = BatchForm(), Table("Batch", _HEADINGS)
         self.table.setSelectionMode(Table.SelectionMode.SingleSelection)
         self.status = label(_NOTHING_YET, "muted")
-        self.detail = QPlainTextEdit(readOnly=True, maximumHeight=130)
+        self.detail = QPlainTextEdit(readOnly=True)
+        self.detail.setMaximumHeight(130)
         self.detail.setPlaceholderText("Choose a recording to see why it failed, or its warnings.")
         self.job, self.error, self.notice = JobBar(self.worker), Notice("error"), Notice("warning")
         self.run_button = button("Run", self._run, primary=True)
@@ -128,7 +129,7 @@ class BatchWindow(QWidget):
             {k: each.cause for k, each in enumerate(outcomes) if each.state == "failed"},
             {k: theme.colour(_COLOURS[each.state]).name() for k, each in enumerate(outcomes)},
         )
-        if counts := Counter(each.state for each in outcomes):
+        if counts := Counter[str](each.state for each in outcomes):
             order = ("done", "failed", "running", "waiting")
             self.status.setText(", ".join(f"{counts[s]} {s}" for s in order if counts[s]))
         else:

@@ -48,9 +48,12 @@ class PathBox(QWidget):
 
     def _add(self, text: str, picture: str, ask: Callable[[], Path | None]) -> None:
         self.buttons.append(made := QToolButton())
-        made.setDefaultAction(
-            action(self, text, lambda: (path := ask()) and self.set(path), (), picture)
-        )
+
+        def choose() -> None:
+            if path := ask():
+                self.set(path)
+
+        made.setDefaultAction(action(self, text, choose, (), picture))
 
     @property
     def path(self) -> Path | None:

@@ -20,7 +20,8 @@ class Revision(StepForm):
     """Changes only what the user changed, and can bring all that follows up to date with it."""
 
     def __init__(self, desk: Desk, step: Step[Any], item: Item) -> None:
-        self.onward = QCheckBox(checked=True)
+        self.onward = QCheckBox()
+        self.onward.setChecked(True)
         super().__init__(desk, step, item)
         self.heading.hide()
         self._recorded = self._present(self.values())

@@ -92,13 +92,13 @@ class HistoryWindow(QWidget):
             menu.addSeparator()
             add_exports(menu, self, self._desk, self.graph.chosen)
         menu.addSeparator()
-        for title, view, ending in [
-            ("The graph as PNG…", self.graph, ".png"),
-            ("The graph as SVG…", self.graph, ".svg"),
-            ("The steps as CSV…", self.graph, ".csv"),
-            ("The changes as CSV…", self.changes.table, ".csv"),
+        for title, exporter, ending in [
+            ("The graph as PNG…", self.graph.exporter, ".png"),
+            ("The graph as SVG…", self.graph.exporter, ".svg"),
+            ("The steps as CSV…", self.graph.exporter, ".csv"),
+            ("The changes as CSV…", self.changes.table.exporter, ".csv"),
         ]:
-            entry(menu, title, partial(self._save, view.exporter, ending))
+            entry(menu, title, partial(self._save, exporter, ending))
 
     def _save(self, exporter: Exporter, ending: str) -> None:
         if path := dialogs.ask_output(self, "Save", "History", [ending]):
