@@ -53,10 +53,21 @@ def arrays_named(text: str) -> set[str]:
     return set(re.findall(r'"array": "([0-9a-f]{64})"', text))
 
 
-def _npy(array: Array) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
-    return buffer.getvalue()
+def _npy(array: Array) -> tuple[bytes, Array]:
+    """The header and the bytes of a .npy file, without the copies that `np.save` would make."""
+    if array.dtype.hasobject:
+        raise TypeError("A study cannot store an array of Python objects.")
+    header, layout = io.BytesIO(), np.lib.format.header_data_from_array_1_0(array)
+    np.lib.format.write_array_header_1_0(header, layout)
+    flat = array.ravel("F" if layout["fortran_order"] else "C")
+    return header.getvalue(), flat.view(np.uint8)
+
+
+def _holds(path: Path, digest: str) -> bool:
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == digest
 
 
 def _record_type(tag: str) -> type:
@@ -168,14 +179,17 @@ class Codec:
         return {"path": relative.as_posix(), "was": str(path)}
 
     def _encoded_array(self, array: Array) -> dict[str, str]:
-        content = _npy(array)
-        if len(content) <= _LARGEST_INLINE:
-            return {"npy": base64.b64encode(content).decode()}
-        digest = hashlib.sha256(content).hexdigest()
+        header, content = _npy(array)
+        if len(header) + len(content) <= _LARGEST_INLINE:
+            return {"npy": base64.b64encode(header + content.tobytes()).decode()}
+        hashed = hashlib.sha256(header)
+        hashed.update(content.data)
+        digest = hashed.hexdigest()
         path = self._folder / "arrays" / f"{digest}.npy"
-        if not path.exists() or path.read_bytes() != content:
-            with writing(path) as scratch:
-                scratch.write_bytes(content)
+        if not _holds(path, digest):
+            with writing(path) as scratch, scratch.open("wb") as file:
+                file.write(header)
+                file.write(content.data)
         return {"array": digest}
 
     def _decoded(self, value: Any, records: list[Any]) -> Any:
