@@ -41,7 +41,7 @@ def _grouped(levels: Array) -> list[Array]:
 
 
 def _hit_against_miss(
-    responses: Array, hits: Array, groups: list[Array], permutations: int, seed: int
+    responses: Array, hits: Array, groups: list[Array], permutations: int, random_seed: int
 ) -> Array:
     """The difference, its p-value and the area under the ROC curve, (3, signals).
 
@@ -58,7 +58,7 @@ def _hit_against_miss(
     centred = [hits[rows] - hits[rows].mean() for rows in groups]
     outcomes = np.concatenate(centred)
     values = np.vstack([responses[rows] - responses[rows].mean(axis=0) for rows in groups])
-    seen, random, beyond = outcomes @ values, np.random.default_rng(seed), 0
+    seen, random, beyond = outcomes @ values, np.random.default_rng(random_seed), 0
     for done in range(0, permutations, _PERMUTATIONS_AT_ONCE):
         api.progress(done / permutations)
         count = min(_PERMUTATIONS_AT_ONCE, permutations - done)
@@ -95,7 +95,7 @@ def compare_behaviour(
     permutations: Annotated[
         int, api.Param("For the p-value.", minimum=99, maximum=1_000_000, advanced=True)
     ] = 9999,
-    seed: Annotated[int, api.Param("Of the permutations.", minimum=0, advanced=True)] = 0,
+    random_seed: Annotated[int, api.Param("Of the permutations.", minimum=0, advanced=True)] = 0,
 ) -> BehaviourComparison:
     """Compare hits with misses, and the response at each level with the psychometric curve.
 
@@ -115,7 +115,7 @@ def compare_behaviour(
     responses = np.array([trials.values[:, k, spans[k]].mean(1, dtype=float) for k in signals]).T
     groups, sides = _grouped(levels), [hits == 1, hits == 0]
     strata = groups or [np.arange(len(trials))]
-    difference, p, area = _hit_against_miss(responses, hits, strata, permutations, seed)
+    difference, p, area = _hit_against_miss(responses, hits, strata, permutations, random_seed)
     if trials.hits is not None and np.isnan(p).all():
         api.warn("There are no hits and misses at one level, so the two were not tested.")
     rates = np.array([hit_rate(hits[rows]) for rows in groups]).reshape(-1, 3).T

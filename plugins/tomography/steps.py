@@ -211,7 +211,7 @@ def train_depth_weight(
     ] = EXPONENTS,
     threshold: Threshold = _THRESHOLD,
     iterations: Iterations = _ITERATIONS,
-    seed: Annotated[int, api.Param("Of the simulation.", minimum=0, advanced=True)] = 0,
+    random_seed: Annotated[int, api.Param("Of the simulation.", minimum=0, advanced=True)] = 0,
 ) -> DepthTraining:
     """Find the depth weight that best recovers simulated sources at all depths."""
     tried = tuple(sorted(set(exponents)))
@@ -219,7 +219,7 @@ def train_depth_weight(
         raise api.InputError("Training needs at least two exponents, such as 0.8 and 1.")
     given = api.imaging_input(data, forward, condition, noise, baseline, channels, bad)
     solver = Solver(given.problem.lead())
-    result = trained(given, solver, method, threshold, iterations, tried, sources, snr, seed)
+    result = trained(given, solver, method, threshold, iterations, tried, sources, snr, random_seed)
     if result.depth in (tried[0], tried[-1]):
         api.warn(f"The best exponent, {result.depth:g}, ends the range tried. Try some beyond it.")
     return result

@@ -77,7 +77,7 @@ def track_dipoles(
             advanced=True,
         ),
     ] = 1,
-    seed: Annotated[int, api.Param("For the random numbers.", minimum=0, advanced=True)] = 0,
+    random_seed: Annotated[int, api.Param("For the random numbers.", minimum=0, advanced=True)] = 0,
 ) -> DipoleTracks:
     """Follow an unknown, changing number of dipoles through an average, by particle filter.
 
@@ -104,7 +104,7 @@ def track_dipoles(
         drift / 1e3,
         reach / 1e3,
         model_error / 100,
-        seed,
+        random_seed,
     )
     tracks = track(given, _samples(given.evoked, span), settings)
     _check(tracks, given)

@@ -86,7 +86,7 @@ def test_a_moving_source_is_followed(note_figure):
 def test_the_seed_decides_and_the_scale_does_not():
     data = average(bumps(80, None, None))
     options = QUICK | {"span": (40, 120)}
-    first, again, other = (track(data, seed=seed, **options)[0] for seed in (0, 0, 1))
+    first, again, other = (track(data, random_seed=seed, **options)[0] for seed in (0, 0, 1))
     assert np.array_equal(first.orders, again.orders) and (first.orders != other.orders).any()
     larger, _ = track(replace(data, data=data.data * 64), **options)
     assert np.allclose(larger.moments * 1e9, first.moments * 64e9, rtol=1e-4)
@@ -181,7 +181,7 @@ def test_three_sources_at_random_places_in_twenty_seeds(noise, first, note_figur
         tries = (simulate.random_dipoles(3, 1000 * (seed + 1) + k, 0.045, 0.078) for k in range(99))
         places, moments = next(x for x in tries if scipy.spatial.distance.pdist(x[0]).min() > 0.03)
         field = simulate.fields(helmet()[0], places, moments / 50e-9) @ bumps(80, 80, 110)
-        tracks, _ = track(with_field(field, noise=noise, seed=seed), seed=seed)
+        tracks, _ = track(with_field(field, noise=noise, seed=seed), random_seed=seed)
         worst.append(errors(tracks.positions, places).max() if len(tracks) == 3 else np.inf)
     note_figure("worst error of each seed, mm", np.round(worst, 1))
     assert np.count_nonzero(np.array(worst) < 10) >= 18
@@ -190,7 +190,7 @@ def test_three_sources_at_random_places_in_twenty_seeds(noise, first, note_figur
 @pytest.mark.slow
 @pytest.mark.parametrize("brain", [0, 3])
 def test_noise_alone_in_ten_seeds(brain):
-    found = [len(track(average(SILENCE, seed=k, brain=brain), seed=k)[0]) for k in range(10)]
+    found = [len(track(average(SILENCE, seed=k, brain=brain), random_seed=k)[0]) for k in range(10)]
     assert found == [0] * 10
 
 

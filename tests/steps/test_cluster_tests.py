@@ -80,7 +80,9 @@ def test_a_response_is_found_in_its_place_and_time(evoked):
 
 def test_the_seed_decides_the_shuffles(evoked):
     options = {"window": (-100, 50), "channels": ["mag"], "permutations": 99}
-    first, again, other = (api.cluster_test(evoked, seed=k, **options).p_values for k in (1, 1, 2))
+    first, again, other = (
+        api.cluster_test(evoked, random_seed=k, **options).p_values for k in (1, 1, 2)
+    )
     assert (first == again).all() and (first != other).any()
 
 
@@ -119,7 +121,7 @@ def null_rate(step, count, **options):
         source = ArraySource(np.vstack([noise, trigger]))
         recording = api.Recording(sensors, 500.0, 3800, source)
         test = step(
-            recording, window=(-40, 140), permutations=99, seed=seed, reject=False, **options
+            recording, window=(-40, 140), permutations=99, random_seed=seed, reject=False, **options
         )
         hits += bool(test.significant.any())
     return hits

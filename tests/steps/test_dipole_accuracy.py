@@ -84,7 +84,7 @@ def test_the_bootstrap_gives_the_true_spread_under_a_wrong_noise_model(trials, n
 def test_the_bootstrap_is_seeded_and_takes_a_recording(trials):
     average = api.average(trials[0], "1", (-100, 100))
     direct = api.bootstrap(trials[0], 50, event="1", window=(-100, 100), resamples=50)
-    same, other = (api.bootstrap(average, 50, resamples=50, seed=seed) for seed in (0, 1))
+    same, other = (api.bootstrap(average, 50, resamples=50, random_seed=seed) for seed in (0, 1))
     np.testing.assert_allclose(direct.covariance, same.covariance)
     assert other.volume[0] != same.volume[0]
 

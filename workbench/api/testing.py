@@ -74,7 +74,7 @@ def recording(
     interval: float = 800,
     sfreq: float = 500,
     noise: float = 1,
-    seed: int = 0,
+    random_seed: int = 0,
 ) -> api.Recording:
     """One event for each of `codes`, `interval` apart, the first at 500 ms.
 
@@ -86,7 +86,7 @@ def recording(
     count = round(sfreq) + length * len(codes)
     offsets = np.arange(length) - round(_BEFORE / 1e3 * sfreq)
     samples = np.zeros((len(helmet), count))
-    white = np.random.default_rng(seed).standard_normal((len(meg), count))
+    white = np.random.default_rng(random_seed).standard_normal((len(meg), count))
     samples[meg] = noise * np.sqrt(covariance().matrix)[:, None] * white
     for onset, code in zip(onsets, codes, strict=True):
         samples[helmet.index(_TRIGGER), onset : onset + max(2, round(0.01 * sfreq))] = code
@@ -119,10 +119,12 @@ def averages(
     codes: Sequence[int] = (1,) * 40,
     window: tuple[float, float] = (-100, 300),
     noise: float = 1,
-    seed: int = 0,
+    random_seed: int = 0,
 ) -> api.Averages:
     """The average for each code of such a `recording`, at 500 Hz. It keeps its trials."""
-    simulated = recording(sources, codes, max(800, window[1] + 2 * _BEFORE), noise=noise, seed=seed)
+    simulated = recording(
+        sources, codes, max(800, window[1] + 2 * _BEFORE), noise=noise, random_seed=random_seed
+    )
     return api.average(simulated, window=window, reject=False)
 
 

@@ -35,7 +35,7 @@ def group_study(
     alpha: float = 0.05,
     forming_p: float = 0.05,
     spacing: float = 7,
-    seed: int = 0,
+    random_seed: int = 0,
 ) -> Path:
     """Make the group results of the batch in `folder`, and return the study that holds them.
 
@@ -46,7 +46,7 @@ def group_study(
     """
     folder = Path(folder).resolve()
     given = {"span": span, "permutations": permutations, "alpha": alpha, "forming_p": forming_p}
-    settings = source_cluster_test.checked(given | {"spacing": spacing, "seed": seed})
+    settings = source_cluster_test.checked(given | {"spacing": spacing, "random_seed": random_seed})
     out = _new_folder(folder, out)
     studies = studies_in(folder, leave_out)
     with stage(0, 0.1):

@@ -10,7 +10,7 @@ _TEST_OPTIONS = {
     "alpha": float,
     "forming_p": float,
     "spacing": float,
-    "seed": int,
+    "random_seed": int,
 }
 
 

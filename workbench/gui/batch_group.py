@@ -19,7 +19,7 @@ _ABOUT = (
 )
 _COMPARE = Param("Two conditions to test, with ; between them.", blank="the only two")
 _LEAVE_OUT = Param("Studies or subjects that do not count.", suggest="selection", blank="nobody")
-_OF_THE_TEST = ("span", "permutations", "alpha", "forming_p", "spacing", "seed")
+_OF_THE_TEST = ("span", "permutations", "alpha", "forming_p", "spacing", "random_seed")
 
 
 class GroupDialog(QDialog):

@@ -14,7 +14,7 @@ def component_facts(components: Components) -> dict[str, Any]:
         "band": list(components.band),
         "fitted_s": round(components.duration, 1),
         "variance_percent": round(100 * float(components.variance.sum()), 1),
-        "seed": components.seed,
+        "random_seed": components.seed,
         "identity": components.identity,
         "suggested": list(components.suggested),
         **{

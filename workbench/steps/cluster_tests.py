@@ -14,7 +14,7 @@ from workbench.core.feedback import stage, warn
 from workbench.core.spectral.clusters import neighbours_of, permutation_test
 from workbench.core.spectral.clusters_trials import power_groups, trial_powers, trial_waveforms
 from workbench.core.spectral.wavelets import Wavelets
-from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
+from workbench.steps.common import FROM_TO, ConditionName, RandomSeed, Selection, Span, seconds
 from workbench.steps.events import find_events
 from workbench.steps.time_frequency import (
     CYCLES,
@@ -68,7 +68,6 @@ FormingP = Annotated[
         advanced=True,
     ),
 ]
-Seed = Annotated[int, Param("The same seed shuffles the same way.", minimum=0, advanced=True)]
 _FEWEST_TRIALS, _ENOUGH_TRIALS = 4, 10
 _TFR_INTERVAL = 0.02
 
@@ -105,14 +104,14 @@ class _Comparison:
         permutations: int,
         alpha: float,
         forming_p: float,
-        seed: int,
+        random_seed: int,
     ) -> ClusterTest:
         """`values` are for the `groups` of places in `rows`."""
         first, rows = len(self.sets[0].accepted), self.rows[[group[0] for group in groups]]
         means = np.array([part.mean(axis=0, dtype=float) for part in np.split(values, [first])])
         near = neighbours_of(self.sensors, rows)
         with stage(0.6, 1):
-            found = permutation_test(values, first, near, forming_p, permutations, seed)
+            found = permutation_test(values, first, near, forming_p, permutations, random_seed)
         return ClusterTest(
             self.names,
             (first, len(values) - first),
@@ -203,7 +202,7 @@ def cluster_test(
     permutations: Permutations = 1000,
     alpha: Alpha = 0.05,
     forming_p: FormingP = 0.05,
-    seed: Seed = 0,
+    random_seed: RandomSeed = 0,
     events: GivenEvents = None,
     reject: Reject = False,
 ) -> ClusterTest:
@@ -219,7 +218,7 @@ def cluster_test(
         quiet = seconds(baseline) if baseline else before
         values = trial_waveforms(compared.sets, compared.rows, quiet)
     groups = list(np.arange(len(compared.rows))[:, None])
-    return compared.tested(values, groups, times, None, permutations, alpha, forming_p, seed)
+    return compared.tested(values, groups, times, None, permutations, alpha, forming_p, random_seed)
 
 
 @step("Cluster test of power", menu="Rhythms", label=lambda result: result.title)
@@ -240,7 +239,7 @@ def tfr_cluster_test(
     permutations: Permutations = 1000,
     alpha: Alpha = 0.05,
     forming_p: FormingP = 0.05,
-    seed: Seed = 0,
+    random_seed: RandomSeed = 0,
     events: GivenEvents = None,
     reject: Reject = False,
 ) -> ClusterTest:
@@ -257,5 +256,5 @@ def tfr_cluster_test(
     groups = power_groups(compared.sensors, compared.rows)
     with stage(0.2, 0.6):
         values = trial_powers(compared.sets, compared.rows, groups, wavelets, every)
-    settings = permutations, alpha, forming_p, seed
+    settings = permutations, alpha, forming_p, random_seed
     return compared.tested(values, groups, times[::every], wavelets, *settings)

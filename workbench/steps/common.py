@@ -46,6 +46,9 @@ BadChannels = Annotated[
         otherwise="recomputed",
     ),
 ]
+RandomSeed = Annotated[
+    int, Param("The same number gives the same random draws.", minimum=0, advanced=True)
+]
 
 
 def seconds(span: Span) -> Span:

@@ -20,6 +20,7 @@ from workbench.steps.common import (
     Baseline,
     ConditionName,
     Noise,
+    RandomSeed,
     Selection,
     Span,
 )
@@ -64,7 +65,7 @@ def bootstrap(
     bem: BemSurfaces = None,
     trans: Trans = None,
     resamples: Annotated[int, Param("How many means to fit.", minimum=50, maximum=100_000)] = 500,
-    seed: Annotated[int, Param("The same seed draws the same.", minimum=0, advanced=True)] = 0,
+    random_seed: RandomSeed = 0,
     events: TrialEvents = None,
     window: Window = (-200, 500),
 ) -> Dipoles:
@@ -83,7 +84,7 @@ def bootstrap(
     with stage(0.3, 0.3):
         fit = setup.fit(time / 1e3)
     with stage(0.3, 1.0):
-        dipole = bootstrapped(fit.dipoles, fit.fitter, setup.source, resamples, seed)
+        dipole = bootstrapped(fit.dipoles, fit.fitter, setup.source, resamples, random_seed)
     setup.check(fit)
     return dipole
 

@@ -25,8 +25,8 @@ from workbench.core.inverse.group_clusters import (
 )
 from workbench.core.signal import grand_average as averaging
 from workbench.io.deidentify_headers import anonymous_header
-from workbench.steps.cluster_tests import Alpha, FormingP, Seed
-from workbench.steps.common import FROM_TO, Span, seconds
+from workbench.steps.cluster_tests import Alpha, FormingP
+from workbench.steps.common import FROM_TO, RandomSeed, Span, seconds
 from workbench.steps.estimates import Magnitudes, OwnForward, OwnSubject, on_shared_sources, placed
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -107,7 +107,7 @@ def source_cluster_test(
         float,
         Param("Of the template's sources, if the subjects' differ.", "mm", minimum=2, maximum=50),
     ] = 7,
-    seed: Seed = 0,
+    random_seed: RandomSeed = 0,
     subject: OwnSubject = None,
     forward: OwnForward = None,
 ) -> SourceEstimate:
@@ -139,7 +139,7 @@ def source_cluster_test(
             f"so no cluster can reach {alpha:g}."
         )
     with stage(0.5, 1):
-        found = sign_flip_test(values, pairs, forming_p, permutations, seed)
+        found = sign_flip_test(values, pairs, forming_p, permutations, random_seed)
     test = replace(
         whole,
         activity=ClusteredActivity(*found[:4], alpha, masked),

@@ -29,7 +29,7 @@ def ica(
             blank="automatic",
         ),
     ] = None,
-    seed: Annotated[
+    random_seed: Annotated[
         int, Param("The same seed gives the same components.", minimum=0, maximum=2**32 - 1)
     ] = 0,
     highpass: Annotated[
@@ -48,7 +48,7 @@ def ica(
         raise InputError(
             f"The high-pass ({highpass:g} Hz) must be below the low-pass ({lowpass:g} Hz)."
         )
-    return find_components(recording, components, (highpass, lowpass), seed)
+    return find_components(recording, components, (highpass, lowpass), random_seed)
 
 
 def _removal_label(recording: Recording) -> str:

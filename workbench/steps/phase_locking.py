@@ -14,7 +14,7 @@ from workbench.core.feedback import stage, warn
 from workbench.core.spectral import phase_locking as core
 from workbench.core.spectral.signals import Signals, sensor_signals
 from workbench.core.spectral.wavelets import Wavelets
-from workbench.steps.common import ConditionName, Noise
+from workbench.steps.common import ConditionName, Noise, RandomSeed
 from workbench.steps.signals import (
     SignalDipoles,
     SignalForward,
@@ -76,7 +76,6 @@ Alpha = Annotated[
 ShuffleCount = Annotated[
     int, Param("How often the trials are shuffled.", minimum=19, maximum=20_000, advanced=True)
 ]
-RandomSeed = Annotated[int, Param("The same number shuffles the same.", minimum=0, advanced=True)]
 TimeStep = Annotated[
     float | None,
     Param("Between the times that are kept.", "ms", minimum=0, blank="automatic", advanced=True),
