@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import moving_head
 from workbench import api
-from workbench.io import formats
+from workbench.io import writers
 
 TITLES = " Time q1 q2 q3 q4 q5 q6 g-value error velocity\n"
 ROW = "9.000 0.07 0.01 0.04 0.007 -0.019 0.074 0.999 0.001 0.002\n"
@@ -27,10 +27,10 @@ def test_maxfilters_file_is_read_as_mne_reads_it(data):
 
 def test_written_files_are_on_the_acquisitions_clock(tmp_path):
     truth = replace(moving_head.path(moving_head.coil_info(), 3), offset=12.5)
-    formats.write(truth, tmp_path / "a.pos")
+    writers.write(truth, tmp_path / "a.pos")
     rows = moving_head.mne_positions(truth, 12.5)
     np.testing.assert_allclose(mne.chpi.read_head_pos(tmp_path / "a.pos"), rows, atol=1e-6)
-    formats.write(truth, tmp_path / "a.csv")
+    writers.write(truth, tmp_path / "a.csv")
     last = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True, encoding="utf-8-sig")[-1]
     assert (last["time_ms"], last["right_mm"], last["up_mm"]) == (2750, 7.2, -12)
 

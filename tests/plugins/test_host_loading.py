@@ -12,7 +12,7 @@ from tests.support.plugins import HEADING, listed, put
 from workbench import api, places
 from workbench.cli import main
 from workbench.core.record import RECORD_TYPES
-from workbench.io import formats
+from workbench.io import formats, writers
 
 COUNTER = '''
 @api.record("counter.count")
@@ -150,7 +150,7 @@ def test_a_bad_plugin_is_listed_with_its_error_and_leaves_nothing(source, error,
     api.good()
 
     def registered():
-        tables = [api.STEPS, RECORD_TYPES, formats.PLUGIN_READERS, *formats.WRITERS.values()]
+        tables = [api.STEPS, RECORD_TYPES, formats.PLUGIN_READERS, *writers.WRITERS.values()]
         return [dict(table) for table in tables]
 
     before = registered()

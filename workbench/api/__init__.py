@@ -86,7 +86,7 @@ from workbench.core.signal.noise import fixed_noise
 from workbench.core.spectral.segments import Segments
 from workbench.core.spectral.signals import Signals
 from workbench.diagnostics.doctor import Diagnosis, doctor
-from workbench.io import formats as _formats
+from workbench.io import writers as _writers
 from workbench.io.deidentify_results import deidentified as _deidentified
 from workbench.io.tables import Table as TextTable
 from workbench.io.tables import read_table, write_table
@@ -202,7 +202,7 @@ def write(
     `deidentify` leaves out the patient's name, identifiers, dates, paths and comments.
     """
     result = Averages((result,)) if isinstance(result, Evoked) else result
-    _formats.write(_deidentified(result) if deidentify else result, Path(path), overwrite)
+    _writers.write(_deidentified(result) if deidentify else result, Path(path), overwrite)
 
 
 def kernel(function: _F) -> _F:

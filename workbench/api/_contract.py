@@ -14,7 +14,7 @@ import numpy as np
 from workbench.core.data import Averages, Evoked
 from workbench.core.errors import InputError, PluginError
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
-from workbench.io import formats
+from workbench.io import formats, writers
 from workbench.report.facts import facts
 from workbench.report.sections import section_of
 from workbench.study.codec import Codec
@@ -101,14 +101,14 @@ def _declaration_faults(plugin: Plugin) -> Iterator[str]:
     outline = plugin.outline
     if not outline.title:
         yield "It has no docstring, whose first line is its title."
-    writers = {
-        (kind.__name__, end) for kind, table in formats.WRITERS.items() for end in own(table)
+    written = {
+        (kind.__name__, end) for kind, table in writers.WRITERS.items() for end in own(table)
     }
     pairs: list[tuple[str, set[Any], set[Any]]] = [
         ("step", own(STEPS), {step.name for step in outline.steps}),
         ("tag", own(RECORD_TYPES), set(outline.tags)),
         ("reader", own(formats.PLUGIN_READERS), set(outline.readers)),
-        ("writer", writers, set(outline.writers)),
+        ("writer", written, set(outline.writers)),
     ]
     for what, registered, seen in pairs:
         for name in sorted(registered - seen):
@@ -148,12 +148,12 @@ def _result_faults(step: Step[Any], result: Any, folder: Path) -> Iterator[str]:
 
         draw(Figure())
     written = Averages((stored,)) if isinstance(stored, Evoked) else stored
-    for number, (ending, writer) in enumerate(formats.WRITERS.get(type(written), {}).items()):
+    for number, (ending, writer) in enumerate(writers.WRITERS.get(type(written), {}).items()):
         if belongs(writer, "workbench"):
             continue
         (output := folder / f"output {number}").mkdir()
         try:
-            formats.write(written, output / f"result{ending}")
+            writers.write(written, output / f"result{ending}")
         except InputError:
             continue  # A format may not suit every result, and then says so.
         if not any(output.iterdir()):

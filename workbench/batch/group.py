@@ -15,7 +15,7 @@ from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
 from workbench.core.inverse.estimate_space import same_sources
 from workbench.core.inverse.group_clusters import cluster_table
-from workbench.io import formats
+from workbench.io import writers
 from workbench.steps.group import FEWEST_SUBJECTS, source_cluster_test
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -191,8 +191,8 @@ class _Group:
         self._stems.add(stem.casefold())
         out, result = self._study.folder.parent, self._study.result(item)
         if isinstance(result, Averages):
-            formats.write(result, out / f"{stem}-ave.fif")
+            writers.write(result, out / f"{stem}-ave.fif")
             return
-        formats.write(result, out / f"{stem}.stc")
+        writers.write(result, out / f"{stem}.stc")
         if item.step == source_cluster_test.name:
-            formats.write(cluster_table(result), out / f"{stem}_clusters.csv")
+            writers.write(cluster_table(result), out / f"{stem}_clusters.csv")

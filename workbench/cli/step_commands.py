@@ -6,7 +6,7 @@ from typing import Any, cast, get_args
 
 from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
-from workbench.io import formats
+from workbench.io import writers
 from workbench.io.deidentify_results import deidentified
 from workbench.report.summary import summary
 from workbench.study.parameter import Parameter
@@ -25,8 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
             )
         else:
             parser.add_argument(parameter.flag, **options, **_shape(parameter))
-    writers = formats.WRITERS.get(_kind(step), ())
-    endings = ", ".join(ending or "none for a folder" for ending in writers)
+    endings = ", ".join(
+        ending or "none for a folder" for ending in writers.WRITERS.get(_kind(step), ())
+    )
     text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
@@ -77,25 +78,25 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
         raise InputError("--deidentify acts on the file that is written. Name one with -o.")
     if output:  # Refuse before the work, not after it.
         kind = _kind(step)
-        formats.check_output(kind, output, options.overwrite)
+        writers.check_output(kind, output, options.overwrite)
         if kind in RECORD_TAGS:
-            formats.writer_for(kind, output)
+            writers.writer_for(kind, output)
         for name, value in arguments.items():
             parameter = step.parameters[name]
             for member in parameter.members(value):
                 if parameter.is_file_input(member) or parameter.plain is Path:
                     files.append(Path(member))
-                    _refuse_to_replace(files[-1], formats.outputs(kind, output))
+                    _refuse_to_replace(files[-1], writers.outputs(kind, output))
     inputs = step.checked(step.named((), arguments))
     result = step.function(**inputs)
     if output:
         written = deidentified(result, [inputs, files]) if deidentify else result
-        formats.write(written, output, options.overwrite)
+        writers.write(written, output, options.overwrite)
     return summary(result)
 
 
 def _refuse_to_replace(source: Path, outputs: list[Path]) -> None:
-    """`outputs` are as `formats.outputs` gives them. An input folder's files are inputs too."""
+    """`outputs` are as `writers.outputs` gives them. An input folder's files are inputs too."""
     for output in outputs:
         if not (source.exists() and output.exists()):
             continue

@@ -7,9 +7,8 @@ from workbench.core.errors import listing
 from workbench.core.record import RECORD_TAGS
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.io import formats
 from workbench.io.deidentify_results import deidentified
-from workbench.io.formats import WRITERS
+from workbench.io.writers import WRITERS, outputs
 from workbench.steps.navigator import check_sitting
 from workbench.study.graph import Item
 from workbench.study.plugins.catalogue import writer_endings
@@ -66,13 +65,13 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
     if not (path := dialogs.ask_output(parent, title, name, endings)):
         return
     # The dialog asked about the name that was typed, but X.stc stands for X-lh.stc and X-rh.stc.
-    taken = [each.name for each in formats.outputs(type(result), path) if each.is_file()]
+    taken = [each.name for each in outputs(type(result), path) if each.is_file()]
     question = f"Replace {listing(taken)}?"
     if taken and not path.exists() and not dialogs.confirm(parent, "Export", question):
         return
 
     def write(study: api.Study) -> None:
-        if {each.resolve() for each in formats.outputs(type(result), path)} & study.graph.files():
+        if {each.resolve() for each in outputs(type(result), path)} & study.graph.files():
             raise api.FileError(
                 f"The study reads {path}, so it is never written. Choose another name."
             )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
-from workbench.io import formats
+from workbench.io import formats, writers
 from workbench.study.step import STEPS
 
 Reader = TypeVar("Reader", bound=Callable[[Path], Any])
@@ -52,10 +52,10 @@ def writer(kind: type, ending: str) -> Callable[[Writer], Writer]:
     ending = _checked(ending)
 
     def declare(function: Writer) -> Writer:
-        present = formats.WRITERS.get(kind, {})
+        present = writers.WRITERS.get(kind, {})
         if _is_anothers(present.get(ending), function):
             raise TypeError(f"There is a writer of {kind.__name__} to {ending} already.")
-        formats.WRITERS[kind] = present | {ending: function}  # Some types share their table.
+        writers.WRITERS[kind] = present | {ending: function}  # Some types share their table.
         return function
 
     return declare
@@ -71,20 +71,20 @@ def withdraw(package: str) -> Callable[[], None]:
     steps, types, readers = (
         _taken(table, package) for table in (STEPS, RECORD_TYPES, formats.PLUGIN_READERS)
     )
-    writers = {kind: _taken(table, package) for kind, table in list(formats.WRITERS.items())}
+    by_kind = {kind: _taken(table, package) for kind, table in list(writers.WRITERS.items())}
     for kind in [kind for kind in RECORD_TAGS if belongs(kind, package)]:
         del RECORD_TAGS[kind]
-    for kind in [kind for kind, table in formats.WRITERS.items() if not table]:
-        del formats.WRITERS[kind]
+    for kind in [kind for kind, table in writers.WRITERS.items() if not table]:
+        del writers.WRITERS[kind]
 
     def restore() -> None:
         STEPS.update(steps)
         RECORD_TYPES.update(types)
         RECORD_TAGS.update({kind: tag for tag, kind in types.items()})
         formats.PLUGIN_READERS.update(readers)
-        for kind, table in writers.items():
+        for kind, table in by_kind.items():
             if table:
-                formats.WRITERS[kind] = formats.WRITERS.get(kind, {}) | table
+                writers.WRITERS[kind] = writers.WRITERS.get(kind, {}) | table
 
     return restore
 

@@ -1,0 +1,194 @@
+"""Which writer suits a result and a file name."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from workbench.core.data import (
+    Anatomy,
+    Annotations,
+    Averages,
+    Components,
+    Coregistration,
+    Covariance,
+    DipoleModel,
+    Dipoles,
+    Events,
+    Findings,
+    Forward,
+    HeadPositions,
+    PhaseLocking,
+    Projections,
+    Recording,
+    Regions,
+    SourceEstimate,
+    SourceMap,
+    SourceSpace,
+    Spikes,
+    Structure,
+    Table,
+    TimeFrequency,
+    Transform,
+    Waveforms,
+)
+from workbench.core.data.navigator import NavigatorImages
+from workbench.core.data.reports import PinnedView, ReportNotes
+from workbench.core.errors import InputError, PluginError
+from workbench.core.forward.head_model import HeadModel
+from workbench.core.on_demand import request
+from workbench.io import (
+    annotations,
+    components,
+    coupling,
+    dipole_models,
+    dipoles,
+    estimates,
+    estimates_arrays,
+    estimates_images,
+    events,
+    fif,
+    findings,
+    forward,
+    head_models,
+    head_positions,
+    navigator,
+    regions,
+    reports,
+    source_maps,
+    sources,
+    spectra,
+    spikes,
+    structures,
+    time_frequency,
+)
+from workbench.io.anatomy_folder import USUAL_FILES, write_bem, write_folder
+from workbench.io.files import check_writable, writing
+from workbench.io.folders import check_folder, writing_folder
+from workbench.io.recordings import write_recording
+from workbench.io.tables import write_table
+from workbench.io.waveforms import write_waveform_arrays, write_waveforms
+
+Writer = Callable[[Any, Path], None]
+FOLDER = ""
+"""Among the endings of `WRITERS`, this stands for a folder."""
+
+
+def _write_table(table: Table, path: Path) -> None:
+    write_table(path, table.titles, table.rows)
+
+
+def _write_coregistration(result: Coregistration, path: Path) -> None:
+    fif.write_transform(result.head_to_mri, path)
+
+
+_SOURCE_WRITERS: dict[str, Writer] = {
+    ".stc": estimates.write_stc,
+    ".npz": estimates_arrays.write_npz,
+    ".gii": estimates_images.write_gifti,
+    ".nii": estimates_images.write_nifti,
+    ".nii.gz": estimates_images.write_nifti,
+    ".csv": source_maps.write_csv,
+}
+WRITERS: dict[type, dict[str, Writer]] = {
+    Recording: {".fif": write_recording, ".fif.gz": write_recording},
+    Averages: {".fif": fif.write_averages, ".fif.gz": fif.write_averages},
+    Anatomy: {FOLDER: write_folder, ".fif": write_bem},
+    Covariance: {".fif": fif.write_covariance},
+    Projections: {".fif": fif.write_projections},
+    Transform: {".fif": fif.write_transform},
+    Coregistration: {".fif": _write_coregistration},
+    Dipoles: {".dip": dipoles.write_dip, ".bdip": dipoles.write_bdip, ".csv": dipoles.write_csv},
+    DipoleModel: dipole_models.WRITERS,
+    Findings: findings.WRITERS,
+    Annotations: {
+        ".tsv": annotations.write_annotations_table,
+        ".csv": annotations.write_annotations_table,
+        ".fif": annotations.write_fif,
+    },
+    HeadModel: {".head": head_models.write_head_model},
+    HeadPositions: head_positions.WRITERS,
+    SourceSpace: {".fif": sources.write_source_space, ".fif.gz": sources.write_source_space},
+    Forward: {".fif": forward.write_forward, ".fif.gz": forward.write_forward},
+    SourceMap: {".csv": source_maps.write_csv, **_SOURCE_WRITERS},
+    SourceEstimate: _SOURCE_WRITERS,
+    Regions: {
+        ".csv": regions.write_csv,
+        ".label": regions.write_label,
+        ".annot": regions.write_annot,
+    },
+    Spikes: {**spikes.WRITERS},
+    Structure: {**structures.WRITERS},
+    NavigatorImages: navigator.WRITERS,
+    Components: components.WRITERS,
+    PhaseLocking: coupling.WRITERS,
+    Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
+    TimeFrequency: {**time_frequency.WRITERS},
+    **spectra.WRITERS,
+    ReportNotes: {".txt": reports.write_text},
+    PinnedView: {".png": reports.write_png},
+    Table: {".csv": _write_table, ".tsv": _write_table},
+    Events: {
+        ".tsv": events.write_events_table,
+        ".csv": events.write_events_table,
+        ".eve": events.write_eve,
+        ".fif": events.write_fif,
+    },
+}
+_NAMES: dict[str, Callable[[Path], list[Path]]] = {
+    ".stc": estimates.stc_names,
+    ".gii": estimates_images.gifti_names,
+    ".label": regions.label_names,
+    ".annot": regions.annot_names,
+}
+"""The formats whose files say in their names which hemisphere they hold."""
+_FOLDER_FILES = {Anatomy: USUAL_FILES, NavigatorImages: (navigator.FIRST_FILE,)}
+
+
+def writer_for(kind: type, path: Path) -> Writer:
+    name = path.name.lower()
+    try:
+        request("writer", f"{kind.__name__}/{name}")
+    except PluginError:
+        if not any(ending and name.endswith(ending) for ending in WRITERS.get(kind, ())):
+            raise
+    writers = WRITERS.get(kind, {})
+    if FOLDER in writers and _names_folder(path):
+        return writers[FOLDER]
+    if suited := [ending for ending in writers if ending and name.endswith(ending)]:
+        return writers[max(suited, key=len)]
+    if not writers:
+        raise InputError(f"There is no file format for {kind.__name__.lower()}.")
+    endings, folder = ", ".join(filter(None, writers)), "be a folder's or " * (FOLDER in writers)
+    raise InputError(f"The name {path.name!r} must {folder}end in one of: {endings}.")
+
+
+def _names_folder(path: Path) -> bool:
+    """A folder's name may hold a dot, as in sub.01, but not an ending such as .nii."""
+    return path.is_dir() or not (path.suffix[1:].isalpha() and len(path.suffix) <= 5)
+
+
+def outputs(kind: type, path: Path) -> list[Path]:
+    """The files that writing a result of `kind` to `path` may replace, and a folder itself."""
+    if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
+        return [path, *(path / name for name in _FOLDER_FILES.get(kind, ()))]
+    names = _NAMES.get(path.suffix.lower())
+    return names(path) if names else [path]
+
+
+def check_output(kind: type, path: Path, overwrite: bool) -> None:
+    """Refuse, before any work, a `path` to which a result of `kind` could not be written."""
+    if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
+        check_folder(path, _FOLDER_FILES.get(kind, ()), overwrite)
+    else:
+        for each in outputs(kind, path):
+            check_writable(each, overwrite)
+
+
+def write(result: object, path: Path, overwrite: bool = False) -> None:
+    """Write `result` in the format that the name's ending asks for, whole or not at all."""
+    writer = writer_for(type(result), path)
+    placing = writing_folder if writer is WRITERS[type(result)].get(FOLDER) else writing
+    if isinstance(result, NavigatorImages) and placing is writing_folder:
+        navigator.check_unmixed(result, path)
+    with placing(path, overwrite) as scratch:
+        writer(result, scratch)
