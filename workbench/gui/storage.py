@@ -15,7 +15,7 @@ from workbench.gui.storage_dialogs import DiskUseDialog, RelinkDialog
 from workbench.gui.widgets import Notice, action
 from workbench.gui.workers import Worker
 from workbench.io.archives import ENDING
-from workbench.io.file_sets import stamp
+from workbench.io.files import stamp
 from workbench.study.disk_use import size_text
 from workbench.study.relinking import links_of
 

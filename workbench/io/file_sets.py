@@ -11,6 +11,7 @@ from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.files import fingerprint, is_dicom, main_parts, reading
 from workbench.io.formats import OWN_ENDINGS, plugin_reader
 from workbench.io.recordings import _companions, _fif_parts
+from workbench.io.study_folders import STUDY_SIZE, study_digest, study_of
 
 _BESIDE_CTF = (
     *("*.hc", "*.eeg", "*.pos", "*.infods"),
@@ -19,8 +20,8 @@ _BESIDE_CTF = (
 
 
 def opened_as(path: Path) -> Path:
-    """A file of a CTF data set stands for its folder."""
-    return path.parent if path.suffix.lower() in (".meg4", ".res4") else path
+    """A file of a CTF data set stands for its folder, as does a study's database."""
+    return path.parent if path.suffix.lower() in (".meg4", ".res4") else study_of(path) or path
 
 
 def files_read(path: Path) -> list[Path]:
@@ -32,6 +33,8 @@ def files_read(path: Path) -> list[Path]:
 def whole_fingerprint(path: Path) -> str:
     """SIZE:DIGEST, of the file with its split parts and companions. No name or place counts."""
     with reading(path, "a file"):
+        if study := study_of(path):
+            return f"{STUDY_SIZE}:{study_digest(study)}"
         others = (each for each in _others(opened_as(path)) if each.stat().st_size)
         digests = " ".join(map(fingerprint, [opened_as(path), *others]))
         return f"{size_of(path)}:{hashlib.sha256(digests.encode()).hexdigest()[:32]}"
@@ -43,6 +46,8 @@ def size_of(path: Path) -> str:
     A pipe or a device has the size 0, so it is never opened in a search.
     """
     try:
+        if study_of(path):
+            return STUDY_SIZE
         if path.is_dir():
             return f"folder-{sum(part.stat().st_size for part in main_parts(path))}"
         return str(path.stat().st_size)
@@ -58,15 +63,6 @@ def has_fingerprint(path: Path, expected: str) -> bool:
     with suppress(FileError):
         return size_of(path) == size_within(expected) and whole_fingerprint(path) == expected
     return False
-
-
-def stamp(path: Path) -> tuple[int, int] | None:
-    """What changes when the file does, and costs no reading."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns
 
 
 def _others(path: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """What all readers and writers share: clear errors, fingerprints and all-or-nothing output."""
 
+import errno
 import gzip
 import hashlib
 import os
@@ -7,13 +8,14 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from workbench.core.errors import FileError, WorkbenchError
 
 _SAMPLE_BYTES = 1 << 16
 _SAMPLES = 16
+WHOLLY_FINGERPRINTED = 16 * _SAMPLES * _SAMPLE_BYTES
 _STUDY_PARTS = ("study.sqlite", "arrays/*.npy")
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
 _SUBJECT_PARTS = (
@@ -104,7 +106,31 @@ def writing(path: Path, overwrite: bool = True) -> Iterator[Path]:
             for part in written:
                 part.replace(path.parent / part.name)
     except OSError as error:
-        raise FileError(f"{path} cannot be written: {error.strerror or error}.") from error
+        raise unwritable(path, error) from error
+    sync_folder(path.parent)
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def unwritable(path: Path, error: OSError) -> FileError:
+    way_out = (
+        "Free some space, or choose another disk"
+        if is_disk_full(error)
+        else "Choose another folder"
+    )
+    return FileError(f"{path} cannot be written: {error.strerror or error}. {way_out}.")
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name outlasts a power cut only once its folder is synced, where the system can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def starts_as_dicom(start: bytes) -> bool:
@@ -140,6 +166,15 @@ def main_parts(path: Path) -> list[Path]:
     return list(dicom_files(path))
 
 
+def stamp(path: Path) -> tuple[int, int] | None:
+    """What changes when the file does, and costs no reading."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
 def fingerprint(path: Path) -> str:
     """A quick digest of a file: all of a small one; the size and scattered pieces of a large one.
 
@@ -152,7 +187,7 @@ def fingerprint(path: Path) -> str:
             size = part.stat().st_size
             digest.update(str(size).encode())
             with part.open("rb") as file:
-                if size <= 16 * _SAMPLES * _SAMPLE_BYTES:
+                if size <= WHOLLY_FINGERPRINTED:
                     digest.update(file.read())
                     continue
                 for piece in range(_SAMPLES):

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from workbench.core.errors import FileError
+from workbench.io.files import unwritable
 
 
 def check_folder(folder: Path, names: Iterable[str | Path], overwrite: bool) -> None:
@@ -44,7 +45,7 @@ def writing_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
             else:
                 new.rename(folder)
     except OSError as error:
-        raise FileError(f"{folder} cannot be written: {error.strerror or error}.") from error
+        raise unwritable(folder, error) from error
 
 
 def _merge(new: Path, names: list[Path], folder: Path, attic: Path) -> None:

@@ -1,8 +1,9 @@
 """Continuous recordings in FIF, CTF, 4D and KIT files, read lazily through mne."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,9 @@ from workbench.io.categories import stored_averaging
 from workbench.io.fif_buffers import Buffers, buffers_of
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.fif_text import from_fif, to_fif
-from workbench.io.files import MNE_LOCK, cut_short, fingerprint, reading
+from workbench.io.files import MNE_LOCK, cut_short, fingerprint, main_parts, reading
 from workbench.io.sensors import info_from_sensors, sensors_from_info
+from workbench.io.watching import Watch, changed, gone
 
 _SKIP = "BAD_ACQ_SKIP"
 _TITLES = {"fif": "a FIF recording", "ctf": "CTF data", "4d": "4D data", "kit": "KIT data"}
@@ -56,7 +58,8 @@ def _check_kit_is_whole(path: Path) -> None:
 class FileSource:
     """The samples in the files `parts`, one after the other. A part may lead on to more files.
 
-    `gaps` (n, 2) are sample ranges in which acquisition was paused.
+    `gaps` (n, 2) are sample ranges in which acquisition was paused. `later_fingerprints` are those
+    of all split parts after the first file.
     """
 
     vendor: str
@@ -66,17 +69,31 @@ class FileSource:
     gaps: Array
     analog: Array
     companions: dict[str, Path] = field(default_factory=dict)
+    later_fingerprints: tuple[str, ...] = ()
+
+    def _verify(self, raws: Sequence[Any] = ()) -> None:
+        """The later split parts are known only once the `raws` are open."""
+        known = dict(zip(self.parts, self.fingerprints, strict=True))
+        later = _later_files(self.vendor, self.parts, raws)
+        known.update(zip(later, self.later_fingerprints, strict=False))
+        for path, expected in known.items():
+            if not path.exists():
+                raise gone(path)
+            if fingerprint(path) != expected:
+                raise changed(path)
+
+    def _watch_over(self, raws: list[Any]) -> None:
+        files = [file for part in self.parts for file in main_parts(part)]
+        vars(self)["_watch"] = Watch([*files, *_later_files(self.vendor, self.parts, raws)])
 
     @cached_property
     def _raws(self) -> list[Any]:
-        for path, expected in zip(self.parts, self.fingerprints, strict=True):
-            if not path.exists():
-                raise FileError(f"The recording {path} is gone. Put it back to go on.")
-            if fingerprint(path) != expected:
-                raise FileError(f"{path} has changed since it was opened. Open it anew.")
+        self._verify()
         raws = [_open(self.vendor, path, self.companions) for path in self.parts]
         if sum(raw.n_times for raw in raws) < self.n_samples:
             raise FileError(f"A later part of the recording {self.parts[0]} is gone. Put it back.")
+        self._watch_over(raws)
+        self._verify(raws)
         return raws
 
     @cached_property
@@ -86,6 +103,11 @@ class FileSource:
             return [buffers_of(raw) if self.vendor == "fif" else None for raw in raws]
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
+        verify = partial(self._verify, self._raws)
+        watch: Watch = vars(self)["_watch"]
+        return watch.read(partial(self._read, start, stop, channels), verify)
+
+    def _read(self, start: int, stop: int, channels: Array) -> Array:
         pieces, offset = [], 0
         for path, raw, buffers in zip(self.parts, self._raws, self._buffers, strict=True):
             first, last = max(start - offset, 0), min(stop - offset, raw.n_times)
@@ -101,6 +123,12 @@ class FileSource:
         for first, last in np.clip(self.gaps - start, 0, stop - start):
             data[self.analog[channels], first:last] = np.nan
         return data
+
+
+def _later_files(vendor: str, parts: Iterable[Path], raws: Sequence[Any]) -> list[Path]:
+    """The files of a split recording after the first."""
+    pairs = zip(parts, raws if vendor == "fif" else (), strict=False)
+    return [Path(file) for part, raw in pairs for file in (part, *raw.filenames[1:])][1:]
 
 
 def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None = None) -> Recording:
@@ -127,7 +155,9 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
         _skips(annotations, sfreq),
         np.isin(sensors.kinds, ANALOG),
         companions,
+        tuple(map(fingerprint, _later_files(vendor, parts, raws))),
     )
+    source._watch_over(raws)
     vars(source)["_raws"] = raws  # They are open already.
     stored = stored_averaging(raws[0].info)
     return Recording(sensors, sfreq, source.n_samples, source, (), annotations, offset, *stored)

@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 
 from workbench.core.errors import FileError
-from workbench.io.file_sets import files_read, stamp
-from workbench.io.files import fingerprint
+from workbench.io.file_sets import files_read
+from workbench.io.files import fingerprint, stamp
 from workbench.io.recordings import FileSource
 from workbench.study.codec import Codec
 
@@ -37,6 +37,7 @@ class Copies:
             if source not in self._identities:
                 companions = {role: fingerprint(file) for role, file in source.companions.items()}
                 facts = [source.vendor, source.fingerprints[0], source.n_samples, companions]
+                facts += source.later_fingerprints
                 identity = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
                 row = identity, self._codec.dumps(source)
                 with self._store.saving() as database:

@@ -1,0 +1,60 @@
+"""Noticing that the files of a recording move or change while their samples are being read."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TypeVar
+
+from workbench.core.errors import FileError
+from workbench.io.files import WHOLLY_FINGERPRINTED, stamp
+
+T = TypeVar("T")
+
+
+def gone(path: Path) -> FileError:
+    return FileError(f"The recording {path} is gone. Put it back, or relink the study.")
+
+
+def changed(path: Path) -> FileError:
+    return FileError(
+        f"{path} has changed since it was opened. Put the original back, relink the study to a "
+        "copy of it, or open the file anew."
+    )
+
+
+class Watch:
+    """Holds files to the size and the time of writing that they have now."""
+
+    def __init__(self, files: Iterable[Path]) -> None:
+        self._stamps = {file: stamp(file) for file in files}
+
+    def read(self, read: Callable[[], T], verify: Callable[[], None]) -> T:
+        """Looks after the reading, so that a change during it counts, or explains its failure.
+
+        `verify` raises unless the files have their fingerprints.
+        """
+        while True:
+            before = self._stamps
+            try:
+                result = read()
+            except FileError:
+                self._check(verify)
+                raise
+            self._check(verify)
+            if self._stamps is before:  # Otherwise the content may have come back only just now.
+                return result
+
+    def _check(self, verify: Callable[[], None]) -> None:
+        stamps = {file: stamp(file) for file in self._stamps}
+        if stamps == self._stamps:
+            return
+        for file, now in stamps.items():
+            if now is None:
+                raise gone(file)
+        verify()
+        for file, now in stamps.items():
+            if now and now != self._stamps[file] and now[0] > WHOLLY_FINGERPRINTED:
+                raise FileError(
+                    f"{file} was written to while it was open, and may have changed. If it is the "
+                    "same recording, close the study and open it again."
+                )
+        self._stamps = stamps
