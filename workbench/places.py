@@ -10,11 +10,19 @@ import platformdirs
 _NAME = "meg-workbench"
 
 
-def resource(*parts: str) -> Path:
-    """A file of `resources/`, which is inside the package when installed, beside it otherwise."""
+def _shipped(name: str) -> Path:
+    """A folder that is inside the package when installed, and beside it otherwise."""
     package = Path(__file__).parent
-    installed = package / "resources"
-    return (installed if installed.is_dir() else package.parent / "resources").joinpath(*parts)
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+def resource(*parts: str) -> Path:
+    """A file of `resources/`."""
+    return _shipped("resources").joinpath(*parts)
+
+
+def manual_folder() -> Path:
+    return _shipped("docs")
 
 
 def bundled_plugins_folder() -> Path:

@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[2]
 OWN_FOLDERS = {
     "workbench": "workbench",
     "resources": "workbench/resources",
+    "docs": "workbench/docs",
     "plugins": "workbench_plugins",
 }
 
@@ -133,6 +134,7 @@ def data_files() -> list[tuple[str, str]]:
     """Pairs of a file and its folder in the bundle."""
     files = [
         *_files(ROOT / "resources", "**", OWN_FOLDERS["resources"]),
+        *_files(ROOT / "docs", "**", OWN_FOLDERS["docs"]),
         *_files(ROOT / "plugins", "**", OWN_FOLDERS["plugins"]),
     ]
     for package, patterns in PACKAGE_DATA.items():

@@ -27,11 +27,15 @@ def call(*command, cwd):
 
 
 def copy_of_the_source(folder):
-    for name in ("workbench", "resources", "plugins"):
+    for name in ("workbench", "resources", "docs", "plugins"):
         shutil.copytree(CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("*.pyc"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(CHECKOUT / name, folder)
     return folder
+
+
+def files_under(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*.*")}
 
 
 def wheel(source):
@@ -71,6 +75,10 @@ def test_the_installed_product_works(package, tmp_path, simulated_raw, monkeypat
     assert resources.is_relative_to(tmp_path / "env")
     assert expected
     assert {path.relative_to(resources) for path in resources.rglob("*.*")} >= expected
+    where = "from workbench.places import manual_folder; print(manual_folder())"
+    manual = Path(call(python, "-c", where, cwd=tmp_path).strip())
+    assert manual.is_relative_to(tmp_path / "env")
+    assert files_under(manual) == files_under(tmp_path / "gone" / "docs")
 
     assert "Left auditory" in call(program, "demo", "--no-gui", cwd=tmp_path)
     api.write(api.average(simulated_raw, "1,2", (-90, 200)), tmp_path / "x-ave.fif")
