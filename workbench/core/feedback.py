@@ -20,6 +20,11 @@ def progress(fraction: float) -> None:
         listener(fraction)
 
 
+def is_watched() -> bool:
+    """Whether anyone listens to progress, and so could cancel."""
+    return _on_progress.get() is not None
+
+
 def tracked(items: Sequence[T]) -> Iterator[T]:
     """Iterate with progress, so that the loop can be cancelled between items."""
     for done, item in enumerate(items):

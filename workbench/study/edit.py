@@ -9,6 +9,7 @@ from typing import Any
 from workbench.core.data import Events
 from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
+from workbench.core.interruptible import interruptible
 from workbench.core.record import RECORD_TAGS
 from workbench.io.file_sets import whole_fingerprint
 from workbench.study.graph import Graph, Item, files_among
@@ -192,7 +193,7 @@ class Edit:
                 name: each[0] if step.parameters[name].count == 1 else each
                 for name, each in values.items()
             }
-            return step(**given, **parameters)
+            return interruptible(lambda: step(**given, **parameters))
 
         keys = {name: [item.key for item in items] for name, items in inputs.items()}
         makers = [item.step for item in sources]
