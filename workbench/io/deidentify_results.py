@@ -10,6 +10,7 @@ from workbench.core.data import Anatomy, Annotation, Dipoles, Projection, Record
 from workbench.core.data.dipoles import Review
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
+from workbench.core.data.recording import SEAM
 from workbench.core.feedback import warn
 from workbench.core.record import RECORD_TAGS
 from workbench.io.deidentify import identity_of, scrubber
@@ -113,7 +114,7 @@ class _Cleaner:
                 return {"rows": self._rows(value)}
             case Projection() if self._is_blind and value.name != "Average EEG reference":
                 return {"name": f"Projection {next(self._numbers)}"}
-            case Annotation() if self._is_blind and value.label != "BAD_ACQ_SKIP":
+            case Annotation() if self._is_blind and value.label not in ("BAD_ACQ_SKIP", SEAM):
                 return {"label": "BAD" if value.is_bad else "mark"}
         return {}
 

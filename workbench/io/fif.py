@@ -1,14 +1,16 @@
 """Averages, covariances, projections and transforms in FIF files."""
 
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from workbench.core.data import Averages, Covariance, Evoked, Frame, Projections, Transform
+from workbench.core.data import Array, Averages, Covariance, Evoked, Frame, Projections, Transform
 from workbench.core.data.principal import PrincipalProjection, variance_of
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.io import fif_aspects
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import unzipped
 from workbench.io.sensors import (
@@ -29,6 +31,7 @@ def read_averages(path: Path) -> Averages:
 
     with unzipped(path) as plain:
         stored = mne.read_evokeds(plain, proj=False, allow_maxshield="yes", verbose="error")
+        attached = _attached_errors(plain)
     errors = {each.comment: each.data for each in stored if each.kind == "standard_error"}
     means = [each for each in stored if each.kind != "standard_error"]
     if not means:
@@ -38,7 +41,9 @@ def read_averages(path: Path) -> Averages:
         warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
     projected = sensors.after_projection()
     conditions: dict[str, Evoked] = {}
-    for each in means:
+    for each, error in zip(stored, attached or [None] * len(stored), strict=True):
+        if each.kind == "standard_error":
+            continue
         name = from_fif(each.comment or "Average")
         while name in conditions:
             name = f"{name} ({len(conditions) + 1})"
@@ -50,10 +55,22 @@ def read_averages(path: Path) -> Averages:
             float(each.times[0]),
             max(each.nave, 1),
             each.baseline and (float(each.baseline[0]), float(each.baseline[1])),
-            errors.get(each.comment),
+            errors.get(each.comment) if error is None else error,
         )
         conditions[name] = replace(evoked.with_sensors(sensors), sensors=projected)
     return Averages(tuple(conditions.values()))
+
+
+def _attached_errors(path: Path) -> list[Array | None]:
+    """The standard error that each data set holds beside its average; empty if none has one."""
+    import mne
+
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, "errors-ave.fif")
+        if not fif_aspects.copy_errors(path, copy):
+            return []
+        stored = mne.read_evokeds(copy, proj=False, allow_maxshield="yes", verbose="error")
+    return [each.data if each.kind == "standard_error" else None for each in stored]
 
 
 def write_averages(averages: Averages, path: Path) -> None:
@@ -69,7 +86,12 @@ def write_averages(averages: Averages, path: Path) -> None:
         )
         each.baseline = evoked.baseline
         stored.append(each)
+        if evoked.standard_error is not None and np.isfinite(evoked.standard_error).all():
+            stored.append(each.copy())
+            stored[-1].data, stored[-1].kind = evoked.standard_error, "standard_error"
     mne.write_evokeds(path, stored, verbose="error")
+    if len(stored) > len(averages.conditions):
+        fif_aspects.attach_errors(path)
 
 
 def read_covariance(path: Path) -> Covariance:

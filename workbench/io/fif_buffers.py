@@ -14,6 +14,7 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.io.fif_outline import outline
 from workbench.io.files import cut_short, is_zipped
+from workbench.io.unzipped_copies import opened_unzipped
 
 _TYPES = {2: ">i2", 3: ">i4", 4: ">f4", 5: ">f8", 16: ">i2"}
 # So many values are turned from rows of channels into rows of time within the processor's cache.
@@ -26,6 +27,7 @@ class _Buffer:
     path: Path
     position: int
     dtype: np.dtype[Any]
+    zipped: bool
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Buffers:
         for k in range(first, last + 1):
             buffer, begin, end = self.buffers[k], int(self.bounds[k]), int(self.bounds[k + 1])
             stride = width * buffer.dtype.itemsize
-            with buffer.path.open("rb") as file:
+            with opened_unzipped(buffer.path) if buffer.zipped else buffer.path.open("rb") as file:
                 file.seek(buffer.position + max(start - begin, 0) * stride)
                 for at in range(max(start, begin), min(stop, end), step):
                     count = min(step, stop - at, end - at)
@@ -66,16 +68,15 @@ class Buffers:
 
 
 def buffers_of(raw: Any) -> Buffers | None:
-    """The buffers of a FIF recording that mne opened, unless it is zipped, complex or has skips."""
+    """The buffers of a FIF recording that mne opened, unless it is complex or has skips."""
     gains = np.array([channel["range"] * channel["cal"] for channel in raw.info["chs"]], float)
     buffers, bounds = [], [0]
     for path in map(Path, raw.filenames):
-        if is_zipped(path):
-            return None
+        zipped = is_zipped(path)
         for position, length, code in outline(path).buffers:
             if code not in _TYPES:
                 return None
-            buffers.append(_Buffer(path, position, np.dtype(_TYPES[code])))
+            buffers.append(_Buffer(path, position, np.dtype(_TYPES[code]), zipped))
             count, rest = divmod(length, len(gains) * buffers[-1].dtype.itemsize)
             if rest:
                 return None

@@ -6,17 +6,16 @@ from pathlib import Path
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings
+from workbench.io import ctf
+from workbench.io.companions import companions_of
 from workbench.io.estimates import stc_names
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.files import fingerprint, is_dicom, main_parts, reading
 from workbench.io.formats import OWN_ENDINGS, plugin_reader
-from workbench.io.recordings import _companions, _fif_parts
 from workbench.io.study_folders import STUDY_SIZE, study_digest, study_of
+from workbench.io.vendors import fif_parts
 
-_BESIDE_CTF = (
-    *("*.hc", "*.eeg", "*.pos", "*.infods"),
-    *("MarkerFile.mrk", "BadChannels", "bad.segments"),
-)
+_BESIDE_CTF = ("*.hc", "*.eeg", "*.pos", "*.infods", *ctf.LISTS)
 
 
 def opened_as(path: Path) -> Path:
@@ -71,16 +70,16 @@ def _others(path: Path) -> list[Path]:
         if any(path.glob("*.res4")):
             return [part for each in _BESIDE_CTF for part in sorted(path.glob(each))]
         runs = sorted(path.glob("[ce],rf*"))
-        return list(_companions(runs[0], "4d", {}).values()) if runs else []
+        return list(companions_of(runs[0], "4d", {}).values()) if runs else []
     if path.suffix.lower() in (".sqd", ".con"):
-        return list(_companions(path, "kit", {}).values())
+        return list(companions_of(path, "kit", {}).values())
     if path.name.endswith(("-lh.stc", "-rh.stc")):
         return [each for each in stc_names(path)[:2] if each != path and each.is_file()]
     with suppress(FileError), reading(path, "a file"):  # Its reader will say what is wrong.
         if is_fif(path):
             return _later_parts(path)
         if _may_be_4d(path):
-            return list(_companions(path, "4d", {}).values())
+            return list(companions_of(path, "4d", {}).values())
     return []
 
 
@@ -89,7 +88,7 @@ def _later_parts(path: Path) -> list[Path]:
     if not (content.next_part and content.blocks & RAW_BLOCKS):
         return []
     with collecting_warnings():
-        raws = _fif_parts(path)
+        raws = fif_parts(path)
     # mne gives the names with links resolved, but looks for each part beside the one before.
     return [
         beside if (beside := path.parent / Path(file).name).exists() else Path(file)

@@ -14,44 +14,17 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import progress, warn
 from workbench.core.parallel import in_order, serial_blas
+from workbench.io import ctf
 from workbench.io.categories import stored_averaging
+from workbench.io.companions import companions_of
 from workbench.io.fif_buffers import Buffers, buffers_of
-from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.fif_text import from_fif, to_fif
-from workbench.io.files import MNE_LOCK, cut_short, fingerprint, main_parts, reading
+from workbench.io.files import fingerprint, main_parts, reading
 from workbench.io.sensors import info_from_sensors, sensors_from_info
+from workbench.io.vendors import TITLES, fif_parts, open_raw
 from workbench.io.watching import Watch, changed, gone
 
 _SKIP = "BAD_ACQ_SKIP"
-_TITLES = {"fif": "a FIF recording", "ctf": "CTF data", "4d": "4D data", "kit": "KIT data"}
-
-
-def _open(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
-    import mne
-
-    with MNE_LOCK, reading(path, _TITLES[vendor]):
-        if vendor == "fif":
-            return mne.io.read_raw_fif(
-                path, allow_maxshield="yes", on_split_missing="ignore", verbose="error"
-            )
-        if vendor == "ctf":
-            return mne.io.read_raw_ctf(path, verbose="error")
-        if vendor == "4d":
-            config, shape = companions["config"], companions.get("head_shape")
-            return mne.io.read_raw_bti(path, config, shape, verbose="error")
-        markers, points, shape = map(companions.get, ("markers", "head_points", "head_shape"))
-        raw = mne.io.read_raw_kit(path, markers, points, shape, verbose="error")
-        _check_kit_is_whole(path)
-        return raw
-
-
-def _check_kit_is_whole(path: Path) -> None:
-    """mne reads zeros beyond the end of a KIT file. Its directory says where each section ends."""
-    entry = np.dtype([("offset", "<u4"), ("size", "<u4"), ("room", "<u4"), ("count", "<u4")])
-    entries = np.fromfile(path, entry, np.fromfile(path, entry, 1)["count"][0])
-    ends = (offset + size * count for offset, size, _, count in entries.tolist() if count)
-    if max(ends) > path.stat().st_size:
-        raise cut_short(path)
 
 
 @record("file-source")
@@ -89,7 +62,7 @@ class FileSource:
     @cached_property
     def _raws(self) -> list[Any]:
         self._verify()
-        raws = [_open(self.vendor, path, self.companions) for path in self.parts]
+        raws = [open_raw(self.vendor, path, self.companions) for path in self.parts]
         if sum(raw.n_times for raw in raws) < self.n_samples:
             raise FileError(f"A later part of the recording {self.parts[0]} is gone. Put it back.")
         self._watch_over(raws)
@@ -99,7 +72,7 @@ class FileSource:
     @cached_property
     def _buffers(self) -> list[Buffers | None]:
         raws = self._raws
-        with reading(self.parts[0], _TITLES[self.vendor]):
+        with reading(self.parts[0], TITLES[self.vendor]):
             return [buffers_of(raw) if self.vendor == "fif" else None for raw in raws]
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
@@ -112,7 +85,7 @@ class FileSource:
         for path, raw, buffers in zip(self.parts, self._raws, self._buffers, strict=True):
             first, last = max(start - offset, 0), min(stop - offset, raw.n_times)
             if first < last:
-                with reading(path, _TITLES[self.vendor]):
+                with reading(path, TITLES[self.vendor]):
                     pieces.append(
                         buffers.read(first, last, channels)
                         if buffers
@@ -132,10 +105,10 @@ def _later_files(vendor: str, parts: Iterable[Path], raws: Sequence[Any]) -> lis
 
 
 def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None = None) -> Recording:
-    companions = _companions(path, vendor, companions or {})
-    parts = _fif_parts(path) if vendor == "fif" else {path: _open(vendor, path, companions)}
+    companions = companions_of(path, vendor, companions or {})
+    parts = fif_parts(path) if vendor == "fif" else {path: open_raw(vendor, path, companions)}
     raws = list(parts.values())
-    with reading(path, _TITLES[vendor]):
+    with reading(path, TITLES[vendor]):
         raws[-1].get_data([0], raws[-1].n_times - 1)  # A file cut short fails here.
         sensors = sensors_from_info(raws[0].info)
     if sensors.needs_sss:
@@ -147,6 +120,10 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
         for mark in raw.annotations
     )
     annotations = tuple(Annotation(onset, span, from_fif(label)) for onset, span, label in marks)
+    if vendor == "ctf":
+        with reading(path, TITLES[vendor]):
+            sensors = ctf.with_bad_channels(sensors, path)
+            annotations = ctf.ctf_annotations(path, raws[0])
     source = FileSource(
         vendor,
         tuple(parts),
@@ -168,67 +145,6 @@ def _skips(annotations: tuple[Annotation, ...], sfreq: float) -> Array:
         (mark.onset, mark.onset + mark.duration) for mark in annotations if mark.label == _SKIP
     ]
     return np.rint(np.reshape(spans, (-1, 2)) * sfreq).astype(int)
-
-
-def _companions(path: Path, vendor: str, given: dict[str, Path]) -> dict[str, Path]:
-    """The other files that 4D and KIT recordings need."""
-    if vendor == "4d":
-        beside = {"config": path.parent / "config", "head_shape": path.parent / "hs_file"}
-        return {role: file for role, file in beside.items() if file.is_file()} | given
-    if vendor != "kit":
-        return {}
-    patterns = {
-        "markers": (f"{path.stem}_mrk.sqd", f"{path.stem}.mrk"),
-        "head_points": (f"{path.stem}.elp",),
-        "head_shape": (f"{path.stem}.hsp",),
-    }
-    found = {
-        role: path.with_name(name)
-        for role, names in patterns.items()
-        for name in names
-        if path.with_name(name).is_file()
-    } | given
-    if given and len(found) < len(patterns):
-        raise FileError("A KIT head position needs the markers, head points and head shape files.")
-    return found if len(found) == len(patterns) else {}
-
-
-def _fif_parts(path: Path) -> dict[Path, Any]:
-    """Open a recording with its split parts, finding those that were renamed."""
-    if previous := outline(path).previous_part:
-        warn(f"This is a later part of a split recording. Open {previous} to get all of it.")
-    parts = {path: _open("fif", path, {})}
-    while True:
-        raw = list(parts.values())[-1]
-        wanted = [outline(Path(file)) for file in raw.filenames][-1].next_part
-        if not wanted:
-            return parts
-        found = _continuation(path.parent, raw, wanted)
-        if not found:
-            warn(f"The recording is incomplete: its next part, {wanted}, is missing.")
-            return parts
-        parts.update(found)
-
-
-def _continuation(folder: Path, raw: Any, wanted: str) -> dict[Path, Any]:
-    """The one file in `folder` that goes on where `raw` stops, which `raw` calls `wanted`."""
-    found = {}
-    for candidate in sorted(folder.glob("*.fif*")):
-        try:
-            with reading(candidate, _TITLES["fif"]):
-                content = outline(candidate) if is_fif(candidate) else None
-            if not (content and content.previous_part and content.blocks & RAW_BLOCKS):
-                continue
-            other = _open("fif", candidate, {})
-        except FileError:
-            continue
-        same = all(other.info[key] == raw.info[key] for key in ("ch_names", "sfreq", "meas_date"))
-        # Without a date, any recording of equal length would seem to fit.
-        names = wanted, Path(raw.filenames[0]).stem
-        known = raw.info["meas_date"] or candidate.name.startswith(names)
-        if same and known and other.first_samp == raw.last_samp + 1:
-            found[candidate] = other
-    return found if len(found) == 1 else {}
 
 
 def write_recording(recording: Recording, path: Path) -> None:

@@ -105,7 +105,7 @@ def _channels(data: Recording | Averages) -> dict[str, Any]:
         "Components removed": len(sensors.removed) or "",
     }
     if isinstance(data, Recording):
-        known["Spans marked bad"] = len(list(data.bad_spans()))
+        known["Spans marked bad"] = sum(mark.is_bad for mark in data.annotations)
     return known
 
 

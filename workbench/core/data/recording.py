@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import field
 from functools import cached_property
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,9 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
 from workbench.core.record import Array, record
 from workbench.core.signal.filters import Filter, convolve_segments
+
+SEAM = "EDGE boundary"
+"""The label of a point at which separate pieces were joined. It is mne's."""
 
 
 class SampleSource(Protocol):
@@ -82,6 +86,18 @@ class Recording:
             taps = np.convolve(taps, stage.taps(self.sfreq))
         return taps
 
+    @cached_property
+    def seams(self) -> Array:
+        """The samples (n,), in order, at which a piece begins that does not follow on the last."""
+        onsets = [mark.onset for mark in self.annotations if mark.label == SEAM]
+        samples = np.unique(np.rint(np.array(onsets) * self.sfreq).astype(int))
+        return samples[(samples > 0) & (samples < self.n_samples)]
+
+    def pieces(self, start: int, stop: int) -> list[tuple[int, int]]:
+        """The sample ranges from seam to seam that `start:stop` touches."""
+        first, last = np.searchsorted(self.seams, [start, stop - 1], "right")
+        return list(pairwise(np.r_[0, self.seams, self.n_samples][first : last + 2].tolist()))
+
     @property
     def margin(self) -> int:
         """The extra samples that the filter reads on each side."""
@@ -96,9 +112,14 @@ class Recording:
         filtered = np.isin(rows, self.sensors.of_kind(*ANALOG, with_bads=True))
         if not (self.margin and filtered.any()):
             return self._projected(start, stop, rows)
-        first, last = max(start - self.margin, 0), min(stop + self.margin, self.n_samples)
-        wide = self._projected(first, last, rows)
-        return convolve_segments(wide, self._taps, filtered, start - first, stop - first)
+        parts = []
+        for begin, end in self.pieces(start, stop):
+            first, last = max(start - self.margin, begin), min(stop + self.margin, end)
+            wide, ends = self._projected(first, last, rows), (max(start, begin), min(stop, end))
+            parts.append(
+                convolve_segments(wide, self._taps, filtered, ends[0] - first, ends[1] - first)
+            )
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def _projected(self, start: int, stop: int, rows: Array) -> Array:
         projector = self.sensors.projector
@@ -119,7 +140,9 @@ class Recording:
         return [(at, min(at + step, self.n_samples)) for at in range(0, self.n_samples, step)]
 
     def bad_spans(self) -> Iterator[tuple[int, int]]:
-        """The sample ranges that annotations mark bad."""
+        """The sample ranges that annotations mark bad, and an empty one at each seam, which
+        spoils only what reaches across it."""
+        yield from ((seam, seam) for seam in self.seams.tolist())
         for mark in self.annotations:
             if mark.is_bad:
                 start = round(mark.onset * self.sfreq)

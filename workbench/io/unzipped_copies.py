@@ -1,0 +1,45 @@
+"""Plain copies of gzipped recordings, in which each read would otherwise unzip all before it."""
+
+import gzip
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from io import BufferedIOBase
+from pathlib import Path
+from typing import cast
+
+_MOST_KEPT = 4
+_lock = threading.Lock()
+_copies: dict[tuple[Path, int, int], BufferedIOBase | None] = {}
+
+
+def _copy(path: Path) -> BufferedIOBase | None:
+    """It has no name, so it goes with the process, however that ends. None if there is no room."""
+    with ExitStack() as on_failure, gzip.open(path) as source:
+        try:
+            copy = on_failure.enter_context(tempfile.TemporaryFile(buffering=0))
+            shutil.copyfileobj(source, copy, 1 << 20)
+        except OSError:
+            return None
+        if copy.tell() != source.tell():  # An unbuffered write may stop short.
+            return None
+        on_failure.pop_all()
+    return cast(BufferedIOBase, copy)
+
+
+@contextmanager
+def opened_unzipped(path: Path) -> Iterator[BufferedIOBase]:
+    """The content of the gzipped file, for this thread alone."""
+    status = path.stat()
+    key = path, status.st_size, status.st_mtime_ns
+    with _lock:
+        copy = _copies[key] = _copies.pop(key) if key in _copies else _copy(path)
+        if len(_copies) > _MOST_KEPT and (oldest := _copies.pop(next(iter(_copies)))):
+            oldest.close()
+        if copy:
+            yield copy
+            return
+    with gzip.open(path) as file:
+        yield file
