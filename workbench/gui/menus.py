@@ -12,6 +12,7 @@ from workbench.gui import dialogs
 from workbench.gui.console import Console
 from workbench.gui.desk import Desk
 from workbench.gui.diagnostics import Diagnostics
+from workbench.gui.help import help_key, show_help
 from workbench.gui.opening import open_path
 from workbench.gui.plugin_manager import PluginManager
 from workbench.gui.preferences import preferences, recent_paths
@@ -23,6 +24,13 @@ from workbench.gui.tree import StudyTree
 from workbench.gui.widgets import action, entry, menu_text, refilled, toolbar
 
 _ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
+_MANUAL = {"&Manual": "index.md", "&Keys": "shortcuts.md"}
+_GUIDES = {
+    "Fit and accept dipoles": "guides/dipoles.md",
+    "From a recording to images and rhythms": "guides/research.md",
+    "Make a preoperative report": "guides/report.md",
+    "Write a plugin": "guides/plugin.md",
+}
 
 
 class Menus(QObject):
@@ -64,10 +72,7 @@ class Menus(QObject):
         self.view.addAction(self.dark)
         self.view.addSeparator()
         self._add_steps()
-        about = bar.addMenu("&Help")
-        about.addAction(make("&Diagnostics…", lambda: Diagnostics(window, desk).show()))
-        about.addAction(make("Show the &log file", self._show_log))
-        about.addAction(make("&About", lambda: QMessageBox.about(window, "MEG Workbench", _ABOUT)))
+        self._add_help()
 
         changes = self.undo, self.redo, self.recompute, self.history
         tools = toolbar(self.open_file, self.export, "|", *changes, self.dark)
@@ -79,9 +84,23 @@ class Menus(QObject):
         assert isinstance(application, QApplication)
         application.focusChanged.connect(self._watch_keys)
 
+    def _add_help(self) -> None:
+        window, make = self._window, partial(action, self._window)
+        menu = window.menuBar().addMenu("&Help")
+        menu.addAction(help_key(window))
+        for pages in (_MANUAL, _GUIDES):
+            for title, page in pages.items():
+                menu.addAction(make(title, partial(show_help, window, page)))
+            menu.addSeparator()
+        menu.addAction(make("&Diagnostics…", lambda: Diagnostics(window, self._desk).show()))
+        menu.addAction(make("Show the &log file", self._show_log))
+        menu.addAction(make("&About", lambda: QMessageBox.about(window, "MEG Workbench", _ABOUT)))
+
     def _watch_keys(self, _old: QWidget | None, new: QWidget | None) -> None:
         if new and new.window() is self._window:
             new.installEventFilter(self)
+        elif new and new.window().windowType() in (Qt.WindowType.Window, Qt.WindowType.Dialog):
+            help_key(new.window())  # So no dialog can forget it.
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
         """A text field would keep undo and redo for its own typing."""

@@ -24,6 +24,7 @@ from workbench.gui.details import show_details
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
 from workbench.gui.forms.suggestions import suggestions
 from workbench.gui.heads import made_for_measurement
+from workbench.gui.help import help_button
 from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
@@ -76,7 +77,10 @@ class StepForm(QWidget):
         )
         scroll = QScrollArea(widgetResizable=True)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        parts = self.heading, self._summary, self._grid, *self.below_fields(), None
+        self.help = help_button(self.step)
+        top = row(self.heading, self.help)
+        top.setStretch(0, 1)
+        parts = top, self._summary, self._grid, *self.below_fields(), None
         scroll.setWidget(holder(column(*parts, margin=6, gap=8)))
         self.setLayout(column(scroll, column(self.error, row(*self.buttons()), margin=6), gap=0))
 

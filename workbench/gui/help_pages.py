@@ -1,0 +1,140 @@
+"""The manual's Markdown as sections and as HTML. A topic is a page and an anchor: `a.md#b`."""
+
+import html
+import posixpath
+import re
+from collections import Counter
+from functools import cache
+from typing import Any, NamedTuple
+
+from markdown_it import MarkdownIt
+from markdown_it.token import Token
+
+from workbench import places
+from workbench.study.step import Step
+
+CONTENTS = "index.md"
+_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
+_MOST_FOUND = 40
+
+
+class Section(NamedTuple):
+    page: str
+    anchor: str
+    title: str
+    text: str
+
+    @property
+    def topic(self) -> str:
+        return f"{self.page}#{self.anchor}"
+
+
+def pages() -> list[str]:
+    folder = places.manual_folder()
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.md"))
+
+
+def resolve(page: str, link: str) -> str:
+    """The topic to which a relative `link` on `page` leads."""
+    path, mark, anchor = link.partition("#")
+    path = posixpath.normpath(posixpath.join(posixpath.dirname(page), path)) if path else page
+    return path + mark + anchor
+
+
+def _plain(token: Token) -> str:
+    if token.children is None:
+        return token.content
+    return "".join(" " if each.type == "softbreak" else each.content for each in token.children)
+
+
+def parse(text: str) -> list[Token]:
+    """Each heading gets the `id` that GitHub gives it, so that one link serves both."""
+    tokens, seen = _MARKDOWN.parse(text), Counter[str]()
+    for place, token in enumerate(tokens):
+        if token.type == "heading_open":
+            name = re.sub(r"[^\w\- ]", "", _plain(tokens[place + 1]).lower()).replace(" ", "-")
+            token.attrSet("id", f"{name}-{seen[name]}" if seen[name] else name)
+            seen[name] += 1
+    return tokens
+
+
+def _parsed(page: str) -> list[Token]:
+    return parse((places.manual_folder() / page).read_text("utf-8"))
+
+
+@cache
+def sections(page: str) -> tuple[Section, ...]:
+    found: list[tuple[str, list[str]]] = []
+    for token in _parsed(page):
+        if token.type == "heading_open":
+            found.append((str(token.attrs["id"]), []))
+        elif found and token.content:
+            found[-1][1].append(_plain(token))
+    return tuple(Section(page, anchor, texts[0], " ".join(texts[1:])) for anchor, texts in found)
+
+
+def page_html(page: str, marked: str = "") -> str:
+    """The heading with the anchor `marked` stands out: near the end, it cannot reach the top."""
+    text = _MARKDOWN.renderer.render(_parsed(page), _MARKDOWN.options, {})
+
+    def heading(found: re.Match[str]) -> str:
+        level, anchor = found.groups()
+        style = ' class="marked"' if anchor == marked else ""
+        return f'<h{level}{style}><a name="{anchor}"></a>'
+
+    text = re.sub(r'<h(\d) id="([^"]*)">', heading, text)
+    # Qt pads no block but a table's cell.
+    text = re.sub(r"<pre><code[^>]*>", '<table width="100%"><tr><td class="code"><pre>', text)
+    text = text.replace("\n</code></pre>", "</pre></td></tr></table>")
+    return text.replace("<table>", '<table width="100%">')
+
+
+def step_html(step: Step[Any]) -> str:
+    """The help of a step that the manual does not know, from its declaration."""
+    rows = [
+        "<tr><td>{}</td><td>{}</td></tr>".format(*map(html.escape, (each.label, each.spec.help)))
+        for each in step.parameters.values()
+    ]
+    paragraphs = "".join(f"<p>{html.escape(each)}</p>" for each in step.description.split("\n\n"))
+    return (
+        f"<h1>{html.escape(step.title)}</h1>{paragraphs}"
+        f'<table width="100%"><tr><th>Parameter</th><th>Meaning</th></tr>{"".join(rows)}</table>'
+        f"<p>As a command, it is <code>meg-workbench {html.escape(step.name)}</code>. It comes "
+        'from a <a href="window.md#plugins">plugin</a>, whose author may have more.</p>'
+    )
+
+
+def search(query: str) -> list[Section]:
+    """The sections that have every word; those with more of them in the title come first."""
+    words = query.casefold().split()
+    found = [
+        section
+        for page in pages()
+        for section in sections(page)
+        if all(word in f"{section.title} {section.text}".casefold() for word in words)
+    ]
+    return sorted(
+        found,
+        key=lambda section: (
+            section.page == "plugins/api.md",  # Its hundreds of headings would crowd out the rest.
+            -sum(word in section.title.casefold() for word in words),
+            -sum(section.text.casefold().count(word) for word in words),
+        ),
+    )
+
+
+def search_html(query: str) -> str:
+    found, parts = search(query), [f"<h1>Search: {html.escape(query)}</h1>"]
+    for section in found[:_MOST_FOUND]:
+        titles = dict.fromkeys([sections(section.page)[0].title, section.title])
+        start = max(0, section.text.casefold().find(query.casefold().split()[0]) - 60)
+        excerpt = ("…" if start else "") + section.text[start : start + 200]
+        parts.append(
+            f'<p><a href="{section.topic}">{html.escape(" › ".join(titles))}</a><br>'
+            f"{html.escape(excerpt)}…</p>"
+        )
+    if not found:
+        parts.append("<p>No section has all these words. Try fewer.</p>")
+    elif len(found) > _MOST_FOUND:
+        parts.append(f"<p>{len(found) - _MOST_FOUND} more sections have them. Add a word.</p>")
+    return "".join(parts)
