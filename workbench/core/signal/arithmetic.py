@@ -171,11 +171,12 @@ def resampled(evoked: Evoked, sfreq: float) -> Evoked:
     The gain is 1 up to 80% of the lower of the two Nyquist frequencies, and 0 above it.
     """
     old, count = evoked.times, len(evoked.times)
-    times = np.arange(np.ceil(old[0] * sfreq - 1e-3), np.floor(old[-1] * sfreq + 1e-3) + 1) / sfreq
-    if not 2 <= len(times) <= 100 * count:
+    first, last = np.ceil(old[0] * sfreq - 1e-3), np.floor(old[-1] * sfreq + 1e-3)
+    if not 2 <= (new := int(last - first) + 1) <= 100 * count:
         raise InputError(
-            f"At {sfreq:g} Hz the average would have {len(times)} samples. Choose another rate."
+            f"At {sfreq:g} Hz the average would have {new} samples. Choose another rate."
         )
+    times = np.arange(first, last + 1) / sfreq
     cutoff = 0.9 * min(sfreq / evoked.sfreq, 1.0)
     reach = int(_SINC_ZEROS / cutoff) + 1
     positions = (times - old[0]) * evoked.sfreq
