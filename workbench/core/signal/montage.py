@@ -106,6 +106,7 @@ def montage_traces(sensors: Sensors, montage: str | Sequence[str]) -> list[Trace
 def _pair(
     sensors: Sensors, line: str, named: dict[str, int], guessed: dict[str, int]
 ) -> Trace | None:
+    line = " ".join(re.sub("[\u2010-\u2014\u2212]", "-", line).split())  # As labels show them.
     names = [name.strip() for name in (line.split(" - ") if " - " in line else line.split("-"))]
     if len(names) > 2:
         raise InputError(f"The montage line {line!r} is not like 'Fp1 - F7'.")
