@@ -58,7 +58,7 @@ def read_outline(location: Path) -> Outline:
             module = ast.parse(source, path.name)
         except OSError as error:
             outline.error = f"{path.name} cannot be read: {error.strerror}."
-        except (SyntaxError, ValueError) as error:
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             outline.error = f"{type(error).__name__}: {error}."
         else:
             if path == files[0]:
