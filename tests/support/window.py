@@ -1,5 +1,6 @@
 """Using the real window as a person does: clicks, keys, and a look at the pixels."""
 
+import threading
 import time
 
 import numpy as np
@@ -11,6 +12,7 @@ from shiboken6 import isValid
 
 from workbench.gui.opening import open_path
 from workbench.gui.window import MainWindow
+from workbench.study.jobs import abandoned_jobs
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -28,6 +30,9 @@ class User:
         if not isValid(self.window):
             return
         self.window.close()
+        for thread in threading.enumerate() if abandoned_jobs() else ():
+            if thread.name.startswith("workbench-") and "numerics" not in thread.name:
+                thread.join(5)  # On a busy machine a job may take longer than the window waits.
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 

@@ -47,7 +47,8 @@ class Activity(QWidget):
         if not jobs:
             self._timer.stop()
             return
-        self._title.setText(jobs[0].title + (f" (+{len(jobs) - 1})" if len(jobs) > 1 else ""))
+        title = jobs[0].title if jobs[0].stop_asked_at is None else f"Stopping: {jobs[0].title}"
+        self._title.setText(title + (f" (+{len(jobs) - 1})" if len(jobs) > 1 else ""))
         self.bar.setValue(round(1000 * jobs[0].fraction))
 
     def _cancel(self) -> None:

@@ -1,19 +1,29 @@
 """Starting the program's window."""
 
 import gc
+import logging
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QSurfaceFormat
 from PySide6.QtWidgets import QApplication
+from shiboken6 import isValid
 
-from workbench.study.jobs import Job, explain
+from workbench.gui.preferences import preferences
+from workbench.study.jobs import Job, abandoned_jobs, explain
+
+if TYPE_CHECKING:
+    from workbench.gui.window import MainWindow
+
+_WARM_UP = "warm-up"
 
 
 def prepare_qt() -> None:
@@ -43,7 +53,41 @@ def _collect_garbage() -> None:
         gc.collect(2 if all(due) else int(due[1]))
 
 
-def run_window(path: Path | None, on_shown: Callable[[object], object] | None = None) -> int:
+@contextmanager
+def guarding(window: "MainWindow") -> Iterator[None]:
+    """Show the errors that no slot caught, and collect garbage on this thread alone."""
+
+    def report(
+        _kind: type[BaseException], error: BaseException, _trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception):
+            text = explain(error)
+            if isValid(window):
+                window.desk.complain(text)
+
+    collector = QTimer(interval=500)
+    collector.timeout.connect(_collect_garbage)
+    collector.start()
+    gc.disable()
+    usual, sys.excepthook = sys.excepthook, report
+    try:
+        yield
+    finally:
+        sys.excepthook = usual
+        collector.stop()
+        gc.enable()
+
+
+def _leave_if_held_up(status: int) -> None:
+    """The study is closed and whole. Python would now wait for a job that cannot be interrupted,
+    or take the libraries away from under the warm-up."""
+    if any(thread.name == _WARM_UP for thread in threading.enumerate()) or abandoned_jobs():
+        preferences().sync()
+        logging.shutdown()
+        os._exit(status)
+
+
+def run_window(path: Path | None, on_shown: Callable[["MainWindow"], object] | None = None) -> int:
     prepare_qt()
     application = QApplication(sys.argv[:1])
     configure(application)
@@ -53,26 +97,20 @@ def run_window(path: Path | None, on_shown: Callable[[object], object] | None = 
 
     window = MainWindow()
 
-    def report(
-        _kind: type[BaseException], error: BaseException, _trace: TracebackType | None
-    ) -> None:
-        if isinstance(error, Exception):
-            window.desk.complain(explain(error))
-
     def start() -> None:
         if on_shown:
             window.repaint()
             on_shown(window)
-        threading.Thread(target=Job("Warm up", warm_up).run, daemon=True).start()
+        threading.Thread(target=Job("Warm up", warm_up).run, name=_WARM_UP, daemon=True).start()
         if path:
             open_path(window.desk, path)
 
-    sys.excepthook = report
-    signal.signal(signal.SIGINT, lambda *_: window.close())
-    gc.disable()
-    collector = QTimer(window, interval=500)
-    collector.timeout.connect(_collect_garbage)
-    collector.start()
-    window.show()
-    QTimer.singleShot(50, start)
-    return application.exec()
+    for request in (signal.SIGINT, signal.SIGTERM):
+        # Python runs a handler in the middle of any slot, where the study may be in use.
+        signal.signal(request, lambda *_: QTimer.singleShot(0, window.close))
+    with guarding(window):
+        window.show()
+        QTimer.singleShot(50, window, start)
+        status = application.exec()
+        _leave_if_held_up(status)
+    return status

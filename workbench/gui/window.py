@@ -200,8 +200,11 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent) -> None:
         preferences().setValue("geometry", self.saveGeometry())
         preferences().setValue("layout", self.saveState())
+        workers = self.findChildren(Worker)
+        for worker in workers:  # All stop at once, rather than one after another.
+            worker.forget()
         self.desk.close()
-        for worker in self.findChildren(Worker):
+        for worker in workers:
             worker.close()
         for workspace in self.workspaces.values():
             workspace.release()

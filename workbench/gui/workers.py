@@ -1,6 +1,7 @@
 """Jobs whose outcome comes back on the GUI thread."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QObject, Qt, Signal
@@ -23,6 +24,8 @@ class Worker(QObject):
         self._queue = JobQueue(f"workbench-{name}", self._done.emit)
         self._waiting: dict[Job, tuple[Then | None, Failed | None]] = {}
         self._done.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        # A view that is thrown away takes its thread along. Qt calls no method of a dying object.
+        self.destroyed.connect(partial(JobQueue.close, self._queue))
 
     @property
     def jobs(self) -> list[Job]:
@@ -66,8 +69,11 @@ class Worker(QObject):
             then(job.result)
 
     def cancel_all(self) -> None:
-        self._waiting.clear()
+        """Stop the jobs. Whoever waits for one to finish hears of it, but gets no result."""
+        jobs, self._waiting = self._waiting, {}
         self._queue.cancel_all()
+        for job in jobs:
+            self.finished.emit(job)
 
     def close(self) -> None:
         self._waiting.clear()

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -11,6 +12,9 @@ from workbench.core.errors import CancelledError, WorkbenchError
 from workbench.core.feedback import collecting_warnings, reporting_to
 
 logger = logging.getLogger(__name__)
+
+_PATIENCE = 0.6
+"""Seconds for which a cancelled job is waited for."""
 
 
 @dataclass(eq=False)
@@ -25,14 +29,15 @@ class Job:
     cancelled: bool = False
     warnings: list[str] = field(default_factory=list)
     finished: threading.Event = field(default_factory=threading.Event)
-    _stop_asked: bool = False
+    stop_asked_at: float | None = None
 
     def cancel(self) -> None:
         """Ask the work to stop at its next report of progress."""
-        self._stop_asked = True
+        if self.stop_asked_at is None:
+            self.stop_asked_at = time.monotonic()
 
     def _report(self, fraction: float) -> None:
-        if self._stop_asked:
+        if self.stop_asked_at is not None:
             raise CancelledError(f"{self.title} was cancelled.")
         self.fraction = fraction
 
@@ -61,11 +66,20 @@ def explain(error: Exception) -> str:
     return f"Unexpected {type(error).__name__}: {reason}. The log file has the details."
 
 
+_abandoned: list[Job] = []
+
+
+def abandoned_jobs() -> list[Job]:
+    """Those that did not stop when they were cancelled, and still run."""
+    _abandoned[:] = [job for job in _abandoned if not job.finished.is_set()]
+    return list(_abandoned)
+
+
 class JobQueue:
     """Runs jobs one after another, in the order given, and calls `on_finished` on its thread."""
 
     def __init__(self, name: str, on_finished: Callable[[Job], None]) -> None:
-        self._executor = ThreadPoolExecutor(1, name)
+        self._name, self._executor = name, ThreadPoolExecutor(1, name)
         self._on_finished = on_finished
         self._jobs: list[Job] = []
 
@@ -80,15 +94,26 @@ class JobQueue:
 
     def _run(self, job: Job) -> None:
         job.run()
-        self._on_finished(job)
+        if job not in _abandoned:
+            self._on_finished(job)
 
     def cancel_all(self) -> None:
-        """Cancel the jobs and wait until they have stopped."""
+        """Cancel the jobs and wait until they have stopped.
+
+        A thread cannot be killed: one that is deep in a library, or in a plugin that reports no
+        progress, is left to end by itself, and later jobs get a new one.
+        """
         jobs = self.pending
         for job in jobs:
             job.cancel()
         for job in jobs:
-            job.finished.wait()
+            job.finished.wait((job.stop_asked_at or 0) + _PATIENCE - time.monotonic())
+        if stuck := self.pending:
+            _abandoned.extend(stuck)
+            for job in stuck:
+                job.cancelled = True
+            self._executor.shutdown(wait=False)
+            self._executor, self._jobs = ThreadPoolExecutor(1, self._name), []
 
     def close(self) -> None:
         self.cancel_all()
