@@ -99,7 +99,7 @@ def edit(path, **values):
 def compress(path):
     image = pydicom.dcmread(path)
     image.PixelData = pydicom.encaps.encapsulate([b"\xff\xd8\xff\xd9"])
-    image.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLosslessSV1
+    image.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLSLossless
     image.save_as(path)
 
 
@@ -111,7 +111,7 @@ def compress(path):
         (lambda path: edit(path, ImageOrientationPatient=[0, 1, 0, 0, 0, 1]), "directions"),
         (lambda path: edit(path, ImagePositionPatient=[4, 0, 9]), "not evenly"),
         (lambda path: path.write_bytes(path.read_bytes()[:-20]), "cut short"),
-        (compress, "compressed as JPEG Lossless"),
+        (compress, "compressed as JPEG-LS"),
     ],
 )
 def test_an_unsound_series_is_refused(tmp_path, harm, cause):

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from workbench.core.data import Annotation
 from workbench.core.errors import FileError
-from workbench.core.feedback import warn
+from workbench.core.feedback import collecting_warnings, warn
 from workbench.io import volumes
 from workbench.io.files import MNE_LOCK, reading
 from workbench.io.tables import read_table, read_text
@@ -72,6 +73,21 @@ def channel_marks(root: Path, path: Path) -> dict[str, list[str]]:
         marks = {"bad": named["bad"], "good": [each for each in named["good"] if each in stored]}
         return {state: names for state, names in marks.items() if names}
     return {}
+
+
+def bad_spans(events: Path) -> list[Annotation]:
+    """The `BAD_` rows of a table of events. A faulty table is reported when it is imported."""
+    columns = ["onset", "duration", "trialtype"]
+    with suppress(FileError), collecting_warnings(), reading(events, "a table of events"):
+        table = read_table(events, lambda keys: keys >= {*columns}, columns)
+        onsets, spans = (table.numbers(key, required=False) for key in columns[:2])
+        rows = zip(onsets.tolist(), spans.tolist(), table.texts("trialtype"), strict=True)
+        return [
+            Annotation(onset, span if span > 0 else 0.0, label.strip())
+            for onset, span, label in rows
+            if label.strip().startswith("BAD_") and np.isfinite(onset)
+        ]
+    return []
 
 
 def _stored_bads(path: Path) -> list[str]:

@@ -14,12 +14,14 @@ from workbench.core.data import Anatomy, Array, Volume
 from workbench.core.data.anatomy import DicomSeries
 from workbench.core.errors import FileError
 from workbench.core.feedback import stage
+from workbench.io import lossless_jpeg
 from workbench.io.dicom_header import packed_header
 from workbench.io.dicom_sources import dicom_streams
 from workbench.io.files import is_dicom, reading
 from workbench.io.volumes import MOST_VOXELS, anatomy_of, native
 
 _LPS_MM_TO_RAS_M = np.diag([-1e-3, -1e-3, 1e-3, 1])
+_LOSSLESS_JPEG = ("1.2.840.10008.1.2.4.57", "1.2.840.10008.1.2.4.70")
 _POSITION_TOLERANCE = 0.1
 """As a share of the distance between slices."""
 
@@ -190,9 +192,21 @@ def _stacked(series: _Series, where: str) -> tuple[list[_Slice], Array]:
     return slices, affine
 
 
+def _lossless_frames(dataset: Any) -> Array:
+    from pydicom.encaps import generate_frames
+
+    count, unused = int(dataset.get("NumberOfFrames") or 1), 16 - dataset.BitsStored
+    streams = generate_frames(dataset.PixelData, number_of_frames=count)
+    frames = np.stack([lossless_jpeg.decoded(e, dataset.Rows, dataset.Columns) for e in streams])
+    # Up and down again, which spreads the sign over the unused bits.
+    return (frames << unused).view(np.int16 if dataset.PixelRepresentation else np.uint16) >> unused
+
+
 def _pixels(dataset: Any, name: str) -> Array:
     """The frames (n, rows, columns) as stored."""
     syntax = dataset.file_meta.TransferSyntaxUID
+    if syntax in _LOSSLESS_JPEG:
+        return _lossless_frames(dataset)
     try:
         return dataset.pixel_array.reshape(-1, dataset.Rows, dataset.Columns)
     except RuntimeError as error:

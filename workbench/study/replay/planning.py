@@ -8,13 +8,15 @@ from typing import Any, get_args
 
 from workbench.core.data import Events, Recording
 from workbench.core.errors import InputError
+from workbench.core.signal.annotations import spelt
+from workbench.io.bids_sidecars import bad_spans
 from workbench.io.file_sets import has_fingerprint
 from workbench.io.files import check_readable
 from workbench.study.parameter import Otherwise, Parameter
 from workbench.study.replay import values
 from workbench.study.replay.case import Case
 from workbench.study.replay.recipe import RECORDING, SITE_ROLES, Patient, Recipe, RecipeStep
-from workbench.study.step import find_step
+from workbench.study.step import Place, find_step
 
 MARK_BAD, EVENTS = "mark-bad", "events"
 _SETTLE_BADS = (MARK_BAD, "sss", "rebuild-bads")
@@ -98,6 +100,7 @@ class Plan:
             self._honour_bad_channels(each)
             if EVENTS in case.files:
                 self._honour_events(each)
+                self._honour_bad_spans(each, tuple(map(spelt, bad_spans(self.files[EVENTS]))))
         self.questions = [each for step in self.steps.values() for each in self._questions(step)]
 
     def line(self, entry: RecipeStep) -> list[RecipeStep]:
@@ -204,6 +207,23 @@ class Plan:
                     inputs = {"recording": (opened.name,)}
                     self._insert(RecipeStep(name, "import-events", inputs, file))
                 self.steps[each.name] = replace(each, inputs={**each.inputs, EVENTS: (name,)})
+
+    def _honour_bad_spans(self, source: RecipeStep, spans: tuple[str, ...]) -> None:
+        """They are annotated at their place among the adjustments that follow `source`."""
+        name = f"bad spans of {source.name}"
+        for each in [e for e in self.steps.values() if spans and source.name in e.sources]:
+            step = find_step(each.command)
+            if step.adjusts and step.place <= Place.ANNOTATIONS:
+                self._honour_bad_spans(each, spans)
+            elif step.sees("annotate") and step.subject:
+                if name not in self.steps:
+                    inputs = {"recording": (source.name,)}
+                    self._insert(RecipeStep(name, "annotate", inputs, values={"add": spans}))
+                inputs = {
+                    key: tuple(name if given == source.name else given for given in names)
+                    for key, names in each.inputs.items()
+                }
+                self.steps[each.name] = replace(each, inputs={**inputs})
 
     def _questions(self, entry: RecipeStep) -> Iterator[Question]:
         parameters = find_step(entry.command).parameters
