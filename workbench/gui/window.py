@@ -67,6 +67,7 @@ class MainWindow(QMainWindow):
         for number, (title, workspace) in enumerate(self.workspaces.items(), start=1):
             self.tabs.addTab(workspace, icon(workspace.kind.picture), title)
             workspace.inspector_changed.connect(self._show_inspector)
+            workspace.step_changed.connect(self._show_own_form)
             turn = partial(self.tabs.setCurrentWidget, workspace)
             self.menus.view.addAction(action(self, title, turn, f"Ctrl+{number}"))
         self.setCentralWidget(holder(column(self.error, self.menus.storage.notice, self.tabs)))
@@ -130,7 +131,10 @@ class MainWindow(QMainWindow):
     def _workspace_changed(self) -> None:
         self.desk.remember("workspace", self.workspace.kind.title)
         self.desk.is_browsing = self.workspace.kind is BrowsePanel
-        if name := self.workspace.kind.step:
+        self._show_own_form()
+
+    def _show_own_form(self) -> None:
+        if name := self.workspace.kind.step_in_view(self.desk):
             self.forms.show_step(find_step(name))
 
     def _show_optional_tabs(self) -> None:

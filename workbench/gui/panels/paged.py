@@ -11,6 +11,7 @@ from workbench.gui.panels.workspace import Panel
 from workbench.gui.step_menus import fill_steps
 from workbench.gui.widgets import Choice, column, holder, menu_button, toolbar
 from workbench.study.graph import Item
+from workbench.study.step import STEPS
 
 
 class PagedPanel(Panel):
@@ -33,6 +34,13 @@ class PagedPanel(Panel):
     def subject(cls, desk: Desk) -> Item | None:
         related = (each for each in desk.focus.related(desk.graph) if cls.displays(desk, each))
         return next((desk.graph.chain(each)[-1] for each in related), None)
+
+    @classmethod
+    def step_in_view(cls, desk: Desk) -> str:
+        """That which made the result in view, unless its plugin is not loaded."""
+        item = cls.subject(desk)
+        step = item and STEPS.get(desk.graph.original(item).step)
+        return step.name if step and step.menu else cls.step
 
     @classmethod
     def in_view(cls, desk: Desk) -> list[Item]:

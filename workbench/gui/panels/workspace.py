@@ -49,6 +49,11 @@ class Panel(QWidget):
         return desk.item(cls.shows[0])
 
     @classmethod
+    def step_in_view(cls, desk: Desk) -> str:
+        """The name of the step whose form goes with what is shown now, if any."""
+        return cls.step
+
+    @classmethod
     def make(cls, desk: Desk) -> None:
         """Make what the workspace needs, with the usual settings."""
         desk.run_wanted.emit(find_step(cls.maker))
@@ -90,24 +95,23 @@ class Panel(QWidget):
 
 class Workspace(QWidget):
     inspector_changed = Signal()
+    step_changed = Signal()
 
     def __init__(self, kind: type[Panel], desk: Desk, menus: Menus) -> None:
         super().__init__()
         self.kind, self._desk = kind, desk
         self.panel: Panel | None = None
         self._cleared: Item | None = None
+        self._step = kind.step
         self.notice = Notice("warning")
         self._picture, self.explanation = label(), label(role="muted", wrap=True)
         for part in (self._picture, self.explanation):
             part.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.next_button = button("", self._take_next_step, primary=True)
-        self._openers = holder(
-            row(
-                button("Open a file…", menus.ask_file, primary=True),
-                button("Open a folder…", menus.ask_folder),
-                button("Try the demo", menus.open_demo),
-            )
-        )
+        self.file_button = button("Open a file…", menus.ask_file, primary=True)
+        self.folder_button = button("Open a folder…", menus.ask_folder)
+        self._demo_button = button("Try the demo", menus.open_demo)
+        self._openers = holder(row(self.file_button, self.folder_button, self._demo_button))
         buttons = row(None, self.next_button, self._openers, None)
         self._empty = holder(
             column(None, self._picture, self.explanation, buttons, None, margin=30, gap=14)
@@ -143,6 +147,9 @@ class Workspace(QWidget):
             self._show_empty(self.kind.missing)
         self._show_notice(item)
         self.inspector_changed.emit()
+        before, self._step = self._step, self.kind.step_in_view(self._desk)
+        if self._step != before:
+            self.step_changed.emit()
 
     def _show_panel(self) -> None:
         if self.panel is None:
@@ -180,6 +187,7 @@ class Workspace(QWidget):
         self.next_button.setText("Recompute" if cleared else maker.title if maker else "")
         self.next_button.setVisible(bool(cleared) or (ready and text == self.kind.missing))
         self._openers.setVisible(not cleared and (not ready or self.kind.opens_files))
+        self._demo_button.setVisible(self._desk.study is None)  # It would close the study.
         self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
         self.explanation.setText(text)
         self._pages.setCurrentWidget(self._empty)
