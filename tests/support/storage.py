@@ -32,8 +32,7 @@ def _spelt_out(text):
             case {"record": int(number)}:
                 return expanded(document["records"][number])
             case dict():
-                # The identity of time-frequency planes is a random name, not a number.
-                return {name: expanded(each) for name, each in value.items() if name != "identity"}
+                return {name: expanded(each) for name, each in value.items()}
             case list():
                 return list(map(expanded, value))
         return value

@@ -87,7 +87,7 @@ def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[Member]]]:
 
 def _results_in(folder: Path) -> dict[Role, Member]:
     found, turns = {}, Counter[Role]()
-    with Study.open(folder) as study:
+    with Study.open(folder, read_only=True) as study:
         labels = Counter(item.label for item in study.graph)
         for item in present(study, Averages, SourceEstimate):
             original = study.graph.original(item)

@@ -47,7 +47,7 @@ def present(study: Study, *kinds: type) -> list[Item]:
 def quality_of(folder: Path) -> Quality:
     """Reads stored results alone, and no recording."""
     quality = Quality()
-    with Study.open(folder) as study:
+    with Study.open(folder, read_only=True) as study:
 
         def results(*kinds: type) -> list[Any]:
             return [study.result(e) for e in present(study, *kinds) if not study.is_stale(e)]

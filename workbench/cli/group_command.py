@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> str:
         options.folder, options.out, **{name: getattr(options, name) for name in names}
     )
     lines = []
-    with api.Study.open(folder) as study:
+    with api.Study.open(folder, read_only=True) as study:
         for item in study.graph:
             if not item.named:
                 lines.append(item.label)

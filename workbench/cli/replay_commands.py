@@ -51,7 +51,7 @@ def _export(export: Export, ending: str, options: argparse.Namespace) -> str:
         if output.suffix.lower() != ending:
             raise api.InputError(f"{output} should end in {ending}. Choose another name.")
         check_writable(output, options.overwrite)
-    with api.Study.open(options.study) as study:
+    with api.Study.open(options.study, read_only=True) as study:
         text = export(study, options.result)
     if not output:
         return text.rstrip("\n")

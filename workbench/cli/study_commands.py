@@ -72,7 +72,7 @@ def _run(
 
 
 def _pack(options: argparse.Namespace) -> str:
-    with api.Study.open(options.study) as study:
+    with api.Study.open(options.study, read_only=True) as study:
         path = api.pack_study(
             study, options.output, skip_missing=options.skip_missing, overwrite=options.overwrite
         )

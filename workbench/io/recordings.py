@@ -46,6 +46,7 @@ class FileSource:
 
     def _verify(self, raws: Sequence[Any] = ()) -> None:
         """The later split parts are known only once the `raws` are open."""
+        vars(self).pop("_buffers", None)  # They may have been found in a file that had changed.
         known = dict(zip(self.parts, self.fingerprints, strict=True))
         later = _later_files(self.vendor, self.parts, raws)
         known.update(zip(later, self.later_fingerprints, strict=False))

@@ -25,12 +25,12 @@ from workbench.core.inverse.group_clusters import (
 )
 from workbench.core.signal import grand_average as averaging
 from workbench.io.deidentify_headers import anonymous_header
+from workbench.io.study_folders import DATABASE
 from workbench.steps.cluster_tests import Alpha, FormingP
 from workbench.steps.common import FROM_TO, RandomSeed, Span, seconds
 from workbench.steps.estimates import Magnitudes, OwnForward, OwnSubject, on_shared_sources, placed
 from workbench.study.parameter import Param
 from workbench.study.step import step
-from workbench.study.store import DATABASE
 from workbench.study.study import Study
 
 _MOST_BYTES = 1.5e9
@@ -45,7 +45,7 @@ def from_study(
 ) -> Any:
     """Copy a result of another study, with its adjustments and without its single trials."""
     study = study.parent if study.name == DATABASE else study
-    with Study.open(study) as other:
+    with Study.open(study, read_only=True) as other:
         items = [each for each in other.graph if each.label == result]
         items = items or [each for each in other.graph if str(each.number) == result]
         if not items:

@@ -26,15 +26,18 @@ PATH_MARK = '"was": '
 
 
 class DamagedError(StudyError):
-    """A stored result cannot be read back. It can be recomputed."""
+    """A stored result cannot be read back. It can be recomputed.
 
-
-class ClearedError(DamagedError):
-    """A result is not stored any more. `number` is that of its item, where that is known."""
+    `number` is that of its item, where that is known.
+    """
 
     def __init__(self, message: str, number: int | None = None) -> None:
         super().__init__(message)
         self.number = number
+
+
+class ClearedError(DamagedError):
+    """A result is not stored any more."""
 
 
 class SourceFinder(Protocol):

@@ -14,7 +14,8 @@ from workbench.core.errors import FileError
 from workbench.io.file_sets import files_read
 from workbench.io.files import fingerprint, stamp
 from workbench.io.recordings import FileSource
-from workbench.study.codec import Codec
+from workbench.study.codec import Codec, DamagedError
+from workbench.study.database import sealed, unsealed
 
 if TYPE_CHECKING:
     from workbench.study.store import Store
@@ -39,7 +40,7 @@ class Copies:
                 facts = [source.vendor, source.fingerprints[0], source.n_samples, companions]
                 facts += source.later_fingerprints
                 identity = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-                row = identity, self._codec.dumps(source)
+                row = identity, sealed(self._codec.dumps(source), identity)
                 with self._store.saving() as database:
                     database.execute("INSERT OR REPLACE INTO recordings VALUES (?, ?)", row)
                 self._identities[source] = identity
@@ -50,6 +51,8 @@ class Copies:
         with self._mutex:
             if (source := self._in_use.get(identity)) is None:
                 copies = list(self._copies(identity).values())
+                if not copies:
+                    raise DamagedError("The study's note of a recording is damaged. Recompute it.")
                 source = copies[0]
                 if len(copies) > 1:
                     self._watched |= {file: stamp(file) for each in copies for file in _files(each)}
@@ -79,10 +82,14 @@ class Copies:
             self._in_use.clear()
 
     def _copies(self, identity: str) -> dict[int, FileSource]:
-        rows = self._store.query(
+        rows = self._store.readable(
             "SELECT rowid, source FROM recordings WHERE identity = ? ORDER BY 1 DESC", identity
         )
-        return {row: self._codec.loads(text) for row, text in rows}
+        copies = {}
+        for row, text in rows:
+            with suppress(DamagedError):  # Opening the recording again mends it.
+                copies[row] = self._codec.loads(unsealed(text, identity) or "")
+        return copies
 
 
 def _files(source: FileSource) -> list[Path]:

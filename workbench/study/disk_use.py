@@ -1,8 +1,6 @@
 """What a study takes on disk, and clearing the results that it can do without."""
 
-import json
 import os
-import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,12 +10,14 @@ from typing import Literal
 from workbench.core.data import Recording
 from workbench.core.errors import StudyError, unknown
 from workbench.core.feedback import stage, tracked
+from workbench.io.study_folders import DATABASE
 from workbench.study.codec import arrays_named
+from workbench.study.database import lacks_room
 from workbench.study.graph import Graph, Item
 from workbench.study.relinking import Link, links_of, reached_items, study_files
 from workbench.study.results import would_repeat
 from workbench.study.step import known_step
-from workbench.study.store import DATABASE, Store
+from workbench.study.store import Store, parsed
 from workbench.study.study import Study, maintaining, store_of
 
 Clearing = Literal["unused", "earlier", "all"]
@@ -78,7 +78,7 @@ class _Holdings:
     def __init__(self, store: Store) -> None:
         self.rows: dict[str, tuple[int, set[str]]] = {}
         self.warnings = {
-            key: json.loads(text) for key, text in store.query("SELECT key, warnings FROM results")
+            key: parsed(text, []) for key, text in store.query("SELECT key, warnings FROM results")
         }
         for key in tracked(sorted(self.warnings)):
             for (text,) in store.query("SELECT value FROM results WHERE key = ?", key):
@@ -183,6 +183,24 @@ def disk_use(study: Study) -> DiskUse:
     return DiskUse(total, total - own, results, clearable)
 
 
+def _delete(store: Store, keys: set[str], arrays: set[str]) -> None:
+    def delete_rows(some: Iterable[str]) -> None:
+        with store.saving() as database:
+            database.executemany("DELETE FROM results WHERE key = ?", [(key,) for key in some])
+
+    left: set[str] = set()
+    try:
+        delete_rows(keys)
+    except StudyError as error:
+        if not lacks_room(error.__cause__):
+            raise
+        left = keys  # Deleting rows takes room for a journal, which the arrays must make first.
+    for digest in arrays:
+        (store.folder / "arrays" / f"{digest}.npy").unlink(missing_ok=True)
+    for key in left:
+        delete_rows([key])
+
+
 def clear_results(study: Study, what: Clearing | Iterable[Item] = "unused") -> int:
     """Delete stored results, and return the bytes freed. Their items stay, to be recomputed.
 
@@ -205,12 +223,7 @@ def clear_results(study: Study, what: Clearing | Iterable[Item] = "unused") -> i
             for item in study.graph:
                 if item.key in gone and (reason := reasons[item.number]):
                     raise StudyError(f"{item.label} cannot be cleared: {reason}.")
-        with store.saving() as database:
-            database.executemany("DELETE FROM results WHERE key = ?", [(key,) for key in gone])
-        for digest in holdings.orphans(gone):
-            (study.folder / "arrays" / f"{digest}.npy").unlink(missing_ok=True)
-        for leftover in (study.folder / "arrays").glob(".writing-*"):
-            shutil.rmtree(leftover, ignore_errors=True)
+        _delete(store, gone, holdings.orphans(gone))
         with suppress(StudyError):  # It needs room of its own, which a full disk lacks.
             store.query("VACUUM")
         return max(before - _bytes_in(study.folder), 0)

@@ -15,7 +15,7 @@ from workbench.io.file_sets import whole_fingerprint
 from workbench.study.graph import Graph, Item, files_among
 from workbench.study.parameter import Parameter
 from workbench.study.plugins.catalogue import declarer
-from workbench.study.results import Results
+from workbench.study.results import Results, plugin_revision
 from workbench.study.step import Place, Step, find_step, known_step, place_of
 from workbench.study.store import author, now
 
@@ -224,6 +224,7 @@ class Edit:
             created=now(),
             named=bool(old and old.named),
             fingerprints=fingerprints,
+            revision=plugin_revision(step.name, files_among(parameters)),
         )
         self._put({item.number: item})
         return item

@@ -25,7 +25,8 @@ class Item:
 
     `inputs` maps parameter names to the numbers of other items, and `input_keys` are the results
     that those had at the time. `kind` is the tag of the result's type. A `named` item
-    has its label from the user. `fingerprints` are those that its `files` had.
+    has its label from the user. `fingerprints` are those that its `files` had, and
+    `revision` stands for the source of the plugins that ran.
     """
 
     number: int
@@ -43,6 +44,7 @@ class Item:
     created: str
     named: bool = False
     fingerprints: tuple[str, ...] = ()
+    revision: str = ""
 
     @property
     def files(self) -> tuple[Path, ...]:

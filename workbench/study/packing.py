@@ -2,10 +2,8 @@
 
 import os
 import shutil
-import stat
-import tempfile
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import closing, nullcontext
 from itertools import count
 from pathlib import Path
 
@@ -14,8 +12,12 @@ from workbench.core.feedback import stage, warn
 from workbench.io.archives import ENDING, MANIFEST, extract_archive, write_archive
 from workbench.io.file_sets import files_read, opened_as
 from workbench.io.files import check_readable, check_writable, writing
+from workbench.io.study_folders import DATABASE
+from workbench.study.copying import copy_database
+from workbench.study.database import DOCUMENTS
+from workbench.study.folders import NOT_COPIED, blaming, new_study
 from workbench.study.relinking import StudyFile, study_files
-from workbench.study.store import DATABASE, DOCUMENTS, NOT_COPIED
+from workbench.study.store import Store
 from workbench.study.study import Study, store_of
 
 _FILES = "files"
@@ -96,7 +98,9 @@ def pack_study(
     if path.resolve().is_relative_to(study.folder):
         raise StudyError("A study cannot be packed into itself. Choose another folder.")
     # Another program may be changing the study: take what it has saved, not what was opened.
-    with Study.open(study.folder) if study.read_only else nullcontext(study) as saved:
+    with (
+        Study.open(study.folder, read_only=True) if study.read_only else nullcontext(study) as saved
+    ):
         with stage(0.0, 0.05):
             files = study_files(saved)
         history = saved.history
@@ -107,9 +111,9 @@ def pack_study(
     for each in files:
         if each.state == "present":
             layout.add(each.path)
-    with writing(path, overwrite) as scratch:
+    with blaming(path), writing(path, overwrite) as scratch:
         database = scratch.with_name(DATABASE)
-        store.copy_database(database, lambda file: {"path": layout.name_of(file), "was": ""})
+        copy_database(store, database, lambda file: {"path": layout.name_of(file), "was": ""})
         if [each.number for each in store.history()] != [each.number for each in history]:
             raise StudyError("The study was changed while it was being packed. Pack it again.")
         with stage(0.05, 1.0):
@@ -130,40 +134,27 @@ def unpack_study(
     archive = Path(archive)
     check_readable(archive)
     folder = Path(folder or archive.parent / f"{unpacked_name(archive)}.study").resolve()
-    try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise StudyError(f"{folder} is not empty. Choose a new folder for the study.")
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder.parent) as scratch:
-            new = Path(scratch, "study")
-            new.mkdir()
-            extract_archive(archive, new)
-            _check_contained(archive, new)
-            for report in new.glob("reports/*"):  # As finalising left them.
-                with suppress(OSError):
-                    report.chmod(stat.S_IMODE(report.stat().st_mode) & ~0o222)
-            if folder.exists():
-                folder.rmdir()
-            new.rename(folder)
-    except OSError as error:
-        raise FileError(f"{folder} cannot be written: {error.strerror or error}.") from error
+    with new_study(folder) as new:
+        extract_archive(archive, new)
+        _check_contained(archive, new)
     return folder
 
 
 def _check_contained(archive: Path, folder: Path) -> None:
     try:
-        with Study.open(folder) as study:
-            store = store_of(study)
+        with closing(Store(folder, create=False, read_only=True)) as store:
             paths = [
                 path
                 for table, column in DOCUMENTS.items()
-                for (text,) in store.query(f"SELECT {column} FROM {table}")
-                for path in store.codec.paths(text)
+                for (text,) in store.query(f"SELECT CAST({column} AS TEXT) FROM {table}")
+                for path in store.codec.paths(text or "")
             ]
+            if not (outside := [path for path in paths if not path.is_relative_to(folder)]):
+                Study(store)
     except StudyError as error:
         reason = str(error).replace(str(folder), archive.name)
         raise FileError(f"{archive} holds no study that can be opened. {reason}") from error
-    if outside := [path for path in paths if not path.is_relative_to(folder)]:
+    if outside:
         raise FileError(
             f"{archive} was altered: it refers to {outside[0].name!r}, outside the study. "
             "Pack the study again."

@@ -157,11 +157,13 @@ def _rewrite(study: Study, store: Store, moves: Mapping[Link, Path]) -> None:
 
     rows = [
         (
-            store.items_text({n: i and _relinked(i, moves) for n, i in each.items.items()}),
+            store.items_text(
+                {n: i and _relinked(i, moves) for n, i in each.items.items()}, each.number
+            ),
             each.number,
         )
         for each in study.history
     ]
     with store.saving() as database:
         database.executemany("UPDATE edits SET changes = ? WHERE number = ?", rows)
-        store.change_paths(database, "results", moved)
+        store.change_result_paths(database, moved)

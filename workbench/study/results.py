@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from workbench.core.errors import StudyError
+from workbench.core.errors import PluginError, StudyError
 from workbench.core.feedback import collecting_warnings, progress
 from workbench.core.record import RECORD_TAGS
 from workbench.io.formats import plugin_reader
@@ -18,7 +18,7 @@ from workbench.study.codec import ClearedError, DamagedError, anchored
 from workbench.study.graph import Graph, Item, files_among
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
-from workbench.study.step import Step
+from workbench.study.step import STEPS, Step
 from workbench.study.store import Store
 
 _KEPT_IN_MEMORY = 64
@@ -40,7 +40,10 @@ class Results:
     def load(self, key: str) -> Outcome:
         self._follow_changes()
         try:
-            return self._remember(key, self._recent.get(key) or self._store.load_result(key))
+            if (outcome := self._recent.get(key)) is None:
+                outcome = self._store.load_result(key)
+                self.damaged.discard(key)  # Its disk may have been away.
+            return self._remember(key, outcome)
         except DamagedError:
             self.damaged.add(key)
             raise
@@ -51,6 +54,8 @@ class Results:
         except ClearedError:
             text = f"“{item.label}” was cleared from the study. Recompute it."
             raise ClearedError(text, item.number) from None
+        except DamagedError as error:
+            raise DamagedError(f"“{item.label}”: {error}", item.number) from error
 
     def is_damaged(self, key: str) -> bool:
         """Finds out by reading the result, whereas `damaged` knows only of those that were read."""
@@ -114,6 +119,23 @@ class Results:
             while len(self._recent) > _KEPT_IN_MEMORY:
                 self._recent.popitem(last=False)
         return outcome
+
+
+def plugin_revision(step: str, files: Sequence[Path]) -> str:
+    """Stands for the source of the step's plugin and of its files' readers; "" without any."""
+    readers = (revision("reader", path.name) for path in files if plugin_reader(path))
+    return " ".join(each[:16] for each in (revision("step", step), *readers) if each)
+
+
+def why_outdated(item: Item) -> str:
+    """What has changed in the code that made an item, if anything. No plugin is loaded for it."""
+    step = STEPS.get(item.step)
+    if step and step.version != item.version:
+        return f"Made by another version of {item.step}: recomputing may give other numbers."
+    with suppress(PluginError):
+        if item.revision and plugin_revision(item.step, item.files) not in ("", item.revision):
+            return "Its plugin has changed since: recomputing may give other numbers."
+    return ""
 
 
 def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[str]) -> bool:

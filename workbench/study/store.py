@@ -1,46 +1,33 @@
-"""A study's folder: one SQLite file, and arrays that are written before the rows that name them."""
+"""What a study saves: rows of one SQLite file, and arrays that are written before those rows."""
 
 import getpass
 import json
-import os
-import shutil
 import sqlite3
-import stat
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from itertools import count
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
-from workbench.core.errors import StudyError
+from workbench.core.errors import FileError, StudyError
+from workbench.io.study_folders import DATABASE
+from workbench.study import database as sql
 from workbench.study.codec import PATH_MARK, ClearedError, Codec, DamagedError
 from workbench.study.copies import Copies
+from workbench.study.database import sealed, unsealed
+from workbench.study.folders import IN_USE, WriterLock, create_study
 from workbench.study.graph import Item
 
-FORMAT_VERSION = 1
-DATABASE = "study.sqlite"
-_APPLICATION_ID = 0x4D454757  # "MEGW"
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE results (key TEXT PRIMARY KEY, value TEXT NOT NULL, warnings TEXT NOT NULL);
-CREATE TABLE edits (
-    number INTEGER PRIMARY KEY, title TEXT NOT NULL, changes TEXT NOT NULL,
-    author TEXT NOT NULL, time TEXT NOT NULL, state TEXT NOT NULL
-);
-CREATE TABLE recordings (identity TEXT NOT NULL, source TEXT NOT NULL, UNIQUE (identity, source));
-CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
-
-DOCUMENTS = {"results": "value", "edits": "changes", "recordings": "source"}
-"""The tables that hold documents of the codec, and in which column."""
-NOT_COPIED = (f"{DATABASE}*", "study.lock", ".writing-*")
-
 EditState = Literal["done", "undone", "dropped"]
+_EXTENT = "SELECT count(*), total(state = 'done') FROM edits"
+_OVERTAKEN = "another program has changed it meanwhile"
+_WAYS_OUT = {
+    IN_USE: "Close it there and open it here again, or save a copy to go on",
+    _OVERTAKEN: "Open it again",
+}
 
 
 @dataclass(frozen=True)
@@ -73,116 +60,170 @@ def is_study(path: Path) -> bool:
     return (path / DATABASE).is_file()
 
 
-class Store:
-    """`read_only` gives the reason why nothing can be saved, or None."""
+def unchangeable(reason: str) -> str:
+    """What to tell the user of a study that is read-only for this reason."""
+    return (
+        f"The study cannot be changed: {reason}. {_WAYS_OUT.get(reason, 'Save a copy to go on')}."
+    )
 
-    def __init__(self, folder: Path, create: bool) -> None:
+
+class Store:
+    """`read_only` gives the reason why nothing can be saved, or None.
+
+    A database with `damage` is never written. If its history is damaged, only the first
+    `sound_changes` count.
+    """
+
+    def __init__(self, folder: Path, create: bool, read_only: bool = False) -> None:
         self.folder = folder
         self.copies = Copies(self)
         self.codec = Codec(folder, self.copies)
-        self._mutex = threading.Lock()
+        self.read_only = "it was opened only for reading" if read_only else None
+        self.damage: str | None = None
+        self.sound_changes: int | None = None
+        self._mutex, self._lock = threading.Lock(), WriterLock(folder)
         with self.explained():
             if create:
-                self._create()
+                create_study(folder)
             elif folder.suffix.lower() == ".zip" and folder.is_file():
                 raise StudyError(f"{folder} is an archive. Unpack it, and give the study's folder.")
             elif not is_study(folder):
                 raise StudyError(f"{folder} is not a study: it has no {DATABASE}.")
-            address = (folder / DATABASE).as_uri() + "?mode=rw"
-            self._database = sqlite3.connect(address, uri=True, check_same_thread=False)
-        try:
-            self._check_format()
-        except StudyError:
-            self._database.close()
-            raise
-        self.read_only = self._lock()
+            self._database = sql.open_database(folder)
+            try:
+                self._become_writer()
+            except BaseException:
+                self.close()
+                raise
 
-    def _create(self) -> None:
-        if self.folder.exists() and any(self.folder.iterdir()):
-            raise StudyError(f"{self.folder} is not empty. Choose a new folder for the study.")
-        (self.folder / "arrays").mkdir(parents=True)
-        with closing(sqlite3.connect(self.folder / DATABASE)) as database:
-            database.executescript(_SCHEMA)
+    def _become_writer(self) -> None:
+        if not sql.is_sound(self._database):
+            self._found_damage("its database is damaged")
+        self.read_only = self.read_only or self._lock.take()
+        if not self.read_only and sql.is_held_in_memory(self._database):
+            self.read_only = "a save that was cut short cannot be taken back on its disk"
+        if not self.read_only:
+            self._extent = self._database.execute(_EXTENT).fetchall()
 
-    def _check_format(self) -> None:
-        if self.query("PRAGMA application_id") != [(_APPLICATION_ID,)]:
-            raise StudyError(f"{self.folder / DATABASE} is not the database of a study.")
-        [(version,)] = self.query("PRAGMA user_version")
-        if version > FORMAT_VERSION:
-            raise StudyError(
-                f"{self.folder} was saved by a newer MEG Workbench (format {version}; this one "
-                f"reads up to {FORMAT_VERSION}). Update the program to open it."
-            )
-
-    def _lock(self) -> str | None:
-        import filelock
-
-        # The system releases this lock when its process ends, however that happens.
-        self._file_lock = filelock.FileLock(self.folder / "study.lock", thread_local=False)
-        try:
-            self._file_lock.acquire(timeout=0)
-        except filelock.Timeout:
-            return "it is open in another window or program"
-        except OSError:
-            return "its folder is read-only"
-        return None if os.access(self.folder / DATABASE, os.W_OK) else "its database is read-only"
+    def _found_damage(self, damage: str) -> None:
+        self.read_only = self.damage = damage
 
     def close(self) -> None:
         with self._mutex:
             self._database.close()
-            self._file_lock.release()
+            self._lock.release()
 
     @contextmanager
     def explained(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, OSError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise StudyError(
-                f"The study {self.folder} cannot be read or saved: {reason}."
-            ) from error
+        except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+            raise sql.explanation(self.folder, error) from error
 
     def query(self, statement: str, *values: Any) -> list[Any]:
         with self._mutex, self.explained():
             return self._database.execute(statement, values).fetchall()
 
+    def readable(self, statement: str, *values: Any) -> list[Any]:
+        """As `query`, but rows on damaged pages are as good as absent."""
+        try:
+            return self.query(statement, *values)
+        except StudyError as error:
+            if not sql.is_corruption(error.__cause__):
+                raise
+            self._found_damage(self.damage or "its database is damaged")
+            return []
+
+    @contextmanager
+    def snapshot(self) -> Iterator[sqlite3.Connection]:
+        """The database, which no program changes meanwhile."""
+        with self._mutex:
+            with self.explained():
+                self._database.execute("BEGIN")
+            try:
+                yield self._database
+            finally:
+                self._database.rollback()
+
+    def check_present(self) -> None:
+        with self.explained():
+            if not is_study(self.folder):
+                raise StudyError(
+                    f"The study {self.folder} was moved or deleted, or its disk is gone. Put it "
+                    "back, or open it where it is now."
+                )
+
     def check_writable(self) -> None:
         if self.read_only:
-            raise StudyError(
-                f"The study cannot be changed: {self.read_only}. Save a copy to go on."
-            )
+            raise StudyError(unchangeable(self.read_only))
+        self.check_present()
 
     @contextmanager
     def saving(self) -> Iterator[sqlite3.Connection]:
         self.check_writable()
-        with self._mutex, self.explained(), self._database:
-            yield self._database
+        with self._mutex, self.explained():
+            with self._database as database:
+                database.execute("BEGIN IMMEDIATE")
+                # The lock fails if its file is deleted, and on shares whose locks are local.
+                if database.execute(_EXTENT).fetchall() != self._extent:
+                    self.read_only = _OVERTAKEN
+                    raise StudyError(unchangeable(_OVERTAKEN))
+                yield database
+                extent = database.execute(_EXTENT).fetchall()
+            self._extent = extent
 
     def history(self) -> list[Change]:
-        rows = self.query(
-            "SELECT number, title, changes, author, time, state FROM edits ORDER BY 1"
-        )
-        try:
-            return [Change(n, title, self._items(text), *rest) for n, title, text, *rest in rows]
-        except (DamagedError, TypeError, ValueError) as error:
-            raise StudyError(f"The history of {self.folder} is damaged.") from error
+        """All changes, or those before the first damaged one: the study was once just so."""
+        columns = "SELECT number, title, changes, author, time, state FROM edits"
+        rows = self.readable(f"{columns} ORDER BY 1")
+        if self.damage:
+            rows = []
+            while row := self.readable(f"{columns} WHERE number = ?", len(rows) + 1):
+                rows += row
+        changes: list[Change] = []
+        for number, row in zip(count(1), rows):
+            if (change := self._change(number, *row)) is None:
+                break
+            changes.append(change)
+        last = self.readable("SELECT max(number) FROM edits")
+        if len(changes) < len(rows) or (self.damage and last != [(len(changes),)]):
+            if not changes:
+                raise StudyError(
+                    f"The history of {self.folder} is damaged. Restore it from a backup."
+                )
+            self.sound_changes = len(changes)
+            self._found_damage(
+                f"its history is damaged, and is shown only up to change {len(changes)}, "
+                f"“{changes[-1].title}”"
+            )
+        return changes
 
-    def _items(self, text: str) -> dict[int, Item | None]:
-        return {int(n): item and Item(**item) for n, item in self.codec.loads(text).items()}
+    def _change(
+        self, expected: int, number: int, title: str, text: str, *rest: Any
+    ) -> Change | None:
+        document = unsealed(text, number)
+        is_text = all(isinstance(each, str) for each in (title, *rest))
+        if document and is_text and number == expected and rest[-1] in get_args(EditState):
+            with suppress(DamagedError, TypeError, ValueError, AttributeError):
+                entries = self.codec.loads(document).items()
+                return Change(number, title, {int(n): i and Item(**i) for n, i in entries}, *rest)
+        return None
 
-    def items_text(self, items: Mapping[int, Item | None]) -> str:
-        return self.codec.dumps({str(n): item and asdict(item) for n, item in items.items()})
+    def items_text(self, items: Mapping[int, Item | None], number: int) -> str:
+        """The document of the change with that number."""
+        entries = {str(n): item and asdict(item) for n, item in items.items()}
+        return sealed(self.codec.dumps(entries), number)
 
     def append(self, title: str, items: Mapping[int, Item | None]) -> Change:
-        text = self.items_text(items)
-        signed = author(), now()
+        number, signed = self._extent[0][0] + 1, (author(), now())
+        text = self.items_text(items, number)
         with self.saving() as database:
             database.execute("UPDATE edits SET state = 'dropped' WHERE state = 'undone'")
-            row = database.execute(
-                "INSERT INTO edits VALUES (NULL, ?, ?, ?, ?, 'done')",
-                (title.encode(errors="replace").decode(), text, *signed),
+            database.execute(
+                "INSERT INTO edits VALUES (?, ?, ?, ?, ?, 'done')",
+                (number, title.encode(errors="replace").decode(), text, *signed),
             )
-        return Change(row.lastrowid or 0, title, dict(items), *signed, "done")
+        return Change(number, title, dict(items), *signed, "done")
 
     def set_state(self, change: Change, state: EditState) -> None:
         with self.saving() as database:
@@ -193,24 +234,36 @@ class Store:
         self.check_writable()
         with self.explained():
             (self.folder / "arrays").mkdir(exist_ok=True)  # Archivers may drop empty folders.
-            return self.codec.dumps(result)
+            try:
+                return self.codec.dumps(result)
+            except FileError as error:
+                if isinstance(cause := error.__cause__, OSError) and sql.lacks_room(cause):
+                    raise cause from None  # The name of an array's file would tell nothing.
+                raise
 
     def save_result(self, key: str, text: str, warnings: tuple[str, ...]) -> None:
-        row = key, text, json.dumps(warnings)
+        row = key, sealed(text, key), json.dumps(warnings)
         with self.saving() as database:
             database.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?)", row)
 
     def load_result(self, key: str) -> tuple[Any, tuple[str, ...]]:
-        for value, warnings in self.query("SELECT value, warnings FROM results WHERE key = ?", key):
-            return self.codec.loads(value), tuple(json.loads(warnings))
+        for text, notes in self.readable("SELECT value, warnings FROM results WHERE key = ?", key):
+            document, warnings = unsealed(text, key), parsed(notes)
+            if document is None or not isinstance(warnings, list):
+                raise DamagedError(
+                    "A stored result is damaged (its row has changed). Recompute it."
+                )
+            return self.codec.loads(document), tuple(warnings)
+        if self.damage:
+            raise DamagedError("A stored result is damaged. Save a copy, and recompute it there.")
         raise ClearedError("The result was cleared from the study. Recompute it.")
 
     def result_keys(self) -> set[str]:
-        return {key for (key,) in self.query("SELECT key FROM results")}
+        return {key for (key,) in self.readable("SELECT key FROM results")}
 
     def setting(self, name: str, default: Any) -> Any:
-        rows = self.query("SELECT value FROM settings WHERE name = ?", name)
-        return json.loads(rows[0][0]) if rows else default
+        rows = self.readable("SELECT value FROM settings WHERE name = ?", name)
+        return parsed(rows[0][0], default) if rows else default
 
     def set_setting(self, name: str, value: Any) -> None:
         with self.saving() as database:
@@ -218,50 +271,19 @@ class Store:
                 "INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value))
             )
 
-    def copy_to(self, folder: Path) -> None:
-        """Copy the study with its history, and with any recordings kept inside it."""
-        if folder.exists() and any(folder.iterdir()):
-            raise StudyError(f"{folder} is not empty. Choose a new folder for the study.")
-        if folder.is_relative_to(self.folder):
-            raise StudyError("A study cannot be copied into itself. Choose another folder.")
-        with self.explained():
-            skipped = shutil.ignore_patterns(*NOT_COPIED)
-            shutil.copytree(
-                self.folder,
-                folder,
-                ignore=skipped,
-                copy_function=shutil.copyfile,
-                dirs_exist_ok=True,
-            )
-            for each in (folder, folder / "arrays"):  # The original may be read-only.
-                each.chmod(each.stat().st_mode | stat.S_IWUSR)
-        theirs = Codec(folder)
-
-        def seen_from_copy(path: Path) -> dict[str, str]:
-            is_inside = path.is_relative_to(self.folder)
-            return theirs.encoded_path(
-                folder / path.relative_to(self.folder) if is_inside else path
-            )
-
-        self.copy_database(folder / DATABASE, seen_from_copy)
-
-    def copy_database(self, path: Path, change: Callable[[Path], dict[str, str]]) -> None:
-        """Write the database as it is now, with each path in it changed."""
-        with self.explained(), closing(sqlite3.connect(path)) as copy:
-            with self._mutex:
-                self._database.backup(copy)
-            with copy:
-                for table in DOCUMENTS:
-                    self.change_paths(copy, table, change)
-            copy.execute("VACUUM")  # Freed pages would still hold the old paths.
-
-    def change_paths(
-        self, database: sqlite3.Connection, table: str, change: Callable[[Path], dict[str, str]]
+    def change_result_paths(
+        self, database: sqlite3.Connection, change: Callable[[Path], dict[str, str]]
     ) -> None:
-        column = DOCUMENTS[table]
-        holding = f"SELECT rowid, {column} FROM {table} WHERE instr({column}, ?)"
-        for row, text in database.execute(holding, (PATH_MARK,)).fetchall():
-            database.execute(
-                f"UPDATE OR REPLACE {table} SET {column} = ? WHERE rowid = ?",
-                (self.codec.with_paths(text, change), row),
-            )
+        holding = "SELECT key, value FROM results WHERE instr(value, ?)"
+        for key, text in database.execute(holding, (PATH_MARK,)).fetchall():
+            if document := unsealed(text, key):
+                text = sealed(self.codec.with_paths(document, change), key)
+                database.execute("UPDATE results SET value = ? WHERE key = ?", (text, key))
+
+
+def parsed(text: Any, default: Any = None) -> Any:
+    """The value of a JSON text, or `default` if that is damaged."""
+    try:
+        return json.loads(text)
+    except (ValueError, TypeError, RecursionError):
+        return default

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from workbench.core.errors import StudyError
+from workbench.study.copying import copy_study
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
-from workbench.study.results import Results
+from workbench.study.results import Results, why_outdated
 from workbench.study.step import Step, find_step
 from workbench.study.store import Change, EditState, Store
 
@@ -30,7 +31,7 @@ class Study:
         self.listeners: list[Callable[[], None]] = []
         try:
             self._load()
-        except StudyError:
+        except BaseException:
             store.close()
             raise
 
@@ -39,14 +40,21 @@ class Study:
         self.graph = self._replayed()
         keys = {item.key for change in self.history for item in change.items.values() if item}
         self._results.damaged |= keys - self._store.result_keys()
+        try:
+            _ = self.graph.stale
+        except (StudyError, TypeError, ValueError, LookupError, AttributeError) as error:
+            raise StudyError(
+                f"The history of {self.folder} is damaged. Restore it from a backup."
+            ) from error
 
     @classmethod
     def create(cls, folder: str | os.PathLike[str]) -> Self:
         return cls(Store(Path(folder).resolve(), create=True))
 
     @classmethod
-    def open(cls, folder: str | os.PathLike[str]) -> Self:
-        return cls(Store(Path(folder).resolve(), create=False))
+    def open(cls, folder: str | os.PathLike[str], *, read_only: bool = False) -> Self:
+        """With `read_only`, the study stays free for a window or a program to change."""
+        return cls(Store(Path(folder).resolve(), create=False, read_only=read_only))
 
     def close(self) -> None:
         self._store.close()
@@ -82,6 +90,13 @@ class Study:
         """Whether the item needs recomputing: an input has changed, or it is cleared or damaged."""
         graph = self.graph
         return item.number in graph.stale or self.is_damaged(graph[item])
+
+    def why_outdated(self, item: Item) -> str:
+        """Says so if the item's step or plugin has changed since it ran, and is empty otherwise.
+
+        Such an item is not stale: it is recomputed only when it is named.
+        """
+        return why_outdated(item)
 
     @contextmanager
     def _exclusively(self) -> Iterator[None]:
@@ -135,7 +150,8 @@ class Study:
             if not items:
                 edit.recompute_all()
             for item in items:
-                edit.recompute(item)
+                if why_outdated(edit.recompute(item)):
+                    edit.revise(item)
 
     def remove(self, item: Item) -> None:
         with self.edit(f"Remove {item.label}") as edit:
@@ -181,7 +197,7 @@ class Study:
         self._store.set_setting(name, value)
 
     def copy_to(self, folder: str | os.PathLike[str]) -> None:
-        self._store.copy_to(Path(folder).resolve())
+        copy_study(self._store, Path(folder).resolve())
 
 
 def store_of(study: Study) -> Store:

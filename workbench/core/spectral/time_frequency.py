@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import uuid
 from collections import OrderedDict
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +11,7 @@ import numpy as np
 
 from workbench.core.data import Epochs
 from workbench.core.data.time_frequency import MEASURES, TimeFrequency
+from workbench.core.digests import content_digest
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
 from workbench.core.parallel import in_order
@@ -68,7 +68,8 @@ _MEMORIES: WeakValueDictionary[str, _Memory] = WeakValueDictionary()
 class TrialPlanes:
     """The recipe for the planes of `channels`, which are rows of the recording of `epochs`.
 
-    Copies that a study loads have the same `identity`, and so share what has been computed.
+    `identity` is a digest of the other fields, by which the copies that a study loads share what
+    has been computed.
     """
 
     epochs: Epochs
@@ -158,6 +159,10 @@ def time_frequency(
             f"With only {count} trials, noise alone gives a phase-locking factor of about "
             f"{np.sqrt(np.pi / 4 / count):.2f}. Pool more events, or switch rejection off."
         )
+    recipe = epochs, channels, transform, decimate
+    planes = TrialPlanes(*recipe, content_digest(recipe))
+    with _LOCK:
+        _MEMORIES.pop(planes.identity, None)  # Running the step again computes again.
     return TimeFrequency(
         title,
         sensors.names_of(channels),
@@ -165,7 +170,7 @@ def time_frequency(
         np.asarray(transform.frequencies, float),
         epochs.times[::decimate],
         tuple(MEASURES),
-        TrialPlanes(epochs, channels, transform, decimate, uuid.uuid4().hex),
+        planes,
         transform.edges,
         count,
         epochs.recording.sfreq,

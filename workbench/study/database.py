@@ -1,0 +1,169 @@
+"""A study's SQLite file: making and opening it, its rows' checksums, and what its errors mean."""
+
+import re
+import shutil
+import sqlite3
+import tempfile
+import zlib
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from workbench.core.errors import StudyError
+from workbench.io.files import is_disk_full
+from workbench.io.study_folders import DATABASE
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = 0x4D454757  # "MEGW"
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE results (key TEXT PRIMARY KEY, value TEXT NOT NULL, warnings TEXT NOT NULL);
+CREATE TABLE edits (
+    number INTEGER PRIMARY KEY, title TEXT NOT NULL, changes TEXT NOT NULL,
+    author TEXT NOT NULL, time TEXT NOT NULL, state TEXT NOT NULL
+);
+CREATE TABLE recordings (identity TEXT NOT NULL, source TEXT NOT NULL, UNIQUE (identity, source));
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+DOCUMENTS = {"results": "value", "edits": "changes", "recordings": "source"}
+"""The tables that hold documents of the codec, and in which column."""
+
+_SEAL = re.compile(r', "check": "[0-9a-f]{8}"}')
+_SEAL_LENGTH = 22
+_PATIENCE = 20.0
+"""Seconds to wait for another program, which may be copying the database."""
+
+FULL_DISK = "Free some space (Disk use can clear results), or save a copy on another disk"
+
+
+def sealed(document: str, owner: Any) -> str:
+    """The document with a checksum, since SQLite keeps none. `owner` names its row."""
+    check = zlib.crc32(f"{owner} {document}".encode())
+    return f'{document[:-1]}, "check": "{check:08x}"}}'
+
+
+def unsealed(text: Any, owner: Any) -> str | None:
+    """None if the document is damaged, or another row's. One without a checksum passes."""
+    if not isinstance(text, str):
+        return None
+    if not _SEAL.fullmatch(text[-_SEAL_LENGTH:]):
+        return text
+    document = text[:-_SEAL_LENGTH] + "}"
+    return document if sealed(document, owner) == text else None
+
+
+def new_database(path: Path) -> sqlite3.Connection:
+    """For a scratch path: it keeps no journal, and the caller syncs it."""
+    database = sqlite3.connect(path)
+    try:
+        database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {_SCHEMA}")
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def open_database(folder: Path) -> sqlite3.Connection:
+    path = folder / DATABASE
+    # An ordinary connection may write even to read, and a newer study must stay untouched.
+    with suppress(sqlite3.Error), closing(_connect(path, "immutable=1")) as untouched:
+        _refuse_newer(untouched, folder)
+    try:
+        return _checked(_connect(path, "mode=rw"), folder)
+    except sqlite3.OperationalError as error:
+        journal = path.with_name(f"{DATABASE}-journal")
+        if _kind(error) == sqlite3.SQLITE_BUSY or not journal.is_file():
+            raise
+    # A save was cut short, and cannot be rolled back where the folder is read-only.
+    with tempfile.TemporaryDirectory() as scratch:
+        for file in (path, journal):
+            shutil.copyfile(file, Path(scratch, file.name))
+        held = sqlite3.connect(":memory:", check_same_thread=False)
+        with closing(sqlite3.connect(Path(scratch, DATABASE))) as copy:
+            copy.backup(held)
+    return _checked(held, folder)
+
+
+def is_held_in_memory(database: sqlite3.Connection) -> bool:
+    return not database.execute("PRAGMA database_list").fetchone()[2]
+
+
+def is_sound(database: sqlite3.Connection) -> bool:
+    try:
+        database.execute("PRAGMA writable_schema = RESET")
+        if database.execute("PRAGMA integrity_check(1)").fetchall() == [("ok",)]:
+            # Deleting the journal is the commit, and only EXTRA syncs that. macOS needs the second.
+            database.executescript("PRAGMA synchronous = EXTRA; PRAGMA fullfsync = ON")
+            return True
+    except (sqlite3.Error, UnicodeError) as error:
+        if not is_corruption(error):
+            raise
+    database.execute("PRAGMA writable_schema = ON")
+    return False
+
+
+def _connect(path: Path, options: str) -> sqlite3.Connection:
+    address = f"{path.as_uri()}?{options}"
+    return sqlite3.connect(address, _PATIENCE, uri=True, check_same_thread=False)
+
+
+def _checked(database: sqlite3.Connection, folder: Path) -> sqlite3.Connection:
+    database.text_factory = lambda content: content.decode(errors="replace")
+    try:
+        database.execute("PRAGMA writable_schema = ON")  # Reads what is left of a truncated file.
+        if database.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
+            raise StudyError(
+                f"{folder / DATABASE} is not the database of a study, or is damaged. Restore it "
+                "from a backup."
+            )
+        _refuse_newer(database, folder)
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def _refuse_newer(database: sqlite3.Connection, folder: Path) -> None:
+    [owner] = database.execute("PRAGMA application_id").fetchone()
+    [version] = database.execute("PRAGMA user_version").fetchone()
+    if owner == _APPLICATION_ID and version > FORMAT_VERSION:
+        raise StudyError(
+            f"{folder} was saved by a newer MEG Workbench (format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). Update the program to open it."
+        )
+
+
+def _kind(error: BaseException | None) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def is_corruption(error: BaseException | None) -> bool:
+    """Our statements are fixed, so a plain error means that a table or a column is gone."""
+    kinds = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR
+    return isinstance(error, UnicodeError) or _kind(error) in kinds
+
+
+def lacks_room(error: BaseException | None) -> bool:
+    """SQLite reports a quota or a limit on file size as a failure of the disk."""
+    return is_disk_full(error) or _kind(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
+
+def explanation(folder: Path, error: BaseException) -> StudyError:
+    """The cause and the way out, for what SQLite or the system has raised."""
+    kind, reason = _kind(error), getattr(error, "strerror", None) or error
+    if is_corruption(error):
+        return StudyError(
+            f"The database of {folder} is damaged ({reason}). Restore it from a backup."
+        )
+    if kind == sqlite3.SQLITE_BUSY:
+        way_out = "Another program is using its database: close that, and try again"
+    elif kind == sqlite3.SQLITE_IOERR:
+        way_out = f"The disk is full or cannot be reached. {FULL_DISK}"
+    elif lacks_room(error):
+        way_out = FULL_DISK
+    else:
+        way_out = "Check the folder's permissions and its disk, or use a copy in another folder"
+    return StudyError(f"The study {folder} cannot be read or saved: {reason}. {way_out}.")
