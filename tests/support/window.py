@@ -1,6 +1,5 @@
 """Using the real window as a person does: clicks, keys, and a look at the pixels."""
 
-import threading
 import time
 
 import numpy as np
@@ -10,9 +9,9 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QToolButton
 from shiboken6 import isValid
 
+from workbench.gui.application import threads_at_work
 from workbench.gui.opening import open_path
 from workbench.gui.window import MainWindow
-from workbench.study.jobs import abandoned_jobs
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -30,9 +29,8 @@ class User:
         if not isValid(self.window):
             return
         self.window.close()
-        for thread in threading.enumerate() if abandoned_jobs() else ():
-            if thread.name.startswith("workbench-") and "numerics" not in thread.name:
-                thread.join(5)  # On a busy machine a job may take longer than the window waits.
+        for thread in threads_at_work():
+            thread.join(30)  # The window does not wait for one that is inside a library.
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 

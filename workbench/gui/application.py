@@ -18,12 +18,10 @@ from PySide6.QtWidgets import QApplication
 from shiboken6 import isValid
 
 from workbench.gui.preferences import preferences
-from workbench.study.jobs import Job, abandoned_jobs, explain
+from workbench.study.jobs import Job, explain
 
 if TYPE_CHECKING:
     from workbench.gui.window import MainWindow
-
-_WARM_UP = "warm-up"
 
 
 def prepare_qt() -> None:
@@ -78,10 +76,16 @@ def guarding(window: "MainWindow") -> Iterator[None]:
         gc.enable()
 
 
+def threads_at_work() -> list[threading.Thread]:
+    """Ours, but for the pool, which works only for them."""
+    ours = (each for each in threading.enumerate() if each.name.startswith("workbench-"))
+    return [each for each in ours if "numerics" not in each.name]
+
+
 def _leave_if_held_up(status: int) -> None:
     """The study is closed and whole. Python would now wait for a job that cannot be interrupted,
     or take the libraries away from under the warm-up."""
-    if any(thread.name == _WARM_UP for thread in threading.enumerate()) or abandoned_jobs():
+    if threads_at_work():
         preferences().sync()
         logging.shutdown()
         os._exit(status)
@@ -101,7 +105,8 @@ def run_window(path: Path | None, on_shown: Callable[["MainWindow"], object] | N
         if on_shown:
             window.repaint()
             on_shown(window)
-        threading.Thread(target=Job("Warm up", warm_up).run, name=_WARM_UP, daemon=True).start()
+        warming = Job("Warm up", warm_up)
+        threading.Thread(target=warming.run, name="workbench-warm-up", daemon=True).start()
         if path:
             open_path(window.desk, path)
 

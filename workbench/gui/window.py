@@ -124,7 +124,7 @@ class MainWindow(QMainWindow):
         """Whether a job or a view is still at work."""
         return any(worker.jobs for worker in self.findChildren(Worker))
 
-    def pin(self, view: QWidget, name: str) -> None:
+    def pin_to_report(self, view: QWidget, name: str) -> None:
         """Put a picture of `view` into the report."""
         pin(self.desk, view, name, self.workspace.kind.in_view(self.desk))
 

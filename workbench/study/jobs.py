@@ -66,15 +66,6 @@ def explain(error: Exception) -> str:
     return f"Unexpected {type(error).__name__}: {reason}. The log file has the details."
 
 
-_abandoned: list[Job] = []
-
-
-def abandoned_jobs() -> list[Job]:
-    """Those that did not stop when they were cancelled, and still run."""
-    _abandoned[:] = [job for job in _abandoned if not job.finished.is_set()]
-    return list(_abandoned)
-
-
 class JobQueue:
     """Runs jobs one after another, in the order given, and calls `on_finished` on its thread."""
 
@@ -89,12 +80,12 @@ class JobQueue:
 
     def submit(self, job: Job) -> Job:
         self._jobs = [*self.pending, job]
-        self._executor.submit(self._run, job)
+        self._executor.submit(self._run, job, self._executor)
         return job
 
-    def _run(self, job: Job) -> None:
+    def _run(self, job: Job, executor: ThreadPoolExecutor) -> None:
         job.run()
-        if job not in _abandoned:
+        if executor is self._executor:  # Otherwise nobody waits for it any more.
             self._on_finished(job)
 
     def cancel_all(self) -> None:
@@ -109,7 +100,6 @@ class JobQueue:
         for job in jobs:
             job.finished.wait((job.stop_asked_at or 0) + _PATIENCE - time.monotonic())
         if stuck := self.pending:
-            _abandoned.extend(stuck)
             for job in stuck:
                 job.cancelled = True
             self._executor.shutdown(wait=False)

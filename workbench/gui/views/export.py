@@ -25,7 +25,7 @@ Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
 class Pinboard(Protocol):
     """The window that has a study to pin views to."""
 
-    def pin(self, view: QWidget, name: str) -> None: ...
+    def pin_to_report(self, view: QWidget, name: str) -> None: ...
 
 
 def _pinboard(widget: QWidget | None) -> Pinboard | None:
@@ -35,7 +35,10 @@ def _pinboard(widget: QWidget | None) -> Pinboard | None:
 
 
 class Exporter:
-    """Gives `widget` a context menu. `draw` paints it for SVG, and `extend` adds entries."""
+    """Gives `widget` a context menu. `draw` paints it for SVG, and `extend` adds entries.
+
+    Without `has_picture`, the menu offers the numbers alone.
+    """
 
     def __init__(
         self,
@@ -46,7 +49,7 @@ class Exporter:
         extend: Callable[[QMenu, QPoint], None] | None = None,
     ) -> None:
         self._widget, self._name, self._numbers, self._draw = widget, name, numbers, draw
-        self.extend = extend
+        self.extend, self.has_picture = extend, True
         widget.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         widget.customContextMenuRequested.connect(lambda point: self._show_menu(point))
 
@@ -56,13 +59,16 @@ class Exporter:
         if self.extend:
             self.extend(menu, point)
             menu.addSeparator()
-        entry(menu, "Save the picture as PNG…", partial(self._ask, ".png"))
-        if self._draw:
+        if self.has_picture:
+            entry(menu, "Save the picture as PNG…", partial(self._ask, ".png"))
+        if self.has_picture and self._draw:
             entry(menu, "Save the picture as SVG…", partial(self._ask, ".svg"))
         entry(menu, "Save the numbers as CSV…", partial(self._ask, ".csv"))
-        if board := _pinboard(self._widget):
+        if self.has_picture and (board := _pinboard(self._widget)):
             menu.addSeparator()
-            entry(menu, "Pin to the report…", partial(board.pin, self._widget, self._name))
+            entry(
+                menu, "Pin to the report…", partial(board.pin_to_report, self._widget, self._name)
+            )
         menu.popup(self._widget.mapToGlobal(point))
 
     def _ask(self, ending: str) -> None:

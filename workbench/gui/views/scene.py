@@ -24,14 +24,16 @@ VIEWS = {
 }
 _NO_OPENGL = (
     "3D needs OpenGL 3.2, which this display does not offer; remote desktops often lack it. "
-    "Everything else works without it."
+    "Everything else works without it. Help > Diagnostics has the details."
 )
 
 
 def _load_libraries() -> bool:
     if not opengl.is_available():
         return False
-    import pyvista  # noqa: F401
+    # Here they load while the window goes on. No object of theirs may be made on this thread.
+    import pyvista.plotting  # noqa: F401
+    import vtkmodules.vtkRenderingAnnotation  # noqa: F401
 
     return True
 
@@ -57,6 +59,7 @@ class Scene(QWidget):
         self._stack.addWidget(self.notice)
         self.setMinimumSize(200, 160)
         self.exporter = Exporter(self, name, numbers, self._draw_for_svg)
+        self.exporter.has_picture = False
         self.centre, self.radius = np.array([0.0, 10.0, 45.0]), 135.0
         self._states: dict[str, object] = {}
         self._actors: dict[str, list[Any]] = {}
@@ -87,6 +90,7 @@ class Scene(QWidget):
         self.plotter.suppress_rendering = True
         self._stack.addWidget(self.plotter)
         self._stack.setCurrentWidget(self.plotter)
+        self.exporter.has_picture = True
         self._render()
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:

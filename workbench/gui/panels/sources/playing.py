@@ -52,7 +52,10 @@ class Player(QObject):
 
     def _record(self) -> None:
         self.stop()
-        name = self._display.active.item.label
+        name, scene = self._display.active.item.label, self._display.scene
+        if self._display.active.is_cortical and scene.plotter is None:
+            self._desk.complain(f"A movie of the cortex cannot be made. {scene.notice.text()}")
+            return
         if path := dialogs.ask_output(self._panel, "Save a movie", name, movie.ENDINGS):
             self._recording = path, self._times().tolist(), []
             self.play.setChecked(True)
