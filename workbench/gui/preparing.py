@@ -13,15 +13,20 @@ from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
 
+def forward_in_view(desk: Desk) -> Item | None:
+    """The forward model that was made for the measurement in view, or else one from a file."""
+    from_files = [
+        item
+        for item in desk.focus.latest_first(desk.graph)
+        if item.holds(Forward) and item.step == api.read.name
+    ]
+    return next(iter(made_for_measurement(desk, Forward) + from_files), None)
+
+
 def forward_maker(desk: Desk) -> Callable[[Edit], Item]:
     """Gives the forward model of the measurement in view. Without an MRI it uses the template."""
     graph, measurement, head = desk.graph, measurement_in_view(desk), head_in_view(desk)
-    from_files = [
-        item
-        for item in desk.focus.latest_first(graph)
-        if item.holds(Forward) and item.step == api.read.name
-    ]
-    present = next(iter(made_for_measurement(desk, Forward) + from_files), None)
+    present = forward_in_view(desk)
     model = next(iter(made_for_measurement(desk, HeadModel)), None)
     # A template that was scaled to another head is not this patient's.
     usable = head if head and (head.head_to_mri or not head.anatomy.head_to_mri) else None

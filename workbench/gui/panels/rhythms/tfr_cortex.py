@@ -20,7 +20,7 @@ from workbench.core.spectral.imaging_measures import SEED_MEASURES
 from workbench.gui.desk import Desk
 from workbench.gui.heads import made_for_measurement
 from workbench.gui.panels.sources.scales import usual_scale
-from workbench.gui.preparing import forward_maker
+from workbench.gui.preparing import forward_in_view, forward_maker
 from workbench.gui.views.colour_scale import ColourScale
 from workbench.gui.views.cortex import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.cortex_geometry import spreads_of
@@ -111,11 +111,7 @@ class BoxCortex(QWidget):
 
     def _models(self) -> tuple[Item | None, Item | None]:
         """The forward model and the noise of the measurement in view, if they are up to date."""
-        desk = self._desk
-        read = [
-            each for each in desk.focus.related(desk.graph, Forward) if each.step == api.read.name
-        ]
-        forward = next(iter(made_for_measurement(desk, Forward) + read), None)
+        desk, forward = self._desk, forward_in_view(self._desk)
         noises = (
             each for each in made_for_measurement(desk, Covariance) if not desk.is_stale(each)
         )
