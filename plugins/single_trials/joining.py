@@ -17,6 +17,7 @@ from .records import SingleTrials
 _OUTCOMES = ("hit", "correct", "detected", "seen", "outcome", "accuracy")
 _LEVELS = ("level", "stimuluslevel", "noiselevel", "intensity", "contrast")
 _OTHER_TITLES = ("trial", "onset", "rt", "reactiontime", "responsetime", "response")
+_ONSETS = {"onset": 1.0, "onsets": 1.0, "onsetms": 1e-3}
 _HITS = {"1", "true", "yes", "y", "hit", "correct", "seen", "detected"}
 _MISSES = {"0", "false", "no", "n", "miss", "incorrect", "wrong", "unseen", "undetected"}
 _UNKNOWN = {"", "n/a", "na", "nan", "#n/a", "-"}
@@ -81,17 +82,25 @@ def _hits(table: api.TextTable, key: str, hit: Sequence[str]) -> Array:
 
 
 def _cells(table: api.TextTable, key: str) -> Array:
-    with suppress(api.FileError):
+    """Numbers, or else texts; with a warning if most of those look like numbers."""
+    try:
         return table.numbers(key, required=False)
-    return np.array([cell.strip() for cell in table.texts(key)], str)
+    except api.FileError as error:
+        texts = [cell.strip() for cell in table.texts(key)]
+        if (
+            sum(bool(re.fullmatch(r"[-+\u2212]?\d[\d.,]*", text)) for text in texts)
+            > len(texts) / 2
+        ):
+            api.warn(f"{error} That column was kept as text.")
+    return np.array(texts, str)
 
 
 def _check_order(table: api.TextTable, trials: SingleTrials) -> None:
     """The right number of rows may still be another run's, or have been sorted."""
-    if key := table.find("onset", "onsets"):
+    if key := table.find(*_ONSETS):
         onsets = _cells(table, key)[trials.numbers - 1]
         if onsets.dtype.kind == "f":
-            gaps = np.diff(onsets), np.diff(trials.onsets)
+            gaps = np.diff(onsets) * _ONSETS[key], np.diff(trials.onsets)
             if len(off := np.flatnonzero(np.abs(gaps[0] - gaps[1]) > _SAME_INTERVAL)):
                 api.warn(
                     f"{table.where(trials.numbers[off[0] + 1] - 1)}: the onset is "

@@ -3,7 +3,6 @@
 import glob
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,9 +13,10 @@ from workbench.core.feedback import warn
 from workbench.io.bids import bids_cases, is_bids
 from workbench.io.fif_outline import is_fif, outline
 from workbench.io.files import reading
-from workbench.io.tables import read_text
+from workbench.io.text_files import read_text
 from workbench.study.replay.case import Case
 from workbench.study.replay.planning import EVENTS, questions
+from workbench.study.replay.reading import parse_toml
 from workbench.study.replay.recipe import RECORDING, SITE_ROLES, Recipe
 from workbench.study.replay.values import misspelt
 
@@ -140,9 +140,9 @@ def read_decisions(path: Path) -> Decisions:
         if path.stat().st_size > _LARGEST_DECISIONS:
             raise FileError(f"{path} is too large for a file of decisions (over 10 MB).")
         try:
-            tables = tomllib.loads(read_text(path))
-        except tomllib.TOMLDecodeError as error:
-            raise FileError(f"{path} is not valid TOML: {error}.") from error
+            tables = parse_toml(read_text(path), path)
+        except InputError as error:
+            raise FileError(str(error)) from error
     for name, steps in tables.items():
         if not isinstance(steps, dict) or not all(isinstance(v, dict) for v in steps.values()):
             raise FileError(

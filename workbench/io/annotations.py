@@ -8,11 +8,13 @@ import numpy as np
 
 from workbench.core.data import Annotation, Annotations, Array, Recording
 from workbench.core.errors import FileError
+from workbench.io import table_times
 from workbench.io.fif_outline import is_fif
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import MNE_LOCK, reading
 from workbench.io.sensors import stored_info
-from workbench.io.tables import Table, read_table, read_text, write_table
+from workbench.io.tables import Table, read_table, write_table
+from workbench.io.text_files import read_text
 
 _LABEL_KEYS = ("description", "label", "trialtype")
 _DATE = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d\S*"
@@ -39,13 +41,13 @@ def _onsets_of(dates: list[datetime], path: Path, recording: Recording) -> Array
 
 def _table_onsets(table: Table, recording: Recording) -> Array:
     """mne's text files name the date that they count from; its CSV files hold dates."""
-    key, path = table.find("onset", "onsets") or "", table.path
+    key, path = table.find(*table_times.ONSETS) or "", table.path
     cells = [cell.strip() for cell in table.texts(key)]
     if cells and all(re.fullmatch(_DATE, cell) for cell in cells):
         return _onsets_of(list(map(datetime.fromisoformat, cells)), path, recording)
     origin = re.search(rf"^#\s*orig_time\s*:\s*({_DATE})", read_text(path), re.MULTILINE)
     shift = _onsets_of([datetime.fromisoformat(origin[1])], path, recording) if origin else 0.0
-    return table.numbers(key) + shift
+    return table_times.onsets(table, None if origin else recording.duration) + shift
 
 
 def _read_fif(path: Path, recording: Recording) -> tuple[Annotation, ...]:
@@ -66,14 +68,10 @@ def _read_fif(path: Path, recording: Recording) -> tuple[Annotation, ...]:
 def _read_table(path: Path, recording: Recording) -> tuple[Annotation, ...]:
     table = read_table(
         path,
-        lambda keys: bool(keys & {"onset", "onsets"} and keys & {*_LABEL_KEYS}),
-        ["onset", "description"],
+        lambda keys: bool(keys & {*table_times.ONSETS} and keys & {*_LABEL_KEYS}),
+        ["onset (in s; or onset_ms)", "description"],
     )
-    onsets = _table_onsets(table, recording)
-    key = table.find("duration", "durations")
-    durations = np.nan_to_num(table.numbers(key, required=False)) if key else 0 * onsets
-    if (durations < 0).any():
-        raise FileError(f"{table.where(int(durations.argmin()))}: the duration is negative.")
+    onsets, durations = _table_onsets(table, recording), table_times.durations(table)
     labels = [text.strip() for text in table.texts(table.find(*_LABEL_KEYS) or "")]
     return tuple(map(Annotation, onsets.tolist(), durations.tolist(), labels))
 

@@ -12,7 +12,8 @@ from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings, warn
 from workbench.io import volumes
 from workbench.io.files import MNE_LOCK, reading
-from workbench.io.tables import read_table, read_text
+from workbench.io.tables import read_table
+from workbench.io.text_files import read_text
 
 LANDMARKS = "AnatomicalLandmarkCoordinates"
 _LANDMARK_NAMES = {"lpa": ("lpa",), "nasion": ("nas", "nasion"), "rpa": ("rpa",)}

@@ -18,7 +18,7 @@ from workbench.core.data.recording import SEAM
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.files import reading
-from workbench.io.tables import read_text
+from workbench.io.text_files import read_text
 
 LISTS = ("MarkerFile.mrk", "BadChannels", "bad.segments", "ClassFile.cls")
 _HEADER = struct.Struct(">776xh510xih2xd8xh2xi")

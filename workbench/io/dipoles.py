@@ -10,7 +10,8 @@ import numpy as np
 from workbench.core.data import Array, Dipoles
 from workbench.core.data.dipoles import Review
 from workbench.core.errors import FileError
-from workbench.io.tables import Table, column_key, read_table, read_text, table_of, write_table
+from workbench.io.tables import Table, column_key, read_table, table_of, write_table
+from workbench.io.text_files import MOST_LINES, read_text
 
 _BDIP = np.dtype(
     [
@@ -73,6 +74,7 @@ COLUMNS = [
     Column("index", None, 1, "dipole", None),
 ]
 _REQUIRED = [column for column in COLUMNS if column.field in ("time", "position", "moment")]
+_FARTHEST = 1.0  # Metres.
 _REVIEW_TITLES = [each.name for each in fields(Review)]
 _ORIGIN_COMMENT = re.compile(r"head origin\s*:\s*\((-?[\d.]+),\s*(-?[\d.]+),\s*(-?[\d.]+)\)\s*mm")
 
@@ -102,8 +104,24 @@ def _from_table(table: Table, **known: Any) -> Dipoles:
             known.setdefault(column.field, getattr(blank, column.field))[:, column.component] = (
                 values
             )
+    _check_head_frame(table, known["position"])
     known["index"] = np.nan_to_num(known.get("index", blank.index)).clip(0, 1e6).astype(int)
     return Dipoles.of(**known)
+
+
+def _check_head_frame(table: Table, positions: Array) -> None:
+    key = table.find("frame", "coordframe", "coordinateframe", "coordinatesystem")
+    for row, frame in enumerate(table.texts(key) if key else ()):
+        if frame.strip().lower() not in ("", "head"):
+            raise FileError(
+                f"{table.where(row)}: dipoles must be in the head frame, not {frame!r}."
+            )
+    sizes = np.abs(positions).max(axis=1)
+    if sizes.max() >= _FARTHEST or 0 < sizes.max() < _FARTHEST / 4e3:
+        raise FileError(
+            f"{table.where(int(sizes.argmax()))}: {sizes.max() * 1e3:g} is no position in a head, "
+            "in mm. Convert the positions to mm."
+        )
 
 
 def read_csv(path: Path) -> Dipoles:
@@ -144,7 +162,7 @@ def read_dip(path: Path) -> Dipoles:
     rows: list[tuple[int, list[str]]] = []
     comments = []
     for number, line in enumerate(map(str.strip, read_text(path).split("\n")), start=1):
-        words = re.sub(r"\s+\(", "(", line.lstrip("#%")).replace(";", " ").split()
+        words = " ".join(line.lstrip("#%").split()).replace(" (", "(").replace(";", " ").split()
         if _is_header(set(map(column_key, words))):
             if rows and words != titles:
                 raise FileError(f"{path}, line {number}: the columns change. Split the file there.")
@@ -194,6 +212,8 @@ def write_dip(dipoles: Dipoles, path: Path) -> None:
 
 
 def read_bdip(path: Path) -> Dipoles:
+    if path.stat().st_size > MOST_LINES * _BDIP.itemsize:
+        raise FileError(f"{path} is past the limit of {MOST_LINES:,} dipoles. Is it a .bdip file?")
     content = path.read_bytes()
     if len(content) % _BDIP.itemsize:
         raise FileError(
@@ -202,7 +222,9 @@ def read_bdip(path: Path) -> Dipoles:
     records = np.frombuffer(content, _BDIP)
     with np.errstate(invalid="ignore"):
         known: dict[str, Any] = {name: records[name].astype(float) for name in _BDIP_FLOATS}
-    if not (np.isin(records["has_errors"], (0, 1)).all() and (abs(known["position"]) < 1).all()):
+    if not (
+        np.isin(records["has_errors"], (0, 1)).all() and (abs(known["position"]) < _FARTHEST).all()
+    ):
         raise FileError(f"{path} is no .bdip file: its records are not dipoles in a head.")
     for name in _BDIP_ERRORS:
         # Without limits the fields are blank, unless the writer put something there after all.

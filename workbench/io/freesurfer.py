@@ -14,7 +14,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.errors import FileError
 from workbench.core.feedback import tracked
 from workbench.io.files import reading
-from workbench.io.tables import read_text
+from workbench.io.text_files import read_text
 from workbench.io.volumes import in_mri_frame, read_volume, surface_frame
 
 SURFACE_FILES = {

@@ -1,6 +1,5 @@
 """Head positions as MaxFilter's .pos text, and as a table of movement."""
 
-import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +9,9 @@ import numpy as np
 from workbench.core.data import Array, HeadPositions
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.tables import read_text, write_table
+from workbench.io.table_numbers import number, tidied
+from workbench.io.tables import column_key, write_table
+from workbench.io.text_files import read_text
 
 _TITLES = ("Time", "q1", "q2", "q3", "q4", "q5", "q6", "g-value", "error", "velocity")
 _FARTHEST = 0.5  # Metres. A larger translation is in another unit.
@@ -18,34 +19,41 @@ _FARTHEST = 0.5  # Metres. A larger translation is in another unit.
 
 def _numbers(line: str) -> list[float] | None:
     """None for a line of words, such as the titles. A comma between cells needs no spaces."""
-    cells = re.split(r"[\s;]+", line.replace('"', " ").replace("\u2212", "-").strip(" \t;,"))
-    if len(cells) == 1 or cells[0].endswith(","):
+    cells = re.split(r"[\s;]+", tidied(line.replace('"', " ")).strip(" \t;,"))
+    if len(cells) == 1 or cells[0].endswith(",") or cells[1] == ",":
         cells = re.split(r"[\s,]+", " ".join(cells))
-    values = []
-    for cell in cells:
-        try:
-            values.append(float(cell.replace(",", ".")))
-        except ValueError:
-            values.append(math.nan)
+    values = list(map(number, cells))
     return values if np.isfinite(values).sum() > len(values) / 2 else None
+
+
+def _check_titles(path: Path, place: int, line: str) -> None:
+    """The columns are read by their order, so titles must not say otherwise."""
+    keys, usual = list(map(column_key, re.split(r"[\s;,]+", line))), list(map(column_key, _TITLES))
+    named = [key for key in keys if key in usual]
+    if len(named) >= 7 and (named != sorted(named, key=usual.index) or {"ms", "mm"} & {*keys}):
+        raise FileError(
+            f"{path}, line {place}: the columns must be {', '.join(_TITLES)}, in this order and "
+            "in seconds and metres. Give MaxFilter's .pos file."
+        )
 
 
 def _rows(path: Path) -> tuple[Array, list[int]]:
     rows: list[list[float]] = []
     lines = []
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
+    for place, line in enumerate(read_text(path).split("\n"), start=1):
         if not line.strip().strip(";,") or line.lstrip().startswith("#"):
             continue
         values = _numbers(line)
         if values is None and not rows:
+            _check_titles(path, place, line)
             continue
         if values is None or len(values) != len(_TITLES) or not np.isfinite(values).all():
             raise FileError(
-                f"{path}, line {number}: a head position is ten numbers ({', '.join(_TITLES)}). "
+                f"{path}, line {place}: a head position is ten numbers ({', '.join(_TITLES)}). "
                 "Mend the line, or give MaxFilter's .pos file; a digitiser's is not read."
             )
         rows.append(values)
-        lines.append(number)
+        lines.append(place)
     return np.reshape(rows, (-1, len(_TITLES))), lines
 
 
@@ -54,7 +62,7 @@ def read_pos(path: Path) -> HeadPositions:
     from scipy.spatial.transform import Rotation
 
     rows, lines = _rows(path)
-    squares = (rows[:, 1:4] ** 2).sum(axis=1)
+    squares = (rows[:, 1:4].clip(-2, 2) ** 2).sum(axis=1)
     faults = {
         "q1 to q3 are not part of a unit quaternion": squares > 1.001,
         "q4 to q6 are too large to be in metres": np.abs(rows[:, 4:7]).max(axis=1) > _FARTHEST,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from workbench import places
 from workbench.io.files import reading, writing
-from workbench.io.tables import read_text
+from workbench.io.text_files import read_text
 
 Presets = dict[str, list[str]]
 

@@ -2,6 +2,7 @@
 
 import colorsys
 import re
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from workbench.core.errors import FileError, InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.inverse import estimate_space as space
 from workbench.io import source_maps, tables
+from workbench.io.table_numbers import number, tidied
+from workbench.io.text_files import read_text
 
 _LABEL_ENDING = re.compile(r"(-[lr]h)?\.label$", re.IGNORECASE)
 _SIDE_IN_NAME = re.compile(r"(?:^|[-_.])([lr]h)(?=[-_.])", re.IGNORECASE)
@@ -30,9 +33,10 @@ def _assembled(
     identities = keys if sides is None else np.column_stack([sides, keys])
     _, first, rows = np.unique(identities, axis=0, return_index=True, return_inverse=True)
     vertices = () if sides is None else tuple(keys[first][sides[first] == k] for k in (0, 1))
-    items = []
-    for name in dict.fromkeys(names.tolist()):
-        own = names == name
+    items, entries = [], defaultdict(list)
+    for entry, name in enumerate(names.tolist()):
+        entries[name].append(entry)
+    for name, own in entries.items():
         kept, places = np.unique(rows.ravel()[own], return_index=True)
         items.append(Region(name, kept, weights[own][places]))
     return Regions(SourceSpace(anatomy, xyz[first], 0.0, vertices), tuple(items))
@@ -58,9 +62,7 @@ def _is_header(keys: set[str]) -> bool:
 
 
 def is_region_table(path: Path) -> bool:
-    return source_maps.has_header(
-        path, lambda keys: _is_header(keys) or {"vertex", "weight"} <= keys
-    )
+    return tables.has_header(path, lambda keys: _is_header(keys) or {"vertex", "weight"} <= keys)
 
 
 def read_csv(path: Path) -> Regions:
@@ -130,7 +132,7 @@ def _side_of(path: Path) -> int:
 def read_label(path: Path) -> Regions:
     """Only the vertex numbers count: the positions may be those of any surface."""
     side = _side_of(path)
-    lines = [" ".join(line.split()) for line in tables.read_text(path).split("\n")]
+    lines = [" ".join(line.split()) for line in read_text(path).split("\n")]
     ours = next((line for line in lines if line.startswith(_WEIGHTED)), "")
     entries = [line.split() for line in lines if line and not line.startswith("#")]
     if not entries or len(entries[0]) != 1 or not entries[0][0].isdecimal():
@@ -139,7 +141,11 @@ def read_label(path: Path) -> Regions:
         raise FileError(
             f"{path} announces {count} vertices and lists {len(entries)}. Save it again."
         )
-    rows = np.array(entries, float).reshape(count, 5)
+    rows = np.array(
+        [[number(tidied(word)) for word in entry[:5]] for entry in entries if entry[4:]]
+    )
+    if len(rows) < count or any(entry[5:] for entry in entries) or np.isnan(rows[:, 0]).any():
+        raise FileError(f"{path} is not a FreeSurfer label: each vertex needs a line of 5 numbers.")
     vertices, weights = rows[:, 0], rows[:, 4] if ours else np.ones(count)
     if (vertices != vertices.clip(0, 2**31).round()).any():
         raise FileError(f"{path} has points that are no vertices. Give a label of a surface.")
@@ -174,10 +180,10 @@ def write_annot(regions: Regions, path: Path) -> None:
     sources = regions.sources
     space.check_mesh(sources, "An .annot file")
     numbers, largest, lost = np.zeros(len(sources) + 1, int), np.zeros(len(sources)), []
-    for number, each in enumerate(regions.items, 1):
+    for place, each in enumerate(regions.items, 1):
         if largest[each.rows].any() or (each.weights < 1).any():
             lost.append(each.name)
-        numbers[each.rows[each.weights > largest[each.rows]]] = number
+        numbers[each.rows[each.weights > largest[each.rows]]] = place
         largest[each.rows] = np.maximum(largest[each.rows], each.weights)
     if lost:
         warn(f"An .annot file has no weights or overlaps; .csv keeps those of {listing(lost)}.")

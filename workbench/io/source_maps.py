@@ -1,7 +1,6 @@
 """Source maps and estimates as tables."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ from workbench.io import tables
 
 PLACE = ("mri_x_mm", "mri_y_mm", "mri_z_mm")
 _MOST_CELLS = 20_000_000
-_TITLE_LINES = 50
 
 
 def place_columns(sources: SourceSpace) -> dict[str, list[object]]:
@@ -53,13 +51,8 @@ def _is_header(keys: set[str]) -> bool:
     return {*map(tables.column_key, PLACE), "value"} <= keys
 
 
-def has_header(path: Path, is_header: Callable[[set[str]], bool]) -> bool:
-    lines = tables.read_text(path).split("\n", _TITLE_LINES)[:_TITLE_LINES]
-    return any(is_header(set(map(tables.column_key, re.split("[\t;,|]", x)))) for x in lines)
-
-
 def is_map_table(path: Path) -> bool:
-    return has_header(path, lambda keys: _is_header(keys) or _is_estimate_header(keys))
+    return tables.has_header(path, lambda keys: _is_header(keys) or _is_estimate_header(keys))
 
 
 def _is_estimate_header(keys: set[str]) -> bool:
@@ -68,7 +61,7 @@ def _is_estimate_header(keys: set[str]) -> bool:
 
 def read_csv(path: Path) -> SourceMap:
     """A table of `write_csv`, with its rows in any order."""
-    if has_header(path, _is_estimate_header):
+    if tables.has_header(path, _is_estimate_header):
         raise FileError(f"{path} is a source estimate's table, which is not read. Give its .stc.")
     table = tables.read_table(path, _is_header, (*PLACE, "value"))
     if not table.rows:
@@ -77,7 +70,7 @@ def read_csv(path: Path) -> SourceMap:
     def note(key: str) -> str:
         return max(table.texts(key)) if table.find(key) else ""
 
-    places = [table.numbers(tables.column_key(title), required=False) for title in PLACE]
+    places = [table.numbers(tables.column_key(title), not table.find("vertex")) for title in PLACE]
     order, vertices = _cortical_order(table) if table.find("vertex") else (slice(None), ())
     anatomy = Anatomy(note("subject") or path.stem, caveat=note("caveat"))
     sources = SourceSpace(anatomy, np.column_stack(places)[order] / 1e3, 0.0, vertices)

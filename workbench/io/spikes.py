@@ -8,12 +8,14 @@ from workbench.core.data import Array, Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.io import table_times
 from workbench.io.files import reading
-from workbench.io.tables import Table, column_key, read_table, read_text, write_table
+from workbench.io.table_times import ONSETS
+from workbench.io.tables import Table, has_header, read_table, write_table
 
 _VERDICTS = {"candidate": CANDIDATE, "accepted": ACCEPTED, "rejected": REJECTED}
 _TIME_BASE = ("sfreq", "n_samples")
-_NO_FEATURES = {"", "onset", "onsets", "score", "verdict", "sample", "sfreq", "nsamples"}
+_NO_FEATURES = {"", "score", "verdict", "sample", "sfreq", "nsamples"}
 _MOST_SAMPLES = 2**40
 
 
@@ -32,21 +34,26 @@ def write_spikes(spikes: Spikes, path: Path) -> None:
 
 
 def is_spike_table(path: Path) -> bool:
-    keys = map(column_key, read_text(path)[:20_000].split("\n", 50)[:50])
-    return any("onset" in line and "verdict" in line for line in keys)
+    return has_header(path, lambda keys: "verdict" in keys and _has_onsets(keys, alone=True))
+
+
+def _has_onsets(keys: set[str], alone: bool = False) -> bool:
+    """A table that stands `alone` must say onset: one of dipoles has a time and a verdict too."""
+    return any(key in ONSETS and (key.startswith("onset") or not alone) for key in keys)
 
 
 def read_spikes(path: Path, recording: Recording | None = None) -> Spikes:
     """Without a `recording` to place them on, the table must give its rate and length."""
     with reading(path, "a table of spikes"):
-        table = read_table(path, lambda keys: bool(keys & {"onset", "onsets"}), ["onset"])
+        table = read_table(path, _has_onsets, ["onset (in s; or onset_ms)"])
     sfreq, count = (recording.sfreq, recording.n_samples) if recording else _time_base(table)
-    onsets = table.numbers(table.find("onset", "onsets") or "")
+    onsets = table_times.onsets(table)
     samples = np.round(onsets * sfreq)
     if len(outside := np.flatnonzero((samples < 0) | (samples >= count))):
         raise FileError(
             f"{table.where(outside[0])}: the onset {onsets[outside[0]]:g} is outside the "
-            f"recording's {count / sfreq:g} s. Give seconds from its first sample."
+            f"recording's {count / sfreq:g} s. Give seconds from its first sample, or name the "
+            "column onset_ms."
         )
     order = np.argsort(samples, kind="stable")
     if len(twice := order[1:][np.diff(samples[order]) == 0]):
@@ -66,6 +73,7 @@ def _time_base(table: Table) -> tuple[float, int]:
         raise FileError(f"{table.path} {lack}. Import it into its recording, with import-spikes.")
     rates, counts = table.numbers("sfreq"), table.numbers("nsamples")
     wrong = ~np.isclose(rates, rates[0]) | (counts != counts[0]) | (rates <= 0) | (counts % 1 > 0)
+    wrong |= (rates < 1e-3) | (rates > 1e9)
     if (wrong := wrong | (counts < 1) | (counts > _MOST_SAMPLES)).any():
         raise FileError(
             f"{table.where(int(wrong.argmax()))}: sfreq and n_samples must be those of one "
@@ -91,7 +99,7 @@ def _features(table: Table) -> dict[str, Array]:
     """The further columns that hold numbers."""
     features = {}
     for key in table.keys:
-        if key not in _NO_FEATURES:
+        if key not in _NO_FEATURES and key != table.find(*ONSETS):
             try:
                 values = table.numbers(key, required=False)
             except FileError as error:

@@ -13,13 +13,15 @@ from workbench.core.signal.sss.calibration import CrossTalk, FineCalibration
 from workbench.io.fif_outline import is_fif, outline
 from workbench.io.files import MNE_LOCK, reading, unzipped
 from workbench.io.sensors import stored_info
+from workbench.io.table_numbers import number, tidied
+from workbench.io.text_files import read_text
 
 _TAG = struct.Struct(">iIii")
 _BLOCK_START, _BLOCK_END, _DECOUPLER_BLOCK, _MATRIX, _NAMES = 104, 105, 501, 800, 3417
 _CALIBRATION_BLOCK, _INTEGER = 503, 3
 _BY_COLUMNS, _BY_ROWS = 0x40100004, 0x40200004
 _PLACEMENT = 12
-_LARGEST_CALIBRATION = 5_000_000
+_LARGEST_CALIBRATION, _MOST_CHANNELS = 5_000_000, 2_000
 
 
 def _channel(text: str) -> str:
@@ -41,27 +43,22 @@ def read_calibration(path: Path) -> FineCalibration:
     with reading(path, "a fine calibration"):
         if path.stat().st_size > _LARGEST_CALIBRATION or is_fif(path):
             raise FileError(f"{path} is not a fine calibration. Give the device's sss_cal.dat.")
-        content = path.read_bytes()
-        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+        text = read_text(path)
     rows: dict[str, Array] = {}
-    for number, line in enumerate(text.splitlines(), 1):
-        words = line.partition("#")[0].replace('"', " ").split()
+    for place, line in enumerate(text.split("\n"), 1):
+        words = tidied(line.partition("#")[0]).replace('"', " ").replace(";", " ").split()
         if not words:
             continue
         if words[0].upper() == "MEG":
             words = ["".join(words[:2]), *words[2:]]
-        try:
-            values = np.array(words[1:], float)
-        except ValueError:
-            values = np.empty(0)
+        values = np.array(list(map(number, words[1:])))
         if len(values) - _PLACEMENT not in (1, 3) or not np.isfinite(values).all():
             raise FileError(
-                f"Line {number} of {path} is not a channel followed by 13 or 15 numbers, as in a "
+                f"Line {place} of {path} is not a channel followed by 13 or 15 numbers, as in a "
                 "fine calibration. Give the device's sss_cal.dat."
             )
         if (name := name_key(_channel(words[0]))) in rows:
-            raise FileError(f"Line {number} of {path} repeats the channel {name}. Remove one.")
+            raise FileError(f"Line {place} of {path} repeats the channel {name}. Remove one.")
         rows[name] = values
     if not rows:
         raise FileError(f"{path} lists no channels. Give the device's sss_cal.dat.")
@@ -85,15 +82,18 @@ def _decoupler_tags(path: Path) -> Iterator[tuple[int, int, bytes]]:
                 file.seek(following)
 
 
-def _sparse(code: int, content: bytes) -> Array:
+def _sparse(code: int, content: bytes, size: int) -> Array:
     from scipy.sparse import csc_array, csr_array
 
     count, *shape, _ = np.frombuffer(content[-16:], ">i4").tolist()
-    values = np.frombuffer(content, ">f4", count).astype(float)
+    if shape != [size, size] or size > _MOST_CHANNELS:
+        raise ValueError("its matrix does not suit its channels")
+    with np.errstate(invalid="ignore"):
+        values = np.frombuffer(content, ">f4", count).astype(float)
     indices = np.frombuffer(content[4 * count : -16], ">i4").astype(np.int64)
     kind, runs = {_BY_COLUMNS: (csc_array, shape[1]), _BY_ROWS: (csr_array, shape[0])}[code]
     matrix = kind((values, indices[:count], indices[count : count + runs + 1]), tuple(shape))
-    matrix.check_format()
+    matrix.check_format(full_check=True)
     return np.asarray(matrix.toarray())
 
 
@@ -103,9 +103,9 @@ def read_cross_talk(path: Path) -> CrossTalk:
             raise FileError(f"{path} holds no cross-talk matrix. Give the device's ct_sparse.fif.")
         tags = {kind: (code, content) for kind, code, content in _decoupler_tags(path)}
         names = tuple(tags[_NAMES][1].partition(b"\0")[0].decode("latin-1").split(":"))
-        matrix = _sparse(*tags[_MATRIX])
-        if matrix.shape != (len(names),) * 2 or not np.isfinite(matrix).all():
-            raise ValueError("its matrix does not suit its channels")
+        matrix = _sparse(*tags[_MATRIX], len(names))
+        if not np.isfinite(matrix).all():
+            raise ValueError("its matrix holds what is no number")
     return CrossTalk(names, matrix)
 
 
@@ -120,7 +120,7 @@ def stored_corrections(sensors: Sensors) -> tuple[FineCalibration | None, CrossT
         info = stored_info(sensors)
     calibration, cross_talk = None, None
     if stored := info.get("fine_calibration"):
-        names = [_channel(str(number)) for number in stored["cal_chans"][:, 0]]
+        names = [_channel(str(each)) for each in stored["cal_chans"][:, 0]]
         table, planar = (
             np.array(stored["cal_corrs"], float),
             sensors.of_kind("grad", with_bads=True),

@@ -10,7 +10,7 @@ from typing import Any
 
 from workbench.core.errors import FileError
 from workbench.io.files import reading
-from workbench.io.tables import read_text
+from workbench.io.text_files import read_text
 from workbench.report.document import Document
 from workbench.report.figures.fonts import FONT_PACKAGES
 from workbench.report.template import HTML_LAYOUT, PDF_LAYOUT, Template

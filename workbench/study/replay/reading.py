@@ -12,7 +12,7 @@ from workbench.core.data import Averages, Events, Recording
 from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io.files import reading
-from workbench.io.tables import read_text
+from workbench.io.text_files import read_text
 from workbench.study.parameter import Parameter
 from workbench.study.replay import values
 from workbench.study.replay.locating import line_of
@@ -23,6 +23,13 @@ from workbench.study.step import Step, find_step
 LARGEST_TEXT, MOST_STEPS = 2_000_000, 1000
 _NAME = re.compile(r"[^\W\d][\w-]{0,79}")
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){32}""")
+_SLIPS = {
+    r"\\": "Put a path with backslashes in single quotes.",
+    "[\u2018\u2019\u201c-\u201e]": "Type straight quotes (\"), not a word processor's curly ones.",
+    "[\u00a0\u2013\u2212]": "That line's spaces or minus signs are not plain. Type them again.",
+    r"=\s*-?\d+,\d": "Write decimals with a point, and several values in [brackets].",
+    r"=\s*-?[\d.]+\s*[^\d\s.#]": "Write a number without its unit.",
+}
 _TOO_LARGE = f"is too large for a recipe (over {LARGEST_TEXT // 10**6} MB)."
 
 
@@ -43,6 +50,21 @@ def read_recipe(path: str | os.PathLike[str]) -> Recipe:
 def parse_recipe(text: str, source: str | os.PathLike[str] | None = None) -> Recipe:
     """Check a recipe's text. `source` is the file that it is from, for messages and paths."""
     return _Reader(text, Path(source) if source else None).recipe()
+
+
+def parse_toml(text: str, name: object) -> dict[str, Any]:
+    """`name` is what a message calls the text."""
+    try:
+        if _DEEP_KEY.search(text):  # They take tomllib quadratic time and memory.
+            raise RecursionError
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply to be read.") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        hint = next((hint for sign, hint in _SLIPS.items() if re.search(sign, line)), "")
+        raise InputError(f"{name} is not valid TOML: {error}. {hint}".strip()) from None
 
 
 def _kind_names(kinds: Sequence[type]) -> str:
@@ -89,17 +111,7 @@ class _Reader:
         name = self.source or "The recipe"
         if len(self.text) > LARGEST_TEXT:
             raise InputError(f"{name} {_TOO_LARGE}")
-        try:
-            if _DEEP_KEY.search(self.text):  # They take tomllib quadratic time and memory.
-                raise RecursionError
-            return tomllib.loads(self.text)
-        except RecursionError:
-            raise InputError(f"{name} is nested too deeply for a recipe.") from None
-        except ValueError as error:
-            hint = " Put a path with backslashes in single quotes." * bool(
-                re.search("Unescaped|hex value", str(error))
-            )
-            raise InputError(f"{name} is not valid TOML: {error}.{hint}") from None
+        return parse_toml(self.text, name)
 
     def recipe(self) -> Recipe:
         document = self.document()
