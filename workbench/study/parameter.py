@@ -17,6 +17,8 @@ Suggestion = Literal[
     "condition", "channel", "selection", "event", "category", "projection", "point"
 ]
 Otherwise = Literal["recomputed", "left undone", "left unreviewed", "asked"]
+# Far past any use, and small enough that no count of samples or voxels overflows.
+_LARGEST, _LARGEST_IN_UNIT = 1e15, {"ms": 1e9, "Hz": 1e6, "mm": 1e4}
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,11 @@ class Parameter:
         needed = self.required or self.plain is Path
         return self.spec.otherwise or ("asked" if needed else "left undone")
 
+    @property
+    def largest(self) -> float:
+        """The size that no number may pass, whatever the step allows."""
+        return max(_LARGEST_IN_UNIT.get(self.spec.unit, _LARGEST), self.spec.maximum or 0)
+
     def is_default(self, value: Any) -> bool:
         return not self.required and bool(value == self.checked(self.default))
 
@@ -158,10 +165,14 @@ class Parameter:
         from pydantic import ValidationError
 
         try:
-            return self._validator.validate_python(value)
+            checked = self._validator.validate_python(value)
         except ValidationError as error:
             reason = error.errors()[0]["msg"].replace("Input should", "it should")
             raise InputError(f"{self.name} cannot be {value!r}: {reason}.") from None
+        if self.plain in (int, float) and abs(checked) > self.largest:
+            limit = f"{self.largest:,.0f} {self.spec.unit}".strip()
+            raise InputError(f"{self.name} is past the limit of ±{limit}. Check its unit.")
+        return checked
 
 
 def _alternatives(annotation: Any) -> list[Any]:
