@@ -135,7 +135,7 @@ class MainWindow(QMainWindow):
 
     def _show_own_form(self) -> None:
         if name := self.workspace.kind.step_in_view(self.desk):
-            self.forms.show_step(find_step(name))
+            self.forms.suggest(find_step(name))
 
     def _show_optional_tabs(self) -> None:
         for place, workspace in enumerate(self.workspaces.values()):

@@ -49,6 +49,11 @@ class FormPane(QStackedWidget):
         self.setCurrentWidget(form)
         return form
 
+    def suggest(self, step: Step[Any]) -> None:
+        """Show a workspace's own form, unless a result of that very step is being changed."""
+        if not (self.form.revising and self.form.step is step):
+            self.show_step(step)
+
     def _add_wizard(self) -> None:
         """It is always there, since the live dipole takes its settings from it."""
         self.wizard = self._forms[api.fit_dipole.name] = DipoleWizard(self._desk)
