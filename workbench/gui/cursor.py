@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from workbench.core.data import Array
+from workbench.core.data import Array, Evoked
+from workbench.core.data.kinds import MEG
 
 
 class Cursor(QObject):
@@ -49,3 +51,13 @@ class Cursor(QObject):
         if terms != self.channels:
             self.channels = terms
             self.selected.emit()
+
+
+def peak_latency(evoked: Evoked) -> float:
+    """When the field is strongest after the stimulus, by the median so that no channel rules."""
+    rows = evoked.sensors.of_kind(*MEG)
+    if not len(rows):
+        return float(evoked.times[-1])
+    magnetometers = evoked.sensors.of_kind("mag")
+    strength = np.median(np.abs(evoked.data[magnetometers if len(magnetometers) else rows]), axis=0)
+    return float(evoked.times[np.argmax(np.nan_to_num(strength) * (evoked.times >= 0))])

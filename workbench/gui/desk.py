@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 from workbench import api
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Evoked, Recording, Sensors
-from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, WorkbenchError
-from workbench.gui.cursor import Cursor
+from workbench.gui.cursor import Cursor, peak_latency
 from workbench.gui.focus import Focus
 from workbench.gui.live_fit import LiveFit
 from workbench.gui.preferences import remember_path
@@ -22,7 +21,7 @@ from workbench.steps.review import dipoles_of
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
-from workbench.study.store import Change
+from workbench.study.store import Change, is_study, unchangeable
 
 T = TypeVar("T")
 
@@ -42,6 +41,7 @@ class Desk(QObject):
     run_wanted = Signal(object)
     wizard_wanted = Signal()
     plugins_changed = Signal()
+    _damage_found = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -53,7 +53,11 @@ class Desk(QObject):
         self.is_browsing = False
         self.worker = Worker(self, "study")
         self.worker.finished.connect(self._job_finished)
+        self._outdated: dict[str, str] = {}
+        self._save_failure, self._faults = "", _faults_of(None)
+        self.plugins_changed.connect(lambda: self._outdated.clear())
         self.plugins_changed.connect(self.changed)
+        self._damage_found.connect(self.changed, Qt.ConnectionType.QueuedConnection)
         self._save_timer = QTimer(self, singleShot=True, interval=1500)
         self._save_timer.timeout.connect(self.save_view)
         for signal in (self.changed, self.cursor.moved, self.cursor.selected):
@@ -63,8 +67,14 @@ class Desk(QObject):
         return self.focus.item(self.graph, kind)
 
     def result(self, item: Item) -> Any:
-        assert self.study
-        return self.study.stored(item)
+        study = self.study
+        assert study
+        was_damaged = study.is_damaged(item)
+        try:
+            return study.stored(item)
+        finally:
+            if study.is_damaged(item) != was_damaged:
+                self._damage_found.emit()
 
     def current(self, kind: type[T]) -> T | None:
         item = self.item(kind)
@@ -72,6 +82,11 @@ class Desk(QObject):
 
     def is_stale(self, item: Item) -> bool:
         return item.number in self.graph.stale or bool(self.study and self.study.is_damaged(item))
+
+    def why_outdated(self, item: Item) -> str:
+        if self.study and item.key not in self._outdated:
+            self._outdated[item.key] = self.study.why_outdated(item)
+        return self._outdated.get(item.key, "")
 
     @property
     def evoked(self) -> Evoked | None:
@@ -111,7 +126,7 @@ class Desk(QObject):
 
     def go_to_peak(self) -> None:
         if evoked := self.evoked:
-            self.cursor.set_latency(_peak_latency(evoked))
+            self.cursor.set_latency(peak_latency(evoked))
 
     def data_of(self, item: Item) -> Item | None:
         """The averages or the recording, unadjusted, that an item was last computed from."""
@@ -209,7 +224,8 @@ class Desk(QObject):
             old = before.get(item.number)
             if old is None or old.key != item.key:
                 warnings += item.warnings
-        if self.graph is not before:
+        known, self._faults = self._faults, _faults_of(self.study)
+        if self.graph is not before or self._faults != known:
             self.changed.emit()
         for text in dict.fromkeys(warnings):
             self.message.emit("warning", text)
@@ -225,8 +241,13 @@ class Desk(QObject):
             self.message.emit("info", f"The study is saved at each change, in {self.study.folder}")
 
     def open_study(self, folder: Path) -> None:
-        if not (self.study and self.study.folder == folder.resolve()):
-            self._switch_to(lambda: api.Study.open(folder))
+        if study := self.study:
+            is_open = study.folder == folder.resolve()
+            if is_open and not study.read_only:
+                return
+            if is_open or not is_study(study.folder):  # Moved or not, it may hold the lock.
+                self.close_study()
+        self._switch_to(lambda: api.Study.open(folder))
 
     def _switch_to(self, opener: Callable[[], api.Study]) -> None:
         try:
@@ -251,7 +272,7 @@ class Desk(QObject):
         self.restored.emit()
         self.changed.emit()
         if study.read_only:
-            self.message.emit("warning", f"The study cannot be changed: {study.read_only}.")
+            self.message.emit("warning", unchangeable(study.read_only))
 
     def save_view(self) -> None:
         if self.study and not self.study.read_only:
@@ -265,8 +286,11 @@ class Desk(QObject):
             }
             try:
                 self.study.set_setting("view", self.view | self.focus.state() | place)
+                self._save_failure = ""
             except WorkbenchError as error:
-                self.complain(str(error))
+                if str(error) != self._save_failure:  # Not again at each move of the cursor.
+                    self._save_failure = str(error)
+                    self.complain(self._save_failure)
 
     def close_study(self) -> None:
         self.worker.cancel_all()
@@ -284,11 +308,6 @@ class Desk(QObject):
         self.worker.close()
 
 
-def _peak_latency(evoked: Evoked) -> float:
-    """When the field is strongest after the stimulus, by the median so that no channel rules."""
-    rows = evoked.sensors.of_kind(*MEG)
-    if not len(rows):
-        return float(evoked.times[-1])
-    magnetometers = evoked.sensors.of_kind("mag")
-    strength = np.median(np.abs(evoked.data[magnetometers if len(magnetometers) else rows]), axis=0)
-    return float(evoked.times[np.argmax(np.nan_to_num(strength) * (evoked.times >= 0))])
+def _faults_of(study: api.Study | None) -> tuple[str | None, list[Item]]:
+    """What even a job that failed may have brought to light."""
+    return (study.read_only, list(filter(study.is_damaged, study.graph))) if study else (None, [])

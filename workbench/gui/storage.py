@@ -1,4 +1,4 @@
-"""The File menu's care for a study on disk, and the notice of files that are missing."""
+"""The File menu's care for a study on disk, and the notice that it is read-only or lacks files."""
 
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from workbench.io.archives import ENDING
 from workbench.io.files import stamp
 from workbench.study.disk_use import size_text
 from workbench.study.relinking import links_of
+from workbench.study.store import PASSING, unchangeable
 
 
 class Storage(QObject):
@@ -26,6 +27,7 @@ class Storage(QObject):
         self._window, self._desk = window, desk
         self._worker = Worker(self, "files")
         self._checked: object = None
+        self._lost = ""
         self.notice = Notice("warning")
         self.actions = [
             action(window, "Pac&k the study…", self._pack, (), "package-variant-closed"),
@@ -41,10 +43,11 @@ class Storage(QObject):
         for each in self.actions:
             each.setEnabled(study is not None)
         if study:
+            self._show_notice()
             self._worker.replace(partial(_lost_files, study, self._checked), self._show_lost)
         else:
             self._worker.forget()
-            self._checked = None
+            self._checked, self._lost = None, ""
             self.notice.say("")
 
     def _look_after_error(self, level: str, _text: str) -> None:
@@ -60,8 +63,29 @@ class Storage(QObject):
                 for state, title in [("missing", "Not found"), ("changed", "Changed since read")]
                 if (names := dict.fromkeys(each.path.name for each in lost if each.state == state))
             ]
-            text = " ".join([*parts, "The stored results remain."]) if lost else ""
-            self.notice.say(text, "Relink…", self._relink)
+            self._lost = " ".join([*parts, "The stored results remain."]) if lost else ""
+            self._show_notice()
+
+    def _show_notice(self) -> None:
+        study = self._desk.study
+        if not (study and study.read_only):
+            self.notice.say(self._lost, "Relink…", self._relink)
+            return
+        text = f"{unchangeable(study.read_only)} {self._lost}".strip()
+        if study.read_only in PASSING:
+            self.notice.say(text, "Open again", partial(self._desk.open_study, study.folder))
+        else:
+            self.notice.say(text, "Save a copy…", self.save_as)
+
+    def save_as(self) -> None:
+        desk = self._desk
+        if folder := dialogs.ask_output(self._window, "Save the study as", "Study", [".study"]):
+            desk.save_view()
+            desk.command(
+                "Copy the study",
+                lambda study: study.copy_to(folder),
+                lambda _: desk.open_study(folder),
+            )
 
     def _relink(self) -> None:
         RelinkDialog(self._window, self._desk).show()

@@ -85,7 +85,7 @@ class StudyTree(QTreeWidget):
     def _refresh(self) -> None:
         desk, graph = self._desk, self._desk.graph
         with QSignalBlocker(self):
-            state = graph, theme.name, [desk.is_stale(item) for item in graph]
+            state = graph, theme.name, [(desk.is_stale(e), desk.why_outdated(e)) for e in graph]
             if state != self._shown:
                 self._shown, scrolled = state, self.verticalScrollBar().value()
                 self.clear()
@@ -112,7 +112,8 @@ class StudyTree(QTreeWidget):
         node = self.nodes[item.number] = QTreeWidgetItem(
             parent, [("Stale: " if stale else "") + item.label]
         )
-        if stale or item.warnings:
+        warnings = [*filter(None, [self._desk.why_outdated(item)]), *item.warnings]
+        if stale or warnings:
             node.setIcon(0, icon("refresh" if stale else "alert-outline", "warning"))
         else:
             node.setIcon(0, icon(picture_of(item), "muted" if item.adjusts else "accent"))
@@ -123,7 +124,7 @@ class StudyTree(QTreeWidget):
             item.label,
             f"{item.step}, by {item.author}, {item.created[:19].replace('T', ' ')}",
         ]
-        lines += ["Stale: it must be recomputed."] * stale + list(item.warnings)
+        lines += ["Stale: it must be recomputed."] * stale + warnings
         node.setToolTip(0, tooltip("\n".join(lines)))
         node.setData(0, _NUMBER, item.number)
         return node
@@ -140,7 +141,7 @@ class StudyTree(QTreeWidget):
         if item := self._current():
             menu = QMenu(self)
             menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-            if self._desk.is_stale(item):
+            if self._desk.is_stale(item) or self._desk.why_outdated(item):
                 entry(menu, "Recompute", partial(self._desk.recompute, item))
             menu.addActions(self._commands)
             menu.addSeparator()

@@ -24,10 +24,11 @@ from workbench.study.graph import Item
 EditState = Literal["done", "undone", "dropped"]
 _EXTENT = "SELECT count(*), total(state = 'done') FROM edits"
 _OVERTAKEN = "another program has changed it meanwhile"
-_WAYS_OUT = {
+PASSING = {
     IN_USE: "Close it there and open it here again, or save a copy to go on",
     _OVERTAKEN: "Open it again",
 }
+"""The reasons for being read-only that opening the study again can end, with the way out."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,7 @@ def is_study(path: Path) -> bool:
 
 def unchangeable(reason: str) -> str:
     """What to tell the user of a study that is read-only for this reason."""
-    return (
-        f"The study cannot be changed: {reason}. {_WAYS_OUT.get(reason, 'Save a copy to go on')}."
-    )
+    return f"The study cannot be changed: {reason}. {PASSING.get(reason, 'Save a copy to go on')}."
 
 
 class Store:

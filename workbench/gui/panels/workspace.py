@@ -17,7 +17,7 @@ from workbench.gui.reviewing import refit_without
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import Notice, button, column, holder, label, row
 from workbench.steps.review import dipoles_of
-from workbench.study.codec import ClearedError
+from workbench.study.codec import DamagedError
 from workbench.study.graph import Item
 from workbench.study.step import find_step
 
@@ -175,7 +175,7 @@ class Workspace(QWidget):
     def _guarded(self, show: Callable[[], None]) -> None:
         try:
             show()
-        except ClearedError as error:
+        except DamagedError as error:
             self._show_empty(str(error), self._desk.graph.get(error.number))
         except WorkbenchError as error:
             self._show_empty(str(error))
@@ -214,6 +214,9 @@ class Workspace(QWidget):
             ]
             warnings += self.panel.caveats() if self.panel and item else []
             self.notice.list_warnings(list(dict.fromkeys(warnings)))
+            if old := [each for each in shown if desk.why_outdated(each)]:
+                lines = [f"“{old[0].label}”: {desk.why_outdated(old[0])}", *dict.fromkeys(warnings)]
+                self.notice.say("\n".join(lines), "Recompute", lambda: desk.recompute(*old))
             self._offer_refit(shown, list(dict.fromkeys(warnings)))
 
     def _offer_refit(self, shown: list[Item], warnings: list[str]) -> None:
