@@ -10,7 +10,14 @@ from scipy.spatial.transform import Rotation
 
 from workbench import api
 from workbench.cli import main
-from workbench.core.anatomy.mesh import MeshIndex, check_nested, enclosed_volume, is_closed
+from workbench.core.anatomy.mesh import (
+    MeshIndex,
+    check_nested,
+    enclosed_volume,
+    icosphere,
+    is_closed,
+)
+from workbench.core.anatomy.segmentation.head import landmarks_on_skin
 from workbench.core.feedback import reporting_to
 from workbench.io.template import mni152_file
 
@@ -131,6 +138,16 @@ def test_a_spoilt_and_turned_3_mm_t1_keeps_its_surfaces_and_sides(sample, agrees
     note_figure("landmarks", errors.round(1))
     assert errors.max() < 10
     assert np.abs(mm_to(ours.surfaces["face"], ours.landmarks.xyz)).max() < 0.01
+
+
+def test_an_ear_point_lands_on_the_head_and_not_on_the_nearer_pinna():
+    ball = icosphere(4)
+    pinna = ball.xyz * [0.002, 0.015, 0.025] + [0.082, 0, 0]
+    triangles = np.vstack([ball.triangles, ball.triangles + len(ball.xyz)])
+    face = api.Surface(np.vstack([ball.xyz * 0.07, pinna]), "mri", triangles)
+    guesses = np.array([[-65, 0, 0], [0, 74, 0], [79, 0, 0]]) / 1e3
+    found = landmarks_on_skin(guesses, face).xyz * 1e3
+    np.testing.assert_allclose(found, [[-70, 0, 0], [0, 70, 0], [70, 0, 0]], atol=0.5)
 
 
 def test_the_command_estimates_skull_and_scalp_around_a_bare_brain(tmp_path, capsys):

@@ -11,6 +11,7 @@ from workbench.core.anatomy.segmentation.image import SPACING, HeadImage, head_i
 from workbench.core.anatomy.segmentation.isosurface import isosurface
 from workbench.core.data import Anatomy, Array, Points, Surface, Transform, Volume
 from workbench.core.data.anatomy import SURFACE_TITLES
+from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
 
@@ -64,7 +65,8 @@ def segmented(
         anatomy,
         surfaces=nested | {"envelope": envelope, "face": face},
         to_mni=anatomy.to_mni or Transform("mri", "mni", to_mni),
-        landmarks=anatomy.landmarks or _snapped(moved(from_template, template.landmarks.xyz), face),
+        landmarks=anatomy.landmarks
+        or landmarks_on_skin(moved(from_template, template.landmarks.xyz), face),
         caveat=caveat,
     )
 
@@ -122,10 +124,21 @@ def _check_field_of_view(t1: Volume, image: HeadImage, scalp: Surface) -> None:
         )
 
 
-def _snapped(guesses: Array, face: Surface) -> Points:
-    """The landmarks (3, 3) on the skin, unless that is missing there, as in a defaced MRI."""
-    nearest = MeshIndex(face).nearest(guesses)
-    far = np.abs(nearest.distances) > _FARTHEST_SNAP
+def landmarks_on_skin(guesses: Array, face: Surface) -> Points:
+    """The landmarks (3, 3) on the skin, unless that is missing there, as in a defaced MRI.
+
+    An ear point that falls outside the head may be nearest to the pinna. It is first drawn in,
+    along the line between the ears, to where that line leaves the head.
+    """
+    index, starts = MeshIndex(face), guesses.copy()
+    for ear, other in ((0, 2), (2, 0)):
+        depths = np.linspace(2 * _FARTHEST_SNAP, 0, 61)[:, None]
+        line = guesses[ear] + depths * unit(guesses[other] - guesses[ear])
+        outside = index.nearest(line).distances > 0
+        leaving = np.flatnonzero(outside[1:] & ~outside[:-1])
+        starts[ear] = line[leaving[0] + 1] if len(leaving) else guesses[ear]
+    nearest = index.nearest(starts)
+    far = np.linalg.norm(nearest.points - guesses, axis=1) > _FARTHEST_SNAP
     for place in np.flatnonzero(far):
         warn(
             f"The MRI shows no skin near the expected {_LANDMARK_TITLES[place]}; it may be defaced "
