@@ -91,9 +91,12 @@ def test_a_pinned_plot_is_in_the_finalised_report(user, panel, answer, tmp_path,
     assert "My own view" in saved(user, answer, tmp_path / "a.html")
     assert Page(tmp_path / "a.html").pictures[-1].shape[:2] == size
     monkeypatch.setattr(dialogs, "confirm", lambda *_: True)
-    user.pick(panel.final.menu(), "Finalise")
-    answer(tmp_path / "final.pdf")
+    assert not panel.final.isVisible()
+    answer(tmp_path / "first.pdf", tmp_path / "final.pdf")
+    user.click(panel.finalise)
+    assert panel.final.isVisible()
     user.pick(panel.final.menu(), "Save a copy of report-1.pdf")
+    assert (tmp_path / "first.pdf").read_bytes() == (tmp_path / "final.pdf").read_bytes()
     assert all(
         each in text_of(tmp_path / "final.pdf") for each in ("My own view", "Final report 1")
     )

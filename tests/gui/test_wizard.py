@@ -153,10 +153,10 @@ def test_dipoles_show_on_the_slices_with_mni_coordinates_and_the_caveat(demo):
     demo.tab(panel.tabs, "On the head")
     for row, side in [(0, -1), (1, 1)]:
         demo.click_row(panel.table, row)
-        view = panel.views.coronal
+        view = panel.on_the_head.views.coronal
         assert np.sign(where(demo.pixels(view), "green")[:, 0].mean() - view.width() / 2) == side
         assert side * float(cell(demo, row, "MNI x mm")) > 45
-    assert panel.views.head.markers[-1].spread.shape == (3, 3)
+    assert panel.on_the_head.views.head.markers[-1].spread.shape == (3, 3)
     assert "not the patient's own" in demo.window.workspace.notice.text
 
 

@@ -10,6 +10,7 @@ from workbench import api, places
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import remember_path
+from workbench.gui.workers import Then
 from workbench.io import dicom
 from workbench.io.archives import is_packed
 from workbench.study.edit import Edit
@@ -18,10 +19,11 @@ from workbench.study.packing import unpacked_name
 from workbench.study.store import DATABASE, is_study
 
 
-def open_path(desk: Desk, path: Path, **options: Any) -> None:
+def open_path(desk: Desk, path: Path, then: Then | None = None, **options: Any) -> None:
     """Open a study, packed or not, or add a file to the open one. A first file starts a new study.
 
-    `options` are those of the step that reads files.
+    `then` gets the file's item, which is otherwise revealed. `options` are those of the step that
+    reads files.
     """
     folder = path.parent if path.name == DATABASE else path
     if is_study(folder):
@@ -38,7 +40,7 @@ def open_path(desk: Desk, path: Path, **options: Any) -> None:
         remember_path(path)
         if is_first:
             desk.say_where_saved()
-        desk.reveal(item)
+        (then or desk.reveal)(item)
         # Scanning the triggers of a long recording must not hold up its first page.
         if item.holds(api.Recording) and len(desk.result(item).sensors.of_kind("stim")):
             desk.command(api.find_events.title, lambda study: study.run(api.find_events, item))
@@ -57,7 +59,7 @@ def open_path(desk: Desk, path: Path, **options: Any) -> None:
         if len(series) < 2:
             desk.complain(failure)
         elif name := dialogs.ask_choice(None, "DICOM", "The T1 series:", series):
-            open_path(desk, path, series=name)
+            open_path(desk, path, then, series=name)
 
     desk.edit(f"Open {path.name}", partial(_read, path, options), opened, failed)
 

@@ -174,6 +174,13 @@ def toolbar(*parts: QWidget | QAction | str | None) -> QToolBar:
     return bar
 
 
+def spell_out(bar: QToolBar, *actions: QAction) -> None:
+    """Show these actions' texts beside their icons."""
+    for each in actions:
+        if isinstance(tool := bar.widgetForAction(each), QToolButton):
+            tool.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+
+
 def _filled(
     layout: QBoxLayout, parts: Iterable[QWidget | QLayout | None], margin: int, gap: int
 ) -> QBoxLayout:

@@ -86,7 +86,7 @@ def coordinates(images: NavigatorImages) -> Table:
         "time_ms": (dipoles.time * 1e3).round(2),
         "q_nAm": (dipoles.amplitude * 1e9).round(2),
         "g_percent": (dipoles.goodness * 1e2).round(2),
-        "volume_mm3": (dipoles.volume * 1e9).round(1),
+        "volume_mm3": (dipoles.volume * 1e9).round(4),
     }
     numbers = np.column_stack(list(columns.values())).tolist()
     rows = ((row + 1, name, *numbers[row]) for row, name in enumerate(images.names))

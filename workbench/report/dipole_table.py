@@ -1,5 +1,6 @@
 """Dipoles as one table: decisions, statistics, and coordinates in every frame that is known."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,13 @@ from workbench.core.anatomy.frames import coordinates
 from workbench.core.data import Anatomy, Dipoles, Transform
 from workbench.core.inverse.review import Criterion, failures
 from workbench.io.dipoles import COLUMNS
+
+
+def volume_text(mm3: float) -> str:
+    """To a tenth of a mm³, but a smaller volume never reads as none at all."""
+    if not 0 < mm3 < 0.1:
+        return f"{mm3:.1f}"
+    return f"{mm3:.{-math.floor(math.log10(mm3))}f}" if mm3 >= 1e-4 else f"{mm3:.0e}"
 
 
 def dipole_columns(

@@ -11,6 +11,7 @@ from workbench.core.data import Findings, Table
 from workbench.core.feedback import tracked
 from workbench.report import figures
 from workbench.report.contents import FITS, Contents
+from workbench.report.dipole_table import volume_text
 from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
 from workbench.report.drawing import Artist
 from workbench.report.entries import Entry, rows_with
@@ -53,7 +54,7 @@ def _statistics(entry: Entry) -> dict[str, Any]:
         "Time (ms)": _figure(dipole.time[0] * 1e3),
         "Strength (nAm)": _figure(dipole.amplitude[0] * 1e9),
         "Goodness of fit (%)": _figure(dipole.goodness[0] * 100),
-        "95% volume (mm³)": _figure(dipole.volume[0] * 1e9),
+        "95% volume (mm³)": _figure(dipole.volume[0]) and volume_text(dipole.volume[0] * 1e9),
         "95% depth, long, trans (mm)": _triple(dipole.limits[0, :3]),
         "χ² / degrees of freedom": _figure(dipole.chi2[0])
         and f"{dipole.chi2[0]:.1f} / {dipole.free[0]:.0f}",

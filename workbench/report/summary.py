@@ -9,6 +9,7 @@ from workbench.core.data import (
     Dipoles,
     Table,
 )
+from workbench.report.dipole_table import volume_text
 from workbench.report.facts import Facts, facts
 
 _MOST_PRINTED_COLUMNS, _MOST_PRINTED_ROWS = 13, 400
@@ -58,6 +59,8 @@ def summary(result: object) -> str:
         return "\n".join(fact_lines(facts(result)))
     titles = ["time/ms", "x/mm", "y/mm", "z/mm", "Q/nAm", "g/%", "vol/mm^3"]
     columns = [result.time * 1e3, *result.position.T * 1e3, result.amplitude * 1e9]
-    rows = np.column_stack([*columns, result.goodness * 100, result.volume * 1e9])
+    rows = np.column_stack([*columns, result.goodness * 100])
     lines = ["".join(f"{title:>10}" for title in titles) + "   (head frame)"]
-    return "\n".join(lines + ["".join(f" {value:9.1f}" for value in row) for row in rows])
+    for row, volume in zip(rows, result.volume * 1e9, strict=True):
+        lines.append("".join(f" {value:9.1f}" for value in row) + f" {volume_text(volume):>9}")
+    return "\n".join(lines)

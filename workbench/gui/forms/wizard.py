@@ -16,6 +16,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.forms.form import StepForm
 from workbench.gui.reviewing import chosen_criteria, criteria_name, described, refit_without, review
 from workbench.gui.widgets import Notice, button, holder, label
+from workbench.report.dipole_table import volume_text
 from workbench.steps.fit_setup import SETUP_PARAMETERS, FitSetup
 from workbench.study.graph import Item
 
@@ -226,7 +227,7 @@ class DipoleWizard(StepForm):
             self.preview.setText(
                 f"{described(dipole)}.\n\n95% limits: depth ±{depth:.1f}, long ±{long:.1f}, "
                 f"trans ±{trans:.1f} mm; "
-                f"volume {dipole.volume[0] * 1e9:.0f} mm³.\n\nCriteria "
+                f"volume {volume_text(dipole.volume[0] * 1e9)} mm³.\n\nCriteria "
                 f"“{criteria_name(self.desk)}”: {'; '.join(unmet) or 'met'}."
             )
         else:

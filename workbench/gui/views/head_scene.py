@@ -80,15 +80,18 @@ class HeadScene(Scene):
         if lattice:
             colours = sequential(lattice.values / head.overlay_top)
             actors.append(self.add_dots(lattice.sources.positions, colours, 5))
+        is_open = cut or head.has_dipoles  # An opaque shell would hide what is inside.
         if "Inner skull" in layers and "inner_skull" in anatomy.surfaces:
             actors.append(
                 self.add_surface(
-                    anatomy.surfaces["inner_skull"], "#e9c9c0", 0.18 if actors or cut else 1.0
+                    anatomy.surfaces["inner_skull"], "#e9c9c0", 0.18 if actors or is_open else 1.0
                 )
             )
         if "Scalp" in layers and anatomy.surfaces.keys() & {"scalp", "face"}:
             actors.append(
-                self.add_surface(anatomy.skin(), "#e6c2a4", 0.18 if actors or cut else 1.0)
+                self.add_surface(
+                    anatomy.skin(), "#e6c2a4", 0.18 if actors else 0.35 if is_open else 1.0
+                )
             )
         self._pickable = actors
         return actors

@@ -1,7 +1,7 @@
 """One slice through a head, with the crosshair, outlines and markers."""
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
 
 from workbench.core.anatomy.section import section
@@ -11,6 +11,7 @@ from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.head_picture import STRUCTURES, HeadPicture, Marker, grey
 from workbench.gui.views.slice_activity import SliceActivity, rows_at
+from workbench.gui.views.tags import dot_box, free_place
 
 # For each axis that is cut: the title, and the axes that run right and up on the screen.
 PLANES = {0: ("Sagittal", 1, 2), 1: ("Coronal", 0, 2), 2: ("Axial", 0, 1)}
@@ -19,6 +20,7 @@ _PIXELS, _TINT = 280, 0.3
 _HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH = 0.004, 0.006
+_CAPTIONS = (17, 18, -17, -20)  # The margins that titles and side letters take.
 _PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
 
 
@@ -39,6 +41,7 @@ class SliceView(Canvas):
         self.activity: SliceActivity | None = None
         self._rows: tuple[object, Array] | None = None
         self._dragged_from: QPointF | None = None
+        self.tags: list[tuple[str, QRectF]] = []
         self.setMinimumSize(130, 130)
 
     def show_head(self, head: HeadPicture, point: Array) -> None:
@@ -158,9 +161,14 @@ class SliceView(Canvas):
             painter.strokePath(polylines(*points.T), pen(trail[0].colour))
             painter.setPen(pen(trail[0].colour, 3))
             painter.drawPoints([QPointF(*xy) for xy in points.tolist()])
-        for marker in head.markers:
-            if not marker.is_trail and abs(marker.position[self.axis] - level) < _MARKER_REACH:
-                self._draw_marker(painter, marker)
+        in_slice = [
+            marker
+            for marker in head.markers
+            if not marker.is_trail and abs(marker.position[self.axis] - level) < _MARKER_REACH
+        ]
+        for marker in in_slice:
+            self._draw_marker(painter, marker)
+        self._draw_tags(painter, in_slice)
         self._draw_captions(painter)
 
     def _draw_crosshair(self, painter: QPainter) -> None:
@@ -187,14 +195,33 @@ class SliceView(Canvas):
         painter.setPen(pen(_PAPER))
         painter.setBrush(marker.colour)
         painter.drawEllipse(QPointF(*centre), 4, 4)
-        if marker.text:
-            width = painter.fontMetrics().horizontalAdvance(marker.text) + 6
-            # Towards the nearer edge, where it hides no brain.
-            left = centre[0] - width - 9 if centre[0] < self.width() / 2 else centre[0] + 9
-            tag = QRectF(min(max(left, 0), self.width() - width), centre[1] - 24, width, 15)
-            painter.fillRect(tag, QColor(0, 0, 0, 190))
-            painter.setPen(marker.colour.lighter(130))
-            write(painter, tag.center().x(), tag.center().y(), marker.text)
+
+    def _draw_tags(self, painter: QPainter, markers: list[Marker]) -> None:
+        """The last marker matters most, and has the first choice of a place."""
+        room, metrics = QRectF(self.rect()).adjusted(*_CAPTIONS), painter.fontMetrics()
+        points = [QPointF(*self.pixels(each.position)) for each in markers]
+        taken, self.tags = list(map(dot_box, points)), []
+        for marker, point in list(zip(markers, points, strict=True))[::-1]:
+            if not (marker.text and QRectF(self.rect()).contains(point)):
+                continue
+            text = metrics.elidedText(
+                marker.text, Qt.TextElideMode.ElideRight, int(room.width()) - 8
+            )
+            size = QSizeF(metrics.horizontalAdvance(text) + 6, metrics.height() + 1)
+            if tag := free_place(point, size, room, taken):
+                taken.append(tag)
+                self.tags.append((text, tag))
+                painter.setPen(pen(marker.colour))
+                painter.drawLine(
+                    point,
+                    QPointF(
+                        np.clip(point.x(), tag.left(), tag.right()),
+                        np.clip(point.y(), tag.top(), tag.bottom()),
+                    ),
+                )
+                painter.fillRect(tag, QColor(0, 0, 0, 215))
+                painter.setPen(marker.colour.lighter(150))
+                write(painter, tag.center().x(), tag.center().y(), text)
 
     def sides(self) -> tuple[str, str]:
         """The letters at the left and at the right edge."""

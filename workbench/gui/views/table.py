@@ -1,6 +1,6 @@
 """A sortable table of plain values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,11 +20,17 @@ _PINNED = -1
 
 @dataclass(frozen=True)
 class Heading:
-    """A column; its numbers are shown in the format `style`."""
+    """A column; its numbers are shown in the format `style`, or as `spell` writes them."""
 
     title: str
     style: str = ""
     tip: str = ""
+    spell: Callable[[float], str] | None = None
+
+    def text(self, value: Any) -> str:
+        if value != value:
+            return ""
+        return self.spell(value) if self.spell else format(value, self.style)
 
 
 class _Model(QAbstractTableModel):
@@ -94,8 +100,7 @@ class _Model(QAbstractTableModel):
         row, style = self.order[index.row()], self.headings[index.column()].style
         match role:
             case _Role.DisplayRole:
-                value = self.cells(row)[index.column()]
-                return format(value, style) if value == value else ""
+                return self.headings[index.column()].text(self.cells(row)[index.column()])
             case _Role.TextAlignmentRole if style:
                 return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
             case _Role.DecorationRole if index.column() == 0 and row in self.swatches:
@@ -156,6 +161,10 @@ class Table(QTableView):
         self._fit_columns()
         self.verticalScrollBar().setValue(scrolled)
 
+    def shorten_first_column(self) -> None:
+        """In a narrow pane, long names give way so that the numbers stay in sight."""
+        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+
     def _fit_columns(self) -> None:
         header, metrics = self.horizontalHeader(), self.fontMetrics()
         for column, heading in enumerate(self._model.headings):
@@ -169,7 +178,7 @@ class Table(QTableView):
         for column, (cell, heading) in enumerate(
             zip(row or (), self._model.headings, strict=False)
         ):
-            width = metrics.horizontalAdvance(format(cell, heading.style)) + 16
+            width = metrics.horizontalAdvance(heading.text(cell)) + 16
             if header.sectionSize(column) < width:
                 header.resizeSection(column, width)
 

@@ -84,7 +84,8 @@ def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = Fal
         axes.plot(*seen[near & unchecked, :2].T, "o", ms=2.5, mew=0, color=style.MUTED)
         style.entitle(axes, view + ("", " (R)", " (L)")[round(camera.basis[2, 0])])
         axes.set_gid(view)
-    style.scale_bar(row[1], style.MUTED)
+    # Below the pictures, since a neck may fill their corners.
+    style.scale_bar(row[0], style.MUTED, below=True)
     entries = [(style.dot(style.MUTED, 3), "Not compared with a scalp")] * int(unchecked.any())
     if fit.used.any():
         bar = style.axes_at(figure, width - _BAR + 0.1, 0.2 * height, 0.07, 0.62 * height)

@@ -84,14 +84,18 @@ def mark_sides(axes: Axes, letters: str, inset: float, **style: Any) -> None:
         write(axes, x, 0.5, letter, fontsize=LARGE, fontweight="bold", zorder=20, **style)
 
 
-def scale_bar(axes: Axes, colour: str) -> None:
-    """A bar of 20 mm at the bottom right of axes that are in mm."""
+def scale_bar(axes: Axes, colour: str, below: bool = False) -> None:
+    """A bar of 20 mm at the bottom right of axes that are in mm, or `below` their left end."""
     left, right = axes.get_xlim()
     share = 20 / abs(right - left)
-    bar = Line2D([0.97 - share, 0.97], [0.025] * 2, lw=1.2, color=colour, solid_capstyle="butt")
-    bar.set(transform=axes.transAxes, gid="scale", zorder=20)
+    start, height = (0.03, -0.06) if below else (0.97 - share, 0.025)
+    bar = Line2D([start, start + share], [height] * 2, lw=1.2, color=colour, solid_capstyle="butt")
+    bar.set(transform=axes.transAxes, gid="scale", zorder=20, clip_on=False)
     axes.add_artist(bar)
-    write(axes, 0.97, 0.04, "20 mm", color=colour, ha="right", va="bottom", zorder=20)
+    if below:
+        write(axes, start + share + 0.02, height, "20 mm", color=colour, ha="left")
+    else:
+        write(axes, 0.97, 0.04, "20 mm", color=colour, ha="right", va="bottom", zorder=20)
 
 
 def say(sheet: Sheet, text: str) -> None:

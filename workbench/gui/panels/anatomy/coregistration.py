@@ -122,10 +122,11 @@ class CoregistrationPage(QWidget):
         self.histogram.begin("Distance from the scalp (mm)", "Points")
         self.histogram.setVisible(head.fit is not None)
         if not (fit := head.fit):
+            text = "Not coregistered yet."
+            if len(self.landmarks(head)) < len(LANDMARKS):
+                text += " Set the three landmarks, or press Segment for a first guess of them."
             self.verdict.setText(
-                "Not coregistered yet."
-                if head.measurement
-                else "Open a measurement to coregister it."
+                text if head.measurement else "Open a measurement to coregister it."
             )
             return
         distances = np.abs(fit.distances[np.isfinite(fit.distances)]) * 1e3
@@ -135,10 +136,8 @@ class CoregistrationPage(QWidget):
         ]
         self.histogram.add_bars([*map(str, range(_BINS - 1)), f"{_BINS - 1}+"], counts, colours)
         used = np.count_nonzero(fit.used)
-        text = (
-            f"Median {fit.median_distance * 1e3:.1f} mm over {used} points; "
-            f"{len(fit.used) - used} left out (grey)."
-        )
+        text = f"Median {fit.median_distance * 1e3:.1f} mm over {used} points"
+        text += f"; {strays} left out (grey)." if (strays := len(fit.used) - used) else "."
         self.verdict.setText(
             text if used else "There are no head points, or no scalp, to check the fit by."
         )

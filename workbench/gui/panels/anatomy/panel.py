@@ -14,6 +14,7 @@ from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
 from workbench.gui.heads import Head, distance_colours, head_in_view, shown_dipole_markers
 from workbench.gui.panels.anatomy.coregistration import LANDMARK_TITLES, CoregistrationPage
+from workbench.gui.panels.anatomy.placing import place_on, placing_title
 from workbench.gui.panels.anatomy.position import PositionPage
 from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
 from workbench.gui.panels.anatomy.surgery import SurgeryPage, structures_on
@@ -23,7 +24,16 @@ from workbench.gui.views.colours import ColourBar
 from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head_scene import LAYERS
 from workbench.gui.views.scene import VIEWS
-from workbench.gui.widgets import Choice, action, column, entry, menu_button, toolbar
+from workbench.gui.widgets import (
+    Choice,
+    action,
+    button,
+    column,
+    entry,
+    menu_button,
+    toolbar,
+    tooltip,
+)
 from workbench.study.graph import Item
 
 _USUAL_LAYERS = ("Scalp",)
@@ -77,6 +87,12 @@ class AnatomyPanel(Panel):
         bar = toolbar(
             self.convention, self.outlines, self.segment, "|", self.layers, *self.sides.values()
         )
+        self.place_button = button("", self._place, primary=True)
+        self.place_button.setToolTip(tooltip("Place the measurement in view on this head"))
+        bar.addSeparator()
+        self._placing = bar.addWidget(self.place_button)
+        desk.worker.started.connect(self._offer_placing)
+        desk.worker.finished.connect(self._offer_placing)
         self.setLayout(column(bar, self.views, self.colour_bar, gap=0))
 
     @classmethod
@@ -112,6 +128,12 @@ class AnatomyPanel(Panel):
         preferences().setValue("radiological", radiological)
         self.desk.changed.emit()
 
+    def _place(self) -> None:
+        place_on(self.desk, self.head.item)
+
+    def _offer_placing(self) -> None:
+        self.place_button.setEnabled(not self.desk.worker.jobs)
+
     def _segment(self) -> None:
         if self.head.item.step == api.segment.name:
             self.desk.step_wanted.emit(api.segment, self.head.item)
@@ -122,12 +144,14 @@ class AnatomyPanel(Panel):
             )
 
     def _turn_to_selection(self) -> None:
-        """A newly chosen lesion or vessels bring up their page."""
+        """A newly chosen coregistration, lesion or vessels bring up their page."""
         desk, selected = self.desk, self.desk.graph.get(self.desk.focus.selected)
         is_new, self._selected = self._selected != desk.focus.selected, desk.focus.selected
-        if is_new and selected and selected.holds(Structure):
+        if is_new and selected and selected.holds(Structure, Coregistration):
             with QSignalBlocker(self.pages):
-                self.pages.setCurrentWidget(self.surgery)
+                self.pages.setCurrentWidget(
+                    self.surgery if selected.holds(Structure) else self.coregistration
+                )
 
     def refresh(self) -> None:
         self._turn_to_selection()
@@ -140,6 +164,8 @@ class AnatomyPanel(Panel):
         self.segment.setEnabled(
             head.anatomy.t1 is not None and head.item.step != api.template_anatomy.name
         )
+        self.place_button.setText(placing_title(head))
+        self._placing.setVisible(bool(head.measurement) and not head.head_to_mri)
         structures = structures_on(self.desk, head)
         self.surgery.refresh(head, structures)
         shown = self._picture(head, tuple(structures.values()))

@@ -73,11 +73,13 @@ class SurgeryPage(QWidget):
         self.distances = Table(
             "Distances",
             [
-                Heading("Landmark"),
-                Heading("To lesion\nmm", ".1f", _TO_THE_EDGE),
-                Heading("To vessel\nmm", ".1f", _TO_THE_EDGE),
+                Heading("Distance from"),
+                Heading("Lesion\nmm", ".1f", _TO_THE_EDGE),
+                Heading("Vessel\nmm", ".1f", _TO_THE_EDGE),
             ],
         )
+        for table in (self.parts, self.distances):
+            table.shorten_first_column()
         self.distances.row_picked.connect(lambda at: desk.cursor.set_point(self._places[at]))
         self.hint = label(role="muted", wrap=True)
         buttons = row(self.grow_button, self.import_button, self.vessels_button)
@@ -131,7 +133,8 @@ class SurgeryPage(QWidget):
         if not self._structures:
             self.hint.setText("Click the lesion on a slice, and press Grow lesion.")
         elif not markers:
-            self.hint.setText("Coregister a measurement and accept its dipoles for the distances.")
+            first = "Accept" if self._head.head_to_mri else "Coregister a measurement, and accept"
+            self.hint.setText(f"{first} dipoles or findings to see their distances.")
         self.hint.setVisible(not (markers and self._structures))
 
     def _distances_to(self, kind: str) -> list[float]:

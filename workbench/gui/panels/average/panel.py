@@ -3,7 +3,7 @@
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
-from workbench.core.data import Averages, Covariance
+from workbench.core.data import Averages, Covariance, Recording
 from workbench.gui.desk import Desk
 from workbench.gui.panels.average.layout_page import LayoutPage
 from workbench.gui.panels.average.noise_page import NoisePage
@@ -36,6 +36,11 @@ class AveragePanel(EvokedPanel):
         bar = toolbar(self.tabs, "|", self.conditions, self.selection, self.fit_action)
         self.setLayout(column(bar, self._stack, gap=0))
         self._selected_before: int | None = None
+
+    @classmethod
+    def step_in_view(cls, desk: Desk) -> str:
+        """A file of averages leaves nothing to average."""
+        return "fit-dipole" if desk.item(Averages) and not desk.item(Recording) else cls.step
 
     def restore(self) -> None:
         with QSignalBlocker(self.tabs):

@@ -17,7 +17,7 @@ from workbench.gui.theme import theme
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Choice, action, column
 from workbench.io.presets import presets, save_preset
-from workbench.report.dipole_table import dipole_columns
+from workbench.report.dipole_table import dipole_columns, volume_text
 from workbench.steps.review import criteria_of, dipoles_of
 from workbench.study.graph import Item
 
@@ -32,7 +32,7 @@ _HEADINGS = {
     "z_mm": Heading("z\nmm", ".1f", "Head frame: up"),
     "q_nAm": Heading("Q\nnAm", ".1f", "The size of the moment"),
     "g_percent": Heading("g\n%", ".1f", "Goodness of fit"),
-    "volume_mm3": Heading("Volume\nmm³", ".1f", "The 95% confidence volume"),
+    "volume_mm3": Heading("Volume\nmm³", ".1f", "The 95% confidence volume", volume_text),
     "criteria": Heading("Criteria", "", "The acceptance criteria that it does not meet"),
     "group": Heading("Group"),
     **{
@@ -85,7 +85,7 @@ class DipoleListing(QWidget):
 
     @property
     def parts(self) -> list[QWidget | QAction | str]:
-        return [*self.commands.values(), self.criteria]
+        return [*self.commands.values(), "|", "Criteria", self.criteria]
 
     def refresh(self) -> None:
         desk, name = self._desk, criteria_name(self._desk)
@@ -154,7 +154,9 @@ class DipoleListing(QWidget):
         self._desk.select(*self._owners[row])
 
     def _chosen(self) -> list[tuple[Item, int]]:
-        return [self._owners[row] for row in self.table.chosen()]
+        if not (rows := self.table.chosen()):
+            self._desk.complain("No dipole is selected. Click its row in the table first.")
+        return [self._owners[row] for row in rows]
 
     def _decide(self, verb: str) -> None:
         def edit(item: Item, row: int) -> str:

@@ -1,28 +1,24 @@
 """The table of fits, above the fit in hand: its field, its place, or its model."""
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
 from workbench.core.data import Averages, DipoleModel, Dipoles
 from workbench.core.data.kinds import MEG
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view, shown_dipole_markers
-from workbench.gui.panels.anatomy.slice_set import SliceSet
+from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.dipoles.listing import DipoleListing
 from workbench.gui.panels.dipoles.model_page import ModelPage
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Pane
 from workbench.gui.views.flat_map import FlatMap
-from workbench.gui.views.head_picture import HeadPicture
-from workbench.gui.widgets import Choice, action, column, holder, label, splitter, toolbar
+from workbench.gui.widgets import Choice, action, column, holder, spell_out, splitter, toolbar
 from workbench.study.graph import Item
 
 _FIELD, _HEAD, _MODEL = range(3)
-_NO_HEAD = (
-    "To see dipoles on slices, open an MRI or use the template, and coregister it under Anatomy."
-)
 
 
 class DipolesPanel(EvokedPanel):
@@ -42,16 +38,13 @@ class DipolesPanel(EvokedPanel):
         self.compared = Choice("The second map", lambda _: self.follow_cursor(), 7).offer(
             [("Modelled", False), ("Residual", True)]
         )
-        self.views: SliceSet | None = None
-        self._no_head = label(_NO_HEAD, "muted", wrap=True)
-        self._no_head.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._head_page = holder(column(self._no_head))
+        self.on_the_head = OnTheHead(desk)
         self.model = ModelPage(self)
         self.tabs, self._stack = QTabBar(drawBase=False, usesScrollButtons=False), QStackedWidget()
         field = splitter({self.butterfly: 4, self.flat: 3, self.comparison: 3})
         for title, page in [
             ("Field", field),
-            ("On the head", self._head_page),
+            ("On the head", self.on_the_head),
             ("Model", self.model),
         ]:
             self.tabs.addTab(title)
@@ -59,7 +52,11 @@ class DipolesPanel(EvokedPanel):
         self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
         self.wizard = action(self, "Wizard", desk.wizard_wanted.emit, "W")
         top = toolbar(self.wizard, self.fit_action, self.live_action, "|", *self.listing.parts)
-        bar = toolbar(self.tabs, "|", self.conditions, self.selection, self.compared)
+        decisions = (self.listing.commands[verb] for verb in ("accept", "reject"))
+        spell_out(top, self.fit_action, self.live_action, *decisions)
+        bar = toolbar(self.tabs, "|", self.conditions, self.selection)
+        self._comparing = bar.addWidget(self.compared)
+        bar.addAction(self.on_the_head.check)
         self._lower = holder(column(bar, self._stack, gap=0))
         self.setLayout(
             column(top, splitter({self.listing: 1, self._lower: 3}, vertical=True), gap=0)
@@ -80,12 +77,11 @@ class DipolesPanel(EvokedPanel):
         self._turn_to_suit(self.desk.fit_in_hand())
         page = self.tabs.currentIndex()
         self._stack.setCurrentIndex(page)
-        self.compared.setEnabled(page == _FIELD)
+        self._comparing.setVisible(page == _FIELD)
         if self._has_average:
             super().refresh()
             self.model.refresh() if page == _MODEL else self._show_waveforms()
-        if page == _HEAD:
-            self._show_head(True)
+        self.on_the_head.refresh(page == _HEAD)
 
     def _turn_to_suit(self, item: Item | None) -> None:
         with QSignalBlocker(self.tabs):
@@ -115,29 +111,17 @@ class DipolesPanel(EvokedPanel):
             self.comparison.set_map(self.map)
             self.comparison.selected = self.selected
 
-    def _show_head(self, refreshed: bool) -> None:
-        if refreshed:
-            self._head = head_in_view(self.desk)
-        head = self._head if self._head and self._head.head_to_mri else None
-        if head and not self.views:
-            self.views = SliceSet(self.desk)
-            self._head_page.layout().addWidget(self.views)  # type: ignore[union-attr]
-        self._no_head.setVisible(head is None)
-        if self.views:
-            self.views.setVisible(head is not None)
-        if head and self.views:
-            self.views.show_head(HeadPicture(head.anatomy), {"Scalp", "Brain"})
-            self.views.show_markers(shown_dipole_markers(self.desk, head))
-
     def caveats(self) -> list[str]:
-        head = head_in_view(self.desk)
-        return [head.anatomy.caveat] if head and head.head_to_mri and head.anatomy.caveat else []
+        head = head_in_view(self.desk)  # The table has its coordinates on every page.
+        own = [head.anatomy.caveat] if head and head.head_to_mri and head.anatomy.caveat else []
+        return own + self.on_the_head.caveats()
 
     def follow_cursor(self) -> None:
         self.listing.show_live(self.desk.live.dipole)
         page = self.tabs.currentIndex()
         if page == _HEAD:
-            self._show_head(False)
+            if (head := self.on_the_head.head) and (views := self.on_the_head.views):
+                views.show_markers(shown_dipole_markers(self.desk, head))
         elif page == _MODEL:
             self.model.set_time(float(self.evoked.times[self.sample]))
         else:
@@ -156,5 +140,4 @@ class DipolesPanel(EvokedPanel):
         self.comparison.show_dipoles(self.dipoles_now())
 
     def release(self) -> None:
-        if self.views:
-            self.views.scene.release()
+        self.on_the_head.release()

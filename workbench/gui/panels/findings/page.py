@@ -4,28 +4,25 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QStackedWidget, QTabBar, QToolButton
+from PySide6.QtWidgets import QStackedWidget, QTabBar
 
 from workbench.core.data import Findings
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.gui.heads import finding_markers, head_in_view, shares_head_frame
-from workbench.gui.panels.anatomy.slice_set import SliceSet
+from workbench.gui.heads import finding_markers, shares_head_frame
+from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.findings.evidence import Evidence
 from workbench.gui.panels.page import Page
 from workbench.gui.reviewing import review
 from workbench.gui.theme import theme
-from workbench.gui.views.head_picture import HeadPicture
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import action, column, holder, label, splitter, toolbar
+from workbench.gui.widgets import action, column, holder, label, spell_out, splitter, toolbar
+from workbench.report.dipole_table import volume_text
 from workbench.report.summary import fact_texts
 from workbench.study.graph import Item
 
 _FIELD, _HEAD, _NOTHING = range(3)
-_NO_HEAD = (
-    "To see findings on slices, open an MRI or use the template, and coregister it under Anatomy."
-)
 _FIRST = (Heading("Finding"), Heading("Verdict"))
 _PLACE = (
     Heading("g\n%", ".1f", "The share of the fitted channels' field that the dipole explains"),
@@ -65,22 +62,17 @@ class FindingsPage(Page):
         }
 
         self.evidence = Evidence()
-        self.views: SliceSet | None = None
-        self._no_head, self.nothing = (label(text, "muted", wrap=True) for text in (_NO_HEAD, ""))
-        for each in (self._no_head, self.nothing):
-            each.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._head_box = column(self._no_head)
+        self.on_the_head, self.nothing = OnTheHead(desk), label(role="muted", wrap=True)
+        self.nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._stack = QStackedWidget()
-        for page in (self.evidence, holder(self._head_box), self.nothing):
+        for page in (self.evidence, self.on_the_head, self.nothing):
             self._stack.addWidget(page)
         self.tabs = QTabBar(drawBase=False, usesScrollButtons=False)
         for title in ("Field", "On the head"):
             self.tabs.addTab(title)
         self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
-        self.bar = toolbar(self.tabs, "|", *self.commands.values())
-        for verb in ("accept", "reject"):
-            if isinstance(tool := self.bar.widgetForAction(self.commands[verb]), QToolButton):
-                tool.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.bar = toolbar(self.tabs, "|", *self.commands.values(), None, self.on_the_head.check)
+        spell_out(self.bar, *self.commands.values())
         upper = holder(column(self._table_box, self.summary, gap=0))
         self.setLayout(column(self.bar, splitter({upper: 1, self._stack: 3}, vertical=True), gap=0))
 
@@ -107,8 +99,7 @@ class FindingsPage(Page):
             self._shown = state
             self._show_row(found)
         self.table.choose(self.row)
-        if page == _HEAD:
-            self._show_head(item, found)
+        self._show_head(item, found, page == _HEAD)
 
     def _fill(self, found: Findings) -> None:
         numeric = (
@@ -152,38 +143,29 @@ class FindingsPage(Page):
         if len(found):
             finding = found.finding(self.row)
             self.evidence.show_finding(finding)
-            volume = round(float(finding.dipole.volume[0]) * 1e9, 1)
-            known = finding.details | ({"95% volume (mm³)": volume} if volume >= 0 else {})
+            known, volume = dict(finding.details), finding.dipole.volume[0] * 1e9
+            known |= {"95% volume (mm³)": volume_text(volume)} if volume >= 0 else {}
             known |= {"Note": note} if (note := finding.review.note) else {}
         texts = fact_texts(known | found.summary)
         long = {title: text for title, text in texts.items() if len(text) > _LONGEST_CELL}
         self.details.fill([each for each in texts.items() if each[0] not in long])
         self.remarks.setText("\n\n".join(f"{title}: {text}" for title, text in long.items()))
 
-    def _show_head(self, item: Item, found: Findings) -> None:
-        head = head_in_view(self.desk)
-        placing = head.head_to_mri if head and shares_head_frame(self.desk, item) else None
-        if placing and not self.views:
-            self.views = SliceSet(self.desk)
-            self._head_box.addWidget(self.views)
-        self._no_head.setVisible(placing is None)
-        if self.views:
-            self.views.setVisible(placing is not None)
-        if head and placing and self.views:
-            self.views.show_head(HeadPicture(head.anatomy), {"Scalp", "Brain"})
-            self.views.show_markers(finding_markers(found, placing, self.row))
+    def _show_head(self, item: Item, found: Findings, is_in_view: bool) -> None:
+        pane = self.on_the_head
+        pane.refresh(is_in_view, shares_head_frame(self.desk, item))
+        if pane.head and pane.head.head_to_mri and pane.views:
+            pane.views.show_markers(finding_markers(found, pane.head.head_to_mri, self.row))
 
     def follow_cursor(self) -> None:
-        if self.views and self.views.head and self._stack.currentIndex() == _HEAD:
-            self.views.follow_cursor()
+        if self.on_the_head.head and self.on_the_head.views:
+            self.on_the_head.views.follow_cursor()
 
     def caveats(self) -> list[str]:
-        head = head_in_view(self.desk) if self.tabs.currentIndex() == _HEAD else None
-        return [head.anatomy.caveat] if head and head.head_to_mri and head.anatomy.caveat else []
+        return self.on_the_head.caveats()
 
     def release(self) -> None:
-        if self.views:
-            self.views.scene.release()
+        self.on_the_head.release()
 
     def _picked(self, row: int) -> None:
         if self._item:

@@ -6,7 +6,14 @@ from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QFocusEvent
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import (
+    QFormLayout,
+    QLineEdit,
+    QListWidget,
+    QListWidgetItem,
+    QPlainTextEdit,
+    QWidget,
+)
 
 from workbench import api
 from workbench.gui.desk import Desk
@@ -16,6 +23,7 @@ from workbench.report.contents import Contents, notes_item
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
+_PATIENT = {"patient": "Name", "patient_id": "ID", "born": "Born"}
 _NUMBER = Qt.ItemDataRole.UserRole
 
 
@@ -53,18 +61,25 @@ class _Text(QPlainTextEdit):
 class Choices(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._desk, self._saved = desk, ""
+        self._desk, self._saved = desk, dict.fromkeys(["text", *_PATIENT], "")
+        self.patient = {name: QLineEdit(placeholderText="as in the files") for name in _PATIENT}
+        patient = QFormLayout()
+        for name, box in self.patient.items():
+            box.editingFinished.connect(self.save_text)
+            patient.addRow(_PATIENT[name], box)
         self.text = _Text(placeholderText="Your reading of the results")
         self.text.setTabChangesFocus(True)
         self.text.left.connect(self.save_text)
         self.apply = button("Apply", self.save_text)
         self.apply.setToolTip(tooltip("Put the text into the report. Leaving the box does so too"))
-        self.details = button("Patient and title…", self._show_details)
+        self.details = button("Title and more…", self._show_details)
         self.results = QListWidget()
         self.results.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.results.itemChanged.connect(self._tick)
         self.setLayout(
             column(
+                label("Patient", "heading"),
+                patient,
                 label("Comments", "heading"),
                 self.text,
                 row(self.details, None, self.apply),
@@ -76,13 +91,16 @@ class Choices(QWidget):
         )
 
     def restore(self) -> None:
-        self._saved = ""
+        self._saved = dict.fromkeys(self._saved, "")
         self.text.clear()
+        for box in self.patient.values():
+            box.clear()
 
     def show_contents(self, contents: Contents) -> None:
-        if contents.notes.text != self._saved:
-            self._saved = contents.notes.text
-            self.text.setPlainText(self._saved)
+        for name, saved in self._saved.items():
+            if (text := getattr(contents.notes, name)) != saved:
+                self._saved[name] = text
+                (self.text.setPlainText if name == "text" else self.patient[name].setText)(text)
         stale, scrolled = (
             {e.number for e in contents.stale},
             self.results.verticalScrollBar().value(),
@@ -125,9 +143,11 @@ class Choices(QWidget):
             )
 
     def save_text(self) -> None:
-        if (text := self.text.toPlainText()) != self._saved:
-            self._saved = text
-            change_notes(self._desk, "Change the report's text", lambda _: {"text": text})
+        texts = {name: box.text() for name, box in self.patient.items()}
+        texts["text"] = self.text.toPlainText()
+        if changed := {name: text for name, text in texts.items() if text != self._saved[name]}:
+            self._saved |= changed
+            change_notes(self._desk, "Change the report's text", lambda _: changed)
 
     def _show_details(self) -> None:
         def show(_: object) -> None:

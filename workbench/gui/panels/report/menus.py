@@ -13,8 +13,13 @@ from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry, tooltip
 from workbench.io.files import writing
 from workbench.report import output, template
+from workbench.report.contents import FITS, Contents
+from workbench.report.entries import rows_with
 
-_FINALISE = "Keep this report in the study as it is now? A finalised report cannot be undone."
+_FINALISE = (
+    "Keep this report in the study as it is now? A finalised report cannot be undone. You are "
+    "then asked where to save a copy for signing."
+)
 
 
 def hides(desk: Desk) -> bool:
@@ -22,17 +27,31 @@ def hides(desk: Desk) -> bool:
 
 
 def save(parent: QWidget, desk: Desk) -> None:
-    if path := dialogs.ask_output(parent, "Save the report", "report", output.ENDINGS):
+    if path := dialogs.ask_output(parent, "Save a draft of the report", "report", output.ENDINGS):
         write = partial(api.report, path=path, deidentify=hides(desk), overwrite=True)
         desk.command("Report", write, lambda _: desk.message.emit("info", f"Wrote {path}"))
 
 
-def _finalise(parent: QWidget, desk: Desk) -> None:
+def _doubts(study: api.Study) -> str:
+    contents = Contents(study)
+    fits = [contents.result(each) for each in contents.holding(*FITS)]
+    if not any(rows_with(each, "accepted") for each in fits):
+        return "No dipole has been accepted, so the report has no findings.\n\n"
+    waiting = sum(len(rows_with(each, "")) for each in fits)
+    return f"Dipoles that have no verdict yet, and are not shown: {waiting}.\n\n" if waiting else ""
+
+
+def finalise(parent: QWidget, desk: Desk) -> None:
+    def ask(doubts: str) -> None:
+        if dialogs.confirm(parent, "Finalise", doubts + _FINALISE):
+            desk.command("Finalise", partial(api.finalise_report, deidentify=hides(desk)), tell)
+
     def tell(final: api.FinalReport) -> None:
         desk.message.emit("info", f"Finalised {final.name}, with SHA-256 {final.sha256}")
+        desk.changed.emit()
+        _copy(parent, desk, final)
 
-    if dialogs.confirm(parent, "Finalise", _FINALISE):
-        desk.command("Finalise", partial(api.finalise_report, deidentify=hides(desk)), tell)
+    desk.command("Check the report", _doubts, ask)  # After the changes that are on their way.
 
 
 def _copy(parent: QWidget, desk: Desk, final: api.FinalReport) -> None:
@@ -53,8 +72,6 @@ def _copy(parent: QWidget, desk: Desk, final: api.FinalReport) -> None:
 
 
 def fill_final(parent: QWidget, desk: Desk, menu: QMenu) -> None:
-    entry(menu, "Finalise this report…", partial(_finalise, parent, desk))
-    menu.addSeparator()
     menu.setToolTipsVisible(True)
     for final in api.final_reports(desk.study) if desk.study else ():
         title = f"Save a copy of {final.name} ({final.time[:10]}, {final.author})…"

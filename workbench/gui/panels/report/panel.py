@@ -1,9 +1,10 @@
 """The report's preview and controls, and the findings that wait for a verdict."""
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QCheckBox, QStackedLayout, QTabWidget, QToolBar
+from PySide6.QtWidgets import QCheckBox, QStackedLayout, QTabWidget, QToolBar, QWidget
 
 from workbench import api
 from workbench.core.errors import listing
@@ -22,6 +23,7 @@ from workbench.gui.widgets import (
     holder,
     label,
     menu_button,
+    row,
     toolbar,
     tooltip,
 )
@@ -33,7 +35,7 @@ from workbench.study.graph import Item
 
 _PREVIEW_DPI = 130
 _NO_FINDINGS = (
-    "There are no findings yet. Map a function or cluster the accepted spikes, under New. "
+    "There are no findings yet. Map a function, or cluster the accepted spikes under New. "
     "Single dipoles are accepted in the Dipoles workspace."
 )
 
@@ -66,25 +68,33 @@ class ReportPanel(Panel):
         self.findings, self._findings = FindingsPage(desk), QStackedLayout()
         nothing = label(_NO_FINDINGS, "muted", wrap=True)
         nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._findings.addWidget(nothing)
+        self.map_button = button(
+            "Map a function…", partial(desk.step_wanted.emit, api.map_function, None), primary=True
+        )
+        self._findings.addWidget(
+            holder(column(None, nothing, row(None, self.map_button, None), None, margin=30, gap=14))
+        )
         self._findings.addWidget(self.findings)
         self.results = Choice("The findings in view", lambda n: desk.select(desk.graph[n]), 28)
         self.new = menu_button("New", "plus", partial(fill_steps, desk, "Clinic"))
         self.protocols = menu_button("Protocols", "tune", partial(fill_protocols, self, desk))
         for each in (self.new, self.protocols):
             each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        review = column(
-            toolbar(self.results, self.new, self.protocols), holder(self._findings), gap=0
-        )
-        self.tabs.addTab(holder(review), "Findings")
+        self._findings_bar = toolbar(self.results, self.new, self.protocols)
+        self.tabs.setCornerWidget(self._findings_bar)
+        self.tabs.addTab(holder(self._findings), "Findings")
         self.tabs.currentChanged.connect(lambda: desk.changed.emit())  # For the inspector.
         self.setLayout(column(self.tabs))
 
     def _bar(self) -> QToolBar:
         desk = self.desk
-        self.save = button("Save…", partial(menus.save, self, desk), primary=True)
-        self.save.setToolTip(tooltip("Write the report as PDF or HTML"))
-        self.final = menu_button("Finalise", "lock-outline", partial(menus.fill_final, self, desk))
+        self.save = button("Save a draft…", partial(self._with_texts, menus.save))
+        self.save.setToolTip(tooltip("Write the report as PDF or HTML, headed Draft"))
+        self.finalise = button("Finalise…", partial(self._with_texts, menus.finalise), primary=True)
+        self.finalise.setToolTip(tooltip("Keep the report for good, and save a PDF for signing"))
+        self.final = menu_button(
+            "Final reports", "lock-outline", partial(menus.fill_final, self, desk)
+        )
         self.template = menu_button(
             "Template", "page-layout-header", partial(menus.fill_template, self, desk, self._redraw)
         )
@@ -100,9 +110,22 @@ class ReportPanel(Panel):
         )
         self.navigator.setToolTip(tooltip("Burn the accepted dipoles into a copy of the MRI"))
         self.status = label(role="muted")
-        return toolbar(
-            self.save, self.final, self.template, self.deidentify, None, self.status, self.navigator
+        bar = toolbar(
+            self.save,
+            self.finalise,
+            self.template,
+            self.deidentify,
+            None,
+            self.status,
+            self.navigator,
         )
+        self._finals = bar.insertWidget(bar.actions()[2], self.final)
+        return bar
+
+    def _with_texts(self, command: Callable[[QWidget, Desk], None]) -> None:
+        """On some platforms a button takes no focus, so what is being typed is not saved yet."""
+        self.choices.save_text()
+        command(self, self.desk)
 
     @classmethod
     def subject(cls, desk: Desk) -> Item | None:
@@ -133,6 +156,7 @@ class ReportPanel(Panel):
             self._turn_to(int(chosen.holds(api.Findings)))
         self._selected = desk.focus.selected
         desk.remember("report tab", self.tabs.currentIndex())
+        self._findings_bar.setVisible(bool(self.tabs.currentIndex()))
         if self.tabs.currentIndex():
             self._show_findings()
         else:
@@ -142,6 +166,7 @@ class ReportPanel(Panel):
         graph, items = self.desk.graph, self.in_view(self.desk)
         known = [(e.label, e.number) for e in graph.holding(api.Findings) if not e.adjusts]
         self.results.offer(known, items and graph.original(items[0]).number)
+        self.results.setEnabled(bool(known))
         self._findings.setCurrentIndex(len(items))
         self.inspector = self.findings.inspector if items else None
         for item in items:
@@ -160,13 +185,15 @@ class ReportPanel(Panel):
         assert desk.study
         contents, hides = Contents(desk.study), menus.hides(desk)
         self.deidentify.setChecked(hides)
+        self._finals.setVisible(bool(api.final_reports(desk.study)))
         if self._shown == (contents.graph, hides):
             return
         if hides or contents.stale:  # Pages that no longer hold must not linger.
             self.preview.show_pages([])
         self._shown = contents.graph, hides
         self.choices.show_contents(contents)
-        self.save.setEnabled(not contents.stale)
+        for command in (self.save, self.finalise):
+            command.setEnabled(not contents.stale)
         if stale := contents.stale:
             self._worker.forget()
             self._show_failure("")

@@ -1,0 +1,59 @@
+"""The short way from an MRI to a measurement placed on it."""
+
+from functools import partial
+from pathlib import Path
+
+from workbench import api
+from workbench.core.data import Anatomy
+from workbench.gui.desk import Desk
+from workbench.gui.heads import Head, measurement_in_view
+from workbench.gui.opening import open_path
+from workbench.study.graph import Item
+
+
+def _needs_segmenting(anatomy: Anatomy) -> bool:
+    has_skin = anatomy.surfaces.keys() & {"scalp", "face"}
+    return anatomy.t1 is not None and not (has_skin and anatomy.landmarks)
+
+
+def placing_title(head: Head) -> str:
+    return "Segment and coregister" if _needs_segmenting(head.anatomy) else "Coregister"
+
+
+def place_on(desk: Desk, anatomy: Item) -> None:
+    """Coregister the measurement in view with the usual settings, segmenting first if need be.
+
+    These are two changes, so that a refused coregistration does not cost the segmentation.
+    """
+    if not (measurement := measurement_in_view(desk)):
+        return
+    measurement = desk.graph.original(measurement)
+
+    def coregister(subject: Item) -> None:
+        desk.select(subject)
+        desk.command(
+            api.coregister.title,
+            lambda study: study.run(api.coregister, measurement, subject),
+            desk.select,
+        )
+
+    if _needs_segmenting(desk.result(anatomy)):
+        desk.command(api.segment.title, lambda study: study.run(api.segment, anatomy), coregister)
+    else:
+        coregister(anatomy)
+
+
+def open_and_place(desk: Desk, path: Path) -> None:
+    def opened(item: Item) -> None:
+        place_on(desk, item) if item.holds(Anatomy) else desk.reveal(item)
+
+    open_path(desk, path, opened)
+
+
+def use_template(desk: Desk) -> None:
+    if item := measurement_in_view(desk):
+        desk.command(
+            api.template_anatomy.title,
+            lambda study: study.run(api.template_anatomy, desk.graph.original(item)),
+            partial(place_on, desk),
+        )
