@@ -54,6 +54,10 @@ def reading(path: Path, what: str) -> Iterator[None]:
     except PermissionError as error:
         raise FileError(f"{path} cannot be read: permission denied.") from error
     except Exception as error:
+        if is_disk_full(error) or "No usable temporary directory" in str(error):
+            raise FileError(
+                f"{path} cannot be read: the disk for temporary files is full. Free some space."
+            ) from error
         raise FileError(
             f"{path} cannot be read as {what}; it may be damaged or cut short "
             f"({_first_line(error)})."

@@ -1,15 +1,42 @@
-"""A study as a file that another study reads. Its changes count, and where the cursor was does
-not."""
+"""A study as a file: its format, and a fingerprint that only its changes alter."""
 
 import hashlib
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
+from workbench.core.errors import StudyError
+
 DATABASE = "study.sqlite"
+FORMAT_VERSION = 1
+APPLICATION_ID = 0x4D454757  # "MEGW"
 STUDY_SIZE = "study"
 """Stands for the size in a study's fingerprint, since viewing or clearing it changes its bytes."""
+_PATIENCE = 20.0
+"""Seconds to wait for another program, which may be copying the database."""
+
+
+def connect(folder: Path) -> sqlite3.Connection:
+    """A newer study is refused untouched, although an ordinary connection may write even to
+    read."""
+    address = (folder / DATABASE).absolute().as_uri()
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"{address}?immutable=1", uri=True)) as untouched,
+    ):
+        refuse_newer(untouched, folder)
+    return sqlite3.connect(f"{address}?mode=rw", _PATIENCE, uri=True, check_same_thread=False)
+
+
+def refuse_newer(database: sqlite3.Connection, folder: Path) -> None:
+    [owner] = database.execute("PRAGMA application_id").fetchone()
+    [version] = database.execute("PRAGMA user_version").fetchone()
+    if owner == APPLICATION_ID and version > FORMAT_VERSION:
+        raise StudyError(
+            f"{folder} was saved by a newer MEG Workbench (format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). Update the program to open it."
+        )
 
 
 def study_of(path: Path) -> Path | None:
@@ -20,8 +47,8 @@ def study_of(path: Path) -> Path | None:
 
 def study_digest(folder: Path) -> str:
     """Of the changes in force and the keys of their results, so without any path."""
-    digest, address = hashlib.sha256(), (folder / DATABASE).resolve().as_uri() + "?mode=rw"
-    with closing(sqlite3.connect(address, uri=True)) as database:
+    digest = hashlib.sha256()
+    with closing(connect(folder)) as database:
         done = "SELECT title, time, changes FROM edits WHERE state = 'done' ORDER BY number"
         for title, time, changes in database.execute(done):
             keys = re.findall(r'"key": "([0-9a-f]{64})"', changes)

@@ -5,16 +5,20 @@ import shutil
 import sqlite3
 import tempfile
 import zlib
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import StudyError
 from workbench.io.files import is_disk_full
-from workbench.io.study_folders import DATABASE
+from workbench.io.study_folders import (
+    APPLICATION_ID,
+    DATABASE,
+    FORMAT_VERSION,
+    connect,
+    refuse_newer,
+)
 
-FORMAT_VERSION = 1
-_APPLICATION_ID = 0x4D454757  # "MEGW"
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE results (key TEXT PRIMARY KEY, value TEXT NOT NULL, warnings TEXT NOT NULL);
@@ -24,7 +28,7 @@ CREATE TABLE edits (
 );
 CREATE TABLE recordings (identity TEXT NOT NULL, source TEXT NOT NULL, UNIQUE (identity, source));
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
@@ -33,8 +37,6 @@ DOCUMENTS = {"results": "value", "edits": "changes", "recordings": "source"}
 
 _SEAL = re.compile(r', "check": "[0-9a-f]{8}"}')
 _SEAL_LENGTH = 22
-_PATIENCE = 20.0
-"""Seconds to wait for another program, which may be copying the database."""
 
 FULL_DISK = "Free some space (Disk use can clear results), or save a copy on another disk"
 
@@ -68,11 +70,8 @@ def new_database(path: Path) -> sqlite3.Connection:
 
 def open_database(folder: Path) -> sqlite3.Connection:
     path = folder / DATABASE
-    # An ordinary connection may write even to read, and a newer study must stay untouched.
-    with suppress(sqlite3.Error), closing(_connect(path, "immutable=1")) as untouched:
-        _refuse_newer(untouched, folder)
     try:
-        return _checked(_connect(path, "mode=rw"), folder)
+        return _checked(connect(folder), folder)
     except sqlite3.OperationalError as error:
         journal = path.with_name(f"{DATABASE}-journal")
         if _kind(error) == sqlite3.SQLITE_BUSY or not journal.is_file():
@@ -105,35 +104,20 @@ def is_sound(database: sqlite3.Connection) -> bool:
     return False
 
 
-def _connect(path: Path, options: str) -> sqlite3.Connection:
-    address = f"{path.as_uri()}?{options}"
-    return sqlite3.connect(address, _PATIENCE, uri=True, check_same_thread=False)
-
-
 def _checked(database: sqlite3.Connection, folder: Path) -> sqlite3.Connection:
     database.text_factory = lambda content: content.decode(errors="replace")
     try:
         database.execute("PRAGMA writable_schema = ON")  # Reads what is left of a truncated file.
-        if database.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
+        if database.execute("PRAGMA application_id").fetchone() != (APPLICATION_ID,):
             raise StudyError(
                 f"{folder / DATABASE} is not the database of a study, or is damaged. Restore it "
                 "from a backup."
             )
-        _refuse_newer(database, folder)
+        refuse_newer(database, folder)
     except BaseException:
         database.close()
         raise
     return database
-
-
-def _refuse_newer(database: sqlite3.Connection, folder: Path) -> None:
-    [owner] = database.execute("PRAGMA application_id").fetchone()
-    [version] = database.execute("PRAGMA user_version").fetchone()
-    if owner == _APPLICATION_ID and version > FORMAT_VERSION:
-        raise StudyError(
-            f"{folder} was saved by a newer MEG Workbench (format {version}; this one reads up to "
-            f"{FORMAT_VERSION}). Update the program to open it."
-        )
 
 
 def _kind(error: BaseException | None) -> int:

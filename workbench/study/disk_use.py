@@ -81,12 +81,17 @@ class _Holdings:
             key: parsed(text, []) for key, text in store.query("SELECT key, warnings FROM results")
         }
         for key in tracked(sorted(self.warnings)):
-            for (text,) in store.query("SELECT value FROM results WHERE key = ?", key):
+            for (text,) in store.query(
+                "SELECT CAST(value AS TEXT) FROM results WHERE key = ?", key
+            ):
                 self.rows[key] = len(text), arrays_named(text)
         self.arrays = {
             path.stem: path.stat().st_size for path in (store.folder / "arrays").glob("*.npy")
         }
-        others = store.query("SELECT source FROM recordings UNION SELECT changes FROM edits")
+        others = store.query(
+            "SELECT CAST(source AS TEXT) FROM recordings UNION SELECT CAST(changes AS TEXT) "
+            "FROM edits"
+        )
         self._always = {digest for (text,) in others for digest in arrays_named(text)}
 
     def size(self, key: str) -> int:
