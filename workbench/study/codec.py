@@ -4,11 +4,13 @@ import base64
 import hashlib
 import io
 import json
+import math
 import os
 import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
@@ -21,6 +23,7 @@ from workbench.io.files import writing
 from workbench.io.recordings import FileSource
 
 _LARGEST_INLINE = 16_384
+_SIGNS_OF_DAMAGE = ValueError, TypeError, LookupError, AttributeError, RecursionError
 PATH_MARK = '"was": '
 """In the text of every document that holds a path."""
 
@@ -64,6 +67,20 @@ def _npy(array: Array) -> tuple[bytes, Array]:
     np.lib.format.write_array_header_1_0(header, layout)
     flat = array.ravel("F" if layout["fortran_order"] else "C")
     return header.getvalue(), flat.view(np.uint8)
+
+
+def _from_npy(content: bytes) -> Array:
+    """The header is checked first: NumPy would allocate whatever it claims."""
+    file = io.BytesIO(content)
+    try:
+        np.lib.format.read_magic(file)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    except (SyntaxError, TokenError) as error:
+        raise ValueError("an array's header is unreadable") from error
+    if math.prod(shape) * dtype.itemsize != len(content) - file.tell():
+        raise ValueError("an array is not of its stated size")
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def _holds(path: Path, digest: str) -> bool:
@@ -113,7 +130,7 @@ class Codec:
                 arguments = {name: self._decoded(value, records) for name, value in values.items()}
                 records.append(kind(**arguments))
             return self._decoded(document["root"], records)
-        except (ValueError, TypeError, LookupError, EOFError) as error:
+        except _SIGNS_OF_DAMAGE as error:
             raise DamagedError(f"A stored result is damaged ({error}). Recompute it.") from error
 
     def with_paths(self, text: str, change: Callable[[Path], dict[str, str]]) -> str:
@@ -136,7 +153,7 @@ class Codec:
             document = json.loads(text)
             records = [[tag, in_each(values)] for tag, values in document["records"]]
             return json.dumps({"root": changed(document["root"]), "records": records})
-        except (ValueError, TypeError, LookupError, AttributeError):
+        except _SIGNS_OF_DAMAGE:
             return text  # It is found damaged when it is read.
 
     def paths(self, text: str) -> list[Path]:
@@ -210,7 +227,7 @@ class Codec:
             case {"source": str(identity)} if self._sources:
                 return self._sources.find(identity)
             case {"npy": str(text)}:
-                return np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
+                return _from_npy(base64.b64decode(text))
             case {"array": str(digest)} if re.fullmatch("[0-9a-f]{64}", digest):
                 return self._array(digest)
             case dict():
@@ -226,5 +243,5 @@ class Codec:
             raise ValueError("an array is missing") from error
         if hashlib.sha256(content).hexdigest() != digest:
             raise ValueError("an array has changed")
-        self._loaded[digest] = array = np.load(io.BytesIO(content), allow_pickle=False)
+        self._loaded[digest] = array = _from_npy(content)
         return array
