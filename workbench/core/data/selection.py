@@ -10,6 +10,7 @@ from workbench.core.data.sensors import Sensors
 from workbench.core.errors import InputError, unknown
 from workbench.core.record import Array
 
+_LONGEST_TERM = 200
 _TYPE_WORDS: Mapping[str, Sequence[str]] = {
     **{kind: (kind,) for kind in KINDS},
     "meg": MEG,
@@ -38,6 +39,8 @@ def select(sensors: Sensors, selection: str | Sequence[str]) -> Array:
 
 
 def _rows_of(sensors: Sensors, term: str) -> Array:
+    if len(term) > _LONGEST_TERM:  # Patterns take quadratic time.
+        raise InputError(f"'{term[:30]}…' is too long for a channel. Put commas between channels.")
     if (row := sensors.find(term)) is not None:
         return np.array([row])
     for region, names in sensors.regions.items():
