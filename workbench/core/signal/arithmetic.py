@@ -57,7 +57,7 @@ def weighted_sum(
     """
     first, counts = parts[0], np.array([part.trials for part in parts], float)
     factors = counts / counts.sum() if weights is None else np.array(weights, float)
-    if len(factors) != len(parts) or not factors.any():
+    if len(factors) != len(parts) or np.abs(factors).max() < 1e-15:
         raise InputError(
             f"{len(parts)} conditions need {len(parts)} weights, not all of them zero."
         )
