@@ -1,7 +1,11 @@
+import os
 import shutil
+import tempfile
 import threading
+from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from PySide6.QtWidgets import QApplication
 
 from tests.support.window import User
@@ -9,6 +13,15 @@ from workbench.demo import build_demo
 from workbench.gui import application, dialogs
 
 application.prepare_qt()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_display():
+    """Runs on one display take turns. A screenshot holds whatever lies over the window, and keys go
+    to whichever window is active."""
+    name = "".join(filter(str.isalnum, os.environ.get("DISPLAY", "")))
+    with FileLock(Path(tempfile.gettempdir(), f"meg-workbench-display-{name}.lock"), mode=0o666):
+        yield
 
 
 @pytest.fixture
