@@ -23,8 +23,10 @@ FORMAT_VERSION = 1
 MOST_FILES = 100_000
 MOST_BYTES = 1 << 42
 MOST_EXPANSION = 100
+# The other methods are expanded without a bound on memory.
+BOUNDED_METHODS = {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}
 _MOST_INDEX_BYTES = 1 << 25
-_SMALL_BYTES = 1 << 26
+_SMALL_BYTES, _SMALL_ARRAYS = 1 << 26, 1 << 30
 _BLOCK = 1 << 20
 _WHAT = "a packed study"
 
@@ -56,6 +58,24 @@ def is_packed(path: Path) -> bool:
     ):
         return MANIFEST in zipped.namelist()
     return False
+
+
+def check_expansion(path: Path) -> None:
+    """Results such as .npz are zip files that are unpacked into memory."""
+    if not path.is_file() or path.suffix.lower() == ".zip":
+        return
+    with _Guarded(io.FileIO(path)) as file:
+        if file.read(4) != b"PK\x03\x04":
+            return
+        with zipfile.ZipFile(file) as zipped:
+            entries = zipped.infolist()
+    most = max(MOST_EXPANSION * path.stat().st_size, _SMALL_ARRAYS)
+    unusual = {entry.compress_type for entry in entries} - BOUNDED_METHODS
+    if unusual or sum(entry.file_size for entry in entries) > most:
+        raise FileError(
+            f"{path} may unpack to over {MOST_EXPANSION} times its size. Write it again with "
+            "MEG Workbench."
+        )
 
 
 def _is_plain(name: str) -> bool:
@@ -156,8 +176,7 @@ def _checked_entries(path: Path, zipped: zipfile.ZipFile) -> dict[str, zipfile.Z
             raise _altered(path, f"{name!r} is a link or a device")
         if entry.flag_bits & 1:
             raise FileError(f"{path} needs a password. Extract it, and open the folder.")
-        # The other methods are expanded without a bound on memory.
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        if entry.compress_type not in BOUNDED_METHODS:
             raise _altered(path, f"{name!r} is compressed in an unusual way")
         if name in entries:
             raise _altered(path, f"{name!r} is in it twice")

@@ -9,6 +9,7 @@ from typing import IO
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import progress, tracked
+from workbench.io.archives import BOUNDED_METHODS
 from workbench.io.files import DICOM_MARK_BYTES, dicom_files, starts_as_dicom
 
 ARCHIVES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2")
@@ -28,6 +29,10 @@ def _members(path: Path) -> Iterator[tuple[str, int, IO[bytes] | None]]:
             for entry in tracked(zipped.infolist()):
                 if entry.flag_bits & 1:
                     raise FileError(f"{path} needs a password. Unpack it and give the folder.")
+                if entry.compress_type not in BOUNDED_METHODS:
+                    raise FileError(
+                        f"{path} is compressed unusually. Unpack it and give the folder."
+                    )
                 with zipped.open(entry) as content:
                     yield entry.filename, entry.file_size, content
         return
