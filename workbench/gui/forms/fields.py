@@ -10,12 +10,14 @@ from PySide6.QtWidgets import QCheckBox, QLineEdit, QListWidget, QMenu, QToolBut
 
 from workbench.core.errors import InputError
 from workbench.gui import dialogs
-from workbench.gui.widgets import Choice, action, entry, label, menu_button, row
+from workbench.gui.forms.wording import choice_title, lacking
+from workbench.gui.widgets import Choice, action, column, entry, label, menu_button, row
 from workbench.study.graph import Graph, Item
 from workbench.study.parameter import Parameter
 
 Suggestions = Callable[[], dict[str, str]]
 """Titles to offer, each with the text that it stands for."""
+_LETTERS_IN_A_ROW = 16
 
 
 class Field(QWidget):
@@ -63,10 +65,14 @@ class TextField(Field):
             box.setAccessibleName(" ".join([parameter.label, *spec.parts[place : place + 1]]))
             box.textEdited.connect(self.edited)
             box.returnPressed.connect(self.submitted)
+        below: list[QWidget] = []
         if not parameter.required and parameter.default in (None, ()):
             words = spec.blank.split()
             is_numbers = len(words) == len(self.boxes) and all(map(str.isdigit, words))
-            for box, hint in zip(self.boxes, words if is_numbers else [spec.blank], strict=False):
+            hints = words if is_numbers else [spec.blank]
+            if len(self.boxes) > 1 and len(hints[0]) > _LETTERS_IN_A_ROW // len(self.boxes):
+                hints, below = list(spec.parts), [label(f"Empty: {spec.blank}", "muted", wrap=True)]
+            for box, hint in zip(self.boxes, hints, strict=False):
                 box.setPlaceholderText(hint)
         extras: list[QWidget] = [label(spec.unit, "muted")] if spec.unit else []
         if spec.suggest or parameter.choices:
@@ -77,7 +83,9 @@ class TextField(Field):
             browse.setDefaultAction(
                 action(self, "Choose a file", self._browse, picture="folder-open")
             )
-        self.setLayout(row(*self.boxes, *extras, gap=3))
+        for each in extras:  # Otherwise rows with a button are taller than the rest.
+            each.setMaximumHeight(self.boxes[0].sizeHint().height())
+        self.setLayout(column(row(*self.boxes, *extras, gap=3), *below, gap=1))
 
     def _terms(self) -> list[str]:
         text = self.boxes[0].text()
@@ -86,7 +94,7 @@ class TextField(Field):
 
     def _fill_menu(self, menu: QMenu) -> None:
         menu.setStyleSheet("QMenu { menu-scrollable: 1; }")
-        offered = {choice: choice for choice in self.parameter.choices} or self._suggestions()
+        offered = {choice_title(k): k for k in self.parameter.choices} or self._suggestions()
         if not offered:
             menu.addAction("These data have none").setEnabled(False)
         for title, text in offered.items():
@@ -143,7 +151,13 @@ class ChoiceField(Field):
         self.choice = Choice(slot=self._chosen)
         self._graph, self._files = Graph({}), list[Path]()
         self._last: Any = None
+        self._allowed: list[str] = []
         self.setLayout(row(self.choice))
+        self.offer(self._graph)
+
+    def allow(self, choice: str) -> None:
+        """Offer, and take, a choice that the form settles before the step runs."""
+        self._allowed, self._last = [choice], choice
         self.offer(self._graph)
 
     def offer(self, graph: Graph) -> None:
@@ -151,7 +165,7 @@ class ChoiceField(Field):
         options: list[tuple[str, Any]] = (
             [(parameter.spec.blank, None)] if parameter.optional else []
         )
-        options += [(choice, choice) for choice in parameter.choices]
+        options += [(choice_title(each), each) for each in (*self._allowed, *parameter.choices)]
         options += [
             (each.label, each.number)
             for each in graph.holding(*parameter.inputs)
@@ -169,7 +183,7 @@ class ChoiceField(Field):
     def value(self) -> Any:
         value = self.choice.value
         if value == self._FILE:
-            raise InputError(f"This step needs {self.parameter.label.lower()}. Open a file first.")
+            raise InputError(lacking(self.parameter))
         return self._graph.chain(self._graph[value])[-1] if isinstance(value, int) else value
 
     def set_value(self, value: Any) -> None:

@@ -8,22 +8,15 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import (
-    Averages,
-    Coregistration,
-    Events,
-    Forward,
-    Recording,
-    Table,
-    Waveforms,
-)
+from workbench.core.data import Forward, Recording, Table, Waveforms
 from workbench.core.errors import InputError, WorkbenchError
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.feedback import stage
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details
+from workbench.gui.forms import automatic
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
+from workbench.gui.forms.in_view import idle_parameters, input_in_view
 from workbench.gui.forms.suggestions import suggestions
-from workbench.gui.heads import made_for_measurement
 from workbench.gui.help import help_button
 from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
 from workbench.study.edit import Edit, seen_by
@@ -35,9 +28,9 @@ from workbench.study.step import Step
 class StepForm(QWidget):
     """Runs `step` anew, or revises the item `revising`.
 
-    In a new run, the inputs and the parameters `time`, `condition` and `channels` follow
-    the views,
-    and the views follow them.
+    In a new run, the inputs and the parameters `time`, `condition` and `channels` follow the
+    views, and the views follow them. A revision changes only what the user changed: a field shows
+    an input with all its adjustments, of which the step may have been given fewer.
     """
 
     def __init__(self, desk: Desk, step: Step[Any], revising: Item | None = None) -> None:
@@ -47,6 +40,7 @@ class StepForm(QWidget):
         self._typing = False
         self._only: tuple[str, ...] | None = None
         self._followed: dict[str, Any] = {}
+        self._recorded: dict[str, Any] = {}
         self._grid = QFormLayout()
         self._grid.setVerticalSpacing(5)
         self._grid.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -67,7 +61,22 @@ class StepForm(QWidget):
         self._lay_out()
         self.refresh()
         if revising:
-            self.set_values(desk.graph.arguments(revising, step))
+            self._take_up(revising)
+
+    def _take_up(self, item: Item) -> None:
+        self.revising = item
+        self.set_values(self.desk.graph.arguments(item, self.step))
+        self._fold()
+        for name, field in self.fields.items():
+            with suppress(InputError):
+                self._recorded[name] = _comparable(field.value())
+
+    def changes(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Those of the values that differ from what the item being revised was given."""
+        recorded = self._recorded
+        return {
+            k: v for k, v in values.items() if k not in recorded or _comparable(v) != recorded[k]
+        }
 
     def _lay_out(self) -> None:
         heading = f"Change: {self.revising.label}" if self.revising else self.step.title
@@ -103,14 +112,22 @@ class StepForm(QWidget):
         field.submitted.connect(self.submit)
         field.edited.connect(partial(self._edited, parameter.name))
         title = label(parameter.label, wrap=len(parameter.label) > 13)
+        tips = [parameter.spec.help]
+        is_automatic = not self.revising and automatic.can_be_automatic(self.step, parameter)
+        if is_automatic and isinstance(field, ChoiceField):
+            field.allow(automatic.AUTOMATIC)
+            is_model = Forward in parameter.inputs
+            tips.append(automatic.FORWARD_HELP if is_model else automatic.NOISE_HELP)
         for widget in (title, field):
-            widget.setToolTip(tooltip(parameter.spec.help))
+            widget.setToolTip(tooltip("\n".join(filter(None, tips))))
         self._grid.addRow(title, field)
         self.fields[parameter.name] = field
 
     def _fold(self) -> None:
+        idle = idle_parameters(self.step, self._subject_item())
         for name, field in self.fields.items():
             unfolded = self.more.isChecked() or not field.parameter.spec.advanced
+            unfolded &= name not in idle
             self._grid.setRowVisible(field, unfolded if self._only is None else name in self._only)
         if self._advanced:
             self._grid.setRowVisible(self.more, self._only is None)
@@ -130,7 +147,11 @@ class StepForm(QWidget):
             self.fields[name].set_value(values[name])
 
     def values(self) -> dict[str, Any]:
-        return {name: field.value() for name, field in self.fields.items()}
+        idle = idle_parameters(self.step, self._subject_item())
+        return {
+            name: field.parameter.default if name in idle else field.value()
+            for name, field in self.fields.items()
+        }
 
     def refresh(self) -> None:
         """Offer the study's present items, and take those in view."""
@@ -140,7 +161,11 @@ class StepForm(QWidget):
                 field.offer(desk.graph)
                 parameter = field.parameter
                 if not self.revising and parameter.inputs and not parameter.choices:
-                    self._follow(name, self._item_in_view(parameter))
+                    self._follow(name, input_in_view(desk, self.step, parameter))
+        self._fold()
+        now = self.revising and desk.graph.get(self.revising.number)
+        if now and now != self.revising:  # It was updated, or that was undone.
+            self._take_up(now)
         subject = self._subject_item()
         if subject and self.step.adjusts and not self.revising:
             present = desk.graph.adjustment(subject, self.step.name)
@@ -149,26 +174,9 @@ class StepForm(QWidget):
             self._followed[""] = present and present.key
         self.follow_cursor()
 
-    def _item_in_view(self, parameter: Parameter) -> Item | None:
-        """An optional input is taken only if it belongs to the measurement in view."""
-        for kind in {Coregistration, HeadModel}.intersection(parameter.inputs):
-            return next(iter(made_for_measurement(self.desk, kind)), None)
-        is_model = Forward in parameter.inputs and self.step.subject is not parameter
-        if is_model and parameter.required and (own := made_for_measurement(self.desk, Forward)):
-            return own[0]
-        if parameter.optional and Events not in parameter.inputs:
-            return None
-        items = [item for kind in parameter.inputs if (item := self.desk.item(kind))]
-        selected = self.desk.graph.get(self.desk.focus.selected)
-        if {Recording, Averages} <= set(parameter.inputs):
-            preferred = [item for item in items if item.holds(Recording) == self.desk.is_browsing]
-        else:
-            preferred = [item for item in items if selected and item.kind == selected.kind]
-        return next(iter(preferred + items), None)
-
-    def _follow(self, name: str, item: Item | None) -> None:
+    def _follow(self, name: str, item: Item | str | None) -> None:
         """Take the item in view when that changes, and otherwise leave the user's choice alone."""
-        number = item and self.desk.graph.original(item).number
+        number = self.desk.graph.original(item).number if isinstance(item, Item) else item
         if number != self._followed.get(name):
             self._followed[name] = number
             self.fields[name].set_value(item)
@@ -186,6 +194,7 @@ class StepForm(QWidget):
 
     def _edited(self, name: str) -> None:
         self.error.say("")
+        self._fold()
         if self.revising:
             return
         self._typing = True
@@ -219,12 +228,20 @@ class StepForm(QWidget):
         except InputError as error:
             self.error.say(str(error))
             return
-        self.desk.edit(
-            self.step.title,
-            partial(self._apply, self.to_revise(), values),
-            self._finished,
-            self._failed,
-        )
+        revising, settle = self.to_revise(), None
+        if self.revising:
+            values = self.changes(values)
+        else:
+            settle = automatic.settler(self.desk, self.step, values)
+
+        def change(edit: Edit) -> Item:
+            share = 0.5 if settle else 0.0
+            with stage(0, share):
+                settled = settle(edit) if settle else values
+            with stage(share, 1):
+                return self._apply(revising, settled, edit)
+
+        self.desk.edit(self.step.title, change, self._finished, self._failed)
 
     def submit(self) -> None:
         """Return was pressed in a field."""
@@ -237,7 +254,7 @@ class StepForm(QWidget):
         subject = self.step.subject
         if revising:
             if self.step.adjusts and subject:  # It keeps its place among the adjustments.
-                values.pop(subject.name)
+                values.pop(subject.name, None)
             return edit.revise(revising, **values)
         if subject and isinstance(item := values[subject.name], Item):
             if self.step.adjusts:
@@ -262,3 +279,10 @@ class StepForm(QWidget):
             self.desk.message.emit("refusal", text)
         else:
             self.desk.complain(text)
+
+
+def _comparable(value: Any) -> Any:
+    """With numbers for items, which stay the same when an input is recomputed."""
+    if isinstance(value, list):
+        return list(map(_comparable, value))
+    return value.number if isinstance(value, Item) else value

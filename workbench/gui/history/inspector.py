@@ -17,14 +17,13 @@ from workbench.study.step import Step, known_step
 
 
 class Revision(StepForm):
-    """Changes only what the user changed, and can bring all that follows up to date with it."""
+    """It can bring all that follows up to date with the change."""
 
     def __init__(self, desk: Desk, step: Step[Any], item: Item) -> None:
         self.onward = QCheckBox()
         self.onward.setChecked(True)
         super().__init__(desk, step, item)
         self.heading.hide()
-        self._recorded = self._present(self.values())
         later = desk.graph.descendants(item)
         self.onward.setText(f"Recompute what depends on it ({len(later)})")
         self.onward.setToolTip(tooltip(listing(each.label for each in later)))
@@ -38,30 +37,14 @@ class Revision(StepForm):
         assert isinstance(layout, QBoxLayout)
         layout.insertLayout(1, column(self.onward, margin=6))
 
-    @staticmethod
-    def _present(values: dict[str, Any]) -> dict[str, Any]:
-        """With numbers for items, which stay the same when an input is recomputed."""
-
-        def plain(value: Any) -> Any:
-            if isinstance(value, list):
-                return list(map(plain, value))
-            return value.number if isinstance(value, Item) else value
-
-        return {name: plain(value) for name, value in values.items()}
-
     def _apply(self, revising: Item | None, values: dict[str, Any], edit: Edit) -> Item:
         assert revising
-        changed = {
-            name: values[name]
-            for name, value in self._present(values).items()
-            if value != self._recorded[name]
-        }
         later = edit.graph.descendants(revising) if self._recomputes else []
         share = 1 / (len(later) + 1)
         with stage(0, share):
             for source in revising.sources if self._recomputes else ():
                 edit.recompute(edit.graph[source])
-            item = edit.revise(revising, **changed)
+            item = edit.revise(revising, **values)
         for done, each in enumerate(later, start=1):
             with stage(done * share, (done + 1) * share):
                 edit.recompute(each)
