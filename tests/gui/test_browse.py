@@ -58,7 +58,7 @@ def test_keys_page_scroll_and_go_to_events(demo, browse):
     demo.press("Down")
     assert _labels(browse)[0] == browse.recording.sensors.names[24]
     demo.press("G")
-    demo.type(browse.time_box.lineEdit(), "100")
+    demo.type(browse.navigator.time_box.lineEdit(), "100")
     demo.press("Return", "N")
     onsets = demo.desk.current(api.Events).onsets
     assert demo.desk.cursor.moment == onsets[onsets > 100][0]
@@ -69,8 +69,8 @@ def test_keys_page_scroll_and_go_to_events(demo, browse):
 
 def test_auto_scroll_runs_to_the_end_and_stops(demo, browse, qtbot):
     browse.go_to(174.0)
-    browse.play.trigger()
-    qtbot.waitUntil(lambda: not browse.play.isChecked(), timeout=20_000)
+    browse.navigator.play.trigger()
+    qtbot.waitUntil(lambda: not browse.navigator.play.isChecked(), timeout=20_000)
     demo.wait()
     assert browse.traces.limits[1] == 180
 

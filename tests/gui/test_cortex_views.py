@@ -107,14 +107,14 @@ def test_the_handles_follow_the_mouse_and_do_not_cross(qtbot):
     bar.show()
     bar.set_scale(ColourScale(2, 8, True), "nAm")
     bar.set_values(np.array([0, 0, 3, -9, np.nan]))
-    changes, ends = heard(bar.changed), heard(bar.released)
+    changes = heard(bar.changed)
 
     def move(*values):
         drag(bar, *(QPoint(round(bar.x_of(value)), 36) for value in values))
         return bar.scale.low, bar.scale.high
 
     assert move(2, 3, 4) == pytest.approx((4, 8), abs=0.05)
-    assert len(changes) >= 2 and ends == [changes[-1]] == [(bar.scale,)]
+    assert len(changes) >= 2 and changes[-1] == (bar.scale,)
     assert move(-8, -6) == pytest.approx((4, 6), abs=0.05)
     low, high = move(4, 9)
     assert 5.8 < low < high

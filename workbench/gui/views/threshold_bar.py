@@ -18,10 +18,9 @@ _LEAST_GAP = 0.01
 
 
 class ThresholdBar(Canvas):
-    """`changed` gives the new scale while a handle moves, and `released` once it is let go."""
+    """`changed` gives the new scale while a handle moves."""
 
     changed = Signal(object)
-    released = Signal(object)
 
     def __init__(self) -> None:
         super().__init__("Histogram")
@@ -138,7 +137,6 @@ class ThresholdBar(Canvas):
         if self._dragging:
             self._dragging = False
             self._fit_axis()
-            self.released.emit(self.scale)
 
     def numbers(self) -> Numbers:
         counts, edges = self._histogram()

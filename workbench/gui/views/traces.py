@@ -1,6 +1,6 @@
 """Pages of continuous traces, with events, annotations and the cursor."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
@@ -10,34 +10,16 @@ from PySide6.QtWidgets import QToolTip
 from workbench.core.data import Annotation, Array, Events, Spikes
 from workbench.core.data.kinds import KINDS
 from workbench.gui.theme import theme
-from workbench.gui.views.canvas import Align, Canvas, Layer, pen, round_step, ticks, write
+from workbench.gui.views.canvas import Align, Canvas, Layer, pen, ticks, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.page import Page, page_rows
 from workbench.gui.views.spike_marks import draw_spike_flags
 from workbench.gui.views.trace_image import Envelope, Placement, draw_trace_lines, trace_image
+from workbench.gui.views.trace_look import Look, draw_labels, draw_scale_bars, placement
 from workbench.gui.widgets import tooltip
 
 _LABELS, _SCALE_BARS, _TOP, _AXIS = 84, 64, 16, 20
 _SHORTEST_DRAG = 5
-_CLIP_LANES = 1.0
-
-
-@dataclass(frozen=True)
-class Look:
-    """Trace k lies in lane `lanes[k]`, which is named in `titles`.
-
-    `scales` gives, by channel type, the amplitude in display units that fills a lane.
-    """
-
-    lanes: tuple[int, ...] = ()
-    titles: tuple[str, ...] = ()
-    scales: dict[str, float] = field(default_factory=dict)
-    remove_dc: bool = True
-    clip: bool = False
-
-    @property
-    def is_stacked(self) -> bool:
-        return len(self.lanes) == len(self.titles)
 
 
 class TraceView(Canvas):
@@ -93,34 +75,13 @@ class TraceView(Canvas):
 
     @property
     def _lane_height(self) -> float:
-        return self.box.height() / max(len(self.look.titles), 1)
+        return self.look.lane_height(self.box)
 
     def y_of(self, lane: int) -> float:
         return _TOP + (lane + 0.5) * self._lane_height
 
     def _placement(self, page: Page) -> Placement:
-        look, height, traces = self.look, self._lane_height, page.request.traces
-        good = page.request.recording.sensors.good
-        opacity = 1.0 if look.is_stacked else 0.45
-        colours = {kind: theme.colour(kind, opacity).rgba() for kind in KINDS}
-        bad = theme.colour("faint", 0.8 if look.is_stacked else 0.0).rgba()
-        levels = page.means.copy() if look.remove_dc else np.zeros(len(traces))
-        gains = np.empty(len(traces))
-        for number, trace in enumerate(traces):
-            if trace.kind in look.scales:
-                gains[number] = height * KINDS[trace.kind].per_si / look.scales[trace.kind]
-            else:  # Without a unit, such as a trigger: whatever is there fills the lane.
-                low, high = page.envelope.low[number].min(), page.envelope.high[number].max()
-                levels[number] = (low + high) / 2 if low <= high else 0.0
-                gains[number] = 0.8 * height / (high - low) if low < high else 0.0
-        inks = [
-            colours[t.kind] if good[t.row] and all(good[row] for row in t.reference) else bad
-            for t in traces
-        ]
-        middles = (np.array(look.lanes) + 0.5) * height
-        return Placement(
-            levels, gains, middles, np.array(inks), _CLIP_LANES * height if look.clip else 1e6
-        )
+        return placement(page, self.look, self._lane_height)
 
     def _layers(self, page: Page) -> list[tuple[Envelope, Placement]]:
         layers = [(page.envelope, self._placement(page))]
@@ -158,8 +119,8 @@ class TraceView(Canvas):
 
     def _draw_margins(self, painter: QPainter) -> None:
         assert self.page
-        self._draw_labels(painter, self.page)
-        self._draw_scale_bars(painter, self.page)
+        draw_labels(painter, self.page, self.look, self.box)
+        draw_scale_bars(painter, self.page, self.look, self.box)
 
     def _band(self, begin: float, end: float) -> QRectF:
         left, right = (min(max(self.x_of(time), -9), self.width() + 9) for time in (begin, end))
@@ -177,46 +138,6 @@ class TraceView(Canvas):
             painter.setPen(pen("muted"))
             write(painter, self.x_of(tick), box.bottom() + 11, f"{tick:.8g}")
         write(painter, 6, box.bottom() + 11, "Time (s)", Align.AlignLeft)
-
-    def _draw_labels(self, painter: QPainter, page: Page) -> None:
-        metrics, good = painter.fontMetrics(), page.request.recording.sensors.good
-        stride = int(0.85 * metrics.height() / self._lane_height) + 1
-        for lane in range(0, len(self.look.titles), stride):
-            is_bad = self.look.is_stacked and not good[page.request.traces[lane].row]
-            painter.setPen(pen("error" if is_bad else "text"))
-            lines = self.look.titles[lane].split("\n")
-            lines = (
-                lines
-                if self._lane_height > len(lines) * 0.85 * metrics.height()
-                else [" ".join(lines)]
-            )
-            for number, line in enumerate(lines):
-                y = self.y_of(lane) + (number - (len(lines) - 1) / 2) * 0.85 * metrics.height()
-                text = metrics.elidedText(
-                    "× " * is_bad + line, Qt.TextElideMode.ElideMiddle, _LABELS - 6
-                )
-                write(painter, _LABELS - 4, y, text, Align.AlignRight)
-
-    def _draw_scale_bars(self, painter: QPainter, page: Page) -> None:
-        """One bar for each type, beside its first lane or below the bar before it."""
-        firsts: dict[str, int] = {}
-        for lane, trace in sorted(zip(self.look.lanes, page.request.traces, strict=True)):
-            if trace.kind in self.look.scales:
-                firsts.setdefault(trace.kind, lane)
-        x, free = self.box.right() + 7, float(_TOP)
-        for left, (kind, lane) in zip(range(len(firsts), 0, -1), firsts.items(), strict=True):
-            per_pixel = self.look.scales[kind] / self._lane_height
-            amount = round_step(14 * per_pixel)
-            room = max(amount / per_pixel, 30)
-            middle = min(
-                max(self.y_of(lane), free + room / 2), self.box.bottom() - (left - 0.5) * 40
-            )
-            painter.setPen(pen(kind, 2))
-            half = amount / per_pixel / 2
-            painter.drawLine(QPointF(x, middle - half), QPointF(x, middle + half))
-            write(painter, x + 5, middle - 7, f"{amount:g}", Align.AlignLeft)
-            write(painter, x + 5, middle + 7, KINDS[kind].unit, Align.AlignLeft)
-            free = middle + room / 2 + 8
 
     def _draw_annotations(self, painter: QPainter) -> None:
         begin, end = self.limits

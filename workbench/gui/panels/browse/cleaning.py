@@ -1,5 +1,6 @@
 """A switch for each cleaning step, the proposal of the usual chain, and the data before it."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,12 @@ from workbench.study.step import Place, place_of
 _CLEANING = (Place.COIL_SIGNALS, Place.SSS, Place.PROJECTIONS, Place.COMPONENTS)
 
 
+def _without_title(sentence: str) -> str:
+    """The tick box beside it names the method already."""
+    rest = re.sub(r"^[A-Z]+: ", "", sentence)
+    return rest[0].upper() + rest[1:]
+
+
 class Proposal(QDialog):
     def __init__(self, parent: QWidget, plan: Table) -> None:
         super().__init__(parent, modal=True)
@@ -30,7 +37,9 @@ class Proposal(QDialog):
             self.ticks[name] = QCheckBox(SWITCHES[name][0])
             self.ticks[name].setChecked(True)
             grid.addWidget(self.ticks[name], line, 0, Qt.AlignmentFlag.AlignTop)
-            grid.addWidget(label(what, wrap=True), line, 1, Qt.AlignmentFlag.AlignTop)
+            grid.addWidget(
+                label(_without_title(what), wrap=True), line, 1, Qt.AlignmentFlag.AlignTop
+            )
         self.go = button("Clean", self.accept, primary=True)
         note = (
             "Each step keeps its switch. The Clean menu has their settings, such as the files "
@@ -57,8 +66,10 @@ class CleaningSwitches(QWidget):
             box.setToolTip(tooltip(SWITCHES[name][1]))
             box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
             box.clicked.connect(partial(self._clicked, name))
-        self.compare = action(self, "Show before", self._compare, "B", checked=False)
-        self.compare.setToolTip(tooltip("Traces and spectra before cleaning, in red behind (B)"))
+        self.compare = action(self, "Show before", self._compare, "Shift+B", checked=False)
+        self.compare.setToolTip(
+            tooltip("Traces and spectra before cleaning, in red behind (Shift+B)")
+        )
         bar = toolbar(self.propose, "|", *self.switches.values(), "|", self.compare)
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.setLayout(column(bar))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QDoubleSpinBox, QScrollBar, QTabWidget
+from PySide6.QtWidgets import QScrollBar, QTabWidget
 
 from workbench import api
 from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
@@ -21,9 +21,9 @@ from workbench.gui.panels.browse.cursor_map import CursorMap
 from workbench.gui.panels.browse.display import DisplayControls
 from workbench.gui.panels.browse.event_list import EventList
 from workbench.gui.panels.browse.mark_list import MarkList
+from workbench.gui.panels.browse.navigator import Navigator
 from workbench.gui.panels.browse.pager import Pager
 from workbench.gui.panels.browse.processing import ProcessingSwitches
-from workbench.gui.panels.browse.scroller import Scroller
 from workbench.gui.panels.browse.spectrum import SpanSpectrum
 from workbench.gui.panels.browse.spike_edits import spikes_of
 from workbench.gui.panels.browse.spike_list import SpikeList
@@ -34,8 +34,9 @@ from workbench.gui.panels.workspace import Panel
 from workbench.gui.reviewing import described
 from workbench.gui.views.overview import Overview
 from workbench.gui.views.page import Page, PageRequest
-from workbench.gui.views.traces import Look, TraceView
-from workbench.gui.widgets import action, column, holder, label, row, splitter, toolbar, tooltip
+from workbench.gui.views.trace_look import Look
+from workbench.gui.views.traces import TraceView
+from workbench.gui.widgets import action, column, holder, label, row, splitter, toolbar
 from workbench.gui.workers import Worker
 from workbench.study.graph import Item
 
@@ -66,9 +67,8 @@ class BrowsePanel(Panel):
         self.display, self.processing = DisplayControls(self, self.change), ProcessingSwitches(desk)
         self.cleaning = CleaningSwitches(desk)
         self.selection = SelectionChoice(desk)
-        self.play = Scroller(
-            self, self.pager, self.turn, lambda: self._samples.stop >= self.recording.n_samples
-        ).play
+        self.navigator = Navigator(self, desk.cursor, self.pager, self._landmarks)
+        self.go_to = self.navigator.go_to
         self._build_inspector()
         self._build_bars()
         self._connect()
@@ -97,19 +97,7 @@ class BrowsePanel(Panel):
         self.inspector.hide()
 
     def _build_bars(self) -> None:
-        self.time_box = QDoubleSpinBox(decimals=3, suffix=" s")
-        self.time_box.setKeyboardTracking(False)
-        self.time_box.setToolTip(tooltip("The cursor's time. Type another to go there (G)."))
         self.annotating = action(self, "Annotate by dragging", lambda: None, "A", "marker", False)
-        moves = [
-            action(
-                self, "Previous event", partial(self._to_event, -1), "P", "skip-previous-outline"
-            ),
-            action(self, "Previous page", partial(self.turn, -1), "Left", "chevron-left"),
-            self.play,
-            action(self, "Next page", partial(self.turn, 1), "Right", "chevron-right"),
-            action(self, "Next event", partial(self._to_event, 1), "N", "skip-next-outline"),
-        ]
         marker = action(
             self, "Place a marker at the cursor", self.marks.place_marker, "M", "map-marker-outline"
         )
@@ -121,14 +109,8 @@ class BrowsePanel(Panel):
             "target",
         )
         self.live = live_action(self, self.desk)
-        action(self, "Go to a time", self._ask_time, "G")
-        for sign, (side, lane, page, sample) in [
-            (-1, ("Left", "Up", "PgUp", ",")),
-            (1, ("Right", "Down", "PgDown", ".")),
-        ]:
-            action(self, "A quarter page", partial(self.turn, sign / 4), f"Shift+{side}")
-            action(self, "More channels", partial(self._scroll_channels, sign), [lane, page])
-            action(self, "One sample", partial(self._step_cursor, sign), sample)
+        for sign, keys in [(-1, ["Up", "PgUp"]), (1, ["Down", "PgDown"])]:
+            action(self, "More channels", partial(self._scroll_channels, sign), keys)
         display = self.display
         top = toolbar(
             *(display.mode, self.selection, display.montage, display.count, display.length, "|"),
@@ -143,7 +125,9 @@ class BrowsePanel(Panel):
                 self.live,
             ),
         )
-        bottom = toolbar(*moves, self.time_box, "|", *self.processing.parts)
+        bottom = toolbar(
+            *self.navigator.actions, self.navigator.time_box, "|", *self.processing.parts
+        )
         plots = row(column(self.traces, self.overview, gap=0), self.scroll_bar, gap=0)
         self.tabs = CleaningTabs(
             self.desk, holder(column(top, plots, bottom, self.cleaning, gap=0))
@@ -163,8 +147,9 @@ class BrowsePanel(Panel):
         self.events.filtered.connect(self._show_events)
         self.bads.channel_picked.connect(self._show_channel)
         self.spikes.wanted.connect(partial(self.lists.setCurrentWidget, self.spikes))
-        self.time_box.valueChanged.connect(self.go_to)
-        self.time_box.editingFinished.connect(self.traces.setFocus)
+        self.navigator.leaving.connect(partial(setattr, self.traces, "span", None))
+        self.navigator.moved.connect(self._page_moved)
+        self.navigator.time_box.editingFinished.connect(self.traces.setFocus)
         for source in (self.overview, self.events, self.marks, self.spikes):
             source.time_picked.connect(self.go_to)
 
@@ -174,8 +159,9 @@ class BrowsePanel(Panel):
         self.traces.span = None
 
     def refresh(self) -> None:
-        recording = self.desk.current(Recording)
-        assert recording
+        item = self.desk.item(Recording)
+        assert item
+        recording = self.desk.result(item)
         self.recording, selected = recording, self.desk.selected_rows(recording.sensors)
         if not np.array_equal(selected, self._selected):  # type: ignore[arg-type]
             self.settings.first = 0
@@ -185,18 +171,17 @@ class BrowsePanel(Panel):
         self.processing.refresh(recording)
         self.cleaning.refresh()
         self.marks.refresh(recording)
-        self._refresh_fits()
         self.bads.refresh(recording)
         self.events.refresh()
         self.spikes.refresh()
         self.traces.spikes = self.overview.spikes = self.spikes.shown
         self.traces.annotations = self.overview.annotations = recording.annotations
         self.overview.duration = recording.duration
-        with QSignalBlocker(self.time_box):
-            self.time_box.setMaximum(recording.duration)
-        self._refresh_overview()
+        self._refresh_overview(item)
         self._show_events()
+        self._fits = fits_to(self.desk, item)
         self.change()
+        self._go_to_new_fit()
         self.tabs.refresh()
 
     @classmethod
@@ -212,20 +197,16 @@ class BrowsePanel(Panel):
     def release(self) -> None:
         self.tabs.release()
 
-    def _refresh_overview(self) -> None:
+    def _refresh_overview(self, item: Item) -> None:
         """It shows the file as it is: cleaning all of it for a glance would take too long."""
-        item = self.desk.item(Recording)
-        assert item
         stored = self.desk.result(self.desk.graph.original(item))
         if stored.source is not self._profiled:
             self._profiled, self.overview.amplitude = stored.source, np.zeros(0)
             self.traces.page = None
             self._background.replace(partial(amplitude_profile, stored), self._show_profile)
 
-    def _refresh_fits(self) -> None:
-        item, in_hand = self.desk.item(Recording), self.desk.fit_in_hand()
-        assert item
-        self._fits = fits_to(self.desk, item)
+    def _go_to_new_fit(self) -> None:
+        in_hand = self.desk.fit_in_hand()
         if in_hand != self._fit_seen and self._fits and self._fits[-1].in_hand:
             self.go_to(self.desk.cursor.moment)
         self._fit_seen = in_hand
@@ -255,37 +236,20 @@ class BrowsePanel(Panel):
             self.scroll_bar.setValue(self.settings.first)
         # The cursor keeps its place on the screen when the page's length changes.
         moment = self.desk.cursor.moment
-        self.show_from_time(moment - (moment - old.start) * self.settings.length / old.length)
+        start = moment - (moment - old.start) * self.settings.length / old.length
+        self.navigator.show(self.recording, start, self.settings.length)
 
-    @property
-    def _samples(self) -> range:
-        recording = self.recording
-        length = min(max(round(self.settings.length * recording.sfreq), 2), recording.n_samples)
-        start = min(
-            max(round(self.settings.start * recording.sfreq), 0), recording.n_samples - length
-        )
-        return range(start, start + length)
-
-    def show_from_time(self, start: float) -> None:
-        self.settings.start = start
-        samples, sfreq = self._samples, self.recording.sfreq
+    def _page_moved(self) -> None:
+        samples, sfreq = self.navigator.samples, self.recording.sfreq
         self.settings.start = samples.start / sfreq
         self.overview.page = samples.start / sfreq, samples.stop / sfreq
         self.desk.remember("browse", asdict(self.settings))
         self._request_page()
 
     def _request_page(self) -> None:
-        if traces := self._arrangement.traces:
-            self.pager.show(
-                PageRequest(
-                    self.recording,
-                    traces,
-                    self._samples.start,
-                    len(self._samples),
-                    self.traces.columns,
-                    self.cleaning.before,
-                )
-            )
+        if (traces := self._arrangement.traces) and (samples := self.navigator.samples):
+            sizes = samples.start, len(samples), self.traces.columns
+            self.pager.show(PageRequest(self.recording, traces, *sizes, self.cleaning.before))
 
     def _show_page(self, page: Page) -> None:
         settings, (_, lanes, titles, _) = self.settings, self._arrangement
@@ -304,8 +268,7 @@ class BrowsePanel(Panel):
         self.traces.update()
         self.overview.update()
         self.spikes.follow_cursor()
-        with QSignalBlocker(self.time_box):
-            self.time_box.setValue(moment)
+        self.navigator.follow_cursor()
         live = self.desk.live
         self.map.arrows = arrows_at(
             self._fits, live.dipole if live.subject is recording else None, moment, recording.sfreq
@@ -314,45 +277,18 @@ class BrowsePanel(Panel):
             described(self.map.arrows[-1][0]) if self.map.arrows else live.trouble
         )
         self.fit_line.setVisible(live.is_on or bool(self._fits))
-        self.map.follow(recording, self._samples, round(moment * recording.sfreq))
+        samples = self.navigator.samples
+        self.map.follow(recording, samples, round(moment * recording.sfreq))
         ends = (min(round(end * recording.sfreq), recording.n_samples) for end in span or ())
         rows = np.arange(len(recording.sensors)) if self._selected is None else self._selected
         self.spectrum.follow(
-            recording, rows, range(*ends) if span else self._samples, self.cleaning.before
+            recording, rows, range(*ends) if span else samples, self.cleaning.before
         )
 
-    def turn(self, pages: float) -> None:
-        """The cursor comes along, keeping its place on the screen."""
-        before, sfreq, self.traces.span = self._samples, self.recording.sfreq, None
-        offset = min(max(self.desk.cursor.moment * sfreq - before.start, 0), len(before) - 1)
-        self.show_from_time((before.start + pages * len(before)) / sfreq)
-        self.desk.cursor.set_moment((self._samples.start + offset) / sfreq)
-
-    def go_to(self, moment: float) -> None:
-        if round(moment * self.recording.sfreq) not in self._samples:
-            self.traces.span = None
-            self.show_from_time(moment - self.settings.length / 2)
-        self.desk.cursor.set_moment(moment)
-
-    def _step_cursor(self, samples: int) -> None:
-        sample = round(self.desk.cursor.moment * self.recording.sfreq) + samples
-        self.go_to(min(max(sample, 0), self.recording.n_samples - 1) / self.recording.sfreq)
-
-    def _to_event(self, direction: int) -> None:
+    def _landmarks(self) -> list[float]:
         """Events that pass the table's filter count, and so do annotations."""
         onsets = [mark.onset for mark in self.recording.annotations]
-        onsets += self.events.shown.onsets.tolist() if self.events.shown else []
-        ahead = [
-            onset
-            for onset in onsets
-            if direction * (onset - self.desk.cursor.moment) > 0.5 / self.recording.sfreq
-        ]
-        if ahead:
-            self.go_to(min(ahead) if direction > 0 else max(ahead))
-
-    def _ask_time(self) -> None:
-        self.time_box.setFocus()
-        self.time_box.selectAll()
+        return onsets + (self.events.shown.onsets.tolist() if self.events.shown else [])
 
     def _show_from(self, first: int) -> None:
         self.change(first=first)
@@ -371,7 +307,7 @@ class BrowsePanel(Panel):
         if modifiers & _Modifier.ControlModifier:
             self.display.magnify(notches)
         elif modifiers & _Modifier.ShiftModifier or not self._arrangement.hidden:
-            self.turn(-notches / 8)
+            self.navigator.turn(-notches / 8)
         else:
             self._scroll_channels(-notches / 6)
 

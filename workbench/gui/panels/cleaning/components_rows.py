@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QResizeEvent, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QScrollBar, QStyle, QStyleOptionButton, QToolTip
+from PySide6.QtWidgets import QCheckBox, QScrollBar, QToolTip
 
 from workbench.core.data import Array
 from workbench.core.data.components import Components
@@ -146,7 +146,6 @@ class ComponentRows(Canvas):
             write(painter, 30, middle - 8, f"{number} {kind}", Align.AlignLeft)
             painter.setPen(pen("muted"))
             write(painter, 30, middle + 8, f"{share:.1%}", Align.AlignLeft)
-            self._outline_box(painter, self.boxes[number])
             self._draw_course(painter, number, cell)
             painter.setPen(pen("border"))
             painter.drawLine(cell.bottomLeft(), cell.bottomRight())
@@ -160,13 +159,6 @@ class ComponentRows(Canvas):
                 write(painter, x, bottom + 11, f"{time:g}")
             write(painter, (left + right) / 2, bottom + 25, "Time (s)")
             write(painter, 6, bottom + 11, "Tick to remove", Align.AlignLeft)
-
-    def _outline_box(self, painter: QPainter, box: QCheckBox) -> None:
-        """An empty box is otherwise invisible on the dark theme's canvas."""
-        option = QStyleOptionButton()
-        option.initFrom(box)
-        mark = box.style().subElementRect(QStyle.SubElement.SE_CheckBoxIndicator, option, box)
-        painter.drawRect(mark.translated(box.pos()).adjusted(-1, -1, 0, 0))
 
     def _draw_map(self, painter: QPainter, number: int, cell: QRectF) -> None:
         if not self.maps or isinstance(helmet := self.maps.helmet, str):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QPainter, QResizeEvent
-from PySide6.QtWidgets import QCheckBox, QStyle, QStyleOptionButton
+from PySide6.QtWidgets import QCheckBox
 
 from workbench.core.data import Array, Projection
 from workbench.core.data.principal import variance_of
@@ -139,16 +139,7 @@ class Gallery(Canvas):
                 painter.setPen(pen("text"))
                 title = self._fitted(card.title, cell.width() - 18)
                 write(painter, cell.left() + 9, cell.top() + 15, title, Align.AlignLeft)
-            else:
-                self._outline(painter, self.switches[place])
             self._draw_shares(painter, card, cell)
-
-    def _outline(self, painter: QPainter, switch: QCheckBox) -> None:
-        """The style's own outline of an empty box is lost on a dark canvas."""
-        option = QStyleOptionButton()
-        option.initFrom(switch)
-        box = switch.style().subElementRect(QStyle.SubElement.SE_CheckBoxIndicator, option, switch)
-        painter.drawRect(QRectF(box.translated(switch.pos())).adjusted(-0.5, -0.5, 0.5, 0.5))
 
     def _draw_keys(self, painter: QPainter) -> None:
         keys = [
