@@ -62,7 +62,7 @@ class BatchForm(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setAcceptDrops(True)
-        self.recipe = PathBox("Recipe", RECIPES)
+        self.recipe = PathBox("Recipe", RECIPES, hint="Made by File > Export the steps")
         self.out = PathBox("The folder for the studies", None, True, "A study for each recording")
         self.decisions = PathBox("Decisions", "Decisions (*.toml)", hint="none")
         self.decisions.setToolTip(

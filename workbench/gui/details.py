@@ -5,8 +5,8 @@ from PySide6.QtWidgets import QDialog, QWidget
 
 from workbench.core import data
 from workbench.gui.desk import Desk
-from workbench.gui.views.butterfly import Butterfly, waveform_pane
 from workbench.gui.views.table import Heading, Table
+from workbench.gui.views.waveform_browser import WaveformBrowser
 from workbench.gui.widgets import column
 from workbench.report.facts import facts
 from workbench.report.summary import fact_texts
@@ -20,10 +20,9 @@ class Details(QDialog):
         self.setWindowTitle(title)
         self.resize(640, 420)
         if isinstance(result, data.Waveforms):
-            self.plot = Butterfly(title)
-            self.plot.show_panes(result.times, [waveform_pane(result)])
-            self.plot.time_picked.connect(self.plot.set_time)
-            self.setLayout(column(self.plot, margin=6))
+            self.waveforms = WaveformBrowser(title, result)
+            self.plot = self.waveforms.plot
+            self.setLayout(column(self.waveforms, margin=6))
             return
         if not isinstance(result, data.Table):
             result = data.Table(("Fact", "Value"), tuple(fact_texts(facts(result)).items()))

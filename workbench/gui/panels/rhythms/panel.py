@@ -24,8 +24,8 @@ class RhythmsPanel(PagedPanel):
     title, picture, step, maker = "Rhythms", "waveform", "tfr", "tfr"
     shows = tuple(kind for page in _PAGES for kind in page.shows)
     missing = (
-        "Rhythms are found in single trials: open a recording. The Rhythms menu also has spectra, "
-        "phase locking and coherence."
+        "Rhythms are found in a recording's single trials. The button takes those of the "
+        "condition in view. The Rhythms menu also has spectra, phase locking and coherence."
     )
 
     @classmethod

@@ -12,6 +12,7 @@ from workbench.core.data.time_frequency import MEASURES, TimeFrequency
 from workbench.gui.desk import Desk
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.rhythms.tfr_baseline import BaselineControls
+from workbench.gui.panels.rhythms.tfr_conditions import ConditionChoice
 from workbench.gui.panels.rhythms.tfr_cortex import BoxCortex
 from workbench.gui.panels.rhythms.tfr_planes import Planes, groups_of
 from workbench.gui.views.channel_map import ChannelMap
@@ -55,9 +56,10 @@ class TimeFrequencyPage(Page):
         self.image.boxed.connect(lambda *box: self._set("tfr box", list(box)))
         self.measures = Choice("The measure", partial(self._set, "tfr measure"), 16)
         self.groups = Choice("The sensors", partial(self._set, "tfr sensors"), 14)
+        self.conditions = ConditionChoice(desk)
         unbox = partial(self._set, "tfr box", None)
         self.unbox = action(self, "Remove the box", unbox, "Shift+Esc", "selection-remove")
-        bar = toolbar(self.measures, self.groups, "|", self.baseline, self.unbox)
+        bar = toolbar(self.conditions, self.measures, self.groups, "|", self.baseline, self.unbox)
         self._maps = splitter({self.map: 1, self.cortex: 1})
         images = splitter({self.tiles: 1, self.image: 1})
         self.setLayout(column(bar, splitter({images: 5, self._maps: 4}, vertical=True), gap=0))
@@ -88,6 +90,7 @@ class TimeFrequencyPage(Page):
         if planes is None or (planes.result, planes.measure, planes.group) != wanted:
             self.planes = planes = Planes(*wanted)
             self.tiles.lay_out(planes.tiles, planes.sensors)
+        self.conditions.show_for(item)
         self.baseline.show_baseline(item, planes.measure)
         self._follow_selection(result)
         self.tiles.enlarge(self._tile_in_view(planes))
