@@ -135,6 +135,9 @@ def test_the_console_works_on_the_open_study(demo):
     assert run("api.fit_dipole(study.result(averages), 9000, condition='Tone')").startswith(
         "InputError: The time"
     )
+    assert run("averages").startswith("<item ")
+    assert "Tone" in run("study.result(averages)") + console.output.toPlainText()[-600:]
+    assert "array(" not in console.output.toPlainText()
     assert run("print('<b>')") == "<b>"
     assert run("1 / 0").startswith("ZeroDivisionError")
     assert run("1 +").startswith("SyntaxError")

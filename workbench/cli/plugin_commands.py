@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -17,13 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     new = actions.add_parser("new", help="Write an installable plugin with a passing test.")
     new.add_argument("name", metavar="NAME", help="Such as field_power.")
     where = new.add_mutually_exclusive_group()
-    where.add_argument(
-        "--folder", type=Path, default=Path(), metavar="DIR", help="Write it inside this folder."
-    )
+    where.add_argument("--folder", type=Path, metavar="DIR", help="Write it inside this folder.")
     where.add_argument(
         "--user",
         action="store_true",
-        help="Write it to your folder of plugins, which needs no install.",
+        help="Write it to your folder of plugins, which needs no install (usual in the bundle).",
     )
     new.set_defaults(_run=_new)
     for name, enabled in [("enable", True), ("disable", False)]:
@@ -61,8 +60,13 @@ def _list(options: argparse.Namespace) -> int:
 
 
 def _new(options: argparse.Namespace) -> int:
-    folder = api.new_plugin(options.name, None if options.user else options.folder)
-    then = "It is ready for use." if options.user else "Install it there with: pip install -e ."
+    is_bundle = getattr(sys, "frozen", False)  # It has no pip, and sees no installed package.
+    for_user = options.user or (is_bundle and options.folder is None)
+    folder = api.new_plugin(options.name, None if for_user else options.folder or Path())
+    then = "It is ready for use." if for_user else "Install it there with: pip install -e ."
+    if is_bundle and not for_user:
+        package = options.name.replace("-", "_")
+        then = f"To use it here, copy its folder {package} into {places.plugins_folder()}"
     print(f"The plugin is in {folder}\n{then}")
     return 0
 

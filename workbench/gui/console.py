@@ -1,10 +1,12 @@
 """A Python console on the open study."""
 
+import builtins
 import code
 import io
 import sys
 import traceback
 from contextlib import redirect_stderr, redirect_stdout
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,11 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
 from workbench import api
 from workbench.core.data import Averages, Recording
 from workbench.core.errors import WorkbenchError
+from workbench.core.record import RECORD_TAGS
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import column, label, row
+from workbench.report.summary import summary
+from workbench.study.graph import Item
 
 _GREETING = """api, np and the open study are at hand. item is the selected item and result
 its value; recording and averages are the items in view. For example:
@@ -25,7 +30,25 @@ What goes through study is recorded, and can be undone."""
 _MOST_LINES = 5000
 
 
+def _display(value: object) -> None:
+    """A result in short, as the commands print it: its repr runs to pages."""
+    if value is None:
+        return
+    vars(builtins)["_"] = value
+    if isinstance(value, Item):
+        print(f"<item {value.number}: {value.label}>; study.result(...) gives its value")
+    else:
+        print(summary(value) if type(value) in RECORD_TAGS else repr(value))
+
+
 class _Interpreter(code.InteractiveConsole):
+    def runcode(self, compiled: CodeType) -> None:
+        usual, sys.displayhook = sys.displayhook, _display
+        try:
+            super().runcode(compiled)
+        finally:
+            sys.displayhook = usual
+
     def showtraceback(self) -> None:
         error = sys.exc_info()[1]
         if isinstance(error, WorkbenchError):

@@ -14,7 +14,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.diagnostics import Diagnostics
 from workbench.gui.help import help_key, show_help
 from workbench.gui.opening import open_path
-from workbench.gui.plugin_manager import PluginManager
+from workbench.gui.plugin_entries import add_plugin_entries
 from workbench.gui.preferences import preferences, recent_paths
 from workbench.gui.replay_menus import add_replay
 from workbench.gui.step_menus import PLUGINS, STEP_MENUS, fill_steps
@@ -118,7 +118,7 @@ class Menus(QObject):
     def _fill_plugins(self, menu: QMenu) -> None:
         fill_steps(self._desk, PLUGINS, menu)
         menu.addSeparator()
-        entry(menu, "Manage plugins…", lambda: PluginManager(self._window, self._desk).show())
+        add_plugin_entries(self._window, self._desk, menu)
         menu.addAction(self.console)
 
     def _refresh(self) -> None:
