@@ -26,6 +26,15 @@ def read_annotations(path: Path, recording: Recording) -> tuple[Annotation, ...]
         return _read_fif(path, recording) if is_fif(path) else _read_table(path, recording)
 
 
+def _date(text: str, path: Path) -> datetime:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        raise FileError(
+            f"{path} has the date {text[:40]!r}, which is none. Write it like 2020-01-31 14:05:00."
+        ) from None
+
+
 def _onsets_of(dates: list[datetime], path: Path, recording: Recording) -> Array:
     """Seconds from the first stored sample. Dates without a zone are UTC, as in FIF."""
     start = stored_info(recording.sensors)["meas_date"]
@@ -44,9 +53,9 @@ def _table_onsets(table: Table, recording: Recording) -> Array:
     key, path = table.find(*table_times.ONSETS) or "", table.path
     cells = [cell.strip() for cell in table.texts(key)]
     if cells and all(re.fullmatch(_DATE, cell) for cell in cells):
-        return _onsets_of(list(map(datetime.fromisoformat, cells)), path, recording)
+        return _onsets_of([_date(cell, path) for cell in cells], path, recording)
     origin = re.search(rf"^#\s*orig_time\s*:\s*({_DATE})", read_text(path), re.MULTILINE)
-    shift = _onsets_of([datetime.fromisoformat(origin[1])], path, recording) if origin else 0.0
+    shift = _onsets_of([_date(origin[1], path)], path, recording) if origin else 0.0
     return table_times.onsets(table, None if origin else recording.duration) + shift
 
 

@@ -76,7 +76,9 @@ COLUMNS = [
 _REQUIRED = [column for column in COLUMNS if column.field in ("time", "position", "moment")]
 _FARTHEST = 1.0  # Metres.
 _REVIEW_TITLES = [each.name for each in fields(Review)]
-_ORIGIN_COMMENT = re.compile(r"head origin\s*:\s*\((-?[\d.]+),\s*(-?[\d.]+),\s*(-?[\d.]+)\)\s*mm")
+_ORIGIN_COMMENT = re.compile(
+    r"head origin\s*:\s*\({0},{0},{0}\)\s*mm".format(r" ?(-?\d{1,4}(?:\.\d*)?)")
+)
 
 
 def _keys(column: Column) -> list[str]:

@@ -135,7 +135,7 @@ def read_label(path: Path) -> Regions:
     lines = [" ".join(line.split()) for line in read_text(path).split("\n")]
     ours = next((line for line in lines if line.startswith(_WEIGHTED)), "")
     entries = [line.split() for line in lines if line and not line.startswith("#")]
-    if not entries or len(entries[0]) != 1 or not entries[0][0].isdecimal():
+    if not entries or len(entries[0]) != 1 or not re.fullmatch(r"\d{1,9}", entries[0][0]):
         raise FileError(f"{path} is not a FreeSurfer label: the number of vertices is missing.")
     if (count := int(entries.pop(0)[0])) != len(entries) or not count:
         raise FileError(

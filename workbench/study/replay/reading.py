@@ -18,7 +18,7 @@ from workbench.study.replay import values
 from workbench.study.replay.locating import line_of
 from workbench.study.replay.recipe import FORMAT, OWN_KEYS, RECORDING, Patient, Recipe, RecipeStep
 from workbench.study.replay.values import misspelt, shown
-from workbench.study.step import Step, find_step
+from workbench.study.step import STEPS, Step, find_step
 
 LARGEST_TEXT, MOST_STEPS = 2_000_000, 1000
 _NAME = re.compile(r"[^\W\d][\w-]{0,79}")
@@ -185,7 +185,7 @@ class _Reader:
                 raise InputError('Say which step this is, as in step = "average".')
         command = self.words(table["step"], "steps", name, "step")
         with self.at("steps", name, "step"):
-            if command not in (known := values.commands()):
+            if command not in STEPS and command not in (known := values.commands()):
                 raise misspelt("step", command, known)
             if name == RECORDING and command != "read":
                 raise InputError(f"{RECORDING!r} is the recording itself. Choose another name.")
