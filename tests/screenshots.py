@@ -1,11 +1,14 @@
-"""Redraw the pictures of the manual from the simulated demo: `python -m tests.screenshots`."""
+"""Redraw the pictures of the manual from simulated data: `python -m tests.screenshots [NAME
+...]`."""
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
+from tests.guides import dipoles, plugin, report, research
 from tests.support.window import User
 from workbench.demo import build_demo
 from workbench.gui import application
@@ -13,14 +16,12 @@ from workbench.gui import application
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 
 
-def main():
-    application.prepare_qt()
-    application.configure(QApplication([]))
+def draw_workspaces(folder):
     user = User()
     user.open(build_demo(chapters=())[0])
 
     def save(name):
-        user.screenshot().save(str(IMAGES / f"{name}.png"), quality=0)
+        user.screenshot().save(str(folder / f"{name}.png"), quality=0)
 
     save("field-maps")
     browse = user.workspace("Browse")
@@ -40,7 +41,27 @@ def main():
     user.close()
 
 
+DRAWINGS = {
+    "window": draw_workspaces,
+    "dipoles": dipoles.draw,
+    "research": research.draw,
+    "report": report.draw,
+    "plugin": plugin.draw,  # Last, since its plugin stays loaded.
+}
+
+
+def main(names):
+    if unknown := set(names) - set(DRAWINGS):
+        sys.exit(
+            f"error: no pictures are called {min(unknown)}. Choose from {', '.join(DRAWINGS)}."
+        )
+    application.prepare_qt()
+    application.configure(QApplication([]))
+    for name in (each for each in DRAWINGS if each in names or not names):
+        with tempfile.TemporaryDirectory() as home:
+            os.environ["MEG_WORKBENCH_HOME"] = home
+            DRAWINGS[name](IMAGES)
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as home:
-        os.environ["MEG_WORKBENCH_HOME"] = home
-        main()
+    main(sys.argv[1:])

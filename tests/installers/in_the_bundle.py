@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from workbench import api, places
 from workbench.gui.application import configure, prepare_qt
+from workbench.gui.help import HelpWindow
 
 prepare_qt()
 application = QApplication([])
@@ -34,6 +35,11 @@ try:
     user.press("F")
     seen["new fits"] = len(user.desk.graph.holding(api.Dipoles)) - before
     seen["fitted"] = user.desk.current(api.Dipoles).position[0].tolist()
+
+    user.press("F1")
+    manual = user.window.findChild(HelpWindow)
+    seen["help"] = [manual.topic, "Auto step" in manual.view.toPlainText()]
+    manual.close()
 
     bar = user.window.tabs.tabBar()
     for title in [bar.tabText(k) for k in range(bar.count())]:

@@ -32,7 +32,9 @@ def text_of(page):
 
 def blocks(page):
     found = []
-    for language, rest, code in re.findall(r"^```(\w*)(.*?)\n(.*?)^```", text_of(page), re.S | re.M):
+    for language, rest, code in re.findall(
+        r"^```(\w*)(.*?)\n(.*?)^```", text_of(page), re.S | re.M
+    ):
         marks = dict(re.findall(r'([\w-]+)="(.*?)"', rest))
         found.append(Block(language, marks.get("title", ""), marks.get("not-run", ""), code))
     return found

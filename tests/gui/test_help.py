@@ -1,0 +1,164 @@
+"""Help leads to the right section, and the page of keys is true."""
+
+import importlib
+import pkgutil
+import re
+from collections import Counter
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence, QTextDocument
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QDialog, QWidget
+
+from tests.support.manual import text_of
+from tests.support.plugins import HEADING, put
+from workbench import api, gui
+from workbench.gui.help import HelpWindow
+from workbench.gui.help_topics import TOPICS
+from workbench.gui.history.window import HistoryWindow
+from workbench.gui.theme import theme
+
+
+def manual_of(window):
+    [manual] = [each for each in window.findChildren(HelpWindow) if each.isVisible()]
+    return manual
+
+
+def first_line(manual):
+    view = manual.view
+    corner = view.viewport().rect().topLeft()
+    corner.setY(8)
+    return view.cursorForPosition(corner).block().text()
+
+
+def press_in(window, key):
+    window.activateWindow()
+    assert QTest.qWaitForWindowActive(window)
+    QTest.keySequence(window, QKeySequence(key))
+
+
+def test_f1_and_the_forms_button_open_the_section_in_view(user):
+    user.workspace("Average")
+    user.press("F1")
+    manual = manual_of(user.window)
+    assert (manual.topic, first_line(manual)) == ("window.md#average", "Average")
+    form = user.step("Recording", "Filter")
+    user.click(form.help)
+    assert (manual.topic, first_line(manual_of(user.window))) == ("methods.md#filters", "Filters")
+    user.trigger(manual.back)
+    assert first_line(manual) == "Average"
+    user.click(form.fields["lowpass"].boxes[0])
+    user.press("F1")
+    assert manual.topic == "methods.md#filters"
+
+
+def test_f1_works_in_dialogs_also_modal_ones(user):
+    user.press("Ctrl+Shift+P")
+    console = user.window.findChild(QDialog)
+    press_in(console, "F1")
+    assert manual_of(user.window).topic == "window.md#the-python-console"
+    manual_of(user.window).close()
+    console.hide()
+    console.setModal(True)
+    console.show()
+    press_in(console, "F1")
+    assert manual_of(console).topic == "window.md#the-python-console"
+    console.close()
+
+
+def test_search_links_pictures_and_themes(user):
+    user.step("&Help", "&Manual")
+    manual = manual_of(user.window)
+    view = manual.view
+    user.type(manual.search, "<b>phantom")
+    QTest.keyClick(manual.search, Qt.Key.Key_Return)
+    assert view.toPlainText().startswith("Search: <b>phantom\nNo section")
+    user.type(manual.search, "PHANTOM check")
+    QTest.keyClick(manual.search, Qt.Key.Key_Return)
+    link = view.cursorRect(view.document().find("› Phantom")).center()
+    user.click(view.viewport(), link)
+    assert manual.topic == "dipoles.md#phantom-check"
+
+    manual.open("guides/dipoles.md")
+    source = re.search(r'<img src="(.+?)"', view.toHtml())[1]
+    picture = view.document().resource(QTextDocument.ResourceType.ImageResource, source)
+    assert 400 < picture.width() < view.viewport().width()
+    assert view.horizontalScrollBar().maximum() == 0
+    for name in ("dark", "light"):
+        theme.apply(name)
+        manual.open("index.md")
+        colour = view.document().find("Write a plugin").charFormat().foreground().color()
+        assert colour == theme.colour("accent")
+
+
+def test_a_strangers_step_is_explained_from_its_declaration(user):
+    source = '''
+    @api.step("Odd <i>one")
+    def odd_one(averages: api.Averages) -> api.Averages:
+        """Keeps a < b."""
+        return averages
+    '''
+    put("odd.py", source, HEADING)
+    try:
+        user.click(user.step("Plugins", "Odd").help)
+        assert manual_of(user.window).view.toPlainText().startswith("Odd <i>one\nKeeps a < b.")
+    finally:
+        (api.plugins_folder() / "odd.py").unlink()
+        api.plugins()
+
+
+def test_every_workspace_and_dialog_has_a_topic_and_every_topic_a_class():
+    classes = {}
+    for found in pkgutil.walk_packages(gui.__path__, "workbench.gui."):
+        for name, kind in vars(importlib.import_module(found.name)).items():
+            if isinstance(kind, type) and kind.__module__ == found.name:
+                classes[name] = kind
+    assert set(TOPICS) - set(classes) == set()
+    need_one = {
+        name
+        for name, kind in classes.items()
+        if issubclass(kind, QDialog) or name.endswith(("Window", "Panel"))
+        if not kind.__subclasses__()
+    }
+    assert need_one - set(TOPICS) == {"MainWindow", "HelpWindow"}
+
+
+def listed_keys():
+    sections = re.findall(r"^## (.+?)\n(.*?)(?=^## |\Z)", text_of("docs/shortcuts.md"), re.S | re.M)
+    return {
+        title: {
+            key
+            for row in re.findall(r"^\| (`.*?) \|", text, re.M)
+            for key in row[1:-1].split("`, `")
+        }
+        for title, text in sections
+    }
+
+
+def keys_of(*widgets):
+    actions = {action for widget in widgets for action in widget.actions()}
+    return [key.toString() for action in actions for key in action.shortcuts()]
+
+
+def within(widget):
+    return [widget, *widget.findChildren(QWidget)]
+
+
+def test_the_page_of_keys_has_the_windows_keys_and_none_is_taken_twice(demo):
+    window = demo.window
+    real = {"Everywhere": keys_of(window), "The study's tree": keys_of(window.tree)}
+    for title, workspace in window.workspaces.items():
+        if workspace.kind.optional:
+            continue
+        demo.workspace(title)
+        if title == "Rhythms":
+            demo.click(workspace.next_button)
+        shown = [each for each in window.findChildren(QWidget) if each.isVisible()]
+        assert [key for key, count in Counter(keys_of(window, *shown)).items() if count > 1] == []
+        real[title] = keys_of(*within(workspace))
+    demo.press("Ctrl+Shift+H")
+    history = window.findChild(HistoryWindow)
+    press_in(history, "F1")
+    assert manual_of(window).topic == "history.md#steps"
+    real |= {"History": keys_of(*within(history)), "The manual": keys_of(manual_of(window))}
+    assert {title: set(keys) for title, keys in real.items()} == listed_keys()
