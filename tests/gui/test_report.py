@@ -102,6 +102,14 @@ def test_a_pinned_plot_is_in_the_finalised_report(user, panel, answer, tmp_path,
     )
 
 
+def test_the_patient_is_named_beside_the_preview(user, panel, answer, tmp_path):
+    user.type(panel.choices.patient["patient_id"], "<i>4711</i>")
+    assert "<i>4711</i>" in saved(user, answer, tmp_path / "a.html")
+    user.desk.undo()
+    user.wait()
+    assert panel.choices.patient["patient_id"].text() == ""
+
+
 def test_a_finding_accepted_here_is_reported(user, panel, answer, tmp_path):
     recording = user.desk.graph.holding(api.Recording)[0]
     settings = {"event": ["1"], "sphere": SPHERE, "name": "Touch", "side": "right"}

@@ -29,6 +29,7 @@ from workbench.study.graph import Item
 
 DISTANCE_TOP = 0.006
 """Digitised points this far from the scalp, or farther, get the last colour."""
+_MOST_TAGS = 8
 
 
 @dataclass(frozen=True)
@@ -166,12 +167,15 @@ def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
             review, is_chosen = dipoles.review(row), item == in_hand and row == desk.row_of(item)
             usual = marker.colour if is_sequence else theme.series(row)
             marker = marker._replace(colour=QColor(review.colour) if review.colour else usual)
+            text = review.name or f"{dipoles.time[row] * 1e3:.0f} ms"
             if is_chosen:
-                last = [marker._replace(text=review.name or f"{dipoles.time[row] * 1e3:.0f} ms")]
+                last = [marker._replace(text=text)]
             elif is_sequence and review.verdict != "accepted":
                 markers.append(Marker(marker.position, marker.colour, is_trail=True))
             else:
-                markers.append(marker._replace(text=review.name))
+                markers.append(
+                    marker._replace(text=text if len(rows) <= _MOST_TAGS else review.name)
+                )
     if desk.live.dipole:
         last += dipole_markers(desk.live.dipole, head.head_to_mri, theme.colour("cursor"), "Live")
     return markers + last

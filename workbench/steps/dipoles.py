@@ -22,11 +22,15 @@ FitChannels = Annotated[
     ),
 ]
 
+_MIDLINE = 0.01  # Nearer than this, the head frame cannot tell the hemisphere.
+
 
 def _label(dipoles: Dipoles) -> str:
     first, last = dipoles.time[[0, -1]] * 1e3
     span = f"Dipole at {first:.0f}" if len(dipoles) == 1 else f"Dipoles {first:.0f} to {last:.0f}"
-    return ", ".join(filter(None, [f"{span} ms", dipoles.condition]))
+    x = dipoles.position[:, 0]
+    side = " (left)" if (x < -_MIDLINE).all() else " (right)" if (x > _MIDLINE).all() else ""
+    return ", ".join(filter(None, [f"{span} ms{side}", dipoles.condition]))
 
 
 @step("Fit dipole", menu="Dipoles", label=_label, presets=("limits",))

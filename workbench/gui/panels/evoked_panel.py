@@ -7,12 +7,13 @@ from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QMenu
 
 from workbench import api
-from workbench.core.data import Array, Averages, Dipoles, Evoked, Sensors
+from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Sensors
 from workbench.core.data.kinds import KINDS
 from workbench.core.errors import InputError
 from workbench.core.forward.helmet_map import HelmetMap
 from workbench.gui.desk import Desk
 from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
+from workbench.gui.panels import stored_averages
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.theme import theme
@@ -60,7 +61,7 @@ class EvokedPanel(Panel):
         self.selected: Array | None = None
         self.scale, self.contour_step = FieldScale(1.0, 1), 0.0
         self.fits: list[Fit] = []
-        self.conditions = Choice("The condition in view", desk.set_condition, 14)
+        self.conditions = Choice("The condition in view", desk.set_condition, 20)
         self.selection = SelectionChoice(desk)
         self.butterfly, self.flat = Butterfly(), FlatMap()
         self.butterfly.time_picked.connect(desk.cursor.set_latency)
@@ -70,6 +71,13 @@ class EvokedPanel(Panel):
         self.live_action = live_action(self, desk)
         for keys, samples in [("Left", -1), ("Right", 1), ("Shift+Left", -10), ("Shift+Right", 10)]:
             action(self, "Move the cursor", partial(self._step_cursor, samples), keys)
+
+    @classmethod
+    def make(cls, desk: Desk) -> None:
+        if (item := desk.item(Recording)) and stored_averages.onsets_of(desk.result(item)):
+            desk.edit(api.average.title, partial(stored_averages.cut_out, item), desk.select)
+        else:
+            super().make(desk)
 
     @property
     def sample(self) -> int:

@@ -15,6 +15,7 @@ from workbench.gui.views.trace_image import Envelope, Placement, trace_image
 from workbench.gui.widgets import tooltip
 
 _LEFT, _RIGHT, _TITLE, _AXIS = 50, 14, 20, 22
+_MOST_BOLD_POINTS = 2000
 _MOST_SMOOTH_LINES = 16
 
 
@@ -120,7 +121,8 @@ class Butterfly(Canvas):
         write(painter, 4, bottom + 13, "ms", Align.AlignLeft)
         if _LEFT - 1 <= at <= self.width() - _RIGHT + 1:
             painter.setPen(pen("cursor", 1.5))
-            painter.drawLine(QPointF(at, _TITLE), QPointF(at, bottom))
+            for box in map(self.box, range(len(self.panes))):  # Not through their titles.
+                painter.drawLine(QPointF(at, box.top()), QPointF(at, box.bottom()))
             middle = min(at, self.width() - 34)
             write(painter, middle, bottom + 13, f"{self.time * 1e3:.1f} ms")
 
@@ -130,6 +132,9 @@ class Butterfly(Canvas):
         if many and not vector and len(x) > 1:
             painter.drawImage(box.topLeft(), self._image(number, pane))
             return
+        # A hairline is faint on a dense screen, but only short lines are quick to draw wider.
+        is_bold = self.devicePixelRatioF() > 1 and pane.values.size < _MOST_BOLD_POINTS
+        width = 0.7 if many else 1.1 if is_bold else 1.0
         painter.save()
         painter.setClipRect(box)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -138,9 +143,7 @@ class Butterfly(Canvas):
                 edges = np.r_[values + pane.spread[line], (values - pane.spread[line])[::-1]]
                 pale = QColor(colour.red(), colour.green(), colour.blue(), 50)
                 painter.fillPath(polylines(np.r_[x, x[::-1]], self._y_of(number, edges)), pale)
-            painter.strokePath(
-                polylines(x, self._y_of(number, values)), pen(colour, 0.7 if many else 1.0)
-            )
+            painter.strokePath(polylines(x, self._y_of(number, values)), pen(colour, width))
         painter.restore()
 
     def _image(self, number: int, pane: Pane) -> QImage:
@@ -165,7 +168,7 @@ class Butterfly(Canvas):
         if self._span[0] < 0 < self._span[1]:
             zero = float(self.x_of(0.0))
             painter.drawLine(QPointF(zero, box.top()), QPointF(zero, box.bottom()))
-        painter.setPen(pen("error", dashed=True))
+        painter.setPen(pen("error", 1.3, dashed=True))
         for y in self._y_of(number, np.array(pane.guides)):
             painter.drawLine(QPointF(box.left(), y), QPointF(box.right(), y))
         painter.setPen(pen("muted"))

@@ -17,6 +17,7 @@ from workbench.gui.panels.anatomy.placing import (
     use_template,
 )
 from workbench.gui.panels.anatomy.slice_set import SliceSet
+from workbench.gui.panels.anatomy.surgery import structures_on
 from workbench.gui.views.head_picture import HeadPicture
 from workbench.gui.widgets import action, button, column, holder, label, row, tooltip
 
@@ -90,7 +91,10 @@ class OnTheHead(QStackedWidget):
                 self.views = SliceSet(self._desk)
                 self.addWidget(self.views)
             self.setCurrentWidget(self.views)
-            self.views.show_head(HeadPicture(head.anatomy), {"Scalp", "Brain"})
+            structures = tuple(structures_on(self._desk, head).values())
+            self.views.show_head(
+                HeadPicture(head.anatomy, structures=structures), {"Scalp", "Brain"}
+            )
             return
         text = f"The measurement is not coregistered to {head.anatomy.name}." if head else _NO_MRI
         text = text if is_of_this_sitting else _ELSEWHERE

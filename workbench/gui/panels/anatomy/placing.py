@@ -6,7 +6,7 @@ from pathlib import Path
 from workbench import api
 from workbench.core.data import Anatomy
 from workbench.gui.desk import Desk
-from workbench.gui.heads import Head, measurement_in_view
+from workbench.gui.heads import Head, head_in_view, measurement_in_view
 from workbench.gui.opening import open_path
 from workbench.study.graph import Item
 
@@ -31,16 +31,26 @@ def place_on(desk: Desk, anatomy: Item) -> None:
 
     def coregister(subject: Item) -> None:
         desk.select(subject)
+        if (head := head_in_view(desk)) and head.fit_item:
+            desk.select(head.fit_item)
+            return
         desk.command(
             api.coregister.title,
             lambda study: study.run(api.coregister, measurement, subject),
             desk.select,
         )
 
-    if _needs_segmenting(desk.result(anatomy)):
-        desk.command(api.segment.title, lambda study: study.run(api.segment, anatomy), coregister)
-    else:
+    done = [
+        each
+        for each in desk.graph.descendants(anatomy)
+        if each.step == api.segment.name and not desk.is_stale(each)
+    ]
+    if not _needs_segmenting(desk.result(anatomy)):
         coregister(anatomy)
+    elif done:
+        coregister(done[-1])
+    else:
+        desk.command(api.segment.title, lambda study: study.run(api.segment, anatomy), coregister)
 
 
 def open_and_place(desk: Desk, path: Path) -> None:

@@ -10,7 +10,7 @@ from workbench.gui.panels.average.noise_page import NoisePage
 from workbench.gui.panels.average.trials_page import TrialsPage
 from workbench.gui.panels.average.waveforms_page import WaveformsPage
 from workbench.gui.panels.evoked_panel import EvokedPanel
-from workbench.gui.widgets import column, toolbar
+from workbench.gui.widgets import column, spell_out, toolbar
 
 
 class AveragePanel(EvokedPanel):
@@ -34,6 +34,7 @@ class AveragePanel(EvokedPanel):
             self._stack.addWidget(page)
         self.tabs.currentChanged.connect(self._turn)
         bar = toolbar(self.tabs, "|", self.conditions, self.selection, self.fit_action)
+        spell_out(bar, self.fit_action)
         self.setLayout(column(bar, self._stack, gap=0))
         self._selected_before: int | None = None
 

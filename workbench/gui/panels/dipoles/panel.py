@@ -65,7 +65,9 @@ class DipolesPanel(EvokedPanel):
 
     @classmethod
     def subject(cls, desk: Desk) -> Item | None:
-        return desk.item(Averages) or next(iter(desk.graph.holding(Dipoles, DipoleModel)), None)
+        """Another measurement's fits must not hide the way to average this one."""
+        fits = iter(desk.focus.related(desk.graph, Dipoles, DipoleModel))
+        return desk.item(Averages) or next(fits, None)
 
     def refresh(self) -> None:
         self.listing.refresh()

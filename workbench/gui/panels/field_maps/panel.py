@@ -24,7 +24,17 @@ from workbench.gui.views.helmet import HelmetView
 from workbench.gui.views.map_painting import helmet_values
 from workbench.gui.views.map_strip import MapSeries, MapStrip
 from workbench.gui.views.scene import VIEWS
-from workbench.gui.widgets import Choice, action, column, holder, label, row, splitter, toolbar
+from workbench.gui.widgets import (
+    Choice,
+    action,
+    column,
+    holder,
+    label,
+    row,
+    spell_out,
+    splitter,
+    toolbar,
+)
 
 _STEPS = (2, 5, 10, 20, 50, 100, 200, 500)
 _INTERVALS = (2, 5, 10, 20, 50)
@@ -74,6 +84,8 @@ class FieldMapsPanel(EvokedPanel):
             self.play_action,
             self.movie_action,
         )
+        self.compare_action.setIconText("Compare")
+        spell_out(bar, self.fit_action, self.live_action, self.compare_action, self.play_action)
         looks = toolbar(self.kinds, self.steps, self.intervals, "|", *self.views.values())
         above = holder(column(self._maps, self.strip))
         views = splitter({above: 8, self.butterfly: 3}, vertical=True)
