@@ -1,0 +1,43 @@
+"""The guides to dipoles and to the report are true, and so are their counts of clicks."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.guides import dipoles, report
+from tests.guides.counting import CountingUser
+from workbench.gui import application
+
+# mne's fits of each half of the helmet at 90 ms.
+AUDITORY = {"Left": (-53.9, 16.1, 60.7), "Right": (50.2, 13.7, 71.1)}
+
+
+@pytest.fixture
+def counting(qapp, qtbot):
+    application.configure(qapp)
+    yield (user := CountingUser())
+    user.close()
+
+
+def guide(name):
+    return (Path(__file__).parents[2] / "docs" / "guides" / name).read_text("utf-8")
+
+
+def test_from_measured_averages_to_dipoles_on_the_mri(counting, data):
+    averages = data / "vectorview" / "left_auditory-ave.fif"
+    dipoles.walk(counting, averages, AUDITORY, data / "subjects" / "sample")
+    choosing_the_folder = 1
+    assert f" {counting.clicks - choosing_the_folder} clicks and no typing" in guide("dipoles.md")
+    assert not counting.typed
+
+
+@pytest.mark.slow
+def test_from_simulated_averages_to_dipoles_on_the_template(counting, tmp_path):
+    dipoles.walk(counting, *dipoles.simulated(tmp_path))
+    assert f" {counting.clicks} clicks and no typing" in guide("dipoles.md") and not counting.typed
+
+
+@pytest.mark.slow
+def test_from_files_to_the_final_report(counting, tmp_path):
+    report.walk(counting, *report.simulated(tmp_path), tmp_path / "final.pdf")
+    assert f" {counting.clicks} clicks and {counting.typed} typed fields" in guide("report.md")
