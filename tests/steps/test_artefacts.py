@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support import components
 from tests.support.artefacts import (
     BEATS,
     BLINK,
@@ -27,6 +28,7 @@ from workbench.core.errors import WorkbenchWarning
 from workbench.core.forward.body_fields import share_from
 from workbench.core.signal.blinks import detect_blinks
 from workbench.core.signal.heartbeats import detect_heartbeats
+from workbench.demo import patient
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +85,57 @@ def test_both_are_found_in_the_meg_after_sss(tmp_path):
     clean = mne.preprocessing.maxwell_filter(raw, origin=(0, 0, 0.04), verbose="error")
     _assert_near(api.find_heartbeats(recording_of(clean)).samples, BEATS, 2)
     _assert_near(api.find_blinks(recording_of(clean)).samples, BLINKS, 3)
+
+
+PULSES = {
+    "fibrillation": np.random.default_rng(0).uniform(0.35, 1.2, 80),
+    "bigeminy": np.resize([0.5, 1.1], 80),
+    "ectopic beats": np.resize([0.85, 0.85, 0.5, 1.2], 80),
+}
+
+
+def _beating(intervals):
+    beats = np.rint(np.cumsum(intervals) * SFREQ).astype(int)
+    beats, still = beats[beats < COUNT - 60], recording_of(dirty_raw(0, electrodes=False))
+    return _with(still, still.read() + np.outer(patterns()[0], train(beats, QRS + T_WAVE))), beats
+
+
+@pytest.mark.parametrize(
+    "pulse", ["fibrillation", *(pytest.param(k, marks=pytest.mark.slow) for k in list(PULSES)[1:])]
+)
+def test_an_irregular_pulse_is_found_in_the_meg(pulse):
+    recording, beats = _beating(PULSES[pulse])
+    _assert_near(api.find_heartbeats(recording).samples, beats, 1)
+
+
+@pytest.mark.slow
+def test_what_pauses_as_spikes_do_is_no_pulse_whatever_its_field():
+    recording, _ = _beating(0.3 + np.random.default_rng(0).exponential(0.7, 80))
+    assert len(detect_heartbeats(recording).samples) == 0
+
+
+def _gradiometers(recording):
+    return api.mark_bad(recording, recording.sensors.names_of(recording.sensors.of_kind("mag")))
+
+
+@pytest.mark.slow
+def test_blinks_that_two_dipoles_fit_are_found_after_sss():
+    raw = api.mark_bad(patient.simulate_patient(), [patient.BAD_CHANNEL])
+    raw = replace(raw, n_samples=round(60 * raw.sfreq))
+    truth, separated = api.find_blinks(raw, "EOG 061").samples, api.sss(raw, origin=(0, 0, 40))
+    assert len(truth) > 5
+    separated = _with(separated, separated.read())
+    for each in (separated, _gradiometers(separated)):
+        _assert_near(api.find_blinks(each, "MEG").samples, truth, 0.03 * raw.sfreq)
+
+
+@pytest.mark.slow
+def test_frontal_slow_waves_are_no_blinks_on_gradiometers_or_after_sss():
+    truth = components.scene()
+    brain = _with(truth.recording, truth.brain)
+    separated = api.sss(brain, origin=(0, 0, 40))
+    for each in (brain, _gradiometers(brain), separated, _gradiometers(separated)):
+        assert len(detect_blinks(each, "MEG").samples) == 0
 
 
 @pytest.mark.parametrize("evoked", [0, 3])
@@ -150,6 +203,7 @@ def test_measured_beats_and_a_blink_are_found_in_the_meg_of_a_looped_recording(d
     peaks = np.sort(np.argsort(samples[recording.sensors.of_kind("mag")].mean(0))[-6:])[[1, 4]]
     _assert_near(api.find_heartbeats(looped).samples, (starts[:, None] + peaks).ravel(), 2)
     _assert_near(api.find_blinks(looped, "MEG").samples, starts + 150, 6)
+    _assert_near(api.find_blinks(_gradiometers(looped), "MEG").samples, starts + 150, 6)
 
 
 @pytest.mark.parametrize(("name", "organ"), [("ecg", "heart"), ("eog", "eyes")])

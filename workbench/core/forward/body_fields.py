@@ -13,6 +13,7 @@ from workbench.core.data.layout import focus, placed
 from workbench.core.forward.conductor import LeadField
 from workbench.core.forward.sphere import DEFAULT_ORIGIN, Sphere
 from workbench.core.forward.sphere_fit import head_sphere
+from workbench.core.signal.subspaces import as_measured
 
 Organ = Literal["heart", "eyes"]
 
@@ -22,6 +23,8 @@ _PLACES = {
     "eyes": np.array(list(product((-0.035, 0.035), (0.065, 0.09), (-0.02, -0.045)))),
 }
 _PATTERNS = 12
+# The eyes are so near the brain that two frontal dipoles fit a blink about as well as they do.
+_RIVALRY = {"heart": 1.0, "eyes": 0.5}
 _SHELL_RADIUS, _SHELL_CLEARANCE, _SHELL_POINTS = 0.07, 0.025, 300
 _LOWEST = -0.3  # The sine of the latitude at which the brain ends.
 
@@ -72,30 +75,34 @@ def share_from(
 ) -> Callable[[Array], float]:
     """A function that says how much of a field pattern, from 0 to 1, the organ can produce.
 
-    It is 0 where two cortical dipoles explain more. SSS takes the heart's true shape away, so
-    after it all counts that those dipoles leave, five times over.
-    Patterns (rows,) are of the projected data, with each channel divided by `scales` (rows,).
+    It is 0 where two cortical dipoles explain more, or for the eyes leave under half as much.
+    SSS takes the heart's true shape away, so after it all counts that those dipoles leave, five
+    times over. Patterns (rows,) are of the cleaned data, with each channel divided by `scales`
+    (rows,).
     """
     seated, origin = with_head(sensors)
-    basis = sensors.projector.basis[rows]
+    every = placed(sensors)
 
-    def as_measured(fields: Array) -> Array:
-        return (fields - fields @ basis @ basis.T) / scales
+    def seen(fields: Array) -> Array:
+        whole = np.zeros((len(sensors), fields[..., 0].size))
+        whole[every] = fields.reshape(-1, len(every)).T
+        return as_measured(sensors, whole)[rows].T.reshape(*fields.shape[:-1], -1) / scales
 
-    planes = as_measured(np.vstack([brain_fields(sensors, rows, size) for size in (1.0, 0.75)]))
+    planes = seen(np.vstack([brain_fields(sensors, every, size) for size in (1.0, 0.75)]))
     if organ == "heart" and sensors.sss_rank:
         return lambda pattern: min(5 * _left_by_two(planes, unit(pattern)), 1.0)
     places, to_head = origin + _PLACES[organ], seated.head_position()
-    fields = _free_fields(sensors.coils.pick(rows).transformed(to_head), places)
+    fields = _free_fields(sensors.coils.pick(every).transformed(to_head), places)
     if compensation := sensors.compensation:
         references = _free_fields(compensation.references.transformed(to_head), places)
-        fields -= references @ compensation.weights[rows].T
-    patterns = np.linalg.svd(unit(as_measured(fields)), full_matrices=False)[2][:_PATTERNS]
+        fields -= references @ compensation.weights[every].T
+    patterns = np.linalg.svd(unit(seen(fields)), full_matrices=False)[2][:_PATTERNS]
 
     def share(pattern: Array) -> float:
         explained = float(((patterns @ unit(pattern)) ** 2).sum())
         # On a few channels both models fit anything, and the tie goes to the organ.
-        return explained if explained + _left_by_two(planes, unit(pattern)) > 1 - 1e-9 else 0.0
+        rival = _left_by_two(planes, unit(pattern))
+        return explained if rival > _RIVALRY[organ] * (1 - explained) - 1e-9 else 0.0
 
     return share
 

@@ -18,7 +18,8 @@ _NEIGHBOURS = 5
 _REFRACTORY = 0.27
 _ABOVE_NOISE = 3.8
 _OF_TYPICAL = 0.5
-_FEWEST = 3
+_FEWEST, _FEWEST_IRREGULAR = 3, 12
+_PAUSE = 1.65
 
 
 def detect_heartbeats(recording: Recording, channel: str | None = None) -> Detection:
@@ -75,9 +76,15 @@ def _without_extras(peaks: Array, trace: Array) -> Array:
     return np.delete(peaks, 1 + np.flatnonzero(low & needless))
 
 
-def _is_regular(samples: Array) -> bool:
+def _is_a_pulse(samples: Array) -> bool:
+    """Regular, or else without pauses: fibrillation and ectopic beats have none, spikes have."""
     intervals = np.diff(samples)
-    return bool(np.mean(np.abs(np.log(intervals[1:] / intervals[:-1])) < 0.25) > 0.6)
+    if np.mean(np.abs(np.log(intervals[1:] / intervals[:-1])) < 0.25) > 0.6:
+        return True
+    usual = (
+        np.median(intervals[1:] + intervals[:-1]) / 2
+    )  # An early beat is followed by a late one.
+    return len(samples) >= _FEWEST_IRREGULAR and np.percentile(intervals, 90) < _PAUSE * usual
 
 
-_HEART = Artefact("ecg", "heart", HEART_BAND, 10e-6, _shape, _peaks, _is_regular)
+_HEART = Artefact("ecg", "heart", HEART_BAND, 10e-6, _shape, _peaks, _is_a_pulse)
