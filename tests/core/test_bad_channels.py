@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy
 
-from tests.support import simulate, systems
+from tests.support import cohort, simulate, systems
 from workbench import api
 from workbench.core.data import ArraySource
 from workbench.demo import patient
@@ -47,6 +47,12 @@ def test_planted_faults_are_found_with_their_reasons(data, file, kind):
     if file and kind == "grad":  # Measured planar gradiometers share too little to tell.
         del faults[names[3]]
     assert found == suspects(recording) | faults
+
+
+@pytest.mark.parametrize("subject", range(1, 7))
+def test_a_sound_sensor_on_the_line_of_zero_field_is_not_uncorrelated(subject):
+    recording = simulate.recording_of(cohort.subject_raw(subject))
+    assert suspects(recording) == {cohort.bad_channel(subject): "noisy"}
 
 
 def test_the_channel_that_the_lab_marked_is_found(data):

@@ -5,6 +5,7 @@ smear jumps, and projections spread one channel's fault over the rest.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from workbench.core.data import Array, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress
+from workbench.core.forward.field_map import FieldMapper
 from workbench.core.parallel import in_order
 
 _WINDOW = 4.0
@@ -24,6 +26,9 @@ _NOISY = 4.0
 _JUMP = 12.0
 _UNRELATED = 0.45
 _USUALLY_RELATED = 0.6
+# A predicted power is slight below this many times the channel's own, within these shares of its
+# neighbours': the prediction has errors of its own.
+_OVER_NOISE, _NULL = 4.0, (0.1, 0.5)
 
 
 class Suspect(NamedTuple):
@@ -50,20 +55,46 @@ def suggest_bad_channels(recording: Recording) -> list[Suspect]:
     count = max(round(recording.duration / _WINDOW), 1)
     windows = list(pairwise(np.linspace(0, recording.n_samples, count + 1).astype(int).tolist()))
 
-    def measure(window: tuple[int, int]) -> list[_Measures]:
+    def measure(window: tuple[int, int]) -> list[tuple[_Measures, Array]]:
         start = max(window[0] - 1, 0)  # A jump may lie between two windows.
         data = recording.source.read(start, window[1], np.arange(len(recording.sensors)))
         return [_measure(data[rows], start, recording.sfreq) for rows in groups]
 
-    measured = []
-    for done, measures in enumerate(in_order(measure, windows)):
+    measured, products = [], [np.zeros((len(rows), len(rows))) for rows in groups]
+    for done, results in enumerate(in_order(measure, windows)):
         progress(done / count)
-        measured.append(measures)
+        measured.append([measures for measures, _ in results])
+        for total, (_, more) in zip(products, results, strict=True):
+            total += more
     found: list[Suspect] = []
-    for rows, windowed in zip(groups, zip(*measured, strict=True), strict=True):
+    for rows, total, *windowed in zip(groups, products, *measured, strict=True):
         near = _neighbours(recording.sensors, rows)
-        found += _judge(rows, near, _Measures(*np.swapaxes(windowed, 0, 1)), recording.sfreq)
+        suspects = list(
+            _judge(rows, near, _Measures(*np.swapaxes(windowed, 0, 1)), recording.sfreq)
+        )
+        excused = _in_a_null(recording.sensors, rows, suspects, total)
+        found += [each for each in suspects if each.row not in excused]
     return sorted(found)
+
+
+def _in_a_null(sensors: Sensors, rows: Array, suspects: list[Suspect], products: Array) -> set[int]:
+    """The uncorrelated channels that have no field to share, as the sound ones predict it.
+
+    Where a few sources dominate, a sound sensor on their line of zero field sees only its noise.
+    `products` (len(rows), len(rows)) are those of the slow signals.
+    """
+    doubted = np.array([each.row for each in suspects if each.fault == "uncorrelated"], int)
+    sound = np.setdiff1d(rows, [each.row for each in suspects])
+    if not (len(doubted) and len(sound) > _FEWEST_PEERS and sensors.coils.counts[rows].all()):
+        return set()
+    mapper = FieldMapper(replace(sensors, projections=()), sound)
+    weights = mapper.to_channels(mapper.sensors, doubted)
+    used, own = np.searchsorted(rows, mapper.rows), np.searchsorted(rows, doubted)
+    predicted = ((weights @ products[np.ix_(used, used)]) * weights).sum(axis=1)
+    powers = np.diag(products)
+    around = np.median(powers[_neighbours(sensors, rows)[own]], axis=1)
+    slight = np.clip(_OVER_NOISE * powers[own], _NULL[0] * around, _NULL[1] * around)
+    return set(doubted[predicted < slight].tolist())
 
 
 def _neighbours(sensors: Sensors, rows: Array) -> Array:
@@ -76,7 +107,9 @@ def _neighbours(sensors: Sensors, rows: Array) -> Array:
     return distances.argsort(axis=1)[:, :_FEWEST_PEERS]
 
 
-def _measure(data: Array, start: int, sfreq: float) -> _Measures:
+def _measure(data: Array, start: int, sfreq: float) -> tuple[_Measures, Array]:
+    """With the products (channels, channels) of the slow signals, scaled so that windows weigh
+    alike."""
     data = np.where(np.isfinite(data).all(axis=1, keepdims=True), data, 0.0)
     steps = np.abs(np.diff(data, axis=1))
     fast = steps.mean(axis=1) * np.sqrt(np.pi / 2)
@@ -92,9 +125,12 @@ def _measure(data: Array, start: int, sfreq: float) -> _Measures:
     slow -= slow @ trend @ trend.T
     size = slow.std(axis=1) * (fast > 0)
     slow /= np.where(size > 0, size, np.inf)[:, None]
-    correlation = np.abs(slow @ slow.T) / slow.shape[1]
+    signed = slow @ slow.T / slow.shape[1]
+    correlation, relative = np.abs(signed), size / (np.median(size) or np.inf)
     np.fill_diagonal(correlation, 0.0)
-    return _Measures(size, fast, correlation.max(axis=1), jump)
+    return _Measures(size, fast, correlation.max(axis=1), jump), signed * np.outer(
+        relative, relative
+    )
 
 
 def _judge(rows: Array, near: Array, measures: _Measures, sfreq: float) -> Iterator[Suspect]:
