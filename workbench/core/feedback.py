@@ -4,20 +4,38 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import TypeVar
 
 from workbench.core.errors import WorkbenchWarning
 
 T = TypeVar("T")
 
-_on_progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+
+@dataclass
+class _Watch:
+    listener: Callable[[float], None]
+    latest: float = 0.0
+
+    def __call__(self, fraction: float) -> None:
+        self.latest = fraction
+        self.listener(fraction)
+
+
+_on_progress: ContextVar[_Watch | None] = ContextVar("progress", default=None)
 _warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 def progress(fraction: float) -> None:
     """Report how much is done, from 0 to 1. Raises `CancelledError` if the user cancelled."""
-    if listener := _on_progress.get():
-        listener(fraction)
+    if watch := _on_progress.get():
+        watch(fraction)
+
+
+def checkpoint() -> None:
+    """Let the user cancel here, in code that does not know how much of the whole is done."""
+    if watch := _on_progress.get():
+        watch(watch.latest)
 
 
 def is_watched() -> bool:
@@ -44,7 +62,7 @@ def warn(message: str) -> None:
 @contextmanager
 def reporting_to(listener: Callable[[float], None] | None) -> Iterator[None]:
     """Send progress to `listener`, which may raise `CancelledError`."""
-    token = _on_progress.set(listener)
+    token = _on_progress.set(None if listener is None else _Watch(listener))
     try:
         yield
     finally:
@@ -56,6 +74,14 @@ def stage(begin: float, end: float) -> Iterator[None]:
     """Let the progress inside count as the part from `begin` to `end` of the whole."""
     outer = _on_progress.get()
     with reporting_to(outer and (lambda fraction: outer(begin + fraction * (end - begin)))):
+        yield
+
+
+@contextmanager
+def aside() -> Iterator[None]:
+    """The progress inside does not count, but the user can still cancel there."""
+    outer = _on_progress.get()
+    with reporting_to(outer and (lambda _fraction: outer(outer.latest))):
         yield
 
 

@@ -7,7 +7,7 @@ from contextvars import copy_context
 from typing import TypeVar
 
 from workbench.core.errors import CancelledError
-from workbench.core.feedback import is_watched, progress, reporting_to
+from workbench.core.feedback import checkpoint, is_watched, progress, reporting_to
 
 R = TypeVar("R")
 
@@ -25,19 +25,16 @@ def interruptible(work: Callable[[], R]) -> R:
         return work()
     caller, turn, left = copy_context(), threading.Lock(), threading.Event()
     outcome: Future[R] = Future()
-    latest = 0.0
 
-    def report(fraction: float | None = None) -> None:
-        nonlocal latest
+    def tell(news: Callable[[], None]) -> None:
         with turn:
             if left.is_set():
                 raise CancelledError("The work was cancelled.")
-            latest = latest if fraction is None else fraction
-            caller.run(progress, latest)
+            caller.run(news)
 
     def run() -> None:
         try:
-            with reporting_to(report):
+            with reporting_to(lambda fraction: tell(lambda: progress(fraction))):
                 outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)
@@ -47,7 +44,7 @@ def interruptible(work: Callable[[], R]) -> R:
     thread.start()
     try:
         while not wait([outcome], _POLL).done:
-            report()
+            tell(checkpoint)
     finally:
         left.set()
         thread.join(_GRACE)

@@ -10,10 +10,14 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from workbench.core.errors import CancelledError
+from workbench.core.feedback import checkpoint, reporting_to
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 _THREAD_NAME = "workbench-numerics"
+_POLL = 0.1
 
 
 def thread_count() -> int:
@@ -48,19 +52,38 @@ def spread(work: Callable[[slice], R], count: int, least: int = 1) -> list[R]:
 
 
 def in_order(work: Callable[[T], R], items: Iterable[T], ahead: int = 4) -> Iterator[R]:
-    """Like `map`, computing at most `ahead` results in advance so that memory stays bounded."""
+    """Like `map`, computing at most `ahead` results in advance so that memory stays bounded.
+
+    The caller can be cancelled while it waits, and `work` then stops at its next checkpoint.
+    """
     if _must_run_serially():
         yield from map(work, items)
         return
     pending: deque[Future[R]] = deque()
+    left = threading.Event()
+
+    def stop_if_left(_fraction: float) -> None:
+        if left.is_set():
+            raise CancelledError("The work was cancelled.")
+
+    def watched(item: T) -> R:
+        with reporting_to(stop_if_left):
+            return work(item)
+
+    def earliest() -> R:
+        while not wait([pending[0]], _POLL).done:
+            checkpoint()
+        return pending.popleft().result()
+
     try:
         for item in items:
-            pending.append(_pool().submit(work, item))
+            pending.append(_pool().submit(watched, item))
             if len(pending) > min(ahead, thread_count()):
-                yield pending.popleft().result()
+                yield earliest()
         while pending:
-            yield pending.popleft().result()
+            yield earliest()
     finally:
+        left.set()
         for future in pending:
             future.cancel()
 

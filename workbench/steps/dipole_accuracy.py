@@ -8,7 +8,7 @@ import numpy as np
 from workbench.core.data import Averages, Dipoles, Events, Evoked, Recording, Table
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import reporting_to, stage, tracked, warn
+from workbench.core.feedback import aside, stage, tracked, warn
 from workbench.core.inverse.bootstrap import bootstrapped
 from workbench.core.inverse.fit_checks import check_data
 from workbench.core.signal.triggers import find_events
@@ -133,7 +133,7 @@ def phantom(
             setup = FitSetup(Averages((evoked,)), None, channels, noise, (0, 0, 0), baseline, bad)
             begin = max(evoked.start, 0.0) if time is None else time / 1e3
             end = evoked.times[-1] if time is None else None
-            with reporting_to(None):
+            with aside():
                 dipole, fitter, _ = setup.fit(begin, end, "peak")
             assert isinstance(setup.source, Evoked)
             check_data(setup.source, fitter.rows)

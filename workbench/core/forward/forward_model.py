@@ -7,7 +7,7 @@ from workbench.core.data import Array, Sensors, SourceSpace, Surface, Transform
 from workbench.core.data.kinds import MEG
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import progress, reporting_to, stage, warn
+from workbench.core.feedback import aside, progress, stage, warn
 from workbench.core.forward.conductor import LeadField, head_coils
 from workbench.core.forward.head_model import HeadModel
 
@@ -44,7 +44,7 @@ def forward_model(
     for first in range(0, len(positions), _SOURCES_AT_ONCE):
         progress(0.5 + first / len(positions) / 2)
         part = slice(first, first + _SOURCES_AT_ONCE)
-        with reporting_to(None):
+        with aside():
             gain[part] = field.lead(positions[part])
     if not np.isfinite(gain).all():
         raise InputError("The field of some sources is not finite. Check the coregistration.")

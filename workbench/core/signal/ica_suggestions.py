@@ -12,7 +12,7 @@ import scipy
 from workbench.core.data import Array, ArraySource, Coils, Recording, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import placed
-from workbench.core.feedback import reporting_to
+from workbench.core.feedback import aside
 from workbench.core.forward.body_fields import share_from
 from workbench.core.forward.field_map import mapping_sensors
 from workbench.core.signal.heartbeats import detect_heartbeats
@@ -108,7 +108,7 @@ def _eye_fields(sensors: Sensors, rows: Array) -> Array:
 
 def _beats(signal: Array, sfreq: float, sensors: Sensors) -> Array:
     lone = Sensors(("trace",), ("misc",), sensors.coils.pick(np.zeros(1, int)))
-    with reporting_to(None):
+    with aside():
         trace = Recording(lone, sfreq, len(signal), ArraySource(signal[None]))
         return detect_heartbeats(trace, "trace").samples
 

@@ -9,7 +9,7 @@ from workbench.core.anatomy.mesh import facing_out
 from workbench.core.anatomy.segmentation.image import SPACING, resampled
 from workbench.core.anatomy.segmentation.masks import filled, largest_part
 from workbench.core.data import Array, Surface, Volume
-from workbench.core.feedback import progress
+from workbench.core.feedback import checkpoint, progress
 
 MOST_TRIANGLES = 150_000
 
@@ -40,11 +40,13 @@ def isosurface(field: Volume, level: float, spacing: float) -> Surface:
         affine[:3, 3] -= affine[:3, :3].sum(axis=1)
         shape = tuple(int(side / ratio) + 3 for side in field.data.shape)
         values = resampled(field, affine, shape, 0.0) - level
+        checkpoint()
         for axis in range(3):
             np.moveaxis(values, axis, 0)[[0, -1]] = -level
         # Values near the level would put vertices on top of each other.
         size = np.maximum(np.abs(values), 0.02 * level)
         values = np.where(filled(largest_part(values > 0)), size, -size)
+        checkpoint()
         indices, triangles = marching_cubes(values, 0.0, method="lorensen")[:2]
         if len(triangles) <= MOST_TRIANGLES:
             xyz = Volume(values, affine).positions(indices.astype(float))

@@ -9,7 +9,7 @@ from workbench.core.anatomy.segmentation.isosurface import isosurface
 from workbench.core.anatomy.segmentation.masks import filled, grown, largest_part, shrunk
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress
+from workbench.core.feedback import checkpoint, progress
 
 _FAT = 1.35
 _FAR = 0.03
@@ -53,6 +53,7 @@ def hull_distance(image: HeadImage, brain: Array) -> Volume:
     distance = np.full(brain.shape, _FAR, np.float32)
     outside = scipy.ndimage.distance_transform_edt(~hull, SPACING) - SPACING / 2
     distance[box] = np.minimum(outside, _FAR)
+    checkpoint()
     return image.holding(distance)
 
 
@@ -90,4 +91,5 @@ def envelope(image: HeadImage, brain: Array, threshold: float) -> Surface:
     values = np.where(grown(brain, 1), image.volume.data, 0)
     # The ventricles would only cost triangles.
     values[image.prior < -0.022] = max(1.0, 1.2 * level)
+    checkpoint()
     return isosurface(blurred(image.holding(values), 0.0006), level, SPACING)

@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.core.data import Array, Transform, record
 from workbench.core.data.recording import SampleSource
+from workbench.core.feedback import checkpoint
 from workbench.core.signal.sss.operator import Expansion, SensorArray, Separation, separation
 from workbench.core.signal.sss.temporal import shared_waveforms, shortest_window
 
@@ -97,6 +98,7 @@ class SssSource:
 
         @lru_cache(_CACHED_POSES)
         def to_moments(number: int) -> Array:
+            checkpoint()
             return self._separation(Transform("device", "head", poses[number])).to_moments
 
         return to_moments
@@ -140,6 +142,7 @@ class SssSource:
 
         The interference is fixed to the device, so it is sought before movement is undone.
         """
+        checkpoint()
         data, missing = self._samples(start, stop)
         fit = self._separation(self.movement.mean(start, stop)) if self.movement else self._still
         inside = fit.to_inside @ data
