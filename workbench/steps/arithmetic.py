@@ -12,6 +12,7 @@ from workbench.core.errors import InputError
 from workbench.core.signal import arithmetic, field_strength
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
+from workbench.steps.trials import GivenEvents
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -117,11 +118,12 @@ def list_rejections(
         Span | None,
         Param("A recording's trials.", "ms", parts=FROM_TO, blank="as in Average", advanced=True),
     ] = None,
+    events: GivenEvents = None,
 ) -> Table:
     """List which channel, or other cause, cost each condition how many trials."""
     if isinstance(data, Recording):
-        data = average(data, event, window) if window else average(data, event)
-    elif event or window:
+        data = average(data, event, events=events, **({"window": window} if window else {}))
+    elif event or window or events is not None:
         raise InputError("Averages bring their own trials. For others, choose a recording.")
     trials = {each.name: each.epochs for each in data.conditions if each.epochs}
     if not trials:

@@ -11,6 +11,7 @@ from workbench.core.signal.bad_channels import suggest_bad_channels
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, Highpass, Lowpass, Span
+from workbench.steps.trials import GivenEvents
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -76,17 +77,19 @@ def noise_covariance(
             blank="automatic",
         ),
     ] = None,
+    events: GivenEvents = None,
 ) -> Covariance:
     """Estimate the single-trial noise covariance. Filter as the average was filtered."""
-    if span and event:
+    has_events = bool(event) or events is not None
+    if span and has_events:
         raise InputError("Give a span or events, not both.")
     if isinstance(data, Recording):
         data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
-        if not event:
+        if not has_events:
             return covariance.from_span(data, *span_samples(data, span), shrinkage)
         with stage(0.0, 0.5):
-            data = average(data, event, baseline, baseline)
-    elif span or event or highpass or lowpass:
+            data = average(data, event, baseline, baseline, events=events)
+    elif span or has_events or highpass or lowpass:
         raise InputError(
             "Averages bring their own trials and filter. For others, choose a recording."
         )
@@ -95,5 +98,5 @@ def noise_covariance(
         raise InputError(
             "These averages hold no single trials. Give the recording, and its events."
         )
-    with stage(0.5 if event else 0.0, 1.0):
+    with stage(0.5 if has_events else 0.0, 1.0):
         return covariance.from_baselines(trials, shrinkage)

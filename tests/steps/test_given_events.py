@@ -1,0 +1,30 @@
+"""Steps that cut trials from a recording take an event list in place of its triggers."""
+
+import numpy as np
+import pytest
+
+from tests.support import cohort, simulate
+from workbench import api
+from workbench.study.step import STEPS
+
+
+def test_each_step_that_takes_event_codes_takes_a_list():
+    lacking = {name for name, step in STEPS.items() if "event" in step.parameters} - {
+        name for name, step in STEPS.items() if "events" in step.parameters
+    }
+    assert not lacking
+
+
+def test_covariance_and_rejections_follow_a_list(tmp_path):
+    raw, onsets = cohort.subject_raw(1), np.array([180, 480, 780, 1080])
+    raw[raw.ch_names.index("EOG061"), 1150] = 1e-3
+    path = simulate.saved(raw, tmp_path / "a_raw.fif")
+    listed = tmp_path / "events.tsv"
+    listed.write_text("onset\tvalue\n" + "".join(f"{at / cohort.SFREQ}\t7\n" for at in onsets))
+    assert api.list_rejections(path, events=listed).rows == (("7", "EOG061", 1, 4),)
+    with api.collecting_warnings():
+        noise = api.noise_covariance(path, events=listed, shrinkage=0)
+    baselines = [raw.get_data([0], at - 50, at + 1)[0] for at in onsets]
+    assert noise.matrix[0, 0] == pytest.approx(np.var(baselines, axis=1).mean(), rel=0.03, abs=0)
+    with pytest.raises(api.InputError, match="a span or events"):
+        api.noise_covariance(path, span=(0, 1000), events=listed)
