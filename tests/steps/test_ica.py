@@ -13,7 +13,9 @@ from workbench.cli import main
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
 from workbench.core.signal.ica_removal import mixing
+from workbench.core.signal.subspaces import as_measured
 from workbench.report.facts import facts
+from workbench.study.codec import Codec
 
 NOISE = simulate.fixed_deviations(simulate.helmet_info())
 
@@ -324,3 +326,12 @@ def test_commands_files_and_a_study(truth, tmp_path, capsys):
         (tmp_path / "damaged.ica").write_bytes(content)
         with pytest.raises(api.FileError, match=r"damaged\.ica"):
             api.read(tmp_path / "damaged.ica")
+
+
+def test_the_sensors_can_repeat_the_removal_also_after_storing_and_export(truth, cleaned, tmp_path):
+    before, after = truth.recording.read(0, 50), cleaned.read(0, 50)
+    api.write(replace(cleaned, n_samples=50), tmp_path / "clean_raw.fif")
+    (tmp_path / "arrays").mkdir()
+    stored = Codec(tmp_path).loads(Codec(tmp_path).dumps(cleaned.sensors))
+    for sensors in (cleaned.sensors, stored, api.read(tmp_path / "clean_raw.fif").sensors):
+        np.testing.assert_allclose(as_measured(sensors, before), after, rtol=1e-6, atol=1e-20)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from tests.support import imaging, oracle, simulate
 from workbench import api
 from workbench.core.data import ArraySource, Projection
+from workbench.core.data.operators import RemovedComponent
 from workbench.core.forward.remapping import rebuilding
 from workbench.core.signal.noise import baseline_noise, fixed_noise, whitener
 from workbench.core.signal.subspaces import meg_rank
@@ -60,7 +61,9 @@ def cleaned(chain):
         slant = np.random.default_rng(0).standard_normal((306, 2)) * np.abs(patterns / DEVIATIONS)
         filters = ((patterns / DEVIATIONS + slant) / DEVIATIONS).T
         matrix = matrix - patterns @ np.linalg.solve(filters @ patterns, filters @ matrix)
-        removed = Projection("ICA", PLAIN.names, patterns.T, applied=True)
+        unmixing = np.linalg.solve(filters @ patterns, filters)
+        sensors.projector.apply(unmixing.T)
+        removed = RemovedComponent("ICA", PLAIN.names, patterns.T, applied=True, unmixing=unmixing)
         sensors = replace(sensors, removed=(removed,))
     return matrix, sensors
 
@@ -95,6 +98,16 @@ def test_dipoles_are_unbiased_with_the_right_rank(chain, full, note_figure):
     np.testing.assert_allclose(dipoles.amplitude, 50e-9, rtol=2e-3)
     assert set(dipoles.free) == {CHAINS[chain] - 2}
     assert meg_rank(sensors) == CHAINS[chain]
+
+
+@pytest.mark.parametrize("chain", CHAINS)
+def test_the_field_shown_for_a_dipole_is_cleaned_as_the_data_were(chain, note_figure):
+    data = average(*cleaned(chain))
+    dipoles = fitted(data)[0]
+    residual = data.data - dipoles.patterns.T * dipoles.amplitude
+    left, whole = (np.linalg.norm(each / DEVIATIONS, axis=0) for each in (residual, data.data))
+    note_figure("share", (left / whole).max())
+    assert (left / whole).max() < 2e-3
 
 
 @pytest.mark.filterwarnings("ignore:.*not the whole field")

@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench import __version__
 from workbench.core.data import Array, Projection, Sensors, SssRecord
+from workbench.core.data.operators import RemovedComponent
 from workbench.core.feedback import warn
 
 _PROGRAM = "MEG Workbench"
@@ -94,16 +95,25 @@ def _holds_patterns(entry: dict[str, Any]) -> bool:
     return str(entry.get("creator")).startswith(_PATTERNS)
 
 
-def _decoded(name: str, channels: list[str], vectors: str) -> Projection:
-    values = np.frombuffer(base64.b64decode(vectors), "<f8").reshape(-1, len(channels))
-    if not np.isfinite(values).all():
+def _decoded(name: str, channels: list[str], vectors: str, unmixing: str = "") -> Projection:
+    values, filters = (
+        np.frombuffer(base64.b64decode(text), "<f8").reshape(-1, len(channels)).astype(float)
+        for text in (vectors, unmixing)
+    )
+    if not (np.isfinite(values).all() and np.isfinite(filters).all()):
         raise ValueError("A pattern is not a number.")
-    return Projection(str(name), tuple(map(str, channels)), values.astype(float), applied=True)
+    title, names = str(name), tuple(map(str, channels))
+    if filters.shape == values.shape:
+        return RemovedComponent(title, names, values, applied=True, unmixing=filters)
+    return Projection(title, names, values, applied=True)
 
 
 def _encoded(patterns: Projection) -> dict[str, Any]:
-    vectors = base64.b64encode(patterns.vectors.astype("<f8").tobytes()).decode()
-    return {"name": patterns.name, "channels": patterns.channels, "vectors": vectors}
+    arrays = {"vectors": patterns.vectors}
+    if isinstance(patterns, RemovedComponent):
+        arrays["unmixing"] = patterns.unmixing
+    texts = {k: base64.b64encode(v.astype("<f8").tobytes()).decode() for k, v in arrays.items()}
+    return {"name": patterns.name, "channels": patterns.channels, **texts}
 
 
 def history_with(sensors: Sensors, info: Any) -> list[dict[str, Any]]:

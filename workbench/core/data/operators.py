@@ -1,6 +1,7 @@
 """Linear operators that touch the data, and so must reach the lead field and the noise too."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import field
 
 import numpy as np
 
@@ -26,6 +27,16 @@ class Projection:
     enabled: bool = True
     applied: bool = False
     fif_kind: int = 1
+
+
+@record("removed-component")
+class RemovedComponent(Projection):
+    """Patterns of which the amounts that `unmixing` (k, len(channels)) reads off were taken out.
+
+    The unmixing includes the projections that were in force.
+    """
+
+    unmixing: Array = field(kw_only=True)
 
 
 @record("projections")

@@ -15,6 +15,7 @@ from workbench.core.inverse.dipole_search import DipoleSearch, Patterns
 from workbench.core.inverse.dipole_statistics import fit_statistics
 from workbench.core.inverse.rough_scan import rough_scan
 from workbench.core.signal.noise import whitener
+from workbench.core.signal.subspaces import as_measured
 
 _SAMPLES_AT_ONCE = 256
 _PARAMETERS = 6
@@ -105,12 +106,11 @@ class DipoleFitter:
         return rows, LeadField(self.conductor, self.sensors, rows)
 
     def patterns(self, position: Array, moment: Array) -> Array:
-        """The projected field (n, all channels) of each dipole at 1 A·m; 0 beside MEG."""
+        """Each dipole's field (n, all channels) at 1 A·m, cleaned as the data; 0 beside MEG."""
         rows, field = self._everywhere
         patterns = np.zeros((len(self.sensors), len(position)))
         patterns[rows] = (unit(moment)[:, None] @ field.lead(position))[:, 0].T
-        self.sensors.projector.apply(patterns)
-        return patterns.T
+        return as_measured(self.sensors, patterns).T
 
     def locate(self, white: Array) -> tuple[Array, Array]:
         """Positions (n, 3) and moments (n, 3) for whitened samples (n, m)."""

@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 import scipy
 
-from workbench.core.data import Array, Recording, Sensors
+from workbench.core.data import Array, Recording
 from workbench.core.data.components import Components
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
@@ -18,6 +18,7 @@ from workbench.core.signal.ica_excerpt import SHORTEST_PIECE, Excerpt, excerpt
 from workbench.core.signal.ica_removal import processing_of
 from workbench.core.signal.ica_suggestions import suggestions
 from workbench.core.signal.noise import numerical_rank
+from workbench.core.signal.subspaces import meg_rank
 
 USUAL_COUNT = 30
 _ROUNDS, _ITERATIONS = 8, 25
@@ -45,7 +46,8 @@ def find_components(
     data = sample.data[: len(rows)]
     scales = _standardise(data, np.array(sensors.kinds)[rows])
     powers, directions = _principal_components(data)
-    rank = min(numerical_rank(powers), _expected_rank(sensors, rows))
+    # Rounding in a file can hide a lost dimension from the eigenvalues.
+    rank = min(numerical_rank(powers), meg_rank(sensors, rows))
     number = _count(wanted, rank, data.shape[1])
     sizes, directions = np.sqrt(powers[:number]), directions[:, :number]
     # Gaussian courses make FastICA's update nearly singular, which single precision cannot bear.
@@ -106,13 +108,6 @@ def _principal_components(data: Array) -> tuple[Array, Array]:
     # The solver's signs are arbitrary, and would change what a seed means between machines.
     directions *= np.sign(directions[np.abs(directions).argmax(axis=0), range(len(data))])
     return powers[::-1], directions[:, ::-1]
-
-
-def _expected_rank(sensors: Sensors, rows: Array) -> int:
-    """Rounding in a file can hide a lost dimension from the eigenvalues."""
-    projected = np.linalg.matrix_rank(sensors.projector.basis[rows]) if sensors.projections else 0
-    removed = sum(len(each.vectors) for each in sensors.removed)
-    return int(min(len(rows) - projected, sensors.sss_rank or len(rows))) - removed
 
 
 def _count(wanted: int | None, rank: int, samples: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from workbench.core.data import Array, Projection, Recording, Sensors
 from workbench.core.data.components import Components
 from workbench.core.data.kinds import MEG
-from workbench.core.data.operators import removed_subspace
+from workbench.core.data.operators import RemovedComponent, removed_subspace
 from workbench.core.data.recording import SampleSource
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
@@ -121,11 +121,12 @@ def without_components(
     if len(left := np.setdiff1d(sensors.of_kind(*MEG), mix.rows)):
         warn(f"ICA did not see {listing(sensors.names_of(left))}, so nothing is removed there.")
     removed = tuple(
-        Projection(
+        RemovedComponent(
             f"ICA {place + 1} {components.artefacts[place]}".strip(),
             sensors.names_of(mix.rows),
             mix.patterns[:, [place]].T,
             applied=True,
+            unmixing=mix.unmixing[[place]],
         )
         for place in chosen
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from workbench.core.data import Array, Covariance, Sensors
 from workbench.core.data.kinds import MEG
-from workbench.core.data.operators import patterns_on, removed_subspace
+from workbench.core.data.operators import RemovedComponent, patterns_on, removed_subspace
 from workbench.core.signal.sss.operator import Expansion, inner_fields, sensor_array, separation
 
 FIXED_NOISE = {"grad": 5e-13, "mag": 20e-15}
@@ -89,6 +89,23 @@ def _model(sensors: Sensors, rows: tuple[int, ...]) -> tuple[Array, Array | None
         return fields, None
     to_moments = separation(array, expansion, pose, np.isin(meg, rows), kept).to_moments
     return fields, to_moments[:, np.searchsorted(np.sort(rows), rows)]
+
+
+def as_measured(sensors: Sensors, fields: Array) -> Array:
+    """What SSS, ICA and the projections leave of the `fields` (all channels, n) of sources.
+
+    A removed pattern whose unmixing is unknown stays: ICA takes little of other sources.
+    """
+    fields, meg = fields.copy(), sensors.of_kind(*MEG, with_bads=True)
+    inner, to_moments = (sensors.sss and _model(sensors, tuple(meg))) or (None, None)
+    if inner is not None and to_moments is not None:
+        fields[meg] = inner @ (to_moments @ fields[meg])
+    for each in sensors.removed:
+        rows = [sensors.find(name) for name in each.channels]
+        if isinstance(each, RemovedComponent) and None not in rows:
+            fields[np.array(rows)] -= each.vectors.T @ (each.unmixing @ fields[np.array(rows)])
+    sensors.projector.apply(fields)
+    return fields
 
 
 def meg_rank(sensors: Sensors, rows: Array | None = None) -> int:
