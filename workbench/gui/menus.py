@@ -1,7 +1,6 @@
 """The menu bar and the main tool bar."""
 
 from functools import partial
-from pathlib import Path
 
 from PySide6.QtCore import QEvent, QObject, Qt, QUrl
 from PySide6.QtGui import QDesktopServices, QKeyEvent, QKeySequence
@@ -47,7 +46,8 @@ class Menus(QObject):
             "&Dark theme", self._switch_theme, (), "theme-light-dark", theme.name == "dark"
         )
         self.console = make("Python console", self._show_console, "Ctrl+Shift+P", "console")
-        self._copy = make("Save study &as…", self._save_as, "Ctrl+Shift+S")
+        self.storage = Storage(window, desk)
+        self._copy = make("Save study &as…", self.storage.save_as, "Ctrl+Shift+S")
         self._close = make("&Close study", desk.close_study, "Ctrl+W")
 
         bar = window.menuBar()
@@ -61,7 +61,6 @@ class Menus(QObject):
             [make("&New study…", self._new_study, "Ctrl+N"), self._copy, self.export, self._close]
         )
         file.addSeparator()
-        self.storage = Storage(window, desk)
         file.addActions(self.storage.actions)
         file.addSeparator()
         edit = bar.addMenu("&Edit")
@@ -157,22 +156,10 @@ class Menus(QObject):
         for path in recent_paths():
             entry(menu, str(path), partial(open_path, self._desk, path))
 
-    def _ask_study(self, title: str) -> Path | None:
-        return dialogs.ask_output(self._window, title, "Study", [".study"])
-
     def _new_study(self) -> None:
-        if folder := self._ask_study("New study"):
+        if folder := dialogs.ask_output(self._window, "New study", "Study", [".study"]):
             self._desk.create(folder)
             self._desk.say_where_saved()
-
-    def _save_as(self) -> None:
-        if folder := self._ask_study("Save the study as"):
-            self._desk.save_view()
-            self._desk.command(
-                "Copy the study",
-                lambda study: study.copy_to(folder),
-                lambda _: open_path(self._desk, folder),
-            )
 
     def _switch_theme(self) -> None:
         theme.apply("dark" if self.dark.isChecked() else "light")
