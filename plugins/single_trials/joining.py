@@ -154,9 +154,11 @@ def join_behaviour(
     if hit and not outcomes:
         raise api.InputError("hit needs the column that it is found in. Give outcome.")
     rows = trials.numbers - 1
-    columns = {found.title(key): _cells(found, key)[rows] for key in found.keys if key}
-    if levels:
-        columns[found.title(levels)] = found.numbers(levels, required=False)[rows]
+    columns = {
+        found.title(key): (found.numbers(key, False) if key == levels else _cells(found, key))[rows]
+        for key in found.keys
+        if key
+    }
     return replace(
         trials,
         title=trials.title.removesuffix(", with behaviour") + ", with behaviour",

@@ -145,7 +145,9 @@ def read_label(path: Path) -> Regions:
         [[number(tidied(word)) for word in entry[:5]] for entry in entries if entry[4:]]
     )
     if len(rows) < count or any(entry[5:] for entry in entries) or np.isnan(rows[:, 0]).any():
-        raise FileError(f"{path} is not a FreeSurfer label: each vertex needs a line of 5 numbers.")
+        raise FileError(
+            f"{path} has a wrong line: FreeSurfer labels have 5 numbers for each vertex."
+        )
     vertices, weights = rows[:, 0], rows[:, 4] if ours else np.ones(count)
     if (vertices != vertices.clip(0, 2**31).round()).any():
         raise FileError(f"{path} has points that are no vertices. Give a label of a surface.")

@@ -63,9 +63,12 @@ class Table:
         values = np.array([number(cell, thousands) for cell in cells], float)
         for row in np.flatnonzero(np.isnan(values)).tolist():
             if required or cells[row].lower() not in MISSING:
+                cell = self.texts(key)[row].strip()[:60]
+                hint = " Write digits alone, and any unit in the title." * bool(
+                    re.search(r"\d", cell)
+                )
                 raise FileError(
-                    f"{self.where(row)}: {self.texts(key)[row].strip()[:60]!r} under {title!r} "
-                    "is not a number. Write digits alone, and any unit in the title."
+                    f"{self.where(row)}: {cell!r} under {title!r} is not a number.{hint}"
                 )
         return values
 
@@ -104,7 +107,8 @@ def table_of(
     path: Path, titles: Sequence[str], rows: Iterable[tuple[int, list[str]]], separator: str = ""
 ) -> Table:
     """A `Table` of numbered `rows`; blank ones, and the titles again, are skipped."""
-    keys, kept, lines = _keys_of(titles), [], []
+    kept: list[list[str]] = []
+    keys, lines = _keys_of(titles), []
     for line, cells in rows:
         if not any(cell.strip() for cell in cells):
             continue
