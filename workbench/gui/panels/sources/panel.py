@@ -187,6 +187,8 @@ class SourcesPanel(Panel):
         if len(kept) < len({each.key for each in items}):
             self._pages.setCurrentWidget(self.waiting)
             self.tools.setEnabled(False)
+            self._cortex_bar.setEnabled(False)
+            self.player.set_playable(False)
             return False
         return True
 
@@ -206,7 +208,7 @@ class SourcesPanel(Panel):
         self._cortex_bar.setEnabled(bool(display.cortical))
         self.tools.setEnabled(True)
         self.tools.refresh()
-        self.player.refresh()
+        self.player.set_playable(display.timed is not None)
         self._show_regions()
         if self._faced is None and display.active.is_cortical:
             self._faced = "Right" if display.point[0] > 0 else "Left"

@@ -30,10 +30,13 @@ class Player(QObject):
         self._recorder.timeout.connect(self._record_on)
         self._recording: tuple[Path, list[float], list[QImage]] | None = None
         panel.installEventFilter(self)
+        self.set_playable(False)
 
-    def refresh(self) -> None:
+    def set_playable(self, playable: bool) -> None:
         for each in self.actions:
-            each.setEnabled(self._display.timed is not None)
+            each.setEnabled(playable)
+        if not playable:
+            self.stop()
 
     def _times(self) -> Array:
         times = self._display.plot.shown_times
