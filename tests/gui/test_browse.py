@@ -217,3 +217,12 @@ def test_a_cut_off_above_nyquist_says_what_to_change(demo, browse):
     demo.press("Return")
     assert "Nyquist" in demo.form.error.text and "300 Hz" in demo.form.error.text
     assert browse.processing.lowpass.currentText() == "100 Hz"
+
+
+def test_ctf_opens_on_the_helmets_channels_and_not_on_the_references(user, data):
+    user.open(data / "other-systems" / "ctf" / "somMDYO-18av.ds")
+    browse = user.panel
+    assert [trace.kind for trace in browse.traces.page.request.traces].count("mag") > 20
+    browse.bads.channel_picked.emit("BG1-606")
+    user.wait()
+    assert "BG1-606" in browse.traces.look.titles

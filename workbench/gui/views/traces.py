@@ -20,6 +20,7 @@ from workbench.gui.widgets import tooltip
 
 _LABELS, _SCALE_BARS, _TOP, _AXIS = 84, 64, 16, 20
 _SHORTEST_DRAG = 5
+_TAG_ROWS = 3
 
 
 class TraceView(Canvas):
@@ -140,7 +141,7 @@ class TraceView(Canvas):
         write(painter, 6, box.bottom() + 11, "Time (s)", Align.AlignLeft)
 
     def _draw_annotations(self, painter: QPainter) -> None:
-        begin, end = self.limits
+        (begin, end), taken = self.limits, list[QRectF]()
         for mark in self.annotations:
             if mark.onset <= end and mark.onset + mark.duration >= begin:
                 role, band = (
@@ -155,6 +156,12 @@ class TraceView(Canvas):
                     painter.fontMetrics().horizontalAdvance(text) + 8,
                     16,
                 )
+                for other in taken[-_TAG_ROWS:] * 2:  # Names at nearly one time stand stacked.
+                    if tag.intersects(other):
+                        tag.moveBottom(other.top() - 1)
+                if tag.top() < band.bottom() - 17 * _TAG_ROWS:
+                    tag.moveBottom(band.bottom())
+                taken.append(tag)
                 painter.fillRect(tag, theme.colour(role))
                 painter.setPen(pen("base"))
                 write(painter, tag.left() + 4, tag.center().y(), text, Align.AlignLeft)

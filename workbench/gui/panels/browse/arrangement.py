@@ -61,7 +61,9 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
     if settings.mode == "stacked":
         hidden = max(len(rows) - settings.count, 0)
         first = min(settings.first, hidden)
-        traces = tuple(plain_traces(sensors, rows[first : first + settings.count]) + pinned)
+        traces = tuple(
+            plain_traces(sensors, stacked(sensors, rows)[first : first + settings.count]) + pinned
+        )
         return Arrangement(
             traces, tuple(range(len(traces))), tuple(t.label for t in traces), hidden
         )
@@ -80,6 +82,12 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
         tuple(lane for lane, (_, members) in enumerate(groups) for _ in members),
         tuple(title for title, _ in groups),
     )
+
+
+def stacked(sensors: Sensors, rows: Array) -> Array:
+    """In the file's order, but for reference sensors, which would fill CTF's first page."""
+    is_reference = np.isin(rows, sensors.of_kind("ref_meg", with_bads=True))
+    return np.asarray(rows)[np.argsort(is_reference, kind="stable")]
 
 
 def _kind_title(sensors: Sensors, kind: str) -> str:

@@ -14,7 +14,7 @@ from workbench.core.errors import WorkbenchError
 from workbench.gui.desk import Desk
 from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels.browse.amplitude import amplitude_profile
-from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange
+from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange, stacked
 from workbench.gui.panels.browse.bad_list import BadList
 from workbench.gui.panels.browse.cleaning import CleaningSwitches
 from workbench.gui.panels.browse.cursor_map import CursorMap
@@ -298,10 +298,9 @@ class BrowsePanel(Panel):
 
     def _show_channel(self, name: str) -> None:
         self.desk.cursor.select(())
-        self.change(
-            mode="stacked",
-            first=max(self.recording.sensors.index(name) - self.settings.count // 2, 0),
-        )
+        sensors = self.recording.sensors
+        place = stacked(sensors, np.arange(len(sensors))).tolist().index(sensors.index(name))
+        self.change(mode="stacked", first=max(place - self.settings.count // 2, 0))
 
     def _wheel(self, notches: float, modifiers: Qt.KeyboardModifier) -> None:
         if modifiers & _Modifier.ControlModifier:

@@ -24,7 +24,7 @@ def groups_of(result: TimeFrequency) -> list[tuple[str, str]]:
     if result.sensors is None:
         return [("All signals", "misc")]
     kinds = sorted(set(result.kinds), key=list(KINDS).index)
-    groups = [(KINDS[kind].title, kind) for kind in kinds]
+    groups = [(result.sensors.title(kind), kind) for kind in kinds]
     if set(MEG) <= set(kinds):
         groups.append(("Triplets", "meg"))
     # Stored values may be statistics, which do not add; and a mask is for single channels.
