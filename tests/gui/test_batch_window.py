@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDesktopServices, QDropEvent
 
-from tests.support import cohort
+from tests.support import batches, cohort
 from tests.support.window import LEFT, PLAIN
 from workbench import api
 from workbench.gui.batch_group import GroupDialog
@@ -115,3 +115,17 @@ def test_a_cancelled_bids_batch_resumes_in_a_later_window(user, new_user, batch,
     assert again.run_button.text() == "Resume"
     later.click(again.run_button)
     assert _states(again)[0] == "done before" and again.status.text() == "8 done"
+
+
+@pytest.mark.slow
+def test_a_batch_runs_on_a_scheduler(user, batch, tmp_path):
+    _drop(batch.form, *cohort.write_files(tmp_path / "data", 1))
+    with batches.scheduler(tmp_path) as (address, _), batches.worker(address, tmp_path):
+        batches.wait_for_workers(address, 1)
+        user.choose(batch.form.where, "Dask")
+        user.type(batch.form.scheduler, address)
+        user.click(batch.run_button)
+    assert _states(batch) == ["done"], batch.error.text
+    user.click_row(batch.table, 0)
+    user.click(batch.open_study)
+    assert user.desk.evoked.times[-1] == pytest.approx(0.2, abs=0.005)

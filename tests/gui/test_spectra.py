@@ -27,7 +27,6 @@ def hottest(user, view):
 
 
 def test_a_dragged_band_is_mapped_and_kept(demo, tmp_path):
-    demo.workspace("Browse")  # So that the form takes the recording, not the averages.
     page = made(demo, "Spectrum")
     hertz, density = page.plot.series[page.channels.currentText()]
     assert hertz[density.argmax()] == pytest.approx(10, abs=0.5)

@@ -176,6 +176,15 @@ def test_a_new_plugin_in_the_users_folder_works_at_once(averages):
     assert (curve.title, curve.unit) == ("Field power", "fT/cm")
 
 
+def test_the_bundle_never_advises_pip(monkeypatch, capsys):
+    monkeypatch.setattr("sys.frozen", True, raising=False)
+    assert main(["plugin", "new", "ready"]) == 0
+    assert main(["plugin", "new", "apart", "--folder", "here"]) == 0
+    assert (api.plugins_folder() / "ready" / "__init__.py").exists()
+    said = capsys.readouterr().out
+    assert "pip install" not in said and "copy its folder apart into" in said
+
+
 @pytest.mark.parametrize(
     "name", ["", "../x", "9x", "class", "json", "average", "tracking", "warn", "max"]
 )
