@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
 from workbench.core.data import Forward, Recording, Table, Waveforms
-from workbench.core.errors import InputError, WorkbenchError
+from workbench.core.errors import InputError, StudyError, WorkbenchError
 from workbench.core.feedback import stage
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details
@@ -140,7 +140,9 @@ class StepForm(QWidget):
 
     def _suggestions(self, parameter: Parameter) -> dict[str, str]:
         item = self._subject_item()
-        return suggestions(self.desk, parameter.spec.suggest, item and self.desk.result(item))
+        with suppress(StudyError):
+            return suggestions(self.desk, parameter.spec.suggest, item and self.desk.result(item))
+        return {}
 
     def set_values(self, values: dict[str, Any]) -> None:
         for name in values.keys() & self.fields.keys():
@@ -161,7 +163,8 @@ class StepForm(QWidget):
                 field.offer(desk.graph)
                 parameter = field.parameter
                 if not self.revising and parameter.inputs and not parameter.choices:
-                    self._follow(name, input_in_view(desk, self.step, parameter))
+                    with suppress(StudyError):  # The views say what is cleared or damaged.
+                        self._follow(name, input_in_view(desk, self.step, parameter))
         self._fold()
         now = self.revising and desk.graph.get(self.revising.number)
         if now and now != self.revising:  # It was updated, or that was undone.
