@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Annotation, Sensors
+from workbench.core.data import Annotation
 from workbench.core.data.recording import SEAM
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
@@ -92,10 +92,8 @@ def _lines(path: Path) -> list[str]:
     return [line.strip() for line in text.splitlines() if line.strip()]
 
 
-def with_bad_channels(sensors: Sensors, folder: Path) -> Sensors:
-    """Names of channels that were not saved may remain in the list."""
-    listed = [name for name in _lines(folder / "BadChannels") if sensors.find(name) is not None]
-    return sensors.with_bads(dict.fromkeys([*sensors.bads, *listed]))
+def bad_channels(folder: Path) -> list[str]:
+    return _lines(folder / "BadChannels")
 
 
 def _classes(path: Path) -> Iterator[tuple[str, list[float]]]:

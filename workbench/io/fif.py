@@ -11,6 +11,7 @@ from workbench.core.data.principal import PrincipalProjection, variance_of
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io import fif_aspects
+from workbench.io.fif_outline import outline
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import unzipped
 from workbench.io.sensors import (
@@ -31,12 +32,12 @@ def read_averages(path: Path) -> Averages:
 
     with unzipped(path) as plain:
         stored = mne.read_evokeds(plain, proj=False, allow_maxshield="yes", verbose="error")
-        attached = _attached_errors(plain)
+        attached, bads = _attached_errors(plain), outline(plain).bads
     errors = {each.comment: each.data for each in stored if each.kind == "standard_error"}
     means = [each for each in stored if each.kind != "standard_error"]
     if not means:
         raise FileError(f"{path} holds standard errors but no average.")
-    sensors = sensors_from_info(means[0].info)
+    sensors = sensors_from_info(means[0].info, bads)
     if sensors.needs_sss:
         warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
     projected = sensors.after_projection()

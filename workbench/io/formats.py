@@ -34,7 +34,7 @@ from workbench.io import (
 from workbench.io.anatomy_folder import read_folder
 from workbench.io.dicom import read_dicom
 from workbench.io.dicom_sources import is_archive
-from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, reading
+from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
 from workbench.io.recordings import read_recording
 
 
@@ -158,7 +158,12 @@ def _read_folder(path: Path, series: str | None) -> Any:
 
 
 def _read_fif(path: Path) -> Any:
-    content = fif_outline.outline(path)
+    content, zipped = fif_outline.outline(path), is_zipped(path)
+    # mne goes by the name. Only averages are unzipped before it sees them.
+    is_misnamed = zipped != (path.suffix == ".gz") or not path.suffix
+    if is_misnamed and not (zipped and path.suffix and fif_outline.EVOKED_BLOCK in content.blocks):
+        kind, ending = ("gzipped", ".fif.gz") if zipped else ("plain", ".fif")
+        raise FileError(f"{path} is a {kind} FIF file. Rename it so that it ends in {ending}.")
     if content.blocks & fif_outline.RAW_BLOCKS:
         return read_recording(path, "fif")
     for block, reader in _FIF_READERS.items():

@@ -21,7 +21,7 @@ from workbench.io.fif_buffers import Buffers, buffers_of
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import fingerprint, main_parts, reading
 from workbench.io.sensors import info_from_sensors, sensors_from_info
-from workbench.io.vendors import TITLES, fif_parts, open_raw
+from workbench.io.vendors import TITLES, fif_parts, listed_bads, open_raw
 from workbench.io.watching import Watch, changed, gone
 
 _SKIP = "BAD_ACQ_SKIP"
@@ -111,7 +111,7 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
     raws = list(parts.values())
     with reading(path, TITLES[vendor]):
         raws[-1].get_data([0], raws[-1].n_times - 1)  # A file cut short fails here.
-        sensors = sensors_from_info(raws[0].info)
+        sensors = sensors_from_info(raws[0].info, listed_bads(vendor, path))
     if sensors.needs_sss:
         warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
     sfreq, offset = float(raws[0].info["sfreq"]), int(raws[0].first_samp)
@@ -123,7 +123,6 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
     annotations = tuple(Annotation(onset, span, from_fif(label)) for onset, span, label in marks)
     if vendor == "ctf":
         with reading(path, TITLES[vendor]):
-            sensors = ctf.with_bad_channels(sensors, path)
             annotations = ctf.ctf_annotations(path, raws[0])
     source = FileSource(
         vendor,

@@ -1,6 +1,7 @@
 """mne's measurement info to `Sensors` and back."""
 
 import tempfile
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,8 @@ _VECTORVIEW_REGIONS = [
 ]
 
 
-def sensors_from_info(info: Any) -> Sensors:
+def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
+    """`bads` add to the info's own. They may name channels that were not saved."""
     info = info.copy()
     _correct_magnetometers(info)
     kinds = tuple(kind if kind in KINDS else "misc" for kind in info.get_channel_types())
@@ -70,7 +72,9 @@ def sensors_from_info(info: Any) -> Sensors:
         header=_header(info),
     )
     sensors = replace(
-        sensors.with_bads(name for name in info["bads"] if sensors.find(name) is not None),
+        sensors.with_bads(
+            name for name in (*info["bads"], *bads) if sensors.find(name) is not None
+        ),
         needs_sss=bool(info.get("maxshield")) and sensors.sss_rank is None,
         compensation=_compensation(info, sensors, coils),
         head_coils=head_coils_from_info(info, sensors.digitization),

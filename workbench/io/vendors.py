@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.ctf import open_ctf
+from workbench.io.ctf import bad_channels, open_ctf
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.files import MNE_LOCK, cut_short, reading
 
@@ -38,6 +38,11 @@ def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
             raw = mne.io.read_raw_kit(path, markers, points, shape, verbose="error")
         _check_kit_is_whole(path)
         return raw
+
+
+def listed_bads(vendor: str, path: Path) -> list[str]:
+    """The bad channels in any spelling, of which mne takes only the exact ones."""
+    return outline(path).bads if vendor == "fif" else bad_channels(path) if vendor == "ctf" else []
 
 
 def _named_by_content(digitised: Path, isotrak: Path) -> Path:
@@ -71,7 +76,7 @@ def fif_parts(path: Path) -> dict[Path, Any]:
         wanted = [outline(Path(file)) for file in raw.filenames][-1].next_part
         if not wanted:
             return parts
-        found = _continuation(path.parent, raw, wanted)
+        found = _continuation(path, raw, wanted)
         if not found:
             warn(f"The recording is incomplete: its next part, {wanted}, is missing.")
             return parts
@@ -92,10 +97,10 @@ def _check_parts_belong(raw: Any) -> None:
             )
 
 
-def _continuation(folder: Path, raw: Any, wanted: str) -> dict[Path, Any]:
-    """The one file in `folder` that goes on where `raw` stops, which `raw` calls `wanted`."""
+def _continuation(first: Path, raw: Any, wanted: str) -> dict[Path, Any]:
+    """The one file beside `first` that goes on where `raw` stops, which `raw` calls `wanted`."""
     found = {}
-    for candidate in sorted(folder.glob("*.fif*")):
+    for candidate in sorted(first.parent.glob("*.[fF][iI][fF]*")):
         try:
             with reading(candidate, TITLES["fif"]):
                 content = outline(candidate) if is_fif(candidate) else None
@@ -106,7 +111,7 @@ def _continuation(folder: Path, raw: Any, wanted: str) -> dict[Path, Any]:
             continue
         same = all(other.info[key] == raw.info[key] for key in ("ch_names", "sfreq", "meas_date"))
         # Without a date, any recording of equal length would seem to fit.
-        names = wanted, Path(raw.filenames[0]).stem
+        names = wanted, first.stem.removesuffix(".fif"), Path(raw.filenames[0]).stem
         known = raw.info["meas_date"] or candidate.name.startswith(names)
         if same and known and other.first_samp == raw.last_samp + 1:
             found[candidate] = other

@@ -14,6 +14,7 @@ from workbench.core.feedback import warn
 OUTSIDE = "outside the recording"
 MISSING = "missing samples"
 ANNOTATED = "bad span"
+ACROSS_SEAM = "across a seam"
 BY_HAND = "rejected by hand"
 
 
@@ -100,7 +101,14 @@ def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
     for start, stop in epochs.recording.bad_spans() if rejection.bad_spans else ():
         annotated |= (begins < stop) & (begins + epochs.length > start)
     by_hand = np.isin(epochs.onsets, rejection.by_hand)
-    for cause, mask in [(OUTSIDE, ~epochs.inside), (BY_HAND, by_hand), (ANNOTATED, annotated)]:
+    seams = epochs.recording.seams
+    joined = seams.searchsorted(begins, "right") < seams.searchsorted(begins + epochs.length)
+    for cause, mask in [
+        (OUTSIDE, ~epochs.inside),
+        (BY_HAND, by_hand),
+        (ANNOTATED, annotated & ~joined),
+        (ACROSS_SEAM, joined & epochs.inside),
+    ]:
         epochs = epochs.rejecting(dict.fromkeys(np.flatnonzero(mask).tolist(), (cause,)))
     return epochs
 
@@ -153,6 +161,7 @@ class _Sum:
         share = f"{total - self.count} of the {total}" if self.count else f"All {total}"
         advice = {
             OUTSIDE: "Shorten the window.",
+            ACROSS_SEAM: "Shorten the window to lie within one of the recorded pieces.",
             MISSING: "Mark the channels without valid samples bad.",
             ANNOTATED: "Remove some bad spans.",
             BY_HAND: "Accept some trials again.",

@@ -10,6 +10,19 @@ from workbench.core.feedback import tracked, warn
 from workbench.core.parallel import in_order
 
 _COMBINED_CHANNELS = ("STI101", "STI014", "UPPT001", "STIM", "TRIGGER")
+# A single line is low up to this many volts, as in TTL.
+_HIGHEST_LOW = 0.8
+
+
+def _single_lines(sensors: Sensors) -> dict[int, int | None]:
+    """Number 14 is a line like the others only if all before it are there."""
+    lines: dict[int, int | None] = {
+        row: int(number[1]) - 1
+        for row in sensors.of_kind("stim", with_bads=True).tolist()
+        if (number := re.fullmatch(r"STI\s*0(0[1-9]|1[0-6])", sensors.names[row].upper()))
+    }
+    is_line = {*lines.values()} >= {*range(13)}
+    return {row: bit for row, bit in lines.items() if bit != 13 or is_line}
 
 
 def trigger_lines(sensors: Sensors, channel: str | None = None) -> dict[int, int | None]:
@@ -19,17 +32,12 @@ def trigger_lines(sensors: Sensors, channel: str | None = None) -> dict[int, int
     triggers = sensors.of_kind("stim", with_bads=True).tolist()
     if not triggers:
         raise InputError("The recording has no trigger channel. Name the channel to use.")
-    lines = {
-        row: int(number[1]) - 1
-        for row in triggers
-        if (number := re.fullmatch(r"STI\s*0(0[1-9]|1[0-6])", sensors.names[row].upper()))
-    }
+    lines = _single_lines(sensors)
     for name in _COMBINED_CHANNELS:
         row = sensors.find(name)
-        # Among all sixteen single-bit lines, number 14 is a line like the others.
-        if row is not None and row in triggers and not (row in lines and len(lines) == 16):
+        if row is not None and row in triggers and row not in lines:
             return {row: None}
-    return dict(lines) if len(lines) > 1 else {triggers[0]: None}
+    return lines if len(lines) > 1 else {triggers[0]: None}
 
 
 def trigger_changes(
@@ -37,6 +45,25 @@ def trigger_changes(
 ) -> tuple[Array, Array]:
     """The samples (n,) at which the trigger code changes, from sample 0, and the new codes (n,)."""
     lines = trigger_lines(recording.sensors, channel)
+    samples, codes = _changes(recording, lines, mask)
+    single = _single_lines(recording.sensors)
+    if channel is None and not codes.any() and len(single) > 1 and single != lines:
+        samples, codes = _changes(recording, single, mask)
+        if codes.any():
+            warn("The combined trigger channel is silent, so codes were built from the lines.")
+    # A KIT line counts as set while it is low, but laboratories wire them either way.
+    if recording.sensors.system == "KIT" and [*lines] == [recording.sensors.find("STI014")]:
+        distinct, which = np.unique(codes, return_inverse=True)
+        lasting = np.bincount(which, np.diff(samples, append=recording.n_samples))
+        if resting := int(distinct[lasting.argmax()]):
+            warn(f"The trigger rests at code {resting}; codes are the bits that differ from it.")
+            codes ^= resting
+    return samples, codes
+
+
+def _changes(
+    recording: Recording, lines: dict[int, int | None], mask: int | None
+) -> tuple[Array, Array]:
     rows = np.array(list(lines))
     samples, codes, last = [], [], -1
     blocks = recording.blocks(8 * len(rows))
@@ -44,8 +71,11 @@ def trigger_changes(
     for (start, stop), stored in zip(tracked(blocks), read, strict=True):
         levels = np.nan_to_num(stored, posinf=0, neginf=0)
         values = np.zeros(stop - start, np.int64)
-        for level, bit in zip(np.rint(levels).astype(np.int64), lines.values(), strict=True):
-            values |= _unsigned(level) if bit is None else (level > 0).astype(np.int64) << bit
+        for level, bit in zip(levels, lines.values(), strict=True):
+            if bit is None:
+                values |= _unsigned(np.rint(level).astype(np.int64))
+            else:
+                values |= (level > _HIGHEST_LOW).astype(np.int64) << bit
         if mask is not None:
             values &= mask
         changed = np.flatnonzero(np.diff(values, prepend=last))
