@@ -31,7 +31,9 @@ class PathBox(QWidget):
         hint: str = "",
     ) -> None:
         super().__init__()
-        self.box = QLineEdit(placeholderText=hint, acceptDrops=False, accessibleName=title)
+        self.box = QLineEdit(placeholderText=hint)
+        self.box.setAcceptDrops(False)
+        self.box.setAccessibleName(title)
         self.box.editingFinished.connect(self._announce)
         self._announced: Path | None = None
         self.buttons: list[QToolButton] = []
