@@ -9,7 +9,6 @@ import numpy as np
 
 from workbench.core.data.components import ARTEFACTS, Components
 from workbench.core.errors import FileError
-from workbench.io.archives import check_expansion
 from workbench.io.files import reading
 from workbench.io.tables import write_table
 
@@ -30,7 +29,6 @@ def read_ica(path: Path) -> Components:
     with reading(path, "independent components"), path.open("rb") as file:
         if file.read(2) != b"PK":
             raise FileError(f"{path} holds no components of this program. Make them with ica.")
-        check_expansion(path)
         file.seek(0)
         arrays = dict(np.load(file, allow_pickle=False))
         if arrays["version"] > _VERSION:

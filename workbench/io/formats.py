@@ -32,6 +32,7 @@ from workbench.io import (
     volumes,
 )
 from workbench.io.anatomy_folder import read_folder
+from workbench.io.archives import check_expansion
 from workbench.io.dicom import read_dicom
 from workbench.io.dicom_sources import is_archive
 from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
@@ -94,6 +95,7 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
     """Whatever the file holds. FIF files are told apart by content, others by name."""
     if reader := plugin_reader(path):
         with reading(path, f"a {path.suffix} file"):
+            check_expansion(path)
             return reader(path)
     with MNE_LOCK, reading(path, _expected(path)):
         ending = path.suffix.lower()
@@ -119,11 +121,14 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         if ending in (".tsv", ".csv") and spikes.is_spike_table(path):
             return spikes.read_spikes(path)
         if ending in READERS:
+            check_expansion(path)
             return READERS[ending](path)
         if ending in (".eve", ".tsv"):
             raise FileError(_NEEDS_RECORDING.format(path))
         if ending not in (".fif", ".gz") and (path.parent / "config").is_file():
             return read_recording(path, "4d", companions)
+    if ending in (".xlsx", ".xls", ".ods"):
+        raise FileError(f"{path} is a workbook, which is not read. Save the sheet as CSV UTF-8.")
     if ending in (".fif", ".gz"):
         raise FileError(f"{path} is not a FIF file, despite its name.")
     raise FileError(

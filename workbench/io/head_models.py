@@ -19,7 +19,6 @@ from workbench.core.forward.overlapping import OverlappingSpheres
 from workbench.core.forward.sphere import Sphere
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
-from workbench.io.archives import check_expansion
 from workbench.io.files import reading
 
 
@@ -47,7 +46,6 @@ def write_head_model(head: HeadModel, path: Path) -> None:
 
 def read_head_model(path: Path) -> HeadModel:
     with reading(path, "a head model"), path.open("rb") as file:
-        check_expansion(path)
         arrays = dict(np.load(file, allow_pickle=False))
         conductor, title = _conductor(arrays), str(arrays["title"])
         if "subject" not in arrays:

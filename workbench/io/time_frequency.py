@@ -15,7 +15,6 @@ from workbench.core.data.kinds import KINDS
 from workbench.core.data.time_frequency import POWERS, StoredPlanes
 from workbench.core.errors import FileError
 from workbench.core.feedback import reporting_to, stage, tracked, warn
-from workbench.io.archives import check_expansion
 from workbench.io.tables import write_numbers
 
 _LARGE_TABLE = 10_000_000
@@ -89,7 +88,6 @@ def read_npz(path: Path) -> TimeFrequency:
     """What `write_npz` wrote. The file has no sensor positions."""
     if not zipfile.is_zipfile(path):
         raise FileError(f"{path} is not a NumPy archive, despite its name.")
-    check_expansion(path)
     with np.load(path, allow_pickle=False) as file:
         if not {"measures", "channel_types", "edges", "scaling"} <= set(file):
             raise FileError(f"{path} cannot be read back: of .npz files, only those of tfr can.")

@@ -1,13 +1,11 @@
 """The decorators by which a plugin adds readers and writers, and the way to take all back."""
 
 from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
-from workbench.io.archives import check_expansion
 from workbench.study.step import STEPS
 
 Reader = TypeVar("Reader", bound=Callable[[Path], Any])
@@ -40,13 +38,7 @@ def reader(ending: str) -> Callable[[Reader], Reader]:
                 f"There is a reader of {ending} already. Use a longer ending, such as "
                 f".mine{ending}."
             )
-
-        @wraps(function)
-        def bounded(path: Path) -> Any:
-            check_expansion(path)
-            return function(path)
-
-        formats.PLUGIN_READERS[ending] = bounded
+        formats.PLUGIN_READERS[ending] = function
         return function
 
     return declare
