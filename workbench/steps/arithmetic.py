@@ -123,7 +123,7 @@ def list_rejections(
     """List which channel, or other cause, cost each condition how many trials."""
     if isinstance(data, Recording):
         data = average(data, event, events=events, **({"window": window} if window else {}))
-    elif event or window or events is not None:
+    elif event or window:
         raise InputError("Averages bring their own trials. For others, choose a recording.")
     trials = {each.name: each.epochs for each in data.conditions if each.epochs}
     if not trials:

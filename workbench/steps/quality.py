@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from workbench.core.data import Averages, Covariance, Recording, Table
+from workbench.core.data import Averages, Covariance, Events, Recording, Table
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal import covariance
@@ -11,7 +11,6 @@ from workbench.core.signal.bad_channels import suggest_bad_channels
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, Highpass, Lowpass, Span
-from workbench.steps.trials import GivenEvents
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -77,19 +76,26 @@ def noise_covariance(
             blank="automatic",
         ),
     ] = None,
-    events: GivenEvents = None,
+    events: Annotated[
+        Events | None,
+        Param(
+            "Where the named events are looked up; by default on the trigger channel.",
+            label="Event list",
+            blank="from triggers",
+            advanced=True,
+        ),
+    ] = None,
 ) -> Covariance:
     """Estimate the single-trial noise covariance. Filter as the average was filtered."""
-    has_events = bool(event) or events is not None
-    if span and has_events:
+    if span and event:
         raise InputError("Give a span or events, not both.")
     if isinstance(data, Recording):
         data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
-        if not has_events:
+        if not event:
             return covariance.from_span(data, *span_samples(data, span), shrinkage)
         with stage(0.0, 0.5):
             data = average(data, event, baseline, baseline, events=events)
-    elif span or has_events or highpass or lowpass:
+    elif span or event or highpass or lowpass:
         raise InputError(
             "Averages bring their own trials and filter. For others, choose a recording."
         )
@@ -98,5 +104,5 @@ def noise_covariance(
         raise InputError(
             "These averages hold no single trials. Give the recording, and its events."
         )
-    with stage(0.5 if has_events else 0.0, 1.0):
+    with stage(0.5 if event else 0.0, 1.0):
         return covariance.from_baselines(trials, shrinkage)
