@@ -59,7 +59,9 @@ class Lag(NamedTuple):
 def lag_between(first: Array, second: Array, longest: float) -> Lag | None:
     """How the peaks `second` follow the peaks `first`, in seconds. A sign test decides whether
     the order is consistent."""
-    delays = second[:, None] - first
+    first = np.sort(first)
+    beside = (np.searchsorted(first, second)[:, None] + [-1, 0]).clip(0, len(first) - 1)
+    delays = second[:, None] - first[beside]
     delays = delays[np.arange(len(second)), np.abs(delays).argmin(axis=1)]
     delays = delays[np.abs(delays) <= longest]
     if not len(delays):
