@@ -5,10 +5,11 @@ import pkgutil
 import re
 from collections import Counter
 
+import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QTextDocument
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QDialog, QWidget
+from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
 from tests.support.manual import text_of
 from tests.support.plugins import HEADING, put
@@ -16,6 +17,8 @@ from workbench import api, gui
 from workbench.gui.help import HelpWindow
 from workbench.gui.help_topics import TOPICS
 from workbench.gui.history.window import HistoryWindow
+from workbench.gui.panels.page import Page
+from workbench.gui.panels.paged import PagedPanel
 from workbench.gui.theme import theme
 
 
@@ -31,13 +34,18 @@ def first_line(manual):
     return view.cursorForPosition(corner).block().text()
 
 
-def press_in(window, key):
-    window.activateWindow()
-    assert QTest.qWaitForWindowActive(window)
-    QTest.keySequence(window, QKeySequence(key))
+@pytest.fixture
+def press_in(qtbot):
+    def press(window, key):
+        window.activateWindow()
+        # Qt's own wait would accept a child window, such as the manual.
+        qtbot.waitUntil(lambda: QApplication.activeWindow() is window, timeout=30_000)
+        QTest.keySequence(QApplication.focusWidget() or window, QKeySequence(key))
+
+    return press
 
 
-def test_f1_and_the_forms_button_open_the_section_in_view(user):
+def test_f1_and_the_forms_button_open_the_section_in_view(user, press_in):
     user.workspace("Average")
     user.press("F1")
     manual = manual_of(user.window)
@@ -48,11 +56,11 @@ def test_f1_and_the_forms_button_open_the_section_in_view(user):
     user.trigger(manual.back)
     assert first_line(manual) == "Average"
     user.click(form.fields["lowpass"].boxes[0])
-    user.press("F1")
+    press_in(user.window, "F1")
     assert manual.topic == "methods.md#filters"
 
 
-def test_f1_works_in_dialogs_also_modal_ones(user):
+def test_f1_works_in_dialogs_also_modal_ones(user, press_in):
     user.press("Ctrl+Shift+P")
     console = user.window.findChild(QDialog)
     press_in(console, "F1")
@@ -107,12 +115,17 @@ def test_a_strangers_step_is_explained_from_its_declaration(user):
         api.plugins()
 
 
-def test_every_workspace_and_dialog_has_a_topic_and_every_topic_a_class():
+def window_classes():
     classes = {}
     for found in pkgutil.walk_packages(gui.__path__, "workbench.gui."):
         for name, kind in vars(importlib.import_module(found.name)).items():
             if isinstance(kind, type) and kind.__module__ == found.name:
                 classes[name] = kind
+    return classes
+
+
+def test_every_workspace_and_dialog_has_a_topic_and_every_topic_a_class():
+    classes = window_classes()
     assert set(TOPICS) - set(classes) == set()
     need_one = {
         name
@@ -144,19 +157,30 @@ def within(widget):
     return [widget, *widget.findChildren(QWidget)]
 
 
-def test_the_page_of_keys_has_the_windows_keys_and_none_is_taken_twice(demo):
-    window = demo.window
+def views_of(kind, desk):
+    """A workspace's panel, and the pages that it makes only for a result."""
+    package = kind.__module__.rpartition(".")[0]
+    pages = [
+        each
+        for each in window_classes().values()
+        if issubclass(kind, PagedPanel) and issubclass(each, Page) and not each.__subclasses__()
+        if each.__module__.startswith(package)
+    ]
+    return [each(desk) for each in [kind, *pages]]
+
+
+def test_the_page_of_keys_has_the_windows_keys_and_none_is_taken_twice(user, press_in):
+    window = user.window
     real = {"Everywhere": keys_of(window), "The study's tree": keys_of(window.tree)}
     for title, workspace in window.workspaces.items():
-        if workspace.kind.optional:
-            continue
-        demo.workspace(title)
-        if title == "Rhythms":
-            demo.click(workspace.next_button)
-        shown = [each for each in window.findChildren(QWidget) if each.isVisible()]
-        assert [key for key, count in Counter(keys_of(window, *shown)).items() if count > 1] == []
-        real[title] = keys_of(*within(workspace))
-    demo.press("Ctrl+Shift+H")
+        if not workspace.kind.optional:
+            views = views_of(workspace.kind, user.desk)
+            real[title] = keys_of(*(part for view in views for part in within(view)))
+            for view in views:
+                view.setParent(workspace)
+                view.release()
+            assert [key for key, n in Counter(real[title] + keys_of(window)).items() if n > 1] == []
+    user.press("Ctrl+Shift+H")
     history = window.findChild(HistoryWindow)
     press_in(history, "F1")
     assert manual_of(window).topic == "history.md#steps"

@@ -66,7 +66,7 @@ def _piece(recording, seconds, every):
 
 
 _session = cache(patient.simulate_patient)
-_writes("run_raw.fif")(lambda _: _piece(_session(), 20, 3))
+_writes("run_raw.fif")(lambda _: api.mark_bad(_piece(_session(), 20, 3), [patient.BAD_CHANNEL]))
 _writes("sef_raw.fif")(lambda _: _piece(_session(), 20, 1))
 _writes("grip_raw.fif")(lambda _: _piece(_session(), 30, 3))
 _writes("rest_raw.fif")(lambda _: _piece(patient.simulate_rest(), 20, 3))
@@ -74,7 +74,7 @@ _writes("room_raw.fif")(lambda _: testing.recording((), (1,) * 4, sfreq=200))
 
 
 def _average(files, event):
-    return api.average(files["run_raw.fif"], event, (-200, 300), bad=[patient.BAD_CHANNEL])
+    return api.average(files["run_raw.fif"], event, (-200, 300))
 
 
 _writes("tone-ave.fif")(lambda files: _average(files, "Tone=1"))
@@ -210,9 +210,10 @@ _makes("bids_root")(lambda _, path: cohort.write_bids(path, 1))
 
 @_makes("data")
 def _folder_of_subjects(_files, path):
-    (path / "sub-07").mkdir(parents=True)
-    raw = simulate.saved(cohort.subject_raw(7), path / "sub-07" / "run1_raw.fif")
-    api.write(api.find_events(raw), raw.with_name("run1_raw-events.tsv"))
+    for number in (7, 8):
+        (folder := path / f"sub-{number:02}").mkdir(parents=True)
+        raw = simulate.saved(cohort.subject_raw(number), folder / "run1_raw.fif")
+        api.write(api.find_events(raw), folder / "run1_raw-events.tsv")
 
 
 @_makes("patient.study")
@@ -225,7 +226,10 @@ def _study(files, path):
 @_makes("results")
 def _batch(_files, path):
     text = places.resource("recipes", "cohort.toml").read_text("utf-8")
-    text = text.replace('"Stimulus=1"', '"left=1", "right=2"').partition("[steps.dipoles]")[0]
+    text = text.replace('"Stimulus=1"', '"left=1", "right=2"')
+    text, _, image = text.partition("[steps.dipoles]")[0].partition("[steps.dspm]")
+    text += "".join(f'[steps.{side}]{image}condition = "{side}"\n' for side in cohort.EVENTS)
     recipe = path.with_name("cohort.toml")
     recipe.write_text(text.replace("spacing = 7", "spacing = 20"), "utf-8")
-    api.run_batch(recipe, cohort.write_files(path.with_name("cohort"), 3), path)
+    outcomes = api.run_batch(recipe, cohort.write_files(path.with_name("cohort"), 3), path)
+    assert [each.cause for each in outcomes if each.state != "done"] == []
