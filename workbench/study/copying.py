@@ -18,12 +18,11 @@ from workbench.study.store import Store
 
 _BLOCK = 1 << 22
 _TABLES = {
-    "edits": "number, changes, title, author, time, state",
     "results": "key, value, warnings",
     "recordings": "identity, source",
     "settings": "name, value",
 }
-"""In the order of copying. The first column names a row, and the second holds its document."""
+"""Those beside the history. The first column names a row, and the second holds its document."""
 
 
 def copy_study(store: Store, folder: Path) -> None:
@@ -51,7 +50,8 @@ def _copy_files(source: Path, target: Path) -> None:
             f"{error.filename} cannot be read: {error.strerror}. Check its permissions."
         )
 
-    skipped, files = shutil.ignore_patterns(*NOT_COPIED), []
+    skipped = shutil.ignore_patterns(*NOT_COPIED)
+    files: list[Path] = []
     for parent, folders, names in os.walk(source, onerror=refuse, followlinks=True):
         left_out = skipped(parent, folders + names)
         folders[:] = set(folders) - left_out
@@ -73,21 +73,25 @@ def copy_database(store: Store, path: Path, change: Callable[[Path], dict[str, s
     """Write the database as it is now to a scratch `path`, with each path in it changed."""
     if store.damage:
         warn(f"The copy holds only what could be read: {store.damage}.")
+
+    def changed(text: Any, owner: Any) -> str | None:
+        document = unsealed(text, owner)
+        return document and sealed(store.codec.with_paths(document, change), owner)
+
+    history = store.history()  # First: another program saves results before their change.
     with closing(new_database(path)) as copy, copy, store.snapshot() as database:
+        for each in history:
+            text = changed(store.items_text(each.items, each.number), each.number)
+            row = each.number, each.title, text, each.author, each.time, each.state
+            copy.execute("INSERT INTO edits VALUES (?, ?, ?, ?, ?, ?)", row)
         for table, columns in _TABLES.items():
             marks = ", ".join("?" * len(columns.split()))
             for name, text, *rest in _readable_rows(database, table, columns):
                 progress(0.0)
-                if table == "edits" and name > (store.sound_changes or name):
-                    continue
-                if table != "settings":
-                    if (document := unsealed(text, name)) is None:
-                        continue
-                    text = sealed(store.codec.with_paths(document, change), name)
-                copy.execute(
-                    f"INSERT OR IGNORE INTO {table} ({columns}) VALUES ({marks})",
-                    (name, text, *rest),
-                )
+                if text := text if table == "settings" else changed(text, name):
+                    copy.execute(
+                        f"INSERT OR IGNORE INTO {table} VALUES ({marks})", (name, text, *rest)
+                    )
 
 
 def _readable_rows(database: sqlite3.Connection, table: str, columns: str) -> Iterator[Any]:

@@ -69,8 +69,7 @@ def unchangeable(reason: str) -> str:
 class Store:
     """`read_only` gives the reason why nothing can be saved, or None.
 
-    A database with `damage` is never written. If its history is damaged, only the first
-    `sound_changes` count.
+    A database with `damage` is never written.
     """
 
     def __init__(self, folder: Path, create: bool, read_only: bool = False) -> None:
@@ -79,7 +78,6 @@ class Store:
         self.codec = Codec(folder, self.copies)
         self.read_only = "it was opened only for reading" if read_only else None
         self.damage: str | None = None
-        self.sound_changes: int | None = None
         self._mutex, self._lock = threading.Lock(), WriterLock(folder)
         with self.explained():
             if create:
@@ -190,7 +188,6 @@ class Store:
                 raise StudyError(
                     f"The history of {self.folder} is damaged. Restore it from a backup."
                 )
-            self.sound_changes = len(changes)
             self._found_damage(
                 f"its history is damaged, and is shown only up to change {len(changes)}, "
                 f"“{changes[-1].title}”"
