@@ -8,10 +8,11 @@ from tests.benchmarks.long_steps import Inputs, prepared
 
 # Caches make large arrays slower by the element, and short times are not exact.
 _SLACK, _FLOOR = 1.5, 0.05
-_USUAL = {"seconds": 20, "spacing": 11, "dipoles": 24}
+# The shorter recording is long enough to fill the blocks that are read ahead.
+_USUAL = {"seconds": 40, "spacing": 11, "dipoles": 24}
 _GROWTHS = {
-    "length": ({"seconds": 200}, ["suggest-bads", "covariance", "spectrum", "find-spikes"]),
-    "trials": ({"seconds": 200}, ["average", "tfr", "virtual-sensor"]),
+    "length": ({"seconds": 400}, ["suggest-bads", "covariance", "spectrum", "find-spikes"]),
+    "trials": ({"seconds": 400}, ["average", "tfr", "virtual-sensor"]),
     "sources": ({"spacing": 5.1}, ["forward", "image", "image, LORETA", "image, MCE", "lcmv"]),
     "dipoles": ({"dipoles": 240}, ["fit-dipole", "dipole-table", "review-dipoles"]),
 }
