@@ -23,6 +23,7 @@ def output_of(module, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_what_is_past_a_limit_or_leads_outside_is_refused(tmp_path):
     (folder := tmp_path / "inner").mkdir()
     output_of("tests.io.oversized", folder)
