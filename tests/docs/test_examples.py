@@ -101,7 +101,8 @@ def test_commands_that_the_quick_tests_do_not_run_are_at_least_understood():
         for block in blocks(page):
             is_left_out = block.excuse or marks_of(page)
             for program, *words in block.lines() if block.language == "sh" and is_left_out else []:
-                if Path(program).name == "meg-workbench" and words != ["FILE"]:
+                is_ours = Path(program).name == "meg-workbench"
+                if is_ours and words[0] != "FILE" and not words[0].endswith(".py"):
                     try:
                         parser_for(words[0])[0].parse_args(words)
                     except InputError as error:

@@ -14,6 +14,7 @@ from PySide6.QtWidgets import QApplication, QDialog, QWidget
 from tests.support.manual import text_of
 from tests.support.plugins import HEADING, put
 from workbench import api, gui
+from workbench.gui.console import Console
 from workbench.gui.help import HelpWindow
 from workbench.gui.help_topics import TOPICS
 from workbench.gui.history.window import HistoryWindow
@@ -37,6 +38,7 @@ def first_line(manual):
 @pytest.fixture
 def press_in(qtbot):
     def press(window, key):
+        assert QTest.qWaitForWindowExposed(window)
         window.activateWindow()
         # Qt's own wait would accept a child window, such as the manual.
         qtbot.waitUntil(lambda: QApplication.activeWindow() is window, timeout=30_000)
@@ -62,11 +64,13 @@ def test_f1_and_the_forms_button_open_the_section_in_view(user, press_in):
 
 def test_f1_works_in_dialogs_also_modal_ones(user, press_in):
     user.press("Ctrl+Shift+P")
-    console = user.window.findChild(QDialog)
+    console = user.window.findChild(Console)
     press_in(console, "F1")
     assert manual_of(user.window).topic == "window.md#the-python-console"
     manual_of(user.window).close()
-    console.hide()
+    console.close()
+    user.wait()
+    console = Console(user.window, user.desk)
     console.setModal(True)
     console.show()
     press_in(console, "F1")
