@@ -59,7 +59,7 @@ def locate(data, path, refused, *options):
         assert len(mne.read_dipole("a.dip")) == 1
         # The 4D helmet sits too close for the one subject with a transform.
         if info(path)["system"] == "4D":
-            anatomy = api.template(path)
+            anatomy = api.template_anatomy(path)
             api.write(anatomy, "head")
             api.write(anatomy.head_to_mri, "a-trans.fif")
             head = ("--subject head --trans a-trans.fif",)

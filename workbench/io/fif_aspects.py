@@ -94,7 +94,7 @@ def copy_errors(path: Path, copy: Path) -> bool:
     """Copy a plain file, with each attached error in its average's place. False if it has none."""
     root, found = _parsed(path.read_bytes()), False
     for data_set in [each for node in root.walk() for each in node.blocks(EVOKED_BLOCK)]:
-        first, *_ = data_set.blocks(*_ASPECT_BLOCKS) or [None]
+        first = next(iter(data_set.blocks(*_ASPECT_BLOCKS)), None)
         if (errors := _errors(data_set)) and errors[0] is not first:
             data_set.children = [errors[0] if e is first else e for e in data_set.children]
             found = True
