@@ -7,6 +7,7 @@ from workbench.core.data import Covariance, Forward
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.forward.head_model import HeadModel
+from workbench.core.signal.noise import baseline_noise
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view, made_for_measurement, measurement_in_view
 from workbench.study.edit import Edit
@@ -47,7 +48,7 @@ def forward_maker(desk: Desk) -> Callable[[Edit], Item]:
 
 
 def noise_for(edit: Edit, averages: Item) -> Item | str:
-    """The covariance of the averages' own trials where they are known, else their baseline."""
+    """The covariance of the averages' own trials where they are known, else a usable baseline."""
     chain = edit.graph.chain(averages)
     for item in edit.graph.holding(Covariance):
         if item.sources and edit.graph[item.sources[0]] in chain:
@@ -55,4 +56,8 @@ def noise_for(edit: Edit, averages: Item) -> Item | str:
     evoked = edit.result(averages).conditions[0]
     if evoked.epochs and evoked.baseline:
         return edit.run(api.noise_covariance, averages)
-    return "baseline" if evoked.start < 0 else "fixed"
+    try:
+        baseline_noise(evoked)
+    except InputError:
+        return "fixed"
+    return "baseline"
