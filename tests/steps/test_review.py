@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -26,6 +27,13 @@ def test_criteria_judge_first_and_edits_overrule_them(sequence):
     assert [each.verdict[0] for each in reviews] == list("araarr")
     assert (reviews[1].name, reviews[2].group, reviews[5].colour) == ("=Odd, one", "SI", "#102030")
     assert api.review_dipoles(sequence, edits).pick([2, 1]).reviews[1].name == "=Odd, one"
+
+
+def test_a_value_at_the_limit_meets_no_strict_rule(sequence):
+    dipoles = replace(sequence, channels=tuple("abcdefghij"))
+    rules = [f"channels {relation} 10" for relation in (">", ">=", "<", "<=")]
+    said = [api.dipole_table(dipoles, criteria=[rule]).column("criteria")[0] for rule in rules]
+    assert said == ["channels 10 <= 10", "met", "channels 10 >= 10", "met"]
 
 
 def test_a_preset_can_be_edited_and_an_unknown_value_meets_nothing(sequence):

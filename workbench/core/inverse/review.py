@@ -1,5 +1,6 @@
 """What people decide about dipoles, and the criteria that help them."""
 
+import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,6 +29,13 @@ _QUANTITIES = {
     "total-noise": ("", lambda dipoles: dipoles.total_noise),
     "channels": ("", lambda dipoles: np.full(len(dipoles), len(dipoles.channels) or np.nan)),
 }
+# Each relation's test, and the sign that holds where the test fails.
+_RELATIONS = {
+    ">=": (operator.ge, "<"),
+    ">": (operator.gt, "<="),
+    "<=": (operator.le, ">"),
+    "<": (operator.lt, ">="),
+}
 
 
 @dataclass(frozen=True)
@@ -35,18 +43,18 @@ class Criterion:
     """Written like `g >= 80`."""
 
     quantity: str
-    is_least: bool
+    relation: str
     limit: float
 
     @classmethod
     def parse(cls, text: str) -> "Criterion":
-        found = re.fullmatch(rf"\s*([\w-]+?)\s*([<>])=?\s*{_NUMBER}\s*", text)
+        found = re.fullmatch(rf"\s*([\w-]+?)\s*([<>]=?)\s*{_NUMBER}\s*", text)
         if not found or found[1] not in _QUANTITIES:
             raise InputError(
                 f"The criterion {text!r} is not understood. Write it like 'g >= 80', with one of "
                 f"{', '.join(_QUANTITIES)}."
             )
-        return cls(found[1], found[2] == ">", float(found[3]))
+        return cls(found[1], found[2], float(found[3]))
 
 
 def failures(dipoles: Dipoles, criteria: Sequence[Criterion]) -> list[list[str]]:
@@ -55,10 +63,9 @@ def failures(dipoles: Dipoles, criteria: Sequence[Criterion]) -> list[list[str]]
     for each in criteria:
         unit, values_of = _QUANTITIES[each.quantity]
         values = values_of(dipoles)
-        for row in np.flatnonzero(
-            ~(values >= each.limit if each.is_least else values <= each.limit)
-        ):
-            side = f"{values[row]:.4g} {'<' if each.is_least else '>'} {each.limit:g} {unit}"
+        meets, opposite = _RELATIONS[each.relation]
+        for row in np.flatnonzero(~meets(values, each.limit)):
+            side = f"{values[row]:.4g} {opposite} {each.limit:g} {unit}"
             found[row].append(
                 f"{each.quantity} {side if np.isfinite(values[row]) else 'unknown'}".strip()
             )
