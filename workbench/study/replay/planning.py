@@ -179,11 +179,7 @@ class Plan:
         self._insert(marks)
         for each in users:
             if each.command != MARK_BAD and find_step(each.command).sees(MARK_BAD):
-                rewired = {
-                    key: tuple(marks.name if name == opened.name else name for name in names)
-                    for key, names in each.inputs.items()
-                }
-                self.steps[each.name] = replace(each, inputs=rewired)
+                self.steps[each.name] = _rewired(each, opened.name, marks.name)
         for each in list(self.steps.values()):
             if "bad" in each.personal and self.line(each)[-1].name == opened.name:
                 open_still = tuple(name for name in each.personal if name != "bad")
@@ -219,11 +215,7 @@ class Plan:
                 if name not in self.steps:
                     inputs = {"recording": (source.name,)}
                     self._insert(RecipeStep(name, "annotate", inputs, values={"add": spans}))
-                inputs = {
-                    key: tuple(name if given == source.name else given for given in names)
-                    for key, names in each.inputs.items()
-                }
-                self.steps[each.name] = replace(each, inputs={**inputs})
+                self.steps[each.name] = _rewired(each, source.name, name)
 
     def _questions(self, entry: RecipeStep) -> Iterator[Question]:
         parameters = find_step(entry.command).parameters
@@ -243,6 +235,14 @@ class Plan:
             if key == "bad" and any(e.command in _SETTLE_BADS for e in self.line(entry)[1:]):
                 otherwise = "left undone"
             yield Question(entry.name, entry.command, key, otherwise)
+
+
+def _rewired(entry: RecipeStep, old: str, new: str) -> RecipeStep:
+    inputs = {
+        key: tuple(new if name == old else name for name in names)
+        for key, names in entry.inputs.items()
+    }
+    return replace(entry, inputs=inputs)
 
 
 def _gives_recording(entry: RecipeStep) -> bool:
