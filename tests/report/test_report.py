@@ -22,7 +22,7 @@ from tests.support.reports import (
 from tests.support.simulate import SOURCE
 from workbench import api
 from workbench.cli import main
-from workbench.report import template
+from workbench.report import methods, template
 from workbench.report.contents import Contents
 from workbench.report.entries import entries_of
 from workbench.report.heads import head_of
@@ -318,6 +318,19 @@ def test_notes_and_pictures_have_commands(red, tmp_path):
     assert (tmp_path / "a.txt").read_text(encoding="utf-8") == "Größe\n"
     assert main(["pin-view", str(red), "-o", str(tmp_path / "a.png")]) == 0
     assert Image.open(tmp_path / "a.png").getpixel((5, 5)) == (255, 0, 0, 255)
+
+
+def test_a_result_of_another_version_is_named_among_the_warnings(study, monkeypatch):
+    fit = item(study, api.Dipoles)
+
+    def said(*leave_out):
+        contents = Contents(study, leave_out)
+        return str(methods.warnings(contents, Privacy(contents, False), []))
+
+    assert "another version" not in said()
+    monkeypatch.setattr(api.STEPS[fit.step], "version", fit.version + 1)
+    assert f"[{fit.number}] {fit.label}: Made by another version of {fit.step}" in said()
+    assert "another version" not in said(fit.number)
 
 
 def test_the_command_needs_no_display_and_refuses_in_one_line(study, tmp_path, capsys):

@@ -82,7 +82,8 @@ def warnings(contents: Contents, privacy: Privacy, own: list[str]) -> list[Block
     raised: dict[str, list[str]] = {}
     for item in contents.graph:
         name = f"[{item.number}] {privacy.label(item)}"
-        for text in item.warnings:
+        outdated = "" if item.number in contents.gone else contents.study.why_outdated(item)
+        for text in filter(None, [outdated, *item.warnings]):
             raised.setdefault(text, []).append(
                 name + " (left out)" * (item.number in contents.gone)
             )
