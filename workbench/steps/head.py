@@ -192,15 +192,19 @@ def _same(first: Transform, second: Transform) -> bool:
     return np.allclose(first.matrix, second.matrix, rtol=0, atol=1e-5)
 
 
+def unplaced(anatomy: Anatomy) -> InputError:
+    return InputError(
+        f"Nothing says where {anatomy.name} lay in the helmet. Give trans: a coregistration, or "
+        "the file of 'coregister MEASUREMENT --anatomy FOLDER -o head-trans.fif'."
+    )
+
+
 def _placed(anatomy: Anatomy | None, trans: Coregistration | Transform | None) -> PlacedHead | None:
     anatomy = anatomy or (trans.anatomy if isinstance(trans, Coregistration) else None)
     if anatomy is None:
         return None
     if not (trans := trans or anatomy.head_to_mri):
-        raise InputError(
-            f"Nothing says where {anatomy.name} lay in the helmet. "
-            "Give trans: a coregistration or a -trans.fif file."
-        )
+        raise unplaced(anatomy)
     return PlacedHead(anatomy, _transform(trans))
 
 

@@ -25,7 +25,7 @@ from workbench.core.forward.forward_model import forward_model
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.sensitivity import Measure, sensitivity_map
 from workbench.io.template import template
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
+from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of, unplaced
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -158,10 +158,7 @@ def _placement(
     given = trans.head_to_mri if isinstance(trans, Coregistration) else trans
     if found := given or (head and head.head_to_mri) or anatomy.head_to_mri:
         return found.directed("head", "mri")
-    raise InputError(
-        f"Nothing says where {anatomy.name} lay in the helmet. "
-        "Give trans: a coregistration or a -trans.fif file."
-    )
+    raise unplaced(anatomy)
 
 
 @step("Sensitivity map", menu="Anatomy", label=lambda result: result.title)
