@@ -30,11 +30,6 @@ def detect_heartbeats(recording: Recording, channel: str | None = None) -> Detec
     return detect(recording, _HEART, channel)
 
 
-def pulse(samples: Array, sfreq: float) -> float:
-    """Beats a minute, from the median interval of two or more beats."""
-    return 60 * sfreq / float(np.median(np.diff(samples)))
-
-
 def _shape(raw: Array, sfreq: float) -> Array:
     return filtered(raw, pass_band(*HEART_BAND, sfreq), sfreq)
 
