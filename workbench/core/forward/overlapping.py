@@ -4,9 +4,10 @@ sphere."""
 import scipy
 
 from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.anatomy.source_space import vertex_areas
 from workbench.core.data import Array, Coils, Surface, record
 from workbench.core.forward.sphere import SphereField
-from workbench.core.forward.sphere_fit import sphere_centres, vertex_areas
+from workbench.core.forward.sphere_fit import sphere_centres
 
 
 @record("overlapping-spheres")

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.core.anatomy.source_space import vertex_areas
 from workbench.core.data import Array, Digitization, Surface
 
 FEWEST_POINTS = 10
@@ -32,12 +33,6 @@ def sphere_centres(points: Array, weights: Array) -> Array:
     normal = (weights @ (design[:, :, None] * design[:, None]).reshape(-1, 16)).reshape(-1, 4, 4)
     right = weights @ (design * ((points - middle) ** 2).sum(axis=1, keepdims=True))
     return middle + (np.linalg.pinv(normal) @ right[:, :, None])[:, :3, 0]
-
-
-def vertex_areas(surface: Surface) -> Array:
-    """A third of the area of the triangles around each vertex, (n,)."""
-    thirds = np.repeat(np.linalg.norm(surface.area_vectors(), axis=1) / 3, 3)
-    return np.bincount(surface.triangles.ravel(), thirds, len(surface.xyz))
 
 
 def surface_centre(surface: Surface, chosen: Array | bool = True) -> Array:
