@@ -13,10 +13,11 @@ from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Then
 from workbench.io import dicom
 from workbench.io.archives import is_packed
+from workbench.io.study_folders import DATABASE
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.packing import unpacked_name
-from workbench.study.store import DATABASE, is_study
+from workbench.study.store import is_study
 
 
 def open_path(desk: Desk, path: Path, then: Then | None = None, **options: Any) -> None:
