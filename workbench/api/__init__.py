@@ -164,7 +164,8 @@ from workbench.steps.spectra import (
     spectrum,
 )
 from workbench.steps.spectral_imaging import SeedPoint, spectral_image, spectral_map
-from workbench.steps.spikes import cluster_spikes, fit_spikes, mark_spikes, review_spikes
+from workbench.steps.spikes import mark_spikes, review_spikes
+from workbench.steps.spikes_fitting import cluster_spikes, fit_spikes
 from workbench.steps.sss import sss
 from workbench.steps.sss_bads import find_sss_bads
 from workbench.steps.structures import find_vessels, grow_lesion, import_lesion, lesion_distances
