@@ -47,6 +47,25 @@ def note_figure(record_property):
     return lambda name, value: record_property(name, str(np.asarray(value).tolist()))
 
 
+@pytest.fixture(scope="module")
+def quiet_mne():
+    import mne
+
+    with mne.use_log_level("error"):
+        yield
+
+
+@pytest.fixture
+def forgetting_plugins(monkeypatch, tmp_path):
+    """Work in an empty folder, and unload the test's plugins after it."""
+    from workbench import api
+
+    monkeypatch.chdir(tmp_path)
+    yield
+    monkeypatch.setenv("MEG_WORKBENCH_HOME", str(tmp_path / "empty"))
+    api.plugins()
+
+
 @pytest.fixture(autouse=True)
 def home(tmp_path_factory, monkeypatch):
     """Keep settings, logs and studies out of the user's own folders."""

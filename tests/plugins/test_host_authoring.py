@@ -14,13 +14,7 @@ from workbench import api
 from workbench.api import testing
 from workbench.cli import main
 
-
-@pytest.fixture(autouse=True)
-def _forget_plugins(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    yield
-    monkeypatch.setenv("MEG_WORKBENCH_HOME", str(tmp_path / "empty"))
-    api.plugins()
+pytestmark = pytest.mark.usefixtures("forgetting_plugins")
 
 
 @pytest.fixture(scope="module")

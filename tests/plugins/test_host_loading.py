@@ -45,13 +45,7 @@ def write_rows(table, path):
 '''
 TABLE = api.Table(("a",), ((1,),))
 
-
-@pytest.fixture(autouse=True)
-def _forget_plugins(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    yield
-    monkeypatch.setenv("MEG_WORKBENCH_HOME", str(tmp_path / "empty"))
-    api.plugins()
+pytestmark = pytest.mark.usefixtures("forgetting_plugins")
 
 
 @pytest.fixture

@@ -15,16 +15,13 @@ from workbench.core.anatomy.mesh import icosphere
 from workbench.core.anatomy.source_space import depths
 from workbench.core.anatomy.template_cortex import CAVEAT
 
-pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),
+    pytest.mark.usefixtures("quiet_mne"),
+]
 
 RAW, TRANS = "vectorview/sample_audvis_raw.fif", "vectorview/sample_audvis_trunc-trans.fif"
 BEM = "subjects/sample/bem/sample-1280-bem.fif"
-
-
-@pytest.fixture(autouse=True, scope="module")
-def quiet_mne():
-    with mne.use_log_level("error"):
-        yield
 
 
 @pytest.fixture(scope="module")

@@ -19,17 +19,14 @@ from workbench import api
 from workbench.cli import main
 from workbench.io.sources import sources_to_mne
 
-pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),
+    pytest.mark.usefixtures("quiet_mne"),
+]
 
 AVE, COV = "vectorview/test-ave.fif.gz", "vectorview/test-cov.fif"
 TRANS, CONDITION = "vectorview/sample_audvis_trunc-trans.fif", "Right visual"
 METHODS = {"mne": "MNE", "dspm": "dSPM", "sloreta": "sLORETA"}
-
-
-@pytest.fixture(autouse=True, scope="module")
-def quiet_mne():
-    with mne.use_log_level("error"):
-        yield
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,6 @@
 
 import re
 
-import mne
 import numpy as np
 import pytest
 from mne.minimum_norm import apply_inverse_epochs
@@ -14,16 +13,13 @@ from tests.support import imaging, oracle, simulate
 from workbench import api
 from workbench.core.spectral.imaging import rayleigh_level
 
-pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),
+    pytest.mark.usefixtures("quiet_mne"),
+]
 
 WINDOW = (-400, 600)
 TIMES = rhythms.times_of(WINDOW)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def quiet_mne():
-    with mne.use_log_level("error"):
-        yield
 
 
 @pytest.fixture(scope="module")
