@@ -52,7 +52,7 @@ def ica(
 
 
 def _removal_label(recording: Recording) -> str:
-    names = [each.name.removeprefix("ICA ") for each in recording.sensors.removed]
+    names = [each.name.replace("ICA ", "#", 1) for each in recording.sensors.removed]
     return f"ICA removed: {listing(names, 4) or 'none'}"
 
 
