@@ -190,3 +190,15 @@ def test_the_page_of_keys_has_the_windows_keys_and_none_is_taken_twice(user, pre
     assert manual_of(window).topic == "history.md#steps"
     real |= {"History": keys_of(*within(history)), "The manual": keys_of(manual_of(window))}
     assert {title: set(keys) for title, keys in real.items()} == listed_keys()
+
+
+def test_long_names_wrap_and_are_copied_whole(user):
+    manual = HelpWindow(user.window)
+    manual.show()
+    manual.open("validation.md")
+    user.wait()
+    assert manual.view.horizontalScrollBar().maximum() == 0
+    manual.view.selectAll()
+    copied = manual.view.createMimeDataFromSelection()
+    assert re.search(r"test_\w{50,}", copied.text())
+    manual.close()

@@ -5,7 +5,7 @@ from functools import partial
 from string import Template
 from typing import Any, NamedTuple
 
-from PySide6.QtCore import Qt, QTimer, QUrl
+from PySide6.QtCore import QMimeData, Qt, QTimer, QUrl
 from PySide6.QtGui import QAction, QDesktopServices, QFontDatabase, QImage, QResizeEvent
 from PySide6.QtWidgets import QApplication, QLineEdit, QTextBrowser, QToolButton, QWidget
 
@@ -78,6 +78,13 @@ class _PageView(QTextBrowser):
             self._landing = self.verticalScrollBar().value()
         if event.size().width() != event.oldSize().width():
             self._refit.start()
+
+    def createMimeDataFromSelection(self) -> QMimeData:
+        """A copied name must work in a terminal."""
+        copied = QMimeData()
+        text = self.textCursor().selection().toPlainText()
+        copied.setText(text.replace(help_pages.MAY_BREAK, ""))
+        return copied
 
     def loadResource(self, _kind: int, name: QUrl | str) -> Any:
         """Pictures are scaled here, since Qt would do it without smoothing."""

@@ -14,6 +14,7 @@ from workbench import places
 from workbench.study.step import Step
 
 CONTENTS = "index.md"
+MAY_BREAK = "\N{ZERO WIDTH SPACE}"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
 _MOST_FOUND = 40
 
@@ -83,10 +84,13 @@ def page_html(page: str, marked: str = "") -> str:
         return f'<h{level}{style}><a name="{anchor}"></a>'
 
     text = re.sub(r'<h(\d) id="([^"]*)">', heading, text)
+    # Qt widens a table to its longest word.
+    text = re.sub(r"\btest_\w{20,}", lambda name: name[0].replace("_", "_" + MAY_BREAK), text)
     # Qt pads no block but a table's cell.
     text = re.sub(r"<pre><code[^>]*>", '<table width="100%"><tr><td class="code"><pre>', text)
     text = text.replace("\n</code></pre>", "</pre></td></tr></table>")
-    return text.replace("<table>", '<table width="100%">')
+    # At the full width, rounding the columns can add a pixel, and with it a scroll bar.
+    return text.replace("<table>", '<table width="99%">')
 
 
 def step_html(step: Step[Any]) -> str:
