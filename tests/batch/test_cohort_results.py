@@ -164,7 +164,7 @@ def test_a_changed_subject_reaches_the_group(studies, tmp_path):
         taken = group.run("from-study", own, "3")
         peaks = group.run("source-peaks", taken)
         with api.Study.open(own) as study:
-            changed = study.result(study.revise(study.graph[3], random_seed=99)).read()
+            changed = study.result(study.revise(study.graph[3], seed=99)).read()
         assert np.array_equal(group.result(group.revise(taken)).read(), changed)
         assert group.is_stale(peaks)
     with pytest.raises(api.InputError, match=r"several 'Simulated estimate'\. Give a number: 3, 4"):

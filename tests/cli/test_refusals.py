@@ -64,7 +64,8 @@ def test_bad_files(refusal, command, file, cause):
     [
         ("one-ave.fif --time 900", "900 ms is outside the data"),
         ("one-ave.fif --time 80 --until 900", "900 ms is outside the data"),
-        ("one-ave.fif --time 1e308", "outside the data"),
+        ("one-ave.fif --time 1e9", "outside the data"),
+        ("one-ave.fif --time 1e308", "past the limit"),
         ("one-ave.fif --time soon", "time cannot be 'soon'"),
         ("one-ave.fif", "--time"),
         ("two-ave.fif --time 80", "name one of 'A', 'B'"),
@@ -89,7 +90,8 @@ def test_bad_fits(refusal, arguments, cause):
         ("events {raw} -o nowhere/x.tsv", "nowhere does not exist"),
         ("filter {raw} --lowpass 40 -o {raw} --overwrite", "inputs are never written"),
         ("average {raw} --event 9 -o x-ave.fif", "No event has the code 9"),
-        ("average {raw} --window -1e308 1e308 -o x-ave.fif", "longer than the recording"),
+        ("average {raw} --window -1e9 1e9 -o x-ave.fif", "longer than the recording"),
+        ("average {raw} --window -1e308 1e308 -o x-ave.fif", "past the limit"),
         ("baseline {raw}", "not averages data"),
     ],
 )

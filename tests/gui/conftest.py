@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 from PySide6.QtWidgets import QApplication
+from shiboken6 import isValid
 
 from tests.support.window import User
 from workbench.demo import build_demo
@@ -30,6 +31,9 @@ def new_user(qapp, qtbot):
     application.configure(qapp)
     users = []
     yield lambda: users.append(User()) or users[-1]
+    for user in users:  # Closing waits for every worker, also those of another window.
+        if isValid(user.window):
+            user.window.close()
     for user in users:
         user.close()
     ours = [t.name for t in threading.enumerate() if t.name.startswith("workbench-")]

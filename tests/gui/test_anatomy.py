@@ -148,6 +148,7 @@ def test_without_an_mri_the_template_is_offered_and_labelled(user, data):
     assert user.workspace("Anatomy").head.head_to_mri is None
 
 
+@pytest.mark.slow
 def test_a_t1_is_segmented_and_corrected(user, data):
     user.open(data / "subjects" / "sample" / "mri" / "T1.mgz")
     view = user.panel.views.axial
@@ -158,6 +159,7 @@ def test_a_t1_is_segmented_and_corrected(user, data):
     assert user.form.revising and "skull_clearance" in user.form.fields
 
 
+@pytest.mark.slow
 def test_a_sensitivity_map_colours_the_brain(demo):
     for title in ("Forward", "Sensitivity"):
         demo.step("Anatomy", title)

@@ -69,6 +69,7 @@ def test_a_component_shows_its_map_course_and_reason(user, page, tmp_path):
     np.testing.assert_allclose(table[:, heart], course, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_marking_a_channel_bad_keeps_the_removal_and_offers_a_new_fit(user, page):
     user.click(page.accept)
     name = scene().recording.sensors.names[4]

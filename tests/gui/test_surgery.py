@@ -54,6 +54,7 @@ def test_a_lesion_grows_from_a_click_and_is_undone(user, tmp_path):
     assert len(page.parts.rows) == 1
 
 
+@pytest.mark.slow
 def test_vessels_a_mask_and_their_distances_from_a_dipole(user, data, answer, tmp_path):
     folder = data / "subjects" / "sample"
     user.open(data / "vectorview" / "left_auditory-ave.fif")

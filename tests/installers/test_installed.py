@@ -80,7 +80,8 @@ def test_the_installed_product_works(package, tmp_path, simulated_raw, monkeypat
     assert manual.is_relative_to(tmp_path / "env")
     assert files_under(manual) == files_under(tmp_path / "gone" / "docs")
 
-    assert "Left auditory" in call(program, "demo", "--no-gui", cwd=tmp_path)
+    if package is git_url:  # With nothing compiled, the demo takes a minute.
+        assert "Left auditory" in call(program, "demo", "--no-gui", cwd=tmp_path)
     api.write(api.average(simulated_raw, "1,2", (-90, 200)), tmp_path / "x-ave.fif")
     call(program, "fit-dipole", "x-ave.fif", "--time", "100", "-o", "x.csv", cwd=tmp_path)
     assert np.linalg.norm(api.read(tmp_path / "x.csv").position - simulate.SOURCE) < 0.001

@@ -99,6 +99,7 @@ def anatomy(tmp_path):
     return api.read(tmp_path / "source")
 
 
+@pytest.mark.slow
 def test_the_oblique_public_series(data, tmp_path, note_figure):
     with tarfile.open(data / "dicom/t1-series.tar.xz") as tar:
         tar.extractall(tmp_path / "source", filter="data")

@@ -253,6 +253,7 @@ def test_a_study_keeps_the_training_and_the_estimate(files, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
+@pytest.mark.slow
 def test_the_example(capsys):
     runpy.run_path(str(Path(plugin.__file__).with_name("example.py")), run_name="__main__")
     linear, mft, focuss = map(int, re.findall(r"(\d+)%", capsys.readouterr().out))

@@ -150,6 +150,7 @@ def test_an_ear_point_lands_on_the_head_and_not_on_the_nearer_pinna():
     np.testing.assert_allclose(found, [[-70, 0, 0], [0, 70, 0], [70, 0, 0]], atol=0.5)
 
 
+@pytest.mark.slow
 def test_the_command_estimates_skull_and_scalp_around_a_bare_brain(tmp_path, capsys):
     assert main(["segment", str(mni152_file()), "-o", str(tmp_path)]) == 0
     assert "brain only" in capsys.readouterr().err
@@ -166,6 +167,7 @@ def test_the_command_estimates_skull_and_scalp_around_a_bare_brain(tmp_path, cap
     assert np.linalg.norm(found * 1e3 - in_mni, axis=1).max() < 1
 
 
+@pytest.mark.slow
 def test_a_study_keeps_the_result_with_what_freesurfer_gave(data, sample, agrees, tmp_path):
     with api.Study.create(tmp_path / "a.study") as study:
         item = study.run(api.segment, study.run(api.read, data / "subjects" / "sample"))

@@ -14,10 +14,10 @@ def gone(path: Path) -> FileError:
     return FileError(f"The recording {path} is gone. Put it back, or relink the study.")
 
 
-def changed(path: Path) -> FileError:
+def changed(path: Path, how: str = "") -> FileError:
     return FileError(
-        f"{path} has changed since it was opened. Put the original back, relink the study to a "
-        "copy of it, or open the file anew."
+        f"{path} has changed since it was opened{how}. Put the original back, relink the study "
+        "to a copy of it, or open the file anew."
     )
 
 
@@ -50,6 +50,8 @@ class Watch:
         for file, now in stamps.items():
             if now is None:
                 raise gone(file)
+            if (before := self._stamps[file]) and now[0] < before[0]:
+                raise changed(file, ": it was cut short, or replaced by a smaller file")
         verify()
         for file, now in stamps.items():
             if now and now != self._stamps[file] and now[0] > WHOLLY_FINGERPRINTED:

@@ -5,7 +5,7 @@ import threading
 from collections import OrderedDict
 from dataclasses import dataclass, field
 from functools import cached_property
-from weakref import WeakValueDictionary
+from weakref import WeakSet, WeakValueDictionary
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class _Memory:
         """All results share one allowance, since a study keeps many of them in memory."""
         with _LOCK:
             self.planes[row] = planes
-            others = sorted(set(_MEMORIES.values()) - {self}, key=lambda each: each.used)
+            others = sorted(set(_ALIVE) - {self}, key=lambda each: each.used)
             for stale in others[:-1]:
                 stale.trials = {}
             excess = sum(each.size for each in [*others, self]) - _PLANE_BYTES
@@ -62,6 +62,7 @@ class _Memory:
 
 _LOCK, _USES = threading.Lock(), itertools.count()
 _MEMORIES: WeakValueDictionary[str, _Memory] = WeakValueDictionary()
+_ALIVE: WeakSet[_Memory] = WeakSet()  # Also those that a later run has displaced from `_MEMORIES`.
 
 
 @record("trial-planes")
@@ -82,7 +83,9 @@ class TrialPlanes:
     def _memory(self) -> _Memory:
         fresh = _Memory(TrialSums(self.transform, self.epochs.length, self.decimate))
         with _LOCK:
-            return _MEMORIES.setdefault(self.identity, fresh)
+            memory = _MEMORIES.setdefault(self.identity, fresh)
+            _ALIVE.add(memory)
+            return memory
 
     def is_ready(self, row: int) -> bool:
         return row in self._memory.planes
