@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import api
 from workbench.core.errors import listing
+from workbench.core.feedback import collecting_warnings
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.storage_dialogs import DiskUseDialog, RelinkDialog
@@ -81,11 +82,12 @@ class Storage(QObject):
         desk = self._desk
         if folder := dialogs.ask_output(self._window, "Save the study as", "Study", [".study"]):
             desk.save_view()
-            desk.command(
-                "Copy the study",
-                lambda study: study.copy_to(folder),
-                lambda _: desk.open_study(folder),
-            )
+            desk.command("Copy the study", partial(_copy, folder), partial(self._open_copy, folder))
+
+    def _open_copy(self, folder: Path, warnings: list[str]) -> None:
+        self._desk.open_study(folder)
+        for text in warnings:  # Only now, since opening clears the messages.
+            self._desk.message.emit("warning", text)
 
     def _relink(self) -> None:
         RelinkDialog(self._window, self._desk).show()
@@ -120,3 +122,9 @@ def _lost_files(study: api.Study, checked: object) -> tuple[Any, list[api.StudyF
         return None
     files = api.study_files(study)
     return stamps, [each for each in files if each.in_use and each.state != "present"]
+
+
+def _copy(folder: Path, study: api.Study) -> list[str]:
+    with collecting_warnings() as warnings:
+        study.copy_to(folder)
+    return warnings
