@@ -70,7 +70,9 @@ class TextField(Field):
             words = spec.blank.split()
             is_numbers = len(words) == len(self.boxes) and all(map(str.isdigit, words))
             hints = words if is_numbers else [spec.blank]
-            if len(self.boxes) > 1 and len(hints[0]) > _LETTERS_IN_A_ROW // len(self.boxes):
+            if spec.blank == "none" and len(self.boxes) > 2 and spec.parts:
+                hints = list(spec.parts)
+            elif len(self.boxes) > 1 and len(hints[0]) > _LETTERS_IN_A_ROW // len(self.boxes):
                 hints, below = list(spec.parts), [label(f"Empty: {spec.blank}", "muted", wrap=True)]
             for box, hint in zip(self.boxes, hints, strict=False):
                 box.setPlaceholderText(hint)

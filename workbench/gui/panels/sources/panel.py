@@ -69,7 +69,7 @@ class SourcesPanel(Panel):
         display.activated.connect(self._activate)
         display.painted.connect(self._painted)
         self.methods = Choice("The method", lambda name: self._change(method=name), 7)
-        self.conditions = Choice("The condition", lambda name: self._change(condition=name), 11)
+        self.conditions = Choice("The condition", lambda name: self._change(condition=name), 15)
         self.compare = menu_button("Side by side", "view-column-outline", self._fill_comparisons)
         self.compare.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.looks = {
