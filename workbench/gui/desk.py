@@ -12,6 +12,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from workbench import api
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Evoked, Recording, Sensors
 from workbench.core.errors import InputError, WorkbenchError
+from workbench.core.memory import release_memory
 from workbench.gui.cursor import Cursor, peak_latency
 from workbench.gui.focus import Focus
 from workbench.gui.live_fit import LiveFit
@@ -301,6 +302,7 @@ class Desk(QObject):
         self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), {}
         self.changed.emit()
         self.cursor.select(())
+        release_memory()
 
     def close(self) -> None:
         self.close_study()

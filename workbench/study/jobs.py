@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -76,15 +77,17 @@ class JobQueue:
 
     @property
     def pending(self) -> list[Job]:
-        return [job for job in self._jobs if not job.finished.is_set()]
+        return [job for job in self._jobs.copy() if not job.finished.is_set()]
 
     def submit(self, job: Job) -> Job:
-        self._jobs = [*self.pending, job]
+        self._jobs.append(job)
         self._executor.submit(self._run, job, self._executor)
         return job
 
     def _run(self, job: Job, executor: ThreadPoolExecutor) -> None:
         job.run()
+        with suppress(ValueError):  # Its work and result may hold a whole study.
+            self._jobs.remove(job)
         if executor is self._executor:  # Otherwise nobody waits for it any more.
             self._on_finished(job)
 

@@ -1,7 +1,5 @@
 """The value that noise alone exceeds, anywhere in an estimate, with a given probability."""
 
-from functools import lru_cache
-
 import numpy as np
 import scipy
 
@@ -10,6 +8,7 @@ from workbench.core.data.estimate import SourceEstimate
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked
 from workbench.core.inverse.minimum_norm import LinearActivity, LinearOperator
+from workbench.core.memory import record_cache
 
 _DRAWS, _DRAWS_AT_ONCE = 4000, 200
 # The chances at which the draws aim. One set of draws serves every p and every span.
@@ -106,7 +105,7 @@ def _check_quiet_time(estimate: SourceEstimate, activity: LinearActivity, usual:
         )
 
 
-@lru_cache(1)
+@record_cache(1)
 def _null_maxima(operator: LinearOperator) -> tuple[Array, Array]:
     """Falling maxima over the sources at one sample, and the chance that noise exceeds each.
 

@@ -4,13 +4,13 @@ Channels are divided by `deviations` (len(rows),) first, so that their units do 
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.data.operators import RemovedComponent, patterns_on, removed_subspace
+from workbench.core.memory import record_cache
 from workbench.core.signal.sss.operator import Expansion, inner_fields, sensor_array, separation
 
 FIXED_NOISE = {"grad": 5e-13, "mag": 20e-15}
@@ -72,7 +72,7 @@ def sss_space(sensors: Sensors, rows: Array, deviations: Array, removed: Array) 
     return SssSpace(basis @ left, left.T @ coordinates, to_moments is not None, basis.shape[1])
 
 
-@lru_cache(maxsize=4)
+@record_cache(4)
 def _model(sensors: Sensors, rows: tuple[int, ...]) -> tuple[Array, Array | None] | None:
     """The kept inner fields (len(rows), k), and the fit (k, len(rows)) if the rows allow it."""
     sss, meg = sensors.sss, sensors.of_kind(*MEG, with_bads=True)

@@ -61,6 +61,7 @@ class FormPane(QStackedWidget):
 
     def _discard(self, form: StepForm) -> None:
         self.removeWidget(form)
+        form.setParent(self)  # Or PySide never frees a form that `findChildren` meets meanwhile.
         form.deleteLater()
 
     def _start_afresh(self) -> None:

@@ -1,6 +1,6 @@
 """What the panels that show an average share: condition, selection, time and the field's scale."""
 
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QPoint
@@ -11,6 +11,7 @@ from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Sen
 from workbench.core.data.kinds import KINDS
 from workbench.core.errors import InputError
 from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.memory import record_cache
 from workbench.gui.desk import Desk
 from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels import stored_averages
@@ -23,7 +24,7 @@ from workbench.gui.views.flat_map import FlatMap
 from workbench.gui.widgets import Choice, action, entry
 
 
-@lru_cache(maxsize=4)
+@record_cache(4)
 def helmet_map(sensors: Sensors) -> HelmetMap:
     return HelmetMap(sensors)
 

@@ -1,6 +1,6 @@
 """A cortex as it is drawn, in millimetres, and how its sources' values reach its vertices."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import scipy
 
 from workbench.core.anatomy.source_space import edge_graph, vertex_areas
 from workbench.core.data import Anatomy, Array, SourceSpace, Surface
+from workbench.core.memory import record_cache
 
 SURFACES = ("white", "pial", "inflated")
 _HALF_GAP = 0.002
@@ -159,12 +160,12 @@ class Spread:
         return _rows_to_one(weights)
 
 
-@lru_cache(4)
+@record_cache(4)
 def sheets_of(anatomy: Anatomy) -> list[Sheet]:
     return [Sheet(anatomy, side) for side in range(len(anatomy.cortex))]
 
 
-@lru_cache(6)
+@record_cache(6)
 def spreads_of(sources: SourceSpace) -> list[Spread]:
     """One for each hemisphere; none without surfaces. A worker may call it to have them ready."""
     return [Spread(sources, sheet) for sheet in sheets_of(sources.anatomy)]

@@ -1,7 +1,7 @@
 """What the slices and the 3D view show of a head. All is in the "mri" frame, in metres."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy
 from PySide6.QtGui import QColor
 
 from workbench.core.data import Anatomy, Array, SourceMap, Structure, Surface, Volume
+from workbench.core.memory import record_cache
 
 OUTLINES = {
     "scalp": "#f2b880",
@@ -98,12 +99,12 @@ class HeadPicture:
         return np.append(self.overlay.values / self.overlay_top, np.nan)[nearest]
 
 
-@lru_cache(2)
+@record_cache(2)
 def _source_tree(overlay: SourceMap) -> "scipy.spatial.KDTree":
     return scipy.spatial.KDTree(overlay.sources.positions)
 
 
-@lru_cache(4)
+@record_cache(4)
 def white_level(volume: Volume) -> float:
     """The value that is shown as white by default."""
     sample = volume.data[::3, ::3, ::3]

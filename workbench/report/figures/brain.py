@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -12,6 +11,7 @@ from workbench.core.anatomy.appearance import brain_surfaces
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Anatomy, Array, Surface, Transform
 from workbench.core.data.surgical import Structure
+from workbench.core.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.outlines import in_cranium
 from workbench.report.figures.render import Camera, rasterised, shaded
@@ -21,7 +21,7 @@ _VESSELS_SHOW_TO = 0.004
 """A rendered brain is a little fuller than the real one, and would swallow its veins."""
 
 
-@lru_cache(2)
+@record_cache(2)
 def brain_of(anatomy: Anatomy) -> tuple[list[Surface], str]:
     """The surfaces to render, if any, and what they are if they are not the brain's."""
     found = brain_surfaces(anatomy)
@@ -53,7 +53,7 @@ def _labelled_brain(anatomy: Anatomy) -> Surface | None:
     return Surface(xyz, "mri", triangles)
 
 
-@lru_cache(4)
+@record_cache(4)
 def _within_cranium(surface: Surface, anatomy: Anatomy, head_to_mri: Transform) -> Surface:
     kept = in_cranium(surface.xyz, anatomy, head_to_mri)
     return replace(surface, triangles=surface.triangles[kept[surface.triangles].all(axis=1)])

@@ -1,7 +1,5 @@
 """The measured field beside the dipole's, on the flattened helmet."""
 
-from functools import lru_cache
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -16,11 +14,12 @@ from workbench.core.data.layout import sites
 from workbench.core.errors import InputError
 from workbench.core.forward.dipole_patterns import dipole_patterns
 from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.style import Sheet
 from workbench.report.figures.waveforms import fitted_channels
 
-_helmet_map = lru_cache(4)(HelmetMap)
+_helmet_map = record_cache(4)(HelmetMap)
 _COLOURS = "RdBu_r"
 _TITLE, _BAR = 0.2, 0.62
 

@@ -7,6 +7,7 @@ import numpy as np
 from workbench.core.anatomy.appearance import brain_surfaces
 from workbench.core.anatomy.mesh import icosphere
 from workbench.core.data import Anatomy, Array, Transform
+from workbench.core.memory import record_cache
 
 _DOWN_TO_THE_NOSE = 0.19
 # Beyond the inner skull, and beyond the brain: short of the skin in both cases.
@@ -33,7 +34,7 @@ def _directions() -> Array:
     return icosphere(3).xyz
 
 
-@lru_cache(2)
+@record_cache(2)
 def _reaches(anatomy: Anatomy) -> Array | None:
     """How far the cranial cavity goes along each of the directions: its convex hull."""
     hulls = []

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from matplotlib.colors import to_rgb
 
 from workbench.core.data import Array, Surface
 from workbench.core.data.geometry import unit
+from workbench.core.memory import record_cache
 from workbench.report.figures import style
 
 FAR = -1.0
@@ -105,7 +105,7 @@ def axes_in_a_row(
     return [style.axes_at(sheet, x, bottom, *size) for x, size in zip(lefts, sizes, strict=True)]
 
 
-@lru_cache(8)
+@record_cache(8)
 def _normals(surface: Surface) -> Array:
     areas, corners = np.repeat(surface.area_vectors(), 3, axis=0), surface.triangles.ravel()
     return unit(np.column_stack([np.bincount(corners, a, len(surface.xyz)) for a in areas.T]))

@@ -1,7 +1,6 @@
 """Three slices through a dipole. Their axes are in mm of the "mri" frame."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,6 +15,7 @@ from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding
 from workbench.core.data.geometry import unit
 from workbench.core.data.surgical import Structure
+from workbench.core.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.outlines import head_box, in_cranium
 from workbench.report.figures.style import Sheet
@@ -81,7 +81,7 @@ def _colour(kind: str) -> str:
     return style.STRUCTURES.get(kind, style.STRUCTURES["lesion"])
 
 
-@lru_cache(2)
+@record_cache(2)
 def _white(anatomy: Anatomy, head_to_mri: Transform) -> float:
     """The value shown as white. It goes by the brain, since the scalp's fat may be far brighter."""
     assert anatomy.t1

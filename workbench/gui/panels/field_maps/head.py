@@ -1,18 +1,19 @@
 """The head under the helmet: the patient's own, or else the template."""
 
-from functools import lru_cache, partial
+from functools import partial
 
 from PySide6.QtCore import QObject, Signal
 
 from workbench.core.data import Anatomy, Sensors, Surface, Transform
 from workbench.core.forward.helmet_map import HelmetMap, ScalpMap
+from workbench.core.memory import record_cache
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view
 from workbench.gui.workers import Worker
 from workbench.steps.field_maps import template_scalp
 
 _TEMPLATE = "Template head"
-_template_scalp = lru_cache(maxsize=2)(template_scalp)
+_template_scalp = record_cache(2)(template_scalp)
 
 
 class HeadUnderHelmet(QObject):

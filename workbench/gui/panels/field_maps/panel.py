@@ -1,7 +1,7 @@
 """An average's field on the helmet or the scalp, flat and in 3D, at the cursor and over time."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.memory import record_cache
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
@@ -42,7 +43,7 @@ _KINDS = [("Helmet", "helmet"), ("Scalp", "scalp"), ("Gradient", "gradient")]
 _NO_MODEL = "No dipole at this time. Press F to fit one."
 
 
-@lru_cache(maxsize=2)
+@record_cache(2)
 def _partial_map(sensors: Sensors, rows: tuple[int, ...]) -> HelmetMap:
     return HelmetMap(sensors, np.array(rows, int))
 
