@@ -15,8 +15,7 @@ def assert_same(first, second, where="result"):
     """Bit for bit, through every field."""
     if is_dataclass(first):
         assert type(first) is type(second), where
-        # An `identity` is drawn at random, to tell results apart in caches.
-        for name in (each.name for each in fields(first) if each.name != "identity"):
+        for name in (each.name for each in fields(first)):
             assert_same(getattr(first, name), getattr(second, name), f"{where}.{name}")
     elif isinstance(first, dict):
         assert_same(list(first.items()), list(second.items()), where)
