@@ -15,7 +15,6 @@ class Activity(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk = desk
-        self._has_had_study = False
         self.messages = QListWidget()
         self.messages.setIconSize(QSize(16, 16))
         self.messages.setWordWrap(True)
@@ -34,15 +33,9 @@ class Activity(QWidget):
         self._timer.timeout.connect(self._show_job)
         desk.worker.started.connect(self._watch)
         desk.message.connect(self._add)
-        desk.restored.connect(self._start_afresh)
 
     def sizeHint(self) -> QSize:
         return QSize(600, 52)
-
-    def _start_afresh(self) -> None:
-        if self._has_had_study:  # What was said at the start, as of plugins, is still true.
-            self.messages.clear()
-        self._has_had_study = True
 
     def _watch(self) -> None:
         if not self._timer.isActive():
