@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PySide6.QtCore import Qt
 
+from tests.support import systems
 from tests.support.simulate import plain_raw, saved
 from tests.support.window import where
 from workbench import api
@@ -34,6 +35,22 @@ def test_a_one_sample_spike_shows_with_the_whole_recording_on_one_page(user, tmp
     spike = spike[(spike[:, 0] > traces.box.left() + 3) & (spike[:, 0] < traces.box.right())]
     assert np.abs(spike[:, 0] - traces.x_of(777.777)).max() <= 1.5
     assert traces.y_of(1) - spike[:, 1].min() == pytest.approx(0.4 * lane, abs=2)
+
+
+def test_each_trial_of_a_ctf_set_has_its_own_mean_removed(user, data):
+    path = data / systems.FILES["CTF"]
+    user.open(path)
+    browse, trials = user.panel, systems.read_with_mne(data, "CTF").get_data().reshape(-1, 2, 313)
+    centred = (trials - trials.mean(axis=2, keepdims=True)).reshape(len(trials), -1)
+    page = browse.traces.page
+    meg = [k for k, trace in enumerate(page.request.traces) if trace.kind in ("mag", "axial")]
+    assert len(meg) > 10
+    highest = page.envelope.high[meg].max(axis=1) - page.means[meg]
+    rows = [page.request.traces[k].row for k in meg]
+    np.testing.assert_allclose(highest, centred[rows].max(axis=1), rtol=1e-6)
+    user.click(browse.traces, (browse.traces.x_of(0.08), 100))
+    shown, sample = browse.map._span.data, round(user.desk.cursor.moment * 1250)
+    np.testing.assert_allclose(shown[rows, sample], centred[rows, sample], rtol=1e-6)
 
 
 @given(st.integers(2, 900), st.integers(1, 70), st.integers(1, 300))

@@ -9,10 +9,12 @@ import mne
 import mne_bids
 import numpy as np
 import pytest
+import scipy
 
 from tests.support import batches, cohort, systems
 from tests.support.commands import events, info, refusal, run, table
 from workbench import api
+from workbench.core.spectral.welch import welch
 from workbench.io.bids import bids_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning")
@@ -43,6 +45,14 @@ def test_a_filter_keeps_to_each_trial(data, ctf):
     filtered = api.filter_recording(ctf, lowpass=100)
     for start, stop in [(300, LENGTH), (LENGTH, 320), (312, 314)]:
         np.testing.assert_allclose(filtered.read(start, stop), filtered.read()[:, start:stop], 1e-6)
+
+
+def test_the_spectrum_of_a_page_keeps_to_each_trial(data, ctf):
+    trials = systems.read_with_mne(data, "CTF").get_data([40, 41]).reshape(2, 2, LENGTH)
+    hertz, expected = scipy.signal.welch(trials, SFREQ, nperseg=LENGTH)
+    frequencies, power = welch(api.read(ctf), np.array([40, 41]), 0, 2 * LENGTH, 2 * SFREQ)
+    np.testing.assert_allclose(frequencies, hertz)
+    np.testing.assert_allclose(power, expected.mean(axis=1), rtol=1e-6)
 
 
 def test_a_window_may_fill_a_trial_but_not_leave_it(ctf):

@@ -222,3 +222,15 @@ def test_an_empty_room_and_an_unknown_channel(data):
     assert len(detect_heartbeats(room).samples) == len(detect_blinks(room).samples) == 0
     with pytest.raises(api.InputError, match="Unknown channel 'EKG'"):
         api.find_heartbeats(room, "EKG")
+
+
+@pytest.mark.parametrize("channel", [None, "MEG"])
+def test_offsets_that_jump_at_seams_are_neither_beats_nor_blinks(dirty, channel):
+    samples, seams = dirty.read(), (BEATS[[5, 15, 25, 35]] + BEATS[[6, 16, 26, 36]]) // 2
+    sizes, random = samples.std(axis=1, keepdims=True), np.random.default_rng(0)
+    for seam in seams:
+        samples[:, seam:] += 100 * sizes * random.standard_normal(sizes.shape)
+    marks = tuple(Annotation(seam / SFREQ, 0.0, "EDGE boundary") for seam in seams)
+    joined = replace(_with(dirty, samples), annotations=marks)
+    _assert_near(api.find_heartbeats(joined, channel).samples, BEATS, 3)
+    _assert_near(api.find_blinks(joined, channel).samples, BLINKS, 3)

@@ -82,6 +82,20 @@ def test_skips_bad_spans_dead_channels_and_a_missing_head_position_lose_nothing_
     assert tally(api.find_spikes(recording).onsets, np.delete(peaks, [2, 7])) == (10, 0)
 
 
+def test_a_field_that_jumps_at_seams_is_no_spike():
+    peaks = patient().peaks
+    seams = np.rint(250 * (peaks[:-1] + peaks[1:]) / 2).astype(int)[::3]
+
+    def step(samples):
+        field = samples[:, round(250 * peaks[0])].copy()
+        for seam in seams:
+            samples[:, seam:] += 3 * field[:, None]
+
+    marks = tuple(api.Annotation(seam / 250, 0.0, "EDGE boundary") for seam in seams)
+    joined = replace(changed(step), annotations=marks)
+    assert tally(api.find_spikes(joined).onsets, peaks) == (12, 0)
+
+
 def test_the_width_is_that_at_half_height_and_a_larger_spike_scores_higher():
     quiet = simulated_spikes(30, 0, sfreq=250.0, jumps=0, heart=0, eyes=0, seed=2)
     field = simulate.fields(simulate.helmet_info(), simulate.SOURCE[None], simulate.MOMENT[None])

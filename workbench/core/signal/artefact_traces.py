@@ -122,7 +122,9 @@ def _trace(recording: Recording, artefact: Artefact, rows: Array, weights: Array
     raw = np.empty(recording.n_samples)
     for start, stop in tracked(recording.blocks()):
         raw[start:stop] = weights @ recording.read(start, stop, rows)
-    trace = artefact.shape(raw, recording.sfreq)
+    trace = np.concatenate(
+        [artefact.shape(piece, recording.sfreq) for piece in np.split(raw, recording.seams)]
+    )
     # What a filter leaves of a constant is rounding, which has peaks of its own.
     trace[np.abs(trace) < 1e-9 * np.abs(np.nan_to_num(raw))] = 0.0
     trace[~outside_bad_spans(recording, 0, len(trace))] = np.nan

@@ -1,5 +1,7 @@
 """Welch's power spectrum, in bounded memory."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from workbench.core.data import Array, Recording
@@ -17,6 +19,16 @@ def welch_segments(recording: Recording, starts: Array, available: int, length: 
 def welch(
     recording: Recording, rows: Array, start: int, stop: int, length: int
 ) -> tuple[Array, Array]:
-    """Frequencies (f,) in Hz and one-sided densities (rows, f) in SI² / Hz over `start:stop`."""
-    segments = welch_segments(recording, np.array([start]), stop - start, length)
+    """Frequencies (f,) in Hz and one-sided densities (rows, f) in SI² / Hz over `start:stop`.
+
+    No segment reaches across a seam, so none is longer than the longest piece.
+    """
+    pieces = [(max(begin, start), min(end, stop)) for begin, end in recording.pieces(start, stop)]
+    length = fitting_length(length, max(end - begin for begin, end in pieces))
+    parts = [
+        welch_segments(recording, np.array([begin]), end - begin, length)
+        for begin, end in pieces
+        if end - begin >= length
+    ]
+    segments = replace(parts[0], begins=np.concatenate([part.begins for part in parts]))
     return segments.frequencies, densities(segments, rows)

@@ -1,13 +1,13 @@
 """A page of a recording, reduced to what the screen can show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workbench.core.data import Array, Recording
-from workbench.core.data.kinds import KINDS
-from workbench.core.feedback import tracked
+from workbench.core.data.kinds import ANALOG, KINDS
+from workbench.core.feedback import progress
 from workbench.core.signal.montage import Trace, derive, rows_of
 from workbench.gui.views.trace_image import Envelope
 
@@ -16,7 +16,8 @@ from workbench.gui.views.trace_image import Envelope
 class PageRequest:
     """`traces` over `length` samples from sample `start`, in `columns` pixel columns.
 
-    The same traces of `before`, the recording without its cleaning, are drawn behind.
+    The same traces of `before`, the recording without its cleaning, are drawn behind. If it is
+    `levelled`, a page that holds seams has each piece's own mean removed.
     """
 
     recording: Recording
@@ -25,6 +26,7 @@ class PageRequest:
     length: int
     columns: int
     before: Recording | None = None
+    levelled: bool = False
 
     @property
     def stop(self) -> int:
@@ -44,24 +46,50 @@ class Page:
 
 def load_page(request: PageRequest) -> Page:
     """Reads in blocks, so a page of any length needs the same memory."""
-    recording, traces, rows = request.recording, request.traces, rows_of(request.traces)
+    traces = request.traces
     envelope = Envelope(len(traces), request.start, request.start + request.length, request.columns)
-    sums, counts = np.zeros((2, len(traces)))
-    step = 2 * recording.block_length()
-    for first in tracked(range(request.start, max(request.stop - 1, request.start + 1), step)):
-        values = derive(
-            traces, rows, recording.read(first, min(first + step + 1, request.stop), rows)
-        )
-        envelope.add(values, first)
-        totals, valid = values.sum(axis=1), np.full(len(traces), values.shape[1])
+    pieces = request.recording.pieces(request.start, request.stop)
+    is_analog = np.array([trace.kind in ANALOG for trace in traces])
+
+    def drawn(begin: int, end: int) -> Iterator[Array]:
+        levels = None
+        if request.levelled and len(pieces) > 1:
+            levels = is_analog * _means(values for _, values in _blocks(request, begin, end))
+        for first, values in _blocks(request, begin, end):
+            values = values if levels is None else values - levels[:, None]
+            envelope.add(values, first)
+            yield values
+
+    means = _means(values for piece in pieces for values in drawn(*piece))
+    before = request.before
+    earlier = load_page(replace(request, recording=before, before=None)) if before else None
+    return Page(request, envelope, means, earlier)
+
+
+def _blocks(request: PageRequest, begin: int, end: int) -> Iterator[tuple[int, Array]]:
+    """The page's traces within `begin:end`, with their first sample. Blocks share one sample."""
+    recording, rows = request.recording, rows_of(request.traces)
+    begin, end, step = (
+        max(begin, request.start),
+        min(end, request.stop),
+        2 * recording.block_length(),
+    )
+    for first in range(begin, max(end - 1, begin + 1), step):
+        progress((first - request.start) / request.length)
+        stored = recording.read(first, min(first + step + 1, end), rows)
+        yield first, derive(request.traces, rows, stored)
+
+
+def _means(blocks: Iterable[Array]) -> Array:
+    """Of each row's finite values."""
+    sums = counts = np.zeros(1)
+    for values in blocks:
+        totals, valid = values.sum(axis=1), np.full(len(values), values.shape[1])
         for row in np.flatnonzero(~np.isfinite(totals)):
             finite = values[row][np.isfinite(values[row])]
             totals[row], valid[row] = finite.sum(), len(finite)
-        sums += totals
-        counts += valid
-    before = request.before
-    earlier = load_page(replace(request, recording=before, before=None)) if before else None
-    return Page(request, envelope, sums / np.maximum(counts, 1), earlier)
+        sums, counts = sums + totals, counts + valid
+    return sums / np.maximum(counts, 1)
 
 
 def page_rows(request: PageRequest) -> Iterator[list[float]]:

@@ -24,8 +24,9 @@ def hat(hertz: Array, width: float | Array) -> Array:
 class Piece:
     """`spectrum` (channels, bins) of the `seconds` from `start` (s), with faded ends.
 
-    `sound` (points,) marks the times that are clear of skips, bad spans and the recording's
-    ends, and `own` those among them that belong to this piece rather than to its neighbours.
+    `sound` (points,) marks the times that are clear of skips, seams, bad spans and the
+    recording's ends, and `own` those among them that belong to this piece rather than to its
+    neighbours.
     """
 
     start: float
@@ -75,6 +76,10 @@ class Pieces:
         first, last = max(start, 0), min(start + self._length, recording.n_samples)
         data = recording.read(first, last, self.rows)
         good = _bridge_gaps(data) & outside_bad_spans(recording, first, last)
+        for seam, _ in recording.pieces(first, last)[1:]:
+            after = seam - first
+            data[:, after:] -= np.diff(data[:, after - 1 : after + 1])  # The offsets jump here.
+            good[after] = False
         data -= data[:, :1].copy()  # Offsets would use up single precision.
         beyond = first - start, start + self._length - last
         padded = np.pad(data.astype(np.float32), ((0, 0), beyond), "reflect")

@@ -27,7 +27,8 @@ def amplitude_profile(recording: Recording) -> Array:
     profile = np.zeros(min(_COLUMNS, -(-recording.n_samples // piece)))
     for first in tracked(range(0, recording.n_samples, step)):
         data = recording.source.read(first, min(first + step, recording.n_samples), rows)
-        starts = np.arange(0, data.shape[1], piece)
+        seams = [begin - first for begin, _ in recording.pieces(first, first + data.shape[1])[1:]]
+        starts = np.union1d(np.arange(0, data.shape[1], piece), np.array(seams, int))
         ranges = np.fmax.reduceat(data, starts, axis=1) - np.fmin.reduceat(data, starts, axis=1)
         columns = np.minimum(
             (first + starts + piece // 2) * len(profile) // recording.n_samples, len(profile) - 1

@@ -30,9 +30,11 @@ class _Span:
 def _load(recording: Recording, samples: range) -> _Span:
     mapping = helmet_map(recording.sensors)
     data = recording.read(samples.start, samples.stop)
-    whole = np.isfinite(data[mapping.mapper.rows]).all(axis=0)
-    if whole.any():
-        data -= data[:, whole].mean(axis=1, keepdims=True)
+    for begin, end in recording.pieces(samples.start, samples.stop):
+        piece = data[:, max(begin - samples.start, 0) : end - samples.start]
+        whole = np.isfinite(piece[mapping.mapper.rows]).all(axis=0)
+        if whole.any():
+            piece -= piece[:, whole].mean(axis=1, keepdims=True)
     peaks = np.abs(np.nan_to_num(mapping.on_helmet(data[:, :: len(samples) // 200 + 1]))).max(
         axis=0
     )

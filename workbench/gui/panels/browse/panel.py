@@ -249,7 +249,8 @@ class BrowsePanel(Panel):
     def _request_page(self) -> None:
         if (traces := self._arrangement.traces) and (samples := self.navigator.samples):
             sizes = samples.start, len(samples), self.traces.columns
-            self.pager.show(PageRequest(self.recording, traces, *sizes, self.cleaning.before))
+            before, levelled = self.cleaning.before, self.settings.remove_dc
+            self.pager.show(PageRequest(self.recording, traces, *sizes, before, levelled))
 
     def _show_page(self, page: Page) -> None:
         settings, (_, lanes, titles, _) = self.settings, self._arrangement
