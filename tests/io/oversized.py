@@ -1,9 +1,11 @@
 """Inputs past the documented limits. Run as a module, it caps its own memory and time."""
 
 import base64
+import gzip
 import io
 import json
 import resource
+import struct
 import sys
 import zipfile
 from pathlib import Path
@@ -24,6 +26,13 @@ def _zip_that_claims(path, size, name="data.npy", method=zipfile.ZIP_DEFLATED):
     with zipfile.ZipFile(path, "w", method) as zipped:
         zipped.writestr(name, b"x")
         zipped.getinfo(name).file_size = size
+    return path
+
+
+def _gzip_of_zeros(path):
+    """A FIF file's first tag, then 16 GiB."""
+    start = gzip.compress(struct.pack(">iiii", 100, 31, 20, 0))
+    path.write_bytes(start + gzip.compress(bytes(1 << 24)) * 1024)
     return path
 
 
@@ -67,6 +76,7 @@ def cases(folder):
         ("named by its role", lambda: api.read_recipe(file("x.toml", _RECIPE_LEADING_OUT))),
         ("100 times", lambda: api.read(_zip_that_claims(folder / "x.npz", 1 << 34))),
         ("100 times", lambda: api.read(_zip_that_claims(folder / "x.tracks", 1 << 34))),
+        ("100 times", lambda: api.read(_gzip_of_zeros(folder / "x_raw.fif.gz"))),
         (
             "unusually",
             lambda: api.read(_zip_that_claims(folder / "x.zip", 1, "a", zipfile.ZIP_BZIP2)),

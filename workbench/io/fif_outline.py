@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from workbench.io.fif_text import from_fif
-from workbench.io.files import cut_short, is_zipped
+from workbench.io.files import cut_short, is_zipped, unzipped_size
 from workbench.io.unzipped_copies import opened_unzipped
 
 RAW_BLOCKS = {102, 112, 119}
@@ -68,7 +68,7 @@ def outline(path: Path) -> Outline:
     """Walk the tags, and raise a `FileError` if the file ends before they do."""
     found, depth, position, role, block = Outline(), 0, 0, 0, 0
     with _walked(path) as file:
-        size = file.seek(0, 2)
+        size = unzipped_size(path) if isinstance(file, gzip.GzipFile) else file.seek(0, 2)
         while position < size or depth > 0:
             file.seek(position)
             header = file.read(_HEADER.size)

@@ -4,12 +4,12 @@ import errno
 import gzip
 import hashlib
 import os
-import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from workbench.core.errors import FileError, WorkbenchError
 
@@ -25,6 +25,7 @@ _SUBJECT_PARTS = (
     *(f"surf/?h.{name}" for name in ("white", "pial*", "inflated", "sphere.reg", "curv", "sulc")),
     *("mri/transforms/talairach.xfm", "label/?h.aparc.annot"),
 )
+_ALWAYS_UNZIPPED, _LARGEST_RATIO = 1 << 30, 100
 _DICOM_DEPTH = 5
 DICOM_MARK_BYTES = 132
 
@@ -69,6 +70,21 @@ def is_zipped(path: Path) -> bool:
         return file.read(2) == b"\x1f\x8b"
 
 
+def unzipped_size(path: Path, copy: IO[bytes] | None = None) -> int:
+    """Unzip the file, into `copy` if there is one. It stops where no recording would."""
+    most, size = max(_ALWAYS_UNZIPPED, _LARGEST_RATIO * path.stat().st_size), 0
+    with gzip.open(path) as source:
+        while piece := source.read(1 << 20):
+            if (size := size + len(piece)) > most:
+                raise FileError(
+                    f"{path} unzips to over {_LARGEST_RATIO} times its size, which measured data "
+                    "do not. If you trust it, unzip it yourself and open the result."
+                )
+            if copy:
+                copy.write(piece)
+    return size
+
+
 @contextmanager
 def unzipped(path: Path) -> Iterator[Path]:
     """The file, or a plain copy of a gzipped one: each seek backwards would unzip it anew."""
@@ -77,8 +93,8 @@ def unzipped(path: Path) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory() as scratch:
         plain = Path(scratch, path.name.removesuffix(".gz"))
-        with gzip.open(path) as source, plain.open("wb") as copy:
-            shutil.copyfileobj(source, copy)
+        with plain.open("wb") as copy:
+            unzipped_size(path, copy)
         yield plain
 
 

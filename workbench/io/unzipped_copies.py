@@ -1,7 +1,6 @@
 """Plain copies of gzipped recordings, in which each read would otherwise unzip all before it."""
 
 import gzip
-import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -10,6 +9,8 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
+from workbench.io.files import unzipped_size
+
 _MOST_KEPT = 4
 _lock = threading.Lock()
 _copies: dict[tuple[Path, int, int], BufferedIOBase | None] = {}
@@ -17,13 +18,13 @@ _copies: dict[tuple[Path, int, int], BufferedIOBase | None] = {}
 
 def _copy(path: Path) -> BufferedIOBase | None:
     """It has no name, so it goes with the process, however that ends. None if there is no room."""
-    with ExitStack() as on_failure, gzip.open(path) as source:
+    with ExitStack() as on_failure:
         try:
             copy = on_failure.enter_context(tempfile.TemporaryFile(buffering=0))
-            shutil.copyfileobj(source, copy, 1 << 20)
+            size = unzipped_size(path, copy)
         except OSError:
             return None
-        if copy.tell() != source.tell():  # An unbuffered write may stop short.
+        if copy.tell() != size:  # An unbuffered write may stop short.
             return None
         on_failure.pop_all()
     return cast(BufferedIOBase, copy)
