@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support import batches, cohort
+from tests.support import batches, cohort, plugins
 from workbench import api
 from workbench.batch.folder import BatchFolder
-from workbench.batch.task import Task, carry_out
+from workbench.batch.task import Task, carry_out, methods_of
 from workbench.study.store import Store
 
 
@@ -54,6 +54,24 @@ def test_finished_work_is_not_repeated_for_a_comment(task, computed):
     again = _done(replace(task, recipe=f"# A remark\n{task.recipe}"))
     assert again == replace(first, reused=True) and not first.reused
     assert not computed and _content(first.study) == before
+
+
+@pytest.mark.usefixtures("forgetting_plugins")
+def test_a_worker_with_another_plugin_than_the_callers_does_nothing(task):
+    source = '''
+    @api.step("Probe")
+    def probe(data: api.Averages) -> api.Averages:
+        """Change nothing."""
+        return data
+    '''
+    path, text = plugins.put("probing.py", source, plugins.HEADING), task.recipe + batches.PROBE
+    task = replace(task, recipe=text, methods=methods_of(api.parse_recipe(text)))
+    before = _content(_done(task).study)
+    path.write_text(path.read_text() + "# Another version.\n")
+    plugins.listed("probing").reload()
+    outcome = carry_out(task)
+    assert outcome.state == "failed" and "site presets of probe." in outcome.cause
+    assert _content(outcome.study) == before
 
 
 def test_a_changed_recipe_recomputes_only_what_changed(task, computed):

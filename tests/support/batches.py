@@ -2,10 +2,12 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -122,7 +124,9 @@ def started(*arguments, **options):
 
 def command(*arguments):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return started("-m", "workbench", "run", *arguments, **pipes)
+    # A shell's background jobs inherit an ignored SIGINT, unlike a command in a terminal.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL) if os.name == "posix" else None
+    return started("-m", "workbench", "run", *arguments, **pipes, preexec_fn=heed)
 
 
 # Even without its dashboard, Dask serves HTTP, by default on every interface.

@@ -94,7 +94,7 @@ def _worked_off(
 ) -> list[Outcome]:
     from workbench.batch.cluster import on_scheduler
     from workbench.batch.local import on_processes
-    from workbench.batch.task import Task
+    from workbench.batch.task import Task, methods_of
 
     tell = on_update or (lambda _outcome: None)
     latest = {each.case.name: each for each in planned}
@@ -105,7 +105,8 @@ def _worked_off(
             tell(each)
     has_begun = False
     source = recipe.source and recipe.source.absolute()
-    tasks = [Task(recipe.text, source, e.case, folder) for e in planned if e.state == "waiting"]
+    cases, methods = (each.case for each in planned if each.state == "waiting"), methods_of(recipe)
+    tasks = [Task(recipe.text, source, case, folder, methods) for case in cases]
     with closing(
         on_scheduler(tasks, scheduler) if scheduler else on_processes(tasks, jobs)
     ) as news:

@@ -2,21 +2,24 @@
 
 import time
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from workbench import __version__
 from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
 from workbench.batch.own_study import OwnStudy, digest, identity
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import collecting_warnings
+from workbench.io.presets import own_presets
 from workbench.study.jobs import explain
+from workbench.study.plugins.catalogue import revision
 from workbench.study.replay.applying import apply_recipe
 from workbench.study.replay.case import Case
 from workbench.study.replay.planning import Plan
 from workbench.study.replay.reading import parse_recipe
 from workbench.study.replay.recipe import Recipe
+from workbench.study.step import find_step
 
 _MOST_QUESTIONS = 6
 _EDITED = "The study has been edited since the batch made it."
@@ -24,12 +27,16 @@ _EDITED = "The study has been edited since the batch made it."
 
 @dataclass(frozen=True)
 class Task:
-    """The recipe travels as text; `source` is its file, beside which its own files lie."""
+    """The recipe travels as text; `source` is its file, beside which its own files lie.
+
+    `methods` are the caller's `methods_of` it.
+    """
 
     recipe: str
     source: Path | None
     case: Case
     folder: BatchFolder
+    methods: dict[str, str] = field(default_factory=dict)
 
     @property
     def waiting(self) -> Outcome:
@@ -42,6 +49,26 @@ class Task:
         return replace(self.waiting, state="failed", cause=cause)
 
 
+def methods_of(recipe: Recipe) -> dict[str, str]:
+    """By step, a digest of its plugin's source and of the site's presets that it reads."""
+    steps = (find_step(each.command) for each in recipe.steps)
+    return {
+        step.name: digest([revision("step", step.name), *map(own_presets, step.presets)])
+        for step in steps
+    }
+
+
+def _check_methods(task: Task, recipe: Recipe) -> None:
+    """Otherwise one cohort could be analysed in two ways."""
+    here = methods_of(recipe)
+    if others := [name for name, wanted in task.methods.items() if here[name] != wanted]:
+        raise InputError(
+            "The worker has another version of the plugin or the site presets of "
+            f"{listing(others)}. "
+            "Give every machine the same, reload a plugin that was edited, and run again."
+        )
+
+
 def _request(recipe: Recipe, plan: Plan) -> str:
     """A digest of what is asked for. The recipe's comments and layout do not count."""
     files = {role: identity(path) for role, path in plan.files.items()}
@@ -50,6 +77,7 @@ def _request(recipe: Recipe, plan: Plan) -> str:
 
 def _brought_up_to_date(task: Task, start: float) -> Outcome:
     recipe, case = parse_recipe(task.recipe, task.source), task.case
+    _check_methods(task, recipe)
     plan = Plan(recipe, case)
     # Known before the study is touched, so that a forgotten file does not empty a good one.
     if required := [str(each) for each in plan.questions if each.required]:
