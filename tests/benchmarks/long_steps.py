@@ -13,6 +13,8 @@ from workbench.demo import patient
 from workbench.demo.mri import write_mri
 from workbench.study.step import find_step
 
+_LAP_SECONDS = 30
+
 
 @dataclass(frozen=True)
 class _Looped:
@@ -35,7 +37,7 @@ def _moving():
 @cache
 def _lap(simulation):
     recording = simulation()
-    count = min(recording.n_samples, round(30 * recording.sfreq))
+    count = min(recording.n_samples, round(_LAP_SECONDS * recording.sfreq))
     return replace(recording, source=_Looped(recording.read(0, count).astype(np.float32)))
 
 
@@ -224,7 +226,8 @@ CALLS = {
     "image, LORETA": lambda d: _given(d.tone, d.volume, method="loreta", noise=d.noise),
     "image, MCE": lambda d: _given(d.tone, d.volume, method="mce", noise=d.noise),
     "resolution": lambda d: _given(d.estimate, point=(-50, -15, 5)),
-    "corrected-threshold": lambda d: _given(d.estimate),
+    # Repeated noise does not average out, which this step would notice.
+    "corrected-threshold": lambda d: _given(replace(d, seconds=_LAP_SECONDS).estimate),
     "source-peaks": lambda d: _given(d.estimate),
     "morph": lambda d: _given(d.estimate),
     "region-waveforms": lambda d: _given(d.estimate, [d.region]),

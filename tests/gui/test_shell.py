@@ -136,3 +136,12 @@ def test_the_menu_button_leaves_the_3d_view_as_it_was(demo):
     QTest.mouseRelease(plotter, Qt.MouseButton.RightButton)
     demo.wait()
     assert plotter.camera.parallel_scale == before
+
+
+def test_a_studys_messages_go_when_another_opens(user, tmp_path):
+    user.desk.message.emit("warning", "Said at the start")
+    user.desk.create(tmp_path / "first")
+    assert "Said at the start" in user.messages[0]
+    user.desk.say_where_saved()
+    user.desk.create(tmp_path / "second")
+    assert user.messages == []

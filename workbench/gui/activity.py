@@ -33,6 +33,7 @@ class Activity(QWidget):
         self._timer.timeout.connect(self._show_job)
         desk.worker.started.connect(self._watch)
         desk.message.connect(self._add)
+        desk.leaving.connect(self.messages.clear)  # They would be read as the next patient's.
 
     def sizeHint(self) -> QSize:
         return QSize(600, 52)

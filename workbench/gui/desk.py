@@ -35,6 +35,7 @@ class Desk(QObject):
     """
 
     changed = Signal()
+    leaving = Signal()
     restored = Signal()
     revealed = Signal(object)
     message = Signal(str, str)
@@ -294,6 +295,8 @@ class Desk(QObject):
                     self.complain(self._save_failure)
 
     def close_study(self) -> None:
+        if self.study:
+            self.leaving.emit()
         self.worker.cancel_all()
         self.live.switch(False)
         self.save_view()

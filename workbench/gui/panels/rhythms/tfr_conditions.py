@@ -15,7 +15,7 @@ class ConditionChoice(Choice):
     """Shows the same analysis of another condition or event code, and makes it if it is new."""
 
     def __init__(self, desk: Desk) -> None:
-        super().__init__("The same analysis of another condition", self._turn_to, 14)
+        super().__init__("The same analysis of another condition", self._turn_to, 18)
         self._desk = desk
         self._item: Item
 
