@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ET
 
 import mne
 import pytest
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtCore import QEvent, QMimeData, QObject, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QToolButton
@@ -59,6 +59,28 @@ def test_nothing_outgrows_a_small_screen(demo):
         assert (demo.window.width(), demo.window.height()) == (1366, 768), title
         overflow = demo.window.findChildren(QToolButton, "qt_toolbar_ext_button")
         assert not any(each.isVisible() for each in overflow), title
+
+
+class _Flashes(QObject):
+    def __init__(self):
+        super().__init__()
+        self.seen = []
+
+    def eventFilter(self, watched, event):
+        if event.type() == QEvent.Type.Show and watched.isWidgetType() and watched.isWindow():
+            self.seen.append(type(watched).__name__)
+        return False
+
+
+@pytest.mark.slow
+def test_no_part_flashes_up_as_a_window_while_it_is_built(demo, qapp):
+    qapp.installEventFilter(flashes := _Flashes())
+    try:
+        for title in demo.window.workspaces:
+            demo.workspace(title)
+    finally:
+        qapp.removeEventFilter(flashes)
+    assert flashes.seen == []
 
 
 def test_the_dark_theme_reaches_the_plots_and_is_remembered(demo, new_user):

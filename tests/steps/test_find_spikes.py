@@ -82,14 +82,14 @@ def test_skips_bad_spans_dead_channels_and_a_missing_head_position_lose_nothing_
     assert tally(api.find_spikes(recording).onsets, np.delete(peaks, [2, 7])) == (10, 0)
 
 
-def test_a_field_that_jumps_at_seams_is_no_spike():
+def test_offsets_that_jump_at_seams_add_no_spike_and_hide_none():
     peaks = patient().peaks
-    seams = np.rint(250 * (peaks[:-1] + peaks[1:]) / 2).astype(int)[::3]
+    seams = np.rint(250 * (peaks[::3] - 0.15)).astype(int)
 
     def step(samples):
-        field = samples[:, round(250 * peaks[0])].copy()
+        sizes, random = samples.std(axis=1, keepdims=True), np.random.default_rng(0)
         for seam in seams:
-            samples[:, seam:] += 3 * field[:, None]
+            samples[:, seam:] += 1000 * sizes * random.standard_normal(sizes.shape)
 
     marks = tuple(api.Annotation(seam / 250, 0.0, "EDGE boundary") for seam in seams)
     joined = replace(changed(step), annotations=marks)

@@ -12,6 +12,7 @@ from shiboken6 import isValid
 from workbench.gui.application import threads_at_work
 from workbench.gui.opening import open_path
 from workbench.gui.window import MainWindow
+from workbench.gui.workers import Worker
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -19,7 +20,7 @@ LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 class User:
     def __init__(self, size=(1366, 768)):
         self.window = MainWindow()
-        self.desk = self.window.desk
+        self.desk, self._at_work = self.window.desk, None
         self.window.resize(*size)
         self.window.show()
         self.window.activateWindow()
@@ -35,8 +36,12 @@ class User:
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def _is_busy(self):
-        soon = (timer for timer in self.window.findChildren(QTimer) if timer.interval() < 500)
-        return self.window.busy or any(timer.isActive() and timer.isSingleShot() for timer in soon)
+        """Searching the window is slow and holds up its workers, so what was at work is asked
+        first."""
+        if not (self._at_work and isValid(self._at_work) and _is_at_work(self._at_work)):
+            parts = (each for kind in (Worker, QTimer) for each in self.window.findChildren(kind))
+            self._at_work = next(filter(_is_at_work, parts), None)
+        return self._at_work is not None
 
     def wait(self):
         """Until every job and view has finished."""
@@ -156,6 +161,12 @@ class User:
         image = part.toImage().convertToFormat(QImage.Format.Format_RGBX8888)
         values = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1, 4)
         return values[:, : image.width(), :3].astype(int)
+
+
+def _is_at_work(part):
+    if isinstance(part, Worker):
+        return bool(part.jobs)
+    return part.isActive() and part.isSingleShot() and part.interval() < 500
 
 
 def _point(at):

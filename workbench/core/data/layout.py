@@ -92,7 +92,7 @@ def tiles(sensors: Sensors) -> tuple[Array, float]:
     )
     for _ in range(80):
         offsets = places[:, None] - places
-        gaps = np.abs(offsets).max(axis=2) + apart
+        gaps = np.maximum(*np.abs(offsets.T)) + apart
         first, second = np.nonzero(gaps < side)
         pushes = (
             offsets[first, second]

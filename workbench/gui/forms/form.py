@@ -55,10 +55,10 @@ class StepForm(QWidget):
             self._grid.addRow(self.more)
         for parameter in self._advanced:
             self._add(parameter)
-        self._fold()
         self.error = Notice("error")
         self.run_button = button("Update" if revising else step.title, self.run, primary=True)
         self._lay_out()
+        self._fold()  # Any earlier, each row would flash up as a window of its own.
         self.refresh()
         if revising:
             self._take_up(revising)

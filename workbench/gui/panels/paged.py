@@ -3,13 +3,13 @@
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QStackedLayout
+from PySide6.QtWidgets import QStackedWidget
 
 from workbench.gui.desk import Desk
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.step_menus import fill_steps
-from workbench.gui.widgets import Choice, column, holder, menu_button, toolbar
+from workbench.gui.widgets import Choice, column, menu_button, toolbar
 from workbench.study.graph import Item
 from workbench.study.step import STEPS
 
@@ -21,11 +21,11 @@ class PagedPanel(Panel):
         super().__init__(desk)
         self.page: Page | None = None
         self._made: dict[type[Page], Page] = {}
-        self._stack = QStackedLayout()
+        self._stack = QStackedWidget()
         self.results = Choice("The result in view", self._choose, 28)
         self.new = menu_button("New", "plus", partial(fill_steps, desk, self.title))
         self.new.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.setLayout(column(toolbar(self.results, self.new), holder(self._stack), gap=0))
+        self.setLayout(column(toolbar(self.results, self.new), self._stack, gap=0))
 
     def page_for(self, item: Item) -> type[Page]:
         raise NotImplementedError

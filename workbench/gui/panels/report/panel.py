@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QCheckBox, QStackedLayout, QTabWidget, QToolBar, QWidget
+from PySide6.QtWidgets import QCheckBox, QStackedWidget, QTabWidget, QToolBar, QWidget
 
 from workbench import api
 from workbench.core.errors import listing
@@ -65,7 +65,7 @@ class ReportPanel(Panel):
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
         self.tabs.addTab(holder(column(self._bar(), self.notice, self.preview, gap=0)), "Preview")
-        self.findings, self._findings = FindingsPage(desk), QStackedLayout()
+        self.findings, self._findings = FindingsPage(desk), QStackedWidget()
         nothing = label(_NO_FINDINGS, "muted", wrap=True)
         nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.map_button = button(
@@ -82,7 +82,7 @@ class ReportPanel(Panel):
             each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self._findings_bar = toolbar(self.results, self.new, self.protocols)
         self.tabs.setCornerWidget(self._findings_bar)
-        self.tabs.addTab(holder(self._findings), "Findings")
+        self.tabs.addTab(self._findings, "Findings")
         self.tabs.currentChanged.connect(lambda: desk.changed.emit())  # For the inspector.
         self.setLayout(column(self.tabs))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter
-from PySide6.QtWidgets import QStackedLayout
+from PySide6.QtWidgets import QStackedWidget
 
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import Cluster, ClusterTest
@@ -14,7 +14,7 @@ from workbench.gui.views.butterfly import Butterfly, Pane
 from workbench.gui.views.channel_map import ChannelMap
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.tf_image import TimeFrequencyImage
-from workbench.gui.widgets import Choice, column, holder, label, splitter, toolbar
+from workbench.gui.widgets import Choice, column, label, splitter, toolbar
 from workbench.study.graph import Item
 
 _HEADINGS = (
@@ -57,10 +57,10 @@ class ClustersPage(Page):
             "The channel in view. A click on the map chooses too", self._choose, 19
         )
         self.verdict = label(role="muted")
-        self._stack = QStackedLayout()
+        self._stack = QStackedWidget()
         for view in (self.waveforms, self.image):
             self._stack.addWidget(view)
-        views = splitter({holder(self._stack): 3, self.map: 2})
+        views = splitter({self._stack: 3, self.map: 2})
         parts = splitter({views: 5, self.table: 2}, vertical=True)
         self.setLayout(column(toolbar(self.channels, self.verdict), parts, gap=0))
         self.waveforms.time_picked.connect(desk.cursor.set_latency)

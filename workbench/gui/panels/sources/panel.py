@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QMenu, QStackedLayout
+from PySide6.QtWidgets import QMenu, QStackedWidget
 
 from workbench.core.data import Anatomy, Array, Regions, SourceEstimate, SourceMap, Waveforms
 from workbench.core.errors import InputError
@@ -25,7 +25,7 @@ from workbench.gui.panels.workspace import Panel
 from workbench.gui.views.cortex import CORTEX_VIEWS, SMOOTHING
 from workbench.gui.views.cortex_geometry import spreads_of
 from workbench.gui.views.head_picture import Marker
-from workbench.gui.widgets import Choice, action, column, holder, label, menu_button, toolbar
+from workbench.gui.widgets import Choice, action, column, label, menu_button, toolbar
 from workbench.gui.workers import Worker
 from workbench.steps.imaging import TITLES
 from workbench.study.graph import Item
@@ -82,14 +82,14 @@ class SourcesPanel(Panel):
         self.brush = action(self, "Paint a region", self._take_brush, "P", "brush", False)
         self.waiting = label("", "muted", wrap=True)
         self.waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._pages = QStackedLayout()
+        self._pages = QStackedWidget()
         self._pages.addWidget(self.waiting)
         self._pages.addWidget(display)
         bar = toolbar(
             self.methods, self.conditions, self.compare, "|", self.dipoles, *self.player.actions
         )
         self._cortex_bar = toolbar(self.sides, *self.looks.values(), "|", self.borders, self.brush)
-        self.setLayout(column(bar, self._cortex_bar, holder(self._pages), gap=0))
+        self.setLayout(column(bar, self._cortex_bar, self._pages, gap=0))
 
     @classmethod
     def subject(cls, desk: Desk) -> Item | None:
