@@ -1,6 +1,8 @@
 """What every test shares: the public test data, a private home folder, repeatable properties."""
 
+import ctypes
 import os
+import platform
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("repeatable")
+
+
+def pytest_configure():
+    """Have glibc reuse large arrays' memory: fresh pages are slow on a virtual machine."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_max, arena_max = -1, -4, -8
+        for option, value in {trim_threshold: 1 << 30, mmap_max: 0, arena_max: 1}.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 @pytest.fixture(scope="session")

@@ -35,7 +35,7 @@ def sample(data):
     ("triangles", "conductivities"),
     [
         ("1280", None),
-        ("1280-1280-1280", (0.33, 0.008, 0.25)),
+        pytest.param("1280-1280-1280", (0.33, 0.008, 0.25), marks=pytest.mark.slow),
         pytest.param("1280-1280-1280", (0.3, 0.1, 0.3), marks=pytest.mark.slow),
         pytest.param("5120", None, marks=pytest.mark.slow),
     ],

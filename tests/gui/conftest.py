@@ -12,6 +12,7 @@ from shiboken6 import isValid
 from tests.support.window import User
 from workbench.demo import build_demo
 from workbench.gui import application, dialogs
+from workbench.io.files import stamp
 
 application.prepare_qt()
 
@@ -66,11 +67,19 @@ def answer(monkeypatch):
 
 @pytest.fixture(scope="session")
 def built_demo(tmp_path_factory):
-    return build_demo(tmp_path_factory.mktemp("demo") / "demo.study", chapters=())[0]
+    folder = build_demo(tmp_path_factory.mktemp("demo") / "demo.study", chapters=())[0]
+    stamps = {path: stamp(path) for path in folder.glob("*.fif")}
+    yield folder
+    assert stamps == {path: stamp(path) for path in stamps}, "a test wrote to the shared recording"
+
+
+def _link_or_copy(source, target):
+    """Copying the recording for each test would write gigabytes."""
+    (os.link if source.endswith(".fif") else shutil.copy2)(source, target)
 
 
 @pytest.fixture
 def demo(user, built_demo, tmp_path):
     """The user, with a copy of the demo open, as far as its source images."""
-    user.open(shutil.copytree(built_demo, tmp_path / "demo.study"))
+    user.open(shutil.copytree(built_demo, tmp_path / "demo.study", copy_function=_link_or_copy))
     return user

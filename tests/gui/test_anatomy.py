@@ -118,6 +118,7 @@ def test_ears_clicked_on_the_wrong_sides_are_warned_of(sample):
     assert "swapped" in user.window.workspace.notice.text + panel.coregistration.error.text
 
 
+@pytest.mark.slow
 def test_a_bem_made_here_is_used_by_the_next_fit_which_shows_on_the_right_side(sample):
     user, page = sample, sample.panel.coregistration
     user.click(page.refine_button)

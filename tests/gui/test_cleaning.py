@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from PySide6.QtWidgets import QToolBar
 
 from tests.support.window import where
@@ -10,6 +11,7 @@ def steps(user):
     return [each.step for each in user.desk.graph.chain(user.desk.item(api.Recording))]
 
 
+@pytest.mark.slow
 def test_switches_clean_in_a_fixed_order_and_show_what_they_removed(demo):
     browse = demo.workspace("Browse")
     cleaning, untouched = browse.cleaning, browse.recording.read(0, 600)

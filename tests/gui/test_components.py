@@ -25,6 +25,7 @@ def removed(user):
     return [each.name for each in user.desk.current(api.Recording).sensors.removed]
 
 
+@pytest.mark.slow
 def test_ticks_remove_components_and_can_be_undone(user, page):
     found = user.desk.current(api.Components)
     assert tuple(page.rows.shown[:2]) == found.suggested and removed(user) == []

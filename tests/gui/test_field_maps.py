@@ -64,6 +64,7 @@ def test_measured_modelled_and_residual_share_a_scale(auditory):
         assert all(bar.widgetForAction(each).isVisible() for each in bar.actions())
 
 
+@pytest.mark.slow
 def test_the_selected_sensors_alone_and_the_gradient_are_remembered(auditory, new_user):
     user, panel = auditory, auditory.panel
     user.choose(panel.selection, "Left")

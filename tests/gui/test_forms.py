@@ -37,6 +37,7 @@ def test_changing_a_parameter_keeps_an_input_that_was_taken_before_its_adjustmen
     assert demo.form.values()["segment"] == 500
 
 
+@pytest.mark.slow
 def test_forms_take_the_inputs_that_suit_their_step(demo):
     assert form_of(demo, api.make_projections).values()["events"] is None
     assert form_of(demo, api.average).values()["events"].holds(api.Events)
@@ -59,6 +60,7 @@ def test_forms_take_the_inputs_that_suit_their_step(demo):
     assert not form.fields["event"].isVisible() and form.values()["event"] == ()
 
 
+@pytest.mark.slow
 def test_an_optional_forward_model_and_the_noise_are_filled_in_only_for_regions(demo):
     desk, forward = demo.desk, demo.desk.item(api.Forward)
     for x in (-40, 40):

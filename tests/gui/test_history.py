@@ -78,6 +78,7 @@ def test_a_changed_parameter_recomputes_only_what_depends_on_it(demo, history):
     assert history.inspector.form.fields["window"].boxes[1].text() == "400"
 
 
+@pytest.mark.slow
 def test_what_is_left_stale_is_marked_and_can_be_recomputed_singly(demo, history):
     [averages], dipole = (
         demo.desk.graph.holding(api.Averages),

@@ -1,6 +1,7 @@
 """The Model page of the Dipoles workspace."""
 
 import numpy as np
+import pytest
 from PySide6.QtCore import QPoint
 
 from tests.support.sources import average, bumps, errors
@@ -57,6 +58,7 @@ def test_adding_refitting_music_and_applying(user, tmp_path):
     assert user.panel.evoked.name == "late" and dipoles.position[dipoles.amplitude.argmax(), 0] > 0
 
 
+@pytest.mark.slow
 def test_from_the_single_fits_to_the_recording(demo):
     demo.tab(demo.workspace("Dipoles").tabs, "Model")
     page = demo.panel.model

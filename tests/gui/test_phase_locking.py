@@ -70,6 +70,7 @@ def test_the_page_opens_on_the_coupling_and_follows_clicks(user, page):
     assert page.links.pair_at(QPointF(2, 2)) is None
 
 
+@pytest.mark.slow
 def test_outlines_belong_to_their_test_and_plots_export(user, page, tmp_path):
     result, pair, outlined = page.result, page.pair.value, user.pixels(page.image)
     user.choose(page.test, "Rayleigh")
@@ -94,6 +95,7 @@ def test_outlines_belong_to_their_test_and_plots_export(user, page, tmp_path):
     assert [row[3] for row in tables[1]] == ["01"[row == pair] for row in range(3)]
 
 
+@pytest.mark.slow
 def test_a_contrast_shows_both_conditions(user, simulated_raw):
     user.open(simulated_raw)
     form = user.step("Rhythms", "Phase-locking contrast…")

@@ -52,6 +52,7 @@ def test_tracking_and_looking(user, tmp_path):
     assert "From above" in (tmp_path / "map.svg").read_text()
 
 
+@pytest.mark.slow
 def test_noise_alone_says_so(user, tmp_path):
     page = tracked(user, average(bumps(None, None, None)), tmp_path / "x-ave.fif")
     assert page.table.rows == () and page.courses.panes[0].values[0].min() > 0

@@ -73,6 +73,7 @@ def manager_at(user, name):
     return manager
 
 
+@pytest.mark.slow
 def test_a_plugin_is_loaded_by_its_menu_entry_and_shows_its_own_view(demo, counter):
     tabs, place = demo.window.tabs, list(demo.window.workspaces).index("Plugins")
     assert not tabs.isTabVisible(place) and not api.plugin_of("counter.count").loaded

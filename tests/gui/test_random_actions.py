@@ -45,6 +45,7 @@ def test_planted_faults_and_leaks_are_noticed(user):
     assert growth(censuses) == ["QLabel in StudyTree: [1, 2, 3, 4, 5]"]
 
 
+@pytest.mark.slow
 def test_a_table_is_pinned_to_the_report(demo, answer):
     table = demo.workspace("Dipoles").listing.table
     table.customContextMenuRequested.emit(QPoint(5, 5))
@@ -53,6 +54,7 @@ def test_a_table_is_pinned_to_the_report(demo, answer):
     assert demo.desk.current(api.PinnedView).caption == "All dipoles"
 
 
+@pytest.mark.slow
 def test_an_estimate_cannot_be_played_before_it_is_shown(demo):
     demo.window.tabs.setCurrentWidget(demo.window.workspaces["Sources"])
     assert not any(each.isEnabled() for each in demo.panel.player.actions)

@@ -90,6 +90,7 @@ def _bad(desk):
     return desk.adjustment(api.Recording, api.mark_bad)["bad"]
 
 
+@pytest.mark.slow
 def test_a_result_s_recipe_asks_for_another_patient_s_decisions(clicked, files, answer, tmp_path):
     user, desk, recipe = clicked, clicked.desk, tmp_path / "average.toml"
     first, before = desk.study.folder, list(desk.graph)

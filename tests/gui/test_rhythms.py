@@ -98,6 +98,7 @@ def test_one_button_shows_the_left_hand_area_and_clicks_move_the_tile_and_cursor
     assert demo.window.tabs.tabBar().sizeHint().width() <= demo.window.tabs.width()
 
 
+@pytest.mark.slow
 def test_the_channel_in_view_comes_first_and_baselines_compute_no_wavelet(
     demo, computed, monkeypatch
 ):
@@ -135,6 +136,7 @@ def test_the_channel_in_view_comes_first_and_baselines_compute_no_wavelet(
     assert page.image.title.startswith("MEG 0431")
 
 
+@pytest.mark.slow
 def test_a_box_is_mapped_on_the_left_and_a_click_moves_the_seed(demo, page):
     drag(demo, page.image, MU)
     assert page.box == pytest.approx(MU, abs=0.006)

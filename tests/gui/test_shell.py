@@ -41,6 +41,7 @@ def test_a_dropped_recording_of_any_system_shows_traces_and_a_map(user, data, na
     assert not user.panel.map.message and user.panel.map.values.any()
 
 
+@pytest.mark.slow
 def test_every_step_has_a_form_that_fits_and_holds_its_defaults(demo):
     for step in api.STEPS.values():
         form = demo.window.forms.show_step(step)

@@ -50,6 +50,7 @@ def test_a_left_source_colours_the_left_hemisphere_and_a_click_gives_its_wavefor
     assert np.median(where(demo.pixels(axial), "red")[:, 0]) < axial.width() / 2
 
 
+@pytest.mark.slow
 def test_methods_and_conditions_stand_side_by_side_at_one_time(demo, panel):
     demo.pick(panel.compare.menu(), "Add MNE")
     demo.pick(panel.compare.menu(), "Add Tone")
@@ -68,6 +69,7 @@ def test_methods_and_conditions_stand_side_by_side_at_one_time(demo, panel):
     assert all("MNE" not in each for each in labels(panel))
 
 
+@pytest.mark.slow
 def test_thresholds_by_value_percentile_and_corrected_p(demo, panel):
     estimate, tools = alone(demo, panel), panel.tools
     before = len(where(demo.pixels(panel.scene), "red"))
@@ -88,6 +90,7 @@ def test_thresholds_by_value_percentile_and_corrected_p(demo, panel):
     assert not tools.reason.isVisible()
 
 
+@pytest.mark.slow
 def test_regions_are_made_by_click_label_threshold_and_brush(demo, panel):
     estimate, tools, scene = alone(demo, panel), panel.tools, panel.scene
     demo.click_row(tools.peaks, 0)
@@ -109,6 +112,7 @@ def test_regions_are_made_by_click_label_threshold_and_brush(demo, panel):
     assert "point-spread" in labels(panel)[1] and scene.panes[1].values.max() == pytest.approx(100)
 
 
+@pytest.mark.slow
 def test_playback_and_a_movie(demo, panel, answer, tmp_path):
     alone(demo, panel)
     plot = panel.display.plot

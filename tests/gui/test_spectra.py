@@ -52,6 +52,7 @@ def test_a_dragged_band_is_mapped_and_kept(demo, tmp_path):
     assert pairs["MEG 0432"] == pytest.approx(power["MEG 0432"] + power["MEG 0433"])
 
 
+@pytest.mark.slow
 def test_coherence_leads_to_the_motor_source(demo):
     (cortex,) = demo.desk.graph.holding(api.Forward)
     demo.desk.edit("Lattice", lambda edit: edit.revise(cortex, kind="volume"))
@@ -78,6 +79,7 @@ def test_coherence_leads_to_the_motor_source(demo):
     assert np.linalg.norm(forward.positions[found.values.argmax()] * 1e3 - patient.MOTOR) < 10
 
 
+@pytest.mark.slow
 def test_a_cluster_takes_the_cursor_to_its_peak(demo):
     page = made(demo, "Cluster test of waveforms", permutations=["99"])
     assert page.table.rows[0][0] == 0.01 and page.waveforms.isVisible()
@@ -94,6 +96,7 @@ def test_a_cluster_takes_the_cursor_to_its_peak(demo):
     assert np.abs(shaded - plain).max() > 15
 
 
+@pytest.mark.slow
 def test_power_clusters_show_as_an_image(demo):
     page = made(demo, "Cluster test of power", frequencies=["30", "44", "7"], permutations=["99"])
     assert page.image.isVisible() and page.image.significant[page.image.cell]

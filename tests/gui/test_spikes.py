@@ -65,6 +65,7 @@ def test_accepting_where_there_is_no_spike_says_so(browsing):
     assert panel.spikes.shown.onsets == pytest.approx([moment], abs=0.002)
 
 
+@pytest.mark.slow
 def test_from_candidates_to_dipoles_and_clusters(browsing):
     user, panel, peaks = browsing
     spikes = panel.spikes

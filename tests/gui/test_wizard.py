@@ -166,6 +166,7 @@ def test_dipoles_from_a_file_are_not_put_on_anyones_head(demo, data):
     assert cell(demo, 5, "x mm") == "-34.3" and cell(demo, 5, "MNI x mm") == ""
 
 
+@pytest.mark.slow
 def test_the_dipole_follows_the_cursor_in_a_recording(demo):
     browse = demo.workspace("Browse")
     events = demo.desk.current(api.Events)

@@ -78,6 +78,7 @@ def test_a_folder_reads_back_and_other_programs_find_the_left_side(head, tmp_pat
     )
 
 
+@pytest.mark.slow
 def test_a_freesurfer_subject_reads_back(data, tmp_path):
     subject = api.read(data / "subjects" / "sample_ecog")
     labels = np.arange(len(subject.cortex[0].white.xyz)) % 3 - 1

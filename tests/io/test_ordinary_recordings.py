@@ -14,7 +14,7 @@ import pytest
 from tests.support import simulate
 from tests.support.commands import events, info, refusal, run, table
 from workbench import api
-from workbench.io import fif_outline
+from workbench.io import fif_outline, unzipped_copies
 
 DATE = datetime(2020, 1, 2, 3, 4, 5, 678, tzinfo=UTC)
 SMALL_PARTS = {"split_size": 2**20 + 450_000, "buffer_size_sec": 1}
@@ -81,7 +81,7 @@ def test_a_gzipped_recording_is_unzipped_once(monkeypatch, has_room):
     path = simulate.saved(raw, Path("a_raw.fif.gz").absolute())
     monkeypatch.setattr(fif_outline, "_WORTH_A_COPY", 0)
     if not has_room:
-        monkeypatch.setattr(shutil, "copyfileobj", no_room)
+        monkeypatch.setattr(unzipped_copies, "unzipped_size", no_room)
     recording = api.read(path)
     recording.read(0, 1)
     monkeypatch.setattr(gzip, "open", lambda *given: opened.append(1) or plain_open(*given))

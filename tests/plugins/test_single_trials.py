@@ -67,6 +67,7 @@ def test_planted_signal_power_noise_power_and_snr(dipole, note_figure):
             assert found == pytest.approx(planted, rel=0.05)
 
 
+@pytest.mark.slow
 def test_six_trials_give_unbiased_powers(note_figure):
     power = api.trial_power
     sets = 1 + np.random.default_rng(0).normal(0, 2, (400, 6, len(TIMES)))

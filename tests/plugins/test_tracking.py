@@ -72,6 +72,7 @@ def test_a_source_that_returns_is_one_and_a_turned_one_is_another():
     assert second[0] == 0 and second[1] > 20 and second[2] == 0
 
 
+@pytest.mark.slow
 def test_a_moving_source_is_followed(note_figure):
     on, field = slice(110, 210), np.zeros((306, len(TIMES)))
     path = np.linspace([-0.05, -0.02, 0.07], [-0.05, 0.025, 0.07], 100)
@@ -163,6 +164,7 @@ def test_the_report_section(three):
     assert places == pytest.approx(POSITIONS[:, :2] * 1e3, abs=5)
 
 
+@pytest.mark.slow
 def test_the_example(capsys):
     example = runpy.run_path(
         str(Path(api.load_plugin("tracking").__file__).with_name("example.py"))

@@ -106,6 +106,7 @@ def test_a_lattice_morphs_by_mni_coordinates():
         api.morph(noise(lattice()))
 
 
+@pytest.mark.slow
 def test_subjects_are_averaged_on_the_template(data):
     own = api.source_space(data / "subjects/sample_ecog", spacing=10)
     sides = [
@@ -120,6 +121,7 @@ def test_subjects_are_averaged_on_the_template(data):
         api.average_sources(estimates[:1])
 
 
+@pytest.mark.slow
 def test_a_study_keeps_every_result(data, tmp_path):
     subject = data / "subjects/sample_ecog"
     sources = api.source_space(subject, spacing=15)

@@ -96,6 +96,7 @@ def test_offsets_that_jump_at_seams_add_no_spike_and_hide_none():
     assert tally(api.find_spikes(joined).onsets, peaks) == (12, 0)
 
 
+@pytest.mark.slow
 def test_the_width_is_that_at_half_height_and_a_larger_spike_scores_higher():
     quiet = simulated_spikes(30, 0, sfreq=250.0, jumps=0, heart=0, eyes=0, seed=2)
     field = simulate.fields(simulate.helmet_info(), simulate.SOURCE[None], simulate.MOMENT[None])

@@ -165,6 +165,7 @@ def test_cortex_muscle_coherence(contraction):
     assert found.details[0]["Lead on the muscle (ms)"] == pytest.approx(20, abs=5)
 
 
+@pytest.mark.slow
 def test_the_peak_coherence_is_scipys(contraction):
     samples = contraction.source.samples.copy()
     samples[306] = np.abs(samples[306])

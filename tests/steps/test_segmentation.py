@@ -130,6 +130,7 @@ def test_a_1_mm_t1_agrees_with_freesurfer(ecog, agrees, note_figure):
     assert np.mean(mm_to(ours.surfaces["brain"], cerebrum) < -6) > 0.2
 
 
+@pytest.mark.slow
 def test_a_spoilt_and_turned_3_mm_t1_keeps_its_surfaces_and_sides(sample, agrees, note_figure):
     subject = spoilt(moved(sample, (20, -12, 15)), 0.4, 0.06)
     ours, _ = segmented(subject)

@@ -65,6 +65,7 @@ def test_both_banks_of_a_narrow_fold_get_their_own_sources():
         assert count == pytest.approx(2 * np.pi * 40**2 / 7**2, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_cortex_is_covered_at_least_as_evenly_as_by_mne(data, sources, note_figure):
     theirs = mne.setup_source_space(
         "sample_ecog", "oct5", subjects_dir=data / "subjects", add_dist=False, verbose="error"

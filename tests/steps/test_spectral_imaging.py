@@ -139,6 +139,7 @@ def test_a_map_is_the_mean_of_the_images_in_its_box(averages, forward, rows, opt
     assert np.linalg.norm(mapped.values - mean) < 0.05 * np.linalg.norm(mean)
 
 
+@pytest.mark.slow
 def test_a_bands_few_wavelets_stand_for_all_its_frequencies(averages, forward, options):
     def mapped(band):
         settings = options | {"band": band, "measure": "power", "span": (200, 600)}
