@@ -227,6 +227,11 @@ def perform(action: str, arguments: list[str]) -> int:
     if not complete and action in DEVELOPING:
         raise SetupError("Install what is missing, then run this again.")
     prepare_venv(EXTRAS[action])
+    if action in ("test", "benchmark"):
+        # pip compiles all but an editable project. Where Python may not write bytecode, each of
+        # the many processes would compile ours again.
+        compiling = [str(PYTHON), "-m", "compileall", "-q", "workbench", "plugins"]
+        subprocess.run(compiling, cwd=ROOT, check=False)
     if action == "test":
         return check(arguments)
     if action == "benchmark":
