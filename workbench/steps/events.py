@@ -26,7 +26,7 @@ Edits = Annotated[
 
 
 def _label(events: Events) -> str:
-    return f"{len(events)} events"
+    return "1 event" if len(events) == 1 else f"{len(events)} events"
 
 
 @step("Find events", menu="Recording", name="events", unadjusted_input=True, label=_label)
@@ -67,7 +67,7 @@ def import_events(
     "Edit events",
     menu="Recording",
     adjusts=True,
-    label=lambda events: f"Edited: {len(events)} events",
+    label=lambda events: f"Edited: {_label(events)}",
 )
 def edit_events(
     events: Events,

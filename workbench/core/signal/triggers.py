@@ -109,7 +109,8 @@ def find_events(
     found = np.where(holds, settled, peak)
     ends = np.where(holds, np.r_[samples[1:], recording.n_samples][lasts], samples[lasts])
     if ragged := np.count_nonzero(rose & (found != codes[firsts])):
-        warn(f"Trigger bits rose a sample apart in {ragged} events; each has its settled code.")
+        which = "1 event, which" if ragged == 1 else f"{ragged} events; each"
+        warn(f"Trigger bits rose a sample apart in {which} has its settled code.")
     if codes[0]:
         warn(
             f"The trigger is already high (code {found[0]}) at the first sample; "

@@ -49,7 +49,7 @@ def _pages(contents: Contents, deidentify: bool, drawings: Drawings) -> list[byt
 
 
 class ReportPanel(Panel):
-    title, picture, step = "Report", "file-document-outline", ""
+    title, picture, step = "Report", "file-document-outline", "map-function"
     shows = (api.Findings, api.ReportNotes, api.PinnedView)
     missing = (
         "A report is written from a study. Open a recording, and accept the dipoles that hold."
