@@ -24,8 +24,11 @@ def tracked(user, data, path):
 
 def yellow(user, view):
     """Where the map is brightest, in mm."""
-    pixels = user.pixels(view)
-    found = np.argwhere((pixels[..., 0] > 200) & (pixels[..., 1] > 200) & (pixels[..., 2] < 90))
+    red, green, blue = np.moveaxis(user.pixels(view)[..., :3].astype(int), 2, 0)
+    # Each side sums the map along another axis, so only one of them need reach the scale's top.
+    warmth = np.minimum(red, green) - blue
+    assert warmth.max() > 50
+    found = np.argwhere(warmth > 0.8 * warmth.max())
     point = view.getViewBox().mapSceneToView(QPointF(*found.mean(axis=0)[::-1]))
     return np.array([point.x(), point.y()]), found[:, 1].mean() / view.width()
 
