@@ -1,0 +1,13 @@
+"""The quick part of the truth suite. `python -m tests.truth` runs the whole."""
+
+import pytest
+
+from tests.truth import subjects
+
+
+@pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
+@pytest.mark.parametrize("name", subjects())
+def test_the_defaults_find_the_truth(name, data, quiet_mne):
+    figures = list(subjects()[name].figures(data, True))
+    assert figures
+    assert [each for each in figures if not each.met] == []
