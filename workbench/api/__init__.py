@@ -174,6 +174,7 @@ from workbench.steps.trials import Event, GivenEvents, Reject, TrialSource, Tria
 from workbench.steps.tse import tse
 from workbench.study.disk_use import DiskUse, ResultSize, clear_results, disk_use
 from workbench.study.graph import Item
+from workbench.study.groups import parameter_group
 from workbench.study.packing import pack_study, unpack_study
 from workbench.study.parameter import Param
 from workbench.study.plugins.catalogue import declarer as _declarer
@@ -434,6 +435,7 @@ __all__ = [
     "new_plugin",
     "noise_covariance",
     "pack_study",
+    "parameter_group",
     "parse_recipe",
     "phantom",
     "phase_locking",

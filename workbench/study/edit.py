@@ -12,7 +12,7 @@ from workbench.core.feedback import stage, warn
 from workbench.core.interruptible import interruptible
 from workbench.core.record import RECORD_TAGS
 from workbench.io.file_sets import whole_fingerprint
-from workbench.study.graph import Graph, Item, files_among
+from workbench.study.graph import RELEASE, Graph, Item, files_among
 from workbench.study.parameter import Parameter
 from workbench.study.plugins.catalogue import declarer
 from workbench.study.results import Results, plugin_revision
@@ -55,9 +55,8 @@ class Edit:
                 "Install the plugin, or remove the result."
             )
         step = find_step(item.step)
-        revised = self._compute(
-            step, step.named((), self.graph.arguments(item, step) | changes), item
-        )
+        arguments = self.graph.arguments(item, step, **changes)
+        revised = self._compute(step, step.named((), arguments), item)
         self._refresh_adjustments(revised)
         return revised
 
@@ -225,6 +224,7 @@ class Edit:
             named=bool(old and old.named),
             fingerprints=fingerprints,
             revision=plugin_revision(step.name, files_among(parameters)),
+            release=RELEASE,
         )
         self._put({item.number: item})
         return item

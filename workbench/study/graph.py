@@ -11,6 +11,9 @@ from workbench.core.errors import StudyError
 from workbench.core.record import RECORD_TYPES
 from workbench.study.step import Step
 
+RELEASE = 2
+"""The release that new items are of. See `Param.formerly`."""
+
 
 def files_among(parameters: Mapping[str, Any]) -> tuple[Path, ...]:
     """The paths among a step's parameters, in the order of the parameters' names."""
@@ -26,7 +29,8 @@ class Item:
     `inputs` maps parameter names to the numbers of other items, and `input_keys` are the results
     that those had at the time. `kind` is the tag of the result's type. A `named` item
     has its label from the user. `fingerprints` are those that its `files` had, and
-    `revision` stands for the source of the plugins that ran.
+    `revision` stands for the source of the plugins that ran. `release` is the one whose defaults
+    it ran with.
     """
 
     number: int
@@ -45,6 +49,17 @@ class Item:
     named: bool = False
     fingerprints: tuple[str, ...] = ()
     revision: str = ""
+    release: int = 1
+
+    def settings(self, step: Step[Any], changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The `parameters` as today's `step` must get them to run alike, with `changes`."""
+        changes = changes or {}
+        settings = self.parameters | dict(changes)
+        given = self.inputs | settings
+        for name, parameter in step.parameters.items() if self.release < RELEASE else ():
+            if parameter.spec.formerly and name not in changes and name not in self.inputs:
+                settings[name] = parameter.checked(parameter.spec.formerly(given))
+        return settings
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -86,13 +101,13 @@ class Graph:
         merged = {**self._items, **changes}
         return Graph({number: item for number, item in merged.items() if item})
 
-    def arguments(self, item: Item, step: Step[Any]) -> dict[str, Any]:
-        """The arguments with which the item's `step` ran, with items for inputs."""
-        arguments = dict(item.parameters)
+    def arguments(self, item: Item, step: Step[Any], /, **changes: Any) -> dict[str, Any]:
+        """The arguments with which the item's `step` ran, with items for inputs, and `changes`."""
+        inputs: dict[str, Any] = {}
         for name, numbers in item.inputs.items():
             items = [self[number] for number in numbers]
-            arguments[name] = items[0] if step.parameters[name].count == 1 else items
-        return arguments
+            inputs[name] = items[0] if step.parameters[name].count == 1 else items
+        return inputs | item.settings(step, changes)
 
     def files(self) -> set[Path]:
         """The files that the steps were given."""

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -34,6 +34,9 @@ class Param:
     happens: it is "recomputed" by the default, "left undone", "left unreviewed" if it is a verdict,
     or "asked" for, as a required one is. `shared` tells the values, or the members of a sequence,
     that suit every patient after all. `item_numbers` are those of the study's own items.
+
+    `formerly` is for a parameter that is new since release 1, or whose default means something
+    else now. From the arguments of an item of that release, it gives the value that repeats it.
     """
 
     help: str = ""
@@ -49,6 +52,7 @@ class Param:
     otherwise: Otherwise | None = None
     shared: Callable[[Any], bool] | None = None
     item_numbers: bool = False
+    formerly: Callable[[Mapping[str, Any]], Any] | None = None
 
 
 @dataclass(frozen=True)

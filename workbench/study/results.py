@@ -15,7 +15,7 @@ from workbench.core.record import RECORD_TAGS
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
 from workbench.study.codec import ClearedError, DamagedError, anchored
-from workbench.study.graph import Graph, Item, files_among
+from workbench.study.graph import RELEASE, Graph, Item, files_among
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
 from workbench.study.step import STEPS, Step
@@ -169,6 +169,8 @@ def _key(
     code = filter(None, (revision("step", name) for name in (step.name, *input_steps)))
     site = filter(None, map(own_presets, step.presets))
     facts = [step.name, step.version, parameters, input_keys, *code, *site, *fingerprints]
+    if any(each.spec.formerly for each in step.parameters.values()):
+        facts.append(RELEASE)  # The same parameters meant something else before.
     return _digest(facts, reader)
 
 

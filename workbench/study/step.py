@@ -12,6 +12,7 @@ from workbench.core.data import Averages, Events, Evoked, Recording
 from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
 from workbench.io import formats
+from workbench.study.groups import flattened
 from workbench.study.parameter import Parameter
 
 R = TypeVar("R")
@@ -47,6 +48,7 @@ class Step(Generic[R]):
         place: int,
         presets: tuple[str, ...] = (),
     ) -> None:
+        function = flattened(function)
         update_wrapper(self, function)
         self.function, self.name, self.title, self.menu = function, name, title, menu
         self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input

@@ -173,7 +173,7 @@ class StepForm(QWidget):
         if subject and self.step.adjusts and not self.revising:
             present = desk.graph.adjustment(subject, self.step.name)
             if present and self._followed.get("") != present.key:
-                self.set_values(present.parameters)
+                self.set_values(present.settings(self.step))
             self._followed[""] = present and present.key
         self.follow_cursor()
 

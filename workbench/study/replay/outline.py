@@ -113,9 +113,10 @@ class _Outliner:
     def entry(self, item: Item) -> RecipeStep:
         step, files, shared, own = _step_of(item), {}, {}, {}
         on_recording = bool(item.sources) and self.graph[item.sources[0]].holds(Recording)
+        settings = item.settings(step)
         for key, parameter in step.parameters.items():
-            value, spec = item.parameters.get(key), parameter.spec
-            if key not in item.parameters or parameter.is_default(value):
+            value, spec = settings.get(key), parameter.spec
+            if key not in settings or parameter.is_default(value):
                 continue
             if parameter.plain is Path and value is not None:
                 files[key] = tuple(self.role(item, key, each) for each in parameter.members(value))
