@@ -23,14 +23,8 @@ def track_dipoles(
         api.Param("The times to track.", "ms", parts=("from", "to"), blank="all"),
     ] = None,
     condition: api.ConditionName = None,
-    channels: api.Selection = (),
-    noise: api.Noise = "fixed",
-    sphere: api.SphereOrigin = None,
-    baseline: api.Baseline = None,
-    bad: api.BadChannels = (),
-    head: api.Head = None,
-    bem: api.BemSurfaces = None,
-    trans: api.Trans = None,
+    *,
+    options: api.ModelOptions,
     particles: Annotated[
         int, api.Param("More search better, and take longer.", minimum=100, maximum=1_000_000)
     ] = 10_000,
@@ -83,18 +77,7 @@ def track_dipoles(
 
     The baseline, or the time before 0, shows what the background is like.
     """
-    given = api.dipole_input(
-        data,
-        condition=condition,
-        channels=channels,
-        noise=noise,
-        sphere=sphere,
-        baseline=baseline,
-        bad=bad,
-        head=head,
-        bem=bem,
-        trans=trans,
-    )
+    given = api.dipole_input(data, condition=condition, **vars(options))
     settings = Settings(
         particles,
         most,

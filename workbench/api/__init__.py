@@ -119,7 +119,6 @@ from workbench.steps.common import (
     BadChannels,
     Baseline,
     ConditionName,
-    Noise,
     Selection,
     split_names,
 )
@@ -134,14 +133,16 @@ from workbench.steps.events import edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.find_spikes import find_similar_spikes, find_spikes, import_spikes
+from workbench.steps.fit_setup import ModelOptions
 from workbench.steps.group import from_study, grand_average, source_cluster_test
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model
+from workbench.steps.head import BemSurfaces, Head, HeadOptions, SphereOrigin, Trans, head_model
 from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
 from workbench.steps.imaging import Depth, ImagedSpan, Loose, Snr, Trial, image, import_prior
 from workbench.steps.imaging_data import ImagingInput, imaging_input
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.navigator import navigator_images
+from workbench.steps.noise import Noise, NoiseOptions
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.protocols import map_function
 from workbench.steps.quality import noise_covariance, suggest_bads
@@ -283,6 +284,7 @@ __all__ = [
     "GivenEvents",
     "Head",
     "HeadModel",
+    "HeadOptions",
     "HeadPositions",
     "ImagedSpan",
     "ImagingInput",
@@ -292,8 +294,10 @@ __all__ = [
     "LeadField",
     "LinearOperator",
     "Loose",
+    "ModelOptions",
     "NavigatorImages",
     "Noise",
+    "NoiseOptions",
     "OptionalEvent",
     "OptionalWindow",
     "Outcome",

@@ -10,8 +10,9 @@ from workbench.core.data import Array, Averages, Covariance, Evoked, Frame, Proj
 from workbench.core.data.principal import PrincipalProjection, variance_of
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.core.signal.scatter import noise_of_trials
 from workbench.io import fif_aspects
-from workbench.io.fif_outline import outline
+from workbench.io.fif_outline import COVARIANCE_BLOCK, outline
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import unzipped
 from workbench.io.sensors import (
@@ -32,17 +33,20 @@ def read_averages(path: Path) -> Averages:
 
     with unzipped(path) as plain:
         stored = mne.read_evokeds(plain, proj=False, allow_maxshield="yes", verbose="error")
-        attached, bads = _attached_errors(plain), outline(plain).bads
+        attached, content = _attached_errors(plain), outline(plain)
+        noises = _attached_noise(plain) if COVARIANCE_BLOCK in content.blocks else {}
     errors = {each.comment: each.data for each in stored if each.kind == "standard_error"}
     means = [each for each in stored if each.kind != "standard_error"]
     if not means:
         raise FileError(f"{path} holds standard errors but no average.")
-    sensors = sensors_from_info(means[0].info, bads)
+    sensors = sensors_from_info(means[0].info, content.bads)
     if sensors.needs_sss:
         warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
     projected = sensors.after_projection()
     conditions: dict[str, Evoked] = {}
-    for each, error in zip(stored, attached or [None] * len(stored), strict=True):
+    noise = None
+    for number, each in enumerate(stored):
+        error, noise = attached[number] if attached else None, noises.get(number, noise)
         if each.kind == "standard_error":
             continue
         name = from_fif(each.comment or "Average")
@@ -57,6 +61,7 @@ def read_averages(path: Path) -> Averages:
             max(each.nave, 1),
             each.baseline and (float(each.baseline[0]), float(each.baseline[1])),
             errors.get(each.comment) if error is None else error,
+            noise=noise and replace(noise, sss_rank=sensors.sss_rank or 0),
         )
         conditions[name] = replace(evoked.with_sensors(sensors), sensors=projected)
     return Averages(tuple(conditions.values()))
@@ -72,6 +77,29 @@ def _attached_errors(path: Path) -> list[Array | None]:
             return []
         stored = mne.read_evokeds(copy, proj=False, allow_maxshield="yes", verbose="error")
     return [each.data if each.kind == "standard_error" else None for each in stored]
+
+
+def _attached_noise(path: Path) -> dict[int, Covariance]:
+    """The covariances by the numbers of their data sets. Each holds until the next."""
+    with tempfile.TemporaryDirectory() as scratch:
+        copies = fif_aspects.copy_covariances(path, Path(scratch))
+        return {number: read_covariance(each) for number, each in copies.items()}
+
+
+def _noise_to_attach(averages: Averages) -> dict[int, Covariance]:
+    """For the first condition, and each whose noise is another. Empty unless all have one."""
+    found: dict[int, Covariance] = {}
+    before = None
+    for number, evoked in enumerate(averages.conditions):
+        if not (noise := evoked.noise or noise_of_trials(evoked)):
+            return {}
+        scale = max(round(evoked.trials), 1) / evoked.trials  # The file holds whole trials.
+        scale = 1.0 if abs(scale - 1) < 0.02 else scale
+        if (noise, scale) != before:
+            # The file's own header has the projections.
+            found[number] = replace(noise, trials=scale, projections=(), removed=())
+        before = noise, scale
+    return found
 
 
 def write_averages(averages: Averages, path: Path) -> None:
@@ -91,8 +119,12 @@ def write_averages(averages: Averages, path: Path) -> None:
             stored.append(each.copy())
             stored[-1].data, stored[-1].kind = evoked.standard_error, "standard_error"
     mne.write_evokeds(path, stored, verbose="error")
-    if len(stored) > len(averages.conditions):
-        fif_aspects.attach_errors(path)
+    with tempfile.TemporaryDirectory() as scratch:
+        copies: dict[int, Path] = {}
+        for number, noise in _noise_to_attach(averages).items():
+            write_covariance(noise, copies.setdefault(number, Path(scratch, f"{number}-cov.fif")))
+        if copies or len(stored) > len(averages.conditions):
+            fif_aspects.attach(path, copies)
 
 
 def read_covariance(path: Path) -> Covariance:

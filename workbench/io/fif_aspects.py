@@ -1,17 +1,18 @@
-"""Standard errors as a second aspect of an average's data set, where the vendor's files have them.
+"""What an average's data set holds beside the mean: its standard error, and its noise covariance.
 
-mne reads and writes only the first aspect. As data sets of their own, the errors would appear
-among the averages in other programs, under the same names.
+The errors are a second aspect, as in the vendor's files. mne reads and writes only the first.
+As data sets of their own, they would appear among the averages in other programs, under the same
+names. The covariance is mne's own block, which `mne.read_cov` finds.
 """
 
 import gzip
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 
-from workbench.io.fif_outline import EVOKED_BLOCK
+from workbench.io.fif_outline import COVARIANCE_BLOCK, EVOKED_BLOCK
 from workbench.io.files import is_zipped
 
 _HEADER = struct.Struct(">iiii")
@@ -77,8 +78,9 @@ def _errors(data_set: _Node) -> list[_Node]:
     ]
 
 
-def attach_errors(path: Path) -> None:
-    """Move each data set that is a standard error into the data set before it."""
+def attach(path: Path, covariances: Mapping[int, Path]) -> None:
+    """Move each data set that is a standard error into the data set before it, and give averages,
+    by their numbers, the `covariances` in those plain files."""
     zipped = is_zipped(path)
     root = _parsed(gzip.decompress(path.read_bytes()) if zipped else path.read_bytes())
     for parent in list(root.walk()):
@@ -87,13 +89,32 @@ def attach_errors(path: Path) -> None:
             if errors := _errors(following):
                 average.children[-1:-1] = errors
                 parent.children = [each for each in parent.children if each is not following]
+    for number, average in enumerate(_data_sets(root)):
+        if number in covariances:
+            stored = _parsed(covariances[number].read_bytes())
+            average.children[-1:-1] = stored.blocks(COVARIANCE_BLOCK)
     path.write_bytes(gzip.compress(_packed(root), 2, mtime=0) if zipped else _packed(root))
+
+
+def _data_sets(root: _Node) -> list[_Node]:
+    return [each for node in root.walk() for each in node.blocks(EVOKED_BLOCK)]
+
+
+def copy_covariances(path: Path, folder: Path) -> dict[int, Path]:
+    """Write each covariance in a plain file's data sets to a file in `folder`, by their numbers."""
+    root, found = _parsed(path.read_bytes()), {}
+    header = list(takewhile(lambda each: not each.children, root.children))
+    for number, data_set in enumerate(_data_sets(root)):
+        if blocks := data_set.blocks(COVARIANCE_BLOCK):
+            found[number] = folder / f"{number}-cov.fif"
+            found[number].write_bytes(_packed(_Node(0, 0, b"", [*header, blocks[0]])))
+    return found
 
 
 def copy_errors(path: Path, copy: Path) -> bool:
     """Copy a plain file, with each attached error in its average's place. False if it has none."""
     root, found = _parsed(path.read_bytes()), False
-    for data_set in [each for node in root.walk() for each in node.blocks(EVOKED_BLOCK)]:
+    for data_set in _data_sets(root):
         first = next(iter(data_set.blocks(*_ASPECT_BLOCKS)), None)
         if (errors := _errors(data_set)) and errors[0] is not first:
             data_set.children = [errors[0] if e is first else e for e in data_set.children]

@@ -24,6 +24,7 @@ from workbench.io.files import reading
 
 def write_head_model(head: HeadModel, path: Path) -> None:
     arrays: dict[str, Any] = {"title": head.title, "origin": head.conductor.origin}
+    arrays["adapts"] = head.adapts
     match head.conductor:
         case Sphere(_, skull):
             arrays["kind"], surfaces = "sphere", [skull] if skull else []
@@ -48,10 +49,12 @@ def read_head_model(path: Path) -> HeadModel:
     with reading(path, "a head model"), path.open("rb") as file:
         arrays = dict(np.load(file, allow_pickle=False))
         conductor, title = _conductor(arrays), str(arrays["title"])
+        adapts = bool(arrays.get("adapts", False))
         if "subject" not in arrays:
-            return HeadModel(conductor, title)
+            return HeadModel(conductor, title, adapts=adapts)
         anatomy = Anatomy(str(arrays["subject"]), caveat=str(arrays["caveat"]))
-        return HeadModel(conductor, title, anatomy, Transform("head", "mri", arrays["head_to_mri"]))
+        head_to_mri = Transform("head", "mri", arrays["head_to_mri"])
+        return HeadModel(conductor, title, anatomy, head_to_mri, adapts)
 
 
 def _conductor(arrays: dict[str, Any]) -> Conductor:

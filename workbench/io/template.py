@@ -3,6 +3,7 @@
 Its "mri" frame is fsaverage's (MNI305), into which the MNI152 T1 is placed by the known affine.
 """
 
+from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -62,8 +63,8 @@ def _parcellation(side: str) -> tuple[Array, tuple[str, ...]]:
 
 
 @cache
-def template() -> Anatomy:
-    """At its own size: a brain-only T1, scalp, inner skull, cortex and landmarks."""
+def template_shells() -> Anatomy:
+    """The scalp, the inner skull and the landmarks alone, which are quick to read."""
     with MNE_LOCK:
         import mne
 
@@ -82,13 +83,16 @@ def template() -> Anatomy:
     landmarks = np.array(
         [point["r"] for point in sorted(points, key=lambda each: each["ident"])], float
     )
+    return Anatomy("Template", surfaces=surfaces, landmarks=Points(landmarks, "mri"), caveat=CAVEAT)
+
+
+@cache
+def template() -> Anatomy:
+    """At its own size: a brain-only T1, scalp, inner skull, cortex and landmarks."""
     t1 = read_volume(mni152_file())
-    return Anatomy(
-        "Template",
-        Volume(t1.data, np.linalg.inv(MNI305_TO_MNI152) @ t1.affine, "mri"),
+    return replace(
+        template_shells(),
+        t1=Volume(t1.data, np.linalg.inv(MNI305_TO_MNI152) @ t1.affine, "mri"),
         to_mni=Transform("mri", "mni", MNI305_TO_MNI152),
-        surfaces=surfaces,
         cortex=(_hemisphere("left"), _hemisphere("right")),
-        landmarks=Points(landmarks, "mri"),
-        caveat=CAVEAT,
     )

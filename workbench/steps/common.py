@@ -1,10 +1,9 @@
 """Parameters that several steps share, and the change to SI units."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated
 
-from workbench.core.data import Averages, Covariance, Evoked
-from workbench.core.signal.noise import baseline_noise, fixed_noise
+from workbench.core.data import Averages, Evoked
 from workbench.study.parameter import Param
 
 Span = tuple[float, float]
@@ -22,10 +21,6 @@ ConditionName = Annotated[
 Baseline = Annotated[
     Span | None,
     Param("First remove each channel's mean over this span.", "ms", parts=FROM_TO, blank="as is"),
-]
-Noise = Annotated[
-    Literal["fixed", "baseline"] | Covariance,
-    Param("5 fT/cm and 20 fT; the variance in the average's baseline; or a covariance."),
 ]
 Selection = Annotated[
     Sequence[str],
@@ -68,9 +63,3 @@ def prepared(
 def split_names(texts: Sequence[str]) -> list[str]:
     """The names in `texts`, each of which may hold several between commas."""
     return [name.strip() for text in texts for name in text.split(",") if name.strip()]
-
-
-def noise_of(noise: str | Covariance, evoked: Evoked) -> Covariance:
-    if isinstance(noise, Covariance):
-        return noise
-    return baseline_noise(evoked) if noise == "baseline" else fixed_noise(evoked.sensors)

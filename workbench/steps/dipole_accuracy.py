@@ -10,7 +10,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked, warn
 from workbench.core.inverse.bootstrap import bootstrapped
-from workbench.core.inverse.fit_checks import check_data
+from workbench.core.inverse.fit_checks import check_data, say_left_out
 from workbench.core.signal.triggers import find_events
 from workbench.io.phantoms import phantom_dipoles
 from workbench.steps.averaging import average
@@ -19,14 +19,12 @@ from workbench.steps.common import (
     BadChannels,
     Baseline,
     ConditionName,
-    Noise,
     RandomSeed,
     Selection,
     Span,
 )
-from workbench.steps.dipoles import FitChannels
-from workbench.steps.fit_setup import FitSetup, site_limit
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans
+from workbench.steps.fit_setup import FitOptions, FitSetup, site_limit
+from workbench.steps.noise import NoiseOptions
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -56,14 +54,8 @@ def bootstrap(
     event: Annotated[
         str | None, Param("For a recording: the trials, as [NAME=]CODE.", suggest="event")
     ] = None,
-    channels: FitChannels = (),
-    noise: Noise = "fixed",
-    sphere: SphereOrigin = None,
-    baseline: Baseline = None,
-    bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
+    *,
+    options: FitOptions,
     resamples: Annotated[int, Param("How many means to fit.", minimum=50, maximum=100_000)] = 500,
     random_seed: RandomSeed = 0,
     events: TrialEvents = None,
@@ -76,10 +68,17 @@ def bootstrap(
     """
     if isinstance(data, Recording):
         with stage(0.0, 0.3):
-            data = average(data, [event] if event else [], window, baseline, events=events, bad=bad)
+            data = average(
+                data,
+                [event] if event else [],
+                window,
+                options.baseline,
+                events=events,
+                bad=options.bad,
+            )
     elif event or events:
         raise InputError("Events choose the trials of a recording. For averages, give condition.")
-    setup = FitSetup(data, condition, channels, noise, sphere, baseline, bad, head, bem, trans)
+    setup = FitSetup(data, condition, **vars(options))
     assert isinstance(setup.source, Evoked)
     with stage(0.3, 0.3):
         fit = setup.fit(time / 1e3)
@@ -104,7 +103,8 @@ def phantom(
         float | None, Param("The latency to fit.", "ms", blank="each dipole's peak")
     ] = None,
     channels: Selection = (),
-    noise: Noise = "fixed",
+    *,
+    noise: NoiseOptions,
     baseline: Baseline = None,
     bad: BadChannels = (),
     events: TrialEvents = None,
@@ -130,12 +130,20 @@ def phantom(
     rows = []
     with stage(0.7, 1.0):
         for number, evoked in tracked(sorted(_numbered(data).items())):
-            setup = FitSetup(Averages((evoked,)), None, channels, noise, (0, 0, 0), baseline, bad)
+            setup = FitSetup(
+                Averages((evoked,)),
+                channels=channels,
+                sphere=(0, 0, 0),
+                baseline=baseline,
+                bad=bad,
+                **vars(noise),
+            )
             begin = max(evoked.start, 0.0) if time is None else time / 1e3
             end = evoked.times[-1] if time is None else None
             with aside():
-                dipole, fitter, _ = setup.fit(begin, end, "peak")
+                dipole, fitter, _, left_out = setup.fit(begin, end, "peak")
             assert isinstance(setup.source, Evoked)
+            say_left_out(setup.sensors, left_out)
             check_data(setup.source, fitter.rows)
             place = dipole.position[0] * 1e3
             error = place - positions[number - 1] * 1e3
@@ -144,7 +152,7 @@ def phantom(
             values = [
                 *(dipole.time[0] * 1e3, np.linalg.norm(error), *error),
                 *(np.degrees(np.arccos(cosine)), dipole.amplitude[0] * 1e9),
-                *(dipole.goodness[0] * 100, *place),
+                *(dipole.g[0] * 100, *place),
             ]
             rows.append((number, *np.round(values, 2).tolist(), round(evoked.trials)))
     table = Table(_PHANTOM_TITLES, tuple(rows))

@@ -1,24 +1,13 @@
 """The options of the dipole steps as arrays, for methods that search for dipoles themselves."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from workbench.core.data import (
-    Anatomy,
-    Array,
-    Averages,
-    Coregistration,
-    Covariance,
-    Evoked,
-    Transform,
-)
-from workbench.core.data.selection import select
+from workbench.core.data import Array, Averages, Evoked
 from workbench.core.forward.conductor import LeadField, lattice
-from workbench.core.forward.head_model import HeadModel
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import check_data
-from workbench.steps.common import Span, noise_of, prepared
-from workbench.steps.head import Point, head_model_of
+from workbench.steps.fit_setup import ModelOptions
+from workbench.study.groups import flattened
 
 
 @dataclass(frozen=True)
@@ -41,6 +30,16 @@ class DipoleInput:
         """The head model's centre (3,)."""
         return self._fitter.conductor.origin
 
+    @property
+    def head_model(self) -> str:
+        """The head model's name, for a result to tell."""
+        return self._fitter.head.title
+
+    @property
+    def noise_model(self) -> str:
+        """Where the noise came from, for a result to tell."""
+        return self._fitter.noise_title
+
     def whitened(self, samples: slice | Array = slice(None)) -> Array:
         """The data (samples, m). Values that are not numbers are refused."""
         return self._fitter.whiten(self.evoked.data[:, samples], self.evoked.times[samples])
@@ -54,26 +53,11 @@ class DipoleInput:
         return self._fitter.region.clearance(positions)[0]
 
 
+@flattened
 def dipole_input(
-    data: Averages,
-    *,
-    condition: str | None = None,
-    channels: Sequence[str] = (),
-    noise: str | Covariance = "fixed",
-    sphere: Point | None = None,
-    baseline: Span | None = None,
-    bad: Sequence[str] = (),
-    head: HeadModel | None = None,
-    bem: Anatomy | None = None,
-    trans: Coregistration | Transform | None = None,
+    data: Averages, *, condition: str | None = None, options: ModelOptions
 ) -> DipoleInput:
-    """Prepare an average as `fit_dipole` does, from the same options in the same units.
-
-    Warns of broken channels and of offsets.
-    """
-    evoked = prepared(data, condition, baseline, bad)
-    conductor = head_model_of(evoked.sensors, sphere, bem, trans, head).conductor
-    rows, covariance = select(evoked.sensors, channels), noise_of(noise, evoked)
-    fitter = DipoleFitter(evoked.sensors, rows, conductor, covariance, evoked.trials)
+    """Prepare an average as `fit_dipole` does, from the same options in the same units."""
+    evoked, fitter = options.prepared(data, condition)
     check_data(evoked, fitter.rows)
     return DipoleInput(evoked, fitter)

@@ -1,48 +1,24 @@
 """Time-varying multi-dipole models, and MUSIC."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.data import (
-    Array,
-    Averages,
-    Covariance,
-    DipoleModel,
-    Dipoles,
-    Evoked,
-    Recording,
-    Sensors,
-)
-from workbench.core.data.selection import select
+from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Recording
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked, warn
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import broken_channels
 from workbench.core.inverse.multi_draft import SYNTAX, Draft, seeds
 from workbench.core.inverse.multi_model import MOST_DIPOLES, check_sources, model_of, most_dipoles
 from workbench.core.inverse.multi_order import proposed
 from workbench.core.inverse.music import music_peaks, rap_music
-from workbench.core.signal.noise import fixed_noise
-from workbench.steps.common import (
-    FROM_TO,
-    BadChannels,
-    Baseline,
-    ConditionName,
-    Noise,
-    Selection,
-    Span,
-    noise_of,
-    prepared,
-    seconds,
-    split_names,
-)
-from workbench.steps.fit_setup import site_limits
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
+from workbench.core.signal.excerpts import Excerpts
+from workbench.steps.common import FROM_TO, ConditionName, Span, seconds, split_names
+from workbench.steps.fit_setup import ModelOptions, site_limits
+from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -73,19 +49,28 @@ def _label(model: DipoleModel) -> str:
     return f"Model of {count} dipole{'s' * (count != 1)}, {model.dipoles.condition or 'recording'}"
 
 
+@parameter_group()
+class RefitOptions(ModelOptions):
+    """Those of a model whose dipoles were found elsewhere."""
+
+    _: KW_ONLY
+    when_active: Annotated[
+        bool,
+        Param(
+            "Without a span, refit only where some dipole has half of its peak strength.",
+            label="Refit when active",
+            advanced=True,
+            formerly=lambda _: False,
+        ),
+    ] = True
+
+
 def _draft(
-    evoked: Evoked,
-    span: Span | None,
-    channels: Sequence[str],
-    noise: str | Covariance,
-    head: HeadModel,
+    data: Averages, condition: str | None, span: Span | None, options: ModelOptions
 ) -> Draft:
-    rows, covariance = select(evoked.sensors, channels), noise_of(noise, evoked)
-    fitter = DipoleFitter(evoked.sensors, rows, head.conductor, covariance, evoked.trials)
-    placed = (
-        PlacedHead(head.anatomy, head.head_to_mri) if head.anatomy and head.head_to_mri else None
-    )
-    return Draft(fitter, evoked, span and seconds(span), placed, site_limits())
+    evoked, fitter = options.prepared(data, condition)
+    narrows = isinstance(options, RefitOptions) and options.when_active
+    return Draft(fitter, evoked, span and seconds(span), site_limits(), narrows)
 
 
 @step("Propose a model", menu="Dipoles", label=_label, presets=("limits",))
@@ -97,25 +82,16 @@ def propose_model(
     ] = 8,
     edit: Edits = (),
     condition: ConditionName = None,
-    channels: Selection = (),
-    noise: Noise = "fixed",
-    sphere: SphereOrigin = None,
-    baseline: Baseline = None,
-    bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
+    *,
+    options: ModelOptions,
 ) -> DipoleModel:
     """Find how many dipoles an average holds, where they are, and their waveforms.
 
     Dipoles are added and refitted together while each explains more than one does in the baseline.
     """
-    evoked = prepared(data, condition, baseline, bad)
-    head = head_model_of(evoked.sensors, sphere, bem, trans, head)
-    draft = _draft(evoked, span, channels, noise, head)
-    draft.start(
-        proposed(draft.search, draft.data, draft.quiet, min(most, most_dipoles(draft.fitter)))
-    )
+    draft = _draft(data, condition, span, options)
+    evoked, most = draft.evoked, min(most, most_dipoles(draft.fitter))
+    draft.start(proposed(draft.search, draft.data, draft.quiet, most, draft.settled))
     if not len(draft.sources):
         rows = [row for row in broken_channels(evoked) if row in draft.fitter.rows]
         raise InputError(
@@ -139,19 +115,11 @@ def dipole_model(
     edit: Edits = (),
     span: FittedSpan = None,
     condition: ConditionName = None,
-    channels: Selection = (),
-    noise: Noise = "fixed",
-    sphere: SphereOrigin = None,
-    baseline: Baseline = None,
-    bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
+    *,
+    options: RefitOptions,
 ) -> DipoleModel:
     """Build a model from dipoles, add to it from the residual, and refit all together."""
-    evoked = prepared(data, condition, baseline, bad)
-    head = head_model_of(evoked.sensors, sphere, bem, trans, head)
-    draft = _draft(evoked, span, channels, noise, head)
+    draft = _draft(data, condition, span, options)
     draft.start(*seeds(dipoles))
     return draft.finished(edit)
 
@@ -175,19 +143,11 @@ def music(
     span: FittedSpan = None,
     edit: Edits = (),
     condition: ConditionName = None,
-    channels: Selection = (),
-    noise: Noise = "fixed",
-    sphere: SphereOrigin = None,
-    baseline: Baseline = None,
-    bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
+    *,
+    options: ModelOptions,
 ) -> DipoleModel:
     """Seed a model with the peaks of RAP-MUSIC or MUSIC. Synchronous sources escape both."""
-    evoked = prepared(data, condition, baseline, bad)
-    head = head_model_of(evoked.sensors, sphere, bem, trans, head)
-    draft = _draft(evoked, span, channels, noise, head)
+    draft = _draft(data, condition, span, options)
     values, fields, automatic = draft.spectrum()
     most = min(most_dipoles(draft.fitter), int((values > 1e-7 * values[0]).sum()))
     rank = subspace or min(automatic, most)
@@ -197,6 +157,9 @@ def music(
         raise InputError(f"These channels and times allow a subspace of {most}, not {rank}.")
     scan = rap_music if method == "rap" else music_peaks
     sources, correlations = scan(draft.search, fields[:rank])
+    if draft.fitter.head.adapts:  # Scan again in the skull that suits the peaks.
+        draft.settled(sources.pick(correlations >= min(correlation / 100, correlations.max())))
+        sources, correlations = scan(draft.search, fields[:rank])
     kept = correlations >= correlation / 100
     if kept.sum() < rank and not edit:
         warn(
@@ -217,32 +180,31 @@ def apply_model(
     span: FittedSpan = None,
     edit: Edits = (),
     condition: ConditionName = None,
-    channels: Selection = (),
-    noise: Noise = "fixed",
-    sphere: SphereOrigin = None,
-    baseline: Baseline = None,
-    bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
+    *,
+    options: RefitOptions,
 ) -> DipoleModel:
     """Find the waveforms of a model's dipoles in another average, or in a recording."""
-    head = head_model_of(data.sensors, sphere, bem, trans, head)
-    origins = (model.dipoles if isinstance(model, DipoleModel) else model).origin
-    if (np.linalg.norm(origins - head.conductor.origin, axis=1) > 0.001).any():
-        warn("The model was fitted in a head model with another origin. Give the same one.")
     if isinstance(data, Averages):
-        draft = _draft(prepared(data, condition, baseline, bad), span, channels, noise, head)
+        draft = _draft(data, condition, span, options)
+        _check_origin(model, draft.fitter)
         draft.start(*seeds([model]))
         return draft.finished(edit)
-    if edit or noise == "baseline":
+    if edit or options.noise == "baseline":
         raise InputError(
             "Edits and baseline noise need an average. Leave them out for a recording."
         )
-    sensors: Sensors = data.sensors.with_bads(split_names(bad)) if bad else data.sensors
-    covariance = noise if isinstance(noise, Covariance) else fixed_noise(sensors)
-    fitter = DipoleFitter(sensors, select(sensors, channels), head.conductor, covariance, 1)
-    return _on_recording(replace(data, sensors=sensors), fitter, model, span, baseline)
+    excerpts = Excerpts(replace(data, sensors=data.sensors.with_bads(split_names(options.bad))))
+    quiet = options.mended(excerpts.quiet(excerpts.quiet_near(0, 0))[0])
+    fitter = options.fitter(quiet, data)
+    _check_origin(model, fitter)
+    marked = replace(data, sensors=data.sensors.with_bads(quiet.sensors.bads))
+    return _on_recording(marked, fitter, model, span, options.baseline)
+
+
+def _check_origin(model: DipoleModel | Dipoles, fitter: DipoleFitter) -> None:
+    origins = (model.dipoles if isinstance(model, DipoleModel) else model).origin
+    if (np.linalg.norm(origins - fitter.conductor.origin, axis=1) > 0.001).any():
+        warn("The model was fitted in a head model with another origin. Give the same one.")
 
 
 def _samples(recording: Recording, span: Span | None) -> range:
@@ -264,27 +226,27 @@ def _on_recording(
     span: Span | None,
     baseline: Span | None,
 ) -> DipoleModel:
-    def white(part: range) -> Array:
+    def read(part: range) -> Array:
         # Where nothing was saved, the sources are silent.
-        return fitter.whitener(np.nan_to_num(recording.read(part.start, part.stop, fitter.rows)).T)
+        return np.nan_to_num(recording.read(part.start, part.stop)).T
 
     def cut(whole: range) -> list[range]:
         length = recording.block_length()
         return [whole[at : at + length] for at in range(0, len(whole), length)]
 
-    sources, enabled = seeds([model])
+    sources, enabled, _ = seeds([model])
     check_sources(fitter, sources)
     samples, offset = _samples(recording, span), 0.0
     if baseline:
         calm = _samples(recording, baseline)
-        offset = sum(white(part).sum(axis=0) for part in cut(calm)) / len(calm)
+        offset = sum(read(part).sum(axis=0) for part in cut(calm)) / len(calm)
     return model_of(
         fitter,
         sources,
         enabled,
         np.arange(samples.start, samples.stop) / recording.sfreq,
-        (white(part) - offset for part in tracked(cut(samples))),
-        lambda sample: (white(samples[sample : sample + 1]) - offset)[0],
+        (fitter.whitener((read(part) - offset)[:, fitter.rows]) for part in tracked(cut(samples))),
+        lambda sample: (read(samples[sample : sample + 1]) - offset)[0],
         slice(None),
         "",
     )

@@ -1,27 +1,15 @@
 """Dipole fitting."""
 
-from collections.abc import Sequence
 from typing import Annotated
 
 from workbench.core.data import Averages, Dipoles, Recording
-from workbench.steps.common import FROM_TO, BadChannels, ConditionName, Noise, Span
-from workbench.steps.fit_setup import FitSetup, Pick
-from workbench.steps.head import BemSurfaces, Head, Point, SphereOrigin, Trans
+from workbench.steps.common import ConditionName
+from workbench.steps.fit_setup import FitOptions, FitSetup, Pick
+from workbench.steps.head import Point
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
 _XYZ = ("x", "y", "z")
-
-FitChannels = Annotated[
-    Sequence[str],
-    Param(
-        "Regions (Left, Right-temporal), channel names or patterns; a type (grad, mag) narrows "
-        "them, and auto keeps those around the strongest field pattern. All by default.",
-        suggest="selection",
-        blank="all",
-    ),
-]
-
 _MIDLINE = 0.01  # Nearer than this, the head frame cannot tell the hemisphere.
 
 
@@ -53,23 +41,8 @@ def fit_dipole(
         Pick, Param("Of a range, keep each sample, the strongest, or the best explained.")
     ] = "each",
     condition: ConditionName = None,
-    channels: FitChannels = (),
-    noise: Noise = "fixed",
-    sphere: SphereOrigin = None,
-    baseline: Annotated[
-        Span | None,
-        Param(
-            "First remove each channel's mean over this quiet span. By default an average stays "
-            "as it is, and a recording takes 500 ms that end 100 to 200 ms before the time.",
-            "ms",
-            parts=FROM_TO,
-            blank="auto",
-        ),
-    ] = None,
-    bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
+    *,
+    options: FitOptions,
     position: Annotated[
         Point | None,
         Param(
@@ -95,20 +68,7 @@ def fit_dipole(
     ] = None,
 ) -> Dipoles:
     """Fit one current dipole to an average or a recording, at one time or over a range."""
-    setup = FitSetup(
-        data,
-        condition,
-        channels,
-        noise,
-        sphere,
-        baseline,
-        bad,
-        head,
-        bem,
-        trans,
-        position,
-        orientation,
-    )
+    setup = FitSetup(data, condition, position, orientation, **vars(options))
     fit = setup.fit(time / 1e3, None if until is None else until / 1e3, pick)
     setup.check(fit)
     return fit.dipoles

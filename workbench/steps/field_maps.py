@@ -32,7 +32,7 @@ from workbench.core.forward.sphere import DEFAULT_ORIGIN
 from workbench.io.template import template
 from workbench.steps.adjustments import mark_bad
 from workbench.steps.common import BadChannels, Baseline, ConditionName, Selection, prepared
-from workbench.steps.head import Head, SphereOrigin, Trans, head_model_of
+from workbench.steps.head import Head, Trans, TypedOrigin, head_model_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -69,7 +69,7 @@ def field_map(
         Anatomy | None,
         Param("The anatomy with the scalp.", blank="the coregistration's, or the template"),
     ] = None,
-    sphere: SphereOrigin = None,
+    sphere: TypedOrigin = None,
     head: Head = None,
 ) -> Table:
     """Map an average's field: a row for each time and each point that the sensors cover.

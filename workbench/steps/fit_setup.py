@@ -3,25 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from workbench.core.data import (
-    Anatomy,
-    Array,
-    Averages,
-    Coregistration,
-    Covariance,
-    Dipoles,
-    Evoked,
-    Recording,
-    Transform,
-)
+from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Transform
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import (
     Limits,
@@ -30,32 +18,87 @@ from workbench.core.inverse.fit_checks import (
     check_dipoles,
     check_inside,
     check_residual,
+    lone_channels,
     ruling_channels,
+    say_left_out,
 )
 from workbench.core.inverse.pattern_channels import pattern_rows
 from workbench.core.signal.excerpts import Excerpts
 from workbench.io.presets import Presets, presets
-from workbench.steps.common import Span, noise_of, prepared, seconds, split_names
-from workbench.steps.head import Point, head_model_of
+from workbench.steps.common import (
+    FROM_TO,
+    BadChannels,
+    Baseline,
+    Selection,
+    Span,
+    prepared,
+    seconds,
+    split_names,
+)
+from workbench.steps.head import HeadOptions, Point
+from workbench.steps.noise import ChosenNoise, NoiseOptions
+from workbench.study.groups import parameter_group
+from workbench.study.parameter import Param
+
+
+@parameter_group(("channels", "noise", "sphere", "baseline", "bad"))
+class ModelOptions(NoiseOptions, HeadOptions):
+    """The channels, the noise and the head model with which dipoles are fitted to an average."""
+
+    channels: Selection = ()
+    baseline: Baseline = None
+    bad: BadChannels = ()
+
+    def prepared(self, data: Averages, condition: str | None) -> tuple[Evoked, DipoleFitter]:
+        """Return one condition as it is fitted, and its fitter."""
+        evoked = self.mended(prepared(data, condition, self.baseline, self.bad))
+        return evoked, self.fitter(evoked)
+
+    def fitter(self, evoked: Evoked, recording: Recording | None = None) -> DipoleFitter:
+        """Return the fitter of an average, or of the `recording` whose quiet span `evoked` is."""
+        sensors = evoked.sensors
+        head, rows = self.head_model(sensors), select(sensors, self.channels)
+        noise, title = self.noise_of(evoked, recording)
+        return DipoleFitter(sensors, rows, head, noise, evoked.trials, noise_title=title)
+
+
+@parameter_group()
+class FitOptions(ModelOptions):
+    """The same for one dipole, which may choose its own channels and be fitted to a recording."""
+
+    channels: Annotated[
+        Sequence[str],
+        Param(
+            "Regions (Left, Right-temporal), channel names or patterns; a type (grad, mag) narrows "
+            "them, and auto keeps those around the strongest field pattern. All by default.",
+            suggest="selection",
+            blank="all",
+        ),
+    ] = ()
+    baseline: Annotated[
+        Span | None,
+        Param(
+            "First remove each channel's mean over this quiet span. By default an average keeps "
+            "its own, and a recording takes 500 ms that end 100 to 200 ms before the time.",
+            "ms",
+            parts=FROM_TO,
+            blank="auto",
+        ),
+    ] = None
+
 
 SETUP_PARAMETERS = (
     "data",
     "condition",
-    "channels",
-    "noise",
-    "sphere",
-    "baseline",
-    "bad",
-    "head",
-    "bem",
-    "trans",
     "position",
     "orientation",
+    *(each.name for each in fields(FitOptions)),
 )
 """The parameters of `fit_dipole` that `FitSetup` takes."""
 
 Pick = Literal["each", "peak", "best-g"]
 _AUTO = "auto"
+_MOST_RULERS = 3
 
 
 def site_limit(key: str, chosen: Presets | None = None) -> float:
@@ -76,11 +119,13 @@ def site_limits() -> Limits:
 
 
 class Fit(NamedTuple):
-    """`dipoles`, the `fitter` that found them, and the data that they were fitted to."""
+    """`dipoles`, the `fitter` that found them, the data that they were fitted to, and the rows of
+    the channels that were `left_out` as broken, each with the reason."""
 
     dipoles: Dipoles
     fitter: DipoleFitter
     samples: Evoked
+    left_out: dict[int, str]
 
 
 class FitSetup:
@@ -90,37 +135,33 @@ class FitSetup:
         self,
         data: Averages | Recording,
         condition: str | None = None,
-        channels: Sequence[str] = (),
-        noise: str | Covariance = "fixed",
-        sphere: Point | None = None,
-        baseline: Span | None = None,
-        bad: Sequence[str] = (),
-        head: HeadModel | None = None,
-        bem: Anatomy | None = None,
-        trans: Coregistration | Transform | None = None,
         position: Point | None = None,
         orientation: Point | None = None,
+        **options: Any,
     ) -> None:
-        if isinstance(trans, Transform) and not (bem or head):
+        self._options = chosen = FitOptions(**options)
+        if isinstance(chosen.trans, Transform) and not (chosen.bem or chosen.head):
             raise InputError(
                 "A transform has no surfaces to place. Give bem too, or leave trans out."
             )
         self.source: Evoked | Excerpts
+        self._recording = data if isinstance(data, Recording) else None
         if isinstance(data, Averages):
-            self.source = prepared(data, condition, baseline, bad)
+            evoked = prepared(data, condition, chosen.baseline, chosen.bad)
+            self.source = replace(chosen, find_bad=False).mended(evoked)
         elif condition:
             raise InputError("A recording has no conditions. Leave condition out, or average it.")
         else:
-            self.source = Excerpts(replace(data, sensors=data.sensors.with_bads(split_names(bad))))
-        self.sensors, terms = self.source.sensors, split_names(channels)
+            marked = data.sensors.with_bads(split_names(chosen.bad))
+            self.source = Excerpts(replace(data, sensors=marked))
+        self.sensors, terms = self.source.sensors, split_names(chosen.channels)
         self._rows = select(self.sensors, [term for term in terms if term.lower() != _AUTO])
         self._automatic = _AUTO in map(str.lower, terms)
-        self._model = head_model_of(self.sensors, sphere, bem, trans, head)
-        self._trans, self._noise, self._limits = trans, noise, site_limits()
-        self._baseline = seconds(baseline) if baseline else None
+        self._model, self._limits = chosen.head_model(self.sensors), site_limits()
+        self._baseline = seconds(chosen.baseline) if chosen.baseline else None
         self._position = None if position is None else np.array(position) / 1e3
         self._orientation = None if orientation is None else np.array(orientation, float)
-        self._fitters = lru_cache(8)(self._new_fitter)
+        self._fitters, self._noise = lru_cache(8)(self._new_fitter), lru_cache(2)(self._new_noise)
         self._broken = lru_cache(2)(lambda span: broken_channels(self._background(span)))
 
     def at(self, time: float) -> Dipoles:
@@ -129,16 +170,27 @@ class FitSetup:
 
     def pattern_channels(self, time: float) -> tuple[str, ...]:
         """The selected channels that lie around the extrema of the strongest pattern at `time`."""
-        return self.sensors.names_of(self._pattern_rows(self._samples(time, None)))
+        return self.sensors.names_of(self._pattern_rows(self._samples(time, None), {}))
 
     def fit(self, time: float, until: float | None = None, pick: Pick = "each") -> Fit:
+        """Fit one sample, or those from `time` to `until`."""
         samples = self._samples(time, until)
-        rows = self._pattern_rows(samples) if self._automatic else self._rows
+        broken = self._broken(samples.baseline) if self._options.find_bad else {}
+        fit = self._without(samples, pick, {r: why for r, why in broken.items() if r in self._rows})
+        for _ in range(_MOST_RULERS * self._options.find_bad):
+            if not (rulers := self._faulty_rulers(fit)):
+                break
+            fit = self._without(samples, pick, fit.left_out | rulers)
+        return fit
+
+    def _without(self, samples: Evoked, pick: Pick, left_out: dict[int, str]) -> Fit:
+        rows = np.setdiff1d(self._rows, list(left_out))
+        rows = self._pattern_rows(samples, left_out) if self._automatic else rows
         fitter = self._fitter(rows, samples, fixed=True)
         chosen = [_peak(fitter, samples)] if pick == "peak" else slice(None)
         dipoles = fitter.fit(samples.data[:, chosen], samples.times[chosen])
         if pick == "best-g":
-            dipoles = dipoles.pick([int(dipoles.goodness.argmax())])
+            dipoles = dipoles.pick([int(dipoles.g.argmax())])
         broken = [row for row in self._broken(samples.baseline) if row in fitter.rows]
         suspects = dict.fromkeys([*broken, *ruling_channels(dipoles, fitter, self._limits)])
         dipoles = replace(dipoles, condition=samples.name, suspects=self.sensors.names_of(suspects))
@@ -146,24 +198,24 @@ class FitSetup:
             begin, end = samples.baseline
             comment = f"Baseline {begin * 1e3:.0f} to {end * 1e3:.0f} ms"
             dipoles = replace(dipoles, comments=(comment,))
-        return Fit(dipoles, fitter, samples)
+        return Fit(dipoles, fitter, samples, left_out)
+
+    def _faulty_rulers(self, fit: Fit) -> dict[int, str]:
+        """The channels that jump, alone, at a time of the fit."""
+        columns = [fit.samples.sample_at(time) for time in fit.dipoles.time]
+        found = lone_channels(fit.fitter, fit.samples.data[:, columns])
+        return {row: f"alone at {fit.dipoles.time[at] * 1e3:.0f} ms" for row, at in found.items()}
 
     def check(self, fit: Fit) -> None:
-        """Warn of every reason to doubt `fit`."""
-        dipoles, fitter, samples = fit
+        """Tell what was left out, and warn of every reason to doubt `fit`."""
+        dipoles, fitter, samples, left_out = fit
         span = samples.baseline
+        say_left_out(self.sensors, left_out)
         check_data(self._background(span), fitter.rows, self._broken(span))
         check_dipoles(dipoles, fitter, self._limits)
-        check_inside(dipoles, fitter, self._placed_head(), self._limits)
+        check_inside(dipoles, fitter, self._limits)
         columns = [samples.sample_at(time) for time in dipoles.time]
         check_residual(dipoles, fitter, samples.data[:, columns], self._limits)
-
-    def _placed_head(self) -> PlacedHead | None:
-        if self._model.anatomy and self._model.head_to_mri:
-            return PlacedHead(self._model.anatomy, self._model.head_to_mri)
-        if isinstance(self._trans, Coregistration):
-            return PlacedHead(self._trans.anatomy, self._trans.head_to_mri)
-        return None
 
     def _samples(self, time: float, until: float | None) -> Evoked:
         source = self.source
@@ -185,28 +237,35 @@ class FitSetup:
         return self.source.quiet(span)[0]
 
     def _fitter(self, rows: Array, samples: Evoked, fixed: bool = False) -> DipoleFitter:
-        noise_varies = isinstance(self._noise, str) and self._noise == "baseline"
         fixed &= self._position is not None or self._orientation is not None
-        span = samples.baseline if noise_varies else None
+        span = samples.baseline if self._options.noise == "baseline" else None
         return self._fitters(tuple(rows.tolist()), span, fixed)
 
-    def _new_fitter(self, rows: tuple[int, ...], span: Span | None, fixed: bool) -> DipoleFitter:
+    def _new_noise(self, span: Span | None) -> ChosenNoise:
         if isinstance(self.source, Excerpts) and span is None:
             evoked = Evoked("", self.sensors, np.empty((len(self.sensors), 0)), 1.0, 0.0, 1)
-        else:
-            evoked = self._background(span)
+            return self._options.noise_of(evoked, self._recording)
+        evoked = self._background(span)
+        if self._options.find_bad:
+            broken = self.sensors.names_of(self._broken(evoked.baseline))
+            evoked = replace(evoked, sensors=self.sensors.with_bads(broken))
+        return self._options.noise_of(evoked)
+
+    def _new_fitter(self, rows: tuple[int, ...], span: Span | None, fixed: bool) -> DipoleFitter:
+        noise, title = self._noise(span)
         return DipoleFitter(
             self.sensors,
-            np.array(rows),
-            self._model.conductor,
-            noise_of(self._noise, evoked),
-            evoked.trials,
+            np.array(rows, int),
+            self._model,
+            noise,
+            self.source.trials if isinstance(self.source, Evoked) else 1,
             self._position if fixed else None,
             self._orientation if fixed else None,
+            title,
         )
 
-    def _pattern_rows(self, samples: Evoked) -> Array:
-        sound = np.setdiff1d(self._rows, list(self._broken(samples.baseline)))
+    def _pattern_rows(self, samples: Evoked, left_out: dict[int, str]) -> Array:
+        sound = np.setdiff1d(self._rows, [*self._broken(samples.baseline), *left_out])
         whole = self._fitter(sound, samples)
         peak = _peak(whole, samples)
         return pattern_rows(

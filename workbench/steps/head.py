@@ -1,30 +1,35 @@
 """Head models, and the options by which other steps choose one."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.anatomy.coregistration import count_on_scalp, head_landmarks
+from workbench.core.anatomy.scaling import fitted_template
 from workbench.core.data import (
     Anatomy,
-    Array,
     Averages,
     Coregistration,
+    Digitization,
     Recording,
     Sensors,
     Surface,
     Transform,
 )
-from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
-from workbench.core.forward.bem import Bem
-from workbench.core.forward.conductor import Conductor, all_coils, head_coils
+from workbench.core.feedback import aside, collecting_warnings, warn
+from workbench.core.forward import head_models
 from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.overlapping import OverlappingSpheres
+from workbench.core.forward.head_models import CONDUCTIVITIES
 from workbench.core.forward.placed_head import LAYERS, PlacedHead
-from workbench.core.forward.sphere import DEFAULT_ORIGIN, Sphere
-from workbench.core.forward.sphere_fit import FEWEST_POINTS, head_sphere, surface_centre
+from workbench.core.forward.sphere_fit import FEWEST_POINTS, head_sphere
+from workbench.core.memory import record_cache
+from workbench.io.template import template_shells
+from workbench.steps.segmentation import segment
+from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -38,19 +43,40 @@ Model = Literal[
     "overlapping-spheres",
     "bem-1",
     "bem-3",
+    "template",
 ]
 _XYZ = ("x", "y", "z")
-_CONDUCTIVITIES = (0.3, 0.006, 0.3)
+_USUAL_SPHERE = (0, 0, 40)
 
+_ORIGIN = Param(
+    "A sphere's origin in the head frame.",
+    "mm",
+    parts=_XYZ,
+    blank="0 0 40",
+    personal=True,
+    shared=lambda origin: origin == _USUAL_SPHERE,
+)
+
+
+def _former_sphere(given: Mapping[str, Any]) -> Any:
+    return given.get("sphere") or (None if given.get("bem") or given.get("head") else _USUAL_SPHERE)
+
+
+def _former_model(given: Mapping[str, Any]) -> Any:
+    if given["model"] != "auto" or given.get("sphere") or given.get("around"):
+        return given["model"]
+    return "bem-1" if given.get("trans") or given.get("subject") else "points-sphere"
+
+
+TypedOrigin = Annotated[Point | None, _ORIGIN]
 SphereOrigin = Annotated[
     Point | None,
-    Param(
-        "A sphere's origin in the head frame.",
-        "mm",
-        parts=_XYZ,
-        blank="0 0 40",
-        personal=True,
-        shared=lambda origin: origin == (0, 0, 40),
+    replace(
+        _ORIGIN,
+        help="A sphere's origin in the head frame. By default the model is the patient's own "
+        "skull if there is a coregistration, and else the template's, scaled to the head points.",
+        blank="best model",
+        formerly=_former_sphere,
     ),
 ]
 BemSurfaces = Annotated[
@@ -72,6 +98,20 @@ Head = Annotated[
 ]
 
 
+@parameter_group()
+class HeadOptions:
+    """Which head model a step uses. With none of them it is the best that there is."""
+
+    sphere: SphereOrigin = None
+    head: Head = None
+    bem: BemSurfaces = None
+    trans: Trans = None
+
+    def head_model(self, sensors: Sensors) -> HeadModel:
+        """Return the model for a measurement with these sensors."""
+        return head_model_of(sensors, self.sphere, self.bem, self.trans, self.head)
+
+
 @step("Head model", menu="Anatomy", unadjusted_input=True, label=lambda head: head.title)
 def head_model(
     measurement: Recording | Averages,
@@ -79,15 +119,17 @@ def head_model(
         Model,
         Param(
             "A sphere, typed in or fitted to the head points, the inner skull or a part of it; a "
-            "sphere for each sensor; or a boundary-element model of one or three compartments. "
-            "auto is bem-1 if there is an anatomy, and otherwise points-sphere."
+            "sphere for each sensor; or a boundary-element model of one or three compartments; "
+            "or the template's, scaled to the head points. auto is bem-1 with the patient's "
+            "anatomy, and otherwise template.",
+            formerly=_former_model,
         ),
     ] = "auto",
     trans: Trans = None,
     subject: Annotated[
         Anatomy | None, Param("The anatomy with the surfaces.", blank="the coregistration's")
     ] = None,
-    sphere: SphereOrigin = None,
+    sphere: TypedOrigin = None,
     around: Annotated[
         Point | None,
         Param(
@@ -112,7 +154,7 @@ def head_model(
             parts=("brain", "skull", "scalp"),
             advanced=True,
         ),
-    ] = _CONDUCTIVITIES,
+    ] = CONDUCTIVITIES,
 ) -> HeadModel:
     """Make a model of the head's conductivity, for dipole fits and lead fields.
 
@@ -123,34 +165,36 @@ def head_model(
         raise InputError("A transform has no surfaces. Give the subject as well.")
     head = _placed(subject, trans)
     if model == "auto":
-        implied: Model = "bem-1" if head else "points-sphere"
-        model = "sphere" if sphere else "local-sphere" if around else implied
+        model = "sphere" if sphere else "local-sphere" if around else model
     for name, given, owner in [
         ("sphere", sphere, "sphere"),
         ("around", around, "local-sphere"),
-        ("conductivities", conductivities != _CONDUCTIVITIES, "bem-3"),
+        ("conductivities", conductivities != CONDUCTIVITIES, "bem-3"),
     ]:
         if given and model != owner:
             raise InputError(f"{name} belongs to the model {owner}, not {model}. Leave it out.")
+    if model == "auto":
+        return best_model(sensors, head)
+    if model == "template":
+        return _template(sensors, head if head and head.anatomy.is_template else None)
     if model == "sphere":
-        return _typed_sphere(sensors, sphere, head)
+        return head_models.typed_sphere(sensors, sphere and np.array(sphere) / 1e3, head)
     if model == "points-sphere":
-        return _points_sphere(sensors, head)
+        return head_models.points_sphere(sensors, head)
     if head is None:
         raise InputError(
             f"The model {model} needs the skull. Give a coregistration, or a subject and a "
             "transform; without an MRI, use the template."
         )
     if model in ("bem-1", "bem-3"):
-        return _bem(sensors, head, conductivities if model == "bem-3" else _CONDUCTIVITIES[:1])
-    skull = _skull(sensors, head)
-    if model == "local-sphere":
-        centre = _local_centre(skull, head, around, radius)
-        return _model(Sphere(centre, skull), f"Local sphere at {_spelt(centre)}", head)
-    centre = surface_centre(skull)
+        return head_models.bem(sensors, head, conductivities[: 3 if model == "bem-3" else 1])
     if model == "skull-sphere":
-        return _model(Sphere(centre, skull), f"Skull sphere at {_spelt(centre)}", head)
-    return _model(OverlappingSpheres(skull, centre), "Overlapping spheres", head)
+        return head_models.skull_sphere(sensors, head)
+    if model == "overlapping-spheres":
+        return head_models.overlapping_spheres(sensors, head)
+    if around is None:
+        raise InputError("A local sphere needs a place. Give around, in MRI millimetres.")
+    return head_models.local_sphere(sensors, head, np.array(around) / 1e3, radius / 1e3)
 
 
 def head_model_of(
@@ -160,7 +204,7 @@ def head_model_of(
     trans: Coregistration | Transform | None,
     head: HeadModel | None,
 ) -> HeadModel:
-    """The model that a step's options ask for. With none, it is the sphere at 0 0 40 mm.
+    """The model that a step's options ask for. With none, it is the best that there is.
 
     `trans` places `bem`. Beside a sphere, a coregistration's inner skull bounds the sources.
     """
@@ -175,12 +219,76 @@ def head_model_of(
             )
         if head.anatomy and head.anatomy.caveat:
             warn(head.anatomy.caveat)
+        if head.anatomy is None and isinstance(trans, Coregistration):
+            return replace(head, anatomy=trans.anatomy, head_to_mri=trans.head_to_mri)
         return head
     anatomy = _placed(bem, trans)
     if bem and anatomy:
         layers = 3 if bem.surfaces.keys() >= set(LAYERS) else 1
-        return _bem(sensors, anatomy, _CONDUCTIVITIES[:layers])
-    return _typed_sphere(sensors, sphere, anatomy)
+        return head_models.bem(sensors, anatomy, CONDUCTIVITIES[:layers])
+    if sphere:
+        return head_models.typed_sphere(sensors, np.array(sphere) / 1e3, anatomy)
+    return best_model(sensors, anatomy)
+
+
+def best_model(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
+    """The patient's skull; else the template's; else a sphere, fitted if the points allow it."""
+    sensors.head_position()
+    if head and head.anatomy.is_template:
+        return _template(sensors, head)
+    if head and (anatomy := _with_skull(head.anatomy)):
+        model = head_models.bem(sensors, replace(head, anatomy=anatomy), CONDUCTIVITIES[:1])
+        return replace(model, title=f"{model.title} of the patient's skull")
+    try:
+        model = _template(sensors, None)
+    except InputError as error:
+        if head_sphere(sensors.digitization).centre is None:
+            model = head_models.typed_sphere(sensors, None, None)
+        else:
+            warn(f"The template head does not fit, so a sphere is used. {error}")
+            model = head_models.points_sphere(sensors, None)
+    return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri) if head else model
+
+
+@record_cache(2)
+def _with_skull(anatomy: Anatomy) -> Anatomy | None:
+    if "inner_skull" in anatomy.surfaces:
+        return anatomy
+    with suppress(InputError), aside(), collecting_warnings() as doubts:
+        found = segment(anatomy) if anatomy.t1 else None
+        # Nobody has looked at these outlines, so they are used only if nothing spoke against them.
+        if found and not doubts:
+            skull = {"inner_skull": found.surfaces["inner_skull"]}
+            return replace(anatomy, surfaces=anatomy.surfaces | skull)
+    return None
+
+
+def _template(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
+    """In the template as `head` has it, or else as it fits the digitised points."""
+    if head:
+        warn(head.anatomy.caveat)
+        skull = head.anatomy.surface("inner_skull").transformed(head.head_to_mri.inverse())
+        model = head_models.template_bem(sensors, skull)
+        return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri)
+    points = sensors.digitization
+    if not points or (head_landmarks(points) is None and count_on_scalp(points) < FEWEST_POINTS):
+        raise InputError(
+            "The measurement has no digitised points to scale the template to. Use a sphere."
+        )
+    skull, doubts = _template_skull(np.asarray(points.xyz, float).tobytes(), points.roles)
+    for doubt in doubts:
+        warn(doubt)
+    return head_models.template_bem(sensors, skull)
+
+
+@record_cache(4)
+def _template_skull(xyz: bytes, roles: tuple[str, ...]) -> tuple[Surface, list[str]]:
+    """The points come as bytes, so that all files of one digitisation share the fit."""
+    points = Digitization(np.frombuffer(xyz).reshape(-1, 3), "head", roles)
+    with aside(), collecting_warnings() as doubts:
+        fitted = fitted_template(template_shells(), points)
+    assert fitted.head_to_mri
+    return fitted.surface("inner_skull").transformed(fitted.head_to_mri.inverse()), doubts
 
 
 def _transform(trans: Coregistration | Transform) -> Transform:
@@ -206,80 +314,3 @@ def _placed(anatomy: Anatomy | None, trans: Coregistration | Transform | None) -
     if not (trans := trans or anatomy.head_to_mri):
         raise unplaced(anatomy)
     return PlacedHead(anatomy, _transform(trans))
-
-
-def _model(conductor: Conductor, title: str, head: PlacedHead | None) -> HeadModel:
-    if head is None:
-        return HeadModel(conductor, title)
-    if head.anatomy.caveat:
-        warn(head.anatomy.caveat)
-    return HeadModel(conductor, title, head.anatomy, head.head_to_mri)
-
-
-def _spelt(origin: Array) -> str:
-    return "({:g}, {:g}, {:g}) mm".format(*np.round(origin * 1e3, 1) + 0.0)
-
-
-def _skull(sensors: Sensors, head: PlacedHead) -> Surface:
-    return head.surfaces(LAYERS[-1:], head_coils(sensors, placed(sensors)))[0]
-
-
-def _sphere(sensors: Sensors, origin: Array, title: str, head: PlacedHead | None) -> HeadModel:
-    known = head and "inner_skull" in head.anatomy.surfaces
-    skull = _skull(sensors, head) if head and known else None
-    if skull and MeshIndex(skull).clearance(origin[None])[0][0] <= 0:
-        raise InputError(
-            f"The sphere's origin {_spelt(origin)} is outside the inner skull. Give it in "
-            "millimetres in the head frame, and check the coregistration."
-        )
-    return _model(Sphere(origin, skull), title, head)
-
-
-def _typed_sphere(sensors: Sensors, origin: Point | None, head: PlacedHead | None) -> HeadModel:
-    centre = np.array(origin) / 1e3 if origin else np.array(DEFAULT_ORIGIN)
-    return _sphere(sensors, centre, f"Sphere at {_spelt(centre)}", head)
-
-
-def _points_sphere(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
-    fit = head_sphere(sensors.digitization)
-    if fit.centre is None:
-        warn(
-            f"The measurement has {fit.used} usable head-shape points, and a sphere needs "
-            f"{FEWEST_POINTS} that are spread over the scalp. The default origin "
-            f"{_spelt(np.array(DEFAULT_ORIGIN))} is used."
-        )
-        return _typed_sphere(sensors, None, head)
-    if fit.strays:
-        warn(f"Stray head points, far from the scalp, were left out: {fit.strays}.")
-    title = (
-        f"Sphere at {_spelt(fit.centre)} from {fit.used} head points "
-        f"(left out: {fit.face} face, {fit.strays} stray)"
-    )
-    return _sphere(sensors, fit.centre, title, head)
-
-
-def _local_centre(skull: Surface, head: PlacedHead, around: Point | None, radius: float) -> Array:
-    if around is None:
-        raise InputError("A local sphere needs a place. Give around, in MRI millimetres.")
-    place = head.head_to_mri.inverse().move(np.array(around) / 1e3, "mri")
-    near = np.linalg.norm(skull.xyz - place, axis=1) <= radius / 1e3
-    if near.sum() < FEWEST_POINTS:
-        raise InputError(
-            f"Too little of the inner skull lies within {radius:g} mm of that place. "
-            "Give it in MRI millimetres, or use a larger radius."
-        )
-    centre = surface_centre(skull, near)
-    if MeshIndex(skull).clearance(centre[None])[0][0] <= 0:
-        raise InputError(
-            f"Within {radius:g} mm of that place the skull is too flat for a sphere. "
-            "Use a larger radius."
-        )
-    return centre
-
-
-def _bem(sensors: Sensors, head: PlacedHead, conductivities: tuple[float, ...]) -> HeadModel:
-    """`conductivities` go from the brain outwards."""
-    coils, layers = all_coils(sensors), len(conductivities)
-    surfaces = head.surfaces(LAYERS[-layers:], head_coils(sensors, placed(sensors)))
-    title = "Three-compartment BEM" if layers == 3 else "One-compartment BEM"
-    return _model(Bem.solved(surfaces, conductivities[::-1], coils), title, head)

@@ -30,11 +30,11 @@ from workbench.steps.common import (
     BadChannels,
     Baseline,
     ConditionName,
-    Noise,
     Selection,
     Span,
 )
 from workbench.steps.imaging_data import imaging_input
+from workbench.steps.noise import Noise
 from workbench.study.parameter import Param
 from workbench.study.step import step
 

@@ -19,7 +19,8 @@ from workbench.core.inverse.imaging_problem import (
     white_data,
 )
 from workbench.core.signal.excerpts import Excerpts
-from workbench.steps.common import Span, noise_of, prepared, seconds, split_names
+from workbench.steps.common import Span, prepared, seconds, split_names
+from workbench.steps.noise import Noise, NoiseOptions
 
 _QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000
 
@@ -75,7 +76,7 @@ def imaging_input(
     data: Averages | Recording,
     forward: Forward,
     condition: str | None = None,
-    noise: str | Covariance = "fixed",
+    noise: Noise = "fixed",
     baseline: Span | None = None,
     channels: Sequence[str] = (),
     bad: Sequence[str] = (),
@@ -90,7 +91,11 @@ def imaging_input(
     )
     if not len(rows):
         raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    covariance = noise_of(noise, judged)
+    covariance = (
+        NoiseOptions(noise)
+        .noise_of(judged, data if isinstance(data, Recording) else None)
+        .covariance
+    )
     problem = imaging_problem(judged.sensors, rows, forward, covariance, judged.trials)
     check_imaged(imaged, problem.rows)
     if caveat := forward.sources.anatomy.caveat:

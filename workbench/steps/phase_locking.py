@@ -14,7 +14,8 @@ from workbench.core.feedback import stage, warn
 from workbench.core.spectral import phase_locking as core
 from workbench.core.spectral.signals import Signals, sensor_signals
 from workbench.core.spectral.wavelets import Wavelets
-from workbench.steps.common import ConditionName, Noise, RandomSeed
+from workbench.steps.common import ConditionName, RandomSeed
+from workbench.steps.noise import Noise
 from workbench.steps.signals import (
     SignalDipoles,
     SignalForward,

@@ -114,7 +114,7 @@ class Mapper:
                 f"Odd and even trials correlate by {alike:.2f}, under "
                 f"{protocol.least_repeatability:g}. Record more trials."
             )
-        if (goodness := dipole.goodness[0] * 100) < protocol.least_g:
+        if (goodness := dipole.g[0] * 100) < protocol.least_g:
             doubts.append(
                 f"The dipole explains {goodness:.0f}% of the field, under {protocol.least_g:g}%."
             )
@@ -203,7 +203,7 @@ class Mapper:
         with stage(0.3, 1):
             strengths = self.response.strengths(dipoles, fitter)
         snr = self.response.snr(strengths)
-        counts = (snr >= self._needed) & (dipoles.goodness * 100 >= self.protocol.least_g)
+        counts = (snr >= self._needed) & (dipoles.g * 100 >= self.protocol.least_g)
         counts &= _lateral(dipoles, hemisphere)
         # Near the centre the weakest field makes a huge moment.
         counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= _DEEPEST

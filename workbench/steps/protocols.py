@@ -3,18 +3,20 @@
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from workbench.core.data import Averages, Covariance, Evoked, Findings, Recording
+from workbench.core.data import Averages, Covariance, Dipoles, Evoked, Findings, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.protocol_evidence import joined, moment_filters
+from workbench.core.inverse.protocol_evidence import Response, moment_filters
 from workbench.core.inverse.protocols import Hemisphere, Protocol
 from workbench.steps.common import FROM_TO, BadChannels, Span, split_names
 from workbench.steps.fit_setup import FitSetup
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
+from workbench.steps.head import HeadOptions
+from workbench.steps.noise import ChosenNoise, NoiseOptions
 from workbench.steps.protocol_data import averaged, coherent, protocol_of, without_faults
 from workbench.steps.protocol_fits import OTHER, Mapper, Proposal
 from workbench.steps.trials import Event, GivenEvents
+from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step
 
@@ -31,6 +33,27 @@ ProtocolName = Literal[
     "motor-coherence",
     "language",
 ]
+
+
+@parameter_group()
+class ProtocolNoise(NoiseOptions):
+    """A protocol always has its trials to measure the noise in."""
+
+    noise: Annotated[
+        Literal["auto", "trials", "fixed"] | Covariance,
+        Param(
+            "The scatter of the trials, with the correlations between channels (auto) or without; "
+            "5 fT/cm and 20 fT; or a covariance.",
+            advanced=True,
+        ),
+    ] = "auto"  # type: ignore[assignment]
+
+    def of_response(self, response: Response) -> ChosenNoise:
+        if self.noise == "auto" and response.evoked.noise:
+            return self.noise_of(response.evoked)
+        if self.noise in ("auto", "trials"):
+            return self.passed(response.evoked.sensors, response.noise(), "Standard errors")
+        return self.given(response.evoked.sensors)
 
 
 def _setting(
@@ -69,10 +92,8 @@ def map_function(
             suggest="channel",
         ),
     ] = None,
-    sphere: SphereOrigin = None,
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
+    *,
+    conductor: HeadOptions,
     bad: BadChannels = (),
     events: GivenEvents = None,
     preset: Annotated[
@@ -118,16 +139,9 @@ def map_function(
         Literal["auto", "yes", "no"],
         Param("Rectify the muscle for coherence; auto takes the more coherent.", advanced=True),
     ] = "auto",
-    noise: Annotated[
-        Literal["trials", "fixed"] | Covariance,
-        Param("The scatter of the trials; 5 fT/cm and 20 fT; or a covariance.", advanced=True),
-    ] = "trials",
+    noise: ProtocolNoise,
     reject: Annotated[
         bool, Param("Leave out trials by their amplitude, as average does.", advanced=True)
-    ] = True,
-    find_bad: Annotated[
-        bool,
-        Param("Leave out channels that look broken.", label="Find bad channels", advanced=True),
     ] = True,
 ) -> Findings:
     """Locate a sensory, motor or language area by a protocol, from the raw recording.
@@ -157,9 +171,9 @@ def map_function(
     if not len(recording.sensors.of_kind(*MEG)):
         raise InputError("The recording has no good MEG channel. Dipoles are fitted to MEG alone.")
     recording.sensors.head_position()  # Refuses before the long work.
-    model = head_model_of(recording.sensors, sphere, bem, trans, head)
+    model = conductor.head_model(recording.sensors)
     with stage(0, 0.2):
-        recording, faulty = without_faults(recording) if find_bad else (recording, ())
+        recording, faulty = without_faults(recording) if noise.find_bad else (recording, ())
     summary: dict[str, Any] = {}
     muscle, is_present = None, True
     with stage(0.2, 0.6):
@@ -170,10 +184,12 @@ def map_function(
             response = muscle.response
         else:
             response = averaged(recording, chosen, event, events, reference, reject)
-    weights = response.noise() if noise == "trials" else noise
+    weights = noise.of_response(response)
 
     def setup(evoked: Evoked, channels: list[str]) -> FitSetup:
-        return FitSetup(Averages((evoked,)), None, channels, weights, head=model, trans=trans)
+        done = {"find_bad": False, "through_sss": False}  # Both were seen to above.
+        options = {"channels": channels, "noise": weights.covariance, "head": model} | done
+        return FitSetup(Averages((evoked,)), None, None, None, **options)
 
     mapper = Mapper(chosen, response, setup)
     found: list[Proposal] = []
@@ -199,7 +215,7 @@ def map_function(
     title = protocol.replace("-", " ").capitalize() + (f", {side} side" if side else "")
     return Findings(
         title if found else f"{title}: no response",
-        joined([dipole for dipole, _ in described]),
+        replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=weights.title),
         (response.evoked,) * len(found),
         tuple(details for _, details in described),
         tuple(each.members for each in found if each.members),

@@ -1,18 +1,21 @@
 """Steps that measure the noise and the state of the channels."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Literal
 
-from workbench.core.data import Averages, Covariance, Events, Recording, Table
+from workbench.core.data import Averages, Covariance, Events, Recording, Sensors, Table
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
-from workbench.core.signal import covariance
+from workbench.core.signal import covariance, scatter
 from workbench.core.signal.bad_channels import suggest_bad_channels
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, Highpass, Lowpass, Span
 from workbench.study.parameter import Param
 from workbench.study.step import step
+
+_AFTER_THE_BASELINE = 500  # ms, as in the usual average.
 
 RecordingSpan = Annotated[
     Span | None, Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
@@ -48,15 +51,13 @@ def suggest_bads(recording: Recording) -> Table:
 def noise_covariance(
     data: Annotated[
         Averages | Recording,
-        Param(
-            "Averages made here, for their trials' baselines, or a recording such as an empty room."
-        ),
+        Param("Averages made here, for their trials, or a recording such as an empty room."),
     ],
     span: RecordingSpan = None,
     event: Annotated[
         Sequence[str],
         Param(
-            "Use the recording's baselines before these events instead of a span.",
+            "Use the recording's trials around these events instead of a span.",
             label="Events",
             suggest="event",
         ),
@@ -85,8 +86,20 @@ def noise_covariance(
             advanced=True,
         ),
     ] = None,
+    measure: Annotated[
+        Literal["auto", "scatter", "baselines"],
+        Param(
+            "Of trials: how they scatter after the baseline, or the baselines about their own "
+            "means, which miss slow noise. auto is scatter, unless a shrinkage is given.",
+            advanced=True,
+            formerly=lambda _: "baselines",
+        ),
+    ] = "auto",
 ) -> Covariance:
     """Estimate the single-trial noise covariance. Filter as the average was filtered."""
+    if measure == "scatter" and shrinkage is not None:
+        raise InputError("The scatter finds its own shrinkage. Leave shrinkage out.")
+    by_scatter = measure != "baselines" and shrinkage is None
     if span and event:
         raise InputError("Give a span or events, not both.")
     if isinstance(data, Recording):
@@ -94,15 +107,25 @@ def noise_covariance(
         if not event:
             return covariance.from_span(data, *span_samples(data, span), shrinkage)
         with stage(0.0, 0.5):
-            data = average(data, event, baseline, baseline, events=events)
+            window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
+            data = average(data, event, window, baseline, events=events)
     elif span or event or highpass or lowpass:
         raise InputError(
             "Averages bring their own trials and filter. For others, choose a recording."
         )
     trials = [each.epochs for each in data.conditions if each.epochs]
+    if by_scatter and (measured := data.conditions[0].noise):
+        return _as_processed(measured, data.sensors)
     if not trials:
         raise InputError(
             "These averages hold no single trials. Give the recording, and its events."
         )
     with stage(0.5 if event else 0.0, 1.0):
-        return covariance.from_baselines(trials, shrinkage)
+        found = scatter.from_trials(trials) if by_scatter else None
+        return found or covariance.from_baselines(trials, shrinkage)
+
+
+def _as_processed(noise: Covariance, sensors: Sensors) -> Covariance:
+    """With the projections and ICA patterns that the average has got since it was measured."""
+    projections = tuple(each for each in sensors.projections if each.enabled)
+    return replace(noise, projections=projections, removed=sensors.removed)

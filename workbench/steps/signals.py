@@ -28,8 +28,9 @@ from workbench.core.inverse.multi_model import search_of
 from workbench.core.inverse.multi_search import ALIKE, likeness
 from workbench.core.inverse.regions import regions_on, uniquely_named
 from workbench.core.spectral.signals import Signals, dipole_signals, region_signals, sensor_signals
-from workbench.steps.common import noise_of, split_names
+from workbench.steps.common import split_names
 from workbench.steps.head import head_model_of
+from workbench.steps.noise import Noise, NoiseOptions
 from workbench.steps.sources import tell_caveat
 from workbench.study.parameter import Param
 
@@ -65,7 +66,7 @@ def signals_of(
     forward: Forward | None = None,
     dipoles: Sequence[Dipoles | DipoleModel] | None = None,
     head: HeadModel | None = None,
-    noise: str | Covariance = "fixed",
+    noise: Noise = "fixed",
     snr: float = 3,
 ) -> Signals:
     """One set of filters for all `trials`, which share their channels.
@@ -81,7 +82,9 @@ def signals_of(
     sensors = first.sensors.with_bads(name for each in trials for name in each.sensors.bads)
     rows = good_rows(sensors, channels)
     if dipoles:
-        return _of_dipoles(sensors, rows, dipoles, head, noise_of(noise, first))
+        return _of_dipoles(
+            sensors, rows, dipoles, head, NoiseOptions(noise).noise_of(first).covariance
+        )
     if not regions:
         return sensor_signals(sensors, rows)
     if forward is None:
@@ -90,7 +93,9 @@ def signals_of(
     rows = np.intersect1d(rows, sensors.of_kind(*MEG))
     if not len(rows):
         raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    problem = imaging_problem(sensors, rows, forward, noise_of(noise, first))
+    problem = imaging_problem(
+        sensors, rows, forward, NoiseOptions(noise).noise_of(first).covariance
+    )
     tell_caveat(forward.sources.anatomy)
     return region_signals(linear_operator(problem, "mne", snr), uniquely_named(found), trials)
 
@@ -114,7 +119,7 @@ def _of_dipoles(
     head: HeadModel | None,
     noise: Covariance,
 ) -> Signals:
-    sources, enabled = seeds(given)
+    sources, enabled, _ = seeds(given)
     if not enabled.any():
         raise InputError("Every dipole is rejected or switched off. Give others.")
     tables = [each.dipoles if isinstance(each, DipoleModel) else each for each in given]

@@ -1,5 +1,6 @@
 """Source spaces, forward models and sensitivity maps."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -23,9 +24,11 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.forward.forward_model import forward_model
 from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.forward.sensitivity import Measure, sensitivity_map
 from workbench.io.template import template
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of, unplaced
+from workbench.steps.head import HeadOptions, best_model, unplaced
+from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -45,6 +48,11 @@ Margin = Annotated[
         "Leave out sources nearer to the inner skull.", "mm", minimum=0, maximum=50, advanced=True
     ),
 ]
+
+
+@parameter_group(("trans", "sphere", "bem", "head"))
+class ForwardHead(HeadOptions):
+    """The coregistration comes first here, since it also places the sources."""
 
 
 def _sources_label(sources: SourceSpace) -> str:
@@ -108,10 +116,8 @@ def forward(
         SourceSpace | Anatomy | None,
         Param("The subject, or a source space made earlier.", blank="the coregistration's"),
     ] = None,
-    trans: Trans = None,
-    sphere: SphereOrigin = None,
-    bem: BemSurfaces = None,
-    head: Head = None,
+    *,
+    conductor: ForwardHead,
     kind: Kind = "auto",
     spacing: Spacing = _SPACING,
     margin: Margin = MARGIN * 1e3,
@@ -121,7 +127,7 @@ def forward(
     It is compensated as the data are, and not projected. Sources outside the inner skull or near
     to it are left out. kind and spacing apply unless a source space is given.
     """
-    sensors = _sensors(measurement)
+    sensors, trans, head = _sensors(measurement), conductor.trans, conductor.head
     sensors.head_position()
     subject = subject or _implied_subject(trans, head)
     anatomy = subject.anatomy if isinstance(subject, SourceSpace) else subject
@@ -134,7 +140,10 @@ def forward(
         )
     head_to_mri = _placement(anatomy, trans, head)
     with stage(0, 0.4):
-        model = head_model_of(sensors, sphere, bem, trans or head_to_mri, head)
+        if conductor.sphere or conductor.bem or head:
+            model = replace(conductor, trans=trans or head_to_mri).head_model(sensors)
+        else:
+            model = best_model(sensors, PlacedHead(anatomy, head_to_mri))
     if isinstance(subject, Anatomy):
         with stage(0.4, 0.6):
             subject = source_space.function(subject, kind, spacing, margin)

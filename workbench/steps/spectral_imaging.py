@@ -27,7 +27,6 @@ from workbench.steps.common import (
     FROM_TO,
     BadChannels,
     ConditionName,
-    Noise,
     Selection,
     Span,
     seconds,
@@ -35,6 +34,7 @@ from workbench.steps.common import (
 )
 from workbench.steps.head import Point
 from workbench.steps.imaging import Depth, Loose, Prior, PriorWeight, Snr
+from workbench.steps.noise import Noise
 from workbench.steps.resolution import chosen_row
 from workbench.steps.sources import tell_caveat
 from workbench.steps.time_frequency import CYCLES, Cycles, TopCycles

@@ -12,21 +12,21 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
 from workbench.core.data.spikes import ACCEPTED, REJECTED
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import aside, stage, warn
 from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.placed_head import PlacedHead
+from workbench.core.inverse.background import noise_of_pieces
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import (
     broken_channels,
     check_data,
     check_dipoles,
     check_inside,
+    say_left_out,
 )
 from workbench.core.inverse.spike_clusters import find_clusters
 from workbench.core.inverse.spike_fit import Phase, fit_each
 from workbench.core.inverse.spike_foci import Likeness
-from workbench.core.inverse.spike_windows import Windows, background
-from workbench.core.signal.noise import fixed_noise
+from workbench.core.inverse.spike_windows import Windows, background, quiet_pieces
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.common import (
     FROM_TO,
@@ -38,7 +38,9 @@ from workbench.steps.common import (
     split_names,
 )
 from workbench.steps.fit_setup import site_limits
-from workbench.steps.head import BemSurfaces, Head, SphereOrigin, Trans, head_model_of
+from workbench.steps.head import HeadOptions
+from workbench.steps.noise import NoiseOptions
+from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -46,10 +48,21 @@ SpikeList = Annotated[Spikes, Param("Only those that were accepted are used.")]
 SpikePhase = Annotated[
     Phase, Param("Fit at the peak, or where the spike has risen to half of its height.")
 ]
-SpikeNoise = Annotated[
-    Literal["quiet", "fixed"] | Covariance,
-    Param("The covariance of the quiet span; 5 fT/cm and 20 fT; or a covariance."),
-]
+
+
+@parameter_group()
+class SpikeNoise(NoiseOptions):
+    """Spikes are measured against the spans between them."""
+
+    noise: Annotated[
+        Literal["auto", "quiet", "fixed"] | Covariance,
+        Param(
+            "auto measures it in the quiet span, with its slow part, and quiet without that. Or "
+            "5 fT/cm and 20 fT; or a covariance."
+        ),
+    ] = "auto"  # type: ignore[assignment]
+
+
 QuietSpan = Annotated[
     Span | None,
     Param(
@@ -107,7 +120,7 @@ def _fitters(
     windows: Windows,
     spikes: Spikes,
     channels: Sequence[str],
-    noise: str | Covariance,
+    noise: SpikeNoise,
     quiet: Span | None,
     model: HeadModel,
 ) -> Callable[[int], DipoleFitter]:
@@ -115,34 +128,50 @@ def _fitters(
     recording = windows.recording
     sensors = recording.sensors.after_projection()
     rows = select(sensors, split_names(channels))
-    if quiet and noise != "quiet":
-        raise InputError("A quiet span serves only the noise 'quiet'. Leave one of them out.")
-    if isinstance(noise, Covariance):
-        covariance = noise
-    elif noise == "fixed":
-        covariance = fixed_noise(sensors)
+    if noise.noise not in ("auto", "quiet"):
+        if quiet:
+            raise InputError(
+                "A quiet span serves only the noise 'auto' or 'quiet'. Leave one of them out."
+            )
+        covariance, title = noise.given(sensors)
     else:
+        suspect = _marks(recording, spikes, spikes.verdicts != REJECTED)
+        span, title = seconds(quiet) if quiet else None, "Quiet spans between the spikes"
         with stage(0, 0.2):
-            suspect = _marks(recording, spikes, spikes.verdicts != REJECTED)
-            covariance = background(recording, suspect, seconds(quiet) if quiet else None)
-    return cache(lambda count: DipoleFitter(sensors, rows, model.conductor, covariance, count))
+            found = None
+            if noise.noise == "auto":
+                found = noise_of_pieces(sensors, quiet_pieces(recording, suspect, span))
+            covariance = found or background(recording, suspect, span)
+    return cache(
+        lambda count: DipoleFitter(sensors, rows, model, covariance, count, noise_title=title)
+    )
 
 
-def _check(
-    windows: Windows, marks: Array, fitter: DipoleFitter, dipoles: Dipoles, model: HeadModel
-) -> None:
-    """A channel is broken if it looks so before the first, the middle and the last spike."""
-    sfreq, spots = windows.recording.sfreq, marks[[0, len(marks) // 2, -1]]
+def _lead_ins(windows: Windows, marks: Array) -> tuple[Evoked, dict[int, str]]:
+    """The data before the first spike, and the channels that look broken there, before the middle
+    one and before the last."""
+    recording, spots = windows.recording, marks[[0, len(marks) // 2, -1]]
     lead_ins = [
-        Evoked("", fitter.sensors, data[:, : windows.samples(0.5)], sfreq, 0, 1)
+        Evoked("", recording.sensors, data[:, : windows.samples(0.5)], recording.sfreq, 0, 1)
         for data in windows.around(spots, windows.samples(0.6), 0)
     ]
     first, *later = map(broken_channels, lead_ins)
-    broken = {row: why for row, why in first.items() if all(row in each for each in later)}
-    check_data(lead_ins[0], fitter.rows, broken)
-    placed = model.anatomy and model.head_to_mri and PlacedHead(model.anatomy, model.head_to_mri)
+    return lead_ins[0], {row: why for row, why in first.items() if all(row in e for e in later)}
+
+
+def _without_broken(windows: Windows, marks: Array) -> Windows:
+    with aside():
+        sensors, broken = windows.recording.sensors, _lead_ins(windows, marks)[1]
+    say_left_out(sensors, broken)
+    marked = sensors.with_bads(sensors.names_of(broken))
+    return replace(windows, recording=replace(windows.recording, sensors=marked))
+
+
+def _check(windows: Windows, marks: Array, fitter: DipoleFitter, dipoles: Dipoles) -> None:
+    before, broken = _lead_ins(windows, marks)
+    check_data(before, fitter.rows, broken)
     check_dipoles(dipoles, fitter, site_limits())
-    check_inside(dipoles, fitter, placed or None, site_limits())
+    check_inside(dipoles, fitter, site_limits())
 
 
 def _check_coverage(fitter: DipoleFitter) -> None:
@@ -163,24 +192,23 @@ def fit_spikes(
     spikes: SpikeList,
     phase: SpikePhase = "peak",
     channels: Selection = (),
-    noise: SpikeNoise = "quiet",
+    *,
+    noise: SpikeNoise,
     quiet: QuietSpan = None,
     lowpass: Lowpass = _LOWPASS,
     baseline: SpikeBaseline = _BASELINE,
-    sphere: SphereOrigin = None,
+    conductor: HeadOptions,
     bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
 ) -> Dipoles:
     """Fit one dipole to each accepted spike, at its peak or on its rising phase."""
     marks, windows = _accepted(recording, spikes), _windows(recording, bad, lowpass, baseline)
-    model = head_model_of(windows.recording.sensors, sphere, bem, trans, head)
+    windows = _without_broken(windows, marks) if noise.find_bad else windows
+    model = conductor.head_model(windows.recording.sensors)
     fitter = _fitters(windows, spikes, channels, noise, quiet, model)(1)
     with stage(0.2, 0.95):
         dipoles = fit_each(windows, fitter, marks, phase)
     with stage(0.95, 1):
-        _check(windows, marks, fitter, dipoles, model)
+        _check(windows, marks, fitter, dipoles)
     where = "on the rising phase" if phase == "rising" else "at the peak"
     return replace(dipoles, comments=(f"Spikes fitted {where}",))
 
@@ -205,15 +233,13 @@ def cluster_spikes(
         Param("Look for other foci this far around each peak.", "ms", "Longest lag", 20, 200),
     ] = 60,
     channels: Selection = (),
-    noise: SpikeNoise = "quiet",
+    *,
+    noise: SpikeNoise,
     quiet: QuietSpan = None,
     lowpass: Lowpass = _LOWPASS,
     baseline: SpikeBaseline = _BASELINE,
-    sphere: SphereOrigin = None,
+    conductor: HeadOptions,
     bad: BadChannels = (),
-    head: Head = None,
-    bem: BemSurfaces = None,
-    trans: Trans = None,
 ) -> Findings:
     """Group the accepted spikes by field pattern and position, and find which focus leads.
 
@@ -221,12 +247,13 @@ def cluster_spikes(
     lead or lag. A mirror focus that fires within the same spikes is a cluster of its own.
     """
     marks, windows = _accepted(recording, spikes), _windows(recording, bad, lowpass, baseline)
-    model = head_model_of(windows.recording.sensors, sphere, bem, trans, head)
+    windows = _without_broken(windows, marks) if noise.find_bad else windows
+    model = conductor.head_model(windows.recording.sensors)
     fitter_of = _fitters(windows, spikes, channels, noise, quiet, model)
     likeness = Likeness(distance / 1e3, similarity / 100)
     with stage(0.2, 0.95):
         found = find_clusters(windows, fitter_of, marks, phase, likeness, min_spikes, max_lag / 1e3)
     with stage(0.95, 1):
-        _check(windows, marks, fitter_of(1), found.dipoles, model)
+        _check(windows, marks, fitter_of(1), found.dipoles)
     _check_coverage(fitter_of(1))
     return found

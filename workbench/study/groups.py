@@ -14,17 +14,18 @@ _ORDERS: WeakKeyDictionary[type, Sequence[str]] = WeakKeyDictionary()
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
-def parameter_group(order: Sequence[str] = ()) -> Callable[[type[T]], type[T]]:
+def parameter_group(first: Sequence[str] = ()) -> Callable[[type[T]], type[T]]:
     """Make a class a frozen dataclass whose fields are parameters, annotated as a step's are.
 
     A step that takes the class gets one object, while its form, its command and its Python call
-    show the fields one by one. They stand where the group does, those in `order` first;
-    keyword-only fields go to the step's end. A group may inherit from others.
+    show the fields one by one. They stand where the group does, those named in `first` ahead;
+    keyword-only fields go to the step's end. A group may inherit from others, and then has
+    their order.
     """
 
     def declare(cls: type[T]) -> type[T]:
         group = dataclass(frozen=True)(cls)
-        _ORDERS[group] = order
+        _ORDERS[group] = first or next((_ORDERS[e] for e in cls.__mro__ if e in _ORDERS), ())
         return group
 
     return declare

@@ -3,8 +3,7 @@
 import numpy as np
 
 from workbench.core.data import Anatomy, Array, Surface, Transform
-
-_CHI2_95_IN_3D = 7.81
+from workbench.core.data.dipoles import CHI2_95_IN_3D
 
 
 def brain_surfaces(anatomy: Anatomy) -> list[Surface]:
@@ -24,4 +23,4 @@ def confidence_spread(covariance: Array, head_to_mri: Transform) -> Array | None
     if not np.isfinite(covariance).all():
         return None
     variances, axes = np.linalg.eigh(covariance)
-    return head_to_mri.rotate((axes * np.sqrt(_CHI2_95_IN_3D * variances.clip(0))).T, "head").T
+    return head_to_mri.rotate((axes * np.sqrt(CHI2_95_IN_3D * variances.clip(0))).T, "head").T

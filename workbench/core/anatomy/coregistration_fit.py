@@ -14,7 +14,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.feedback import tracked
 
 SCALE_BOUNDS = (0.6, 1.3)
-_LANDMARK_ERROR = 6e-3
+LANDMARK_ERROR = 6e-3
 _LEAST_SPREAD = 1.2e-3
 _FIRST_SPREAD = 8e-3
 _BIWEIGHT = 4.685
@@ -99,6 +99,16 @@ class ScalpFit:
         reach = _BIWEIGHT * _spread(residuals[seen]) if seen.any() else 0
         return residuals + self._raised @ pose.standoffs, seen & (abs(residuals) < reach), seen
 
+    def misses(self, pose: Pose) -> tuple[Array, Array, Array]:
+        """The points (n, 3) that count, the skin's normals (n, 3) at them in the head frame, and
+        how far (n,) outside it they lie beyond their standoffs."""
+        distances, used, _ = self.judged(pose)
+        normals = self._contact(pose, np.flatnonzero(used))[2] @ pose.matrix[:3, :3]
+        raised, misses = self._raised[used], distances[used]
+        for kind in raised.T[raised.any(axis=0)]:
+            misses[kind] -= np.median(misses[kind]).clip(0, 3 * _STANDOFF)
+        return self.xyz[used], normals, misses
+
     def refine(self, start: Pose, head: Array, mri: Array, free_scales: int = 0) -> Pose:
         """The best pose near `start`. The landmarks `head` (k, 3) are drawn weakly to `mri`.
 
@@ -123,7 +133,7 @@ class ScalpFit:
         costs = []
         for pose, (residuals, _, _, seen) in zip(found, contacts, strict=True):
             shares = np.where(seen, np.minimum((residuals / (_BIWEIGHT * spread)) ** 2, 1), 1)
-            pull = ((pose.move(head) - mri * pose.scales) ** 2).sum() / _LANDMARK_ERROR**2
+            pull = ((pose.move(head) - mri * pose.scales) ** 2).sum() / LANDMARK_ERROR**2
             costs.append(_BIWEIGHT**2 / 3 * (1 - (1 - shares) ** 3).sum() + pull)
         return self._descend(found[int(np.argmin(costs))], everything, head, mri, free_scales, 50)
 
@@ -174,9 +184,9 @@ def _prior(pose: Pose, head: Array, mri: Array) -> tuple[Array, Array]:
     proportions = np.vstack([np.full(3, 1 / 3 / _SIZE_ERROR), (eye - 1 / 3) / _SHAPE_ERROR])
     others = scipy.linalg.block_diag(proportions, np.eye(len(_RAISED)) / _STANDOFF_ERROR)
     return (
-        np.vstack([landmarks / _LANDMARK_ERROR, np.pad(others, ((0, 0), (6, 0)))]),
+        np.vstack([landmarks / LANDMARK_ERROR, np.pad(others, ((0, 0), (6, 0)))]),
         np.r_[
-            (moved - targets).ravel() / _LANDMARK_ERROR,
+            (moved - targets).ravel() / LANDMARK_ERROR,
             others @ np.r_[np.log(pose.scales), pose.standoffs - _STANDOFF],
         ],
     )

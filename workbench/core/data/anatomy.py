@@ -116,6 +116,11 @@ class Anatomy:
     head_to_mri: Transform | None = None
     dicom: DicomSeries | None = None
 
+    @property
+    def is_template(self) -> bool:
+        """Whether this is the template head, scaled or not, rather than the patient's own."""
+        return self.caveat.startswith("Template head")
+
     def surface(self, name: str) -> Surface:
         if name not in self.surfaces:
             remedy = "Segment its MRI first." if self.t1 else "Give an MRI or a FreeSurfer subject."

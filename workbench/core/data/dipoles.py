@@ -1,5 +1,6 @@
 """Equivalent current dipoles."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from workbench.core.record import Array, record
 
+CAUSES = ("noise", "other activity", "head model", "coregistration", "head movement")
+"""What makes a position uncertain, in the order of `Dipoles.errors`."""
+CHI2_95_IN_3D = 7.81
 _SHAPES = {"origin": (3,), "limits": (5,), "covariance": (5, 5)}
 _STATISTICS = ("goodness", "chi2", "free", "probability", "volume", "noise", "total_noise")
 
@@ -35,6 +39,10 @@ class Dipoles:
 
     `patterns` (n, all channels of the data) is the field of each dipole at 1 A·m, projected as the
     data are. `suspects` are channels that may have misled the fit. `reviews` is empty or has n.
+
+    `goodness` weighs the channels by the noise, and `fixed_goodness` (n,) by 5 fT/cm and 20 fT.
+    `errors` (n, 5, 3, 3) are the position's covariances from each of the `CAUSES`. `head_model` and
+    `noise_model` name what the fit assumed.
     """
 
     time: Array
@@ -58,6 +66,10 @@ class Dipoles:
     patterns: Array | None = None
     suspects: tuple[str, ...] = ()
     reviews: tuple[Review, ...] = ()
+    fixed_goodness: Array | None = None
+    errors: Array | None = None
+    head_model: str = ""
+    noise_model: str = ""
 
     @classmethod
     def of(cls, time: Array, position: Array, moment: Array, **known: Any) -> "Dipoles":
@@ -76,6 +88,51 @@ class Dipoles:
     def amplitude(self) -> Array:
         """The size of each moment in A·m, (n,)."""
         return np.linalg.norm(self.moment, axis=1)
+
+    @property
+    def g(self) -> Array:
+        """The goodness (n,) that tables show and criteria judge: with Xfit's fixed weights."""
+        return self.goodness if self.fixed_goodness is None else self.fixed_goodness
+
+    @property
+    def uncertainty(self) -> Array:
+        """The covariance (n, 3, 3) of each position from all causes, in m² and the head frame.
+
+        Without `errors`, as for dipoles from another program, it is that of the noise alone.
+        """
+        return self.covariance[:, :3, :3] if self.errors is None else self.errors.sum(axis=1)
+
+    @property
+    def reach(self) -> Array:
+        """How far (n,) the 95% region reaches from each position: its longest semi-axis in m."""
+        known = np.isfinite(self.uncertainty).all(axis=(1, 2))
+        variances = np.full(len(self), np.nan)
+        variances[known] = np.linalg.eigvalsh(self.uncertainty[known])[:, -1].clip(0)
+        return np.sqrt(CHI2_95_IN_3D * variances)
+
+    @property
+    def shares(self) -> Array:
+        """The share (n, 5) of each of the `CAUSES` in the squared error; NaN if unknown."""
+        if self.errors is None:
+            return np.full((len(self), len(CAUSES)), np.nan)
+        variances = np.einsum("ncii->nc", self.errors)
+        return variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Dipoles"]) -> "Dipoles":
+        """Return one table of dipoles that were fitted to the same data in the same way."""
+        if not parts:
+            return cls.of(np.empty(0), np.empty((0, 3)), np.empty((0, 3)))
+        columns: dict[str, Any] = {
+            each.name: np.concatenate([getattr(part, each.name) for part in parts])
+            for each in fields(cls)
+            if isinstance(getattr(parts[0], each.name), np.ndarray)
+        }
+        for name in ("channels", "suspects"):
+            columns[name] = tuple(dict.fromkeys(each for p in parts for each in getattr(p, name)))
+        if any(part.reviews for part in parts):
+            columns["reviews"] = tuple(p.review(row) for p in parts for row in range(len(p)))
+        return replace(parts[0], **columns)
 
     def pick(self, rows: Array | slice | list[int]) -> "Dipoles":
         columns = {each.name: getattr(self, each.name) for each in fields(self)}

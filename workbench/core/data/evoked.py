@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from workbench.core.data.covariance import Covariance
 from workbench.core.data.epochs import Epochs, baseline_samples
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
@@ -17,7 +18,8 @@ class Evoked:
 
     `trials` is the effective number averaged. `baseline` (s) is the span whose mean was removed.
     `plus_minus` is half the odd trials' mean minus half the even ones': noise without response.
-    `epochs` are the trials that it was made from, where it was made here.
+    `epochs` are the trials that it was made from, where it was made here. `noise` is the
+    covariance of one trial, measured by their scatter.
     """
 
     name: str
@@ -30,6 +32,7 @@ class Evoked:
     standard_error: Array | None = None
     plus_minus: Array | None = None
     epochs: Epochs | None = None
+    noise: Covariance | None = None
 
     @property
     def times(self) -> Array:
@@ -54,7 +57,9 @@ class Evoked:
         data = self.data.copy()
         data[rows] -= data[rows, samples].mean(axis=1, keepdims=True)
         first, last = self.times[samples][[0, -1]]
-        return replace(self, data=data, baseline=(float(first), float(last)))
+        # Without a baseline the trials scatter by their offsets too, which are gone now.
+        noise = self.noise if self.baseline else None
+        return replace(self, data=data, baseline=(float(first), float(last)), noise=noise)
 
     def with_sensors(self, sensors: Sensors) -> "Evoked":
         """A copy with other bad channels or projections, and the projections applied."""

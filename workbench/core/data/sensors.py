@@ -33,6 +33,9 @@ class Sensors:
 
     `removed` are field patterns (SI, of any length) that an oblique operator such as ICA took out
     of the samples. They are never applied on reading; models leave their directions out.
+
+    `movement` (6, 6) is the mean square of the head's turn (rad) and shift (m) away from
+    `device_to_head` while the samples were measured, if that is known.
     """
 
     names: tuple[str, ...]
@@ -55,6 +58,7 @@ class Sensors:
     head_coils: HeadCoils | None = None
     sss: SssRecord | None = None
     removed: tuple[Projection, ...] = ()
+    movement: Array | None = None
 
     def __post_init__(self) -> None:
         if self.sss is not None:

@@ -8,6 +8,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, progress, stage, warn
+from workbench.core.forward.bem import SKULL_MARGIN
 from workbench.core.forward.conductor import LeadField, head_coils
 from workbench.core.forward.head_model import HeadModel
 
@@ -28,7 +29,7 @@ def forward_model(
     """For every MEG channel with a known coil, and the sources `margin` (m) inside the skull."""
     rows = _modelled_rows(sensors)
     coils, to_head = head_coils(sensors, rows), head_to_mri.inverse()
-    head.conductor.region(coils)  # Refuses a conductor that does not suit the helmet.
+    region = head.conductor.region(coils)  # Refuses a conductor that does not suit the helmet.
     positions = to_head.move(sources.positions, "mri")
     kept = np.ones(len(sources), bool)
     with stage(0, 0.1):
@@ -36,6 +37,8 @@ def forward_model(
             if is_deep(skull, coils.centres, 0).any():
                 raise InputError("Sensors lie inside the skull. Check the coregistration.")
             kept &= is_deep(skull, positions, margin - _ROUNDING)
+        if head.adapts:  # A template's skull need not hold every source of another anatomy.
+            kept &= region.clearance(positions)[0] > -SKULL_MARGIN / 2
     _check_kept(kept, margin, len(rows))
     positions = positions[kept]
     gain = np.empty((len(positions), 3, len(rows)), np.float32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.core.anatomy.mesh import MeshIndex, check_nested, facing_out, icosphere, is_closed
-from workbench.core.data import Anatomy, Coils, Surface, Transform
+from workbench.core.data import Anatomy, Array, Coils, Surface, Transform
 from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.core.data.layout import focus
 from workbench.core.errors import InputError
@@ -62,15 +62,23 @@ def _usable(surface: Surface, title: str) -> Surface:
     return surface
 
 
+def radii_of(index: MeshIndex, middle: Array, directions: Array) -> tuple[Array, Array]:
+    """Return how far (n,) from `middle` rays along `directions` (n, 3) meet a roundish surface,
+    and its points (n, 3) there."""
+    radii = np.full(len(directions), np.linalg.norm(index.surface.xyz - middle, axis=1).max())
+    for _ in tracked(range(12)):
+        found = index.nearest(middle + radii[:, None] * directions)
+        radii -= found.distances
+    return radii, found.points
+
+
 def _reduced(surface: Surface, title: str) -> Surface:
     """Shrink an even mesh onto the surface, along rays towards its middle."""
     index, sphere = MeshIndex(surface), icosphere(_REDUCED_LEVEL)
     middle = index.bounds.mean(axis=0)
-    radii = np.full(len(sphere.xyz), np.linalg.norm(surface.xyz - middle, axis=1).max())
-    for _ in tracked(range(12)):
-        found = index.nearest(middle + radii[:, None] * sphere.xyz)
-        radii -= found.distances
-    reduced = replace(surface, xyz=found.points, triangles=sphere.triangles)
+    reduced = replace(
+        surface, xyz=radii_of(index, middle, sphere.xyz)[1], triangles=sphere.triangles
+    )
     sample = surface.xyz[:: max(1, len(surface.xyz) // 5000)]
     error = np.percentile(np.abs(MeshIndex(reduced).nearest(sample).distances), 95)
     counts = len(surface.triangles), len(reduced.triangles)

@@ -4,7 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Evoked, Recording, Sensors, Transform, record
+from workbench.core.data import (
+    Array,
+    Averages,
+    Covariance,
+    Evoked,
+    Recording,
+    Sensors,
+    Transform,
+    record,
+)
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
 from workbench.core.data.recording import SampleSource
@@ -16,6 +25,7 @@ from workbench.core.signal.subspaces import FIXED_NOISE, removed_directions
 # Moving replaces every channel, so it keeps finer patterns than a map does.
 _IGNORED_POWER = 1e-5
 _CLEARANCE = 0.01
+_FLOOR = 0.1
 
 
 @record("mapped-source")
@@ -81,7 +91,20 @@ class Remapping:
             standard_error=error,
             plus_minus=None if noise is None else self._samples(noise),
             epochs=replace(epochs, recording=self._recording(epochs.recording)) if epochs else None,
+            noise=evoked.noise and self._covariance(evoked.noise),
         )
+
+    def _covariance(self, noise: Covariance) -> Covariance | None:
+        """None if it lacks one of the `inputs`."""
+        known = np.array([self.sensors.index(name) for name in noise.channels])
+        if not np.isin(self.inputs, known).all():
+            return None
+        mixing = self._samples(np.eye(len(self.sensors))[:, known])
+        rows = np.union1d(known, self.outputs)
+        matrix = mixing[rows] @ noise.matrix @ mixing[rows].T
+        # The mapping drops the finest patterns, in which the lead fields still have some field.
+        matrix[np.diag_indices(len(rows))] *= 1 + _FLOOR * np.isin(rows, self.outputs)
+        return replace(noise, channels=self.sensors.names_of(rows), matrix=matrix, rank=None)
 
     def _samples(self, data: Array) -> Array:
         data = data.copy()

@@ -49,8 +49,22 @@ def bootstrapped(
         covariance=covariance,
         limits=limits,
         volume=volume,
+        errors=_with_noise(dipole, covariance[:, :3, :3]),
         comments=(*dipole.comments, comment),
     )
+
+
+def _with_noise(dipole: Dipoles, resampled: Array) -> Array | None:
+    """The dipole's errors, with the `resampled` covariance (1, 3, 3) in place of the noise model's.
+
+    What fitting the skull's shape adds to the noise's share stays.
+    """
+    if dipole.errors is None:
+        return None
+    errors = dipole.errors.copy()
+    values, vectors = np.linalg.eigh(errors[:, 0] - dipole.covariance[:, :3, :3])
+    errors[:, 0] = resampled + (vectors * values.clip(0)[:, None]) @ vectors.mT
+    return errors
 
 
 def _whitened_trials(fitter: DipoleFitter, evoked: Evoked, time: float) -> Array:

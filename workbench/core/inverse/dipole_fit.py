@@ -1,5 +1,6 @@
 """The single equivalent current dipole."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +12,13 @@ from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked
 from workbench.core.forward.conductor import CoilField, Conductor, LeadField, head_coils
+from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.skull_shapes import Reshaped
 from workbench.core.inverse.dipole_search import DipoleSearch, Patterns
 from workbench.core.inverse.dipole_statistics import fit_statistics
 from workbench.core.inverse.rough_scan import rough_scan
-from workbench.core.signal.noise import whitener
+from workbench.core.inverse.uncertainty import PositionErrors
+from workbench.core.signal.noise import Whitener, fixed_noise, whitener
 from workbench.core.signal.subspaces import as_measured
 
 _SAMPLES_AT_ONCE = 256
@@ -38,20 +42,24 @@ class DipoleFitter:
     """Fits dipoles to the good MEG channels among `rows`. Set up once, it fits in milliseconds.
 
     `trials` is the number averaged in the data, to which `noise` is scaled. `position` (3,) and
-    `orientation` (3,), in the head frame, fix what they name.
+    `orientation` (3,), in the head frame, fix what they name. A bare conductor as `head` counts as
+    a model that was made without an MRI. `noise_title` names the noise in the results.
     """
 
     def __init__(
         self,
         sensors: Sensors,
         rows: Array,
-        conductor: Conductor,
+        head: HeadModel | Conductor,
         noise: Covariance,
         trials: float,
         position: Array | None = None,
         orientation: Array | None = None,
+        noise_title: str = "",
     ) -> None:
         sensors.head_position()
+        self.head = head if isinstance(head, HeadModel) else HeadModel(head, "")
+        self.noise_title, conductor = noise_title, self.head.conductor
         rows = np.intersect1d(rows, sensors.of_kind(*MEG))
         if not len(rows):
             raise InputError("No good MEG channel is selected. Dipoles are fitted to MEG alone.")
@@ -105,12 +113,53 @@ class DipoleFitter:
             return rows, self.field.without_operator()
         return rows, LeadField(self.conductor, self.sensors, rows)
 
-    def patterns(self, position: Array, moment: Array) -> Array:
-        """Each dipole's field (n, all channels) at 1 A·m, cleaned as the data; 0 beside MEG."""
+    @cached_property
+    def errors(self) -> PositionErrors:
+        """What may have displaced this fitter's dipoles."""
+        return PositionErrors(
+            self.sensors, self.head, self.whitener, self.field, self._allowed, self.region
+        )
+
+    def reshaped(self, amounts: Array) -> "DipoleFitter":
+        """Return a fitter of free dipoles whose skull has these `amounts` of `errors.shapes`."""
+        other = copy(self)
+        vars(other).pop("_everywhere", None)
+        other.conductor = Reshaped(self.head.conductor, self.errors.shapes, amounts)
+        other.errors = self.errors
+        other.field = LeadField(other.conductor, self.sensors, self.rows, self.whitener)
+        other._allowed = other.field
+        other.search = other._search = DipoleSearch(other.field, self.region, self.conductor.origin)
+        return other
+
+    def patterns(self, position: Array, moment: Array, amounts: Array | None = None) -> Array:
+        """Each dipole's field (n, all channels) at 1 A·m, cleaned as the data; 0 beside MEG.
+
+        `amounts` (n, shapes) are those of the skull's shapes that were fitted with each.
+        """
         rows, field = self._everywhere
         patterns = np.zeros((len(self.sensors), len(position)))
         patterns[rows] = (unit(moment)[:, None] @ field.lead(position))[:, 0].T
+        if amounts is not None:
+            patterns[rows] += self.errors.shapes.change(
+                self._sheet, position, unit(moment), amounts
+            ).T
         return as_measured(self.sensors, patterns).T
+
+    @cached_property
+    def _sheet(self) -> Array:
+        return self.errors.shapes.leads(self._everywhere[1])
+
+    @cached_property
+    def _fixed_weights(self) -> Whitener:
+        return whitener(self.sensors, self.rows, fixed_noise(self.sensors))
+
+    def fixed_goodness(self, data: Array, modelled: Array) -> Array:
+        """Return Xfit's g (n,) of `modelled` against `data`, both (n, all channels)."""
+        measured, left = (
+            self._fixed_weights(each[:, self.rows]) for each in (data, data - modelled)
+        )
+        powers = np.vecdot(measured, measured)
+        return (powers - np.vecdot(left, left)) / np.where(powers > 0, powers, 1.0)
 
     def locate(self, white: Array) -> tuple[Array, Array]:
         """Positions (n, 3) and moments (n, 3) for whitened samples (n, m)."""
@@ -140,29 +189,35 @@ class DipoleFitter:
         silent = ~white.any(axis=1)
         if silent.all():
             raise InputError("The field is zero on the selected channels at that time.")
-        white, times = white[~silent], times[~silent]
-        parts = []
-        for at in tracked(range(0, len(white), _SAMPLES_AT_ONCE)):
-            block = white[at : at + _SAMPLES_AT_ONCE]
-            position, moment = self.locate(block)
-            statistics = fit_statistics(
-                self._allowed,
-                self.whitener.rank,
-                self.conductor.origin,
-                block,
-                position,
-                moment,
-                self.position is None,
-            )
-            statistics["patterns"] = self.patterns(position, moment)
-            parts.append({"position": position, "moment": moment, **statistics})
+        white, times, data = white[~silent], times[~silent], data.T[~silent]
+        blocks = [slice(at, at + _SAMPLES_AT_ONCE) for at in range(0, len(white), _SAMPLES_AT_ONCE)]
+        parts = [self._columns(white[block], data[block]) for block in tracked(blocks)]
         return Dipoles.of(
             times,
             origin=np.tile(self.conductor.origin, (len(times), 1)),
             noise=np.full(len(times), self._gradiometer_noise()),
             channels=self.sensors.names_of(self.rows),
+            head_model=self.head.title,
+            noise_model=self.noise_title,
             **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         )
+
+    def _columns(self, white: Array, data: Array) -> dict[str, Array]:
+        moves = self.position is None
+        position, moment, amounts, errors = self.errors.settled(white, *self.locate(white), moves)
+        added = 0.0 if amounts is None else self.errors.added(position, moment, amounts)
+        origin, rank = self.conductor.origin, self.whitener.rank
+        patterns = self.patterns(position, moment, amounts)
+        modelled = patterns * np.linalg.norm(moment, axis=1, keepdims=True)
+        return fit_statistics(
+            self._allowed, rank, origin, white, position, moment, moves, added
+        ) | {
+            "position": position,
+            "moment": moment,
+            "patterns": patterns,
+            "errors": errors,
+            "fixed_goodness": self.fixed_goodness(data, modelled),
+        }
 
     def _gradiometer_noise(self) -> float:
         planar = np.isin(self.rows, self.sensors.of_kind("grad"))

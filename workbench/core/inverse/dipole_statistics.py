@@ -4,12 +4,12 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array
+from workbench.core.data.dipoles import CHI2_95_IN_3D
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.forward.conductor import CoilField
 from workbench.core.inverse.dipole_search import Patterns
 
 _Z_95 = 1.96
-_CHI2_95_IN_3D = 7.81
 
 
 def confidence(covariance: Array, radial: Array, moment: Array) -> tuple[Array, Array]:
@@ -25,7 +25,7 @@ def confidence(covariance: Array, radial: Array, moment: Array) -> tuple[Array, 
     axes[:, 3, 3:], axes[:, 4, 3:] = along, along[:, ::-1] * [-1, 1]
     variances = np.einsum("nki,nij,nkj->nk", axes, covariance, axes)
     determinant = np.abs(np.linalg.det(covariance[:, :3, :3]))
-    volume = 4 * np.pi / 3 * np.sqrt(_CHI2_95_IN_3D**3 * determinant)
+    volume = 4 * np.pi / 3 * np.sqrt(CHI2_95_IN_3D**3 * determinant)
     return _Z_95 * np.sqrt(np.abs(variances)), volume
 
 
@@ -37,13 +37,15 @@ def fit_statistics(
     position: Array,
     moment: Array,
     moves: bool = True,
+    added: Array | float = 0.0,
 ) -> dict[str, Array]:
     """The statistics of one dipole for each row of whitened `data` (n, m), as `Dipoles` fields.
 
-    Unless the dipole `moves`, its position was given and has no error.
+    Unless the dipole `moves`, its position was given and has no error. `added` (n, m) is what
+    the skull's fitted shape adds to the modelled field.
     """
     lead = field.lead(position)
-    chi2 = ((data - np.einsum("ni,nim->nm", moment, lead)) ** 2).sum(axis=1)
+    chi2 = ((data - added - np.einsum("ni,nim->nm", moment, lead)) ** 2).sum(axis=1)
     patterns = Patterns.of(lead)
     directions = unit(patterns.moments)
     components = directions.any(axis=2).sum(axis=1)

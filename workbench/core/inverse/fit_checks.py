@@ -1,11 +1,11 @@
 """Reasons to doubt a dipole fit. Each becomes a warning that says what to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workbench.core.anatomy.mesh import MeshIndex
-from workbench.core.data import Array, Digitization, Dipoles, Evoked
+from workbench.core.data import Array, Digitization, Dipoles, Evoked, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import listing
@@ -17,6 +17,7 @@ from workbench.core.inverse.dipole_fit import DipoleFitter
 _FEWEST_CHANNELS = 20
 _NEIGHBOURS = 12
 _BROKEN_RATIO = 4.0
+_LONE_SIZE = 10.0  # Standard deviations of the noise.
 # In white noise the best dipole of a whole head rarely lowers chi2 by more than this.
 _CHANCE_CHI2 = 30.0
 # Head points further than this angle from a dipole say nothing of the scalp above it.
@@ -44,12 +45,15 @@ def broken_channels(evoked: Evoked) -> dict[int, str]:
 
     A brain's field reaches several neighbouring sensors; a fault stays in one.
     """
-    sensors, found = evoked.sensors, {}
+    sensors, found = evoked.sensors, dict[int, str]()
     for kind in MEG:
         rows = sensors.of_kind(kind)
         if len(rows) <= _NEIGHBOURS or evoked.data.shape[1] < 10:
             continue
         sizes, centres = evoked.data[rows].std(axis=1), sensors.coils.centres[rows]
+        if 0 < 4 * (lost := ~np.isfinite(sizes)).sum() < len(rows):
+            found |= dict.fromkeys(rows[lost].tolist(), "not all numbers")
+            rows, sizes, centres = rows[~lost], sizes[~lost], centres[~lost]
         median = np.median(sizes)
         odd = np.flatnonzero((sizes > _BROKEN_RATIO * median) | (sizes == 0))
         distances = np.linalg.norm(centres[odd, None] - centres, axis=2)
@@ -64,6 +68,30 @@ def broken_channels(evoked: Evoked) -> dict[int, str]:
     return found
 
 
+def say_left_out(sensors: Sensors, broken: dict[int, str]) -> None:
+    """Tell that the channels which `broken_channels` found were left out."""
+    if broken:
+        faults = listing(f"{sensors.names[row]} ({reason})" for row, reason in broken.items())
+        warn(f"Left out as broken, though not marked bad: {faults}.")
+
+
+def without_broken(evoked: Evoked) -> Evoked:
+    """Return the average with the channels that look broken marked bad, and say which."""
+    if not (broken := broken_channels(evoked)):
+        return evoked
+    say_left_out(evoked.sensors, broken)
+    return replace(evoked, sensors=evoked.sensors.with_bads(evoked.sensors.names_of(broken)))
+
+
+def has_offsets(evoked: Evoked, rows: Array | None = None) -> bool:
+    """Whether an average has no baseline, and most MEG channels are off zero before time 0."""
+    rows = evoked.sensors.of_kind(*MEG) if rows is None else rows
+    before = evoked.data[rows][:, evoked.times < 0]
+    if evoked.baseline or before.shape[1] < 10 or not len(before):
+        return False
+    return bool((np.abs(before.mean(axis=1)) > before.std(axis=1)).mean() > 0.5)
+
+
 def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None) -> None:
     """Warn about data that would mislead a fit to the channels `rows`. `broken` is what
     `broken_channels` found, if it has run."""
@@ -75,11 +103,8 @@ def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None
                 f"{evoked.sensors.names[row]} looks broken ({reason}) but is not marked bad, "
                 "and may rule the fit. Mark it bad and fit again."
             )
-    before = evoked.data[rows][:, evoked.times < 0]
-    if evoked.baseline is None and before.shape[1] >= 10:
-        offset = np.abs(before.mean(axis=1)) > before.std(axis=1)
-        if offset.mean() > 0.5:
-            warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
+    if has_offsets(evoked, rows):
+        warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
 
 
 def ruling_channels(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits) -> dict[int, Array]:
@@ -91,6 +116,22 @@ def ruling_channels(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits) -> d
     ruled = power.max(axis=1) > limits.one_channel_percent / 100 * power.sum(axis=1)
     rulers = fitter.rows[power.argmax(axis=1)]
     return {int(row): ruled & (rulers == row) for row in np.unique(rulers[ruled])}
+
+
+def lone_channels(fitter: DipoleFitter, data: Array) -> dict[int, int]:
+    """The rows of fitted channels that stand far out from all their neighbours in a column of
+    `data` (all channels, n), each with the first such column. A brain's field never does."""
+    rows = fitter.rows
+    if len(rows) <= _NEIGHBOURS or fitter.sensors.sss:
+        return {}
+    sizes = np.abs(data[rows]) / fitter.whitener.deviations[:, None]
+    columns = np.flatnonzero(sizes.max(axis=0) > _LONE_SIZE)
+    loudest, centres = sizes[:, columns].argmax(axis=0), fitter.sensors.coils.centres[rows]
+    apart = np.linalg.norm(centres[loudest, None] - centres, axis=2)
+    apart[np.arange(len(loudest)), loudest] = np.inf
+    nearby = sizes[np.argpartition(apart, _NEIGHBOURS)[:, :_NEIGHBOURS], columns[:, None]]
+    lone = sizes[loudest, columns] > _BROKEN_RATIO * nearby.max(axis=1)
+    return dict(zip(rows[loudest[lone]].tolist()[::-1], columns[lone].tolist()[::-1], strict=True))
 
 
 def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUAL) -> None:
@@ -127,10 +168,12 @@ def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUA
         )
 
 
-def check_inside(
-    dipoles: Dipoles, fitter: DipoleFitter, head: PlacedHead | None, limits: Limits = _USUAL
-) -> None:
+def check_inside(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUAL) -> None:
     """Warn about dipoles outside the brain, by the inner skull, the scalp or the head points."""
+    model = fitter.head
+    is_own = model.anatomy and not (model.adapts and model.anatomy.is_template)
+    head = model.anatomy and model.head_to_mri and PlacedHead(model.anatomy, model.head_to_mri)
+    head = head if is_own else None
     surfaces, margin = head.anatomy.surfaces if head else {}, limits.scalp_mm / 1e3
     shallow = f"beyond the {{}} or less than {limits.scalp_mm:g} mm under it"
     if head and (known := [name for name in ("inner_skull", "scalp") if name in surfaces]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,21 +10,28 @@ from workbench.core.data import Array, DipoleModel, Dipoles, Evoked
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
-from workbench.core.forward.placed_head import PlacedHead
 from workbench.core.inverse import music
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import Limits, check_data, check_dipoles, check_inside
 from workbench.core.inverse.multi_model import check_sources, model_of, search_of
-from workbench.core.inverse.multi_search import Sources, compressed
+from workbench.core.inverse.multi_search import MultiSearch, Sources, compressed, unmixing
 
 _DIPOLAR, _WORTH_ADDING = 0.4, 0.03
+_ROUNDS = 3
 SYNTAX = "'add MS' (from the residual then), 'off N', 'on N', 'remove N', 'refit', 'refit FROM TO'"
 
 
-def seeds(given: Sequence[Dipoles | DipoleModel]) -> tuple[Sources, Array]:
-    """The dipoles to start from, and which are on. A track gives its best; a rejected one is
-    off."""
-    sources, enabled = Sources.none(), list[bool]()
+class Seeds(NamedTuple):
+    """Dipoles to start from, which (k,) are `enabled`, and the `times` (k,) of their fits."""
+
+    sources: Sources
+    enabled: Array
+    times: Array
+
+
+def seeds(given: Sequence[Dipoles | DipoleModel]) -> Seeds:
+    """Take the dipoles of fits and models. A track gives its best; a rejected one is off."""
+    sources, enabled, times = Sources.none(), list[bool](), list[float]()
     for each in given:
         dipoles = each.dipoles if isinstance(each, DipoleModel) else each
         on = np.array([dipoles.review(k).verdict != "rejected" for k in range(len(dipoles))], bool)
@@ -31,10 +39,11 @@ def seeds(given: Sequence[Dipoles | DipoleModel]) -> tuple[Sources, Array]:
         if isinstance(each, DipoleModel):
             on &= each.enabled
         elif _is_track(dipoles):
-            rows = rows[[np.argmax(np.nan_to_num(dipoles.goodness) + on)]]
+            rows = rows[[np.argmax(np.nan_to_num(dipoles.g) + on)]]
         sources += Sources(dipoles.position, unit(dipoles.moment)).pick(rows)
         enabled += on[rows].tolist()
-    return sources, np.array(enabled, bool)
+        times += dipoles.time[rows].tolist()
+    return Seeds(sources, np.array(enabled, bool), np.array(times))
 
 
 def _is_track(dipoles: Dipoles) -> bool:
@@ -46,21 +55,28 @@ def _is_track(dipoles: Dipoles) -> bool:
     return bool(even or (np.median(moves) < 0.01 and np.diff(dipoles.time).max() < 0.012))
 
 
+def _around(chosen: Array, sample: int) -> Array:
+    """The unbroken run of `chosen` samples that holds `sample`."""
+    runs = np.cumsum(~chosen)
+    return np.flatnonzero(chosen & (runs == runs[sample]))
+
+
 class Draft:
-    """`span` (s) is what is fitted; by default all that follows the stimulus."""
+    """`span` (s) is what is fitted. By default that is all that follows the stimulus, but a refit
+    that `narrows` keeps to the times at which the dipoles are active."""
 
     def __init__(
         self,
         fitter: DipoleFitter,
         evoked: Evoked,
         span: tuple[float, float] | None,
-        head: PlacedHead | None,
         limits: Limits,
+        narrows: bool = False,
     ) -> None:
-        self._head, self._limits = head, limits
+        self._rigid, self._limits, self._narrows = fitter, limits, narrows and span is None
         self.fitter, self.evoked, self.search = fitter, evoked, search_of(fitter)
         self.white = fitter.whiten(evoked.data, evoked.times)
-        self.sources, self.enabled = Sources.none(), np.zeros(0, bool)
+        self.sources, self.enabled, self._times = Sources.none(), np.zeros(0, bool), np.zeros(0)
         self._choose(span)
 
     def _choose(self, span: tuple[float, float] | None) -> None:
@@ -79,11 +95,61 @@ class Draft:
         outside[self.fitted] = False
         self.quiet = self.white[outside & ((times < 0) | (times >= begin) & (times <= end))]
 
-    def start(self, sources: Sources, enabled: Array | None = None) -> None:
+    def start(
+        self, sources: Sources, enabled: Array | None = None, times: Array | None = None
+    ) -> None:
+        """Take these dipoles as they are. `times` (k,) are when each is known to be active."""
         if len(sources):
             check_sources(self.fitter, sources)
         self.sources = sources
         self.enabled = np.ones(len(sources), bool) if enabled is None else enabled
+        self._times = np.full(len(sources), np.nan) if times is None else times
+        self._adapt()
+
+    def settled(self, sources: Sources) -> tuple[MultiSearch, Sources]:
+        """Start from `sources`, and fit them anew with the skull's shape if the head adapts."""
+        self.start(sources)
+        self._settle()
+        return self.search, self.sources
+
+    def _waveforms(self) -> tuple[Array, Array]:
+        """The strengths (k, samples) of the dipoles that are on, and the sample (k,) of each one's
+        peak: that which it was fitted on, or else its highest in the span."""
+        fields = self.search.fields(self.sources.pick(self.enabled))
+        waveforms, times = (self.white @ unmixing(fields)).T, self.evoked.times
+        sizes = np.abs(waveforms)
+        peaks = np.arange(len(times))[self.fitted][sizes[:, self.fitted].argmax(axis=1)]
+        for row, time in enumerate(self._times[self.enabled]):
+            if times[0] <= time <= times[-1]:
+                peak = self.evoked.sample_at(time)
+                lobe = _around(sizes[row] >= sizes[row, peak], peak)
+                peaks[row] = lobe[sizes[row, lobe].argmax()]
+        return waveforms, peaks
+
+    def _adapt(self) -> None:
+        """Give the skull the shape that suits the fields at the dipoles' peaks."""
+        if not (self._rigid.head.adapts and self.enabled.any()):
+            return
+        active, (waveforms, peaks) = self.sources.pick(self.enabled), self._waveforms()
+        peaks = np.unique(peaks)
+        moments = waveforms.T[peaks, :, None] * active.directions
+        amounts = self._rigid.errors.shape_from(self.white[peaks], active.positions, moments)
+        self.fitter = self._rigid.reshaped(amounts)
+        self.search = search_of(self.fitter)
+
+    def _settle(self) -> None:
+        for _ in range(_ROUNDS * self._rigid.head.adapts):
+            self._adapt()
+            self._move(self.search.refined(compressed(self.data), self.sources.pick(self.enabled)))
+
+    def _narrow(self) -> None:
+        """Keep the samples at which some dipole has half of its peak strength or more."""
+        (waveforms, peaks), active = self._waveforms(), np.zeros(len(self.white), bool)
+        for waveform, peak in zip(waveforms, peaks, strict=True):
+            active[_around(waveform * waveform[peak] >= waveform[peak] ** 2 / 2, peak)] = True
+        first, last = self.evoked.times[active][[0, -1]]
+        self._choose((first, last))
+        self.data = self.white[active]
 
     def spectrum(self) -> tuple[Array, Array, int]:
         """The span's singular values, their fields, and how many stand above the noise."""
@@ -103,11 +169,12 @@ class Draft:
                 self.enabled[self._row(number)] = verb == "on"
             case ["remove", float(number)]:
                 kept = np.arange(len(self.sources)) != self._row(number)
-                self.start(self.sources.pick(kept), self.enabled[kept])
+                self.start(self.sources.pick(kept), self.enabled[kept], self._times[kept])
             case ["refit"]:
                 self._refit()
             case ["refit", float(begin), float(end)]:
                 self._choose((begin / 1e3, end / 1e3))
+                self._narrows = False
                 self._refit()
             case _:
                 raise InputError(f"{text!r} is no edit of a model. Use {SYNTAX}.")
@@ -121,13 +188,22 @@ class Draft:
         sample = self.white[[self.evoked.sample_at(time)]]
         if not sample.any():
             raise InputError("The field is zero on the selected channels at that time.")
-        added = self.search.extended(sample, self.sources.pick(self.enabled)).pick([-1])
-        self.start(self.sources + added, np.r_[self.enabled, True])
+        present, before = self.sources.pick(self.enabled), (self.sources, self.enabled, self._times)
+        added = self.search.extended(sample, present).pick([-1])
+        for done in range(1 + _ROUNDS * self._rigid.head.adapts):
+            if done:
+                added = self.search.refined(sample, present + added, len(present)).pick([-1])
+            self.start(before[0] + added, np.r_[before[1], True], np.r_[before[2], time])
 
     def _refit(self) -> None:
         if not self.enabled.any():
             raise InputError("No dipole is on, so there is nothing to refit. Switch one on.")
-        moved = self.search.relocated(compressed(self.data), self.sources.pick(self.enabled))
+        if self._narrows:
+            self._narrow()
+        self._move(self.search.relocated(compressed(self.data), self.sources.pick(self.enabled)))
+        self._settle()
+
+    def _move(self, moved: Sources) -> None:
         rows = np.arange(len(self.sources))
         rows[self.enabled] = len(rows) + np.arange(len(moved))
         self.sources = (self.sources + moved).pick(rows)
@@ -153,7 +229,7 @@ class Draft:
             self.enabled,
             self.evoked.times,
             [self.white],
-            self.white.__getitem__,
+            self.evoked.data.T.__getitem__,
             self.fitted,
             self.evoked.name,
         )
@@ -161,7 +237,7 @@ class Draft:
         if self.enabled.any():
             active = model.dipoles.pick(self.enabled)
             check_dipoles(active, self.fitter, self._limits)
-            check_inside(active, self.fitter, self._head, self._limits)
+            check_inside(active, self.fitter, self._limits)
             self._check_residual()
         values, _, rank = self.spectrum()
         return replace(model, singular_values=values, subspace=rank)

@@ -52,14 +52,14 @@ def model_of(
     enabled: Array,
     times: Array,
     blocks: Iterable[Array],
-    white_at: Callable[[int], Array],
+    data_at: Callable[[int], Array],
     fitted: slice,
     condition: str,
 ) -> DipoleModel:
     """The model of whitened data at `times`, which come as consecutive `blocks` (samples, m).
 
-    `white_at` gives one sample (m,) again. Each dipole is stated at its peak among the `fitted`
-    samples, and one that is off as it would be if it alone were switched on.
+    `data_at` gives one sample again, unwhitened and of all channels. Each dipole is stated at its
+    peak among the `fitted` samples, and one that is off as it would be if it alone were on.
     """
     fields = search_of(fitter).fields(sources)
     company = [
@@ -80,7 +80,7 @@ def model_of(
     strengths = waveforms[np.arange(len(sources)), peaks]
     signs = np.where(strengths < 0, -1.0, 1.0)[:, None]
     statistics = [
-        _statistics(fitter, sources.pick(rows), white_at(int(peaks[k])), rows.tolist().index(k))
+        _statistics(fitter, sources.pick(rows), data_at(int(peaks[k])), rows.tolist().index(k))
         for k, rows in enumerate(company)
     ]
     dipoles = Dipoles.of(
@@ -91,6 +91,8 @@ def model_of(
         index=np.arange(1, len(sources) + 1),
         condition=condition,
         channels=fitter.sensors.names_of(fitter.rows),
+        head_model=fitter.head.title,
+        noise_model=fitter.noise_title,
         patterns=fitter.patterns(sources.positions, sources.directions * signs),
         **{name: np.array([each[name] for each in statistics]) for name in statistics[0]},
     )
@@ -102,8 +104,9 @@ def model_of(
     )
 
 
-def _statistics(fitter: DipoleFitter, sources: Sources, white: Array, row: int) -> dict[str, Any]:
-    """Xfit's statistics of dipole `row` from one sample (m,), with every dipole left free."""
+def _statistics(fitter: DipoleFitter, sources: Sources, data: Array, row: int) -> dict[str, Any]:
+    """The statistics of dipole `row` from one sample (all channels,), with every dipole free."""
+    white = fitter.whitener(data[None, fitter.rows])[0]
     lead = fitter.field.lead(sources.positions)
     fields, patterns = np.einsum("ki,kim->km", sources.directions, lead), Patterns.of(lead)
     strengths = white @ unmixing(fields)
@@ -118,6 +121,7 @@ def _statistics(fitter: DipoleFitter, sources: Sources, white: Array, row: int) 
     limits, volume = confidence(covariance[None], radial, moments[[row]])
     chi2 = ((white - strengths @ fields) ** 2).sum()
     free = float(fitter.whitener.rank - axes.any(axis=2).sum())
+    modelled = strengths @ fitter.patterns(sources.positions, sources.directions)
     return {
         "goodness": 1 - chi2 / (white @ white) if white.any() else 0.0,
         "chi2": chi2,
@@ -127,6 +131,8 @@ def _statistics(fitter: DipoleFitter, sources: Sources, white: Array, row: int) 
         "covariance": covariance,
         "limits": limits[0],
         "volume": volume[0],
+        "fixed_goodness": fitter.fixed_goodness(data[None], modelled[None])[0],
+        "errors": fitter.errors.among(white, sources.positions, moments, row),
     }
 
 

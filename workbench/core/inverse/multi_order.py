@@ -4,6 +4,8 @@ The noise model only weighs the channels here. What counts as noise is measured 
 fixed levels may be far off and the brain's own background is dipolar too.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from workbench.core.data import Array
@@ -23,10 +25,17 @@ _ABOVE_NOISE = 2.5
 _LEAST_SHARE = 0.01
 
 
-def proposed(search: MultiSearch, data: Array, quiet: Array, most: int) -> Sources:
+def proposed(
+    search: MultiSearch,
+    data: Array,
+    quiet: Array,
+    most: int,
+    settle: Callable[[Sources], tuple[MultiSearch, Sources]] | None = None,
+) -> Sources:
     """Add dipoles to fit `data` (samples, m) while each gains more than one does on noise.
 
-    `quiet` (samples, m) holds no response. The result is empty if nothing stands out.
+    `quiet` (samples, m) holds no response. The result is empty if nothing stands out. `settle`
+    fits the head model to each larger set, so that its error does not pass for one more source.
     """
     components, sources = compressed(data), Sources.none()
     for count in range(most):
@@ -39,7 +48,7 @@ def proposed(search: MultiSearch, data: Array, quiet: Array, most: int) -> Sourc
             or not _stands_out(search, gains, _noise(search, data, quiet, larger), sources)
         ):
             break
-        sources = larger
+        search, sources = settle(larger) if settle else (search, larger)
     return _by_latency(search, data, sources) if len(sources) else sources
 
 

@@ -1,8 +1,8 @@
 """Whether a dipole stands for a response: its size against the trials' scatter, and its repeat."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -133,17 +133,3 @@ def repeatability(
     odd, even = (fitter.whiten(half[:, strong], evoked.times[strong]).ravel() for half in halves)
     apart = np.diff(fitter.locate(fitter.whiten(halves[:, :, sample].T, np.zeros(2)))[0], axis=0)
     return float(odd @ even / np.sqrt((odd @ odd) * (even @ even))), float(np.linalg.norm(apart))
-
-
-def joined(parts: Sequence[Dipoles]) -> Dipoles:
-    """One table of dipoles that were fitted to the same average."""
-    if not parts:
-        return Dipoles.of(np.empty(0), np.empty((0, 3)), np.empty((0, 3)))
-    names = [f.name for f in fields(Dipoles) if isinstance(getattr(parts[0], f.name), np.ndarray)]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(p, name) for p in parts]) for name in names
-    }
-    for name in ("channels", "suspects"):
-        columns[name] = tuple(dict.fromkeys(each for p in parts for each in getattr(p, name)))
-    reviews = tuple(part.review(row) for part in parts for row in range(len(part)))
-    return replace(parts[0], reviews=reviews, **columns)

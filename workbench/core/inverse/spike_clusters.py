@@ -1,7 +1,7 @@
 """Clusters of spikes as findings: aligned averages, their dipoles, and who leads whom."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,7 +206,7 @@ def _findings(
     reviews = tuple(Review(name=name) for name in names)
     return Findings(
         "Epileptic spikes",
-        replace(_joined([each.dipole for each in clusters]), reviews=reviews),
+        replace(Dipoles.joined([each.dipole for each in clusters]), reviews=reviews),
         tuple(replace(each.evoked, name=name) for name, each in zip(names, clusters, strict=True)),
         tuple(details),
         tuple(each.members for each in clusters),
@@ -244,11 +244,3 @@ def _remarks(cluster: _Cluster, lags: dict[int, Lag]) -> dict[str, str]:
     ]
     remarks = {"Timing": "; ".join(parts) or "independent"}
     return remarks | ({"Average": "other foci subtracted"} if cluster.has_company else {})
-
-
-def _joined(tables: list[Dipoles]) -> Dipoles:
-    names = [f.name for f in fields(Dipoles) if isinstance(getattr(tables[0], f.name), np.ndarray)]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(each, name) for each in tables]) for name in names
-    }
-    return replace(tables[0], **columns)

@@ -101,7 +101,19 @@ def _weights(recording: Recording, wanted: Array, quiet: slice, length: int) -> 
 
 
 def background(recording: Recording, spikes: Array, span: tuple[float, float] | None) -> Covariance:
-    """The covariance of half-second pieces, each about its own mean.
+    """The covariance of `quiet_pieces`, each about its own mean, which misses slow noise."""
+    rows = recording.sensors.of_kind(*MEG)
+    pieces = [each[rows] for each in quiet_pieces(recording, spikes, span, (0, _PIECE))]
+    return from_pieces(recording, rows, pieces, _stride(recording))
+
+
+def quiet_pieces(
+    recording: Recording,
+    spikes: Array,
+    span: tuple[float, float] | None,
+    baseline: tuple[float, float] = (-0.2, 0.0),
+) -> list[Array]:
+    """Half-second pieces (all channels, samples), each less its mean over `baseline` (s).
 
     Up to 48 are spread over `span` (s), or the whole recording. They keep clear of the `spikes`
     (rising samples), of bad spans and of gaps, and the loud ones are dropped.
@@ -116,27 +128,27 @@ def background(recording: Recording, spikes: Array, span: tuple[float, float] | 
             f"{recording.duration * 1e3:.0f} ms."
         )
     length = min(round(_PIECE * sfreq), stop - start)
-    starts = np.arange(start, stop - length + 1, length)
-    clear = np.searchsorted(spikes, starts - 0.3 * sfreq) == np.searchsorted(
+    lead = min(max(round(-baseline[0] * sfreq), 0), stop - start - length)
+    starts = np.arange(start + lead, stop - length + 1, length)
+    clear = np.searchsorted(spikes, starts - lead - 0.3 * sfreq) == np.searchsorted(
         spikes, starts + length + 0.1 * sfreq
     )
     for begin, end in recording.bad_spans():
-        clear &= (starts >= end) | (starts + length <= begin)
+        clear &= (starts - lead >= end) | (starts + length <= begin)
     starts = starts[clear]
     starts = starts[np.linspace(0, len(starts) - 1, min(len(starts), _PIECES)).astype(int)]
-    stride = _stride(recording)
-    cuts = Windows(recording, (0, length / sfreq)).around(starts, 0, length - 1, stride)
-    pieces = [piece[rows] for piece in cuts if np.isfinite(piece[rows]).all()]
+    level = baseline if lead else (0, length / sfreq)
+    cuts = Windows(recording, level).around(starts, 0, length - 1, _stride(recording))
+    pieces = [piece for piece in cuts if np.isfinite(piece[rows]).all()]
     if not pieces:
         raise InputError(
             f"The {'quiet span' if span else 'recording'} has no half second free of spikes, bad "
             "spans and gaps. Give another quiet span, a covariance, or fixed noise."
         )
-    powers = np.array([piece.var(axis=1) for piece in pieces])
+    powers = np.array([piece[rows].var(axis=1) for piece in pieces])
     usual = np.median(powers, axis=0)
     relative = (powers / np.where(usual > 0, usual, np.inf)).mean(axis=1)
-    calm = [p for p, r in zip(pieces, relative, strict=True) if r <= _LOUD * np.median(relative)]
-    return from_pieces(recording, rows, calm, stride)
+    return [p for p, r in zip(pieces, relative, strict=True) if r <= _LOUD * np.median(relative)]
 
 
 def _stride(recording: Recording) -> int:

@@ -10,6 +10,7 @@ from workbench.core.data.kinds import ANALOG, MEG
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
+from workbench.core.signal.scatter import pooled
 
 _MEDIAN_BYTES = 200e6
 # The variance of the median of many Gaussian trials, over that of their mean.
@@ -33,7 +34,11 @@ def derived(evoked: Evoked, what: str) -> Evoked:
             "standard-error": (evoked.standard_error, count),
         }[what]
     name = f"{evoked.name} ({what})"
-    return Evoked(name, evoked.sensors, data, evoked.sfreq, evoked.start, trials, evoked.baseline)
+    return replace(_without_trials(evoked), name=name, data=data, trials=trials)
+
+
+def _without_trials(evoked: Evoked) -> Evoked:
+    return replace(evoked, standard_error=None, plus_minus=None, epochs=None)
 
 
 def _median(evoked: Evoked) -> Array:
@@ -79,7 +84,10 @@ def weighted_sum(
     )
     baseline = first.baseline if all(part.baseline == first.baseline for part in parts) else None
     trials = round(1 / float((factors**2 / counts).sum()), 9)
-    return Evoked(name, first.sensors, data, first.sfreq, first.start, trials, baseline, error)
+    noise = pooled([part.noise for part in parts], factors**2 / counts)
+    return Evoked(
+        name, first.sensors, data, first.sfreq, first.start, trials, baseline, error, noise=noise
+    )
 
 
 def head_shift(first: Sensors, second: Sensors) -> float:
@@ -192,6 +200,5 @@ def resampled(evoked: Evoked, sfreq: float) -> Evoked:
     )
     coded = ~np.isin(evoked.sensors.kinds, ANALOG)
     data[coded] = evoked.data[coded][:, np.rint(positions).astype(int).clip(0, count - 1)]
-    return Evoked(
-        evoked.name, evoked.sensors, data, sfreq, float(times[0]), evoked.trials, evoked.baseline
-    )
+    # A lower rate leaves less noise than was measured, which errs on the safe side.
+    return replace(_without_trials(evoked), data=data, sfreq=sfreq, start=float(times[0]))

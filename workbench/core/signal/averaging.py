@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Epochs, Evoked, Recording, Sensors
+from workbench.core.data import Array, Averages, Covariance, Epochs, Evoked, Recording, Sensors
 from workbench.core.data.epochs import TrialBlock
 from workbench.core.data.kinds import ANALOG, BRAIN
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
+from workbench.core.signal.scatter import Scatter
 
 OUTSIDE = "outside the recording"
 MISSING = "missing samples"
@@ -69,7 +70,8 @@ def average(
 ) -> Averages:
     """The mean of each condition's accepted trials, with its standard error and plus-minus mean.
 
-    Conditions that share a window are averaged in the same pass over the recording.
+    Conditions that share a window are averaged in the same pass over the recording. Those with a
+    baseline share a `noise`, measured in that pass.
     """
     sums = [
         _Sum(
@@ -77,6 +79,8 @@ def average(
         )
         for each in conditions
     ]
+    levelled = [one for one in sums if one.epochs.baseline]
+    scatter = Scatter(recording, [one.epochs for one in levelled]) if levelled else None
     for window in dict.fromkeys(each.window for each in conditions):
         group = [one for one, each in zip(sums, conditions, strict=True) if each.window == window]
         onsets = np.unique(np.concatenate([s.epochs.onsets[s.epochs.accepted] for s in group]))
@@ -84,14 +88,18 @@ def average(
         for block in shared.blocks(np.arange(len(onsets))):
             causes = _amplitude_causes(recording.sensors, block, shared.length, rejection)
             for one in group:
-                one.add(block, onsets[block.trials], causes)
+                added = one.add(block, onsets[block.trials], causes)
+                if scatter and one in levelled:
+                    times = onsets[block.trials[added]]
+                    scatter.add(levelled.index(one), block, block.offsets[added], times)
     kept, sensors = [one for one in sums if one.count], recording.sensors.after_projection()
     for one in sums:
         if not kept:
             raise InputError(one.losses())
         if 2 * one.count < len(one.epochs):
             warn(one.losses())
-    return Averages(tuple(one.evoked(sensors) for one in kept))
+    noise = scatter.covariance() if scatter else None
+    return Averages(tuple(one.evoked(sensors, noise) for one in kept))
 
 
 def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
@@ -141,18 +149,21 @@ class _Sum:
         self._sums = np.zeros((2, len(sensors), epochs.length))
         self._squares = np.zeros((len(sensors), epochs.length))
 
-    def add(self, block: TrialBlock, onsets: Array, causes: list[tuple[str, ...]]) -> None:
+    def add(self, block: TrialBlock, onsets: Array, causes: list[tuple[str, ...]]) -> Array:
+        """Add those of the block's trials that are ours and sound, and return their places."""
         from workbench.core.signal.averaging_kernels import accumulate
 
         mine = np.flatnonzero(np.isin(onsets, self._waiting))
         numbers = np.searchsorted(self.epochs.onsets, onsets)
         self.epochs = self.epochs.rejecting({numbers[k]: causes[k] for k in mine if causes[k]})
-        offsets = block.offsets[[k for k in mine if not causes[k]]]
+        sound = np.array([k for k in mine if not causes[k]], int)
+        offsets = block.offsets[sound]
         halves = (self.count + np.arange(len(offsets))) % 2
         quiet = self.epochs.baseline_samples
         ends = (quiet.start, quiet.stop)
         accumulate(block.data, offsets, halves, self._analog, ends, self._sums, self._squares)
         self.count += len(offsets)
+        return sound
 
     def losses(self) -> str:
         causes, total = self.epochs.causes(), len(self.epochs)
@@ -169,7 +180,7 @@ class _Sum:
         worst = listing((f"{cause}: {count}" for cause, count in causes), 4)
         return f"{share} trials of {self.name!r} were rejected ({worst}). {advice}"
 
-    def evoked(self, sensors: Sensors) -> Evoked:
+    def evoked(self, sensors: Sensors, noise: Covariance | None) -> Evoked:
         epochs, n = self.epochs, self.count
         mean = self._sums.sum(axis=0) / n
         error = plus_minus = None
@@ -188,4 +199,5 @@ class _Sum:
             error,
             plus_minus,
             epochs,
+            noise if epochs.baseline else None,
         )

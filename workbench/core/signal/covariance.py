@@ -10,6 +10,7 @@ from workbench.core.data.kinds import BRAIN
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
 from workbench.core.signal.noise import numerical_rank
+from workbench.core.signal.shrinkage import cross_validated
 from workbench.core.signal.subspaces import meg_rank
 
 _FEWEST_SAMPLES = 20
@@ -41,7 +42,7 @@ def from_span(recording: Recording, start: int, stop: int, shrinkage: float | No
 def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covariance:
     """The covariance of the accepted trials' baselines, each about its own mean.
 
-    That is the noise which is left in trials after their baseline has been removed.
+    This is mne's estimate. It misses the noise that is slower than the baseline is long.
     """
     recording = trials[0].recording
     rows, seen = _noise_rows(recording), np.zeros(0, int)
@@ -67,6 +68,20 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
                     yield cut.reshape(len(rows), -1)
 
     return _estimated(recording, rows, pieces(), shrinkage)
+
+
+def from_folds(recording: Recording, rows: Array, products: Array, counts: Array) -> Covariance:
+    """The covariance of channels `rows`, with eigenvalues as `cross_validated` gives them.
+
+    `products` (folds, rows, rows) are summed over `counts` (folds,) samples that have no mean.
+    """
+    count = int(counts.sum())
+    plain = products.sum(axis=0) / count
+    basis, scale = _signal_space(recording, rows, plain, count), _deviations(plain)[:, None]
+    inner = cross_validated((basis / scale).T @ products @ (basis / scale), counts)
+    matrix = (basis * scale) @ inner @ (basis * scale).T
+    # Every direction is filled, however few the samples are.
+    return _described(recording, rows, matrix, max(count, len(rows) + 1), basis.shape[1])
 
 
 def from_pieces(
@@ -102,18 +117,25 @@ def _estimated(
             f"{basis.shape[1]} dimensions. Use more data for trustworthy confidence limits."
         )
     matrix, shrinkage = _shrunk(matrix, basis, independent, shrinkage)
-    projections = tuple(each for each in sensors.projections if each.enabled)
-    covariance = Covariance(sensors.names_of(rows), matrix, 1.0, count, (), projections)
     rank = basis.shape[1]
     if not shrinkage:  # Few samples, or a narrow band, leave some directions empty.
         scale = _deviations(matrix)
         values = np.linalg.eigvalsh(matrix / np.outer(scale, scale))
         rank = min(rank, int(np.count_nonzero(values > 1e-12 * values[-1])))
+    return replace(_described(recording, rows, matrix, count, rank), shrinkage=shrinkage)
+
+
+def _described(
+    recording: Recording, rows: Array, matrix: Array, count: int, rank: int
+) -> Covariance:
+    sensors = recording.sensors.after_projection()
     is_eeg = np.isin(rows, sensors.of_kind("eeg"))
-    return replace(
-        covariance,
+    return Covariance(
+        sensors.names_of(rows),
+        matrix,
+        samples=count,
+        projections=tuple(each for each in sensors.projections if each.enabled),
         rank=min(rank, meg_rank(sensors, rows[~is_eeg]) + int(is_eeg.sum())),
-        shrinkage=shrinkage,
         sss_rank=sensors.sss_rank or 0,
         removed=sensors.removed,
     )

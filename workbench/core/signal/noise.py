@@ -1,6 +1,6 @@
 """Noise models and the whitener, the one place where operators meet the noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,11 +8,17 @@ from workbench.core.data import Array, Covariance, Evoked, Sensors
 from workbench.core.data.kinds import BRAIN, MEG, name_key
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
-from workbench.core.signal.subspaces import FIXED_NOISE, SssSpace, removed_directions, sss_space
+from workbench.core.signal.subspaces import (
+    FIXED_NOISE,
+    SssSpace,
+    removed_directions,
+    sss_operator,
+    sss_space,
+)
 
 # Of the channels' own variance.
 _FLOOR_OF_A_PART = 0.1
-_FEWEST_BASELINE_SAMPLES = 10
+FEWEST_QUIET = 10
 
 
 def fixed_noise(sensors: Sensors, levels: dict[str, float] = FIXED_NOISE) -> Covariance:
@@ -30,13 +36,51 @@ def baseline_noise(evoked: Evoked) -> Covariance:
     span = evoked.baseline or (evoked.start, 0.0)
     rows = evoked.sensors.of_kind(*MEG, with_bads=True)
     quiet = evoked.data[rows, evoked.samples_in(span) if span[0] <= span[1] else slice(0)]
-    if quiet.shape[1] < _FEWEST_BASELINE_SAMPLES:
+    if quiet.shape[1] < FEWEST_QUIET:
         raise InputError(
             f"The baseline has {quiet.shape[1]} samples, too few to estimate the noise. "
             "Give a longer baseline, or use fixed noise or a covariance."
         )
     variances = quiet.var(axis=1, ddof=1)
     return Covariance(evoked.sensors.names_of(rows), variances, None, quiet.shape[1])
+
+
+def after_sss(sensors: Sensors, noise: Covariance) -> Covariance:
+    """Return the noise as it is after the SSS that the data have had, if it has had none itself.
+
+    SSS makes sensor noise correlated, and stronger in some patterns. Variances that were measured
+    after it only set the level of that noise.
+    """
+    if not sensors.sss or noise.sss_rank:
+        return noise
+    meg, bad = sensors.of_kind(*MEG, with_bads=True), set(map(sensors.find, noise.bads))
+    place_of = {sensors.find(name): place for place, name in enumerate(noise.channels)}
+    rows = np.array([row for row in meg if row in place_of and row not in bad], int)
+    if not len(rows) or (operator := sss_operator(sensors, rows)) is None:
+        return noise
+    places = np.array([place_of[row] for row in rows])
+    if noise.matrix.ndim == 2:
+        before = noise.matrix[np.ix_(places, places)]
+        if noise.sss_rank is None and _lacks_dimensions(before):
+            return noise  # A file does not record SSS.
+    elif noise.samples > 1 and noise.sss_rank is None:
+        usual = np.array([FIXED_NOISE[sensors.kinds[row]] ** 2 for row in rows])
+        before = np.diag(usual * np.median(noise.matrix[places] / (operator**2 @ usual)))
+    else:
+        before = np.diag(noise.matrix[places])
+    return replace(
+        noise,
+        channels=sensors.names_of(rows),
+        matrix=operator @ before @ operator.T,
+        samples=noise.samples if noise.matrix.ndim == 2 else 0,
+        rank=None,
+        sss_rank=sensors.sss_rank,
+    )
+
+
+def _lacks_dimensions(matrix: Array) -> bool:
+    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
+    return 2 * numerical_rank(_falling(matrix / np.outer(scale, scale))[0]) < len(matrix)
 
 
 @dataclass(frozen=True)

@@ -91,15 +91,20 @@ def _model(sensors: Sensors, rows: tuple[int, ...]) -> tuple[Array, Array | None
     return fields, to_moments[:, np.searchsorted(np.sort(rows), rows)]
 
 
+def sss_operator(sensors: Sensors, rows: Array) -> Array | None:
+    """What SSS does to the MEG channels `rows`, as a matrix; None if that cannot be rebuilt."""
+    inner, to_moments = (sensors.sss and _model(sensors, tuple(rows))) or (None, None)
+    return None if inner is None or to_moments is None else inner @ to_moments
+
+
 def as_measured(sensors: Sensors, fields: Array) -> Array:
     """What SSS, ICA and the projections leave of the `fields` (all channels, n) of sources.
 
     A removed pattern whose unmixing is unknown stays: ICA takes little of other sources.
     """
     fields, meg = fields.copy(), sensors.of_kind(*MEG, with_bads=True)
-    inner, to_moments = (sensors.sss and _model(sensors, tuple(meg))) or (None, None)
-    if inner is not None and to_moments is not None:
-        fields[meg] = inner @ (to_moments @ fields[meg])
+    if (operator := sss_operator(sensors, meg)) is not None:
+        fields[meg] = operator @ fields[meg]
     for each in sensors.removed:
         rows = [sensors.find(name) for name in each.channels]
         if isinstance(each, RemovedComponent) and None not in rows:

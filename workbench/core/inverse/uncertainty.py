@@ -1,0 +1,133 @@
+"""The error of a dipole's position from all causes, and the fit of the skull's shape with it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.core.data import Array, Dipoles, Sensors
+from workbench.core.data.dipoles import CAUSES
+from workbench.core.forward.conductor import CoilField, Region
+from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.skull_shapes import SkullShapes
+from workbench.core.inverse.background import brain_fields
+from workbench.core.inverse.disturbances import Disturbances, Linearised, parameter_slopes
+from workbench.core.signal.noise import Whitener
+
+_ROUNDS, _LONGEST_STEP = 3, 0.01
+# The shapes act linearly only for small changes. This share of what they moved a dipole stays open.
+_NOT_LINEAR = 0.25
+# Of a head that nobody tracked: the error of its measured position, and its fidgeting.
+_UNTRACKED = np.diag([np.radians(0.25) ** 2] * 3 + [0.0004**2] * 3)
+_COREGISTRATION = CAUSES.index("coregistration")
+
+
+class Settled(NamedTuple):
+    """Dipoles (n, 3), the `amounts` (n, shapes) of the skull's shapes if those were fitted, and
+    `errors` (n, causes, 3, 3) as in `Dipoles`."""
+
+    position: Array
+    moment: Array
+    amounts: Array | None
+    errors: Array
+
+
+class PositionErrors:
+    """For dipoles in `head`, whose whitened `field` was searched within `region`.
+
+    `free` is the same field without any constraint on the moment.
+    """
+
+    def __init__(
+        self,
+        sensors: Sensors,
+        head: HeadModel,
+        white: Whitener,
+        free: CoilField,
+        field: CoilField,
+        region: Region,
+    ) -> None:
+        self._field, self._region, self._adapts = field, region, head.adapts
+        error = head.shape_error(sensors)
+        self.shapes, self._rest = SkullShapes(region, head.conductor.origin, error), error.rest
+        self._sheet = self.shapes.leads(free)
+        self._disturbances = Disturbances(white(brain_fields(sensors, white.rows, 1)), white.rank)
+        movement = _UNTRACKED if sensors.movement is None else _UNTRACKED + sensors.movement
+        self._poses = head.placement_error(sensors), movement
+
+    def settled(self, white: Array, position: Array, moment: Array, moves: bool) -> Settled:
+        """Take the least-squares dipole of each sample of `white` (n, m), and find its errors.
+
+        If the head adapts and the dipole `moves`, it is first fitted anew with the skull's shape.
+        """
+        adapts, start = self._adapts and moves, position
+        for _ in range(_ROUNDS if adapts else 1):
+            fields, slopes, axes = parameter_slopes(self._field, position, moment, moves)
+            changes = self.shapes.changes(self._sheet, position, moment)
+            found = self._disturbances.solved(Linearised(white - fields, slopes, changes), adapts)
+            if adapts:
+                length = np.linalg.norm(found.step[:, :3], axis=1, keepdims=True)
+                step = found.step * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
+                position, moment = position + step[:, :3], moment + (step[:, None, 3:] @ axes)[:, 0]
+                clearance, normals = self._region.clearance(position)
+                position += normals * np.minimum(clearance, 0.0)[:, None]
+        errors = self._all_causes(found.errors[..., :3, :3], position, position - start, moves)
+        return Settled(position, moment, found.amounts if adapts else None, errors)
+
+    def added(self, position: Array, moment: Array, amounts: Array) -> Array:
+        """Return what the `amounts` (n, shapes) add to the dipoles' whitened fields (n, m)."""
+        return self.shapes.change(self._sheet, position, moment, amounts)
+
+    def shape_from(self, white: Array, positions: Array, moments: Array) -> Array:
+        """Return the amounts (shapes,) that suit samples `white` (n, m) of several dipoles.
+
+        They lie near `positions` (k, 3), and have `moments` (n, k, 3). Each sample adds what it
+        shows of the skull to what the earlier ones did.
+        """
+        amounts = np.zeros(len(self.shapes))
+        for sample, each in zip(white, moments, strict=True):
+            residual, slopes, changes = self._together(sample, positions, each)
+            problem = Linearised(residual - amounts @ changes, slopes, changes)
+            amounts += self._disturbances.solved(problem, True).amounts[0]
+        return amounts
+
+    def among(self, white: Array, positions: Array, moments: Array, row: int) -> Array:
+        """Return the errors (causes, 3, 3) of dipole `row` of k, from one sample `white` (m,)."""
+        problem, own = self._together(white, positions, moments), slice(6 * row, 6 * row + 3)
+        found = rigid = self._disturbances.solved(problem, False)
+        if self._adapts:
+            found = self._disturbances.solved(problem, True)
+        moved = (found.step - rigid.step)[:, own]
+        return self._all_causes(found.errors[..., own, own], positions[[row]], moved, True)[0]
+
+    def _together(self, white: Array, positions: Array, moments: Array) -> Linearised:
+        fields, slopes, _ = parameter_slopes(self._field, positions, moments)
+        changes = self.shapes.changes(self._sheet, positions, moments).sum(axis=0)
+        residual = white - fields.sum(axis=0)
+        return Linearised(residual[None], slopes.reshape(1, -1, len(white)), changes[None])
+
+    def _all_causes(self, of_the_fit: Array, positions: Array, moved: Array, moves: bool) -> Array:
+        rest = self._rest**2 * moves + _NOT_LINEAR**2 * np.vecdot(moved, moved)
+        poses = np.stack([displaced(pose, positions) for pose in self._poses], axis=1)
+        errors = np.concatenate([of_the_fit, poses], axis=1)
+        errors[:, CAUSES.index("head model")] += rest[:, None, None] * np.eye(3)
+        return (errors + errors.mT) / 2
+
+
+def displaced(pose: Array, positions: Array) -> Array:
+    """Return the covariance (n, 3, 3) of `positions` (n, 3) in a head whose pose is uncertain.
+
+    `pose` (6, 6) is the covariance of a turn (rad) about the head frame's origin and a shift (m).
+    """
+    levers = np.cross(np.eye(3), positions[:, None]).mT
+    slopes = np.concatenate([levers, np.broadcast_to(np.eye(3), levers.shape)], axis=2)
+    return slopes @ pose @ slopes.mT
+
+
+def as_placed(dipoles: Dipoles, pose: Array) -> Dipoles:
+    """Return the dipoles with the error `pose` (6, 6) of the coregistration that shows them."""
+    if dipoles.errors is None:
+        return dipoles
+    errors = dipoles.errors.copy()
+    errors[:, _COREGISTRATION] = displaced(pose, dipoles.position)
+    return replace(dipoles, errors=errors)
