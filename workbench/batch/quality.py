@@ -95,7 +95,7 @@ def _tables(result: Dipoles | DipoleModel | Findings) -> list[Dipoles]:
 
 def _add_dipoles(quality: Quality, tables: list[Dipoles]) -> None:
     for table in filter(len, tables):
-        row = int(np.nan_to_num(table.goodness).argmax())
+        row = int(np.nan_to_num(table.g).argmax())
         numbers = {
             "time_ms": table.time[row] * 1e3,
             **{
@@ -103,7 +103,7 @@ def _add_dipoles(quality: Quality, tables: list[Dipoles]) -> None:
                 for axis, at in zip("xyz", table.position[row], strict=True)
             },
             "moment_nAm": table.amplitude[row] * 1e9,
-            "goodness_percent": table.goodness[row] * 100,
+            "goodness_percent": table.g[row] * 100,
         }
         rounded = {name: round(float(value), 2) for name, value in numbers.items()}
         quality.dipoles.append({"condition": table.condition, **rounded})

@@ -162,5 +162,5 @@ def _line(dipole: api.Dipoles, truth: patient.Response) -> str:
     error, moment = math.dist(fitted, truth.position), dipole.amplitude[0] * 1e9
     return (
         f"{truth.name:<16}{dipole.time[0] * 1e3:8.0f}{both}"
-        f"{error:10.1f}{moment:7.1f}{dipole.goodness[0] * 100:6.1f}"
+        f"{error:10.1f}{moment:7.1f}{dipole.g[0] * 100:6.1f}"
     )

@@ -28,9 +28,9 @@ def add_clinic(study: api.Study, basis: Basis) -> list[str]:
         study.run(api.find_vessels, subject, study.run(api.read, mri.angiogram))
     lines = ["", "Preoperative mapping, on a simulated T1"]
     with stage(0.5, 0.6):
-        hand = _map_hand(study, basis, lines)
+        hand = _map_hand(study, basis, fit, lines)
     with stage(0.6, 0.8):
-        foci = _find_foci(study, lines)
+        foci = _find_foci(study, fit, lines)
     study.run(api.lesion_distances, lesion, [hand, foci], fit)
     study.run(api.report_notes, _NOTES, patient="Simulated patient")
     with stage(0.8, 0.9):
@@ -52,17 +52,20 @@ def _accepted(
     return study.adjust(item, api.review_dipoles, edit=["accept all"])
 
 
-def _map_hand(study: api.Study, basis: Basis, lines: list[str]) -> api.Item:
+def _map_hand(study: api.Study, basis: Basis, fit: api.Item, lines: list[str]) -> api.Item:
     event = [str(patient.MEDIAN_NERVE)]
-    item = study.run(api.map_function, basis.recording, "somatosensory-hand", event, side="right")
+    item = study.run(
+        api.map_function, basis.recording, "somatosensory-hand", event, side="right", trans=fit
+    )
     return _accepted(study, item, [patient.SI], lines)
 
 
-def _find_foci(study: api.Study, lines: list[str]) -> api.Item:
+def _find_foci(study: api.Study, fit: api.Item, lines: list[str]) -> api.Item:
     api.write(patient.simulate_rest(), study.folder / _REST)
     rest = study.rename(study.run(api.read, study.folder / _REST), "Simulated patient at rest")
     study.adjust(rest, api.mark_bad, bad=[patient.BAD_CHANNEL])
     rest = study.adjust(rest, api.filter_recording, highpass=2, lowpass=70, notch=[patient.MAINS])
     spikes = study.adjust(study.run(api.find_spikes, rest), api.review_spikes, accept_above=0)
     lines.append(f"  {spikes.label}")
-    return _accepted(study, study.run(api.cluster_spikes, rest, spikes), list(patient.FOCI), lines)
+    clusters = study.run(api.cluster_spikes, rest, spikes, trans=fit)
+    return _accepted(study, clusters, list(patient.FOCI), lines)

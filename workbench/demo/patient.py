@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.core.data import Array, Recording, Sensors
+from workbench.core.anatomy.registration import moved
+from workbench.core.data import Array, Recording, Sensors, Surface
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.forward.conductor import LeadField, head_coils
+from workbench.core.forward.head_models import template_bem
 from workbench.core.forward.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
-from workbench.io.simulated_head import simulated_sensors
+from workbench.io.simulated_head import simulated_sensors, template_to_head
+from workbench.io.template import template_shells
 
 SFREQ = 600.0
 DURATION = 180.0
@@ -94,7 +97,11 @@ class _Scene:
     def __init__(self, sensors: Sensors) -> None:
         self.sensors, self.random = sensors, np.random.default_rng(_SEED)
         self.meg = sensors.of_kind(*MEG)
-        self._field = LeadField(Sphere(_ORIGIN), sensors, self.meg)
+        skull = template_shells().surface("inner_skull")
+        skull = Surface(moved(template_to_head(), skull.xyz), "head", skull.triangles)
+        conductor = template_bem(sensors, skull).conductor
+        self._room = conductor.region(head_coils(sensors, self.meg))
+        self._fields = [LeadField(each, sensors, self.meg) for each in (Sphere(_ORIGIN), conductor)]
         self.patterns: list[Array] = []
         self.courses: list[Array] = []
 
@@ -115,7 +122,9 @@ class _Scene:
         place = np.array(position) / 1e3
         radial = unit(place - _ORIGIN)
         moment = unit(direction - radial * (radial @ direction))
-        return 1e-9 * moment @ self._field.lead(place[None])[0]
+        # Some of the random background lies under the skull's base, where only a sphere holds.
+        field = self._fields[int(self._room.clearance(place[None])[0][0] > 0)]
+        return 1e-9 * moment @ field.lead(place[None])[0]
 
     def distant(self, position: tuple[float, ...], moment: tuple[float, ...]) -> Array:
         """The field of a magnetic dipole (A·m²) at `position` (m), outside the brain."""

@@ -189,7 +189,7 @@ class Desk(QObject):
         """The parameters with which `step` has adjusted the result in view; none if it has not."""
         item = self.item(kind)
         present = item and self.graph.adjustment(item, step.name)
-        return present.parameters if present else {}
+        return present.settings(step) if present else {}
 
     def adjust(
         self, kind: type, step: api.Step[Any], change: Callable[[dict[str, Any]], dict[str, Any]]
@@ -199,7 +199,7 @@ class Desk(QObject):
 
             def apply(edit: Edit) -> None:
                 present = edit.graph.adjustment(item, step.name)
-                edit.adjust(item, step, **change(present.parameters if present else {}))
+                edit.adjust(item, step, **change(present.settings(step) if present else {}))
 
             self.edit(step.title, apply)
 

@@ -19,11 +19,13 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.geometry import unit
+from workbench.core.inverse.uncertainty import as_placed
 from workbench.gui.desk import Desk
 from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.head_picture import Marker
 from workbench.report.heads import same_sitting
+from workbench.report.region import region_sentence
 from workbench.steps.review import dipoles_of
 from workbench.study.graph import Item
 
@@ -43,6 +45,13 @@ class Head:
     fit_item: Item | None
     fit: Coregistration | None
     head_to_mri: Transform | None
+
+    def placed(self, dipoles: Dipoles) -> Dipoles:
+        """Return the dipoles with the error of this head's coregistration in their regions."""
+        if not self.head_to_mri:
+            return dipoles
+        points = self.sensors.digitization if self.sensors else None
+        return as_placed(dipoles, self.anatomy, self.head_to_mri, points)
 
 
 def measurement_in_view(desk: Desk) -> Item | None:
@@ -101,7 +110,7 @@ def dipole_markers(
     )
     markers = []
     for position, direction, covariance in zip(
-        positions, directions, dipoles.covariance[:, :3, :3], strict=True
+        positions, directions, dipoles.uncertainty, strict=True
     ):
         spread = confidence_spread(covariance, head_to_mri)
         markers.append(Marker(position, colour, text, direction, spread))
@@ -118,11 +127,11 @@ def shares_head_frame(desk: Desk, item: Item) -> bool:
     )
 
 
-def finding_markers(
-    found: Findings, head_to_mri: Transform, chosen: int | None = None
-) -> list[Marker]:
+def finding_markers(found: Findings, head: Head, chosen: int | None = None) -> list[Marker]:
     """The accepted findings. The row `chosen` comes last, whatever its verdict, after its
     members."""
+    if not (head_to_mri := head.head_to_mri):
+        return []
     reviews = [found.dipoles.review(row) for row in range(len(found))]
     rows = [row for row, each in enumerate(reviews) if each.verdict == "accepted" and row != chosen]
     markers = []
@@ -132,8 +141,17 @@ def finding_markers(
         if row == chosen and finding.members:
             places = head_to_mri.move(finding.members.position, "head")
             markers += [Marker(place, colour, is_trail=True) for place in places]
-        markers += dipole_markers(finding.dipole, head_to_mri, colour, review.name)
+        markers += dipole_markers(head.placed(finding.dipole), head_to_mri, colour, review.name)
     return markers
+
+
+def region_in_hand(desk: Desk, head: Head | None) -> str:
+    """Describe the region of the live dipole, or else of the dipole in hand; empty if none."""
+    dipole, item = desk.live.dipole, desk.fit_in_hand()
+    if not dipole and item and shares_head_frame(desk, item) and not desk.is_stale(item):
+        dipoles = dipoles_of(desk.result(item))
+        dipole = dipoles.pick([desk.row_of(item)]) if len(dipoles) else None
+    return region_sentence(head.placed(dipole) if head else dipole) if dipole else ""
 
 
 def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
@@ -150,7 +168,7 @@ def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
             continue
         result = desk.result(item)
         if isinstance(result, Findings):
-            markers += finding_markers(result, head.head_to_mri)
+            markers += finding_markers(result, head)
             continue
         dipoles, is_sequence = dipoles_of(result), isinstance(result, Dipoles)
         rows = [
@@ -161,7 +179,9 @@ def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
         rows = rows if is_sequence else [row for row in rows if result.enabled[row]]
         for row, marker in zip(
             rows,
-            dipole_markers(dipoles.pick(rows), head.head_to_mri, theme.colour("dipole")),
+            dipole_markers(
+                head.placed(dipoles.pick(rows)), head.head_to_mri, theme.colour("dipole")
+            ),
             strict=True,
         ):
             review, is_chosen = dipoles.review(row), item == in_hand and row == desk.row_of(item)
@@ -177,5 +197,7 @@ def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
                     marker._replace(text=text if len(rows) <= _MOST_TAGS else review.name)
                 )
     if desk.live.dipole:
-        last += dipole_markers(desk.live.dipole, head.head_to_mri, theme.colour("cursor"), "Live")
+        last += dipole_markers(
+            head.placed(desk.live.dipole), head.head_to_mri, theme.colour("cursor"), "Live"
+        )
     return markers + last

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.core.data import Array, Dipoles
-from workbench.core.data.dipoles import Review
+from workbench.core.data.dipoles import CAUSES, Review
 from workbench.core.errors import FileError
 from workbench.io.tables import Table, column_key, read_table, table_of, write_table
 from workbench.io.text_files import MOST_LINES, read_text
@@ -57,7 +57,7 @@ COLUMNS = [
     *(Column("position", k, 1e3, f"{axis}_mm", f"{axis}/mm") for k, axis in enumerate("xyz")),
     Column("amplitude", None, 1e9, "q_nAm", "Q/nAm", ".3f"),
     *(Column("moment", k, 1e9, f"q{a}_nAm", f"Q{a}/nAm", ".3f") for k, a in enumerate("xyz")),
-    Column("goodness", None, 1e2, "g_percent", "g/%"),
+    Column("g", None, 1e2, "g_percent", "g/%"),
     Column("chi2", None, 1, "chi2", "khi^2"),
     Column("free", None, 1, "free", "free", ".0f"),
     Column("probability", None, 1, "prob", "prob", ".3g"),
@@ -72,7 +72,15 @@ COLUMNS = [
     Column("total_noise", None, 1, "total_noise", None),
     *(Column("origin", k, 1e3, f"origin_{a}_mm", None) for k, a in enumerate("xyz")),
     Column("index", None, 1, "dipole", None),
+    Column("goodness", None, 1e2, "g_whitened_percent", None),
+    Column("reach", None, 1e3, "region_mm", None),
+    *(
+        Column("shares", k, 1e2, f"{cause.replace(' ', '_')}_percent", None)
+        for k, cause in enumerate(CAUSES)
+    ),
 ]
+_PAIRS = {f"region_{'xyz'[a]}{'xyz'[b]}_mm2": (a, b) for a in range(3) for b in range(a, 3)}
+_MODELS = ("head_model", "noise_model")
 _REQUIRED = [column for column in COLUMNS if column.field in ("time", "position", "moment")]
 _FARTHEST = 1.0  # Metres.
 _REVIEW_TITLES = [each.name for each in fields(Review)]
@@ -97,7 +105,7 @@ def _from_table(table: Table, **known: Any) -> Dipoles:
     blank = Dipoles.of(np.zeros(count), np.zeros((count, 3)), np.zeros((count, 3)))
     for column in COLUMNS:
         key = table.find(*_keys(column))
-        if key is None or column.field == "amplitude":
+        if key is None or column.field in ("amplitude", "reach", "shares"):
             continue
         values = table.numbers(key, required=column in _REQUIRED) / column.per_si
         if column.component is None:
@@ -108,7 +116,28 @@ def _from_table(table: Table, **known: Any) -> Dipoles:
             )
     _check_head_frame(table, known["position"])
     known["index"] = np.nan_to_num(known.get("index", blank.index)).clip(0, 1e6).astype(int)
+    if (g := known.pop("g", None)) is not None:
+        known["fixed_goodness" if "goodness" in known else "goodness"] = g
     return Dipoles.of(**known)
+
+
+def _errors(table: Table) -> Array | None:
+    """The region, split among the causes by their shares; None unless the table has all of it."""
+    titles = [*_PAIRS, *(column.csv for column in COLUMNS if column.field == "shares")]
+    keys = [key for title in titles if (key := table.find(column_key(title)))]
+    values = np.array([table.numbers(key, required=False) for key in keys])
+    if len(keys) < len(titles) or not np.isfinite(values).all():
+        return None
+    region, shares = np.zeros((len(table.rows), 3, 3)), values[len(_PAIRS) :].T.clip(0)
+    for (a, b), each in zip(_PAIRS.values(), values, strict=False):
+        region[:, a, b] = region[:, b, a] = each / 1e6
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    return shares[:, :, None, None] * region[:, None]
+
+
+def _common_text(table: Table, title: str) -> str:
+    texts = set(table.texts(key)) if (key := table.find(column_key(title))) else set()
+    return texts.pop() if len(texts) == 1 else ""
 
 
 def _check_head_frame(table: Table, positions: Array) -> None:
@@ -128,9 +157,8 @@ def _check_head_frame(table: Table, positions: Array) -> None:
 
 def read_csv(path: Path) -> Dipoles:
     table = read_table(path, _is_header, [column.csv for column in _REQUIRED])
-    conditions = set(table.texts("condition")) if table.find("condition") else set()
-    condition = conditions.pop() if len(conditions) == 1 else ""
-    return _from_table(table, condition=condition, reviews=_reviews(table))
+    texts = {title: _common_text(table, title) for title in ("condition", *_MODELS)}
+    return _from_table(table, reviews=_reviews(table), errors=_errors(table), **texts)
 
 
 def _reviews(table: Table) -> tuple[Review, ...]:
@@ -150,9 +178,11 @@ def _reviews(table: Table) -> tuple[Review, ...]:
 
 
 def write_csv(dipoles: Dipoles, path: Path) -> None:
-    values = np.column_stack([column.values(dipoles) for column in COLUMNS]).tolist()
-    titles = [*(column.csv for column in COLUMNS), "condition"]
-    rows = [[*row, dipoles.condition] for row in values]
+    numbers = [column.values(dipoles) for column in COLUMNS]
+    numbers += [dipoles.uncertainty[:, a, b] * 1e6 for a, b in _PAIRS.values()]
+    titles = [*(column.csv for column in COLUMNS), *_PAIRS, *_MODELS, "condition"]
+    texts = dipoles.head_model, dipoles.noise_model, dipoles.condition
+    rows = [[*row, *texts] for row in np.column_stack(numbers).tolist()]
     if dipoles.reviews:
         titles += _REVIEW_TITLES
         rows = [[*row, *astuple(each)] for row, each in zip(rows, dipoles.reviews, strict=True)]
@@ -187,6 +217,8 @@ def read_dip(path: Path) -> Dipoles:
     known: dict[str, Any] = {"comments": tuple(filter(None, comments))}
     if origin := _ORIGIN_COMMENT.search(notes):
         known["origin"] = np.tile(np.array(origin.groups(), float) / 1e3, (len(rows), 1))
+    if model := re.search(r"^Head model : (.*)", notes, re.MULTILINE):
+        known["head_model"] = model[1]
     if name := re.search(r'^Name "(.*) dipoles"', notes, re.MULTILINE):
         known["condition"] = name[1]
     return _from_table(table_of(path, titles, rows), **known)
@@ -198,12 +230,14 @@ def write_dip(dipoles: Dipoles, path: Path) -> None:
     columns = [
         column
         for column in COLUMNS
-        if column.dip and (column.field == "goodness" or np.isfinite(column.values(dipoles)).any())
+        if column.dip and (column.field == "g" or np.isfinite(column.values(dipoles)).any())
     ]
     lines = ['# CoordinateSystem "Head"']
     if (dipoles.origin == dipoles.origin[0]).all():
         x, y, z = dipoles.origin[0] * 1e3
         lines.append(f"# Sphere model, head origin : ({x:.1f},{y:.1f},{z:.1f}) mm")
+    if dipoles.head_model:
+        lines.append(f"# Head model : {' '.join(dipoles.head_model.split())}")
     lines.append("#" + " ".join(f"{column.dip:>11}" for column in columns))
     for row in np.column_stack([column.values(dipoles) for column in columns]):
         cells = (f"{value:11{column.style}}" for column, value in zip(columns, row, strict=True))
@@ -242,6 +276,6 @@ def read_bdip(path: Path) -> Dipoles:
 def write_bdip(dipoles: Dipoles, path: Path) -> None:
     records = np.zeros(len(dipoles), _BDIP)
     for name in ("index", *_BDIP_FLOATS):
-        records[name] = np.nan_to_num(getattr(dipoles, name))
+        records[name] = np.nan_to_num(getattr(dipoles, "g" if name == "goodness" else name))
     records["has_errors"] = np.isfinite(dipoles.limits).any()  # mne needs the same in each record.
     path.write_bytes(records.tobytes())

@@ -85,8 +85,9 @@ def coordinates(images: NavigatorImages) -> Table:
     columns |= {
         "time_ms": (dipoles.time * 1e3).round(2),
         "q_nAm": (dipoles.amplitude * 1e9).round(2),
-        "g_percent": (dipoles.goodness * 1e2).round(2),
+        "g_percent": (dipoles.g * 1e2).round(2),
         "volume_mm3": (dipoles.volume * 1e9).round(4),
+        "region_mm": (dipoles.reach * 1e3).round(1),
     }
     numbers = np.column_stack(list(columns.values())).tolist()
     rows = ((row + 1, name, *numbers[row]) for row, name in enumerate(images.names))

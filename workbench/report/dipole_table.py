@@ -10,6 +10,7 @@ from workbench.core.anatomy.frames import coordinates
 from workbench.core.data import Anatomy, Dipoles, Transform
 from workbench.core.inverse.review import Criterion, failures
 from workbench.io.dipoles import COLUMNS
+from workbench.report.region import causes_text
 
 
 def volume_text(mm3: float) -> str:
@@ -35,6 +36,9 @@ def dipole_columns(
     columns["condition"] = [dipoles.condition] * len(dipoles)
     columns["channels"] = [len(dipoles.channels) or np.nan] * len(dipoles)
     columns |= {each.csv: each.values(dipoles).tolist() for each in COLUMNS}
+    columns["region_causes"] = [causes_text(dipoles, row) for row in range(len(dipoles))]
+    columns["head_model"] = [dipoles.head_model] * len(dipoles)
+    columns["noise_model"] = [dipoles.noise_model] * len(dipoles)
     if anatomy and head_to_mri:
         xyz = head_to_mri.move(dipoles.position, "head")
         for frame, values in coordinates(anatomy, xyz).items():

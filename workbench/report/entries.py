@@ -7,6 +7,8 @@ import numpy as np
 from workbench.core.data import Averages, DipoleModel, Dipoles, Evoked, Finding, Findings
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import warn
+from workbench.core.inverse.fit_checks import broken_channels, has_offsets
+from workbench.core.inverse.uncertainty import as_placed
 from workbench.core.signal.excerpts import Excerpts
 from workbench.report.contents import FITS, Contents
 from workbench.report.heads import PlacedHead, head_of
@@ -64,11 +66,18 @@ def _evoked(contents: Contents, fit: Item, dipole: Dipoles) -> Evoked | None:
     if isinstance(data, Averages):
         evoked = data.condition(dipole.condition or given.get("condition"))
         evoked = evoked.with_sensors(evoked.sensors.with_bads(sensors.bads)) if bad else evoked
-        return evoked.with_baseline(span) if span else evoked
-    excerpts = Excerpts(replace(data, sensors=sensors))
-    at, reach = excerpts.sample_at(dipole.time[0]), round(_EXCERPT * data.sfreq)
-    first, last = max(at - reach, 0), min(at + reach, data.n_samples - 1)
-    return excerpts.cut(first, last, span or excerpts.quiet_near(at, at))
+        if not span and given.get("remove_offsets") and has_offsets(evoked):
+            span = evoked.start, min(0.0, evoked.times[-1])
+        evoked = judged = evoked.with_baseline(span) if span else evoked
+    else:
+        excerpts = Excerpts(replace(data, sensors=sensors))
+        at, reach = excerpts.sample_at(dipole.time[0]), round(_EXCERPT * data.sfreq)
+        first, last = max(at - reach, 0), min(at + reach, data.n_samples - 1)
+        span = span or excerpts.quiet_near(at, at)
+        evoked, judged = excerpts.cut(first, last, span), excerpts.quiet(span)[0]
+    broken = evoked.sensors.names_of(broken_channels(judged))
+    left_out = set(broken) - set(dipole.channels) if given.get("find_bad") else ()
+    return replace(evoked, sensors=evoked.sensors.with_bads(left_out))
 
 
 def _finding(contents: Contents, item: Item, row: int, dipole: Dipoles) -> Finding | None:
@@ -106,8 +115,10 @@ def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
         if not rows:
             continue
         head, label = head_of(contents, item), privacy.label(contents.graph.original(item))
+        if head and (sensors := contents.sensors_of(item)):
+            dipoles = as_placed(dipoles, head.anatomy, head.head_to_mri, sensors.digitization)
         is_series = isinstance(result, Dipoles) and len(rows) > (_MOST_SHEETS if reviewed else 1)
-        best = rows[int(np.nan_to_num(dipoles.goodness[rows]).argmax())]
+        best = rows[int(np.nan_to_num(dipoles.g[rows]).argmax())]
         for row in [best] if is_series and not reviewed else rows:
             dipole, finding, remark = _named(dipoles, row, label, privacy), None, ""
             if row == best or not is_series:

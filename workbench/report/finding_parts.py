@@ -17,13 +17,24 @@ from workbench.report.drawing import Artist
 from workbench.report.entries import Entry, rows_with
 from workbench.report.heads import PlacedHead
 from workbench.report.privacy import Privacy
+from workbench.report.region import region_facts
 
 NOT_REVIEWED = "Not reviewed"
 _NO_HEAD = (
     "No MRI is coregistered to this measurement, so the dipole is not drawn on one. Coregister "
     "the measurement to see it in the brain."
 )
-_TITLES = ("No.", "Finding", "Time (ms)", "x (mm)", "y (mm)", "z (mm)", "Q (nAm)", "g (%)")
+_TITLES = (
+    "No.",
+    "Finding",
+    "Time (ms)",
+    "x (mm)",
+    "y (mm)",
+    "z (mm)",
+    "Q (nAm)",
+    "g (%)",
+    "± (mm)",
+)
 
 
 def _figure(value: float, digits: int = 1) -> str:
@@ -53,9 +64,14 @@ def _statistics(entry: Entry) -> dict[str, Any]:
         "Condition": dipole.condition,
         "Time (ms)": _figure(dipole.time[0] * 1e3),
         "Strength (nAm)": _figure(dipole.amplitude[0] * 1e9),
-        "Goodness of fit (%)": _figure(dipole.goodness[0] * 100),
-        "95% volume (mm³)": _figure(dipole.volume[0]) and volume_text(dipole.volume[0] * 1e9),
-        "95% depth, long, trans (mm)": _triple(dipole.limits[0, :3]),
+        "Goodness of fit (%)": _figure(dipole.g[0] * 100),
+        "With the noise's weights (%)": ""
+        if dipole.fixed_goodness is None
+        else _figure(dipole.goodness[0] * 100),
+        **region_facts(dipole),
+        "Noise alone: 95% volume (mm³)": _figure(dipole.volume[0])
+        and volume_text(dipole.volume[0] * 1e9),
+        "Noise alone: depth, long, trans (mm)": _triple(dipole.limits[0, :3]),
         "χ² / degrees of freedom": _figure(dipole.chi2[0])
         and f"{dipole.chi2[0]:.1f} / {dipole.free[0]:.0f}",
         "Channels fitted": len(dipole.channels) or "",
@@ -82,13 +98,16 @@ def _table(entries: list[Entry]) -> list[Block]:
     for entry, own in zip(entries, distances, strict=True):
         dipole = entry.dipole
         numbers = [dipole.time[0] * 1e3, *dipole.position[0] * 1e3, dipole.amplitude[0] * 1e9]
-        numbers += [dipole.goodness[0] * 100, *(own.get(title, np.nan) for title in lesions)]
+        numbers += [dipole.g[0] * 100, dipole.reach[0] * 1e3]
+        numbers += [*(own.get(title, np.nan) for title in lesions)]
         rows.append((str(entry.number), entry.name, *(_figure(each) or "–" for each in numbers)))
     blocks = list(tables(Table((*_TITLES, *lesions), tuple(rows))))
     legend = (
-        "Positions are in the head frame: x to the right, y forward, z up. Q is the strength and "
-        "g the goodness of fit."
+        "Positions are in the head frame: x to the right, y forward, z up. Q is the strength, g "
+        "the goodness of fit, and ± how far the 95% region reaches."
     )
+    models = dict.fromkeys(filter(None, (each.dipole.head_model for each in entries)))
+    legend += f" Head model{'s' * (len(models) > 1)}: {'; '.join(models)}." * bool(models)
     legend += " The distance is to the lesion's edge, and negative inside it." * bool(lesions)
     return [*blocks, paragraph(legend)]
 

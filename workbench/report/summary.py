@@ -11,6 +11,7 @@ from workbench.core.data import (
 )
 from workbench.report.dipole_table import volume_text
 from workbench.report.facts import Facts, facts
+from workbench.report.region import region_sentence
 
 _MOST_PRINTED_COLUMNS, _MOST_PRINTED_ROWS = 13, 400
 
@@ -57,10 +58,14 @@ def summary(result: object) -> str:
         return "\n".join([*fact_lines(facts(result)), summary(result.dipoles)])
     if not isinstance(result, Dipoles):
         return "\n".join(fact_lines(facts(result)))
-    titles = ["time/ms", "x/mm", "y/mm", "z/mm", "Q/nAm", "g/%", "vol/mm^3"]
+    titles = ["time/ms", "x/mm", "y/mm", "z/mm", "Q/nAm", "g/%", "vol/mm^3", "95%/mm"]
     columns = [result.time * 1e3, *result.position.T * 1e3, result.amplitude * 1e9]
-    rows = np.column_stack([*columns, result.goodness * 100])
+    rows = np.column_stack([*columns, result.g * 100])
     lines = ["".join(f"{title:>10}" for title in titles) + "   (head frame)"]
-    for row, volume in zip(rows, result.volume * 1e9, strict=True):
-        lines.append("".join(f" {value:9.1f}" for value in row) + f" {volume_text(volume):>9}")
+    for row, volume, reach in zip(rows, result.volume * 1e9, result.reach * 1e3, strict=True):
+        numbers = "".join(f" {value:9.1f}" for value in row)
+        lines.append(f"{numbers} {volume_text(volume):>9} {reach:9.1f}")
+    models = {"Head model": result.head_model, "Noise": result.noise_model}
+    lines += [f"{title}: {text}" for title, text in models.items() if text]
+    lines += [region_sentence(result)] if len(result) == 1 and result.errors is not None else []
     return "\n".join(lines)

@@ -1,6 +1,7 @@
 """Steps that make averages from averages, and measure them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -9,6 +10,8 @@ from workbench.core.data import Averages, Recording, Table
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
+from workbench.core.forward.aligning import aligned
+from workbench.core.inverse.fit_checks import broken_channels, say_left_out
 from workbench.core.signal import arithmetic, field_strength
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
@@ -44,13 +47,30 @@ def combine(
 def merge_runs(
     runs: Annotated[Sequence[Averages], Param("The averages of each run.")],
     movement: Annotated[
-        float, Param("Warn if the head moved more than this between runs.", "mm", minimum=0)
+        float,
+        Param(
+            "Warn if runs that are not aligned lie further apart.", "mm", minimum=0, advanced=True
+        ),
     ] = 5,
+    align: Annotated[
+        bool,
+        Param("Bring each run to the first one's head position.", formerly=lambda _: False),
+    ] = True,
 ) -> Averages:
     """Average conditions of the same name over several runs, weighted by their trials."""
     if len(runs) < 2:
         raise InputError("Choose the averages of two runs at least.")
+    if align:  # Aligning would spread a broken channel over its neighbours.
+        arithmetic.check_alike(runs)
+        runs = aligned([runs[0], *map(_without_broken, runs[1:])])
     return arithmetic.merged_runs(runs, movement / 1e3)
+
+
+def _without_broken(run: Averages) -> Averages:
+    broken = {row: why for each in run.conditions for row, why in broken_channels(each).items()}
+    say_left_out(run.sensors, broken)
+    sensors = run.sensors.with_bads(run.sensors.names_of(broken))
+    return Averages(tuple(replace(each, sensors=sensors) for each in run.conditions))
 
 
 @step(

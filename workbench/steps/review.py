@@ -15,6 +15,7 @@ from workbench.core.data import (
 )
 from workbench.core.errors import InputError, unknown
 from workbench.core.inverse.review import SYNTAX, Criterion, reviewed
+from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.presets import presets
 from workbench.report.dipole_table import dipole_columns
 from workbench.study.parameter import Param
@@ -23,7 +24,8 @@ from workbench.study.step import step
 Reviewed = Dipoles | DipoleModel | Findings
 USUAL_CRITERIA = "Usual"
 _CRITERIA = (
-    "Rules such as 'g >= 80' on g, Q, volume, prob, total-noise or channels, or a preset's name."
+    "Rules such as 'g >= 80' on g, Q, region, volume, prob, total-noise or channels, or a "
+    "preset's name."
 )
 
 
@@ -87,11 +89,13 @@ def dipole_table(
     criteria: Annotated[Sequence[str], Param(_CRITERIA)] = (USUAL_CRITERIA,),
 ) -> Table:
     """Tabulate dipoles with their statistics, their review and their coordinates in each frame."""
+    table = dipoles_of(dipoles)
     if isinstance(trans, Coregistration):
+        table = as_coregistered(table, trans)
         subject, trans = subject or trans.anatomy, trans.head_to_mri
     if (trans is None) != (subject is None):
         raise InputError("MRI coordinates need both the subject and the transform.")
     columns = dipole_columns(
-        dipoles_of(dipoles), criteria_of(criteria), subject, trans and trans.directed("head", "mri")
+        table, criteria_of(criteria), subject, trans and trans.directed("head", "mri")
     )
     return Table(tuple(columns), tuple(zip(*columns.values(), strict=True)))

@@ -25,6 +25,7 @@ from workbench.core.data import (
 )
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.template import CAVEAT
 from workbench.steps.review import Reviewed, dipoles_of
 from workbench.study.parameter import Param
@@ -258,7 +259,7 @@ def lesion_distances(
         fitted = dipoles_of(result)
         if not len(fitted):
             continue
-        found = margins(lesion, fitted, head_to_mri)
+        found = margins(lesion, as_coregistered(fitted, fit) if fit else fitted, head_to_mri)
         numbers = (
             np.column_stack([fitted.time, found.distances, found.reaches, found.nearest]) * 1e3
         )

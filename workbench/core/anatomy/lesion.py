@@ -104,5 +104,5 @@ def margins(structure: Structure, dipoles: Dipoles, head_to_mri: Transform) -> M
     xyz = head_to_mri.move(dipoles.position, "head")
     distances, nearest = edge_distances(structure, xyz)
     towards = unit(head_to_mri.inverse().rotate(nearest - xyz, "mri"))
-    variances = np.einsum("ni,nij,nj->n", towards, dipoles.covariance[:, :3, :3], towards)
+    variances = np.einsum("ni,nij,nj->n", towards, dipoles.uncertainty, towards)
     return Margins(distances, nearest, np.sqrt(_CHI2_95_IN_3D * variances.clip(0)))

@@ -11,6 +11,22 @@ from workbench.core.record import Array, record
 
 # A point near the middle of the brain, in the head frame. Its path is "the head's movement".
 HEAD_CENTRE = np.array([0.0, 0.0, 0.04])
+# Movement about the mean blurs a field, which a fit takes for this share of it in depth.
+_BLUR = 0.2
+
+
+def movement_of(assumed: Transform, poses: Array, weights: Array | None = None) -> Array:
+    """Return `Sensors.movement` (6, 6) for an average over device-to-head `poses` (n, 4, 4) that
+    is modelled at the pose `assumed`. The mean offset counts in full, and the scatter little."""
+    from scipy.spatial.transform import Rotation
+
+    changes = assumed.matrix @ np.linalg.inv(poses)
+    offsets = np.hstack([Rotation.from_matrix(changes[:, :3, :3]).as_rotvec(), changes[:, :3, 3]])
+    mean = np.average(offsets, axis=0, weights=weights)
+    scatter = np.cov(offsets.T, aweights=weights, bias=True) if len(poses) > 1 else np.zeros((6, 6))
+    # The fit does not follow the head exactly, so some of the offset goes every way.
+    sizes = np.repeat([mean[:3] @ mean[:3], mean[3:] @ mean[3:]], 3)
+    return np.outer(mean, mean) + _BLUR**2 * (scatter + np.diag(sizes))
 
 
 @record("head-positions")

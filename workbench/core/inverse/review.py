@@ -22,7 +22,8 @@ _NUMBER = r"(-?\d{1,9}(?:\.\d*)?)"
 _SAME_PLACE = 0.001
 # Each quantity's `Dipoles` values in its unit.
 _QUANTITIES = {
-    "g": ("%", lambda dipoles: dipoles.goodness * 1e2),
+    "g": ("%", lambda dipoles: dipoles.g * 1e2),
+    "region": ("mm", lambda dipoles: dipoles.reach * 1e3),
     "Q": ("nAm", lambda dipoles: dipoles.amplitude * 1e9),
     "volume": ("mm³", lambda dipoles: dipoles.volume * 1e9),
     "prob": ("", lambda dipoles: dipoles.probability),

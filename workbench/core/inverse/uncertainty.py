@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Dipoles, Sensors
+from workbench.core.anatomy.placement_error import placement_error
+from workbench.core.data import (
+    Anatomy,
+    Array,
+    Coregistration,
+    Digitization,
+    Dipoles,
+    Sensors,
+    Transform,
+)
 from workbench.core.data.dipoles import CAUSES
 from workbench.core.forward.conductor import CoilField, Region
 from workbench.core.forward.head_model import HeadModel
@@ -124,10 +133,23 @@ def displaced(pose: Array, positions: Array) -> Array:
     return slopes @ pose @ slopes.mT
 
 
-def as_placed(dipoles: Dipoles, pose: Array) -> Dipoles:
-    """Return the dipoles with the error `pose` (6, 6) of the coregistration that shows them."""
-    if dipoles.errors is None:
+def as_placed(
+    dipoles: Dipoles, anatomy: Anatomy, head_to_mri: Transform, points: Digitization | None
+) -> Dipoles:
+    """Return the dipoles with the error of the coregistration that shows them on `anatomy`.
+
+    That may be another than they were fitted with. `points` are the measurement's, if known.
+    """
+    if dipoles.errors is None or anatomy.is_template:
         return dipoles
-    errors = dipoles.errors.copy()
+    if points is None and dipoles.errors[:, _COREGISTRATION].any():
+        return dipoles
+    errors, pose = dipoles.errors.copy(), placement_error(anatomy, head_to_mri, points)
     errors[:, _COREGISTRATION] = displaced(pose, dipoles.position)
     return replace(dipoles, errors=errors)
+
+
+def as_coregistered(dipoles: Dipoles, fit: Coregistration) -> Dipoles:
+    """Return `as_placed` for a coregistration, which has its own points."""
+    points = fit.points if isinstance(fit.points, Digitization) else None
+    return as_placed(dipoles, fit.anatomy, fit.head_to_mri, points)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.data import Array, Averages, Evoked, Projection, Sensors
+from workbench.core.data.head_positions import movement_of
 from workbench.core.data.kinds import ANALOG, MEG
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError, listing
@@ -124,13 +125,32 @@ def merged_runs(runs: Sequence[Averages], allowed_shift: float) -> Averages:
             )
     if partial := [name for name, found in parts.items() if len(found) < len(runs)]:
         warn(f"Not every run has {listing(map(repr, partial))}; the runs that do were averaged.")
-    projected = sensors.after_projection()
+    projected = replace(sensors.after_projection(), movement=_movement(runs))
     return Averages(
         tuple(
             replace(weighted_sum(name, found).with_sensors(sensors), sensors=projected)
             for name, found in parts.items()
         )
     )
+
+
+def check_alike(runs: Sequence[Averages]) -> None:
+    """Refuse runs whose sensors, compensation or SSS differ."""
+    for number, run in enumerate(runs, start=1):
+        _rows_like(runs[0].sensors, run.sensors, number)
+
+
+def _movement(runs: Sequence[Averages]) -> Array | None:
+    """`Sensors.movement` of the runs' mean: their own, and their offsets from the first."""
+    first = runs[0].sensors.device_to_head
+    poses = [each.matrix for run in runs if (each := run.sensors.device_to_head)]
+    if not first or len(poses) < len(runs):
+        return None
+    trials = np.array([sum(each.trials for each in run.conditions) for run in runs])
+    own = [
+        np.zeros((6, 6)) if run.sensors.movement is None else run.sensors.movement for run in runs
+    ]
+    return movement_of(first, np.array(poses), trials) + np.average(own, axis=0, weights=trials)
 
 
 def _joined(

@@ -17,6 +17,7 @@ from workbench.gui.forms.form import StepForm
 from workbench.gui.reviewing import chosen_criteria, criteria_name, described, refit_without, review
 from workbench.gui.widgets import Notice, button, holder, label
 from workbench.report.dipole_table import volume_text
+from workbench.report.region import region_sentence
 from workbench.steps.fit_setup import SETUP_PARAMETERS, FitSetup
 from workbench.study.graph import Item
 
@@ -30,12 +31,13 @@ class _Page(NamedTuple):
 PAGES = (
     _Page(
         "Data and noise",
-        "Fixed noise suits most averages. A covariance gives truer confidence limits.",
+        "The noise is measured in the data, and channels that look broken are left out.",
         ("data", "condition", "baseline", "noise", "bad"),
     ),
     _Page(
         "Conductor",
-        "A sphere is enough for most of the cortex. With an MRI, a head model follows the skull.",
+        "Left alone, it is the patient's own skull if an MRI is coregistered, and else the "
+        "template's, scaled to the head points.",
         ("sphere", "head", "trans"),
     ),
     _Page(
@@ -209,7 +211,7 @@ class DipoleWizard(StepForm):
         return (
             item,
             dipoles,
-            self.desk.focus.row if self.desk.focus.row else int(np.argmax(dipoles.goodness)),
+            self.desk.focus.row if self.desk.focus.row else int(np.argmax(dipoles.g)),
         )
 
     def _show_preview(self) -> None:
@@ -225,14 +227,18 @@ class DipoleWizard(StepForm):
             depth, long, trans = dipole.limits[0, :3] * 1e3
             self.refit_button.setText(f"Refit without {listing(dipole.suspects, 1)}")
             self.preview.setText(
-                f"{described(dipole)}.\n\n95% limits: depth ±{depth:.1f}, long ±{long:.1f}, "
+                f"{described(dipole)}.\n\n{region_sentence(dipole)}\n\n"
+                f"Head model: {dipole.head_model}.\nNoise: {dipole.noise_model}.\n\n"
+                f"95% limits from noise alone: depth ±{depth:.1f}, long ±{long:.1f}, "
                 f"trans ±{trans:.1f} mm; "
                 f"volume {volume_text(dipole.volume[0] * 1e9)} mm³.\n\nCriteria "
                 f"“{criteria_name(self.desk)}”: {'; '.join(unmet) or 'met'}."
             )
         else:
             self.preview.setText(
-                f"Live at {described(live.dipole)}" if live.dipole else live.trouble
+                f"Live at {described(live.dipole)}\n\n{live.dipole.head_model}."
+                if live.dipole
+                else live.trouble
             )
 
     def _go_to_peak(self) -> None:

@@ -23,6 +23,7 @@ from workbench.core.data.principal import variance_of
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.signal.subspaces import meg_rank
 from workbench.report.facts.registry import Facts, facts
+from workbench.report.region import model_facts
 
 
 def _sss_facts(sss: SssRecord) -> Facts:
@@ -141,12 +142,13 @@ def _(transform: Transform) -> Facts:
 @facts.register
 def _(dipoles: Dipoles) -> Facts:
     span = np.round([dipoles.time.min() * 1e3, dipoles.time.max() * 1e3], 3).tolist()
-    return {"kind": "dipoles", "dipoles": len(dipoles), "window_ms": span}
+    return {"kind": "dipoles", "dipoles": len(dipoles), "window_ms": span} | model_facts(dipoles)
 
 
 @facts.register
 def _(model: DipoleModel) -> Facts:
     known: Facts = {"kind": "dipole model", "dipoles": len(model.dipoles)}
+    known |= model_facts(model.dipoles)
     known["off"] = (np.flatnonzero(~model.enabled) + 1).tolist()
     known["window_ms"] = model.span and [round(time * 1e3, 3) for time in model.span]
     if model.singular_values is not None:

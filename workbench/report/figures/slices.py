@@ -134,7 +134,7 @@ def _draw_dipole(
     axes.plot(*np.transpose([centre, tip]), color=colour, lw=1.3, path_effects=edge, zorder=5)
     axes.plot(*centre, "o", ms=4.5, mfc=colour, mec="black", mew=0.5, zorder=6, gid="dipole")
     entries: dict[str, Artist] = {"Dipole, with its direction": style.dot(colour)}
-    spread = confidence_spread(dipole.covariance[0, :3, :3], head_to_mri)
+    spread = confidence_spread(dipole.uncertainty[0], head_to_mri)
     if spread is not None:
         turns = np.linspace(0, 2 * np.pi, 73)
         directions, lengths, _ = np.linalg.svd(spread[plane] * 1e3)
@@ -142,7 +142,9 @@ def _draw_dipole(
         # Over the dot, which is often the larger.
         edge = [withStroke(linewidth=1.0, foreground="black")]
         axes.plot(*rim.T, color=style.REGION, lw=0.6, path_effects=edge, zorder=7, gid="region")
-        entries["95% confidence region"] = style.stroke(style.REGION)
+        entries["95% confidence region" + " (noise alone)" * (dipole.errors is None)] = (
+            style.stroke(style.REGION)
+        )
     if finding.members:
         places = head_to_mri.move(finding.members.position, "head")[:, plane] * 1e3
         axes.plot(*places.T, "o", ms=2.2, mfc=style.MEMBER, mec="black", mew=0.25, gid="members")

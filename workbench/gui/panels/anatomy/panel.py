@@ -12,7 +12,13 @@ from workbench import api
 from workbench.core.data import Anatomy, Coregistration, SourceMap, SourceSpace, Structure, Surface
 from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
-from workbench.gui.heads import Head, distance_colours, head_in_view, shown_dipole_markers
+from workbench.gui.heads import (
+    Head,
+    distance_colours,
+    head_in_view,
+    region_in_hand,
+    shown_dipole_markers,
+)
 from workbench.gui.panels.anatomy.coregistration import LANDMARK_TITLES, CoregistrationPage
 from workbench.gui.panels.anatomy.placing import place_on, placing_title
 from workbench.gui.panels.anatomy.position import PositionPage
@@ -244,9 +250,11 @@ class AnatomyPanel(Panel):
 
     def follow_cursor(self) -> None:
         if self.pages.currentWidget() is self.coregistration:
+            self.views.describe("")
             self.views.follow_cursor()
         else:
             self.views.show_markers(markers := self._source_markers(self.head))
+            self.views.describe(region_in_hand(self.desk, self.head) if markers else "")
             if self.pages.currentWidget() is self.surgery:
                 self.surgery.show_distances(markers)
         self.position.follow_cursor()

@@ -11,10 +11,15 @@ from workbench.gui.preferences import preferences
 from workbench.gui.views.head_picture import HeadPicture, Marker
 from workbench.gui.views.head_scene import HeadScene
 from workbench.gui.views.slices import SliceView
+from workbench.gui.widgets import label
 
 
 def is_radiological() -> bool:
     return bool(preferences().value("radiological", False, bool))
+
+
+def _shape(marker: Marker) -> list[object]:
+    return [marker.position.tolist(), None if marker.spread is None else marker.spread.tolist()]
 
 
 class SliceSet(QWidget):
@@ -36,6 +41,10 @@ class SliceSet(QWidget):
             grid.addWidget(view, row, column)
             grid.setRowStretch(row, 1)
             grid.setColumnStretch(column, 1)
+        self.caption = label(role="muted", wrap=True)
+        self.caption.setContentsMargins(6, 2, 6, 2)
+        grid.addWidget(self.caption, 2, 0, 1, 2)
+        self.describe("")
         self.scene.point_picked.connect(self._picked)
         for each in self.slices:
             each.point_picked.connect(self._picked)
@@ -71,6 +80,11 @@ class SliceSet(QWidget):
             each.radiological = is_radiological()
         self.follow_cursor()
 
+    def describe(self, text: str) -> None:
+        """Write a line about the markers under the views; an empty one takes no room."""
+        self.caption.setText(text)
+        self.caption.setVisible(bool(text))
+
     def show_markers(self, markers: list[Marker]) -> None:
         """When the last of them has moved, the crosshair goes there."""
         assert self.head
@@ -78,7 +92,7 @@ class SliceSet(QWidget):
         if places[-1:] != self._leading and markers:
             self._desk.cursor.point = markers[-1].position
         self._leading = places[-1:]
-        if places != [marker.position.tolist() for marker in self.head.markers]:
+        if list(map(_shape, markers)) != list(map(_shape, self.head.markers)):
             self.head = replace(self.head, markers=tuple(markers))
         self.follow_cursor()
 

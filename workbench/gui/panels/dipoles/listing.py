@@ -21,7 +21,7 @@ from workbench.report.dipole_table import dipole_columns, volume_text
 from workbench.steps.review import criteria_of, dipoles_of
 from workbench.study.graph import Item
 
-_LIMIT = "The 95% confidence limit "
+_LIMIT = "The 95% limit from noise alone, "
 _EDIT_CRITERIA = object()
 _HEADINGS = {
     "name": Heading("Name"),
@@ -31,8 +31,9 @@ _HEADINGS = {
     "y_mm": Heading("y\nmm", ".1f", "Head frame: towards the nose"),
     "z_mm": Heading("z\nmm", ".1f", "Head frame: up"),
     "q_nAm": Heading("Q\nnAm", ".1f", "The size of the moment"),
-    "g_percent": Heading("g\n%", ".1f", "Goodness of fit"),
-    "volume_mm3": Heading("Volume\nmm³", ".1f", "The 95% confidence volume", volume_text),
+    "g_percent": Heading("g\n%", ".1f", "Goodness of fit, with Xfit's fixed weights"),
+    "region_mm": Heading("95% in\n± mm", ".1f", "How far the 95% region from all causes reaches"),
+    "volume_mm3": Heading("Volume\nmm³", ".1f", "The 95% volume from noise alone", volume_text),
     "criteria": Heading("Criteria", "", "The acceptance criteria that it does not meet"),
     "group": Heading("Group"),
     **{
@@ -47,12 +48,16 @@ _HEADINGS = {
     **{f"q{axis}_nAm": Heading(f"Q{axis}\nnAm", ".1f") for axis in "xyz"},
     "qlong_nAm": Heading("Qlong\n± nAm", ".1f", _LIMIT + "of the moment's size"),
     "qtrans_nAm": Heading("Qtrans\n± nAm", ".1f", _LIMIT + "across the moment"),
+    "g_whitened_percent": Heading("Whitened\ng %", ".1f", "With the weights of the noise model"),
     "chi2": Heading("χ²", ".1f", "The squared residual, in units of the noise"),
     "free": Heading("Free", ".0f", "The rank of the data minus the moment's components"),
     "prob": Heading("Prob", ".2g", "The chance of a larger χ² from noise alone"),
     "total_noise": Heading("Total\nnoise", ".2f", "The root of χ² / free"),
     "noise_fT_cm": Heading("Noise\nfT/cm", ".1f"),
     "channels": Heading("Channels", ".0f"),
+    "region_causes": Heading("Causes of the 95% region"),
+    "head_model": Heading("Head model"),
+    "noise_model": Heading("Noise model"),
     "condition": Heading("Condition"),
     "anatomy": Heading("Anatomy"),
     "note": Heading("Note"),
@@ -105,6 +110,7 @@ class DipoleListing(QWidget):
 
     def _rows(self, dipoles: Dipoles, name: str, placed: bool) -> list[list[Any]]:
         head = self._head if placed else None
+        dipoles = head.placed(dipoles) if head else dipoles
         columns = dipole_columns(
             dipoles, self._criteria, *((head.anatomy, head.head_to_mri) if head else ())
         )
@@ -196,7 +202,10 @@ class DipoleListing(QWidget):
 
     def _edit_criteria(self, name: str) -> str:
         self.criteria.choose(name)
-        prompt = "One rule a line, on g (%), Q (nAm), volume (mm³), prob, total-noise or channels:"
+        prompt = (
+            "One rule a line, on g (%), Q (nAm), region (mm), volume (mm³), prob, total-noise or "
+            "channels:"
+        )
         text = dialogs.ask_lines(
             self, "Acceptance criteria", prompt, "\n".join(presets("criteria")[name])
         )

@@ -1,21 +1,23 @@
 """What the Model page does to the study."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 from workbench import api
 from workbench.core.data import Averages, DipoleModel, Dipoles, Recording
+from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.gui.desk import Desk
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.step import find_step
 
-_SETUP = ("channels", "noise", "sphere", "baseline", "bad", "head", "bem", "trans")
+_SETUP = tuple(each.name for each in fields(api.ModelOptions))
 
 
 class ModelActions:
-    """A new model is set up as the fit form says. Changes to it keep that set-up."""
+    """A new model is set up as the fit form says, on all channels. Changes keep that set-up."""
 
     def __init__(self, desk: Desk, form_values: Callable[[], dict[str, Any]]) -> None:
         self._desk, self._form_values = desk, form_values
@@ -51,8 +53,9 @@ class ModelActions:
     def _start(self, step: api.Step[Any], **arguments: Any) -> None:
         if (form := self._form()) and (evoked := self._desk.evoked):
             setup = {name: form[name] for name in _SETUP} | {"condition": evoked.name}
-            # That keeps the channels around one pattern, and a model has several.
-            setup["channels"] = [term for term in form["channels"] if term.lower() != "auto"]
+            # A single fit's channels lie around one pattern, and a model has several. A choice of
+            # sensor type still holds.
+            setup["channels"] = [term for term in form["channels"] if term.lower() in MEG]
             self._run(step, self._desk.item(Averages), setup | arguments)
 
     def propose(self) -> None:
@@ -135,5 +138,5 @@ class ModelActions:
         # An average's baseline means nothing on the recording's time axis.
         arguments = self._own_setup() | {"baseline": None}
         if arguments.get("noise") == "baseline":
-            arguments["noise"] = "fixed"
+            arguments["noise"] = "auto"
         self._run(api.apply_model, self.recording(), arguments)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QStackedWidget, QTabBar
 from workbench.core.data import Averages, DipoleModel, Dipoles
 from workbench.core.data.kinds import MEG
 from workbench.gui.desk import Desk
-from workbench.gui.heads import head_in_view, shown_dipole_markers
+from workbench.gui.heads import head_in_view, region_in_hand, shown_dipole_markers
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.dipoles.listing import DipoleListing
 from workbench.gui.panels.dipoles.model_page import ModelPage
@@ -103,7 +103,7 @@ class DipolesPanel(EvokedPanel):
             samples = np.abs(self.evoked.times - fit.dipoles.time[:, None]).argmin(axis=1)
             for title, unit, values in [
                 ("Q", "nAm", fit.dipoles.amplitude * 1e9),
-                ("g", "%", fit.dipoles.goodness * 100),
+                ("g", "%", fit.dipoles.g * 100),
             ]:
                 line = np.full((1, len(self.evoked.times)), np.nan)
                 line[0, samples] = values
@@ -124,6 +124,7 @@ class DipolesPanel(EvokedPanel):
         if page == _HEAD:
             if (head := self.on_the_head.head) and (views := self.on_the_head.views):
                 views.show_markers(shown_dipole_markers(self.desk, head))
+                views.describe(region_in_hand(self.desk, head))
         elif page == _MODEL:
             self.model.set_time(float(self.evoked.times[self.sample]))
         else:

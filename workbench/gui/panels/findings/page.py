@@ -10,7 +10,7 @@ from workbench.core.data import Findings
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.gui.heads import finding_markers, shares_head_frame
+from workbench.gui.heads import finding_markers, head_in_view, shares_head_frame
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.findings.evidence import Evidence
 from workbench.gui.panels.page import Page
@@ -19,6 +19,7 @@ from workbench.gui.theme import theme
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import action, column, holder, label, spell_out, splitter, toolbar
 from workbench.report.dipole_table import volume_text
+from workbench.report.region import region_facts, region_sentence
 from workbench.report.summary import fact_texts
 from workbench.study.graph import Item
 
@@ -97,7 +98,7 @@ class FindingsPage(Page):
         state = item.key, self.row, theme.name
         if state != self._shown:
             self._shown = state
-            self._show_row(found)
+            self._show_row(item, found)
         self.table.choose(self.row)
         self._show_head(item, found, page == _HEAD)
 
@@ -126,7 +127,7 @@ class FindingsPage(Page):
                 "⚠ " * (row in doubts) + (dipoles.review(row).name or f"Finding {row + 1}"),
                 dipoles.review(row).verdict or "proposed",
                 *(_number(details.get(title)) for title in titles),
-                float(dipoles.goodness[row] * 100),
+                float(dipoles.g[row] * 100),
                 *(dipoles.position[row] * 1e3).tolist(),
             ]
             for row, details in enumerate(found.details)
@@ -138,13 +139,15 @@ class FindingsPage(Page):
         self.summary.setText("  ·  ".join(brief[:5]))
         self.summary.setVisible(bool(brief))
 
-    def _show_row(self, found: Findings) -> None:
+    def _show_row(self, item: Item, found: Findings) -> None:
         known: dict[str, Any] = {}
         if len(found):
             finding = found.finding(self.row)
             self.evidence.show_finding(finding)
             known, volume = dict(finding.details), finding.dipole.volume[0] * 1e9
-            known |= {"95% volume (mm³)": volume_text(volume)} if volume >= 0 else {}
+            head = head_in_view(self.desk) if shares_head_frame(self.desk, item) else None
+            known |= region_facts(head.placed(finding.dipole) if head else finding.dipole)
+            known |= {"Noise alone: 95% volume (mm³)": volume_text(volume)} if volume >= 0 else {}
             known |= {"Note": note} if (note := finding.review.note) else {}
         texts = fact_texts(known | found.summary)
         long = {title: text for title, text in texts.items() if len(text) > _LONGEST_CELL}
@@ -155,7 +158,10 @@ class FindingsPage(Page):
         pane = self.on_the_head
         pane.refresh(is_in_view, shares_head_frame(self.desk, item))
         if pane.head and pane.head.head_to_mri and pane.views:
-            pane.views.show_markers(finding_markers(found, pane.head.head_to_mri, self.row))
+            pane.views.show_markers(finding_markers(found, pane.head, self.row))
+            pane.views.describe(
+                region_sentence(pane.head.placed(found.dipoles), self.row) if len(found) else ""
+            )
 
     def follow_cursor(self) -> None:
         if self.on_the_head.head and self.on_the_head.views:
