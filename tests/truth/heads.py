@@ -15,6 +15,7 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
 from tests.support.heads import TRANS, meg_info
+from tests.truth.sessions import COVARIANCE
 from workbench import api
 from workbench.core.anatomy.mesh import MeshIndex
 from workbench.core.data.geometry import unit
@@ -34,7 +35,8 @@ _T1_FILES = {
 class TrueHead:
     """`skull` and `scalp` are surfaces in the MRI frame, with the true `landmarks` (3, 3) there.
 
-    `info` has 306 channels, a head position and digitised points. `t1` is the head's MRI.
+    `info` has 306 channels, a head position, digitised points and the room's projections.
+    `t1` is the head's MRI.
     """
 
     name: str
@@ -146,7 +148,10 @@ def _in_the_helmet(name, info, skull, scalp, guesses, t1):
 def true_head(data, name):
     """`sample` has its measured head position and points; the others have simulated ones."""
     info, folder = meg_info(data), data / "subjects" / name
-    info["bads"] = []
+    room = [each for each in mne.read_cov(data / COVARIANCE)["projs"] if "PCA" in each["desc"]]
+    for each in room:
+        each["active"] = False
+    info = mne.Info(**dict(info) | {"bads": [], "projs": room})
     if name in _T1_FILES:
         own = segmented(t1 := data / _T1_FILES[name])
         surfaces = own.surfaces["inner_skull"], own.skin()

@@ -25,8 +25,8 @@ def _root(data, names):
         scale[row] = np.median(scale[row % 3 :: 3])
         matrix[row, row] = scale[row] ** 2
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
-    # The room's projections emptied three directions, which here have the least of the others'.
-    values = np.maximum(values, values[values > 1e-6][0])
+    # The room's projections emptied three directions. They get the room's noise back.
+    values[:3] = values[-1]
     return scale[:, None] * (vectors * np.sqrt(values)) @ vectors.T
 
 
@@ -50,7 +50,7 @@ def raw_of(info, samples, onsets=(), sfreq=SFREQ):
     for onset in onsets:
         trigger[onset : onset + 2] = 1
     rest = mne.create_info(["STI101"], sfreq, "stim")
-    fields = dict(rest) | {key: info[key] for key in ("dev_head_t", "dig")}
+    fields = dict(rest) | {key: info[key] for key in ("dev_head_t", "dig", "projs")}
     fields |= {key: info[key] + rest[key] for key in ("chs", "ch_names", "nchan")}
     return mne.io.RawArray(np.vstack([samples, trigger]), mne.Info(**fields))
 

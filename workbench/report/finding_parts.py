@@ -131,7 +131,8 @@ def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[B
             numbers=[each.number for each in members],
         )
         key = head.keys, *((e.item.key, e.row, e.number, e.name) for e in members)
-        caption = f"The findings on the brain, by their numbers. {head.anatomy.caveat}"
+        caption = "The findings on the brain, by their numbers, each in its 95% region. "
+        caption += head.anatomy.caveat
         height = figures.surface_height(findings, head.structures)
         blocks.append(artist.picture(key, draw, height, caption.strip()))
     return blocks

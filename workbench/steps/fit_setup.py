@@ -58,7 +58,7 @@ class ModelOptions(NoiseOptions, HeadOptions):
         """Return the fitter of an average, or of the `recording` whose quiet span `evoked` is."""
         sensors = evoked.sensors
         head, rows = self.head_model(sensors), select(sensors, self.channels)
-        noise, title = self.noise_of(evoked, recording)
+        noise, title = self.noise_of(evoked, recording, detailed=False)
         return DipoleFitter(sensors, rows, head, noise, evoked.trials, noise_title=title)
 
 
@@ -262,6 +262,7 @@ class FitSetup:
             self._position if fixed else None,
             self._orientation if fixed else None,
             title,
+            self._options.noise == "auto",
         )
 
     def _pattern_rows(self, samples: Evoked, left_out: dict[int, str]) -> Array:

@@ -70,15 +70,20 @@ class NoiseOptions:
             evoked = evoked.with_baseline((evoked.start, min(0.0, evoked.times[-1])))
         return without_broken(evoked) if self.find_bad else evoked
 
-    def noise_of(self, evoked: Evoked, recording: Recording | None = None) -> ChosenNoise:
-        """Return the noise of an average, or of the `recording` whose quiet span `evoked` is."""
+    def noise_of(
+        self, evoked: Evoked, recording: Recording | None = None, detailed: bool = True
+    ) -> ChosenNoise:
+        """Return the noise of an average, or of the `recording` whose quiet span `evoked` is.
+
+        A method that compares the response with the baseline must not ask for it `detailed`.
+        """
         sensors = evoked.sensors
         if self.noise == "baseline":
             return self.passed(sensors, baseline_noise(evoked), "Variances in the baseline")
         if self.noise == "auto" and recording:
             if quiet := quiet_noise(recording, sensors.bads):
                 return ChosenNoise(quiet, "Quiet spans of the recording")
-        elif self.noise == "auto" and (own := own_noise(evoked)):
+        elif self.noise == "auto" and (own := own_noise(evoked, detailed)):
             return ChosenNoise(own[0], _TITLES[own[1]])
         return self.given(sensors)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from workbench.core.anatomy.coregistration import FEWEST_POINTS, count_on_scalp, digitised
 from workbench.core.anatomy.placement_error import placement_error
 from workbench.core.data import Anatomy, Array, Sensors, Transform, record
 from workbench.core.forward.bem import Bem
@@ -14,8 +15,14 @@ from workbench.core.forward.sphere_fit import head_sphere, surface_centre
 # `python -m tests.truth.calibration` shows how these were chosen.
 OWN_SKULL = ShapeError(0.0012, 0.003, 0.0, 0.0002)
 TEMPLATE_SKULL = ShapeError(0.005, 0.018, 0.0, 0.0005)
+UNFITTED_SKULL = ShapeError(0.008, 0.018, 0.0, 0.0005)
 SPHERE = ShapeError(0.009, 0.025, 0.0, 0.001)
 _UNKNOWN_CENTRE = 0.012
+
+
+def has_head_shape(sensors: Sensors) -> bool:
+    """Whether enough points were digitised, beside the landmarks, to fit a scalp to."""
+    return count_on_scalp(digitised(sensors)) >= FEWEST_POINTS
 
 
 @record("head-model")
@@ -36,7 +43,8 @@ class HeadModel:
         """Return how far the true skull of the measurement may be from this model's."""
         conductor, is_own = self.conductor, bool(self.anatomy and not self.anatomy.is_template)
         if isinstance(conductor, Bem):
-            return OWN_SKULL if is_own else TEMPLATE_SKULL
+            template = TEMPLATE_SKULL if has_head_shape(sensors) else UNFITTED_SKULL
+            return OWN_SKULL if is_own else template
         if isinstance(conductor, OverlappingSpheres):
             return SPHERE
         skull = conductor.skull if isinstance(conductor, Sphere) else None

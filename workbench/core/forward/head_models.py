@@ -9,7 +9,7 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.conductor import Conductor, all_coils, head_coils
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.head_model import HeadModel, has_head_shape
 from workbench.core.forward.overlapping import OverlappingSpheres
 from workbench.core.forward.placed_head import LAYERS, PlacedHead, radii_of
 from workbench.core.forward.sphere import DEFAULT_ORIGIN, Sphere
@@ -20,7 +20,7 @@ CONDUCTIVITIES = (0.3, 0.006, 0.3)
 """Of brain, skull and scalp, in S/m."""
 _TEMPLATE_LEVEL = 3
 # The patient's brain may reach beyond the template's skull. A thicker shell hardly changes a field.
-_ROOM, _FROM_THE_COILS = 0.009, 0.006
+_ROOM, _ROOM_WITHOUT_POINTS, _FROM_THE_COILS = 0.009, 0.02, 0.006
 _KEPT = 2
 
 
@@ -92,11 +92,13 @@ def template_bem(sensors: Sensors, skull: Surface) -> HeadModel:
     middle = (skull.xyz.min(axis=0) + skull.xyz.max(axis=0)) / 2
     radii = radii_of(MeshIndex(skull), middle, sphere.xyz)[0]
     gap = -MeshIndex(skull).clearance(coils.points)[0].max()
+    room = _ROOM if has_head_shape(sensors) else _ROOM_WITHOUT_POINTS
     # The template's base lies low enough as it is.
-    radii += np.clip(gap - _FROM_THE_COILS, 0, _ROOM) * ((sphere.xyz[:, 2] + 0.8) / 0.6).clip(0, 1)
+    radii += np.clip(gap - _FROM_THE_COILS, 0, room) * ((sphere.xyz[:, 2] + 0.8) / 0.6).clip(0, 1)
     roomy = Surface(middle + radii[:, None] * sphere.xyz, "head", sphere.triangles)
     conductor = _bem([roomy], CONDUCTIVITIES[:1], all_coils(sensors))
-    return HeadModel(conductor, "Template BEM scaled to the head points", adapts=True)
+    points = "head points" if has_head_shape(sensors) else "landmarks"
+    return HeadModel(conductor, f"Template BEM scaled to the {points}", adapts=True)
 
 
 @record_cache(1)

@@ -14,15 +14,18 @@ from workbench.core.feedback import tracked
 from workbench.core.forward.conductor import CoilField, Conductor, LeadField, head_coils
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.skull_shapes import Reshaped
+from workbench.core.inverse.companions import Companions
 from workbench.core.inverse.dipole_search import DipoleSearch, Patterns
 from workbench.core.inverse.dipole_statistics import fit_statistics
+from workbench.core.inverse.multi_search import MultiSearch
 from workbench.core.inverse.rough_scan import rough_scan
 from workbench.core.inverse.uncertainty import PositionErrors
 from workbench.core.signal.noise import Whitener, fixed_noise, whitener
 from workbench.core.signal.subspaces import as_measured
 
 _SAMPLES_AT_ONCE = 256
-_PARAMETERS = 6
+_PARAMETERS, _FOR_A_PAIR = 6, 40
+_MOST_OF_ALL = 0.75
 
 
 class _Oriented:
@@ -44,6 +47,9 @@ class DipoleFitter:
     `trials` is the number averaged in the data, to which `noise` is scaled. `position` (3,) and
     `orientation` (3,), in the head frame, fix what they name. A bare conductor as `head` counts as
     a model that was made without an MRI. `noise_title` names the noise in the results.
+
+    The fit is plain least squares, unless the head adapts or it `is_wary`. Then it allows for a
+    second source and for other activity in the sample, so that these do not pull the dipole away.
     """
 
     def __init__(
@@ -56,9 +62,11 @@ class DipoleFitter:
         position: Array | None = None,
         orientation: Array | None = None,
         noise_title: str = "",
+        is_wary: bool = False,
     ) -> None:
         sensors.head_position()
         self.head = head if isinstance(head, HeadModel) else HeadModel(head, "")
+        self._is_wary = is_wary or self.head.adapts
         self.noise_title, conductor = noise_title, self.head.conductor
         rows = np.intersect1d(rows, sensors.of_kind(*MEG))
         if not len(rows):
@@ -202,9 +210,25 @@ class DipoleFitter:
             **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         )
 
+    @property
+    def _sees_all(self) -> bool:
+        """Channels that were chosen around one pattern cannot place a second source."""
+        kinds = {self.sensors.kinds[row] for row in self.rows}
+        is_whole = len(self.rows) > _MOST_OF_ALL * len(self.sensors.of_kind(*kinds))
+        return is_whole and self.whitener.rank >= _FOR_A_PAIR
+
+    @cached_property
+    def _companions(self) -> Companions:
+        return Companions(self.search, MultiSearch(self.field, self.region, self.conductor.origin))
+
     def _columns(self, white: Array, data: Array) -> dict[str, Array]:
         moves = self.position is None
-        position, moment, amounts, errors = self.errors.settled(white, *self.locate(white), moves)
+        own, (position, moment) = white, self.locate(white)
+        if self._is_wary and moves and self._allowed is self.field and self._sees_all:
+            own, position, moment = self._companions.parted(white, position, moment)
+        position, moment, amounts, errors = self.errors.settled(
+            own, position, moment, moves, self._is_wary
+        )
         added = 0.0 if amounts is None else self.errors.added(position, moment, amounts)
         origin, rank = self.conductor.origin, self.whitener.rank
         patterns = self.patterns(position, moment, amounts)

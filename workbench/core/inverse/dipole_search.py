@@ -129,22 +129,23 @@ class DipoleSearch:
     ) -> None:
         self._field, self._region, self._rough = field, region, rough
         # Half a step off the origin, where a sphere has no field.
-        self._nodes = lattice(region, origin + _SPACING / 2, _SPACING, margin=0.002)
-        if not len(self._nodes):
+        self.nodes = lattice(region, origin + _SPACING / 2, _SPACING, margin=0.002)
+        if not len(self.nodes):
             raise InputError("The head model leaves no room for a source. Check its surfaces.")
 
     @cached_property
-    def _scan_basis(self) -> Array:
+    def scan_basis(self) -> Array:
+        """Orthonormal patterns (nodes, 2 or 3, m) at the lattice's `nodes`, the weakest first."""
         if self._rough:
-            return self._rough(self._nodes)
-        lead = self._field.lead(self._nodes)
+            return self._rough(self.nodes)
+        lead = self._field.lead(self.nodes)
         moments = _principal(lead)[0]
         return (moments if moments[:, 0].any() else moments[:, 1:]) @ lead
 
     @cached_property
     def _neighbours(self) -> Array:
         """For each node, the six next to it (6, nodes), or itself where there is none."""
-        cells = np.rint((self._nodes - self._nodes.min(axis=0)) / _SPACING).astype(int) + 1
+        cells = np.rint((self.nodes - self.nodes.min(axis=0)) / _SPACING).astype(int) + 1
         numbers = np.full(cells.max(axis=0) + 2, -1)
         numbers[tuple(cells.T)] = own = np.arange(len(cells))
         moves = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
@@ -188,7 +189,7 @@ class DipoleSearch:
 
     def scan(self, data: Array) -> Array:
         """The power (nodes, n) of whitened `data` (n, m) that a dipole at each node explains."""
-        basis = self._scan_basis
+        basis = self.scan_basis
         columns = data.T.astype(basis.dtype, copy=False)
         amounts = (basis.reshape(-1, basis.shape[2]) @ columns).reshape(len(basis), -1, len(data))
         return np.einsum("nks,nks->ns", amounts, amounts, dtype=float)
@@ -200,7 +201,7 @@ class DipoleSearch:
         nodes = np.argpartition(-peaks, min(_STARTS, len(explained) - 1), axis=1)[:, :_STARTS]
         heights = np.take_along_axis(peaks, nodes, axis=1)
         samples, ranks = np.nonzero(heights >= _PROMISING * heights.max(axis=1, keepdims=True))
-        return samples, self._nodes[nodes[samples, ranks]]
+        return samples, self.nodes[nodes[samples, ranks]]
 
     def _evaluate(self, positions: Array, data: Array) -> _Trial:
         lead = self._field.lead(positions)

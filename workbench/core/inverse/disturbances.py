@@ -65,9 +65,12 @@ class Disturbances:
         self._patterns = brain.T @ (mixes[:, -count:] / np.sqrt(powers[-count:]))
         self._powers, self._free = powers[-count:] / powers[-1], rank - count
 
-    def solved(self, problem: Linearised, adapts: bool) -> Solution:
-        """Solve each sample. Unless the skull `adapts`, the errors are those of plain least
-        squares, which knows of noise alone."""
+    def solved(self, problem: Linearised, adapts: bool, is_wary: bool) -> Solution:
+        """Solve each sample, with the shapes too if the skull `adapts`.
+
+        A fit that `is_wary` gives less weight to the patterns in which it finds other activity.
+        With neither, the errors are those of plain least squares.
+        """
         residual, slopes, changes = problem
         count, sizes = slopes.shape[1], np.linalg.norm(slopes, axis=2)
         scales = (sizes > 0) / np.where(sizes > 0, sizes, 1.0)
@@ -81,7 +84,7 @@ class Disturbances:
         prior = ridge + np.diag(np.arange(len(ridge)) >= count)
         activity = self._likeliest(plain, along, prior)[:, None] * self._powers
         # Each pattern is trusted the less, the more other activity it holds.
-        doubts = (activity / (1 + activity) * adapts)[:, None]
+        doubts = (activity / (1 + activity) * is_wary)[:, None]
         weighted = plain - (along * doubts) @ along.mT
         fitted = len(prior) if adapts else count
         inverse = np.linalg.inv((weighted[:, :-1, :-1] + prior)[:, :fitted, :fitted])

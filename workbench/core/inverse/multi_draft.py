@@ -14,7 +14,14 @@ from workbench.core.inverse import music
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import Limits, check_data, check_dipoles, check_inside
 from workbench.core.inverse.multi_model import check_sources, model_of, search_of
-from workbench.core.inverse.multi_search import MultiSearch, Sources, compressed, unmixing
+from workbench.core.inverse.multi_search import (
+    ALIKE,
+    MultiSearch,
+    Sources,
+    compressed,
+    likeness,
+    unmixing,
+)
 
 _DIPOLAR, _WORTH_ADDING = 0.4, 0.03
 _ROUNDS = 3
@@ -140,7 +147,9 @@ class Draft:
     def _settle(self) -> None:
         for _ in range(_ROUNDS * self._rigid.head.adapts):
             self._adapt()
-            self._move(self.search.refined(compressed(self.data), self.sources.pick(self.enabled)))
+            moved = self.search.refined(compressed(self.data), self.sources.pick(self.enabled))
+            if likeness(self.search.fields(moved)).max() <= ALIKE:
+                self._move(moved)
 
     def _narrow(self) -> None:
         """Keep the samples at which some dipole has half of its peak strength or more."""

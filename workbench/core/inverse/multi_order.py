@@ -57,11 +57,17 @@ def _power(data: Array) -> Array:
 
 
 def _noise(search: MultiSearch, data: Array, quiet: Array, sources: Sources) -> Array:
-    """`quiet`, or if that is too short the calmer half of what the model leaves."""
-    if len(quiet) >= FEWEST_QUIET:
-        return quiet
+    """`quiet`, or if that is too short the calmer half of what the model leaves.
+
+    A baseline has lost its slow noise, so it is raised to the level of that half.
+    """
     residual = search.residual(data, sources)
-    return residual[np.argsort(_power(residual))[: len(data) // 2 + 1]]
+    calm = residual[np.argsort(_power(residual))[: len(data) // 2 + 1]]
+    if len(quiet) < FEWEST_QUIET:
+        return calm
+    if len(data) < FEWEST_QUIET or not (level := _power(quiet).mean()):
+        return quiet
+    return quiet * np.sqrt(max(_power(calm).mean() / level, 1.0))
 
 
 def _stands_out(search: MultiSearch, gains: Array, noise: Array, present: Sources) -> bool:

@@ -176,13 +176,17 @@ class MultiSearch:
         unbiased = self.refined(data, best.sources)
         return unbiased if likeness(self.fields(unbiased)).max() <= ALIKE else best.sources
 
-    def refined(self, data: Array, sources: Sources, held: int = 0) -> Sources:
+    def refined(
+        self, data: Array, sources: Sources, held: int = 0, steps: int = _MOST_STEPS
+    ) -> Sources:
         """The nearest least-squares minimum, with the first `held` dipoles kept as they are."""
-        return self._descend(data, sources, held, 1e-10).sources
+        return self._descend(data, sources, held, 1e-10, steps).sources
 
-    def _descend(self, data: Array, sources: Sources, held: int, penalty: float) -> _Trial:
+    def _descend(
+        self, data: Array, sources: Sources, held: int, penalty: float, steps: int = _MOST_STEPS
+    ) -> _Trial:
         best, damping = self._evaluate(data, sources, held, penalty), 1e-3
-        for _ in range(_MOST_STEPS):
+        for _ in range(steps):
             step = self._step(best, held, damping)
             positions = best.sources.positions + step[:, :3]
             clearance, normals = self.region.clearance(positions[held:])

@@ -64,23 +64,30 @@ class PositionErrors:
         movement = _UNTRACKED if sensors.movement is None else _UNTRACKED + sensors.movement
         self._poses = head.placement_error(sensors), movement
 
-    def settled(self, white: Array, position: Array, moment: Array, moves: bool) -> Settled:
+    def settled(
+        self, white: Array, position: Array, moment: Array, moves: bool, is_wary: bool
+    ) -> Settled:
         """Take the least-squares dipole of each sample of `white` (n, m), and find its errors.
 
-        If the head adapts and the dipole `moves`, it is first fitted anew with the skull's shape.
+        A dipole that `moves` is first fitted anew: with the skull's shape if the head adapts, and
+        allowing for other activity if that is so or the fit `is_wary`.
         """
         adapts, start = self._adapts and moves, position
-        for _ in range(_ROUNDS if adapts else 1):
+        is_wary = adapts or (is_wary and moves)
+        for _ in range(_ROUNDS if is_wary else 1):
             fields, slopes, axes = parameter_slopes(self._field, position, moment, moves)
             changes = self.shapes.changes(self._sheet, position, moment)
-            found = self._disturbances.solved(Linearised(white - fields, slopes, changes), adapts)
-            if adapts:
+            found = self._disturbances.solved(
+                Linearised(white - fields, slopes, changes), adapts, is_wary
+            )
+            if is_wary:
                 length = np.linalg.norm(found.step[:, :3], axis=1, keepdims=True)
                 step = found.step * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
                 position, moment = position + step[:, :3], moment + (step[:, None, 3:] @ axes)[:, 0]
                 clearance, normals = self._region.clearance(position)
                 position += normals * np.minimum(clearance, 0.0)[:, None]
-        errors = self._all_causes(found.errors[..., :3, :3], position, position - start, moves)
+        moved = (position - start) * adapts
+        errors = self._all_causes(found.errors[..., :3, :3], position, moved, moves)
         return Settled(position, moment, found.amounts if adapts else None, errors)
 
     def added(self, position: Array, moment: Array, amounts: Array) -> Array:
@@ -97,15 +104,15 @@ class PositionErrors:
         for sample, each in zip(white, moments, strict=True):
             residual, slopes, changes = self._together(sample, positions, each)
             problem = Linearised(residual - amounts @ changes, slopes, changes)
-            amounts += self._disturbances.solved(problem, True).amounts[0]
+            amounts += self._disturbances.solved(problem, True, True).amounts[0]
         return amounts
 
     def among(self, white: Array, positions: Array, moments: Array, row: int) -> Array:
         """Return the errors (causes, 3, 3) of dipole `row` of k, from one sample `white` (m,)."""
         problem, own = self._together(white, positions, moments), slice(6 * row, 6 * row + 3)
-        found = rigid = self._disturbances.solved(problem, False)
+        found = rigid = self._disturbances.solved(problem, False, False)
         if self._adapts:
-            found = self._disturbances.solved(problem, True)
+            found = self._disturbances.solved(problem, True, True)
         moved = (found.step - rigid.step)[:, own]
         return self._all_causes(found.errors[..., own, own], positions[[row]], moved, True)[0]
 

@@ -6,6 +6,7 @@ baseline. So the slow noise that a short baseline hides counts in full.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from workbench.core.feedback import aside, stage
 from workbench.core.signal.covariance import from_folds
 from workbench.core.signal.shrinkage import FOLDS
 
-_MOST_SAMPLES = 12_000
+_MOST_SAMPLES, _FEWEST_IN_A_TRIAL = 16_000, 8
 _FEWEST_CONTRASTS = 4
+# A latency holds the response if its power is this share of the way from the median to the peak.
+_RESPONDING = 0.03
 
 
 class Scatter:
@@ -27,51 +30,61 @@ class Scatter:
     def __init__(self, recording: Recording, conditions: Sequence[Epochs]) -> None:
         self._recording, self._rows = recording, recording.sensors.of_kind(*BRAIN)
         onsets = np.unique(np.concatenate([each.onsets[each.accepted] for each in conditions]))
-        # Folds are stretches of time, so that overlapping trials stay in one.
-        self._edges = onsets[len(onsets) * np.arange(1, FOLDS) // FOLDS] if len(onsets) else onsets
-        per_trial = max(_MOST_SAMPLES // max(len(onsets), 1), 2)
-        self._samples = [_compared(each, per_trial) for each in conditions]
+        onsets = onsets[:: max(len(onsets) * _FEWEST_IN_A_TRIAL // _MOST_SAMPLES, 1)]
+        self._wanted = set(onsets.tolist())
+        self._samples = [_compared(e, _MOST_SAMPLES // max(len(onsets), 1)) for e in conditions]
         self._baselines = [each.baseline_samples for each in conditions]
-        self._sums = [np.zeros((len(self._rows), len(each))) for each in self._samples]
-        self._trials, self._seen = [0] * len(conditions), set[int]()
-        self._products = np.zeros((FOLDS, len(self._rows), len(self._rows)))
-        self._counts, self._contrasts = np.zeros(FOLDS, int), 0
+        self._trials: list[dict[int, Array]] = [{} for _ in conditions]
 
     def add(self, condition: int, block: TrialBlock, offsets: Array, onsets: Array) -> None:
         """Take the trials of a condition that begin at `offsets` in a block of all channels."""
         samples, quiet = self._samples[condition], self._baselines[condition]
-        total = self._sums[condition]
-        found: dict[int, list[Array]] = {}
         for offset, onset in zip(offsets.tolist(), onsets.tolist(), strict=True):
-            if onset in self._seen:  # A trial that is in two conditions counts once.
-                continue
-            self._seen.add(onset)
-            trial = block.data[:, offset + samples]
-            if quiet.stop > quiet.start:
-                level = block.data[:, offset + quiet.start : offset + quiet.stop]
-                trial -= level.mean(axis=1, keepdims=True)
-            trial, before = trial[self._rows], self._trials[condition]
-            if before:  # Helmert's contrast: free of the mean, and independent of the others.
-                contrast = (trial - total / before) * np.sqrt(before / (before + 1))
-                fold = int(self._edges.searchsorted(onset, "right"))
-                found.setdefault(fold, []).append(contrast)
-            total += trial
-            self._trials[condition] += 1
-        for fold, contrasts in found.items():
-            joined = np.hstack(contrasts)
-            self._products[fold] += joined @ joined.T
-            self._counts[fold] += joined.shape[1]
-            self._contrasts += len(contrasts)
+            if onset in self._wanted:
+                self._wanted.remove(onset)  # A trial that is in two conditions counts once.
+                trial = block.data[:, offset + samples]
+                if quiet.stop > quiet.start:
+                    level = block.data[:, offset + quiet.start : offset + quiet.stop]
+                    trial -= level.mean(axis=1, keepdims=True)
+                self._trials[condition][onset] = trial[self._rows]
 
     def covariance(self) -> Covariance | None:
-        """That of one trial; None if the trials are too few, or all alike."""
-        powers = np.einsum("fii->i", self._products)
-        if self._contrasts < _FEWEST_CONTRASTS or np.count_nonzero(self._counts) < 2:
+        """That of one trial; None if they are too few, or all alike. It uses the trials up."""
+        contrasts: dict[int, Array] = {}
+        for trials in self._trials:
+            contrasts |= _contrasts(trials) if len(trials) > 1 and len(self._rows) else {}
+        if len(contrasts) < _FEWEST_CONTRASTS:
             return None
-        signal = sum(float((each**2).sum()) for each in self._sums) / sum(self._trials)
-        if not (np.isfinite(powers).all() and powers.sum() > 1e-12 * signal):
-            return None
-        return from_folds(self._recording, self._rows, self._products, self._counts)
+        # Folds are stretches of time, so that overlapping trials mostly stay in one.
+        folds = np.array_split(sorted(contrasts), min(FOLDS, len(contrasts)))
+        products, counts = [], []
+        for fold in folds:
+            joined = np.hstack([contrasts.pop(onset) for onset in fold])
+            products.append(joined @ joined.T)
+            counts.append(joined.shape[1])
+        return from_folds(self._recording, self._rows, np.array(products), np.array(counts))
+
+
+def _contrasts(trials: dict[int, Array]) -> dict[int, Array]:
+    """Helmert's contrasts of `trials` (channels, samples), by their onsets: each is free of the
+    mean and independent of the others. Empty if the trials are alike.
+
+    The latencies of the response are left out, since its own variation is no noise to a model.
+    """
+    mean = reduce(np.add, trials.values()) / len(trials)
+    variances = np.mean([((each - mean) ** 2).mean(axis=1) for each in trials.values()], axis=0)
+    if not np.median(variances - 1e-12 * (mean**2).mean(axis=1)) > 0:
+        return {}
+    powers = (mean**2 / np.where(variances > 0, variances, np.inf)[:, None]).mean(axis=0)
+    usual = np.median(powers)
+    calm = powers <= usual + max(_RESPONDING * (powers.max() - usual), usual / 2)
+    contrasts, total = {}, np.zeros_like(mean[:, calm])
+    for before, onset in enumerate(list(trials)):
+        trial = trials.pop(onset)[:, calm]
+        if before:
+            contrasts[onset] = (trial - total / before) * np.sqrt(before / (before + 1))
+        total += trial
+    return contrasts
 
 
 def _compared(epochs: Epochs, most: int) -> Array:

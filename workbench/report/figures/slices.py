@@ -136,9 +136,7 @@ def _draw_dipole(
     entries: dict[str, Artist] = {"Dipole, with its direction": style.dot(colour)}
     spread = confidence_spread(dipole.uncertainty[0], head_to_mri)
     if spread is not None:
-        turns = np.linspace(0, 2 * np.pi, 73)
-        directions, lengths, _ = np.linalg.svd(spread[plane] * 1e3)
-        rim = centre + (np.column_stack([np.cos(turns), np.sin(turns)]) * lengths) @ directions.T
+        rim = centre + style.rim_of(spread[plane] * 1e3)
         # Over the dot, which is often the larger.
         edge = [withStroke(linewidth=1.0, foreground="black")]
         axes.plot(*rim.T, color=style.REGION, lw=0.6, path_effects=edge, zorder=7, gid="region")

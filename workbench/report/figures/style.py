@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
+from workbench.core.data import Array
 from workbench.core.data.findings import Finding
 from workbench.report.figures.fonts import families_for
 
@@ -163,3 +165,10 @@ def shortened(text: str, columns: int) -> str:
         if used > columns:
             return text[:place] + "…"
     return text
+
+
+def rim_of(spread: Array) -> Array:
+    """The outline (points, 2) of an ellipsoid's shadow, given its `spread` (2, 3) in a plane."""
+    turns = np.linspace(0, 2 * np.pi, 73)
+    directions, lengths, _ = np.linalg.svd(spread)
+    return (np.column_stack([np.cos(turns), np.sin(turns)]) * lengths) @ directions.T

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from workbench.core.anatomy.appearance import confidence_spread
 from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding
 from workbench.core.data.geometry import unit
@@ -146,6 +147,10 @@ def _draw_landmarks(
             axes.plot(*members, "o", ms=2, mfc=style.MEMBER, mec=style.INK, mew=0.2)
         axes.plot(*np.transpose([point, tag]), color=style.INK, lw=0.6, zorder=4)
         colour = style.colour_of(finding)
+        spread = confidence_spread(finding.dipole.uncertainty[0], head_to_mri)
+        if spread is not None:
+            rim = point + style.rim_of(camera.basis[:2] @ spread * 1e3)
+            axes.plot(*rim.T, color=style.INK, lw=0.5, zorder=4, gid="region")
         axes.plot(*point, "o", ms=5, mfc=colour, mec="black", mew=0.6, zorder=5, gid="dipole")
         axes.text(
             tag[0],
