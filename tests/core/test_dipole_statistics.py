@@ -17,7 +17,7 @@ def test_xfits_covariance_gives_xfits_limits_and_volume(data, note_figure):
 def test_statistics_equal_mnes(data, note_figure):
     path = data / "vectorview/left_auditory-ave.fif"
     theirs = oracle.fit(mne.read_evokeds(path, 0, (None, 0), verbose="error"), 0.08)
-    ours = api.fit_dipole(api.set_baseline(path), 80)
+    ours = api.fit_dipole(api.set_baseline(path), 80, **oracle.AS_XFIT)
     limits = np.ravel([theirs.conf[name] for name in ("depth", "long", "trans", "qlong", "qtrans")])
     note_figure("limits", (ours.limits[0] / limits).tolist())
     note_figure("volume", ours.volume[0] / theirs.conf["vol"][0])

@@ -20,7 +20,7 @@ def assert_as_in_mne(ours, path, tolerance):
     theirs = mne.read_dipole(path, verbose="error")
     np.testing.assert_allclose(ours.time, theirs.times, atol=tolerance * 1e-3)
     np.testing.assert_allclose(ours.position, theirs.pos, atol=tolerance * 1e-3)
-    np.testing.assert_allclose(ours.goodness * 100, theirs.gof, atol=tolerance)
+    np.testing.assert_allclose(ours.g * 100, theirs.gof, atol=tolerance)
     # mne takes the size from a column of its own, which is rounded apart from the components.
     moment = theirs.ori * theirs.amplitude[:, None]
     np.testing.assert_allclose(ours.moment, moment, atol=0.1e-9)
@@ -68,9 +68,20 @@ def test_our_files_open_in_mne(fits, tmp_path, ending):
 def test_round_trip(fits, tmp_path, ending, share):
     api.write(fits, tmp_path / f"x.{ending}")
     copy = api.read(tmp_path / f"x.{ending}")
-    for name in ("time", "position", "moment", "origin", "goodness", "chi2", "free", "limits"):
+    for name in ("time", "position", "moment", "origin", "g", "chi2", "free", "limits"):
         expected = getattr(fits, name)
         np.testing.assert_allclose(getattr(copy, name), expected, atol=share * abs(expected).max())
+
+
+def test_csv_keeps_the_region_with_its_causes_and_both_figures_of_goodness(fits, tmp_path):
+    api.write(fits, tmp_path / "x.csv")
+    copy = api.read(tmp_path / "x.csv")
+    for name in ("uncertainty", "shares", "goodness", "fixed_goodness"):
+        np.testing.assert_allclose(getattr(copy, name), getattr(fits, name), rtol=1e-6, atol=1e-14)
+    assert (copy.head_model, copy.noise_model) == (
+        "Sphere at (0, 0, 40) mm",
+        "Scatter of the trials",
+    )
 
 
 @pytest.mark.parametrize("label", ["=1+1", '"左", <b>', "#1; a"])

@@ -35,7 +35,8 @@ def test_compensation_survives_an_exported_average(data, tmp_path):
     trial = api.Evoked("first", ctf.sensors, ctf.read(0, 313), ctf.sfreq, -62 / ctf.sfreq, 1)
     api.write(trial, tmp_path / "ctf-ave.fif")
     before, after = (
-        api.fit_dipole(each, 44, baseline=(-49, 0)) for each in (trial, tmp_path / "ctf-ave.fif")
+        api.fit_dipole(each, 44, baseline=(-49, 0), sphere=(0, 0, 40), noise="fixed")
+        for each in (trial, tmp_path / "ctf-ave.fif")
     )
     np.testing.assert_allclose(after.position, before.position, atol=1e-6)
 

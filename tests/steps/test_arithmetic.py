@@ -83,7 +83,7 @@ def runs(shift):
 
 def test_merged_runs_equal_the_average_of_all_their_trials():
     with api.collecting_warnings() as warnings:
-        merged = api.merge_runs(runs(0.004)).condition()
+        merged = api.merge_runs(runs(0.004), align=False).condition()
     raw = simulate.evoked_raw()
     events = mne.find_events(raw, verbose="error")
     theirs = mne.Epochs(raw, events, None, -0.05, 0.1, verbose="error").average()
@@ -91,9 +91,9 @@ def test_merged_runs_equal_the_average_of_all_their_trials():
     assert (merged.trials, merged.sensors.bads, warnings) == (19, (raw.ch_names[9],), [])
 
 
-def test_movement_between_runs_warns():
+def test_movement_between_runs_that_are_not_aligned_warns():
     with pytest.warns(api.WorkbenchWarning, match=r"moved by up to 8\.0 mm between runs 1 and 2"):
-        api.merge_runs(runs(0.008))
+        api.merge_runs(runs(0.008), align=False)
 
 
 def averages_of(samples, sfreq, start):

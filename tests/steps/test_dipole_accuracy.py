@@ -74,9 +74,9 @@ def test_the_bootstrap_gives_the_true_spread_under_a_wrong_noise_model(trials, n
     means = coloured_noise(info, 500, seed=8)[0] / np.sqrt(200)
     means += simulate.fields(info, simulate.SOURCE[None], simulate.MOMENT[None] / 4)
     repeats = api.fit_dipole(
-        api.Evoked("means", sensors_from_info(info), means, 1e3, 0, 200), 0, 499
+        api.Evoked("means", sensors_from_info(info), means, 1e3, 0, 200), 0, 499, noise="fixed"
     )
-    resampled = np.sqrt(np.diag(api.bootstrap(average, 50).covariance[0])[:3])
+    resampled = np.sqrt(np.diag(api.bootstrap(average, 50, noise="fixed").covariance[0])[:3])
     note_figure("ratio", resampled / repeats.position.std(axis=0))
     np.testing.assert_allclose(resampled, repeats.position.std(axis=0), rtol=0.2)
 
@@ -143,16 +143,18 @@ def measured(data):
 def test_a_third_direction_is_pointed_out(measured):
     _, averages, head = measured
     with api.collecting_warnings() as deep:
-        api.fit_dipole(averages, 90, head=head)  # Both hemispheres are equally active then.
+        api.fit_dipole(
+            averages, 90, head=head, noise="fixed"
+        )  # Both hemispheres are equally active then.
     with api.collecting_warnings() as shallow:
-        api.fit_dipole(averages, 90, head=head, channels="Left")
+        api.fit_dipole(averages, 90, head=head, channels="Left", noise="fixed")
     assert any("third direction" in warning for warning in deep)
     assert shallow == []
 
 
 def test_fits_on_the_silent_edge_are_at_its_best_point(measured, note_figure):
     _, averages, head = measured
-    dipoles, fitter, samples = FitSetup(averages, head=head).fit(0.15, 0.25)
+    dipoles, fitter, samples, _ = FitSetup(averages, head=head, noise="fixed").fit(0.15, 0.25)
     powers = Patterns.of(fitter.field.lead(dipoles.position)).powers
     on_edge = np.flatnonzero(np.abs(np.sqrt(powers[:, 0] / powers[:, 2]) - 0.2) < 0.002)
     white, gains = fitter.whiten(samples.data, samples.times), []
@@ -173,7 +175,7 @@ def test_bem_fits_to_measured_data_are_mnes(data, measured, channels, note_figur
     path, averages, head = measured
     solution = heads.mne_solution(heads.surfaces_file(data, 1280))
     for time in (80, 90):
-        ours = FitSetup(averages, channels=[channels], head=head).at(time / 1e3)
+        ours = FitSetup(averages, channels=[channels], head=head, noise="fixed").at(time / 1e3)
         evoked = mne.read_evokeds(path, 0, (None, 0), verbose="error").pick(list(ours.channels))
         theirs = mne.fit_dipole(
             evoked.crop(ours.time[0], ours.time[0]),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy
 
-from tests.support import simulate
+from tests.support import oracle, simulate
 from tests.support.sources import POSITIONS, average, bumps, errors, helmet
 from workbench import api
 from workbench.cli.main import main
@@ -28,7 +28,7 @@ def model():
 
 
 def test_the_measured_auditory_response(data, note_figure):
-    model = api.propose_model(data / "vectorview" / "left_auditory-ave.fif")
+    model = api.propose_model(data / "vectorview" / "left_auditory-ave.fif", **oracle.AS_XFIT)
     apart = errors(model.dipoles.position, REFERENCE)
     goodness = model.goodness[np.abs(model.times - 0.09).argmin()]
     note_figure("auditory mm, g, order", [*apart, goodness, len(model.dipoles)])
@@ -37,7 +37,12 @@ def test_the_measured_auditory_response(data, note_figure):
 
 def test_a_broken_channel_that_hides_the_response_is_named(data):
     with pytest.raises(api.InputError, match="MEG 2443"):
-        api.propose_model(data / "vectorview" / "test-ave.fif.gz", condition="Left visual")
+        api.propose_model(
+            data / "vectorview" / "test-ave.fif.gz",
+            condition="Left visual",
+            find_bad=False,
+            **oracle.AS_XFIT,
+        )
 
 
 def test_three_overlapping_sources(model, note_figure):
@@ -84,8 +89,8 @@ def test_music_finds_three_sources(method, note_figure):
 
 def test_one_dipole_at_one_sample_is_the_single_fit():
     data = average(bumps(100, None, None))
-    single = api.fit_dipole(data, 100)
-    ours = api.dipole_model(data, edit=["add 100"], span=(100, 100)).dipoles
+    single = api.fit_dipole(data, 100, noise="fixed")
+    ours = api.dipole_model(data, edit=["add 100"], span=(100, 100), noise="fixed").dipoles
     for name in ("position", "moment", "goodness", "limits", "volume", "probability"):
         assert getattr(ours, name) == pytest.approx(getattr(single, name), rel=0.01, abs=0)
 
@@ -116,7 +121,8 @@ def test_applying_to_a_recording_equals_applying_to_its_samples(model, monkeypat
     other = average(THREE[::-1], seed=1)
     recording = simulate.recording_of(mne.io.RawArray(other.data, helmet()[0], verbose="error"))
     monkeypatch.setattr(type(recording), "block_length", lambda *_: 37)
-    whole, cut = api.apply_model(other, model), api.apply_model(recording, model, (100, 400))
+    whole = api.apply_model(other, model, noise="fixed")
+    cut = api.apply_model(recording, model, (100, 400), noise="fixed")
     assert (whole.waveforms - THREE[::-1]).std() < 1.5 * whole.noise.max()
     assert np.allclose(cut.waveforms, whole.waveforms[:, 50:201], rtol=0, atol=1e-15)
 

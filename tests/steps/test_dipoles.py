@@ -38,7 +38,7 @@ def measured(data):
     ],
 )
 def test_reference_fits(measured, name, time, arguments, position, q, g, note_figure):
-    fit = api.fit_dipole(measured[name], time, **arguments)
+    fit = api.fit_dipole(measured[name], time, **arguments, **oracle.AS_XFIT)
     distance = np.linalg.norm(fit.position[0] * 1e3 - position)
     note_figure("mm, nAm, g", [distance, fit.amplitude[0] * 1e9, fit.goodness[0] * 100])
     assert distance < 2
@@ -64,7 +64,12 @@ def test_covariance_file_noise_equals_mnes(data, measured, note_figure):
     covariance["data"] /= evoked.nave  # mne does not scale it by itself.
     theirs = oracle.fit(evoked.pick("meg"), 0.09, covariance)
     ours = api.fit_dipole(
-        measured["four"], 90, condition="Right visual", noise=path, bad="MEG 2443"
+        measured["four"],
+        90,
+        condition="Right visual",
+        noise=path,
+        bad="MEG 2443",
+        **oracle.IN_ITS_SPHERE,
     )
     assert_same_fit(ours, theirs, note_figure)
 
@@ -74,29 +79,39 @@ def test_baseline_noise_equals_mnes(data, measured, note_figure):
     evoked = mne.read_evokeds(path, 0, (None, 0), verbose="error")
     variances = evoked.copy().crop(None, 0).data.var(axis=1, ddof=1)
     covariance = mne.Covariance(np.diag(variances), evoked.ch_names, [], [], 120)
-    left = api.fit_dipole(measured["auditory"], 80, noise="baseline", channels="Left")
+    left = api.fit_dipole(
+        measured["auditory"], 80, noise="baseline", channels="Left", **oracle.IN_ITS_SPHERE
+    )
     theirs = oracle.fit(evoked.copy().pick(list(left.channels)), 0.08, covariance)
     assert_same_fit(left, theirs, note_figure)
     # Both hemispheres together have several minima, and mne stops in a shallower one.
-    both = api.fit_dipole(measured["auditory"], 80, noise="baseline")
+    both = api.fit_dipole(measured["auditory"], 80, noise="baseline", **oracle.IN_ITS_SPHERE)
     assert both.chi2[0] <= oracle.fit(evoked, 0.08, covariance).khi2[0] * (1 + 1e-6)
 
 
-def test_an_unmarked_broken_channel_is_named(measured):
-    with api.collecting_warnings() as unmarked:
-        api.fit_dipole(measured["four"], 90, condition="Left visual")
-    with api.collecting_warnings() as marked:
-        api.fit_dipole(measured["four"], 90, condition="Left visual", bad="MEG2443")
-    assert any("MEG 2443 looks broken" in warning for warning in unmarked)
-    assert marked == []
+@pytest.mark.parametrize("options", [{}, oracle.AS_XFIT])
+def test_an_unmarked_broken_channel_is_left_out_and_named(measured, options):
+    def fit(**more):
+        with api.collecting_warnings() as warnings:
+            found = api.fit_dipole(measured["four"], 90, condition="Left visual", **options, **more)
+        return found, warnings
+
+    (unmarked, said), (marked, quiet) = fit(), fit(bad="MEG2443")
+    assert said == [
+        "Left out as broken, though not marked bad: MEG 2443 (24 times the median amplitude)."
+    ]
+    assert quiet == [] and "MEG 2443" not in unmarked.channels
+    np.testing.assert_allclose(unmarked.position, marked.position, atol=1e-4)
+    assert any("MEG 2443 looks broken" in each for each in fit(find_bad=False)[1])
 
 
-def test_a_range_equals_its_single_fits(measured):
-    course = api.fit_dipole(measured["auditory"], 80, 100)
+@pytest.mark.parametrize(("options", "tolerance"), [(oracle.AS_XFIT, 1e-7), ({}, 1e-5)])
+def test_a_range_equals_its_single_fits(measured, options, tolerance):
+    course = api.fit_dipole(measured["auditory"], 80, 100, **options)
     assert len(course) == 13
     for row in (0, 6, 12):
-        single = api.fit_dipole(measured["auditory"], course.time[row] * 1e3)
-        np.testing.assert_allclose(single.position[0], course.position[row], atol=1e-7)
+        single = api.fit_dipole(measured["auditory"], course.time[row] * 1e3, **options)
+        np.testing.assert_allclose(single.position[0], course.position[row], atol=tolerance)
 
 
 def test_from_a_simulated_recording_to_its_source(simulated_raw):

@@ -36,8 +36,8 @@ def warned(*arguments, **options):
 
 @pytest.mark.parametrize(("within", "side"), [((), "Right"), (("Left",), "Left")])
 def test_automatic_channels_cover_one_pattern(auditory, within, side, note_figure):
-    names = FitSetup(auditory, channels=within).pattern_channels(0.09)
-    fit = api.fit_dipole(auditory, 90, channels=["auto", *within])
+    names = FitSetup(auditory, channels=within, **oracle.AS_XFIT).pattern_channels(0.09)
+    fit = api.fit_dipole(auditory, 90, channels=["auto", *within], **oracle.AS_XFIT)
     distance = np.linalg.norm(fit.position[0] * 1e3 - HALVES[side])
     note_figure("channels, mm, g", [len(names), distance, fit.goodness[0]])
     assert fit.channels == names
@@ -58,7 +58,7 @@ def test_automatic_channels_find_the_stronger_of_two_sources(kind):
 
 def test_peak_and_best_g_choose_from_the_range(auditory):
     each, peak, best = (
-        api.fit_dipole(auditory, 70, 110, pick, channels="Right")
+        api.fit_dipole(auditory, 70, 110, pick, channels="Right", **oracle.AS_XFIT)
         for pick in ("each", "peak", "best-g")
     )
     assert peak.time.tolist() == [each.time[(each.chi2 / (1 - each.goodness)).argmax()]]
@@ -66,7 +66,7 @@ def test_peak_and_best_g_choose_from_the_range(auditory):
 
 
 def test_patterns_are_mnes_projected_field(data, auditory):
-    fit = api.fit_dipole(auditory, 90, channels="Left")
+    fit = api.fit_dipole(auditory, 90, channels="Left", **oracle.AS_XFIT)
     info = mne.read_evokeds(data / AUDITORY, 0, verbose="error").info
     field = mne.EvokedArray(simulate.fields(info, fit.position, fit.moment), info, verbose="error")
     for projection in field.info["projs"]:
@@ -77,7 +77,7 @@ def test_patterns_are_mnes_projected_field(data, auditory):
 
 def test_a_fixed_position_gives_mnes_moment(data, auditory):
     evoked = mne.read_evokeds(data / AUDITORY, 0, (None, 0), verbose="error")
-    ours, _ = warned(auditory, 90, position=HALVES["Right"])
+    ours, _ = warned(auditory, 90, position=HALVES["Right"], **oracle.AS_XFIT)
     theirs = mne.fit_dipole(
         evoked.crop(ours.time[0], ours.time[0]),
         oracle.fixed_noise(evoked.info),
@@ -118,7 +118,7 @@ def test_a_recording_is_fitted_less_its_offsets(noise):
 def test_moving_the_cursor_reads_each_block_once(monkeypatch):
     reads, read = [], ArraySource.read
     monkeypatch.setattr(ArraySource, "read", lambda *all_: reads.append(all_[1]) or read(*all_))
-    setup = FitSetup(simulate.recording_of(simulate.evoked_raw()))
+    setup = FitSetup(simulate.recording_of(simulate.evoked_raw()), noise="fixed")
     for time in np.arange(1.5, 2.5, 0.05):
         setup.at(time)
     assert sorted(reads) == [0, 1024]
@@ -135,17 +135,21 @@ def test_the_half_helmet_fits_have_no_warning_and_the_whole_has_a_residual(audit
 
 
 def test_the_broken_channel_is_the_suspect(data):
-    fit, warnings = warned(api.set_baseline(data / heads.AVERAGE), 90, condition="Left visual")
+    average = api.set_baseline(data / heads.AVERAGE)
+    fit, warnings = warned(average, 90, condition="Left visual", find_bad=False, **oracle.AS_XFIT)
     assert fit.suspects == ("MEG 2443",)
     assert "ruled by MEG 2443" in warnings
 
 
-def test_a_spike_in_one_channel_rules_the_fit():
+def test_a_spike_in_one_channel_would_rule_the_fit_and_is_left_out():
     average = average_of([simulate.SOURCE], [simulate.MOMENT / 10])
     average.data[150] += 1e-10
-    fit, warnings = warned(average, 0)
+    fit, warnings = warned(average, 0, find_bad=False, noise="fixed")
     assert fit.suspects == (average.sensors.names[150],)
     assert f"ruled by {fit.suspects[0]}" in warnings
+    mended, warnings = warned(average, 0)
+    assert warnings.endswith(f"not marked bad: {fit.suspects[0]} (alone at 0 ms).")
+    assert np.linalg.norm(mended.position[0] - simulate.SOURCE) < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -171,9 +175,9 @@ def test_a_source_in_the_scalp_is_outside_the_brain(data):
     )
     anatomy = api.read(heads.surfaces_file(data, 1280))
     skull = api.head_model(shallow, "sphere", data / heads.TRANS, anatomy)
-    assert "digitised scalp" in warned(shallow, 0)[1]
+    assert "digitised scalp" in warned(shallow, 0, **oracle.AS_XFIT)[1]
     assert "boundary of the search" in warned(shallow, 0, head=skull)[1]
-    assert warned(deep, 0)[1] == warned(deep, 0, head=skull)[1] == ""
+    assert warned(deep, 0, **oracle.AS_XFIT)[1] == warned(deep, 0, head=skull)[1] == ""
 
 
 def test_a_site_sets_its_limits(auditory):

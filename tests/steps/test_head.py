@@ -40,7 +40,7 @@ def test_points_sphere_equals_mnes_and_ignores_strays(data, note_figure):
     points = averages.sensors.digitization.of("scalp", "electrode")
     spoilt = np.vstack([points, [[0.3, 0, 0.2], [0, -0.02, 0.19], [2, 2, 2]]])
     with pytest.warns(api.WorkbenchWarning, match="left out: 3"):
-        head = api.head_model(with_points(averages, spoilt))
+        head = api.head_model(with_points(averages, spoilt), "points-sphere")
     apart = np.linalg.norm(head.conductor.origin - theirs) * 1e3
     note_figure("mm", apart)
     assert apart < 0.1
@@ -52,7 +52,7 @@ def test_few_points_or_a_ring_give_the_stated_default(given, count):
     angles = np.linspace(0, 6, count)
     ring = np.column_stack([0.08 * np.cos(angles), 0.08 * np.sin(angles), np.full(count, 0.03)])
     with pytest.warns(api.WorkbenchWarning, match=r"default origin \(0, 0, 40\) mm"):
-        head = api.head_model(with_points(given["measurement"], ring))
+        head = api.head_model(with_points(given["measurement"], ring), "points-sphere")
     np.testing.assert_array_equal(head.conductor.origin, [0, 0, 0.04])
 
 
@@ -69,7 +69,7 @@ def test_each_model_explains_the_left_response_and_is_the_same_from_its_file(
     assert isinstance(head.conductor.region(None), MeshIndex | bem.Interior)
     with pytest.warns(api.WorkbenchWarning, match="Not this patient"):
         fits = [
-            api.fit_dipole(given["measurement"], 90, channels="Left", head=each)
+            api.fit_dipole(given["measurement"], 90, channels="Left", head=each, noise="fixed")
             for each in (head, tmp_path / "a.head")
         ]
     np.testing.assert_allclose(fits[0].position, fits[1].position, atol=1e-6)
@@ -110,7 +110,7 @@ def test_commands(data, tmp_path):
     assert main([*fit, str(tmp_path / "b.dip"), "--head", head]) == 0
     first, second = (mne.read_dipole(tmp_path / n, verbose="error") for n in ("a.dip", "b.dip"))
     np.testing.assert_array_equal(first.pos, second.pos)
-    assert api.info(head)["model"] == "One-compartment BEM"
+    assert api.info(head)["model"] == "One-compartment BEM of the patient's skull"
 
 
 def test_three_surfaces_mean_three_compartments_with_the_transform_in_either_direction(given):

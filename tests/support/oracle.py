@@ -4,6 +4,9 @@ import mne
 import numpy as np
 
 ORIGIN = np.array([0.0, 0.0, 0.04])
+AS_XFIT = {"sphere": (0, 0, 40), "noise": "fixed"}
+"""The options of the reference fits, and of `fit`."""
+IN_ITS_SPHERE = {"sphere": (0, 0, 40)}
 
 
 def sphere(origin=ORIGIN):

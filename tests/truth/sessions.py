@@ -14,7 +14,7 @@ _SLOW_SECONDS = 0.15
 
 
 @cache
-def _root(data, names):
+def noise_root(data, names):
     """The square root of the covariance. A channel that it marks bad gets its own usual noise."""
     stored = mne.read_cov(data / COVARIANCE)
     rows = [stored.ch_names.index(name) for name in names]
@@ -36,7 +36,7 @@ def noise(data, info, count, seed, slow=False, sfreq=SFREQ):
     if slow:
         kept = np.exp(-1 / (sfreq * _SLOW_SECONDS))
         white = scipy.signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], white)
-    return _root(data, tuple(info.ch_names[:306])) @ white[:, 400:]
+    return noise_root(data, tuple(info.ch_names[:306])) @ white[:, 400:]
 
 
 def bump(latency=LATENCY, width=0.02, sfreq=SFREQ, length=0.5):

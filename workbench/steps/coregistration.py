@@ -105,6 +105,14 @@ def coregister(
         float | None,
         Param("Warn above this median distance.", "mm", minimum=0, blank="site preset"),
     ] = None,
+    skin_offset: Annotated[
+        bool,
+        Param(
+            "Allow for an MRI whose skin lies a little outside or inside the digitised one.",
+            advanced=True,
+            formerly=lambda _: False,
+        ),
+    ] = True,
 ) -> Coregistration:
     """Place the measurement's head frame on an anatomy, by landmarks and digitised points.
 
@@ -122,4 +130,5 @@ def coregister(
         refine,
         motion(np.radians(turn), np.array(shift) / 1e3),
         (preset_limit() if limit is None else limit) / 1e3,
+        skin_offset and not anatomy.is_template,  # Its scale was fitted to these points.
     )

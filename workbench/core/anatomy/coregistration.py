@@ -1,5 +1,7 @@
 """A measurement's head frame placed on an anatomy, and what may be wrong with the result."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from workbench.core.anatomy.coregistration_fit import Pose, ScalpFit, fit_landmarks
@@ -89,6 +91,7 @@ def coregister(
     refine: bool,
     nudge: Array,
     limit: float,
+    free_offset: bool = True,
 ) -> Coregistration:
     """Begin at `start`, or else at the fit to `landmarks`; refine; then move the head by `nudge`
     (4, 4), in its own frame. A median distance above `limit` (m) is warned about."""
@@ -107,7 +110,7 @@ def coregister(
         placed = Transform("head", "mri", start.matrix @ nudge)
         unknown = np.full(len(points.xyz), np.nan)
         return Coregistration(anatomy, placed, landmarks, points, unknown, unknown > 0)
-    fit, pose = ScalpFit(anatomy, points), Pose(start.matrix)
+    fit, pose = ScalpFit(anatomy, points, free_offset), Pose(start.matrix)
     if refine and count_on_scalp(points) < FEWEST_POINTS:
         warn(
             f"The measurement has {count_on_scalp(points)} points besides the landmarks. "
@@ -115,7 +118,7 @@ def coregister(
         )
     elif refine:
         pose = fit.refine(pose, *anchors)
-    pose = Pose(pose.matrix @ nudge, standoffs=pose.standoffs)
+    pose = replace(pose, matrix=pose.matrix @ nudge)
     distances, used, seen = fit.judged(pose)
     placed = Transform("head", "mri", pose.matrix)
     result = Coregistration(anatomy, placed, landmarks, points, distances, used)

@@ -20,6 +20,8 @@ _FIRST_SPREAD = 8e-3
 _BIWEIGHT = 4.685
 _RAISED = ("electrode", "coil")
 _STANDOFF, _STANDOFF_ERROR = 2e-3, 2e-3
+SKIN_ERROR = 2e-3
+"""How far an MRI's skin may lie outside or inside the digitised one, all over the head."""
 _SIZE_ERROR, _SHAPE_ERROR = 0.2, 0.04
 _EDGE = 2e-3
 _SEARCH_POINTS = 400
@@ -45,12 +47,13 @@ def motion(turn: Array, shift: Array) -> Array:
 
 @dataclass(frozen=True)
 class Pose:
-    """A head-to-MRI `matrix`, the scalp's `scales` along the MRI's axes, and how far electrodes
-    and coils stand off the skin."""
+    """A head-to-MRI `matrix`, the scalp's `scales` along the MRI's axes, how far electrodes
+    and coils stand off the skin, and the `offset` that all points have from it."""
 
     matrix: Array
     scales: Array = field(default_factory=lambda: np.ones(3))
     standoffs: Array = field(default_factory=lambda: np.full(len(_RAISED), _STANDOFF))
+    offset: float = 0.0
 
     def move(self, xyz: Array) -> Array:
         return xyz @ self.matrix[:3, :3].T + self.matrix[:3, 3]
@@ -62,10 +65,14 @@ def _spread(residuals: Array) -> float:
 
 
 class ScalpFit:
-    """Digitised points against the skin of an anatomy."""
+    """Digitised points against the skin of an anatomy.
 
-    def __init__(self, anatomy: Anatomy, points: Digitization) -> None:
-        skin = anatomy.skin()
+    The points cover the top of the head alone, so a skin that is too thick would lift them all,
+    unless the fit has a `free_offset`.
+    """
+
+    def __init__(self, anatomy: Anatomy, points: Digitization, free_offset: bool = False) -> None:
+        skin, self._free_offset = anatomy.skin(), free_offset
         self.index, self.xyz = MeshIndex(skin), points.xyz
         self._raised = np.array(points.roles, str)[:, None] == np.array(_RAISED)
         # A skin that reaches well beyond the volume, as the template's does, was not cut by it.
@@ -90,14 +97,15 @@ class ScalpFit:
         normals = unit(normals / pose.scales)
         distances = ((moved - near.points) * pose.scales * normals).sum(axis=1)
         seen = (self._margin(moved) > 0) & (self._margin(near.points) > _EDGE)
-        residuals = distances - self._raised[rows] @ pose.standoffs
+        residuals = distances - self._raised[rows] @ pose.standoffs - pose.offset
         return residuals, near.points * pose.scales, normals, seen
 
     def judged(self, pose: Pose) -> tuple[Array, Array, Array]:
         """Each point's distance outside the skin; whether it is used; whether it is in view."""
         residuals, _, _, seen = self._contact(pose, np.arange(len(self.xyz)))
         reach = _BIWEIGHT * _spread(residuals[seen]) if seen.any() else 0
-        return residuals + self._raised @ pose.standoffs, seen & (abs(residuals) < reach), seen
+        distances = residuals + self._raised @ pose.standoffs + pose.offset
+        return distances, seen & (abs(residuals) < reach), seen
 
     def misses(self, pose: Pose) -> tuple[Array, Array, Array]:
         """The points (n, 3) that count, the skin's normals (n, 3) at them in the head frame, and
@@ -147,9 +155,10 @@ class ScalpFit:
         steps: int,
         slack: float = 0,
     ) -> Pose:
-        """Gauss-Newton over turn, shift, log scales and standoffs; `slack` widens the weights."""
+        """Gauss-Newton over turn, shift, log scales and lifts; `slack` widens the weights."""
         scaling = {0: np.zeros((3, 0)), 1: np.ones((3, 1)), 3: np.eye(3)}[free_scales]
-        free = scipy.linalg.block_diag(np.eye(6), scaling, np.eye(len(_RAISED)))
+        free = scipy.linalg.block_diag(np.eye(6), scaling, np.eye(len(_RAISED) + 1))
+        free = free if self._free_offset else free[:, :-1]
         for _ in range(steps):
             residuals, nearest, normals, seen = self._contact(pose, rows)
             if not seen.any():
@@ -157,14 +166,16 @@ class ScalpFit:
             spread = max(_spread(residuals[seen]), slack)
             roots = seen * np.maximum(1 - (residuals / (_BIWEIGHT * spread)) ** 2, 0) / spread
             turning = np.cross(pose.move(self.xyz[rows]), normals)
-            slopes = np.hstack([turning, normals, -normals * nearest, -1.0 * self._raised[rows]])
+            lifts = np.column_stack([self._raised[rows], np.ones(len(rows))])
+            slopes = np.hstack([turning, normals, -normals * nearest, -lifts])
             prior_slopes, prior_residuals = _prior(pose, head, mri)
             system = np.vstack([slopes * roots[:, None], prior_slopes]) @ free
             change = free @ np.linalg.lstsq(system, -np.r_[residuals * roots, prior_residuals])[0]
             pose = Pose(
                 motion(change[:3], change[3:6]) @ pose.matrix,
                 np.clip(pose.scales * np.exp(change[6:9]), *SCALE_BOUNDS),
-                np.maximum(pose.standoffs + change[9:], 0),
+                np.maximum(pose.standoffs + change[9:-1], 0),
+                pose.offset + change[-1],
             )
             slack *= 0.8
             if slack < spread and np.abs(slopes[:, :9] @ change[:9]).max() < 2e-5:
@@ -173,20 +184,24 @@ class ScalpFit:
 
 
 def _prior(pose: Pose, head: Array, mri: Array) -> tuple[Array, Array]:
-    """Whitened slopes (m, 11) and residuals (m,) of what is believed before the scalp is seen."""
+    """Whitened slopes (m, 12) and residuals (m,) of what is believed before the scalp is seen."""
     moved, targets, eye = pose.move(head), mri * pose.scales, np.eye(3)
     landmarks = np.vstack(
         [
-            np.hstack([np.cross(point, eye), eye, -np.diag(target), np.zeros((3, len(_RAISED)))])
+            np.hstack(
+                [np.cross(point, eye), eye, -np.diag(target), np.zeros((3, len(_RAISED) + 1))]
+            )
             for point, target in zip(moved, targets, strict=True)
         ]
     )
     proportions = np.vstack([np.full(3, 1 / 3 / _SIZE_ERROR), (eye - 1 / 3) / _SHAPE_ERROR])
-    others = scipy.linalg.block_diag(proportions, np.eye(len(_RAISED)) / _STANDOFF_ERROR)
+    others = scipy.linalg.block_diag(
+        proportions, np.eye(len(_RAISED)) / _STANDOFF_ERROR, 1 / SKIN_ERROR
+    )
     return (
         np.vstack([landmarks / LANDMARK_ERROR, np.pad(others, ((0, 0), (6, 0)))]),
         np.r_[
             (moved - targets).ravel() / LANDMARK_ERROR,
-            others @ np.r_[np.log(pose.scales), pose.standoffs - _STANDOFF],
+            others @ np.r_[np.log(pose.scales), pose.standoffs - _STANDOFF, pose.offset],
         ],
     )

@@ -1,9 +1,10 @@
 """How far a coregistration may be off, judged by how its points miss the scalp."""
 
 import numpy as np
+import scipy
 
 from workbench.core.anatomy.coregistration import FEWEST_POINTS, count_on_scalp, head_landmarks
-from workbench.core.anatomy.coregistration_fit import LANDMARK_ERROR, Pose, ScalpFit
+from workbench.core.anatomy.coregistration_fit import LANDMARK_ERROR, SKIN_ERROR, Pose, ScalpFit
 from workbench.core.data import Anatomy, Array, Digitization, Transform
 from workbench.core.memory import record_cache
 
@@ -13,7 +14,7 @@ _LANDMARKS_ALONE = 3e-3
 # Hair, a soft scalp and a drifting digitiser move the points within this distance alike.
 _REACH = 0.04
 _SHARES = np.linspace(0, 0.9, 10)
-_MOST_POINTS = 300
+_MOST_POINTS, _OF_A_VOXEL = 300, 0.25
 # A fit's χ² of six parameters stays under this 99 times in 100.
 _CHANCE = 16.8
 
@@ -31,7 +32,10 @@ def placement_error(anatomy: Anatomy, head_to_mri: Transform, points: Digitizati
         xyz, normals, misses = ScalpFit(anatomy, points).misses(Pose(head_to_mri.matrix))
         if len(xyz) >= FEWEST_POINTS:
             few = slice(None, None, -(-len(xyz) // _MOST_POINTS))
-            return _of_points(xyz[few], normals[few], misses[few], landmarks)
+            # A skin that is misplaced within its voxels moves the fit, and leaves no misses.
+            voxel = float(anatomy.t1.voxel_size.max()) if anatomy.t1 else 1e-3
+            unseen = np.diag([0.0] * 3 + [(_OF_A_VOXEL * voxel) ** 2] * 3)
+            return _of_points(xyz[few], normals[few], misses[few], landmarks) + unseen
     if landmarks is None:
         return _USUAL
     error = _LANDMARKS_ALONE
@@ -48,16 +52,17 @@ def _landmark_information(landmarks: Array, error: float) -> Array:
 
 def _of_points(xyz: Array, normals: Array, misses: Array, landmarks: Array | None) -> Array:
     """The error of a least-squares fit to the scalp, and how far the pose is from that fit."""
-    slopes = np.hstack([np.cross(xyz, normals), normals])
+    slopes = np.column_stack([np.cross(xyz, normals), normals, np.ones(len(xyz))])
     anchors = 0.01 * np.linalg.inv(_USUAL)
     if landmarks is not None:
         anchors = _landmark_information(landmarks, LANDMARK_ERROR)
-    scatter = _scatter(xyz, np.column_stack([slopes, np.ones(len(xyz))]), misses)
+    anchors = scipy.linalg.block_diag(anchors, SKIN_ERROR**-2)
+    scatter = _scatter(xyz, slopes, misses)
     variance = np.trace(scatter) / len(xyz)
-    inverse = np.linalg.inv(slopes.T @ slopes / variance + anchors)
+    inverse = np.linalg.inv(slopes.T @ slopes / variance + anchors)[:6]
     gain = inverse @ slopes.T / variance
-    covariance = gain @ scatter @ gain.T + inverse @ anchors @ inverse
-    away = gain @ (misses - np.median(misses))
+    covariance = gain @ scatter @ gain.T + inverse @ anchors @ inverse.T
+    away = gain @ misses
     excess = 1 - _CHANCE / max(float(away @ np.linalg.solve(covariance, away)), _CHANCE)
     return covariance + excess * np.outer(away, away)
 

@@ -13,11 +13,11 @@ from workbench.core.forward.sphere import Sphere
 from workbench.core.forward.sphere_fit import head_sphere, surface_centre
 
 # `python -m tests.truth.calibration` shows how these were chosen.
-OWN_SKULL = ShapeError(0.0012, 0.003, 0.0, 0.0002)
+OWN_SKULL = ShapeError(0.0012, 0.003, 0.0, 0.0004)
 TEMPLATE_SKULL = ShapeError(0.005, 0.018, 0.0, 0.0005)
-UNFITTED_SKULL = ShapeError(0.008, 0.018, 0.0, 0.0005)
+UNFITTED_SKULL = ShapeError(0.012, 0.025, 0.0, 0.0012)
 SPHERE = ShapeError(0.009, 0.025, 0.0, 0.001)
-_UNKNOWN_CENTRE = 0.012
+_UNKNOWN_CENTRE = 0.016
 
 
 def has_head_shape(sensors: Sensors) -> bool:
