@@ -13,7 +13,7 @@ TABLE = "time_ms,x_mm,y_mm,z_mm,qx_nAm,qy_nAm,qz_nAm\n80.5,51.25,-14,68,1,2,3\n9
 
 @pytest.fixture(scope="module")
 def fits(simulated_raw):
-    return api.fit_dipole(api.average(simulated_raw, "Tone=1"), 90, 110)
+    return api.fit_dipole(api.average(simulated_raw, "Tone=1"), 90, 110, noise="baseline")
 
 
 def assert_as_in_mne(ours, path, tolerance):
@@ -80,7 +80,7 @@ def test_csv_keeps_the_region_with_its_causes_and_both_figures_of_goodness(fits,
         np.testing.assert_allclose(getattr(copy, name), getattr(fits, name), rtol=1e-6, atol=1e-14)
     assert (copy.head_model, copy.noise_model) == (
         "Sphere at (0, 0, 40) mm",
-        "Scatter of the trials",
+        "Variances in the baseline",
     )
 
 

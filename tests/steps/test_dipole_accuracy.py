@@ -122,8 +122,9 @@ def test_a_simulated_phantom(kind, other, tmp_path, note_figure):
     np.testing.assert_allclose(table.column("q_nAm"), 500, rtol=0.06)
     averages = api.average(path, ["1", "2"], (-100, 100), reject=False)
     with api.collecting_warnings() as warnings:
-        assert api.phantom(averages, kind).rows == table.rows[:2]
+        fixed = api.phantom(averages, kind, noise="fixed")
         api.phantom(averages, other)
+    assert fixed.rows == api.phantom(path, kind, noise="fixed").rows[:2]
     assert "30 of the 32 dipoles were not measured" in warnings[0]
     assert "Check the kind of phantom" in warnings[1]
 

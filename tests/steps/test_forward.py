@@ -121,7 +121,7 @@ def test_a_file_of_mne_is_read_without_its_eeg(made, data, info, tmp_path):
     read = api.read(tmp_path / "mne-fwd.fif")
     assert read.channels == tuple(theirs.ch_names[:306])
     np.testing.assert_allclose(read.positions, theirs["source_rr"], atol=1e-7)
-    ours = api.forward(data / RAW, read.sources, data / TRANS)
+    ours = api.forward(data / RAW, read.sources, data / TRANS, sphere=(0, 0, 40))
     assert oracle.relative_error(ours.gain, read.gain) < 1e-5
     mne.pick_types_forward(theirs, meg=False, eeg=True).save(tmp_path / "eeg-fwd.fif")
     with pytest.raises(api.FileError, match="without MEG"):
@@ -154,7 +154,9 @@ def test_ctf_fields_are_compensated_as_the_data_are(data, tmp_path):
     skull = replace(icosphere(3), xyz=icosphere(3).xyz * 0.06 + oracle.ORIGIN)
     ball = api.Anatomy("ball", surfaces={"inner_skull": skull})
     same = api.Transform("head", "mri", np.eye(4))
-    forward = api.forward(tmp_path / "ctf_raw.fif", ball, same, kind="volume", spacing=25)
+    forward = api.forward(
+        tmp_path / "ctf_raw.fif", ball, same, (0, 0, 40), kind="volume", spacing=25
+    )
     theirs = oracle.lead_field(raw.info, forward.positions)
     assert oracle.relative_error(forward.gain, theirs) < 1e-4
     api.write(forward, tmp_path / "ctf-fwd.fif")
@@ -237,7 +239,7 @@ def test_refusals_name_their_cause(made, data, tmp_path):
     for arguments, cause in [
         ((data / RAW, sources), "Give trans"),
         ((data / RAW, None, data / TRANS), "needs subject"),
-        ((data / RAW, sources, api.Transform("head", "mri", lifted)), "inside the skull"),
+        ((data / RAW, sources, api.Transform("head", "mri", lifted)), "inside the inner skull"),
         ((data / "vectorview/141027_cropped_90Hz_raw.fif", sources, data / TRANS), "head position"),
     ]:
         with pytest.raises(api.InputError, match=cause):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from workbench.core.anatomy.mesh import icosphere
 from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
@@ -25,20 +26,23 @@ from workbench.core.signal.scatter import noise_of_trials
 from workbench.core.signal.shrinkage import FOLDS, cross_validated
 from workbench.core.signal.subspaces import FIXED_NOISE, complement, sss_operator
 
-_UNDER_THE_SENSORS, _LARGEST_BRAIN = 0.03, 0.07
+_UNDER_THE_SENSORS, _LARGEST_BRAIN, _CROWNS = 0.04, 0.06, 0.02
 _ROUNDS = 12
+_STANDING_OUT, _MOST_TURNS = 8.0, 4
 
 
-def brain_fields(sensors: Sensors, rows: Array, level: int = 3) -> Array:
+def brain_fields(sensors: Sensors, rows: Array, level: int = 3, shallow: bool = False) -> Array:
     """The fields (k, len(rows)) of unit dipoles all over a ball of a brain's size.
 
-    `level` 3 gives about 1,500 of them, and each level less a quarter as many.
+    `level` 3 gives about 1,500 of them, and each level less a quarter as many. `shallow` ones
+    stand for the crowns of the gyri, where the brain is nearest to the sensors.
     """
     coils = head_coils(sensors, placed(sensors))
     centre = head_sphere(sensors.digitization).centre
     centre = focus(coils) if centre is None else centre
     nearest = float(np.linalg.norm(coils.centres - centre, axis=1).min())
     radius = np.clip(nearest - _UNDER_THE_SENSORS, nearest / 2, _LARGEST_BRAIN)
+    radius += shallow * min(_CROWNS, (nearest - radius) / 2)
     outward = icosphere(level).xyz
     lead = LeadField(Sphere(centre), sensors, rows).lead(
         centre + radius * outward[outward[:, 2] > -0.5]
@@ -78,16 +82,24 @@ def quiet_noise(recording: Recording, bads: tuple[str, ...] = ()) -> Covariance 
         pieces = quiet_pieces(recording, np.zeros(0, int), None)
     except InputError:
         return None
-    return noise_of_pieces(recording.sensors.after_projection(), pieces)
+    return noise_of_pieces(recording.sensors.after_projection(), pieces, are_clean=False)
 
 
-def noise_of_pieces(sensors: Sensors, pieces: Sequence[Array]) -> Covariance | None:
-    """The single-trial noise of `pieces` (all channels, samples), whose offsets were removed."""
-    noise = _shrunk(sensors, np.array_split(np.hstack(pieces), FOLDS, axis=1), None)
+def noise_of_pieces(
+    sensors: Sensors, pieces: Sequence[Array], are_clean: bool = True
+) -> Covariance | None:
+    """The single-trial noise of `pieces` (all channels, samples), whose offsets were removed.
+
+    Unless they `are_clean` of what is to be located, no one brain source may stand out in it.
+    """
+    folds = np.array_split(np.hstack(pieces), FOLDS, axis=1)
+    noise = _shrunk(sensors, folds, None, are_clean)
     return noise and replace(noise, trials=1.0)
 
 
-def _shrunk(sensors: Sensors, folds: Sequence[Array], later: Array | None) -> Covariance | None:
+def _shrunk(
+    sensors: Sensors, folds: Sequence[Array], later: Array | None, are_clean: bool = True
+) -> Covariance | None:
     """The covariance of `folds` (all channels, samples), as the data are; None if they are flat.
 
     One fold gives the expected covariance alone. Slow noise hides in a short baseline's mean.
@@ -102,8 +114,8 @@ def _shrunk(sensors: Sensors, folds: Sequence[Array], later: Array | None) -> Co
     with collecting_warnings():
         white = whitener(sensors, rows, usual)
     to_white = white.matrix if white.nulls is None else complement(white.nulls).T @ white.matrix
-    brain = brain_fields(sensors, rows) @ to_white.T
-    parts = [brain.T @ brain, *_sensor_parts(sensors, rows, to_white)]
+    brains = [brain_fields(sensors, rows, 3, shallow) @ to_white.T for shallow in (False, True)]
+    parts = [*(each.T @ each for each in brains), *_sensor_parts(sensors, rows, to_white)]
     folds = [to_white @ each[rows] for each in folds]
     if later is not None and later.size and np.isfinite(later[rows]).all():
         later = to_white @ later[rows]
@@ -111,8 +123,8 @@ def _shrunk(sensors: Sensors, folds: Sequence[Array], later: Array | None) -> Co
             return None  # Only rounding: the data have no noise.
     else:
         later = None
-    expected = _likeliest_sum(parts, np.hstack(folds))
-    values, vectors = np.linalg.eigh(expected)
+    folds = folds if are_clean else _without_strong_sources(parts, folds)
+    values, vectors = np.linalg.eigh(_likeliest(parts, np.hstack(folds)).sum(axis=0))
     scale = vectors / np.sqrt(values)
     folds = [scale.T @ each for each in folds]
     counts = np.array([each.shape[1] for each in folds])
@@ -120,7 +132,7 @@ def _shrunk(sensors: Sensors, folds: Sequence[Array], later: Array | None) -> Co
     if len(folds) > 1:
         matrix = cross_validated(np.array([each @ each.T for each in folds]), counts)
     if later is not None:
-        no_brain = np.linalg.eigh(scale.T @ parts[0] @ scale)[1][:, : len(scale) // 2 + 1]
+        no_brain = np.linalg.eigh(scale.T @ parts[1] @ scale)[1][:, : len(scale) // 2 + 1]
         rest = no_brain.T @ scale.T @ later
         squares = rest * np.linalg.solve(no_brain.T @ matrix @ no_brain, rest)
         excess = max(float(np.median(squares.mean(axis=0))) - 1, 0.0)
@@ -146,8 +158,26 @@ def _sensor_parts(sensors: Sensors, rows: Array, to_white: Array) -> list[Array]
     return [each @ each.T for each in columns]
 
 
-def _likeliest_sum(parts: Sequence[Array], samples: Array) -> Array:
-    """The sum of multiples of `parts` (n, n) under which `samples` (n, k) are likeliest."""
+def _without_strong_sources(parts: Sequence[Array], folds: Sequence[Array]) -> Sequence[Array]:
+    """The folds with each brain pattern that is far above the rest turned down to their level.
+
+    A source that is active all the time would else count as noise, and be whitened away.
+    """
+    for _ in range(_MOST_TURNS):
+        samples = np.hstack(folds)
+        terms = _likeliest(parts, samples)
+        powers, filters = scipy.linalg.eigh(samples @ samples.T / samples.shape[1], terms.sum(0))
+        chance = (1 + np.sqrt(len(samples) / samples.shape[1])) ** 2
+        is_brain = np.vecdot(filters, terms[:2].sum(axis=0) @ filters, axis=0) > 0.5
+        if not (strong := is_brain & (powers > _STANDING_OUT * chance)).any():
+            break
+        patterns = terms.sum(axis=0) @ filters[:, strong] * (1 - powers[strong] ** -0.5)
+        folds = [each - patterns @ (filters[:, strong].T @ each) for each in folds]
+    return folds
+
+
+def _likeliest(parts: Sequence[Array], samples: Array) -> Array:
+    """The multiples (p, n, n) of `parts` under whose sum `samples` (n, k) are likeliest."""
     stack, measured = np.array(parts), samples @ samples.T / samples.shape[1]
     weights = np.trace(measured) / np.einsum("pii->p", stack) / len(parts)
     floor = 1e-9 * np.trace(measured) / len(measured) * np.eye(len(measured))
@@ -155,4 +185,4 @@ def _likeliest_sum(parts: Sequence[Array], samples: Array) -> Array:
         inverse = np.linalg.inv(np.tensordot(weights, stack, 1) + floor)
         seen, expected = (np.tensordot(stack, m) for m in (inverse @ measured @ inverse, inverse))
         weights *= seen / expected
-    return np.tensordot(weights, stack, 1) + floor
+    return weights[:, None, None] * stack + floor / len(stack)
