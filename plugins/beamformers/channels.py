@@ -134,7 +134,7 @@ def virtual_channels(
     bad: api.BadChannels = (),
     covariance: p.DataCovariance = None,
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> VirtualChannels:
     """Follow the current at a few places in every trial, in nAm, through a beamformer (LCMV)."""
     if len(points) % 3:

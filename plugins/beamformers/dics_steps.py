@@ -114,7 +114,7 @@ def dics(
     segment: api.Segment = 1000,
     bandwidth: api.Bandwidth = None,
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> api.SourceMap:
     """Map the power in a band, or its change from a control span, through a beamformer (DICS)."""
     tapering = method, segment, bandwidth
@@ -162,7 +162,7 @@ def dics_coherence(
     segment: api.Segment = 1000,
     bandwidth: api.Bandwidth = None,
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> api.SourceMap:
     """Map each source's coherence with a seed source in a band, through a beamformer (DICS).
 

@@ -126,7 +126,7 @@ def lcmv(
     bad: api.BadChannels = (),
     covariance: p.DataCovariance = None,
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> api.SourceEstimate:
     """Image an average or a recording over time, through a beamformer at each source (LCMV).
 
@@ -176,7 +176,7 @@ def lcmv_power(
     channels: api.Selection = (),
     bad: api.BadChannels = (),
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> api.SourceMap:
     """Map the single trials' power in a span, or its change from a control span (LCMV)."""
     with api.stage(0, 0.2):

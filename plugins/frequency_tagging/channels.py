@@ -38,7 +38,7 @@ def tag_amplitudes(
     stride: p.Stride = p.STRIDE,
     span: p.Part = None,
     channels: api.Selection = (),
-    reject: p.Reject = False,
+    reject: p.Reject = True,
     nuisance: p.Nuisance = (),
     harmonics: p.Harmonics = p.HARMONICS,
     trend: p.Trend = p.TREND,
@@ -90,7 +90,7 @@ def tag_balance(
     strongest: Annotated[
         int, api.Param("Pool this many channels for each tag, by their SNR.", minimum=1)
     ] = 8,
-    reject: p.Reject = False,
+    reject: p.Reject = True,
     nuisance: p.Nuisance = (),
     harmonics: p.Harmonics = p.HARMONICS,
     trend: p.Trend = p.TREND,

@@ -147,7 +147,7 @@ def trial_waveforms(
         float, api.Param("The minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True)
     ] = 3,
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> SingleTrials:
     """Keep each trial of some channels, of regions' activation curves, or of dipoles' moments."""
     if estimate and (dipoles or not regions):
@@ -196,7 +196,7 @@ def virtual_sensor(
         ),
     ] = None,
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> SingleTrials:
     """Follow a field pattern through the trials, with no head model.
 

@@ -134,7 +134,7 @@ def tomography_trials(
     threshold: Threshold = _THRESHOLD,
     iterations: Iterations = _ITERATIONS,
     events: api.GivenEvents = None,
-    reject: api.Reject = False,
+    reject: api.Reject = True,
 ) -> api.Waveforms:
     """Solve every sample of every trial, and give each region's activation curve in each trial.
 

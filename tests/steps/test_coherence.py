@@ -35,7 +35,9 @@ def test_measured_coherence_and_phase_equal_scipys(data, length, note_figure, mo
         recording = replace(
             api.read(data / "vectorview/141027_cropped_90Hz_raw.fif"), annotations=()
         )
-        ours = api.coherence(recording, reference="MEG0113", segment=length / 90 * 1e3)
+        ours = api.coherence(
+            recording, reference="MEG0113", segment=length / 90 * 1e3, reject=False
+        )
     assert any("field spread" in each for each in warnings)
     samples = recording.read()
     pair = samples[recording.sensors.index("MEG0113")], samples[ours.rows]
@@ -88,7 +90,9 @@ def test_rectifying_uncovers_a_drive_that_only_modulates_the_muscle():
     assert plain.in_band((17, 28))[0] < plain.level < 0.3 < rectified.in_band((17, 28))[0]
     assert rectified.delay(0, (15, 30)).seconds == pytest.approx(0.02, abs=0.002)
     with pytest.warns(api.WorkbenchWarning, match="low-passed at 40 Hz"):
-        api.coherence(api.filter_recording(recording, lowpass=40), rectify=True)
+        api.coherence(api.filter_recording(recording, lowpass=40), rectify=True, as_filtered=True)
+    filtered = api.coherence(api.filter_recording(recording, lowpass=40), rectify=True)
+    np.testing.assert_allclose(filtered.values(), rectified.values())
 
 
 def test_coherence_without_lag_is_warned_of_and_has_no_imaginary_part():

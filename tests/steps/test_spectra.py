@@ -23,7 +23,7 @@ def measured(data):
 
 
 def test_welch_equals_mnes(measured, note_figure):
-    ours = api.spectrum(recording_of(measured))
+    ours = api.spectrum(recording_of(measured), reject=False)
     theirs = measured.compute_psd(n_fft=180, n_overlap=90, window="hann", verbose="error")
     np.testing.assert_allclose(ours.frequencies, theirs.freqs)
     note_figure("welch", error := difference(ours.density, theirs.get_data()))
@@ -75,8 +75,8 @@ def test_spans_marked_bad_are_left_out():
     samples[5000:5100] *= 1000
     recording = recording_of(plain_raw(samples))
     marked = replace(recording, annotations=(api.Annotation(10, 0.2, "BAD jump"),))
-    assert api.spectrum(marked).density.mean() == pytest.approx(1 / 250, rel=0.05)
-    assert api.spectrum(recording).density.mean() > 1
+    assert api.spectrum(marked, reject=False).density.mean() == pytest.approx(1 / 250, rel=0.05)
+    assert api.spectrum(recording, reject=False).density.mean() > 1
     with pytest.raises(api.InputError, match="marked bad"):
         api.spectrum(marked, span=(9500, 10_500))
 

@@ -323,11 +323,3 @@ def test_tse_follows_the_rhythm(raw, path, best):
     ]:
         with pytest.raises(api.InputError, match=message):
             api.tse(path, **wrong)
-
-
-def test_trials_beyond_the_usual_limits_are_kept_with_a_warning_unless_rejected(data):
-    path = data / "vectorview/test_elekta_3ch_raw.fif"
-    with pytest.warns(api.WorkbenchWarning, match="26 of 26 trials exceed"):
-        assert api.tfr(path, ["1"]).trials == 26
-    with pytest.raises(api.InputError):
-        api.tfr(path, ["1"], reject=True)

@@ -6,6 +6,7 @@ from PySide6.QtGui import QColor
 from workbench.core.data import ArraySource, Coils, Points, Recording, Sensors
 from workbench.core.forward.sphere import Sphere
 from workbench.core.signal import averaging
+from workbench.core.signal.amplitude_limits import automatic_limits
 from workbench.gui.views import opengl
 from workbench.gui.views.trace_image import Envelope, Placement, trace_image
 
@@ -21,5 +22,7 @@ def warm_up() -> None:
     field.slope(up / 2, up)
     recording = Recording(Sensors(("A",), ("mag",), coils), 1.0, 9, ArraySource(np.zeros((1, 9))))
     condition = averaging.Condition("A", np.array([4]), (-1.0, 1.0))
-    averaging.average(recording, [condition], averaging.Rejection())
+    trials = averaging.cut(recording, condition.onsets, condition.window, None)
+    limits = automatic_limits([trials], ["mag"])[1]
+    averaging.average(recording, [condition], averaging.Rejection(automatic=limits))
     opengl.is_available()

@@ -49,9 +49,9 @@ def filter_recording(
     notch: Annotated[Sequence[float], Param("Frequencies to remove.", "Hz", blank="off")] = (),
 ) -> Recording:
     """Filter with zero phase. The samples are filtered as they are read."""
-    stage = Filter(highpass or None, lowpass or None, tuple(notch))
-    stage.taps(recording.sfreq)  # Refuses now what cannot be built later.
     low, high = recording.sensors.band or (0.0, recording.sfreq / 2)
+    stage = Filter(highpass or None, lowpass or None, tuple(notch), (low, high))
+    stage.taps(recording.sfreq)  # Refuses now what cannot be built later.
     band = max(low, highpass or low), min(high, lowpass or high)
     sensors = replace(recording.sensors, band=band)
     return replace(recording, sensors=sensors, filters=(*recording.filters, stage))

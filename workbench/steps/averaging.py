@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from workbench.core.data import Averages, Events, Recording
-from workbench.core.data.kinds import KINDS
+from workbench.core.data.kinds import KINDS, MEG
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, tracked
 from workbench.core.signal import averaging, triggers
+from workbench.core.signal.amplitude_limits import automatic_limits
 from workbench.core.signal.arithmetic import derived
 from workbench.core.signal.conditions import Rule, stored_conditions
 from workbench.steps.adjustments import filter_recording
@@ -32,7 +33,7 @@ Companion = Literal["odd", "even", "plus-minus", "standard-error", "median"]
 
 def _limit(label: str, unit: str, how: str = "exceeds") -> Param:
     text = f"Reject a trial whose peak-to-peak amplitude {how} this; 0 sets no limit."
-    return Param(text, unit, label, minimum=0, advanced=True)
+    return Param(text, unit, label, minimum=0, blank="auto", advanced=True)
 
 
 @step("Average", menu="Average", label=lambda averages: f"Average: {listing(averages.names, 3)}")
@@ -76,10 +77,10 @@ def average(
     ] = (),
     bad: BadChannels = (),
     remove_baseline: Annotated[bool, Param("Remove the baseline at all.", advanced=True)] = True,
-    reject_grad: Annotated[float, _limit("Gradiometer limit", "fT/cm")] = 3000,
-    reject_mag: Annotated[float, _limit("Magnetometer limit", "fT")] = 5000,
-    reject_eog: Annotated[float, _limit("EOG limit", "µV")] = 200,
-    reject_eeg: Annotated[float, _limit("EEG limit", "µV")] = 0,
+    reject_grad: Annotated[float | None, _limit("Gradiometer limit", "fT/cm")] = None,
+    reject_mag: Annotated[float | None, _limit("Magnetometer limit", "fT")] = None,
+    reject_eog: Annotated[float | None, _limit("EOG limit", "µV")] = None,
+    reject_eeg: Annotated[float | None, _limit("EEG limit", "µV")] = None,
     flat_grad: Annotated[float, _limit("Flat gradiometer", "fT/cm", "is below")] = 0,
     flat_mag: Annotated[float, _limit("Flat magnetometer", "fT", "is below")] = 0,
     flat_eeg: Annotated[float, _limit("Flat EEG", "µV", "is below")] = 0,
@@ -102,7 +103,11 @@ def average(
         ),
     ] = (),
 ) -> Averages:
-    """Average the trials around events, with the recording's filter and projections applied."""
+    """Average the trials around events, with the recording's filter and projections applied.
+
+    A limit that is not given is set for each channel from its usual amplitude. EEG then has none
+    if a limit is given for MEG.
+    """
     rules = [Rule.parse(text) for text in event]
     if rules and category:
         raise InputError("Give conditions or stored categories, not both.")
@@ -110,7 +115,10 @@ def average(
         recording = filter_recording(recording, highpass, lowpass)
     if bad:
         recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
-    limits = _in_si(grad=reject_grad, mag=reject_mag, eog=reject_eog, eeg=reject_eeg)
+    given = {"grad": reject_grad, "mag": reject_mag, "eog": reject_eog, "eeg": reject_eeg}
+    if reject_eeg is None and any(given[kind] is not None for kind in MEG):
+        given["eeg"] = 0
+    limits = _in_si(**given)
     flat = _in_si(grad=flat_grad, mag=flat_mag, eeg=flat_eeg)
     with stage(0.0, 0.1):
         if category:
@@ -119,10 +127,15 @@ def average(
             )
             limits, flat = recording.stored_limits, recording.stored_flat
         else:
-            conditions = _conditions(rules, recording, events, seconds(window))
+            conditions = conditions_of(rules, recording, events, seconds(window))
     by_hand = [round(time / 1e3 * recording.sfreq) for time in exclude]
+    automatic, unset = None, [kind for kind, limit in given.items() if limit is None]
+    if reject and not category and len(recording.sensors.of_kind(*unset)):
+        sets = [averaging.cut(recording, each.onsets, each.window, None) for each in conditions]
+        with stage(0.1, 0.1):
+            recording, automatic = automatic_limits(sets, unset)
     rejection = averaging.Rejection(
-        limits if reject else {}, flat if reject else {}, reject_spans, by_hand
+        limits if reject else {}, flat if reject else {}, reject_spans, by_hand, automatic
     )
     for number, each in enumerate(conditions if remove_baseline else ()):
         usual = (each.window[0], 0.0) if each.window[0] < 0 else None
@@ -134,13 +147,14 @@ def average(
         return Averages(means + tuple(derived(*pair) for pair in tracked(wanted)))
 
 
-def _in_si(**limits: float) -> dict[str, float]:
+def _in_si(**limits: float | None) -> dict[str, float]:
     return {kind: limit / KINDS[kind].per_si for kind, limit in limits.items() if limit}
 
 
-def _conditions(
+def conditions_of(
     rules: list[Rule], recording: Recording, given: Events | None, window: Span
 ) -> list[averaging.Condition]:
+    """The onsets that each rule picks, with the `window` (s). Without rules, those of each code."""
     events = triggers.find_events(recording) if given is None else given
     if (events.sfreq, events.n_samples) != (recording.sfreq, recording.n_samples):
         raise InputError("These events belong to another recording. Choose this recording's own.")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Epochs, Events, Recording, Sensors
+from workbench.core.data import Array, Averages, Epochs, Events, Evoked, Recording, Sensors
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import ClusterTest
 from workbench.core.errors import InputError, listing
@@ -22,15 +22,18 @@ from workbench.steps.time_frequency import (
     Frequencies,
     TopCycles,
     chosen_channels,
-    wavelets_of,
+    unfiltered_for,
+    usable_wavelets,
 )
 from workbench.steps.trials import (
     WINDOW,
+    AsFiltered,
+    FittedWindow,
     GivenEvents,
+    Limits,
     Reject,
     TrialSource,
-    TrialWindow,
-    trials_of,
+    trial_sets,
 )
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -70,6 +73,7 @@ FormingP = Annotated[
 ]
 _FEWEST_TRIALS, _ENOUGH_TRIALS = 4, 10
 _TFR_INTERVAL = 0.02
+_WAVEFORM_WINDOW = (-200, 500)
 
 
 def _two_names(
@@ -92,8 +96,12 @@ def _two_names(
 class _Comparison:
     names: tuple[str, str]
     sets: tuple[Epochs, Epochs]
-    sensors: Sensors
+    first: Evoked
     rows: Array
+
+    @property
+    def sensors(self) -> Sensors:
+        return self.first.sensors
 
     def tested(
         self,
@@ -140,17 +148,15 @@ def _comparison(
     data: Recording | Averages,
     event: Sequence[str],
     condition: str | None,
-    window: Span,
+    window: Span | None,
     versus: Sequence[str],
     channels: Sequence[str],
     events: Events | None,
     reject: bool,
+    limits: str,
+    longest: Span,
 ) -> _Comparison:
-    rows = chosen_channels(data.sensors, channels)
-    kinds = np.array(data.sensors.kinds)[rows]
-    kind = next(each for each in KINDS if each in kinds)
-    if channels and (kinds != kind).any():
-        warn(f"A test takes one type of channel: the {data.sensors.title(kind).lower()} were used.")
+    chosen_channels(data.sensors, channels)  # Refuses before the long work.
     choices: list[tuple[Sequence[str], str | None]]
     if isinstance(data, Averages):
         if len(versus) > 1:
@@ -161,15 +167,17 @@ def _comparison(
         found = None if event and versus else events or find_events(data)
         codes = [str(code) for code in found.histogram()] if found is not None else []
         choices = [(each, condition) for each in _two_names(codes, event, versus, "event")]
-    evoked = []
-    for number, choice in enumerate(choices):
-        with stage(0.1 * number, 0.1 * (number + 1)):
-            evoked.append(trials_of(data, *choice, window, events, reject))
-    first, second = evoked
+    with stage(0, 0.2):
+        first, second = trial_sets(data, choices, window, events, reject, limits, longest)
+    rows = chosen_channels(first.sensors, channels)
+    kinds = np.array(data.sensors.kinds)[rows]
+    kind = next(each for each in KINDS if each in kinds)
+    if channels and (kinds != kind).any():
+        warn(f"A test takes one type of channel: the {data.sensors.title(kind).lower()} were used.")
     assert first.epochs and second.epochs
     sets = first.epochs, second.epochs
     _check_trials((first.name, second.name), [each.onsets[each.accepted] for each in sets])
-    return _Comparison((first.name, second.name), sets, first.sensors, rows[kinds == kind])
+    return _Comparison((first.name, second.name), sets, first, rows[kinds == kind])
 
 
 def _check_trials(names: tuple[str, str], onsets: list[Array]) -> None:
@@ -192,7 +200,7 @@ def cluster_test(
     data: TrialSource,
     event: FirstEvent = (),
     condition: ConditionName = None,
-    window: TrialWindow = (-200, 500),
+    window: FittedWindow = None,
     versus: Versus = (),
     baseline: Annotated[
         Span | None,
@@ -204,14 +212,17 @@ def cluster_test(
     forming_p: FormingP = 0.05,
     random_seed: RandomSeed = 0,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
 ) -> ClusterTest:
     """Test whether two conditions' waveforms differ, over all channels of a type and all times.
 
     Planar gradiometers are used if the selection has any, else magnetometers, else EEG.
     """
     _check_permutations(permutations, alpha)
-    compared = _comparison(data, event, condition, window, versus, channels, events, reject)
+    compared = _comparison(
+        data, event, condition, window, versus, channels, events, reject, limits, _WAVEFORM_WINDOW
+    )
     times = compared.sets[0].times
     before = (float(times[0]), min(float(times[-1]), 0.0)) if times[0] < 0 else None
     with stage(0.2, 0.6):
@@ -226,7 +237,7 @@ def tfr_cluster_test(
     data: TrialSource,
     event: FirstEvent = (),
     condition: ConditionName = None,
-    window: TrialWindow = WINDOW,
+    window: FittedWindow = None,
     versus: Versus = (),
     frequencies: Frequencies = (6, 44, 2),
     cycles: Cycles = CYCLES,
@@ -241,7 +252,9 @@ def tfr_cluster_test(
     forming_p: FormingP = 0.05,
     random_seed: RandomSeed = 0,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> ClusterTest:
     """Test whether two conditions' power differs, over channels, times and frequencies.
 
@@ -249,9 +262,12 @@ def tfr_cluster_test(
     selection has any, else magnetometers, else EEG.
     """
     _check_permutations(permutations, alpha)
-    compared = _comparison(data, event, condition, window, versus, channels, events, reject)
+    data = data if as_filtered else unfiltered_for(data, frequencies, top_cycles or cycles)
+    compared = _comparison(
+        data, event, condition, window, versus, channels, events, reject, limits, WINDOW
+    )
     times, sfreq = compared.sets[0].times, compared.sets[0].recording.sfreq
-    wavelets = wavelets_of(frequencies, cycles, sfreq, len(times), top_cycles)
+    wavelets = usable_wavelets(compared.first, frequencies, cycles, top_cycles, window, as_filtered)
     every = min(decimate or max(round(_TFR_INTERVAL * sfreq), 1), len(times))
     groups = power_groups(compared.sensors, compared.rows)
     with stage(0.2, 0.6):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.data import Array, Forward, Sensors, SourceMap, Table
+from workbench.core.data import Array, Averages, Forward, Recording, Sensors, SourceMap, Table
 from workbench.core.data.kinds import ANALOG, BRAIN, MEG
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import (
@@ -27,18 +27,26 @@ from workbench.core.spectral.coherence import (
     channel_coherence,
     source_coherence,
 )
+from workbench.core.spectral.pass_band import passed_part
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span
 from workbench.steps.quality import RecordingSpan
 from workbench.steps.spectra import (
     Bandwidth,
     FrequencyBand,
     OptionalEvent,
-    OptionalWindow,
     Segment,
+    SegmentedWindow,
     Tapering,
     segments_of,
 )
-from workbench.steps.trials import GivenEvents, Reject, TrialSource
+from workbench.steps.trials import (
+    AsFiltered,
+    GivenEvents,
+    Limits,
+    Reject,
+    TrialSource,
+    unfiltered_in,
+)
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -83,6 +91,13 @@ def reference_row(sensors: Sensors, reference: str | None, rectify: bool) -> int
     return row
 
 
+def _opened(data: Recording | Averages, band: Span) -> tuple[Recording | Averages, Span]:
+    """The data with no low-pass, which robs a muscle's signal, and what they hold of `band`."""
+    data = unfiltered_in(data, (band[0], np.inf))
+    sfreq = data.sfreq if isinstance(data, Recording) else data.conditions[0].sfreq
+    return data, passed_part(data.sensors, band, sfreq)
+
+
 def _good_rows(sensors: Sensors, chosen: Array, kinds: tuple[str, ...], reference: int) -> Array:
     return np.setdiff1d(np.intersect1d(chosen, sensors.of_kind(*kinds)), [reference])
 
@@ -112,7 +127,7 @@ def coherence(
     data: TrialSource,
     event: OptionalEvent = (),
     condition: ConditionName = None,
-    window: OptionalWindow = None,
+    window: SegmentedWindow = None,
     reference: Reference = None,
     rectify: Rectify = False,
     band: Annotated[
@@ -125,36 +140,43 @@ def coherence(
     bandwidth: Bandwidth = None,
     confidence: Confidence = 99,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> Coherence:
     """Compute each channel's coherence with a reference, with its phase and delay.
 
     The result also holds the imaginary coherence and the weighted phase lag index.
     """
+    data, band = (data, band) if as_filtered else _opened(data, band)
     sensors = data.sensors
     partner, chosen = reference_row(sensors, reference, rectify), select(sensors, channels)
+    with stage(0, 0.4):
+        segments, name = segments_of(
+            data, event, condition, window, span, method, segment, bandwidth, events, reject, limits
+        )
+    sensors = segments.recording.sensors
     rows = _good_rows(sensors, chosen, BRAIN, partner)
     if channels or not len(rows):
         rows = _good_rows(sensors, chosen, (*ANALOG, "misc"), partner)
     if not len(rows):
         raise InputError("No good channel but the reference is selected. Select others.")
-    with stage(0, 0.4):
-        segments, name = segments_of(
-            data, event, condition, window, span, method, segment, bandwidth, events, reject
-        )
     band_bins(segments.frequencies, band)
     with stage(0.2, 1):
         sums, count, worth = channel_coherence(Pairing(segments, partner, rectify), rows)
     partner_name = f"{'rectified ' * rectify}{sensors.names[partner]}"
+    top = sensors.band[1] if sensors.band and not as_filtered else np.inf
+    # A low-pass near the Nyquist frequency is the amplifier's own, which falls off gently.
+    kept = segments.frequencies <= (top if top < segments.recording.sfreq / 4 else np.inf)
     result = Coherence(
         ", ".join(filter(None, (f"Coherence with {partner_name}", name))),
         sensors,
         rows,
         partner_name,
-        segments.frequencies,
-        sums.coherency(),
-        sums.wpli(),
-        sums.centres(segments),
+        segments.frequencies[kept],
+        sums.coherency()[:, kept],
+        sums.wpli()[:, kept],
+        sums.centres(segments)[:, kept],
         count,
         worth,
         segments.smear,
@@ -188,7 +210,7 @@ def coherence_map(
     forward: Forward,
     event: OptionalEvent = (),
     condition: ConditionName = None,
-    window: OptionalWindow = None,
+    window: SegmentedWindow = None,
     reference: Reference = None,
     rectify: Rectify = False,
     band: FrequencyBand = _BETA,
@@ -203,13 +225,16 @@ def coherence_map(
     bandwidth: Bandwidth = None,
     loading: Loading = 5,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> SourceMap:
     """Map each source's coherence with a reference in a band, through a beamformer (DICS)."""
+    data, band = (data, band) if as_filtered else _opened(data, band)
     partner = reference_row(data.sensors, reference, rectify)
     with stage(0, 0.2):
         segments, name = segments_of(
-            data, event, condition, window, span, method, segment, bandwidth, events, reject
+            data, event, condition, window, span, method, segment, bandwidth, events, reject, limits
         )
     sensors = data.sensors
     sums, _ = _at_sources(Pairing(segments, partner, rectify), forward, channels, band, loading)
@@ -226,7 +251,7 @@ def coherent_sources(
     forward: Forward,
     event: OptionalEvent = (),
     condition: ConditionName = None,
-    window: OptionalWindow = None,
+    window: SegmentedWindow = None,
     reference: Reference = None,
     rectify: Rectify = False,
     band: FrequencyBand = _BETA,
@@ -238,16 +263,19 @@ def coherent_sources(
     confidence: Confidence = 99,
     loading: Loading = 5,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> Table:
     """List the peaks of the coherence map that chance cannot explain, with phase and delay.
 
     Positions are in the head frame. A source's polarity is unknown, so its phase is within ±90°.
     """
+    data, band = (data, band) if as_filtered else _opened(data, band)
     partner = reference_row(data.sensors, reference, rectify)
     with stage(0, 0.2):
         segments, _ = segments_of(
-            data, event, condition, window, span, method, segment, bandwidth, events, reject
+            data, event, condition, window, span, method, segment, bandwidth, events, reject, limits
         )
     sums, worth = _at_sources(Pairing(segments, partner, rectify), forward, channels, band, loading)
     _warn_of_spread(data.sensors, partner)

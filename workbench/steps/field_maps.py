@@ -1,6 +1,7 @@
 """Field maps as tables, and the data that the same mapping can compute."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -26,19 +27,41 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import progress, warn
 from workbench.core.forward.conductor import Conductor
 from workbench.core.forward.dipole_patterns import dipole_patterns
-from workbench.core.forward.helmet_map import HelmetMap, ScalpMap
+from workbench.core.forward.helmet_map import HelmetMap, ScalpMap, unmarked_faults
 from workbench.core.forward.remapping import displacement, moving, rebuilding
 from workbench.core.forward.sphere import DEFAULT_ORIGIN
 from workbench.io.template import template
 from workbench.steps.adjustments import mark_bad
 from workbench.steps.common import BadChannels, Baseline, ConditionName, Selection, prepared
 from workbench.steps.head import Head, SphereOrigin, Trans, head_model_of
+from workbench.steps.protocol_data import without_faults
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
 Data = Recording | Averages
 _FAR = 0.025
 _NOISY = 3.0
+FindBad = Annotated[
+    bool,
+    Param(
+        "Treat channels that look broken as bad.",
+        label="Find bad channels",
+        advanced=True,
+        formerly=lambda _: False,
+    ),
+]
+
+
+def with_faults_marked(data: Data) -> Data:
+    """A mapping would spread a broken channel over its neighbours."""
+    if isinstance(data, Recording):
+        return without_faults(data)[0] if data.duration >= 1 else data
+    names = sorted({name for each in data.conditions for name in unmarked_faults(each)})
+    if not names:
+        return data
+    warn(f"Left out as bad, though not marked so: {listing(names)}.")
+    sensors = data.sensors.with_bads(names)
+    return Averages(tuple(each.with_sensors(sensors) for each in data.conditions))
 
 
 def _map_label(table: Table) -> str:
@@ -71,6 +94,15 @@ def field_map(
     ] = None,
     sphere: SphereOrigin = None,
     head: Head = None,
+    find_bad: FindBad = True,
+    extrapolate: Annotated[
+        bool,
+        Param(
+            "Map the whole helmet, also where no good sensor covers it.",
+            advanced=True,
+            formerly=lambda given: not given.get("channels"),
+        ),
+    ] = False,
 ) -> Table:
     """Map an average's field: a row for each time and each point that the sensors cover.
 
@@ -78,6 +110,8 @@ def field_map(
     sphere that the file names.
     """
     evoked = prepared(data, condition, baseline, bad)
+    if find_bad:
+        evoked = replace(evoked, sensors=with_faults_marked(Averages((evoked,))).sensors)
     sensors, samples = evoked.sensors, [evoked.sample_at(each / 1e3) for each in (time, *also)]
     helmet = HelmetMap(sensors, select(sensors, channels) if channels else None)
     if not np.isfinite(evoked.data[:, samples][helmet.mapper.rows]).all():
@@ -87,8 +121,8 @@ def field_map(
     if kind == "scalp":
         scalp = ScalpMap(helmet, _scalp(sensors, subject, trans))
         points, coverage, mapped = scalp.surface.xyz, scalp.coverage, scalp.on_scalp
-    elif helmet.is_partial:
-        coverage = helmet.coverage(points)
+    elif not extrapolate:
+        coverage = helmet.surface_coverage
     suffix, per_si, covered = "fT", 1e15, coverage == 1
     if kind == "gradient":
         mapped, suffix, per_si = helmet.gradient_on_helmet, "fT_per_cm", 1e13
@@ -158,12 +192,13 @@ def _modelled(
 
 
 @step("Rebuild bad channels", menu="Recording", label=lambda _: "Bad channels rebuilt")
-def rebuild_bads(data: Data, bad: BadChannels = ()) -> Data:
+def rebuild_bads(data: Data, bad: BadChannels = (), find_bad: FindBad = True) -> Data:
     """Compute the bad MEG channels from the good ones, and take their marks away.
 
     A recording is computed as it is read.
     """
     data = mark_bad(data, bad) if bad else data
+    data = with_faults_marked(data) if find_bad else data
     remapping = rebuilding(data.sensors)
     warn(
         f"Rebuilt from the other channels: {listing(data.sensors.names_of(remapping.outputs))}. "
@@ -184,6 +219,7 @@ def move_head(
         Recording | Averages | Transform,
         Param("A measurement with the wanted head position, or a device-to-head transform."),
     ],
+    find_bad: FindBad = True,
 ) -> Data:
     """Compute what the MEG channels would have read with the head at another position.
 
@@ -196,6 +232,7 @@ def move_head(
     )
     if position is None:
         raise InputError("The measurement to move to has no head position. Give one that has.")
+    data = with_faults_marked(data) if find_bad else data
     remapping = moving(data.sensors, position)
     distance, angle = displacement(data.sensors.head_position(), position, np.array(DEFAULT_ORIGIN))
     warn(

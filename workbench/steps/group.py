@@ -69,15 +69,19 @@ def from_study(
 )
 def grand_average(
     subjects: Annotated[Sequence[Averages], Param("The averages of each subject.")],
+    align: Annotated[
+        bool,
+        Param("First move the heads to one position in the helmet.", formerly=lambda _: False),
+    ] = True,
 ) -> Averages:
     """Average conditions of the same name over subjects, with equal weights.
 
     A subject's bad channels are left out of the mean. The standard error is that between subjects.
-    The sensors and the head position are the first subject's.
+    The sensors are the first subject's, and the head position is the most central one.
     """
     if len(subjects) < 2:
         raise InputError("Choose the averages of two subjects at least.")
-    mean = averaging.grand_average(subjects)
+    mean = averaging.grand_average(averaging.aligned(subjects) if align else subjects)
     sensors = mean.sensors
     if sensors.header is not None:  # The group's file must not bear the first subject's name.
         sensors = replace(sensors, header=anonymous_header(sensors, lambda _comment: ""))

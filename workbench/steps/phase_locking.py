@@ -23,14 +23,23 @@ from workbench.steps.signals import (
     SignalSnr,
     signals_of,
 )
-from workbench.steps.time_frequency import CYCLES, Cycles, Frequencies, TopCycles, wavelets_of
+from workbench.steps.time_frequency import (
+    CYCLES,
+    Cycles,
+    Frequencies,
+    TopCycles,
+    unfiltered_for,
+    usable_wavelets,
+)
 from workbench.steps.trials import (
-    WINDOW,
+    AsFiltered,
     Event,
+    FittedWindow,
     GivenEvents,
+    Limits,
     Reject,
     TrialSource,
-    TrialWindow,
+    trial_sets,
     trials_of,
 )
 from workbench.study.parameter import Param
@@ -39,6 +48,7 @@ from workbench.study.step import step
 _FREQUENCIES = (8, 44, 2)
 _FEWEST_TRIALS, _FEW_TRIALS = 5, 20
 _MOST_SENSORS_IN_PAIRS = 12
+_SHUFFLES = {"family-wise": 199, "fdr": 999, "none": 199}
 
 Channels = Annotated[
     Sequence[str],
@@ -74,7 +84,14 @@ Alpha = Annotated[
     float, Param("The level of significance.", minimum=1e-4, maximum=0.5, advanced=True)
 ]
 ShuffleCount = Annotated[
-    int, Param("How often the trials are shuffled.", minimum=19, maximum=20_000, advanced=True)
+    int | None,
+    Param(
+        "How often the trials are shuffled.",
+        minimum=19,
+        maximum=20_000,
+        blank="199, or 999 for fdr",
+        advanced=True,
+    ),
 ]
 TimeStep = Annotated[
     float | None,
@@ -87,7 +104,7 @@ def phase_locking(
     data: TrialSource,
     event: Event = (),
     condition: ConditionName = None,
-    window: TrialWindow = WINDOW,
+    window: FittedWindow = None,
     frequencies: Frequencies = _FREQUENCIES,
     cycles: Cycles = CYCLES,
     channels: Channels = (),
@@ -101,22 +118,26 @@ def phase_locking(
     head: SignalHead = None,
     snr: SignalSnr = 3,
     alpha: Alpha = 0.05,
-    shuffles: ShuffleCount = 199,
+    shuffles: ShuffleCount = None,
     random_seed: RandomSeed = 0,
     top_cycles: TopCycles = None,
     time_step: TimeStep = None,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> PhaseLocking:
     """Find where sensors, regions or dipoles keep their phase difference from trial to trial.
 
     Shuffled trials (PLS) tell coupling from common locking to the stimulus.
     """
+    shuffles = shuffles or _SHUFFLES[correction]
     testing = _checked(core.Testing(measure, shuffles, correction, alpha, random_seed))
+    data = data if as_filtered else unfiltered_for(data, frequencies, top_cycles or cycles)
     with stage(0, 0.1):
-        trials = [trials_of(data, event, condition, window, events, reject)]
+        trials = [trials_of(data, event, condition, window, events, reject, limits)]
     _check_counts(trials)
-    wavelets = wavelets_of(frequencies, cycles, trials[0].sfreq, len(trials[0].times), top_cycles)
+    wavelets = usable_wavelets(trials[0], frequencies, cycles, top_cycles, window, as_filtered)
     with stage(0.1, 0.2):
         signals = signals_of(trials, channels, regions, forward, dipoles, head, noise, snr)
     return _analysed(trials, signals, seed, wavelets, time_step, testing)
@@ -127,7 +148,7 @@ def phase_locking_contrast(
     data: TrialSource,
     event: Event = (),
     condition: ConditionName = None,
-    window: TrialWindow = WINDOW,
+    window: FittedWindow = None,
     versus: Annotated[
         Sequence[str],
         Param(
@@ -151,27 +172,29 @@ def phase_locking_contrast(
     head: SignalHead = None,
     snr: SignalSnr = 3,
     alpha: Alpha = 0.05,
-    shuffles: ShuffleCount = 199,
+    shuffles: ShuffleCount = None,
     random_seed: RandomSeed = 0,
     top_cycles: TopCycles = None,
     time_step: TimeStep = None,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> PhaseLocking:
     """Find where phase locking differs between two conditions, by a permutation test.
 
     Fewer trials give a higher PLV by chance, so unequal counts compare the unbiased PLV².
     """
+    shuffles = shuffles or _SHUFFLES[correction]
     testing = _checked(core.Testing(measure, shuffles, correction, alpha, random_seed))
     named = isinstance(data, Averages)
     if not versus or (named and len(versus) > 1):
         wanted = "one other condition" if named else "the other events"
         raise InputError(f"A contrast needs two conditions. Give {wanted} as versus.")
+    data = data if as_filtered else unfiltered_for(data, frequencies, top_cycles or cycles)
     with stage(0, 0.1):
         other = ((), versus[0]) if named else (versus, None)
-        trials = [
-            trials_of(data, *which, window, events, reject) for which in [(event, condition), other]
-        ]
+        trials = trial_sets(data, [(event, condition), other], window, events, reject, limits)
     _check_apart(*trials)
     _check_counts(trials)
     counts = [len(_onsets(each)) for each in trials]
@@ -183,7 +206,7 @@ def phase_locking_contrast(
             raise InputError(f"{cause} higher values by chance. Set equalise.")
         warn(f"{cause} a higher PLV, so the unbiased PLV² is compared. For PLV, set equalise.")
         testing = testing._replace(measure="ppc")
-    wavelets = wavelets_of(frequencies, cycles, trials[0].sfreq, len(trials[0].times), top_cycles)
+    wavelets = usable_wavelets(trials[0], frequencies, cycles, top_cycles, window, as_filtered)
     with stage(0.1, 0.2):
         signals = signals_of(trials, channels, regions, forward, dipoles, head, noise, snr)
     return _analysed(trials, signals, seed, wavelets, time_step, testing)

@@ -18,6 +18,7 @@ from workbench.core.signal import triggers
 from workbench.core.signal.bad_channels import suggest_bad_channels
 from workbench.core.signal.conditions import Rule
 from workbench.core.spectral.coherence import Pairing
+from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
 from workbench.steps.averaging import average
 from workbench.steps.coherence import reference_row
@@ -118,8 +119,11 @@ def coherent(
     events: Events | None,
     reference: str | None,
     rectify: str,
+    reject: bool,
 ) -> tuple[Correlogram, dict[str, Any], bool]:
     """The correlogram, facts about the sensors' highest coherence, and whether it beats chance."""
+    recording = passing(recording, (protocol.band[0], np.inf))
+    band = passed_part(recording.sensors, protocol.band, recording.sfreq)
     sensors: Sensors = recording.sensors
     row = reference_row(sensors, reference, rectify == "yes")
     if sensors.kinds[row] in MEG:
@@ -127,9 +131,9 @@ def coherent(
     window = protocol.window if event or events else None
     with stage(0, 0.2):
         segments = segments_of(
-            recording, event, None, window, None, "welch", protocol.segment, None, events, False
+            recording, event, None, window, None, "welch", protocol.segment, None, events, reject
         )[0]
-    bins, ways = band_bins(segments.frequencies, protocol.band), []
+    bins, ways = band_bins(segments.frequencies, band), []
     for way in [False, True] if rectify == "auto" else [rectify == "yes"]:
         with stage(0.2 + 0.4 * way, 0.6 + 0.4 * way):
             name = f"{'Rectified ' * way}{sensors.names[row]}"

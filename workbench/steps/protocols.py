@@ -165,7 +165,7 @@ def map_function(
     with stage(0.2, 0.6):
         if protocol == "motor-coherence":
             muscle, summary, is_present = coherent(
-                recording, chosen, event, events, reference, rectify
+                recording, chosen, event, events, reference, rectify, reject
             )
             response = muscle.response
         else:

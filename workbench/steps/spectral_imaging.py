@@ -23,6 +23,7 @@ from workbench.core.spectral import imaging_maps as maps
 from workbench.core.spectral.imaging import Box, rayleigh_level
 from workbench.core.spectral.imaging_measures import Measure
 from workbench.core.spectral.imaging_trials import check_band
+from workbench.core.spectral.pass_band import passed_part
 from workbench.steps.common import (
     FROM_TO,
     BadChannels,
@@ -37,15 +38,17 @@ from workbench.steps.head import Point
 from workbench.steps.imaging import Depth, Loose, Prior, PriorWeight, Snr
 from workbench.steps.resolution import chosen_row
 from workbench.steps.sources import tell_caveat
-from workbench.steps.time_frequency import CYCLES, Cycles, TopCycles
+from workbench.steps.time_frequency import CYCLES, Cycles, TopCycles, unfiltered_for
 from workbench.steps.trials import (
     WINDOW,
+    AsFiltered,
     Event,
+    FittedWindow,
     GivenEvents,
+    Limits,
     Reject,
     TrialSource,
-    TrialWindow,
-    trials_of,
+    trial_sets,
 )
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -130,6 +133,12 @@ def _inverse(
     return maps.Inverse(*settings, weights, rows, orientation == "normal")
 
 
+def _longest(band: Span, cycles: float) -> Span:
+    """The usual window (ms), begun so early that the baseline's wavelets end before 0."""
+    lasting = 1e3 * cycles / band[0] if band[0] > 0 else 0
+    return float(np.clip(-lasting, 2 * WINDOW[0], WINDOW[0])), WINDOW[1]
+
+
 def _seed(forward: Forward, source: int | None, point: Point | None) -> int | None:
     if source is None and point is None:
         return None
@@ -155,7 +164,7 @@ def spectral_image(
     forward: Forward,
     event: Event = (),
     condition: ConditionName = None,
-    window: TrialWindow = WINDOW,
+    window: FittedWindow = None,
     band: Band = BAND,
     cycles: Cycles = CYCLES,
     top_cycles: TopCycles = None,
@@ -174,15 +183,21 @@ def spectral_image(
     prior_weight: PriorWeight = 0.9,
     decimate: Decimate = None,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> SourceEstimate:
     """Image a band's power or phase locking at every source, over time.
 
     The estimate leaves out the ends of the window, where wavelets reach beyond the trials.
     """
     seed, turns = _seed(forward, seed_source, seed_point), (cycles, top_cycles or cycles)
+    data = data if as_filtered else unfiltered_for(data, band, turns[1])
     with stage(0, 0.1):
-        evoked = trials_of(data, event, condition, window, events, reject)
+        [evoked] = trial_sets(
+            data, [(event, condition)], window, events, reject, limits, _longest(band, cycles)
+        )
+    band = band if as_filtered else passed_part(evoked.sensors, band, evoked.sfreq)
     check_band(band, turns, evoked.sfreq, len(evoked.times))
     settings = snr, depth, loose
     inverse = _inverse(evoked, forward, channels, bad, settings, prior, prior_weight, orientation)
@@ -236,7 +251,7 @@ def spectral_map(
     forward: Forward,
     event: Event = (),
     condition: ConditionName = None,
-    window: TrialWindow = WINDOW,
+    window: FittedWindow = None,
     span: Annotated[
         Span | None, Param("The mean is over this.", "ms", parts=FROM_TO, blank="after 0")
     ] = None,
@@ -257,12 +272,18 @@ def spectral_map(
     prior: Prior = None,
     prior_weight: PriorWeight = 0.9,
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> SourceMap:
     """Map the mean power or phase locking in a box of time and frequency at every source."""
     seed, turns = _seed(forward, seed_source, seed_point), (cycles, top_cycles or cycles)
+    data = data if as_filtered else unfiltered_for(data, band, turns[1])
     with stage(0, 0.2):
-        evoked = trials_of(data, event, condition, window, events, reject)
+        [evoked] = trial_sets(
+            data, [(event, condition)], window, events, reject, limits, _longest(band, cycles)
+        )
+    band = band if as_filtered else passed_part(evoked.sensors, band, evoked.sfreq)
     check_band(band, turns, evoked.sfreq, len(evoked.times))
     settings = snr, depth, loose
     inverse = _inverse(evoked, forward, channels, bad, settings, prior, prior_weight, orientation)

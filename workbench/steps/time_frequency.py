@@ -5,24 +5,28 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.data import Array, Sensors
+from workbench.core.data import Array, Averages, Evoked, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.selection import select
 from workbench.core.data.time_frequency import BASELINE_UNITS, POWERS, TimeFrequency
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
+from workbench.core.spectral.pass_band import passed
 from workbench.core.spectral.stft import ShortTimeFourier
 from workbench.core.spectral.time_frequency import time_frequency
-from workbench.core.spectral.wavelets import Wavelets
+from workbench.core.spectral.wavelets import Wavelets, check_frequencies
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.trials import (
     WINDOW,
+    AsFiltered,
     Event,
+    FittedWindow,
     GivenEvents,
+    Limits,
     Reject,
     TrialSource,
-    TrialWindow,
     trials_of,
+    unfiltered_in,
 )
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -81,6 +85,39 @@ def wavelets_of(
     return wavelets
 
 
+def unfiltered_for(
+    data: Recording | Averages, frequencies: Sequence[float], cycles: float
+) -> Recording | Averages:
+    """The data before the filters that wavelets from the first to the second frequency meet."""
+    low, high = frequencies[:2]
+    return unfiltered_in(data, (low, high), 2 * high / cycles)
+
+
+def usable_wavelets(
+    trials: Evoked,
+    frequencies: tuple[float, float, float],
+    cycles: float,
+    top_cycles: float | None,
+    window: Span | None,
+    as_filtered: bool,
+) -> Wavelets:
+    """Those in the pass band. Where close events shortened the window, also only those that fit."""
+    asked = wavelets_of(frequencies, cycles, trials.sfreq, top_cycles=top_cycles)
+    check_frequencies(each := asked.frequencies, trials.sfreq)
+    kept = np.ones(len(each), bool) if as_filtered else passed(trials.sensors, each)
+    fitting = kept & (asked.lengths <= len(trials.times) / trials.sfreq)
+    shortened = window is None and asked.lengths.max() <= np.ptp(seconds(WINDOW))
+    if shortened and fitting.any() and (fitting != kept).any():
+        kept = fitting
+        warn(
+            f"The trials last {np.ptp(trials.times) * 1e3:.0f} ms, which holds no wavelet below "
+            f"{each[kept].min():g} Hz. For those, use fewer cycles or give a longer window."
+        )
+    wavelets = Wavelets(each[kept], np.asarray(asked.cycles)[kept], trials.sfreq)
+    wavelets.check(len(trials.times))
+    return wavelets
+
+
 def chosen_channels(sensors: Sensors, channels: Sequence[str]) -> Array:
     """The good channels of a selection; by default those of MEG and EEG."""
     rows = select(sensors, channels) if channels else sensors.of_kind(*BRAIN)
@@ -96,7 +133,7 @@ def tfr(
     data: TrialSource,
     event: Event = (),
     condition: ConditionName = None,
-    window: TrialWindow = WINDOW,
+    window: FittedWindow = None,
     frequencies: Frequencies = FREQUENCIES,
     cycles: Cycles = CYCLES,
     top_cycles: TopCycles = None,
@@ -113,16 +150,23 @@ def tfr(
     decimate: Annotated[int, Param("Keep one sample in so many.", minimum=1, advanced=True)] = 1,
     channels: Selection = (),
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> TimeFrequency:
     """Total, evoked and induced power, and the phase-locking factor, over time and frequency."""
-    evoked = trials_of(data, event, condition, window, events, reject)
+    if not as_filtered:
+        turns = frequencies[1] * segment / 1e3 if method == "stft" else top_cycles or cycles
+        data = unfiltered_for(data, frequencies, max(turns, 1))
+    evoked = trials_of(data, event, condition, window, events, reject, limits)
     assert evoked.epochs
     transform: Wavelets | ShortTimeFourier
     if method == "stft":
-        transform = ShortTimeFourier(frequencies_of(frequencies), segment / 1e3, evoked.sfreq)
+        check_frequencies(each := frequencies_of(frequencies), evoked.sfreq)
+        each = each if as_filtered else each[passed(evoked.sensors, each)]
+        transform = ShortTimeFourier(each, segment / 1e3, evoked.sfreq)
     else:
-        transform = wavelets_of(frequencies, cycles, evoked.sfreq, top_cycles=top_cycles)
+        transform = usable_wavelets(evoked, frequencies, cycles, top_cycles, window, as_filtered)
     rows = chosen_channels(evoked.sensors, channels)
     result = time_frequency(evoked.name, evoked.epochs, rows, transform, decimate)
     return tfr_baseline.function(result, baseline, baseline_mode) if baseline else result

@@ -10,17 +10,20 @@ from workbench.core.data.time_frequency import gradiometer_pairs
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal.filters import Filter
+from workbench.core.spectral.pass_band import passed_part
 from workbench.core.spectral.tse import spectral_evolution
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.time_frequency import chosen_channels
 from workbench.steps.trials import (
-    WINDOW,
+    AsFiltered,
     Event,
+    FittedWindow,
     GivenEvents,
+    Limits,
     Reject,
     TrialSource,
-    TrialWindow,
     trials_of,
+    unfiltered_in,
 )
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -31,7 +34,7 @@ def tse(
     data: TrialSource,
     event: Event = (),
     condition: ConditionName = None,
-    window: TrialWindow = WINDOW,
+    window: FittedWindow = None,
     band: Annotated[Span, Param("The rhythm's band.", "Hz", minimum=0.1, parts=FROM_TO)] = (14, 30),
     channels: Selection = (),
     combine_pairs: Annotated[
@@ -46,18 +49,22 @@ def tse(
         Literal["percent", "difference"], Param("The change in per cent, or in the channels' unit.")
     ] = "percent",
     events: GivenEvents = None,
-    reject: Reject = False,
+    reject: Reject = True,
+    limits: Limits = "auto",
+    as_filtered: AsFiltered = False,
 ) -> Waveforms:
     """Follow a rhythm's amplitude: band-pass, rectify, and average over trials.
 
     The result has one unit. So unless it is in per cent, it keeps only the first type among the
     channels: planar gradiometers, then magnetometers, then EEG.
     """
+    data = data if as_filtered else unfiltered_in(data, band, band[1] - band[0])
     with stage(0.0, 0.3):
-        evoked = trials_of(data, event, condition, window, events, reject)
+        evoked = trials_of(data, event, condition, window, events, reject, limits)
     assert evoked.epochs
     Filter(*band).check(evoked.sfreq)
-    if smoothing >= window[1] - window[0]:
+    band = band if as_filtered else passed_part(evoked.sensors, band, evoked.sfreq)
+    if smoothing >= round(np.ptp(window or evoked.times * 1e3), 6):
         raise InputError(f"Smoothing over {smoothing:g} ms spans the whole window. Shorten it.")
     if induced and len(evoked.epochs.accepted) < 2:
         raise InputError("Induced activity needs at least 2 trials. Pool more events.")

@@ -5,18 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.core.data import Array, Coils, Dipoles, Points, Sensors, Surface
+from workbench.core.data import Array, Coils, Dipoles, Evoked, Points, Sensors, Surface
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.data.layout import Flattening, sites
 from workbench.core.errors import InputError
 from workbench.core.forward.field_map import FieldMapper
 from workbench.core.forward.sphere import DEFAULT_ORIGIN
+from workbench.core.inverse.fit_checks import broken_channels
 
 _GRID = 56
 _DEGREE = 8
 _BASELINE = 0.0168  # That of a Vectorview planar gradiometer.
 # Nearer than this to the mapping's currents, their graininess shows.
 _CLEARANCE = 0.006
+
+
+def unmarked_faults(evoked: Evoked) -> tuple[str, ...]:
+    """The names of the channels that look broken and are not marked. One would rule a map."""
+    return evoked.sensors.names_of(sorted(broken_channels(evoked)))
 
 
 def _outline(surface: Surface) -> Array:
@@ -35,7 +41,8 @@ class HelmetMap:
     """`surface` and `normals` are the helmet in the head frame. The flat map is on the grid `x`
     by `y`, of which `inside` (y, x) marks the part within the `outline` (n, 2).
 
-    With `rows`, the map is made from those channels alone and `is_partial`.
+    With `rows`, the map is made from those channels alone and `is_partial`. Where no sensor covers
+    it, a map is a guess that can exceed all that was measured: see `surface_coverage`.
     """
 
     def __init__(self, sensors: Sensors, rows: Array | None = None) -> None:
@@ -140,10 +147,42 @@ class HelmetMap:
         nearest = (directions @ unit(centres[self.mapper.rows] - middle).T).max(axis=1)
         return ((1.3 - np.arccos(nearest.clip(-1, 1)) / spacing) / 0.5).clip(0, 1)
 
+    def _helmet_coverage(self, points: Array) -> Array:
+        """As `coverage`, for points on the helmet. A whole map bridges the array's own gaps, and
+        a bad site among good ones."""
+        if self.is_partial:
+            return self.coverage(points)
+        groups, middle = sites(self.sensors), self.flatten.centre
+        every = unit(self.sensors.coils.centres[[rows[0] for rows in groups]] - middle)
+        apart = np.arccos((every @ every.T).clip(-1, 1))
+        spacings = np.sort(apart, axis=1)[:, min(3, len(every) - 1)]
+        spacings = spacings.clip(*np.median(spacings) * np.array([1, 1.5]))
+        lost = np.array([not self.sensors.good[rows].any() for rows in groups])
+        lost &= ((apart < 1.3 * spacings[:, None]) & lost).sum(axis=1) > 1
+        directions = unit(self._to_head.inverse().move(points, "head") - middle)
+        gaps = np.arccos((directions @ every.T).clip(-1, 1)) / spacings
+        to_good, to_lost = (gaps[:, each].min(axis=1, initial=9) for each in (~lost, lost))
+        return np.minimum((1.3 - to_good) / 0.4, 1 - (to_good - to_lost) / 0.4).clip(0, 1)
+
+    @cached_property
+    def surface_coverage(self) -> Array:
+        """For the vertices of `surface`: 1 where sensors cover it, falling to 0 beyond them."""
+        return self._helmet_coverage(self.surface.xyz)
+
     @cached_property
     def flat_coverage(self) -> Array:
-        """The `coverage` of the grid, (y, x)."""
-        return self.coverage(self._grid.points).reshape(self.inside.shape)
+        """The same for the grid, (y, x)."""
+        return self._helmet_coverage(self._grid.points).reshape(self.inside.shape)
+
+    @cached_property
+    def covered(self) -> Array:
+        """The part (y, x) of the flat map that sets its scale and is exported."""
+        return self.inside & (self.flat_coverage == 1)
+
+    def peaks(self, data: Array) -> Array:
+        """The largest field in tesla (...) on the covered helmet for `data` (all channels, ...)."""
+        field = self.on_helmet(data)[self.surface_coverage == 1]
+        return np.abs(np.nan_to_num(field)).max(axis=0, initial=0)
 
     def site_positions(self, rows: Sequence[int]) -> Array:
         """The points (n, 3) just above the surface, head frame, that lie under channels `rows`."""

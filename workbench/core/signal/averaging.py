@@ -10,6 +10,7 @@ from workbench.core.data.epochs import TrialBlock
 from workbench.core.data.kinds import ANALOG, BRAIN
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
+from workbench.core.signal.amplitude_limits import AmplitudeLimits
 
 OUTSIDE = "outside the recording"
 MISSING = "missing samples"
@@ -21,12 +22,14 @@ BY_HAND = "rejected by hand"
 @dataclass(frozen=True)
 class Rejection:
     """What spoils a trial: a peak-to-peak amplitude (SI, by channel type) above `limits` or
-    below `flat` on a good channel, an overlap with a bad span, or an onset among `by_hand`."""
+    below `flat` on a good channel, an overlap with a bad span, or an onset among `by_hand`.
+    `automatic` are further limits, for each channel."""
 
     limits: Mapping[str, float] = field(default_factory=dict)
     flat: Mapping[str, float] = field(default_factory=dict)
     bad_spans: bool = True
     by_hand: Sequence[int] = ()
+    automatic: AmplitudeLimits | None = None
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,8 @@ def _amplitude_causes(
     highest = np.array([rejection.limits.get(kind, np.inf) for kind in sensors.kinds])
     lowest = np.array([rejection.flat.get(kind, -np.inf) for kind in sensors.kinds])
     spoilt = ((spans > highest) | (spans < lowest)) & sensors.good
+    if rejection.automatic:
+        spoilt |= rejection.automatic.exceeded(block, length)
     missing = np.any(np.isnan(spans[:, sensors.of_kind(*BRAIN)]), axis=1)
     return [
         (MISSING,) if gap else sensors.names_of(np.flatnonzero(channels))

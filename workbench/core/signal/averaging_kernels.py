@@ -36,6 +36,28 @@ def ranges(data: Array, offsets: Array, length: int) -> Array:
 
 
 @kernel
+def swings(data: Array, offsets: Array, length: int, rows: Array, lag: int) -> Array:
+    """Peak-to-peak amplitudes (2, trials, rows): of each trial less its slope, and of its changes
+    over `lag` samples. NaN where a sample is not finite."""
+    out, parts = np.empty((2, len(offsets), len(rows))), np.zeros((2, length))
+    level, change, first = parts[0], parts[1], np.zeros(1, np.int64)
+    end = max(length // 16, 1)
+    for place in range(len(rows)):
+        for trial in range(len(offsets)):
+            values = data[rows[place], offsets[trial] : offsets[trial] + length]
+            slope = (values[length - end :].sum() - values[:end].sum()) / (end * (length - end))
+            for at in range(length):
+                level[at] = values[at] - slope * at
+            later = values[lag:]
+            for at in range(length - lag):
+                change[at] = later[at] - values[at]
+            change[length - lag :] = change[0]
+            found = ranges(parts, first, length)
+            out[0, trial, place], out[1, trial, place] = found[0, 0], found[0, 1]
+    return out
+
+
+@kernel
 def accumulate(
     data: Array,
     offsets: Array,

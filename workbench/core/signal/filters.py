@@ -14,11 +14,12 @@ _NOTCH_TRANSITION = 1.0
 
 @record("filter")
 class Filter:
-    """Pass-band edges and notch frequencies, in Hz."""
+    """Pass-band edges and notch frequencies, in Hz. `band_before` is that of its input."""
 
     highpass: float | None = None
     lowpass: float | None = None
     notches: tuple[float, ...] = ()
+    band_before: tuple[float, float] | None = None
 
     def check(self, sfreq: float) -> None:
         nyquist = sfreq / 2

@@ -9,6 +9,8 @@ from workbench.core.data import Array, Averages, Evoked, Sensors
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked, warn
+from workbench.core.forward.helmet_map import unmarked_faults
+from workbench.core.forward.remapping import moving
 from workbench.core.signal.arithmetic import head_shift
 
 _SAME_COIL = 0.003
@@ -38,6 +40,39 @@ def grand_average(subjects: Sequence[Averages]) -> Averages:
     return Averages(
         tuple(_mean(members[name], sensors, rows, good) for name in tracked(list(members)))
     )
+
+
+def aligned(subjects: Sequence[Averages]) -> list[Averages]:
+    """The subjects as if each head had lain where the most central one did.
+
+    Those within 5 mm of it, and those without a head position, stay as they are.
+    """
+    known = [each.sensors for each in subjects if each.sensors.device_to_head]
+    if not known or not all(len(placed(each)) for each in known):
+        return list(subjects)
+    central = min(known, key=lambda one: max(head_shift(one, other) for other in known))
+    shifts = [head_shift(central, e.sensors) if e.sensors.device_to_head else 0 for e in subjects]
+    if max(shifts) <= _SAME_POSITION:
+        return list(subjects)
+    moved = []
+    for number, (each, shift) in enumerate(zip(subjects, shifts, strict=True), 1):
+        _rows_like(subjects[0].sensors, each.sensors, number)
+        # The first gives the mean its head position.
+        if shift > (_SAME_POSITION if number > 1 else 0):
+            each = _moved(each, central, number)
+        moved.append(each)
+    warn(f"The heads lay up to {max(shifts) * 1e3:.0f} mm from the most central, and were aligned.")
+    return moved
+
+
+def _moved(subject: Averages, target: Sensors, number: int) -> Averages:
+    faults = [name for each in subject.conditions for name in unmarked_faults(each)]
+    try:
+        moved = moving(subject.sensors.with_bads(faults), target.head_position()).applied(subject)
+    except InputError as error:
+        raise InputError(f"Subject {number} cannot be aligned with the others. {error}") from None
+    assert isinstance(moved, Averages)
+    return moved
 
 
 def _mean(parts: dict[int, Evoked], sensors: Sensors, rows: list[Array], good: Array) -> Evoked:

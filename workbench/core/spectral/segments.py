@@ -8,7 +8,9 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array, Epochs, Recording
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
+from workbench.core.signal.amplitude_limits import NOMINAL, automatic_limits
 
 SHORTEST = 8
 
@@ -42,6 +44,26 @@ class Segments:
                 "segments."
             )
         return replace(self, begins=self.begins[good])
+
+    def without_artefacts(self) -> "Segments":
+        """Those within the automatic limits, of a recording whose broken channels are marked."""
+        if not len(self.recording.sensors.of_kind(*NOMINAL)):
+            return self
+        epochs = Epochs(self.recording, self.begins, 0, self.length)
+        recording, limits = automatic_limits([epochs], list(NOMINAL))
+        blocks = replace(epochs, recording=recording).blocks(np.arange(len(epochs)))
+        spoilt = np.vstack([limits.exceeded(block, self.length) for block in blocks])
+        if (lost := spoilt.any(axis=1)).any():
+            counts = spoilt.sum(axis=0)
+            rows = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+            worst = listing(recording.sensors.names_of(rows), 3)
+            if lost.all():
+                raise InputError(
+                    f"Every segment holds an artefact ({worst}). Mark broken channels bad, shorten "
+                    "the segments or switch rejection off."
+                )
+            warn(f"Left out for artefacts: {lost.sum()} of {len(spoilt)} segments ({worst}).")
+        return replace(self, recording=recording, begins=self.begins[~lost])
 
     def batches(self, rows: Array) -> Iterator[tuple[Array, Array]]:
         """The numbers of some segments, and their samples (rows, segments, length) less their

@@ -10,7 +10,7 @@ from workbench import api
 from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Sensors
 from workbench.core.data.kinds import KINDS
 from workbench.core.errors import InputError
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.helmet_map import HelmetMap, unmarked_faults
 from workbench.core.memory import record_cache
 from workbench.gui.desk import Desk
 from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
@@ -25,8 +25,12 @@ from workbench.gui.widgets import Choice, action, entry
 
 
 @record_cache(4)
-def helmet_map(sensors: Sensors) -> HelmetMap:
-    return HelmetMap(sensors)
+def _helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
+    return HelmetMap(sensors.with_bads(left_out) if left_out else sensors)
+
+
+def helmet_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> HelmetMap:
+    return _helmet_map(sensors, left_out)
 
 
 def butterfly_panes(evoked: Evoked, kinds: tuple[str, ...], selected: Array | None) -> list[Pane]:
@@ -97,14 +101,14 @@ class EvokedPanel(Panel):
             fit for fit in fits_to(self.desk, item) if fit.dipoles.condition == evoked.name
         ]
         try:
-            self.map = helmet_map(evoked.sensors)
+            self.map = helmet_map(evoked.sensors, unmarked_faults(evoked))
         except InputError as error:
             self.map = None
             self.flat.say(str(error))
             return
         # One scale for the whole response, so that maps at different times compare.
         stride = len(evoked.times) // 500 + 1
-        peak = np.abs(np.nan_to_num(self.map.on_helmet(evoked.data[:, ::stride]))).max() * 1e15
+        peak = self.map.peaks(evoked.data[:, ::stride]).max() * 1e15
         self.scale = FieldScale.covering(peak, self.contour_step)
         self.flat.set_map(self.map)
         self.flat.selected = self.selected

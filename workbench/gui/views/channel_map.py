@@ -43,7 +43,8 @@ class _Helmet:
 
 
 class ChannelMap(Canvas):
-    """Seen from above with the nose up. Of channels that share a site, the largest value shows.
+    """Seen from above with the nose up. Of channels that share a site, one shows: that of the
+    highest rank, then one that is marked, then the largest.
 
     A click gives `picked`, that channel's place among the values.
     """
@@ -71,9 +72,10 @@ class ChannelMap(Canvas):
         unit: str = "",
         signed_limit: float | None = None,
         marked: Array | None = None,
+        ranks: Array | None = None,
     ) -> None:
-        """`values` and the mask `marked` go with the channels `rows`. Colours run from 0 to the
-        largest value, or between ± `signed_limit`."""
+        """`values`, the mask `marked` and `ranks` go with the channels `rows`. Colours run from 0
+        to the largest value, or between ± `signed_limit`."""
         if not self._helmet or self._helmet.sensors is not sensors:
             self._helmet = _Helmet(sensors)
         helmet = self._helmet
@@ -84,10 +86,11 @@ class ChannelMap(Canvas):
             self.say("These channels have no places on a helmet, so there is no map.")
             return
         self._places = helmet.places[rows]
-        usable = usable[np.argsort(-np.abs(values[usable]), kind="stable")]
+        keys = [np.abs(values), *(each for each in (marked, ranks) if each is not None)]
+        usable = usable[np.lexsort(-np.array(keys, float)[:, usable])]
         gaps = scipy.spatial.distance.cdist(*[self._places[usable]] * 2)
         self._shown = usable[np.unique((gaps < helmet.spacing / 5).argmax(axis=1))]
-        self._marked = self._places[usable[marked[usable]] if marked is not None else []]
+        self._marked = self._places[self._shown[marked[self._shown]] if marked is not None else []]
         top = signed_limit or float(values[usable].max()) or 1.0
         self.limits = -top if signed_limit else 0.0, top
         self._image = picture(self._colours(helmet))

@@ -49,7 +49,7 @@ class FlatMap(LassoCanvas):
         """Map one `sample` of all channels, on its own scale if none is given."""
         assert self.map
         self.values, self.caption = flat_values(self.map, sample, self.gradient), caption
-        self.scale = scale or FieldScale.covering(np.abs(self.values[self.map.inside]).max())
+        self.scale = scale or FieldScale.covering(np.abs(self.values[self.map.covered]).max())
         self.say("" if np.isfinite(self.values).all() else "Some samples are missing at this time.")
 
     def show_dipoles(self, dipoles: list[tuple[Dipoles, bool]]) -> None:
@@ -138,5 +138,4 @@ class FlatMap(LassoCanvas):
         if not self.map:
             return titles, []
         x, y = np.meshgrid(self.map.x, self.map.y)
-        shown = self.map.inside & (self.map.flat_coverage == 1 if self.map.is_partial else True)
-        return titles, np.stack([x, y, self.values], axis=-1)[shown].tolist()
+        return titles, np.stack([x, y, self.values], axis=-1)[self.map.covered].tolist()

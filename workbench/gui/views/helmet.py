@@ -101,12 +101,9 @@ class HelmetView(Scene):
         from vtkmodules.vtkFiltersCore import vtkContourFilter
 
         painted = self.scalp or helmet_map
-        surface, self._coverage = painted.surface, self.scalp.coverage if self.scalp else None
-        if helmet_map.is_partial and not self.scalp:
-            self._coverage = helmet_map.coverage(surface.xyz)
-        lined = surface.triangles
-        if self._coverage is not None:
-            lined = lined[(self._coverage[lined] > 0.5).all(axis=1)]
+        surface = painted.surface
+        self._coverage = self.scalp.coverage if self.scalp else helmet_map.surface_coverage
+        lined = surface.triangles[(self._coverage[surface.triangles] > 0.5).all(axis=1)]
         self._mesh, self._raised = mesh_of(surface), mesh_of(replace(surface, triangles=lined))
         self._mesh.point_data.active_normals = painted.normals
         self._raised.points += 0.5 * painted.normals  # Lines in the surface itself flicker.
@@ -174,6 +171,5 @@ class HelmetView(Scene):
             return titles, []
         xyz = (self.scalp or self.map).surface.xyz
         rows = np.column_stack([xyz * 1e3, self.values])
-        if self.scalp or self.map.is_partial:
-            rows = rows[(self.scalp.coverage if self.scalp else self.map.coverage(xyz)) == 1]
-        return titles, rows.tolist()
+        coverage = self.scalp.coverage if self.scalp else self.map.surface_coverage
+        return titles, rows[coverage == 1].tolist()

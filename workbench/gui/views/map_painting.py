@@ -70,7 +70,7 @@ class MapPainter:
     ) -> None:
         """Colours, the zero line and, if `fine`, contours. They spill over until `edge` is
         drawn."""
-        coverage = self.map.flat_coverage if self.map.is_partial else None
+        coverage = self.map.flat_coverage if (self.map.inside > self.map.covered).any() else None
         colours = map_colours(values, scale, gradient, coverage)
         painter.drawImage(self._image, picture(colours[::-1]))
         shown = values if coverage is None else np.ma.array(values, mask=coverage < 0.5)

@@ -108,5 +108,5 @@ class MapStrip(Canvas):
         return titles, [
             [series.evoked.times[sample] * 1e3, *row]
             for sample in self.samples
-            for row in np.stack([x, y, series.values(sample)], axis=-1)[series.map.inside].tolist()
+            for row in np.stack([x, y, series.values(sample)], axis=-1)[series.map.covered].tolist()
         ]

@@ -7,27 +7,32 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
-from workbench.core.data import Array
+from workbench.core.data import Array, Sensors
 from workbench.core.data.findings import Finding
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import sites
 from workbench.core.errors import InputError
 from workbench.core.forward.dipole_patterns import dipole_patterns
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.helmet_map import HelmetMap, unmarked_faults
 from workbench.core.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.style import Sheet
 from workbench.report.figures.waveforms import fitted_channels
 
-_helmet_map = record_cache(4)(HelmetMap)
 _COLOURS = "RdBu_r"
+_UNCOVERED = (0.78, 0.78, 0.78)
 _TITLE, _BAR = 0.2, 0.62
+
+
+@record_cache(4)
+def _helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
+    return HelmetMap(sensors.with_bads(left_out))
 
 
 def mapped_fields(finding: Finding) -> tuple[HelmetMap, Array, Array]:
     """The map, and on it the measured and the modelled outward field (y, x) in fT."""
     evoked, dipole = finding.evoked, finding.dipole
-    helmet, patterns = _helmet_map(evoked.sensors), dipole.patterns
+    helmet, patterns = _helmet_map(evoked.sensors, unmarked_faults(evoked)), dipole.patterns
     if patterns is None or patterns.shape[1] != len(evoked.sensors):
         patterns = dipole_patterns(dipole, evoked.sensors, None)
     measured = evoked.data[:, evoked.sample_at(float(dipole.time[0]))]
@@ -46,7 +51,7 @@ def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
     fields = {f"Measured, {finding.dipole.time[0] * 1e3:.1f} ms": measured, "Modelled": modelled}
     if difference:
         fields["Difference"] = measured - modelled
-    peak = max(np.abs(field[helmet.inside]).max() for field in (measured, modelled)) or 1.0
+    peak = max(np.abs(field[helmet.covered]).max() for field in (measured, modelled)) or 1.0
     levels = np.array(MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(-peak, peak))
     width, height = style.size_of(figure)
     each = (width - _BAR) / len(fields)
@@ -70,19 +75,20 @@ def _draw_field(axes: Axes, helmet: HelmetMap, field: Array, levels: Array) -> N
     x, y, half = helmet.x, helmet.y, (helmet.x[1] - helmet.x[0]) / 2
     rim = Polygon(helmet.outline, fill=False, ec=style.MUTED, lw=0.7, zorder=3)
     axes.add_patch(rim)
+    colours = ScalarMappable(Normalize(-levels[-1], levels[-1]), _COLOURS).to_rgba(field)[..., :3]
+    share = helmet.flat_coverage[..., None]
     axes.imshow(
-        field,
-        _COLOURS,
-        Normalize(-levels[-1], levels[-1]),
+        (colours * share + np.array(_UNCOVERED) * (1 - share)).clip(0, 1),
         origin="lower",
         extent=(x[0] - half, x[-1] + half, y[0] - half, y[-1] + half),
         interpolation="bilinear",
     ).set_clip_path(rim)
-    crossed = levels[(levels > field.min()) & (levels < field.max())]
+    lined = np.ma.array(field, mask=helmet.flat_coverage < 0.5)
+    crossed = levels[(levels > lined.min()) & (levels < lined.max())]
     if len(crossed):
         widths = np.where(np.abs(crossed) < 1e-6 * levels[-1], 0.7, 0.2)
         axes.contour(
-            x, y, field, crossed, colors=style.INK, linewidths=widths, linestyles="solid"
+            x, y, lined, crossed, colors=style.INK, linewidths=widths, linestyles="solid"
         ).set_clip_path(rim)
     (left, low), (right, high) = helmet.outline.min(axis=0), helmet.outline.max(axis=0)
     middle, span = (left + right) / 2, right - left

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QTimer
 
-from workbench.core.data import Array, Dipoles, Recording
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.data import Array, Dipoles, Evoked, Recording
+from workbench.core.forward.helmet_map import HelmetMap, unmarked_faults
 from workbench.gui.panels.evoked_panel import helmet_map
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.flat_map import FlatMap
@@ -28,16 +28,15 @@ class _Span:
 
 
 def _load(recording: Recording, samples: range) -> _Span:
-    mapping = helmet_map(recording.sensors)
     data = recording.read(samples.start, samples.stop)
+    page = Evoked("", recording.sensors, data, recording.sfreq, 0.0, 1)
+    mapping = helmet_map(recording.sensors, unmarked_faults(page))
     for begin, end in recording.pieces(samples.start, samples.stop):
         piece = data[:, max(begin - samples.start, 0) : end - samples.start]
         whole = np.isfinite(piece[mapping.mapper.rows]).all(axis=0)
         if whole.any():
             piece -= piece[:, whole].mean(axis=1, keepdims=True)
-    peaks = np.abs(np.nan_to_num(mapping.on_helmet(data[:, :: len(samples) // 200 + 1]))).max(
-        axis=0
-    )
+    peaks = mapping.peaks(data[:, :: len(samples) // 200 + 1])
     return _Span(
         recording, samples, data, mapping, FieldScale.covering(np.percentile(peaks, 90) * 1e15)
     )
@@ -87,7 +86,7 @@ class CursorMap(FlatMap):
         span = self._span
         if span and (span.recording, span.samples) == self._wanted:
             sample = span.data[:, self._sample - span.samples.start]
-            peak = np.nan_to_num(np.abs(span.map.on_helmet(sample)).max()) * 1e15
+            peak = float(span.map.peaks(sample)) * 1e15
             scale = span.scale if peak <= span.scale.limit else FieldScale.covering(peak)
             self.show_field(sample, scale, f"{self._sample / span.recording.sfreq:.3f} s")
             self.show_dipoles(self.arrows)

@@ -164,7 +164,7 @@ class ComponentRows(Canvas):
         if not self.maps or isinstance(helmet := self.maps.helmet, str):
             return
         values = flat_values(helmet, self.maps.fields[:, number - 1], False)
-        scale = FieldScale.covering(np.abs(values[helmet.inside]).max())
+        scale = FieldScale.covering(np.abs(values[helmet.covered]).max())
         placed = MapPainter(
             helmet, QRectF(_LABELS + 14, cell.top() + 5, _MAP - 32, cell.height() - 10)
         )

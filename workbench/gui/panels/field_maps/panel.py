@@ -10,7 +10,7 @@ from PySide6.QtGui import QHideEvent
 
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Sensors
 from workbench.core.data.kinds import MEG
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.forward.helmet_map import HelmetMap
 from workbench.core.memory import record_cache
 from workbench.gui import dialogs
@@ -149,12 +149,14 @@ class FieldMapsPanel(EvokedPanel):
         super().refresh()
         evoked = self.evoked
         self.butterfly.show_panes(evoked.times, butterfly_panes(evoked, MEG, self.selected))
-        self._trouble = ""
+        self._trouble, marked = "", evoked.sensors.bads
+        if self.map and (broken := [name for name in self.map.sensors.bads if name not in marked]):
+            self._trouble = f"Left out of the map as broken: {listing(broken)}. "
         if self.map and self.alone_action.isChecked() and self.selected is not None:
             try:
-                self.map = _partial_map(evoked.sensors, tuple(self.selected.tolist()))
+                self.map = _partial_map(self.map.sensors, tuple(self.selected.tolist()))
             except InputError as error:
-                self._trouble = f"{error} All the sensors are mapped. "
+                self._trouble += f"{error} All the sensors are mapped. "
         for part in (self._scene, self.strip):
             part.setVisible(self.map is not None)
         self.movie_action.setEnabled(self.map is not None)
@@ -163,7 +165,7 @@ class FieldMapsPanel(EvokedPanel):
                 flat.say(self.flat.message)
             return
         gradient = self.helmet.gradient = self._is_gradient
-        covered = helmet_map.coverage(helmet_map.surface.xyz) > 0.5
+        covered = helmet_map.surface_coverage == 1
         self.scale = self._scale_of(lambda data: helmet_values(helmet_map, data, gradient)[covered])
         for flat in self._flats:
             flat.set_map(helmet_map)

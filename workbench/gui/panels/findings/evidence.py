@@ -7,6 +7,7 @@ from workbench.core.data import Array
 from workbench.core.data.findings import Finding
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
+from workbench.core.forward.helmet_map import unmarked_faults
 from workbench.core.inverse.protocol_evidence import halves_of
 from workbench.core.signal.noise import fixed_noise, whitener
 from workbench.gui.panels.evoked_panel import butterfly_panes, helmet_map
@@ -41,15 +42,14 @@ class Evidence(QWidget):
             panes.append(self._source_pane(finding, dipole.patterns[0], fitted))
         self.butterfly.show_panes(evoked.times, panes)
         try:
-            flat, sample = helmet_map(sensors), evoked.sample_at(dipole.time[0])
+            flat = helmet_map(sensors, unmarked_faults(evoked))
+            sample = evoked.sample_at(dipole.time[0])
         except InputError as error:
             self._scale = None
             for view in (self.measured, self.modelled):
                 view.say(str(error))
             return
-        self._scale = FieldScale.covering(
-            np.abs(flat.on_helmet(evoked.data[:, [sample]])).max() * 1e15
-        )
+        self._scale = FieldScale.covering(float(flat.peaks(evoked.data[:, sample])) * 1e15)
         for view in (self.measured, self.modelled):
             view.set_map(flat)
         self.measured.selected = fitted if len(fitted) < len(rows) else None

@@ -50,11 +50,11 @@ class ClustersPage(Page):
         self._test: ClusterTest
         self._clusters: list[Cluster] = []
         self._significant, self._limit = np.zeros((1, 1, 1), bool), 1.0
-        self._key, self.place = "", 0
+        self._key, self.place, self._cluster = "", 0, 0
         self.waveforms, self.image = _ShadedWaveforms(), TimeFrequencyImage("Clusters")
         self.map, self.table = ChannelMap("Map of t"), Table("Clusters", _HEADINGS)
         self.channels = Choice(
-            "The channel in view. A click on the map chooses too", self._choose, 19
+            "The channel in view. A click on the map chooses too", self._pick, 19
         )
         self.verdict = label(role="muted")
         self._stack = QStackedWidget()
@@ -65,7 +65,7 @@ class ClustersPage(Page):
         self.setLayout(column(toolbar(self.channels, self.verdict), parts, gap=0))
         self.waveforms.time_picked.connect(desk.cursor.set_latency)
         self.image.picked.connect(self._move)
-        self.map.picked.connect(self._choose)
+        self.map.picked.connect(self._pick)
         self.table.row_picked.connect(self._go_to)
 
     def show_item(self, item: Item) -> None:
@@ -104,10 +104,15 @@ class ClustersPage(Page):
 
     def _go_to(self, row: int) -> None:
         test, (place, frequency, sample) = self._test, self._clusters[row].peak
-        self._choose(place)
+        self._cluster = row
         self.desk.cursor.set_latency(test.times[sample])
         if test.frequencies is not None:
             self.desk.cursor.set_frequency(test.frequencies[frequency])
+        self._pick(place)
+
+    def _pick(self, place: int) -> None:
+        self._choose(place)
+        self.follow_cursor()
 
     def _move(self, time: float, frequency: float) -> None:
         self.desk.cursor.set_latency(time)
@@ -144,6 +149,10 @@ class ClustersPage(Page):
         self.waveforms.set_time(cursor.latency)
         self.image.set_cursor(cursor.latency, cursor.frequency)
         t, inside = test.t[:, row, sample], self._significant[:, row, sample]
+        # A site's two gradiometers often differ in sign. It shows the one in view, or else that of
+        # the cluster in hand.
+        ranks = (test.labels[:, row, sample] == self._cluster + 1).astype(int)
+        ranks[self.place] = 2
         self.map.show_values(
-            test.sensors, test.rows, test.names, t, caption, "t", self._limit, inside
+            test.sensors, test.rows, test.names, t, caption, "t", self._limit, inside, ranks
         )

@@ -29,6 +29,7 @@ from workbench.gui.views.tf_image import Box
 from workbench.gui.views.threshold_bar import ThresholdBar
 from workbench.gui.widgets import Choice, button, column, holder, label, row, tooltip
 from workbench.gui.workers import Worker
+from workbench.steps.time_frequency import unfiltered_for
 from workbench.steps.trials import trials_of
 from workbench.study.graph import Item
 
@@ -39,7 +40,7 @@ _MODES = [
     ("Weighted PLI to a seed", "wpli"),
     ("Imaginary coherence to a seed", "imaginary"),
 ]
-_TRIALS = ("data", "event", "condition", "window", "events", "reject")
+_TRIALS = ("data", "event", "condition", "window", "events", "reject", "limits")
 Span = tuple[float, float]
 
 
@@ -151,6 +152,9 @@ class BoxCortex(QWidget):
         if not self._trials or self._trials[0] != keys[0]:
             given = (settings[name] for name in _TRIALS)
             values = [desk.result(each) if isinstance(each, Item) else each for each in given]
+            if not settings["as_filtered"]:
+                cycles = settings["top_cycles"] or settings["cycles"]
+                values[0] = unfiltered_for(values[0], settings["frequencies"], cycles)
             self._trials = keys[0], cache(partial(trials_of, *values))
         covariance = desk.result(noise) if noise else "fixed"
         work = partial(_mapped, self._trials[1], model, covariance, asked)
@@ -223,6 +227,7 @@ class BoxCortex(QWidget):
         desk, asked, (forward, noise) = self._desk, self._answered, self._models()
         settings = self._settings(self._subject[0])
         arguments = {name: settings[name] for name in _TRIALS} | {
+            "as_filtered": settings["as_filtered"],
             "forward": forward,
             "noise": noise or "fixed",
             "span": _in_ms(asked.box[:2]),

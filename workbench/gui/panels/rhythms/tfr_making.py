@@ -1,12 +1,10 @@
 """A first time-frequency result, with no questions asked."""
 
-from functools import partial
 from typing import Any
 
 from workbench import api
 from workbench.core.data import Averages, Events, Recording
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
 from workbench.gui.desk import Desk
 from workbench.steps.time_frequency import FREQUENCIES
 from workbench.study.edit import Edit
@@ -37,8 +35,7 @@ def tfr_in_view(desk: Desk) -> None:
         else:
             raise InputError("Open a recording first.")
         low, high, spacing = FREQUENCIES
-        run = partial(
-            edit.run,
+        made = edit.run(
             api.tfr,
             **trials,
             frequencies=(low, max(min(high, sfreq // 3), low), spacing),
@@ -46,11 +43,6 @@ def tfr_in_view(desk: Desk) -> None:
             top_cycles=_CYCLES[1],
             decimate=max(int(sfreq // _SHOWN_RATE), 1),
         )
-        try:
-            made = run(reject=True)
-        except InputError as error:  # One broken channel rejects every trial; the tiles show which.
-            made = run(reject=False)
-            warn(f"Rejection was switched off, so artefacts may show. With it on: {error}")
         edit.adjust(made, api.tfr_baseline, mode="percent")
         return made
 
