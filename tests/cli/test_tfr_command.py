@@ -5,6 +5,7 @@ import numpy as np
 from workbench import api
 
 RAW = "{data}/vectorview/test_elekta_3ch_raw.fif --event 1"
+WINDOW = "--window -500 1000"
 
 
 def test_tfr_writes_arrays(run, data):
@@ -22,13 +23,13 @@ def test_tfr_refuses_and_leaves_no_file(run, data):
 
 
 def test_tse_writes_a_table(run, data):
-    assert run(f"tse {RAW} --band 8 13 --baseline -400 -100 -o x.csv", data=data)[0] == 0
+    assert run(f"tse {RAW} {WINDOW} --band 8 13 --baseline -400 -100 -o x.csv", data=data)[0] == 0
     lines = Path("x.csv").read_text().splitlines()
     assert (len(lines), lines[0].endswith("(%)")) == (1502, True)
 
 
 def test_a_baseline_is_set_on_a_file_once(run, data):
-    assert run(f"tfr {RAW} --decimate 10 -o x.npz", data=data)[0] == 0
+    assert run(f"tfr {RAW} {WINDOW} --decimate 10 -o x.npz", data=data)[0] == 0
     assert run("tfr-baseline x.npz --span -300 -100 --mode ratio -o y.npz")[0] == 0
     power, ratio = np.load("x.npz")["power"], np.load("y.npz")["power"]
     np.testing.assert_allclose(ratio, power / power[..., 20:41].mean(-1, keepdims=True), rtol=1e-5)

@@ -137,3 +137,20 @@ def test_a_cancelled_movie_leaves_no_file(auditory, answer, tmp_path):
     answer(tmp_path / "maps.gif")
     user.trigger(user.panel.movie_action)
     assert "cancelled" in user.messages[-1] and not list(tmp_path.glob("*gif*"))
+
+
+def test_the_maps_are_grey_over_bad_channels_and_ignore_a_broken_one(user, data, tmp_path):
+    evoked = mne.read_evokeds(data / "vectorview/left_auditory-ave.fif", 0, verbose="error")
+    places = np.array([each["loc"][:3] for each in evoked.info["chs"]])
+    near = np.linalg.norm(places - places[7], axis=1).argsort()[:7]
+    evoked.info["bads"] = [evoked.ch_names[row] for row in near]
+    evoked.data[60] += 1e-10 * np.cos(np.arange(len(evoked.times)))
+    user.open(simulate.saved(evoked, tmp_path / "holed-ave.fif"))
+    panel = user.workspace("Field maps")
+    user.fill("time", "90")
+    user.click(panel.flat, (2, 2))
+    assert "Left out of the map as broken" in panel.readout.text() and panel.scale.limit < 2000
+    x, y = panel.flat.site_points()[7].round().astype(int) + np.array([6, 0])
+    assert user.pixels(panel.flat)[y, x].tolist() == [200, 200, 200]
+    assert 0.8 < len(panel.flat.numbers()[1]) / panel.map.inside.sum() < 0.97
+    assert 0.8 < len(panel.helmet._numbers()[1]) / len(panel.map.surface.xyz) < 0.99

@@ -213,7 +213,7 @@ def test_measured_files_give_a_result_or_the_way_out(user, data):
     user.open(data / "vectorview" / "test_elekta_3ch_raw.fif")
     page = made(user)
     assert len(user.desk.current(api.Events).histogram()) > 1
-    assert any("Rejection was switched off" in each for each in user.messages)
+    assert not any("rejected" in each or "artefacts" in each for each in user.messages)
     assert np.isfinite(page.image.values).all()
     drag(user, page.image, MU)
     assert "no map" in page.map.message

@@ -1,8 +1,10 @@
 import csv
 
+import mne
 import numpy as np
 import pytest
 
+from tests.support import simulate
 from tests.support.window import where
 from workbench import api
 from workbench.demo import patient
@@ -105,3 +107,24 @@ def test_power_clusters_show_as_an_image(demo):
     assert np.median(where(demo.pixels(page.map), stronger)[:, 0]) < page.map.width() / 2 - 20
     demo.click(page.image, page.image.point_of(0.6, 30))
     assert page.map.caption == "At 600 ms, 30 Hz"
+
+
+def test_a_cluster_shows_its_own_sign_where_the_partner_gradiometer_is_stronger(user, tmp_path):
+    info = simulate.helmet_info(100.0, STI101="stim")
+    samples, onsets = np.zeros((307, 4200)), 100 * np.arange(1, 41)
+    samples[:306] = np.random.default_rng(0).standard_normal((306, 4200))
+    own, partner = (info.ch_names.index(name) for name in ("MEG 0232", "MEG 0233"))
+    for onset in onsets[::2]:
+        samples[own, onset + 5 : onset + 35] -= 2
+        samples[partner, onset + 5 : onset + 35] += 4
+    samples[:306] *= simulate.fixed_deviations(simulate.helmet_info())
+    samples[306, onsets] = 1 + np.arange(40) % 2
+    raw = mne.io.RawArray(samples, info, verbose="error")
+    user.open(simulate.saved(raw, tmp_path / "simulated_raw.fif"))
+    page = made(user, "Cluster test of waveforms", permutations=["39"])
+    for row, sign in enumerate((1, -1)):
+        user.click_row(page.table, row)
+        assert np.sign(page.table.rows[row][1]) == sign
+        x, y = (round(each) for each in page.map.point_of(page.place).toTuple())
+        red, _, blue = user.pixels(page.map)[y - 4 : y + 5, x - 4 : x + 5].mean(axis=(0, 1))
+        assert sign * (red - blue) > 20

@@ -101,9 +101,9 @@ def test_bad_spans_gaps_and_artefacts():
     samples[2, 4200:] += 300
     recording = replace(plain(samples), annotations=(api.Annotation(5.2, 0.1, "bad"),))
     with pytest.warns(api.WorkbenchWarning, match="1 of 8 windows hold an artefact, and were kept"):
-        kept = plugin.tag_amplitudes(recording, [12], stride=1000)
+        kept = plugin.tag_amplitudes(recording, [12], stride=1000, reject=False)
     with pytest.warns(api.WorkbenchWarning, match="left out"):
-        clean = plugin.tag_amplitudes(recording, [12], stride=1000, reject=True)
+        clean = plugin.tag_amplitudes(recording, [12], stride=1000)
     assert np.flatnonzero(~kept.used).tolist() == [2, 5]
     assert np.flatnonzero(~clean.used).tolist() == [2, 5, 8]
     assert np.allclose(clean.amplitude, 1, rtol=0.02)

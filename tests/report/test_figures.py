@@ -21,7 +21,7 @@ from workbench.core.data.findings import Finding
 from workbench.core.data.surgical import Structure
 from workbench.report import figures
 from workbench.report.figures import style
-from workbench.report.figures.maps import mapped_fields
+from workbench.report.figures.maps import draw_maps, mapped_fields
 from workbench.report.figures.render import VIEWS, Camera, rasterised
 from workbench.report.figures.surface import tag_places
 
@@ -284,6 +284,22 @@ def test_the_maps_have_the_sign_and_size_of_the_magnetometers(data, found):
         assert 0.7 < field[under][chosen].std() / values[chosen].std() < 1.5
     bare = found["R"]._replace(dipole=replace(found["R"].dipole, patterns=None))
     np.testing.assert_allclose(mapped_fields(bare)[2], modelled, atol=0.01 * modelled.max())
+
+
+def test_the_maps_are_grey_over_bad_channels_and_ignore_a_broken_one(found):
+    finding, evoked = found["R"], found["R"].evoked
+    sensors, samples = evoked.sensors, evoked.data.copy()
+    samples[5] += 1e-10 * np.cos(np.arange(samples.shape[1]))
+    broken = mapped_fields(finding._replace(evoked=replace(evoked, data=samples)))[1]
+    assert np.abs(broken).max() == pytest.approx(np.abs(mapped_fields(finding)[1]).max(), rel=0.1)
+    near = np.linalg.norm(sensors.coils.centres - sensors.coils.centres[20], axis=1).argsort()[:7]
+    holed = replace(evoked, sensors=sensors.with_bads(sensors.names_of(near)))
+    greys = []
+    for each in (evoked, holed):
+        picture = drawn(draw_maps, finding._replace(evoked=each)).axes[0].images[0].get_array()
+        helmet = mapped_fields(finding._replace(evoked=each))[0]
+        greys.append((np.abs(picture - 0.78).max(axis=2) < 0.005)[helmet.inside].mean())
+    assert greys[0] == 0 and 0.02 < greys[1] < 0.15
 
 
 def test_the_halves_are_the_mean_plus_and_minus_the_noise(found):

@@ -225,3 +225,46 @@ def test_nothing_to_rebuild_is_refused(simulated):
 def test_moving_a_measurement_to_itself_is_refused(simulated):
     with pytest.raises(api.InputError, match="already"):
         api.move_head(simulated, simulated)
+
+
+def test_a_map_leaves_out_what_lies_over_a_group_of_bad_channels(data):
+    sensors = api.read(data / "other-systems/ctf/somMDYO-18av.ds").sensors
+    averages = api.Averages((api.Evoked("", sensors, np.ones((len(sensors), 1)), 1e3, 0.0, 1),))
+    helmet, bad = HelmetMap(sensors), np.flatnonzero(~sensors.good)
+    assert len(bad) == 7
+
+    def gaps(**options):
+        points = np.array(api.field_map(averages, 0, **options).rows)[:, 1:4] / 1e3
+        places = helmet.site_positions(sensors.of_kind("mag", with_bads=True))
+        nearest = np.linalg.norm(points[:, None] - places, axis=2).min(axis=0)
+        return np.split(
+            nearest[np.argsort(sensors.good[sensors.of_kind("mag", with_bads=True)])], [7]
+        )
+
+    over_bad, over_good = gaps()
+    assert over_bad.min() > 0.01
+    whole = gaps(extrapolate=True)
+    assert np.median(whole[0]) < 0.01 and (over_good - whole[1]).max() < 0.005
+
+
+def test_one_bad_site_among_good_ones_is_bridged():
+    sensors = sensors_from_info(simulate.helmet_info()).with_bads(["MEG0231", "MEG0232", "MEG0233"])
+    assert HelmetMap(sensors).surface_coverage.min() == 1
+
+
+def test_an_unmarked_broken_channel_rules_no_mapping():
+    info = simulate.helmet_info()
+    clean = _field(info) * np.hanning(21)
+    samples = clean.copy()
+    samples[200] += 3e-10 * np.cos(np.arange(21) - 10)
+    sound, broken = _average(info, clean), _average(info, samples)
+    with pytest.warns(api.WorkbenchWarning, match="Left out as bad"):
+        ours = np.array(api.field_map(broken, 10).rows)[:, 4]
+    true = np.array(api.field_map(sound, 10).rows)[:, 4]
+    assert np.abs(ours - true).max() < 0.02 * np.abs(true).max()
+    old = np.array(api.field_map(broken, 10, find_bad=False).rows)[:, 4]
+    assert np.abs(old).max() > 2 * np.abs(true).max()
+    target = _average(_shifted(info), clean)
+    for step in (lambda e: api.move_head(e, target), lambda e: api.rebuild_bads(e, BADS)):
+        ours, true = (step(each).condition().data for each in (broken, sound))
+        assert np.abs(ours - true).max() < 0.02 * np.abs(true).max()

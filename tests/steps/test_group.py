@@ -146,3 +146,19 @@ def test_grand_average_is_that_of_mne_without_the_bad_channels(tmp_path):
     short = simulate.saved(theirs[0].crop(0), tmp_path / "short-ave.fif")
     with pytest.raises(api.InputError, match="subject 2 has another window"):
         api.grand_average([files[0], short])
+
+
+def test_a_grand_average_aligns_the_heads(tmp_path):
+    files, fields = [], []
+    for number, shift in enumerate((-0.012, 0.0, 0.012)):
+        info = simulate.helmet_info()
+        info["dev_head_t"]["trans"][1, 3] += shift
+        fields.append(simulate.fields(info, simulate.SOURCE[None], simulate.MOMENT[None]))
+        evoked = mne.EvokedArray(fields[-1] * np.ones(3), info, verbose="error")
+        files.append(simulate.saved(evoked, tmp_path / f"{number}-ave.fif"))
+    with collecting_warnings():
+        ours, old = (api.grand_average(files, align=each).condition() for each in (True, False))
+    # Each is compared with the field at the head position that it states.
+    assert np.linalg.norm(ours.data[:, :1] - fields[1]) < 0.03 * np.linalg.norm(fields[1])
+    assert np.linalg.norm(old.data[:, :1] - fields[0]) > 0.2 * np.linalg.norm(fields[0])
+    assert ours.sensors.device_to_head.matrix[1, 3] == pytest.approx(0.004)

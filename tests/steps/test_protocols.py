@@ -165,6 +165,17 @@ def test_cortex_muscle_coherence(contraction):
     assert found.details[0]["Lead on the muscle (ms)"] == pytest.approx(20, abs=5)
 
 
+def test_motor_coherence_leaves_out_artefacts(contraction):
+    samples = contraction.source.samples[:, :24_000].copy()
+    for start in (5000, 15_000):
+        samples[:306, start : start + 200] *= 300
+    spoilt = replace(contraction, n_samples=24_000, source=ArraySource(samples))
+    found, said = mapped(spoilt, "motor-coherence", side="right", find_bad=False)
+    assert "Left out for artefacts" in said and sim.error(found, 0, sim.HAND) < 8
+    kept, _ = mapped(spoilt, "motor-coherence", side="right", find_bad=False, reject=False)
+    assert kept.summary["Peak coherence"] < found.summary["Peak coherence"] / 2
+
+
 @pytest.mark.slow
 def test_the_peak_coherence_is_scipys(contraction):
     samples = contraction.source.samples.copy()

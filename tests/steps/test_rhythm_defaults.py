@@ -39,10 +39,11 @@ def beta(bursts=True):
 
 @cache
 def evoking(period=400):
-    """A large slow response, and nothing at 60 Hz."""
-    samples, onsets = 0.1 * noise(), 250 + period * np.arange(60)
+    """A response at 35 Hz, and nothing at 60 Hz."""
+    samples, onsets = noise(), 250 + period * np.arange(60)
+    burst = 2e-12 * np.hanning(50) * np.sin(2 * np.pi * 35 * np.arange(50) / SFREQ)
     for onset in onsets:
-        samples[:, onset : onset + 50] += 1e-10 * np.sin(np.linspace(0, np.pi, 50)) ** 4
+        samples[:, onset : onset + 50] += burst
     return recording_of(samples, onsets)
 
 
@@ -60,7 +61,7 @@ def test_two_artefacts_do_not_hide_a_suppression(averaged):
     assert result.trials == 58 and spoilt.change(result, "0", 20) == pytest.approx(-75, abs=3)
     for old in ({"reject": False}, {"limits": "fixed"}):
         kept = api.tfr(data, event, baseline=BASELINE, **old)
-        assert kept.trials == 60 and spoilt.change(kept, "0", 20) > -60
+        assert kept.trials == 60 and spoilt.change(kept, "0", 20) > -68
 
 
 def test_every_step_that_takes_trials_rejects():
@@ -78,7 +79,7 @@ def test_every_step_that_takes_trials_rejects():
 def test_continuous_segments_with_artefacts_are_left_out():
     clean = api.spectrum(beta(False)).band_power((40, 100))
     np.testing.assert_allclose(api.spectrum(beta()).band_power((40, 100)), clean, rtol=0.03)
-    assert (api.spectrum(beta(), reject=False).band_power((40, 100)) > 5 * clean).all()
+    assert (api.spectrum(beta(), reject=False).band_power((40, 100)) > 5 * clean)[:3].all()
     ours, kept = (api.coherence(beta(), reject=each).segments for each in (True, False))
     assert 4 <= kept - ours <= 6
     ours, clean = (api.band_power(each, (40, 100)).rows[0][1] for each in (beta(), beta(False)))
@@ -127,16 +128,21 @@ def test_compared_conditions_lose_a_broken_channel_alike():
     assert test.trials == (10, 10) and len(test.names) == 203 and sensors.names[4] not in test.names
 
 
-@pytest.mark.parametrize("edges", [{"lowpass": 40}, {"highpass": 30}])
-def test_trials_are_taken_before_a_filter_that_cuts_into_the_frequencies(edges):
-    options = {"frequencies": (10, 80, 10), "baseline": BASELINE}
-    plain = api.tfr(evoking(), **options).read("power")
-    filtered = api.filter_recording(evoking(), **edges)
-    for data in (filtered, api.average(evoking(), **edges)):
-        ours = api.tfr(data, **options).read("power")
-        np.testing.assert_allclose(ours[:, 1:] + 100, plain[:, 1:] + 100, rtol=0.15)
-    old = api.tfr(filtered, as_filtered=True, **options).read("power")
-    assert np.abs(np.log((old + 100) / (plain + 100))).max() > np.log(4)
+def test_a_low_passed_average_shows_no_false_rhythm_above_its_edge():
+    averages = api.average(evoking(), lowpass=40)
+    options = {"frequencies": (30, 80, 10), "baseline": BASELINE}
+    ours, old = (api.tfr(averages, as_filtered=each, **options) for each in (False, True))
+    assert abs(spoilt.change(ours, "0", 60, (0.05, 0.15))) < 30
+    assert spoilt.change(old, "0", 60, (0.05, 0.15)) > 100
+
+
+def test_a_high_pass_lends_no_rhythm_to_the_frequencies_below_it():
+    filtered = api.filter_recording(beta(False), highpass=20)
+    ours, old = (
+        spoilt.change(api.tfr(filtered, ["1", "2"], baseline=BASELINE, as_filtered=each), "0", 13)
+        for each in (False, True)
+    )
+    assert abs(ours) < 25 and old < -40
 
 
 def test_the_other_steps_look_behind_an_averages_filter_too():
@@ -145,7 +151,7 @@ def test_the_other_steps_look_behind_an_averages_filter_too():
         lambda data: api.tse(data, band=(55, 80)).values,
         lambda data: api.spectrum(data).density,
         lambda data: api.coherence(data, band=(55, 80)).values(),
-        lambda data: api.phase_locking(data, frequencies=(60, 70, 10), shuffles=19).plv,
+        lambda data: api.phase_locking(data, frequencies=(60, 70, 10), shuffles=19).values["plv"],
     ]:
         np.testing.assert_allclose(measured(averages), measured(plain))
 

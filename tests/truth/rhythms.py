@@ -30,8 +30,8 @@ def _case(data, head, field, seed):
 
     onsets, wave = 250 + 175 * np.arange(100), np.zeros(18_000)
     for onset in onsets:
-        wave[onset : onset + 125] = sessions.bump(sfreq=_SFREQ)
-    averages = api.average(_recording(data, head, field, wave, onsets, seed), lowpass=40)
+        wave[onset : onset + 50] = np.hanning(50) * np.sin(2 * np.pi * 35 * np.arange(50) / _SFREQ)
+    averages = api.average(_recording(data, head, field / 3, wave, onsets, seed), lowpass=40)
     result = api.tfr(averages, frequencies=(30, 80, 10), baseline=_BASELINE)
     return beta, spoilt.change(result, name, 60, (0.05, 0.15)), result.times[-1] * 1e3
 

@@ -167,7 +167,7 @@ def coherence(
     partner_name = f"{'rectified ' * rectify}{sensors.names[partner]}"
     top = sensors.band[1] if sensors.band and not as_filtered else np.inf
     # A low-pass near the Nyquist frequency is the amplifier's own, which falls off gently.
-    kept = segments.frequencies <= (top if top < segments.recording.sfreq / 4 else np.inf)
+    kept = segments.frequencies <= (top if 0 < top < segments.recording.sfreq / 4 else np.inf)
     result = Coherence(
         ", ".join(filter(None, (f"Coherence with {partner_name}", name))),
         sensors,

@@ -65,7 +65,7 @@ def _stored_band(recording: Recording) -> Span:
 
 def passed(sensors: Sensors, frequencies: Array) -> Array:
     """Whether each of the `frequencies` (Hz) lies in the pass band. Some must."""
-    low, high = sensors.band or (0.0, np.inf)
+    low, high = _stated(sensors)
     inside = (frequencies >= low * (1 - _ROUNDING)) & (frequencies <= high * (1 + _ROUNDING))
     if not inside.any():
         raise _outside(sensors, (frequencies.min(), frequencies.max()))
@@ -76,7 +76,7 @@ def passed(sensors: Sensors, frequencies: Array) -> Array:
 
 def passed_part(sensors: Sensors, band: Span, sfreq: float) -> Span:
     """The part of `band` (Hz) that lies in the pass band."""
-    low, high = sensors.band or (0.0, np.inf)
+    low, high = _stated(sensors)
     # Every recording ends somewhere near 0 Hz and at the Nyquist frequency; neither is a filter.
     low, high = low if low > 1 else -np.inf, high if high < 0.499 * sfreq else np.inf
     part = max(band[0], low), min(band[1], high)
@@ -86,6 +86,12 @@ def passed_part(sensors: Sensors, band: Span, sfreq: float) -> Span:
         raise _outside(sensors, band)
     _tell(sensors, part)
     return part
+
+
+def _stated(sensors: Sensors) -> Span:
+    """The pass band, unless the file gives none that makes sense."""
+    band = sensors.band
+    return band if band and 0 <= band[0] < band[1] else (0.0, np.inf)
 
 
 def _stored(sensors: Sensors) -> str:
