@@ -191,7 +191,7 @@ def test_a_bare_recording_needs_two_buttons_and_reopens_as_it_was(new_user, simu
     page = made(user)
     assert np.isfinite(page.image.values).all()
     user.choose(page.groups, "Magnetometers")
-    drag(user, page.image, MU)
+    drag(user, page.image, (0.05, 0.12, 9, 13))  # The stimuli are 300 ms apart.
     assert page.cortex.map is None
     user.click(page.cortex.make)
     assert len(where(user.pixels(page.cortex.scene)[:-40], "red")) > 50
