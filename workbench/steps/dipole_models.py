@@ -13,11 +13,11 @@ from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import broken_channels
 from workbench.core.inverse.multi_draft import SYNTAX, Draft, seeds
 from workbench.core.inverse.multi_model import MOST_DIPOLES, check_sources, model_of, most_dipoles
-from workbench.core.inverse.multi_order import proposed
 from workbench.core.inverse.music import music_peaks, rap_music
 from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.common import FROM_TO, ConditionName, Span, seconds, split_names
 from workbench.steps.fit_setup import ModelOptions, site_limits
+from workbench.steps.noise import FROM_BASELINE
 from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -70,7 +70,10 @@ def _draft(
 ) -> Draft:
     evoked, fitter = options.prepared(data, condition)
     narrows = isinstance(options, RefitOptions) and options.when_active
-    return Draft(fitter, evoked, span and seconds(span), site_limits(), narrows)
+    given, judge = (evoked, span and seconds(span), site_limits()), None
+    if fitter.noise_title == FROM_BASELINE:
+        judge = Draft(replace(options, noise="fixed").fitter(evoked), *given)
+    return Draft(fitter, *given, narrows, judge)
 
 
 @step("Propose a model", menu="Dipoles", label=_label, presets=("limits",))
@@ -90,8 +93,8 @@ def propose_model(
     Dipoles are added and refitted together while each explains more than one does in the baseline.
     """
     draft = _draft(data, condition, span, options)
-    evoked, most = draft.evoked, min(most, most_dipoles(draft.fitter))
-    draft.start(proposed(draft.search, draft.data, draft.quiet, most, draft.settled))
+    draft.propose(min(most, most_dipoles(draft.fitter)))
+    evoked = draft.evoked
     if not len(draft.sources):
         rows = [row for row in broken_channels(evoked) if row in draft.fitter.rows]
         raise InputError(

@@ -58,7 +58,7 @@ class ModelOptions(NoiseOptions, HeadOptions):
         """Return the fitter of an average, or of the `recording` whose quiet span `evoked` is."""
         sensors = evoked.sensors
         head, rows = self.head_model(sensors), select(sensors, self.channels)
-        noise, title = self.noise_of(evoked, recording, detailed=False)
+        noise, title = self.noise_of(evoked, recording)
         return DipoleFitter(sensors, rows, head, noise, evoked.trials, noise_title=title)
 
 

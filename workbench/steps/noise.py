@@ -26,10 +26,8 @@ FindBad = Annotated[
         formerly=lambda given: given.get("find_bad", False),
     ),
 ]
-_TITLES = {
-    "trials": "Scatter of the trials",
-    "baseline": "Baseline, shrunk towards brain noise",
-}
+FROM_BASELINE = "Baseline, shrunk towards brain noise"
+_TITLES = {"trials": "Scatter of the trials", "baseline": FROM_BASELINE}
 
 
 class ChosenNoise(NamedTuple):
@@ -70,20 +68,15 @@ class NoiseOptions:
             evoked = evoked.with_baseline((evoked.start, min(0.0, evoked.times[-1])))
         return without_broken(evoked) if self.find_bad else evoked
 
-    def noise_of(
-        self, evoked: Evoked, recording: Recording | None = None, detailed: bool = True
-    ) -> ChosenNoise:
-        """Return the noise of an average, or of the `recording` whose quiet span `evoked` is.
-
-        A method that compares the response with the baseline must not ask for it `detailed`.
-        """
+    def noise_of(self, evoked: Evoked, recording: Recording | None = None) -> ChosenNoise:
+        """Return the noise of an average, or of the `recording` whose quiet span `evoked` is."""
         sensors = evoked.sensors
         if self.noise == "baseline":
             return self.passed(sensors, baseline_noise(evoked), "Variances in the baseline")
         if self.noise == "auto" and recording:
             if quiet := quiet_noise(recording, sensors.bads):
                 return ChosenNoise(quiet, "Quiet spans of the recording")
-        elif self.noise == "auto" and (own := own_noise(evoked, detailed)):
+        elif self.noise == "auto" and (own := own_noise(evoked)):
             return ChosenNoise(own[0], _TITLES[own[1]])
         return self.given(sensors)
 

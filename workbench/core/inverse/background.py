@@ -50,18 +50,17 @@ def brain_fields(sensors: Sensors, rows: Array, level: int = 3, shallow: bool = 
     return lead.reshape(-1, len(rows))
 
 
-def own_noise(evoked: Evoked, detailed: bool = True) -> tuple[Covariance, str] | None:
+def own_noise(evoked: Evoked) -> tuple[Covariance, str] | None:
     """The noise of an average and what it was measured from: its trials, or else its baseline.
 
-    None if it has neither. Unless `detailed`, a baseline only sets the levels of brain and sensor
-    noise, and so stays a fair sample of the noise to compare a response with.
+    None if it has neither.
     """
     if noise := evoked.noise or noise_of_trials(evoked):
         return noise, "trials"
-    return (noise, "baseline") if (noise := _of_its_baseline(evoked, detailed)) else None
+    return (noise, "baseline") if (noise := _of_its_baseline(evoked)) else None
 
 
-def _of_its_baseline(evoked: Evoked, detailed: bool) -> Covariance | None:
+def _of_its_baseline(evoked: Evoked) -> Covariance | None:
     begin, end = evoked.baseline or (evoked.start, 0.0)
     is_quiet = (evoked.times >= begin - 1e-6) & (evoked.times <= end + 1e-6)
     is_quiet = is_quiet if end < evoked.times[-1] - 1e-6 else evoked.times <= 0
@@ -70,7 +69,7 @@ def _of_its_baseline(evoked: Evoked, detailed: bool) -> Covariance | None:
     quiet = evoked.data[:, is_quiet]
     level = quiet.mean(axis=1, keepdims=True)
     later = evoked.data[:, evoked.times > evoked.times[is_quiet][-1]]
-    folds = np.array_split(quiet - level, FOLDS if detailed else 1, axis=1)
+    folds = np.array_split(quiet - level, FOLDS, axis=1)
     return _shrunk(evoked.sensors, folds, later - level)
 
 
@@ -102,8 +101,8 @@ def _shrunk(
 ) -> Covariance | None:
     """The covariance of `folds` (all channels, samples), as the data are; None if they are flat.
 
-    One fold gives the expected covariance alone. Slow noise hides in a short baseline's mean.
-    `later` samples show how much, in the patterns that no brain source makes.
+    Slow noise hides in a short baseline's mean. `later` samples show how much, in the patterns
+    that no brain source makes. `noise_of_pieces` explains `are_clean`.
     """
     samples = np.hstack(folds)
     rows = np.intersect1d(placed(sensors), sensors.of_kind(*MEG))
@@ -128,9 +127,7 @@ def _shrunk(
     scale = vectors / np.sqrt(values)
     folds = [scale.T @ each for each in folds]
     counts = np.array([each.shape[1] for each in folds])
-    matrix = np.eye(len(scale))
-    if len(folds) > 1:
-        matrix = cross_validated(np.array([each @ each.T for each in folds]), counts)
+    matrix = cross_validated(np.array([each @ each.T for each in folds]), counts)
     if later is not None:
         no_brain = np.linalg.eigh(scale.T @ parts[1] @ scale)[1][:, : len(scale) // 2 + 1]
         rest = no_brain.T @ scale.T @ later

@@ -14,6 +14,7 @@ from workbench.core.inverse import music
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.fit_checks import Limits, check_data, check_dipoles, check_inside
 from workbench.core.inverse.multi_model import check_sources, model_of, search_of
+from workbench.core.inverse.multi_order import proposed
 from workbench.core.inverse.multi_search import (
     ALIKE,
     MultiSearch,
@@ -70,7 +71,11 @@ def _around(chosen: Array, sample: int) -> Array:
 
 class Draft:
     """`span` (s) is what is fitted. By default that is all that follows the stimulus, but a refit
-    that `narrows` keeps to the times at which the dipoles are active."""
+    that `narrows` keeps to the times at which the dipoles are active.
+
+    Noise that was measured in the baseline makes that look quieter than it is. A `judge`, which
+    weighs the same data otherwise, then tells how many sources stand out.
+    """
 
     def __init__(
         self,
@@ -79,7 +84,9 @@ class Draft:
         span: tuple[float, float] | None,
         limits: Limits,
         narrows: bool = False,
+        judge: "Draft | None" = None,
     ) -> None:
+        self._judge = judge
         self._rigid, self._limits, self._narrows = fitter, limits, narrows and span is None
         self.fitter, self.evoked, self.search = fitter, evoked, search_of(fitter)
         self.white = fitter.whiten(evoked.data, evoked.times)
@@ -112,6 +119,16 @@ class Draft:
         self.enabled = np.ones(len(sources), bool) if enabled is None else enabled
         self._times = np.full(len(sources), np.nan) if times is None else times
         self._adapt()
+
+    def propose(self, most: int) -> None:
+        """Start from as many dipoles as stand out from the noise, up to `most`; maybe none."""
+        if not self._judge:
+            self.start(proposed(self.search, self.data, self.quiet, most, self.settled))
+            return
+        self._judge.propose(most)
+        self.start(self._judge.sources)
+        if len(self.sources):
+            self._refit()
 
     def settled(self, sources: Sources) -> tuple[MultiSearch, Sources]:
         """Start from `sources`, and fit them anew with the skull's shape if the head adapts."""
@@ -163,6 +180,8 @@ class Draft:
     def spectrum(self) -> tuple[Array, Array, int]:
         """The span's singular values, their fields, and how many stand above the noise."""
         values, fields = music.components(self.data)
+        if self._judge:
+            return values, fields, self._judge.spectrum()[2]
         return values, fields, music.signal_rank(values, len(self.data), self.quiet)
 
     def edit(self, text: str) -> None:
