@@ -1,8 +1,4 @@
-"""The best noise model that data allow by themselves.
-
-Where samples are few, their covariance is shrunk towards the field of random brain sources plus
-the sensors' own noise (de Munck et al. 1992).
-"""
+"""The best noise model that an average or a recording allows by itself."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,44 +6,20 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.mesh import icosphere
 from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
-from workbench.core.data.layout import focus, placed
+from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings
-from workbench.core.forward.conductor import LeadField, head_coils
-from workbench.core.forward.sphere import Sphere
-from workbench.core.forward.sphere_fit import head_sphere
 from workbench.core.inverse.spike_windows import quiet_pieces
 from workbench.core.memory import record_cache
+from workbench.core.signal.brain_noise import brain_parts, likeliest
 from workbench.core.signal.noise import FEWEST_QUIET, after_sss, fixed_noise, whitener
 from workbench.core.signal.scatter import noise_of_trials
 from workbench.core.signal.shrinkage import FOLDS, cross_validated
 from workbench.core.signal.subspaces import FIXED_NOISE, complement, sss_operator
 
-_UNDER_THE_SENSORS, _LARGEST_BRAIN, _CROWNS = 0.04, 0.06, 0.02
-_ROUNDS = 12
 _STANDING_OUT, _MOST_TURNS = 8.0, 4
-
-
-def brain_fields(sensors: Sensors, rows: Array, level: int = 3, shallow: bool = False) -> Array:
-    """The fields (k, len(rows)) of unit dipoles all over a ball of a brain's size.
-
-    `level` 3 gives about 1,500 of them, and each level less a quarter as many. `shallow` ones
-    stand for the crowns of the gyri, where the brain is nearest to the sensors.
-    """
-    coils = head_coils(sensors, placed(sensors))
-    centre = head_sphere(sensors.digitization).centre
-    centre = focus(coils) if centre is None else centre
-    nearest = float(np.linalg.norm(coils.centres - centre, axis=1).min())
-    radius = np.clip(nearest - _UNDER_THE_SENSORS, nearest / 2, _LARGEST_BRAIN)
-    radius += shallow * min(_CROWNS, (nearest - radius) / 2)
-    outward = icosphere(level).xyz
-    lead = LeadField(Sphere(centre), sensors, rows).lead(
-        centre + radius * outward[outward[:, 2] > -0.5]
-    )
-    return lead.reshape(-1, len(rows))
 
 
 def own_noise(evoked: Evoked) -> tuple[Covariance, str] | None:
@@ -113,8 +85,7 @@ def _shrunk(
     with collecting_warnings():
         white = whitener(sensors, rows, usual)
     to_white = white.matrix if white.nulls is None else complement(white.nulls).T @ white.matrix
-    brains = [brain_fields(sensors, rows, 3, shallow) @ to_white.T for shallow in (False, True)]
-    parts = [*(each.T @ each for each in brains), *_sensor_parts(sensors, rows, to_white)]
+    parts = [*brain_parts(sensors, rows, to_white), *_sensor_parts(sensors, rows, to_white)]
     folds = [to_white @ each[rows] for each in folds]
     if later is not None and later.size and np.isfinite(later[rows]).all():
         later = to_white @ later[rows]
@@ -123,7 +94,7 @@ def _shrunk(
     else:
         later = None
     folds = folds if are_clean else _without_strong_sources(parts, folds)
-    values, vectors = np.linalg.eigh(_likeliest(parts, np.hstack(folds)).sum(axis=0))
+    values, vectors = np.linalg.eigh(likeliest(parts, _mean_square(folds)).sum(axis=0))
     scale = vectors / np.sqrt(values)
     folds = [scale.T @ each for each in folds]
     counts = np.array([each.shape[1] for each in folds])
@@ -148,6 +119,11 @@ def _shrunk(
     )
 
 
+def _mean_square(folds: Sequence[Array]) -> Array:
+    samples = np.hstack(folds)
+    return samples @ samples.T / samples.shape[1]
+
+
 def _sensor_parts(sensors: Sensors, rows: Array, to_white: Array) -> list[Array]:
     """The whitened covariance of each type of sensor's own noise."""
     kinds = np.array(sensors.kinds)[rows]  # The whitener has SSS in it, where there was any.
@@ -162,8 +138,8 @@ def _without_strong_sources(parts: Sequence[Array], folds: Sequence[Array]) -> S
     """
     for _ in range(_MOST_TURNS):
         samples = np.hstack(folds)
-        terms = _likeliest(parts, samples)
-        powers, filters = scipy.linalg.eigh(samples @ samples.T / samples.shape[1], terms.sum(0))
+        terms = likeliest(parts, measured := _mean_square(folds))
+        powers, filters = scipy.linalg.eigh(measured, terms.sum(0))
         chance = (1 + np.sqrt(len(samples) / samples.shape[1])) ** 2
         is_brain = np.vecdot(filters, terms[:2].sum(axis=0) @ filters, axis=0) > 0.5
         if not (strong := is_brain & (powers > _STANDING_OUT * chance)).any():
@@ -171,15 +147,3 @@ def _without_strong_sources(parts: Sequence[Array], folds: Sequence[Array]) -> S
         patterns = terms.sum(axis=0) @ filters[:, strong] * (1 - powers[strong] ** -0.5)
         folds = [each - patterns @ (filters[:, strong].T @ each) for each in folds]
     return folds
-
-
-def _likeliest(parts: Sequence[Array], samples: Array) -> Array:
-    """The multiples (p, n, n) of `parts` under whose sum `samples` (n, k) are likeliest."""
-    stack, measured = np.array(parts), samples @ samples.T / samples.shape[1]
-    weights = np.trace(measured) / np.einsum("pii->p", stack) / len(parts)
-    floor = 1e-9 * np.trace(measured) / len(measured) * np.eye(len(measured))
-    for _ in range(_ROUNDS):
-        inverse = np.linalg.inv(np.tensordot(weights, stack, 1) + floor)
-        seen, expected = (np.tensordot(stack, m) for m in (inverse @ measured @ inverse, inverse))
-        weights *= seen / expected
-    return weights[:, None, None] * stack + floor / len(stack)

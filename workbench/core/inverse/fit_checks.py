@@ -212,7 +212,7 @@ def check_residual(
 ) -> None:
     """Warn if one more dipole would explain much of what each leaves of `data` (channels, n)."""
     least = limits.residual_field_percent / 100
-    poor = np.flatnonzero(1 - dipoles.goodness > least)
+    poor = np.flatnonzero(1 - dipoles.g > least)
     if not len(poor):
         return
     white = fitter.whiten(data[:, poor], dipoles.time[poor])

@@ -19,8 +19,8 @@ from workbench.core.data.dipoles import CAUSES
 from workbench.core.forward.conductor import CoilField, Region
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.skull_shapes import SkullShapes
-from workbench.core.inverse.background import brain_fields
 from workbench.core.inverse.disturbances import Disturbances, Linearised, parameter_slopes
+from workbench.core.signal.brain_noise import brain_fields
 from workbench.core.signal.noise import Whitener
 
 _ROUNDS, _LONGEST_STEP = 3, 0.01

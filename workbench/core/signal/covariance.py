@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Covariance, Epochs, Recording
+from workbench.core.data import Array, Covariance, Epochs, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
+from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
+from workbench.core.signal.brain_noise import brain_parts, likeliest
 from workbench.core.signal.noise import numerical_rank
 from workbench.core.signal.shrinkage import cross_validated
 from workbench.core.signal.subspaces import meg_rank
 
-_FEWEST_SAMPLES = 20
+_FEWEST_SAMPLES = _FEWEST_FOR_A_BRAIN = 20
 _SAMPLES_PER_DIMENSION = 5
 
 
@@ -78,10 +80,20 @@ def from_folds(recording: Recording, rows: Array, products: Array, counts: Array
     count = int(counts.sum())
     plain = products.sum(axis=0) / count
     basis, scale = _signal_space(recording, rows, plain, count), _deviations(plain)[:, None]
-    inner = cross_validated((basis / scale).T @ products @ (basis / scale), counts)
-    matrix = (basis * scale) @ inner @ (basis * scale).T
+    there, back = (basis / scale).T, basis * scale
+    values, vectors = np.linalg.eigh(_expected(recording.sensors, rows, there, plain))
+    there, back = (vectors / np.sqrt(values)).T @ there, back @ (vectors * np.sqrt(values))
+    matrix = back @ cross_validated(there @ products @ there.T, counts) @ back.T
     # Every direction is filled, however few the samples are.
     return _described(recording, rows, matrix, max(count, len(rows) + 1), basis.shape[1])
+
+
+def _expected(sensors: Sensors, rows: Array, mixing: Array, plain: Array) -> Array:
+    """What to shrink `plain` towards, once both have gone through `mixing` (m, len(rows))."""
+    parts, is_placed = [np.eye(len(mixing))], np.isin(rows, placed(sensors))
+    if sensors.device_to_head and not sensors.needs_sss and is_placed.sum() >= _FEWEST_FOR_A_BRAIN:
+        parts += brain_parts(sensors, rows[is_placed], mixing[:, is_placed], 2)
+    return likeliest(parts, mixing @ plain @ mixing.T).sum(axis=0)
 
 
 def from_pieces(
