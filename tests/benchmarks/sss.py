@@ -31,7 +31,10 @@ def speed(name, temporal, target):
     path = long_recording(100 / 60)
     ours, theirs = path.with_name("ours_raw_sss.fif"), path.with_name("theirs_raw_sss.fif")
     seconds, _ = timed(
-        lambda: api.write(api.sss(path, ORIGIN, temporal=temporal), ours, overwrite=True), 3
+        lambda: api.write(
+            api.sss(path, ORIGIN, temporal=temporal, detect_bads=False), ours, overwrite=True
+        ),
+        3,
     )
     peer, _ = timed(lambda: with_mne(path, theirs, temporal), 1)
     samples = (mne.io.read_raw(each, verbose="error").get_data("meg") for each in (ours, theirs))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from PySide6.QtWidgets import QToolBar
 
+from tests.support import moving_head, simulate, systems
 from tests.support.window import where
 from workbench import api
 from workbench.gui.panels.browse.cleaning import Proposal
@@ -61,3 +62,45 @@ def test_the_preset_says_what_it_will_do_and_is_one_change(user, data):
     assert user.panel.cleaning.before.sensors.needs_sss
     user.press("Ctrl+Z")
     assert steps(user) == ["read"]
+
+
+def test_sss_is_neither_proposed_nor_switched_on_where_it_harms(user, data):
+    user.open(data / systems.FILES["KIT"])
+    for name in ("sss", "tsss"):
+        user.click(switch := user.panel.cleaning.switches[name])
+        assert "raise the sensors' noise" in user.window.error.text
+        assert not switch.isChecked() and steps(user) == ["read"]
+
+
+def checked(user):
+    return {name for name, box in user.panel.cleaning.switches.items() if box.isChecked()}
+
+
+@pytest.fixture
+def coils_running(tmp_path):
+    info = moving_head.coil_info()
+    raw = moving_head.moving_raw(info, moving_head.path(info, 1.5, step=0.5), 1.5)
+    return simulate.saved(raw, tmp_path / "moving_raw.fif")
+
+
+def test_the_switches_show_and_undo_what_sss_does_with_running_coils(user, coils_running):
+    user.open(coils_running)
+    switches = user.panel.cleaning.switches
+    user.click(switches["sss"])
+    assert checked(user) == {"coils", "sss", "movement"}
+    quiet = user.panel.recording.read(0, 300)[:306].std()
+    user.click(switches["movement"])
+    assert not user.panel.recording.sensors.sss.movement_compensated
+    user.click(switches["coils"])
+    assert checked(user) == {"sss"}
+    assert user.panel.recording.read(0, 300)[:306].std() > 10 * quiet
+
+
+@pytest.mark.parametrize("unticked", ["movement", "coils"])
+def test_what_is_unticked_in_the_proposal_stays_undone(user, coils_running, unticked):
+    user.open(coils_running)
+    user.trigger(user.panel.cleaning.propose)
+    dialog = user.window.findChild(Proposal)
+    user.click(dialog.ticks[unticked])
+    user.click(dialog.go)
+    assert checked(user) == {"coils", "sss", "movement"} - {unticked}

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import components
+from tests.support import components, simulate, sss
 from tests.support.artefacts import (
     BEATS,
     BLINK,
@@ -234,3 +234,18 @@ def test_offsets_that_jump_at_seams_are_neither_beats_nor_blinks(dirty, channel)
     joined = replace(_with(dirty, samples), annotations=marks)
     _assert_near(api.find_heartbeats(joined, channel).samples, BEATS, 3)
     _assert_near(api.find_blinks(joined, channel).samples, BLINKS, 3)
+
+
+def test_a_broken_channel_does_not_take_the_artefacts_vector():
+    info = simulate.helmet_info()
+    field = sss.interference(info, sss.DENTAL, 1e-11)
+    samples = sss.noise(2000) + field * np.sin(np.arange(2000) / 20)
+    samples[21] += 3000 * sss.noise(2000, 1)[21]
+    before, options = sss.recording(info, samples), {"span": (0, 3900), "grad": 1, "mag": 0}
+    with pytest.warns(api.WorkbenchWarning, match=f"as broken: {info['ch_names'][21]}\\."):
+        made = api.make_projections(before, "span", **options)
+    row = np.abs(field[:, 0]).argmax()
+    after = api.set_projections(before, add=[made]).read(channels=[row])
+    assert after.std() < 0.02 * samples[row].std()
+    with pytest.warns(api.WorkbenchWarning, match="is mostly"):
+        api.make_projections(before, "span", **options, skip_faulty=False)

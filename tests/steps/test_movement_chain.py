@@ -11,7 +11,7 @@ def test_tracked_positions_bring_a_dipole_back(note_figure):
     truth = moving_head.path(info, 3.0, step=0.5)
     recording = simulate.recording_of(moving_head.moving_raw(info, truth, 3.0, rhythm))
     quiet, origin = api.remove_coil_signals(recording), tuple(oracle.ORIGIN * 1e3)
-    plain = sss.dipole_error(api.sss(quiet, origin), rhythm)
+    plain = sss.dipole_error(api.sss(quiet, origin, movement=False), rhythm)
     moved = sss.dipole_error(
         api.sss(quiet, origin, positions=api.head_positions(recording)), rhythm
     )

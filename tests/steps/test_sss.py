@@ -187,11 +187,14 @@ def test_spans_between_skips_are_treated_apart(dental):
         np.testing.assert_allclose(after[:, part], alone.read(), atol=1e-20)
 
 
+@pytest.mark.filterwarnings("ignore:Found to be bad")
 @pytest.mark.parametrize("temporal", [None, 2000])
 def test_missing_samples_spoil_their_own_moments_alone(dental, temporal):
     samples = dental.read()
     samples[7, 700:720] = np.nan
-    after = api.sss(sss.recording(INFO, samples), ORIGIN, temporal=temporal).read()
+    before = sss.recording(INFO, samples)
+    assert np.isfinite(api.sss(before, ORIGIN, temporal=temporal).read()).all()
+    after = api.sss(before, ORIGIN, temporal=temporal, detect_bads=False).read()
     assert np.flatnonzero(np.isnan(after).any(axis=0)).tolist() == list(range(700, 720))
     whole = api.sss(dental, ORIGIN, temporal=temporal).read()
     assert np.linalg.norm(after[:, 720:] - whole[:, 720:]) < np.linalg.norm(whole[:, 720:]) / 20

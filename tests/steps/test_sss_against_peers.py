@@ -48,7 +48,7 @@ def test_with_maxfilters_choice_of_terms_the_head_frame_agrees_too(data, sample,
     ours = operator.inner_fields(array, expansion, pose, done.kept) @ moments
     note_figure("regIn, its terms", agreement := ratio(ours, meg(theirs)))
     assert agreement > 200
-    own = api.sss(sample[0], 1e3 * done.origin)
+    own = api.sss(sample[0], 1e3 * done.origin, detect_bads=False)
     note_figure("regIn, our terms", ratio(meg(own)[:, : theirs.n_samples], meg(theirs)))
     note_figure("regIn, ranks", [own.sensors.sss_rank, done.rank])
     assert not (own.sensors.sss.kept & ~done.kept).any()
@@ -73,7 +73,7 @@ def test_against_mne(data, sample, case, note_figure):
     }[case]
     raw = sample[1].copy()
     raw.info["bads"] += more_bad
-    cleaned = api.sss(sample[0], ORIGIN, bad=more_bad, **ours)
+    cleaned = api.sss(sample[0], ORIGIN, bad=more_bad, detect_bads=False, **ours)
     note_figure(case, agreement := ratio(meg(cleaned), by_mne(raw, **theirs, st_overlap=False)))
     assert agreement > 1000
     assert cleaned.sensors.bads == ("EEG 053",)
@@ -87,8 +87,9 @@ def test_corrections_inside_a_recording_are_used_as_mne_uses_them(data, sample, 
     info = mne.Info(**(dict(sample[1].info) | inside))
     raw = mne.io.RawArray(sample[1].get_data(), info, verbose="error")
     path = simulate.saved(raw, tmp_path / "a_raw.fif")
-    assert ratio(meg(api.sss(path, ORIGIN)), done.get_data("meg")) > 1000
-    assert ratio(meg(api.sss(path, ORIGIN, stored_corrections=False)), by_mne(sample[1])) > 1000
+    assert ratio(meg(api.sss(path, ORIGIN, detect_bads=False)), done.get_data("meg")) > 1000
+    plain = api.sss(path, ORIGIN, detect_bads=False, stored_corrections=False)
+    assert ratio(meg(plain), by_mne(sample[1])) > 1000
 
 
 @pytest.mark.parametrize("system", ["Neuromag-122", "CTF", "4D", "KIT"])

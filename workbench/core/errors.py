@@ -12,6 +12,10 @@ class InputError(WorkbenchError):
     """A parameter is wrong, or does not suit the data."""
 
 
+class UnsuitedError(InputError):
+    """An adjustment would harm data of this kind. A recipe goes on without it."""
+
+
 class PluginError(InputError):
     """A plugin is missing, disabled or broken."""
 

@@ -10,7 +10,7 @@ from workbench.demo.basis import Basis
 def add_cleaning(study: api.Study, basis: Basis) -> list[str]:
     path = study.graph.original(basis.recording).parameters["path"]
     copy = study.rename(study.run(api.read, path), "Simulated patient, cleaned")
-    separated = study.adjust(copy, api.sss, detect_bads=True)
+    separated = study.adjust(copy, api.sss)
     study.run(api.make_projections, separated, source="blinks")
     components = study.run(api.ica, separated, components=15)
     study.adjust(copy, api.remove_components, components=components)

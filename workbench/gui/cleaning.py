@@ -1,9 +1,12 @@
 """Cleaning steps as switches on a recording in a study."""
 
+from contextlib import suppress
 from typing import Any
 
 from workbench import api
 from workbench.core.data.operators import projection_keys
+from workbench.core.feedback import stage
+from workbench.core.signal.head_tracking.removal import is_coil_free
 from workbench.steps.cleaning import TSSS_WINDOW
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
@@ -30,14 +33,17 @@ def _arguments(graph: Graph, recording: Item, step: Step[Any]) -> dict[str, Any]
     return {k: v for k, v in graph.arguments(present, step).items() if k != step.subject.name}
 
 
-def switched_on(graph: Graph, recording: Item) -> set[str]:
+def switched_on(graph: Graph, recording: Item, result: api.Recording) -> set[str]:
+    """SSS deals with running coils unasked, which only its `result` shows."""
+    done = result.sensors.sss
     separation = _arguments(graph, recording, api.sss)
     added = (_arguments(graph, recording, api.set_projections) or {}).get("add") or ()
     states = {
-        "coils": _arguments(graph, recording, api.remove_coil_signals) is not None,
+        "coils": _arguments(graph, recording, api.remove_coil_signals) is not None
+        or is_coil_free(result),
         "sss": separation is not None,
         "tsss": separation and separation.get("temporal"),
-        "movement": separation and separation.get("positions"),
+        "movement": separation and done and done.movement_compensated,
         "ica": _arguments(graph, recording, api.remove_components) is not None,
     }
     sources = {each.parameters.get("source") for each in added}
@@ -54,12 +60,15 @@ class Switcher:
         match name:
             case "coils":
                 self._set(api.remove_coil_signals, on)
+                if not on and self._present(api.sss):
+                    self._separate(True, remove_coils=False)
             case "sss":
                 self._separate(on)
             case "tsss":
                 self._separate(True, temporal=TSSS_WINDOW if on else None)
             case "movement":
-                self._separate(True, positions=self._found(api.head_positions) if on else None)
+                positions = self._found(api.head_positions) if on else None
+                self._separate(True, positions=positions, movement=on)
             case "ica":
                 self._set(
                     api.remove_components,
@@ -70,6 +79,28 @@ class Switcher:
                 self._project(name, on)
         # What was learnt from the recording further down the chain is learnt again.
         self._edit.recompute(self._last)
+
+    def follow(self, ticks: dict[str, bool]) -> None:
+        """Carry out a proposal. SSS must not do by itself what was left unticked."""
+        names = [name for name, on in ticks.items() if on]
+        if "sss" in names:
+            with stage(0, 0.3):
+                refused = {"movement": "movement", "coils": "remove_coils"}
+                changes: dict[str, Any] = {
+                    option: ticks[name] for name, option in refused.items() if name in ticks
+                }
+                if ticks.get("movement"):
+                    with suppress(api.InputError):  # SSS then does its best, and says what.
+                        changes["positions"] = self._found(api.head_positions)
+            with stage(0.3, 0.6):
+                if ticks.get("coils"):
+                    self._set(api.remove_coil_signals, True)
+                self._separate(True, **changes)
+                self._edit.recompute(self._last)
+            names = [name for name in names if name not in ("coils", "sss", "movement")]
+        for done, name in enumerate(names):
+            with stage(0.6 + 0.4 * done / len(names), 0.6 + 0.4 * (done + 1) / len(names)):
+                self.switch(name, True)
 
     @property
     def _last(self) -> Item:
@@ -106,8 +137,7 @@ class Switcher:
         is_new = self._present(api.sss) is None
         if on and is_new and (self._present(api.set_projections) or {}).get("off"):
             self._set(api.set_projections, True, off=())  # SSS drops the file's projections.
-        is_first = is_new and api.sss.name not in self._earlier
-        self._set(api.sss, on, **changes, **({"detect_bads": True} if is_first else {}))
+        self._set(api.sss, on, **changes)
 
     def _project(self, source: str, on: bool) -> None:
         edit, present = self._edit, self._present(api.set_projections) or {}

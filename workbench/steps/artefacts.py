@@ -141,6 +141,15 @@ def make_projections(
         float | None,
         Param("By default 35 around events; 0 is off.", "Hz", "Low-pass", 0, advanced=True),
     ] = None,
+    skip_faulty: Annotated[
+        bool,
+        Param(
+            "Leave out a channel so loud that it would have a vector to itself.",
+            label="Skip broken channels",
+            advanced=True,
+            formerly=lambda _: False,
+        ),
+    ] = True,
 ) -> Projections:
     """Find the field patterns of heartbeats, blinks, a marked span or an empty room (SSP).
 
@@ -174,7 +183,7 @@ def make_projections(
     else:
         products = ssp.span_products(_unprojected(data), rows, [limits], skip_bad=True)
     title = source.replace("-", " ").capitalize()
-    made = ssp.principal_vectors(recording.sensors, rows, products, wanted, title)
+    made = ssp.principal_vectors(recording.sensors, rows, products, wanted, title, skip_faulty)
     cost = BrainLoss(recording.sensors)
     for each in made:
         if (loss := cost.alone(each)) and loss.worst > _COSTLY:

@@ -8,10 +8,12 @@ from workbench.core.data import Recording, Table
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, warn
-from workbench.core.signal.head_tracking.signals import has_head_coils
+from workbench.core.signal.head_tracking.following import coils_ran
+from workbench.core.signal.head_tracking.removal import is_coil_free
+from workbench.core.signal.sss.suitability import harm
 from workbench.steps.adjustments import set_projections
 from workbench.steps.artefacts import find_blinks, find_heartbeats, make_projections
-from workbench.steps.head_movement import head_positions, remove_coil_signals
+from workbench.steps.head_movement import remove_coil_signals
 from workbench.steps.ica import remove_components
 from workbench.steps.sss import sss
 from workbench.study.parameter import Param
@@ -20,24 +22,24 @@ from workbench.study.step import step
 Cleaning = Literal["coils", "sss", "tsss", "movement", "heartbeats", "blinks", "ica"]
 TSSS_WINDOW = 10_000
 """In ms."""
-_FEWEST_FOR_SSS, _SHORTEST_FOR_ICA = 200, 120.0
+_SHORTEST_FOR_ICA = 120.0
 _FEWEST_EVENTS = {"heartbeats": 20, "blinks": 5}
 
 
 def _interference(recording: Recording) -> list[tuple[Cleaning, str]]:
     sensors, plan = recording.sensors, list[tuple[Cleaning, str]]()
-    counts = sensors.counts()
-    has_triplets = "grad" in counts and counts.get("mag", 0) + counts["grad"] >= _FEWEST_FOR_SSS
     if sensors.sss_rank is not None:
         return plan
-    if has_coils := has_head_coils(recording):
+    # A synthetic gradient has removed the outer fields already.
+    suits = not (sensors.compensation and sensors.compensation.grade) and not harm(sensors)
+    if (has_coils := coils_ran(recording)) and not is_coil_free(recording):
         plan.append(("coils", "Remove the signals of the head-position coils, which were on."))
-    if has_triplets:
+    if suits:
         need = " Active shielding was on, so sources need it." * sensors.needs_sss
         plan.append(
             ("sss", f"SSS: remove outside fields, and find and rebuild bad channels.{need}")
         )
-    if has_triplets and has_coils and sensors.device_to_head:
+    if suits and has_coils:
         plan.append(("movement", "Track the head by its coils, and compensate for its movement."))
     return plan
 
@@ -59,7 +61,12 @@ def _artefacts(recording: Recording) -> list[tuple[Cleaning, str]]:
     ]
 
 
-@step("Propose cleaning", menu="Clean", label=lambda plan: f"Proposed cleaning: {len(plan)} steps")
+@step(
+    "Propose cleaning",
+    menu="Clean",
+    label=lambda plan: f"Proposed cleaning: {len(plan)} steps",
+    version=2,
+)
 def propose_cleaning(recording: Recording) -> Table:
     """Say which cleaning steps suit a recording, and why. Nothing is changed."""
     if not len(recording.sensors.of_kind(*MEG)):
@@ -68,7 +75,7 @@ def propose_cleaning(recording: Recording) -> Table:
     return Table(("step", "what"), tuple(plan))
 
 
-@step("Clean", menu="", label=lambda _: "Cleaned")
+@step("Clean", menu="", label=lambda _: "Cleaned", version=2)
 def clean(
     recording: Recording,
     steps: Annotated[
@@ -83,19 +90,19 @@ def clean(
             plan = propose_cleaning(recording)
         steps = plan.column("step")
         warn(f"As proposed: {' '.join(plan.column('what')) or 'there is nothing to clean.'}")
-    with stage(0.2, 0.4):
-        positions = head_positions(recording) if "movement" in steps else None
+    if "movement" in steps and not coils_ran(recording):
+        raise InputError("No head-position coils were running. Leave movement out of the steps.")
     if "coils" in steps:
         recording = remove_coil_signals(recording)
     if {"sss", "tsss", "movement"} & set(steps):
-        with stage(0.4, 0.6):
+        with stage(0.2, 0.6):
             recording = sss(
                 recording,
                 calibration=calibration,
                 cross_talk=cross_talk,
                 temporal=TSSS_WINDOW if "tsss" in steps else None,
-                detect_bads=True,
-                positions=positions,
+                movement="movement" in steps,
+                remove_coils=False,
             )
     elif calibration or cross_talk:
         warn("SSS is not among the steps, so its calibration and cross-talk are not used.")

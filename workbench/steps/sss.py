@@ -10,6 +10,7 @@ from workbench.core.data import Averages, Recording, Transform
 from workbench.core.data.head_positions import HeadPositions
 from workbench.core.errors import InputError
 from workbench.core.signal.sss.separate import SssSettings, separated
+from workbench.core.signal.sss.suitability import USUAL_OUTER_ORDER, check_suits
 from workbench.io import sss_files
 from workbench.steps.common import BadChannels, split_names
 from workbench.study.parameter import Param
@@ -45,7 +46,17 @@ InnerOrder = Annotated[
 OuterOrder = Annotated[
     int, Param("The detail of the interference.", minimum=0, maximum=8, advanced=True)
 ]
-Destination = Literal["initial", "mean", "standard"] | Transform | Recording | Averages
+Thorough = Annotated[
+    bool,
+    Param(
+        "Also find channels that fail grossly just once or only at high frequencies, and spare "
+        "those that only see a source close by.",
+        label="Thorough search",
+        advanced=True,
+        formerly=lambda _: False,
+    ),
+]
+Destination = Literal["initial", "mean", "standard", "auto"] | Transform | Recording | Averages
 
 
 def _label(recording: Recording) -> str:
@@ -62,10 +73,10 @@ def _upright_at(point: Point) -> Transform:
 
 
 def _destination(
-    chosen: Destination, point: Point | None, positions: HeadPositions | None
-) -> Transform | None:
+    chosen: Destination, point: Point | None
+) -> Transform | Literal["mean", "auto"] | None:
     if point is not None:
-        if chosen != "initial":
+        if chosen not in ("initial", "auto"):
             raise InputError("Give a destination or a destination point, not both.")
         return _upright_at(point)
     if isinstance(chosen, Transform):
@@ -74,10 +85,8 @@ def _destination(
         if chosen.sensors.device_to_head is None:
             raise InputError("The destination has no head position. Give a measurement with one.")
         return chosen.sensors.device_to_head
-    if chosen == "mean":
-        if positions is None:
-            raise InputError("The mean head position needs head positions. Give them as well.")
-        return positions.mean_pose()
+    if chosen in ("mean", "auto"):
+        return chosen
     return _upright_at(_STANDARD) if chosen == "standard" else None
 
 
@@ -111,19 +120,30 @@ def sss(
         bool, Param("Leave out inner terms that add more noise than signal.", label="Regularise")
     ] = True,
     inner_order: InnerOrder = 8,
-    outer_order: OuterOrder = 3,
+    outer_order: Annotated[
+        int | None,
+        Param(
+            "The detail of the interference. By default 3, and sensors that SSS would harm are "
+            "refused.",
+            minimum=0,
+            maximum=8,
+            blank="automatic",
+            advanced=True,
+        ),
+    ] = None,
     bad: BadChannels = (),
     detect_bads: Annotated[
         bool,
         Param("First seek more bad channels, which reads the data.", label="Find bad channels"),
-    ] = False,
+    ] = True,
     destination: Annotated[
         Destination,
         Param(
             "The head position to give the fields at: the recording's own, the mean of the head "
-            "positions, upright at (0, 0, 40) mm, or that of another measurement."
+            "positions, upright at (0, 0, 40) mm, or that of another measurement. auto is the "
+            "recording's own, or the mean if that is over 25 mm from it."
         ),
-    ] = "initial",
+    ] = "auto",
     destination_point: Annotated[
         Point | None,
         Param(
@@ -135,7 +155,11 @@ def sss(
     ] = None,
     positions: Annotated[
         HeadPositions | None,
-        Param("Compensate for this movement of the head.", label="Head positions"),
+        Param(
+            "Compensate for this movement of the head.",
+            label="Head positions",
+            blank="from the coils",
+        ),
     ] = None,
     information: Annotated[
         float,
@@ -155,11 +179,30 @@ def sss(
             advanced=True,
         ),
     ] = True,
+    movement: Annotated[
+        bool,
+        Param(
+            "Without head positions, follow the head by its coils if they were running.",
+            label="Track the head",
+            formerly=lambda _: False,
+        ),
+    ] = True,
+    remove_coils: Annotated[
+        bool,
+        Param(
+            "First subtract the signals of head-position coils, if they were running.",
+            label="Remove coil signals",
+            advanced=True,
+            formerly=lambda _: False,
+        ),
+    ] = True,
+    thorough: Thorough = True,
 ) -> Recording:
     """Remove interference from outside the helmet and rebuild bad channels (SSS and tSSS).
 
-    The MEG channels are computed as they are read. Their projections no longer apply, and are
-    dropped.
+    Broken channels are found, and running head-position coils are used to compensate for
+    movement. The MEG channels are computed as they are read. Their projections no longer apply,
+    and are dropped.
     """
     recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
     stored = sss_files.stored_corrections(recording.sensors) if stored_corrections else (None, None)
@@ -167,14 +210,19 @@ def sss(
         origin=None if origin is None else np.array(origin) / 1e3,
         frame=frame,
         inner_order=inner_order,
-        outer_order=outer_order,
+        outer_order=USUAL_OUTER_ORDER if outer_order is None else outer_order,
         information=information / 100 if regularize else None,
         calibration=sss_files.read_calibration(calibration) if calibration else stored[0],
         cross_talk=sss_files.read_cross_talk(cross_talk) if cross_talk else stored[1],
         temporal=temporal / 1e3 if temporal else None,
         correlation=correlation,
-        destination=_destination(destination, destination_point, positions),
+        destination=_destination(destination, destination_point),
         positions=positions,
         detect_bads=detect_bads,
+        thorough=thorough,
+        track=movement,
+        remove_coils=remove_coils,
     )
+    if outer_order is None:
+        check_suits(recording.sensors, settings)
     return separated(recording, settings)

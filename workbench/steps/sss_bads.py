@@ -17,6 +17,7 @@ from workbench.steps.sss import (
     Origin,
     OriginFrame,
     OuterOrder,
+    Thorough,
 )
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step
@@ -58,6 +59,7 @@ def find_sss_bads(
             advanced=True,
         ),
     ] = True,
+    thorough: Thorough = True,
 ) -> Table:
     """List the MEG channels that are flat, or whose signal no magnetic field explains.
 
@@ -74,8 +76,7 @@ def find_sss_bads(
         cross_talk=sss_files.read_cross_talk(cross_talk) if cross_talk else stored[1],
     )
     setup = geometry(sensors, settings)
-    found = find_bad_channels(
-        replace(recording, sensors=sensors), setup.array, setup.expansion, setup.pose, limit
-    )
+    marked = replace(recording, sensors=sensors)
+    found = find_bad_channels(marked, setup.array, setup.expansion, setup.pose, limit, thorough)
     rows = ((sensors.names[each.row], each.fault, _reason(each)) for each in found)
     return Table(("channel", "fault", "reason"), tuple(rows))

@@ -10,14 +10,14 @@ import numpy as np
 
 from workbench.core.data import Array, Epochs, Recording, Sensors
 from workbench.core.data.principal import PrincipalProjection
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, tracked, warn
 from workbench.core.signal.artefact_traces import outside_bad_spans
 
 _MOST_EVENTS = 500
 _FEW_EVENTS = 5
 _OUTLIER = 4.0
-_ONE_CHANNEL = 0.5
+_ONE_CHANNEL, _FEW_CHANNELS, _MOST_FAULTY = 0.5, 20, 0.05
 _NO_SAMPLES = "Choose other data, or mark the channels without samples as bad."
 
 
@@ -102,15 +102,49 @@ def _summed(epochs: Epochs, trials: Array, rows: Array, average: bool) -> tuple[
     return total @ total.T if average else total, sizes
 
 
+def _patterns(products: Array, own: Array) -> tuple[Array, Array]:
+    """Falling shares of the variance (own,), and their vectors (own, own)."""
+    values, vectors = np.linalg.eigh(products[np.ix_(own, own)])
+    shares = values[::-1] / values.sum() if values.sum() > 0 else np.zeros(len(own))
+    return shares, vectors[:, ::-1]
+
+
+def _faulty(products: Array, own: Array, wanted: Wanted) -> Array:
+    """Those of `own` that fill a wanted vector alone. No field is so narrow: the channel is
+    broken, and its vector would take the place of the artefact's."""
+    left = own
+    while len(left) > _FEW_CHANNELS and len(own) - len(left) <= _MOST_FAULTY * len(own):
+        shares, vectors = _patterns(products, left)
+        count = min(wanted.most, max(int((shares > max(wanted.least, 1e-12)).sum()), 1))
+        alone = (vectors[:, :count] ** 2).max(axis=1) > _ONE_CHANNEL
+        if not alone.any():
+            return np.setdiff1d(own, left)
+        left = left[~alone]
+    return own[:0]  # So many are no faults: there is no shared field here.
+
+
 def principal_vectors(
-    sensors: Sensors, rows: Array, products: Array, wanted: dict[str, Wanted], title: str
+    sensors: Sensors,
+    rows: Array,
+    products: Array,
+    wanted: dict[str, Wanted],
+    title: str,
+    skip_faulty: bool = False,
 ) -> tuple[PrincipalProjection, ...]:
-    """The leading eigenvectors of `products` (rows, rows), for each sensor type apart."""
+    """The leading eigenvectors of `products` (rows, rows), for each sensor type apart.
+
+    With `skip_faulty`, they leave out the channels that would have a vector to themselves.
+    """
     found = []
     for kind, (count, least) in wanted.items():
         own = np.flatnonzero(np.array(sensors.kinds)[rows] == kind)
-        values, vectors = np.linalg.eigh(products[np.ix_(own, own)])
-        shares = values[::-1] / values.sum() if values.sum() > 0 else np.zeros(len(own))
+        if skip_faulty and len(faulty := _faulty(products, own, wanted[kind])):
+            own = np.setdiff1d(own, faulty)
+            warn(
+                f"Left out of the projections as broken: {listing(sensors.names_of(rows[faulty]))}."
+                " Mark such channels bad."
+            )
+        shares, vectors = _patterns(products, own)
         possible = int((shares > 1e-12).sum())
         if possible < count and not least:
             warn(f"The {kind} channels have only {possible} field patterns here, not {count}.")
@@ -118,9 +152,9 @@ def principal_vectors(
         for number in range(min(count, possible)):
             if number and shares[number] < least:
                 break
-            vector, name = vectors[:, -1 - number], f"{title} {kind} {number + 1}"
+            vector, name = vectors[:, number], f"{title} {kind} {number + 1}"
             peak = int(np.abs(vector).argmax())
-            if len(own) > 20 and vector[peak] ** 2 > _ONE_CHANNEL:
+            if len(own) > _FEW_CHANNELS and vector[peak] ** 2 > _ONE_CHANNEL:
                 warn(f"{name} is mostly {names[peak]}. Mark that channel bad, and run this again.")
             upright = np.sign(vector[peak]) * vector[None]
             found.append(PrincipalProjection(name, names, upright, variance=float(shares[number])))

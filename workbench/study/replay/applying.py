@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.data import Recording
-from workbench.core.errors import CancelledError, InputError, WorkbenchError, listing
+from workbench.core.errors import CancelledError, InputError, UnsuitedError, WorkbenchError, listing
 from workbench.core.feedback import progress, stage, warn
 from workbench.io.file_sets import has_fingerprint
 from workbench.study.edit import Edit, seen_by
@@ -27,7 +27,8 @@ def apply_recipe(
     In a study each step is one change, and a second call repeats none; an `Edit` takes them all.
     What is recomputed or left undone is told in warnings, to the caller and on the items. A
     required question is refused before any work, unless `skip_unanswered` leaves out its step
-    and all that depends on that.
+    and all that depends on that. An adjustment that would harm the recording is left out, and its
+    name stands for its input.
     """
     plan = Plan(recipe, as_case(case))
     if (required := [each for each in plan.questions if each.required]) and not skip_unanswered:
@@ -80,6 +81,9 @@ class _Run:
         except CancelledError:
             raise
         except WorkbenchError as error:
+            if isinstance(error, UnsuitedError) and step.adjusts:
+                self.items[entry.name] = self.items[entry.sources[0]]
+                return self.leave_out(entry, str(error))
             if not (waits and isinstance(error, InputError)):
                 raise type(error)(f"Step {entry.name!r}: {error}") from error
             self.leave_out(entry, f"It waits for your review. {error}")

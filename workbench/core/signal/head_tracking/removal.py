@@ -1,6 +1,8 @@
 """Samples without the coils' sinusoids."""
 
+from dataclasses import is_dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -89,3 +91,23 @@ def without_coil_signals(recording: Recording, window: float | None) -> CoilFree
         harmonics,
         length,
     )
+
+
+def with_coil_signals(recording: Recording) -> Recording:
+    """The recording with any removal undone; the very same if there was none."""
+
+    def restored(source: Any) -> Any:
+        if isinstance(source, CoilFreeSource):
+            return restored(source.source)
+        inner = getattr(source, "source", None) if is_dataclass(source) else None
+        if inner is None or (earlier := restored(inner)) is inner:
+            return source
+        return replace(source, source=earlier)
+
+    source = restored(recording.source)
+    return recording if source is recording.source else replace(recording, source=source)
+
+
+def is_coil_free(recording: Recording) -> bool:
+    """Whether the coils' signals are being removed as the samples are read."""
+    return with_coil_signals(recording) is not recording

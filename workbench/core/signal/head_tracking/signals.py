@@ -11,6 +11,7 @@ from workbench.core.signal.subspaces import FIXED_NOISE
 
 _EXCERPTS = 5
 _LEAST_PEAK = 30.0  # In power, over the spectrum around it.
+_DEEPEST_DIP = 0.2  # Likewise.
 _NOISY = 3.0  # In amplitude, over the median channel of the type.
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 1.0
 
@@ -116,6 +117,25 @@ def has_head_coils(recording: Recording) -> bool:
         if peaks >= min(2, len(sampled)):
             return True
     return False
+
+
+def lacks_coil_bands(recording: Recording) -> bool:
+    """Whether even the noise is missing at the coils' frequencies, as after their removal."""
+    coils, rows = recording.sensors.head_coils, recording.sensors.of_kind(*MEG)
+    sampled = [each for each in coils.frequencies if each < recording.sfreq / 2] if coils else []
+    spectra = list(_spectra(recording, rows)) if len(sampled) > 1 and len(rows) else []
+    if not spectra:
+        return False
+    scaled = (
+        np.nan_to_num([powers for _, powers in spectra])
+        / _usual_noise(recording, rows)[:, None] ** 2
+    )
+    power = np.percentile(scaled, 25, axis=(0, 1))
+    dips = [
+        power[distance.argmin()] < _DEEPEST_DIP * np.median(power[distance <= distance.min() + 20])
+        for distance in np.abs(spectra[0][0] - np.array(sampled)[:, None])
+    ]
+    return bool(sum(dips) > len(dips) / 2)  # Near a harmonic of the mains the dip is shallow.
 
 
 def _is_peak(power: Array, distance: Array) -> bool:

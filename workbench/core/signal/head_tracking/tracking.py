@@ -14,6 +14,7 @@ from workbench.core.parallel import in_order
 from workbench.core.signal.head_tracking import signals
 from workbench.core.signal.head_tracking.dipoles import CoilLocator
 from workbench.core.signal.head_tracking.poses import FEWEST_COILS, agreeing_fits, places_on_head
+from workbench.core.signal.head_tracking.removal import with_coil_signals
 
 _FEWEST_CHANNELS = 30
 _BEATS = 1.4
@@ -28,7 +29,9 @@ def track(
     recording: Recording, window: float | None, interval: float, goodness: float, limit: float
 ) -> HeadPositions:
     """A pose for each `interval` (s) in which three coils fit with `goodness` (0 to 1) and lie
-    within `limit` (m) of their places on the head. The user's filter is not applied."""
+    within `limit` (m) of their places on the head. The user's filter is not applied, nor a
+    removal of the coils' signals."""
+    recording = with_coil_signals(recording)
     frequencies, coils = signals.coil_frequencies(recording), _trackable(recording)
     sfreq, sampled = recording.sfreq, frequencies < recording.sfreq / 2
     length, harmonics = signals.window_and_harmonics(
@@ -174,5 +177,5 @@ def _tell_losses(frequencies: Array, used: Array, lost: float) -> None:
     if lost:
         warn(
             f"For {lost:.3g} s fewer than three coils could be used. There the head is taken to "
-            "stay where it last was; annotate-movement marks those spans bad."
+            "stay where it last was; annotate-movement marks all those spans bad."
         )

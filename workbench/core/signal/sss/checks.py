@@ -14,7 +14,7 @@ from workbench.core.signal.sss.regularisation import brain_power
 _TYPICAL_HEAD = np.array([0.0, 0.0, 0.04])
 _TOO_NEAR, _NEAR = 0.03, 0.05
 _DOUBTFUL_CONDITION, _HOPELESS_CONDITION = 1e3, 1e5
-_MUCH_DISTORTION = 0.3
+MUCH_DISTORTION = 0.3
 _MANY_BAD = 0.1
 _GLIMPSES, _GLIMPSE = 3, 500
 _WORSE_FIT = 1.05
@@ -83,7 +83,7 @@ def distortion(
 
 
 def check_distortion(share: float) -> None:
-    if share > _MUCH_DISTORTION:
+    if share > MUCH_DISTORTION:
         warn(
             f"With these sensors SSS changes typical brain fields by {share:.0%}, since some look "
             "like interference. Lower the outer order, or check the origin."

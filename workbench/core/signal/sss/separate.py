@@ -1,6 +1,7 @@
 """Signal space separation of a recording: from the settings to a lazy source and its sensors."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,9 +11,13 @@ from workbench.core.data.head_positions import HeadPositions
 from workbench.core.data.kinds import MEG
 from workbench.core.data.operators import SssRecord, patterns_on
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import stage, warn
+from workbench.core.signal import annotations
+from workbench.core.signal.head_tracking.following import followed, moved_unseen
+from workbench.core.signal.head_tracking.removal import is_coil_free, without_coil_signals
+from workbench.core.signal.head_tracking.signals import has_head_coils
 from workbench.core.signal.sss import checks
-from workbench.core.signal.sss.bad_channels import find_bad_channels
+from workbench.core.signal.sss.bad_channels import NothingToJudgeError, find_bad_channels
 from workbench.core.signal.sss.calibration import CrossTalk, FineCalibration
 from workbench.core.signal.sss.operator import (
     Expansion,
@@ -36,7 +41,9 @@ _STILL, _REACH = 1e-4, 0.1
 class SssSettings:
     """In SI units. `origin` is in `frame`; None puts it at the centre of the head or the helmet.
 
-    `information` is as in `Expansion`, and `temporal` is the window of tSSS.
+    `information` is as in `Expansion`, and `temporal` is the window of tSSS. With `track`,
+    running coils give the `positions` that are not given. The `destination` "auto" is the stored
+    position, or the mean one if that is far from it.
     """
 
     origin: Array | None = None
@@ -48,9 +55,12 @@ class SssSettings:
     cross_talk: CrossTalk | None = None
     temporal: float | None = None
     correlation: float = 0.98
-    destination: Transform | None = None
+    destination: Transform | Literal["mean", "auto"] | None = None
     positions: HeadPositions | None = None
     detect_bads: bool = False
+    thorough: bool = False
+    track: bool = False
+    remove_coils: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,7 +81,8 @@ def geometry(sensors: Sensors, settings: SssSettings) -> Geometry:
     pose, frame, origin = sensors.device_to_head, settings.frame, settings.origin
     if pose is None and settings.positions:
         pose = settings.positions.pose_at(0.0)
-    if (settings.destination or settings.positions) and not (pose and frame == "head"):
+    is_moved = settings.destination not in (None, "auto")
+    if (is_moved or settings.positions) and not (pose and frame == "head"):
         cause = "the frame is 'device'" if pose else "the recording has no head position"
         raise InputError(
             f"Moving the fields to another head position needs the head frame, but {cause}."
@@ -96,20 +107,27 @@ def geometry(sensors: Sensors, settings: SssSettings) -> Geometry:
 
 def separated(recording: Recording, settings: SssSettings) -> Recording:
     """The recording with its MEG channels rebuilt from the inner expansion as they are read."""
+    checks.check_first_time(recording.sensors)
+    tracks = settings.track and settings.positions is None and settings.frame == "head"
     if settings.positions:
         settings = replace(settings, positions=settings.positions.aligned(recording))
-    sensors, segments = recording.sensors, _segments(recording)
-    setup = geometry(sensors, settings)
+    # Tracking is better without the bad channels, but only it can give a missing head frame.
+    if tracks and recording.sensors.device_to_head is None:
+        with stage(0, 0.5):
+            recording, settings = _tracked(recording, settings)
+        tracks = False
+    segments, setup = _segments(recording), geometry(recording.sensors, settings)
     array, expansion = setup.array, setup.expansion
     pieces = checks.glimpses(recording, array.rows, segments)
-    sensors = sensors.with_bads(checks.dead_channels(sensors, array.rows, pieces))
-    if settings.detect_bads:
-        faults = find_bad_channels(
-            replace(recording, sensors=sensors), array, expansion, setup.pose
-        )
-        if found := sensors.names_of(each.row for each in faults):
-            warn(f"Found to be bad, and so rebuilt by SSS: {listing(found, 30)}.")
-        sensors = sensors.with_bads(found)
+    if settings.remove_coils and not is_coil_free(recording) and has_head_coils(recording):
+        recording = replace(recording, source=without_coil_signals(recording, None))
+    begin = 0.5 if settings.positions else 0.0
+    with stage(begin, begin + 0.5):
+        recording = _with_faults_marked(recording, setup, settings, pieces)
+    if tracks:
+        with stage(0.5, 1):
+            recording, settings = _tracked(recording, settings)
+    sensors, destination = recording.sensors, _destination(settings, setup)
     good = sensors.good[array.rows]
     movement = settings.positions and _movement(settings.positions, recording, setup)
     # One choice of terms serves all poses, so that the result has one rank throughout.
@@ -119,8 +137,8 @@ def separated(recording: Recording, settings: SssSettings) -> Recording:
     checks.check_distortion(checks.distortion(array, expansion, usual, good, fit))
     if settings.calibration:
         checks.check_calibration(array, expansion, usual, good, pieces)
-    target = settings.destination or setup.pose
-    if target and usual and (settings.destination or movement):
+    target = destination or setup.pose
+    if target and usual and (destination or movement):
         _check_destination(setup, usual, target)
     source = SssSource(
         recording.source,
@@ -143,12 +161,60 @@ def separated(recording: Recording, settings: SssSettings) -> Recording:
         channels=int(good.sum()),
         temporal=settings.temporal,
         correlation=settings.correlation if settings.temporal else None,
-        destination=settings.destination,
+        destination=destination,
         movement_compensated=bool(movement),
         calibrated=bool(settings.calibration),
         cross_talk=bool(settings.cross_talk),
     )
     return replace(recording, source=source, sensors=_after(sensors, array.rows, done, target))
+
+
+def _with_faults_marked(
+    recording: Recording, setup: Geometry, settings: SssSettings, pieces: list[Array]
+) -> Recording:
+    dead = checks.dead_channels(recording.sensors, setup.array.rows, pieces)
+    recording = replace(recording, sensors=recording.sensors.with_bads(dead))
+    if not settings.detect_bads:
+        return recording
+    # Bad spans are judged only where nothing else is left: SSS computes them too.
+    for judged in (recording, replace(recording, annotations=())):
+        try:
+            faults = find_bad_channels(
+                judged, setup.array, setup.expansion, setup.pose, thorough=settings.thorough
+            )
+        except NothingToJudgeError:
+            continue
+        if found := recording.sensors.names_of(each.row for each in faults):
+            warn(f"Found to be bad, and so rebuilt by SSS: {listing(found, 30)}.")
+        return replace(recording, sensors=recording.sensors.with_bads(found))
+    warn("There is too little signal to seek bad channels in. Mark them by eye.")
+    return recording
+
+
+def _tracked(recording: Recording, settings: SssSettings) -> tuple[Recording, SssSettings]:
+    if (positions := followed(recording)) is None:
+        return recording, settings
+    if marks := moved_unseen(positions):
+        lost = sum(each.duration for each in marks)
+        warn(f"The head moved while its coils were lost, so {lost:.1f} s are marked bad.")
+        recording = replace(recording, annotations=annotations.changed(recording, marks, ()))
+    return recording, replace(settings, positions=positions)
+
+
+def _destination(settings: SssSettings, setup: Geometry) -> Transform | None:
+    """None stands for the recording's own position."""
+    chosen, positions = settings.destination, settings.positions
+    if not isinstance(chosen, str):
+        return chosen
+    if chosen == "mean":
+        if positions is None:
+            raise InputError("The mean head position needs head positions. Give them as well.")
+        return positions.mean_pose()
+    if not (positions and setup.pose):
+        return None
+    mean = positions.mean_pose()
+    stored, usual = (e.inverse().move(setup.expansion.origin, "head") for e in (setup.pose, mean))
+    return mean if np.linalg.norm(usual - stored) > _FAR_MOVE else None
 
 
 def _after(sensors: Sensors, rows: Array, done: SssRecord, pose: Transform | None) -> Sensors:

@@ -1,6 +1,7 @@
 """A switch for each cleaning step, the proposal of the usual chain, and the data before it."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,11 +11,9 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QGridLayout, QWidget
 
 from workbench import api
 from workbench.core.data import Recording, Table
-from workbench.core.feedback import stage
 from workbench.gui.cleaning import SWITCHES, Switcher, switched_on
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import action, button, column, label, row, toolbar, tooltip
-from workbench.study.edit import Edit
 from workbench.study.step import Place, place_of
 
 _CLEANING = (Place.COIL_SIGNALS, Place.SSS, Place.PROJECTIONS, Place.COMPONENTS)
@@ -77,7 +76,7 @@ class CleaningSwitches(QWidget):
     def refresh(self) -> None:
         desk, item = self._desk, self._desk.item(Recording)
         assert item
-        on, chain = switched_on(desk.graph, item), desk.graph.chain(item)
+        on, chain = switched_on(desk.graph, item, desk.result(item)), desk.graph.chain(item)
         for name, box in self.switches.items():
             box.setChecked(name in on)
         cleaned = [place for place, each in enumerate(chain) if place_of(each.step) in _CLEANING]
@@ -98,20 +97,15 @@ class CleaningSwitches(QWidget):
     def _clicked(self, name: str, *_: object) -> None:
         on = self.switches[name].isChecked()
         self.switches[name].setChecked(not on)  # It moves when the change has been made.
-        self._switch(f"{SWITCHES[name][0]} {'on' if on else 'off'}", [name], on)
+        title = f"{SWITCHES[name][0]} {'on' if on else 'off'}"
+        self._change(title, lambda switcher: switcher.switch(name, on))
 
-    def _switch(self, title: str, names: list[str], on: bool) -> None:
+    def _change(self, title: str, change: Callable[[Switcher], None]) -> None:
         desk, item = self._desk, self._desk.item(Recording)
         assert item
         original = desk.graph.original(item)
         earlier = self._earlier.setdefault(original.key, {})
-
-        def change(edit: Edit) -> None:
-            for done, name in enumerate(names):
-                with stage(done / len(names), (done + 1) / len(names)):
-                    Switcher(edit, original, earlier).switch(name, on)
-
-        desk.edit(title, change)
+        desk.edit(title, lambda edit: change(Switcher(edit, original, earlier)))
 
     def _propose(self) -> None:
         recording = self._desk.current(Recording)
@@ -127,6 +121,7 @@ class CleaningSwitches(QWidget):
         dialog.show()
 
     def _clean(self, ticks: dict[str, QCheckBox]) -> None:
-        if names := [name for name, tick in ticks.items() if tick.isChecked()]:
+        ticked = {name: tick.isChecked() for name, tick in ticks.items()}
+        if any(ticked.values()):
             self._desk.remember("before cleaning", True)
-            self._switch("Clean", names, True)
+            self._change("Clean", lambda switcher: switcher.follow(ticked))
