@@ -124,7 +124,7 @@ def test_bad_and_flat_channels_are_rebuilt(quiet):
     assert ratio(after.read(channels=[5, 9, 20]), theirs[[5, 9, 20]]) > 1e6
 
 
-def test_a_noisy_channel_is_found_on_request(quiet):
+def test_a_noisy_channel_is_found(quiet):
     samples = quiet.copy()
     samples[20] += 50 * sss.noise(3000, seed=1)[20]
     before, name = sss.recording(INFO, samples), INFO["ch_names"][20]

@@ -171,3 +171,12 @@ def test_a_recipe_goes_on_without_a_harmful_sss(data, tmp_path):
         filtered = study.result(items["filtered"])
     assert filtered.filters and filtered.sensors.sss is None
     assert "'separated' of the recipe is left out. With these sensors SSS would raise" in told
+
+
+def test_a_brief_fault_is_found_anywhere_in_a_long_recording(monkeypatch):
+    monkeypatch.setattr("workbench.core.signal.sss.bad_channels._MOST_WINDOWS", 2)
+    samples = sss.noise(3000)
+    samples[21] = FAULTS["one jump"](samples[21])
+    before = sss.recording(INFO, samples)
+    assert api.find_sss_bads(before).column("channel") == [NAME]
+    assert api.find_sss_bads(before, thorough=False).column("channel") == []

@@ -13,13 +13,15 @@ import numpy as np
 
 from workbench.core.data import Array, Recording, Transform
 from workbench.core.errors import InputError
-from workbench.core.feedback import tracked
+from workbench.core.feedback import progress, stage
+from workbench.core.parallel import in_order
 from workbench.core.signal.filters import Filter
 from workbench.core.signal.sss.operator import Expansion, SensorArray, separation
 
 USUAL_LIMIT = 7.0
 _WINDOW, _SHORTEST_WINDOW, _MOST_WINDOWS = 5.0, 0.5, 60
 _ENOUGH_WINDOWS = 5
+_MOST_ODD, _ODD = 30, 2.0
 _MOST_HIDDEN = 0.05
 # One window is enough for a residual this many times that of any sound channel, or a silence
 # for this share of it.
@@ -89,7 +91,15 @@ def find_bad_channels(
     noisy: dict[int, list[float]] = {}
     gross: set[int] = set()
     judged = 0
-    for start, stop in tracked(_windows(recording)):
+    every = _windows(recording)
+    chosen = {round(at) for at in np.linspace(0, len(every) - 1, min(len(every), _MOST_WINDOWS))}
+    screens = thorough and len(chosen) < len(every)
+    if screens:
+        with stage(0, 0.5):
+            chosen |= _odd_windows(stored, every, array.rows[unmarked])
+    for done, number in enumerate(sorted(chosen)):
+        progress((screens + done / len(chosen)) / (1 + screens))
+        start, stop = every[number]
         unfiltered = stored.read(start, stop, array.rows)
         still = _stillness(unfiltered, array, recording.sfreq)
         # When most channels stop at once, it is the acquisition that stopped.
@@ -132,7 +142,7 @@ def find_bad_channels(
 
 
 def _windows(recording: Recording) -> list[tuple[int, int]]:
-    """Sample ranges outside bad spans, spread over the whole recording."""
+    """Sample ranges outside bad spans."""
     length, shortest = (round(each * recording.sfreq) for each in (_WINDOW, _SHORTEST_WINDOW))
     windows: list[tuple[int, int]] = []
     start, end = 0, recording.n_samples
@@ -142,8 +152,25 @@ def _windows(recording: Recording) -> list[tuple[int, int]]:
             edges = np.linspace(start, stop, max((stop - start) // length, 1) + 1).astype(int)
             windows += zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
         start = max(start, last)
-    chosen = np.linspace(0, len(windows) - 1, min(len(windows), _MOST_WINDOWS))
-    return [windows[round(place)] for place in chosen]
+    return windows
+
+
+def _odd_windows(recording: Recording, windows: list[tuple[int, int]], rows: Array) -> set[int]:
+    """The numbers of the windows in which a few channels' ranges are least like their usual ones.
+
+    It is a quick look at all of a recording that is too long to be fitted throughout.
+    """
+    found = []
+    for each in in_order(lambda ends: np.ptp(recording.source.read(*ends, rows), axis=1), windows):
+        progress(len(found) / len(windows))
+        found.append(each)
+    ranges = np.log(np.maximum(np.nan_to_num(found, posinf=0.0), np.finfo(float).tiny))
+    oddness = np.abs(ranges - np.median(ranges, axis=0))
+    # A blink or a passing car is odd on many channels.
+    oddness -= np.quantile(oddness, 1 - _MOST_HIDDEN, axis=1, keepdims=True)
+    worst = oddness.max(axis=0)
+    channels = np.argsort(-worst)[:_MOST_ODD]
+    return set(oddness.argmax(axis=0)[channels[worst[channels] > np.log(_ODD)]].tolist())
 
 
 def _stillness(data: Array, array: SensorArray, sfreq: float) -> Array:
