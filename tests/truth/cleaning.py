@@ -111,8 +111,9 @@ def _other_arrays(data):
 
 def figures(data, quick):
     head = true_head(data, "sample")
-    # 52 nAm in 60 trials are as clear as 40 nAm in 100. A few trials estimate the noise poorly.
-    size = (16, 200e-9) if quick else (60, 52e-9)
+    # 52 nAm in 60 trials are as clear as 40 nAm in 100. The quick run has too few fits to
+    # average out their noise, so its sources are strong enough to show the bias alone.
+    size = (16, 800e-9) if quick else (60, 52e-9)
     broken, spoilt, unsought, moving, untracked = [], [], [], [], []
     for seed in (0,) if quick else (1, 2, 3, 4):
         places = (sources := head.sources(len(LATENCIES), seed))[0]

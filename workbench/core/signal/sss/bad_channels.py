@@ -160,7 +160,7 @@ def _odd_windows(recording: Recording, windows: list[tuple[int, int]], rows: Arr
 
     It is a quick look at all of a recording that is too long to be fitted throughout.
     """
-    found = []
+    found: list[Array] = []
     for each in in_order(lambda ends: np.ptp(recording.source.read(*ends, rows), axis=1), windows):
         progress(len(found) / len(windows))
         found.append(each)
