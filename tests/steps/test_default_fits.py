@@ -12,9 +12,11 @@ from tests.support.commands import run
 from tests.truth import sessions
 from tests.truth.heads import true_head
 from workbench import api
+from workbench.core.anatomy.mesh import MeshIndex
 from workbench.core.data.dipoles import CAUSES
 from workbench.core.data.head_positions import movement_of
 from workbench.core.inverse.uncertainty import displaced
+from workbench.io.sensors import sensors_from_info
 
 pytestmark = [
     pytest.mark.usefixtures("quiet_mne"),
@@ -70,6 +72,18 @@ def test_the_head_is_the_best_that_there_is(data, left):
     assert all(holds(each, PLACES[0]) for each in found.values())
     assert api.fit_dipole(left, 100, trans=template).head_model == list(found)[1]
     assert api.forward(left, trans=own, spacing=20, kind="volume").model == next(iter(found))
+
+
+def test_a_watershed_skull_that_folds_through_itself_is_mended(data):
+    own = true_head(data, "sample_ecog")
+    anatomy = api.Anatomy("folded", surfaces={"inner_skull": own.skull})
+    measurement = api.Evoked("", sensors_from_info(own.info), np.zeros((306, 1)), 1.0, 0.0, 1)
+    given = {"trans": api.Transform("head", "mri", own.head_to_mri), "subject": anatomy}
+    with pytest.raises(api.InputError, match="intersects itself"):
+        api.head_model(measurement, "bem-1", **given)
+    [skull] = api.head_model(measurement, **given).conductor.surfaces
+    apart = MeshIndex(own.skull).nearest(given["trans"].move(skull.xyz, "head")).distances
+    assert np.abs(apart).max() < 0.001
 
 
 def test_the_default_model_is_that_of_head_model_also_from_a_file(left, tmp_path):

@@ -17,3 +17,27 @@ def test_tracked_positions_bring_a_dipole_back(note_figure):
     )
     note_figure("mm without and with compensation", [plain, moved])
     assert plain > 5 and moved < 2
+
+
+def test_without_sss_an_average_has_the_heads_mean_position(note_figure):
+    info, wave = moving_head.coil_info(), np.zeros(6000)
+    onsets = np.arange(2200, 5800, 300)
+    for onset in onsets:
+        wave[onset : onset + 101] = np.hanning(101)
+    raw = moving_head.moving_raw(info, moving_head.path(info, 6.0, step=0.5), 6.0, wave)
+    recording, ones = simulate.recording_of(raw), np.ones_like(onsets)
+    events = api.Events(onsets, ones, ones, 1000.0, 6000)
+    with api.collecting_warnings() as said:
+        tracked, plain = (
+            api.fit_dipole(
+                api.average(recording, (), (-100, 150), lowpass=40, events=events, track_head=on),
+                50,
+                **oracle.AS_XFIT,
+            )
+            for on in (True, False)
+        )
+    errors = [np.linalg.norm(fit.position[0] - simulate.SOURCE) * 1e3 for fit in (tracked, plain)]
+    note_figure("mm: tracked, not", errors)
+    assert errors[0] < 2 and errors[1] > 5
+    assert tracked.errors[0, -1].trace() > plain.errors[0, -1].trace()
+    assert any("their mean position" in each for each in said)

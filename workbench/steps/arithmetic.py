@@ -15,7 +15,7 @@ from workbench.core.inverse.fit_checks import broken_channels, say_left_out
 from workbench.core.signal import arithmetic, field_strength
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
-from workbench.steps.trials import GivenEvents
+from workbench.steps.trials import GivenEvents, Limits, limits_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -139,10 +139,12 @@ def list_rejections(
         Param("A recording's trials.", "ms", parts=FROM_TO, blank="as in Average", advanced=True),
     ] = None,
     events: GivenEvents = None,
+    limits: Limits = "auto",
 ) -> Table:
     """List which channel, or other cause, cost each condition how many trials."""
     if isinstance(data, Recording):
-        data = average(data, event, events=events, **({"window": window} if window else {}))
+        given = limits_of(limits) | ({"window": window} if window else {})
+        data = average(data, event, events=events, track_head=False, **given)
     elif event or window:
         raise InputError("Averages bring their own trials. For others, choose a recording.")
     trials = {each.name: each.epochs for each in data.conditions if each.epochs}

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
+import numpy as np
+
 from workbench.core.data import Averages, Events, Recording
 from workbench.core.data.kinds import KINDS, MEG
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, tracked
+from workbench.core.feedback import aside, stage, tracked
 from workbench.core.signal import averaging, triggers
 from workbench.core.signal.amplitude_limits import automatic_limits
 from workbench.core.signal.arithmetic import derived
 from workbench.core.signal.conditions import Rule, stored_conditions
+from workbench.core.signal.head_tracking.following import during_trials
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.common import (
     FROM_TO,
@@ -29,6 +32,14 @@ _MOST_AUTOMATIC_CONDITIONS = 32
 _ALL_CATEGORIES = "all"
 
 Companion = Literal["odd", "even", "plus-minus", "standard-error", "median"]
+TrackHead = Annotated[
+    bool,
+    Param(
+        "If the head coils ran and SSS has not, give the average the head's mean position.",
+        advanced=True,
+        formerly=lambda _: False,
+    ),
+]
 
 
 def _limit(label: str, unit: str, how: str = "exceeds") -> Param:
@@ -102,6 +113,7 @@ def average(
             personal=True,
         ),
     ] = (),
+    track_head: TrackHead = True,
 ) -> Averages:
     """Average the trials around events, with the recording's filter and projections applied.
 
@@ -142,6 +154,11 @@ def average(
         conditions[number] = replace(each, baseline=seconds(baseline) if baseline else usual)
     with stage(0.1, 0.5 if "median" in also else 1.0):
         means = averaging.average(recording, conditions, rejection).conditions
+    if track_head:
+        onsets = [each.epochs.onsets[each.epochs.accepted] for each in means if each.epochs]
+        with aside():
+            sensors = during_trials(recording, np.concatenate(onsets), means[0].sensors)
+        means = tuple(replace(each, sensors=sensors) for each in means)
     wanted = [(evoked, what) for evoked in means for what in dict.fromkeys(also)]
     with stage(0.5 if "median" in also else 1.0, 1.0):
         return Averages(means + tuple(derived(*pair) for pair in tracked(wanted)))

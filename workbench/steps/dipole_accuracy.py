@@ -13,7 +13,7 @@ from workbench.core.inverse.bootstrap import bootstrapped
 from workbench.core.inverse.fit_checks import check_data, say_left_out
 from workbench.core.signal.triggers import find_events
 from workbench.io.phantoms import phantom_dipoles
-from workbench.steps.averaging import average
+from workbench.steps.averaging import TrackHead, average
 from workbench.steps.common import (
     FROM_TO,
     BadChannels,
@@ -25,6 +25,7 @@ from workbench.steps.common import (
 )
 from workbench.steps.fit_setup import FitOptions, FitSetup, site_limit
 from workbench.steps.noise import NoiseOptions
+from workbench.steps.trials import Limits, limits_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -60,6 +61,8 @@ def bootstrap(
     random_seed: RandomSeed = 0,
     events: TrialEvents = None,
     window: Window = (-200, 500),
+    limits: Limits = "auto",
+    track_head: TrackHead = True,
 ) -> Dipoles:
     """Fit a dipole, and take its confidence limits from fits to resampled trials.
 
@@ -75,6 +78,8 @@ def bootstrap(
                 options.baseline,
                 events=events,
                 bad=options.bad,
+                track_head=track_head,
+                **limits_of(limits),
             )
     elif event or events:
         raise InputError("Events choose the trials of a recording. For averages, give condition.")
@@ -125,7 +130,16 @@ def phantom(
                     "the phantom's trigger channel, and give them."
                 )
             # A phantom's fields may exceed the limits that suit a brain.
-            data = average(data, rules, window, baseline, reject=False, events=events, bad=bad)
+            data = average(
+                data,
+                rules,
+                window,
+                baseline,
+                reject=False,
+                events=events,
+                bad=bad,
+                track_head=False,
+            )
     positions, orientations = phantom_dipoles(kind)
     rows = []
     with stage(0.7, 1.0):

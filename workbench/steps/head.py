@@ -237,7 +237,9 @@ def best_model(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
     if head and head.anatomy.is_template:
         return _template(sensors, head)
     if head and (anatomy := _with_skull(head.anatomy)):
-        model = head_models.bem(sensors, replace(head, anatomy=anatomy), CONDUCTIVITIES[:1])
+        model = head_models.bem(
+            sensors, replace(head, anatomy=anatomy, mends=True), CONDUCTIVITIES[:1]
+        )
         return replace(model, title=f"{model.title} of the patient's skull")
     try:
         model = _template(sensors, None)

@@ -12,6 +12,7 @@ from workbench.core.signal.bad_channels import suggest_bad_channels
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, Highpass, Lowpass, Span
+from workbench.steps.trials import Limits, limits_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -95,6 +96,7 @@ def noise_covariance(
             formerly=lambda _: "baselines",
         ),
     ] = "auto",
+    limits: Limits = "auto",
 ) -> Covariance:
     """Estimate the single-trial noise covariance. Filter as the average was filtered."""
     if measure == "scatter" and shrinkage is not None:
@@ -108,7 +110,9 @@ def noise_covariance(
             return covariance.from_span(data, *span_samples(data, span), shrinkage)
         with stage(0.0, 0.5):
             window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
-            data = average(data, event, window, baseline, events=events)
+            data = average(
+                data, event, window, baseline, events=events, track_head=False, **limits_of(limits)
+            )
     elif span or event or highpass or lowpass:
         raise InputError(
             "Averages bring their own trials and filter. For others, choose a recording."

@@ -67,7 +67,11 @@ AsFiltered = Annotated[
 WINDOW = (-500, 1000)
 Choice = tuple[Sequence[str], str | None]
 """The `event` and the `condition` that choose some trials."""
-_FIXED: dict[str, Any] = {"reject_grad": 3000, "reject_mag": 5000, "reject_eog": 200}
+
+
+def limits_of(limits: str) -> dict[str, Any]:
+    """Return the arguments of `average` that a choice of `Limits` stands for."""
+    return {"reject_grad": 3000, "reject_mag": 5000, "reject_eog": 200} if limits == "fixed" else {}
 
 
 def trials_of(
@@ -180,7 +184,7 @@ def _pooled(
     limits: str,
     bad: Sequence[str],
 ) -> Evoked:
-    options = {"remove_baseline": False, "bad": bad} | (_FIXED if limits == "fixed" else {})
+    options = {"remove_baseline": False, "bad": bad, "track_head": False} | limits_of(limits)
     found = average.function(recording, event, window, reject=reject, events=events, **options)
     if len(found.conditions) > 1 and not event:
         raise InputError(f"There are several event codes; name one of {', '.join(found.names)}.")

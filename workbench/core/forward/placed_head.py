@@ -4,7 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.core.anatomy.mesh import MeshIndex, check_nested, facing_out, icosphere, is_closed
+from workbench.core.anatomy.mesh import (
+    MeshIndex,
+    check_nested,
+    facing_out,
+    icosphere,
+    intersect,
+    is_closed,
+)
 from workbench.core.data import Anatomy, Array, Coils, Surface, Transform
 from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.core.data.layout import focus
@@ -22,8 +29,11 @@ _OFF_CENTRE = 0.08
 
 @dataclass(frozen=True)
 class PlacedHead:
+    """If it `mends`, a surface that folds through itself is resampled rather than refused."""
+
     anatomy: Anatomy
     head_to_mri: Transform
+    mends: bool = False
 
     def surfaces(self, names: tuple[str, ...], coils: Coils) -> list[Surface]:
         """Sound surfaces, outermost first, in the helmet that `coils` (head frame) make up."""
@@ -33,6 +43,8 @@ class PlacedHead:
         for name in names:
             title = SURFACE_TITLES[name]
             found[title] = _usable(self.anatomy.surface(name).transformed(to_head), title)
+            if self.mends and is_closed(found[title]) and intersect(found[title], found[title]):
+                found[title] = _reduced(found[title], title)
         check_nested(found)
         title, outermost = next(iter(found.items()))
         check_outside(coils, outermost, title)
@@ -88,7 +100,7 @@ def _reduced(surface: Surface, title: str) -> Surface:
             f"Give a smooth one of at most {MOST_TRIANGLES:,}, as the segment step makes."
         )
     warn(
-        f"The {title} surface was reduced from {counts[0]:,} to {counts[1]:,} triangles; "
+        f"The {title} surface was resampled from {counts[0]:,} to {counts[1]:,} triangles; "
         f"95% of it moved by less than {max(error * 1e3, 0.1):.1f} mm."
     )
     return reduced

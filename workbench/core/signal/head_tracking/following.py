@@ -1,15 +1,20 @@
 """Following the head unasked: as well as the coils allow, and never failing."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from workbench.core.data import Annotation, HeadPositions, Recording
+from workbench.core.data import Annotation, Array, HeadPositions, Recording, Sensors
+from workbench.core.data.head_positions import movement_of
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.signal.arithmetic import head_shift
 from workbench.core.signal.head_tracking import signals
 from workbench.core.signal.head_tracking.removal import with_coil_signals
 from workbench.core.signal.head_tracking.tracking import track
 
-_INTERVAL = 0.1
+_INTERVAL, _INTERVAL_FOR_A_MEAN = 0.1, 1.0
+_SAME_POSITION = 0.002
 # A coil's least goodness and greatest error (m): the usual ones, then those for poor coils.
 _DEMANDS = ((0.98, 0.003), (0.9, 0.005))
 _LITTLE_LOST = 0.05
@@ -50,6 +55,29 @@ def followed(recording: Recording) -> HeadPositions | None:
     for doubt in doubts:
         warn(doubt)
     return positions
+
+
+def during_trials(recording: Recording, onsets: Array, sensors: Sensors) -> Sensors:
+    """Return the `sensors` of an average with the head's mean position at the `onsets` (samples),
+    and its movement about that. Unchanged if the coils did not run, or SSS has seen to it."""
+    stored = sensors.device_to_head
+    if sensors.sss or not stored or not sensors.head_coils or not coils_ran(recording):
+        return sensors
+    try:
+        with collecting_warnings():
+            positions = track(recording, None, _INTERVAL_FOR_A_MEAN, *_DEMANDS[-1])
+    except InputError:
+        return sensors
+    poses = positions.poses[positions.index_at(onsets / recording.sfreq)]
+    mean = replace(positions, times=np.arange(len(poses)), poses=poses).mean_pose()
+    moved = replace(sensors, device_to_head=mean)
+    if (shift := head_shift(sensors, moved)) < _SAME_POSITION:
+        return replace(sensors, movement=movement_of(stored, poses))
+    warn(
+        f"During the trials the head lay up to {shift * 1e3:.0f} mm from its stored position, so "
+        "the average has their mean position. SSS would also undo the movement among them."
+    )
+    return replace(moved, movement=movement_of(mean, poses))
 
 
 def moved_unseen(positions: HeadPositions) -> list[Annotation]:
