@@ -37,21 +37,30 @@ def slow(data, info):
     return api.average(simulate.recording_of(raw))
 
 
-def excess(evoked, noise, begin=0.1):
-    """The power that the noise has in the fields of brain sources, over what `noise` says."""
-    white = whitener(evoked.sensors, MEG, noise, evoked.trials)
+def excess(data, evoked, noise):
+    """The simulated noise's variance in the fields of brain sources, over what `noise` says."""
+    white = whitener(evoked.sensors, MEG, noise)
     fields = white(brain_fields(evoked.sensors, MEG, 2))
-    patterns = np.linalg.eigh(fields.T @ fields)[1].T[-80:]
-    return float(((white(evoked.data[MEG][:, evoked.times >= begin].T) @ patterns.T) ** 2).mean())
+    patterns = np.linalg.eigh(fields.T @ fields)[1].T[-40:]
+    root = sessions.noise_root(data, evoked.sensors.names[:306])
+    return float(((patterns @ white.matrix @ root) ** 2).sum(axis=1).mean())
 
 
-def test_slow_noise_does_not_shrink_the_covariance(slow, note_figure):
+def after_a_baseline(times):
+    """The mean variance after time 0 of unit slow noise, less its mean up to then."""
+    alike = np.exp(-np.abs(times[:, None] - times) / sessions.SLOW_SECONDS)
+    quiet = times < 1e-6
+    return 1 + alike[quiet][:, quiet].mean() - 2 * alike[~quiet][:, quiet].mean()
+
+
+def test_slow_noise_does_not_shrink_the_covariance(data, slow, note_figure):
+    evoked = slow.conditions[0]
     default, classic = (
-        np.mean([excess(each, api.noise_covariance(slow, **options)) for each in slow.conditions])
+        excess(data, evoked, api.noise_covariance(slow, **options)) * after_a_baseline(evoked.times)
         for options in ({}, {"measure": "baselines"})
     )
     note_figure("scatter, baselines", [default, classic])
-    assert default == pytest.approx(1, abs=0.2) and classic > 3
+    assert default == pytest.approx(1, abs=0.35) and classic > 5
     np.testing.assert_array_equal(
         api.noise_covariance(slow).matrix, slow.conditions[0].noise.matrix
     )
@@ -60,7 +69,7 @@ def test_slow_noise_does_not_shrink_the_covariance(slow, note_figure):
 def test_differences_companions_and_runs_inherit_it(slow):
     difference = api.combine(slow, weights=[1, -1]).condition()
     assert (difference.trials, difference.noise) == (25, slow.conditions[0].noise)
-    assert excess(difference, difference.noise) == pytest.approx(1, abs=0.25)
+    assert api.fit_dipole(difference, 250).total_noise[0] == pytest.approx(1, abs=0.15)
     for derived in (api.resample(slow, 100), api.merge_runs([slow, slow])):
         assert api.fit_dipole(derived, 100, condition="1").noise_model == "Scatter of the trials"
 
@@ -101,7 +110,7 @@ def test_a_baseline_alone_gives_a_full_matrix_that_beats_its_variances(data, inf
     evoked = api.Evoked("", raw.sensors.after_projection(), raw.read(), 200.0, -0.2, 1)
     noise, source = own_noise(evoked.with_baseline((-0.2, 0)))
     variances = replace(noise, matrix=np.diag(noise.matrix))
-    full, diagonal = (excess(evoked, each, 0.01) for each in (noise, variances))
+    full, diagonal = (excess(data, evoked, each) for each in (noise, variances))
     note_figure("full, diagonal", [full, diagonal])
     assert (source, noise.matrix.shape) == ("baseline", (306, 306))
     assert 0.7 < full < 1.6 and diagonal > 1.5 * full

@@ -10,7 +10,7 @@ from tests.support.simulate import recording_of
 
 COVARIANCE = "vectorview/sample_audvis-cov.fif"
 SFREQ, LATENCY, STRENGTH = 200.0, 0.1, 40e-9
-_SLOW_SECONDS = 0.15
+SLOW_SECONDS = 0.15
 
 
 @cache
@@ -34,7 +34,7 @@ def noise(data, info, count, seed, slow=False, sfreq=SFREQ):
     """Samples (MEG channels, count). Slow noise forgets itself in 150 ms."""
     white = np.random.default_rng([seed, 7]).standard_normal((306, count + 400), np.float32)
     if slow:
-        kept = np.exp(-1 / (sfreq * _SLOW_SECONDS))
+        kept = np.exp(-1 / (sfreq * SLOW_SECONDS))
         white = scipy.signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], white)
     return noise_root(data, tuple(info.ch_names[:306])) @ white[:, 400:]
 

@@ -141,7 +141,7 @@ def _without_strong_sources(parts: Sequence[Array], folds: Sequence[Array]) -> S
         terms = likeliest(parts, measured := _mean_square(folds))
         powers, filters = scipy.linalg.eigh(measured, terms.sum(0))
         chance = (1 + np.sqrt(len(samples) / samples.shape[1])) ** 2
-        is_brain = np.vecdot(filters, terms[:2].sum(axis=0) @ filters, axis=0) > 0.5
+        is_brain = (filters * (terms[:2].sum(axis=0) @ filters)).sum(axis=0) > 0.5
         if not (strong := is_brain & (powers > _STANDING_OUT * chance)).any():
             break
         patterns = terms.sum(axis=0) @ filters[:, strong] * (1 - powers[strong] ** -0.5)
