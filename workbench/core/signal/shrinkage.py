@@ -1,7 +1,7 @@
 """A covariance whose eigenvalues hold for data that it has not seen.
 
 The eigenvectors are the sample's. Each eigenvalue is the variance that data left out have along
-that vector (Bartz 2016). No count of independent samples is needed, which slow noise would upset.
+that vector. No count of independent samples is needed, which slow noise would upset.
 """
 
 import numpy as np
