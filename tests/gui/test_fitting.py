@@ -24,6 +24,7 @@ def _table(user):
 def test_fit_undo_redo_and_reopen(auditory, new_user):
     user = auditory
     helmet = user.workspace("Field maps").helmet
+    user.fit_as_xfit()
     user.fill("time", "80")
     assert not len(where(user.pixels(helmet), "green"))
     user.press("Return")
@@ -61,6 +62,7 @@ def test_fit_undo_redo_and_reopen(auditory, new_user):
 
 def test_the_cursor_and_selection_are_shared_with_the_form(auditory):
     user, panel = auditory, auditory.workspace("Field maps")
+    user.fit_as_xfit()
     user.click(panel.butterfly, (panel.butterfly.x_of(0.09), 60))
     assert user.form.values()["time"] == pytest.approx(90, abs=1.7)
     user.fill("time", "91.6")

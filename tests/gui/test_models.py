@@ -24,6 +24,7 @@ def in_hand(user):
 def test_the_one_button_and_a_switch(user, data):
     page = opened(user, data / "vectorview" / "left_auditory-ave.fif")
     red = len(where(user.pixels(page.traces), "red"))
+    user.fit_as_xfit()
     user.click(page.propose)
     model = in_hand(user)
     at_90 = np.abs(model.times - 0.09).argmin()
@@ -36,6 +37,19 @@ def test_the_one_button_and_a_switch(user, data):
     assert not in_hand(user).enabled[0] and page.waveforms.panes[1].values[0, at_90] < 90
     user.press("Ctrl+Z")
     assert len(page.waveforms.panes[0].values) == len(model.dipoles)
+
+
+def test_a_model_from_single_fits_uses_all_channels(user, data):
+    user.open(data / "vectorview" / "left_auditory-ave.fif")
+    panel = user.workspace("Dipoles")
+    user.fill("time", "90")
+    for side in ("Left", "Right"):
+        user.choose(panel.selection, side)
+        user.click(user.form.run_button)
+    user.tab(panel.tabs, "Model")
+    user.pick(panel.model.more.menu(), "Start from the single fits")
+    started = in_hand(user).dipoles
+    assert len(started) == 2 and len(started.channels) == 102
 
 
 def test_adding_refitting_music_and_applying(user, tmp_path):

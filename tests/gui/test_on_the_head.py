@@ -64,6 +64,7 @@ def test_an_averaged_ctf_data_set_is_fitted(user, data):
     user.click(user.window.workspace.next_button)
     evoked = user.desk.evoked
     assert (len(evoked.times), evoked.sample_at(0)) == (313, 62)
+    user.fit_as_xfit()
     user.fill("time", "44")
     user.press("Return")
     fitted = user.desk.current(api.Dipoles).position[0] * 1e3

@@ -34,7 +34,9 @@ def test_both_auditory_dipoles_through_the_wizard(auditory):
         assert (
             form.heading.text() == "1 of 7: Data and noise" and not form.fields["time"].isVisible()
         )
+        user.choose(form.fields["noise"].choice, "Fixed")
         user.click(form.next_button)
+        user.fill("sphere", "0", "0", "40")
         user.click(form.next_button)
         user.fill("time", "90")
         user.click(form.next_button)
@@ -100,9 +102,23 @@ def test_the_live_dipole_follows_the_cursor_and_saves_nothing(auditory):
     assert panel.table.model().rowCount() == 0
 
 
-def test_a_broken_channel_is_named_and_refitted_without(user, data):
+def test_a_broken_channel_is_left_out_and_named(user, data):
     user.open(data / "vectorview" / "test-ave.fif.gz")
     user.choose(user.workspace("Dipoles").conditions, "Right visual")
+    user.fit_as_xfit()
+    user.fill("time", "90")
+    user.click(user.form.run_button)
+    assert np.linalg.norm(position(user, 0) - (-21.6, -54.8, 71.7)) < 2
+    assert "MEG 2443" in user.window.workspace.notice.text
+    assert "MEG 2443" not in user.desk.current(api.Dipoles).channels
+
+
+def test_a_broken_channel_that_was_kept_is_named_and_refitted_without(user, data):
+    user.open(data / "vectorview" / "test-ave.fif.gz")
+    user.choose(user.workspace("Dipoles").conditions, "Right visual")
+    user.fit_as_xfit()
+    user.click(user.form.more)
+    user.click(user.form.fields["find_bad"].box)
     user.trigger(user.panel.live_action)
     user.fill("time", "90")
     assert cell(user, 0, "Name") == "⚠ Live: check MEG 2443"
@@ -157,6 +173,8 @@ def test_dipoles_show_on_the_slices_with_mni_coordinates_and_the_caveat(demo):
         assert np.sign(where(demo.pixels(view), "green")[:, 0].mean() - view.width() / 2) == side
         assert side * float(cell(demo, row, "MNI x mm")) > 45
     assert panel.on_the_head.views.head.markers[-1].spread.shape == (3, 3)
+    caption = panel.on_the_head.views.caption.text()
+    assert float(caption.split()[3]) > 3 and "coregistration" in caption and "shrink" in caption
     assert "not the patient's own" in demo.window.workspace.notice.text
 
 

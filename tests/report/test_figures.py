@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 from scipy.spatial.transform import Rotation
 
-from tests.support import heads
+from tests.support import heads, oracle
 from workbench import api
 from workbench.core.anatomy.mesh import MeshIndex, icosphere
 from workbench.core.data import Anatomy, HeadPositions, Surface, Volume
@@ -46,7 +46,11 @@ def trans(data):
 @pytest.fixture(scope="module")
 def found(averages):
     return {
-        side[0]: Finding(api.fit_dipole(averages, 95, channels=[side]), averages.condition(), {})
+        side[0]: Finding(
+            api.fit_dipole(averages, 95, channels=[side], **oracle.AS_XFIT),
+            averages.condition(),
+            {},
+        )
         for side in ("Left", "Right")
     }
 
@@ -177,9 +181,10 @@ def test_the_tissue_lies_under_the_dipole(data, found, anatomy, trans, axes, rad
 
 
 def test_the_region_and_the_scale_bar_have_their_sizes(found, anatomy, trans):
-    turn, covariance = trans.matrix[:3, :3], np.eye(5)[None].copy()
-    covariance[0, :3, :3] = turn.T @ np.diag(np.array([0.002, 0.004, 0.006]) ** 2) @ turn
-    finding = found["R"]._replace(dipole=replace(found["R"].dipole, covariance=covariance))
+    turn = trans.matrix[:3, :3]
+    whole = turn.T @ np.diag(np.array([0.002, 0.004, 0.006]) ** 2) @ turn
+    errors = np.array([[0.1, 0.4, 0.3, 0.2, 0]])[..., None, None] * whole
+    finding = found["R"]._replace(dipole=replace(found["R"].dipole, errors=errors))
     figure = drawn(figures.draw_slices, finding, anatomy, trans)
     for name, deviations in [("Coronal", [2, 6]), ("Axial", [2, 4]), ("Sagittal", [4, 6])]:
         axes = named(figure, name)[0]

@@ -97,7 +97,7 @@ def test_a_long_series_is_listed_whole_and_drawn_once(study):
     study.adjust(series, api.review_dipoles, edit=["accept all"])
     [drawn] = [each for each in entries(study) if each.finding]
     assert len(entries(study)) == len(drawn.finding.members) == 21
-    assert drawn.dipole.goodness[0] == study.result(series).goodness.max()
+    assert drawn.dipole.g[0] == study.result(series).g.max()
 
 
 @pytest.mark.parametrize(("kind", "time"), [(api.Averages, 100), (api.Recording, 1000)])
@@ -112,7 +112,7 @@ def test_the_measured_field_is_the_one_that_was_fitted(study, kind, time):
     measured = evoked.data[rows, evoked.sample_at(time / 1e3)] / noise
     residual = measured - dipole.patterns[0, rows] * dipole.amplitude[0] / noise
     goodness = 1 - (residual**2).sum() / (measured**2).sum()
-    assert goodness == pytest.approx(study.result(fit).goodness[0], abs=1e-6)
+    assert goodness == pytest.approx(study.result(fit).g[0], abs=1e-6)
     assert evoked.sensors.bads == ("MEG 0113",)
 
 

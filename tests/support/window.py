@@ -109,6 +109,11 @@ class User:
         for box, text in zip(self.form.fields[name].boxes, texts, strict=True):
             self.type(box, text)
 
+    def fit_as_xfit(self):
+        """Fill the form with the options of the reference fits."""
+        self.fill("sphere", "0", "0", "40")
+        self.choose(self.form.fields["noise"].choice, "Fixed")
+
     def choose(self, combo, title):
         row = combo.findText(title, Qt.MatchFlag.MatchStartsWith)
         assert row >= 0 and combo.isVisible(), [combo.itemText(k) for k in range(combo.count())]

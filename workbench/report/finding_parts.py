@@ -17,7 +17,7 @@ from workbench.report.drawing import Artist
 from workbench.report.entries import Entry, rows_with
 from workbench.report.heads import PlacedHead
 from workbench.report.privacy import Privacy
-from workbench.report.region import region_facts
+from workbench.report.region import region_facts, region_sentence
 
 NOT_REVIEWED = "Not reviewed"
 _NO_HEAD = (
@@ -51,8 +51,8 @@ def _lesion_distances(entry: Entry) -> dict[str, float]:
         return {}
     lesions = [each for each in head.structures if each.kind == "lesion"]
     return {
-        f"To lesion{f' {number}' * (len(lesions) > 1)} (mm)": round(
-            float(margins(lesion, entry.dipole, head.head_to_mri).distances[0]) * 1e3, 1
+        f"To lesion{f' {number}' * (len(lesions) > 1)} (mm)": float(
+            margins(lesion, entry.dipole, head.head_to_mri).distances[0] * 1e3
         )
         for number, lesion in enumerate(lesions, start=1)
     }
@@ -65,7 +65,7 @@ def _statistics(entry: Entry) -> dict[str, Any]:
         "Time (ms)": _figure(dipole.time[0] * 1e3),
         "Strength (nAm)": _figure(dipole.amplitude[0] * 1e9),
         "Goodness of fit (%)": _figure(dipole.g[0] * 100),
-        "With the noise's weights (%)": ""
+        "Whitened goodness of fit (%)": ""
         if dipole.fixed_goodness is None
         else _figure(dipole.goodness[0] * 100),
         **region_facts(dipole),
@@ -88,7 +88,8 @@ def _statistics(entry: Entry) -> dict[str, Any]:
     for theirs, ours in (("Latency (ms)", "Time (ms)"), ("Channels", "Channels fitted")):
         if theirs in details:
             del known[ours]
-    return known | _lesion_distances(entry) | details
+    distances = {title: _figure(mm) for title, mm in _lesion_distances(entry).items()}
+    return known | distances | details
 
 
 def _table(entries: list[Entry]) -> list[Block]:
@@ -192,6 +193,7 @@ def sheets(
         key = entry.item.key, entry.row, entry.number, entry.name, head and head.keys
         blocks += [
             facts(_statistics(entry)),
+            *([paragraph(region)] if (region := region_sentence(entry.dipole)) else []),
             artist.picture(key, draw, figures.finding_height(bool(head))),
         ]
         parts.append(Part(f"{entry.number}. {entry.name}", blocks, sheet=True))

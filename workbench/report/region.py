@@ -44,8 +44,6 @@ def region_facts(dipole: Dipoles) -> dict[str, str]:
     reach = dipole.reach[0] * 1e3
     known = {
         "95% region (mm)": f"within {reach:.1f}" if np.isfinite(reach) else "",
-        "Its causes": causes_text(dipole),
-        "It would shrink with": remedy_text(dipole),
         "Head model": dipole.head_model,
         "Noise": dipole.noise_model,
     }

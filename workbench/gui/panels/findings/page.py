@@ -146,7 +146,9 @@ class FindingsPage(Page):
             self.evidence.show_finding(finding)
             known, volume = dict(finding.details), finding.dipole.volume[0] * 1e9
             head = head_in_view(self.desk) if shares_head_frame(self.desk, item) else None
-            known |= region_facts(head.placed(finding.dipole) if head else finding.dipole)
+            placed = head.placed(finding.dipole) if head else finding.dipole
+            known |= region_facts(placed)
+            known |= {"Uncertainty": text} if (text := region_sentence(placed)) else {}
             known |= {"Noise alone: 95% volume (mm³)": volume_text(volume)} if volume >= 0 else {}
             known |= {"Note": note} if (note := finding.review.note) else {}
         texts = fact_texts(known | found.summary)
