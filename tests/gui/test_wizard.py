@@ -118,7 +118,8 @@ def test_a_broken_channel_that_was_kept_is_named_and_refitted_without(user, data
     user.choose(user.workspace("Dipoles").conditions, "Right visual")
     user.fit_as_xfit()
     user.click(user.form.more)
-    user.click(user.form.fields["find_bad"].box)
+    switch = user.form.fields["find_bad"].box
+    user.click(switch, (6, switch.height() / 2))
     user.trigger(user.panel.live_action)
     user.fill("time", "90")
     assert cell(user, 0, "Name") == "⚠ Live: check MEG 2443"
@@ -174,7 +175,7 @@ def test_dipoles_show_on_the_slices_with_mni_coordinates_and_the_caveat(demo):
         assert side * float(cell(demo, row, "MNI x mm")) > 45
     assert panel.on_the_head.views.head.markers[-1].spread.shape == (3, 3)
     caption = panel.on_the_head.views.caption.text()
-    assert float(caption.split()[3]) > 3 and "coregistration" in caption and "shrink" in caption
+    assert float(caption.split()[3]) > 3 and "head model" in caption and "shrink" in caption
     assert "not the patient's own" in demo.window.workspace.notice.text
 
 
