@@ -105,7 +105,7 @@ def test_coregistration_from_landmarks_to_a_file(sample, data, answer, tmp_path)
     )
 
 
-def test_ears_clicked_on_the_wrong_sides_are_warned_of(sample):
+def test_ears_clicked_on_the_wrong_sides_are_refused(sample):
     user, panel = sample, sample.panel
     for side, landmark in [("Left", "rpa"), ("Right", "lpa")]:
         user.trigger(panel.sides[side])
@@ -115,7 +115,7 @@ def test_ears_clicked_on_the_wrong_sides_are_warned_of(sample):
         assert abs(user.desk.cursor.point[0]) > 0.06
         user.click(panel.coregistration.set_buttons[landmark])
     user.click(panel.coregistration.fit_button)
-    assert "swapped" in user.window.workspace.notice.text + panel.coregistration.error.text
+    assert "swapped" in panel.coregistration.error.text
 
 
 @pytest.mark.slow

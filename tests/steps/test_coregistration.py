@@ -188,17 +188,21 @@ def test_a_transform_in_either_direction_is_kept_nudged_and_written(
     )
 
 
-def test_warnings(measured, subject, stored):
-    good = warned(api.coregister, measured, subject)[1]
-    assert not any(word in good for word in ("swapped", "inside", "limit"))
-    assert (
-        "swapped"
-        in warned(api.coregister, measured, subject, *subject.landmarks.xyz[::-1] * 1e3)[1]
-    )
+def test_swapped_ears_are_refused(measured, subject):
+    with pytest.raises(api.InputError, match="right points to the MRI's left"):
+        api.coregister(measured, subject, *subject.landmarks.xyz[::-1] * 1e3)
     points = measured.sensors.digitization
     roles = [{"lpa": "rpa", "rpa": "lpa"}.get(role, role) for role in points.roles]
     upside_down = with_points(measured, points.xyz * [-1, 1, -1], roles)
-    assert "swapped in the digitisation" in warned(api.coregister, upside_down, subject)[1]
+    with pytest.raises(api.InputError, match="swapped in the digitisation"):
+        api.coregister(upside_down, subject)
+    with pytest.raises(api.InputError, match="swapped in the digitisation"):
+        api.head_model(upside_down)
+
+
+def test_warnings(measured, subject, stored):
+    good = warned(api.coregister, measured, subject)[1]
+    assert not any(word in good for word in ("inside", "limit"))
     lowered = warned(api.coregister, measured, subject, shift=(0, 0, -40))[1]
     assert "inside the head" in lowered and "limit of 4 mm" in lowered
     save_preset("limits", "coregistration_median_mm", ["0.5"])

@@ -167,6 +167,14 @@ def test_a_refit_keeps_to_the_span_in_which_its_dipoles_are_active(data, head, f
     assert max(error(whole, PLACES[row], row) for row in range(2)) > 8
 
 
+@pytest.mark.parametrize("options", [{}, {"sphere": (0, 5, 50)}])
+def test_a_model_is_applied_in_the_head_that_it_was_fitted_in(data, options):
+    fit = api.fit_dipole(data / AUDITORY, 90, channels="Left", **options)
+    applied = api.apply_model(data / AUDITORY, fit).dipoles
+    assert applied.head_model == fit.head_model
+    np.testing.assert_allclose(applied.origin, fit.origin)
+
+
 def test_the_measured_auditory_response_has_a_dipole_on_each_side(data):
     found = api.propose_model(data / AUDITORY).dipoles
     # mne's fits to each half of the helmet, in the sphere at 0 0 40 mm.

@@ -187,6 +187,7 @@ def apply_model(
     options: RefitOptions,
 ) -> DipoleModel:
     """Find the waveforms of a model's dipoles in another average, or in a recording."""
+    options = options.suited_to(model.dipoles if isinstance(model, DipoleModel) else model)
     if isinstance(data, Averages):
         draft = _draft(data, condition, span, options)
         _check_origin(model, draft.fitter)

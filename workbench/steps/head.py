@@ -3,17 +3,18 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 
-from workbench.core.anatomy.coregistration import count_on_scalp, head_landmarks
+from workbench.core.anatomy.coregistration import check_upright, count_on_scalp, head_landmarks
 from workbench.core.anatomy.scaling import fitted_template
 from workbench.core.data import (
     Anatomy,
     Averages,
     Coregistration,
     Digitization,
+    Dipoles,
     Recording,
     Sensors,
     Surface,
@@ -110,6 +111,18 @@ class HeadOptions:
     def head_model(self, sensors: Sensors) -> HeadModel:
         """Return the model for a measurement with these sensors."""
         return head_model_of(sensors, self.sphere, self.bem, self.trans, self.head)
+
+    def suited_to(self, dipoles: Dipoles) -> Self:
+        """Return the options with the sphere that `dipoles` were fitted in, if they choose no head.
+
+        A position makes up for the errors of its own head model, and of no other.
+        """
+        origins = dipoles.origin[np.isfinite(dipoles.origin).all(axis=1)]
+        in_a_sphere = not dipoles.head_model or "sphere at" in dipoles.head_model.lower()
+        if self.sphere or self.head or self.bem or not (in_a_sphere and len(origins)):
+            return self
+        x, y, z = origins[0] * 1e3
+        return replace(self, sphere=(x, y, z))
 
 
 @step("Head model", menu="Anatomy", unadjusted_input=True, label=lambda head: head.title)
@@ -234,6 +247,8 @@ def head_model_of(
 def best_model(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
     """The patient's skull; else the template's; else a sphere, fitted if the points allow it."""
     sensors.head_position()
+    if sensors.digitization:
+        check_upright(sensors.digitization)
     if head and head.anatomy.is_template:
         return _template(sensors, head)
     if head and (anatomy := _with_skull(head.anatomy)):

@@ -29,7 +29,7 @@ from workbench.core.inverse.multi_search import ALIKE, likeness
 from workbench.core.inverse.regions import regions_on, uniquely_named
 from workbench.core.spectral.signals import Signals, dipole_signals, region_signals, sensor_signals
 from workbench.steps.common import split_names
-from workbench.steps.head import head_model_of
+from workbench.steps.head import HeadOptions
 from workbench.steps.noise import Noise, NoiseOptions
 from workbench.steps.sources import tell_caveat
 from workbench.study.parameter import Param
@@ -49,7 +49,7 @@ SignalHead = Annotated[
     Param(
         "For dipoles: the head model that they were fitted in.",
         label="Head model",
-        blank="their sphere",
+        blank="theirs",
         advanced=True,
     ),
 ]
@@ -125,8 +125,7 @@ def _of_dipoles(
     tables = [each.dipoles if isinstance(each, DipoleModel) else each for each in given]
     origins = np.vstack([each.origin for each in tables])
     origins = origins[np.isfinite(origins).all(axis=1)]
-    sphere = tuple(origins[0] * 1e3) if len(origins) and not head else None
-    model = head_model_of(sensors, sphere, None, None, head)
+    model = HeadOptions(head=head).suited_to(tables[0]).head_model(sensors)
     if (np.linalg.norm(origins - model.conductor.origin, axis=1) > 0.001).any():
         warn("Some dipoles were fitted in a head model with another origin. Give the same one.")
     own = {

@@ -130,21 +130,22 @@ def coregister(
 def _check_sides(head_to_mri: Transform, points: Digitization) -> None:
     """Three landmarks fit just as well with the ears swapped: the head is then upside down."""
     if head_to_mri.matrix[0, 0] < 0:
-        warn(
-            "Left and right seem swapped: the head's right points to the MRI's left. "
+        raise InputError(
+            "Left and right are swapped: the head's right points to the MRI's left. "
             "Check the LPA and RPA on the MRI."
         )
     check_upright(points)
 
 
 def check_upright(points: Digitization) -> None:
+    """Refuse a head frame in which every source would appear on the wrong side."""
     heights = points.xyz[:, 2]
     if count_on_scalp(points) >= FEWEST_POINTS:
         lowest, highest = np.percentile(heights, [10, 90])
         if lowest < -0.07 and highest < -lowest / 2:
-            warn(
-                "Left and right seem swapped in the digitisation: the head points lie below the "
-                "ears. Check the order in which the LPA and RPA were digitised."
+            raise InputError(
+                "Left and right are swapped in the digitisation: the head points lie below the "
+                "ears. Swap the LPA and RPA in the file, and compute its head position anew."
             )
 
 
