@@ -127,9 +127,10 @@ def virtual_channels(
     ] = 3,
     active: p.Active = None,
     baseline: p.Baseline = None,
-    noise: p.TrialNoise = "auto",
+    *,
+    options: p.TrialNoise,
     orientation: p.Orientation = "strongest",
-    loading: p.Loading = p.LOADING,
+    loading: p.Loading = None,
     channels: api.Selection = (),
     bad: api.BadChannels = (),
     covariance: p.DataCovariance = None,
@@ -144,9 +145,9 @@ def virtual_channels(
     if len(set(rows)) < len(rows):
         raise api.InputError("Two points share a source. Leave one out, or use denser sources.")
     with api.stage(0, 0.2):
-        samples = samples_of(data, event, condition, window, baseline, bad, events, reject)
+        samples = samples_of(data, event, condition, window, baseline, bad, events, reject, options)
     spans = [samples.settled(active)]
-    found = scan(samples, forward, spans, noise, channels, orientation, loading, covariance)
+    found = scan(samples, forward, spans, options, channels, orientation, loading, covariance)
     filters, power = found.filters, powers(found.filters, found.moments[0])
     with api.stage(0.9, 0.9):
         rows = rows or _peaks(sources, power, peaks)

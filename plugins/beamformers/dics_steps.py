@@ -1,7 +1,6 @@
 """Dynamic imaging of coherent sources (Gross and others 2001): power and coherence in a band."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -67,10 +66,11 @@ def _segmented(
     bad: Sequence[str],
     events: api.Events | None,
     reject: bool,
+    options: api.NoiseOptions,
 ) -> tuple[list[api.Segments], api.Sensors, str]:
     """The segments of the active span and of any control span, their sensors, and a title."""
     if isinstance(data, api.Recording):
-        data = replace(data, sensors=scanning.with_bads(data.sensors, bad))
+        data = scanning.mended(data, bad, options)
     continuous = isinstance(data, api.Recording) and not (event or condition or events is not None)
     if isinstance(data, api.Averages) and not active:
         first, last = data.condition(condition).times[[0, -1]] * 1e3
@@ -91,7 +91,10 @@ def _segmented(
             )
         made.append(segments)
     when = " against ".join(span_text(span) if span else "all" for span in spans)
-    sensors = scanning.with_bads(made[0].recording.sensors, bad)
+    recording = made[0].recording
+    if isinstance(data, api.Averages):
+        recording = scanning.mended(recording, bad, options)
+    sensors = recording.sensors
     return made, sensors, joined(when if any(spans) else "", "" if continuous else name)
 
 
@@ -104,10 +107,11 @@ def dics(
     band: api.FrequencyBand = _BETA,
     active: Active = None,
     control: p.Control = None,
-    noise: p.BandNoise = "fixed",
+    *,
+    options: p.BandNoise,
     normalisation: p.Normalisation = "noise",
     orientation: p.Orientation = "strongest",
-    loading: p.Loading = p.LOADING,
+    loading: p.Loading = None,
     channels: api.Selection = (),
     bad: api.BadChannels = (),
     method: api.Tapering = "welch",
@@ -119,8 +123,9 @@ def dics(
     """Map the power in a band, or its change from a control span, through a beamformer (DICS)."""
     tapering = method, segment, bandwidth
     spans, sensors, name = _segmented(
-        data, event, condition, active, control, tapering, bad, events, reject
+        data, event, condition, active, control, tapering, bad, events, reject, options
     )
+    noise, noise_title = options.given(sensors)
     problem, moments = scanning.problem_of(sensors, forward, channels, noise), []
     for number, segments in enumerate(spans):
         with api.stage(0.3 + 0.5 * number / len(spans), 0.3 + 0.5 * (number + 1) / len(spans)):
@@ -132,8 +137,12 @@ def dics(
     nyquist = spans[0].recording.sfreq / 2
     low, high = sensors.band or (0.0, nyquist)
     density = 1 / (min(high, nyquist) - low)
+    notes = (
+        *api.imaging_notes(problem, sensors, noise_title),
+        scanning.loading_note(filters, loading),
+    )
     return scanning.power_map(
-        forward.sources, filters, moments, normalisation, title, "nAm²/Hz", density
+        forward.sources, filters, moments, normalisation, title, notes, "nAm²/Hz", density
     )
 
 
@@ -153,9 +162,10 @@ def dics_coherence(
             "of the imaginary coherency, which leakage cannot cause."
         ),
     ] = "imaginary",
-    noise: p.BandNoise = "fixed",
+    *,
+    options: p.BandNoise,
     orientation: p.Orientation = "strongest",
-    loading: p.Loading = p.LOADING,
+    loading: p.Loading = None,
     channels: api.Selection = (),
     bad: api.BadChannels = (),
     method: api.Tapering = "welch",
@@ -171,8 +181,9 @@ def dics_coherence(
     sources, tapering = forward.sources, (method, segment, bandwidth)
     seed = scanning.nearest_source(sources, seed_point) if seed_point else None
     (segments,), sensors, name = _segmented(
-        data, event, condition, active, None, tapering, bad, events, reject
+        data, event, condition, active, None, tapering, bad, events, reject, options
     )
+    noise, noise_title = options.given(sensors)
     problem = scanning.problem_of(sensors, forward, channels, noise)
     with api.stage(0.15, 0.8):
         moments = cross_spectra(segments, problem, band, imaginary=True)
@@ -191,7 +202,12 @@ def dics_coherence(
     values = np.abs(imaginary) if measure == "imaginary" else real**2 + imaginary**2
     place = scanning.point_text(sources.positions[seed] * 1e3)
     what = f"DICS {'imaginary ' * (measure == 'imaginary')}coherence with {place}"
-    return api.SourceMap(sources, values, joined(what, f"{band[0]:g}–{band[1]:g} Hz", name))
+    notes = (
+        *api.imaging_notes(problem, sensors, noise_title),
+        scanning.loading_note(filters, loading),
+    )
+    title = joined(what, f"{band[0]:g}–{band[1]:g} Hz", name)
+    return api.SourceMap(sources, values, title, notes=notes)
 
 
 def _check_estimates(worth: float) -> None:

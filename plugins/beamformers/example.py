@@ -17,16 +17,13 @@ response = api.testing.Source((-50, 10, 60), waveform=api.testing.bump(100, 15, 
 rhythm = api.testing.Source((45, 0, 80), waveform=burst)
 recording = api.testing.recording([response, rhythm], codes=[1] * 60, interval=1000)
 averages = api.average(recording, window=(-400, 500), reject=False)
-forward, noise = api.testing.forward(), api.testing.covariance()
+forward = api.testing.forward()
 beamformers = api.load_plugin("beamformers")
 
 image = beamformers.lcmv(averages, forward)
-# So strong a source, between those of a 10 mm lattice, needs more than the usual loading.
-power = beamformers.dics(
-    averages, forward, band=(15, 25), active=(100, 500), control=(-400, 0), noise=noise, loading=200
-)
+power = beamformers.dics(averages, forward, band=(15, 25), active=(100, 500), control=(-400, 0))
 for name, values in [("Response", image.at(0.1)), ("Rhythm", power.values)]:
     print(name, "at", (forward.positions[values.argmax()] * 1e3).round(), "mm")
 
-channels = beamformers.virtual_channels(averages, forward, peaks=2, loading=200)
+channels = beamformers.virtual_channels(averages, forward, peaks=2)
 print("Trials, channels and samples:", channels.trials.shape)

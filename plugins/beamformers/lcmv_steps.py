@@ -9,7 +9,16 @@ from workbench import api
 
 from . import parameters as p
 from .samples import Samples, given_moments, samples_of
-from .scanning import Moments, filters_of, joined, power_map, problem_of, ratio, span_text
+from .scanning import (
+    Moments,
+    filters_of,
+    joined,
+    loading_note,
+    power_map,
+    problem_of,
+    ratio,
+    span_text,
+)
 
 
 @api.record("beamformers.activity")
@@ -71,17 +80,21 @@ def scan(
     samples: Samples,
     forward: api.Forward,
     spans: Sequence[p.Span],
-    noise: str | api.Covariance,
+    options: api.NoiseOptions,
     channels: Sequence[str],
     orientation: str,
-    loading: float,
+    loading: float | None,
     covariance: api.Covariance | None = None,
+    induced: bool = True,
 ) -> Scan:
-    """Filters for the `spans` (ms) together, or for a given `covariance`."""
+    """Filters for the `spans` (ms) together, or for a given `covariance`.
+
+    `induced` says that the single trials' power is of interest, and not only their average.
+    """
     shown = samples.shown
     with api.stage(0.2, 0.4):
-        settled = samples.noise(noise)
-    problem = problem_of(shown.sensors, forward, channels, settled)
+        noise, noise_title = samples.noise(options, induced)
+    problem = problem_of(shown.sensors, forward, channels, noise)
     if isinstance(shown, api.Evoked) and not np.isfinite(shown.data[problem.rows]).all():
         raise api.InputError("Some channels' data are not all numbers. Mark those channels bad.")
     moments, offsets = [], np.zeros((len(problem.rows), 1))
@@ -94,16 +107,16 @@ def scan(
         moments = [given_moments(covariance, problem, shown.sensors)]
     with api.stage(0.7, 0.9):
         filters = filters_of(problem, moments, loading, orientation)
-    noise_name = "fixed" if settled == "fixed" else "baselines" if noise == "auto" else "covariance"
+    _, *models = api.imaging_notes(problem, shown.sensors, noise_title)
     notes = (
         f"{len(problem.rows)} channels, rank {len(filters.spectrum)}",
-        f"Noise: {noise_name}",
+        *models,
         f"Filters from {'a given covariance' if covariance else span_text(spans[0])}",
-        f"Loading {loading:g}%",
+        loading_note(filters, loading),
     )
     # Fixed noise stands for one trial, or for an average that came without its trials.
     alone = samples.epochs is None
-    as_it_is = alone and (isinstance(settled, str) or settled.trials is None)
+    as_it_is = alone and noise.trials is None
     averaged = shown.trials if isinstance(shown, api.Evoked) and not as_it_is else 1.0
     noise_power = 1 / averaged if alone and covariance is None else 1.0
     return Scan(problem, filters, moments, offsets, noise_power, averaged, notes)
@@ -118,10 +131,11 @@ def lcmv(
     window: api.OptionalWindow = None,
     active: p.Active = None,
     baseline: p.Baseline = None,
-    noise: p.TrialNoise = "auto",
+    *,
+    options: p.TrialNoise,
     normalisation: p.Normalisation = "noise",
     orientation: p.Orientation = "strongest",
-    loading: p.Loading = p.LOADING,
+    loading: p.Loading = None,
     channels: api.Selection = (),
     bad: api.BadChannels = (),
     covariance: p.DataCovariance = None,
@@ -133,14 +147,16 @@ def lcmv(
     The filters adapt to the single trials. Sources with the same waveform cancel each other.
     """
     with api.stage(0, 0.2):
-        samples = samples_of(data, event, condition, window, baseline, bad, events, reject)
+        samples = samples_of(data, event, condition, window, baseline, bad, events, reject, options)
     spans = [samples.settled(active)]
-    found = scan(samples, forward, spans, noise, channels, orientation, loading, covariance)
+    found = scan(
+        samples, forward, spans, options, channels, orientation, loading, covariance, induced=False
+    )
     filters, shown, normalised = found.filters, samples.shown, normalisation == "noise"
     kernel = filters.weights @ found.problem.whitener
     kernel *= np.sqrt(found.averaged) if normalised else ratio(1, filters.gains)[:, None]
     if isinstance(shown, api.Evoked):  # The estimate keeps only what it reads.
-        shown = replace(shown, standard_error=None, plus_minus=None, epochs=None)
+        shown = replace(shown, standard_error=None, plus_minus=None, epochs=None, noise=None)
     signed = orientation == "normal" or forward.fixed
     directions = forward.head_to_mri.rotate(filters.directions, "head")
     return api.SourceEstimate(
@@ -169,10 +185,11 @@ def lcmv_power(
     active: p.Active = None,
     control: p.Control = None,
     baseline: p.Baseline = None,
-    noise: p.TrialNoise = "auto",
+    *,
+    options: p.TrialNoise,
     normalisation: p.Normalisation = "noise",
     orientation: p.Orientation = "strongest",
-    loading: p.Loading = p.LOADING,
+    loading: p.Loading = None,
     channels: api.Selection = (),
     bad: api.BadChannels = (),
     events: api.GivenEvents = None,
@@ -180,9 +197,9 @@ def lcmv_power(
 ) -> api.SourceMap:
     """Map the single trials' power in a span, or its change from a control span (LCMV)."""
     with api.stage(0, 0.2):
-        samples = samples_of(data, event, condition, window, baseline, bad, events, reject)
+        samples = samples_of(data, event, condition, window, baseline, bad, events, reject, options)
     spans = [samples.settled(active), *([control] if control else [])]
-    found = scan(samples, forward, spans, noise, channels, orientation, loading)
+    found = scan(samples, forward, spans, options, channels, orientation, loading)
     title = joined("LCMV power", " against ".join(map(span_text, spans)), samples.name)
     return power_map(
         forward.sources,
@@ -190,5 +207,6 @@ def lcmv_power(
         found.moments,
         normalisation,
         title,
+        found.notes,
         per_noise=found.noise_power,
     )

@@ -6,7 +6,6 @@ from workbench import api
 
 Span = tuple[float, float]
 FROM_TO = ("from", "to")
-LOADING = 5
 
 Data = Annotated[
     api.Recording | api.Averages,
@@ -40,17 +39,6 @@ Baseline = Annotated[
         blank="auto",
     ),
 ]
-TrialNoise = Annotated[
-    Literal["auto", "fixed"] | api.Covariance,
-    api.Param(
-        "The covariance of the trials' baselines if there are any, or else fixed; 5 fT/cm and "
-        "20 fT; or a covariance."
-    ),
-]
-BandNoise = Annotated[
-    Literal["fixed"] | api.Covariance,
-    api.Param("5 fT/cm and 20 fT, or a covariance such as an empty room's."),
-]
 DataCovariance = Annotated[
     api.Covariance | None,
     api.Param(
@@ -69,12 +57,40 @@ Orientation = Annotated[
     api.Param("Each source lies where its power over noise is largest, or along the normal."),
 ]
 Loading = Annotated[
-    float,
+    float | None,
     api.Param(
         "The regularisation, relative to the mean power. More is smoother, and forgives more "
-        "error in the forward model.",
+        "error in the forward model. By default what the strongest source needs, and at least 5.",
         "%",
         minimum=0.001,
         maximum=1000,
+        blank="auto",
     ),
 ]
+
+
+@api.parameter_group()
+class TrialNoise(api.CentredNoiseOptions):
+    """The noise that LCMV takes as its unit."""
+
+    noise: Annotated[
+        Literal["auto", "fixed", "baseline"] | api.Covariance,
+        api.Param(
+            "auto measures it in trials or an average, and is fixed for a continuous recording. "
+            "Or 5 fT/cm and 20 fT; the covariance of the trials' baselines; or a covariance.",
+            formerly=lambda given: "baseline" if given["noise"] == "auto" else "fixed",
+        ),
+    ] = "auto"
+
+
+@api.parameter_group()
+class BandNoise(api.CentredNoiseOptions):
+    """The noise that DICS takes as its unit."""
+
+    noise: Annotated[
+        Literal["auto", "fixed"] | api.Covariance,
+        api.Param(
+            "auto is fixed, 5 fT/cm and 20 fT, since noise from the same data would hold a steady "
+            "rhythm. Or a covariance, such as an empty room's."
+        ),
+    ] = "auto"

@@ -8,7 +8,7 @@ import numpy as np
 from workbench import api
 
 from .parameters import Span
-from .scanning import Moments, span_text, with_bads
+from .scanning import Moments, mended, span_text, with_bads
 
 _WINDOW = (-500, 1000)
 _FEWEST_SAMPLES, _FEWEST_NOISE_SAMPLES = 10, 100
@@ -53,16 +53,21 @@ class Samples:
             )
         return slice(max(first, 0), min(last + 1, self.count))
 
-    def noise(self, given: str | api.Covariance) -> str | api.Covariance:
-        """Settle "auto"."""
-        epochs = self.epochs
-        if given != "auto" or not isinstance(self.shown, api.Evoked) or epochs is None:
-            return "fixed" if given == "auto" else given
-        quiet = epochs.baseline_samples
-        if len(epochs.accepted) * (quiet.stop - quiet.start - 1) < _FEWEST_NOISE_SAMPLES:
-            return "fixed"
+    def noise(self, options: api.NoiseOptions, induced: bool) -> api.ChosenNoise:
+        """The noise of one trial. `induced` power is part of the trials' scatter, so it is measured
+        against their baselines. A continuous recording has no time without its steady sources."""
+        shown, epochs = self.shown, self.epochs
+        if isinstance(shown, api.Recording) or options.noise not in ("auto", "baseline"):
+            return options.given(shown.sensors)
+        if options.noise == "auto" and not (induced and epochs):
+            return options.noise_of(shown)
+        quiet = epochs.baseline_samples if epochs else slice(0, 0)
+        count = len(epochs.accepted) * (quiet.stop - quiet.start - 1) if epochs else 0
+        if count < _FEWEST_NOISE_SAMPLES:
+            return options.given(shown.sensors)
         with api.collecting_warnings():  # They are about the confidence limits of dipoles.
-            return api.noise_covariance(self.shown)
+            measured = api.noise_covariance(shown, measure="baselines")
+        return api.ChosenNoise(measured, "Baselines of the trials")
 
     def moments(self, problem: api.ImagingProblem, span: Span) -> tuple[Moments, api.Array]:
         """The white covariance over `span` (ms), and the offsets (rows, 1) that it is about.
@@ -124,10 +129,11 @@ def samples_of(
     bad: Sequence[str],
     events: api.Events | None,
     reject: bool,
+    options: api.NoiseOptions,
 ) -> Samples:
     """Takes the arguments of `lcmv`, in its units."""
     if isinstance(data, api.Recording):
-        data = replace(data, sensors=with_bads(data.sensors, bad))
+        data = mended(data, bad, options)
         if not (event or condition or window or events is not None):
             if baseline:
                 raise api.InputError("A baseline is for trials. Give event too, or leave it out.")
@@ -147,7 +153,7 @@ def samples_of(
     evoked = evoked.with_baseline(quiet)
     if evoked.epochs is not None:
         evoked = replace(evoked, epochs=replace(evoked.epochs, baseline=evoked.baseline))
-    return Samples(evoked)
+    return Samples(options.mended(evoked))
 
 
 def given_moments(

@@ -26,25 +26,32 @@ def with_bads(sensors: api.Sensors, bad: Sequence[str]) -> api.Sensors:
     return sensors.with_bads(api.split_names(bad)) if bad else sensors
 
 
+def mended(
+    recording: api.Recording, bad: Sequence[str], options: api.NoiseOptions
+) -> api.Recording:
+    """With the `bad` channels marked, and those that look broken."""
+    recording = replace(recording, sensors=with_bads(recording.sensors, bad))
+    return api.without_broken_channels(recording) if options.find_bad else recording
+
+
 def problem_of(
-    sensors: api.Sensors,
-    forward: api.Forward,
-    channels: Sequence[str],
-    noise: str | api.Covariance,
+    sensors: api.Sensors, forward: api.Forward, channels: Sequence[str], noise: api.Covariance
 ) -> api.ImagingProblem:
     """The selected good MEG channels, whitened by the noise of one trial."""
-    chosen = api.select(sensors, api.split_names(channels))
-    rows = np.intersect1d(chosen, sensors.of_kind("mag", "grad"))
-    if not len(rows):
-        raise api.InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    rows = api.meg_rows(sensors, channels)
     if forward.sources.anatomy.caveat:
         api.warn(forward.sources.anatomy.caveat)
-    covariance = api.fixed_noise(sensors) if isinstance(noise, str) else noise
-    return api.imaging_problem(sensors, rows, forward, covariance)
+    return api.imaging_problem(sensors, rows, forward, noise)
+
+
+def loading_note(filters: api.SpatialFilters, given: float | None) -> str:
+    if given:
+        return f"Loading {given:g}%"
+    return f"Loading {100 * filters.floor / filters.spectrum.mean():.0f}% (from the data)"
 
 
 def filters_of(
-    problem: api.ImagingProblem, spans: Sequence[Moments], loading: float, orientation: str
+    problem: api.ImagingProblem, spans: Sequence[Moments], loading: float | None, orientation: str
 ) -> api.SpatialFilters:
     """One set of filters for all `spans`, which count equally. `loading` is in per cent.
 
@@ -52,8 +59,10 @@ def filters_of(
     """
     matrix = np.mean([each.matrix.real for each in spans], axis=0)
     samples = sum(each.samples for each in spans)
-    filters = api.spatial_filters(problem, matrix, samples, loading / 100, orientation == "normal")
-    warn_of_cancelling(problem, filters, matrix)
+    share = loading and loading / 100
+    filters = api.spatial_filters(problem, matrix, samples, share, orientation == "normal")
+    if loading:
+        warn_of_cancelling(problem, filters, matrix)
     if problem.sources.normals is None:
         return filters
     signs = np.where(np.vecdot(filters.directions, problem.forward.normals) < 0, -1, 1)[:, None]
@@ -76,16 +85,19 @@ def power_map(
     spans: Sequence[Moments],
     normalisation: str,
     title: str,
+    notes: tuple[str, ...],
     unit: str = "nAm²",
     per_noise: float = 1.0,
 ) -> api.SourceMap:
     """The power in one span, or its change from a second. Noise has the power `per_noise`."""
     values, *control = (powers(filters, each) for each in spans)
     if control:
-        return api.SourceMap(sources, 100 * ratio(values - control[0], control[0]), title, "%")
-    if normalisation == "noise":
-        return api.SourceMap(sources, values / per_noise, title, "× noise")
-    return api.SourceMap(sources, 1e18 * ratio(values, filters.gains**2), title, unit)
+        values, unit = 100 * ratio(values - control[0], control[0]), "%"
+    elif normalisation == "noise":
+        values, unit = values / per_noise, "× noise"
+    else:
+        values = 1e18 * ratio(values, filters.gains**2)
+    return api.SourceMap(sources, values, title, unit, notes)
 
 
 def nearest_source(sources: api.SourceSpace, point: Sequence[float]) -> int:

@@ -13,6 +13,7 @@ from .model import Model, hertz, model_of
 from .windows import around, fit, ratio, sliding, switches
 
 _MOST_VALUES, _WINDOWS_AT_ONCE = 100_000_000, 64
+_LOWEST_NOTCH = 2.0
 
 Tag = Annotated[
     float | None, api.Param("Which of the frequencies to show.", "Hz", blank="the first")
@@ -24,10 +25,29 @@ Measure = Annotated[
         "less the other tag's."
     ),
 ]
-Noise = Annotated[
-    Literal["fixed"] | api.Covariance,
-    api.Param("5 fT/cm and 20 fT, or a covariance, best from a time without the stimulus."),
-]
+
+
+@api.parameter_group()
+class TagNoise(api.CentredNoiseOptions):
+    """The noise by which the minimum norm weighs the channels."""
+
+    noise: Annotated[
+        Literal["auto", "fixed"] | api.Covariance,
+        api.Param(
+            "auto measures it in the recording, with the tags filtered out. Or 5 fT/cm and 20 fT; "
+            "or a covariance, best from a time without the stimulus."
+        ),
+    ] = "auto"
+
+    def without_tags(self, recording: api.Recording, tags: api.Array) -> api.ChosenNoise:
+        """Noise that held the tags would weigh against their very sources."""
+        sensors = recording.sensors
+        if self.noise != "auto" or tags.min() < _LOWEST_NOTCH:
+            return self.given(sensors)
+        for tag in tags.tolist():
+            recording = api.filter_recording(recording, notch=[tag])
+        nothing = api.Evoked("", sensors, np.empty((len(sensors), 0)), recording.sfreq, 0.0, 1)
+        return self.noise_of(nothing, recording)
 
 
 @dataclass(frozen=True)
@@ -83,20 +103,28 @@ def _shown(model: Model, tag: float | None, measure: str) -> tuple[list[int], st
 def _operator(
     recording: api.Recording,
     forward: api.Forward,
+    model: Model,
     channels: Sequence[str],
-    noise: str | api.Covariance,
+    options: TagNoise,
     settings: tuple[float, float, float | None],
-) -> api.LinearOperator:
-    sensors = recording.sensors
+) -> tuple[api.LinearOperator, tuple[str, ...]]:
+    """The minimum norm for the `settings` snr, depth and loose, and a result's notes."""
+    if options.find_bad:
+        recording = api.without_broken_channels(recording)
+    sensors, (snr, depth, loose) = recording.sensors, settings
     rows = np.intersect1d(api.good_rows(sensors, channels), sensors.of_kind("grad", "mag"))
     if not len(rows):
         raise api.InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    covariance = noise if isinstance(noise, api.Covariance) else api.fixed_noise(sensors)
-    problem = api.imaging_problem(sensors, rows, forward, covariance)
+    with api.stage(0, 0.1):
+        noise, title = options.without_tags(recording, model.tags)
+    problem = api.imaging_problem(sensors, rows, forward, noise)
     if caveat := forward.sources.anatomy.caveat:
         api.warn(caveat)
-    with api.stage(0, 0.2):
-        return api.linear_operator(problem, "mne", *settings)
+    with api.stage(0.1, 0.2):
+        operator = api.linear_operator(problem, "mne", snr, depth, api.suited_loose(forward, loose))
+    windows = f"Windows of {1e3 * model.length / recording.sfreq:.0f} ms"
+    notes = windows, f"Minimum norm, SNR {snr:g}", f"Depth {depth:g}"
+    return operator, (*notes, *api.imaging_notes(problem, sensors, title))
 
 
 def _imager(
@@ -124,11 +152,12 @@ def tag_map(
     length: p.Length = p.LENGTH,
     stride: p.Stride = p.STRIDE,
     span: p.Part = None,
-    noise: Noise = "fixed",
+    *,
+    options: TagNoise,
     channels: api.Selection = (),
     snr: api.Snr = 3,
     depth: api.Depth = 0.8,
-    loose: api.Loose = None,
+    loose: api.SuitedLoose = None,
     reject: p.Reject = False,
     nuisance: p.Nuisance = (),
     harmonics: p.Harmonics = p.HARMONICS,
@@ -138,13 +167,13 @@ def tag_map(
     model = model_of(recording, frequencies, length / 1e3, nuisance, harmonics, trend)
     shown, title = _shown(model, tag, measure)
     starts = sliding(recording, model.length, stride, span).starts
-    operator = _operator(recording, forward, channels, noise, (snr, depth, loose))
+    operator, notes = _operator(recording, forward, model, channels, options, (snr, depth, loose))
     imager = _imager(recording, operator, model, starts, shown, reject)
     powers = [(imager.power(imager.white[0, k]), imager.noise(k)) for k in range(len(shown))]
     if measure == "snr":
-        return api.SourceMap(forward.sources, np.sqrt(ratio(*powers[0])), title)
+        return api.SourceMap(forward.sources, np.sqrt(ratio(*powers[0])), title, notes=notes)
     sizes = [np.sqrt(np.maximum(power - floor, 0)) * 1e9 for power, floor in powers]
-    return api.SourceMap(forward.sources, sizes[0] - sum(sizes[1:]), title, "nAm")
+    return api.SourceMap(forward.sources, sizes[0] - sum(sizes[1:]), title, "nAm", notes)
 
 
 @api.step("Tag image", menu="Plugins", label=lambda result: result.title)
@@ -163,11 +192,12 @@ def tag_image(
     length: p.Length = p.LENGTH,
     stride: p.Stride = p.STRIDE,
     span: p.Part = None,
-    noise: Noise = "fixed",
+    *,
+    options: TagNoise,
     channels: api.Selection = (),
     snr: api.Snr = 3,
     depth: api.Depth = 0.8,
-    loose: api.Loose = None,
+    loose: api.SuitedLoose = None,
     reject: p.Reject = False,
     nuisance: p.Nuisance = (),
     harmonics: p.Harmonics = p.HARMONICS,
@@ -196,7 +226,7 @@ def tag_image(
             f"{len(windows.times)} windows at {len(forward.sources)} sources are too many. "
             "Raise stride, or give a span."
         )
-    operator = _operator(recording, forward, channels, noise, (snr, depth, loose))
+    operator, notes = _operator(recording, forward, model, channels, options, (snr, depth, loose))
     imager = _imager(recording, operator, model, starts, shown, reject)
     if empty := np.isnan(imager.white[0, 0, 0]).all(axis=0).sum():
         api.warn(f"{empty} of {len(windows.times)} times have no usable window, and show as 0.")
@@ -217,7 +247,7 @@ def tag_image(
         unit="" if measure == "snr" else "Am",
         signed=measure == "difference",
         continuous=percept is None,
-        notes=(f"Windows of {length:g} ms", f"Minimum norm, SNR {snr:g}", f"Depth {depth:g}"),
+        notes=notes,
         comparison=measure == "difference",
         head_to_mri=forward.head_to_mri,
     )

@@ -142,7 +142,8 @@ def trial_waveforms(
         api.HeadModel | None,
         api.Param("For dipoles.", label="Head model", blank="their sphere", advanced=True),
     ] = None,
-    noise: api.Noise = "fixed",
+    *,
+    options: api.CentredNoiseOptions,
     snr: Annotated[
         float, api.Param("The minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True)
     ] = 3,
@@ -152,19 +153,32 @@ def trial_waveforms(
     """Keep each trial of some channels, of regions' activation curves, or of dipoles' moments."""
     if estimate and (dipoles or not regions):
         raise api.InputError("An estimate goes with regions, and without dipoles.")
+    if (
+        options.find_bad
+        and isinstance(data, api.Recording)
+        and (regions or dipoles or not channels)
+    ):
+        data = api.without_broken_channels(data)
     cut = _cut(data, event, condition, window, baseline, events, reject)
     if estimate and regions:
         with api.stage(0.5, 1):
             curves, values = regional_curves(estimate, regions, forward, cut.epochs)
         found = cut.result("Regional activation", curves.names, values, curves.unit)
-        return replace(found, notes=(curves.title,))
+        return replace(found, notes=(curves.title, *curves.notes))
     if regions or dipoles:
         with api.stage(0.5, 0.6):
-            signals = api.signals_of(
-                [cut.mean], channels, regions, forward, dipoles, head, noise, snr
-            )
+            mean = options.mended(cut.mean)
+            noise, title = options.noise_of(mean)
+            signals = api.signals_of([mean], channels, regions, forward, dipoles, head, noise, snr)
         what = "Regional activation" if regions else "Dipole moments"
-        return cut.result(what, signals.names, cut.read(signals) * 1e9, "nAm")
+        found = cut.result(what, signals.names, cut.read(signals) * 1e9, "nAm")
+        if forward and regions:
+            model = forward.model or "that of the forward file"
+        else:
+            model = head.title if head else "the dipoles' sphere"
+        return replace(found, notes=(f"Head model: {model}", f"Noise: {title}"))
+    if not channels:  # A broken channel would be the strongest.
+        cut = cut._replace(mean=options.mended(cut.mean))
     rows, kind = _of_one_type(cut.mean, channels)
     if not channels:
         peaks = np.abs(cut.mean.data[rows][:, _after_stimulus(cut.mean)]).max(axis=1)

@@ -58,7 +58,8 @@ def tomography(
     forward: api.Forward,
     condition: api.ConditionName = None,
     method: Estimator = "mft",
-    noise: api.Noise = "fixed",
+    *,
+    options: api.NoiseOptions,
     baseline: api.Baseline = None,
     span: api.ImagedSpan = None,
     trial: api.Trial = None,
@@ -73,7 +74,17 @@ def tomography(
 
     Each sample of an average, a trial or a recording is solved by itself, so a span saves time.
     """
-    given = api.imaging_input(data, forward, condition, noise, baseline, channels, bad, span, trial)
+    given = api.imaging_input(
+        data,
+        forward,
+        condition,
+        baseline=baseline,
+        channels=channels,
+        bad=bad,
+        span=span,
+        trial=trial,
+        **vars(options),
+    )
     shape = (*forward.gain.shape[:2], given.n_samples)
     if 4 * np.prod(shape, dtype=float) > _MOST_BYTES:
         most = _MOST_BYTES / (4 * shape[0] * shape[1]) / given.data.sfreq
@@ -124,7 +135,8 @@ def tomography_trials(
         ),
     ] = None,
     method: Estimator = "mft",
-    noise: api.Noise = "baseline",
+    *,
+    options: api.NoiseOptions,
     baseline: api.Baseline = None,
     span: api.ImagedSpan = None,
     channels: api.Selection = (),
@@ -144,6 +156,9 @@ def tomography_trials(
     if isinstance(data, api.Averages) and not (event or window):
         mean = data.condition(condition)
     else:
+        if options.find_bad and isinstance(data, api.Recording):
+            marked = replace(data, sensors=data.sensors.with_bads(api.split_names(bad)))
+            data = api.without_broken_channels(marked)  # Or it would have every trial rejected.
         with api.stage(0, 0):
             mean = api.trials_of(data, event, condition, window or _WINDOW, events, reject)
         if mean.start < 0 and not baseline:
@@ -151,17 +166,21 @@ def tomography_trials(
     averages, epochs = api.Averages((mean,)), mean.epochs
     if epochs is None:
         raise api.InputError(f"{mean.name} is an average without its trials. Give its recording.")
-    given = api.imaging_input(averages, forward, None, noise, baseline, channels, bad, span)
+    given = api.imaging_input(
+        averages, forward, baseline=baseline, channels=channels, bad=bad, span=span, **vars(options)
+    )
     whole, covariance = given.whole, given.noise
     chosen = api.regions_on(regions, forward.sources)
     shares = np.zeros((len(chosen.items), len(forward.sources)))
     for row, region in zip(shares, chosen.items, strict=True):
         row[region.rows] = region.weights
-    if noise == "baseline":  # It was measured on the average, and is larger in one trial.
+    by_default = options.noise == "auto" and covariance.samples and covariance.trials is None
+    if options.noise == "baseline" or by_default:
+        # It was measured on the average, and is larger in one trial.
         covariance = replace(covariance, trials=whole.trials)
     problem = api.imaging_problem(whole.sensors, given.problem.rows, forward, covariance)
     given, solver = replace(given, problem=problem), Solver(problem.lead())
-    solve, _, done = _prepared(given, solver, method, depth, training, threshold, iterations)
+    solve, notes, done = _prepared(given, solver, method, depth, training, threshold, iterations)
     first, numbers = whole.sample_at(given.start), epochs.accepted
     axes = forward.normals[:, None] if forward.fixed else np.eye(3)
     totals = np.empty((len(shares), len(numbers), given.n_samples, 3))
@@ -184,6 +203,7 @@ def tomography_trials(
         whole.sfreq,
         given.start,
         "nAm",
+        (*given.notes, *notes),
     )
 
 
@@ -195,7 +215,8 @@ def train_depth_weight(
     forward: api.Forward,
     condition: api.ConditionName = None,
     method: Estimator = "mft",
-    noise: api.Noise = "fixed",
+    *,
+    options: api.NoiseOptions,
     baseline: api.Baseline = None,
     channels: api.Selection = (),
     bad: api.BadChannels = (),
@@ -217,7 +238,9 @@ def train_depth_weight(
     tried = tuple(sorted(set(exponents)))
     if len(tried) < 2:
         raise api.InputError("Training needs at least two exponents, such as 0.8 and 1.")
-    given = api.imaging_input(data, forward, condition, noise, baseline, channels, bad)
+    given = api.imaging_input(
+        data, forward, condition, baseline=baseline, channels=channels, bad=bad, **vars(options)
+    )
     solver = Solver(given.problem.lead())
     result = trained(given, solver, method, threshold, iterations, tried, sources, snr, random_seed)
     if result.depth in (tried[0], tried[-1]):

@@ -1,6 +1,6 @@
 """Files, facts and the report's section."""
 
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,8 @@ def read_arrays(path: Path) -> DipoleTracks:
         found["density"] = TrackDensity(
             *(found[f"density_{each.name}"] for each in fields(TrackDensity))
         )
-        return DipoleTracks(*(found[each.name] for each in fields(DipoleTracks)))
+        needed = (e.name for e in fields(DipoleTracks) if e.name in found or e.default is MISSING)
+        return DipoleTracks(**{name: found[name] for name in needed})
     except KeyError as error:
         raise api.FileError(
             f"{path} has no array {error}. Give a file that track-dipoles wrote."
@@ -57,6 +58,7 @@ def track_facts(tracks: DipoleTracks) -> dict[str, Any]:
         "span_ms": (tracks.times[[0, -1]] * 1e3).round(1).tolist(),
         "most_at_once": int(np.count_nonzero(tracks.presence, axis=0).max()),
         "particles": tracks.particles,
+        **({"notes": list(tracks.notes)} if tracks.notes else {}),
         "noise_level": float(f"{tracks.noise_level:.3g}"),
         "noise_memory_ms": round(tracks.noise_memory / tracks.sfreq * 1e3, 1),
     } | {
@@ -73,7 +75,7 @@ def track_section(tracks: DipoleTracks) -> api.Section:
         f"A filter of {tracks.particles} particles followed the dipoles from "
         f"{tracks.times[0] * 1e3:.0f} to {tracks.times[-1] * 1e3:.0f} ms, on a "
         f"{tracks.spacing * 1e3:g} mm lattice. Positions are in the head frame."
-    )
+    ) + "".join(f" {note}." for note in tracks.notes)
     if not len(tracks):
         nothing = "No source stands out from the background."
         return api.Section(tracks.title, (method, nothing), figures=(partial(_courses, tracks),))

@@ -151,6 +151,8 @@ def tracked_dipoles(
         goodness=tracks.goodness[samples],
         index=rows,
         condition=tracks.condition,
+        head_model=tracks.head_model,
+        noise_model=tracks.noise_model,
     )
 
 
@@ -187,6 +189,7 @@ def tracked_density(
         len(tracks.times),
         "Dipole density",
         tracks.condition,
+        notes=tracks.notes,
         head_to_mri=head_to_mri,
     )
 

@@ -81,6 +81,8 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
         noise_level=level,
         noise_memory=memory,
         particles=settings.particles,
+        head_model=given.head_model,
+        noise_model=given.noise_model,
     )
 
 

@@ -42,6 +42,7 @@ class DipoleTracks:
     `orders` (most + 1, samples) is the probability of each number of dipoles, and `density` the
     posterior map on `nodes` (n, 3), which lie `spacing` apart around the conductor's `origin`.
     The background was `noise_level` times the noise model, and `noise_memory` samples long.
+    `head_model` and `noise_model` name those that were used.
     """
 
     condition: str
@@ -61,6 +62,8 @@ class DipoleTracks:
     noise_level: float
     noise_memory: float
     particles: int
+    head_model: str = ""
+    noise_model: str = ""
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -69,6 +72,11 @@ class DipoleTracks:
     def title(self) -> str:
         count = f"{len(self) or 'No'} tracked source{'s' * (len(self) != 1)}"
         return ", ".join(filter(None, [count, self.condition]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        named = {"Head model": self.head_model, "Noise": self.noise_model}
+        return tuple(f"{what}: {name}" for what, name in named.items() if name)
 
     @property
     def peaks(self) -> api.Array:

@@ -77,6 +77,7 @@ from workbench.core.inverse.beamformer import SpatialFilters, spatial_filters
 from workbench.core.inverse.group_clusters import cluster_table
 from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_problem
 from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
+from workbench.core.inverse.priors import suited_loose
 from workbench.core.inverse.regions import regions_on
 from workbench.core.inverse.regions_labels import source_name
 from workbench.core.parallel import in_order
@@ -138,11 +139,27 @@ from workbench.steps.group import from_study, grand_average, source_cluster_test
 from workbench.steps.head import BemSurfaces, Head, HeadOptions, SphereOrigin, Trans, head_model
 from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
 from workbench.steps.ica import ica, remove_components
-from workbench.steps.imaging import Depth, ImagedSpan, Loose, Snr, Trial, image, import_prior
-from workbench.steps.imaging_data import ImagingInput, imaging_input
+from workbench.steps.imaging import (
+    Depth,
+    ImagedSpan,
+    Loose,
+    Snr,
+    SuitedLoose,
+    Trial,
+    image,
+    import_prior,
+)
+from workbench.steps.imaging_data import (
+    CentredNoiseOptions,
+    ImagingInput,
+    imaging_input,
+    imaging_notes,
+    meg_rows,
+    without_broken_channels,
+)
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.navigator import navigator_images
-from workbench.steps.noise import Noise, NoiseOptions
+from workbench.steps.noise import ChosenNoise, Noise, NoiseOptions
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.protocols import map_function
 from workbench.steps.quality import noise_covariance, suggest_bads
@@ -254,6 +271,8 @@ __all__ = [
     "BemSurfaces",
     "CancelledError",
     "Case",
+    "CentredNoiseOptions",
+    "ChosenNoise",
     "ClusterTest",
     "Coherence",
     "CoilField",
@@ -341,6 +360,7 @@ __all__ = [
     "Study",
     "StudyError",
     "StudyFile",
+    "SuitedLoose",
     "Surface",
     "Table",
     "Tapering",
@@ -414,6 +434,7 @@ __all__ = [
     "ica",
     "image",
     "imaging_input",
+    "imaging_notes",
     "imaging_problem",
     "import_events",
     "import_lesion",
@@ -431,6 +452,7 @@ __all__ = [
     "map_function",
     "mark_bad",
     "mark_spikes",
+    "meg_rows",
     "merge_runs",
     "morph",
     "move_head",
@@ -497,6 +519,7 @@ __all__ = [
     "step",
     "study_files",
     "suggest_bads",
+    "suited_loose",
     "template_anatomy",
     "tfr",
     "tfr_baseline",
@@ -505,6 +528,7 @@ __all__ = [
     "tse",
     "unpack_study",
     "warn",
+    "without_broken_channels",
     "write",
     "write_table",
     "writer",

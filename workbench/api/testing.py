@@ -1,6 +1,7 @@
 """Small simulated measurements for examples and tests, and the contract check for plugins.
 
-The head is a sphere at (0, 0, 40) mm in the 306-channel helmet, as steps assume by default.
+The head is a sphere at (0, 0, 40) mm in the 306-channel helmet. To fit in that very head, give a
+step `sphere=testing.SPHERE`; by default it takes the template, scaled to the head points.
 Positions are in mm in the head frame, times in ms and moments in nAm.
 """
 
@@ -21,6 +22,7 @@ from workbench.core.signal.noise import fixed_noise
 from workbench.io.simulated_head import simulated_sensors
 
 __all__ = [
+    "SPHERE",
     "Source",
     "averages",
     "bump",
@@ -32,6 +34,7 @@ __all__ = [
     "sensors",
 ]
 
+SPHERE = (0, 0, 40)
 _TRIGGER = "STI101"
 _BEFORE = 200
 
@@ -134,4 +137,4 @@ def forward(kind: Literal["volume", "cortex"] = "volume", spacing: float = 10) -
     measurement = recording((), ())
     with api.collecting_warnings():  # That the head is the template goes without saying.
         subject = api.template_anatomy(measurement)
-        return api.forward(measurement, subject, kind=kind, spacing=spacing)
+        return api.forward(measurement, subject, sphere=SPHERE, kind=kind, spacing=spacing)

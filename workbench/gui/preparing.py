@@ -1,13 +1,12 @@
-"""What imaging needs, taken from the study where it is there and otherwise made."""
+"""The forward model that imaging needs: the study's own, or else a new one."""
 
 from collections.abc import Callable
 
 from workbench import api
-from workbench.core.data import Covariance, Forward
+from workbench.core.data import Forward
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.forward.head_model import HeadModel
-from workbench.core.signal.noise import baseline_noise
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view, made_for_measurement, measurement_in_view
 from workbench.study.edit import Edit
@@ -45,19 +44,3 @@ def forward_maker(desk: Desk) -> Callable[[Edit], Item]:
             return edit.run(api.forward, data, trans=fit, head=model)
 
     return make
-
-
-def noise_for(edit: Edit, averages: Item) -> Item | str:
-    """The covariance of the averages' own trials where they are known, else a usable baseline."""
-    chain = edit.graph.chain(averages)
-    for item in edit.graph.holding(Covariance):
-        if item.sources and edit.graph[item.sources[0]] in chain:
-            return edit.recompute(item)
-    evoked = edit.result(averages).conditions[0]
-    if evoked.epochs and evoked.baseline:
-        return edit.run(api.noise_covariance, averages)
-    try:
-        baseline_noise(evoked)
-    except InputError:
-        return "fixed"
-    return "baseline"

@@ -11,6 +11,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.sources import Forward
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings
+from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import unzipped
 from workbench.io.sensors import sensors_from_info, stored_info
 from workbench.io.sources import HEAD_FRAME, note_of, sources_from_mne, sources_to_mne
@@ -19,6 +20,8 @@ FORWARD_BLOCK = 352
 _FIXED, _FREE = 1, 2
 # A channel's compensation grade is kept above its coil type.
 _GRADE_SHIFT, _COIL_TYPE = 16, 0xFFFF
+# FIF has no tag for the head model's name, so it stands where others note their folder.
+_MODEL = "MEG Workbench head model: "
 
 
 def read_forward(path: Path) -> Forward:
@@ -47,7 +50,9 @@ def read_forward(path: Path) -> Forward:
     sensors = _sensors(channels, info)
     grade = int(channels[0]["coil_type"]) >> _GRADE_SHIFT
     gain = np.ascontiguousarray(gain, np.float32)
-    return Forward(sources, sensors, sensors.names, gain, head_to_mri, grade=grade)
+    note = from_fif(info.get("working_dir") or "")
+    model = note.removeprefix(_MODEL) if note.startswith(_MODEL) else ""
+    return Forward(sources, sensors, sensors.names, gain, head_to_mri, model, grade)
 
 
 def _sensors(channels: list[Any], info: Any) -> Sensors:
@@ -86,6 +91,7 @@ def write_forward(forward: Forward, path: Path) -> None:
         meas_file="",
         meas_id=None,
         command_line=note_of(forward.sources.anatomy),
+        working_dir=to_fif(_MODEL + forward.model),
     )
     stored = mne.Forward(
         info=info,

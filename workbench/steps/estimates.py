@@ -96,7 +96,7 @@ def source_map(
         values, samples = arithmetic.extremes(estimate, start, stop)
         start = int(samples[np.abs(values).argmax()])
         stop = start + 1
-    return arithmetic.span_map(estimate, start, stop, measure)
+    return replace(arithmetic.span_map(estimate, start, stop, measure), notes=estimate.notes)
 
 
 @step("Source peaks", menu="Sources", label=lambda table: f"Source peaks ({len(table)})")

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.core.data import (
     Anatomy,
     Averages,
+    Covariance,
     Forward,
     Recording,
     SourceMap,
@@ -19,8 +20,9 @@ from workbench.core.data.estimate import CURRENT, Activity, SourceEstimate
 from workbench.core.data.regions import Regions
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.minimum_current import minimum_current
-from workbench.core.inverse.minimum_norm import Decomposition, LinearActivity
+from workbench.core.inverse.minimum_current import USUAL_PATTERNS, minimum_current
+from workbench.core.inverse.minimum_norm import Decomposition, LinearActivity, LinearMethod
+from workbench.core.inverse.priors import USUAL_LOOSE, suited_loose
 from workbench.core.inverse.priors_spatial import marked_sources, prior_weights
 from workbench.core.inverse.regularisation import tuning_curve, tuning_samples
 from workbench.io.files import reading
@@ -34,12 +36,13 @@ from workbench.steps.common import (
     Span,
 )
 from workbench.steps.imaging_data import imaging_input
-from workbench.steps.noise import Noise
+from workbench.steps.noise import NoiseOptions
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
 TITLES = {"mne": "MNE", "dspm": "dSPM", "sloreta": "sLORETA", "loreta": "LORETA", "mce": "MCE"}
-_DEPTH, _SINGULAR_VALUES = 0.8, 30
+_DEPTH = 0.8
+USUAL_METHOD: LinearMethod = "sloreta"
 
 Method = Annotated[
     Literal["mne", "dspm", "sloreta", "loreta", "mce"],
@@ -69,6 +72,17 @@ Loose = Annotated[
         minimum=0,
         maximum=1,
         blank="auto",
+    ),
+]
+SuitedLoose = Annotated[
+    float | None,
+    Param(
+        "The variance along the cortex, relative to that across it: 0 fixes the orientations and "
+        "1 frees them. By default 0.2 on the subject's own cortex, and else free.",
+        minimum=0,
+        maximum=1,
+        blank="auto",
+        formerly=lambda given: USUAL_LOOSE if given.get("loose") is None else given["loose"],
     ),
 ]
 Regularisation = Annotated[
@@ -110,7 +124,14 @@ ImagedSpan = Annotated[
     ),
 ]
 SingularValues = Annotated[
-    int, Param("For mce: how many field patterns are fitted.", minimum=1, advanced=True)
+    int | None,
+    Param(
+        "For mce: this many field patterns are fitted exactly, noise included. By default 30, or "
+        "more if the response needs them, and currents that noise explains are dropped.",
+        minimum=1,
+        blank="auto",
+        advanced=True,
+    ),
 ]
 Orientations = Annotated[
     Literal["estimate", "cortex"],
@@ -123,20 +144,21 @@ def image(
     data: Averages | Recording,
     forward: Forward,
     condition: ConditionName = None,
-    method: Method = "dspm",
-    noise: Noise = "fixed",
+    method: Method = USUAL_METHOD,
+    *,
+    options: NoiseOptions,
     baseline: Baseline = None,
     channels: Selection = (),
     bad: BadChannels = (),
     snr: Snr = 3,
     depth: Depth = _DEPTH,
-    loose: Loose = None,
+    loose: SuitedLoose = None,
     regularisation: Regularisation = "snr",
     prior: Prior = None,
     prior_weight: PriorWeight = 0.9,
     span: ImagedSpan = None,
     trial: Trial = None,
-    singular_values: SingularValues = _SINGULAR_VALUES,
+    singular_values: SingularValues = None,
     orientations: Orientations = "estimate",
 ) -> SourceEstimate:
     """Estimate the current at every source of a forward model, over time.
@@ -149,17 +171,27 @@ def image(
                 "mce takes no prior, and singular_values regularises it. Leave prior and "
                 "regularisation out, or choose another method."
             )
-        if depth != _DEPTH or loose not in (None, 0.2):
+        if depth != _DEPTH or loose not in (None, USUAL_LOOSE):
             warn("mce has its own depth weights and orientations, so depth and loose are not used.")
-    elif (singular_values, orientations) != (_SINGULAR_VALUES, "estimate"):
+    elif singular_values not in (None, USUAL_PATTERNS) or orientations != "estimate":
         warn(f"singular_values and orientations are for mce, and not used by {method}.")
-    imaged = imaging_input(data, forward, condition, noise, baseline, channels, bad, span, trial)
-    problem, samples, covariance = imaged.problem, imaged.data, imaged.noise
+    imaged = imaging_input(
+        data,
+        forward,
+        condition,
+        baseline=baseline,
+        channels=channels,
+        bad=bad,
+        span=span,
+        trial=trial,
+        **vars(options),
+    )
+    problem, samples = imaged.problem, imaged.data
     notes = list(imaged.notes)
     activity: Activity
     curve = None
     if method == "mce":
-        if covariance.matrix.ndim == 1:
+        if not _is_correlated(imaged.noise, options):
             warn(
                 "MCE fits correlated background activity too, which can give a strong deep current "
                 "that is not there. Give a measured covariance as noise."
@@ -170,9 +202,12 @@ def image(
             f"{len(sparse.reduction)} singular values",
             f"Orientations from the {'cortex' if signed else 'estimate'}",
         ]
+        if sparse.least:
+            notes.append(f"Currents under {sparse.least:g} standard errors dropped")
     else:
         weights = prior_weights(prior, forward.sources, prior_weight) if prior else None
         with stage(0, 0.6):
+            loose = suited_loose(forward, loose)
             decomposition = Decomposition(problem, method, depth, loose, weights)
         if regularisation != "snr":
             with stage(0.6, 0.7):
@@ -181,9 +216,10 @@ def image(
             snr = float(curve.snrs[curve.chosen])
         with stage(0.7, 1):
             operator = decomposition.operator(snr)
-        activity = LinearActivity(
-            operator, samples, covariance.matrix.ndim == 2, covariance.samples
-        )
+        noise = imaged.noise
+        is_full = _is_correlated(noise, options)
+        is_guessed = is_full and options.noise == "auto" and noise.trials is None
+        activity = LinearActivity(operator, samples, is_full, noise.samples, is_guessed)
         signed = operator.fixed
         notes += [
             f"SNR {snr:.3g}" + (f" ({regularisation})" if curve else ""),
@@ -208,6 +244,13 @@ def image(
         notes=tuple(notes),
         head_to_mri=forward.head_to_mri,
     )
+
+
+def _is_correlated(noise: Covariance, options: NoiseOptions) -> bool:
+    """Whether the channels' correlations were measured. SSS gives mere variances some too."""
+    if isinstance(options.noise, Covariance):
+        return options.noise.matrix.ndim == 2
+    return noise.matrix.ndim == 2 and noise.samples > 0
 
 
 @step("Import fMRI prior", menu="Sources", label=lambda result: result.title)

@@ -2,16 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Covariance, Evoked, Forward, Recording, record
+from workbench.core.data import (
+    Array,
+    Averages,
+    Covariance,
+    Evoked,
+    Forward,
+    Recording,
+    Sensors,
+    record,
+)
 from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
-from workbench.core.inverse.fit_checks import broken_channels
+from workbench.core.feedback import aside, warn
+from workbench.core.inverse.fit_checks import broken_channels, has_offsets, without_broken
 from workbench.core.inverse.imaging_problem import (
     ImagingProblem,
     imaging_problem,
@@ -20,9 +29,11 @@ from workbench.core.inverse.imaging_problem import (
 )
 from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.common import Span, prepared, seconds, split_names
-from workbench.steps.noise import Noise, NoiseOptions
+from workbench.steps.noise import NoiseOptions
+from workbench.study.groups import flattened, parameter_group
 
 _QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000
+_JUDGED_SECONDS = 6
 
 
 @record("span-source")
@@ -36,6 +47,13 @@ class SpanSource:
     def read(self, start: int, stop: int, channels: Array) -> Array:
         samples = self.recording.read(self.first + start, self.first + stop, channels)
         return samples - self.offsets[channels]
+
+
+@parameter_group()
+class CentredNoiseOptions(NoiseOptions):
+    """`NoiseOptions` without `remove_offsets`, for a method that always removes them itself."""
+
+    remove_offsets: ClassVar[bool] = False  # type: ignore[misc]
 
 
 class Imaged(NamedTuple):
@@ -72,37 +90,74 @@ class ImagingInput:
         return white_data(self.problem, self.data, start, self.n_samples if stop is None else stop)
 
 
+@flattened
 def imaging_input(
     data: Averages | Recording,
     forward: Forward,
     condition: str | None = None,
-    noise: Noise = "fixed",
+    *,
+    options: NoiseOptions,
     baseline: Span | None = None,
     channels: Sequence[str] = (),
     bad: Sequence[str] = (),
     span: Span | None = None,
     trial: int | None = None,
 ) -> ImagingInput:
-    """Choose, check and whiten the data as `image` does, from the same arguments (ms)."""
-    imaged = imaged_data(data, condition, trial, span, baseline, bad)
+    """Choose, mend and whiten the data as `image` does, from the same arguments (ms)."""
+    imaged = imaged_data(data, condition, trial, span, baseline, bad, options)
     judged = imaged.judged
-    rows = np.intersect1d(
-        select(judged.sensors, split_names(channels)), judged.sensors.of_kind(*MEG)
-    )
-    if not len(rows):
-        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    covariance = (
-        NoiseOptions(noise)
-        .noise_of(judged, data if isinstance(data, Recording) else None)
-        .covariance
-    )
-    problem = imaging_problem(judged.sensors, rows, forward, covariance, judged.trials)
+    rows = meg_rows(judged.sensors, channels)
+    noise, title = options.noise_of(judged, data if isinstance(data, Recording) else None)
+    problem = imaging_problem(judged.sensors, rows, forward, noise, judged.trials)
     check_imaged(imaged, problem.rows)
     if caveat := forward.sources.anatomy.caveat:
         warn(caveat)
-    noise_name = noise if isinstance(noise, str) else "covariance"
-    notes = f"{len(problem.rows)} channels, rank {problem.rank}", f"Noise: {noise_name}"
-    return ImagingInput(problem, imaged.data, imaged.start, imaged.name, judged, covariance, notes)
+    notes = imaging_notes(problem, judged.sensors, title)
+    return ImagingInput(problem, imaged.data, imaged.start, imaged.name, judged, noise, notes)
+
+
+def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
+    """The rows of the selected MEG channels that are not bad."""
+    rows = np.intersect1d(select(sensors, split_names(channels)), sensors.of_kind(*MEG))
+    if not len(rows):
+        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    return rows
+
+
+def imaging_notes(problem: ImagingProblem, sensors: Sensors, noise: str) -> tuple[str, ...]:
+    """Return a result's notes on its channels, its head model and the `noise`, given by title."""
+    bads = np.setdiff1d(sensors.of_kind(*MEG, with_bads=True), sensors.of_kind(*MEG))
+    return (
+        f"{len(problem.rows)} channels, rank {problem.rank}",
+        *([f"Left out as bad: {listing(sensors.names_of(bads))}"] if len(bads) else []),
+        f"Head model: {problem.forward.model or 'that of the forward file'}",
+        f"Noise: {noise}",
+    )
+
+
+def without_broken_channels(recording: Recording, span: Span | None = None) -> Recording:
+    """Return the recording with the MEG channels that look broken marked bad, and say which.
+
+    They are judged on a few seconds that are spread over `span` (ms), or over all of it.
+    """
+    sensors, sfreq, count = recording.sensors, recording.sfreq, recording.n_samples
+    first, stop = np.clip(np.rint(np.multiply(span, sfreq / 1e3)), 0, count) if span else (0, count)
+    length, meg = min(round(sfreq), int(stop - first)), sensors.of_kind(*MEG)
+    if length < 1 or not len(meg):
+        return recording
+    pieces, spoilt = [], recording.bad_spans()
+    number = min(_JUDGED_SECONDS, int(stop - first) // length)
+    for start in np.linspace(first, stop - length, number).astype(int).tolist():
+        if any(begin < start + length and start < end for begin, end in spoilt):
+            continue
+        with aside():
+            piece = recording.read(start, start + length)
+        if (piece := piece[:, np.isfinite(piece[meg]).any(axis=0)]).size:
+            pieces.append(piece - np.median(piece, axis=1, keepdims=True))
+    if not pieces:
+        return recording
+    judged = without_broken(Evoked("", sensors, np.hstack(pieces), sfreq, 0.0, 1))
+    return recording if judged.sensors is sensors else replace(recording, sensors=judged.sensors)
 
 
 def imaged_data(
@@ -112,6 +167,7 @@ def imaged_data(
     span: Span | None,
     baseline: Span | None,
     bad: Sequence[str],
+    options: NoiseOptions,
 ) -> Imaged:
     """Takes the arguments of `image`, in its units."""
     if span and span[1] < span[0]:
@@ -122,16 +178,16 @@ def imaged_data(
                 "A recording has no conditions or trials. Leave them out, or average it."
             )
         marked = replace(data, sensors=data.sensors.with_bads(split_names(bad)))
-        return _recording_span(marked, span, baseline)
+        return _recording_span(marked, span, baseline, options.find_bad)
     if trial is not None:
         data, condition = Averages((_one_trial(data.condition(condition), trial),)), None
-    whole = cut = prepared(data, condition, baseline, bad)
+    whole = cut = options.mended(prepared(data, condition, baseline, bad))
     if span:
         first, last = map(whole.sample_at, seconds(span))
         part = whole.data[:, first : last + 1]
         cut = replace(whole, data=part, start=float(whole.times[first]))
     # The estimate keeps only what it reads.
-    cut = replace(cut, standard_error=None, plus_minus=None, epochs=None)
+    cut = replace(cut, standard_error=None, plus_minus=None, epochs=None, noise=None)
     return Imaged(cut, cut.start, cut.name, whole)
 
 
@@ -147,7 +203,7 @@ def check_imaged(imaged: Imaged, rows: Array) -> None:
                 f"{judged.sensors.names[row]} looks broken ({reason}) but is not marked bad, "
                 "and may rule the estimate. Mark it bad."
             )
-    if judged.baseline is None and _has_offsets(judged.data[rows][:, judged.times < 0]):
+    if has_offsets(judged, rows):
         warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
 
 
@@ -172,15 +228,22 @@ def _one_trial(evoked: Evoked, number: int) -> Evoked:
     one = Evoked(name, recording.sensors, samples, recording.sfreq, epochs.start, 1)
     sensors = replace(recording.sensors, projections=evoked.sensors.projections)
     one = one.with_sensors(sensors.with_bads(evoked.sensors.bads))
-    return one.with_baseline(evoked.baseline) if evoked.baseline else one
+    one = one.with_baseline(evoked.baseline) if evoked.baseline else one
+    return replace(one, epochs=epochs, noise=evoked.noise)  # The other trials tell its noise.
 
 
-def _recording_span(recording: Recording, span: Span | None, baseline: Span | None) -> Imaged:
-    excerpts, sfreq, final = Excerpts(recording), recording.sfreq, recording.n_samples - 1
-    first, last = map(excerpts.sample_at, seconds(span)) if span else (0, final)
+def _recording_span(
+    recording: Recording, span: Span | None, baseline: Span | None, find_bad: bool
+) -> Imaged:
+    sfreq, final = recording.sfreq, recording.n_samples - 1
+    first, last = map(Excerpts(recording).sample_at, seconds(span)) if span else (0, final)
     length = min(round(_QUIET_SECONDS * sfreq), _QUIET_SAMPLES, final)
     begin = max(first - length, 0)
     quiet = seconds(baseline) if baseline else (begin / sfreq, (begin + length) / sfreq)
+    if find_bad:
+        reach = min(quiet[0], first / sfreq) * 1e3, max(quiet[1], last / sfreq) * 1e3
+        recording = without_broken_channels(recording, reach)
+    excerpts = Excerpts(recording)
     judged, offsets = excerpts.quiet(quiet)
     if baseline is None:
         if _has_offsets(judged.data[judged.sensors.of_kind(*MEG)]):

@@ -207,4 +207,5 @@ def region_waveforms(
         estimate.sfreq,
         estimate.start + start / estimate.sfreq,
         estimate.shown_unit,
+        estimate.notes,
     )

@@ -1,6 +1,7 @@
 """What a linear estimate can resolve, and what noise alone would give."""
 
-from typing import Annotated, Literal
+from dataclasses import KW_ONLY, replace
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from workbench.core.inverse.minimum_norm import LinearActivity, LinearMethod
 from workbench.core.inverse.resolution import Kind, resolution_values
 from workbench.steps.common import FROM_TO, Span, seconds
 from workbench.steps.head import Point
-from workbench.steps.imaging import image
+from workbench.steps.imaging import USUAL_METHOD, SuitedLoose, image
+from workbench.steps.noise import NoiseOptions
+from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -22,32 +25,36 @@ _FARTHEST = 0.02
 Linear = Annotated[
     SourceEstimate | Averages, Param("A linear estimate, or an average to image with forward.")
 ]
-ItsForward = Annotated[Forward | None, Param("An average's forward model.", advanced=True)]
-ItsCondition = Annotated[
-    str | None, Param("An average's condition.", suggest="condition", advanced=True)
-]
-ItsMethod = Annotated[LinearMethod, Param("How an average is imaged.", advanced=True)]
-ItsNoise = Annotated[
-    Literal["fixed", "baseline"] | Covariance, Param("An average's noise.", advanced=True)
-]
-ItsBaseline = Annotated[
-    Span | None, Param("An average's baseline.", "ms", parts=FROM_TO, blank="as is", advanced=True)
-]
 
 
-def _estimate(
-    given: SourceEstimate | Averages,
-    forward: Forward | None,
-    condition: str | None,
-    method: LinearMethod,
-    noise: str | Covariance,
-    baseline: Span | None,
-) -> SourceEstimate:
-    if isinstance(given, SourceEstimate):
-        return given
-    if forward is None:
-        raise InputError("An average needs forward, to be imaged with. Or give an estimate.")
-    return image.function(given, forward, condition, method, noise, baseline)
+@parameter_group(("forward", "condition", "method", "noise", "baseline"))
+class ItsImage(NoiseOptions):
+    """How an average is imaged, where one is given in place of an estimate."""
+
+    forward: Annotated[Forward | None, Param("An average's forward model.", advanced=True)] = None
+    condition: Annotated[
+        str | None, Param("An average's condition.", suggest="condition", advanced=True)
+    ] = None
+    method: Annotated[LinearMethod, Param("How an average is imaged.", advanced=True)] = (
+        USUAL_METHOD
+    )
+    noise: Annotated[
+        Literal["auto", "fixed", "baseline"] | Covariance,
+        Param("An average's noise.", advanced=True),
+    ] = "auto"
+    baseline: Annotated[
+        Span | None,
+        Param("An average's baseline.", "ms", parts=FROM_TO, blank="as is", advanced=True),
+    ] = None
+    _: KW_ONLY
+    loose: Annotated[float | None, replace(get_args(SuitedLoose)[1], advanced=True)] = None
+
+    def estimate(self, given: SourceEstimate | Averages) -> SourceEstimate:
+        if isinstance(given, SourceEstimate):
+            return given
+        if self.forward is None:
+            raise InputError("An average needs forward, to be imaged with. Or give an estimate.")
+        return image.function(given, **vars(self))
 
 
 @step("Resolution map", menu="Sources", label=lambda result: result.title)
@@ -81,14 +88,11 @@ def resolution(
             "current anywhere leaks into that source's waveform."
         ),
     ] = "point-spread",
-    forward: ItsForward = None,
-    condition: ItsCondition = None,
-    method: ItsMethod = "dspm",
-    noise: ItsNoise = "fixed",
-    baseline: ItsBaseline = None,
+    *,
+    options: ItsImage,
 ) -> SourceMap:
     """Map what a linear estimate can resolve at one source, in percent of the map's peak."""
-    estimate = _estimate(estimate, forward, condition, method, noise, baseline)
+    estimate = options.estimate(estimate)
     if not isinstance(estimate.activity, LinearActivity):
         raise InputError(
             f"{estimate.title} has no {kind} map: that needs an MNE, dSPM, sLORETA or LORETA "
@@ -102,7 +106,7 @@ def resolution(
         raise InputError(f"No sensor sees source {row}. Choose another.")
     x, y, z = np.rint(sources.positions[row] * 1e3).astype(int)
     title = f"{estimate.method} {kind} at ({x}, {y}, {z}) mm"
-    return SourceMap(sources, 100 * values / values.max(), title, "%")
+    return SourceMap(sources, 100 * values / values.max(), title, "%", estimate.notes)
 
 
 def chosen_row(sources: SourceSpace, source: int | None, point: Point | None) -> int:
@@ -134,14 +138,11 @@ def corrected_threshold(
     span: Annotated[
         Span | None, Param("The time that is searched.", "ms", parts=FROM_TO, blank="all")
     ] = None,
-    forward: ItsForward = None,
-    condition: ItsCondition = None,
-    method: ItsMethod = "dspm",
-    noise: ItsNoise = "fixed",
-    baseline: ItsBaseline = None,
+    *,
+    options: ItsImage,
 ) -> Table:
     """Find the threshold of a linear estimate, corrected for all its sources and samples."""
-    estimate = _estimate(estimate, forward, condition, method, noise, baseline)
+    estimate = options.estimate(estimate)
     searched = seconds(span) if span else None
     threshold = significance.corrected_threshold(estimate, p, searched) * estimate.factor
     count = significance.samples_tested(estimate, searched)

@@ -56,12 +56,13 @@ class SourceSpace:
 
 @record("source-map")
 class SourceMap:
-    """One of `values` (n,) for each source, in `unit`."""
+    """One of `values` (n,) for each source, in `unit`. `notes` say how it was made."""
 
     sources: SourceSpace
     values: Array
     title: str
     unit: str = ""
+    notes: tuple[str, ...] = ()
 
 
 @record("forward")

@@ -7,7 +7,10 @@ from workbench.core.record import Array, record
 
 @record("waveforms")
 class Waveforms:
-    """`values` (len(names), samples) in `unit`, as it is shown; the first is at `start` (s)."""
+    """`values` (len(names), samples) in `unit`, as it is shown; the first is at `start` (s).
+
+    `notes` say how they were made.
+    """
 
     title: str
     names: tuple[str, ...]
@@ -15,6 +18,7 @@ class Waveforms:
     sfreq: float
     start: float
     unit: str = ""
+    notes: tuple[str, ...] = ()
 
     @property
     def times(self) -> Array:

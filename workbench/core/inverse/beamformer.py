@@ -12,6 +12,9 @@ from workbench.core.signal.noise import numerical_rank
 _SOURCES_AT_ONCE = 512
 # Fewer dimensions than this are a few sources without noise, not what a cleaning has left.
 _LEAST_CLEANED_RANK = 30
+_LEAST_LOADING = 0.05
+# So many leading patterns are searched for sources, which must lie this far within them.
+_LEADING, _DIPOLAR = 6, 0.8
 
 
 @record("spatial-filters")
@@ -35,22 +38,25 @@ def spatial_filters(
     problem: ImagingProblem,
     covariance: Array,
     samples: float,
-    loading: float = 0.05,
+    loading: float | None = _LEAST_LOADING,
     normal: bool = False,
     towards: Array | None = None,
 ) -> SpatialFilters:
     """The filters that pass each source with the least output in all (Van Veen and others 1997).
 
     `covariance` (rank, rank) is real, of the white data, and rests on `samples` independent ones.
-    Its diagonal is raised by `loading` times its mean. Each source lies along the cortex's `normal`
-    or turns, within the plane that the sensors see best, to the most power over noise (Sekihara and
-    others 2004). Given the white data's covariances `towards` (rank, m) with other signals, it
-    turns to the largest share of its power that those explain.
+    Its diagonal is raised by `loading` times its mean; with None, by what keeps its strongest
+    source from being cancelled. Each source lies along the cortex's `normal` or turns, within the
+    plane that the sensors see best, to the most power over noise (Sekihara and others 2004). Given
+    the white data's covariances `towards` (rank, m) with other signals, it turns to the largest
+    share of its power that those explain.
     """
     forward = problem.forward
     spectrum, patterns = _eigenspace(covariance, samples)
-    floor = loading * float(spectrum.mean())
     scale = spectrum / spectrum.mean()
+    if loading is None:
+        loading = _needed_loading(problem, scale, patterns)
+    floor = loading * float(spectrum.mean())
     # In the covariance's eigenvectors, its inverse is a division.
     turn = np.zeros((forward.gain.shape[2], len(spectrum)))
     turn[problem.columns] = problem.whitener.T @ patterns
@@ -73,6 +79,38 @@ def spatial_filters(
     if not gains.any():
         raise InputError("These channels see none of the sources. Check the forward model.")
     return SpatialFilters(weights, directions, gains, spectrum, floor)
+
+
+def _needed_loading(problem: ImagingProblem, spectrum: Array, patterns: Array) -> float:
+    """For a falling `spectrum` whose mean is 1, and its `patterns` (rank, m).
+
+    No lead field is exact. If the best one explains the share f of a source of power P, its filter
+    cancels that source, unless the loading is about P·√(1 - f): then half of the power passes.
+    Interference that fits no source asks for no loading, and stays suppressed.
+    """
+    count = min(_LEADING, len(spectrum) // 10, int((spectrum > 3 * np.median(spectrum)).sum()))
+    if not count:
+        return _LEAST_LOADING
+    gain, found = problem.forward.gain, []
+    turn = np.zeros((gain.shape[2], len(spectrum)))
+    turn[problem.columns] = problem.whitener.T @ patterns
+    for first in range(0, len(gain), _SOURCES_AT_ONCE):
+        progress(0)
+        part = gain[first : first + _SOURCES_AT_ONCE]
+        lead = (part.reshape(-1, len(turn)) @ turn).reshape(*part.shape[:2], -1)
+        sizes, axes = np.linalg.eigh(lead @ lead.mT)
+        axes = axes / np.sqrt(np.where(sizes > 1e-9 * sizes[:, -1:], sizes, np.inf))[:, None]
+        within = axes[..., -2:].mT @ lead[..., :count]
+        best = np.linalg.eigh(within @ within.mT)[1][..., -1:]
+        found.append((best.mT @ within)[:, 0] ** 2)
+    shares = np.vstack(found)
+    shares = shares[shares.sum(axis=1) > _DIPOLAR]
+    if not len(shares):
+        return _LEAST_LOADING
+    fits = shares.sum(axis=1)
+    powers = fits / (shares @ (1 / spectrum[:count]))
+    fit = min(fits[powers > powers.max() / 2].max(), 1.0)
+    return max(float(powers.max() * np.sqrt(1 - fit)), _LEAST_LOADING)
 
 
 def _eigenspace(covariance: Array, samples: float) -> tuple[Array, Array]:

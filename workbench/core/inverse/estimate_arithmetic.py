@@ -70,7 +70,16 @@ def as_estimate(result: SourceEstimate | SourceMap) -> SourceEstimate:
     unit, factor = in_si.get(result.unit, (result.unit, 1.0))
     activity, signed = StoredActivity(result.values[:, None] * factor), result.values.min() < 0
     return SourceEstimate(
-        result.sources, activity, 1.0, 0.0, 1, "", result.title, unit, bool(signed)
+        result.sources,
+        activity,
+        1.0,
+        0.0,
+        1,
+        "",
+        result.title,
+        unit,
+        bool(signed),
+        notes=result.notes,
     )
 
 
@@ -123,7 +132,8 @@ def weighted_sum(
         notes=tuple(note for note in first.notes if all(note in e.notes for e in estimates)),
     )
     if isinstance(results[0], SourceMap):
-        return SourceMap(first.sources, total.read()[:, 0] * total.factor, name, total.shown_unit)
+        values = total.read()[:, 0] * total.factor
+        return SourceMap(first.sources, values, name, total.shown_unit, total.notes)
     return total
 
 

@@ -19,12 +19,18 @@ Orientations = Literal["estimate", "cortex"]
 
 CENTRAL_RADIUS = 0.03
 """Nearer to the centre, the field is so weak that depth weights turn noise into huge currents."""
+USUAL_PATTERNS = 30
 _USUAL_SNR = 3
+# In standard errors of the current. Below 3 the noise's ghosts return; above 4 weak sources go.
+_LEAST_CURRENT = 3.5
 # Lead fields are single precision.
 _SMALLEST_SINGULAR_VALUE = 1e-6
 # Of the median. A nearly radial source would otherwise carry a huge current at no cost.
 _LEAST_WEIGHT = 0.1
 _LEAST_SHARE = 0.5
+_MOST_PATTERNS = 90
+# Neighbouring sources have almost the same field.
+_RIDGE = 1e-9
 _PIVOT_WORK_AT_ONCE = 128 * 30**2
 _SAMPLES_KEPT = 20_000
 
@@ -66,6 +72,9 @@ class MinimumCurrent:
     in them of 1/`weights` (n,) A·m at the sources `used` (n,), along the MRI frame's axes or along
     the normals. Its rows are orthogonal and equally long, so `lead`ᵀ · data points along the
     weighted minimum-norm estimate.
+
+    With `least`, those currents are then fitted to all the data by least squares, and the least
+    certain is dropped until each is that many standard errors strong.
     """
 
     problem: ImagingProblem
@@ -74,6 +83,7 @@ class MinimumCurrent:
     lead: Array
     weights: Array
     used: Array
+    least: float = 0.0
 
     @property
     def signed(self) -> bool:
@@ -105,10 +115,11 @@ class MinimumCurrent:
             if len(known) == last - first:
                 yield from known
                 continue
-            reduced = white_data(self.problem, self.data, first, last).T @ self.reduction.T
-            if not np.isfinite(reduced).all():
+            white = white_data(self.problem, self.data, first, last).T
+            if not np.isfinite(white).all():
                 raise InputError("The data hold values that are not numbers. Mark them as bad.")
-            for part in spread(partial(self._follow, first, reduced), last - first, least=8):
+            follow = partial(self._follow, first, white, white @ self.reduction.T)
+            for part in spread(follow, last - first, least=8):
                 yield from part
 
     @cached_property
@@ -131,7 +142,7 @@ class MinimumCurrent:
             places = place_of[solution.rows]
             yield sample, places[places >= 0], places >= 0, solution
 
-    def _follow(self, first: int, reduced: Array, part: slice) -> list[Solution]:
+    def _follow(self, first: int, white: Array, reduced: Array, part: slice) -> list[Solution]:
         """Solve `reduced[part]` (samples, m), each sample from the solution next to it."""
         from workbench.core.inverse import minimum_current_kernels as kernels
 
@@ -161,15 +172,33 @@ class MinimumCurrent:
                 solution = Solution(
                     self.used[active], amplitudes, directions[:, active].T, basis, pivots
                 )
+                if self.least and len(active):
+                    solution = self._pruned(solution, white[sample - first])
                 self._memory.keep(sample, solution)
             solutions.append(solution)
         return solutions
+
+    def _pruned(self, solution: Solution, white: Array) -> Solution:
+        """An exact fit turns noise into currents, and the deep ones among them are strong."""
+        from workbench.core.inverse import minimum_current_kernels as kernels
+
+        forward, (rows, _, directions, basis, pivots) = self.problem.forward, solution
+        gain = forward.gain[rows][..., self.problem.columns]
+        moments = directions @ forward.head_to_mri.matrix[:3, :3]
+        fields = gain[:, 0] if forward.fixed else np.einsum("nk,nkc->nc", moments, gain)
+        fields = fields @ self.problem.whitener.T
+        norms = np.linalg.norm(fields, axis=1)
+        fields /= norms[:, None]
+        gram, shared = fields @ fields.T + _RIDGE * np.eye(len(rows)), fields @ white
+        kept = kernels.certain(np.linalg.inv(gram), shared, self.signed, self.least)
+        amplitudes = np.linalg.solve(gram[np.ix_(kept, kept)], shared[kept]) / norms[kept]
+        return Solution(rows[kept], amplitudes, directions[kept], basis, pivots)
 
 
 def minimum_current(
     problem: ImagingProblem,
     data: Evoked | Recording,
-    singular_values: int = 30,
+    singular_values: int | None = USUAL_PATTERNS,
     orientations: Orientations = "estimate",
     snr: float = _USUAL_SNR,
     exclude: float = CENTRAL_RADIUS,
@@ -177,9 +206,10 @@ def minimum_current(
     """The estimate in A·m, solved when a sample is read (equations 4 to 6 of the paper).
 
     Sources within `exclude` (m) of the conductor's centre stay at zero. A forward model of fixed
-    orientation always gives currents along the cortex's normals.
+    orientation always gives currents along the cortex's normals. With `singular_values` None, they
+    are as many as an average's response needs, and currents that noise explains are dropped.
     """
-    if singular_values < 1:
+    if singular_values is not None and singular_values < 1:
         raise InputError("MCE needs at least 1 singular value; the usual number is 30.")
     if snr != _USUAL_SNR:
         warn("MCE is regularised by its number of singular values, so snr is not used.")
@@ -204,9 +234,8 @@ def minimum_current(
     if normals is not None:
         weights = _norms(lead)
         weights = np.maximum(weights, _LEAST_WEIGHT * np.median(weights))
-    kept = _strongest_patterns(lead.reshape(-1, problem.rank), singular_values)
-    if isinstance(data, Evoked):
-        _check_patterns_hold(white_data(problem, data, 0, len(data.times)), kept, data.times)
+    patterns = _patterns(lead.reshape(-1, problem.rank))
+    kept = patterns[:, : _pattern_count(problem, data, patterns, singular_values)]
     reduced = (lead.reshape(-1, problem.rank) @ kept).reshape(*lead.shape[:2], -1)
     reduced /= weights[:, None, None]
     # Another basis for the same constraints, in which the programme is well scaled.
@@ -216,21 +245,37 @@ def minimum_current(
     if normals is None:
         reduced = np.tensordot(forward.head_to_mri.rotate(np.eye(3), "head").T, reduced, 1)
     reduction, used = (kept @ balance).T, np.flatnonzero(usable)
-    return MinimumCurrent(problem, data, reduction, np.ascontiguousarray(reduced), weights, used)
+    reduced, least = np.ascontiguousarray(reduced), 0.0 if singular_values else _LEAST_CURRENT
+    return MinimumCurrent(problem, data, reduction, reduced, weights, used, least)
 
 
-def _check_patterns_hold(white: Array, kept: Array, times: Array) -> None:
-    """Warn if the strongest field of `white` (rank, samples) lies outside the `kept` (rank, m)."""
+def _pattern_count(
+    problem: ImagingProblem, data: Evoked | Recording, patterns: Array, asked: int | None
+) -> int:
+    """How many of the `patterns` (rank, m) to fit, with a warning if they miss the response."""
+    rank, most = patterns.shape
+    if asked and most < asked:
+        warn(
+            f"These channels and sources have only {most} independent field patterns, so MCE uses "
+            f"{most} singular values, not {asked}. Fewer would be less noisy."
+        )
+    count = min(asked or USUAL_PATTERNS, most)
+    if not isinstance(data, Evoked):
+        return count
+    white = white_data(problem, data, 0, len(data.times))
     powers = (white**2).sum(axis=0)
-    peak, (rank, count) = int(powers.argmax()), kept.shape
-    if powers[peak] > 3 * rank:  # Otherwise there is no response to speak of.
-        share = (((white[:, peak] @ kept) ** 2).sum() - count) / (powers[peak] - rank)
-        if share < _LEAST_SHARE:
-            warn(
-                f"The {count} patterns that MCE fits hold only {max(share, 0):.0%} of the response "
-                f"at {times[peak] * 1e3:.0f} ms, so its currents may be misplaced. "
-                "Use more singular values."
-            )
+    if not powers[peak := int(powers.argmax())] > 3 * rank:  # There is no response to speak of.
+        return count
+    shares = np.cumsum((white[:, peak] @ patterns) ** 2 - 1) / (powers[peak] - rank)
+    if not asked:
+        count += int((shares[count - 1 : _MOST_PATTERNS] >= _LEAST_SHARE).argmax())
+    if (share := shares[count - 1]) < _LEAST_SHARE:
+        advice = "Use more singular values." if asked else "Look for an artefact there."
+        warn(
+            f"The {count} patterns that MCE fits hold only {max(share, 0):.0%} of the response "
+            f"at {data.times[peak] * 1e3:.0f} ms, so its currents may be misplaced. {advice}"
+        )
+    return count
 
 
 def conductor_centre(lead: Array, positions: Array) -> Array | None:
@@ -251,13 +296,7 @@ def _norms(lead: Array) -> Array:
     return np.sqrt(np.einsum("nkr,nkr->n", lead, lead))
 
 
-def _strongest_patterns(fields: Array, count: int) -> Array:
-    """The first `count` singular vectors (rank, count) of `fields` (n, rank), if it has so many."""
+def _patterns(fields: Array) -> Array:
+    """The singular vectors (rank, m) of `fields` (n, rank), the strongest first."""
     squares, vectors = np.linalg.eigh(fields.T @ fields)
-    rank = int((squares > _SMALLEST_SINGULAR_VALUE**2 * squares[-1]).sum())
-    if rank < count:
-        warn(
-            f"These channels and sources have only {rank} independent field patterns, so MCE uses "
-            f"{rank} singular values, not {count}. Fewer would be less noisy."
-        )
-    return vectors[:, ::-1][:, : min(rank, count)]
+    return vectors[:, squares > _SMALLEST_SINGULAR_VALUE**2 * squares[-1]][:, ::-1]

@@ -295,3 +295,32 @@ def orient(lead: Array, data: Array, directions: Array, columns: Array) -> None:
                 + lead[1, row, k] * directions[1, k]
                 + lead[2, row, k] * directions[2, k]
             )
+
+
+@kernel
+def certain(inverse: Array, shared: Array, signed: bool, least: float) -> Array:
+    """The mask (k,) of the fields that backward elimination leaves at `least` standard errors.
+
+    `inverse` (k, k) is that of their Gram matrix, and is overwritten. `shared` (k,) are their
+    products with the white data. Unless `signed`, a negative amplitude is the least certain.
+    """
+    count = len(shared)
+    kept, amplitudes = np.ones(count, np.bool_), np.empty(count)
+    _multiply(inverse, shared, amplitudes)
+    while True:
+        worst, lowest = -1, least
+        for row in range(count):
+            if kept[row]:
+                score = amplitudes[row] / np.sqrt(inverse[row, row])
+                score = abs(score) if signed else score
+                if score < lowest:
+                    worst, lowest = row, score
+        if worst < 0:
+            return kept
+        kept[worst] = False
+        for row in range(count):
+            if kept[row]:
+                share = inverse[row, worst] / inverse[worst, worst]
+                amplitudes[row] -= share * amplitudes[worst]
+                for column in range(count):
+                    inverse[row, column] -= share * inverse[worst, column]

@@ -68,12 +68,14 @@ class LinearOperator:
 @record("linear-activity")
 class LinearActivity:
     """An operator and its data. The noise was estimated from `noise_samples` (0 if unknown), with
-    the correlations between channels if `full_noise`."""
+    the correlations between channels if `full_noise`. `guessed_noise` rests on the average's own
+    baseline and on a model of the brain's background."""
 
     operator: LinearOperator
     data: Evoked | Recording
     full_noise: bool = False
     noise_samples: int = 0
+    guessed_noise: bool = False
 
     def _white(self, start: int, stop: int) -> Array:
         return white_data(self.operator.problem, self.data, start, stop)

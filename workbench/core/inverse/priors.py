@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.source_space import nearest_along
-from workbench.core.data import Array, SourceSpace
+from workbench.core.data import Array, Forward, SourceSpace
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked, warn
 from workbench.core.inverse.imaging_problem import ImagingProblem
@@ -40,15 +40,21 @@ def depth_variances(problem: ImagingProblem, depth: float) -> Array:
     return (floor / np.maximum(power, floor)) ** depth
 
 
+def suited_loose(forward: Forward, loose: float | None) -> float | None:
+    """Return `loose`, or without one 1 on the template's cortex, whose folds are nobody's."""
+    borrowed = forward.sources.anatomy.caveat.startswith("Template") and not forward.fixed
+    return 1.0 if loose is None and borrowed else loose
+
+
 def settled_loose(problem: ImagingProblem, loose: float | None) -> float:
     """The variance across the normal, relative to that along it, that these sources allow."""
     sources = problem.sources
     if problem.forward.fixed:
-        if loose:
+        if loose not in (None, 0, USUAL_LOOSE):
             warn("The forward model has fixed orientations, so loose is not used.")
         return 0.0
     if sources.normals is None:
-        if loose not in (None, 1):
+        if loose not in (None, 1, USUAL_LOOSE):
             warn("Sources on a lattice have no normal, so their orientations are free.")
         return 1.0
     if loose is None:

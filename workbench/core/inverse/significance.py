@@ -65,6 +65,11 @@ def _testable(estimate: SourceEstimate) -> LinearActivity:
         raise InputError(
             "No p-value holds when the data chose the regularisation. Image them with a set SNR."
         )
+    if activity.guessed_noise:
+        raise InputError(
+            "No p-value holds: this average has no trials, and its baseline alone tells too little "
+            "of the noise. Average the recording here, or give a noise covariance."
+        )
     return activity
 
 

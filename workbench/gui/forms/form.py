@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import Forward, Recording, Table, Waveforms
+from workbench.core.data import Recording, Table, Waveforms
 from workbench.core.errors import InputError, StudyError, WorkbenchError
 from workbench.core.feedback import stage
 from workbench.gui.desk import Desk
@@ -116,8 +116,7 @@ class StepForm(QWidget):
         is_automatic = not self.revising and automatic.can_be_automatic(self.step, parameter)
         if is_automatic and isinstance(field, ChoiceField):
             field.allow(automatic.AUTOMATIC)
-            is_model = Forward in parameter.inputs
-            tips.append(automatic.FORWARD_HELP if is_model else automatic.NOISE_HELP)
+            tips.append(automatic.FORWARD_HELP)
         for widget in (title, field):
             widget.setToolTip(tooltip("\n".join(filter(None, tips))))
         self._grid.addRow(title, field)

@@ -37,6 +37,7 @@ def _(waveforms: Waveforms) -> Facts:
         "unit": waveforms.unit,
         "sfreq": waveforms.sfreq,
         "window_ms": np.round(waveforms.times[[0, -1]] * 1e3, 3).tolist(),
+        **({"notes": list(waveforms.notes)} if waveforms.notes else {}),
     }
 
 

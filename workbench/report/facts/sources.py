@@ -96,6 +96,7 @@ def _(source_map: SourceMap) -> Facts:
         "title": source_map.title,
         "range": [float(source_map.values.min()), float(source_map.values.max())],
         "unit": source_map.unit,
+        **({"notes": list(source_map.notes)} if source_map.notes else {}),
         **_source_facts(source_map.sources),
     }
 

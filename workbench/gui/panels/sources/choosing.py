@@ -9,7 +9,7 @@ from workbench import api
 from workbench.core.data import Averages, Recording, SourceEstimate, SourceMap
 from workbench.core.feedback import stage
 from workbench.gui.desk import Desk
-from workbench.gui.preparing import forward_maker, noise_for
+from workbench.gui.preparing import forward_maker
 from workbench.gui.widgets import entry
 from workbench.gui.workers import Then
 from workbench.steps.imaging import TITLES
@@ -52,12 +52,9 @@ def image_in_view(desk: Desk) -> None:
     def make(edit: Edit) -> Item:
         with stage(0, 0.6):
             model = forward(edit)
-        with stage(0.6, 0.8):
-            noise = noise_for(edit, averages) if averages else "fixed"
-        with stage(0.8, 1):
+        with stage(0.6, 1):
             condition = evoked and evoked.name
-            data = averages or recording
-            return edit.run(api.image, data, forward=model, condition=condition, noise=noise)
+            return edit.run(api.image, averages or recording, forward=model, condition=condition)
 
     desk.edit(api.image.title, make, desk.reveal)
 

@@ -1,0 +1,172 @@
+"""Images of one source of 40 nAm in 100 trials or in a steady rhythm, and of a measured response.
+
+Errors are from the true source to the strongest node, in the head frame, so they include the
+nodes' spacing.
+"""
+
+from functools import cache
+
+import mne
+import numpy as np
+
+from tests.support.heads import TRANS
+from tests.support.simulate import recording_of
+from tests.truth import Figure, sessions
+from tests.truth.heads import REPORTED, segmented, true_head
+from workbench import api
+
+AUDITORY = "vectorview/left_auditory-ave.fif"
+N100M = np.array([[-53.9, 16.1, 60.7], [50.2, 13.7, 71.1]]) / 1e3
+"""mne's dipoles at 90 ms, each fitted to one half of the sensors."""
+_TIME, _RHYTHM, _SECONDS = sessions.LATENCY * 1e3, 20.0, 40
+
+
+def projected(data, raw):
+    """The recording of `raw`, with the projections that its noise was measured under."""
+    room = mne.read_cov(data / sessions.COVARIANCE)["projs"][:3]
+    for each in room:
+        each["active"] = False
+    return recording_of(raw.add_proj(room))
+
+
+def evoked(data, head, field, seed, **options):
+    response = sessions.response_of(field)
+    return api.average(
+        projected(data, sessions.session_raw(data, head.info, response, seed, **options))
+    )
+
+
+def steady(data, head, field, seed, strength=sessions.STRENGTH):
+    """A recording without events, throughout which the source oscillates."""
+    times = np.arange(round(_SECONDS * sessions.SFREQ)) / sessions.SFREQ
+    rhythm = np.outer(field, strength * np.sin(2 * np.pi * _RHYTHM * times))
+    samples = sessions.noise(data, head.info, len(times), seed) + rhythm
+    return projected(data, sessions.raw_of(head.info, samples))
+
+
+@cache
+def forward(data, name, t1=False):
+    head = true_head(data, name)
+    measurement = recording_of(sessions.raw_of(head.info, np.zeros((306, 10))))
+    if t1:
+        return api.forward(measurement, trans=api.coregister(measurement, segmented(head.t1)))
+    return api.forward(measurement, api.template_anatomy(measurement))
+
+
+def miss(result, model, place):
+    """How far (mm) the first of `source_peaks` lies from `place`."""
+    [row] = api.source_peaks(result, most=1).column("source")
+    return 1e3 * np.linalg.norm(model.positions[row] - place)
+
+
+def _plugin(name, step):
+    return getattr(api.load_plugin(name), step)
+
+
+def _tomography(averages, model):
+    return _plugin("tomography", "tomography")(averages, model, span=(_TIME, _TIME))
+
+
+def _of_responses(averages, model, place, quick):
+    """For each method: the error, and its target."""
+    yield "the default image", miss(api.image(averages, model), model, place), 10
+    yield "LCMV", miss(_plugin("beamformers", "lcmv")(averages, model), model, place), 10
+    at_the_peak = api.image(averages, model, method="mce", span=(_TIME, _TIME))
+    yield "MCE", miss(at_the_peak, model, place), 10
+    if not quick:
+        yield "dSPM", miss(api.image(averages, model, method="dspm"), model, place), 15
+        yield "MFT", miss(_tomography(averages, model), model, place), 10
+
+
+def _of_rhythms(recording, model, place, quick):
+    yield "DICS", miss(_plugin("beamformers", "dics")(recording, model), model, place), 15
+    power = _plugin("beamformers", "lcmv_power")(recording, model)
+    yield "LCMV power", miss(power, model, place), 15
+    if not quick:
+        tags = _plugin("frequency_tagging", "tag_map")(recording, model, [_RHYTHM])
+        yield "tag map", miss(tags, model, place), 15
+
+
+def _tracked(averages, place):
+    tracks = _plugin("tracking", "track_dipoles")(averages, (50, 150))
+    if not len(tracks):
+        return np.inf
+    strongest = np.linalg.norm(tracks.moments, axis=2).max(axis=1).argmax()
+    return 1e3 * np.linalg.norm(tracks.positions[strongest] - place)
+
+
+def simulated(data, names, count, seed, quick):
+    """The errors (mm) by check and target."""
+    found = {}
+    for name in names:
+        head = true_head(data, name)
+        for number, (place, _, field) in enumerate(zip(*head.sources(count, seed), strict=True)):
+            averages = evoked(data, head, field, seed + number)
+            # Every other rhythm is so strong that a beamformer would take it for interference.
+            strength = sessions.STRENGTH * (1, 5)[number % 2]
+            recording = steady(data, head, field, seed + number, strength)
+            for t1 in (False,) if quick else (False, True):
+                model, where = forward(data, name, t1), "own T1" if t1 else "no MRI"
+                for what, error, target in _of_responses(averages, model, place, quick):
+                    found.setdefault((f"Peak of {what}: {where}", target), []).append(error)
+                for what, error, target in _of_rhythms(recording, model, place, quick):
+                    check = f"Peak of {what}, a steady source of 40 or 200 nAm: {where}"
+                    found.setdefault((check, target), []).append(error)
+            if not quick and number % 4 == 0:
+                found.setdefault(("Tracked dipole: no MRI", 5), []).append(
+                    _tracked(averages, place)
+                )
+    return found
+
+
+def measured_currents(data, model):
+    """At 90 ms: each side's strongest current's distance (mm) from the N100m, and the strongest
+    current over 30 mm from both, relative to the strongest of all."""
+    currents, places = api.image(data / AUDITORY, model, method="mce").at(0.09), model.positions
+    peaks = [(currents * (places[:, 0] * side > 0)).argmax() for side in (-1, 1)]
+    far = np.linalg.norm(places[:, None] - N100M, axis=2).min(axis=1) > 0.03
+    return 1e3 * np.linalg.norm(places[peaks] - N100M, axis=1), currents[far].max() / currents.max()
+
+
+def false_alarms(data, name, count, seed, **options):
+    """In how many of `count` sessions of noise alone the default image passes p = 0.05."""
+    head, alarms = true_head(data, name), 0
+    measurement = recording_of(sessions.raw_of(head.info, np.zeros((306, 10))))
+    model = api.forward(measurement, api.template_anatomy(measurement), spacing=14)
+    for number in range(count):
+        estimate = api.image(evoked(data, head, np.zeros(306), seed + number, **options), model)
+        [threshold] = api.corrected_threshold(estimate).column("threshold")
+        alarms += estimate.read().max() > threshold
+    return alarms
+
+
+def figures(data, quick):
+    names, count = (REPORTED[:1], 4) if quick else (REPORTED, 20)
+    for (check, target), errors in simulated(data, names, count, 7000, quick).items():
+        median, most = np.quantile(errors, [0.5, 0.9], method="higher")
+        measured = f"{median:.1f} mm; 90% of {len(errors)} within {most:.0f} mm"
+        yield Figure(check, measured, f"{target} mm", median < target)
+    skull = data / AUDITORY, data / "subjects/sample", data / TRANS
+    models = {"own skull, lattice": lambda: api.forward(*skull, kind="volume", spacing=10)}
+    if not quick:
+        models["own skull"] = lambda: api.forward(*skull)
+        models["no MRI"] = lambda: api.forward(skull[0], api.template_anatomy(skull[0]))
+    for where, model in models.items():
+        (left, right), ghost = measured_currents(data, model())
+        yield Figure(
+            f"MCE of the measured auditory average: {where}",
+            f"{left:.0f} and {right:.0f} mm; elsewhere {ghost:.0%} of the peak",
+            "20 mm; 50%",
+            max(left, right) < 20 and ghost < 0.5,
+        )
+    for case, options in {} if quick else _NULLS.items():
+        alarms = false_alarms(data, REPORTED[0], 20, 8000, **options)
+        # 4 or more of 20 have a chance of 1.6% if the threshold is exact.
+        yield Figure(f"Noise passes p = 0.05: {case}", f"{alarms} of 20", "3 of 20", alarms <= 3)
+
+
+_NULLS = {
+    "white": {},
+    "slow": {"slow": True},
+    "slow, 20 trials": {"slow": True, "trials": 20},
+}
