@@ -1,6 +1,7 @@
 """The steps: tracking, and its result as types that the built-in views show."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Annotated, Literal
 
@@ -77,6 +78,10 @@ def track_dipoles(
 
     The baseline, or the time before 0, shows what the background is like.
     """
+    average = data.condition(condition)
+    if options.noise == "auto" and not (average.noise or average.epochs):
+        # The baseline sets the noise's level, and would seem too quiet to a model fitted to it.
+        options = replace(options, noise="fixed")
     given = api.dipole_input(data, condition=condition, **vars(options))
     settings = Settings(
         particles,
@@ -88,6 +93,8 @@ def track_dipoles(
         reach / 1e3,
         model_error / 100,
         random_seed,
+        # The trials show slow noise that the baseline hides.
+        least_level=1.0 if options.noise == "auto" and given.evoked.noise else 0.0,
     )
     tracks = track(given, _samples(given.evoked, span), settings)
     _check(tracks, given)

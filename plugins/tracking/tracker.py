@@ -30,6 +30,7 @@ class Settings:
     reach: float
     model_error: float
     seed: int
+    least_level: float = 0.0
 
 
 def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTracks:
@@ -42,6 +43,7 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
     with api.stage(0, 0.15):
         grid = grid_of(given, spacing)
     level, memory = calibrated(grid, data, quiet)
+    level = max(level, settings.least_level)
     scaled = data / deviations(data, level, settings.model_error, spacing)[:, None]
     dynamics = Dynamics.of(
         evoked.sfreq, settings.birth_rate, settings.lifetime, settings.drift / spacing

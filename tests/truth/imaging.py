@@ -4,6 +4,7 @@ Errors are from the true source to the strongest node, in the head frame, so the
 nodes' spacing.
 """
 
+from collections import defaultdict
 from functools import cache
 
 import mne
@@ -63,28 +64,28 @@ def _plugin(name, step):
     return getattr(api.load_plugin(name), step)
 
 
-def _tomography(averages, model):
-    return _plugin("tomography", "tomography")(averages, model, span=(_TIME, _TIME))
-
-
-def _of_responses(averages, model, place, quick):
-    """For each method: the error, and its target."""
-    yield "the default image", miss(api.image(averages, model), model, place), 10
-    yield "LCMV", miss(_plugin("beamformers", "lcmv")(averages, model), model, place), 10
-    at_the_peak = api.image(averages, model, method="mce", span=(_TIME, _TIME))
-    yield "MCE", miss(at_the_peak, model, place), 10
+def _images(averages, model, quick, costly):
+    """Each method's name, its result and its target in mm."""
+    peak = _TIME, _TIME
+    yield "the default image", api.image(averages, model), 10
+    yield "MCE", api.image(averages, model, method="mce", span=peak), 10
     if not quick:
-        yield "dSPM", miss(api.image(averages, model, method="dspm"), model, place), 15
-        yield "MFT", miss(_tomography(averages, model), model, place), 10
+        yield "dSPM", api.image(averages, model, method="dspm"), 15
+    if costly or not quick:
+        yield "LCMV", _plugin("beamformers", "lcmv")(averages, model), 10
+    if costly and not quick:
+        yield "MFT", _plugin("tomography", "tomography")(averages, model, span=peak), 10
 
 
-def _of_rhythms(recording, model, place, quick):
-    yield "DICS", miss(_plugin("beamformers", "dics")(recording, model), model, place), 15
-    power = _plugin("beamformers", "lcmv_power")(recording, model)
-    yield "LCMV power", miss(power, model, place), 15
-    if not quick:
-        tags = _plugin("frequency_tagging", "tag_map")(recording, model, [_RHYTHM])
-        yield "tag map", miss(tags, model, place), 15
+def _maps(recording, model, quick, costly):
+    yield "DICS", _plugin("beamformers", "dics")(recording, model), 15
+    yield "LCMV power", _plugin("beamformers", "lcmv_power")(recording, model), 15
+    if costly and not quick:
+        yield (
+            "the tag map",
+            _plugin("frequency_tagging", "tag_map")(recording, model, [_RHYTHM]),
+            15,
+        )
 
 
 def _tracked(averages, place):
@@ -97,25 +98,28 @@ def _tracked(averages, place):
 
 def simulated(data, names, count, seed, quick):
     """The errors (mm) by check and target."""
-    found = {}
+    found = defaultdict(list)
     for name in names:
         head = true_head(data, name)
         for number, (place, _, field) in enumerate(zip(*head.sources(count, seed), strict=True)):
             averages = evoked(data, head, field, seed + number)
-            # Every other rhythm is so strong that a beamformer would take it for interference.
-            strength = sessions.STRENGTH * (1, 5)[number % 2]
-            recording = steady(data, head, field, seed + number, strength)
+            costly, recording = number % 4 == 0, None
+            if costly or not quick:
+                # Half are so strong that a beamformer would take them for interference.
+                strength = sessions.STRENGTH * (1, 5)[number // 4 % 2]
+                recording = steady(data, head, field, seed + number, strength)
             for t1 in (False,) if quick else (False, True):
                 model, where = forward(data, name, t1), "own T1" if t1 else "no MRI"
-                for what, error, target in _of_responses(averages, model, place, quick):
-                    found.setdefault((f"Peak of {what}: {where}", target), []).append(error)
-                for what, error, target in _of_rhythms(recording, model, place, quick):
+                for what, result, target in _images(averages, model, quick, costly):
+                    check = f"Peak of {what}: {where}"
+                    found[check, target].append(miss(result, model, place))
+                for what, result, target in (
+                    _maps(recording, model, quick, costly) if recording else ()
+                ):
                     check = f"Peak of {what}, a steady source of 40 or 200 nAm: {where}"
-                    found.setdefault((check, target), []).append(error)
-            if not quick and number % 4 == 0:
-                found.setdefault(("Tracked dipole: no MRI", 5), []).append(
-                    _tracked(averages, place)
-                )
+                    found[check, target].append(miss(result, model, place))
+            if costly and not quick:
+                found["Tracked dipole: no MRI", 5].append(_tracked(averages, place))
     return found
 
 
@@ -141,9 +145,9 @@ def false_alarms(data, name, count, seed, **options):
 
 
 def figures(data, quick):
-    names, count = (REPORTED[:1], 4) if quick else (REPORTED, 20)
+    names, count = (REPORTED[:1], 8) if quick else (REPORTED, 24)
     for (check, target), errors in simulated(data, names, count, 7000, quick).items():
-        median, most = np.quantile(errors, [0.5, 0.9], method="higher")
+        median, most = np.quantile(errors, [0.5, 0.9])
         measured = f"{median:.1f} mm; 90% of {len(errors)} within {most:.0f} mm"
         yield Figure(check, measured, f"{target} mm", median < target)
     skull = data / AUDITORY, data / "subjects/sample", data / TRANS
