@@ -11,7 +11,7 @@ from .parameters import Span
 from .scanning import Moments, mended, span_text, with_bads
 
 _WINDOW = (-500, 1000)
-_FEWEST_SAMPLES, _FEWEST_NOISE_SAMPLES = 10, 100
+_FEWEST_SAMPLES = 10
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,7 @@ class Samples:
             return options.given(shown.sensors)
         if options.noise == "auto" and not (induced and epochs):
             return options.noise_of(shown)
-        quiet = epochs.baseline_samples if epochs else slice(0, 0)
-        count = len(epochs.accepted) * (quiet.stop - quiet.start - 1) if epochs else 0
-        if count < _FEWEST_NOISE_SAMPLES:
-            return options.given(shown.sensors)
-        with api.collecting_warnings():  # They are about the confidence limits of dipoles.
-            measured = api.noise_covariance(shown, measure="baselines")
-        return api.ChosenNoise(measured, "Baselines of the trials")
+        return api.single_trial_noise(shown, replace(options, noise="auto"))
 
     def moments(self, problem: api.ImagingProblem, span: Span) -> tuple[Moments, api.Array]:
         """The white covariance over `span` (ms), and the offsets (rows, 1) that it is about.

@@ -168,7 +168,7 @@ def trial_waveforms(
     if regions or dipoles:
         with api.stage(0.5, 0.6):
             mean = options.mended(cut.mean)
-            noise, title = options.noise_of(mean)
+            noise, title = api.single_trial_noise(mean, options)
             signals = api.signals_of([mean], channels, regions, forward, dipoles, head, noise, snr)
         what = "Regional activation" if regions else "Dipole moments"
         found = cut.result(what, signals.names, cut.read(signals) * 1e9, "nAm")

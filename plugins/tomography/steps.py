@@ -166,17 +166,18 @@ def tomography_trials(
     averages, epochs = api.Averages((mean,)), mean.epochs
     if epochs is None:
         raise api.InputError(f"{mean.name} is an average without its trials. Give its recording.")
+    # The single trials have a noise of their own, so the average's is not worth measuring.
+    mending = vars(options) | {"noise": "fixed"}
     given = api.imaging_input(
-        averages, forward, baseline=baseline, channels=channels, bad=bad, span=span, **vars(options)
+        averages, forward, baseline=baseline, channels=channels, bad=bad, span=span, **mending
     )
-    whole, covariance = given.whole, given.noise
+    whole = given.whole
+    covariance, noise_title = api.single_trial_noise(whole, options)
     chosen = api.regions_on(regions, forward.sources)
     shares = np.zeros((len(chosen.items), len(forward.sources)))
     for row, region in zip(shares, chosen.items, strict=True):
         row[region.rows] = region.weights
-    by_default = options.noise == "auto" and covariance.samples and covariance.trials is None
-    if options.noise == "baseline" or by_default:
-        # It was measured on the average, and is larger in one trial.
+    if options.noise == "baseline":  # It was measured on the average, and is larger in one trial.
         covariance = replace(covariance, trials=whole.trials)
     problem = api.imaging_problem(whole.sensors, given.problem.rows, forward, covariance)
     given, solver = replace(given, problem=problem), Solver(problem.lead())
@@ -203,7 +204,7 @@ def tomography_trials(
         whole.sfreq,
         given.start,
         "nAm",
-        (*given.notes, *notes),
+        (*api.imaging_notes(problem, whole.sensors, noise_title), *notes),
     )
 
 

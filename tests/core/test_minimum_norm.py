@@ -28,7 +28,7 @@ def problem_of(forward):
 
 
 def image(samples, forward, trials=1, start=0.0, **options):
-    options = {"noise": imaging.covariance()} | options
+    options = {"noise": imaging.covariance(), "method": "dspm", "loose": 0.2} | options
     return api.image(imaging.evoked(samples, trials, start), forward, **options)
 
 

@@ -61,7 +61,7 @@ def test_forms_take_the_inputs_that_suit_their_step(demo):
 
 
 @pytest.mark.slow
-def test_an_optional_forward_model_and_the_noise_are_filled_in_only_for_regions(demo):
+def test_an_optional_forward_model_is_filled_in_only_for_regions(demo):
     desk, forward = demo.desk, demo.desk.item(api.Forward)
     for x in (-40, 40):
         desk.edit("Region", lambda edit, x=x: edit.run(api.region, forward, centre=(x, -20, 55)))
@@ -74,7 +74,7 @@ def test_an_optional_forward_model_and_the_noise_are_filled_in_only_for_regions(
     form.set_values({"channels": (), "regions": desk.graph.holding(api.Regions)})
     demo.click(form.run_button)
     assert newest(demo).inputs["forward"] == (forward.number,)
-    assert newest(demo).inputs["noise"] == (desk.item(api.Covariance).number,)
+    assert "noise" not in newest(demo).inputs
 
 
 def test_of_many_waveforms_the_chosen_one_stands_out(user):
@@ -109,7 +109,10 @@ def test_a_form_makes_the_forward_model_that_the_study_lacks(user, tmp_path):
     user.open(tmp_path / "simulated-ave.fif")
     user.click(user.step("Sources", "Source image").run_button)
     assert newest(user).holds(api.SourceEstimate), user.messages
-    assert newest(user).parameters["noise"] == "baseline"
+    assert newest(user).parameters["noise"] == "auto"
+    notes = user.desk.result(newest(user)).notes
+    assert "Head model: Template BEM scaled to the head points" in notes
+    assert "Noise: Scatter of the trials" in notes
     assert user.panel.display.point[0] < -0.02
     user.press("Ctrl+Z")
     assert not user.desk.graph.holding(api.Forward, api.SourceEstimate)

@@ -24,7 +24,7 @@ def forward():
 
 @pytest.fixture
 def known():
-    return {"noise": imaging.covariance()}
+    return {"noise": imaging.covariance(), "loading": 5}
 
 
 @cache
@@ -129,7 +129,7 @@ def test_a_strong_source_between_the_models_is_warned_of_and_found_with_the_advi
     samples += simulate.fixed_deviations(info) * np.random.default_rng(0).normal(size=samples.shape)
     recording = simulate.recording_of(mne.io.RawArray(samples, info, verbose="error"))
     with api.collecting_warnings() as said:
-        plugin.dics(recording, forward)
+        plugin.dics(recording, forward, loading=5)
     (advice,) = re.findall(r"filters cancel it.*about (\d+)%", " ".join(said))
     with api.collecting_warnings() as said:
         power = plugin.dics(recording, forward, loading=int(advice)).values
@@ -174,7 +174,7 @@ def test_a_virtual_channel_has_the_planted_moment_and_direction(forward):
     moment = found.mean[row] @ planted / (planted @ planted) * found.directions[row]
     print("moment off by", oracle.relative_error(moment, visible))
     assert oracle.relative_error(moment, visible) < 0.1
-    image = plugin.lcmv(b.averages(), forward, normalisation="none")
+    image = plugin.lcmv(b.averages(), forward, noise="baseline", normalisation="none")
     vectors = image.activity.vectors(0, image.n_samples, np.array([back]))[0]
     np.testing.assert_allclose(
         vectors, np.outer(found.directions[row], found.mean[row]), atol=1e-13
@@ -245,7 +245,7 @@ def test_a_given_covariance_serves_an_average_without_trials(forward, known):
 def test_a_forward_model_of_fixed_orientation_and_a_silent_source(forward):
     gain = forward.normal_gain()[:, None].copy()
     gain[0] = 0
-    settings = {"noise": "fixed", "normalisation": "none"}
+    settings = {"noise": "fixed", "normalisation": "none", "loading": 5}
     fixed = plugin.lcmv(b.averages(), replace(forward, gain=gain), **settings).read()
     free = plugin.lcmv(b.averages(), forward, orientation="normal", **settings).read()
     assert not fixed[0].any() and oracle.relative_error(fixed[1:], free[1:]) < 1e-6

@@ -249,7 +249,8 @@ def test_source_amplitudes_are_those_of_mnes_minimum_norm(note_figure):
     evoked = mne.EvokedArray(field, epochs.info)
     theirs = mne.minimum_norm.apply_inverse(evoked, operator, 1 / 9, "MNE").data[:, 0]
     recording = simulate.recording_of(mne.io.RawArray(samples, epochs.info))
-    options = {"measure": "amplitude", "noise": imaging.covariance()}
+    options = {"measure": "amplitude", "noise": imaging.covariance(), "loose": 0.2}
+    options["find_bad"] = False
     mapped = plugin.tag_map(recording, forward, [12], **options).values / 1e9
     imaged = plugin.tag_image(recording, forward, [12], **options)
     errors = [np.abs(ours - theirs).max() / theirs.max() for ours in (mapped, imaged.at(1.5))]

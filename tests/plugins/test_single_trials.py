@@ -113,7 +113,9 @@ def test_regional_curves_are_mnes_minimum_norm(way, note_figure):
     pattern = truth.DIRECTION @ forward.gain[row] / 1e9
     recording = truth.recording_of(MOMENTS[:12], noise=0, pattern=pattern)
     regions = [api.region(forward, centre=forward.sources.positions[row] * 1e3, radius=20)]
-    given = forward if way == "forward" else api.image(recording, forward, method="mne")
+    given = (
+        forward if way == "forward" else api.image(recording, forward, method="mne", noise="fixed")
+    )
     trials = api.trial_waveforms(recording, window=WINDOW, regions=regions, **{way: given})
     info = imaging.helmet()[0]
     inverse = mne.minimum_norm.make_inverse_operator(

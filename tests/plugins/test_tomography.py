@@ -138,7 +138,7 @@ def test_each_trial_gives_its_own_moment():
     np.testing.assert_allclose(curves.values[:, 1], sizes, rtol=0.15)
     third = plugin.tomography(averages, forward, trial=3, **options)
     alone = plugin.tomography(
-        recording, forward, baseline=(0, 250), **options | {"span": (1200, 1200)}
+        recording, forward, noise="fixed", baseline=(0, 250), **options | {"span": (1200, 1200)}
     )
     for values in (third.at(0.1), alone.at(1.2)):
         assert values[regions.items[0].rows].sum() == pytest.approx(30e-9, rel=0.15)
@@ -166,7 +166,11 @@ def test_doubtful_results_are_warned_of(evoked, coarse, training):
     loud = average(bumps(80, None, None), noise=5)
     for data, options, said in [
         (replace(evoked, data=evoked.data * 0), {"depth": 1}, "No source stands out"),
-        (loud, {"depth": 1, "span": (80, 80)}, r"data are [45]\.\d times the noise"),
+        (
+            loud,
+            {"noise": "fixed", "depth": 1, "span": (80, 80)},
+            r"data are [45]\.\d times the noise",
+        ),
         (evoked, {"method": "focuss", "training": training}, "trained for mft"),
         (evoked, {"depth": 0.5, "training": training}, "is not used"),
     ]:
@@ -187,7 +191,7 @@ def test_bad_input_names_its_cause(evoked, coarse):
         (
             plugin.tomography,
             (replace(recording, n_samples=10**7), coarse),
-            {"baseline": (0, 99)},
+            {"baseline": (0, 99), "noise": "fixed"},
             "span of at most",
         ),
     ]:

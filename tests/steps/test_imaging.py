@@ -80,7 +80,10 @@ def test_what_cannot_be_imaged_is_refused_with_the_cause(forward, evoked):
     for changes, reason in [
         ({"forward": replace(forward, grade=3)}, "grade 0, but the forward model has grade 3"),
         ({"forward": replace(forward, channels=tuple(map(str, range(306))))}, "lacks every"),
-        ({"data": replace(evoked, data=broken)}, f"{forward.channels[3]} are not all numbers"),
+        (
+            {"data": replace(evoked, data=broken), "find_bad": False},
+            f"{forward.channels[3]} are not all numbers",
+        ),
         ({"channels": ["MEG0111"], "bad": ["MEG0111"]}, "No good MEG channel"),
         ({"trial": 1}, "does not know its trials"),
         ({"span": (20, 10)}, "before it begins"),
@@ -98,7 +101,9 @@ def test_the_trials_estimates_average_to_the_averages(simulated_raw, forward):
     assert count == averages.condition().trials > 1
 
     def currents(trial):
-        estimate = api.image(averages, forward, method="mne", loose=0, trial=trial, span=(50, 150))
+        estimate = api.image(
+            averages, forward, None, "mne", "fixed", loose=0, trial=trial, span=(50, 150)
+        )
         assert estimate.start == pytest.approx(0.05)
         return estimate.read()
 
@@ -114,10 +119,12 @@ def test_a_recordings_offsets_are_removed_and_its_gaps_are_zero(forward):
     shifted = samples + 1000 * imaging.noise(1, 1)
     shifted[:, 3000:3010] = np.nan
     recording = api.Recording(forward.sensors, 500.0, 4000, ArraySource(shifted))
-    values, warnings = warned(recording, forward)
+    values, warnings = warned(recording, forward, noise="fixed")
     assert "means from 0 to 5000 ms were removed" in warnings
     assert not values[:, 3000:3010].any()
-    plain = api.image(replace(recording, source=ArraySource(samples)), forward).read()
+    plain = api.image(
+        replace(recording, source=ArraySource(samples)), forward, noise="fixed"
+    ).read()
     assert oracle.relative_error(values[:, :3000], plain[:, :3000]) < 0.05
 
 

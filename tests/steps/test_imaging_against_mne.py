@@ -125,7 +125,10 @@ def test_the_command_writes_what_mne_computes(data, evoked, files, tmp_path, noi
 def test_magnetometers_alone_equal_mne(data, evoked, files):
     path, picked = files / "lattice-fwd.fif", evoked.copy().pick("mag")
     theirs = apply_inverse(picked, operator(data, picked.info, path))
-    assert oracle.relative_error(ours(data, path, channels=["mag"]).read(), theirs.data) < 1e-3
+    assert (
+        oracle.relative_error(ours(data, path, method="dspm", channels=["mag"]).read(), theirs.data)
+        < 1e-3
+    )
 
 
 def test_a_span_of_a_recording_equals_mne(data, files):
@@ -134,7 +137,9 @@ def test_a_span_of_a_recording_equals_mne(data, files):
     raw.apply_function(lambda channel: channel - channel[:151].mean(), picks="all")
     inverse = operator(data, raw.info, path)
     span = tuple(raw.times[[400, 499]] * 1e3)
-    estimate = api.image(name, path, noise=data / COV, baseline=(0, 500), span=span)
+    estimate = api.image(
+        name, path, method="dspm", loose=0.2, noise=data / COV, baseline=(0, 500), span=span
+    )
     theirs = apply_inverse_raw(raw, inverse, 1 / 9, start=400, stop=500)
     assert oracle.relative_error(estimate.read(), theirs.data) < 1e-3
     assert estimate.continuous

@@ -64,7 +64,7 @@ def test_the_default_is_sloreta_with_the_trials_noise(averages, forward):
         api.resolution(averages, source=0, forward=forward),
     ):
         assert api.info(made)["notes"] == list(estimate.notes)
-    assert "Noise: Scatter of the trials" in api.image(averages, forward, trial=2).notes
+    assert "Noise: Baselines of the trials" in api.image(averages, forward, trial=2).notes
 
 
 def test_a_forward_file_names_its_head_model(forward, tmp_path):
@@ -180,6 +180,7 @@ def test_the_loading_follows_a_source_but_not_interference(forward):
     assert "Loading 5% (from the data)" in disturbed.notes
 
 
+@pytest.mark.slow
 def test_tracking_finds_two_sources_in_the_measured_average(data):
     tracks = step_of("tracking.track_dipoles")(data / AUDITORY, (60, 120), particles=3000)
     assert len(tracks) == 2

@@ -167,7 +167,21 @@ def test_the_commands_work_from_files(data, lattice, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     api.write(lattice, "a-fwd.fif")
     common = ["--forward", "a-fwd.fif", "-o"]
-    assert main(["image", str(data / AUDITORY), "--method", "mce", *common, "a.stc"]) == 0
+    assert (
+        main(
+            [
+                "image",
+                str(data / AUDITORY),
+                "--method",
+                "mce",
+                "--singular-values",
+                "30",
+                *common,
+                "a.stc",
+            ]
+        )
+        == 0
+    )
     subject = ["--subject", str(data / "subjects/sample"), "--onto", "cortex"]
     assert main(["project-to-surface", "a-vl.stc", *subject, *common, "b.stc"]) == 0
     before, after = mne.read_source_estimate("a-vl.stc"), mne.read_source_estimate("b-lh.stc")

@@ -155,6 +155,7 @@ from workbench.steps.imaging_data import (
     imaging_input,
     imaging_notes,
     meg_rows,
+    single_trial_noise,
     without_broken_channels,
 )
 from workbench.steps.minimum_current import project_to_surface
@@ -504,6 +505,7 @@ __all__ = [
     "set_baseline",
     "set_projections",
     "signals_of",
+    "single_trial_noise",
     "source_cluster_test",
     "source_map",
     "source_name",

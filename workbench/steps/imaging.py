@@ -218,7 +218,7 @@ def image(
             operator = decomposition.operator(snr)
         noise = imaged.noise
         is_full = _is_correlated(noise, options)
-        is_guessed = is_full and options.noise == "auto" and noise.trials is None
+        is_guessed = is_full and options.noise == "auto" and (noise.trials is None or bool(trial))
         activity = LinearActivity(operator, samples, is_full, noise.samples, is_guessed)
         signed = operator.fixed
         notes += [

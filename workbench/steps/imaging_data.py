@@ -1,6 +1,7 @@
 """The samples that are imaged: an average, one of its trials, or a span of a recording."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -19,7 +20,7 @@ from workbench.core.data import (
 from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import aside, warn
+from workbench.core.feedback import aside, collecting_warnings, warn
 from workbench.core.inverse.fit_checks import broken_channels, has_offsets, without_broken
 from workbench.core.inverse.imaging_problem import (
     ImagingProblem,
@@ -27,13 +28,14 @@ from workbench.core.inverse.imaging_problem import (
     sample_count,
     white_data,
 )
+from workbench.core.signal.covariance import from_baselines
 from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.common import Span, prepared, seconds, split_names
-from workbench.steps.noise import NoiseOptions
+from workbench.steps.noise import ChosenNoise, NoiseOptions
 from workbench.study.groups import flattened, parameter_group
 
 _QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000
-_JUDGED_SECONDS = 6
+_JUDGED_SECONDS, _FEWEST_BASELINE_SAMPLES = 6, 100
 
 
 @record("span-source")
@@ -107,13 +109,38 @@ def imaging_input(
     imaged = imaged_data(data, condition, trial, span, baseline, bad, options)
     judged = imaged.judged
     rows = meg_rows(judged.sensors, channels)
-    noise, title = options.noise_of(judged, data if isinstance(data, Recording) else None)
+    if trial is None:
+        noise, title = options.noise_of(judged, data if isinstance(data, Recording) else None)
+    else:
+        noise, title = single_trial_noise(judged, options)
     problem = imaging_problem(judged.sensors, rows, forward, noise, judged.trials)
     check_imaged(imaged, problem.rows)
     if caveat := forward.sources.anatomy.caveat:
         warn(caveat)
     notes = imaging_notes(problem, judged.sensors, title)
     return ImagingInput(problem, imaged.data, imaged.start, imaged.name, judged, noise, notes)
+
+
+def single_trial_noise(evoked: Evoked, options: NoiseOptions) -> ChosenNoise:
+    """Return the noise for a method that looks at the single trials of an average.
+
+    How they differ is its signal, so `auto` is the covariance of their baselines and not their
+    scatter. Without enough baseline it is fixed.
+    """
+    if options.noise != "auto":
+        return options.noise_of(evoked)
+    if evoked.epochs and evoked.baseline:
+        epochs = replace(evoked.epochs, baseline=evoked.baseline)
+        quiet = epochs.baseline_samples
+        if len(epochs.accepted) * (quiet.stop - quiet.start - 1) >= _FEWEST_BASELINE_SAMPLES:
+            # The warnings are about the confidence limits of dipoles.
+            with suppress(InputError), aside(), collecting_warnings():
+                noise = from_baselines([epochs], None)
+                rows = [evoked.sensors.index(name) for name in noise.channels]
+                # Otherwise the data have no noise, and their baselines hold rounding errors.
+                if np.trace(noise.matrix) > 1e-6 * np.nanmax((evoked.data[rows] ** 2).sum(axis=0)):
+                    return ChosenNoise(noise, "Baselines of the trials")
+    return options.given(evoked.sensors)
 
 
 def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
@@ -229,7 +256,7 @@ def _one_trial(evoked: Evoked, number: int) -> Evoked:
     sensors = replace(recording.sensors, projections=evoked.sensors.projections)
     one = one.with_sensors(sensors.with_bads(evoked.sensors.bads))
     one = one.with_baseline(evoked.baseline) if evoked.baseline else one
-    return replace(one, epochs=epochs, noise=evoked.noise)  # The other trials tell its noise.
+    return replace(one, epochs=epochs)  # The other trials tell its noise.
 
 
 def _recording_span(

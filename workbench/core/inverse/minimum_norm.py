@@ -68,8 +68,8 @@ class LinearOperator:
 @record("linear-activity")
 class LinearActivity:
     """An operator and its data. The noise was estimated from `noise_samples` (0 if unknown), with
-    the correlations between channels if `full_noise`. `guessed_noise` rests on the average's own
-    baseline and on a model of the brain's background."""
+    the correlations between channels if `full_noise`. `guessed_noise` rests on baselines
+    alone, which hide slow noise."""
 
     operator: LinearOperator
     data: Evoked | Recording

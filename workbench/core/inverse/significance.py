@@ -67,8 +67,8 @@ def _testable(estimate: SourceEstimate) -> LinearActivity:
         )
     if activity.guessed_noise:
         raise InputError(
-            "No p-value holds: this average has no trials, and its baseline alone tells too little "
-            "of the noise. Average the recording here, or give a noise covariance."
+            "No p-value holds: the noise was judged by the baseline alone, which tells too little "
+            "of it. Image an average that was made here, or give a noise covariance."
         )
     return activity
 
