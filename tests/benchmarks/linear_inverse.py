@@ -13,7 +13,9 @@ def measure():
         forward, noise = imaging.template_forward("cortex", 4.05), imaging.covariance()
         info, samples = imaging.helmet()[0], imaging.noise(400)
         evoked = imaging.evoked(samples)
-        seconds, ours = timed(lambda: api.image(evoked, forward, noise=noise).read(), 5)
+        seconds, ours = timed(
+            lambda: api.image(evoked, forward, None, "dspm", noise, loose=0.2).read(), 5
+        )
         their_forward = imaging.mne_forward(forward)
         their_evoked = mne.EvokedArray(samples, mne.pick_info(info, list(range(306))))
         their_noise = mne.Covariance(noise.matrix, list(noise.channels), [], [], 10_000)

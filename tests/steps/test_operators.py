@@ -127,7 +127,7 @@ def test_dspm_sees_sources_as_its_model_does_and_noise_as_1(chain, note_figure):
 
     def dspm(samples):
         evoked = api.Evoked("simulated", sensors, samples, 500.0, 0.0, 1)
-        return api.image(evoked, forward, noise=noise)
+        return api.image(evoked, forward, method="dspm", loose=0.2, noise=noise)
 
     estimate = dspm(matrix @ fields)
     assert f"rank {CHAINS[chain]}" in " ".join(estimate.notes)

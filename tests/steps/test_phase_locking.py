@@ -116,7 +116,7 @@ def test_region_signals_are_the_region_waveforms():
     forward, regions = imaging.template_forward(), coupling.regions()
     with api.collecting_warnings():
         found = signals_of([trials], regions=regions, forward=forward).read(trials).mean(axis=0)
-        estimate = api.image(api.Averages((trials,)), forward, method="mne")
+        estimate = api.image(api.Averages((trials,)), forward, None, "mne", "fixed", loose=0.2)
         expected = api.region_waveforms(estimate, regions, "aligned").values
     expected -= expected.mean(axis=1, keepdims=True)
     np.testing.assert_allclose(found * 1e9, expected, atol=1e-4 * np.abs(expected).max())
