@@ -15,10 +15,14 @@ from .scanning import (
     joined,
     loading_note,
     power_map,
+    powers,
     problem_of,
     ratio,
     span_text,
 )
+
+# Simulated white and slow noise gave up to 1.4 times the median, and 3.6 interquartile ranges.
+_CHANCE_RATIO, _CHANCE_SPREADS = 1.5, 4.0
 
 
 @api.record("beamformers.activity")
@@ -107,6 +111,20 @@ def scan(
         moments = [given_moments(covariance, problem, shown.sensors)]
     with api.stage(0.7, 0.9):
         filters = filters_of(problem, moments, loading, orientation)
+    by_baselines = induced and options.noise == "auto" and samples.epochs and noise.samples
+    if (
+        by_baselines
+        and len(spans) == 1
+        and not covariance
+        and _is_flat(powers(filters, moments[0]))
+    ):
+        api.warn(
+            "No source's power rises over that in the baselines, so the steady power is shown, "
+            "against fixed noise."
+        )
+        with api.stage(0.9, 0.9):
+            fixed = replace(options, noise="fixed")
+            return scan(samples, forward, spans, fixed, channels, orientation, loading)
     _, *models = api.imaging_notes(problem, shown.sensors, noise_title)
     notes = (
         f"{len(problem.rows)} channels, rank {len(filters.spectrum)}",
@@ -120,6 +138,14 @@ def scan(
     averaged = shown.trials if isinstance(shown, api.Evoked) and not as_it_is else 1.0
     noise_power = 1 / averaged if alone and covariance is None else 1.0
     return Scan(problem, filters, moments, offsets, noise_power, averaged, notes)
+
+
+def _is_flat(power: api.Array) -> bool:
+    """Whether the strongest of the sources' `power` is no more than chance gives."""
+    lower, median, upper = np.percentile(power, [25, 50, 75])
+    return bool(
+        power.max() < min(_CHANCE_RATIO * median, median + _CHANCE_SPREADS * (upper - lower))
+    )
 
 
 @api.step("LCMV image", menu="Plugins", label=lambda result: result.title)

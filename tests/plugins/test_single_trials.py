@@ -31,7 +31,7 @@ def recording():
 @pytest.fixture(scope="module")
 def dipole():
     clean = truth.recording_of(MOMENTS[:2], noise=0)
-    return api.fit_dipole(api.average(clean, window=WINDOW), time=150)
+    return api.fit_dipole(api.average(clean, window=WINDOW), 150, noise="fixed", sphere=(0, 0, 40))
 
 
 ALL = {"event": ["1,2,3,4,5"], "window": WINDOW}
@@ -57,7 +57,11 @@ def test_planted_signal_power_noise_power_and_snr(dipole, note_figure):
     gain = grads[-7:].mean() - grads[:7].mean()
     cases = {
         "virtual sensor": (api.virtual_sensor(recording, window=WINDOW), gain, 5**2 * 2 / 7),
-        "dipole": (api.trial_waveforms(recording, window=WINDOW, dipoles=[dipole]), 1, 0),
+        "dipole": (
+            api.trial_waveforms(recording, window=WINDOW, dipoles=[dipole], noise="fixed"),
+            1,
+            0,
+        ),
     }
     for name, (trials, scale, sensor_noise) in cases.items():
         signal, noise = (20 * scale) ** 2, (10 * scale) ** 2 + sensor_noise

@@ -180,6 +180,13 @@ def test_the_loading_follows_a_source_but_not_interference(forward):
     assert "Loading 5% (from the data)" in disturbed.notes
 
 
+def test_lcmv_power_finds_a_source_that_is_as_strong_in_the_baselines(forward):
+    steady = testing.Source(tuple(PLACE), waveform=lambda ms: 60 * np.sin(ms / 7), code=None)
+    averages = api.average(testing.recording([steady], sfreq=200))
+    with pytest.warns(WorkbenchWarning, match="steady power"):
+        assert miss(step_of("beamformers.lcmv_power")(averages, forward)) < 12
+
+
 @pytest.mark.slow
 def test_tracking_finds_two_sources_in_the_measured_average(data):
     tracks = step_of("tracking.track_dipoles")(data / AUDITORY, (60, 120), particles=3000)
