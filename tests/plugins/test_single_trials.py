@@ -31,7 +31,7 @@ def recording():
 @pytest.fixture(scope="module")
 def dipole():
     clean = truth.recording_of(MOMENTS[:2], noise=0)
-    return api.fit_dipole(api.average(clean, window=WINDOW), time=150)
+    return api.fit_dipole(api.average(clean, window=WINDOW), 150, noise="fixed", sphere=(0, 0, 40))
 
 
 ALL = {"event": ["1,2,3,4,5"], "window": WINDOW}
@@ -57,7 +57,11 @@ def test_planted_signal_power_noise_power_and_snr(dipole, note_figure):
     gain = grads[-7:].mean() - grads[:7].mean()
     cases = {
         "virtual sensor": (api.virtual_sensor(recording, window=WINDOW), gain, 5**2 * 2 / 7),
-        "dipole": (api.trial_waveforms(recording, window=WINDOW, dipoles=[dipole]), 1, 0),
+        "dipole": (
+            api.trial_waveforms(recording, window=WINDOW, dipoles=[dipole], noise="fixed"),
+            1,
+            0,
+        ),
     }
     for name, (trials, scale, sensor_noise) in cases.items():
         signal, noise = (20 * scale) ** 2, (10 * scale) ** 2 + sensor_noise
@@ -113,7 +117,9 @@ def test_regional_curves_are_mnes_minimum_norm(way, note_figure):
     pattern = truth.DIRECTION @ forward.gain[row] / 1e9
     recording = truth.recording_of(MOMENTS[:12], noise=0, pattern=pattern)
     regions = [api.region(forward, centre=forward.sources.positions[row] * 1e3, radius=20)]
-    given = forward if way == "forward" else api.image(recording, forward, method="mne")
+    given = (
+        forward if way == "forward" else api.image(recording, forward, method="mne", noise="fixed")
+    )
     trials = api.trial_waveforms(recording, window=WINDOW, regions=regions, **{way: given})
     info = imaging.helmet()[0]
     inverse = mne.minimum_norm.make_inverse_operator(

@@ -65,6 +65,11 @@ def _testable(estimate: SourceEstimate) -> LinearActivity:
         raise InputError(
             "No p-value holds when the data chose the regularisation. Image them with a set SNR."
         )
+    if activity.guessed_noise:
+        raise InputError(
+            "No p-value holds: the noise was judged by the baseline alone, which tells too little "
+            "of it. Image an average that was made here, or give a noise covariance."
+        )
     return activity
 
 
