@@ -140,7 +140,7 @@ def trial_waveforms(
     ] = None,
     head: Annotated[
         api.HeadModel | None,
-        api.Param("For dipoles.", label="Head model", blank="their sphere", advanced=True),
+        api.Param("For dipoles.", label="Head model", blank="theirs", advanced=True),
     ] = None,
     *,
     options: api.CentredNoiseOptions,
@@ -167,16 +167,12 @@ def trial_waveforms(
         return replace(found, notes=(curves.title, *curves.notes))
     if regions or dipoles:
         with api.stage(0.5, 0.6):
-            mean = options.mended(cut.mean)
-            noise, title = api.single_trial_noise(mean, options)
-            signals = api.signals_of([mean], channels, regions, forward, dipoles, head, noise, snr)
+            signals = api.signals_of(
+                [cut.mean], channels, regions, forward, dipoles, head, snr=snr, **vars(options)
+            )
         what = "Regional activation" if regions else "Dipole moments"
         found = cut.result(what, signals.names, cut.read(signals) * 1e9, "nAm")
-        if forward and regions:
-            model = forward.model or "that of the forward file"
-        else:
-            model = head.title if head else "the dipoles' sphere"
-        return replace(found, notes=(f"Head model: {model}", f"Noise: {title}"))
+        return replace(found, notes=signals.notes)
     if not channels:  # A broken channel would be the strongest.
         cut = cut._replace(mean=options.mended(cut.mean))
     rows, kind = _of_one_type(cut.mean, channels)

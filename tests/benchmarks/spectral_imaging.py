@@ -31,7 +31,7 @@ def _against_mne(forward):
     trials = _trials(30)
     recording = rhythms.recording_of(trials, WINDOW, SFREQ)
     options = {"window": WINDOW, "band": (FREQUENCY,) * 2, "noise": imaging.covariance()}
-    options |= {"decimate": 1, "reject": False}
+    options |= {"decimate": 1, "reject": False, "loose": 0.2, "find_bad": False}
     seconds, (power, _) = timed(
         lambda: [
             api.spectral_image(recording, forward, measure=each, **options)
@@ -60,7 +60,8 @@ def _against_mne(forward):
 def _moving_seed(forward):
     recording = rhythms.recording_of(_trials(100), WINDOW, SFREQ)
     evoked, seeds = trials_of(recording, (), None, WINDOW, reject=False), itertools.count()
+    noise = api.fixed_noise(evoked.sensors)
     seconds, _ = timed(
-        lambda: spectral_map(evoked, forward, "fixed", (0, 0.3), (15, 25), 7, "plv", next(seeds)), 5
+        lambda: spectral_map(evoked, forward, noise, (0, 0.3), (15, 25), 7, "plv", next(seeds)), 5
     )
     return Row("PLV map after moving the seed, 100 trials, 300 ms by 10 Hz", seconds, target=1)

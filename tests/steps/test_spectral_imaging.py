@@ -172,15 +172,16 @@ def test_the_seed_is_a_row_a_point_or_the_strongest_source(averages, forward, ro
 def test_a_moved_seed_reuses_the_trials_and_the_coefficients(averages, forward, monkeypatch):
     evoked, box = trials_of(averages, (), None, WINDOW), ((0.3, 0.5), (25, 35), 7)
     settings = {"window": WINDOW, "span": (300, 500), "band": (25, 35), "measure": "wpli"}
-    expected = api.spectral_map(averages, forward, seed_source=70, **settings)
-    first = imaging_maps.spectral_map(evoked, forward, "fixed", *box, "wpli", 5)
+    expected = api.spectral_map(averages, forward, seed_source=70, noise="fixed", **settings)
+    fixed = api.fixed_noise(evoked.sensors)
+    first = imaging_maps.spectral_map(evoked, forward, fixed, *box, "wpli", 5)
     with monkeypatch.context() as patch:
         patch.delattr(imaging_maps.WhiteTrials, "coefficients")
         patch.delattr(imaging_maps, "imager_of")
-        moved = imaging_maps.spectral_map(evoked, forward, "fixed", *box, "wpli", 70)
+        moved = imaging_maps.spectral_map(evoked, forward, fixed, *box, "wpli", 70)
     np.testing.assert_allclose(moved.values, expected.values, atol=1e-5)
     assert moved.title == expected.title != first.title
-    for noise, other in [("fixed", ((0, 0.2), *box[1:])), (imaging.covariance(), box)]:
+    for noise, other in [(fixed, ((0, 0.2), *box[1:])), (imaging.covariance(), box)]:
         changed = imaging_maps.spectral_map(evoked, forward, noise, *other, "wpli", 70)
         assert np.abs(changed.values - moved.values).max() > 0.05
 

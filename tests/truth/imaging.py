@@ -5,6 +5,7 @@ nodes' spacing.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import cache
 
 import mne
@@ -22,19 +23,9 @@ N100M = np.array([[-53.9, 16.1, 60.7], [50.2, 13.7, 71.1]]) / 1e3
 _TIME, _RHYTHM, _SECONDS = sessions.LATENCY * 1e3, 20.0, 40
 
 
-def projected(data, raw):
-    """The recording of `raw`, with the projections that its noise was measured under."""
-    room = mne.read_cov(data / sessions.COVARIANCE)["projs"][:3]
-    for each in room:
-        each["active"] = False
-    return recording_of(raw.add_proj(room))
-
-
 def evoked(data, head, field, seed, **options):
     response = sessions.response_of(field)
-    return api.average(
-        projected(data, sessions.session_raw(data, head.info, response, seed, **options))
-    )
+    return api.average(sessions.session(data, head.info, response, seed, **options))
 
 
 def steady(data, head, field, seed, strength=sessions.STRENGTH):
@@ -42,7 +33,7 @@ def steady(data, head, field, seed, strength=sessions.STRENGTH):
     times = np.arange(round(_SECONDS * sessions.SFREQ)) / sessions.SFREQ
     rhythm = np.outer(field, strength * np.sin(2 * np.pi * _RHYTHM * times))
     samples = sessions.noise(data, head.info, len(times), seed) + rhythm
-    return projected(data, sessions.raw_of(head.info, samples))
+    return recording_of(sessions.raw_of(head.info, samples))
 
 
 @cache
@@ -88,6 +79,23 @@ def _maps(recording, model, quick, costly):
         )
 
 
+def _rhythm_maps(data, head, field, seed, model):
+    """Of a rhythm that falls to a third after each stimulus, and that a muscle follows."""
+    onsets, rng = 200 + 400 * np.arange(40), np.random.default_rng(seed)
+    times = np.arange(onsets[-1] + 300) / sessions.SFREQ
+    rhythm = np.sin(2 * np.pi * _RHYTHM * times + rng.normal(0, 0.1, len(times)).cumsum())
+    for onset in onsets:
+        rhythm[onset + 40 : onset + 140] /= 3
+    samples = sessions.noise(data, head.info, len(times), seed)
+    raw = sessions.raw_of(head.info, samples + np.outer(field, sessions.STRENGTH * rhythm), onsets)
+    muscle = 1e-5 * (rhythm + rng.normal(0, 2, len(times)))
+    electrode = mne.io.RawArray([muscle], mne.create_info(["EMG"], sessions.SFREQ, "emg"))
+    recording = recording_of(raw.add_channels([electrode], force_update_info=True))
+    fall = api.spectral_map(recording, model, span=(300, 600))
+    yield "the spectral map of a rhythm's fall", replace(fall, values=1 / fall.values), 15
+    yield "the coherence map", api.coherence_map(recording, model), 10
+
+
 def _tracked(averages, place):
     tracks = _plugin("tracking", "track_dipoles")(averages, (50, 150))
     if not len(tracks):
@@ -119,6 +127,9 @@ def simulated(data, names, count, seed, quick):
                     check = f"Peak of {what}, a steady source of 40 or 200 nAm: {where}"
                     found[check, target].append(miss(result, model, place))
             if costly and not quick:
+                model = forward(data, name)
+                for what, result, target in _rhythm_maps(data, head, field, seed + number, model):
+                    found[f"Peak of {what}: no MRI", target].append(miss(result, model, place))
                 found["Tracked dipole: no MRI", 5].append(_tracked(averages, place))
     return found
 

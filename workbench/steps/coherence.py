@@ -59,12 +59,14 @@ Confidence = Annotated[
     float, Param("Of the level that chance stays under.", "%", minimum=50, maximum=99.999)
 ]
 Loading = Annotated[
-    float,
+    float | None,
     Param(
-        "The beamformer's regularisation, relative to the mean power. More is smoother.",
+        "The beamformer's regularisation, relative to the mean power. More is smoother. By "
+        "default what the strongest source needs, and at least 5.",
         "%",
         minimum=0.001,
         maximum=1000,
+        blank="auto",
         advanced=True,
     ),
 ]
@@ -190,7 +192,7 @@ def coherence(
 
 
 def _at_sources(
-    pairing: Pairing, forward: Forward, channels: Sequence[str], band: Span, loading: float
+    pairing: Pairing, forward: Forward, channels: Sequence[str], band: Span, loading: float | None
 ) -> tuple[CrossSpectra, float]:
     sensors, bins = (
         pairing.segments.recording.sensors,
@@ -201,7 +203,7 @@ def _at_sources(
         raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
     problem = imaging_problem(sensors, rows, forward, fixed_noise(sensors))
     with stage(0.1, 1):
-        return source_coherence(pairing, problem, bins, loading / 100)
+        return source_coherence(pairing, problem, bins, loading and loading / 100)
 
 
 @step("Coherence map", menu="Rhythms", label=lambda result: result.title)
@@ -223,7 +225,7 @@ def coherence_map(
     method: Tapering = "welch",
     segment: Segment = 1000,
     bandwidth: Bandwidth = None,
-    loading: Loading = 5,
+    loading: Loading = None,
     events: GivenEvents = None,
     reject: Reject = True,
     limits: Limits = "auto",
@@ -242,7 +244,12 @@ def coherence_map(
         _warn_of_spread(sensors, partner)
     what = f"{MEASURE_TITLES[measure]} with {'rectified ' * rectify}{sensors.names[partner]}"
     title = ", ".join(filter(None, (what, f"{band[0]:g}–{band[1]:g} Hz", name)))
-    return SourceMap(forward.sources, sums.band_mean(measure), title)
+    return SourceMap(
+        forward.sources,
+        sums.band_mean(measure),
+        title,
+        notes=(forward.model_note,),
+    )
 
 
 @step("Coherent sources", menu="Rhythms", label=lambda found: f"Coherent sources: {len(found)}")
@@ -261,7 +268,7 @@ def coherent_sources(
     segment: Segment = 1000,
     bandwidth: Bandwidth = None,
     confidence: Confidence = 99,
-    loading: Loading = 5,
+    loading: Loading = None,
     events: GivenEvents = None,
     reject: Reject = True,
     limits: Limits = "auto",

@@ -34,6 +34,7 @@ from workbench.io.template import template
 from workbench.steps.adjustments import mark_bad
 from workbench.steps.common import BadChannels, Baseline, ConditionName, Selection, prepared
 from workbench.steps.head import Head, Trans, TypedOrigin, head_model_of
+from workbench.steps.noise import FindBad
 from workbench.steps.protocol_data import without_faults
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -41,15 +42,6 @@ from workbench.study.step import step
 Data = Recording | Averages
 _FAR = 0.025
 _NOISY = 3.0
-FindBad = Annotated[
-    bool,
-    Param(
-        "Treat channels that look broken as bad.",
-        label="Find bad channels",
-        advanced=True,
-        formerly=lambda _: False,
-    ),
-]
 
 
 def with_faults_marked(data: Data) -> Data:

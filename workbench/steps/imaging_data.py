@@ -143,6 +143,19 @@ def single_trial_noise(evoked: Evoked, options: NoiseOptions) -> ChosenNoise:
     return options.given(evoked.sensors)
 
 
+def trials_with_noise(evoked: Evoked, options: NoiseOptions) -> tuple[Evoked, ChosenNoise]:
+    """Return the trials' mean with its broken channels marked, and `single_trial_noise`.
+
+    Both are judged with a baseline, which is the time before 0 if the mean has none.
+    """
+    lacks_one = not evoked.baseline and evoked.start < 0 < evoked.times[-1]
+    centred = evoked.with_baseline((evoked.start, 0.0)) if lacks_one else evoked
+    if options.find_bad:
+        centred = without_broken(centred)
+        evoked = replace(evoked, sensors=centred.sensors)
+    return evoked, single_trial_noise(centred if options.noise == "auto" else evoked, options)
+
+
 def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """The rows of the selected MEG channels that are not bad."""
     rows = np.intersect1d(select(sensors, split_names(channels)), sensors.of_kind(*MEG))
@@ -157,7 +170,7 @@ def imaging_notes(problem: ImagingProblem, sensors: Sensors, noise: str) -> tupl
     return (
         f"{len(problem.rows)} channels, rank {problem.rank}",
         *([f"Left out as bad: {listing(sensors.names_of(bads))}"] if len(bads) else []),
-        f"Head model: {problem.forward.model or 'that of the forward file'}",
+        problem.forward.model_note,
         f"Noise: {noise}",
     )
 

@@ -15,7 +15,7 @@ from workbench.core.spectral import phase_locking as core
 from workbench.core.spectral.signals import Signals, sensor_signals
 from workbench.core.spectral.wavelets import Wavelets
 from workbench.steps.common import ConditionName, RandomSeed
-from workbench.steps.noise import Noise
+from workbench.steps.imaging_data import CentredNoiseOptions
 from workbench.steps.signals import (
     SignalDipoles,
     SignalForward,
@@ -115,7 +115,8 @@ def phase_locking(
     regions: SignalRegions = None,
     forward: SignalForward = None,
     dipoles: SignalDipoles = None,
-    noise: Noise = "fixed",
+    *,
+    options: CentredNoiseOptions,
     head: SignalHead = None,
     snr: SignalSnr = 3,
     alpha: Alpha = 0.05,
@@ -140,7 +141,9 @@ def phase_locking(
     _check_counts(trials)
     wavelets = usable_wavelets(trials[0], frequencies, cycles, top_cycles, window, as_filtered)
     with stage(0.1, 0.2):
-        signals = signals_of(trials, channels, regions, forward, dipoles, head, noise, snr)
+        signals = signals_of(
+            trials, channels, regions, forward, dipoles, head, snr=snr, **vars(options)
+        )
     return _analysed(trials, signals, seed, wavelets, time_step, testing)
 
 
@@ -169,7 +172,8 @@ def phase_locking_contrast(
     regions: SignalRegions = None,
     forward: SignalForward = None,
     dipoles: SignalDipoles = None,
-    noise: Noise = "fixed",
+    *,
+    options: CentredNoiseOptions,
     head: SignalHead = None,
     snr: SignalSnr = 3,
     alpha: Alpha = 0.05,
@@ -209,7 +213,9 @@ def phase_locking_contrast(
         testing = testing._replace(measure="ppc")
     wavelets = usable_wavelets(trials[0], frequencies, cycles, top_cycles, window, as_filtered)
     with stage(0.1, 0.2):
-        signals = signals_of(trials, channels, regions, forward, dipoles, head, noise, snr)
+        signals = signals_of(
+            trials, channels, regions, forward, dipoles, head, snr=snr, **vars(options)
+        )
     return _analysed(trials, signals, seed, wavelets, time_step, testing)
 
 
@@ -329,4 +335,4 @@ def _analysed(
             f"Field spread can explain the locking of {count}{result.pair_name(spread[0])}: the "
             "lag is 0 or half a turn, as when two signals see one source. Test imaginary or wpli."
         )
-    return result
+    return replace(result, notes=signals.notes)

@@ -1,13 +1,13 @@
 """The parameters with which a step takes the trials of sensors, of regions or of dipoles."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 
 from workbench.core.data import (
     Array,
-    Covariance,
     DipoleModel,
     Dipoles,
     Evoked,
@@ -30,8 +30,10 @@ from workbench.core.inverse.regions import regions_on, uniquely_named
 from workbench.core.spectral.signals import Signals, dipole_signals, region_signals, sensor_signals
 from workbench.steps.common import split_names
 from workbench.steps.head import HeadOptions
-from workbench.steps.noise import Noise, NoiseOptions
+from workbench.steps.imaging_data import CentredNoiseOptions, imaging_notes, trials_with_noise
+from workbench.steps.noise import ChosenNoise
 from workbench.steps.sources import tell_caveat
+from workbench.study.groups import flattened
 from workbench.study.parameter import Param
 
 SignalRegions = Annotated[
@@ -59,6 +61,7 @@ SignalSnr = Annotated[
 ]
 
 
+@flattened
 def signals_of(
     trials: Sequence[Evoked],
     channels: Sequence[str] = (),
@@ -66,7 +69,8 @@ def signals_of(
     forward: Forward | None = None,
     dipoles: Sequence[Dipoles | DipoleModel] | None = None,
     head: HeadModel | None = None,
-    noise: Noise = "fixed",
+    *,
+    options: CentredNoiseOptions,
     snr: float = 3,
 ) -> Signals:
     """One set of filters for all `trials`, which share their channels.
@@ -80,24 +84,22 @@ def signals_of(
     if any(each.sensors.names != first.sensors.names for each in trials):
         raise InputError("The conditions have different channels. Take them from one recording.")
     sensors = first.sensors.with_bads(name for each in trials for name in each.sensors.bads)
-    rows = good_rows(sensors, channels)
+    if not (regions or dipoles):
+        return sensor_signals(sensors, good_rows(sensors, channels))
+    marked, noise = trials_with_noise(replace(first, sensors=sensors), options)
+    sensors, rows = marked.sensors, good_rows(marked.sensors, channels)
     if dipoles:
-        return _of_dipoles(
-            sensors, rows, dipoles, head, NoiseOptions(noise).noise_of(first).covariance
-        )
-    if not regions:
-        return sensor_signals(sensors, rows)
+        return _of_dipoles(sensors, rows, dipoles, head, noise)
     if forward is None:
         raise InputError("Regions need a forward model. Give forward.")
-    found = [item for each in regions for item in regions_on(each, forward.sources).items]
+    found = [item for each in regions or () for item in regions_on(each, forward.sources).items]
     rows = np.intersect1d(rows, sensors.of_kind(*MEG))
     if not len(rows):
         raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    problem = imaging_problem(
-        sensors, rows, forward, NoiseOptions(noise).noise_of(first).covariance
-    )
+    problem = imaging_problem(sensors, rows, forward, noise.covariance)
     tell_caveat(forward.sources.anatomy)
-    return region_signals(linear_operator(problem, "mne", snr), uniquely_named(found), trials)
+    signals = region_signals(linear_operator(problem, "mne", snr), uniquely_named(found), trials)
+    return replace(signals, notes=imaging_notes(problem, sensors, noise.title))
 
 
 def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
@@ -117,7 +119,7 @@ def _of_dipoles(
     rows: Array,
     given: Sequence[Dipoles | DipoleModel],
     head: HeadModel | None,
-    noise: Covariance,
+    noise: ChosenNoise,
 ) -> Signals:
     sources, enabled, _ = seeds(given)
     if not enabled.any():
@@ -139,11 +141,14 @@ def _of_dipoles(
         for k, name in enumerate(names)
         if enabled[k]
     ]
-    fitter, sources = DipoleFitter(sensors, rows, model.conductor, noise, 1), sources.pick(enabled)
+    fitter, sources = (
+        DipoleFitter(sensors, rows, model.conductor, noise.covariance, 1),
+        sources.pick(enabled),
+    )
     signals = dipole_signals(fitter, sources, names)
     if len(mixed := np.flatnonzero(likeness(search_of(fitter).fields(sources)) > ALIKE)):
         warn(
             f"The fields of {listing(names[k] for k in mixed)} can hardly be told from the "
             "others', so their waveforms share their noise. Leave one out."
         )
-    return signals
+    return replace(signals, notes=(f"Head model: {model.title}", f"Noise: {noise.title}"))

@@ -1,6 +1,7 @@
 """Power and phase locking on the cortex. Views use `core.spectral.imaging_maps.spectral_map`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -13,11 +14,8 @@ from workbench.core.data import (
     StoredActivity,
 )
 from workbench.core.data.estimate import POWER, SHOWN_UNITS
-from workbench.core.data.kinds import MEG
-from workbench.core.data.selection import select
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
-from workbench.core.inverse.fit_checks import broken_channels
+from workbench.core.feedback import stage
 from workbench.core.inverse.priors_spatial import prior_weights
 from workbench.core.spectral import imaging_maps as maps
 from workbench.core.spectral.imaging import Box, rayleigh_level
@@ -34,8 +32,8 @@ from workbench.steps.common import (
     split_names,
 )
 from workbench.steps.head import Point
-from workbench.steps.imaging import Depth, Loose, Prior, PriorWeight, Snr
-from workbench.steps.noise import Noise
+from workbench.steps.imaging import Depth, Prior, PriorWeight, Snr, SuitedLoose
+from workbench.steps.imaging_data import CentredNoiseOptions, meg_rows, trials_with_noise
 from workbench.steps.resolution import chosen_row
 from workbench.steps.sources import tell_caveat
 from workbench.steps.time_frequency import CYCLES, Cycles, TopCycles, unfiltered_for
@@ -110,27 +108,20 @@ _SAMPLES_PER_DEVIATION = 4
 _MOST_VALUES = 100_000_000
 
 
-def _inverse(
+def _imager(
     evoked: Evoked,
     forward: Forward,
     channels: Sequence[str],
     bad: Sequence[str],
-    settings: tuple[float, float, float | None],
-    prior: Prior,
-    prior_weight: float,
-    orientation: str,
-) -> maps.Inverse:
-    sensors = evoked.sensors.with_bads(split_names(bad))
-    rows = np.intersect1d(select(sensors, split_names(channels)), sensors.of_kind(*MEG))
-    for row, reason in broken_channels(evoked).items():
-        if row in rows:
-            warn(
-                f"{sensors.names[row]} looks broken ({reason}) but is not marked bad, and may rule "
-                "the estimate. Mark it bad."
-            )
+    options: CentredNoiseOptions,
+    inverse: maps.Inverse,
+) -> maps.Imager:
+    marked = replace(evoked, sensors=evoked.sensors.with_bads(split_names(bad)))
+    marked, noise = trials_with_noise(marked, options)
+    rows = meg_rows(marked.sensors, channels)
     tell_caveat(forward.sources.anatomy)
-    weights = prior_weights(prior, forward.sources, prior_weight) if prior else None
-    return maps.Inverse(*settings, weights, rows, orientation == "normal")
+    imager = maps.imager_of(marked, forward, noise.covariance, replace(inverse, rows=rows))
+    return replace(imager, notes=(*imager.notes, f"Noise: {noise.title}"))
 
 
 def _longest(band: Span, cycles: float) -> Span:
@@ -172,12 +163,13 @@ def spectral_image(
     baseline: PowerBaseline = None,
     seed_point: SeedPoint = None,
     seed_source: SeedSource = None,
-    noise: Noise = "fixed",
+    *,
+    options: CentredNoiseOptions,
     channels: Selection = (),
     bad: BadChannels = (),
     snr: Snr = 3,
     depth: Depth = 0.8,
-    loose: Loose = None,
+    loose: SuitedLoose = None,
     orientation: Orientation = "strongest",
     prior: Prior = None,
     prior_weight: PriorWeight = 0.9,
@@ -199,10 +191,10 @@ def spectral_image(
         )
     band = band if as_filtered else passed_part(evoked.sensors, band, evoked.sfreq)
     check_band(band, turns, evoked.sfreq, len(evoked.times))
-    settings = snr, depth, loose
-    inverse = _inverse(evoked, forward, channels, bad, settings, prior, prior_weight, orientation)
+    weights = prior_weights(prior, forward.sources, prior_weight) if prior else None
+    inverse = maps.Inverse(snr, depth, loose, weights, along_normals=orientation == "normal")
     with stage(0.1, 0.3):
-        imager = maps.imager_of(evoked, forward, noise, inverse)
+        imager = _imager(evoked, forward, channels, bad, options, inverse)
     trials = imager.trials
     maps.check_measure(measure, trials.count, baseline is not None, seed is not None)
     box = imager.box((evoked.start, evoked.times[-1]), band, turns)
@@ -262,12 +254,13 @@ def spectral_map(
     baseline: PowerBaseline = None,
     seed_point: SeedPoint = None,
     seed_source: SeedSource = None,
-    noise: Noise = "fixed",
+    *,
+    options: CentredNoiseOptions,
     channels: Selection = (),
     bad: BadChannels = (),
     snr: Snr = 3,
     depth: Depth = 0.8,
-    loose: Loose = None,
+    loose: SuitedLoose = None,
     orientation: Orientation = "strongest",
     prior: Prior = None,
     prior_weight: PriorWeight = 0.9,
@@ -285,12 +278,13 @@ def spectral_map(
         )
     band = band if as_filtered else passed_part(evoked.sensors, band, evoked.sfreq)
     check_band(band, turns, evoked.sfreq, len(evoked.times))
-    settings = snr, depth, loose
-    inverse = _inverse(evoked, forward, channels, bad, settings, prior, prior_weight, orientation)
+    weights = prior_weights(prior, forward.sources, prior_weight) if prior else None
+    inverse = maps.Inverse(snr, depth, loose, weights, along_normals=orientation == "normal")
     with stage(0.2, 0.7):
-        imager = maps.imager_of(evoked, forward, noise, inverse)
+        imager = _imager(evoked, forward, channels, bad, options, inverse)
     begin, end = float(evoked.start), float(evoked.times[-1])
     times = seconds(span) if span else (max(begin, 0) if end > 0 else begin, end)
     box, quiet = imager.box(times, band, turns), baseline and seconds(baseline)
     with stage(0.7, 1):
-        return maps.map_of(box, forward, times, band, measure, seed, quiet)
+        found = maps.map_of(box, forward, times, band, measure, seed, quiet)
+    return replace(found, notes=imager.notes)

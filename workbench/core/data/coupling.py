@@ -49,6 +49,7 @@ class PhaseLocking:
     alpha: float
     correction: str
     shuffles: int
+    notes: tuple[str, ...] = ()
 
     @property
     def is_contrast(self) -> bool:

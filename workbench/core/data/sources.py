@@ -85,6 +85,11 @@ class Forward:
     left_out: int = 0
 
     @property
+    def model_note(self) -> str:
+        """The line by which a result names the head model."""
+        return f"Head model: {self.model or 'that of the forward file'}"
+
+    @property
     def fixed(self) -> bool:
         return self.gain.shape[1] == 1
 

@@ -123,7 +123,7 @@ def channel_coherence(pairing: Pairing, rows: Array) -> tuple[CrossSpectra, int,
 
 
 def source_coherence(
-    pairing: Pairing, problem: ImagingProblem, bins: slice, loading: float
+    pairing: Pairing, problem: ImagingProblem, bins: slice, loading: float | None
 ) -> tuple[CrossSpectra, float]:
     """The sums at `bins` through a beamformer at each source, and their independent estimates.
 

@@ -13,7 +13,7 @@ from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.inverse.imaging_problem import imaging_problem
 from workbench.core.inverse.minimum_norm import linear_operator
-from workbench.core.signal.noise import baseline_noise, fixed_noise
+from workbench.core.inverse.priors import suited_loose
 from workbench.core.spectral.imaging import Box, baseline_box, box_over, over_baseline
 from workbench.core.spectral.imaging_measures import POWER_MEASURES, SEED_MEASURES
 from workbench.core.spectral.imaging_trials import Span, WhiteTrials, white_trials
@@ -60,9 +60,9 @@ class Imager:
 
 
 def imager_of(
-    evoked: Evoked, forward: Forward, noise: str | Covariance, inverse: Inverse = _USUAL
+    evoked: Evoked, forward: Forward, noise: Covariance, inverse: Inverse = _USUAL
 ) -> Imager:
-    """`evoked` must know its trials. `noise` is a covariance, "fixed" or "baseline"."""
+    """`evoked` must know its trials, and `noise` is that of one of them."""
     if not evoked.epochs:
         raise InputError(f"{evoked.name} is an average without its trials. Give its recording.")
     sensors = evoked.sensors
@@ -70,13 +70,15 @@ def imager_of(
     rows = rows if inverse.rows is None else np.intersect1d(rows, inverse.rows)
     if not len(rows):
         raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    noise_name = noise if isinstance(noise, str) else "covariance"
-    if isinstance(noise, str):
-        noise = baseline_noise(evoked) if noise == "baseline" else fixed_noise(sensors)
     problem = imaging_problem(sensors, rows, forward, noise)
     with stage(0, 0.5):
         operator = linear_operator(
-            problem, "mne", inverse.snr, inverse.depth, inverse.loose, inverse.weights
+            problem,
+            "mne",
+            inverse.snr,
+            inverse.depth,
+            suited_loose(forward, inverse.loose),
+            inverse.weights,
         )
     kernel = operator.kernel
     if inverse.along_normals and not operator.fixed:
@@ -87,7 +89,7 @@ def imager_of(
         trials = white_trials(problem, evoked.epochs)
     notes = (
         f"{trials.count} trials, {len(problem.rows)} channels, rank {problem.rank}",
-        f"Noise: {noise_name}",
+        forward.model_note,
         f"SNR {inverse.snr:g}, depth {inverse.depth:g}, loose {operator.loose:g}",
     )
     return Imager(kernel * np.float32(1e9), trials, notes)
@@ -173,7 +175,7 @@ def map_of(
 
 @dataclass
 class _Kept:
-    model: tuple[Forward, str | Covariance]
+    model: tuple[Forward, Covariance]
     imager: Imager
     warnings: list[str]
     place: tuple[object, ...] = ()
@@ -188,7 +190,7 @@ _lock = threading.Lock()
 def spectral_map(
     evoked: Evoked,
     forward: Forward,
-    noise: str | Covariance,
+    noise: Covariance,
     times: Span,
     frequencies: Span,
     cycles: float | Span = 7,

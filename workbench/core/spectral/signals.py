@@ -26,7 +26,8 @@ class Signals:
     """k signals, each `filters` (k, len(rows)) times the channels `rows`, or else those channels.
 
     `kind` is "sensors", "regions" or "dipoles", and `units` are SI. `places` (k, 2) are on a head
-    of radius 1 seen from above, x to the subject's right and y forward; NaN if unknown.
+    of radius 1 seen from above, x to the subject's right and y forward; NaN if unknown. `notes`
+    name the head model and the noise of the filters.
     """
 
     kind: str
@@ -35,6 +36,7 @@ class Signals:
     places: Array
     rows: Array
     filters: Array | None = None
+    notes: tuple[str, ...] = ()
 
     def read(self, trials: Evoked) -> Array:
         """The accepted trials (trials, k, samples), each less its mean, in single precision."""

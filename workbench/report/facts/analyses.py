@@ -78,7 +78,7 @@ def _(locking: PhaseLocking) -> Facts:
         "peak_time_ms": round(float(locking.times[column]) * 1e3, 3),
         "peak_value": round(float(locking.values[locking.measure][at]), 4),
         "peak_p": round(float(locking.p[locking.test][at]), 6),
-    }
+    } | ({"notes": list(locking.notes)} if locking.notes else {})
 
 
 @facts.register

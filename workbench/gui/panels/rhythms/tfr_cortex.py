@@ -29,6 +29,8 @@ from workbench.gui.views.tf_image import Box
 from workbench.gui.views.threshold_bar import ThresholdBar
 from workbench.gui.widgets import Choice, button, column, holder, label, row, tooltip
 from workbench.gui.workers import Worker
+from workbench.steps.imaging_data import trials_with_noise
+from workbench.steps.noise import ChosenNoise, NoiseOptions
 from workbench.steps.time_frequency import unfiltered_for
 from workbench.steps.trials import trials_of
 from workbench.study.graph import Item
@@ -56,12 +58,17 @@ class _Request:
     seed: int | None
 
 
+def _prepared(values: list[Any], noise: Covariance | None) -> tuple[Evoked, ChosenNoise]:
+    return trials_with_noise(trials_of(*values), NoiseOptions(noise or "auto"))
+
+
 def _mapped(
-    trials: Callable[[], Evoked], forward: Forward, noise: Any, asked: _Request
+    trials: Callable[[], tuple[Evoked, ChosenNoise]], forward: Forward, asked: _Request
 ) -> tuple[_Request, SourceMap, list[str]]:
     """The request comes back with its seed settled: by default where the power is greatest."""
+    evoked, (noise, title) = trials()
     compute = partial(
-        spectral_map, trials(), forward, noise, asked.box[:2], asked.box[2:], asked.cycles
+        spectral_map, evoked, forward, noise, asked.box[:2], asked.box[2:], asked.cycles
     )
     with collecting_warnings() as warnings:
         if asked.measure in SEED_MEASURES and asked.seed is None:
@@ -69,7 +76,7 @@ def _mapped(
         found = compute(asked.measure, asked.seed, asked.baseline)
     if has_mesh(forward.sources):
         spreads_of(forward.sources)  # Cached, and too slow for the GUI thread on a dense cortex.
-    return asked, found, list(dict.fromkeys(warnings))
+    return asked, found, [f"Noise: {title}.", *dict.fromkeys(warnings)]
 
 
 class BoxCortex(QWidget):
@@ -83,7 +90,7 @@ class BoxCortex(QWidget):
         self._subject: tuple[Item, str, Box] | None = None
         self._asked: _Request | None = None
         self._answered: _Request | None = None
-        self._trials: tuple[str, Callable[[], Evoked]] | None = None
+        self._trials: tuple[tuple[str, ...], Callable[[], tuple[Evoked, ChosenNoise]]] | None = None
         self.notice = label(role="muted", wrap=True)
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.make = button("Make the forward model", self._make_forward, primary=True)
@@ -149,15 +156,14 @@ class BoxCortex(QWidget):
             self.scene.set_caption("Computing…")
         self._asked = asked
         self.keep.setEnabled(False)
-        if not self._trials or self._trials[0] != keys[0]:
+        if not self._trials or self._trials[0] != keys:
             given = (settings[name] for name in _TRIALS)
             values = [desk.result(each) if isinstance(each, Item) else each for each in given]
             if not settings["as_filtered"]:
                 cycles = settings["top_cycles"] or settings["cycles"]
                 values[0] = unfiltered_for(values[0], settings["frequencies"], cycles)
-            self._trials = keys[0], cache(partial(trials_of, *values))
-        covariance = desk.result(noise) if noise else "fixed"
-        work = partial(_mapped, self._trials[1], model, covariance, asked)
+            self._trials = keys, cache(partial(_prepared, values, noise and desk.result(noise)))
+        work = partial(_mapped, self._trials[1], model, asked)
         self._worker.replace(work, self._arrived, self._say)
 
     def _say(self, text: str) -> None:
@@ -176,8 +182,8 @@ class BoxCortex(QWidget):
             self._show_on_cortex(asked, found)
         else:
             self._say("These sources fill a volume. Keep the map to see it in slices, in Sources.")
-        self._answered, self.map, noise = asked, found, self._models()[1]
-        notes = [f"{found.title}.", f"Noise: {noise.label if noise else 'fixed levels'}."]
+        self._answered, self.map = asked, found
+        notes = [f"{found.title}."]
         if asked.seed is not None:
             notes.append(
                 f"Seed: {source_name(found.sources, asked.seed)}. Click the cortex to move it."
@@ -229,7 +235,7 @@ class BoxCortex(QWidget):
         arguments = {name: settings[name] for name in _TRIALS} | {
             "as_filtered": settings["as_filtered"],
             "forward": forward,
-            "noise": noise or "fixed",
+            "noise": noise or "auto",
             "span": _in_ms(asked.box[:2]),
             "band": asked.box[2:],
             "cycles": asked.cycles[0],
