@@ -14,16 +14,15 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
 from workbench.core.inverse import protocol_evidence as evidence
 from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.protocol_laterality import laterality
+from workbench.core.inverse.protocol_laterality import counted_laterality, resampled_laterality
+from workbench.core.inverse.protocol_strengths import hemisphere_strengths
 from workbench.core.inverse.protocols import Protocol
 from workbench.steps.common import seconds
 from workbench.steps.fit_setup import Fit, FitSetup
 
 OTHER = {"left": "right", "right": "left"}
-# One hemisphere's sensors see the other's source too; its dipole then falls near the midline.
-_LATERAL = 0.015
 _FEWEST_CHANNELS, _ROUNDS = 20, 3
-_COUNTING_STEP, _DEEPEST = 0.004, 0.03
+_COUNTING_STEP = 0.004
 
 
 @dataclass(frozen=True)
@@ -85,10 +84,23 @@ class Mapper:
         with stage(0.8, 1):
             return self._separated(found) if len(found) == 2 else found
 
-    def lateralised(self) -> tuple[list[Proposal], dict[str, Any]]:
+    def lateralised(self, resampled: bool) -> tuple[list[Proposal], dict[str, Any]]:
         """Each hemisphere's clearest dipole with all that count, and the laterality index."""
         if not all(self._channels(each) for each in OTHER):
             raise InputError("A laterality index needs good MEG channels over both hemispheres.")
+        evoked, dominance = self.response.evoked, self.protocol.dominance
+        with stage(0, 0.7):
+            pair = self._counted_apart()
+        members = [each.members if each else None for each in pair]
+        if resampled:
+            with stage(0.7, 1):
+                strengths = hemisphere_strengths(evoked, self._whole, self._search, self._needed)
+            known = resampled_laterality(strengths, members, dominance)
+        else:
+            known = counted_laterality(evoked, members, self._whole, dominance)
+        return [each for each in pair if each], known
+
+    def _counted_apart(self) -> list[Proposal | None]:
         evoked = self.response.evoked
         with stage(0, 0.4):
             pair = self._counted_pair([evoked, evoked])
@@ -101,9 +113,7 @@ class Mapper:
             ]
             with stage(0.6, 1):
                 pair = self._counted_pair(alone)
-        members = [each.members if each else None for each in pair]
-        known = laterality(evoked, members, self._whole, self.protocol.dominance)
-        return [each for each in pair if each], known
+        return pair
 
     def described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
         """The named, unaccepted dipole and its details. Its doubts are raised as warnings."""
@@ -205,8 +215,7 @@ class Mapper:
         snr = self.response.snr(strengths)
         counts = (snr >= self._needed) & (dipoles.g * 100 >= self.protocol.least_g)
         counts &= _lateral(dipoles, hemisphere)
-        # Near the centre the weakest field makes a huge moment.
-        counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= _DEEPEST
+        counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= evidence.DEEPEST
         if not counts.any():
             least = f"an SNR of {self._needed:.1f} and a g of {self.protocol.least_g:g}%"
             self._miss(hemisphere, f"no dipole in it reaches {least}")
@@ -237,7 +246,7 @@ class Mapper:
 
 
 def _lateral(dipoles: Dipoles, hemisphere: str) -> Array:
-    return evidence.SIGNS[hemisphere] * dipoles.position[:, 0] >= _LATERAL
+    return evidence.SIGNS[hemisphere] * dipoles.position[:, 0] >= evidence.LATERAL
 
 
 def _doubted(found: Proposal, doubt: str) -> Proposal:

@@ -1,6 +1,6 @@
 """Preoperative mapping: protocols that lead from a recording to proposed dipoles."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, Literal
 
 from workbench.core.data import Averages, Covariance, Dipoles, Evoked, Findings, Recording
@@ -54,6 +54,22 @@ class ProtocolNoise(NoiseOptions):
         if self.noise in ("auto", "trials"):
             return self.passed(response.evoked.sensors, response.noise(), "Standard errors")
         return self.given(response.evoked.sensors)
+
+
+@parameter_group()
+class LanguageOptions:
+    """How the language protocol compares the hemispheres."""
+
+    _: KW_ONLY
+    laterality: Annotated[
+        Literal["resampled", "counted"],
+        Param(
+            "resampled measures both hemispheres, and names a side only if the index's interval "
+            "allows it. counted sums the dipoles that count, and has no interval.",
+            advanced=True,
+            formerly=lambda _: "counted",
+        ),
+    ] = "resampled"
 
 
 def _setting(
@@ -143,6 +159,7 @@ def map_function(
     reject: Annotated[
         bool, Param("Leave out trials by their amplitude, as average does.", advanced=True)
     ] = True,
+    language: LanguageOptions,
 ) -> Findings:
     """Locate a sensory, motor or language area by a protocol, from the raw recording.
 
@@ -197,7 +214,7 @@ def map_function(
         if not is_present:
             mapper.absent.append("No response was found: no channel's coherence passes chance.")
         elif protocol == "language":
-            found, summary = mapper.lateralised()
+            found, summary = mapper.lateralised(language.laterality == "resampled")
         elif chosen.hemisphere == "both":
             found = mapper.both()
         else:

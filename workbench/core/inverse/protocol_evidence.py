@@ -15,6 +15,11 @@ from workbench.core.inverse.dipole_fit import DipoleFitter
 
 SIGNS = {"left": -1, "right": 1}
 """Of x in the head frame."""
+LATERAL = 0.015
+"""A hemisphere's dipole lies this far (m) to its side. One that is fitted to the other's source
+falls near the midline."""
+DEEPEST = 0.03
+"""Nearer (m) to the head model's centre, the weakest field makes a huge moment."""
 # The inner extremum of a hand area's field lies over the midline.
 _OVERLAP = 0.015
 _MIDLINE = 0.004

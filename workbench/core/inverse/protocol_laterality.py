@@ -9,17 +9,78 @@ from workbench.core.data import Array, Dipoles, Evoked
 from workbench.core.feedback import warn
 from workbench.core.inverse.dipole_fit import DipoleFitter
 from workbench.core.inverse.protocol_evidence import halves_of
+from workbench.core.inverse.protocol_strengths import Strengths
 
 _FEWEST_DIPOLES = 5
+# Bilateral needs an interval that ends within this much beyond the dominance.
+_LEEWAY = 0.3
 
 
-def laterality(
+def resampled_laterality(
+    strengths: Strengths | None, counted: Sequence[Dipoles | None], dominance: float
+) -> dict[str, Any]:
+    """The index (L - R) / (L + R) of the hemispheres' `strengths`, with its 95% interval.
+
+    A side is named only if the whole interval lies beyond ±`dominance`. The `counted` dipoles of
+    the left and of the right hemisphere are stated beside it.
+    """
+    counts, known = _counts(counted)
+    if strengths is None or not strengths.whole.any():
+        words = "No source in either hemisphere stands out from the noise, so there is no index."
+        warn(words)
+        return {"Laterality": "undetermined", **known, "Laterality in words": words}
+    index, (odd, even) = _index(*strengths.whole), (_index(*each) for each in strengths.halves)
+    left, right = strengths.resampled.T
+    low, high = np.percentile((left - right) / np.maximum(left + right, 1e-300), [2.5, 97.5])
+    low, high = round(min(float(low), index), 2) + 0.0, round(max(float(high), index), 2) + 0.0
+    verdict, words = _verdict(index, low, high, dominance)
+    if verdict == "undetermined":
+        warn(words)
+    if not strengths.located.all():
+        quiet = "right" if strengths.located[0] else "left"
+        words += f" No source stands out on the {quiet}, which was measured at the mirror image."
+    return {
+        "Laterality": verdict,
+        "Laterality index": index,
+        "95% interval of the index": f"{low:+.2f} to {high:+.2f}",
+        "Current, left (nAm)": round(float(strengths.whole[0]) * 1e9, 1),
+        "Current, right (nAm)": round(float(strengths.whole[1]) * 1e9, 1),
+        "Index, odd trials": odd,
+        "Index, even trials": even,
+        **({"Index by count": _index(*counts)} if any(counts) else {}),
+        **known,
+        "Laterality in words": words,
+    }
+
+
+def _verdict(index: float, low: float, high: float, dominance: float) -> tuple[str, str]:
+    """The laterality, and a sentence that says why."""
+    if low > dominance or high < -dominance:
+        side = "left" if index > 0 else "right"
+        return (
+            side,
+            f"The {side} hemisphere responds more strongly, beyond the measurement's error.",
+        )
+    if abs(index) <= dominance and max(-low, high) <= dominance + _LEEWAY:
+        return "bilateral", "Both hemispheres respond, about equally."
+    allowed = ["a stronger left"] * (high > dominance) + ["a stronger right"] * (low < -dominance)
+    return "undetermined", (
+        f"The data cannot decide between about equal responses and {' or '.join(allowed)} "
+        "hemisphere. More trials, or the patient's own MRI, narrow the interval."
+    )
+
+
+def _counts(counted: Sequence[Dipoles | None]) -> tuple[list[int], dict[str, int]]:
+    counts = [len(each) if each else 0 for each in counted]
+    return counts, dict(zip(("Dipoles, left", "Dipoles, right"), counts, strict=True))
+
+
+def counted_laterality(
     evoked: Evoked, counted: Sequence[Dipoles | None], whole: DipoleFitter, dominance: float
 ) -> dict[str, Any]:
     """The index (L - R) / (L + R) of the summed moments, from the `counted` dipoles of the left and
     of the right hemisphere; also of odd and even trials alone, and of the dipoles' numbers."""
-    counts = [len(each) if each else 0 for each in counted]
-    known = dict(zip(("Dipoles, left", "Dipoles, right"), counts, strict=True))
+    counts, known = _counts(counted)
     if sum(counts) < _FEWEST_DIPOLES:
         warn(f"Only {sum(counts)} dipoles count, too few for a laterality index.")
         return {"Laterality": "undetermined", **known}
@@ -66,4 +127,4 @@ def _summed_moments(evoked: Evoked, tables: list[Dipoles], whole: DipoleFitter) 
 
 
 def _index(left: float, right: float) -> float:
-    return round(float((left - right) / (left + right)), 2)
+    return round(float((left - right) / (left + right)), 2) + 0.0 if left + right else 0.0
