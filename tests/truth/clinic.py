@@ -60,16 +60,6 @@ def fields_of(head, info, places, directions):
     return np.einsum("ni,nic->nc", unit((seen @ seen.mT @ directions[..., None])[..., 0]), lead)
 
 
-def recorded(data, raw):
-    """With the projections under which the noise was measured."""
-    room = [
-        each for each in mne.read_cov(data / sessions.COVARIANCE)["projs"] if "PCA" in each["desc"]
-    ]
-    for each in room:
-        each["active"] = False
-    return recording_of(raw if raw.info["projs"] else raw.add_proj(room))
-
-
 def off_centre(info, sideways):
     """The head lies `sideways` (m) further right in the helmet, and 5 mm lower."""
     pose = mne.transforms.translation(-sideways, 0, 0.005) @ info["dev_head_t"]["trans"]
@@ -103,8 +93,8 @@ def language_sessions(data, name, talks, seed, sideways=0.0):
             wave = size * 1e-9 * sessions.bump(latency, 0.06, sfreq, 0.8)
             response = response + np.outer(next(fields), wave)
         timing = talk.trials, 1.05, sfreq
-        yield recorded(
-            data, sessions.session_raw(data, info, response, seed + number, talk.slow, *timing)
+        yield recording_of(
+            sessions.session_raw(data, info, response, seed + number, talk.slow, *timing)
         )
 
 
@@ -191,7 +181,7 @@ TASKS = {
     "auditory": Task("auditory", 40, 0.1, 0.02, 0.65, 125),
     "visual": Task("visual", 40, 0.1, 0.015, 0.65, 125),
     "motor": Task("hand", 40, -0.04, 0.04, 1.5, 80, 60),
-    "motor-coherence": Task("hand", 15, 0, 0, 1, 125),
+    "motor-coherence": Task("hand", 4, 0, 0, 1, 125),
 }
 
 
@@ -237,7 +227,7 @@ def protocol_fits(data, name, protocols, count, seed):
         make = _contraction if protocol == "motor-coherence" else _evoked
         own = [next(fields) for _ in places]
         raw = make(data, head.info, TASKS[protocol], own, seed + k, bool(number % 2))
-        fits[protocol] += _matched(api.map_function(recorded(data, raw), protocol).dipoles, places)
+        fits[protocol] += _matched(api.map_function(recording_of(raw), protocol).dipoles, places)
     return fits
 
 
@@ -248,9 +238,12 @@ def _matched(dipoles, places):
     return [(dipoles.pick([row]), place) for row, place in zip(nearest, places, strict=True)]
 
 
+_TOGETHER = "fit-spikes beside a second focus"
+
+
 def spike_fits(data, name, count, seed):
     """As `protocol_fits`. Each recording has two foci of 300 nAm, with 10 spikes each. In every
-    other pair of recordings they fire together, 20 ms apart, and only clusters are judged."""
+    other pair of recordings they fire together, 20 ms apart."""
     head, random, sfreq = true_head(data, name), np.random.default_rng([seed, 4]), 200.0
     areas = random.choice(["lip", "auditory", "wernicke", "broca", "hand"], 2 * count)
     places = np.array([place_of(data, name, area, random, 0.008) for area in areas])
@@ -266,14 +259,15 @@ def spike_fits(data, name, count, seed):
                 lags = near / sfreq - peak - 0.02 * focus * together
                 wave = 300e-9 * spike_shape(lags, np.random.default_rng(shape))
                 samples[:, near] += np.outer(fields[pair][focus], wave)
-        recording = recorded(data, sessions.raw_of(head.info, samples, (), sfreq))
+        recording = recording_of(sessions.raw_of(head.info, samples, (), sfreq))
         marks = api.mark_spikes(recording, (peaks * 1e3).tolist(), accepted=True)
         fits["cluster-spikes"] += _matched(
             api.cluster_spikes(recording, marks).dipoles, places[pair]
         )
-        if not together:
-            dipoles = api.fit_spikes(recording, marks)
-            fits["fit-spikes"] += [(dipoles.pick([k]), places[pair][k % 2]) for k in range(20)]
+        dipoles = api.fit_spikes(recording, marks)
+        fits[_TOGETHER if together else "fit-spikes"] += [
+            (dipoles.pick([k]), places[pair][0 if together else k % 2]) for k in range(20)
+        ]
     return fits
 
 
@@ -295,5 +289,5 @@ def figures(data, quick, seed=9000):
         for step, each in found.items():
             fits[step] += each
     for step, each in fits.items():
-        check = f"Protocol {step}" if step in TASKS else f"`{step}`"
+        check = f"Protocol {step}" if step in TASKS else step.capitalize()
         yield _place_figure(f"{check}, no MRI", each, 5)

@@ -20,11 +20,13 @@ from workbench.core.data import (
     Transform,
     Volume,
 )
+from workbench.core.data.dipoles import CAUSES
 from workbench.core.data.geometry import unit
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
+from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.deidentify import identity_of
 from workbench.io.dicom_header import unpacked_header
 from workbench.io.template import CAVEAT as TEMPLATE_CAVEAT
@@ -77,7 +79,7 @@ def navigator_images(
     NIfTI holds the same voxels, and .csv the coordinates.
     """
     anatomy, head_to_mri = _head(trans, subject)
-    chosen, singles = _accepted(dipoles)
+    chosen, singles = _accepted(dipoles, trans)
     sensors = [each.evokeds[0].sensors for each in dipoles if isinstance(each, Findings) and each]
     if measurement is not None:
         sensors.insert(0, measurement.sensors)
@@ -172,11 +174,14 @@ def _checked_source(source: Anatomy, anatomy: Anatomy) -> Volume:
     return volume
 
 
-def _accepted(results: Sequence[Reviewed]) -> tuple[Dipoles, Array]:
+def _accepted(
+    results: Sequence[Reviewed], trans: Coregistration | Transform
+) -> tuple[Dipoles, Array]:
     """The accepted dipoles in one table, and the positions (m, 3) of those that they sum up."""
     picked, singles = [], [np.empty((0, 3))]
     for result in results:
         dipoles = dipoles_of(result)
+        dipoles = as_coregistered(dipoles, trans) if isinstance(trans, Coregistration) else dipoles
         for row in range(len(dipoles)):
             is_off = isinstance(result, DipoleModel) and not result.enabled[row]
             if is_off or dipoles.review(row).verdict != "accepted":
@@ -194,8 +199,17 @@ def _accepted(results: Sequence[Reviewed]) -> tuple[Dipoles, Array]:
             "(review-dipoles; of the dipole files, only .csv keeps the verdicts)."
         )
     columns = {name: np.concatenate([getattr(each, name) for each in picked]) for name in _KEPT}
+    columns["fixed_goodness"] = np.concatenate([each.g for each in picked])
+    columns["errors"] = np.concatenate([_errors(each) for each in picked])
     reviews, places = tuple(each.reviews[0] for each in picked), np.vstack(singles)
     return Dipoles.of(**columns, reviews=reviews), places[np.isfinite(places).all(axis=1)]
+
+
+def _errors(dipoles: Dipoles) -> Array:
+    """As `Dipoles.errors`; a dipole from another program has only that of its noise."""
+    if dipoles.errors is not None:
+        return dipoles.errors
+    return dipoles.uncertainty[:, None] * (np.array(CAUSES) == "noise")[:, None, None]
 
 
 def _patient(source: Anatomy, sensors: Sequence[Sensors]) -> Identity:

@@ -44,7 +44,8 @@ class Proposal:
 
 
 class Mapper:
-    """`setup(evoked, channels)` fits. `absent` gathers what was sought and not found."""
+    """`setup(evoked, channels)` fits. `absent` gathers what was sought and not found, and
+    `left_out` the rows of channels that the fits found broken, each with the reason."""
 
     def __init__(
         self,
@@ -54,6 +55,7 @@ class Mapper:
     ) -> None:
         self.protocol, self.response, self._setup = protocol, response, setup
         self.absent: list[str] = []
+        self.left_out: dict[int, str] = {}
         self._needed = response.needed(protocol.least_snr)
         evoked, (begin, end) = response.evoked, seconds(protocol.search)
         self._search = slice(evoked.sample_at(begin), evoked.sample_at(end) + 1)
@@ -148,7 +150,9 @@ class Mapper:
     @cached_property
     def _whole(self) -> DipoleFitter:
         evoked = self.response.evoked
-        return self._setup(evoked, self._channels("")).fit(evoked.times[self._search.start]).fitter
+        fit = self._setup(evoked, self._channels("")).fit(evoked.times[self._search.start])
+        self.left_out |= fit.left_out
+        return fit.fitter
 
     def _channels(self, hemisphere: str) -> list[str]:
         """Those of a hemisphere, or of the whole head; none if they are too few."""
@@ -190,8 +194,9 @@ class Mapper:
         return pair
 
     def _checked(self, setup: FitSetup, fit: Fit, strengths: Array) -> Proposal:
+        self.left_out |= fit.left_out
         with collecting_warnings() as doubts:
-            setup.check(fit)
+            setup.check(fit._replace(left_out={}))
         snr = float(self.response.snr(strengths)[0])
         return Proposal(fit.dipoles, fit.fitter, strengths[:, 0], snr, tuple(doubts))
 
@@ -218,7 +223,7 @@ class Mapper:
         counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= evidence.DEEPEST
         if not counts.any():
             least = f"an SNR of {self._needed:.1f} and a g of {self.protocol.least_g:g}%"
-            self._miss(hemisphere, f"no dipole in it reaches {least}")
+            self._miss(hemisphere, f"none reaches {least}", "dipole")
             return None
         best = int(np.where(counts, snr, -np.inf).argmax())
         found = self._checked(setup, setup.fit(dipoles.time[best]), strengths[:, [best]])
@@ -237,12 +242,12 @@ class Mapper:
         self._miss(hemisphere, reason)
         return []
 
-    def _miss(self, hemisphere: str, reason: str) -> None:
+    def _miss(self, hemisphere: str, reason: str, what: str = "response") -> None:
         where, (begin, end) = (
             f" in the {hemisphere} hemisphere" * bool(hemisphere),
             self.protocol.search,
         )
-        self.absent.append(f"No response was found{where} from {begin:g} to {end:g} ms: {reason}.")
+        self.absent.append(f"No {what} was found{where} from {begin:g} to {end:g} ms: {reason}.")
 
 
 def _lateral(dipoles: Dipoles, hemisphere: str) -> Array:

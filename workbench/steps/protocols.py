@@ -7,6 +7,7 @@ from workbench.core.data import Averages, Covariance, Dipoles, Evoked, Findings,
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.inverse.fit_checks import say_left_out
 from workbench.core.inverse.protocol_evidence import Response, moment_filters
 from workbench.core.inverse.protocols import Hemisphere, Protocol
 from workbench.steps.common import FROM_TO, BadChannels, Span, split_names
@@ -204,8 +205,8 @@ def map_function(
     weights = noise.of_response(response)
 
     def setup(evoked: Evoked, channels: list[str]) -> FitSetup:
-        done = {"find_bad": False, "through_sss": False}  # Both were seen to above.
-        options = {"channels": channels, "noise": weights.covariance, "head": model} | done
+        options = {"channels": channels, "noise": weights.covariance, "head": model}
+        options |= {"find_bad": noise.find_bad, "through_sss": False}  # The noise has had its SSS.
         return FitSetup(Averages((evoked,)), None, None, None, **options)
 
     mapper = Mapper(chosen, response, setup)
@@ -228,14 +229,18 @@ def map_function(
     for text in mapper.absent:
         warn(f"{text} Check the event, the search span and the stimulation.")
     summary |= {"Not found": " ".join(mapper.absent)} if mapper.absent else {}
+    say_left_out(response.evoked.sensors, mapper.left_out)
+    faulty += response.evoked.sensors.names_of(mapper.left_out)
     summary |= {"Left out as bad": ", ".join(faulty)} if faulty else {}
     title = protocol.replace("-", " ").capitalize() + (f", {side} side" if side else "")
     return Findings(
-        title if found else f"{title}: no response",
+        title
+        if found
+        else f"{title}: no {'dipole' if 'Laterality index' in summary else 'response'}",
         replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=weights.title),
         (response.evoked,) * len(found),
         tuple(details for _, details in described),
-        tuple(each.members for each in found if each.members),
+        tuple(replace(each.members, noise_model=weights.title) for each in found if each.members),
         summary | {"Settings": _spelt(chosen, muscle is not None)},
     )
 

@@ -1,6 +1,6 @@
 """Fitting dipoles to accepted spikes, and clustering them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Annotated, Literal
@@ -21,11 +21,13 @@ from workbench.core.inverse.fit_checks import (
     check_data,
     check_dipoles,
     check_inside,
+    lone_channels,
     say_left_out,
 )
 from workbench.core.inverse.spike_clusters import find_clusters
 from workbench.core.inverse.spike_fit import Phase, fit_each
 from workbench.core.inverse.spike_foci import Likeness
+from workbench.core.inverse.spike_review import SAME_SPIKE
 from workbench.core.inverse.spike_windows import Windows, background, quiet_pieces
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.common import (
@@ -44,6 +46,7 @@ from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
+Fitters = Callable[[int], DipoleFitter]
 SpikeList = Annotated[Spikes, Param("Only those that were accepted are used.")]
 SpikePhase = Annotated[
     Phase, Param("Fit at the peak, or where the spike has risen to half of its height.")
@@ -85,7 +88,7 @@ SpikeBaseline = Annotated[
     ),
 ]
 _BASELINE, _LOWPASS = (-160.0, -60.0), 70.0
-_SENSOR_REACH = 0.08
+_SENSOR_REACH, _MOST_ROUNDS = 0.08, 3
 
 
 def _marks(recording: Recording, spikes: Spikes, chosen: Array) -> Array:
@@ -123,7 +126,7 @@ def _fitters(
     noise: SpikeNoise,
     quiet: Span | None,
     model: HeadModel,
-) -> Callable[[int], DipoleFitter]:
+) -> Fitters:
     """The fitter for an average of so many spikes."""
     recording = windows.recording
     sensors = recording.sensors.after_projection()
@@ -159,12 +162,33 @@ def _lead_ins(windows: Windows, marks: Array) -> tuple[Evoked, dict[int, str]]:
     return lead_ins[0], {row: why for row, why in first.items() if all(row in e for e in later)}
 
 
-def _without_broken(windows: Windows, marks: Array) -> Windows:
-    with aside():
-        sensors, broken = windows.recording.sensors, _lead_ins(windows, marks)[1]
-    say_left_out(sensors, broken)
-    marked = sensors.with_bads(sensors.names_of(broken))
+def _marked(windows: Windows, rows: Iterable[int]) -> Windows:
+    sensors = windows.recording.sensors
+    marked = sensors.with_bads(sensors.names_of(rows))
     return replace(windows, recording=replace(windows.recording, sensors=marked))
+
+
+def _mended(
+    windows: Windows, marks: Array, find_bad: bool, fitters: Callable[[Windows], Fitters]
+) -> tuple[Windows, Fitters, tuple[str, ...]]:
+    """The windows and their fitters without the channels that are broken throughout or at any of
+    the spikes, and those channels' names."""
+    if not find_bad:
+        return windows, fitters(windows), ()
+    sensors, near = windows.recording.sensors, max(windows.samples(SAME_SPIKE), 1)
+    with aside():
+        broken = _lead_ins(windows, marks)[1]
+        samples = np.nan_to_num(np.hstack(list(windows.around(marks, near, near, near))))
+    fitter_of = fitters(windows := _marked(windows, broken))
+    for _ in range(_MOST_ROUNDS):
+        if not (lone := lone_channels(fitter_of(1), samples)):
+            break
+        times = np.repeat(marks, 3) / windows.recording.sfreq
+        broken |= {row: f"alone at {times[at]:.3f} s" for row, at in lone.items()}
+        with aside():
+            fitter_of = fitters(windows := _marked(windows, lone))
+    say_left_out(sensors, broken)
+    return windows, fitter_of, sensors.names_of(broken)
 
 
 def _check(windows: Windows, marks: Array, fitter: DipoleFitter, dipoles: Dipoles) -> None:
@@ -202,15 +226,18 @@ def fit_spikes(
 ) -> Dipoles:
     """Fit one dipole to each accepted spike, at its peak or on its rising phase."""
     marks, windows = _accepted(recording, spikes), _windows(recording, bad, lowpass, baseline)
-    windows = _without_broken(windows, marks) if noise.find_bad else windows
     model = conductor.head_model(windows.recording.sensors)
-    fitter = _fitters(windows, spikes, channels, noise, quiet, model)(1)
+    windows, fitter_of, faulty = _mended(
+        windows, marks, noise.find_bad, lambda w: _fitters(w, spikes, channels, noise, quiet, model)
+    )
+    fitter = fitter_of(1)
     with stage(0.2, 0.95):
         dipoles = fit_each(windows, fitter, marks, phase)
     with stage(0.95, 1):
         _check(windows, marks, fitter, dipoles)
     where = "on the rising phase" if phase == "rising" else "at the peak"
-    return replace(dipoles, comments=(f"Spikes fitted {where}",))
+    left_out = [f"Left out as bad: {', '.join(faulty)}"] if faulty else []
+    return replace(dipoles, comments=(f"Spikes fitted {where}", *left_out))
 
 
 @step("Cluster spikes", menu="Clinic", label=lambda findings: f"Spike clusters: {len(findings)}")
@@ -247,13 +274,24 @@ def cluster_spikes(
     lead or lag. A mirror focus that fires within the same spikes is a cluster of its own.
     """
     marks, windows = _accepted(recording, spikes), _windows(recording, bad, lowpass, baseline)
-    windows = _without_broken(windows, marks) if noise.find_bad else windows
     model = conductor.head_model(windows.recording.sensors)
-    fitter_of = _fitters(windows, spikes, channels, noise, quiet, model)
+    windows, fitter_of, faulty = _mended(
+        windows, marks, noise.find_bad, lambda w: _fitters(w, spikes, channels, noise, quiet, model)
+    )
     likeness = Likeness(distance / 1e3, similarity / 100)
     with stage(0.2, 0.95):
-        found = find_clusters(windows, fitter_of, marks, phase, likeness, min_spikes, max_lag / 1e3)
+        found = find_clusters(
+            windows,
+            fitter_of,
+            marks,
+            phase,
+            likeness,
+            min_spikes,
+            max_lag / 1e3,
+            noise.noise == "auto",
+        )
     with stage(0.95, 1):
         _check(windows, marks, fitter_of(1), found.dipoles)
     _check_coverage(fitter_of(1))
-    return found
+    left_out = {"Left out as bad": ", ".join(faulty)} if faulty else {}
+    return replace(found, summary=found.summary | left_out)

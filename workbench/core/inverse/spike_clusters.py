@@ -79,10 +79,12 @@ def find_clusters(
     likeness: Likeness,
     fewest: int,
     longest_lag: float,
+    is_whole: bool = False,
 ) -> Findings:
     """The foci of the spikes at the samples `marks`; leaders first, then the most frequent.
 
-    `fitter_of` gives the fitter for an average of so many spikes.
+    `fitter_of` gives the fitter for an average of so many spikes. Its noise `is_whole` if it was
+    measured with its slow part.
     """
     sfreq, fitter = windows.recording.sfreq, fitter_of(1)
     stride = max(int(sfreq // _SEARCH_RATE), 1)
@@ -95,7 +97,9 @@ def find_clusters(
             white[len(kept)] = fitter.whitener(data[fitter.rows].T)
             kept.append(mark)
     with stage(0.3, 0.5):
-        foci = FocusSearch(fitter, white[: len(kept)], near, reach, likeness, fewest).foci()
+        foci = FocusSearch(
+            fitter, white[: len(kept)], near, reach, likeness, fewest, is_whole
+        ).foci()
     clusters, starts, clustered = [], np.array(kept) - half, set()
     for done, firings in enumerate(foci):
         members = _members(firings, starts, stride, 2 * SAME_SPIKE * sfreq)

@@ -22,6 +22,8 @@ _ROUNDS, _SETTLED = 30, 1e-4
 _CHANCE_POWER = 45.0
 # In power: a further source must be twice as high as any dipole of the plus-minus average.
 _OVER_NOISE = 4.0
+# Noise that was measured with its slow part hides less, and needs a smaller margin.
+_OVER_WHOLE_NOISE = 2.5
 # A further source must reach this share of the first one's amplitude.
 _LEAST_SHARE = 0.15
 # Beyond this correlation of their fields, two sources' waveforms cannot be told apart.
@@ -81,7 +83,8 @@ class Firing(NamedTuple):
 @dataclass(frozen=True)
 class FocusSearch:
     """`white` is (spikes, samples, m), with each mark in the middle. A spike's own peak is within
-    `near` samples of its mark, and other foci's within `reach` of that."""
+    `near` samples of its mark, and other foci's within `reach` of that. The noise
+    `is_whole` if it was measured with its slow part."""
 
     fitter: DipoleFitter
     white: Array
@@ -89,6 +92,7 @@ class FocusSearch:
     reach: int
     likeness: Likeness
     fewest: int
+    is_whole: bool = False
 
     def foci(self) -> list[list[Firing]]:
         """The firings of each focus."""
@@ -173,12 +177,13 @@ class FocusSearch:
         `plus_minus`, the odd spikes less the even ones, shows if the noise is more than assumed.
         """
         sources = self._sources(average[[self.reach]], np.array([self.reach]))
+        margin = _OVER_WHOLE_NOISE if self.is_whole else _OVER_NOISE
         while len(sources.peaks) < _MOST_SOURCES:
             rest = average - average @ sources.unmixing @ sources.fields
             power = self.fitter.search.scan(rest).max(axis=0)
             at = highest_peak(power)
             noise = plus_minus - plus_minus @ sources.unmixing @ sources.fields
-            if power[at] < max(_CHANCE_POWER, _OVER_NOISE * self.fitter.search.scan(noise).max()):
+            if power[at] < max(_CHANCE_POWER, margin * self.fitter.search.scan(noise).max()):
                 break
             start = np.vstack([sources.fields, rest[at]])
             more = self._refined(average, self._sources(start, np.append(sources.peaks, at)))
