@@ -5,6 +5,7 @@ import pytest
 from PySide6.QtWidgets import QComboBox
 
 from tests.support import protocols as sim
+from tests.support.reports import text_of
 from tests.support.simulate import saved
 from tests.support.window import where
 from workbench import api
@@ -68,6 +69,21 @@ def test_no_response_and_an_edited_protocol(user, tones, answer):
     assert not page.table.rows and not page.commands["accept"].isEnabled()
     user.pick(user.panel.protocols.menu(), "Restore auditory")
     assert own_presets("protocols") == {}
+
+
+def test_the_laterality_stands_with_its_interval_on_the_page_and_in_the_report(user, tmp_path):
+    waves = [(sim.WERNICKE, 400, 90, 30), (sim.mirrored(sim.WERNICKE), 400, 90, 10)]
+    user.open(saved(sim.session_raw(waves, 30, 1.0, 125), tmp_path / "x_raw.fif"))
+    page = mapped(user, "language")
+    summary = user.desk.result(user.desk.item(api.Findings)).summary
+    low, high = sim.interval_of(summary)
+    assert 0.1 < low < 0.5 < high
+    assert page.summary.text().startswith("Laterality: left  ·  Laterality index: 0.")
+    assert f"{low:+.2f} to {high:+.2f}" in page.summary.text()
+    assert "left hemisphere responds more strongly" in page.remarks.text()
+    user.press("A")
+    api.report(user.desk.study, tmp_path / "x.html")
+    assert f"95% interval of the index {low:+.2f} to {high:+.2f}" in text_of(tmp_path / "x.html")
 
 
 def test_only_accepted_findings_mark_the_head(demo):

@@ -165,6 +165,17 @@ def test_the_table_the_tail_and_the_verdicts(anatomy, tmp_path):
     assert 8 < places[:, 0].max() < 12.5 and places[:, 0].min() > -3
 
 
+def test_the_table_has_xfits_g_and_the_whole_region(anatomy, tmp_path):
+    dipoles = replace(dipoles_at(TARGETS, anatomy), goodness=np.full(2, 0.4))
+    errors = np.tile(np.eye(3) * 1e-6, (1, 5, 1, 1))
+    ours = replace(dipoles.pick([0]), fixed_goodness=np.array([0.9]), errors=errors)
+    foreign = replace(dipoles.pick([1]), covariance=np.eye(5)[None] * 1e-6)
+    api.write(api.navigator_images([ours, foreign], TRANS, anatomy), tmp_path / "x.csv")
+    rows = list(csv.DictReader((tmp_path / "x.csv").read_text(encoding="utf-8").splitlines()))
+    assert [float(row["g_percent"]) for row in rows] == [90, 40]
+    assert [float(row["region_mm"]) for row in rows] == pytest.approx([6.2, 2.8], abs=0.06)
+
+
 def test_a_study_stores_the_images_and_needs_no_source(anatomy, tmp_path):
     (tmp_path / "arrays").mkdir()
     codec = Codec(tmp_path)

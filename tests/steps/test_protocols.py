@@ -96,7 +96,8 @@ def test_the_measured_auditory_response(data):
     recording = sim.recording_of(mne.io.RawArray(samples, evoked.info, verbose="error"))
     onsets = evoked.time_as_index(0)[0] + len(evoked.times) * np.arange(12)
     events = api.Events(onsets, onsets * 0 + 1, onsets * 0, recording.sfreq, recording.n_samples)
-    found, _ = mapped(recording, "auditory", events=events, find_bad=False)
+    as_mne = {"sphere": (0, 0, 40), "noise": "trials"}
+    found, _ = mapped(recording, "auditory", events=events, find_bad=False, **as_mne)
     errors = [sim.error(found, 0, (-53.9, 16.1, 60.7)), sim.error(found, 1, (50.2, 13.7, 71.1))]
     assert max(errors) < 10 and found.dipoles.time == pytest.approx([0.09, 0.09], abs=0.015)
 
@@ -130,6 +131,15 @@ def test_a_broken_channel_is_left_out_and_named(hand):
     found, said = mapped(replace(hand, source=ArraySource(samples)))
     assert hand.sensors.names[40] in said and hand.sensors.names[40] not in found.dipoles.channels
     assert sim.error(found, 0, sim.HAND) < 4
+
+
+def test_a_channel_that_picks_up_the_stimulus_is_left_out_and_named():
+    pickup = np.zeros((306, 40))
+    pickup[40, 8:13] = 6e-11 * np.hanning(5)
+    found, said = mapped(sim.session(HAND_WAVES, 60, field=pickup), reject=False)
+    name = found.evokeds[0].sensors.names[40]
+    assert found.summary["Left out as bad"] == name and said.count(name) == 1
+    assert name not in found.dipoles.channels and sim.error(found, 0, sim.HAND) < 4
 
 
 def test_no_response_is_said_stored_and_written(tmp_path):
@@ -200,6 +210,27 @@ def test_the_laterality_index(left, right, verdict):
     assert found.summary["Laterality index"] == pytest.approx(expected, abs=0.15)
     assert len(found.members) == len(found) == 1 + bool(left)
     assert sim.error(found, len(found) - 1, sim.mirrored(sim.WERNICKE)) < 8
+
+
+def test_equal_sources_get_no_side_when_only_one_has_dipoles_that_count():
+    recording = sim.language((6, 6), 2)
+    found, said = mapped(recording, "language")
+    low, high = sim.interval_of(found.summary)
+    assert found.summary["Laterality"] == "undetermined" and low < 0 < high
+    assert "cannot decide" in said and "cannot decide" in found.summary["Laterality in words"]
+    # A bump of 6 nAm and 90 ms has a root mean square of 3.8 nAm over the search span.
+    assert found.summary["Current, right (nAm)"] == pytest.approx(3.8, rel=0.4)
+    old = {"noise": "trials", "sphere": (0, 0, 40), "laterality": "counted"}
+    counted = mapped(recording, "language", **old)[0].summary
+    assert (counted["Laterality index"], counted["Dipoles, right"]) == (1, 0)
+
+
+def test_the_interval_repeats_and_the_dipoles_name_their_models():
+    first, second = (mapped(sim.language((30, 6)), "language")[0] for _ in range(2))
+    low, high = sim.interval_of(first.summary)
+    assert first.summary == second.summary and 0.1 < low < 2 / 3 < high
+    for dipoles in (first.dipoles, *first.members):
+        assert dipoles.noise_model == "Scatter of the trials" and dipoles.head_model
 
 
 def test_language_without_a_response_is_undetermined():

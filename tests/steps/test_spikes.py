@@ -208,14 +208,27 @@ def test_a_mirror_that_shows_only_in_the_average_is_found_and_flagged():
     assert errors(centres(found), LEFT, MIRROR).max() < 5
 
 
-def test_a_broken_channel_and_a_partial_helmet_are_warned_of():
+def test_a_broken_channel_is_left_out_and_a_partial_helmet_is_warned_of():
     recording, spikes = patient()
     samples = recording.read()
     samples[recording.sensors.index("MEG 0242")] *= 50
     with pytest.warns(api.WorkbenchWarning) as said:
-        api.cluster_spikes(with_samples(recording, samples), spikes, channels=["Left"])
+        found = api.cluster_spikes(with_samples(recording, samples), spikes, channels=["Left"])
     text = " ".join(str(each.message) for each in said)
-    assert "MEG 0242 looks broken" in text and "only part of the head" in text
+    assert "though not marked bad: MEG 0242" in text and "only part of the head" in text
+    assert (
+        found.summary["Left out as bad"] == "MEG 0242" and "MEG 0242" not in found.dipoles.channels
+    )
+    assert found.dipoles.head_model and found.dipoles.noise_model.startswith("Quiet spans")
+
+
+def test_a_channel_that_jumps_at_one_spike_is_left_out_and_named():
+    recording, spikes = patient()
+    samples, row = recording.read(), recording.sensors.index("MEG 1142")
+    samples[row, spikes.samples[5] - 6 :] += 100 * samples[row].std()
+    with pytest.warns(api.WorkbenchWarning, match=r"MEG 1142 \(alone at"):
+        dipoles = api.fit_spikes(with_samples(recording, samples), spikes)
+    assert errors(dipoles.position[[5]] * 1e3, LEFT) < 10 and "MEG 1142" in dipoles.comments[1]
 
 
 def test_lags_are_antisymmetric_and_need_a_consistent_order():

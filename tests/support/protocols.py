@@ -90,6 +90,18 @@ def session(*arguments, **options):
     return recording_of(session_raw(*arguments, **options))
 
 
+def language(sizes, seed=0):
+    """Late fields from mirrored sources, whose `sizes` are the left and the right one's nAm."""
+    places = WERNICKE, mirrored(WERNICKE)
+    waves = [(place, 400, 90, size) for place, size in zip(places, sizes, strict=True)]
+    return session(waves, 40, 1.0, 125, seed)
+
+
+def interval_of(summary):
+    """That of the laterality index; without one, anything is possible."""
+    return [float(end) for end in summary.get("95% interval of the index", "-1 to 1").split(" to ")]
+
+
 def contraction(position, size=4, delay=0.02, seconds=80, sfreq=400.0, seed=0):
     """A beta rhythm of `size` nAm, which after `delay` modulates a muscle's noise."""
     samples, random = _resting(seed, round(seconds * sfreq), sfreq)

@@ -98,17 +98,6 @@ def language_sessions(data, name, talks, seed, sideways=0.0):
         )
 
 
-def sphere_session(sizes, seed):
-    places = spheres.WERNICKE, spheres.mirrored(spheres.WERNICKE)
-    waves = [(place, 400, 90, size) for place, size in zip(places, sizes, strict=True)]
-    return spheres.session(waves, 40, 1.0, 125, seed)
-
-
-def interval_of(summary):
-    ends = summary.get("95% interval of the index", "-1 to 1")
-    return [float(end) for end in ends.split(" to ")]
-
-
 def _in_real_heads(data, sizes, seed):
     """Each of the `sizes` with white and slow noise, mirrored or not, in both heads. The head is
     in turn centred and 10 mm to either side, and every fifth session has two areas a side."""
@@ -132,7 +121,7 @@ def _laterality_figure(where, cases):
         strict=True,
     )
     verdicts, count = [each["Laterality"] for each in summaries], len(truths)
-    low, high = np.array([interval_of(each) for each in summaries]).T
+    low, high = np.array([spheres.interval_of(each) for each in summaries]).T
     held = np.count_nonzero((low <= np.round(truths, 2)) & (np.round(truths, 2) <= high))
     rest = f"the interval holds the true index in {held}, and is ±{np.median(high - low) / 2:.2f}"
     if not any(truths):
@@ -145,7 +134,7 @@ def _laterality_figure(where, cases):
     return Figure(check, f"{right} of {count} get that side; {rest}", "all", right == count)
 
 
-def language_figures(data, quick, seed=7000):
+def language_figures(data, quick, seed=17000):
     if quick:
         talks = [Talk((12, 12), True, True), Talk((40, 40), False, True), Talk((8, 40), True, True)]
         made = language_sessions(data, REPORTED[0], talks, seed, 0.01)
@@ -156,8 +145,11 @@ def language_figures(data, quick, seed=7000):
     equal, unequal = [(size, size) for size in (8, 12, 20, 40, 100)], [(25, 5), (8, 40), (100, 20)]
     yield _laterality_figure("8 to 100 nAm", _in_real_heads(data, equal, seed))
     yield _laterality_figure("25 to 100 nAm", _in_real_heads(data, unequal, seed + 1000))
-    for pairs in ([(10, 10), (15, 15), (20, 20), (35, 35)] * 6, [(25, 5), (10, 50)] * 4):
-        cases = ((sizes, sphere_session(sizes, seed + k)) for k, sizes in enumerate(pairs))
+
+
+def sphere_figures(seed=17000):
+    for pairs in ([(5, 5), (6, 6), (8, 8), (20, 20)] * 6, [(15, 3), (8, 40)] * 4):
+        cases = ((sizes, spheres.language(sizes, seed + k)) for k, sizes in enumerate(pairs))
         yield _laterality_figure("in a sphere", cases)
 
 
@@ -279,8 +271,7 @@ def _place_figure(check, fits, most):
     return Figure(check, f"{found}; {missed} missed", f"{most} mm; about 95%; none missed", met)
 
 
-def figures(data, quick, seed=9000):
-    yield from language_figures(data, quick)
+def place_figures(data, quick, seed=9000):
     names, protocols = (REPORTED[:1], ["auditory"]) if quick else (REPORTED, list(TASKS))
     fits = defaultdict(list)
     for number, name in enumerate(names):
@@ -291,3 +282,9 @@ def figures(data, quick, seed=9000):
     for step, each in fits.items():
         check = f"Protocol {step}" if step in TASKS else step.capitalize()
         yield _place_figure(f"{check}, no MRI", each, 5)
+
+
+def figures(data, quick):
+    yield from language_figures(data, quick)
+    yield from () if quick else sphere_figures()
+    yield from place_figures(data, quick)

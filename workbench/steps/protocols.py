@@ -134,7 +134,7 @@ def map_function(
     least_g: Annotated[
         float | None,
         _setting(
-            "A worse fit is warned of, and does not count for laterality.", "%", "Least g", 0, 100
+            "A worse fit is warned of, and is not counted for language.", "%", "Least g", 0, 100
         ),
     ] = None,
     least_repeatability: Annotated[
@@ -142,7 +142,7 @@ def map_function(
         _setting("Warn if odd and even trials correlate less.", "", "Least odd/even", -1, 1),
     ] = None,
     dominance: Annotated[
-        float | None, _setting("A laterality index within ± this is bilateral.", "", "", 0, 1)
+        float | None, _setting("A side needs a laterality index beyond ± this.", "", "", 0, 1)
     ] = None,
     band: Annotated[Span | None, _setting("Of the coherence.", "Hz", "", 0, span=True)] = None,
     segment: Annotated[
@@ -226,17 +226,16 @@ def map_function(
         if muscle:
             lead = muscle.lead(moment_filters(each.dipole, each.fitter)[0])
             details["Lead on the muscle (ms)"] = round(lead * 1e3, 1)
+    has_index = "Laterality index" in summary
     for text in mapper.absent:
-        warn(f"{text} Check the event, the search span and the stimulation.")
+        warn(text if has_index else f"{text} Check the event, the search span and the stimulation.")
     summary |= {"Not found": " ".join(mapper.absent)} if mapper.absent else {}
     say_left_out(response.evoked.sensors, mapper.left_out)
     faulty += response.evoked.sensors.names_of(mapper.left_out)
     summary |= {"Left out as bad": ", ".join(faulty)} if faulty else {}
     title = protocol.replace("-", " ").capitalize() + (f", {side} side" if side else "")
     return Findings(
-        title
-        if found
-        else f"{title}: no {'dipole' if 'Laterality index' in summary else 'response'}",
+        title if found else f"{title}: no {'dipole' if has_index else 'response'}",
         replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=weights.title),
         (response.evoked,) * len(found),
         tuple(details for _, details in described),

@@ -21,8 +21,8 @@ def resampled_laterality(
 ) -> dict[str, Any]:
     """The index (L - R) / (L + R) of the hemispheres' `strengths`, with its 95% interval.
 
-    A side is named only if the whole interval lies beyond ±`dominance`. The `counted` dipoles of
-    the left and of the right hemisphere are stated beside it.
+    A side needs an index beyond ±`dominance`, and an interval wholly beyond half of that. The
+    `counted` dipoles of the left and of the right hemisphere are stated beside it.
     """
     counts, known = _counts(counted)
     if strengths is None or not strengths.whole.any():
@@ -43,11 +43,11 @@ def resampled_laterality(
         "Laterality": verdict,
         "Laterality index": index,
         "95% interval of the index": f"{low:+.2f} to {high:+.2f}",
-        "Current, left (nAm)": round(float(strengths.whole[0]) * 1e9, 1),
-        "Current, right (nAm)": round(float(strengths.whole[1]) * 1e9, 1),
         "Index, odd trials": odd,
         "Index, even trials": even,
         **({"Index by count": _index(*counts)} if any(counts) else {}),
+        "Current, left (nAm)": round(float(strengths.whole[0]) * 1e9, 1),
+        "Current, right (nAm)": round(float(strengths.whole[1]) * 1e9, 1),
         **known,
         "Laterality in words": words,
     }
@@ -55,7 +55,7 @@ def resampled_laterality(
 
 def _verdict(index: float, low: float, high: float, dominance: float) -> tuple[str, str]:
     """The laterality, and a sentence that says why."""
-    if low > dominance or high < -dominance:
+    if abs(index) > dominance and max(low, -high) > dominance / 2:
         side = "left" if index > 0 else "right"
         return (
             side,

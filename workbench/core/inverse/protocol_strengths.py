@@ -21,8 +21,9 @@ from workbench.core.inverse.protocol_evidence import DEEPEST, LATERAL
 
 _BIN, _MOST_BINS = 0.02, 40
 _MOST_DIPOLES, _FLIPS, _RESAMPLES = 6, 40, 2000
-# The head model's error leaves less than this share of the modelled power.
-_LEAST_SHARE = 0.03
+# The head model's error leaves less than this share of the modelled power, before and after it
+# counts as noise.
+_ROUGH_SHARE, _FINE_SHARE = 0.03, 0.005
 # Dipoles this close (m) are one place with a turning current, or each other's mirror image.
 _ONE_PLACE, _HOMOLOGOUS = 0.02, 0.035
 # How far (m), along each axis, a source that is too weak to locate may lie from the mirror image.
@@ -71,8 +72,8 @@ class _Weighted:
     def skull_changes(self, position: Array, moment: Array) -> Array:
         """What each shape by which the true skull may differ adds to a field, (shapes, m)."""
         each = np.eye(len(self.fitter.errors.shapes))
-        dipoles = (np.tile(vector, (len(each), 1)) for vector in (position, moment))
-        return self.fitter.errors.added(*dipoles, each) @ self.weights
+        positions, moments = (np.tile(vector, (len(each), 1)) for vector in (position, moment))
+        return self.fitter.errors.added(positions, moments, each) @ self.weights
 
 
 def hemisphere_strengths(
@@ -88,11 +89,11 @@ def hemisphere_strengths(
     # Scaled so that their squares add up to the variance of the mean.
     deviations = (trials - mean) / np.sqrt(len(trials) * (len(trials) - 1))
     field = _Weighted(fitter, np.eye(mean.shape[1]))
-    if not len(first := _sources(field, mean, deviations, least_snr, random)):
+    if not len(first := _sources(field, mean, deviations, least_snr, _ROUGH_SHARE, random)):
         return None
     field = _Weighted(fitter, _doubting_the_skull(field, first, mean, deviations))
     mean, deviations = mean @ field.weights, np.tensordot(deviations, field.weights, 1)
-    places = _places(_sources(field, mean, deviations, least_snr, random), fitter)
+    places = _places(_sources(field, mean, deviations, least_snr, _FINE_SHARE, random), fitter)
     return _measured(places, field, mean, deviations, random) if places.sides.any() else None
 
 
@@ -137,6 +138,7 @@ def _sources(
     mean: Array,
     deviations: Array,
     least_snr: float,
+    least_share: float,
     random: np.random.Generator,
 ) -> Sources:
     """Add dipoles while each explains more than the best one does in trials of random signs."""
@@ -147,7 +149,7 @@ def _sources(
     left = total = (mean**2).sum()
     while len(found) < min(_MOST_DIPOLES, most_dipoles(field.fitter)):
         checkpoint()
-        least = _LEAST_SHARE * (total - left)
+        least = least_share * (total - left)
         if search.scan(mean, found)[0].max() < max(needed, least) / 2:
             break  # Not worth refining.
         more = search.grown(mean, found)
@@ -237,5 +239,5 @@ def _measured(
         sizes(waves, 1) @ places.sides,
         sizes(currents(mean + np.array(halves)), 2) @ places.sides,
         resampled @ places.sides,
-        places.sides[places.fitted].any(axis=0),
+        places.sides[places.fitted].sum(axis=0) > 0,
     )
