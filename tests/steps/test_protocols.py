@@ -14,7 +14,9 @@ from workbench.cli.main import main
 from workbench.core.data import ArraySource
 from workbench.core.feedback import collecting_warnings
 from workbench.core.inverse.protocol_evidence import halves_of
+from workbench.core.inverse.protocol_laterality import resampled_laterality
 from workbench.core.inverse.protocol_muscle import correlogram, movement_onsets
+from workbench.core.inverse.protocol_strengths import Strengths
 from workbench.core.inverse.protocols import settings_of
 from workbench.core.spectral.coherence import Pairing
 from workbench.io.presets import save_preset
@@ -223,17 +225,39 @@ def test_the_laterality_index(left, right, verdict):
     assert sim.error(found, len(found) - 1, sim.mirrored(sim.WERNICKE)) < 8
 
 
-def test_equal_sources_get_no_side_when_only_one_has_dipoles_that_count():
-    recording = sim.language((6, 6), 2)
-    found, said = mapped(recording, "language")
+def test_equal_sources_get_no_side_although_their_dipoles_differ():
+    recording = sim.language((8, 8), 2)
+    found, _ = mapped(recording, "language")
     low, high = sim.interval_of(found.summary)
-    assert found.summary["Laterality"] == "undetermined" and low < 0 < high
-    assert "cannot decide" in said and "cannot decide" in found.summary["Laterality in words"]
-    # A bump of 6 nAm and 90 ms has a root mean square of 3.8 nAm over the search span.
-    assert found.summary["Current, right (nAm)"] == pytest.approx(3.8, rel=0.4)
+    assert found.summary["Laterality"] in ("bilateral", "undetermined") and low < 0 < high
+    # A bump of 8 nAm and 90 ms has a root mean square of 5 nAm over the search span.
+    currents = [found.summary[f"Current, {side} (nAm)"] for side in ("left", "right")]
+    assert currents == pytest.approx([5, 5], rel=0.3)
     old = {"noise": "trials", "sphere": (0, 0, 40), "laterality": "counted"}
     counted = mapped(recording, "language", **old)[0].summary
-    assert (counted["Laterality index"], counted["Dipoles, right"]) == (1, 0)
+    assert list(counted.values())[:7] == ["right", -0.14, 0, -0.23, 0.46, 19, 7]  # Release 1's.
+
+
+@pytest.mark.parametrize(
+    ("index", "spread", "verdict", "words"),
+    [
+        (-0.5, 0.1, "right", "The right hemisphere"),
+        (0.05, 0.1, "bilateral", "about equally"),
+        (0.05, 0.3, "undetermined", "a stronger left or a stronger right hemisphere"),
+        (0.2, 0.1, "undetermined", "equal responses and a stronger left hemisphere"),
+    ],
+)
+def test_the_verdict_follows_the_interval(index, spread, verdict, words):
+    drawn = np.random.default_rng(0).normal(index, spread, 2000)
+    whole = np.array([1 + index, 1 - index])
+    strengths = Strengths(whole, np.array([whole] * 2), np.c_[1 + drawn, 1 - drawn], whole > 0)
+    with collecting_warnings() as said:
+        known = resampled_laterality(strengths, [None, None], 0.1)
+    assert known["Laterality"] == verdict and words in known["Laterality in words"]
+    assert bool(said) == (verdict == "undetermined")
+    assert sim.interval_of(known) == pytest.approx(
+        index + spread * np.array([-1.96, 1.96]), abs=0.04
+    )
 
 
 def test_the_interval_repeats_and_the_dipoles_name_their_models():

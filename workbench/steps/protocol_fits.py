@@ -92,7 +92,7 @@ class Mapper:
             raise InputError("A laterality index needs good MEG channels over both hemispheres.")
         evoked, dominance = self.response.evoked, self.protocol.dominance
         with stage(0, 0.7):
-            pair = self._counted_apart()
+            pair = self._counted_apart(by_g=resampled)
         members = [each.members if each else None for each in pair]
         if resampled:
             with stage(0.7, 1):
@@ -102,10 +102,11 @@ class Mapper:
             known = counted_laterality(evoked, members, self._whole, dominance)
         return [each for each in pair if each], known
 
-    def _counted_apart(self) -> list[Proposal | None]:
+    def _counted_apart(self, by_g: bool) -> list[Proposal | None]:
+        """Dipoles count `by_g`, or else by the goodness of their whitened fields."""
         evoked = self.response.evoked
         with stage(0, 0.4):
-            pair = self._counted_pair([evoked, evoked])
+            pair = self._counted_pair([evoked, evoked], by_g)
         if pair[0] and pair[1]:  # Count again, each without the other's strongest source.
             with stage(0.4, 0.6):
                 left, right = (each.dipole for each in self._separated([pair[0], pair[1]]))
@@ -114,7 +115,7 @@ class Mapper:
                 for own, other in [(left, right), (right, left)]
             ]
             with stage(0.6, 1):
-                pair = self._counted_pair(alone)
+                pair = self._counted_pair(alone, by_g)
         return pair
 
     def described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
@@ -200,14 +201,14 @@ class Mapper:
         snr = float(self.response.snr(strengths)[0])
         return Proposal(fit.dipoles, fit.fitter, strengths[:, 0], snr, tuple(doubts))
 
-    def _counted_pair(self, evokeds: list[Evoked]) -> list[Proposal | None]:
+    def _counted_pair(self, evokeds: list[Evoked], by_g: bool) -> list[Proposal | None]:
         pair = []
         for k, hemisphere in enumerate(OTHER):
             with stage(k / 2, (k + 1) / 2):
-                pair.append(self._counted(evokeds[k], hemisphere))
+                pair.append(self._counted(evokeds[k], hemisphere, by_g))
         return pair
 
-    def _counted(self, evoked: Evoked, hemisphere: str) -> Proposal | None:
+    def _counted(self, evoked: Evoked, hemisphere: str, by_g: bool) -> Proposal | None:
         """The clearest of the dipoles that count, with them all as its members."""
         setup = self._setup(evoked, self._channels(hemisphere))
         stride = max(round(_COUNTING_STEP * evoked.sfreq), 1)
@@ -218,7 +219,8 @@ class Mapper:
         with stage(0.3, 1):
             strengths = self.response.strengths(dipoles, fitter)
         snr = self.response.snr(strengths)
-        counts = (snr >= self._needed) & (dipoles.g * 100 >= self.protocol.least_g)
+        goodness = dipoles.g if by_g else dipoles.goodness
+        counts = (snr >= self._needed) & (goodness * 100 >= self.protocol.least_g)
         counts &= _lateral(dipoles, hemisphere)
         counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= evidence.DEEPEST
         if not counts.any():

@@ -26,7 +26,7 @@ def resampled_laterality(
     """
     counts, known = _counts(counted)
     if strengths is None or not strengths.whole.any():
-        words = "No source in either hemisphere stands out from the noise, so there is no index."
+        words = "Neither hemisphere responds clearly enough, over the search span, for an index."
         warn(words)
         return {"Laterality": "undetermined", **known, "Laterality in words": words}
     index, (odd, even) = _index(*strengths.whole), (_index(*each) for each in strengths.halves)
