@@ -235,7 +235,7 @@ _TOGETHER = "fit-spikes beside a second focus"
 
 def spike_fits(data, name, count, seed):
     """As `protocol_fits`. Each recording has two foci of 300 nAm, with 10 spikes each. In every
-    other pair of recordings they fire together, 20 ms apart."""
+    other pair of recordings they fire together, 20 ms apart, and a single fit may find either."""
     head, random, sfreq = true_head(data, name), np.random.default_rng([seed, 4]), 200.0
     areas = random.choice(["lip", "auditory", "wernicke", "broca", "hand"], 2 * count)
     places = np.array([place_of(data, name, area, random, 0.008) for area in areas])
@@ -257,8 +257,10 @@ def spike_fits(data, name, count, seed):
             api.cluster_spikes(recording, marks).dipoles, places[pair]
         )
         dipoles = api.fit_spikes(recording, marks)
+        nearer = np.linalg.norm(dipoles.position[:, None] - places[pair], axis=2).argmin(axis=1)
+        foci = nearer if together else np.arange(20) % 2
         fits[_TOGETHER if together else "fit-spikes"] += [
-            (dipoles.pick([k]), places[pair][0 if together else k % 2]) for k in range(20)
+            (dipoles.pick([k]), places[pair][focus]) for k, focus in enumerate(foci)
         ]
     return fits
 

@@ -27,7 +27,7 @@ _ROUGH_SHARE, _FINE_SHARE = 0.03, 0.005
 # Dipoles this close (m) are one place with a turning current, or each other's mirror image.
 _ONE_PLACE, _HOMOLOGOUS = 0.02, 0.035
 # How far (m), along each axis, a source that is too weak to locate may lie from the mirror image.
-_ASYMMETRY = 0.007
+_ASYMMETRY = 0.005
 # Of each strength: the sensors' calibration, the head's position, and current that MEG cannot see.
 _UNMODELLED = 0.05
 _LEAST_NOISE = 1e-3  # Of the field: no model is better, even if the trials are all alike.

@@ -84,7 +84,7 @@ class Firing(NamedTuple):
 class FocusSearch:
     """`white` is (spikes, samples, m), with each mark in the middle. A spike's own peak is within
     `near` samples of its mark, and other foci's within `reach` of that. The noise
-    `is_whole` if it was measured with its slow part."""
+    `is_whole` if it was measured with its slow part; the head model's error then counts too."""
 
     fitter: DipoleFitter
     white: Array
@@ -180,7 +180,8 @@ class FocusSearch:
         margin = _OVER_WHOLE_NOISE if self.is_whole else _OVER_NOISE
         while len(sources.peaks) < _MOST_SOURCES:
             rest = average - average @ sources.unmixing @ sources.fields
-            power = self.fitter.search.scan(rest).max(axis=0)
+            own = self._beyond_the_skull(average, sources, rest) if self.is_whole else rest
+            power = self.fitter.search.scan(own).max(axis=0)
             at = highest_peak(power)
             noise = plus_minus - plus_minus @ sources.unmixing @ sources.fields
             if power[at] < max(_CHANCE_POWER, margin * self.fitter.search.scan(noise).max()):
@@ -191,6 +192,18 @@ class FocusSearch:
                 break
             sources = more
         return sources
+
+    def _beyond_the_skull(self, average: Array, sources: Sources, rest: Array) -> Array:
+        """`rest` less what the head model's error may have left of `sources`. Beside a strong one
+        that would pass for a further focus with the same waveform."""
+        each, waves = np.eye(len(self.fitter.errors.shapes)), (average @ sources.unmixing).T
+        for position, moment, wave in zip(sources.position, sources.moment, waves, strict=True):
+            size = np.linalg.norm(wave)
+            positions, moments = (np.tile(v, (len(each), 1)) for v in (position, size * moment))
+            changes = self.fitter.errors.added(positions, moments, each).astype(float)
+            amounts = np.linalg.solve(changes @ changes.T + each, changes @ (wave @ rest) / size)
+            rest = rest - np.outer(wave / size, amounts @ changes)
+        return rest
 
     def _sources(self, fields: Array, peaks: Array) -> Sources:
         position, moment = self.fitter.locate(fields)
