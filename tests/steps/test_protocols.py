@@ -14,7 +14,9 @@ from workbench.cli.main import main
 from workbench.core.data import ArraySource
 from workbench.core.feedback import collecting_warnings
 from workbench.core.inverse.protocol_evidence import halves_of
+from workbench.core.inverse.protocol_laterality import resampled_laterality
 from workbench.core.inverse.protocol_muscle import correlogram, movement_onsets
+from workbench.core.inverse.protocol_strengths import Strengths
 from workbench.core.inverse.protocols import settings_of
 from workbench.core.spectral.coherence import Pairing
 from workbench.io.presets import save_preset
@@ -96,7 +98,8 @@ def test_the_measured_auditory_response(data):
     recording = sim.recording_of(mne.io.RawArray(samples, evoked.info, verbose="error"))
     onsets = evoked.time_as_index(0)[0] + len(evoked.times) * np.arange(12)
     events = api.Events(onsets, onsets * 0 + 1, onsets * 0, recording.sfreq, recording.n_samples)
-    found, _ = mapped(recording, "auditory", events=events, find_bad=False)
+    as_mne = {"sphere": (0, 0, 40), "noise": "trials"}
+    found, _ = mapped(recording, "auditory", events=events, find_bad=False, **as_mne)
     errors = [sim.error(found, 0, (-53.9, 16.1, 60.7)), sim.error(found, 1, (50.2, 13.7, 71.1))]
     assert max(errors) < 10 and found.dipoles.time == pytest.approx([0.09, 0.09], abs=0.015)
 
@@ -130,6 +133,15 @@ def test_a_broken_channel_is_left_out_and_named(hand):
     found, said = mapped(replace(hand, source=ArraySource(samples)))
     assert hand.sensors.names[40] in said and hand.sensors.names[40] not in found.dipoles.channels
     assert sim.error(found, 0, sim.HAND) < 4
+
+
+def test_a_channel_that_picks_up_the_stimulus_is_left_out_and_named():
+    pickup = np.zeros((306, 40))
+    pickup[40, 8:13] = 6e-11 * np.hanning(5)
+    found, said = mapped(sim.session(HAND_WAVES, 60, field=pickup), reject=False)
+    name = found.evokeds[0].sensors.names[40]
+    assert found.summary["Left out as bad"] == name and said.count(name) == 1
+    assert name not in found.dipoles.channels and sim.error(found, 0, sim.HAND) < 4
 
 
 def test_no_response_is_said_stored_and_written(tmp_path):
@@ -211,6 +223,49 @@ def test_the_laterality_index(left, right, verdict):
     assert found.summary["Laterality index"] == pytest.approx(expected, abs=0.15)
     assert len(found.members) == len(found) == 1 + bool(left)
     assert sim.error(found, len(found) - 1, sim.mirrored(sim.WERNICKE)) < 8
+
+
+def test_equal_sources_get_no_side_although_their_dipoles_differ():
+    recording = sim.language((8, 8), 2)
+    found, _ = mapped(recording, "language")
+    low, high = sim.interval_of(found.summary)
+    assert found.summary["Laterality"] in ("bilateral", "undetermined") and low < 0 < high
+    # A bump of 8 nAm and 90 ms has a root mean square of 5 nAm over the search span.
+    currents = [found.summary[f"Current, {side} (nAm)"] for side in ("left", "right")]
+    assert currents == pytest.approx([5, 5], rel=0.3)
+    old = {"noise": "trials", "sphere": (0, 0, 40), "laterality": "counted"}
+    counted = mapped(recording, "language", **old)[0].summary
+    assert list(counted.values())[:7] == ["right", -0.14, 0, -0.23, 0.46, 19, 7]  # Release 1's.
+
+
+@pytest.mark.parametrize(
+    ("index", "spread", "verdict", "words"),
+    [
+        (-0.5, 0.1, "right", "The right hemisphere"),
+        (0.05, 0.1, "bilateral", "about equally"),
+        (0.05, 0.3, "undetermined", "a stronger left or a stronger right hemisphere"),
+        (0.2, 0.1, "undetermined", "equal responses and a stronger left hemisphere"),
+    ],
+)
+def test_the_verdict_follows_the_interval(index, spread, verdict, words):
+    drawn = np.random.default_rng(0).normal(index, spread, 2000)
+    whole = np.array([1 + index, 1 - index])
+    strengths = Strengths(whole, np.array([whole] * 2), np.c_[1 + drawn, 1 - drawn], whole > 0)
+    with collecting_warnings() as said:
+        known = resampled_laterality(strengths, [None, None], 0.1)
+    assert known["Laterality"] == verdict and words in known["Laterality in words"]
+    assert bool(said) == (verdict == "undetermined")
+    assert sim.interval_of(known) == pytest.approx(
+        index + spread * np.array([-1.96, 1.96]), abs=0.04
+    )
+
+
+def test_the_interval_repeats_and_the_dipoles_name_their_models():
+    first, second = (mapped(sim.language((30, 6)), "language")[0] for _ in range(2))
+    low, high = sim.interval_of(first.summary)
+    assert first.summary == second.summary and 0.1 < low < 2 / 3 < high
+    for dipoles in (first.dipoles, *first.members):
+        assert dipoles.noise_model == "Scatter of the trials" and dipoles.head_model
 
 
 def test_language_without_a_response_is_undetermined():

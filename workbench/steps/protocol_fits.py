@@ -14,16 +14,15 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
 from workbench.core.inverse import protocol_evidence as evidence
 from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.protocol_laterality import laterality
+from workbench.core.inverse.protocol_laterality import counted_laterality, resampled_laterality
+from workbench.core.inverse.protocol_strengths import hemisphere_strengths
 from workbench.core.inverse.protocols import Protocol
 from workbench.steps.common import seconds
 from workbench.steps.fit_setup import Fit, FitSetup
 
 OTHER = {"left": "right", "right": "left"}
-# One hemisphere's sensors see the other's source too; its dipole then falls near the midline.
-_LATERAL = 0.015
 _FEWEST_CHANNELS, _ROUNDS = 20, 3
-_COUNTING_STEP, _DEEPEST = 0.004, 0.03
+_COUNTING_STEP = 0.004
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,8 @@ class Proposal:
 
 
 class Mapper:
-    """`setup(evoked, channels)` fits. `absent` gathers what was sought and not found."""
+    """`setup(evoked, channels)` fits. `absent` gathers what was sought and not found, and
+    `left_out` the rows of channels that the fits found broken, each with the reason."""
 
     def __init__(
         self,
@@ -55,6 +55,7 @@ class Mapper:
     ) -> None:
         self.protocol, self.response, self._setup = protocol, response, setup
         self.absent: list[str] = []
+        self.left_out: dict[int, str] = {}
         self._needed = response.needed(protocol.least_snr)
         evoked, (begin, end) = response.evoked, seconds(protocol.search)
         self._search = slice(evoked.sample_at(begin), evoked.sample_at(end) + 1)
@@ -85,13 +86,27 @@ class Mapper:
         with stage(0.8, 1):
             return self._separated(found) if len(found) == 2 else found
 
-    def lateralised(self) -> tuple[list[Proposal], dict[str, Any]]:
+    def lateralised(self, resampled: bool) -> tuple[list[Proposal], dict[str, Any]]:
         """Each hemisphere's clearest dipole with all that count, and the laterality index."""
         if not all(self._channels(each) for each in OTHER):
             raise InputError("A laterality index needs good MEG channels over both hemispheres.")
+        evoked, dominance = self.response.evoked, self.protocol.dominance
+        with stage(0, 0.7):
+            pair = self._counted_apart(by_g=resampled)
+        members = [each.members if each else None for each in pair]
+        if resampled:
+            with stage(0.7, 1):
+                strengths = hemisphere_strengths(evoked, self._whole, self._search, self._needed)
+            known = resampled_laterality(strengths, members, dominance)
+        else:
+            known = counted_laterality(evoked, members, self._whole, dominance)
+        return [each for each in pair if each], known
+
+    def _counted_apart(self, by_g: bool) -> list[Proposal | None]:
+        """Dipoles count `by_g`, or else by the goodness of their whitened fields."""
         evoked = self.response.evoked
         with stage(0, 0.4):
-            pair = self._counted_pair([evoked, evoked])
+            pair = self._counted_pair([evoked, evoked], by_g)
         if pair[0] and pair[1]:  # Count again, each without the other's strongest source.
             with stage(0.4, 0.6):
                 left, right = (each.dipole for each in self._separated([pair[0], pair[1]]))
@@ -100,10 +115,8 @@ class Mapper:
                 for own, other in [(left, right), (right, left)]
             ]
             with stage(0.6, 1):
-                pair = self._counted_pair(alone)
-        members = [each.members if each else None for each in pair]
-        known = laterality(evoked, members, self._whole, self.protocol.dominance)
-        return [each for each in pair if each], known
+                pair = self._counted_pair(alone, by_g)
+        return pair
 
     def described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
         """The named, unaccepted dipole and its details. Its doubts are raised as warnings."""
@@ -138,7 +151,9 @@ class Mapper:
     @cached_property
     def _whole(self) -> DipoleFitter:
         evoked = self.response.evoked
-        return self._setup(evoked, self._channels("")).fit(evoked.times[self._search.start]).fitter
+        fit = self._setup(evoked, self._channels("")).fit(evoked.times[self._search.start])
+        self.left_out |= fit.left_out
+        return fit.fitter
 
     def _channels(self, hemisphere: str) -> list[str]:
         """Those of a hemisphere, or of the whole head; none if they are too few."""
@@ -180,19 +195,20 @@ class Mapper:
         return pair
 
     def _checked(self, setup: FitSetup, fit: Fit, strengths: Array) -> Proposal:
+        self.left_out |= fit.left_out
         with collecting_warnings() as doubts:
-            setup.check(fit)
+            setup.check(fit._replace(left_out={}))
         snr = float(self.response.snr(strengths)[0])
         return Proposal(fit.dipoles, fit.fitter, strengths[:, 0], snr, tuple(doubts))
 
-    def _counted_pair(self, evokeds: list[Evoked]) -> list[Proposal | None]:
+    def _counted_pair(self, evokeds: list[Evoked], by_g: bool) -> list[Proposal | None]:
         pair = []
         for k, hemisphere in enumerate(OTHER):
             with stage(k / 2, (k + 1) / 2):
-                pair.append(self._counted(evokeds[k], hemisphere))
+                pair.append(self._counted(evokeds[k], hemisphere, by_g))
         return pair
 
-    def _counted(self, evoked: Evoked, hemisphere: str) -> Proposal | None:
+    def _counted(self, evoked: Evoked, hemisphere: str, by_g: bool) -> Proposal | None:
         """The clearest of the dipoles that count, with them all as its members."""
         setup = self._setup(evoked, self._channels(hemisphere))
         stride = max(round(_COUNTING_STEP * evoked.sfreq), 1)
@@ -203,13 +219,13 @@ class Mapper:
         with stage(0.3, 1):
             strengths = self.response.strengths(dipoles, fitter)
         snr = self.response.snr(strengths)
-        counts = (snr >= self._needed) & (dipoles.g * 100 >= self.protocol.least_g)
+        goodness = dipoles.g if by_g else dipoles.goodness
+        counts = (snr >= self._needed) & (goodness * 100 >= self.protocol.least_g)
         counts &= _lateral(dipoles, hemisphere)
-        # Near the centre the weakest field makes a huge moment.
-        counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= _DEEPEST
+        counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= evidence.DEEPEST
         if not counts.any():
             least = f"an SNR of {self._needed:.1f} and a g of {self.protocol.least_g:g}%"
-            self._miss(hemisphere, f"no dipole in it reaches {least}")
+            self._miss(hemisphere, f"none reaches {least}", "dipole")
             return None
         best = int(np.where(counts, snr, -np.inf).argmax())
         found = self._checked(setup, setup.fit(dipoles.time[best]), strengths[:, [best]])
@@ -228,16 +244,16 @@ class Mapper:
         self._miss(hemisphere, reason)
         return []
 
-    def _miss(self, hemisphere: str, reason: str) -> None:
+    def _miss(self, hemisphere: str, reason: str, what: str = "response") -> None:
         where, (begin, end) = (
             f" in the {hemisphere} hemisphere" * bool(hemisphere),
             self.protocol.search,
         )
-        self.absent.append(f"No response was found{where} from {begin:g} to {end:g} ms: {reason}.")
+        self.absent.append(f"No {what} was found{where} from {begin:g} to {end:g} ms: {reason}.")
 
 
 def _lateral(dipoles: Dipoles, hemisphere: str) -> Array:
-    return evidence.SIGNS[hemisphere] * dipoles.position[:, 0] >= _LATERAL
+    return evidence.SIGNS[hemisphere] * dipoles.position[:, 0] >= evidence.LATERAL
 
 
 def _doubted(found: Proposal, doubt: str) -> Proposal:

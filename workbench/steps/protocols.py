@@ -1,12 +1,13 @@
 """Preoperative mapping: protocols that lead from a recording to proposed dipoles."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, Literal
 
 from workbench.core.data import Averages, Covariance, Dipoles, Evoked, Findings, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.inverse.fit_checks import say_left_out
 from workbench.core.inverse.protocol_evidence import Response, moment_filters
 from workbench.core.inverse.protocols import Hemisphere, Protocol
 from workbench.steps.common import FROM_TO, BadChannels, Span, split_names
@@ -54,6 +55,22 @@ class ProtocolNoise(NoiseOptions):
         if self.noise in ("auto", "trials"):
             return self.passed(response.evoked.sensors, response.noise(), "Standard errors")
         return self.given(response.evoked.sensors)
+
+
+@parameter_group()
+class LanguageOptions:
+    """How the language protocol compares the hemispheres."""
+
+    _: KW_ONLY
+    laterality: Annotated[
+        Literal["resampled", "counted"],
+        Param(
+            "resampled measures both hemispheres, and names a side only if the index's interval "
+            "allows it. counted sums the dipoles that count, and has no interval.",
+            advanced=True,
+            formerly=lambda _: "counted",
+        ),
+    ] = "resampled"
 
 
 def _setting(
@@ -117,7 +134,7 @@ def map_function(
     least_g: Annotated[
         float | None,
         _setting(
-            "A worse fit is warned of, and does not count for laterality.", "%", "Least g", 0, 100
+            "A worse fit is warned of, and is not counted for language.", "%", "Least g", 0, 100
         ),
     ] = None,
     least_repeatability: Annotated[
@@ -125,7 +142,7 @@ def map_function(
         _setting("Warn if odd and even trials correlate less.", "", "Least odd/even", -1, 1),
     ] = None,
     dominance: Annotated[
-        float | None, _setting("A laterality index within ± this is bilateral.", "", "", 0, 1)
+        float | None, _setting("A side needs a laterality index beyond ± this.", "", "", 0, 1)
     ] = None,
     band: Annotated[Span | None, _setting("Of the coherence.", "Hz", "", 0, span=True)] = None,
     segment: Annotated[
@@ -143,6 +160,7 @@ def map_function(
     reject: Annotated[
         bool, Param("Leave out trials by their amplitude, as average does.", advanced=True)
     ] = True,
+    language: LanguageOptions,
 ) -> Findings:
     """Locate a sensory, motor or language area by a protocol, from the raw recording.
 
@@ -187,8 +205,8 @@ def map_function(
     weights = noise.of_response(response)
 
     def setup(evoked: Evoked, channels: list[str]) -> FitSetup:
-        done = {"find_bad": False, "through_sss": False}  # Both were seen to above.
-        options = {"channels": channels, "noise": weights.covariance, "head": model} | done
+        options = {"channels": channels, "noise": weights.covariance, "head": model}
+        options |= {"find_bad": noise.find_bad, "through_sss": False}  # The noise has had its SSS.
         return FitSetup(Averages((evoked,)), None, None, None, **options)
 
     mapper = Mapper(chosen, response, setup)
@@ -197,7 +215,7 @@ def map_function(
         if not is_present:
             mapper.absent.append("No response was found: no channel's coherence passes chance.")
         elif protocol == "language":
-            found, summary = mapper.lateralised()
+            found, summary = mapper.lateralised(language.laterality == "resampled")
         elif chosen.hemisphere == "both":
             found = mapper.both()
         else:
@@ -208,17 +226,20 @@ def map_function(
         if muscle:
             lead = muscle.lead(moment_filters(each.dipole, each.fitter)[0])
             details["Lead on the muscle (ms)"] = round(lead * 1e3, 1)
+    has_index = "Laterality index" in summary
     for text in mapper.absent:
-        warn(f"{text} Check the event, the search span and the stimulation.")
+        warn(text if has_index else f"{text} Check the event, the search span and the stimulation.")
     summary |= {"Not found": " ".join(mapper.absent)} if mapper.absent else {}
+    say_left_out(response.evoked.sensors, mapper.left_out)
+    faulty += response.evoked.sensors.names_of(mapper.left_out)
     summary |= {"Left out as bad": ", ".join(faulty)} if faulty else {}
     title = protocol.replace("-", " ").capitalize() + (f", {side} side" if side else "")
     return Findings(
-        title if found else f"{title}: no response",
+        title if found else f"{title}: no {'dipole' if has_index else 'response'}",
         replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=weights.title),
         (response.evoked,) * len(found),
         tuple(details for _, details in described),
-        tuple(each.members for each in found if each.members),
+        tuple(replace(each.members, noise_model=weights.title) for each in found if each.members),
         summary | {"Settings": _spelt(chosen, muscle is not None)},
     )
 
