@@ -29,7 +29,8 @@ def test_average_then_fit(run, simulated_raw):
     assert run(f"{average} --lowpass 80 --no-reject -o x-ave.fif", raw=simulated_raw)[0] == 0
     fit = "fit-dipole x-ave.fif --condition B --time 96 --until 104 --noise baseline"
     code, out, err = run(f"{fit} --sphere 0 0 40 --channels Left --bad MEG0113 MEG0112 -o x.dip")
-    assert (code, err, len(out.splitlines())) == (0, "", 6)
+    assert (code, err, len(out.splitlines())) == (0, "", 8)
+    assert "Sphere at (0, 0, 40) mm" in out and "95% region within" in out
     dipoles = mne.read_dipole("x.dip", verbose="error")
     assert np.linalg.norm(dipoles.pos - simulate.SOURCE, axis=1).max() < 0.001
     assert (dipoles.nfree == 153 - 2 - 2).all()
@@ -39,7 +40,7 @@ def test_warnings_go_to_standard_error(run, data):
     line = "fit-dipole {data}/vectorview/test-ave.fif.gz --condition 'Left visual' --time 90"
     code, out, err = run(f"{line} --baseline -200 0", data=data)
     assert code == 0
-    assert "warning: MEG 2443 looks broken" in err
+    assert "warning: Left out as broken, though not marked bad: MEG 2443" in err
     assert "warning" not in out
 
 

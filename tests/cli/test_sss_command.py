@@ -8,7 +8,7 @@ def test_the_written_file_records_the_processing(run, data, tmp_path):
     raw, folder = data / "vectorview/sample_audvis_raw.fif", data / "maxfilter"
     files = {"calibration": folder / "sss_cal_3053.dat", "cross_talk": folder / "ct_sparse.fif"}
     line = "sss {raw} --origin 0 0 40 --frame head --calibration {calibration} --cross-talk "
-    line += "{cross_talk} --temporal 2000 --no-regularize -o a_raw_sss.fif"
+    line += "{cross_talk} --temporal 2000 --no-regularize --no-detect-bads -o a_raw_sss.fif"
     assert run(line, raw=raw, **files)[0] == 0
     ours, original = (mne.io.read_raw(each, verbose="error") for each in ("a_raw_sss.fif", raw))
     options = {"st_duration": 2, "st_overlap": False, "regularize": None, "verbose": "error"}

@@ -64,7 +64,7 @@ def test_a_changed_input_marks_stale_and_deletes_nothing(study, items):
 
 
 def test_equal_work_is_done_once_until_the_version_rises(study, items, runs, monkeypatch):
-    assert study.run(api.fit_dipole, items.averages, "100.0", noise="fixed", channels=[]).key == (
+    assert study.run(api.fit_dipole, items.averages, "100.0", noise="auto", channels=[]).key == (
         items.dipole.key
     )
     assert runs == []

@@ -123,10 +123,9 @@ def _image(study: api.Study, basis: Basis, lines: list[str]) -> list[api.Item]:
     time = truth.waves[0][0]
     images = [
         study.run(
-            api.image, averages, forward, patient.CONDITIONS[truth.code], noise=noise, **settings
+            api.image, averages, forward, patient.CONDITIONS[truth.code], noise=noise, method=method
         )
-        # The usual 30 patterns are from a helmet of 122 channels, and miss most of this response.
-        for settings in ({"method": "dspm"}, {"method": "mce", "singular_values": 60})
+        for method in ("dspm", "mce")
     ]
     lines += ["", f"Source images on the template's cortex: the peak at {time} ms"]
     positions = study.result(forward).positions * 1e3

@@ -1,8 +1,8 @@
 """From a recording to what a protocol fits: an average, or a correlogram with a muscle."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import KW_ONLY, replace
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -20,11 +20,27 @@ from workbench.core.signal.conditions import Rule
 from workbench.core.spectral.coherence import Pairing
 from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
-from workbench.steps.averaging import average
+from workbench.steps.averaging import TrackHead, average
 from workbench.steps.coherence import reference_row
 from workbench.steps.spectra import segments_of
+from workbench.steps.trials import AsFiltered, Limits, limits_of
+from workbench.study.groups import parameter_group
+from workbench.study.parameter import Param
 
 _FEWEST_TRIALS = 6
+
+
+@parameter_group()
+class TrialOptions:
+    """How a protocol takes its trials, or the segments of its coherence."""
+
+    reject: Annotated[
+        bool, Param("Leave out trials by their amplitude, as average does.", advanced=True)
+    ] = True
+    _: KW_ONLY
+    limits: Limits = "auto"
+    track_head: TrackHead = True
+    as_filtered: AsFiltered = False
 
 
 def protocol_of(name: str, preset: str | None = None, /, **given: Any) -> Protocol:
@@ -53,7 +69,7 @@ def averaged(
     event: Sequence[str],
     events: Events | None,
     reference: str | None,
-    reject: bool,
+    options: TrialOptions,
 ) -> Response:
     """With a `reference`, the trials lie around the onsets of that muscle's bursts."""
     protocol.check_spans()
@@ -85,8 +101,10 @@ def averaged(
             protocol.baseline,
             protocol.highpass,
             lowpass,
-            reject,
+            options.reject,
             pooled,
+            track_head=options.track_head,
+            **limits_of(options.limits),
         ).conditions
     if evoked.trials < _FEWEST_TRIALS:
         left = f"{evoked.trials:g} of the {len(onsets)} trials are left"
@@ -119,11 +137,13 @@ def coherent(
     events: Events | None,
     reference: str | None,
     rectify: str,
-    reject: bool,
+    options: TrialOptions,
 ) -> tuple[Correlogram, dict[str, Any], bool]:
     """The correlogram, facts about the sensors' highest coherence, and whether it beats chance."""
-    recording = passing(recording, (protocol.band[0], np.inf))
-    band = passed_part(recording.sensors, protocol.band, recording.sfreq)
+    band, reject = protocol.band, options.reject and options.limits == "auto"
+    if not options.as_filtered:
+        recording = passing(recording, (band[0], np.inf))
+        band = passed_part(recording.sensors, band, recording.sfreq)
     sensors: Sensors = recording.sensors
     row = reference_row(sensors, reference, rectify == "yes")
     if sensors.kinds[row] in MEG:

@@ -14,7 +14,13 @@ from workbench.steps.common import FROM_TO, BadChannels, Span, split_names
 from workbench.steps.fit_setup import FitSetup
 from workbench.steps.head import HeadOptions
 from workbench.steps.noise import ChosenNoise, NoiseOptions
-from workbench.steps.protocol_data import averaged, coherent, protocol_of, without_faults
+from workbench.steps.protocol_data import (
+    TrialOptions,
+    averaged,
+    coherent,
+    protocol_of,
+    without_faults,
+)
 from workbench.steps.protocol_fits import OTHER, Mapper, Proposal
 from workbench.steps.trials import Event, GivenEvents
 from workbench.study.groups import parameter_group
@@ -157,9 +163,7 @@ def map_function(
         Param("Rectify the muscle for coherence; auto takes the more coherent.", advanced=True),
     ] = "auto",
     noise: ProtocolNoise,
-    reject: Annotated[
-        bool, Param("Leave out trials by their amplitude, as average does.", advanced=True)
-    ] = True,
+    trials: TrialOptions,
     language: LanguageOptions,
 ) -> Findings:
     """Locate a sensory, motor or language area by a protocol, from the raw recording.
@@ -197,11 +201,11 @@ def map_function(
     with stage(0.2, 0.6):
         if protocol == "motor-coherence":
             muscle, summary, is_present = coherent(
-                recording, chosen, event, events, reference, rectify, reject
+                recording, chosen, event, events, reference, rectify, trials
             )
             response = muscle.response
         else:
-            response = averaged(recording, chosen, event, events, reference, reject)
+            response = averaged(recording, chosen, event, events, reference, trials)
     weights = noise.of_response(response)
 
     def setup(evoked: Evoked, channels: list[str]) -> FitSetup:

@@ -149,7 +149,7 @@ class FindingsPage(Page):
             placed = head.placed(finding.dipole) if head else finding.dipole
             known |= region_facts(placed)
             known |= {"Uncertainty": text} if (text := region_sentence(placed)) else {}
-            known |= {"Noise alone: 95% volume (mm³)": volume_text(volume)} if volume >= 0 else {}
+            known |= {"95% volume, noise (mm³)": volume_text(volume)} if volume >= 0 else {}
             known |= {"Note": note} if (note := finding.review.note) else {}
         texts = fact_texts(known | found.summary)
         long = {title: text for title, text in texts.items() if len(text) > _LONGEST_CELL}

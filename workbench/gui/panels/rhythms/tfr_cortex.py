@@ -162,7 +162,8 @@ class BoxCortex(QWidget):
             if not settings["as_filtered"]:
                 cycles = settings["top_cycles"] or settings["cycles"]
                 values[0] = unfiltered_for(values[0], settings["frequencies"], cycles)
-            self._trials = keys, cache(partial(_prepared, values, noise and desk.result(noise)))
+            covariance = desk.result(noise) if noise else None
+            self._trials = keys, cache(partial(_prepared, values, covariance))
         work = partial(_mapped, self._trials[1], model, asked)
         self._worker.replace(work, self._arrived, self._say)
 
