@@ -38,12 +38,15 @@ step = "forward"
 measurement = "average"
 subject = { file = "sources" }
 trans = { file = "trans" }
+sphere = [0, 0, 40]
 
 [steps.dspm]
 step = "image"
 data = "average"
 forward = "forward"
 noise = "noise"
+method = "dspm"
+loose = 0.2
 
 [steps.peaks]
 step = "source-peaks"
@@ -54,6 +57,7 @@ step = "fit-dipole"
 data = "average"
 time = 80
 until = 120
+sphere = [0, 0, 40]
 noise = "noise"
 """
 

@@ -20,7 +20,7 @@ def measure():
         return mne.fit_dipole(evoked, covariance, oracle.sphere(), n_jobs=jobs, verbose="error")[0]
 
     with api.collecting_warnings():
-        seconds, ours = timed(lambda: api.fit_dipole(average, 0, 99))
+        seconds, ours = timed(lambda: api.fit_dipole(average, 0, 99, **oracle.AS_XFIT))
     peer_seconds, theirs, jobs = at_its_best(peer)
     apart = np.linalg.norm(ours.position - theirs.pos, axis=1) * 1e3
     note = (

@@ -26,6 +26,7 @@ def _seconds_in_the_window():
         panel, live = user.workspace("Dipoles"), user.desk.live
         user.press("L")
         assert len(live.dipole.channels) == 305
+        assert "BEM" in live.dipole.head_model and "trials" in live.dipole.noise_model
         views = panel.flat, panel.comparison, panel.table.viewport()
         watchers = [
             PaintWatcher(view, lambda: live.dipole and live.dipole.time[0]) for view in views

@@ -16,7 +16,7 @@ def measure():
     average = api.Evoked("simulated", sensors_from_info(info), samples, 1000.0, 0.0, 1)
     evoked = mne.EvokedArray(samples[:, :1], info, verbose="error")
     covariance = oracle.fixed_noise(info)
-    seconds, ours = timed(lambda: api.fit_dipole(average, 0), 25)
+    seconds, ours = timed(lambda: api.fit_dipole(average, 0, **oracle.AS_XFIT), 25)
     peer_seconds, theirs = timed(
         lambda: mne.fit_dipole(evoked, covariance, oracle.sphere(), verbose="error")[0], 5
     )

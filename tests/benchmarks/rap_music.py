@@ -23,7 +23,7 @@ def measure():
         )
 
     with api.collecting_warnings():
-        seconds, ours = timed(lambda: api.music(data, subspace=3))
+        seconds, ours = timed(lambda: api.music(data, subspace=3, **oracle.AS_XFIT))
     peer_seconds, theirs, jobs = at_its_best(peer, repeats=1)
     note = (
         f"mne's rap_music with its lead field on a 7 mm grid, n_jobs={jobs}; worst error "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -134,6 +135,7 @@ def check_nested(surfaces: Mapping[str, Surface]) -> None:
             raise InputError(f"The {inner_title} surface is not inside the {outer_title}.")
 
 
+@cache
 def icosphere(level: int) -> Surface:
     """A unit sphere of 20 * 4**level triangles. Its first vertices are those of lower levels."""
     golden = (1 + 5**0.5) / 2

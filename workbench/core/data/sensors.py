@@ -100,7 +100,9 @@ class Sensors:
         return np.flatnonzero(wanted & (self.good | with_bads))
 
     def names_of(self, rows: Iterable[int]) -> tuple[str, ...]:
-        return tuple(self.names[row] for row in rows)
+        return tuple(
+            map(self.names.__getitem__, rows.tolist() if isinstance(rows, np.ndarray) else rows)
+        )
 
     def counts(self) -> dict[str, int]:
         """The number of channels of each type that is present."""

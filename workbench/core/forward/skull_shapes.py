@@ -6,7 +6,7 @@ The shapes are smooth and random, and less certain at the base than under the sc
 """
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,14 +49,9 @@ def _shapes(error: ShapeError) -> Array:
     return (vectors[:, -_SHAPES:] * np.sqrt(values[-_SHAPES:])).T.astype(np.float32)
 
 
-@cache
-def _unit_sphere() -> Surface:
-    return icosphere(_LEVEL)
-
-
 def _wall(region: Region, origin: Array) -> Surface:
     """An even mesh on the boundary of the room for sources."""
-    sphere = _unit_sphere()
+    sphere = icosphere(_LEVEL)
     if isinstance(region, Ball):  # It reaches nearly to the sensors.
         radii = np.full(len(sphere.xyz), _SKULL_IN_BALL * region.radius)
     else:
@@ -83,8 +78,9 @@ class SkullShapes:
 
     def changes(self, leads: Array, positions: Array, moments: Array) -> Array:
         """What each shape adds (n, shapes, m) to the fields of dipoles (n, 3)."""
-        currents = self._currents(positions, moments)
-        return (self._shapes @ (currents[:, :, None] @ leads)[:, :, 0]).astype(float)
+        sheets = self._currents(positions, moments).swapaxes(0, 1) @ leads
+        added = self._shapes @ sheets.reshape(len(sheets), -1)
+        return added.reshape(len(added), *sheets.shape[1:]).swapaxes(0, 1).astype(float)
 
     def change(self, leads: Array, positions: Array, moments: Array, amounts: Array) -> Array:
         """What so much (n, shapes) of the shapes adds (n, m) to the fields of dipoles."""

@@ -20,10 +20,12 @@ from workbench.core.forward.conductor import CoilField, Region
 from workbench.core.forward.head_model import HeadModel
 from workbench.core.forward.skull_shapes import SkullShapes
 from workbench.core.inverse.disturbances import Disturbances, Linearised, parameter_slopes
+from workbench.core.parallel import spread
 from workbench.core.signal.brain_noise import brain_fields
 from workbench.core.signal.noise import Whitener
 
 _ROUNDS, _LONGEST_STEP = 3, 0.01
+_FEWEST_A_THREAD = 10
 # The shapes act linearly only for small changes. This share of what they moved a dipole stays open.
 _NOT_LINEAR = 0.25
 # Of a head that nobody tracked: the error of its measured position, and its fidgeting.
@@ -72,6 +74,17 @@ class PositionErrors:
         A dipole that `moves` is first fitted anew: with the skull's shape if the head adapts, and
         allowing for other activity if that is so or the fit `is_wary`.
         """
+        parts = spread(
+            lambda rows: self._settled(white[rows], position[rows], moment[rows], moves, is_wary),
+            len(white),
+            _FEWEST_A_THREAD,
+        )
+        positions, moments, amounts, errors = map(np.concatenate, zip(*parts, strict=True))
+        return Settled(positions, moments, amounts if self._adapts and moves else None, errors)
+
+    def _settled(
+        self, white: Array, position: Array, moment: Array, moves: bool, is_wary: bool
+    ) -> tuple[Array, Array, Array, Array]:
         adapts, start = self._adapts and moves, position
         is_wary = adapts or (is_wary and moves)
         for _ in range(_ROUNDS if is_wary else 1):
@@ -88,7 +101,7 @@ class PositionErrors:
                 position += normals * np.minimum(clearance, 0.0)[:, None]
         moved = (position - start) * adapts
         errors = self._all_causes(found.errors[..., :3, :3], position, moved, moves)
-        return Settled(position, moment, found.amounts if adapts else None, errors)
+        return position, moment, found.amounts, errors
 
     def added(self, position: Array, moment: Array, amounts: Array) -> Array:
         """Return what the `amounts` (n, shapes) add to the dipoles' whitened fields (n, m)."""

@@ -128,10 +128,13 @@ def whitener(sensors: Sensors, rows: Array, noise: Covariance, trials: float = 1
             f"The projections leave nothing of these {len(rows)} channels. Select more channels."
         )
     _check_processing(sensors, rows, noise)
+    if is_diagonal and not space:
+        matrix = np.diag(1 / deviations)
+        if nulls.size:
+            matrix -= nulls @ (nulls.T / deviations)
+        return Whitener(rows, matrix, rank, deviations, nulls)
     prepare = space.coordinates if space else np.eye(len(rows)) - nulls @ nulls.T
-    if is_diagonal:
-        if not space:
-            return Whitener(rows, prepare / deviations, rank, deviations, nulls)
+    if is_diagonal and space:
         if noise.samples > 1 and noise.sss_rank != 0:
             # Variances measured after SSS are spread over more channels than there are signals.
             prepare = prepare * np.sqrt(space.dimensions / len(rows))
