@@ -75,6 +75,8 @@ def test_round_trip(fits, tmp_path, ending, share):
 
 def test_csv_keeps_the_region_with_its_causes_and_both_figures_of_goodness(fits, tmp_path):
     api.write(fits, tmp_path / "x.csv")
+    text = (tmp_path / "x.csv").read_text(encoding="utf-8").replace("Sphere at", " Sphere\xa0at", 1)
+    (tmp_path / "x.csv").write_text(text, encoding="utf-8")
     copy = api.read(tmp_path / "x.csv")
     for name in ("uncertainty", "shares", "goodness", "fixed_goodness"):
         np.testing.assert_allclose(getattr(copy, name), getattr(fits, name), rtol=1e-6, atol=1e-14)

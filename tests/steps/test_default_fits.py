@@ -155,6 +155,16 @@ def test_one_dipole_is_not_pulled_away_by_a_second_source(data, head, fields):
     assert min(error(plain, place) for place in PLACES) > 8
 
 
+@pytest.mark.parametrize("is_steady", [False, True])
+def test_a_source_that_is_always_active_does_not_count_as_noise(data, head, fields, is_steady):
+    wave = np.sin(2 * np.pi * np.arange(100) / 20) if is_steady else sessions.bump()
+    response = np.outer(fields[0], 200e-9 * wave)
+    recording = sessions.session(data, head.info, response, 3, period=0.5, trials=50)
+    peak = 5600 + 5 * np.abs(wave).argmax()
+    fit = api.fit_dipole(recording, peak)
+    assert error(fit, PLACES[0]) < 6 and fit.amplitude[0] == pytest.approx(200e-9, rel=0.3)
+
+
 def test_a_refit_keeps_to_the_span_in_which_its_dipoles_are_active(data, head, fields):
     response = sessions.response_of(fields[0] + fields[1])
     response += np.outer(fields[2], 60e-9 * sessions.bump(0.3, 0.05))

@@ -136,7 +136,8 @@ def _errors(table: Table) -> Array | None:
 
 
 def _common_text(table: Table, title: str) -> str:
-    texts = set(table.texts(key)) if (key := table.find(column_key(title))) else set()
+    cells = table.texts(key) if (key := table.find(column_key(title))) else []
+    texts = {" ".join(each.split()) for each in cells} if title in _MODELS else set(cells)
     return texts.pop() if len(texts) == 1 else ""
 
 

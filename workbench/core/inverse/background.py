@@ -7,19 +7,23 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
+from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings
+from workbench.core.inverse.dipole_search import Patterns
 from workbench.core.inverse.spike_windows import quiet_pieces
 from workbench.core.memory import record_cache
-from workbench.core.signal.brain_noise import brain_parts, likeliest
+from workbench.core.signal.brain_noise import brain_parts, likeliest, scanned_fields
 from workbench.core.signal.noise import FEWEST_QUIET, after_sss, fixed_noise, whitener
 from workbench.core.signal.scatter import noise_of_trials
 from workbench.core.signal.shrinkage import FOLDS, cross_validated
 from workbench.core.signal.subspaces import FIXED_NOISE, complement, sss_operator
 
-_STANDING_OUT, _MOST_TURNS = 8.0, 4
+_STANDING_OUT, _MOST_TURNS = 1.3, 6
+# A dipole explains about 0.9 of a source's whitened pattern, and up to 0.7 of the background's.
+_DIPOLAR = 0.75
 
 
 def own_noise(evoked: Evoked) -> tuple[Covariance, str] | None:
@@ -93,7 +97,8 @@ def _shrunk(
             return None  # Only rounding: the data have no noise.
     else:
         later = None
-    folds = folds if are_clean else _without_strong_sources(parts, folds)
+    if not are_clean:
+        folds = _without_sources(parts, folds, scanned_fields(sensors, rows) @ to_white.T)
     values, vectors = np.linalg.eigh(likeliest(parts, _mean_square(folds)).sum(axis=0))
     scale = vectors / np.sqrt(values)
     folds = [scale.T @ each for each in folds]
@@ -131,19 +136,28 @@ def _sensor_parts(sensors: Sensors, rows: Array, to_white: Array) -> list[Array]
     return [each @ each.T for each in columns]
 
 
-def _without_strong_sources(parts: Sequence[Array], folds: Sequence[Array]) -> Sequence[Array]:
-    """The folds with each brain pattern that is far above the rest turned down to their level.
+def _without_sources(
+    parts: Sequence[Array], folds: Sequence[Array], fields: Array
+) -> Sequence[Array]:
+    """The folds with each dipole that stands out of what `parts` explain turned down to that level.
 
-    A source that is active all the time would else count as noise, and be whitened away.
+    A source that is steady, or fires often, would else count as noise and be whitened away.
+    `fields` (places, 3, m) are those of the dipoles to try.
     """
+    chance = (1 + np.sqrt(len(parts[0]) / sum(each.shape[1] for each in folds))) ** 2
     for _ in range(_MOST_TURNS):
-        samples = np.hstack(folds)
-        terms = likeliest(parts, measured := _mean_square(folds))
-        powers, filters = scipy.linalg.eigh(measured, terms.sum(0))
-        chance = (1 + np.sqrt(len(samples) / samples.shape[1])) ** 2
-        is_brain = (filters * (terms[:2].sum(axis=0) @ filters)).sum(axis=0) > 0.5
-        if not (strong := is_brain & (powers > _STANDING_OUT * chance)).any():
+        model = likeliest(parts, measured := _mean_square(folds)).sum(axis=0)
+        powers, filters = scipy.linalg.eigh(measured, model)
+        if not (strong := powers > _STANDING_OUT * chance).any():
             break
-        patterns = terms.sum(axis=0) @ filters[:, strong] * (1 - powers[strong] ** -0.5)
-        folds = [each - patterns @ (filters[:, strong].T @ each) for each in folds]
+        white = (fields.reshape(-1, len(model)) @ filters).reshape(fields.shape)
+        bases = Patterns.of(white).basis[:, :, strong]
+        shares, mixes = np.linalg.eigh(bases @ bases.mT)
+        if shares[best := shares[:, -1].argmax(), -1] < _DIPOLAR:
+            break
+        # Its course is read off the dipole's pattern, and taken from wherever that course shows.
+        course = filters[:, strong] @ unit(mixes[best, :, -1] @ bases[best])
+        power = course @ measured @ course
+        pattern = measured @ course / power * (1 - power**-0.5)
+        folds = [each - np.outer(pattern, course @ each) for each in folds]
     return folds

@@ -24,17 +24,32 @@ def brain_fields(sensors: Sensors, rows: Array, level: int = 3, shallow: bool = 
     `level` 3 gives about 1,500 of them, and each level less a quarter as many. `shallow` ones
     stand for the crowns of the gyri, where the brain is nearest to the sensors.
     """
+    centre, radius, crowns = _ball(sensors)
+    return _on_a_shell(sensors, rows, centre, crowns if shallow else radius, level)
+
+
+def scanned_fields(sensors: Sensors, rows: Array) -> Array:
+    """The fields (places, 3, len(rows)) of dipoles about 10 mm apart in that ball's outer half."""
+    centre, radius, crowns = _ball(sensors)
+    radii = crowns, radius, 0.82 * radius, 0.6 * radius
+    shells = [_on_a_shell(sensors, rows, centre, each, 3) for each in radii]
+    return np.vstack(shells).reshape(-1, 3, len(rows))
+
+
+def _ball(sensors: Sensors) -> tuple[Array, float, float]:
+    """Its centre, its radius, and that of the crowns."""
     coils = head_coils(sensors, placed(sensors))
     centre = head_sphere(sensors.digitization).centre
     centre = focus(coils) if centre is None else centre
     nearest = float(np.linalg.norm(coils.centres - centre, axis=1).min())
-    radius = np.clip(nearest - _UNDER_THE_SENSORS, nearest / 2, _LARGEST_BRAIN)
-    radius += shallow * min(_CROWNS, (nearest - radius) / 2)
+    radius = float(np.clip(nearest - _UNDER_THE_SENSORS, nearest / 2, _LARGEST_BRAIN))
+    return centre, radius, radius + min(_CROWNS, (nearest - radius) / 2)
+
+
+def _on_a_shell(sensors: Sensors, rows: Array, centre: Array, radius: float, level: int) -> Array:
     outward = icosphere(level).xyz
-    lead = LeadField(Sphere(centre), sensors, rows).lead(
-        centre + radius * outward[outward[:, 2] > -0.5]
-    )
-    return lead.reshape(-1, len(rows))
+    places = centre + radius * outward[outward[:, 2] > -0.5]
+    return LeadField(Sphere(centre), sensors, rows).lead(places).reshape(-1, len(rows))
 
 
 def brain_parts(sensors: Sensors, rows: Array, mixing: Array, level: int = 3) -> list[Array]:
