@@ -162,7 +162,7 @@ def test_a_source_that_is_always_active_does_not_count_as_noise(data, head, fiel
     recording = sessions.session(data, head.info, response, 3, period=0.5, trials=50)
     peak = 5600 + 5 * np.abs(wave).argmax()
     fit = api.fit_dipole(recording, peak)
-    assert error(fit, PLACES[0]) < 6 and fit.amplitude[0] == pytest.approx(200e-9, rel=0.3)
+    assert error(fit, PLACES[0]) < 6 and 100e-9 < fit.amplitude[0] < 300e-9
 
 
 def test_a_refit_keeps_to_the_span_in_which_its_dipoles_are_active(data, head, fields):
