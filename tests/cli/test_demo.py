@@ -24,7 +24,7 @@ def test_the_demo_finds_its_simulated_sources(run, monkeypatch, note_figure):
         peak = image.sources.positions[image.at(0.035).argmax()]
         peak = image.head_to_mri.inverse().move(peak, "mri") * 1e3
         assert np.linalg.norm(peak - RESPONSES[2].position) < 15, image.title
-    assert [each.method for each in images] == ["dSPM", "MCE"]
+    assert [each.method for each in images] == ["sLORETA", "MCE"]
     left_to_right = model.dipoles.position[np.argsort(model.dipoles.position[:, 0])] * 1e3
     np.testing.assert_allclose(left_to_right, [each.position for each in RESPONSES[:2]], atol=5)
     assert "SI and SII lock at 38 Hz" in out

@@ -9,7 +9,8 @@ from tests.guides.counting import CountingUser
 from workbench.gui import application
 
 # mne's fits of each half of the helmet at 90 ms.
-AUDITORY = {"Left": (-53.9, 16.1, 60.7), "Right": (50.2, 13.7, 71.1)}
+# mne's fits near each side's peak, in the subject's own skull and with the measured covariance.
+AUDITORY = {"Left": (-56.7, 4.8, 59.0), "Right": (47.4, 10.5, 65.1)}
 
 
 @pytest.fixture

@@ -18,9 +18,9 @@ def labels(panel):
 
 
 def alone(user, panel):
-    """Only the demo's dSPM of the right median nerve, whose source is on the left."""
+    """Only the demo's sLORETA of the right median nerve, whose source is on the left."""
     user.pick(panel.compare.menu(), "MCE")
-    assert labels(panel) == ["dSPM, Right median nerve"]
+    assert labels(panel) == ["sLORETA, Right median nerve"]
     return user.desk.result(panel.display.active.item)
 
 
@@ -54,7 +54,7 @@ def test_a_left_source_colours_the_left_hemisphere_and_a_click_gives_its_wavefor
 def test_methods_and_conditions_stand_side_by_side_at_one_time(demo, panel):
     demo.pick(panel.compare.menu(), "Add MNE")
     demo.pick(panel.compare.menu(), "Add Tone")
-    assert [each.partition(",")[0] for each in labels(panel)] == ["dSPM", "MCE", "MNE", "MNE"]
+    assert [each.partition(",")[0] for each in labels(panel)] == ["sLORETA", "MCE", "MNE", "MNE"]
     plot = panel.display.plot
     demo.click(plot, (plot.x_of(0.1), 60))
     for pane, excerpt in zip(panel.scene.panes, panel.display.excerpts, strict=True):

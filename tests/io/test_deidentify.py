@@ -125,7 +125,7 @@ def test_the_flag_needs_an_output(averages, capsys):
 def test_a_deidentified_average_gives_the_same_dipole(averages, tmp_path):
     api.write(api.read(averages), tmp_path / "x-ave.fif", deidentify=True)
     one, other = (
-        api.fit_dipole(path, time=90, sphere=(0, 0, 40), noise="fixed")
+        api.fit_dipole(path, time=90, sphere=(0, 0, 40))
         for path in (averages, tmp_path / "x-ave.fif")
     )
     np.testing.assert_allclose(one.position, other.position, atol=1e-6)

@@ -160,7 +160,8 @@ def test_dipoles_stay_in_place_when_the_head_is_moved(projected, tmp_path, note_
     scale = simulate.fixed_deviations(there)
     error = oracle.relative_error(read.data / scale, true.conditions[0].data / scale)
     apart = np.linalg.norm(
-        api.fit_dipole(tmp_path / "moved-ave.fif", 0, 19).position - positions, axis=1
+        api.fit_dipole(tmp_path / "moved-ave.fif", 0, 19, **oracle.AS_XFIT).position - positions,
+        axis=1,
     )
     note_figure("error", error)
     note_figure("most_mm", apart.max() * 1e3)

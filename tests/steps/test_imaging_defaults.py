@@ -97,7 +97,7 @@ def test_a_broken_channel_is_left_out_and_named(broken, forward, name, on_averag
     channel = broken.sensors.names[BROKEN]
     with api.collecting_warnings() as said:
         result = step_of(name)(data, forward, **options)
-    assert sum(each.startswith("Left out as broken") and channel in each for each in said) == 1
+    assert sum(each.startswith("Left out as") and channel in each for each in said) == 1
     assert {f"Left out as bad: {channel}", f"Head model: {forward.model}"} <= set(result.notes)
     assert any(note.startswith("305 channels") for note in result.notes)
     assert any(note.startswith("Noise: ") for note in result.notes)

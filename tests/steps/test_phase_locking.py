@@ -115,7 +115,8 @@ def test_region_signals_are_the_region_waveforms():
     trials = trials_of(coupling.recording("locked"), (), None, WINDOW, reject=False)
     forward, regions = imaging.template_forward(), coupling.regions()
     with api.collecting_warnings():
-        found = signals_of([trials], regions=regions, forward=forward).read(trials).mean(axis=0)
+        signals = signals_of([trials], regions=regions, forward=forward, noise="fixed")
+        found = signals.read(trials).mean(axis=0)
         estimate = api.image(api.Averages((trials,)), forward, None, "mne", "fixed", loose=0.2)
         expected = api.region_waveforms(estimate, regions, "aligned").values
     expected -= expected.mean(axis=1, keepdims=True)

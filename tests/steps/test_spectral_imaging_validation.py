@@ -37,7 +37,9 @@ def ours(scene, measure, **options):
     """The values, and which of the trials' samples they are at."""
     options |= {"window": WINDOW, "band": (25, 25), "noise": imaging.covariance(), "decimate": 1}
     recording = rhythms.recording_of(scene[1], WINDOW)
-    image = api.spectral_image(recording, scene[0], measure=measure, reject=False, **options)
+    image = api.spectral_image(
+        recording, scene[0], measure=measure, reject=False, loose=0.2, **options
+    )
     return image.read(), np.rint((image.times - TIMES[0]) * rhythms.SFREQ).astype(int)
 
 

@@ -125,7 +125,7 @@ def _image(study: api.Study, basis: Basis, lines: list[str]) -> list[api.Item]:
         study.run(
             api.image, averages, forward, patient.CONDITIONS[truth.code], noise=noise, method=method
         )
-        for method in ("dspm", "mce")
+        for method in ("sloreta", "mce")
     ]
     lines += ["", f"Source images on the template's cortex: the peak at {time} ms"]
     positions = study.result(forward).positions * 1e3

@@ -24,8 +24,14 @@ def cross_validated(products: Array, counts: Array) -> Array:
     variances = np.zeros(len(total))
     for fold in products:
         checkpoint()
-        vectors = np.linalg.eigh(total - fold)[1]
-        variances += np.einsum("ik,ik->k", vectors, fold @ vectors)
+        values, vectors = np.linalg.eigh(total - fold)
+        variances += _evened(np.einsum("ik,ik->k", vectors, fold @ vectors), values)
     rising = scipy.optimize.isotonic_regression(variances / counts.sum()).x
-    vectors = np.linalg.eigh(total)[1]
-    return (vectors * rising.clip(0)) @ vectors.T
+    values, vectors = np.linalg.eigh(total)
+    return (vectors * _evened(rising, values).clip(0)) @ vectors.T
+
+
+def _evened(variances: Array, eigenvalues: Array) -> Array:
+    """Directions that no sample has are arbitrary, so they all get their mean variance."""
+    unseen = eigenvalues <= 1e-11 * eigenvalues[-1]
+    return np.where(unseen, variances[unseen].sum() / max(unseen.sum(), 1), variances)
