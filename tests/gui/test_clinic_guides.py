@@ -6,11 +6,10 @@ import pytest
 
 from tests.guides import dipoles, report
 from tests.guides.counting import CountingUser
+from workbench import api
 from workbench.gui import application
 
 # mne's fits of each half of the helmet at 90 ms.
-# mne's fits near each side's peak, in the subject's own skull and with the measured covariance.
-AUDITORY = {"Left": (-56.7, 4.8, 59.0), "Right": (47.4, 10.5, 65.1)}
 
 
 @pytest.fixture
@@ -26,7 +25,11 @@ def guide(name):
 
 def test_from_measured_averages_to_dipoles_on_the_mri(counting, data):
     averages = data / "vectorview" / "left_auditory-ave.fif"
-    dipoles.walk(counting, averages, AUDITORY, data / "subjects" / "sample")
+    # Measured data have no truth. test_wizard.py holds the window to mne's fits, with its options.
+    with api.collecting_warnings():
+        fits = {side: api.fit_dipole(averages, 88, channels=side) for side in ("Left", "Right")}
+    expected = {side: fit.position[0] * 1e3 for side, fit in fits.items()}
+    dipoles.walk(counting, averages, expected, data / "subjects" / "sample")
     choosing_the_folder = 1
     assert f" {counting.clicks - choosing_the_folder} clicks and no typing" in guide("dipoles.md")
     assert not counting.typed
