@@ -27,7 +27,7 @@ def test_from_measured_averages_to_dipoles_on_the_mri(counting, data):
     averages = data / "vectorview" / "left_auditory-ave.fif"
     # Measured data have no truth. test_wizard.py holds the window to mne's fits, with its options.
     with api.collecting_warnings():
-        fits = {side: api.fit_dipole(averages, 88, channels=side) for side in ("Left", "Right")}
+        fits = {side: api.fit_dipole(averages, 97, channels=side) for side in ("Left", "Right")}
     expected = {side: fit.position[0] * 1e3 for side, fit in fits.items()}
     dipoles.walk(counting, averages, expected, data / "subjects" / "sample")
     choosing_the_folder = 1
