@@ -14,7 +14,7 @@ from workbench.core.data import Table
 
 Block = dict[str, Any]
 WIDTH_INCHES, _DPI = 7.0, 170
-_MOST_ROWS, _MOST_COLUMNS = 400, 9
+_MOST_ROWS, _MOST_COLUMNS = 400, 10
 _DIGITS, _LONGEST_CELL = 4, 60
 _NUMBER = re.compile(r"–|-?[\d.]+(e[-+]\d+)?")
 

@@ -95,7 +95,11 @@ Trans = Annotated[
 ]
 Head = Annotated[
     HeadModel | None,
-    Param("A head model made earlier, in place of a sphere or surfaces.", label="Head model"),
+    Param(
+        "A head model made earlier, in place of a sphere or surfaces.",
+        label="Head model",
+        blank="automatic",
+    ),
 ]
 
 

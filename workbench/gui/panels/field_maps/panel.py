@@ -263,6 +263,6 @@ def _described(dipole: Dipoles) -> str:
     x, y, z = dipole.position[0] * 1e3
     return (
         f"Dipole at {dipole.time[0] * 1e3:.1f} ms: head ({x:.1f}, {y:.1f}, {z:.1f}) mm, "
-        f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.goodness[0]:.1%}. Its arrow is lifted "
+        f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.g[0]:.1%}. Its arrow is lifted "
         "to the surface."
     )
