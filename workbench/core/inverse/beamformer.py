@@ -54,7 +54,9 @@ def spatial_filters(
     forward = problem.forward
     spectrum, patterns = _eigenspace(covariance, samples)
     scale = spectrum / spectrum.mean()
-    if loading is None:
+    if loading is None and towards is not None:
+        loading = _loading_for(problem, scale, patterns, np.linalg.svd(towards, False)[0][:, 0])
+    elif loading is None:
         loading = _needed_loading(problem, scale, patterns)
     floor = loading * float(spectrum.mean())
     # In the covariance's eigenvectors, its inverse is a division.
@@ -91,19 +93,7 @@ def _needed_loading(problem: ImagingProblem, spectrum: Array, patterns: Array) -
     count = min(_LEADING, len(spectrum) // 10, int((spectrum > 3 * np.median(spectrum)).sum()))
     if not count:
         return _LEAST_LOADING
-    gain, found = problem.forward.gain, []
-    turn = np.zeros((gain.shape[2], len(spectrum)))
-    turn[problem.columns] = problem.whitener.T @ patterns
-    for first in range(0, len(gain), _SOURCES_AT_ONCE):
-        progress(0)
-        part = gain[first : first + _SOURCES_AT_ONCE]
-        lead = (part.reshape(-1, len(turn)) @ turn).reshape(*part.shape[:2], -1)
-        sizes, axes = np.linalg.eigh(lead @ lead.mT)
-        axes = axes / np.sqrt(np.where(sizes > 1e-9 * sizes[:, -1:], sizes, np.inf))[:, None]
-        within = axes[..., -2:].mT @ lead[..., :count]
-        best = np.linalg.eigh(within @ within.mT)[1][..., -1:]
-        found.append((best.mT @ within)[:, 0] ** 2)
-    shares = np.vstack(found)
+    shares = _best_shares(problem, patterns, np.eye(len(spectrum), count))
     shares = shares[shares.sum(axis=1) > _DIPOLAR]
     if not len(shares):
         return _LEAST_LOADING
@@ -111,6 +101,31 @@ def _needed_loading(problem: ImagingProblem, spectrum: Array, patterns: Array) -
     powers = fits / (shares @ (1 / spectrum[:count]))
     fit = min(fits[powers > powers.max() / 2].max(), 1.0)
     return max(float(powers.max() * np.sqrt(1 - fit)), _LEAST_LOADING)
+
+
+def _loading_for(problem: ImagingProblem, spectrum: Array, patterns: Array, field: Array) -> float:
+    """The same for the source of one white unit `field` (rank,). Stronger ones may be cancelled."""
+    along = _unit((field @ patterns)[None])[0]
+    fit = min(_best_shares(problem, patterns, along[:, None]).max(), 1.0)
+    return max(float(np.sqrt(1 - fit) / (along**2 / spectrum).sum()), _LEAST_LOADING)
+
+
+def _best_shares(problem: ImagingProblem, patterns: Array, directions: Array) -> Array:
+    """The shares (sources, k) of each source's field in orthonormal `directions` (m, k) among the
+    `patterns`, at the orientation that has most in them."""
+    gain, found = problem.forward.gain, []
+    turn = np.zeros((gain.shape[2], patterns.shape[1]))
+    turn[problem.columns] = problem.whitener.T @ patterns
+    for first in range(0, len(gain), _SOURCES_AT_ONCE):
+        progress(0)
+        part = gain[first : first + _SOURCES_AT_ONCE]
+        lead = (part.reshape(-1, len(turn)) @ turn).reshape(*part.shape[:2], -1)
+        sizes, axes = np.linalg.eigh(lead @ lead.mT)
+        axes = axes / np.sqrt(np.where(sizes > 1e-9 * sizes[:, -1:], sizes, np.inf))[:, None]
+        within = axes[..., -2:].mT @ (lead @ directions)
+        best = np.linalg.eigh(within @ within.mT)[1][..., -1:]
+        found.append((best.mT @ within)[:, 0] ** 2)
+    return np.vstack(found)
 
 
 def _eigenspace(covariance: Array, samples: float) -> tuple[Array, Array]:
