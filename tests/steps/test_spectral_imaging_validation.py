@@ -77,6 +77,16 @@ def test_the_rayleigh_level_is_passed_at_its_rate(trials):
     assert stats.binomtest(passed, 10_000, 0.05).pvalue > 0.01
 
 
+def test_the_default_noise_feigns_no_rise_over_the_baseline():
+    forward, window = imaging.template_forward("cortex", 20), (-200, 200)
+    trials = rhythms.noise(30, len(rhythms.times_of(window)), 0)
+    found = api.spectral_map(
+        rhythms.recording_of(trials, window), forward, window=window, band=(40, 40)
+    )
+    assert "Noise: The whole trials" in found.notes
+    assert found.values.mean() == pytest.approx(1, abs=0.12)
+
+
 @pytest.mark.slow
 def test_null_data_pass_the_plf_levels_at_the_nominal_rate(note_figure):
     """One source and time of each run is an independent test."""

@@ -35,6 +35,7 @@ from workbench.steps.noise import ChosenNoise, NoiseOptions
 from workbench.study.groups import flattened, parameter_group
 
 _QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000
+_BASELINES = "Baselines of the trials"
 _JUDGED_SECONDS, _FEWEST_BASELINE_SAMPLES = 6, 100
 
 
@@ -139,21 +140,31 @@ def single_trial_noise(evoked: Evoked, options: NoiseOptions) -> ChosenNoise:
                 rows = [evoked.sensors.index(name) for name in noise.channels]
                 # Otherwise the data have no noise, and their baselines hold rounding errors.
                 if np.trace(noise.matrix) > 1e-6 * np.nanmax((evoked.data[rows] ** 2).sum(axis=0)):
-                    return ChosenNoise(noise, "Baselines of the trials")
+                    return ChosenNoise(noise, _BASELINES)
     return options.given(evoked.sensors)
 
 
-def trials_with_noise(evoked: Evoked, options: NoiseOptions) -> tuple[Evoked, ChosenNoise]:
+def trials_with_noise(
+    evoked: Evoked, options: NoiseOptions, all_times: bool = False
+) -> tuple[Evoked, ChosenNoise]:
     """Return the trials' mean with its broken channels marked, and `single_trial_noise`.
 
-    Both are judged with a baseline, which is the time before 0 if the mean has none.
+    Both are judged with a baseline, which is the time before 0 if the mean has none. With
+    `all_times`, `auto` is measured over the whole trials. A method that compares a time with the
+    baseline needs that: a whitener quietens the very samples that it was learnt from.
     """
     lacks_one = not evoked.baseline and evoked.start < 0 < evoked.times[-1]
     centred = evoked.with_baseline((evoked.start, 0.0)) if lacks_one else evoked
     if options.find_bad:
         centred = without_broken(centred)
         evoked = replace(evoked, sensors=centred.sensors)
-    return evoked, single_trial_noise(centred if options.noise == "auto" else evoked, options)
+    if options.noise != "auto":
+        return evoked, options.noise_of(evoked)
+    if all_times:
+        whole = replace(evoked, baseline=(evoked.start, float(evoked.times[-1])))
+        noise, title = single_trial_noise(whole, options)
+        return evoked, ChosenNoise(noise, "The whole trials" if title == _BASELINES else title)
+    return evoked, single_trial_noise(centred, options)
 
 
 def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:

@@ -117,7 +117,7 @@ def _imager(
     inverse: maps.Inverse,
 ) -> maps.Imager:
     marked = replace(evoked, sensors=evoked.sensors.with_bads(split_names(bad)))
-    marked, noise = trials_with_noise(marked, options)
+    marked, noise = trials_with_noise(marked, options, all_times=True)
     rows = meg_rows(marked.sensors, channels)
     tell_caveat(forward.sources.anatomy)
     imager = maps.imager_of(marked, forward, noise.covariance, replace(inverse, rows=rows))

@@ -59,7 +59,7 @@ class _Request:
 
 
 def _prepared(values: list[Any], noise: Covariance | None) -> tuple[Evoked, ChosenNoise]:
-    return trials_with_noise(trials_of(*values), NoiseOptions(noise or "auto"))
+    return trials_with_noise(trials_of(*values), NoiseOptions(noise or "auto"), all_times=True)
 
 
 def _mapped(
