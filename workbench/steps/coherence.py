@@ -62,7 +62,7 @@ Loading = Annotated[
     float | None,
     Param(
         "The beamformer's regularisation, relative to the mean power. More is smoother. By "
-        "default what the coherent source needs, and at least 5.",
+        "default the least that does not cancel the coherent source.",
         "%",
         minimum=0.001,
         maximum=1000,

@@ -13,6 +13,8 @@ _SOURCES_AT_ONCE = 512
 # Fewer dimensions than this are a few sources without noise, not what a cleaning has left.
 _LEAST_CLEANED_RANK = 30
 _LEAST_LOADING = 0.05
+# Less loading is sharper, but may cancel a source and with it its coherence.
+_LOADINGS, _KEPT = (_LEAST_LOADING, 0.5, 5.0), 0.8
 # So many leading patterns are searched for sources, which must lie this far within them.
 _LEADING, _DIPOLAR = 6, 0.8
 
@@ -49,15 +51,33 @@ def spatial_filters(
     source from being cancelled. Each source lies along the cortex's `normal` or turns, within the
     plane that the sensors see best, to the most power over noise (Sekihara and others 2004). Given
     the white data's covariances `towards` (rank, m) with other signals, it turns to the largest
-    share of its power that those explain.
+    share of its power that those explain, and None is the least loading that nearly keeps the
+    highest such share.
     """
-    forward = problem.forward
     spectrum, patterns = _eigenspace(covariance, samples)
-    scale = spectrum / spectrum.mean()
-    if loading is None and towards is not None:
-        loading = _loading_for(problem, scale, patterns, np.linalg.svd(towards, False)[0][:, 0])
-    elif loading is None:
-        loading = _needed_loading(problem, scale, patterns)
+    if loading is None and towards is None:
+        loading = _needed_loading(problem, spectrum / spectrum.mean(), patterns)
+    if loading is not None:
+        return _filters(problem, spectrum, patterns, loading, normal, towards)
+    tried = [_filters(problem, spectrum, patterns, each, normal, towards) for each in _LOADINGS]
+    peaks = []
+    for weights in (each.weights for each in tried):
+        powers = np.vecdot(weights @ covariance, weights)
+        peaks.append(
+            (((weights @ towards) ** 2).sum(axis=1)[powers > 0] / powers[powers > 0]).max()
+        )
+    return next(f for f, peak in zip(tried, peaks, strict=True) if peak >= _KEPT * max(peaks))
+
+
+def _filters(
+    problem: ImagingProblem,
+    spectrum: Array,
+    patterns: Array,
+    loading: float,
+    normal: bool,
+    towards: Array | None,
+) -> SpatialFilters:
+    forward, scale = problem.forward, spectrum / spectrum.mean()
     floor = loading * float(spectrum.mean())
     # In the covariance's eigenvectors, its inverse is a division.
     turn = np.zeros((forward.gain.shape[2], len(spectrum)))
@@ -93,28 +113,8 @@ def _needed_loading(problem: ImagingProblem, spectrum: Array, patterns: Array) -
     count = min(_LEADING, len(spectrum) // 10, int((spectrum > 3 * np.median(spectrum)).sum()))
     if not count:
         return _LEAST_LOADING
-    shares = _best_shares(problem, patterns, np.eye(len(spectrum), count))
-    shares = shares[shares.sum(axis=1) > _DIPOLAR]
-    if not len(shares):
-        return _LEAST_LOADING
-    fits = shares.sum(axis=1)
-    powers = fits / (shares @ (1 / spectrum[:count]))
-    fit = min(fits[powers > powers.max() / 2].max(), 1.0)
-    return max(float(powers.max() * np.sqrt(1 - fit)), _LEAST_LOADING)
-
-
-def _loading_for(problem: ImagingProblem, spectrum: Array, patterns: Array, field: Array) -> float:
-    """The same for the source of one white unit `field` (rank,). Stronger ones may be cancelled."""
-    along = _unit((field @ patterns)[None])[0]
-    fit = min(_best_shares(problem, patterns, along[:, None]).max(), 1.0)
-    return max(float(np.sqrt(1 - fit) / (along**2 / spectrum).sum()), _LEAST_LOADING)
-
-
-def _best_shares(problem: ImagingProblem, patterns: Array, directions: Array) -> Array:
-    """The shares (sources, k) of each source's field in orthonormal `directions` (m, k) among the
-    `patterns`, at the orientation that has most in them."""
     gain, found = problem.forward.gain, []
-    turn = np.zeros((gain.shape[2], patterns.shape[1]))
+    turn = np.zeros((gain.shape[2], len(spectrum)))
     turn[problem.columns] = problem.whitener.T @ patterns
     for first in range(0, len(gain), _SOURCES_AT_ONCE):
         progress(0)
@@ -122,10 +122,17 @@ def _best_shares(problem: ImagingProblem, patterns: Array, directions: Array) ->
         lead = (part.reshape(-1, len(turn)) @ turn).reshape(*part.shape[:2], -1)
         sizes, axes = np.linalg.eigh(lead @ lead.mT)
         axes = axes / np.sqrt(np.where(sizes > 1e-9 * sizes[:, -1:], sizes, np.inf))[:, None]
-        within = axes[..., -2:].mT @ (lead @ directions)
+        within = axes[..., -2:].mT @ lead[..., :count]
         best = np.linalg.eigh(within @ within.mT)[1][..., -1:]
         found.append((best.mT @ within)[:, 0] ** 2)
-    return np.vstack(found)
+    shares = np.vstack(found)
+    shares = shares[shares.sum(axis=1) > _DIPOLAR]
+    if not len(shares):
+        return _LEAST_LOADING
+    fits = shares.sum(axis=1)
+    powers = fits / (shares @ (1 / spectrum[:count]))
+    fit = min(fits[powers > powers.max() / 2].max(), 1.0)
+    return max(float(powers.max() * np.sqrt(1 - fit)), _LEAST_LOADING)
 
 
 def _eigenspace(covariance: Array, samples: float) -> tuple[Array, Array]:
