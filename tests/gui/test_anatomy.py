@@ -125,7 +125,10 @@ def test_a_bem_made_here_is_used_by_the_next_fit_which_shows_on_the_right_side(s
     user.click(page.model_button)
     user.click(user.form.run_button)
     user.workspace("Field maps")
-    assert user.form.fields["head"].choice.currentText() == "One-compartment BEM"
+    assert (
+        user.form.fields["head"].choice.currentText()
+        == "One-compartment BEM of the patient's skull"
+    )
     user.choose(user.panel.selection, "Right")
     user.fill("time", "90")
     user.press("Return")

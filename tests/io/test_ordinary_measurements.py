@@ -16,17 +16,17 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning"),
 ]
 NO_HEAD, AGAIN = {"fit-dipole": "no head position"}, {"sss": "through SSS already"}
-SHORT = {"find-spikes": "needs 3 s"}
+SHORT, HARMED = {"find-spikes": "needs 3 s"}, {"sss": "With these sensors SSS would"}
 ROOM = "maxfilter/test_move_anon_erm"
 # Each with the commands that must refuse it, and their reasons.
 RECORDINGS = {
     systems.FILES["Vectorview"]: SHORT,
-    systems.FILES["Neuromag-122"]: SHORT | NO_HEAD,
+    systems.FILES["Neuromag-122"]: HARMED | SHORT | NO_HEAD,
     systems.FILES["CTF"]: SHORT,
-    systems.FILES["4D"]: SHORT,
-    systems.FILES["KIT"]: SHORT,
+    systems.FILES["4D"]: HARMED | SHORT,
+    systems.FILES["KIT"]: HARMED | SHORT,
     "vectorview/141027_cropped_90Hz_raw.fif": NO_HEAD | {"events": "no trigger channel"},
-    "vectorview/test_elekta_3ch_raw.fif": NO_HEAD | {"sss": "Too few", "find-spikes": "Only 3"},
+    "vectorview/test_elekta_3ch_raw.fif": NO_HEAD | {"sss": "3 will not", "find-spikes": "Only 3"},
     "maxfilter/sample_audvis_trunc_regIn_raw_sss.fif": SHORT | AGAIN,
     f"{ROOM}_raw.fif": SHORT | NO_HEAD,
     **{f"{ROOM}_{k}_raw_sss.fif": SHORT | NO_HEAD | AGAIN for k in ("devOrigin", "fineCal", "st1")},
