@@ -11,9 +11,10 @@ from tests.benchmarks.harness import Row
 
 
 def _seconds_in_the_window():
+    from PySide6.QtCore import QEventLoop
     from PySide6.QtWidgets import QApplication
 
-    from tests.benchmarks.browsing import SIZE, PaintWatcher, until
+    from tests.benchmarks.browsing import SIZE, PaintWatcher
     from tests.support.window import User
     from workbench.demo import build_demo
     from workbench.gui import application
@@ -34,7 +35,9 @@ def _seconds_in_the_window():
         for latency in panel.evoked.times[70:130]:
             begin = time.perf_counter()
             user.desk.cursor.set_latency(latency)
-            until(lambda latency=latency: all(each.shown == latency for each in watchers))
+            # Asleep between events, as the program is: polling would contend with the fit's thread.
+            while any(each.shown != latency for each in watchers):
+                QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
             times.append(time.perf_counter() - begin)
         user.close()
     return statistics.median(times)

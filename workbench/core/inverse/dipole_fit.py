@@ -169,10 +169,10 @@ class DipoleFitter:
         powers = np.vecdot(measured, measured)
         return (powers - np.vecdot(left, left)) / np.where(powers > 0, powers, 1.0)
 
-    def locate(self, white: Array) -> tuple[Array, Array]:
-        """Positions (n, 3) and moments (n, 3) for whitened samples (n, m)."""
+    def locate(self, white: Array, exact: bool = True) -> tuple[Array, Array]:
+        """Positions (n, 3) and moments (n, 3) of least squares for whitened samples (n, m)."""
         if self.position is None:
-            return self._search.best(white)
+            return self._search.best(white, exact)
         patterns = Patterns.of(self._allowed.lead(self.position[None]))
         moments = white @ patterns.basis[0].T @ patterns.moments[0]
         return np.tile(self.position, (len(white), 1)), moments
@@ -223,7 +223,7 @@ class DipoleFitter:
 
     def _columns(self, white: Array, data: Array) -> dict[str, Array]:
         moves = self.position is None
-        own, (position, moment) = white, self.locate(white)
+        own, (position, moment) = white, self.locate(white, exact=not self._is_wary)
         if self._is_wary and moves and self._allowed is self.field and self._sees_all:
             own, position, moment = self._companions.parted(white, position, moment)
         position, moment, amounts, errors = self.errors.settled(

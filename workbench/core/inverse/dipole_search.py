@@ -20,6 +20,8 @@ _STARTS = 4
 # A start whose lattice node explains less than this share of the best one's cannot overtake it.
 _PROMISING = 0.6
 _TOLERANCE = 2e-6
+# With 300 channels, a step that gains less than this share of χ² is half a standard error.
+_LEAST_GAIN = 1e-3
 # A start that heads for within this of its sample's best position so far is in the same valley.
 _SAME_MINIMUM = 0.003
 _LONGEST_STEP = 0.015
@@ -152,11 +154,14 @@ class DipoleSearch:
         beside = np.array([numbers[tuple((cells + move).T)] for move in moves])
         return np.where(beside < 0, own, beside)
 
-    def best(self, data: Array) -> tuple[Array, Array]:
-        """Positions (n, 3) and moments (n, 3) for whitened `data` (n, m)."""
+    def best(self, data: Array, exact: bool = True) -> tuple[Array, Array]:
+        """Positions (n, 3) and moments (n, 3) for whitened `data` (n, m).
+
+        Unless `exact`, they are only well within their errors of the best, to start another fit.
+        """
         samples, starts = self._starts(data)
-        found = self._refine(starts, samples, data[samples], self._region)
-        if found.on_edge.any():
+        found = self._refine(starts, samples, data[samples], self._region, exact)
+        if exact and found.on_edge.any():
             self._slide(found, data[samples])
         winners = _leaders(samples, found.chi2 * self._handicaps(found))
         return found.position[winners], found.moment[winners]
@@ -219,7 +224,9 @@ class DipoleSearch:
         on_edge &= weakest < (_SILENT * (1 + _EDGE)) ** 2 * strongest
         return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature, on_edge)
 
-    def _refine(self, starts: Array, samples: Array, data: Array, region: Region) -> _Trial:
+    def _refine(
+        self, starts: Array, samples: Array, data: Array, region: Region, exact: bool = True
+    ) -> _Trial:
         best = self._evaluate(starts, data)
         reach = np.full(len(data), _LONGEST_STEP)
         active = np.arange(len(data))
@@ -230,6 +237,8 @@ class DipoleSearch:
             leaders = _leaders(samples, best.chi2)[samples[active]]
             apart = np.linalg.norm(here + step - best.position[leaders], axis=1) > _SAME_MINIMUM
             moving = (length > _TOLERANCE) & (apart | (leaders == active))
+            if not exact:
+                moving &= np.vecdot(step, best.descent[active]) > _LEAST_GAIN * best.chi2[active]
             active, here, step, length = active[moving], here[moving], step[moving], length[moving]
             if not len(active):
                 break

@@ -25,6 +25,8 @@ from workbench.core.signal.brain_noise import brain_fields
 from workbench.core.signal.noise import Whitener
 
 _ROUNDS, _LONGEST_STEP = 3, 0.01
+# After a step of this share of the position's error, the next is too short to matter.
+_SETTLED = 0.3
 _FEWEST_A_THREAD = 10
 # The shapes act linearly only for small changes. This share of what they moved a dipole stays open.
 _NOT_LINEAR = 0.25
@@ -87,21 +89,30 @@ class PositionErrors:
     ) -> tuple[Array, Array, Array, Array]:
         adapts, start = self._adapts and moves, position
         is_wary = adapts or (is_wary and moves)
-        for _ in range(_ROUNDS if is_wary else 1):
-            fields, slopes, axes = parameter_slopes(self._field, position, moment, moves)
-            changes = self.shapes.changes(self._sheet, position, moment)
+        position, moment, rows = position.copy(), moment.copy(), np.arange(len(white))
+        amounts = np.zeros((len(white), len(self.shapes) * adapts))
+        of_the_fit = np.zeros((len(white), 3, 3, 3))
+        for _ in range(_ROUNDS):
+            here = position[rows], moment[rows]
+            fields, slopes, axes = parameter_slopes(self._field, *here, moves)
+            changes = self.shapes.changes(self._sheet, *here)
             found = self._disturbances.solved(
-                Linearised(white - fields, slopes, changes), adapts, is_wary
+                Linearised(white[rows] - fields, slopes, changes), adapts, is_wary
             )
-            if is_wary:
-                length = np.linalg.norm(found.step[:, :3], axis=1, keepdims=True)
-                step = found.step * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)
-                position, moment = position + step[:, :3], moment + (step[:, None, 3:] @ axes)[:, 0]
-                clearance, normals = self._region.clearance(position)
-                position += normals * np.minimum(clearance, 0.0)[:, None]
+            amounts[rows], of_the_fit[rows] = found.amounts, found.errors[..., :3, :3]
+            if not is_wary:
+                break
+            length = np.linalg.norm(found.step[:, :3], axis=1)
+            step = found.step * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)[:, None]
+            position[rows] += step[:, :3]
+            moment[rows] += (step[:, None, 3:] @ axes)[:, 0]
+            clearance, normals = self._region.clearance(position[rows])
+            position[rows] += normals * np.minimum(clearance, 0.0)[:, None]
+            spreads = np.sqrt(np.einsum("ncii->n", of_the_fit[rows]))
+            if not len(rows := rows[length > _SETTLED * spreads]):
+                break
         moved = (position - start) * adapts
-        errors = self._all_causes(found.errors[..., :3, :3], position, moved, moves)
-        return position, moment, found.amounts, errors
+        return position, moment, amounts, self._all_causes(of_the_fit, position, moved, moves)
 
     def added(self, position: Array, moment: Array, amounts: Array) -> Array:
         """Return what the `amounts` (n, shapes) add to the dipoles' whitened fields (n, m)."""
