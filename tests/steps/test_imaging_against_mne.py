@@ -169,9 +169,6 @@ def test_the_auditory_response_has_a_peak_in_each_hemisphere(data, method, note_
     for side, dipole in {"left": (-53.9, 16.1, 60.7), "right": (50.2, 13.7, 71.1)}.items():
         own = np.flatnonzero(places[:, 0] * dipole[0] > 0)
         peak = own[values[own].argmax()]
-        if method == "mce":  # Its largest current is a deep one, whose field is weak.
-            note_figure(f"mce, {side}: largest", np.linalg.norm(places[peak] - dipole))
-            peak = own[(values * np.linalg.norm(forward.gain, axis=(1, 2)))[own].argmax()]
         distance = np.linalg.norm(places[peak] - dipole)
         note_figure(f"{method}, {side}: mm from the dipole; peak", [distance, *places[peak]])
         assert values[peak] == values[np.linalg.norm(places - places[peak], axis=1) < 13].max()
