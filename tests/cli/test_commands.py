@@ -30,7 +30,7 @@ def test_average_then_fit(run, simulated_raw):
     fit = "fit-dipole x-ave.fif --condition B --time 96 --until 104 --noise baseline"
     code, out, err = run(f"{fit} --sphere 0 0 40 --channels Left --bad MEG0113 MEG0112 -o x.dip")
     assert (code, err, len(out.splitlines())) == (0, "", 8)
-    assert "Sphere at (0, 0, 40) mm" in out and "95% region within" in out
+    assert "Sphere at (0, 0, 40) mm" in out and "95%/mm" in out
     dipoles = mne.read_dipole("x.dip", verbose="error")
     assert np.linalg.norm(dipoles.pos - simulate.SOURCE, axis=1).max() < 0.001
     assert (dipoles.nfree == 153 - 2 - 2).all()
