@@ -11,6 +11,7 @@ from tests.benchmarks.harness import Row, timed
 from tests.support import heads, oracle
 from workbench import api
 from workbench.core.inverse.dipole_fit import DipoleFitter
+from workbench.core.memory import release_memory
 from workbench.core.signal.noise import fixed_noise
 from workbench.io.sensors import sensors_from_info
 
@@ -37,6 +38,7 @@ def measure():
     nodes = heads.nodes(bem, 0.00575)
 
     def solve_and_lead():
+        release_memory()  # Or the solution would be the one that was kept.
         head = api.head_model(averages, "bem-1", transform, anatomy)
         return heads.lead(head.conductor, sensors, nodes)
 
