@@ -8,7 +8,7 @@ from tests.benchmarks.harness import Row, timed
 # Leaving at once keeps the time to shut down out of the figure.
 _WINDOW = (
     "import os; import workbench.cli; from workbench.gui.application import run_window;"
-    "run_window(None, on_shown=lambda window: os._exit(0)); os._exit(1)"
+    "run_window([], on_shown=lambda window: os._exit(0)); os._exit(1)"
 )
 
 

@@ -53,15 +53,21 @@ def answer(monkeypatch):
     answers = []
     for name in (
         "ask_file",
-        "ask_files",
         "ask_folder",
         "ask_output",
         "ask_text",
         "ask_lines",
         "ask_choice",
+        "ask_among",
         "ask_colour",
     ):
         monkeypatch.setattr(dialogs, name, lambda *_: answers.pop(0))
+
+    def files(*_):
+        given = answers.pop(0)
+        return given if isinstance(given, list) else [given] if given else []
+
+    monkeypatch.setattr(dialogs, "ask_files", files)
     return lambda *given: answers.extend(given)
 
 

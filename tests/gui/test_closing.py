@@ -51,7 +51,7 @@ def shown(window):
     timer = QTimer(window, interval=20, timeout=leave)
     timer.start()
 
-sys.exit(run_window(None, shown))
+sys.exit(run_window([], shown))
 """
 
 

@@ -25,7 +25,6 @@ from workbench.cli import main
 from workbench.report import methods, template
 from workbench.report.contents import Contents
 from workbench.report.entries import entries_of
-from workbench.report.heads import head_of
 from workbench.report.privacy import Privacy
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
@@ -278,7 +277,7 @@ def test_a_fit_is_drawn_only_on_the_head_of_its_own_sitting(data, tmp_path):
         trans = data / "vectorview/sample_audvis_trunc-trans.fif"
         fit = study.run(api.fit_dipole, own, 90, channels=["Right"], baseline=(-200, 0))
         study.run(api.coregister, other, subject, trans=trans, refine=False, shift=(9, 0, 0))
-        assert head_of(Contents(study), fit) is None
+        assert study.context(fit).placing is None
         study.run(api.coregister, own, subject, trans=trans, refine=False)
         study.run(api.coregister, other, subject, trans=trans, refine=False, shift=(7, 0, 0))
         expected = mne.transforms.apply_trans(

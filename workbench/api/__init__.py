@@ -160,6 +160,7 @@ from workbench.steps.imaging_data import (
 )
 from workbench.steps.minimum_current import project_to_surface
 from workbench.steps.navigator import navigator_images
+from workbench.steps.navigator_export import navigator
 from workbench.steps.noise import ChosenNoise, Noise, NoiseOptions
 from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.protocols import map_function
@@ -192,10 +193,12 @@ from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.trials import Event, GivenEvents, Reject, TrialSource, TrialWindow, trials_of
 from workbench.steps.tse import tse
 from workbench.study.disk_use import DiskUse, ResultSize, clear_results, disk_use
+from workbench.study.findings import ListedFinding, findings_table
 from workbench.study.graph import Item
 from workbench.study.groups import parameter_group
 from workbench.study.packing import pack_study, unpack_study
 from workbench.study.parameter import Param
+from workbench.study.patient import Patient, Visit
 from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
 from workbench.study.plugins.declaring import reader, writer
@@ -209,6 +212,7 @@ from workbench.study.replay.reading import parse_recipe, read_recipe
 from workbench.study.replay.recipe import Recipe
 from workbench.study.replay.script import script_text
 from workbench.study.replay.writing import recipe_text
+from workbench.study.resolver import Context
 from workbench.study.step import STEPS, Place, Step, find_step, step
 from workbench.study.study import Study
 
@@ -281,6 +285,7 @@ __all__ = [
     "Components",
     "ConditionName",
     "Conductor",
+    "Context",
     "Coregistration",
     "Covariance",
     "Depth",
@@ -313,6 +318,7 @@ __all__ = [
     "Item",
     "LeadField",
     "LinearOperator",
+    "ListedFinding",
     "Loose",
     "ModelOptions",
     "NavigatorImages",
@@ -322,6 +328,7 @@ __all__ = [
     "OptionalWindow",
     "Outcome",
     "Param",
+    "Patient",
     "PhaseLocking",
     "PinnedView",
     "Place",
@@ -372,6 +379,7 @@ __all__ = [
     "Trial",
     "TrialSource",
     "TrialWindow",
+    "Visit",
     "Volume",
     "Waveforms",
     "WorkbenchError",
@@ -420,6 +428,7 @@ __all__ = [
     "find_sss_bads",
     "find_step",
     "find_vessels",
+    "findings_table",
     "fit_dipole",
     "fit_spikes",
     "fixed_noise",
@@ -458,6 +467,7 @@ __all__ = [
     "morph",
     "move_head",
     "music",
+    "navigator",
     "navigator_images",
     "new_plugin",
     "noise_covariance",

@@ -15,6 +15,7 @@ from workbench import __version__, api, places
 from workbench.cli import (
     doctor_command,
     group_command,
+    patient_commands,
     plugin_commands,
     replay_commands,
     report_command,
@@ -49,7 +50,8 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
         request("step", asked)
     parser = _Parser(
         prog=_PROGRAM,
-        usage="%(prog)s [FILE | STUDY]\n       %(prog)s COMMAND ...\n       %(prog)s SCRIPT.py ...",
+        usage="%(prog)s [FILE ... | STUDY]\n       %(prog)s COMMAND ...\n"
+        "       %(prog)s SCRIPT.py ...",
         description="From an MEG recording to a located brain source. Without a command, the "
         "window opens. Times are in ms, lengths in mm and frequencies in Hz.",
         epilog="Research software, not a certified medical device.",
@@ -79,6 +81,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     group = command("group", "Average and test the results of a batch over its subjects.")
     group_command.add_arguments(group)
     group.set_defaults(_run=_group)
+    patient_commands.add_commands(command, _working)
     study_commands.add_commands(command, _working)
     replay_commands.add_commands(command, _working)
     plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
@@ -151,7 +154,7 @@ def _demo(options: argparse.Namespace) -> int:
     print(text, flush=True)
     if obstacle:
         print(f"\nNo window opened: {obstacle}")
-    return 0 if options.no_gui or obstacle else _window(folder)
+    return 0 if options.no_gui or obstacle else _window([folder])
 
 
 def _why_no_window() -> str | None:
@@ -162,17 +165,17 @@ def _why_no_window() -> str | None:
     return None
 
 
-def _window(path: Path | None) -> int:
+def _window(paths: Sequence[Path]) -> int:
     if obstacle := _why_no_window():
         raise InputError(f"The window cannot open: {obstacle} See {_PROGRAM} --help for commands.")
     from workbench.gui.application import run_window
 
-    return run_window(path)
+    return run_window(paths)
 
 
 def _dispatch(arguments: list[str]) -> int:
     if not arguments:
-        return _window(None)
+        return _window([])
     first = arguments[0]
     if first == "--batch-worker":  # How a batch starts its processes, also from a bundle.
         from workbench.batch.serving import serve
@@ -188,11 +191,13 @@ def _dispatch(arguments: list[str]) -> int:
         if "_run" not in options:  # Listed by a plugin's source, but not registered by its code.
             api.find_step(first)
         return int(options._run(options))
-    path = Path(first)
-    if len(arguments) > 1 or not (path.exists() or path.suffix or len(path.parts) > 1):
+    paths = list(map(Path, arguments))
+    is_file = paths[0].exists() or paths[0].suffix or len(paths[0].parts) > 1
+    if not is_file or any(each.startswith("-") for each in arguments):
         raise unknown("command", first, commands)
-    check_readable(path)
-    return _window(path)
+    for path in paths:
+        check_readable(path)
+    return _window(paths)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

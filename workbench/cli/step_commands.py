@@ -13,18 +13,22 @@ from workbench.study.parameter import Parameter
 from workbench.study.step import Step
 
 
+def add_parameter(parser: argparse.ArgumentParser, parameter: Parameter) -> None:
+    """Add a parameter's flag. It is absent from the options unless it is given."""
+    text = _help(parameter).replace("%", "%%")
+    parser.add_argument(parameter.flag, help=text, default=argparse.SUPPRESS, **_shape(parameter))
+
+
 def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
     for place, parameter in enumerate(step.parameters.values()):
-        names_file = parameter.required and (parameter.inputs or parameter.plain is Path)
-        text = _help(parameter).replace("%", "%%")
-        options: dict[str, Any] = {"help": text, "default": argparse.SUPPRESS}
-        if place == 0 and names_file:
+        if place == 0 and parameter.required and (parameter.inputs or parameter.plain is Path):
             several: dict[str, Any] = {"nargs": "+"} if parameter.count is None else {}
+            text = _help(parameter).replace("%", "%%")
             parser.add_argument(
-                parameter.name, metavar=parameter.name.upper(), **options, **several
+                parameter.name, metavar=parameter.name.upper(), help=text, **several
             )
         else:
-            parser.add_argument(parameter.flag, **options, **_shape(parameter))
+            add_parameter(parser, parameter)
     endings = ", ".join(
         ending or "none for a folder" for ending in writers.WRITERS.get(_kind(step), ())
     )
@@ -88,7 +92,7 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
                     files.append(Path(member))
                     _refuse_to_replace(files[-1], writers.outputs(kind, output))
     inputs = step.checked(step.named((), arguments))
-    result = step.function(**inputs)
+    result = step.run_checked(inputs)
     if output:
         written = deidentified(result, [inputs, files]) if deidentify else result
         writers.write(written, output, options.overwrite)

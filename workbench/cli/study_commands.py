@@ -19,7 +19,7 @@ def add_commands(command: Command, working: Working) -> None:
         name: str, summary: str, work: Callable[[argparse.Namespace], str]
     ) -> Callable[..., object]:
         parser = command(name, summary)
-        parser.set_defaults(_run=partial(_run, working, work))
+        parser.set_defaults(_run=partial(run_and_print, working, work))
         if work is not _unpack:
             parser.add_argument("study", type=Path, metavar="STUDY", help="The study's folder.")
         return parser.add_argument
@@ -62,7 +62,7 @@ def add_commands(command: Command, working: Working) -> None:
     add("--json", action="store_true", help="Print JSON, with sizes in bytes.")
 
 
-def _run(
+def run_and_print(
     working: Working, work: Callable[[argparse.Namespace], str], options: argparse.Namespace
 ) -> int:
     with working():
@@ -96,7 +96,7 @@ def _relink(options: argparse.Namespace) -> str:
     return "\n".join(lines) or "The study reads no file."
 
 
-def _numbered(study: api.Study, number: int) -> api.Item:
+def numbered(study: api.Study, number: int) -> api.Item:
     if item := study.graph.get(number):
         return item
     raise api.InputError(f"The study has no result {number}. disk-use lists the numbers.")
@@ -104,7 +104,7 @@ def _numbered(study: api.Study, number: int) -> api.Item:
 
 def _disk_use(options: argparse.Namespace) -> str:
     with api.Study.open(options.study) as study:
-        chosen = [_numbered(study, number) for number in options.clear_result]
+        chosen = [numbered(study, number) for number in options.clear_result]
         freed = sum(api.clear_results(study, what) for what in (chosen, options.clear) if what)
         use = api.disk_use(study)
     if options.json:

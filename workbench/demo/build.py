@@ -77,8 +77,8 @@ def _analyse(study: api.Study) -> tuple[list[str], Basis]:
     with stage(0.8, 0.9):
         fit = _place_head(study, recording, lines)
         lines += ["", _TITLES]
-        last = [_fit(study, averages, response, lines) for response in patient.RESPONSES][-1]
-        _model_tone(study, averages, lines)
+        last = [_fit(study, averages, fit, response, lines) for response in patient.RESPONSES][-1]
+        _model_tone(study, averages, fit, lines)
     with stage(0.9, 1.0):
         forward = study.run(api.forward, recording, trans=fit)
         noise = study.run(api.noise_covariance, averages)
@@ -136,18 +136,29 @@ def _image(study: api.Study, basis: Basis, lines: list[str]) -> list[api.Item]:
 
 
 def _fit(
-    study: api.Study, averages: api.Item, response: patient.Response, lines: list[str]
+    study: api.Study,
+    averages: api.Item,
+    fit: api.Item,
+    response: patient.Response,
+    lines: list[str],
 ) -> api.Item:
     condition, time = patient.CONDITIONS[response.code], response.waves[0][0]
     item = study.run(
-        api.fit_dipole, averages, time, condition=condition, channels=[response.channels, "grad"]
+        api.fit_dipole,
+        averages,
+        time,
+        condition=condition,
+        channels=[response.channels, "grad"],
+        trans=fit,
     )
     lines.append(_line(study.result(item), response))
     return study.rename(item, f"{response.name} (simulated)")
 
 
-def _model_tone(study: api.Study, averages: api.Item, lines: list[str]) -> None:
-    item = study.run(api.propose_model, averages, condition=patient.CONDITIONS[patient.TONE])
+def _model_tone(study: api.Study, averages: api.Item, fit: api.Item, lines: list[str]) -> None:
+    item = study.run(
+        api.propose_model, averages, condition=patient.CONDITIONS[patient.TONE], trans=fit
+    )
     dipoles = study.result(study.rename(item, "Tone model (simulated)")).dipoles
     lines += ["", f"A model of the tone's response, proposed with no hint: {len(dipoles)} dipoles"]
     for row, position in enumerate(dipoles.position * 1e3):

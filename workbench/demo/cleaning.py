@@ -17,7 +17,13 @@ def add_cleaning(study: api.Study, basis: Basis) -> list[str]:
     clean = study.adjust(copy, api.filter_recording, highpass=1, lowpass=100)
     tone = patient.RESPONSES[0]
     averages = study.run(api.average, clean, [f"Tone={tone.code}"], window=(-100, 400))
-    fit = study.run(api.fit_dipole, averages, tone.waves[0][0], channels=[tone.channels, "grad"])
+    fit = study.run(
+        api.fit_dipole,
+        averages,
+        tone.waves[0][0],
+        channels=[tone.channels, "grad"],
+        trans=basis.coregistration,
+    )
     error = np.linalg.norm(study.result(fit).position[0] * 1e3 - tone.position)
     study.rename(fit, f"{tone.name}, cleaned (simulated)")
     return [

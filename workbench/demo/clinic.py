@@ -34,9 +34,7 @@ def add_clinic(study: api.Study, basis: Basis) -> list[str]:
     study.run(api.lesion_distances, lesion, [hand, foci], fit)
     study.run(api.report_notes, _NOTES, patient="Simulated patient")
     with stage(0.8, 0.9):
-        api.write(
-            study.result(study.run(api.navigator_images, [hand, foci], fit)), study.folder / _SERIES
-        )
+        api.navigator(study, study.folder / _SERIES)
     with stage(0.9, 1):
         api.report(study, study.folder / _REPORT)
     return [*lines, f"  The study's folder has {_REPORT}, and the DICOM series in {_SERIES}"]

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
@@ -91,11 +91,13 @@ def _leave_if_held_up(status: int) -> None:
         os._exit(status)
 
 
-def run_window(path: Path | None, on_shown: Callable[["MainWindow"], object] | None = None) -> int:
+def run_window(
+    paths: Sequence[Path], on_shown: Callable[["MainWindow"], object] | None = None
+) -> int:
     prepare_qt()
     application = QApplication(sys.argv[:1])
     configure(application)
-    from workbench.gui.opening import open_path
+    from workbench.gui.opening import open_paths
     from workbench.gui.warm_up import warm_up
     from workbench.gui.window import MainWindow
 
@@ -107,8 +109,7 @@ def run_window(path: Path | None, on_shown: Callable[["MainWindow"], object] | N
             on_shown(window)
         warming = Job("Warm up", warm_up)
         threading.Thread(target=warming.run, name="workbench-warm-up", daemon=True).start()
-        if path:
-            open_path(window.desk, path)
+        open_paths(window.desk, paths)
 
     for request in (signal.SIGINT, signal.SIGTERM):
         # Python runs a handler in the middle of any slot, where the study may be in use.

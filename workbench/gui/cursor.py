@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from workbench.core.data import Array, Evoked
+from workbench.core.data import Anatomy, Array, Evoked, Transform
 from workbench.core.data.kinds import MEG
 
 
@@ -13,7 +13,8 @@ class Cursor(QObject):
     """`latency` is the time in an average and `moment` the time in the recording, both in seconds.
 
     `channels` are the terms of a channel selection; none means all. `point` is a place in the MRI
-    frame, once there has been one, and `frequency` is in Hz.
+    frame of the head on which it was last set, and `to_mni` that head's transform, if known.
+    `frequency` is in Hz.
     """
 
     moved = Signal()
@@ -25,6 +26,7 @@ class Cursor(QObject):
         self.moment = 0.0
         self.frequency = 10.0
         self.point: Array | None = None
+        self.to_mni: Transform | None = None
         self.channels: tuple[str, ...] = ()
 
     def set_latency(self, seconds: float) -> None:
@@ -42,9 +44,17 @@ class Cursor(QObject):
             self.frequency = float(hertz)
             self.moved.emit()
 
-    def set_point(self, xyz: Array) -> None:
-        self.point = xyz
+    def set_point(self, xyz: Array, on: Anatomy | None = None) -> None:
+        """Move the crosshair to a place in the MRI frame of the head `on`."""
+        self.point, self.to_mni = xyz, on.to_mni if on else None
         self.moved.emit()
+
+    def point_on(self, anatomy: Anatomy) -> Array | None:
+        """Return the crosshair's place on a head. From another head it goes through MNI space."""
+        there, here = self.to_mni, anatomy.to_mni
+        if self.point is None or not (there and here) or np.array_equal(there.matrix, here.matrix):
+            return self.point
+        return there.then(here.inverse()).move(self.point, "mri")
 
     def select(self, terms: Iterable[str]) -> None:
         terms = tuple(terms)

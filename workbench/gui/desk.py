@@ -10,7 +10,17 @@ import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 from workbench import api
-from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Evoked, Recording, Sensors
+from workbench.core.data import (
+    Array,
+    Averages,
+    DipoleModel,
+    Dipoles,
+    Events,
+    Evoked,
+    Recording,
+    Sensors,
+    Transform,
+)
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.memory import release_memory
 from workbench.gui.cursor import Cursor, peak_latency
@@ -18,11 +28,12 @@ from workbench.gui.focus import Focus
 from workbench.gui.live_fit import LiveFit
 from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Failed, Then, Worker
-from workbench.steps.review import dipoles_of
 from workbench.study.edit import Edit
+from workbench.study.findings import ListedFinding, dipoles_of, findings_of
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
-from workbench.study.store import Change, is_study, unchangeable
+from workbench.study.resolver import Context, Resolver
+from workbench.study.store import Change, author, is_study, now, unchangeable
 
 T = TypeVar("T")
 
@@ -31,7 +42,8 @@ class Desk(QObject):
     """All changes go through one worker, in the order in which the user asked for them.
 
     `view` holds what the panels want restored with the study; `restored` says that it was.
-    While `is_browsing`, a step that takes a recording or averages is given the recording.
+    While `is_browsing`, a step that takes a recording or averages is given the recording; while
+    the workspace `shows_selection`, forms take the selected channels.
     """
 
     changed = Signal()
@@ -44,6 +56,7 @@ class Desk(QObject):
     wizard_wanted = Signal()
     plugins_changed = Signal()
     _damage_found = Signal()
+    _previewed = Signal(object, object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -52,7 +65,11 @@ class Desk(QObject):
         self.focus, self.cursor = Focus(), Cursor(self)
         self.view: dict[str, Any] = {}
         self.live = LiveFit(self)
-        self.is_browsing = False
+        self.is_browsing = self.shows_selection = False
+        self._resolver = Resolver(self.graph, self.result)
+        self._findings: tuple[Graph, list[ListedFinding]] = self.graph, []
+        self._preview: Any = None
+        self._previewed.connect(self._show_preview, Qt.ConnectionType.QueuedConnection)
         self.worker = Worker(self, "study")
         self.worker.finished.connect(self._job_finished)
         self._outdated: dict[str, str] = {}
@@ -66,11 +83,53 @@ class Desk(QObject):
             signal.connect(self._save_timer.start)
 
     def item(self, kind: type) -> Item | None:
-        return self.focus.item(self.graph, kind)
+        found, selected = self.focus.item(self.graph, kind), self.graph.get(self.focus.selected)
+        if found and kind is Events:  # Heartbeats show only while they are in hand.
+            in_hand = self.graph.ancestry(self.graph.chain(selected)[-1]) if selected else []
+            return found if found in in_hand else self.resolver.context(found).events or found
+        return found
+
+    @property
+    def resolver(self) -> Resolver:
+        """Tells what belongs together among the items that the views show."""
+        if self._resolver.graph is not self.graph:
+            self._resolver = self._resolver.for_graph(self.graph)
+        return self._resolver
+
+    @property
+    def context(self) -> Context | None:
+        """What belongs to the averages in view, or else to the recording."""
+        data = self.item(Averages) or self.item(Recording)
+        return self.resolver.context(data) if data else None
+
+    @property
+    def findings(self) -> list[ListedFinding]:
+        """The study's list, without what is cleared or damaged: the views say that themselves."""
+        if self._findings[0] is not self.graph:
+            self._findings = self.graph, findings_of(self.resolver, skip_unreadable=True)
+        return self._findings[1]
+
+    def listed(self, item: Item) -> dict[int, ListedFinding]:
+        """The entries of the list for an item's rows."""
+        last = self.graph.chain(item)[-1].number
+        return {each.row: each for each in self.findings if each.item.number == last}
+
+    def preview(self, edit: Edit, path: Path, recording: Recording) -> None:
+        """From an edit's thread: show a recording until that edit has made it an item."""
+        item = Item(edit.next_number, path.name, "read", 1, {"path": path}, {}, (), "", "recording",
+                    False, (), author(), now())  # fmt: skip
+        self._previewed.emit(edit.graph, item, recording)
+
+    def _show_preview(self, graph: Graph, item: Item, recording: Recording) -> None:
+        if self.study and self.study.graph is graph and self.worker.jobs:
+            self.graph, self._preview = graph.changed({item.number: item}), recording
+            self.reveal(item)
 
     def result(self, item: Item) -> Any:
         study = self.study
         assert study
+        if not item.key and self._preview:
+            return self._preview
         was_damaged = study.is_damaged(item)
         try:
             return study.stored(item)
@@ -112,6 +171,9 @@ class Desk(QObject):
 
     def select(self, item: Item, row: int = 0) -> None:
         """Show an item; a dipole brings along its condition and its time."""
+        visit, in_view = self.resolver.visit_of(item), self.context
+        if visit and in_view and in_view.visit is not visit:  # A coregistration brings its visit.
+            self.focus.select(self.graph.runs_of(item)[0])
         self.focus.select(item)
         self.focus.row = row
         with suppress(WorkbenchError):  # The views say what is wrong with it.
@@ -132,9 +194,8 @@ class Desk(QObject):
 
     def data_of(self, item: Item) -> Item | None:
         """The averages or the recording, unadjusted, that an item was last computed from."""
-        sources = self.graph.original(item).sources
-        first = self.graph.original(self.graph[sources[0]]) if sources else None
-        return first if first is None or first.holds(Averages, Recording) else self.data_of(first)
+        data = self.resolver.data_of(item)
+        return data and self.graph.original(data)
 
     def is_fitted_to(self, item: Item, kind: type) -> bool:
         data = self.data_of(item)
@@ -216,6 +277,13 @@ class Desk(QObject):
         if change:
             self.message.emit("info", f"{verb}: {change.title}")
 
+    def use(self, item: Item) -> None:
+        """Select an item, and choose it for its visit or its run unless it is in use already."""
+        if self.resolver.context(item).is_in_use():
+            self.select(item)
+        else:
+            self.command(f"Use {item.label}", lambda study: study.use(item), self.select)
+
     def recompute(self, *items: Item) -> None:
         self.command("Recompute", lambda study: study.recompute(*items))
 
@@ -259,7 +327,7 @@ class Desk(QObject):
             return
         self.close_study()
         self.study, self.graph, self.view = study, study.graph, study.setting("view", {})
-        self.focus = Focus(self.view)
+        self.focus, self._resolver = Focus(self.view), Resolver(self.graph, self.result)
         if study.history:
             remember_path(study.folder)
         self.cursor.set_latency(self.view.get("latency", 0.0))
@@ -268,6 +336,8 @@ class Desk(QObject):
         self.cursor.select(self.view.get("channels", ()))
         point = self.view.get("point")
         self.cursor.point = None if point is None else np.array(point)
+        to_mni = self.view.get("point to MNI")
+        self.cursor.to_mni = Transform("mri", "mni", np.array(to_mni)) if to_mni else None
         last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
         if last and "latency" not in self.view:  # A script made it.
             self.select(last)
@@ -285,6 +355,7 @@ class Desk(QObject):
                 "frequency": cursor.frequency,
                 "channels": cursor.channels,
                 "point": None if cursor.point is None else cursor.point.tolist(),
+                "point to MNI": cursor.to_mni and cursor.to_mni.matrix.tolist(),
             }
             try:
                 self.study.set_setting("view", self.view | self.focus.state() | place)
@@ -303,6 +374,8 @@ class Desk(QObject):
         if self.study:
             self.study.close()
         self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), {}
+        self._resolver, self._findings = Resolver(self.graph, self.result), (self.graph, [])
+        self._preview = None
         self.changed.emit()
         self.cursor.select(())
         release_memory()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QColorDialog, QFileDialog, QInputDialog, QMessageBox, QWidget
 
@@ -58,6 +59,20 @@ def ask_output(parent: QWidget, title: str, name: str, endings: Iterable[str]) -
 
 def confirm(parent: QWidget, title: str, question: str) -> bool:
     return QMessageBox.question(parent, title, question) == QMessageBox.StandardButton.Yes
+
+
+def ask_among(parent: QWidget | None, title: str, question: str, answers: list[str]) -> str | None:
+    """The answer whose button was pressed; None for Cancel. The first is the default."""
+    box = QMessageBox(QMessageBox.Icon.Warning, title, question, parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    buttons = [box.addButton(each, QMessageBox.ButtonRole.AcceptRole) for each in answers]
+    box.addButton(QMessageBox.StandardButton.Cancel)
+    box.setDefaultButton(buttons[0])
+    box.exec()
+    box.deleteLater()
+    return next(
+        (a for a, b in zip(answers, buttons, strict=True) if box.clickedButton() is b), None
+    )
 
 
 def ask_text(parent: QWidget, title: str, prompt: str, text: str = "") -> str | None:

@@ -1,5 +1,6 @@
 """Writing results to files that the user names."""
 
+import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from workbench import api
@@ -9,7 +10,7 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.io.deidentify_results import deidentified
 from workbench.io.writers import WRITERS, outputs
-from workbench.steps.navigator import check_sitting
+from workbench.steps.navigator_export import opened_files, refuse_inputs
 from workbench.study.graph import Item
 from workbench.study.plugins.catalogue import writer_endings
 
@@ -31,27 +32,25 @@ def export_item(parent: QWidget, desk: Desk, item: Item) -> None:
     if desk.is_stale(chain[-1]):
         desk.complain(f"{original.label} is stale. Recompute it first.")
         return
-    try:
-        if item.holds(api.NavigatorImages):
-            _check_sittings(desk, item)
-    except api.InputError as error:
-        desk.complain(str(error))
+    if item.holds(api.NavigatorImages) and not _marks_the_list(desk, item):
+        desk.complain(
+            f"{original.label} does not mark the study's accepted findings as the report numbers "
+            "and places them. Export them by Clinic > Navigator images."
+        )
         return
     export_result(parent, desk, original.label.partition(".")[0], desk.result(chain[-1]))
 
 
-def _check_sittings(desk: Desk, images: Item) -> None:
-    """Plain dipoles do not carry their measurement, so only the study can tell."""
-    for number in images.inputs.get("trans", ()):
-        if isinstance(trans := desk.result(desk.graph[number]), api.Coregistration):
-            fitted = (desk.data_of(desk.graph[each]) for each in images.inputs["dipoles"])
-            check_sitting(trans, [desk.result(each).sensors for each in fitted if each])
-
-
-def _opened(study: api.Study) -> list[object]:
-    """The measurements and MRIs as they were read, whose headers say what must not get out."""
-    items = study.graph.holding(api.Recording, api.Averages, api.Anatomy)
-    return [*(study.result(item) for item in items if not item.sources), *study.graph.files()]
+def _marks_the_list(desk: Desk, item: Item) -> bool:
+    images, accepted = desk.result(item), [each for each in desk.findings if each.number]
+    places = [
+        placing.anatomy.to_scanner.move(each.position, "mri")
+        for each in accepted
+        if (placing := each.placing) and placing.anatomy.to_scanner and each.position is not None
+    ]
+    return len(places) == len(accepted) == len(images) and np.allclose(
+        places, images.positions, atol=1e-5
+    )
 
 
 def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> None:
@@ -71,11 +70,8 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
         return
 
     def write(study: api.Study) -> None:
-        if {each.resolve() for each in outputs(type(result), path)} & study.graph.files():
-            raise api.FileError(
-                f"The study reads {path}, so it is never written. Choose another name."
-            )
-        written = deidentified(result, _opened(study)) if deidentify else result
+        refuse_inputs(study, type(result), path)
+        written = deidentified(result, opened_files(study)) if deidentify else result
         api.write(written, path, overwrite=True)
 
     done = f"Wrote {path}{', de-identified' * deidentify}"

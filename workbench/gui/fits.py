@@ -11,7 +11,7 @@ from workbench.core.data import DipoleModel, Dipoles
 from workbench.core.data.geometry import unit
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import action
-from workbench.steps.review import dipoles_of
+from workbench.study.findings import dipoles_of
 from workbench.study.graph import Item
 
 _NEAR_IN_TIME = 0.01

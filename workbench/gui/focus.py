@@ -72,10 +72,13 @@ class Focus:
         candidates = self.latest_first(graph)
         anchor = self._anchor(graph)
         if anchor is None or kind not in _KINDS:
-            lineages = (each for item in candidates for each in reversed(_lineage(graph, item)))
+            if anchor and kind not in _NEUTRAL:
+                candidates = self.related(graph)
+            line = _lineage if kind in _NEUTRAL else _own_ancestry
+            lineages = (each for item in candidates for each in reversed(line(graph, item)))
             found = next((item for item in lineages if item.holds(kind)), None)
             return found and graph.chain(found)[-1]
-        lineage = graph.ancestry(anchor)
+        lineage = _own_ancestry(graph, anchor)
         found = next((item for item in reversed(lineage) if item.holds(kind)), None)
         if found is None:
             earlier = _KINDS[: min(_KINDS.index(kind), _KINDS.index(Dipoles))]
@@ -84,9 +87,8 @@ class Focus:
                 for item in reversed(lineage)
                 if item.holds(*earlier) and not item.holds(Events)
             )
-            family = {
-                item.number for item in graph.descendants(graph.original(next(parents, anchor)))
-            }
+            head = graph.original(next(parents, anchor))
+            family = {e.number for e in graph.descendants(head) if head in _own_ancestry(graph, e)}
             found = next(
                 (item for item in candidates if item.holds(kind) and item.number in family), None
             )
@@ -106,5 +108,11 @@ def _lineage(graph: Graph, item: Item) -> list[Item]:
     return [each for each in ancestry if each.number not in second_scans]
 
 
+def _own_ancestry(graph: Graph, item: Item) -> list[Item]:
+    """Without what other runs have lent it, such as a coregistration or an empty room's noise."""
+    own = {run.number for run in graph.runs_of(item)}
+    return [e for e in graph.ancestry(item) if {run.number for run in graph.runs_of(e)} <= own]
+
+
 def _measurements(graph: Graph, item: Item) -> set[int]:
-    return {each.number for each in graph.ancestry(item) if each.holds(*_KINDS)}
+    return {each.number for each in _own_ancestry(graph, item) if each.holds(*_KINDS)}

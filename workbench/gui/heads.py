@@ -16,22 +16,26 @@ from workbench.core.data import (
     Findings,
     Recording,
     Sensors,
+    SourceMap,
+    SourceSpace,
+    Structure,
     Transform,
 )
 from workbench.core.data.geometry import unit
-from workbench.core.inverse.uncertainty import as_placed
+from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
 from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.head_picture import Marker
-from workbench.report.heads import same_sitting
 from workbench.report.region import region_sentence
-from workbench.steps.review import dipoles_of
+from workbench.study.findings import ListedFinding, dipoles_of
 from workbench.study.graph import Item
+from workbench.study.resolver import Placing
 
 DISTANCE_TOP = 0.006
 """Digitised points this far from the scalp, or farther, get the last colour."""
 _MOST_TAGS = 8
+_ON_A_HEAD = (Anatomy, Coregistration, HeadModel, SourceMap, SourceSpace, Structure)
 
 
 @dataclass(frozen=True)
@@ -46,54 +50,30 @@ class Head:
     fit: Coregistration | None
     head_to_mri: Transform | None
 
-    def placed(self, dipoles: Dipoles) -> Dipoles:
-        """Return the dipoles with the error of this head's coregistration in their regions."""
-        if not self.head_to_mri:
-            return dipoles
-        points = self.sensors.digitization if self.sensors else None
-        return as_placed(dipoles, self.anatomy, self.head_to_mri, points)
-
 
 def measurement_in_view(desk: Desk) -> Item | None:
     return desk.item(Recording) or desk.item(Averages)
 
 
-def made_for_measurement(desk: Desk, kind: type) -> list[Item]:
-    """The items of a kind that hold for the measurement in view, the one last chosen first.
-
-    They were made for it, or for one with the very same digitised points: another sitting has
-    another head frame.
-    """
-    if not (measurement := measurement_in_view(desk)):
-        return []
-    graph, sensors = desk.graph, desk.result(measurement).sensors
-    return [
-        item
-        for item in desk.focus.latest_first(graph)
-        if item.holds(kind)
-        and item.sources
-        and (source := graph[item.sources[0]]).holds(Recording, Averages)
-        if same_sitting(desk.result(source).sensors, sensors)
-    ]
-
-
 def head_in_view(desk: Desk) -> Head | None:
-    if not (item := desk.item(Anatomy)):
+    """The head that is selected, or else the one that the data in view are placed on."""
+    resolver, measurement = desk.resolver, measurement_in_view(desk)
+    item, selected = desk.item(Anatomy), desk.graph.get(desk.focus.selected)
+    context = measurement and resolver.context(measurement)
+    if context and selected and resolver.visit_of(selected) is context.visit:
+        context = resolver.context(selected)
+    if context and context.placing and not (selected and selected.holds(*_ON_A_HEAD)):
+        heads = (e for e in desk.graph.ancestry(context.placing.item)[::-1] if e.holds(Anatomy))
+        item = next(heads, item)
+    if not item:
         return None
-    anatomy, measurement = desk.result(item), measurement_in_view(desk)
-    fit_item = next(
-        (
-            each
-            for each in made_for_measurement(desk, Coregistration)
-            if item.number in each.sources
-        ),
-        None,
-    )
+    anatomy = desk.result(item)
+    placing = context and context.placing_on(anatomy)
+    fit_item = placing.item if placing and placing.item.holds(Coregistration) else None
     fit = desk.result(fit_item) if fit_item else None
-    placed = fit or (anatomy if item in made_for_measurement(desk, Anatomy) else None)
     sensors = desk.result(measurement).sensors if measurement else None
     return Head(
-        item, anatomy, measurement, sensors, fit_item, fit, placed.head_to_mri if placed else None
+        item, anatomy, measurement, sensors, fit_item, fit, placing.head_to_mri if placing else None
     )
 
 
@@ -117,87 +97,84 @@ def dipole_markers(
     return markers
 
 
-def shares_head_frame(desk: Desk, item: Item) -> bool:
-    """Whether a fit was made in the sitting that is in view. One from a file may be anybody's."""
-    data, measurement = desk.data_of(item), measurement_in_view(desk)
-    return bool(
-        data
-        and measurement
-        and same_sitting(desk.result(data).sensors, desk.result(measurement).sensors)
-    )
+def placing_of(desk: Desk, item: Item | None, anatomy: Anatomy) -> Placing | None:
+    """How a fit lies on the head that a view shows. The live dipole's item is None."""
+    item = item or measurement_in_view(desk)
+    return desk.resolver.context(item).placing_on(anatomy) if item else None
 
 
-def finding_markers(found: Findings, head: Head, chosen: int | None = None) -> list[Marker]:
-    """The accepted findings. The row `chosen` comes last, whatever its verdict, after its
-    members."""
-    if not (head_to_mri := head.head_to_mri):
-        return []
-    reviews = [found.dipoles.review(row) for row in range(len(found))]
-    rows = [row for row, each in enumerate(reviews) if each.verdict == "accepted" and row != chosen]
-    markers = []
-    for row in rows if chosen is None else [*rows, chosen]:
-        finding, review = found.finding(row), reviews[row]
-        colour = QColor(review.colour) if review.colour else theme.colour("dipole")
-        if row == chosen and finding.members:
-            places = head_to_mri.move(finding.members.position, "head")
-            markers += [Marker(place, colour, is_trail=True) for place in places]
-        markers += dipole_markers(head.placed(finding.dipole), head_to_mri, colour, review.name)
-    return markers
+def _listed_marker(finding: ListedFinding, placing: Placing, text: str) -> Marker:
+    assert finding.dipole
+    dipole = placing.placed(finding.dipole)
+    return dipole_markers(dipole, placing.head_to_mri, QColor(finding.colour), text)[0]
 
 
 def region_in_hand(desk: Desk, head: Head | None) -> str:
     """Describe the region of the live dipole, or else of the dipole in hand; empty if none."""
-    dipole, item = desk.live.dipole, desk.fit_in_hand()
-    if not dipole and item and shares_head_frame(desk, item) and not desk.is_stale(item):
+    dipole, item = desk.live.dipole, None if desk.live.dipole else _in_hand(desk)
+    if item and desk.graph.runs_of(item) and not desk.is_stale(item):
         dipoles = dipoles_of(desk.result(item))
-        dipole = dipoles.pick([desk.row_of(item)]) if len(dipoles) else None
-    return region_sentence(head.placed(dipole) if head else dipole) if dipole else ""
+        dipole = dipoles.pick([desk.row_of(item)]) if desk.row_of(item) < len(dipoles) else None
+    placing = head and placing_of(desk, item, head.anatomy)
+    return region_sentence(placing.placed(dipole) if placing else dipole) if dipole else ""
+
+
+def _in_hand(desk: Desk) -> Item | None:
+    selected = desk.graph.get(desk.focus.selected)
+    is_found = selected and selected.holds(Findings)
+    return desk.graph.chain(selected)[-1] if selected and is_found else desk.fit_in_hand()
 
 
 def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:
-    """What is accepted; the fit in hand, a sequence as its trajectory; and the live dipole.
+    return markers_on(desk, head.anatomy)
+
+
+def markers_on(desk: Desk, anatomy: Anatomy, in_hand: Item | None = None) -> list[Marker]:
+    """The accepted findings of every run; the fit in hand; and the live dipole.
 
     The last marker is the one that matters most.
     """
-    if not head.head_to_mri:
-        return []
-    graph, in_hand, markers, last = desk.graph, desk.fit_in_hand(), [], []
-    fits = graph.holding(Dipoles, DipoleModel, Findings)
-    for item in (graph.chain(each)[-1] for each in fits if not each.adjusts):
-        if desk.is_stale(item) or not shares_head_frame(desk, item):
+    in_hand, markers = in_hand or _in_hand(desk), []
+    accepted = [each for each in desk.findings if each.number and not desk.is_stale(each.item)]
+    for each in accepted:
+        is_chosen = each.item == in_hand and each.row == desk.row_of(each.item)
+        if not is_chosen and (placing := each.context.placing_on(anatomy)):
+            text = each.title if len(accepted) <= _MOST_TAGS else str(each.number)
+            markers.append(_listed_marker(each, placing, text))
+    if in_hand and not desk.is_stale(in_hand) and (placing := placing_of(desk, in_hand, anatomy)):
+        markers += _markers_in_hand(desk, in_hand, placing)
+    if desk.live.dipole and (placing := placing_of(desk, None, anatomy)):
+        live = placing.placed(desk.live.dipole)
+        markers += dipole_markers(live, placing.head_to_mri, theme.colour("cursor"), "Live")
+    return markers
+
+
+def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
+    """Its dipoles that have no number, a sequence as its trajectory, and last the chosen one."""
+    result, listed, chosen = desk.result(item), desk.listed(item), desk.row_of(item)
+    dipoles, is_model = dipoles_of(result), isinstance(result, DipoleModel)
+    rows = [chosen] if isinstance(result, Findings) else range(len(dipoles))
+    rows = [row for row in rows if row < len(dipoles) and (not is_model or result.enabled[row])]
+    placed = placing.placed(dipoles.pick(rows))
+    markers, last = [], []
+    for row, marker in zip(
+        rows, dipole_markers(placed, placing.head_to_mri, theme.colour("dipole")), strict=True
+    ):
+        review, entry = dipoles.review(row), listed.get(row)
+        usual = theme.series(row) if is_model else marker.colour
+        text = review.name or f"{dipoles.time[row] * 1e3:.0f} ms"
+        marker = marker._replace(colour=QColor(review.colour) if review.colour else usual)
+        if entry and entry.number:
+            marker, text = marker._replace(colour=QColor(entry.colour)), entry.title
+        if row == chosen:
+            members = entry and entry.members
+            places = placing.head_to_mri.move(members.position, "head") if members else ()
+            last = [Marker(each, marker.colour, is_trail=True) for each in places]
+            last.append(marker._replace(text=text))
+        elif entry and entry.number:
             continue
-        result = desk.result(item)
-        if isinstance(result, Findings):
-            markers += finding_markers(result, head)
-            continue
-        dipoles, is_sequence = dipoles_of(result), isinstance(result, Dipoles)
-        rows = [
-            row
-            for row in range(len(dipoles))
-            if item == in_hand or dipoles.review(row).verdict == "accepted"
-        ]
-        rows = rows if is_sequence else [row for row in rows if result.enabled[row]]
-        for row, marker in zip(
-            rows,
-            dipole_markers(
-                head.placed(dipoles.pick(rows)), head.head_to_mri, theme.colour("dipole")
-            ),
-            strict=True,
-        ):
-            review, is_chosen = dipoles.review(row), item == in_hand and row == desk.row_of(item)
-            usual = marker.colour if is_sequence else theme.series(row)
-            marker = marker._replace(colour=QColor(review.colour) if review.colour else usual)
-            text = review.name or f"{dipoles.time[row] * 1e3:.0f} ms"
-            if is_chosen:
-                last = [marker._replace(text=text)]
-            elif is_sequence and review.verdict != "accepted":
-                markers.append(Marker(marker.position, marker.colour, is_trail=True))
-            else:
-                markers.append(
-                    marker._replace(text=text if len(rows) <= _MOST_TAGS else review.name)
-                )
-    if desk.live.dipole:
-        last += dipole_markers(
-            head.placed(desk.live.dipole), head.head_to_mri, theme.colour("cursor"), "Live"
-        )
+        elif is_model:
+            markers.append(marker._replace(text=text if len(rows) <= _MOST_TAGS else review.name))
+        else:
+            markers.append(Marker(marker.position, marker.colour, is_trail=True))
     return markers + last

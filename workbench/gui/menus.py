@@ -7,12 +7,12 @@ from PySide6.QtGui import QDesktopServices, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMessageBox, QWidget
 
 from workbench import __version__, places
-from workbench.gui import dialogs
+from workbench.gui import dialogs, navigator
 from workbench.gui.console import Console
 from workbench.gui.desk import Desk
 from workbench.gui.diagnostics import Diagnostics
 from workbench.gui.help import help_key, show_help
-from workbench.gui.opening import open_path
+from workbench.gui.opening import open_path, open_paths
 from workbench.gui.plugin_entries import add_plugin_entries
 from workbench.gui.preferences import preferences, recent_paths
 from workbench.gui.replay_menus import add_replay
@@ -109,10 +109,17 @@ class Menus(QObject):
 
     def _add_steps(self) -> None:
         """Plugins add to these menus too, so they are filled as they open."""
-        bar, desk = self._window.menuBar(), self._desk
+        bar = self._window.menuBar()
         for title in STEP_MENUS:
-            refilled(bar.addMenu(title), partial(fill_steps, desk, title))
+            refilled(bar.addMenu(title), partial(self._fill_steps, title))
         refilled(bar.addMenu(PLUGINS), self._fill_plugins)
+
+    def _fill_steps(self, title: str, menu: QMenu) -> None:
+        fill_steps(self._desk, title, menu)
+        if title == "Clinic":
+            menu.addSeparator()
+            export = partial(navigator.export_for_navigator, self._window, self._desk)
+            entry(menu, f"{navigator.TITLE}…", export)
 
     def _fill_plugins(self, menu: QMenu) -> None:
         fill_steps(self._desk, PLUGINS, menu)
@@ -133,8 +140,7 @@ class Menus(QObject):
             command.setEnabled(study is not None)
 
     def ask_file(self) -> None:
-        if path := dialogs.ask_file(self._window, "Open a file", dialogs.MEG_FILES):
-            open_path(self._desk, path)
+        open_paths(self._desk, dialogs.ask_files(self._window, "Open files", dialogs.MEG_FILES))
 
     def ask_folder(self) -> None:
         if path := dialogs.ask_folder(

@@ -1,43 +1,69 @@
 """Bringing files and studies onto the desk."""
 
 import shutil
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtWidgets import QWidget
+
 from workbench import api, places
+from workbench.core.feedback import aside, collecting_warnings
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Then
 from workbench.io import dicom
 from workbench.io.archives import is_packed
+from workbench.io.file_sets import files_read
 from workbench.io.study_folders import DATABASE
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.packing import unpacked_name
+from workbench.study.patient import OtherPatientError, header_of
 from workbench.study.store import is_study
 
+_NEW, _SAME, _GROUP = "Start a new study", "It is the same patient", "Add to a group"
+_PREVIEWED_BYTES = 1 << 27
 
-def open_path(desk: Desk, path: Path, then: Then | None = None, **options: Any) -> None:
+
+def open_paths(desk: Desk, paths: Sequence[Path]) -> None:
+    """Open files one after another, so that each can be asked about or refused by itself."""
+    if paths:
+        open_path(desk, paths[0], afterwards=partial(open_paths, desk, paths[1:]))
+
+
+def open_path(
+    desk: Desk,
+    path: Path,
+    then: Then | None = None,
+    afterwards: Callable[[], object] = lambda: None,
+    **options: Any,
+) -> None:
     """Open a study, packed or not, or add a file to the open one. A first file starts a new study.
 
-    `then` gets the file's item, which is otherwise revealed. `options` are those of the step that
-    reads files.
+    `then` gets the file's item, which is otherwise revealed. `afterwards` is called even if the
+    file was refused. `options` are those of the step that reads files.
     """
     folder = path.parent if path.name == DATABASE else path
     if is_study(folder):
         desk.open_study(folder)
+        afterwards()
         return
     if is_packed(path):
-        _unpack(desk, path)
+        _unpack(desk, path, afterwards)
         return
     is_first = desk.study is None
     if is_first:
         desk.create(places.new_study_folder(path.name.partition(".")[0] or "Study"))
+    again = partial(open_path, desk, path, then, afterwards, **options)
 
-    def opened(item: Item) -> None:
+    def opened(item: Item | OtherPatientError) -> None:
+        if isinstance(item, OtherPatientError):
+            _ask_whose(desk, item.finding, again, afterwards)
+            return
         remember_path(path)
         if is_first:
             desk.say_where_saved()
@@ -45,11 +71,13 @@ def open_path(desk: Desk, path: Path, then: Then | None = None, **options: Any) 
         # Scanning the triggers of a long recording must not hold up its first page.
         if item.holds(api.Recording) and len(desk.result(item).sensors.of_kind("stim")):
             desk.command(api.find_events.title, lambda study: study.run(api.find_events, item))
+        afterwards()
 
     def failed(text: str) -> None:
         if is_first:
             _discard_unused_study(desk)
         if "series" in options:
+            afterwards()
             desk.complain(text)
         else:
             desk.worker.submit(
@@ -57,15 +85,36 @@ def open_path(desk: Desk, path: Path, then: Then | None = None, **options: Any) 
             )
 
     def ask_series(failure: str, series: dict[str, str]) -> None:
+        if len(series) > 1 and (
+            name := dialogs.ask_choice(None, "DICOM", "The T1 series:", series)
+        ):
+            again(series=name)
+            return
+        afterwards()
         if len(series) < 2:
             desk.complain(failure)
-        elif name := dialogs.ask_choice(None, "DICOM", "The T1 series:", series):
-            open_path(desk, path, then, series=name)
 
-    desk.edit(f"Open {path.name}", partial(_read, path, options), opened, failed)
+    desk.edit(f"Open {path.name}", partial(_read, desk, path, options), opened, failed)
 
 
-def _unpack(desk: Desk, archive: Path) -> None:
+def _ask_whose(
+    desk: Desk, finding: str, again: Callable[..., None], afterwards: Callable[[], object]
+) -> None:
+    window = desk.parent()
+    parent = window if isinstance(window, QWidget) else None
+    question = f"{finding}\n\nA study is of one patient. What shall be done with the file?"
+    answer = dialogs.ask_among(parent, "Another patient", question, [_NEW, _SAME, _GROUP])
+    if answer == _NEW:
+        desk.close_study()
+        again()
+    elif answer:
+        again(patient="same" if answer == _SAME else "other")
+    else:
+        desk.message.emit("info", f"{finding} It was not opened.")
+        afterwards()
+
+
+def _unpack(desk: Desk, archive: Path, afterwards: Callable[[], object]) -> None:
     """Among the user's studies: the archive may lie on a stick or in a mail folder."""
 
     def unpack() -> Path:
@@ -74,12 +123,28 @@ def _unpack(desk: Desk, archive: Path) -> None:
     def unpacked(folder: Path) -> None:
         desk.open_study(folder)
         desk.say_where_saved()
+        afterwards()
 
     desk.worker.submit(f"Unpack {archive.name}", unpack, unpacked, desk.complain)
 
 
-def _read(path: Path, options: dict[str, Any], edit: Edit) -> Item:
-    item = edit.run(api.read, path, **options)
+def _preview(desk: Desk, path: Path, edit: Edit) -> None:
+    """A study digests all of a file before it takes it, which the first page must not wait for."""
+    with suppress(api.WorkbenchError), aside(), collecting_warnings():  # Opening says it again.
+        if sum(each.stat().st_size for each in files_read(path)) > _PREVIEWED_BYTES:
+            content = api.read(path)
+            is_own = not edit.resolver.register.objection(header_of(content, path.name))
+            if isinstance(content, api.Recording) and is_own:
+                desk.preview(edit, path, content)
+
+
+def _read(desk: Desk, path: Path, options: dict[str, Any], edit: Edit) -> Item | OtherPatientError:
+    if not options:
+        _preview(desk, path, edit)
+    try:
+        item = edit.run(api.read, path, **options)
+    except OtherPatientError as error:
+        return error
     content = edit.result(item)
     if isinstance(content, api.Averages) and all(
         each.baseline is None and each.start < 0 < each.times[-1] for each in content.conditions

@@ -6,6 +6,7 @@ from PySide6.QtCore import QPoint, QSignalBlocker, Qt
 from PySide6.QtWidgets import QMenu, QTreeWidget, QTreeWidgetItem
 
 from workbench import api
+from workbench.core.forward.head_model import HeadModel
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details
@@ -14,6 +15,8 @@ from workbench.gui.replay_export import add_exports
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import action, entry, tooltip
 from workbench.study.graph import Item
+from workbench.study.patient import Visit
+from workbench.study.resolver import CHOOSABLE
 from workbench.study.step import find_step
 
 _ICONS = {
@@ -45,7 +48,8 @@ _ICONS = {
     "structure": "blur",
     "transform": "axis-arrow",
 }
-_NUMBER = Qt.ItemDataRole.UserRole
+_NUMBER, _KEY = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
+_SHARED = (api.Anatomy, api.Coregistration, HeadModel)
 
 
 def picture_of(item: Item) -> str:
@@ -54,16 +58,24 @@ def picture_of(item: Item) -> str:
 
 
 class StudyTree(QTreeWidget):
-    """Each result stands under the one that it was made from."""
+    """Each result stands under the one that it was made from, and so under its run.
+
+    With several runs, each visit has a branch, which also holds what its runs share.
+    """
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk = desk
         self.nodes: dict[int, QTreeWidgetItem] = {}
+        self.visits: dict[int, QTreeWidgetItem] = {}
         self._shown: object = None
+        self._folded: set[str] = set()
         self.setHeaderHidden(True)
         self.setIndentation(12)
         self.setRootIsDecorated(False)
+        self.itemCollapsed.connect(lambda node: self._folded.add(node.data(0, _KEY)))
+        self.itemExpanded.connect(lambda node: self._folded.discard(node.data(0, _KEY)))
+        desk.restored.connect(self._folded.clear)
         self.setExpandsOnDoubleClick(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.customContextMenuRequested.connect(self._show_menu)
@@ -89,29 +101,61 @@ class StudyTree(QTreeWidget):
             if state != self._shown:
                 self._shown, scrolled = state, self.verticalScrollBar().value()
                 self.clear()
-                self.nodes = {}
-                for item in sorted(
-                    graph.in_order,
-                    key=lambda each: (len(graph.ancestry(graph.original(each))), not each.adjusts),
-                ):
+                self.nodes, self.visits = {}, {}
+                visits = desk.resolver.patient.visits
+                if sum(len(each.runs) for each in visits) > 1:
+                    self.visits = {each.number: self._visit_node(each) for each in visits}
+                depths: dict[int, int] = {}
+                for item in graph.in_order:
+                    below = max((depths[number] for number in item.sources), default=0)
+                    depths[item.number] = below + (not item.adjusts)
+                for item in sorted(graph, key=lambda each: (depths[each.number], not each.adjusts)):
                     self._node(item)
                 self.expandAll()
+                for node in (*self.nodes.values(), *self.visits.values()):
+                    node.setExpanded(node.data(0, _KEY) not in self._folded)
                 self.verticalScrollBar().setValue(scrolled)
-            if node := self.nodes.get(desk.focus.selected or 0):
-                self.setCurrentItem(node)
+            if selected := self.nodes.get(desk.focus.selected or 0):
+                self.setCurrentItem(selected)
+
+    def _visit_node(self, visit: Visit) -> QTreeWidgetItem:
+        node = QTreeWidgetItem(self.invisibleRootItem(), [visit.title])
+        node.setIcon(0, icon("calendar-outline", "muted"))
+        node.setFlags(Qt.ItemFlag.ItemIsEnabled)
+        node.setToolTip(0, tooltip("These runs share one digitisation, and so one coregistration."))
+        node.setData(0, _KEY, f"visit {visit.number}")
+        return node
+
+    def _parent(self, item: Item) -> QTreeWidgetItem:
+        graph, visit = self._desk.graph, self._desk.resolver.visit_of(item)
+        branch = self.visits.get(visit.number) if visit else None
+        is_shared = item.holds(*_SHARED) or len(graph.runs_of(item)) > 1
+        source = graph.original(graph[item.sources[0]]) if item.sources else None
+        if branch and (
+            not source or (is_shared and len(graph.runs_of(source)) == 1 and not item.adjusts)
+        ):
+            return branch
+        return self._node(source) if source else self.invisibleRootItem()
+
+    def _role(self, item: Item) -> str:
+        """What the item is to the study, where that is not plain."""
+        resolver = self._desk.resolver
+        if item in resolver.patient.others and not resolver.patient.is_group:
+            return "Another person"
+        if item in resolver.patient.empty_rooms:
+            return "Empty room"
+        if item.adjusts or not item.holds(*CHOOSABLE):
+            return ""
+        has_rivals = item.chosen or resolver.rivals_of(item)
+        return "In use" if has_rivals and resolver.context(item).is_in_use() else ""
 
     def _node(self, item: Item) -> QTreeWidgetItem:
         if item.number in self.nodes:
             return self.nodes[item.number]
-        graph, stale = self._desk.graph, self._desk.is_stale(item)
-        parent = (
-            self._node(graph.original(graph[item.sources[0]]))
-            if item.sources
-            else self.invisibleRootItem()
-        )
-        node = self.nodes[item.number] = QTreeWidgetItem(
-            parent, [("Stale: " if stale else "") + item.label]
-        )
+        stale, role = self._desk.is_stale(item), self._role(item)
+        text = "Stale: " * stale + f"{role}: " * bool(role) + item.label
+        node = self.nodes[item.number] = QTreeWidgetItem(self._parent(item), [text])
+        node.setData(0, _KEY, f"item {item.number}")
         warnings = [*filter(None, [self._desk.why_outdated(item)]), *item.warnings]
         if stale or warnings:
             node.setIcon(0, icon("refresh" if stale else "alert-outline", "warning"))
@@ -143,6 +187,10 @@ class StudyTree(QTreeWidget):
             menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
             if self._desk.is_stale(item) or self._desk.why_outdated(item):
                 entry(menu, "Recompute", partial(self._desk.recompute, item))
+            context = self._desk.resolver.context(item)
+            if item.holds(*CHOOSABLE) and not context.is_in_use():
+                whose = "run" if item.holds(api.Events, api.Spikes) else "visit"
+                entry(menu, f"Use for this {whose}", partial(self._desk.use, item))
             menu.addActions(self._commands)
             menu.addSeparator()
             add_exports(menu, self, self._desk, item)

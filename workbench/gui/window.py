@@ -13,7 +13,7 @@ from workbench.gui.activity import Activity
 from workbench.gui.desk import Desk
 from workbench.gui.forms.pane import FormPane
 from workbench.gui.menus import Menus
-from workbench.gui.opening import open_path
+from workbench.gui.opening import open_paths
 from workbench.gui.panels.anatomy import AnatomyPanel
 from workbench.gui.panels.average import AveragePanel
 from workbench.gui.panels.browse import BrowsePanel
@@ -45,6 +45,7 @@ _PANELS = (
     ReportPanel,
     PluginsPanel,
 )
+_SELECTING = (BrowsePanel, AveragePanel, FieldMapsPanel, DipolesPanel, RhythmsPanel)
 
 
 class MainWindow(QMainWindow):
@@ -131,6 +132,7 @@ class MainWindow(QMainWindow):
     def _workspace_changed(self) -> None:
         self.desk.remember("workspace", self.workspace.kind.title)
         self.desk.is_browsing = self.workspace.kind is BrowsePanel
+        self.desk.shows_selection = self.workspace.kind in _SELECTING
         self._show_own_form()
 
     def _show_own_form(self) -> None:
@@ -169,13 +171,13 @@ class MainWindow(QMainWindow):
                 self.tabs.setCurrentWidget(workspace)
                 return
 
-    def _show_step(self, step: Step[Any], revising: Item | None) -> None:
+    def _show_step(self, step: Step[Any], revising: Item | None, afresh: bool = True) -> None:
         self._form_dock.show()
         self.side.setCurrentWidget(self.forms)
-        self.forms.show_step(step, revising)
+        self.forms.show_step(step, revising, afresh)
 
     def _start_wizard(self) -> None:
-        self._show_step(self.forms.wizard.step, None)
+        self._show_step(self.forms.wizard.step, None, afresh=False)
         self.forms.wizard.turn_to(0)
 
     def _run_step(self, step: Step[Any]) -> None:
@@ -184,7 +186,9 @@ class MainWindow(QMainWindow):
     def _show_title(self) -> None:
         study = self.desk.study
         name = f"{study.folder.stem}{' (read-only)' if study.read_only else ''} – " if study else ""
-        self.setWindowTitle(f"{name}MEG Workbench")
+        # Qt takes [*] for its own mark of unsaved changes.
+        patient = " ".join(self.desk.resolver.patient.title.replace("[*]", "[*][*]").split())
+        self.setWindowTitle(f"{patient}{' – ' * bool(patient)}{name}MEG Workbench")
 
     def _show_error(self, level: str, text: str) -> None:
         if level == "error":
@@ -197,9 +201,8 @@ class MainWindow(QMainWindow):
         event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
 
     def dropEvent(self, event: QDropEvent) -> None:
-        for url in event.mimeData().urls():
-            if url.isLocalFile():
-                open_path(self.desk, Path(url.toLocalFile()))
+        urls = (each for each in event.mimeData().urls() if each.isLocalFile())
+        open_paths(self.desk, [Path(each.toLocalFile()) for each in urls])
 
     def closeEvent(self, event: QCloseEvent) -> None:
         preferences().setValue("geometry", self.saveGeometry())

@@ -1,5 +1,6 @@
 """Tables of spikes. Onsets are seconds from the first stored sample."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,20 @@ from workbench.core.data import Array, Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.core.signal.origin import MARK, check_origin
 from workbench.io import table_times
 from workbench.io.files import reading
 from workbench.io.table_times import ONSETS
 from workbench.io.tables import Table, has_header, read_table, write_table
 
 _VERDICTS = {"candidate": CANDIDATE, "accepted": ACCEPTED, "rejected": REJECTED}
-_TIME_BASE = ("sfreq", "n_samples")
-_NO_FEATURES = {"", "score", "verdict", "sample", "sfreq", "nsamples"}
+_RECORDING = ("sfreq", "n_samples", "origin")
+_NO_FEATURES = {"", "score", "verdict", "sample", "sfreq", "nsamples", "origin"}
 _MOST_SAMPLES = 2**40
 
 
 def write_spikes(spikes: Spikes, path: Path) -> None:
-    """Each row ends with the recording's rate and length, so that the table stands alone."""
+    """Each row ends with the recording's rate, length and mark, so that the table stands alone."""
     words = {verdict: word for word, verdict in _VERDICTS.items()}
     columns = [
         spikes.onsets.tolist(),
@@ -28,9 +30,9 @@ def write_spikes(spikes: Spikes, path: Path) -> None:
         [words[verdict] for verdict in spikes.verdicts.tolist()],
         *(values.tolist() for values in spikes.features.values()),
     ]
-    time_base = repr(float(spikes.sfreq)), int(spikes.n_samples)
-    rows = ((*row, *time_base) for row in zip(*columns, strict=True))
-    write_table(path, ["onset", "score", "verdict", *spikes.features, *_TIME_BASE], rows)
+    recording = repr(float(spikes.sfreq)), int(spikes.n_samples), spikes.origin
+    rows = ((*row, *recording) for row in zip(*columns, strict=True))
+    write_table(path, ["onset", "score", "verdict", *spikes.features, *_RECORDING], rows)
 
 
 def is_spike_table(path: Path) -> bool:
@@ -64,7 +66,17 @@ def read_spikes(path: Path, recording: Recording | None = None) -> Spikes:
     scores = table.numbers("score", required=False) if table.find("score") else onsets * np.nan
     features = {title: values[order] for title, values in _features(table).items()}
     verdicts = _verdicts(table)[order]
-    return Spikes(samples[order].astype(np.int64), scores[order], verdicts, sfreq, count, features)
+    samples, origin = samples[order].astype(np.int64), _origin(table)
+    spikes = Spikes(samples, scores[order], verdicts, sfreq, count, features, origin)
+    if recording:
+        check_origin(spikes, recording)
+    return replace(spikes, origin="") if recording else spikes
+
+
+def _origin(table: Table) -> str:
+    """Another program's column of that name holds something else."""
+    texts = table.texts("origin") if table.find("origin") else []
+    return next((text for text in map(str.strip, texts) if MARK.fullmatch(text)), "")
 
 
 def _time_base(table: Table) -> tuple[float, int]:

@@ -8,12 +8,8 @@ from typing import Any
 from workbench.core.data import (
     Averages,
     Coregistration,
-    DipoleModel,
-    Dipoles,
-    Findings,
     HeadPositions,
     Recording,
-    Sensors,
     Spikes,
     Structure,
 )
@@ -22,14 +18,11 @@ from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TYPES
 from workbench.report.sections import section_of
-from workbench.study.graph import Graph, Item
+from workbench.study.findings import FITS, ListedFinding, findings_of, left_out_of_report
+from workbench.study.graph import Item
+from workbench.study.relinking import links_of, study_files
+from workbench.study.resolver import notes_item
 from workbench.study.study import Study
-
-FITS = (Dipoles, DipoleModel, Findings)
-
-
-def notes_item(graph: Graph) -> Item | None:
-    return next(reversed(graph.holding(ReportNotes)), None)
 
 
 def _has_own_section(item: Item) -> bool:
@@ -44,14 +37,13 @@ class Contents:
     """The study at one moment. `kept` are its items, inputs first, but for those left out."""
 
     def __init__(self, study: Study, leave_out: Sequence[int] = ()) -> None:
-        self.study, self.graph = study, study.graph
+        self.study, self.resolver = study, study.resolver
+        self.graph = self.resolver.graph
         item = notes_item(self.graph)
         self.notes: ReportNotes = study.stored(item) if item else ReportNotes()
         for number in (each for each in leave_out if not self.graph.get(each)):
             raise InputError(f"The study has no result number {number}. Methods lists the numbers.")
-        known = filter(None, map(self.graph.get, [*self.notes.leave_out, *leave_out]))
-        chosen = [self.graph.original(each) for each in known]
-        self.gone = {e.number for each in chosen for e in [each, *self.graph.descendants(each)]}
+        self.gone = left_out_of_report(self.resolver, tuple(leave_out))
         self.kept = [
             each
             for each in self.graph.in_order
@@ -104,19 +96,29 @@ class Contents:
         kinds = (*FITS, PinnedView, Recording, Averages, Coregistration, HeadPositions, Structure)
         return item.holds(*kinds, Spikes) or _has_own_section(item)
 
-    def data_of(self, item: Item) -> Item | None:
-        """The averages or the recording, as they were adjusted, that an item was computed from."""
-        for number in self.graph.original(item).sources:
-            source = self.graph[number]
-            if found := source if source.holds(Averages, Recording) else self.data_of(source):
-                return found
-        return None
-
-    def sensors_of(self, item: Item) -> Sensors | None:
-        data = self.data_of(item)
-        return self.result(data).sensors if data else None
+    @cached_property
+    def findings(self) -> list[ListedFinding]:
+        """Those of the study's list that are kept. Leaving one out for once renumbers nothing."""
+        for item in self.holding(*FITS):
+            self.result(item)  # Only those that are left out may be unreadable.
+        listed = findings_of(self.resolver, skip_unreadable=True)
+        return [each for each in listed if each.item.number not in self.gone]
 
     @cached_property
     def measurements(self) -> list[Item]:
         """Those that came from files."""
-        return [each for each in self.holding(Recording, Averages) if not self.data_of(each)]
+        return [
+            each for each in self.holding(Recording, Averages) if not self.resolver.data_of(each)
+        ]
+
+    def refuse_lost_files(self) -> None:
+        """Refuse if a file behind the kept results is missing, or is not what it was."""
+        links = {link for item in self.kept for link in links_of(item)}
+        files = (each for each in study_files(self.study) if (each.path, each.fingerprint) in links)
+        if lost := [
+            f"{each.path.name} ({each.state})" for each in files if each.state != "present"
+        ]:
+            raise StudyError(
+                f"No report is finalised while its files cannot be checked: {listing(lost)}. Put "
+                "them back or relink them, or open the changed file anew and repeat its analysis."
+            )

@@ -1,22 +1,38 @@
 """The findings of a report: the accepted dipoles, each with the data that it was fitted to."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Averages, DipoleModel, Dipoles, Evoked, Finding, Findings
-from workbench.core.errors import FileError, InputError
+from workbench.core.data import (
+    Anatomy,
+    DipoleModel,
+    Dipoles,
+    Finding,
+    Findings,
+    Structure,
+    Transform,
+)
+from workbench.core.errors import FileError, InputError, StudyError
 from workbench.core.feedback import warn
-from workbench.core.inverse.fit_checks import broken_channels, has_offsets
-from workbench.core.inverse.uncertainty import as_placed
-from workbench.core.signal.excerpts import Excerpts
-from workbench.report.contents import FITS, Contents
-from workbench.report.heads import PlacedHead, head_of
+from workbench.report.contents import Contents
+from workbench.report.evidence import fitted_data
 from workbench.report.privacy import Privacy
+from workbench.study.findings import FITS, PROPOSED, ListedFinding, dipoles_of, why_not_drawn
 from workbench.study.graph import Item
 
 _MOST_SHEETS = 6
-_EXCERPT = 0.25
+
+
+class PlacedHead(NamedTuple):
+    """A head frame on an `anatomy`, with that anatomy's structures. `keys` tell it from others."""
+
+    anatomy: Anatomy
+    head_to_mri: Transform
+    structures: tuple[Structure, ...]
+    keys: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -40,89 +56,89 @@ class Entry:
         return self.dipole.review(0).verdict == "accepted"
 
 
-def _dipoles(result: Dipoles | DipoleModel | Findings) -> Dipoles:
-    return result if isinstance(result, Dipoles) else result.dipoles
+def count_with(contents: Contents, verdict: str) -> int:
+    """Return how many of the kept dipoles have a verdict; with "", how many have none."""
+    total = 0
+    for result in map(contents.result, contents.holding(*FITS)):
+        dipoles = dipoles_of(result)
+        on = result.enabled if isinstance(result, DipoleModel) else np.ones(len(dipoles), bool)
+        total += sum(dipoles.review(row).verdict == verdict for row in np.flatnonzero(on).tolist())
+    return total
 
 
-def rows_with(result: Dipoles | DipoleModel | Findings, verdict: str) -> list[int]:
-    dipoles = _dipoles(result)
-    on = result.enabled if isinstance(result, DipoleModel) else np.ones(len(dipoles), bool)
-    return [
-        row for row in range(len(dipoles)) if on[row] and dipoles.review(row).verdict == verdict
+def _head(contents: Contents, listed: ListedFinding) -> PlacedHead | None:
+    if not (placing := listed.placing) or placing.item.number in contents.gone:
+        return None
+    on_it = [
+        e for e in contents.resolver.structures_on(placing.anatomy) if e.number not in contents.gone
     ]
+    keys = tuple(each.key for each in [placing.item, *on_it])
+    return PlacedHead(
+        placing.anatomy, placing.head_to_mri, tuple(map(contents.result, on_it)), keys
+    )
 
 
-def _evoked(contents: Contents, fit: Item, dipole: Dipoles) -> Evoked | None:
-    """The data as the fit saw them: its condition, its bad channels and its baseline."""
-    if not (source := contents.data_of(fit)) or dipole.patterns is None:
-        return None
-    made = [e for e in contents.graph.ancestry(fit) if e.holds(*FITS) and not e.adjusts][-1]
-    data, given = contents.result(source), made.parameters
-    bad = [name.strip() for text in given.get("bad", ()) for name in text.split(",")]
-    span = given.get("baseline") and (given["baseline"][0] / 1e3, given["baseline"][1] / 1e3)
-    sensors = data.sensors.with_bads([name for name in bad if name])
-    if dipole.patterns.shape[1] != len(sensors.names):
-        return None
-    if isinstance(data, Averages):
-        evoked = data.condition(dipole.condition or given.get("condition"))
-        evoked = evoked.with_sensors(evoked.sensors.with_bads(sensors.bads)) if bad else evoked
-        if not span and given.get("remove_offsets") and has_offsets(evoked):
-            span = evoked.start, min(0.0, evoked.times[-1])
-        evoked = judged = evoked.with_baseline(span) if span else evoked
-    else:
-        excerpts = Excerpts(replace(data, sensors=sensors))
-        at, reach = excerpts.sample_at(dipole.time[0]), round(_EXCERPT * data.sfreq)
-        first, last = max(at - reach, 0), min(at + reach, data.n_samples - 1)
-        span = span or excerpts.quiet_near(at, at)
-        evoked, judged = excerpts.cut(first, last, span), excerpts.quiet(span)[0]
-    broken = evoked.sensors.names_of(broken_channels(judged))
-    left_out = set(broken) - set(dipole.channels) if given.get("find_bad") else ()
-    return replace(evoked, sensors=evoked.sensors.with_bads(left_out))
+def _dipole(listed: ListedFinding, privacy: Privacy) -> Dipoles:
+    assert listed.dipole
+    review, placing = listed.dipole.review(0), listed.placing
+    original = listed.context.resolver.graph.original(listed.item)
+    name = (
+        listed.name
+        if listed.is_named
+        else listed.name.replace(original.label, privacy.label(original))
+    )
+    shown = replace(review, name=privacy.text(name), note="" if privacy.hides else review.note)
+    dipole = replace(listed.dipole, reviews=(shown,))
+    return placing.placed(dipole) if placing else dipole
 
 
-def _finding(contents: Contents, item: Item, row: int, dipole: Dipoles) -> Finding | None:
-    result = contents.result(item)
+def _finding(contents: Contents, listed: ListedFinding, dipole: Dipoles) -> Finding | None:
+    result = contents.result(listed.item)
     if isinstance(result, Findings):
-        return result.finding(row)._replace(dipole=dipole)
+        return result.finding(listed.row)._replace(dipole=dipole)
     try:
-        evoked = _evoked(contents, item, dipole)
+        evoked = fitted_data(contents.resolver, listed.item, dipole)
     except (FileError, InputError) as error:
-        warn(f"The data of result {item.number} cannot be drawn. {error}")
+        if listed.number:
+            raise StudyError(
+                f"Finding {listed.number}, “{listed.name}”, cannot be drawn. {error}"
+            ) from error
+        warn(f"The data of result {listed.item.number} cannot be drawn. {error}")
         return None
     return Finding(dipole, evoked, {}) if evoked else None
 
 
-def _named(dipoles: Dipoles, row: int, label: str, privacy: Privacy) -> Dipoles:
-    review = dipoles.review(row)
-    name = review.name or (label if len(dipoles) == 1 else f"{label}, no. {row + 1}")
-    note = "" if privacy.hides else review.note
-    return replace(
-        dipoles.pick([row]), reviews=(replace(review, name=privacy.text(name), note=note),)
-    )
+def _check_drawable(contents: Contents, accepted: list[ListedFinding]) -> None:
+    """Once the study is on the patient's MRI, a picture that lacked a finding would mislead."""
+    runs = (visit.runs[0] for visit in contents.resolver.patient.visits)
+    placings = filter(None, (contents.resolver.context(run).placing for run in runs))
+    kept = [each for each in placings if each.item.number not in contents.gone]
+    needs_head = any(not each.anatomy.is_template for each in kept)
+    for each in accepted:
+        if reason := why_not_drawn(each, needs_head and not contents.resolver.patient.is_group):
+            raise StudyError(reason)
 
 
 def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
-    """The accepted dipoles; if there is none, those that nobody has reviewed.
+    """The accepted findings under their numbers; if there is none, those that nobody has reviewed.
 
     Of a long series, the best explained dipole has a sheet, on which the others are its members.
     """
-    fits = contents.holding(*FITS)
-    reviewed = any(rows_with(contents.result(item), "accepted") for item in fits)
+    accepted = [each for each in contents.findings if each.number]
+    _check_drawable(contents, accepted)
+    shown = accepted or [each for each in contents.findings if each.verdict == PROPOSED]
     entries: list[Entry] = []
-    for item in fits:
-        result = contents.result(item)
-        dipoles, rows = _dipoles(result), rows_with(result, "accepted" if reviewed else "")
-        if not rows:
-            continue
-        head, label = head_of(contents, item), privacy.label(contents.graph.original(item))
-        if head and (sensors := contents.sensors_of(item)):
-            dipoles = as_placed(dipoles, head.anatomy, head.head_to_mri, sensors.digitization)
-        is_series = isinstance(result, Dipoles) and len(rows) > (_MOST_SHEETS if reviewed else 1)
-        best = rows[int(np.nan_to_num(dipoles.g[rows]).argmax())]
-        for row in [best] if is_series and not reviewed else rows:
-            dipole, finding, remark = _named(dipoles, row, label, privacy), None, ""
-            if row == best or not is_series:
-                finding = _finding(contents, item, row, dipole)
+    for item, group in groupby(shown, lambda each: each.item):
+        result, listed = contents.result(item), list(group)
+        dipoles, head = dipoles_of(result), _head(contents, listed[0])
+        waiting = [row for row in range(len(dipoles)) if not dipoles.review(row).verdict]
+        rows = [each.row for each in listed] if accepted else waiting
+        is_series = isinstance(result, Dipoles) and len(rows) > (_MOST_SHEETS if accepted else 1)
+        best = max(listed, key=lambda each: np.nan_to_num(dipoles.g[each.row]))
+        for each in [best] if is_series and not accepted else listed:
+            dipole, finding, remark = _dipole(each, privacy), None, ""
+            if each is best or not is_series:
+                finding = _finding(contents, each, dipole)
             if finding and is_series:
                 finding = finding._replace(members=dipoles.pick(rows))
                 remark = f"The best explained of {len(rows)} dipoles; the others show as dots."
@@ -131,5 +147,6 @@ def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
                     f"One of a model's {result.enabled.sum()} dipoles. The modelled field is its "
                     "share alone; the goodness of fit is the whole model's."
                 )
-            entries.append(Entry(len(entries) + 1, item, row, dipole, head, finding, remark))
+            number = each.number or len(entries) + 1
+            entries.append(Entry(number, item, each.row, dipole, head, finding, remark))
     return entries

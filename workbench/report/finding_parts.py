@@ -8,16 +8,18 @@ import numpy as np
 from workbench.core.anatomy.frames import coordinates
 from workbench.core.anatomy.lesion import margins
 from workbench.core.data import Findings, Table
+from workbench.core.data.findings import Landmark
 from workbench.core.feedback import tracked
 from workbench.report import figures
-from workbench.report.contents import FITS, Contents
+from workbench.report.contents import Contents
 from workbench.report.dipole_table import volume_text
 from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
 from workbench.report.drawing import Artist
-from workbench.report.entries import Entry, rows_with
-from workbench.report.heads import PlacedHead
+from workbench.report.entries import Entry, PlacedHead, count_with
 from workbench.report.privacy import Privacy
 from workbench.report.region import region_facts, region_sentence
+from workbench.study.findings import FITS
+from workbench.study.resolver import is_one_mri
 
 NOT_REVIEWED = "Not reviewed"
 _NO_HEAD = (
@@ -114,37 +116,46 @@ def _table(entries: list[Entry]) -> list[Block]:
 
 
 def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[Block]:
-    """One picture of each head that has several findings on it."""
-    groups: dict[tuple[str, ...], tuple[PlacedHead, list[Entry]]] = {}
+    """One picture of each MRI with all its findings, unless a sheet shows the only one."""
+    groups: list[tuple[PlacedHead, list[Entry]]] = []
     for entry in entries:
-        if entry.head and entry.finding:
-            groups.setdefault(entry.head.keys, (entry.head, []))[1].append(entry)
+        if head := entry.head:
+            group = next((g for g in groups if is_one_mri(g[0].anatomy, head.anatomy)), None)
+            group[1].append(entry) if group else groups.append((head, [entry]))
     blocks = []
-    for head, members in (group for group in groups.values() if len(group[1]) > 1):
-        findings = [each.finding for each in members if each.finding]
+    for head, members in groups:
+        if len(members) == 1 and members[0].finding:
+            continue
+        landmarks = [_landmark(each, head) for each in members]
         draw = partial(
             figures.draw_surface,
-            findings=findings,
+            findings=landmarks,
             anatomy=head.anatomy,
             head_to_mri=head.head_to_mri,
             structures=head.structures,
             faceless=privacy.hides,
             numbers=[each.number for each in members],
         )
-        key = head.keys, *((e.item.key, e.row, e.number, e.name) for e in members)
+        key = tuple((e.head and e.head.keys, e.item.key, e.row, e.number, e.name) for e in members)
         caption = "The findings on the brain, by their numbers, each in its 95% region. "
         caption += head.anatomy.caveat
-        height = figures.surface_height(findings, head.structures)
+        height = figures.surface_height(landmarks, head.structures)
         blocks.append(artist.picture(key, draw, height, caption.strip()))
     return blocks
+
+
+def _landmark(entry: Entry, head: PlacedHead) -> Landmark:
+    """In the frame of `head`, which may be another visit's or another coregistration's."""
+    assert entry.head
+    move = entry.head.head_to_mri.then(head.head_to_mri.inverse())
+    members = entry.finding and entry.finding.members
+    return Landmark(entry.dipole.moved(move), members and members.moved(move), entry.dipole.side(0))
 
 
 def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy) -> Part:
     fits = {item.number: contents.result(item) for item in contents.holding(*FITS)}
     blocks: list[Block] = []
-    waiting, rejected = (
-        sum(len(rows_with(each, verdict)) for each in fits.values()) for verdict in ("", "rejected")
-    )
+    waiting, rejected = count_with(contents, ""), count_with(contents, "rejected")
     if not entries:
         blocks.append(paragraph("The study holds no accepted dipole, and none to review."))
     elif not entries[0].accepted:
@@ -159,7 +170,8 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
     for number, result in fits.items():
         if isinstance(result, Findings) and result.summary:
             title = privacy.label(contents.graph.original(contents.graph[number]))
-            mark = "" if rows_with(result, "accepted") else " (nothing accepted)"
+            is_accepted = any(each.accepted and each.item.number == number for each in entries)
+            mark = "" if is_accepted else " (nothing accepted)"
             blocks += [heading(title + mark), facts(result.summary)]
     return Part("Findings", blocks)
 

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 from workbench.core.data import (
-    Anatomy,
     Averages,
     Coregistration,
     HeadPositions,
@@ -26,37 +25,21 @@ from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 
 _UNKNOWN = "not recorded"
-_MIXED = "The files of this study name different patients. Check that they belong together."
-
-
-def _people(contents: Contents) -> list[Identity]:
-    sources = [contents.result(each).sensors for each in contents.measurements]
-    sources += [contents.result(each) for each in contents.holding(Anatomy) if not each.sources]
-    return [identity_of(each) for each in sources]
-
-
-def _are_several(people: list[Identity]) -> bool:
-    """Identifiers are not compared: the scanner and the MEG system often number differently."""
-    names = {frozenset(each.name.casefold().split()) for each in people if each.name}
-    births = {each.birth_date for each in people if each.birth_date}
-    return len(births) > 1 or any(not (a <= b or b <= a) for a in names for b in names)
+_OTHERS = "The study also holds files of other people, which are not this patient's: {}."
+_GROUP = "This study combines several people, so it names none."
 
 
 def patient_facts(contents: Contents, privacy: Privacy) -> dict[str, str]:
-    people, notes = _people(contents), contents.notes
-
-    def said(field: str, typed: str = "") -> str:
-        values = dict.fromkeys(filter(None, (getattr(each, field) for each in people)))
-        return typed or " / ".join(values) or _UNKNOWN
-
+    person = contents.resolver.patient.identity
     known = {
-        "Name": said("name", notes.patient),
-        "ID": said("id", notes.patient_id),
-        "Date of birth": said("birth_date", notes.born),
-        "Sex": said("sex"),
+        "Name": person.name,
+        "ID": person.id,
+        "Date of birth": person.birth_date,
+        "Sex": person.sex,
+        "Handedness": person.hand,
     }
-    return (dict.fromkeys(known, "withheld") if privacy.hides else known) | {
-        "Handedness": "withheld" if privacy.hides else said("hand")
+    return {
+        title: "withheld" if privacy.hides else text or _UNKNOWN for title, text in known.items()
     }
 
 
@@ -85,9 +68,13 @@ def _measurement(data: Recording | Averages, privacy: Privacy) -> dict[str, Any]
 
 def patient(contents: Contents, privacy: Privacy) -> Part:
     blocks = [facts(patient_facts(contents, privacy))]
-    if _are_several(_people(contents)):
-        warn(_MIXED)
-        blocks.insert(0, caution(_MIXED))
+    whose = contents.resolver.patient
+    others = [each for each in whose.others if each.number not in contents.gone]
+    if whose.is_group:
+        blocks = [paragraph(_GROUP)]
+    elif others:
+        warn(text := _OTHERS.format(listing(map(privacy.label, others))))
+        blocks.insert(0, caution(text))
     for item in contents.measurements:
         original = contents.graph.original(item)
         known = _measurement(contents.result(original), privacy)
@@ -179,8 +166,10 @@ def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
         blocks += _movement(item, contents.result(item), artist)
     if not contents.holding(HeadPositions):
         blocks += [heading("Head movement"), paragraph("The study holds no record of it.")]
+    placing = {each.placing.item.number for each in contents.findings if each.placing}
     for item in contents.holding(Coregistration):
-        blocks.append(heading(f"Coregistration [{item.number}]"))
+        is_idle = item.number not in placing and not contents.resolver.context(item).is_in_use()
+        blocks.append(heading(f"Coregistration [{item.number}]{', not in use' * is_idle}"))
         blocks += _coregistration(item, contents.result(item), artist, privacy.hides)
     if not contents.holding(Coregistration):
         blocks += [heading("Coregistration"), paragraph("The study holds none.")]

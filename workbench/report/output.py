@@ -40,6 +40,8 @@ def _rendered(
 ) -> bytes:
     from workbench.report import compose, layout  # These load matplotlib.
 
+    if final:
+        contents.refuse_lost_files()
     template = Template.load(Path(folder) if folder else None)
     with stage(0, 0.9):
         document = compose.compose(contents, template, deidentify, final)

@@ -1,5 +1,6 @@
 """Results as text for a terminal."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,13 @@ def fact_lines(known: Facts) -> list[str]:
     return [f"{name:<{width}}  {text}" for name, text in fact_texts(known).items()]
 
 
+def columns_of(titles: Sequence[str], rows: Sequence[Sequence[Any]], empty: str = "none") -> str:
+    """Return a table as text in columns. `empty` stands for an empty text."""
+    cells = [titles, *([empty if c == "" else _spelt(c) for c in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
 def summary(result: object) -> str:
     """A result as text for a terminal."""
     if (
@@ -51,9 +59,7 @@ def summary(result: object) -> str:
         and len(result.titles) <= _MOST_PRINTED_COLUMNS
         and len(result) <= _MOST_PRINTED_ROWS
     ):
-        cells = [result.titles, *([_spelt(cell) for cell in row] for row in result.rows)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+        return columns_of(result.titles, result.rows)
     if isinstance(result, DipoleModel):
         return "\n".join([*fact_lines(facts(result)), summary(result.dipoles)])
     if not isinstance(result, Dipoles):

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from workbench.core.data import Array, Averages, Events, Projections, Recording, Sensors, Table
+from workbench.core.data.events import BLINK, HEARTBEAT
 from workbench.core.data.operators import projection_keys
 from workbench.core.data.principal import variance_of
 from workbench.core.errors import InputError, unknown
@@ -21,7 +22,6 @@ from workbench.steps.quality import span_samples
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step
 
-HEARTBEAT, BLINK = 999, 998  # The codes that mne's tools give them.
 _BAND = (1.0, 35.0)
 _WINDOWS = {"heartbeats": (-200.0, 400.0), "blinks": (-200.0, 200.0)}
 _AUTOMATIC = {

@@ -197,7 +197,9 @@ def morph(
     source_map: Annotated[
         SourceMap | SourceEstimate, Param("A source map or a source estimate.", label="What")
     ],
-    to: Annotated[Anatomy | None, Param("The subject to morph to.", blank="the template")] = None,
+    to: Annotated[
+        Anatomy | None, Param("The subject to morph to.", blank="the template", anyones=True)
+    ] = None,
     subject: OwnSubject = None,
     spacing: Annotated[
         float | None,

@@ -209,7 +209,10 @@ def move_head(
     data: Data,
     to: Annotated[
         Recording | Averages | Transform,
-        Param("A measurement with the wanted head position, or a device-to-head transform."),
+        Param(
+            "A measurement with the wanted head position, or a device-to-head transform.",
+            anyones=True,
+        ),
     ],
     find_bad: FindBad = True,
 ) -> Data:

@@ -1,7 +1,7 @@
 """Reading files."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from workbench.io import formats
 from workbench.study.parameter import Param
@@ -34,6 +34,16 @@ def read(
         str | None,
         Param("DICOM: the series' number or description, if there are several.", personal=True),
     ] = None,
+    patient: Annotated[
+        Literal["check", "same", "other"],
+        Param(
+            "In a study: check refuses a file that names someone else than its patient; same "
+            "takes it as the patient's; other takes it as another member's of a group.",
+            advanced=True,
+            personal=True,
+            otherwise="recomputed",
+        ),
+    ] = "check",
 ) -> Any:
     """Read a file; with an output, convert it.
 

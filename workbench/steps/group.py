@@ -68,7 +68,7 @@ def from_study(
     label=lambda averages: f"Grand average: {listing(averages.names, 3)}",
 )
 def grand_average(
-    subjects: Annotated[Sequence[Averages], Param("The averages of each subject.")],
+    subjects: Annotated[Sequence[Averages], Param("The averages of each subject.", anyones=True)],
     align: Annotated[
         bool,
         Param("First move the heads to one position in the helmet.", formerly=lambda _: False),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from workbench.core.data import (
     Transform,
     Volume,
 )
-from workbench.core.data.dipoles import CAUSES
 from workbench.core.data.geometry import unit
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
@@ -30,7 +29,9 @@ from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.deidentify import identity_of
 from workbench.io.dicom_header import unpacked_header
 from workbench.io.template import CAVEAT as TEMPLATE_CAVEAT
-from workbench.steps.review import Reviewed, dipoles_of
+from workbench.steps.review import Reviewed
+from workbench.study.findings import dipoles_of
+from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -41,7 +42,28 @@ def _label(images: NavigatorImages) -> str:
     return f"Navigator images, {len(images)} marker{'s' * (len(images) != 1)}"
 
 
-@step("Navigator images", menu="Clinic", label=_label)
+@parameter_group()
+class MarkerOptions:
+    """How the markers look, and what the series is called."""
+
+    diameter: Annotated[float, Param("Of each marker.", "mm", minimum=1, maximum=20)] = 5
+    tail: Annotated[
+        float, Param("A line along the current, of this length.", "mm", minimum=0, maximum=40)
+    ] = 0
+    members: Annotated[bool, Param("Also mark a cluster's single spikes, half as wide.")] = False
+    description: Annotated[str, Param("The new series' name in the archive.")] = "MEG dipoles"
+
+
+class Mark(NamedTuple):
+    """One named `dipole` to mark, with the single ones that it sums up, and its head's place."""
+
+    dipole: Dipoles
+    members: Dipoles | None
+    head_to_mri: Transform
+
+
+# In no menu: the window marks all the findings of its study, through `navigator`.
+@step("Navigator images", menu="", label=_label)
 def navigator_images(
     dipoles: Annotated[
         Sequence[Dipoles | DipoleModel | Findings], Param("Those that were accepted are marked.")
@@ -66,12 +88,8 @@ def navigator_images(
         Recording | Averages | None,
         Param("Names the patient if the MRI is not DICOM, and is checked against it if it is."),
     ] = None,
-    diameter: Annotated[float, Param("Of each marker.", "mm", minimum=1, maximum=20)] = 5,
-    tail: Annotated[
-        float, Param("A line along the current, of this length.", "mm", minimum=0, maximum=40)
-    ] = 0,
-    members: Annotated[bool, Param("Also mark a cluster's single spikes, half as wide.")] = False,
-    description: Annotated[str, Param("The new series' name in the archive.")] = "MEG dipoles",
+    *,
+    options: MarkerOptions,
 ) -> NavigatorImages:
     """Burn the accepted dipoles into the patient's MRI, for the navigator and the archive.
 
@@ -79,29 +97,40 @@ def navigator_images(
     NIfTI holds the same voxels, and .csv the coordinates.
     """
     anatomy, head_to_mri = _head(trans, subject)
-    chosen, singles = _accepted(dipoles, trans)
+    marks = _accepted(dipoles, trans, head_to_mri)
     sensors = [each.evokeds[0].sensors for each in dipoles if isinstance(each, Findings) and each]
     if measurement is not None:
         sensors.insert(0, measurement.sensors)
     if isinstance(trans, Coregistration):
         check_sitting(trans, sensors)
-    volume = _in_scanner(anatomy)
-    if source is not None:
-        volume = _checked_source(source, anatomy)
+    return marked_images(marks, anatomy, source, list(map(identity_of, sensors)), options)
+
+
+def marked_images(
+    marks: Sequence[Mark],
+    anatomy: Anatomy,
+    source: Anatomy | None,
+    measured: Sequence[Identity],
+    options: MarkerOptions,
+) -> NavigatorImages:
+    """Return the anatomy's series, or the `source`, with the marks. `measured` name the patient."""
+    volume = _in_scanner(anatomy) if source is None else _checked_source(source, anatomy)
     series = (source or anatomy).dicom
     assert anatomy.to_scanner
-    to_scanner = head_to_mri.then(anatomy.to_scanner)
+    moves = [(each, each.head_to_mri.then(anatomy.to_scanner)) for each in marks]
+    singles = [move.move(_kept(each.members), "head") for each, move in moves if options.members]
+    currents = [move.rotate(np.nan_to_num(each.dipole.moment), "head") for each, move in moves]
     images = NavigatorImages(
         volume if series else navigator.with_square_pixels(volume),
-        chosen,
-        to_scanner.move(chosen.position, "head"),
-        unit(to_scanner.rotate(np.nan_to_num(chosen.moment), "head")),
-        to_scanner.move(singles if members else singles[:0], "head"),
-        diameter / 1e3,
-        tail / 1e3,
-        navigator.face_planes(anatomy, head_to_mri, anatomy.to_scanner),
-        description,
-        _patient(source or anatomy, sensors),
+        _joined([each.dipole for each in marks]),
+        np.vstack([move.move(each.dipole.position, "head") for each, move in moves]),
+        unit(np.vstack(currents)),
+        np.vstack([np.empty((0, 3)), *singles]),
+        options.diameter / 1e3,
+        options.tail / 1e3,
+        navigator.face_planes(anatomy, marks[0].head_to_mri, anatomy.to_scanner),
+        options.description,
+        _patient(source or anatomy, measured),
         series,
     )
     _check_markers(images)
@@ -175,10 +204,9 @@ def _checked_source(source: Anatomy, anatomy: Anatomy) -> Volume:
 
 
 def _accepted(
-    results: Sequence[Reviewed], trans: Coregistration | Transform
-) -> tuple[Dipoles, Array]:
-    """The accepted dipoles in one table, and the positions (m, 3) of those that they sum up."""
-    picked, singles = [], [np.empty((0, 3))]
+    results: Sequence[Reviewed], trans: Coregistration | Transform, head_to_mri: Transform
+) -> list[Mark]:
+    marks: list[Mark] = []
     for result in results:
         dipoles = dipoles_of(result)
         dipoles = as_coregistered(dipoles, trans) if isinstance(trans, Coregistration) else dipoles
@@ -188,32 +216,33 @@ def _accepted(
                 continue
             one, review = dipoles.pick([row]), dipoles.review(row)
             name = review.name or f"{dipoles.condition} {one.time[0] * 1e3:.0f} ms".strip()
-            picked.append(replace(one, reviews=(replace(review, name=name),)))
-            if isinstance(result, Findings) and result.members:
-                group = result.members[row]
-                kept = [group.review(n).verdict != "rejected" for n in range(len(group))]
-                singles.append(group.position[np.array(kept, bool)])
-    if not picked:
+            members = result.finding(row).members if isinstance(result, Findings) else None
+            named = replace(one, reviews=(replace(review, name=name),))
+            marks.append(Mark(named, members, head_to_mri))
+    if not marks:
         raise InputError(
             "No dipole has been accepted, so there is nothing to mark. Accept some first "
             "(review-dipoles; of the dipole files, only .csv keeps the verdicts)."
         )
+    return marks
+
+
+def _kept(members: Dipoles | None) -> Array:
+    """The positions (m, 3) of those that have one and were not rejected."""
+    if not members:
+        return np.empty((0, 3))
+    kept = [members.review(row).verdict != "rejected" for row in range(len(members))]
+    return members.position[np.array(kept) & np.isfinite(members.position).all(axis=1)]
+
+
+def _joined(picked: Sequence[Dipoles]) -> Dipoles:
     columns = {name: np.concatenate([getattr(each, name) for each in picked]) for name in _KEPT}
     columns["fixed_goodness"] = np.concatenate([each.g for each in picked])
-    columns["errors"] = np.concatenate([_errors(each) for each in picked])
-    reviews, places = tuple(each.reviews[0] for each in picked), np.vstack(singles)
-    return Dipoles.of(**columns, reviews=reviews), places[np.isfinite(places).all(axis=1)]
+    columns["errors"] = np.concatenate([each.errors_or_noise for each in picked])
+    return Dipoles.of(**columns, reviews=tuple(each.reviews[0] for each in picked))
 
 
-def _errors(dipoles: Dipoles) -> Array:
-    """As `Dipoles.errors`; a dipole from another program has only that of its noise."""
-    if dipoles.errors is not None:
-        return dipoles.errors
-    return dipoles.uncertainty[:, None] * (np.array(CAUSES) == "noise")[:, None, None]
-
-
-def _patient(source: Anatomy, sensors: Sequence[Sensors]) -> Identity:
-    measured = [identity_of(each) for each in sensors]
+def _patient(source: Anatomy, measured: Sequence[Identity]) -> Identity:
     if not source.dicom:
         patient = next((each for each in measured if each.name or each.id), Identity())
         if not (patient.name or patient.id):
@@ -228,6 +257,6 @@ def _patient(source: Anatomy, sensors: Sequence[Sensors]) -> Identity:
 def _check_markers(images: NavigatorImages) -> None:
     for row in np.flatnonzero(~navigator.is_within(images.volume, images.positions)):
         raise InputError(
-            f"The dipole {images.names[row]!r} lies outside the MRI. Check the coregistration, or "
-            "reject the dipole."
+            f"Marker {row + 1}, {images.names[row]!r}, lies outside the MRI. Check the "
+            "coregistration, or reject the dipole."
         )

@@ -1,9 +1,10 @@
 """Preoperative mapping: protocols that lead from a recording to proposed dipoles."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, Literal
 
-from workbench.core.data import Averages, Covariance, Dipoles, Evoked, Findings, Recording
+from workbench.core.data import Averages, Covariance, Dipoles, Events, Evoked, Findings, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
@@ -22,7 +23,7 @@ from workbench.steps.protocol_data import (
     without_faults,
 )
 from workbench.steps.protocol_fits import OTHER, Mapper, Proposal
-from workbench.steps.trials import Event, GivenEvents
+from workbench.steps.trials import STIMULI, Event
 from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step
@@ -86,6 +87,12 @@ def _setting(
     return replace(spec, parts=FROM_TO if span else (), blank="protocol's", advanced=True)
 
 
+def _has_stimuli(given: Mapping[str, Any]) -> bool:
+    """Unless events are named, a muscle sets the time, and coherence needs no trials."""
+    by_muscle = given.get("reference") or given.get("protocol") == "motor-coherence"
+    return bool(given.get("event") or not by_muscle)
+
+
 @step(
     "Map function",
     menu="Clinic",
@@ -118,7 +125,7 @@ def map_function(
     *,
     conductor: HeadOptions,
     bad: BadChannels = (),
-    events: GivenEvents = None,
+    events: Annotated[Events | None, replace(STIMULI, supplied=_has_stimuli)] = None,
     preset: Annotated[
         str | None, Param("One of your own presets, laid over the protocol.", advanced=True)
     ] = None,
@@ -237,7 +244,9 @@ def map_function(
     say_left_out(response.evoked.sensors, mapper.left_out)
     faulty += response.evoked.sensors.names_of(mapper.left_out)
     summary |= {"Left out as bad": ", ".join(faulty)} if faulty else {}
-    title = protocol.replace("-", " ").capitalize() + (f", {side} side" if side else "")
+    title = protocol.replace("-", " ").capitalize()
+    if side and protocol != "language":  # There it would read as the dominant hemisphere.
+        title += f", {side} side"
     return Findings(
         title if found else f"{title}: no {'dipole' if has_index else 'response'}",
         replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=weights.title),

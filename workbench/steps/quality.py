@@ -9,6 +9,7 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal import covariance, scatter
 from workbench.core.signal.bad_channels import suggest_bad_channels
+from workbench.core.signal.origin import of_this_head
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, Highpass, Lowpass, Span
@@ -119,14 +120,14 @@ def noise_covariance(
         )
     trials = [each.epochs for each in data.conditions if each.epochs]
     if by_scatter and (measured := data.conditions[0].noise):
-        return _as_processed(measured, data.sensors)
+        return of_this_head(_as_processed(measured, data.sensors), data.sensors)
     if not trials:
         raise InputError(
             "These averages hold no single trials. Give the recording, and its events."
         )
     with stage(0.5 if event else 0.0, 1.0):
         found = scatter.from_trials(trials) if by_scatter else None
-        return found or covariance.from_baselines(trials, shrinkage)
+        return of_this_head(found or covariance.from_baselines(trials, shrinkage), data.sensors)
 
 
 def _as_processed(noise: Covariance, sensors: Sensors) -> Covariance:

@@ -18,6 +18,7 @@ from workbench.core.inverse.review import SYNTAX, Criterion, reviewed
 from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.presets import presets
 from workbench.report.dipole_table import dipole_columns
+from workbench.study.findings import dipoles_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -27,10 +28,6 @@ _CRITERIA = (
     "Rules such as 'g >= 80' on g, Q, region, volume, prob, total-noise or channels, or a "
     "preset's name."
 )
-
-
-def dipoles_of(result: Reviewed) -> Dipoles:
-    return result if isinstance(result, Dipoles) else result.dipoles
 
 
 def criteria_of(texts: Sequence[str]) -> list[Criterion]:

@@ -141,7 +141,8 @@ def sss(
         Param(
             "The head position to give the fields at: the recording's own, the mean of the head "
             "positions, upright at (0, 0, 40) mm, or that of another measurement. auto is the "
-            "recording's own, or the mean if that is over 25 mm from it."
+            "recording's own, or the mean if that is over 25 mm from it.",
+            anyones=True,
         ),
     ] = "auto",
     destination_point: Annotated[

@@ -27,7 +27,8 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.template import CAVEAT
-from workbench.steps.review import Reviewed, dipoles_of
+from workbench.steps.review import Reviewed
+from workbench.study.findings import dipoles_of
 from workbench.study.parameter import Param
 from workbench.study.step import step
 

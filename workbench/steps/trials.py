@@ -41,10 +41,8 @@ FittedWindow = Annotated[
         blank="auto",
     ),
 ]
-GivenEvents = Annotated[
-    Events | None,
-    Param("By default those of the trigger channel.", blank="from triggers", advanced=True),
-]
+STIMULI = Param("By default those of the trigger channel.", blank="from triggers", advanced=True)
+GivenEvents = Annotated[Events | None, STIMULI]
 Reject = Annotated[bool, Param("Leave out what holds an artefact, by its amplitude.")]
 Limits = Annotated[
     Literal["auto", "fixed"],

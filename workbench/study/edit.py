@@ -1,23 +1,36 @@
 """Changes to a study that are saved, and undone, as one."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from itertools import count, takewhile
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from workbench.core.data import Events
+from workbench.core.data import (
+    Anatomy,
+    Averages,
+    Coregistration,
+    Covariance,
+    Events,
+    Recording,
+    Spikes,
+)
 from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
+from workbench.core.forward.head_model import HeadModel
 from workbench.core.interruptible import interruptible
 from workbench.core.record import RECORD_TAGS
 from workbench.io.file_sets import whole_fingerprint
-from workbench.study.graph import RELEASE, Graph, Item, files_among
+from workbench.study.graph import RELEASE, Item, files_among
 from workbench.study.parameter import Parameter
+from workbench.study.patient import OtherPatientError, Register, header_of
 from workbench.study.plugins.catalogue import declarer
+from workbench.study.resolver import CHOOSABLE, Resolver
 from workbench.study.results import Results, plugin_revision
 from workbench.study.step import Place, Step, find_step, known_step, place_of
 from workbench.study.store import author, now
+from workbench.study.supplying import Maker, check_belonging, follows, supplies
 
 
 def seen_by(step: Step[Any], chain: list[Item]) -> Item:
@@ -28,37 +41,127 @@ def seen_by(step: Step[Any], chain: list[Item]) -> Item:
 class Edit:
     """Works on a draft of the study's `graph`. Inputs are given as items, or as file names."""
 
-    def __init__(self, graph: Graph, results: Results, next_number: int) -> None:
-        self.graph, self._results, self._numbers = graph, results, count(next_number)
+    def __init__(self, resolver: Resolver, results: Results, next_number: int) -> None:
+        self.graph, self._resolver, self._results = resolver.graph, resolver, results
+        self.next_number = next_number
         self.changes: dict[int, Item | None] = {}
+
+    @property
+    def resolver(self) -> Resolver:
+        """Tells what belongs to an item of the draft."""
+        if self._resolver.graph is not self.graph:
+            self._resolver = self._resolver.for_graph(self.graph)
+        return self._resolver
 
     def result(self, item: Item) -> Any:
         return self._results.of(self.graph[item])
 
     def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
-        """Run a step and add its result as a new item."""
+        """Run a step and add its result as a new item.
+
+        The study supplies the coregistration, head model, forward model, noise, events and spikes
+        that are left out, and records them as inputs. None stands for none.
+        """
         step = find_step(step)
-        arguments = step.named(positional, keywords)
-        subject = step.subject and arguments[step.subject.name]
+        given = self._with_items(step, step.given(positional, keywords))
+        subject = step.subject and given.get(step.subject.name)
         if step.subject and isinstance(subject, Item) and step.place != Place.LAST:
             chain = self.graph.chain(subject)
-            given = chain[: chain.index(self.graph[subject]) + 1]
-            arguments[step.subject.name] = seen_by(step, given)
-        return self._compute(step, arguments, None)
+            given[step.subject.name] = seen_by(step, chain[: chain.index(subject) + 1])
+        supplied = supplies(self.resolver, step, given)
+        share = 0.5 * any(not isinstance(each, Item) for each in supplied.values())
+        with stage(0, share):
+            given |= self._obtained(supplied)
+        with stage(share, 1):
+            item = self._compute(step, step.named((), given), None, tuple(supplied))
+        return self._take_over(item) if item.holds(*CHOOSABLE) and not item.adjusts else item
+
+    def run_like(self, item: Item, /, **arguments: Any) -> Item:
+        """Run an item's step for a new item, whose inputs follow the visit as the item's do."""
+        made = self.run(item.step, **arguments)
+        self._put({made.number: (made := replace(made, supplied=item.supplied))})
+        return made
+
+    def _obtained(self, supplied: Mapping[str, Item | Maker]) -> dict[str, Item]:
+        """Made or brought up to date. Spikes stay as they were reviewed, even if stale."""
+        found = {}
+        for done, (name, each) in enumerate(supplied.items()):
+            with stage(done / len(supplied), (done + 1) / len(supplied)):
+                if isinstance(each, Item):
+                    found[name] = each if each.holds(Spikes) else self.recompute(each)
+                else:
+                    found[name] = each(self)
+        return found
 
     def revise(self, item: Item, /, **changes: Any) -> Item:
         """Run an item's step again with some arguments changed. What depends on it goes stale."""
-        item = self.graph[item]
+        revised = self._revised(self.graph[item], changes)
+        self._refresh_adjustments(revised)
+        return revised
+
+    def _revised(self, item: Item, changes: Mapping[str, Any]) -> Item:
         if not (known_step(item.step) or declarer("step", item.step)):
             raise PluginError(
                 f"Unknown step {item.step!r}: {item.label} was made by a plugin that is missing. "
                 "Install the plugin, or remove the result."
             )
         step = find_step(item.step)
-        arguments = self.graph.arguments(item, step, **changes)
-        revised = self._compute(step, step.named((), arguments), item)
-        self._refresh_adjustments(revised)
-        return revised
+        arguments = self._with_items(
+            step, step.named((), self.graph.arguments(item, step, **changes))
+        )
+        supplied = [name for name in item.supplied if name in arguments and name not in changes]
+        if supplied and step.subject and step.subject.name in changes:  # They go with the data.
+            given = {name: value for name, value in arguments.items() if name not in supplied}
+            made = self._obtained(supplies(self.resolver, step, given))
+            arguments, supplied = step.named((), given | made), list(made)
+        return self._compute(step, arguments, item, tuple(supplied))
+
+    def use(self, item: Item) -> Item:
+        """Choose a coregistration, head model or covariance for its visit, or events or spikes for
+        their run. What rests on the former choice goes stale."""
+        item = self.graph.original(item)
+        context = self.resolver.context(item)
+        if not item.holds(*CHOOSABLE) or not (context.runs or item.holds(Covariance)):
+            raise InputError(
+                f"{item.label} cannot be chosen. Choose a coregistration, a head model, a "
+                "covariance, events or spikes that were made in this study."
+            )
+        rivals = self.resolver.rivals_of(item)
+        self._put({each.number: replace(each, chosen=False) for each in rivals if each.chosen})
+        self._put({item.number: (item := replace(item, chosen=True))})
+        self._hand_over(rivals, item, pinned_too=item.holds(Coregistration, HeadModel))
+        for own in self.resolver.inputs_of(item, Coregistration) if item.holds(HeadModel) else ():
+            if own != self.resolver.context(context.runs[0]).coregistration:
+                self.use(own)
+        return item
+
+    def _take_over(self, item: Item) -> Item:
+        """A new one counts from now on. But a template does not displace the patient's MRI, and
+        noise or a detector's events count only once they are chosen."""
+        rivals, graph = self.resolver.rivals_of(item), self.graph
+        unchosen = {each.number: replace(each, chosen=False) for each in rivals if each.chosen}
+        if rivals and self.resolver.for_graph(graph.changed(unchosen)).context(item).is_in_use():
+            self._put(unchosen)
+            if item.holds(Coregistration):
+                self._hand_over(rivals, item, pinned_too=False)
+        return item
+
+    def _hand_over(self, rivals: list[Item], item: Item, pinned_too: bool) -> None:
+        """An input that was named in a call is pinned; one that the study supplied follows."""
+        new, needed = self.graph.chain(item)[-1], self.graph.ancestry(item)
+        for old in (link for each in rivals for link in self.graph.chain(each)):
+            for user in self.graph.dependants(old):
+                is_free = pinned_too or any(old.number in user.inputs[n] for n in user.supplied)
+                is_user = not (user in needed or (user.adjusts and user.sources[0] == old.number))
+                if is_free and is_user and self._can_follow(user, new):
+                    self._rewire(user, old, new)
+        self._refresh_adjustments(new)
+
+    def _can_follow(self, user: Item, new: Item) -> bool:
+        """A head model brings its own coregistration, with which the user's must agree."""
+        models = self.resolver.inputs_of(user, HeadModel) if new.holds(Coregistration) else []
+        rests = (self.resolver.inputs_of(self.graph[each], Coregistration) for each in models)
+        return follows(self.resolver, user, new) and all(each in ([], [new]) for each in rests)
 
     def adjust(self, item: Item, step: Step[Any] | str, /, **arguments: Any) -> Item:
         """Change the item's adjustment by `step`, or add one, for all that uses the item."""
@@ -91,25 +194,29 @@ class Edit:
 
     def recompute(self, item: Item) -> Item:
         """Bring an item up to date, with whatever it depends on."""
-        ancestry = self.graph.ancestry(item)
-        due = [each for each in ancestry if self._is_due(each)]
-        for done, each in enumerate(due):
-            with stage(done / len(due), (done + 1) / len(due)):
-                if self._is_due(self.graph[each]):
-                    self.revise(each)
+        self._bring_up_to_date(self.graph.ancestry(item))
         return self.graph[item]
+
+    def _bring_up_to_date(self, items: list[Item]) -> None:
+        """`items` have inputs first, so each is due only if its own inputs have changed."""
+        stale, done = self.graph.stale, 0
+        expected = sum(e.number in stale or e.key in self._results.damaged for e in items)
+        for each in items:
+            if self.graph.lags(item := self.graph[each]) or self._results.is_damaged(item.key):
+                expected = max(expected, done + 1)
+                with stage(done / expected, (done := done + 1) / expected):
+                    self.revise(item)
 
     def recompute_all(self) -> None:
         """Bring up to date all but what needs a plugin that cannot be used."""
-        waiting: list[Item] = []
+        waiting: dict[int, Item] = {}
         for item in self.graph.in_order:
             lacking = item.number in self.graph.stale and not known_step(item.step)
-            if lacking or any(each.number in item.sources for each in waiting):
-                waiting.append(item)
-            else:
-                self.recompute(item)
+            if lacking or any(number in waiting for number in item.sources):
+                waiting[item.number] = item
+        self._bring_up_to_date([e for e in self.graph.in_order if e.number not in waiting])
         if waiting:
-            labels = listing(item.label for item in waiting)
+            labels = listing(item.label for item in waiting.values())
             warn(f"Left stale, for want of a plugin that is missing, disabled or broken: {labels}.")
 
     def remove(self, item: Item) -> None:
@@ -137,9 +244,6 @@ class Edit:
             self._put({item.number: remarked})
         return remarked
 
-    def _is_due(self, item: Item) -> bool:
-        return item.number in self.graph.stale or self._results.is_damaged(item.key)
-
     def _put(self, changes: Mapping[int, Item | None]) -> None:
         self.changes.update(changes)
         self.graph = self.graph.changed(changes)
@@ -152,12 +256,23 @@ class Edit:
         self._put({user.number: replace(user, inputs=inputs)})
 
     def _refresh_adjustments(self, item: Item) -> None:
-        for user in self.graph.dependants(item):
-            if user.adjusts and user.number in self.graph.stale:
-                try:
-                    self.revise(user)
-                except InputError:
-                    continue  # It no longer suits its input, and stays marked stale.
+        waiting = [item]
+        while waiting:
+            for user in self.graph.dependants(waiting.pop()):
+                if user.adjusts and self.graph.lags(user):
+                    with suppress(InputError):  # It no longer suits its input, and stays stale.
+                        waiting.append(self._revised(user, {}))
+
+    def _with_items(self, step: Step[Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments with each input as an item of the draft. Files are opened."""
+        found, earlier = dict(arguments), list[Item]()
+        for name, value in arguments.items():
+            parameter = step.parameters[name]
+            if parameter.inputs and value is not None and value not in parameter.choices:
+                items = [self._input_item(parameter, e, earlier) for e in parameter.members(value)]
+                found[name] = items[0] if parameter.count == 1 else items
+                earlier += items
+        return found
 
     def _input_item(self, parameter: Parameter, value: Any, earlier: list[Item]) -> Item:
         if isinstance(value, Item):
@@ -166,25 +281,40 @@ class Edit:
             raise InputError(f"In a study, {parameter.name} must be one of its items or a file.")
         if Events in parameter.inputs and earlier:
             return self.run("import-events", earlier[0], Path(value))
-        return self.run("read", Path(value))
+        try:
+            return self.run("read", Path(value))
+        except OtherPatientError:
+            if not parameter.spec.anyones:
+                raise
+        return self.run("read", Path(value), patient="other")
 
-    def _compute(self, step: Step[Any], arguments: dict[str, Any], old: Item | None) -> Item:
+    def _check_patient(self, content: Any, path: Path, old: Item | None) -> None:
+        """Refuse a file that names someone else than the study's other files do."""
+        others = (each for each in self.resolver.opened if not old or each.number != old.number)
+        if isinstance(content, Recording | Averages | Anatomy) and (known := list(others)):
+            Register(known, self.resolver.header).check(header_of(content, path.name), path.name)
+
+    def _compute(
+        self,
+        step: Step[Any],
+        arguments: dict[str, Any],
+        old: Item | None,
+        supplied: tuple[str, ...],
+    ) -> Item:
         inputs: dict[str, list[Item]] = {}
         parameters = {}
         for name, value in arguments.items():
             parameter = step.parameters[name]
             if parameter.inputs and value is not None and value not in parameter.choices:
-                earlier = [item for items in inputs.values() for item in items]
-                inputs[name] = [
-                    self._input_item(parameter, v, earlier) for v in parameter.members(value)
-                ]
+                inputs[name] = [self.graph[each] for each in parameter.members(value)]
             else:
                 parameters[name] = parameter.checked(value)
         sources = [item for items in inputs.values() for item in items]
-        if old and any(
-            old.number == each.number for s in sources for each in self.graph.ancestry(s)
-        ):
-            raise StudyError("A result cannot be an input of what it is computed from.")
+        if not old or old.sources != tuple(each.number for each in sources):
+            if old and any(old in self.graph.ancestry(each) for each in sources):
+                raise StudyError("A result cannot be an input of what it is computed from.")
+            if sources[1:]:
+                check_belonging(self.resolver, step, inputs)
 
         def compute() -> Any:
             values = {name: [self.result(item) for item in items] for name, items in inputs.items()}
@@ -192,7 +322,11 @@ class Edit:
                 name: each[0] if step.parameters[name].count == 1 else each
                 for name, each in values.items()
             }
-            return interruptible(lambda: step(**given, **parameters))
+            result = interruptible(lambda: step(**given, **parameters))
+            is_new = not old or old.files != files_among(parameters)
+            if step.name == "read" and parameters["patient"] == "check" and is_new:
+                self._check_patient(result, parameters["path"], old)  # Before any of it is stored.
+            return result
 
         keys = {name: [item.key for item in items] for name, items in inputs.items()}
         makers = [item.step for item in sources]
@@ -204,7 +338,7 @@ class Edit:
             raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")
         path = next((value for value in parameters.values() if isinstance(value, Path)), None)
         item = Item(
-            number=old.number if old else next(self._numbers),
+            number=old.number if old else self.next_number,
             label=old.label
             if old and old.named
             else path.name
@@ -225,6 +359,9 @@ class Edit:
             fingerprints=fingerprints,
             revision=plugin_revision(step.name, files_among(parameters)),
             release=RELEASE,
+            supplied=supplied,
+            chosen=bool(old and old.chosen),
         )
+        self.next_number += not old
         self._put({item.number: item})
         return item

@@ -1,12 +1,13 @@
 """The items of a study at one moment, and how they depend on each other."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
+from workbench.core.data import Averages, Recording
 from workbench.core.errors import StudyError
 from workbench.core.record import RECORD_TYPES
 from workbench.study.step import Step
@@ -30,7 +31,8 @@ class Item:
     that those had at the time. `kind` is the tag of the result's type. A `named` item
     has its label from the user. `fingerprints` are those that its `files` had, and
     `revision` stands for the source of the plugins that ran. `release` is the one whose defaults
-    it ran with.
+    it ran with. The `supplied` inputs were left to the study to choose, and an item is `chosen`
+    if a person has said that its visit or run is to use it.
     """
 
     number: int
@@ -50,6 +52,8 @@ class Item:
     fingerprints: tuple[str, ...] = ()
     revision: str = ""
     release: int = 1
+    supplied: tuple[str, ...] = ()
+    chosen: bool = False
 
     def settings(self, step: Step[Any], changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The `parameters` as today's `step` must get them to run alike, with `changes`."""
@@ -75,11 +79,45 @@ class Item:
         return RECORD_TYPES.get(self.kind) in kinds
 
 
+class _Links:
+    """Which items use which, by number. Graphs that differ only in their results share it."""
+
+    def __init__(self, items: Mapping[int, Item]) -> None:
+        self._items = items
+
+    @cached_property
+    def sources(self) -> dict[int, tuple[int, ...]]:
+        return {number: item.sources for number, item in self._items.items()}
+
+    @cached_property
+    def users(self) -> dict[int, list[int]]:
+        found: dict[int, list[int]] = {number: [] for number in self._items}
+        for number, sources in self.sources.items():
+            for source in dict.fromkeys(sources):
+                found[source].append(number)
+        return found
+
+    @cached_property
+    def places(self) -> dict[int, int]:
+        """Each number's place in an order that has inputs first."""
+        order = TopologicalSorter(self.sources).static_order()
+        return {number: place for place, number in enumerate(order)}
+
+    def reached(self, start: int, links: Mapping[int, Sequence[int]]) -> list[int]:
+        found, waiting = set[int](), [start]
+        while waiting:
+            new = set(links[waiting.pop()]) - found
+            found |= new
+            waiting += new
+        return sorted(found, key=self.places.__getitem__)
+
+
 class Graph:
     """A set of items that never changes, so any thread may read it."""
 
     def __init__(self, items: Mapping[int, Item]) -> None:
         self._items = dict(sorted(items.items()))
+        self._links = _Links(self._items)
 
     def __iter__(self) -> Iterator[Item]:
         return iter(self._items.values())
@@ -98,8 +136,14 @@ class Graph:
         return found
 
     def changed(self, changes: Mapping[int, Item | None]) -> "Graph":
-        merged = {**self._items, **changes}
-        return Graph({number: item for number, item in merged.items() if item})
+        pairs = ((self._items.get(number), new) for number, new in changes.items())
+        if not all(old and new and old.sources == new.sources for old, new in pairs):
+            merged = {**self._items, **changes}
+            return Graph({number: item for number, item in merged.items() if item})
+        graph = Graph({})
+        graph._items = self._items | {number: item for number, item in changes.items() if item}
+        graph._links = self._links
+        return graph
 
     def arguments(self, item: Item, step: Step[Any], /, **changes: Any) -> dict[str, Any]:
         """The arguments with which the item's `step` ran, with items for inputs, and `changes`."""
@@ -116,47 +160,51 @@ class Graph:
     def holding(self, *kinds: type) -> list[Item]:
         return [item for item in self if item.holds(*kinds)]
 
-    @cached_property
-    def _dependants(self) -> dict[int, list[Item]]:
-        found: dict[int, list[Item]] = {number: [] for number in self._items}
-        for item in self:
-            for source in dict.fromkeys(item.sources):
-                found[source].append(item)
-        return found
-
     def dependants(self, item: Item) -> list[Item]:
         """The items that take this one as an input."""
-        return self._dependants[item.number]
+        return [self[number] for number in self._links.users[item.number]]
 
     def descendants(self, item: Item) -> list[Item]:
         """All that depends on the item, inputs before what uses them."""
-        return [each for each in self.in_order if item.number in self._ancestors[each.number]]
+        return [self[number] for number in self._links.reached(item.number, self._links.users)]
 
     def ancestry(self, item: Item) -> list[Item]:
         """All that the item depends on, inputs first, and lastly the item."""
-        earlier = self._ancestors[item.number]
-        return [*(each for each in self.in_order if each.number in earlier), self[item]]
+        earlier = self._links.reached(self[item].number, self._links.sources)
+        return [self[number] for number in (*earlier, item.number)]
 
     @cached_property
     def in_order(self) -> list[Item]:
         """Every item after its inputs."""
-        sorter = TopologicalSorter({item.number: item.sources for item in self})
-        return [self[number] for number in sorter.static_order()]
+        return [self[number] for number in self._links.places]
 
     @cached_property
-    def _ancestors(self) -> dict[int, set[int]]:
-        found: dict[int, set[int]] = {}
+    def _runs(self) -> dict[int, tuple[Item, ...]]:
+        found: dict[int, tuple[Item, ...]] = {}
         for item in self.in_order:
-            found[item.number] = set(item.sources).union(*(found[each] for each in item.sources))
+            # Later inputs only lend something, as an empty room does its noise.
+            groups = (
+                {run.number: run for number in numbers for run in found[number]}
+                for numbers in item.inputs.values()
+            )
+            is_run = not item.sources and item.holds(Recording, Averages)
+            found[item.number] = (item,) if is_run else (*next(filter(None, groups), {}).values(),)
         return found
+
+    def runs_of(self, item: Item) -> tuple[Item, ...]:
+        """The opened measurements whose data an item is made of; none for an MRI."""
+        return self._runs[self[item].number]
+
+    def lags(self, item: Item) -> bool:
+        """Whether one of the item's own inputs has another result than it was computed from."""
+        return tuple(self[source].key for source in item.sources) != item.input_keys
 
     @cached_property
     def stale(self) -> set[int]:
         """The numbers of the items whose inputs have changed since they were computed."""
         found: set[int] = set()
         for item in self.in_order:
-            keys = tuple(self[source].key for source in item.sources)
-            if keys != item.input_keys or found.intersection(item.sources):
+            if self.lags(item) or found.intersection(item.sources):
                 found.add(item.number)
         return found
 

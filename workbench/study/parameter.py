@@ -37,6 +37,9 @@ class Param:
 
     `formerly` is for a parameter that is new since release 1, or whose default means something
     else now. From the arguments of an item of that release, it gives the value that repeats it.
+
+    A study supplies the inputs that a call leaves out; `supplied` can tell from the arguments
+    given that this one is not wanted. An input may be `anyones`: another person's, too.
     """
 
     help: str = ""
@@ -53,6 +56,8 @@ class Param:
     shared: Callable[[Any], bool] | None = None
     item_numbers: bool = False
     formerly: Callable[[Mapping[str, Any]], Any] | None = None
+    supplied: Callable[[Mapping[str, Any]], bool] | None = None
+    anyones: bool = False
 
 
 @dataclass(frozen=True)

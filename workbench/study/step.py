@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar, get_type_hints
 from workbench.core.data import Averages, Events, Evoked, Recording
 from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
+from workbench.core.signal.origin import check_origin, with_origin
 from workbench.io import formats
 from workbench.study.groups import flattened
 from workbench.study.parameter import Parameter
@@ -81,14 +82,19 @@ class Step(Generic[R]):
         first = next(iter(self.parameters.values()), None)
         return first if first and first.inputs else None
 
-    def named(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """Every argument by name, with the defaults filled in."""
+    def given(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments of a call by name, in the order of the parameters."""
         given = dict(zip(self.parameters, positional, strict=False))
         if len(given) < len(positional) or given.keys() & keywords.keys():
             raise InputError(f"{self.name} was given too many arguments, or one of them twice.")
         for name in keywords.keys() - self.parameters.keys():
             raise unknown(f"parameter of {self.name}", name, self.parameters)
         given |= keywords
+        return {name: given[name] for name in self.parameters if name in given}
+
+    def named(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """Every argument by name, with the defaults filled in."""
+        given = self.given(positional, keywords)
         for name, parameter in self.parameters.items():
             if parameter.required and name not in given:
                 raise InputError(f"{self.name} needs {name}. {parameter.spec.help}".strip())
@@ -105,8 +111,16 @@ class Step(Generic[R]):
             checked[name] = parameter.checked(value)
         return checked
 
+    def run_checked(self, arguments: Mapping[str, Any]) -> R:
+        """Run on what `checked` gave, unless an input belongs to another measurement."""
+        subject = self.subject and arguments[self.subject.name]
+        for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
+            check_origin(value, subject)  # type: ignore[arg-type]
+        result: R = with_origin(self.function(**arguments), subject)
+        return result
+
     def __call__(self, *positional: Any, **keywords: Any) -> R:
-        return self.function(**self.checked(self.named(positional, keywords)))
+        return self.run_checked(self.checked(self.named(positional, keywords)))
 
 
 def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> Any:

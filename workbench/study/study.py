@@ -11,7 +11,10 @@ from typing import Any, Self
 from workbench.core.errors import StudyError
 from workbench.study.copying import copy_study
 from workbench.study.edit import Edit
+from workbench.study.findings import ListedFinding, findings_of
 from workbench.study.graph import Graph, Item
+from workbench.study.patient import Patient
+from workbench.study.resolver import Context, Resolver
 from workbench.study.results import Results, why_outdated
 from workbench.study.step import Step, find_step
 from workbench.study.store import Change, EditState, Store
@@ -38,6 +41,7 @@ class Study:
     def _load(self) -> None:
         self.history = self._store.history()
         self.graph = self._replayed()
+        self._resolver = Resolver(self.graph, self._results.of)
         keys = {item.key for change in self.history for item in change.items.values() if item}
         self._results.damaged |= keys - self._store.result_keys()
         try:
@@ -73,6 +77,28 @@ class Study:
     def read_only(self) -> str | None:
         """Why the study cannot be changed, or None if it can."""
         return self._store.read_only
+
+    @property
+    def resolver(self) -> Resolver:
+        """Tells what belongs together among the present items."""
+        graph, resolver = self.graph, self._resolver
+        if resolver.graph is not graph:
+            self._resolver = resolver = resolver.for_graph(graph)
+        return resolver
+
+    @property
+    def patient(self) -> Patient:
+        """Whom the study is of, with the visits and their runs."""
+        return self.resolver.patient
+
+    def context(self, item: Item) -> Context:
+        """Return the visit, coregistration, head model, noise and events that belong to an item."""
+        return self.resolver.context(item)
+
+    @property
+    def findings(self) -> list[ListedFinding]:
+        """The one list that the slices, the report and the navigator read."""
+        return findings_of(self.resolver)
 
     def result(self, item: Item) -> Any:
         """The item's present result. A stale one is still given as it was computed."""
@@ -120,7 +146,7 @@ class Study:
         """Make several changes as one. If any fails or is cancelled, none is kept."""
         with self._exclusively():
             highest = max((number for change in self.history for number in change.items), default=0)
-            edit = Edit(self.graph, self._results, highest + 1)
+            edit = Edit(self.resolver, self._results, highest + 1)
             yield edit
             if edit.changes:
                 change = self._store.append(title, edit.changes)
@@ -130,7 +156,10 @@ class Study:
                 self.history, self.graph = [*earlier, change], edit.graph
 
     def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
-        """Run a step on items of the study, or on files, and add its result."""
+        """Run a step on items of the study, or on files, and add its result.
+
+        Inputs that are left out come from the data's `context`. None stands for none.
+        """
         with self.edit(find_step(step).title) as edit:
             return edit.run(step, *positional, **keywords)
 
@@ -143,6 +172,12 @@ class Study:
         """Set the item's filter, bad channels or other adjustment, for all that uses the item."""
         with self.edit(find_step(step).title) as edit:
             return edit.adjust(item, step, **arguments)
+
+    def use(self, item: Item) -> Item:
+        """Choose a coregistration, head model or covariance for its visit, or events or spikes for
+        their run. What rests on the former choice goes stale."""
+        with self.edit(f"Use {item.label}") as edit:
+            return edit.use(item)
 
     def recompute(self, *items: Item) -> None:
         """Bring the items up to date, or all that are stale."""

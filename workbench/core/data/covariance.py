@@ -11,7 +11,8 @@ class Covariance:
     It is the noise of an average of `trials` trials: 1 for a single-trial covariance, None for
     noise that stands for the data as they are. `samples` is the number it was estimated from.
     `rank` and `shrinkage` are known if it was estimated here. So are `sss_rank`, which is 0 if
-    the data had no SSS, and the patterns `removed` from them by ICA.
+    the data had no SSS, and the patterns `removed` from them by ICA. `origin` marks the visit,
+    if the noise is that of its trials.
     """
 
     channels: tuple[str, ...]
@@ -24,3 +25,4 @@ class Covariance:
     shrinkage: float = 0.0
     sss_rank: int | None = None
     removed: tuple[Projection, ...] = ()
+    origin: str = ""

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from workbench.core.data.geometry import Transform
 from workbench.core.record import Array, record
 
 CAUSES = ("noise", "other activity", "head model", "coregistration", "head movement")
 """What makes a position uncertain, in the order of `Dipoles.errors`."""
 CHI2_95_IN_3D = 7.81
+_MIDLINE = 0.003
 _SHAPES = {"origin": (3,), "limits": (5,), "covariance": (5, 5)}
 _STATISTICS = ("goodness", "chi2", "free", "probability", "volume", "noise", "total_noise")
 
@@ -103,6 +105,13 @@ class Dipoles:
         return self.covariance[:, :3, :3] if self.errors is None else self.errors.sum(axis=1)
 
     @property
+    def errors_or_noise(self) -> Array:
+        """The `errors`; a dipole from another program has only that of its noise."""
+        if self.errors is not None:
+            return self.errors
+        return self.uncertainty[:, None] * (np.array(CAUSES) == "noise")[:, None, None]
+
+    @property
     def reach(self) -> Array:
         """How far (n,) the 95% region reaches from each position: its longest semi-axis in m."""
         known = np.isfinite(self.uncertainty).all(axis=(1, 2))
@@ -141,6 +150,18 @@ class Dipoles:
         }
         numbers = np.arange(len(self.reviews))[rows] if self.reviews else ()
         return replace(self, reviews=tuple(self.reviews[row] for row in numbers), **arrays)
+
+    def moved(self, move: Transform) -> "Dipoles":
+        """Return the positions, moments, reviews and regions in another head frame."""
+        turn = move.matrix[:3, :3]
+        position, moment = move.move(self.position, "head"), move.rotate(self.moment, "head")
+        errors = turn @ self.errors_or_noise @ turn.T
+        return Dipoles.of(self.time, position, moment, reviews=self.reviews, errors=errors)
+
+    def side(self, row: int) -> str:
+        """Return "left", "right" or "midline", by the head frame."""
+        x = float(self.position[row, 0])
+        return "midline" if abs(x) < _MIDLINE else "right" if x > 0 else "left"
 
     def review(self, row: int) -> Review:
         return self.reviews[row] if self.reviews else Review()

@@ -5,13 +5,17 @@ from dataclasses import field, replace
 
 from workbench.core.record import Array, record
 
+HEARTBEAT, BLINK = 999, 998  # The codes that mne's tools give them.
+ARTEFACT_CODES = frozenset({HEARTBEAT, BLINK})
+
 
 @record("events")
 class Events:
     """Onsets `samples` (n,) in rising order, their `codes` (n,) and `durations` (n,) in samples.
 
     Sample 0 is the first stored sample; `n_samples` and `file_offset` are the recording's.
-    `names` maps codes, as text, to what they are called.
+    `names` maps codes, as text, to what they are called. `origin` is the recording's mark, by
+    which steps refuse the events for another.
     """
 
     samples: Array
@@ -21,6 +25,7 @@ class Events:
     n_samples: int
     file_offset: int = 0
     names: dict[str, str] = field(default_factory=dict)
+    origin: str = ""
 
     def __len__(self) -> int:
         return len(self.samples)

@@ -7,6 +7,8 @@ from workbench.core.data.dipoles import Dipoles, Review
 from workbench.core.data.evoked import Evoked
 from workbench.core.record import record
 
+USUAL_COLOUR = "#00c853"
+
 
 class Finding(NamedTuple):
     """One `dipole`, and the `evoked` that it was fitted to, within whose times it lies.
@@ -20,6 +22,22 @@ class Finding(NamedTuple):
     evoked: Evoked
     details: dict[str, Any]
     members: Dipoles | None = None
+
+    @property
+    def side(self) -> str:
+        return self.dipole.side(0)
+
+    @property
+    def review(self) -> Review:
+        return self.dipole.review(0)
+
+
+class Landmark(NamedTuple):
+    """A finding without its evidence, for a picture of several. `side` is as `Dipoles.side`."""
+
+    dipole: Dipoles
+    members: Dipoles | None
+    side: str
 
     @property
     def review(self) -> Review:

@@ -13,7 +13,8 @@ class Spikes:
 
     `scores` (n,) rank the detector's candidates, and are NaN for those marked by hand. Only a
     person makes one of the `verdicts` (n,) `ACCEPTED`, and only those count. `features` are
-    further arrays (n,) from the detector, by titles that name their unit.
+    further arrays (n,) from the detector, by titles that name their unit. `origin` is the
+    recording's mark, by which steps refuse the spikes for another.
     """
 
     samples: Array
@@ -22,6 +23,7 @@ class Spikes:
     sfreq: float
     n_samples: int
     features: dict[str, Array] = field(default_factory=dict)
+    origin: str = ""
 
     def __len__(self) -> int:
         return len(self.samples)

@@ -143,6 +143,13 @@ class TextField(Field):
                 box.setCursorPosition(0)
 
 
+def _title(graph: Graph, item: Item) -> str:
+    """With its run, where another run has an item of that type too."""
+    runs, alike = graph.runs_of(item), (each for each in graph if each.kind == item.kind)
+    is_unclear = len(runs) == 1 and item.sources and any(graph.runs_of(e) != runs for e in alike)
+    return f"{item.label} ({runs[0].label})" if is_unclear else item.label
+
+
 class ChoiceField(Field):
     """Fixed choices, then the study's items of the right type, then any file."""
 
@@ -154,6 +161,7 @@ class ChoiceField(Field):
         self._graph, self._files = Graph({}), list[Path]()
         self._last: Any = None
         self._allowed: list[str] = []
+        self._suits: Callable[[Item], bool] = lambda _: True
         self.setLayout(row(self.choice))
         self.offer(self._graph)
 
@@ -162,16 +170,17 @@ class ChoiceField(Field):
         self._allowed, self._last = [choice], choice
         self.offer(self._graph)
 
-    def offer(self, graph: Graph) -> None:
-        self._graph, parameter = graph, self.parameter
+    def offer(self, graph: Graph, suits: Callable[[Item], bool] | None = None) -> None:
+        """`suits` tells the items that can be used; it holds until another is given."""
+        self._graph, self._suits, parameter = graph, suits or self._suits, self.parameter
         options: list[tuple[str, Any]] = (
             [(parameter.spec.blank, None)] if parameter.optional else []
         )
         options += [(choice_title(each), each) for each in (*self._allowed, *parameter.choices)]
         options += [
-            (each.label, each.number)
+            (_title(graph, each), each.number)
             for each in graph.holding(*parameter.inputs)
-            if not each.adjusts
+            if not each.adjusts and self._suits(each)
         ]
         options += [(path.name, path) for path in self._files]
         self.choice.offer(options + [(self._FILE, self._FILE)] * bool(parameter.inputs), self._last)
@@ -224,7 +233,7 @@ class ItemsField(Field):
         self._items = [each for each in graph.holding(*self.parameter.inputs) if not each.adjusts]
         self.list.clear()
         self.list.addItems(
-            [item.label for item in self._items] + [each.name for each in self._files]
+            [_title(graph, item) for item in self._items] + [each.name for each in self._files]
         )
         lines = min(max(self.list.count(), 1), 5)
         self.list.setFixedHeight(lines * (self.fontMetrics().height() + 6) + 6)

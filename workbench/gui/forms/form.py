@@ -1,5 +1,6 @@
 """The form of one step."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -8,28 +9,29 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import Recording, Table, Waveforms
+from workbench.core.data import Events, Recording, Table, Waveforms
 from workbench.core.errors import InputError, StudyError, WorkbenchError
-from workbench.core.feedback import stage
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details
-from workbench.gui.forms import automatic
+from workbench.gui.forms import in_view
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
-from workbench.gui.forms.in_view import idle_parameters, input_in_view
+from workbench.gui.forms.in_view import AUTOMATIC, idle_parameters
 from workbench.gui.forms.suggestions import suggestions
 from workbench.gui.help import help_button
 from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
-from workbench.study.parameter import Parameter
+from workbench.study.parameter import REQUIRED, Parameter
 from workbench.study.step import Step
+from workbench.study.supplying import takes_stimuli, why_foreign
 
 
 class StepForm(QWidget):
     """Runs `step` anew, or revises the item `revising`.
 
-    In a new run, the inputs and the parameters `time`, `condition` and `channels` follow the
-    views, and the views follow them. A revision changes only what the user changed: a field shows
+    A new run starts from the step's defaults. Its data and the parameters `time`, `condition` and
+    `channels` follow the views, and its other inputs are those that the study supplies. Once it
+    has run, the form starts afresh. A revision changes only what the user changed: a field shows
     an input with all its adjustments, of which the step may have been given fewer.
     """
 
@@ -41,6 +43,8 @@ class StepForm(QWidget):
         self._only: tuple[str, ...] | None = None
         self._followed: dict[str, Any] = {}
         self._recorded: dict[str, Any] = {}
+        self._proposed: dict[str, Any] = {}
+        self._edited_since_run: set[str] = set()
         self._grid = QFormLayout()
         self._grid.setVerticalSpacing(5)
         self._grid.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -113,10 +117,10 @@ class StepForm(QWidget):
         field.edited.connect(partial(self._edited, parameter.name))
         title = label(parameter.label, wrap=len(parameter.label) > 13)
         tips = [parameter.spec.help]
-        is_automatic = not self.revising and automatic.can_be_automatic(self.step, parameter)
+        is_automatic = not self.revising and in_view.can_be_automatic(self.step, parameter)
         if is_automatic and isinstance(field, ChoiceField):
-            field.allow(automatic.AUTOMATIC)
-            tips.append(automatic.FORWARD_HELP)
+            field.allow(AUTOMATIC)
+            tips.append(in_view.FORWARD_HELP)
         for widget in (title, field):
             widget.setToolTip(tooltip("\n".join(filter(None, tips))))
         self._grid.addRow(title, field)
@@ -139,9 +143,24 @@ class StepForm(QWidget):
 
     def _suggestions(self, parameter: Parameter) -> dict[str, str]:
         item = self._subject_item()
-        with suppress(StudyError):
-            return suggestions(self.desk, parameter.spec.suggest, item and self.desk.result(item))
+        desk = self.desk
+        with suppress(StudyError, InputError):
+            fields = (each for each in self.fields.values() if takes_stimuli(each.parameter))
+            chosen = next((e for field in fields if isinstance(e := field.value(), Item)), None)
+            listed = chosen or (desk.resolver.context(item).events if item else None)
+            events: Events | None = desk.result(listed) if listed else None
+            return suggestions(desk, parameter.spec.suggest, item and desk.result(item), events)
         return {}
+
+    def reset(self, but: Collection[str] = ()) -> None:
+        """Go back to the step's defaults and to what is in view."""
+        for name, field in self.fields.items():
+            if name not in but:
+                field.set_value(None if field.parameter.required else field.parameter.default)
+                self._followed.pop(name, None)
+        self._followed.pop("", None)
+        self.error.say("")
+        self.refresh()
 
     def set_values(self, values: dict[str, Any]) -> None:
         for name in values.keys() & self.fields.keys():
@@ -154,16 +173,67 @@ class StepForm(QWidget):
             for name, field in self.fields.items()
         }
 
+    def given_values(self) -> dict[str, Any]:
+        """The `values`, without the inputs that are left to the study."""
+        return {k: v for k, v in self.values().items() if not self._is_proposed(k, v)}
+
+    def _is_proposed(self, name: str, value: Any) -> bool:
+        if value == AUTOMATIC:
+            return in_view.can_be_automatic(self.step, self.step.parameters[name])
+        return name in self._proposed and self._proposed[name] == self._identity(value)
+
+    def _identity(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(self._identity, value))
+        return self.desk.graph.original(value).number if isinstance(value, Item) else value
+
+    def _suits(self, parameter: Parameter, item: Item) -> bool:
+        """Another run's events and another visit's head are not even offered."""
+        data = self._subject_item()
+        is_free = parameter is self.step.subject or parameter.spec.anyones or self.revising
+        return bool(is_free or not data or not why_foreign(self.desk.resolver, item, data))
+
+    def _follow_inputs(self) -> None:
+        desk, step = self.desk, self.step
+        for name, field in self.fields.items():
+            parameter = field.parameter
+            if isinstance(field, ChoiceField):
+                field.offer(desk.graph, partial(self._suits, parameter))
+            elif isinstance(field, ItemsField):
+                field.offer(desk.graph)
+            is_shown = parameter.inputs and not in_view.is_left_to_the_study(step, parameter)
+            if is_shown and not self.revising:
+                with suppress(StudyError):  # The views say what is cleared or damaged.
+                    self._follow(name, in_view.input_in_view(desk, step, parameter))
+        if not self.revising:
+            with suppress(StudyError):
+                self._follow_proposals()
+
+    def _follow_proposals(self) -> None:
+        """Each input is proposed for what the others are, as a call that left it out would get."""
+        desk, step, given = self.desk, self.step, {}
+        open_ = [k for k, e in step.parameters.items() if in_view.is_left_to_the_study(step, e)]
+        for name, field in self.fields.items():
+            with suppress(InputError):
+                value = field.value()
+                is_followed = name not in self._followed or self._followed[name] == self._identity(
+                    value
+                )
+                if name not in open_ or not is_followed:
+                    given[name] = value
+        usual = in_view.proposals(desk, step, given)
+        for name in open_:
+            others = {key: value for key, value in given.items() if key != name}
+            proposed = (in_view.proposals(desk, step, others) if name in given else usual)[name]
+            self._proposed[name] = self._identity(proposed)
+            own = in_view.selected_for(desk, step.parameters[name], proposed, self._subject_item())
+            if name not in given:
+                self._follow(name, own or proposed)
+
     def refresh(self) -> None:
         """Offer the study's present items, and take those in view."""
         desk = self.desk
-        for name, field in self.fields.items():
-            if isinstance(field, ChoiceField | ItemsField):
-                field.offer(desk.graph)
-                parameter = field.parameter
-                if not self.revising and parameter.inputs and not parameter.choices:
-                    with suppress(StudyError):  # The views say what is cleared or damaged.
-                        self._follow(name, input_in_view(desk, self.step, parameter))
+        self._follow_inputs()
         self._fold()
         now = self.revising and desk.graph.get(self.revising.number)
         if now and now != self.revising:  # It was updated, or that was undone.
@@ -176,17 +246,22 @@ class StepForm(QWidget):
             self._followed[""] = present and present.key
         self.follow_cursor()
 
-    def _follow(self, name: str, item: Item | str | None) -> None:
-        """Take the item in view when that changes, and otherwise leave the user's choice alone."""
-        number = self.desk.graph.original(item).number if isinstance(item, Item) else item
-        if number != self._followed.get(name):
-            self._followed[name] = number
-            self.fields[name].set_value(item)
+    def _follow(self, name: str, value: Any) -> None:
+        """Take what is in view when that changes, and otherwise leave the user's choice alone."""
+        if name not in self._followed or self._identity(value) != self._followed[name]:
+            self._followed[name] = self._identity(value)
+            self.fields[name].set_value(value)
+
+    def takes_selection(self) -> bool:
+        return in_view.takes_selection(self.desk, self.step)
 
     def follow_cursor(self) -> None:
         if self.revising or self._typing:
             return
-        self.set_values({"channels": self.desk.cursor.channels})
+        if "channels" in self.fields:
+            usual = self.step.parameters["channels"].default
+            selected = self.desk.cursor.channels if self.takes_selection() else ()
+            self._follow("channels", selected or (None if usual is REQUIRED else usual))
         cursor, subject = self.desk.cursor, self._subject_item()
         with suppress(WorkbenchError):
             if subject and subject.holds(Recording):
@@ -199,12 +274,14 @@ class StepForm(QWidget):
         self._fold()
         if self.revising:
             return
+        self._edited_since_run.add(name)
         self._typing = True
         try:
             with suppress(WorkbenchError):  # Half-typed values are no error yet.
                 self._lead_views(name, self.fields[name].value())
         finally:
             self._typing = False
+        self._follow_inputs()
         if self.step.subject and name == self.step.subject.name:
             self.follow_cursor()
 
@@ -214,8 +291,6 @@ class StepForm(QWidget):
             (cursor.set_moment if subject and subject.holds(Recording) else cursor.set_latency)(
                 value / 1e3
             )
-        elif name == "channels":
-            self.desk.cursor.select(value)
         elif name == "condition" and value:
             self.desk.set_condition(value)
         elif isinstance(value, Item) and self.step.subject is self.step.parameters[name]:
@@ -226,23 +301,13 @@ class StepForm(QWidget):
         try:
             if not self.desk.study:
                 raise InputError("Open a file first.")
-            values = self.values()
+            values = self.values() if self.to_revise() else self.given_values()
         except InputError as error:
             self.error.say(str(error))
             return
-        revising, settle = self.to_revise(), None
-        if self.revising:
-            values = self.changes(values)
-        else:
-            settle = automatic.settler(self.desk, self.step, values)
-
-        def change(edit: Edit) -> Item:
-            share = 0.5 if settle else 0.0
-            with stage(0, share):
-                settled = settle(edit) if settle else values
-            with stage(share, 1):
-                return self._apply(revising, settled, edit)
-
+        values = self.changes(values) if self.revising else values
+        change = partial(self._apply, self.to_revise(), values)
+        self._edited_since_run.clear()
         self.desk.edit(self.step.title, change, self._finished, self._failed)
 
     def submit(self) -> None:
@@ -267,13 +332,17 @@ class StepForm(QWidget):
         return edit.run(self.step, **values)
 
     def _finished(self, item: Item) -> None:
+        window = self.window() if isValid(self) else None
         self.desk.reveal(item)
+        if window and item.holds(Table, Waveforms):
+            show_details(window, self.desk, item)
         if isValid(self):
             self.done(item)
 
     def done(self, item: Item) -> None:
-        if item.holds(Table, Waveforms):
-            show_details(self.window(), self.desk, item)
+        """The step has run."""
+        if not self.revising:
+            self.reset(but=self._edited_since_run)
 
     def _failed(self, text: str) -> None:
         if isValid(self) and self.isVisible():

@@ -1,26 +1,69 @@
 """Which of the study's items a new form takes, and which of its fields apply to them."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from workbench.core.data import Averages, Coregistration, Events, Forward, Recording
+from workbench.core.data import Averages, Events, Forward, Recording, Spikes
 from workbench.core.forward.head_model import HeadModel
 from workbench.gui.desk import Desk
-from workbench.gui.forms.automatic import AUTOMATIC, can_be_automatic
-from workbench.gui.heads import made_for_measurement
+from workbench.study.findings import FITS
 from workbench.study.graph import Item
 from workbench.study.parameter import Parameter
 from workbench.study.step import Step
+from workbench.study.supplying import can_be_left_out, supplies, why_foreign
+
+AUTOMATIC = "automatic"
+FORWARD_HELP = (
+    "Automatic takes the measurement's own, or makes one: on the template without an MRI."
+)
 
 
-def input_in_view(desk: Desk, step: Step[Any], parameter: Parameter) -> Item | str | None:
-    """An optional input is taken only if it belongs to the measurement in view."""
-    for kind in {Coregistration, HeadModel}.intersection(parameter.inputs):
-        return next(iter(made_for_measurement(desk, kind)), None)
-    if can_be_automatic(step, parameter):
-        own = made_for_measurement(desk, Forward) if parameter.required else []
-        return own[0] if own else AUTOMATIC
-    if parameter.optional and not _takes_stimuli(step, parameter):
+def can_be_automatic(step: Step[Any], parameter: Parameter) -> bool:
+    """An estimate brings its own model, so there None is the automatic choice already."""
+    is_plain = parameter.inputs == (Forward,) and parameter.count == 1
+    return is_plain and step.subject is not parameter and parameter.spec.blank == "none"
+
+
+def is_left_to_the_study(step: Step[Any], parameter: Parameter) -> bool:
+    """Whether the study chooses this input, rather than the views."""
+    if parameter is step.subject or parameter.count != 1 or not parameter.inputs:
+        return False
+    return not parameter.required or can_be_left_out(step, parameter)
+
+
+def proposals(desk: Desk, step: Step[Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """What the study would supply to a step that is `given` these, as the form's fields show it."""
+    found = supplies(desk.resolver, step, given)
+    shown = {}
+    for name, each in step.parameters.items():
+        if is_left_to_the_study(step, each) and name not in given:
+            usual = None if each.required else each.default
+            usual = AUTOMATIC if can_be_automatic(step, each) else usual
+            shown[name] = found[name] if isinstance(found.get(name), Item) else usual
+    return shown
+
+
+def selected_for(desk: Desk, parameter: Parameter, proposed: Any, data: Item | None) -> Item | None:
+    """The item that is selected in the tree, if it can stand in for the `proposed` one."""
+    item = desk.graph.get(desk.focus.selected)
+    kinds = {Events, Spikes, Forward, HeadModel}.intersection(parameter.inputs)
+    if not (item and data and item.holds(*kinds)) or why_foreign(desk.resolver, item, data):
         return None
+    if item.holds(Events) and not (proposed and desk.resolver.can_be_stimuli(item)):
+        return None
+    # A list from a file belongs to no run, so the study proposes it to none.
+    return item if proposed or (parameter.required and not desk.graph.runs_of(item)) else None
+
+
+def input_in_view(desk: Desk, step: Step[Any], parameter: Parameter) -> Item | list[Item] | None:
+    """A required input is what the views show."""
+    if not parameter.required:
+        return None
+    if parameter.count is None and set(FITS) <= set(parameter.inputs):
+        visit = desk.context and desk.context.visit
+        accepted = [e.item for e in desk.findings if e.number and e.context.visit is visit]
+        if accepted:
+            return list({each.number: each for each in accepted}.values())
     items = [item for kind in parameter.inputs if (item := desk.item(kind))]
     selected = desk.graph.get(desk.focus.selected)
     if {Recording, Averages} <= set(parameter.inputs):
@@ -32,10 +75,10 @@ def input_in_view(desk: Desk, step: Step[Any], parameter: Parameter) -> Item | s
     return _counterpart(desk, step, parameter, found) if found else None
 
 
-def _takes_stimuli(step: Step[Any], parameter: Parameter) -> bool:
-    """The events in view must not stand in for others, such as the heartbeats."""
-    names_codes = any(each.spec.suggest == "event" for each in step.parameters.values())
-    return Events in parameter.inputs and (names_codes or "trigger" in parameter.spec.blank)
+def takes_selection(desk: Desk, step: Step[Any]) -> bool:
+    """Channels are taken only while a view shows them selected, and never to image the brain."""
+    is_image = any(e.inputs == (Forward,) and e.required for e in step.parameters.values())
+    return desk.shows_selection and not is_image
 
 
 def _is_for_continuous_data(step: Step[Any]) -> bool:

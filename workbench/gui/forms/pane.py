@@ -13,13 +13,11 @@ from workbench.study.step import Step
 
 
 class FormPane(QStackedWidget):
-    """Each step's form keeps what was typed into it while another is shown."""
+    """What was typed into a form lasts only while it shows, or through a walk with the wizard."""
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk = desk
-        self._forms: dict[str, StepForm] = {}
-        self._revision: StepForm | None = None
         self._add_wizard()
         self.setMinimumWidth(272)
         desk.changed.connect(self._refresh)
@@ -34,19 +32,26 @@ class FormPane(QStackedWidget):
         assert isinstance(shown, StepForm)
         return shown
 
-    def show_step(self, step: Step[Any], revising: Item | None = None) -> StepForm:
-        if self._revision:
-            self._discard(self._revision)
+    def show_step(
+        self, step: Step[Any], revising: Item | None = None, afresh: bool = False
+    ) -> StepForm:
+        """The form that shows stays as it is, unless it is to start `afresh`."""
+        old, wizard = self.form, self.wizard
         if revising:
-            form = self._revision = StepForm(self._desk, step, revising)
+            form = StepForm(self._desk, step, revising)
+        elif step is wizard.step:
+            form = wizard
         else:
-            form = self._forms[step.name] = self._forms.get(step.name) or StepForm(self._desk, step)
-            form.refresh()
-            if form is not self.wizard:
-                self.wizard.refresh()
-            self._revision = None
+            is_kept = old.step is step and not (old.revising or afresh)
+            form = old if is_kept else StepForm(self._desk, step)
+        if wizard.page is None and wizard in (old, form) and (afresh or form is not old):
+            wizard.reset()
+        for each in {form, wizard}:
+            each.refresh()
         self.addWidget(form)
         self.setCurrentWidget(form)
+        if old not in (form, wizard):
+            self._discard(old)
         return form
 
     def suggest(self, step: Step[Any]) -> None:
@@ -56,7 +61,7 @@ class FormPane(QStackedWidget):
 
     def _add_wizard(self) -> None:
         """It is always there, since the live dipole takes its settings from it."""
-        self.wizard = self._forms[api.fit_dipole.name] = DipoleWizard(self._desk)
+        self.wizard = DipoleWizard(self._desk)
         self.addWidget(self.wizard)
 
     def _discard(self, form: StepForm) -> None:
@@ -66,19 +71,16 @@ class FormPane(QStackedWidget):
 
     def _start_afresh(self) -> None:
         """One patient's bad channels and sphere must not linger in the next one's forms."""
-        step = self.form.step
-        for form in self._forms.values():
-            self._discard(form)
-        self._forms.clear()
+        step, forms = self.form.step, {self.form, self.wizard}
         self._add_wizard()
+        self.setCurrentWidget(self.wizard)
+        for form in forms:
+            self._discard(form)
         self.show_step(step)
 
     def _drop_unloaded(self) -> None:
         """A form must not run the code of a plugin that has been reloaded or disabled."""
         shown = self.form.step
-        for name, form in list(self._forms.items()):
-            if api.STEPS.get(name) is not form.step:
-                self._discard(self._forms.pop(name))
         if api.STEPS.get(shown.name) is not shown:
             self.show_step(api.STEPS.get(shown.name, self.wizard.step))
 

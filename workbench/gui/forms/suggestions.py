@@ -4,6 +4,7 @@ from workbench.core.data import Averages, Events, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.operators import projection_keys
 from workbench.gui.desk import Desk
+from workbench.gui.heads import head_in_view
 from workbench.study.parameter import Suggestion
 
 
@@ -13,10 +14,15 @@ def selections(sensors: Sensors) -> dict[str, str]:
     return {region: region for region in sensors.regions} | kinds
 
 
-def suggestions(desk: Desk, what: Suggestion | None, subject: object) -> dict[str, str]:
-    """Titles to offer for a parameter of a step that works on `subject`, and their texts."""
+def suggestions(
+    desk: Desk, what: Suggestion | None, subject: object, listed: Events | None
+) -> dict[str, str]:
+    """Titles to offer for a parameter of a step that works on `subject`, and their texts.
+
+    `listed` are the events that it would take.
+    """
     if what == "event":
-        events = desk.current(Events)
+        events = listed
         counts = events.histogram() if events else {}
         return {
             f"{events.name_of(code)} ({n} events)": str(code)
@@ -24,7 +30,8 @@ def suggestions(desk: Desk, what: Suggestion | None, subject: object) -> dict[st
             if events
         }
     if what == "point":
-        point = desk.cursor.point
+        head = head_in_view(desk)
+        point = desk.cursor.point_on(head.anatomy) if head else desk.cursor.point
         return (
             {}
             if point is None

@@ -64,12 +64,13 @@ _CONDUCTOR, _TIME, _CHANNELS, _FIT, _REVIEW, _ACCEPT = range(1, 7)
 
 class DipoleWizard(StepForm):
     """`page` is None while the plain form shows. Both have the same fields, so nothing is lost
-    in going back and forth. The live dipole takes its settings from them too."""
+    in going back and forth. The live dipole takes its settings from them too, so they stay
+    after a fit, for as long as the form shows and the run is the same."""
 
     def __init__(self, desk: Desk) -> None:
         self.page: int | None = None
         self._fitted: Item | None = None
-        self._was_live = False
+        self._was_live, self._runs = False, list[int]()
         super().__init__(desk, api.fit_dipole)
         desk.live.changed.connect(self._show_preview)
         desk.live.switched.connect(self.lead_live_fit)
@@ -164,16 +165,32 @@ class DipoleWizard(StepForm):
         return self._fitted and self.desk.graph.get(self._fitted.number)
 
     def done(self, item: Item) -> None:
-        super().done(item)
         if self.page is not None:
             self._fitted = item
             self.turn_to(_REVIEW)
 
     def refresh(self) -> None:
         super().refresh()
+        data = self._subject_item()
+        before, self._runs = (
+            self._runs,
+            [e.number for e in self.desk.graph.runs_of(data)] if data else [],
+        )
+        if before and before != self._runs:
+            self.reset()
         if (self.page or 0) >= _REVIEW and not self.to_revise():  # It was undone.
             self.turn_to(_FIT)
         self._show_preview()
+
+    def takes_selection(self) -> bool:
+        return True
+
+    def _lead_views(self, name: str, value: Any) -> None:
+        """The channels that are typed here show on the maps, beside the live dipole."""
+        if name == "channels":
+            self.desk.cursor.select(value)
+            self._followed[name] = value
+        super()._lead_views(name, value)
 
     def follow_cursor(self) -> None:
         super().follow_cursor()

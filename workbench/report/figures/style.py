@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from workbench.core.data import Array
-from workbench.core.data.findings import Finding
+from workbench.core.data.findings import USUAL_COLOUR, Finding, Landmark
 from workbench.report.figures.fonts import families_for
 
 Sheet = Figure | SubFigure
@@ -30,11 +30,10 @@ HEIGHTS = {
     "coregistration": 2.4,
 }
 INK, MUTED, FAINT = "#20252c", "#5d6672", "#c9ced6"
-DIPOLE, MEMBER, REGION = "#00c853", "#29d3f5", "#ffe14d"
+DIPOLE, MEMBER, REGION = USUAL_COLOUR, "#29d3f5", "#ffe14d"
 STRUCTURES = {"lesion": "#ff9100", "vessels": "#d81b3c"}
 SERIES = ("#1f6fc5", "#e07b00", "#7b4bb7")
 SMALL, NORMAL, LARGE = 6.5, 7.5, 9.0
-_MIDLINE = 0.003
 
 
 def new_figure(height: float, dpi: float = 200) -> Figure:
@@ -145,15 +144,14 @@ def stroke(colour: str, width: float = 1.5) -> Line2D:
     return Line2D([], [], color=colour, lw=width)
 
 
-def colour_of(finding: Finding) -> str:
+def colour_of(finding: Finding | Landmark) -> str:
     chosen = finding.review.colour
     return chosen if is_color_like(chosen) else DIPOLE
 
 
-def side_of(finding: Finding) -> int:
+def side_of(finding: Finding | Landmark) -> int:
     """1 on the patient's right, -1 on the left, and 0 at the midline of the head frame."""
-    x = float(finding.dipole.position[0, 0])
-    return 0 if abs(x) < _MIDLINE else 1 if x > 0 else -1
+    return {"left": -1, "midline": 0, "right": 1}[finding.side]
 
 
 def shortened(text: str, columns: int) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from workbench.core.anatomy.appearance import confidence_spread
 from workbench.core.data import Anatomy, Array, Transform
-from workbench.core.data.findings import Finding
+from workbench.core.data.findings import Finding, Landmark
 from workbench.core.data.geometry import unit
 from workbench.core.data.surgical import Structure
 from workbench.report.figures import style
@@ -30,13 +30,15 @@ def _key_height(count: int) -> float:
     return _KEY_ROW * -(-count // _KEY_COLUMNS) + 0.06
 
 
-def surface_height(findings: Sequence[Finding], structures: Sequence[Structure] = ()) -> float:
+def surface_height(
+    findings: Sequence[Finding | Landmark], structures: Sequence[Structure] = ()
+) -> float:
     """The height in inches that gives `draw_surface` room for four large views, and its key."""
     count = len(findings) + len({each.kind for each in structures})
     return _TWO_ROWS + _key_height(count)
 
 
-def best_views(findings: Sequence[Finding], offsets: Array) -> list[str]:
+def best_views(findings: Sequence[Finding | Landmark], offsets: Array) -> list[str]:
     """For landmarks at `offsets` (n, 3) from the middle of the brain."""
     sides = {style.side_of(each) for each in findings}
     if sides in ({1}, {-1}):
@@ -48,7 +50,7 @@ def best_views(findings: Sequence[Finding], offsets: Array) -> list[str]:
 
 def draw_surface(
     figure: Sheet,
-    findings: Sequence[Finding],
+    findings: Sequence[Finding | Landmark],
     anatomy: Anatomy,
     head_to_mri: Transform,
     structures: Sequence[Structure] = (),
@@ -101,7 +103,7 @@ def draw_surface(
 
 
 def _entries(
-    findings: Sequence[Finding], numbers: Sequence[int], structures: Sequence[Structure]
+    findings: Sequence[Finding | Landmark], numbers: Sequence[int], structures: Sequence[Structure]
 ) -> list[tuple[Artist, str]]:
     entries: list[tuple[Artist, str]] = []
     for finding, number in zip(findings, numbers, strict=True):
@@ -132,7 +134,7 @@ def tag_places(points: Array, size: float, half: Array) -> Array:
 def _draw_landmarks(
     axes: Axes,
     camera: Camera,
-    landmarks: Sequence[tuple[Finding, int]],
+    landmarks: Sequence[tuple[Finding | Landmark, int]],
     head_to_mri: Transform,
     tag_mm: float,
 ) -> None:

@@ -13,6 +13,7 @@ from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
 from workbench.study.replay.planning import EVENTS, CaseLike, Plan, Question, as_case
 from workbench.study.replay.recipe import RECORDING, Recipe, RecipeStep
+from workbench.study.resolver import CHOOSABLE
 from workbench.study.step import Place, find_step
 from workbench.study.study import Study
 
@@ -123,6 +124,7 @@ class _Run:
             if any(each.parameter == "bad" and each.otherwise == "recomputed" for each in open_):
                 given["bad"] = (*given.get("bad", ()), *self.suspects(entry, edit))
             item = self.compute(entry, given, edit)
+            self.choose(entry, item, edit)
         if entry.label is not None and not item.named:
             item = edit.rename(item, entry.label)
         if self.misses_events(entry, given):
@@ -131,6 +133,16 @@ class _Run:
             warn(note)
         doubts = self.plan.case.warnings if entry.name == RECORDING else ()
         return edit.set_warnings(item, [*item.warnings, *notes, *doubts])
+
+    def choose(self, entry: RecipeStep, item: Item, edit: Edit) -> None:
+        """A step that is in use stays so, although a newer result of its type would count."""
+        rivals = edit.resolver.rivals_of(item) if item.holds(*CHOOSABLE) else []
+        numbers = {each.number for each in rivals}
+        earlier = (
+            e for n, e in self.items.items() if self.plan.steps[n].in_use and e.number in numbers
+        )
+        if chosen := item if entry.in_use else next(earlier, None):
+            edit.use(chosen)
 
     def misses_events(self, entry: RecipeStep, given: Mapping[str, Any]) -> bool:
         if EVENTS not in self.plan.case.files or not given.get("event") or EVENTS in entry.inputs:
@@ -154,16 +166,18 @@ class _Run:
     def present(self, entry: RecipeStep, given: Mapping[str, Any], edit: Edit) -> Item | None:
         """The item that is this step already. What was decided in the study itself stands."""
         step = find_step(entry.command)
+        usual = {key: each.default for key, each in step.parameters.items() if not each.required}
         wanted = {
             key: _comparable(
                 value if step.parameters[key].inputs else step.parameters[key].checked(value)
             )
-            for key, value in step.named((), given).items()
+            for key, value in (usual | dict(given)).items()
             if key not in entry.personal
         }
         for item in self.unclaimed(entry, edit):
             has = step.named((), edit.graph.arguments(item, step))
-            is_equal = all(_comparable(has[key]) == value for key, value in wanted.items())
+            compared = wanted.keys() - ({*item.supplied} - given.keys())
+            is_equal = all(_comparable(has[key]) == wanted[key] for key in compared)
             is_equal = is_equal and all(map(has_fingerprint, item.files, item.fingerprints))
             if is_equal and (entry.command != "read" or self.can_continue(entry, item, edit)):
                 return item

@@ -13,7 +13,9 @@ from workbench.core.feedback import warn
 from workbench.study.graph import Graph, Item
 from workbench.study.parameter import REQUIRED
 from workbench.study.replay.recipe import RECORDING, RecipeStep
+from workbench.study.resolver import CHOOSABLE, Resolver
 from workbench.study.step import Step, known_step
+from workbench.study.supplying import supplies
 
 _ROLES = {Anatomy: "anatomy", Transform: "trans", Covariance: "noise"}
 _FILE_OF = {"import-events": "events", "import-spikes": "spikes", "annotate": "annotations"}
@@ -23,13 +25,17 @@ _SCRIPT_NAMES = ("api", "study", "sys")
 
 @dataclass(frozen=True)
 class Outline:
-    """`files` and `fingerprints` are by role; `decisions` and `stale` by the steps' names."""
+    """`files` and `fingerprints` are by role; `decisions` and `stale` by the steps' names.
+
+    After each step in `uses`, the step that it maps to is chosen, since a newer one would count.
+    """
 
     steps: list[RecipeStep]
     files: dict[str, Path]
     fingerprints: dict[str, str]
     decisions: dict[str, dict[str, Any]]
     stale: set[str]
+    uses: dict[str, str]
 
 
 def _unused(wish: str, taken: Collection[str]) -> str:
@@ -84,9 +90,10 @@ def _main_file(graph: Graph, items: list[Item]) -> Path | None:
 
 
 class _Outliner:
-    def __init__(self, graph: Graph, items: list[Item]) -> None:
-        self.graph, self.names = graph, dict[int, str]()
-        main = _main_file(graph, items)
+    def __init__(self, resolver: Resolver, items: list[Item]) -> None:
+        self.resolver, self.graph, self.names = resolver, resolver.graph, dict[int, str]()
+        self.uses: dict[str, str] = {}
+        main = _main_file(self.graph, items)
         self.roles = {main: RECORDING} if main else {}
         self.decisions: dict[str, dict[str, Any]] = {}
         parameters = (each for item in items for each in _step_of(item).parameters.values())
@@ -110,8 +117,27 @@ class _Outliner:
         path = item.parameters.get("path")
         return isinstance(path, Path) and self.roles.get(path.resolve()) == RECORDING
 
+    def unwanted(self, item: Item, step: Step[Any]) -> dict[str, Any]:
+        """The defaults that must be spelt out, or the replay would supply an input instead."""
+        inputs = (each for each in step.parameters.values() if each.inputs and not each.required)
+        blank = {e.name: e.default for e in inputs if e.name not in item.inputs and e.count == 1}
+        given = self.graph.arguments(item, step)
+        blank = {name: usual for name, usual in blank.items() if given.get(name, usual) == usual}
+        if not blank:
+            return {}
+        so_far = self.resolver.for_graph(Graph({n: self.graph[n] for n in self.names}))
+        given = {name: value for name, value in given.items() if name not in blank}
+        return {name: blank[name] for name in supplies(so_far, step, given) if name in blank}
+
+    def note_choice(self, item: Item) -> None:
+        is_rival = item.holds(*CHOOSABLE) and not item.adjusts
+        for each in [item, *self.resolver.rivals_of(item)] if is_rival else ():
+            if each.chosen and each.number in self.names:
+                self.uses[self.names[item.number]] = self.names[each.number]
+
     def entry(self, item: Item) -> RecipeStep:
-        step, files, shared, own = _step_of(item), {}, {}, {}
+        step, files, own = _step_of(item), {}, {}
+        shared = self.unwanted(item, step)
         on_recording = bool(item.sources) and self.graph[item.sources[0]].holds(Recording)
         settings = item.settings(step)
         for key, parameter in step.parameters.items():
@@ -142,18 +168,20 @@ class _Outliner:
             self.decisions[name] = own
         inputs = {key: tuple(self.names[n] for n in each) for key, each in item.inputs.items()}
         label = item.label if item.named else None
-        return RecipeStep(name, step.name, inputs, files, shared, tuple(own), label)
+        self.note_choice(item)
+        return RecipeStep(name, step.name, inputs, files, shared, tuple(own), label, item.chosen)
 
 
-def outline(graph: Graph, item: Item | int | None) -> Outline:
+def outline(resolver: Resolver, item: Item | int | None) -> Outline:
     """All the items, or one with what it depends on."""
+    graph = resolver.graph
     if isinstance(item, int) and not graph.get(item):
         numbered = listing((f"{each.number} {each.label!r}" for each in graph), 60)
         raise StudyError(f"The study has no result {item}. It has {numbered or 'none'}.")
     items = _in_order(graph, list(graph) if item is None else graph.ancestry(graph[item]))
     if not items:
         raise StudyError("The study is empty, so there is nothing to export. Open a recording.")
-    outliner = _Outliner(graph, items)
+    outliner = _Outliner(resolver, items)
     steps = [outliner.entry(each) for each in items]
     stale = [e for e in items if e.number in graph.stale or e.version != _step_of(e).version]
     if stale:
@@ -164,6 +192,5 @@ def outline(graph: Graph, item: Item | int | None) -> Outline:
         p.resolve(): mark for e in items for p, mark in zip(e.files, e.fingerprints, strict=True)
     }
     marks = {role: had[path] for role, path in files.items()}
-    return Outline(
-        steps, files, marks, outliner.decisions, {outliner.names[e.number] for e in stale}
-    )
+    names = {outliner.names[each.number] for each in stale}
+    return Outline(steps, files, marks, outliner.decisions, names, outliner.uses)

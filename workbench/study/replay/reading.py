@@ -19,6 +19,7 @@ from workbench.study.replay.locating import line_of
 from workbench.study.replay.recipe import FORMAT, OWN_KEYS, RECORDING, Patient, Recipe, RecipeStep
 from workbench.study.replay.values import misspelt, shown
 from workbench.study.step import STEPS, Step, find_step
+from workbench.study.supplying import can_be_left_out
 
 LARGEST_TEXT, MOST_STEPS = 2_000_000, 1000
 _NAME = re.compile(r"[^\W\d][\w-]{0,79}")
@@ -217,9 +218,13 @@ class _Reader:
         with self.at("steps", name, "personal"):
             personal = self.personal(step, table.get("personal", []))
         with self.at("steps", name):
-            step.named((), dict.fromkeys([*given, *personal]))
+            supplied = [k for k, each in step.parameters.items() if can_be_left_out(step, each)]
+            step.named((), dict.fromkeys([*given, *personal, *supplied]))
         label = self.words(table["label"], "steps", name, "label") if "label" in table else None
-        self.add(RecipeStep(name, step.name, inputs, files, plain, personal, label))
+        if not isinstance(in_use := table.get("in_use", False), bool):
+            place = self.place(["steps", name, "in_use"])
+            raise InputError(f"{place}: in_use takes true or false, not {shown(in_use)}.")
+        self.add(RecipeStep(name, step.name, inputs, files, plain, personal, label, in_use))
 
     def add(self, entry: RecipeStep) -> str:
         step = find_step(entry.command)

@@ -10,7 +10,7 @@ RECORDING = "recording"
 """The role of the file that a recipe is applied to, and the name of the step that opens it."""
 SITE_ROLES = ("calibration", "cross_talk")
 """Files that belong to the device rather than to a patient."""
-OWN_KEYS = ("step", "label", "personal", "with")
+OWN_KEYS = ("step", "label", "personal", "in_use", "with")
 """The keys of a step's table that are not its parameters."""
 
 
@@ -18,7 +18,8 @@ OWN_KEYS = ("step", "label", "personal", "with")
 class RecipeStep:
     """`inputs` are names of earlier steps and `files` are roles, both by parameter.
 
-    `values` are for every patient; the `personal` parameters are decided for each.
+    `values` are for every patient; the `personal` parameters are decided for each. A step that is
+    `in_use` is chosen for its visit or its run, as `Study.use` does.
     """
 
     name: str
@@ -28,6 +29,7 @@ class RecipeStep:
     values: Mapping[str, Any] = field(default_factory=dict)
     personal: tuple[str, ...] = ()
     label: str | None = None
+    in_use: bool = False
 
     @property
     def sources(self) -> list[str]:

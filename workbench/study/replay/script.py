@@ -75,12 +75,14 @@ def _call(entry: RecipeStep, found: Outline) -> list[str]:
         lines = [start, *each, "    )"]
     if entry.label is not None:
         lines.append(f"    {entry.name} = study.rename({entry.name}, {_literal(entry.label)})")
+    if entry.name in found.uses:
+        lines.append(f"    study.use({found.uses[entry.name]})")
     return ["    # This was stale in the study."] * (entry.name in found.stale) + lines
 
 
 def script_text(study: Study, item: Item | int | None = None) -> str:
     """The study as a Python script, or only an item, or its number, with what it depends on."""
-    found = outline(study.graph, item)
+    found = outline(study.resolver, item)
     lines = [
         _HEADER,
         *(f"{_constant(role)} = Path({_literal(str(path))})" for role, path in found.files.items()),

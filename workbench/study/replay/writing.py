@@ -73,6 +73,7 @@ def _table(entry: RecipeStep, stale: bool) -> list[str]:
         *["# This was stale in the study."] * stale,
         f"[steps.{entry.name}]",
         *_pairs({"step": entry.command} | ({"label": entry.label} if labelled else {})),
+        *_pairs({"in_use": True} if entry.in_use else {}),
         *_arguments(step, given, OWN_KEYS),
         *_pairs({"personal": entry.personal} if entry.personal else {}),
     ]
@@ -93,7 +94,7 @@ def _patient(found: Outline, files: dict[str, Path]) -> list[list[str]]:
 
 def recipe_text(study: Study, item: Item | int | None = None) -> str:
     """The study as a recipe (TOML), or only an item, or its number, with what it depends on."""
-    found = outline(study.graph, item)
+    found = outline(study.resolver, item)
     blocks = [[_HEADER], *(_table(each, each.name in found.stale) for each in found.steps)]
     if site := {role: path for role, path in found.files.items() if role in SITE_ROLES}:
         comment = "# The device's files, for each recording that comes without its own."

@@ -143,7 +143,7 @@ class CoregistrationPage(QWidget):
         )
 
     def _show_landmark(self, name: str) -> None:
-        self._desk.cursor.set_point(self.landmarks(self._head)[name])
+        self._desk.cursor.set_point(self.landmarks(self._head)[name], self._head.anatomy)
 
     def _set_landmark(self, name: str) -> None:
         key = self._head.item.key

@@ -26,7 +26,7 @@ _NO_MRI = (
     "Dipoles are drawn on the patient's MRI, which is segmented and coregistered as it opens. "
     "Without one, the template head is scaled to the digitised points."
 )
-_ELSEWHERE = "These dipoles are of another sitting. Select their measurement in the study."
+_ELSEWHERE = "These dipoles are of no visit of this study, so they cannot be placed on a head."
 _NO_MEASUREMENT = "Dipoles are drawn on a head only beside the measurement that they come from."
 
 
@@ -66,11 +66,11 @@ class OnTheHead(QStackedWidget):
         """A second click during the segmentation would queue another."""
         self._buttons.setEnabled(not self._desk.worker.jobs)
 
-    def refresh(self, is_in_view: bool, is_of_this_sitting: bool = True) -> None:
+    def refresh(self, is_in_view: bool, is_of_a_visit: bool = True) -> None:
         """Afterwards `head` is the one that shows, if any does."""
         self.head = None
         if is_in_view:
-            self._show(is_of_this_sitting)
+            self._show(is_of_a_visit)
         self.check.setVisible(bool(self.head and self.head.fit_item))
 
     def caveats(self) -> list[str]:
@@ -83,9 +83,9 @@ class OnTheHead(QStackedWidget):
         if self.head and self.head.fit_item:
             self._desk.reveal(self.head.fit_item)
 
-    def _show(self, is_of_this_sitting: bool) -> None:
+    def _show(self, is_of_a_visit: bool) -> None:
         head, measurement = head_in_view(self._desk), measurement_in_view(self._desk)
-        if head and head.head_to_mri and is_of_this_sitting:
+        if head and head.head_to_mri and is_of_a_visit:
             self.head = head
             if not self.views:
                 self.views = SliceSet(self._desk)
@@ -97,9 +97,9 @@ class OnTheHead(QStackedWidget):
             )
             return
         text = f"The measurement is not coregistered to {head.anatomy.name}." if head else _NO_MRI
-        text = text if is_of_this_sitting else _ELSEWHERE
+        text = text if is_of_a_visit else _ELSEWHERE
         self.explanation.setText(text if measurement else _NO_MEASUREMENT)
-        self._buttons.setVisible(bool(measurement) and is_of_this_sitting)
+        self._buttons.setVisible(bool(measurement) and is_of_a_visit)
         self.place_button.setVisible(head is not None)
         self.place_button.setText(placing_title(head) if head else "")
         self.setCurrentIndex(0)

@@ -32,7 +32,7 @@ def place_on(desk: Desk, anatomy: Item) -> None:
     def coregister(subject: Item) -> None:
         desk.select(subject)
         if (head := head_in_view(desk)) and head.fit_item:
-            desk.select(head.fit_item)
+            desk.use(head.fit_item)
             return
         desk.command(
             api.coregister.title,

@@ -106,4 +106,5 @@ class PositionPage(QWidget):
         origin, *axes = coordinates(
             self._head.anatomy, np.vstack([np.zeros(3), np.eye(3)]), self._head.head_to_mri
         )[frame]
-        self._desk.cursor.set_point(np.linalg.solve((np.array(axes) - origin).T, wanted - origin))
+        point = np.linalg.solve((np.array(axes) - origin).T, wanted - origin)
+        self._desk.cursor.set_point(point, self._head.anatomy)

@@ -65,13 +65,13 @@ class SliceSet(QWidget):
 
     def _picked(self, point: Array) -> None:
         assert self.head
-        self._desk.cursor.set_point(np.clip(point, *self.head.bounds))
+        self._desk.cursor.set_point(np.clip(point, *self.head.bounds), self.head.anatomy)
 
     @property
     def point(self) -> Array:
         """The cursor, or a place in the middle of the brain before it has been anywhere."""
         assert self.head
-        point, (low, high) = self._desk.cursor.point, self.head.bounds
+        point, (low, high) = self._desk.cursor.point_on(self.head.anatomy), self.head.bounds
         return (low + high) / 2 + [0, 0, 0.02] if point is None else np.clip(point, low, high)
 
     def show_head(self, head: HeadPicture, layers: set[str]) -> None:
@@ -90,7 +90,8 @@ class SliceSet(QWidget):
         assert self.head
         places = [marker.position.tolist() for marker in markers]
         if places[-1:] != self._leading and markers:
-            self._desk.cursor.point = markers[-1].position
+            cursor = self._desk.cursor
+            cursor.point, cursor.to_mni = markers[-1].position, self.head.anatomy.to_mni
         self._leading = places[-1:]
         if list(map(_shape, markers)) != list(map(_shape, self.head.markers)):
             self.head = replace(self.head, markers=tuple(markers))

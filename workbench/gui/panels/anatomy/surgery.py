@@ -7,7 +7,7 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QFormLayout, QSpinBox, QWidget
 
 from workbench import api
-from workbench.core.anatomy.lesion import centre_of, edge_distances, is_same_head, volume_of
+from workbench.core.anatomy.lesion import centre_of, edge_distances, volume_of
 from workbench.core.data import Array, Structure
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
@@ -26,9 +26,8 @@ _TO_THE_EDGE = "In a straight line to the nearest edge; negative inside"
 
 def structures_on(desk: Desk, head: Head) -> dict[int, Structure]:
     """Those of this head by their items' numbers, the one last chosen first."""
-    items = (each for each in desk.focus.latest_first(desk.graph) if each.holds(Structure))
-    found = {each.number: desk.result(each) for each in items}
-    return {key: each for key, each in found.items() if is_same_head(each.anatomy, head.anatomy)}
+    own = desk.resolver.structures_on(head.anatomy)
+    return {e.number: desk.result(e) for e in desk.focus.latest_first(desk.graph) if e in own}
 
 
 class SurgeryPage(QWidget):
@@ -80,7 +79,9 @@ class SurgeryPage(QWidget):
         )
         for table in (self.parts, self.distances):
             table.shorten_first_column()
-        self.distances.row_picked.connect(lambda at: desk.cursor.set_point(self._places[at]))
+        self.distances.row_picked.connect(
+            lambda at: desk.cursor.set_point(self._places[at], self._head.anatomy)
+        )
         self.hint = label(role="muted", wrap=True)
         buttons = row(self.grow_button, self.import_button, self.vessels_button)
         self.setLayout(
@@ -151,7 +152,7 @@ class SurgeryPage(QWidget):
     def _show_structure(self, place: int) -> None:
         structure = self._structures[sorted(self._structures)[place]]
         if structure.kind == "lesion":
-            self._desk.cursor.set_point(centre_of(structure))
+            self._desk.cursor.set_point(centre_of(structure), structure.anatomy)
 
     def _revise(self) -> None:
         for place in self.parts.chosen()[:1]:

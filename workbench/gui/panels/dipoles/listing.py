@@ -11,14 +11,14 @@ from workbench.core.errors import listing
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.gui.heads import Head, head_in_view, shares_head_frame
 from workbench.gui.reviewing import chosen_criteria, criteria_name, review
 from workbench.gui.theme import theme
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Choice, action, column
 from workbench.io.presets import presets, save_preset
 from workbench.report.dipole_table import dipole_columns, volume_text
-from workbench.steps.review import criteria_of, dipoles_of
+from workbench.steps.review import criteria_of
+from workbench.study.findings import dipoles_of
 from workbench.study.graph import Item
 
 _LIMIT = "The 95% limit from noise alone, "
@@ -36,6 +36,7 @@ _HEADINGS = {
     "volume_mm3": Heading("Volume\nmm³", ".1f", "The 95% volume from noise alone", volume_text),
     "criteria": Heading("Criteria", "", "The acceptance criteria that it does not meet"),
     "group": Heading("Group"),
+    "run": Heading("Run"),
     **{
         f"{frame.lower()}_{axis}_mm": Heading(f"{frame} {axis}\nmm", ".1f")
         for frame in ("MRI", "MNI")
@@ -72,7 +73,6 @@ class DipoleListing(QWidget):
         self._desk = desk
         self._owners: list[tuple[Item, int]] = []
         self._listed: object = None
-        self._head: Head | None = None
         self.table = Table("Dipoles", list(_HEADINGS.values()))
         self.table.row_picked.connect(self._picked)
         self.criteria = Choice("The preset of acceptance criteria", self._choose_criteria, 6)
@@ -97,8 +97,8 @@ class DipoleListing(QWidget):
         self.criteria.offer(
             [*((each, each) for each in presets("criteria")), ("Edit…", _EDIT_CRITERIA)], name
         )
-        self._head, self._criteria = head_in_view(desk), chosen_criteria(desk)
-        state = desk.graph, theme.name, self._criteria, self._head and self._head.head_to_mri
+        self._criteria = chosen_criteria(desk)
+        state = desk.graph, theme.name, self._criteria
         if state != self._listed:
             self._listed = state
             self._fill()
@@ -108,16 +108,23 @@ class DipoleListing(QWidget):
         for command in self.commands.values():
             command.setEnabled(bool(self._owners))
 
-    def _rows(self, dipoles: Dipoles, name: str, placed: bool) -> list[list[Any]]:
-        head = self._head if placed else None
+    def _rows(self, dipoles: Dipoles, name: str, item: Item | None) -> list[list[Any]]:
+        desk = self._desk
+        context = desk.resolver.context(item) if item else desk.context
+        head, listed = context and context.placing, desk.listed(item) if item else {}
         dipoles = head.placed(dipoles) if head else dipoles
         columns = dipole_columns(
             dipoles, self._criteria, *((head.anatomy, head.head_to_mri) if head else ())
         )
         columns["name"] = [
-            own or (f"{name}: {k + 1}" if len(dipoles) > 1 else name)
+            listed[k].title
+            if k in listed
+            else own or (f"{name}, no. {k + 1}" if len(dipoles) > 1 else name)
             for k, own in enumerate(columns["name"])
         ]
+        columns["run"] = [listing(each.label for each in context.runs) if context else ""] * len(
+            dipoles
+        )
         blank = {
             key: [float("nan") if heading.style else ""] * len(dipoles)
             for key, heading in _HEADINGS.items()
@@ -135,15 +142,16 @@ class DipoleListing(QWidget):
         ):
             *_, item = chain = desk.graph.chain(original)
             dipoles, stale = dipoles_of(desk.result(item)), desk.is_stale(item)
+            listed = desk.listed(item)
             warnings = [text for each in chain for text in each.warnings]
             reasons = "\n".join(["Its inputs have changed. Recompute it."] * stale + warnings)
-            for number, row in enumerate(
-                self._rows(dipoles, original.label, shares_head_frame(desk, item))
-            ):
+            for number, row in enumerate(self._rows(dipoles, original.label, item)):
                 row[0] = ("Stale: " if stale else "⚠ " if warnings else "") + row[0]
                 if reasons:
                     doubts[len(rows)] = reasons
                 usual = theme.series(number).name() if item.holds(DipoleModel) else ""
+                if (entry := listed.get(number)) and entry.number:
+                    usual = entry.colour
                 if colour := dipoles.review(number).colour or usual:
                     swatches[len(rows)] = colour
                 rows.append(row)
@@ -154,7 +162,7 @@ class DipoleListing(QWidget):
         name = (
             f"⚠ Live: check {listing(dipole.suspects, 2)}" if dipole and dipole.suspects else "Live"
         )
-        self.table.pin(self._rows(dipole, name, True)[0] if dipole else None)
+        self.table.pin(self._rows(dipole, name, None)[0] if dipole else None)
 
     def _picked(self, row: int) -> None:
         self._desk.select(*self._owners[row])

@@ -52,7 +52,9 @@ class ModelActions:
 
     def _start(self, step: api.Step[Any], **arguments: Any) -> None:
         if (form := self._form()) and (evoked := self._desk.evoked):
-            setup = {name: form[name] for name in _SETUP} | {"condition": evoked.name}
+            setup = {name: form[name] for name in _SETUP if name in form} | {
+                "condition": evoked.name
+            }
             # A single fit's channels lie around one pattern, and a model has several. A choice of
             # sensor type still holds.
             setup["channels"] = [term for term in form["channels"] if term.lower() in MEG]

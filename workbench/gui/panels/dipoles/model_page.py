@@ -73,7 +73,7 @@ class ModelPage(QWidget):
         self.setLayout(column(self.bar, views, gap=0))
 
     def _form_values(self) -> dict[str, Any]:
-        return self.window().forms.wizard.values()  # type: ignore[attr-defined]
+        return self.window().forms.wizard.given_values()  # type: ignore[attr-defined]
 
     def _fill_more(self, menu: QMenu) -> None:
         do, model = self._do, self._do.model()

@@ -10,7 +10,7 @@ from workbench.core.data import Findings
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.gui.heads import finding_markers, head_in_view, shares_head_frame
+from workbench.gui.heads import markers_on
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.findings.evidence import Evidence
 from workbench.gui.panels.page import Page
@@ -44,6 +44,7 @@ class FindingsPage(Page):
         self._found: Findings | None = None
         self._shown: object = None
         self._titles: list[str] = []
+        self._numbered: dict[int, str] = {}
         self.row = 0
         self.table = self._new_table()
         self._table_box = column(self.table)
@@ -88,8 +89,9 @@ class FindingsPage(Page):
         self._item = item = desk.graph.chain(item)[-1]
         found: Findings = desk.result(item)
         self.row = min(desk.row_of(item), max(len(found) - 1, 0))
-        if found is not self._found:
-            self._found = found
+        titles = {row: each.title for row, each in desk.listed(item).items() if each.number}
+        if found is not self._found or titles != self._numbered:
+            self._found, self._numbered = found, titles
             self._fill(found)
         for command in self.commands.values():
             command.setEnabled(bool(len(found)))
@@ -124,7 +126,8 @@ class FindingsPage(Page):
         }
         rows = [
             [
-                "⚠ " * (row in doubts) + (dipoles.review(row).name or f"Finding {row + 1}"),
+                "⚠ " * (row in doubts)
+                + (self._numbered.get(row) or dipoles.review(row).name or f"Finding {row + 1}"),
                 dipoles.review(row).verdict or "proposed",
                 *(_number(details.get(title)) for title in titles),
                 float(dipoles.g[row] * 100),
@@ -145,7 +148,7 @@ class FindingsPage(Page):
             finding = found.finding(self.row)
             self.evidence.show_finding(finding)
             known, volume = dict(finding.details), finding.dipole.volume[0] * 1e9
-            head = head_in_view(self.desk) if shares_head_frame(self.desk, item) else None
+            head = self.desk.resolver.context(item).placing
             placed = head.placed(finding.dipole) if head else finding.dipole
             known |= region_facts(placed)
             known |= {"Uncertainty": text} if (text := region_sentence(placed)) else {}
@@ -158,11 +161,12 @@ class FindingsPage(Page):
 
     def _show_head(self, item: Item, found: Findings, is_in_view: bool) -> None:
         pane = self.on_the_head
-        pane.refresh(is_in_view, shares_head_frame(self.desk, item))
-        if pane.head and pane.head.head_to_mri and pane.views:
-            pane.views.show_markers(finding_markers(found, pane.head, self.row))
+        context = self.desk.resolver.context(item)
+        pane.refresh(is_in_view, bool(context.visit))
+        if pane.head and pane.views and (placing := context.placing_on(pane.head.anatomy)):
+            pane.views.show_markers(markers_on(self.desk, pane.head.anatomy, item))
             pane.views.describe(
-                region_sentence(pane.head.placed(found.dipoles), self.row) if len(found) else ""
+                region_sentence(placing.placed(found.dipoles), self.row) if len(found) else ""
             )
 
     def follow_cursor(self) -> None:

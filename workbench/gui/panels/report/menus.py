@@ -13,8 +13,8 @@ from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry, tooltip
 from workbench.io.files import writing
 from workbench.report import output, template
-from workbench.report.contents import FITS, Contents
-from workbench.report.entries import rows_with
+from workbench.report.contents import Contents
+from workbench.report.entries import count_with
 
 _FINALISE = (
     "Keep this report in the study as it is now? A finalised report cannot be undone. You are "
@@ -34,10 +34,10 @@ def save(parent: QWidget, desk: Desk) -> None:
 
 def _doubts(study: api.Study) -> str:
     contents = Contents(study)
-    fits = [contents.result(each) for each in contents.holding(*FITS)]
-    if not any(rows_with(each, "accepted") for each in fits):
+    contents.refuse_lost_files()
+    if not count_with(contents, "accepted"):
         return "No dipole has been accepted, so the report has no findings.\n\n"
-    waiting = sum(len(rows_with(each, "")) for each in fits)
+    waiting = count_with(contents, "")
     return f"Dipoles that have no verdict yet, and are not shown: {waiting}.\n\n" if waiting else ""
 
 

@@ -9,7 +9,9 @@ from PySide6.QtWidgets import QCheckBox, QStackedWidget, QTabWidget, QToolBar, Q
 from workbench import api
 from workbench.core.errors import listing
 from workbench.gui.desk import Desk
+from workbench.gui.navigator import export_for_navigator
 from workbench.gui.panels.findings import FindingsPage, fill_protocols
+from workbench.gui.panels.findings.listing import FindingsList
 from workbench.gui.panels.report import menus
 from workbench.gui.panels.report.choices import Choices, leave_out
 from workbench.gui.panels.report.preview import Preview
@@ -34,6 +36,7 @@ from workbench.report.template import Template
 from workbench.study.graph import Item
 
 _PREVIEW_DPI = 130
+_PREVIEW, _FINDINGS, _LIST = range(3)
 _NO_FINDINGS = (
     "There are no findings yet. Map a function, or cluster the accepted spikes under New. "
     "Single dipoles are accepted in the Dipoles workspace."
@@ -83,6 +86,8 @@ class ReportPanel(Panel):
         self._findings_bar = toolbar(self.results, self.new, self.protocols)
         self.tabs.setCornerWidget(self._findings_bar)
         self.tabs.addTab(self._findings, "Findings")
+        self.listing = FindingsList(desk)
+        self.tabs.addTab(self.listing, "All findings")
         self.tabs.currentChanged.connect(lambda: desk.changed.emit())  # For the inspector.
         self.setLayout(column(self.tabs))
 
@@ -105,10 +110,8 @@ class ReportPanel(Panel):
             tooltip("Leave names, dates, paths, comments and the face out of reports and exports")
         )
         self.deidentify.clicked.connect(self._switch)
-        self.navigator = button(
-            "Navigator images…", lambda: desk.step_wanted.emit(api.navigator_images, None)
-        )
-        self.navigator.setToolTip(tooltip("Burn the accepted dipoles into a copy of the MRI"))
+        self.navigator = button("Navigator images…", partial(export_for_navigator, self, desk))
+        self.navigator.setToolTip(tooltip("Burn all accepted findings into a copy of the MRI"))
         self.status = label(role="muted")
         bar = toolbar(
             self.save,
@@ -133,7 +136,7 @@ class ReportPanel(Panel):
 
     @classmethod
     def in_view(cls, desk: Desk) -> list[Item]:
-        item = FindingsPage.subject(desk) if desk.view.get("report tab") else None
+        item = FindingsPage.subject(desk) if desk.view.get("report tab") == _FINDINGS else None
         return [desk.graph.chain(item)[-1]] if item else []
 
     def restore(self) -> None:
@@ -152,12 +155,16 @@ class ReportPanel(Panel):
     def refresh(self) -> None:
         desk = self.desk
         chosen = desk.graph.get(desk.focus.selected)
-        if chosen and chosen.number != self._selected and chosen.holds(*self.shows):
+        is_new = chosen and chosen.number != self._selected and self.tabs.currentIndex() != _LIST
+        if chosen and is_new and chosen.holds(*self.shows):
             self._turn_to(int(chosen.holds(api.Findings)))
         self._selected = desk.focus.selected
         desk.remember("report tab", self.tabs.currentIndex())
-        self._findings_bar.setVisible(bool(self.tabs.currentIndex()))
-        if self.tabs.currentIndex():
+        self._findings_bar.setVisible(self.tabs.currentIndex() == _FINDINGS)
+        if self.tabs.currentIndex() == _LIST:
+            self.inspector = None
+            self.listing.refresh()
+        elif self.tabs.currentIndex() == _FINDINGS:
             self._show_findings()
         else:
             self._show_preview()
@@ -223,9 +230,14 @@ class ReportPanel(Panel):
     def follow_cursor(self) -> None:
         if self.findings.isVisible():
             self.findings.follow_cursor()
+        elif self.listing.isVisible():
+            self.listing.follow_cursor()
 
     def caveats(self) -> list[str]:
+        if self.tabs.currentIndex() == _LIST:
+            return self.listing.on_the_head.caveats()
         return self.findings.caveats() if self.in_view(self.desk) else []
 
     def release(self) -> None:
         self.findings.release()
+        self.listing.on_the_head.release()

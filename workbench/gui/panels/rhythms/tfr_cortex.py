@@ -18,9 +18,8 @@ from workbench.core.inverse.regions_labels import source_name
 from workbench.core.spectral.imaging_maps import spectral_map
 from workbench.core.spectral.imaging_measures import SEED_MEASURES
 from workbench.gui.desk import Desk
-from workbench.gui.heads import made_for_measurement
 from workbench.gui.panels.sources.scales import usual_scale
-from workbench.gui.preparing import forward_in_view, forward_maker
+from workbench.gui.preparing import forward_maker
 from workbench.gui.views.colour_scale import ColourScale
 from workbench.gui.views.cortex import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.cortex_geometry import spreads_of
@@ -34,6 +33,7 @@ from workbench.steps.noise import ChosenNoise, NoiseOptions
 from workbench.steps.time_frequency import unfiltered_for
 from workbench.steps.trials import trials_of
 from workbench.study.graph import Item
+from workbench.study.supplying import forward_of
 
 _MODES = [
     ("The image's measure", ""),
@@ -119,11 +119,10 @@ class BoxCortex(QWidget):
 
     def _models(self) -> tuple[Item | None, Item | None]:
         """The forward model and the noise of the measurement in view, if they are up to date."""
-        desk, forward = self._desk, forward_in_view(self._desk)
-        noises = (
-            each for each in made_for_measurement(desk, Covariance) if not desk.is_stale(each)
-        )
-        return None if forward and desk.is_stale(forward) else forward, next(noises, None)
+        desk, context = self._desk, self._desk.context
+        found = (forward_of(context), context.noise) if context else (None, None)
+        forward, noise = (None if each and desk.is_stale(each) else each for each in found)
+        return forward, noise
 
     def _settings(self, item: Item) -> dict[str, Any]:
         usual = {name: each.default for name, each in api.tfr.parameters.items()}
@@ -141,7 +140,7 @@ class BoxCortex(QWidget):
             self.make.show()
             return
         model, result, settings = desk.result(forward), desk.result(item), self._settings(item)
-        measure, point = self.mode.value or measure, desk.cursor.point
+        measure, point = self.mode.value or measure, desk.cursor.point_on(model.sources.anatomy)
         seed = None
         if measure in SEED_MEASURES and point is not None:
             seed = int(np.nanargmin(np.linalg.norm(model.sources.positions - point, axis=1)))
@@ -224,7 +223,9 @@ class BoxCortex(QWidget):
     def _picked(self, _pane: int, source: int) -> None:
         if self.scene and self.map:
             self.scene.set_marker(0, source)
-            self._desk.cursor.set_point(self.map.sources.positions[source])
+            self._desk.cursor.set_point(
+                self.map.sources.positions[source], self.map.sources.anatomy
+            )
 
     def _make_forward(self) -> None:
         self._desk.edit(api.forward.title, forward_maker(self._desk))

@@ -18,7 +18,7 @@ _SHOWN_RATE = 200
 def tfr_in_view(desk: Desk) -> None:
     """Of the condition in view if its trials are known, or else of the commonest event."""
     averages, evoked = desk.item(Averages), desk.evoked
-    recording, events = desk.item(Recording), desk.item(Events)
+    recording, events = desk.item(Recording), desk.context and desk.context.events
 
     def make(edit: Edit) -> Item:
         trials: dict[str, Any]

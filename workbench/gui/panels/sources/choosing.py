@@ -7,13 +7,10 @@ from PySide6.QtWidgets import QMenu
 
 from workbench import api
 from workbench.core.data import Averages, Recording, SourceEstimate, SourceMap
-from workbench.core.feedback import stage
 from workbench.gui.desk import Desk
-from workbench.gui.preparing import forward_maker
 from workbench.gui.widgets import entry
 from workbench.gui.workers import Then
 from workbench.steps.imaging import TITLES
-from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
 MOST_PANES = 4
@@ -46,17 +43,11 @@ def show_instead(desk: Desk, shown: list[Item], old: Item, item: Item) -> None:
 
 def image_in_view(desk: Desk) -> None:
     """Image the average in view, or else the recording, making whatever that needs."""
-    averages, evoked, forward = desk.item(Averages), desk.evoked, forward_maker(desk)
-    recording = desk.item(Recording)
-
-    def make(edit: Edit) -> Item:
-        with stage(0, 0.6):
-            model = forward(edit)
-        with stage(0.6, 1):
-            condition = evoked and evoked.name
-            return edit.run(api.image, averages or recording, forward=model, condition=condition)
-
-    desk.edit(api.image.title, make, desk.reveal)
+    data, evoked = desk.item(Averages) or desk.item(Recording), desk.evoked
+    condition = evoked and evoked.name
+    desk.edit(
+        api.image.title, lambda edit: edit.run(api.image, data, condition=condition), desk.reveal
+    )
 
 
 def settings_of(desk: Desk, item: Item) -> dict[str, Any]:
@@ -86,7 +77,7 @@ def counterpart(desk: Desk, item: Item, then: Then, **changes: Any) -> None:
         if _comparable(settings_of(desk, other)) == _comparable(wanted):
             then(other)
             return
-    desk.edit(api.image.title, lambda edit: edit.run(api.image, **wanted), then)
+    desk.edit(api.image.title, lambda edit: edit.run_like(item, **wanted), then)
 
 
 def _comparable(settings: dict[str, Any]) -> dict[str, Any]:

@@ -71,7 +71,8 @@ class SourceDisplay(QWidget):
 
     @property
     def point(self) -> Array:
-        point, active = self._desk.cursor.point, self.active
+        active = self.active
+        point = self._desk.cursor.point_on(active.estimate.sources.anatomy)
         if point is None:
             point = active.estimate.sources.positions[active.strongest.argmax()]
         return point
@@ -158,7 +159,8 @@ class SourceDisplay(QWidget):
 
     def _picked(self, pane: int, row: int) -> None:
         excerpt = self.cortical[pane]
-        self._desk.cursor.set_point(excerpt.estimate.sources.positions[row])
+        sources = excerpt.estimate.sources
+        self._desk.cursor.set_point(sources.positions[row], sources.anatomy)
         self.activated.emit(excerpt)
 
     def _painted(self, pane: int, rows: Array) -> None:

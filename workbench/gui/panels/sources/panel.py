@@ -8,14 +8,14 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu, QStackedWidget
 
-from workbench.core.data import Anatomy, Array, Regions, SourceEstimate, SourceMap, Waveforms
+from workbench.core.data import Array, Regions, SourceEstimate, SourceMap, Waveforms
 from workbench.core.errors import InputError
 from workbench.core.inverse.estimate_arithmetic import as_estimate
 from workbench.core.inverse.estimate_space import check_positions
 from workbench.core.inverse.regions import regions_on
 from workbench.core.inverse.regions_waveforms import MODE_TITLES, chosen_mode, waveforms_of
 from workbench.gui.desk import Desk
-from workbench.gui.heads import head_in_view, shown_dipole_markers
+from workbench.gui.heads import markers_on
 from workbench.gui.panels.sources import choosing
 from workbench.gui.panels.sources.display import SourceDisplay
 from workbench.gui.panels.sources.excerpt import Excerpt
@@ -29,6 +29,7 @@ from workbench.gui.widgets import Choice, action, column, label, menu_button, to
 from workbench.gui.workers import Worker
 from workbench.steps.imaging import TITLES
 from workbench.study.graph import Item
+from workbench.study.resolver import is_one_mri
 
 _LOOKS: dict[str, tuple[str, Any, list[tuple[str, Any]]]] = {
     "cortex surface": (
@@ -217,12 +218,9 @@ class SourcesPanel(Panel):
 
     def _dipoles(self) -> list[Marker]:
         """Only on the head that the estimates are in: another MRI has another frame."""
-        head = head_in_view(self.desk)
-        if not (head and self.dipoles.isChecked()):
-            return []
-        anatomies = (self.desk.result(each).sources.anatomy for each in self.in_view(self.desk))
-        same = all(_same_head(each, head.anatomy) for each in anatomies)
-        return shown_dipole_markers(self.desk, head) if same else []
+        first, *others = (self.desk.result(e).sources.anatomy for e in self.in_view(self.desk))
+        is_shown = self.dipoles.isChecked() and all(is_one_mri(first, each) for each in others)
+        return markers_on(self.desk, first) if is_shown else []
 
     def _show_regions(self) -> None:
         """The selected regions are outlined, and their waveforms replace the point's."""
@@ -257,13 +255,6 @@ class SourcesPanel(Panel):
 def _loaded(item: Item, estimate: SourceEstimate, time: float) -> Excerpt:
     spreads_of(estimate.sources)  # Cached, and too slow for the GUI thread on a dense cortex.
     return Excerpt.around(item, estimate, time)
-
-
-def _same_head(one: Anatomy, other: Anatomy) -> bool:
-    shared = one.surfaces.keys() & other.surfaces.keys()
-    return bool(shared) and all(
-        np.array_equal(one.surfaces[name].xyz, other.surfaces[name].xyz) for name in shared
-    )
 
 
 def _rows_of(regions: Regions | None, excerpt: Excerpt) -> Array | None:

@@ -1,5 +1,7 @@
 """Three slices through the shared point, for each of a few estimates."""
 
+from functools import partial
+
 import numpy as np
 from PySide6.QtWidgets import QGridLayout, QWidget
 
@@ -53,13 +55,14 @@ class SliceRows(QWidget):
                 )
             for place, view in enumerate(views):
                 view.setMinimumSize(100, 80)
-                view.point_picked.connect(self._picked)
+                view.point_picked.connect(partial(self._picked, pane))
                 self._grid.addWidget(
                     view, *((2 * pane + 1, place) if in_rows else (place + 1, pane))
                 )
 
-    def _picked(self, point: Array) -> None:
-        self._desk.cursor.set_point(np.clip(point, *self._shown[0][1].bounds))
+    def _picked(self, pane: int, point: Array) -> None:
+        head = self._shown[pane][1]
+        self._desk.cursor.set_point(np.clip(point, *head.bounds), head.anatomy)
 
     def show_values(self, pane: int, values: Array, scale: ColourScale, point: Array) -> None:
         sources, head = self._shown[pane]

@@ -149,7 +149,7 @@ class SourceTools(QScrollArea):
 
     def _go_to_peak(self, place: int) -> None:
         sources = self._display.active.estimate.sources
-        self._desk.cursor.set_point(sources.positions[self._peak_rows[place]])
+        self._desk.cursor.set_point(sources.positions[self._peak_rows[place]], sources.anatomy)
 
     def _way_chosen(self, way: str) -> None:
         low = self._display.scales.scale_of(self._display.active).low

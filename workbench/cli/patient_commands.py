@@ -1,0 +1,101 @@
+"""The commands on a study's patient: add-files, patient, findings and navigator."""
+
+import argparse
+import shutil
+from functools import partial
+from pathlib import Path
+
+from workbench import api
+from workbench.cli.step_commands import add_parameter
+from workbench.cli.study_commands import Command, Working, numbered, run_and_print
+from workbench.io import writers
+from workbench.report.patient import patient_lines
+from workbench.report.summary import columns_of, summary
+from workbench.steps.navigator_export import OPTIONS, refuse_inputs
+from workbench.study.store import is_study
+
+_PRINTED = ("number", "name", "kind", "side", "run", "verdict", "stale")
+
+
+def add_commands(command: Command, working: Working) -> None:
+    works = {
+        "add-files": ("Open files in a study, which is made if it is new.", _add),
+        "patient": ("Show a study's patient, visits and runs, and what each uses.", _patient),
+        "findings": ("List a study's findings, numbered as in its report.", _findings),
+        "navigator": ("Mark every accepted finding of a study in the patient's MRI.", _navigator),
+    }
+    parsers = {name: command(name, text) for name, (text, _) in works.items()}
+    for name, parser in parsers.items():
+        parser.set_defaults(_run=partial(run_and_print, working, works[name][1]))
+        parser.add_argument("study", type=Path, metavar="STUDY", help="The study's folder.")
+
+    parsers["add-files"].add_argument("files", type=Path, nargs="+", metavar="FILE")
+    add_parameter(parsers["add-files"], api.read.parameters["patient"])
+    parsers["patient"].add_argument(
+        "--use",
+        type=int,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NUMBER",
+        help="First choose these coregistrations, head models, covariances, events or spikes.",
+    )
+    parsers["findings"].add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="A .csv or .tsv file, with the places."
+    )
+    add = parsers["navigator"].add_argument
+    text = "A folder or a .zip for DICOM, .nii.gz for NIfTI, or .csv for the coordinates."
+    add("-o", "--output", type=Path, metavar="FILE", required=True, help=text)
+    add("--deidentify", action="store_true", help="Leave out the patient's identity and face.")
+    for name in OPTIONS:
+        add_parameter(parsers["navigator"], api.navigator_images.parameters[name])
+    for name in ("findings", "navigator"):
+        parsers[name].add_argument(
+            "--overwrite", action="store_true", help="Replace an existing output."
+        )
+
+
+def _add(options: argparse.Namespace) -> str:
+    """All the files join, or none."""
+    folder, whose = options.study, vars(options).get("patient", "check")
+    is_new, existed = not is_study(folder), folder.exists()
+    study = api.Study.create(folder) if is_new else api.Study.open(folder)
+    try:
+        with study, study.edit("Open " + ", ".join(each.name for each in options.files)) as edit:
+            for path in options.files:
+                for text in edit.run(api.read, path, patient=whose).warnings:
+                    api.warn(f"{path.name}: {text}")
+            return "\n".join(patient_lines(edit.resolver))
+    except BaseException:
+        if is_new:
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(exist_ok=True) if existed else None
+        raise
+
+
+def _patient(options: argparse.Namespace) -> str:
+    with api.Study.open(options.study, read_only=not options.use) as study:
+        if options.use:
+            with study.edit("Choose what is used") as edit:
+                for number in options.use:
+                    edit.use(numbered(study, number))
+        return "\n".join(patient_lines(study.resolver))
+
+
+def _findings(options: argparse.Namespace) -> str:
+    with api.Study.open(options.study, read_only=True) as study:
+        table = api.findings_table(study.findings)
+        if options.output:
+            refuse_inputs(study, api.Table, options.output)
+            writers.write(table, options.output, options.overwrite)
+    if not len(table):
+        return "The study has no findings."
+    return columns_of(_PRINTED, list(zip(*map(table.column, _PRINTED), strict=True)), "")
+
+
+def _navigator(options: argparse.Namespace) -> str:
+    given = {name: value for name, value in vars(options).items() if name in OPTIONS}
+    images = api.navigator(
+        options.study, options.output, options.deidentify, overwrite=options.overwrite, **given
+    )
+    return f"{summary(images)}\nWrote {options.output}"

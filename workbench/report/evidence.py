@@ -1,0 +1,57 @@
+"""The data that a dipole was fitted to, as the fit saw them."""
+
+from dataclasses import replace
+
+from workbench.core.data import Averages, Dipoles, Evoked, Recording, Spikes
+from workbench.core.inverse.fit_checks import broken_channels, has_offsets
+from workbench.core.signal.excerpts import Excerpts
+from workbench.core.signal.filters import Filter
+from workbench.study.findings import FITS
+from workbench.study.graph import Item
+from workbench.study.resolver import Resolver
+
+_EXCERPT = 0.25
+
+
+def fitted_data(resolver: Resolver, fit: Item, dipole: Dipoles) -> Evoked | None:
+    """Return the condition or the excerpt, with the fit's bad channels, baseline and filter.
+
+    It is None where the study holds no such data: for a dipole from a file, or one that was fitted
+    to trials which its step averaged by itself.
+    """
+    if not (source := resolver.data_of(fit)) or dipole.patterns is None:
+        return None
+    made = [e for e in resolver.graph.ancestry(fit) if e.holds(*FITS) and not e.adjusts][-1]
+    data, given = resolver.result(source), made.parameters
+    bad = [name.strip() for text in given.get("bad", ()) for name in text.split(",")]
+    span = given.get("baseline") and (given["baseline"][0] / 1e3, given["baseline"][1] / 1e3)
+    sensors = data.sensors.with_bads([name for name in bad if name])
+    if dipole.patterns.shape[1] != len(sensors.names) or given.get("event"):
+        return None
+    if isinstance(data, Averages):
+        evoked = data.condition(dipole.condition or given.get("condition"))
+        evoked = evoked.with_sensors(evoked.sensors.with_bads(sensors.bads)) if bad else evoked
+        if not span and given.get("remove_offsets") and has_offsets(evoked):
+            span = evoked.start, min(0.0, evoked.times[-1])
+        evoked = judged = evoked.with_baseline(span) if span else evoked
+    else:
+        data, time = replace(data, sensors=sensors), float(dipole.time[0])
+        if resolver.inputs_of(made, Spikes):  # Their baseline counts from each spike.
+            span = span and (max(time + span[0], 0), time + span[1])
+            span = span if span and span[1] > span[0] else None
+            data = _low_passed(data, given.get("lowpass"))
+        excerpts = Excerpts(data)
+        at, reach = excerpts.sample_at(time), round(_EXCERPT * data.sfreq)
+        first, last = max(at - reach, 0), min(at + reach, data.n_samples - 1)
+        span = span or excerpts.quiet_near(at, at)
+        evoked, judged = excerpts.cut(first, last, span), excerpts.quiet(span)[0]
+    broken = evoked.sensors.names_of(broken_channels(judged))
+    left_out = set(broken) - set(dipole.channels) if given.get("find_bad") else ()
+    return replace(evoked, sensors=evoked.sensors.with_bads(left_out))
+
+
+def _low_passed(recording: Recording, lowpass: float | None) -> Recording:
+    band = recording.sensors.band or (0.0, recording.sfreq / 2)
+    if not (lowpass and lowpass < min(band[1], 0.4 * recording.sfreq)):
+        return recording
+    return replace(recording, filters=(*recording.filters, Filter(None, lowpass, (), band)))

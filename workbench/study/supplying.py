@@ -1,0 +1,285 @@
+"""The inputs that a study supplies to a step, and those that it refuses."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from workbench.core.data import (
+    Anatomy,
+    Averages,
+    Coregistration,
+    Covariance,
+    Events,
+    Forward,
+    HeadPositions,
+    Recording,
+    Sensors,
+    SourceEstimate,
+    SourceSpace,
+    Spikes,
+    Structure,
+    Transform,
+)
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage
+from workbench.core.forward.head_model import HeadModel
+from workbench.study.findings import FITS
+from workbench.study.graph import Item
+from workbench.study.parameter import Parameter
+from workbench.study.resolver import Context, Resolver, is_one_mri
+from workbench.study.step import Step
+
+_WITHOUT_TRIALS = ("none", "continuous")
+"""What a blank choice of events says in a step that then needs none."""
+
+
+class Runner(Protocol):
+    """An edit under way."""
+
+    @property
+    def resolver(self) -> Resolver: ...
+
+    def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item: ...
+
+    def recompute(self, item: Item) -> Item: ...
+
+
+Maker = Callable[[Runner], Item]
+"""Makes an input that the study lacks."""
+
+
+def _items(arguments: Mapping[str, Any]) -> list[Item]:
+    values = (v if isinstance(v, list | tuple) else [v] for v in arguments.values())
+    return [each for members in values for each in members if isinstance(each, Item)]
+
+
+def takes_stimuli(parameter: Parameter) -> bool:
+    """Whether a parameter is for the stimuli, and not for other events such as heartbeats."""
+    return Events in parameter.inputs and "trigger" in parameter.spec.blank
+
+
+def can_be_left_out(step: Step[Any], parameter: Parameter) -> bool:
+    """Whether a study can stand in for an input that a step cannot do without."""
+    kinds = {Coregistration, Forward, Spikes, HeadPositions}
+    is_single = parameter.count == 1 and parameter is not step.subject
+    return is_single and bool(kinds.intersection(parameter.inputs))
+
+
+def supplies(resolver: Resolver, step: Step[Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an item or a `Maker` for each input that is not `given`, if the study has one."""
+    items = _items(given)
+    subject = next((each for each in items if resolver.graph.runs_of(each)), None)
+    if subject is None:
+        return {}
+    supplier, found = _Supplier(resolver.context(subject), step, dict(given)), {}
+    for name, parameter in step.parameters.items():
+        is_open = name not in given and parameter.count == 1 and parameter is not step.subject
+        is_wanted = parameter.spec.supplied or (lambda _: True)
+        if is_open and is_wanted(given) and (value := supplier.value_of(parameter)):
+            found[name] = value
+    return found
+
+
+class _Supplier:
+    def __init__(self, context: Context, step: Step[Any], given: dict[str, Any]) -> None:
+        self.context, self.resolver, self.step, self.given = context, context.resolver, step, given
+        self.subject, self.items = context.item, _items(given)
+        self.fit = next((each for each in self.items if each.holds(*FITS)), None)
+
+    def takes(self, kind: type) -> bool:
+        return any(kind in each.inputs for each in self.step.parameters.values())
+
+    def value_of(self, parameter: Parameter) -> Item | Maker | None:
+        kinds, context = parameter.inputs, self.context
+        if Coregistration in kinds:
+            return self.coregistration(parameter.required or self.step.returns is Forward)
+        if HeadModel in kinds:
+            return self.head_model()
+        if kinds == (Forward,) and self.needs_forward(parameter):
+            return forward_of(context) or partial(make_forward, data=self.subject)
+        if kinds == (Covariance,) and "auto" in parameter.choices:
+            return context.noise or self.room_noise()
+        if takes_stimuli(parameter):
+            return self.stimuli()
+        needed = {Spikes: "spikes", HeadPositions: "head_positions"}
+        if parameter.required and kinds and kinds[0] in needed:
+            found: Item | None = getattr(context, needed[kinds[0]])
+            return found
+        if parameter.required and kinds == (Anatomy,) and self.step.returns is Coregistration:
+            return self.resolver.anatomy
+        return None
+
+    def coregistration(self, is_needed: bool) -> Item | None:
+        """A head model or a sphere that is given says all that a fit needs to know."""
+        resolver, context = self.resolver, self.context
+        for model in (each for each in self.items if each.holds(HeadModel)):
+            if resolver.anatomy_in(model):
+                return next(iter(resolver.inputs_of(model, Coregistration)), None)
+        if self.given.get("sphere") and not is_needed:
+            return None
+        for head in (each for each in self.items if each.holds(Anatomy, SourceSpace, Structure)):
+            anatomy = resolver.anatomy_in(head)
+            return context.coregistration_to(anatomy) if anatomy else None
+        models = context.of_visit(HeadModel) if self.takes(HeadModel) else []
+        by_a_file = any(each.chosen and resolver.inputs_of(each, Transform) for each in models)
+        return None if by_a_file else context.coregistration
+
+    def head_model(self) -> Item | None:
+        if self.given.get("sphere") or self.given.get("bem"):
+            return None
+        if self.fit and "trans" not in self.given:  # Its place makes up for its own model's errors.
+            used = self.resolver.graph.ancestry(self.fit)
+            if any(each.parameters.get("sphere") and each.holds(*FITS) for each in used):
+                return None
+            if own := [each for each in used if each.holds(HeadModel)]:
+                return own[-1] if self.resolver.visit_of(own[-1]) is self.context.visit else None
+        if not (self.takes(Coregistration) or self.fit):
+            return None
+        trans = self.given.get("trans", self.coregistration(self.step.returns is Forward))
+        if trans is not None and not (isinstance(trans, Item) and trans.holds(Coregistration)):
+            return None
+        return self.context.head_model_with(trans)
+
+    def needs_forward(self, parameter: Parameter) -> bool:
+        """An estimate brings its own model."""
+        if not self.subject.holds(Recording, Averages) or parameter.spec.blank != "none":
+            return False
+        if parameter.required or "regions" in self.step.parameters:
+            return parameter.required or bool(self.given.get("regions"))
+        return bool(self.step.subject and SourceEstimate in self.step.subject.inputs)
+
+    def room_noise(self) -> Maker | None:
+        """An image of data that have no trials and no baseline shows all that the brain does."""
+        is_image = self.step.returns is SourceEstimate and not self.takes(Events)
+        room = self.context.empty_room if is_image else None
+        if not (room and self.subject.holds(Recording, Averages)):
+            return None
+        data = self.resolver.result(self.subject)
+        if isinstance(data, Averages) and any(e.noise or e.start < 0 for e in data.conditions):
+            return None
+        return room_noise_maker(self.resolver, room, data.sensors)
+
+    def stimuli(self) -> Item | None:
+        choices = [each for each in self.step.parameters.values() if each.spec.suggest == "event"]
+        is_named = any(self.given.get(each.name) for each in choices)
+        if not is_named and choices and choices[0].spec.blank in _WITHOUT_TRIALS:
+            return None
+        events = self.context.events if self.subject.holds(Recording) else None
+        lengths = {
+            self.resolver.fact(each, _length, None) for each in (self.subject, events) if each
+        }
+        return events if len(lengths) == 1 else None
+
+
+def _length(result: Recording | Events) -> tuple[float, int] | None:
+    return result.sfreq, result.n_samples
+
+
+def room_noise_maker(resolver: Resolver, room: Item, sensors: Sensors) -> Maker | None:
+    """Return what gives the empty room's covariance in the band of `sensors`, if it has them."""
+    recording: Recording = resolver.result(room)
+    needed = sensors.names_of(sensors.of_kind("mag", "grad"))
+    if not all(
+        row is not None and recording.sensors.good[row]
+        for row in map(recording.sensors.find, needed)
+    ):
+        return None
+    nyquist = recording.sfreq / 2
+    (low, high), (floor, top) = (e.band or (0, nyquist) for e in (sensors, recording.sensors))
+    band = {"highpass": low if low > floor else None, "lowpass": high if high < top else None}
+
+    def make(edit: Runner) -> Item:
+        for each in edit.resolver.graph.dependants(room):
+            if each.step == "covariance" and band.items() <= each.parameters.items():
+                return edit.recompute(each)
+        return edit.run("covariance", room, **band)
+
+    return make
+
+
+def _pose(result: Recording | Averages | Forward) -> tuple[Any, ...]:
+    sensors = result.sensors
+    move = sensors.device_to_head
+    return None if move is None else move.matrix, sensors.system
+
+
+def _lie_alike(resolver: Resolver, first: Item, second: Item) -> bool:
+    (one, system), (other, its) = (resolver.fact(e, _pose, (None, "")) for e in (first, second))
+    return one is None or other is None or (system == its and np.allclose(one, other, atol=1e-4))
+
+
+def forward_of(context: Context) -> Item | None:
+    """Return the newest forward model for the head position of the context's data.
+
+    It rests on what the visit uses, unless it came from a file or was given its own transform.
+    """
+    resolver, active, head = context.resolver, context.coregistration, context.head_model
+
+    def suits(model: Item) -> bool:
+        used = resolver.graph.ancestry(model)
+        is_superseded = head and head not in used and model.sources and head.number > model.number
+        own = [each for each in used if each.holds(Coregistration)]
+        is_current = own in ([], [active]) and not is_superseded
+        return is_current and _lie_alike(resolver, model, context.item)
+
+    from_files = [each for each in resolver.originals(Forward) if not resolver.graph.runs_of(each)]
+    return next(filter(suits, reversed(from_files + context.of_visit(Forward))), None)
+
+
+def make_forward(edit: Runner, data: Item) -> Item:
+    """Return the data's forward model, up to date. Without an MRI it uses the template."""
+    context = edit.resolver.context(data)
+    if present := forward_of(context):
+        return edit.recompute(present)
+    run = context.runs[0]
+    with stage(0, 0.4):
+        model = context.head_model
+        if not (context.coregistration or (model and edit.resolver.anatomy_in(model))):
+            templates = [each for each in context.of_visit(Anatomy) if each.step == "template"]
+            anatomy = edit.resolver.anatomy or next(reversed(templates), None)
+            edit.run("coregister", run, anatomy or edit.run("template", run))
+    with stage(0.4, 1):  # Tracking or SSS may have put the head elsewhere than the run has it.
+        return edit.run("forward", run if _lie_alike(edit.resolver, run, data) else data)
+
+
+def check_belonging(resolver: Resolver, step: Step[Any], inputs: Mapping[str, list[Item]]) -> None:
+    """Refuse the inputs that are of another run, visit or person than the step's data."""
+    own = {name: items for name, items in inputs.items() if not step.parameters[name].spec.anyones}
+    items = [each for each in _items(own) if resolver.graph.runs_of(each)]
+    for item in items[1:]:
+        if reason := why_foreign(resolver, item, items[0]):
+            raise InputError(reason)
+
+
+def why_foreign(resolver: Resolver, item: Item, data: Item) -> str:
+    """Return why `item` cannot be used with `data`, and the way out; "" if it can."""
+    runs = [resolver.graph.runs_of(each) for each in (item, data)]
+    if not all(runs) or resolver.share_a_run(item, data):
+        return ""
+    theirs, ours = (each[0] for each in runs)
+    start = (
+        f"“{resolver.graph.original(item).label}” belongs to {theirs.label}, not to {ours.label}"
+    )
+    if item.holds(Events, Spikes, HeadPositions):
+        return f"{start}. Choose that recording's own, or make them first."
+    headers = [resolver.header(each) for each in (theirs, ours)]
+    visits = [resolver.visit_of(each) for each in (item, data)]
+    is_apart = visits[0] is not visits[1] and all(each.points for each in headers)
+    if item.holds(Coregistration, HeadModel, Forward, *FITS) and is_apart:
+        return f"{start}, which has other digitised points. Each visit needs its own."
+    # Averages from a file have no other source of noise than a recording of their visit.
+    is_lent = not is_apart and (item.chosen or ours.holds(Averages))
+    if item.holds(Covariance) and headers[0].has_head and not is_lent:
+        way_out = "" if is_apart else " To share it, choose it for the visit first."
+        return f"{start}. Leave it out, so that the noise is measured in these data.{way_out}"
+    return ""
+
+
+def follows(resolver: Resolver, user: Item, new: Item) -> bool:
+    """Whether `user` can take the coregistration or head model `new` in place of another."""
+    anatomy = resolver.anatomy_in(new)
+    heads = resolver.inputs_of(user, Anatomy, SourceSpace, Structure)
+    others = filter(None, map(resolver.anatomy_in, heads))
+    return not anatomy or all(is_one_mri(anatomy, each) for each in others)
