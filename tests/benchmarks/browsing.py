@@ -16,6 +16,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDockWidget
 
 from tests.benchmarks.harness import peak_memory
+from workbench.gui import display_filter
+from workbench.gui.filter_edges import Edges
 from workbench.gui.opening import open_path
 
 SIZE = 1500, 900
@@ -77,16 +79,12 @@ def _our_turn_time(user):
 
 
 def ours(path):
-    from workbench import api
-
     user, figures = _our_window(), {}
     user.open(Path(path))
     user.desk.cursor.select(["meg"])
     for band in ("unfiltered", "filtered"):
         if band == "filtered":
-            user.desk.adjust(
-                api.Recording, api.filter_recording, lambda _: {"highpass": 1, "lowpass": 40}
-            )
+            display_filter.choose(user.desk, Edges(1, 40))
         for count in (306, 40):
             user.panel.change(count=count)
             user.panel.go_to(0)

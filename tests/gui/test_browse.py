@@ -113,21 +113,26 @@ def test_views_selections_and_scales(demo, browse, answer):
     assert browse.settings.scales["grad"] == pytest.approx(600 / 16) and ink() > 3 * before
 
 
-def test_what_is_on_screen_is_what_mne_filters_and_what_averaging_gets(user, data):
+def test_what_is_on_screen_is_what_mne_filters_and_once_applied_what_averaging_gets(user, data):
     path = data / "vectorview" / "sample_audvis_raw.fif"
     user.open(path)
     browse = user.panel
-    user.choose(browse.processing.lowpass, "30 Hz")
-    user.pick(browse.processing.projections.menu(), "PCA-v2")
+    user.choose(browse.filters.lowpass, "30 Hz")
+    user.pick(browse.projections.button.menu(), "PCA-v2")
     raw = mne.io.read_raw_fif(path, preload=True).del_proj(1).apply_proj().filter(None, 30)
     expected = raw.get_data(list(_labels(browse)))
     np.testing.assert_allclose(
         browse.traces.page.envelope.high.max(axis=1), expected.max(axis=1), rtol=1e-4
     )
+    assert user.desk.result(user.form.values()["recording"]).filters == ()
+    user.trigger(browse.filters.apply)
     assert user.desk.result(user.form.values()["recording"]) is browse.traces.page.request.recording
+    np.testing.assert_allclose(
+        browse.traces.page.envelope.high.max(axis=1), expected.max(axis=1), rtol=1e-4
+    )
     user.press("Ctrl+Z", "Ctrl+Z")
-    assert browse.processing.lowpass.currentText() == "off"
-    assert browse.processing.projections.text() == "Projections 4/4"
+    assert browse.recording.filters == ()
+    assert browse.projections.button.text() == "Projections 4/4"
 
 
 def test_montages_stand_below_the_meg(user, data, answer):
@@ -154,7 +159,7 @@ def test_the_map_and_the_spectrum_follow_the_mouse(demo, browse):
         maps.append(browse.map.values)
     assert abs(np.corrcoef(*(each.ravel() for each in maps))[0, 1]) < 0.99
 
-    demo.choose(browse.processing.notch, "off")
+    demo.choose(browse.filters.notch, "off")
     demo.drag(traces, [(traces.x_of(4), 100), (traces.x_of(5), 100)])
     frequencies, density = browse.spectrum.series["fT/√Hz"]
     assert frequencies[0] == pytest.approx(1, rel=0.05)
@@ -228,12 +233,16 @@ def test_the_event_table_filters_edits_exports_and_imports(demo, browse, answer,
     assert edited.names == {"2": "=Nerve"}
 
 
-def test_a_cut_off_above_nyquist_says_what_to_change(demo, browse):
-    demo.choose(browse.processing.lowpass, "Other")
+def test_a_cut_off_above_nyquist_says_what_to_change(demo, browse, answer):
+    answer("400")
+    demo.choose(browse.filters.lowpass, "Other")
+    assert "Nyquist" in demo.window.error.text and "300 Hz" in demo.window.error.text
+    assert browse.filters.lowpass.currentText() == "100 Hz"
+    demo.step("Recording", "Filter")
     demo.fill("lowpass", "400")
     demo.press("Return")
     assert "Nyquist" in demo.form.error.text and "300 Hz" in demo.form.error.text
-    assert browse.processing.lowpass.currentText() == "100 Hz"
+    assert browse.filters.lowpass.currentText() == "100 Hz"
 
 
 def test_ctf_opens_on_the_helmets_channels_and_not_on_the_references(user, data):

@@ -19,7 +19,8 @@ _CLIP_LANES = 1.0
 class Look:
     """Trace k lies in lane `lanes[k]`, which is named in `titles`.
 
-    `scales` gives, by channel type, the amplitude in display units that fills a lane.
+    `scales` gives, by channel type, the amplitude in display units that fills a lane. The `caption`
+    stands below the time axis.
     """
 
     lanes: tuple[int, ...] = ()
@@ -27,6 +28,7 @@ class Look:
     scales: dict[str, float] = field(default_factory=dict)
     remove_dc: bool = True
     clip: bool = False
+    caption: str = ""
 
     @property
     def is_stacked(self) -> bool:

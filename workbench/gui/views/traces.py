@@ -4,13 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QHelpEvent, QImage, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
+from PySide6.QtGui import (
+    QFontMetrics,
+    QHelpEvent,
+    QImage,
+    QMouseEvent,
+    QPainter,
+    QPen,
+    QResizeEvent,
+    QWheelEvent,
+)
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Annotation, Array, Events, Spikes
-from workbench.core.data.kinds import KINDS
+from workbench.core.data.kinds import ANALOG, KINDS
+from workbench.core.signal.montage import Trace
+from workbench.gui.filter_edges import Edges
 from workbench.gui.theme import theme
-from workbench.gui.views.canvas import Align, Canvas, Layer, pen, ticks, write
+from workbench.gui.views.canvas import Align, Canvas, Layer, pen, small_font, ticks, write
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.page import Page, page_rows
 from workbench.gui.views.spike_marks import draw_spike_flags
@@ -21,6 +32,8 @@ from workbench.gui.widgets import tooltip
 _LABELS, _SCALE_BARS, _TOP, _AXIS = 84, 64, 16, 20
 _SHORTEST_DRAG = 5
 _TAG_ROWS = 3
+_CAPTION_MARGIN = 6
+_WRAPPED = Align.AlignLeft.value | Align.AlignTop.value | Qt.TextFlag.TextWordWrap.value
 
 
 class TraceView(Canvas):
@@ -43,17 +56,28 @@ class TraceView(Canvas):
         self._image: QImage | None = None
         self._pressed_at: float | None = None
         self._margins = Layer(self)
+        self._caption_height = 0
         self.setMinimumSize(300, 160)
 
     def show_page(self, page: Page, look: Look) -> None:
-        self.page, self.look, self._image = page, look, None
+        old, self.page, self.look, self._image = self.look, page, look, None
+        if look.caption != old.caption:
+            self._measure_caption()
         self.say("")
+
+    def _measure_caption(self) -> None:
+        """It wraps, since an ellipsis would hide a part of the filter."""
+        room, text = (
+            self.rect().adjusted(_CAPTION_MARGIN, 0, -_CAPTION_MARGIN, 0),
+            self.look.caption,
+        )
+        needed = QFontMetrics(small_font(self)).boundingRect(room, _WRAPPED, text).height()
+        self._caption_height = needed + 1 if text else 0
 
     @property
     def box(self) -> QRectF:
-        return QRectF(
-            _LABELS, _TOP, self.width() - _LABELS - _SCALE_BARS, self.height() - _TOP - _AXIS
-        )
+        height = self.height() - _TOP - _AXIS - self._caption_height
+        return QRectF(_LABELS, _TOP, self.width() - _LABELS - _SCALE_BARS, height)
 
     @property
     def columns(self) -> int:
@@ -122,6 +146,10 @@ class TraceView(Canvas):
         assert self.page
         draw_labels(painter, self.page, self.look, self.box)
         draw_scale_bars(painter, self.page, self.look, self.box)
+        top = self.height() - self._caption_height
+        painter.setPen(pen("muted"))
+        room = self.rect().adjusted(_CAPTION_MARGIN, top, -_CAPTION_MARGIN, 0)
+        painter.drawText(room, _WRAPPED, self.look.caption)
 
     def _band(self, begin: float, end: float) -> QRectF:
         left, right = (min(max(self.x_of(time), -9), self.width() + 9) for time in (begin, end))
@@ -130,7 +158,7 @@ class TraceView(Canvas):
     def _draw_line(self, painter: QPainter, time: float, style: QPen) -> None:
         painter.setPen(style)
         x = min(max(self.x_of(time), -9), self.width() + 9)
-        painter.drawLine(QPointF(x, _TOP), QPointF(x, self.height() - _AXIS))
+        painter.drawLine(QPointF(x, _TOP), QPointF(x, self.height() - _AXIS - self._caption_height))
 
     def _draw_axis(self, painter: QPainter) -> None:
         box = self.box
@@ -261,13 +289,21 @@ class TraceView(Canvas):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._image = None
+        self._measure_caption()
         self.resized.emit()
 
     def numbers(self) -> Numbers:
         if not self.page:
             return ["time (s)"], []
         request = self.page.request
-        titles = [
-            f"{trace.label} ({KINDS[trace.kind].unit or 'as stored'})" for trace in request.traces
-        ]
+        band = Edges.of(request.recording).words().replace(",", ";")
+        titles = [_column_title(trace, band) for trace in request.traces]
         return ["time (s)", *titles], page_rows(request)
+
+
+def _column_title(trace: Trace, band: str) -> str:
+    """With the unit, and with what the label does not tell: the filter and a common reference."""
+    notes = [KINDS[trace.kind].unit or "as stored"]
+    notes += ["average reference"] * (len(trace.reference) > 1)
+    notes += [band] * bool(band and trace.kind in ANALOG)
+    return f"{trace.label} ({'; '.join(notes)})"

@@ -7,7 +7,8 @@ import numpy as np
 
 from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import ANALOG, KINDS, MEG
-from workbench.core.signal.montage import Trace, montage_traces, plain_traces
+from workbench.core.errors import unknown
+from workbench.core.signal.montage import AVERAGE, REFERENTIAL, Trace, montage_traces, plain_traces
 from workbench.io.presets import presets
 
 MODES = {"Stacked": "stacked", "Butterfly": "butterfly", "By region": "regions"}
@@ -41,19 +42,22 @@ class Settings:
 
 
 class Arrangement(NamedTuple):
-    """`hidden` is the number of channels that can be scrolled to."""
+    """`hidden` is the number of channels that can be scrolled to; `montage` is the one shown."""
 
     traces: tuple[Trace, ...]
     lanes: tuple[int, ...]
     titles: tuple[str, ...]
     hidden: int = 0
+    montage: str = ""
 
 
 def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arrangement:
     """A montage, with the EOG and ECG, stays in view below whichever channels are selected."""
     rows, pinned = np.arange(len(sensors)) if selected is None else selected, []
     if settings.montage:
-        montage = presets("montages").get(settings.montage, settings.montage)
+        montages = {REFERENTIAL: REFERENTIAL, AVERAGE: AVERAGE} | presets("montages")
+        if (montage := montages.get(settings.montage)) is None:
+            raise unknown("montage", settings.montage, montages)
         pinned = montage_traces(sensors, montage) + plain_traces(
             sensors, sensors.of_kind("eog", "ecg")
         )
@@ -64,9 +68,8 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
         traces = tuple(
             plain_traces(sensors, stacked(sensors, rows)[first : first + settings.count]) + pinned
         )
-        return Arrangement(
-            traces, tuple(range(len(traces))), tuple(t.label for t in traces), hidden
-        )
+        titles = tuple(trace.label for trace in traces)
+        return Arrangement(traces, tuple(range(len(traces))), titles, hidden, settings.montage)
     analog = np.intersect1d(rows, sensors.of_kind(*ANALOG, with_bads=True))
     remaining = plain_traces(sensors, analog if len(analog) or pinned else rows)
     lanes = _region_lanes(sensors, remaining) if settings.mode == "regions" else {}
@@ -81,6 +84,7 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
         tuple(trace for _, members in groups for trace in members),
         tuple(lane for lane, (_, members) in enumerate(groups) for _ in members),
         tuple(title for title, _ in groups),
+        montage=settings.montage,
     )
 
 

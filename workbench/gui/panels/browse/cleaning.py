@@ -52,7 +52,7 @@ class Proposal(QDialog):
 class CleaningSwitches(QWidget):
     """`before` is the recording without its cleaning, while that is to be shown."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, projections: QWidget) -> None:
         super().__init__()
         self._desk = desk
         self.before: Recording | None = None
@@ -69,11 +69,14 @@ class CleaningSwitches(QWidget):
         self.compare.setToolTip(
             tooltip("Traces and spectra before cleaning, in red behind (Shift+B)")
         )
-        bar = toolbar(self.propose, "|", *self.switches.values(), "|", self.compare)
+        bar = toolbar(
+            self.propose, "|", *self.switches.values(), "|", self.compare, "|", projections
+        )
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.setLayout(column(bar))
 
-    def refresh(self) -> None:
+    def refresh(self, shown: Recording) -> None:
+        """`before` gets the filter of the recording as it is `shown`."""
         desk, item = self._desk, self._desk.item(Recording)
         assert item
         on, chain = switched_on(desk.graph, item, desk.result(item)), desk.graph.chain(item)
@@ -83,12 +86,12 @@ class CleaningSwitches(QWidget):
         cleaned = [place for place in cleaned if place]
         self.compare.setEnabled(bool(cleaned))
         self.compare.setChecked(desk.view.get("before cleaning", False))
-        compared = item.key if cleaned and self.compare.isChecked() else None
+        compared = shown if cleaned and self.compare.isChecked() else None
         if compared != self._compared:
             self._compared, self.before = compared, None
             if compared:
                 uncleaned = desk.result(chain[cleaned[0] - 1])
-                self.before = replace(uncleaned, filters=desk.result(item).filters)
+                self.before = replace(uncleaned, filters=shown.filters)
 
     def _compare(self) -> None:
         self._desk.remember("before cleaning", self.compare.isChecked())

@@ -8,6 +8,7 @@ from PySide6.QtCore import QTimer
 
 from workbench.core.data import Array, Dipoles, Evoked, Recording
 from workbench.core.forward.helmet_map import HelmetMap, unmarked_faults
+from workbench.gui.filter_edges import Edges
 from workbench.gui.panels.evoked_panel import helmet_map
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.flat_map import FlatMap
@@ -88,7 +89,10 @@ class CursorMap(FlatMap):
             sample = span.data[:, self._sample - span.samples.start]
             peak = float(span.map.peaks(sample)) * 1e15
             scale = span.scale if peak <= span.scale.limit else FieldScale.covering(peak)
-            self.show_field(sample, scale, f"{self._sample / span.recording.sfreq:.3f} s")
+            caption = f"{self._sample / span.recording.sfreq:.3f} s"
+            if band := Edges.of(span.recording).words(brief=True):
+                caption += f" ({band})"
+            self.show_field(sample, scale, caption)
             self.show_dipoles(self.arrows)
         elif self.map and self.values.any():  # Never the field of another time.
             self.show_dipoles([])

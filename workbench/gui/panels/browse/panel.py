@@ -12,6 +12,7 @@ from workbench import api
 from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk import Desk
+from workbench.gui.display_filter import stored_band
 from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels.browse.amplitude import amplitude_profile
 from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange, stacked
@@ -20,10 +21,11 @@ from workbench.gui.panels.browse.cleaning import CleaningSwitches
 from workbench.gui.panels.browse.cursor_map import CursorMap
 from workbench.gui.panels.browse.display import DisplayControls
 from workbench.gui.panels.browse.event_list import EventList
+from workbench.gui.panels.browse.filters import FilterControls
 from workbench.gui.panels.browse.mark_list import MarkList
 from workbench.gui.panels.browse.navigator import Navigator
 from workbench.gui.panels.browse.pager import Pager
-from workbench.gui.panels.browse.processing import ProcessingSwitches
+from workbench.gui.panels.browse.projections import ProjectionSwitches
 from workbench.gui.panels.browse.spectrum import SpanSpectrum
 from workbench.gui.panels.browse.spike_edits import spikes_of
 from workbench.gui.panels.browse.spike_list import SpikeList
@@ -36,7 +38,7 @@ from workbench.gui.views.overview import Overview
 from workbench.gui.views.page import Page, PageRequest
 from workbench.gui.views.trace_look import Look
 from workbench.gui.views.traces import TraceView
-from workbench.gui.widgets import action, column, holder, label, row, splitter, toolbar
+from workbench.gui.widgets import action, column, holder, label, row, spell_out, splitter, toolbar
 from workbench.gui.workers import Worker
 from workbench.study.graph import Item
 
@@ -44,6 +46,8 @@ _Modifier = Qt.KeyboardModifier
 
 
 class BrowsePanel(Panel):
+    """`recording` is what steps take. The views show `filters.shown`."""
+
     title, picture, step = "Browse", "pulse", "average"
     shows = (
         Recording,
@@ -64,8 +68,9 @@ class BrowsePanel(Panel):
         self._fit_seen: object = None
         self.traces, self.overview, self.scroll_bar = TraceView(), Overview(), QScrollBar()
         self.pager, self._background = Pager(self), Worker(self, "overview")
-        self.display, self.processing = DisplayControls(self, self.change), ProcessingSwitches(desk)
-        self.cleaning = CleaningSwitches(desk)
+        self.display, self.filters = DisplayControls(self, self.change), FilterControls(self, desk)
+        self.projections = ProjectionSwitches(desk)
+        self.cleaning = CleaningSwitches(desk, self.projections.button)
         self.selection = SelectionChoice(desk)
         self.navigator = Navigator(self, desk.cursor, self.pager, self._landmarks)
         self.go_to = self.navigator.go_to
@@ -83,6 +88,7 @@ class BrowsePanel(Panel):
         self.spikes = SpikeList(self.desk, self)
         self.fit_line = label(wrap=True)
         self.fit_line.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)
+        self.fit_note = label("Dipoles are fitted without the display filter.", "muted", wrap=True)
         self.lists = QTabWidget(documentMode=True, usesScrollButtons=False)
         self.lists.setStyleSheet("QTabBar::tab { padding: 5px 4px; }")
         self.lists.addTab(self.spectrum, "Spectrum")
@@ -91,7 +97,8 @@ class BrowsePanel(Panel):
         self.lists.addTab(self.bads, "Bad")
         self.lists.addTab(self.spikes, "Spikes")
         self.inspector = splitter(
-            {holder(column(self.map, self.fit_line)): 2, self.lists: 3}, vertical=True
+            {holder(column(self.map, self.fit_line, self.fit_note)): 2, self.lists: 3},
+            vertical=True,
         )
         self.inspector.setParent(self)
         self.inspector.hide()
@@ -125,13 +132,11 @@ class BrowsePanel(Panel):
                 self.live,
             ),
         )
-        bottom = toolbar(
-            *self.navigator.actions, self.navigator.time_box, "|", *self.processing.parts
-        )
+        bottom = toolbar(*self.navigator.actions, self.navigator.time_box, "|", *self.filters.parts)
+        spell_out(bottom, self.filters.apply)
         plots = row(column(self.traces, self.overview, gap=0), self.scroll_bar, gap=0)
-        self.tabs = CleaningTabs(
-            self.desk, holder(column(top, plots, bottom, self.cleaning, gap=0))
-        )
+        parts = top, plots, bottom, self.filters.status, self.cleaning
+        self.tabs = CleaningTabs(self.desk, holder(column(*parts, gap=0)))
         self.setLayout(column(self.tabs))
 
     def _connect(self) -> None:
@@ -168,8 +173,9 @@ class BrowsePanel(Panel):
         self._selected = selected
         self.map.select(recording, selected)
         self.selection.show_for(recording.sensors)
-        self.processing.refresh(recording)
-        self.cleaning.refresh()
+        self.filters.refresh(recording)
+        self.projections.refresh(recording)
+        self.cleaning.refresh(self.filters.shown)
         self.marks.refresh(recording)
         self.bads.refresh(recording)
         self.events.refresh()
@@ -223,13 +229,17 @@ class BrowsePanel(Panel):
     def change(self, **changes: Any) -> None:
         """Alter the `Settings`, and show the page that they describe."""
         old, self.settings = self.settings, replace(self.settings, **changes)
+        arranged = partial(arrange, self.recording.sensors, self._selected)
         try:
-            self._arrangement = arrange(self.recording.sensors, self._selected, self.settings)
+            self._arrangement = arranged(self.settings)
         except WorkbenchError as error:
-            self.desk.complain(str(error))
-            self.settings.montage = ""
-            self._arrangement = arrange(self.recording.sensors, self._selected, self.settings)
-        self.display.refresh(self.recording, self.settings)
+            if "montage" in changes:  # Otherwise it waits for a run that has its electrodes.
+                self.desk.complain(str(error))
+                self.settings.montage = ""
+            self._arrangement = arranged(replace(self.settings, montage=""))
+        self.display.refresh(
+            self.recording, replace(self.settings, montage=self._arrangement.montage)
+        )
         with QSignalBlocker(self.scroll_bar):
             self.scroll_bar.setRange(0, self._arrangement.hidden)
             self.scroll_bar.setPageStep(self.settings.count)
@@ -250,14 +260,22 @@ class BrowsePanel(Panel):
         if (traces := self._arrangement.traces) and (samples := self.navigator.samples):
             sizes = samples.start, len(samples), self.traces.columns
             before, levelled = self.cleaning.before, self.settings.remove_dc
-            self.pager.show(PageRequest(self.recording, traces, *sizes, before, levelled))
+            self.pager.show(PageRequest(self.filters.shown, traces, *sizes, before, levelled))
 
     def _show_page(self, page: Page) -> None:
-        settings, (_, lanes, titles, _) = self.settings, self._arrangement
-        self.traces.show_page(
-            page, Look(lanes, titles, settings.scales, settings.remove_dc, settings.clip)
-        )
+        settings, lanes, titles = self.settings, self._arrangement.lanes, self._arrangement.titles
+        look = Look(lanes, titles, settings.scales, settings.remove_dc, settings.clip)
+        self.traces.show_page(page, replace(look, caption=self._caption()))
         self.follow_cursor()
+
+    def _caption(self) -> str:
+        """It goes into saved and pinned pictures, so it says only what stays true of them."""
+        parts = [f"Shown with filter: {self.filters.edges.words() or 'none'}"]
+        if band := stored_band(self.recording):
+            parts.append("Band of the file: {:.3g}–{:.4g} Hz".format(*band))
+        if montage := self._arrangement.montage:
+            parts.append(f"EEG montage: {montage}")
+        return "  ·  ".join(parts)
 
     def follow_cursor(self) -> None:
         recording, moment, span = self.recording, self.desk.cursor.moment, self.traces.span
@@ -278,13 +296,12 @@ class BrowsePanel(Panel):
             described(self.map.arrows[-1][0]) if self.map.arrows else live.trouble
         )
         self.fit_line.setVisible(live.is_on or bool(self._fits))
-        samples = self.navigator.samples
-        self.map.follow(recording, samples, round(moment * recording.sfreq))
+        self.fit_note.setVisible(self.filters.is_display_only and not self.fit_line.isHidden())
+        shown, samples = self.filters.shown, self.navigator.samples
+        self.map.follow(shown, samples, round(moment * recording.sfreq))
         ends = (min(round(end * recording.sfreq), recording.n_samples) for end in span or ())
         rows = np.arange(len(recording.sensors)) if self._selected is None else self._selected
-        self.spectrum.follow(
-            recording, rows, range(*ends) if span else samples, self.cleaning.before
-        )
+        self.spectrum.follow(shown, rows, range(*ends) if span else samples, self.cleaning.before)
 
     def _landmarks(self) -> list[float]:
         """Events that pass the table's filter count, and so do annotations."""

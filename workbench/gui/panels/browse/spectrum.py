@@ -9,6 +9,7 @@ from PySide6.QtGui import QShowEvent
 from workbench.core.data import Array, Recording
 from workbench.core.data.kinds import ANALOG, BRAIN, KINDS
 from workbench.core.spectral.welch import welch
+from workbench.gui.filter_edges import Edges
 from workbench.gui.theme import theme
 from workbench.gui.views.plot import Plot
 from workbench.gui.workers import Worker
@@ -68,16 +69,17 @@ class SpanSpectrum(Plot):
             )
             self._worker.replace(
                 lambda: [_densities(each, rows, samples) for each in (before, recording) if each],
-                partial(self._show, title),
+                partial(self._show, title, Edges.of(recording).words(brief=True)),
                 self._say,
             )
 
-    def _say(self, title: str) -> None:
-        self.begin("Frequency (Hz)", "Amplitude density", title.partition(". ")[0], log_y=True)
+    def _say(self, title: str, band: str = "") -> None:
+        across = "Frequency (Hz)" + f"; {band}" * bool(band)  # Exported numbers get this title too.
+        self.begin(across, "Amplitude density", title.partition(". ")[0], log_y=True)
 
-    def _show(self, title: str, spectra: list[Curves]) -> None:
-        """The last is of the recording as it is; one before it is without the cleaning."""
-        self._say(title)
+    def _show(self, title: str, band: str, spectra: list[Curves]) -> None:
+        """The last is of the recording as it is shown; one before it is without the cleaning."""
+        self._say(title, band)
         for curves in spectra:
             is_before = curves is not spectra[-1]
             for kind, (frequencies, density) in curves.items():
