@@ -35,6 +35,7 @@ def test_a_one_sample_spike_shows_with_the_whole_recording_on_one_page(user, tmp
     spike = spike[(spike[:, 0] > traces.box.left() + 3) & (spike[:, 0] < traces.box.right())]
     assert np.abs(spike[:, 0] - traces.x_of(777.777)).max() <= 1.5
     assert traces.y_of(1) - spike[:, 1].min() == pytest.approx(0.4 * lane, abs=2)
+    assert user.panel.filters.more.isVisible(), "the bar has room for a long recording's times"
 
 
 def test_each_trial_of_a_ctf_set_has_its_own_mean_removed(user, data):

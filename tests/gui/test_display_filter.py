@@ -62,7 +62,7 @@ def test_spikes_and_dipoles_stay_fresh_under_a_high_pass_until_it_is_applied(use
     assert np.abs(browse.map.values - field).max() > 0.01 * np.abs(field).max()
     assert browse.fit_note.isVisibleTo(browse.inspector)
     user.press("F")
-    assert "Fit dipole starts from the recording unfiltered" in "".join(user.messages)
+    assert "Fit dipole is given the recording unfiltered" in "".join(user.messages)
     again = desk.item(api.Dipoles)
     assert again.number != dipole.number and again.key == dipole.key
 

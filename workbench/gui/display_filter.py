@@ -17,6 +17,7 @@ from workbench.study.graph import Item
 from workbench.study.step import Step
 
 _SETTING = "display filter"
+_DETECTORS = api.find_spikes, api.find_similar_spikes  # They take any filter off again.
 
 
 def chosen(desk: Desk) -> Edges | None:
@@ -65,14 +66,17 @@ def apply(desk: Desk, item: Item, edges: Edges) -> None:
 
 def unseen_by(desk: Desk, step: Step[Any], item: Item) -> str:
     """A sentence if `step` takes the recording `item` with another filter than Browse shows."""
-    follows_filter = step.sees(api.filter_recording.name) and not step.adjusts
-    if not (follows_filter and chosen(desk) and item.holds(Recording)):
+    if step.adjusts or step in _DETECTORS or not step.sees(api.filter_recording.name):
+        return ""
+    if not (chosen(desk) and item.holds(Recording)):
         return ""
     recording = desk.result(desk.graph.chain(item)[-1])
     shown, own = displayed_edges(desk, recording), Edges.of(recording)
     if shown == own:
         return ""
+    given = f"with its own filter ({own.words()})" if any(own) else "unfiltered"
+    more = ", and adds the filter in its form, if any" if "lowpass" in step.parameters else ""
     return (
-        f"Browse's filter ({shown.words() or 'off'}) is for display only. {step.title} starts from "
-        f"the recording {f'with its own filter ({own.words()})' if any(own) else 'unfiltered'}."
+        f"Browse's filter ({shown.words() or 'off'}) is for display only. "
+        f"{step.title} is given the recording {given}{more}."
     )

@@ -74,8 +74,9 @@ class SpanSpectrum(Plot):
             )
 
     def _say(self, title: str, band: str = "") -> None:
-        across = "Frequency (Hz)" + f"; {band}" * bool(band)  # Exported numbers get this title too.
-        self.begin(across, "Amplitude density", title.partition(". ")[0], log_y=True)
+        up = "Amplitude density" + f" ({band})" * bool(band)  # Saved numbers get this title too.
+        self.begin("Frequency (Hz)", up, title.partition(". ")[0], log_y=True)
+        self.getAxis("left").resizeEvent()  # Only this centres a label of another length.
 
     def _show(self, title: str, band: str, spectra: list[Curves]) -> None:
         """The last is of the recording as it is shown; one before it is without the cleaning."""
