@@ -86,8 +86,10 @@ def test_applying_filters_once_and_undo_leaves_a_truthful_display(user, waves):
     assert hertz[159] == 80 and strong > 5 and not density[159] > strong / 100
     assert "display only" in filters.status.text() and "unfiltered" in filters.status.text()
     assert len(where(user.pixels(filters.status), "red")) > 500
+    assert "Average is given the recording unfiltered" in user.form.unfiltered.text
 
     user.trigger(filters.apply)
+    assert user.form.unfiltered.text == ""
     _assert_shows(browse, waves, 1, 40)
     assert [(each.highpass, each.lowpass) for each in browse.recording.filters] == [(1, 40)]
     assert "is applied" in filters.status.text() and not filters.apply.isEnabled()
@@ -173,6 +175,18 @@ def test_exports_say_how_the_traces_were_made(user, waves, tmp_path, answer):
     user.choose(browse.filters.highpass, "80 Hz")
     assert "must be below the low-pass" in user.window.error.text
     assert browse.filters.highpass.currentText() == "off"
+
+
+def test_a_spike_is_marked_at_the_peak_that_is_on_screen(user, tmp_path):
+    times = np.arange(4000) / 1000
+    samples = np.random.default_rng(0).normal(0, 1e-6, (2, len(times)))
+    samples += 30e-6 * np.exp(-(((times - 2) / 0.012) ** 2))
+    samples += 200e-6 * np.exp(-(((times - 2.025) / 0.004) ** 2)) * np.sin(2 * np.pi * 250 * times)
+    user.open(saved(plain_raw(samples, sfreq=1000.0), tmp_path / "muscle_raw.fif"))
+    user.choose(user.panel.filters.lowpass, "40 Hz")
+    user.click(user.panel.traces, (user.panel.traces.x_of(2.01), 100))
+    user.press("S")
+    assert user.panel.spikes.shown.onsets == pytest.approx([2], abs=0.003)
 
 
 def test_a_montage_waits_for_a_run_with_its_electrodes(user, waves, tmp_path, answer):

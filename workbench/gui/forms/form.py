@@ -13,6 +13,7 @@ from workbench.core.data import Events, Recording, Table, Waveforms
 from workbench.core.errors import InputError, StudyError, WorkbenchError
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details
+from workbench.gui.display_filter import unseen_by
 from workbench.gui.forms import in_view
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
 from workbench.gui.forms.in_view import AUTOMATIC, idle_parameters
@@ -59,7 +60,7 @@ class StepForm(QWidget):
             self._grid.addRow(self.more)
         for parameter in self._advanced:
             self._add(parameter)
-        self.error = Notice("error")
+        self.error, self.unfiltered = Notice("error"), Notice("warning")
         self.run_button = button("Update" if revising else step.title, self.run, primary=True)
         self._lay_out()
         self._fold()  # Any earlier, each row would flash up as a window of its own.
@@ -95,7 +96,8 @@ class StepForm(QWidget):
         top.setStretch(0, 1)
         parts = top, self._summary, self._grid, *self.below_fields(), None
         scroll.setWidget(holder(column(*parts, margin=6, gap=8)))
-        self.setLayout(column(scroll, column(self.error, row(*self.buttons()), margin=6), gap=0))
+        foot = column(self.unfiltered, self.error, row(*self.buttons()), margin=6)
+        self.setLayout(column(scroll, foot, gap=0))
 
     def below_fields(self) -> list[QWidget]:
         return []
@@ -134,6 +136,13 @@ class StepForm(QWidget):
             self._grid.setRowVisible(field, unfolded if self._only is None else name in self._only)
         if self._advanced:
             self._grid.setRowVisible(self.more, self._only is None)
+        self._remark_on_display_filter()
+
+    def _remark_on_display_filter(self) -> None:
+        text = ""
+        with suppress(StudyError):  # The views say what is cleared or damaged.
+            text = unseen_by(self.desk, self.step, item) if (item := self._subject_item()) else ""
+        self.unfiltered.say(text)
 
     def _subject_item(self) -> Item | None:
         with suppress(InputError):

@@ -51,9 +51,12 @@ def _review_of(edit: Edit, item: Item) -> dict[str, Any]:
     return present.parameters if present else {}
 
 
-def mark(edit: Edit, focus: Focus, recording: Item, time: float, snap: bool) -> float:
-    """Make a candidate of the spike at `time`, and return where its mark is."""
-    time = peak_near(edit.result(recording), time) if snap else time
+def mark(edit: Edit, focus: Focus, recording: Item, time: float, shown: Recording | None) -> float:
+    """Make a candidate of the spike at `time`, and return where its mark is.
+
+    The mark goes to the nearest peak in `shown`, if that is given.
+    """
+    time = peak_near(shown, time) if shown else time
     item = spikes_of(edit.graph, focus, recording) or edit.run(api.mark_spikes, recording)
     spikes = edit.result(item)
     if (row := row_at(spikes, time)) is not None:

@@ -12,6 +12,7 @@ from workbench import api
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.gui.desk import Desk
+from workbench.gui.display_filter import displayed_edges, filtered
 from workbench.gui.exporting import export_item
 from workbench.gui.panels.browse import spike_edits
 from workbench.gui.theme import theme
@@ -142,7 +143,9 @@ class SpikeList(QWidget):
             if self._desk.cursor.moment == moment:  # Unless the user has gone on meanwhile.
                 self._show(time)
 
-        self._edit("Mark a spike", spike_edits.mark, show, time=moment, snap=snap)
+        recording = self._desk.result(self._recording)
+        shown = filtered(recording, displayed_edges(self._desk, recording)) if snap else None
+        self._edit("Mark a spike", spike_edits.mark, show, time=moment, shown=shown)
 
     def _decide(self, verdict: int) -> None:
         """Of the rows that are selected, or else of the spike at the cursor."""
