@@ -51,6 +51,14 @@ def simulated_raw(tmp_path_factory):
     return saved(evoked_raw(), tmp_path_factory.mktemp("simulated") / "simulated_raw.fif")
 
 
+@pytest.fixture(scope="session")
+def clinic(data, tmp_path_factory):
+    """The files of `tests.support.patients.Clinic`. Copy one before changing it."""
+    from tests.support.patients import clinic_files
+
+    return clinic_files(data, tmp_path_factory.mktemp("clinic"))
+
+
 @pytest.fixture
 def note_figure(record_property):
     """Put a measured agreement into the JUnit report; docs/validation.md quotes these."""

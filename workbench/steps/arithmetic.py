@@ -17,6 +17,7 @@ from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.trials import GivenEvents, Limits, limits_of
 from workbench.study.parameter import Param
+from workbench.study.patient import disagreement, header_of
 from workbench.study.step import step
 
 
@@ -56,10 +57,23 @@ def merge_runs(
         bool,
         Param("Bring each run to the first one's head position.", formerly=lambda _: False),
     ] = True,
+    any_patient: Annotated[
+        bool,
+        Param(
+            "Merge even runs that name different people.", advanced=True, formerly=lambda _: True
+        ),
+    ] = False,
 ) -> Averages:
     """Average conditions of the same name over several runs, weighted by their trials."""
     if len(runs) < 2:
         raise InputError("Choose the averages of two runs at least.")
+    first, *others = (header_of(each, "") for each in runs)
+    for number, other in enumerate(others, start=2):
+        if not any_patient and (what := disagreement(first, other)):
+            raise InputError(
+                f"Run {number} names another patient than run 1: the {what} differs. Use "
+                "grand-average for several people, or any_patient if the headers are wrong."
+            )
     if align:  # Aligning would spread a broken channel over its neighbours.
         arithmetic.check_alike(runs)
         runs = aligned([runs[0], *map(_without_broken, runs[1:])])
