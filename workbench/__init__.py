@@ -1,3 +1,3 @@
 """MEG Workbench. Scripts and plugins import `workbench.api`; the rest is private."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

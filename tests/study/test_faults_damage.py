@@ -108,14 +108,14 @@ def test_a_damaged_database_gives_no_wrong_number(folder, tmp_path, rounds, note
 
 @pytest.mark.parametrize("mode", ["DELETE", "WAL", pytest.param("hot", marks=on_unix)])
 def test_a_newer_study_is_left_untouched(folder, mode, capsys):
-    alter(folder, "PRAGMA user_version = 2;" + "PRAGMA journal_mode = WAL" * (mode == "WAL"))
+    alter(folder, "PRAGMA user_version = 3;" + "PRAGMA journal_mode = WAL" * (mode == "WAL"))
     if mode == "hot":
         faults.cut_a_save_short(folder)
     (folder / "study.lock").unlink(missing_ok=True)
     (folder / "arrays" / ".writing-x").mkdir()
     before = contents(folder), folder.stat().st_mtime_ns
     assert main(["disk-use", str(folder), "--clear", "all"]) == 2
-    assert "format 2; this one reads up to 1). Update" in capsys.readouterr().err
+    assert "format 3; this one reads up to 2). Update" in capsys.readouterr().err
     group = api.Study.create(folder.with_name("group"))
     with group, pytest.raises(api.WorkbenchError, match="newer"):
         group.run(api.from_study, folder, "2")

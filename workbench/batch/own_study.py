@@ -15,6 +15,7 @@ from workbench.io.file_sets import whole_fingerprint
 from workbench.io.presets import own_presets
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
+from workbench.study.mixed_files import shared_key
 from workbench.study.plugins.catalogue import revision
 from workbench.study.replay.case import Case
 from workbench.study.step import known_step
@@ -38,7 +39,9 @@ def identity(path: Path) -> str:
 
 
 def _mark(title: str, items: Mapping[int, Item | None]) -> str:
-    made = {number: item and [item.key, item.label, item.created] for number, item in items.items()}
+    made = {
+        n: item and [shared_key(item.key), item.label, item.created] for n, item in items.items()
+    }
     return digest([title.encode(errors="replace").decode(), made])
 
 

@@ -10,9 +10,11 @@ from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
 from workbench.batch.own_study import OwnStudy, digest, identity
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import collecting_warnings
+from workbench.core.feedback import aside, collecting_warnings
+from workbench.io.file_digests import noting
 from workbench.io.presets import own_presets
 from workbench.study.jobs import explain
+from workbench.study.kept_digests import recall_digests
 from workbench.study.plugins.catalogue import revision
 from workbench.study.replay.applying import apply_recipe
 from workbench.study.replay.case import Case
@@ -20,6 +22,7 @@ from workbench.study.replay.planning import Plan
 from workbench.study.replay.reading import parse_recipe
 from workbench.study.replay.recipe import Recipe
 from workbench.study.step import find_step
+from workbench.study.study import store_of
 
 _MOST_QUESTIONS = 6
 _EDITED = "The study has been edited since the batch made it."
@@ -50,7 +53,7 @@ class Task:
 
 
 def methods_of(recipe: Recipe) -> dict[str, str]:
-    """By step, a digest of its plugin's source and of the site's presets that it reads."""
+    """By step, a digest of its plugin's files and of the site's presets that it reads."""
     steps = (find_step(each.command) for each in recipe.steps)
     return {
         step.name: digest([revision("step", step.name), *map(own_presets, step.presets)])
@@ -78,17 +81,21 @@ def _request(recipe: Recipe, plan: Plan) -> str:
 def _brought_up_to_date(task: Task, start: float) -> Outcome:
     recipe, case = parse_recipe(task.recipe, task.source), task.case
     _check_methods(task, recipe)
+    recall_digests(task.folder.study(case))
     plan = Plan(recipe, case)
     # Known before the study is touched, so that a forgotten file does not empty a good one.
     if required := [str(each) for each in plan.questions if each.required]:
         raise InputError(" ".join(required[:_MOST_QUESTIONS]))
-    request = _request(recipe, plan)
+    digested: set[str] = set()
+    with noting(digested), aside():
+        request = _request(recipe, plan)
     with task.folder.working_on(case), OwnStudy.of(case, task.folder) as study:
         if not (reused := study.has_finished(request)):
             study.begin(request)
             with collecting_warnings() as warnings:
                 apply_recipe(recipe, study, case)
             study.finish([*case.warnings, *warnings], time.perf_counter() - start)
+        store_of(study).digests.places |= digested
         noted = [*study.note["warnings"], *[_EDITED] * study.is_edited]
         return replace(
             task.waiting,

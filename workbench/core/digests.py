@@ -36,6 +36,8 @@ def _pieces(value: Any, has_fingerprints: bool) -> Iterator[str | Array]:
         for member in value.items() if isinstance(value, dict) else value:
             yield from _pieces(member, has_fingerprints)
     elif type(value) in RECORD_TAGS:
+        if hasattr(value, "take_fingerprints"):  # A large file is opened without.
+            value.take_fingerprints()
         members = {field.name: getattr(value, field.name) for field in fields(value)}
         yield RECORD_TAGS[type(value)]
         yield from _pieces(members, "fingerprints" in members)

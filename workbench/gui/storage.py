@@ -18,8 +18,10 @@ from workbench.gui.workers import Worker
 from workbench.io.archives import ENDING
 from workbench.io.files import stamp
 from workbench.study.disk_use import size_text
-from workbench.study.relinking import links_of
+from workbench.study.links import links_of
+from workbench.study.migration import digest_ahead, migrate
 from workbench.study.store import PASSING, unchangeable
+from workbench.study.study import maintaining, store_of
 
 
 class Storage(QObject):
@@ -27,6 +29,8 @@ class Storage(QObject):
         super().__init__(window)
         self._window, self._desk = window, desk
         self._worker = Worker(self, "files")
+        self._digester = Worker(self, "digests")
+        self._migrating: api.Study | None = None
         self._checked: object = None
         self._lost = ""
         self.notice = Notice("warning")
@@ -43,6 +47,11 @@ class Storage(QObject):
         study = self._desk.study
         for each in self.actions:
             each.setEnabled(study is not None)
+        if study is not self._migrating:
+            self._migrating = study
+            self._digester.forget()
+            if study:
+                self._digester.submit("", partial(digest_ahead, store_of(study)), self._migrate)
         if study:
             self._show_notice()
             self._worker.replace(partial(_lost_files, study, self._checked), self._show_lost)
@@ -50,6 +59,11 @@ class Storage(QObject):
             self._worker.forget()
             self._checked, self._lost = None, ""
             self.notice.say("")
+
+    def _migrate(self, is_due: bool) -> None:
+        """A study of format 1 was opened without waiting for the digests, which are now taken."""
+        if is_due and self._desk.study is self._migrating:
+            self._desk.command("Note the files' fingerprints", _finish_migration)
 
     def _look_after_error(self, level: str, _text: str) -> None:
         if level == "error":  # A split part or a companion may have gone, which no stamp shows.
@@ -122,6 +136,11 @@ def _lost_files(study: api.Study, checked: object) -> tuple[Any, list[api.StudyF
         return None
     files = api.study_files(study)
     return stamps, [each for each in files if each.in_use and each.state != "present"]
+
+
+def _finish_migration(study: api.Study) -> None:
+    with maintaining(study) as store:
+        migrate(store)
 
 
 def _copy(folder: Path, study: api.Study) -> list[str]:

@@ -1,21 +1,23 @@
 """Everything that is read when one file or folder is opened, and its fingerprint."""
 
 import hashlib
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from workbench.core.errors import FileError
-from workbench.core.feedback import collecting_warnings
+from workbench.core.feedback import collecting_warnings, stage
 from workbench.io import ctf
 from workbench.io.companions import companions_of
 from workbench.io.estimates import stc_names
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
-from workbench.io.files import fingerprint, is_dicom, main_parts, reading
+from workbench.io.file_digests import OF_LARGE, Stamp
+from workbench.io.files import fingerprint, is_dicom, main_parts, reading, stamp
 from workbench.io.formats import OWN_ENDINGS, plugin_reader
 from workbench.io.study_folders import STUDY_SIZE, study_digest, study_of
 from workbench.io.vendors import fif_parts
 
 _BESIDE_CTF = ("*.hc", "*.eeg", "*.pos", "*.infods", *ctf.LISTS)
+_split_recordings: dict[Path, dict[Path, Stamp | None]] = {}
 
 
 def opened_as(path: Path) -> Path:
@@ -30,13 +32,26 @@ def files_read(path: Path) -> list[Path]:
 
 
 def whole_fingerprint(path: Path) -> str:
-    """SIZE:DIGEST, of the file with its split parts and companions. No name or place counts."""
+    """SIZE:DIGEST, of all of the file with its split parts and companions. No name or place counts.
+
+    Large files report progress, unless their digests are remembered.
+    """
+    return _whole(path, sampled=False)
+
+
+def _whole(path: Path, sampled: bool) -> str:
     with reading(path, "a file"):
         if study := study_of(path):
             return f"{STUDY_SIZE}:{study_digest(study)}"
         others = (each for each in _others(opened_as(path)) if each.stat().st_size)
-        digests = " ".join(map(fingerprint, [opened_as(path), *others]))
-        return f"{size_of(path)}:{hashlib.sha256(digests.encode()).hexdigest()[:32]}"
+        members, digests = [opened_as(path), *others], []
+        for done, each in enumerate(members):
+            share = stage(done / len(members), (done + 1) / len(members))
+            with share if len(members) > 1 else nullcontext():
+                digests.append(fingerprint(each, sampled))
+        mark = OF_LARGE * any(each.startswith(OF_LARGE) for each in digests)
+        joined = hashlib.sha256(" ".join(digests).encode()).hexdigest()[:32]
+        return f"{size_of(path)}:{mark}{joined}"
 
 
 def size_of(path: Path) -> str:
@@ -59,8 +74,10 @@ def size_within(whole: str) -> str:
 
 
 def has_fingerprint(path: Path, expected: str) -> bool:
+    """A large file is held to a fingerprint of release 1 as far as that goes: by its pieces."""
     with suppress(FileError):
-        return size_of(path) == size_within(expected) and whole_fingerprint(path) == expected
+        is_alike = size_of(path) == size_within(expected)
+        return is_alike and _whole(path, sampled=OF_LARGE not in expected) == expected
     return False
 
 
@@ -84,17 +101,24 @@ def _others(path: Path) -> list[Path]:
 
 
 def _later_parts(path: Path) -> list[Path]:
-    content = outline(path)
+    """Opening them takes long, so those of a complete recording are known until one is touched."""
+    known = _split_recordings.get(path)
+    if known and all(stamp(file) == was for file, was in known.items()):
+        return list(known)[1:]
+    first, content = stamp(path), outline(path)
     if not (content.next_part and content.blocks & RAW_BLOCKS):
         return []
-    with collecting_warnings():
+    with collecting_warnings() as warnings:
         raws = fif_parts(path)
     # mne gives the names with links resolved, but looks for each part beside the one before.
-    return [
+    later = [
         beside if (beside := path.parent / Path(file).name).exists() else Path(file)
         for part, raw in raws.items()
         for file in (part, *raw.filenames[1:])
     ][1:]
+    if not warnings:
+        _split_recordings[path] = {path: first, **{file: stamp(file) for file in later}}
+    return later
 
 
 def _may_be_4d(path: Path) -> bool:

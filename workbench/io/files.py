@@ -2,7 +2,6 @@
 
 import errno
 import gzip
-import hashlib
 import os
 import tempfile
 import threading
@@ -12,10 +11,8 @@ from pathlib import Path
 from typing import IO
 
 from workbench.core.errors import FileError, WorkbenchError
+from workbench.io.file_digests import Stamp, digest, has_large, sampled_digest
 
-_SAMPLE_BYTES = 1 << 16
-_SAMPLES = 16
-WHOLLY_FINGERPRINTED = 16 * _SAMPLES * _SAMPLE_BYTES
 _STUDY_PARTS = ("study.sqlite", "arrays/*.npy")
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
 _SUBJECT_PARTS = (
@@ -186,31 +183,25 @@ def main_parts(path: Path) -> list[Path]:
     return list(dicom_files(path))
 
 
-def stamp(path: Path) -> tuple[int, int] | None:
-    """What changes when the file does, and costs no reading."""
+def stamp(path: Path) -> Stamp | None:
+    """What changes when the file does, and costs no reading; None if it is not there."""
     try:
-        status = path.stat()
+        return Stamp.of(path)
     except OSError:
         return None
-    return status.st_size, status.st_mtime_ns
 
 
-def fingerprint(path: Path) -> str:
-    """A quick digest of a file: all of a small one; the size and scattered pieces of a large one.
+def is_large(path: Path) -> bool:
+    """Whether taking its fingerprint would keep a user waiting."""
+    with reading(path, "a file"):
+        return has_large(main_parts(path))
+
+
+def fingerprint(path: Path, sampled: bool = False) -> str:
+    """A digest of all of a file, which is read only if it was touched since the last one.
 
     Of a folder (CTF, 4D, a subject, DICOM), the files that are read count; of a DICOM file, its
-    neighbours too.
+    neighbours too. `sampled` gives the fingerprint of format 1.
     """
-    digest = hashlib.sha256()
     with reading(path, "a file"):
-        for part in main_parts(path):
-            size = part.stat().st_size
-            digest.update(str(size).encode())
-            with part.open("rb") as file:
-                if size <= WHOLLY_FINGERPRINTED:
-                    digest.update(file.read())
-                    continue
-                for piece in range(_SAMPLES):
-                    file.seek((size - _SAMPLE_BYTES) * piece // (_SAMPLES - 1))
-                    digest.update(file.read(_SAMPLE_BYTES))
-    return digest.hexdigest()[:32]
+        return (sampled_digest if sampled else digest)(main_parts(path))

@@ -1,28 +1,31 @@
 """Continuous recordings in FIF, CTF, 4D and KIT files, read lazily through mne."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from workbench.core.data import Annotation, Array, Recording, record
 from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import aside, progress, warn
 from workbench.core.parallel import in_order, serial_blas
 from workbench.io import ctf
 from workbench.io.categories import stored_averaging
 from workbench.io.companions import companions_of
 from workbench.io.fif_buffers import Buffers, buffers_of
 from workbench.io.fif_text import from_fif, to_fif
-from workbench.io.files import fingerprint, main_parts, reading
+from workbench.io.file_digests import OF_LARGE, noting
+from workbench.io.files import fingerprint, is_large, main_parts, reading
 from workbench.io.sensors import info_from_sensors, sensors_from_info
 from workbench.io.vendors import TITLES, fif_parts, listed_bads, open_raw
 from workbench.io.watching import Watch, changed, gone
+
+T = TypeVar("T")
 
 _SKIP = "BAD_ACQ_SKIP"
 
@@ -32,7 +35,8 @@ class FileSource:
     """The samples in the files `parts`, one after the other. A part may lead on to more files.
 
     `gaps` (n, 2) are sample ranges in which acquisition was paused. `later_fingerprints` are those
-    of all split parts after the first file.
+    of all split parts after the first file. That of a large file is empty until
+    `take_fingerprints`, so that opening it does not wait.
     """
 
     vendor: str
@@ -44,17 +48,41 @@ class FileSource:
     companions: dict[str, Path] = field(default_factory=dict)
     later_fingerprints: tuple[str, ...] = ()
 
-    def _verify(self, raws: Sequence[Any] = ()) -> None:
-        """The later split parts are known only once the `raws` are open."""
+    def take_fingerprints(self) -> None:
+        """Fill in the whole fingerprints of the files, which must be as they were when opened."""
+        if all(each.startswith(OF_LARGE) for each in self.fingerprints + self.later_fingerprints):
+            return
+        files = [*self.parts, *_later_files(self.vendor, self.parts, self._raws)]
+        with aside():
+            marks = self._watched(lambda: tuple(map(fingerprint, files)))
+        vars(self).update(
+            fingerprints=marks[: len(self.parts)], later_fingerprints=marks[len(self.parts) :]
+        )
+
+    def note_digests_in(self, places: set[str]) -> None:
+        """As `file_digests.noting`, for whenever the files are compared."""
+        vars(self)["_places"] = places
+
+    def _verify(self, raws: Sequence[Any] = ()) -> list[Path]:
+        """Returns the files that lack a whole fingerprint.
+
+        The later split parts are known only once the `raws` are open.
+        """
         vars(self).pop("_buffers", None)  # They may have been found in a file that had changed.
         known = dict(zip(self.parts, self.fingerprints, strict=True))
         later = _later_files(self.vendor, self.parts, raws)
         known.update(zip(later, self.later_fingerprints, strict=False))
+        unsure = []
         for path, expected in known.items():
             if not path.exists():
                 raise gone(path)
-            if fingerprint(path) != expected:
-                raise changed(path)
+            is_sampled = not expected.startswith(OF_LARGE)
+            with aside(), noting(vars(self).get("_places", set())):
+                if expected and fingerprint(path, is_sampled) != expected:
+                    raise changed(path)
+            if is_sampled and (not expected or is_large(path)):
+                unsure += main_parts(path)
+        return unsure
 
     def _watch_over(self, raws: list[Any]) -> None:
         files = [file for part in self.parts for file in main_parts(part)]
@@ -77,9 +105,12 @@ class FileSource:
             return [buffers_of(raw) if self.vendor == "fif" else None for raw in raws]
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
+        return self._watched(partial(self._read, start, stop, channels))
+
+    def _watched(self, read: Callable[[], T]) -> T:
         verify = partial(self._verify, self._raws)
         watch: Watch = vars(self)["_watch"]
-        return watch.read(partial(self._read, start, stop, channels), verify)
+        return watch.read(read, verify)
 
     def _read(self, start: int, stop: int, channels: Array) -> Array:
         pieces, offset = [], 0
@@ -105,6 +136,11 @@ def _later_files(vendor: str, parts: Iterable[Path], raws: Sequence[Any]) -> lis
     return [Path(file) for part, raw in pairs for file in (part, *raw.filenames[1:])][1:]
 
 
+def _quick_fingerprint(path: Path) -> str:
+    with aside():
+        return "" if is_large(path) else fingerprint(path)
+
+
 def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None = None) -> Recording:
     companions = companions_of(path, vendor, companions or {})
     parts = fif_parts(path) if vendor == "fif" else {path: open_raw(vendor, path, companions)}
@@ -127,12 +163,12 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
     source = FileSource(
         vendor,
         tuple(parts),
-        tuple(map(fingerprint, parts)),
+        tuple(map(_quick_fingerprint, parts)),
         int(sum(raw.n_times for raw in raws)),
         _skips(annotations, sfreq),
         np.isin(sensors.kinds, ANALOG),
         companions,
-        tuple(map(fingerprint, _later_files(vendor, parts, raws))),
+        tuple(map(_quick_fingerprint, _later_files(vendor, parts, raws))),
     )
     source._watch_over(raws)
     vars(source)["_raws"] = raws  # They are open already.

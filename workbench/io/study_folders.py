@@ -9,7 +9,7 @@ from pathlib import Path
 from workbench.core.errors import StudyError
 
 DATABASE = "study.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = 0x4D454757  # "MEGW"
 STUDY_SIZE = "study"
 """Stands for the size in a study's fingerprint, since viewing or clearing it changes its bytes."""
@@ -51,6 +51,7 @@ def study_digest(folder: Path) -> str:
     with closing(connect(folder)) as database:
         done = "SELECT title, time, changes FROM edits WHERE state = 'done' ORDER BY number"
         for title, time, changes in database.execute(done):
-            keys = re.findall(r'"key": "([0-9a-f]{64})"', changes)
+            # Without the ending that migrating may give a key.
+            keys = re.findall(r'"key": "([0-9a-f]{64})["-]', changes)
             digest.update(" ".join([title, time, *keys, "\n"]).encode())
     return digest.hexdigest()[:32]

@@ -9,11 +9,12 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
+from workbench.io.file_digests import Stamp
 from workbench.io.files import unzipped_size
 
 _MOST_KEPT = 4
 _lock = threading.Lock()
-_copies: dict[tuple[Path, int, int], BufferedIOBase | None] = {}
+_copies: dict[tuple[Path, Stamp], BufferedIOBase | None] = {}
 
 
 def _copy(path: Path) -> BufferedIOBase | None:
@@ -33,8 +34,7 @@ def _copy(path: Path) -> BufferedIOBase | None:
 @contextmanager
 def opened_unzipped(path: Path) -> Iterator[BufferedIOBase]:
     """The content of the gzipped file, for this thread alone."""
-    status = path.stat()
-    key = path, status.st_size, status.st_mtime_ns
+    key = path, Stamp.of(path)
     with _lock:
         copy = _copies[key] = _copies.pop(key) if key in _copies else _copy(path)
         if len(_copies) > _MOST_KEPT and (oldest := _copies.pop(next(iter(_copies)))):

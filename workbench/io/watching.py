@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from workbench.core.errors import FileError
-from workbench.io.files import WHOLLY_FINGERPRINTED, stamp
+from workbench.io.files import stamp
 
 T = TypeVar("T")
+Verify = Callable[[], list[Path]]
+"""Raises unless the files have their fingerprints, and returns those that have no whole one."""
 
 
 def gone(path: Path) -> FileError:
@@ -22,16 +24,13 @@ def changed(path: Path, how: str = "") -> FileError:
 
 
 class Watch:
-    """Holds files to the size and the time of writing that they have now."""
+    """Holds files to the stamps that they have now."""
 
     def __init__(self, files: Iterable[Path]) -> None:
         self._stamps = {file: stamp(file) for file in files}
 
-    def read(self, read: Callable[[], T], verify: Callable[[], None]) -> T:
-        """Looks after the reading, so that a change during it counts, or explains its failure.
-
-        `verify` raises unless the files have their fingerprints.
-        """
+    def read(self, read: Callable[[], T], verify: Verify) -> T:
+        """Looks after the reading, so that a change during it counts, or explains its failure."""
         while True:
             before = self._stamps
             try:
@@ -43,20 +42,20 @@ class Watch:
             if self._stamps is before:  # Otherwise the content may have come back only just now.
                 return result
 
-    def _check(self, verify: Callable[[], None]) -> None:
+    def _check(self, verify: Verify) -> None:
         stamps = {file: stamp(file) for file in self._stamps}
         if stamps == self._stamps:
             return
         for file, now in stamps.items():
             if now is None:
                 raise gone(file)
-            if (before := self._stamps[file]) and now[0] < before[0]:
+            if (before := self._stamps[file]) and now.size < before.size:
                 raise changed(file, ": it was cut short, or replaced by a smaller file")
-        verify()
-        for file, now in stamps.items():
-            if now and now != self._stamps[file] and now[0] > WHOLLY_FINGERPRINTED:
+        for file in verify():
+            now, before = stamps.get(file), self._stamps.get(file)
+            # A new name or new rights touch a file too, and no digest can show that it is the same.
+            if now and before and (now.size, now.written) != (before.size, before.written):
                 raise FileError(
-                    f"{file} was written to while it was open, and may have changed. If it is the "
-                    "same recording, close the study and open it again."
+                    f"{file} was written to while it was open, and may have changed. Open it again."
                 )
         self._stamps = stamps

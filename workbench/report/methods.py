@@ -1,19 +1,18 @@
 """How the results came about: the recorded steps, their warnings, and the software."""
 
-import platform
-from importlib import metadata
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from workbench import __version__
 from workbench.core.data.reports import PinnedView
 from workbench.report.contents import Contents
 from workbench.report.document import Block, facts, listed, paragraph, spelt
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 from workbench.study.parameter import Parameter
-from workbench.study.plugins.catalogue import declarer, revision
+from workbench.study.provenance import NOT_RECORDED, versions_of
 from workbench.study.step import known_step
+from workbench.study.versions import plugin_versions, running_versions
 
 _LIBRARIES = ("numpy", "scipy", "numba", "mne", "nibabel", "pydicom", "matplotlib", "typst")
 _MOST_VALUES = 12
@@ -92,10 +91,45 @@ def warnings(contents: Contents, privacy: Privacy, own: list[str]) -> list[Block
     return [listed(lines) if lines else paragraph("No warning was raised.")]
 
 
+def _numbers(numbers: list[int]) -> str:
+    """As "[1]–[4], [7]"."""
+    runs = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    spans = ([f"[{number}]" for _, number in run] for _, run in runs)
+    return ", ".join(
+        f"{each[0]}–{each[-1]}" if len(each) > 2 else ", ".join(each) for each in spans
+    )
+
+
+def _computed_by(contents: Contents) -> list[Block]:
+    """The results' numbers stand beside a version wherever there are several."""
+    users: dict[str, dict[str, list[int]]] = {}
+    unknown = []
+    for item in contents.kept:
+        versions = versions_of(contents.study, item)
+        unknown += [item.number] * (not versions)
+        for name, version in versions.items():
+            users.setdefault(name, {}).setdefault(version, []).append(item.number)
+    known = {
+        name: "; ".join(f"{version} for {_numbers(numbers)}" for version, numbers in each.items())
+        if len(each) > 1
+        else next(iter(each))
+        for name, each in users.items()
+    }
+    blocks = []
+    if unknown:
+        text = f"The versions that computed {_numbers(unknown)} are {NOT_RECORDED}"
+        blocks.append(paragraph(f"{text}: release 1 did not keep them."))
+    if known:
+        blocks += [
+            paragraph(f"The {'other ' * bool(unknown)}results were computed by:"),
+            facts(known),
+        ]
+    return blocks
+
+
 def software(contents: Contents) -> list[Block]:
-    known = {"MEG Workbench": __version__, "Python": platform.python_version()}
-    known |= {name: metadata.version(name) for name in _LIBRARIES}
-    for name in dict.fromkeys(item.step for item in contents.kept):
-        if plugin := declarer("step", name):
-            known[f"Plugin {plugin.name}"] = f"source {revision('step', name)[:12] or 'not loaded'}"
-    return [facts(known)]
+    """What computed the results, and apart from that what made the report."""
+    own = running_versions(_LIBRARIES) | plugin_versions(
+        dict.fromkeys(e.step for e in contents.kept)
+    )
+    return [*_computed_by(contents), paragraph("This report was made by:"), facts(own)]

@@ -7,7 +7,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from tokenize import TokenError
@@ -24,6 +24,7 @@ from workbench.io.recordings import FileSource
 
 _LARGEST_INLINE = 16_384
 _SIGNS_OF_DAMAGE = ValueError, TypeError, LookupError, AttributeError, RecursionError
+_SOURCE = re.compile(r'{"source": "([0-9a-f]{64})"}')
 PATH_MARK = '"was": '
 """In the text of every document that holds a path."""
 
@@ -57,6 +58,16 @@ def anchored(path: Path) -> Path:
 def arrays_named(text: str) -> set[str]:
     """The digests of the array files that a document needs."""
     return set(re.findall(r'"array": "([0-9a-f]{64})"', text))
+
+
+def sources_named(text: str) -> set[str]:
+    """The identities of the recordings that a document reads."""
+    return set(_SOURCE.findall(text))
+
+
+def with_sources(text: str, identities: Mapping[str, str]) -> str:
+    """The document with these identities of recordings replaced."""
+    return _SOURCE.sub(lambda old: json.dumps({"source": identities.get(old[1], old[1])}), text)
 
 
 def _npy(array: Array) -> tuple[bytes, Array]:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 
 from workbench.core.errors import FileError
+from workbench.io.file_digests import Stamp
 from workbench.io.file_sets import files_read
 from workbench.io.files import fingerprint, stamp
 from workbench.io.recordings import FileSource
@@ -29,28 +31,46 @@ class Copies:
         self._mutex = threading.RLock()
         self._identities: WeakKeyDictionary[FileSource, str] = WeakKeyDictionary()
         self._in_use: WeakValueDictionary[str, FileSource] = WeakValueDictionary()
-        self._watched: dict[Path, tuple[int, int] | None] = {}
+        self._watched: dict[Path, Stamp | None] = {}
         self._has_changed = False
 
     def identify(self, source: FileSource) -> str:
         """The name under which `find` gives this source, or a copy of it."""
+        if source not in self._identities:
+            source.note_digests_in(self._store.digests.places)
+            try:
+                with self._store.digests.keeping():
+                    source.take_fingerprints()
+            except FileError:
+                # One from another study has its fingerprints, and is taken without its files.
+                if not all(source.fingerprints + source.later_fingerprints):
+                    raise
         with self._mutex:
             if source not in self._identities:
-                companions = {role: fingerprint(file) for role, file in source.companions.items()}
-                facts = [source.vendor, source.fingerprints[0], source.n_samples, companions]
-                facts += source.later_fingerprints
-                identity = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-                row = identity, sealed(self._codec.dumps(source), identity)
+                identity = identity_of(source)
+                row = self.row(source, identity)
                 with self._store.saving() as database:
                     database.execute("INSERT OR REPLACE INTO recordings VALUES (?, ?)", row)
                 self._identities[source] = identity
                 self._has_changed |= len(self._copies(identity)) > 1
             return self._identities[source]
 
+    def row(self, source: FileSource, identity: str) -> tuple[str, str]:
+        return identity, sealed(self._codec.dumps(source), identity)
+
+    def identities(self) -> list[str]:
+        return [
+            name for (name,) in self._store.readable("SELECT DISTINCT identity FROM recordings")
+        ]
+
+    def of(self, identity: str) -> list[FileSource]:
+        """The known copies, the newest first."""
+        return list(self._copies(identity).values())
+
     def find(self, identity: str) -> FileSource:
         with self._mutex:
             if (source := self._in_use.get(identity)) is None:
-                copies = list(self._copies(identity).values())
+                copies = self.of(identity)
                 if not copies:
                     raise DamagedError("The study's note of a recording is damaged. Recompute it.")
                 source = copies[0]
@@ -60,12 +80,19 @@ class Copies:
                 self._in_use[identity], self._identities[source] = source, identity
             return source
 
-    def take_over(self, source: FileSource) -> None:
-        """Add a copy in place of those that can no longer be read."""
-        copies = self._copies(self.identify(source))
+    def take_over(self, source: FileSource, former: Iterable[str] = ()) -> None:
+        """Add a copy in place of those that can no longer be read.
+
+        It also serves the `former` identities, which format 1 gave it.
+        """
+        own = self.identify(source)
+        others = set(former) - {own}
+        copies = {row: each for name in (own, *others) for row, each in self._copies(name).items()}
         dead = [(row,) for row, each in copies.items() if not _is_readable(each)]
+        rows = [self.row(source, name) for name in others]
         with self._store.saving() as database:
             database.executemany("DELETE FROM recordings WHERE rowid = ?", dead)
+            database.executemany("INSERT OR REPLACE INTO recordings VALUES (?, ?)", rows)
 
     def choose_anew(self) -> bool:
         """Whether a copy has come or gone, so that results in memory may name the wrong one."""
@@ -89,7 +116,16 @@ class Copies:
         for row, text in rows:
             with suppress(DamagedError):  # Opening the recording again mends it.
                 copies[row] = self._codec.loads(unsealed(text, identity) or "")
+                copies[row].note_digests_in(self._store.digests.places)
         return copies
+
+
+def identity_of(source: FileSource) -> str:
+    """The name of a recording's content. Its fingerprints must have been taken."""
+    companions = {role: fingerprint(file) for role, file in source.companions.items()}
+    facts = [source.vendor, source.fingerprints[0], source.n_samples, companions]
+    facts += source.later_fingerprints
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 
 def _files(source: FileSource) -> list[Path]:

@@ -21,6 +21,8 @@ _TABLES = {
     "results": "key, value, warnings",
     "recordings": "identity, source",
     "settings": "name, value",
+    "versions": "key, versions",
+    "digests": "place, memo",
 }
 """Those beside the history. The first column names a row, and the second holds its document."""
 
@@ -80,6 +82,8 @@ def copy_database(store: Store, path: Path, change: Callable[[Path], dict[str, s
 
     history = store.history()  # First: another program saves results before their change.
     with closing(new_database(path)) as copy, copy, store.snapshot() as database:
+        # A study of format 1 that could not be migrated gives a copy that will be.
+        copy.execute(f"PRAGMA user_version = {store.format}")
         for each in history:
             text = changed(store.items_text(each.items, each.number), each.number)
             row = each.number, each.title, text, each.author, each.time, each.state
@@ -88,7 +92,7 @@ def copy_database(store: Store, path: Path, change: Callable[[Path], dict[str, s
             marks = ", ".join("?" * len(columns.split()))
             for name, text, *rest in _readable_rows(database, table, columns):
                 progress(0.0)
-                if text := text if table == "settings" else changed(text, name):
+                if text := text if table in ("settings", "digests") else changed(text, name):
                     copy.execute(
                         f"INSERT OR IGNORE INTO {table} VALUES ({marks})", (name, text, *rest)
                     )

@@ -19,6 +19,10 @@ from workbench.io.study_folders import (
     refuse_newer,
 )
 
+NEW_IN_FORMAT_2 = (
+    "CREATE TABLE IF NOT EXISTS versions (key TEXT PRIMARY KEY, versions TEXT NOT NULL)",
+    "CREATE TABLE IF NOT EXISTS digests (place TEXT PRIMARY KEY, memo TEXT NOT NULL)",
+)
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE results (key TEXT PRIMARY KEY, value TEXT NOT NULL, warnings TEXT NOT NULL);
@@ -28,6 +32,7 @@ CREATE TABLE edits (
 );
 CREATE TABLE recordings (identity TEXT NOT NULL, source TEXT NOT NULL, UNIQUE (identity, source));
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+{";".join(NEW_IN_FORMAT_2)};
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
@@ -80,14 +85,24 @@ def open_database(folder: Path) -> sqlite3.Connection:
     with tempfile.TemporaryDirectory() as scratch:
         for file in (path, journal):
             shutil.copyfile(file, Path(scratch, file.name))
-        held = sqlite3.connect(":memory:", check_same_thread=False)
         with closing(sqlite3.connect(Path(scratch, DATABASE))) as copy:
-            copy.backup(held)
+            held = copy_in_memory(copy)
     return _checked(held, folder)
 
 
 def is_held_in_memory(database: sqlite3.Connection) -> bool:
     return not database.execute("PRAGMA database_list").fetchone()[2]
+
+
+def format_of(database: sqlite3.Connection) -> int:
+    return database.execute("PRAGMA user_version").fetchone()[0]
+
+
+def copy_in_memory(database: sqlite3.Connection) -> sqlite3.Connection:
+    held = sqlite3.connect(":memory:", check_same_thread=False)
+    held.text_factory = database.text_factory
+    database.backup(held)
+    return held
 
 
 def is_sound(database: sqlite3.Connection) -> bool:

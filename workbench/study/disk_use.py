@@ -13,8 +13,9 @@ from workbench.core.feedback import stage, tracked
 from workbench.io.study_folders import DATABASE
 from workbench.study.codec import arrays_named
 from workbench.study.database import lacks_room
-from workbench.study.graph import Graph, Item
-from workbench.study.relinking import Link, links_of, reached_items, study_files
+from workbench.study.graph import RELEASE, Graph, Item
+from workbench.study.links import Link, links_of
+from workbench.study.relinking import reached_items, study_files
 from workbench.study.results import would_repeat
 from workbench.study.step import known_step
 from workbench.study.store import Store, parsed
@@ -119,6 +120,8 @@ def _obstacle(graph: Graph, item: Item, present: set[Link], stored: _Stored) -> 
     if item.number in graph.stale:
         return "stale: its inputs have changed"
     if not would_repeat(step, graph, item, stored.get(item.key, item.warnings)):
+        if item.release < RELEASE:
+            return "made by release 1: recomputing would make stale what depends on it"
         return f"the code, presets or file names of {item.step} have changed"
     return ""
 

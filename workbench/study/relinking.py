@@ -9,18 +9,26 @@ from typing import Any, Literal
 
 from workbench.core.data import Recording
 from workbench.core.errors import FileError, listing
-from workbench.core.feedback import collecting_warnings, progress, reporting_to, tracked
+from workbench.core.feedback import (
+    aside,
+    collecting_warnings,
+    progress,
+    reporting_to,
+    stage,
+    tracked,
+)
 from workbench.io.file_sets import has_fingerprint, size_of, size_within, whole_fingerprint
 from workbench.io.files import check_readable
 from workbench.io.recordings import FileSource
-from workbench.study.codec import anchored
+from workbench.study.codec import anchored, sources_named
 from workbench.study.graph import Item
+from workbench.study.links import Link, links_of
+from workbench.study.migration import migrate
 from workbench.study.step import known_step
 from workbench.study.store import Store
-from workbench.study.study import Study, maintaining
+from workbench.study.study import Study, maintaining, store_of
 
-Link = tuple[Path, str]
-"""A path, and the fingerprint that it had when it was read."""
+FileState = Literal["present", "missing", "changed"]
 
 
 @dataclass(frozen=True)
@@ -32,12 +40,8 @@ class StudyFile:
 
     path: Path
     fingerprint: str
-    state: Literal["present", "missing", "changed"]
+    state: FileState
     in_use: bool
-
-
-def links_of(item: Item) -> list[Link]:
-    return list(zip(map(anchored, item.files), item.fingerprints, strict=False))
 
 
 def reached_items(study: Study) -> list[Item]:
@@ -50,19 +54,19 @@ def study_files(study: Study) -> list[StudyFile]:
     """The files that the study has read, each held against its fingerprint."""
     in_use = {link for item in study.graph for link in links_of(item)}
     links = dict.fromkeys(link for item in reached_items(study) for link in links_of(item))
-    return [
-        StudyFile(
-            path,
-            expected,
-            "present"
-            if has_fingerprint(path, expected)
-            else "changed"
-            if os.path.exists(path)
-            else "missing",
-            (path, expected) in in_use,
-        )
-        for path, expected in tracked(list(links))
-    ]
+    files = []
+    with store_of(study).digests.keeping():
+        for done, (path, expected) in enumerate(tracked(list(links))):
+            with stage(done / len(links), (done + 1) / len(links)):
+                state = _state(path, expected)
+            files.append(StudyFile(path, expected, state, (path, expected) in in_use))
+    return files
+
+
+def _state(path: Path, expected: str) -> FileState:
+    if has_fingerprint(path, expected):
+        return "present"
+    return "changed" if os.path.exists(path) else "missing"
 
 
 def relink(study: Study, place: str | os.PathLike[str]) -> list[tuple[Path, Path]]:
@@ -74,10 +78,11 @@ def relink(study: Study, place: str | os.PathLike[str]) -> list[tuple[Path, Path
     place = anchored(Path(place))
     with maintaining(study) as store:
         check_readable(place)
-        lost = [each for each in study_files(study) if each.state != "present"]
+        files = study_files(study)
+        lost = [each for each in files if each.state != "present"]
         if not lost:
             return []
-        moves = _search(place, lost)
+        moves = _search(place, lost, {each.path for each in files if each.state == "present"})
         if not moves:
             names = listing(dict.fromkeys(each.path.name for each in lost))
             raise FileError(
@@ -88,6 +93,8 @@ def relink(study: Study, place: str | os.PathLike[str]) -> list[tuple[Path, Path
             )
         _reopen_recordings(study, store, moves)
         _rewrite(study, store, moves)
+        with reporting_to(None):
+            migrate(store)
     return [(old, new) for (old, _), new in moves.items()]
 
 
@@ -99,7 +106,7 @@ def _everything_in(place: Path) -> Iterator[Path]:
     yield place
 
 
-def _search(place: Path, lost: list[StudyFile]) -> dict[Link, Path]:
+def _search(place: Path, lost: list[StudyFile], present: set[Path]) -> dict[Link, Path]:
     sizes = {size_within(each.fingerprint) for each in lost}
     wants_folder = not all(map(str.isdigit, sizes))
     fitting: dict[str, list[Path]] = {}
@@ -107,19 +114,34 @@ def _search(place: Path, lost: list[StudyFile]) -> dict[Link, Path]:
         progress(0.0)
         if (wants_folder or not os.path.isdir(path)) and (size := size_of(path)) in sizes:
             fitting.setdefault(size, []).append(path)
-    known: dict[Path, str] = {}
     moves = {}
     for done, each in enumerate(lost):
         candidates = fitting.get(size_within(each.fingerprint), [])
-        old = each.path
-        for path in sorted(candidates, key=lambda p: (p.name != old.name, p.suffix != old.suffix)):
-            progress(done / len(lost))
-            with suppress(FileError):
-                known[path] = known.get(path) or whole_fingerprint(path)
-            if known.get(path) == each.fingerprint:
-                moves[old, each.fingerprint] = anchored(path)
-                break
+        with stage(done / len(lost), (done + 1) / len(lost)):
+            if found := _match(each, candidates, present - {place}):
+                moves[each.path, each.fingerprint] = anchored(found)
     return moves
+
+
+def _match(lost: StudyFile, candidates: list[Path], taken: set[Path]) -> Path | None:
+    """A fingerprint of release 1 cannot tell a large file from a mended copy of it. The name then
+    decides; without it, the fitting files must all be the same, and be no other of the study's."""
+    old, alike = lost.path, []
+    for path in sorted(candidates, key=lambda p: (p.name != old.name, p.suffix != old.suffix)):
+        progress(0.0)
+        with suppress(FileError), aside():
+            if has_fingerprint(path, lost.fingerprint):
+                if (whole := whole_fingerprint(path)) == lost.fingerprint:
+                    return path
+                if anchored(path) not in taken:
+                    alike.append((path, whole))
+    alike = [each for each in alike if each[0].name == old.name] or alike
+    if len({whole for _, whole in alike}) > 1:
+        raise FileError(
+            f"{listing(path for path, _ in alike)} differ, and the study cannot tell which of "
+            f"them was {old.name}: release 1 read only pieces of it. Give the file itself."
+        )
+    return alike[0][0] if alike else None
 
 
 def _relinked(item: Item, moves: Mapping[Link, Path]) -> Item:
@@ -138,14 +160,14 @@ def _reopen_recordings(study: Study, store: Store, moves: Mapping[Link, Path]) -
     """Their readers know best where the split parts and companions now are."""
     opened = (item for item in reached_items(study) if item.holds(Recording) and not item.sources)
     moved = (new for item in opened if (new := _relinked(item, moves)) is not item)
-    for item in {tuple(links_of(item)): item for item in moved}.values():
+    for item in {(item.key, *links_of(item)): item for item in moved}.values():
         step = known_step(item.step)
         if step and all(has_fingerprint(*link) for link in links_of(item)):
             # Once a copy is taken over, it is too late to cancel.
             with collecting_warnings(), reporting_to(None):
                 source = step(**item.parameters).source
             if isinstance(source, FileSource):
-                store.copies.take_over(source)
+                store.copies.take_over(source, sources_named(store.result_document(item.key)))
 
 
 def _rewrite(study: Study, store: Store, moves: Mapping[Link, Path]) -> None:

@@ -6,20 +6,25 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from workbench.core.errors import PluginError, StudyError
-from workbench.core.feedback import collecting_warnings, progress
+from workbench.core.errors import FileError, PluginError, StudyError
+from workbench.core.feedback import aside, collecting_warnings, progress
 from workbench.core.record import RECORD_TAGS
+from workbench.io.file_sets import has_fingerprint
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
 from workbench.study.codec import ClearedError, DamagedError, anchored
 from workbench.study.graph import RELEASE, Graph, Item, files_among
+from workbench.study.mixed_files import is_doubtful, with_doubt_of
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
 from workbench.study.step import STEPS, Step
 from workbench.study.store import Store
+from workbench.study.versions import plugin_revision as plugin_revision
+from workbench.study.versions import plugin_versions, running_versions
 
 _KEPT_IN_MEMORY = 64
 _NAMELESS_KINDS = ("recording", "averages")
@@ -84,18 +89,27 @@ class Results:
                 return key, self.load(key)
             except DamagedError:
                 pass
+        versions = running_versions() | plugin_versions([step.name, *input_steps], files)
         with collecting_warnings() as warnings:
             result = compute()
+        self._check_unchanged(files, fingerprints)
         progress(1.0)  # The last chance to cancel.
         text = self._store.result_text(result)
         if files:
             kind = RECORD_TAGS.get(type(result), "")
             key = _key_after_reading(key, files, kind, warnings, self._store.codec.paths(text))
-        self._store.save_result(key, text, tuple(warnings))
+        self._store.save_result(key, text, tuple(warnings), versions)
         self.damaged.discard(key)
         if self._follow_changes():  # It is one of several copies, which `load` watches.
             return key, self.load(key)
         return key, self._remember(key, (result, tuple(warnings)))
+
+    def _check_unchanged(self, files: Sequence[Path], fingerprints: Sequence[str]) -> None:
+        """This also keeps the files' digests in the study."""
+        with self._store.digests.keeping(), aside():
+            for path, expected in zip(files, fingerprints, strict=False):
+                if not has_fingerprint(path, expected):
+                    raise FileError(f"{path} changed while it was being read. Try again.")
 
     def forget(self) -> None:
         """Read all results from the study again."""
@@ -121,21 +135,27 @@ class Results:
         return outcome
 
 
-def plugin_revision(step: str, files: Sequence[Path]) -> str:
-    """Stands for the source of the step's plugin and of its files' readers; "" without any."""
-    readers = (revision("reader", path.name) for path in files if plugin_reader(path))
-    return " ".join(each[:16] for each in (revision("step", step), *readers) if each)
-
-
 def why_outdated(item: Item) -> str:
-    """What has changed in the code that made an item, if anything. No plugin is loaded for it."""
+    """Why an item that is not stale may yet give other numbers if it is recomputed, if at all."""
+    if is_doubtful(item.key):
+        return (
+            "This may have been computed from another file: release 1 could not tell apart two "
+            "files that were opened in this study. Recompute it."
+        )
     step = STEPS.get(item.step)
     if step and step.version != item.version:
         return f"Made by another version of {item.step}: recomputing may give other numbers."
     with suppress(PluginError):
-        if item.revision and plugin_revision(item.step, item.files) not in ("", item.revision):
+        if item.revision and not _has_revision(item):
             return "Its plugin has changed since: recomputing may give other numbers."
     return ""
+
+
+def _has_revision(item: Item) -> bool:
+    if plugin_revision(item.step, item.files) in ("", item.revision):
+        return True
+    is_old = item.release < RELEASE
+    return is_old and plugin_revision(item.step, item.files, with_data=False) == item.revision
 
 
 def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[str]) -> bool:
@@ -143,7 +163,10 @@ def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[s
 
     `warnings` are the step's own: a recipe may have added others to the item.
     """
-    if step.parameters.keys() != {*item.parameters, *item.inputs}:
+    if (
+        _counted(step, step.parameters).keys()
+        != _counted(step, item.parameters | item.inputs).keys()
+    ):
         return False
     keys = {name: [graph[each].key for each in numbers] for name, numbers in item.inputs.items()}
     makers = [graph[each].step for each in item.sources]
@@ -153,6 +176,11 @@ def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[s
     return key == item.key
 
 
+def _counted(step: Step[Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Whose patient a file is taken to be does not alter what is read from it."""
+    return {k: value for k, value in arguments.items() if (step.name, k) != ("read", "patient")}
+
+
 def _key(
     step: Step[Any],
     parameters: Mapping[str, Any],
@@ -160,7 +188,7 @@ def _key(
     input_steps: Sequence[str],
     fingerprints: Sequence[str],
 ) -> str:
-    """A plugin's source counts too: that of the step, of a file's reader, and of the steps that
+    """A plugin's files count too: those of the step, of a file's reader, and of the steps that
     made the inputs, since an input such as a conductor brings code with it."""
 
     def reader(path: Path) -> list[str]:
@@ -168,10 +196,18 @@ def _key(
 
     code = filter(None, (revision("step", name) for name in (step.name, *input_steps)))
     site = filter(None, map(own_presets, step.presets))
-    facts = [step.name, step.version, parameters, input_keys, *code, *site, *fingerprints]
+    facts = [
+        step.name,
+        step.version,
+        _counted(step, parameters),
+        input_keys,
+        *code,
+        *site,
+        *fingerprints,
+    ]
     if any(each.spec.formerly for each in step.parameters.values()):
         facts.append(RELEASE)  # The same parameters meant something else before.
-    return _digest(facts, reader)
+    return with_doubt_of(chain(*input_keys.values()), _digest(facts, reader))
 
 
 def _key_after_reading(
@@ -180,7 +216,7 @@ def _key_after_reading(
     """A file's name can give a result its title or its hemisphere, so it counts, but not its
     folder: except where a plugin's result holds paths, which another copy must not inherit."""
     names = [] if kind in _NAMELESS_KINDS else [anchored(path).name for path in files]
-    return _digest([key, warnings, names, held], str)
+    return with_doubt_of([key], _digest([key, warnings, names, held], str))
 
 
 def _digest(value: Any, default: Callable[[Any], Any] | None = None) -> str:

@@ -13,18 +13,23 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from workbench.core.errors import FileError, StudyError
-from workbench.io.study_folders import DATABASE
+from workbench.io.study_folders import DATABASE, FORMAT_VERSION
 from workbench.study import database as sql
 from workbench.study.codec import PATH_MARK, ClearedError, Codec, DamagedError
 from workbench.study.copies import Copies
 from workbench.study.database import sealed, unsealed
 from workbench.study.folders import IN_USE, WriterLock, create_study
 from workbench.study.graph import Item
+from workbench.study.kept_digests import KeptDigests
+from workbench.study.migration import migrate
 
 EditState = Literal["done", "undone", "dropped"]
 _EXTENT = "SELECT count(*), total(state = 'done') FROM edits"
 _OVERTAKEN = "another program has changed it meanwhile"
+_NO_ROOM = "its disk has no room to bring it to the present format"
+_NOT_MIGRATED = "it could not be brought to the present format"
 PASSING = {
+    _NO_ROOM: "Free some space and open it again, or save a copy on another disk",
     IN_USE: "Close it there and open it here again, or save a copy to go on",
     _OVERTAKEN: "Open it again",
 }
@@ -69,11 +74,19 @@ def unchangeable(reason: str) -> str:
 class Store:
     """`read_only` gives the reason why nothing can be saved, or None.
 
-    A database with `damage` is never written.
+    A database with `damage` is never written. One of format 1 is migrated, which with "quick"
+    leaves the digests of most large files for later.
     """
 
-    def __init__(self, folder: Path, create: bool, read_only: bool = False) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        create: bool,
+        read_only: bool = False,
+        migration: Literal["whole", "quick", "none"] = "whole",
+    ) -> None:
         self.folder = folder
+        self.digests = KeptDigests(self)
         self.copies = Copies(self)
         self.codec = Codec(folder, self.copies)
         self.read_only = "it was opened only for reading" if read_only else None
@@ -89,7 +102,12 @@ class Store:
             self._database = sql.open_database(folder)
             try:
                 self._become_writer()
+                self.format = sql.format_of(self._database)
+                self.digests.load()
+                if migration != "none":
+                    migrate(self, waiting=migration == "whole")
             except BaseException:
+                self.digests.places.clear()
                 self.close()
                 raise
 
@@ -106,6 +124,7 @@ class Store:
         self.read_only = self.damage = damage
 
     def close(self) -> None:
+        self.digests.save()
         with self._mutex:
             self._database.close()
             self._lock.release()
@@ -168,6 +187,27 @@ class Store:
                 yield database
                 extent = database.execute(_EXTENT).fetchall()
             self._extent = extent
+
+    def rewrite(self, write: Callable[[sqlite3.Connection], None], is_needed: bool) -> None:
+        """Migrate in one transaction; failing that, in a copy in memory if it `is_needed`."""
+        if not self.read_only:
+            try:
+                with self.saving() as database:
+                    write(database)
+            except StudyError as error:
+                if self.format == FORMAT_VERSION:
+                    return  # The rest can be done another time.
+                is_full = sql.lacks_room(error.__cause__)
+                self.read_only = self.read_only or (_NO_ROOM if is_full else _NOT_MIGRATED)
+            else:
+                self.format = FORMAT_VERSION
+                return
+        if is_needed:
+            with self._mutex, suppress(sqlite3.DatabaseError):  # A damaged one stays as it is.
+                with (held := sql.copy_in_memory(self._database)):
+                    write(held)
+                self._database.close()
+                self._database, self.format = held, FORMAT_VERSION
 
     def history(self) -> list[Change]:
         """All changes, or those before the first damaged one: the study was once just so."""
@@ -237,10 +277,27 @@ class Store:
                     raise cause from None  # The name of an array's file would tell nothing.
                 raise
 
-    def save_result(self, key: str, text: str, warnings: tuple[str, ...]) -> None:
+    def save_result(
+        self, key: str, text: str, warnings: tuple[str, ...], versions: Mapping[str, str]
+    ) -> None:
         row = key, sealed(text, key), json.dumps(warnings)
+        made_by = key, sealed(self.codec.dumps(dict(versions)), key)
         with self.saving() as database:
             database.execute("INSERT OR REPLACE INTO results VALUES (?, ?, ?)", row)
+            database.execute("INSERT OR REPLACE INTO versions VALUES (?, ?)", made_by)
+
+    def versions(self, key: str) -> dict[str, str]:
+        """Those that computed the result; none if it is of format 1, or their row is damaged."""
+        if self.format == FORMAT_VERSION:
+            for (text,) in self.readable("SELECT versions FROM versions WHERE key = ?", key):
+                with suppress(DamagedError, TypeError, ValueError):
+                    return dict(self.codec.loads(unsealed(text, key) or ""))
+        return {}
+
+    def result_document(self, key: str) -> str:
+        """Empty if the result is cleared or damaged."""
+        rows = self.readable("SELECT value FROM results WHERE key = ?", key)
+        return (rows and unsealed(rows[0][0], key)) or ""
 
     def load_result(self, key: str) -> tuple[Any, tuple[str, ...]]:
         for text, notes in self.readable("SELECT value, warnings FROM results WHERE key = ?", key):

@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QBoxLayout, QCheckBox, QScrollArea, QWidget
 
-from workbench.core.errors import listing
+from workbench.core.errors import StudyError, listing
 from workbench.core.feedback import stage
 from workbench.gui.desk import Desk
 from workbench.gui.forms.form import StepForm
@@ -13,6 +13,7 @@ from workbench.gui.history.texts import one_line, settings, when
 from workbench.gui.widgets import Notice, column, holder, label, tooltip
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
+from workbench.study.provenance import NOT_RECORDED, versions_of
 from workbench.study.step import Step, known_step
 
 
@@ -62,10 +63,12 @@ class Inspector(QWidget):
         self.form: Revision | None = None
         self._body = QWidget()
         self.heading, self.about = label("", "heading", wrap=True), label("", "muted", wrap=True)
+        self.versions = label("", "muted", wrap=True)
         self.notice = Notice("warning")
-        for each in (self.heading, self.about):
+        for each in (self.heading, self.about, self.versions):
             each.setMinimumWidth(1)
-        self._column = column(column(self.heading, self.about, self.notice, margin=6), gap=0)
+        top = column(self.heading, self.about, self.versions, self.notice, margin=6)
+        self._column = column(top, gap=0)
         self._column.addWidget(self._body, 1)
         self.setLayout(self._column)
         self.setMinimumWidth(300)
@@ -74,6 +77,7 @@ class Inspector(QWidget):
         desk = self._desk
         self.heading.setText(one_line(item.label) if item else "")
         self.about.setText(self._origin(item) if item else "Choose a step to see or change it.")
+        self.versions.setText(self._computed_by(item) if item else "")
         if item and desk.is_stale(item):
             self.notice.say("This result is stale.", "Recompute", partial(desk.recompute, item))
         else:
@@ -92,6 +96,18 @@ class Inspector(QWidget):
         inputs = listing(one_line(self._desk.graph[number].label) for number in item.sources)
         made = f"Result {item.number}, by {item.step}\n{item.author}, {when(item.created)}"
         return f"{made}\nFrom {inputs}" if item.sources else made
+
+    def _computed_by(self, item: Item) -> str:
+        study = self._desk.study
+        try:
+            versions = versions_of(study, item) if study else {}
+        except StudyError:  # Its disk is gone, as the next change will tell.
+            return ""
+        if not versions:
+            return f"Versions {NOT_RECORDED}"
+        # No line ends between a name and its number.
+        named = (f"{name}\u00a0{version}" for name, version in versions.items())
+        return f"Computed by {'; '.join(named)}"
 
     def _replace_body(self, body: QWidget) -> None:
         self._column.removeWidget(self._body)

@@ -125,12 +125,16 @@ def plugin_of(tag: str) -> Plugin | None:
     return declarer("record", tag)
 
 
+def provider(kind: on_demand.Kind, name: str) -> Plugin | None:
+    """As `declarer`, but None for a step of the program's own, which a plugin may claim too."""
+    is_own = kind == "step" and belongs(STEPS.get(name), "workbench")
+    return None if is_own else declarer(kind, name)
+
+
 def revision(kind: on_demand.Kind, name: str) -> str:
-    """A digest of the source of the plugin that declares this, as it runs; "" if none does."""
-    if kind == "step" and belongs(STEPS.get(name), "workbench"):
-        return ""
-    plugin = declarer(kind, name)
-    return plugin._revision if plugin else ""
+    """A digest of the source and the data of the plugin that declares this; "" if none does."""
+    plugin = provider(kind, name)
+    return plugin._revision() if plugin else ""
 
 
 def writer_endings(kind: type) -> list[str]:

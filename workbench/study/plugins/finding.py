@@ -71,6 +71,14 @@ def installed() -> list[Found]:
     return [Found(name, "installed", module, _locate(module)) for name, module in modules]
 
 
+def version(name: str) -> str | None:
+    """That of the package which installed the plugin of this name."""
+    from importlib.metadata import entry_points
+
+    points = entry_points(group=ENTRY_POINTS, name=name)
+    return next((point.dist.version for point in points if point.dist), None)
+
+
 def _locate(module: str) -> Path | None:
     """`find_spec` alone would import the packages around the module."""
     outermost, *inner = module.split(".")

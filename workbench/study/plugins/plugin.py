@@ -13,8 +13,10 @@ from importlib.util import cache_from_source
 from pathlib import Path
 from types import ModuleType
 
+from workbench import __version__
 from workbench.core.errors import PluginError
 from workbench.study.plugins import finding
+from workbench.study.plugins.data_files import data_digest
 from workbench.study.plugins.declaring import withdraw
 from workbench.study.plugins.outline import Outline, StepOutline, read_outline, source_files
 
@@ -39,7 +41,8 @@ class Plugin:
         self.outline = Outline()
         self.clash: str | None = None
         self._stamps: object = None
-        self._revision = ""
+        self._source = ""
+        self._data_when_loaded: str | None = None
         self._failure: str | None = None
         self._views_failure: str | None = None
         self._restore: Callable[[], None] | None = None
@@ -160,7 +163,31 @@ class Plugin:
             for path, _, _ in stamps:
                 with suppress(OSError):
                     digest.update(b"" if path.name == "views.py" else path.read_bytes())
-            self._revision = digest.hexdigest()
+            self._source = digest.hexdigest()
+
+    def _revision(self) -> str:
+        """A digest of its source as it runs, and of its data files.
+
+        It may read those when it is imported or when a step runs, so both states count.
+        """
+        data = data_digest(self.location)
+        if self._data_when_loaded is None and self._imported():
+            self._data_when_loaded = data
+        states = (
+            [data] if self._data_when_loaded in (None, data) else [self._data_when_loaded, data]
+        )
+        if states == [""]:
+            return self._source
+        return hashlib.sha256(repr([self._source, states]).encode()).hexdigest()
+
+    def _version_text(self) -> str:
+        """Its version, if it has one, and its revision."""
+        version = getattr(sys.modules.get(self.module_name), "__version__", None)
+        if self.origin != "user":
+            version = (
+                __version__ if self.origin == "bundled" else finding.version(self.name) or version
+            )
+        return f"{f'{version}, ' if version else ''}revision {self._revision()[:12]}"
 
     def _obstacle(self) -> str | None:
         if self.location is None:
@@ -174,6 +201,7 @@ class Plugin:
     def _import(self) -> None:
         finding.make_importable(self._found)
         importlib.invalidate_caches()
+        self._data_when_loaded = data_digest(self.location)
         try:
             importlib.import_module(self.module_name)
         except BaseException as error:
@@ -191,6 +219,7 @@ class Plugin:
                     del sys.modules[name]
             Plugin.withdrawals += 1
         self._stamps = self._failure = self._views_failure = self._restore = None
+        self._data_when_loaded = None
 
     def _explained(self, error: BaseException) -> str:
         """One line, with the last place in the plugin's own code."""

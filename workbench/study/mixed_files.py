@@ -1,0 +1,96 @@
+"""Telling apart the results of files that format 1 took for one, as it only sampled them.
+
+Such files gave one key, and so did all that was computed from them. Each item gets the old key
+with an ending of its own, and a copy of the result that reads the item's own file.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from workbench.study.graph import Graph, Item
+
+_KEY_LENGTH = 64
+_DOUBTFUL = "-doubtful"
+_READ_NO_SAMPLES = ("mark-bad", "annotate", "filter", "projections", "remove-components")
+"""Steps of release 1 that only note what to do with the samples when they are read."""
+
+
+def is_doubtful(key: str) -> bool:
+    """Whether the result may have come from another file than its item's."""
+    return key.endswith(_DOUBTFUL)
+
+
+def with_doubt_of(inputs: Iterable[str], key: str) -> str:
+    """What is computed from a doubtful result is doubtful too."""
+    return key + _DOUBTFUL * any(map(is_doubtful, inputs))
+
+
+def shared_key(key: str) -> str:
+    """The key as it was before its results were told apart."""
+    return key[:_KEY_LENGTH]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Which of the mixed files an item rests on.
+
+    `contents` stand for them, and `identities` maps a recording's shared identity to its own.
+    """
+
+    contents: tuple[str, ...] = ()
+    identities: dict[str, str] = field(default_factory=dict)
+    is_doubtful: bool = False
+
+
+class Separation:
+    """Give it the changes in their order. `origins` then has each new key."""
+
+    def __init__(self, origin_of: Callable[[Item], Origin]) -> None:
+        self._origin_of = origin_of
+        self._graph = Graph({})
+        self._present: dict[int, Item] = {}
+        self.origins: dict[str, Origin] = {}
+
+    def separated(self, items: dict[int, Item | None]) -> dict[int, Item | None]:
+        self._graph = self._graph.changed(items)
+        for item in self._graph.in_order:
+            if item.number in items:
+                self._present[item.number] = self._with_own_key(item)
+        keys = [self._present[each.number].key for each in self._graph]
+        return {n: item and _showing(self._present[n], keys) for n, item in items.items()}
+
+    def _with_own_key(self, item: Item) -> Item:
+        before = self._present.get(item.number)
+        inputs = tuple(
+            # A stale item keeps the input that it had.
+            _among([self._present[source].key, *(before.input_keys if before else ())], key)
+            for source, key in zip(item.sources, item.input_keys, strict=True)
+        )
+        own = self._origin_of(item)
+        origins = [own, *(self.origins.get(key, Origin()) for key in inputs)]
+        if not any(each.contents for each in origins):
+            return item
+        contents = json.dumps([each.contents for each in origins])
+        ending = hashlib.sha256(contents.encode()).hexdigest()[:16]
+        is_sure = not any(each.is_doubtful for each in origins) and (
+            item.step in _READ_NO_SAMPLES or not inputs
+        )
+        key = f"{item.key}-{ending}{_DOUBTFUL * (not is_sure)}"
+        identities = {old: new for o in reversed(origins) for old, new in o.identities.items()}
+        self.origins[key] = Origin((ending,), identities, not is_sure)
+        return replace(item, key=key, input_keys=inputs)
+
+
+def _among(keys: Sequence[str], shared: Any) -> Any:
+    return next((key for key in keys if shared_key(key) == shared), shared)
+
+
+def _showing(item: Item, keys: Sequence[str]) -> Item:
+    """A pinned picture names the results that it shows by their keys."""
+    if item.step != "pin-view":
+        return item
+    shows = tuple(_among(keys, each) for each in item.parameters["shows"])
+    return replace(item, parameters=item.parameters | {"shows": shows})

@@ -1,0 +1,52 @@
+"""The code that runs today: the versions of the program, its libraries and its plugins."""
+
+import platform
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from workbench import __version__
+from workbench.io.formats import plugin_reader
+from workbench.study.plugins.catalogue import provider
+from workbench.study.plugins.plugin import Plugin
+
+PROGRAM = "MEG Workbench"
+_NUMERICAL = (
+    *("numpy", "scipy", "numba", "mne", "nibabel", "pydicom"),
+    *("scikit-learn", "scikit-image"),
+)
+
+
+@cache
+def _library_version(name: str) -> str:
+    from importlib import metadata
+
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version(name)
+    return "unknown"
+
+
+def running_versions(libraries: Iterable[str] = _NUMERICAL) -> dict[str, str]:
+    """By name: the program's version, Python's, and those of the libraries."""
+    own = {PROGRAM: __version__, "Python": platform.python_version()}
+    return own | {name: _library_version(name) for name in libraries}
+
+
+def _plugins(steps: Iterable[str], files: Sequence[Path]) -> list[Plugin]:
+    readers = (provider("reader", path.name) for path in files if plugin_reader(path))
+    return [each for each in (*(provider("step", name) for name in steps), *readers) if each]
+
+
+def plugin_versions(steps: Iterable[str], files: Sequence[Path] = ()) -> dict[str, str]:
+    """Of the plugins of these steps and of the files' readers, as {"Plugin NAME": version}."""
+    return {f"Plugin {each.name}": each._version_text() for each in _plugins(steps, files)}
+
+
+def plugin_revision(step: str, files: Sequence[Path], with_data: bool = True) -> str:
+    """Stands for the step's plugin and for its files' readers; "" without any.
+
+    Release 1 counted their source alone, which is what this gives unless `with_data`.
+    """
+    plugins = _plugins([step], files)
+    return " ".join((each._revision() if with_data else each._source)[:16] for each in plugins)
