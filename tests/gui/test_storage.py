@@ -4,9 +4,11 @@ import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 
+from tests.support import release_1
 from tests.support.window import LEFT, PLAIN
 from workbench import api, places
 from workbench.gui import dialogs
+from workbench.gui.history.window import HistoryWindow
 from workbench.gui.storage_dialogs import DiskUseDialog, RelinkDialog
 
 
@@ -85,3 +87,19 @@ def test_cleared_results_show_as_stale_until_recomputed(user, folder, monkeypatc
     user.click(user.window.workspace.notice.button)
     assert not any(map(user.desk.is_stale, user.desk.graph))
     assert (user.desk.current(api.Dipoles).position == position).all()
+
+
+def test_a_study_of_release_1_shows_at_once_and_is_digested_behind(user, tmp_path):
+    folder = release_1.unzipped(tmp_path) / "one.study"
+    user.desk.open_study(folder)
+    assert "xxh3" not in user.desk.graph[1].fingerprints[0] and release_1.format_of(folder) == 2
+    user.wait()
+    assert "xxh3" in user.desk.graph[1].fingerprints[0]
+    release_1.assert_whole(user.desk.study)
+    user.press("Ctrl+Shift+H")
+    history = user.window.findChild(HistoryWindow)
+    user.click(history.graph, history.graph.centre(user.desk.graph[3]))
+    assert history.inspector.versions.text() == "Versions not recorded"
+    user.desk.command("Events", lambda study: study.revise(study.graph[3], mask=1))
+    user.wait()
+    assert f"MEG Workbench\u00a0{api.__version__}; Python" in history.inspector.versions.text()

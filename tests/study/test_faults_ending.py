@@ -28,6 +28,16 @@ def test_no_confirmed_change_is_lost_at_200_kills(tmp_path, note_figure):
     assert seen["save"] == 100 and seen["in a transaction"] and seen["in a file"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the kills come from a timer of Linux")
+@pytest.mark.slow
+def test_nothing_is_lost_at_100_kills_of_a_migration(tmp_path, note_figure):
+    command = [sys.executable, "-m", "tests.support.killing", "--migrating", tmp_path, "100"]
+    done = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stderr
+    note_figure("kills", done.stdout)
+    assert json.loads(done.stdout)["in a transaction"]
+
+
 @on_unix
 def test_a_save_that_was_cut_short_is_taken_back(folder):
     cut_a_save_short(folder)

@@ -1,6 +1,7 @@
 """Kills a process at seeded moments while it saves, and checks what it leaves.
 
     python -m tests.support.killing FOLDER MOMENTS [SEED]
+    python -m tests.support.killing --migrating FOLDER MOMENTS [SEED]
 
 It forks, so it runs as a process of its own, which has no threads.
 """
@@ -19,8 +20,10 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.support import release_1
 from tests.support.faults import small_recording
 from workbench import api
+from workbench.study.store import Store
 from workbench.study.study import store_of
 
 _TIMERS = ctypes.CDLL("librt.so.1")
@@ -72,7 +75,26 @@ _CHANGES = [
 ]
 
 
-class Trials:
+class Killed:
+    def run(self, job, delay):
+        """Kill the job `delay` s after its start. Gives the number of its confirmations."""
+        self.reset(job)
+        reader, writer = os.pipe()
+        if not (child := os.fork()):
+            try:
+                self.work(job, lambda: kill_me_in(delay), lambda: os.write(writer, b"."))
+            except BaseException:
+                traceback.print_exc()
+                os._exit(1)
+            os._exit(0)
+        os.close(writer)
+        with open(reader, "rb") as pipe:
+            confirmed = len(pipe.read())
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) in (0, -signal.SIGKILL)
+        return confirmed
+
+
+class Trials(Killed):
     """Each job has a `work`, which is killed, and a `check`, given how often that confirmed."""
 
     def __init__(self, folder):
@@ -135,22 +157,33 @@ class Trials:
         else:
             api.Study.create(self.new).close()  # Nothing is in the way of another try.
 
-    def run(self, job, delay):
-        """Kill the job `delay` s after its start. Gives the number of its confirmations."""
-        self.reset(job)
-        reader, writer = os.pipe()
-        if not (child := os.fork()):
-            try:
-                self.work(job, lambda: kill_me_in(delay), lambda: os.write(writer, b"."))
-            except BaseException:
-                traceback.print_exc()
-                os._exit(1)
-            os._exit(0)
-        os.close(writer)
-        with open(reader, "rb") as pipe:
-            confirmed = len(pipe.read())
-        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) in (0, -signal.SIGKILL)
-        return confirmed
+
+class Migrations(Killed):
+    """The job "open" is killed at any time, and "write" after its transaction has begun."""
+
+    def __init__(self, folder):
+        self.study, self.model = release_1.unzipped(folder) / "both.study", folder / "model"
+        shutil.copytree(self.study, self.model)
+
+    def reset(self, _job):
+        shutil.rmtree(self.study)
+        shutil.copytree(self.model, self.study)
+
+    def work(self, job, start, confirm):
+        rewrite = Store.rewrite
+        if job == "write":
+            Store.rewrite = lambda *given, **named: (start(), rewrite(*given, **named))
+        else:
+            start()
+        api.Study.open(self.study).close()
+        confirm()
+
+    def check(self, _job, confirmed):
+        assert release_1.format_of(self.study) in ((2,) if confirmed else (1, 2))
+        with api.Study.open(self.study) as study:
+            assert study.read_only is None
+            release_1.assert_whole(study)
+            assert store_of(study).query("PRAGMA integrity_check") == [("ok",)]
 
 
 def kill_me_in(seconds):
@@ -181,5 +214,22 @@ def main(folder, moments, seed=0):
     print(json.dumps(seen))
 
 
+def kill_migrations(folder, moments, seed=0):
+    trials, chance, seen = Migrations(Path(folder)), random.Random(seed), Counter()
+    trials.check("open", 0)  # What this imports need not be imported by each child.
+    spans = {"open": 0.1, "write": 0.01}
+    while seen["open"] + seen["write"] < moments:
+        job = "open" if seen["open"] < seen["write"] else "write"
+        confirmed = trials.run(job, chance.uniform(0, spans[job]))
+        seen["in a transaction"] += (trials.study / "study.sqlite-journal").exists()
+        trials.check(job, confirmed)
+        spans[job] *= 0.5 if confirmed else 1.2
+        seen["after the end" if confirmed else job] += 1
+    print(json.dumps(seen))
+
+
 if __name__ == "__main__":
-    main(sys.argv[1], *map(int, sys.argv[2:]))
+    if sys.argv[1] == "--migrating":
+        kill_migrations(sys.argv[2], *map(int, sys.argv[3:]))
+    else:
+        main(sys.argv[1], *map(int, sys.argv[2:]))

@@ -168,7 +168,7 @@ def _read(files: Sequence[Path], sizes: Sequence[int], sampling: bool = False) -
 def _of_large(file: IO[bytes], size: int, before: int, total: int) -> bytes:
     """A view cancels its reading whenever the user moves on, so the next one goes on from there."""
     name = os.path.realpath(file.name), Stamp.of(Path(file.name))
-    hashed, start = _cancelled.pop(name, None) or (xxhash.xxh3_128(), 0)
+    hashed, start = _cancelled.pop(name, (xxhash.xxh3_128(), 0))
     file.seek(start)
     for at in range(start, size, _BLOCK):
         if not at % LARGEST_SMALL:

@@ -28,9 +28,9 @@ from workbench.io.study_folders import FORMAT_VERSION, STUDY_SIZE
 from workbench.study.codec import sources_named, with_sources
 from workbench.study.copies import identity_of
 from workbench.study.database import NEW_IN_FORMAT_2, sealed, unsealed
-from workbench.study.graph import Item
+from workbench.study.graph import Graph, Item
 from workbench.study.links import Link, links_of
-from workbench.study.mixed_files import Origin, Separation, shared_key
+from workbench.study.mixed_files import Origin, Separation, repinned, shared_key
 from workbench.study.versions import plugin_revision
 
 if TYPE_CHECKING:
@@ -186,12 +186,21 @@ class _Plan:
         return replace(item, fingerprints=wholes) if wholes else item
 
     def _edits(self, separation: Separation) -> Iterator[tuple[str, int]]:
-        for change in self._history:
-            items = change.items
-            if self.has_mixed and change.state != "dropped":
-                items = separation.separated(items)
-            items = {number: item and self._with_wholes(item) for number, item in items.items()}
-            if items != change.items:
+        changes = self._history
+        if self.has_mixed:
+            changes = [
+                each
+                if each.state == "dropped"
+                else replace(each, items=separation.separated(each.items))
+                for each in changes
+            ]
+        done = (each.items for each in changes if each.state == "done")
+        present = Graph({}).changed({n: item for items in done for n, item in items.items()})
+        for old, change in zip(self._history, changes, strict=True):
+            items = {n: item and self._with_wholes(item) for n, item in change.items.items()}
+            if self.has_mixed:
+                items = {n: item and repinned(item, present) for n, item in items.items()}
+            if items != old.items:
                 yield self._store.items_text(items, change.number), change.number
 
     def writer(self) -> Callable[[sqlite3.Connection], None]:

@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import chain
 
 from workbench.study.graph import Graph, Item
 
@@ -59,8 +59,7 @@ class Separation:
         for item in self._graph.in_order:
             if item.number in items:
                 self._present[item.number] = self._with_own_key(item)
-        keys = [self._present[each.number].key for each in self._graph]
-        return {n: item and _showing(self._present[n], keys) for n, item in items.items()}
+        return {number: item and self._present[number] for number, item in items.items()}
 
     def _with_own_key(self, item: Item) -> Item:
         before = self._present.get(item.number)
@@ -84,13 +83,16 @@ class Separation:
         return replace(item, key=key, input_keys=inputs)
 
 
-def _among(keys: Sequence[str], shared: Any) -> Any:
+def _among(keys: Sequence[str], shared: str) -> str:
     return next((key for key in keys if shared_key(key) == shared), shared)
 
 
-def _showing(item: Item, keys: Sequence[str]) -> Item:
-    """A pinned picture names the results that it shows by their keys."""
+def repinned(item: Item, present: Graph) -> Item:
+    """A pinned picture names what it shows by key, and may show any result that shared that."""
     if item.step != "pin-view":
         return item
-    shows = tuple(_among(keys, each) for each in item.parameters["shows"])
-    return replace(item, parameters=item.parameters | {"shows": shows})
+    fresh = dict.fromkeys(each.key for each in present if each.number not in present.stale)
+    shows = [
+        [k for k in fresh if shared_key(k) == old] or [old] for old in item.parameters["shows"]
+    ]
+    return replace(item, parameters=item.parameters | {"shows": tuple(chain(*shows))})
