@@ -69,7 +69,7 @@ def test_files_that_shared_a_fingerprint_are_told_apart(old):
         study.recompute(heir)
         assert trials(study, "mended average") == len(ONSETS) + 1
         assert doubted(study) == {"mended grand", *(f"before {kind}" for kind in kinds)}
-        assert "Pinned" in [each.label for each in Contents(study).stale]
+        assert "pin-view" in [each.step for each in Contents(study).stale]
 
 
 def test_undo_and_redo_reach_every_state(old):

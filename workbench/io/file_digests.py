@@ -59,6 +59,14 @@ _turns: dict[str, threading.Lock] = {}
 _noted: ContextVar[tuple[set[str], ...]] = ContextVar("digested", default=())
 
 
+def stamp_of(path: Path) -> Stamp | None:
+    """None if the file is not there."""
+    try:
+        return Stamp.of(path)
+    except OSError:
+        return None
+
+
 def has_large(files: Sequence[Path]) -> bool:
     return any(file.stat().st_size > LARGEST_SMALL for file in files)
 

@@ -10,8 +10,8 @@ from workbench.io import ctf
 from workbench.io.companions import companions_of
 from workbench.io.estimates import stc_names
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
-from workbench.io.file_digests import OF_LARGE, Stamp
-from workbench.io.files import fingerprint, is_dicom, main_parts, reading, stamp
+from workbench.io.file_digests import OF_LARGE, Stamp, stamp_of
+from workbench.io.files import fingerprint, is_dicom, main_parts, reading
 from workbench.io.formats import OWN_ENDINGS, plugin_reader
 from workbench.io.study_folders import STUDY_SIZE, study_digest, study_of
 from workbench.io.vendors import fif_parts
@@ -103,9 +103,9 @@ def _others(path: Path) -> list[Path]:
 def _later_parts(path: Path) -> list[Path]:
     """Opening them takes long, so those of a complete recording are known until one is touched."""
     known = _split_recordings.get(path)
-    if known and all(stamp(file) == was for file, was in known.items()):
+    if known and all(stamp_of(file) == was for file, was in known.items()):
         return list(known)[1:]
-    first, content = stamp(path), outline(path)
+    first, content = stamp_of(path), outline(path)
     if not (content.next_part and content.blocks & RAW_BLOCKS):
         return []
     with collecting_warnings() as warnings:
@@ -117,7 +117,7 @@ def _later_parts(path: Path) -> list[Path]:
         for file in (part, *raw.filenames[1:])
     ][1:]
     if not warnings:
-        _split_recordings[path] = {path: first, **{file: stamp(file) for file in later}}
+        _split_recordings[path] = {path: first, **{file: stamp_of(file) for file in later}}
     return later
 
 

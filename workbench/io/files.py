@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from workbench.core.errors import FileError, WorkbenchError
-from workbench.io.file_digests import Stamp, digest, has_large, sampled_digest
+from workbench.io.file_digests import digest, has_large, sampled_digest, stamp_of
 
 _STUDY_PARTS = ("study.sqlite", "arrays/*.npy")
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
@@ -183,12 +183,10 @@ def main_parts(path: Path) -> list[Path]:
     return list(dicom_files(path))
 
 
-def stamp(path: Path) -> Stamp | None:
-    """What changes when the file does, and costs no reading; None if it is not there."""
-    try:
-        return Stamp.of(path)
-    except OSError:
-        return None
+def stamp(path: Path) -> tuple[int, int] | None:
+    """The size and the time of writing, which a new name or new rights leave as they are."""
+    found = stamp_of(path)
+    return found and (found.size, found.written)
 
 
 def is_large(path: Path) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from workbench.core.errors import FileError
-from workbench.io.files import stamp
+from workbench.io.file_digests import stamp_of
 
 T = TypeVar("T")
 Verify = Callable[[], list[Path]]
@@ -27,7 +27,7 @@ class Watch:
     """Holds files to the stamps that they have now."""
 
     def __init__(self, files: Iterable[Path]) -> None:
-        self._stamps = {file: stamp(file) for file in files}
+        self._stamps = {file: stamp_of(file) for file in files}
 
     def read(self, read: Callable[[], T], verify: Verify) -> T:
         """Looks after the reading, so that a change during it counts, or explains its failure."""
@@ -43,7 +43,7 @@ class Watch:
                 return result
 
     def _check(self, verify: Verify) -> None:
-        stamps = {file: stamp(file) for file in self._stamps}
+        stamps = {file: stamp_of(file) for file in self._stamps}
         if stamps == self._stamps:
             return
         for file, now in stamps.items():

@@ -12,9 +12,9 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 
 from workbench.core.errors import FileError
-from workbench.io.file_digests import Stamp
+from workbench.io.file_digests import Stamp, stamp_of
 from workbench.io.file_sets import files_read
-from workbench.io.files import fingerprint, stamp
+from workbench.io.files import fingerprint
 from workbench.io.recordings import FileSource
 from workbench.study.codec import Codec, DamagedError
 from workbench.study.database import sealed, unsealed
@@ -75,7 +75,9 @@ class Copies:
                     raise DamagedError("The study's note of a recording is damaged. Recompute it.")
                 source = copies[0]
                 if len(copies) > 1:
-                    self._watched |= {file: stamp(file) for each in copies for file in _files(each)}
+                    self._watched |= {
+                        file: stamp_of(file) for each in copies for file in _files(each)
+                    }
                     source = next(filter(_is_readable, copies), source)
                 self._in_use[identity], self._identities[source] = source, identity
             return source
@@ -97,7 +99,9 @@ class Copies:
     def choose_anew(self) -> bool:
         """Whether a copy has come or gone, so that results in memory may name the wrong one."""
         with self._mutex:
-            if not self._has_changed and all(stamp(f) == was for f, was in self._watched.items()):
+            if not self._has_changed and all(
+                stamp_of(f) == was for f, was in self._watched.items()
+            ):
                 return False
             self.forget()
             return True
