@@ -26,6 +26,16 @@ def own_display():
         yield
 
 
+@pytest.fixture(autouse=True)
+def unasked(monkeypatch):
+    """A question that no test expects must fail it, and not wait for ever."""
+
+    def fail(_parent, _title, question, _answers):
+        raise AssertionError(question)
+
+    monkeypatch.setattr(dialogs, "ask_among", fail)
+
+
 @pytest.fixture
 def new_user(qapp, qtbot):
     """Opens windows, and fails the test on a leaked thread or window. qtbot reports exceptions."""

@@ -10,7 +10,8 @@ from tests.support.patients import ONSETS, SFREQ, SPHERE, averaged, coregistered
 from tests.support.window import where
 from workbench import api
 from workbench.core.anatomy.frames import coordinates
-from workbench.gui import opening
+from workbench.gui import dialogs, opening
+from workbench.gui.dialogs import ask_among
 from workbench.gui.navigator import NavigatorDialog
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
@@ -50,8 +51,7 @@ def two_runs(user, clinic, answer):
 def test_several_files_open_at_once_and_another_patients_is_asked_about(
     user, clinic, answer, monkeypatch
 ):
-    monkeypatch.undo()  # The question is a real one.
-    monkeypatch.setenv("MEG_WORKBENCH_HOME", str(clinic.later.parent / "home"))
+    monkeypatch.setattr(dialogs, "ask_among", ask_among)
     asked = []
     press_in_dialog("Cancel", asked)
     opening.open_paths(user.desk, [clinic.runs[0], clinic.stranger, clinic.later, clinic.runs[1]])

@@ -183,7 +183,7 @@ def test_exports_repeat_what_was_supplied_and_what_was_not(study, clinic, visit,
 
 def test_a_recipe_gets_what_the_study_supplies(study, clinic):
     recipe = api.parse_recipe(
-        'format = 1\n'
+        "format = 1\n"
         '[steps.events]\nstep = "events"\nrecording = "recording"\nedit = ["shift 40"]\n'
         '[steps.average]\nstep = "average"\nrecording = "recording"\nwindow = [-100, 200]\n'
     )

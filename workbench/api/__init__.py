@@ -204,6 +204,7 @@ from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
+from workbench.study.provenance import versions_of
 from workbench.study.relinking import StudyFile, relink, study_files
 from workbench.study.replay.applying import apply_recipe
 from workbench.study.replay.case import Case
@@ -539,6 +540,7 @@ __all__ = [
     "trials_of",
     "tse",
     "unpack_study",
+    "versions_of",
     "warn",
     "without_broken_channels",
     "write",

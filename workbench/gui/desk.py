@@ -317,7 +317,7 @@ class Desk(QObject):
                 return
             if is_open or not is_study(study.folder):  # Moved or not, it may hold the lock.
                 self.close_study()
-        self._switch_to(lambda: api.Study.open(folder))
+        self._switch_to(lambda: api.Study.open(folder, wait_for_digests=False))
 
     def _switch_to(self, opener: Callable[[], api.Study]) -> None:
         try:

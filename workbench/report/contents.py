@@ -20,7 +20,9 @@ from workbench.core.record import RECORD_TYPES
 from workbench.report.sections import section_of
 from workbench.study.findings import FITS, ListedFinding, findings_of, left_out_of_report
 from workbench.study.graph import Item
-from workbench.study.relinking import links_of, study_files
+from workbench.study.links import links_of
+from workbench.study.mixed_files import refuse_doubtful
+from workbench.study.relinking import study_files
 from workbench.study.resolver import notes_item
 from workbench.study.study import Study
 
@@ -113,6 +115,7 @@ class Contents:
 
     def refuse_lost_files(self) -> None:
         """Refuse if a file behind the kept results is missing, or is not what it was."""
+        refuse_doubtful(self.kept)
         links = {link for item in self.kept for link in links_of(item)}
         files = (each for each in study_files(self.study) if (each.path, each.fingerprint) in links)
         if lost := [

@@ -16,6 +16,7 @@ from workbench.io.deidentify_results import deidentified
 from workbench.steps.navigator import Mark, MarkerOptions, marked_images, navigator_images
 from workbench.study.findings import LEFT_OUT, TO_FIT, ListedFinding, findings_of, why_not_drawn
 from workbench.study.graph import Item
+from workbench.study.mixed_files import refuse_doubtful
 from workbench.study.resolver import Resolver, is_one_mri
 from workbench.study.study import Study
 
@@ -38,6 +39,7 @@ def markable(resolver: Resolver) -> list[ListedFinding]:
     if reasons := list(filter(None, (why_not_drawn(each, True) for each in accepted))):
         more = f" And {len(reasons) - 3} more." * (len(reasons) > 3)
         raise InputError(" ".join(reasons[:3]) + more)
+    refuse_doubtful(each.item for each in accepted)
     first = accepted[0].placing
     for each in accepted:
         placing = each.placing

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
+from workbench.core.errors import StudyError, listing
 from workbench.study.graph import Graph, Item
 
 _KEY_LENGTH = 64
@@ -21,6 +22,14 @@ _READ_NO_SAMPLES = ("mark-bad", "annotate", "filter", "projections", "remove-com
 def is_doubtful(key: str) -> bool:
     """Whether the result may have come from another file than its item's."""
     return key.endswith(_DOUBTFUL)
+
+
+def refuse_doubtful(items: Iterable[Item]) -> None:
+    """Nothing final is made of results that may be another file's."""
+    if labels := [f"“{each.label}”" for each in items if is_doubtful(each.key)]:
+        raise StudyError(
+            f"Release 1 may have computed these from another file: {listing(labels)}. Recompute them."
+        )
 
 
 def with_doubt_of(inputs: Iterable[str], key: str) -> str:

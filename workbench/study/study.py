@@ -13,6 +13,7 @@ from workbench.study.copying import copy_study
 from workbench.study.edit import Edit
 from workbench.study.findings import ListedFinding, findings_of
 from workbench.study.graph import Graph, Item
+from workbench.study.mixed_files import is_doubtful
 from workbench.study.patient import Patient
 from workbench.study.resolver import Context, Resolver
 from workbench.study.results import Results, why_outdated
@@ -56,9 +57,20 @@ class Study:
         return cls(Store(Path(folder).resolve(), create=True))
 
     @classmethod
-    def open(cls, folder: str | os.PathLike[str], *, read_only: bool = False) -> Self:
-        """With `read_only`, the study stays free for a window or a program to change."""
-        return cls(Store(Path(folder).resolve(), create=False, read_only=read_only))
+    def open(
+        cls,
+        folder: str | os.PathLike[str],
+        *,
+        read_only: bool = False,
+        wait_for_digests: bool = True,
+    ) -> Self:
+        """With `read_only`, the study stays free for a window or a program to change.
+
+        A study of release 1 is migrated, for which its large files are read once. Without
+        `wait_for_digests`, that reading is left to the next opening.
+        """
+        path = Path(folder).resolve()
+        return cls(Store(path, False, read_only, "whole" if wait_for_digests else "quick"))
 
     def close(self) -> None:
         self._store.close()
@@ -118,7 +130,8 @@ class Study:
         return item.number in graph.stale or self.is_damaged(graph[item])
 
     def why_outdated(self, item: Item) -> str:
-        """Says so if the item's step or plugin has changed since it ran, and is empty otherwise.
+        """Says so if the item's step or plugin has changed since it ran, or if release 1 may have
+        computed it from another file; is empty otherwise.
 
         Such an item is not stale: it is recomputed only when it is named.
         """
@@ -185,6 +198,9 @@ class Study:
             if not items:
                 edit.recompute_all()
             for item in items:
+                for each in edit.graph.ancestry(item)[:-1]:  # A doubt is inherited from the inputs.
+                    if is_doubtful(each.key) and is_doubtful(edit.recompute(each).key):
+                        edit.revise(each)
                 if why_outdated(edit.recompute(item)):
                     edit.revise(item)
 

@@ -13,7 +13,11 @@ from workbench.study.plugins.plugin import LOCK, Plugin
 from workbench.study.step import STEPS
 
 OWN_COMMANDS = {
+    "add-files",
     "batch",
+    "findings",
+    "navigator",
+    "patient",
     "check-recipe",
     "demo",
     "disk-use",
