@@ -154,5 +154,23 @@ def whole_job(path):
     return {"first page": first_page, "memory": peak_memory()}
 
 
+def reopened(folder):
+    """Open a study on a recording, and count the large files that are digested meanwhile."""
+    from workbench import api
+    from workbench.io import file_digests
+
+    user, digested, digest = _our_window(), [], file_digests._of_large
+    file_digests._of_large = lambda *given: digested.append(given) or digest(*given)
+    begin = time.perf_counter()
+    open_path(user.desk, Path(folder))
+    until(lambda: user.panel and user.panel.traces.page)
+    user.panel.traces.repaint()
+    first_page = time.perf_counter() - begin
+    user.wait()
+    assert {each.state for each in api.study_files(user.desk.study)} == {"present"}
+    user.close()
+    return {"first page": first_page, "digested": len(digested)}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](sys.argv[2])))

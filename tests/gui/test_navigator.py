@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.identities import FIRST, LAST, plant, traces_in
 from workbench import api
+from workbench.gui.navigator import NavigatorDialog
 
 
 @pytest.fixture
@@ -31,39 +32,50 @@ def export(user, kind):
     user.press("Ctrl+E")
 
 
+def navigator(user, answer, path, diameter="5"):
+    user.step("Clinic", "Navigator images")
+    dialog = user.window.findChild(NavigatorDialog)
+    user.type(dialog.fields["diameter"].boxes[0], diameter)
+    answer(path)
+    user.click(dialog.export_button)
+
+
 def test_images_are_made_and_exported_with_and_without_the_name(user, study, tmp_path, answer):
     user.open(study)
-    user.step("Clinic", "Navigator images")
-    user.fill("diameter", "8")
-    user.click(user.form.run_button)
-    answer(tmp_path / "x.nii")
-    export(user, api.NavigatorImages)
+    navigator(user, answer, tmp_path / "x.nii", diameter="8")
     image = nibabel.load(tmp_path / "x.nii")
     values = image.get_fdata()
     ras = nibabel.affines.apply_affine(image.affine, np.argwhere(values == values.max()))
     assert ras[:, 0].mean() > 30
     assert len(ras) * np.prod(image.header.get_zooms()) == pytest.approx(np.pi / 6 * 8**3, rel=0.25)
 
-    answer(tmp_path / "a.csv", tmp_path / "b.csv", tmp_path / "series")
+    answer(tmp_path / "a.csv", tmp_path / "b.csv")
     export(user, api.Dipoles)
     user.desk.remember("deidentify", True)
     export(user, api.Dipoles)
-    export(user, api.NavigatorImages)
+    navigator(user, answer, tmp_path / "series")
     assert traces_in(tmp_path / "a.csv") == {"Planted", LAST}
     assert traces_in(tmp_path / "b.csv") == set() == traces_in(tmp_path / "series")
     assert api.read(tmp_path / "b.csv").review(0).name == "N100m of [removed]"
     assert pydicom.dcmread(tmp_path / "series/MEG0001.dcm").PatientIdentityRemoved == "YES"
 
 
-def test_dipoles_of_another_sitting_are_not_exported(user, study, tmp_path):
+def test_dipoles_of_another_visit_are_not_exported(user, study, tmp_path):
     [evoked] = mne.read_evokeds(tmp_path / "x-ave.fif", verbose="error")
     for point in evoked.info["dig"]:
         point["r"] = point["r"] * 1.01
     evoked.save(tmp_path / "later-ave.fif")
     with api.Study.open(study) as opened:
         fit = opened.run(api.fit_dipole, tmp_path / "later-ave.fif", time=90, sphere=(0, 0, 40))
+        own, [placed] = opened.findings[0].item, opened.graph.holding(api.Coregistration)
         accepted = opened.adjust(fit, api.review_dipoles, edit=["accept 1"])
-        opened.run(api.navigator_images, [accepted], opened.graph.holding(api.Coregistration)[0])
+        with pytest.raises(api.InputError, match="other digitised points"):
+            opened.run(api.navigator_images, [accepted], placed)
+        opened.run(api.navigator_images, [own], placed)
     user.open(study)
     export(user, api.NavigatorImages)
-    assert "export each sitting by itself" in user.window.error.text
+    assert "does not mark the study's accepted findings" in user.window.error.text
+    user.step("Clinic", "Navigator images")
+    dialog = user.window.findChild(NavigatorDialog)
+    assert "Coregister later-ave.fif" in dialog.error.text and not dialog.export_button.isEnabled()
+    dialog.reject()

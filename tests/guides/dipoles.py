@@ -12,7 +12,7 @@ from workbench.demo import patient
 
 def walk(user, averages, truths, subject=None):
     """`truths` are the head-frame positions in mm, by side. Without a `subject`, the template."""
-    user.answer(user.window.workspace.file_button, ask_file=averages)
+    user.answer(user.window.workspace.file_button, ask_files=[averages])
     panel = user.workspace("Dipoles")
     for side, truth in truths.items():
         user.choose(panel.selection, side)

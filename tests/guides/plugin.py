@@ -41,7 +41,7 @@ def result_of_a_run(user, picture):
 
 
 def walk(user, averages):
-    user.answer(user.window.workspace.file_button, ask_file=averages)
+    user.answer(user.window.workspace.file_button, ask_files=[averages])
     with mock.patch.object(dialogs, "ask_text", return_value=NAME):
         from_menu(user, "New plugin")
     user.typed, user.clicks = user.typed + 1, user.clicks + 1

@@ -20,9 +20,9 @@ def simulated(folder):
 
 
 def walk(user, recording, mri, output):
-    user.answer(user.window.workspace.file_button, ask_file=recording)
+    user.answer(user.window.workspace.file_button, ask_files=[recording])
     user.workspace("Anatomy")
-    user.answer(user.window.workspace.file_button, ask_file=mri.t1)
+    user.answer(user.window.workspace.file_button, ask_files=[mri.t1])
     anatomy = user.panel
     user.click(anatomy.place_button)
     assert anatomy.coregistration.isVisible() and anatomy.head.fit.median_distance < 0.002

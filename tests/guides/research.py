@@ -19,7 +19,7 @@ def simulated(folder):
 
 
 def walk(user, recording):
-    user.answer(user.window.workspace.file_button, ask_file=recording)
+    user.answer(user.window.workspace.file_button, ask_files=[recording])
     browse = user.panel
     user.trigger(browse.cleaning.propose)
     user.click(user.window.findChild(Proposal).go)

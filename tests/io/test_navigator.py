@@ -285,5 +285,5 @@ def test_findings_bring_their_members_and_their_sitting(anatomy, data):
     volume = marked(api.navigator_images([findings], fit, members=True))
     image = nibabel.Nifti1Image(volume.data, np.diag([1e3, 1e3, 1e3, 1]) @ volume.affine)
     assert misses(image, np.array([TARGETS[0], TARGETS[1] / 2])).max() < 1
-    with pytest.raises(api.InputError, match="each sitting by itself"):
+    with pytest.raises(api.InputError, match="each visit by itself"):
         api.navigator_images([findings], replace(fit, points=replace(points, xyz=-points.xyz)))

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from tests.support import cohort
@@ -7,6 +9,12 @@ from workbench import api
 @pytest.fixture(scope="session")
 def subjects(tmp_path_factory):
     return cohort.write_files(tmp_path_factory.mktemp("subjects"), 3)
+
+
+@pytest.fixture(scope="session")
+def room(subjects):
+    """A second recording that may lend its noise."""
+    return shutil.copy(subjects[2], subjects[2].with_name("empty_room_raw.fif"))
 
 
 @pytest.fixture

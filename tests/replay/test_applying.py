@@ -125,8 +125,8 @@ def test_other_adjustments_of_the_open_recording_are_left_alone(recipe, other, s
     assert other.graph.chain(items["recording"])[-1] == items["annotate"]
 
 
-def test_what_must_be_answered_stops_all_work(study, other, subjects, told):
-    noise = study.run(api.noise_covariance, subjects[2])
+def test_what_must_be_answered_stops_all_work(study, other, subjects, room, told):
+    noise = study.run(api.noise_covariance, room)
     recording = study.adjust(study.run(api.read, subjects[0]), api.filter_recording, lowpass=40)
     study.run(api.fit_dipole, recording, 500, noise=noise)
     recipe = recipe_of(study)
@@ -138,7 +138,7 @@ def test_what_must_be_answered_stops_all_work(study, other, subjects, told):
     items = api.apply_recipe(recipe, other, subjects[1], skip_unanswered=True)
     assert list(items) == ["recording", "filtered"]
     assert sum("is left out" in each for each in items["recording"].warnings) == 3
-    answers = {"files": {"recording_2": subjects[2]}, "decisions": {"fit_dipole": {"time": 900}}}
+    answers = {"files": {"recording_2": room}, "decisions": {"fit_dipole": {"time": 900}}}
     items = api.apply_recipe(recipe, other, case_of(subjects[1], **answers))
     assert other.result(items["fit_dipole"]).time == pytest.approx([0.9])
     assert not any("is left out" in each for each in items["recording"].warnings)

@@ -80,13 +80,13 @@ def test_stale_items_replay_as_recomputed(study, subjects, replay, told):
     assert_replayed(study, again)
 
 
-def test_several_recordings_and_a_plugin(study, subjects, replay):
-    noise = study.run(api.noise_covariance, subjects[1])  # Opened first, like an empty room.
+def test_several_recordings_and_a_plugin(study, subjects, room, replay):
+    noise = study.run(api.noise_covariance, room)
     averages = study.run(api.average, subjects[0], "1", WINDOW, reject=False)
     study.run(api.fit_dipole, averages, 100, noise=noise)
     study.run("trial-waveforms", averages, channels=["MEG 0242"], window=WINDOW, baseline=None)
     files = tomllib.loads(api.recipe_text(study))["patient"]["files"]
-    assert files == {"recording": str(subjects[0]), "recording_2": str(subjects[1])}
+    assert files == {"recording": str(subjects[0]), "recording_2": str(room)}
     assert_replayed(study, replay(study))
 
 

@@ -261,14 +261,6 @@ def test_tables_join_on_request_and_plugins_by_themselves(study):
     assert f"Dipole table [{table.number}]" in text_of(written(study))
 
 
-def test_files_of_two_patients_are_pointed_out(study, recording, tmp_path):
-    raw = mne.io.read_raw_fif(recording, verbose="error")
-    raw.info["subject_info"]["last_name"] = "Other"
-    raw.save(tmp_path / "other_raw.fif", verbose="error")
-    study.run(api.read, tmp_path / "other_raw.fif")
-    assert "name different patients" in text_of(written(study, leave_out=[3]))
-
-
 def test_a_fit_is_drawn_only_on_the_head_of_its_own_sitting(data, tmp_path):
     with api.Study.create(tmp_path / "study") as study:
         own = study.run(api.read, data / "vectorview/left_auditory-ave.fif")

@@ -71,8 +71,10 @@ def test_spikes_must_lie_in_the_recording():
     recording, spikes = patient()
     with pytest.raises(api.InputError, match="outside the recording"):
         api.mark_spikes(recording, [48_000])
-    with pytest.raises(api.InputError, match="outside this recording"):
+    with pytest.raises(api.InputError, match="belong to another recording"):
         api.fit_spikes(replace(recording, n_samples=3000), spikes)
+    with pytest.raises(api.InputError, match="outside this recording"):
+        api.fit_spikes(recording, replace(spikes, samples=spikes.samples + recording.n_samples))
 
 
 @pytest.mark.parametrize("stride", [1, 3])

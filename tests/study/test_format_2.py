@@ -21,6 +21,8 @@ def test_a_study_of_format_2_opens_whole(tmp_path):
         assert frozen.computed_values(study) == pytest.approx(expected["computed"], rel=1e-5, abs=0)
         assert [versions_of(study, item) for item in study.graph] == expected["versions"]
         assert {name: study.setting(name) for name in expected["settings"]} == expected["settings"]
+        assert [[list(e.supplied), e.chosen] for e in study.graph] == expected["choices"]
+        assert [[e.number, e.name, e.verdict] for e in study.findings] == expected["findings"]
         assert {each.state for each in api.study_files(study)} == {"present"}
         study.redo()
         assert "Undone · 棘波" in [item.label for item in study.graph]

@@ -31,6 +31,8 @@ TOPICS = {
     "LockingPage": "phase-locking.md#in-the-window",
     "SpectraPage": "spectra.md#spectra",
     "ReportPanel": "report.md",
+    "FindingsList": "patient.md#the-list-of-findings",
+    "NavigatorDialog": "navigator.md#use",
     "FindingsPage": "preoperative-mapping.md#in-the-window",
     "PluginsPanel": "window.md#plugins",
     "ApplyWindow": "history.md#applying-a-recipe",

@@ -70,7 +70,7 @@ def navigator_images(
     ],
     trans: Annotated[
         Coregistration | Transform,
-        Param("Of the sitting in which the dipoles were measured.", label="Coregistration"),
+        Param("Of the visit in which the dipoles were measured.", label="Coregistration"),
     ],
     subject: Annotated[
         Anatomy | None, Param("The anatomy, if trans is a file.", blank="the coregistration's")
@@ -102,7 +102,7 @@ def navigator_images(
     if measurement is not None:
         sensors.insert(0, measurement.sensors)
     if isinstance(trans, Coregistration):
-        check_sitting(trans, sensors)
+        check_visit(trans, sensors)
     return marked_images(marks, anatomy, source, list(map(identity_of, sensors)), options)
 
 
@@ -142,11 +142,11 @@ def marked_images(
     return images
 
 
-def check_sitting(trans: Coregistration, sensors: Sequence[Sensors]) -> None:
-    if any(navigator.is_other_sitting(trans, each) for each in sensors):
+def check_visit(trans: Coregistration, sensors: Sequence[Sensors]) -> None:
+    if any(navigator.is_other_visit(trans, each) for each in sensors):
         raise InputError(
             "The coregistration was made from other digitised points than the dipoles' "
-            "measurement has. Coregister that measurement, and export each sitting by itself."
+            "measurement has. Coregister that measurement, and export each visit by itself."
         )
 
 

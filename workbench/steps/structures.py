@@ -208,7 +208,7 @@ def grow_lesion(
     return _checked(structure_of(name, "lesion", subject, mask, notes, volume if image else None))
 
 
-def _check_sitting(result: Reviewed, trans: Coregistration) -> None:
+def _check_visit(result: Reviewed, trans: Coregistration) -> None:
     for evoked in result.evokeds if isinstance(result, Findings) else ():
         points = evoked.sensors.digitization
         if points and (scipy.spatial.KDTree(points.xyz).query(trans.points.xyz)[0] > 1e-4).any():
@@ -256,7 +256,7 @@ def lesion_distances(
     rows: list[tuple[str | float, ...]] = []
     for result in dipoles:
         if fit:
-            _check_sitting(result, fit)
+            _check_visit(result, fit)
         fitted = dipoles_of(result)
         if not len(fitted):
             continue

@@ -28,7 +28,8 @@ def refuse_doubtful(items: Iterable[Item]) -> None:
     """Nothing final is made of results that may be another file's."""
     if labels := [f"“{each.label}”" for each in items if is_doubtful(each.key)]:
         raise StudyError(
-            f"Release 1 may have computed these from another file: {listing(labels)}. Recompute them."
+            f"Release 1 may have computed these from another file: {listing(labels)}. "
+            "Recompute them."
         )
 
 

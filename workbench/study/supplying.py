@@ -166,11 +166,10 @@ class _Supplier:
         is_named = any(self.given.get(each.name) for each in choices)
         if not is_named and choices and choices[0].spec.blank in _WITHOUT_TRIALS:
             return None
-        events = self.context.events if self.subject.holds(Recording) else None
-        lengths = {
-            self.resolver.fact(each, _length, None) for each in (self.subject, events) if each
-        }
-        return events if len(lengths) == 1 else None
+        if not (self.subject.holds(Recording) and (events := self.context.events)):
+            return None
+        own, theirs = (self.resolver.fact(each, _length, None) for each in (self.subject, events))
+        return events if own == theirs else None  # A plugin may have cropped the recording.
 
 
 def _length(result: Recording | Events) -> tuple[float, int] | None:
@@ -271,7 +270,10 @@ def why_foreign(resolver: Resolver, item: Item, data: Item) -> str:
         return f"{start}, which has other digitised points. Each visit needs its own."
     # Averages from a file have no other source of noise than a recording of their visit.
     is_lent = not is_apart and (item.chosen or ours.holds(Averages))
-    if item.holds(Covariance) and headers[0].has_head and not is_lent:
+    # A recording with neither digitised points nor trials may be of an empty room.
+    has_trials = item.parameters.get("event") or resolver.inputs_of(item, Averages)
+    is_of_a_head = headers[0].has_head and (headers[0].points or has_trials)
+    if item.holds(Covariance) and is_of_a_head and not is_lent:
         way_out = "" if is_apart else " To share it, choose it for the visit first."
         return f"{start}. Leave it out, so that the noise is measured in these data.{way_out}"
     return ""

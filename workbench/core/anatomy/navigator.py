@@ -138,7 +138,7 @@ def with_square_pixels(volume: Volume) -> Volume:
     return Volume(data, affine, volume.frame)
 
 
-def is_other_sitting(fit: Coregistration, sensors: Sensors) -> bool:
+def is_other_visit(fit: Coregistration, sensors: Sensors) -> bool:
     """Whether `fit` was made from digitised points that `sensors` do not have."""
     if sensors.digitization is None or not len(fit.points.xyz):
         return False
