@@ -1,5 +1,7 @@
 """One patient with several runs in the window. The runs are simulated."""
 
+import threading
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt, QTimer
@@ -13,6 +15,7 @@ from workbench.core.anatomy.frames import coordinates
 from workbench.gui import dialogs, opening
 from workbench.gui.dialogs import ask_among
 from workbench.gui.navigator import NavigatorDialog
+from workbench.study import edit
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 
@@ -110,7 +113,7 @@ def test_a_form_carries_nothing_over(user, two_runs):
     assert user.form.values()["channels"] == ("Left-temporal",)
     assert user.step("Sources", "Source image").values()["channels"] == ()
     user.workspace("Report")  # It shows no channels.
-    assert user.step("Clinic", "Cluster spikes").values()["channels"] == ()
+    assert user.step("Clinic", "Cluster spikes").fields["channels"].value() == ()
 
     user.step("Dipoles", "Fit dipole")
     user.fill("bad", "MEG 0113")
@@ -203,16 +206,12 @@ def test_the_crosshair_goes_to_another_head_through_mni_space(user, clinic, tmp_
     assert np.linalg.norm(there - own) > 0.005
 
 
-def test_the_first_page_does_not_wait_for_the_digest(user, clinic, monkeypatch):
-    import threading
-
-    from workbench.study import edit
-
+def test_the_first_page_does_not_wait_for_the_digest(user, clinic, monkeypatch, qtbot):
     shown, digest = threading.Event(), edit.whole_fingerprint
     monkeypatch.setattr(opening, "_PREVIEWED_BYTES", 0)
     monkeypatch.setattr(edit, "whole_fingerprint", lambda path: shown.wait(60) and digest(path))
     opening.open_path(user.desk, clinic.runs[0])
-    assert QTest.qWaitFor(lambda: bool(user.panel and user.panel.traces.page), 50_000)
+    qtbot.waitUntil(lambda: bool(user.panel and user.panel.traces.page), timeout=50_000)
     assert not user.desk.study.history and user.panel.recording.duration == 2000 / SFREQ
     user.desk.adjust(api.Recording, api.mark_bad, lambda _: {"bad": ["MEG 0113"]})
     shown.set()

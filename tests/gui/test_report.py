@@ -8,6 +8,7 @@ from tests.support.reports import SPHERE, Page, fitted_study, planted_recording,
 from tests.support.window import where
 from workbench import api
 from workbench.gui import dialogs
+from workbench.gui.navigator import NavigatorDialog
 
 
 @pytest.fixture
@@ -125,7 +126,9 @@ def test_a_finding_accepted_here_is_reported(user, panel, answer, tmp_path):
     text = saved(user, answer, tmp_path / "a.html")
     assert "1. Touch" in text and "Not reviewed" not in text
     user.click(panel.navigator)
-    assert user.form.step is api.navigator_images
+    dialog = user.window.findChild(NavigatorDialog)
+    assert [row[0] for row in dialog.table.rows] == [1]
+    dialog.reject()
 
 
 def test_nine_tabs_fit_a_small_screen(user, panel):

@@ -109,9 +109,9 @@ def _listed_marker(finding: ListedFinding, placing: Placing, text: str) -> Marke
     return dipole_markers(dipole, placing.head_to_mri, QColor(finding.colour), text)[0]
 
 
-def region_in_hand(desk: Desk, head: Head | None) -> str:
+def region_in_hand(desk: Desk, head: Head | None, in_hand: Item | None = None) -> str:
     """Describe the region of the live dipole, or else of the dipole in hand; empty if none."""
-    dipole, item = desk.live.dipole, None if desk.live.dipole else _in_hand(desk)
+    dipole, item = desk.live.dipole, None if desk.live.dipole else in_hand or _in_hand(desk)
     if item and desk.graph.runs_of(item) and not desk.is_stale(item):
         dipoles = dipoles_of(desk.result(item))
         dipole = dipoles.pick([desk.row_of(item)]) if desk.row_of(item) < len(dipoles) else None
@@ -120,9 +120,12 @@ def region_in_hand(desk: Desk, head: Head | None) -> str:
 
 
 def _in_hand(desk: Desk) -> Item | None:
+    """A protocol's or a cluster's proposal shows only where it is reviewed."""
     selected = desk.graph.get(desk.focus.selected)
-    is_found = selected and selected.holds(Findings)
-    return desk.graph.chain(selected)[-1] if selected and is_found else desk.fit_in_hand()
+    listed = (
+        desk.listed(selected).get(desk.focus.row) if selected and selected.holds(Findings) else None
+    )
+    return listed.item if listed and listed.number else desk.fit_in_hand()
 
 
 def shown_dipole_markers(desk: Desk, head: Head) -> list[Marker]:

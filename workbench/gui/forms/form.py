@@ -198,9 +198,9 @@ class StepForm(QWidget):
 
     def _suits(self, parameter: Parameter, item: Item) -> bool:
         """Another run's events and another visit's head are not even offered."""
-        data = self._subject_item()
         is_free = parameter is self.step.subject or parameter.spec.anyones or self.revising
-        return bool(is_free or not data or not why_foreign(self.desk.resolver, item, data))
+        data = None if is_free else self._subject_item()
+        return not (data and why_foreign(self.desk.resolver, item, data))
 
     def _follow_inputs(self) -> None:
         desk, step = self.desk, self.step

@@ -17,6 +17,7 @@ _USUAL_MAKERS: dict[type, api.Step[Any]] = {
     api.Dipoles: api.fit_dipole,
     api.Forward: api.forward,
     api.SourceEstimate: api.image,
+    api.Spikes: api.find_spikes,
 }
 
 
@@ -33,7 +34,8 @@ def lacking(parameter: Parameter) -> str:
         for step in list(api.STEPS.values())
         if step.menu and not step.adjusts and step.returns in parameter.inputs
     ]
-    needs = f"{parameter.label}: the study has nothing that fits. Open a file first"
+    whose = "this run" if {api.Spikes, api.HeadPositions} & {*parameter.inputs} else "the study"
+    needs = f"{parameter.label}: {whose} has nothing that fits. Open a file first"
     if len(makers) != 1 or api.Recording in parameter.inputs:
         return f"{needs}."
     return f"{needs}, or use {makers[0].menu} > {makers[0].title}."

@@ -3,12 +3,13 @@
 from functools import partial
 
 import numpy as np
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.gui.heads import region_in_hand, shown_dipole_markers
+from workbench.gui.heads import markers_on, region_in_hand
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.reviewing import review
 from workbench.gui.theme import theme
@@ -24,15 +25,17 @@ _HEADINGS = (
 
 
 class FindingsList(QWidget):
-    def __init__(self, desk: Desk) -> None:
+    """It shares the `keyed` actions with the page of evidence, and answers them while it shows."""
+
+    def __init__(self, desk: Desk, keyed: dict[str, QAction]) -> None:
         super().__init__()
         self._desk, self._listed = desk, list[ListedFinding]()
         self._filled: object = None
         self.table, self.on_the_head = Table("Findings", _HEADINGS), OnTheHead(desk)
         self.table.row_picked.connect(self._picked)
-        self.commands = {
-            "accept": action(self, "Accept", partial(self._decide, "accept"), "A", "check"),
-            "reject": action(self, "Reject", partial(self._decide, "reject"), "R", "close"),
+        for verb, command in keyed.items():
+            command.triggered.connect(lambda _=False, verb=verb: self._decide(verb))
+        self.commands = keyed | {
             "undecide": action(self, "Undecide", partial(self._decide, "undecide"), (), "help"),
             "name": action(self, "Name…", partial(self._label, "name"), (), "rename-outline"),
             "colour": action(
@@ -73,8 +76,10 @@ class FindingsList(QWidget):
 
     def follow_cursor(self) -> None:
         if (head := self.on_the_head.head) and (views := self.on_the_head.views):
-            views.show_markers(shown_dipole_markers(self._desk, head))
-            views.describe(region_in_hand(self._desk, head))
+            chosen = (self._listed[place] for place in self.table.chosen())
+            in_hand = next((each.item for each in chosen if each.dipole), None)
+            views.show_markers(markers_on(self._desk, head.anatomy, in_hand))
+            views.describe(region_in_hand(self._desk, head, in_hand))
 
     def _picked(self, place: int) -> None:
         self._desk.select(self._listed[place].item, self._listed[place].row)
@@ -94,7 +99,7 @@ class FindingsList(QWidget):
             dipoles = dipoles_of(self._desk.result(each.item))
             return acceptance(dipoles, each.row) if verb == "accept" else f"{verb} {each.row + 1}"
 
-        decisions = [(each.item, edit(each)) for each in self._chosen()]
+        decisions = [(each.item, edit(each)) for each in self._chosen()] if self.isVisible() else []
         review(self._desk, f"{verb.capitalize()} findings", decisions)
 
     def _label(self, what: str) -> None:

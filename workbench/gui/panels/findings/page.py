@@ -184,7 +184,7 @@ class FindingsPage(Page):
             self.desk.select(self._item, row)
 
     def _decide(self, verb: str) -> None:
-        if (item := self._item) and (found := self._found):
+        if self.isVisible() and (item := self._item) and (found := self._found):
             edits = [
                 acceptance(found.dipoles, row) if verb == "accept" else f"{verb} {row + 1}"
                 for row in self.table.chosen()

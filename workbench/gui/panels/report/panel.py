@@ -86,7 +86,9 @@ class ReportPanel(Panel):
         self._findings_bar = toolbar(self.results, self.new, self.protocols)
         self.tabs.setCornerWidget(self._findings_bar)
         self.tabs.addTab(self._findings, "Findings")
-        self.listing = FindingsList(desk)
+        self.listing = FindingsList(
+            desk, {e: self.findings.commands[e] for e in ("accept", "reject")}
+        )
         self.tabs.addTab(self.listing, "All findings")
         self.tabs.currentChanged.connect(lambda: desk.changed.emit())  # For the inspector.
         self.setLayout(column(self.tabs))
