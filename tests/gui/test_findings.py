@@ -91,7 +91,7 @@ def test_only_accepted_findings_mark_the_head(demo):
 
     def named():
         markers = shown_dipole_markers(desk, head_in_view(desk))
-        return [each for each in markers if each.text.startswith("Hand N20m")]
+        return [each for each in markers if "Hand N20m" in each.text]
 
     recording = desk.item(api.Recording)
     desk.command("Map", lambda s: s.run(api.map_function, recording, event=["2"]), desk.reveal)

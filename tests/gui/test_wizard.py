@@ -49,7 +49,7 @@ def test_both_auditory_dipoles_through_the_wizard(auditory):
         user.type(form.labels["name"], f"{side} <b>AC</b>")
         user.click(form.next_button)
         assert (cell(user, row, "Name"), cell(user, row, "Verdict")) == (
-            f"{side} <b>AC</b>",
+            f"{row + 1}. {side} <b>AC</b>",
             "accepted",
         )
         assert np.linalg.norm(position(user, row) - REFERENCE[side]) < 2

@@ -73,6 +73,17 @@ def test_another_visit_gets_nothing_of_this_one(study, clinic, visit):
             study.run(api.fit_dipole, later, 100, **given)
 
 
+def test_what_was_supplied_suits_a_revision(study, clinic, visit):
+    model = study.run(api.head_model, visit.first, "points-sphere")
+    fit = study.run(api.fit_dipole, visit.averages, 100)
+    study.run(api.head_model, visit.first, "skull-sphere")
+    assert study.revise(fit, time=104).inputs["head"] == (model.number,)
+    later = averaged(study, study.run(api.read, clinic.later))
+    own = coregistered(study, later, clinic)
+    assert study.revise(fit, data=later).inputs == {"data": (later.number,), "trans": (own.number,)}
+    assert study.revise(fit, sphere=SPHERE).inputs == {"data": (later.number,)}
+
+
 def test_stimuli_are_the_runs_own_with_their_edits_and_never_heartbeats(study, visit, tmp_path):
     events = study.run(api.find_events, visit.second)
     study.adjust(events, api.edit_events, edit=["shift 40"])

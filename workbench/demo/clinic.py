@@ -33,7 +33,7 @@ def add_clinic(study: api.Study, basis: Basis) -> list[str]:
         foci = _find_foci(study, fit, lines)
     study.run(api.lesion_distances, lesion, [hand, foci], fit)
     study.run(api.report_notes, _NOTES, patient="Simulated patient")
-    with stage(0.8, 0.9):
+    with stage(0.8, 0.9), api.collecting_warnings():  # That the simulated T1 is no DICOM series.
         api.navigator(study, study.folder / _SERIES)
     with stage(0.9, 1):
         api.report(study, study.folder / _REPORT)

@@ -32,6 +32,9 @@ from workbench.study.step import Place, Step, find_step, known_step, place_of
 from workbench.study.store import author, now
 from workbench.study.supplying import Maker, check_belonging, follows, supplies
 
+_HEAD_CHOICES = ("sphere", "head", "bem", "trans")
+"""Each of these bears on what the others may be."""
+
 
 def seen_by(step: Step[Any], chain: list[Item]) -> Item:
     """The link of a chain of adjustments that `step` takes as its input."""
@@ -110,11 +113,27 @@ class Edit:
             step, step.named((), self.graph.arguments(item, step, **changes))
         )
         supplied = [name for name in item.supplied if name in arguments and name not in changes]
-        if supplied and step.subject and step.subject.name in changes:  # They go with the data.
-            given = {name: value for name, value in arguments.items() if name not in supplied}
-            made = self._obtained(supplies(self.resolver, step, given))
+        given = {name: value for name, value in arguments.items() if name not in supplied}
+        if (
+            supplied
+            and step.subject
+            and changes
+            and self._is_another(item, step.subject.name, arguments)
+        ):
+            made = self._obtained(supplies(self.resolver, step, given))  # They go with the data.
             arguments, supplied = step.named((), given | made), list(made)
+        elif supplied and any(changes.get(name) for name in _HEAD_CHOICES):
+            stated = {name: value for name, value in given.items() if value is not None}
+            anew = supplies(self.resolver, step, stated)
+            heads = {name: anew.get(name) for name in supplied if name in _HEAD_CHOICES}
+            arguments |= heads
+            supplied = [name for name in supplied if arguments[name] is not None]
         return self._compute(step, arguments, item, tuple(supplied))
+
+    def _is_another(self, item: Item, name: str, arguments: Mapping[str, Any]) -> bool:
+        """Whether an input is of another run than the one that the item had."""
+        new, old = arguments[name], self.graph[item.inputs[name][0]]
+        return isinstance(new, Item) and self.graph.runs_of(new) != self.graph.runs_of(old)
 
     def use(self, item: Item) -> Item:
         """Choose a coregistration, head model or covariance for its visit, or events or spikes for

@@ -184,7 +184,11 @@ class StepForm(QWidget):
 
     def given_values(self) -> dict[str, Any]:
         """The `values`, without the inputs that are left to the study."""
-        return {k: v for k, v in self.values().items() if not self._is_proposed(k, v)}
+        earlier = self.to_revise()  # It would keep what it had, unless the study had chosen that.
+        left = earlier.supplied if earlier else self.fields
+        return {
+            k: v for k, v in self.values().items() if not (k in left and self._is_proposed(k, v))
+        }
 
     def _is_proposed(self, name: str, value: Any) -> bool:
         if value == AUTOMATIC:
@@ -310,7 +314,7 @@ class StepForm(QWidget):
         try:
             if not self.desk.study:
                 raise InputError("Open a file first.")
-            values = self.values() if self.to_revise() else self.given_values()
+            values = self.values() if self.revising else self.given_values()
         except InputError as error:
             self.error.say(str(error))
             return
