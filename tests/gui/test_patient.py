@@ -94,6 +94,19 @@ def test_forms_take_neither_heartbeats_nor_another_runs_spikes(user, two_runs):
     assert user.desk.graph.runs_of(user.desk.item(api.Averages)) == (user.desk.graph[second],)
 
 
+def test_an_open_form_takes_the_next_runs_own_events(user, two_runs):
+    first, second = two_runs
+    events = user.desk.resolver.context(second).events
+    user.desk.command("Shift", lambda s: s.adjust(events, api.edit_events, edit=["shift 40"]))
+    select(user, first)
+    form = user.step("Average", "Average")
+    user.fill("bad", "MEG 0113")
+    select(user, second)
+    user.click(form.run_button)
+    assert user.desk.evoked.epochs.onsets.tolist() == (ONSETS + 10).tolist()
+    assert not user.desk.evoked.sensors.bads
+
+
 def test_a_form_carries_nothing_over(user, two_runs):
     form = user.step("Clinic", "Map function")
     user.choose(form.fields["side"].choice, "Left")
@@ -134,12 +147,12 @@ def test_choosing_a_coregistration_in_the_tree(user, clinic, tmp_path):
     fit, tree = user.desk.fit_in_hand(), user.window.tree
     assert fit.inputs["trans"] == (placed[1].number,) and "trans" in fit.supplied
     assert user.desk.item(api.Recording).number == second.number
-    assert [tree.nodes[each.number].text(0)[:7] for each in placed] == ["Coregis", "In use:"]
+    assert [tree.nodes[each.number].text(0)[:3] for each in placed] == ["Cor", "✓ C"]
     select(user, placed[0])
     assert not user.desk.is_stale(fit)
     tree.customContextMenuRequested.emit(QPoint())
     user.pick(tree.findChild(QMenu), "Use for this visit")
-    assert [tree.nodes[each.number].text(0)[:7] for each in placed] == ["In use:", "Coregis"]
+    assert [tree.nodes[each.number].text(0)[:3] for each in placed] == ["✓ C", "Cor"]
     assert tree.nodes[fit.number].text(0).startswith("Stale")
 
 
@@ -160,7 +173,7 @@ def test_the_window_shows_each_finding_as_the_exports_have_it(user, clinic, tmp_
     page = user.workspace("Report").listing
     listed = [row for row in page.table.rows if row[5] == "accepted"]
     assert [f"{row[0]}. {row[1]}" for row in listed] == titles
-    assert np.array([row[6:] for row in listed]) == pytest.approx(places)
+    assert np.array([row[6:9] for row in listed]) == pytest.approx(places)
     for number in (len(expected) - 1, 0):
         user.click_row(page.table, number)
         views = page.on_the_head.views

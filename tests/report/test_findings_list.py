@@ -130,6 +130,28 @@ def test_accepted_spike_dipoles_are_drawn_with_their_own_baseline(study, tmp_pat
     assert max(ndimage.label(each)[1] for each in green) >= 6  # Three slices and three views.
 
 
+def test_verdicts_and_names_follow_their_dipoles_when_these_are_recomputed(study, clinic):
+    recording, peaks = study.graph[1], (ONSETS[:4] + 25) / SFREQ * 1e3
+    spikes = study.run(api.mark_spikes, recording, peaks, accepted=True)
+    spikes = study.adjust(spikes, api.review_spikes)
+    fit = study.run(api.fit_spikes, recording, sphere=SPHERE, noise="fixed")
+    study.adjust(fit, api.review_dipoles, edit=["accept all", "reject 3", "name 4 Last"])
+    study.revise(spikes, reject=peaks[:1], add=[5500], accept=[5500])
+    study.recompute()
+    assert [(each.title, each.verdict) for each in study.findings] == [
+        ("1. Spike at 1.300 s", "accepted"),
+        ("2. Last", "accepted"),
+        ("Spike at 1.900 s", "rejected"),
+        ("Spike at 5.500 s", "proposed"),
+    ]
+    study.remove(fit)
+    fit = study.graph.original(accepted_fit(study, recording))
+    study.revise(fit, time=104)
+    assert study.findings[0].number == 1
+    study.revise(fit, data=averaged(study, study.run(api.read, clinic.runs[1])))
+    assert (study.findings[0].side, study.findings[0].verdict) == ("right", "proposed")
+
+
 def test_a_finding_that_cannot_be_drawn_stops_the_exports(study, clinic, tmp_path):
     accepted_fit(study, study.graph[1])
     later = accepted_fit(study, study.run(api.read, clinic.later))

@@ -13,7 +13,7 @@ from tests.support.patients import ADA, BEA, averaged, run_file
 from tests.support.reports import text_of
 from workbench import api
 from workbench.core.data.identity import Identity, difference, person_in
-from workbench.study.patient import Header, share_points
+from workbench.study.patient import Header, Register, share_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 JANE = Identity("Jane Ann", "Müller-Doe", "00417", "1961-04-17", "female")
@@ -103,13 +103,24 @@ def test_a_file_that_is_vouched_for_lets_its_like_in(study, clinic, data, tmp_pa
 def test_another_person_lends_the_report_nothing(study, clinic, tmp_path):
     study.run(api.read, clinic.runs[0])
     theirs = averaged(study, study.run(api.read, clinic.stranger, patient="other"))
+    fit = study.run(api.fit_dipole, theirs, 100, sphere=(0, 0, 40))
+    study.run(api.read, clinic.subject)
+    assert study.context(theirs).anatomy is None and study.context(study.graph[1]).anatomy
     text = text_of(api.report(study, tmp_path / "a.html"))
+    assert "no accepted dipole, and none to review" in text
     assert "Sex not recorded Handedness not recorded" in text and "Bea" not in text
     assert "not this patient's: bea_raw.fif" in text
-    fit = study.run(api.fit_dipole, theirs, 100, sphere=(0, 0, 40))
     study.adjust(fit, api.review_dipoles, edit=["accept 1"])
     with pytest.raises(api.StudyError, match=r"Finding 1.*another person \(bea_raw.fif\)"):
         api.report(study, tmp_path / "b.html")
+
+
+def test_a_first_file_that_is_left_out_names_nobody(study, clinic, monkeypatch):
+    monkeypatch.setattr(Register, "check", lambda *_: None)  # As in release 1.
+    stray, own = (study.run(api.read, each) for each in (clinic.stranger, clinic.runs[0]))
+    assert study.patient.others == (own,)
+    study.run(api.report_notes, leave_out=[stray.number])
+    assert study.patient.others == (stray,) and study.patient.identity.name == "Ada Müller"
 
 
 def test_a_grand_average_takes_other_peoples_files_and_names_nobody(study, clinic, tmp_path):

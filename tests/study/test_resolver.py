@@ -84,6 +84,30 @@ def test_what_was_supplied_suits_a_revision(study, clinic, visit):
     assert study.revise(fit, sphere=SPHERE).inputs == {"data": (later.number,)}
 
 
+def test_what_was_supplied_follows_an_average_to_another_visit(study, clinic, visit):
+    fit = study.run(api.fit_dipole, visit.averages, 100)
+    pinned = study.run(api.fit_dipole, visit.averages, 100, sphere=SPHERE, trans=visit.placed)
+    later = study.run(api.read, clinic.later)
+    own = coregistered(study, later, clinic)
+    study.revise(visit.averages, recording=later)
+    study.recompute(fit)
+    assert study.graph[fit].inputs["trans"] == (own.number,)
+    with pytest.raises(api.InputError, match="other digitised points"):
+        study.recompute(pinned)
+
+
+def test_removing_a_coregistration_spares_what_it_was_supplied_to(study, clinic, visit):
+    newer = coregistered(study, visit.second, clinic, (1, 0, 0))
+    fit = study.run(api.fit_dipole, visit.averages, 100)
+    pinned = study.run(api.dipole_table, fit, trans=newer)
+    study.remove(newer)
+    assert study.graph[fit].inputs["trans"] == (visit.placed.number,) and study.is_stale(fit)
+    assert not study.graph.get(pinned.number)
+    study.remove(visit.placed)
+    study.recompute()
+    assert "emplate" in study.result(fit).head_model and not stale(study)
+
+
 def test_stimuli_are_the_runs_own_with_their_edits_and_never_heartbeats(study, visit, tmp_path):
     events = study.run(api.find_events, visit.second)
     study.adjust(events, api.edit_events, edit=["shift 40"])
@@ -169,6 +193,9 @@ def test_an_image_gets_its_forward_model_and_a_recording_the_empty_room(
     noise = study.graph[first.inputs["noise"][0]]
     assert noise.sources == (room.number,) and again.inputs["noise"] == (noise.number,)
     assert (noise.parameters["highpass"], noise.parameters["lowpass"]) == (2, 40)
+    study.adjust(visit.second, api.filter_recording, highpass=10)
+    study.recompute(first)
+    assert study.graph[study.graph[first].inputs["noise"][0]].parameters["highpass"] == 10
 
 
 def _as_replayed(study):

@@ -34,7 +34,7 @@ from workbench.study.resolver import Placing
 
 DISTANCE_TOP = 0.006
 """Digitised points this far from the scalp, or farther, get the last colour."""
-_MOST_TAGS = 8
+_MOST_TAGS, _MOST_NAMES = 8, 2
 _ON_A_HEAD = (Anatomy, Coregistration, HeadModel, SourceMap, SourceSpace, Structure)
 
 
@@ -142,7 +142,7 @@ def markers_on(desk: Desk, anatomy: Anatomy, in_hand: Item | None = None) -> lis
     for each in accepted:
         is_chosen = each.item == in_hand and each.row == desk.row_of(each.item)
         if not is_chosen and (placing := each.context.placing_on(anatomy)):
-            text = each.title if len(accepted) <= _MOST_TAGS else str(each.number)
+            text = each.title if len(accepted) <= _MOST_NAMES else str(each.number)
             markers.append(_listed_marker(each, placing, text))
     if in_hand and not desk.is_stale(in_hand) and (placing := placing_of(desk, in_hand, anatomy)):
         markers += _markers_in_hand(desk, in_hand, placing)

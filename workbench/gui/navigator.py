@@ -13,7 +13,7 @@ from workbench.gui.forms.fields import ChoiceField, field_for
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Notice, button, column, label, row, tooltip
 from workbench.io.navigator import WRITERS
-from workbench.steps.navigator_export import OPTIONS, markable
+from workbench.steps.navigator_export import OPTIONS, markable, tell_unmarked
 
 TITLE = "Navigator images"
 
@@ -29,6 +29,7 @@ class NavigatorDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         headings = [Heading("No.", "d"), *map(Heading, ("Name", "Kind", "Side", "Run"))]
         self.table, self.error, grid = Table("Markers", headings), Notice("error"), QFormLayout()
+        self.unmarked = Notice("warning")
         self.fields = {e: field_for(api.navigator_images.parameters[e], dict) for e in OPTIONS}
         for field in self.fields.values():
             if isinstance(field, ChoiceField):
@@ -41,7 +42,14 @@ class NavigatorDialog(QDialog):
             "Every accepted finding is marked in the patient's MRI, under its number in the report."
         )
         buttons = row(None, button("Cancel", self.reject), self.export_button)
-        parts = label(text, "muted", wrap=True), self.table, grid, self.error, buttons
+        parts = (
+            label(text, "muted", wrap=True),
+            self.table,
+            self.unmarked,
+            grid,
+            self.error,
+            buttons,
+        )
         self.setLayout(column(*parts, margin=10, gap=8))
         self.resize(640, 480)
         self._list()
@@ -50,6 +58,9 @@ class NavigatorDialog(QDialog):
         accepted = [each for each in self._desk.findings if each.number]
         rows = [(each.number, each.name, each.kind, each.side, each.run) for each in accepted]
         self.table.fill(rows, swatches={place: e.colour for place, e in enumerate(accepted)})
+        with api.collecting_warnings() as told:
+            tell_unmarked(self._desk.findings)
+        self.unmarked.say("\n".join(told))
         try:
             markable(self._desk.resolver)
         except WorkbenchError as error:

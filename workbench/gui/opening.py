@@ -67,7 +67,9 @@ def open_path(
         remember_path(path)
         if is_first:
             desk.say_where_saved()
-        (then or desk.reveal)(item)
+        patient = desk.resolver.patient
+        if then or not (patient.visits and item in patient.empty_rooms):  # The run stays in view.
+            (then or desk.reveal)(item)
         # Scanning the triggers of a long recording must not hold up its first page.
         if item.holds(api.Recording) and len(desk.result(item).sensors.of_kind("stim")):
             desk.command(api.find_events.title, lambda study: study.run(api.find_events, item))

@@ -6,6 +6,7 @@ from PySide6.QtCore import QPoint, QSignalBlocker, Qt
 from PySide6.QtWidgets import QMenu, QTreeWidget, QTreeWidgetItem
 
 from workbench import api
+from workbench.core.errors import listing
 from workbench.core.forward.head_model import HeadModel
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
@@ -49,6 +50,12 @@ _ICONS = {
     "transform": "axis-arrow",
 }
 _NUMBER, _KEY = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
+_PREFIXES = {
+    "": "",
+    "In use": "✓ ",
+    "Empty room": "Empty room: ",
+    "Another person": "Another person: ",
+}
 _SHARED = (api.Anatomy, api.Coregistration, HeadModel)
 
 
@@ -153,7 +160,7 @@ class StudyTree(QTreeWidget):
         if item.number in self.nodes:
             return self.nodes[item.number]
         stale, role = self._desk.is_stale(item), self._role(item)
-        text = "Stale: " * stale + f"{role}: " * bool(role) + item.label
+        text = "Stale: " * stale + _PREFIXES[role] + item.label
         node = self.nodes[item.number] = QTreeWidgetItem(self._parent(item), [text])
         node.setData(0, _KEY, f"item {item.number}")
         warnings = [*filter(None, [self._desk.why_outdated(item)]), *item.warnings]
@@ -168,6 +175,7 @@ class StudyTree(QTreeWidget):
             item.label,
             f"{item.step}, by {item.author}, {item.created[:19].replace('T', ' ')}",
         ]
+        lines += [f"{role}."] * bool(role)
         lines += ["Stale: it must be recomputed."] * stale + warnings
         node.setToolTip(0, tooltip("\n".join(lines)))
         node.setData(0, _NUMBER, item.number)
@@ -218,8 +226,19 @@ class StudyTree(QTreeWidget):
             self._desk.command("Rename", lambda study: study.rename(item, name))
 
     def _remove(self) -> None:
-        if item := self._current():
-            self._desk.command("Remove", lambda study: study.remove(item))
+        if not (item := self._current()):
+            return
+        desk = self._desk
+        before = {(each.item.number, each.row): each.title for each in desk.findings if each.number}
+
+        def tell(_: object) -> None:
+            if lost := [
+                title for (number, _), title in before.items() if not desk.graph.get(number)
+            ]:
+                text = f"Accepted findings went with {item.label}: {listing(lost)}."
+                desk.complain(f"{text} Undo brings them back.")
+
+        desk.command("Remove", lambda study: study.remove(item), tell)
 
     def export(self) -> None:
         if item := self._current():

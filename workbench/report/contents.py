@@ -18,7 +18,7 @@ from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TYPES
 from workbench.report.sections import section_of
-from workbench.study.findings import FITS, ListedFinding, findings_of, left_out_of_report
+from workbench.study.findings import FITS, ListedFinding, findings_of
 from workbench.study.graph import Item
 from workbench.study.links import links_of
 from workbench.study.mixed_files import refuse_doubtful
@@ -45,7 +45,7 @@ class Contents:
         self.notes: ReportNotes = study.stored(item) if item else ReportNotes()
         for number in (each for each in leave_out if not self.graph.get(each)):
             raise InputError(f"The study has no result number {number}. Methods lists the numbers.")
-        self.gone = left_out_of_report(self.resolver, tuple(leave_out))
+        self.gone = self.resolver.left_out(leave_out)
         self.kept = [
             each
             for each in self.graph.in_order

@@ -15,7 +15,7 @@ from workbench.core.data import (
     Structure,
     Transform,
 )
-from workbench.core.errors import FileError, InputError, StudyError
+from workbench.core.errors import FileError, InputError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.report.contents import Contents
 from workbench.report.evidence import fitted_data
@@ -46,6 +46,7 @@ class Entry:
     head: PlacedHead | None
     finding: Finding | None
     remark: str = ""
+    run: str = ""
 
     @property
     def name(self) -> str:
@@ -117,6 +118,10 @@ def _check_drawable(contents: Contents, accepted: list[ListedFinding]) -> None:
     for each in accepted:
         if reason := why_not_drawn(each, needs_head and not contents.resolver.patient.is_group):
             raise StudyError(reason)
+        if needs_head and each.placing and each.placing.item.number in contents.gone:
+            raise StudyError(
+                f"Finding {each.number} is placed by a result that is left out. Keep that."
+            )
 
 
 def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
@@ -126,7 +131,9 @@ def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
     """
     accepted = [each for each in contents.findings if each.number]
     _check_drawable(contents, accepted)
-    shown = accepted or [each for each in contents.findings if each.verdict == PROPOSED]
+    shown = accepted or [
+        each for each in contents.findings if each.verdict == PROPOSED and not each.stranger
+    ]
     entries: list[Entry] = []
     for item, group in groupby(shown, lambda each: each.item):
         result, listed = contents.result(item), list(group)
@@ -147,6 +154,7 @@ def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
                     f"One of a model's {result.enabled.sum()} dipoles. The modelled field is its "
                     "share alone; the goodness of fit is the whole model's."
                 )
+            run = listing(map(privacy.label, each.context.runs))
             number = each.number or len(entries) + 1
-            entries.append(Entry(number, item, each.row, dipole, head, finding, remark))
+            entries.append(Entry(number, item, each.row, dipole, head, finding, remark, run))
     return entries

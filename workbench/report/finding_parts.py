@@ -63,6 +63,7 @@ def _lesion_distances(entry: Entry) -> dict[str, float]:
 def _statistics(entry: Entry) -> dict[str, Any]:
     dipole = entry.dipole
     known: dict[str, Any] = {
+        "Run": entry.run,
         "Condition": dipole.condition,
         "Time (ms)": _figure(dipole.time[0] * 1e3),
         "Strength (nAm)": _figure(dipole.amplitude[0] * 1e9),
@@ -112,6 +113,11 @@ def _table(entries: list[Entry]) -> list[Block]:
     models = dict.fromkeys(filter(None, (each.dipole.head_model for each in entries)))
     legend += f" Head model{'s' * (len(models) > 1)}: {'; '.join(models)}." * bool(models)
     legend += " The distance is to the lesion's edge, and negative inside it." * bool(lesions)
+    runs = {each.run: [str(e.number) for e in entries if e.run == each.run] for each in entries}
+    if len(runs) > 1:
+        lines = (f"{run or 'From a file'}: {', '.join(numbers)}." for run, numbers in runs.items())
+        blocks.append(paragraph(f"Findings by run. {' '.join(lines)}"))
+        legend += " Each visit has a head frame of its own."
     return [*blocks, paragraph(legend)]
 
 
@@ -169,7 +175,7 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
     blocks += _overviews(entries, artist, privacy)
     for number, result in fits.items():
         if isinstance(result, Findings) and result.summary:
-            title = privacy.label(contents.graph.original(contents.graph[number]))
+            title = privacy.title(contents.graph[number])
             is_accepted = any(each.accepted and each.item.number == number for each in entries)
             mark = "" if is_accepted else " (nothing accepted)"
             blocks += [heading(title + mark), facts(result.summary)]

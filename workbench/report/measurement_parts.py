@@ -99,7 +99,7 @@ def _channels(data: Recording | Averages) -> dict[str, Any]:
 def _trials(contents: Contents, privacy: Privacy) -> list[Block]:
     rows = []
     for item in contents.holding(Averages):
-        label = privacy.label(contents.graph.original(item))
+        label = privacy.title(item)
         for evoked in contents.result(item).conditions:
             epochs = evoked.epochs
             causes = listing((f"{c} ({n})" for c, n in epochs.causes()), 3) if epochs else ""
@@ -112,7 +112,7 @@ def _trials(contents: Contents, privacy: Privacy) -> list[Block]:
 def _spikes(contents: Contents, privacy: Privacy) -> list[Block]:
     rows = tuple(
         (
-            privacy.label(contents.graph.original(item)),
+            privacy.title(item),
             *(
                 int((contents.result(item).verdicts == verdict).sum())
                 for verdict in (ACCEPTED, REJECTED, CANDIDATE)
@@ -169,7 +169,9 @@ def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
     placing = {each.placing.item.number for each in contents.findings if each.placing}
     for item in contents.holding(Coregistration):
         is_idle = item.number not in placing and not contents.resolver.context(item).is_in_use()
-        blocks.append(heading(f"Coregistration [{item.number}]{', not in use' * is_idle}"))
+        visit = contents.resolver.visit_of(item) if contents.resolver.patient.visits[1:] else None
+        whose = f" of visit {visit.number}" if visit and visit.number else ""
+        blocks.append(heading(f"Coregistration [{item.number}]{whose}{', not in use' * is_idle}"))
         blocks += _coregistration(item, contents.result(item), artist, privacy.hides)
     if not contents.holding(Coregistration):
         blocks += [heading("Coregistration"), paragraph("The study holds none.")]

@@ -68,6 +68,11 @@ class Privacy:
             return f"{item.kind.replace('-', ' ').capitalize()} {item.number}"
         return self.quoting(item.label)
 
+    def title(self, item: Item) -> str:
+        """The `label` of the item's original, with its run where that tells it from others."""
+        label, run = self.label(self._graph.original(item)), self._graph.run_to_name(item)
+        return f"{label} ({self.label(run)})" if run else label
+
     def file(self, path: Path) -> str:
         return "withheld" if self.hides else path.name
 

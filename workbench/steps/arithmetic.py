@@ -10,6 +10,7 @@ from workbench.core.data import Averages, Recording, Table
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
+from workbench.core.feedback import warn
 from workbench.core.forward.aligning import aligned
 from workbench.core.inverse.fit_checks import broken_channels, say_left_out
 from workbench.core.signal import arithmetic, field_strength
@@ -17,7 +18,7 @@ from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.trials import GivenEvents, Limits, limits_of
 from workbench.study.parameter import Param
-from workbench.study.patient import disagreement, header_of
+from workbench.study.patient import disagreement, header_of, share_points
 from workbench.study.step import step
 
 
@@ -73,6 +74,11 @@ def merge_runs(
             raise InputError(
                 f"Run {number} names another patient than run 1: the {what} differs. Use "
                 "grand-average for several people, or any_patient if the headers are wrong."
+            )
+        if first.points and other.points and not share_points(first, other):
+            warn(
+                f"Run {number} is of another visit than run 1, so their head frames agree only as "
+                "well as the landmarks were found again."
             )
     if align:  # Aligning would spread a broken channel over its neighbours.
         arithmetic.check_alike(runs)

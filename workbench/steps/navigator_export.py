@@ -56,7 +56,8 @@ def markable(resolver: Resolver) -> list[ListedFinding]:
     return accepted
 
 
-def _tell_unmarked(listed: list[ListedFinding]) -> None:
+def tell_unmarked(listed: list[ListedFinding]) -> None:
+    """Warn of what was accepted and has no number."""
     if gone := [each.name for each in listed if _was_accepted(each)]:
         warn(f"Left out of the report, and so not marked: {listing(gone)}.")
     for each in (each for each in listed if each.verdict == TO_FIT):
@@ -115,7 +116,7 @@ def navigator(
     refuse_inputs(study, NavigatorImages, path)
     given = {k: study.result(v) if isinstance(v, Item) else v for k, v in options.items()}
     given, findings = navigator_images.checked(given), markable(study.resolver)
-    _tell_unmarked(study.findings)
+    tell_unmarked(study.findings)
     source, placing = given.pop("source", None), findings[0].placing
     assert placing
     marks = [_mark(each, deidentify) for each in findings]

@@ -1,8 +1,8 @@
 """Accepting, naming and tabulating dipoles."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from workbench.core.data import (
     Anatomy,
@@ -14,7 +14,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.errors import InputError, unknown
-from workbench.core.inverse.review import SYNTAX, Criterion, reviewed
+from workbench.core.inverse.review import SYNTAX, Criterion, carried, reviewed
 from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.presets import presets
 from workbench.report.dipole_table import dipole_columns
@@ -44,7 +44,19 @@ def _label(result: Reviewed) -> str:
     )
 
 
-@step("Review dipoles", menu="Dipoles", adjusts=True, label=_label, presets=("criteria",))
+def _carry(settings: Mapping[str, Any], old: Reviewed, new: Reviewed) -> dict[str, Any]:
+    by_time = isinstance(old, Dipoles) and isinstance(new, Dipoles)
+    return {"edit": carried(settings["edit"], dipoles_of(old), dipoles_of(new), by_time)}
+
+
+@step(
+    "Review dipoles",
+    menu="Dipoles",
+    adjusts=True,
+    label=_label,
+    presets=("criteria",),
+    carry=_carry,
+)
 def review_dipoles(
     dipoles: Reviewed,
     edit: Annotated[
@@ -67,7 +79,8 @@ def review_dipoles(
 ) -> Reviewed:
     """Accept or reject dipoles, and give them names, colours, groups and notes.
 
-    With `accept N at X Y Z`, the acceptance lapses if a recomputed dipole is elsewhere.
+    With `accept N at X Y Z`, the acceptance lapses if a recomputed dipole is elsewhere; in a study,
+    a plain one lapses beyond 10 mm. There, decisions follow their dipoles when the rows change.
     """
     result = reviewed(dipoles_of(dipoles), edit, criteria_of(criteria))
     return result if isinstance(dipoles, Dipoles) else replace(dipoles, dipoles=result)

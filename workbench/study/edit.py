@@ -30,7 +30,7 @@ from workbench.study.resolver import CHOOSABLE, Resolver
 from workbench.study.results import Results, plugin_revision
 from workbench.study.step import Place, Step, find_step, known_step, place_of
 from workbench.study.store import author, now
-from workbench.study.supplying import Maker, check_belonging, follows, supplies
+from workbench.study.supplying import Maker, check_belonging, follows, supplies, unsuited
 
 _HEAD_CHOICES = ("sphere", "head", "bem", "trans")
 """Each of these bears on what the others may be."""
@@ -109,31 +109,39 @@ class Edit:
                 "Install the plugin, or remove the result."
             )
         step = find_step(item.step)
-        arguments = self._with_items(
-            step, step.named((), self.graph.arguments(item, step, **changes))
-        )
-        supplied = [name for name in item.supplied if name in arguments and name not in changes]
-        given = {name: value for name, value in arguments.items() if name not in supplied}
-        if (
-            supplied
-            and step.subject
-            and changes
-            and self._is_another(item, step.subject.name, arguments)
-        ):
-            made = self._obtained(supplies(self.resolver, step, given))  # They go with the data.
-            arguments, supplied = step.named((), given | made), list(made)
-        elif supplied and any(changes.get(name) for name in _HEAD_CHOICES):
-            stated = {name: value for name, value in given.items() if value is not None}
-            anew = supplies(self.resolver, step, stated)
-            heads = {name: anew.get(name) for name in supplied if name in _HEAD_CHOICES}
-            arguments |= heads
-            supplied = [name for name in supplied if arguments[name] is not None]
-        return self._compute(step, arguments, item, tuple(supplied))
+        given = self.graph.arguments(item, step, **(changes or self._carried(item, step)))
+        arguments = self._with_items(step, step.named((), given))
+        kept = [name for name in item.supplied if name in arguments and name not in changes]
+        anew = self._to_supply(item, step, arguments, changes)
+        if anew := [name for name in anew if name not in changes]:
+            given = {name: value for name, value in arguments.items() if name not in anew}
+            made = self._obtained(supplies(self.resolver, step, given))
+            arguments = step.named((), given | made)
+            kept = [name for name in kept if name not in anew] + list(made)
+        return self._compute(step, arguments, item, tuple(kept))
 
-    def _is_another(self, item: Item, name: str, arguments: Mapping[str, Any]) -> bool:
-        """Whether an input is of another run than the one that the item had."""
-        new, old = arguments[name], self.graph[item.inputs[name][0]]
-        return isinstance(new, Item) and self.graph.runs_of(new) != self.graph.runs_of(old)
+    def _carried(self, item: Item, step: Step[Any]) -> dict[str, Any]:
+        """The changes by which an adjustment keeps its meaning once its input is another."""
+        if step.carry and self.graph.lags(item):
+            with suppress(StudyError):  # Cleared or damaged, so nothing says what it meant.
+                source = self.result(self.graph[item.sources[0]])
+                return step.carry(item.settings(step), self.result(item), source)
+        return {}
+
+    def _to_supply(
+        self, item: Item, step: Step[Any], arguments: Mapping[str, Any], changes: Mapping[str, Any]
+    ) -> list[str]:
+        """The inputs that the study chooses anew for an item that is computed again."""
+        subject = step.subject and arguments[step.subject.name]
+        if changes and isinstance(subject, Item) and item.sources:
+            if self.graph.runs_of(subject) != self.graph.runs_of(item):  # They go with the data.
+                inputs = (
+                    each for each in step.parameters.values() if each.inputs and each.optional
+                )
+                return [*item.supplied, *(e.name for e in inputs if arguments[e.name] is None)]
+            if any(changes.get(name) for name in _HEAD_CHOICES):
+                return [name for name in item.supplied if name in _HEAD_CHOICES]
+        return unsuited(self.resolver, step, item) if item.supplied else []
 
     def use(self, item: Item) -> Item:
         """Choose a coregistration, head model or covariance for its visit, or events or spikes for
@@ -239,16 +247,56 @@ class Edit:
             warn(f"Left stale, for want of a plugin that is missing, disabled or broken: {labels}.")
 
     def remove(self, item: Item) -> None:
-        """Remove an item and what depends on it. An adjustment goes alone, leaving that stale."""
+        """Remove an item and what depends on it. An adjustment goes alone, leaving that stale.
+
+        So does what the study had only supplied it to, which gets the next best instead.
+        """
         item = self.graph[item]
         if not item.adjusts:
+            spared = self._detach_from(item)
             self._put({each.number: None for each in [item, *self.graph.descendants(item)]})
+            for number, names in spared.items():
+                if user := self.graph.get(number):
+                    self._supply_again(user, names)
             return
         source = self.graph[item.sources[0]]
         for user in self.graph.dependants(item):
             self._rewire(user, item, source)
         self._put({item.number: None})
         self._refresh_adjustments(source)
+
+    def _detach_from(self, item: Item) -> dict[int, list[str]]:
+        """Take it from the items that can do without it; return their parameters by number."""
+        spared: dict[int, list[str]] = {}
+        links = {each.number for each in self.graph.chain(item)}
+        for user in self.graph.descendants(item) if item.holds(*CHOOSABLE) else ():
+            step = known_step(user.step)
+            names = [
+                name for name in user.supplied if links.intersection(user.inputs.get(name, ()))
+            ]
+            if step and names and not any(step.parameters[name].required for name in names):
+                inputs = {name: each for name, each in user.inputs.items() if name not in names}
+                usual = {name: step.parameters[name].default for name in names}
+                self._put(
+                    {user.number: replace(user, inputs=inputs, parameters=user.parameters | usual)}
+                )
+                spared[user.number] = names
+        return spared
+
+    def _supply_again(self, user: Item, names: list[str]) -> None:
+        step = find_step(user.step)
+        given = {k: v for k, v in self.graph.arguments(user, step).items() if k not in names}
+        found = {
+            k: v for k, v in supplies(self.resolver, step, given).items() if isinstance(v, Item)
+        }
+        inputs = user.inputs | {name: (each.number,) for name, each in found.items()}
+        changed = replace(
+            user,
+            inputs={name: inputs[name] for name in step.parameters if name in inputs},
+            parameters={k: v for k, v in user.parameters.items() if k not in found},
+            supplied=tuple(name for name in user.supplied if name in inputs),
+        )
+        self._put({user.number: changed})
 
     def rename(self, item: Item, label: str) -> Item:
         renamed = replace(self.graph[item], label=label, named=True)
@@ -329,11 +377,12 @@ class Edit:
             else:
                 parameters[name] = parameter.checked(value)
         sources = [item for items in inputs.values() for item in items]
-        if not old or old.sources != tuple(each.number for each in sources):
-            if old and any(old in self.graph.ancestry(each) for each in sources):
-                raise StudyError("A result cannot be an input of what it is computed from.")
-            if sources[1:]:
-                check_belonging(self.resolver, step, inputs)
+        is_rewired = not old or old.sources != tuple(each.number for each in sources)
+        if old and is_rewired and any(old in self.graph.ancestry(each) for each in sources):
+            raise StudyError("A result cannot be an input of what it is computed from.")
+        # An input's own run may have changed meanwhile. Release 1 refused none.
+        if sources[1:] and (is_rewired or (old and old.release == RELEASE)):
+            check_belonging(self.resolver, step, inputs)
 
         def compute() -> Any:
             values = {name: [self.result(item) for item in items] for name, items in inputs.items()}

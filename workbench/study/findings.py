@@ -47,6 +47,19 @@ class ListedFinding:
         return bool(dipoles_of(self.context.resolver.result(self.item)).review(self.row).name)
 
     @property
+    def stranger(self) -> Item | None:
+        """The run that makes it another person's than the patient's, if any."""
+        patient = self.context.patient
+        others = () if patient.is_group else patient.others
+        return next((each for each in self.context.runs if each in others), None)
+
+    @property
+    def head(self) -> str:
+        """What its `position` is in: "patient's MRI", "template", or nothing."""
+        placing = self.placing
+        return "" if not placing else "template" if placing.anatomy.is_template else "patient's MRI"
+
+    @property
     def is_stale(self) -> bool:
         return self.item.number in self.context.resolver.graph.stale
 
@@ -73,20 +86,12 @@ def dipoles_of(result: Dipoles | DipoleModel | Findings) -> Dipoles:
     return result if isinstance(result, Dipoles) else result.dipoles
 
 
-def left_out_of_report(resolver: Resolver, numbers: tuple[int, ...] = ()) -> set[int]:
-    """Return the items that the report's notes or `numbers` name, and all made from them."""
-    graph = resolver.graph
-    named = filter(None, map(graph.get, [*resolver.notes.leave_out, *numbers]))
-    chosen = map(graph.original, named)
-    return {each.number for item in chosen for each in [item, *graph.descendants(item)]}
-
-
 def findings_of(resolver: Resolver, skip_unreadable: bool = False) -> list[ListedFinding]:
     """Return the accepted findings by their numbers, and then the others, in the order of making.
 
     Of a series of dipoles, only those with a verdict are listed, or else the best explained.
     """
-    gone, found = left_out_of_report(resolver), list[ListedFinding]()
+    gone, found = resolver.left_out(), list[ListedFinding]()
     for original in resolver.originals(*FITS, Spikes):
         item, entries = resolver.graph.chain(original)[-1], _unfitted
         if original.holds(*FITS):
@@ -154,11 +159,14 @@ def why_not_drawn(finding: ListedFinding, needs_head: bool) -> str:
 
     With `needs_head`, it must lie on an MRI of the patient.
     """
-    context, patient = finding.context, finding.context.patient
+    context = finding.context
     assert finding.dipole
     start = f"Finding {finding.number}, “{finding.name}”,"
-    if strangers := [e for e in context.runs if e in patient.others and not patient.is_group]:
-        return f"{start} is of another person ({strangers[0].label}). Leave it out of the report."
+    if stranger := finding.stranger:
+        return (
+            f"{start} is of another person ({stranger.label}) than the study's first files. Leave "
+            "either person's files out of the report."
+        )
     if not np.isfinite(finding.dipole.position).all():
         return f"{start} has no position. Reject it."
     placing = finding.placing
@@ -176,11 +184,24 @@ def why_not_drawn(finding: ListedFinding, needs_head: bool) -> str:
 def findings_table(findings: list[ListedFinding]) -> Table:
     """Return a row for each finding, with its place in the head frame and in the MRI's, in mm."""
     places = [f"{frame}_{axis}_mm" for frame in ("head", "mri") for axis in "xyz"]
-    titles = ("number", "name", "kind", "side", "run", "colour", "verdict", "stale", *places)
+    titles = (
+        "number",
+        "name",
+        "kind",
+        "side",
+        "run",
+        "colour",
+        "verdict",
+        "stale",
+        "drawn_on",
+        *places,
+    )
     unknown, rows = np.full(3, np.nan), []
     for each in findings:
         head, mri = each.dipole.position[0] if each.dipole else unknown, each.position
         millimetres = (np.r_[head, unknown if mri is None else mri] * 1e3).round(2).tolist()
         texts = each.name, each.kind, each.side, each.run, each.colour, each.verdict
-        rows.append((each.number or "", *texts, "yes" if each.is_stale else "no", *millimetres))
+        rows.append(
+            (each.number or "", *texts, "yes" if each.is_stale else "no", each.head, *millimetres)
+        )
     return Table(titles, tuple(rows))

@@ -103,6 +103,19 @@ class _Links:
         order = TopologicalSorter(self.sources).static_order()
         return {number: place for place, number in enumerate(order)}
 
+    @cached_property
+    def runs(self) -> dict[int, tuple[int, ...]]:
+        found: dict[int, tuple[int, ...]] = {}
+        for item in map(self._items.__getitem__, self.places):
+            # Later inputs only lend something, as an empty room does its noise.
+            groups = (
+                [run for n in numbers for run in found[n]] for numbers in item.inputs.values()
+            )
+            is_run = not item.sources and item.holds(Recording, Averages)
+            runs = [item.number] if is_run else next(filter(None, groups), [])
+            found[item.number] = tuple(dict.fromkeys(runs))
+        return found
+
     def reached(self, start: int, links: Mapping[int, Sequence[int]]) -> list[int]:
         found, waiting = set[int](), [start]
         while waiting:
@@ -137,7 +150,12 @@ class Graph:
 
     def changed(self, changes: Mapping[int, Item | None]) -> "Graph":
         pairs = ((self._items.get(number), new) for number, new in changes.items())
-        if not all(old and new and old.sources == new.sources for old, new in pairs):
+        if not all(
+            old
+            and new
+            and (old.kind, old.inputs, old.sources) == (new.kind, new.inputs, new.sources)
+            for old, new in pairs
+        ):
             merged = {**self._items, **changes}
             return Graph({number: item for number, item in merged.items() if item})
         graph = Graph({})
@@ -178,22 +196,19 @@ class Graph:
         """Every item after its inputs."""
         return [self[number] for number in self._links.places]
 
-    @cached_property
-    def _runs(self) -> dict[int, tuple[Item, ...]]:
-        found: dict[int, tuple[Item, ...]] = {}
-        for item in self.in_order:
-            # Later inputs only lend something, as an empty room does its noise.
-            groups = (
-                {run.number: run for number in numbers for run in found[number]}
-                for numbers in item.inputs.values()
-            )
-            is_run = not item.sources and item.holds(Recording, Averages)
-            found[item.number] = (item,) if is_run else (*next(filter(None, groups), {}).values(),)
-        return found
-
     def runs_of(self, item: Item) -> tuple[Item, ...]:
         """The opened measurements whose data an item is made of; none for an MRI."""
-        return self._runs[self[item].number]
+        return tuple(self[number] for number in self._links.runs[self[item].number])
+
+    def run_to_name(self, item: Item) -> Item | None:
+        """The item's run, if another run has an item of that type too."""
+        runs, alike = self.runs_of(item), (each for each in self if each.kind == item.kind)
+        is_unclear = len(runs) == 1 and any(self.runs_of(each) != runs for each in alike)
+        return runs[0] if is_unclear and self.original(item).sources else None
+
+    def title(self, item: Item) -> str:
+        """The item's label, with its run where that tells it from others."""
+        return f"{item.label} ({run.label})" if (run := self.run_to_name(item)) else item.label
 
     def lags(self, item: Item) -> bool:
         """Whether one of the item's own inputs has another result than it was computed from."""

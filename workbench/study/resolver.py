@@ -109,7 +109,14 @@ class Resolver:
 
     @cached_property
     def register(self) -> Register:
-        return Register(self.opened, self.header)
+        """A file that is left out of the report is the last to say who the patient is."""
+        return Register(sorted(self.opened, key=lambda e: e.number in self.left_out()), self.header)
+
+    def left_out(self, numbers: Iterable[int] = ()) -> set[int]:
+        """Return the items that the report's notes or `numbers` name, and all made from them."""
+        named = filter(None, map(self.graph.get, [*self.notes.leave_out, *numbers]))
+        chosen = map(self.graph.original, named)
+        return {each.number for item in chosen for each in [item, *self.graph.descendants(item)]}
 
     @cached_property
     def notes(self) -> ReportNotes:
@@ -297,7 +304,9 @@ class Context:
     def _placers(self) -> list[Item]:
         resolver = self.resolver
         placers = filter(resolver.places_a_head, resolver.graph) if self.visit else ()
-        return [each for each in placers if resolver.visit_of(each) is self.visit]
+        left_out = resolver.left_out()  # What the report must not show places nothing that it does.
+        gone = set() if self.item.number in left_out else left_out
+        return [e for e in placers if resolver.visit_of(e) is self.visit and e.number not in gone]
 
     @cached_property
     def _used(self) -> list[Item]:
@@ -325,7 +334,7 @@ class Context:
     @cached_property
     def coregistration(self) -> Item | None:
         resolver = self.resolver
-        active = resolver.best_placer(self.of_visit(Coregistration))
+        active = resolver.best_placer(each for each in self._placers if each.holds(Coregistration))
         own = next((each for each in self._used if each.holds(Coregistration)), None)
         if own is None or own == active:
             return active
@@ -334,8 +343,12 @@ class Context:
 
     def coregistration_to(self, anatomy: Anatomy) -> Item | None:
         """Return the coregistration that counts on one anatomy."""
-        found = ((each, self.resolver.anatomy_in(each)) for each in self.of_visit(Coregistration))
-        on_it = [item for item, own in found if own and is_one_mri(own, anatomy)]
+        found = ((each, self.resolver.anatomy_in(each)) for each in self._placers)
+        on_it = [
+            item
+            for item, own in found
+            if item.holds(Coregistration) and own and is_one_mri(own, anatomy)
+        ]
         return next((e for e in self._used if e in on_it), self.resolver.best_placer(on_it))
 
     @cached_property
@@ -356,6 +369,11 @@ class Context:
 
         models = filter(suits, self.of_visit(HeadModel))
         return max(models, key=lambda each: (each.chosen, each.number), default=None)
+
+    @property
+    def anatomy(self) -> Item | None:
+        """The patient's MRI, which is no other person's."""
+        return self.resolver.anatomy if self.visit and self.visit.number else None
 
     @cached_property
     def empty_room(self) -> Item | None:

@@ -17,6 +17,7 @@ from workbench.study.groups import flattened
 from workbench.study.parameter import Parameter
 
 R = TypeVar("R")
+Carry = Callable[[Mapping[str, Any], Any, Any], dict[str, Any]]
 
 STEPS: dict[str, "Step[Any]"] = {}
 
@@ -48,12 +49,14 @@ class Step(Generic[R]):
         label: Callable[[R], str] | None,
         place: int,
         presets: tuple[str, ...] = (),
+        carry: Carry | None = None,
     ) -> None:
         function = flattened(function)
         update_wrapper(self, function)
         self.function, self.name, self.title, self.menu = function, name, title, menu
         self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input
         self.place, self.has_label, self.presets = place, label is not None, presets
+        self.carry = carry
         self.label = label or (lambda _result: title)
         self.description = inspect.getdoc(function) or title
         self.summary = " ".join(self.description.partition("\n\n")[0].split())
@@ -154,6 +157,7 @@ def step(
     label: Callable[[Any], str] | None = None,
     place: int = Place.LAST,
     presets: tuple[str, ...] = (),
+    carry: Carry | None = None,
 ) -> Callable[[Callable[..., R]], Step[R]]:
     """Declare a function as a step. Its docstring is the help text.
 
@@ -164,6 +168,8 @@ def step(
     `label` names a result in the study's tree. `place` is where an adjustment stands among the
     others; any other step sees its first input as it is just before that place. `presets` are
     the kinds of site presets that the step reads, so that a run after an edit is computed anew.
+    `carry` is for an adjustment whose parameters point into its input, as row numbers do. From
+    them, its former result and its new input, it returns those that must change.
     """
 
     def declare(function: Callable[..., R]) -> Step[R]:
@@ -179,6 +185,7 @@ def step(
             label,
             place,
             presets,
+            carry,
         )
         if command in STEPS and STEPS[command].function.__module__ != function.__module__:
             raise TypeError(f"There is a step named {command!r} already.")

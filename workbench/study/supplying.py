@@ -23,7 +23,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage
+from workbench.core.feedback import stage, warn
 from workbench.core.forward.head_model import HeadModel
 from workbench.study.findings import FITS
 from workbench.study.graph import Item
@@ -108,7 +108,7 @@ class _Supplier:
             found: Item | None = getattr(context, needed[kinds[0]])
             return found
         if parameter.required and kinds == (Anatomy,) and self.step.returns is Coregistration:
-            return self.resolver.anatomy
+            return context.anatomy
         return None
 
     def coregistration(self, is_needed: bool) -> Item | None:
@@ -237,10 +237,27 @@ def make_forward(edit: Runner, data: Item) -> Item:
         model = context.head_model
         if not (context.coregistration or (model and edit.resolver.anatomy_in(model))):
             templates = [each for each in context.of_visit(Anatomy) if each.step == "template"]
-            anatomy = edit.resolver.anatomy or next(reversed(templates), None)
+            anatomy = context.anatomy or next(reversed(templates), None)
             edit.run("coregister", run, anatomy or edit.run("template", run))
+            if context.anatomy:
+                warn(
+                    f"{run.label} has been coregistered to {context.anatomy.label}. Check the fit."
+                )
     with stage(0.4, 1):  # Tracking or SSS may have put the head elsewhere than the run has it.
         return edit.run("forward", run if _lie_alike(edit.resolver, run, data) else data)
+
+
+def unsuited(resolver: Resolver, step: Step[Any], item: Item) -> list[str]:
+    """Return the inputs that were supplied to an item, and that its data have since outgrown."""
+    graph, found = resolver.graph, []
+    data = next((graph[number] for number in item.sources if graph.runs_of(graph[number])), None)
+    for name in (each for each in item.supplied if each in item.inputs and each in step.parameters):
+        given = graph[item.inputs[name][0]]
+        is_room = given.holds(Covariance) and not (given.chosen or resolver.visit_of(given))
+        has_moved = given.holds(Forward) and data and not _lie_alike(resolver, given, data)
+        if is_room or has_moved or (data and why_foreign(resolver, given, data)):
+            found.append(name)
+    return found
 
 
 def check_belonging(resolver: Resolver, step: Step[Any], inputs: Mapping[str, list[Item]]) -> None:

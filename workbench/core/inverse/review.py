@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from workbench.core.data import Dipoles
 from workbench.core.data.dipoles import Review
@@ -19,7 +20,8 @@ _EDIT = re.compile(
     re.DOTALL | re.ASCII,
 )
 _NUMBER = r"(-?\d{1,9}(?:\.\d*)?)"
-_SAME_PLACE = 0.001
+_SAME_PLACE, _SAME_SOURCE, _SAME_FOCUS = 0.001, 0.01, 0.02
+_SAME_MOMENT = 0.05
 # Each quantity's `Dipoles` values in its unit.
 _QUANTITIES = {
     "g": ("%", lambda dipoles: dipoles.g * 1e2),
@@ -98,8 +100,62 @@ def reviewed(dipoles: Dipoles, edits: Sequence[str], criteria: Sequence[Criterio
             lapsed = lapsed | {row} if moved else lapsed - {row}
             reviews[row] = replace(reviews[row], verdict="" if moved else _VERDICTS[verb])
     for row in sorted(lapsed):
-        warn(f"Dipole {row + 1} has moved since it was accepted. Review it again.")
+        name = reviews[row].name or f"at {dipoles.time[row] * 1e3:.0f} ms"
+        warn(f"Dipole {row + 1} has moved since it was accepted ({name}). Review it again.")
     return replace(dipoles, reviews=tuple(reviews))
+
+
+def _successors(old: Dipoles, new: Dipoles, by_time: bool) -> dict[int, int]:
+    """The new row of each old dipole that is still there: by its time, or else by its place."""
+    if len(old) == len(new) == 1:
+        return {0: 0}
+    if by_time:
+        spacings = np.r_[np.diff(np.unique(old.time)), np.diff(np.unique(new.time))]
+        apart, limit = (
+            np.abs(old.time[:, None] - new.time),
+            (spacings / 2).min(initial=_SAME_MOMENT),
+        )
+    else:
+        apart, limit = np.linalg.norm(old.position[:, None] - new.position, axis=2), _SAME_FOCUS
+    costs = np.where(apart < limit, apart, 1.0)
+    pairs = zip(
+        *(each.tolist() for each in scipy.optimize.linear_sum_assignment(costs)), strict=True
+    )
+    found = {row: later for row, later in pairs if apart[row, later] < limit}
+    if len(old) == len(new) and not by_time:  # One that has moved far keeps its row and its name.
+        found |= {
+            row: row for row in range(len(old)) if row not in found and row not in found.values()
+        }
+    return found
+
+
+def carried(edits: Sequence[str], old: Dipoles, new: Dipoles, by_time: bool) -> list[str]:
+    """Return the `edits` that gave `old` its reviews, rewritten for the recomputed dipoles `new`.
+
+    Each follows its dipole to its new row, or goes with it. A dipole that is new gets none. A plain
+    acceptance of one that has moved by over 10 mm is tied to the old place, and so lapses.
+    """
+    rows = _successors(old, new, by_time)
+    far = {
+        r
+        for r, to in rows.items()
+        if np.linalg.norm(old.position[r] - new.position[to]) > _SAME_SOURCE
+    }
+    if len(old) == len(new) and rows == {row: row for row in range(len(old))} and not far:
+        return list(edits)
+    for row in sorted(set(range(len(old))) - rows.keys()):
+        if old.review(row).verdict == "accepted":
+            name = old.review(row).name or f"at {old.time[row] * 1e3:.0f} ms"
+            warn(f"An accepted dipole ({name}) is not among the recomputed ones.")
+    rewritten = []
+    for found in filter(None, (_EDIT.fullmatch(each.lstrip()) for each in edits)):
+        for row in range(len(old)) if found[2] == "all" else [int(found[2]) - 1]:
+            text = found[3] or ""
+            if found[1] == "accept" and row in far and not text.strip():
+                text = acceptance(old, row).split(maxsplit=2)[2]
+            if row in rows:
+                rewritten.append(f"{found[1]} {rows[row] + 1}" + f" {text}" * bool(text))
+    return rewritten
 
 
 def _labelled(review: Review, what: str, text: str) -> Review:

@@ -143,13 +143,6 @@ class TextField(Field):
                 box.setCursorPosition(0)
 
 
-def _title(graph: Graph, item: Item) -> str:
-    """With its run, where another run has an item of that type too."""
-    runs, alike = graph.runs_of(item), (each for each in graph if each.kind == item.kind)
-    is_unclear = len(runs) == 1 and item.sources and any(graph.runs_of(e) != runs for e in alike)
-    return f"{item.label} ({runs[0].label})" if is_unclear else item.label
-
-
 class ChoiceField(Field):
     """Fixed choices, then the study's items of the right type, then any file."""
 
@@ -178,7 +171,7 @@ class ChoiceField(Field):
         )
         options += [(choice_title(each), each) for each in (*self._allowed, *parameter.choices)]
         options += [
-            (_title(graph, each), each.number)
+            (graph.title(each), each.number)
             for each in graph.holding(*parameter.inputs)
             if not each.adjusts and self._suits(each)
         ]
@@ -233,7 +226,7 @@ class ItemsField(Field):
         self._items = [each for each in graph.holding(*self.parameter.inputs) if not each.adjusts]
         self.list.clear()
         self.list.addItems(
-            [_title(graph, item) for item in self._items] + [each.name for each in self._files]
+            [graph.title(item) for item in self._items] + [each.name for each in self._files]
         )
         lines = min(max(self.list.count(), 1), 5)
         self.list.setFixedHeight(lines * (self.fontMetrics().height() + 6) + 6)

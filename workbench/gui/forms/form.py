@@ -46,6 +46,7 @@ class StepForm(QWidget):
         self._recorded: dict[str, Any] = {}
         self._proposed: dict[str, Any] = {}
         self._edited_since_run: set[str] = set()
+        self._runs: list[int] = []
         self._grid = QFormLayout()
         self._grid.setVerticalSpacing(5)
         self._grid.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -202,7 +203,9 @@ class StepForm(QWidget):
 
     def _suits(self, parameter: Parameter, item: Item) -> bool:
         """Another run's events and another visit's head are not even offered."""
-        is_free = parameter is self.step.subject or parameter.spec.anyones or self.revising
+        had = map(self.desk.graph.get, self.revising.sources) if self.revising else ()
+        is_had = any(each and self.desk.graph.original(each) == item for each in had)
+        is_free = parameter is self.step.subject or parameter.spec.anyones or is_had
         data = None if is_free else self._subject_item()
         return not (data and why_foreign(self.desk.resolver, item, data))
 
@@ -211,7 +214,12 @@ class StepForm(QWidget):
         for name, field in self.fields.items():
             parameter = field.parameter
             if isinstance(field, ChoiceField):
+                before = field.choice.value
                 field.offer(desk.graph, partial(self._suits, parameter))
+                if field.choice.value != before and parameter is not step.subject:
+                    self._followed.pop(
+                        name, None
+                    )  # It is gone or another run's: no choice of theirs.
             elif isinstance(field, ItemsField):
                 field.offer(desk.graph)
             is_shown = parameter.inputs and not in_view.is_left_to_the_study(step, parameter)
@@ -221,6 +229,17 @@ class StepForm(QWidget):
         if not self.revising:
             with suppress(StudyError):
                 self._follow_proposals()
+            data = self._subject_item()
+            before, self._runs = (
+                self._runs,
+                [e.number for e in desk.graph.runs_of(data)] if data else [],
+            )
+            if before and before != self._runs:
+                self.leave_run()
+
+    def leave_run(self) -> None:
+        """The data are another run's now: a side or a bad channel of the last must not linger."""
+        self.reset(but=[k for k, each in self.step.parameters.items() if not each.spec.personal])
 
     def _follow_proposals(self) -> None:
         """Each input is proposed for what the others are, as a call that left it out would get."""

@@ -70,7 +70,7 @@ class DipoleWizard(StepForm):
     def __init__(self, desk: Desk) -> None:
         self.page: int | None = None
         self._fitted: Item | None = None
-        self._was_live, self._runs = False, list[int]()
+        self._was_live = False
         super().__init__(desk, api.fit_dipole)
         desk.live.changed.connect(self._show_preview)
         desk.live.switched.connect(self.lead_live_fit)
@@ -171,16 +171,12 @@ class DipoleWizard(StepForm):
 
     def refresh(self) -> None:
         super().refresh()
-        data = self._subject_item()
-        before, self._runs = (
-            self._runs,
-            [e.number for e in self.desk.graph.runs_of(data)] if data else [],
-        )
-        if before and before != self._runs:
-            self.reset()
         if (self.page or 0) >= _REVIEW and not self.to_revise():  # It was undone.
             self.turn_to(_FIT)
         self._show_preview()
+
+    def leave_run(self) -> None:
+        self.reset(but=["data"])
 
     def takes_selection(self) -> bool:
         return True

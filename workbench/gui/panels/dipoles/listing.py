@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
-from workbench.core.data import DipoleModel, Dipoles
+from workbench.core.data import DipoleModel, Dipoles, Findings
 from workbench.core.errors import listing
 from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
@@ -18,7 +18,7 @@ from workbench.gui.widgets import Choice, action, column
 from workbench.io.presets import presets, save_preset
 from workbench.report.dipole_table import dipole_columns, volume_text
 from workbench.steps.review import criteria_of
-from workbench.study.findings import dipoles_of
+from workbench.study.findings import LEFT_OUT, dipoles_of
 from workbench.study.graph import Item
 
 _LIMIT = "The 95% limit from noise alone, "
@@ -102,8 +102,10 @@ class DipoleListing(QWidget):
         if state != self._listed:
             self._listed = state
             self._fill()
-        in_hand = desk.fit_in_hand()
-        if in_hand and (wanted := (in_hand, desk.row_of(in_hand))) in self._owners:
+        in_hand, selected = desk.fit_in_hand(), desk.graph.get(desk.focus.selected)
+        if selected and selected.holds(Findings):  # A key must not decide on another than that.
+            self.table.selectionModel().clear()
+        elif in_hand and (wanted := (in_hand, desk.row_of(in_hand))) in self._owners:
             self.table.choose(self._owners.index(wanted))
         for command in self.commands.values():
             command.setEnabled(bool(self._owners))
@@ -122,6 +124,8 @@ class DipoleListing(QWidget):
             else own or (f"{name}, no. {k + 1}" if len(dipoles) > 1 else name)
             for k, own in enumerate(columns["name"])
         ]
+        for row in (k for k, each in listed.items() if each.verdict == LEFT_OUT):
+            columns["verdict"][row] = LEFT_OUT
         columns["run"] = [listing(each.label for each in context.runs) if context else ""] * len(
             dipoles
         )

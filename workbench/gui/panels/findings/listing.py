@@ -21,6 +21,7 @@ _HEADINGS = (
     Heading("No.", ".0f", "As in the report and the navigator. Only accepted findings have one"),
     *map(Heading, ("Name", "Kind", "Side", "Run", "Verdict")),
     *(Heading(f"MRI {axis}\nmm", ".1f") for axis in "xyz"),
+    Heading("Drawn on"),
 )
 
 
@@ -44,7 +45,7 @@ class FindingsList(QWidget):
         }
         self.bar = toolbar(*self.commands.values(), None, self.on_the_head.check)
         spell_out(self.bar, *self.commands.values())
-        parts = splitter({self.table: 2, self.on_the_head: 3}, vertical=True)
+        parts = splitter({self.table: 1, self.on_the_head: 3}, vertical=True)
         self.setLayout(column(self.bar, parts, gap=0))
 
     def refresh(self) -> None:
@@ -66,7 +67,7 @@ class FindingsList(QWidget):
             position = np.full(3, np.nan) if (known := each.position) is None else known
             name = "Stale: " * each.is_stale + each.name
             texts = name, each.kind, each.side, each.run, each.verdict
-            rows.append([each.number or np.nan, *texts, *(position * 1e3).tolist()])
+            rows.append([each.number or np.nan, *texts, *(position * 1e3).tolist(), each.head])
             if each.is_stale:
                 doubts[place] = "Its inputs have changed. Recompute it."
             elif each.number and (reason := why_not_drawn(each, False)):

@@ -116,13 +116,13 @@ class Choices(QWidget):
         self.results.verticalScrollBar().setValue(scrolled)
 
     def _add(self, contents: Contents, item: Item, is_usual: bool, is_stale: bool) -> None:
-        line = QListWidgetItem("Stale: " * is_stale + item.label, self.results)
+        line = QListWidgetItem("Stale: " * is_stale + contents.graph.title(item), self.results)
         is_in = item.number not in contents.gone and (
             is_usual or is_stale or contents.has_section(item)
         )
         line.setCheckState(Qt.CheckState.Checked if is_in else Qt.CheckState.Unchecked)
         line.setData(_NUMBER, item.number)
-        line.setToolTip(tooltip(f"[{item.number}] {item.label}"))
+        line.setToolTip(tooltip(f"[{item.number}] {contents.graph.title(item)}"))
         if is_stale:
             line.setForeground(theme.colour("warning"))
 

@@ -173,7 +173,7 @@ class ReportPanel(Panel):
 
     def _show_findings(self) -> None:
         graph, items = self.desk.graph, self.in_view(self.desk)
-        known = [(e.label, e.number) for e in graph.holding(api.Findings) if not e.adjusts]
+        known = [(graph.title(e), e.number) for e in graph.holding(api.Findings) if not e.adjusts]
         self.results.offer(known, items and graph.original(items[0]).number)
         self.results.setEnabled(bool(known))
         self._findings.setCurrentIndex(len(items))
