@@ -145,7 +145,8 @@ def test_verdicts_and_names_follow_their_dipoles_when_these_are_recomputed(study
         ("Spike at 5.500 s", "proposed"),
     ]
     study.remove(fit)
-    fit = study.graph.original(accepted_fit(study, recording))
+    review = accepted_fit(study, recording)
+    fit = study.graph.original(review)
     study.revise(fit, time=104)
     assert study.findings[0].number == 1
     study.revise(fit, data=averaged(study, study.run(api.read, clinic.runs[1])))
