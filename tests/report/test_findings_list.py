@@ -150,7 +150,7 @@ def test_verdicts_and_names_follow_their_dipoles_when_these_are_recomputed(study
     study.revise(fit, time=104)
     assert study.findings[0].number == 1
     study.revise(fit, data=averaged(study, study.run(api.read, clinic.runs[1])))
-    assert (study.findings[0].side, study.findings[0].verdict) == ("right", "proposed")
+    assert (study.findings[-1].side, study.findings[-1].verdict) == ("right", "proposed")
 
 
 def test_a_finding_that_cannot_be_drawn_stops_the_exports(study, clinic, tmp_path):
