@@ -34,7 +34,7 @@ def mark_of(recording: Recording) -> str:
     band = recording.filters[0].band_before if recording.filters else sensors.band
     band = band or (0.0, recording.sfreq / 2)
     state = f"{len(rows)} {has_sss} {band[0]:.2f} {band[1]:.0f} {recording.n_samples}"
-    starts = [int(spot * recording.n_samples) for spot in _SPOTS]
+    starts = [int(spot * getattr(source, "n_samples", recording.n_samples)) for spot in _SPOTS]
     rises = np.concatenate([np.diff(source.read(at, at + 2, rows))[:, 0] > 0 for at in starts])
     kept = rises[np.linspace(0, len(rises) - 1, min(len(rises), _MOST_BITS)).astype(int)]
     return f"{zlib.crc32(state.encode()):08x}-{np.packbits(kept).tobytes().hex()}"
