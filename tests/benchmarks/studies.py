@@ -21,26 +21,20 @@ _RUNS = 6
 
 def _recompute(folder, length, adjusts):
     """The seconds to bring up to date a chain whose first item has changed."""
-
-    def link(events: api.Events) -> api.Events:
-        """Stands for any quick step."""
-        return events
-
-    step = api.step("Link", name=f"link-{adjusts}", adjusts=adjusts)(link)
-    raw = plain_raw(np.arange(2000) % 100 == 50, "stim", names=["STI101"])
+    trigger = np.arange(2000) % 100 == 50
+    samples = np.vstack([np.random.default_rng(0).normal(0, 1e-6, (2, 2000)), trigger])
+    raw = plain_raw(samples, ["eeg", "eeg", "stim"], names=["Cz", "Pz", "STI101"])
     with api.Study.create(folder / f"{length}-{adjusts}.study") as study:
         with study.edit("Chain") as edit:
-            item = first = edit.run(
-                api.find_events, saved(raw, folder / "a_raw.fif", overwrite=True)
-            )
+            path = saved(raw, folder / "a_raw.fif", overwrite=True)
+            item = first = edit.run(api.average, path, ["A=1"], (-20, 60), (-20, 0))
             for _ in range(length):
-                item = edit.run(step, item)
+                item = edit.run(api.set_baseline, item) if adjusts else edit.run(api.combine, item)
         begin = time.perf_counter()
-        study.revise(first, edit=["shift 10"])
+        study.revise(first, window=(-20, 100))
         study.recompute()
         seconds = time.perf_counter() - begin
-        assert study.result(item).samples[0] == 55 and not study.graph.stale
-    del api.STEPS[step.name]
+        assert study.result(item).conditions[-1].times[-1] > 0.09 and not study.graph.stale
     return seconds
 
 

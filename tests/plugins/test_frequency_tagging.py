@@ -205,7 +205,7 @@ def test_windows_stop_at_other_reports_and_at_the_ends():
         ({"window": (-500, 500)}, "No window is centred in before"),
         ({"window": (500, -500)}, "fewer than two"),
         ({"before": (0, 500)}, "must end earlier"),
-        ({"events": replace(reports([1], [1]), n_samples=9)}, "another recording's"),
+        ({"events": replace(reports([1], [1]), n_samples=9)}, "belong to another recording"),
         ({"events": reports([], [])}, "no events"),
     ],
 )

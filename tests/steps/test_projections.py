@@ -218,7 +218,7 @@ def test_refusals(dirty, arguments, cause):
 
 
 def test_foreign_inputs_and_flat_data_are_refused(dirty):
-    with pytest.raises(api.InputError, match="of another recording"):
+    with pytest.raises(api.InputError, match="belong to another recording"):
         api.make_projections(dirty, events=replace(api.find_heartbeats(dirty), n_samples=9))
     foreign = api.Projections((Projection("x", ("MLC11",), np.ones((1, 1))),))
     with pytest.raises(api.InputError, match="for other channels"):
