@@ -17,7 +17,8 @@ from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Then
 from workbench.io import dicom
 from workbench.io.archives import is_packed
-from workbench.io.file_sets import files_read
+from workbench.io.file_sets import opened_as
+from workbench.io.files import main_parts
 from workbench.io.study_folders import DATABASE
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -132,8 +133,12 @@ def _unpack(desk: Desk, archive: Path, afterwards: Callable[[], object]) -> None
 
 def _preview(desk: Desk, path: Path, edit: Edit) -> None:
     """A study digests all of a file before it takes it, which the first page must not wait for."""
-    with suppress(api.WorkbenchError), aside(), collecting_warnings():  # Opening says it again.
-        if sum(each.stat().st_size for each in files_read(path)) > _PREVIEWED_BYTES:
+    with (
+        suppress(api.WorkbenchError, OSError),
+        aside(),
+        collecting_warnings(),
+    ):  # Opening says it again.
+        if sum(each.stat().st_size for each in main_parts(opened_as(path))) > _PREVIEWED_BYTES:
             content = api.read(path)
             is_own = not edit.resolver.register.objection(header_of(content, path.name))
             if isinstance(content, api.Recording) and is_own:
