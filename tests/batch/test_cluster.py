@@ -27,6 +27,7 @@ def recipe(tmp_path):
     return batches.recipe(tmp_path, batches.DIPOLE + batches.PROBE)
 
 
+@pytest.mark.slow
 def test_work_waits_for_a_worker_that_joins_late(tmp_path):
     paths = cohort.write_files(tmp_path / "data", 1)
     recipe, seen = batches.recipe(tmp_path, batches.AVERAGE), []

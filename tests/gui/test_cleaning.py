@@ -83,6 +83,7 @@ def coils_running(tmp_path):
     return simulate.saved(raw, tmp_path / "moving_raw.fif")
 
 
+@pytest.mark.slow
 def test_the_switches_show_and_undo_what_sss_does_with_running_coils(user, coils_running):
     user.open(coils_running)
     switches = user.panel.cleaning.switches

@@ -110,6 +110,7 @@ def test_applying_filters_once_and_undo_leaves_a_truthful_display(user, waves):
     assert filters.lowpass.currentText() == "off"
 
 
+@pytest.mark.slow
 def test_the_display_holds_for_other_runs_and_in_a_read_only_window(
     user, new_user, waves, tmp_path
 ):

@@ -58,6 +58,7 @@ def test_mapping_accepting_naming_and_undoing(user, tones, answer):
     assert np.abs(page.evidence.modelled.values).max() < peak / 5
 
 
+@pytest.mark.slow
 def test_no_response_and_an_edited_protocol(user, tones, answer):
     user.open(tones)
     page = mapped(user, "auditory")
@@ -71,6 +72,7 @@ def test_no_response_and_an_edited_protocol(user, tones, answer):
     assert own_presets("protocols") == {}
 
 
+@pytest.mark.slow
 def test_the_laterality_stands_with_its_interval_on_the_page_and_in_the_report(user, tmp_path):
     waves = [(sim.WERNICKE, 400, 90, 30), (sim.mirrored(sim.WERNICKE), 400, 90, 10)]
     user.open(saved(sim.session_raw(waves, 30, 1.0, 125), tmp_path / "x_raw.fif"))

@@ -100,6 +100,7 @@ def test_changing_an_input_marks_the_fit_stale_until_recomputed(auditory):
     assert "MEG 1441" not in user.desk.current(api.Dipoles).channels
 
 
+@pytest.mark.slow
 def test_an_unmarked_broken_channel_is_named_in_place(user, data):
     user.open(data / "vectorview" / "test-ave.fif.gz")
     panel = user.workspace("Field maps")

@@ -60,6 +60,7 @@ def _badged(history):
     return {stop.item.number for stop in graph.stops.values() if run(stop.item) > 25}
 
 
+@pytest.mark.slow
 def test_a_changed_parameter_recomputes_only_what_depends_on_it(demo, history):
     before = demo.desk.graph
     [averages] = before.holding(api.Averages)

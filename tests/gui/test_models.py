@@ -52,6 +52,7 @@ def test_a_model_from_single_fits_uses_all_channels(user, data):
     assert len(started) == 2 and len(started.channels) == 102
 
 
+@pytest.mark.slow
 def test_adding_refitting_music_and_applying(user, tmp_path):
     first, second = average(bumps(80, 105, 130), 0.3), average(bumps(None, 200, None), name="late")
     api.write(api.Averages((first, second)), tmp_path / "x-ave.fif")

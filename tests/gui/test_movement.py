@@ -10,6 +10,7 @@ from workbench.core.data import Recording
 from workbench.gui.panels.cleaning.movement import MovementPage
 
 
+@pytest.mark.slow
 def test_movement_is_plotted_follows_the_cursor_and_is_marked(user, tmp_path):
     info = moving_head.coil_info()
     raw = moving_head.moving_raw(info, moving_head.path(info, 6), 6, interp="linear")

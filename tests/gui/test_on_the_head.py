@@ -37,6 +37,7 @@ def test_a_small_volume_does_not_read_as_none(mm3, text):
     assert volume_text(mm3) == text
 
 
+@pytest.mark.slow
 def test_an_opened_head_is_offered_and_its_scalp_hides_no_dipole(user, data):
     user.open(data / "vectorview" / "left_auditory-ave.fif")
     assert user.form.step is api.fit_dipole

@@ -52,6 +52,7 @@ def test_the_amplitudes_page(user, raw):
     assert page.map.unit == "fT" and len(page.map.values) == 102
 
 
+@pytest.mark.slow
 def test_the_balance_page(user, raw):
     page = submit(user, raw, "Tag balance", "12", "15")
     assert [np.sign(row[4]) for row in page.table.rows] == [1, -1]

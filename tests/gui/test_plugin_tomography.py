@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from tests.support.window import where
 from workbench import api
@@ -14,6 +15,7 @@ def form_of(user, title):
     return user.form
 
 
+@pytest.mark.slow
 def test_a_trained_weight_leads_to_an_estimate_on_the_left(user, tmp_path):
     api.write(testing.averages(window=(-10, 120), noise=0.3), tmp_path / "a-ave.fif")
     api.write(testing.forward("volume", 15), tmp_path / "a-fwd.fif")

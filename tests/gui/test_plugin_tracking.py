@@ -33,6 +33,7 @@ def yellow(user, view):
     return np.array([point.x(), point.y()]), found[:, 1].mean() / view.width()
 
 
+@pytest.mark.slow
 def test_tracking_and_looking(user, tmp_path):
     page = tracked(user, average(bumps(60, 200, None), 0.5), tmp_path / "x-ave.fif")
     assert np.array(page.table.rows)[:, 4:7] == pytest.approx(POSITIONS[:2] * 1e3, abs=5)

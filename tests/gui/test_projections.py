@@ -77,6 +77,7 @@ def test_a_switch_adds_its_vector_alone_and_sets_add_up(user, dirty_file):
     assert not any(switch.isChecked() for switch in page.gallery.switches)
 
 
+@pytest.mark.slow
 def test_a_rooms_set_goes_to_the_other_recording(user, dirty_file, tmp_path):
     user.open(dirty_file)
     subject = user.desk.item(Recording)

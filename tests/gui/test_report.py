@@ -33,6 +33,7 @@ def tick(user, panel, start):
     user.wait()
 
 
+@pytest.mark.slow
 def test_the_preview_follows_text_template_and_switch(user, panel, answer, tmp_path):
 
     plain = list(panel.preview.pages)
@@ -81,6 +82,7 @@ def test_a_stale_result_blocks_until_it_is_left_out_or_recomputed(user, panel):
     assert len(panel.preview.pages) > without and not panel.notice.isVisible()
 
 
+@pytest.mark.slow
 def test_a_pinned_plot_is_in_the_finalised_report(user, panel, answer, tmp_path, monkeypatch):
     views = user.workspace("Field maps").findChildren(QWidget)
     plot = next(each for each in views if each.isVisible() and hasattr(each, "exporter"))

@@ -54,6 +54,7 @@ def test_every_step_has_a_form_that_fits_and_holds_its_defaults(demo):
             assert parameter.required or follows_data or field.value() == parameter.default, step
 
 
+@pytest.mark.slow
 def test_nothing_outgrows_a_small_screen(demo):
     for title in demo.window.workspaces:
         demo.workspace(title)

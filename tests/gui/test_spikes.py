@@ -96,6 +96,7 @@ def test_from_candidates_to_dipoles_and_clusters(browsing):
     assert found.summary["Leader"] == "Spike cluster 1"
 
 
+@pytest.mark.slow
 def test_another_recording_does_not_show_these_spikes(browsing, tmp_path):
     user, panel, peaks = browsing
     click_at(user, peaks[0])

@@ -109,6 +109,7 @@ def test_refusals_and_warnings():
     assert np.count_nonzero(tracks.presence, axis=0).max() == 1
 
 
+@pytest.mark.slow
 def test_the_command_finds_both_auditory_cortices(data, tmp_path, note_figure):
     source, out = data / "vectorview" / "left_auditory-ave.fif", tmp_path / "x.csv"
     options = "--baseline -200 0 --noise fixed --sphere 0 0 40 -o"

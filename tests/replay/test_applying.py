@@ -152,6 +152,7 @@ def test_decisions_on_a_second_file_stay_with_that_file(study, subjects):
     assert [each.step for each in api.questions(recipe, replaced)] == ["annotate"]
 
 
+@pytest.mark.slow
 def test_spikes_are_proposed_anew_and_never_accepted(study, other, subjects, told):
     recording = study.run(api.read, subjects[0])
     spikes = study.run(api.mark_spikes, recording, [1300, 2100], accepted=True)

@@ -50,6 +50,7 @@ def replay(request, other, subjects):
     return run
 
 
+@pytest.mark.slow
 def test_new_processes_give_the_same_numbers_and_labels(study, subjects, tmp_path):
     analysed(study, subjects[0])
     assert_replays_in_new_processes(study, subjects[0], tmp_path)

@@ -324,6 +324,7 @@ def test_a_result_of_another_version_is_named_among_the_warnings(study, monkeypa
     assert "another version" not in said(fit.number)
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_display_and_refuses_in_one_line(study, tmp_path, capsys):
     study.close()
     code = (

@@ -24,6 +24,7 @@ def test_the_proposal_suits_the_recording(patient, data):
     assert "sss" not in other.column("step")
 
 
+@pytest.mark.slow
 def test_clean_is_its_steps_in_their_order(patient):
     short = replace(patient, n_samples=40 * 600)
     separated = api.sss(short, detect_bads=True)

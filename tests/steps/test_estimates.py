@@ -146,6 +146,7 @@ def test_a_study_keeps_every_result(data, tmp_path):
         assert [state(study.result(each)) for each in items] == before
 
 
+@pytest.mark.slow
 def test_the_commands_work_on_files(data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     subject = data / "subjects/sample_ecog"

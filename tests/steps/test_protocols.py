@@ -260,6 +260,7 @@ def test_the_verdict_follows_the_interval(index, spread, verdict, words):
     )
 
 
+@pytest.mark.slow
 def test_the_interval_repeats_and_the_dipoles_name_their_models():
     first, second = (mapped(sim.language((30, 6)), "language")[0] for _ in range(2))
     low, high = sim.interval_of(first.summary)

@@ -116,6 +116,7 @@ def ecog(data):
     return api.read(data / "subjects" / "sample_ecog")
 
 
+@pytest.mark.slow
 def test_a_1_mm_t1_agrees_with_freesurfer(ecog, agrees, note_figure):
     ours, _ = segmented(ecog)
     assert agrees(ours, ecog)["in_brain"] > 0.99
