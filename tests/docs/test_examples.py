@@ -21,6 +21,7 @@ SLOW = {
     "artefacts", "batch", "bids", "conductors", "coregistration", "groups", "ica", "phase-locking",
     "preoperative-mapping", "replay", "report", "rhythms", "source-spaces", "spectra",
     "spectral-imaging", "spike-detection", "spikes", "sss", "tomography", "tracking",
+    "patient",
 }  # fmt: skip
 SEGMENTING = {"lesions-and-vessels", "navigator", "segmentation"}
 

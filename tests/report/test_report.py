@@ -256,7 +256,8 @@ def test_tables_join_on_request_and_plugins_by_themselves(study):
     table = study.run(api.dipole_table, item(study, api.Dipoles))
     study.run("track-dipoles", item(study, api.Averages), sphere=SPHERE)
     before = text_of(written(study))
-    assert f"Dipole table [{table.number}]" not in before and "Plugin tracking source" in before
+    assert f"Dipole table [{table.number}]" not in before
+    assert re.search(r"Plugin tracking [\d.]+, revision [0-9a-f]{12}", before)
     study.run(api.report_notes, include=[table.number])
     assert f"Dipole table [{table.number}]" in text_of(written(study))
 

@@ -127,9 +127,12 @@ class HeadScene(Scene):
 
         meshes: dict[str, list[Any]] = {}
         if trail := [marker for marker in head.markers if marker.is_trail]:
-            path = np.array([marker.position for marker in trail * (2 if len(trail) == 1 else 1)])
+            path = np.array([marker.position for marker in trail]) * 1e3
+            is_a_point = not np.ptp(path, axis=0).max() > 0.01  # It would make an empty tube.
             meshes[trail[0].colour.name()] = [
-                pyvista.lines_from_points(path * 1e3).tube(radius=0.6)
+                pyvista.Sphere(radius=0.6, center=path[0])
+                if is_a_point
+                else pyvista.lines_from_points(path).tube(radius=0.6)
             ]
         for position, colour, _, direction, spread, _ in (
             m for m in head.markers if not m.is_trail
