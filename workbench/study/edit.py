@@ -10,18 +10,16 @@ from typing import Any
 from workbench.core.data import (
     Anatomy,
     Averages,
-    Coregistration,
-    Covariance,
     Events,
     Recording,
     Spikes,
 )
 from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.forward.head_model import HeadModel
 from workbench.core.interruptible import interruptible
 from workbench.core.record import RECORD_TAGS
 from workbench.io.file_sets import whole_fingerprint
+from workbench.study import choosing
 from workbench.study.graph import RELEASE, Item, files_among
 from workbench.study.parameter import Parameter
 from workbench.study.patient import OtherPatientError, Register, header_of
@@ -30,7 +28,7 @@ from workbench.study.resolver import CHOOSABLE, Resolver
 from workbench.study.results import Results, plugin_revision
 from workbench.study.step import Place, Step, find_step, known_step, place_of
 from workbench.study.store import author, now
-from workbench.study.supplying import Maker, check_belonging, follows, supplies, unsuited
+from workbench.study.supplying import Maker, check_belonging, supplies, unsuited
 
 _HEAD_CHOICES = ("sphere", "head", "bem", "trans")
 """Each of these bears on what the others may be."""
@@ -77,7 +75,9 @@ class Edit:
             given |= self._obtained(supplied)
         with stage(share, 1):
             item = self._compute(step, step.named((), given), None, tuple(supplied))
-        return self._take_over(item) if item.holds(*CHOOSABLE) and not item.adjusts else item
+        if item.holds(*CHOOSABLE) and not item.adjusts:
+            self._put(choosing.taking_over(self.resolver, item))
+        return item
 
     def run_like(self, item: Item, /, **arguments: Any) -> Item:
         """Run an item's step for a new item, whose inputs follow the visit as the item's do."""
@@ -147,48 +147,9 @@ class Edit:
         """Choose a coregistration, head model or covariance for its visit, or events or spikes for
         their run. What rests on the former choice goes stale."""
         item = self.graph.original(item)
-        context = self.resolver.context(item)
-        if not item.holds(*CHOOSABLE) or not (context.runs or item.holds(Covariance)):
-            raise InputError(
-                f"{item.label} cannot be chosen. Choose a coregistration, a head model, a "
-                "covariance, events or spikes that were made in this study."
-            )
-        rivals = self.resolver.rivals_of(item)
-        self._put({each.number: replace(each, chosen=False) for each in rivals if each.chosen})
-        self._put({item.number: (item := replace(item, chosen=True))})
-        self._hand_over(rivals, item, pinned_too=item.holds(Coregistration, HeadModel))
-        for own in self.resolver.inputs_of(item, Coregistration) if item.holds(HeadModel) else ():
-            if own != self.resolver.context(context.runs[0]).coregistration:
-                self.use(own)
-        return item
-
-    def _take_over(self, item: Item) -> Item:
-        """A new one counts from now on. But a template does not displace the patient's MRI, and
-        noise or a detector's events count only once they are chosen."""
-        rivals, graph = self.resolver.rivals_of(item), self.graph
-        unchosen = {each.number: replace(each, chosen=False) for each in rivals if each.chosen}
-        if rivals and self.resolver.for_graph(graph.changed(unchosen)).context(item).is_in_use():
-            self._put(unchosen)
-            if item.holds(Coregistration):
-                self._hand_over(rivals, item, pinned_too=False)
-        return item
-
-    def _hand_over(self, rivals: list[Item], item: Item, pinned_too: bool) -> None:
-        """An input that was named in a call is pinned; one that the study supplied follows."""
-        new, needed = self.graph.chain(item)[-1], self.graph.ancestry(item)
-        for old in (link for each in rivals for link in self.graph.chain(each)):
-            for user in self.graph.dependants(old):
-                is_free = pinned_too or any(old.number in user.inputs[n] for n in user.supplied)
-                is_user = not (user in needed or (user.adjusts and user.sources[0] == old.number))
-                if is_free and is_user and self._can_follow(user, new):
-                    self._rewire(user, old, new)
-        self._refresh_adjustments(new)
-
-    def _can_follow(self, user: Item, new: Item) -> bool:
-        """A head model brings its own coregistration, with which the user's must agree."""
-        models = self.resolver.inputs_of(user, HeadModel) if new.holds(Coregistration) else []
-        rests = (self.resolver.inputs_of(self.graph[each], Coregistration) for each in models)
-        return follows(self.resolver, user, new) and all(each in ([], [new]) for each in rests)
+        self._put(choosing.choosing(self.resolver, item))
+        self._refresh_adjustments(self.graph.chain(item)[-1])
+        return self.graph[item]
 
     def adjust(self, item: Item, step: Step[Any] | str, /, **arguments: Any) -> Item:
         """Change the item's adjustment by `step`, or add one, for all that uses the item."""
@@ -253,50 +214,16 @@ class Edit:
         """
         item = self.graph[item]
         if not item.adjusts:
-            spared = self._detach_from(item)
+            self._put(spared := choosing.doing_without(self.resolver, item))
             self._put({each.number: None for each in [item, *self.graph.descendants(item)]})
-            for number, names in spared.items():
-                if user := self.graph.get(number):
-                    self._supply_again(user, names)
+            for user in filter(None, map(self.graph.get, spared)):
+                self._put(choosing.next_best(self.resolver, user))
             return
         source = self.graph[item.sources[0]]
         for user in self.graph.dependants(item):
             self._rewire(user, item, source)
         self._put({item.number: None})
         self._refresh_adjustments(source)
-
-    def _detach_from(self, item: Item) -> dict[int, list[str]]:
-        """Take it from the items that can do without it; return their parameters by number."""
-        spared: dict[int, list[str]] = {}
-        links = {each.number for each in self.graph.chain(item)}
-        for user in self.graph.descendants(item) if item.holds(*CHOOSABLE) else ():
-            step = known_step(user.step)
-            names = [
-                name for name in user.supplied if links.intersection(user.inputs.get(name, ()))
-            ]
-            if step and names and not any(step.parameters[name].required for name in names):
-                inputs = {name: each for name, each in user.inputs.items() if name not in names}
-                usual = {name: step.parameters[name].default for name in names}
-                self._put(
-                    {user.number: replace(user, inputs=inputs, parameters=user.parameters | usual)}
-                )
-                spared[user.number] = names
-        return spared
-
-    def _supply_again(self, user: Item, names: list[str]) -> None:
-        step = find_step(user.step)
-        given = {k: v for k, v in self.graph.arguments(user, step).items() if k not in names}
-        found = {
-            k: v for k, v in supplies(self.resolver, step, given).items() if isinstance(v, Item)
-        }
-        inputs = user.inputs | {name: (each.number,) for name, each in found.items()}
-        changed = replace(
-            user,
-            inputs={name: inputs[name] for name in step.parameters if name in inputs},
-            parameters={k: v for k, v in user.parameters.items() if k not in found},
-            supplied=tuple(name for name in user.supplied if name in inputs),
-        )
-        self._put({user.number: changed})
 
     def rename(self, item: Item, label: str) -> Item:
         renamed = replace(self.graph[item], label=label, named=True)
@@ -316,11 +243,7 @@ class Edit:
         self.graph = self.graph.changed(changes)
 
     def _rewire(self, user: Item, old: Item, new: Item) -> None:
-        inputs = {
-            name: tuple(new.number if number == old.number else number for number in numbers)
-            for name, numbers in user.inputs.items()
-        }
-        self._put({user.number: replace(user, inputs=inputs)})
+        self._put({user.number: user.rewired(old, new)})
 
     def _refresh_adjustments(self, item: Item) -> None:
         waiting = [item]

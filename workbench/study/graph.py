@@ -1,7 +1,7 @@
 """The items of a study at one moment, and how they depend on each other."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -73,6 +73,14 @@ class Item:
     @property
     def sources(self) -> tuple[int, ...]:
         return tuple(number for numbers in self.inputs.values() for number in numbers)
+
+    def rewired(self, old: "Item", new: "Item") -> "Item":
+        """Return the item with the input `new` wherever it has `old`."""
+        inputs = {
+            name: tuple(new.number if number == old.number else number for number in numbers)
+            for name, numbers in self.inputs.items()
+        }
+        return replace(self, inputs=inputs)
 
     def holds(self, *kinds: type) -> bool:
         """Whether the result has one of these types."""

@@ -28,7 +28,7 @@ from workbench.core.forward.head_model import HeadModel
 from workbench.study.findings import FITS
 from workbench.study.graph import Item
 from workbench.study.parameter import Parameter
-from workbench.study.resolver import Context, Resolver, is_one_mri
+from workbench.study.resolver import Context, Resolver
 from workbench.study.step import Step
 
 _WITHOUT_TRIALS = ("none", "continuous")
@@ -294,11 +294,3 @@ def why_foreign(resolver: Resolver, item: Item, data: Item) -> str:
         way_out = "" if is_apart else " To share it, choose it for the visit first."
         return f"{start}. Leave it out, so that the noise is measured in these data.{way_out}"
     return ""
-
-
-def follows(resolver: Resolver, user: Item, new: Item) -> bool:
-    """Whether `user` can take the coregistration or head model `new` in place of another."""
-    anatomy = resolver.anatomy_in(new)
-    heads = resolver.inputs_of(user, Anatomy, SourceSpace, Structure)
-    others = filter(None, map(resolver.anatomy_in, heads))
-    return not anatomy or all(is_one_mri(anatomy, each) for each in others)
