@@ -141,3 +141,20 @@ def test_a_discarded_view_takes_its_thread_along(qapp):
         assert job.finished.wait(60) and job.cancelled
     finally:
         job.cancel()
+
+
+def test_no_import_hook_looks_into_libraries_that_workers_import(tmp_path):
+    (tmp_path / "lazy.py").write_text(
+        "asked = []\n__getattr__ = lambda name: asked.append(name) or {}.x\n"
+    )
+    code = "from workbench.gui import application as a\n{}\nimport lazy\nprint(len(lazy.asked))"
+
+    def probes(line):
+        command = [
+            sys.executable,
+            "-c",
+            f"import sys; sys.path.append({str(tmp_path)!r})\n{code.format(line)}",
+        ]
+        return int(subprocess.run(command, capture_output=True, check=True, text=True).stdout)
+
+    assert probes("pass") > 0 and probes("a.prepare_qt()") == 0

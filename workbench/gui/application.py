@@ -1,5 +1,6 @@
 """Starting the program's window."""
 
+import builtins
 import gc
 import logging
 import os
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 def prepare_qt() -> None:
     """What must be settled before the application object exists."""
+    # PySide's hook inspects each module that is imported, for a __feature__ that we do not use. On
+    # a worker, that reaches into libraries which another thread has only half imported.
+    builtins.__import__ = vars(builtins).get("__orig_import__", builtins.__import__)
     os.environ["QT_API"], os.environ["PYQTGRAPH_QT_LIB"] = "pyside6", "PySide6"
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
     surface = QSurfaceFormat()
