@@ -119,7 +119,7 @@ def _connected(address: str) -> Iterator[Any]:
         distributed = import_module("distributed")
     except ImportError:
         raise InputError(
-            "A scheduler needs Dask. Install it with `pip install meg-workbench[dask]`, or use "
+            'A scheduler needs Dask. In the project\'s folder, run `pip install ".[dask]"`; or use '
             "jobs."
         ) from None
     # What goes wrong is told once, in our own line.
