@@ -89,6 +89,7 @@ from workbench.core.spectral.signals import Signals
 from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io import writers as _writers
 from workbench.io.deidentify_results import deidentified as _deidentified
+from workbench.io.guarding import files_behind as _files_behind
 from workbench.io.tables import Table as TextTable
 from workbench.io.tables import read_table, write_table
 from workbench.places import plugins_folder
@@ -225,10 +226,12 @@ def write(
 ) -> None:
     """Write a result in the format that the name's ending asks for, whole or not at all.
 
-    `deidentify` leaves out the patient's name, identifiers, dates, paths and comments.
+    `deidentify` leaves out the patient's name, identifiers, dates, paths and comments. Even with
+    `overwrite`, no file that the result was read from is replaced, and a recording only by another.
     """
     result = Averages((result,)) if isinstance(result, Evoked) else result
-    _writers.write(_deidentified(result) if deidentify else result, Path(path), overwrite)
+    written = _deidentified(result) if deidentify else result
+    _writers.write(written, Path(path), overwrite, _files_behind(result))
 
 
 def kernel(function: _F) -> _F:

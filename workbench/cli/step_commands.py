@@ -4,10 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any, cast, get_args
 
+from workbench.core.data import Recording
 from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io import writers
 from workbench.io.deidentify_results import deidentified
+from workbench.io.guarding import refuse_replacing
 from workbench.report.summary import summary
 from workbench.study.parameter import Parameter
 from workbench.study.step import Step
@@ -90,22 +92,20 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
             for member in parameter.members(value):
                 if parameter.is_file_input(member) or parameter.plain is Path:
                     files.append(Path(member))
-                    _refuse_to_replace(files[-1], writers.outputs(kind, output))
+                    _refuse_to_write_into(files[-1], writers.outputs(kind, output))
+        refuse_replacing(writers.outputs(kind, output), files, kind in (Recording, Any))
     inputs = step.checked(step.named((), arguments))
     result = step.run_checked(inputs)
     if output:
         written = deidentified(result, [inputs, files]) if deidentify else result
-        writers.write(written, output, options.overwrite)
+        writers.write(written, output, options.overwrite, files)
     return summary(result)
 
 
-def _refuse_to_replace(source: Path, outputs: list[Path]) -> None:
+def _refuse_to_write_into(source: Path, outputs: list[Path]) -> None:
     """`outputs` are as `writers.outputs` gives them. An input folder's files are inputs too."""
-    for output in outputs:
-        if not (source.exists() and output.exists()):
-            continue
-        in_folder = len(outputs) > 1 and output.is_file()
-        if source.samefile(output) or (in_folder and source.resolve() in output.resolve().parents):
+    for output in outputs if outputs[1:] else ():
+        if output.is_file() and source.resolve() in output.resolve().parents:
             raise FileError(
                 f"{output} is an input, and inputs are never written. Choose another name."
             )

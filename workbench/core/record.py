@@ -1,7 +1,8 @@
 """Frozen dataclasses that a study can store."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, TypeVar, dataclass_transform
 
 from numpy.typing import NDArray
@@ -29,3 +30,18 @@ def record(tag: str) -> Callable[[type[T]], type[T]]:
         return frozen
 
     return declare
+
+
+def parts_of(value: Any, seen: set[int] | None = None) -> Iterator[Any]:
+    """Yield the paths within `value`, and each of its records once."""
+    seen = set() if seen is None else seen
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, tuple | list | dict):
+        for member in value.values() if isinstance(value, dict) else value:
+            yield from parts_of(member, seen)
+    elif type(value) in RECORD_TAGS and id(value) not in seen:
+        seen.add(id(value))
+        yield value
+        for each in fields(value):
+            yield from parts_of(getattr(value, each.name), seen)

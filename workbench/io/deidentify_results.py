@@ -1,6 +1,6 @@
 """A copy of any result that does not say whose it is, so that every writer is covered."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from itertools import count
 from pathlib import Path
@@ -12,7 +12,7 @@ from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.recording import SEAM
 from workbench.core.feedback import warn
-from workbench.core.record import RECORD_TAGS
+from workbench.core.record import RECORD_TAGS, parts_of
 from workbench.io.deidentify import identity_of, scrubber
 from workbench.io.deidentify_headers import anonymous_header, anonymous_series
 
@@ -26,24 +26,10 @@ _FREE_TEXT = {
 _TEMPLATES = ("Template", "Scaled template", "fsaverage")
 
 
-def _parts(value: Any, seen: set[int]) -> Iterator[Any]:
-    """The records and paths within `value`, each once."""
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, tuple | list | dict):
-        for member in value.values() if isinstance(value, dict) else value:
-            yield from _parts(member, seen)
-    elif type(value) in RECORD_TAGS and id(value) not in seen:
-        seen.add(id(value))
-        yield value
-        for each in fields(value):
-            yield from _parts(getattr(value, each.name), seen)
-
-
 def identities_in(results: Iterable[object]) -> list[Identity]:
     """One for each different header within `results`, even if it names nobody."""
     found: dict[object, Identity] = {}
-    for part in _parts(list(results), set()):
+    for part in parts_of(list(results)):
         if isinstance(part, Sensors) and part.header is not None:
             if (key := part.header.tobytes()) not in found:
                 found[key] = identity_of(part)
@@ -59,7 +45,7 @@ class _Cleaner:
 
     def __init__(self, sources: list[object]) -> None:
         people = identities_in(sources)
-        paths = [part for part in _parts(sources, set()) if isinstance(part, Path)]
+        paths = [part for part in parts_of(sources) if isinstance(part, Path)]
         self._scrub, self._is_blind = scrubber(people, paths), not people
         self._done: dict[int, Any] = {}
         self._headers: dict[bytes, Any] = {}

@@ -4,7 +4,7 @@ import hashlib
 import re
 import sqlite3
 from contextlib import closing, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from workbench.core.errors import StudyError
 
@@ -17,10 +17,16 @@ _PATIENCE = 20.0
 """Seconds to wait for another program, which may be copying the database."""
 
 
+def address_of(path: PurePath) -> str:
+    """Return the URI of an absolute path. SQLite takes no host, so a share's stays in the path."""
+    address = path.as_uri()
+    return address if address.startswith("file:///") else address.replace("file://", "file:////", 1)
+
+
 def connect(folder: Path) -> sqlite3.Connection:
     """A newer study is refused untouched, although an ordinary connection may write even to
     read."""
-    address = (folder / DATABASE).absolute().as_uri()
+    address = address_of((folder / DATABASE).absolute())
     with (
         suppress(sqlite3.Error),
         closing(sqlite3.connect(f"{address}?immutable=1", uri=True)) as untouched,

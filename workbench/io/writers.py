@@ -1,6 +1,6 @@
 """Which writer suits a result and a file name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +64,7 @@ from workbench.io import (
 from workbench.io.anatomy_folder import USUAL_FILES, write_bem, write_folder
 from workbench.io.files import check_writable, writing
 from workbench.io.folders import check_folder, writing_folder
+from workbench.io.guarding import files_behind, refuse_replacing
 from workbench.io.recordings import write_recording
 from workbench.io.tables import write_table
 from workbench.io.waveforms import write_waveform_arrays, write_waveforms
@@ -184,11 +185,23 @@ def check_output(kind: type, path: Path, overwrite: bool) -> None:
             check_writable(each, overwrite)
 
 
-def write(result: object, path: Path, overwrite: bool = False) -> None:
-    """Write `result` in the format that the name's ending asks for, whole or not at all."""
+def write(result: object, path: Path, overwrite: bool = False, inputs: Iterable[Path] = ()) -> None:
+    """Write `result` in the format that the name's ending asks for, whole or not at all.
+
+    It replaces none of the files that it was read from, nor of the further `inputs`.
+    """
     writer = writer_for(type(result), path)
     placing = writing_folder if writer is WRITERS[type(result)].get(FOLDER) else writing
     if isinstance(result, NavigatorImages) and placing is writing_folder:
         navigator.check_unmixed(result, path)
+    kept, is_recording = {*inputs, *files_behind(result)}, isinstance(result, Recording)
+    if overwrite:
+        refuse_replacing(outputs(type(result), path), kept, is_recording)
     with placing(path, overwrite) as scratch:
         writer(result, scratch)
+        if overwrite:  # Only now is it known into which parts or files it went.
+            here, there = (
+                (scratch, path) if placing is writing_folder else (scratch.parent, path.parent)
+            )
+            written = (there / each.relative_to(here) for each in here.rglob("*") if each.is_file())
+            refuse_replacing(written, kept, is_recording)

@@ -13,6 +13,7 @@ from workbench.core.feedback import warn
 from workbench.io import writers
 from workbench.io.deidentify import identity_of
 from workbench.io.deidentify_results import deidentified
+from workbench.io.guarding import refuse_replacing
 from workbench.steps.navigator import Mark, MarkerOptions, marked_images, navigator_images
 from workbench.study.findings import LEFT_OUT, TO_FIT, ListedFinding, findings_of, why_not_drawn
 from workbench.study.graph import Item
@@ -88,6 +89,7 @@ def refuse_inputs(study: Study, kind: type, path: Path) -> None:
     """Refuse to write a result of that type to a file or into a folder that the study reads."""
     if {each.resolve() for each in (path, *writers.outputs(kind, path))} & study.graph.files():
         raise FileError(f"The study reads {path}, so it is never written. Choose another name.")
+    refuse_replacing(writers.outputs(kind, path), study.graph.files(), kind is Recording)
 
 
 def navigator(
@@ -129,5 +131,5 @@ def navigator(
     notes = study.resolver.notes
     typed = Identity(family_name=notes.patient, id=notes.patient_id, others=(notes.born,))
     written = deidentified(images, [*opened_files(study), source, typed]) if deidentify else images
-    writers.write(written, path, overwrite)
+    writers.write(written, path, overwrite, study.graph.files())
     return images

@@ -13,6 +13,7 @@ from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
 from workbench.core.signal.origin import check_origin, with_origin
 from workbench.io import formats
+from workbench.io.guarding import note_files, noted_files
 from workbench.study.groups import flattened
 from workbench.study.parameter import Parameter
 
@@ -120,6 +121,7 @@ class Step(Generic[R]):
         for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
             check_origin(value, subject)  # type: ignore[arg-type]
         result: R = with_origin(self.function(**arguments), subject)
+        note_files(result, noted_files(arguments.values()))
         return result
 
     def __call__(self, *positional: Any, **keywords: Any) -> R:
@@ -138,8 +140,9 @@ def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> A
         )
     recordings = [each for each in earlier.values() if isinstance(each, Recording)]
     if Events in parameter.inputs and recordings:
-        return formats.read_events(path, recordings[0])
-    content = formats.read(path)
+        note_files(events := formats.read_events(path, recordings[0]), [path])
+        return events
+    note_files(content := formats.read(path), [path])
     if not isinstance(content, parameter.inputs):
         wanted = " or ".join(kind.__name__.lower() for kind in parameter.inputs)
         raise InputError(f"{path} holds {type(content).__name__.lower()} data, not {wanted} data.")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from workbench.core.errors import StudyError
+from workbench.io.guarding import note_files
 from workbench.study.copying import copy_study
 from workbench.study.edit import Edit
 from workbench.study.findings import ListedFinding, findings_of
@@ -114,7 +115,10 @@ class Study:
 
     def result(self, item: Item) -> Any:
         """The item's present result. A stale one is still given as it was computed."""
-        return self.stored(self.graph[item])
+        graph = self.graph
+        result = self.stored(graph[item])
+        note_files(result, (path for each in graph.ancestry(item) for path in each.files))
+        return result
 
     def stored(self, item: Item) -> Any:
         """The result that the item had when it was taken from the graph."""
