@@ -53,7 +53,7 @@ def test_an_unreachable_scheduler_and_a_missing_dask_get_one_line(tmp_path, monk
         with pytest.raises(api.InputError, match=f"No Dask scheduler can be reached at {address}"):
             api.run_batch(*arguments, scheduler=address)
         monkeypatch.setitem(sys.modules, "distributed", None)
-        with pytest.raises(api.InputError, match=r"meg-workbench\[dask\]"):
+        with pytest.raises(api.InputError, match=r"project's folder.*\.\[dask\]"):
             api.run_batch(*arguments, scheduler=address)
 
 

@@ -270,8 +270,9 @@ def test_the_interval_repeats_and_the_dipoles_name_their_models():
 
 
 def test_language_without_a_response_is_undetermined():
-    found, _ = mapped(sim.session([], 20, 1.0, 125), "language")
+    found, _ = mapped(sim.session([], 20, 1.0, 125), "language", side="right")
     assert found.summary["Laterality"] == "undetermined" and "Laterality index" not in found.summary
+    assert found.title.startswith("Language: no")  # A hand's side would read as the dominant one.
 
 
 def test_a_sites_edit_counts_in_a_study_and_parameters_go_first(tmp_path, monkeypatch):
