@@ -181,13 +181,15 @@ def test_noise_is_shared_only_when_it_is_chosen_for_the_visit(study, clinic, vis
         api.fit_dipole(study.result(later), 100, noise=study.result(noise), **options)
 
 
-def test_an_image_gets_its_forward_model_and_a_recording_the_empty_room(
-    study, data, visit, tmp_path
-):
+def test_an_image_gets_its_forward_model_and_a_chosen_empty_room(study, data, visit, tmp_path):
     room = study.run(api.read, run_file(data, tmp_path / "empty_room_raw.fif", 7, None, 3))
     forward = study.run(api.forward, visit.first, kind="volume", spacing=20, sphere=SPHERE)
     evoked = study.run(api.image, visit.averages)
     assert evoked.inputs["forward"] == (forward.number,) and "noise" not in evoked.inputs
+    assert study.context(evoked).empty_room == room
+    study.use(room)
+    assert "noise" not in study.run(api.fit_dipole, visit.averages, 100, sphere=SPHERE).inputs
+    assert "study.use(recording_" in api.script_text(study)
     filtered = study.adjust(visit.second, api.filter_recording, highpass=2, lowpass=40)
     first, again = (study.run(api.image, filtered, span=(0, end)) for end in (500, 600))
     noise = study.graph[first.inputs["noise"][0]]

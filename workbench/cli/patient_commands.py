@@ -38,7 +38,8 @@ def add_commands(command: Command, working: Working) -> None:
         action="extend",
         default=[],
         metavar="NUMBER",
-        help="First choose these coregistrations, head models, covariances, events or spikes.",
+        help="First choose these coregistrations, head models, covariances, empty rooms, "
+        "events or spikes.",
     )
     parsers["findings"].add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="A .csv or .tsv file, with the places."

@@ -54,6 +54,7 @@ _PREFIXES = {
     "": "",
     "In use": "✓ ",
     "Empty room": "Empty room: ",
+    "Empty room in use": "✓ Empty room: ",
     "Another person": "Another person: ",
 }
 _SHARED = (api.Anatomy, api.Coregistration, HeadModel)
@@ -150,7 +151,7 @@ class StudyTree(QTreeWidget):
         if item in resolver.patient.others and not resolver.patient.is_group:
             return "Another person"
         if item in resolver.patient.empty_rooms:
-            return "Empty room"
+            return "Empty room in use" if item.chosen else "Empty room"
         if item.adjusts or not item.holds(*CHOOSABLE):
             return ""
         has_rivals = item.chosen or resolver.rivals_of(item)
@@ -195,10 +196,15 @@ class StudyTree(QTreeWidget):
             menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
             if self._desk.is_stale(item) or self._desk.why_outdated(item):
                 entry(menu, "Recompute", partial(self._desk.recompute, item))
-            context = self._desk.resolver.context(item)
-            if item.holds(*CHOOSABLE) and not context.is_in_use():
+            context = self._desk.resolver.context(self._desk.graph.original(item))
+            if context.resolver.can_be_chosen(context.item) and not context.is_in_use():
                 whose = "run" if item.holds(api.Events, api.Spikes) else "visit"
-                entry(menu, f"Use for this {whose}", partial(self._desk.use, item))
+                title = (
+                    "Use as the images' noise"
+                    if item.holds(api.Recording)
+                    else f"Use for this {whose}"
+                )
+                entry(menu, title, partial(self._desk.use, context.item))
             menu.addActions(self._commands)
             menu.addSeparator()
             add_exports(menu, self, self._desk, item)

@@ -11,7 +11,7 @@ def patient_lines(resolver: Resolver) -> list[str]:
     patient = resolver.patient
 
     def line(item: Item, depth: int, role: str = "") -> str:
-        marks = ["in use"] * (not role and resolver.context(item).is_in_use())
+        marks = ["in use"] * (resolver.can_be_chosen(item) and resolver.context(item).is_in_use())
         marks += ["stale"] * (item.number in resolver.graph.stale)
         text = f"{role}{': ' * bool(role)}[{item.number}] {' '.join(item.label.split())}"
         return "  " * depth + text + f" ({', '.join(marks)})" * bool(marks)

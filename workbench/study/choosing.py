@@ -5,7 +5,14 @@ Each function returns the changed items by number. None of them computes anythin
 
 from dataclasses import replace
 
-from workbench.core.data import Anatomy, Coregistration, Covariance, SourceSpace, Structure
+from workbench.core.data import (
+    Anatomy,
+    Coregistration,
+    Covariance,
+    Recording,
+    SourceSpace,
+    Structure,
+)
 from workbench.core.errors import InputError
 from workbench.core.forward.head_model import HeadModel
 from workbench.study.graph import Item
@@ -27,10 +34,10 @@ def _unchosen(rivals: list[Item]) -> Changes:
 def choosing(resolver: Resolver, item: Item) -> Changes:
     """A person has chosen `item`. A head model brings its coregistration along."""
     runs = resolver.graph.runs_of(item)
-    if not item.holds(*CHOOSABLE) or not (runs or item.holds(Covariance)):
+    if not resolver.can_be_chosen(item) or not (runs or item.holds(Covariance)):
         raise InputError(
             f"{item.label} cannot be chosen. Choose a coregistration, a head model, a covariance, "
-            "events or spikes that were made in this study."
+            "an empty room, or events or spikes that were made in this study."
         )
     changes: Changes = {}
     for own in resolver.inputs_of(item, Coregistration) if item.holds(HeadModel) else ():
@@ -38,6 +45,8 @@ def choosing(resolver: Resolver, item: Item) -> Changes:
             changes = choosing(resolver, own)
     rivals = (resolver := _after(resolver, changes)).rivals_of(item)
     changes |= _unchosen(rivals) | {item.number: replace(resolver.graph[item], chosen=True)}
+    if item.holds(Recording):  # Its covariance is made when an image needs it.
+        return changes
     pinned_too = item.holds(Coregistration, HeadModel)
     return changes | _handing_over(_after(resolver, changes), item, pinned_too)
 

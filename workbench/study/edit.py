@@ -144,8 +144,8 @@ class Edit:
         return unsuited(self.resolver, step, item) if item.supplied else []
 
     def use(self, item: Item) -> Item:
-        """Choose a coregistration, head model or covariance for its visit, or events or spikes for
-        their run. What rests on the former choice goes stale."""
+        """Choose a coregistration, head model, covariance or empty room for its visit, or events
+        or spikes for their run. What rests on the former choice goes stale."""
         item = self.graph.original(item)
         self._put(choosing.choosing(self.resolver, item))
         self._refresh_adjustments(self.graph.chain(item)[-1])

@@ -183,8 +183,15 @@ class Resolver:
             return anatomy
         return None
 
+    def can_be_chosen(self, item: Item) -> bool:
+        """Whether a visit or a run can be told to use the item."""
+        is_room = item.holds(Recording) and item in self.register.empty_rooms
+        return is_room or (item.holds(*CHOOSABLE) and not item.adjusts)
+
     def rivals_of(self, item: Item) -> list[Item]:
-        """Return the others of a `CHOOSABLE` item's type that its visit or its run could use."""
+        """Return the others that could be chosen in place of an item that `can_be_chosen`."""
+        if item.holds(Recording):
+            return [each for each in self.register.empty_rooms if each.number != item.number]
         context, [kind] = self.context(item), filter(item.holds, CHOOSABLE)
         if kind is Covariance and not context.visit:
             alike = self.originals(kind)
@@ -377,16 +384,16 @@ class Context:
 
     @cached_property
     def empty_room(self) -> Item | None:
-        """That of the same system which is nearest in date, with its adjustments."""
+        """That of the same system which was chosen or is nearest in date, with its adjustments."""
         resolver = self.resolver
         if not self.visit:
             return None
         own = resolver.header(self.visit.runs[0])
 
-        def nearness(room: Item) -> tuple[float, int]:
+        def nearness(room: Item) -> tuple[bool, float, int]:
             days = own.date, resolver.header(room).date
             first, second = map(date.fromisoformat, days) if all(days) else (date.min, date.max)
-            return -abs((first - second).days), room.number
+            return room.chosen, -abs((first - second).days), room.number
 
         rooms = (
             e for e in resolver.register.empty_rooms if resolver.header(e).system == own.system
@@ -423,6 +430,8 @@ class Context:
     def is_in_use(self) -> bool:
         """Whether the item is the one of its type that its visit or its run uses."""
         graph, visits = self.resolver.graph, self.resolver.register.visits
+        if self.item.holds(Recording):
+            return self.item.chosen
         runs = self.runs if self.visit else [each.runs[0] for each in visits]
         for shared in map(self.resolver.context, runs[:1] if self.visit else runs):
             used = (

@@ -191,8 +191,8 @@ class Study:
             return edit.adjust(item, step, **arguments)
 
     def use(self, item: Item) -> Item:
-        """Choose a coregistration, head model or covariance for its visit, or events or spikes for
-        their run. What rests on the former choice goes stale."""
+        """Choose a coregistration, head model, covariance or empty room for its visit, or events
+        or spikes for their run. What rests on the former choice goes stale."""
         with self.edit(f"Use {item.label}") as edit:
             return edit.use(item)
 

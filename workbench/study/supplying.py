@@ -151,15 +151,12 @@ class _Supplier:
         return bool(self.step.subject and SourceEstimate in self.step.subject.inputs)
 
     def room_noise(self) -> Maker | None:
-        """An image of data that have no trials and no baseline shows all that the brain does."""
-        is_image = self.step.returns is SourceEstimate and not self.takes(Events)
-        room = self.context.empty_room if is_image else None
-        if not (room and self.subject.holds(Recording, Averages)):
+        """The noise in the data themselves locates better, so a room counts only if chosen."""
+        room = self.context.empty_room if self.takes(Forward) else None
+        is_chosen = room and self.resolver.graph.original(room).chosen
+        if not (room and is_chosen and self.subject.holds(Recording, Averages)):
             return None
-        data = self.resolver.result(self.subject)
-        if isinstance(data, Averages) and any(e.noise or e.start < 0 for e in data.conditions):
-            return None
-        return room_noise_maker(self.resolver, room, data.sensors)
+        return room_noise_maker(self.resolver, room, self.resolver.result(self.subject).sensors)
 
     def stimuli(self) -> Item | None:
         choices = [each for each in self.step.parameters.values() if each.spec.suggest == "event"]
@@ -176,15 +173,9 @@ def _length(result: Recording | Events) -> tuple[float, int] | None:
     return result.sfreq, result.n_samples
 
 
-def room_noise_maker(resolver: Resolver, room: Item, sensors: Sensors) -> Maker | None:
-    """Return what gives the empty room's covariance in the band of `sensors`, if it has them."""
+def room_noise_maker(resolver: Resolver, room: Item, sensors: Sensors) -> Maker:
+    """Return what gives the empty room's covariance in the pass band of `sensors`."""
     recording: Recording = resolver.result(room)
-    needed = sensors.names_of(sensors.of_kind("mag", "grad"))
-    if not all(
-        row is not None and recording.sensors.good[row]
-        for row in map(recording.sensors.find, needed)
-    ):
-        return None
     nyquist = recording.sfreq / 2
     (low, high), (floor, top) = (e.band or (0, nyquist) for e in (sensors, recording.sensors))
     band = {"highpass": low if low > floor else None, "lowpass": high if high < top else None}

@@ -13,7 +13,6 @@ from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
 from workbench.study.replay.planning import EVENTS, CaseLike, Plan, Question, as_case
 from workbench.study.replay.recipe import RECORDING, Recipe, RecipeStep
-from workbench.study.resolver import CHOOSABLE
 from workbench.study.step import Place, find_step
 from workbench.study.study import Study
 
@@ -136,7 +135,7 @@ class _Run:
 
     def choose(self, entry: RecipeStep, item: Item, edit: Edit) -> None:
         """A step that is in use stays so, although a newer result of its type would count."""
-        rivals = edit.resolver.rivals_of(item) if item.holds(*CHOOSABLE) else []
+        rivals = edit.resolver.rivals_of(item) if edit.resolver.can_be_chosen(item) else []
         numbers = {each.number for each in rivals}
         earlier = (
             e for n, e in self.items.items() if self.plan.steps[n].in_use and e.number in numbers

@@ -13,7 +13,7 @@ from workbench.core.feedback import warn
 from workbench.study.graph import Graph, Item
 from workbench.study.parameter import REQUIRED
 from workbench.study.replay.recipe import RECORDING, RecipeStep
-from workbench.study.resolver import CHOOSABLE, Resolver
+from workbench.study.resolver import Resolver
 from workbench.study.step import Step, known_step
 from workbench.study.supplying import supplies
 
@@ -130,7 +130,7 @@ class _Outliner:
         return {name: blank[name] for name in supplies(so_far, step, given) if name in blank}
 
     def note_choice(self, item: Item) -> None:
-        is_rival = item.holds(*CHOOSABLE) and not item.adjusts
+        is_rival = self.resolver.can_be_chosen(item)
         for each in [item, *self.resolver.rivals_of(item)] if is_rival else ():
             if each.chosen and each.number in self.names:
                 self.uses[self.names[item.number]] = self.names[each.number]
