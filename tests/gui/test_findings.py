@@ -88,6 +88,18 @@ def test_the_laterality_stands_with_its_interval_on_the_page_and_in_the_report(u
     assert f"95% interval of the index {low:+.2f} to {high:+.2f}" in text_of(tmp_path / "x.html")
 
 
+@pytest.mark.slow
+def test_a_key_in_dipoles_decides_on_no_dipole_while_a_function_is_in_hand(demo):
+    desk, table = demo.desk, demo.workspace("Dipoles").table
+    assert table.chosen()
+    recording = desk.item(api.Recording)
+    desk.command("Map", lambda s: s.run(api.map_function, recording, event=["2"]), desk.select)
+    demo.wait()
+    demo.press("R")
+    assert not table.chosen() and "No dipole is selected" in demo.window.error.text
+    assert "rejected" not in [each.verdict for each in desk.findings]
+
+
 def test_only_accepted_findings_mark_the_head(demo):
     desk = demo.desk
 
