@@ -10,11 +10,11 @@ from workbench.io import ctf
 from workbench.io.companions import companions_of
 from workbench.io.estimates import stc_names
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
+from workbench.io.fif_parts import fif_parts
 from workbench.io.file_digests import OF_LARGE, Stamp, stamp_of
 from workbench.io.files import fingerprint, is_dicom, main_parts, reading
 from workbench.io.formats import OWN_ENDINGS, plugin_reader
 from workbench.io.study_folders import STUDY_SIZE, study_digest, study_of
-from workbench.io.vendors import fif_parts
 
 _BESIDE_CTF = ("*.hc", "*.eeg", "*.pos", "*.infods", *ctf.LISTS)
 _split_recordings: dict[Path, dict[Path, Stamp | None]] = {}

@@ -18,11 +18,12 @@ from workbench.io import ctf
 from workbench.io.categories import stored_averaging
 from workbench.io.companions import companions_of
 from workbench.io.fif_buffers import Buffers, buffers_of
+from workbench.io.fif_parts import fif_parts
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.file_digests import OF_LARGE, noting
 from workbench.io.files import fingerprint, is_large, main_parts, reading
 from workbench.io.sensors import info_from_sensors, sensors_from_info
-from workbench.io.vendors import TITLES, fif_parts, listed_bads, open_raw
+from workbench.io.vendors import TITLES, listed_bads, open_raw
 from workbench.io.watching import Watch, changed, gone
 
 T = TypeVar("T")
