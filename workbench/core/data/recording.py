@@ -11,6 +11,7 @@ import numpy as np
 from workbench.core.data.category import Category
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.record import Array, record
 from workbench.core.signal.filters import Filter, convolve_segments
 
@@ -62,6 +63,7 @@ class Recording:
     Sample 0 is the first stored sample. `file_offset` is the number that the file gives it,
     which only `io` uses. `categories` are the averages that the acquisition program was set to
     make, and `stored_limits` and `stored_flat` its largest and least amplitudes by channel type.
+    A file of `trials` gives them end to end, with a seam between each two.
     """
 
     sensors: Sensors
@@ -74,6 +76,7 @@ class Recording:
     categories: tuple[Category, ...] = ()
     stored_limits: dict[str, float] = field(default_factory=dict)
     stored_flat: dict[str, float] = field(default_factory=dict)
+    trials: StoredTrials | None = None
 
     @property
     def duration(self) -> float:

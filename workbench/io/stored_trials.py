@@ -1,0 +1,38 @@
+"""Files of trials, which open as recordings with a seam after each trial."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import Annotation, Recording
+from workbench.core.data.recording import SEAM, ArraySource
+from workbench.core.data.stored_trials import StoredTrials
+from workbench.core.errors import FileError
+from workbench.core.feedback import warn
+from workbench.io.fif_text import from_fif
+from workbench.io.sensors import sensors_from_info
+
+
+def recording_of_trials(epochs: Any, path: Path, bads: Iterable[str] = ()) -> Recording:
+    """The trials that mne read from `path`, end to end. `bads` are as in `sensors_from_info`."""
+    data = epochs.get_data(copy=False, verbose="error")
+    if not len(data):
+        raise FileError(f"{path} is a file of trials, but all of them were dropped.")
+    if np.iscomplexobj(data):
+        raise FileError(f"{path} holds complex numbers. Give the trials as they were measured.")
+    sensors, sfreq = sensors_from_info(epochs.info, list(bads)), float(epochs.info["sfreq"])
+    if sensors.needs_sss:
+        warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
+    trials = StoredTrials(
+        round(epochs.times[0] * sfreq),
+        data.shape[2],
+        np.array(epochs.events[:, 2], np.int64),
+        {str(code): from_fif(name) for name, code in epochs.event_id.items() if name != str(code)},
+    )
+    samples = np.concatenate(data, axis=1)
+    starts = range(trials.length, samples.shape[1], trials.length)
+    seams = tuple(Annotation(at / sfreq, 0.0, SEAM) for at in starts)
+    source = ArraySource(samples)
+    return Recording(sensors, sfreq, samples.shape[1], source, annotations=seams, trials=trials)
