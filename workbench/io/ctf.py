@@ -1,7 +1,7 @@
 """CTF data sets. mne reads the samples and the sensors; the lists beside them are read here.
 
-mne puts every bad segment into the first trial, ignores trials of the class BAD, and cannot open
-a folder that was renamed.
+mne puts every bad segment into the first trial, ignores trials of the class BAD, cannot open a
+folder that was renamed, and ends a recording where its clock first reads 0.
 """
 
 import re
@@ -13,10 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Annotation
+from workbench.core.data import Annotation, Array
 from workbench.core.data.recording import SEAM
+from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.io import ctf_clock
+from workbench.io.digitised_points import labelled_points
 from workbench.io.files import reading
 from workbench.io.text_files import read_text
 
@@ -27,6 +30,7 @@ _NO_RESPONSES = ("PlusMinus", "StdDev", "Variance", "StdErr")
 _PROBED_SEAMS = 3
 # The step from one trial to the next, over the steps beside it. It is 1 in a continuous recording.
 _LARGEST_STEP = 3.0
+_NEAREST_COILS, _FARTHEST_COILS, _DIGITISING_ERROR = 0.04, 0.25, 0.01
 
 
 class _Trials(NamedTuple):
@@ -65,10 +69,57 @@ def _sample_files(header: Path) -> list[Path]:
 
 
 def open_ctf(folder: Path) -> Any:
-    """mne's recording, whatever the folder is called."""
+    """mne's recording with all stored samples, whatever the folder is called."""
+    header = _header_file(folder).absolute()
+    raw = _opened(folder, header)
+    if raw.info["dev_head_t"] is not None and (doubt := _doubt_of_coils(header)):
+        warn(f"The data set has no head position, so sources cannot be located: {doubt}.")
+        raw.info["dev_head_t"] = None
+    return raw
+
+
+def _coils(header: Path, kind: str, frame: str) -> Array:
+    """The nasion, left and right coil (3, 3) in m, from the .hc file; fewer if it lacks them."""
+    pattern = rf"(?:{kind}).*relative to {frame}.*\n" + r"[xyz] = (\S+)\n" * 3
+    text = "\n".join(_lines(header.with_suffix(".hc"))).lower() + "\n"
+    return np.array(re.findall(pattern, text)[:3], float).reshape(-1, 3) / 100
+
+
+def _doubt_of_coils(header: Path) -> str:
+    """CTF's head frame is made from the measured coils, so they always fit it, even if wrong."""
+    measured, usual = (_coils(header, kind, "dewar") for kind in ("measured", "stan?dard"))
+    if len(measured) < 3:
+        return ""
+    if measured.shape == usual.shape and np.allclose(measured, usual, atol=1e-5):
+        return "its head coils were not measured, and stand at their default places"
+    apart = np.linalg.norm(measured - np.roll(measured, 1, axis=0), axis=1)
+    if apart.min() < _NEAREST_COILS or apart.max() > _FARTHEST_COILS:
+        return f"its head coils are {apart.min() * 1e3:.0f} to {apart.max() * 1e3:.0f} mm apart"
+    for file in header.parent.glob("[!.]*.pos"):
+        _check_digitised_coils(file, _coils(header, "measured", "head"))
+    return ""
+
+
+def _check_digitised_coils(path: Path, measured: Array) -> None:
+    """The points of a .pos file (cm) are taken to be in the frame of the coils."""
+    labels, points = labelled_points(path) if path.stat().st_size else ([], np.zeros((0, 3)))
+    names = np.array([label.rpartition(" ")[2] for label in labels], str)
+    for wanted in (("hpi-n", "hpi-l", "hpi-r"), ("nasion", "left", "right")):
+        if {*wanted} <= {*names} and len(measured) == 3:
+            digitised = np.array([points[names == name].mean(axis=0) for name in wanted]) / 100
+            misses = np.linalg.norm(digitised - measured, axis=1)
+            if misses.max() > _DIGITISING_ERROR:
+                warn(
+                    "The nasion, left and right coil were measured {:.0f}, {:.0f} and {:.0f} mm "
+                    "from their places in the .pos file. The head shape may not fit the head "
+                    "position: check the coregistration.".format(*misses * 1e3)
+                )
+            return
+
+
+def _opened(folder: Path, header: Path) -> Any:
     import mne
 
-    header = _header_file(folder).absolute()
     samples = _sample_files(header)
     beside = [header.with_suffix(ending) for ending in (".hc", ".eeg")]
     with tempfile.TemporaryDirectory() as scratch:
@@ -81,8 +132,8 @@ def open_ctf(folder: Path) -> Any:
         except OSError:  # Windows lets few users make links.
             if header.parent.name != links.name:
                 raise FileError(f"{folder} was renamed. Name it {links.name} again.") from None
-            return mne.io.read_raw_ctf(header.parent, verbose="error")
-        raw = mne.io.read_raw_ctf(links, verbose="error")
+            return mne.io.read_raw_ctf(header.parent, "ignore", verbose="error")
+        raw = mne.io.read_raw_ctf(links, "ignore", verbose="error")
         raw.filenames = samples[: len(raw.filenames)]
     return raw
 
@@ -111,24 +162,95 @@ def _classes(path: Path) -> Iterator[tuple[str, list[float]]]:
         previous = line
 
 
-def _is_continuous(raw: Any, trials: _Trials) -> bool:
+def _is_continuous(raw: Any, trials: _Trials, count: int) -> bool:
     """Continuous recordings are stored as trials too, which then follow on without a step."""
-    if trials.before or trials.averaged > 1:
+    if trials.before:
         return False
     rows = np.flatnonzero(np.isin(raw.get_channel_types(), ("mag", "grad")))
-    seams = range(trials.length, raw.n_times - 2, trials.length)[:_PROBED_SEAMS]
+    seams = range(trials.length, count - 2, trials.length)[:_PROBED_SEAMS]
     if not (len(rows) and seams and trials.length > 2):
         return True
     steps = np.abs([np.diff(raw.get_data(rows, at - 2, at + 2)) for at in seams])
     return bool(np.median(steps[..., 1]) <= _LARGEST_STEP * np.median(steps[..., ::2]))
 
 
-def ctf_annotations(folder: Path, raw: Any) -> tuple[Annotation, ...]:
-    """The markers, bad segments and bad trials, and the seams between separate trials."""
+def contents(folder: Path, raw: Any) -> tuple[int, tuple[Annotation, ...], StoredTrials | None]:
+    """The number of measured samples; the markers, bad segments, bad trials, pauses and seams;
+    and the trials, if they are averages or nothing else gives their events."""
     header = _header_file(folder)
     with header.open("rb") as file:
         trials = _Trials(*_HEADER.unpack(file.read(_HEADER.size)))
     _check_whole(header, trials)
+    stored = ctf_clock.mapped(raw.filenames, trials.channels, trials.length)
+    classes = [(name, int(row[0])) for name, row in _classes(folder / "ClassFile.cls")]
+    is_average = trials.averaged > 1 or any(name == "Average" for name, _ in classes)
+    # In an average the clock is averaged too, and cancels in a plus-minus mean.
+    count, pauses = (int(raw.n_times), []) if is_average else ctf_clock.measured(stored, raw.info)
+    marks = _listed(folder, trials, classes)
+    inside = [mark for mark in marks if -mark.duration <= mark.onset < (count - 0.5) / trials.sfreq]
+    if len(inside) < len(marks):
+        lost = len(marks) - len(inside)
+        warn(f"Markers and bad spans that lie outside the recording were left out ({lost}).")
+    whole, separate = count // trials.length, None
+    if is_average or not _is_continuous(raw, trials, count):
+        seams = range(trials.length, count, trials.length)
+        inside += [Annotation(at / trials.sfreq, 0.0, SEAM) for at in seams]
+        if is_average:
+            separate = _averages(trials, whole, classes)
+        elif whole and not _has_events(folder, stored, raw):
+            separate = _single_trials(trials, whole, classes)
+    return count, tuple(sorted(inside + pauses, key=lambda mark: mark.onset)), separate
+
+
+def _has_events(folder: Path, stored: list[Array], raw: Any) -> bool:
+    rows = np.flatnonzero(np.equal(raw.get_channel_types(), "stim"))
+    is_marked = any(_classes(folder / "MarkerFile.mrk"))
+    return is_marked or any(np.ptp(trial[row]) for trial in stored for row in rows)
+
+
+def _own_classes(classes: list[tuple[str, int]], trial: int) -> str:
+    names = (name for name, each in classes if each == trial and not re.match("(?i)bad", name))
+    return "+".join(name for name in names if name not in ("Average", *_NO_RESPONSES))
+
+
+def _single_trials(trials: _Trials, count: int, classes: list[tuple[str, int]]) -> StoredTrials:
+    """Trials of the same classes make one condition."""
+    names = [_own_classes(classes, trial) or "Trial" for trial in range(count)]
+    codes = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
+    return StoredTrials(
+        -trials.before,
+        trials.length,
+        np.array([codes[name] for name in names]),
+        {str(code): name for name, code in codes.items()},
+    )
+
+
+def _averages(trials: _Trials, count: int, classes: list[tuple[str, int]]) -> StoredTrials | None:
+    """Each average is a condition. Its plus-minus mean is the one of the same rank."""
+    others = {trial for name, trial in classes if name in _NO_RESPONSES}
+    places = [trial for trial in range(count) if trial not in others]
+    if not places:
+        warn("This averaged data set holds measures of noise only, and no response.")
+        return None
+    if len(places) > 1:
+        warn(
+            f"This data set holds {len(places)} averages, but one count of trials "
+            f"({trials.averaged}), which is taken for each."
+        )
+    noises = sorted(trial for name, trial in classes if name == "PlusMinus" and trial < count)
+    names = [_own_classes(classes, trial) or "Average" for trial in places]
+    return StoredTrials(
+        -trials.before,
+        trials.length,
+        np.arange(len(places)) + 1,
+        {str(k): f"{n} {k}" if names.count(n) > 1 else n for k, n in enumerate(names, 1)},
+        max(trials.averaged, 1),
+        np.array(places),
+        np.array(noises if len(noises) == len(places) else [-1] * len(places)),
+    )
+
+
+def _listed(folder: Path, trials: _Trials, classes: list[tuple[str, int]]) -> list[Annotation]:
     marks = [
         Annotation(trials.seconds(*row), 0.0, name)
         for name, row in _classes(folder / "MarkerFile.mrk")
@@ -139,21 +261,12 @@ def ctf_annotations(folder: Path, raw: Any) -> tuple[Annotation, ...]:
         # This file alone counts trials from 1.
         marks.append(Annotation(trials.seconds(trial - 1, begin), end - begin, "BAD segment"))
     span = trials.length / trials.sfreq
-    for name, (trial, *_) in _classes(folder / "ClassFile.cls"):
+    for name, trial in classes:
         if re.match("bad", name, re.IGNORECASE):
             marks.append(Annotation(trial * span, span, name))
         elif name in ("Average", *_NO_RESPONSES):
             marks.append(Annotation(trials.seconds(trial, 0.0), 0.0, name))
-    if others := [mark for mark in marks if mark.label in _NO_RESPONSES]:
-        warn(
-            f"This is an averaged data set: the trial at {others[0].onset * 1e3:.1f} ms is its "
-            f"{others[0].label}, not a response. Leave it out of averages."
-        )
-    if not _is_continuous(raw, trials):
-        seams = range(trials.length, raw.n_times, trials.length)
-        marks += [Annotation(at / trials.sfreq, 0.0, SEAM) for at in seams]
-    inside = [mark for mark in marks if mark.onset < raw.n_times / trials.sfreq]
-    return tuple(sorted(inside, key=lambda mark: mark.onset))
+    return marks
 
 
 def _check_whole(header: Path, trials: _Trials) -> None:

@@ -15,14 +15,20 @@ from workbench.io.file_digests import OF_LARGE, Stamp, stamp_of
 from workbench.io.files import fingerprint, is_dicom, main_parts, reading
 from workbench.io.formats import OWN_ENDINGS, plugin_reader
 from workbench.io.study_folders import STUDY_SIZE, study_digest, study_of
+from workbench.io.vendor_kinds import artemis_samples, is_4d, is_kit, runs_of_4d, runs_of_artemis
 
 _BESIDE_CTF = ("*.hc", "*.eeg", "*.pos", "*.infods", *ctf.LISTS)
 _split_recordings: dict[Path, dict[Path, Stamp | None]] = {}
 
 
 def opened_as(path: Path) -> Path:
-    """A file of a CTF data set stands for its folder, as does a study's database."""
-    return path.parent if path.suffix.lower() in (".meg4", ".res4") else study_of(path) or path
+    """A file of a CTF data set stands for its folder, as does a study's database.
+
+    The header of an Artemis123 recording stands for its samples.
+    """
+    if path.suffix.lower() in (".meg4", ".res4"):
+        return path.parent
+    return artemis_samples(path) or study_of(path) or path
 
 
 def files_read(path: Path) -> list[Path]:
@@ -39,11 +45,13 @@ def whole_fingerprint(path: Path) -> str:
     return _whole(path, sampled=False)
 
 
-def _whole(path: Path, sampled: bool) -> str:
+def _whole(path: Path, sampled: bool, without_later_markers: bool = False) -> str:
     with reading(path, "a file"):
         if study := study_of(path):
             return f"{STUDY_SIZE}:{study_digest(study)}"
-        others = (each for each in _others(opened_as(path)) if each.stat().st_size)
+        others = [each for each in _others(opened_as(path)) if each.stat().st_size]
+        if without_later_markers:
+            others.remove(companions_of(path, "kit", {})["markers_after"])
         members, digests = [opened_as(path), *others], []
         for done, each in enumerate(members):
             share = stage(done / len(members), (done + 1) / len(members))
@@ -76,8 +84,12 @@ def size_within(whole: str) -> str:
 def has_fingerprint(path: Path, expected: str) -> bool:
     """A large file is held to a fingerprint of release 1 as far as that goes: by its pieces."""
     with suppress(FileError):
-        is_alike = size_of(path) == size_within(expected)
-        return is_alike and _whole(path, sampled=OF_LARGE not in expected) == expected
+        if size_of(path) != size_within(expected):
+            return False
+        sampled = OF_LARGE not in expected
+        # A study may have read a KIT run without the markers that were measured after it.
+        has_later = is_kit(path) and "markers_after" in companions_of(path, "kit", {})
+        return any(_whole(path, sampled, each) == expected for each in sorted({False, has_later}))
     return False
 
 
@@ -86,16 +98,20 @@ def _others(path: Path) -> list[Path]:
     if path.is_dir():
         if any(path.glob("*.res4")):
             return [part for each in _BESIDE_CTF for part in sorted(path.glob(each))]
-        runs = sorted(path.glob("[ce],rf*"))
+        if runs := runs_of_artemis(path):
+            return _others(runs[0])
+        runs = runs_of_4d(path)
         return list(companions_of(runs[0], "4d", {}).values()) if runs else []
-    if path.suffix.lower() in (".sqd", ".con"):
+    if is_kit(path):
         return list(companions_of(path, "kit", {}).values())
+    if artemis_samples(path):
+        return list(companions_of(path, "artemis", {}).values())
     if path.name.endswith(("-lh.stc", "-rh.stc")):
         return [each for each in stc_names(path)[:2] if each != path and each.is_file()]
     with suppress(FileError), reading(path, "a file"):  # Its reader will say what is wrong.
         if is_fif(path):
             return _later_parts(path)
-        if _may_be_4d(path):
+        if is_4d(path) or _may_be_4d(path):
             return list(companions_of(path, "4d", {}).values())
     return []
 

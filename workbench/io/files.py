@@ -12,6 +12,8 @@ from typing import IO
 
 from workbench.core.errors import FileError, WorkbenchError
 from workbench.io.file_digests import digest, has_large, sampled_digest, stamp_of
+from workbench.io.mne_warnings import listening, tell
+from workbench.io.vendor_kinds import runs_of_4d, runs_of_artemis
 
 _STUDY_PARTS = ("study.sqlite", "arrays/*.npy")
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
@@ -43,10 +45,13 @@ def _first_line(error: Exception) -> str:
 
 @contextmanager
 def reading(path: Path, what: str) -> Iterator[None]:
-    """Turn whatever a library raises on a bad file into a `FileError`."""
+    """Turn whatever a library raises on a bad file into a `FileError`, and pass on what mne
+    warns of, however quiet it was told to be."""
     try:
         check_readable(path)
-        yield
+        with listening() as heard:
+            yield
+        tell(heard)
     except (WorkbenchError, Warning):
         raise
     except PermissionError as error:
@@ -180,7 +185,7 @@ def main_parts(path: Path) -> list[Path]:
     for patterns in (_STUDY_PARTS, _MEASUREMENT_PARTS, _SUBJECT_PARTS):
         if found := {part for each in patterns for part in path.glob(each) if part.is_file()}:
             return sorted(found)
-    return list(dicom_files(path))
+    return runs_of_artemis(path) or runs_of_4d(path) or list(dicom_files(path))
 
 
 def stamp(path: Path) -> tuple[int, int] | None:

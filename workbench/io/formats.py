@@ -37,6 +37,7 @@ from workbench.io.dicom import read_dicom
 from workbench.io.dicom_sources import is_archive
 from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
 from workbench.io.recordings import read_recording
+from workbench.io.vendor_kinds import artemis_samples, is_4d, is_kit, runs_of_4d, runs_of_artemis
 
 
 def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
@@ -102,14 +103,18 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         if ending in (".meg4", ".res4"):
             return read_recording(path.parent, "ctf")
         if path.is_dir():
-            return _read_folder(path, series)
+            return _read_folder(path, series, companions)
         if fif_outline.is_fif(path):
             return _read_fif(path)
+        if is_4d(path) or "config" in (companions or {}):
+            return read_recording(path, "4d", companions)
+        if samples := artemis_samples(path):
+            return read_recording(samples, "artemis", companions)
         if path.name.lower().endswith(volumes.ENDINGS):
             return volumes.read_mri(path)
         if freesurfer.is_surface(path):
             return freesurfer.read_surface_file(path)
-        if ending in (".sqd", ".con"):
+        if is_kit(path):
             return read_recording(path, "kit", companions)
         if is_archive(path) or is_dicom(path):
             return read_dicom(path, series)
@@ -133,8 +138,9 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         raise FileError(f"{path} is not a FIF file, despite its name.")
     raise FileError(
         f"{path} is not a kind of file that can be read. Give FIF, a CTF .ds folder, 4D data with "
-        "its config file, KIT (.sqd, .con), dipoles (.dip, .bdip, .csv), an MRI (NIfTI, MGZ, "
-        "DICOM), a source estimate (.stc), or a FreeSurfer subject, surface or label."
+        "its config file, KIT (.sqd, .con, .raw), Artemis123 (.bin with its .txt), dipoles (.dip, "
+        ".bdip, .csv), an MRI (NIfTI, MGZ, DICOM), a source estimate (.stc), or a FreeSurfer "
+        "subject, surface or label."
     )
 
 
@@ -146,19 +152,19 @@ def _expected(path: Path) -> str:
     return "an archive of DICOM files" if is_archive(path) else "MEG or MRI data"
 
 
-def _read_folder(path: Path, series: str | None) -> Any:
+def _read_folder(path: Path, series: str | None, companions: dict[str, Path] | None) -> Any:
     if any(path.glob("*.res4")):
         return read_recording(path, "ctf")
     if freesurfer.is_subject(path):
         return read_folder(path)
-    runs = sorted(path.glob("[ce],rf*"))
-    if len(runs) == 1 and (path / "config").is_file():
-        return read_recording(runs[0], "4d")
+    for vendor, runs in [("artemis", runs_of_artemis(path)), ("4d", runs_of_4d(path))]:
+        if len(runs) == 1:
+            return read_recording(runs[0], vendor, companions)
     if any(dicom_files(path)):
         return read_dicom(path, series)
     raise FileError(
-        f"{path} is a folder, but not a CTF data set, a single 4D run, a FreeSurfer subject or a "
-        "DICOM series."
+        f"{path} is a folder, but not a CTF data set, a single 4D or Artemis123 run, a "
+        "FreeSurfer subject or a DICOM series."
     )
 
 

@@ -1,8 +1,8 @@
-"""Continuous recordings in FIF, CTF, 4D and KIT files, read lazily through mne."""
+"""Continuous recordings in FIF, CTF, 4D, KIT and Artemis123 files, read lazily through mne."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,18 +12,19 @@ import numpy as np
 from workbench.core.data import Annotation, Array, Recording, record
 from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
-from workbench.core.feedback import aside, progress, warn
+from workbench.core.feedback import aside, collecting_warnings, progress, warn
 from workbench.core.parallel import in_order, serial_blas
-from workbench.io import ctf
+from workbench.io import artemis, bti, ctf, kit
 from workbench.io.categories import stored_averaging
-from workbench.io.companions import companions_of
+from workbench.io.companions import companions_of, tell_of_unused
 from workbench.io.fif_buffers import Buffers, buffers_of
 from workbench.io.fif_parts import fif_parts
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.file_digests import OF_LARGE, noting
 from workbench.io.files import fingerprint, is_large, main_parts, reading
+from workbench.io.mne_warnings import ZEROED, listening
 from workbench.io.sensors import info_from_sensors, sensors_from_info
-from workbench.io.vendors import TITLES, listed_bads, open_raw
+from workbench.io.vendors import TITLES, listed_bads, open_raw, tell_warnings
 from workbench.io.watching import Watch, changed, gone
 
 T = TypeVar("T")
@@ -92,7 +93,8 @@ class FileSource:
     @cached_property
     def _raws(self) -> list[Any]:
         self._verify()
-        raws = [open_raw(self.vendor, path, self.companions) for path in self.parts]
+        with collecting_warnings():  # They were given when the recording was first opened.
+            raws = [open_raw(self.vendor, path, self.companions) for path in self.parts]
         if sum(raw.n_times for raw in raws) < self.n_samples:
             raise FileError(f"A later part of the recording {self.parts[0]} is gone. Put it back.")
         self._watch_over(raws)
@@ -122,13 +124,23 @@ class FileSource:
                     pieces.append(
                         buffers.read(first, last, channels)
                         if buffers
-                        else raw.get_data(channels, first, last)
+                        else _samples(raw, path, channels, first, last)
                     )
             offset += raw.n_times
         data = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
         for first, last in np.clip(self.gaps - start, 0, stop - start):
             data[self.analog[channels], first:last] = np.nan
         return data
+
+
+def _samples(raw: Any, path: Path, channels: Array, start: int, stop: int) -> Array:
+    with listening() as heard:
+        data: Array = raw.get_data(channels, start, stop)
+    if any(message.startswith(ZEROED) for message in heard):
+        raise FileError(f"{path} is damaged or cut short: some of its samples cannot be read.")
+    if np.iscomplexobj(data):
+        raise FileError(f"{path} holds complex numbers. Give the recording as it was measured.")
+    return data
 
 
 def _later_files(vendor: str, parts: Iterable[Path], raws: Sequence[Any]) -> list[Path]:
@@ -144,11 +156,22 @@ def _quick_fingerprint(path: Path) -> str:
 
 def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None = None) -> Recording:
     companions = companions_of(path, vendor, companions or {})
+    if vendor == "kit" and not companions:
+        tell_of_unused(path)
+    if vendor == "kit" and not kit.is_continuous(path):
+        return kit.read_trials(path, companions)
     parts = fif_parts(path) if vendor == "fif" else {path: open_raw(vendor, path, companions)}
     raws = list(parts.values())
     with reading(path, TITLES[vendor]):
-        raws[-1].get_data([0], raws[-1].n_times - 1)  # A file cut short fails here.
-        sensors = sensors_from_info(raws[0].info, listed_bads(vendor, path))
+        end = raws[-1].n_times
+        _samples(raws[-1], path, np.array([0]), end - 1, end)  # A file cut short fails here.
+        tell_warnings(vendor, raws)
+        info, misfits = raws[0].info, tuple[float, ...]()
+        if vendor == "kit":
+            misfits = kit.place_head(info, raws[0]._raw_extras[0], companions)
+        elif vendor == "artemis" and "head_shape" in companions:
+            artemis.digitise(info, companions["head_shape"])
+        sensors = replace(sensors_from_info(info, listed_bads(vendor, path)), coil_misfits=misfits)
     if sensors.needs_sss:
         warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
     sfreq, offset = float(raws[0].info["sfreq"]), int(raws[0].first_samp)
@@ -158,14 +181,17 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
         for mark in raw.annotations
     )
     annotations = tuple(Annotation(onset, span, from_fif(label)) for onset, span, label in marks)
+    n_samples, trials = int(sum(raw.n_times for raw in raws)), None
     if vendor == "ctf":
         with reading(path, TITLES[vendor]):
-            annotations = ctf.ctf_annotations(path, raws[0])
+            n_samples, annotations, trials = ctf.contents(path, raws[0])
+    elif vendor == "4d":
+        annotations = bti.seams_of(raws[0])
     source = FileSource(
         vendor,
         tuple(parts),
         tuple(map(_quick_fingerprint, parts)),
-        int(sum(raw.n_times for raw in raws)),
+        n_samples,
         _skips(annotations, sfreq),
         np.isin(sensors.kinds, ANALOG),
         companions,
@@ -174,7 +200,10 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
     source._watch_over(raws)
     vars(source)["_raws"] = raws  # They are open already.
     stored = stored_averaging(raws[0].info)
-    return Recording(sensors, sfreq, source.n_samples, source, (), annotations, offset, *stored)
+    recording = Recording(
+        sensors, sfreq, n_samples, source, (), annotations, offset, *stored, trials
+    )
+    return artemis.with_head_position(recording) if vendor == "artemis" else recording
 
 
 def _skips(annotations: tuple[Annotation, ...], sfreq: float) -> Array:

@@ -19,10 +19,11 @@ from workbench.core.data import (
     Surface,
     Transform,
 )
-from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.data.kinds import ANALOG, KINDS, MEG
 from workbench.core.data.layout import placed, regions_by_position
-from workbench.core.errors import FileError
+from workbench.core.errors import FileError, listing
 from workbench.core.feedback import warn
+from workbench.io.channel_aliases import aliases_of_4d
 from workbench.io.coil_definitions import build_coils
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.head_coils import head_coils_from_info
@@ -31,7 +32,8 @@ from workbench.io.sss_history import history_with, removed_from_info, sss_from_i
 _SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
 _LANDMARKS = {1: "lpa", 2: "nasion", 3: "rpa"}
 _POINT_ROLES = {2: "coil", 3: "electrode", 4: "scalp"}
-_HEAD_FRAME = 4
+_HEAD_FRAME, _COIL_POINT, _ARTEMIS = 4, 2, 7501
+_UNSUPPORTED = ("unknown", "seeg", "ecog", "dbs", "csd")
 _OLD_MAGNETOMETERS, _NEW_MAGNETOMETER = (3022, 3023), 3024
 # The large coils were calibrated with 2.1e-11; the small ones with 4.1e-11 or more.
 _SMALL_COIL_CALIBRATION = 3e-11
@@ -49,18 +51,19 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
     """`bads` add to the info's own. They may name channels that were not saved."""
     info = info.copy()
     _correct_magnetometers(info)
-    kinds = tuple(kind if kind in KINDS else "misc" for kind in info.get_channel_types())
+    kinds = _kinds(info)
     has_coil = np.isin(kinds, (*MEG, "ref_meg"))
     coils = build_coils(
         np.array([int(channel["coil_type"]) & 0xFFFF for channel in info["chs"]]),
         np.array([channel["loc"] for channel in info["chs"]], float) * has_coil[:, None],
     )
     meg_types = coils.types[np.isin(kinds, MEG)]
+    system = _system(int(meg_types[0])) if len(meg_types) else "No MEG"
     sensors = Sensors(
         names=tuple(info["ch_names"]),
         kinds=kinds,
         coils=coils,
-        system=_SYSTEMS.get(int(meg_types[0]) // 1000, "MEG") if len(meg_types) else "No MEG",
+        system=system,
         device_to_head=_head_position(info),
         digitization=_digitization(info),
         electrodes=_electrodes(info, kinds),
@@ -70,7 +73,10 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         band=(float(info["highpass"]), float(info["lowpass"])),
         mains=float(info["line_freq"]) if info["line_freq"] else None,
         header=_header(info),
+        aliases=aliases_of_4d(info) if system == "4D" else {},
     )
+    _tell_of_unmodelled(sensors, info)
+    bads = [*bads, *_uncalibrated(info, kinds)]
     sensors = replace(
         sensors.with_bads(
             name for name in (*info["bads"], *bads) if sensors.find(name) is not None
@@ -81,6 +87,58 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         helmet=_helmet(info) if len(placed(sensors)) else None,
     )
     return replace(sensors, regions=_regions(sensors))
+
+
+def _system(coil_type: int) -> str:
+    return "Artemis123" if coil_type == _ARTEMIS else _SYSTEMS.get(coil_type // 1000, "MEG")
+
+
+def _kinds(info: Any) -> tuple[str, ...]:
+    """Our type for each channel. One that mne does not know becomes "misc" in `info` too."""
+    import mne
+
+    kinds, demoted = [], []
+    for row, channel in enumerate(info["chs"]):
+        try:
+            kind = mne.channel_type(info, row)
+        except (ValueError, KeyError):
+            kind, channel["kind"] = "unknown", mne.io.constants.FIFF.FIFFV_MISC_CH
+        if kind in _UNSUPPORTED:
+            demoted.append(channel["ch_name"])
+        kinds.append(kind if kind in KINDS else "misc")
+    if demoted:
+        warn(
+            f"The type of {listing(demoted)} is not supported. Such channels are shown among the "
+            "others, and are neither filtered nor modelled."
+        )
+    return tuple(kinds)
+
+
+def _uncalibrated(info: Any, kinds: tuple[str, ...]) -> list[str]:
+    """The channels whose samples cannot be turned into their unit."""
+    channels = [each for each, kind in zip(info["chs"], kinds, strict=True) if kind in ANALOG]
+    names = [each["ch_name"] for each in channels if not 0 < abs(each["cal"]) < np.inf]
+    if names:
+        warn(f"The calibration of {listing(names)} is zero or not a number: marked bad.")
+    if scaled := [each["ch_name"] for each in channels if each["unit_mul"]]:
+        warn(
+            f"The file gives the unit of {listing(scaled)} a power of ten, which is not applied. "
+            "Check their amplitudes."
+        )
+    return names
+
+
+def _tell_of_unmodelled(sensors: Sensors, info: Any) -> None:
+    lacking = np.setdiff1d(sensors.of_kind(*MEG), placed(sensors))
+    # Data without any geometry are refused, with the reason, by whatever needs it.
+    if len(lacking) and len(placed(sensors)):
+        warn(
+            f"The place or the coil of {listing(sensors.names_of(lacking))} is unknown, so no "
+            "model can use them."
+        )
+    frames = {each["coord_frame"] for each in info["dig"] or () if each["kind"] != _COIL_POINT}
+    if frames - {_HEAD_FRAME}:
+        warn("Digitised points that are not in the head frame were left out.")
 
 
 def vectorview_sensors(

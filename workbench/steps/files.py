@@ -13,8 +13,8 @@ def read(
     path: Annotated[
         Path,
         Param(
-            "MEG data (FIF, CTF, 4D, KIT), dipoles, an MRI (NIfTI, MGZ, DICOM) or a FreeSurfer "
-            "subject."
+            "MEG data (FIF, CTF, 4D, KIT, Artemis123), dipoles, an MRI (NIfTI, MGZ, DICOM) or a "
+            "FreeSurfer subject."
         ),
     ],
     markers: Annotated[
@@ -25,7 +25,8 @@ def read(
         Param("KIT: the landmarks and coils (.elp).", personal=True, otherwise="recomputed"),
     ] = None,
     head_shape: Annotated[
-        Path | None, Param("KIT or 4D: the head shape.", personal=True, otherwise="recomputed")
+        Path | None,
+        Param("KIT, 4D or Artemis123: the head shape.", personal=True, otherwise="recomputed"),
     ] = None,
     config: Annotated[
         Path | None, Param("4D: the config file.", personal=True, otherwise="recomputed")
@@ -44,16 +45,25 @@ def read(
             otherwise="recomputed",
         ),
     ] = "check",
+    markers_after: Annotated[
+        Path | None,
+        Param(
+            "KIT: the marker-coil file from after the run. The head is taken to lie midway.",
+            personal=True,
+            otherwise="recomputed",
+        ),
+    ] = None,
 ) -> Any:
     """Read a file; with an output, convert it.
 
-    The companion files of KIT and 4D data are found by themselves if they lie beside the data
-    under their usual names.
+    The companion files of KIT, 4D and Artemis123 data are found by themselves if they lie beside
+    the data under their usual names.
     """
     given = {
         "markers": markers,
         "head_points": head_points,
         "head_shape": head_shape,
         "config": config,
+        "markers_after": markers_after,
     }
     return formats.read(path, {role: file for role, file in given.items() if file}, series)

@@ -48,6 +48,9 @@ def _rows_of(sensors: Sensors, term: str) -> Array:
             return np.array([sensors.index(name) for name in names], int)
     rows = np.flatnonzero([fnmatchcase(name_key(name), name_key(term)) for name in sensors.names])
     if not len(rows):
+        others = (each for each in sensors.aliases if fnmatchcase(name_key(each), name_key(term)))
+        rows = np.array([row for each in others if (row := sensors.find(each)) is not None], int)
+    if not len(rows):
         raise unknown(
             "channel or selection", term, [*sensors.regions, *_TYPE_WORDS, *sensors.names]
         )

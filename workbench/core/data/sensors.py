@@ -36,6 +36,9 @@ class Sensors:
 
     `movement` (6, 6) is the mean square of the head's turn (rad) and shift (m) away from
     `device_to_head` while the samples were measured, if that is known.
+
+    `aliases` map other names by which channels are known to their `names`. `coil_misfits` (m) are
+    the distances that fitting `device_to_head` left between the head coils and their digitisation.
     """
 
     names: tuple[str, ...]
@@ -59,10 +62,14 @@ class Sensors:
     sss: SssRecord | None = None
     removed: tuple[Projection, ...] = ()
     movement: Array | None = None
+    aliases: dict[str, str] = field(default_factory=dict)
+    coil_misfits: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if self.sss is not None:
             object.__setattr__(self, "sss_rank", self.sss.rank)
+        for name in ("projections", "removed") if self.aliases else ():
+            object.__setattr__(self, name, self.own_projections(getattr(self, name)))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -70,7 +77,25 @@ class Sensors:
     @cached_property
     def _rows(self) -> dict[str, int]:
         loose = {name_key(name): row for row, name in enumerate(self.names)}
-        return loose | {name: row for row, name in enumerate(self.names)}
+        exact = {name: row for row, name in enumerate(self.names)}
+        others = {
+            name_key(other): exact[own] for other, own in self.aliases.items() if own in exact
+        }
+        return others | loose | exact
+
+    def own_names(self, names: Iterable[str]) -> tuple[str, ...]:
+        """The `names`, with the channels' own in place of their aliases."""
+        if not self.aliases:
+            return tuple(names)
+        return tuple(
+            name if (row := self.find(name)) is None else self.names[row] for name in names
+        )
+
+    def own_projections(self, projections: tuple[Projection, ...]) -> tuple[Projection, ...]:
+        """The `projections`, with the channels' own names in place of their aliases."""
+        if not self.aliases:
+            return projections
+        return tuple(replace(each, channels=self.own_names(each.channels)) for each in projections)
 
     @cached_property
     def good(self) -> Array:

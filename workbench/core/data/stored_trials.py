@@ -12,12 +12,19 @@ class StoredTrials:
     """Trials of `length` samples, laid end to end, that begin `first` samples from their events.
 
     `codes` (trials,) are those events', and `names` maps codes, as text, to their conditions.
+
+    Each may be the mean of `averaged` trials. If other things are stored among them, `places`
+    (trials,) say which are the trials, and `noise_places` where each one's plus-minus mean is,
+    or -1.
     """
 
     first: int
     length: int
     codes: Array
     names: dict[str, str] = field(default_factory=dict)
+    averaged: int = 1
+    places: Array | None = None
+    noise_places: Array | None = None
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -25,7 +32,8 @@ class StoredTrials:
     @property
     def onsets(self) -> Array:
         """The sample (trials,) of each trial's time 0."""
-        return np.arange(len(self)) * self.length - self.first
+        places = np.arange(len(self)) if self.places is None else self.places
+        return places * self.length - self.first
 
     def window(self, sfreq: float) -> tuple[float, float]:
         """The times (s) of a trial's first and last sample."""

@@ -54,7 +54,9 @@ def imaging_problem(
     position cannot be put right, and is refused.
     """
     sensors.head_position()
-    column_of = {name_key(name): column for column, name in enumerate(forward.channels)}
+    column_of = {
+        name_key(name): column for column, name in enumerate(sensors.own_names(forward.channels))
+    }
     columns = np.array([column_of.get(name_key(name), -1) for name in sensors.names], int)
     rows = np.asarray(rows, int)
     lacking = listing(sensors.names_of(rows[columns[rows] < 0]))

@@ -12,12 +12,14 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.signal.amplitude_limits import AmplitudeLimits
 from workbench.core.signal.scatter import Scatter
+from workbench.core.signal.stored_averages import counted, no_responses
 
 OUTSIDE = "outside the recording"
 MISSING = "missing samples"
 ANNOTATED = "bad span"
 ACROSS_SEAM = "across a seam"
 BY_HAND = "rejected by hand"
+NO_RESPONSE = "a measure of noise"
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ def average(
         if 2 * one.count < len(one.epochs):
             warn(one.losses())
     noise = scatter.covariance() if scatter else None
-    return Averages(tuple(one.evoked(sensors, noise) for one in kept))
+    return Averages(tuple(counted(one.evoked(sensors, noise)) for one in kept))
 
 
 def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
@@ -119,6 +121,7 @@ def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
         (BY_HAND, by_hand),
         (ANNOTATED, annotated & ~joined),
         (ACROSS_SEAM, joined & epochs.inside),
+        (NO_RESPONSE, no_responses(epochs)),
     ]:
         epochs = epochs.rejecting(dict.fromkeys(np.flatnonzero(mask).tolist(), (cause,)))
     return epochs
@@ -180,6 +183,7 @@ class _Sum:
             ACROSS_SEAM: "Shorten the window to lie within one of the recorded pieces.",
             MISSING: "Mark the channels without valid samples bad.",
             ANNOTATED: "Remove some bad spans.",
+            NO_RESPONSE: "They lie in the plus-minus mean or the spread of a stored average.",
             BY_HAND: "Accept some trials again.",
         }.get(causes[0][0], "Mark broken channels bad, raise the limits or switch rejection off.")
         worst = listing((f"{cause}: {count}" for cause, count in causes), 4)

@@ -38,7 +38,7 @@ def from_span(recording: Recording, start: int, stop: int, shrinkage: float | No
                 usable[max(begin - first, 0) : max(end - first, 0)] = False
             yield data if usable.all() else data[:, usable]
 
-    return _estimated(recording, rows, pieces(), shrinkage)
+    return of_one_trial(_estimated(recording, rows, pieces(), shrinkage), recording)
 
 
 def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covariance:
@@ -69,7 +69,13 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
                     cut -= cut.mean(axis=2, keepdims=True)
                     yield cut.reshape(len(rows), -1)
 
-    return _estimated(recording, rows, pieces(), shrinkage)
+    return of_one_trial(_estimated(recording, rows, pieces(), shrinkage), recording)
+
+
+def of_one_trial(noise: Covariance, recording: Recording) -> Covariance:
+    """The noise of the samples of stored averages is less than that of their trials."""
+    count = recording.trials.averaged if recording.trials else 1
+    return replace(noise, matrix=count * noise.matrix) if count > 1 else noise
 
 
 def from_folds(recording: Recording, rows: Array, products: Array, counts: Array) -> Covariance:

@@ -93,7 +93,7 @@ def mixing(components: Components, sensors: Sensors) -> Mixing:
     if len(rows) < len(components):
         raise InputError(f"Too few of the components' channels are still good. {_AGAIN}")
     now = removed_subspace(sensors.projections, sensors.names_of(rows))
-    then = Projection("", components.channels, components.projected.T)
+    then = Projection("", sensors.own_names(components.channels), components.projected.T)
     if not _same_span(now, removed_subspace([then], sensors.names_of(rows))):
         raise InputError(f"The components were found with other projections in force. {_AGAIN}")
     projector, scales = np.eye(len(rows)) - now @ now.T, components.scales[places]

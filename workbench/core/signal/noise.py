@@ -202,7 +202,7 @@ def whitened(evoked: Evoked, noise: Covariance) -> tuple[Array, Array, int]:
 
     The whitened components are turned back to lie as close to the channels as they can.
     """
-    known = {name_key(name) for name in noise.channels}
+    known = {name_key(name) for name in evoked.sensors.own_names(noise.channels)}
     rows = evoked.sensors.of_kind(*BRAIN)
     covered = np.array([name_key(name) in known for name in evoked.sensors.names_of(rows)], bool)
     white = whitener(evoked.sensors, rows[covered] if covered.any() else rows, noise, evoked.trials)
@@ -225,10 +225,12 @@ def numerical_rank(eigenvalues: Array) -> int:
 
 def _channels_with_noise(sensors: Sensors, rows: Array, noise: Covariance) -> tuple[Array, Array]:
     variances = noise.matrix if noise.matrix.ndim == 1 else np.diag(noise.matrix)
-    place_of = {name_key(name): place for place, name in enumerate(noise.channels)}
+    place_of = {
+        name_key(name): place for place, name in enumerate(sensors.own_names(noise.channels))
+    }
     keys = [name_key(name) for name in sensors.names_of(rows)]
     places = np.array([place_of.get(key, -1) for key in keys], int)
-    bad = {name_key(name) for name in noise.bads}
+    bad = {name_key(name) for name in sensors.own_names(noise.bads)}
     reasons = {
         "The noise covariance lacks": places < 0,
         "The noise covariance marks as bad": np.array([key in bad for key in keys], bool),

@@ -28,9 +28,11 @@ def removed_directions(
     So data and lead field agree exactly once both have lost these directions.
     """
     names = sensors.names_of(rows)
-    projected = removed_subspace(sensors.projections + (noise.projections if noise else ()), names)
+    theirs = (noise.projections, noise.removed) if noise else ((), ())
+    projections, removed = map(sensors.own_projections, theirs)
+    projected = removed_subspace(sensors.projections + projections, names)
     directions = np.linalg.qr(projected / deviations[:, None])[0]
-    patterns = patterns_on(sensors.removed + (noise.removed if noise else ()), names)
+    patterns = patterns_on(sensors.removed + removed, names)
     if not patterns.size:
         return directions
     return _range(np.hstack([directions, _unit_columns(patterns / deviations[:, None])]))

@@ -54,6 +54,11 @@ def _sensor_facts(sensors: Sensors) -> Facts:
         **({"sss": _sss_facts(sensors.sss)} if sensors.sss else {}),
         **({"removed": [each.name for each in sensors.removed]} if sensors.removed else {}),
         "head_position": sensors.device_to_head is not None,
+        **(
+            {"coil_misfits_mm": [round(each * 1e3, 1) for each in sensors.coil_misfits]}
+            if sensors.coil_misfits
+            else {}
+        ),
         "head_points": len(sensors.digitization.xyz) if sensors.digitization else 0,
     }
 

@@ -23,6 +23,7 @@ _LEAST_PHASE_RATIO = 4.0
 _LEAST_FIELD, _LEAST_MOMENT = 1e-3, 0.02
 _WINDOWS_AT_ONCE = 40
 _WORTH_TELLING = 0.05
+_FIRST_WINDOWS, _FIRST_GOODNESS = 10, 0.98
 
 
 def track(
@@ -73,6 +74,18 @@ def track(
         usual,
         np.r_[0, edges[1:-1], recording.duration][ends].reshape(-1, 2),
     )
+
+
+def first_places(recording: Recording) -> Array:
+    """Where the coils are (coils, 3; device frame) in the first seconds; NaN if not found."""
+    frequencies, sfreq = signals.coil_frequencies(recording), recording.sfreq
+    length, harmonics = signals.window_and_harmonics(recording, frequencies, None, _BEATS)
+    starts = np.arange(0, recording.n_samples - length + 1, length)[:_FIRST_WINDOWS]
+    if not len(starts):
+        raise InputError("The recording is too short to tell the coils apart.")
+    estimator = signals.linear_model(length, sfreq, frequencies, harmonics)[1]
+    found = _locate(recording, starts, length, estimator, _FIRST_GOODNESS)[0]
+    return np.asarray(np.ma.median(np.ma.masked_invalid(found), axis=0).filled(np.nan))
 
 
 def _trackable(recording: Recording) -> HeadCoils:

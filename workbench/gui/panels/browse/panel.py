@@ -56,7 +56,7 @@ class BrowsePanel(Panel):
         Spikes,
         *(kind for page in PAGES.values() for kind in page.shows),
     )
-    missing = "Open a recording, or drop one here: FIF, CTF, 4D or KIT."
+    missing = "Open a recording, or drop one here: FIF, CTF, 4D, KIT or Artemis123."
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
