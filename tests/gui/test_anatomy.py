@@ -103,6 +103,12 @@ def test_coregistration_from_landmarks_to_a_file(sample, data, answer, tmp_path)
         api.read(stored).directed("head", "mri").matrix,
         atol=1e-6,
     )
+    [marks, _] = mne.io.read_fiducials(data / "subjects/sample/bem/sample-fiducials.fif")
+    marks = [mark | {"r": mark["r"] + np.float32([0, 0, 0.004])} for mark in marks]
+    mne.io.write_fiducials(tmp_path / "x-fiducials.fif", marks, "mri")
+    answer(tmp_path / "x-fiducials.fif")
+    user.click(page.load_button)
+    np.testing.assert_allclose(user.panel.head.fit.landmarks.xyz, [mark["r"] for mark in marks])
 
 
 def test_ears_clicked_on_the_wrong_sides_are_refused(sample):

@@ -73,7 +73,9 @@ def test_a_left_marker_stays_left(tmp_path_factory, kind, order, flips, sizes, t
     index = nibabel.affines.apply_affine(np.linalg.inv(affine), np.add(centre, [-40, 8, 4]))
     index, voxels = index.round().astype(int), np.zeros(shape, np.int16)
     voxels[tuple(index)] = 100
-    anatomy = api.read(save_volume(tmp_path_factory.mktemp("marker"), kind, voxels, affine))
+    anatomy = api.read(path := save_volume(tmp_path_factory.mktemp("marker"), kind, voxels, affine))
+    if kind == "qform":  # Its quaternion cannot hold a turn that is within 0.1° of 180°.
+        affine = nibabel.load(path).affine
     [marker] = anatomy.t1.positions(np.argwhere(anatomy.t1.data > 50))
     plain = template()
     ears = plain.landmarks.xyz

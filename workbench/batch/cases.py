@@ -12,6 +12,7 @@ from workbench.core.errors import FileError, InputError, listing
 from workbench.core.feedback import warn
 from workbench.io.bids import bids_cases, is_bids
 from workbench.io.fif_outline import is_fif, outline
+from workbench.io.fif_parts import first_part
 from workbench.io.files import reading
 from workbench.io.text_files import read_text
 from workbench.study.replay.case import Case
@@ -56,6 +57,8 @@ def _continues(path: Path, others: set[Path]) -> bool:
     try:
         with reading(path, "a recording"):
             previous = path.is_file() and is_fif(path) and outline(path).previous_part
+            if previous and not (path.parent / previous).exists():
+                return first_part(path) in others
     except FileError:
         return False  # Its worker will tell what is wrong with it.
     return bool(previous) and path.parent / Path(str(previous)).name in others - {path}

@@ -11,7 +11,7 @@ from workbench.gui.preferences import preferences
 
 MEG_FILES = (
     "MEG and MRI files (*.nii *.nii.gz *.mgz *.surf *.dcm *.zip *.tar *.tar.* *.fif *.fif.gz "
-    "*.meg4 *.sqd *.con c,rf* e,rf* *.dip *.bdip *.csv *.ica);;All files (*)"
+    "*.meg4 *.sqd *.con c,rf* e,rf* *.dip *.bdip *.csv *.ica *.pos);;All files (*)"
 )
 
 

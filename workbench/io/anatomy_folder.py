@@ -158,16 +158,6 @@ def write_folder(anatomy: Anatomy, folder: Path) -> None:
     (folder / _CONTENTS).write_text(contents + "\n", encoding="utf-8")
 
 
-def _read_landmarks(path: Path) -> Points:
-    import mne
-
-    with reading(path, "landmarks"):
-        places = {
-            each["ident"]: each["r"] for each in mne.io.read_fiducials(path, verbose="error")[0]
-        }
-        return Points(np.array([places[1], places[2], places[3]], float), "mri")
-
-
 def read_folder(folder: Path) -> Anatomy:
     """A FreeSurfer subject, or the anatomy that `write_folder` wrote."""
     anatomy = freesurfer.read_subject(folder)
@@ -194,6 +184,6 @@ def read_folder(folder: Path) -> Anatomy:
         cortex=anatomy.cortex if "surf/lh.white" in files else (),
         parcellation=anatomy.parcellation if _LABELS in files else None,
         label_names=anatomy.label_names if _LABELS in files else {},
-        landmarks=_read_landmarks(folder / landmarks[0]) if landmarks else None,
+        landmarks=freesurfer.read_landmarks(folder / landmarks[0]) if landmarks else None,
         caveat=caveat,
     )

@@ -6,18 +6,16 @@ names. The covariance is mne's own block, which `mne.read_cov` finds.
 """
 
 import gzip
-import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 from pathlib import Path
 
-from workbench.io.fif_outline import COVARIANCE_BLOCK, EVOKED_BLOCK
+from workbench.io.fif_outline import COVARIANCE_BLOCK, EVOKED_BLOCK, walked
+from workbench.io.fif_tags import BLOCK_END, BLOCK_START, packed
 from workbench.io.files import is_zipped
 
-_HEADER = struct.Struct(">iiii")
-_DIRECTORY_POINTER, _DIRECTORY, _BLOCK_START, _BLOCK_END, _ASPECT_KIND = 101, 102, 104, 105, 210
-_ASPECT_BLOCKS, _STANDARD_ERROR, _LAST_TAG = (105, 120), 101, -1
+_ASPECT_BLOCKS, _ASPECT_KIND, _STANDARD_ERROR = (105, 120), 210, 101
 
 
 @dataclass
@@ -42,32 +40,20 @@ class _Node:
             yield from child.walk()
 
 
-def _parsed(data: bytes) -> _Node:
-    """Without the directory, whose positions would no longer hold."""
-    stack, position = [_Node(0, 0, b"")], 0
-    while position + _HEADER.size <= len(data):
-        kind, code, length, following = _HEADER.unpack_from(data, position)
-        end = position + _HEADER.size + max(length, 0)
-        content = b"\xff" * 4 if kind == _DIRECTORY_POINTER else data[position + _HEADER.size : end]
-        if kind != _DIRECTORY:
-            stack[-1].children.append(_Node(kind, code, content))
-        if kind == _BLOCK_START:
-            stack.append(stack[-1].children[-1])
-        elif kind == _BLOCK_END and len(stack) > 1:
-            stack.pop()
-        if following < 0 or 0 < following <= position:
-            break
-        position = following or end
+def _parsed(path: Path) -> _Node:
+    stack = [_Node(0, 0, b"")]
+    with walked(path) as (file, tags):
+        for tag in tags:
+            stack[-1].children.append(_Node(tag.kind, tag.code, tag.content(file)))
+            if tag.kind == BLOCK_START:
+                stack.append(stack[-1].children[-1])
+            elif tag.kind == BLOCK_END and len(stack) > 1:
+                stack.pop()
     return stack[0]
 
 
 def _packed(root: _Node) -> bytes:
-    tags = list(root.walk())
-    return b"".join(
-        _HEADER.pack(tag.kind, tag.code, len(tag.content), _LAST_TAG if tag is tags[-1] else 0)
-        + tag.content
-        for tag in tags
-    )
+    return packed((tag.kind, tag.code, tag.content) for tag in root.walk())
 
 
 def _errors(data_set: _Node) -> list[_Node]:
@@ -81,8 +67,7 @@ def _errors(data_set: _Node) -> list[_Node]:
 def attach(path: Path, covariances: Mapping[int, Path]) -> None:
     """Move each data set that is a standard error into the data set before it, and give averages,
     by their numbers, the `covariances` in those plain files."""
-    zipped = is_zipped(path)
-    root = _parsed(gzip.decompress(path.read_bytes()) if zipped else path.read_bytes())
+    zipped, root = is_zipped(path), _parsed(path)
     for parent in list(root.walk()):
         data_sets = parent.blocks(EVOKED_BLOCK)
         for average, following in pairwise(data_sets):
@@ -91,7 +76,7 @@ def attach(path: Path, covariances: Mapping[int, Path]) -> None:
                 parent.children = [each for each in parent.children if each is not following]
     for number, average in enumerate(_data_sets(root)):
         if number in covariances:
-            stored = _parsed(covariances[number].read_bytes())
+            stored = _parsed(covariances[number])
             average.children[-1:-1] = stored.blocks(COVARIANCE_BLOCK)
     path.write_bytes(gzip.compress(_packed(root), 2, mtime=0) if zipped else _packed(root))
 
@@ -102,7 +87,7 @@ def _data_sets(root: _Node) -> list[_Node]:
 
 def copy_covariances(path: Path, folder: Path) -> dict[int, Path]:
     """Write each covariance in a plain file's data sets to a file in `folder`, by their numbers."""
-    root, found = _parsed(path.read_bytes()), {}
+    root, found = _parsed(path), {}
     header = list(takewhile(lambda each: not each.children, root.children))
     for number, data_set in enumerate(_data_sets(root)):
         if blocks := data_set.blocks(COVARIANCE_BLOCK):
@@ -113,7 +98,7 @@ def copy_covariances(path: Path, folder: Path) -> dict[int, Path]:
 
 def copy_errors(path: Path, copy: Path) -> bool:
     """Copy a plain file, with each attached error in its average's place. False if it has none."""
-    root, found = _parsed(path.read_bytes()), False
+    root, found = _parsed(path), False
     for data_set in _data_sets(root):
         first = next(iter(data_set.blocks(*_ASPECT_BLOCKS)), None)
         if (errors := _errors(data_set)) and errors[0] is not first:

@@ -1,11 +1,14 @@
 """The files of a split FIF recording."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
+from workbench.io.fif_kinds import Kind
+from workbench.io.fif_links import Part
+from workbench.io.fif_outline import is_fif, outline, part_name
 from workbench.io.files import reading
 from workbench.io.vendors import TITLES, open_raw
 
@@ -13,51 +16,81 @@ from workbench.io.vendors import TITLES, open_raw
 def fif_parts(path: Path) -> dict[Path, Any]:
     """Open a recording with its split parts, finding those that were renamed."""
     if previous := outline(path).previous_part:
-        warn(f"This is a later part of a split recording. Open {previous} to get all of it.")
+        name = first.name if (first := first_part(path)) else previous
+        warn(f"This is a later part of a split recording. Open {name} to get all of it.")
     parts = {path: open_raw("fif", path, {})}
     while True:
         raw = list(parts.values())[-1]
-        _check_parts_belong(raw)
-        wanted = [outline(Path(file)) for file in raw.filenames][-1].next_part
-        if not wanted:
+        last = Part(outline(Path(raw.filenames[-1])), raw)
+        if not (wanted := last.content.next_part):
             return parts
-        found = _continuation(path, raw, wanted)
+        used = {Path(file).resolve() for each in parts.values() for file in each.filenames}
+        found = _continuation(path, last, wanted, used)
         if not found:
             warn(f"The recording is incomplete: its next part, {wanted}, is missing.")
             return parts
         parts.update(found)
 
 
-def _check_parts_belong(raw: Any) -> None:
-    """mne follows the stored name of the next part, which another recording's may have taken."""
-    for file in map(Path, raw.filenames[1:]):
-        rest = open_raw("fif", file, {})
-        # Some programs number each part's samples from 0, and some date each part anew.
-        follows_on = rest.last_samp == raw.last_samp
-        is_dated_alike = rest.info["meas_date"] == raw.info["meas_date"]
-        if not (outline(file).previous_part or follows_on) or not (follows_on or is_dated_alike):
-            raise FileError(
-                f"{file} has the name of the next part of {Path(raw.filenames[0]).name}, but is of "
-                "another recording. Move it away, and put the right part beside the first."
-            )
+def first_part(path: Path) -> Path | None:
+    """The file beside a later part with which its recording begins, if there is just one."""
+    later = Part(outline(path), open_raw("fif", path, {}))
+    fitting = [
+        file
+        for file, part in _parts_beside(path, first=True)
+        if _is_alike(part, later) and (_is_dated(part) or _is_named_alike(file, path))
+    ]
+    fitting = [each for each in fitting if _is_named_alike(each, path)] or fitting
+    return fitting[0] if len(fitting) == 1 else None
 
 
-def _continuation(first: Path, raw: Any, wanted: str) -> dict[Path, Any]:
-    """The one file beside `first` that goes on where `raw` stops, which `raw` calls `wanted`."""
-    found = {}
-    for candidate in sorted(first.parent.glob("*.[fF][iI][fF]*")):
+def _parts_beside(path: Path, first: bool) -> Iterator[tuple[Path, Part]]:
+    """The `first` parts of split recordings in the same folder, or else the later ones."""
+    for file in sorted(path.parent.glob("*.[fF][iI][fF]*")):
         try:
-            with reading(candidate, TITLES["fif"]):
-                content = outline(candidate) if is_fif(candidate) else None
-            if not (content and content.previous_part and content.blocks & RAW_BLOCKS):
+            with reading(file, TITLES["fif"]):
+                content = outline(file) if is_fif(file) else None
+            if not content or content.kind is not Kind.RECORDING:
                 continue
-            other = open_raw("fif", candidate, {})
+            is_first = content.next_part and not content.previous_part
+            if is_first if first else content.previous_part:
+                yield file, Part(content, open_raw("fif", file, {}))
         except FileError:
             continue
-        same = all(other.info[key] == raw.info[key] for key in ("ch_names", "sfreq", "meas_date"))
+
+
+def _is_alike(one: Part, other: Part) -> bool:
+    """A filtered copy, or one after SSS, has the same channels and date as its original."""
+
+    def marks(info: Any) -> list[Any]:
+        plain = ("ch_names", "sfreq", "meas_date", "highpass", "lowpass")
+        applied = [each["desc"] for each in info["projs"] if each["active"]]
+        return [*(info[key] for key in plain), applied, len(info["proc_history"])]
+
+    return marks(one.raw.info) == marks(other.raw.info)
+
+
+def _is_dated(part: Part) -> bool:
+    return part.raw.info["meas_date"] is not None
+
+
+def _is_named_alike(one: Path, other: Path) -> bool:
+    """Whether the names differ in nothing but the parts' numbers."""
+    names = (part_name(each.name, 0).replace("_split-01", "") for each in (one, other))
+    return len(set(names)) == 1
+
+
+def _continuation(first: Path, last: Part, wanted: str, used: set[Path]) -> dict[Path, Any]:
+    """The one file beside `first` that goes on where `last` stops, which calls it `wanted`."""
+    found, names = {}, (wanted, first.stem.removesuffix(".fif"), Path(last.raw.filenames[0]).stem)
+    for file, part in _parts_beside(first, first=False):
+        if file.resolve() in used or not _is_alike(part, last):
+            continue
         # Without a date, any recording of equal length would seem to fit.
-        names = wanted, first.stem.removesuffix(".fif"), Path(raw.filenames[0]).stem
-        known = raw.info["meas_date"] or candidate.name.startswith(names)
-        if same and known and other.first_samp == raw.last_samp + 1:
-            found[candidate] = other
+        is_named = _is_named_alike(file, first)
+        is_known = _is_dated(last) or is_named or file.name.startswith(names)
+        starts_anew = part.raw.first_samp == 0 and is_named and part.is_numbered_after(last)
+        if is_known and (part.follows_on(last) or starts_anew):
+            found[file] = part.raw
+    found = {file: raw for file, raw in found.items() if _is_named_alike(file, first)} or found
     return found if len(found) == 1 else {}

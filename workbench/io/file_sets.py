@@ -9,6 +9,8 @@ from workbench.core.feedback import collecting_warnings, stage
 from workbench.io import ctf
 from workbench.io.companions import companions_of
 from workbench.io.estimates import stc_names
+from workbench.io.fif_kinds import Kind
+from workbench.io.fif_links import parts_of_trials
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.fif_parts import fif_parts
 from workbench.io.file_digests import OF_LARGE, Stamp, stamp_of
@@ -106,6 +108,9 @@ def _later_parts(path: Path) -> list[Path]:
     if known and all(stamp_of(file) == was for file, was in known.items()):
         return list(known)[1:]
     first, content = stamp_of(path), outline(path)
+    if content.kind is Kind.TRIALS:
+        with collecting_warnings():
+            return parts_of_trials(path)[1:]
     if not (content.next_part and content.blocks & RAW_BLOCKS):
         return []
     with collecting_warnings() as warnings:

@@ -15,6 +15,7 @@ from workbench.core.errors import FileError
 from workbench.core.on_demand import request
 from workbench.io import (
     components,
+    dipole_waveforms,
     dipoles,
     estimates,
     events,
@@ -28,6 +29,7 @@ from workbench.io import (
     source_maps,
     sources,
     spikes,
+    stored_trials,
     time_frequency,
     volumes,
 )
@@ -35,6 +37,7 @@ from workbench.io.anatomy_folder import read_folder
 from workbench.io.archives import check_expansion
 from workbench.io.dicom import read_dicom
 from workbench.io.dicom_sources import is_archive
+from workbench.io.fif_kinds import Kind
 from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
 from workbench.io.recordings import read_recording
 
@@ -70,13 +73,27 @@ OWN_ENDINGS = {
     ".tsv",
 }
 """No plugin may take these over."""
-_FIF_READERS: dict[int, Callable[[Path], Any]] = {
-    fif_outline.EVOKED_BLOCK: fif.read_averages,
-    forward.FORWARD_BLOCK: forward.read_forward,
-    fif_outline.BEM_BLOCK: freesurfer.read_bem,
-    fif_outline.COVARIANCE_BLOCK: fif.read_covariance,
-    fif_outline.PROJECTION_BLOCK: fif.read_projections,
-    sources.SOURCE_SPACE_BLOCK: sources.read_source_space,
+_FIF_READERS: dict[Kind, Callable[[Path], Any]] = {
+    Kind.RECORDING: lambda path: read_recording(path, "fif"),
+    Kind.TRIALS: stored_trials.read_fif,
+    Kind.AVERAGES: fif.read_averages,
+    Kind.DIPOLES: dipole_waveforms.read_fif,
+    Kind.FORWARD: forward.read_forward,
+    Kind.SOURCES: sources.read_source_space,
+    Kind.BEM: freesurfer.read_bem,
+    Kind.COVARIANCE: fif.read_covariance,
+    Kind.PROJECTIONS: fif.read_projections,
+    Kind.TRANSFORM: fif.read_transform,
+    Kind.LANDMARKS: freesurfer.read_landmarks,
+}
+_INSTEAD = {
+    Kind.ICA: "Open its recording and run ica, or open the recording that mne cleaned.",
+    Kind.INVERSE: "Open the forward model, the covariance and the averages that it was made from.",
+    Kind.MORPH: "Open the two FreeSurfer subjects.",
+    Kind.MRI: "Open the MRI as DICOM, NIfTI or MGZ, and its coregistration as a -trans.fif.",
+    Kind.CROSS_TALK: "Give it to sss, as --cross-talk.",
+    Kind.CALIBRATION: "Give sss the device's sss_cal.dat, as --calibration.",
+    Kind.ANNOTATIONS: "Import them into their recording, with annotate --file.",
 }
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 
@@ -92,7 +109,7 @@ def plugin_reader(path: Path) -> Callable[[Path], Any] | None:
 
 
 def read(path: Path, companions: dict[str, Path] | None = None, series: str | None = None) -> Any:
-    """Whatever the file holds. FIF files are told apart by content, others by name."""
+    """Whatever the file holds: FIF and head positions by their content, others by name."""
     if reader := plugin_reader(path):
         with reading(path, f"a {path.suffix} file"):
             check_expansion(path)
@@ -123,6 +140,8 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         if ending in READERS:
             check_expansion(path)
             return READERS[ending](path)
+        if head_positions.is_log(path):
+            return head_positions.read_pos(path)
         if ending in (".eve", ".tsv"):
             raise FileError(_NEEDS_RECORDING.format(path))
         if ending not in (".fif", ".gz") and (path.parent / "config").is_file():
@@ -163,34 +182,36 @@ def _read_folder(path: Path, series: str | None) -> Any:
 
 
 def _read_fif(path: Path) -> Any:
-    content, zipped = fif_outline.outline(path), is_zipped(path)
+    kind, zipped = fif_outline.outline(path).kind, is_zipped(path)
     # mne goes by the name. Only averages are unzipped before it sees them.
     is_misnamed = zipped != (path.suffix == ".gz") or not path.suffix
-    if is_misnamed and not (zipped and path.suffix and fif_outline.EVOKED_BLOCK in content.blocks):
-        kind, ending = ("gzipped", ".fif.gz") if zipped else ("plain", ".fif")
-        raise FileError(f"{path} is a {kind} FIF file. Rename it so that it ends in {ending}.")
-    if content.blocks & fif_outline.RAW_BLOCKS:
-        return read_recording(path, "fif")
-    for block, reader in _FIF_READERS.items():
-        if block in content.blocks:
-            return reader(path)
-    if fif_outline.EVENTS_BLOCK in content.blocks:
+    if (
+        is_misnamed
+        and kind in _FIF_READERS
+        and not (zipped and path.suffix and kind is Kind.AVERAGES)
+    ):
+        form, ending = ("gzipped", ".fif.gz") if zipped else ("plain", ".fif")
+        raise FileError(f"{path} is a {form} FIF file. Rename it so that it ends in {ending}.")
+    if kind in _FIF_READERS:
+        return _FIF_READERS[kind](path)
+    if kind is Kind.EVENTS:
         raise FileError(_NEEDS_RECORDING.format(path))
-    nothing_else = content.blocks <= fif_outline.TRANSFORM_FILE_BLOCKS
-    if fif_outline.TRANSFORM_TAG in content.tags and nothing_else:
-        return fif.read_transform(path)
-    raise FileError(
-        f"{path} is a FIF file, but holds no recording, average, covariance, "
-        "projection or transform."
-    )
+    if kind is Kind.UNKNOWN:
+        raise FileError(
+            f"{path} is a FIF file, but holds no recording, average, covariance, "
+            "projection or transform."
+        )
+    instead = _INSTEAD.get(kind, "Open the measurement or the anatomy that it belongs to.")
+    raise FileError(f"{path} holds {kind.value}, which cannot be opened. {instead}")
 
 
 def read_events(path: Path, recording: Recording) -> Events:
     """An event list, placed on the samples of `recording`."""
     with MNE_LOCK, reading(path, "an event list"):
         if fif_outline.is_fif(path):
-            if fif_outline.EVENTS_BLOCK not in fif_outline.outline(path).blocks:
-                raise FileError(f"{path} is a FIF file, but holds no event list.")
+            content = fif_outline.outline(path)
+            if fif_outline.EVENTS_BLOCK not in content.top_blocks:
+                raise FileError(f"{path} holds no event list, but {content.kind.value}.")
             return events.read_fif(path, recording)
         if path.suffix.lower() in (".tsv", ".csv"):
             return events.read_events_table(path, recording)

@@ -16,7 +16,6 @@ from workbench.io.files import unzipped
 from workbench.io.sensors import sensors_from_info, stored_info
 from workbench.io.sources import HEAD_FRAME, note_of, sources_from_mne, sources_to_mne
 
-FORWARD_BLOCK = 352
 _FIXED, _FREE = 1, 2
 # A channel's compensation grade is kept above its coil type.
 _GRADE_SHIFT, _COIL_TYPE = 16, 0xFFFF

@@ -13,6 +13,8 @@ from workbench.core.data import Anatomy, Array, Hemisphere, Points, Surface, Tra
 from workbench.core.data.geometry import unit
 from workbench.core.errors import FileError
 from workbench.core.feedback import tracked
+from workbench.io.fif_kinds import Kind
+from workbench.io.fif_outline import outline
 from workbench.io.files import reading
 from workbench.io.text_files import read_text
 from workbench.io.volumes import in_mri_frame, read_volume, surface_frame
@@ -27,7 +29,7 @@ SURFACE_FILES = {
 }
 _BEM_SURFACES = {4: "scalp", 3: "outer_skull", 1: "inner_skull"}
 _TRIANGLE_MAGIC = b"\xff\xff\xfe"
-_MRI_FRAME = 5
+_MRI_FRAME, _LANDMARK = 5, 1
 _IN_SCANNER_FRAME = b"\0\0\0\2\0\0\0\1"
 _FOOTER_BYTES = 8192
 _NAME_HINTS = {
@@ -234,13 +236,22 @@ def _hemisphere(folder: Path, side: str) -> Hemisphere:
     return cortex
 
 
-def _with_landmarks(anatomy: Anatomy, folder: Path) -> Anatomy:
+def read_landmarks(path: Path) -> Points:
+    """The LPA, nasion and RPA of a -fiducials.fif, which must be in the MRI frame."""
     import mne
 
+    with reading(path, "landmarks"):
+        points = mne.io.read_fiducials(path, verbose="error")[0]
+    places = {point["ident"]: point["r"] for point in points if point["kind"] == _LANDMARK}
+    xyz = np.array([places.get(number, np.full(3, np.nan)) for number in (1, 2, 3)], float)
+    if not np.isfinite(xyz).all():
+        raise FileError(f"{path} lacks some of the LPA, nasion and RPA. Mark all three on the MRI.")
+    return Points(xyz, "mri")
+
+
+def _with_landmarks(anatomy: Anatomy, folder: Path) -> Anatomy:
     if not (path := _first(folder, "bem/*-fiducials.fif")):
         return anatomy
     with reading(path, "landmarks"):
-        points, frame = mne.io.read_fiducials(path, verbose="error")
-        places = {point["ident"]: point["r"] for point in points}
-        landmarks = Points(np.array([places[1], places[2], places[3]], float), "mri")
-    return replace(anatomy, landmarks=landmarks) if frame == _MRI_FRAME else anatomy
+        is_in_mri = outline(path).kind is Kind.LANDMARKS
+    return replace(anatomy, landmarks=read_landmarks(path)) if is_in_mri else anatomy

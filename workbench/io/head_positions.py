@@ -15,6 +15,7 @@ from workbench.io.text_files import read_text
 
 _TITLES = ("Time", "q1", "q2", "q3", "q4", "q5", "q6", "g-value", "error", "velocity")
 _FARTHEST = 0.5  # Metres. A larger translation is in another unit.
+_PROBED_BYTES, _PROBED_LINES = 4096, 10
 
 
 def _numbers(line: str) -> list[float] | None:
@@ -55,6 +56,29 @@ def _rows(path: Path) -> tuple[Array, list[int]]:
         rows.append(values)
         lines.append(place)
     return np.reshape(rows, (-1, len(_TITLES))), lines
+
+
+def is_log(path: Path) -> bool:
+    """Whether the file begins as MaxFilter's head positions do, which it saves under any name."""
+    with path.open("rb") as file:
+        start = file.read(_PROBED_BYTES)
+    # Whatever the encoding, the titles and the numbers are in ASCII.
+    text = start.replace(b"\0", b"").decode("ascii", "ignore")
+    lines = [line for line in text.splitlines() if line.strip()]
+    if any(
+        re.search(r"\W+".join(_TITLES[1:7]), line, re.IGNORECASE) for line in lines[:_PROBED_LINES]
+    ):
+        return True
+    whole = lines[:-1] if len(start) == _PROBED_BYTES else lines
+    rows = [_numbers(line) for line in whole if not line.lstrip().startswith("#")]
+    if not rows or any(row is None or len(row) != len(_TITLES) for row in rows):
+        return False
+    # Without titles, only the values tell it from any other ten columns.
+    table = np.array(rows)
+    poses, goodness = np.abs(table[:, 1:7]), table[:, 7]
+    is_pose = (poses[:, :3] <= 1).all() and 0 < poses[:, 3:].max() <= _FARTHEST
+    is_fit = (goodness <= 1).all() and goodness.max() > 0.5 and (table[:, 7:] >= 0).all()
+    return bool(is_pose and is_fit and (np.diff(table[:, 0]) > 0).all())
 
 
 def read_pos(path: Path) -> HeadPositions:

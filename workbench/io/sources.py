@@ -16,7 +16,6 @@ from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import unzipped
 from workbench.io.template import template
 
-SOURCE_SPACE_BLOCK = 351
 HEAD_FRAME, MRI_FRAME = 4, 5
 _LEFT, _RIGHT, _NO_SIDE = 101, 102, -1
 # FIF has no tag for a caveat, so it stands where other programs note their command line.

@@ -1,7 +1,5 @@
 """A device's fine calibration (.dat) and cross-talk (.fif), from their files or a recording's."""
 
-import struct
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +8,15 @@ from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import name_key
 from workbench.core.errors import FileError
 from workbench.core.signal.sss.calibration import CrossTalk, FineCalibration
-from workbench.io.fif_outline import is_fif, outline
-from workbench.io.files import MNE_LOCK, reading, unzipped
+from workbench.io.fif_kinds import Kind
+from workbench.io.fif_outline import is_fif, outline, walked
+from workbench.io.fif_tags import BLOCK_END, BLOCK_START, may_hold_block
+from workbench.io.files import MNE_LOCK, reading
 from workbench.io.sensors import stored_info
 from workbench.io.table_numbers import number, tidied
 from workbench.io.text_files import read_text
 
-_TAG = struct.Struct(">iIii")
-_BLOCK_START, _BLOCK_END, _DECOUPLER_BLOCK, _MATRIX, _NAMES = 104, 105, 501, 800, 3417
-_CALIBRATION_BLOCK, _INTEGER = 503, 3
+_DECOUPLER_BLOCK, _CALIBRATION_BLOCK, _MATRIX, _NAMES = 501, 503, 800, 3417
 _BY_COLUMNS, _BY_ROWS = 0x40100004, 0x40200004
 _PLACEMENT = 12
 _LARGEST_CALIBRATION, _MOST_CHANNELS = 5_000_000, 2_000
@@ -66,20 +64,17 @@ def read_calibration(path: Path) -> FineCalibration:
     return _calibration(list(rows), placements, [each[_PLACEMENT:] for each in rows.values()])
 
 
-def _decoupler_tags(path: Path) -> Iterator[tuple[int, int, bytes]]:
-    """The kind, type and content of each tag in the decoupler's block. mne has no public reader."""
-    inside = False
-    with unzipped(path) as plain, plain.open("rb") as file:
-        while len(header := file.read(_TAG.size)) == _TAG.size:
-            kind, code, length, following = _TAG.unpack(header)
-            content = file.read(length)
-            if inside and kind == _BLOCK_END:
-                return
+def _decoupler_tags(path: Path) -> dict[int, tuple[int, bytes]]:
+    """The type and content of the tags in the decoupler's block. mne has no public reader."""
+    found, inside = {}, False
+    with walked(path) as (file, tags):
+        for tag in tags:
+            if inside and tag.kind == BLOCK_END:
+                break
             if inside:
-                yield kind, code, content
-            inside |= kind == _BLOCK_START and int.from_bytes(content, "big") == _DECOUPLER_BLOCK
-            if following >= file.tell():
-                file.seek(following)
+                found[tag.kind] = tag.code, tag.content(file)
+            inside |= tag.kind == BLOCK_START and tag.integer(file) == _DECOUPLER_BLOCK
+    return found
 
 
 def _sparse(code: int, content: bytes, size: int) -> Array:
@@ -99,9 +94,9 @@ def _sparse(code: int, content: bytes, size: int) -> Array:
 
 def read_cross_talk(path: Path) -> CrossTalk:
     with reading(path, "a cross-talk matrix"):
-        if not is_fif(path) or _DECOUPLER_BLOCK not in outline(path).blocks:
+        if not is_fif(path) or outline(path).kind is not Kind.CROSS_TALK:
             raise FileError(f"{path} holds no cross-talk matrix. Give the device's ct_sparse.fif.")
-        tags = {kind: (code, content) for kind, code, content in _decoupler_tags(path)}
+        tags = _decoupler_tags(path)
         names = tuple(tags[_NAMES][1].partition(b"\0")[0].decode("latin-1").split(":"))
         matrix = _sparse(*tags[_MATRIX], len(names))
         if not np.isfinite(matrix).all():
@@ -112,9 +107,7 @@ def read_cross_talk(path: Path) -> CrossTalk:
 def stored_corrections(sensors: Sensors) -> tuple[FineCalibration | None, CrossTalk | None]:
     """Those that newer acquisition programs put into the recording itself."""
     header = b"" if sensors.header is None else sensors.header.tobytes()
-    opening = _TAG.pack(_BLOCK_START, _INTEGER, 4, 0)
-    blocks = _CALIBRATION_BLOCK, _DECOUPLER_BLOCK
-    if not any(opening + block.to_bytes(4, "big") in header for block in blocks):
+    if not any(may_hold_block(header, each) for each in (_CALIBRATION_BLOCK, _DECOUPLER_BLOCK)):
         return None, None  # Most have neither, and parsing the header is slow.
     with MNE_LOCK:
         info = stored_info(sensors)

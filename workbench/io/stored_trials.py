@@ -11,8 +11,19 @@ from workbench.core.data.recording import SEAM, ArraySource
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.io.fif_links import parts_of_trials
+from workbench.io.fif_outline import outline
 from workbench.io.fif_text import from_fif
 from workbench.io.sensors import sensors_from_info
+
+
+def read_fif(path: Path) -> Recording:
+    """The trials of mne's -epo.fif, with its split parts."""
+    import mne
+
+    parts_of_trials(path)
+    epochs = mne.read_epochs(path, proj=False, verbose="error")
+    return recording_of_trials(epochs, path, outline(path).bads)
 
 
 def recording_of_trials(epochs: Any, path: Path, bads: Iterable[str] = ()) -> Recording:
@@ -22,7 +33,7 @@ def recording_of_trials(epochs: Any, path: Path, bads: Iterable[str] = ()) -> Re
         raise FileError(f"{path} is a file of trials, but all of them were dropped.")
     if np.iscomplexobj(data):
         raise FileError(f"{path} holds complex numbers. Give the trials as they were measured.")
-    sensors, sfreq = sensors_from_info(epochs.info, list(bads)), float(epochs.info["sfreq"])
+    sensors, sfreq = sensors_from_info(epochs.info, bads), float(epochs.info["sfreq"])
     if sensors.needs_sss:
         warn("Recorded with internal active shielding (MaxShield): run SSS before localising.")
     trials = StoredTrials(
@@ -33,6 +44,12 @@ def recording_of_trials(epochs: Any, path: Path, bads: Iterable[str] = ()) -> Re
     )
     samples = np.concatenate(data, axis=1)
     starts = range(trials.length, samples.shape[1], trials.length)
-    seams = tuple(Annotation(at / sfreq, 0.0, SEAM) for at in starts)
+    marks = [Annotation(at / sfreq, 0.0, SEAM) for at in starts]
+    # These show the conditions in Browse, and keep them in a copy that is saved as a recording.
+    for at, code in zip(trials.onsets.tolist(), trials.codes.tolist(), strict=True):
+        mark = Annotation(at / sfreq, 0.0, trials.name_of(code))
+        if 0 <= -trials.first < trials.length and not mark.is_bad:
+            marks.append(mark)
+    ordered = tuple(sorted(marks, key=lambda mark: mark.onset))
     source = ArraySource(samples)
-    return Recording(sensors, sfreq, samples.shape[1], source, annotations=seams, trials=trials)
+    return Recording(sensors, sfreq, samples.shape[1], source, annotations=ordered, trials=trials)

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.core.anatomy.segmentation.image import resampled
 from workbench.core.data import Structure, Volume
+from workbench.io.nifti_frames import fits_qform
 
 
 def write_volume(volume: Volume, path: Path, description: str) -> None:
@@ -15,7 +16,7 @@ def write_volume(volume: Volume, path: Path, description: str) -> None:
     affine = volume.affine * [[1e3], [1e3], [1e3], [1]]
     image = nibabel.Nifti1Image(volume.data, affine)
     image.set_sform(affine, "scanner")
-    image.set_qform(affine, "scanner")
+    image.set_qform(affine, "scanner" if fits_qform(affine) else 0)
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = description.encode()
     image.to_filename(path)

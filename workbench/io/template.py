@@ -16,7 +16,7 @@ from workbench.core.anatomy.mesh import unfolded
 from workbench.core.data import Anatomy, Array, Hemisphere, Points, Surface, Transform, Volume
 from workbench.core.data.geometry import unit
 from workbench.io.files import MNE_LOCK
-from workbench.io.volumes import read_volume
+from workbench.io.volumes import read_map
 
 CAVEAT = "Template head, not the patient's own: positions on it are approximate."
 
@@ -89,7 +89,7 @@ def template_shells() -> Anatomy:
 @cache
 def template() -> Anatomy:
     """At its own size: a brain-only T1, scalp, inner skull, cortex and landmarks."""
-    t1 = read_volume(mni152_file())
+    t1 = read_map(mni152_file(), template_shells(), "mni")
     return replace(
         template_shells(),
         t1=Volume(t1.data, np.linalg.inv(MNI305_TO_MNI152) @ t1.affine, "mri"),

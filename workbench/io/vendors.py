@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.io.ctf import bad_channels, open_ctf
+from workbench.io.fif_links import linked_raw
 from workbench.io.fif_outline import outline
 from workbench.io.files import MNE_LOCK, cut_short, reading
 
@@ -19,7 +20,7 @@ def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
 
     with MNE_LOCK, reading(path, TITLES[vendor]):
         if vendor == "fif":
-            return mne.io.read_raw_fif(
+            return linked_raw()(
                 path, allow_maxshield="yes", on_split_missing="ignore", verbose="error"
             )
         if vendor == "ctf":

@@ -1,73 +1,124 @@
 """MRI volumes in NIfTI and MGZ files."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from workbench.core.anatomy.frames import is_mni_grid_of
 from workbench.core.data import Anatomy, Array, Transform, Volume
 from workbench.core.errors import FileError
-from workbench.core.feedback import warn
+from workbench.core.feedback import collecting_warnings, warn
+from workbench.io import nifti_frames
+from workbench.io.nifti_frames import Form
 
 ENDINGS = (".nii", ".nii.gz", ".mgz", ".mgh")
-_MM_PER_UNIT = {"meter": 1e3, "micron": 1e-3}
 MOST_VOXELS = 600**3
 _VOXEL_MM = (0.05, 20)
 
 
 def read_volume(path: Path) -> Volume:
-    """The voxels as stored, in native byte order, in the scanner's frame."""
-    import nibabel
-
-    image = nibabel.load(path, mmap=False)
-    affine = _affine(image, path)
-    return Volume(native(np.asanyarray(image.dataobj).reshape(image.shape[:3])), affine, "scanner")
+    """The voxels as stored, in native byte order, at their true size in the scanner's frame."""
+    image = _opened(path)
+    affine = _affines(image, path)[0]
+    return Volume(_voxels(image), affine, "scanner")
 
 
 def read_grid(path: Path) -> Volume:
     """Where the voxels are, from the header alone. Their values are all 0."""
-    import nibabel
-
-    image = nibabel.load(path, mmap=False)
-    affine = _affine(image, path)
+    image = _opened(path)
+    with collecting_warnings():  # Opening the image itself gives them.
+        affine = _affines(image, path)[0]
     return Volume(np.broadcast_to(np.uint8(0), image.shape[:3]), affine, "scanner")
 
 
-def _affine(image: Any, path: Path) -> Array:
+def read_map(path: Path, anatomy: Anatomy, frame: str = "auto") -> Volume:
+    """A map to lay on `anatomy`, in the `frame` "scanner" or "mni", or else as its codes say."""
     import nibabel
 
-    shape, affine = image.shape, np.array(image.affine, float)
+    image = _opened(path)
+    if isinstance(image, nibabel.Nifti1Image):
+        forms = nifti_frames.forms_of(image.header, path)
+    else:
+        forms = [Form(nifti_frames.SCANNER, _affines(image, path)[0])]
+    _check_voxels(forms[0].affine, path)
+    own = next((each for each in forms if not each.is_standard), None)
+    in_mni = next((each.in_mni for each in forms if each.in_mni is not None), None)
+    volume = Volume(_voxels(image), (own or forms[0]).affine, "scanner")
+    if frame == "auto" and own is None and in_mni is None:
+        raise FileError(
+            f"{path} is in the space of a template that it does not name. Register it to the T1 "
+            "or to MNI152, or give frame if it is in one of these."
+        )
+    if frame == "auto" and own:
+        if own is forms[0]:
+            is_mni = _is_in_mni(volume, own.code, anatomy, path)
+            return replace(volume, frame="mni") if is_mni else volume
+        frame = "mni" if in_mni is not None and anatomy.to_mni else "scanner"
+    if frame == "scanner":
+        return volume
+    return Volume(volume.data, forms[0].affine if in_mni is None else in_mni, "mni")
+
+
+def _is_in_mni(volume: Volume, code: int, anatomy: Anatomy, path: Path) -> bool:
+    """SPM and nibabel call a map "aligned" without saying to what, even in MNI space."""
+    if is_mni_grid_of(anatomy, volume):
+        return True
+    if code != nifti_frames.ALIGNED or not nifti_frames.is_mni_grid(
+        volume.affine, volume.data.shape
+    ):
+        return False
+    t1, to_scanner = anatomy.t1, anatomy.to_scanner
+    if t1 and to_scanner and nifti_frames.is_mni_grid(to_scanner.matrix @ t1.affine, t1.data.shape):
+        return False  # The T1 was only turned into that box, as in the Human Connectome Project.
+    warn(f"{path.name} has the grid of MNI space, and was taken to be in it.")
+    return True
+
+
+def _voxels(image: Any) -> Array:
+    return native(np.asanyarray(image.dataobj).reshape(image.shape[:3]))
+
+
+def _opened(path: Path) -> Any:
+    import nibabel
+
+    image: Any = nibabel.load(path, mmap=False)
+    shape = image.shape
     if len(shape) < 3 or min(shape[:3]) < 2 or np.prod(shape[3:]) != 1:
         raise FileError(
             f"{path} is {' × '.join(map(str, shape))} voxels, not one 3D volume. Give a single T1."
         )
     if np.prod(shape, dtype=float) > MOST_VOXELS:
         raise FileError(f"{path} has more than 600³ voxels. Resample it to about 1 mm.")
+    if image.get_data_dtype().kind not in "iuf":
+        raise FileError(f"{path} holds colours or complex numbers. Give a grey-scale T1.")
+    return image
+
+
+def _affines(image: Any, path: Path) -> tuple[Array, Array | None]:
+    """From voxels to metres in the scanner's frame, and in MNI152 if the file tells."""
+    import nibabel
+
     if isinstance(image, nibabel.Nifti1Image):
-        if not (image.header["sform_code"] or image.header["qform_code"]):
-            raise FileError(
-                f"{path} does not say which way its axes point (it has no qform or sform), so left "
-                "and right are unknown. Convert it again from the scanner's files."
-            )
-        (sform, has_sform), (qform, has_qform) = image.get_sform(True), image.get_qform(True)
-        if has_sform and has_qform and np.linalg.det(sform) * np.linalg.det(qform) < 0:
-            warn(
-                f"The qform and sform of {path.name} disagree on left and right; the sform was "
-                "used."
-            )
-        affine[:3] *= _MM_PER_UNIT.get(image.header.get_xyzt_units()[0], 1.0)
+        affine, in_mni = nifti_frames.of_head(image.header, path)
+    else:
+        affine, in_mni = np.array(image.affine, float), None
+        affine[:3] /= 1e3
+    for each in (affine,) if in_mni is None else (affine, in_mni):
+        _check_voxels(each, path)
+    return affine, in_mni
+
+
+def _check_voxels(affine: Array, path: Path) -> None:
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         raise FileError(f"{path} has no usable geometry: its voxels have no size.")
-    sizes = np.linalg.norm(affine[:3, :3], axis=0)
+    sizes = np.linalg.norm(affine[:3, :3], axis=0) * 1e3
     if sizes.max() < _VOXEL_MM[0] or sizes.min() > _VOXEL_MM[1]:
         raise FileError(
             f"The voxels of {path} measure {sizes.max():g} mm, so its unit of length is wrong. "
             "Convert it again from the scanner's files."
         )
-    if image.get_data_dtype().kind not in "iuf":
-        raise FileError(f"{path} holds colours or complex numbers. Give a grey-scale T1.")
-    affine[:3] /= 1e3
-    return affine
 
 
 def native(values: Array) -> Array:
@@ -97,4 +148,12 @@ def anatomy_of(name: str, volume: Volume) -> Anatomy:
 
 
 def read_mri(path: Path) -> Anatomy:
-    return anatomy_of(path.name, read_volume(path))
+    image = _opened(path)
+    affine, in_mni = _affines(image, path)
+    anatomy = anatomy_of(path.name, Volume(_voxels(image), affine, "scanner"))
+    if in_mni is None:
+        return anatomy
+    assert anatomy.t1
+    return replace(
+        anatomy, to_mni=Transform("mri", "mni", in_mni @ np.linalg.inv(anatomy.t1.affine))
+    )

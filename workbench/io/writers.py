@@ -62,6 +62,7 @@ from workbench.io import (
     time_frequency,
 )
 from workbench.io.anatomy_folder import USUAL_FILES, write_bem, write_folder
+from workbench.io.fif_kinds import check_name
 from workbench.io.files import check_writable, writing
 from workbench.io.folders import check_folder, writing_folder
 from workbench.io.guarding import files_behind, refuse_replacing
@@ -183,6 +184,8 @@ def check_output(kind: type, path: Path, overwrite: bool) -> None:
     else:
         for each in outputs(kind, path):
             check_writable(each, overwrite)
+        if not path.exists():  # Otherwise `write` first tells what it would replace.
+            check_name(kind, path, WRITERS.get(kind, ()))
 
 
 def write(result: object, path: Path, overwrite: bool = False, inputs: Iterable[Path] = ()) -> None:
@@ -197,6 +200,7 @@ def write(result: object, path: Path, overwrite: bool = False, inputs: Iterable[
     kept, is_recording = {*inputs, *files_behind(result)}, isinstance(result, Recording)
     if overwrite:
         refuse_replacing(outputs(type(result), path), kept, is_recording)
+    check_name(type(result), path, WRITERS[type(result)])
     with placing(path, overwrite) as scratch:
         writer(result, scratch)
         if overwrite:  # Only now is it known into which parts or files it went.

@@ -140,6 +140,11 @@ def average(
             limits, flat = recording.stored_limits, recording.stored_flat
         else:
             conditions = conditions_of(rules, recording, events, seconds(window))
+    if trials := recording.trials:
+        conditions = [
+            replace(each, window=trials.within(each.window, each.onsets, recording.sfreq))
+            for each in conditions
+        ]
     by_hand = [round(time / 1e3 * recording.sfreq) for time in exclude]
     automatic, unset = None, [kind for kind, limit in given.items() if limit is None]
     if reject and not category and len(recording.sensors.of_kind(*unset)):

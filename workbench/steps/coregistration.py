@@ -1,5 +1,6 @@
 """Placing a measurement on the patient's head, or on the template."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -113,6 +114,14 @@ def coregister(
             formerly=lambda _: False,
         ),
     ] = True,
+    landmarks: Annotated[
+        Points | None,
+        Param(
+            "The MRI's landmarks, from a -fiducials.fif.",
+            blank="the anatomy's",
+            formerly=lambda _: None,
+        ),
+    ] = None,
 ) -> Coregistration:
     """Place the measurement's head frame on an anatomy, by landmarks and digitised points.
 
@@ -121,12 +130,14 @@ def coregister(
     """
     if anatomy.caveat:
         warn(anatomy.caveat)
+    if landmarks and (landmarks.frame, len(landmarks.xyz)) != ("mri", len(LANDMARKS)):
+        raise InputError("The landmarks must be the LPA, nasion and RPA, in the MRI frame.")
     given = [lpa, nasion, rpa]
     return coregistration.coregister(
         measurement.sensors,
         anatomy,
-        _landmarks(anatomy, given),
-        trans or (None if any(given) else anatomy.head_to_mri),
+        _landmarks(replace(anatomy, landmarks=landmarks) if landmarks else anatomy, given),
+        trans or (None if landmarks or any(given) else anatomy.head_to_mri),
         refine,
         motion(np.radians(turn), np.array(shift) / 1e3),
         (preset_limit() if limit is None else limit) / 1e3,

@@ -26,7 +26,7 @@ from workbench.core.inverse.priors import USUAL_LOOSE, suited_loose
 from workbench.core.inverse.priors_spatial import marked_sources, prior_weights
 from workbench.core.inverse.regularisation import tuning_curve, tuning_samples
 from workbench.io.files import reading
-from workbench.io.volumes import read_volume
+from workbench.io.volumes import read_map
 from workbench.steps.common import (
     FROM_TO,
     BadChannels,
@@ -253,7 +253,7 @@ def _is_correlated(noise: Covariance, options: NoiseOptions) -> bool:
     return noise.matrix.ndim == 2 and noise.samples > 0
 
 
-@step("Import fMRI prior", menu="Sources", label=lambda result: result.title)
+@step("Import fMRI prior", menu="Sources", version=2, label=lambda result: result.title)
 def import_prior(
     sources: Annotated[Forward | SourceSpace, Param("The sources that the prior is for.")],
     volume: Annotated[Path, Param("A statistical map or a volume of labels: NIfTI or MGZ.")],
@@ -264,9 +264,12 @@ def import_prior(
         Sequence[int], Param("Voxels with these numbers are active instead.", blank="none")
     ] = (),
     frame: Annotated[
-        Literal["scanner", "mni"],
-        Param("The volume is registered to the subject's T1 (scanner), or to MNI152."),
-    ] = "scanner",
+        Literal["auto", "scanner", "mni"],
+        Param(
+            "The volume is registered to the subject's T1 (scanner), or to MNI152. By default its "
+            "header tells."
+        ),
+    ] = "auto",
     subject: Annotated[
         Anatomy | None,
         Param("The subject, which sources from a file need.", blank="the sources'"),
@@ -277,14 +280,14 @@ def import_prior(
         raise InputError("Give a threshold or labels, not both.")
     space = sources.sources if isinstance(sources, Forward) else sources
     anatomy = subject or space.anatomy
-    to_volume = anatomy.to_scanner if frame == "scanner" else anatomy.to_mni
+    with reading(volume, "an fMRI map"):
+        voxels = read_map(volume, anatomy, frame)
+    to_volume = anatomy.to_scanner if voxels.frame == "scanner" else anatomy.to_mni
     if to_volume is None:
         raise InputError(
-            f"Nothing says where {anatomy.name} lies in the {frame} frame. "
+            f"Nothing says where {anatomy.name} lies in the {voxels.frame} frame. "
             "Give subject: the FreeSurfer subject or the segmented MRI of these sources."
         )
-    with reading(volume, "an fMRI map"):
-        voxels = read_volume(volume)
     values = voxels.data
     if labels:
         active = np.isin(np.rint(values), labels)
@@ -300,7 +303,7 @@ def import_prior(
     if not marked.any():
         raise InputError(
             f"No source lies in the active voxels of {volume.name}. Check that it is registered "
-            f"to the {frame} frame of {anatomy.name}."
+            f"to the {voxels.frame} frame of {anatomy.name}."
         )
     if marked.mean() > 0.5:
         warn(f"The prior holds {marked.mean():.0%} of the sources. Raise the threshold.")

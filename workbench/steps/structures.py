@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import scipy
 
+from workbench.core.anatomy.frames import is_mni_grid_of
 from workbench.core.anatomy.lesion import is_same_head, margins, structure_of, volume_of
 from workbench.core.anatomy.lesion_masks import grown_mask, marked
 from workbench.core.anatomy.mesh import MeshIndex
@@ -94,6 +95,31 @@ def _placement(subject: Anatomy, image: Anatomy | None, register: bool) -> _Plac
     return _Placement(to_mri @ matrix, (note,))
 
 
+def _is_only_in_mni(image: Anatomy) -> bool:
+    to_mni, to_scanner = image.to_mni, image.to_scanner
+    return bool(to_mni and to_scanner and np.allclose(to_mni.matrix, to_scanner.matrix, 0, 1e-6))
+
+
+def _onto_scan(mask: Anatomy, scan: Anatomy) -> Array:
+    """The matrix (4, 4) from a mask's scanner frame to that of the `scan` it was drawn on."""
+    voxels, own = _scanned(mask), _scanned(scan)
+    if voxels.data.shape == own.data.shape and np.allclose(voxels.affine, own.affine, 0, 1e-6):
+        return np.eye(4)
+    assert mask.t1 and scan.to_scanner
+    in_mni = Volume(voxels.data, mask.to_mni.matrix @ mask.t1.affine) if mask.to_mni else voxels
+    if is_mni_grid_of(scan, in_mni):
+        return np.asarray(own.affine @ np.linalg.inv(voxels.affine))
+    if not _is_only_in_mni(mask) or _is_only_in_mni(scan):
+        return np.eye(4)
+    if scan.to_mni is None:
+        raise InputError(
+            f"{mask.name} is in MNI space, and nothing says where {scan.name} lies in that. "
+            "Segment the MRI first, or give a mask that was drawn on it."
+        )
+    warn("The mask was brought from MNI space by an affine transform. Check it on the slices.")
+    return scan.to_mni.inverse().then(scan.to_scanner).matrix
+
+
 def _checked(lesion: Structure) -> Structure:
     anatomy, xyz = lesion.anatomy, lesion.mask.positions(np.argwhere(lesion.mask.data))
     assert anatomy.t1
@@ -157,7 +183,8 @@ def import_lesion(
     """Take a lesion from a mask that was drawn on the T1, or on another scan of the patient."""
     voxels = marked(_scanned(mask), value)
     placement = _placement(subject, image, register)
-    placed = Volume(voxels.data, placement.matrix @ voxels.affine)
+    onto_scan = _onto_scan(mask, image or subject)
+    placed = Volume(voxels.data, placement.matrix @ onto_scan @ voxels.affine)
     notes = ("Imported from a mask.", *placement.notes)
     return _checked(
         structure_of(name, "lesion", subject, placed, notes, placement.of(image) if image else None)

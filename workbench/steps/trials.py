@@ -170,6 +170,8 @@ def _fitted(
             # Triggers say nothing of trials that were cut around something else, such as spikes.
             every = np.r_[every, marked] if np.isin(onsets, marked).mean() > 0.5 else every
     begin, end = fitted_window(onsets, every, sfreq, seconds(longest))
+    if trials := (data if isinstance(data, Recording) else recording).trials:
+        begin, end = trials.within(seconds(longest), onsets, sfreq)
     return begin * 1e3, end * 1e3
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.core.data import Anatomy, Array, Transform
+from workbench.core.data import Anatomy, Array, Transform, Volume
 
 # From FreeSurfer's documentation of its coordinate systems. Its talairach.xfm and fsaverage are
 # in MNI305.
@@ -22,6 +22,7 @@ _MNI152_TO_TALAIRACH = np.array(
         [0.0103, 0.0752, 0.8967, 3.6475e-3],
     ]
 )
+TALAIRACH_TO_MNI152 = np.linalg.inv(np.vstack([_MNI152_TO_TALAIRACH, [0, 0, 0, 1]]))
 
 
 def coordinates(
@@ -37,3 +38,14 @@ def coordinates(
         found["MNI"] = mni = anatomy.to_mni.move(xyz, "mri")
         found["Talairach"] = mni @ _MNI152_TO_TALAIRACH[:, :3].T + _MNI152_TO_TALAIRACH[:, 3]
     return found
+
+
+def is_mni_grid_of(anatomy: Anatomy, volume: Volume) -> bool:
+    """Whether the voxels of `volume` are those of the T1, as they lie in MNI space.
+
+    Programs that make a mask on a T1 often copy its MNI matrix, but not the code that says so.
+    """
+    t1, to_mni = anatomy.t1, anatomy.to_mni
+    if not (t1 and to_mni and t1.data.shape == volume.data.shape):
+        return False
+    return np.allclose(to_mni.matrix @ t1.affine, volume.affine, 0, 1e-6)

@@ -51,6 +51,8 @@ def cut(
     baseline: tuple[float, float] | None,
 ) -> Epochs:
     """The trials of `window` (s) around `onsets` (samples). Nothing is read yet."""
+    if recording.trials:  # Refuses a window that would lie in the neighbouring trials.
+        recording.trials.within(window, onsets, recording.sfreq)
     first, last = (round(time * recording.sfreq) for time in window)
     if last <= first:
         raise InputError("The window must end after it begins, by one sample at least.")

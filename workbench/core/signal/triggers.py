@@ -97,6 +97,8 @@ def find_events(
 
     Changes on successive samples are one event, at the first of them, with the settled code.
     """
+    if recording.trials and channel is None and mask is None:
+        return recording.trials.events(recording.sfreq)
     samples, codes = trigger_changes(recording, channel, mask)
     firsts = np.flatnonzero(
         (np.diff(samples, prepend=-2) > 1) | (np.r_[0, codes[:-1]] == 0)  # Rest ends a burst.

@@ -58,10 +58,22 @@ def _sensor_facts(sensors: Sensors) -> Facts:
     }
 
 
+def _trial_facts(recording: Recording) -> Facts:
+    if not (trials := recording.trials):
+        return {}
+    return {
+        "trials": len(trials),
+        "conditions": dict(Counter(map(trials.name_of, trials.codes.tolist()))),
+        "trial_samples": trials.length,
+        "window_ms": [round(time * 1e3, 3) for time in trials.window(recording.sfreq)],
+    }
+
+
 @facts.register
 def _(recording: Recording) -> Facts:
     return {
-        "kind": "recording",
+        "kind": "trials" if recording.trials else "recording",
+        **_trial_facts(recording),
         "sfreq": recording.sfreq,
         "n_samples": recording.n_samples,
         "duration_s": recording.duration,

@@ -6,11 +6,13 @@ from workbench.core.data import (
     Anatomy,
     Coregistration,
     Forward,
+    Points,
     Regions,
     SourceEstimate,
     SourceMap,
     SourceSpace,
 )
+from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.forward.bem import Bem
 from workbench.core.forward.head_model import HeadModel
 from workbench.report.facts.registry import Facts, facts
@@ -31,6 +33,15 @@ def _(anatomy: Anatomy) -> Facts:
         "mni_coordinates": anatomy.to_mni is not None,
         **({"caveat": anatomy.caveat} if anatomy.caveat else {}),
     }
+
+
+@facts.register
+def _(points: Points) -> Facts:
+    places = np.round(points.xyz * 1e3, 2).tolist()
+    if type(points) is not Points or len(places) != len(LANDMARKS):
+        return {"kind": "points", "frame": points.frame, "points": len(places)}
+    named = {f"{name}_mm": xyz for name, xyz in zip(LANDMARKS, places, strict=True)}
+    return {"kind": "landmarks", "frame": points.frame, **named}
 
 
 @facts.register

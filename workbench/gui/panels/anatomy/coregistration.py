@@ -18,6 +18,8 @@ from workbench.gui.heads import Head, distance_colours
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.views.plot import Plot
 from workbench.gui.widgets import Notice, button, column, label, row, tooltip
+from workbench.io.fif_kinds import Kind
+from workbench.io.fif_outline import holds
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
@@ -187,11 +189,14 @@ class CoregistrationPage(QWidget):
         self._apply("Nudge", **{name: [box.value() for box in self.nudges[name]]})
 
     def _load(self) -> None:
-        if path := dialogs.ask_file(self, "Load a head-to-MRI transform", "Transforms (*.fif)"):
-            self._apply(
-                "Load a transform",
-                **_AT_REST | {"trans": path, "refine": False} | dict.fromkeys(LANDMARKS),
-            )
+        title = "Load a head-to-MRI transform or landmarks"
+        if not (path := dialogs.ask_file(self, title, "Transforms and landmarks (*.fif)")):
+            return
+        anew = _AT_REST | {"refine": False} | dict.fromkeys(LANDMARKS)
+        if holds(path, Kind.LANDMARKS):
+            self._apply("Load landmarks", **anew | {"landmarks": path})
+        else:
+            self._apply("Load a transform", **anew | {"trans": path})
 
     def _save(self) -> None:
         if self._head.fit_item:

@@ -1,0 +1,150 @@
+"""The kinds of FIF file: how each is told by its content, and which names claim to be one."""
+
+import re
+from collections.abc import Iterable
+from enum import Enum
+from pathlib import Path
+
+from workbench.core import data
+from workbench.core.errors import InputError
+
+
+class Kind(Enum):
+    """Each value finishes the sentence "This file holds ..."."""
+
+    RECORDING = "a recording"
+    TRIALS = "trials"
+    AVERAGES = "averages"
+    DIPOLES = "dipoles with their waveforms"
+    SPECTRA = "power spectra"
+    ICA = "an ICA decomposition"
+    INVERSE = "an inverse operator"
+    FORWARD = "a forward model"
+    MORPH = "a morph map between two cortices"
+    MRI = "an MRI set"
+    SOURCES = "a source space"
+    BEM = "BEM surfaces"
+    BEM_SOLUTION = "a BEM solution"
+    SCALP = "a scalp surface"
+    CONDUCTOR = "a conductor model"
+    COVARIANCE = "a covariance"
+    HEADER = "a measurement's header without its samples"
+    CROSS_TALK = "a cross-talk matrix"
+    CALIBRATION = "a fine calibration"
+    COMPENSATION = "CTF compensation data"
+    DERIVATIONS = "channel derivations"
+    ANNOTATIONS = "annotations"
+    EVENTS = "an event list"
+    PROJECTIONS = "projections"
+    BAD_CHANNELS = "a list of bad channels"
+    TRANSFORM = "a transform"
+    LANDMARKS = "MRI landmarks"
+    POINTS = "digitised points"
+    UNKNOWN = "nothing that is known here"
+
+
+# A file keeps what it was made from beside its main block, so the first that is there decides.
+_BY_TOP_BLOCK = {
+    Kind.ICA: {374},
+    Kind.INVERSE: {356},
+    Kind.RECORDING: {102, 112, 119},
+    Kind.TRIALS: {373, 122},  # Early versions of mne used the second.
+    Kind.AVERAGES: {104},
+    Kind.FORWARD: {352},
+    Kind.MORPH: {360, 362, 363, 364},
+    Kind.MRI: {200, 201, 205},
+    Kind.SOURCES: {351},
+    Kind.BEM: {310, 311},
+    Kind.CONDUCTOR: {300, 312},
+    Kind.COVARIANCE: {355},
+    Kind.HEADER: {101},
+    Kind.CROSS_TALK: {501},
+    Kind.CALIBRATION: {503},
+    Kind.COMPENSATION: {370},
+    Kind.DERIVATIONS: {372},
+    Kind.ANNOTATIONS: {3810},
+    Kind.EVENTS: {361},
+    Kind.PROJECTIONS: {313},
+    Kind.BAD_CHANNELS: {359},
+}
+_BY_ASPECT = {200: Kind.DIPOLES, 106: Kind.SPECTRA}
+_POINTS_BLOCK, _ORIGIN_BLOCK, _MRI_FRAME = 107, 358, 5
+
+_BY_ENDING = {
+    # MaxFilter's users add what it did, and "trans" then stands for a new head position.
+    r"raw|meg|i?eeg|nirs|raw[-_]t?sss|t?sss(_mc)?_trans": Kind.RECORDING,
+    "epo": Kind.TRIALS,
+    "ave": Kind.AVERAGES,
+    "dip": Kind.DIPOLES,
+    "ica": Kind.ICA,
+    "inv": Kind.INVERSE,
+    "fwd": Kind.FORWARD,
+    "morph": Kind.MORPH,
+    "src": Kind.SOURCES,
+    "bem": Kind.BEM,
+    "sol": Kind.BEM_SOLUTION,
+    r"(?<=-)head(-dense|-medium|-sparse)?": Kind.SCALP,
+    "cov": Kind.COVARIANCE,
+    "info": Kind.HEADER,
+    "ct_sparse": Kind.CROSS_TALK,
+    "annot": Kind.ANNOTATIONS,
+    "eve": Kind.EVENTS,
+    "proj": Kind.PROJECTIONS,
+    "trans": Kind.TRANSFORM,
+    "fiducials": Kind.LANDMARKS,
+    "dig": Kind.POINTS,
+}
+_WRITTEN: dict[type, tuple[Kind, str]] = {
+    data.Recording: (Kind.RECORDING, "_raw"),
+    data.Averages: (Kind.AVERAGES, "-ave"),
+    data.Anatomy: (Kind.BEM, "-bem"),
+    data.Covariance: (Kind.COVARIANCE, "-cov"),
+    data.Projections: (Kind.PROJECTIONS, "-proj"),
+    data.Transform: (Kind.TRANSFORM, "-trans"),
+    data.Coregistration: (Kind.TRANSFORM, "-trans"),
+    data.Annotations: (Kind.ANNOTATIONS, "-annot"),
+    data.SourceSpace: (Kind.SOURCES, "-src"),
+    data.Forward: (Kind.FORWARD, "-fwd"),
+    data.Events: (Kind.EVENTS, "-eve"),
+}
+
+
+def kind_of(top: set[int], aspects: set[int], has_transform: bool, frame: int | None) -> Kind:
+    """By the `top` blocks, the kinds of its data sets' `aspects`, whether a transform lies at the
+    top, and the `frame` of its digitised points."""
+    for kind, blocks in _BY_TOP_BLOCK.items():
+        if kind is Kind.AVERAGES and top & blocks:
+            return next((other for code, other in _BY_ASPECT.items() if code in aspects), kind)
+        if top & blocks:
+            return kind
+    if top - {_POINTS_BLOCK, _ORIGIN_BLOCK}:
+        return Kind.UNKNOWN
+    if has_transform:
+        return Kind.TRANSFORM
+    if _POINTS_BLOCK in top:
+        return Kind.LANDMARKS if frame == _MRI_FRAME else Kind.POINTS
+    return Kind.UNKNOWN
+
+
+def claimed_by(name: str) -> Kind | None:
+    """The kind that other programs expect of a file with this name, or of its split parts."""
+    for ending, kind in _BY_ENDING.items():
+        if re.search(rf"(^|[-_. ])({ending})(-\d+)?\.fif(\.gz)?$", name, re.IGNORECASE):
+            return kind
+    return None
+
+
+def check_name(result: type, path: Path, endings: Iterable[str]) -> None:
+    """Refuse to write a result of this type under the name of another kind of FIF file.
+
+    Among the `endings` that it has writers for, a plugin's may be such a name.
+    """
+    if any(claimed_by(each) and path.name.lower().endswith(each) for each in endings):
+        return
+    claimed = claimed_by(path.name)
+    if claimed and result in _WRITTEN and claimed is not _WRITTEN[result][0]:
+        kind, ending = _WRITTEN[result]
+        raise InputError(
+            f"The name {path.name!r} says that the file holds {claimed.value}, but it would hold "
+            f"{kind.value}. Give a name that ends in {ending}.fif."
+        )
