@@ -25,6 +25,11 @@ def sensors(data):
     return api.read(data / systems.FILES["4D"]).sensors
 
 
+def renamed_by_mne(data):
+    path = data / systems.FILES["4D"]
+    return mne.io.read_raw_bti(path, path.with_name("config"), verbose="error")
+
+
 def test_the_files_may_have_any_name_and_place(export, tmp_path, monkeypatch):
     theirs = mne.io.read_raw(export / "exported4D_linux_raw.fif", verbose="error")
     found = api.read(export / "test_pdf_linux")
@@ -46,7 +51,7 @@ def test_the_files_may_have_any_name_and_place(export, tmp_path, monkeypatch):
 
 
 def test_each_channel_is_also_known_by_the_name_that_mne_gives_it(data, sensors):
-    theirs = systems.read_with_mne(data, "4D").ch_names
+    theirs = renamed_by_mne(data).ch_names
     assert [sensors.index(name) for name in theirs] == list(range(279))
     assert sensors.with_bads(["MEG 012", "a7"]).bads == ("A7", "A12")
     assert sensors.names_of(select(sensors, "MEG 00[12]")) == ("A1", "A2")
@@ -67,7 +72,7 @@ def test_noise_and_projections_match_under_either_name(sensors):
 
 @pytest.mark.slow
 def test_names_match_in_files_written_under_either(data, tmp_path):
-    systems.read_with_mne(data, "4D").save(tmp_path / "mne_raw.fif", verbose="error")
+    renamed_by_mne(data).save(tmp_path / "mne_raw.fif", verbose="error")
     api.write(api.read(data / systems.FILES["4D"]), tmp_path / "own_raw.fif")
     for name in ("mne_raw.fif", "own_raw.fif"):
         find = api.read(tmp_path / name).sensors.find

@@ -87,7 +87,7 @@ def test_a_stored_average_has_its_trials_and_its_noise(data):
 def test_a_stored_average_is_fitted_alike_with_either_noise(data):
     averages = api.average(data / systems.FILES["CTF"])
     with collecting_warnings():
-        noise = api.estimate_covariance(averages)
+        noise = api.noise_covariance(averages)
     evoked = averages.condition()
     assert np.trace(noise.matrix) / np.trace(evoked.noise.matrix) == pytest.approx(1, abs=0.6)
 
@@ -123,7 +123,7 @@ def test_head_coils_at_their_default_places_give_no_head_position(ctf):
     lists = [("standard", "dewar", dewar), ("measured", "dewar", dewar), ("measured", "head", head)]
     file.write_text(
         "".join(
-            f"{kind} {name} coil position relative to {frame} (cm):\n\tx = {x}\n\ty = {y}\n\tz = {z}\n"
+            f"{kind} {name} coil position relative to {frame} (cm):\nx = {x}\ny = {y}\nz = {z}\n"
             for kind, frame, coils in lists
             for name, (x, y, z) in coils.items()
         )

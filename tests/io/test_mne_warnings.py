@@ -49,7 +49,7 @@ def test_a_programs_own_use_of_mne_warns_as_ever():
 
 @pytest.mark.parametrize(
     ("onset", "duration", "expected"),
-    [(12, 1, "were left out (1)"), (9, 3, "were cut back to it (1)"), (9.3, 0.7000004, None)],
+    [(12, 1, "were left out (1)"), (9, 3, "were cut back to it, by 2 s"), (9.3, 0.7000004, None)],
 )
 def test_annotations_that_are_lost_are_counted(tmp_path, onset, duration, expected):
     path = saved(tmp_path / "any name.fif", mne.Annotations(onset, duration, "BAD"))

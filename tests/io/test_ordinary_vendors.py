@@ -59,7 +59,7 @@ def test_a_window_may_fill_a_trial_but_not_leave_it(ctf):
     Path("e.tsv").write_text(f"sample\tvalue\n{BEFORE}\t1\n{BEFORE + LENGTH}\t2\n")
     options = "--events e.tsv --no-reject -o a-ave.fif --overwrite --event"
     run("average", ctf, options, "1 2 --window -49.6 200")
-    assert info("a-ave.fif")["conditions"] == {"1": 1, "2": 1}
+    assert info("a-ave.fif")["conditions"] == {"1": 302}  # The second is the plus-minus mean.
     assert "across a seam" in refusal("average", ctf, options, "1 --window -49.6 200.8")
     assert "across a seam" in refusal("average", ctf, options, "2 --window -50.4 200")
 

@@ -15,7 +15,7 @@ def read_with_mne(data, system):
     path = data / FILES[system]
     if system == "4D":
         beside = (path.with_name(name) for name in ("config", "hs_file"))
-        return mne.io.read_raw_bti(path, *beside, verbose="error")
+        return mne.io.read_raw_bti(path, *beside, rename_channels=False, verbose="error")
     if system == "KIT":
         beside = (path.with_name(name) for name in ("test_mrk.sqd", "test.elp", "test.hsp"))
         return mne.io.read_raw_kit(path, *beside, verbose="error")

@@ -17,6 +17,7 @@ from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Then
 from workbench.io import dicom
 from workbench.io.archives import is_packed
+from workbench.io.bti import NEEDS_CONFIG
 from workbench.io.file_sets import opened_as
 from workbench.io.files import main_parts
 from workbench.io.study_folders import DATABASE
@@ -79,7 +80,9 @@ def open_path(
     def failed(text: str) -> None:
         if is_first:
             _discard_unused_study(desk)
-        if "series" in options:
+        if NEEDS_CONFIG in text and (files := _ask_for_4d_files(desk, path)):
+            again(**files)
+        elif "series" in options:
             afterwards()
             desk.complain(text)
         else:
@@ -98,6 +101,16 @@ def open_path(
             desk.complain(failure)
 
     desk.edit(f"Open {path.name}", partial(_read, desk, path, options), opened, failed)
+
+
+def _ask_for_4d_files(desk: Desk, path: Path) -> dict[str, Path]:
+    window = desk.parent()
+    if not isinstance(window, QWidget):
+        return {}
+    if not (config := dialogs.ask_file(window, f"The config file of the 4D run {path.name}")):
+        return {}
+    shape = dialogs.ask_file(window, "Its head shape (hs_file); cancel if there is none")
+    return {"config": config} | ({"head_shape": shape} if shape else {})
 
 
 def _ask_whose(

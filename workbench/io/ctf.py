@@ -196,7 +196,7 @@ def contents(folder: Path, raw: Any) -> tuple[int, tuple[Annotation, ...], Store
         seams = range(trials.length, count, trials.length)
         inside += [Annotation(at / trials.sfreq, 0.0, SEAM) for at in seams]
         if is_average:
-            separate = _averages(trials, whole, classes)
+            separate = _averages(raw, trials, whole, classes)
         elif whole and not _has_events(folder, stored, raw):
             separate = _single_trials(trials, whole, classes)
     return count, tuple(sorted(inside + pauses, key=lambda mark: mark.onset)), separate
@@ -225,7 +225,9 @@ def _single_trials(trials: _Trials, count: int, classes: list[tuple[str, int]]) 
     )
 
 
-def _averages(trials: _Trials, count: int, classes: list[tuple[str, int]]) -> StoredTrials | None:
+def _averages(
+    raw: Any, trials: _Trials, count: int, classes: list[tuple[str, int]]
+) -> StoredTrials | None:
     """Each average is a condition. Its plus-minus mean is the one of the same rank."""
     others = {trial for name, trial in classes if name in _NO_RESPONSES}
     places = [trial for trial in range(count) if trial not in others]
@@ -239,15 +241,28 @@ def _averages(trials: _Trials, count: int, classes: list[tuple[str, int]]) -> St
         )
     noises = sorted(trial for name, trial in classes if name == "PlusMinus" and trial < count)
     names = [_own_classes(classes, trial) or "Average" for trial in places]
+    names = [f"{name} {k}" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
+    codes = _codes(
+        raw, np.array(places) * trials.length + np.clip(trials.before, 0, trials.length - 1)
+    )
     return StoredTrials(
         -trials.before,
         trials.length,
-        np.arange(len(places)) + 1,
-        {str(k): f"{n} {k}" if names.count(n) > 1 else n for k, n in enumerate(names, 1)},
+        codes,
+        dict(zip(map(str, codes), names, strict=True)),
         max(trials.averaged, 1),
         np.array(places),
         np.array(noises if len(noises) == len(places) else [-1] * len(places)),
     )
+
+
+def _codes(raw: Any, onsets: Array) -> Array:
+    """The trigger's value at each onset, if that tells them apart; or else 1, 2 and so on."""
+    for row in np.flatnonzero(np.equal(raw.get_channel_types(), "stim")):
+        codes = np.rint([raw.get_data([row], at, at + 1).item() for at in onsets]).astype(int)
+        if codes.min() > 0 and len(set(codes)) == len(codes):
+            return codes
+    return np.arange(len(onsets)) + 1
 
 
 def _listed(folder: Path, trials: _Trials, classes: list[tuple[str, int]]) -> list[Annotation]:

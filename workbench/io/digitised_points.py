@@ -40,16 +40,20 @@ def _is_number(word: str) -> bool:
     return bool(re.fullmatch(r"[-+.\deE]+", word) and re.search(r"\d", word))
 
 
-def in_metres(points: Array, path: Path) -> Array:
-    """The `points` (n, 3) of a head, which `path` gave in m, cm or mm."""
+def in_metres(points: Array, path: Path, centre: Array | None = None) -> Array:
+    """The `points` (n, 3) of a head, which `path` gave in m, cm or mm.
+
+    Points that may cover only a patch of it need its `centre` (3,) in m.
+    """
     known = points[np.isfinite(points).all(axis=1)]
-    if len(known) < 3:
+    if len(known) < (3 if centre is None else 1):
         raise FileError(f"{path} holds fewer than three points. Give the digitiser's own file.")
-    size = np.median(np.linalg.norm(known - known.mean(axis=0), axis=1))
     for scale in _METRES_PER_UNIT:
-        if _SMALLEST_HEAD < size * scale < _LARGEST_HEAD:
+        middle = scale * known.mean(axis=0) if centre is None else centre
+        size = np.median(np.linalg.norm(scale * known - middle, axis=1))
+        if _SMALLEST_HEAD < size < _LARGEST_HEAD:
             return points * scale
     raise FileError(
-        f"The points of {path} do not have the size of a head in m, cm or mm: they lie about "
-        f"{size:.3g} from their middle. Convert them to mm."
+        f"The points of {path} do not have the size of a head in m, cm or mm, or lie far from its "
+        "landmarks. Give them in mm, and in one frame."
     )

@@ -69,7 +69,8 @@ def _markers(path: Path) -> Array:
             [count] = _section(path, _MARKERS, "<i4", 1, _BEFORE_MARKER_COUNT)
             rows = _section(path, _MARKERS, _MARKER, count, _BEFORE_MARKER_COUNT + 4)
             return np.where(rows["found"][:, None] != 0, rows["meg"], np.nan)
-        return in_metres(np.where(points.any(axis=1)[:, None], points, np.nan), path)
+        points[~points.any(axis=1)] = np.nan
+        return in_metres(points, path)
 
 
 def _mean_markers(companions: dict[str, Path]) -> Array:
@@ -92,16 +93,18 @@ def _mean_markers(companions: dict[str, Path]) -> Array:
     return (before + after) / 2 if np.isfinite(shifts).sum() >= 3 else whole
 
 
-def _points(path: Path, with_landmarks: bool) -> Array:
+def _points(path: Path, centre: Array | None = None) -> Array:
+    """The landmarks and coils (n, 3) in m, or the head shape about the `centre` of the head."""
     if path.suffix == ".mat":
         import mne
 
         with reading(path, "digitised points"):
             return np.array([each["r"] for each in mne.channels.read_custom_montage(path).dig])
     labels, points = labelled_points(path)
-    points = in_metres(points, path)
-    # An Isotrak head shape repeats the landmarks.
-    return points if with_landmarks else points[np.array(labels) != "%f"]
+    if centre is None:
+        return in_metres(points, path)
+    points = points[np.array(labels, str) != "%f"]  # An Isotrak head shape repeats the landmarks.
+    return in_metres(points, path, centre) if len(points) else points
 
 
 def place_head(info: Any, stored: dict[str, Any], companions: dict[str, Path]) -> tuple[float, ...]:
@@ -111,9 +114,8 @@ def place_head(info: Any, stored: dict[str, Any], companions: dict[str, Path]) -
     from mne.transforms import als_ras_trans, apply_trans, get_ras_to_neuromag_trans
 
     if companions:
-        markers, points = _mean_markers(companions), _points(companions["head_points"], True)
-        shape = companions.get("head_shape")
-        scalp = _points(shape, False) if shape else np.zeros((0, 3))
+        markers, points = _mean_markers(companions), _points(companions["head_points"])
+        scalp = _points(companions["head_shape"], points[1:3].mean(axis=0))
     elif "mrk" in stored:
         markers, points, scalp = stored["mrk"], stored["elp"], stored["hsp"]
     else:

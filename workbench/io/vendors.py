@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from workbench.core.feedback import warn
 from workbench.io.artemis import open_artemis
 from workbench.io.bti import open_4d
 from workbench.io.ctf import bad_channels, open_ctf
+from workbench.io.fif_links import linked_raw
 from workbench.io.fif_outline import outline
 from workbench.io.files import MNE_LOCK, reading
 from workbench.io.kit import open_kit
@@ -20,6 +22,7 @@ TITLES = {
     "kit": "KIT data",
     "artemis": "Artemis123 data",
 }
+_ANNOTATIONS_BLOCK = 3810
 
 
 def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
@@ -32,36 +35,44 @@ def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
 
 
 def _opened(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
-    import mne
-
     if vendor == "fif":
-        return mne.io.read_raw_fif(
-            path, allow_maxshield="yes", on_split_missing="ignore", verbose="error"
-        )
+        return linked_raw()(path, allow_maxshield="yes", on_split_missing="ignore", verbose="error")
     if vendor == "4d":
         return open_4d(path, companions)
     return {"ctf": open_ctf, "kit": open_kit, "artemis": open_artemis}[vendor](path)
 
 
 def tell_warnings(vendor: str, raws: Sequence[Any]) -> None:
-    """Pass on what mne warned of when it opened the parts of a recording."""
-    heard = [message for raw in raws for message in vars(raw).get("_heard", ())]
-    # CTF's lists are read by us, and each part of a split recording has all its annotations.
-    if vendor != "fif" or len(raws) > 1:
-        heard = [each for each in heard if not re.match(f"{CROPPED}|{OMITTED}", each)]
-    elif any(re.match(CROPPED, each) for each in heard) and not _lost_a_sample(raws[0]):
-        heard = [each for each in heard if not re.match(CROPPED, each)]
-    tell(heard)
+    """Pass on what mne warned of when it opened the parts of a recording, and what it dropped."""
+    heard = (message for raw in raws for message in vars(raw).get("_heard", ()))
+    tell(each for each in heard if not re.match(f"{CROPPED}|{OMITTED}", each))
+    # Each part of a split recording has all its annotations, so they are counted once.
+    if vendor == "fif" and len(raws) == 1:
+        _tell_of_lost_annotations(raws[0])
 
 
-def _lost_a_sample(raw: Any) -> bool:
-    """In single precision, a span that ends with the recording may seem to end after it."""
+def _tell_of_lost_annotations(raw: Any) -> None:
+    """mne fits a FIF file's annotations to its samples without a word."""
     import mne
 
+    if _ANNOTATIONS_BLOCK not in outline(path := Path(raw.filenames[0])).blocks:
+        return
     with listening():
-        stored = mne.read_annotations(raw.filenames[0]).duration.sum()
-    slack = 1.5 / raw.info["sfreq"] + 1e-6 * raw.last_samp / raw.info["sfreq"]
-    return bool(stored - raw.annotations.duration.sum() > slack)
+        file, tree, _ = mne._fiff.open.fiff_open(path, verbose="error")
+        with file:  # `read_annotations` would go by the file's ending.
+            found = mne.annotations._read_annotations_fif(file, tree)
+    stored, kept = (
+        [mark["duration"] for mark in marks or () if mark["description"] != "BAD_ACQ_SKIP"]
+        for marks in (found, raw.annotations)
+    )
+    # In single precision, a span that ends with the recording may seem to end after it.
+    slack = (1.5 + 1e-6 * raw.last_samp) / raw.info["sfreq"]
+    if len(kept) < len(stored):
+        warn(
+            f"Annotations that lie outside the recording were left out ({len(stored) - len(kept)})."
+        )
+    elif (lost := sum(stored) - sum(kept)) > slack:
+        warn(f"Annotations that reach beyond the recording were cut back to it, by {lost:.3g} s.")
 
 
 def listed_bads(vendor: str, path: Path) -> list[str]:

@@ -11,7 +11,7 @@ from workbench.core.signal.head_tracking.poses import FEWEST_COILS, moved, rigid
 
 # The coils of a sound measured KIT run miss by up to 5.9 mm.
 _LIMIT, _USUAL = 0.008, 0.006
-_STANDS_OUT = 3.0
+_STANDS_OUT = 5.0
 _RIVAL, _OTHER_PLACE = 1.5, 0.01
 _LEAST_WIDTH = 0.02
 _LEAST_UPRIGHT = 0.5  # The cosine between the head's axis and the helmet's.
@@ -90,7 +90,7 @@ def _is_ambiguous(fits: list[Agreement]) -> bool:
     brain = np.c_[np.r_[np.eye(3), -np.eye(3)] * 0.06 + [0, 0, 0.04], np.ones(6)].T
     best, least = np.linalg.solve(fits[0].pose, brain), np.linalg.norm(fits[0].distances)
     return any(
-        np.linalg.norm(each.distances) < _RIVAL * max(least, 0.002)
+        np.linalg.norm(each.distances) < _RIVAL * max(float(least), 0.002)
         and np.linalg.norm(np.linalg.solve(each.pose, brain) - best, axis=0).max() > _OTHER_PLACE
         for each in fits[1:]
     )
