@@ -39,12 +39,13 @@ def test_the_files_may_have_any_name_and_place(export, tmp_path, monkeypatch):
         "TRIGGER",
     )
     np.testing.assert_allclose(found.read()[:248], theirs.get_data("mag"), rtol=1e-4, atol=1e-16)
+    samples = found.read()
     monkeypatch.chdir(tmp_path)
     for old, new in [("pdf", "run/a.dat"), ("config", "c.txt"), ("hs", "h")]:
         (export / f"test_{old}_linux").rename(new)
     assert "give it with --config" in refusal("info", "run/a.dat")
     given = api.read("run/a.dat", config="c.txt", head_shape="h")
-    np.testing.assert_array_equal(given.read(), found.read())
+    np.testing.assert_array_equal(given.read(), samples)
     assert np.array_equal(given.sensors.device_to_head.matrix, found.sensors.device_to_head.matrix)
     with pytest.raises(api.FileError, match="not a 4D head shape"):
         api.read("run/a.dat", config="c.txt", head_shape="c.txt")

@@ -72,7 +72,7 @@ def test_other_clocks(ctf, clock, zeros, count, marks):
 def test_a_stored_average_has_its_trials_and_its_noise(data):
     path = data / systems.FILES["CTF"]
     [evoked] = api.average(path).conditions
-    assert (evoked.name, evoked.trials) == ("Average", 302)
+    assert (evoked.name, evoked.trials, api.info(path)["trials"]) == ("Average", 302, 302)
     rows = evoked.sensors.of_kind("mag")
     both = systems.read_with_mne(data, "CTF").get_data(rows).reshape(-1, 2, LENGTH)
     both -= both[..., : BEFORE + 1].mean(axis=2, keepdims=True)
@@ -81,6 +81,14 @@ def test_a_stored_average_has_its_trials_and_its_noise(data):
     # The average's own baseline had no part in the estimate of its noise.
     _, white, rank = whitened(evoked, evoked.noise)
     assert np.sqrt((white[:, :BEFORE] ** 2).sum() / (rank * BEFORE)) == pytest.approx(1, abs=0.2)
+
+
+def test_the_plus_minus_trial_is_no_response_whatever_the_events_say(data, tmp_path):
+    (tmp_path / "e.tsv").write_text(f"sample\tvalue\n{BEFORE}\t1\n{BEFORE + LENGTH}\t1\n")
+    recording = api.read(data / systems.FILES["CTF"])
+    events = api.import_events(recording, tmp_path / "e.tsv")
+    evoked = api.average(recording, events=events, window=(-49.6, 200)).condition()
+    assert (evoked.trials, evoked.epochs.causes()) == (302, [("a measure of noise", 1)])
 
 
 @pytest.mark.slow

@@ -48,7 +48,7 @@ def test_a_coil_that_was_digitised_wrongly_is_left_out_and_named(kit):
     points[-1, 0] += 0.04
     np.savetxt(kit / "test.elp", points)
     recording, said = opened(kit / "test.sqd")
-    files = (kit / "test.sqd", kit / "test_mrk.sqd", points, kit / "test.hsp")
+    files = (kit / "test.sqd", kit / "test_mrk.sqd", points[:-1], kit / "test.hsp")
     expected = mne.io.read_raw_kit(*files, bad_coils=[4], verbose="error").info["dev_head_t"]
     np.testing.assert_allclose(
         recording.sensors.device_to_head.matrix, expected["trans"], atol=1e-7
@@ -99,7 +99,7 @@ def test_the_unit_of_a_point_list_is_told_by_its_size(kit, scale, separator):
 @pytest.mark.slow
 @pytest.mark.parametrize("scales", [(1, 1, 1), (1000, 100, 1), (100, 1000, 1000)])
 def test_lists_in_any_unit_give_the_same_head(kit, theirs, scales):
-    scalp = np.loadtxt(kit / "test.hsp", skiprows=10)
+    scalp = np.loadtxt((kit / "test.hsp").read_text().strip().splitlines()[-500:])
     lists = {"markers": mne.io.kit.read_mrk(kit / "test_mrk.sqd"), "head_points": elp(kit)}
     for (role, points), scale in zip((lists | {"head_shape": scalp}).items(), scales, strict=True):
         np.savetxt(kit / f"{role}.txt", points * scale)

@@ -13,6 +13,7 @@ import scipy
 
 from tests.support import batches, cohort, systems
 from tests.support.commands import events, info, refusal, run, table
+from tests.support.vendor_files import patch
 from workbench import api
 from workbench.core.spectral.welch import welch
 from workbench.io.bids import bids_cases
@@ -56,10 +57,11 @@ def test_the_spectrum_of_a_page_keeps_to_each_trial(data, ctf):
 
 
 def test_a_window_may_fill_a_trial_but_not_leave_it(ctf):
+    patch(next(ctf.glob("*.res4")), 776, ">h", 0)  # Single trials, not an average.
     Path("e.tsv").write_text(f"sample\tvalue\n{BEFORE}\t1\n{BEFORE + LENGTH}\t2\n")
     options = "--events e.tsv --no-reject -o a-ave.fif --overwrite --event"
     run("average", ctf, options, "1 2 --window -49.6 200")
-    assert info("a-ave.fif")["conditions"] == {"1": 302}  # The second is the plus-minus mean.
+    assert info("a-ave.fif")["conditions"] == {"1": 1, "2": 1}
     assert "across a seam" in refusal("average", ctf, options, "1 --window -49.6 200.8")
     assert "across a seam" in refusal("average", ctf, options, "2 --window -50.4 200")
 

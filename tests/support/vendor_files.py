@@ -34,7 +34,8 @@ def store_ctf(folder: Path, values, clock="SCLK01-177", before=0, averaged=0, fi
     header = next(folder.glob("*.res4"))
     content = header.read_bytes()
     if clock:
-        content = content.replace(b"STIM".ljust(16, b"\0"), clock.encode().ljust(16, b"\0"), 1)
+        at = content.rindex(b"STIM\0", 0, content.index(b"BG1-606"))
+        content = content[:at] + clock.encode().ljust(32, b"\0") + content[at + 32 :]
     header.write_bytes(content)
     trials = np.reshape(values, (CTF_CHANNELS, -1, CTF_LENGTH)).swapaxes(0, 1).astype(">i4")
     patch(header, 776, ">h", averaged)

@@ -183,7 +183,7 @@ def contents(folder: Path, raw: Any) -> tuple[int, tuple[Annotation, ...], Store
     _check_whole(header, trials)
     stored = ctf_clock.mapped(raw.filenames, trials.channels, trials.length)
     classes = [(name, int(row[0])) for name, row in _classes(folder / "ClassFile.cls")]
-    is_average = trials.averaged > 1 or any(name == "Average" for name, _ in classes)
+    is_average = trials.averaged > 1
     # In an average the clock is averaged too, and cancels in a plus-minus mean.
     count, pauses = (int(raw.n_times), []) if is_average else ctf_clock.measured(stored, raw.info)
     marks = _listed(folder, trials, classes)
