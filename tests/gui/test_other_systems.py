@@ -21,5 +21,5 @@ def test_the_config_of_a_lone_4d_run_is_asked_for(user, data, tmp_path, monkeypa
     answers = [folder / "test_config_linux", folder / "test_hs_linux"]
     monkeypatch.setattr(dialogs, "ask_file", lambda *_: answers.pop(0))
     user.open(shutil.copyfile(folder / "test_pdf_linux", tmp_path / "run 1"))
-    recording = user.desk.study.result(user.desk.study.items[0])
+    recording = user.desk.study.result(next(iter(user.desk.study.graph)))
     assert recording.n_samples == 305 and recording.sensors.device_to_head is not None

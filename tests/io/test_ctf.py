@@ -92,12 +92,20 @@ def test_the_plus_minus_trial_is_no_response_whatever_the_events_say(data, tmp_p
 
 
 @pytest.mark.slow
-def test_a_stored_average_is_fitted_alike_with_either_noise(data):
-    averages = api.average(data / systems.FILES["CTF"])
+def test_a_stored_average_is_fitted_with_the_right_noise_on_every_way(data):
+    recording = api.read(data / systems.FILES["CTF"])
     with collecting_warnings():
-        noise = api.noise_covariance(averages)
-    evoked = averages.condition()
-    assert np.trace(noise.matrix) / np.trace(evoked.noise.matrix) == pytest.approx(1, abs=0.6)
+        averages = api.average(recording)
+        noise = api.noise_covariance(recording, span=(251, 500))
+        fits = [
+            api.fit_dipole(averages, 44),
+            api.fit_dipole(averages, 44, noise=noise),
+            api.fit_dipole(recording, 44 + 49.6, baseline=(0, 49.6), noise=noise),
+        ]
+    for fit in fits:
+        # mne's fit. A noise that was wrong by the 302 trials would change chi-square as much.
+        assert np.linalg.norm(fit.position[0] * 1e3 - [-57.6, 5.9, 95.5]) < 10
+        assert 0.5 < fit.chi2[0] / fit.free[0] < 5
 
 
 @pytest.mark.slow

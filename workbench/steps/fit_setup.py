@@ -258,7 +258,7 @@ class FitSetup:
             np.array(rows, int),
             self._model,
             noise,
-            self.source.trials if isinstance(self.source, Evoked) else 1,
+            self.source.trials,
             self._position if fixed else None,
             self._orientation if fixed else None,
             title,

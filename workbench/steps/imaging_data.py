@@ -276,7 +276,9 @@ def _one_trial(evoked: Evoked, number: int) -> Evoked:
         warn(f"Trial {number} was rejected from the average ({listing(causes)}).")
     recording, samples = epochs.recording, epochs.read(np.array([number - 1]))[0]
     name = f"{evoked.name}, trial {number}"
-    one = Evoked(name, recording.sensors, samples, recording.sfreq, epochs.start, 1)
+    one = Evoked(
+        name, recording.sensors, samples, recording.sfreq, epochs.start, recording.averaged
+    )
     sensors = replace(recording.sensors, projections=evoked.sensors.projections)
     one = one.with_sensors(sensors.with_bads(evoked.sensors.bads))
     one = one.with_baseline(evoked.baseline) if evoked.baseline else one

@@ -82,6 +82,11 @@ class Recording:
     def duration(self) -> float:
         return self.n_samples / self.sfreq
 
+    @property
+    def averaged(self) -> int:
+        """How many trials each sample is the mean of: 1, unless the file holds averages."""
+        return self.trials.averaged if self.trials else 1
+
     @cached_property
     def _taps(self) -> Array:
         taps = np.ones(1)

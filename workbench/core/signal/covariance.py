@@ -74,7 +74,7 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
 
 def of_one_trial(noise: Covariance, recording: Recording) -> Covariance:
     """The noise of the samples of stored averages is less than that of their trials."""
-    count = recording.trials.averaged if recording.trials else 1
+    count = recording.averaged
     return replace(noise, matrix=count * noise.matrix) if count > 1 else noise
 
 

@@ -23,6 +23,7 @@ class Excerpts:
 
     def __init__(self, recording: Recording) -> None:
         self._recording, self.sensors = recording, recording.sensors.after_projection()
+        self.trials = recording.averaged
         self._meg = self.sensors.of_kind(*MEG, with_bads=True)
         self._block = lru_cache(_KEPT_BLOCKS)(self._read_block)
         self.quiet = lru_cache(2)(self._quiet)
@@ -78,9 +79,9 @@ class Excerpts:
         offsets[self._meg] = data[self._meg].mean(axis=1, keepdims=True)
         start = samples.start / sfreq
         kept = (start, start + (data.shape[1] - 1) / sfreq)
-        return Evoked("", self.sensors, data, sfreq, start, 1, kept), offsets
+        return Evoked("", self.sensors, data, sfreq, start, self.trials, kept), offsets
 
     def cut(self, first: int, last: int, span: tuple[float, float]) -> Evoked:
         """Samples `first` to `last`, less each MEG channel's mean over `span`."""
         data, sfreq = self._read(first, last + 1) - self.quiet(span)[1], self._recording.sfreq
-        return Evoked("", self.sensors, data, sfreq, first / sfreq, 1, span)
+        return Evoked("", self.sensors, data, sfreq, first / sfreq, self.trials, span)

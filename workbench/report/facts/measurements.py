@@ -77,7 +77,7 @@ def _trial_facts(recording: Recording) -> Facts:
 @facts.register
 def _(recording: Recording) -> Facts:
     return {
-        "kind": "trials" if recording.trials and recording.trials.averaged == 1 else "recording",
+        "kind": "trials" if recording.trials and recording.averaged == 1 else "recording",
         **_trial_facts(recording),
         "sfreq": recording.sfreq,
         "n_samples": recording.n_samples,
