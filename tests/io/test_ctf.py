@@ -100,7 +100,7 @@ def test_a_stored_average_is_fitted_with_the_right_noise_on_every_way(data):
         fits = [
             api.fit_dipole(averages, 44),
             api.fit_dipole(averages, 44, noise=noise),
-            api.fit_dipole(recording, 44 + 49.6, baseline=(0, 49.6), noise=noise),
+            api.fit_dipole(recording, 44 + 49.6, noise=noise),
         ]
     for fit in fits:
         # mne's fit. A noise that was wrong by the 302 trials would change chi-square as much.

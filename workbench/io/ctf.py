@@ -8,6 +8,7 @@ import re
 import struct
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -96,13 +97,14 @@ def _doubt_of_coils(header: Path) -> str:
     if apart.min() < _NEAREST_COILS or apart.max() > _FARTHEST_COILS:
         return f"its head coils are {apart.min() * 1e3:.0f} to {apart.max() * 1e3:.0f} mm apart"
     for file in header.parent.glob("[!.]*.pos"):
-        _check_digitised_coils(file, _coils(header, "measured", "head"))
+        with suppress(FileError):  # mne passes over rows that it does not know.
+            _check_digitised_coils(file, _coils(header, "measured", "head"))
     return ""
 
 
 def _check_digitised_coils(path: Path, measured: Array) -> None:
     """The points of a .pos file (cm) are taken to be in the frame of the coils."""
-    labels, points = labelled_points(path) if path.stat().st_size else ([], np.zeros((0, 3)))
+    labels, points = labelled_points(path)
     names = np.array([label.rpartition(" ")[2] for label in labels], str)
     for wanted in (("hpi-n", "hpi-l", "hpi-r"), ("nasion", "left", "right")):
         if {*wanted} <= {*names} and len(measured) == 3:

@@ -55,8 +55,12 @@ class Excerpts:
 
     def quiet_near(self, first: int, last: int) -> tuple[float, float]:
         """Half a second that ends 100 to 200 ms before sample `first`; at the recording's start,
-        one that begins as long after `last`; failing both, the whole recording."""
-        sfreq = self._recording.sfreq
+        one that begins as long after `last`; failing both, the whole recording. In a stored trial,
+        what precedes its event."""
+        sfreq, trials = self._recording.sfreq, self._recording.trials
+        if trials and trials.first < 0:
+            start = first - first % trials.length
+            return start / sfreq, (start + min(-trials.first, trials.length - 1)) / sfreq
         end = (math.floor(first / sfreq / _QUIET_GAP + 1e-9) - 1) * _QUIET_GAP
         begin = (math.ceil(last / sfreq / _QUIET_GAP - 1e-9) + 1) * _QUIET_GAP
         final = (self._recording.n_samples - 1) / sfreq
