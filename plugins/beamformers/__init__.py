@@ -8,7 +8,7 @@ from .dics_steps import dics, dics_coherence
 from .lcmv_steps import lcmv, lcmv_power
 from .results import channel_facts, channel_section
 
-API_VERSION = "1.0"
+API_VERSION = "1.1"
 
 __all__ = [
     "VirtualChannels",

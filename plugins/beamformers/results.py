@@ -12,18 +12,18 @@ from .channels import VirtualChannels
 _MOST_DRAWN = 8
 
 
-@api.writer(VirtualChannels, ".csv")
+@api.writer(VirtualChannels, ".csv", text=("title", "names"))
 def write_csv(result: VirtualChannels, path: Path) -> None:
     """The means over the trials in nAm, with a row for each time."""
     api.write(result.waveforms(), path, overwrite=True)
 
 
-@api.writer(VirtualChannels, ".tsv")
+@api.writer(VirtualChannels, ".tsv", text=("title", "names"))
 def write_tsv(result: VirtualChannels, path: Path) -> None:
     write_csv(result, path)
 
 
-@api.writer(VirtualChannels, ".npz")
+@api.writer(VirtualChannels, ".npz", text=("title", "names"))
 def write_arrays(result: VirtualChannels, path: Path) -> None:
     """Every trial, in SI units."""
     names = "trials", "names", "times", "positions", "directions", "leakage"

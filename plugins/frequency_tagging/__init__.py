@@ -9,7 +9,7 @@ from .channels import tag_amplitudes, tag_balance
 from .cortex import tag_image, tag_map
 from .results import TagAmplitudes, TagBalance
 
-API_VERSION = "1.0"
+API_VERSION = "1.1"
 
 __all__ = [
     "TagAmplitudes",

@@ -21,14 +21,14 @@ def _amplitude_rows(tags: TagAmplitudes) -> Iterator[tuple[object, ...]]:
                 yield name, tag, time, size, unit, phase
 
 
-@api.writer(TagAmplitudes, ".csv")
-@api.writer(TagAmplitudes, ".tsv")
+@api.writer(TagAmplitudes, ".csv", text=())
+@api.writer(TagAmplitudes, ".tsv", text=())
 def write_amplitudes(tags: TagAmplitudes, path: Path) -> None:
     titles = "channel", "frequency_hz", "time_ms", "amplitude", "unit", "phase_deg"
     api.write_table(path, titles, _amplitude_rows(tags))
 
 
-@api.writer(TagAmplitudes, ".npz")
+@api.writer(TagAmplitudes, ".npz", text=())
 def write_amplitude_arrays(tags: TagAmplitudes, path: Path) -> None:
     with path.open("wb") as file:
         np.savez(
@@ -43,8 +43,8 @@ def write_amplitude_arrays(tags: TagAmplitudes, path: Path) -> None:
         )
 
 
-@api.writer(TagBalance, ".csv")
-@api.writer(TagBalance, ".tsv")
+@api.writer(TagBalance, ".csv", text=("names",))
+@api.writer(TagBalance, ".tsv", text=("names",))
 def write_balance(result: TagBalance, path: Path) -> None:
     unit, factor = unit_of(result.sensors, result.pooled[0, 0])
     sizes = (f"amplitude_{tag:g}_hz ({unit})" for tag in result.frequencies)
@@ -57,7 +57,7 @@ def write_balance(result: TagBalance, path: Path) -> None:
     api.write_table(path, ("switch", "percept", "onset_ms", "time_ms", *sizes, "balance"), rows)
 
 
-@api.writer(TagBalance, ".npz")
+@api.writer(TagBalance, ".npz", text=("names",))
 def write_balance_arrays(result: TagBalance, path: Path) -> None:
     with path.open("wb") as file:
         np.savez(

@@ -11,7 +11,7 @@ from .joining import join_behaviour
 from .measures import trial_peaks, trial_power
 from .records import BehaviourComparison, Psychometric, SingleTrials
 
-API_VERSION = "1.0"
+API_VERSION = "1.1"
 
 __all__ = [
     "BehaviourComparison",

@@ -15,8 +15,8 @@ from .report import level_table, outcome_table
 _PLAIN = ("title", "unit", "sfreq", "start", "presented", "level", "notes")
 
 
-@api.writer(SingleTrials, ".trials")
-@api.writer(SingleTrials, ".npz")
+@api.writer(SingleTrials, ".trials", text=("title", "names", "columns", "level"))
+@api.writer(SingleTrials, ".npz", text=("title", "names", "columns", "level"))
 def write_arrays(trials: SingleTrials, path: Path) -> None:
     about = {name: getattr(trials, name) for name in _PLAIN} | {"columns": list(trials.columns)}
     arrays = {name: getattr(trials, name) for name in ("values", "times", "numbers", "onsets")}
@@ -49,8 +49,8 @@ def read_trials(path: Path) -> SingleTrials:
     return trials
 
 
-@api.writer(SingleTrials, ".csv")
-@api.writer(SingleTrials, ".tsv")
+@api.writer(SingleTrials, ".csv", text=("title", "names", "columns", "level"))
+@api.writer(SingleTrials, ".tsv", text=("title", "names", "columns", "level"))
 def write_trials(trials: SingleTrials, path: Path) -> None:
     """A row for each signal and trial, and a column for each time."""
     cells = [each.tolist() for each in (trials.numbers, trials.onsets, *trials.columns.values())]
@@ -65,8 +65,8 @@ def write_trials(trials: SingleTrials, path: Path) -> None:
     api.write(api.Table((*own, *theirs, *times), rows), path, overwrite=True)
 
 
-@api.writer(BehaviourComparison, ".csv")
-@api.writer(BehaviourComparison, ".tsv")
+@api.writer(BehaviourComparison, ".csv", text=("title", "names", "level"))
+@api.writer(BehaviourComparison, ".tsv", text=("title", "names", "level"))
 def write_comparison(result: BehaviourComparison, path: Path) -> None:
     """A row for each signal and level, followed by that signal's hit against miss."""
     outcomes, levels = outcome_table(result), level_table(result)

@@ -7,7 +7,7 @@ from . import presenting
 from .steps import tomography, tomography_trials, train_depth_weight
 from .training import DepthTraining
 
-API_VERSION = "1.0"
+API_VERSION = "1.1"
 
 __all__ = [
     "API_VERSION",

@@ -27,7 +27,7 @@ def training_facts(training: DepthTraining) -> dict[str, Any]:
     }
 
 
-@api.writer(DepthTraining, ".csv")
+@api.writer(DepthTraining, ".csv", text=())
 def write_training(training: DepthTraining, path: Path) -> None:
     """A row for each exponent and simulated source."""
     rows = [
@@ -41,7 +41,7 @@ def write_training(training: DepthTraining, path: Path) -> None:
     api.write(api.Table(titles, tuple(rows)), path, overwrite=True)
 
 
-@api.writer(DepthTraining, ".npz")
+@api.writer(DepthTraining, ".npz", text=())
 def write_training_arrays(training: DepthTraining, path: Path) -> None:
     """The fields, in SI units."""
     with path.open("wb") as file:

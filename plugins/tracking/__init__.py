@@ -7,7 +7,7 @@ from .outputs import track_facts, track_section, write_arrays, write_table
 from .steps import track_dipoles, tracked_density, tracked_dipoles
 from .tracks import DipoleTracks
 
-API_VERSION = "1.0"
+API_VERSION = "1.1"
 
 __all__ = [
     "DipoleTracks",

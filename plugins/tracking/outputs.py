@@ -13,15 +13,15 @@ from .projections import SIDES, projected, shown_orders
 from .tracks import DipoleTracks, TrackDensity
 
 
-@api.writer(DipoleTracks, ".csv")
-@api.writer(DipoleTracks, ".tsv")
+@api.writer(DipoleTracks, ".csv", text=("condition",))
+@api.writer(DipoleTracks, ".tsv", text=("condition",))
 def write_table(tracks: DipoleTracks, path: Path) -> None:
     """A row for each source and time."""
     api.write(tracks.table(), path, overwrite=True)
 
 
-@api.writer(DipoleTracks, ".npz")
-@api.writer(DipoleTracks, ".tracks")
+@api.writer(DipoleTracks, ".npz", text=("condition",))
+@api.writer(DipoleTracks, ".tracks", text=("condition",))
 def write_arrays(tracks: DipoleTracks, path: Path) -> None:
     """Everything, under the names of the fields, in SI units."""
     arrays = {each.name: getattr(tracks, each.name) for each in fields(tracks)}

@@ -1,6 +1,9 @@
 """A planted identity is found in ordinary outputs, and in no de-identified one."""
 
+import csv
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -8,11 +11,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.identities import BORN, FIRST, LAST, NUMBER, REMARK, plant, traces_in
+from tests.support.commands import run
+from tests.support.identities import BORN, FIRST, LAST, NUMBER, REMARK, content_of, plant, traces_in
 from workbench import api
 from workbench.cli import main
 from workbench.core.data.dipoles import Review
-from workbench.io.deidentify import REMOVED, Identity, identity_of, scrub
+from workbench.core.data.identity import Identity
+from workbench.io.deidentify.gate import REMOVED, Gate
+from workbench.io.deidentify.identities import identity_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 PERSON = Identity("Jane Q", "Müller-Li", "AB-1234", "1966-01-31", comments="Scar on the chin")
@@ -38,23 +44,110 @@ def test_the_header_is_read(averages):
     [
         *("MÜLLER, Jane", "janemuller", "Mueller_Jane", "Mu\u0308ller", "Li", "ab-1234"),
         *("1966-01-31", "31.1.1966", "1/31/66", "31 Jan 1966", "January 31, 1966", "310166"),
-        *("19660131", "1966年1月31日", "Scar on the chin", "/data/x/y.fif", r"C:\Users\x\y.fif"),
-        *("/srv/my scans/run7.fif", "run7"),
+        *("19660131", "1966年1月31日", "/data/x/y.fif", r"C:\Users\x\y.fif", "AB1234", "1234"),
+        *("Møller", "Sorens", "123456789", "123-456-789", "17-APR-61", "17.04.61", "山田太郎"),
     ],
 )
-def test_text_is_scrubbed(secret):
-    assert scrub(f"a {secret} b", [PERSON], ["/srv/my scans/run7.fif"]) == f"a {REMOVED} b"
+def test_what_is_not_ours_is_taken_out_of_our_sentences(secret):
+    assert Gate([PERSON]).prose(f"Trials: {secret} (left)") == f"Trials: {REMOVED} (left)"
+    assert re.fullmatch(r"condition \d{5}", Gate([PERSON]).label(secret, "condition"))
 
 
-def test_scrubbing_leaves_the_science():
-    text = "Q 20 nAm, 5 fT/cm, Auditory/Left, line 1.13.2, Janet, 0.19660131, 02 ms, odd / even"
-    assert scrub(text, [PERSON, Identity(id="02")]) == text
-    assert scrub("患者は山田太郎です", [Identity("太郎", "山田")]) == f"患者は{REMOVED}です"
+@pytest.mark.parametrize(
+    "label", ["Mark White", "Iris Field", "J. D.", "AB-5678", "17 04 61", "170461", "Scar on chin"]
+)
+def test_a_label_of_harmless_parts_is_replaced_with_no_header_to_consult(label):
+    assert re.fullmatch(r"region \d{5}", Gate().label(label, "region"))
+
+
+def test_the_science_stays():
+    gate = Gate([PERSON, Identity(id="02"), Identity("Meg", "Head")])
+    for text in (
+        "Q 20 nAm, 5 fT/cm, Auditory/Left, 1.13.2, 0.19660131, 02 ms, odd / even",
+        "Positions are in the head frame: x to the right, y forward, z up.",
+        "Left-Cerebral-White-Matter, MEG 0113, MLC11-606, FCz",
+    ):
+        assert gate.prose(text) == text
+    for label in ("32771", "1,2", "BAD_ACQ_SKIP", "Left hand", "N20m", "PCA-v1", "A148", "Fp1"):
+        assert gate.label(label) == label
+
+
+def test_labels_keep_one_neutral_name_each_wherever_they_are_quoted(tmp_path, monkeypatch):
+    events = api.Events(*np.ones((3, 2), int), 1e3, 9, names={"1": "Oddball", "2": "Pip"})
+    gate = Gate([events, Path("/srv/my scans/ward7.fif")])
+    oddball, pip = api.free_text(events).values()
+    assert oddball != pip and Gate().label("Pip", "condition") == pip
+    assert gate.label("dSPM, Pip − Oddball", "title") == f"dSPM, {pip} − {oddball}"
+    assert re.fullmatch(rf"{pip} in file \d{{5}}", gate.prose("Pip in ward7.fif"))
+    assert gate.prose(pip) == gate.label(pip) == pip
+    monkeypatch.setenv("MEG_WORKBENCH_HOME", str(tmp_path))
+    others = [Gate().label(each, "condition") for each in ("Oddball", "Pip")]
+    assert others != [oddball, pip]
+
+
+def test_a_kept_text_stays_but_for_what_the_header_says_of_the_patient():
+    gate = Gate([PERSON], keep=["Oddball", "Jane's sneeze"])
+    assert gate.label("Oddball") == "Oddball"
+    assert gate.label("MNE, Oddball", "title") == gate.prose("MNE, Oddball") == "MNE, Oddball"
+    assert gate.label("Jane's sneeze") == f"{REMOVED}'s sneeze"
 
 
 @given(st.text("abcdeäöжя", min_size=7, max_size=12), st.text(), st.text())
-def test_a_long_name_never_survives(name, before, after):
-    assert name not in scrub(f"{before}{name} {after}", [Identity(family_name=name)])
+def test_a_name_that_nobody_knows_never_survives(name, before, after):
+    gate, text = Gate(), f"{before}{name} {after}"
+    assert name not in gate.prose(text) + gate.label(text)
+
+
+def test_labels_and_behaviour_hold_no_spelling_of_the_patient(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    info = mne.pick_info(mne.channels.read_meg_canonical_info("neuromag"), [0, 1])
+    samples = np.random.default_rng(0).normal(size=(2, 6000)) * 1e-13
+    raw = mne.io.RawArray(samples, info, verbose="error")
+    raw.info["subject_info"] = {"last_name": "Søren Møller", "his_id": "123-456-789"}
+    labels = ["Moeller moves", "BAD Sorens hand", "123456789", "born 17-APR-61", "Oddball"]
+    raw.set_annotations(mne.Annotations(np.arange(1, 6) / 10, 0, labels)).save("a_raw.fif")
+    run("read a_raw.fif --deidentify --keep-text Oddball -o b_raw.fif")
+    marks = [each.label for each in api.read("b_raw.fif").annotations]
+    shapes = [re.sub(r"\d{5}", "N", each) for each in marks]
+    assert shapes == ["note N", "BAD_N", "note N", "note N", "Oddball"] and len(set(marks)) == 5
+    with pytest.warns(api.WorkbenchWarning, match=rf"“Moeller moves” \({marks[0]}\)"):
+        api.write(api.read("a_raw.fif"), "c_raw.fif", deidentify=True, keep_text=["Oddball"])
+    assert content_of(Path("c_raw.fif")) == content_of(Path("b_raw.fif"))
+
+    titles = ("participant", "date", "id", "born", "clock_s", "Møller", "correct", "sample")
+    row = ("Søren Møller", "2019-03-08", 123456789.0, 22388, 1552000000.25, 0.5, 1, 826000)
+    api.write(api.Table(titles, (row,)), "a.csv", deidentify=True)
+    with Path("a.csv").open(encoding="utf-8-sig") as file:
+        found = [[re.sub(r" \d{5}", "", cell) for cell in line] for line in csv.reader(file)]
+    assert found[0][5:] == ["column", "correct", "sample"]
+    assert found[1] == ["text", "text", "", "", "", "0.5", "1", "826000"]
+
+
+def test_an_anatomy_loses_its_face_and_keeps_its_brain(data, tmp_path):
+    subject = api.read(data / "subjects/sample")
+    api.write(subject, tmp_path / "a", deidentify=True)
+    back, head = (
+        api.read(tmp_path / "a"),
+        api.read(data / "vectorview/sample_audvis_trunc-trans.fif"),
+    )
+    skin, skull = subject.skin().xyz, subject.surfaces["inner_skull"].xyz
+    places = head.directed("mri", "head").move(skin, "mri")
+    face = 0.97 * skin[(places[:, 1] > 0.07) & (places[:, 2] < -0.025)]
+    assert subject.t1.sample(face).mean() > 20 and back.t1.sample(face, nearest=True).max() == 0
+    np.testing.assert_array_equal(back.t1.sample(skull, True), subject.t1.sample(skull, True))
+    moved = np.linalg.norm(back.skin().xyz - subject.surfaces["scalp"].xyz, axis=1)
+    assert moved.max() > 0.025 and np.median(moved) < 1e-6
+    with pytest.raises(api.InputError, match="face cannot be taken out"):
+        api.write(api.read(data / "subjects/sample/mri/T1.mgz"), tmp_path / "b", deidentify=True)
+
+
+def test_a_scanned_head_shape_loses_its_face(data, tmp_path):
+    recording = api.read(data / "other-systems/kit/test.sqd")
+    api.write(recording, tmp_path / "a_raw.fif", deidentify=True)
+    before, after = (e.sensors.digitization for e in (recording, api.read(tmp_path / "a_raw.fif")))
+    lowest = [xyz[xyz[:, 1] > 0.05, 2].min() for xyz in (before.of("scalp"), after.of("scalp"))]
+    assert lowest[0] < 0 and lowest[1] > 0.02
+    np.testing.assert_allclose(before.of("nasion"), after.of("nasion"), atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -83,8 +176,9 @@ def test_a_recording_loses_its_identity_and_nothing_else(data, tmp_path, name):
     np.testing.assert_array_equal(one.read(), other.read())
     np.testing.assert_array_equal(one.sensors.coils.weights, other.sensors.coils.weights)
     [mark] = other.annotations
-    assert (mark.label, mark.onset) == (f"BAD {REMOVED} moved", pytest.approx(0.1, abs=1e-3))
-    assert [(c.name, c.window) for c in one.categories] == [
+    assert re.fullmatch(r"BAD_\d{5}", mark.label) and mark.onset == pytest.approx(0.1, abs=1e-3)
+    neutral = api.free_text(recording)
+    assert [(neutral.get(c.name, c.name), c.window) for c in one.categories] == [
         (c.name, c.window) for c in other.categories
     ]
     for field in ("names", "bads", "sss_rank", "needs_sss", "band", "mains"):
@@ -114,7 +208,7 @@ def test_the_flag_of_every_command(averages, tmp_path, command, output):
     line = [name, str(averages), *words, "--overwrite", "-o", str(tmp_path / output)]
     assert main(line) == 0 and LAST in traces_in(tmp_path / output)
     assert main([*line, "--deidentify"]) == 0 and traces_in(tmp_path / output) == set()
-    assert b"Tone" in (tmp_path / output).read_bytes()
+    assert re.search(rb"condition \d{5}", (tmp_path / output).read_bytes())
 
 
 def test_the_flag_needs_an_output(averages, capsys):

@@ -23,7 +23,8 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.anatomy.navigator import is_same_scan, marked
 from workbench.core.data.dipoles import Review
-from workbench.io.deidentify_results import deidentified
+from workbench.io.deidentify.gate import Gate
+from workbench.io.deidentify.results import deidentified
 from workbench.io.template import template
 from workbench.study.codec import Codec
 
@@ -192,6 +193,9 @@ def test_the_planted_identity_is_absent(anatomy, tmp_path, name):
     images = images_of(anatomy, description=f"For {FIRST}")
     api.write(images, tmp_path / name)
     assert name == "x.nii.gz" or LAST in traces_in(tmp_path / name)
+    with pytest.raises(api.InputError, match=r"face cannot be taken out.*Segment the MRI"):
+        api.write(images, tmp_path / name, overwrite=True, deidentify=True)
+    images = replace(images, face=np.array([[0, 0, -1, 0.025], [0, 1, 0, -0.03]]))
     api.write(images, tmp_path / name, overwrite=True, deidentify=True)
     assert traces_in(tmp_path / name) == set()
     if name == "out":
@@ -208,7 +212,7 @@ def test_deidentified_images_lose_the_face_and_keep_the_brain(data, dropped):
     surfaces = {name: each for name, each in subject.surfaces.items() if name != dropped}
     dipoles = replace(dipoles_at(TARGETS, subject), position=np.diag([0.05, 0.05, 0])[:2])
     images = api.navigator_images([dipoles], trans, replace(subject, t1=solid, surfaces=surfaces))
-    volume = replace(marked(deidentified(images)), affine=solid.affine)
+    volume = replace(marked(deidentified(images, Gate())), affine=solid.affine)
     assert volume.sample(subject.surfaces["inner_skull"].xyz, nearest=True).min() == 100
     skin = subject.skin().xyz
     head = trans.inverse().move(skin, "mri")
@@ -271,8 +275,8 @@ def test_the_command_takes_the_patient_from_the_measurement(data, tmp_path, monk
     image = pydicom.dcmread("out/MEG0001.dcm")
     assert (image.PatientName, image.PatientBirthDate) == (f"{LAST}^{FIRST}", "19571123")
     assert misses(converted(tmp_path / "out"), TARGETS).max() < 1
-    assert main([*line.split(), "clean", "--deidentify"]) == 0
-    assert traces_in(tmp_path / "clean") == set()
+    assert main([*line.split(), "clean", "--deidentify"]) == 2  # Its face cannot be found.
+    assert not (tmp_path / "clean").exists()
 
 
 def test_findings_bring_their_members_and_their_sitting(anatomy, data):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from tests.support.commands import run
 from tests.support.reports import (
     PLANTED,
     SPHERE,
@@ -62,7 +63,7 @@ def written(study, ending=".html", **options):
 
 def entries(study):
     contents = Contents(study)
-    return entries_of(contents, Privacy(contents, False))
+    return entries_of(contents, Privacy(contents, None))
 
 
 @both_formats
@@ -164,14 +165,24 @@ def test_a_deidentified_report_holds_nothing_planted(study, ending, red):
             codings = ("utf-8", "utf-16-be", "utf-16-le")
             assert not any(secret.lower().encode(each) in content for each in codings)
     assert b"creationdate" not in content and b"createdate" not in content
-    assert "Views withheld" in text_of(path) and "hand" in text_of(path)
+    neutral = api.free_text(study)["Zarbeth's hand"]
+    assert "Views withheld" in text_of(path) and f"1. {neutral}" in text_of(path)
+
+
+def test_only_the_text_that_is_kept_stays(study):
+    accept(study, "name 1 Pinkie", "note 1 Ask Ferrowick")
+    assert run("free-text", study.folder).split().count("Pinkie") == 1
+    api.keep_text(study, ["Pinkie"])
+    text = text_of(written(study, deidentify=True))
+    assert "1. Pinkie" in text and "Ferrowick" not in text
+    assert "[removed]" not in text
 
 
 def test_a_view_that_is_called_anonymous_stays(study, red):
     study.run(api.pin_view, red, "Zarbeth's traces", anonymous=True)
     path = written(study, deidentify=True)
     assert (Page(path).pictures[-1] == (255, 0, 0)).all()
-    assert "[removed]'s traces" in text_of(path)
+    assert api.free_text(study)["Zarbeth's traces"] in text_of(path)
 
 
 def test_stale_results_are_refused_until_recomputed_or_left_out(study, tmp_path):
@@ -317,7 +328,7 @@ def test_a_result_of_another_version_is_named_among_the_warnings(study, monkeypa
 
     def said(*leave_out):
         contents = Contents(study, leave_out)
-        return str(methods.warnings(contents, Privacy(contents, False), []))
+        return str(methods.warnings(contents, Privacy(contents, None), []))
 
     assert "another version" not in said()
     monkeypatch.setattr(api.STEPS[fit.step], "version", fit.version + 1)

@@ -43,13 +43,15 @@ def plant(measurement):
     return measurement
 
 
-def _content(path):
+def content_of(path):
+    """The names and the bytes of a file or of all files in a folder, unpacked."""
     if path.is_dir():
-        return b"".join(map(_content, path.iterdir()))
-    if path.suffix == ".zip":
+        return b"".join(each.name.encode() + content_of(each) for each in path.iterdir())
+    if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
-            return b"".join(map(archive.read, archive.namelist()))
-    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+            return b"".join(name.encode() + archive.read(name) for name in archive.namelist())
+    content = path.read_bytes()
+    return content[:300] + gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content
 
 
 def traces_in(path):
@@ -60,5 +62,5 @@ def traces_in(path):
     # FIF keeps a birthday as a tag with the Julian day, and a moment as seconds.
     needles["birthday"] = [struct.pack(">iii", 4, 0, BORN.toordinal() + 1721425)]
     needles["moment"] = [struct.pack(">ii", int(MEASURED.timestamp()), 0)]
-    content = _content(path).lower()
+    content = content_of(path).lower()
     return {name for name, forms in needles.items() if any(f.lower() in content for f in forms)}

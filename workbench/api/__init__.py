@@ -5,6 +5,7 @@ Steps take ms, mm, Hz, fT and fT/cm, like the command line; results hold SI unit
 
 import os
 from collections.abc import Callable
+from collections.abc import Sequence as _Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -88,8 +89,6 @@ from workbench.core.spectral.segments import Segments
 from workbench.core.spectral.signals import Signals
 from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io import writers as _writers
-from workbench.io.deidentify_results import deidentified as _deidentified
-from workbench.io.guarding import files_behind as _files_behind
 from workbench.io.tables import Table as TextTable
 from workbench.io.tables import read_table, write_table
 from workbench.places import plugins_folder
@@ -215,6 +214,8 @@ from workbench.study.replay.recipe import Recipe
 from workbench.study.replay.script import script_text
 from workbench.study.replay.writing import recipe_text
 from workbench.study.resolver import Context
+from workbench.study.sharing import free_text, keep_text, kept_text
+from workbench.study.sharing import gate_of as _gate_of
 from workbench.study.step import STEPS, Place, Step, find_step, step
 from workbench.study.study import Study
 
@@ -222,16 +223,23 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 
 def write(
-    result: object, path: str | os.PathLike[str], overwrite: bool = False, deidentify: bool = False
+    result: object,
+    path: str | os.PathLike[str],
+    overwrite: bool = False,
+    deidentify: bool = False,
+    keep_text: _Sequence[str] = (),
 ) -> None:
     """Write a result in the format that the name's ending asks for, whole or not at all.
 
-    `deidentify` leaves out the patient's name, identifiers, dates, paths and comments. Even with
-    `overwrite`, no file that the result was read from is replaced, and a recording only by another.
+    With `deidentify`, the file holds only numbers, the program's own words and the texts in
+    `keep_text`; `free_text(result)` lists those to choose from. Even with `overwrite`, no file that
+    the result was read from is replaced, and a recording only by another.
     """
     result = Averages((result,)) if isinstance(result, Evoked) else result
-    written = _deidentified(result) if deidentify else result
-    _writers.write(written, Path(path), overwrite, _files_behind(result))
+    if keep_text and not deidentify:
+        raise InputError("keep_text says what de-identifying spares. Give deidentify=True too.")
+    gate = _gate_of(result, keep_text) if deidentify else None
+    _writers.write(result, Path(path), overwrite, gate=gate)
 
 
 def kernel(function: _F) -> _F:
@@ -437,6 +445,7 @@ __all__ = [
     "fit_spikes",
     "fixed_noise",
     "forward",
+    "free_text",
     "from_study",
     "good_rows",
     "grand_average",
@@ -456,6 +465,8 @@ __all__ = [
     "import_spikes",
     "in_order",
     "info",
+    "keep_text",
+    "kept_text",
     "kernel",
     "lesion_distances",
     "linear_operator",

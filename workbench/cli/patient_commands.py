@@ -1,4 +1,4 @@
-"""The commands on a study's patient: add-files, patient, findings and navigator."""
+"""The commands on a study's patient: add-files, patient, findings, free-text and navigator."""
 
 import argparse
 import shutil
@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from workbench import api
-from workbench.cli.step_commands import add_parameter
+from workbench.cli.step_commands import add_deidentify, add_parameter, is_deidentified
 from workbench.cli.study_commands import Command, Working, numbered, run_and_print
+from workbench.core.errors import unknown
 from workbench.io import writers
 from workbench.report.patient import patient_lines
 from workbench.report.summary import columns_of, summary
-from workbench.steps.navigator_export import OPTIONS, refuse_inputs
+from workbench.steps.navigator_export import OPTIONS
+from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.store import is_study
 
 _PRINTED = ("number", "name", "kind", "side", "run", "verdict", "stale")
@@ -22,6 +24,7 @@ def add_commands(command: Command, working: Working) -> None:
         "add-files": ("Open files in a study, which is made if it is new.", _add),
         "patient": ("Show a study's patient, visits and runs, and what each uses.", _patient),
         "findings": ("List a study's findings, numbered as in its report.", _findings),
+        "free-text": ("List a study's free text, and choose what de-identifying keeps.", _text),
         "navigator": ("Mark every accepted finding of a study in the patient's MRI.", _navigator),
     }
     parsers = {name: command(name, text) for name, (text, _) in works.items()}
@@ -47,10 +50,14 @@ def add_commands(command: Command, working: Working) -> None:
     add = parsers["navigator"].add_argument
     text = "A folder or a .zip for DICOM, .nii.gz for NIfTI, or .csv for the coordinates."
     add("-o", "--output", type=Path, metavar="FILE", required=True, help=text)
-    add("--deidentify", action="store_true", help="Leave out the patient's identity and face.")
     for name in OPTIONS:
         add_parameter(parsers["navigator"], api.navigator_images.parameters[name])
+    for flag, text in [("--keep", "Keep these from now on."), ("--replace", "Keep these no more.")]:
+        parsers["free-text"].add_argument(
+            flag, nargs="+", action="extend", default=[], metavar="TEXT", help=text
+        )
     for name in ("findings", "navigator"):
+        add_deidentify(parsers[name])
         parsers[name].add_argument(
             "--overwrite", action="store_true", help="Replace an existing output."
         )
@@ -86,17 +93,37 @@ def _patient(options: argparse.Namespace) -> str:
 def _findings(options: argparse.Namespace) -> str:
     with api.Study.open(options.study, read_only=True) as study:
         table = api.findings_table(study.findings)
+        gate = gate_of(study, options.keep_text) if is_deidentified(options) else None
         if options.output:
             refuse_inputs(study, api.Table, options.output)
-            writers.write(table, options.output, options.overwrite)
+            writers.write(table, options.output, options.overwrite, gate=gate)
     if not len(table):
         return "The study has no findings."
     return columns_of(_PRINTED, list(zip(*map(table.column, _PRINTED), strict=True)), "")
 
 
+def _text(options: argparse.Namespace) -> str:
+    with api.Study.open(options.study, read_only=not (options.keep or options.replace)) as study:
+        kept, texts = api.kept_text(study), api.free_text(study)
+        for text in (
+            each for each in options.keep + options.replace if each not in [*texts, *kept]
+        ):
+            raise unknown("free text", text, texts)
+        if options.keep or options.replace:
+            api.keep_text(study, {*kept, *options.keep} - set(options.replace))
+            texts = api.free_text(study)
+    rows = [(old, "kept" if new == old else new or "left out") for old, new in texts.items()]
+    return columns_of(("text", "de-identified"), rows, "") if rows else "There is no free text."
+
+
 def _navigator(options: argparse.Namespace) -> str:
     given = {name: value for name, value in vars(options).items() if name in OPTIONS}
     images = api.navigator(
-        options.study, options.output, options.deidentify, overwrite=options.overwrite, **given
+        options.study,
+        options.output,
+        is_deidentified(options),
+        keep_text=options.keep_text,
+        overwrite=options.overwrite,
+        **given,
     )
     return f"{summary(images)}\nWrote {options.output}"

@@ -9,6 +9,7 @@ from pathlib import Path
 from workbench import api
 from workbench.core.errors import listing
 from workbench.io.files import check_writable, writing
+from workbench.study.sharing import refuse_inputs
 
 Working = Callable[[], AbstractContextManager[None]]
 Export = Callable[[api.Study, int | None], str]
@@ -53,6 +54,8 @@ def _export(export: Export, ending: str, options: argparse.Namespace) -> str:
         check_writable(output, options.overwrite)
     with api.Study.open(options.study, read_only=True) as study:
         text = export(study, options.result)
+        if output:
+            refuse_inputs(study, str, output)
     if not output:
         return text.rstrip("\n")
     with writing(output, options.overwrite) as scratch:

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from workbench import api
+from workbench.cli.step_commands import add_deidentify, is_deidentified
 from workbench.report.output import check_output
 
 
@@ -14,11 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     action("-o", "--output", type=Path, metavar="FILE", help="A .pdf or .html file.")
     action("--verify", action="store_true", help="Check the finalised reports' checksums.")
     add("--overwrite", action="store_true", help="Replace an existing output.")
-    add(
-        "--deidentify",
-        action="store_true",
-        help="Leave out names, identifiers, dates, paths, comments and the face.",
-    )
+    add_deidentify(parser)
     add("--recompute", action="store_true", help="First bring stale results up to date.")
     add(
         "--leave-out",
@@ -51,7 +48,8 @@ def run(options: argparse.Namespace) -> str:
         path = api.report(
             study,
             options.output,
-            options.deidentify,
+            is_deidentified(options),
+            keep_text=options.keep_text,
             leave_out=options.leave_out,
             leave_out_stale=options.leave_out_stale,
             template=options.template,

@@ -8,7 +8,7 @@ from workbench.core.data import Recording
 from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io import writers
-from workbench.io.deidentify_results import deidentified
+from workbench.io.deidentify.gate import Gate
 from workbench.io.guarding import refuse_replacing
 from workbench.report.summary import summary
 from workbench.study.parameter import Parameter
@@ -38,8 +38,29 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
     if "deidentify" not in step.parameters:
-        text = "Leave the patient's name, identifiers, dates, paths and comments out of the output."
-        parser.add_argument("--deidentify", action="store_true", help=text)
+        add_deidentify(parser)
+
+
+def add_deidentify(parser: argparse.ArgumentParser) -> None:
+    text = "Write only numbers and the program's own words: no name, date, path, label or face."
+    parser.add_argument("--deidentify", action="store_true", help=text)
+    parser.add_argument(
+        "--keep-text",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="TEXT",
+        help="Free text that --deidentify spares. It prints what it has replaced.",
+    )
+
+
+def is_deidentified(options: argparse.Namespace) -> bool:
+    """Return whether the flags of `add_deidentify` ask for it, if they make sense."""
+    if options.keep_text and not options.deidentify:
+        raise InputError("--keep-text says what --deidentify spares. Give that too.")
+    if options.deidentify and not options.output:
+        raise InputError("--deidentify acts on the file that is written. Name one with -o.")
+    return bool(options.deidentify)
 
 
 def _kind(step: Step[Any]) -> type:
@@ -79,14 +100,12 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
     """Run the step, write its output and return what to print."""
     arguments = {name: value for name, value in vars(options).items() if name in step.parameters}
     output, files = options.output, []
-    deidentify = "deidentify" not in step.parameters and options.deidentify
-    if deidentify and not output:
-        raise InputError("--deidentify acts on the file that is written. Name one with -o.")
+    deidentify = "deidentify" not in step.parameters and is_deidentified(options)
     if output:  # Refuse before the work, not after it.
         kind = _kind(step)
         writers.check_output(kind, output, options.overwrite)
         if kind in RECORD_TAGS:
-            writers.writer_for(kind, output)
+            (writers.check_declared if deidentify else writers.writer_for)(kind, output)
         for name, value in arguments.items():
             parameter = step.parameters[name]
             for member in parameter.members(value):
@@ -97,8 +116,8 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
     inputs = step.checked(step.named((), arguments))
     result = step.run_checked(inputs)
     if output:
-        written = deidentified(result, [inputs, files]) if deidentify else result
-        writers.write(written, output, options.overwrite, files)
+        gate = Gate([inputs, files], options.keep_text) if deidentify else None
+        writers.write(result, output, options.overwrite, files, gate)
     return summary(result)
 
 

@@ -8,11 +8,12 @@ from workbench.core.errors import listing
 from workbench.core.record import RECORD_TAGS
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.io.deidentify_results import deidentified
+from workbench.gui.sharing import hides
+from workbench.io import writers
 from workbench.io.writers import WRITERS, outputs
-from workbench.steps.navigator_export import opened_files, refuse_inputs
 from workbench.study.graph import Item
 from workbench.study.plugins.catalogue import writer_endings
+from workbench.study.sharing import gate_of, refuse_inputs
 
 _USUAL_SUFFIXES = {
     "recording": "_raw",
@@ -58,7 +59,7 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
     if not endings:
         desk.complain(f"There is no file format for {name}.")
         return
-    deidentify, tag = bool(desk.view.get("deidentify")), RECORD_TAGS[type(result)]
+    deidentify, tag = hides(desk), RECORD_TAGS[type(result)]
     name = (tag if deidentify else name) + _USUAL_SUFFIXES.get(tag, "")
     title = "Export, de-identified" if deidentify else "Export"
     if not (path := dialogs.ask_output(parent, title, name, endings)):
@@ -71,8 +72,7 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
 
     def write(study: api.Study) -> None:
         refuse_inputs(study, type(result), path)
-        written = deidentified(result, opened_files(study)) if deidentify else result
-        api.write(written, path, overwrite=True)
+        writers.write(result, path, True, gate=gate_of(study) if deidentify else None)
 
     done = f"Wrote {path}{', de-identified' * deidentify}"
     desk.command(f"Export {path.name}", write, lambda _: desk.message.emit("info", done))

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
 
 from workbench import api
 from workbench.core.errors import WorkbenchError
-from workbench.gui import dialogs
+from workbench.gui import dialogs, sharing
 from workbench.gui.desk import Desk
 from workbench.gui.forms.fields import ChoiceField, field_for
 from workbench.gui.views.table import Heading, Table
@@ -68,7 +68,7 @@ class NavigatorDialog(QDialog):
             self.export_button.setEnabled(False)
 
     def _export(self) -> None:
-        desk, hides = self._desk, bool(self._desk.view.get("deidentify"))
+        desk, hides = self._desk, sharing.hides(self._desk)
         try:
             options = {name: field.value() for name, field in self.fields.items()}
         except WorkbenchError as error:

@@ -6,7 +6,7 @@ from typing import Literal
 from PySide6.QtWidgets import QMenu, QWidget
 
 from workbench import api
-from workbench.gui import dialogs
+from workbench.gui import sharing
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry
 from workbench.io.files import writing
@@ -30,23 +30,13 @@ def _export(parent: QWidget, desk: Desk, form: Form, item: Item | None) -> None:
     if not desk.study:
         return
     name = item.label.partition(".")[0] if item else desk.study.folder.stem
-    if not (path := dialogs.ask_output(parent, f"Export a {form}", name, [_ENDINGS[form]])):
+    title = f"Export a {form}"
+    if not (path := sharing.ask_output(parent, desk, title, name, [_ENDINGS[form]], checked=False)):
         return
 
     def write(study: api.Study) -> None:
-        if path.resolve() in study.graph.files():
-            raise api.FileError(
-                f"The study reads {path}, so it is never written. Choose another name."
-            )
         text = (api.script_text if form == "script" else api.recipe_text)(study, item)
         with writing(path) as scratch:
             scratch.write_text(text, encoding="utf-8")
 
-    def written(_: None) -> None:
-        desk.message.emit("info", f"Wrote {path}")
-        if desk.view.get("deidentify"):
-            desk.message.emit(
-                "warning", f"A {form} is not de-identified: it holds file names and your own texts."
-            )
-
-    desk.command(f"Export {path.name}", write, written)
+    desk.command(f"Export {path.name}", write, lambda _: desk.message.emit("info", f"Wrote {path}"))

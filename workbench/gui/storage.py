@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 from workbench import api
 from workbench.core.errors import listing
 from workbench.core.feedback import collecting_warnings
-from workbench.gui import dialogs
+from workbench.gui import dialogs, sharing
 from workbench.gui.desk import Desk
 from workbench.gui.storage_dialogs import DiskUseDialog, RelinkDialog
 from workbench.gui.widgets import Notice, action
@@ -119,7 +119,9 @@ class Storage(QObject):
         if not desk.study or (lost and not dialogs.confirm(self._window, title, question)):
             return
         endings = [ENDING, ".zip"]
-        if path := dialogs.ask_output(self._window, title, desk.study.folder.stem, endings):
+        if path := sharing.ask_output(
+            self._window, desk, title, desk.study.folder.stem, endings, False
+        ):
             desk.save_view()
             pack = partial(api.pack_study, path=path, skip_missing=bool(lost), overwrite=True)
             desk.command(title, pack, self._say_packed)

@@ -1,5 +1,6 @@
 """The shell: the study on the left, workspaces in the centre, the form on the right."""
 
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QWidget
 
 from workbench import places
+from workbench.gui import sharing
 from workbench.gui.activity import Activity
 from workbench.gui.desk import Desk
 from workbench.gui.forms.pane import FormPane
@@ -128,6 +130,17 @@ class MainWindow(QMainWindow):
     def pin_to_report(self, view: QWidget, name: str) -> None:
         """Put a picture of `view` into the report."""
         pin(self.desk, view, name, self.workspace.kind.in_view(self.desk))
+
+    def ask_output(
+        self, parent: QWidget, title: str, name: str, endings: Iterable[str]
+    ) -> Path | None:
+        """Ask where to save a view's picture or its numbers."""
+        return sharing.ask_output(parent, self.desk, title, name, endings, endings == [".csv"])
+
+    def save_numbers(
+        self, path: Path, titles: Sequence[str], rows: Iterable[Sequence[object]]
+    ) -> None:
+        sharing.save_numbers(self.desk, path, titles, rows)
 
     def _workspace_changed(self) -> None:
         self.desk.remember("workspace", self.workspace.kind.title)

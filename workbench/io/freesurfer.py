@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -170,14 +171,17 @@ def _with_volumes(anatomy: Anatomy, folder: Path) -> Anatomy:
     return anatomy
 
 
-def _label_names(labels: Array) -> dict[str, str]:
+@cache
+def atlas_names() -> dict[str, str]:
+    """Return FreeSurfer's names of structures by their numbers."""
     table = (files("mne") / "data" / "FreeSurferColorLUT.txt").read_text(encoding="utf-8")
+    rows = map(str.split, table.splitlines())
+    return {words[0]: words[1] for words in rows if words and words[0].isdigit()}
+
+
+def _label_names(labels: Array) -> dict[str, str]:
     present = set(map(str, np.flatnonzero(np.bincount(labels.ravel("K"))))) - {"0"}
-    return {
-        words[0]: words[1]
-        for words in map(str.split, table.splitlines())
-        if words and words[0] in present
-    }
+    return {number: name for number, name in atlas_names().items() if number in present}
 
 
 def _with_surfaces(anatomy: Anatomy, folder: Path) -> Anatomy:

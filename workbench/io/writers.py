@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from workbench.core.data import (
     Anatomy,
@@ -62,6 +63,10 @@ from workbench.io import (
     time_frequency,
 )
 from workbench.io.anatomy_folder import USUAL_FILES, write_bem, write_folder
+from workbench.io.deidentify.free_text import FREE_TEXT
+from workbench.io.deidentify.gate import Gate
+from workbench.io.deidentify.results import deidentified
+from workbench.io.deidentify.stamps import remove_stamps
 from workbench.io.files import check_writable, writing
 from workbench.io.folders import check_folder, writing_folder
 from workbench.io.guarding import files_behind, refuse_replacing
@@ -135,6 +140,10 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".fif": events.write_fif,
     },
 }
+DECLARED: WeakSet[Writer] = WeakSet(
+    writer for kind, table in WRITERS.items() if kind in FREE_TEXT for writer in table.values()
+)
+"""The writers that write nothing but their result, whose free text is declared in `FREE_TEXT`."""
 _NAMES: dict[str, Callable[[Path], list[Path]]] = {
     ".stc": estimates.stc_names,
     ".gii": estimates_images.gifti_names,
@@ -185,10 +194,26 @@ def check_output(kind: type, path: Path, overwrite: bool) -> None:
             check_writable(each, overwrite)
 
 
-def write(result: object, path: Path, overwrite: bool = False, inputs: Iterable[Path] = ()) -> None:
+def check_declared(kind: type, path: Path) -> None:
+    """Refuse to de-identify through a writer that has not said which text it writes."""
+    if writer_for(kind, path) not in DECLARED or kind not in FREE_TEXT:
+        raise InputError(
+            f"{path.name} cannot be de-identified: its writer has not declared its text fields. "
+            "Choose another format, or ask the plugin's author to give api.writer its `text`."
+        )
+
+
+def write(
+    result: object,
+    path: Path,
+    overwrite: bool = False,
+    inputs: Iterable[Path] = (),
+    gate: Gate | None = None,
+) -> None:
     """Write `result` in the format that the name's ending asks for, whole or not at all.
 
-    It replaces none of the files that it was read from, nor of the further `inputs`.
+    It replaces none of the files that it was read from, nor of the further `inputs`. With a
+    `gate`, it is de-identified.
     """
     writer = writer_for(type(result), path)
     placing = writing_folder if writer is WRITERS[type(result)].get(FOLDER) else writing
@@ -197,11 +222,18 @@ def write(result: object, path: Path, overwrite: bool = False, inputs: Iterable[
     kept, is_recording = {*inputs, *files_behind(result)}, isinstance(result, Recording)
     if overwrite:
         refuse_replacing(outputs(type(result), path), kept, is_recording)
+    if gate:
+        check_declared(type(result), path)
+        result = deidentified(result, gate)
     with placing(path, overwrite) as scratch:
         writer(result, scratch)
+        here, there = (
+            (scratch, path) if placing is writing_folder else (scratch.parent, path.parent)
+        )
+        written = [each for each in here.rglob("*") if each.is_file()]
         if overwrite:  # Only now is it known into which parts or files it went.
-            here, there = (
-                (scratch, path) if placing is writing_folder else (scratch.parent, path.parent)
-            )
-            written = (there / each.relative_to(here) for each in here.rglob("*") if each.is_file())
-            refuse_replacing(written, kept, is_recording)
+            refuse_replacing((there / e.relative_to(here) for e in written), kept, is_recording)
+        for each in written if gate else ():
+            remove_stamps(each)
+    if gate:
+        gate.tell()

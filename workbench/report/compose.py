@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import date
 
 from workbench.core.data import Table
 from workbench.core.data.reports import PinnedView
 from workbench.core.errors import StudyError, WorkbenchError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
+from workbench.io.deidentify.gate import Gate
 from workbench.report import finding_parts, measurement_parts, methods
 from workbench.report.contents import Contents
 from workbench.report.document import Block, Document, Part, paragraph, picture, tables
@@ -28,24 +29,20 @@ _SCREEN_DPI = 110
 
 
 def _text(contents: Contents, privacy: Privacy) -> list[Part]:
-    text = contents.notes.text.replace("\r\n", "\n").strip()
-    if text and privacy.hides:
-        text = "The comments are withheld from a de-identified report."
+    text = contents.notes.text
+    if text.strip():
+        text = privacy.free(text) or "The comments are withheld from a de-identified report."
+    text = text.replace("\r\n", "\n").strip()
     blocks = [paragraph(each) for each in re.split(r"\n\s*\n", text)]
     return [Part("Comments", blocks)] if text else []
 
 
 def _result(contents: Contents, item: Item, artist: Artist, privacy: Privacy) -> Part:
-    result = contents.result(item)
+    result = privacy.result(contents.result(item))
     try:
         section = section_of(result)
-        blocks = [paragraph(privacy.quoting(text)) for text in section.paragraphs]
-        for table in section.tables:
-            rows = tuple(
-                tuple(privacy.quoting(cell) if isinstance(cell, str) else cell for cell in row)
-                for row in table.rows
-            )
-            blocks += tables(replace(table, rows=rows))
+        blocks = list(map(paragraph, section.paragraphs))
+        blocks += [block for table in section.tables for block in tables(table)]
         blocks += [artist.picture((item.key, k), draw) for k, draw in enumerate(section.figures)]
     except WorkbenchError:
         raise
@@ -54,7 +51,7 @@ def _result(contents: Contents, item: Item, artist: Artist, privacy: Privacy) ->
             f"The section of “{item.label}” (number {item.number}) failed: {error}. Leave it out."
         ) from error
     is_plain = isinstance(result, Table) or section.title == type(result).__name__
-    title = privacy.label(item) if is_plain else privacy.quoting(section.title)
+    title = privacy.label(item) if is_plain else section.title
     return Part(f"{title} [{item.number}]", blocks)
 
 
@@ -67,7 +64,7 @@ def _views(contents: Contents, privacy: Privacy) -> list[Part]:
     """Pixels cannot be searched for names, so only the user can call a view anonymous."""
     views = [contents.result(each) for each in contents.holding(PinnedView)]
     blocks: list[Block] = [
-        picture(view.png.tobytes(), privacy.quoting(view.caption), _SCREEN_DPI)
+        picture(view.png.tobytes(), privacy.free(view.caption, "view"), _SCREEN_DPI)
         for view in views
         if view.anonymous or not privacy.hides
     ]
@@ -107,15 +104,18 @@ def _parts(contents: Contents, privacy: Privacy, order: list[str], kept: Drawing
 def compose(
     contents: Contents,
     template: Template,
-    deidentify: bool = False,
+    gate: Gate | None = None,
     final: int | None = None,
     kept: Drawings | None = None,
 ) -> Document:
-    """`final` is the number of a report that is being finalised. Stale results are refused."""
+    """Return the report's content, de-identified if there is a `gate`. Stale results are refused.
+
+    `final` is the number of a report that is being finalised.
+    """
     contents.refuse_stale()
     if not contents.kept:
         raise StudyError("The study holds nothing to report. Open a recording in it first.")
-    privacy, settings = Privacy(contents, deidentify), template.settings
+    privacy, settings = Privacy(contents, gate), template.settings
     parts = _parts(contents, privacy, settings["sections"], {} if kept is None else kept)
     sections = []
     pictures: dict[str, bytes] = {}
@@ -127,13 +127,13 @@ def compose(
         sections.append(section)
     if logo := template.logo():
         pictures[LOGO] = logo
-    title = printable((not deidentify and contents.notes.title) or settings["title"])
+    title = privacy.free(contents.notes.title) or printable(settings["title"])
     status = f"Final report {final}" if final else "Draft"
     name = printable(measurement_parts.running_name(contents, privacy))
     content = {
         "title": title,
         "running": " · ".join(filter(None, [title[:60], name])),
-        "status": f"{status}, {'de-identified' if deidentify else date.today().isoformat()}",
+        "status": f"{status}, {'de-identified' if gate else date.today().isoformat()}",
         "site": printable(settings["site"]),
         "address": printable(settings["address"]),
         "logo": LOGO if logo else None,

@@ -20,7 +20,7 @@ class Artist:
         self, key: Hashable, draw: Callable[[Any], object], height: float = 3, caption: str = ""
     ) -> Block:
         """`key` stands for all that `draw` depends on."""
-        key = (key, self._privacy.hides, self._context)
+        key = (key, self._privacy.hides, self._privacy.kept, self._context)
         if (known := self._kept.pop(key, None)) is None:
             with collecting_warnings() as warnings:
                 known = drawn(draw, height, self._privacy.text), warnings

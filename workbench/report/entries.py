@@ -88,7 +88,7 @@ def _dipole(listed: ListedFinding, privacy: Privacy) -> Dipoles:
         if listed.is_named
         else listed.name.replace(original.label, privacy.label(original))
     )
-    shown = replace(review, name=privacy.text(name), note="" if privacy.hides else review.note)
+    shown = replace(review, name=privacy.text(name), note=privacy.free(review.note))
     dipole = replace(listed.dipole, reviews=(shown,))
     return placing.placed(dipole) if placing else dipole
 

@@ -12,10 +12,11 @@ from workbench.core.data import (
     Structure,
     Table,
 )
+from workbench.core.data.identity import Identity
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import listing
 from workbench.core.feedback import warn
-from workbench.io.deidentify import Identity, identity_of
+from workbench.io.deidentify.identities import identity_of
 from workbench.report import figures
 from workbench.report.contents import Contents
 from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
@@ -178,5 +179,5 @@ def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
     for item in contents.holding(Structure):
         blocks.append(heading(f"{privacy.label(item)} [{item.number}]"))
         notes = " ".join(contents.result(item).notes) or "Nothing is recorded of how it was made."
-        blocks.append(paragraph(privacy.quoting(notes)))
+        blocks.append(paragraph(notes))
     return Part("Data quality", blocks)

@@ -86,8 +86,8 @@ def warnings(contents: Contents, privacy: Privacy, own: list[str]) -> list[Block
             raised.setdefault(text, []).append(
                 name + " (left out)" * (item.number in contents.gone)
             )
-    lines = [f"{'; '.join(names)}: {privacy.quoting(text)}" for text, names in raised.items()]
-    lines += map(privacy.quoting, own)
+    lines = [f"{'; '.join(names)}: {text}" for text, names in raised.items()]
+    lines += own
     return [listed(lines) if lines else paragraph("No warning was raised.")]
 
 

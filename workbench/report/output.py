@@ -7,11 +7,13 @@ from pathlib import Path
 
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import progress, stage
+from workbench.io.deidentify.gate import Gate
 from workbench.io.files import check_writable, writing
 from workbench.report import archive
 from workbench.report.archive import FinalReport
 from workbench.report.contents import Contents
 from workbench.report.template import Template
+from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.study import Study
 
 FileName = str | os.PathLike[str]
@@ -33,10 +35,11 @@ def check_output(study: Study, path: Path, overwrite: bool) -> None:
     if path.resolve().parent == study.folder / archive.FOLDER:
         raise FileError(f"{path.parent} is kept for finalised reports. Choose another folder.")
     check_writable(path, overwrite)
+    refuse_inputs(study, object, path)
 
 
 def _rendered(
-    contents: Contents, ending: str, deidentify: bool, folder: FileName | None, final: int | None
+    contents: Contents, ending: str, gate: Gate | None, folder: FileName | None, final: int | None
 ) -> bytes:
     from workbench.report import compose, layout  # These load matplotlib.
 
@@ -44,9 +47,11 @@ def _rendered(
         contents.refuse_lost_files()
     template = Template.load(Path(folder) if folder else None)
     with stage(0, 0.9):
-        document = compose.compose(contents, template, deidentify, final)
+        document = compose.compose(contents, template, gate, final)
     content = (layout.as_pdf if ending == ".pdf" else layout.as_html)(document, template)
     progress(1.0)
+    if gate:
+        gate.tell()
     return content
 
 
@@ -55,6 +60,7 @@ def report(
     path: FileName,
     deidentify: bool = False,
     *,
+    keep_text: Sequence[str] = (),
     leave_out: Sequence[int] = (),
     leave_out_stale: bool = False,
     template: FileName | None = None,
@@ -66,6 +72,7 @@ def report(
     Stale results are refused, unless they are left out: in the study's `report_notes`, by their
     numbers in `leave_out`, or all by `leave_out_stale`. `template` is a folder that replaces the
     site's. With `finalise`, the study keeps the same file for ever: see `final_reports`.
+    With `deidentify`, only the free text in `keep_text` and in the study's `kept_text` stays.
     """
     path = Path(path)
     with _opened(study) as opened:
@@ -74,7 +81,8 @@ def report(
         if leave_out_stale:
             contents = Contents(opened, [*leave_out, *(each.number for each in contents.stale)])
         number, ending = archive.next_number(opened) if finalise else None, path.suffix.lower()
-        content = _rendered(contents, ending, deidentify, template, number)
+        gate = gate_of(opened, keep_text) if deidentify else None
+        content = _rendered(contents, ending, gate, template, number)
         with writing(path, overwrite) as scratch:
             scratch.write_bytes(content)
             if number:
@@ -85,5 +93,7 @@ def report(
 def finalise_report(study: Study, deidentify: bool = False) -> FinalReport:
     """Keep the report as a PDF in the study, unchanged for ever, with its checksum."""
     number = archive.next_number(study)
-    content = _rendered(Contents(study), ".pdf", deidentify, None, number)
+    content = _rendered(
+        Contents(study), ".pdf", gate_of(study) if deidentify else None, None, number
+    )
     return archive.keep(study, number, ".pdf", content, deidentify)

@@ -2,15 +2,17 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from workbench.core.data import Anatomy, Averages, Recording
-from workbench.core.errors import StudyError
-from workbench.io.deidentify import Identity, identity_of, scrubber
+from workbench.core.data import Anatomy
+from workbench.io.deidentify.free_text import DROPPED
+from workbench.io.deidentify.gate import Gate
+from workbench.io.deidentify.results import deidentified
 from workbench.report.contents import Contents
 from workbench.study.graph import Item
 from workbench.study.step import known_step
 
+T = TypeVar("T")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
@@ -18,38 +20,24 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("", text)
 
 
-def _identities(contents: Contents) -> list[Identity]:
-    """Those of results that were left out count too: their labels and warnings are printed."""
-    notes = contents.notes
-    found = [Identity(family_name=notes.patient, id=notes.patient_id, others=(notes.born,))]
-    for item in contents.graph.holding(Recording, Averages, Anatomy):
-        if not item.sources:
-            try:
-                result = contents.result(item)
-            except StudyError:
-                if item.number in contents.gone:
-                    continue
-                raise
-            found.append(identity_of(result if isinstance(result, Anatomy) else result.sensors))
-    return found
-
-
 class Privacy:
-    def __init__(self, contents: Contents, hides: bool) -> None:
-        self.hides, self._graph = hides, contents.graph
-        people = _identities(contents) if hides else []
-        self._people = scrubber(people)
-        read = [each for each in contents.holding(Anatomy) if hides and not each.sources]
-        subjects = [contents.result(each).name for each in read]
-        self._files = scrubber(people, [*contents.graph.files(), contents.study.folder, *subjects])
+    """With a `gate`, the report is de-identified."""
+
+    def __init__(self, contents: Contents, gate: Gate | None) -> None:
+        self.hides, self._graph, self._gate = gate is not None, contents.graph, gate
+        self.kept = gate.keep if gate else frozenset()
 
     def text(self, text: str) -> str:
-        """For any text. A file called lesion.nii must not take that word out of the report."""
-        return printable(self._people(text) if self.hides else text)
+        """Return the report's own text, which may quote labels and the names of files."""
+        return printable(self._gate.prose(text) if self._gate else text)
 
-    def quoting(self, text: str) -> str:
-        """For text that may quote the name of a file, as a warning does."""
-        return self._files(text) if self.hides else text
+    def free(self, text: str, noun: str = DROPPED) -> str:
+        """Return a text that a person or a file gave, if it may pass, or else its neutral name."""
+        return printable(self._gate.label(text, noun) if self._gate else text)
+
+    def result(self, result: T) -> T:
+        """Return a result as a section may see it: as part of the report, it holds no MRI."""
+        return deidentified([result], self._gate)[0] if self._gate else result
 
     def everywhere(self, content: Any) -> Any:
         """`text`, applied to all the text in blocks."""
@@ -60,13 +48,12 @@ class Privacy:
         return self.text(content) if isinstance(content, str) else content
 
     def label(self, item: Item) -> str:
-        """A label that a person typed, or that a file gave, may hold a name that we do not know."""
-        if not self.hides:
-            return item.label
+        """A label that a person typed, or that a file gave, becomes the kind and the number."""
         from_file = any(isinstance(value, Path) for value in item.parameters.values())
-        if item.named or from_file or item.holds(Anatomy):
+        is_given = item.named or from_file or item.holds(Anatomy)
+        if self.hides and is_given and item.label not in self.kept:
             return f"{item.kind.replace('-', ' ').capitalize()} {item.number}"
-        return self.quoting(item.label)
+        return self.text(item.label)
 
     def title(self, item: Item) -> str:
         """The `label` of the item's original, with its run where that tells it from others."""

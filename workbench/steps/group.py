@@ -24,7 +24,7 @@ from workbench.core.inverse.group_clusters import (
     sign_flip_test,
 )
 from workbench.core.signal import grand_average as averaging
-from workbench.io.deidentify_headers import anonymous_header
+from workbench.io.deidentify.headers import anonymous_header
 from workbench.io.study_folders import DATABASE
 from workbench.steps.cluster_tests import Alpha, FormingP
 from workbench.steps.common import FROM_TO, RandomSeed, Span, seconds
@@ -84,7 +84,7 @@ def grand_average(
     mean = averaging.grand_average(averaging.aligned(subjects) if align else subjects)
     sensors = mean.sensors
     if sensors.header is not None:  # The group's file must not bear the first subject's name.
-        sensors = replace(sensors, header=anonymous_header(sensors, lambda _comment: ""))
+        sensors = replace(sensors, header=anonymous_header(sensors, lambda _name: ""))
     return Averages(tuple(replace(each, sensors=sensors) for each in mean.conditions))
 
 

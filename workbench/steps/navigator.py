@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from workbench.core.anatomy import navigator
+from workbench.core.anatomy.face import face_planes
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -26,7 +27,7 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.inverse.uncertainty import as_coregistered
-from workbench.io.deidentify import identity_of
+from workbench.io.deidentify.identities import identity_of
 from workbench.io.dicom_header import unpacked_header
 from workbench.io.template import CAVEAT as TEMPLATE_CAVEAT
 from workbench.steps.review import Reviewed
@@ -128,7 +129,7 @@ def marked_images(
         np.vstack([np.empty((0, 3)), *singles]),
         options.diameter / 1e3,
         options.tail / 1e3,
-        navigator.face_planes(anatomy, marks[0].head_to_mri, anatomy.to_scanner),
+        face_planes(anatomy, marks[0].head_to_mri, anatomy.to_scanner),
         options.description,
         _patient(source or anatomy, measured),
         series,

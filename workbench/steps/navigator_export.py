@@ -1,24 +1,22 @@
 """Every accepted finding of a study, for the surgical navigator."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from workbench.core.data import Anatomy, Averages, Recording
-from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
-from workbench.core.errors import FileError, InputError, StudyError, listing
+from workbench.core.errors import InputError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.io import writers
-from workbench.io.deidentify import identity_of
-from workbench.io.deidentify_results import deidentified
-from workbench.io.guarding import refuse_replacing
+from workbench.io.deidentify.identities import identity_of
 from workbench.steps.navigator import Mark, MarkerOptions, marked_images, navigator_images
 from workbench.study.findings import LEFT_OUT, TO_FIT, ListedFinding, findings_of, why_not_drawn
 from workbench.study.graph import Item
 from workbench.study.mixed_files import refuse_doubtful
 from workbench.study.resolver import Resolver, is_one_mri
+from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.study import Study
 
 OPTIONS = ("source", "diameter", "tail", "members", "description")
@@ -79,24 +77,12 @@ def _mark(finding: ListedFinding, hides: bool) -> Mark:
     return Mark(placing.placed(dipole), finding.members, placing.head_to_mri)
 
 
-def opened_files(study: Study) -> list[object]:
-    """Return the files and what they hold, whose headers say what must not get out."""
-    items = study.graph.holding(Recording, Averages, Anatomy)
-    return [*(study.result(item) for item in items if not item.sources), *study.graph.files()]
-
-
-def refuse_inputs(study: Study, kind: type, path: Path) -> None:
-    """Refuse to write a result of that type to a file or into a folder that the study reads."""
-    if {each.resolve() for each in (path, *writers.outputs(kind, path))} & study.graph.files():
-        raise FileError(f"The study reads {path}, so it is never written. Choose another name.")
-    refuse_replacing(writers.outputs(kind, path), study.graph.files(), kind is Recording)
-
-
 def navigator(
     study: Study | str | os.PathLike[str],
     path: str | os.PathLike[str],
     deidentify: bool = False,
     *,
+    keep_text: Sequence[str] = (),
     overwrite: bool = False,
     **options: Any,
 ) -> NavigatorImages:
@@ -108,7 +94,9 @@ def navigator(
     """
     if not isinstance(study, Study):
         with Study.open(study, read_only=True) as opened:
-            return navigator(opened, path, deidentify, overwrite=overwrite, **options)
+            return navigator(
+                opened, path, deidentify, keep_text=keep_text, overwrite=overwrite, **options
+            )
     if wrong := options.keys() - set(OPTIONS):
         raise InputError(
             f"navigator takes {listing(OPTIONS, 5)}, and not {listing(sorted(wrong))}."
@@ -128,8 +116,6 @@ def navigator(
         person = replace(person, birth_date=study.resolver.register.identity.birth_date)
     person = replace(person, measurement_date=identity_of(first).measurement_date)
     images = marked_images(marks, placing.anatomy, source, [person], MarkerOptions(**given))
-    notes = study.resolver.notes
-    typed = Identity(family_name=notes.patient, id=notes.patient_id, others=(notes.born,))
-    written = deidentified(images, [*opened_files(study), source, typed]) if deidentify else images
-    writers.write(written, path, overwrite, study.graph.files())
+    gate = gate_of(study, keep_text).including(source) if deidentify else None
+    writers.write(images, path, overwrite, study.graph.files(), gate)
     return images

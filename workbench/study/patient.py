@@ -11,7 +11,7 @@ import scipy
 from workbench.core.data import Anatomy, Averages, Digitization, Recording
 from workbench.core.data.identity import Identity, completed, difference, person_in
 from workbench.core.errors import InputError
-from workbench.io.deidentify import identity_of
+from workbench.io.deidentify.identities import identity_of
 from workbench.study.graph import Item
 
 _SAME_POINT, _SAME_CTF_POINT = 1e-5, 3e-3

@@ -1,18 +1,14 @@
-"""Burning markers into an MRI, taking the face out of it, and checking that it is the right one."""
-
-from itertools import product
+"""Burning markers into an MRI, and checking that it is the right one."""
 
 import numpy as np
 import scipy
 
-from workbench.core.data import Anatomy, Array, Coregistration, Sensors, Transform, Volume
+from workbench.core.anatomy.face import blank_face
+from workbench.core.data import Array, Coregistration, Sensors, Volume
 from workbench.core.data.navigator import NavigatorImages
-from workbench.core.feedback import progress
 
 _MARKER_BRIGHTNESS = 1.25
-_TAIL_RADIUS, _RIM, _BRAIN_MARGIN = 0.001, 0.001, 0.004
-_BROW = 0.025
-"""The height of the face above the nasion."""
+_TAIL_RADIUS, _RIM = 0.001, 0.001
 _LEAST_CORRELATION, _PROBE_SHIFT, _PROBES = 0.6, 0.003, 40_000
 
 
@@ -26,7 +22,7 @@ def marked(images: NavigatorImages) -> Volume:
         kind = np.dtype(np.int16 if white < 2**15 else np.int32 if white < 2**31 else np.float32)
     data = volume.data.astype(kind)
     if images.deidentified:
-        _blank_face(data, volume, images.face, low)
+        blank_face(data, volume, images.face, low)
     radius = images.diameter / 2
     for position in images.positions:  # A dark rim tells a marker from fat or a vessel.
         data[_rod(volume, position, position, radius + _RIM)] = low
@@ -57,42 +53,6 @@ def is_within(volume: Volume, xyz: Array) -> Array:
     """Whether each of the positions (n, 3) lies in a voxel."""
     indices = np.rint(volume.indices(xyz))
     return np.asarray(((indices >= 0) & (indices < volume.data.shape)).all(axis=1))
-
-
-def face_planes(anatomy: Anatomy, head_to_mri: Transform, to_scanner: Transform) -> Array:
-    """`NavigatorImages.face`: below the brow, and beyond planes that clear the brain.
-
-    The planes face forward and down, and rest on the inner skull; without one, on the scalp above
-    the ears and the nasion, which is further out.
-    """
-    to_head = head_to_mri.inverse()
-    if "inner_skull" in anatomy.surfaces:
-        kept = to_head.move(anatomy.surfaces["inner_skull"].xyz, "mri")
-    elif anatomy.surfaces.keys() & {"face", "scalp"}:
-        kept = to_head.move(anatomy.skin().xyz, "mri")
-        kept = kept[kept[:, 2] > 0]
-    else:
-        kept = np.empty((0, 3))
-    if not len(kept):
-        return np.empty((0, 4))
-    down, aside = np.radians(list(product([0, 20, 40, 55], [-30, 0, 30]))).T
-    normals = np.column_stack(
-        [np.cos(down) * np.sin(aside), np.cos(down) * np.cos(aside), -np.sin(down)]
-    )
-    offsets = (kept @ normals.T).max(axis=0) + _BRAIN_MARGIN
-    planes = np.vstack([[0, 0, -1, _BROW], np.column_stack([normals, -offsets])])
-    return planes @ to_scanner.inverse().then(to_head).matrix
-
-
-def _blank_face(data: Array, volume: Volume, planes: Array, value: float) -> None:
-    if not len(planes):
-        return
-    planes = (planes @ volume.affine).astype(np.float32)
-    heights = np.tensordot(planes[:, :2], np.indices(data.shape[:2], np.float32), 1)
-    for k in range(data.shape[2]):
-        progress(0)
-        beyond = heights > -(planes[:, 2] * k + planes[:, 3])[:, None, None]
-        data[beyond[0] & beyond[1:].any(axis=0), k] = value
 
 
 def is_same_scan(first: Volume, second: Volume) -> bool:

@@ -45,13 +45,16 @@ def scaled(anatomy: Anatomy, scales: Array) -> Anatomy:
     )
 
 
-def _in_head_frame(landmarks: Array) -> Array:
-    """The LPA, nasion and RPA (3, 3) in the head frame that they define."""
+def head_frame_of(landmarks: Array) -> Transform:
+    """Return the way from the MRI to the head frame that the LPA, nasion and RPA (3, 3) define."""
     lpa, nasion, rpa = landmarks
     right = unit(rpa - lpa)
     origin = lpa + right * ((nasion - lpa) @ right)
     front = unit(nasion - origin)
-    return (landmarks - origin) @ np.array([right, front, np.cross(right, front)]).T
+    matrix = np.eye(4)
+    matrix[:3, :3] = right, front, np.cross(right, front)
+    matrix[:3, 3] = -matrix[:3, :3] @ origin
+    return Transform("mri", "head", matrix)
 
 
 def fitted_template(template: Anatomy, points: Digitization) -> Anatomy:
@@ -60,7 +63,7 @@ def fitted_template(template: Anatomy, points: Digitization) -> Anatomy:
     own, head = template.landmarks.xyz, head_landmarks(points)
     size, how = 1.0, "It is not scaled: the measurement has too few digitised points."
     if head is None:
-        head = _in_head_frame(own)
+        head = head_frame_of(own).move(own, "mri")
     else:
         check_landmarks(head, "digitised")
         size = float(

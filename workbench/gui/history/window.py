@@ -6,7 +6,6 @@ from PySide6.QtCore import QPoint, QSize, Qt, QTimer
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
 from workbench.core.errors import WorkbenchError
-from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.history.changes import Changes
 from workbench.gui.history.inspector import Inspector
@@ -101,11 +100,10 @@ class HistoryWindow(QWidget):
             entry(menu, title, partial(self._save, exporter, ending))
 
     def _save(self, exporter: Exporter, ending: str) -> None:
-        if path := dialogs.ask_output(self, "Save", "History", [ending]):
-            try:
-                exporter.save(path)
-            except WorkbenchError as error:
-                self._desk.complain(str(error))
+        try:
+            exporter.ask(ending)
+        except WorkbenchError as error:
+            self._desk.complain(str(error))
 
     def _extend_menu(self, menu: QMenu, point: QPoint) -> None:
         desk = self._desk

@@ -23,9 +23,17 @@ Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
 
 @runtime_checkable
 class Pinboard(Protocol):
-    """The window that has a study to pin views to."""
+    """The window that has a study to pin views to, and that knows what may leave it."""
 
     def pin_to_report(self, view: QWidget, name: str) -> None: ...
+
+    def ask_output(
+        self, parent: QWidget, title: str, name: str, endings: Iterable[str]
+    ) -> Path | None: ...
+
+    def save_numbers(
+        self, path: Path, titles: Sequence[str], rows: Iterable[Sequence[object]]
+    ) -> None: ...
 
 
 def _pinboard(widget: QWidget | None) -> Pinboard | None:
@@ -60,10 +68,10 @@ class Exporter:
             self.extend(menu, point)
             menu.addSeparator()
         if self.has_picture:
-            entry(menu, "Save the picture as PNG…", partial(self._ask, ".png"))
+            entry(menu, "Save the picture as PNG…", partial(self.ask, ".png"))
         if self.has_picture and self._draw:
-            entry(menu, "Save the picture as SVG…", partial(self._ask, ".svg"))
-        entry(menu, "Save the numbers as CSV…", partial(self._ask, ".csv"))
+            entry(menu, "Save the picture as SVG…", partial(self.ask, ".svg"))
+        entry(menu, "Save the numbers as CSV…", partial(self.ask, ".csv"))
         if self.has_picture and (board := _pinboard(self._widget)):
             menu.addSeparator()
             entry(
@@ -71,11 +79,16 @@ class Exporter:
             )
         menu.popup(self._widget.mapToGlobal(point))
 
-    def _ask(self, ending: str) -> None:
-        if path := dialogs.ask_output(self._widget.window(), "Save", self._name, [ending]):
+    def ask(self, ending: str) -> None:
+        """Ask for a file with this ending, and save to it."""
+        board = _pinboard(self._widget)
+        ask = board.ask_output if board else dialogs.ask_output
+        if path := ask(self._widget.window(), "Save", self._name, [ending]):
             self.save(path)
 
     def save(self, path: Path) -> None:
+        if path.suffix.lower() == ".csv" and (board := _pinboard(self._widget)):
+            return board.save_numbers(path, *self._numbers())
         with writing(path) as scratch:
             match path.suffix.lower():
                 case ".csv":

@@ -1,11 +1,12 @@
 """The decorators by which a plugin adds readers and writers, and the way to take all back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
+from workbench.io.deidentify import free_text
 from workbench.study.step import STEPS
 
 Reader = TypeVar("Reader", bound=Callable[[Path], Any])
@@ -44,18 +45,28 @@ def reader(ending: str) -> Callable[[Reader], Reader]:
     return declare
 
 
-def writer(kind: type, ending: str) -> Callable[[Writer], Writer]:
+def writer(
+    kind: type, ending: str, text: Sequence[str] | None = None
+) -> Callable[[Writer], Writer]:
     """Declare `function(result, path)` as the writer of results of type `kind` to this ending.
 
     `path` is a scratch name. What is written there, or beside it, moves into place on success.
+
+    `text` names the fields of the result that hold text which a person or a file gave, such as
+    the names of conditions; () says that there is none. With it, the writer promises to write
+    nothing but the result: no date, user name or path. Without it, de-identifying is refused.
     """
     ending = _checked(ending)
+    if text is not None:
+        free_text.declare(kind, [text] if isinstance(text, str) else text)
 
     def declare(function: Writer) -> Writer:
         present = writers.WRITERS.get(kind, {})
         if _is_anothers(present.get(ending), function):
             raise TypeError(f"There is a writer of {kind.__name__} to {ending} already.")
         writers.WRITERS[kind] = present | {ending: function}  # Some types share their table.
+        if text is not None:
+            writers.DECLARED.add(function)
         return function
 
     return declare

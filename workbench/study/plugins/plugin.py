@@ -20,7 +20,7 @@ from workbench.study.plugins.data_files import data_digest
 from workbench.study.plugins.declaring import withdraw
 from workbench.study.plugins.outline import Outline, StepOutline, read_outline, source_files
 
-API_VERSION = "1.0"
+API_VERSION = "1.1"
 LOCK = threading.RLock()
 
 logger = logging.getLogger(__name__)

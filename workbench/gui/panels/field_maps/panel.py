@@ -13,7 +13,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
 from workbench.core.forward.helmet_map import HelmetMap
 from workbench.core.memory import record_cache
-from workbench.gui import dialogs
+from workbench.gui import sharing
 from workbench.gui.desk import Desk
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
 from workbench.gui.panels.field_maps.head import HeadUnderHelmet
@@ -246,7 +246,9 @@ class FieldMapsPanel(EvokedPanel):
 
     def _save_movie(self) -> None:
         desk, series, samples = self.desk, self.strip.series, self._played()
-        path = series and dialogs.ask_output(self, "Save a movie", self.evoked.name, movie.ENDINGS)
+        path = series and sharing.ask_output(
+            self, self.desk, "Save a movie", self.evoked.name, movie.ENDINGS, False
+        )
         if series and path:
             desk.command(
                 f"Save {path.name}",

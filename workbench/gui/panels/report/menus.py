@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 from workbench import api
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
+from workbench.gui.sharing import hides
 from workbench.gui.widgets import entry, tooltip
 from workbench.io.files import writing
 from workbench.report import output, template
@@ -20,10 +21,6 @@ _FINALISE = (
     "Keep this report in the study as it is now? A finalised report cannot be undone. You are "
     "then asked where to save a copy for signing."
 )
-
-
-def hides(desk: Desk) -> bool:
-    return bool(desk.view.get("deidentify"))
 
 
 def save(parent: QWidget, desk: Desk) -> None:

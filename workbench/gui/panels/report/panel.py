@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QStackedWidget, QTabWidget, QToolBar, Q
 
 from workbench import api
 from workbench.core.errors import listing
+from workbench.gui import sharing
 from workbench.gui.desk import Desk
 from workbench.gui.navigator import export_for_navigator
 from workbench.gui.panels.findings import FindingsPage, fill_protocols
@@ -34,6 +35,7 @@ from workbench.report.contents import Contents
 from workbench.report.drawing import Drawings
 from workbench.report.template import Template
 from workbench.study.graph import Item
+from workbench.study.sharing import gate_of
 
 _PREVIEW_DPI = 130
 _PREVIEW, _FINDINGS, _LIST = range(3)
@@ -43,11 +45,16 @@ _NO_FINDINGS = (
 )
 
 
-def _pages(contents: Contents, deidentify: bool, drawings: Drawings) -> list[bytes]:
+def _pages(
+    contents: Contents, deidentify: bool, drawings: Drawings, stopped: set[str]
+) -> list[bytes]:
+    """The texts that de-identifying has replaced are added to `stopped`."""
     from workbench.report import compose, layout  # These load matplotlib.
 
     template = Template.load()
-    document = compose.compose(contents, template, deidentify, kept=drawings)
+    gate = gate_of(contents.study) if deidentify else None
+    document = compose.compose(contents, template, gate, kept=drawings)
+    stopped.update(gate.replaced if gate else ())
     return layout.as_pages(document, template, _PREVIEW_DPI)
 
 
@@ -63,6 +70,7 @@ class ReportPanel(Panel):
         self._worker = Worker(self, "report")
         self._drawings: Drawings = {}
         self._shown: object = None
+        self._stopped: set[str] = set()
         self._selected: int | None = None
         self.preview, self.choices, self.notice = Preview(), Choices(desk), Notice("warning")
         self.tabs = QTabWidget(documentMode=True)
@@ -112,6 +120,8 @@ class ReportPanel(Panel):
             tooltip("Leave names, dates, paths, comments and the face out of reports and exports")
         )
         self.deidentify.clicked.connect(self._switch)
+        self.kept_text = button("Text to keep…", self._choose_text)
+        self.kept_text.setToolTip(tooltip("Tick the labels that may stay when de-identifying"))
         self.navigator = button("Navigator images…", partial(export_for_navigator, self, desk))
         self.navigator.setToolTip(tooltip("Burn all accepted findings into a copy of the MRI"))
         self.status = label(role="muted")
@@ -124,6 +134,7 @@ class ReportPanel(Panel):
             self.status,
             self.navigator,
         )
+        self._kept_text = bar.insertWidget(bar.actions()[4], self.kept_text)
         self._finals = bar.insertWidget(bar.actions()[2], self.final)
         return bar
 
@@ -144,6 +155,7 @@ class ReportPanel(Panel):
     def restore(self) -> None:
         self._worker.forget()
         self._shown, self._drawings, self._selected = None, {}, self.desk.focus.selected
+        self._stopped = set()
         self.preview.show_pages([])
         self.choices.restore()
         chosen = self.desk.graph.get(self._selected)
@@ -185,6 +197,9 @@ class ReportPanel(Panel):
         self.desk.remember("deidentify", self.deidentify.isChecked())
         self.desk.changed.emit()
 
+    def _choose_text(self) -> None:
+        sharing.choose_kept_text(self, self.desk, sorted(self._stopped))
+
     def _redraw(self) -> None:
         self._shown = None
         self._show_preview()
@@ -192,14 +207,16 @@ class ReportPanel(Panel):
     def _show_preview(self) -> None:
         desk, self.inspector = self.desk, self.choices
         assert desk.study
-        contents, hides = Contents(desk.study), menus.hides(desk)
+        contents, hides = Contents(desk.study), sharing.hides(desk)
         self.deidentify.setChecked(hides)
         self._finals.setVisible(bool(api.final_reports(desk.study)))
-        if self._shown == (contents.graph, hides):
+        self._kept_text.setVisible(hides)
+        state = contents.graph, hides, api.kept_text(desk.study)
+        if self._shown == state:
             return
         if hides or contents.stale:  # Pages that no longer hold must not linger.
             self.preview.show_pages([])
-        self._shown = contents.graph, hides
+        self._shown = state
         self.choices.show_contents(contents)
         for command in (self.save, self.finalise):
             command.setEnabled(not contents.stale)
@@ -217,7 +234,7 @@ class ReportPanel(Panel):
         self.notice.say("")
         self.status.setText("Drawing…")
         self.preview.show_pages(self.preview.pages, "Drawing the report…")
-        work = partial(_pages, contents, hides, self._drawings)
+        work = partial(_pages, contents, hides, self._drawings, self._stopped)
         self._worker.replace(work, self._show_pages, self._show_failure)
 
     def _show_pages(self, pages: list[bytes]) -> None:

@@ -7,7 +7,7 @@ from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import Array
-from workbench.gui import dialogs
+from workbench.gui import sharing
 from workbench.gui.desk import Desk
 from workbench.gui.panels.sources.display import SourceDisplay
 from workbench.gui.views import movie
@@ -59,7 +59,9 @@ class Player(QObject):
         if self._display.active.is_cortical and scene.plotter is None:
             self._desk.complain(f"A movie of the cortex cannot be made. {scene.notice.text()}")
             return
-        if path := dialogs.ask_output(self._panel, "Save a movie", name, movie.ENDINGS):
+        if path := sharing.ask_output(
+            self._panel, self._desk, "Save a movie", name, movie.ENDINGS, False
+        ):
             self._recording = path, self._times().tolist(), []
             self.play.setChecked(True)
             self._desk.message.emit("info", "Recording the movie. Space cancels it.")
