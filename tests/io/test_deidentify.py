@@ -142,7 +142,16 @@ def test_an_anatomy_loses_its_face_and_keeps_its_brain(data, tmp_path):
 
 
 def test_a_scanned_head_shape_loses_its_face(data, tmp_path):
-    recording = api.read(data / "other-systems/kit/test.sqd")
+    trans = api.read(data / "vectorview/sample_audvis_trunc-trans.fif").directed("mri", "head")
+    subject = api.read(data / "subjects/sample")
+    marks = dict(
+        zip(("lpa", "nasion", "rpa"), trans.move(subject.landmarks.xyz, "mri"), strict=True)
+    )
+    skin = trans.move(subject.skin().xyz, "mri")
+    raw = mne.io.RawArray(np.zeros((1, 9)), mne.create_info(1, 1e3), verbose="error")
+    raw.set_montage(mne.channels.make_dig_montage(hsp=skin, coord_frame="head", **marks))
+    raw.save(tmp_path / "in_raw.fif")
+    recording = api.read(tmp_path / "in_raw.fif")
     api.write(recording, tmp_path / "a_raw.fif", deidentify=True)
     before, after = (e.sensors.digitization for e in (recording, api.read(tmp_path / "a_raw.fif")))
     lowest = [xyz[xyz[:, 1] > 0.05, 2].min() for xyz in (before.of("scalp"), after.of("scalp"))]

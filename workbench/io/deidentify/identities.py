@@ -6,6 +6,7 @@ from datetime import datetime
 
 from workbench.core.data import Anatomy, Sensors
 from workbench.core.data.identity import Identity
+from workbench.core.memory import record_cache
 from workbench.core.record import parts_of
 from workbench.io.dicom_header import unpacked_header
 from workbench.io.fif_text import from_fif
@@ -24,10 +25,13 @@ def identity_of(source: Sensors | Anatomy) -> Identity:
     """What the measurement's header, or that of the anatomy's DICOM series, says of people."""
     if isinstance(source, Anatomy):
         return _from_dicom(unpacked_header(source.dicom.header)) if source.dicom else Identity()
-    if source.header is None:
-        return Identity()
+    return Identity() if source.header is None else _from_fif(source)
+
+
+@record_cache(8)
+def _from_fif(sensors: Sensors) -> Identity:
     with MNE_LOCK:
-        info = stored_info(source)
+        info = stored_info(sensors)
     subject, device = info["subject_info"] or {}, info["device_info"] or {}
 
     def text(*values: object) -> str:

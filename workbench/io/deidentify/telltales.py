@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 
 from workbench.core.data.identity import Identity
@@ -38,8 +39,9 @@ def _codes(person: Identity) -> Iterator[str]:
             yield bare
         if len(digits) >= _LEAST_DIGITS:
             yield digits
-    for day in filter(None, [person.birth_date, person.measurement_date]):
-        yield from map(date.fromisoformat(day).strftime, _SHORT_DATES)
+    for day in (person.birth_date, person.measurement_date):
+        with suppress(ValueError):  # It is unknown, or was typed.
+            yield from map(date.fromisoformat(day).strftime, _SHORT_DATES)
 
 
 def identifiers(people: Iterable[Identity]) -> str:
