@@ -56,7 +56,7 @@ def test_images_are_made_and_exported_with_and_without_the_name(user, study, tmp
     navigator(user, answer, tmp_path / "series")
     assert traces_in(tmp_path / "a.csv") == {"Planted", LAST}
     assert traces_in(tmp_path / "b.csv") == set() == traces_in(tmp_path / "series")
-    assert api.read(tmp_path / "b.csv").review(0).name == "N100m of [removed]"
+    assert api.read(tmp_path / "b.csv").review(0).name in api.free_text(user.desk.study).values()
     assert pydicom.dcmread(tmp_path / "series/MEG0001.dcm").PatientIdentityRemoved == "YES"
 
 

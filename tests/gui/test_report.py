@@ -9,6 +9,8 @@ from tests.support.window import where
 from workbench import api
 from workbench.gui import dialogs
 from workbench.gui.navigator import NavigatorDialog
+from workbench.gui.sharing import KeptTextDialog
+from workbench.gui.views.export import Exporter
 
 
 @pytest.fixture
@@ -138,3 +140,41 @@ def test_nine_tabs_fit_a_small_screen(user, panel):
     tabs.setTabVisible(tabs.count() - 1, True)
     assert tabs.count() == 9 and user.window.width() == 1366
     assert tabs.tabBar().sizeHint().width() <= tabs.width()
+
+
+def test_the_text_that_is_ticked_stays_in_reports_and_saved_numbers(
+    user, panel, answer, tmp_path, monkeypatch
+):
+    [fit] = user.desk.graph.holding(api.Dipoles)
+    edits = ["accept 1", "name 1 Pinkie", "note 1 Ask Ferrowick"]
+    user.desk.command("Name", lambda study: study.adjust(fit, api.review_dipoles, edit=edits))
+    user.wait()
+    assert not panel.kept_text.isVisible()
+    user.click(panel.deidentify, (8, panel.deidentify.height() / 2))
+    user.click(panel.kept_text)
+    dialog = user.window.findChild(KeptTextDialog)
+    [row] = dialog.list.findItems("Pinkie", Qt.MatchFlag.MatchExactly)
+    assert row.text(1).startswith("dipole ") and row.checkState(0) == Qt.CheckState.Unchecked
+    dialog.list.setCurrentItem(row)
+    QTest.keyClick(dialog.list, Qt.Key.Key_Space)
+    user.click(dialog.buttons.buttons()[0])
+    text = saved(user, answer, tmp_path / "a.html")
+    assert "1. Pinkie" in text and "Ferrowick" not in text
+
+    rows = [("Pinkie", 1.5), ("Ask Ferrowick", 2.5)]
+    exporter = Exporter(QWidget(panel), "Ferrowick", lambda: (("name", "q_nAm"), rows), None)
+    asked = []
+    monkeypatch.setattr(dialogs, "confirm", lambda *words: asked.append(words[-1]))
+    answer(tmp_path / "a.csv")
+    exporter.ask(".csv")
+    exporter.ask(".png")
+    numbers = (tmp_path / "a.csv").read_text(encoding="utf-8-sig")
+    assert "Pinkie,1.5" in numbers and "Ferrowick" not in numbers and ",2.5" in numbers
+    assert len(asked) == 1 and "saved as it is" in asked[0]
+
+    [recording] = user.desk.graph.files()
+    (tmp_path / "link.csv").hardlink_to(recording)
+    answer(tmp_path / "link.csv")
+    exporter.ask(".csv")
+    assert "inputs are never written" in user.window.error.text
+    assert (tmp_path / "link.csv").samefile(recording)

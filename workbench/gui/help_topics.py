@@ -32,6 +32,7 @@ TOPICS = {
     "SpectraPage": "spectra.md#spectra",
     "ReportPanel": "report.md",
     "FindingsList": "patient.md#the-list-of-findings",
+    "KeptTextDialog": "deidentifying.md",
     "NavigatorDialog": "navigator.md#use",
     "FindingsPage": "preoperative-mapping.md#in-the-window",
     "PluginsPanel": "window.md#plugins",

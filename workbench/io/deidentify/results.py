@@ -1,5 +1,6 @@
 """A copy of any result with nothing in it that says whose it is."""
 
+import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
@@ -25,7 +26,6 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.errors import InputError
 from workbench.core.record import RECORD_TAGS
-from workbench.core.signal.origin import MARK
 from workbench.io.deidentify.columns import may_identify
 from workbench.io.deidentify.free_text import CHANNEL, nouns_of
 from workbench.io.deidentify.gate import Gate
@@ -34,6 +34,7 @@ from workbench.io.deidentify.vocabulary import is_one_phrase
 from workbench.io.recordings import FileSource
 
 T = TypeVar("T")
+_DIGEST = re.compile("(?=.*[a-f])([0-9a-f]{8}-)?[0-9a-f]{16,}")
 
 
 class _Samples:
@@ -63,7 +64,8 @@ class _Cleaner:
             case str() if noun is not None:
                 return self._gate.label(value, noun)
             case str():  # A frame or a kind, which a patient called Head must not break.
-                return value if is_one_phrase(value) else self._gate.prose(value)
+                is_own = is_one_phrase(value) or _DIGEST.fullmatch(value)
+                return value if is_own else self._gate.prose(value)
             case Path():
                 return Path(self._gate.label(value.name, "file"))
             case np.ndarray() if value.dtype.kind in "biufc":
@@ -104,9 +106,7 @@ class _Cleaner:
             return Identity()
         changes, nouns = self._special(value), nouns_of(type(value))
         for name in (each.name for each in fields(value) if each.init and each.name not in changes):
-            own = getattr(value, name)
-            is_mark = name == "origin" and isinstance(own, str) and MARK.fullmatch(own)
-            changes[name] = own if is_mark else self.clean(own, nouns.get(name))
+            changes[name] = self.clean(getattr(value, name), nouns.get(name))
         return replace(value, **changes)
 
     def _special(self, value: Any) -> dict[str, Any]:
@@ -155,7 +155,7 @@ class _Cleaner:
         else:
             t1 = _blank(anatomy.t1)
             surfaces = {k: v for k, v in anatomy.surfaces.items() if k not in ("face", "scalp")}
-        return changes | {"name": "anonymous", "t1": t1, "surfaces": self.clean(surfaces)}
+        return changes | {"t1": t1, "surfaces": self.clean(surfaces)}
 
     def _rows(self, table: Table) -> tuple[tuple[Any, ...], ...]:
         columns = []

@@ -24,6 +24,8 @@ _END = ""
 # No result holds their words, and the simulated patients have names.
 _NOT_READ = {"gui", "views", "cli", "demo", "example", "template.my_method", "tests"}
 _BREAK = re.compile(r"\{[^{}]*\}|%[a-zA-Z]|\n\s*\n|(?<=[.:;]) ")
+_TERMS = "SI SII foot lip finger thumb tibial deviant touch"
+"""Usual labels of the field that no message has."""
 _NAMES_TOO = {
     "mark",
     "max",
@@ -92,7 +94,7 @@ def own_phrases() -> Phrases:
     presets = [json.loads(each.read_bytes()) for each in places.resource("presets").glob("*.json")]
     texts = {part for text in _texts_in([code, presets]) for part in _BREAK.split(text)}
     regions = [re.sub("^ctx-.h-", "", name) for name in atlas_names().values()]
-    texts |= {*atlas_names().values(), *regions}
+    texts |= {*atlas_names().values(), *regions, *_TERMS.split()}
     return phrases_of(each for each in texts if " ".join(words_of(each)) not in _NAMES_TOO)
 
 
