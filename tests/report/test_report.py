@@ -171,7 +171,7 @@ def test_a_deidentified_report_holds_nothing_planted(study, ending, red):
 
 def test_only_the_text_that_is_kept_stays(study):
     accept(study, "name 1 Pinkie", "note 1 Ask Ferrowick")
-    assert run("free-text", study.folder).split().count("Pinkie") == 1
+    assert run("free-text", study.folder)[0].split().count("Pinkie") == 1
     api.keep_text(study, ["Pinkie"])
     text = text_of(written(study, deidentify=True))
     assert "1. Pinkie" in text and "Ferrowick" not in text
