@@ -70,6 +70,14 @@ def test_an_sform_that_keeps_the_size_is_followed(tmp_path, code, sform):
         assert not is_set or np.allclose(affine, sform, atol=1e-3)
 
 
+def test_a_t1_that_release_1_scaled_is_outdated(tmp_path):
+    with api.Study.create(tmp_path / "a.study") as study:
+        for sform, is_outdated in [((SCALED, 4), True), ((SCANNER, 1), False)]:
+            item = study.run(api.read, saved(tmp_path / f"{sform[1]}.nii", (SCANNER, 1), sform))
+            assert not study.why_outdated(item)
+            assert ("sform" in study.why_outdated(replace(item, release=1))) == is_outdated
+
+
 def test_forms_that_disagree_on_left_and_right_are_refused(tmp_path):
     mirrored = np.diag([-1, 1, 1, 1]) @ SCALED
     with pytest.raises(api.FileError, match="left and right"):

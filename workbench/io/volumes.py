@@ -1,5 +1,6 @@
 """MRI volumes in NIfTI and MGZ files."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from workbench.core.data import Anatomy, Array, Transform, Volume
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings, warn
 from workbench.io import nifti_frames
+from workbench.io.files import reading
 from workbench.io.nifti_frames import Form
 
 ENDINGS = (".nii", ".nii.gz", ".mgz", ".mgh")
@@ -31,6 +33,17 @@ def read_grid(path: Path) -> Volume:
     with collecting_warnings():  # Opening the image itself gives them.
         affine = _affines(image, path)[0]
     return Volume(np.broadcast_to(np.uint8(0), image.shape[:3]), affine, "scanner")
+
+
+def is_sform_overruled(path: Path) -> bool:
+    """Whether this is a NIfTI file whose voxels we place otherwise than its sform does."""
+    if not path.name.lower().endswith((".nii", ".nii.gz")):
+        return False
+    with suppress(FileError), reading(path, "an MRI volume"), collecting_warnings():
+        header = _opened(path).header
+        stated = nifti_frames.forms_of(header, path)[0].affine
+        return not np.allclose(nifti_frames.of_head(header, path)[0], stated, 0, 1e-6)
+    return False
 
 
 def read_map(path: Path, anatomy: Anatomy, frame: str = "auto") -> Volume:

@@ -16,6 +16,7 @@ from workbench.core.record import RECORD_TAGS
 from workbench.io.file_sets import has_fingerprint
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
+from workbench.io.volumes import is_sform_overruled
 from workbench.study.codec import ClearedError, DamagedError, anchored
 from workbench.study.graph import RELEASE, Graph, Item, files_among
 from workbench.study.mixed_files import is_doubtful, with_doubt_of
@@ -142,6 +143,8 @@ def why_outdated(item: Item) -> str:
             "This may have been computed from another file: release 1 could not tell apart two "
             "files that were opened in this study. Recompute it."
         )
+    if item.step == "read" and item.release < RELEASE and is_sform_overruled(item.files[0]):
+        return "Release 1 sized this image by its sform, which is not the head's own. Recompute it."
     step = STEPS.get(item.step)
     if step and step.version != item.version:
         return f"Made by another version of {item.step}: recomputing may give other numbers."

@@ -71,6 +71,8 @@ class Panel(QWidget):
     def displays(cls, desk: Desk, item: Item) -> bool:
         """Dipoles show beside the kind of data that they were fitted to; a file's in their
         table."""
+        if item.holds(DipoleModel) and item.step == "read":
+            return cls.shows[0] is Dipoles
         if not (item.holds(Dipoles) and item.holds(*cls.shows)):
             return item.holds(*cls.shows)
         data = desk.data_of(item)

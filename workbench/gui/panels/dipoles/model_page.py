@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
-from workbench.core.data import DipoleModel
+from workbench.core.data import Averages, DipoleModel
 from workbench.core.data.kinds import MEG
 from workbench.gui.panels.dipoles.model_actions import ModelActions
 from workbench.gui.panels.evoked_panel import EvokedPanel
@@ -98,7 +98,11 @@ class ModelPage(QWidget):
         for part in (self.refit, self.switches):
             part.setEnabled(self._do.is_editable())
         self._side.setVisible(model is not None)
-        self._show_traces(model)
+        has_average = self._desk.item(Averages) is not None
+        self.bar.setEnabled(has_average)
+        self.traces.setVisible(has_average)
+        if has_average:
+            self._show_traces(model)
         if model is None:
             self.waveforms.show_panes(self._panel.evoked.times, [])
             self.waveforms.say(_EMPTY)
@@ -128,7 +132,9 @@ class ModelPage(QWidget):
             values = model.waveforms[on] * 1e9
             spread = np.broadcast_to(_Z_95 * model.noise[on, None] * 1e9, values.shape)
             shown, colours = [names[row] for row in on], [theme.series(row) for row in on]
-            panes.insert(0, Pane("Q ± 95% noise", "nAm", values, shown, colours, (), spread, True))
+            is_known = np.isfinite(spread).all()  # A file's waveforms come without their noise.
+            title, band = ("Q ± 95% noise", spread) if is_known else ("Q", None)
+            panes.insert(0, Pane(title, "nAm", values, shown, colours, (), band, True))
         self.waveforms.show_panes(model.times, panes)
 
     def _show_traces(self, model: DipoleModel | None) -> None:

@@ -83,14 +83,18 @@ class DipolesPanel(EvokedPanel):
         if self._has_average:
             super().refresh()
             self.model.refresh() if page == _MODEL else self._show_waveforms()
+        elif page == _MODEL:
+            self.model.refresh()
         self.on_the_head.refresh(page == _HEAD)
 
     def _turn_to_suit(self, item: Item | None) -> None:
         with QSignalBlocker(self.tabs):
-            for page in (_FIELD, _MODEL):
-                self.tabs.setTabEnabled(page, self._has_average)
+            is_model = bool(item and item.holds(DipoleModel))  # A file's needs no average.
+            self.tabs.setTabEnabled(_FIELD, self._has_average)
+            self.tabs.setTabEnabled(_MODEL, self._has_average or is_model)
             if not self._has_average:
-                self.tabs.setCurrentIndex(_HEAD)
+                if not is_model or item != self._turned_for:
+                    self.tabs.setCurrentIndex(_MODEL if is_model else _HEAD)
             elif item and item != self._turned_for and self.tabs.currentIndex() != _HEAD:
                 self.tabs.setCurrentIndex(_MODEL if item.holds(DipoleModel) else _FIELD)
         self._turned_for = item
@@ -126,7 +130,8 @@ class DipolesPanel(EvokedPanel):
                 views.show_markers(shown_dipole_markers(self.desk, head))
                 views.describe(region_in_hand(self.desk, head))
         elif page == _MODEL:
-            self.model.set_time(float(self.evoked.times[self.sample]))
+            time = self.evoked.times[self.sample] if self._has_average else self.desk.cursor.latency
+            self.model.set_time(float(time))
         else:
             super().follow_cursor()
             self._compare()

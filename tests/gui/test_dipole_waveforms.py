@@ -1,0 +1,13 @@
+"""Dipole waveforms from a file, which come without their measurement."""
+
+from tests.support.window import where
+from workbench.gui.theme import theme
+
+
+def test_the_waveforms_of_xfit_are_listed_and_drawn(user, data):
+    user.open(data / "xfit" / "sequential.fif")
+    page = user.panel.model
+    assert page.switches.count() == 6 and page.switches.item(0).text().startswith("1: left")
+    assert not page.propose.isEnabled()
+    pixels = user.pixels(page.waveforms)
+    assert all(len(where(pixels, theme.series(row))) for row in range(6))
