@@ -1,6 +1,7 @@
 """Dipole waveforms from a file, which come without their measurement."""
 
-from tests.support.window import where
+import numpy as np
+
 from workbench.gui.theme import theme
 
 
@@ -10,4 +11,6 @@ def test_the_waveforms_of_xfit_are_listed_and_drawn(user, data):
     assert page.switches.count() == 6 and page.switches.item(0).text().startswith("1: left")
     assert not page.propose.isEnabled()
     pixels = user.pixels(page.waveforms)
-    assert all(len(where(pixels, theme.series(row))) for row in range(6))
+    for row in range(6):
+        apart = np.abs(pixels[..., :3].astype(int) - theme.series(row).getRgb()[:3]).max(axis=2)
+        assert (apart < 40).sum() > 20

@@ -115,12 +115,17 @@ def test_trials_are_listed_and_averaged_by_condition(raw, window):
 
 
 def test_split_trials_open_whole_or_not_at_all():
-    values = np.random.default_rng(0).normal(size=(6, 4, 20_000))
+    values = np.random.default_rng(0).normal(size=(9, 4, 20_000))
     theirs = mne.EpochsArray(values, mne.create_info(4, 1000.0, "eeg"))
-    first, *_, last = theirs.save("a-epo.fif", split_size="2MB")
+    first, *_, middle, last = theirs.save("a-epo.fif", split_size="2MB")
     np.testing.assert_allclose(api.read(first).read(), np.hstack(values), rtol=1e-6)
-    Path(last).unlink()
-    with pytest.raises(api.FileError, match=f"{Path(last).name}, is missing"):
+    aside = Path(middle).rename("aside")
+    Path(last).rename(middle)
+    aside.rename(last)
+    with pytest.raises(api.FileError, match="out of order"):
+        api.read(first)
+    Path(middle).unlink()
+    with pytest.raises(api.FileError, match=f"{Path(middle).name}, is missing"):
         api.read(first)
 
 
@@ -207,7 +212,7 @@ def test_no_result_is_written_under_the_name_of_another_kind(raw):
     assert not list(Path().glob("[xX]*"))
 
 
-@pytest.mark.parametrize("name", ["hp.txt", "run.log", "run_hp", "run.dat"])
+@pytest.mark.parametrize("name", ["hp.txt", "run.log", "run_hp", "run.csv"])
 @pytest.mark.parametrize(("titles", "encoding"), [(1, "ascii"), (0, "ascii"), (1, "utf-16")])
 def test_head_positions_are_told_by_their_content(data, name, titles, encoding):
     [log] = (data / "maxfilter").glob("*.[pt][ox][st]")

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 
-from tests.support.fif_edits import PART_NAME, blank
+from tests.support.fif_edits import PART_NAME, blank, tags
 from workbench import api
 from workbench.batch.cases import _continues
 from workbench.io.file_sets import files_read
@@ -70,6 +70,16 @@ def test_parts_in_the_wrong_order(tmp_path, by_number, swapped):
         assert not item.warnings
     with api.Study.open(tmp_path / "a.study") as study:
         np.testing.assert_array_equal(study.result(item).read(), SAMPLES)
+
+
+def test_samples_that_were_lost_between_two_parts_leave_a_seam(tmp_path):
+    first, second = split(tmp_path, 700_000)
+    content, start = bytearray(second.read_bytes()), mne.io.read_raw_fif(second).first_samp
+    [at] = [at + 16 for at, kind, _, _ in tags(content) if kind == 208]  # The first sample.
+    content[at : at + 4] = int(start + 500).to_bytes(4)
+    second.write_bytes(content)
+    with pytest.warns(api.WorkbenchWarning, match="500 samples are missing"):
+        assert api.read(first).seams.tolist() == [start]
 
 
 def test_a_part_of_a_filtered_copy_does_not_stand_in(tmp_path):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.fif_kinds import Kind
-from workbench.io.fif_outline import Outline, outline
+from workbench.io.fif_outline import Outline, holds, outline, part_name
 
 
 class Part(NamedTuple):
@@ -50,10 +50,15 @@ def _is_next(part: Part, before: Part, path: Path, before_path: Path) -> bool:
 
 @cache
 def linked_raw() -> Any:
-    """mne's class of FIF recordings, which here stops before a part that is out of its place."""
+    """mne's class of FIF recordings, which here stops before a part that is out of its place.
+
+    Its `lost` has the number of samples that are missing after each file but the last.
+    """
     import mne
 
     class Raw(mne.io.Raw):
+        lost: tuple[int, ...] = ()
+
         def _read_raw_file(self, name: Any, *options: Any, **named: Any) -> Any:
             read, path = super()._read_raw_file, Path(name)
             seen = self._parts_seen = getattr(self, "_parts_seen", {})
@@ -67,7 +72,8 @@ def linked_raw() -> Any:
                 seen[following] = ahead, read(following, *options, **named)
                 part = Part(ahead, seen[following][1][0])
                 if not _is_next(part, Part(content, raw), following, path):
-                    following = None
+                    return raw, None, buffer_seconds
+                self.lost += (max(int(part.raw.first_samp - raw.last_samp - 1), 0),)
             return raw, following, buffer_seconds
 
     return Raw
@@ -91,4 +97,8 @@ def parts_of_trials(path: Path) -> list[Path]:
             raise FileError(
                 f"{following} has the name of the next part of {path.name}, but is not."
             )
+    beyond = path.with_name(part_name(path.name, len(parts)))
+    is_left_out = len(parts) > 1 and beyond not in parts and holds(beyond, Kind.TRIALS)
+    if is_left_out and 0 < (outline(beyond).next_number or 0) <= len(parts):
+        raise FileError(f"The parts of {path} are out of order. Give them their own names again.")
     return parts

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from workbench.core.data.recording import SEAM
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.fif_kinds import Kind
@@ -21,6 +22,7 @@ def fif_parts(path: Path) -> dict[Path, Any]:
     parts = {path: open_raw("fif", path, {})}
     while True:
         raw = list(parts.values())[-1]
+        _mark_losses(raw)
         last = Part(outline(Path(raw.filenames[-1])), raw)
         if not (wanted := last.content.next_part):
             return parts
@@ -30,6 +32,15 @@ def fif_parts(path: Path) -> dict[Path, Any]:
             warn(f"The recording is incomplete: its next part, {wanted}, is missing.")
             return parts
         parts.update(found)
+
+
+def _mark_losses(raw: Any) -> None:
+    """Put a seam wherever a part begins later than the one before it ends."""
+    for file, lost in zip(raw.filenames[1:], raw.lost, strict=True):
+        if lost:
+            start = raw.n_times - open_raw("fif", Path(file), {}).n_times
+            raw.annotations.append(raw.first_time + start / raw.info["sfreq"], 0.0, SEAM)
+            warn(f"{lost} samples are missing before the part {Path(file).name}; a seam marks it.")
 
 
 def first_part(path: Path) -> Path | None:

@@ -135,13 +135,13 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
                 f"{path} is half of an Analyze or NIfTI pair, whose left and right may be "
                 "unknown. Convert it to .nii."
             )
+        if head_positions.is_log(path):
+            return head_positions.read_pos(path)
         if ending in (".tsv", ".csv") and spikes.is_spike_table(path):
             return spikes.read_spikes(path)
         if ending in READERS:
             check_expansion(path)
             return READERS[ending](path)
-        if head_positions.is_log(path):
-            return head_positions.read_pos(path)
         if ending in (".eve", ".tsv"):
             raise FileError(_NEEDS_RECORDING.format(path))
         if ending not in (".fif", ".gz") and (path.parent / "config").is_file():
