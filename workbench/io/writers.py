@@ -63,6 +63,7 @@ from workbench.io import (
     time_frequency,
 )
 from workbench.io.anatomy_folder import USUAL_FILES, write_bem, write_folder
+from workbench.io.fif_kinds import check_name
 from workbench.io.deidentify.free_text import FREE_TEXT
 from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.results import deidentified
@@ -192,6 +193,8 @@ def check_output(kind: type, path: Path, overwrite: bool) -> None:
     else:
         for each in outputs(kind, path):
             check_writable(each, overwrite)
+        if not path.exists():  # Otherwise `write` first tells what it would replace.
+            check_name(kind, path, WRITERS.get(kind, ()))
 
 
 def check_declared(kind: type, path: Path) -> None:
@@ -222,6 +225,7 @@ def write(
     kept, is_recording = {*inputs, *files_behind(result)}, isinstance(result, Recording)
     if overwrite:
         refuse_replacing(outputs(type(result), path), kept, is_recording)
+    check_name(type(result), path, WRITERS[type(result)])
     if gate:
         check_declared(type(result), path)
         result = deidentified(result, gate)

@@ -1,19 +1,16 @@
 """The computer's hardware address and the time of writing, which mne puts into a FIF file."""
 
 import gzip
-import mmap
-import re
 import shutil
 from pathlib import Path
 
 from workbench.io.fif_outline import is_fif
+from workbench.io.fif_tags import ID_TYPE, tags_of
 from workbench.io.files import is_zipped
 
-_ID_TAG = rb"\x00\x00\x00\x1f\x00\x00\x00\x14.{8}"
-"""From the type and the length of an ID up to the address, which the time follows."""
-_ADDRESS = slice(20, 28)
+_VERSION_BYTES = 4
 _NO_STAMP = bytes(12) + b"\x7f\xff\xff\xff"
-"""No address, and the time that stands for none."""
+"""What follows an ID's version: no address, and the time that stands for none."""
 
 
 def remove_stamps(path: Path) -> None:
@@ -36,7 +33,8 @@ def remove_stamps(path: Path) -> None:
 
 
 def _blank(path: Path) -> None:
-    with path.open("r+b") as file, mmap.mmap(file.fileno(), 0) as content:
-        own = re.compile(_ID_TAG + b"(?=%b)" % re.escape(content[_ADDRESS]), re.DOTALL)
-        for at in [found.end() for found in own.finditer(content)]:
-            content[at : at + len(_NO_STAMP)] = _NO_STAMP
+    with path.open("r+b") as file:
+        for tag in list(tags_of(file, path.stat().st_size, path)):
+            if tag.code == ID_TYPE:
+                file.seek(tag.position + _VERSION_BYTES)
+                file.write(_NO_STAMP)
