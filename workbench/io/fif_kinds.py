@@ -94,6 +94,8 @@ _BY_ENDING = {
     "fiducials": Kind.LANDMARKS,
     "dig": Kind.POINTS,
 }
+_WHAT_WAS_DONE = re.compile(r"_(ica|proj)\.fif(\.gz)?$", re.IGNORECASE)
+"""People add these to the name of a measurement that they have cleaned."""
 _WRITTEN: dict[type, tuple[Kind, str]] = {
     data.Recording: (Kind.RECORDING, "_raw"),
     data.Averages: (Kind.AVERAGES, "-ave"),
@@ -140,6 +142,8 @@ def check_name(result: type, path: Path, endings: Iterable[str]) -> None:
     Among the `endings` that it has writers for, a plugin's may be such a name.
     """
     if any(claimed_by(each) and path.name.lower().endswith(each) for each in endings):
+        return
+    if result in (data.Recording, data.Averages) and _WHAT_WAS_DONE.search(path.name):
         return
     claimed = claimed_by(path.name)
     if claimed and result in _WRITTEN and claimed is not _WRITTEN[result][0]:

@@ -16,7 +16,7 @@ DIRECTORY_POINTER, DIRECTORY, BLOCK_START, BLOCK_END = 101, 102, 104, 105
 
 # Kind, type and length; then in a tag where the next one is, and in the directory where it is.
 _HEADER = struct.Struct(">iiii")
-_FILE_ID, _ID_TYPE, _ID_BYTES, _INTEGER_TYPE = 100, 31, 20, 3
+_FILE_ID, ID_TYPE, _ID_BYTES, _INTEGER_TYPE = 100, 31, 20, 3
 _ADJACENT, _LAST = 0, -1
 
 
@@ -41,7 +41,7 @@ class Tag(NamedTuple):
 
 
 def starts_as_fif(file: IO[bytes]) -> bool:
-    return file.read(12) == _HEADER.pack(_FILE_ID, _ID_TYPE, _ID_BYTES, 0)[:12]
+    return file.read(12) == _HEADER.pack(_FILE_ID, ID_TYPE, _ID_BYTES, 0)[:12]
 
 
 def may_hold_block(content: bytes, block: int) -> bool:
