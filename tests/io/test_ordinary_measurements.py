@@ -95,6 +95,8 @@ def test_a_recording(data, file):
     run("read", path, "-o a_raw.fif")
     raw = mne.io.read_raw("a_raw.fif", allow_maxshield="yes")
     listed = np.column_stack([onsets + raw.first_samp, [0, 0], [1, 1]])
+    if file == systems.FILES["CTF"]:
+        listed = listed[:1]  # The other lies in the plus-minus trial, which is no response.
     epochs = mne.Epochs(raw, listed, 1, *window / 1e3, reject_by_annotation=False)
     expected = epochs.average().get_data("meg")
     ours = mne.read_evokeds("a-ave.fif", 0, allow_maxshield="yes").get_data("meg")
