@@ -86,17 +86,16 @@ def test_a_recording(data, file):
     facts = info(path)
     if allowed(refused, "events", path, "-o a-eve.fif") and (found := events("events", path)[0]):
         assert mne.read_events("a-eve.fif")[:, 2].tolist() == [code for _, code in found]
-    onsets = (np.array([0.25, 0.75]) * facts["n_samples"]).astype(int)
+    count = facts.get("trial_samples", facts["n_samples"])  # CTF's second trial is no response.
+    onsets = (np.array([0.25, 0.75]) * count).astype(int)
     Path("e.tsv").write_text("sample\tvalue\n" + "".join(f"{at}\t1\n" for at in onsets))
-    reach = min(int(facts["n_samples"] * 0.2), 100)
+    reach = min(int(count * 0.2), 100)
     window = np.array([-reach, reach]) / facts["sfreq"] * 1e3
     trials = path, "--events e.tsv --event 1 --window", window
     run("average", *trials, "--baseline", window * [1, 0], "--no-reject -o a-ave.fif")
     run("read", path, "-o a_raw.fif")
     raw = mne.io.read_raw("a_raw.fif", allow_maxshield="yes")
     listed = np.column_stack([onsets + raw.first_samp, [0, 0], [1, 1]])
-    if file == systems.FILES["CTF"]:
-        listed = listed[:1]  # The other lies in the plus-minus trial, which is no response.
     epochs = mne.Epochs(raw, listed, 1, *window / 1e3, reject_by_annotation=False)
     expected = epochs.average().get_data("meg")
     ours = mne.read_evokeds("a-ave.fif", 0, allow_maxshield="yes").get_data("meg")
