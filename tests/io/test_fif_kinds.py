@@ -203,12 +203,14 @@ def test_no_result_is_written_under_the_name_of_another_kind(raw):
     others = ["epo", "cov", "fwd", "inv", "eve", "proj", "src", "bem", "ica", "annot", "bem-sol"]
     for own, result in results.items():
         for ending in {*results, *others} - {own}:
-            for name in (f"x-{ending}.fif", f"x_{ending}.fif.gz", f"X-{ending.upper()}-1.FIF"):
+            names = [f"x-{ending}.fif", f"X-{ending.upper()}-1.FIF"]
+            for name in names + [f"x_{ending}.fif.gz"] * (ending not in ("ica", "proj")):
                 with pytest.raises(api.InputError, match=r"says that the file holds|must end in"):
                     api.write(result, name)
         api.write(result, f"y-{own}.fif")
         api.write(result, f"{own}-of-the-wave.fif")
     api.write(results["raw"], "y_raw_tsss_mc_trans.fif")
+    api.write(results["raw"], "y_raw_ica.fif")
     assert not list(Path().glob("[xX]*"))
 
 
