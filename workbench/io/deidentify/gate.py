@@ -17,6 +17,7 @@ from workbench.io.deidentify.vocabulary import WORD, lengths_at, own_phrases, ph
 REMOVED = "[removed]"
 _VENDORS_NAME = re.compile(
     r"(MEG|EEG|EOG|ECG|EKG|EMG|STI|MISC|BIO|SYS|C?HPI|REF|RFM|RFG|AUX|DC|ADC|TRIG|[UH][AD][DA]C"
+    r"|TRG|MIO"
     r"|UPPT|UTRG|USPT|UDIO|SCLK|HLC|M[LRZ][CFOPT]|B[GPQR]|[GPQR])[ _]?\d{1,4}(-\d{3,4})?"
     r"|IAS(_[DXYZ]{1,2}|[XYZ][-+])|[AEX]\d{1,3}|M[LRC]?[xyz]a?A|G[xyz]{2}A|UACurrent|STIM"
     r"|TRIGGER|RESPONSE|G\d-[A-Z\d]{2}-([XYZ]|RAD|TAN)|(v|h|V|H)EOG|PCA-v\d{1,2}"
