@@ -25,25 +25,28 @@ class _Repeated:
         return self.samples[channels].take(np.arange(start, stop) % self.samples.shape[1], axis=1)
 
 
-def _period():
+def _period(sfreq):
     """Sensor noise, and each second an event (codes 1 and 2 in turn) that `SOURCE` answers."""
     helmet = simulate.helmet_info()
-    samples = np.zeros((307, round(_SECONDS * SFREQ)))
+    samples = np.zeros((307, round(_SECONDS * sfreq)))
     samples[:306] = np.random.default_rng(0).standard_normal(samples[:306].shape)
     samples[:306] *= 5 * simulate.fixed_deviations(helmet)
     pattern = simulate.fields(helmet, simulate.SOURCE[None], simulate.MOMENT[None])
-    for number, onset in enumerate(range(400, samples.shape[1], 1000)):
-        samples[306, onset : onset + 10] = 1 + number % 2
-        samples[:306, onset : onset + 201] += pattern * np.hanning(201)
+    ms = round(sfreq / 1000)
+    for number, onset in enumerate(range(400 * ms, samples.shape[1], 1000 * ms)):
+        samples[306, onset : onset + 10 * ms] = 1 + number % 2
+        samples[:306, onset : onset + 200 * ms + 1] += pattern * np.hanning(200 * ms + 1)
     return samples
 
 
 @cache
-def long_recording(minutes) -> Path:
+def long_recording(minutes, sfreq=SFREQ) -> Path:
     """The first file of a FIF recording, split at 2 GB, which is deleted when Python exits."""
     folder = Path(tempfile.mkdtemp(prefix="meg-workbench-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    sensors = sensors_from_info(simulate.helmet_info(SFREQ, STI101="stim"))
-    recording = api.Recording(sensors, SFREQ, round(minutes * 60 * SFREQ), _Repeated(_period()))
+    sensors = sensors_from_info(simulate.helmet_info(sfreq, STI101="stim"))
+    recording = api.Recording(
+        sensors, sfreq, round(minutes * 60 * sfreq), _Repeated(_period(sfreq))
+    )
     api.write(recording, folder / "simulated_raw.fif")
     return folder / "simulated_raw.fif"

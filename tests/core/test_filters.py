@@ -6,11 +6,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import fftconvolve
 
 from tests.support import oracle
 from tests.support.simulate import plain_raw, recording_of
 from workbench import api
 from workbench.core.data import ArraySource
+from workbench.core.data.recording import SEAM
+from workbench.core.inverse.spike_windows import Windows
+from workbench.core.signal import filtering
+from workbench.core.signal.averaging import cut
+from workbench.core.signal.filters import Filter, true_runs
+from workbench.core.signal.ica_excerpt import excerpt
 
 
 def noise(channels, samples):
@@ -61,6 +68,103 @@ def test_chunked_equals_whole(cuts, band, gaps, channels, projected):
     ranges = pairwise([0, *sorted(cuts), 1500])
     chunked = np.hstack([recording.read(*ends, np.array(channels)) for ends in ranges])
     np.testing.assert_allclose(chunked, recording.read()[channels], atol=1e-10)
+
+
+def long_fir(recording):
+    """Each stretch, reflected for as far as the taps reach, through SciPy's convolution."""
+    taps, plain = np.ones(1), replace(recording, filters=()).read()
+    for stage in recording.filters:
+        taps = fftconvolve(taps, stage.taps(recording.sfreq))
+    for row in plain[:3]:
+        for piece in np.split(row, recording.seams):
+            for begin, end in true_runs(np.isfinite(piece)):
+                padded = np.pad(piece[begin:end], len(taps) // 2, "reflect", reflect_type="odd")
+                piece[begin:end] = fftconvolve(padded, taps, "valid")
+    return plain
+
+
+def drifting(samples):
+    values = noise(4, samples)
+    return values + 0.01 * values.cumsum(axis=1) + 50
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "band"), [(5000, (0.03, None)), (5000, (0.1, 70)), (1000, (0.1, 330))]
+)
+def test_slow_high_passes_equal_mnes(sfreq, band, note_figure):
+    samples = drifting(round(3.5 * sfreq / band[0]))[:1]
+    recording = replace(recording_of(plain_raw(samples)), sfreq=sfreq)
+    ours = api.filter_recording(recording, *band).read()
+    theirs = mne.filter.filter_data(samples, sfreq, *band, verbose="error")
+    note_figure("relative error", oracle.relative_error(ours, theirs))
+    assert oracle.relative_error(ours, theirs) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("length", "gaps", "seams", "filters"),
+    [
+        (60_000, [], [], [Filter(0.06, 40, (50.0,))]),
+        (60_000, [(9000, 30), (9031, 5000), (14_100, 1), (40_960, 4096)], [], [Filter(0.06)]),
+        (40_000, [(0, 10), (39_990, 10)], [5000, 5002, 8192, 30_000], [Filter(0.05, 100)]),
+        (6000, [], [], [Filter(0.03)]),
+        (30_000, [(20_000, 9)], [], [Filter(0.06), Filter(1, 40), Filter(0.05)]),
+    ],
+)
+def test_a_slow_high_pass_equals_its_taps_however_it_is_read(length, gaps, seams, filters):
+    samples = drifting(length)
+    for start, count in gaps:
+        samples[:2, start : start + count] = np.nan
+    marks = tuple(api.Annotation(at / PLAIN.sfreq, 0, SEAM) for at in seams)
+    recording = replace(PLAIN, source=ArraySource(samples), n_samples=length, annotations=marks)
+    if not gaps:
+        sensors = replace(PLAIN.sensors, projections=(AVERAGE_REFERENCE,))
+        recording = replace(recording, sensors=sensors)
+    recording = replace(recording, filters=tuple(filters))
+    expected = long_fir(recording)
+    cuts = [0, 1, *sorted(np.random.default_rng(1).integers(2, length - 1, 5)), length - 1, length]
+    rows = np.array([3, 2, 0])
+    chunked = np.hstack([recording.read(*ends, rows) for ends in pairwise(cuts)])
+    np.testing.assert_allclose(chunked, expected[rows], rtol=0, atol=1e-10)
+    np.testing.assert_allclose(recording.read(), expected, rtol=0, atol=1e-10)
+
+
+class Watched:
+    """A sine on every channel, which notes the most values that were asked for at once."""
+
+    most = 0
+
+    def read(self, start, stop, channels):
+        self.most = max(self.most, len(channels) * (stop - start))
+        return np.tile(np.sin(np.arange(start, stop) / 50), (len(channels), 1))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda recording: recording.read(*recording.blocks(300)[3]),
+        lambda recording: cut(recording, np.array([9000, 99_000]), (0, 0.1), None).read([0, 1]),
+        lambda recording: list(Windows(recording, (-0.1, 0)).around(np.array([400_000]), 5, 5)),
+        lambda recording: excerpt(
+            replace(recording, filters=(), n_samples=200_000), np.arange(1), (0.03, 1000)
+        ),
+    ],
+    ids=["blocks", "trials", "spikes", "ica"],
+)
+def test_no_user_of_a_slow_high_pass_reads_its_length_at_once(use):
+    source = Watched()
+    recording = replace(PLAIN, source=source, sfreq=5000.0, n_samples=900_000)
+    use(api.filter_recording(recording, 0.03, 100))
+    assert 0 < source.most < 4 * 20_000
+    assert api.filter_recording(recording, 0.03, 100).block_length(300) < 10_000
+
+
+def test_channels_are_read_in_groups_for_other_long_filters(monkeypatch):
+    notched = replace(PLAIN, filters=(Filter(notches=(50.0,)),))
+    expected, source = notched.read(), Watched()
+    monkeypatch.setattr(filtering, "_MOST_IN_MARGINS", 4 * notched.margin + 2)
+    np.testing.assert_allclose(notched.read(), expected, atol=1e-12)
+    replace(notched, source=source).read()
+    assert source.most == 2 * PLAIN.n_samples
 
 
 def test_nothing_leaks_across_a_gap_and_triggers_pass_unchanged():

@@ -87,7 +87,7 @@ class Epochs:
         recording, begins = self.recording, self.onsets[trials] + self.first
         longest = recording.block_length()
         # Reading across a short gap costs less than the filter's margins around it.
-        gap = self.length + 2 * recording.margin + 1000
+        gap = self.length + 2 * recording.overlap + 1000
         cuts = [0]
         for at in range(1, len(trials)):
             if begins[at] - begins[cuts[-1]] > longest or begins[at] - begins[at - 1] > gap:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -12,7 +12,8 @@ from workbench.core.data.category import Category
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
 from workbench.core.record import Array, record
-from workbench.core.signal.filters import Filter, convolve_segments
+from workbench.core.signal.filtering import Filtering
+from workbench.core.signal.filters import Filter
 
 SEAM = "EDGE boundary"
 """The label of a point at which separate pieces were joined. It is mne's."""
@@ -80,11 +81,12 @@ class Recording:
         return self.n_samples / self.sfreq
 
     @cached_property
-    def _taps(self) -> Array:
-        taps = np.ones(1)
-        for stage in self.filters:
-            taps = np.convolve(taps, stage.taps(self.sfreq))
-        return taps
+    def _filtering(self) -> Filtering:
+        analog = np.isin(self.sensors.kinds, ANALOG)
+        edges = np.r_[0, self.seams, self.n_samples]
+        # It must not refer to this recording: a cycle would keep its sums until a collection.
+        read = partial(_projected, self.source, self.sensors)
+        return Filtering(read, analog, edges, self.filters, self.sfreq)
 
     @cached_property
     def seams(self) -> Array:
@@ -100,8 +102,13 @@ class Recording:
 
     @property
     def margin(self) -> int:
-        """The extra samples that the filter reads on each side."""
-        return len(self._taps) // 2
+        """How many samples on each side count towards a filtered one."""
+        return self._filtering.margin if self.filters else 0
+
+    @property
+    def overlap(self) -> int:
+        """The extra samples that each read takes on each side. A slow high-pass adds none."""
+        return self._filtering.held if self.filters else 0
 
     def read(self, start: int = 0, stop: int | None = None, channels: Array | None = None) -> Array:
         """Processed samples (channels, stop - start), the same however the range is cut up."""
@@ -111,28 +118,17 @@ class Recording:
         rows = np.arange(len(self.sensors)) if channels is None else np.asarray(channels)
         filtered = np.isin(rows, self.sensors.of_kind(*ANALOG, with_bads=True))
         if not (self.margin and filtered.any()):
-            return self._projected(start, stop, rows)
-        parts = []
-        for begin, end in self.pieces(start, stop):
-            first, last = max(start - self.margin, begin), min(stop + self.margin, end)
-            wide, ends = self._projected(first, last, rows), (max(start, begin), min(stop, end))
-            parts.append(
-                convolve_segments(wide, self._taps, filtered, ends[0] - first, ends[1] - first)
-            )
+            return _projected(self.source, self.sensors, start, stop, rows)
+        parts = [
+            self._filtering.read(max(start, begin), min(stop, end), rows)
+            for begin, end in self.pieces(start, stop)
+        ]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
-
-    def _projected(self, start: int, stop: int, rows: Array) -> Array:
-        projector = self.sensors.projector
-        if not np.isin(rows, projector.channels).any():
-            return self.source.read(start, stop, rows)
-        needed = np.union1d(rows, projector.channels)
-        data = self.source.read(start, stop, needed)
-        projector.apply(data, needed)
-        return data if np.array_equal(needed, rows) else data[np.searchsorted(needed, rows)]
 
     def block_length(self, n_channels: int | None = None) -> int:
         """How many samples to read at once: little memory, yet long beside the filter."""
-        return max(2_500_000 // (n_channels or len(self.sensors)), 2 * self.margin)
+        width = n_channels or len(self.sensors)
+        return max(2_500_000 // width, min(2 * self.overlap, 6_000_000 // width))
 
     def blocks(self, n_channels: int | None = None) -> list[tuple[int, int]]:
         """Sample ranges that cover the recording."""
@@ -147,3 +143,13 @@ class Recording:
             if mark.is_bad:
                 start = round(mark.onset * self.sfreq)
                 yield start, max(round((mark.onset + mark.duration) * self.sfreq), start + 1)
+
+
+def _projected(source: SampleSource, sensors: Sensors, start: int, stop: int, rows: Array) -> Array:
+    projector = sensors.projector
+    if not np.isin(rows, projector.channels).any():
+        return source.read(start, stop, rows)
+    needed = np.union1d(rows, projector.channels)
+    data = source.read(start, stop, needed)
+    projector.apply(data, needed)
+    return data if np.array_equal(needed, rows) else data[np.searchsorted(needed, rows)]

@@ -17,6 +17,7 @@ _PIECE, _PIECES = 0.5, 48
 _LOUD = 3.0
 _LONGEST_BASELINE = 5.0
 _FEW_SAMPLES = 200
+_LONGEST_MARGIN = 5000
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,8 @@ class Windows:
 
     def _runs(self, centres: Array, length: int) -> list[Array]:
         """Neighbours are read as one where that is less than reading a filter's margins twice."""
-        margin = self.recording.margin
-        block = centres // max(self.recording.block_length(), 8 * margin)
+        margin = self.recording.overlap
+        block = centres // max(self.recording.block_length(), 8 * min(margin, _LONGEST_MARGIN))
         apart = (np.abs(np.diff(centres)) > length + 2 * margin) | (np.diff(block) != 0)
         return np.split(centres, np.flatnonzero(apart) + 1) if len(centres) else []
 
@@ -87,11 +88,11 @@ def _weights(recording: Recording, wanted: Array, quiet: slice, length: int) -> 
 
     For a few samples that is several times quicker than an FFT. None if it is not.
     """
+    if not 0 < recording.margin <= _LONGEST_MARGIN or len(wanted) > _FEW_SAMPLES:
+        return None
     taps = np.ones(1)
     for stage in recording.filters:
         taps = np.convolve(taps, stage.taps(recording.sfreq))
-    if len(taps) == 1 or len(wanted) > _FEW_SAMPLES:
-        return None
     mean = np.zeros(length)
     mean[quiet] = 1 / len(mean[quiet])
     weights = np.tile(-np.convolve(mean, taps), (len(wanted), 1))

@@ -18,6 +18,7 @@ def convolved(data: Array, taps: Array, rows: Array, start: int, stop: int) -> A
     """Columns `start:stop` of `data` (channels, samples), whose `rows` are convolved with the
     centred `taps`, after point reflection at the ends. The other rows are left unset, and one
     that reads a value which is not finite holds none that is."""
+    taps = _folded(taps, data.shape[1] - 1)
     half, out = len(taps) // 2, np.empty((len(data), stop - start))
     padding = (max(half - start, 0), max(stop + half - data.shape[1], 0))
     first = max(start - half, 0)
@@ -34,6 +35,30 @@ def convolved(data: Array, taps: Array, rows: Array, start: int, stop: int) -> A
             spectrum *= scipy.fft.rfft(taps, size)
             out[rows] = scipy.fft.irfft(spectrum, size, overwrite_x=True)[:, 2 * half : length]
     return out
+
+
+def chained(first: Array, second: Array) -> Array:
+    """The taps of one filter after another."""
+    if min(len(first), len(second)) == 1:
+        return first * second
+    length = len(first) + len(second) - 1
+    size = _fast_size(length)
+    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:length]
+
+
+def _folded(taps: Array, reach: int) -> Array:
+    """Taps that reach no farther than from the first sample to the last, and give the same.
+
+    Reflected again and again, the samples repeat but for a slope, which symmetric taps ignore.
+    """
+    half = len(taps) // 2
+    if half <= reach or not np.allclose(taps, taps[::-1], 0, 1e-14 * np.abs(taps).max()):
+        return taps
+    if not reach:
+        return taps.sum(keepdims=True)
+    folded = np.bincount((np.arange(-half, half + 1) + reach) % (2 * reach), taps)
+    folded[0] /= 2
+    return np.append(folded, folded[0])
 
 
 def _in_sections(data: Array, taps: Array, rows: Array, first: int, out: Array) -> None:

@@ -4,12 +4,13 @@ import numpy as np
 
 from workbench.core.errors import InputError
 from workbench.core.record import Array, record
-from workbench.core.signal.convolution import convolved
+from workbench.core.signal.convolution import chained, convolved
 
 # A Hamming window gives a transition this many times wider than sfreq / taps, and 53 dB of damping.
 _HAMMING_WIDTH = 3.3
 _LOWEST_HIGHPASS = 0.03
 _NOTCH_TRANSITION = 1.0
+_MOST_TAPS = 24_000
 
 
 @record("filter")
@@ -45,23 +46,31 @@ class Filter:
         at least 2 Hz where there is room. These are mne's defaults, so results compare directly.
         A notch's transitions are 1 Hz wide: twice mne's, for a filter half as long.
         """
+        passed, removed, notches = self.parts(sfreq)
+        return chained(_minus(passed, removed), notches)
+
+    def parts(self, sfreq: float) -> tuple[Array, Array, Array]:
+        """The taps of the low-pass, of what the high-pass takes from that, and of the notches."""
         self.check(sfreq)
-        taps = np.ones(1)
+        passed, removed, notches = np.ones(1), np.zeros(1), np.ones(1)
         if self.lowpass:
             width = min(max(self.lowpass / 4, 2.0), max(sfreq / 2 - self.lowpass, 0.1))
-            taps = _sinc(self.lowpass + width / 2, width, sfreq)
+            passed = _sinc(self.lowpass + width / 2, width, sfreq)
         if self.highpass:
             width = min(max(self.highpass / 4, 2.0), self.highpass)
-            taps = _minus(taps, _sinc(self.highpass - width / 2, width, sfreq))
-        if self.notches:
-            notches = np.ones(1)
-            for centre in _distinct(self.notches):
-                reach = centre / 400 + _NOTCH_TRANSITION / 2
-                upper = _sinc(centre + reach, _NOTCH_TRANSITION, sfreq)
-                lower = _sinc(centre - reach, _NOTCH_TRANSITION, sfreq)
-                notches = _minus(notches, upper - lower)
-            taps = np.convolve(taps, notches)
-        return taps
+            removed = _sinc(self.highpass - width / 2, width, sfreq)
+        for centre in _distinct(self.notches):
+            reach = centre / 400 + _NOTCH_TRANSITION / 2
+            upper = _sinc(centre + reach, _NOTCH_TRANSITION, sfreq)
+            lower = _sinc(centre - reach, _NOTCH_TRANSITION, sfreq)
+            notches = _minus(notches, upper - lower)
+        return passed, removed, notches
+
+    def is_slow(self, sfreq: float) -> bool:
+        """Whether the high-pass is too long to convolve with, and is applied as a `Trend`."""
+        if not self.highpass or self.highpass > 2.0:  # Above that, its taps have another shape.
+            return False
+        return _HAMMING_WIDTH * sfreq / self.highpass > _MOST_TAPS
 
 
 def _distinct(notches: tuple[float, ...]) -> Array:

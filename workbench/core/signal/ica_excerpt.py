@@ -1,13 +1,15 @@
 """The samples that ICA learns from: filtered, thinned, clear of bad spans, and never too many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from workbench.core.data import Array, Recording
+from workbench.core.data.recording import SEAM, Annotation
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked
+from workbench.core.memory import record_cache
 from workbench.core.signal.filters import Filter, convolve_segments, true_runs
 
 SHORTEST_PIECE = 2.0
@@ -30,20 +32,28 @@ class Excerpt:
         return self.data.shape[1] / self.sfreq
 
 
-def band_taps(band: tuple[float, float], sfreq: float) -> Array:
-    """An upper edge that the sampling rate cannot reach is left out."""
-    return Filter(band[0], band[1] if band[1] < sfreq / 2 else None).taps(sfreq)
+@record_cache(1)  # The next page finds the sums of a slow high-pass.
+def in_band(recording: Recording, band: tuple[float, float]) -> tuple[Recording, Array]:
+    """What to read, and the taps that then leave the `band`. An upper edge that the sampling rate
+    cannot reach is left out. A slow high-pass is left to the recording, apart at each bad span."""
+    sfreq = recording.sfreq
+    stage = Filter(band[0], band[1] if band[1] < sfreq / 2 else None)
+    if not stage.is_slow(sfreq):
+        return recording, stage.taps(sfreq)
+    seams = [Annotation(at / sfreq, 0.0, SEAM) for span in recording.bad_spans() for at in span]
+    filters, marks = (*recording.filters, stage), (*recording.annotations, *seams)
+    return replace(recording, filters=filters, annotations=marks), np.ones(1)
 
 
 def excerpt(recording: Recording, rows: Array, band: tuple[float, float]) -> Excerpt:
     """Pieces spread evenly over the recording. Nothing of a bad span leaks in by the filter."""
-    sfreq, taps = recording.sfreq, band_taps(band, recording.sfreq)
+    sfreq, (source, taps) = recording.sfreq, in_band(recording, tuple(band))
     every = max(int(sfreq / (_SAMPLES_PER_CYCLE * band[1])), 1)
     data = np.empty((len(rows), _MOST_SAMPLES), np.float32)
     pieces: list[slice] = []
     missing, filled = np.zeros(len(rows), int), 0
     for start, stop, first, last in tracked(_plan(recording, len(rows), every, len(taps) // 2)):
-        wide = recording.read(first, last, rows)
+        wide = source.read(first, last, rows)
         known = np.isfinite(wide)
         missing += (~known).sum(axis=1)
         for begin, end in true_runs(np.asarray(known.all(axis=0))):

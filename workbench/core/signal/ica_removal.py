@@ -14,7 +14,7 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.record import record
 from workbench.core.signal.filters import convolve_segments
-from workbench.core.signal.ica_excerpt import band_taps
+from workbench.core.signal.ica_excerpt import in_band
 
 _AGAIN = "Run ICA on this recording as it is now."
 
@@ -143,7 +143,7 @@ def time_courses(
     recording: Recording, mix: Mixing, band: tuple[float, float], start: int, stop: int
 ) -> Array:
     """The courses (n, stop - start) in `band` (Hz), in standard deviations of the fitted data."""
-    taps = band_taps(band, recording.sfreq)
+    recording, taps = in_band(recording, tuple(band))
     first, last = max(start - len(taps) // 2, 0), min(stop + len(taps) // 2, recording.n_samples)
     wide = mix.unmixing @ recording.read(first, last, mix.rows)
     return convolve_segments(wide, taps, np.ones(len(wide), bool), start - first, stop - first)
