@@ -3,7 +3,6 @@
 import ast
 import inspect
 import json
-import tempfile
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -15,6 +14,7 @@ from workbench.core.data import Averages, Evoked
 from workbench.core.errors import InputError, PluginError
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
+from workbench.io.scratch import scratch_folder
 from workbench.report.facts import facts
 from workbench.report.sections import section_of
 from workbench.study.codec import Codec
@@ -49,7 +49,7 @@ def check_step(step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> A
     """
     step = find_step(step)
     arguments = step.checked(step.named(positional, keywords))
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         folder = Path(scratch).resolve()
         (folder / "arrays").mkdir()
         before = Codec(folder).dumps(arguments)

@@ -18,6 +18,7 @@ from typing import BinaryIO, NoReturn
 from workbench.batch.outcome import Outcome
 from workbench.batch.task import Task, carry_out
 from workbench.core.feedback import reporting_to
+from workbench.io.scratch import remove_own
 
 _REPORT_SECONDS = 0.25
 
@@ -28,6 +29,7 @@ def _receive(source: BinaryIO, tasks: SimpleQueue[Task]) -> None:
         while True:
             tasks.put(pickle.load(source))
     finally:
+        remove_own()
         os._exit(0)
 
 

@@ -20,6 +20,7 @@ from typing import IO, Self
 from workbench.batch.outcome import Outcome
 from workbench.batch.task import Task
 from workbench.core.errors import CancelledError
+from workbench.io.scratch import clear_leftovers
 
 WORKER_FLAG = "--batch-worker"
 POLL_SECONDS = 0.2
@@ -91,7 +92,9 @@ class Worker:
         with suppress(OSError):
             assert process.stdin
             process.stdin.close()
-        return process.wait()
+        code = process.wait()
+        clear_leftovers()
+        return code
 
     def _attempt(self, task: Task, report: Report, wanted: Callable[[], bool]) -> Outcome | None:
         if not self._process:

@@ -25,8 +25,10 @@ from workbench.cli import (
 )
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.core.importing import import_in_turn
 from workbench.core.on_demand import request
 from workbench.io.files import check_readable
+from workbench.io.scratch import clear_leftovers
 from workbench.report.summary import fact_lines
 from workbench.study.jobs import explain
 from workbench.study.plugins.catalogue import OWN_COMMANDS
@@ -180,11 +182,13 @@ def _dispatch(arguments: list[str]) -> int:
     if first == "--batch-worker":  # How a batch starts its processes, also from a bundle.
         from workbench.batch.serving import serve
 
+        import_in_turn()
         serve()
     if first.endswith(".py") and not first.startswith("-"):
         from workbench.cli.scripts import run_script
 
         return run_script(Path(first), arguments[1:])
+    import_in_turn()
     parser, commands = _parser(first)
     if first in commands or first.startswith("-"):
         options = parser.parse_args(arguments)
@@ -203,6 +207,7 @@ def _dispatch(arguments: list[str]) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 2 on bad input and 1 on a fault of the program."""
     places.start_logging()
+    clear_leftovers()
     try:
         return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:

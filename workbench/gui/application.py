@@ -18,7 +18,9 @@ from PySide6.QtGui import QSurfaceFormat
 from PySide6.QtWidgets import QApplication
 from shiboken6 import isValid
 
+from workbench.core.importing import import_in_turn
 from workbench.gui.preferences import preferences
+from workbench.io.scratch import clear_leftovers, remove_own
 from workbench.study.jobs import Job, explain
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ def prepare_qt() -> None:
     # PySide's hook inspects each module that is imported, for a __feature__ that we do not use. On
     # a worker, that reaches into libraries which another thread has only half imported.
     builtins.__import__ = vars(builtins).get("__orig_import__", builtins.__import__)
+    import_in_turn()
     os.environ["QT_API"], os.environ["PYQTGRAPH_QT_LIB"] = "pyside6", "PySide6"
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
     surface = QSurfaceFormat()
@@ -92,6 +95,7 @@ def _leave_if_held_up(status: int) -> None:
     if threads_at_work():
         preferences().sync()
         logging.shutdown()
+        remove_own()
         os._exit(status)
 
 
@@ -99,6 +103,7 @@ def run_window(
     paths: Sequence[Path], on_shown: Callable[["MainWindow"], object] | None = None
 ) -> int:
     prepare_qt()
+    clear_leftovers()
     application = QApplication(sys.argv[:1])
     configure(application)
     from workbench.gui.opening import open_paths

@@ -6,7 +6,6 @@ a folder that was renamed.
 
 import re
 import struct
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from workbench.core.data.recording import SEAM
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.files import reading
+from workbench.io.scratch import scratch_folder
 from workbench.io.text_files import read_text
 
 LISTS = ("MarkerFile.mrk", "BadChannels", "bad.segments", "ClassFile.cls")
@@ -71,7 +71,7 @@ def open_ctf(folder: Path) -> Any:
     header = _header_file(folder).absolute()
     samples = _sample_files(header)
     beside = [header.with_suffix(ending) for ending in (".hc", ".eeg")]
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         links = Path(scratch, f"{header.stem}.ds")
         links.mkdir()
         try:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from workbench.core.data.anatomy import DicomSeries
 from workbench.io.dicom_header import TECHNIQUE, unpacked_header
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import MNE_LOCK
+from workbench.io.scratch import scratch_folder
 from workbench.io.sensors import stored_info
 
 _HARMLESS = (
@@ -62,7 +62,7 @@ def anonymous_header(sensors: Sensors, scrub: Callable[[str], str]) -> Array:
 
     Projections and removed patterns are written from `sensors`, so the header needs none.
     """
-    with MNE_LOCK, tempfile.TemporaryDirectory() as scratch:
+    with MNE_LOCK, scratch_folder() as scratch:
         import mne
 
         info = stored_info(sensors)

@@ -1,6 +1,5 @@
 """Averages, covariances, projections and transforms in FIF files."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from workbench.io import fif_aspects
 from workbench.io.fif_outline import COVARIANCE_BLOCK, outline
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.files import unzipped
+from workbench.io.scratch import scratch_folder
 from workbench.io.sensors import (
     info_from_sensors,
     projections_from_mne,
@@ -71,7 +71,7 @@ def _attached_errors(path: Path) -> list[Array | None]:
     """The standard error that each data set holds beside its average; empty if none has one."""
     import mne
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         copy = Path(scratch, "errors-ave.fif")
         if not fif_aspects.copy_errors(path, copy):
             return []
@@ -81,7 +81,7 @@ def _attached_errors(path: Path) -> list[Array | None]:
 
 def _attached_noise(path: Path) -> dict[int, Covariance]:
     """The covariances by the numbers of their data sets. Each holds until the next."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         copies = fif_aspects.copy_covariances(path, Path(scratch))
         return {number: read_covariance(each) for number, each in copies.items()}
 
@@ -119,7 +119,7 @@ def write_averages(averages: Averages, path: Path) -> None:
             stored.append(each.copy())
             stored[-1].data, stored[-1].kind = evoked.standard_error, "standard_error"
     mne.write_evokeds(path, stored, verbose="error")
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         copies: dict[int, Path] = {}
         for number, noise in _noise_to_attach(averages).items():
             write_covariance(noise, copies.setdefault(number, Path(scratch, f"{number}-cov.fif")))

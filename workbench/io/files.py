@@ -3,7 +3,6 @@
 import errno
 import gzip
 import os
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +11,7 @@ from typing import IO
 
 from workbench.core.errors import FileError, WorkbenchError
 from workbench.io.file_digests import digest, has_large, sampled_digest, stamp_of
+from workbench.io.scratch import scratch_folder
 
 _STUDY_PARTS = ("study.sqlite", "arrays/*.npy")
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
@@ -88,7 +88,7 @@ def unzipped(path: Path) -> Iterator[Path]:
     if not is_zipped(path):
         yield path
         return
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         plain = Path(scratch, path.name.removesuffix(".gz"))
         with plain.open("wb") as copy:
             unzipped_size(path, copy)
@@ -113,7 +113,7 @@ def writing(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Yield a scratch path. What is written there or beside it moves into place only on success."""
     check_writable(path, overwrite)
     try:
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as scratch:
+        with scratch_folder(path.parent) as scratch:
             yield Path(scratch, path.name)
             written = sorted(Path(scratch).iterdir())
             for part in written:

@@ -1,13 +1,13 @@
 """All-or-nothing output of a folder, which may exist and hold other files."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from workbench.core.errors import FileError
 from workbench.io.files import unwritable
+from workbench.io.scratch import scratch_folder
 
 
 def check_folder(folder: Path, names: Iterable[str | Path], overwrite: bool) -> None:
@@ -32,7 +32,7 @@ def writing_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
     check_folder(folder, [], overwrite)
     try:
         near = folder if folder.is_dir() else folder.parent
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=near) as scratch:
+        with scratch_folder(near) as scratch:
             new = Path(scratch, "new", folder.resolve().name)
             yield new
             names = sorted(path.relative_to(new) for path in new.rglob("*") if path.is_file())

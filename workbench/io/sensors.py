@@ -1,6 +1,5 @@
 """mne's measurement info to `Sensors` and back."""
 
-import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +25,7 @@ from workbench.core.feedback import warn
 from workbench.io.coil_definitions import build_coils
 from workbench.io.fif_text import from_fif, to_fif
 from workbench.io.head_coils import head_coils_from_info
+from workbench.io.scratch import scratch_folder
 from workbench.io.sss_history import history_with, removed_from_info, sss_from_info
 
 _SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
@@ -232,7 +232,7 @@ def _regions(sensors: Sensors) -> dict[str, tuple[str, ...]]:
 def _header(info: Any) -> Array:
     import mne
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         path = Path(scratch, "header-info.fif")
         mne.io.write_info(path, info, verbose="error")
         return np.fromfile(path, np.uint8)
@@ -244,7 +244,7 @@ def stored_info(sensors: Sensors) -> Any:
 
     if sensors.header is None:
         raise FileError("These sensors come from no measurement file, so FIF cannot describe them.")
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         path = Path(scratch, "header-info.fif")
         sensors.header.tofile(path)
         return mne.io.read_info(path, verbose="error")

@@ -1,7 +1,6 @@
 """Opening each vendor's recording with mne, with the checks that mne leaves out."""
 
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from workbench.core.feedback import warn
 from workbench.io.ctf import bad_channels, open_ctf
 from workbench.io.fif_outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.files import MNE_LOCK, cut_short, reading
+from workbench.io.scratch import scratch_folder
 
 TITLES = {"fif": "a FIF recording", "ctf": "CTF data", "4d": "4D data", "kit": "KIT data"}
 
@@ -29,7 +29,7 @@ def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
         if vendor == "4d":
             config, shape = companions["config"], companions.get("head_shape")
             return mne.io.read_raw_bti(path, config, shape, verbose="error")
-        with tempfile.TemporaryDirectory() as scratch:
+        with scratch_folder() as scratch:
             points, shape = (
                 _named_by_content(companions[role], Path(scratch, name)) if companions else None
                 for role, name in [("head_points", "points.elp"), ("head_shape", "shape.hsp")]

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import tempfile
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from workbench.core.errors import FileError
 from workbench.io.files import reading
+from workbench.io.scratch import scratch_folder
 from workbench.io.text_files import read_text
 from workbench.report.document import Document
 from workbench.report.figures.fonts import FONT_PACKAGES
@@ -41,7 +41,7 @@ def _faulty(template: Template, name: str, error: Exception) -> FileError:
 def _typeset(document: Document, template: Template, **options: Any) -> Any:
     import typst
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         folder = Path(scratch)  # Typst reads nothing outside it.
         (folder / PDF_LAYOUT).write_text(_layout(template, PDF_LAYOUT), encoding="utf-8")
         (folder / "report.json").write_text(json.dumps(document.content), encoding="utf-8")
@@ -49,7 +49,7 @@ def _typeset(document: Document, template: Template, **options: Any) -> Any:
             (folder / name).write_bytes(png)
         try:
             return typst.compile(
-                str(folder / PDF_LAYOUT), root=scratch, font_paths=_fonts(), **options
+                str(folder / PDF_LAYOUT), root=str(folder), font_paths=_fonts(), **options
             )
         except typst.TypstError as error:
             raise _faulty(template, PDF_LAYOUT, error) from error

@@ -3,7 +3,6 @@
 import re
 import shutil
 import sqlite3
-import tempfile
 import zlib
 from contextlib import closing
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 
 from workbench.core.errors import StudyError
 from workbench.io.files import is_disk_full
+from workbench.io.scratch import scratch_folder
 from workbench.io.study_folders import (
     APPLICATION_ID,
     DATABASE,
@@ -82,7 +82,7 @@ def open_database(folder: Path) -> sqlite3.Connection:
         if _kind(error) == sqlite3.SQLITE_BUSY or not journal.is_file():
             raise
     # A save was cut short, and cannot be rolled back where the folder is read-only.
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         for file in (path, journal):
             shutil.copyfile(file, Path(scratch, file.name))
         with closing(sqlite3.connect(Path(scratch, DATABASE))) as copy:

@@ -3,7 +3,6 @@
 import os
 import shutil
 import stat
-import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -11,12 +10,12 @@ from sqlite3 import Error as DatabaseError
 
 from workbench.core.errors import FileError, StudyError
 from workbench.io.files import sync_folder, unwritable, writing
+from workbench.io.scratch import UNFINISHED, scratch_folder
 from workbench.io.study_folders import DATABASE
 from workbench.study.database import new_database
 
 LOCK = "study.lock"
-_UNFINISHED = ".writing-"
-NOT_COPIED = (f"{DATABASE}*", LOCK, f"{_UNFINISHED}*")
+NOT_COPIED = (f"{DATABASE}*", LOCK, f"{UNFINISHED}*")
 IN_USE = "it is open in another window or program"
 
 
@@ -24,7 +23,7 @@ def _make_room(folder: Path) -> None:
     """What a program left when it was ended while making a study there does not count."""
     if folder.exists() and (
         not folder.is_dir()
-        or any(not each.name.startswith(_UNFINISHED) for each in folder.iterdir())
+        or any(not each.name.startswith(UNFINISHED) for each in folder.iterdir())
     ):
         raise StudyError(f"{folder} is not empty. Choose a new folder for the study.")
     remove_unfinished(folder)
@@ -32,7 +31,7 @@ def _make_room(folder: Path) -> None:
 
 
 def remove_unfinished(folder: Path) -> None:
-    for leftover in folder.glob(f"{_UNFINISHED}*"):
+    for leftover in folder.glob(f"{UNFINISHED}*"):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
@@ -64,7 +63,7 @@ def new_study(folder: Path) -> Iterator[Path]:
     """Yield an empty folder, which becomes `folder` on success. The caller syncs its files."""
     with blaming(folder):
         _make_room(folder)
-        with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=folder.parent) as scratch:
+        with scratch_folder(folder.parent) as scratch:
             new = Path(scratch, "study")
             new.mkdir()
             yield new
