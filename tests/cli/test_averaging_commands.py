@@ -57,7 +57,7 @@ def test_noise(succeed):
     succeed("spectrum {raw} --channels MEG0111 --segment 200 -o s.csv")
     succeed("suggest-bads {raw} -o b.csv")
     noise = mne.read_cov("x-cov.fif", verbose="error")
-    assert np.median(np.sqrt(np.diag(noise.data))) == pytest.approx(5e-13, rel=0.05)
+    assert np.median(np.sqrt(np.diag(noise.data))) == pytest.approx(5e-13, rel=0.05, abs=0)
     densities = [float(list(row.values())[1]) for row in table("s.csv")]
     assert np.median(densities) == pytest.approx(20 / np.sqrt(250), rel=0.1)
     assert Path("b.csv").read_text().startswith("channel,fault,reason")

@@ -53,7 +53,8 @@ def test_measured_modelled_and_residual_share_a_scale(auditory):
     user.choose(panel.selection, "Left")
     user.trigger(panel.fit_action)
     assert panel.flat.scale == panel.modelled.scale == panel.residual.scale
-    assert np.allclose(panel.flat.values, panel.modelled.values + panel.residual.values)
+    parts = panel.modelled.values + panel.residual.values
+    assert np.allclose(panel.flat.values, parts, atol=1e-9 * np.abs(parts).max())
     # The left source is explained, and the right one remains.
     modelled, residual = (user.pixels(each)[:-60] for each in (panel.modelled, panel.residual))
     middle = modelled.shape[1] / 2

@@ -180,7 +180,7 @@ def test_the_window_shows_each_finding_as_the_exports_have_it(user, clinic, tmp_
         drawn = {e.text.partition(".")[0]: e.position * 1e3 for e in views.head.markers}
         assert np.array([drawn[str(n + 1)] for n in range(len(places))]) == pytest.approx(places)
         assert views.point * 1e3 == pytest.approx(places[number])
-    assert len(where(user.pixels(views.coronal), "green")) > 10
+        assert len(where(user.pixels(views.coronal), "green")) > 10
 
     user.trigger(page.commands["reject"])
     assert [row[1] for row in page.table.rows if row[0] == 1] == [

@@ -15,6 +15,7 @@ pytestmark = [
 ]
 plugin = api.load_plugin("tomography")
 COUNT = 30
+NOISE = "vectorview/test-cov.fif"
 
 
 @cache
@@ -49,19 +50,40 @@ def test_pairs(distance, parallel, note_figure):
     compared(*pairs(distance / 1e3, COUNT, parallel), note_figure)
 
 
-@pytest.mark.parametrize("method", ["mft", "focuss"])
-def test_a_measured_response_peaks_at_both_auditory_dipoles(data, method, note_figure):
+def auditory_errors(data, method, noise):
+    """From each reference dipole, in mm: to the strongest node of its hemisphere, and to the
+    centre of the currents there that are above half of that node's."""
     average = data / "vectorview/left_auditory-ave.fif"
     reference = np.array([[-53.9, 16.1, 60.7], [50.2, 13.7, 71.1]]) / 1e3
     options = {"sphere": (0, 0, 40), "kind": "volume", "spacing": 10}
     forward = api.forward(average, data / "subjects/sample", data / heads.TRANS, **options)
+    estimate = plugin.tomography(
+        average, forward, method=method, noise=noise, baseline=(-200, 0), span=(90, 90)
+    )
     places = forward.positions
-    for noise in ("fixed", "baseline", data / "vectorview/test-cov.fif"):
-        estimate = plugin.tomography(
-            average, forward, method=method, noise=noise, baseline=(-200, 0), span=(90, 90)
-        )
-        values = estimate.at(0.09)
-        peaks = [(values * (places[:, 0] * side > 0)).argmax() for side in (-1, 1)]
-        distances = np.linalg.norm(places[peaks] - reference, axis=1) * 1e3
-        note_figure(f"{getattr(noise, 'name', noise)}, {estimate.notes[2]}, mm", distances)
-    assert distances.max() < 15
+    sides = [estimate.at(0.09) * (places[:, 0] * side > 0) for side in (-1, 1)]
+    peaks = [places[each.argmax()] for each in sides]
+    centres = [np.average(places, 0, each * (each >= each.max() / 2)) for each in sides]
+    return np.linalg.norm(np.array([peaks, centres]) - reference, axis=2) * 1e3
+
+
+@pytest.mark.parametrize(
+    ("method", "noise"),
+    [
+        *((method, noise) for method in ("mft", "focuss") for noise in ("auto", "fixed", NOISE)),
+        ("focuss", "baseline"),
+    ],
+)
+def test_a_measured_response_peaks_at_both_auditory_dipoles(data, method, noise, note_figure):
+    errors = auditory_errors(data, method, data / noise if noise == NOISE else noise)
+    note_figure("peaks and centres, mm", np.round(errors, 1))
+    assert errors.max() < 15
+
+
+def test_mft_with_variances_alone_peaks_19_mm_off_on_the_left(data, note_figure):
+    """Without the correlations, the brain's background is fitted too, and draws the current out
+    into a ridge. The same noise with its correlations is "auto", above."""
+    (left, right), centres = auditory_errors(data, "mft", "baseline")
+    note_figure("peaks and centres, mm", np.round([left, right, *centres], 1))
+    assert left == pytest.approx(18.8, abs=0.1)
+    assert max(right, *centres) < 15

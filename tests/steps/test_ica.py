@@ -152,7 +152,7 @@ def test_other_helmets(truth, data, name):
     found = api.ica(recording, 5)
     assert found.suggested == ()
     after = api.remove_components(recording, found, [1]).read(channels=rows)
-    assert after.std() == pytest.approx(1e-13, rel=0.05)
+    assert after.std() == pytest.approx(1e-13, rel=0.05, abs=0)
 
 
 @pytest.mark.slow

@@ -119,14 +119,16 @@ def auditory(data, lattice, noise):
     return api.image(data / AUDITORY, lattice, method="mce", baseline=(-200, 0), noise=noise)
 
 
-def test_measured_noise_puts_the_peaks_at_the_dipoles(data, lattice, note_figure):
+@pytest.mark.parametrize(
+    ("noise", "expected"), [("fixed", (52.2, 6.5)), ("baseline", (57.5, 13.1)), (NOISE, (3.4, 6.3))]
+)
+def test_only_measured_noise_puts_the_peaks_at_the_dipoles(data, lattice, noise, expected):
+    """Noise without correlations lets the brain's background outweigh the left source."""
     places = lattice.positions
-    for name, noise in [("fixed", "fixed"), ("baseline", "baseline"), ("measured", data / NOISE)]:
-        values = auditory(data, lattice, noise).at(0.09)
-        peaks = [(values * (places[:, 0] * side > 0)).argmax() for side in (-1, 1)]
-        distances = np.linalg.norm(places[peaks] - REFERENCE, axis=1)
-        note_figure(f"{name} noise, mm", distances * 1e3)
-    assert distances.max() < 0.01
+    values = auditory(data, lattice, data / noise if noise == NOISE else noise).at(0.09)
+    peaks = [(values * (places[:, 0] * side > 0)).argmax() for side in (-1, 1)]
+    distances = np.linalg.norm(places[peaks] - REFERENCE, axis=1) * 1e3
+    assert distances == pytest.approx(expected, abs=0.1)
 
 
 def test_a_measured_response_is_projected_over_both_temporal_lobes(data, lattice, note_figure):

@@ -229,4 +229,5 @@ def test_a_recipe_gets_what_the_study_supplies(study, clinic):
     )
     for _ in range(2):
         items = api.apply_recipe(recipe, study, clinic.runs[0])
-    assert items["average"].inputs["events"] == (items["events"].number,) and len(study.graph) == 3
+        assert items["average"].inputs["events"] == (items["events"].number,)
+        assert len(study.graph) == 3
