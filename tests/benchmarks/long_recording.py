@@ -22,7 +22,7 @@ class _Repeated:
     samples: np.ndarray
 
     def read(self, start, stop, channels):
-        return self.samples[channels].take(np.arange(start, stop) % self.samples.shape[1], axis=1)
+        return self.samples.take(np.arange(start, stop) % self.samples.shape[1], axis=1)[channels]
 
 
 def _period(sfreq):

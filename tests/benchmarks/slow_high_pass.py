@@ -1,6 +1,7 @@
 """An average at 5 kHz behind a 0.03 Hz high-pass, whose filter is 110 s long, from file to result.
 
-Each is run once in a process of its own, so that its memory can be measured.
+Each is run once in a process of its own, so that its memory can be measured. mne filters on all
+cores, and only the shorter recording, since it takes minutes.
 """
 
 import subprocess
@@ -47,15 +48,17 @@ def measure():
     apart(long_recording(0.2, SFREQ))  # Compiles the kernels.
     for minutes in MINUTES:
         path = long_recording(minutes, SFREQ)
-        what = f"Average with a {HIGHPASS} Hz high-pass, {minutes} minutes at 5 kHz"
+        what = f"Average of {minutes} min at 5 kHz, high-pass {HIGHPASS} Hz"
         seconds, peak, data = apart(path)
-        peers = {jobs: apart(path, jobs) for jobs in sorted({1, thread_count()})}
-        jobs = min(peers, key=lambda jobs: peers[jobs][0])
-        their_seconds, their_peak, theirs = peers[jobs]
-        error = np.linalg.norm(data - theirs) / np.linalg.norm(theirs)
-        assert error < 1e-9, error
-        yield Row(what, seconds, their_seconds, note=f"n_jobs={jobs}; they differ by {error:.0e}")
-        yield MemoryRow(what, peak, 1e9, f"mne holds {their_peak / 1e6:.0f} MB")
+        if minutes == MINUTES[0]:
+            their_seconds, their_peak, theirs = apart(path, thread_count())
+            error = np.linalg.norm(data - theirs) / np.linalg.norm(theirs)
+            assert error < 1e-9, error
+            note = f"mne's main process holds {their_peak / 1e6:.0f} MB; they differ by {error:.0e}"
+            yield Row(what, seconds, their_seconds, note=note)
+        else:
+            yield Row(what, seconds)
+        yield MemoryRow(what, peak, 1e9)
 
 
 if __name__ == "__main__":
