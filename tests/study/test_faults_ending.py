@@ -1,5 +1,6 @@
 """The process is killed, or another one has the study."""
 
+import errno
 import json
 import subprocess
 import sys
@@ -64,6 +65,18 @@ def test_a_live_process_holds_the_lock_and_a_killed_one_does_not(folder, capsys)
         holder.kill()
     with api.Study.open(folder) as study:
         assert study.undo()
+
+
+@on_unix
+@pytest.mark.filterwarnings("ignore:flock")
+def test_a_study_has_one_writer_where_the_file_system_has_no_flock(folder, monkeypatch):
+    def missing(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", missing)
+    with api.Study.open(folder) as writer, api.Study.open(folder) as second:
+        assert writer.undo()
+        assert "open in another window" in second.read_only
 
 
 def test_a_reader_leaves_the_study_free(folder):
