@@ -26,7 +26,7 @@ def test_helmet_map_is_like_mnes(data, file, bads, note_figure):
     correlation = np.corrcoef(mapped, expected[:, sample])[0, 1]
     note_figure("correlation", correlation)
     assert correlation > 0.99
-    assert mapped.std() == pytest.approx(expected[:, sample].std(), rel=0.1)
+    assert mapped.std() == pytest.approx(expected[:, sample].std(), rel=0.1, abs=0)
 
 
 def test_gradiometers_predict_the_magnetometers_of_a_simulated_dipole():
