@@ -18,6 +18,8 @@ from workbench.core.record import Array, record
 
 # Files keep times in single precision; this much of a sample is rounding.
 _SLACK = 1e-3
+# With more values than this in a filter's margin, a block for each core would fill the memory.
+_LARGE_OVERLAP = 2_000_000
 
 
 def baseline_samples(span: tuple[float, float], start: float, sfreq: float, count: int) -> slice:
@@ -99,7 +101,8 @@ class Epochs:
             return TrialBlock(trials[slice(*ends)], part - part[0], np.ascontiguousarray(data))
 
         groups = list(pairwise([*cuts, len(trials)])) if len(trials) else []
-        for (done, _), block in zip(groups, in_order(read, groups), strict=True):
+        ahead = 1 if recording.overlap * len(recording.sensors) > _LARGE_OVERLAP else 4
+        for (done, _), block in zip(groups, in_order(read, groups, ahead), strict=True):
             progress(done / len(trials))
             yield block
 

@@ -27,7 +27,7 @@ _COSINES = 16
 # The fastest cosine's phase at the filter's end: 1.65 π from the sinc, and π from the window.
 _LARGEST_PHASE = 8.4
 _CELL, _FEWEST_KEPT = 4096, 512
-_AT_ONCE = 16_384
+_AT_ONCE = 10_000
 
 
 class _Cell(NamedTuple):

@@ -107,7 +107,9 @@ class SssSource:
     def _slots(self) -> Callable[[int], _Once]:
         assert self.windows is not None
         size = 8 * self.rebuild.shape[1] * int(np.diff(self.windows).max())
-        return lru_cache(max(_CACHED_BYTES // size, 2))(lambda _number: _Once())
+        # A slow high-pass reads at three places by turns, each of which may touch two windows.
+        fewest = 6 if size < _CACHED_BYTES else 2
+        return lru_cache(max(_CACHED_BYTES // size, fewest))(lambda _number: _Once())
 
     def _samples(self, start: int, stop: int) -> tuple[Array, Array]:
         """The good channels with zeros for missing samples, and which samples those are."""
