@@ -74,6 +74,7 @@ def test_a_study_has_one_writer_where_the_file_system_has_no_flock(folder, monke
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr("fcntl.flock", missing)
+    (folder / "study.lock").unlink(missing_ok=True)  # There, the file itself is the lock.
     with api.Study.open(folder) as writer, api.Study.open(folder) as second:
         assert writer.undo()
         assert "open in another window" in second.read_only
