@@ -6,7 +6,6 @@ folder that was renamed, and ends a recording where its clock first reads 0.
 
 import re
 import struct
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +21,7 @@ from workbench.core.feedback import warn
 from workbench.io import ctf_clock
 from workbench.io.digitised_points import labelled_points
 from workbench.io.files import reading
+from workbench.io.scratch import scratch_folder
 from workbench.io.text_files import read_text
 
 LISTS = ("MarkerFile.mrk", "BadChannels", "bad.segments", "ClassFile.cls")
@@ -124,7 +124,7 @@ def _opened(folder: Path, header: Path) -> Any:
 
     samples = _sample_files(header)
     beside = [header.with_suffix(ending) for ending in (".hc", ".eeg")]
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         links = Path(scratch, f"{header.stem}.ds")
         links.mkdir()
         try:

@@ -63,11 +63,11 @@ from workbench.io import (
     time_frequency,
 )
 from workbench.io.anatomy_folder import USUAL_FILES, write_bem, write_folder
-from workbench.io.fif_kinds import check_name
 from workbench.io.deidentify.free_text import FREE_TEXT
 from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.results import deidentified
 from workbench.io.deidentify.stamps import remove_stamps
+from workbench.io.fif_kinds import check_name
 from workbench.io.files import check_writable, writing
 from workbench.io.folders import check_folder, writing_folder
 from workbench.io.guarding import files_behind, refuse_replacing
