@@ -82,3 +82,11 @@ def test_the_address_of_a_windows_share_has_no_host_that_sqlite_would_refuse():
     with closing(sqlite3.connect(here, uri=True)) as database:
         database.execute("CREATE TABLE made (x)")
     assert Path("x.sqlite").stat().st_size
+
+
+@pytest.mark.parametrize(
+    "name", ["kit/test-epoch.raw", "bti-export/test_pdf_linux", "kit/test.sqd"]
+)
+def test_any_vendors_recording_is_replaced_only_by_a_recording(data, name):
+    copy = Path(shutil.copyfile(data / "other-systems" / name, "other.csv"))
+    refused(api.Table(("a",), ((1,),)), copy, "only a recording may")

@@ -69,3 +69,13 @@ def test_an_item_of_release_1_is_not_outdated_by_its_plugins_data(study, data):
     source = hashlib.sha256(data.with_name("__init__.py").read_bytes()).hexdigest()[:16]
     item = replace(study.run("looked-up"), revision=source)
     assert study.why_outdated(item) and not study.why_outdated(replace(item, release=1))
+
+
+def test_another_vendors_recording_that_release_1_read_asks_to_be_read_again(data, tmp_path):
+    with api.Study.create(tmp_path / "a.study") as study:
+        kit, fif = (
+            study.run(api.read, data / "other-systems/kit" / name, patient="other")
+            for name in ("test.sqd", "test_bin_raw.fif")
+        )
+        assert "Release 1 misread" in study.why_outdated(replace(kit, release=1))
+        assert study.why_outdated(kit) == study.why_outdated(replace(fif, release=1)) == ""

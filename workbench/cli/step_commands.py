@@ -9,6 +9,7 @@ from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io import writers
 from workbench.io.deidentify.gate import Gate
+from workbench.io.fif_kinds import check_name
 from workbench.io.guarding import refuse_replacing
 from workbench.report.summary import summary
 from workbench.study.parameter import Parameter
@@ -113,6 +114,8 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
                     files.append(Path(member))
                     _refuse_to_write_into(files[-1], writers.outputs(kind, output))
         refuse_replacing(writers.outputs(kind, output), files, kind in (Recording, Any))
+        if kind is step.returns:
+            check_name(kind, output, writers.WRITERS.get(kind, ()))
     inputs = step.checked(step.named((), arguments))
     result = step.run_checked(inputs)
     if output:

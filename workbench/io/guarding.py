@@ -10,11 +10,12 @@ from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings
 from workbench.core.record import RECORD_TAGS, parts_of
 from workbench.io import fif_outline
+from workbench.io.fif_kinds import Kind
 from workbench.io.file_sets import files_read
 from workbench.io.files import reading
 from workbench.io.recordings import FileSource
+from workbench.io.vendor_kinds import artemis_samples, is_4d, is_kit
 
-_VENDOR_ENDINGS = (".meg4", ".res4", ".sqd", ".con")
 _READ_FROM: WeakKeyDictionary[object, frozenset[Path]] = WeakKeyDictionary()
 
 
@@ -65,8 +66,9 @@ def _is_recording(path: Path) -> bool:
         return False
     with suppress(FileError), reading(path, "a file"):
         if not fif_outline.is_fif(path):
-            return path.suffix.lower() in _VENDOR_ENDINGS
-        return bool(fif_outline.outline(path).blocks & fif_outline.RAW_BLOCKS)
+            is_ctf = path.suffix.lower() in (".meg4", ".res4")
+            return is_ctf or is_kit(path) or is_4d(path) or bool(artemis_samples(path))
+        return fif_outline.outline(path).kind in (Kind.RECORDING, Kind.TRIALS)
     return "raw" in path.name.lower()  # It is cut short, and may be all that is left of one.
 
 

@@ -193,8 +193,6 @@ def check_output(kind: type, path: Path, overwrite: bool) -> None:
     else:
         for each in outputs(kind, path):
             check_writable(each, overwrite)
-        if not path.exists():  # Otherwise `write` first tells what it would replace.
-            check_name(kind, path, WRITERS.get(kind, ()))
 
 
 def check_declared(kind: type, path: Path) -> None:

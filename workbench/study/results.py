@@ -16,6 +16,7 @@ from workbench.core.record import RECORD_TAGS
 from workbench.io.file_sets import has_fingerprint
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
+from workbench.io.recordings import FileSource
 from workbench.io.volumes import is_sform_overruled
 from workbench.study.codec import ClearedError, DamagedError, anchored
 from workbench.study.graph import RELEASE, Graph, Item, files_among
@@ -98,7 +99,8 @@ class Results:
         text = self._store.result_text(result)
         if files:
             kind = RECORD_TAGS.get(type(result), "")
-            key = _key_after_reading(key, files, kind, warnings, self._store.codec.paths(text))
+            told = [*warnings, *["second reader"] * _has_second_reader(result)]
+            key = _key_after_reading(key, files, kind, told, self._store.codec.paths(text))
         self._store.save_result(key, text, tuple(warnings), versions)
         self.damaged.discard(key)
         if self._follow_changes():  # It is one of several copies, which `load` watches.
@@ -145,6 +147,9 @@ def why_outdated(item: Item) -> str:
         )
     if item.step == "read" and item.release < RELEASE and is_sform_overruled(item.files[0]):
         return "Release 1 sized this image by its sform, which is not the head's own. Recompute it."
+    is_read = item.step == "read" and item.release < RELEASE and item.kind == "recording"
+    if is_read and ".fif" not in item.files[0].name.lower():
+        return "Release 1 misread some CTF, 4D and KIT files: recomputing may give other numbers."
     step = STEPS.get(item.step)
     if step and step.version != item.version:
         return f"Made by another version of {item.step}: recomputing may give other numbers."
@@ -211,6 +216,12 @@ def _key(
     if any(each.spec.formerly for each in step.parameters.values()):
         facts.append(RELEASE)  # The same parameters meant something else before.
     return with_doubt_of(chain(*input_keys.values()), _digest(facts, reader))
+
+
+def _has_second_reader(result: object) -> bool:
+    """Release 1 may have stored another result for the same files, which must not be replaced."""
+    source = getattr(result, "source", None)
+    return isinstance(source, FileSource) and (source.vendor != "fif" or len(source.parts) > 1)
 
 
 def _key_after_reading(
