@@ -59,6 +59,31 @@ def test_annotations_that_mne_saved_come_back_to_their_samples(path, name):
     assert_marks(api.annotate(path, file=path.with_name(name)), ["BAD a", "b"])
 
 
+@pytest.mark.parametrize("name", ["x-annot.fif", "x.txt", "x.csv"])
+def test_mnes_undated_annotations_are_placed_only_where_that_is_certain(tmp_path, name):
+    def imported(onsets, **options):
+        raw = simulate.plain_raw(np.zeros(3000))
+        raw.set_annotations(mne.Annotations(onsets, 0.5, "BAD_x")).crop(1)
+        file = simulate.saved(raw.annotations, tmp_path / name, overwrite=True)
+        path = simulate.saved(raw.set_annotations(None), tmp_path / "x_raw.fif", overwrite=True)
+        return [mark.onset for mark in api.annotate(path, file=file, **options).annotations]
+
+    with pytest.raises(api.FileError, match=r"ambiguous.*at 1 s.*acquisition.*at 2 s"):
+        imported([2, 4])
+    assert imported([2, 4], counted_from="acquisition") == [1, 3]
+    assert imported([2, 4], counted_from="first-sample") == [2, 4]
+    assert imported([2, 5.25]) == [1, 4.25]  # The recording lasts 5 s.
+
+
+@pytest.mark.parametrize("name", ["x.txt", "x.csv", "x-annot.fif"])
+def test_a_recording_dated_1970_is_dated(tmp_path, name):
+    raw = simulate.plain_raw(np.zeros(3000), first_samp=500).set_meas_date(0)
+    raw.set_annotations(mne.Annotations([1, 2.5], [0.5, 0], ["a", "b"]))
+    file = simulate.saved(raw.annotations, tmp_path / name)
+    path = simulate.saved(raw.set_annotations(None), tmp_path / "x_raw.fif")
+    assert_marks(api.annotate(path, file=file), ["a", "b"])
+
+
 @pytest.mark.parametrize("name", ["x.tsv", "x.csv", "x.eve", "x-eve.fif"])
 def test_events_keep_their_samples_with_and_without_a_date(path, name):
     api.write(api.find_events(path), path.with_name(name))

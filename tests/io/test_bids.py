@@ -122,8 +122,11 @@ def test_rows_that_are_no_events(root):
     table.write_text("\n".join(["onset duration trial_type value", *rows]).replace(" ", "\t"))
     with collecting_warnings() as warnings:
         events = api.import_events(recording, table)
-    assert (events.samples.tolist(), events.names) == ([100, 200], {"1": "left", "2": "right"})
-    assert "bad spans" in warnings[0] and warnings[1].startswith("2 rows")
+    assert (events.samples.tolist(), events.names) == (
+        [100, 150, 200],
+        {"1": "left", "2": "right", "1001": "press"},
+    )
+    assert "bad spans" in warnings[0] and warnings[1].startswith("1 row of")
     table.write_text("onset\ttrial_type\tvalue\n0.4\tright\tn/a\n0.8\tleft\tn/a\n")
     events = api.import_events(recording, table)
     assert [events.name_of(code) for code in events.codes] == ["right", "left"]

@@ -129,7 +129,7 @@ def bits(names, level=5.0):
         bits([f"STI{line:03}" for line in range(1, 15)]),
         bits(["STI001", "STI002", "STI003"]) | {"STI101": pulses([])},
         {name: line + 0.6 for name, line in bits(["STI001", "STI002", "STI003"], 4.2).items()},
-        {"UPPT002": pulses([(50, 9)]), "UPPT001-2800": pulses(CODES)},
+        {"UPPT002": pulses([]), "UPPT001-2800": pulses(CODES)},
     ],
     ids=["101", "014", "3", "reversed", "16", "14", "silent 101", "volts", "CTF"],
 )

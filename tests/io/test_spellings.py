@@ -87,7 +87,6 @@ def test_what_is_doubtful_is_refused(saved, text, cause):
         ("onset,Duration (frames),value\n1,3,1\n", "'Duration .frames.' .* was not read", 1),
         ("onset,value\n1,0\n2,1\n", "code 0", 1),
         ("onset,value\n1,N/A\n2,1\nNaN,1\n", "2 rows", 1),
-        ("onset,value,trial_type\n1,1,left\n2,1,Left\n", "code 1 several names", 2),
         ("onset,value,trial_type\n1,1,a\n2,2", "cut short", 2),
         ('onset\tvalue\ttrial_type\n1\t1\t"a\n2\t2\tb"\n', "line 2: a quoted cell", 1),
     ],

@@ -131,7 +131,7 @@ from workbench.steps.dipole_data import DipoleInput, dipole_input
 from workbench.steps.dipole_models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles import fit_dipole
 from workbench.steps.estimates import average_sources, contrast, morph, source_map, source_peaks
-from workbench.steps.events import edit_events, find_events, import_events
+from workbench.steps.events import annotation_events, edit_events, find_events, import_events
 from workbench.steps.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.files import read
 from workbench.steps.find_spikes import find_similar_spikes, find_spikes, import_spikes
@@ -391,6 +391,7 @@ __all__ = [
     "__version__",
     "annotate",
     "annotate_movement",
+    "annotation_events",
     "apply_model",
     "apply_recipe",
     "average",

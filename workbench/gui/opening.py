@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import api, places
 from workbench.core.feedback import aside, collecting_warnings
+from workbench.core.signal.trigger_ports import stimulus_rows
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import remember_path
@@ -72,7 +73,7 @@ def open_path(
         if then or not (patient.visits and item in patient.empty_rooms):  # The run stays in view.
             (then or desk.reveal)(item)
         # Scanning the triggers of a long recording must not hold up its first page.
-        if item.holds(api.Recording) and len(desk.result(item).sensors.of_kind("stim")):
+        if item.holds(api.Recording) and stimulus_rows(desk.result(item).sensors):
             desk.command(api.find_events.title, lambda study: study.run(api.find_events, item))
         afterwards()
 

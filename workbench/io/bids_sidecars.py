@@ -11,6 +11,7 @@ from workbench.core.data import Annotation
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings, warn
 from workbench.io import volumes
+from workbench.io.events import is_bad_span
 from workbench.io.files import MNE_LOCK, reading
 from workbench.io.tables import read_table
 from workbench.io.text_files import read_text
@@ -86,7 +87,7 @@ def bad_spans(events: Path) -> list[Annotation]:
         return [
             Annotation(onset, span if span > 0 else 0.0, label.strip())
             for onset, span, label in rows
-            if label.strip().startswith("BAD_") and np.isfinite(onset)
+            if is_bad_span(label) and np.isfinite(onset)
         ]
     return []
 

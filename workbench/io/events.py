@@ -1,13 +1,17 @@
 """Event lists. FIF and `.eve` count samples as the recording's file does; tables count from 0."""
 
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from workbench.core.data import Array, Events, Recording
-from workbench.core.errors import FileError, listing
+from workbench.core.data.events import NO_VALUE
+from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.core.signal.event_names import numbered
 from workbench.io import table_times
 from workbench.io.table_numbers import MISSING, number, tidied
 from workbench.io.table_times import ONSETS
@@ -16,6 +20,7 @@ from workbench.io.text_files import read_text
 
 _SAMPLE_KEYS = ("sample", "samples", "onsetsample", "onsetsamples")
 _CODE_KEYS = ("value", "code", "eventid", "trigger")
+_NO_NAME = ("", "n/a", "#n/a")
 
 
 def _events(
@@ -96,60 +101,80 @@ def read_events_table(path: Path, recording: Recording) -> Events:
     else:
         samples = _whole_numbers(table, table.find(*_SAMPLE_KEYS) or "")
     durations = (table_times.durations(table) * recording.sfreq).clip(0, recording.n_samples)
-    codes, names = _codes_and_names(table)
-    if not (kept := codes != 0).all():
+    labels, values = _labels_and_values(table)
+    if not (kept := (values != 0) | (labels != "")).all():
         warn(f"{(~kept).sum()} rows of {path.name} were left out: the code 0 means no event.")
-    events = _events(path, recording, samples[kept], codes[kept], durations[kept])
-    return replace(events, names=names)
+    codes, names, given = numbered(labels[kept].tolist(), values[kept].tolist())
+    events = _events(path, recording, samples[kept], codes, durations[kept])
+    return replace(events, names=names, given_values=given)
+
+
+def _rows(table: Table, kept: Sequence[int]) -> Table:
+    return replace(table, rows=[table.rows[k] for k in kept], lines=[table.lines[k] for k in kept])
+
+
+def _cells(table: Table, keys: Sequence[str], missing: Collection[str]) -> list[str]:
+    """A column's texts, empty where it says nothing or is absent."""
+    key = table.find(*keys)
+    texts = [text.strip() for text in table.texts(key)] if key else [""] * len(table.rows)
+    return ["" if text.lower() in missing else text for text in texts]
+
+
+def is_bad_span(label: str) -> bool:
+    """In a table, a bare `bad` may well be a condition."""
+    return bool(re.match(r"BAD(?![A-Za-z])|[Bb]ad_", label.strip()))
 
 
 def _only_events(table: Table) -> Table:
-    """BIDS writes n/a for what is unknown, allows words as values, and lists bad spans too."""
-    if table.find("value") and table.rows:
-        values = [tidied(text).lower() for text in table.texts("value")]
-        if not any(text[:1] == "#" or np.isfinite(number(text)) for text in values):
-            key = "" if table.find("trialtype") else "trialtype"
-            table = replace(table, keys=[key if each == "value" else each for each in table.keys])
-    onset, code = table.find(*ONSETS, *_SAMPLE_KEYS), table.find(*_CODE_KEYS, "trialtype")
-    assert onset and code
-    no_code = {"", "n/a"} if code == "trialtype" else MISSING
+    """BIDS writes n/a for what is unknown, and lists bad spans and edges too."""
+    onsets = table.texts(table.find(*ONSETS, *_SAMPLE_KEYS) or "")
+    labels, values = _cells(table, ["trialtype"], _NO_NAME), _cells(table, _CODE_KEYS, MISSING)
     unknown = {
         row
-        for row, (when, what) in enumerate(zip(table.texts(onset), table.texts(code), strict=True))
+        for row, (when, label, value) in enumerate(zip(onsets, labels, values, strict=True))
         if when.strip().lower() in MISSING - {"", "-"}
-        or (what.strip().lower() in no_code and np.isfinite(number(tidied(when))))
+        or (not label and not value and np.isfinite(number(tidied(when))))
     }
-    labels = table.texts("trialtype") if table.find("trialtype") else []
-    spans = {row for row, label in enumerate(labels) if label.strip().startswith("BAD_")}
+    spans = {row for row, label in enumerate(labels) if is_bad_span(label)}
+    edges = {row for row, label in enumerate(labels) if re.match("EDGE(?![A-Za-z])", label)}
     if spans:
         warn(
             f"{len(spans)} rows of {table.path.name} are bad spans, not events. Unless the "
             "recording has them, import them with annotate."
         )
     if unknown - spans:
-        warn(f"{len(unknown - spans)} rows of {table.path.name} have no onset or no code (n/a).")
-    kept = sorted(set(range(len(table.rows))) - unknown - spans)
-    return replace(table, rows=[table.rows[k] for k in kept], lines=[table.lines[k] for k in kept])
+        count = len(unknown - spans)
+        rows = "1 row" if count == 1 else f"{count} rows"
+        warn(f"{rows} of {table.path.name} had no onset, or neither code nor name (n/a).")
+    return _rows(table, sorted(set(range(len(table.rows))) - unknown - spans - edges))
 
 
-def _codes_and_names(table: Table) -> tuple[Array, dict[str, str]]:
-    """Without a column of codes, the names are numbered in alphabetical order."""
-    labels = [text.strip() for text in table.texts("trialtype")] if table.find("trialtype") else []
-    key = table.find(*_CODE_KEYS) or ("trialtype" if all(map(str.isdecimal, labels)) else None)
-    if key:
-        codes = _unsigned(table.path, _whole_numbers(table, key))
-    else:
-        numbers = {label: code for code, label in enumerate(sorted(set(labels)), 1)}
-        codes = np.array([numbers[label] for label in labels])
-    found: dict[str, set[str]] = {}
-    for code, label in zip(codes.astype(int).astype(str).tolist(), labels, strict=False):
-        found.setdefault(code, set()).update({label} - {"", "n/a", code})
-    if several := [code for code, names in found.items() if len(names) > 1]:
-        warn(
-            f"{table.path.name} gives the code {several[0]} several names, so it has none: "
-            f"{listing(map(repr, sorted(found[several[0]])), 4)}."
-        )
-    return codes, {code: names.pop() for code, names in found.items() if len(names) == 1}
+def _labels_and_values(table: Table) -> tuple[Array, Array]:
+    """Each row's name or "", and its whole value or `NO_VALUE`. A value in words names its row.
+
+    Among numbers a word is a slip, unless the row has a name or the table is of BIDS.
+    """
+    labels, texts = _cells(table, ["trialtype"], _NO_NAME), _cells(table, _CODE_KEYS, MISSING)
+    key = table.find(*_CODE_KEYS)
+    if not any(texts) and all(map(str.isdecimal, labels)):
+        key, texts, labels = "trialtype", labels, [""] * len(labels)
+    numbers = [number(tidied(text)) for text in texts]
+    is_bids = table.path.name.lower().endswith("_events.tsv")
+    allows_words = is_bids or (key == "value" and not np.isfinite(numbers).any())
+    counted = [
+        row
+        for row, (label, text, value) in enumerate(zip(labels, texts, numbers, strict=True))
+        if text[:1] == "#" or value.is_integer() or (text and not label and not allows_words)
+    ]
+    values = np.full(len(labels), NO_VALUE, np.int64)
+    if key and counted:
+        values[counted] = _unsigned(table.path, _whole_numbers(_rows(table, counted), key))
+    for row, (text, value) in enumerate(zip(texts, values.tolist(), strict=True)):
+        if labels[row] == str(value) != "0":
+            labels[row] = ""
+        elif not labels[row] and (value == NO_VALUE or (value == 0 and is_bids)):
+            labels[row] = text
+    return np.array(labels, object), values
 
 
 def _rows_as_in_file(events: Events) -> Array:

@@ -10,7 +10,7 @@ from workbench.core.data.operators import projection_keys
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.signal import annotations
 from workbench.core.signal.filters import Filter
-from workbench.io.annotations import read_annotations
+from workbench.io.annotations import Origin, read_annotations
 from workbench.steps.common import (
     FROM_TO,
     BadChannels,
@@ -172,9 +172,19 @@ def annotate(
         Path | None,
         Param("Add those of a FIF, .tsv or .csv file.", personal=True, otherwise="left undone"),
     ] = None,
+    counted_from: Annotated[
+        Origin,
+        Param(
+            "What the onsets of a file without a date count from. mne saves those of an undated "
+            "recording from the start of its acquisition.",
+            advanced=True,
+            formerly=lambda _: "first-sample",
+        ),
+    ] = "auto",
 ) -> Recording:
     """Annotate spans of a recording, or mark points in it with a duration of 0."""
-    added = [*(read_annotations(file, recording) if file else ()), *map(annotations.parsed, add)]
+    listed = read_annotations(file, recording, counted_from) if file else ()
+    added = [*listed, *map(annotations.parsed, add)]
     marks = annotations.changed(recording, added, map(annotations.parsed, remove))
     return replace(recording, annotations=marks)
 

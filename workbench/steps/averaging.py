@@ -10,10 +10,10 @@ from workbench.core.data import Averages, Events, Recording
 from workbench.core.data.kinds import KINDS, MEG
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked
-from workbench.core.signal import averaging, triggers
+from workbench.core.signal import averaging
 from workbench.core.signal.amplitude_limits import automatic_limits
 from workbench.core.signal.arithmetic import derived
-from workbench.core.signal.conditions import Rule, stored_conditions
+from workbench.core.signal.conditions import Rule, events_for, name_of, stored_conditions
 from workbench.core.signal.head_tracking.following import during_trials
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.common import (
@@ -54,7 +54,8 @@ def average(
         Sequence[str],
         Param(
             "One for each condition: [NAME=]CODE, several codes (Left=1,2), or a conditional one "
-            "('Target=1 after 2 within 1100', in ms; also 'before'). By default each code is one.",
+            "('Target=1 after 2 within 1100', in ms; also 'before'). The name of events or the "
+            "label of annotations may stand for a code. By default each code is one.",
             label="Conditions",
             suggest="event",
             blank="each code",
@@ -172,23 +173,19 @@ def conditions_of(
     rules: list[Rule], recording: Recording, given: Events | None, window: Span
 ) -> list[averaging.Condition]:
     """The onsets that each rule picks, with the `window` (s). Without rules, those of each code."""
-    events = triggers.find_events(recording) if given is None else given
-    if (events.sfreq, events.n_samples) != (recording.sfreq, recording.n_samples):
-        raise InputError("These events belong to another recording. Choose this recording's own.")
-    codes = events.histogram()
-    if not codes:
+    events = events_for(rules, recording, given)
+    if not len(events):
         raise InputError("No events were found. Try another trigger channel, or import events.")
-    if not rules and len(codes) > _MOST_AUTOMATIC_CONDITIONS:
-        raise InputError(
-            f"There are {len(codes)} event codes. Name those to average, or mask bits."
-        )
+    names = [name_of(rule, events) for rule in rules]
     if not rules:  # Codes that share a name are one condition.
-        named = {code: events.name_of(code) for code in codes}
-        rules = [
-            Rule(name, tuple(code for code in codes if named[code] == name))
-            for name in dict.fromkeys(named.values())
-        ]
-    names = [events.names.get(rule.name, rule.name) for rule in rules]
+        named = {code: events.name_of(code) for code in events.histogram()}
+        names = list(dict.fromkeys(named.values()))
+        if len(names) > _MOST_AUTOMATIC_CONDITIONS:
+            raise InputError(
+                f"There are {len(names)} event codes. Name those to average, or mask bits."
+            )
+        rules = [Rule(name, tuple(code for code in named if named[code] == name)) for name in names]
+        events = replace(events, given_values={})
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f"Two conditions are named {name!r}. To pool codes, write {name}=1,2.")
     return [

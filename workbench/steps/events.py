@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Annotated
 
 from workbench.core.data import Events, Recording
+from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.signal import triggers
 from workbench.core.signal.event_edits import SYNTAX, edited
+from workbench.core.signal.event_names import events_of_annotations
+from workbench.core.signal.trigger_rest import Polarity
 from workbench.io import formats
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -29,13 +32,17 @@ def _label(events: Events) -> str:
     return "1 event" if len(events) == 1 else f"{len(events)} events"
 
 
-@step("Find events", menu="Recording", name="events", unadjusted_input=True, label=_label)
+@step(
+    "Find events", menu="Recording", name="events", unadjusted_input=True, label=_label, version=2
+)
 def find_events(
     recording: Recording,
     channel: Annotated[
         str | None,
         Param(
-            "By default the combined channel, or the single lines.", suggest="channel", blank="auto"
+            "By default every port in use, or the single lines. It may be analog.",
+            suggest="channel",
+            blank="auto",
         ),
     ] = None,
     mask: Annotated[
@@ -45,15 +52,38 @@ def find_events(
         ),
     ] = None,
     edit: Edits = (),
+    polarity: Annotated[
+        Polarity,
+        Param(
+            "The level of a pulse. By default it is told from where the trigger rests.",
+            advanced=True,
+        ),
+    ] = "auto",
 ) -> Events:
-    """Find the events on the trigger channel. Samples count from the first stored one."""
-    events = triggers.find_events(recording, channel, mask)
+    """Find the events on the trigger channels, or else in the annotations.
+
+    Samples count from the first stored one.
+    """
+    events = triggers.find_events(recording, channel, mask, polarity)
     if not len(events):
         warn("No trigger rises in this recording. Try another channel or mask, or import events.")
     return reduce(edited, edit, events)
 
 
-@step("Import events", menu="Recording", unadjusted_input=True)
+@step(
+    "Events from annotations", menu="Recording", label=lambda events: f"Annotated: {_label(events)}"
+)
+def annotation_events(recording: Recording, edit: Edits = ()) -> Events:
+    """Make an event of each annotation or CTF marker, named by its label.
+
+    Those that begin with BAD or EDGE are left out.
+    """
+    if not len(events := events_of_annotations(recording)):
+        raise InputError("The recording has no annotations other than bad spans and edges.")
+    return reduce(edited, edit, events)
+
+
+@step("Import events", menu="Recording", unadjusted_input=True, version=2)
 def import_events(
     recording: Recording,
     path: Annotated[Path, Param("FIF, .eve, BIDS .tsv or .csv.", label="File")],

@@ -14,9 +14,8 @@ from workbench.core.feedback import stage, warn
 from workbench.core.inverse.protocol_evidence import Response
 from workbench.core.inverse.protocol_muscle import Correlogram, correlogram, movement_onsets
 from workbench.core.inverse.protocols import Protocol, settings_of
-from workbench.core.signal import triggers
 from workbench.core.signal.bad_channels import suggest_bad_channels
-from workbench.core.signal.conditions import Rule
+from workbench.core.signal.conditions import Rule, events_for
 from workbench.core.spectral.coherence import Pairing
 from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
@@ -117,12 +116,10 @@ def _too_few(count: str, remedy: str) -> InputError:
 
 
 def _onsets(recording: Recording, event: Sequence[str], given: Events | None) -> tuple[str, Array]:
-    events = triggers.find_events(recording) if given is None else given
-    if (events.sfreq, events.n_samples) != (recording.sfreq, recording.n_samples):
-        raise InputError("These events belong to another recording. Choose this recording's own.")
+    events = events_for([Rule.parse(text) for text in event], recording, given)
     if not (codes := events.histogram()):
         raise InputError("No events were found. Import some, or give a muscle as the reference.")
-    if not event and len(codes) > 1:
+    if not event and len(set(map(events.name_of, codes))) > 1:
         raise InputError(f"There are several event codes. Give one of {listing(codes)} as event.")
     rules = [Rule.parse(text) for text in event or map(str, codes)]
     name = " + ".join(dict.fromkeys(events.names.get(rule.name, rule.name) for rule in rules))

@@ -36,7 +36,7 @@ T = TypeVar("T")
 
 CHOOSABLE = (Coregistration, HeadModel, Covariance, Events, Spikes)
 """What a visit or a run can be told to use."""
-_STIMULUS_STEPS = ("events", "import-events")
+_STIMULUS_STEPS = ("events", "annotation-events", "import-events")
 _ARTEFACT_STEPS = ("find-heartbeats", "find-blinks")
 
 

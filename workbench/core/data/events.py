@@ -7,6 +7,7 @@ from workbench.core.record import Array, record
 
 HEARTBEAT, BLINK = 999, 998  # The codes that mne's tools give them.
 ARTEFACT_CODES = frozenset({HEARTBEAT, BLINK})
+NO_VALUE = -1
 
 
 @record("events")
@@ -15,7 +16,8 @@ class Events:
 
     Sample 0 is the first stored sample; `n_samples` and `file_offset` are the recording's.
     `names` maps codes, as text, to what they are called. `origin` is the recording's mark, by
-    which steps refuse the events for another.
+    which steps refuse the events for another. `given_values` maps the codes that were made up on
+    import to the value in the table: 0, one that several names share, or `NO_VALUE`.
     """
 
     samples: Array
@@ -26,6 +28,7 @@ class Events:
     file_offset: int = 0
     names: dict[str, str] = field(default_factory=dict)
     origin: str = ""
+    given_values: dict[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -41,6 +44,13 @@ class Events:
 
     def name_of(self, code: int) -> str:
         return self.names.get(str(code), str(code))
+
+    def title_of(self, code: int) -> str:
+        """The name, with the code if another code has that name too."""
+        name = self.name_of(code)
+        is_shared = list(self.names.values()).count(name) > 1
+        value = self.given_values.get(str(code), code)
+        return f"{name} ({code if value == NO_VALUE else value})" if is_shared else name
 
     def pick(self, rows: Array) -> "Events":
         return replace(

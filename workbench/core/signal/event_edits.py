@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.data import Array, Events
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 
 _MS, _CODE = r"([+-]?\d{1,12}(?:\.\d*)?)", r"(\d{1,15})"
@@ -73,7 +73,12 @@ def _shift(events: Events, delay: str) -> Events:
 
 
 def _mask(events: Events, bits: str) -> Events:
-    codes = events.codes & int(bits)
+    is_made_up = np.isin(events.codes, list(map(int, events.given_values))) & (int(bits) > 0)
+    codes = np.where(is_made_up, events.codes, events.codes & int(bits))
+    for code in np.unique(codes[codes != 0]):
+        pooled = np.unique(events.codes[codes == code]).tolist()
+        if len(pooled) > 1 and events.names.keys() & set(map(str, pooled)):
+            warn(f"The mask pools {listing(map(events.title_of, pooled))} as code {code}.")
     # A bit that rises while a kept code is still high must not repeat that code.
     repeats = np.zeros(len(codes), bool)
     repeats[1:] = (codes[1:] == codes[:-1]) & (

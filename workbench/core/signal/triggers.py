@@ -1,103 +1,70 @@
 """Events from trigger channels."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Events, Recording, Sensors
-from workbench.core.errors import InputError
-from workbench.core.feedback import tracked, warn
-from workbench.core.parallel import in_order
+from workbench.core.data import Events, Recording
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
+from workbench.core.signal.event_names import events_of_annotations
+from workbench.core.signal.trigger_ports import Port, PortReader, stimulus_rows
+from workbench.core.signal.trigger_rest import Polarity
 
-_COMBINED_CHANNELS = ("STI101", "STI014", "UPPT001", "STIM", "TRIGGER")
-# A single line is low up to this many volts, as in TTL.
-_HIGHEST_LOW = 0.8
-
-
-def _single_lines(sensors: Sensors) -> dict[int, int | None]:
-    """Number 14 is a line like the others only if all before it are there."""
-    lines: dict[int, int | None] = {
-        row: int(number[1]) - 1
-        for row in sensors.of_kind("stim", with_bads=True).tolist()
-        if (number := re.fullmatch(r"STI\s*0(0[1-9]|1[0-6])", sensors.names[row].upper()))
-    }
-    is_line = {*lines.values()} >= {*range(13)}
-    return {row: bit for row, bit in lines.items() if bit != 13 or is_line}
-
-
-def trigger_lines(sensors: Sensors, channel: str | None = None) -> dict[int, int | None]:
-    """The rows to read, each with the bit that it stands for, or None if it holds whole codes."""
-    if channel is not None:
-        return {sensors.index(channel): None}
-    triggers = sensors.of_kind("stim", with_bads=True).tolist()
-    if not triggers:
-        raise InputError("The recording has no trigger channel. Name the channel to use.")
-    lines = _single_lines(sensors)
-    for name in _COMBINED_CHANNELS:
-        row = sensors.find(name)
-        if row is not None and row in triggers and row not in lines:
-            return {row: None}
-    return lines if len(lines) > 1 else {triggers[0]: None}
-
-
-def trigger_changes(
-    recording: Recording, channel: str | None = None, mask: int | None = None
-) -> tuple[Array, Array]:
-    """The samples (n,) at which the trigger code changes, from sample 0, and the new codes (n,)."""
-    lines = trigger_lines(recording.sensors, channel)
-    samples, codes = _changes(recording, lines, mask)
-    single = _single_lines(recording.sensors)
-    if channel is None and not codes.any() and len(single) > 1 and single != lines:
-        samples, codes = _changes(recording, single, mask)
-        if codes.any():
-            warn("The combined trigger channel is silent, so codes were built from the lines.")
-    # A KIT line counts as set while it is low, but laboratories wire them either way.
-    if recording.sensors.system == "KIT" and [*lines] == [recording.sensors.find("STI014")]:
-        distinct, which = np.unique(codes, return_inverse=True)
-        lasting = np.bincount(which, np.diff(samples, append=recording.n_samples))
-        if resting := int(distinct[lasting.argmax()]):
-            warn(f"The trigger rests at code {resting}; codes are the bits that differ from it.")
-            codes ^= resting
-    return samples, codes
-
-
-def _changes(
-    recording: Recording, lines: dict[int, int | None], mask: int | None
-) -> tuple[Array, Array]:
-    rows = np.array(list(lines))
-    samples, codes, last = [], [], -1
-    blocks = recording.blocks(8 * len(rows))
-    read = in_order(lambda ends: recording.source.read(ends[0], ends[1], rows), blocks)
-    for (start, stop), stored in zip(tracked(blocks), read, strict=True):
-        levels = np.nan_to_num(stored, posinf=0, neginf=0)
-        values = np.zeros(stop - start, np.int64)
-        for level, bit in zip(levels, lines.values(), strict=True):
-            if bit is None:
-                values |= _unsigned(np.rint(level).astype(np.int64))
-            else:
-                values |= (level > _HIGHEST_LOW).astype(np.int64) << bit
-        if mask is not None:
-            values &= mask
-        changed = np.flatnonzero(np.diff(values, prepend=last))
-        samples.append(start + changed)
-        codes.append(values[changed])
-        last = values[-1]
-    return np.concatenate(samples), np.concatenate(codes)
-
-
-def _unsigned(values: Array) -> Array:
-    """Undo the sign that the top bit of a 16- or 32-bit port gives."""
-    return np.where(values < -(2**15), values + 2**32, np.where(values < 0, values + 2**16, values))
+_PORT_BITS = 16
 
 
 def find_events(
-    recording: Recording, channel: str | None = None, mask: int | None = None
+    recording: Recording,
+    channel: str | None = None,
+    mask: int | None = None,
+    polarity: Polarity = "auto",
 ) -> Events:
+    """The events of a `channel`, or of all ports in use, or else the recording's annotations."""
+    reader = PortReader(recording, mask, polarity)
+    if channel is not None:
+        return _events_on(reader.named(channel), recording)
+    if ports := reader.in_use():
+        return _of_all(ports, recording)
+    marked = events_of_annotations(recording)
+    if not len(marked) and not stimulus_rows(recording.sensors):
+        raise InputError(
+            "The recording has no trigger channel and no annotations that could be conditions. "
+            "Name the channel to use, or import events."
+        )
+    # A mask that keeps no bit asks for triggers, not for something else in their place.
+    return marked if mask is None else replace(marked.pick(marked.codes < 0), names={})
+
+
+def _of_all(ports: list[Port], recording: Recording) -> Events:
+    """A later port's codes are named after it, and moved up where an earlier one has them too."""
+    found = [_events_on(port, recording) for port in ports]
+    if len(found) == 1:
+        return found[0]
+    step = 1 << max(_PORT_BITS, *(int(port.codes.max()).bit_length() for port in ports))
+    codes, names = found[0].codes, {}
+    for number, (port, events) in enumerate(zip(ports[1:], found[1:], strict=True), 1):
+        own = events.codes + number * step * np.isin(events.codes, codes)
+        for code, value in set(zip(own.tolist(), events.codes.tolist(), strict=True)):
+            names[str(code)] = f"{''.join(port.name.split())}:{value}"
+        codes = np.r_[codes, own]
+    names = dict(sorted(names.items()))
+    warn(
+        f"Events came on {listing(port.name for port in ports)}. Those that are not of "
+        f"{ports[0].name} are kept apart, as {listing(names.values(), 4)}."
+    )
+    samples = np.concatenate([events.samples for events in found])
+    durations = np.concatenate([events.durations for events in found])
+    every = replace(found[0], samples=samples, codes=codes, durations=durations, names=names)
+    return every.pick(np.argsort(samples, kind="stable"))
+
+
+def _events_on(port: Port, recording: Recording) -> Events:
     """One event wherever a trigger bit rises.
 
     Changes on successive samples are one event, at the first of them, with the settled code.
     """
-    samples, codes = trigger_changes(recording, channel, mask)
+    _, samples, codes = port
     firsts = np.flatnonzero(
         (np.diff(samples, prepend=-2) > 1) | (np.r_[0, codes[:-1]] == 0)  # Rest ends a burst.
     )

@@ -3,6 +3,7 @@
 from workbench.core.data import Averages, Events, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.operators import projection_keys
+from workbench.core.signal.event_names import events_of_annotations
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view
 from workbench.study.parameter import Suggestion
@@ -14,6 +15,26 @@ def selections(sensors: Sensors) -> dict[str, str]:
     return {region: region for region in sensors.regions} | kinds
 
 
+def _conditions(subject: object, listed: Events | None) -> dict[str, str]:
+    """The events by their codes, and the annotations by their labels."""
+    found: dict[str, str] = {}
+    if listed:
+        counts = listed.histogram()
+        found = {f"{listed.title_of(k)} ({n} events)": _term(listed, k) for k, n in counts.items()}
+    if isinstance(subject, Recording):
+        marked = events_of_annotations(subject)
+        for code, count in marked.histogram().items():
+            name = marked.name_of(code)
+            if not (listed and (name.isdecimal() or name in listed.names.values())):
+                found[f"{name} ({count} annotations)"] = name
+    return found
+
+
+def _term(events: Events, code: int) -> str:
+    """A code that was made up may differ in the next recording, where the name does not."""
+    return events.title_of(code) if str(code) in events.given_values else str(code)
+
+
 def suggestions(
     desk: Desk, what: Suggestion | None, subject: object, listed: Events | None
 ) -> dict[str, str]:
@@ -22,13 +43,7 @@ def suggestions(
     `listed` are the events that it would take.
     """
     if what == "event":
-        events = listed
-        counts = events.histogram() if events else {}
-        return {
-            f"{events.name_of(code)} ({n} events)": str(code)
-            for code, n in counts.items()
-            if events
-        }
+        return _conditions(subject, listed)
     if what == "point":
         head = head_in_view(desk)
         point = desk.cursor.point_on(head.anatomy) if head else desk.cursor.point

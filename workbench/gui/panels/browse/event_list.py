@@ -55,7 +55,7 @@ class EventList(QWidget):
     def refresh(self) -> None:
         events = self._events = self._desk.current(Events)
         counts = events.histogram() if events else {}
-        options = [(f"{events.name_of(code)} ({n})", code) for code, n in counts.items() if events]
+        options = [(f"{events.title_of(code)} ({n})", code) for code, n in counts.items() if events]
         self.filter.offer(
             [(f"All {sum(counts.values())} events", None), *options], self.filter.value
         )

@@ -31,7 +31,7 @@ class ConditionChoice(Choice):
             present = {"condition": settings["condition"] or names[0]}
         elif events and events.holds(Events) and not self._desk.is_stale(events):
             listed = self._desk.result(events)
-            options = {listed.name_of(k): {"event": (str(k),)} for k in listed.histogram()}
+            options = {listed.title_of(k): {"event": (str(k),)} for k in listed.histogram()}
             present = {"event": tuple(settings["event"])}
         self.setEnabled(len(options) > 1)
         if options and present not in options.values():
