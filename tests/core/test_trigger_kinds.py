@@ -199,6 +199,13 @@ def test_other_analog_channels(line, expected):
     assert found({"MISC001": line}, "misc", channel="MISC001") == expected
 
 
+@pytest.mark.parametrize(("period", "width"), [(25, 5), (50, 25), (200, 100), (2300, 2000)])
+def test_analog_pulses_that_fill_the_recording(period, width):
+    onsets = list(range(1300, 8000, period))
+    line = pulses(2.5, onsets, width=width, length=9500) + noise(0.02, length=9500)
+    assert found({"MISC001": line}, "misc", channel="MISC001") == {"1": onsets}
+
+
 def test_analog_pulses_are_read_in_blocks():
     onsets = [1000, 312_480, 624_990]  # Blocks end at 312,500 and 625,000.
     line = pulses(-2.5, onsets, length=700_000) + noise(0.01, length=700_000)

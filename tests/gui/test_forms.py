@@ -1,14 +1,17 @@
 """What the generated forms take by themselves, and what they leave alone."""
 
+import mne
 import numpy as np
 import pytest
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
+from tests.support import simulate
 from workbench import api
 from workbench.api import testing
 from workbench.demo import patient
 from workbench.gui.details import Details
+from workbench.gui.forms.fields import TextField
 
 
 def newest(user):
@@ -116,3 +119,25 @@ def test_a_form_makes_the_forward_model_that_the_study_lacks(user, tmp_path):
     assert user.panel.display.point[0] < -0.02
     user.press("Ctrl+Z")
     assert not user.desk.graph.holding(api.Forward, api.SourceEstimate)
+
+
+@pytest.mark.slow
+def test_the_average_form_offers_both_ports_and_the_annotations(user, tmp_path):
+    info = simulate.helmet_info(STI101="stim", STI102="stim")
+    samples = np.random.default_rng(0).normal(size=(len(info["chs"]), 3000)) * 1e-13
+    samples[-2:] = 0
+    samples[-2, [500, 1000, 1500]] = samples[-1, [750, 1250]] = 4
+    raw = mne.io.RawArray(samples, info, verbose="error")
+    raw.set_annotations(mne.Annotations([1.2, 2.2, 5], 0, ["tone", "tone", "BAD_x"]))
+    user.open(simulate.saved(raw, tmp_path / "ports_raw.fif"))
+    form = form_of(user, api.average)
+    [field] = [each for each in form.findChildren(TextField) if each.parameter.name == "event"]
+    menu = field.chooser.menu()
+    menu.aboutToShow.emit()
+    titles = ["4 (3 events)", "STI102:4 (2 events)", "tone (2 annotations)"]
+    assert [each.text() for each in menu.actions()] == titles
+    for each in menu.actions():
+        each.trigger()
+    user.click(form.run_button)
+    made = {each.name: each.trials for each in user.desk.result(newest(user)).conditions}
+    assert made == {"4": 3, "STI102:4": 2, "tone": 2}

@@ -15,7 +15,7 @@ from workbench.core.signal.trigger_rest import Polarity
 
 _BIN, _FEWEST_IN_BIN, _MOST_BINS = 0.02, 16, 200_000
 _EDGE_BINS = 5  # An edge does much of its rise within so many bins, and a drift does not.
-_SMOOTHING = 0.009
+_SMOOTHING = 0.005
 _FLICKER = 0.018  # A screen at 60 Hz is dark for less than this between two frames.
 _RINGING = 0.1
 _SMALLEST = 0.2  # Of the usual height. What is smaller is taken for crosstalk.
@@ -27,19 +27,20 @@ Reader = Callable[[int, int], Array]
 class Pulses(NamedTuple):
     """`onsets` and `ends` (n,) in samples, where each pulse passes half of its height.
 
-    `heights` (n,) are positive whatever the `sign`. `joined` counts the pulses that flickered.
+    `heights` (n,) are positive whatever the sign. `joined` counts the pulses that flickered.
+    Heights that differ by less than `noise` are alike.
     """
 
     onsets: Array
     ends: Array
     heights: Array
-    sign: int = 1
     joined: int = 0
+    noise: float = 0.0
 
     def levels(self) -> Array:
         """Each pulse's rank (n,) among the clearly different heights, from 1 for the lowest."""
         ordered = np.sort(self.heights)
-        steps = ordered[1:][ordered[1:] > _NEXT_LEVEL * ordered[:-1]]
+        steps = ordered[1:][ordered[1:] > _NEXT_LEVEL * ordered[:-1] + self.noise]
         return 1 + np.searchsorted(steps, self.heights, "right")
 
 
@@ -64,11 +65,13 @@ def find_pulses(
 
     If it `has_codes`, pulses count however small they are beside the others.
     """
-    for width in 1, round(_SMOOTHING * recording.sfreq) | 1:
-        read = _reader(recording, row, width)
-        shape = _shape(recording, read, polarity)
-        if shape.height > 2.5 * shape.floor:
-            break
+    read = _reader(recording, row, 1)
+    shape = _shape(recording, read, polarity, has_codes)
+    if shape.height < 2.5 * shape.floor:
+        smooth = _reader(recording, row, round(_SMOOTHING * recording.sfreq) | 1)
+        other = _shape(recording, smooth, polarity, has_codes)
+        if other.height * shape.floor > shape.height * other.floor:
+            read, shape = smooth, other
     if shape.height <= max(1.5 * shape.floor, least):
         return Pulses(*np.zeros((3, 0), np.int64))
 
@@ -90,7 +93,8 @@ def find_pulses(
         if not (is_near and height < found[-1][2] / 2):
             found.append((onset, end, height))
     onsets, ends, heights = np.reshape(found, (-1, 3)).T
-    return Pulses(onsets.astype(int), ends.astype(int), heights, shape.sign, int(sum(counts > 2)))
+    joined = int(sum(counts > 2))
+    return Pulses(onsets.astype(int), ends.astype(int), heights, joined, shape.floor / 2)
 
 
 def _reader(recording: Recording, row: int, width: int) -> Reader:
@@ -109,7 +113,7 @@ def _reader(recording: Recording, row: int, width: int) -> Reader:
     return read
 
 
-def _shape(recording: Recording, read: Reader, polarity: Polarity) -> _Shape:
+def _shape(recording: Recording, read: Reader, polarity: Polarity, has_codes: bool) -> _Shape:
     length = recording.n_samples
     size = max(round(_BIN * recording.sfreq), _FEWEST_IN_BIN, length // _MOST_BINS)
     step, parts = max(recording.block_length(8) // size, 1) * size, []
@@ -119,45 +123,79 @@ def _shape(recording: Recording, read: Reader, polarity: Polarity) -> _Shape:
         bins = np.sort(np.pad(samples, (0, -len(samples) % size), "edge").reshape(-1, size))
         parts.append(bins[:, [0, size // 2, -1]])
     lows, middles, highs = np.concatenate(parts).T
-    centres, spread = (np.arange(len(middles)) + 0.5) * size, np.quantile(highs - lows, 0.2)
+    centres, ranges = (np.arange(len(middles)) + 0.5) * size, highs - lows
 
-    def shape(sign: int) -> tuple[int, _Shape]:
-        span, under = _under(sign * middles)
+    # The tallest edge, beside which small ones are nothing. With codes a step of 1 counts.
+    tallest = 2.0 if has_codes else float(np.r_[ranges, np.abs(_steps(middles))].max())
+    spread = np.median(ranges[ranges <= max(tallest / 2, ranges.min())])
+    drift, least_edge = 0 * middles, 0.0
+    if len(middles) > 2 * _EDGE_BINS and not _is_dense(middles, tallest):
+        drift, least_edge = _drift(middles, tallest)
+        spread = max(spread, least_edge / 3)
+    least_edge = max(least_edge, _SMALLEST * tallest)
+
+    def shape(sign: int) -> tuple[int, float, _Shape]:
+        span, under = _under(sign * (middles - drift), least_edge)
+        under += sign * drift
         above = sign * middles - under
-        lift = np.quantile(above, 0.25)  # Noise pulls the line under the signal down.
+        lift = np.quantile(
+            above[above - above.min() <= np.ptp(above) / 2], 0.25
+        )  # Noise pulls `under` down.
         floor = 2 * (spread + lift)
-        peaks = sign * (highs if sign > 0 else lows) - under - lift
-        return span, _Shape(sign, centres, sign * (under + lift), floor, _height(peaks, floor))
+        height = _height(sign * (highs if sign > 0 else lows) - under - lift, floor)
+        return span, -height, _Shape(sign, centres, sign * (under + lift), floor, height)
 
-    if polarity != "auto":
-        return shape(1 if polarity == "high" else -1)[1]
-    # Pulses are the shorter state, unless the recording both starts and ends in that one.
-    first, other = (each for _, each in sorted(map(shape, (1, -1)), key=_briefest))
-    at_ends = first.sign * (middles - first.baseline)[[0, -1]]
-    return other if (at_ends > max(first.height / 2, first.floor)).all() else first
+    # The briefer state gives the better baseline. It is the pulses, unless the recording both
+    # starts and ends in it.
+    *_, brief = min(map(shape, (1, -1)), key=lambda each: each[:2])
+    above = brief.sign * (middles - brief.baseline)
+    is_high = above > max(brief.height / 2, brief.floor)
+    wanted = {"high": 1, "low": -1}.get(polarity, -brief.sign if is_high[[0, -1]].all() else 0)
+    if wanted != -brief.sign or not is_high.any():
+        return brief._replace(sign=wanted or brief.sign)
+    rest = brief.baseline + brief.sign * np.median(above[is_high])
+    return brief._replace(sign=wanted, baseline=rest)
 
 
-def _briefest(candidate: tuple[int, _Shape]) -> tuple[int, float]:
-    return candidate[0], -candidate[1].height
+def _steps(profile: Array) -> Array:
+    return profile[_EDGE_BINS:] - profile[:-_EDGE_BINS]
 
 
-def _under(profile: Array) -> tuple[int, Array]:
-    """The span in bins that upward pulses stay within, and the profile without those pulses.
+def _is_dense(profile: Array, tallest: float) -> bool:
+    """Whether edges follow too closely to see the drift between them."""
+    spans = np.lib.stride_tricks.sliding_window_view(profile, 2 * _EDGE_BINS)
+    return bool(np.median(np.ptp(spans, axis=1)) > tallest / 2)
 
-    An opening cuts off whatever is narrower than its span, and follows a drift.
-    """
+
+def _drift(profile: Array, tallest: float) -> tuple[Array, float]:
+    """The profile with its edges taken out, and the least step that counts as an edge."""
+    from scipy.ndimage import median_filter
+
+    steps, rises = _steps(profile), np.diff(profile)
+    sizes = np.abs(steps - median_filter(steps, 20 * _EDGE_BINS + 1))
+    least = max(0.05 * tallest, 16 * np.quantile(sizes, 0.25))  # Five deviations of the noise.
+    # One bin more on either side, for the foot and the shoulder of a slow edge.
+    on_edge = np.convolve(sizes > least, np.ones(_EDGE_BINS + 2))[1:-1] > 0
+    calm = np.flatnonzero(sizes <= least)
+    if not len(calm) or on_edge.all():
+        return 0 * profile, least
+    slopes = median_filter(steps[calm], 4 * _EDGE_BINS + 1) / _EDGE_BINS
+    rises[on_edge] = np.interp(np.flatnonzero(on_edge), calm + _EDGE_BINS // 2, slopes)
+    return np.r_[0, rises.cumsum()], least
+
+
+def _under(stairs: Array, least_edge: float) -> tuple[int, Array]:
+    """The span in bins that upward pulses stay within, and the profile without those pulses."""
     from scipy.ndimage import grey_opening
 
-    def steps(line: Array) -> Array:
-        return np.abs(line[_EDGE_BINS:] - line[:-_EDGE_BINS])
-
     span = 2 * _EDGE_BINS
-    if len(profile) > span:
-        smooth = max(0.15 * steps(profile).max(), 20 * np.quantile(steps(profile), 0.2))
-        smooth = min(smooth, max(0.4 * steps(profile).max(), smooth / 4))
-        while span < 2 * len(profile) and steps(grey_opening(profile, span)).max() > smooth:
-            span += span // 2
-    return span, grey_opening(profile, min(2 * span, 2 * len(profile)))
+    while span < 2 * len(stairs) and _has_edge(grey_opening(stairs, span), least_edge):
+        span += span // 2
+    return span, grey_opening(stairs, 2 * span)
+
+
+def _has_edge(profile: Array, least: float) -> bool:
+    return bool((np.abs(_steps(profile)) > least).any())
 
 
 def _height(peaks: Array, floor: float) -> float:

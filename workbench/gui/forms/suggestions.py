@@ -32,7 +32,8 @@ def _conditions(subject: object, listed: Events | None) -> dict[str, str]:
 
 def _term(events: Events, code: int) -> str:
     """A code that was made up may differ in the next recording, where the name does not."""
-    return events.title_of(code) if str(code) in events.given_values else str(code)
+    is_made_up = str(code) in events.given_values or events.name_of(code).rpartition(":")[1]
+    return events.title_of(code) if is_made_up else str(code)
 
 
 def suggestions(
