@@ -129,6 +129,13 @@ def test_an_inverted_single_line(size):
     assert found({k: v + noise(size) for k, v in wired.items()}) == {"1": ONSETS, "2": LATER}
 
 
+@pytest.mark.parametrize("line", [pulses(254, rest=255), pulses(0.4, rest=3.3) + noise(0.01)])
+def test_a_pause_of_the_acquisition_is_no_pulse(line):
+    paused = recording({"STI001": np.where((TIMES >= 4) & (TIMES < 4.5), 0, line)})
+    paused = replace(paused, annotations=(api.Annotation(4, 0.5, "BAD_ACQ_SKIP"),))
+    assert by_name(api.find_events(paused)) == {"1": ONSETS}
+
+
 def test_a_mask_that_pools_two_ports_says_so():
     with pytest.warns(api.WorkbenchWarning, match="pools 4, STI102:4"):
         api.find_events(recording(PORTS["equal codes"][0]), edit=["mask 255"])

@@ -11,7 +11,7 @@ from workbench.core.data.kinds import name_key
 from workbench.core.errors import listing
 from workbench.core.feedback import tracked, warn
 from workbench.core.parallel import in_order
-from workbench.core.signal.trigger_pulses import find_pulses
+from workbench.core.signal.trigger_pulses import find_pulses, skips_of
 from workbench.core.signal.trigger_rest import Polarity, from_rest, resting_bits
 
 _FIRST_PORTS = ("STI101", "STI014", "UPPT001", "STIM", "TRIGGER")
@@ -40,6 +40,15 @@ class Port(NamedTuple):
         samples, codes = samples[is_last], codes[is_last]
         changed = np.diff(codes, prepend=~codes[0]) != 0
         return cls(name, samples[changed], codes[changed])
+
+    def held_over(self, start: int, stop: int, length: int) -> "Port":
+        """With the code before sample `start` held until `stop`, of `length` samples in all."""
+        before, after = self.samples < start, self.samples > stop
+        if stop >= length:
+            return Port(self.name, self.samples[before], self.codes[before]) if start > 0 else self
+        samples = np.r_[self.samples[before], stop if start > 0 else 0, self.samples[after]]
+        codes = np.r_[self.codes[before], self.at(np.array([stop])), self.codes[after]]
+        return Port.of(self.name, samples, codes)
 
     def at(self, samples: Array) -> Array:
         return self.codes[np.searchsorted(self.samples, samples, "right") - 1]
@@ -112,6 +121,10 @@ def _scanned(recording: Recording, rows: Sequence[int], mask: int | None) -> lis
         row: Port.of(sensors.names[row], *map(np.concatenate, zip(*parts, strict=True)))
         for row, parts in found.items()
     }
+    for start, stop in skips_of(recording).tolist():
+        ports = {
+            row: each.held_over(start, stop, recording.n_samples) for row, each in ports.items()
+        }
     return [
         _Scan(row, extent, ports.get(row)) for row, extent in zip(rows, highs - lows, strict=True)
     ]

@@ -97,13 +97,24 @@ def find_pulses(
     return Pulses(onsets.astype(int), ends.astype(int), heights, joined, shape.floor / 2)
 
 
+def skips_of(recording: Recording) -> Array:
+    """The sample ranges (n, 2) in which acquisition was paused. Triggers read 0 there."""
+    skips = [mark for mark in recording.annotations if mark.label == "BAD_ACQ_SKIP"]
+    spans = np.reshape([(mark.onset, mark.onset + mark.duration) for mark in skips], (-1, 2))
+    return np.rint(spans * recording.sfreq).astype(np.int64)
+
+
 def _reader(recording: Recording, row: int, width: int) -> Reader:
     """Reads the stored samples, smoothed over `width` of them, with gaps bridged."""
     from scipy.ndimage import uniform_filter1d
 
+    skips = skips_of(recording)
+
     def read(start: int, stop: int) -> Array:
         first, last = max(start - width // 2, 0), min(stop + width // 2, recording.n_samples)
         samples = recording.source.read(first, last, np.array([row]))[0].astype(float)
+        for begin, end in np.clip(skips - first, 0, last - first):
+            samples[begin:end] = np.nan
         if not (known := np.isfinite(samples)).all():
             at = np.arange(len(samples))
             samples = np.interp(at, at[known], samples[known]) if known.any() else 0.0 * at
