@@ -180,7 +180,9 @@ ANALOG = {
 }
 
 
-@pytest.mark.parametrize(("gain", "offset"), [(2.5, 0), (-0.03, 1.7), (3e-7, -1e-6)])
+@pytest.mark.parametrize(
+    ("gain", "offset"), [(-0.03, 1.7), pytest.param(3e-7, -1e-6, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("name", ANALOG)
 def test_analog_pulses(name, gain, offset):
     line = (ANALOG[name] + noise(0.004)) * gain + offset

@@ -39,7 +39,9 @@ def trials(study, label):
 def test_a_study_is_migrated_once_and_then_notices_one_trigger(old, monkeypatch):
     with api.Study.open(old / "one.study") as study:
         assert_whole(study)
-        assert not any(map(study.why_outdated, study.graph)) and format_of(study.folder) == 2
+        outdated = {item.step: why for item in study.graph if (why := study.why_outdated(item))}
+        assert outdated.keys() == {"events"} and "another version" in outdated["events"]
+        assert format_of(study.folder) == 2
         assert versions_of(study, study.graph[1]) == {}
         study.run("events", study.graph[1], mask=1)
         text = str(methods.software(Contents(study)))
