@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -174,3 +175,13 @@ def test_a_simulated_averaged_file_and_a_marker_file(kit):
     np.testing.assert_allclose(evoked.data, expected)
     with pytest.raises(api.FileError, match="give this file as its markers"):
         api.read(kit / "test_mrk.sqd")
+
+
+def test_another_vendors_recording_that_release_1_read_asks_to_be_read_again(data, tmp_path):
+    with api.Study.create(tmp_path / "a.study") as study:
+        kit, fif = (
+            study.run(api.read, data / "other-systems/kit" / name, patient="other")
+            for name in ("test.sqd", "test_bin_raw.fif")
+        )
+        assert "Release 1 misread" in study.why_outdated(replace(kit, release=1))
+        assert study.why_outdated(kit) == study.why_outdated(replace(fif, release=1)) == ""
