@@ -11,7 +11,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from workbench.core.parallel import thread_count
+from workbench.core.running.parallel import thread_count
 
 
 def discovered():

@@ -10,9 +10,9 @@ import numpy as np
 from tests.benchmarks.harness import Row, timed
 from tests.support import heads, oracle
 from workbench import api
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.memory import release_memory
-from workbench.core.signal.noise import fixed_noise
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.noise.whitening import fixed_noise
+from workbench.core.running.memory import release_memory
 from workbench.io.sensors import sensors_from_info
 
 SAMPLES = 30

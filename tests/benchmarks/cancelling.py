@@ -10,7 +10,7 @@ import numpy as np
 from tests.benchmarks.harness import Row
 from tests.benchmarks.long_steps import CALLS, Inputs, prepared
 from workbench.core.feedback import reporting_to
-from workbench.core.interruptible import THREAD_NAME, interruptible
+from workbench.core.running.interruptible import THREAD_NAME, interruptible
 
 
 def _gaps(call):

@@ -17,7 +17,7 @@ from tests.benchmarks.cohort_peer import analyse
 from tests.benchmarks.harness import MemoryRow, Row
 from tests.support import cohort, imaging, oracle, simulate
 from workbench import api
-from workbench.core.parallel import thread_count
+from workbench.core.running.parallel import thread_count
 
 SUBJECTS, SECONDS, SFREQ = 8, 180, 1000
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.harness import Row, timed
-from workbench.core.anatomy.source_space import cortical_space
+from workbench.core.anatomy.source_spaces.placing import cortical_space
 from workbench.core.data import Hemisphere
 from workbench.io.template import template
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from tests.benchmarks.harness import Row, at_its_best, timed
 from tests.support import oracle, simulate
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.io.sensors import sensors_from_info
 
 

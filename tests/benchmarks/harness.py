@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from workbench.core.parallel import thread_count
+from workbench.core.running.parallel import thread_count
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from tests.benchmarks.harness import Row, timed
 from tests.support.minimum_current import Paper, ball_forward, highs, problem_of
 from tests.support.sources import TIMES, average, bumps
-from workbench.core.inverse.minimum_current import minimum_current
+from workbench.core.imaging.mce.estimate import minimum_current
 
 
 def measure():

@@ -15,7 +15,7 @@ import numpy as np
 from tests.benchmarks.harness import MemoryRow, Row, peak_memory
 from tests.benchmarks.long_recording import long_recording
 from workbench import api
-from workbench.core.parallel import thread_count
+from workbench.core.running.parallel import thread_count
 
 SFREQ, HIGHPASS, MINUTES = 5000.0, 0.03, (2, 4)
 

@@ -9,8 +9,8 @@ from tests.benchmarks.harness import Row, timed
 from tests.support import cortical_rhythms as rhythms
 from tests.support import imaging, oracle
 from workbench import api
-from workbench.core.parallel import thread_count
-from workbench.core.spectral.imaging_maps import spectral_map
+from workbench.core.running.parallel import thread_count
+from workbench.core.spectral.cortex.maps import spectral_map
 from workbench.steps.trials import trials_of
 
 WINDOW, SFREQ, FREQUENCY = (-400, 600), 500.0, 25

@@ -13,7 +13,7 @@ from tests.benchmarks.harness import MemoryRow, Row, timed
 from tests.benchmarks.long_recording import long_recording
 from tests.support import oracle
 from workbench import api
-from workbench.core.parallel import thread_count
+from workbench.core.running.parallel import thread_count
 
 _MINUTES = 100.1 / 60
 # mne refuses wavelets whose ten standard deviations exceed the trial, as 7 cycles at 11 Hz do.

@@ -28,5 +28,5 @@ def test_a_command_loads_no_window(simulated_raw):
     loaded = modules_after(
         f"from workbench.cli import main; main(['average', {str(simulated_raw)!r}])"
     )
-    assert "workbench.core.signal.averaging_kernels" in loaded
+    assert "workbench.core.signal.averaging.kernels" in loaded
     assert not loaded & WINDOW

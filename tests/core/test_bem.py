@@ -7,13 +7,13 @@ import scipy
 
 from tests.support import heads, oracle, simulate, systems
 from workbench import api
-from workbench.core.anatomy.mesh import icosphere
-from workbench.core.forward.bem import Bem
+from workbench.core.anatomy.mesh.distances import icosphere
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.conductor import LeadField, all_coils
-from workbench.core.forward.overlapping import OverlappingSpheres
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.dipole_search import Patterns
-from workbench.core.signal.noise import fixed_noise
+from workbench.core.forward.spheres.overlapping import OverlappingSpheres
+from workbench.core.noise.whitening import fixed_noise
 from workbench.io.sensors import sensors_from_info
 
 

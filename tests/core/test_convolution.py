@@ -4,8 +4,8 @@ import scipy.signal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from workbench.core.signal import convolution
-from workbench.core.signal.filters import convolve_segments
+from workbench.core.filters import convolution
+from workbench.core.filters.fir import convolve_segments
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import oracle, simulate
 from workbench import api
-from workbench.core.signal.noise import whitened
+from workbench.core.noise.whitening import whitened
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning")
 

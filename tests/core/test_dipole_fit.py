@@ -4,8 +4,8 @@ import pytest
 from tests.support import oracle, simulate, systems
 from workbench import api
 from workbench.core.data.selection import select
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.signal.noise import fixed_noise
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.noise.whitening import fixed_noise
 from workbench.io.sensors import sensors_from_info
 
 

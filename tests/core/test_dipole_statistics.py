@@ -3,7 +3,7 @@ import numpy as np
 
 from tests.support import oracle
 from workbench import api
-from workbench.core.inverse.dipole_statistics import confidence
+from workbench.core.dipoles.statistics import confidence
 
 
 def test_xfits_covariance_gives_xfits_limits_and_volume(data, note_figure):

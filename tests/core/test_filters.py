@@ -11,13 +11,13 @@ from scipy.signal import fftconvolve
 from tests.support import oracle
 from tests.support.simulate import plain_raw, recording_of
 from workbench import api
+from workbench.core.cleaning.ica.excerpt import excerpt
+from workbench.core.clinical.spikes.windows import Windows
 from workbench.core.data import ArraySource
 from workbench.core.data.recording import SEAM
-from workbench.core.inverse.spike_windows import Windows
-from workbench.core.signal import filtering
-from workbench.core.signal.averaging import cut
-from workbench.core.signal.filters import Filter, true_runs
-from workbench.core.signal.ica_excerpt import excerpt
+from workbench.core.filters import filtering
+from workbench.core.filters.fir import Filter, true_runs
+from workbench.core.signal.averaging.trials import cut
 
 
 def noise(channels, samples):

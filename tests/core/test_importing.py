@@ -17,7 +17,7 @@ __main__.time.sleep(0.05)
 """
 RACE = """
 import importlib, sys, threading, time
-from workbench.core.importing import import_in_turn
+from workbench.core.running.importing import import_in_turn
 
 if sys.argv[1] == "in turn":
     import_in_turn()

@@ -5,7 +5,12 @@ import pytest
 import pyvista
 
 from workbench import api
-from workbench.core.anatomy.mesh import MeshIndex, check_nested, enclosed_volume, icosphere
+from workbench.core.anatomy.mesh.distances import (
+    MeshIndex,
+    check_nested,
+    enclosed_volume,
+    icosphere,
+)
 
 BALL = icosphere(3)
 

@@ -14,7 +14,7 @@ from tests.support.sources import POSITIONS, average, bumps
 from workbench import api
 from workbench.core.data import ArraySource
 from workbench.core.feedback import collecting_warnings, reporting_to
-from workbench.core.inverse.minimum_current import conductor_centre, minimum_current
+from workbench.core.imaging.mce.estimate import conductor_centre, minimum_current
 
 ORIENTATIONS = ["estimate", "cortex"]
 

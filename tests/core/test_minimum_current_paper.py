@@ -12,12 +12,12 @@ import scipy
 from tests.support import heads, oracle, systems
 from tests.support.minimum_current import forward_at
 from workbench import api
-from workbench.core.anatomy.source_space import volume_space
+from workbench.core.anatomy.source_spaces.placing import volume_space
 from workbench.core.data.geometry import tangents, unit
-from workbench.core.forward.sphere_fit import surface_centre
-from workbench.core.inverse.imaging_problem import imaging_problem
-from workbench.core.inverse.minimum_current import minimum_current
-from workbench.core.signal.noise import fixed_noise
+from workbench.core.forward.spheres.fit import surface_centre
+from workbench.core.imaging.mce.estimate import minimum_current
+from workbench.core.imaging.problem import imaging_problem
+from workbench.core.noise.whitening import fixed_noise
 from workbench.io.sensors import sensors_from_info
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.minimum_current import highs
-from workbench.core.inverse import minimum_current_kernels as kernels
+from workbench.core.imaging.mce import solver_kernels as kernels
 
 KINDS = ["random", "sparse", "twins", "integers", "dependent", "zeros", "scaled", "few"]
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from tests.support import imaging, oracle
 from workbench import api
-from workbench.core.inverse.minimum_norm import Decomposition
-from workbench.core.inverse.priors import depth_variances, laplacian
-from workbench.core.inverse.regularisation import tuning_curve
-from workbench.core.inverse.significance import corrected_threshold
+from workbench.core.imaging.minimum_norm.operator import Decomposition
+from workbench.core.imaging.minimum_norm.regularisation import tuning_curve
+from workbench.core.imaging.minimum_norm.significance import corrected_threshold
+from workbench.core.imaging.priors.source_covariance import depth_variances, laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import simulate
 from workbench import api
-from workbench.core.signal.noise import fixed_noise, whitener
+from workbench.core.noise.whitening import fixed_noise, whitener
 from workbench.io.sensors import sensors_from_info
 
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.linalg import subspace_angles
 from scipy.special import sph_harm_y
 
+from workbench.core.cleaning.sss.temporal import shared_waveforms, shortest_window, windows
 from workbench.core.data import Coils, Points
-from workbench.core.signal.sss.basis import degrees_and_orders, multipole_fields
-from workbench.core.signal.sss.temporal import shared_waveforms, shortest_window, windows
+from workbench.core.multipoles.basis import degrees_and_orders, multipole_fields
 
 
 def potentials(xyz, order):

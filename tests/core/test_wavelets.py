@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.oracle import relative_error
-from workbench.core.spectral.stft import ShortTimeFourier
-from workbench.core.spectral.time_frequency_sums import TrialSums
-from workbench.core.spectral.wavelets import Wavelets, centred
+from workbench.core.spectral.time_frequency.stft import ShortTimeFourier
+from workbench.core.spectral.time_frequency.sums import TrialSums
+from workbench.core.spectral.time_frequency.wavelets import Wavelets, centred
 
 FREQUENCIES = np.array([6.0, 11.5, 30.0, 90.0, 240.0])
 

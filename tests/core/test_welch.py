@@ -4,7 +4,7 @@ import scipy
 
 from tests.support.simulate import plain_raw, recording_of
 from workbench import api
-from workbench.core.spectral.welch import welch
+from workbench.core.spectral.spectra.welch import welch
 
 
 @pytest.mark.parametrize("length", [256, 1001])

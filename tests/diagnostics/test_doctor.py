@@ -8,8 +8,8 @@ import pytest
 
 from workbench import api, frozen, places
 from workbench.cli import main
-from workbench.core.forward.sphere import SphereField
-from workbench.core.signal.filters import Filter
+from workbench.core.filters.fir import Filter
+from workbench.core.forward.spheres.sphere import SphereField
 from workbench.diagnostics import opengl, self_test
 
 
@@ -88,7 +88,7 @@ def test_other_programs_do_not_get_the_bundles_libraries(before, after):
 @pytest.mark.slow
 def test_a_frozen_program_notices_an_edited_kernel(tmp_path):
     source = "import sys\nfrom numba import njit\nsys.frozen = True\n"
-    source += "from workbench.core.jit import kernel\nFACTOR = {}\n"
+    source += "from workbench.core.running.jit import kernel\nFACTOR = {}\n"
     source += "@kernel\ndef scaled(x):\n    return FACTOR * x\nprint(scaled(7))\n"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     for factor in (2, 3):

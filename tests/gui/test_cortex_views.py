@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QApplication
 
 from tests.support.window import LEFT, PLAIN, where
 from workbench import api
-from workbench.core.anatomy.source_space import cortical_space, volume_space
+from workbench.core.anatomy.source_spaces.placing import cortical_space, volume_space
 from workbench.gui import application
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.views.colour_scale import ColourScale

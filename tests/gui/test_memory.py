@@ -7,7 +7,7 @@ from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
 from workbench import api
-from workbench.core.memory import record_cache
+from workbench.core.running.memory import record_cache
 from workbench.study.jobs import Job, JobQueue
 
 

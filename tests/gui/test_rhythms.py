@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QToolBar
 from tests.support.window import where
 from workbench import api
 from workbench.core.data.time_frequency import TimeFrequency
-from workbench.core.spectral.time_frequency_sums import TrialSums
+from workbench.core.spectral.time_frequency.sums import TrialSums
 from workbench.demo import patient
 from workbench.gui.panels.rhythms.tfr_planes import Planes, groups_of
 from workbench.gui.views.tf_image import TimeFrequencyImage

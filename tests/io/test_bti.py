@@ -12,7 +12,7 @@ from tests.support.vendor_files import copied, patch
 from workbench import api
 from workbench.core.data import Covariance, Projection
 from workbench.core.data.selection import select
-from workbench.core.signal.noise import whitener
+from workbench.core.noise.whitening import whitener
 
 
 @pytest.fixture

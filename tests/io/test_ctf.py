@@ -13,7 +13,7 @@ from tests.support.vendor_files import CTF_SFREQ as SFREQ
 from tests.support.vendor_files import classify_ctf, copied, ctf_walk, store_ctf
 from workbench import api
 from workbench.core.feedback import collecting_warnings
-from workbench.core.signal.noise import whitened
+from workbench.core.noise.whitening import whitened
 
 
 @pytest.fixture

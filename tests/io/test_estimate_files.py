@@ -10,7 +10,7 @@ import pytest
 from tests.support.estimates import cortex, estimate_of, lattice, nearest, noise
 from workbench import api
 from workbench.core.data import estimate as contract
-from workbench.core.inverse.regions import regions_on
+from workbench.core.imaging.regions.making import regions_on
 from workbench.io.template import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

@@ -11,11 +11,13 @@ from tests.support.fuzz import ROUNDS, assert_only_our_errors, damaged
 from tests.support.tables import SAMPLES
 from workbench import api
 from workbench.batch.cases import read_decisions
+from workbench.core.clinical.mapping import protocols
 from workbench.core.data.selection import select
-from workbench.core.inverse import protocols, review
-from workbench.core.signal import annotations as marks
-from workbench.core.signal import event_edits, montage
-from workbench.core.signal.conditions import Rule
+from workbench.core.dipoles import review
+from workbench.core.signal import montage
+from workbench.core.signal.events import annotations as marks
+from workbench.core.signal.events import edits
+from workbench.core.signal.events.conditions import Rule
 from workbench.io import (
     annotations,
     archives,
@@ -67,7 +69,7 @@ LANGUAGES = {
     "Target=1,2 after 1 within 1100": lambda text: Rule.parse(text).onsets(EVENTS),
     **dict.fromkeys(
         ["add 120.5 3", "delete 100 1", "recode 1 7", "name 2 tone", "shift -20", "mask 255"],
-        partial(event_edits.edited, EVENTS),
+        partial(edits.edited, EVENTS),
     ),
     "1200 300.5 BAD muscle": lambda text: marks.changed(RECORDING, [marks.parsed(text)], ()),
     "F[p7]*, T3, eeg": partial(select, RECORDING.sensors),

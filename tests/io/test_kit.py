@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from tests.support import systems
 from tests.support.vendor_files import copied, patch
 from workbench import api
+from workbench.core.cleaning.head_tracking.agreement import agreement
 from workbench.core.feedback import collecting_warnings
-from workbench.core.signal.head_tracking.agreement import agreement
 from workbench.io.digitised_points import in_metres, labelled_points
 from workbench.io.file_sets import files_read, has_fingerprint, whole_fingerprint
 

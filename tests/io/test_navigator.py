@@ -21,7 +21,7 @@ from tests.support.identities import DICOM_PATIENT, FIRST, LAST, NUMBER, plant, 
 from tests.support.mri import write_dicom
 from workbench import api
 from workbench.cli import main
-from workbench.core.anatomy.navigator import is_same_scan, marked
+from workbench.core.clinical.surgery.navigator import is_same_scan, marked
 from workbench.core.data.dipoles import Review
 from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.results import deidentified

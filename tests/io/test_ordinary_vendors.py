@@ -15,7 +15,7 @@ from tests.support import batches, cohort, systems
 from tests.support.commands import events, info, refusal, run, table
 from tests.support.vendor_files import patch
 from workbench import api
-from workbench.core.spectral.welch import welch
+from workbench.core.spectral.spectra.welch import welch
 from workbench.io.bids import bids_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning")

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from tests.support import heads, oracle
 from workbench import api
-from workbench.core.anatomy.mesh import MeshIndex, icosphere
+from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.data import Anatomy, HeadPositions, Surface, Volume
 from workbench.core.data.dipoles import Review
 from workbench.core.data.findings import Finding

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import oracle, simulate
 from workbench import api
-from workbench.core.signal.field_strength import gradiometer_pairs, pair_amplitude
+from workbench.core.signal.averaging.field_strength import gradiometer_pairs, pair_amplitude
 
 COMPANIONS = ["odd", "even", "plus-minus", "standard-error", "median"]
 

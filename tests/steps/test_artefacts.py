@@ -23,11 +23,11 @@ from tests.support.artefacts import (
 )
 from tests.support.simulate import plain_raw, recording_of
 from workbench import api
+from workbench.core.cleaning.artefacts.blinks import detect_blinks
+from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
 from workbench.core.data import Annotation, ArraySource
 from workbench.core.errors import WorkbenchWarning
 from workbench.core.forward.body_fields import share_from
-from workbench.core.signal.blinks import detect_blinks
-from workbench.core.signal.heartbeats import detect_heartbeats
 from workbench.demo import patient
 
 

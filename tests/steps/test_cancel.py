@@ -6,9 +6,9 @@ import pytest
 
 from tests.benchmarks import long_steps
 from workbench import api
-from workbench.core import parallel
 from workbench.core.feedback import aside, checkpoint, progress, reporting_to, stage, warn
-from workbench.core.interruptible import THREAD_NAME, interruptible
+from workbench.core.running import parallel
+from workbench.core.running.interruptible import THREAD_NAME, interruptible
 from workbench.study.jobs import Job
 
 PATIENCE = 60

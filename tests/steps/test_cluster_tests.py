@@ -6,7 +6,7 @@ import scipy
 from tests.support import imaging, simulate
 from workbench import api
 from workbench.core.data import ArraySource
-from workbench.core.spectral.clusters import neighbours_of, permutation_test
+from workbench.core.statistics.clusters import neighbours_of, permutation_test
 
 ONSETS = 200 + 300 * np.arange(40)
 TIMES = np.arange(200) / 500

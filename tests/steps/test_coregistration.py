@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from workbench import api
 from workbench.core.anatomy.frames import coordinates
-from workbench.core.anatomy.mesh import MeshIndex, check_nested
+from workbench.core.anatomy.mesh.distances import MeshIndex, check_nested
 from workbench.core.data import Digitization
 from workbench.core.data.geometry import unit
 from workbench.io.presets import save_preset

@@ -12,10 +12,10 @@ from tests.support.commands import run
 from tests.truth import sessions
 from tests.truth.heads import true_head
 from workbench import api
-from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data.dipoles import CAUSES
 from workbench.core.data.head_positions import movement_of
-from workbench.core.inverse.uncertainty import displaced
+from workbench.core.dipoles.uncertainty.errors import displaced
 from workbench.io.sensors import sensors_from_info
 
 pytestmark = [

@@ -11,9 +11,9 @@ from tests.support import oracle, simulate
 from tests.truth import sessions
 from tests.truth.heads import true_head
 from workbench import api
-from workbench.core.inverse.background import own_noise
-from workbench.core.signal.brain_noise import brain_fields
-from workbench.core.signal.noise import whitener
+from workbench.core.dipoles.background import own_noise
+from workbench.core.forward.brain_noise import brain_fields
+from workbench.core.noise.whitening import whitener
 
 pytestmark = [
     pytest.mark.usefixtures("quiet_mne"),

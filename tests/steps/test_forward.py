@@ -11,9 +11,9 @@ from mne.minimum_norm import apply_inverse, make_inverse_operator
 from tests.support import oracle, systems
 from workbench import api
 from workbench.cli import main
-from workbench.core.anatomy.mesh import icosphere
-from workbench.core.anatomy.source_space import depths
-from workbench.core.anatomy.template_cortex import CAVEAT
+from workbench.core.anatomy.cortex.template import CAVEAT
+from workbench.core.anatomy.mesh.distances import icosphere
+from workbench.core.anatomy.source_spaces.placing import depths
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),

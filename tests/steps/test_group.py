@@ -11,7 +11,7 @@ import scipy
 from tests.support import estimates, simulate
 from workbench import api
 from workbench.core.feedback import collecting_warnings
-from workbench.core.inverse.group_clusters import sign_flip_test
+from workbench.core.imaging.estimates.group_clusters import sign_flip_test
 
 
 @cache

@@ -7,8 +7,8 @@ import pytest
 from tests.support import heads
 from workbench import api
 from workbench.cli import main
-from workbench.core.anatomy.mesh import MeshIndex, icosphere
-from workbench.core.forward import bem
+from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
+from workbench.core.forward.bem import conductor
 from workbench.steps.head import head_model_of
 
 AUDITORY = "vectorview/left_auditory-ave.fif"
@@ -66,7 +66,7 @@ def test_each_model_explains_the_left_response_and_is_the_same_from_its_file(
     with api.collecting_warnings():
         head = api.head_model(**given | {"subject": subject}, model=model)
     api.write(head, tmp_path / "a.head")
-    assert isinstance(head.conductor.region(None), MeshIndex | bem.Interior)
+    assert isinstance(head.conductor.region(None), MeshIndex | conductor.Interior)
     with pytest.warns(api.WorkbenchWarning, match="Not this patient"):
         fits = [
             api.fit_dipole(given["measurement"], 90, channels="Left", head=each, noise="fixed")
@@ -95,7 +95,7 @@ def test_a_reopened_study_solves_nothing(data, tmp_path, monkeypatch):
         subject = study.run(api.read, heads.surfaces_file(data, 1280))
         head = study.run(api.head_model, average, trans=trans, subject=subject)
         before = study.result(study.run(api.fit_dipole, average, 90, channels="Left", head=head))
-    monkeypatch.delattr(bem, "coil_weights")
+    monkeypatch.delattr(conductor, "coil_weights")
     with api.Study.open(tmp_path / "a.study") as study:
         after = api.fit_dipole(study.result(average), 90, channels="Left", head=study.result(head))
     np.testing.assert_allclose(after.position, before.position, atol=1e-6)

@@ -14,9 +14,9 @@ from tests.support import moving_head, simulate
 from tests.support.moving_head import FREQUENCIES, PLACES, pose_errors
 from workbench import api
 from workbench.cli.main import main
+from workbench.core.cleaning.head_tracking import poses
 from workbench.core.data import ArraySource, HeadPositions, Projection
 from workbench.core.feedback import reporting_to
-from workbench.core.signal.head_tracking import poses
 from workbench.report.facts import facts
 
 DURATION = 6.0

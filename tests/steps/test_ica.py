@@ -10,10 +10,10 @@ from tests.support import oracle, simulate
 from tests.support.components import SAMPLES, SFREQ, left_over, scene, with_samples
 from workbench import api
 from workbench.cli import main
+from workbench.core.cleaning.ica.removal import mixing
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
-from workbench.core.signal.ica_removal import mixing
-from workbench.core.signal.subspaces import as_measured
+from workbench.core.noise.subspaces import as_measured
 from workbench.report.facts import facts
 from workbench.study.codec import Codec
 

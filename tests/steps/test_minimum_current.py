@@ -9,10 +9,10 @@ import pytest
 from tests.support import heads
 from workbench import api
 from workbench.cli import main
-from workbench.core.anatomy.mesh import icosphere
+from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.data import StoredActivity
 from workbench.core.data.geometry import unit
-from workbench.core.inverse.minimum_current_surface import outermost_crossings
+from workbench.core.imaging.mce.surface import outermost_crossings
 from workbench.io.template import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

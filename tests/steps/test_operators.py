@@ -13,9 +13,9 @@ from tests.support import imaging, oracle, simulate
 from workbench import api
 from workbench.core.data import ArraySource, Projection
 from workbench.core.data.operators import RemovedComponent
-from workbench.core.forward.remapping import rebuilding
-from workbench.core.signal.noise import baseline_noise, fixed_noise, whitener
-from workbench.core.signal.subspaces import meg_rank
+from workbench.core.forward.field_maps.remapping import rebuilding
+from workbench.core.noise.subspaces import meg_rank
+from workbench.core.noise.whitening import baseline_noise, fixed_noise, whitener
 from workbench.io.sensors import sensors_from_info
 from workbench.report.facts import facts
 from workbench.study.codec import Codec

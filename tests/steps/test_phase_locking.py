@@ -12,8 +12,8 @@ from tests.support import coupling, imaging, simulate
 from tests.support.coupling import FREQUENCY, LAG, LATENCY, LENGTH, WINDOW
 from workbench import api
 from workbench.cli import main
-from workbench.core.spectral import corrections
-from workbench.core.spectral.phase_locking_tests import rayleigh
+from workbench.core.spectral.coupling.significance import rayleigh
+from workbench.core.statistics import corrections
 from workbench.steps.signals import signals_of
 from workbench.steps.trials import trials_of
 

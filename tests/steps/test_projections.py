@@ -12,9 +12,9 @@ from tests.support.simulate import recording_of, saved
 from tests.support.systems import FILES
 from workbench import api
 from workbench.cli.main import main
+from workbench.core.cleaning.ssp.cost import BrainLoss
 from workbench.core.data import Annotation, ArraySource, Projection
 from workbench.core.errors import WorkbenchWarning
-from workbench.core.signal.ssp_cost import BrainLoss
 
 
 @pytest.fixture(scope="module")

@@ -11,14 +11,14 @@ from tests.support import protocols as sim
 from tests.support.simulate import saved
 from workbench import api
 from workbench.cli.main import main
+from workbench.core.clinical.mapping.evidence import halves_of
+from workbench.core.clinical.mapping.laterality import resampled_laterality
+from workbench.core.clinical.mapping.muscle import correlogram, movement_onsets
+from workbench.core.clinical.mapping.protocols import settings_of
+from workbench.core.clinical.mapping.strengths import Strengths
 from workbench.core.data import ArraySource
 from workbench.core.feedback import collecting_warnings
-from workbench.core.inverse.protocol_evidence import halves_of
-from workbench.core.inverse.protocol_laterality import resampled_laterality
-from workbench.core.inverse.protocol_muscle import correlogram, movement_onsets
-from workbench.core.inverse.protocol_strengths import Strengths
-from workbench.core.inverse.protocols import settings_of
-from workbench.core.spectral.coherence import Pairing
+from workbench.core.spectral.coupling.coherence import Pairing
 from workbench.io.presets import save_preset
 from workbench.report.facts import facts
 from workbench.steps.spectra import segments_of

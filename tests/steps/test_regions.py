@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from tests.support.estimates import blob, cortex, estimate_of, lattice, nearest, noise
 from tests.support.oracle import relative_error
 from workbench import api
-from workbench.core.anatomy.mesh import icosphere
-from workbench.core.anatomy.source_space import cortical_space
+from workbench.core.anatomy.mesh.distances import icosphere
+from workbench.core.anatomy.source_spaces.placing import cortical_space
 from workbench.core.data import Hemisphere
-from workbench.core.inverse.regions import region_waveform, regions_on, source_name
-from workbench.core.inverse.regions_labels import source_labels
+from workbench.core.imaging.regions.labels import source_labels
+from workbench.core.imaging.regions.making import region_waveform, regions_on, source_name
 from workbench.io.sources import sources_to_mne
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

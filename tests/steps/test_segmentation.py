@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from workbench import api
 from workbench.cli import main
-from workbench.core.anatomy.mesh import (
+from workbench.core.anatomy.mesh.distances import (
     MeshIndex,
     check_nested,
     enclosed_volume,

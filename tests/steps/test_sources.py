@@ -11,10 +11,10 @@ from nibabel import freesurfer
 
 from tests.support.oracle import relative_error
 from workbench import api
-from workbench.core.anatomy.mesh import icosphere
-from workbench.core.anatomy.morph import morph_matrix
-from workbench.core.anatomy.source_space import cortical_space, depths, is_deep
-from workbench.core.anatomy.template_cortex import CAVEAT, with_template_cortex
+from workbench.core.anatomy.cortex.morph import morph_matrix
+from workbench.core.anatomy.cortex.template import CAVEAT, with_template_cortex
+from workbench.core.anatomy.mesh.distances import icosphere
+from workbench.core.anatomy.source_spaces.placing import cortical_space, depths, is_deep
 from workbench.core.data import Hemisphere
 from workbench.io.template import template
 

@@ -13,7 +13,7 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
-from workbench.core.spectral import imaging_maps
+from workbench.core.spectral.cortex import maps
 from workbench.steps.trials import trials_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
@@ -129,7 +129,7 @@ def test_dspm_is_power_over_its_baseline(averages, forward, rows, options):
     assert (dspm.times[0], dspm.times[-1]) == pytest.approx((-0.38, 0.78))
 
 
-@pytest.mark.parametrize("measure", imaging_maps.TITLES)
+@pytest.mark.parametrize("measure", maps.TITLES)
 def test_a_map_is_the_mean_of_the_images_in_its_box(averages, forward, rows, options, measure):
     options = options | {"measure": measure, "seed_source": rows["seed"], "loose": 0}
     image = api.spectral_image(averages, forward, decimate=1, **options | {"band": (24, 36)})
@@ -174,15 +174,15 @@ def test_a_moved_seed_reuses_the_trials_and_the_coefficients(averages, forward, 
     settings = {"window": WINDOW, "span": (300, 500), "band": (25, 35), "measure": "wpli"}
     expected = api.spectral_map(averages, forward, seed_source=70, noise="fixed", **settings)
     fixed = api.fixed_noise(evoked.sensors)
-    first = imaging_maps.spectral_map(evoked, forward, fixed, *box, "wpli", 5)
+    first = maps.spectral_map(evoked, forward, fixed, *box, "wpli", 5)
     with monkeypatch.context() as patch:
-        patch.delattr(imaging_maps.WhiteTrials, "coefficients")
-        patch.delattr(imaging_maps, "imager_of")
-        moved = imaging_maps.spectral_map(evoked, forward, fixed, *box, "wpli", 70)
+        patch.delattr(maps.WhiteTrials, "coefficients")
+        patch.delattr(maps, "imager_of")
+        moved = maps.spectral_map(evoked, forward, fixed, *box, "wpli", 70)
     np.testing.assert_allclose(moved.values, expected.values, atol=1e-5)
     assert moved.title == expected.title != first.title
     for noise, other in [(fixed, ((0, 0.2), *box[1:])), (imaging.covariance(), box)]:
-        changed = imaging_maps.spectral_map(evoked, forward, noise, *other, "wpli", 70)
+        changed = maps.spectral_map(evoked, forward, noise, *other, "wpli", 70)
         assert np.abs(changed.values - moved.values).max() > 0.05
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from tests.support import cortical_rhythms as rhythms
 from tests.support import imaging, oracle, simulate
 from workbench import api
-from workbench.core.spectral.imaging import rayleigh_level
+from workbench.core.spectral.cortex.imaging import rayleigh_level
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),

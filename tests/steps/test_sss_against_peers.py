@@ -7,7 +7,7 @@ import pytest
 from tests.support import oracle, simulate, sss, systems
 from tests.support.sss import ORIGIN, meg, ratio
 from workbench import api
-from workbench.core.signal.sss import operator
+from workbench.core.multipoles import operator
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 

@@ -8,9 +8,9 @@ import pytest
 
 from tests.support import moving_head, simulate, sss, systems
 from workbench import api, places
+from workbench.core.cleaning.sss.suitability import harm, noise_gain_and_distortion
 from workbench.core.data import ArraySource
 from workbench.core.feedback import collecting_warnings
-from workbench.core.signal.sss.suitability import harm, noise_gain_and_distortion
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 
@@ -174,7 +174,7 @@ def test_a_recipe_goes_on_without_a_harmful_sss(data, tmp_path):
 
 
 def test_a_brief_fault_is_found_anywhere_in_a_long_recording(monkeypatch):
-    monkeypatch.setattr("workbench.core.signal.sss.bad_channels._MOST_WINDOWS", 2)
+    monkeypatch.setattr("workbench.core.cleaning.sss.bad_channels._MOST_WINDOWS", 2)
     samples = sss.noise(3000)
     samples[21] = FAULTS["one jump"](samples[21])
     before = sss.recording(INFO, samples)

@@ -12,8 +12,8 @@ from nibabel.affines import apply_affine, from_matvec
 from tests.support.structures import in_scanner, near, pose, save, voxels_of
 from workbench import api
 from workbench.cli import main
-from workbench.core.anatomy.lesion import edge_distances, volume_of
-from workbench.core.anatomy.mesh import enclosed_volume
+from workbench.core.anatomy.mesh.distances import enclosed_volume
+from workbench.core.clinical.surgery.lesion import edge_distances, volume_of
 from workbench.io.template import template
 from workbench.report.facts import facts
 

@@ -11,8 +11,8 @@ from tests.support.oracle import relative_error
 from workbench import api
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
-from workbench.core.spectral import time_frequency as lazy
-from workbench.core.spectral.time_frequency_sums import TrialSums
+from workbench.core.spectral.time_frequency import planes as lazy
+from workbench.core.spectral.time_frequency.sums import TrialSums
 from workbench.report.facts import facts
 
 SFREQ, ONSETS = 200.0, 300 + 500 * np.arange(16)

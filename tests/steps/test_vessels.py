@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from tests.support.structures import in_scanner, near, places, pose, rescanned, save, voxels_of
 from workbench import api
-from workbench.core.anatomy.coregistration import coregister
-from workbench.core.anatomy.lesion import centre_of, volume_of
+from workbench.core.anatomy.coregistration.placing import coregister
+from workbench.core.clinical.surgery.lesion import centre_of, volume_of
 from workbench.demo.mri import ANGIOGRAM_POSE, LESION_RADIUS, write_mri
 from workbench.io.simulated_head import simulated_sensors
 

@@ -28,7 +28,7 @@ PROBE = '[steps.probe]\nstep = "probe"\ndata = "average"\n'
 
 _PLUGIN = '''
 import ctypes, json, os, psutil, resource, time
-from workbench.core.parallel import thread_count
+from workbench.core.running.parallel import thread_count
 
 @api.step("Probe")
 def probe(data: api.Averages, act: str = "", tag: str = "") -> api.Averages:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from workbench import api
-from workbench.core.anatomy.source_space import cortical_space
+from workbench.core.anatomy.source_spaces.placing import cortical_space
 from workbench.core.data import StoredActivity
 from workbench.core.record import Array
 from workbench.io.template import template

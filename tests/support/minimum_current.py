@@ -9,8 +9,8 @@ from tests.support import oracle
 from tests.support.sources import helmet
 from workbench import api
 from workbench.core.data.geometry import unit
-from workbench.core.inverse.imaging_problem import imaging_problem
-from workbench.core.signal.noise import fixed_noise
+from workbench.core.imaging.problem import imaging_problem
+from workbench.core.noise.whitening import fixed_noise
 
 HEAD_TO_MRI = np.eye(4)
 HEAD_TO_MRI[:3, :3] = scipy.spatial.transform.Rotation.from_euler("xz", [0.4, 0.2]).as_matrix()

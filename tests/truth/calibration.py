@@ -1,6 +1,6 @@
 """How often the region holds the truth for each kind of head model, with the noise known.
 
-`python -m tests.truth.calibration` prints it. The sizes in `core/forward/head_model.py` are chosen
+`python -m tests.truth.calibration` prints it. The sizes in `core/forward/heads/model.py` are chosen
 so that it is near 95% here. Only `sample_ecog` has both a 1 mm T1 and a skull that is not ours,
 so the error of a segmented skull is calibrated on it.
 """

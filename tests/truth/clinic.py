@@ -16,7 +16,7 @@ from tests.truth import Figure, sessions
 from tests.truth.dipoles import Outcome
 from tests.truth.heads import REPORTED, true_head
 from workbench import api
-from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data.geometry import unit
 
 # Directions from the middle of the skull, on the left, and the depth under it (m).

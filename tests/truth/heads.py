@@ -17,7 +17,7 @@ from mne.transforms import apply_trans
 from tests.support.heads import TRANS, meg_info
 from tests.truth.sessions import COVARIANCE
 from workbench import api
-from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data.geometry import unit
 
 REPORTED = ("sample", "sample_ecog")

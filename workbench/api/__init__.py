@@ -14,6 +14,7 @@ from workbench import __version__
 from workbench.batch.group import group_study
 from workbench.batch.outcome import Outcome
 from workbench.batch.running import run_batch
+from workbench.core.cleaning.head_tracking.signals import has_head_coils
 from workbench.core.data import (
     Anatomy,
     Annotation,
@@ -71,22 +72,21 @@ from workbench.core.errors import (
 )
 from workbench.core.feedback import collecting_warnings, progress, stage, warn
 from workbench.core.forward.conductor import CoilField, Conductor, LeadField
-from workbench.core.forward.field_map import FieldMapper
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.sphere import Sphere
-from workbench.core.inverse.beamformer import SpatialFilters, spatial_filters
-from workbench.core.inverse.group_clusters import cluster_table
-from workbench.core.inverse.imaging_problem import ImagingProblem, imaging_problem
-from workbench.core.inverse.minimum_norm import LinearOperator, linear_operator
-from workbench.core.inverse.priors import suited_loose
-from workbench.core.inverse.regions import regions_on
-from workbench.core.inverse.regions_labels import source_name
-from workbench.core.parallel import in_order
-from workbench.core.signal.conditions import Rule as EventRule
-from workbench.core.signal.head_tracking.signals import has_head_coils
-from workbench.core.signal.noise import fixed_noise
-from workbench.core.spectral.segments import Segments
+from workbench.core.forward.field_maps.mapper import FieldMapper
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.spheres.sphere import Sphere
+from workbench.core.imaging.beamformer import SpatialFilters, spatial_filters
+from workbench.core.imaging.estimates.group_clusters import cluster_table
+from workbench.core.imaging.minimum_norm.operator import LinearOperator, linear_operator
+from workbench.core.imaging.priors.source_covariance import suited_loose
+from workbench.core.imaging.problem import ImagingProblem, imaging_problem
+from workbench.core.imaging.regions.labels import source_name
+from workbench.core.imaging.regions.making import regions_on
+from workbench.core.noise.whitening import fixed_noise
+from workbench.core.running.parallel import in_order
+from workbench.core.signal.events.conditions import Rule as EventRule
 from workbench.core.spectral.signals import Signals
+from workbench.core.spectral.spectra.segments import Segments
 from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io import writers as _writers
 from workbench.io.tables import Table as TextTable
@@ -247,7 +247,7 @@ def kernel(function: _F) -> _F:
 
     This imports numba, which is slow: keep kernels in a module that is imported on first use.
     """
-    from workbench.core.jit import kernel as compiled
+    from workbench.core.running.jit import kernel as compiled
 
     return compiled(function)
 

@@ -17,8 +17,8 @@ from workbench.api._contract import check_plugin, check_step
 from workbench.core.data import Array
 from workbench.core.data.kinds import MEG
 from workbench.core.data.recording import ArraySource
-from workbench.core.forward.sphere import DEFAULT_ORIGIN
-from workbench.core.signal.noise import fixed_noise
+from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
+from workbench.core.noise.whitening import fixed_noise
 from workbench.io.simulated_head import simulated_sensors
 
 __all__ = [

@@ -13,8 +13,8 @@ from workbench.batch.group_members import Member, Role, members_of, studies_in, 
 from workbench.core.data import Averages
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.estimate_space import same_sources
-from workbench.core.inverse.group_clusters import cluster_table
+from workbench.core.imaging.estimates.geometry import same_sources
+from workbench.core.imaging.estimates.group_clusters import cluster_table
 from workbench.io import writers
 from workbench.steps.group import FEWEST_SUBJECTS, source_cluster_test
 from workbench.study.edit import Edit

@@ -9,7 +9,7 @@ from workbench.batch.outcome import Outcome
 from workbench.batch.task import Task
 from workbench.batch.worker import POLL_SECONDS, Worker
 from workbench.core.errors import CancelledError
-from workbench.core.parallel import thread_count
+from workbench.core.running.parallel import thread_count
 from workbench.study.jobs import explain
 
 

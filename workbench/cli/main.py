@@ -25,8 +25,8 @@ from workbench.cli import (
 )
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
-from workbench.core.importing import import_in_turn
 from workbench.core.on_demand import request
+from workbench.core.running.importing import import_in_turn
 from workbench.io.files import check_readable
 from workbench.io.scratch import clear_leftovers
 from workbench.report.summary import fact_lines

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.lesion import surface_distance
-from workbench.core.anatomy.registration import brain_distance, coarsened, moved
-from workbench.core.anatomy.rigid import rigid_motion
+from workbench.core.anatomy.registration.rigid import rigid_motion
+from workbench.core.anatomy.registration.to_template import brain_distance, coarsened, moved
 from workbench.core.anatomy.segmentation.image import resampled
+from workbench.core.clinical.surgery.lesion import surface_distance
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.data.geometry import unit
 from workbench.core.feedback import progress

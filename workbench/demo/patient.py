@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workbench.core.anatomy.registration import moved
+from workbench.core.anatomy.registration.to_template import moved
 from workbench.core.data import Array, Recording, Sensors, Surface
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.forward.conductor import LeadField, head_coils
-from workbench.core.forward.head_models import template_bem
-from workbench.core.forward.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
+from workbench.core.forward.heads.building import template_bem
+from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
 from workbench.io.simulated_head import simulated_sensors, template_to_head
 from workbench.io.template import template_shells
 

@@ -22,9 +22,9 @@ from workbench.core.data import (
 )
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import collecting_warnings, progress, stage
-from workbench.core.forward.sphere import Sphere
-from workbench.core.signal import averaging
-from workbench.core.spectral.welch import welch
+from workbench.core.forward.spheres.sphere import Sphere
+from workbench.core.signal.averaging import trials
+from workbench.core.spectral.spectra.welch import welch
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.dipoles import fit_dipole
 
@@ -108,9 +108,9 @@ def _low_pass() -> float:
 
 def _average() -> float:
     """Events every 100 ms keep 10 Hz, and cancel 5 Hz."""
-    condition = averaging.Condition("Simulated", np.arange(500, 3500, 100), (0.0, 0.2))
+    condition = trials.Condition("Simulated", np.arange(500, 3500, 100), (0.0, 0.2))
     recording = _recording(_sine(10) + _sine(5))
-    [evoked] = averaging.average(recording, [condition], averaging.Rejection()).conditions
+    [evoked] = trials.average(recording, [condition], trials.Rejection()).conditions
     return _relative(evoked.data[0], _sine(10)[:201])
 
 

@@ -11,8 +11,8 @@ from typing import Any
 from workbench import __version__, places
 from workbench.core.errors import PluginError
 from workbench.core.feedback import progress
-from workbench.core.jit_cache import kernel_cache_folder
-from workbench.core.parallel import thread_count
+from workbench.core.running.jit_cache import kernel_cache_folder
+from workbench.core.running.parallel import thread_count
 from workbench.study.plugins.catalogue import plugins
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 

@@ -18,7 +18,7 @@ from PySide6.QtGui import QSurfaceFormat
 from PySide6.QtWidgets import QApplication
 from shiboken6 import isValid
 
-from workbench.core.importing import import_in_turn
+from workbench.core.running.importing import import_in_turn
 from workbench.gui.preferences import preferences
 from workbench.io.scratch import clear_leftovers, remove_own
 from workbench.study.jobs import Job, explain

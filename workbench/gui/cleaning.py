@@ -4,9 +4,9 @@ from contextlib import suppress
 from typing import Any
 
 from workbench import api
+from workbench.core.cleaning.head_tracking.removal import is_coil_free
 from workbench.core.data.operators import projection_keys
 from workbench.core.feedback import stage
-from workbench.core.signal.head_tracking.removal import is_coil_free
 from workbench.steps.cleaning import TSSS_WINDOW
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item

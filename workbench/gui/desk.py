@@ -22,7 +22,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.errors import InputError, WorkbenchError
-from workbench.core.memory import release_memory
+from workbench.core.running.memory import release_memory
 from workbench.gui.cursor import Cursor, peak_latency
 from workbench.gui.focus import Focus
 from workbench.gui.live_fit import LiveFit

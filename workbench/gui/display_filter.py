@@ -9,7 +9,7 @@ from typing import Any
 
 from workbench import api
 from workbench.core.data import Recording
-from workbench.core.signal.filters import Filter
+from workbench.core.filters.fir import Filter
 from workbench.gui.desk import Desk
 from workbench.gui.filter_edges import Edges
 from workbench.study.edit import Edit

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from workbench.core.data import Recording
 from workbench.core.errors import InputError
-from workbench.core.signal.filters import Filter
+from workbench.core.filters.fir import Filter
 
 MAINS_NOTCHES = tuple(tuple(mains * k for k in range(1, 6)) for mains in (50.0, 60.0))
 _ROOM_FOR_A_HARMONIC = 2.0

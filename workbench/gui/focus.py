@@ -16,7 +16,7 @@ from workbench.core.data import (
     Structure,
     Table,
 )
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Graph, Item
 
 # Choosing a result of one kind also chooses those of the other kinds that belong with it.

@@ -22,7 +22,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.geometry import unit
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk import Desk
 from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential

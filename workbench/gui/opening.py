@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import api, places
 from workbench.core.feedback import aside, collecting_warnings
-from workbench.core.signal.trigger_ports import stimulus_rows
+from workbench.core.signal.events.triggers.ports import stimulus_rows
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import remember_path

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from workbench import api
 from workbench.core.data import Dipoles
+from workbench.core.dipoles.review import Criterion
 from workbench.core.errors import listing
-from workbench.core.inverse.review import Criterion
 from workbench.gui.desk import Desk
 from workbench.io.presets import presets
 from workbench.steps.review import USUAL_CRITERIA, criteria_of

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QMenu, QTreeWidget, QTreeWidgetItem
 
 from workbench import api
 from workbench.core.errors import listing
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.details import show_details

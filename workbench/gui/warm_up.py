@@ -4,9 +4,9 @@ import numpy as np
 from PySide6.QtGui import QColor
 
 from workbench.core.data import ArraySource, Coils, Points, Recording, Sensors
-from workbench.core.forward.sphere import Sphere
-from workbench.core.signal import averaging
-from workbench.core.signal.amplitude_limits import automatic_limits
+from workbench.core.forward.spheres.sphere import Sphere
+from workbench.core.signal.averaging import trials as averaging
+from workbench.core.signal.averaging.amplitude_limits import automatic_limits
 from workbench.gui.views import opengl
 from workbench.gui.views.trace_image import Envelope, Placement, trace_image
 

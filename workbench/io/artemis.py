@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from workbench.core.cleaning.head_tracking.agreement import agreement
+from workbench.core.cleaning.head_tracking.tracking import first_places
 from workbench.core.data import Recording, Transform
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import aside, warn
-from workbench.core.signal.head_tracking.agreement import agreement
-from workbench.core.signal.head_tracking.tracking import first_places
 from workbench.io.digitised_points import in_metres, labelled_points
 from workbench.io.files import cut_short
 

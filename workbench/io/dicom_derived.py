@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from workbench import __version__
-from workbench.core.anatomy.navigator import marked
+from workbench.core.clinical.surgery.navigator import marked
 from workbench.core.data import Array, Volume
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.core.data import Anatomy, SourceEstimate, SourceMap, SourceSpace, StoredActivity
 from workbench.core.data.sources import HEMISPHERES
 from workbench.core.errors import FileError
-from workbench.core.inverse.estimate_arithmetic import as_estimate
+from workbench.core.imaging.estimates.arithmetic import as_estimate
 from workbench.io.files import check_readable
 from workbench.io.sources import node_numbers
 

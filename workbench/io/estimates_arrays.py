@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.core.data import SourceEstimate, SourceMap
 from workbench.core.errors import InputError
-from workbench.core.inverse.estimate_arithmetic import as_estimate
+from workbench.core.imaging.estimates.arithmetic import as_estimate
 
 _MOST_VALUES = 200_000_000
 

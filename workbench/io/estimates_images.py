@@ -12,8 +12,8 @@ from workbench.core.data import Array, SourceEstimate, SourceMap, SourceSpace
 from workbench.core.data.sources import HEMISPHERES
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse import estimate_space as space
-from workbench.core.inverse.estimate_arithmetic import as_estimate
+from workbench.core.imaging.estimates import geometry as space
+from workbench.core.imaging.estimates.arithmetic import as_estimate
 
 _GIFTI_ENDING = re.compile(r"(-[lr]h)?((\.func|\.shape|\.time)?\.gii)$", re.IGNORECASE)
 _MOST_GIFTI_VALUES = 100_000_000

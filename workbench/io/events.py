@@ -11,7 +11,7 @@ from workbench.core.data import Array, Events, Recording
 from workbench.core.data.events import NO_VALUE
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.core.signal.event_names import numbered
+from workbench.core.signal.events.names import numbered
 from workbench.io import table_times
 from workbench.io.table_numbers import MISSING, number, tidied
 from workbench.io.table_times import ONSETS

@@ -9,7 +9,7 @@ from workbench.core.data import Array, Averages, Covariance, Evoked, Frame, Proj
 from workbench.core.data.principal import PrincipalProjection, variance_of
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.core.signal.scatter import noise_of_trials
+from workbench.core.signal.averaging.scatter import noise_of_trials
 from workbench.io import fif_aspects
 from workbench.io.fif_outline import COVARIANCE_BLOCK, outline
 from workbench.io.fif_text import from_fif, to_fif

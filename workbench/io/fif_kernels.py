@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from workbench.core.jit import instruction, kernel
 from workbench.core.record import Array
+from workbench.core.running.jit import instruction, kernel
 
 
 @instruction

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.core.anatomy.frames import MNI305_TO_MNI152
-from workbench.core.anatomy.mesh import facing_out
+from workbench.core.anatomy.mesh.distances import facing_out
 from workbench.core.data import Anatomy, Array, Hemisphere, Points, Surface, Transform, Volume
 from workbench.core.data.geometry import unit
 from workbench.core.errors import FileError

@@ -12,11 +12,11 @@ import numpy as np
 
 from workbench.core.data import Anatomy, Surface, Transform
 from workbench.core.errors import InputError, PluginError
-from workbench.core.forward.bem import Bem
+from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.conductor import Conductor
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.overlapping import OverlappingSpheres
-from workbench.core.forward.sphere import Sphere
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.spheres.overlapping import OverlappingSpheres
+from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io.files import reading

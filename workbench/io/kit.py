@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from workbench.core.cleaning.head_tracking.agreement import agreement
 from workbench.core.data import Annotation, Array, Recording
 from workbench.core.data.recording import SEAM, ArraySource
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.core.signal.head_tracking.agreement import agreement
 from workbench.io.digitised_points import in_metres, labelled_points
 from workbench.io.files import cut_short, reading
 from workbench.io.sensors import sensors_from_info

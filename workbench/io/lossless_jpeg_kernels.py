@@ -1,7 +1,7 @@
 """The inner loop of decoding lossless JPEG."""
 
-from workbench.core.jit import kernel
 from workbench.core.record import Array
+from workbench.core.running.jit import kernel
 
 
 @kernel

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from workbench.core.anatomy.navigator import marked
+from workbench.core.clinical.surgery.navigator import marked
 from workbench.core.data import Table
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import FileError

@@ -13,7 +13,7 @@ from workbench.core.data import Annotation, Array, Recording, record
 from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import aside, collecting_warnings, progress, warn
-from workbench.core.parallel import in_order, serial_blas
+from workbench.core.running.parallel import in_order, serial_blas
 from workbench.io import artemis, bti, ctf, kit
 from workbench.io.categories import stored_averaging
 from workbench.io.companions import companions_of, tell_of_unused

@@ -12,7 +12,7 @@ from workbench.core.data import Anatomy, Array, Region, Regions, SourceSpace
 from workbench.core.data.sources import HEMISPHERES
 from workbench.core.errors import FileError, InputError, listing
 from workbench.core.feedback import warn
-from workbench.core.inverse import estimate_space as space
+from workbench.core.imaging.estimates import geometry as space
 from workbench.io import source_maps, tables
 from workbench.io.table_numbers import number, tidied
 from workbench.io.text_files import read_text

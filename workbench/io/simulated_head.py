@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.core.anatomy.registration import moved
+from workbench.core.anatomy.registration.to_template import moved
 from workbench.core.data import Array, Digitization, Sensors, Transform
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.data.geometry import unit

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.source_space import nearest_along, patch_sums, vertex_areas
+from workbench.core.anatomy.source_spaces.placing import nearest_along, patch_sums, vertex_areas
 from workbench.core.data import Anatomy, Array, Hemisphere, SourceSpace, Surface, Transform
 from workbench.core.data.geometry import unit
 from workbench.core.errors import FileError, InputError

@@ -7,7 +7,7 @@ import numpy as np
 from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import name_key
 from workbench.core.errors import FileError
-from workbench.core.signal.sss.calibration import CrossTalk, FineCalibration
+from workbench.core.multipoles.calibration import CrossTalk, FineCalibration
 from workbench.io.fif_kinds import Kind
 from workbench.io.fif_outline import is_fif, outline, walked
 from workbench.io.fif_tags import BLOCK_END, BLOCK_START, may_hold_block

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.anatomy.frames import MNI305_TO_MNI152
-from workbench.core.anatomy.mesh import unfolded
+from workbench.core.anatomy.mesh.distances import unfolded
 from workbench.core.data import Anatomy, Array, Hemisphere, Points, Surface, Transform, Volume
 from workbench.core.data.geometry import unit
 from workbench.io.files import MNE_LOCK

@@ -35,7 +35,7 @@ from workbench.core.data import (
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.errors import InputError, PluginError
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.core.on_demand import request
 from workbench.io import (
     annotations,

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from workbench.core.data import Averages, Dipoles, Evoked, Recording, Spikes
-from workbench.core.inverse.fit_checks import broken_channels, has_offsets
+from workbench.core.dipoles.checks import broken_channels, has_offsets
+from workbench.core.filters.fir import Filter
 from workbench.core.signal.excerpts import Excerpts
-from workbench.core.signal.filters import Filter
 from workbench.study.findings import FITS
 from workbench.study.graph import Item
 from workbench.study.resolver import Resolver

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.anatomy.frames import coordinates
-from workbench.core.anatomy.lesion import margins
+from workbench.core.clinical.surgery.lesion import margins
 from workbench.core.data import Findings, Table
 from workbench.core.data.findings import Landmark
 from workbench.core.feedback import tracked

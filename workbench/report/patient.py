@@ -1,7 +1,7 @@
 """A study's patient, visits and runs as text for a terminal."""
 
 from workbench.core.data import Coregistration, Covariance, Events, Spikes
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
 from workbench.study.resolver import Resolver
 

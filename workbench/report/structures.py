@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from workbench.core.anatomy.lesion import centre_of, volume_of
+from workbench.core.clinical.surgery.lesion import centre_of, volume_of
 from workbench.core.data import Structure
 
 

@@ -8,8 +8,8 @@ from typing import Annotated
 from workbench.core.data import Annotations, Averages, Projections, Recording, Sensors
 from workbench.core.data.operators import projection_keys
 from workbench.core.errors import InputError, listing, unknown
-from workbench.core.signal import annotations
-from workbench.core.signal.filters import Filter
+from workbench.core.filters.fir import Filter
+from workbench.core.signal.events import annotations
 from workbench.io.annotations import Origin, read_annotations
 from workbench.steps.common import (
     FROM_TO,

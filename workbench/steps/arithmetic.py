@@ -9,11 +9,11 @@ import numpy as np
 from workbench.core.data import Averages, Recording, Table
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.selection import select
+from workbench.core.dipoles.checks import broken_channels, say_left_out
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
-from workbench.core.forward.aligning import aligned
-from workbench.core.inverse.fit_checks import broken_channels, say_left_out
-from workbench.core.signal import arithmetic, field_strength
+from workbench.core.forward.field_maps.aligning import aligned
+from workbench.core.signal.averaging import arithmetic, field_strength
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.trials import GivenEvents, Limits, limits_of

@@ -5,18 +5,18 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from workbench.core.cleaning.artefacts.blinks import detect_blinks
+from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
+from workbench.core.cleaning.artefacts.traces import FROM_MEG, Detection, pass_band
+from workbench.core.cleaning.ssp import projections
+from workbench.core.cleaning.ssp.cost import BrainLoss, rows_of
 from workbench.core.data import Array, Averages, Events, Projections, Recording, Sensors, Table
 from workbench.core.data.events import BLINK, HEARTBEAT
 from workbench.core.data.operators import projection_keys
 from workbench.core.data.principal import variance_of
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import stage, warn
-from workbench.core.signal import ssp
-from workbench.core.signal.artefact_traces import FROM_MEG, Detection, pass_band
-from workbench.core.signal.blinks import detect_blinks
-from workbench.core.signal.filters import Filter
-from workbench.core.signal.heartbeats import detect_heartbeats
-from workbench.core.signal.ssp_cost import BrainLoss, rows_of
+from workbench.core.filters.fir import Filter
 from workbench.steps.common import FROM_TO, Span, seconds
 from workbench.steps.quality import span_samples
 from workbench.study.parameter import Param
@@ -25,10 +25,10 @@ from workbench.study.step import Place, step
 _BAND = (1.0, 35.0)
 _WINDOWS = {"heartbeats": (-200.0, 400.0), "blinks": (-200.0, 200.0)}
 _AUTOMATIC = {
-    "heartbeats": ssp.Wanted(2, 0.1),
-    "blinks": ssp.Wanted(1, 0.05),
-    "span": ssp.Wanted(2, 0.1),
-    "empty-room": ssp.Wanted(5, 1e-3),
+    "heartbeats": projections.Wanted(2, 0.1),
+    "blinks": projections.Wanted(1, 0.05),
+    "span": projections.Wanted(2, 0.1),
+    "empty-room": projections.Wanted(5, 1e-3),
 }
 _COSTLY = 0.5
 
@@ -174,16 +174,18 @@ def make_projections(
             samples = _onsets(recording, source, events, channel, limits)
         with stage(0.4, 1.0):
             around = seconds(window or _WINDOWS[source])
-            products = ssp.event_products(data, rows, samples, around, average)
+            products = projections.event_products(data, rows, samples, around, average)
     elif source == "span":
         if not (span or annotation):
             raise InputError("Give the span that holds the interference, or its annotation.")
         spans = _marked(recording, annotation, limits) if annotation else [limits]
-        products = ssp.span_products(data, rows, spans, skip_bad=False)
+        products = projections.span_products(data, rows, spans, skip_bad=False)
     else:
-        products = ssp.span_products(_unprojected(data), rows, [limits], skip_bad=True)
+        products = projections.span_products(_unprojected(data), rows, [limits], skip_bad=True)
     title = source.replace("-", " ").capitalize()
-    made = ssp.principal_vectors(recording.sensors, rows, products, wanted, title, skip_faulty)
+    made = projections.principal_vectors(
+        recording.sensors, rows, products, wanted, title, skip_faulty
+    )
     cost = BrainLoss(recording.sensors)
     for each in made:
         if (loss := cost.alone(each)) and loss.worst > _COSTLY:
@@ -191,7 +193,9 @@ def make_projections(
     return Projections(made)
 
 
-def _wanted(sensors: Sensors, counts: dict[str, int | None], source: str) -> dict[str, ssp.Wanted]:
+def _wanted(
+    sensors: Sensors, counts: dict[str, int | None], source: str
+) -> dict[str, projections.Wanted]:
     wanted = {}
     for kind, count in counts.items():
         channels, usual = len(sensors.of_kind(kind)), _AUTOMATIC[source]
@@ -202,7 +206,7 @@ def _wanted(sensors: Sensors, counts: dict[str, int | None], source: str) -> dic
         if count and not channels:
             warn(f"The recording has no good {kind} channel, so it gets no such vector.")
         elif count:
-            wanted[kind] = ssp.Wanted(count)
+            wanted[kind] = projections.Wanted(count)
         elif count is None and channels > 1:
             wanted[kind] = usual._replace(most=min(usual.most, channels // 2))
     if not wanted:

@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from workbench.core.cleaning.head_tracking.following import during_trials
 from workbench.core.data import Averages, Events, Recording
 from workbench.core.data.kinds import KINDS, MEG
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked
-from workbench.core.signal import averaging
-from workbench.core.signal.amplitude_limits import automatic_limits
-from workbench.core.signal.arithmetic import derived
-from workbench.core.signal.conditions import Rule, events_for, name_of, stored_conditions
-from workbench.core.signal.head_tracking.following import during_trials
+from workbench.core.signal.averaging import trials as averaging
+from workbench.core.signal.averaging.amplitude_limits import automatic_limits
+from workbench.core.signal.averaging.arithmetic import derived
+from workbench.core.signal.events.conditions import Rule, events_for, name_of, stored_conditions
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.common import (
     FROM_TO,

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal, cast
 
+from workbench.core.cleaning.head_tracking.following import coils_ran
+from workbench.core.cleaning.head_tracking.removal import is_coil_free
+from workbench.core.cleaning.sss.suitability import harm
 from workbench.core.data import Recording, Table
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, warn
-from workbench.core.signal.head_tracking.following import coils_ran
-from workbench.core.signal.head_tracking.removal import is_coil_free
-from workbench.core.signal.sss.suitability import harm
 from workbench.steps.adjustments import set_projections
 from workbench.steps.artefacts import find_blinks, find_heartbeats, make_projections
 from workbench.steps.head_movement import remove_coil_signals

@@ -11,9 +11,13 @@ from workbench.core.data.kinds import KINDS
 from workbench.core.data.spectra import ClusterTest
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.spectral.clusters import neighbours_of, permutation_test
-from workbench.core.spectral.clusters_trials import power_groups, trial_powers, trial_waveforms
-from workbench.core.spectral.wavelets import Wavelets
+from workbench.core.spectral.time_frequency.for_tests import (
+    power_groups,
+    trial_powers,
+    trial_waveforms,
+)
+from workbench.core.spectral.time_frequency.wavelets import Wavelets
+from workbench.core.statistics.clusters import neighbours_of, permutation_test
 from workbench.steps.common import FROM_TO, ConditionName, RandomSeed, Selection, Span, seconds
 from workbench.steps.events import find_events
 from workbench.steps.time_frequency import (

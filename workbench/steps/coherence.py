@@ -18,10 +18,10 @@ from workbench.core.data.spectra import (
 )
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.estimate_peaks import peak_rows
-from workbench.core.inverse.imaging_problem import imaging_problem
-from workbench.core.signal.noise import fixed_noise
-from workbench.core.spectral.coherence import (
+from workbench.core.imaging.estimates.peaks import peak_rows
+from workbench.core.imaging.problem import imaging_problem
+from workbench.core.noise.whitening import fixed_noise
+from workbench.core.spectral.coupling.coherence import (
     CrossSpectra,
     Pairing,
     channel_coherence,

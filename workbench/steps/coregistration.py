@@ -5,9 +5,9 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.anatomy import coregistration
-from workbench.core.anatomy.coregistration_fit import motion
-from workbench.core.anatomy.scaling import fitted_template
+from workbench.core.anatomy.coregistration import placing
+from workbench.core.anatomy.coregistration.fit import motion
+from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.data import (
     Anatomy,
     Averages,
@@ -72,7 +72,7 @@ def _label(result: Coregistration) -> str:
 @step("Use the template head", menu="Anatomy", unadjusted_input=True, label=lambda head: head.name)
 def template(measurement: Recording | Averages) -> Anatomy:
     """Scale the template head to the digitised points, for a patient without an MRI."""
-    anatomy = fitted_template(template_head(), coregistration.digitised(measurement.sensors))
+    anatomy = fitted_template(template_head(), placing.digitised(measurement.sensors))
     warn(anatomy.caveat)
     return anatomy
 
@@ -133,7 +133,7 @@ def coregister(
     if landmarks and (landmarks.frame, len(landmarks.xyz)) != ("mri", len(LANDMARKS)):
         raise InputError("The landmarks must be the LPA, nasion and RPA, in the MRI frame.")
     given = [lpa, nasion, rpa]
-    return coregistration.coregister(
+    return placing.coregister(
         measurement.sensors,
         anatomy,
         _landmarks(replace(anatomy, landmarks=landmarks) if landmarks else anatomy, given),

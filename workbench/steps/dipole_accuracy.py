@@ -7,11 +7,11 @@ import numpy as np
 
 from workbench.core.data import Averages, Dipoles, Events, Evoked, Recording, Table
 from workbench.core.data.geometry import unit
+from workbench.core.dipoles.checks import check_data, say_left_out
+from workbench.core.dipoles.uncertainty.bootstrap import bootstrapped
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked, warn
-from workbench.core.inverse.bootstrap import bootstrapped
-from workbench.core.inverse.fit_checks import check_data, say_left_out
-from workbench.core.signal.triggers import find_events
+from workbench.core.signal.events.triggers.finding import find_events
 from workbench.io.phantoms import phantom_dipoles
 from workbench.steps.averaging import TrackHead, average
 from workbench.steps.common import (

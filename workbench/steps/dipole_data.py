@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from workbench.core.data import Array, Averages, Evoked
+from workbench.core.dipoles.checks import check_data
+from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.forward.conductor import LeadField, lattice
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.fit_checks import check_data
 from workbench.steps.fit_setup import ModelOptions
 from workbench.study.groups import flattened
 

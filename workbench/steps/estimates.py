@@ -6,15 +6,15 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.anatomy.morph import morph_matrix
-from workbench.core.anatomy.source_space import cortical_space, volume_space
+from workbench.core.anatomy.cortex.morph import morph_matrix
+from workbench.core.anatomy.source_spaces.placing import cortical_space, volume_space
 from workbench.core.data import Anatomy, Forward, SourceEstimate, SourceMap, SourceSpace, Table
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse import estimate_arithmetic as arithmetic
-from workbench.core.inverse import estimate_space as space
-from workbench.core.inverse.estimate_arithmetic import OverTime, Values, as_estimate
-from workbench.core.inverse.estimate_peaks import peak_rows, peak_table
+from workbench.core.imaging.estimates import arithmetic
+from workbench.core.imaging.estimates import geometry as space
+from workbench.core.imaging.estimates.arithmetic import OverTime, Values, as_estimate
+from workbench.core.imaging.estimates.peaks import peak_rows, peak_table
 from workbench.io.sources import node_numbers
 from workbench.io.template import template
 from workbench.steps.sources import tell_caveat, with_cortex

@@ -8,10 +8,10 @@ from typing import Annotated
 from workbench.core.data import Events, Recording
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
-from workbench.core.signal import triggers
-from workbench.core.signal.event_edits import SYNTAX, edited
-from workbench.core.signal.event_names import events_of_annotations
-from workbench.core.signal.trigger_rest import Polarity
+from workbench.core.signal.events.edits import SYNTAX, edited
+from workbench.core.signal.events.names import events_of_annotations
+from workbench.core.signal.events.triggers import finding
+from workbench.core.signal.events.triggers.rest import Polarity
 from workbench.io import formats
 from workbench.study.parameter import Param
 from workbench.study.step import step
@@ -64,7 +64,7 @@ def find_events(
 
     Samples count from the first stored one.
     """
-    events = triggers.find_events(recording, channel, mask, polarity)
+    events = finding.find_events(recording, channel, mask, polarity)
     if not len(events):
         warn("No trigger rises in this recording. Try another channel or mask, or import events.")
     return reduce(edited, edit, events)

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.anatomy.coregistration import digitised
-from workbench.core.anatomy.scaling import fitted_template
+from workbench.core.anatomy.coregistration.placing import digitised
+from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -27,9 +27,9 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import progress, warn
 from workbench.core.forward.conductor import Conductor
 from workbench.core.forward.dipole_patterns import dipole_patterns
-from workbench.core.forward.helmet_map import HelmetMap, ScalpMap, unmarked_faults
-from workbench.core.forward.remapping import displacement, moving, rebuilding
-from workbench.core.forward.sphere import DEFAULT_ORIGIN
+from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap, unmarked_faults
+from workbench.core.forward.field_maps.remapping import displacement, moving, rebuilding
+from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
 from workbench.io.template import template
 from workbench.steps.adjustments import mark_bad
 from workbench.steps.common import BadChannels, Baseline, ConditionName, Selection, prepared

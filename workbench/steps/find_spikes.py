@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
+from workbench.core.clinical.spikes.detection.search import detect_similar, detect_spikes
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.selection import select
 from workbench.core.feedback import warn
-from workbench.core.signal.spike_detection.search import detect_similar, detect_spikes
 from workbench.io.spikes import read_spikes
 from workbench.steps.common import Selection, split_names
 from workbench.study.parameter import Param

@@ -9,9 +9,7 @@ import numpy as np
 
 from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Transform
 from workbench.core.data.selection import select
-from workbench.core.errors import InputError
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.fit_checks import (
+from workbench.core.dipoles.checks import (
     Limits,
     broken_channels,
     check_data,
@@ -22,7 +20,9 @@ from workbench.core.inverse.fit_checks import (
     ruling_channels,
     say_left_out,
 )
-from workbench.core.inverse.pattern_channels import pattern_rows
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.pattern_channels import pattern_rows
+from workbench.core.errors import InputError
 from workbench.core.signal.excerpts import Excerpts
 from workbench.io.presets import Presets, presets
 from workbench.steps.common import (

@@ -10,20 +10,20 @@ import numpy as np
 from workbench.core.data import Array, Averages, SourceEstimate, SourceMap
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse import estimate_space as space
-from workbench.core.inverse.estimate_arithmetic import (
+from workbench.core.imaging.estimates import geometry as space
+from workbench.core.imaging.estimates.arithmetic import (
     as_estimate,
     samples_of,
     shared_samples,
     weighted_sum,
 )
-from workbench.core.inverse.group_clusters import (
+from workbench.core.imaging.estimates.group_clusters import (
     ClusteredActivity,
     cluster_table,
     flips_used,
     sign_flip_test,
 )
-from workbench.core.signal import grand_average as averaging
+from workbench.core.signal.averaging import grand_average as averaging
 from workbench.io.deidentify.headers import anonymous_header
 from workbench.io.study_folders import DATABASE
 from workbench.steps.cluster_tests import Alpha, FormingP

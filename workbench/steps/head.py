@@ -7,8 +7,12 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 
-from workbench.core.anatomy.coregistration import check_upright, count_on_scalp, head_landmarks
-from workbench.core.anatomy.scaling import fitted_template
+from workbench.core.anatomy.coregistration.placing import (
+    check_upright,
+    count_on_scalp,
+    head_landmarks,
+)
+from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.data import (
     Anatomy,
     Averages,
@@ -22,12 +26,12 @@ from workbench.core.data import (
 )
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, collecting_warnings, warn
-from workbench.core.forward import head_models
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.head_models import CONDUCTIVITIES
-from workbench.core.forward.placed_head import LAYERS, PlacedHead
-from workbench.core.forward.sphere_fit import FEWEST_POINTS, head_sphere
-from workbench.core.memory import record_cache
+from workbench.core.forward.heads import building
+from workbench.core.forward.heads.building import CONDUCTIVITIES
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
+from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere
+from workbench.core.running.memory import record_cache
 from workbench.io.template import template_shells
 from workbench.steps.segmentation import segment
 from workbench.study.groups import parameter_group
@@ -195,23 +199,23 @@ def head_model(
     if model == "template":
         return _template(sensors, head if head and head.anatomy.is_template else None)
     if model == "sphere":
-        return head_models.typed_sphere(sensors, sphere and np.array(sphere) / 1e3, head)
+        return building.typed_sphere(sensors, sphere and np.array(sphere) / 1e3, head)
     if model == "points-sphere":
-        return head_models.points_sphere(sensors, head)
+        return building.points_sphere(sensors, head)
     if head is None:
         raise InputError(
             f"The model {model} needs the skull. Give a coregistration, or a subject and a "
             "transform; without an MRI, use the template."
         )
     if model in ("bem-1", "bem-3"):
-        return head_models.bem(sensors, head, conductivities[: 3 if model == "bem-3" else 1])
+        return building.bem(sensors, head, conductivities[: 3 if model == "bem-3" else 1])
     if model == "skull-sphere":
-        return head_models.skull_sphere(sensors, head)
+        return building.skull_sphere(sensors, head)
     if model == "overlapping-spheres":
-        return head_models.overlapping_spheres(sensors, head)
+        return building.overlapping_spheres(sensors, head)
     if around is None:
         raise InputError("A local sphere needs a place. Give around, in MRI millimetres.")
-    return head_models.local_sphere(sensors, head, np.array(around) / 1e3, radius / 1e3)
+    return building.local_sphere(sensors, head, np.array(around) / 1e3, radius / 1e3)
 
 
 def head_model_of(
@@ -242,9 +246,9 @@ def head_model_of(
     anatomy = _placed(bem, trans)
     if bem and anatomy:
         layers = 3 if bem.surfaces.keys() >= set(LAYERS) else 1
-        return head_models.bem(sensors, anatomy, CONDUCTIVITIES[:layers])
+        return building.bem(sensors, anatomy, CONDUCTIVITIES[:layers])
     if sphere:
-        return head_models.typed_sphere(sensors, np.array(sphere) / 1e3, anatomy)
+        return building.typed_sphere(sensors, np.array(sphere) / 1e3, anatomy)
     return best_model(sensors, anatomy)
 
 
@@ -256,7 +260,7 @@ def best_model(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
     if head and head.anatomy.is_template:
         return _template(sensors, head)
     if head and (anatomy := _with_skull(head.anatomy)):
-        model = head_models.bem(
+        model = building.bem(
             sensors, replace(head, anatomy=anatomy, mends=True), CONDUCTIVITIES[:1]
         )
         return replace(model, title=f"{model.title} of the patient's skull")
@@ -264,10 +268,10 @@ def best_model(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
         model = _template(sensors, None)
     except InputError as error:
         if head_sphere(sensors.digitization).centre is None:
-            model = head_models.typed_sphere(sensors, None, None)
+            model = building.typed_sphere(sensors, None, None)
         else:
             warn(f"The template head does not fit, so a sphere is used. {error}")
-            model = head_models.points_sphere(sensors, None)
+            model = building.points_sphere(sensors, None)
     return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri) if head else model
 
 
@@ -289,7 +293,7 @@ def _template(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
     if head:
         warn(head.anatomy.caveat)
         skull = head.anatomy.surface("inner_skull").transformed(head.head_to_mri.inverse())
-        model = head_models.template_bem(sensors, skull)
+        model = building.template_bem(sensors, skull)
         return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri)
     points = sensors.digitization
     if not points or (head_landmarks(points) is None and count_on_scalp(points) < FEWEST_POINTS):
@@ -299,7 +303,7 @@ def _template(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
     skull, doubts = _template_skull(np.asarray(points.xyz, float).tobytes(), points.roles)
     for doubt in doubts:
         warn(doubt)
-    return head_models.template_bem(sensors, skull)
+    return building.template_bem(sensors, skull)
 
 
 @record_cache(4)

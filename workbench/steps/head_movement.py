@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from workbench.core.cleaning.head_tracking.removal import without_coil_signals
+from workbench.core.cleaning.head_tracking.spans import movement_marks
+from workbench.core.cleaning.head_tracking.tracking import track
 from workbench.core.data import HeadPositions, Recording
 from workbench.core.feedback import warn
-from workbench.core.signal import annotations
-from workbench.core.signal.head_tracking.removal import without_coil_signals
-from workbench.core.signal.head_tracking.spans import movement_marks
-from workbench.core.signal.head_tracking.tracking import track
+from workbench.core.signal.events import annotations
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Annotated
 
+from workbench.core.cleaning.ica.decomposition import USUAL_COUNT, find_components
+from workbench.core.cleaning.ica.removal import without_components
 from workbench.core.data import Recording
 from workbench.core.data.components import Components
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
-from workbench.core.signal.ica import USUAL_COUNT, find_components
-from workbench.core.signal.ica_removal import without_components
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step
 

@@ -20,11 +20,11 @@ from workbench.core.data.estimate import CURRENT, Activity, SourceEstimate
 from workbench.core.data.regions import Regions
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.minimum_current import USUAL_PATTERNS, minimum_current
-from workbench.core.inverse.minimum_norm import Decomposition, LinearActivity, LinearMethod
-from workbench.core.inverse.priors import USUAL_LOOSE, suited_loose
-from workbench.core.inverse.priors_spatial import marked_sources, prior_weights
-from workbench.core.inverse.regularisation import tuning_curve, tuning_samples
+from workbench.core.imaging.mce.estimate import USUAL_PATTERNS, minimum_current
+from workbench.core.imaging.minimum_norm.operator import Decomposition, LinearActivity, LinearMethod
+from workbench.core.imaging.minimum_norm.regularisation import tuning_curve, tuning_samples
+from workbench.core.imaging.priors.source_covariance import USUAL_LOOSE, suited_loose
+from workbench.core.imaging.priors.spatial import marked_sources, prior_weights
 from workbench.io.files import reading
 from workbench.io.volumes import read_map
 from workbench.steps.common import (

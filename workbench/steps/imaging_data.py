@@ -19,15 +19,10 @@ from workbench.core.data import (
 )
 from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
+from workbench.core.dipoles.checks import broken_channels, has_offsets, without_broken
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, collecting_warnings, warn
-from workbench.core.inverse.fit_checks import broken_channels, has_offsets, without_broken
-from workbench.core.inverse.imaging_problem import (
-    ImagingProblem,
-    imaging_problem,
-    sample_count,
-    white_data,
-)
+from workbench.core.imaging.problem import ImagingProblem, imaging_problem, sample_count, white_data
 from workbench.core.signal.covariance import from_baselines
 from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.common import Span, prepared, seconds, split_names

@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.anatomy.source_space import is_inside
+from workbench.core.anatomy.source_spaces.placing import is_inside
 from workbench.core.data.estimate import CURRENT, SourceEstimate
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse import minimum_current_surface as surface
-from workbench.core.inverse.estimate_space import check_positions
+from workbench.core.imaging.estimates.geometry import check_positions
+from workbench.core.imaging.mce import surface
 from workbench.steps.estimates import OwnForward, OwnSubject, located
 from workbench.steps.sources import tell_caveat, with_cortex
 from workbench.study.parameter import Param

@@ -6,8 +6,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from workbench.core.anatomy import navigator
 from workbench.core.anatomy.face import face_planes
+from workbench.core.clinical.surgery import navigator
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -24,9 +24,9 @@ from workbench.core.data import (
 from workbench.core.data.geometry import unit
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
+from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
-from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.deidentify.identities import identity_of
 from workbench.io.dicom_header import unpacked_header
 from workbench.io.template import CAVEAT as TEMPLATE_CAVEAT

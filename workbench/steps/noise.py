@@ -4,9 +4,9 @@ from dataclasses import KW_ONLY
 from typing import Annotated, Literal, NamedTuple
 
 from workbench.core.data import Covariance, Evoked, Recording, Sensors
-from workbench.core.inverse.background import own_noise, quiet_noise
-from workbench.core.inverse.fit_checks import has_offsets, without_broken
-from workbench.core.signal.noise import after_sss, baseline_noise, fixed_noise
+from workbench.core.dipoles.background import own_noise, quiet_noise
+from workbench.core.dipoles.checks import has_offsets, without_broken
+from workbench.core.noise.whitening import after_sss, baseline_noise, fixed_noise
 from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param
 

@@ -11,9 +11,9 @@ from workbench.core.data import Array, Averages, Evoked
 from workbench.core.data.coupling import PhaseLocking
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
-from workbench.core.spectral import phase_locking as core
+from workbench.core.spectral.coupling import phase_locking as core
 from workbench.core.spectral.signals import Signals, sensor_signals
-from workbench.core.spectral.wavelets import Wavelets
+from workbench.core.spectral.time_frequency.wavelets import Wavelets
 from workbench.steps.common import ConditionName, RandomSeed
 from workbench.steps.imaging_data import CentredNoiseOptions
 from workbench.steps.signals import (

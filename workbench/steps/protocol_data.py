@@ -6,17 +6,17 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from workbench.core.cleaning.bad_channels import suggest_bad_channels
+from workbench.core.clinical.mapping.evidence import Response
+from workbench.core.clinical.mapping.muscle import Correlogram, correlogram, movement_onsets
+from workbench.core.clinical.mapping.protocols import Protocol, settings_of
 from workbench.core.data import Array, Events, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.data.spectra import band_bins, chance_level
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.protocol_evidence import Response
-from workbench.core.inverse.protocol_muscle import Correlogram, correlogram, movement_onsets
-from workbench.core.inverse.protocols import Protocol, settings_of
-from workbench.core.signal.bad_channels import suggest_bad_channels
-from workbench.core.signal.conditions import Rule, events_for
-from workbench.core.spectral.coherence import Pairing
+from workbench.core.signal.events.conditions import Rule, events_for
+from workbench.core.spectral.coupling.coherence import Pairing
 from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
 from workbench.steps.averaging import TrackHead, average

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from workbench.core.clinical.mapping import evidence
+from workbench.core.clinical.mapping.laterality import counted_laterality, resampled_laterality
+from workbench.core.clinical.mapping.protocols import Protocol
+from workbench.core.clinical.mapping.strengths import hemisphere_strengths
 from workbench.core.data import Array, Dipoles, Evoked
 from workbench.core.data.dipoles import Review
 from workbench.core.data.kinds import MEG
+from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
-from workbench.core.inverse import protocol_evidence as evidence
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.protocol_laterality import counted_laterality, resampled_laterality
-from workbench.core.inverse.protocol_strengths import hemisphere_strengths
-from workbench.core.inverse.protocols import Protocol
 from workbench.steps.common import seconds
 from workbench.steps.fit_setup import Fit, FitSetup
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from typing import Annotated, Any, Literal
 
+from workbench.core.clinical.mapping.evidence import Response, moment_filters
+from workbench.core.clinical.mapping.protocols import Hemisphere, Protocol
 from workbench.core.data import Averages, Covariance, Dipoles, Events, Evoked, Findings, Recording
 from workbench.core.data.kinds import MEG
+from workbench.core.dipoles.checks import say_left_out
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.fit_checks import say_left_out
-from workbench.core.inverse.protocol_evidence import Response, moment_filters
-from workbench.core.inverse.protocols import Hemisphere, Protocol
 from workbench.steps.common import FROM_TO, BadChannels, Span, split_names
 from workbench.steps.fit_setup import FitSetup
 from workbench.steps.head import HeadOptions

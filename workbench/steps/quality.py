@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
+from workbench.core.cleaning.bad_channels import suggest_bad_channels
 from workbench.core.data import Averages, Covariance, Events, Recording, Sensors, Table
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
-from workbench.core.signal import covariance, scatter
-from workbench.core.signal.bad_channels import suggest_bad_channels
+from workbench.core.signal import covariance
+from workbench.core.signal.averaging import scatter
 from workbench.core.signal.origin import of_this_head
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average

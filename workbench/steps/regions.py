@@ -18,11 +18,11 @@ from workbench.core.data import (
 )
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
-from workbench.core.inverse import regions as core
-from workbench.core.inverse.estimate_arithmetic import extremes
-from workbench.core.inverse.estimate_space import Ruler, neighbours
-from workbench.core.inverse.regions_labels import labelled_rows, source_name
-from workbench.core.inverse.regions_waveforms import MODE_TITLES, Mode, chosen_mode, waveforms_of
+from workbench.core.imaging.estimates.arithmetic import extremes
+from workbench.core.imaging.estimates.geometry import Ruler, neighbours
+from workbench.core.imaging.regions import making as core
+from workbench.core.imaging.regions.labels import labelled_rows, source_name
+from workbench.core.imaging.regions.waveforms import MODE_TITLES, Mode, chosen_mode, waveforms_of
 from workbench.steps.common import FROM_TO, Span, split_names
 from workbench.steps.estimates import OwnForward, OwnSubject, Until, located, placed, span_in
 from workbench.steps.sources import tell_caveat

@@ -8,9 +8,9 @@ import numpy as np
 from workbench.core.data import Averages, Covariance, Forward, SourceMap, SourceSpace, Table
 from workbench.core.data.estimate import SourceEstimate
 from workbench.core.errors import InputError
-from workbench.core.inverse import significance
-from workbench.core.inverse.minimum_norm import LinearActivity, LinearMethod
-from workbench.core.inverse.resolution import Kind, resolution_values
+from workbench.core.imaging.minimum_norm import significance
+from workbench.core.imaging.minimum_norm.operator import LinearActivity, LinearMethod
+from workbench.core.imaging.minimum_norm.resolution import Kind, resolution_values
 from workbench.steps.common import FROM_TO, Span, seconds
 from workbench.steps.head import Point
 from workbench.steps.imaging import USUAL_METHOD, SuitedLoose, image

@@ -13,9 +13,9 @@ from workbench.core.data import (
     Table,
     Transform,
 )
+from workbench.core.dipoles.review import SYNTAX, Criterion, carried, reviewed
+from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError, unknown
-from workbench.core.inverse.review import SYNTAX, Criterion, carried, reviewed
-from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.presets import presets
 from workbench.report.dipole_table import dipole_columns
 from workbench.study.findings import dipoles_of

@@ -17,16 +17,16 @@ from workbench.core.data import (
 )
 from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.models.draft import seeds
+from workbench.core.dipoles.models.model import search_of
+from workbench.core.dipoles.models.search import ALIKE, likeness
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.imaging_problem import imaging_problem
-from workbench.core.inverse.minimum_norm import linear_operator
-from workbench.core.inverse.multi_draft import seeds
-from workbench.core.inverse.multi_model import search_of
-from workbench.core.inverse.multi_search import ALIKE, likeness
-from workbench.core.inverse.regions import regions_on, uniquely_named
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.imaging.minimum_norm.operator import linear_operator
+from workbench.core.imaging.problem import imaging_problem
+from workbench.core.imaging.regions.making import regions_on, uniquely_named
 from workbench.core.spectral.signals import Signals, dipole_signals, region_signals, sensor_signals
 from workbench.steps.common import split_names
 from workbench.steps.head import HeadOptions

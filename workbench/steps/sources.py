@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.anatomy.source_space import MARGIN, cortical_space, volume_space
-from workbench.core.anatomy.template_cortex import MisfitError, with_template_cortex
+from workbench.core.anatomy.cortex.template import MisfitError, with_template_cortex
+from workbench.core.anatomy.source_spaces.placing import MARGIN, cortical_space, volume_space
 from workbench.core.data import (
     Anatomy,
     Averages,
@@ -23,8 +23,8 @@ from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.forward.forward_model import forward_model
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.forward.placed_head import PlacedHead
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.sensitivity import Measure, sensitivity_map
 from workbench.io.template import template
 from workbench.steps.head import HeadOptions, best_model, unplaced

@@ -11,10 +11,10 @@ from workbench.core.data.selection import select
 from workbench.core.data.spectra import Spectra, squared_unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.spectral.multitaper import multitaper_segments
 from workbench.core.spectral.pass_band import passed_part, passing
-from workbench.core.spectral.segments import Segments, densities
-from workbench.core.spectral.welch import welch_segments
+from workbench.core.spectral.spectra.multitaper import multitaper_segments
+from workbench.core.spectral.spectra.segments import Segments, densities
+from workbench.core.spectral.spectra.welch import welch_segments
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span
 from workbench.steps.quality import RecordingSpan, span_samples
 from workbench.steps.trials import (

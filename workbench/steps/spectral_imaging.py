@@ -16,11 +16,11 @@ from workbench.core.data import (
 from workbench.core.data.estimate import POWER, SHOWN_UNITS
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
-from workbench.core.inverse.priors_spatial import prior_weights
-from workbench.core.spectral import imaging_maps as maps
-from workbench.core.spectral.imaging import Box, rayleigh_level
-from workbench.core.spectral.imaging_measures import Measure
-from workbench.core.spectral.imaging_trials import check_band
+from workbench.core.imaging.priors.spatial import prior_weights
+from workbench.core.spectral.cortex import maps
+from workbench.core.spectral.cortex.imaging import Box, rayleigh_level
+from workbench.core.spectral.cortex.measures import Measure
+from workbench.core.spectral.cortex.trials import check_band
 from workbench.core.spectral.pass_band import passed_part
 from workbench.steps.common import (
     FROM_TO,

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
+from workbench.core.clinical.spikes import review
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import listing
 from workbench.core.feedback import warn
-from workbench.core.inverse import spike_review
 from workbench.study.parameter import Param
 from workbench.study.step import step
 
@@ -41,8 +41,8 @@ def mark_spikes(
     ] = False,
 ) -> Spikes:
     """Start a list of spikes by hand."""
-    spikes = spike_review.with_marks(spike_review.no_spikes(recording), _seconds(times))
-    return spike_review.judged(spikes, np.arange(len(spikes)), ACCEPTED if accepted else CANDIDATE)
+    spikes = review.with_marks(review.no_spikes(recording), _seconds(times))
+    return review.judged(spikes, np.arange(len(spikes)), ACCEPTED if accepted else CANDIDATE)
 
 
 def _review_label(spikes: Spikes) -> str:
@@ -80,17 +80,17 @@ def review_spikes(
     A time means the spike within 15 ms of it. One that is accepted stays in the list, even if
     the detector no longer proposes it.
     """
-    spikes = spike_review.with_marks(spikes, _seconds(add))
-    if new := [f"{t:g} ms" for t in accept if spike_review.row_at(spikes, t / 1e3) is None]:
-        spikes = spike_review.with_marks(spikes, _seconds(accept))
+    spikes = review.with_marks(spikes, _seconds(add))
+    if new := [f"{t:g} ms" for t in accept if review.row_at(spikes, t / 1e3) is None]:
+        spikes = review.with_marks(spikes, _seconds(accept))
         warn(f"Accepted although the list had no candidate there: {listing(new)}.")
-    if idle := [f"{t:g} ms" for t in reject if spike_review.row_at(spikes, t / 1e3) is None]:
+    if idle := [f"{t:g} ms" for t in reject if review.row_at(spikes, t / 1e3) is None]:
         warn(f"There is no candidate to reject at {listing(idle)}.")
     if accept_above is not None:
         high = (spikes.scores >= accept_above) & (spikes.verdicts == CANDIDATE)
-        spikes = spike_review.judged(spikes, high, ACCEPTED)
+        spikes = review.judged(spikes, high, ACCEPTED)
         if high.any():
             warn(f"Candidates scoring {accept_above:g} or more were accepted by that rule alone.")
     for times, verdict in [(accept, ACCEPTED), (reject, REJECTED), (undecide, CANDIDATE)]:
-        spikes = spike_review.judged(spikes, spike_review.rows_at(spikes, _seconds(times)), verdict)
+        spikes = review.judged(spikes, review.rows_at(spikes, _seconds(times)), verdict)
     return spikes

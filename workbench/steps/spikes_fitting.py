@@ -7,16 +7,17 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from workbench.core.clinical.spikes.clusters import find_clusters
+from workbench.core.clinical.spikes.fit import Phase, fit_each
+from workbench.core.clinical.spikes.foci import Likeness
+from workbench.core.clinical.spikes.review import SAME_SPIKE
+from workbench.core.clinical.spikes.windows import Windows, background, quiet_pieces
 from workbench.core.data import Array, Covariance, Dipoles, Evoked, Findings, Recording, Spikes
 from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
 from workbench.core.data.spikes import ACCEPTED, REJECTED
-from workbench.core.errors import InputError
-from workbench.core.feedback import aside, stage, warn
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.inverse.background import noise_of_pieces
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.fit_checks import (
+from workbench.core.dipoles.background import noise_of_pieces
+from workbench.core.dipoles.checks import (
     broken_channels,
     check_data,
     check_dipoles,
@@ -24,11 +25,10 @@ from workbench.core.inverse.fit_checks import (
     lone_channels,
     say_left_out,
 )
-from workbench.core.inverse.spike_clusters import find_clusters
-from workbench.core.inverse.spike_fit import Phase, fit_each
-from workbench.core.inverse.spike_foci import Likeness
-from workbench.core.inverse.spike_review import SAME_SPIKE
-from workbench.core.inverse.spike_windows import Windows, background, quiet_pieces
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.errors import InputError
+from workbench.core.feedback import aside, stage, warn
+from workbench.core.forward.heads.model import HeadModel
 from workbench.steps.adjustments import filter_recording
 from workbench.steps.common import (
     FROM_TO,

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from workbench.core.cleaning.sss.separate import SssSettings, separated
+from workbench.core.cleaning.sss.suitability import USUAL_OUTER_ORDER, check_suits
 from workbench.core.data import Averages, Recording, Transform
 from workbench.core.data.head_positions import HeadPositions
 from workbench.core.errors import InputError
-from workbench.core.signal.sss.separate import SssSettings, separated
-from workbench.core.signal.sss.suitability import USUAL_OUTER_ORDER, check_suits
 from workbench.io import sss_files
 from workbench.steps.common import BadChannels, split_names
 from workbench.study.parameter import Param

@@ -7,12 +7,12 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.frames import is_mni_grid_of
-from workbench.core.anatomy.lesion import is_same_head, margins, structure_of, volume_of
-from workbench.core.anatomy.lesion_masks import grown_mask, marked
-from workbench.core.anatomy.mesh import MeshIndex
-from workbench.core.anatomy.registration import moved
-from workbench.core.anatomy.rigid import align
-from workbench.core.anatomy.vessels import vessel_mask
+from workbench.core.anatomy.mesh.distances import MeshIndex
+from workbench.core.anatomy.registration.rigid import align
+from workbench.core.anatomy.registration.to_template import moved
+from workbench.core.clinical.surgery.lesion import is_same_head, margins, structure_of, volume_of
+from workbench.core.clinical.surgery.lesion_masks import grown_mask, marked
+from workbench.core.clinical.surgery.vessels import vessel_mask
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -24,9 +24,9 @@ from workbench.core.data import (
     Transform,
     Volume,
 )
+from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.inverse.uncertainty import as_coregistered
 from workbench.io.template import CAVEAT
 from workbench.steps.review import Reviewed
 from workbench.study.findings import dipoles_of

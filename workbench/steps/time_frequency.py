@@ -12,9 +12,9 @@ from workbench.core.data.time_frequency import BASELINE_UNITS, POWERS, TimeFrequ
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.spectral.pass_band import passed
-from workbench.core.spectral.stft import ShortTimeFourier
-from workbench.core.spectral.time_frequency import time_frequency
-from workbench.core.spectral.wavelets import Wavelets, check_frequencies
+from workbench.core.spectral.time_frequency.planes import time_frequency
+from workbench.core.spectral.time_frequency.stft import ShortTimeFourier
+from workbench.core.spectral.time_frequency.wavelets import Wavelets, check_frequencies
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.trials import (
     WINDOW,

@@ -10,10 +10,11 @@ import numpy as np
 from workbench.core.data import Array, Averages, Epochs, Events, Evoked, Recording
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import collecting_warnings, stage, warn
-from workbench.core.signal import averaging, triggers
-from workbench.core.signal.amplitude_limits import NOMINAL, automatic_limits
-from workbench.core.signal.conditions import Rule
-from workbench.core.signal.intervals import fitted_window
+from workbench.core.signal.averaging import trials as averaging
+from workbench.core.signal.averaging.amplitude_limits import NOMINAL, automatic_limits
+from workbench.core.signal.events.conditions import Rule
+from workbench.core.signal.events.intervals import fitted_window
+from workbench.core.signal.events.triggers import finding
 from workbench.core.spectral.pass_band import passing
 from workbench.steps.averaging import average, conditions_of
 from workbench.steps.common import FROM_TO, Span, seconds
@@ -104,7 +105,7 @@ def trial_sets(
         if condition and isinstance(data, Recording):
             raise InputError("A recording has no conditions. Give event instead.")
     if isinstance(data, Recording) and events is None:
-        events = triggers.find_events(data)
+        events = finding.find_events(data)
     window = window or _fitted(data, choices, events, longest)
 
     def cut(bad: Sequence[str]) -> list[Evoked]:
@@ -166,7 +167,7 @@ def _fitted(
         same = [each for each in known if each.recording.n_samples == recording.n_samples]
         every, sfreq = np.concatenate([each.onsets for each in same]), recording.sfreq
         with collecting_warnings(), suppress(InputError):
-            marked = (triggers.find_events(recording) if events is None else events).samples
+            marked = (finding.find_events(recording) if events is None else events).samples
             # Triggers say nothing of trials that were cut around something else, such as spikes.
             every = np.r_[every, marked] if np.isin(onsets, marked).mean() > 0.5 else every
     begin, end = fitted_window(onsets, every, sfreq, seconds(longest))

@@ -9,9 +9,9 @@ from workbench.core.data.kinds import ANALOG, KINDS
 from workbench.core.data.time_frequency import gradiometer_pairs
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
-from workbench.core.signal.filters import Filter
+from workbench.core.filters.fir import Filter
 from workbench.core.spectral.pass_band import passed_part
-from workbench.core.spectral.tse import spectral_evolution
+from workbench.core.spectral.time_frequency.tse import spectral_evolution
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.time_frequency import chosen_channels
 from workbench.steps.trials import (

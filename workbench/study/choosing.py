@@ -14,7 +14,7 @@ from workbench.core.data import (
     Structure,
 )
 from workbench.core.errors import InputError
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
 from workbench.study.resolver import CHOOSABLE, Resolver, is_one_mri
 from workbench.study.step import find_step, known_step

@@ -16,8 +16,8 @@ from workbench.core.data import (
 )
 from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.interruptible import interruptible
 from workbench.core.record import RECORD_TAGS
+from workbench.core.running.interruptible import interruptible
 from workbench.io.file_sets import whole_fingerprint
 from workbench.study import choosing
 from workbench.study.graph import RELEASE, Item, files_among

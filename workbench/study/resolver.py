@@ -7,7 +7,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from workbench.core.anatomy.lesion import is_same_head
+from workbench.core.clinical.surgery.lesion import is_same_head
 from workbench.core.data import (
     Anatomy,
     Averages,
@@ -26,9 +26,9 @@ from workbench.core.data import (
 from workbench.core.data.events import ARTEFACT_CODES
 from workbench.core.data.identity import Identity
 from workbench.core.data.reports import ReportNotes
+from workbench.core.dipoles.uncertainty.errors import as_placed
 from workbench.core.errors import StudyError
-from workbench.core.forward.head_model import HeadModel
-from workbench.core.inverse.uncertainty import as_placed
+from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Graph, Item
 from workbench.study.patient import Header, Patient, Register, Visit, as_typed, header_of
 

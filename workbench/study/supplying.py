@@ -24,7 +24,7 @@ from workbench.core.data import (
 )
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.study.findings import FITS
 from workbench.study.graph import Item
 from workbench.study.parameter import Parameter

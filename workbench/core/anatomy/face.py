@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from workbench.core.anatomy.scaling import head_frame_of
+from workbench.core.anatomy.coregistration.scaling import head_frame_of
 from workbench.core.data import Anatomy, Array, Surface, Transform, Volume
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress

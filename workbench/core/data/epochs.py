@@ -13,8 +13,8 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.data.recording import Recording
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, warn
-from workbench.core.parallel import in_order
 from workbench.core.record import Array, record
+from workbench.core.running.parallel import in_order
 
 # Files keep times in single precision; this much of a sample is rounding.
 _SLACK = 1e-3

@@ -12,9 +12,9 @@ from workbench.core.data.category import Category
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
 from workbench.core.data.stored_trials import StoredTrials
+from workbench.core.filters.filtering import Filtering
+from workbench.core.filters.fir import Filter
 from workbench.core.record import Array, record
-from workbench.core.signal.filtering import Filtering
-from workbench.core.signal.filters import Filter
 
 SEAM = "EDGE boundary"
 """The label of a point at which separate pieces were joined. It is mne's."""

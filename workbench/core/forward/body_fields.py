@@ -11,9 +11,9 @@ from workbench.core.data import Array, Coils, Sensors, Transform
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.data.layout import focus, placed
 from workbench.core.forward.conductor import LeadField
-from workbench.core.forward.sphere import DEFAULT_ORIGIN, Sphere
-from workbench.core.forward.sphere_fit import head_sphere
-from workbench.core.signal.subspaces import as_measured
+from workbench.core.forward.spheres.fit import head_sphere
+from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
+from workbench.core.noise.subspaces import as_measured
 
 Organ = Literal["heart", "eyes"]
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from workbench.core.anatomy.mesh import MeshIndex
+from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Array, Coils, Sensors, Surface
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError, listing

@@ -7,7 +7,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.data.layout import placed
 from workbench.core.feedback import warn
 from workbench.core.forward.conductor import Conductor, LeadField
-from workbench.core.forward.sphere import DEFAULT_ORIGIN, Sphere
+from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
 
 
 def dipole_patterns(dipoles: Dipoles, sensors: Sensors, conductor: Conductor | None) -> Array:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from workbench.core.anatomy.source_space import MARGIN, inner_skull, is_deep
+from workbench.core.anatomy.source_spaces.placing import MARGIN, inner_skull, is_deep
 from workbench.core.data import Array, Sensors, SourceSpace, Surface, Transform
 from workbench.core.data.kinds import MEG
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, progress, stage, warn
-from workbench.core.forward.bem import SKULL_MARGIN
+from workbench.core.forward.bem.conductor import SKULL_MARGIN
 from workbench.core.forward.conductor import LeadField, head_coils
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 
 _SOURCES_AT_ONCE = 1024
 _MOST_BYTES = 2e9

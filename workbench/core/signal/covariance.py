@@ -10,10 +10,10 @@ from workbench.core.data.kinds import BRAIN
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
-from workbench.core.signal.brain_noise import brain_parts, likeliest
-from workbench.core.signal.noise import numerical_rank
-from workbench.core.signal.shrinkage import cross_validated
-from workbench.core.signal.subspaces import meg_rank
+from workbench.core.forward.brain_noise import brain_parts, likeliest
+from workbench.core.noise.shrinkage import cross_validated
+from workbench.core.noise.subspaces import meg_rank
+from workbench.core.noise.whitening import numerical_rank
 
 _FEWEST_SAMPLES = _FEWEST_FOR_A_BRAIN = 20
 _SAMPLES_PER_DIMENSION = 5

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from workbench.core.cleaning.sss.source import SssSource
 from workbench.core.data import Averages, Covariance, Events, Recording, Sensors, Spikes
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
-from workbench.core.signal.sss.source import SssSource
 
 MARK = re.compile("[0-9a-f]{8}-[0-9a-f]+")
 _SPOTS, _MOST_BITS, _FEWEST_BITS = (0.25, 0.5, 0.75), 256, 128

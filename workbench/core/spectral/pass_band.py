@@ -11,7 +11,7 @@ import numpy as np
 from workbench.core.data import Array, Recording, Sensors
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
-from workbench.core.signal.filters import Filter
+from workbench.core.filters.fir import Filter
 
 Span = tuple[float, float]
 

@@ -9,12 +9,12 @@ from workbench.core.data import Array, Evoked, Region, Sensors
 from workbench.core.data.estimate import CURRENT
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.layout import Flattening, placed
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.models.model import check_sources, search_of
+from workbench.core.dipoles.models.search import Sources, unmixing
 from workbench.core.errors import InputError, listing
-from workbench.core.inverse.dipole_fit import DipoleFitter
-from workbench.core.inverse.minimum_norm import LinearOperator
-from workbench.core.inverse.multi_model import check_sources, search_of
-from workbench.core.inverse.multi_search import Sources, unmixing
-from workbench.core.inverse.regions_waveforms import aligned_weights
+from workbench.core.imaging.minimum_norm.operator import LinearOperator
+from workbench.core.imaging.regions.waveforms import aligned_weights
 
 # An adult's head from above, in the head frame.
 _HEAD_CENTRE, _HEAD_RADIUS = np.array([0.0, 0.01]), 0.09

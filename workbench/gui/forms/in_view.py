@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from workbench.core.data import Averages, Events, Forward, Recording, Spikes
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk import Desk
 from workbench.study.findings import FITS
 from workbench.study.graph import Item

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from workbench import api
 from workbench.core.data import Dipoles, Recording
+from workbench.core.dipoles.review import acceptance, failures
 from workbench.core.errors import WorkbenchError, listing
-from workbench.core.inverse.review import acceptance, failures
 from workbench.gui.desk import Desk
 from workbench.gui.forms.form import StepForm
 from workbench.gui.reviewing import chosen_criteria, criteria_name, described, refit_without, review

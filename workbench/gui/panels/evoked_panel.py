@@ -10,8 +10,8 @@ from workbench import api
 from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Sensors
 from workbench.core.data.kinds import KINDS
 from workbench.core.errors import InputError
-from workbench.core.forward.helmet_map import HelmetMap, unmarked_faults
-from workbench.core.memory import record_cache
+from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
+from workbench.core.running.memory import record_cache
 from workbench.gui.desk import Desk
 from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels import stored_averages

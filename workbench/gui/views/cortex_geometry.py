@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.source_space import edge_graph, vertex_areas
+from workbench.core.anatomy.source_spaces.placing import edge_graph, vertex_areas
 from workbench.core.data import Anatomy, Array, SourceSpace, Surface
-from workbench.core.memory import record_cache
+from workbench.core.running.memory import record_cache
 
 SURFACES = ("white", "pial", "inflated")
 _HALF_GAP = 0.002

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QToolTip
 from workbench.core.data import Array, Dipoles
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import sites
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.theme import theme
 from workbench.gui.views.canvas import draw_arrow, pen, small_font, write
 from workbench.gui.views.colours import FieldScale

@@ -9,7 +9,7 @@ import scipy
 from PySide6.QtGui import QColor
 
 from workbench.core.data import Anatomy, Array, SourceMap, Structure, Surface, Volume
-from workbench.core.memory import record_cache
+from workbench.core.running.memory import record_cache
 
 OUTLINES = {
     "scalp": "#f2b880",

@@ -8,7 +8,7 @@ from PySide6.QtGui import QResizeEvent
 
 from workbench.core.data import Array, Dipoles, Surface
 from workbench.core.data.layout import sites
-from workbench.core.forward.helmet_map import HelmetMap, ScalpMap
+from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap
 from workbench.gui.theme import theme
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers

@@ -9,7 +9,7 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QPainter
 
 from workbench.core.data import Array
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.theme import theme
 from workbench.gui.views.canvas import pen, polylines, write
 from workbench.gui.views.colours import FieldScale, diverging, draw_field_bar, picture, sequential

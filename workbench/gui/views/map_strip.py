@@ -7,7 +7,7 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter
 
 from workbench.core.data import Array, Evoked
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.views.canvas import Canvas, Layer, pen, round_step, write
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
 
-from workbench.core.anatomy.section import section
+from workbench.core.anatomy.mesh.section import section
 from workbench.core.data import Array
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, write
 from workbench.gui.views.colours import picture, sequential

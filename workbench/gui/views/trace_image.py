@@ -7,7 +7,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from workbench.core.data import Array
-from workbench.core.parallel import spread
+from workbench.core.running.parallel import spread
 from workbench.gui.views.canvas import pen, polylines
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from workbench.core.jit import inlined, kernel
 from workbench.core.record import Array
+from workbench.core.running.jit import inlined, kernel
 
 
 @kernel

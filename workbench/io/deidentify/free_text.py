@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.core import data
 from workbench.core.data import dipoles, navigator, reports, spectra, stored_trials
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.core.record import RECORD_TAGS, parts_of
 
 CHANNEL, DROPPED = "channel", ""

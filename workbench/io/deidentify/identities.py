@@ -6,8 +6,8 @@ from datetime import datetime
 
 from workbench.core.data import Anatomy, Sensors
 from workbench.core.data.identity import Identity
-from workbench.core.memory import record_cache
 from workbench.core.record import parts_of
+from workbench.core.running.memory import record_cache
 from workbench.io.dicom_header import unpacked_header
 from workbench.io.fif_text import from_fif
 from workbench.io.files import MNE_LOCK

@@ -21,7 +21,7 @@ from workbench.core.data import (
 from workbench.core.data.operators import SssRecord
 from workbench.core.data.principal import variance_of
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
-from workbench.core.signal.subspaces import meg_rank
+from workbench.core.noise.subspaces import meg_rank
 from workbench.report.facts.registry import Facts, facts
 from workbench.report.region import model_facts
 

@@ -13,8 +13,8 @@ from workbench.core.data import (
     SourceSpace,
 )
 from workbench.core.data.anatomy import LANDMARKS
-from workbench.core.forward.bem import Bem
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.bem.conductor import Bem
+from workbench.core.forward.heads.model import HeadModel
 from workbench.report.facts.registry import Facts, facts
 
 

@@ -11,7 +11,7 @@ from workbench.core.anatomy.appearance import brain_surfaces
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Anatomy, Array, Surface, Transform
 from workbench.core.data.surgical import Structure
-from workbench.core.memory import record_cache
+from workbench.core.running.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.outlines import in_cranium
 from workbench.report.figures.render import Camera, rasterised, shaded

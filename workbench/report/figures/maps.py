@@ -13,8 +13,8 @@ from workbench.core.data.geometry import unit
 from workbench.core.data.layout import sites
 from workbench.core.errors import InputError
 from workbench.core.forward.dipole_patterns import dipole_patterns
-from workbench.core.forward.helmet_map import HelmetMap, unmarked_faults
-from workbench.core.memory import record_cache
+from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
+from workbench.core.running.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.style import Sheet
 from workbench.report.figures.waveforms import fitted_channels

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from workbench.core.anatomy.appearance import brain_surfaces
-from workbench.core.anatomy.mesh import icosphere
+from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.data import Anatomy, Array, Transform
-from workbench.core.memory import record_cache
+from workbench.core.running.memory import record_cache
 
 _DOWN_TO_THE_NOSE = 0.19
 # Beyond the inner skull, and beyond the brain: short of the skin in both cases.

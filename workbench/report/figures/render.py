@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgb
 
 from workbench.core.data import Array, Surface
 from workbench.core.data.geometry import unit
-from workbench.core.memory import record_cache
+from workbench.core.running.memory import record_cache
 from workbench.report.figures import style
 
 FAR = -1.0

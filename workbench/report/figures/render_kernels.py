@@ -3,7 +3,7 @@
 import math
 
 from workbench.core.data import Array
-from workbench.core.jit import kernel
+from workbench.core.running.jit import kernel
 
 
 @kernel

@@ -10,12 +10,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
 from workbench.core.anatomy.appearance import brain_surfaces, confidence_spread
-from workbench.core.anatomy.section import section
+from workbench.core.anatomy.mesh.section import section
 from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding
 from workbench.core.data.geometry import unit
 from workbench.core.data.surgical import Structure
-from workbench.core.memory import record_cache
+from workbench.core.running.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.outlines import head_box, in_cranium
 from workbench.report.figures.style import Sheet

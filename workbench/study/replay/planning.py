@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from workbench.core.data import Events, Recording
 from workbench.core.errors import InputError
-from workbench.core.signal.annotations import spelt
+from workbench.core.signal.events.annotations import spelt
 from workbench.io.bids_sidecars import bad_spans
 from workbench.io.file_sets import has_fingerprint
 from workbench.io.files import check_readable

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.registration import polynomials
+from workbench.core.anatomy.registration.to_template import polynomials
 from workbench.core.data import Array, Volume
 from workbench.core.feedback import tracked
 

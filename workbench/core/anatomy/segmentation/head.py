@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.anatomy.mesh import MeshIndex, check_nested
-from workbench.core.anatomy.registration import moved, register
+from workbench.core.anatomy.mesh.distances import MeshIndex, check_nested
+from workbench.core.anatomy.registration.to_template import moved, register
 from workbench.core.anatomy.segmentation import shells, tissues
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage, head_image
 from workbench.core.anatomy.segmentation.isosurface import isosurface

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.registration import (
+from workbench.core.anatomy.registration.to_template import (
     blurred,
     brain_distance,
     coarsened,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.mesh import facing_out
+from workbench.core.anatomy.mesh.distances import facing_out
 from workbench.core.anatomy.segmentation.image import SPACING, resampled
 from workbench.core.anatomy.segmentation.masks import filled, largest_part
 from workbench.core.data import Array, Surface, Volume

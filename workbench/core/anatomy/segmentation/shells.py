@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.anatomy.mesh import MeshIndex, icosphere
+from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Array, Surface, Volume

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.registration import blurred
+from workbench.core.anatomy.registration.to_template import blurred
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
 from workbench.core.anatomy.segmentation.isosurface import isosurface
 from workbench.core.anatomy.segmentation.masks import filled, grown, largest_part, shrunk

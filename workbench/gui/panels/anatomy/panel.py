@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMenu, QTabWidget
 
 from workbench import api
 from workbench.core.data import Anatomy, Coregistration, SourceMap, SourceSpace, Structure, Surface
-from workbench.core.forward.head_model import HeadModel
+from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk import Desk
 from workbench.gui.heads import (
     Head,

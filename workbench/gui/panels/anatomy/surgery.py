@@ -7,7 +7,7 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QFormLayout, QSpinBox, QWidget
 
 from workbench import api
-from workbench.core.anatomy.lesion import centre_of, edge_distances, volume_of
+from workbench.core.clinical.surgery.lesion import centre_of, edge_distances, volume_of
 from workbench.core.data import Array, Structure
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from workbench.core.data import Array, Averages, Evoked
 from workbench.core.data.kinds import KINDS, MEG
-from workbench.core.signal.arithmetic import derived
-from workbench.core.signal.field_strength import gradiometer_pairs, pair_amplitude
+from workbench.core.signal.averaging.arithmetic import derived
+from workbench.core.signal.averaging.field_strength import gradiometer_pairs, pair_amplitude
 from workbench.gui.panels.evoked_panel import EvokedPanel
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Butterfly, Pane

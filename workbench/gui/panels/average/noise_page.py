@@ -10,8 +10,8 @@ from workbench.core.data import Averages, Covariance, Evoked
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings
+from workbench.core.noise.whitening import whitened
 from workbench.core.signal.covariance import eigenvalues
-from workbench.core.signal.noise import whitened
 from workbench.gui.panels.evoked_panel import EvokedPanel
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Butterfly, Pane

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QWidget
 from workbench import api
 from workbench.core.data import Averages
 from workbench.core.data.kinds import BRAIN, KINDS
-from workbench.core.signal.field_strength import global_field_power
+from workbench.core.signal.averaging.field_strength import global_field_power
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Pane

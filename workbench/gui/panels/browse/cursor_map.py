@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import QTimer
 
 from workbench.core.data import Array, Dipoles, Evoked, Recording
-from workbench.core.forward.helmet_map import HelmetMap, unmarked_faults
+from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
 from workbench.gui.filter_edges import Edges
 from workbench.gui.panels.evoked_panel import helmet_map
 from workbench.gui.views.colours import FieldScale

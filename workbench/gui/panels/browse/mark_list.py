@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QComboBox, QWidget
 
 from workbench import api
 from workbench.core.data import Annotation, Recording
-from workbench.core.signal.annotations import spelt
+from workbench.core.signal.events.annotations import spelt
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.exporting import export_result

@@ -8,7 +8,7 @@ from PySide6.QtGui import QShowEvent
 
 from workbench.core.data import Array, Recording
 from workbench.core.data.kinds import ANALOG, BRAIN, KINDS
-from workbench.core.spectral.welch import welch
+from workbench.core.spectral.spectra.welch import welch
 from workbench.gui.filter_edges import Edges
 from workbench.gui.theme import theme
 from workbench.gui.views.plot import Plot

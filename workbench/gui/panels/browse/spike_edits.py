@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from workbench import api
+from workbench.core.clinical.spikes.review import peak_near, row_at
 from workbench.core.data import Array, Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
-from workbench.core.inverse.spike_review import peak_near, row_at
 from workbench.gui.focus import Focus
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item

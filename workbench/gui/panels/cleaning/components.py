@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from workbench import api
+from workbench.core.cleaning.ica.removal import Mixing, mixing, time_courses
 from workbench.core.data import Recording
 from workbench.core.data.components import Components
 from workbench.core.errors import InputError
-from workbench.core.signal.ica_removal import Mixing, mixing, time_courses
 from workbench.gui.desk import Desk
 from workbench.gui.panels.cleaning.components_rows import ComponentRows, Courses, Maps
 from workbench.gui.panels.evoked_panel import helmet_map

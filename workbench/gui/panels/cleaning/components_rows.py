@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QScrollBar, QToolTip
 
 from workbench.core.data import Array
 from workbench.core.data.components import Components
-from workbench.core.forward.helmet_map import HelmetMap
+from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.theme import theme
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, polylines, ticks, write
 from workbench.gui.views.colours import FieldScale

@@ -8,13 +8,13 @@ import numpy as np
 from PySide6.QtWidgets import QFrame, QScrollArea
 
 from workbench import api
+from workbench.core.cleaning.ssp.cost import BrainLoss, rows_of
 from workbench.core.data import Projection, Projections, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.data.operators import projection_keys, removed_subspace
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.feedback import tracked
-from workbench.core.forward.helmet_map import HelmetMap
-from workbench.core.signal.ssp_cost import BrainLoss, rows_of
+from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.panels.cleaning.projections_gallery import Card, Gallery, Pattern

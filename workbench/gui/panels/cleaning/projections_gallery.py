@@ -8,10 +8,10 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QPainter, QResizeEvent
 from PySide6.QtWidgets import QCheckBox
 
+from workbench.core.cleaning.ssp.cost import Loss
 from workbench.core.data import Array, Projection
 from workbench.core.data.principal import variance_of
-from workbench.core.forward.helmet_map import HelmetMap
-from workbench.core.signal.ssp_cost import Loss
+from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.theme import theme
 from workbench.gui.views.canvas import Align, Canvas, pen, write
 from workbench.gui.views.colours import FieldScale, diverging, picture, sequential

@@ -7,8 +7,8 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import DipoleModel, Dipoles, Findings
+from workbench.core.dipoles.review import acceptance
 from workbench.core.errors import listing
-from workbench.core.inverse.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.reviewing import chosen_criteria, criteria_name, review

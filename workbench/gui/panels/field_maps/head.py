@@ -5,8 +5,8 @@ from functools import partial
 from PySide6.QtCore import QObject, Signal
 
 from workbench.core.data import Anatomy, Sensors, Surface, Transform
-from workbench.core.forward.helmet_map import HelmetMap, ScalpMap
-from workbench.core.memory import record_cache
+from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap
+from workbench.core.running.memory import record_cache
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view
 from workbench.gui.workers import Worker

@@ -11,8 +11,8 @@ from PySide6.QtGui import QHideEvent
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
-from workbench.core.forward.helmet_map import HelmetMap
-from workbench.core.memory import record_cache
+from workbench.core.forward.field_maps.helmet import HelmetMap
+from workbench.core.running.memory import record_cache
 from workbench.gui import sharing
 from workbench.gui.desk import Desk
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes

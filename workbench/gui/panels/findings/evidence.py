@@ -3,13 +3,13 @@
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
+from workbench.core.clinical.mapping.evidence import halves_of
 from workbench.core.data import Array
 from workbench.core.data.findings import Finding
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
-from workbench.core.forward.helmet_map import unmarked_faults
-from workbench.core.inverse.protocol_evidence import halves_of
-from workbench.core.signal.noise import fixed_noise, whitener
+from workbench.core.forward.field_maps.helmet import unmarked_faults
+from workbench.core.noise.whitening import fixed_noise, whitener
 from workbench.gui.panels.evoked_panel import butterfly_panes, helmet_map
 from workbench.gui.theme import theme
 from workbench.gui.views.butterfly import Butterfly, Pane

@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
-from workbench.core.inverse.review import acceptance
+from workbench.core.dipoles.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.heads import markers_on, region_in_hand

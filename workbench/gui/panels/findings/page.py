@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
 from workbench.core.data import Findings
-from workbench.core.inverse.review import acceptance
+from workbench.core.dipoles.review import acceptance
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.heads import markers_on

@@ -4,8 +4,8 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu, QWidget
 
+from workbench.core.clinical.mapping.protocols import Protocol, settings_of
 from workbench.core.errors import WorkbenchError
-from workbench.core.inverse.protocols import Protocol, settings_of
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry, menu_text

@@ -13,10 +13,10 @@ from workbench import api
 from workbench.core.data import Covariance, Evoked, Forward, SourceMap
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.feedback import collecting_warnings
-from workbench.core.inverse.estimate_space import has_mesh
-from workbench.core.inverse.regions_labels import source_name
-from workbench.core.spectral.imaging_maps import spectral_map
-from workbench.core.spectral.imaging_measures import SEED_MEASURES
+from workbench.core.imaging.estimates.geometry import has_mesh
+from workbench.core.imaging.regions.labels import source_name
+from workbench.core.spectral.cortex.maps import spectral_map
+from workbench.core.spectral.cortex.measures import SEED_MEASURES
 from workbench.gui.desk import Desk
 from workbench.gui.panels.sources.scales import usual_scale
 from workbench.gui.preparing import forward_maker

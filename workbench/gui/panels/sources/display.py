@@ -6,7 +6,7 @@ from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import Array, Waveforms
-from workbench.core.inverse.regions_labels import source_name
+from workbench.core.imaging.regions.labels import source_name
 from workbench.gui.desk import Desk
 from workbench.gui.panels.sources.excerpt import Excerpt
 from workbench.gui.panels.sources.scales import ScaleBars

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from workbench.core.data import Array, SourceEstimate
-from workbench.core.inverse.estimate_space import has_mesh
+from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.study.graph import Item
 
 _MOST_VALUES = 16_000_000

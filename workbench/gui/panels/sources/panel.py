@@ -10,10 +10,10 @@ from PySide6.QtWidgets import QMenu, QStackedWidget
 
 from workbench.core.data import Array, Regions, SourceEstimate, SourceMap, Waveforms
 from workbench.core.errors import InputError
-from workbench.core.inverse.estimate_arithmetic import as_estimate
-from workbench.core.inverse.estimate_space import check_positions
-from workbench.core.inverse.regions import regions_on
-from workbench.core.inverse.regions_waveforms import MODE_TITLES, chosen_mode, waveforms_of
+from workbench.core.imaging.estimates.arithmetic import as_estimate
+from workbench.core.imaging.estimates.geometry import check_positions
+from workbench.core.imaging.regions.making import regions_on
+from workbench.core.imaging.regions.waveforms import MODE_TITLES, chosen_mode, waveforms_of
 from workbench.gui.desk import Desk
 from workbench.gui.heads import markers_on
 from workbench.gui.panels.sources import choosing

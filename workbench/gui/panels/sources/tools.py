@@ -11,10 +11,10 @@ from workbench import api
 from workbench.core.anatomy.frames import coordinates
 from workbench.core.data import Array, SourceEstimate
 from workbench.core.errors import InputError
-from workbench.core.inverse.estimate_peaks import peak_rows
-from workbench.core.inverse.minimum_norm import LinearActivity
-from workbench.core.inverse.regions_labels import source_labels, source_name
-from workbench.core.inverse.significance import corrected_threshold
+from workbench.core.imaging.estimates.peaks import peak_rows
+from workbench.core.imaging.minimum_norm.operator import LinearActivity
+from workbench.core.imaging.minimum_norm.significance import corrected_threshold
+from workbench.core.imaging.regions.labels import source_labels, source_name
 from workbench.gui.desk import Desk
 from workbench.gui.panels.sources.choosing import items_in_view, show_beside
 from workbench.gui.panels.sources.display import SourceDisplay

@@ -1,0 +1,1 @@
+"""Cortical surfaces: the template's, and the way from one to another."""

@@ -1,0 +1,1 @@
+"""Triangle meshes: distances, soundness and sections."""

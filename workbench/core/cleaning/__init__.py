@@ -1,0 +1,1 @@
+"""Taking interference out of a recording."""

@@ -1,0 +1,1 @@
+"""Finding heartbeats and blinks."""

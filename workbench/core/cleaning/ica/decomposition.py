@@ -1,0 +1,180 @@
+"""Independent component analysis: our own whitening, and scikit-learn's FastICA for the rotation.
+
+See Hyvärinen and Oja (2000), Neural Networks 13: 411–430.
+"""
+
+import warnings
+from itertools import count
+
+import numpy as np
+import scipy
+
+from workbench.core.cleaning.ica.excerpt import SHORTEST_PIECE, Excerpt, excerpt
+from workbench.core.cleaning.ica.removal import processing_of
+from workbench.core.cleaning.ica.suggestions import suggestions
+from workbench.core.data import Array, Recording
+from workbench.core.data.components import Components
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import InputError
+from workbench.core.feedback import progress, stage, warn
+from workbench.core.noise.subspaces import meg_rank
+from workbench.core.noise.whitening import numerical_rank
+
+USUAL_COUNT = 30
+_ROUNDS, _ITERATIONS = 8, 25
+_TOLERANCE = 1e-4
+_GAUSSIAN_CONTRAST = 0.37457  # The mean of log cosh.
+# Departures from it: 15 standard errors, times the root of the samples; and that of an artefact.
+_DISTINCT, _STRIKING = 1.2, 0.05
+_SAMPLES_PER_WEIGHT = 5
+_SHORT = 20.0
+_BLOCK = 4096
+
+
+def find_components(
+    recording: Recording, wanted: int | None, band: tuple[float, float], seed: int
+) -> Components:
+    """Decompose the good MEG channels in `band` (Hz), and say which components are artefacts."""
+    sensors = recording.sensors
+    rows, electric = sensors.of_kind(*MEG), sensors.of_kind("ecg", "eog")
+    if len(rows) < 2:
+        raise InputError(f"ICA needs 2 good MEG channels at least; this recording has {len(rows)}.")
+    with stage(0.0, 0.55):
+        sample = excerpt(recording, np.concatenate([rows, electric]), band)
+    if sample.duration < _SHORT:
+        warn(f"ICA had only {sample.duration:.0f} s to learn from. It separates better on minutes.")
+    data = sample.data[: len(rows)]
+    scales = _standardise(data, np.array(sensors.kinds)[rows])
+    powers, directions = _principal_components(data)
+    # Rounding in a file can hide a lost dimension from the eigenvalues.
+    rank = min(numerical_rank(powers), meg_rank(sensors, rows))
+    number = _count(wanted, rank, data.shape[1])
+    sizes, directions = np.sqrt(powers[:number]), directions[:, :number]
+    # Gaussian courses make FastICA's update nearly singular, which single precision cannot bear.
+    white = ((directions / sizes).T.astype(np.float32) @ data).astype(float)
+    with stage(0.6, 0.95):
+        rotation = _rotation(white, seed)
+    patterns = (directions * sizes) @ rotation.T
+    variance = (patterns**2).sum(axis=0) / powers.sum()
+    order = np.argsort(-variance)
+    courses = rotation[order] @ white
+    signs = np.where((courses**3).sum(axis=1) < 0, -1.0, 1.0)  # Spikes point up.
+    courses *= signs[:, None]
+    patterns = patterns[:, order] * signs * scales[:, None]
+    own = Excerpt(courses, sample.sfreq, sample.pieces)
+    references = dict(zip(electric.tolist(), sample.data[len(rows) :], strict=True))
+    artefacts, reasons = suggestions(own, patterns, scales, sensors, rows, references)
+    frequencies, spectra = _spectra(own)
+    shown = (frequencies > 0) & (frequencies <= band[1])
+    return Components(
+        channels=sensors.names_of(rows),
+        scales=scales,
+        patterns=patterns,
+        variance=variance[order],
+        frequencies=frequencies[shown],
+        spectra=spectra[:, shown],
+        artefacts=artefacts,
+        reasons=reasons,
+        band=(band[0], min(band[1], recording.sfreq / 2)),
+        duration=sample.duration,
+        rank=rank,
+        seed=seed,
+        projected=sensors.projector.basis[rows],
+        processing=processing_of(sensors),
+    )
+
+
+def _standardise(data: Array, kinds: Array) -> Array:
+    """Centre in place, and divide by each type's usual size, which is returned (channels,)."""
+    data -= data.mean(axis=1, keepdims=True)
+    scales = np.array([row.std(dtype=float) for row in data])
+    if not scales.any():
+        raise InputError("The MEG channels are flat, so there are no components to find.")
+    for kind in set(kinds):
+        live = scales[(kinds == kind) & (scales > 0)]
+        scales[kinds == kind] = np.median(live) if len(live) else 1.0
+    data /= scales[:, None].astype(np.float32)
+    return scales
+
+
+def _principal_components(data: Array) -> tuple[Array, Array]:
+    """Falling variances (channels,) and their directions, summed in double precision."""
+    covariance = np.zeros((len(data), len(data)))
+    for at in range(0, data.shape[1], _BLOCK):
+        progress(0.55 + 0.05 * at / data.shape[1])
+        block = data[:, at : at + _BLOCK].astype(float)
+        covariance += block @ block.T
+    powers, directions = np.linalg.eigh(covariance / data.shape[1])
+    # The solver's signs are arbitrary, and would change what a seed means between machines.
+    directions *= np.sign(directions[np.abs(directions).argmax(axis=0), range(len(data))])
+    return powers[::-1], directions[:, ::-1]
+
+
+def _count(wanted: int | None, rank: int, samples: int) -> int:
+    if rank < 2:
+        raise InputError("The MEG channels hold fewer than 2 independent signals: too few for ICA.")
+    supported = int(np.sqrt(samples / _SAMPLES_PER_WEIGHT))
+    number = min(wanted or max(min(USUAL_COUNT, supported), 2), rank, samples - 1)
+    if wanted and wanted > number:
+        warn(f"The data have rank {number}, so there are {number} components, not {wanted}.")
+    if number > supported:
+        warn(
+            f"There are too few samples to trust {number} components. "
+            f"Ask for {supported} at most, or use a longer recording."
+        )
+    return number
+
+
+def _rotation(white: Array, seed: int) -> Array:
+    """The orthogonal matrix (n, n) that makes the rows of `white` (n, samples) least Gaussian.
+
+    Gaussian courses have no best rotation and turn for ever, so the search ends when the others
+    have come to rest.
+    """
+    from sklearn.decomposition import FastICA
+    from sklearn.exceptions import ConvergenceWarning
+
+    calls = count()
+
+    def contrast(courses: Array) -> tuple[Array, Array]:
+        """The derivatives of log cosh. Being called at each iteration, it lets the user cancel."""
+        progress(next(calls) / (_ROUNDS * _ITERATIONS))
+        slopes = np.tanh(courses, out=courses)
+        return slopes, 1 - np.einsum("ij,ij->i", slopes, slopes) / slopes.shape[1]
+
+    start = np.random.default_rng(seed).standard_normal((len(white), len(white)))
+    rotation = np.linalg.qr(start)[0]
+    for _ in range(_ROUNDS):
+        solver = FastICA(
+            whiten=False,
+            fun=contrast,
+            w_init=rotation,
+            max_iter=_ITERATIONS,
+            tol=_TOLERANCE,
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            solver.fit(white.T)
+        before, rotation = rotation, scipy.linalg.polar(solver.components_)[0]
+        moving = np.abs(rotation @ before.T).max(axis=1) < 0.99
+        unsettled = _non_gaussianity(rotation[moving] @ white).max(initial=0.0)
+        if solver.n_iter_ < _ITERATIONS or unsettled < _DISTINCT / np.sqrt(white.shape[1]):
+            return rotation
+    if unsettled > _STRIKING:
+        warn("Some components had not settled when ICA stopped. Try fewer, or another seed.")
+    return rotation
+
+
+def _non_gaussianity(courses: Array) -> Array:
+    contrasts = (np.logaddexp(courses, -courses) - np.log(2)).mean(axis=1)
+    return np.abs(contrasts - _GAUSSIAN_CONTRAST)
+
+
+def _spectra(courses: Excerpt) -> tuple[Array, Array]:
+    """Welch's densities (n, f), over all pieces."""
+    length = int(SHORTEST_PIECE * courses.sfreq)
+    parts = [courses.data[:, piece] for piece in courses.pieces]
+    parts = [part for part in parts if part.shape[1] >= length]
+    each = [scipy.signal.welch(part, courses.sfreq, nperseg=length) for part in parts]
+    weights = [part.shape[1] for part in parts]
+    return each[0][0], np.average([density for _, density in each], axis=0, weights=weights)

@@ -1,0 +1,1 @@
+"""Signal-space projection."""

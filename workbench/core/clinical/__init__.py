@@ -1,0 +1,1 @@
+"""Epilepsy, preoperative mapping and surgery."""

@@ -1,0 +1,103 @@
+"""A recording in overlapping pieces, each kept as its spectrum up to 100 Hz."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from workbench.core.cleaning.artefacts.traces import outside_bad_spans
+from workbench.core.data import Array, Recording
+
+RATE = 200.0
+_SECONDS, _MARGIN, _FADE = 12.0, 0.8, 0.2
+_POINTS = round(RATE * _SECONDS)
+_CLEAR_OF_GAPS = 0.1
+
+
+def hat(hertz: Array, width: float | Array) -> Array:
+    """The gain, at most 1, of the second derivative of a Gaussian of deviation `width` (s)."""
+    square = (2 * np.pi * hertz * width) ** 2 / 2
+    return square * np.exp(1 - square)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`spectrum` (channels, bins) of the `seconds` from `start` (s), with faded ends.
+
+    `sound` (points,) marks the times that are clear of skips, seams, bad spans and the
+    recording's ends, and `own` those among them that belong to this piece rather than to its
+    neighbours.
+    """
+
+    start: float
+    seconds: float
+    spectrum: Array
+    sound: Array
+    own: Array
+
+    @property
+    def rate(self) -> float:
+        """Points a second, close to `RATE`."""
+        return _POINTS / self.seconds
+
+    @property
+    def hertz(self) -> Array:
+        return np.arange(self.spectrum.shape[1], dtype=np.float32) / self.seconds
+
+    def sharpened(self, width: float, step: int) -> Array:
+        """Every `step`th point (channels, points / step) after the `hat` filter."""
+        bins = slice(_POINTS // step // 2)
+        filtered = self.spectrum[:, bins] * (hat(self.hertz[bins], width) / step)
+        return scipy.fft.irfft(filtered, _POINTS // step)
+
+    def samples(self, spectrum: Array) -> Array:
+        """All points (..., points) of a `spectrum` (..., bins) made from this piece's."""
+        return scipy.fft.irfft(spectrum, _POINTS)
+
+
+class Pieces:
+    """The channels `rows` of a recording, with its projections but without its filter."""
+
+    def __init__(self, recording: Recording, rows: Array) -> None:
+        self.recording, self.rows = replace(recording, filters=()), rows
+        self._length = scipy.fft.next_fast_len(round(_SECONDS * recording.sfreq), real=True)
+        self._margin = round(_MARGIN * recording.sfreq)
+        self._step = self._length - 2 * self._margin
+
+    def __len__(self) -> int:
+        return -(-self.recording.n_samples // self._step)
+
+    def around(self, time: float) -> Piece:
+        return self.read(round(time * self.recording.sfreq) // self._step)
+
+    def read(self, number: int) -> Piece:
+        recording, sfreq = self.recording, self.recording.sfreq
+        start = number * self._step - self._margin
+        first, last = max(start, 0), min(start + self._length, recording.n_samples)
+        data = recording.read(first, last, self.rows)
+        good = _bridge_gaps(data) & outside_bad_spans(recording, first, last)
+        for seam, _ in recording.pieces(first, last)[1:]:
+            after = seam - first
+            data[:, after:] -= np.diff(data[:, after - 1 : after + 1])  # The offsets jump here.
+            good[after] = False
+        data -= data[:, :1].copy()  # Offsets would use up single precision.
+        beyond = first - start, start + self._length - last
+        padded = np.pad(data.astype(np.float32), ((0, 0), beyond), "reflect")
+        fade = np.hanning(2 * round(_FADE * sfreq)).astype(np.float32).reshape(2, -1)
+        padded[:, : fade.shape[1]] *= fade[0]
+        padded[:, -fade.shape[1] :] *= fade[1]
+        spectrum = scipy.fft.rfft(padded)[:, : _POINTS // 2] * np.float32(_POINTS / self._length)
+        at = np.arange(_POINTS) * self._length // _POINTS
+        reach = 2 * round(_CLEAR_OF_GAPS * sfreq) + 1
+        sound = scipy.ndimage.minimum_filter1d(np.pad(good, beyond), reach)[at]
+        own = sound & (at >= self._margin) & (at < self._margin + self._step)
+        return Piece(start / sfreq, self._length / sfreq, spectrum, sound, own)
+
+
+def _bridge_gaps(data: Array) -> Array:
+    """Put straight lines where `data` (channels, n) have none, and say where most had some (n,)."""
+    broken = np.flatnonzero(~np.isfinite(data.sum(axis=1)))
+    saved, at = np.isfinite(data[broken]), np.arange(data.shape[1])
+    for row, known in zip(broken, saved, strict=True):
+        data[row] = np.interp(at, at[known], data[row, known]) if known.any() else 0.0
+    return (~saved).sum(axis=0) < len(data) / 2

@@ -1,0 +1,243 @@
+"""Reasons to doubt a dipole fit. Each becomes a warning that says what to do."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from workbench.core.anatomy.mesh.distances import MeshIndex
+from workbench.core.data import Array, Digitization, Dipoles, Evoked, Sensors
+from workbench.core.data.geometry import unit
+from workbench.core.data.kinds import MEG
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.errors import listing
+from workbench.core.feedback import warn
+from workbench.core.forward.heads.placed_head import PlacedHead
+from workbench.core.forward.spheres.fit import head_sphere
+
+_FEWEST_CHANNELS = 20
+_NEIGHBOURS = 12
+_BROKEN_RATIO = 4.0
+_LONE_SIZE = 10.0  # Standard deviations of the noise.
+# In white noise the best dipole of a whole head rarely lowers chi2 by more than this.
+_CHANCE_CHI2 = 30.0
+# Head points further than this angle from a dipole say nothing of the scalp above it.
+_NEAR_COSINE = np.cos(np.radians(25))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Where the warnings begin. No paper gives these, so a site may set its own."""
+
+    centre_mm: float = 15
+    boundary_mm: float = 1
+    scalp_mm: float = 5
+    largest_nam: float = 1000
+    one_channel_percent: float = 50
+    residual_dipolar_percent: float = 33
+    residual_field_percent: float = 10
+
+
+_USUAL = Limits()
+
+
+def broken_channels(evoked: Evoked) -> dict[int, str]:
+    """The rows of unmarked MEG channels that look broken, each with the reason.
+
+    A brain's field reaches several neighbouring sensors; a fault stays in one.
+    """
+    sensors, found = evoked.sensors, dict[int, str]()
+    for kind in MEG:
+        rows = sensors.of_kind(kind)
+        if len(rows) <= _NEIGHBOURS or evoked.data.shape[1] < 10:
+            continue
+        sizes, centres = evoked.data[rows].std(axis=1), sensors.coils.centres[rows]
+        if 0 < 4 * (lost := ~np.isfinite(sizes)).sum() < len(rows):
+            found |= dict.fromkeys(rows[lost].tolist(), "not all numbers")
+            rows, sizes, centres = rows[~lost], sizes[~lost], centres[~lost]
+        median = np.median(sizes)
+        odd = np.flatnonzero((sizes > _BROKEN_RATIO * median) | (sizes == 0))
+        distances = np.linalg.norm(centres[odd, None] - centres, axis=2)
+        distances[np.arange(len(odd)), odd] = np.inf
+        nearby = np.sort(sizes[np.argpartition(distances, _NEIGHBOURS)[:, :_NEIGHBOURS]], axis=1)
+        # The third largest, in case a whole triplet is broken.
+        for row, size, usual in zip(rows[odd], sizes[odd], nearby[:, -3], strict=True):
+            if size > _BROKEN_RATIO * usual > 0:
+                found[int(row)] = f"{size / median:.0f} times the median amplitude"
+            elif size == 0 < usual:
+                found[int(row)] = "flat"
+    return found
+
+
+def say_left_out(sensors: Sensors, broken: dict[int, str]) -> None:
+    """Tell that the channels which `broken_channels` found were left out."""
+    if broken:
+        faults = listing(f"{sensors.names[row]} ({reason})" for row, reason in broken.items())
+        warn(f"Left out as broken, though not marked bad: {faults}.")
+
+
+def without_broken(evoked: Evoked) -> Evoked:
+    """Return the average with the channels that look broken marked bad, and say which."""
+    if not (broken := broken_channels(evoked)):
+        return evoked
+    say_left_out(evoked.sensors, broken)
+    return replace(evoked, sensors=evoked.sensors.with_bads(evoked.sensors.names_of(broken)))
+
+
+def has_offsets(evoked: Evoked, rows: Array | None = None) -> bool:
+    """Whether an average has no baseline, and most MEG channels are off zero before time 0."""
+    rows = evoked.sensors.of_kind(*MEG) if rows is None else rows
+    before = evoked.data[rows][:, evoked.times < 0]
+    if evoked.baseline or before.shape[1] < 10 or not len(before):
+        return False
+    return bool((np.abs(before.mean(axis=1)) > before.std(axis=1)).mean() > 0.5)
+
+
+def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None) -> None:
+    """Warn about data that would mislead a fit to the channels `rows`. `broken` is what
+    `broken_channels` found, if it has run."""
+    if len(rows) < _FEWEST_CHANNELS:
+        warn(f"Only {len(rows)} channels were fitted; use at least {_FEWEST_CHANNELS}.")
+    for row, reason in (broken_channels(evoked) if broken is None else broken).items():
+        if row in rows:
+            warn(
+                f"{evoked.sensors.names[row]} looks broken ({reason}) but is not marked bad, "
+                "and may rule the fit. Mark it bad and fit again."
+            )
+    if has_offsets(evoked, rows):
+        warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
+
+
+def ruling_channels(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits) -> dict[int, Array]:
+    """The rows of channels that alone hold most of a dipole's field, in units of the noise, each
+    with the dipoles (n,) that it rules."""
+    if dipoles.patterns is None:
+        return {}
+    power = (dipoles.patterns[:, fitter.rows] / fitter.whitener.deviations) ** 2
+    ruled = power.max(axis=1) > limits.one_channel_percent / 100 * power.sum(axis=1)
+    rulers = fitter.rows[power.argmax(axis=1)]
+    return {int(row): ruled & (rulers == row) for row in np.unique(rulers[ruled])}
+
+
+def lone_channels(fitter: DipoleFitter, data: Array) -> dict[int, int]:
+    """The rows of fitted channels that stand far out from all their neighbours in a column of
+    `data` (all channels, n), each with the first such column. A brain's field never does."""
+    rows = fitter.rows
+    if len(rows) <= _NEIGHBOURS or fitter.sensors.sss:
+        return {}
+    sizes = np.abs(data[rows]) / fitter.whitener.deviations[:, None]
+    columns = np.flatnonzero(sizes.max(axis=0) > _LONE_SIZE)
+    loudest, centres = sizes[:, columns].argmax(axis=0), fitter.sensors.coils.centres[rows]
+    apart = np.linalg.norm(centres[loudest, None] - centres, axis=2)
+    apart[np.arange(len(loudest)), loudest] = np.inf
+    nearby = sizes[np.argpartition(apart, _NEIGHBOURS)[:, :_NEIGHBOURS], columns[:, None]]
+    lone = sizes[loudest, columns] > _BROKEN_RATIO * nearby.max(axis=1)
+    return dict(zip(rows[loudest[lone]].tolist()[::-1], columns[lone].tolist()[::-1], strict=True))
+
+
+def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUAL) -> None:
+    """Warn about fitted dipoles that no brain would hold."""
+    for row, ruled in ruling_channels(dipoles, fitter, limits).items():
+        warn(
+            f"{_which(dipoles, ruled)} ruled by {fitter.sensors.names[row]}, which holds over "
+            f"{limits.one_channel_percent:g}% of the modelled signal. Look at that channel; if "
+            "it is faulty, mark it bad and fit again."
+        )
+    at_edge = fitter.region.clearance(dipoles.position)[0] < limits.boundary_mm / 1e3
+    central = np.linalg.norm(dipoles.position - dipoles.origin, axis=1) < limits.centre_mm / 1e3
+    for affected, trouble in [
+        (
+            at_edge & (fitter.position is None),
+            "at the boundary of the search: the best fit would lie outside the brain",
+        ),
+        (
+            central,
+            f"within {limits.centre_mm:g} mm of the head model's centre, where MEG is nearly blind",
+        ),
+        (
+            dipoles.amplitude > limits.largest_nam / 1e9,
+            f"stronger than {limits.largest_nam:g} nAm, which is implausible for a brain source",
+        ),
+    ]:
+        if affected.any():
+            warn(f"{_which(dipoles, affected)} {trouble}. Check the time, channels and head model.")
+    if fitter.position is None and (third := dipoles.free == fitter.whitener.rank - 3).any():
+        warn(
+            f"{_which(dipoles, third)} where the head model lets the moment take a third "
+            "direction, with which a deep dipole can imitate other sources. Compare with a fit "
+            "in a sphere."
+        )
+
+
+def check_inside(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUAL) -> None:
+    """Warn about dipoles outside the brain, by the inner skull, the scalp or the head points."""
+    model = fitter.head
+    is_own = model.anatomy and not (model.adapts and model.anatomy.is_template)
+    head = model.anatomy and model.head_to_mri and PlacedHead(model.anatomy, model.head_to_mri)
+    head = head if is_own else None
+    surfaces, margin = head.anatomy.surfaces if head else {}, limits.scalp_mm / 1e3
+    shallow = f"beyond the {{}} or less than {limits.scalp_mm:g} mm under it"
+    if head and (known := [name for name in ("inner_skull", "scalp") if name in surfaces]):
+        places = head.head_to_mri.move(dipoles.position, "head")
+        depths = MeshIndex(surfaces[known[0]]).clearance(places)[0]
+        if known[0] == "scalp":
+            outside, where = depths < margin, shallow.format("scalp")
+        else:
+            outside, where = depths < -1e-4, "beyond the inner skull"
+    else:
+        outside = _scalp_depths(fitter.sensors.digitization, dipoles.position) < margin
+        where = shallow.format("digitised scalp")
+    if outside.any():
+        warn(
+            f"{_which(dipoles, outside)} outside the brain: {where}. Look for an artefact at that "
+            "time, and check the head position and the head model."
+        )
+
+
+def _scalp_depths(digitization: Digitization | None, positions: Array) -> Array:
+    """How far `positions` (n, 3) lie under the head points; infinite if there are too few."""
+    centre = head_sphere(digitization).centre
+    if digitization is None or centre is None:
+        return np.full(len(positions), np.inf)
+    points = digitization.of("scalp", "electrode") - centre
+    points = points[np.isfinite(points).all(axis=1)]
+    radii, cosines = np.linalg.norm(points, axis=1), unit(positions - centre) @ unit(points).T
+    nearest = np.argpartition(-cosines, 3, axis=1)[:, :3]  # The median of three ignores a stray.
+    covered = cosines.max(axis=1) > _NEAR_COSINE
+    scalp = np.where(covered, np.median(radii[nearest], axis=1), np.median(radii))
+    return scalp - np.linalg.norm(positions - centre, axis=1)
+
+
+def check_residual(
+    dipoles: Dipoles, fitter: DipoleFitter, data: Array, limits: Limits = _USUAL
+) -> None:
+    """Warn if one more dipole would explain much of what each leaves of `data` (channels, n)."""
+    least = limits.residual_field_percent / 100
+    poor = np.flatnonzero(1 - dipoles.g > least)
+    if not len(poor):
+        return
+    white = fitter.whiten(data[:, poor], dipoles.time[poor])
+    explained = np.empty(len(poor))
+    for at in range(0, len(poor), 256):
+        part, rows = slice(at, at + 256), poor[at : at + 256]
+        model = dipoles.moment[rows, None] @ fitter.field.lead(dipoles.position[rows])
+        explained[part] = fitter.search.scan(white[part] - model[:, 0]).max(axis=0)
+    dipolar = np.zeros(len(dipoles), bool)
+    dipolar[poor] = (
+        (explained > limits.residual_dipolar_percent / 100 * dipoles.chi2[poor])
+        & (explained > least * (white**2).sum(axis=1))
+        & (explained > _CHANCE_CHI2)
+    )
+    if dipolar.any():
+        warn(
+            f"{_which(dipoles, dipolar)} not the whole field: the residual still looks dipolar. "
+            "Select the channels around one pattern, or add a dipole in a multi-dipole model."
+        )
+
+
+def _which(dipoles: Dipoles, affected: Array) -> str:
+    if all(names := [dipoles.review(row).name for row in np.flatnonzero(affected).tolist()]):
+        return f"{listing(names)} {'is' if len(names) == 1 else 'are'}"
+    first = f"{dipoles.time[affected][0] * 1e3:.1f} ms"
+    if affected.sum() == 1:
+        return f"The dipole at {first} is"
+    return f"{affected.sum()} of {len(dipoles)} dipoles, the first at {first}, are"

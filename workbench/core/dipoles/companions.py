@@ -1,0 +1,89 @@
+"""A second source in the sample that one dipole is fitted to.
+
+One dipole between two sources is far from both. So where a pair explains much more, both are
+fitted, and the weaker one's field is taken away, as an expert would by choosing channels.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from workbench.core.data import Array
+from workbench.core.data.geometry import unit
+from workbench.core.dipoles.models.search import MultiSearch, Sources, unmixing
+from workbench.core.dipoles.search.positions import DipoleSearch, Patterns
+from workbench.core.feedback import checkpoint
+
+# The pair must explain these shares more: of the whole field, and of what one dipole leaves.
+_OF_THE_FIELD, _OF_THE_RESIDUAL = 0.1, 0.33
+# In white noise a second dipole rarely lowers χ² by more than this.
+_CHANCE_CHI2 = 40.0
+# Nearer or more alike than this, two dipoles stand for one extended source.
+_APART, _ALIKE = 0.03, 0.7
+_LEADING_NODES, _STEPS = 80, 8
+
+
+class Companions:
+    """Searches the lattice of `single` for pairs, and refines them with `pair`."""
+
+    def __init__(self, single: DipoleSearch, pair: MultiSearch) -> None:
+        self._single, self._pair = single, pair
+
+    @cached_property
+    def _basis(self) -> Array:
+        return np.ascontiguousarray(self._single.scan_basis[:, -2:], np.float32)
+
+    @cached_property
+    def _overlaps(self) -> Array:
+        """Of each node's two patterns with each node's, (nodes, 2, 2, nodes)."""
+        flat = self._basis.reshape(-1, self._basis.shape[2])
+        products = (flat @ flat.T).reshape(len(self._basis), 2, -1, 2)
+        return np.ascontiguousarray(products.transpose(0, 1, 3, 2))
+
+    def parted(self, white: Array, position: Array, moment: Array) -> tuple[Array, Array, Array]:
+        """Take samples `white` (n, m) and their single dipoles (n, 3). Return the same three with
+        each companion's field removed, and the stronger of its pair for the dipole."""
+        residual = white - (moment[:, None] @ self._pair.field.lead(position))[:, 0]
+        left, whole = np.vecdot(residual, residual), np.vecdot(white, white)
+        needed = np.maximum(
+            np.maximum(_OF_THE_FIELD * whole, _OF_THE_RESIDUAL * left), _CHANCE_CHI2
+        )
+        white, position, moment = white.copy(), position.copy(), moment.copy()
+        if len(rows := np.flatnonzero(needed < left)):
+            # Beside a dipole that has settled between them, a source shows only in part.
+            rows = rows[self._single.scan(residual[rows]).max(axis=0) > needed[rows] / 3]
+        for row in rows:
+            checkpoint()
+            sample = white[[row]]
+            pair = self._pair.refined(sample, self._best_pair(sample[0]), steps=_STEPS)
+            shapes = self._pair.fields(pair)
+            strengths = (sample @ unmixing(shapes))[0]
+            fields = strengths[:, None] * shapes
+            if (
+                left[row] - ((sample - fields.sum(axis=0)) ** 2).sum() > needed[row]
+                and np.linalg.norm(pair.positions[0] - pair.positions[1]) > _APART
+                and abs(unit(shapes[0]) @ unit(shapes[1])) < _ALIKE
+            ):
+                own = int(np.vecdot(fields, fields).argmax())
+                white[row] -= fields[1 - own]
+                position[row], moment[row] = (
+                    pair.positions[own],
+                    strengths[own] * pair.directions[own],
+                )
+        return white, position, moment
+
+    def _best_pair(self, sample: Array) -> Sources:
+        amounts = self._basis @ (sample / np.linalg.norm(sample)).astype(np.float32)
+        alone = np.vecdot(amounts, amounts)
+        firsts = np.argsort(alone)[-_LEADING_NODES:]
+        overlaps = self._overlaps[firsts]
+        # What each second node adds, in the part of its two patterns that the first lacks.
+        u, v = (amounts.T - np.einsum("fa,fabn->fbn", amounts[firsts], overlaps)).swapaxes(0, 1)
+        uu, vv = (1.1 - (overlaps**2).sum(axis=1)).swapaxes(0, 1)
+        uv = -(overlaps[:, :, 0] * overlaps[:, :, 1]).sum(axis=1)
+        added = 1.1 * (vv * u**2 - 2 * uv * u * v + uu * v**2) / (uu * vv - uv**2)
+        first, second = np.unravel_index((alone[firsts, None] + added).argmax(), added.shape)
+        places = self._single.nodes[[firsts[first], second]]
+        patterns = Patterns.of(self._pair.field.lead(places))
+        mixes = np.linalg.lstsq(patterns.basis[:, 1:].reshape(4, -1).T, sample)[0].reshape(2, 1, 2)
+        return Sources(places, unit((mixes @ patterns.moments[:, 1:])[:, 0]))

@@ -1,0 +1,248 @@
+"""The single equivalent current dipole."""
+
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+
+from workbench.core.data import Array, Covariance, Dipoles, Sensors
+from workbench.core.data.geometry import unit
+from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import placed
+from workbench.core.dipoles.companions import Companions
+from workbench.core.dipoles.models.search import MultiSearch
+from workbench.core.dipoles.search.positions import DipoleSearch, Patterns
+from workbench.core.dipoles.search.rough_scan import rough_scan
+from workbench.core.dipoles.statistics import fit_statistics
+from workbench.core.dipoles.uncertainty.errors import PositionErrors
+from workbench.core.errors import InputError
+from workbench.core.feedback import tracked
+from workbench.core.forward.conductor import CoilField, Conductor, LeadField, head_coils
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.heads.skull_shapes import Reshaped
+from workbench.core.noise.subspaces import as_measured
+from workbench.core.noise.whitening import Whitener, fixed_noise, whitener
+
+_SAMPLES_AT_ONCE = 256
+_PARAMETERS, _FOR_A_PAIR = 6, 40
+_MOST_OF_ALL = 0.75
+
+
+class _Oriented:
+    """The `CoilField` of the part of each moment that lies along the unit vector `direction`."""
+
+    def __init__(self, field: CoilField, direction: Array) -> None:
+        self._field, self._along = field, np.outer(direction, direction)
+
+    def lead(self, sources: Array) -> Array:
+        return self._along @ self._field.lead(sources)
+
+    def slope(self, sources: Array, moments: Array) -> Array:
+        return self._field.slope(sources, moments @ self._along)
+
+
+class DipoleFitter:
+    """Fits dipoles to the good MEG channels among `rows`. Set up once, it fits in milliseconds.
+
+    `trials` is the number averaged in the data, to which `noise` is scaled. `position` (3,) and
+    `orientation` (3,), in the head frame, fix what they name. A bare conductor as `head` counts as
+    a model that was made without an MRI. `noise_title` names the noise in the results.
+
+    The fit is plain least squares, unless the head adapts or it `is_wary`. Then it allows for a
+    second source and for other activity in the sample, so that these do not pull the dipole away.
+    """
+
+    def __init__(
+        self,
+        sensors: Sensors,
+        rows: Array,
+        head: HeadModel | Conductor,
+        noise: Covariance,
+        trials: float,
+        position: Array | None = None,
+        orientation: Array | None = None,
+        noise_title: str = "",
+        is_wary: bool = False,
+    ) -> None:
+        sensors.head_position()
+        self.head = head if isinstance(head, HeadModel) else HeadModel(head, "")
+        self._is_wary = is_wary or self.head.adapts
+        self.noise_title, conductor = noise_title, self.head.conductor
+        rows = np.intersect1d(rows, sensors.of_kind(*MEG))
+        if not len(rows):
+            raise InputError("No good MEG channel is selected. Dipoles are fitted to MEG alone.")
+        self.sensors, self.conductor = sensors, conductor
+        self.whitener = whitener(sensors, rows, noise, trials)
+        self.rows = self.whitener.rows
+        if self.whitener.rank <= _PARAMETERS:
+            raise InputError(
+                f"The {len(self.rows)} channels hold {self.whitener.rank} independent signals, "
+                "too few to fit a dipole. Select at least 20 channels."
+            )
+        self.field = LeadField(conductor, sensors, self.rows, self.whitener)
+        self.region = conductor.region(head_coils(sensors, placed(sensors)))
+        self.position, self._allowed = position, self._along(orientation)
+        self.search = self._search = DipoleSearch(
+            self.field, self.region, conductor.origin, rough_scan(conductor, sensors, self.whitener)
+        )
+        if position is not None:
+            self._check_position(position)
+        elif orientation is not None:
+            self._search = DipoleSearch(self._allowed, self.region, conductor.origin)
+
+    def _along(self, orientation: Array | None) -> CoilField:
+        if orientation is None:
+            return self.field
+        if not orientation.any():
+            raise InputError("The orientation 0 0 0 has no direction. Give one such as 0 1 0.")
+        return _Oriented(self.field, unit(orientation / np.abs(orientation).max()))
+
+    def _check_position(self, position: Array) -> None:
+        place = "The position ({:g}, {:g}, {:g}) mm".format(*position * 1e3)
+        if np.abs(position).max() > 1 or self.region.clearance(position[None])[0][0] < -1e-4:
+            raise InputError(
+                f"{place} is outside the head model's room for sources. Give it in millimetres "
+                "in the head frame."
+            )
+        free, allowed = (
+            np.linalg.norm(f.lead(position[None])) for f in (self.field, self._allowed)
+        )
+        if np.linalg.norm(position - self.conductor.origin) < 1e-4 or not free > 0:
+            raise InputError(f"{place} is the head model's centre, which gives no field. Move it.")
+        if allowed < 1e-3 * free:
+            raise InputError(
+                "That orientation is radial at that position, and gives no field. Turn it."
+            )
+
+    @cached_property
+    def _everywhere(self) -> tuple[Array, LeadField]:
+        rows = placed(self.sensors)
+        if np.array_equal(rows, self.rows):
+            return rows, self.field.without_operator()
+        return rows, LeadField(self.conductor, self.sensors, rows)
+
+    @cached_property
+    def errors(self) -> PositionErrors:
+        """What may have displaced this fitter's dipoles."""
+        return PositionErrors(
+            self.sensors, self.head, self.whitener, self.field, self._allowed, self.region
+        )
+
+    def reshaped(self, amounts: Array) -> "DipoleFitter":
+        """Return a fitter of free dipoles whose skull has these `amounts` of `errors.shapes`."""
+        other = copy(self)
+        vars(other).pop("_everywhere", None)
+        other.conductor = Reshaped(self.head.conductor, self.errors.shapes, amounts)
+        other.errors = self.errors
+        other.field = LeadField(other.conductor, self.sensors, self.rows, self.whitener)
+        other._allowed = other.field
+        other.search = other._search = DipoleSearch(other.field, self.region, self.conductor.origin)
+        return other
+
+    def patterns(self, position: Array, moment: Array, amounts: Array | None = None) -> Array:
+        """Each dipole's field (n, all channels) at 1 A·m, cleaned as the data; 0 beside MEG.
+
+        `amounts` (n, shapes) are those of the skull's shapes that were fitted with each.
+        """
+        rows, field = self._everywhere
+        patterns = np.zeros((len(self.sensors), len(position)))
+        patterns[rows] = (unit(moment)[:, None] @ field.lead(position))[:, 0].T
+        if amounts is not None:
+            patterns[rows] += self.errors.shapes.change(
+                self._sheet, position, unit(moment), amounts
+            ).T
+        return as_measured(self.sensors, patterns).T
+
+    @cached_property
+    def _sheet(self) -> Array:
+        return self.errors.shapes.leads(self._everywhere[1])
+
+    @cached_property
+    def _fixed_weights(self) -> Whitener:
+        return whitener(self.sensors, self.rows, fixed_noise(self.sensors))
+
+    def fixed_goodness(self, data: Array, modelled: Array) -> Array:
+        """Return Xfit's g (n,) of `modelled` against `data`, both (n, all channels)."""
+        measured, left = (
+            self._fixed_weights(each[:, self.rows]) for each in (data, data - modelled)
+        )
+        powers = np.vecdot(measured, measured)
+        return (powers - np.vecdot(left, left)) / np.where(powers > 0, powers, 1.0)
+
+    def locate(self, white: Array, exact: bool = True) -> tuple[Array, Array]:
+        """Positions (n, 3) and moments (n, 3) of least squares for whitened samples (n, m)."""
+        if self.position is None:
+            return self._search.best(white, exact)
+        patterns = Patterns.of(self._allowed.lead(self.position[None]))
+        moments = white @ patterns.basis[0].T @ patterns.moments[0]
+        return np.tile(self.position, (len(white), 1)), moments
+
+    def whiten(self, data: Array, times: Array) -> Array:
+        """Whiten `data` (all channels, n) into (n, m), refusing samples that cannot be fitted."""
+        chosen = data[self.rows]
+        if not np.isfinite(chosen).all():
+            row, sample = np.argwhere(~np.isfinite(chosen))[0]
+            raise InputError(
+                f"{self.sensors.names[self.rows[row]]} has no valid value at "
+                f"{times[sample] * 1e3:.1f} ms. Mark it bad, or choose another time."
+            )
+        return self.whitener(np.ascontiguousarray(chosen.T))
+
+    def fit(self, data: Array, times: Array) -> Dipoles:
+        """One dipole for each column of `data` (all channels, n), measured at `times` (n,).
+
+        Samples whose field is exactly zero have no dipole, and are left out.
+        """
+        white = self.whiten(data, times)
+        silent = ~white.any(axis=1)
+        if silent.all():
+            raise InputError("The field is zero on the selected channels at that time.")
+        white, times, data = white[~silent], times[~silent], data.T[~silent]
+        blocks = [slice(at, at + _SAMPLES_AT_ONCE) for at in range(0, len(white), _SAMPLES_AT_ONCE)]
+        parts = [self._columns(white[block], data[block]) for block in tracked(blocks)]
+        return Dipoles.of(
+            times,
+            origin=np.tile(self.conductor.origin, (len(times), 1)),
+            noise=np.full(len(times), self._gradiometer_noise()),
+            channels=self.sensors.names_of(self.rows),
+            head_model=self.head.title,
+            noise_model=self.noise_title,
+            **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+        )
+
+    @property
+    def _sees_all(self) -> bool:
+        """Channels that were chosen around one pattern cannot place a second source."""
+        kinds = {self.sensors.kinds[row] for row in self.rows}
+        is_whole = len(self.rows) > _MOST_OF_ALL * len(self.sensors.of_kind(*kinds))
+        return is_whole and self.whitener.rank >= _FOR_A_PAIR
+
+    @cached_property
+    def _companions(self) -> Companions:
+        return Companions(self.search, MultiSearch(self.field, self.region, self.conductor.origin))
+
+    def _columns(self, white: Array, data: Array) -> dict[str, Array]:
+        moves = self.position is None
+        own, (position, moment) = white, self.locate(white, exact=not self._is_wary)
+        if self._is_wary and moves and self._allowed is self.field and self._sees_all:
+            own, position, moment = self._companions.parted(white, position, moment)
+        position, moment, amounts, errors = self.errors.settled(
+            own, position, moment, moves, self._is_wary
+        )
+        added = 0.0 if amounts is None else self.errors.added(position, moment, amounts)
+        origin, rank = self.conductor.origin, self.whitener.rank
+        patterns = self.patterns(position, moment, amounts)
+        modelled = patterns * np.linalg.norm(moment, axis=1, keepdims=True)
+        return fit_statistics(
+            self._allowed, rank, origin, white, position, moment, moves, added
+        ) | {
+            "position": position,
+            "moment": moment,
+            "patterns": patterns,
+            "errors": errors,
+            "fixed_goodness": self.fixed_goodness(data, modelled),
+        }
+
+    def _gradiometer_noise(self) -> float:
+        planar = np.isin(self.rows, self.sensors.of_kind("grad"))
+        return float(self.whitener.deviations[planar].mean()) if planar.any() else np.nan

@@ -1,0 +1,1 @@
+"""Models of several dipoles, and MUSIC."""

@@ -1,0 +1,1 @@
+"""How far a dipole's position may be off."""

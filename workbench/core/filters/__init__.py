@@ -1,0 +1,1 @@
+"""Zero-phase filters, and the convolution that applies them."""

@@ -1,0 +1,70 @@
+"""What noise is expected to look like: random brain sources, and the sensors' own noise.
+
+A covariance from few samples is shrunk towards their sum (de Munck et al. 1992).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from workbench.core.anatomy.mesh.distances import icosphere
+from workbench.core.data import Array, Sensors
+from workbench.core.data.layout import focus, placed
+from workbench.core.forward.conductor import LeadField, head_coils
+from workbench.core.forward.spheres.fit import head_sphere
+from workbench.core.forward.spheres.sphere import Sphere
+
+_UNDER_THE_SENSORS, _LARGEST_BRAIN, _CROWNS = 0.04, 0.06, 0.02
+_ROUNDS = 8
+
+
+def brain_fields(sensors: Sensors, rows: Array, level: int = 3, shallow: bool = False) -> Array:
+    """The fields (k, len(rows)) of unit dipoles all over a ball of a brain's size.
+
+    `level` 3 gives about 1,500 of them, and each level less a quarter as many. `shallow` ones
+    stand for the crowns of the gyri, where the brain is nearest to the sensors.
+    """
+    centre, radius, crowns = _ball(sensors)
+    return _on_a_shell(sensors, rows, centre, crowns if shallow else radius, level)
+
+
+def scanned_fields(sensors: Sensors, rows: Array) -> Array:
+    """The fields (places, 3, len(rows)) of dipoles about 10 mm apart in that ball's outer half."""
+    centre, radius, crowns = _ball(sensors)
+    radii = crowns, radius, 0.82 * radius, 0.6 * radius
+    shells = [_on_a_shell(sensors, rows, centre, each, 3) for each in radii]
+    return np.vstack(shells).reshape(-1, 3, len(rows))
+
+
+def _ball(sensors: Sensors) -> tuple[Array, float, float]:
+    """Its centre, its radius, and that of the crowns."""
+    coils = head_coils(sensors, placed(sensors))
+    centre = head_sphere(sensors.digitization).centre
+    centre = focus(coils) if centre is None else centre
+    nearest = float(np.linalg.norm(coils.centres - centre, axis=1).min())
+    radius = float(np.clip(nearest - _UNDER_THE_SENSORS, nearest / 2, _LARGEST_BRAIN))
+    return centre, radius, radius + min(_CROWNS, (nearest - radius) / 2)
+
+
+def _on_a_shell(sensors: Sensors, rows: Array, centre: Array, radius: float, level: int) -> Array:
+    outward = icosphere(level).xyz
+    places = centre + radius * outward[outward[:, 2] > -0.5]
+    return LeadField(Sphere(centre), sensors, rows).lead(places).reshape(-1, len(rows))
+
+
+def brain_parts(sensors: Sensors, rows: Array, mixing: Array, level: int = 3) -> list[Array]:
+    """The covariances (m, m) of deep and of shallow sources, through `mixing` (m, len(rows))."""
+    fields = (brain_fields(sensors, rows, level, shallow) @ mixing.T for shallow in (False, True))
+    return [each.T @ each for each in fields]
+
+
+def likeliest(parts: Sequence[Array], measured: Array) -> Array:
+    """The multiples (p, n, n) of `parts` under whose sum the `measured` covariance is likeliest."""
+    stack = np.array(parts)
+    weights = np.trace(measured) / np.einsum("pii->p", stack) / len(parts)
+    floor = 1e-9 * np.trace(measured) / len(measured) * np.eye(len(measured))
+    for _ in range(_ROUNDS):
+        inverse = np.linalg.inv(np.tensordot(weights, stack, 1) + floor)
+        seen, expected = (np.tensordot(stack, m) for m in (inverse @ measured @ inverse, inverse))
+        weights *= seen / expected
+    return weights[:, None, None] * stack + floor / len(stack)

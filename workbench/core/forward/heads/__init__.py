@@ -1,0 +1,1 @@
+"""Head models: a conductor with its anatomy, and how wrong it may be."""

@@ -1,0 +1,1 @@
+"""The linear estimates: minimum norm, dSPM, sLORETA and LORETA."""

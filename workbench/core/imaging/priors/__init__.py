@@ -1,0 +1,1 @@
+"""What is assumed of the currents before the data are seen."""

@@ -1,0 +1,1 @@
+"""Noise models, the subspaces that cleaning leaves, and the whitener."""

@@ -1,0 +1,69 @@
+"""The decorator for numba kernels.
+
+Importing numba is slow, so kernels live in `*_kernels` modules that are imported on first use.
+numba's cache misses changes in other files: a kernel calls only kernels of its own module.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numba.extending
+from numba.core.caching import UserProvidedCacheLocator
+
+from workbench.core.running.jit_cache import kernel_cache_folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Everything of fast-math but its assumption that no value is NaN or infinite.
+_REORDERING = {"nsz", "arcp", "contract", "afn", "reassoc"}
+
+
+class SourceLocator(UserProvidedCacheLocator):
+    """In a frozen program numba watches only the executable, and misses edits to a plugin."""
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        self._source = Path(file)
+
+    def get_source_stamp(self) -> bytes:
+        return hashlib.sha256(self._source.read_bytes()).digest()
+
+
+def _prepare_cache() -> bool:
+    folder = numba.config.CACHE_DIR or str(kernel_cache_folder())
+    try:
+        os.makedirs(folder, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    # numba rereads its settings from the environment whenever it compiles.
+    os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = folder
+    if getattr(sys, "frozen", False):
+        locators = f"{__name__}.SourceLocator,UserWideCacheLocator"
+        os.environ["NUMBA_CACHE_LOCATOR_CLASSES"] = numba.config.CACHE_LOCATOR_CLASSES = locators
+    return True
+
+
+_CAN_CACHE = _prepare_cache()
+
+
+def kernel(function: F) -> F:
+    """Compile a serial function that releases the interpreter lock, cached on disk."""
+    compiler = numba.njit(nogil=True, cache=_CAN_CACHE, fastmath=_REORDERING, error_model="numpy")
+    return cast(F, compiler(function))
+
+
+def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let kernels call LLVM code: `function` returns a signature and what emits the code."""
+    return cast(Callable[..., Any], numba.extending.intrinsic(function))
+
+
+def inlined(function: F) -> F:
+    """Compile a helper into the kernels that call it, so that their loops still vectorise."""
+    return cast(F, numba.njit(inline="always", fastmath=_REORDERING, error_model="numpy")(function))

@@ -1,0 +1,1 @@
+"""Averages of trials, and what is made of averages."""

@@ -1,0 +1,214 @@
+"""Averaging of trials, with rejection, in one pass and in bounded memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from workbench.core.data import Array, Averages, Covariance, Epochs, Evoked, Recording, Sensors
+from workbench.core.data.epochs import TrialBlock
+from workbench.core.data.kinds import ANALOG, BRAIN
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
+from workbench.core.signal.averaging.amplitude_limits import AmplitudeLimits
+from workbench.core.signal.averaging.scatter import Scatter
+from workbench.core.signal.averaging.stored import counted, no_responses
+
+OUTSIDE = "outside the recording"
+MISSING = "missing samples"
+ANNOTATED = "bad span"
+ACROSS_SEAM = "across a seam"
+BY_HAND = "rejected by hand"
+NO_RESPONSE = "a measure of noise"
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """What spoils a trial: a peak-to-peak amplitude (SI, by channel type) above `limits` or
+    below `flat` on a good channel, an overlap with a bad span, or an onset among `by_hand`.
+    `automatic` are further limits, for each channel."""
+
+    limits: Mapping[str, float] = field(default_factory=dict)
+    flat: Mapping[str, float] = field(default_factory=dict)
+    bad_spans: bool = True
+    by_hand: Sequence[int] = ()
+    automatic: AmplitudeLimits | None = None
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The `onsets` (samples) to average under one `name`, over `window` (s), each trial less
+    its mean over `baseline` (s)."""
+
+    name: str
+    onsets: Array
+    window: tuple[float, float]
+    baseline: tuple[float, float] | None = None
+
+
+def cut(
+    recording: Recording,
+    onsets: Array,
+    window: tuple[float, float],
+    baseline: tuple[float, float] | None,
+) -> Epochs:
+    """The trials of `window` (s) around `onsets` (samples). Nothing is read yet."""
+    if recording.trials:  # Refuses a window that would lie in the neighbouring trials.
+        recording.trials.within(window, onsets, recording.sfreq)
+    first, last = (round(time * recording.sfreq) for time in window)
+    if last <= first:
+        raise InputError("The window must end after it begins, by one sample at least.")
+    if last - first >= recording.n_samples:
+        raise InputError(
+            f"The window ({(window[1] - window[0]) * 1e3:g} ms) is longer than the recording "
+            f"({recording.duration * 1e3:g} ms). Shorten it."
+        )
+    epochs = Epochs(recording, np.unique(onsets), first, last - first + 1, baseline)
+    if baseline is None:
+        return epochs
+    begin, end = epochs.times[epochs.baseline_samples][[0, -1]]
+    return replace(epochs, baseline=(float(begin), float(end)))
+
+
+def average(
+    recording: Recording,
+    conditions: Sequence[Condition],
+    rejection: Rejection,
+) -> Averages:
+    """The mean of each condition's accepted trials, with its standard error and plus-minus mean.
+
+    Conditions that share a window are averaged in the same pass over the recording. Those with a
+    baseline share a `noise`, measured in that pass.
+    """
+    sums = [
+        _Sum(
+            each.name, _screened(cut(recording, each.onsets, each.window, each.baseline), rejection)
+        )
+        for each in conditions
+    ]
+    levelled = [one for one in sums if one.epochs.baseline]
+    scatter = Scatter(recording, [one.epochs for one in levelled]) if levelled else None
+    for window in dict.fromkeys(each.window for each in conditions):
+        group = [one for one, each in zip(sums, conditions, strict=True) if each.window == window]
+        onsets = np.unique(np.concatenate([s.epochs.onsets[s.epochs.accepted] for s in group]))
+        shared = replace(group[0].epochs, onsets=onsets, rejected={})
+        for block in shared.blocks(np.arange(len(onsets))):
+            causes = _amplitude_causes(recording.sensors, block, shared.length, rejection)
+            for one in group:
+                added = one.add(block, onsets[block.trials], causes)
+                if scatter and one in levelled:
+                    times = onsets[block.trials[added]]
+                    scatter.add(levelled.index(one), block, block.offsets[added], times)
+    kept, sensors = [one for one in sums if one.count], recording.sensors.after_projection()
+    for one in sums:
+        if not kept:
+            raise InputError(one.losses())
+        if 2 * one.count < len(one.epochs):
+            warn(one.losses())
+    noise = scatter.covariance() if scatter else None
+    return Averages(tuple(counted(one.evoked(sensors, noise)) for one in kept))
+
+
+def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
+    """Reject what needs no reading."""
+    begins = epochs.onsets + epochs.first
+    annotated = np.zeros(len(epochs), bool)
+    for start, stop in epochs.recording.bad_spans() if rejection.bad_spans else ():
+        annotated |= (begins < stop) & (begins + epochs.length > start)
+    by_hand = np.isin(epochs.onsets, rejection.by_hand)
+    seams = epochs.recording.seams
+    joined = seams.searchsorted(begins, "right") < seams.searchsorted(begins + epochs.length)
+    for cause, mask in [
+        (OUTSIDE, ~epochs.inside),
+        (BY_HAND, by_hand),
+        (ANNOTATED, annotated & ~joined),
+        (ACROSS_SEAM, joined & epochs.inside),
+        (NO_RESPONSE, no_responses(epochs)),
+    ]:
+        epochs = epochs.rejecting(dict.fromkeys(np.flatnonzero(mask).tolist(), (cause,)))
+    return epochs
+
+
+def _amplitude_causes(
+    sensors: Sensors, block: TrialBlock, length: int, rejection: Rejection
+) -> list[tuple[str, ...]]:
+    """For each trial of the block, the channels that reject it."""
+    from workbench.core.signal.averaging.kernels import ranges
+
+    spans = ranges(block.data, block.offsets, length)
+    highest = np.array([rejection.limits.get(kind, np.inf) for kind in sensors.kinds])
+    lowest = np.array([rejection.flat.get(kind, -np.inf) for kind in sensors.kinds])
+    spoilt = ((spans > highest) | (spans < lowest)) & sensors.good
+    if rejection.automatic:
+        spoilt |= rejection.automatic.exceeded(block, length)
+    missing = np.any(np.isnan(spans[:, sensors.of_kind(*BRAIN)]), axis=1)
+    return [
+        (MISSING,) if gap else sensors.names_of(np.flatnonzero(channels))
+        for gap, channels in zip(missing, spoilt, strict=True)
+    ]
+
+
+class _Sum:
+    """One condition's running sums, odd and even trials apart."""
+
+    def __init__(self, name: str, epochs: Epochs) -> None:
+        self.name, self.epochs, self.count = name, epochs, 0
+        sensors = epochs.recording.sensors
+        self._waiting = epochs.onsets[epochs.accepted]
+        self._analog = np.isin(sensors.kinds, ANALOG)
+        self._sums = np.zeros((2, len(sensors), epochs.length))
+        self._squares = np.zeros((len(sensors), epochs.length))
+
+    def add(self, block: TrialBlock, onsets: Array, causes: list[tuple[str, ...]]) -> Array:
+        """Add those of the block's trials that are ours and sound, and return their places."""
+        from workbench.core.signal.averaging.kernels import accumulate
+
+        mine = np.flatnonzero(np.isin(onsets, self._waiting))
+        numbers = np.searchsorted(self.epochs.onsets, onsets)
+        self.epochs = self.epochs.rejecting({numbers[k]: causes[k] for k in mine if causes[k]})
+        sound = np.array([k for k in mine if not causes[k]], int)
+        offsets = block.offsets[sound]
+        halves = (self.count + np.arange(len(offsets))) % 2
+        quiet = self.epochs.baseline_samples
+        ends = (quiet.start, quiet.stop)
+        accumulate(block.data, offsets, halves, self._analog, ends, self._sums, self._squares)
+        self.count += len(offsets)
+        return sound
+
+    def losses(self) -> str:
+        causes, total = self.epochs.causes(), len(self.epochs)
+        if not total:
+            return f"No event fits the condition {self.name!r}."
+        share = f"{total - self.count} of the {total}" if self.count else f"All {total}"
+        advice = {
+            OUTSIDE: "Shorten the window.",
+            ACROSS_SEAM: "Shorten the window to lie within one of the recorded pieces.",
+            MISSING: "Mark the channels without valid samples bad.",
+            ANNOTATED: "Remove some bad spans.",
+            NO_RESPONSE: "They lie in the plus-minus mean or the spread of a stored average.",
+            BY_HAND: "Accept some trials again.",
+        }.get(causes[0][0], "Mark broken channels bad, raise the limits or switch rejection off.")
+        worst = listing((f"{cause}: {count}" for cause, count in causes), 4)
+        return f"{share} trials of {self.name!r} were rejected ({worst}). {advice}"
+
+    def evoked(self, sensors: Sensors, noise: Covariance | None) -> Evoked:
+        epochs, n = self.epochs, self.count
+        mean = self._sums.sum(axis=0) / n
+        error = plus_minus = None
+        if n > 1:
+            error = np.sqrt(np.maximum(self._squares / n - mean**2, 0.0) / (n - 1))
+            plus_minus = (self._sums[0] / (n - n // 2) - self._sums[1] / (n // 2)) / 2
+        sfreq = epochs.recording.sfreq
+        return Evoked(
+            self.name,
+            sensors,
+            mean,
+            sfreq,
+            epochs.start,
+            n,
+            epochs.baseline,
+            error,
+            plus_minus,
+            epochs,
+            noise if epochs.baseline else None,
+        )

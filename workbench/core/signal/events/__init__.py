@@ -1,0 +1,1 @@
+"""Events and annotations: found on trigger channels, edited, and grouped into conditions."""

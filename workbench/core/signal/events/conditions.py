@@ -1,0 +1,182 @@
+"""Conditions written as text: `[NAME=]CODE[,CODE...] [after|before CODE[,CODE...] within MS]`.
+
+The name of events, or the label of annotations, may stand for a code.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from workbench.core.data import Array, Events, Recording, Transition
+from workbench.core.errors import InputError, listing, unknown
+from workbench.core.signal.averaging.trials import Condition
+from workbench.core.signal.events.names import events_of_annotations
+from workbench.core.signal.events.triggers.finding import find_events
+from workbench.core.signal.events.triggers.ports import trigger_changes
+
+_CODE = re.compile(r"[0-9]{1,18}")
+_RULE = re.compile(
+    r"(?P<codes>.*?)(?: (?P<order>after|before) (?P<others>.+)"
+    r" within (?P<within>[0-9]{1,9}(?:\.[0-9]*)?) ?(?:ms)?)?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Events with one of `codes`, optionally only those that one of `others` precedes
+    (`after` is true) or follows by at most `within` seconds.
+
+    A rule that has names in place of codes keeps its `text` until it is `resolved`.
+    """
+
+    name: str
+    codes: tuple[int, ...]
+    others: tuple[int, ...] = ()
+    after: bool = True
+    within: float = 0.0
+    text: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> "Rule":
+        name, _, rule = (part.strip() for part in text.rpartition("="))
+        return cls._with({}, name, rule) or cls(name or rule, (), text=text.strip() or "=")
+
+    @classmethod
+    def _with(cls, named: dict[str, list[int]], name: str, rule: str) -> "Rule | None":
+        if whole := _codes(rule, named):
+            return cls(name or rule, whole)
+        found = _RULE.fullmatch(" ".join(rule.split()))
+        if not found or not found["order"]:
+            return None
+        codes, others = _codes(found["codes"], named), _codes(found["others"], named)
+        after, within = found["order"].lower() == "after", float(found["within"]) / 1e3
+        return cls(name or rule, codes, others, after, within) if codes and others else None
+
+    def resolved(self, events: Events) -> "Rule | None":
+        """The rule with codes for its names, or None if the events lack one of those."""
+        if not self.text:
+            return self
+        named: dict[str, list[int]] = {}
+        for code in events.histogram():
+            for name in {events.name_of(code), events.title_of(code)}:
+                named.setdefault(name, []).append(code)
+        # A label may itself hold an equals sign.
+        splits = [("", self.text), self.text.partition("=")[::2], self.text.rpartition("=")[::2]]
+        rules = (self._with(named, name.strip(), rule.strip()) for name, rule in splits)
+        return next(filter(None, rules), None)
+
+    def onsets(self, events: Events) -> Array:
+        """The samples of the events that fit."""
+        rule = self.resolved(events)
+        if rule is None:
+            raise InputError(
+                f"The condition {self.text!r} is not understood. Write it like 5, Left=1,2 or "
+                f"'Target=1 after 2 within 1100', with codes or names. There are: {_known(events)}."
+            )
+        onsets = _having(events, rule.codes)
+        if not rule.others:
+            return onsets
+        others = _having(events, rule.others)
+        return accompanied(onsets, others, round(rule.within * events.sfreq), rule.after)
+
+
+def _codes(text: str, named: dict[str, list[int]]) -> tuple[int, ...]:
+    """Nothing, if a term is neither a code nor a name."""
+    terms = [text] if text in named else [term.strip() for term in re.split("[,+]", text)]
+    found = [[int(term)] if _CODE.fullmatch(term) else named.get(term, []) for term in terms]
+    return tuple(code for codes in found for code in codes) if all(found) else ()
+
+
+def _known(events: Events) -> str:
+    called = {code: f"{name} = {code}" for code, name in events.names.items()}
+    counts = events.histogram().items()
+    return listing((f"{called.get(str(code), code)} ({n} times)" for code, n in counts), 12)
+
+
+def _fits(events: Events, codes: Sequence[int]) -> Array:
+    """A table's own value still picks the events that were given another code for it."""
+    made_up = [int(code) for code, value in events.given_values.items() if value in codes]
+    return np.isin(events.codes, [*codes, *made_up])
+
+
+def _having(events: Events, codes: Sequence[int]) -> Array:
+    if not (fits := _fits(events, codes)).any():
+        raise InputError(f"No event has the code {listing(codes)}. There are: {_known(events)}.")
+    return events.samples[fits]
+
+
+def name_of(rule: Rule, events: Events) -> str:
+    """What to call a rule's condition. One that is a bare code takes the name of its events."""
+    rule = rule.resolved(events) or rule
+    if rule.name not in map(str, rule.codes):
+        return rule.name
+    codes = np.unique(events.codes[_fits(events, rule.codes)]).tolist()
+    return events.title_of(codes[0]) if len(codes) == 1 else events.names.get(rule.name, rule.name)
+
+
+def events_for(rules: Sequence[Rule], recording: Recording, given: Events | None) -> Events:
+    """The `given` events, or else the recording's, and its annotations if a rule names those."""
+    events = find_events(recording) if given is None else given
+    if (events.sfreq, events.n_samples) != (recording.sfreq, recording.n_samples):
+        raise InputError("These events belong to another recording. Choose this recording's own.")
+    if len(events) and all(rule.resolved(events) for rule in rules):
+        return events
+    marked = events_of_annotations(recording)
+    if not len(events):
+        return marked
+    names = {code: marked.name_of(code) for code in marked.histogram()}
+    names = {code: name for code, name in names.items() if name not in events.names.values()}
+    marked = marked.pick(np.isin(marked.codes, list(names)))
+    # Far from the codes in use, so that no code in a rule meets an annotation by chance.
+    first = int(events.codes.max()) + 10**6
+    both = replace(
+        events,
+        samples=np.r_[events.samples, marked.samples],
+        codes=np.r_[events.codes, marked.codes + first],
+        durations=np.r_[events.durations, marked.durations],
+        names=events.names | {str(code + first): name for code, name in names.items()},
+    )
+    return both.pick(np.argsort(both.samples, kind="stable"))
+
+
+def accompanied(onsets: Array, others: Array, within: int, after: bool) -> Array:
+    """The `onsets` that come 1 to `within` samples after (or else before) one of the `others`."""
+    low, high = (onsets - within, onsets - 1) if after else (onsets + 1, onsets + within)
+    return onsets[np.searchsorted(others, high, "right") > np.searchsorted(others, low, "left")]
+
+
+def stored_conditions(recording: Recording, names: Sequence[str] | None) -> list[Condition]:
+    """The recording's own categories of these `names`, or all, as its acquisition program found
+    them."""
+    stored = {category.name: category for category in recording.categories}
+    if not stored:
+        raise InputError("This recording stores no averaging categories. Name event codes instead.")
+    for name in set(names or ()) - stored.keys():
+        raise unknown("category", name, stored)
+
+    @cache
+    def changes(channel: str) -> tuple[Array, Array]:
+        return trigger_changes(
+            recording, channel if recording.sensors.find(channel) is not None else None
+        )
+
+    def onsets(event: Transition) -> Array:
+        samples, codes = changes(event.channel)
+        old, new = codes[:-1] & event.old_mask, codes[1:] & event.new_mask
+        matches = (old == event.old_bits & event.old_mask) & (
+            new == event.new_bits & event.new_mask
+        )
+        return samples[1:][matches] + round(event.delay * recording.sfreq)
+
+    conditions = []
+    for category in (stored[name] for name in dict.fromkeys(names or stored)):
+        found = onsets(category.event)
+        if category.required:
+            within = round(category.within * recording.sfreq)
+            found = accompanied(found, onsets(category.required), within, category.after)
+        conditions.append(Condition(category.name, found, category.window))
+    return conditions

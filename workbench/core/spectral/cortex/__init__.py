@@ -1,0 +1,1 @@
+"""Power and phase locking on the cortex."""

@@ -1,0 +1,1 @@
+"""Power and phase over time and frequency."""

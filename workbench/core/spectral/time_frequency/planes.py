@@ -1,0 +1,181 @@
+"""Power and the phase-locking factor over trials, channel by channel, kept once computed."""
+
+import itertools
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from functools import cached_property
+from weakref import WeakSet, WeakValueDictionary
+
+import numpy as np
+
+from workbench.core.data import Epochs
+from workbench.core.data.time_frequency import MEASURES, TimeFrequency
+from workbench.core.digests import content_digest
+from workbench.core.errors import InputError
+from workbench.core.feedback import progress, stage, warn
+from workbench.core.record import Array, record
+from workbench.core.running.parallel import in_order
+from workbench.core.spectral.time_frequency.stft import ShortTimeFourier
+from workbench.core.spectral.time_frequency.sums import TrialSums
+from workbench.core.spectral.time_frequency.wavelets import Wavelets, centred
+
+_PLANE_BYTES = 450_000_000
+_TRIAL_BYTES = 128_000_000
+_FEW_CHANNELS = 3
+_FEW_TRIALS = 10
+
+
+@dataclass(eq=False)
+class _Memory:
+    """What has been read and computed for one recipe. `_LOCK` guards `planes` and `used`."""
+
+    sums: TrialSums
+    planes: OrderedDict[int, Array] = field(default_factory=OrderedDict)
+    used: int = 0
+    reading: threading.Lock = field(default_factory=threading.Lock)
+    trials: dict[int, Array] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return sum(each.nbytes for each in self.planes.values())
+
+    def recall(self, row: int) -> Array | None:
+        with _LOCK:
+            self.used = next(_USES)
+            if (planes := self.planes.get(row)) is not None:
+                self.planes.move_to_end(row)
+            return planes
+
+    def keep(self, row: int, planes: Array) -> None:
+        """All results share one allowance, since a study keeps many of them in memory."""
+        with _LOCK:
+            self.planes[row] = planes
+            others = sorted(set(_ALIVE) - {self}, key=lambda each: each.used)
+            for stale in others[:-1]:
+                stale.trials = {}
+            excess = sum(each.size for each in [*others, self]) - _PLANE_BYTES
+            for each in [*others, self]:
+                while excess > 0 and len(each.planes) > _FEW_CHANNELS * (each is self):
+                    excess -= each.planes.popitem(last=False)[1].nbytes
+
+
+_LOCK, _USES = threading.Lock(), itertools.count()
+_MEMORIES: WeakValueDictionary[str, _Memory] = WeakValueDictionary()
+_ALIVE: WeakSet[_Memory] = WeakSet()  # Also those that a later run has displaced from `_MEMORIES`.
+
+
+@record("trial-planes")
+class TrialPlanes:
+    """The recipe for the planes of `channels`, which are rows of the recording of `epochs`.
+
+    `identity` is a digest of the other fields, by which the copies that a study loads share what
+    has been computed.
+    """
+
+    epochs: Epochs
+    channels: Array
+    transform: Wavelets | ShortTimeFourier
+    decimate: int
+    identity: str
+
+    @cached_property
+    def _memory(self) -> _Memory:
+        fresh = _Memory(TrialSums(self.transform, self.epochs.length, self.decimate))
+        with _LOCK:
+            memory = _MEMORIES.setdefault(self.identity, fresh)
+            _ALIVE.add(memory)
+            return memory
+
+    def is_ready(self, row: int) -> bool:
+        return row in self._memory.planes
+
+    def read(self, measure: str, rows: Array) -> Array:
+        memory = self._memory
+        out = np.empty((len(rows), *memory.sums.shape), np.float32)
+        missing = []
+        for at, row in enumerate(map(int, rows)):
+            if (planes := memory.recall(row)) is None:
+                missing.append(at)
+            else:
+                out[at] = _measure(planes, measure)
+        wanted = [int(rows[at]) for at in missing]
+        trials = (self._trials(wanted[done:], done / len(wanted)) for done in range(len(wanted)))
+        for done, planes in enumerate(in_order(memory.sums, trials)):
+            memory.keep(wanted[done], planes)
+            out[missing[done]] = _measure(planes, measure)
+            progress((done + 1) / len(wanted))
+        if len(memory.planes) == len(self.channels):
+            memory.trials = {}
+        return out
+
+    def _trials(self, wanted: list[int], done: float) -> Array:
+        """The trials (trials, samples) of the first of the `wanted` rows."""
+        memory, accepted = self._memory, self.epochs.accepted
+        with memory.reading:
+            if (known := memory.trials.get(wanted[0])) is not None:
+                return known
+            # The first channels are wanted at once. After them, one pass over the file serves many.
+            if memory.trials or len(wanted) > _FEW_CHANNELS:
+                count = len(self.channels)
+                following = [(wanted[0] + k) % count for k in range(count)]
+                wanted = list(
+                    dict.fromkeys(wanted + [r for r in following if not self.is_ready(r)])
+                )
+            most = max(_TRIAL_BYTES // (4 * len(accepted) * self.epochs.length), 1)
+            rows = sorted(set(wanted[:most]))
+            memory.trials = {}
+            block = np.empty((len(rows), len(accepted), self.epochs.length), np.float32)
+            with stage(done, done):
+                for number, trial in enumerate(self.epochs.each(accepted, self.channels[rows])):
+                    block[:, number] = centred(trial)
+            memory.trials = read = dict(zip(rows, block, strict=True))
+            return read[wanted[0]]
+
+
+def _measure(planes: Array, measure: str) -> Array:
+    power, evoked, plf = planes
+    if measure == "induced":
+        return np.maximum(power - evoked, 0)
+    return {"power": power, "evoked": evoked, "plf": plf}[measure]
+
+
+def time_frequency(
+    title: str,
+    epochs: Epochs,
+    channels: Array,
+    transform: Wavelets | ShortTimeFourier,
+    decimate: int = 1,
+) -> TimeFrequency:
+    """Every measure of the accepted trials of `channels`. Nothing is read until it is asked for."""
+    transform.check(epochs.length)
+    count, sensors = len(epochs.accepted), epochs.recording.sensors
+    if decimate >= epochs.length:
+        raise InputError(f"A trial has only {epochs.length} samples. Decimate by less than that.")
+    if count < 2:
+        raise InputError(
+            f"Power and phase locking over trials need at least 2 trials, and {title} has {count}. "
+            "Pool more events, shorten the window, or switch rejection off."
+        )
+    if count < _FEW_TRIALS:
+        warn(
+            f"With only {count} trials, noise alone gives a phase-locking factor of about "
+            f"{np.sqrt(np.pi / 4 / count):.2f}. Pool more events, or switch rejection off."
+        )
+    recipe = epochs, channels, transform, decimate
+    planes = TrialPlanes(*recipe, content_digest(recipe))
+    with _LOCK:
+        _MEMORIES.pop(planes.identity, None)  # Running the step again computes again.
+    return TimeFrequency(
+        title,
+        sensors.names_of(channels),
+        sensors,
+        np.asarray(transform.frequencies, float),
+        epochs.times[::decimate],
+        tuple(MEASURES),
+        planes,
+        transform.edges,
+        count,
+        epochs.recording.sfreq,
+        method=transform.description,
+    )

@@ -1,0 +1,1 @@
+"""Cluster permutation tests, and corrections for multiple comparisons."""
