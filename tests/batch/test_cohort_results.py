@@ -16,7 +16,7 @@ from workbench import api
 from workbench.batch.summary import write_summary
 from workbench.cli import main
 from workbench.core.feedback import collecting_warnings, reporting_to
-from workbench.io.bids import bids_cases
+from workbench.io.bids.datasets import bids_cases
 from workbench.study.replay.case import Case
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

@@ -13,7 +13,7 @@ from workbench import api
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.noise.whitening import fixed_noise
 from workbench.core.running.memory import release_memory
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 SAMPLES = 30
 

@@ -157,10 +157,10 @@ def whole_job(path):
 def reopened(folder):
     """Open a study on a recording, and count the large files that are digested meanwhile."""
     from workbench import api
-    from workbench.io import file_digests
+    from workbench.io.files import digests
 
-    user, digested, digest = _our_window(), [], file_digests._of_large
-    file_digests._of_large = lambda *given: digested.append(given) or digest(*given)
+    user, digested, digest = _our_window(), [], digests._of_large
+    digests._of_large = lambda *given: digested.append(given) or digest(*given)
     begin = time.perf_counter()
     open_path(user.desk, Path(folder))
     until(lambda: user.panel and user.panel.traces.page)

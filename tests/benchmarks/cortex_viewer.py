@@ -13,7 +13,7 @@ import numpy as np
 from tests.benchmarks.harness import Row, timed
 from workbench.core.anatomy.source_spaces.placing import cortical_space
 from workbench.core.data import Hemisphere
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 
 SIZE = 800, 600
 SAMPLES = 40

@@ -6,7 +6,7 @@ import numpy as np
 from tests.benchmarks.harness import Row, at_its_best, timed
 from tests.support import oracle, simulate
 from workbench.core.forward.field_maps.helmet import HelmetMap
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 
 def measure():

@@ -11,7 +11,7 @@ import numpy as np
 
 from tests.support import simulate
 from workbench import api
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 SFREQ = 1000.0
 _SECONDS = 20

@@ -6,7 +6,7 @@ import numpy as np
 from tests.benchmarks.harness import Row, timed
 from tests.support import oracle, simulate
 from workbench import api
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 
 def measure():

@@ -14,7 +14,7 @@ from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.conductor import LeadField, all_coils
 from workbench.core.forward.spheres.overlapping import OverlappingSpheres
 from workbench.core.noise.whitening import fixed_noise
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 
 def ball(level, radius, centre=oracle.ORIGIN):

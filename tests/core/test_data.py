@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import simulate, systems
 from workbench import api
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 SENSORS = sensors_from_info(simulate.helmet_info(EOG061="eog"))
 POSE = SENSORS.device_to_head

@@ -6,7 +6,7 @@ from workbench import api
 from workbench.core.data.selection import select
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.noise.whitening import fixed_noise
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 
 def fitted(info, fields, channels="meg"):

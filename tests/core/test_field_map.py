@@ -5,7 +5,7 @@ import pytest
 from tests.support import oracle, simulate
 from workbench import api
 from workbench.core.data import Coils, Surface
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 
 @pytest.mark.parametrize(

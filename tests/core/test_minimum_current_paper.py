@@ -18,7 +18,7 @@ from workbench.core.forward.spheres.fit import surface_centre
 from workbench.core.imaging.mce.estimate import minimum_current
 from workbench.core.imaging.problem import imaging_problem
 from workbench.core.noise.whitening import fixed_noise
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ import pytest
 from tests.support import simulate
 from workbench import api
 from workbench.core.noise.whitening import fixed_noise, whitener
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from tests.support import oracle, simulate, systems
 from workbench import api
 from workbench.core.data import Coils, Points
 from workbench.core.data.geometry import unit
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 
 def meg_field(sensors):

@@ -12,7 +12,7 @@ from shiboken6 import isValid
 from tests.support.window import User
 from workbench.demo import build_demo
 from workbench.gui import application, dialogs
-from workbench.io.files import stamp
+from workbench.io.files.access import stamp
 
 application.prepare_qt()
 

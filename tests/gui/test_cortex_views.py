@@ -24,7 +24,7 @@ from workbench.gui.views.movie import write_frames
 from workbench.gui.views.slice_activity import SliceActivity
 from workbench.gui.views.threshold_bar import ThresholdBar
 from workbench.gui.workers import Worker
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 
 SCALE = ColourScale(0.5, 2.0)
 LEFT_CROWN = np.array([-0.035, -0.02, 0.062])

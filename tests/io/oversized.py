@@ -16,7 +16,8 @@ from tests.support import simulate
 from tests.support.fuzz import processor_cap
 from workbench import api
 from workbench.batch.cases import read_decisions
-from workbench.io import archives, formats
+from workbench.io import formats
+from workbench.io.files import archives
 from workbench.study.codec import Codec
 
 MEMORY, SECONDS = 3 << 30, 20

@@ -13,8 +13,8 @@ from tests.support.mri import write_dicom
 from workbench import api
 from workbench.core.anatomy.frames import MNI305_TO_MNI152, coordinates
 from workbench.core.anatomy.mesh.distances import MeshIndex, enclosed_volume, icosphere
-from workbench.io.files import fingerprint
-from workbench.io.template import mni152_file, template
+from workbench.io.anatomy.template import mni152_file, template
+from workbench.io.files.access import fingerprint
 
 BALL = icosphere(1)
 FOOTER = {

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from workbench import api
 from workbench.cli import main
 from workbench.core.anatomy.mesh.distances import icosphere
-from workbench.io.volumes import anatomy_of
+from workbench.io.anatomy.volumes import anatomy_of
 
 MARKER = np.array([-0.030, 0.010, 0.020])
 

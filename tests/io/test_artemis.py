@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.vendor_files import copied
 from workbench import api
-from workbench.io.file_sets import files_read
+from workbench.io.files.sets import files_read
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from tests.support import cohort
 from workbench import api
 from workbench.core.feedback import collecting_warnings
-from workbench.io.bids import bids_cases, is_bids
+from workbench.io.bids.datasets import bids_cases, is_bids
 
 
 @pytest.fixture(scope="module")

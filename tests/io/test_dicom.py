@@ -11,9 +11,9 @@ import pytest
 
 from tests.support.mri import write_dicom
 from workbench import api
-from workbench.io import dicom_sources
-from workbench.io.dicom import list_series
-from workbench.io.files import fingerprint
+from workbench.io.dicom import sources
+from workbench.io.dicom.series import list_series
+from workbench.io.files.access import fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore:The DICOM readers are highly experimental")
 
@@ -127,7 +127,7 @@ def test_archives_are_bounded_and_never_extracted(tmp_path, monkeypatch):
             zipped.writestr(f"../{path.name}", path.read_bytes())
     np.testing.assert_array_equal(api.read(archive).t1.data, VOXELS)
     assert [each.name for each in tmp_path.iterdir()] == ["in"]
-    monkeypatch.setattr(dicom_sources, "_MOST_BYTES", 1000)
+    monkeypatch.setattr(sources, "_MOST_BYTES", 1000)
     with pytest.raises(api.FileError, match="too large"):
         api.read(archive)
 

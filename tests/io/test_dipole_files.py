@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.tables import SPELLINGS
 from workbench import api
-from workbench.io.dipoles import COLUMNS
+from workbench.io.results.dipoles import COLUMNS
 
 TABLE = "time_ms,x_mm,y_mm,z_mm,qx_nAm,qy_nAm,qz_nAm\n80.5,51.25,-14,68,1,2,3\n90,1,2,3,4,5,6\n"
 

@@ -11,7 +11,7 @@ from tests.support.estimates import cortex, estimate_of, lattice, nearest, noise
 from workbench import api
 from workbench.core.data import estimate as contract
 from workbench.core.imaging.regions.making import regions_on
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 LEFT, RIGHT = (-50, -20, 8), (50, -20, 8)

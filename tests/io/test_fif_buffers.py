@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.support import simulate
 from workbench import api
-from workbench.io.fif_buffers import buffers_of
+from workbench.io.fif.buffers import buffers_of
 
 
 @pytest.fixture(scope="module", params=["short", "int", "single", "double"])
@@ -31,7 +31,7 @@ def test_any_range_of_any_channels_equals_mnes(raw, ends, channels):
 
 @pytest.mark.parametrize("channels", [range(40), [39, 2, 17]])
 def test_the_kernel_for_large_reads_equals_mne(raw, channels, monkeypatch):
-    monkeypatch.setattr("workbench.io.fif_buffers._WORTH_THE_KERNEL", 0)
+    monkeypatch.setattr("workbench.io.fif.buffers._WORTH_THE_KERNEL", 0)
     ours = buffers_of(raw).read(13, 8990, np.array(channels))
     np.testing.assert_array_equal(ours, raw.get_data(list(channels), 13, 8990))
 

@@ -11,9 +11,9 @@ import pytest
 
 from tests.support.fif_edits import scrambled, tags, with_blocks
 from workbench import api
-from workbench.io.fif_buffers import buffers_of
-from workbench.io.files import fingerprint
-from workbench.io.sss_files import read_cross_talk
+from workbench.io.fif.buffers import buffers_of
+from workbench.io.files.access import fingerprint
+from workbench.io.vendors.sss_files import read_cross_talk
 from workbench.report.facts import facts
 
 pytestmark = pytest.mark.usefixtures("quiet_mne")

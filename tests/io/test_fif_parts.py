@@ -9,7 +9,7 @@ import pytest
 from tests.support.fif_edits import PART_NAME, blank, tags
 from workbench import api
 from workbench.batch.cases import _continues
-from workbench.io.file_sets import files_read
+from workbench.io.files.sets import files_read
 
 pytestmark = pytest.mark.usefixtures("quiet_mne")
 SAMPLES = np.arange(300_000.0)[None]

@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from workbench import api
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 
 
 def test_a_full_disk_leaves_the_earlier_file_and_nothing_else(tmp_path):

@@ -18,19 +18,19 @@ from workbench.core.signal import montage
 from workbench.core.signal.events import annotations as marks
 from workbench.core.signal.events import edits
 from workbench.core.signal.events.conditions import Rule
-from workbench.io import (
+from workbench.io import presets
+from workbench.io.fif import outline
+from workbench.io.files import archives
+from workbench.io.results import (
     annotations,
-    archives,
     dipoles,
     events,
-    fif_outline,
     head_positions,
-    presets,
     regions,
     source_maps,
     spikes,
-    sss_files,
 )
+from workbench.io.vendors import sss_files
 from workbench.study.codec import Codec
 from workbench.study.plugins.outline import read_outline
 from workbench.study.step import find_step
@@ -128,7 +128,7 @@ def _tag_fields(content):
 
 
 @pytest.mark.parametrize(
-    "read", [fif_outline.outline, lambda path: api.read(path).read()], ids=["outline", "samples"]
+    "read", [outline.outline, lambda path: api.read(path).read()], ids=["outline", "samples"]
 )
 def test_fif(tmp_path, read):
     content = simulate.saved(RAW, path := tmp_path / "x_raw.fif").read_bytes()

@@ -12,7 +12,7 @@ import pytest
 from tests.support.commands import refusal, run
 from tests.support.simulate import evoked_raw, saved
 from workbench import api
-from workbench.io.study_folders import address_of
+from workbench.io.files.study_folders import address_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 RAW, PART, WINDOW = Path("a_raw.fif"), Path("a_raw-1.fif"), (-100, 200)

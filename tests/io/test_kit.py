@@ -14,8 +14,8 @@ from tests.support.vendor_files import copied, patch
 from workbench import api
 from workbench.core.cleaning.head_tracking.agreement import agreement
 from workbench.core.feedback import collecting_warnings
-from workbench.io.digitised_points import in_metres, labelled_points
-from workbench.io.file_sets import files_read, has_fingerprint, whole_fingerprint
+from workbench.io.files.sets import files_read, has_fingerprint, whole_fingerprint
+from workbench.io.vendors.digitised_points import in_metres, labelled_points
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ import pytest
 
 from workbench import api
 from workbench.core.feedback import collecting_warnings
-from workbench.io.files import reading
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
+from workbench.io.files.access import reading
 
 
 def saved(path, annotations=None, names=("AAA", "BBB")):

@@ -23,9 +23,9 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.clinical.surgery.navigator import is_same_scan, marked
 from workbench.core.data.dipoles import Review
+from workbench.io.anatomy.template import template
 from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.results import deidentified
-from workbench.io.template import template
 from workbench.study.codec import Codec
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

@@ -14,7 +14,7 @@ from PIL import Image
 from tests.support.commands import dipole, refusal, run
 from tests.support.mri import write_dicom
 from workbench import api
-from workbench.io.lossless_jpeg import decoded
+from workbench.io.dicom.lossless_jpeg import decoded
 
 PIXELS = np.arange(48).reshape(6, 8) ** 3 * 37 % 65536
 PIXELS[2, 3:5] = 0, 32768

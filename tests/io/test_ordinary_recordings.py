@@ -14,7 +14,8 @@ import pytest
 from tests.support import simulate
 from tests.support.commands import events, info, refusal, run, table
 from workbench import api
-from workbench.io import fif_outline, unzipped_copies
+from workbench.io.fif import outline
+from workbench.io.files import unzipped_copies
 
 DATE = datetime(2020, 1, 2, 3, 4, 5, 678, tzinfo=UTC)
 SMALL_PARTS = {"split_size": 2**20 + 450_000, "buffer_size_sec": 1}
@@ -79,7 +80,7 @@ def test_a_gzipped_recording_is_unzipped_once(monkeypatch, has_room):
 
     raw, opened, plain_open = long_raw(), [], gzip.open
     path = simulate.saved(raw, Path("a_raw.fif.gz").absolute())
-    monkeypatch.setattr(fif_outline, "_WORTH_A_COPY", 0)
+    monkeypatch.setattr(outline, "_WORTH_A_COPY", 0)
     if not has_room:
         monkeypatch.setattr(unzipped_copies, "unzipped_size", no_room)
     recording = api.read(path)

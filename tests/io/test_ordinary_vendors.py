@@ -16,7 +16,7 @@ from tests.support.commands import events, info, refusal, run, table
 from tests.support.vendor_files import patch
 from workbench import api
 from workbench.core.spectral.spectra.welch import welch
-from workbench.io.bids import bids_cases
+from workbench.io.bids.datasets import bids_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning")
 LENGTH, CHANNELS, SFREQ, BEFORE = 313, 181, 1250, 62

@@ -11,15 +11,15 @@ from pathlib import Path
 import pytest
 
 from workbench.cli.main import main
-from workbench.io import scratch
-from workbench.io.files import writing
+from workbench.io.files import scratch
+from workbench.io.files.access import writing
 
 AT_WORK = """
 import gzip, os, sys
 from pathlib import Path
-from workbench.io.files import unzipped, writing
-from workbench.io.folders import writing_folder
-from workbench.io.scratch import remove_own
+from workbench.io.files.access import unzipped, writing
+from workbench.io.files.folders import writing_folder
+from workbench.io.files.scratch import remove_own
 
 out = Path(sys.argv[1])
 (out / "a.gz").write_bytes(gzip.compress(b"Patient"))
@@ -66,7 +66,7 @@ def by_a_command():
 
 
 def by_first_use():
-    use = "from workbench.io.scratch import scratch_folder\nwith scratch_folder(): pass"
+    use = "from workbench.io.files.scratch import scratch_folder\nwith scratch_folder(): pass"
     subprocess.run([sys.executable, "-c", use], check=True, timeout=60)
 
 

@@ -16,8 +16,8 @@ from tests.support.identities import content_of, plant, traces_in
 from workbench import api
 from workbench.core.record import RECORD_TAGS
 from workbench.io import writers
-from workbench.io.guarding import files_behind
-from workbench.io.sensors import sensors_from_info, stored_info
+from workbench.io.fif.sensors import sensors_from_info, stored_info
+from workbench.io.files.guarding import files_behind
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 SPELLINGS = (

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import simulate
 from workbench import api
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 SFREQ, TRIALS, PERIOD = 3000.0, 16_000, 100
 

@@ -10,8 +10,8 @@ from workbench.core.anatomy.frames import coordinates
 from workbench.core.anatomy.mesh.distances import MeshIndex, check_nested
 from workbench.core.data import Digitization
 from workbench.core.data.geometry import unit
+from workbench.io.anatomy.template import template
 from workbench.io.presets import save_preset
-from workbench.io.template import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 

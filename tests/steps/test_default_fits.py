@@ -16,7 +16,7 @@ from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data.dipoles import CAUSES
 from workbench.core.data.head_positions import movement_of
 from workbench.core.dipoles.uncertainty.errors import displaced
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 pytestmark = [
     pytest.mark.usefixtures("quiet_mne"),

@@ -9,7 +9,7 @@ import pytest
 from tests.support import heads, oracle, simulate
 from workbench import api
 from workbench.core.dipoles.search.positions import Patterns
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 from workbench.steps.fit_setup import FitSetup
 
 

@@ -11,7 +11,7 @@ from tests.support.estimates import blob, cortex, estimate_of, lattice, nearest,
 from workbench import api
 from workbench.cli import main
 from workbench.core.anatomy.frames import MNI305_TO_MNI152
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 

@@ -9,7 +9,7 @@ import pytest
 from tests.support import oracle, simulate
 from workbench import api
 from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 from workbench.steps.field_maps import template_scalp
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

@@ -9,7 +9,7 @@ from tests.support import artefacts, oracle, simulate, systems
 from tests.support.spikes import LEFT, READINGS, Focus, shape, simulated_spikes, tally
 from workbench import api
 from workbench.core.data import ArraySource
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 pytestmark = pytest.mark.slow
 FOCI = (

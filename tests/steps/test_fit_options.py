@@ -9,8 +9,8 @@ import pytest
 from tests.support import heads, oracle, simulate
 from workbench import api
 from workbench.core.data import ArraySource
+from workbench.io.fif.sensors import sensors_from_info
 from workbench.io.presets import save_preset
-from workbench.io.sensors import sensors_from_info
 from workbench.steps.fit_setup import FitSetup
 
 AUDITORY = "vectorview/left_auditory-ave.fif"

@@ -17,7 +17,7 @@ from mne.minimum_norm import (
 from tests.support import oracle
 from workbench import api
 from workbench.cli import main
-from workbench.io.sources import sources_to_mne
+from workbench.io.fif.source_spaces import sources_to_mne
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),

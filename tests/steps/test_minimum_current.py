@@ -13,7 +13,7 @@ from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.data import StoredActivity
 from workbench.core.data.geometry import unit
 from workbench.core.imaging.mce.surface import outermost_crossings
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 

@@ -16,7 +16,7 @@ from workbench.core.data.operators import RemovedComponent
 from workbench.core.forward.field_maps.remapping import rebuilding
 from workbench.core.noise.subspaces import meg_rank
 from workbench.core.noise.whitening import baseline_noise, fixed_noise, whitener
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 from workbench.report.facts import facts
 from workbench.study.codec import Codec
 

@@ -16,7 +16,7 @@ from workbench.core.anatomy.source_spaces.placing import cortical_space
 from workbench.core.data import Hemisphere
 from workbench.core.imaging.regions.labels import source_labels
 from workbench.core.imaging.regions.making import region_waveform, regions_on, source_name
-from workbench.io.sources import sources_to_mne
+from workbench.io.fif.source_spaces import sources_to_mne
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 LEFT, RIGHT = (-50, -20, 8), (50, -20, 8)

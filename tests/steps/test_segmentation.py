@@ -19,7 +19,7 @@ from workbench.core.anatomy.mesh.distances import (
 )
 from workbench.core.anatomy.segmentation.head import landmarks_on_skin
 from workbench.core.feedback import reporting_to
-from workbench.io.template import mni152_file
+from workbench.io.anatomy.template import mni152_file
 
 NESTED = ("scalp", "outer_skull", "inner_skull", "brain")
 

@@ -16,7 +16,7 @@ from workbench.core.anatomy.cortex.template import CAVEAT, with_template_cortex
 from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.anatomy.source_spaces.placing import cortical_space, depths, is_deep
 from workbench.core.data import Hemisphere
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 

@@ -9,7 +9,7 @@ import pytest
 from tests.support import moving_head, simulate, sss
 from tests.support.sss import ORIGIN
 from workbench import api
-from workbench.io.sss_files import read_calibration, read_cross_talk
+from workbench.io.vendors.sss_files import read_calibration, read_cross_talk
 
 INFO = simulate.helmet_info()
 NAMES = INFO["ch_names"]

@@ -14,7 +14,7 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.anatomy.mesh.distances import enclosed_volume
 from workbench.core.clinical.surgery.lesion import edge_distances, volume_of
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 from workbench.report.facts import facts
 
 SHAPE, CENTRE, RADIUS = (80, 70, 60), np.array([-17.0, 26.0, 9.0]), 12

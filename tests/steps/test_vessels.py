@@ -11,7 +11,7 @@ from workbench import api
 from workbench.core.anatomy.coregistration.placing import coregister
 from workbench.core.clinical.surgery.lesion import centre_of, volume_of
 from workbench.demo.mri import ANGIOGRAM_POSE, LESION_RADIUS, write_mri
-from workbench.io.simulated_head import simulated_sensors
+from workbench.io.anatomy.simulated_head import simulated_sensors
 
 slow = pytest.mark.slow
 

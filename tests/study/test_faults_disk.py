@@ -12,7 +12,7 @@ from tests.support import faults, storage
 from tests.support.faults import contents, on_unix, small_recording, small_study
 from workbench import api
 from workbench.cli.main import main
-from workbench.io import file_digests
+from workbench.io.files import digests
 
 _JOBS = {
     "save": lambda study, _: study.revise(study.graph[2], segment=2000),
@@ -153,7 +153,7 @@ def test_old_and_new_samples_never_mix(study, tmp_path, part, is_open, fate):
 
 
 def test_a_large_file_that_was_written_to_is_not_trusted(tmp_path, monkeypatch):
-    monkeypatch.setattr(file_digests, "LARGEST_SMALL", 1000)
+    monkeypatch.setattr(digests, "LARGEST_SMALL", 1000)
     samples = small_recording(path := tmp_path / "a_raw.fif")
     recording = api.read(path)
     path.rename(tmp_path / "away")

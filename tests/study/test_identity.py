@@ -15,8 +15,9 @@ from workbench.batch.task import Task, carry_out
 from workbench.core.digests import content_digest
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
-from workbench.io import file_digests, formats
-from workbench.io.file_sets import whole_fingerprint
+from workbench.io import formats
+from workbench.io.files import digests
+from workbench.io.files.sets import whole_fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 
@@ -54,9 +55,7 @@ def test_any_bit_counts_even_if_the_time_is_put_back(tmp_path):
 def test_a_write_within_one_tick_of_a_coarse_clock_is_noticed(tmp_path, monkeypatch):
     (path := tmp_path / "a.bin").write_bytes(b"one")
     second = time.time_ns() // 10**9 * 10**9 + 10**9
-    monkeypatch.setattr(
-        file_digests.Stamp, "of", lambda _: file_digests.Stamp(3, second, second, 1)
-    )
+    monkeypatch.setattr(digests.Stamp, "of", lambda _: digests.Stamp(3, second, second, 1))
     first = whole_fingerprint(path)
     path.write_bytes(b"two")
     assert whole_fingerprint(path) != first

@@ -16,7 +16,7 @@ from tests.support.storage import keys, numbers, split_recording
 from workbench import api
 from workbench.core.feedback import reporting_to
 from workbench.demo import build_demo
-from workbench.io import archives
+from workbench.io.files import archives
 from workbench.report.archive import keep
 
 

@@ -8,7 +8,7 @@ from workbench import api
 from workbench.core.anatomy.source_spaces.placing import cortical_space
 from workbench.core.data import StoredActivity
 from workbench.core.record import Array
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 
 
 @api.record("test-vectors")

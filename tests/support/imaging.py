@@ -8,8 +8,8 @@ import numpy as np
 
 from tests.support import oracle, simulate
 from workbench import api
-from workbench.io.sensors import sensors_from_info
-from workbench.io.sources import sources_to_mne
+from workbench.io.fif.sensors import sensors_from_info
+from workbench.io.fif.source_spaces import sources_to_mne
 
 
 @cache
@@ -21,7 +21,7 @@ def helmet():
 @cache
 def template_forward(kind="cortex", spacing=12):
     """Our sources in the template head, with mne's lead field of a sphere."""
-    from workbench.io.template import template
+    from workbench.io.anatomy.template import template
 
     info, sensors = helmet()
     sources = api.source_space(template(), kind, spacing)

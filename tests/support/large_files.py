@@ -48,15 +48,15 @@ def is_mended(recording):
 
 def counting_reads(monkeypatch):
     """Forget all digests, as a new process would. Gives a list of the files that are then read."""
-    from workbench.io import file_digests
+    from workbench.io.files import digests
 
-    names, read = [], file_digests._read
+    names, read = [], digests._read
 
     def noted(files, sizes, sampling=False):
         names.extend(file.name for file in files if not sampling)
         return read(files, sizes, sampling)
 
-    monkeypatch.setattr(file_digests, "_memos", {})
-    monkeypatch.setattr(file_digests, "_recalled", {})
-    monkeypatch.setattr(file_digests, "_read", noted)
+    monkeypatch.setattr(digests, "_memos", {})
+    monkeypatch.setattr(digests, "_recalled", {})
+    monkeypatch.setattr(digests, "_read", noted)
     return names

@@ -7,7 +7,7 @@ import numpy as np
 
 from tests.support import oracle
 from workbench.core.data import ArraySource, Recording
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 SOURCE = np.array([-0.052, 0.008, 0.062])
 MOMENT = np.cross(SOURCE - oracle.ORIGIN, [0.0, 1e-6, 0.0])

@@ -7,7 +7,7 @@ import scipy
 
 from tests.support import oracle, simulate
 from workbench import api
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 TIMES = np.arange(-100, 151) / 500
 POSITIONS = np.array([[-0.052, 0.008, 0.062], [0.05, 0.012, 0.066], [-0.025, -0.03, 0.095]])

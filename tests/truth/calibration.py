@@ -17,7 +17,7 @@ from tests.truth import sessions
 from tests.truth.dipoles import Outcome
 from tests.truth.heads import CALIBRATING, segmented, true_head
 from workbench import api
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.sensors import sensors_from_info
 
 _TRIALS = 100
 # Where people put the ear points differs by this much from site to site.

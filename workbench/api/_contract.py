@@ -14,7 +14,7 @@ from workbench.core.data import Averages, Evoked
 from workbench.core.errors import InputError, PluginError
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
-from workbench.io.scratch import scratch_folder
+from workbench.io.files.scratch import scratch_folder
 from workbench.report.facts import facts
 from workbench.report.sections import section_of
 from workbench.study.codec import Codec

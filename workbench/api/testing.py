@@ -19,7 +19,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.recording import ArraySource
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
 from workbench.core.noise.whitening import fixed_noise
-from workbench.io.simulated_head import simulated_sensors
+from workbench.io.anatomy.simulated_head import simulated_sensors
 
 __all__ = [
     "SPHERE",

@@ -10,11 +10,11 @@ from typing import Any
 
 from workbench.core.errors import FileError, InputError, listing
 from workbench.core.feedback import warn
-from workbench.io.bids import bids_cases, is_bids
-from workbench.io.fif_outline import is_fif, outline
-from workbench.io.fif_parts import first_part
-from workbench.io.files import reading
-from workbench.io.text_files import read_text
+from workbench.io.bids.datasets import bids_cases, is_bids
+from workbench.io.fif.outline import is_fif, outline
+from workbench.io.fif.split_parts import first_part
+from workbench.io.files.access import reading
+from workbench.io.tables.text import read_text
 from workbench.study.replay.case import Case
 from workbench.study.replay.planning import EVENTS, questions
 from workbench.study.replay.reading import parse_toml

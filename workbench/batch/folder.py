@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path
 
 from workbench.core.errors import FileError, StudyError
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.study.replay.case import Case
 from workbench.study.store import is_study
 

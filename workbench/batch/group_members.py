@@ -11,8 +11,8 @@ from workbench.batch.summary import TABLE
 from workbench.core.data import Averages, SourceEstimate
 from workbench.core.errors import FileError, InputError, StudyError, listing, unknown
 from workbench.core.feedback import tracked, warn
-from workbench.io.files import reading
-from workbench.io.tables import read_table
+from workbench.io.files.access import reading
+from workbench.io.tables.reading import read_table
 from workbench.study.store import is_study
 from workbench.study.study import Study
 

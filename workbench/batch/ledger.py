@@ -10,7 +10,7 @@ from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
 from workbench.batch.own_study import digest
 from workbench.core.errors import FileError
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.study.replay.case import Case
 from workbench.study.replay.recipe import Recipe
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from workbench.batch.folder import BatchFolder
 from workbench.core.errors import FileError, StudyError
-from workbench.io.file_sets import whole_fingerprint
+from workbench.io.files.sets import whole_fingerprint
 from workbench.io.presets import own_presets
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item

@@ -18,7 +18,7 @@ from typing import BinaryIO, NoReturn
 from workbench.batch.outcome import Outcome
 from workbench.batch.task import Task, carry_out
 from workbench.core.feedback import reporting_to
-from workbench.io.scratch import remove_own
+from workbench.io.files.scratch import remove_own
 
 _REPORT_SECONDS = 0.25
 

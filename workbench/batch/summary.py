@@ -9,8 +9,8 @@ from workbench.batch import quality_plots
 from workbench.batch.quality import COLUMNS, Quality, quality_of
 from workbench.core.errors import WorkbenchError
 from workbench.core.feedback import progress
-from workbench.io.files import writing
-from workbench.io.tables import write_table
+from workbench.io.files.access import writing
+from workbench.io.tables.reading import write_table
 
 if TYPE_CHECKING:
     from workbench.batch.outcome import Outcome

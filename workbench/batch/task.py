@@ -11,7 +11,7 @@ from workbench.batch.outcome import Outcome
 from workbench.batch.own_study import OwnStudy, digest, identity
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, collecting_warnings
-from workbench.io.file_digests import noting
+from workbench.io.files.digests import noting
 from workbench.io.presets import own_presets
 from workbench.study.jobs import explain
 from workbench.study.kept_digests import recall_digests

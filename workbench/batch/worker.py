@@ -20,7 +20,7 @@ from typing import IO, Self
 from workbench.batch.outcome import Outcome
 from workbench.batch.task import Task
 from workbench.core.errors import CancelledError
-from workbench.io.scratch import clear_leftovers
+from workbench.io.files.scratch import clear_leftovers
 
 WORKER_FLAG = "--batch-worker"
 POLL_SECONDS = 0.2

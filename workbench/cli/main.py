@@ -27,8 +27,8 @@ from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.on_demand import request
 from workbench.core.running.importing import import_in_turn
-from workbench.io.files import check_readable
-from workbench.io.scratch import clear_leftovers
+from workbench.io.files.access import check_readable
+from workbench.io.files.scratch import clear_leftovers
 from workbench.report.summary import fact_lines
 from workbench.study.jobs import explain
 from workbench.study.plugins.catalogue import OWN_COMMANDS

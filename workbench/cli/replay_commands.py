@@ -8,7 +8,7 @@ from pathlib import Path
 
 from workbench import api
 from workbench.core.errors import listing
-from workbench.io.files import check_writable, writing
+from workbench.io.files.access import check_writable, writing
 from workbench.study.sharing import refuse_inputs
 
 Working = Callable[[], AbstractContextManager[None]]

@@ -6,7 +6,7 @@ import traceback
 from pathlib import Path
 
 from workbench.core.errors import FileError, WorkbenchError
-from workbench.io.files import check_readable
+from workbench.io.files.access import check_readable
 
 
 def run_script(path: Path, arguments: list[str]) -> int:

@@ -9,8 +9,8 @@ from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io import writers
 from workbench.io.deidentify.gate import Gate
-from workbench.io.fif_kinds import check_name
-from workbench.io.guarding import refuse_replacing
+from workbench.io.fif.kinds import check_name
+from workbench.io.files.guarding import refuse_replacing
 from workbench.report.summary import summary
 from workbench.study.parameter import Parameter
 from workbench.study.step import Step

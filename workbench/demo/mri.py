@@ -13,10 +13,10 @@ from workbench.core.clinical.surgery.lesion import surface_distance
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.data.geometry import unit
 from workbench.core.feedback import progress
-from workbench.io.simulated_head import template_to_head
-from workbench.io.structures import write_volume
-from workbench.io.template import template
-from workbench.io.volumes import surface_frame
+from workbench.io.anatomy.simulated_head import template_to_head
+from workbench.io.anatomy.structures import write_volume
+from workbench.io.anatomy.template import template
+from workbench.io.anatomy.volumes import surface_frame
 
 LESION_RADIUS = 0.011
 ANGIOGRAM_POSE = rigid_motion(np.r_[np.radians([9, -4, 6]), 0.007, -0.012, 0.015])

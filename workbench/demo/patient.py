@@ -11,8 +11,8 @@ from workbench.core.data.kinds import MEG
 from workbench.core.forward.conductor import LeadField, head_coils
 from workbench.core.forward.heads.building import template_bem
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
-from workbench.io.simulated_head import simulated_sensors, template_to_head
-from workbench.io.template import template_shells
+from workbench.io.anatomy.simulated_head import simulated_sensors, template_to_head
+from workbench.io.anatomy.template import template_shells
 
 SFREQ = 600.0
 DURATION = 180.0

@@ -20,7 +20,7 @@ from shiboken6 import isValid
 
 from workbench.core.running.importing import import_in_turn
 from workbench.gui.preferences import preferences
-from workbench.io.scratch import clear_leftovers, remove_own
+from workbench.io.files.scratch import clear_leftovers, remove_own
 from workbench.study.jobs import Job, explain
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ from workbench.gui.path_box import RECIPES, PathBox, dropped_paths
 from workbench.gui.preferences import preferences
 from workbench.gui.theme import icon
 from workbench.gui.widgets import Choice, action, button, column, label, row, tooltip
-from workbench.io.bids import is_bids
+from workbench.io.bids.datasets import is_bids
 
 _FILES_HELP = (
     "Each recording's own files, as role=pattern, separated by semicolons. A pattern may hold "

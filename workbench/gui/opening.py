@@ -16,12 +16,12 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Then
-from workbench.io import dicom
-from workbench.io.archives import is_packed
-from workbench.io.bti import NEEDS_CONFIG
-from workbench.io.file_sets import opened_as
-from workbench.io.files import main_parts
-from workbench.io.study_folders import DATABASE
+from workbench.io.dicom import series as dicom
+from workbench.io.files.access import main_parts
+from workbench.io.files.archives import is_packed
+from workbench.io.files.sets import opened_as
+from workbench.io.files.study_folders import DATABASE
+from workbench.io.vendors.bti import NEEDS_CONFIG
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.packing import unpacked_name

@@ -9,7 +9,7 @@ from workbench import api
 from workbench.gui import sharing
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.study.graph import Item
 
 Form = Literal["script", "recipe"]

@@ -20,8 +20,8 @@ from workbench.gui.desk import Desk
 from workbench.gui.widgets import label, tooltip
 from workbench.io import writers
 from workbench.io.deidentify.gate import REMOVED
-from workbench.io.files import writing
-from workbench.io.tables import write_table
+from workbench.io.files.access import writing
+from workbench.io.tables.reading import write_table
 from workbench.study.sharing import gate_of, refuse_inputs
 
 TITLE = "Text to keep"

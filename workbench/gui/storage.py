@@ -15,8 +15,8 @@ from workbench.gui.desk import Desk
 from workbench.gui.storage_dialogs import DiskUseDialog, RelinkDialog
 from workbench.gui.widgets import Notice, action
 from workbench.gui.workers import Worker
-from workbench.io.archives import ENDING
-from workbench.io.files import stamp
+from workbench.io.files.access import stamp
+from workbench.io.files.archives import ENDING
 from workbench.study.disk_use import size_text
 from workbench.study.links import links_of
 from workbench.study.migration import digest_ahead, migrate

@@ -13,34 +13,29 @@ from workbench.core.data import (
 )
 from workbench.core.errors import FileError
 from workbench.core.on_demand import request
-from workbench.io import (
+from workbench.io import stored_trials
+from workbench.io.anatomy import freesurfer, volumes
+from workbench.io.anatomy.folder import read_folder
+from workbench.io.dicom.series import read_dicom
+from workbench.io.dicom.sources import is_archive
+from workbench.io.fif import dipole_waveforms, forward, outline, results, source_spaces
+from workbench.io.fif.kinds import Kind
+from workbench.io.files.access import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
+from workbench.io.files.archives import check_expansion
+from workbench.io.recordings import read_recording
+from workbench.io.results import (
     components,
-    dipole_waveforms,
     dipoles,
-    estimates,
     events,
-    fif,
-    fif_outline,
-    forward,
-    freesurfer,
     head_models,
     head_positions,
     regions,
     source_maps,
-    sources,
     spikes,
-    stored_trials,
     time_frequency,
-    volumes,
 )
-from workbench.io.anatomy_folder import read_folder
-from workbench.io.archives import check_expansion
-from workbench.io.dicom import read_dicom
-from workbench.io.dicom_sources import is_archive
-from workbench.io.fif_kinds import Kind
-from workbench.io.files import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
-from workbench.io.recordings import read_recording
-from workbench.io.vendor_kinds import artemis_samples, is_4d, is_kit, runs_of_4d, runs_of_artemis
+from workbench.io.results.estimates import stc
+from workbench.io.vendors.kinds import artemis_samples, is_4d, is_kit, runs_of_4d, runs_of_artemis
 
 
 def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
@@ -57,7 +52,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".pos": head_positions.read_pos,
     ".csv": _read_csv,
     ".npz": time_frequency.read_npz,
-    ".stc": estimates.read_stc,
+    ".stc": stc.read_stc,
     ".label": regions.read_label,
     ".annot": regions.read_annot,
 }
@@ -77,14 +72,14 @@ OWN_ENDINGS = {
 _FIF_READERS: dict[Kind, Callable[[Path], Any]] = {
     Kind.RECORDING: lambda path: read_recording(path, "fif"),
     Kind.TRIALS: stored_trials.read_fif,
-    Kind.AVERAGES: fif.read_averages,
+    Kind.AVERAGES: results.read_averages,
     Kind.DIPOLES: dipole_waveforms.read_fif,
     Kind.FORWARD: forward.read_forward,
-    Kind.SOURCES: sources.read_source_space,
+    Kind.SOURCES: source_spaces.read_source_space,
     Kind.BEM: freesurfer.read_bem,
-    Kind.COVARIANCE: fif.read_covariance,
-    Kind.PROJECTIONS: fif.read_projections,
-    Kind.TRANSFORM: fif.read_transform,
+    Kind.COVARIANCE: results.read_covariance,
+    Kind.PROJECTIONS: results.read_projections,
+    Kind.TRANSFORM: results.read_transform,
     Kind.LANDMARKS: freesurfer.read_landmarks,
 }
 _INSTEAD = {
@@ -121,7 +116,7 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
             return read_recording(path.parent, "ctf")
         if path.is_dir():
             return _read_folder(path, series, companions)
-        if fif_outline.is_fif(path):
+        if outline.is_fif(path):
             return _read_fif(path)
         if is_4d(path) or "config" in (companions or {}):
             return read_recording(path, "4d", companions)
@@ -188,7 +183,7 @@ def _read_folder(path: Path, series: str | None, companions: dict[str, Path] | N
 
 
 def _read_fif(path: Path) -> Any:
-    kind, zipped = fif_outline.outline(path).kind, is_zipped(path)
+    kind, zipped = outline.outline(path).kind, is_zipped(path)
     # mne goes by the name. Only averages are unzipped before it sees them.
     is_misnamed = zipped != (path.suffix == ".gz") or not path.suffix
     if (
@@ -214,9 +209,9 @@ def _read_fif(path: Path) -> Any:
 def read_events(path: Path, recording: Recording) -> Events:
     """An event list, placed on the samples of `recording`."""
     with MNE_LOCK, reading(path, "an event list"):
-        if fif_outline.is_fif(path):
-            content = fif_outline.outline(path)
-            if fif_outline.EVENTS_BLOCK not in content.top_blocks:
+        if outline.is_fif(path):
+            content = outline.outline(path)
+            if outline.EVENTS_BLOCK not in content.top_blocks:
                 raise FileError(f"{path} holds no event list, but {content.kind.value}.")
             return events.read_fif(path, recording)
         if path.suffix.lower() in (".tsv", ".csv"):

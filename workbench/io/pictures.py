@@ -3,7 +3,7 @@
 import io
 from pathlib import Path
 
-from workbench.io.files import reading
+from workbench.io.files.access import reading
 
 _LARGEST = (2400, 2400)
 

@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from workbench import places
-from workbench.io.files import reading, writing
-from workbench.io.text_files import read_text
+from workbench.io.files.access import reading, writing
+from workbench.io.tables.text import read_text
 
 Presets = dict[str, list[str]]
 

@@ -14,18 +14,18 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import aside, collecting_warnings, progress, warn
 from workbench.core.running.parallel import in_order, serial_blas
-from workbench.io import artemis, bti, ctf, kit
-from workbench.io.categories import stored_averaging
-from workbench.io.companions import companions_of, tell_of_unused
-from workbench.io.fif_buffers import Buffers, buffers_of
-from workbench.io.fif_parts import fif_parts
-from workbench.io.fif_text import from_fif, to_fif
-from workbench.io.file_digests import OF_LARGE, noting
-from workbench.io.files import fingerprint, is_large, main_parts, reading
-from workbench.io.mne_warnings import ZEROED, listening
-from workbench.io.sensors import info_from_sensors, sensors_from_info
-from workbench.io.vendors import TITLES, listed_bads, open_raw, tell_warnings
-from workbench.io.watching import Watch, changed, gone
+from workbench.io.fif.buffers import Buffers, buffers_of
+from workbench.io.fif.categories import stored_averaging
+from workbench.io.fif.sensors import info_from_sensors, sensors_from_info
+from workbench.io.fif.split_parts import fif_parts
+from workbench.io.fif.text import from_fif, to_fif
+from workbench.io.files.access import fingerprint, is_large, main_parts, reading
+from workbench.io.files.digests import OF_LARGE, noting
+from workbench.io.files.mne_warnings import ZEROED, listening
+from workbench.io.files.watching import Watch, changed, gone
+from workbench.io.vendors import artemis, bti, ctf, kit
+from workbench.io.vendors.companions import companions_of, tell_of_unused
+from workbench.io.vendors.opening import TITLES, listed_bads, open_raw, tell_warnings
 
 T = TypeVar("T")
 

@@ -11,10 +11,10 @@ from workbench.core.data.recording import SEAM, ArraySource
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.fif_links import parts_of_trials
-from workbench.io.fif_outline import outline
-from workbench.io.fif_text import from_fif
-from workbench.io.sensors import sensors_from_info
+from workbench.io.fif.links import parts_of_trials
+from workbench.io.fif.outline import outline
+from workbench.io.fif.sensors import sensors_from_info
+from workbench.io.fif.text import from_fif
 
 
 def read_fif(path: Path) -> Recording:

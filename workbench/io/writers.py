@@ -37,43 +37,39 @@ from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.errors import InputError, PluginError
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.on_demand import request
-from workbench.io import (
+from workbench.io.anatomy import structures
+from workbench.io.anatomy.folder import USUAL_FILES, write_bem, write_folder
+from workbench.io.deidentify.free_text import FREE_TEXT
+from workbench.io.deidentify.gate import Gate
+from workbench.io.deidentify.results import deidentified
+from workbench.io.deidentify.stamps import remove_stamps
+from workbench.io.fif import forward, results, source_spaces
+from workbench.io.fif.kinds import check_name
+from workbench.io.files.access import check_writable, writing
+from workbench.io.files.folders import check_folder, writing_folder
+from workbench.io.files.guarding import files_behind, refuse_replacing
+from workbench.io.recordings import write_recording
+from workbench.io.results import (
     annotations,
     components,
     coupling,
     dipole_models,
     dipoles,
-    estimates,
-    estimates_arrays,
-    estimates_images,
     events,
-    fif,
     findings,
-    forward,
     head_models,
     head_positions,
     navigator,
     regions,
     reports,
     source_maps,
-    sources,
     spectra,
     spikes,
-    structures,
     time_frequency,
 )
-from workbench.io.anatomy_folder import USUAL_FILES, write_bem, write_folder
-from workbench.io.deidentify.free_text import FREE_TEXT
-from workbench.io.deidentify.gate import Gate
-from workbench.io.deidentify.results import deidentified
-from workbench.io.deidentify.stamps import remove_stamps
-from workbench.io.fif_kinds import check_name
-from workbench.io.files import check_writable, writing
-from workbench.io.folders import check_folder, writing_folder
-from workbench.io.guarding import files_behind, refuse_replacing
-from workbench.io.recordings import write_recording
-from workbench.io.tables import write_table
-from workbench.io.waveforms import write_waveform_arrays, write_waveforms
+from workbench.io.results.estimates import arrays, images, stc
+from workbench.io.results.waveforms import write_waveform_arrays, write_waveforms
+from workbench.io.tables.reading import write_table
 
 Writer = Callable[[Any, Path], None]
 FOLDER = ""
@@ -85,24 +81,24 @@ def _write_table(table: Table, path: Path) -> None:
 
 
 def _write_coregistration(result: Coregistration, path: Path) -> None:
-    fif.write_transform(result.head_to_mri, path)
+    results.write_transform(result.head_to_mri, path)
 
 
 _SOURCE_WRITERS: dict[str, Writer] = {
-    ".stc": estimates.write_stc,
-    ".npz": estimates_arrays.write_npz,
-    ".gii": estimates_images.write_gifti,
-    ".nii": estimates_images.write_nifti,
-    ".nii.gz": estimates_images.write_nifti,
+    ".stc": stc.write_stc,
+    ".npz": arrays.write_npz,
+    ".gii": images.write_gifti,
+    ".nii": images.write_nifti,
+    ".nii.gz": images.write_nifti,
     ".csv": source_maps.write_csv,
 }
 WRITERS: dict[type, dict[str, Writer]] = {
     Recording: {".fif": write_recording, ".fif.gz": write_recording},
-    Averages: {".fif": fif.write_averages, ".fif.gz": fif.write_averages},
+    Averages: {".fif": results.write_averages, ".fif.gz": results.write_averages},
     Anatomy: {FOLDER: write_folder, ".fif": write_bem},
-    Covariance: {".fif": fif.write_covariance},
-    Projections: {".fif": fif.write_projections},
-    Transform: {".fif": fif.write_transform},
+    Covariance: {".fif": results.write_covariance},
+    Projections: {".fif": results.write_projections},
+    Transform: {".fif": results.write_transform},
     Coregistration: {".fif": _write_coregistration},
     Dipoles: {".dip": dipoles.write_dip, ".bdip": dipoles.write_bdip, ".csv": dipoles.write_csv},
     DipoleModel: dipole_models.WRITERS,
@@ -114,7 +110,10 @@ WRITERS: dict[type, dict[str, Writer]] = {
     },
     HeadModel: {".head": head_models.write_head_model},
     HeadPositions: head_positions.WRITERS,
-    SourceSpace: {".fif": sources.write_source_space, ".fif.gz": sources.write_source_space},
+    SourceSpace: {
+        ".fif": source_spaces.write_source_space,
+        ".fif.gz": source_spaces.write_source_space,
+    },
     Forward: {".fif": forward.write_forward, ".fif.gz": forward.write_forward},
     SourceMap: {".csv": source_maps.write_csv, **_SOURCE_WRITERS},
     SourceEstimate: _SOURCE_WRITERS,
@@ -146,8 +145,8 @@ DECLARED: WeakSet[Writer] = WeakSet(
 )
 """The writers that write nothing but their result, whose free text is declared in `FREE_TEXT`."""
 _NAMES: dict[str, Callable[[Path], list[Path]]] = {
-    ".stc": estimates.stc_names,
-    ".gii": estimates_images.gifti_names,
+    ".stc": stc.stc_names,
+    ".gii": images.gifti_names,
     ".label": regions.label_names,
     ".annot": regions.annot_names,
 }

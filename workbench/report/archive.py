@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from workbench.core.errors import FileError, StudyError
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.study.store import author, now
 from workbench.study.study import Study
 

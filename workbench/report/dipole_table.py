@@ -9,7 +9,7 @@ import numpy as np
 from workbench.core.anatomy.frames import coordinates
 from workbench.core.data import Anatomy, Dipoles, Transform
 from workbench.core.dipoles.review import Criterion, failures
-from workbench.io.dipoles import COLUMNS
+from workbench.io.results.dipoles import COLUMNS
 from workbench.report.region import causes_text
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import FileError
-from workbench.io.files import reading
-from workbench.io.scratch import scratch_folder
-from workbench.io.text_files import read_text
+from workbench.io.files.access import reading
+from workbench.io.files.scratch import scratch_folder
+from workbench.io.tables.text import read_text
 from workbench.report.document import Document
 from workbench.report.figures.fonts import FONT_PACKAGES
 from workbench.report.template import HTML_LAYOUT, PDF_LAYOUT, Template

@@ -8,7 +8,7 @@ from pathlib import Path
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import progress, stage
 from workbench.io.deidentify.gate import Gate
-from workbench.io.files import check_writable, writing
+from workbench.io.files.access import check_writable, writing
 from workbench.report import archive
 from workbench.report.archive import FinalReport
 from workbench.report.contents import Contents

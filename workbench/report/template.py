@@ -8,9 +8,9 @@ from typing import Any
 
 from workbench import places
 from workbench.core.errors import FileError, unknown
-from workbench.io.files import reading, writing
+from workbench.io.files.access import reading, writing
 from workbench.io.pictures import read_as_png
-from workbench.io.text_files import read_text
+from workbench.io.tables.text import read_text
 
 SITE, PDF_LAYOUT, HTML_LAYOUT, LOGO = "site.json", "report.typ", "report.html", "logo.png"
 PAPERS = ("a4", "us-letter")

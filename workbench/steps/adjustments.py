@@ -10,7 +10,7 @@ from workbench.core.data.operators import projection_keys
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.filters.fir import Filter
 from workbench.core.signal.events import annotations
-from workbench.io.annotations import Origin, read_annotations
+from workbench.io.results.annotations import Origin, read_annotations
 from workbench.steps.common import (
     FROM_TO,
     BadChannels,

@@ -19,8 +19,8 @@ from workbench.core.data import (
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
+from workbench.io.anatomy.template import template as template_head
 from workbench.io.presets import presets
-from workbench.io.template import template as template_head
 from workbench.study.parameter import Param
 from workbench.study.step import step
 

@@ -12,7 +12,7 @@ from workbench.core.dipoles.uncertainty.bootstrap import bootstrapped
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked, warn
 from workbench.core.signal.events.triggers.finding import find_events
-from workbench.io.phantoms import phantom_dipoles
+from workbench.io.vendors.phantoms import phantom_dipoles
 from workbench.steps.averaging import TrackHead, average
 from workbench.steps.common import (
     FROM_TO,

@@ -15,8 +15,8 @@ from workbench.core.imaging.estimates import arithmetic
 from workbench.core.imaging.estimates import geometry as space
 from workbench.core.imaging.estimates.arithmetic import OverTime, Values, as_estimate
 from workbench.core.imaging.estimates.peaks import peak_rows, peak_table
-from workbench.io.sources import node_numbers
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
+from workbench.io.fif.source_spaces import node_numbers
 from workbench.steps.sources import tell_caveat, with_cortex
 from workbench.study.parameter import Param
 from workbench.study.step import step

@@ -30,7 +30,7 @@ from workbench.core.forward.dipole_patterns import dipole_patterns
 from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap, unmarked_faults
 from workbench.core.forward.field_maps.remapping import displacement, moving, rebuilding
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 from workbench.steps.adjustments import mark_bad
 from workbench.steps.common import BadChannels, Baseline, ConditionName, Selection, prepared
 from workbench.steps.head import Head, Trans, TypedOrigin, head_model_of

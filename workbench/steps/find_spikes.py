@@ -7,7 +7,7 @@ from workbench.core.clinical.spikes.detection.search import detect_similar, dete
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.selection import select
 from workbench.core.feedback import warn
-from workbench.io.spikes import read_spikes
+from workbench.io.results.spikes import read_spikes
 from workbench.steps.common import Selection, split_names
 from workbench.study.parameter import Param
 from workbench.study.step import step

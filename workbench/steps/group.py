@@ -25,7 +25,7 @@ from workbench.core.imaging.estimates.group_clusters import (
 )
 from workbench.core.signal.averaging import grand_average as averaging
 from workbench.io.deidentify.headers import anonymous_header
-from workbench.io.study_folders import DATABASE
+from workbench.io.files.study_folders import DATABASE
 from workbench.steps.cluster_tests import Alpha, FormingP
 from workbench.steps.common import FROM_TO, RandomSeed, Span, seconds
 from workbench.steps.estimates import Magnitudes, OwnForward, OwnSubject, on_shared_sources, placed

@@ -32,7 +32,7 @@ from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
 from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere
 from workbench.core.running.memory import record_cache
-from workbench.io.template import template_shells
+from workbench.io.anatomy.template import template_shells
 from workbench.steps.segmentation import segment
 from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param

@@ -25,8 +25,8 @@ from workbench.core.imaging.minimum_norm.operator import Decomposition, LinearAc
 from workbench.core.imaging.minimum_norm.regularisation import tuning_curve, tuning_samples
 from workbench.core.imaging.priors.source_covariance import USUAL_LOOSE, suited_loose
 from workbench.core.imaging.priors.spatial import marked_sources, prior_weights
-from workbench.io.files import reading
-from workbench.io.volumes import read_map
+from workbench.io.anatomy.volumes import read_map
+from workbench.io.files.access import reading
 from workbench.steps.common import (
     FROM_TO,
     BadChannels,

@@ -27,9 +27,9 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
+from workbench.io.anatomy.template import CAVEAT as TEMPLATE_CAVEAT
 from workbench.io.deidentify.identities import identity_of
-from workbench.io.dicom_header import unpacked_header
-from workbench.io.template import CAVEAT as TEMPLATE_CAVEAT
+from workbench.io.dicom.header import unpacked_header
 from workbench.steps.review import Reviewed
 from workbench.study.findings import dipoles_of
 from workbench.study.groups import parameter_group

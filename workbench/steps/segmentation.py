@@ -4,7 +4,7 @@ from typing import Annotated
 
 from workbench.core.anatomy.segmentation.head import segmented
 from workbench.core.data import Anatomy
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 from workbench.study.parameter import Param
 from workbench.study.step import step
 

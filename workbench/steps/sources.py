@@ -26,7 +26,7 @@ from workbench.core.forward.forward_model import forward_model
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.sensitivity import Measure, sensitivity_map
-from workbench.io.template import template
+from workbench.io.anatomy.template import template
 from workbench.steps.head import HeadOptions, best_model, unplaced
 from workbench.study.groups import parameter_group
 from workbench.study.parameter import Param

@@ -11,7 +11,7 @@ from workbench.core.cleaning.sss.suitability import USUAL_OUTER_ORDER, check_sui
 from workbench.core.data import Averages, Recording, Transform
 from workbench.core.data.head_positions import HeadPositions
 from workbench.core.errors import InputError
-from workbench.io import sss_files
+from workbench.io.vendors import sss_files
 from workbench.steps.common import BadChannels, split_names
 from workbench.study.parameter import Param
 from workbench.study.step import Place, step

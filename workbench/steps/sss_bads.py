@@ -8,7 +8,7 @@ import numpy as np
 from workbench.core.cleaning.sss.bad_channels import USUAL_LIMIT, BadChannel, find_bad_channels
 from workbench.core.cleaning.sss.separate import SssSettings, geometry
 from workbench.core.data import Recording, Table
-from workbench.io import sss_files
+from workbench.io.vendors import sss_files
 from workbench.steps.common import BadChannels, split_names
 from workbench.steps.sss import (
     CalibrationFile,

@@ -27,7 +27,7 @@ from workbench.core.data import (
 from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.io.template import CAVEAT
+from workbench.io.anatomy.template import CAVEAT
 from workbench.steps.review import Reviewed
 from workbench.study.findings import dipoles_of
 from workbench.study.parameter import Param

@@ -19,7 +19,7 @@ import numpy as np
 from workbench.core.errors import PluginError, StudyError
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES, Array
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.io.recordings import FileSource
 
 _LARGEST_INLINE = 16_384

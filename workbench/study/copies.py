@@ -12,9 +12,9 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 
 from workbench.core.errors import FileError
-from workbench.io.file_digests import Stamp, stamp_of
-from workbench.io.file_sets import files_read
-from workbench.io.files import fingerprint
+from workbench.io.files.access import fingerprint
+from workbench.io.files.digests import Stamp, stamp_of
+from workbench.io.files.sets import files_read
 from workbench.io.recordings import FileSource
 from workbench.study.codec import Codec, DamagedError
 from workbench.study.database import sealed, unsealed

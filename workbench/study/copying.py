@@ -10,7 +10,7 @@ from typing import Any
 
 from workbench.core.errors import FileError, StudyError
 from workbench.core.feedback import progress, warn
-from workbench.io.study_folders import DATABASE
+from workbench.io.files.study_folders import DATABASE
 from workbench.study.codec import Codec
 from workbench.study.database import is_corruption, new_database, sealed, unsealed
 from workbench.study.folders import NOT_COPIED, new_study

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import StudyError
-from workbench.io.files import is_disk_full
-from workbench.io.scratch import scratch_folder
-from workbench.io.study_folders import (
+from workbench.io.files.access import is_disk_full
+from workbench.io.files.scratch import scratch_folder
+from workbench.io.files.study_folders import (
     APPLICATION_ID,
     DATABASE,
     FORMAT_VERSION,

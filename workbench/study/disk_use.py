@@ -10,7 +10,7 @@ from typing import Literal
 from workbench.core.data import Recording
 from workbench.core.errors import StudyError, unknown
 from workbench.core.feedback import stage, tracked
-from workbench.io.study_folders import DATABASE
+from workbench.io.files.study_folders import DATABASE
 from workbench.study.codec import arrays_named
 from workbench.study.database import lacks_room
 from workbench.study.graph import RELEASE, Graph, Item

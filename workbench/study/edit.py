@@ -18,7 +18,7 @@ from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.record import RECORD_TAGS
 from workbench.core.running.interruptible import interruptible
-from workbench.io.file_sets import whole_fingerprint
+from workbench.io.files.sets import whole_fingerprint
 from workbench.study import choosing
 from workbench.study.graph import RELEASE, Item, files_among
 from workbench.study.parameter import Parameter

@@ -9,9 +9,9 @@ from pathlib import Path
 from sqlite3 import Error as DatabaseError
 
 from workbench.core.errors import FileError, StudyError
-from workbench.io.files import sync_folder, unwritable, writing
-from workbench.io.scratch import UNFINISHED, scratch_folder
-from workbench.io.study_folders import DATABASE
+from workbench.io.files.access import sync_folder, unwritable, writing
+from workbench.io.files.scratch import UNFINISHED, scratch_folder
+from workbench.io.files.study_folders import DATABASE
 from workbench.study.database import new_database
 
 LOCK = "study.lock"

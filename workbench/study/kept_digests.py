@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from workbench.core.errors import StudyError
-from workbench.io.file_digests import Memo, noting, recall, remembered
-from workbench.io.study_folders import connect
+from workbench.io.files.digests import Memo, noting, recall, remembered
+from workbench.io.files.study_folders import connect
 from workbench.study.database import sealed, unsealed
 
 if TYPE_CHECKING:

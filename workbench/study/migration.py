@@ -20,11 +20,11 @@ from workbench.core.data import ArraySource
 from workbench.core.digests import content_digest
 from workbench.core.errors import FileError, PluginError, StudyError
 from workbench.core.feedback import aside, collecting_warnings, stage
-from workbench.io.file_digests import LARGEST_SMALL, OF_LARGE
-from workbench.io.file_sets import has_fingerprint, opened_as, size_within, whole_fingerprint
-from workbench.io.files import MNE_LOCK
+from workbench.io.files.access import MNE_LOCK
+from workbench.io.files.digests import LARGEST_SMALL, OF_LARGE
+from workbench.io.files.sets import has_fingerprint, opened_as, size_within, whole_fingerprint
+from workbench.io.files.study_folders import FORMAT_VERSION, STUDY_SIZE
 from workbench.io.recordings import FileSource, read_recording
-from workbench.io.study_folders import FORMAT_VERSION, STUDY_SIZE
 from workbench.study.codec import sources_named, with_sources
 from workbench.study.copies import identity_of
 from workbench.study.database import NEW_IN_FORMAT_2, sealed, unsealed

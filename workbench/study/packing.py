@@ -9,10 +9,10 @@ from pathlib import Path
 
 from workbench.core.errors import FileError, StudyError, listing
 from workbench.core.feedback import stage, warn
-from workbench.io.archives import ENDING, MANIFEST, extract_archive, write_archive
-from workbench.io.file_sets import files_read, opened_as
-from workbench.io.files import check_readable, check_writable, writing
-from workbench.io.study_folders import DATABASE
+from workbench.io.files.access import check_readable, check_writable, writing
+from workbench.io.files.archives import ENDING, MANIFEST, extract_archive, write_archive
+from workbench.io.files.sets import files_read, opened_as
+from workbench.io.files.study_folders import DATABASE
 from workbench.study.copying import copy_database
 from workbench.study.database import DOCUMENTS
 from workbench.study.folders import NOT_COPIED, blaming, new_study

@@ -17,8 +17,8 @@ from workbench.core.feedback import (
     stage,
     tracked,
 )
-from workbench.io.file_sets import has_fingerprint, size_of, size_within, whole_fingerprint
-from workbench.io.files import check_readable
+from workbench.io.files.access import check_readable
+from workbench.io.files.sets import has_fingerprint, size_of, size_within, whole_fingerprint
 from workbench.io.recordings import FileSource
 from workbench.study.codec import anchored, sources_named
 from workbench.study.graph import Item

@@ -13,11 +13,11 @@ from typing import Any
 from workbench.core.errors import FileError, PluginError, StudyError
 from workbench.core.feedback import aside, collecting_warnings, progress
 from workbench.core.record import RECORD_TAGS
-from workbench.io.file_sets import has_fingerprint
+from workbench.io.anatomy.volumes import is_sform_overruled
+from workbench.io.files.sets import has_fingerprint
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
 from workbench.io.recordings import FileSource
-from workbench.io.volumes import is_sform_overruled
 from workbench.study.codec import ClearedError, DamagedError, anchored
 from workbench.study.graph import RELEASE, Graph, Item, files_among
 from workbench.study.mixed_files import is_doubtful, with_doubt_of

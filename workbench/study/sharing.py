@@ -10,7 +10,7 @@ from workbench.core.errors import FileError, PluginError, StudyError
 from workbench.io import writers
 from workbench.io.deidentify.free_text import Typed
 from workbench.io.deidentify.gate import Gate
-from workbench.io.guarding import files_behind, refuse_replacing
+from workbench.io.files.guarding import files_behind, refuse_replacing
 from workbench.study.study import Study
 
 _SETTING = "kept text"

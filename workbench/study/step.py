@@ -13,7 +13,7 @@ from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
 from workbench.core.signal.origin import check_origin, with_origin
 from workbench.io import formats
-from workbench.io.guarding import note_files, noted_files
+from workbench.io.files.guarding import note_files, noted_files
 from workbench.study.groups import flattened
 from workbench.study.parameter import Parameter
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from workbench.core.errors import FileError, StudyError
-from workbench.io.study_folders import DATABASE, FORMAT_VERSION
+from workbench.io.files.study_folders import DATABASE, FORMAT_VERSION
 from workbench.study import database as sql
 from workbench.study.codec import PATH_MARK, ClearedError, Codec, DamagedError
 from workbench.study.copies import Copies

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from workbench.core.errors import StudyError
-from workbench.io.guarding import note_files
+from workbench.io.files.guarding import note_files
 from workbench.study.copying import copy_study
 from workbench.study.edit import Edit
 from workbench.study.findings import ListedFinding, findings_of

@@ -14,8 +14,8 @@ from PySide6.QtWidgets import QMenu, QWidget
 from workbench.core.errors import FileError
 from workbench.gui import dialogs
 from workbench.gui.widgets import entry
-from workbench.io.files import writing
-from workbench.io.tables import write_table
+from workbench.io.files.access import writing
+from workbench.io.tables.reading import write_table
 
 Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
 """Column titles, with units, and rows."""

@@ -9,7 +9,7 @@ from PySide6.QtGui import QImage
 
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 
 ENDINGS = (".gif", ".png")
 FRAME_MS = 50

@@ -12,11 +12,11 @@ import numpy as np
 from workbench.core.anatomy.face import points_to_keep
 from workbench.core.data import Array, Sensors
 from workbench.core.data.anatomy import DicomSeries
-from workbench.io.dicom_header import TECHNIQUE, unpacked_header
-from workbench.io.fif_text import from_fif, to_fif
-from workbench.io.files import MNE_LOCK
-from workbench.io.scratch import scratch_folder
-from workbench.io.sensors import stored_info
+from workbench.io.dicom.header import TECHNIQUE, unpacked_header
+from workbench.io.fif.sensors import stored_info
+from workbench.io.fif.text import from_fif, to_fif
+from workbench.io.files.access import MNE_LOCK
+from workbench.io.files.scratch import scratch_folder
 
 _HARMLESS = (
     *("chs", "ch_names", "nchan", "bads", "comps", "sfreq", "highpass", "lowpass", "line_freq"),

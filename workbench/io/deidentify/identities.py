@@ -8,10 +8,10 @@ from workbench.core.data import Anatomy, Sensors
 from workbench.core.data.identity import Identity
 from workbench.core.record import parts_of
 from workbench.core.running.memory import record_cache
-from workbench.io.dicom_header import unpacked_header
-from workbench.io.fif_text import from_fif
-from workbench.io.files import MNE_LOCK
-from workbench.io.sensors import stored_info
+from workbench.io.dicom.header import unpacked_header
+from workbench.io.fif.sensors import stored_info
+from workbench.io.fif.text import from_fif
+from workbench.io.files.access import MNE_LOCK
 
 _FIF_SEX, _FIF_HAND = {1: "male", 2: "female"}, {1: "right", 2: "left", 3: "both"}
 _DICOM_SEX = {"M": "male", "F": "female", "O": "other"}

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from workbench import places
 from workbench.core.errors import FileError
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 
 _KEY_FILE = "neutral-names.key"
 _UNSAVED_KEY = secrets.token_bytes(32)

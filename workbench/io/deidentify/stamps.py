@@ -4,9 +4,9 @@ import gzip
 import shutil
 from pathlib import Path
 
-from workbench.io.fif_outline import is_fif
-from workbench.io.fif_tags import ID_TYPE, tags_of
-from workbench.io.files import is_zipped
+from workbench.io.fif.outline import is_fif
+from workbench.io.fif.tags import ID_TYPE, tags_of
+from workbench.io.files.access import is_zipped
 
 _VERSION_BYTES = 4
 _NO_STAMP = bytes(12) + b"\x7f\xff\xff\xff"

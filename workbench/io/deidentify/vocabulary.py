@@ -14,7 +14,7 @@ from typing import Any
 
 import workbench
 from workbench import places
-from workbench.io.freesurfer import atlas_names
+from workbench.io.anatomy.freesurfer import atlas_names
 
 Phrases = dict[str, Any]
 """A tree of words. The key `_END` says that a phrase ends there."""

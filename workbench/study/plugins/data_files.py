@@ -9,7 +9,7 @@ from pathlib import Path
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import aside
-from workbench.io.file_digests import digest
+from workbench.io.files.digests import digest
 
 _NO_DATA = shutil.ignore_patterns(
     *("*.py", "*.pyi", "tests", "README*"),

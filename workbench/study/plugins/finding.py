@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from workbench import places
 from workbench.core.errors import FileError
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 
 ENTRY_POINTS = "meg_workbench.plugins"
 _BUNDLED, _OF_USER = "workbench_plugins", "workbench_user_plugins"

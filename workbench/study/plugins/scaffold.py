@@ -10,7 +10,7 @@ from pathlib import Path
 
 from workbench import places
 from workbench.core.errors import FileError, InputError
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.study.plugins.catalogue import OWN_COMMANDS, plugins
 from workbench.study.plugins.finding import make_folder
 from workbench.study.step import STEPS

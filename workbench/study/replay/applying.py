@@ -8,7 +8,7 @@ from typing import Any
 from workbench.core.data import Recording
 from workbench.core.errors import CancelledError, InputError, UnsuitedError, WorkbenchError, listing
 from workbench.core.feedback import progress, stage, warn
-from workbench.io.file_sets import has_fingerprint
+from workbench.io.files.sets import has_fingerprint
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
 from workbench.study.replay.planning import EVENTS, CaseLike, Plan, Question, as_case

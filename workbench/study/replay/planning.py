@@ -9,9 +9,9 @@ from typing import Any, get_args
 from workbench.core.data import Events, Recording
 from workbench.core.errors import InputError
 from workbench.core.signal.events.annotations import spelt
-from workbench.io.bids_sidecars import bad_spans
-from workbench.io.file_sets import has_fingerprint
-from workbench.io.files import check_readable
+from workbench.io.bids.sidecars import bad_spans
+from workbench.io.files.access import check_readable
+from workbench.io.files.sets import has_fingerprint
 from workbench.study.parameter import Otherwise, Parameter
 from workbench.study.replay import values
 from workbench.study.replay.case import Case

@@ -11,8 +11,8 @@ from typing import Any, get_args
 from workbench.core.data import Averages, Events, Recording
 from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
-from workbench.io.files import reading
-from workbench.io.text_files import read_text
+from workbench.io.files.access import reading
+from workbench.io.tables.text import read_text
 from workbench.study.parameter import Parameter
 from workbench.study.replay import values
 from workbench.study.replay.locating import line_of

@@ -18,8 +18,8 @@ from workbench.gui.heads import Head, distance_colours
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.views.plot import Plot
 from workbench.gui.widgets import Notice, button, column, label, row, tooltip
-from workbench.io.fif_kinds import Kind
-from workbench.io.fif_outline import holds
+from workbench.io.fif.kinds import Kind
+from workbench.io.fif.outline import holds
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 

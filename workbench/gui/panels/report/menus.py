@@ -12,7 +12,7 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.sharing import hides
 from workbench.gui.widgets import entry, tooltip
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.report import output, template
 from workbench.report.contents import Contents
 from workbench.report.entries import count_with

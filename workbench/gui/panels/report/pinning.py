@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from workbench import api
 from workbench.gui import dialogs
 from workbench.gui.desk import Desk
-from workbench.io.files import writing
+from workbench.io.files.access import writing
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 

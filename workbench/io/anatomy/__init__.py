@@ -1,0 +1,1 @@
+"""MRIs, surfaces and the template head."""

@@ -1,0 +1,106 @@
+"""Forward models in FIF."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import Sensors, Transform
+from workbench.core.data.kinds import MEG
+from workbench.core.data.sources import Forward
+from workbench.core.errors import FileError
+from workbench.core.feedback import collecting_warnings
+from workbench.io.fif.sensors import sensors_from_info, stored_info
+from workbench.io.fif.source_spaces import HEAD_FRAME, note_of, sources_from_mne, sources_to_mne
+from workbench.io.fif.text import from_fif, to_fif
+from workbench.io.files.access import unzipped
+
+_FIXED, _FREE = 1, 2
+# A channel's compensation grade is kept above its coil type.
+_GRADE_SHIFT, _COIL_TYPE = 16, 0xFFFF
+# FIF has no tag for the head model's name, so it stands where others note their folder.
+_MODEL = "MEG Workbench head model: "
+
+
+def read_forward(path: Path) -> Forward:
+    """The MEG rows of a forward model, of free or fixed orientation."""
+    import mne
+
+    with unzipped(path) as plain:
+        stored = mne.read_forward_solution(plain, verbose="error")
+    info, names = stored["info"], stored["sol"]["row_names"]
+    kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    rows = [row for row, name in enumerate(names) if kinds.get(name) in MEG]
+    if not rows:
+        raise FileError(f"{path} is a forward model without MEG channels. Compute one for MEG.")
+    channels = [info["chs"][info["ch_names"].index(names[row])] for row in rows]
+    head_to_mri = Transform("mri", "head", np.array(stored["mri_head_t"]["trans"], float)).inverse()
+    in_head_frame = stored["coord_frame"] == HEAD_FRAME
+    to_mri = head_to_mri if in_head_frame else Transform("mri", "mri", np.eye(4))
+    sources = sources_from_mne(stored["src"], to_mri, info, path)
+    gain = stored["sol"]["data"][rows].T.reshape(len(sources), -1, len(rows))
+    if not np.isfinite(gain).all():
+        raise FileError(f"The lead field in {path} is not finite. Compute it anew.")
+    if gain.shape[1] == 1:
+        sources = replace(sources, normals=to_mri.rotate(stored["source_nn"], to_mri.source))
+    elif not in_head_frame:
+        gain = head_to_mri.inverse().matrix[:3, :3] @ gain
+    sensors = _sensors(channels, info)
+    grade = int(channels[0]["coil_type"]) >> _GRADE_SHIFT
+    gain = np.ascontiguousarray(gain, np.float32)
+    note = from_fif(info.get("working_dir") or "")
+    model = note.removeprefix(_MODEL) if note.startswith(_MODEL) else ""
+    return Forward(sources, sensors, sensors.names, gain, head_to_mri, model, grade)
+
+
+def _sensors(channels: list[Any], info: Any) -> Sensors:
+    """A forward file describes its channels and the head position, and nothing else."""
+    import mne
+
+    names = [channel["ch_name"] for channel in channels]
+    fields = dict(mne.create_info(names, 1000.0)) | {
+        "chs": [each | {"coil_type": int(each["coil_type"]) & _COIL_TYPE} for each in channels],
+        "dev_head_t": info.get("dev_head_t"),
+        "bads": [name for name in info["bads"] if name in names],
+    }
+    with collecting_warnings():  # They are about modelling the coils, which the file has done.
+        return replace(sensors_from_info(mne.Info(**fields)), band=None)
+
+
+def write_forward(forward: Forward, path: Path) -> None:
+    import mne
+
+    sensors, names = forward.sensors, list(forward.channels)
+    described = stored_info(sensors)["chs"]
+    channels = [described[sensors.index(name)] for name in names]
+    for each in channels:
+        each["coil_type"] = int(each["coil_type"]) & _COIL_TYPE | forward.grade << _GRADE_SHIFT
+    to_head = mne.transforms.Transform("mri", "head", forward.head_to_mri.inverse().matrix)
+    info = mne.Info(
+        chs=channels,
+        ch_names=names,
+        nchan=len(names),
+        bads=[name for name in sensors.bads if name in names],
+        comps=[],
+        dev_head_t=mne.transforms.Transform("meg", "head", sensors.head_position().matrix),
+        mri_head_t=to_head,
+        mri_file="",
+        mri_id=None,
+        meas_file="",
+        meas_id=None,
+        command_line=note_of(forward.sources.anatomy),
+        working_dir=to_fif(_MODEL + forward.model),
+    )
+    stored = mne.Forward(
+        info=info,
+        src=sources_to_mne(forward.sources),
+        mri_head_t=to_head,
+        coord_frame=HEAD_FRAME,
+        surf_ori=False,
+        sol={"row_names": names},
+        sol_grad=None,
+        _orig_sol=forward.gain.reshape(-1, len(names)).T,
+        _orig_source_ori=_FIXED if forward.fixed else _FREE,
+    )
+    mne.write_forward_solution(path, stored, verbose="error")

@@ -1,0 +1,331 @@
+"""mne's measurement info to `Sensors` and back."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench.core.data import (
+    Array,
+    Coils,
+    Compensation,
+    Digitization,
+    Points,
+    Projection,
+    Sensors,
+    Surface,
+    Transform,
+)
+from workbench.core.data.kinds import ANALOG, KINDS, MEG
+from workbench.core.data.layout import placed, regions_by_position
+from workbench.core.errors import FileError, listing
+from workbench.core.feedback import warn
+from workbench.io.fif.coil_definitions import build_coils
+from workbench.io.fif.head_coils import head_coils_from_info
+from workbench.io.fif.sss_history import history_with, removed_from_info, sss_from_info
+from workbench.io.fif.text import from_fif, to_fif
+from workbench.io.files.scratch import scratch_folder
+from workbench.io.vendors.channel_aliases import aliases_of_4d
+
+_SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
+_LANDMARKS = {1: "lpa", 2: "nasion", 3: "rpa"}
+_POINT_ROLES = {2: "coil", 3: "electrode", 4: "scalp"}
+_HEAD_FRAME, _COIL_POINT, _ARTEMIS = 4, 2, 7501
+_UNSUPPORTED = ("unknown", "seeg", "ecog", "dbs", "csd")
+_OLD_MAGNETOMETERS, _NEW_MAGNETOMETER = (3022, 3023), 3024
+# The large coils were calibrated with 2.1e-11; the small ones with 4.1e-11 or more.
+_SMALL_COIL_CALIBRATION = 3e-11
+_VECTORVIEW_REGIONS = [
+    *(
+        side + lobe
+        for side in ("Left", "Right")
+        for lobe in ("", "-temporal", "-parietal", "-occipital", "-frontal")
+    ),
+    "Vertex",
+]
+
+
+def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
+    """`bads` add to the info's own. They may name channels that were not saved."""
+    info = info.copy()
+    _correct_magnetometers(info)
+    kinds = _kinds(info)
+    has_coil = np.isin(kinds, (*MEG, "ref_meg"))
+    coils = build_coils(
+        np.array([int(channel["coil_type"]) & 0xFFFF for channel in info["chs"]]),
+        np.array([channel["loc"] for channel in info["chs"]], float) * has_coil[:, None],
+    )
+    meg_types = coils.types[np.isin(kinds, MEG)]
+    system = _system(int(meg_types[0])) if len(meg_types) else "No MEG"
+    sensors = Sensors(
+        names=tuple(info["ch_names"]),
+        kinds=kinds,
+        coils=coils,
+        system=system,
+        device_to_head=_head_position(info),
+        digitization=_digitization(info),
+        electrodes=_electrodes(info, kinds),
+        projections=projections_from_mne(info["projs"]),
+        sss=sss_from_info(info),
+        removed=removed_from_info(info),
+        band=(float(info["highpass"]), float(info["lowpass"])),
+        mains=float(info["line_freq"]) if info["line_freq"] else None,
+        header=_header(info),
+        aliases=aliases_of_4d(info) if system == "4D" else {},
+    )
+    _tell_of_unmodelled(sensors, info)
+    bads = [*bads, *_uncalibrated(info, kinds)]
+    sensors = replace(
+        sensors.with_bads(
+            name for name in (*info["bads"], *bads) if sensors.find(name) is not None
+        ),
+        needs_sss=bool(info.get("maxshield")) and sensors.sss_rank is None,
+        compensation=_compensation(info, sensors, coils),
+        head_coils=head_coils_from_info(info, sensors.digitization),
+        helmet=_helmet(info) if len(placed(sensors)) else None,
+    )
+    return replace(sensors, regions=_regions(sensors))
+
+
+def _system(coil_type: int) -> str:
+    return "Artemis123" if coil_type == _ARTEMIS else _SYSTEMS.get(coil_type // 1000, "MEG")
+
+
+def _kinds(info: Any) -> tuple[str, ...]:
+    """Our type for each channel. One that mne does not know becomes "misc" in `info` too."""
+    import mne
+
+    kinds, demoted = [], []
+    for row, channel in enumerate(info["chs"]):
+        try:
+            kind = mne.channel_type(info, row)
+        except (ValueError, KeyError):
+            kind, channel["kind"] = "unknown", mne.io.constants.FIFF.FIFFV_MISC_CH
+        if kind in _UNSUPPORTED:
+            demoted.append(channel["ch_name"])
+        kinds.append(kind if kind in KINDS else "misc")
+    if demoted:
+        warn(
+            f"The type of {listing(demoted)} is not supported. Such channels are shown among the "
+            "others, and are neither filtered nor modelled."
+        )
+    return tuple(kinds)
+
+
+def _uncalibrated(info: Any, kinds: tuple[str, ...]) -> list[str]:
+    """The channels whose samples cannot be turned into their unit."""
+    channels = [each for each, kind in zip(info["chs"], kinds, strict=True) if kind in ANALOG]
+    names = [each["ch_name"] for each in channels if not 0 < abs(each["cal"]) < np.inf]
+    if names:
+        warn(f"The calibration of {listing(names)} is zero or not a number: marked bad.")
+    if scaled := [each["ch_name"] for each in channels if each["unit_mul"]]:
+        warn(
+            f"The file gives the unit of {listing(scaled)} a power of ten, which is not applied. "
+            "Check their amplitudes."
+        )
+    return names
+
+
+def _tell_of_unmodelled(sensors: Sensors, info: Any) -> None:
+    lacking = np.setdiff1d(sensors.of_kind(*MEG), placed(sensors))
+    # Data without any geometry are refused, with the reason, by whatever needs it.
+    if len(lacking) and len(placed(sensors)):
+        warn(
+            f"The place or the coil of {listing(sensors.names_of(lacking))} is unknown, so no "
+            "model can use them."
+        )
+    frames = {each["coord_frame"] for each in info["dig"] or () if each["kind"] != _COIL_POINT}
+    if frames - {_HEAD_FRAME}:
+        warn("Digitised points that are not in the head frame were left out.")
+
+
+def vectorview_sensors(
+    sfreq: float, others: dict[str, str], head: Transform, points: Digitization
+) -> Sensors:
+    """The 102-triplet helmet, followed by `others` (name to type), for simulations."""
+    import mne
+
+    helmet = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
+    rest = mne.create_info(list(others), sfreq, list(others.values()))
+    fields = dict(rest) | {
+        "chs": helmet["chs"] + rest["chs"],
+        "ch_names": helmet["ch_names"] + rest["ch_names"],
+        "nchan": helmet["nchan"] + rest["nchan"],
+        "dev_head_t": mne.transforms.Transform("meg", "head", head.matrix),
+    }
+    info, landmarks = mne.Info(**fields), {role: points.of(role)[0] for role in _LANDMARKS.values()}
+    info.set_montage(
+        mne.channels.make_dig_montage(hsp=points.of("scalp"), coord_frame="head", **landmarks)
+    )
+    return sensors_from_info(info)
+
+
+def _correct_magnetometers(info: Any) -> None:
+    mislabelled = [
+        channel
+        for channel in info["chs"]
+        if channel["coil_type"] in _OLD_MAGNETOMETERS and channel["cal"] > _SMALL_COIL_CALIBRATION
+    ]
+    for channel in mislabelled:
+        channel["coil_type"] = _NEW_MAGNETOMETER
+    if mislabelled:
+        warn(
+            f"Magnetometers labelled coil type 3022 or 3023 ({len(mislabelled)} here) are "
+            "calibrated as 3024; they are treated as 3024."
+        )
+
+
+def _head_position(info: Any) -> Transform | None:
+    stored = info["dev_head_t"]
+    if stored is None or not np.isfinite(stored["trans"]).all():
+        return None
+    matrix = np.array(stored["trans"], float)
+    return None if np.allclose(matrix, np.eye(4)) else Transform("device", "head", matrix)
+
+
+def _digitization(info: Any) -> Digitization | None:
+    points = [
+        (point["r"], role)
+        for point in info["dig"] or ()
+        if point["coord_frame"] == _HEAD_FRAME and np.isfinite(point["r"]).all()
+        if (role := _POINT_ROLES.get(point["kind"], _LANDMARKS.get(point["ident"])))
+    ]
+    if not points:
+        return None
+    xyz, roles = zip(*points, strict=True)
+    return Digitization(np.array(xyz, float), "head", roles)
+
+
+def _electrodes(info: Any, kinds: tuple[str, ...]) -> Points | None:
+    xyz = np.array([channel["loc"][:3] for channel in info["chs"]], float)
+    xyz[(np.array(kinds) != "eeg") | ~xyz.any(axis=1)] = np.nan
+    return Points(xyz, "head") if np.isfinite(xyz).any() else None
+
+
+def projections_from_mne(stored: Any) -> tuple[Projection, ...]:
+    return tuple(
+        Projection(
+            name=from_fif(str(item["desc"])),
+            channels=tuple(item["data"]["col_names"]),
+            vectors=np.atleast_2d(np.array(item["data"]["data"], float)),
+            applied=bool(item["active"]),
+            fif_kind=int(item["kind"]),
+        )
+        for item in stored
+    )
+
+
+def projections_to_mne(projections: tuple[Projection, ...]) -> list[Any]:
+    """The enabled ones only: other programs would apply whatever the file holds."""
+    import mne
+
+    return [
+        mne.Projection(
+            data={
+                "nrow": len(item.vectors),
+                "ncol": len(item.channels),
+                "row_names": None,
+                "col_names": list(item.channels),
+                "data": item.vectors,
+            },
+            desc=to_fif(item.name),
+            kind=item.fif_kind,
+            active=item.applied,
+        )
+        for item in projections
+        if item.enabled
+    ]
+
+
+def _compensation(info: Any, sensors: Sensors, coils: Coils) -> Compensation | None:
+    rows = sensors.of_kind(*MEG, with_bads=True)
+    grades = {int(info["chs"][row]["coil_type"]) >> 16 for row in rows}
+    if grades <= {0}:
+        return None
+    tables = [each["data"] for each in info["comps"] if {each["kind"]} == grades]
+    if not tables or any(sensors.find(name) is None for name in tables[0]["col_names"]):
+        warn(
+            "The data were noise-compensated, but the reference sensors or their weights are not "
+            "in the file. Fields are modelled without them, which biases deep sources."
+        )
+        return None
+    table = tables[0]
+    weights = np.zeros((len(sensors), table["ncol"]))
+    for name, values in zip(table["row_names"], table["data"], strict=True):
+        if (row := sensors.find(name)) is not None:
+            weights[row] = values
+    references = np.array([sensors.index(name) for name in table["col_names"]])
+    return Compensation(grades.pop(), coils.pick(references), weights)
+
+
+def _helmet(info: Any) -> Surface | None:
+    import mne
+    from scipy.spatial import QhullError
+
+    in_device_frame = info.copy()
+    in_device_frame["dev_head_t"] = None
+    try:
+        mesh = mne.get_meg_helmet_surf(in_device_frame, verbose="error")
+    except (QhullError, ValueError):  # Too few sensors of an unknown system to span a surface.
+        return None
+    helmet = Surface(np.array(mesh["rr"], float), "device", np.array(mesh["tris"], np.int64))
+    outward = helmet.xyz[helmet.triangles[:, 0]] - helmet.xyz.mean(axis=0)
+    inverted = (helmet.area_vectors() * outward).sum() < 0
+    return replace(helmet, triangles=helmet.triangles[:, ::-1].copy()) if inverted else helmet
+
+
+def _regions(sensors: Sensors) -> dict[str, tuple[str, ...]]:
+    import mne
+
+    regions = {}
+    if sensors.system == "Vectorview":
+        for region in _VECTORVIEW_REGIONS:
+            rows = map(sensors.find, mne.read_vectorview_selection(region, verbose="error"))
+            regions[region] = sensors.names_of(sorted(row for row in rows if row is not None))
+    return {name: names for name, names in regions.items() if names} or regions_by_position(sensors)
+
+
+def _header(info: Any) -> Array:
+    import mne
+
+    with scratch_folder() as scratch:
+        path = Path(scratch, "header-info.fif")
+        mne.io.write_info(path, info, verbose="error")
+        return np.fromfile(path, np.uint8)
+
+
+def stored_info(sensors: Sensors) -> Any:
+    """The measurement info as it was read."""
+    import mne
+
+    if sensors.header is None:
+        raise FileError("These sensors come from no measurement file, so FIF cannot describe them.")
+    with scratch_folder() as scratch:
+        path = Path(scratch, "header-info.fif")
+        sensors.header.tofile(path)
+        return mne.io.read_info(path, verbose="error")
+
+
+def info_from_sensors(sensors: Sensors, sfreq: float) -> Any:
+    """The measurement info, with what processing has changed."""
+    import mne
+
+    info = stored_info(sensors)
+    highpass, lowpass = sensors.band or (0.0, sfreq / 2)
+    changes = {
+        "sfreq": float(sfreq),
+        "bads": list(sensors.bads),
+        "projs": projections_to_mne(sensors.projections),
+        "highpass": highpass,
+        "lowpass": min(lowpass, sfreq / 2),
+        "line_freq": sensors.mains,
+        "maxshield": sensors.needs_sss,
+        "proc_history": history_with(sensors, info),
+    }
+    if sensors.device_to_head is not None:
+        changes["dev_head_t"] = mne.transforms.Transform(
+            "meg", "head", sensors.device_to_head.matrix
+        )
+    return mne.Info(**(dict(info) | changes))
