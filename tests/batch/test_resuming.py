@@ -10,7 +10,7 @@ from tests.support import batches, cohort, plugins
 from workbench import api
 from workbench.batch.folder import BatchFolder
 from workbench.batch.task import Task, carry_out, methods_of
-from workbench.study.store import Store
+from workbench.study.storage.store import Store
 
 
 @pytest.fixture(scope="module")

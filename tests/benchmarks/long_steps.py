@@ -11,7 +11,7 @@ from workbench import api
 from workbench.core.data.estimate import StoredActivity
 from workbench.demo import patient
 from workbench.demo.mri import write_mri
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 
 _LAP_SECONDS = 30
 

@@ -18,7 +18,7 @@ from tests.support.fuzz import Stuck, processor_cap
 from workbench import api
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.study.replay.values import commands
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 
 MEMORY, CANCEL_AFTER, STUCK_AFTER, COMPILING = 4 << 30, 0.3, 10, 120
 FEW = ["MEG011*"]

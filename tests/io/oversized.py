@@ -18,7 +18,7 @@ from workbench import api
 from workbench.batch.cases import read_decisions
 from workbench.io import formats
 from workbench.io.files import archives
-from workbench.study.codec import Codec
+from workbench.study.storage.codec import Codec
 
 MEMORY, SECONDS = 3 << 30, 20
 

@@ -31,9 +31,9 @@ from workbench.io.results import (
     spikes,
 )
 from workbench.io.vendors import sss_files
-from workbench.study.codec import Codec
 from workbench.study.plugins.outline import read_outline
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
+from workbench.study.storage.codec import Codec
 
 DIPOLES = api.Dipoles.of(np.array([0.1, 0.2]), np.full((2, 3), 0.03), np.full((2, 3), 1e-8))
 RAW = simulate.plain_raw(np.ones((3, 2000)), names=["Fp1", "F7", "T3"])

@@ -26,7 +26,7 @@ from workbench.core.data.dipoles import Review
 from workbench.io.anatomy.template import template
 from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.results import deidentified
-from workbench.study.codec import Codec
+from workbench.study.storage.codec import Codec
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 TARGETS = np.array([[24.3, -10.2, 6.4], [-15.1, 12.7, -9.9]])

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import cohort, simulate
 from workbench import api
-from workbench.study.step import STEPS
+from workbench.study.steps.step import STEPS
 
 
 def test_each_step_that_takes_event_codes_takes_a_list():

@@ -15,7 +15,7 @@ from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
 from workbench.core.noise.subspaces import as_measured
 from workbench.report.facts import facts
-from workbench.study.codec import Codec
+from workbench.study.storage.codec import Codec
 
 NOISE = simulate.fixed_deviations(simulate.helmet_info())
 

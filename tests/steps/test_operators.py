@@ -18,7 +18,7 @@ from workbench.core.noise.subspaces import meg_rank
 from workbench.core.noise.whitening import baseline_noise, fixed_noise, whitener
 from workbench.io.fif.sensors import sensors_from_info
 from workbench.report.facts import facts
-from workbench.study.codec import Codec
+from workbench.study.storage.codec import Codec
 
 INFO, PLAIN = imaging.helmet()
 DEVIATIONS = simulate.fixed_deviations(INFO)

@@ -4,12 +4,12 @@ import pytest
 from tests.support.storage import keys, numbers
 from workbench import api
 from workbench.report.archive import keep
-from workbench.study.step import STEPS
+from workbench.study.steps.step import STEPS
 
 
 @pytest.fixture(autouse=True)
 def small_results_too(monkeypatch):
-    monkeypatch.setattr("workbench.study.disk_use.SMALLEST_CLEARED", 0)
+    monkeypatch.setattr("workbench.study.storage.disk_use.SMALLEST_CLEARED", 0)
 
 
 def on_disk(study):
@@ -87,7 +87,7 @@ def test_what_cannot_be_recomputed_is_never_cleared(study, items, monkeypatch, c
     elif cause == "stale":
         study.revise(items.averages, event="1")
     else:
-        monkeypatch.setattr("workbench.study.results.own_presets", lambda kind: "edited")
+        monkeypatch.setattr("workbench.study.storage.results.own_presets", lambda kind: "edited")
     assert cause.replace("file", "a_raw.fif") in kept(study, items.dipole)
     with pytest.raises(api.StudyError, match="cannot be cleared"):
         api.clear_results(study, [items.events, items.dipole])

@@ -7,7 +7,7 @@ from typing import Annotated
 import pytest
 
 from workbench import api
-from workbench.study.groups import flattened
+from workbench.study.steps.groups import flattened
 
 
 @api.parameter_group()

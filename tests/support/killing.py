@@ -23,7 +23,7 @@ import numpy as np
 from tests.support import release_1
 from tests.support.faults import small_recording
 from workbench import api
-from workbench.study.store import Store
+from workbench.study.storage.store import Store
 from workbench.study.study import store_of
 
 _TIMERS = ctypes.CDLL("librt.so.1")

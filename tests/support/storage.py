@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from tests.support import simulate
-from workbench.study.codec import Codec
+from workbench.study.storage.codec import Codec
 
 
 def split_recording(folder, seed=0):

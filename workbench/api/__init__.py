@@ -192,20 +192,16 @@ from workbench.steps.structures import find_vessels, grow_lesion, import_lesion,
 from workbench.steps.time_frequency import tfr, tfr_baseline
 from workbench.steps.trials import Event, GivenEvents, Reject, TrialSource, TrialWindow, trials_of
 from workbench.steps.tse import tse
-from workbench.study.disk_use import DiskUse, ResultSize, clear_results, disk_use
-from workbench.study.findings import ListedFinding, findings_table
 from workbench.study.graph import Item
-from workbench.study.groups import parameter_group
-from workbench.study.packing import pack_study, unpack_study
-from workbench.study.parameter import Param
-from workbench.study.patient import Patient, Visit
+from workbench.study.patient.findings import ListedFinding, findings_table
+from workbench.study.patient.register import Patient, Visit
+from workbench.study.patient.resolver import Context
 from workbench.study.plugins.catalogue import declarer as _declarer
 from workbench.study.plugins.catalogue import load_plugin, plugin_of, plugins
 from workbench.study.plugins.declaring import reader, writer
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 from workbench.study.plugins.scaffold import new_plugin
 from workbench.study.provenance import versions_of
-from workbench.study.relinking import StudyFile, relink, study_files
 from workbench.study.replay.applying import apply_recipe
 from workbench.study.replay.case import Case
 from workbench.study.replay.planning import Question, questions
@@ -213,10 +209,14 @@ from workbench.study.replay.reading import parse_recipe, read_recipe
 from workbench.study.replay.recipe import Recipe
 from workbench.study.replay.script import script_text
 from workbench.study.replay.writing import recipe_text
-from workbench.study.resolver import Context
 from workbench.study.sharing import free_text, keep_text, kept_text
 from workbench.study.sharing import gate_of as _gate_of
-from workbench.study.step import STEPS, Place, Step, find_step, step
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import STEPS, Place, Step, find_step, step
+from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results, disk_use
+from workbench.study.storage.packing import pack_study, unpack_study
+from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
 
 _F = TypeVar("_F", bound=Callable[..., Any])

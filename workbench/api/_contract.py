@@ -17,12 +17,12 @@ from workbench.io import formats, writers
 from workbench.io.files.scratch import scratch_folder
 from workbench.report.facts import facts
 from workbench.report.sections import section_of
-from workbench.study.codec import Codec
 from workbench.study.plugins.catalogue import find_plugin
 from workbench.study.plugins.declaring import belongs
 from workbench.study.plugins.outline import source_files
 from workbench.study.plugins.plugin import Plugin
-from workbench.study.step import STEPS, Step, find_step
+from workbench.study.steps.step import STEPS, Step, find_step
+from workbench.study.storage.codec import Codec
 
 _PUBLIC = ("workbench.api", "workbench.api.gui", "workbench.api.testing")
 

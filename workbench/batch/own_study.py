@@ -15,11 +15,11 @@ from workbench.io.files.sets import whole_fingerprint
 from workbench.io.presets import own_presets
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
-from workbench.study.mixed_files import shared_key
 from workbench.study.plugins.catalogue import revision
 from workbench.study.replay.case import Case
-from workbench.study.step import known_step
-from workbench.study.store import is_study
+from workbench.study.steps.step import known_step
+from workbench.study.storage.mixed_files import shared_key
+from workbench.study.storage.store import is_study
 from workbench.study.study import Study
 
 _SETTING = "batch"

@@ -14,14 +14,14 @@ from workbench.core.feedback import aside, collecting_warnings
 from workbench.io.files.digests import noting
 from workbench.io.presets import own_presets
 from workbench.study.jobs import explain
-from workbench.study.kept_digests import recall_digests
 from workbench.study.plugins.catalogue import revision
 from workbench.study.replay.applying import apply_recipe
 from workbench.study.replay.case import Case
 from workbench.study.replay.planning import Plan
 from workbench.study.replay.reading import parse_recipe
 from workbench.study.replay.recipe import Recipe
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
+from workbench.study.storage.kept_digests import recall_digests
 from workbench.study.study import store_of
 
 _MOST_QUESTIONS = 6

@@ -14,7 +14,7 @@ from workbench.report.patient import patient_lines
 from workbench.report.summary import columns_of, summary
 from workbench.steps.navigator_export import OPTIONS
 from workbench.study.sharing import gate_of, refuse_inputs
-from workbench.study.store import is_study
+from workbench.study.storage.store import is_study
 
 _PRINTED = ("number", "name", "kind", "side", "run", "verdict", "stale")
 

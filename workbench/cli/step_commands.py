@@ -12,8 +12,8 @@ from workbench.io.deidentify.gate import Gate
 from workbench.io.fif.kinds import check_name
 from workbench.io.files.guarding import refuse_replacing
 from workbench.report.summary import summary
-from workbench.study.parameter import Parameter
-from workbench.study.step import Step
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import Step
 
 
 def add_parameter(parser: argparse.ArgumentParser, parameter: Parameter) -> None:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from workbench import api
-from workbench.study.disk_use import size_text
+from workbench.study.storage.disk_use import size_text
 
 Command = Callable[[str, str], argparse.ArgumentParser]
 Working = Callable[[], AbstractContextManager[None]]

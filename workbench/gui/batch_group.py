@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QDialog, QFormLayout, QWidget
 from workbench import api
 from workbench.gui.forms.fields import field_for
 from workbench.gui.widgets import Notice, button, column, label, row, tooltip
-from workbench.study.parameter import Param, Parameter
+from workbench.study.steps.parameter import Param, Parameter
 
 _ABOUT = (
     "Grand averages, source averages on the template, and a cluster test over subjects. They go "

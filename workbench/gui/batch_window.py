@@ -23,7 +23,7 @@ from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Notice, action, button, column, holder, label, row, splitter
 from workbench.gui.workers import Worker
 from workbench.study.jobs import Job
-from workbench.study.store import is_study
+from workbench.study.storage.store import is_study
 
 _HEADINGS = Heading("Recording"), Heading("State"), Heading("Time (s)", ".1f"), Heading("Remarks")
 _COLOURS = {"waiting": "faint", "running": "accent", "done": "dipole", "failed": "error"}

@@ -10,7 +10,7 @@ from workbench.core.feedback import stage
 from workbench.steps.cleaning import TSSS_WINDOW
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
-from workbench.study.step import Step
+from workbench.study.steps.step import Step
 
 SWITCHES = {
     "coils": ("Coils", "Remove the signals of the head-position coils"),

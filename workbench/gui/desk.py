@@ -29,11 +29,11 @@ from workbench.gui.live_fit import LiveFit
 from workbench.gui.preferences import remember_path
 from workbench.gui.workers import Failed, Then, Worker
 from workbench.study.edit import Edit
-from workbench.study.findings import ListedFinding, dipoles_of, findings_of
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
-from workbench.study.resolver import Context, Resolver
-from workbench.study.store import Change, author, is_study, now, unchangeable
+from workbench.study.patient.findings import ListedFinding, dipoles_of, findings_of
+from workbench.study.patient.resolver import Context, Resolver
+from workbench.study.storage.store import Change, author, is_study, now, unchangeable
 
 T = TypeVar("T")
 

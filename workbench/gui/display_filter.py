@@ -14,7 +14,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.filter_edges import Edges
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
-from workbench.study.step import Step
+from workbench.study.steps.step import Step
 
 _SETTING = "display filter"
 _DETECTORS = api.find_spikes, api.find_similar_spikes  # They take any filter off again.

@@ -11,8 +11,8 @@ from workbench.core.data import DipoleModel, Dipoles
 from workbench.core.data.geometry import unit
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import action
-from workbench.study.findings import dipoles_of
 from workbench.study.graph import Item
+from workbench.study.patient.findings import dipoles_of
 
 _NEAR_IN_TIME = 0.01
 

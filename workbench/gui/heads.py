@@ -28,9 +28,9 @@ from workbench.gui.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.head_picture import Marker
 from workbench.report.region import region_sentence
-from workbench.study.findings import ListedFinding, dipoles_of
 from workbench.study.graph import Item
-from workbench.study.resolver import Placing
+from workbench.study.patient.findings import ListedFinding, dipoles_of
+from workbench.study.patient.resolver import Placing
 
 DISTANCE_TOP = 0.006
 """Digitised points this far from the scalp, or farther, get the last colour."""

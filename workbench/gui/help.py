@@ -15,7 +15,7 @@ from workbench.gui.help_pages import CONTENTS
 from workbench.gui.help_topics import step_topics, topic_of
 from workbench.gui.theme import theme
 from workbench.gui.widgets import action, column, toolbar
-from workbench.study.step import Step
+from workbench.study.steps.step import Step
 
 _MARGIN = 22
 _STYLE = Template("""

@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
 from workbench import places
-from workbench.study.step import Step
+from workbench.study.steps.step import Step
 
 CONTENTS = "index.md"
 MAY_BREAK = "\N{ZERO WIDTH SPACE}"

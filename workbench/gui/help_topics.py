@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import places
 from workbench.gui.help_pages import CONTENTS
-from workbench.study.step import Step
+from workbench.study.steps.step import Step
 
 # By the names of classes: these import the forms, which import the help.
 TOPICS = {

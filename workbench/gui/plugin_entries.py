@@ -9,7 +9,7 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.plugin_manager import PluginManager
 from workbench.gui.widgets import entry
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 
 _PROMPT = "A working plugin is written for you to change. Its name, such as field_power:"
 

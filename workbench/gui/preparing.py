@@ -7,7 +7,7 @@ from workbench.core.errors import InputError
 from workbench.gui.desk import Desk
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
-from workbench.study.supplying import make_forward
+from workbench.study.patient.supplying import make_forward
 
 
 def forward_maker(desk: Desk) -> Callable[[Edit], Item]:

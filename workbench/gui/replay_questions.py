@@ -10,7 +10,7 @@ from workbench import api
 from workbench.gui.forms.fields import Suggestions, field_for
 from workbench.gui.path_box import PathBox
 from workbench.gui.widgets import column, holder, label, menu_text, row, tooltip
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 
 _OTHERWISE = {
     "recomputed": "Otherwise it is found anew for this recording.",

@@ -8,7 +8,7 @@ from workbench import api
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry, menu_text, tooltip
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 
 STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms", "Clinic")
 PLUGINS = "Plugins"

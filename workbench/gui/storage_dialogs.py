@@ -14,8 +14,8 @@ from workbench.gui import dialogs
 from workbench.gui.desk import Desk
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Notice, button, column, label, row, tooltip
-from workbench.study.disk_use import Clearing, size_text
 from workbench.study.jobs import Job
+from workbench.study.storage.disk_use import Clearing, size_text
 
 _WAYS: dict[Clearing, tuple[str, str]] = {
     "unused": ("Clear unused", "Results that neither undo nor redo can bring back."),

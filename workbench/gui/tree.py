@@ -16,9 +16,9 @@ from workbench.gui.replay_export import add_exports
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import action, entry, tooltip
 from workbench.study.graph import Item
-from workbench.study.patient import Visit
-from workbench.study.resolver import CHOOSABLE
-from workbench.study.step import find_step
+from workbench.study.patient.register import Visit
+from workbench.study.patient.resolver import CHOOSABLE
+from workbench.study.steps.step import find_step
 
 _ICONS = {
     "recording": "pulse",

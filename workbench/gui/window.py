@@ -32,7 +32,7 @@ from workbench.gui.tree import StudyTree
 from workbench.gui.widgets import Notice, action, column, holder, label
 from workbench.gui.workers import Worker
 from workbench.study.graph import Item
-from workbench.study.step import Step, find_step
+from workbench.study.steps.step import Step, find_step
 
 _Area = Qt.DockWidgetArea
 _USUAL_SIZE = QSize(1500, 900)

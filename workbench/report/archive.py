@@ -8,7 +8,7 @@ from pathlib import Path
 
 from workbench.core.errors import FileError, StudyError
 from workbench.io.files.access import writing
-from workbench.study.store import author, now
+from workbench.study.storage.store import author, now
 from workbench.study.study import Study
 
 FOLDER, _SETTING = "reports", "finalised reports"

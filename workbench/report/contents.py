@@ -18,12 +18,12 @@ from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TYPES
 from workbench.report.sections import section_of
-from workbench.study.findings import FITS, ListedFinding, findings_of
 from workbench.study.graph import Item
-from workbench.study.links import links_of
-from workbench.study.mixed_files import refuse_doubtful
-from workbench.study.relinking import study_files
-from workbench.study.resolver import notes_item
+from workbench.study.patient.findings import FITS, ListedFinding, findings_of
+from workbench.study.patient.resolver import notes_item
+from workbench.study.storage.links import links_of
+from workbench.study.storage.mixed_files import refuse_doubtful
+from workbench.study.storage.relinking import study_files
 from workbench.study.study import Study
 
 

@@ -20,8 +20,14 @@ from workbench.core.feedback import warn
 from workbench.report.contents import Contents
 from workbench.report.evidence import fitted_data
 from workbench.report.privacy import Privacy
-from workbench.study.findings import FITS, PROPOSED, ListedFinding, dipoles_of, why_not_drawn
 from workbench.study.graph import Item
+from workbench.study.patient.findings import (
+    FITS,
+    PROPOSED,
+    ListedFinding,
+    dipoles_of,
+    why_not_drawn,
+)
 
 _MOST_SHEETS = 6
 

@@ -6,9 +6,9 @@ from workbench.core.data import Averages, Dipoles, Evoked, Recording, Spikes
 from workbench.core.dipoles.checks import broken_channels, has_offsets
 from workbench.core.filters.fir import Filter
 from workbench.core.signal.excerpts import Excerpts
-from workbench.study.findings import FITS
 from workbench.study.graph import Item
-from workbench.study.resolver import Resolver
+from workbench.study.patient.findings import FITS
+from workbench.study.patient.resolver import Resolver
 
 _EXCERPT = 0.25
 

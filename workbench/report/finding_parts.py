@@ -18,8 +18,8 @@ from workbench.report.drawing import Artist
 from workbench.report.entries import Entry, PlacedHead, count_with
 from workbench.report.privacy import Privacy
 from workbench.report.region import region_facts, region_sentence
-from workbench.study.findings import FITS
-from workbench.study.resolver import is_one_mri
+from workbench.study.patient.findings import FITS
+from workbench.study.patient.resolver import is_one_mri
 
 NOT_REVIEWED = "Not reviewed"
 _NO_HEAD = (

@@ -9,9 +9,9 @@ from workbench.report.contents import Contents
 from workbench.report.document import Block, facts, listed, paragraph, spelt
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
-from workbench.study.parameter import Parameter
 from workbench.study.provenance import NOT_RECORDED, versions_of
-from workbench.study.step import known_step
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import known_step
 from workbench.study.versions import plugin_versions, running_versions
 
 _LIBRARIES = ("numpy", "scipy", "numba", "mne", "nibabel", "pydicom", "matplotlib", "typst")

@@ -3,7 +3,7 @@
 from workbench.core.data import Coregistration, Covariance, Events, Spikes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
-from workbench.study.resolver import Resolver
+from workbench.study.patient.resolver import Resolver
 
 
 def patient_lines(resolver: Resolver) -> list[str]:

@@ -10,7 +10,7 @@ from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.results import deidentified
 from workbench.report.contents import Contents
 from workbench.study.graph import Item
-from workbench.study.step import known_step
+from workbench.study.steps.step import known_step
 
 T = TypeVar("T")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")

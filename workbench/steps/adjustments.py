@@ -20,8 +20,8 @@ from workbench.steps.common import (
     seconds,
     split_names,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
 
 Data = Recording | Averages
 

@@ -17,9 +17,9 @@ from workbench.core.signal.averaging import arithmetic, field_strength
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.trials import GivenEvents, Limits, limits_of
-from workbench.study.parameter import Param
-from workbench.study.patient import disagreement, header_of, share_points
-from workbench.study.step import step
+from workbench.study.patient.register import disagreement, header_of, share_points
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 @step("Combine conditions", menu="Average", label=lambda averages: averages.names[0])

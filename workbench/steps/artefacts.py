@@ -19,8 +19,8 @@ from workbench.core.feedback import stage, warn
 from workbench.core.filters.fir import Filter
 from workbench.steps.common import FROM_TO, Span, seconds
 from workbench.steps.quality import span_samples
-from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
 
 _BAND = (1.0, 35.0)
 _WINDOWS = {"heartbeats": (-200.0, 400.0), "blinks": (-200.0, 200.0)}

@@ -25,8 +25,8 @@ from workbench.steps.common import (
     seconds,
     split_names,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _MOST_AUTOMATIC_CONDITIONS = 32
 _ALL_CATEGORIES = "all"

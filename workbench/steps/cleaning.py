@@ -16,8 +16,8 @@ from workbench.steps.artefacts import find_blinks, find_heartbeats, make_project
 from workbench.steps.head_movement import remove_coil_signals
 from workbench.steps.ica import remove_components
 from workbench.steps.sss import sss
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Cleaning = Literal["coils", "sss", "tsss", "movement", "heartbeats", "blinks", "ica"]
 TSSS_WINDOW = 10_000

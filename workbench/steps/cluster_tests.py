@@ -39,8 +39,8 @@ from workbench.steps.trials import (
     TrialSource,
     trial_sets,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 FirstEvent = Annotated[
     Sequence[str],

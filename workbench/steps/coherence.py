@@ -47,8 +47,8 @@ from workbench.steps.trials import (
     TrialSource,
     unfiltered_in,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Reference = Annotated[
     str | None,

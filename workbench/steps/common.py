@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from workbench.core.data import Averages, Evoked
-from workbench.study.parameter import Param
+from workbench.study.steps.parameter import Param
 
 Span = tuple[float, float]
 FROM_TO = ("from", "to")

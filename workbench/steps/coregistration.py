@@ -21,8 +21,8 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.io.anatomy.template import template as template_head
 from workbench.io.presets import presets
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Triple = tuple[float, float, float]
 _XYZ = ("x", "y", "z")

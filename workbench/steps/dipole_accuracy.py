@@ -26,8 +26,8 @@ from workbench.steps.common import (
 from workbench.steps.fit_setup import FitOptions, FitSetup, site_limit
 from workbench.steps.noise import NoiseOptions
 from workbench.steps.trials import Limits, limits_of
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _PHANTOM_DIPOLES = range(1, 33)
 _PHANTOM_TITLES = (

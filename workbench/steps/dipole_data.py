@@ -7,7 +7,7 @@ from workbench.core.dipoles.checks import check_data
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.forward.conductor import LeadField, lattice
 from workbench.steps.fit_setup import ModelOptions
-from workbench.study.groups import flattened
+from workbench.study.steps.groups import flattened
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.common import FROM_TO, ConditionName, Span, seconds, split_names
 from workbench.steps.fit_setup import ModelOptions, site_limits
 from workbench.steps.noise import FROM_BASELINE
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 FittedSpan = Annotated[
     Span | None,

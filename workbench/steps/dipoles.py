@@ -6,8 +6,8 @@ from workbench.core.data import Averages, Dipoles, Recording
 from workbench.steps.common import ConditionName
 from workbench.steps.fit_setup import FitOptions, FitSetup, Pick
 from workbench.steps.head import Point
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _XYZ = ("x", "y", "z")
 _MIDLINE = 0.01  # Nearer than this, the head frame cannot tell the hemisphere.

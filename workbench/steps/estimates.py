@@ -18,8 +18,8 @@ from workbench.core.imaging.estimates.peaks import peak_rows, peak_table
 from workbench.io.anatomy.template import template
 from workbench.io.fif.source_spaces import node_numbers
 from workbench.steps.sources import tell_caveat, with_cortex
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _MOST_CAVEATS = 3
 Imaged = Annotated[SourceEstimate | SourceMap, Param("A source estimate or a source map.")]

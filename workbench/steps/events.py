@@ -13,8 +13,8 @@ from workbench.core.signal.events.names import events_of_annotations
 from workbench.core.signal.events.triggers import finding
 from workbench.core.signal.events.triggers.rest import Polarity
 from workbench.io import formats
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 def _suits_all(edit: str) -> bool:

@@ -36,8 +36,8 @@ from workbench.steps.common import BadChannels, Baseline, ConditionName, Selecti
 from workbench.steps.head import Head, Trans, TypedOrigin, head_model_of
 from workbench.steps.noise import FindBad
 from workbench.steps.protocol_data import without_faults
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Data = Recording | Averages
 _FAR = 0.025

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from workbench.io import formats
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 @step("Open", menu="")

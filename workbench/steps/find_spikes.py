@@ -9,8 +9,8 @@ from workbench.core.data.selection import select
 from workbench.core.feedback import warn
 from workbench.io.results.spikes import read_spikes
 from workbench.steps.common import Selection, split_names
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Threshold = Annotated[
     float,

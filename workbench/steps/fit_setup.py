@@ -37,8 +37,8 @@ from workbench.steps.common import (
 )
 from workbench.steps.head import HeadOptions, Point
 from workbench.steps.noise import ChosenNoise, NoiseOptions
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
 
 
 @parameter_group(("channels", "noise", "sphere", "baseline", "bad"))

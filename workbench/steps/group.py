@@ -29,8 +29,8 @@ from workbench.io.files.study_folders import DATABASE
 from workbench.steps.cluster_tests import Alpha, FormingP
 from workbench.steps.common import FROM_TO, RandomSeed, Span, seconds
 from workbench.steps.estimates import Magnitudes, OwnForward, OwnSubject, on_shared_sources, placed
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 from workbench.study.study import Study
 
 _MOST_BYTES = 1.5e9

@@ -34,9 +34,9 @@ from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere
 from workbench.core.running.memory import record_cache
 from workbench.io.anatomy.template import template_shells
 from workbench.steps.segmentation import segment
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Point = tuple[float, float, float]
 Model = Literal[

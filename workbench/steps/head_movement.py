@@ -11,8 +11,8 @@ from workbench.core.cleaning.head_tracking.tracking import track
 from workbench.core.data import HeadPositions, Recording
 from workbench.core.feedback import warn
 from workbench.core.signal.events import annotations
-from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
 
 Window = Annotated[
     float | None,

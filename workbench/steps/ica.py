@@ -9,8 +9,8 @@ from workbench.core.data import Recording
 from workbench.core.data.components import Components
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
-from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
 
 
 @step(

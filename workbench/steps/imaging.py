@@ -37,8 +37,8 @@ from workbench.steps.common import (
 )
 from workbench.steps.imaging_data import imaging_input
 from workbench.steps.noise import NoiseOptions
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 TITLES = {"mne": "MNE", "dspm": "dSPM", "sloreta": "sLORETA", "loreta": "LORETA", "mce": "MCE"}
 _DEPTH = 0.8

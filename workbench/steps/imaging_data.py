@@ -27,7 +27,7 @@ from workbench.core.signal.covariance import from_baselines
 from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.common import Span, prepared, seconds, split_names
 from workbench.steps.noise import ChosenNoise, NoiseOptions
-from workbench.study.groups import flattened, parameter_group
+from workbench.study.steps.groups import flattened, parameter_group
 
 _QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000
 _BASELINES = "Baselines of the trials"

@@ -13,8 +13,8 @@ from workbench.core.imaging.estimates.geometry import check_positions
 from workbench.core.imaging.mce import surface
 from workbench.steps.estimates import OwnForward, OwnSubject, located
 from workbench.steps.sources import tell_caveat, with_cortex
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _USUALLY_OUTSIDE = 0.05
 

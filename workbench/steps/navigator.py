@@ -31,10 +31,10 @@ from workbench.io.anatomy.template import CAVEAT as TEMPLATE_CAVEAT
 from workbench.io.deidentify.identities import identity_of
 from workbench.io.dicom.header import unpacked_header
 from workbench.steps.review import Reviewed
-from workbench.study.findings import dipoles_of
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.patient.findings import dipoles_of
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _KEPT = ("time", "position", "moment", "goodness", "volume")
 

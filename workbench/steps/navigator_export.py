@@ -12,11 +12,17 @@ from workbench.core.feedback import warn
 from workbench.io import writers
 from workbench.io.deidentify.identities import identity_of
 from workbench.steps.navigator import Mark, MarkerOptions, marked_images, navigator_images
-from workbench.study.findings import LEFT_OUT, TO_FIT, ListedFinding, findings_of, why_not_drawn
 from workbench.study.graph import Item
-from workbench.study.mixed_files import refuse_doubtful
-from workbench.study.resolver import Resolver, is_one_mri
+from workbench.study.patient.findings import (
+    LEFT_OUT,
+    TO_FIT,
+    ListedFinding,
+    findings_of,
+    why_not_drawn,
+)
+from workbench.study.patient.resolver import Resolver, is_one_mri
 from workbench.study.sharing import gate_of, refuse_inputs
+from workbench.study.storage.mixed_files import refuse_doubtful
 from workbench.study.study import Study
 
 OPTIONS = ("source", "diameter", "tail", "members", "description")

@@ -43,8 +43,8 @@ from workbench.steps.trials import (
     trial_sets,
     trials_of,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _FREQUENCIES = (8, 44, 2)
 _FEWEST_TRIALS, _FEW_TRIALS = 5, 20

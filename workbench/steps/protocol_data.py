@@ -23,8 +23,8 @@ from workbench.steps.averaging import TrackHead, average
 from workbench.steps.coherence import reference_row
 from workbench.steps.spectra import segments_of
 from workbench.steps.trials import AsFiltered, Limits, limits_of
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
 
 _FEWEST_TRIALS = 6
 

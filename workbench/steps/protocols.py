@@ -24,9 +24,9 @@ from workbench.steps.protocol_data import (
 )
 from workbench.steps.protocol_fits import OTHER, Mapper, Proposal
 from workbench.steps.trials import STIMULI, Event
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
 
 # A protocol has its own filter; the one for browsing would smear its early responses.
 _BEFORE_FILTER = Place.COMPONENTS + 1

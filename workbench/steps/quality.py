@@ -15,8 +15,8 @@ from workbench.steps.adjustments import filter_recording
 from workbench.steps.averaging import average
 from workbench.steps.common import FROM_TO, Highpass, Lowpass, Span
 from workbench.steps.trials import Limits, limits_of
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
 

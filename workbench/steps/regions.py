@@ -26,8 +26,8 @@ from workbench.core.imaging.regions.waveforms import MODE_TITLES, Mode, chosen_m
 from workbench.steps.common import FROM_TO, Span, split_names
 from workbench.steps.estimates import OwnForward, OwnSubject, Until, located, placed, span_in
 from workbench.steps.sources import tell_caveat
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 def _label(regions: Regions) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.io.pictures import read_as_png
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 # In no menu: the Report workspace revises the notes that there are, and adds no second ones.

@@ -15,9 +15,9 @@ from workbench.steps.common import FROM_TO, Span, seconds
 from workbench.steps.head import Point
 from workbench.steps.imaging import USUAL_METHOD, SuitedLoose, image
 from workbench.steps.noise import NoiseOptions
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _FARTHEST = 0.02
 

@@ -18,9 +18,9 @@ from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError, unknown
 from workbench.io.presets import presets
 from workbench.report.dipole_table import dipole_columns
-from workbench.study.findings import dipoles_of
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.patient.findings import dipoles_of
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Reviewed = Dipoles | DipoleModel | Findings
 USUAL_CRITERIA = "Usual"

@@ -5,8 +5,8 @@ from typing import Annotated
 from workbench.core.anatomy.segmentation.head import segmented
 from workbench.core.data import Anatomy
 from workbench.io.anatomy.template import template
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 @step("Segment MRI", menu="Anatomy", label=lambda anatomy: f"Segmented {anatomy.name}")

@@ -33,8 +33,8 @@ from workbench.steps.head import HeadOptions
 from workbench.steps.imaging_data import CentredNoiseOptions, imaging_notes, trials_with_noise
 from workbench.steps.noise import ChosenNoise
 from workbench.steps.sources import tell_caveat
-from workbench.study.groups import flattened
-from workbench.study.parameter import Param
+from workbench.study.steps.groups import flattened
+from workbench.study.steps.parameter import Param
 
 SignalRegions = Annotated[
     Sequence[Regions] | None, Param("Use the mean currents of these regions in place of sensors.")

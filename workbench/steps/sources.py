@@ -28,9 +28,9 @@ from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.sensitivity import Measure, sensitivity_map
 from workbench.io.anatomy.template import template
 from workbench.steps.head import HeadOptions, best_model, unplaced
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _SPACING = 7
 

@@ -27,8 +27,8 @@ from workbench.steps.trials import (
     trials_of,
     unfiltered_in,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 OptionalEvent = Annotated[
     Sequence[str],

@@ -48,8 +48,8 @@ from workbench.steps.trials import (
     TrialSource,
     trial_sets,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Band = Annotated[
     Span, Param("The mean is over these; give one twice for that alone.", "Hz", parts=FROM_TO)

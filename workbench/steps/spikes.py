@@ -10,8 +10,8 @@ from workbench.core.data import Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import listing
 from workbench.core.feedback import warn
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 def _seconds(times: Sequence[float]) -> list[float]:

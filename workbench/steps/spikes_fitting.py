@@ -42,9 +42,9 @@ from workbench.steps.common import (
 from workbench.steps.fit_setup import site_limits
 from workbench.steps.head import HeadOptions
 from workbench.steps.noise import NoiseOptions
-from workbench.study.groups import parameter_group
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 Fitters = Callable[[int], DipoleFitter]
 SpikeList = Annotated[Spikes, Param("Only those that were accepted are used.")]

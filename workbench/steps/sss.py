@@ -13,8 +13,8 @@ from workbench.core.data.head_positions import HeadPositions
 from workbench.core.errors import InputError
 from workbench.io.vendors import sss_files
 from workbench.steps.common import BadChannels, split_names
-from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
 
 Point = tuple[float, float, float]
 _XYZ = ("x", "y", "z")

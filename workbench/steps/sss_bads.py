@@ -19,8 +19,8 @@ from workbench.steps.sss import (
     OuterOrder,
     Thorough,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import Place, step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
 
 
 def _reason(found: BadChannel) -> str:

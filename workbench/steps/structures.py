@@ -29,9 +29,9 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.io.anatomy.template import CAVEAT
 from workbench.steps.review import Reviewed
-from workbench.study.findings import dipoles_of
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.patient.findings import dipoles_of
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 _LEAST_SHARPNESS = 0.12
 _TITLES = (

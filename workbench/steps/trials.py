@@ -18,7 +18,7 @@ from workbench.core.signal.events.triggers import finding
 from workbench.core.spectral.pass_band import passing
 from workbench.steps.averaging import average, conditions_of
 from workbench.steps.common import FROM_TO, Span, seconds
-from workbench.study.parameter import Param
+from workbench.study.steps.parameter import Param
 
 TrialSource = Annotated[
     Recording | Averages, Param("A recording, or averages made here, for their accepted trials.")

@@ -25,8 +25,8 @@ from workbench.steps.trials import (
     trials_of,
     unfiltered_in,
 )
-from workbench.study.parameter import Param
-from workbench.study.step import step
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
 
 
 @step("Temporal spectral evolution", menu="Rhythms", label=lambda result: result.title)

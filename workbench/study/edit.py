@@ -19,16 +19,16 @@ from workbench.core.feedback import stage, warn
 from workbench.core.record import RECORD_TAGS
 from workbench.core.running.interruptible import interruptible
 from workbench.io.files.sets import whole_fingerprint
-from workbench.study import choosing
 from workbench.study.graph import RELEASE, Item, files_among
-from workbench.study.parameter import Parameter
-from workbench.study.patient import OtherPatientError, Register, header_of
+from workbench.study.patient import choosing
+from workbench.study.patient.register import OtherPatientError, Register, header_of
+from workbench.study.patient.resolver import CHOOSABLE, Resolver
+from workbench.study.patient.supplying import Maker, check_belonging, supplies, unsuited
 from workbench.study.plugins.catalogue import declarer
-from workbench.study.resolver import CHOOSABLE, Resolver
-from workbench.study.results import Results, plugin_revision
-from workbench.study.step import Place, Step, find_step, known_step, place_of
-from workbench.study.store import author, now
-from workbench.study.supplying import Maker, check_belonging, supplies, unsuited
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import Place, Step, find_step, known_step, place_of
+from workbench.study.storage.results import Results, plugin_revision
+from workbench.study.storage.store import author, now
 
 _HEAD_CHOICES = ("sphere", "head", "bem", "trans")
 """Each of these bears on what the others may be."""

@@ -10,7 +10,7 @@ from typing import Any
 from workbench.core.data import Averages, Recording
 from workbench.core.errors import StudyError
 from workbench.core.record import RECORD_TYPES
-from workbench.study.step import Step
+from workbench.study.steps.step import Step
 
 RELEASE = 2
 """The release that new items are of. See `Param.formerly`."""

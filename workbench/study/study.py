@@ -10,16 +10,16 @@ from typing import Any, Self
 
 from workbench.core.errors import StudyError
 from workbench.io.files.guarding import note_files
-from workbench.study.copying import copy_study
 from workbench.study.edit import Edit
-from workbench.study.findings import ListedFinding, findings_of
 from workbench.study.graph import Graph, Item
-from workbench.study.mixed_files import is_doubtful
-from workbench.study.patient import Patient
-from workbench.study.resolver import Context, Resolver
-from workbench.study.results import Results, why_outdated
-from workbench.study.step import Step, find_step
-from workbench.study.store import Change, EditState, Store
+from workbench.study.patient.findings import ListedFinding, findings_of
+from workbench.study.patient.register import Patient
+from workbench.study.patient.resolver import Context, Resolver
+from workbench.study.steps.step import Step, find_step
+from workbench.study.storage.copying import copy_study
+from workbench.study.storage.mixed_files import is_doubtful
+from workbench.study.storage.results import Results, why_outdated
+from workbench.study.storage.store import Change, EditState, Store
 
 
 class Study:

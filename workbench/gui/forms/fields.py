@@ -13,7 +13,7 @@ from workbench.gui import dialogs
 from workbench.gui.forms.wording import choice_title, lacking
 from workbench.gui.widgets import Choice, action, column, entry, label, menu_button, row
 from workbench.study.graph import Graph, Item
-from workbench.study.parameter import Parameter
+from workbench.study.steps.parameter import Parameter
 
 Suggestions = Callable[[], dict[str, str]]
 """Titles to offer, each with the text that it stands for."""

@@ -22,9 +22,9 @@ from workbench.gui.help import help_button
 from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
-from workbench.study.parameter import REQUIRED, Parameter
-from workbench.study.step import Step
-from workbench.study.supplying import takes_stimuli, why_foreign
+from workbench.study.patient.supplying import takes_stimuli, why_foreign
+from workbench.study.steps.parameter import REQUIRED, Parameter
+from workbench.study.steps.step import Step
 
 
 class StepForm(QWidget):

@@ -6,11 +6,11 @@ from typing import Any
 from workbench.core.data import Averages, Events, Forward, Recording, Spikes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk import Desk
-from workbench.study.findings import FITS
 from workbench.study.graph import Item
-from workbench.study.parameter import Parameter
-from workbench.study.step import Step
-from workbench.study.supplying import can_be_left_out, supplies, why_foreign
+from workbench.study.patient.findings import FITS
+from workbench.study.patient.supplying import can_be_left_out, supplies, why_foreign
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import Step
 
 AUTOMATIC = "automatic"
 FORWARD_HELP = (

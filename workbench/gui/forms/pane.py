@@ -9,7 +9,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.forms.form import StepForm
 from workbench.gui.forms.wizard import DipoleWizard
 from workbench.study.graph import Item
-from workbench.study.step import Step
+from workbench.study.steps.step import Step
 
 
 class FormPane(QStackedWidget):

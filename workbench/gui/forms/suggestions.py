@@ -6,7 +6,7 @@ from workbench.core.data.operators import projection_keys
 from workbench.core.signal.events.names import events_of_annotations
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view
-from workbench.study.parameter import Suggestion
+from workbench.study.steps.parameter import Suggestion
 
 
 def selections(sensors: Sensors) -> dict[str, str]:

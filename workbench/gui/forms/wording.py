@@ -3,7 +3,7 @@
 from typing import Any
 
 from workbench import api
-from workbench.study.parameter import Parameter
+from workbench.study.steps.parameter import Parameter
 
 _NAMES = (
     *("BEM-1", "BEM-3", "dB", "dSPM", "FDR", "FOCUSS", "ICA", "L-curve", "LORETA", "MCE", "MFT"),

@@ -9,7 +9,7 @@ from workbench.gui.desk import Desk
 from workbench.gui.history.texts import effects, one_line, when
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import button, column, label, row, tooltip
-from workbench.study.store import Change
+from workbench.study.storage.store import Change
 
 _STATES = {
     "undone": "Undone; it can be redone.",

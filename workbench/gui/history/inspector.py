@@ -14,7 +14,7 @@ from workbench.gui.widgets import Notice, column, holder, label, tooltip
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.provenance import NOT_RECORDED, versions_of
-from workbench.study.step import Step, known_step
+from workbench.study.steps.step import Step, known_step
 
 
 class Revision(StepForm):

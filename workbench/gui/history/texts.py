@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from workbench.study.graph import Item
-from workbench.study.parameter import Parameter
-from workbench.study.step import STEPS
-from workbench.study.store import Change
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import STEPS
+from workbench.study.storage.store import Change
 
 
 def one_line(text: str) -> str:

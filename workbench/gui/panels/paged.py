@@ -11,7 +11,7 @@ from workbench.gui.panels.workspace import Panel
 from workbench.gui.step_menus import fill_steps
 from workbench.gui.widgets import Choice, column, menu_button, toolbar
 from workbench.study.graph import Item
-from workbench.study.step import STEPS
+from workbench.study.steps.step import STEPS
 
 
 class PagedPanel(Panel):

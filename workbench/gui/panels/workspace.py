@@ -16,10 +16,10 @@ from workbench.gui.menus import Menus
 from workbench.gui.reviewing import refit_without
 from workbench.gui.theme import icon, theme
 from workbench.gui.widgets import Notice, button, column, holder, label, row
-from workbench.study.codec import DamagedError
-from workbench.study.findings import dipoles_of
 from workbench.study.graph import Item
-from workbench.study.step import find_step
+from workbench.study.patient.findings import dipoles_of
+from workbench.study.steps.step import find_step
+from workbench.study.storage.codec import DamagedError
 
 
 class Panel(QWidget):

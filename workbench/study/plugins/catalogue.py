@@ -10,7 +10,7 @@ from workbench.io.formats import OWN_ENDINGS
 from workbench.study.plugins import finding
 from workbench.study.plugins.declaring import belongs
 from workbench.study.plugins.plugin import LOCK, Plugin
-from workbench.study.step import STEPS
+from workbench.study.steps.step import STEPS
 
 OWN_COMMANDS = {
     "add-files",

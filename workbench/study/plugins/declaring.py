@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
 from workbench.io.deidentify import free_text
-from workbench.study.step import STEPS
+from workbench.study.steps.step import STEPS
 
 Reader = TypeVar("Reader", bound=Callable[[Path], Any])
 Writer = TypeVar("Writer", bound=Callable[[Any, Path], None])

@@ -13,7 +13,7 @@ from workbench.core.errors import FileError, InputError
 from workbench.io.files.access import writing
 from workbench.study.plugins.catalogue import OWN_COMMANDS, plugins
 from workbench.study.plugins.finding import make_folder
-from workbench.study.step import STEPS
+from workbench.study.steps.step import STEPS
 
 _PACKAGE = "my_method"
 _SPELLINGS = re.compile("my_method|my-method|My method")

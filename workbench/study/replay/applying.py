@@ -13,7 +13,7 @@ from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
 from workbench.study.replay.planning import EVENTS, CaseLike, Plan, Question, as_case
 from workbench.study.replay.recipe import RECORDING, Recipe, RecipeStep
-from workbench.study.step import Place, find_step
+from workbench.study.steps.step import Place, find_step
 from workbench.study.study import Study
 
 _LEFT_OUT = "of the recipe is left out."

@@ -11,11 +11,11 @@ from workbench.core.data import Anatomy, Averages, Covariance, Recording, Transf
 from workbench.core.errors import PluginError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.study.graph import Graph, Item
-from workbench.study.parameter import REQUIRED
+from workbench.study.patient.resolver import Resolver
+from workbench.study.patient.supplying import supplies
 from workbench.study.replay.recipe import RECORDING, RecipeStep
-from workbench.study.resolver import Resolver
-from workbench.study.step import Step, known_step
-from workbench.study.supplying import supplies
+from workbench.study.steps.parameter import REQUIRED
+from workbench.study.steps.step import Step, known_step
 
 _ROLES = {Anatomy: "anatomy", Transform: "trans", Covariance: "noise"}
 _FILE_OF = {"import-events": "events", "import-spikes": "spikes", "annotate": "annotations"}

@@ -12,11 +12,11 @@ from workbench.core.signal.events.annotations import spelt
 from workbench.io.bids.sidecars import bad_spans
 from workbench.io.files.access import check_readable
 from workbench.io.files.sets import has_fingerprint
-from workbench.study.parameter import Otherwise, Parameter
 from workbench.study.replay import values
 from workbench.study.replay.case import Case
 from workbench.study.replay.recipe import RECORDING, SITE_ROLES, Patient, Recipe, RecipeStep
-from workbench.study.step import Place, find_step
+from workbench.study.steps.parameter import Otherwise, Parameter
+from workbench.study.steps.step import Place, find_step
 
 MARK_BAD, EVENTS = "mark-bad", "events"
 _SETTLE_BADS = (MARK_BAD, "sss", "rebuild-bads")

@@ -13,13 +13,13 @@ from workbench.core.errors import FileError, InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io.files.access import reading
 from workbench.io.tables.text import read_text
-from workbench.study.parameter import Parameter
+from workbench.study.patient.supplying import can_be_left_out
 from workbench.study.replay import values
 from workbench.study.replay.locating import line_of
 from workbench.study.replay.recipe import FORMAT, OWN_KEYS, RECORDING, Patient, Recipe, RecipeStep
 from workbench.study.replay.values import misspelt, shown
-from workbench.study.step import STEPS, Step, find_step
-from workbench.study.supplying import can_be_left_out
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import STEPS, Step, find_step
 
 LARGEST_TEXT, MOST_STEPS = 2_000_000, 1000
 _NAME = re.compile(r"[^\W\d][\w-]{0,79}")

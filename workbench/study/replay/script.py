@@ -6,7 +6,7 @@ from workbench import __version__
 from workbench.study.graph import Item
 from workbench.study.replay.outline import Outline, outline
 from workbench.study.replay.recipe import RecipeStep
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 from workbench.study.study import Study
 
 _HEADER = f'''\

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import InputError, listing
-from workbench.study.parameter import Parameter
 from workbench.study.plugins.catalogue import plugins
-from workbench.study.step import STEPS, Step
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import STEPS, Step
 
 _TYPES: dict[type | None, tuple[tuple[type, ...], str]] = {
     bool: ((bool,), "true or false"),

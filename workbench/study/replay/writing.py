@@ -12,7 +12,7 @@ from workbench.study.graph import Item
 from workbench.study.replay.outline import Outline, outline
 from workbench.study.replay.recipe import FORMAT, OWN_KEYS, SITE_ROLES, RecipeStep
 from workbench.study.replay.values import nothing
-from workbench.study.step import Step, find_step
+from workbench.study.steps.step import Step, find_step
 from workbench.study.study import Study
 
 _HEADER = f"""\

@@ -18,7 +18,7 @@ from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Choice, Notice, button, column, label, row, tooltip
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 
 _VOLUMES = "MRI volumes (*.nii *.nii.gz *.mgz *.mgh *.dcm *.zip);;All files (*)"
 _TO_THE_EDGE = "In a straight line to the nearest edge; negative inside"

@@ -14,7 +14,7 @@ from workbench.core.data import Recording, Table
 from workbench.gui.cleaning import SWITCHES, Switcher, switched_on
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import action, button, column, label, row, toolbar, tooltip
-from workbench.study.step import Place, place_of
+from workbench.study.steps.step import Place, place_of
 
 _CLEANING = (Place.COIL_SIGNALS, Place.SSS, Place.PROJECTIONS, Place.COMPONENTS)
 

@@ -15,7 +15,7 @@ from workbench.gui.filter_edges import MAINS_NOTCHES, Edges, frequencies_in, her
 from workbench.gui.theme import theme
 from workbench.gui.widgets import Choice, action, entry, label, menu_button, tooltip
 from workbench.study.graph import Item
-from workbench.study.step import known_step
+from workbench.study.steps.step import known_step
 
 _USUAL = {
     "highpass": (0.1, 0.3, 0.5, 1, 2, 3, 5, 10, 20, 80),

@@ -18,8 +18,8 @@ from workbench.gui.widgets import Choice, action, column
 from workbench.io.presets import presets, save_preset
 from workbench.report.dipole_table import dipole_columns, volume_text
 from workbench.steps.review import criteria_of
-from workbench.study.findings import LEFT_OUT, dipoles_of
 from workbench.study.graph import Item
+from workbench.study.patient.findings import LEFT_OUT, dipoles_of
 
 _LIMIT = "The 95% limit from noise alone, "
 _EDIT_CRITERIA = object()

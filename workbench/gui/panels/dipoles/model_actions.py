@@ -11,7 +11,7 @@ from workbench.core.errors import InputError
 from workbench.gui.desk import Desk
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
-from workbench.study.step import find_step
+from workbench.study.steps.step import find_step
 
 _SETUP = tuple(each.name for each in fields(api.ModelOptions))
 

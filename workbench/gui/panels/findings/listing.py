@@ -15,7 +15,7 @@ from workbench.gui.reviewing import review
 from workbench.gui.theme import theme
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import action, column, spell_out, splitter, toolbar
-from workbench.study.findings import ListedFinding, dipoles_of, why_not_drawn
+from workbench.study.patient.findings import ListedFinding, dipoles_of, why_not_drawn
 
 _HEADINGS = (
     Heading("No.", ".0f", "As in the report and the navigator. Only accepted findings have one"),

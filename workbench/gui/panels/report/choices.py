@@ -22,7 +22,7 @@ from workbench.gui.widgets import button, column, label, row, tooltip
 from workbench.report.contents import Contents
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
-from workbench.study.resolver import notes_item
+from workbench.study.patient.resolver import notes_item
 
 _PATIENT = {"patient": "Name", "patient_id": "ID", "born": "Born"}
 _NUMBER = Qt.ItemDataRole.UserRole

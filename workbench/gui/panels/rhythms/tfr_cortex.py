@@ -33,7 +33,7 @@ from workbench.steps.noise import ChosenNoise, NoiseOptions
 from workbench.steps.time_frequency import unfiltered_for
 from workbench.steps.trials import trials_of
 from workbench.study.graph import Item
-from workbench.study.supplying import forward_of
+from workbench.study.patient.supplying import forward_of
 
 _MODES = [
     ("The image's measure", ""),

@@ -29,7 +29,7 @@ from workbench.gui.widgets import Choice, action, column, label, menu_button, to
 from workbench.gui.workers import Worker
 from workbench.steps.imaging import TITLES
 from workbench.study.graph import Item
-from workbench.study.resolver import is_one_mri
+from workbench.study.patient.resolver import is_one_mri
 
 _LOOKS: dict[str, tuple[str, Any, list[tuple[str, Any]]]] = {
     "cortex surface": (

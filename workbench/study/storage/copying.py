@@ -11,10 +11,10 @@ from typing import Any
 from workbench.core.errors import FileError, StudyError
 from workbench.core.feedback import progress, warn
 from workbench.io.files.study_folders import DATABASE
-from workbench.study.codec import Codec
-from workbench.study.database import is_corruption, new_database, sealed, unsealed
-from workbench.study.folders import NOT_COPIED, new_study
-from workbench.study.store import Store
+from workbench.study.storage.codec import Codec
+from workbench.study.storage.database import is_corruption, new_database, sealed, unsealed
+from workbench.study.storage.folders import NOT_COPIED, new_study
+from workbench.study.storage.store import Store
 
 _BLOCK = 1 << 22
 _TABLES = {

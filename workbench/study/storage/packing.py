@@ -13,11 +13,11 @@ from workbench.io.files.access import check_readable, check_writable, writing
 from workbench.io.files.archives import ENDING, MANIFEST, extract_archive, write_archive
 from workbench.io.files.sets import files_read, opened_as
 from workbench.io.files.study_folders import DATABASE
-from workbench.study.copying import copy_database
-from workbench.study.database import DOCUMENTS
-from workbench.study.folders import NOT_COPIED, blaming, new_study
-from workbench.study.relinking import StudyFile, study_files
-from workbench.study.store import Store
+from workbench.study.storage.copying import copy_database
+from workbench.study.storage.database import DOCUMENTS
+from workbench.study.storage.folders import NOT_COPIED, blaming, new_study
+from workbench.study.storage.relinking import StudyFile, study_files
+from workbench.study.storage.store import Store
 from workbench.study.study import Study, store_of
 
 _FILES = "files"

@@ -12,7 +12,7 @@ from workbench.core.errors import FileError, StudyError
 from workbench.io.files.access import sync_folder, unwritable, writing
 from workbench.io.files.scratch import UNFINISHED, scratch_folder
 from workbench.io.files.study_folders import DATABASE
-from workbench.study.database import new_database
+from workbench.study.storage.database import new_database
 
 LOCK = "study.lock"
 NOT_COPIED = (f"{DATABASE}*", LOCK, f"{UNFINISHED}*")

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from workbench.core.errors import StudyError
 from workbench.io.files.digests import Memo, noting, recall, remembered
 from workbench.io.files.study_folders import connect
-from workbench.study.database import sealed, unsealed
+from workbench.study.storage.database import sealed, unsealed
 
 if TYPE_CHECKING:
-    from workbench.study.store import Store
+    from workbench.study.storage.store import Store
 
 _ROWS = "SELECT place, memo FROM digests"
 

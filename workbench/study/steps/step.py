@@ -14,8 +14,8 @@ from workbench.core.on_demand import request
 from workbench.core.signal.origin import check_origin, with_origin
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
-from workbench.study.groups import flattened
-from workbench.study.parameter import Parameter
+from workbench.study.steps.groups import flattened
+from workbench.study.steps.parameter import Parameter
 
 R = TypeVar("R")
 Carry = Callable[[Mapping[str, Any], Any, Any], dict[str, Any]]

@@ -16,11 +16,11 @@ from workbench.io.files.access import fingerprint
 from workbench.io.files.digests import Stamp, stamp_of
 from workbench.io.files.sets import files_read
 from workbench.io.recordings import FileSource
-from workbench.study.codec import Codec, DamagedError
-from workbench.study.database import sealed, unsealed
+from workbench.study.storage.codec import Codec, DamagedError
+from workbench.study.storage.database import sealed, unsealed
 
 if TYPE_CHECKING:
-    from workbench.study.store import Store
+    from workbench.study.storage.store import Store
 
 
 class Copies:

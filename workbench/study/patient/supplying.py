@@ -25,11 +25,11 @@ from workbench.core.data import (
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.forward.heads.model import HeadModel
-from workbench.study.findings import FITS
 from workbench.study.graph import Item
-from workbench.study.parameter import Parameter
-from workbench.study.resolver import Context, Resolver
-from workbench.study.step import Step
+from workbench.study.patient.findings import FITS
+from workbench.study.patient.resolver import Context, Resolver
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import Step
 
 _WITHOUT_TRIALS = ("none", "continuous")
 """What a blank choice of events says in a step that then needs none."""

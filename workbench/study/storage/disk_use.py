@@ -11,14 +11,14 @@ from workbench.core.data import Recording
 from workbench.core.errors import StudyError, unknown
 from workbench.core.feedback import stage, tracked
 from workbench.io.files.study_folders import DATABASE
-from workbench.study.codec import arrays_named
-from workbench.study.database import lacks_room
 from workbench.study.graph import RELEASE, Graph, Item
-from workbench.study.links import Link, links_of
-from workbench.study.relinking import reached_items, study_files
-from workbench.study.results import would_repeat
-from workbench.study.step import known_step
-from workbench.study.store import Store, parsed
+from workbench.study.steps.step import known_step
+from workbench.study.storage.codec import arrays_named
+from workbench.study.storage.database import lacks_room
+from workbench.study.storage.links import Link, links_of
+from workbench.study.storage.relinking import reached_items, study_files
+from workbench.study.storage.results import would_repeat
+from workbench.study.storage.store import Store, parsed
 from workbench.study.study import Study, maintaining, store_of
 
 Clearing = Literal["unused", "earlier", "all"]

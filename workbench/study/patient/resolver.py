@@ -30,7 +30,7 @@ from workbench.core.dipoles.uncertainty.errors import as_placed
 from workbench.core.errors import StudyError
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Graph, Item
-from workbench.study.patient import Header, Patient, Register, Visit, as_typed, header_of
+from workbench.study.patient.register import Header, Patient, Register, Visit, as_typed, header_of
 
 T = TypeVar("T")
 

@@ -25,16 +25,16 @@ from workbench.io.files.digests import LARGEST_SMALL, OF_LARGE
 from workbench.io.files.sets import has_fingerprint, opened_as, size_within, whole_fingerprint
 from workbench.io.files.study_folders import FORMAT_VERSION, STUDY_SIZE
 from workbench.io.recordings import FileSource, read_recording
-from workbench.study.codec import sources_named, with_sources
-from workbench.study.copies import identity_of
-from workbench.study.database import NEW_IN_FORMAT_2, sealed, unsealed
 from workbench.study.graph import Graph, Item
-from workbench.study.links import Link, links_of
-from workbench.study.mixed_files import Origin, Separation, repinned, shared_key
+from workbench.study.storage.codec import sources_named, with_sources
+from workbench.study.storage.copies import identity_of
+from workbench.study.storage.database import NEW_IN_FORMAT_2, sealed, unsealed
+from workbench.study.storage.links import Link, links_of
+from workbench.study.storage.mixed_files import Origin, Separation, repinned, shared_key
 from workbench.study.versions import plugin_revision
 
 if TYPE_CHECKING:
-    from workbench.study.store import Store
+    from workbench.study.storage.store import Store
 
 _PENDING = "sampled fingerprints"
 """The setting that lists the fingerprints and identities of format 1 that may still be sampled."""

@@ -10,7 +10,7 @@ from workbench.core.data.findings import USUAL_COLOUR
 from workbench.core.data.spikes import ACCEPTED
 from workbench.core.errors import StudyError, listing
 from workbench.study.graph import Item
-from workbench.study.resolver import Context, Placing, Resolver
+from workbench.study.patient.resolver import Context, Placing, Resolver
 
 FITS = (Dipoles, DipoleModel, Findings)
 PROPOSED, LEFT_OUT, TO_FIT = "proposed", "left out", "to be fitted"

@@ -16,9 +16,9 @@ from workbench.core.data import (
 from workbench.core.errors import InputError
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
-from workbench.study.resolver import CHOOSABLE, Resolver, is_one_mri
-from workbench.study.step import find_step, known_step
-from workbench.study.supplying import supplies
+from workbench.study.patient.resolver import CHOOSABLE, Resolver, is_one_mri
+from workbench.study.patient.supplying import supplies
+from workbench.study.steps.step import find_step, known_step
 
 Changes = dict[int, Item]
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from workbench.study.codec import anchored
 from workbench.study.graph import Item
+from workbench.study.storage.codec import anchored
 
 Link = tuple[Path, str]
 """A path, and the fingerprint that it had when it was read."""

@@ -18,13 +18,13 @@ from workbench.io.files.sets import has_fingerprint
 from workbench.io.formats import plugin_reader
 from workbench.io.presets import own_presets
 from workbench.io.recordings import FileSource
-from workbench.study.codec import ClearedError, DamagedError, anchored
 from workbench.study.graph import RELEASE, Graph, Item, files_among
-from workbench.study.mixed_files import is_doubtful, with_doubt_of
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
-from workbench.study.step import STEPS, Step
-from workbench.study.store import Store
+from workbench.study.steps.step import STEPS, Step
+from workbench.study.storage.codec import ClearedError, DamagedError, anchored
+from workbench.study.storage.mixed_files import is_doubtful, with_doubt_of
+from workbench.study.storage.store import Store
 from workbench.study.versions import plugin_revision as plugin_revision
 from workbench.study.versions import plugin_versions, running_versions
 

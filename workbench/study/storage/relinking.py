@@ -20,12 +20,12 @@ from workbench.core.feedback import (
 from workbench.io.files.access import check_readable
 from workbench.io.files.sets import has_fingerprint, size_of, size_within, whole_fingerprint
 from workbench.io.recordings import FileSource
-from workbench.study.codec import anchored, sources_named
 from workbench.study.graph import Item
-from workbench.study.links import Link, links_of
-from workbench.study.migration import migrate
-from workbench.study.step import known_step
-from workbench.study.store import Store
+from workbench.study.steps.step import known_step
+from workbench.study.storage.codec import anchored, sources_named
+from workbench.study.storage.links import Link, links_of
+from workbench.study.storage.migration import migrate
+from workbench.study.storage.store import Store
 from workbench.study.study import Study, maintaining, store_of
 
 FileState = Literal["present", "missing", "changed"]

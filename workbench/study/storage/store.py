@@ -14,14 +14,14 @@ from typing import Any, Literal, get_args
 
 from workbench.core.errors import FileError, StudyError
 from workbench.io.files.study_folders import DATABASE, FORMAT_VERSION
-from workbench.study import database as sql
-from workbench.study.codec import PATH_MARK, ClearedError, Codec, DamagedError
-from workbench.study.copies import Copies
-from workbench.study.database import sealed, unsealed
-from workbench.study.folders import IN_USE, WriterLock, create_study
 from workbench.study.graph import Item
-from workbench.study.kept_digests import KeptDigests
-from workbench.study.migration import migrate
+from workbench.study.storage import database as sql
+from workbench.study.storage.codec import PATH_MARK, ClearedError, Codec, DamagedError
+from workbench.study.storage.copies import Copies
+from workbench.study.storage.database import sealed, unsealed
+from workbench.study.storage.folders import IN_USE, WriterLock, create_study
+from workbench.study.storage.kept_digests import KeptDigests
+from workbench.study.storage.migration import migrate
 
 EditState = Literal["done", "undone", "dropped"]
 _EXTENT = "SELECT count(*), total(state = 'done') FROM edits"

@@ -1,0 +1,1 @@
+"""The patient: visits, what belongs to each result, and the findings."""

@@ -1,0 +1,1 @@
+"""What a step is: a typed function, with its parameters."""
