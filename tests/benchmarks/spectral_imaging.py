@@ -11,7 +11,7 @@ from tests.support import imaging, oracle
 from workbench import api
 from workbench.core.running.parallel import thread_count
 from workbench.core.spectral.cortex.maps import spectral_map
-from workbench.steps.trials import trials_of
+from workbench.steps.parameters.trials import trials_of
 
 WINDOW, SFREQ, FREQUENCY = (-400, 600), 500.0, 25
 

@@ -10,7 +10,7 @@ from tests.support import heads, oracle, simulate
 from workbench import api
 from workbench.core.dipoles.search.positions import Patterns
 from workbench.io.fif.sensors import sensors_from_info
-from workbench.steps.fit_setup import FitSetup
+from workbench.steps.dipoles.fit_setup import FitSetup
 
 
 def coloured_noise(info, count, seed):

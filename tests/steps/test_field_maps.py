@@ -10,7 +10,7 @@ from tests.support import oracle, simulate
 from workbench import api
 from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap
 from workbench.io.fif.sensors import sensors_from_info
-from workbench.steps.field_maps import template_scalp
+from workbench.steps.forward.field_maps import template_scalp
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 BADS = ["MEG 0231", "MEG 0232", "MEG 0243"]

@@ -11,7 +11,7 @@ from workbench import api
 from workbench.core.data import ArraySource
 from workbench.io.fif.sensors import sensors_from_info
 from workbench.io.presets import save_preset
-from workbench.steps.fit_setup import FitSetup
+from workbench.steps.dipoles.fit_setup import FitSetup
 
 AUDITORY = "vectorview/left_auditory-ave.fif"
 HALVES = {"Left": (-53.9, 16.1, 60.7), "Right": (50.2, 13.7, 71.1)}

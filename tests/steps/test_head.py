@@ -9,7 +9,7 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.forward.bem import conductor
-from workbench.steps.head import head_model_of
+from workbench.steps.forward.head_models import head_model_of
 
 AUDITORY = "vectorview/left_auditory-ave.fif"
 

@@ -14,8 +14,8 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.spectral.coupling.significance import rayleigh
 from workbench.core.statistics import corrections
-from workbench.steps.signals import signals_of
-from workbench.steps.trials import trials_of
+from workbench.steps.parameters.signals import signals_of
+from workbench.steps.parameters.trials import trials_of
 
 USUAL = {"window": WINDOW, "frequencies": (12, 32, 4), "reject": False}
 

@@ -14,7 +14,7 @@ from workbench.cli import main
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
 from workbench.core.spectral.cortex import maps
-from workbench.steps.trials import trials_of
+from workbench.steps.parameters.trials import trials_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 

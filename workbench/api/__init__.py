@@ -97,49 +97,75 @@ from workbench.report.facts import declare_facts as facts
 from workbench.report.facts import facts as _facts
 from workbench.report.output import finalise_report, report
 from workbench.report.sections import Section, report_section
-from workbench.steps.adjustments import (
-    annotate,
-    filter_recording,
-    list_annotations,
-    mark_bad,
-    set_baseline,
-    set_projections,
-)
-from workbench.steps.arithmetic import combine, find_peaks, list_rejections, merge_runs, resample
-from workbench.steps.artefacts import (
+from workbench.steps.anatomy.coregistration import coregister
+from workbench.steps.anatomy.coregistration import template as template_anatomy
+from workbench.steps.anatomy.segmentation import segment
+from workbench.steps.cleaning.artefacts import (
     describe_projections,
     find_blinks,
     find_heartbeats,
     make_projections,
 )
-from workbench.steps.averaging import average
-from workbench.steps.cleaning import clean, propose_cleaning
-from workbench.steps.cluster_tests import cluster_test, tfr_cluster_test
-from workbench.steps.coherence import coherence, coherence_map, coherent_sources
-from workbench.steps.common import (
-    BadChannels,
-    Baseline,
-    ConditionName,
-    Selection,
-    split_names,
+from workbench.steps.cleaning.chain import clean, propose_cleaning
+from workbench.steps.cleaning.head_movement import (
+    annotate_movement,
+    head_positions,
+    remove_coil_signals,
 )
-from workbench.steps.coregistration import coregister
-from workbench.steps.coregistration import template as template_anatomy
-from workbench.steps.dipole_accuracy import bootstrap, phantom
-from workbench.steps.dipole_data import DipoleInput, dipole_input
-from workbench.steps.dipole_models import apply_model, dipole_model, music, propose_model
-from workbench.steps.dipoles import fit_dipole
-from workbench.steps.estimates import average_sources, contrast, morph, source_map, source_peaks
-from workbench.steps.events import annotation_events, edit_events, find_events, import_events
-from workbench.steps.field_maps import field_map, move_head, rebuild_bads
-from workbench.steps.files import read
-from workbench.steps.find_spikes import find_similar_spikes, find_spikes, import_spikes
-from workbench.steps.fit_setup import ModelOptions
-from workbench.steps.group import from_study, grand_average, source_cluster_test
-from workbench.steps.head import BemSurfaces, Head, HeadOptions, SphereOrigin, Trans, head_model
-from workbench.steps.head_movement import annotate_movement, head_positions, remove_coil_signals
-from workbench.steps.ica import ica, remove_components
-from workbench.steps.imaging import (
+from workbench.steps.cleaning.ica import ica, remove_components
+from workbench.steps.cleaning.sss import sss
+from workbench.steps.cleaning.sss_bad_channels import find_sss_bads
+from workbench.steps.clinical.mapping.protocols import map_function
+from workbench.steps.clinical.report import pin_view, report_notes
+from workbench.steps.clinical.spikes.detection import (
+    find_similar_spikes,
+    find_spikes,
+    import_spikes,
+)
+from workbench.steps.clinical.spikes.fit import cluster_spikes, fit_spikes
+from workbench.steps.clinical.spikes.review import mark_spikes, review_spikes
+from workbench.steps.clinical.surgery.navigator import navigator_images
+from workbench.steps.clinical.surgery.navigator_export import navigator
+from workbench.steps.clinical.surgery.structures import (
+    find_vessels,
+    grow_lesion,
+    import_lesion,
+    lesion_distances,
+)
+from workbench.steps.dipoles.accuracy import bootstrap, phantom
+from workbench.steps.dipoles.data import DipoleInput, dipole_input
+from workbench.steps.dipoles.fit import fit_dipole
+from workbench.steps.dipoles.fit_setup import ModelOptions
+from workbench.steps.dipoles.models import apply_model, dipole_model, music, propose_model
+from workbench.steps.dipoles.review import dipole_table, review_dipoles
+from workbench.steps.forward.field_maps import field_map, move_head, rebuild_bads
+from workbench.steps.forward.head_models import (
+    BemSurfaces,
+    Head,
+    HeadOptions,
+    SphereOrigin,
+    Trans,
+    head_model,
+)
+from workbench.steps.forward.sources import forward, sensitivity, source_space
+from workbench.steps.imaging.data import (
+    CentredNoiseOptions,
+    ImagingInput,
+    imaging_input,
+    imaging_notes,
+    meg_rows,
+    single_trial_noise,
+    without_broken_channels,
+)
+from workbench.steps.imaging.estimates import (
+    average_sources,
+    contrast,
+    morph,
+    source_map,
+    source_peaks,
+)
+from workbench.steps.imaging.group import from_study, grand_average, source_cluster_test
+from workbench.steps.imaging.image import (
     Depth,
     ImagedSpan,
     Loose,
@@ -149,30 +175,50 @@ from workbench.steps.imaging import (
     image,
     import_prior,
 )
-from workbench.steps.imaging_data import (
-    CentredNoiseOptions,
-    ImagingInput,
-    imaging_input,
-    imaging_notes,
-    meg_rows,
-    single_trial_noise,
-    without_broken_channels,
+from workbench.steps.imaging.mce import project_to_surface
+from workbench.steps.imaging.regions import region, region_waveforms
+from workbench.steps.imaging.resolution import corrected_threshold, resolution
+from workbench.steps.parameters.common import (
+    BadChannels,
+    Baseline,
+    ConditionName,
+    Selection,
+    split_names,
 )
-from workbench.steps.minimum_current import project_to_surface
-from workbench.steps.navigator import navigator_images
-from workbench.steps.navigator_export import navigator
-from workbench.steps.noise import ChosenNoise, Noise, NoiseOptions
-from workbench.steps.phase_locking import phase_locking, phase_locking_contrast
-from workbench.steps.protocols import map_function
-from workbench.steps.quality import noise_covariance, suggest_bads
-from workbench.steps.regions import region, region_waveforms
-from workbench.steps.report import pin_view, report_notes
-from workbench.steps.resolution import corrected_threshold, resolution
-from workbench.steps.review import dipole_table, review_dipoles
-from workbench.steps.segmentation import segment
-from workbench.steps.signals import good_rows, signals_of
-from workbench.steps.sources import forward, sensitivity, source_space
-from workbench.steps.spectra import (
+from workbench.steps.parameters.noise import ChosenNoise, Noise, NoiseOptions
+from workbench.steps.parameters.signals import good_rows, signals_of
+from workbench.steps.parameters.trials import (
+    Event,
+    GivenEvents,
+    Reject,
+    TrialSource,
+    TrialWindow,
+    trials_of,
+)
+from workbench.steps.signal.adjustments import (
+    annotate,
+    filter_recording,
+    list_annotations,
+    mark_bad,
+    set_baseline,
+    set_projections,
+)
+from workbench.steps.signal.arithmetic import (
+    combine,
+    find_peaks,
+    list_rejections,
+    merge_runs,
+    resample,
+)
+from workbench.steps.signal.averaging import average
+from workbench.steps.signal.events import annotation_events, edit_events, find_events, import_events
+from workbench.steps.signal.files import read
+from workbench.steps.signal.quality import noise_covariance, suggest_bads
+from workbench.steps.spectral.cluster_tests import cluster_test, tfr_cluster_test
+from workbench.steps.spectral.coherence import coherence, coherence_map, coherent_sources
+from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
+from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
+from workbench.steps.spectral.spectra import (
     Bandwidth,
     FrequencyBand,
     OptionalEvent,
@@ -183,15 +229,8 @@ from workbench.steps.spectra import (
     segments_of,
     spectrum,
 )
-from workbench.steps.spectral_imaging import SeedPoint, spectral_image, spectral_map
-from workbench.steps.spikes import mark_spikes, review_spikes
-from workbench.steps.spikes_fitting import cluster_spikes, fit_spikes
-from workbench.steps.sss import sss
-from workbench.steps.sss_bads import find_sss_bads
-from workbench.steps.structures import find_vessels, grow_lesion, import_lesion, lesion_distances
-from workbench.steps.time_frequency import tfr, tfr_baseline
-from workbench.steps.trials import Event, GivenEvents, Reject, TrialSource, TrialWindow, trials_of
-from workbench.steps.tse import tse
+from workbench.steps.spectral.time_frequency import tfr, tfr_baseline
+from workbench.steps.spectral.tse import tse
 from workbench.study.graph import Item
 from workbench.study.patient.findings import ListedFinding, findings_table
 from workbench.study.patient.register import Patient, Visit

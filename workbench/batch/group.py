@@ -16,7 +16,7 @@ from workbench.core.feedback import stage, warn
 from workbench.core.imaging.estimates.geometry import same_sources
 from workbench.core.imaging.estimates.group_clusters import cluster_table
 from workbench.io import writers
-from workbench.steps.group import FEWEST_SUBJECTS, source_cluster_test
+from workbench.steps.imaging.group import FEWEST_SUBJECTS, source_cluster_test
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.study import Study

@@ -12,7 +12,7 @@ from workbench.core.errors import unknown
 from workbench.io import writers
 from workbench.report.patient import patient_lines
 from workbench.report.summary import columns_of, summary
-from workbench.steps.navigator_export import OPTIONS
+from workbench.steps.clinical.surgery.navigator_export import OPTIONS
 from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.storage.store import is_study
 

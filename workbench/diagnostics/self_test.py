@@ -25,8 +25,8 @@ from workbench.core.feedback import collecting_warnings, progress, stage
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.signal.averaging import trials
 from workbench.core.spectral.spectra.welch import welch
-from workbench.steps.adjustments import filter_recording
-from workbench.steps.dipoles import fit_dipole
+from workbench.steps.dipoles.fit import fit_dipole
+from workbench.steps.signal.adjustments import filter_recording
 
 _ORIGIN = np.array([0.0, 0.0, 0.04])
 _SOURCE, _MOMENT = np.array([-0.045, 0.015, 0.08]), np.array([1e-8, 3e-8, 0.0])

@@ -7,7 +7,7 @@ from workbench import api
 from workbench.core.cleaning.head_tracking.removal import is_coil_free
 from workbench.core.data.operators import projection_keys
 from workbench.core.feedback import stage
-from workbench.steps.cleaning import TSSS_WINDOW
+from workbench.steps.cleaning.chain import TSSS_WINDOW
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.steps.step import Step

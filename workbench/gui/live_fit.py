@@ -7,7 +7,7 @@ from PySide6.QtCore import QObject, Signal
 
 from workbench.core.data import Dipoles
 from workbench.gui.workers import Worker
-from workbench.steps.fit_setup import FitSetup
+from workbench.steps.dipoles.fit_setup import FitSetup
 
 Request = tuple[dict[str, Any], float]
 """The arguments of `FitSetup`, with results for inputs, and the time in seconds."""

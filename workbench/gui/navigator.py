@@ -13,7 +13,7 @@ from workbench.gui.forms.fields import ChoiceField, field_for
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Notice, button, column, label, row, tooltip
 from workbench.io.results.navigator import WRITERS
-from workbench.steps.navigator_export import OPTIONS, markable, tell_unmarked
+from workbench.steps.clinical.surgery.navigator_export import OPTIONS, markable, tell_unmarked
 
 TITLE = "Navigator images"
 

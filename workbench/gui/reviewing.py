@@ -8,7 +8,7 @@ from workbench.core.dipoles.review import Criterion
 from workbench.core.errors import listing
 from workbench.gui.desk import Desk
 from workbench.io.presets import presets
-from workbench.steps.review import USUAL_CRITERIA, criteria_of
+from workbench.steps.dipoles.review import USUAL_CRITERIA, criteria_of
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 

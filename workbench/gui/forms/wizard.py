@@ -18,7 +18,7 @@ from workbench.gui.reviewing import chosen_criteria, criteria_name, described, r
 from workbench.gui.widgets import Notice, button, holder, label
 from workbench.report.dipole_table import volume_text
 from workbench.report.region import region_sentence
-from workbench.steps.fit_setup import SETUP_PARAMETERS, FitSetup
+from workbench.steps.dipoles.fit_setup import SETUP_PARAMETERS, FitSetup
 from workbench.study.graph import Item
 
 

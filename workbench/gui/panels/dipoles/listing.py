@@ -17,7 +17,7 @@ from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Choice, action, column
 from workbench.io.presets import presets, save_preset
 from workbench.report.dipole_table import dipole_columns, volume_text
-from workbench.steps.review import criteria_of
+from workbench.steps.dipoles.review import criteria_of
 from workbench.study.graph import Item
 from workbench.study.patient.findings import LEFT_OUT, dipoles_of
 

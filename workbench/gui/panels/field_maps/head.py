@@ -10,7 +10,7 @@ from workbench.core.running.memory import record_cache
 from workbench.gui.desk import Desk
 from workbench.gui.heads import head_in_view
 from workbench.gui.workers import Worker
-from workbench.steps.field_maps import template_scalp
+from workbench.steps.forward.field_maps import template_scalp
 
 _TEMPLATE = "Template head"
 _template_scalp = record_cache(2)(template_scalp)

@@ -28,10 +28,10 @@ from workbench.gui.views.tf_image import Box
 from workbench.gui.views.threshold_bar import ThresholdBar
 from workbench.gui.widgets import Choice, button, column, holder, label, row, tooltip
 from workbench.gui.workers import Worker
-from workbench.steps.imaging_data import trials_with_noise
-from workbench.steps.noise import ChosenNoise, NoiseOptions
-from workbench.steps.time_frequency import unfiltered_for
-from workbench.steps.trials import trials_of
+from workbench.steps.imaging.data import trials_with_noise
+from workbench.steps.parameters.noise import ChosenNoise, NoiseOptions
+from workbench.steps.parameters.trials import trials_of
+from workbench.steps.spectral.time_frequency import unfiltered_for
 from workbench.study.graph import Item
 from workbench.study.patient.supplying import forward_of
 

@@ -10,7 +10,7 @@ from workbench.core.data import Averages, Recording, SourceEstimate, SourceMap
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import entry
 from workbench.gui.workers import Then
-from workbench.steps.imaging import TITLES
+from workbench.steps.imaging.image import TITLES
 from workbench.study.graph import Item
 
 MOST_PANES = 4

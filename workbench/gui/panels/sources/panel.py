@@ -27,7 +27,7 @@ from workbench.gui.views.cortex_geometry import spreads_of
 from workbench.gui.views.head_picture import Marker
 from workbench.gui.widgets import Choice, action, column, label, menu_button, toolbar
 from workbench.gui.workers import Worker
-from workbench.steps.imaging import TITLES
+from workbench.steps.imaging.image import TITLES
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import is_one_mri
 

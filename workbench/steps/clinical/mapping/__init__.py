@@ -1,0 +1,1 @@
+"""Preoperative mapping of functions."""

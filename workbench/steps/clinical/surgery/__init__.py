@@ -1,0 +1,1 @@
+"""The lesion, the vessels and the navigator's images."""

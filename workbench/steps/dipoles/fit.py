@@ -1,0 +1,74 @@
+"""Dipole fitting."""
+
+from typing import Annotated
+
+from workbench.core.data import Averages, Dipoles, Recording
+from workbench.steps.dipoles.fit_setup import FitOptions, FitSetup, Pick
+from workbench.steps.forward.head_models import Point
+from workbench.steps.parameters.common import ConditionName
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+_XYZ = ("x", "y", "z")
+_MIDLINE = 0.01  # Nearer than this, the head frame cannot tell the hemisphere.
+
+
+def _label(dipoles: Dipoles) -> str:
+    first, last = dipoles.time[[0, -1]] * 1e3
+    span = f"Dipole at {first:.0f}" if len(dipoles) == 1 else f"Dipoles {first:.0f} to {last:.0f}"
+    x = dipoles.position[:, 0]
+    side = " (left)" if (x < -_MIDLINE).all() else " (right)" if (x > _MIDLINE).all() else ""
+    return ", ".join(filter(None, [f"{span} ms{side}", dipoles.condition]))
+
+
+@step("Fit dipole", menu="Dipoles", label=_label, presets=("limits",))
+def fit_dipole(
+    data: Averages | Recording,
+    time: Annotated[
+        float,
+        Param(
+            "The nearest sample is fitted. A recording's first sample is at 0.",
+            "ms",
+            personal="in-recording",
+            otherwise="asked",
+        ),
+    ],
+    until: Annotated[
+        float | None,
+        Param("The end of a range of samples.", "ms", blank="one sample", personal="in-recording"),
+    ] = None,
+    pick: Annotated[
+        Pick, Param("Of a range, keep each sample, the strongest, or the best explained.")
+    ] = "each",
+    condition: ConditionName = None,
+    *,
+    options: FitOptions,
+    position: Annotated[
+        Point | None,
+        Param(
+            "Keep the dipole here; head frame.",
+            "mm",
+            parts=_XYZ,
+            blank="free",
+            advanced=True,
+            personal=True,
+            otherwise="asked",
+        ),
+    ] = None,
+    orientation: Annotated[
+        Point | None,
+        Param(
+            "Keep the moment along this; head frame.",
+            parts=_XYZ,
+            blank="free",
+            advanced=True,
+            personal=True,
+            otherwise="asked",
+        ),
+    ] = None,
+) -> Dipoles:
+    """Fit one current dipole to an average or a recording, at one time or over a range."""
+    setup = FitSetup(data, condition, position, orientation, **vars(options))
+    fit = setup.fit(time / 1e3, None if until is None else until / 1e3, pick)
+    setup.check(fit)
+    return fit.dipoles

@@ -1,0 +1,1 @@
+"""Head models, source spaces, forward models and field maps."""

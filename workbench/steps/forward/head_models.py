@@ -1,0 +1,341 @@
+"""Head models, and the options by which other steps choose one."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+
+from workbench.core.anatomy.coregistration.placing import (
+    check_upright,
+    count_on_scalp,
+    head_landmarks,
+)
+from workbench.core.anatomy.coregistration.scaling import fitted_template
+from workbench.core.data import (
+    Anatomy,
+    Averages,
+    Coregistration,
+    Digitization,
+    Dipoles,
+    Recording,
+    Sensors,
+    Surface,
+    Transform,
+)
+from workbench.core.errors import InputError
+from workbench.core.feedback import aside, collecting_warnings, warn
+from workbench.core.forward.heads import building
+from workbench.core.forward.heads.building import CONDUCTIVITIES
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
+from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere
+from workbench.core.running.memory import record_cache
+from workbench.io.anatomy.template import template_shells
+from workbench.steps.anatomy.segmentation import segment
+from workbench.study.steps.groups import parameter_group
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+Point = tuple[float, float, float]
+Model = Literal[
+    "auto",
+    "sphere",
+    "points-sphere",
+    "skull-sphere",
+    "local-sphere",
+    "overlapping-spheres",
+    "bem-1",
+    "bem-3",
+    "template",
+]
+_XYZ = ("x", "y", "z")
+_USUAL_SPHERE = (0, 0, 40)
+
+_ORIGIN = Param(
+    "A sphere's origin in the head frame.",
+    "mm",
+    parts=_XYZ,
+    blank="0 0 40",
+    personal=True,
+    shared=lambda origin: origin == _USUAL_SPHERE,
+)
+
+
+def _former_sphere(given: Mapping[str, Any]) -> Any:
+    return given.get("sphere") or (None if given.get("bem") or given.get("head") else _USUAL_SPHERE)
+
+
+def _former_model(given: Mapping[str, Any]) -> Any:
+    if given["model"] != "auto" or given.get("sphere") or given.get("around"):
+        return given["model"]
+    return "bem-1" if given.get("trans") or given.get("subject") else "points-sphere"
+
+
+TypedOrigin = Annotated[Point | None, _ORIGIN]
+SphereOrigin = Annotated[
+    Point | None,
+    replace(
+        _ORIGIN,
+        help="A sphere's origin in the head frame. By default the model is the patient's own "
+        "skull if there is a coregistration, and else the template's, scaled to the head points.",
+        blank="best model",
+        formerly=_former_sphere,
+    ),
+]
+BemSurfaces = Annotated[
+    Anatomy | None,
+    Param(
+        "Surfaces for a boundary-element model: scalp, outer and inner skull give three "
+        "compartments, the inner skull alone one.",
+        label="BEM surfaces",
+        advanced=True,
+    ),
+]
+Trans = Annotated[
+    Coregistration | Transform | None,
+    Param("The coregistration, or a transform between head and MRI.", label="Coregistration"),
+]
+Head = Annotated[
+    HeadModel | None,
+    Param(
+        "A head model made earlier, in place of a sphere or surfaces.",
+        label="Head model",
+        blank="automatic",
+    ),
+]
+
+
+@parameter_group()
+class HeadOptions:
+    """Which head model a step uses. With none of them it is the best that there is."""
+
+    sphere: SphereOrigin = None
+    head: Head = None
+    bem: BemSurfaces = None
+    trans: Trans = None
+
+    def head_model(self, sensors: Sensors) -> HeadModel:
+        """Return the model for a measurement with these sensors."""
+        return head_model_of(sensors, self.sphere, self.bem, self.trans, self.head)
+
+    def suited_to(self, dipoles: Dipoles) -> Self:
+        """Return the options with the sphere that `dipoles` were fitted in, if they choose no head.
+
+        A position makes up for the errors of its own head model, and of no other.
+        """
+        origins = dipoles.origin[np.isfinite(dipoles.origin).all(axis=1)]
+        in_a_sphere = not dipoles.head_model or "sphere at" in dipoles.head_model.lower()
+        if self.sphere or self.head or self.bem or not (in_a_sphere and len(origins)):
+            return self
+        x, y, z = origins[0] * 1e3
+        return replace(self, sphere=(x, y, z))
+
+
+@step("Head model", menu="Anatomy", unadjusted_input=True, label=lambda head: head.title)
+def head_model(
+    measurement: Recording | Averages,
+    model: Annotated[
+        Model,
+        Param(
+            "A sphere, typed in or fitted to the head points, the inner skull or a part of it; a "
+            "sphere for each sensor; or a boundary-element model of one or three compartments; "
+            "or the template's, scaled to the head points. auto is bem-1 with the patient's "
+            "anatomy, and otherwise template.",
+            formerly=_former_model,
+        ),
+    ] = "auto",
+    trans: Trans = None,
+    subject: Annotated[
+        Anatomy | None, Param("The anatomy with the surfaces.", blank="the coregistration's")
+    ] = None,
+    sphere: TypedOrigin = None,
+    around: Annotated[
+        Point | None,
+        Param(
+            "For local-sphere: the place of interest, in the MRI frame.",
+            "mm",
+            parts=_XYZ,
+            suggest="point",
+            personal=True,
+            otherwise="asked",
+        ),
+    ] = None,
+    radius: Annotated[
+        float, Param("For local-sphere: the skull is fitted this far around.", "mm", minimum=10)
+    ] = 70,
+    conductivities: Annotated[
+        Point,
+        Param(
+            "For bem-3. With one compartment the field depends on none.",
+            "S/m",
+            minimum=1e-4,
+            maximum=10,
+            parts=("brain", "skull", "scalp"),
+            advanced=True,
+        ),
+    ] = CONDUCTIVITIES,
+) -> HeadModel:
+    """Make a model of the head's conductivity, for dipole fits and lead fields.
+
+    If the inner skull is known, every model keeps its sources inside it.
+    """
+    sensors = measurement.sensors
+    if isinstance(trans, Transform) and subject is None:
+        raise InputError("A transform has no surfaces. Give the subject as well.")
+    head = _placed(subject, trans)
+    if model == "auto":
+        model = "sphere" if sphere else "local-sphere" if around else model
+    for name, given, owner in [
+        ("sphere", sphere, "sphere"),
+        ("around", around, "local-sphere"),
+        ("conductivities", conductivities != CONDUCTIVITIES, "bem-3"),
+    ]:
+        if given and model != owner:
+            raise InputError(f"{name} belongs to the model {owner}, not {model}. Leave it out.")
+    if model == "auto":
+        return best_model(sensors, head)
+    if model == "template":
+        return _template(sensors, head if head and head.anatomy.is_template else None)
+    if model == "sphere":
+        return building.typed_sphere(sensors, sphere and np.array(sphere) / 1e3, head)
+    if model == "points-sphere":
+        return building.points_sphere(sensors, head)
+    if head is None:
+        raise InputError(
+            f"The model {model} needs the skull. Give a coregistration, or a subject and a "
+            "transform; without an MRI, use the template."
+        )
+    if model in ("bem-1", "bem-3"):
+        return building.bem(sensors, head, conductivities[: 3 if model == "bem-3" else 1])
+    if model == "skull-sphere":
+        return building.skull_sphere(sensors, head)
+    if model == "overlapping-spheres":
+        return building.overlapping_spheres(sensors, head)
+    if around is None:
+        raise InputError("A local sphere needs a place. Give around, in MRI millimetres.")
+    return building.local_sphere(sensors, head, np.array(around) / 1e3, radius / 1e3)
+
+
+def head_model_of(
+    sensors: Sensors,
+    sphere: Point | None,
+    bem: Anatomy | None,
+    trans: Coregistration | Transform | None,
+    head: HeadModel | None,
+) -> HeadModel:
+    """The model that a step's options ask for. With none, it is the best that there is.
+
+    `trans` places `bem`. Beside a sphere, a coregistration's inner skull bounds the sources.
+    """
+    given = [name for name, each in [("sphere", sphere), ("bem", bem), ("head", head)] if each]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each choose a head model. Give only one of them.")
+    if head:
+        if trans and head.head_to_mri and not _same(_transform(trans), head.head_to_mri):
+            raise InputError(
+                "The head model was made with another coregistration than the one given. "
+                "Make it anew with this one."
+            )
+        if head.anatomy and head.anatomy.caveat:
+            warn(head.anatomy.caveat)
+        if head.anatomy is None and isinstance(trans, Coregistration):
+            return replace(head, anatomy=trans.anatomy, head_to_mri=trans.head_to_mri)
+        return head
+    anatomy = _placed(bem, trans)
+    if bem and anatomy:
+        layers = 3 if bem.surfaces.keys() >= set(LAYERS) else 1
+        return building.bem(sensors, anatomy, CONDUCTIVITIES[:layers])
+    if sphere:
+        return building.typed_sphere(sensors, np.array(sphere) / 1e3, anatomy)
+    return best_model(sensors, anatomy)
+
+
+def best_model(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
+    """The patient's skull; else the template's; else a sphere, fitted if the points allow it."""
+    sensors.head_position()
+    if sensors.digitization:
+        check_upright(sensors.digitization)
+    if head and head.anatomy.is_template:
+        return _template(sensors, head)
+    if head and (anatomy := _with_skull(head.anatomy)):
+        model = building.bem(
+            sensors, replace(head, anatomy=anatomy, mends=True), CONDUCTIVITIES[:1]
+        )
+        return replace(model, title=f"{model.title} of the patient's skull")
+    try:
+        model = _template(sensors, None)
+    except InputError as error:
+        if head_sphere(sensors.digitization).centre is None:
+            model = building.typed_sphere(sensors, None, None)
+        else:
+            warn(f"The template head does not fit, so a sphere is used. {error}")
+            model = building.points_sphere(sensors, None)
+    return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri) if head else model
+
+
+@record_cache(2)
+def _with_skull(anatomy: Anatomy) -> Anatomy | None:
+    if "inner_skull" in anatomy.surfaces:
+        return anatomy
+    with suppress(InputError), aside(), collecting_warnings() as doubts:
+        found = segment(anatomy) if anatomy.t1 else None
+        # Nobody has looked at these outlines, so they are used only if nothing spoke against them.
+        if found and not doubts:
+            skull = {"inner_skull": found.surfaces["inner_skull"]}
+            return replace(anatomy, surfaces=anatomy.surfaces | skull)
+    return None
+
+
+def _template(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
+    """In the template as `head` has it, or else as it fits the digitised points."""
+    if head:
+        warn(head.anatomy.caveat)
+        skull = head.anatomy.surface("inner_skull").transformed(head.head_to_mri.inverse())
+        model = building.template_bem(sensors, skull)
+        return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri)
+    points = sensors.digitization
+    if not points or (head_landmarks(points) is None and count_on_scalp(points) < FEWEST_POINTS):
+        raise InputError(
+            "The measurement has no digitised points to scale the template to. Use a sphere."
+        )
+    skull, doubts = _template_skull(np.asarray(points.xyz, float).tobytes(), points.roles)
+    for doubt in doubts:
+        warn(doubt)
+    return building.template_bem(sensors, skull)
+
+
+@record_cache(4)
+def _template_skull(xyz: bytes, roles: tuple[str, ...]) -> tuple[Surface, list[str]]:
+    """The points come as bytes, so that all files of one digitisation share the fit."""
+    points = Digitization(np.frombuffer(xyz).reshape(-1, 3), "head", roles)
+    with aside(), collecting_warnings() as doubts:
+        fitted = fitted_template(template_shells(), points)
+    assert fitted.head_to_mri
+    return fitted.surface("inner_skull").transformed(fitted.head_to_mri.inverse()), doubts
+
+
+def _transform(trans: Coregistration | Transform) -> Transform:
+    transform = trans.head_to_mri if isinstance(trans, Coregistration) else trans
+    return transform.directed("head", "mri")
+
+
+def _same(first: Transform, second: Transform) -> bool:
+    return np.allclose(first.matrix, second.matrix, rtol=0, atol=1e-5)
+
+
+def unplaced(anatomy: Anatomy) -> InputError:
+    return InputError(
+        f"Nothing says where {anatomy.name} lay in the helmet. Give trans: a coregistration, or "
+        "the file of 'coregister MEASUREMENT --anatomy FOLDER -o head-trans.fif'."
+    )
+
+
+def _placed(anatomy: Anatomy | None, trans: Coregistration | Transform | None) -> PlacedHead | None:
+    anatomy = anatomy or (trans.anatomy if isinstance(trans, Coregistration) else None)
+    if anatomy is None:
+        return None
+    if not (trans := trans or anatomy.head_to_mri):
+        raise unplaced(anatomy)
+    return PlacedHead(anatomy, _transform(trans))

@@ -1,0 +1,269 @@
+"""What is made of source estimates: maps, peaks, contrasts, morphs and averages."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.anatomy.cortex.morph import morph_matrix
+from workbench.core.anatomy.source_spaces.placing import cortical_space, volume_space
+from workbench.core.data import Anatomy, Forward, SourceEstimate, SourceMap, SourceSpace, Table
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, warn
+from workbench.core.imaging.estimates import arithmetic
+from workbench.core.imaging.estimates import geometry as space
+from workbench.core.imaging.estimates.arithmetic import OverTime, Values, as_estimate
+from workbench.core.imaging.estimates.peaks import peak_rows, peak_table
+from workbench.io.anatomy.template import template
+from workbench.io.fif.source_spaces import node_numbers
+from workbench.steps.forward.sources import tell_caveat, with_cortex
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+_MOST_CAVEATS = 3
+Imaged = Annotated[SourceEstimate | SourceMap, Param("A source estimate or a source map.")]
+OwnSubject = Annotated[
+    Anatomy | None,
+    Param(
+        "The subject, for the surfaces, labels and MNI coordinates that a file lacks.",
+        blank="its own",
+        advanced=True,
+    ),
+]
+OwnForward = Annotated[
+    Forward | None,
+    Param(
+        "The forward model, for the positions that an .stc file lacks.",
+        blank="its own",
+        advanced=True,
+    ),
+]
+Until = Annotated[float | None, Param("The end of a span from time.", "ms", blank="one sample")]
+Magnitudes = Annotated[bool, Param("Drop the signs of the values first.")]
+
+
+def located(sources: SourceSpace, subject: Anatomy | None, forward: Forward | None) -> SourceSpace:
+    """Sources from a file, with what their forward model and their subject add."""
+    if forward:
+        known = forward.sources
+        if not known.vertices:
+            known = replace(known, nodes=node_numbers(known))
+        sources = space.among(sources, known)
+    if subject:
+        with stage(0, 0):
+            subject = with_cortex(subject) if sources.vertices else subject
+        sources = space.within_subject(sources, subject)
+    return sources
+
+
+def placed(result: Values, subject: Anatomy | None, forward: Forward | None) -> Values:
+    sources = located(result.sources, subject, forward)
+    tell_caveat(sources.anatomy)
+    return replace(result, sources=sources)
+
+
+def span_in(
+    result: SourceEstimate | SourceMap, time: float | None, until: float | None
+) -> tuple[int, int]:
+    """The samples that `time` and `until` (ms) mean. A map has its one, whatever they are."""
+    if isinstance(result, SourceMap):
+        return 0, 1
+    return arithmetic.samples_of(result, time and time / 1e3, until and until / 1e3)
+
+
+def _title(result: SourceEstimate | SourceMap) -> str:
+    return result.title
+
+
+@step("Source map", menu="Sources", label=_title)
+def source_map(
+    estimate: SourceEstimate,
+    time: Annotated[
+        float | None, Param("The time, or the start of a span.", "ms", blank="the strongest")
+    ] = None,
+    until: Until = None,
+    measure: Annotated[
+        OverTime, Param("Over a span: the mean, the root mean square or the largest magnitude.")
+    ] = "mean",
+    subject: OwnSubject = None,
+    forward: OwnForward = None,
+) -> SourceMap:
+    """Take one value for each source from an estimate, at a time or over a span."""
+    estimate = placed(estimate, subject, forward)
+    start, stop = span_in(estimate, time, until)
+    if time is None and until is None:
+        values, samples = arithmetic.extremes(estimate, start, stop)
+        start = int(samples[np.abs(values).argmax()])
+        stop = start + 1
+    return replace(arithmetic.span_map(estimate, start, stop, measure), notes=estimate.notes)
+
+
+@step("Source peaks", menu="Sources", label=lambda table: f"Source peaks ({len(table)})")
+def source_peaks(
+    estimate: Imaged,
+    time: Annotated[
+        float | None, Param("The time, or the start of a span.", "ms", blank="all times")
+    ] = None,
+    until: Until = None,
+    threshold: Annotated[
+        float, Param("The least magnitude, in the unit that is shown.", minimum=0)
+    ] = 0,
+    separation: Annotated[
+        float, Param("Pass over a peak this near to a stronger one.", "mm", minimum=0)
+    ] = 20,
+    most: Annotated[int, Param("The number of peaks.", minimum=1)] = 10,
+    subject: OwnSubject = None,
+    forward: OwnForward = None,
+) -> Table:
+    """List the strongest places, with their labels and their MRI, MNI and head coordinates.
+
+    Over a span, each source counts with its largest magnitude, and the time of that is given.
+    """
+    whole = as_estimate(placed(estimate, subject, forward))
+    space.check_positions(whole.sources)
+    with stage(0, 0.9):
+        values, samples = arithmetic.extremes(whole, *span_in(estimate, time, until))
+    values *= whole.factor
+    with stage(0.9, 1):
+        rows = peak_rows(whole.sources, values, threshold, separation / 1e3, most)
+    if not rows:
+        warn(f"There is no peak: the largest magnitude is {np.abs(values).max():.3g}.")
+    times = whole.start + samples / whole.sfreq if isinstance(estimate, SourceEstimate) else None
+    head_to_mri = forward.head_to_mri if forward else whole.head_to_mri
+    return peak_table(whole, rows, values, times, head_to_mri)
+
+
+@step("Contrast", menu="Sources", label=_title)
+def contrast(
+    first: Imaged,
+    second: Annotated[SourceEstimate | SourceMap, Param("What is subtracted from the first.")],
+    magnitudes: Magnitudes = False,
+) -> SourceEstimate | SourceMap:
+    """Subtract one estimate or map from another, source by source."""
+    if not space.same_sources(first.sources, second.sources):
+        raise InputError(
+            f"The two are on different sources ({len(first.sources)} and {len(second.sources)}). "
+            "Make both with one forward model, or morph both to one subject."
+        )
+    tell_caveat(first.sources.anatomy)
+    one, other = as_estimate(first), as_estimate(second)
+    alike = one.method == other.method
+    name = " \u2212 ".join((alike and each.condition) or each.title for each in (one, other))
+    return arithmetic.weighted_sum([first, second], [1.0, -1.0], name, magnitudes)
+
+
+def _target(origin: SourceSpace, to: Anatomy | None, spacing: float | None) -> SourceSpace:
+    if origin.vertices:
+        return cortical_space(with_cortex(to or template()), spacing and spacing / 1e3)
+    space.check_positions(origin)
+    return volume_space(to or template(), spacing / 1e3 if spacing else space.spacing_of(origin))
+
+
+def _check_spheres(origin: SourceSpace) -> None:
+    if origin.vertices and not (
+        origin.anatomy.cortex and origin.anatomy.cortex[0].sphere is not None
+    ):
+        raise InputError(
+            f"The sources of {origin.anatomy.name} have no registration spheres. Give subject to "
+            "morph: the FreeSurfer subject that they were made for, with its surf/?h.sphere.reg."
+        )
+
+
+def _with_caveats(target: SourceSpace, origins: Sequence[SourceSpace]) -> SourceSpace:
+    caveats = dict.fromkeys(each.anatomy.caveat for each in (target, *origins))
+    if len(caveats) > _MOST_CAVEATS:  # Each scaled template goes on to give its own scale.
+        caveats = dict.fromkeys("".join(each.partition(". ")[:2]).strip() for each in caveats)
+    for caveat in filter(None, caveats):
+        warn(caveat)
+    return replace(target, anatomy=replace(target.anatomy, caveat=" ".join(filter(None, caveats))))
+
+
+def _morphed(result: Values, target: SourceSpace, smooth: int) -> Values:
+    origin = result.sources
+    if origin.vertices:
+        return arithmetic.morphed(result, morph_matrix(origin, target, smooth), target)
+    if smooth:
+        warn("A lattice is interpolated, and smooth is not used.")
+    return arithmetic.morphed(result, space.lattice_morph_matrix(origin, target), target)
+
+
+@step(
+    "Morph",
+    menu="Sources",
+    label=lambda result: f"{result.title}, on {result.sources.anatomy.name}",
+)
+def morph(
+    source_map: Annotated[
+        SourceMap | SourceEstimate, Param("A source map or a source estimate.", label="What")
+    ],
+    to: Annotated[
+        Anatomy | None, Param("The subject to morph to.", blank="the template", anyones=True)
+    ] = None,
+    subject: OwnSubject = None,
+    spacing: Annotated[
+        float | None,
+        Param(
+            "Of the result's sources. By default every vertex, or the lattice's own.",
+            "mm",
+            minimum=2,
+            maximum=50,
+            blank="automatic",
+        ),
+    ] = None,
+    smooth: Annotated[
+        int,
+        Param("First average each vertex with its neighbours this often.", minimum=0, maximum=50),
+    ] = 0,
+    forward: OwnForward = None,
+) -> SourceMap | SourceEstimate:
+    """Carry a map or an estimate to another subject.
+
+    A cortex goes by FreeSurfer's registration spheres, and a lattice by MNI coordinates.
+    """
+    result = placed(source_map, subject, forward)
+    _check_spheres(result.sources)
+    with stage(0, 0.5):
+        target = _with_caveats(_target(result.sources, to, spacing), [result.sources])
+    with stage(0.5, 1):
+        return _morphed(result, target, smooth)
+
+
+def on_shared_sources(
+    estimates: Sequence[SourceEstimate | SourceMap], spacing: float | None
+) -> list[SourceEstimate | SourceMap]:
+    """As they are if their sources are the same; else on the template, `spacing` (mm) apart."""
+    origins, results = [each.sources for each in estimates], list(estimates)
+    if all(space.same_sources(origins[0], each) for each in origins):
+        results[0] = replace(results[0], sources=_with_caveats(origins[0], origins))
+    else:
+        if len({bool(each.vertices) for each in origins}) > 1:
+            raise InputError("Some are on a cortex and others on a lattice. Use one kind for all.")
+        for each in origins:
+            _check_spheres(each)
+        target = _with_caveats(_target(origins[0], None, spacing), origins)
+        for k, result in enumerate(estimates):
+            with stage(k / len(results), (k + 1) / len(results)):
+                results[k] = _morphed(result, target, 0)
+    return results
+
+
+@step("Average over subjects", menu="Sources", label=_title)
+def average_sources(
+    estimates: Annotated[
+        Sequence[SourceEstimate | SourceMap], Param("Source estimates, or source maps.")
+    ],
+    magnitudes: Magnitudes = False,
+    name: Annotated[str | None, Param("Of the result.", blank="automatic")] = None,
+) -> SourceEstimate | SourceMap:
+    """Average estimates or maps with equal weights.
+
+    If their sources differ, each is first morphed to the template.
+    """
+    if len(estimates) < 2:
+        raise InputError("An average needs at least two estimates or maps.")
+    results = on_shared_sources(estimates, None)
+    conditions = {as_estimate(each).condition for each in results}
+    shared = conditions.pop() if len(conditions) == 1 else ""
+    name = name or f"{shared}, mean of {len(results)}".removeprefix(", ")
+    return arithmetic.weighted_sum(results, [1 / len(results)] * len(results), name, magnitudes)

@@ -1,0 +1,77 @@
+"""The surface view of a minimum current estimate. The estimate itself comes from `image`."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from workbench.core.anatomy.source_spaces.placing import is_inside
+from workbench.core.data.estimate import CURRENT, SourceEstimate
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, warn
+from workbench.core.imaging.estimates.geometry import check_positions
+from workbench.core.imaging.mce import surface
+from workbench.steps.forward.sources import tell_caveat, with_cortex
+from workbench.steps.imaging.estimates import OwnForward, OwnSubject, located
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+_USUALLY_OUTSIDE = 0.05
+
+
+@step("Project to surface", menu="Sources", label=lambda result: result.title)
+def project_to_surface(
+    estimate: SourceEstimate,
+    onto: Annotated[
+        Literal["brain", "cortex"],
+        Param(
+            "brain is its smooth outline; cortex is the subject's own, or else the template's "
+            "fitted to the skull."
+        ),
+    ] = "brain",
+    centre: Annotated[
+        tuple[float, float, float] | None,
+        Param(
+            "Where the radii start, in the MRI frame.",
+            "mm",
+            parts=("x", "y", "z"),
+            blank="of a sphere fitted to the brain",
+            advanced=True,
+            personal=True,
+            otherwise="recomputed",
+        ),
+    ] = None,
+    subject: OwnSubject = None,
+    forward: OwnForward = None,
+) -> SourceEstimate:
+    """Show currents on the surface above them, carried outwards along radii of the head.
+
+    This is the usual picture of a minimum current estimate. Currents on one radius add up.
+    """
+    if not (estimate.method or estimate.unit):
+        warn(
+            "The file does not tell its unit. Projection adds values up, which suits currents only."
+        )
+    elif estimate.unit != CURRENT:
+        raise InputError(
+            f"Projection adds currents up, and {estimate.method} does not give currents. "
+            "Use an estimate in nAm, such as MCE."
+        )
+    sources = located(estimate.sources, subject, forward)
+    check_positions(sources)
+    skull = subject and subject.surfaces.get("inner_skull")
+    if skull and (~is_inside(skull, sources.positions)).mean() > _USUALLY_OUTSIDE:
+        raise InputError(
+            f"Many of the sources lie outside the inner skull of {sources.anatomy.name}. "
+            "Give the subject that the estimate was made for."
+        )
+    anatomy, outline = sources.anatomy, surface.brain_outline(sources)
+    origin = surface.outline_centre(outline) if centre is None else np.array(centre) / 1e3
+    with stage(0, 0.5):
+        target = surface.brain_sources(anatomy, outline, origin)
+        if onto == "cortex":
+            anatomy = with_cortex(anatomy)
+            target = surface.cortex_sources(anatomy, sources.spacing)
+    tell_caveat(target.anatomy)
+    with stage(0.5, 1):
+        return surface.projected(replace(estimate, sources=sources), target, origin)

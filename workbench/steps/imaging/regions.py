@@ -1,0 +1,218 @@
+"""Regions of a source space, and their waveforms."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.data import (
+    Array,
+    Forward,
+    Region,
+    Regions,
+    SourceEstimate,
+    SourceMap,
+    SourceSpace,
+    Waveforms,
+)
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, tracked, warn
+from workbench.core.imaging.estimates.arithmetic import extremes
+from workbench.core.imaging.estimates.geometry import Ruler, neighbours
+from workbench.core.imaging.regions import making as core
+from workbench.core.imaging.regions.labels import labelled_rows, source_name
+from workbench.core.imaging.regions.waveforms import MODE_TITLES, Mode, chosen_mode, waveforms_of
+from workbench.steps.forward.sources import tell_caveat
+from workbench.steps.imaging.estimates import (
+    OwnForward,
+    OwnSubject,
+    Until,
+    located,
+    placed,
+    span_in,
+)
+from workbench.steps.parameters.common import FROM_TO, Span, split_names
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+
+def _label(regions: Regions) -> str:
+    return regions.names[0] if len(regions.items) == 1 else f"{len(regions.items)} regions"
+
+
+@step("Region", menu="Sources", label=_label)
+def region(
+    within: Annotated[
+        SourceEstimate | Forward | SourceMap | SourceSpace,
+        Param("The estimate, forward model or map whose sources are chosen from."),
+    ],
+    labels: Annotated[
+        Sequence[str],
+        Param("Names in the parcellation (superiortemporal-lh), patterns, or * for them all."),
+    ] = (),
+    centre: Annotated[
+        tuple[float, float, float] | None,
+        Param(
+            "A point in the MRI frame.",
+            "mm",
+            parts=("x", "y", "z"),
+            personal=True,
+            otherwise="asked",
+        ),
+    ] = None,
+    radius: Annotated[
+        float,
+        Param("Around the centre; on a cortex, along its surface.", "mm", minimum=0.1, maximum=300),
+    ] = 10,
+    smooth: Annotated[
+        bool,
+        Param("Let the weights fall off as a Gaussian whose width is the radius."),
+    ] = False,
+    patch: Annotated[
+        Sequence[int],
+        Param(
+            "The numbers of sources, from 0.",
+            minimum=0,
+            advanced=True,
+            personal=True,
+            otherwise="asked",
+        ),
+    ] = (),
+    threshold: Annotated[
+        float | None,
+        Param("Keep the sources of at least this magnitude, in the unit that is shown.", minimum=0),
+    ] = None,
+    time: Annotated[
+        float | None, Param("When the threshold applies.", "ms", blank="at any time")
+    ] = None,
+    name: Annotated[
+        str | None, Param("Join all that is chosen under this name.", blank="automatic")
+    ] = None,
+    until: Until = None,
+    split: Annotated[bool, Param("Make a region of each connected part.")] = False,
+    subject: OwnSubject = None,
+    forward: OwnForward = None,
+) -> Regions:
+    """Choose sources by label, around a point, as a patch or by a threshold.
+
+    Each label, the centre and the patch give a region. A threshold narrows them down, or alone
+    gives one of its own.
+    """
+    own = within if isinstance(within, SourceSpace) else within.sources
+    sources = located(own, subject, forward)
+    tell_caveat(sources.anatomy)
+    items = _listed(sources, split_names(labels), patch)
+    values = np.ones(len(sources))
+    if threshold is not None:
+        with stage(0, 0.5):
+            values, unit = _strongest(within, time, until)
+        if not (items or centre):
+            items = [core.of_weights(f"Above {threshold:g} {unit}".strip(), np.ones(len(sources)))]
+            items = _above(items, values, threshold)
+            threshold = None
+    if smooth and items:
+        ruler = Ruler(sources)
+        with stage(0.5, 1):
+            items = [core.softened(ruler, each, radius / 1e3) for each in tracked(items)]
+    if centre:
+        items.append(core.around(sources, np.array(centre) / 1e3, radius / 1e3, smooth))
+    if not items:
+        raise InputError("A region needs labels, a centre, a patch or a threshold.")
+    if threshold is not None:
+        items = _above(items, values, threshold)
+    if name := (name or "").strip():
+        items = [_joined(items, name, len(sources))]
+    if split:
+        pairs = neighbours(sources)
+        items = [part for each in items for part in core.clusters(pairs, each, values)]
+        if not (name or labels):
+            items = [_named_by_peak(sources, each, values) for each in items]
+    return Regions(sources, core.uniquely_named(items))
+
+
+def _listed(sources: SourceSpace, labels: list[str], patch: Sequence[int]) -> list[Region]:
+    chosen = list(labelled_rows(sources, labels).items()) if labels else []
+    if patch:
+        if max(patch) >= len(sources):
+            raise InputError(
+                f"The patch has source {max(patch)}, but they run from 0 to {len(sources) - 1}."
+            )
+        chosen.append(("Patch", np.unique(patch)))
+    return [Region(name, rows, np.ones(len(rows))) for name, rows in chosen]
+
+
+def _strongest(within: object, time: float | None, until: float | None) -> tuple[Array, str]:
+    if isinstance(within, SourceMap):
+        return within.values, within.unit
+    if not isinstance(within, SourceEstimate):
+        raise InputError("A threshold needs values. Give an estimate or a map as within.")
+    return extremes(within, *span_in(within, time, until))[0] * within.factor, within.shown_unit
+
+
+def _above(items: list[Region], values: Array, threshold: float) -> list[Region]:
+    # Zeros never count, so that a threshold of 0 gives the active sources of a sparse estimate.
+    strong = (np.abs(values) >= threshold) & (values != 0)
+    found = [
+        Region(each.name, each.rows[kept], each.weights[kept])
+        for each in items
+        if (kept := strong[each.rows]).any()
+    ]
+    if not found:
+        largest = max(np.abs(values[each.rows]).max() for each in items)
+        raise InputError(
+            f"No source reaches the threshold {threshold:g}: the largest magnitude is "
+            f"{largest:.3g}. Lower it."
+        )
+    return found
+
+
+def _joined(items: list[Region], name: str, count: int) -> Region:
+    weights = np.zeros(count)
+    for each in items:
+        weights[each.rows] = np.maximum(weights[each.rows], each.weights)
+    return core.of_weights(name, weights)
+
+
+def _named_by_peak(sources: SourceSpace, part: Region, values: Array) -> Region:
+    peak = part.rows[(np.abs(values[part.rows]) * part.weights).argmax()]
+    return replace(part, name=source_name(sources, int(peak)))
+
+
+@step("Region waveforms", menu="Sources", label=lambda result: result.title)
+def region_waveforms(
+    estimate: SourceEstimate,
+    regions: Annotated[Sequence[Regions], Param("Regions, or .label, .annot or .csv files.")],
+    mode: Annotated[
+        Mode,
+        Param(
+            "aligned is the mean current, with that of opposite banks turned the same way, and "
+            "pca the strongest pattern. auto is aligned for signed currents, and otherwise mean. "
+            "sum is the total current, which suits MCE."
+        ),
+    ] = "auto",
+    span: Annotated[Span | None, Param("The times.", "ms", parts=FROM_TO, blank="all")] = None,
+    subject: OwnSubject = None,
+    forward: OwnForward = None,
+) -> Waveforms:
+    """Give each region one time course, from those of its sources and their weights."""
+    if not regions:
+        raise InputError("Waveforms need regions. Make some with the step region.")
+    estimate = placed(estimate, subject, forward)
+    found = [item for each in regions for item in core.regions_on(each, estimate.sources).items]
+    items, used = core.uniquely_named(found), chosen_mode(estimate, mode)
+    if mode == "auto" and estimate.signed and not estimate.method:
+        advice = "for a contrast, use the mode mean"
+        if used == "mean":
+            advice = "to align those of currents, give subject or forward"
+        warn(f"The file does not say what its signs mean: {advice}.")
+    start, stop = span_in(estimate, *(span or (None, None)))
+    return Waveforms(
+        f"{estimate.title}: {MODE_TITLES[used]}",
+        tuple(each.name for each in items),
+        waveforms_of(estimate, items, used, start, stop) * estimate.factor,
+        estimate.sfreq,
+        estimate.start + start / estimate.sfreq,
+        estimate.shown_unit,
+        estimate.notes,
+    )

@@ -1,0 +1,1 @@
+"""Reading and filtering recordings, events, averages and their noise."""

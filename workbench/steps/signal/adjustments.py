@@ -1,0 +1,195 @@
+"""Steps that adjust a recording or averages without reading any samples."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from workbench.core.data import Annotations, Averages, Projections, Recording, Sensors
+from workbench.core.data.operators import projection_keys
+from workbench.core.errors import InputError, listing, unknown
+from workbench.core.filters.fir import Filter
+from workbench.core.signal.events import annotations
+from workbench.io.results.annotations import Origin, read_annotations
+from workbench.steps.parameters.common import (
+    FROM_TO,
+    BadChannels,
+    Highpass,
+    Lowpass,
+    Span,
+    seconds,
+    split_names,
+)
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
+
+Data = Recording | Averages
+
+
+def _with_sensors(data: Data, change: Callable[[Sensors], Sensors]) -> Data:
+    sensors = change(data.sensors)
+    if isinstance(data, Recording):
+        return replace(data, sensors=sensors)
+    return Averages(tuple(each.with_sensors(sensors) for each in data.conditions))
+
+
+def _filter_label(recording: Recording) -> str:
+    last = recording.filters[-1]
+    edges = [("high-pass", last.highpass), ("low-pass", last.lowpass)]
+    parts = [f"{name} {edge:g}" for name, edge in edges if edge]
+    parts += [f"notch {last.notches[0]:g}"] if last.notches else []
+    return f"Filter: {', '.join(parts)} Hz" if parts else "Filter: off"
+
+
+@step("Filter", menu="Recording", name="filter", adjusts=True, label=_filter_label)
+def filter_recording(
+    recording: Recording,
+    highpass: Highpass = None,
+    lowpass: Lowpass = None,
+    notch: Annotated[Sequence[float], Param("Frequencies to remove.", "Hz", blank="off")] = (),
+) -> Recording:
+    """Filter with zero phase. The samples are filtered as they are read."""
+    low, high = recording.sensors.band or (0.0, recording.sfreq / 2)
+    stage = Filter(highpass or None, lowpass or None, tuple(notch), (low, high))
+    stage.taps(recording.sfreq)  # Refuses now what cannot be built later.
+    band = max(low, highpass or low), min(high, lowpass or high)
+    sensors = replace(recording.sensors, band=band)
+    return replace(recording, sensors=sensors, filters=(*recording.filters, stage))
+
+
+def _bad_label(data: Data) -> str:
+    return f"Bad: {listing(data.sensors.bads, 3) or 'none'}"
+
+
+@step(
+    "Mark bad channels", menu="Recording", adjusts=True, label=_bad_label, place=Place.BAD_CHANNELS
+)
+def mark_bad(
+    data: Data,
+    bad: BadChannels = (),
+    good: Annotated[
+        Sequence[str],
+        Param(
+            "Channels whose mark to take away.",
+            label="Good again",
+            suggest="channel",
+            personal=True,
+        ),
+    ] = (),
+) -> Data:
+    """Mark channels of a recording or of averages as bad, or as good again."""
+    return _with_sensors(data, lambda old: old.with_bads(split_names(bad), split_names(good)))
+
+
+def _baseline_label(averages: Averages) -> str:
+    begin, end = averages.conditions[0].baseline or (0, 0)
+    return f"Baseline {begin * 1e3:.0f} to {end * 1e3:.0f} ms"
+
+
+@step("Set baseline", menu="Average", name="baseline", adjusts=True, label=_baseline_label)
+def set_baseline(
+    averages: Averages,
+    span: Annotated[
+        Span | None, Param("The quiet span.", "ms", parts=FROM_TO, blank="up to 0")
+    ] = None,
+) -> Averages:
+    """Remove from each channel its mean over a span, by default all up to time 0."""
+    return Averages(
+        tuple(
+            each.with_baseline(seconds(span) if span else (each.start, 0.0))
+            for each in averages.conditions
+        )
+    )
+
+
+def _projection_label(data: Data) -> str:
+    projections = data.sensors.projections
+    return f"Projections: {sum(each.enabled for each in projections)} of {len(projections)} on"
+
+
+@step(
+    "Projections",
+    menu="Recording",
+    name="projections",
+    adjusts=True,
+    label=_projection_label,
+    place=Place.PROJECTIONS,
+)
+def set_projections(
+    data: Data,
+    off: Annotated[
+        Sequence[str],
+        Param(
+            "Projections to switch off, by name, or 'all'.",
+            suggest="projection",
+            personal=True,
+            shared=lambda name: name == "all",
+        ),
+    ] = (),
+    add: Annotated[
+        Sequence[Projections] | None, Param("More projections: made here, or -proj.fif files.")
+    ] = None,
+) -> Data:
+    """Switch projections off, or add more. Those that the samples already lack stay on."""
+    projections = data.sensors.projections
+    for more in add or ():
+        names = [name for each in more.items for name in each.channels]
+        if names and all(data.sensors.find(name) is None for name in names):
+            raise InputError(
+                f"These projections are for other channels ({listing(names, 3)}). "
+                "Add some that were made on this system."
+            )
+        projections += more.items
+    keyed = dict(zip(projection_keys(projections), projections, strict=True))
+    for key in [key for key, each in keyed.items() if not each.applied] if "all" in off else off:
+        if key not in keyed:
+            raise unknown("projection", key, keyed)
+        if keyed[key].applied:
+            raise InputError(
+                f"{key!r} has been applied to these samples, and cannot be switched off."
+            )
+        keyed[key] = replace(keyed[key], enabled=False)
+    return _with_sensors(data, lambda old: replace(old, projections=tuple(keyed.values())))
+
+
+@step(
+    "Annotate",
+    menu="Recording",
+    adjusts=True,
+    label=lambda new: f"Annotations: {len(new.annotations)}",
+    place=Place.ANNOTATIONS,
+)
+def annotate(
+    recording: Recording,
+    add: Annotated[
+        Sequence[str],
+        Param("Each as 'ONSET DURATION LABEL' in ms. Labels BAD… reject trials.", personal=True),
+    ] = (),
+    remove: Annotated[
+        Sequence[str], Param("Annotations to take away, written likewise.", personal=True)
+    ] = (),
+    file: Annotated[
+        Path | None,
+        Param("Add those of a FIF, .tsv or .csv file.", personal=True, otherwise="left undone"),
+    ] = None,
+    counted_from: Annotated[
+        Origin,
+        Param(
+            "What the onsets of a file without a date count from. mne saves those of an undated "
+            "recording from the start of its acquisition.",
+            advanced=True,
+            formerly=lambda _: "first-sample",
+        ),
+    ] = "auto",
+) -> Recording:
+    """Annotate spans of a recording, or mark points in it with a duration of 0."""
+    listed = read_annotations(file, recording, counted_from) if file else ()
+    added = [*listed, *map(annotations.parsed, add)]
+    marks = annotations.changed(recording, added, map(annotations.parsed, remove))
+    return replace(recording, annotations=marks)
+
+
+@step("List annotations", menu="", name="annotations")
+def list_annotations(recording: Recording) -> Annotations:
+    """List a recording's annotations, to write them to a file of their own."""
+    return Annotations(recording.annotations)

@@ -1,0 +1,199 @@
+"""Averaging."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+
+from workbench.core.cleaning.head_tracking.following import during_trials
+from workbench.core.data import Averages, Events, Recording
+from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import aside, stage, tracked
+from workbench.core.signal.averaging import trials as averaging
+from workbench.core.signal.averaging.amplitude_limits import automatic_limits
+from workbench.core.signal.averaging.arithmetic import derived
+from workbench.core.signal.events.conditions import Rule, events_for, name_of, stored_conditions
+from workbench.steps.parameters.common import (
+    FROM_TO,
+    BadChannels,
+    Highpass,
+    Lowpass,
+    Span,
+    seconds,
+    split_names,
+)
+from workbench.steps.signal.adjustments import filter_recording
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+_MOST_AUTOMATIC_CONDITIONS = 32
+_ALL_CATEGORIES = "all"
+
+Companion = Literal["odd", "even", "plus-minus", "standard-error", "median"]
+TrackHead = Annotated[
+    bool,
+    Param(
+        "If the head coils ran and SSS has not, give the average the head's mean position.",
+        advanced=True,
+        formerly=lambda _: False,
+    ),
+]
+
+
+def _limit(label: str, unit: str, how: str = "exceeds") -> Param:
+    text = f"Reject a trial whose peak-to-peak amplitude {how} this; 0 sets no limit."
+    return Param(text, unit, label, minimum=0, blank="auto", advanced=True)
+
+
+@step("Average", menu="Average", label=lambda averages: f"Average: {listing(averages.names, 3)}")
+def average(
+    recording: Recording,
+    event: Annotated[
+        Sequence[str],
+        Param(
+            "One for each condition: [NAME=]CODE, several codes (Left=1,2), or a conditional one "
+            "('Target=1 after 2 within 1100', in ms; also 'before'). The name of events or the "
+            "label of annotations may stand for a code. By default each code is one.",
+            label="Conditions",
+            suggest="event",
+            blank="each code",
+        ),
+    ] = (),
+    window: Annotated[Span, Param("The span around each event.", "ms", parts=FROM_TO)] = (
+        -200,
+        500,
+    ),
+    baseline: Annotated[
+        Span | None,
+        Param("Each trial's mean over this span is removed.", "ms", parts=FROM_TO, blank="up to 0"),
+    ] = None,
+    highpass: Highpass = None,
+    lowpass: Lowpass = None,
+    reject: Annotated[bool, Param("Leave out trials by their amplitude.")] = True,
+    events: Annotated[
+        Events | None, Param("By default those of the trigger channel.", blank="from triggers")
+    ] = None,
+    category: Annotated[
+        Sequence[str],
+        Param(
+            "Categories stored in a Neuromag file, by name, or 'all'. They keep their own windows "
+            "and the file's rejection limits.",
+            label="Stored categories",
+            suggest="category",
+        ),
+    ] = (),
+    also: Annotated[
+        Sequence[Companion], Param("Further averages of each condition.", label="Also make")
+    ] = (),
+    bad: BadChannels = (),
+    remove_baseline: Annotated[bool, Param("Remove the baseline at all.", advanced=True)] = True,
+    reject_grad: Annotated[float | None, _limit("Gradiometer limit", "fT/cm")] = None,
+    reject_mag: Annotated[float | None, _limit("Magnetometer limit", "fT")] = None,
+    reject_eog: Annotated[float | None, _limit("EOG limit", "µV")] = None,
+    reject_eeg: Annotated[float | None, _limit("EEG limit", "µV")] = None,
+    flat_grad: Annotated[float, _limit("Flat gradiometer", "fT/cm", "is below")] = 0,
+    flat_mag: Annotated[float, _limit("Flat magnetometer", "fT", "is below")] = 0,
+    flat_eeg: Annotated[float, _limit("Flat EEG", "µV", "is below")] = 0,
+    reject_spans: Annotated[
+        bool,
+        Param(
+            "Leave out trials that touch a span annotated BAD.",
+            label="Reject bad spans",
+            advanced=True,
+        ),
+    ] = True,
+    exclude: Annotated[
+        Sequence[float],
+        Param(
+            "The onsets of trials to reject by hand.",
+            "ms",
+            "Rejected trials",
+            advanced=True,
+            personal=True,
+        ),
+    ] = (),
+    track_head: TrackHead = True,
+) -> Averages:
+    """Average the trials around events, with the recording's filter and projections applied.
+
+    A limit that is not given is set for each channel from its usual amplitude. EEG then has none
+    if a limit is given for MEG.
+    """
+    rules = [Rule.parse(text) for text in event]
+    if rules and category:
+        raise InputError("Give conditions or stored categories, not both.")
+    if highpass or lowpass:
+        recording = filter_recording(recording, highpass, lowpass)
+    if bad:
+        recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
+    given = {"grad": reject_grad, "mag": reject_mag, "eog": reject_eog, "eeg": reject_eeg}
+    if reject_eeg is None and any(given[kind] is not None for kind in MEG):
+        given["eeg"] = 0
+    limits = _in_si(**given)
+    flat = _in_si(grad=flat_grad, mag=flat_mag, eeg=flat_eeg)
+    with stage(0.0, 0.1):
+        if category:
+            conditions = stored_conditions(
+                recording, None if _ALL_CATEGORIES in category else category
+            )
+            limits, flat = recording.stored_limits, recording.stored_flat
+        else:
+            conditions = conditions_of(rules, recording, events, seconds(window))
+    if trials := recording.trials:
+        conditions = [
+            replace(each, window=trials.within(each.window, each.onsets, recording.sfreq))
+            for each in conditions
+        ]
+    by_hand = [round(time / 1e3 * recording.sfreq) for time in exclude]
+    automatic, unset = None, [kind for kind, limit in given.items() if limit is None]
+    if reject and not category and len(recording.sensors.of_kind(*unset)):
+        sets = [averaging.cut(recording, each.onsets, each.window, None) for each in conditions]
+        with stage(0.1, 0.1):
+            recording, automatic = automatic_limits(sets, unset)
+    rejection = averaging.Rejection(
+        limits if reject else {}, flat if reject else {}, reject_spans, by_hand, automatic
+    )
+    for number, each in enumerate(conditions if remove_baseline else ()):
+        usual = (each.window[0], 0.0) if each.window[0] < 0 else None
+        conditions[number] = replace(each, baseline=seconds(baseline) if baseline else usual)
+    with stage(0.1, 0.5 if "median" in also else 1.0):
+        means = averaging.average(recording, conditions, rejection).conditions
+    if track_head:
+        onsets = [each.epochs.onsets[each.epochs.accepted] for each in means if each.epochs]
+        with aside():
+            sensors = during_trials(recording, np.concatenate(onsets), means[0].sensors)
+        means = tuple(replace(each, sensors=sensors) for each in means)
+    wanted = [(evoked, what) for evoked in means for what in dict.fromkeys(also)]
+    with stage(0.5 if "median" in also else 1.0, 1.0):
+        return Averages(means + tuple(derived(*pair) for pair in tracked(wanted)))
+
+
+def _in_si(**limits: float | None) -> dict[str, float]:
+    return {kind: limit / KINDS[kind].per_si for kind, limit in limits.items() if limit}
+
+
+def conditions_of(
+    rules: list[Rule], recording: Recording, given: Events | None, window: Span
+) -> list[averaging.Condition]:
+    """The onsets that each rule picks, with the `window` (s). Without rules, those of each code."""
+    events = events_for(rules, recording, given)
+    if not len(events):
+        raise InputError("No events were found. Try another trigger channel, or import events.")
+    names = [name_of(rule, events) for rule in rules]
+    if not rules:  # Codes that share a name are one condition.
+        named = {code: events.name_of(code) for code in events.histogram()}
+        names = list(dict.fromkeys(named.values()))
+        if len(names) > _MOST_AUTOMATIC_CONDITIONS:
+            raise InputError(
+                f"There are {len(names)} event codes. Name those to average, or mask bits."
+            )
+        rules = [Rule(name, tuple(code for code in named if named[code] == name)) for name in names]
+        events = replace(events, given_values={})
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"Two conditions are named {name!r}. To pool codes, write {name}=1,2.")
+    return [
+        averaging.Condition(name, rule.onsets(events), window)
+        for name, rule in zip(names, rules, strict=True)
+    ]

@@ -1,0 +1,137 @@
+"""Steps that measure the noise and the state of the channels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from workbench.core.cleaning.bad_channels import suggest_bad_channels
+from workbench.core.data import Averages, Covariance, Events, Recording, Sensors, Table
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage
+from workbench.core.signal import covariance
+from workbench.core.signal.averaging import scatter
+from workbench.core.signal.origin import of_this_head
+from workbench.steps.parameters.common import FROM_TO, Highpass, Lowpass, Span
+from workbench.steps.parameters.trials import Limits, limits_of
+from workbench.steps.signal.adjustments import filter_recording
+from workbench.steps.signal.averaging import average
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+_AFTER_THE_BASELINE = 500  # ms, as in the usual average.
+
+RecordingSpan = Annotated[
+    Span | None, Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
+]
+
+
+def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
+    if span is None:
+        return 0, recording.n_samples
+    start, last = (round(time / 1e3 * recording.sfreq) for time in span)
+    if not 0 <= start < last <= recording.n_samples:
+        raise InputError(
+            f"The span {span[0]:g} to {span[1]:g} ms is not within the recording, "
+            f"0 to {recording.duration * 1e3:.0f} ms."
+        )
+    return start, min(last + 1, recording.n_samples)
+
+
+@step(
+    "Suggest bad channels",
+    menu="Recording",
+    unadjusted_input=True,
+    label=lambda found: f"Suspect channels: {len(found)}",
+)
+def suggest_bads(recording: Recording) -> Table:
+    """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked."""
+    found = suggest_bad_channels(recording)
+    rows = ((recording.sensors.names[row], fault, reason) for row, fault, reason in found)
+    return Table(("channel", "fault", "reason"), tuple(rows))
+
+
+@step("Noise covariance", menu="Average", name="covariance")
+def noise_covariance(
+    data: Annotated[
+        Averages | Recording,
+        Param("Averages made here, for their trials, or a recording such as an empty room."),
+    ],
+    span: RecordingSpan = None,
+    event: Annotated[
+        Sequence[str],
+        Param(
+            "Use the recording's trials around these events instead of a span.",
+            label="Events",
+            suggest="event",
+        ),
+    ] = (),
+    baseline: Annotated[Span, Param("The baseline of those events.", "ms", parts=FROM_TO)] = (
+        -200,
+        0,
+    ),
+    highpass: Highpass = None,
+    lowpass: Lowpass = None,
+    shrinkage: Annotated[
+        float | None,
+        Param(
+            "From 0 (the plain estimate) to 1 (no correlations).",
+            minimum=0,
+            maximum=1,
+            blank="automatic",
+        ),
+    ] = None,
+    events: Annotated[
+        Events | None,
+        Param(
+            "Where the named events are looked up; by default on the trigger channel.",
+            label="Event list",
+            blank="from triggers",
+            advanced=True,
+        ),
+    ] = None,
+    measure: Annotated[
+        Literal["auto", "scatter", "baselines"],
+        Param(
+            "Of trials: how they scatter after the baseline, or the baselines about their own "
+            "means, which miss slow noise. auto is scatter, unless a shrinkage is given.",
+            advanced=True,
+            formerly=lambda _: "baselines",
+        ),
+    ] = "auto",
+    limits: Limits = "auto",
+) -> Covariance:
+    """Estimate the single-trial noise covariance. Filter as the average was filtered."""
+    if measure == "scatter" and shrinkage is not None:
+        raise InputError("The scatter finds its own shrinkage. Leave shrinkage out.")
+    by_scatter = measure != "baselines" and shrinkage is None
+    if span and event:
+        raise InputError("Give a span or events, not both.")
+    if isinstance(data, Recording):
+        data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
+        if not event:
+            return covariance.from_span(data, *span_samples(data, span), shrinkage)
+        with stage(0.0, 0.5):
+            window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
+            data = average(
+                data, event, window, baseline, events=events, track_head=False, **limits_of(limits)
+            )
+    elif span or event or highpass or lowpass:
+        raise InputError(
+            "Averages bring their own trials and filter. For others, choose a recording."
+        )
+    trials = [each.epochs for each in data.conditions if each.epochs]
+    if by_scatter and (measured := data.conditions[0].noise):
+        return of_this_head(_as_processed(measured, data.sensors), data.sensors)
+    if not trials:
+        raise InputError(
+            "These averages hold no single trials. Give the recording, and its events."
+        )
+    with stage(0.5 if event else 0.0, 1.0):
+        found = scatter.from_trials(trials) if by_scatter else None
+        return of_this_head(found or covariance.from_baselines(trials, shrinkage), data.sensors)
+
+
+def _as_processed(noise: Covariance, sensors: Sensors) -> Covariance:
+    """With the projections and ICA patterns that the average has got since it was measured."""
+    projections = tuple(each for each in sensors.projections if each.enabled)
+    return replace(noise, projections=projections, removed=sensors.removed)
