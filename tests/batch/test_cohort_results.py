@@ -13,7 +13,7 @@ import pytest
 
 from tests.support import cohort, estimates
 from workbench import api
-from workbench.batch.summary import write_summary
+from workbench.batch.summary.page import write_summary
 from workbench.cli import main
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.io.bids.datasets import bids_cases

@@ -9,7 +9,7 @@ import pytest
 from tests.support import batches, cohort, plugins
 from workbench import api
 from workbench.batch.folder import BatchFolder
-from workbench.batch.task import Task, carry_out, methods_of
+from workbench.batch.workers.task import Task, carry_out, methods_of
 from workbench.study.storage.store import Store
 
 

@@ -6,7 +6,7 @@ from functools import cache
 
 from tests.support.manual import CHECKOUT, PAGES, text_of
 from workbench import api
-from workbench.cli import step_commands
+from workbench.cli.commands import steps
 from workbench.cli.main import _parser
 from workbench.gui.help_pages import parse, resolve
 from workbench.gui.help_topics import TOPICS, step_topics
@@ -85,7 +85,7 @@ def options_of(parser):
 def test_the_options_in_the_text_exist():
     known = set(options_of(_parser("info")[0]))
     for step in bundled_steps().values():
-        step_commands.add_arguments(parser := argparse.ArgumentParser(), step)
+        steps.add_arguments(parser := argparse.ArgumentParser(), step)
         known.update(options_of(parser))
     of_other_programs = {"--memory-limit", "--no-dashboard", "--dashboard-address", "--check"}
     unknown = [

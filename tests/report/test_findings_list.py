@@ -105,7 +105,7 @@ def accepted_fit(study, recording, **given):
 
 
 def test_accepted_spike_dipoles_are_drawn_with_their_own_baseline(study, tmp_path):
-    from workbench.report.evidence import fitted_data
+    from workbench.report.parts.evidence import fitted_data
 
     recording = study.graph[1]
     study.run(api.mark_spikes, recording, (ONSETS[:2] + 25) / SFREQ * 1e3, accepted=True)

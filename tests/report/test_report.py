@@ -23,9 +23,10 @@ from tests.support.reports import (
 from tests.support.simulate import SOURCE
 from workbench import api
 from workbench.cli import main
-from workbench.report import methods, template
+from workbench.report import template
 from workbench.report.contents import Contents
-from workbench.report.entries import entries_of
+from workbench.report.parts import methods
+from workbench.report.parts.entries import entries_of
 from workbench.report.privacy import Privacy
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

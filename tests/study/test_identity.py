@@ -11,7 +11,7 @@ from tests.support import large_files, storage
 from tests.support.large_files import ONSETS, counting_reads, is_mended, mend, mended
 from workbench import api
 from workbench.batch.folder import BatchFolder
-from workbench.batch.task import Task, carry_out
+from workbench.batch.workers.task import Task, carry_out
 from workbench.core.digests import content_digest
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to

@@ -16,8 +16,8 @@ from tests.support.release_1 import assert_whole, format_of, named
 from workbench import api
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
-from workbench.report import methods
 from workbench.report.contents import Contents
+from workbench.report.parts import methods
 from workbench.study.provenance import versions_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

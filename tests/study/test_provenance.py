@@ -10,8 +10,8 @@ import pytest
 from tests.support import plugins
 from tests.support.faults import small_study
 from workbench import api
-from workbench.report import methods
 from workbench.report.contents import Contents
+from workbench.report.parts import methods
 from workbench.study import versions
 from workbench.study.provenance import versions_of
 

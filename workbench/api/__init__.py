@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from workbench import __version__
-from workbench.batch.group import group_study
+from workbench.batch.group.results import group_study
 from workbench.batch.outcome import Outcome
 from workbench.batch.running import run_batch
 from workbench.core.cleaning.head_tracking.signals import has_head_coils

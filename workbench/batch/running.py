@@ -79,7 +79,7 @@ def run_batch(
 
 def _summarise(outcomes: Sequence[Outcome], recipe: Recipe, folder: BatchFolder) -> None:
     from workbench.batch.ledger import entered
-    from workbench.batch.summary import write_summary
+    from workbench.batch.summary.page import write_summary
 
     write_summary(entered(outcomes, recipe, folder), folder.path)
 
@@ -92,9 +92,9 @@ def _worked_off(
     scheduler: str | None,
     on_update: Callable[[Outcome], None] | None,
 ) -> list[Outcome]:
-    from workbench.batch.cluster import on_scheduler
-    from workbench.batch.local import on_processes
-    from workbench.batch.task import Task, methods_of
+    from workbench.batch.workers.cluster import on_scheduler
+    from workbench.batch.workers.local import on_processes
+    from workbench.batch.workers.task import Task, methods_of
 
     tell = on_update or (lambda _outcome: None)
     latest = {each.case.name: each for each in planned}

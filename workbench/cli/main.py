@@ -12,24 +12,16 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli import (
-    doctor_command,
-    group_command,
-    patient_commands,
-    plugin_commands,
-    replay_commands,
-    report_command,
-    run_command,
-    step_commands,
-    study_commands,
-)
+from workbench.cli.commands import doctor, patient, plugin, replay, run, steps, study
+from workbench.cli.commands import group as group_command
+from workbench.cli.commands import report as report_command
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.on_demand import request
 from workbench.core.running.importing import import_in_turn
 from workbench.io.files.access import check_readable
 from workbench.io.files.scratch import clear_leftovers
-from workbench.report.summary import fact_lines
+from workbench.report.terminal.summary import fact_lines
 from workbench.study.jobs import explain
 from workbench.study.plugins.catalogue import OWN_COMMANDS
 
@@ -78,19 +70,19 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     report = command("report", "Write a study's report as PDF or HTML.")
     report_command.add_arguments(report)
     report.set_defaults(_run=_report)
-    doctor_command.add_arguments(command("doctor", "Check the installation and its numerics."))
-    run_command.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
+    doctor.add_arguments(command("doctor", "Check the installation and its numerics."))
+    run.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
     group = command("group", "Average and test the results of a batch over its subjects.")
     group_command.add_arguments(group)
     group.set_defaults(_run=_group)
-    patient_commands.add_commands(command, _working)
-    study_commands.add_commands(command, _working)
-    replay_commands.add_commands(command, _working)
-    plugin_commands.add_arguments(command("plugin", "List, write, enable or disable plugins."))
+    patient.add_commands(command, _working)
+    study.add_commands(command, _working)
+    replay.add_commands(command, _working)
+    plugin.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     for name, step in api.STEPS.items():
         generated = command(name, step.summary, step.description)
         if name == asked:
-            step_commands.add_arguments(generated, step)
+            steps.add_arguments(generated, step)
             generated.set_defaults(_run=partial(_step, step))
     if asked not in commands.choices:
         for outline in (step for each in api.plugins() if each.usable for step in each.steps):
@@ -120,7 +112,7 @@ def _working() -> Iterator[None]:
 
 def _step(step: api.Step[Any], options: argparse.Namespace) -> int:
     with _working():
-        text = step_commands.run(step, options)
+        text = steps.run(step, options)
     print(text)
     return 0
 
@@ -180,7 +172,7 @@ def _dispatch(arguments: list[str]) -> int:
         return _window([])
     first = arguments[0]
     if first == "--batch-worker":  # How a batch starts its processes, also from a bundle.
-        from workbench.batch.serving import serve
+        from workbench.batch.workers.serving import serve
 
         import_in_turn()
         serve()

@@ -20,7 +20,7 @@ from workbench.core.errors import WorkbenchError
 from workbench.core.record import RECORD_TAGS
 from workbench.gui.desk import Desk
 from workbench.gui.widgets import column, label, row
-from workbench.report.summary import summary
+from workbench.report.terminal.summary import summary
 from workbench.study.graph import Item
 
 _GREETING = """api, np and the open study are at hand. item is the selected item and result

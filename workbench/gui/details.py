@@ -9,7 +9,7 @@ from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.waveform_browser import WaveformBrowser
 from workbench.gui.widgets import column
 from workbench.report.facts import facts
-from workbench.report.summary import fact_texts
+from workbench.report.terminal.summary import fact_texts
 from workbench.study.graph import Item
 
 

@@ -10,11 +10,11 @@ from workbench.core.data.reports import PinnedView
 from workbench.core.errors import StudyError, WorkbenchError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
 from workbench.io.deidentify.gate import Gate
-from workbench.report import finding_parts, measurement_parts, methods
 from workbench.report.contents import Contents
 from workbench.report.document import Block, Document, Part, paragraph, picture, tables
 from workbench.report.drawing import Artist, Drawings
-from workbench.report.entries import entries_of
+from workbench.report.parts import findings, measurement, methods
+from workbench.report.parts.entries import entries_of
 from workbench.report.privacy import Privacy, printable
 from workbench.report.sections import section_of
 from workbench.report.template import LOGO, Template
@@ -80,11 +80,11 @@ def _parts(contents: Contents, privacy: Privacy, order: list[str], kept: Drawing
     with collecting_warnings() as raised:
         entries = entries_of(contents, privacy)
         makers: dict[str, tuple[int, Callable[[], list[Part]]]] = {
-            "patient": (1, lambda: [measurement_parts.patient(contents, privacy)]),
+            "patient": (1, lambda: [measurement.patient(contents, privacy)]),
             "text": (1, lambda: _text(contents, privacy)),
-            "summary": (10, lambda: [finding_parts.summary(contents, entries, artist, privacy)]),
-            "quality": (10, lambda: [measurement_parts.quality(contents, artist, privacy)]),
-            "findings": (60, lambda: finding_parts.sheets(contents, entries, artist, privacy)),
+            "summary": (10, lambda: [findings.summary(contents, entries, artist, privacy)]),
+            "quality": (10, lambda: [measurement.quality(contents, artist, privacy)]),
+            "findings": (60, lambda: findings.sheets(contents, entries, artist, privacy)),
             "results": (15, lambda: _results(contents, artist, privacy)),
             "views": (1, lambda: _views(contents, privacy)),
             "methods": (1, lambda: [Part("Methods", methods.methods(contents, privacy))]),
@@ -129,7 +129,7 @@ def compose(
         pictures[LOGO] = logo
     title = privacy.free(contents.notes.title) or printable(settings["title"])
     status = f"Final report {final}" if final else "Draft"
-    name = printable(measurement_parts.running_name(contents, privacy))
+    name = printable(measurement.running_name(contents, privacy))
     content = {
         "title": title,
         "running": " · ".join(filter(None, [title[:60], name])),

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from workbench.core.data import Table
 from workbench.report.facts import check_own, facts
-from workbench.report.summary import fact_texts
+from workbench.report.terminal.summary import fact_texts
 
 T = TypeVar("T")
 

@@ -12,7 +12,7 @@ from workbench.gui.panels.paged import PagedPanel
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import Notice, column
 from workbench.report.facts import facts
-from workbench.report.summary import fact_texts
+from workbench.report.terminal.summary import fact_texts
 from workbench.study.graph import Item
 from workbench.study.jobs import explain
 

@@ -9,13 +9,13 @@ from workbench.core.data import (
 )
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
-from workbench.report import spectra
-from workbench.report.components import component_facts
+from workbench.report.facts import spectra
+from workbench.report.facts.components import component_facts
+from workbench.report.facts.findings import findings_facts
+from workbench.report.facts.head_movement import movement_facts
+from workbench.report.facts.navigator import navigator_facts
 from workbench.report.facts.registry import Facts, facts
-from workbench.report.findings import findings_facts
-from workbench.report.head_movement import movement_facts
-from workbench.report.navigator import navigator_facts
-from workbench.report.structures import structure_facts
+from workbench.report.facts.structures import structure_facts
 
 facts.register(component_facts)
 facts.register(spectra.spectra_facts)

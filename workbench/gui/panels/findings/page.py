@@ -20,7 +20,7 @@ from workbench.gui.views.table import Heading, Table
 from workbench.gui.widgets import action, column, holder, label, spell_out, splitter, toolbar
 from workbench.report.dipole_table import volume_text
 from workbench.report.region import region_facts, region_sentence
-from workbench.report.summary import fact_texts
+from workbench.report.terminal.summary import fact_texts
 from workbench.study.graph import Item
 
 _FIELD, _HEAD, _NOTHING = range(3)

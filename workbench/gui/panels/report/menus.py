@@ -15,7 +15,7 @@ from workbench.gui.widgets import entry, tooltip
 from workbench.io.files.access import writing
 from workbench.report import output, template
 from workbench.report.contents import Contents
-from workbench.report.entries import count_with
+from workbench.report.parts.entries import count_with
 
 _FINALISE = (
     "Keep this report in the study as it is now? A finalised report cannot be undone. You are "

@@ -11,7 +11,7 @@ from workbench.io import writers
 from workbench.io.deidentify.gate import Gate
 from workbench.io.fif.kinds import check_name
 from workbench.io.files.guarding import refuse_replacing
-from workbench.report.summary import summary
+from workbench.report.terminal.summary import summary
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Step
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from workbench.batch.quality import present
-from workbench.batch.summary import TABLE
+from workbench.batch.summary.page import TABLE
+from workbench.batch.summary.quality import present
 from workbench.core.data import Averages, SourceEstimate
 from workbench.core.errors import FileError, InputError, StudyError, listing, unknown
 from workbench.core.feedback import tracked, warn

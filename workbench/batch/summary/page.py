@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from workbench import __version__, places
-from workbench.batch import quality_plots
-from workbench.batch.quality import COLUMNS, Quality, quality_of
+from workbench.batch.summary import plots
+from workbench.batch.summary.quality import COLUMNS, Quality, quality_of
 from workbench.core.errors import WorkbenchError
 from workbench.core.feedback import progress
 from workbench.io.files.access import writing
@@ -35,8 +35,8 @@ def write_summary(outcomes: "Sequence[Outcome]", out: Path) -> Path:
         name=_printable(out.resolve().name),
         entries=entries,
         version=__version__,
-        width=quality_plots.WIDTH,
-        height=quality_plots.HEIGHT,
+        width=plots.WIDTH,
+        height=plots.HEIGHT,
     )
     with writing(out / PAGE) as scratch:
         scratch.write_text(page, encoding="utf-8")

@@ -18,7 +18,7 @@ from workbench.core.data import (
 from workbench.core.errors import FileError, InputError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.report.contents import Contents
-from workbench.report.evidence import fitted_data
+from workbench.report.parts.evidence import fitted_data
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 from workbench.study.patient.findings import (

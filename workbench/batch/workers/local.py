@@ -6,8 +6,8 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from workbench.batch.outcome import Outcome
-from workbench.batch.task import Task
-from workbench.batch.worker import POLL_SECONDS, Worker
+from workbench.batch.workers.task import Task
+from workbench.batch.workers.worker import POLL_SECONDS, Worker
 from workbench.core.errors import CancelledError
 from workbench.core.running.parallel import thread_count
 from workbench.study.jobs import explain

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from workbench import api
-from workbench.cli.step_commands import add_deidentify, add_parameter, is_deidentified
-from workbench.cli.study_commands import Command, Working, numbered, run_and_print
+from workbench.cli.commands.steps import add_deidentify, add_parameter, is_deidentified
+from workbench.cli.commands.study import Command, Working, numbered, run_and_print
 from workbench.core.errors import unknown
 from workbench.io import writers
-from workbench.report.patient import patient_lines
-from workbench.report.summary import columns_of, summary
+from workbench.report.terminal.patient import patient_lines
+from workbench.report.terminal.summary import columns_of, summary
 from workbench.steps.clinical.surgery.navigator_export import OPTIONS
 from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.storage.store import is_study

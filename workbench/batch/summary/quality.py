@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.batch.quality_plots import Plot, movement, response
+from workbench.batch.summary.plots import Plot, movement, response
 from workbench.core.data import (
     Averages,
     Coregistration,
@@ -16,7 +16,7 @@ from workbench.core.data import (
     HeadPositions,
     Recording,
 )
-from workbench.report.head_movement import movement_facts
+from workbench.report.facts.head_movement import movement_facts
 from workbench.study.graph import Item
 from workbench.study.study import Study
 

@@ -16,7 +16,7 @@ from queue import SimpleQueue
 from typing import BinaryIO, NoReturn
 
 from workbench.batch.outcome import Outcome
-from workbench.batch.task import Task, carry_out
+from workbench.batch.workers.task import Task, carry_out
 from workbench.core.feedback import reporting_to
 from workbench.io.files.scratch import remove_own
 

@@ -15,7 +15,7 @@ from workbench.report.contents import Contents
 from workbench.report.dipole_table import volume_text
 from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
 from workbench.report.drawing import Artist
-from workbench.report.entries import Entry, PlacedHead, count_with
+from workbench.report.parts.entries import Entry, PlacedHead, count_with
 from workbench.report.privacy import Privacy
 from workbench.report.region import region_facts, region_sentence
 from workbench.study.patient.findings import FITS

@@ -18,7 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import IO, Self
 
 from workbench.batch.outcome import Outcome
-from workbench.batch.task import Task
+from workbench.batch.workers.task import Task
 from workbench.core.errors import CancelledError
 from workbench.io.files.scratch import clear_leftovers
 

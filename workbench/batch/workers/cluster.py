@@ -23,8 +23,8 @@ from typing import Any, TypeVar
 from workbench import __version__
 from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
-from workbench.batch.task import Task
-from workbench.batch.worker import POLL_SECONDS, Worker
+from workbench.batch.workers.task import Task
+from workbench.batch.workers.worker import POLL_SECONDS, Worker
 from workbench.core.errors import CancelledError, InputError
 from workbench.core.feedback import progress
 

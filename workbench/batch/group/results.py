@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from workbench.batch.group_members import Member, Role, members_of, studies_in, subject_of
+from workbench.batch.group.members import Member, Role, members_of, studies_in, subject_of
 from workbench.core.data import Averages
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from workbench import api
-from workbench.cli.step_commands import add_deidentify, is_deidentified
+from workbench.cli.commands.steps import add_deidentify, is_deidentified
 from workbench.report.output import check_output
 
 

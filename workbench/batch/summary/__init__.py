@@ -1,0 +1,1 @@
+"""A batch's table, and its page of quality figures."""

@@ -1,0 +1,1 @@
+"""Where the cases of a batch run: in processes of this machine, or on Dask."""

@@ -1,0 +1,1 @@
+"""Results and the patient as text for a terminal."""
