@@ -16,9 +16,9 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDockWidget
 
 from tests.benchmarks.harness import peak_memory
-from workbench.gui import display_filter
-from workbench.gui.filter_edges import Edges
-from workbench.gui.opening import open_path
+from workbench.gui.desk import display_filter
+from workbench.gui.desk.filter_edges import Edges
+from workbench.gui.shell.opening import open_path
 
 SIZE = 1500, 900
 TURNS = 11
@@ -61,7 +61,8 @@ def until(condition):
 
 def _our_window():
     from tests.support.window import User
-    from workbench.gui import application, warm_up
+    from workbench.gui import application
+    from workbench.gui.shell import warm_up
 
     application.prepare_qt()
     application.configure(QApplication([]))

@@ -43,9 +43,9 @@ def _ours(sources, values):
 
     from tests.benchmarks.browsing import until
     from workbench.gui import application
-    from workbench.gui.views.colour_scale import ColourScale
-    from workbench.gui.views.cortex import CortexScene
-    from workbench.gui.workers import Worker
+    from workbench.gui.desk.workers import Worker
+    from workbench.gui.views.cortex.colour_scale import ColourScale
+    from workbench.gui.views.cortex.viewer import CortexScene
 
     application.prepare_qt()
     application.configure(QApplication([]))

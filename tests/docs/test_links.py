@@ -8,8 +8,8 @@ from tests.support.manual import CHECKOUT, PAGES, text_of
 from workbench import api
 from workbench.cli.commands import steps
 from workbench.cli.main import _parser
-from workbench.gui.help_pages import parse, resolve
-from workbench.gui.help_topics import TOPICS, step_topics
+from workbench.gui.help.pages import parse, resolve
+from workbench.gui.help.topics import TOPICS, step_topics
 
 
 @cache

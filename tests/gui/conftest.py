@@ -11,7 +11,8 @@ from shiboken6 import isValid
 
 from tests.support.window import User
 from workbench.demo import build_demo
-from workbench.gui import application, dialogs
+from workbench.gui import application
+from workbench.gui.toolkit import dialogs
 from workbench.io.files.access import stamp
 
 application.prepare_qt()

@@ -10,8 +10,8 @@ from PySide6.QtGui import QDesktopServices, QDropEvent
 from tests.support import batches, cohort
 from tests.support.window import LEFT, PLAIN
 from workbench import api
-from workbench.gui.batch_group import GroupDialog
-from workbench.gui.batch_window import BatchWindow
+from workbench.gui.batch.group import GroupDialog
+from workbench.gui.batch.window import BatchWindow
 
 RECIPE = """format = 1
 [steps.average]

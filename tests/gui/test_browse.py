@@ -11,7 +11,7 @@ from tests.support import systems
 from tests.support.simulate import plain_raw, saved
 from tests.support.window import where
 from workbench import api
-from workbench.gui.views.trace_image import Envelope
+from workbench.gui.views.traces.image import Envelope
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from PySide6.QtCore import QEvent, QObject
 from PySide6.QtWidgets import QApplication
 
 from workbench import api, places
-from workbench.gui.diagnostics import Diagnostics
-from workbench.gui.workers import Worker
+from workbench.gui.desk.workers import Worker
+from workbench.gui.shell.diagnostics import Diagnostics
 
 # The jobs never end by themselves, so a process that waits for one does not either.
 PROGRAM = """

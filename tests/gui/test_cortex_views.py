@@ -15,15 +15,15 @@ from tests.support.window import LEFT, PLAIN, where
 from workbench import api
 from workbench.core.anatomy.source_spaces.placing import cortical_space, volume_space
 from workbench.gui import application
+from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.anatomy.slice_set import SliceSet
-from workbench.gui.views.colour_scale import ColourScale
-from workbench.gui.views.cortex import CORTEX_VIEWS, CortexScene
-from workbench.gui.views.cortex_geometry import SURFACES, sheets_of, spreads_of
-from workbench.gui.views.head_picture import HeadPicture
+from workbench.gui.views.cortex.colour_scale import ColourScale
+from workbench.gui.views.cortex.geometry import SURFACES, sheets_of, spreads_of
+from workbench.gui.views.cortex.threshold_bar import ThresholdBar
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
+from workbench.gui.views.head.picture import HeadPicture
+from workbench.gui.views.head.slice_activity import SliceActivity
 from workbench.gui.views.movie import write_frames
-from workbench.gui.views.slice_activity import SliceActivity
-from workbench.gui.views.threshold_bar import ThresholdBar
-from workbench.gui.workers import Worker
 from workbench.io.anatomy.template import template
 
 SCALE = ColourScale(0.5, 2.0)

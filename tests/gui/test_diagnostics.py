@@ -2,7 +2,7 @@ import re
 
 from PySide6.QtWidgets import QApplication
 
-from workbench.gui.diagnostics import Diagnostics
+from workbench.gui.shell.diagnostics import Diagnostics
 
 
 def _opened(user):

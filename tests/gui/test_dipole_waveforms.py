@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
 
 
 def test_the_waveforms_of_xfit_are_listed_and_drawn(user, data):

@@ -11,7 +11,7 @@ from tests.support.spikes import LEFT, simulated_spikes
 from tests.support.window import where
 from workbench import api
 from workbench.core.errors import InputError
-from workbench.gui.filter_edges import frequencies_in
+from workbench.gui.desk.filter_edges import frequencies_in
 
 
 def _waves(path, sfreq=1000.0):

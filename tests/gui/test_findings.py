@@ -9,7 +9,7 @@ from tests.support.reports import text_of
 from tests.support.simulate import saved
 from tests.support.window import where
 from workbench import api
-from workbench.gui.heads import head_in_view, shown_dipole_markers
+from workbench.gui.desk.heads import head_in_view, shown_dipole_markers
 from workbench.io.presets import own_presets
 
 

@@ -10,8 +10,8 @@ from tests.support import simulate
 from workbench import api
 from workbench.api import testing
 from workbench.demo import patient
-from workbench.gui.details import Details
 from workbench.gui.forms.fields import TextField
+from workbench.gui.shell.details import Details
 
 
 def newest(user):

@@ -14,13 +14,13 @@ from PySide6.QtWidgets import QApplication, QDialog, QWidget
 from tests.support.manual import text_of
 from tests.support.plugins import HEADING, put
 from workbench import api, gui
-from workbench.gui.console import Console
-from workbench.gui.help import HelpWindow
-from workbench.gui.help_topics import TOPICS
+from workbench.gui.help.topics import TOPICS
+from workbench.gui.help.window import HelpWindow
 from workbench.gui.history.window import HistoryWindow
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
-from workbench.gui.theme import theme
+from workbench.gui.shell.console import Console
+from workbench.gui.toolkit.theme import theme
 
 
 def manual_of(window):

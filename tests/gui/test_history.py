@@ -12,7 +12,7 @@ from PySide6.QtTest import QTest
 from workbench import api
 from workbench.gui.history.lanes import lay_out
 from workbench.gui.history.window import HistoryWindow
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
 from workbench.study.graph import Graph, Item
 
 

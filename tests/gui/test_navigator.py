@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.identities import FIRST, LAST, plant, traces_in
 from workbench import api
-from workbench.gui.navigator import NavigatorDialog
+from workbench.gui.panels.clinical.navigator import NavigatorDialog
 
 
 @pytest.fixture

@@ -14,7 +14,8 @@ from PySide6.QtWidgets import QApplication
 from tests.support.watch import faults_of
 from tests.support.window import User, where
 from workbench import api
-from workbench.gui import application, dialogs
+from workbench.gui import application
+from workbench.gui.toolkit import dialogs
 from workbench.gui.views.scene import Scene
 
 

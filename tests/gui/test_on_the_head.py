@@ -9,8 +9,8 @@ from PySide6.QtGui import QColor
 
 from tests.support.window import where
 from workbench import api
-from workbench.gui.views.head_picture import HeadPicture, Marker
-from workbench.gui.views.slices import SliceView
+from workbench.gui.views.head.picture import HeadPicture, Marker
+from workbench.gui.views.head.slices import SliceView
 from workbench.report.dipole_table import volume_text
 
 

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from workbench.gui import dialogs
+from workbench.gui.toolkit import dialogs
 
 pytestmark = pytest.mark.slow
 

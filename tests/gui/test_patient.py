@@ -12,9 +12,10 @@ from tests.support.patients import ONSETS, SFREQ, SPHERE, averaged, coregistered
 from tests.support.window import where
 from workbench import api
 from workbench.core.anatomy.frames import coordinates
-from workbench.gui import dialogs, opening
-from workbench.gui.dialogs import ask_among
-from workbench.gui.navigator import NavigatorDialog
+from workbench.gui.panels.clinical.navigator import NavigatorDialog
+from workbench.gui.shell import opening
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.dialogs import ask_among
 from workbench.study import edit
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

@@ -1,6 +1,6 @@
 import numpy as np
 
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.plot import Plot
 
 

@@ -3,9 +3,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from workbench import api, places
-from workbench.gui.console import Console
 from workbench.gui.panels.plugins import FactsPage
-from workbench.gui.plugin_manager import PluginManager
+from workbench.gui.shell.console import Console
+from workbench.gui.shell.plugins.manager import PluginManager
 
 COUNTER = '''"""Counter"""
 from workbench import api

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMenu
 
 from tests.support import cohort
 from workbench import api
-from workbench.gui.replay_apply import ApplyWindow
+from workbench.gui.replay.applying import ApplyWindow
 
 LABEL = 'N100 "left" \'\'\' """\nimport os # \\'
 

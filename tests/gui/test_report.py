@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QApplication, QWidget
 from tests.support.reports import SPHERE, Page, fitted_study, planted_recording, text_of
 from tests.support.window import where
 from workbench import api
-from workbench.gui import dialogs
-from workbench.gui.navigator import NavigatorDialog
-from workbench.gui.sharing import KeptTextDialog
+from workbench.gui.panels.clinical.navigator import NavigatorDialog
+from workbench.gui.shell.sharing import KeptTextDialog
+from workbench.gui.toolkit import dialogs
 from workbench.gui.views.export import Exporter
 
 

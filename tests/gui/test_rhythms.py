@@ -13,8 +13,8 @@ from workbench import api
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.spectral.time_frequency.sums import TrialSums
 from workbench.demo import patient
-from workbench.gui.panels.rhythms.tfr_planes import Planes, groups_of
-from workbench.gui.views.tf_image import TimeFrequencyImage
+from workbench.gui.panels.spectral.time_frequency.planes import Planes, groups_of
+from workbench.gui.views.time_frequency.image import TimeFrequencyImage
 from workbench.study.steps.step import STEPS
 
 MU, BURST = (0.15, 0.4, 9, 13), (0.15, 0.25, 34, 42)

@@ -7,9 +7,9 @@ from PySide6.QtGui import QDropEvent
 from tests.support import release_1
 from tests.support.window import LEFT, PLAIN
 from workbench import api, places
-from workbench.gui import dialogs
 from workbench.gui.history.window import HistoryWindow
-from workbench.gui.storage_dialogs import DiskUseDialog, RelinkDialog
+from workbench.gui.shell.storage.dialogs import DiskUseDialog, RelinkDialog
+from workbench.gui.toolkit import dialogs
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from unittest import mock
 from PIL import Image
 
 from tests.support.window import User
-from workbench.gui import dialogs
+from workbench.gui.toolkit import dialogs
 
 
 class CountingUser(User):

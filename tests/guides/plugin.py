@@ -12,8 +12,8 @@ from tests.guides.counting import CountingUser
 from workbench import api
 from workbench.api import testing
 from workbench.demo import patient
-from workbench.gui import dialogs
-from workbench.gui.details import Details
+from workbench.gui.shell.details import Details
+from workbench.gui.toolkit import dialogs
 
 GUIDE = Path(__file__).parents[2] / "docs" / "guides" / "plugin.md"
 NAME = "field_power"

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from workbench import api, places
 from workbench.gui.application import configure, prepare_qt
-from workbench.gui.help import HelpWindow
+from workbench.gui.help.window import HelpWindow
 
 prepare_qt()
 application = QApplication([])

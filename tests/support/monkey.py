@@ -19,7 +19,7 @@ from tests.support.random_actions import Monkey
 from tests.support.watch import Census, faults_of, growth
 from tests.support.window import User
 from workbench.gui import application
-from workbench.gui.opening import open_path
+from workbench.gui.shell.opening import open_path
 
 
 def romp(user, study, scratch, seed, rounds, actions, say=lambda _: None, hasty=True):

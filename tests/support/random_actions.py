@@ -29,10 +29,10 @@ from PySide6.QtWidgets import (
 )
 from shiboken6 import isValid
 
-from workbench.gui import dialogs
-from workbench.gui.batch_window import BatchWindow
+from workbench.gui.batch.window import BatchWindow
+from workbench.gui.desk.workers import Worker
+from workbench.gui.toolkit import dialogs
 from workbench.gui.views.canvas import Canvas
-from workbench.gui.workers import Worker
 
 _Button, _Held = Qt.MouseButton, Qt.KeyboardModifier
 _HELD = [_Held.NoModifier] * 4 + [_Held.ShiftModifier, _Held.ControlModifier, _Held.AltModifier]

@@ -16,7 +16,7 @@ import psutil
 from PySide6.QtCore import QEvent, QObject, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
-from workbench.gui.workers import Worker
+from workbench.gui.desk.workers import Worker
 
 
 @contextmanager

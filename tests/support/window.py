@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QApplication, QToolButton
 from shiboken6 import isValid
 
 from workbench.gui.application import threads_at_work
-from workbench.gui.opening import open_path
-from workbench.gui.window import MainWindow
-from workbench.gui.workers import Worker
+from workbench.gui.desk.workers import Worker
+from workbench.gui.shell.opening import open_path
+from workbench.gui.shell.window import MainWindow
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 

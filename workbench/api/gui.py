@@ -1,18 +1,12 @@
 """All that a plugin's views may import, beside `workbench.api`, PySide6 and pyqtgraph."""
 
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.preparing import forward_maker
+from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.plugins import page
-from workbench.gui.preparing import forward_maker
-from workbench.gui.theme import theme
-from workbench.gui.views.butterfly import Butterfly, Pane
-from workbench.gui.views.channel_map import ChannelMap
-from workbench.gui.views.colours import ColourBar
-from workbench.gui.views.export import Exporter
-from workbench.gui.views.plot import Plot
-from workbench.gui.views.table import Heading, Table
-from workbench.gui.views.trial_image import TrialImage
-from workbench.gui.widgets import (
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import (
     Choice,
     action,
     button,
@@ -24,7 +18,13 @@ from workbench.gui.widgets import (
     toolbar,
     tooltip,
 )
-from workbench.gui.workers import Worker
+from workbench.gui.views.colours import ColourBar
+from workbench.gui.views.export import Exporter
+from workbench.gui.views.maps.channel_map import ChannelMap
+from workbench.gui.views.plot import Plot
+from workbench.gui.views.table import Heading, Table
+from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
+from workbench.gui.views.waveforms.trial_image import TrialImage
 
 __all__ = [
     "Butterfly",

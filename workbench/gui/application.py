@@ -19,12 +19,12 @@ from PySide6.QtWidgets import QApplication
 from shiboken6 import isValid
 
 from workbench.core.running.importing import import_in_turn
-from workbench.gui.preferences import preferences
+from workbench.gui.toolkit.preferences import preferences
 from workbench.io.files.scratch import clear_leftovers, remove_own
 from workbench.study.jobs import Job, explain
 
 if TYPE_CHECKING:
-    from workbench.gui.window import MainWindow
+    from workbench.gui.shell.window import MainWindow
 
 
 def prepare_qt() -> None:
@@ -106,9 +106,9 @@ def run_window(
     clear_leftovers()
     application = QApplication(sys.argv[:1])
     configure(application)
-    from workbench.gui.opening import open_paths
-    from workbench.gui.warm_up import warm_up
-    from workbench.gui.window import MainWindow
+    from workbench.gui.shell.opening import open_paths
+    from workbench.gui.shell.warm_up import warm_up
+    from workbench.gui.shell.window import MainWindow
 
     window = MainWindow()
 

@@ -9,9 +9,9 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QListWidget, QMenu, QToolButton, QWidget
 
 from workbench.core.errors import InputError
-from workbench.gui import dialogs
 from workbench.gui.forms.wording import choice_title, lacking
-from workbench.gui.widgets import Choice, action, column, entry, label, menu_button, row
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import Choice, action, column, entry, label, menu_button, row
 from workbench.study.graph import Graph, Item
 from workbench.study.steps.parameter import Parameter
 

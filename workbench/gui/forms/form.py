@@ -11,15 +11,24 @@ from shiboken6 import isValid
 
 from workbench.core.data import Events, Recording, Table, Waveforms
 from workbench.core.errors import InputError, StudyError, WorkbenchError
-from workbench.gui.desk import Desk
-from workbench.gui.details import show_details
-from workbench.gui.display_filter import unseen_by
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.display_filter import unseen_by
 from workbench.gui.forms import in_view
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
 from workbench.gui.forms.in_view import AUTOMATIC, idle_parameters
 from workbench.gui.forms.suggestions import suggestions
-from workbench.gui.help import help_button
-from workbench.gui.widgets import Notice, action, button, column, holder, label, row, tooltip
+from workbench.gui.help.window import help_button
+from workbench.gui.shell.details import show_details
+from workbench.gui.toolkit.widgets import (
+    Notice,
+    action,
+    button,
+    column,
+    holder,
+    label,
+    row,
+    tooltip,
+)
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
 from workbench.study.patient.supplying import takes_stimuli, why_foreign

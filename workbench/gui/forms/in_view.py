@@ -5,7 +5,7 @@ from typing import Any
 
 from workbench.core.data import Averages, Events, Forward, Recording, Spikes
 from workbench.core.forward.heads.model import HeadModel
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS
 from workbench.study.patient.supplying import can_be_left_out, supplies, why_foreign

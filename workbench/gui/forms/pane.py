@@ -5,7 +5,7 @@ from typing import Any
 from PySide6.QtWidgets import QStackedWidget
 
 from workbench import api
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.forms.form import StepForm
 from workbench.gui.forms.wizard import DipoleWizard
 from workbench.study.graph import Item

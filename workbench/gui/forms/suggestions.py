@@ -4,8 +4,8 @@ from workbench.core.data import Averages, Events, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.operators import projection_keys
 from workbench.core.signal.events.names import events_of_annotations
-from workbench.gui.desk import Desk
-from workbench.gui.heads import head_in_view
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import head_in_view
 from workbench.study.steps.parameter import Suggestion
 
 

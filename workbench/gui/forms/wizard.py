@@ -12,10 +12,16 @@ from workbench import api
 from workbench.core.data import Dipoles, Recording
 from workbench.core.dipoles.review import acceptance, failures
 from workbench.core.errors import WorkbenchError, listing
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.reviewing import (
+    chosen_criteria,
+    criteria_name,
+    described,
+    refit_without,
+    review,
+)
 from workbench.gui.forms.form import StepForm
-from workbench.gui.reviewing import chosen_criteria, criteria_name, described, refit_without, review
-from workbench.gui.widgets import Notice, button, holder, label
+from workbench.gui.toolkit.widgets import Notice, button, holder, label
 from workbench.report.dipole_table import volume_text
 from workbench.report.region import region_sentence
 from workbench.steps.dipoles.fit_setup import SETUP_PARAMETERS, FitSetup

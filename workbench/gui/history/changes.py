@@ -5,10 +5,10 @@ from functools import partial
 from PySide6.QtWidgets import QWidget
 
 from workbench import api
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.history.texts import effects, one_line, when
+from workbench.gui.toolkit.widgets import button, column, label, row, tooltip
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import button, column, label, row, tooltip
 from workbench.study.storage.store import Change
 
 _STATES = {

@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QBoxLayout, QCheckBox, QScrollArea, QWidget
 
 from workbench.core.errors import StudyError, listing
 from workbench.core.feedback import stage
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.forms.form import StepForm
 from workbench.gui.history.texts import one_line, settings, when
-from workbench.gui.widgets import Notice, column, holder, label, tooltip
+from workbench.gui.toolkit.widgets import Notice, column, holder, label, tooltip
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.provenance import NOT_RECORDED, versions_of

@@ -5,14 +5,14 @@ from textwrap import shorten
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPainterPath
 
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.history.lanes import Stop, lay_out
 from workbench.gui.history.texts import one_line, settings, step_title, when
-from workbench.gui.theme import icon, theme
-from workbench.gui.tree import picture_of
+from workbench.gui.shell.tree import picture_of
+from workbench.gui.toolkit.theme import icon, theme
+from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, small_font
 from workbench.gui.views.export import Numbers
-from workbench.gui.widgets import tooltip
 from workbench.study.graph import Item
 
 _WIDEST_LANE, _MARGIN, _BEND = 18.0, 18.0, 9.0

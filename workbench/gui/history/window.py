@@ -6,15 +6,14 @@ from PySide6.QtCore import QPoint, QSize, Qt, QTimer
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
 from workbench.core.errors import WorkbenchError
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.history.changes import Changes
 from workbench.gui.history.inspector import Inspector
 from workbench.gui.history.step_graph import StepGraph
-from workbench.gui.job_bar import JobBar
-from workbench.gui.replay_export import add_exports
-from workbench.gui.theme import icon, theme
-from workbench.gui.views.export import Exporter
-from workbench.gui.widgets import (
+from workbench.gui.replay.exporting import add_exports
+from workbench.gui.shell.job_bar import JobBar
+from workbench.gui.toolkit.theme import icon, theme
+from workbench.gui.toolkit.widgets import (
     Notice,
     action,
     column,
@@ -24,6 +23,7 @@ from workbench.gui.widgets import (
     splitter,
     toolbar,
 )
+from workbench.gui.views.export import Exporter
 
 
 class HistoryWindow(QWidget):

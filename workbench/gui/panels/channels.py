@@ -5,10 +5,10 @@ from typing import Any
 
 from workbench import api
 from workbench.core.data import Sensors
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.forms.suggestions import selections
-from workbench.gui.widgets import Choice
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import Choice
 from workbench.io.presets import own_presets, save_preset
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item

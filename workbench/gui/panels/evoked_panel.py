@@ -12,16 +12,16 @@ from workbench.core.data.kinds import KINDS
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
 from workbench.core.running.memory import record_cache
-from workbench.gui.desk import Desk
-from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.fits import Fit, arrows_at, fits_to, live_action
 from workbench.gui.panels import stored_averages
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.workspace import Panel
-from workbench.gui.theme import theme
-from workbench.gui.views.butterfly import Butterfly, Pane
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import Choice, action, entry
 from workbench.gui.views.colours import FieldScale
-from workbench.gui.views.flat_map import FlatMap
-from workbench.gui.widgets import Choice, action, entry
+from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
 
 
 @record_cache(4)

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from PySide6.QtWidgets import QWidget
 
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.study.graph import Item
 
 

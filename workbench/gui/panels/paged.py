@@ -5,11 +5,11 @@ from functools import partial
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget
 
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.workspace import Panel
-from workbench.gui.step_menus import fill_steps
-from workbench.gui.widgets import Choice, column, menu_button, toolbar
+from workbench.gui.shell.step_menus import fill_steps
+from workbench.gui.toolkit.widgets import Choice, column, menu_button, toolbar
 from workbench.study.graph import Item
 from workbench.study.steps.step import STEPS
 

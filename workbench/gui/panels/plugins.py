@@ -6,11 +6,11 @@ from typing import TypeVar
 from workbench import api
 from workbench.core.errors import WorkbenchError
 from workbench.core.record import RECORD_TYPES
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
+from workbench.gui.toolkit.widgets import Notice, column
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import Notice, column
 from workbench.report.facts import facts
 from workbench.report.terminal.summary import fact_texts
 from workbench.study.graph import Item

@@ -11,11 +11,11 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from workbench.core.data import DipoleModel, Dipoles
 from workbench.core.errors import WorkbenchError, listing
-from workbench.gui.desk import Desk
-from workbench.gui.menus import Menus
-from workbench.gui.reviewing import refit_without
-from workbench.gui.theme import icon, theme
-from workbench.gui.widgets import Notice, button, column, holder, label, row
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.reviewing import refit_without
+from workbench.gui.shell.menus import Menus
+from workbench.gui.toolkit.theme import icon, theme
+from workbench.gui.toolkit.widgets import Notice, button, column, holder, label, row
 from workbench.study.graph import Item
 from workbench.study.patient.findings import dipoles_of
 from workbench.study.steps.step import find_step

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QFont, QPainter, QPainterPath, QPaintEvent, QP
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from workbench.core.data import Array
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.export import Exporter, Numbers
 
 Align = Qt.AlignmentFlag

@@ -12,8 +12,8 @@ from PySide6.QtSvg import QSvgGenerator
 from PySide6.QtWidgets import QMenu, QWidget
 
 from workbench.core.errors import FileError
-from workbench.gui import dialogs
-from workbench.gui.widgets import entry
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import entry
 from workbench.io.files.access import writing
 from workbench.io.tables.reading import write_table
 

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtGui import QColor, QPainter
 
 from workbench.core.data import Array
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import small_font
 from workbench.gui.views.export import Exporter, Numbers
 

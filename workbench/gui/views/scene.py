@@ -9,11 +9,11 @@ from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
 from workbench.core.data import Array, Surface
-from workbench.gui.theme import theme
+from workbench.gui.desk.workers import Worker
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import label
 from workbench.gui.views import opengl
 from workbench.gui.views.export import Exporter, Numbers
-from workbench.gui.widgets import label
-from workbench.gui.workers import Worker
 
 VIEWS = {
     "Left": (-1, 0, 0.15),

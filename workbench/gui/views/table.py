@@ -8,9 +8,9 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelInd
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableView
 
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.export import Exporter, Numbers
-from workbench.gui.widgets import tooltip
 
 _Role = Qt.ItemDataRole
 Index = QModelIndex | QPersistentModelIndex

@@ -11,13 +11,13 @@ from PySide6.QtWidgets import QDoubleSpinBox, QGridLayout, QWidget
 from workbench import api
 from workbench.core.data import Array
 from workbench.core.data.anatomy import LANDMARKS
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
-from workbench.gui.exporting import export_item
-from workbench.gui.heads import Head, distance_colours
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import Head, distance_colours
 from workbench.gui.panels.anatomy.slice_set import SliceSet
+from workbench.gui.shell.exporting import export_item
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
 from workbench.gui.views.plot import Plot
-from workbench.gui.widgets import Notice, button, column, label, row, tooltip
 from workbench.io.fif.kinds import Kind
 from workbench.io.fif.outline import holds
 from workbench.study.edit import Edit

@@ -7,9 +7,8 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedWidget
 
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
-from workbench.gui.heads import Head, head_in_view, measurement_in_view
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import Head, head_in_view, measurement_in_view
 from workbench.gui.panels.anatomy.placing import (
     open_and_place,
     place_on,
@@ -18,8 +17,9 @@ from workbench.gui.panels.anatomy.placing import (
 )
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.panels.anatomy.surgery import structures_on
-from workbench.gui.views.head_picture import HeadPicture
-from workbench.gui.widgets import action, button, column, holder, label, row, tooltip
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import action, button, column, holder, label, row, tooltip
+from workbench.gui.views.head.picture import HeadPicture
 
 _MRI_FILES = "MRI (*.nii *.nii.gz *.mgz *.mgh *.dcm *.zip *.tar *.tar.*);;All files (*)"
 _NO_MRI = (

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QMenu, QTabWidget
 from workbench import api
 from workbench.core.data import Anatomy, Coregistration, SourceMap, SourceSpace, Structure, Surface
 from workbench.core.forward.heads.model import HeadModel
-from workbench.gui.desk import Desk
-from workbench.gui.heads import (
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import (
     Head,
     distance_colours,
     head_in_view,
@@ -25,12 +25,8 @@ from workbench.gui.panels.anatomy.position import PositionPage
 from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
 from workbench.gui.panels.anatomy.surgery import SurgeryPage, structures_on
 from workbench.gui.panels.workspace import Panel
-from workbench.gui.preferences import preferences
-from workbench.gui.views.colours import ColourBar
-from workbench.gui.views.head_picture import OUTLINES, HeadPicture, Marker
-from workbench.gui.views.head_scene import LAYERS
-from workbench.gui.views.scene import VIEWS
-from workbench.gui.widgets import (
+from workbench.gui.toolkit.preferences import preferences
+from workbench.gui.toolkit.widgets import (
     Choice,
     action,
     button,
@@ -40,6 +36,10 @@ from workbench.gui.widgets import (
     toolbar,
     tooltip,
 )
+from workbench.gui.views.colours import ColourBar
+from workbench.gui.views.head.picture import OUTLINES, HeadPicture, Marker
+from workbench.gui.views.head.scene import LAYERS
+from workbench.gui.views.scene import VIEWS
 from workbench.study.graph import Item
 
 _USUAL_LAYERS = ("Scalp",)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from workbench import api
 from workbench.core.data import Anatomy
-from workbench.gui.desk import Desk
-from workbench.gui.heads import Head, head_in_view, measurement_in_view
-from workbench.gui.opening import open_path
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import Head, head_in_view, measurement_in_view
+from workbench.gui.shell.opening import open_path
 from workbench.study.graph import Item
 
 

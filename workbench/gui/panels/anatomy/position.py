@@ -8,11 +8,11 @@ from PySide6.QtWidgets import QFormLayout, QGridLayout, QLineEdit, QSlider, QWid
 
 from workbench.core.anatomy.frames import coordinates
 from workbench.core.data.anatomy import SURFACE_TITLES
-from workbench.gui.desk import Desk
-from workbench.gui.heads import Head
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import Head
 from workbench.gui.panels.anatomy.slice_set import SliceSet
-from workbench.gui.views.head_picture import OUTLINES, HeadPicture
-from workbench.gui.widgets import column, label, row, tooltip
+from workbench.gui.toolkit.widgets import column, label, row, tooltip
+from workbench.gui.views.head.picture import OUTLINES, HeadPicture
 
 _FRAMES = {
     "MRI": "FreeSurfer's surface RAS: the scanner's axes, from the middle of the image",

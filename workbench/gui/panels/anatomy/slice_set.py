@@ -6,12 +6,12 @@ import numpy as np
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from workbench.core.data import Array
-from workbench.gui.desk import Desk
-from workbench.gui.preferences import preferences
-from workbench.gui.views.head_picture import HeadPicture, Marker
-from workbench.gui.views.head_scene import HeadScene
-from workbench.gui.views.slices import SliceView
-from workbench.gui.widgets import label
+from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit.preferences import preferences
+from workbench.gui.toolkit.widgets import label
+from workbench.gui.views.head.picture import HeadPicture, Marker
+from workbench.gui.views.head.scene import HeadScene
+from workbench.gui.views.head.slices import SliceView
 
 
 def is_radiological() -> bool:

@@ -9,13 +9,13 @@ from PySide6.QtWidgets import QFormLayout, QSpinBox, QWidget
 from workbench import api
 from workbench.core.clinical.surgery.lesion import centre_of, edge_distances, volume_of
 from workbench.core.data import Array, Structure
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
-from workbench.gui.heads import Head
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import Head
 from workbench.gui.panels.anatomy.slice_set import SliceSet
-from workbench.gui.views.head_picture import STRUCTURES, Comparison, Marker
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import Choice, Notice, button, column, label, row, tooltip
+from workbench.gui.views.head.picture import STRUCTURES, Comparison, Marker
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import Choice, Notice, button, column, label, row, tooltip
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.steps.step import find_step

@@ -5,10 +5,10 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import api
 from workbench.core.data import Recording
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.channels import marked, toggle_bad
+from workbench.gui.toolkit.widgets import button, column, label, row
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import button, column, label, row
 from workbench.study.graph import Item
 
 

@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QGridLayout, QWidget
 
 from workbench import api
 from workbench.core.data import Recording, Table
-from workbench.gui.cleaning import SWITCHES, Switcher, switched_on
-from workbench.gui.desk import Desk
-from workbench.gui.widgets import action, button, column, label, row, toolbar, tooltip
+from workbench.gui.desk.cleaning import SWITCHES, Switcher, switched_on
+from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit.widgets import action, button, column, label, row, toolbar, tooltip
 from workbench.study.steps.step import Place, place_of
 
 _CLEANING = (Place.COIL_SIGNALS, Place.SSS, Place.PROJECTIONS, Place.COMPONENTS)

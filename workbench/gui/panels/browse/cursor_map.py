@@ -8,11 +8,11 @@ from PySide6.QtCore import QTimer
 
 from workbench.core.data import Array, Dipoles, Evoked, Recording
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
-from workbench.gui.filter_edges import Edges
+from workbench.gui.desk.filter_edges import Edges
+from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.evoked_panel import helmet_map
 from workbench.gui.views.colours import FieldScale
-from workbench.gui.views.flat_map import FlatMap
-from workbench.gui.workers import Worker
+from workbench.gui.views.maps.flat_map import FlatMap
 
 _LONGEST_SPAN = 20_000
 

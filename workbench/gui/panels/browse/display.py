@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QDoubleSpinBox, QFormLayout, QMenu, QWidget, QWidg
 from workbench.core.data import Recording
 from workbench.core.data.kinds import KINDS
 from workbench.core.signal.montage import AVERAGE, REFERENTIAL, montage_traces
-from workbench.gui import dialogs
 from workbench.gui.panels.browse.arrangement import MODES, Settings
-from workbench.gui.widgets import Choice, action, holder, menu_button
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import Choice, action, holder, menu_button
 from workbench.io.presets import own_presets, presets, save_preset
 
 _LENGTHS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600)

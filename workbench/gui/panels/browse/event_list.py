@@ -6,13 +6,13 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import api
 from workbench.core.data import Events, Recording
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
-from workbench.gui.exporting import export_item
-from workbench.gui.theme import theme
+from workbench.gui.desk.desk import Desk
+from workbench.gui.shell.exporting import export_item
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import Choice, action, column, splitter, toolbar
 from workbench.gui.views.plot import Plot
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import Choice, action, column, splitter, toolbar
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 

@@ -9,11 +9,12 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from workbench.core.data import Recording
 from workbench.core.errors import InputError, WorkbenchError
-from workbench.gui import dialogs, display_filter
-from workbench.gui.desk import Desk
-from workbench.gui.filter_edges import MAINS_NOTCHES, Edges, frequencies_in, hertz
-from workbench.gui.theme import theme
-from workbench.gui.widgets import Choice, action, entry, label, menu_button, tooltip
+from workbench.gui.desk import display_filter
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.filter_edges import MAINS_NOTCHES, Edges, frequencies_in, hertz
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import Choice, action, entry, label, menu_button, tooltip
 from workbench.study.graph import Item
 from workbench.study.steps.step import known_step
 

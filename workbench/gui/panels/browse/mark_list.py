@@ -9,11 +9,11 @@ from PySide6.QtWidgets import QComboBox, QWidget
 from workbench import api
 from workbench.core.data import Annotation, Recording
 from workbench.core.signal.events.annotations import spelt
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
-from workbench.gui.exporting import export_result
+from workbench.gui.desk.desk import Desk
+from workbench.gui.shell.exporting import export_result
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import action, column, label, toolbar, tooltip
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import action, column, label, toolbar, tooltip
 
 _LABELS = ("BAD", "BAD muscle", "BAD movement", "Spike", "Seizure", "Sleep", "Note")
 _HINT = (

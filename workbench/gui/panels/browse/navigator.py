@@ -7,10 +7,10 @@ from PySide6.QtCore import QObject, QSignalBlocker, Signal
 from PySide6.QtWidgets import QDoubleSpinBox, QWidget
 
 from workbench.core.data import Recording
-from workbench.gui.cursor import Cursor
+from workbench.gui.desk.cursor import Cursor
 from workbench.gui.panels.browse.pager import Pager
 from workbench.gui.panels.browse.scroller import Scroller
-from workbench.gui.widgets import action, tooltip
+from workbench.gui.toolkit.widgets import action, tooltip
 
 
 class Navigator(QObject):

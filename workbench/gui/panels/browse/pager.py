@@ -5,8 +5,8 @@ from functools import partial
 
 from PySide6.QtCore import QObject, Signal
 
-from workbench.gui.views.page import Page, PageRequest, load_page
-from workbench.gui.workers import Worker
+from workbench.gui.desk.workers import Worker
+from workbench.gui.views.traces.page import Page, PageRequest, load_page
 
 _KEPT_PAGES = 4
 

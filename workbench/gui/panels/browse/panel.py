@@ -11,9 +11,11 @@ from PySide6.QtWidgets import QScrollBar, QTabWidget
 from workbench import api
 from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
 from workbench.core.errors import WorkbenchError
-from workbench.gui.desk import Desk
-from workbench.gui.display_filter import stored_band
-from workbench.gui.fits import Fit, arrows_at, fits_to, live_action
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.display_filter import stored_band
+from workbench.gui.desk.fits import Fit, arrows_at, fits_to, live_action
+from workbench.gui.desk.reviewing import described
+from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.browse.amplitude import amplitude_profile
 from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange, stacked
 from workbench.gui.panels.browse.bad_list import BadList
@@ -27,19 +29,26 @@ from workbench.gui.panels.browse.navigator import Navigator
 from workbench.gui.panels.browse.pager import Pager
 from workbench.gui.panels.browse.projections import ProjectionSwitches
 from workbench.gui.panels.browse.spectrum import SpanSpectrum
-from workbench.gui.panels.browse.spike_edits import spikes_of
-from workbench.gui.panels.browse.spike_list import SpikeList
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.cleaning import PAGES
 from workbench.gui.panels.cleaning.tabs import CleaningTabs
+from workbench.gui.panels.clinical.spikes.edits import spikes_of
+from workbench.gui.panels.clinical.spikes.listing import SpikeList
 from workbench.gui.panels.workspace import Panel
-from workbench.gui.reviewing import described
-from workbench.gui.views.overview import Overview
-from workbench.gui.views.page import Page, PageRequest
-from workbench.gui.views.trace_look import Look
-from workbench.gui.views.traces import TraceView
-from workbench.gui.widgets import action, column, holder, label, row, spell_out, splitter, toolbar
-from workbench.gui.workers import Worker
+from workbench.gui.toolkit.widgets import (
+    action,
+    column,
+    holder,
+    label,
+    row,
+    spell_out,
+    splitter,
+    toolbar,
+)
+from workbench.gui.views.traces.look import Look
+from workbench.gui.views.traces.overview import Overview
+from workbench.gui.views.traces.page import Page, PageRequest
+from workbench.gui.views.traces.view import TraceView
 from workbench.study.graph import Item
 
 _Modifier = Qt.KeyboardModifier

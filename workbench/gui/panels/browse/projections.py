@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QMenu
 from workbench import api
 from workbench.core.data import Recording
 from workbench.core.data.operators import projection_keys
-from workbench.gui.desk import Desk
-from workbench.gui.widgets import entry, menu_button
+from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit.widgets import entry, menu_button
 
 
 class ProjectionSwitches:

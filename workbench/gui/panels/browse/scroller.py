@@ -7,7 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 from workbench.gui.panels.browse.pager import Pager
-from workbench.gui.widgets import action
+from workbench.gui.toolkit.widgets import action
 
 _SECONDS_TO_SCROLL_A_PAGE = 5.0
 

@@ -9,10 +9,10 @@ from PySide6.QtGui import QShowEvent
 from workbench.core.data import Array, Recording
 from workbench.core.data.kinds import ANALOG, BRAIN, KINDS
 from workbench.core.spectral.spectra.welch import welch
-from workbench.gui.filter_edges import Edges
-from workbench.gui.theme import theme
+from workbench.gui.desk.filter_edges import Edges
+from workbench.gui.desk.workers import Worker
+from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.plot import Plot
-from workbench.gui.workers import Worker
 
 _SEGMENT = 2.0
 

@@ -10,11 +10,11 @@ from PySide6.QtGui import QMouseEvent
 from workbench import api
 from workbench.core.data import Array, HeadPositions, Recording
 from workbench.core.errors import InputError
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.page import Page
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import button, column, label, row, tooltip
 from workbench.gui.views.plot import Plot
-from workbench.gui.widgets import button, column, label, row, tooltip
 from workbench.study.graph import Item
 
 _HOW = "Click to move the cursor; the wheel zooms in time. Shaded: marked bad, or not found."

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QStackedWidget, QTabWidget, QWidget
 
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.cleaning import PAGES
 from workbench.gui.panels.page import Page
 from workbench.study.graph import Item

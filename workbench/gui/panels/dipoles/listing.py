@@ -9,12 +9,12 @@ from PySide6.QtWidgets import QWidget
 from workbench.core.data import DipoleModel, Dipoles, Findings
 from workbench.core.dipoles.review import acceptance
 from workbench.core.errors import listing
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
-from workbench.gui.reviewing import chosen_criteria, criteria_name, review
-from workbench.gui.theme import theme
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.reviewing import chosen_criteria, criteria_name, review
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import Choice, action, column
 from workbench.gui.views.table import Heading, Table
-from workbench.gui.widgets import Choice, action, column
 from workbench.io.presets import presets, save_preset
 from workbench.report.dipole_table import dipole_columns, volume_text
 from workbench.steps.dipoles.review import criteria_of

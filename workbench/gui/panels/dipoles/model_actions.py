@@ -8,7 +8,7 @@ from workbench import api
 from workbench.core.data import Averages, DipoleModel, Dipoles, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.steps.step import find_step

@@ -11,11 +11,8 @@ from workbench.core.data import Averages, DipoleModel
 from workbench.core.data.kinds import MEG
 from workbench.gui.panels.dipoles.model_actions import ModelActions
 from workbench.gui.panels.evoked_panel import EvokedPanel
-from workbench.gui.theme import theme
-from workbench.gui.views.butterfly import Butterfly, Pane
-from workbench.gui.views.plot import Plot
-from workbench.gui.views.sensor_layout import Overlay, SensorLayout
-from workbench.gui.widgets import (
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import (
     Choice,
     action,
     button,
@@ -27,6 +24,9 @@ from workbench.gui.widgets import (
     toolbar,
     tooltip,
 )
+from workbench.gui.views.plot import Plot
+from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
+from workbench.gui.views.waveforms.sensor_layout import Overlay, SensorLayout
 
 _EMPTY = "Propose a model, or add a dipole at the cursor."
 _VALUES_SHOWN = 12

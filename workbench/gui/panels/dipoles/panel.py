@@ -6,16 +6,24 @@ from PySide6.QtWidgets import QStackedWidget, QTabBar
 
 from workbench.core.data import Averages, DipoleModel, Dipoles
 from workbench.core.data.kinds import MEG
-from workbench.gui.desk import Desk
-from workbench.gui.heads import head_in_view, region_in_hand, shown_dipole_markers
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import head_in_view, region_in_hand, shown_dipole_markers
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.dipoles.listing import DipoleListing
 from workbench.gui.panels.dipoles.model_page import ModelPage
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
-from workbench.gui.theme import theme
-from workbench.gui.views.butterfly import Pane
-from workbench.gui.views.flat_map import FlatMap
-from workbench.gui.widgets import Choice, action, column, holder, spell_out, splitter, toolbar
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import (
+    Choice,
+    action,
+    column,
+    holder,
+    spell_out,
+    splitter,
+    toolbar,
+)
+from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.waveforms.butterfly import Pane
 from workbench.study.graph import Item
 
 _FIELD, _HEAD, _MODEL = range(3)

@@ -7,9 +7,9 @@ from PySide6.QtCore import QObject, Signal
 from workbench.core.data import Anatomy, Sensors, Surface, Transform
 from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap
 from workbench.core.running.memory import record_cache
-from workbench.gui.desk import Desk
-from workbench.gui.heads import head_in_view
-from workbench.gui.workers import Worker
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import head_in_view
+from workbench.gui.desk.workers import Worker
 from workbench.steps.forward.field_maps import template_scalp
 
 _TEMPLATE = "Template head"

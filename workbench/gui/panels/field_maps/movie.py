@@ -6,10 +6,10 @@ from pathlib import Path
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QImage, QPainter
 
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import pen, write
-from workbench.gui.views.map_painting import SMOOTH, MapPainter, draw_key
-from workbench.gui.views.map_strip import MapSeries
+from workbench.gui.views.maps.painting import SMOOTH, MapPainter, draw_key
+from workbench.gui.views.maps.strip import MapSeries
 from workbench.gui.views.movie import write_frames
 
 _WIDTH, _HEIGHT = 440, 480

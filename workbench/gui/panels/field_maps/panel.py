@@ -13,19 +13,12 @@ from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.core.running.memory import record_cache
-from workbench.gui import sharing
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
 from workbench.gui.panels.field_maps.head import HeadUnderHelmet
 from workbench.gui.panels.field_maps.movie import write_movie
-from workbench.gui.views import movie
-from workbench.gui.views.colours import FieldScale
-from workbench.gui.views.flat_map import FlatMap
-from workbench.gui.views.helmet import HelmetView
-from workbench.gui.views.map_painting import helmet_values
-from workbench.gui.views.map_strip import MapSeries, MapStrip
-from workbench.gui.views.scene import VIEWS
-from workbench.gui.widgets import (
+from workbench.gui.shell import sharing
+from workbench.gui.toolkit.widgets import (
     Choice,
     action,
     column,
@@ -36,6 +29,13 @@ from workbench.gui.widgets import (
     splitter,
     toolbar,
 )
+from workbench.gui.views import movie
+from workbench.gui.views.colours import FieldScale
+from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.maps.helmet import HelmetView
+from workbench.gui.views.maps.painting import helmet_values
+from workbench.gui.views.maps.strip import MapSeries, MapStrip
+from workbench.gui.views.scene import VIEWS
 
 _STEPS = (2, 5, 10, 20, 50, 100, 200, 500)
 _INTERVALS = (2, 5, 10, 20, 50)

@@ -16,9 +16,9 @@ from PySide6.QtWidgets import (
 )
 
 from workbench import api
-from workbench.gui.desk import Desk
-from workbench.gui.theme import theme
-from workbench.gui.widgets import button, column, label, row, tooltip
+from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import button, column, label, row, tooltip
 from workbench.report.contents import Contents
 from workbench.study.edit import Edit
 from workbench.study.graph import Item

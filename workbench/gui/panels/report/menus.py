@@ -8,10 +8,10 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QMenu, QWidget
 
 from workbench import api
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
-from workbench.gui.sharing import hides
-from workbench.gui.widgets import entry, tooltip
+from workbench.gui.desk.desk import Desk
+from workbench.gui.shell.sharing import hides
+from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.widgets import entry, tooltip
 from workbench.io.files.access import writing
 from workbench.report import output, template
 from workbench.report.contents import Contents

@@ -8,17 +8,18 @@ from PySide6.QtWidgets import QCheckBox, QStackedWidget, QTabWidget, QToolBar, Q
 
 from workbench import api
 from workbench.core.errors import listing
-from workbench.gui import sharing
-from workbench.gui.desk import Desk
-from workbench.gui.navigator import export_for_navigator
-from workbench.gui.panels.findings import FindingsPage, fill_protocols
-from workbench.gui.panels.findings.listing import FindingsList
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.workers import Worker
+from workbench.gui.panels.clinical.findings import FindingsPage, fill_protocols
+from workbench.gui.panels.clinical.findings.listing import FindingsList
+from workbench.gui.panels.clinical.navigator import export_for_navigator
 from workbench.gui.panels.report import menus
 from workbench.gui.panels.report.choices import Choices, leave_out
 from workbench.gui.panels.report.preview import Preview
 from workbench.gui.panels.workspace import Panel
-from workbench.gui.step_menus import fill_steps
-from workbench.gui.widgets import (
+from workbench.gui.shell import sharing
+from workbench.gui.shell.step_menus import fill_steps
+from workbench.gui.toolkit.widgets import (
     Choice,
     Notice,
     button,
@@ -30,7 +31,6 @@ from workbench.gui.widgets import (
     toolbar,
     tooltip,
 )
-from workbench.gui.workers import Worker
 from workbench.report.contents import Contents
 from workbench.report.drawing import Drawings
 from workbench.report.template import Template

@@ -7,8 +7,8 @@ from PySide6.QtCore import QBuffer, QIODevice
 from PySide6.QtWidgets import QWidget
 
 from workbench import api
-from workbench.gui import dialogs
-from workbench.gui.desk import Desk
+from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit import dialogs
 from workbench.io.files.access import writing
 from workbench.study.edit import Edit
 from workbench.study.graph import Item

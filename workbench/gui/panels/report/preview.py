@@ -4,7 +4,7 @@ from PySide6.QtCore import QRect, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap, QResizeEvent
 from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
 
-from workbench.gui.theme import theme
+from workbench.gui.toolkit.theme import theme
 
 _GAP, _WIDEST = 14, 1000
 

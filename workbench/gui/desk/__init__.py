@@ -1,0 +1,1 @@
+"""The open study, and the state that the panels share."""

@@ -1,0 +1,391 @@
+"""The open study and the state that the panels share."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
+
+from workbench import api
+from workbench.core.data import (
+    Array,
+    Averages,
+    DipoleModel,
+    Dipoles,
+    Events,
+    Evoked,
+    Recording,
+    Sensors,
+    Transform,
+)
+from workbench.core.errors import InputError, WorkbenchError
+from workbench.core.running.memory import release_memory
+from workbench.gui.desk.cursor import Cursor, peak_latency
+from workbench.gui.desk.focus import Focus
+from workbench.gui.desk.live_fit import LiveFit
+from workbench.gui.desk.workers import Failed, Then, Worker
+from workbench.gui.toolkit.preferences import remember_path
+from workbench.study.edit import Edit
+from workbench.study.graph import Graph, Item
+from workbench.study.jobs import Job
+from workbench.study.patient.findings import ListedFinding, dipoles_of, findings_of
+from workbench.study.patient.resolver import Context, Resolver
+from workbench.study.storage.store import Change, author, is_study, now, unchangeable
+
+T = TypeVar("T")
+
+
+class Desk(QObject):
+    """All changes go through one worker, in the order in which the user asked for them.
+
+    `view` holds what the panels want restored with the study; `restored` says that it was.
+    While `is_browsing`, a step that takes a recording or averages is given the recording; while
+    the workspace `shows_selection`, forms take the selected channels.
+    """
+
+    changed = Signal()
+    leaving = Signal()
+    restored = Signal()
+    revealed = Signal(object)
+    message = Signal(str, str)
+    step_wanted = Signal(object, object)
+    run_wanted = Signal(object)
+    wizard_wanted = Signal()
+    plugins_changed = Signal()
+    _damage_found = Signal()
+    _previewed = Signal(object, object, object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.study: api.Study | None = None
+        self.graph = Graph({})
+        self.focus, self.cursor = Focus(), Cursor(self)
+        self.view: dict[str, Any] = {}
+        self.live = LiveFit(self)
+        self.is_browsing = self.shows_selection = False
+        self._resolver = Resolver(self.graph, self.result)
+        self._findings: tuple[Graph, list[ListedFinding]] = self.graph, []
+        self._preview: Any = None
+        self._previewed.connect(self._show_preview, Qt.ConnectionType.QueuedConnection)
+        self.worker = Worker(self, "study")
+        self.worker.finished.connect(self._job_finished)
+        self._outdated: dict[str, str] = {}
+        self._save_failure, self._faults = "", _faults_of(None)
+        self.plugins_changed.connect(lambda: self._outdated.clear())
+        self.plugins_changed.connect(self.changed)
+        self._damage_found.connect(self.changed, Qt.ConnectionType.QueuedConnection)
+        self._save_timer = QTimer(self, singleShot=True, interval=1500)
+        self._save_timer.timeout.connect(self.save_view)
+        for signal in (self.changed, self.cursor.moved, self.cursor.selected):
+            signal.connect(self._save_timer.start)
+
+    def item(self, kind: type) -> Item | None:
+        found, selected = self.focus.item(self.graph, kind), self.graph.get(self.focus.selected)
+        if found and kind is Events:  # Heartbeats show only while they are in hand.
+            in_hand = self.graph.ancestry(self.graph.chain(selected)[-1]) if selected else []
+            return found if found in in_hand else self.resolver.context(found).events or found
+        return found
+
+    @property
+    def resolver(self) -> Resolver:
+        """Tells what belongs together among the items that the views show."""
+        if self._resolver.graph is not self.graph:
+            self._resolver = self._resolver.for_graph(self.graph)
+        return self._resolver
+
+    @property
+    def context(self) -> Context | None:
+        """What belongs to the averages in view, or else to the recording."""
+        data = self.item(Averages) or self.item(Recording)
+        return self.resolver.context(data) if data else None
+
+    @property
+    def findings(self) -> list[ListedFinding]:
+        """The study's list, without what is cleared or damaged: the views say that themselves."""
+        if self._findings[0] is not self.graph:
+            self._findings = self.graph, findings_of(self.resolver, skip_unreadable=True)
+        return self._findings[1]
+
+    def listed(self, item: Item) -> dict[int, ListedFinding]:
+        """The entries of the list for an item's rows."""
+        last = self.graph.chain(item)[-1].number
+        return {each.row: each for each in self.findings if each.item.number == last}
+
+    def preview(self, edit: Edit, path: Path, recording: Recording) -> None:
+        """From an edit's thread: show a recording until that edit has made it an item."""
+        item = Item(edit.next_number, path.name, "read", 1, {"path": path}, {}, (), "", "recording",
+                    False, (), author(), now())  # fmt: skip
+        self._previewed.emit(edit.graph, item, recording)
+
+    def _show_preview(self, graph: Graph, item: Item, recording: Recording) -> None:
+        if self.study and self.study.graph is graph and self.worker.jobs:
+            self.graph, self._preview = graph.changed({item.number: item}), recording
+            self.reveal(item)
+
+    def result(self, item: Item) -> Any:
+        study = self.study
+        assert study
+        if not item.key and self._preview:
+            return self._preview
+        was_damaged = study.is_damaged(item)
+        try:
+            return study.stored(item)
+        finally:
+            if study.is_damaged(item) != was_damaged:
+                self._damage_found.emit()
+
+    def current(self, kind: type[T]) -> T | None:
+        item = self.item(kind)
+        return self.result(item) if item else None
+
+    def is_stale(self, item: Item) -> bool:
+        return item.number in self.graph.stale or bool(self.study and self.study.is_damaged(item))
+
+    def why_outdated(self, item: Item) -> str:
+        if self.study and item.key not in self._outdated:
+            self._outdated[item.key] = self.study.why_outdated(item)
+        return self._outdated.get(item.key, "")
+
+    @property
+    def evoked(self) -> Evoked | None:
+        averages = self.current(Averages)
+        if averages is None:
+            return None
+        known = self.focus.condition in averages.names
+        return averages.condition(self.focus.condition) if known else averages.conditions[0]
+
+    def selected_rows(self, sensors: Sensors) -> Array | None:
+        """The rows of the selected channels; None if nothing is selected among these sensors."""
+        try:
+            return api.select(sensors, self.cursor.channels) if self.cursor.channels else None
+        except InputError:
+            return None
+
+    def set_condition(self, name: str) -> None:
+        if name != self.focus.condition:
+            self.focus.condition = name
+            self.changed.emit()
+
+    def select(self, item: Item, row: int = 0) -> None:
+        """Show an item; a dipole brings along its condition and its time."""
+        visit, in_view = self.resolver.visit_of(item), self.context
+        if visit and in_view and in_view.visit is not visit:  # A coregistration brings its visit.
+            self.focus.select(self.graph.runs_of(item)[0])
+        self.focus.select(item)
+        self.focus.row = row
+        with suppress(WorkbenchError):  # The views say what is wrong with it.
+            if item.holds(Dipoles, DipoleModel):
+                dipoles = dipoles_of(self.result(item))
+                if self.is_fitted_to(item, Recording):
+                    self.cursor.set_moment(dipoles.time[row])
+                elif len(dipoles):
+                    self.focus.condition = dipoles.condition or self.focus.condition
+                    self.cursor.set_latency(dipoles.time[row])
+            elif (evoked := self.evoked) and not 0 < self.cursor.latency <= evoked.times[-1]:
+                self.go_to_peak()
+        self.changed.emit()
+
+    def go_to_peak(self) -> None:
+        if evoked := self.evoked:
+            self.cursor.set_latency(peak_latency(evoked))
+
+    def data_of(self, item: Item) -> Item | None:
+        """The averages or the recording, unadjusted, that an item was last computed from."""
+        data = self.resolver.data_of(item)
+        return data and self.graph.original(data)
+
+    def is_fitted_to(self, item: Item, kind: type) -> bool:
+        data = self.data_of(item)
+        return bool(data and data.holds(kind))
+
+    def fit_in_hand(self) -> Item | None:
+        """The dipoles or the model last chosen among those of the measurement in view."""
+        fits = [item for kind in (Dipoles, DipoleModel) if (item := self.item(kind))]
+        recent = (self.graph.chain(each)[-1] for each in self.focus.latest_first(self.graph))
+        return next((item for item in recent if item in fits), None)
+
+    def row_of(self, item: Item) -> int:
+        """Which of an item's dipoles is in hand."""
+        selected = self.graph.get(self.focus.selected)
+        return self.focus.row if selected in self.graph.chain(item) else 0
+
+    def reveal(self, item: Item) -> None:
+        """Select an item and turn to the workspace that shows it."""
+        self.select(item)
+        self.revealed.emit(item)
+
+    def remember(self, name: str, value: Any) -> None:
+        self.view[name] = value
+        self._save_timer.start()
+
+    def edit(
+        self,
+        title: str,
+        change: Callable[[Edit], Any],
+        then: Then | None = None,
+        failed: Failed | None = None,
+    ) -> None:
+        """Make one undoable change, off the GUI thread."""
+
+        def work(study: api.Study) -> Any:
+            with study.edit(title) as edit:
+                return change(edit)
+
+        self.command(title, work, then, failed)
+
+    def command(
+        self,
+        title: str,
+        work: Callable[[api.Study], Any],
+        then: Then | None = None,
+        failed: Failed | None = None,
+    ) -> None:
+        if study := self.study:
+            self.worker.submit(title, lambda: work(study), then, failed or self.complain)
+
+    def adjustment(self, kind: type, step: api.Step[Any]) -> dict[str, Any]:
+        """The parameters with which `step` has adjusted the result in view; none if it has not."""
+        item = self.item(kind)
+        present = item and self.graph.adjustment(item, step.name)
+        return present.settings(step) if present else {}
+
+    def adjust(
+        self, kind: type, step: api.Step[Any], change: Callable[[dict[str, Any]], dict[str, Any]]
+    ) -> None:
+        """Adjust the result in view. `change` gives new parameters from those in force by then."""
+        if item := self.item(kind):
+
+            def apply(edit: Edit) -> None:
+                present = edit.graph.adjustment(item, step.name)
+                edit.adjust(item, step, **change(present.settings(step) if present else {}))
+
+            self.edit(step.title, apply)
+
+    def complain(self, text: str) -> None:
+        self.message.emit("error", text)
+
+    def undo(self) -> None:
+        self.command("Undo", api.Study.undo, partial(self._report_move, "Undid"))
+
+    def redo(self) -> None:
+        self.command("Redo", api.Study.redo, partial(self._report_move, "Redid"))
+
+    def _report_move(self, verb: str, change: Change | None) -> None:
+        if change:
+            self.message.emit("info", f"{verb}: {change.title}")
+
+    def use(self, item: Item) -> None:
+        """Select an item, and choose it for its visit or its run unless it is in use already."""
+        if self.resolver.context(item).is_in_use():
+            self.select(item)
+        else:
+            self.command(f"Use {item.label}", lambda study: study.use(item), self.select)
+
+    def recompute(self, *items: Item) -> None:
+        self.command("Recompute", lambda study: study.recompute(*items))
+
+    def _job_finished(self, job: Job) -> None:
+        before, self.graph = self.graph, self.study.graph if self.study else self.graph
+        warnings = list(job.warnings)
+        for item in self.graph:
+            old = before.get(item.number)
+            if old is None or old.key != item.key:
+                warnings += item.warnings
+        known, self._faults = self._faults, _faults_of(self.study)
+        if self.graph is not before or self._faults != known:
+            self.changed.emit()
+        for text in dict.fromkeys(warnings):
+            self.message.emit("warning", text)
+        if job.cancelled:
+            self.message.emit("info", f"{job.title} was cancelled. Nothing has changed.")
+
+    def create(self, folder: Path) -> None:
+        self._switch_to(lambda: api.Study.create(folder))
+
+    def say_where_saved(self) -> None:
+        if self.study:
+            remember_path(self.study.folder)
+            self.message.emit("info", f"The study is saved at each change, in {self.study.folder}")
+
+    def open_study(self, folder: Path) -> None:
+        if study := self.study:
+            is_open = study.folder == folder.resolve()
+            if is_open and not study.read_only:
+                return
+            if is_open or not is_study(study.folder):  # Moved or not, it may hold the lock.
+                self.close_study()
+        self._switch_to(lambda: api.Study.open(folder, wait_for_digests=False))
+
+    def _switch_to(self, opener: Callable[[], api.Study]) -> None:
+        try:
+            study = opener()
+        except WorkbenchError as error:
+            self.complain(str(error))
+            return
+        self.close_study()
+        self.study, self.graph, self.view = study, study.graph, study.setting("view", {})
+        self.focus, self._resolver = Focus(self.view), Resolver(self.graph, self.result)
+        if study.history:
+            remember_path(study.folder)
+        self.cursor.set_latency(self.view.get("latency", 0.0))
+        self.cursor.set_moment(self.view.get("moment", 0.0))
+        self.cursor.set_frequency(self.view.get("frequency", 10.0))
+        self.cursor.select(self.view.get("channels", ()))
+        point = self.view.get("point")
+        self.cursor.point = None if point is None else np.array(point)
+        to_mni = self.view.get("point to MNI")
+        self.cursor.to_mni = Transform("mri", "mni", np.array(to_mni)) if to_mni else None
+        last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
+        if last and "latency" not in self.view:  # A script made it.
+            self.select(last)
+        self.restored.emit()
+        self.changed.emit()
+        if study.read_only:
+            self.message.emit("warning", unchangeable(study.read_only))
+
+    def save_view(self) -> None:
+        if self.study and not self.study.read_only:
+            cursor = self.cursor
+            place = {
+                "latency": cursor.latency,
+                "moment": cursor.moment,
+                "frequency": cursor.frequency,
+                "channels": cursor.channels,
+                "point": None if cursor.point is None else cursor.point.tolist(),
+                "point to MNI": cursor.to_mni and cursor.to_mni.matrix.tolist(),
+            }
+            try:
+                self.study.set_setting("view", self.view | self.focus.state() | place)
+                self._save_failure = ""
+            except WorkbenchError as error:
+                if str(error) != self._save_failure:  # Not again at each move of the cursor.
+                    self._save_failure = str(error)
+                    self.complain(self._save_failure)
+
+    def close_study(self) -> None:
+        if self.study:
+            self.leaving.emit()
+        self.worker.cancel_all()
+        self.live.switch(False)
+        self.save_view()
+        if self.study:
+            self.study.close()
+        self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), {}
+        self._resolver, self._findings = Resolver(self.graph, self.result), (self.graph, [])
+        self._preview = None
+        self.changed.emit()
+        self.cursor.select(())
+        release_memory()
+
+    def close(self) -> None:
+        self.close_study()
+        self._save_timer.stop()
+        self.worker.close()
+
+
+def _faults_of(study: api.Study | None) -> tuple[str | None, list[Item]]:
+    """What even a job that failed may have brought to light."""
+    return (study.read_only, list(filter(study.is_damaged, study.graph))) if study else (None, [])

@@ -1,0 +1,5 @@
+"""The Average workspace."""
+
+from workbench.gui.panels.averaging.panel import AveragePanel
+
+__all__ = ["AveragePanel"]

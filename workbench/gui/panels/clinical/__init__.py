@@ -1,0 +1,1 @@
+"""Spikes, findings and the navigator."""

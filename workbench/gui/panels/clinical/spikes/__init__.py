@@ -1,0 +1,1 @@
+"""Reviewing spikes in Browse."""

@@ -1,6 +1,0 @@
-"""Findings: proposed sources with their evidence, to accept or reject."""
-
-from workbench.gui.panels.findings.page import FindingsPage
-from workbench.gui.panels.findings.protocols import fill_protocols
-
-__all__ = ["FindingsPage", "fill_protocols"]

@@ -1,0 +1,105 @@
+"""Which estimates are in view, and making their counterparts by another method or condition."""
+
+from functools import partial
+from typing import Any
+
+from PySide6.QtWidgets import QMenu
+
+from workbench import api
+from workbench.core.data import Averages, Recording, SourceEstimate, SourceMap
+from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.workers import Then
+from workbench.gui.toolkit.widgets import entry
+from workbench.steps.imaging.image import TITLES
+from workbench.study.graph import Item
+
+MOST_PANES = 4
+_LINEAR_SETTINGS = ("snr", "depth", "loose", "regularisation", "prior", "prior_weight")
+_MCE_SETTINGS = ("singular_values", "orientations")
+
+
+def items_in_view(desk: Desk) -> list[Item]:
+    """The estimate or map last chosen; with the rest of the comparison, if it is a part of it."""
+    leading = next(iter(desk.focus.related(desk.graph, SourceEstimate, SourceMap)), None)
+    compared = [
+        item
+        for item in map(desk.graph.get, desk.view.get("compared", ()))
+        if item and item.holds(SourceEstimate, SourceMap)
+    ]
+    return compared if leading in compared else [leading] if leading else []
+
+
+def show_beside(desk: Desk, shown: list[Item], item: Item) -> None:
+    others = [each.number for each in shown if each.number != item.number]
+    desk.remember("compared", [*others[: MOST_PANES - 1], item.number])
+    desk.select(item)
+
+
+def show_instead(desk: Desk, shown: list[Item], old: Item, item: Item) -> None:
+    numbers = (item.number if each == old else each.number for each in shown)
+    desk.remember("compared", list(dict.fromkeys(numbers)))
+    desk.select(item)
+
+
+def image_in_view(desk: Desk) -> None:
+    """Image the average in view, or else the recording, making whatever that needs."""
+    data, evoked = desk.item(Averages) or desk.item(Recording), desk.evoked
+    condition = evoked and evoked.name
+    desk.edit(
+        api.image.title, lambda edit: edit.run(api.image, data, condition=condition), desk.reveal
+    )
+
+
+def settings_of(desk: Desk, item: Item) -> dict[str, Any]:
+    """The arguments with which an item was imaged; none if another step made it."""
+    if item.step != api.image.name:
+        return {}
+    return _complete(desk.graph.arguments(item, api.image))
+
+
+def _complete(arguments: dict[str, Any]) -> dict[str, Any]:
+    optional = (each for each in api.image.parameters.values() if not each.required)
+    return {each.name: each.default for each in optional} | arguments
+
+
+def conditions_of(desk: Desk, item: Item) -> tuple[str, ...]:
+    data = settings_of(desk, item).get("data")
+    return desk.result(data).names if data and data.holds(Averages) else ()
+
+
+def counterpart(desk: Desk, item: Item, then: Then, **changes: Any) -> None:
+    """Give `then` the estimate that differs from `item` by `changes`, made now if it is new."""
+    wanted = settings_of(desk, item) | changes
+    if "method" in changes:  # Each family of methods has settings that the other does not take.
+        foreign = _LINEAR_SETTINGS if changes["method"] == "mce" else _MCE_SETTINGS
+        wanted |= {name: api.image.parameters[name].default for name in foreign}
+    for other in desk.graph.holding(SourceEstimate):
+        if _comparable(settings_of(desk, other)) == _comparable(wanted):
+            then(other)
+            return
+    desk.edit(api.image.title, lambda edit: edit.run_like(item, **wanted), then)
+
+
+def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in settings.items()}
+
+
+def fill_comparisons(desk: Desk, active: Item, menu: QMenu) -> None:
+    shown = items_in_view(desk)
+    beside, settings = partial(show_beside, desk, shown), settings_of(desk, active)
+    for method, title in TITLES.items() if settings else ():
+        if method != settings["method"]:
+            entry(menu, f"Add {title}", partial(counterpart, desk, active, beside, method=method))
+    for name in conditions_of(desk, active):
+        if name != desk.result(active).condition:
+            entry(menu, f"Add {name}", partial(counterpart, desk, active, beside, condition=name))
+    menu.addSeparator()
+    for item in desk.graph.holding(SourceEstimate, SourceMap):
+        toggle = partial(_hide, desk, shown, item) if item in shown else partial(beside, item)
+        entry(menu, item.label, toggle, item in shown).setEnabled(shown != [item])
+
+
+def _hide(desk: Desk, shown: list[Item], item: Item) -> None:
+    others = [each for each in shown if each != item]
+    desk.remember("compared", [each.number for each in others])
+    desk.select(others[-1])

@@ -1,0 +1,96 @@
+"""The colour scales of the estimates in view: one for each kind, with its bar."""
+
+import numpy as np
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from workbench.core.data import Array
+from workbench.gui.desk.desk import Desk
+from workbench.gui.panels.imaging.choosing import MOST_PANES
+from workbench.gui.panels.imaging.excerpt import Excerpt
+from workbench.gui.toolkit.widgets import row
+from workbench.gui.views.cortex.colour_scale import ColourScale
+from workbench.gui.views.cortex.threshold_bar import ThresholdBar
+
+_REMEMBERED = 20
+_USUAL_PERCENTILE, _LEAST_SHARE = 94, 0.05
+
+
+def usual_scale(sizes: Array, signed: bool) -> ColourScale:
+    """From the magnitudes at the strongest time. The floor is for sparse estimates."""
+    high = float(sizes.max(initial=0)) or 1.0
+    low = max(float(np.percentile(sizes, _USUAL_PERCENTILE)), _LEAST_SHARE * high)
+    return ColourScale(min(low, 0.9 * high), high, signed)
+
+
+class ScaleBars(QWidget):
+    """A threshold that the user set holds for those very results, and is kept with the study."""
+
+    changed = Signal()
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._groups: dict[str, list[Excerpt]] = {}
+        self._scales: dict[str, ColourScale] = {}
+        self.bars = [ThresholdBar() for _ in range(MOST_PANES)]
+        for bar in self.bars:
+            bar.changed.connect(self._dragged)
+        self.setLayout(row(*self.bars, gap=0))
+
+    def show_excerpts(self, excerpts: list[Excerpt]) -> None:
+        self._groups = {}
+        for each in excerpts:
+            self._groups.setdefault(each.kind, []).append(each)
+        for place, bar in enumerate(self.bars):
+            bar.setVisible(place < len(self._groups))
+        self._scales = {kind: self._scale(kind) for kind in self._groups}
+        for bar, (kind, scale) in zip(self.bars, self._scales.items(), strict=False):
+            bar.set_scale(scale, kind.removesuffix(", signed"))
+
+    def show_values(self, values: dict[Excerpt, Array]) -> None:
+        for bar, group in zip(self.bars, self._groups.values(), strict=False):
+            bar.set_values(np.concatenate([values[each] for each in group]))
+
+    def group(self, excerpt: Excerpt) -> list[Excerpt]:
+        return self._groups[excerpt.kind]
+
+    def scale_of(self, excerpt: Excerpt) -> ColourScale:
+        return self._scales[excerpt.kind]
+
+    def reason_of(self, excerpt: Excerpt) -> str:
+        """How the threshold came about, if that is more than a number."""
+        return str(self._chosen().get(self._key(excerpt.kind), [""])[-1])
+
+    def set_threshold(self, excerpt: Excerpt, low: float | None, reason: str = "") -> None:
+        """None gives the usual scale back."""
+        if excerpt in self._groups.get(excerpt.kind, ()):
+            high = self.scale_of(excerpt).high
+            limits: list[float | str] | None = (
+                None if low is None else [low, high if high > low else 1.2 * low, reason]
+            )
+            self._choose(excerpt.kind, limits)
+
+    def _key(self, kind: str) -> str:
+        return " ".join(sorted(each.item.key[:12] for each in self._groups[kind]))
+
+    def _chosen(self) -> dict[str, list[float | str]]:
+        return dict(self._desk.view.get("source scales", {}))
+
+    def _scale(self, kind: str) -> ColourScale:
+        group = self._groups[kind]
+        signed = group[0].estimate.signed
+        if chosen := self._chosen().get(self._key(kind)):
+            return ColourScale(float(chosen[0]), float(chosen[1]), signed)
+        return usual_scale(max((each.strongest for each in group), key=np.max), signed)
+
+    def _dragged(self, scale: ColourScale) -> None:
+        kind = list(self._groups)[[bar is self.sender() for bar in self.bars].index(True)]
+        self._choose(kind, [scale.low, scale.high, ""])
+
+    def _choose(self, kind: str, limits: list[float | str] | None) -> None:
+        key = self._key(kind)
+        kept = [pair for pair in self._chosen().items() if pair[0] != key][-_REMEMBERED:]
+        self._desk.remember("source scales", dict(kept) | ({key: limits} if limits else {}))
+        self.show_excerpts([each for group in self._groups.values() for each in group])
+        self.changed.emit()

@@ -1,5 +1,0 @@
-"""The Rhythms workspace."""
-
-from workbench.gui.panels.rhythms.panel import RhythmsPanel
-
-__all__ = ["RhythmsPanel"]

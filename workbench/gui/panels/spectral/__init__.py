@@ -1,0 +1,5 @@
+"""The Rhythms workspace."""
+
+from workbench.gui.panels.spectral.panel import RhythmsPanel
+
+__all__ = ["RhythmsPanel"]

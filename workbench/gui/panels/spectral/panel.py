@@ -1,0 +1,36 @@
+"""Rhythms and their coupling: a page for each kind of result."""
+
+from workbench.gui.desk.desk import Desk
+from workbench.gui.panels.page import Page
+from workbench.gui.panels.paged import PagedPanel
+from workbench.gui.panels.spectral.clusters import ClustersPage
+from workbench.gui.panels.spectral.coherence import CoherencePage
+from workbench.gui.panels.spectral.phase_locking import LockingPage
+from workbench.gui.panels.spectral.spectra import SpectraPage
+from workbench.gui.panels.spectral.time_frequency.making import tfr_in_view
+from workbench.gui.panels.spectral.time_frequency.page import TimeFrequencyPage
+from workbench.study.graph import Item
+
+_PAGES: tuple[type[Page], ...] = (
+    TimeFrequencyPage,
+    LockingPage,
+    SpectraPage,
+    CoherencePage,
+    ClustersPage,
+)
+
+
+class RhythmsPanel(PagedPanel):
+    title, picture, step, maker = "Rhythms", "waveform", "tfr", "tfr"
+    shows = tuple(kind for page in _PAGES for kind in page.shows)
+    missing = (
+        "Rhythms are found in a recording's single trials. The button takes those of the "
+        "condition in view. The Rhythms menu also has spectra, phase locking and coherence."
+    )
+
+    @classmethod
+    def make(cls, desk: Desk) -> None:
+        tfr_in_view(desk)
+
+    def page_for(self, item: Item) -> type[Page]:
+        return next(each for each in _PAGES if item.holds(*each.shows))

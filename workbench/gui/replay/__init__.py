@@ -1,0 +1,1 @@
+"""Scripts and recipes: exporting and applying them."""

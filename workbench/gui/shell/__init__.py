@@ -1,0 +1,1 @@
+"""The main window: menus, the study's tree, jobs and messages."""

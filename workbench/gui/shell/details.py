@@ -1,0 +1,37 @@
+"""A window for results that no workspace shows: a table's rows, waveforms, or a few facts."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QWidget
+
+from workbench.core import data
+from workbench.gui.desk.desk import Desk
+from workbench.gui.toolkit.widgets import column
+from workbench.gui.views.table import Heading, Table
+from workbench.gui.views.waveforms.browser import WaveformBrowser
+from workbench.report.facts import facts
+from workbench.report.terminal.summary import fact_texts
+from workbench.study.graph import Item
+
+
+class Details(QDialog):
+    def __init__(self, parent: QWidget, title: str, result: object) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle(title)
+        self.resize(640, 420)
+        if isinstance(result, data.Waveforms):
+            self.waveforms = WaveformBrowser(title, result)
+            self.plot = self.waveforms.plot
+            self.setLayout(column(self.waveforms, margin=6))
+            return
+        if not isinstance(result, data.Table):
+            result = data.Table(("Fact", "Value"), tuple(fact_texts(facts(result)).items()))
+        first = result.rows[0] if result.rows else [""] * len(result.titles)
+        styles = ["" if isinstance(cell, str) else ".5g" for cell in first]
+        self.table = Table(title, list(map(Heading, result.titles, styles)))
+        self.table.fill(result.rows)
+        self.setLayout(column(self.table, margin=6))
+
+
+def show_details(parent: QWidget, desk: Desk, item: Item) -> None:
+    Details(parent, item.label, desk.result(item)).show()

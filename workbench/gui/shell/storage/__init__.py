@@ -1,0 +1,1 @@
+"""The care of a study on disk."""

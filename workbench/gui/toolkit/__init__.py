@@ -1,0 +1,1 @@
+"""Themes, small widgets and dialogs that know no study."""

@@ -1,0 +1,259 @@
+"""Small building blocks. Whatever text they are given is shown as text, never as markup."""
+
+import html
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker, QSize, Qt
+from PySide6.QtGui import QAction, QKeySequence, QPaintEvent
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QMenu,
+    QPushButton,
+    QSizePolicy,
+    QSplitter,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+    QToolBar,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from workbench.gui.toolkit.theme import icon
+
+
+def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    """Plain text. `role` is "heading", "muted" or empty."""
+    widget = QLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setText(text)
+    widget.setProperty("role", role)
+    widget.setWordWrap(wrap)
+    return widget
+
+
+def tooltip(text: str) -> str:
+    """`text` made safe for `setToolTip`, which would take it for markup."""
+    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def menu_text(text: str) -> str:
+    return text.replace("&", "&&")
+
+
+def button(text: str, slot: Callable[[], object], primary: bool = False) -> QPushButton:
+    """A push button that calls `slot`."""
+    widget = QPushButton(text)
+    widget.setProperty("role", "primary" if primary else "")
+    widget.clicked.connect(lambda: slot())
+    return widget
+
+
+def action(
+    owner: QWidget,
+    text: str,
+    slot: Callable[[], object],
+    keys: str | Sequence[str] = (),
+    picture: str = "",
+    checked: bool | None = None,
+) -> QAction:
+    """One object for a menu entry, a tool button and a shortcut that works while `owner` shows."""
+    made = QAction(text, owner)
+    keys = [keys] if isinstance(keys, str) else keys
+    made.setShortcuts([QKeySequence(each) for each in keys])
+    made.setToolTip(tooltip(made.iconText() + (f" ({keys[0]})" if keys else "")))
+    if picture:
+        made.setIcon(icon(picture))
+    made.setCheckable(checked is not None)
+    made.setChecked(bool(checked))
+    made.triggered.connect(lambda: slot())
+    if keys:
+        owner.addAction(made)
+    return made
+
+
+def menu_button(text: str, picture: str, fill: Callable[[QMenu], object]) -> QToolButton:
+    """A tool button whose menu is filled each time that it opens."""
+    widget = QToolButton()
+    widget.setText(text)
+    widget.setToolTip(tooltip(text))
+    widget.setIcon(icon(picture))
+    widget.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    widget.setMenu(refilled(QMenu(widget), fill))
+    return widget
+
+
+def refilled(menu: QMenu, fill: Callable[[QMenu], object]) -> QMenu:
+    def refill() -> None:
+        menu.clear()
+        fill(menu)
+
+    menu.aboutToShow.connect(refill)
+    return menu
+
+
+def entry(
+    menu: QMenu, text: str, slot: Callable[[], object], checked: bool | None = None
+) -> QAction:
+    """Add an entry that belongs to the menu, and goes when the menu is cleared."""
+    made = action(menu, menu_text(text), slot, checked=checked)
+    menu.addAction(made)
+    return made
+
+
+class Choice(QComboBox):
+    """A combo box of titled values. `slot` is called only when the user chooses."""
+
+    def __init__(
+        self, tip: str = "", slot: Callable[[Any], object] | None = None, width: int = 8
+    ) -> None:
+        super().__init__()
+        self.setToolTip(tooltip(tip))
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(width)
+        self.setIconSize(QSize(0, 0))
+        self._values: list[Any] = []
+        if slot:
+            self.activated.connect(lambda: slot(self.value))
+
+    def offer(self, options: Iterable[tuple[str, Any]], chosen: Any = None) -> "Choice":
+        options = list(options)
+        with QSignalBlocker(self):
+            self.clear()
+            self.addItems([title for title, _ in options])
+        self._values = [value for _, value in options]
+        self.view().setMinimumWidth(min(self.view().sizeHintForColumn(0) + 30, 600))
+        self.choose(chosen)
+        return self
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """A title that is too long ends in an ellipsis, not in half a letter."""
+        option = QStyleOptionComboBox()
+        self.initStyleOption(option)
+        option.currentText = self.fontMetrics().elidedText(
+            self.currentText(), Qt.TextElideMode.ElideRight, self.width() - 28
+        )
+        painter = QStylePainter(self)
+        with painter:
+            painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+            painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+
+    def choose(self, value: Any) -> None:
+        if value in self._values:
+            self.setCurrentIndex(self._values.index(value))
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.currentIndex()] if self._values else None
+
+
+def toolbar(*parts: QWidget | QAction | str | None) -> QToolBar:
+    """Text is a caption, "|" a separator, and None the space that stretches."""
+    bar = QToolBar()
+    bar.setIconSize(QSize(18, 18))
+    for part in parts:
+        if isinstance(part, QAction):
+            bar.addAction(part)
+        elif isinstance(part, QWidget):
+            bar.addWidget(part)
+        elif part == "|":
+            bar.addSeparator()
+        elif part:
+            bar.addWidget(label(part, "muted"))
+        else:
+            space = QWidget()
+            space.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+            bar.addWidget(space)
+    return bar
+
+
+def spell_out(bar: QToolBar, *actions: QAction) -> None:
+    """Show these actions' texts beside their icons."""
+    for each in actions:
+        if isinstance(tool := bar.widgetForAction(each), QToolButton):
+            tool.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+
+
+def _filled(
+    layout: QBoxLayout, parts: Iterable[QWidget | QLayout | None], margin: int, gap: int
+) -> QBoxLayout:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(gap)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part, int(isinstance(part, QSplitter)))
+    return layout
+
+
+def column(*parts: QWidget | QLayout | None, margin: int = 0, gap: int = 4) -> QBoxLayout:
+    """The parts from top to bottom; None is a space that stretches."""
+    return _filled(QVBoxLayout(), parts, margin, gap)
+
+
+def row(*parts: QWidget | QLayout | None, margin: int = 0, gap: int = 4) -> QBoxLayout:
+    """The parts from left to right; None is a space that stretches."""
+    return _filled(QHBoxLayout(), parts, margin, gap)
+
+
+def holder(layout: QLayout) -> QWidget:
+    """A widget around a layout."""
+    widget = QWidget()
+    widget.setLayout(layout)
+    return widget
+
+
+def splitter(shares: dict[QWidget, int], vertical: bool = False) -> QSplitter:
+    """The widgets with handles between them, in the given shares of the space."""
+    widget = QSplitter(Qt.Orientation.Vertical if vertical else Qt.Orientation.Horizontal)
+    for place, (part, share) in enumerate(shares.items()):
+        widget.addWidget(part)
+        widget.setStretchFactor(place, share)
+    widget.setSizes([1000 * share for share in shares.values()])
+    return widget
+
+
+class Notice(QFrame):
+    """A warning or an error in place, with an optional button. Hidden when it has nothing to
+    say."""
+
+    def __init__(self, role: str) -> None:
+        super().__init__()
+        self.setProperty("role", role)
+        self._text = label(wrap=True)
+        self._text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._text.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self._text.setMinimumWidth(1)  # A long path must not widen the window.
+        self.button = button("", lambda: self._remedy())
+        self.setLayout(row(self._text, self.button, margin=6))
+        self.say("")
+
+    def say(self, text: str, offer: str = "", remedy: Callable[[], object] = lambda: None) -> None:
+        self._text.setText(text)
+        self._remedy = remedy
+        self.button.setText(menu_text(offer))
+        self.button.setVisible(bool(offer))
+        self.setVisible(bool(text))
+
+    def list_warnings(self, warnings: list[str], most: int = 3) -> None:
+        """Beyond `most`, the rest wait behind a button."""
+        hidden = len(warnings[most:])
+        self.say(
+            "\n".join(warnings[:most]),
+            f"{hidden} more" if hidden else "",
+            lambda: self.list_warnings(warnings, len(warnings)),
+        )
+
+    @property
+    def text(self) -> str:
+        return self._text.text()

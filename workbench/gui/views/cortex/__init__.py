@@ -1,0 +1,1 @@
+"""Activity on the cortex."""

@@ -1,0 +1,1 @@
+"""A head in slices and in 3D."""

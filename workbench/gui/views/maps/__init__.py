@@ -1,0 +1,1 @@
+"""Maps on the helmet, flat and in 3D."""

@@ -1,0 +1,198 @@
+"""A value for each channel, such as its power or its t, spread over the flattened helmet."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter
+from PySide6.QtWidgets import QToolTip
+
+from workbench.core.data import Array, Sensors
+from workbench.core.data.layout import Flattening, placed
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import tooltip
+from workbench.gui.views.canvas import Align, Canvas, pen, polylines, write
+from workbench.gui.views.colours import diverging, picture, sequential
+from workbench.gui.views.export import Numbers
+from workbench.gui.views.maps.painting import INK, SMOOTH, UNCOVERED
+
+_CAPTION, _BAR, _SIDE, _GRID = 38, 40, 20, 96
+
+
+class _Helmet:
+    """The flat `places` of all channels, a rounded `outline`, and a `grid` (y, x, 2) over it."""
+
+    def __init__(self, sensors: Sensors) -> None:
+        self.sensors, self.known = sensors, placed(sensors)
+        self.places = Flattening(sensors)(sensors.coils.centres) if len(self.known) else np.zeros(0)
+        sites = np.unique(self.places[self.known].round(2), axis=0)
+        self.is_drawable = len(sites) > 3
+        if not self.is_drawable:
+            return
+        self.spacing = float(np.median(scipy.spatial.KDTree(sites).query(sites, 2)[0][:, 1]))
+        turns = np.linspace(0, 2 * np.pi, 48)
+        rim = (sites[:, None] + self.spacing / 2 * np.c_[np.cos(turns), np.sin(turns)]).reshape(
+            -1, 2
+        )
+        corners = scipy.spatial.ConvexHull(rim).vertices
+        self.outline = rim[np.r_[corners, corners[0]]]
+        self.low, self.high = self.outline.min(axis=0), self.outline.max(axis=0)
+        x, y = (self.low + np.outer((np.arange(_GRID) + 0.5) / _GRID, self.high - self.low)).T
+        self.grid = np.stack(np.meshgrid(x, y[::-1]), axis=-1)
+
+
+class ChannelMap(Canvas):
+    """Seen from above with the nose up. Of channels that share a site, one shows: that of the
+    highest rank, then one that is marked, then the largest.
+
+    A click gives `picked`, that channel's place among the values.
+    """
+
+    picked = Signal(int)
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.names: Sequence[str] = ()
+        self.values = np.zeros(0)
+        self.caption, self.unit, self.limits = "", "", (0.0, 1.0)
+        self.chosen: int | None = None
+        self._helmet: _Helmet | None = None
+        self._places, self._shown = np.zeros((0, 2)), np.zeros(0, int)
+        self._marked, self._image = np.zeros((0, 2)), QImage()
+        self.setMinimumSize(220, 220)
+
+    def show_values(
+        self,
+        sensors: Sensors,
+        rows: Array,
+        names: Sequence[str],
+        values: Array,
+        caption: str,
+        unit: str = "",
+        signed_limit: float | None = None,
+        marked: Array | None = None,
+        ranks: Array | None = None,
+    ) -> None:
+        """`values`, the mask `marked` and `ranks` go with the channels `rows`. Colours run from 0
+        to the largest value, or between ± `signed_limit`."""
+        if not self._helmet or self._helmet.sensors is not sensors:
+            self._helmet = _Helmet(sensors)
+        helmet = self._helmet
+        self.names, self.values, self.caption, self.unit = names, values, caption, unit
+        usable = np.flatnonzero(np.isin(rows, helmet.known) & np.isfinite(values))
+        if not (helmet.is_drawable and len(usable)):
+            self._shown = np.zeros(0, int)
+            self.say("These channels have no places on a helmet, so there is no map.")
+            return
+        self._places = helmet.places[rows]
+        keys = [np.abs(values), *(each for each in (marked, ranks) if each is not None)]
+        usable = usable[np.lexsort(-np.array(keys, float)[:, usable])]
+        gaps = scipy.spatial.distance.cdist(*[self._places[usable]] * 2)
+        self._shown = usable[np.unique((gaps < helmet.spacing / 5).argmax(axis=1))]
+        self._marked = self._places[self._shown[marked[self._shown]] if marked is not None else []]
+        top = signed_limit or float(values[usable].max()) or 1.0
+        self.limits = -top if signed_limit else 0.0, top
+        self._image = picture(self._colours(helmet))
+        self.say("")
+
+    def choose(self, place: int | None) -> None:
+        self.chosen = place
+        self.update()
+
+    def _palette(self, shares: Array) -> Array:
+        return diverging(shares) if self.limits[0] < 0 else sequential(shares)
+
+    def _colours(self, helmet: _Helmet) -> Array:
+        """A weighted mean of the near sites cannot overshoot. It fades where there are none."""
+        gaps = scipy.spatial.distance.cdist(helmet.grid.reshape(-1, 2), self._places[self._shown])
+        gaps /= helmet.spacing
+        weights = (gaps**2 + 0.25) ** -3
+        spread = weights @ self.values[self._shown] / weights.sum(axis=1)
+        share = ((1.7 - gaps.min(axis=1, keepdims=True)) / 0.4).clip(0, 1)
+        colours = self._palette(spread / self.limits[1]) * share + np.array(UNCOVERED) * (1 - share)
+        return colours.round().astype(np.uint8).reshape(_GRID, _GRID, 4)
+
+    def _pixels(self, places: Array) -> Array:
+        assert self._helmet
+        low, high = self._helmet.low, self._helmet.high
+        box = QRectF(self.rect()).adjusted(_SIDE, _CAPTION, -_SIDE, -_BAR)
+        zoom = (np.array(box.size().toTuple()) / (high - low)).min() * np.array([1, -1])
+        return np.array(box.center().toTuple()) + (places - (low + high) / 2) * zoom
+
+    def point_of(self, place: int) -> QPointF:
+        return QPointF(*self._pixels(self._places[place]))
+
+    def draw(self, painter: QPainter, vector: bool) -> None:
+        if not (self._helmet and len(self._shown)):
+            return
+        painter.setRenderHints(SMOOTH)
+        outline = self._pixels(self._helmet.outline)
+        box = QRectF(QPointF(*outline.min(axis=0)), QPointF(*outline.max(axis=0)))
+        painter.drawImage(box, self._image)
+        outside = polylines(*outline.T)
+        outside.addRect(box.adjusted(-2, -2, 2, 2))
+        painter.fillPath(outside, theme.colour("base"))
+        painter.strokePath(polylines(*outline.T), pen("muted"))
+        self._draw_sites(painter)
+        self._draw_frame(painter, box)
+
+    def _draw_sites(self, painter: QPainter) -> None:
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(INK if self.limits[0] < 0 else QColor(255, 255, 255, 150))
+        for xy in self._pixels(self._places[self._shown]).tolist():
+            painter.drawEllipse(QPointF(*xy), 1.2, 1.2)
+        painter.setPen(pen(INK))
+        painter.setBrush(QColor("white"))
+        for xy in self._pixels(self._marked).tolist():
+            painter.drawEllipse(QPointF(*xy), 2.8, 2.8)
+        if self.chosen is not None and self.chosen < len(self._places):
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            for line in (pen(INK, 3.5), pen(QColor("white"), 1.5)):
+                painter.setPen(line)
+                painter.drawEllipse(self.point_of(self.chosen), 6.5, 6.5)
+
+    def _draw_frame(self, painter: QPainter, box: QRectF) -> None:
+        middle, level = box.center().x(), box.center().y()
+        painter.setPen(pen("muted", 1.5))
+        painter.drawPolyline(
+            [QPointF(middle + dx, box.top() - dy) for dx, dy in [(-8, 1), (0, 12), (8, 1)]]
+        )
+        width = min(box.width() - 20, 240)
+        bar = QRectF(middle - width / 2, box.bottom() + 10, width, 8)
+        shares = np.linspace(*self.limits, 128)[None] / self.limits[1]
+        painter.drawImage(bar, picture(self._palette(shares)))
+        low, high = (f"{float(f'{limit:.3g}'):g}".replace("-", "−") for limit in self.limits)
+        write(painter, bar.left(), bar.bottom() + 10, low, Align.AlignLeft)
+        write(painter, bar.right(), bar.bottom() + 10, high, Align.AlignRight)
+        write(painter, middle, bar.bottom() + 10, self.unit)
+        painter.setPen(pen("text"))
+        caption = painter.fontMetrics().elidedText(
+            self.caption, Qt.TextElideMode.ElideRight, self.width() - 8
+        )
+        write(painter, middle, box.top() - _CAPTION + 13, caption)
+        font = painter.font()
+        font.setBold(True)
+        painter.setFont(font)
+        write(painter, box.left() - 9, level, "L")
+        write(painter, box.right() + 9, level, "R")
+
+    def _place_at(self, point: QPointF) -> int | None:
+        if not len(self._shown):
+            return None
+        gaps = np.linalg.norm(self._pixels(self._places[self._shown]) - point.toTuple(), axis=1)
+        return int(self._shown[gaps.argmin()]) if gaps.min() < 20 else None
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        place = self._place_at(event.position())
+        if place is not None and event.button() == Qt.MouseButton.LeftButton:
+            self.picked.emit(place)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        at = self._place_at(event.position())
+        text = "" if at is None else f"{self.names[at]}: {self.values[at]:.4g} {self.unit}"
+        QToolTip.showText(event.globalPosition().toPoint(), tooltip(text), self)
+
+    def numbers(self) -> Numbers:
+        title = f"{self.caption} ({self.unit})" if self.unit else self.caption
+        return ["channel", title], list(zip(self.names, self.values.tolist(), strict=True))

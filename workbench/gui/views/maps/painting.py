@@ -1,0 +1,144 @@
+"""Painting a flat map, for the views and the movie alike. Safe on any thread."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import contourpy
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtGui import QColor, QPainter
+
+from workbench.core.data import Array
+from workbench.core.forward.field_maps.helmet import HelmetMap
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.views.canvas import pen, polylines, write
+from workbench.gui.views.colours import FieldScale, diverging, draw_field_bar, picture, sequential
+
+INK = QColor("#20252c")
+UNCOVERED = (200, 200, 200, 255)
+SMOOTH = QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
+_SHADES = 511
+
+
+def flat_values(helmet_map: HelmetMap, sample: Array, gradient: bool) -> Array:
+    """The field in fT, or its planar gradient in fT/cm, (y, x)."""
+    return helmet_map.flat_gradient(sample) * 1e13 if gradient else helmet_map.flat(sample) * 1e15
+
+
+def helmet_values(helmet_map: HelmetMap, data: Array, gradient: bool) -> Array:
+    """Likewise on the 3D helmet, (vertices, ...)."""
+    if gradient:
+        return helmet_map.gradient_on_helmet(data) * 1e13
+    return helmet_map.on_helmet(data) * 1e15
+
+
+@cache
+def _shades(gradient: bool) -> Array:
+    shares = np.linspace(-1, 1, _SHADES)
+    return sequential(shares) if gradient else diverging(shares)
+
+
+def map_colours(values: Array, scale: FieldScale, gradient: bool, coverage: Array | None) -> Array:
+    """RGBA bytes (..., 4), which fade to grey as `coverage` falls from 1 to 0."""
+    shade = ((np.nan_to_num(values) / scale.limit + 1) * (_SHADES // 2) + 0.5).clip(0, _SHADES - 1)
+    colours = _shades(gradient).take(shade.astype(int), axis=0)
+    if coverage is None:
+        return colours
+    share = coverage[..., None]
+    return (colours * share + np.array(UNCOVERED) * (1 - share)).round().astype(np.uint8)
+
+
+class MapPainter:
+    """Puts a map in the middle of `box`, nose up, as large as fits."""
+
+    def __init__(self, helmet_map: HelmetMap, box: QRectF) -> None:
+        self.map = helmet_map
+        low, high = helmet_map.outline.min(axis=0), helmet_map.outline.max(axis=0)
+        self._zoom = (np.array(box.size().toTuple()) / (high - low)).min() * np.array([1, -1])
+        self._shift = np.array(box.center().toTuple()) - (low + high) / 2 * self._zoom
+        self.outline = self.pixels(helmet_map.outline)
+        x, y = helmet_map.x, helmet_map.y
+        half = (x[1] - x[0]) / 2
+        corners = self.pixels(np.array([[x[0] - half, y[-1] + half], [x[-1] + half, y[0] - half]]))
+        self._image = QRectF(QPointF(*corners[0]), QPointF(*corners[1]))
+
+    def pixels(self, places: Array) -> Array:
+        return self._shift + places * self._zoom
+
+    def field(
+        self, painter: QPainter, values: Array, scale: FieldScale, gradient: bool, fine: bool = True
+    ) -> None:
+        """Colours, the zero line and, if `fine`, contours. They spill over until `edge` is
+        drawn."""
+        coverage = self.map.flat_coverage if (self.map.inside > self.map.covered).any() else None
+        colours = map_colours(values, scale, gradient, coverage)
+        painter.drawImage(self._image, picture(colours[::-1]))
+        shown = values if coverage is None else np.ma.array(values, mask=coverage < 0.5)
+        contours = contourpy.contour_generator(
+            self.map.x, self.map.y, shown, line_type="ChunkCombinedNan"
+        )
+        levels = scale.levels
+        levels = levels[(levels != 0) & (levels > values.min()) & (levels < values.max())]
+        if fine:
+            faint = QColor(255, 255, 255, 130) if gradient else QColor(32, 37, 44, 110)
+            self._stroke(painter, contours, levels, faint, [(0, 0)])
+        if not gradient:
+            # Qt draws hairlines side by side many times faster than one wide line.
+            shifts = [(-0.4, -0.4), (0.4, -0.4), (0.4, 0.4), (-0.4, 0.4)] if fine else [(0, 0)]
+            self._stroke(painter, contours, np.zeros(1), INK, shifts)
+
+    def _stroke(
+        self,
+        painter: QPainter,
+        contours: contourpy.ContourGenerator,
+        levels: Array,
+        colour: QColor,
+        shifts: Sequence[tuple[float, float]],
+    ) -> None:
+        lines = [line for level in levels if (line := contours.lines(level)[0][0]) is not None]
+        if lines:
+            gap = np.full((1, 2), np.nan)
+            joined = np.vstack([part for line in lines for part in (np.asarray(line), gap)])
+            path = polylines(*self.pixels(joined).T)
+            for shift in shifts:
+                painter.strokePath(path.translated(*shift), pen(colour))
+
+    def edge(self, painter: QPainter) -> None:
+        """Covering the outside gives a smooth edge, which clipping does not."""
+        outside = polylines(*self.outline.T)
+        outside.addRect(self._image.adjusted(-2, -2, 2, 2))
+        painter.fillPath(outside, theme.colour("base"))
+        painter.strokePath(polylines(*self.outline.T), pen("muted"))
+
+    def sides(self, painter: QPainter) -> None:
+        """The nose, and L and R."""
+        outline = self.outline
+        (left, top), (right, bottom) = outline.min(axis=0), outline.max(axis=0)
+        middle = (left + right) / 2
+        brow = outline[(np.abs(outline[:, 0] - middle) < (right - left) / 8), 1].min(initial=bottom)
+        painter.setPen(pen("muted", 1.5))
+        painter.drawPolyline(
+            [QPointF(middle + dx, brow - dy) for dx, dy in [(-8, 2), (0, 13), (8, 2)]]
+        )
+        painter.save()
+        font = painter.font()
+        font.setBold(True)
+        painter.setFont(font)
+        painter.setPen(pen("text"))
+        write(painter, left - 9, (top + bottom) / 2, "L")
+        write(painter, right + 9, (top + bottom) / 2, "R")
+        painter.restore()
+
+
+def draw_key(painter: QPainter, box: QRectF, scale: FieldScale, gradient: bool) -> None:
+    """The colour bar with the contour step, in a box about 40 pixels high."""
+    if not gradient:
+        draw_field_bar(painter, box, scale)
+        return
+    width = min(box.width() - 70, 240)
+    bar = QRectF(box.center().x() - width / 2, box.top() + 2, width, 8)
+    painter.drawImage(bar, picture(sequential(np.linspace(0, 1, 128)[None])))
+    painter.setPen(pen("muted"))
+    write(painter, bar.left(), bar.bottom() + 9, "0")
+    write(painter, bar.right(), bar.bottom() + 9, f"{scale.limit:g} fT/cm")
+    write(painter, bar.center().x(), bar.bottom() + 23, f"gradient, step {scale.step:g} fT/cm")

@@ -1,0 +1,1 @@
+"""Averages, trials and other waveforms."""
