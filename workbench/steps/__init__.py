@@ -3,68 +3,33 @@
 Importing this package registers them.
 """
 
-from workbench.steps.anatomy import coregistration, segmentation
-from workbench.steps.cleaning import artefacts, chain, head_movement, ica, sss, sss_bad_channels
-from workbench.steps.clinical import report
-from workbench.steps.clinical.mapping import protocols
-from workbench.steps.clinical.spikes import detection
-from workbench.steps.clinical.spikes import fit as spikes_fitting
-from workbench.steps.clinical.spikes import review as spikes
-from workbench.steps.clinical.surgery import navigator, structures
-from workbench.steps.dipoles import accuracy, fit, models, review
-from workbench.steps.forward import field_maps, head_models, sources
-from workbench.steps.imaging import estimates, group, image, mce, regions, resolution
-from workbench.steps.signal import adjustments, arithmetic, averaging, events, files, quality
-from workbench.steps.spectral import (
-    cluster_tests,
-    coherence,
-    cortex,
-    phase_locking,
-    spectra,
-    time_frequency,
-    tse,
-)
+from importlib import import_module
 
-__all__ = [
-    "adjustments",
-    "arithmetic",
-    "artefacts",
-    "averaging",
-    "cleaning",
-    "cluster_tests",
-    "coherence",
-    "coregistration",
-    "dipole_accuracy",
-    "dipole_models",
-    "dipoles",
-    "estimates",
-    "events",
-    "field_maps",
-    "files",
-    "find_spikes",
-    "group",
-    "head",
-    "head_movement",
-    "ica",
-    "imaging",
-    "minimum_current",
-    "navigator",
-    "phase_locking",
-    "protocols",
-    "quality",
-    "regions",
-    "report",
-    "resolution",
-    "review",
-    "segmentation",
-    "sources",
-    "spectra",
-    "spectral_imaging",
-    "spikes",
-    "spikes_fitting",
-    "sss",
-    "sss_bads",
-    "structures",
-    "time_frequency",
-    "tse",
-]
+from workbench.study.steps.step import STEPS
+
+_MODULES = {
+    "signal": "files adjustments events averaging arithmetic quality",
+    "cleaning": "chain sss_bad_channels sss head_movement artefacts ica",
+    "anatomy": "segmentation coregistration",
+    "forward": "head_models sources field_maps",
+    "dipoles": "fit review models accuracy",
+    "imaging": "image mce estimates regions resolution group",
+    "spectral": "spectra time_frequency tse coherence phase_locking cortex cluster_tests",
+    "clinical.spikes": "detection review fit",
+    "clinical.mapping": "protocols",
+    "clinical.surgery": "structures navigator",
+    "clinical": "report",
+}
+"""In the order of the work, in which menus and `--help` list the steps."""
+
+
+def _register() -> None:
+    names = [f"{__name__}.{at}.{name}" for at, each in _MODULES.items() for name in each.split()]
+    for name in names:
+        import_module(name)
+    for name in names:  # A module may have imported a later one.
+        for step in [each for each in STEPS.values() if each.function.__module__ == name]:
+            STEPS[step.name] = STEPS.pop(step.name)
+
+
+_register()

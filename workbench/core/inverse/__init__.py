@@ -1,1 +1,0 @@
-"""From fields to currents."""
