@@ -144,8 +144,8 @@ class Gate:
             while number in self._taken:
                 number += 1
             self._taken.add(number)
-            is_bad = noun in ("note", "condition") and text.lower().startswith("bad")
-            self._neutral[text] = f"BAD_{number}" if is_bad else f"{noun} {number}"
+            meaning = noun in ("note", "condition") and re.match("BAD|EDGE", text.upper())
+            self._neutral[text] = f"{meaning[0]}_{number}" if meaning else f"{noun} {number}"
         return self._neutral[text]
 
     @cached_property
