@@ -15,7 +15,7 @@ from workbench.cli import main
 from workbench.cli.main import _parser
 from workbench.core.errors import InputError
 
-# tests/plugins/test_host_authoring.py and tests/guides install these pages' plugins and run them.
+# tests/plugins/host/test_authoring.py and tests/guides install these pages' plugins and run them.
 RUN_ELSEWHERE = ("docs/plugins/writing.md", "docs/guides/plugin.md")
 SLOW = {
     "artefacts", "batch", "bids", "conductors", "coregistration", "groups", "ica", "phase-locking",

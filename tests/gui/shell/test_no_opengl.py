@@ -72,8 +72,8 @@ def test_2d_work_and_the_report_run_and_each_3d_pane_says_why(plain_display, bui
     # Without GLX Qt turns to EGL, so that must find no driver.
     settings = {"DISPLAY": plain_display, "__EGL_VENDOR_LIBRARY_FILENAMES": str(tmp_path / "none")}
     done = subprocess.run(
-        [sys.executable, "-X", "faulthandler", "-m", "tests.gui.test_no_opengl", folder],
-        cwd=Path(__file__).parents[2],
+        [sys.executable, "-X", "faulthandler", "-m", "tests.gui.shell.test_no_opengl", folder],
+        cwd=Path(__file__).parents[3],
         env=os.environ | settings | {"QT_QPA_PLATFORM": "xcb"},
         capture_output=True,
         text=True,

@@ -20,7 +20,7 @@ def counting(qapp, qtbot):
 
 
 def guide(name):
-    return (Path(__file__).parents[2] / "docs" / "guides" / name).read_text("utf-8")
+    return (Path(__file__).parents[3] / "docs" / "guides" / name).read_text("utf-8")
 
 
 def test_from_measured_averages_to_dipoles_on_the_mri(counting, data):

@@ -41,7 +41,7 @@ def places(tmp_path, monkeypatch):
     temporary, out = tmp_path / "temporary", tmp_path / "out"
     temporary.mkdir(), out.mkdir()
     monkeypatch.setenv("TMPDIR", str(temporary))
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[3]))
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     return temporary, out
 
