@@ -61,7 +61,7 @@ def clinic(data, tmp_path_factory):
 
 @pytest.fixture
 def note_figure(record_property):
-    """Put a measured agreement into the JUnit report; docs/validation.md quotes these."""
+    """Put a measured agreement into the JUnit report; docs/methods/validation.md quotes these."""
     return lambda name, value: record_property(name, str(np.asarray(value).tolist()))
 
 

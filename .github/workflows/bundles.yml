@@ -1,5 +1,5 @@
 # THIS WORKFLOW HAS NEVER BEEN RUN, nor have the Windows and macOS bundles been built.
-# Only the Linux job's command has, on Debian 12. See docs/install.md.
+# Only the Linux job's command has, on Debian 12. See docs/use/install.md.
 name: Desktop bundles
 
 on:

@@ -16,7 +16,7 @@ from workbench.cli.main import _parser
 from workbench.core.errors import InputError
 
 # tests/plugins/host/test_authoring.py and tests/guides install these pages' plugins and run them.
-RUN_ELSEWHERE = ("docs/plugins/writing.md", "docs/guides/plugin.md")
+RUN_ELSEWHERE = ("docs/reference/writing-plugins.md", "docs/guides/plugin.md")
 SLOW = {
     "artefacts", "batch", "bids", "conductors", "coregistration", "groups", "ica", "phase-locking",
     "preoperative-mapping", "replay", "report", "rhythms", "source-spaces", "spectra",

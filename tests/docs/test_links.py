@@ -101,6 +101,6 @@ def test_the_tests_that_the_validation_cites_exist():
     files = list(CHECKOUT.glob("tests/**/test_*.py"))
     known = {path.stem for path in files}
     known.update(re.findall(r"def (test_\w+)", "".join(path.read_text("utf-8") for path in files)))
-    cited = re.findall(r"[`/:](test_\w+)(?=`|\.py)", text_of("docs/validation.md"))
+    cited = re.findall(r"[`/:](test_\w+)(?=`|\.py)", text_of("docs/methods/validation.md"))
     assert len(cited) > 200
     assert [name for name in cited if name not in known] == []

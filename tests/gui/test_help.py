@@ -51,22 +51,25 @@ def test_f1_and_the_forms_button_open_the_section_in_view(user, press_in):
     user.workspace("Average")
     user.press("F1")
     manual = manual_of(user.window)
-    assert (manual.topic, first_line(manual)) == ("window.md#average", "Average")
+    assert (manual.topic, first_line(manual)) == ("use/window.md#average", "Average")
     form = user.step("Recording", "Filter")
     user.click(form.help)
-    assert (manual.topic, first_line(manual_of(user.window))) == ("methods.md#filters", "Filters")
+    assert (manual.topic, first_line(manual_of(user.window))) == (
+        "methods/basics.md#filters",
+        "Filters",
+    )
     user.trigger(manual.back)
     assert first_line(manual) == "Average"
     user.click(form.fields["lowpass"].boxes[0])
     press_in(user.window, "F1")
-    assert manual.topic == "methods.md#filters"
+    assert manual.topic == "methods/basics.md#filters"
 
 
 def test_f1_works_in_dialogs_also_modal_ones(user, press_in):
     user.press("Ctrl+Shift+P")
     console = user.window.findChild(Console)
     press_in(console, "F1")
-    assert manual_of(user.window).topic == "window.md#the-python-console"
+    assert manual_of(user.window).topic == "use/window.md#the-python-console"
     manual_of(user.window).close()
     console.close()
     user.wait()
@@ -74,7 +77,7 @@ def test_f1_works_in_dialogs_also_modal_ones(user, press_in):
     console.setModal(True)
     console.show()
     press_in(console, "F1")
-    assert manual_of(console).topic == "window.md#the-python-console"
+    assert manual_of(console).topic == "use/window.md#the-python-console"
     console.close()
 
 
@@ -89,7 +92,7 @@ def test_search_links_pictures_and_themes(user):
     QTest.keyClick(manual.search, Qt.Key.Key_Return)
     link = view.cursorRect(view.document().find("› Phantom")).center()
     user.click(view.viewport(), link)
-    assert manual.topic == "dipoles.md#phantom-check"
+    assert manual.topic == "methods/dipoles/fit.md#phantom-check"
 
     manual.open("guides/dipoles.md")
     source = re.search(r'<img src="(.+?)"', view.toHtml())[1]
@@ -141,7 +144,9 @@ def test_every_workspace_and_dialog_has_a_topic_and_every_topic_a_class():
 
 
 def listed_keys():
-    sections = re.findall(r"^## (.+?)\n(.*?)(?=^## |\Z)", text_of("docs/shortcuts.md"), re.S | re.M)
+    sections = re.findall(
+        r"^## (.+?)\n(.*?)(?=^## |\Z)", text_of("docs/reference/keys.md"), re.S | re.M
+    )
     return {
         title: {
             key
@@ -187,7 +192,7 @@ def test_the_page_of_keys_has_the_windows_keys_and_none_is_taken_twice(user, pre
     user.press("Ctrl+Shift+H")
     history = window.findChild(HistoryWindow)
     press_in(history, "F1")
-    assert manual_of(window).topic == "history.md#steps"
+    assert manual_of(window).topic == "use/history.md#steps"
     real |= {"History": keys_of(*within(history)), "The manual": keys_of(manual_of(window))}
     assert {title: set(keys) for title, keys in real.items()} == listed_keys()
 
@@ -195,7 +200,7 @@ def test_the_page_of_keys_has_the_windows_keys_and_none_is_taken_twice(user, pre
 def test_long_names_wrap_and_are_copied_whole(user):
     manual = HelpWindow(user.window)
     manual.show()
-    manual.open("validation.md")
+    manual.open("methods/validation.md")
     user.wait()
     assert manual.view.horizontalScrollBar().maximum() == 0
     manual.view.selectAll()

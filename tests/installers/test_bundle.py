@@ -118,7 +118,7 @@ def test_the_window_draws_the_demo_in_3d_and_fits_a_dipole(site, demo):
     assert seen["errors"] == []
     assert min(seen["colours"]["red"], seen["colours"]["blue"]) > 500
     assert seen["new fits"] == 1
-    assert seen["help"] == ["field-maps.md#the-workspace", True]
+    assert seen["help"] == ["methods/forward/field-maps.md#the-workspace", True]
     assert np.linalg.norm(np.multiply(seen["fitted"], 1e3) - RESPONSES[-1].position) < 5
     with_views = places.bundled_plugins_folder().glob("*/views.py")
     assert seen["views"] == sorted(path.parent.name for path in with_views)

@@ -1,4 +1,4 @@
-"""What docs/limits.md promises, in processes that cap their own memory and processor time."""
+"""What docs/reference/limits.md promises, in processes that cap their own memory and processor time."""
 
 import os
 import subprocess

@@ -1,6 +1,6 @@
 """The public interface, as a reference page and as a list of names that may never disappear.
 
-`python -m tests.plugins.surface` rewrites docs/plugins/api.md and extends surface.txt.
+`python -m tests.plugins.surface` rewrites docs/reference/api.md and extends surface.txt.
 """
 
 import inspect
@@ -16,7 +16,7 @@ from workbench.api import gui, testing
 from workbench.core.record import RECORD_TYPES
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
-REFERENCE = Path(__file__).parents[2] / "docs" / "plugins" / "api.md"
+REFERENCE = Path(__file__).parents[2] / "docs/reference/api.md"
 COMMAND = "python -m tests.plugins.surface"
 MODULES = {"api": api, "testing": testing, "gui": gui}
 _VALUES = {

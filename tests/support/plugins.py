@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workbench import api
 
-_TUTORIAL = Path(__file__).parents[2] / "docs" / "plugins" / "writing.md"
+_TUTORIAL = Path(__file__).parents[2] / "docs/reference/writing-plugins.md"
 HEADING = (
     '"""A trial"""\nfrom pathlib import Path\nfrom workbench import api\nAPI_VERSION = "1.0"\n'
 )

@@ -154,5 +154,5 @@ def test_the_example_finds_its_sources_and_the_docs_show_it():
     positions = made["forward"].positions * 1e3
     for values, source in [(made["image"].at(0.1), "response"), (made["power"].values, "rhythm")]:
         assert np.linalg.norm(positions[values.argmax()] - made[source].position) < 10
-    page = Path(__file__).parents[3] / "docs" / "plugins" / "beamformers.md"
+    page = Path(__file__).parents[3] / "docs/methods/plugins/beamformers.md"
     assert path.read_text(encoding="utf-8") in page.read_text(encoding="utf-8")

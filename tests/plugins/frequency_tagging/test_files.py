@@ -94,7 +94,7 @@ def test_the_example_runs_and_is_in_the_docs():
     script = Path(plugin.__file__).with_name("example.py")
     balance = runpy.run_path(str(script))["balance"]
     assert balance.change(0).change > 0.2 and balance.change(1).change < -0.2
-    page = Path(__file__).parents[3] / "docs" / "plugins" / "frequency_tagging.md"
+    page = Path(__file__).parents[3] / "docs/methods/plugins/frequency_tagging.md"
     assert script.read_text("utf-8") in page.read_text("utf-8")
 
 

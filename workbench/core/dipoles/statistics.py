@@ -1,4 +1,4 @@
-"""Goodness of fit and confidence limits, as Xfit defines them (see docs/methods.md)."""
+"""Goodness of fit and confidence limits, as Xfit defines them (see docs/methods/basics.md)."""
 
 import numpy as np
 import scipy

@@ -104,7 +104,7 @@ def step_html(step: Step[Any]) -> str:
         f"<h1>{html.escape(step.title)}</h1>{paragraphs}"
         f'<table width="100%"><tr><th>Parameter</th><th>Meaning</th></tr>{"".join(rows)}</table>'
         f"<p>As a command, it is <code>meg-workbench {html.escape(step.name)}</code>. It comes "
-        'from a <a href="window.md#plugins">plugin</a>, whose author may have more.</p>'
+        'from a <a href="use/window.md#plugins">plugin</a>, whose author may have more.</p>'
     )
 
 
@@ -120,7 +120,8 @@ def search(query: str) -> list[Section]:
     return sorted(
         found,
         key=lambda section: (
-            section.page == "plugins/api.md",  # Its hundreds of headings would crowd out the rest.
+            section.page
+            == "reference/api.md",  # Its hundreds of headings would crowd out the rest.
             -sum(word in section.title.casefold() for word in words),
             -sum(section.text.casefold().count(word) for word in words),
         ),

@@ -24,7 +24,7 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import action, entry, menu_text, refilled, toolbar
 
 _ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
-_MANUAL = {"&Manual": "index.md", "&Keys": "shortcuts.md"}
+_MANUAL = {"&Manual": "index.md", "&Keys": "reference/keys.md"}
 _GUIDES = {
     "Fit and accept dipoles": "guides/dipoles.md",
     "From a recording to images and rhythms": "guides/research.md",

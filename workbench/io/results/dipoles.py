@@ -1,4 +1,4 @@
-"""Dipoles in Xfit's `.dip` and `.bdip` files and in CSV. See docs/formats.md."""
+"""Dipoles in Xfit's `.dip` and `.bdip` files and in CSV. See docs/reference/formats.md."""
 
 import re
 from dataclasses import astuple, fields

@@ -3,7 +3,7 @@
 A few dipoles with their own waveforms are fitted to all channels at once. Each place that they
 find is measured on both sides of the head: where the other side shows no source, at the mirror
 image. Currents, unlike fields, do not depend on a source's depth or on where the head lay.
-docs/preoperative-mapping.md has the method.
+docs/methods/clinical/mapping.md has the method.
 """
 
 from typing import NamedTuple

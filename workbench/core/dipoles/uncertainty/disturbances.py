@@ -2,7 +2,7 @@
 
 Beside the dipoles, whitened data hold unit noise, the field of an unknown amount of other brain
 activity, and what the skull's true shape adds. All three are Gaussian, and the model is linear
-near the fit. docs/uncertainty.md has the method.
+near the fit. docs/methods/dipoles/uncertainty.md has the method.
 """
 
 from typing import NamedTuple
