@@ -97,4 +97,8 @@ def pytest_collection_modifyitems(items):
     """Give each file to one worker, and all window tests to the same one: they share a screen."""
     for item in items:
         windowed = item.path.is_relative_to(CHECKOUT / "tests" / "gui")
-        item.add_marker(pytest.mark.xdist_group("gui" if windowed else item.path.stem))
+        item.add_marker(
+            pytest.mark.xdist_group(
+                "gui" if windowed else item.nodeid.partition("::")[0].replace("/", "-")
+            )
+        )

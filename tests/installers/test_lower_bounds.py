@@ -22,21 +22,21 @@ NEEDED = {
 }
 # Between them, these use each of the libraries.
 SAMPLE = [
-    "core/test_filters.py",
+    "core/filters/test_filters.py",
     "diagnostics",
-    "gui/test_cortex_views.py",
+    "gui/views/test_cortex.py",
     "gui/test_help.py",
-    "gui/test_shell.py",
-    "io/test_anatomy_files.py",
-    "io/test_annotation_files.py",
+    "gui/shell/test_shell.py",
+    "io/anatomy/test_files.py",
+    "io/results/test_annotations.py",
     "io/test_bids.py",
     "io/test_dicom.py",
     "report/test_report.py",
-    "steps/test_artefacts.py",
-    "steps/test_ica.py",
-    "steps/test_segmentation.py",
-    "study/test_faults_ending.py",
-    "study/test_step.py",
+    "steps/cleaning/test_artefacts.py",
+    "steps/cleaning/test_ica.py",
+    "steps/anatomy/test_segmentation.py",
+    "study/storage/faults/test_ending.py",
+    "study/steps/test_step.py",
 ]
 
 

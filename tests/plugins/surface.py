@@ -139,7 +139,7 @@ def reference():
         "# API reference",
         f"Generated from the docstrings by `{COMMAND}`. No name or parameter here will be taken "
         "away. `meg-workbench COMMAND --help` explains a step's parameters, and "
-        "[writing.md](writing.md) is the tutorial.",
+        "[Writing a plugin](writing-plugins.md) is the tutorial.",
     ]
     for module in MODULES.values():
         lines += [f"## {module.__name__}", inspect.cleandoc(module.__doc__)]

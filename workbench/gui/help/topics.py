@@ -60,8 +60,8 @@ def step_topics() -> dict[str, str]:
 def _of_class(kind: type) -> str:
     """The page of a bundled plugin is explained where the plugin is."""
     *_, plugin, module = ["", *kind.__module__.split(".")]
-    if module == "views" and (places.manual_folder() / "plugins" / f"{plugin}.md").is_file():
-        return f"plugins/{plugin}.md#in-the-window"
+    if module == "views" and (places.manual_folder() / f"methods/plugins/{plugin}.md").is_file():
+        return f"methods/plugins/{plugin}.md#in-the-window"
     return TOPICS.get(kind.__name__, "")
 
 
