@@ -8,7 +8,7 @@ import numpy as np
 from tests.guides.counting import CountingUser
 from workbench import api
 from workbench.demo import patient
-from workbench.gui.panels.browse.cleaning import Proposal
+from workbench.gui.panels.browse.cleaning import ChainProposal
 
 _MU = 0.2, 0.4, 9, 13
 
@@ -22,7 +22,7 @@ def walk(user, recording):
     user.answer(user.window.workspace.file_button, ask_files=[recording])
     browse = user.panel
     user.trigger(browse.cleaning.propose)
-    user.click(user.window.findChild(Proposal).go)
+    user.click(user.window.findChild(ChainProposal).go)
     cleaned = user.desk.current(api.Recording).sensors
     assert cleaned.sss_rank and cleaned.removed and browse.traces.page.before
     assert any(patient.BAD_CHANNEL in each for each in user.messages)

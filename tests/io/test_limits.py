@@ -1,4 +1,4 @@
-"""What docs/reference/limits.md promises, in processes that cap their own memory and processor time."""
+"""What the page on size limits promises, in processes that cap their own memory and time."""
 
 import os
 import subprocess

@@ -22,7 +22,7 @@ from workbench.core.data.surgical import Structure
 from workbench.report import figures
 from workbench.report.figures import style
 from workbench.report.figures.maps import draw_maps, mapped_fields
-from workbench.report.figures.render import VIEWS, Camera, rasterised
+from workbench.report.figures.render import VIEWS, Viewpoint, rasterised
 from workbench.report.figures.surface import tag_places
 
 AUDITORY = "vectorview/left_auditory-ave.fif"
@@ -263,7 +263,7 @@ def test_structures_and_members_show_on_their_side(found, anatomy, trans):
 @pytest.mark.parametrize("view", VIEWS)
 def test_a_rendered_sphere_has_its_closed_form(view):
     centre, radius, pitch = np.array([0.02, -0.01, 0.015]), 0.05, 0.001
-    camera = Camera(Camera.basis_of(view), np.zeros(3), np.array([0.1, 0.08]), pitch)
+    camera = Viewpoint(Viewpoint.basis_of(view), np.zeros(3), np.array([0.1, 0.08]), pitch)
     assert np.linalg.det(camera.basis) == pytest.approx(1)  # No mirror.
     layer = rasterised([ball(centre, radius), ball(centre, 0.03)], camera)
     x, y = np.meshgrid(*((np.arange(n) - (n - 1) / 2) * pitch for n in camera.shape[::-1]))

@@ -139,7 +139,7 @@ def _fit(
     study: api.Study,
     averages: api.Item,
     fit: api.Item,
-    response: patient.Response,
+    response: patient.EvokedSource,
     lines: list[str],
 ) -> api.Item:
     condition, time = patient.CONDITIONS[response.code], response.waves[0][0]
@@ -166,7 +166,7 @@ def _model_tone(study: api.Study, averages: api.Item, fit: api.Item, lines: list
         lines.append(_line(dipoles.pick([row]), nearest))
 
 
-def _line(dipole: api.Dipoles, truth: patient.Response) -> str:
+def _line(dipole: api.Dipoles, truth: patient.EvokedSource) -> str:
     fitted = dipole.position[0] * 1e3
     both = "".join(" " + "".join(f"{mm:7.1f}" for mm in xyz) for xyz in (fitted, truth.position))
     error, moment = math.dist(fitted, truth.position), dipole.amplitude[0] * 1e9

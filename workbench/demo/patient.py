@@ -35,7 +35,7 @@ _OTHER_CHANNELS = {"EOG 061": "eog", "ECG 063": "ecg", EMG: "emg", "STI101": "st
 
 
 @dataclass(frozen=True)
-class Response:
+class EvokedSource:
     """An evoked source: `position` in mm, and `waves` of latency (ms), width (ms) and nAm.
 
     The demo fits it at the first wave's latency, on `channels`.
@@ -50,7 +50,7 @@ class Response:
 
 
 RESPONSES = (
-    Response(
+    EvokedSource(
         "Left auditory",
         TONE,
         (-54, 10, 56),
@@ -58,7 +58,7 @@ RESPONSES = (
         ((100, 20, 50), (190, 35, -22)),
         "Left-temporal",
     ),
-    Response(
+    EvokedSource(
         "Right auditory",
         TONE,
         (53, 15, 58),
@@ -66,7 +66,9 @@ RESPONSES = (
         ((95, 20, 45), (185, 35, -20)),
         "Right-temporal",
     ),
-    Response("Left hand area", MEDIAN_NERVE, SI, (0, 1, 0), ((35, 6, -40), (20, 3, 20)), "Left"),
+    EvokedSource(
+        "Left hand area", MEDIAN_NERVE, SI, (0, 1, 0), ((35, 6, -40), (20, 3, 20)), "Left"
+    ),
 )
 
 
@@ -91,7 +93,7 @@ class _Mixture:
         )
 
 
-class _Scene:
+class _Composer:
     """Collects field patterns and their time courses."""
 
     def __init__(self, sensors: Sensors) -> None:
@@ -167,7 +169,7 @@ def _sensors() -> Sensors:
     return replace(sensors, mains=MAINS)
 
 
-def _add_brain(scene: _Scene) -> Array:
+def _add_brain(scene: _Composer) -> Array:
     """Returns the onsets of the median-nerve stimuli."""
     stimuli = scene.onsets(0.7, 0.9)
     codes = scene.random.permutation(np.resize([TONE, MEDIAN_NERVE], len(stimuli)))
@@ -184,7 +186,7 @@ def _add_brain(scene: _Scene) -> Array:
     return felt
 
 
-def _add_background(scene: _Scene, felt: Array) -> None:
+def _add_background(scene: _Composer, felt: Array) -> None:
     for side in (-1, 1):
         scene.add(
             22 * scene.rhythm(10, 0.8), scene.dipole((side * 14, -52, 66), (1, 0, side * 0.5))
@@ -203,7 +205,7 @@ def _add_background(scene: _Scene, felt: Array) -> None:
         )
 
 
-def _add_coupling(scene: _Scene, felt: Array) -> None:
+def _add_coupling(scene: _Composer, felt: Array) -> None:
     """The bursts' phase is random over trials, so that averages do not show them."""
     times = np.arange(round(0.5 * SFREQ)) / SFREQ
     envelope = 12 * np.exp(-(((times - BURST_LATENCY) / 0.06) ** 2) / 2)
@@ -218,7 +220,7 @@ def _add_coupling(scene: _Scene, felt: Array) -> None:
     scene.add(np.roll(drive, round(MUSCLE_DELAY * SFREQ)), others={EMG: 20e-6})
 
 
-def _add_artefacts(scene: _Scene) -> None:
+def _add_artefacts(scene: _Composer) -> None:
     eyes = sum(scene.distant((x, 0.085, 0.01), (0, 0, 4e-9)) for x in (-0.03, 0.03))
     scene.add(_train(scene.onsets(4, 12), ((250, 60, 1.0),)), eyes, {"EOG 061": 320e-6})
     beat = ((100, 20, 0.1), (235, 7, -0.15), (255, 8, 1.0), (278, 8, -0.25), (500, 40, 0.25))
@@ -229,7 +231,7 @@ def _add_artefacts(scene: _Scene) -> None:
     scene.add(scene.rhythm(None, 20), others={BAD_CHANNEL: 7e-11})
 
 
-def _add_spikes(scene: _Scene) -> None:
+def _add_spikes(scene: _Composer) -> None:
     onsets = scene.onsets(1.5, 4.5)
     for position, lag, height in zip(FOCI, (0, MIRROR_LAG), (320, 200), strict=True):
         course = np.zeros(_SAMPLES)
@@ -242,7 +244,7 @@ def _add_spikes(scene: _Scene) -> None:
 
 def simulate_rest() -> Recording:
     """A minute and a half of rest, with spikes from a primary focus and from its mirror."""
-    scene = _Scene(_sensors())
+    scene = _Composer(_sensors())
     _add_background(scene, np.zeros(0, int))
     _add_artefacts(scene)
     _add_spikes(scene)
@@ -251,14 +253,14 @@ def simulate_rest() -> Recording:
 
 def simulate_patient() -> Recording:
     """Three minutes of tones and right median-nerve stimuli. The bad channel is not marked."""
-    scene = _Scene(_sensors())
+    scene = _Composer(_sensors())
     felt = _add_brain(scene)
     _add_artefacts(scene)
     _add_coupling(scene, felt)
     return _measured(scene, _SAMPLES)
 
 
-def _measured(scene: _Scene, samples: int) -> Recording:
+def _measured(scene: _Composer, samples: int) -> Recording:
     # The MEG has 3 fT/√Hz, or fT/cm/√Hz.
     levels = {"grad": 4.5e-12, "mag": 55e-15, "eog": 5e-6, "ecg": 1e-5, "emg": 8e-5}
     noise = np.array([levels.get(kind, 0.0) for kind in scene.sensors.kinds])

@@ -19,7 +19,7 @@ from workbench.io.anatomy.folder import read_folder
 from workbench.io.dicom.series import read_dicom
 from workbench.io.dicom.sources import is_archive
 from workbench.io.fif import dipole_waveforms, forward, outline, results, source_spaces
-from workbench.io.fif.kinds import Kind
+from workbench.io.fif.kinds import FifKind
 from workbench.io.files.access import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
 from workbench.io.files.archives import check_expansion
 from workbench.io.recordings import read_recording
@@ -69,27 +69,27 @@ OWN_ENDINGS = {
     ".tsv",
 }
 """No plugin may take these over."""
-_FIF_READERS: dict[Kind, Callable[[Path], Any]] = {
-    Kind.RECORDING: lambda path: read_recording(path, "fif"),
-    Kind.TRIALS: stored_trials.read_fif,
-    Kind.AVERAGES: results.read_averages,
-    Kind.DIPOLES: dipole_waveforms.read_fif,
-    Kind.FORWARD: forward.read_forward,
-    Kind.SOURCES: source_spaces.read_source_space,
-    Kind.BEM: freesurfer.read_bem,
-    Kind.COVARIANCE: results.read_covariance,
-    Kind.PROJECTIONS: results.read_projections,
-    Kind.TRANSFORM: results.read_transform,
-    Kind.LANDMARKS: freesurfer.read_landmarks,
+_FIF_READERS: dict[FifKind, Callable[[Path], Any]] = {
+    FifKind.RECORDING: lambda path: read_recording(path, "fif"),
+    FifKind.TRIALS: stored_trials.read_fif,
+    FifKind.AVERAGES: results.read_averages,
+    FifKind.DIPOLES: dipole_waveforms.read_fif,
+    FifKind.FORWARD: forward.read_forward,
+    FifKind.SOURCES: source_spaces.read_source_space,
+    FifKind.BEM: freesurfer.read_bem,
+    FifKind.COVARIANCE: results.read_covariance,
+    FifKind.PROJECTIONS: results.read_projections,
+    FifKind.TRANSFORM: results.read_transform,
+    FifKind.LANDMARKS: freesurfer.read_landmarks,
 }
 _INSTEAD = {
-    Kind.ICA: "Open its recording and run ica, or open the recording that mne cleaned.",
-    Kind.INVERSE: "Open the forward model, the covariance and the averages that it was made from.",
-    Kind.MORPH: "Open the two FreeSurfer subjects.",
-    Kind.MRI: "Open the MRI as DICOM, NIfTI or MGZ, and its coregistration as a -trans.fif.",
-    Kind.CROSS_TALK: "Give it to sss, as --cross-talk.",
-    Kind.CALIBRATION: "Give sss the device's sss_cal.dat, as --calibration.",
-    Kind.ANNOTATIONS: "Import them into their recording, with annotate --file.",
+    FifKind.ICA: "Open its recording and run ica, or open the recording that mne cleaned.",
+    FifKind.INVERSE: "Open the forward model, the covariance and the averages that it was made from.",
+    FifKind.MORPH: "Open the two FreeSurfer subjects.",
+    FifKind.MRI: "Open the MRI as DICOM, NIfTI or MGZ, and its coregistration as a -trans.fif.",
+    FifKind.CROSS_TALK: "Give it to sss, as --cross-talk.",
+    FifKind.CALIBRATION: "Give sss the device's sss_cal.dat, as --calibration.",
+    FifKind.ANNOTATIONS: "Import them into their recording, with annotate --file.",
 }
 _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with import-events."
 
@@ -189,15 +189,15 @@ def _read_fif(path: Path) -> Any:
     if (
         is_misnamed
         and kind in _FIF_READERS
-        and not (zipped and path.suffix and kind is Kind.AVERAGES)
+        and not (zipped and path.suffix and kind is FifKind.AVERAGES)
     ):
         form, ending = ("gzipped", ".fif.gz") if zipped else ("plain", ".fif")
         raise FileError(f"{path} is a {form} FIF file. Rename it so that it ends in {ending}.")
     if kind in _FIF_READERS:
         return _FIF_READERS[kind](path)
-    if kind is Kind.EVENTS:
+    if kind is FifKind.EVENTS:
         raise FileError(_NEEDS_RECORDING.format(path))
-    if kind is Kind.UNKNOWN:
+    if kind is FifKind.UNKNOWN:
         raise FileError(
             f"{path} is a FIF file, but holds no recording, average, covariance, "
             "projection or transform."

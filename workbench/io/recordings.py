@@ -22,7 +22,7 @@ from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.access import fingerprint, is_large, main_parts, reading
 from workbench.io.files.digests import OF_LARGE, noting
 from workbench.io.files.mne_warnings import ZEROED, listening
-from workbench.io.files.watching import Watch, changed, gone
+from workbench.io.files.watching import FileWatch, changed, gone
 from workbench.io.vendors import artemis, bti, ctf, kit
 from workbench.io.vendors.companions import companions_of, tell_of_unused
 from workbench.io.vendors.opening import TITLES, listed_bads, open_raw, tell_warnings
@@ -88,7 +88,7 @@ class FileSource:
 
     def _watch_over(self, raws: list[Any]) -> None:
         files = [file for part in self.parts for file in main_parts(part)]
-        vars(self)["_watch"] = Watch([*files, *_later_files(self.vendor, self.parts, raws)])
+        vars(self)["_watch"] = FileWatch([*files, *_later_files(self.vendor, self.parts, raws)])
 
     @cached_property
     def _raws(self) -> list[Any]:
@@ -112,7 +112,7 @@ class FileSource:
 
     def _watched(self, read: Callable[[], T]) -> T:
         verify = partial(self._verify, self._raws)
-        watch: Watch = vars(self)["_watch"]
+        watch: FileWatch = vars(self)["_watch"]
         return watch.read(read, verify)
 
     def _read(self, start: int, stop: int, channels: Array) -> Array:

@@ -87,7 +87,7 @@ class Item:
         return RECORD_TYPES.get(self.kind) in kinds
 
 
-class _Links:
+class _Dependencies:
     """Which items use which, by number. Graphs that differ only in their results share it."""
 
     def __init__(self, items: Mapping[int, Item]) -> None:
@@ -138,7 +138,7 @@ class Graph:
 
     def __init__(self, items: Mapping[int, Item]) -> None:
         self._items = dict(sorted(items.items()))
-        self._links = _Links(self._items)
+        self._links = _Dependencies(self._items)
 
     def __iter__(self) -> Iterator[Item]:
         return iter(self._items.values())

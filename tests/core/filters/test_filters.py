@@ -12,12 +12,12 @@ from tests.support import oracle
 from tests.support.simulate import plain_raw, recording_of
 from workbench import api
 from workbench.core.cleaning.ica.excerpt import excerpt
-from workbench.core.clinical.spikes.windows import Windows
 from workbench.core.data import ArraySource
 from workbench.core.data.recording import SEAM
 from workbench.core.filters import filtering
 from workbench.core.filters.fir import Filter, true_runs
 from workbench.core.signal.averaging.trials import cut
+from workbench.core.signal.event_windows import Windows
 
 
 def noise(channels, samples):

@@ -32,7 +32,7 @@ class Role(NamedTuple):
     turn: int = 0
 
 
-class Member(NamedTuple):
+class GroupMember(NamedTuple):
     """A result, as `from_study` names it."""
 
     study: Path
@@ -71,9 +71,9 @@ def _unfinished(folder: Path) -> list[str]:
     return [name for name, state in states if state != "done"]
 
 
-def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[Member]]]:
+def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[GroupMember]]]:
     """For each role that two subjects have, each subject's results."""
-    found: dict[Role, dict[str, list[Member]]] = {}
+    found: dict[Role, dict[str, list[GroupMember]]] = {}
     for folder in tracked(studies):
         try:
             results = _results_in(folder)
@@ -85,7 +85,7 @@ def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[Member]]]:
     return {role: subjects for role, subjects in found.items() if len(subjects) > 1}
 
 
-def _results_in(folder: Path) -> dict[Role, Member]:
+def _results_in(folder: Path) -> dict[Role, GroupMember]:
     found, turns = {}, Counter[Role]()
     with Study.open(folder, read_only=True) as study:
         labels = Counter(item.label for item in study.graph)
@@ -100,6 +100,6 @@ def _results_in(folder: Path) -> dict[Role, Member]:
             if study.is_stale(item):
                 raise StudyError(f"{item.label} is stale there. Recompute it.")
             name = original.label if labels[original.label] == 1 else str(original.number)
-            found[role._replace(turn=turns[role])] = Member(folder, name)
+            found[role._replace(turn=turns[role])] = GroupMember(folder, name)
             turns[role] += 1
     return found

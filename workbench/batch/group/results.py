@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from workbench.batch.group.members import Member, Role, members_of, studies_in, subject_of
+from workbench.batch.group.members import GroupMember, Role, members_of, studies_in, subject_of
 from workbench.core.data import Averages
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
@@ -70,7 +70,7 @@ def group_study(
 
 def _fill(
     study: Study,
-    members: dict[Role, dict[str, list[Member]]],
+    members: dict[Role, dict[str, list[GroupMember]]],
     pairs: list[tuple[Role, Role | None]],
     settings: dict[str, Any],
 ) -> None:
@@ -145,7 +145,7 @@ class _Group:
             warn(f"{item.label}: {message}")
         self._export(item)
 
-    def mean(self, role: Role, members: dict[str, list[Member]], edit: Edit) -> Item:
+    def mean(self, role: Role, members: dict[str, list[GroupMember]], edit: Edit) -> Item:
         subjects = {}
         for done, (name, runs) in enumerate(members.items()):
             with stage(0.8 * done / len(members), 0.8 * (done + 1) / len(members)):
@@ -161,7 +161,7 @@ class _Group:
             self._subjects[role] = subjects
             return edit.run("average-sources", list(subjects.values()))
 
-    def _subject(self, edit: Edit, role: Role, name: str, runs: list[Member]) -> Item:
+    def _subject(self, edit: Edit, role: Role, name: str, runs: list[GroupMember]) -> Item:
         """Runs of one person are not independent, so they count as one."""
         what = _title(role) if role.method else "averages"
         items = [

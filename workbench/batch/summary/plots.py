@@ -12,7 +12,7 @@ _MOST_POINTS = 220
 
 
 @dataclass(frozen=True)
-class Plot:
+class SvgPlot:
     """`lines` are SVG points by their style, and a tick is its place and its text."""
 
     title: str
@@ -23,7 +23,7 @@ class Plot:
     y_ticks: list[tuple[float, str]]
 
 
-def response(evoked: Evoked) -> Plot | None:
+def response(evoked: Evoked) -> SvgPlot | None:
     """The root mean square over the good channels of one type, and that of the noise."""
     kinds = [kind for kind in ("grad", "mag", "eeg") if len(evoked.sensors.of_kind(kind))]
     if not kinds or len(evoked.times) < 2:
@@ -38,7 +38,7 @@ def response(evoked: Evoked) -> Plot | None:
     return _plot(title, "Time (ms)", f"RMS ({kind.unit})", evoked.times * 1e3, curves, 0)
 
 
-def movement(positions: HeadPositions) -> Plot:
+def movement(positions: HeadPositions) -> SvgPlot:
     shifts = np.linalg.norm(positions.movement()[0], axis=1) * 1e3
     # A still head should look still.
     return _plot("Head movement", "Time (s)", "Shift (mm)", positions.times, {"signal": shifts}, 2)
@@ -46,7 +46,7 @@ def movement(positions: HeadPositions) -> Plot:
 
 def _plot(
     title: str, x_title: str, y_title: str, x: Array, curves: dict[str, Array], least: float
-) -> Plot:
+) -> SvgPlot:
     curves = {name: np.nan_to_num(each, posinf=0) for name, each in curves.items()}
     top = 1.05 * max(least, *(float(each.max()) for each in curves.values())) or 1.0
     span = float(x[-1] - x[0]) or 1.0
@@ -58,7 +58,7 @@ def _plot(
             (x[peaks] - x[0]) / span * WIDTH, (1 - values[peaks] / top) * HEIGHT, strict=True
         )
         lines[name] = " ".join(f"{across:.1f},{down:.1f}" for across, down in places)
-    return Plot(
+    return SvgPlot(
         title,
         x_title,
         y_title,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.batch.summary.plots import Plot, movement, response
+from workbench.batch.summary.plots import SvgPlot, movement, response
 from workbench.core.data import (
     Averages,
     Coregistration,
@@ -34,7 +34,7 @@ class Quality:
     """`values` by the names of `COLUMNS`, where known. `dipoles` has the best of each fit."""
 
     values: dict[str, Any] = field(default_factory=dict)
-    plots: list[Plot] = field(default_factory=list)
+    plots: list[SvgPlot] = field(default_factory=list)
     dipoles: list[dict[str, Any]] = field(default_factory=list)
 
 

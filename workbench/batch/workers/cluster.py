@@ -1,6 +1,6 @@
 """Tasks on the workers of a Dask scheduler. Only text and paths travel; data stay on the storage.
 
-Each Dask task starts a `Worker` of its own, so a crash takes down neither the Dask worker nor the
+Each Dask task starts a `WorkerProcess` of its own, so a crash takes down neither the Dask worker nor the
 other tasks on it, and a task can be stopped, which a thread of Dask's cannot.
 """
 
@@ -24,7 +24,7 @@ from workbench import __version__
 from workbench.batch.folder import BatchFolder
 from workbench.batch.outcome import Outcome
 from workbench.batch.workers.task import Task
-from workbench.batch.workers.worker import POLL_SECONDS, Worker
+from workbench.batch.workers.worker import POLL_SECONDS, WorkerProcess
 from workbench.core.errors import CancelledError, InputError
 from workbench.core.feedback import progress
 
@@ -74,7 +74,7 @@ def _work(packed: bytes, version: str, lease: str) -> bytes | str:
     def report(outcome: Outcome) -> None:
         host.log_event(Path(lease).name, [task.case.name, outcome.fraction])
 
-    with Worker(max(1, int(chosen)) if chosen.isdecimal() else 1) as worker:
+    with WorkerProcess(max(1, int(chosen)) if chosen.isdecimal() else 1) as worker:
         try:
             return pickle.dumps(worker.run(task, report, lambda: os.path.exists(lease)))
         except CancelledError as error:

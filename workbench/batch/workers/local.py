@@ -7,7 +7,7 @@ from queue import Empty, SimpleQueue
 
 from workbench.batch.outcome import Outcome
 from workbench.batch.workers.task import Task
-from workbench.batch.workers.worker import POLL_SECONDS, Worker
+from workbench.batch.workers.worker import POLL_SECONDS, WorkerProcess
 from workbench.core.errors import CancelledError
 from workbench.core.running.parallel import thread_count
 from workbench.study.jobs import explain
@@ -23,7 +23,7 @@ def on_processes(tasks: Sequence[Task], jobs: int) -> Generator[Outcome | None]:
         queue.put(task)
 
     def attend() -> None:
-        with Worker(max(1, thread_count() // jobs)) as worker, suppress(Empty):
+        with WorkerProcess(max(1, thread_count() // jobs)) as worker, suppress(Empty):
             while not stopped.is_set():
                 task = queue.get_nowait()
                 try:

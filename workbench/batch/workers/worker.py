@@ -67,7 +67,7 @@ def _ending(code: int) -> str:
     return f"crashed ({(code < 0 and signal.strsignal(-code)) or f'exit code {code}'})"
 
 
-class Worker:
+class WorkerProcess:
     """The process starts with the first task, and again after a crash."""
 
     def __init__(self, threads: int) -> None:

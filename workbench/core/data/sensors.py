@@ -173,3 +173,13 @@ class Sensors:
                 "distorts the fields. Run it through SSS before locating sources."
             )
         return self.device_to_head
+
+
+def head_shift(first: Sensors, second: Sensors) -> float:
+    """How far (m) a point of the brain moved in the helmet between two measurements, at most."""
+    assert first.device_to_head and second.device_to_head
+    brain = np.array([0, 0, 0.04]) + 0.07 * np.vstack([np.eye(3), -np.eye(3)])
+    before, after = (
+        each.inverse().move(brain, "head") for each in (first.device_to_head, second.device_to_head)
+    )
+    return float(np.linalg.norm(after - before, axis=1).max())

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from workbench.core.clinical.spikes.windows import quiet_pieces
 from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
@@ -20,6 +19,7 @@ from workbench.core.noise.subspaces import FIXED_NOISE, complement, sss_operator
 from workbench.core.noise.whitening import FEWEST_QUIET, after_sss, fixed_noise, whitener
 from workbench.core.running.memory import record_cache
 from workbench.core.signal.averaging.scatter import noise_of_trials
+from workbench.core.signal.event_windows import quiet_pieces
 
 _STANDING_OUT, _MOST_TURNS = 1.3, 6
 # A dipole explains about 0.9 of a source's whitened pattern, and up to 0.7 of the background's.

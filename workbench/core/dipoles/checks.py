@@ -1,11 +1,11 @@
 """Reasons to doubt a dipole fit. Each becomes a warning that says what to do."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from workbench.core.anatomy.mesh.distances import MeshIndex
-from workbench.core.data import Array, Digitization, Dipoles, Evoked, Sensors
+from workbench.core.data import Array, Digitization, Dipoles, Evoked
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.dipoles.fit import DipoleFitter
@@ -13,10 +13,9 @@ from workbench.core.errors import listing
 from workbench.core.feedback import warn
 from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.spheres.fit import head_sphere
+from workbench.core.noise.broken_channels import BROKEN_RATIO, NEIGHBOURS, broken_channels
 
 _FEWEST_CHANNELS = 20
-_NEIGHBOURS = 12
-_BROKEN_RATIO = 4.0
 _LONE_SIZE = 10.0  # Standard deviations of the noise.
 # In white noise the best dipole of a whole head rarely lowers chi2 by more than this.
 _CHANCE_CHI2 = 30.0
@@ -38,49 +37,6 @@ class Limits:
 
 
 _USUAL = Limits()
-
-
-def broken_channels(evoked: Evoked) -> dict[int, str]:
-    """The rows of unmarked MEG channels that look broken, each with the reason.
-
-    A brain's field reaches several neighbouring sensors; a fault stays in one.
-    """
-    sensors, found = evoked.sensors, dict[int, str]()
-    for kind in MEG:
-        rows = sensors.of_kind(kind)
-        if len(rows) <= _NEIGHBOURS or evoked.data.shape[1] < 10:
-            continue
-        sizes, centres = evoked.data[rows].std(axis=1), sensors.coils.centres[rows]
-        if 0 < 4 * (lost := ~np.isfinite(sizes)).sum() < len(rows):
-            found |= dict.fromkeys(rows[lost].tolist(), "not all numbers")
-            rows, sizes, centres = rows[~lost], sizes[~lost], centres[~lost]
-        median = np.median(sizes)
-        odd = np.flatnonzero((sizes > _BROKEN_RATIO * median) | (sizes == 0))
-        distances = np.linalg.norm(centres[odd, None] - centres, axis=2)
-        distances[np.arange(len(odd)), odd] = np.inf
-        nearby = np.sort(sizes[np.argpartition(distances, _NEIGHBOURS)[:, :_NEIGHBOURS]], axis=1)
-        # The third largest, in case a whole triplet is broken.
-        for row, size, usual in zip(rows[odd], sizes[odd], nearby[:, -3], strict=True):
-            if size > _BROKEN_RATIO * usual > 0:
-                found[int(row)] = f"{size / median:.0f} times the median amplitude"
-            elif size == 0 < usual:
-                found[int(row)] = "flat"
-    return found
-
-
-def say_left_out(sensors: Sensors, broken: dict[int, str]) -> None:
-    """Tell that the channels which `broken_channels` found were left out."""
-    if broken:
-        faults = listing(f"{sensors.names[row]} ({reason})" for row, reason in broken.items())
-        warn(f"Left out as broken, though not marked bad: {faults}.")
-
-
-def without_broken(evoked: Evoked) -> Evoked:
-    """Return the average with the channels that look broken marked bad, and say which."""
-    if not (broken := broken_channels(evoked)):
-        return evoked
-    say_left_out(evoked.sensors, broken)
-    return replace(evoked, sensors=evoked.sensors.with_bads(evoked.sensors.names_of(broken)))
 
 
 def has_offsets(evoked: Evoked, rows: Array | None = None) -> bool:
@@ -122,15 +78,15 @@ def lone_channels(fitter: DipoleFitter, data: Array) -> dict[int, int]:
     """The rows of fitted channels that stand far out from all their neighbours in a column of
     `data` (all channels, n), each with the first such column. A brain's field never does."""
     rows = fitter.rows
-    if len(rows) <= _NEIGHBOURS or fitter.sensors.sss:
+    if len(rows) <= NEIGHBOURS or fitter.sensors.sss:
         return {}
     sizes = np.abs(data[rows]) / fitter.whitener.deviations[:, None]
     columns = np.flatnonzero(sizes.max(axis=0) > _LONE_SIZE)
     loudest, centres = sizes[:, columns].argmax(axis=0), fitter.sensors.coils.centres[rows]
     apart = np.linalg.norm(centres[loudest, None] - centres, axis=2)
     apart[np.arange(len(loudest)), loudest] = np.inf
-    nearby = sizes[np.argpartition(apart, _NEIGHBOURS)[:, :_NEIGHBOURS], columns[:, None]]
-    lone = sizes[loudest, columns] > _BROKEN_RATIO * nearby.max(axis=1)
+    nearby = sizes[np.argpartition(apart, NEIGHBOURS)[:, :NEIGHBOURS], columns[:, None]]
+    lone = sizes[loudest, columns] > BROKEN_RATIO * nearby.max(axis=1)
     return dict(zip(rows[loudest[lone]].tolist()[::-1], columns[lone].tolist()[::-1], strict=True))
 
 

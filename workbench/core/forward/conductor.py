@@ -23,7 +23,7 @@ class CoilField(Protocol):
         """The derivative (n, 3, coils) by x, y and z of the field of `moments` (n, 3)."""
 
 
-class Region(Protocol):
+class SearchRegion(Protocol):
     """Where sources may lie."""
 
     @property
@@ -43,15 +43,15 @@ class Conductor(Protocol):
 
     def field(self, coils: Coils) -> CoilField: ...
 
-    def region(self, coils: Coils) -> Region:
+    def region(self, coils: Coils) -> SearchRegion:
         """Where to search for sources, given all the helmet's `coils`."""
 
 
 @dataclass(frozen=True)
 class Interior:
-    """The `Region` that lies at least `margin` inside another."""
+    """The `SearchRegion` that lies at least `margin` inside another."""
 
-    outer: Region
+    outer: SearchRegion
     margin: float
 
     @property
@@ -137,7 +137,7 @@ class LeadField:
         return mixed.reshape(len(fields), 3, mixed.shape[1])
 
 
-def lattice(region: Region, centre: Array, spacing: float, margin: float = 0.0) -> Array:
+def lattice(region: SearchRegion, centre: Array, spacing: float, margin: float = 0.0) -> Array:
     """The nodes (n, 3) of a cubic lattice through `centre` that lie `margin` inside `region`."""
     low, high = (region.bounds - centre) / spacing
     axes = [np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True)]

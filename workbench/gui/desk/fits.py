@@ -17,7 +17,7 @@ from workbench.study.patient.findings import dipoles_of
 _NEAR_IN_TIME = 0.01
 
 
-class Fit(NamedTuple):
+class ListedFit(NamedTuple):
     """`model` is set if the `dipoles` are those of a multi-dipole model."""
 
     dipoles: Dipoles
@@ -46,7 +46,7 @@ class Fit(NamedTuple):
         ]
 
 
-def fits_to(desk: Desk, data: Item) -> list[Fit]:
+def fits_to(desk: Desk, data: Item) -> list[ListedFit]:
     """The fresh fits to an item, the one in hand last."""
     graph, original, in_hand = desk.graph, desk.graph.original(data), desk.fit_in_hand()
     items = (
@@ -58,14 +58,14 @@ def fits_to(desk: Desk, data: Item) -> list[Fit]:
         if desk.data_of(item) == original and not desk.is_stale(item)
     ]
     fits = [
-        Fit(dipoles_of(each), each if isinstance(each, DipoleModel) else None, chosen)
+        ListedFit(dipoles_of(each), each if isinstance(each, DipoleModel) else None, chosen)
         for each, chosen in results
     ]
     return sorted((fit for fit in fits if len(fit.dipoles)), key=lambda fit: fit.in_hand)
 
 
 def arrows_at(
-    fits: list[Fit], live: Dipoles | None, time: float, sfreq: float
+    fits: list[ListedFit], live: Dipoles | None, time: float, sfreq: float
 ) -> list[tuple[Dipoles, bool]]:
     """Single dipoles to draw, each with whether it stands out. The live one outshines the rest."""
     arrows = [(dipole, fit.in_hand and not live) for fit in fits for dipole in fit.at(time, sfreq)]

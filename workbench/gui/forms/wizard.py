@@ -28,42 +28,42 @@ from workbench.steps.dipoles.fit_setup import SETUP_PARAMETERS, FitSetup
 from workbench.study.graph import Item
 
 
-class _Page(NamedTuple):
+class _WizardPage(NamedTuple):
     title: str
     advice: str
     fields: tuple[str, ...] = ()
 
 
 PAGES = (
-    _Page(
+    _WizardPage(
         "Data and noise",
         "The noise is measured in the data, and channels that look broken are left out.",
         ("data", "condition", "baseline", "noise", "bad"),
     ),
-    _Page(
+    _WizardPage(
         "Conductor",
         "Left alone, it is the patient's own skull if an MRI is coregistered, and else the "
         "template's, scaled to the head points.",
         ("sphere", "head", "trans"),
     ),
-    _Page(
+    _WizardPage(
         "Time",
         "Move the cursor to a peak, or give a range and how to choose within it.",
         ("time", "until", "pick"),
     ),
-    _Page(
+    _WizardPage(
         "Channels",
         "Cover both extrema of one field pattern, with 20 channels at least: draw around them "
         "on the map, or choose a region.",
         ("channels",),
     ),
-    _Page(
+    _WizardPage(
         "Fit",
         "The dipole is free unless you fix its position or its orientation.",
         ("position", "orientation"),
     ),
-    _Page("Review", "Compare the measured and the modelled field, and read the warnings."),
-    _Page("Accept", "An acceptance lapses if the dipole moves when it is recomputed."),
+    _WizardPage("Review", "Compare the measured and the modelled field, and read the warnings."),
+    _WizardPage("Accept", "An acceptance lapses if the dipole moves when it is recomputed."),
 )
 _CONDUCTOR, _TIME, _CHANNELS, _FIT, _REVIEW, _ACCEPT = range(1, 7)
 

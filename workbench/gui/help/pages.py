@@ -19,7 +19,7 @@ _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
 _MOST_FOUND = 40
 
 
-class Section(NamedTuple):
+class ManualSection(NamedTuple):
     page: str
     anchor: str
     title: str
@@ -64,14 +64,16 @@ def _parsed(page: str) -> list[Token]:
 
 
 @cache
-def sections(page: str) -> tuple[Section, ...]:
+def sections(page: str) -> tuple[ManualSection, ...]:
     found: list[tuple[str, list[str]]] = []
     for token in _parsed(page):
         if token.type == "heading_open":
             found.append((str(token.attrs["id"]), []))
         elif found and token.content:
             found[-1][1].append(_plain(token))
-    return tuple(Section(page, anchor, texts[0], " ".join(texts[1:])) for anchor, texts in found)
+    return tuple(
+        ManualSection(page, anchor, texts[0], " ".join(texts[1:])) for anchor, texts in found
+    )
 
 
 def page_html(page: str, marked: str = "") -> str:
@@ -108,7 +110,7 @@ def step_html(step: Step[Any]) -> str:
     )
 
 
-def search(query: str) -> list[Section]:
+def search(query: str) -> list[ManualSection]:
     """The sections that have every word; those with more of them in the title come first."""
     words = query.casefold().split()
     found = [

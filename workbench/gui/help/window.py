@@ -33,7 +33,7 @@ td.code { background-color: $window; border: none; padding: 9px; }
 """)
 
 
-class _Visit(NamedTuple):
+class _ReadPage(NamedTuple):
     page: str  # Links and pictures start from here.
     anchor: str
     html: Callable[[], str]
@@ -42,7 +42,7 @@ class _Visit(NamedTuple):
 class _PageView(QTextBrowser):
     def __init__(self) -> None:
         super().__init__(openLinks=False)
-        self.visit = _Visit("", "", str)
+        self.visit = _ReadPage("", "", str)
         self._landing = 0
         self._refit = QTimer(self, singleShot=True, interval=60)
         self._refit.timeout.connect(self.redraw)
@@ -52,7 +52,7 @@ class _PageView(QTextBrowser):
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         theme.changed.connect(self.redraw)
 
-    def turn_to(self, visit: _Visit) -> None:
+    def turn_to(self, visit: _ReadPage) -> None:
         self.visit = visit
         colours = {role: theme.colour(role).name() for role in ("accent", "border", "window")}
         fixed = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont).family()
@@ -103,7 +103,7 @@ class HelpWindow(QWidget):
         super().__init__(parent, Qt.WindowType.Window)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("Manual")
-        self._visits: list[_Visit] = []
+        self._visits: list[_ReadPage] = []
         self._place = -1
         self.view = _PageView()
         self.view.anchorClicked.connect(self._follow)
@@ -128,13 +128,13 @@ class HelpWindow(QWidget):
     def open(self, topic: "str | Step[Any]") -> None:
         if isinstance(topic, Step):
             if topic.name not in step_topics():
-                self._go(_Visit("", "", partial(pages.step_html, topic)))
+                self._go(_ReadPage("", "", partial(pages.step_html, topic)))
                 return
             topic = step_topics()[topic.name]
         page, _, anchor = topic.partition("#")
         if page not in pages.pages():
             page, anchor = CONTENTS, ""
-        self._go(_Visit(page, anchor, partial(pages.page_html, page, anchor)))
+        self._go(_ReadPage(page, anchor, partial(pages.page_html, page, anchor)))
 
     def _follow(self, link: QUrl) -> None:
         if link.scheme() == "https":
@@ -144,9 +144,9 @@ class HelpWindow(QWidget):
 
     def _search(self) -> None:
         if query := self.search.text().strip():
-            self._go(_Visit("", "", partial(pages.search_html, query)))
+            self._go(_ReadPage("", "", partial(pages.search_html, query)))
 
-    def _go(self, visit: _Visit) -> None:
+    def _go(self, visit: _ReadPage) -> None:
         self._visits[self._place + 1 :] = [visit]
         self._step(1)
 

@@ -13,7 +13,7 @@ from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
 from workbench.core.running.memory import record_cache
 from workbench.gui.desk.desk import Desk
-from workbench.gui.desk.fits import Fit, arrows_at, fits_to, live_action
+from workbench.gui.desk.fits import ListedFit, arrows_at, fits_to, live_action
 from workbench.gui.panels import stored_averages
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.workspace import Panel
@@ -65,7 +65,7 @@ class EvokedPanel(Panel):
         self.map: HelmetMap | None = None
         self.selected: Array | None = None
         self.scale, self.contour_step = FieldScale(1.0, 1), 0.0
-        self.fits: list[Fit] = []
+        self.fits: list[ListedFit] = []
         self.conditions = Choice("The condition in view", desk.set_condition, 20)
         self.selection = SelectionChoice(desk)
         self.butterfly, self.flat = Butterfly(), FlatMap()

@@ -11,7 +11,7 @@ _MOST_MESSAGES = 500
 _ICONS = {"info": ("information-outline", "muted"), "warning": ("alert-outline", "warning")}
 
 
-class Activity(QWidget):
+class ActivityPane(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk = desk

@@ -8,13 +8,13 @@ from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.signal.averaging import trials as averaging
 from workbench.core.signal.averaging.amplitude_limits import automatic_limits
 from workbench.gui.views import opengl
-from workbench.gui.views.traces.image import Envelope, Placement, trace_image
+from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
 
 
 def warm_up() -> None:
     envelope = Envelope(1, 0.0, 4.0, 2)
     envelope.add(np.zeros((1, 4)), 0)
-    trace_image(envelope, Placement(*np.ones((4, 1))), 2, QColor(), 1.0)
+    trace_image(envelope, TraceLayout(*np.ones((4, 1))), 2, QColor(), 1.0)
     up = np.array([[0.0, 0.0, 1.0]])
     coils = Coils.probes(Points(up, "head"), up)
     field = Sphere(np.zeros(3)).field(coils)

@@ -24,7 +24,7 @@ from workbench.gui.panels.report import ReportPanel, pin
 from workbench.gui.panels.spectral import RhythmsPanel
 from workbench.gui.panels.workspace import Workspace
 from workbench.gui.shell import sharing
-from workbench.gui.shell.activity import Activity
+from workbench.gui.shell.activity import ActivityPane
 from workbench.gui.shell.menus import Menus
 from workbench.gui.shell.opening import open_paths
 from workbench.gui.shell.tree import StudyTree
@@ -57,7 +57,7 @@ class MainWindow(QMainWindow):
         self.setWindowIcon(QIcon(str(places.resource("icons", "workbench.svg"))))
         self.setAcceptDrops(True)
         self.desk = desk = Desk(self)
-        self.tree, self.forms, self.activity = StudyTree(desk), FormPane(desk), Activity(desk)
+        self.tree, self.forms, self.activity = StudyTree(desk), FormPane(desk), ActivityPane(desk)
         self.menus = Menus(self, desk, self.tree)
         self.error = Notice("error")
         self.side = QTabWidget(documentMode=True)

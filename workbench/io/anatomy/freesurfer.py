@@ -15,7 +15,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.errors import FileError
 from workbench.core.feedback import tracked
 from workbench.io.anatomy.volumes import in_mri_frame, read_volume, surface_frame
-from workbench.io.fif.kinds import Kind
+from workbench.io.fif.kinds import FifKind
 from workbench.io.fif.outline import outline
 from workbench.io.files.access import reading
 from workbench.io.tables.text import read_text
@@ -257,5 +257,5 @@ def _with_landmarks(anatomy: Anatomy, folder: Path) -> Anatomy:
     if not (path := _first(folder, "bem/*-fiducials.fif")):
         return anatomy
     with reading(path, "landmarks"):
-        is_in_mri = outline(path).kind is Kind.LANDMARKS
+        is_in_mri = outline(path).kind is FifKind.LANDMARKS
     return replace(anatomy, landmarks=read_landmarks(path)) if is_in_mri else anatomy

@@ -9,7 +9,7 @@ from workbench.core import data
 from workbench.core.errors import InputError
 
 
-class Kind(Enum):
+class FifKind(Enum):
     """Each value finishes the sentence "This file holds ..."."""
 
     RECORDING = "a recording"
@@ -45,90 +45,90 @@ class Kind(Enum):
 
 # A file keeps what it was made from beside its main block, so the first that is there decides.
 _BY_TOP_BLOCK = {
-    Kind.ICA: {374},
-    Kind.INVERSE: {356},
-    Kind.RECORDING: {102, 112, 119},
-    Kind.TRIALS: {373, 122},  # Early versions of mne used the second.
-    Kind.AVERAGES: {104},
-    Kind.FORWARD: {352},
-    Kind.MORPH: {360, 362, 363, 364},
-    Kind.MRI: {200, 201, 205},
-    Kind.SOURCES: {351},
-    Kind.BEM: {310, 311},
-    Kind.CONDUCTOR: {300, 312},
-    Kind.COVARIANCE: {355},
-    Kind.HEADER: {101},
-    Kind.CROSS_TALK: {501},
-    Kind.CALIBRATION: {503},
-    Kind.COMPENSATION: {370},
-    Kind.DERIVATIONS: {372},
-    Kind.ANNOTATIONS: {3810},
-    Kind.EVENTS: {361},
-    Kind.PROJECTIONS: {313},
-    Kind.BAD_CHANNELS: {359},
+    FifKind.ICA: {374},
+    FifKind.INVERSE: {356},
+    FifKind.RECORDING: {102, 112, 119},
+    FifKind.TRIALS: {373, 122},  # Early versions of mne used the second.
+    FifKind.AVERAGES: {104},
+    FifKind.FORWARD: {352},
+    FifKind.MORPH: {360, 362, 363, 364},
+    FifKind.MRI: {200, 201, 205},
+    FifKind.SOURCES: {351},
+    FifKind.BEM: {310, 311},
+    FifKind.CONDUCTOR: {300, 312},
+    FifKind.COVARIANCE: {355},
+    FifKind.HEADER: {101},
+    FifKind.CROSS_TALK: {501},
+    FifKind.CALIBRATION: {503},
+    FifKind.COMPENSATION: {370},
+    FifKind.DERIVATIONS: {372},
+    FifKind.ANNOTATIONS: {3810},
+    FifKind.EVENTS: {361},
+    FifKind.PROJECTIONS: {313},
+    FifKind.BAD_CHANNELS: {359},
 }
-_BY_ASPECT = {200: Kind.DIPOLES, 106: Kind.SPECTRA}
+_BY_ASPECT = {200: FifKind.DIPOLES, 106: FifKind.SPECTRA}
 _POINTS_BLOCK, _ORIGIN_BLOCK, _MRI_FRAME = 107, 358, 5
 
 _BY_ENDING = {
     # MaxFilter's users add what it did, and "trans" then stands for a new head position.
-    r"raw|meg|i?eeg|nirs|raw[-_]t?sss|t?sss(_mc)?_trans": Kind.RECORDING,
-    "epo": Kind.TRIALS,
-    "ave": Kind.AVERAGES,
-    "dip": Kind.DIPOLES,
-    "ica": Kind.ICA,
-    "inv": Kind.INVERSE,
-    "fwd": Kind.FORWARD,
-    "morph": Kind.MORPH,
-    "src": Kind.SOURCES,
-    "bem": Kind.BEM,
-    "sol": Kind.BEM_SOLUTION,
-    r"(?<=-)head(-dense|-medium|-sparse)?": Kind.SCALP,
-    "cov": Kind.COVARIANCE,
-    "info": Kind.HEADER,
-    "ct_sparse": Kind.CROSS_TALK,
-    "annot": Kind.ANNOTATIONS,
-    "eve": Kind.EVENTS,
-    "proj": Kind.PROJECTIONS,
-    "trans": Kind.TRANSFORM,
-    "fiducials": Kind.LANDMARKS,
-    "dig": Kind.POINTS,
+    r"raw|meg|i?eeg|nirs|raw[-_]t?sss|t?sss(_mc)?_trans": FifKind.RECORDING,
+    "epo": FifKind.TRIALS,
+    "ave": FifKind.AVERAGES,
+    "dip": FifKind.DIPOLES,
+    "ica": FifKind.ICA,
+    "inv": FifKind.INVERSE,
+    "fwd": FifKind.FORWARD,
+    "morph": FifKind.MORPH,
+    "src": FifKind.SOURCES,
+    "bem": FifKind.BEM,
+    "sol": FifKind.BEM_SOLUTION,
+    r"(?<=-)head(-dense|-medium|-sparse)?": FifKind.SCALP,
+    "cov": FifKind.COVARIANCE,
+    "info": FifKind.HEADER,
+    "ct_sparse": FifKind.CROSS_TALK,
+    "annot": FifKind.ANNOTATIONS,
+    "eve": FifKind.EVENTS,
+    "proj": FifKind.PROJECTIONS,
+    "trans": FifKind.TRANSFORM,
+    "fiducials": FifKind.LANDMARKS,
+    "dig": FifKind.POINTS,
 }
 _WHAT_WAS_DONE = re.compile(r"_(ica|proj)\.fif(\.gz)?$", re.IGNORECASE)
 """People add these to the name of a measurement that they have cleaned."""
-_WRITTEN: dict[type, tuple[Kind, str]] = {
-    data.Recording: (Kind.RECORDING, "_raw"),
-    data.Averages: (Kind.AVERAGES, "-ave"),
-    data.Anatomy: (Kind.BEM, "-bem"),
-    data.Covariance: (Kind.COVARIANCE, "-cov"),
-    data.Projections: (Kind.PROJECTIONS, "-proj"),
-    data.Transform: (Kind.TRANSFORM, "-trans"),
-    data.Coregistration: (Kind.TRANSFORM, "-trans"),
-    data.Annotations: (Kind.ANNOTATIONS, "-annot"),
-    data.SourceSpace: (Kind.SOURCES, "-src"),
-    data.Forward: (Kind.FORWARD, "-fwd"),
-    data.Events: (Kind.EVENTS, "-eve"),
+_WRITTEN: dict[type, tuple[FifKind, str]] = {
+    data.Recording: (FifKind.RECORDING, "_raw"),
+    data.Averages: (FifKind.AVERAGES, "-ave"),
+    data.Anatomy: (FifKind.BEM, "-bem"),
+    data.Covariance: (FifKind.COVARIANCE, "-cov"),
+    data.Projections: (FifKind.PROJECTIONS, "-proj"),
+    data.Transform: (FifKind.TRANSFORM, "-trans"),
+    data.Coregistration: (FifKind.TRANSFORM, "-trans"),
+    data.Annotations: (FifKind.ANNOTATIONS, "-annot"),
+    data.SourceSpace: (FifKind.SOURCES, "-src"),
+    data.Forward: (FifKind.FORWARD, "-fwd"),
+    data.Events: (FifKind.EVENTS, "-eve"),
 }
 
 
-def kind_of(top: set[int], aspects: set[int], has_transform: bool, frame: int | None) -> Kind:
+def kind_of(top: set[int], aspects: set[int], has_transform: bool, frame: int | None) -> FifKind:
     """By the `top` blocks, the kinds of its data sets' `aspects`, whether a transform lies at the
     top, and the `frame` of its digitised points."""
     for kind, blocks in _BY_TOP_BLOCK.items():
-        if kind is Kind.AVERAGES and top & blocks:
+        if kind is FifKind.AVERAGES and top & blocks:
             return next((other for code, other in _BY_ASPECT.items() if code in aspects), kind)
         if top & blocks:
             return kind
     if top - {_POINTS_BLOCK, _ORIGIN_BLOCK}:
-        return Kind.UNKNOWN
+        return FifKind.UNKNOWN
     if has_transform:
-        return Kind.TRANSFORM
+        return FifKind.TRANSFORM
     if _POINTS_BLOCK in top:
-        return Kind.LANDMARKS if frame == _MRI_FRAME else Kind.POINTS
-    return Kind.UNKNOWN
+        return FifKind.LANDMARKS if frame == _MRI_FRAME else FifKind.POINTS
+    return FifKind.UNKNOWN
 
 
-def claimed_by(name: str) -> Kind | None:
+def claimed_by(name: str) -> FifKind | None:
     """The kind that other programs expect of a file with this name, or of its split parts."""
     for ending, kind in _BY_ENDING.items():
         if re.search(rf"(^|[-_. ])({ending})(-\d+)?\.fif(\.gz)?$", name, re.IGNORECASE):

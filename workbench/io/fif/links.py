@@ -10,29 +10,29 @@ from typing import Any, NamedTuple
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.fif.kinds import Kind
-from workbench.io.fif.outline import Outline, holds, outline, part_name
+from workbench.io.fif.kinds import FifKind
+from workbench.io.fif.outline import FifOutline, holds, outline, part_name
 
 
-class Part(NamedTuple):
+class SplitPart(NamedTuple):
     """One file's outline, and its `raw` as mne opened it."""
 
-    content: Outline
+    content: FifOutline
     raw: Any
 
-    def follows_on(self, before: "Part") -> bool:
+    def follows_on(self, before: "SplitPart") -> bool:
         return bool(self.raw.first_samp == before.raw.last_samp + 1)
 
-    def is_numbered_after(self, before: "Part") -> bool | None:
+    def is_numbered_after(self, before: "SplitPart") -> bool | None:
         """None unless both files number their parts."""
         previous, own = self.content.previous_number, before.content.next_number
         return None if previous is None or own is None else previous + 1 == own
 
-    def is_dated_like(self, other: "Part") -> bool:
+    def is_dated_like(self, other: "SplitPart") -> bool:
         return bool(self.raw.info["meas_date"] == other.raw.info["meas_date"])
 
 
-def _is_next(part: Part, before: Part, path: Path, before_path: Path) -> bool:
+def _is_next(part: SplitPart, before: SplitPart, path: Path, before_path: Path) -> bool:
     """False for another part of the same recording. Raises for another recording's file."""
     # Some programs number each part's samples from 0, and some date each part anew.
     if part.follows_on(before):
@@ -67,11 +67,11 @@ def linked_raw() -> Any:
             raw, following, buffer_seconds = opened
             if following and Path(following).exists():
                 ahead = outline(following := Path(following))
-                if following in seen or ahead.kind is not Kind.RECORDING:
+                if following in seen or ahead.kind is not FifKind.RECORDING:
                     return raw, None, buffer_seconds
                 seen[following] = ahead, read(following, *options, **named)
-                part = Part(ahead, seen[following][1][0])
-                if not _is_next(part, Part(content, raw), following, path):
+                part = SplitPart(ahead, seen[following][1][0])
+                if not _is_next(part, SplitPart(content, raw), following, path):
                     return raw, None, buffer_seconds
                 self.lost += (max(int(part.raw.first_samp - raw.last_samp - 1), 0),)
             return raw, following, buffer_seconds
@@ -93,12 +93,12 @@ def parts_of_trials(path: Path) -> list[Path]:
             )
         content, number = outline(following), number + 1
         in_place = content.next_number in (None, number) and following not in parts[:-1]
-        if content.kind is not Kind.TRIALS or not in_place:
+        if content.kind is not FifKind.TRIALS or not in_place:
             raise FileError(
                 f"{following} has the name of the next part of {path.name}, but is not."
             )
     beyond = path.with_name(part_name(path.name, len(parts)))
-    is_left_out = len(parts) > 1 and beyond not in parts and holds(beyond, Kind.TRIALS)
+    is_left_out = len(parts) > 1 and beyond not in parts and holds(beyond, FifKind.TRIALS)
     if is_left_out and 0 < (outline(beyond).next_number or 0) <= len(parts):
         raise FileError(f"The parts of {path} are out of order. Give them their own names again.")
     return parts

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from workbench.core.errors import FileError
-from workbench.io.fif.kinds import Kind, kind_of
+from workbench.io.fif.kinds import FifKind, kind_of
 from workbench.io.fif.tags import BLOCK_END, BLOCK_START, Tag, starts_as_fif, tags_of
 from workbench.io.fif.text import from_fif
 from workbench.io.files.access import cut_short, is_zipped, reading, unzipped_size
@@ -31,7 +31,7 @@ _WORTH_A_COPY = 1 << 23
 
 
 @dataclass
-class Outline:
+class FifOutline:
     """`blocks` are all that occur, and `top_blocks` those that are no part of another thing.
 
     `buffers` has the position, length in bytes and type code of each run of raw samples. `bads` are
@@ -39,7 +39,7 @@ class Outline:
     split file are numbered from 0. One that is linked by its number alone has its usual name here.
     """
 
-    kind: Kind = Kind.UNKNOWN
+    kind: FifKind = FifKind.UNKNOWN
     blocks: set[int] = field(default_factory=set)
     top_blocks: set[int] = field(default_factory=set)
     buffers: list[tuple[int, int, int]] = field(default_factory=list)
@@ -75,9 +75,9 @@ def walked(path: Path) -> Iterator[tuple[IO[bytes], Iterator[Tag]]]:
         raise cut_short(path) from None
 
 
-def outline(path: Path) -> Outline:
+def outline(path: Path) -> FifOutline:
     """Walk the tags, and raise a `FileError` if the file ends before they do."""
-    found, has_transform, points_frame = Outline(), False, None
+    found, has_transform, points_frame = FifOutline(), False, None
     aspects: set[int] = set()
     link: dict[int, Tag] = {}
     # Each open block, and whether what it holds is at the top.
@@ -110,14 +110,14 @@ def outline(path: Path) -> Outline:
     return found
 
 
-def holds(path: Path, kind: Kind) -> bool:
+def holds(path: Path, kind: FifKind) -> bool:
     """False too for a file that cannot be read, of which its reader will tell."""
     with suppress(FileError), reading(path, "a FIF file"):
         return is_fif(path) and outline(path).kind is kind
     return False
 
 
-def _note_link(found: Outline, link: dict[int, Tag], file: IO[bytes], own_name: str) -> None:
+def _note_link(found: FifOutline, link: dict[int, Tag], file: IO[bytes], own_name: str) -> None:
     role = link[_ROLE].integer(file) if _ROLE in link else None
     number = link[_PART_NUMBER].integer(file) if _PART_NUMBER in link else None
     stored = link[_PART_NAME].text(file) if _PART_NAME in link else ""

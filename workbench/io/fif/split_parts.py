@@ -7,8 +7,8 @@ from typing import Any
 from workbench.core.data.recording import SEAM
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.fif.kinds import Kind
-from workbench.io.fif.links import Part
+from workbench.io.fif.kinds import FifKind
+from workbench.io.fif.links import SplitPart
 from workbench.io.fif.outline import is_fif, outline, part_name
 from workbench.io.files.access import reading
 from workbench.io.vendors.opening import TITLES, open_raw
@@ -23,7 +23,7 @@ def fif_parts(path: Path) -> dict[Path, Any]:
     while True:
         raw = list(parts.values())[-1]
         _mark_losses(raw)
-        last = Part(outline(Path(raw.filenames[-1])), raw)
+        last = SplitPart(outline(Path(raw.filenames[-1])), raw)
         if not (wanted := last.content.next_part):
             return parts
         used = {Path(file).resolve() for each in parts.values() for file in each.filenames}
@@ -45,7 +45,7 @@ def _mark_losses(raw: Any) -> None:
 
 def first_part(path: Path) -> Path | None:
     """The file beside a later part with which its recording begins, if there is just one."""
-    later = Part(outline(path), open_raw("fif", path, {}))
+    later = SplitPart(outline(path), open_raw("fif", path, {}))
     fitting = [
         file
         for file, part in _parts_beside(path, first=True)
@@ -55,22 +55,22 @@ def first_part(path: Path) -> Path | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _parts_beside(path: Path, first: bool) -> Iterator[tuple[Path, Part]]:
+def _parts_beside(path: Path, first: bool) -> Iterator[tuple[Path, SplitPart]]:
     """The `first` parts of split recordings in the same folder, or else the later ones."""
     for file in sorted(path.parent.glob("*.[fF][iI][fF]*")):
         try:
             with reading(file, TITLES["fif"]):
                 content = outline(file) if is_fif(file) else None
-            if not content or content.kind is not Kind.RECORDING:
+            if not content or content.kind is not FifKind.RECORDING:
                 continue
             is_first = content.next_part and not content.previous_part
             if is_first if first else content.previous_part:
-                yield file, Part(content, open_raw("fif", file, {}))
+                yield file, SplitPart(content, open_raw("fif", file, {}))
         except FileError:
             continue
 
 
-def _is_alike(one: Part, other: Part) -> bool:
+def _is_alike(one: SplitPart, other: SplitPart) -> bool:
     """A filtered copy, or one after SSS, has the same channels and date as its original."""
 
     def marks(info: Any) -> list[Any]:
@@ -81,7 +81,7 @@ def _is_alike(one: Part, other: Part) -> bool:
     return marks(one.raw.info) == marks(other.raw.info)
 
 
-def _is_dated(part: Part) -> bool:
+def _is_dated(part: SplitPart) -> bool:
     return part.raw.info["meas_date"] is not None
 
 
@@ -91,7 +91,7 @@ def _is_named_alike(one: Path, other: Path) -> bool:
     return len(set(names)) == 1
 
 
-def _continuation(first: Path, last: Part, wanted: str, used: set[Path]) -> dict[Path, Any]:
+def _continuation(first: Path, last: SplitPart, wanted: str, used: set[Path]) -> dict[Path, Any]:
     """The one file beside `first` that goes on where `last` stops, which calls it `wanted`."""
     found, names = {}, (wanted, first.stem.removesuffix(".fif"), Path(last.raw.filenames[0]).stem)
     for file, part in _parts_beside(first, first=False):

@@ -10,7 +10,7 @@ from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings
 from workbench.core.record import RECORD_TAGS, parts_of
 from workbench.io.fif import outline
-from workbench.io.fif.kinds import Kind
+from workbench.io.fif.kinds import FifKind
 from workbench.io.files.access import reading
 from workbench.io.files.sets import files_read
 from workbench.io.recordings import FileSource
@@ -68,7 +68,7 @@ def _is_recording(path: Path) -> bool:
         if not outline.is_fif(path):
             is_ctf = path.suffix.lower() in (".meg4", ".res4")
             return is_ctf or is_kit(path) or is_4d(path) or bool(artemis_samples(path))
-        return outline.outline(path).kind in (Kind.RECORDING, Kind.TRIALS)
+        return outline.outline(path).kind in (FifKind.RECORDING, FifKind.TRIALS)
     return "raw" in path.name.lower()  # It is cut short, and may be all that is left of one.
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings, stage
-from workbench.io.fif.kinds import Kind
+from workbench.io.fif.kinds import FifKind
 from workbench.io.fif.links import parts_of_trials
 from workbench.io.fif.outline import RAW_BLOCKS, is_fif, outline
 from workbench.io.fif.split_parts import fif_parts
@@ -124,7 +124,7 @@ def _later_parts(path: Path) -> list[Path]:
     if known and all(stamp_of(file) == was for file, was in known.items()):
         return list(known)[1:]
     first, content = stamp_of(path), outline(path)
-    if content.kind is Kind.TRIALS:
+    if content.kind is FifKind.TRIALS:
         with collecting_warnings():
             return parts_of_trials(path)[1:]
     if not (content.next_part and content.blocks & RAW_BLOCKS):

@@ -23,7 +23,7 @@ def changed(path: Path, how: str = "") -> FileError:
     )
 
 
-class Watch:
+class FileWatch:
     """Holds files to the stamps that they have now."""
 
     def __init__(self, files: Iterable[Path]) -> None:

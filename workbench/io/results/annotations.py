@@ -18,7 +18,7 @@ from workbench.io.fif.sensors import stored_info
 from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.access import MNE_LOCK, reading
 from workbench.io.tables import times
-from workbench.io.tables.reading import Table, read_table, write_table
+from workbench.io.tables.reading import TextTable, read_table, write_table
 from workbench.io.tables.text import read_text
 
 _LABEL_KEYS = ("description", "label", "trialtype")
@@ -92,7 +92,7 @@ def _onsets_of(dates: list[datetime], path: Path, recording: Recording) -> Array
     return seconds - recording.file_offset / recording.sfreq
 
 
-def _table_onsets(table: Table, recording: Recording) -> tuple[Array, _Kind]:
+def _table_onsets(table: TextTable, recording: Recording) -> tuple[Array, _Kind]:
     """mne's text files name the date that they count from; its CSV files hold dates."""
     key, path = table.find(*times.ONSETS) or "", table.path
     cells, text = [cell.strip() for cell in table.texts(key)], read_text(path)

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.core.data import Array, Dipoles
 from workbench.core.data.dipoles import CAUSES, Review
 from workbench.core.errors import FileError
-from workbench.io.tables.reading import Table, column_key, read_table, table_of, write_table
+from workbench.io.tables.reading import TextTable, column_key, read_table, table_of, write_table
 from workbench.io.tables.text import MOST_LINES, read_text
 
 _BDIP = np.dtype(
@@ -98,7 +98,7 @@ def _is_header(keys: set[str]) -> bool:
     return all(keys.intersection(_keys(column)) for column in _REQUIRED)
 
 
-def _from_table(table: Table, **known: Any) -> Dipoles:
+def _from_table(table: TextTable, **known: Any) -> Dipoles:
     count = len(table.rows)
     if not count:
         raise FileError(f"{table.path} holds no dipoles.")
@@ -121,7 +121,7 @@ def _from_table(table: Table, **known: Any) -> Dipoles:
     return Dipoles.of(**known)
 
 
-def _errors(table: Table) -> Array | None:
+def _errors(table: TextTable) -> Array | None:
     """The region, split among the causes by their shares; None unless the table has all of it."""
     titles = [*_PAIRS, *(column.csv for column in COLUMNS if column.field == "shares")]
     keys = [key for title in titles if (key := table.find(column_key(title)))]
@@ -135,13 +135,13 @@ def _errors(table: Table) -> Array | None:
     return shares[:, :, None, None] * region[:, None]
 
 
-def _common_text(table: Table, title: str) -> str:
+def _common_text(table: TextTable, title: str) -> str:
     cells = table.texts(key) if (key := table.find(column_key(title))) else []
     texts = {" ".join(each.split()) for each in cells} if title in _MODELS else set(cells)
     return texts.pop() if len(texts) == 1 else ""
 
 
-def _check_head_frame(table: Table, positions: Array) -> None:
+def _check_head_frame(table: TextTable, positions: Array) -> None:
     key = table.find("frame", "coordframe", "coordinateframe", "coordinatesystem")
     for row, frame in enumerate(table.texts(key) if key else ()):
         if frame.strip().lower() not in ("", "head"):
@@ -162,7 +162,7 @@ def read_csv(path: Path) -> Dipoles:
     return _from_table(table, reviews=_reviews(table), errors=_errors(table), **texts)
 
 
-def _reviews(table: Table) -> tuple[Review, ...]:
+def _reviews(table: TextTable) -> tuple[Review, ...]:
     blank = [""] * len(table.rows)
     columns = [table.texts(key) if table.find(key) else blank for key in _REVIEW_TITLES]
     reviews = []

@@ -14,7 +14,7 @@ from workbench.core.feedback import warn
 from workbench.core.signal.events.names import numbered
 from workbench.io.tables import times
 from workbench.io.tables.numbers import MISSING, number, tidied
-from workbench.io.tables.reading import Table, has_header, read_table, table_of, write_table
+from workbench.io.tables.reading import TextTable, has_header, read_table, table_of, write_table
 from workbench.io.tables.text import read_text
 from workbench.io.tables.times import ONSETS
 
@@ -48,7 +48,7 @@ def _unsigned(path: Path, codes: Array) -> Array:
     return np.where(codes < 0, codes + np.where(codes < -(2**15), 2**32, 2**16), codes)
 
 
-def _whole_numbers(table: Table, key: str) -> Array:
+def _whole_numbers(table: TextTable, key: str) -> Array:
     values = table.numbers(key)
     if (odd := (values != np.rint(values)) | (np.abs(values) > 2**53)).any():
         row = int(np.argmax(odd))
@@ -109,11 +109,11 @@ def read_events_table(path: Path, recording: Recording) -> Events:
     return replace(events, names=names, given_values=given)
 
 
-def _rows(table: Table, kept: Sequence[int]) -> Table:
+def _rows(table: TextTable, kept: Sequence[int]) -> TextTable:
     return replace(table, rows=[table.rows[k] for k in kept], lines=[table.lines[k] for k in kept])
 
 
-def _cells(table: Table, keys: Sequence[str], missing: Collection[str]) -> list[str]:
+def _cells(table: TextTable, keys: Sequence[str], missing: Collection[str]) -> list[str]:
     """A column's texts, empty where it says nothing or is absent."""
     key = table.find(*keys)
     texts = [text.strip() for text in table.texts(key)] if key else [""] * len(table.rows)
@@ -125,7 +125,7 @@ def is_bad_span(label: str) -> bool:
     return bool(re.match(r"BAD(?![A-Za-z])|[Bb]ad_", label.strip()))
 
 
-def _only_events(table: Table) -> Table:
+def _only_events(table: TextTable) -> TextTable:
     """BIDS writes n/a for what is unknown, and lists bad spans and edges too."""
     onsets = table.texts(table.find(*ONSETS, *_SAMPLE_KEYS) or "")
     labels, values = _cells(table, ["trialtype"], _NO_NAME), _cells(table, _CODE_KEYS, MISSING)
@@ -149,7 +149,7 @@ def _only_events(table: Table) -> Table:
     return _rows(table, sorted(set(range(len(table.rows))) - unknown - spans - edges))
 
 
-def _labels_and_values(table: Table) -> tuple[Array, Array]:
+def _labels_and_values(table: TextTable) -> tuple[Array, Array]:
     """Each row's name or "", and its whole value or `NO_VALUE`. A value in words names its row.
 
     Among numbers a word is a slip, unless the row has a name or the table is of BIDS.

@@ -78,7 +78,7 @@ def read_csv(path: Path) -> SourceMap:
     return SourceMap(sources, values, note("title") or path.stem, note("unit"))
 
 
-def read_vertices(table: reading.Table) -> tuple[Array, Array]:
+def read_vertices(table: reading.TextTable) -> tuple[Array, Array]:
     """Each row's hemisphere, 0 or 1, and its vertex."""
     if not table.find("hemisphere"):
         raise FileError(f"{table.path} has vertex numbers, but no column 'hemisphere'.")
@@ -91,7 +91,7 @@ def read_vertices(table: reading.Table) -> tuple[Array, Array]:
     return (sides == HEMISPHERES[1]).astype(np.int64), numbers.astype(np.int64)
 
 
-def _cortical_order(table: reading.Table) -> tuple[Array, tuple[Array, ...]]:
+def _cortical_order(table: reading.TextTable) -> tuple[Array, tuple[Array, ...]]:
     """The rows from left to right and by rising vertex, and each hemisphere's vertices."""
     sides, numbers = read_vertices(table)
     vertices = tuple(np.unique(numbers[sides == side]) for side in (0, 1))

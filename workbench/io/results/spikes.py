@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from workbench.core.cleaning.origin import MARK, check_origin
 from workbench.core.data import Array, Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.core.signal.origin import MARK, check_origin
 from workbench.io.files.access import reading
 from workbench.io.tables import times
-from workbench.io.tables.reading import Table, has_header, read_table, write_table
+from workbench.io.tables.reading import TextTable, has_header, read_table, write_table
 from workbench.io.tables.times import ONSETS
 
 _VERDICTS = {"candidate": CANDIDATE, "accepted": ACCEPTED, "rejected": REJECTED}
@@ -73,13 +73,13 @@ def read_spikes(path: Path, recording: Recording | None = None) -> Spikes:
     return replace(spikes, origin="") if recording else spikes
 
 
-def _origin(table: Table) -> str:
+def _origin(table: TextTable) -> str:
     """Another program's column of that name holds something else."""
     texts = table.texts("origin") if table.find("origin") else []
     return next((text for text in map(str.strip, texts) if MARK.fullmatch(text)), "")
 
 
-def _time_base(table: Table) -> tuple[float, int]:
+def _time_base(table: TextTable) -> tuple[float, int]:
     if not (table.rows and table.find("sfreq") and table.find("nsamples")):
         lack = "lacks the columns sfreq and n_samples" if table.rows else "lists no spikes"
         raise FileError(f"{table.path} {lack}. Import it into its recording, with import-spikes.")
@@ -94,7 +94,7 @@ def _time_base(table: Table) -> tuple[float, int]:
     return float(rates[0]), int(counts[0])
 
 
-def _verdicts(table: Table) -> Array:
+def _verdicts(table: TextTable) -> Array:
     words = table.texts("verdict") if table.find("verdict") else [""] * len(table.rows)
     verdicts = np.zeros(len(words), np.int64)
     for row, word in enumerate(words):
@@ -107,7 +107,7 @@ def _verdicts(table: Table) -> Array:
     return verdicts
 
 
-def _features(table: Table) -> dict[str, Array]:
+def _features(table: TextTable) -> dict[str, Array]:
     """The further columns that hold numbers."""
     features = {}
     for key in table.keys:

@@ -31,7 +31,7 @@ def column_key(title: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Cells under their column keys. `lines` has each row's line number in the file."""
 
     path: Path
@@ -105,8 +105,8 @@ def _keys_of(titles: Sequence[str]) -> list[str]:
 
 def table_of(
     path: Path, titles: Sequence[str], rows: Iterable[tuple[int, list[str]]], separator: str = ""
-) -> Table:
-    """A `Table` of numbered `rows`; blank ones, and the titles again, are skipped."""
+) -> TextTable:
+    """A `TextTable` of numbered `rows`; blank ones, and the titles again, are skipped."""
     kept: list[list[str]] = []
     keys, lines = _keys_of(titles), []
     for line, cells in rows:
@@ -126,7 +126,7 @@ def table_of(
             )
         kept.append(cells[: len(keys)] + [""] * (len(keys) - len(cells)))
         lines.append(line)
-    return Table(path, titles, keys, kept, lines, separator)
+    return TextTable(path, titles, keys, kept, lines, separator)
 
 
 def _header(text: str, is_header: Callable[[set[str]], bool]) -> tuple[int, str, list[str]] | None:
@@ -190,7 +190,9 @@ def _without_comments(rows: list[tuple[int, list[str]]], width: int) -> list[tup
     ]
 
 
-def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: Sequence[str]) -> Table:
+def read_table(
+    path: Path, is_header: Callable[[set[str]], bool], expected: Sequence[str]
+) -> TextTable:
     """Find the separator and the row of titles by `is_header`; lines above it are passed over."""
     text = read_text(path)
     if not (header := _header(text, is_header)):

@@ -5,7 +5,7 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.tables.reading import Table
+from workbench.io.tables.reading import TextTable
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
@@ -28,15 +28,15 @@ _LIKE_DURATIONS = ("dur", "length", "end", "stop", "offset")
 _LONGEST = 1e12
 
 
-def _seconds(table: Table, key: str, scale: float, required: bool = True) -> Array:
+def _seconds(table: TextTable, key: str, scale: float, required: bool = True) -> Array:
     return table.numbers(key, required).clip(-_LONGEST, _LONGEST) * scale
 
 
-def _is_bare(table: Table, key: str) -> bool:
+def _is_bare(table: TextTable, key: str) -> bool:
     return table.title(key).casefold().strip("# ") in _BARE
 
 
-def onsets(table: Table, length: float | None = None) -> Array:
+def onsets(table: TextTable, length: float | None = None) -> Array:
     """In seconds. With the recording's `length`, milliseconds that do not say so are noticed."""
     key = table.find(*ONSETS) or "onset"
     values = _seconds(table, key, ONSETS[key])
@@ -51,7 +51,7 @@ def onsets(table: Table, length: float | None = None) -> Array:
     return values
 
 
-def durations(table: Table) -> Array:
+def durations(table: TextTable) -> Array:
     """In seconds, from a column of durations or of ends; 0 where there is none."""
     start = table.find(*ONSETS)
     if key := table.find(*_DURATIONS):

@@ -8,7 +8,7 @@ from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import name_key
 from workbench.core.errors import FileError
 from workbench.core.multipoles.calibration import CrossTalk, FineCalibration
-from workbench.io.fif.kinds import Kind
+from workbench.io.fif.kinds import FifKind
 from workbench.io.fif.outline import is_fif, outline, walked
 from workbench.io.fif.sensors import stored_info
 from workbench.io.fif.tags import BLOCK_END, BLOCK_START, may_hold_block
@@ -94,7 +94,7 @@ def _sparse(code: int, content: bytes, size: int) -> Array:
 
 def read_cross_talk(path: Path) -> CrossTalk:
     with reading(path, "a cross-talk matrix"):
-        if not is_fif(path) or outline(path).kind is not Kind.CROSS_TALK:
+        if not is_fif(path) or outline(path).kind is not FifKind.CROSS_TALK:
             raise FileError(f"{path} holds no cross-talk matrix. Give the device's ct_sparse.fif.")
         tags = _decoupler_tags(path)
         names = tuple(tags[_NAMES][1].partition(b"\0")[0].decode("latin-1").split(":"))

@@ -14,7 +14,7 @@ from workbench.core.data.surgical import Structure
 from workbench.core.running.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.outlines import in_cranium
-from workbench.report.figures.render import Camera, rasterised, shaded
+from workbench.report.figures.render import Viewpoint, rasterised, shaded
 
 _BRAIN = "#e9dcd3"
 _VESSELS_SHOW_TO = 0.004
@@ -60,7 +60,7 @@ def _within_cranium(surface: Surface, anatomy: Anatomy, head_to_mri: Transform) 
 
 
 def brain_image(
-    camera: Camera,
+    camera: Viewpoint,
     anatomy: Anatomy,
     head_to_mri: Transform,
     structures: Sequence[Structure],

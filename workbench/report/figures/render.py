@@ -29,7 +29,7 @@ VIEWS = {
 
 
 @dataclass(frozen=True)
-class Camera:
+class Viewpoint:
     """A parallel view. The rows of `basis` (3, 3) point right, up and to the eye. The picture
     reaches `half` (2,) across and up from `centre` (3,), in square pixels of size `pitch`."""
 
@@ -65,7 +65,7 @@ class Camera:
         style.mark_sides(axes, letters, 0.07 * axes.figure.dpi / axes.bbox.width)
 
 
-class Layer(NamedTuple):
+class DepthLayer(NamedTuple):
     """The nearness (rows, columns) of what shows, `FAR` where nothing does, and its normal."""
 
     depth: Array
@@ -78,11 +78,11 @@ class Layer(NamedTuple):
 
 def cameras_in_a_row(
     views: Sequence[str], xyz: Array, width: float, height: float, dpi: float
-) -> tuple[list[Camera], float]:
+) -> tuple[list[Viewpoint], float]:
     """Views of points (n, 3) on one scale, as large as fits in `width` by `height` inches with
     room for the letters; and that scale, in inches a metre."""
     low, high = xyz.min(axis=0), xyz.max(axis=0)
-    bases, letters, foot = [Camera.basis_of(view) for view in views], 0.17, 0.1
+    bases, letters, foot = [Viewpoint.basis_of(view) for view in views], 0.17, 0.1
     spans = np.array([np.abs(basis[:2]) @ (high - low) for basis in bases])
     scale = min(
         (width - (2 * letters + 0.08) * len(views)) / spans[:, 0].sum(),
@@ -90,13 +90,13 @@ def cameras_in_a_row(
     )
     halves = [np.array([span[0] / 2 + letters / scale, height / scale / 2]) for span in spans]
     return [
-        Camera(basis, (low + high) / 2, half, 1 / (dpi * scale))
+        Viewpoint(basis, (low + high) / 2, half, 1 / (dpi * scale))
         for basis, half in zip(bases, halves, strict=True)
     ], float(scale)
 
 
 def axes_in_a_row(
-    sheet: style.Sheet, cameras: Sequence[Camera], scale: float, width: float, bottom: float
+    sheet: style.Sheet, cameras: Sequence[Viewpoint], scale: float, width: float, bottom: float
 ) -> list[Axes]:
     """Axes for the cameras, spread evenly over the sheet's first `width` inches."""
     sizes = np.array([2 * camera.half * scale for camera in cameras])
@@ -111,7 +111,7 @@ def _normals(surface: Surface) -> Array:
     return unit(np.column_stack([np.bincount(corners, a, len(surface.xyz)) for a in areas.T]))
 
 
-def rasterised(surfaces: Sequence[Surface], camera: Camera) -> Layer:
+def rasterised(surfaces: Sequence[Surface], camera: Viewpoint) -> DepthLayer:
     from workbench.report.figures.render_kernels import rasterise
 
     depth = np.full(camera.shape, FAR, np.float32)
@@ -121,10 +121,10 @@ def rasterised(surfaces: Sequence[Surface], camera: Camera) -> Layer:
         xyz[:, :2] = xyz[:, :2] / camera.pitch + (np.array(camera.shape[::-1]) - 1) / 2
         triangles = np.array(surface.triangles, np.int64, order="C")
         rasterise(xyz, triangles, _normals(surface) @ camera.basis.T, depth, normals)
-    return Layer(depth, normals)
+    return DepthLayer(depth, normals)
 
 
-def shaded(layer: Layer, colour: str, camera: Camera, hollows: bool = False) -> Array:
+def shaded(layer: DepthLayer, colour: str, camera: Viewpoint, hollows: bool = False) -> Array:
     """Colours (rows, columns, 3), white where there is nothing. With `hollows`, what lies deeper
     than its surroundings is darker, which brings out the sulci."""
     covered = layer.covered

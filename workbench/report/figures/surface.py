@@ -14,7 +14,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.data.surgical import Structure
 from workbench.report.figures import style
 from workbench.report.figures.brain import brain_image, brain_of
-from workbench.report.figures.render import Camera, axes_in_a_row, cameras_in_a_row
+from workbench.report.figures.render import Viewpoint, axes_in_a_row, cameras_in_a_row
 from workbench.report.figures.style import Sheet
 
 _DPI = 220
@@ -133,7 +133,7 @@ def tag_places(points: Array, size: float, half: Array) -> Array:
 
 def _draw_landmarks(
     axes: Axes,
-    camera: Camera,
+    camera: Viewpoint,
     landmarks: Sequence[tuple[Finding | Landmark, int]],
     head_to_mri: Transform,
     tag_mm: float,

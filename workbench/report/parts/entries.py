@@ -32,7 +32,7 @@ from workbench.study.patient.findings import (
 _MOST_SHEETS = 6
 
 
-class PlacedHead(NamedTuple):
+class DrawnHead(NamedTuple):
     """A head frame on an `anatomy`, with that anatomy's structures. `keys` tell it from others."""
 
     anatomy: Anatomy
@@ -49,7 +49,7 @@ class Entry:
     item: Item
     row: int
     dipole: Dipoles
-    head: PlacedHead | None
+    head: DrawnHead | None
     finding: Finding | None
     remark: str = ""
     run: str = ""
@@ -73,16 +73,14 @@ def count_with(contents: Contents, verdict: str) -> int:
     return total
 
 
-def _head(contents: Contents, listed: ListedFinding) -> PlacedHead | None:
+def _head(contents: Contents, listed: ListedFinding) -> DrawnHead | None:
     if not (placing := listed.placing) or placing.item.number in contents.gone:
         return None
     on_it = [
         e for e in contents.resolver.structures_on(placing.anatomy) if e.number not in contents.gone
     ]
     keys = tuple(each.key for each in [placing.item, *on_it])
-    return PlacedHead(
-        placing.anatomy, placing.head_to_mri, tuple(map(contents.result, on_it)), keys
-    )
+    return DrawnHead(placing.anatomy, placing.head_to_mri, tuple(map(contents.result, on_it)), keys)
 
 
 def _dipole(listed: ListedFinding, privacy: Privacy) -> Dipoles:

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from workbench.core.data import Averages, Dipoles, Evoked, Recording, Spikes
-from workbench.core.dipoles.checks import broken_channels, has_offsets
+from workbench.core.dipoles.checks import has_offsets
 from workbench.core.filters.fir import Filter
+from workbench.core.noise.broken_channels import broken_channels
 from workbench.core.signal.excerpts import Excerpts
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS

@@ -15,7 +15,7 @@ from workbench.report.contents import Contents
 from workbench.report.dipole_table import volume_text
 from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
 from workbench.report.drawing import Artist
-from workbench.report.parts.entries import Entry, PlacedHead, count_with
+from workbench.report.parts.entries import DrawnHead, Entry, count_with
 from workbench.report.privacy import Privacy
 from workbench.report.region import region_facts, region_sentence
 from workbench.study.patient.findings import FITS
@@ -123,7 +123,7 @@ def _table(entries: list[Entry]) -> list[Block]:
 
 def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[Block]:
     """One picture of each MRI with all its findings, unless a sheet shows the only one."""
-    groups: list[tuple[PlacedHead, list[Entry]]] = []
+    groups: list[tuple[DrawnHead, list[Entry]]] = []
     for entry in entries:
         if head := entry.head:
             group = next((g for g in groups if is_one_mri(g[0].anatomy, head.anatomy)), None)
@@ -150,7 +150,7 @@ def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[B
     return blocks
 
 
-def _landmark(entry: Entry, head: PlacedHead) -> Landmark:
+def _landmark(entry: Entry, head: DrawnHead) -> Landmark:
     """In the frame of `head`, which may be another visit's or another coregistration's."""
     assert entry.head
     move = entry.head.head_to_mri.then(head.head_to_mri.inverse())

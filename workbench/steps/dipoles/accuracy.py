@@ -7,10 +7,11 @@ import numpy as np
 
 from workbench.core.data import Averages, Dipoles, Events, Evoked, Recording, Table
 from workbench.core.data.geometry import unit
-from workbench.core.dipoles.checks import check_data, say_left_out
+from workbench.core.dipoles.checks import check_data
 from workbench.core.dipoles.uncertainty.bootstrap import bootstrapped
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked, warn
+from workbench.core.noise.broken_channels import say_left_out
 from workbench.core.signal.events.triggers.finding import find_events
 from workbench.io.vendors.phantoms import phantom_dipoles
 from workbench.steps.dipoles.fit_setup import FitOptions, FitSetup, site_limit

@@ -11,18 +11,17 @@ from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Tra
 from workbench.core.data.selection import select
 from workbench.core.dipoles.checks import (
     Limits,
-    broken_channels,
     check_data,
     check_dipoles,
     check_inside,
     check_residual,
     lone_channels,
     ruling_channels,
-    say_left_out,
 )
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.pattern_channels import pattern_rows
 from workbench.core.errors import InputError
+from workbench.core.noise.broken_channels import broken_channels, say_left_out
 from workbench.core.signal.excerpts import Excerpts
 from workbench.io.presets import Presets, presets
 from workbench.steps.forward.head_models import HeadOptions, Point

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 import numpy as np
 
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Recording
-from workbench.core.dipoles.checks import broken_channels
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.draft import SYNTAX, Draft, seeds
 from workbench.core.dipoles.models.model import MOST_DIPOLES, check_sources, model_of, most_dipoles
 from workbench.core.dipoles.models.music import music_peaks, rap_music
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked, warn
+from workbench.core.noise.broken_channels import broken_channels
 from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.dipoles.fit_setup import ModelOptions, site_limits
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Span, seconds, split_names

@@ -5,7 +5,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from workbench.core.data import Covariance, Evoked, Recording, Sensors
 from workbench.core.dipoles.background import own_noise, quiet_noise
-from workbench.core.dipoles.checks import has_offsets, without_broken
+from workbench.core.dipoles.checks import has_offsets
+from workbench.core.noise.broken_channels import without_broken
 from workbench.core.noise.whitening import after_sss, baseline_noise, fixed_noise
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param

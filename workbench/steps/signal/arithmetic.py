@@ -9,10 +9,10 @@ import numpy as np
 from workbench.core.data import Averages, Recording, Table
 from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.selection import select
-from workbench.core.dipoles.checks import broken_channels, say_left_out
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.field_maps.aligning import aligned
+from workbench.core.noise.broken_channels import broken_channels, say_left_out
 from workbench.core.signal.averaging import arithmetic, field_strength
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.parameters.trials import GivenEvents, Limits, limits_of

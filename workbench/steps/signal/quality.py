@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from workbench.core.cleaning.bad_channels import suggest_bad_channels
+from workbench.core.cleaning.origin import of_this_head
 from workbench.core.data import Averages, Covariance, Events, Recording, Sensors, Table
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal import covariance
 from workbench.core.signal.averaging import scatter
-from workbench.core.signal.origin import of_this_head
 from workbench.steps.parameters.common import FROM_TO, Highpass, Lowpass, Span
 from workbench.steps.parameters.trials import Limits, limits_of
 from workbench.steps.signal.adjustments import filter_recording

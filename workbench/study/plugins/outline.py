@@ -21,7 +21,7 @@ class StepOutline(NamedTuple):
 
 
 @dataclass
-class Outline:
+class PluginOutline:
     """`readers` are endings, and `writers` pairs of a type's name and an ending."""
 
     title: str = ""
@@ -48,8 +48,8 @@ def source_files(location: Path) -> list[Path]:
     return [first, *(path for path in others if path != first and path.is_file())]
 
 
-def read_outline(location: Path) -> Outline:
-    outline, files = Outline(), source_files(location)
+def read_outline(location: Path) -> PluginOutline:
+    outline, files = PluginOutline(), source_files(location)
     for path in files:
         try:
             source = path.read_bytes()
@@ -69,7 +69,7 @@ def read_outline(location: Path) -> Outline:
     return outline
 
 
-def _read_heading(module: ast.Module, outline: Outline) -> None:
+def _read_heading(module: ast.Module, outline: PluginOutline) -> None:
     outline.title = (ast.get_docstring(module) or "").partition("\n")[0].removesuffix(".")
     for statement in module.body:
         match statement:
@@ -79,7 +79,7 @@ def _read_heading(module: ast.Module, outline: Outline) -> None:
                 outline.api_version = _literal(value)
 
 
-def _read_decorators(definition: ast.FunctionDef | ast.ClassDef, outline: Outline) -> None:
+def _read_decorators(definition: ast.FunctionDef | ast.ClassDef, outline: PluginOutline) -> None:
     for call in definition.decorator_list:
         if not isinstance(call, ast.Call):
             continue

@@ -18,7 +18,7 @@ from workbench.core.errors import PluginError
 from workbench.study.plugins import finding
 from workbench.study.plugins.data_files import data_digest
 from workbench.study.plugins.declaring import withdraw
-from workbench.study.plugins.outline import Outline, StepOutline, read_outline, source_files
+from workbench.study.plugins.outline import PluginOutline, StepOutline, read_outline, source_files
 
 API_VERSION = "1.1"
 LOCK = threading.RLock()
@@ -38,7 +38,7 @@ class Plugin:
     def __init__(self, found: finding.Found) -> None:
         self._found = found
         self.name, self.origin, self.module_name, self.location = found
-        self.outline = Outline()
+        self.outline = PluginOutline()
         self.clash: str | None = None
         self._stamps: object = None
         self._source = ""

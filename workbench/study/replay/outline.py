@@ -24,7 +24,7 @@ _SCRIPT_NAMES = ("api", "study", "sys")
 
 
 @dataclass(frozen=True)
-class Outline:
+class StudyOutline:
     """`files` and `fingerprints` are by role; `decisions` and `stale` by the steps' names.
 
     After each step in `uses`, the step that it maps to is chosen, since a newer one would count.
@@ -172,7 +172,7 @@ class _Outliner:
         return RecipeStep(name, step.name, inputs, files, shared, tuple(own), label, item.chosen)
 
 
-def outline(resolver: Resolver, item: Item | int | None) -> Outline:
+def outline(resolver: Resolver, item: Item | int | None) -> StudyOutline:
     """All the items, or one with what it depends on."""
     graph = resolver.graph
     if isinstance(item, int) and not graph.get(item):
@@ -193,4 +193,4 @@ def outline(resolver: Resolver, item: Item | int | None) -> Outline:
     }
     marks = {role: had[path] for role, path in files.items()}
     names = {outliner.names[each.number] for each in stale}
-    return Outline(steps, files, marks, outliner.decisions, names, outliner.uses)
+    return StudyOutline(steps, files, marks, outliner.decisions, names, outliner.uses)

@@ -14,7 +14,7 @@ from workbench.io.files.access import check_readable
 from workbench.io.files.sets import has_fingerprint
 from workbench.study.replay import values
 from workbench.study.replay.case import Case
-from workbench.study.replay.recipe import RECORDING, SITE_ROLES, Patient, Recipe, RecipeStep
+from workbench.study.replay.recipe import RECORDING, SITE_ROLES, OwnChoices, Recipe, RecipeStep
 from workbench.study.steps.parameter import Otherwise, Parameter
 from workbench.study.steps.step import Place, find_step
 
@@ -72,7 +72,7 @@ class Plan:
         marks = recipe.patient.fingerprints
         identity = marks.get(RECORDING) or next(iter(marks.values()), None)
         is_same = identity and has_fingerprint(Path(case.recording), identity)
-        patient = recipe.patient if is_same else Patient()
+        patient = recipe.patient if is_same else OwnChoices()
         files = {**recipe.files, **patient.files, **case.files, RECORDING: case.recording}
         self.case, self.files = case, {role: Path(path).absolute() for role, path in files.items()}
         self.steps = {each.name: each for each in recipe.steps}
@@ -110,7 +110,7 @@ class Plan:
             line.append(self.steps[line[-1].inputs[first.name][0]])
         return line
 
-    def _on_other_files(self, patient: Patient) -> set[str]:
+    def _on_other_files(self, patient: OwnChoices) -> set[str]:
         """The steps that rest on another file than the patient's decisions were made on."""
         others = {
             role

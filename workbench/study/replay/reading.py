@@ -16,7 +16,14 @@ from workbench.io.tables.text import read_text
 from workbench.study.patient.supplying import can_be_left_out
 from workbench.study.replay import values
 from workbench.study.replay.locating import line_of
-from workbench.study.replay.recipe import FORMAT, OWN_KEYS, RECORDING, Patient, Recipe, RecipeStep
+from workbench.study.replay.recipe import (
+    FORMAT,
+    OWN_KEYS,
+    RECORDING,
+    OwnChoices,
+    Recipe,
+    RecipeStep,
+)
 from workbench.study.replay.values import misspelt, shown
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import STEPS, Step, find_step
@@ -154,7 +161,7 @@ class _Reader:
                 files[role] = values.file_path(value, folder)
         return files
 
-    def patient(self, table: Any) -> Patient:
+    def patient(self, table: Any) -> OwnChoices:
         self.table(table, "patient", known=("fingerprints", "files", "decisions", "labels"))
         marks = self.table(table.get("fingerprints", {}), "patient", "fingerprints")
         if table and "fingerprints" not in table:
@@ -171,7 +178,7 @@ class _Reader:
                 with self.at(*keys, name, key):
                     checked = values.decided(step, {key: value}, self.declared[:earlier])
                 decisions.setdefault(name, {}).update(checked)
-        return Patient(
+        return OwnChoices(
             {role: self.words(v, "patient", "fingerprints", role) for role, v in marks.items()},
             self.files(table.get("files", {}), "patient", "files"),
             decisions,

@@ -37,7 +37,7 @@ class RecipeStep:
 
 
 @dataclass(frozen=True)
-class Patient:
+class OwnChoices:
     """The files, decisions and labels that hold only for the files with these fingerprints.
 
     Both are by role. The fingerprint of the recording, or else the first, identifies the patient.
@@ -62,7 +62,7 @@ class Recipe:
     title: str
     steps: tuple[RecipeStep, ...]
     files: Mapping[str, Path]
-    patient: Patient
+    patient: OwnChoices
     cautions: tuple[str, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:

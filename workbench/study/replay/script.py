@@ -4,7 +4,7 @@ from typing import Any
 
 from workbench import __version__
 from workbench.study.graph import Item
-from workbench.study.replay.outline import Outline, outline
+from workbench.study.replay.outline import StudyOutline, outline
 from workbench.study.replay.recipe import RecipeStep
 from workbench.study.steps.step import find_step
 from workbench.study.study import Study
@@ -52,7 +52,7 @@ def _constant(role: str) -> str:
     return f"{role.upper()}_FILE"
 
 
-def _call(entry: RecipeStep, found: Outline) -> list[str]:
+def _call(entry: RecipeStep, found: StudyOutline) -> list[str]:
     step, own = find_step(entry.command), found.decisions.get(entry.name, {})
     values, arguments = {**entry.values, **own}, {"": _literal(entry.command)}
     for key, parameter in step.parameters.items():

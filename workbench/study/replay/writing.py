@@ -9,7 +9,7 @@ from typing import Any
 from workbench import __version__
 from workbench.core.errors import InputError
 from workbench.study.graph import Item
-from workbench.study.replay.outline import Outline, outline
+from workbench.study.replay.outline import StudyOutline, outline
 from workbench.study.replay.recipe import FORMAT, OWN_KEYS, SITE_ROLES, RecipeStep
 from workbench.study.replay.values import nothing
 from workbench.study.steps.step import Step, find_step
@@ -79,7 +79,7 @@ def _table(entry: RecipeStep, stale: bool) -> list[str]:
     ]
 
 
-def _patient(found: Outline, files: dict[str, Path]) -> list[list[str]]:
+def _patient(found: StudyOutline, files: dict[str, Path]) -> list[list[str]]:
     marks = {role: found.fingerprints[role] for role in files}
     blocks = [[_PATIENT, *_pairs(marks)], ["[patient.files]", *_pairs(files)]]
     opened = (each for each in found.steps if each.command == "read")

@@ -8,10 +8,10 @@ from functools import update_wrapper
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_type_hints
 
+from workbench.core.cleaning.origin import check_origin, with_origin
 from workbench.core.data import Averages, Events, Evoked, Recording
 from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
-from workbench.core.signal.origin import check_origin, with_origin
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
 from workbench.study.steps.groups import flattened

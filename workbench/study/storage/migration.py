@@ -30,7 +30,7 @@ from workbench.study.storage.codec import sources_named, with_sources
 from workbench.study.storage.copies import identity_of
 from workbench.study.storage.database import NEW_IN_FORMAT_2, sealed, unsealed
 from workbench.study.storage.links import Link, links_of
-from workbench.study.storage.mixed_files import Origin, Separation, repinned, shared_key
+from workbench.study.storage.mixed_files import FileSeparation, Origin, repinned, shared_key
 from workbench.study.versions import plugin_revision
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def migrate(store: "Store", waiting: bool = True) -> None:
     if not (is_first or (waiting and is_pending(store))):
         return
     with store.digests.keeping():
-        plan = _Plan(store)
+        plan = _Upgrade(store)
         plan.look_at_files(everything=waiting)
         if plan.has_mixed if store.read_only else is_first or plan.has_news:
             store.rewrite(plan.writer(), is_needed=plan.has_mixed)
@@ -67,7 +67,7 @@ def digest_ahead(store: "Store") -> bool:
     if store.read_only or not is_pending(store):
         return False
     with store.digests.keeping():
-        plan = _Plan(store)
+        plan = _Upgrade(store)
         plan.look_at_files(everything=True)
     return plan.has_news
 
@@ -82,7 +82,7 @@ def _stand_in(name: str, path: Path) -> str:
     return hashlib.sha256(json.dumps([name, str(path)]).encode()).hexdigest()
 
 
-class _Plan:
+class _Upgrade:
     def __init__(self, store: "Store") -> None:
         self._store, self._history = store, store.history()
         self._is_first = store.format < FORMAT_VERSION
@@ -185,7 +185,7 @@ class _Plan:
         wholes = tuple(self._wholes.get(link, link[1]) for link in links_of(item))
         return replace(item, fingerprints=wholes) if wholes else item
 
-    def _edits(self, separation: Separation) -> Iterator[tuple[str, int]]:
+    def _edits(self, separation: FileSeparation) -> Iterator[tuple[str, int]]:
         changes = self._history
         if self.has_mixed:
             changes = [
@@ -206,7 +206,7 @@ class _Plan:
     def writer(self) -> Callable[[sqlite3.Connection], None]:
         """All that takes time or reads the store is done here, and not in the transaction."""
         origins = self._origins() if self.has_mixed else {}
-        separation = Separation(lambda item: origins.get((item.key, item.files), Origin()))
+        separation = FileSeparation(lambda item: origins.get((item.key, item.files), Origin()))
         try:
             edits = list(self._edits(separation))
         except (StudyError, TypeError, ValueError, LookupError) as error:

@@ -55,7 +55,7 @@ class Origin:
     is_doubtful: bool = False
 
 
-class Separation:
+class FileSeparation:
     """Give it the changes in their order. `origins` then has each new key."""
 
     def __init__(self, origin_of: Callable[[Item], Origin]) -> None:

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QToolBar
 from tests.support import moving_head, simulate, systems
 from tests.support.window import where
 from workbench import api
-from workbench.gui.panels.browse.cleaning import Proposal
+from workbench.gui.panels.browse.cleaning import ChainProposal
 
 
 def steps(user):
@@ -55,7 +55,7 @@ def test_a_switch_that_cannot_go_on_says_why_and_stays_off(demo):
 def test_the_preset_says_what_it_will_do_and_is_one_change(user, data):
     user.open(data / "maxfilter/test_move_anon_erm_raw.fif")
     user.trigger(user.panel.cleaning.propose)
-    dialog = user.window.findChild(Proposal)
+    dialog = user.window.findChild(ChainProposal)
     assert list(dialog.ticks) == ["sss"]
     user.click(dialog.go)
     assert not user.panel.recording.sensors.needs_sss
@@ -101,7 +101,7 @@ def test_the_switches_show_and_undo_what_sss_does_with_running_coils(user, coils
 def test_what_is_unticked_in_the_proposal_stays_undone(user, coils_running, unticked):
     user.open(coils_running)
     user.trigger(user.panel.cleaning.propose)
-    dialog = user.window.findChild(Proposal)
+    dialog = user.window.findChild(ChainProposal)
     user.click(dialog.ticks[unticked])
     user.click(dialog.go)
     assert checked(user) == {"coils", "sss", "movement"} - {unticked}

@@ -13,7 +13,7 @@ from workbench import api
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.spectral.time_frequency.sums import TrialSums
 from workbench.demo import patient
-from workbench.gui.panels.spectral.time_frequency.planes import Planes, groups_of
+from workbench.gui.panels.spectral.time_frequency.planes import TilePlanes, groups_of
 from workbench.gui.views.time_frequency.image import TimeFrequencyImage
 from workbench.study.steps.step import STEPS
 
@@ -288,7 +288,7 @@ def test_every_channel_of_any_helmet_has_one_tile(data, name):
     for each in (result, replace(result, sensors=None)):
         for _, group in groups_of(each):
             kinds = {"pairs": ["grad"], "meg": ["grad", "mag"]}.get(group, [group])
-            planes = Planes(each, "power", group)
+            planes = TilePlanes(each, "power", group)
             rows = sorted(row for tile in planes.tiles for row in tile.rows)
             assert rows == [row for row, kind in enumerate(each.kinds) if kind in kinds]
             assert (planes.sensors is None) == (group in ("eeg", "misc"))

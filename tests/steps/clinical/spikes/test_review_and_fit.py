@@ -12,8 +12,8 @@ from tests.support.spikes import LEFT, MIRROR, Focus, simulated_spikes
 from workbench import api
 from workbench.cli import main
 from workbench.core.clinical.spikes.clusters import lag_between
-from workbench.core.clinical.spikes.windows import Windows
 from workbench.core.data.recording import ArraySource
+from workbench.core.signal.event_windows import Windows
 
 
 @cache

@@ -9,9 +9,9 @@ from workbench.core.cleaning.head_tracking.removal import with_coil_signals
 from workbench.core.cleaning.head_tracking.tracking import track
 from workbench.core.data import Annotation, Array, HeadPositions, Recording, Sensors
 from workbench.core.data.head_positions import movement_of
+from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, warn
-from workbench.core.signal.averaging.arithmetic import head_shift
 
 _INTERVAL, _INTERVAL_FOR_A_MEAN = 0.1, 1.0
 _SAME_POSITION = 0.002

@@ -16,13 +16,13 @@ from workbench.core.clinical.spikes.fit import (
 )
 from workbench.core.clinical.spikes.foci import Firing, FocusSearch, Likeness
 from workbench.core.clinical.spikes.review import SAME_SPIKE
-from workbench.core.clinical.spikes.windows import Windows
 from workbench.core.data import Array, Dipoles, Evoked, Findings
 from workbench.core.data.dipoles import Review
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.signal.event_windows import Windows
 
 _BEFORE, _AFTER = 0.2, 0.3
 # The search keeps every spike in memory, at no less than this rate (Hz).
@@ -39,7 +39,7 @@ class _Member(NamedTuple):
     firing: Firing
 
 
-class _Cluster(NamedTuple):
+class _SpikeCluster(NamedTuple):
     peaks: Array
     dipole: Dipoles
     evoked: Evoked
@@ -133,7 +133,7 @@ def _members(firings: list[Firing], starts: Array, stride: int, same: float) -> 
 
 def _cluster(
     windows: Windows, fitter_of: Callable[[int], DipoleFitter], members: list[_Member], phase: Phase
-) -> _Cluster:
+) -> _SpikeCluster:
     recording, sfreq, fitter = windows.recording, windows.recording.sfreq, fitter_of(1)
     before, after, rise = map(windows.samples, (_BEFORE, _AFTER, LONGEST_RISE))
     rise *= phase == "rising"
@@ -159,7 +159,7 @@ def _cluster(
     at = half_rise(white @ white_fields(fitter, *fitter.locate(white[-1:]))[0])
     columns = np.stack([each[:, at] for each in flanks], axis=1).astype(float)
     whole = np.isfinite(columns[fitter.rows]).all(axis=0)
-    return _Cluster(
+    return _SpikeCluster(
         peaks / sfreq,
         fitter_of(len(members)).fit(flank[:, [at]], times[[at]]),
         evoked,
@@ -180,9 +180,9 @@ def _company(fitter: DipoleFitter, firing: Firing) -> tuple[Array, Array]:
 
 
 def _findings(
-    clusters: list[_Cluster], counts: dict[str, Any], longest_lag: float, duration: float
+    clusters: list[_SpikeCluster], counts: dict[str, Any], longest_lag: float, duration: float
 ) -> Findings:
-    def lags_of(cluster: _Cluster) -> dict[int, Lag]:
+    def lags_of(cluster: _SpikeCluster) -> dict[int, Lag]:
         found = {
             number: lag_between(other.peaks, cluster.peaks, longest_lag)
             for number, other in enumerate(clusters, 1)
@@ -190,7 +190,7 @@ def _findings(
         }
         return {number: lag for number, lag in found.items() if lag}
 
-    def delay_of(cluster: _Cluster) -> float:
+    def delay_of(cluster: _SpikeCluster) -> float:
         return max([0.0, *(lag.delay for lag in lags_of(cluster).values() if lag.is_consistent)])
 
     clusters = sorted(clusters, key=lambda each: (delay_of(each), -len(each.peaks)))
@@ -218,7 +218,7 @@ def _findings(
     )
 
 
-def _details(cluster: _Cluster, duration: float) -> dict[str, Any]:
+def _details(cluster: _SpikeCluster, duration: float) -> dict[str, Any]:
     members = cluster.members
     centre = np.median((cluster.dipole if cluster.is_faint else members).position, axis=0)
     spread = np.sqrt(((members.position - centre) ** 2).sum(axis=1).mean())
@@ -235,7 +235,7 @@ def _details(cluster: _Cluster, duration: float) -> dict[str, Any]:
     }
 
 
-def _remarks(cluster: _Cluster, lags: dict[int, Lag]) -> dict[str, str]:
+def _remarks(cluster: _SpikeCluster, lags: dict[int, Lag]) -> dict[str, str]:
     parts = [
         (
             f"{'follows' if lag.delay > 0 else 'leads'} cluster {number} by "

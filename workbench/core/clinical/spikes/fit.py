@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from workbench.core.clinical.spikes.review import SAME_SPIKE
-from workbench.core.clinical.spikes.windows import Windows
 from workbench.core.data import Array, Dipoles
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
+from workbench.core.signal.event_windows import Windows
 
 Phase = Literal["peak", "rising"]
 LONGEST_RISE = 0.06

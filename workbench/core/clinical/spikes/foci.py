@@ -53,7 +53,7 @@ class Likeness:
         return scipy.cluster.hierarchy.fcluster(tree, 1.0, "distance") - 1
 
 
-class Sources(NamedTuple):
+class FociSet(NamedTuple):
     """k dipoles that fire together, their unit `fields` (k, m) and the samples of their `peaks`."""
 
     position: Array
@@ -73,7 +73,7 @@ class Firing(NamedTuple):
     It `is_faint` if it shows only in their average, whose timing then stands for them all.
     """
 
-    sources: Sources
+    sources: FociSet
     number: int
     spikes: Array
     peaks: Array
@@ -140,7 +140,7 @@ class FocusSearch:
         pairs = zip(spikes, peaks, strict=True)
         return peaks, [self.white[k, at - reach : at + reach + 1] for k, at in pairs]
 
-    def _model(self, spikes: Array, at_peaks: Array) -> Sources:
+    def _model(self, spikes: Array, at_peaks: Array) -> FociSet:
         mean = at_peaks[spikes].mean(axis=0, keepdims=True)
         _, cuts = self._aligned(spikes, white_fields(self.fitter, *self.fitter.locate(mean))[0])
         blank, paired = np.zeros(cuts[0].shape), len(cuts) // 2 * 2
@@ -149,7 +149,7 @@ class FocusSearch:
             sum(cuts, blank) / np.sqrt(len(cuts)), difference / np.sqrt(max(paired, 1))
         )
 
-    def _firings(self, spikes: Array, sources: Sources) -> list[Firing]:
+    def _firings(self, spikes: Array, sources: FociSet) -> list[Firing]:
         reach, unmixing = self.reach, sources.unmixing
         aligned, cuts = self._aligned(spikes, unmixing[:, 0])
         waveforms = np.array([cut @ unmixing for cut in cuts])
@@ -171,7 +171,7 @@ class FocusSearch:
                 firings.append(Firing(sources, number, spikes, times, is_faint=True))
         return firings
 
-    def _split(self, average: Array, plus_minus: Array) -> Sources:
+    def _split(self, average: Array, plus_minus: Array) -> FociSet:
         """The sources of an `average` (samples, m) with unit noise, which peaks in its middle.
 
         `plus_minus`, the odd spikes less the even ones, shows if the noise is more than assumed.
@@ -193,7 +193,7 @@ class FocusSearch:
             sources = more
         return sources
 
-    def _beyond_the_skull(self, average: Array, sources: Sources, rest: Array) -> Array:
+    def _beyond_the_skull(self, average: Array, sources: FociSet, rest: Array) -> Array:
         """`rest` less what the head model's error may have left of `sources`. Beside a strong one
         that would pass for a further focus with the same waveform."""
         each, waves = np.eye(len(self.fitter.errors.shapes)), (average @ sources.unmixing).T
@@ -205,13 +205,13 @@ class FocusSearch:
             rest = rest - np.outer(wave / size, amounts @ changes)
         return rest
 
-    def _sources(self, fields: Array, peaks: Array) -> Sources:
+    def _sources(self, fields: Array, peaks: Array) -> FociSet:
         position, moment = self.fitter.locate(fields)
         model = white_fields(self.fitter, position, moment)
         sizes = np.linalg.norm(model, axis=1, keepdims=True)
-        return Sources(position, moment / sizes, model / sizes, peaks)
+        return FociSet(position, moment / sizes, model / sizes, peaks)
 
-    def _refined(self, average: Array, sources: Sources) -> Sources:
+    def _refined(self, average: Array, sources: FociSet) -> FociSet:
         """Fit each source at its own peak to what the others leave, until none moves."""
         for _ in range(_ROUNDS):
             waveforms = average @ sources.unmixing
@@ -225,7 +225,7 @@ class FocusSearch:
                 break
         return sources
 
-    def _is_credible(self, average: Array, sources: Sources) -> bool:
+    def _is_credible(self, average: Array, sources: FociSet) -> bool:
         """Whether these are separate foci, rather than one wide or turning source, or a slow wave
         that peaks later."""
         pairs = np.triu_indices(len(sources.peaks), 1)
@@ -238,7 +238,7 @@ class FocusSearch:
         )
 
 
-def _explained(data: Array, sources: Sources) -> Array:
+def _explained(data: Array, sources: FociSet) -> Array:
     """The power (n,) of `data` (n, m) that `sources` explain, none of them reversed."""
     return np.array(
         [each @ each - scipy.optimize.nnls(sources.fields.T, each)[1] ** 2 for each in data]

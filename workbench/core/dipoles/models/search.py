@@ -14,7 +14,7 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.search.positions import Patterns
-from workbench.core.forward.conductor import CoilField, Region, lattice
+from workbench.core.forward.conductor import CoilField, SearchRegion, lattice
 
 SPACING = 0.012
 _MOST_STEPS = 80
@@ -80,7 +80,7 @@ def compressed(data: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _ModelTrial:
     """`descent` (6k,) and `curvature` (6k, 6k) are by each dipole's position, then direction."""
 
     sources: Sources
@@ -90,7 +90,7 @@ class _Trial:
 
 
 class MultiSearch:
-    def __init__(self, field: CoilField, region: Region, origin: Array) -> None:
+    def __init__(self, field: CoilField, region: SearchRegion, origin: Array) -> None:
         self.field, self.region, self.origin = field, region, origin
 
     @cached_property
@@ -184,7 +184,7 @@ class MultiSearch:
 
     def _descend(
         self, data: Array, sources: Sources, held: int, penalty: float, steps: int = _MOST_STEPS
-    ) -> _Trial:
+    ) -> _ModelTrial:
         best, damping = self._evaluate(data, sources, held, penalty), 1e-3
         for _ in range(steps):
             step = self._step(best, held, damping)
@@ -201,7 +201,7 @@ class MultiSearch:
                 break
         return best
 
-    def _evaluate(self, data: Array, sources: Sources, held: int, penalty: float) -> _Trial:
+    def _evaluate(self, data: Array, sources: Sources, held: int, penalty: float) -> _ModelTrial:
         lead = self.field.lead(sources.positions)
         patterns = Patterns.of(lead)
         axes = unit(patterns.moments)
@@ -220,14 +220,14 @@ class MultiSearch:
         changes = changes.reshape(-1, lead.shape[2])
         lasting = changes - changes @ inverse @ shapes  # The waveforms would undo the rest.
         each = np.repeat(strengths, 6, axis=1)
-        return _Trial(
+        return _ModelTrial(
             Sources(sources.positions, directions),
             float((residual**2).sum() + penalty * (strengths**2).sum()),
             np.vecdot(each.T @ residual, changes),
             (lasting @ changes.T) * (each.T @ each),
         )
 
-    def _step(self, trial: _Trial, held: int, damping: float) -> Array:
+    def _step(self, trial: _ModelTrial, held: int, damping: float) -> Array:
         """A damped step (k, 6) that slides along the boundary where a dipole presses on it."""
         count, free = len(trial.sources), slice(6 * held, None)
         sizes = np.repeat(np.diag(trial.curvature).reshape(-1, 3).mean(axis=1), 3)

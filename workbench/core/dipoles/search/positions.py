@@ -13,7 +13,7 @@ import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.errors import InputError
-from workbench.core.forward.conductor import CoilField, Region, lattice
+from workbench.core.forward.conductor import CoilField, SearchRegion, lattice
 
 _SPACING = 0.016
 _STARTS = 4
@@ -88,9 +88,9 @@ class _Trial:
 
 @dataclass(frozen=True)
 class _ThreeDirections:
-    """The part of `outer` in which no direction of the moment counts as silent: a `Region`."""
+    """The part of `outer` in which no direction of the moment counts as silent: a `SearchRegion`."""
 
-    outer: Region
+    outer: SearchRegion
     field: CoilField
 
     @property
@@ -125,7 +125,7 @@ class DipoleSearch:
     def __init__(
         self,
         field: CoilField,
-        region: Region,
+        region: SearchRegion,
         origin: Array,
         rough: Callable[[Array], Array] | None = None,
     ) -> None:
@@ -225,7 +225,7 @@ class DipoleSearch:
         return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature, on_edge)
 
     def _refine(
-        self, starts: Array, samples: Array, data: Array, region: Region, exact: bool = True
+        self, starts: Array, samples: Array, data: Array, region: SearchRegion, exact: bool = True
     ) -> _Trial:
         best = self._evaluate(starts, data)
         reach = np.full(len(data), _LONGEST_STEP)
@@ -252,7 +252,7 @@ class DipoleSearch:
 
 
 def _step(
-    region: Region, positions: Array, descent: Array, curvature: Array, reach: Array
+    region: SearchRegion, positions: Array, descent: Array, curvature: Array, reach: Array
 ) -> Array:
     """A Newton step of at most `reach` that stays in the region, sliding along its boundary."""
     size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + 1e-300

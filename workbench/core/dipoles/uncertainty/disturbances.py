@@ -30,7 +30,7 @@ class Linearised(NamedTuple):
     changes: Array
 
 
-class Solution(NamedTuple):
+class LikeliestShift(NamedTuple):
     """The likeliest `step` (n, p) of the parameters and `amounts` (n, k) of the shapes.
 
     `errors` (n, 3, p, p) are the parameters' covariances from noise, other activity and shape.
@@ -65,7 +65,7 @@ class Disturbances:
         self._patterns = brain.T @ (mixes[:, -count:] / np.sqrt(powers[-count:]))
         self._powers, self._free = powers[-count:] / powers[-1], rank - count
 
-    def solved(self, problem: Linearised, adapts: bool, is_wary: bool) -> Solution:
+    def solved(self, problem: Linearised, adapts: bool, is_wary: bool) -> LikeliestShift:
         """Solve each sample, with the shapes too if the skull `adapts`.
 
         A fit that `is_wary` gives less weight to the patterns in which it finds other activity.
@@ -95,7 +95,9 @@ class Disturbances:
         by_shape = gain @ weighted[:, :fitted, count:-1]
         by_noise = gain @ (noise[:, :-1, :-1] + ridge)[:, :fitted, :fitted] @ gain.mT
         errors = [by_noise, by_activity @ by_activity.mT, by_shape @ by_shape.mT]
-        return Solution(estimates[:, :count] * scales, estimates[:, count:], np.stack(errors, 1))
+        return LikeliestShift(
+            estimates[:, :count] * scales, estimates[:, count:], np.stack(errors, 1)
+        )
 
     def _likeliest(self, plain: Array, along: Array, prior: Array) -> Array:
         """The one (n,) of `_ACTIVITIES` with the highest marginal likelihood."""

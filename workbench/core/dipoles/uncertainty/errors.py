@@ -22,7 +22,7 @@ from workbench.core.dipoles.uncertainty.disturbances import (
     parameter_slopes,
 )
 from workbench.core.forward.brain_noise import brain_fields
-from workbench.core.forward.conductor import CoilField, Region
+from workbench.core.forward.conductor import CoilField, SearchRegion
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.skull_shapes import SkullShapes
 from workbench.core.noise.whitening import Whitener
@@ -62,7 +62,7 @@ class PositionErrors:
         white: Whitener,
         free: CoilField,
         field: CoilField,
-        region: Region,
+        region: SearchRegion,
     ) -> None:
         self._field, self._region, self._adapts = field, region, head.adapts
         error = head.shape_error(sensors)

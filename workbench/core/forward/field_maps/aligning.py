@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from workbench.core.data import Averages
 from workbench.core.data.layout import placed
+from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked, warn
 from workbench.core.forward.field_maps.remapping import moving
-from workbench.core.signal.averaging.arithmetic import head_shift
 
 # Less than this is within the error of a measured head position.
 _SAME_POSITION = 0.0005

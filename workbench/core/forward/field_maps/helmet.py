@@ -8,10 +8,10 @@ import numpy as np
 from workbench.core.data import Array, Coils, Dipoles, Evoked, Points, Sensors, Surface
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.data.layout import Flattening, sites
-from workbench.core.dipoles.checks import broken_channels
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
+from workbench.core.noise.broken_channels import broken_channels
 
 _GRID = 56
 _DEGREE = 8

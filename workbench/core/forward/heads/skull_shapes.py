@@ -14,7 +14,7 @@ import numpy as np
 from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.anatomy.source_spaces.placing import vertex_areas
 from workbench.core.data import Array, Coils, Surface
-from workbench.core.forward.conductor import CoilField, Conductor, Region
+from workbench.core.forward.conductor import CoilField, Conductor, SearchRegion
 from workbench.core.forward.spheres.sphere import Ball
 
 _LEVEL, _SHAPES = 2, 30
@@ -49,7 +49,7 @@ def _shapes(error: ShapeError) -> Array:
     return (vectors[:, -_SHAPES:] * np.sqrt(values[-_SHAPES:])).T.astype(np.float32)
 
 
-def _wall(region: Region, origin: Array) -> Surface:
+def _wall(region: SearchRegion, origin: Array) -> Surface:
     """An even mesh on the boundary of the room for sources."""
     sphere = icosphere(_LEVEL)
     if isinstance(region, Ball):  # It reaches nearly to the sensors.
@@ -64,7 +64,7 @@ def _wall(region: Region, origin: Array) -> Surface:
 class SkullShapes:
     """The `error` of the conductor whose room for sources is `region`, around `origin` (3,)."""
 
-    def __init__(self, region: Region, origin: Array, error: ShapeError) -> None:
+    def __init__(self, region: SearchRegion, origin: Array, error: ShapeError) -> None:
         wall = _wall(region, origin)
         self._xyz, self._normals, self._areas = wall.xyz, wall.normals(), vertex_areas(wall)
         self._shapes = _shapes(error)
@@ -114,7 +114,7 @@ class Reshaped:
     def field(self, coils: Coils) -> CoilField:
         return _ReshapedField(self.base.field(coils), self)
 
-    def region(self, coils: Coils) -> Region:
+    def region(self, coils: Coils) -> SearchRegion:
         return self.base.region(coils)
 
 

@@ -46,7 +46,7 @@ class Solution(NamedTuple):
     pivots: int
 
 
-class _Memory:
+class _RecentSolutions:
     """The latest solutions by sample, for any thread."""
 
     def __init__(self) -> None:
@@ -123,8 +123,8 @@ class MinimumCurrent:
                 yield from part
 
     @cached_property
-    def _memory(self) -> _Memory:
-        return _Memory()
+    def _memory(self) -> _RecentSolutions:
+        return _RecentSolutions()
 
     def _distinct(self, rows: Array | None) -> tuple[Array, Array | slice]:
         everything = np.arange(len(self.problem.sources))

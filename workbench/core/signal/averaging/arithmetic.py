@@ -9,6 +9,7 @@ from workbench.core.data import Array, Averages, Evoked, Projection, Sensors
 from workbench.core.data.head_positions import movement_of
 from workbench.core.data.kinds import ANALOG, MEG
 from workbench.core.data.layout import placed
+from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.signal.averaging.scatter import pooled
@@ -89,16 +90,6 @@ def weighted_sum(
     return Evoked(
         name, first.sensors, data, first.sfreq, first.start, trials, baseline, error, noise=noise
     )
-
-
-def head_shift(first: Sensors, second: Sensors) -> float:
-    """How far (m) a point of the brain moved in the helmet between two measurements, at most."""
-    assert first.device_to_head and second.device_to_head
-    brain = np.array([0, 0, 0.04]) + 0.07 * np.vstack([np.eye(3), -np.eye(3)])
-    before, after = (
-        each.inverse().move(brain, "head") for each in (first.device_to_head, second.device_to_head)
-    )
-    return float(np.linalg.norm(after - before, axis=1).max())
 
 
 def merged_runs(runs: Sequence[Averages], allowed_shift: float) -> Averages:

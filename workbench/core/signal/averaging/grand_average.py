@@ -7,11 +7,11 @@ import numpy as np
 
 from workbench.core.data import Array, Averages, Evoked, Sensors
 from workbench.core.data.layout import placed
+from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked, warn
 from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.forward.field_maps.remapping import moving
-from workbench.core.signal.averaging.arithmetic import head_shift
 
 _SAME_COIL = 0.003
 _SAME_POSITION = 0.005

@@ -18,7 +18,7 @@ from workbench.gui.shell.exporting import export_item
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
 from workbench.gui.views.plot import Plot
-from workbench.io.fif.kinds import Kind
+from workbench.io.fif.kinds import FifKind
 from workbench.io.fif.outline import holds
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -193,7 +193,7 @@ class CoregistrationPage(QWidget):
         if not (path := dialogs.ask_file(self, title, "Transforms and landmarks (*.fif)")):
             return
         anew = _AT_REST | {"refine": False} | dict.fromkeys(LANDMARKS)
-        if holds(path, Kind.LANDMARKS):
+        if holds(path, FifKind.LANDMARKS):
             self._apply("Load landmarks", **anew | {"landmarks": path})
         else:
             self._apply("Load a transform", **anew | {"trans": path})

@@ -14,7 +14,7 @@ from workbench.gui.desk.heads import Head
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import Choice, Notice, button, column, label, row, tooltip
-from workbench.gui.views.head.picture import STRUCTURES, Comparison, Marker
+from workbench.gui.views.head.picture import STRUCTURES, Marker, SecondImage
 from workbench.gui.views.table import Heading, Table
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
@@ -115,11 +115,11 @@ class SurgeryPage(QWidget):
         self.compare.offer([("The T1", ""), *others], self._desk.view.get("compare"))
         self.compare.setEnabled(has_image)
 
-    def comparison(self) -> Comparison | None:
+    def comparison(self) -> SecondImage | None:
         """With the second image of the structure that was last chosen."""
         image = next((each.image for each in self._structures.values() if each.image), None)
         mode = self.compare.value
-        return Comparison(image, mode == "squares") if image and mode else None
+        return SecondImage(image, mode == "squares") if image and mode else None
 
     def show_distances(self, markers: list[Marker]) -> None:
         markers = [each for each in markers if each.direction is not None]

@@ -25,7 +25,7 @@ def _without_title(sentence: str) -> str:
     return rest[0].upper() + rest[1:]
 
 
-class Proposal(QDialog):
+class ChainProposal(QDialog):
     def __init__(self, parent: QWidget, plan: Table) -> None:
         super().__init__(parent, modal=True)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -119,7 +119,7 @@ class CleaningSwitches(QWidget):
         if not due.rows:
             self._desk.message.emit("info", "No further cleaning is proposed for this recording.")
             return
-        dialog = Proposal(self.window(), due)
+        dialog = ChainProposal(self.window(), due)
         dialog.accepted.connect(lambda: self._clean(dialog.ticks))
         dialog.show()
 

@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtCore import QObject, Signal
 
 from workbench.gui.desk.workers import Worker
-from workbench.gui.views.traces.page import Page, PageRequest, load_page
+from workbench.gui.views.traces.page import PageRequest, TracePage, load_page
 
 _KEPT_PAGES = 4
 
@@ -18,7 +18,7 @@ class Pager(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._worker = Worker(self, "pages")
-        self._pages: dict[PageRequest, Page] = {}
+        self._pages: dict[PageRequest, TracePage] = {}
         self._wanted: PageRequest | None = None
         self._loading: PageRequest | None = None
         self._stride = 0
@@ -43,7 +43,7 @@ class Pager(QObject):
                 partial(load_page, request), self._arrived, partial(self._failed, request)
             )
 
-    def _arrived(self, page: Page) -> None:
+    def _arrived(self, page: TracePage) -> None:
         request = page.request
         if request == self._loading:
             self._loading = None

@@ -13,7 +13,7 @@ from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.display_filter import stored_band
-from workbench.gui.desk.fits import Fit, arrows_at, fits_to, live_action
+from workbench.gui.desk.fits import ListedFit, arrows_at, fits_to, live_action
 from workbench.gui.desk.reviewing import described
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.browse.amplitude import amplitude_profile
@@ -47,7 +47,7 @@ from workbench.gui.toolkit.widgets import (
 )
 from workbench.gui.views.traces.look import Look
 from workbench.gui.views.traces.overview import Overview
-from workbench.gui.views.traces.page import Page, PageRequest
+from workbench.gui.views.traces.page import PageRequest, TracePage
 from workbench.gui.views.traces.view import TraceView
 from workbench.study.graph import Item
 
@@ -73,7 +73,7 @@ class BrowsePanel(Panel):
         self.settings, self._arrangement = Settings(), Arrangement((), (), ())
         self._selected: Array | None = None
         self._profiled: object = None
-        self._fits: list[Fit] = []
+        self._fits: list[ListedFit] = []
         self._fit_seen: object = None
         self.traces, self.overview, self.scroll_bar = TraceView(), Overview(), QScrollBar()
         self.pager, self._background = Pager(self), Worker(self, "overview")
@@ -271,7 +271,7 @@ class BrowsePanel(Panel):
             before, levelled = self.cleaning.before, self.settings.remove_dc
             self.pager.show(PageRequest(self.filters.shown, traces, *sizes, before, levelled))
 
-    def _show_page(self, page: Page) -> None:
+    def _show_page(self, page: TracePage) -> None:
         settings, lanes, titles = self.settings, self._arrangement.lanes, self._arrangement.titles
         look = Look(lanes, titles, settings.scales, settings.remove_dc, settings.clip)
         self.traces.show_page(page, replace(look, caption=self._caption()))

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 from workbench.core.data import Array, Waveforms
 from workbench.core.imaging.regions.labels import source_name
 from workbench.gui.desk.desk import Desk
-from workbench.gui.panels.imaging.excerpt import Excerpt
+from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
 from workbench.gui.panels.imaging.scales import ScaleBars
 from workbench.gui.panels.imaging.slice_rows import SliceRows
 from workbench.gui.toolkit.theme import theme
@@ -28,8 +28,8 @@ class SourceDisplay(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk = desk
-        self.excerpts: list[Excerpt] = []
-        self.active: Excerpt
+        self.excerpts: list[EstimateExcerpt] = []
+        self.active: EstimateExcerpt
         self.region_waveforms: Waveforms | None = None
         self._plotted: object = None
         self.scene = CortexScene("Source estimate", self._numbers)
@@ -44,19 +44,19 @@ class SourceDisplay(QWidget):
         self.setLayout(column(splitter({brains: 7, below: 3}, vertical=True)))
 
     @property
-    def cortical(self) -> list[Excerpt]:
+    def cortical(self) -> list[EstimateExcerpt]:
         return [each for each in self.excerpts if each.is_cortical]
 
     @property
-    def _lattices(self) -> list[Excerpt]:
+    def _lattices(self) -> list[EstimateExcerpt]:
         return [each for each in self.excerpts if not each.is_cortical]
 
     @property
-    def timed(self) -> Excerpt | None:
+    def timed(self) -> EstimateExcerpt | None:
         """The excerpt whose times are played and plotted."""
         return next((each for each in (self.active, *self.excerpts) if not each.is_map), None)
 
-    def time_of(self, excerpt: Excerpt | None) -> float:
+    def time_of(self, excerpt: EstimateExcerpt | None) -> float:
         cursor = self._desk.cursor
         return cursor.moment if excerpt and excerpt.estimate.continuous else cursor.latency
 
@@ -78,7 +78,7 @@ class SourceDisplay(QWidget):
         return point
 
     def show_excerpts(
-        self, excerpts: list[Excerpt], active: Excerpt, dipoles: list[Marker]
+        self, excerpts: list[EstimateExcerpt], active: EstimateExcerpt, dipoles: list[Marker]
     ) -> None:
         self.excerpts, self.active, self._plotted = excerpts, active, None
         cortical, lattices = self.cortical, self._lattices
@@ -126,7 +126,7 @@ class SourceDisplay(QWidget):
         beyond = any(each.sample(self.time_of(each)) is None for each in self.excerpts)
         return text + ", outside the estimate" * beyond
 
-    def _plot(self, timed: Excerpt, rows: dict[Excerpt, int | None]) -> None:
+    def _plot(self, timed: EstimateExcerpt, rows: dict[EstimateExcerpt, int | None]) -> None:
         if waveforms := self.region_waveforms:
             self.plot.show_panes(waveforms.times, [waveform_pane(waveforms)])
             return
@@ -184,7 +184,7 @@ class SourceDisplay(QWidget):
         ]
 
 
-def _told_apart(excerpts: list[Excerpt]) -> list[str]:
+def _told_apart(excerpts: list[EstimateExcerpt]) -> list[str]:
     """The shortest names that differ: the methods, the conditions, or else the labels."""
     for names in (
         [each.estimate.method for each in excerpts],

@@ -14,7 +14,7 @@ _RECORDING_SPAN = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Excerpt:
+class EstimateExcerpt:
     """`values` (sources, samples) of an item's `estimate` from sample `first`, as they are
     shown."""
 
@@ -24,7 +24,7 @@ class Excerpt:
     values: Array
 
     @classmethod
-    def around(cls, item: Item, estimate: SourceEstimate, time: float) -> "Excerpt":
+    def around(cls, item: Item, estimate: SourceEstimate, time: float) -> "EstimateExcerpt":
         length = min(estimate.n_samples, max(_MOST_VALUES // len(estimate.sources), 1))
         if estimate.continuous:
             length = min(length, max(round(_RECORDING_SPAN * estimate.sfreq), 1))
@@ -35,7 +35,7 @@ class Excerpt:
             values[:, at - first :][:, : block.shape[1]] = block * estimate.factor
         return cls(item, estimate, first, values)
 
-    def of_item(self, item: Item) -> "Excerpt":
+    def of_item(self, item: Item) -> "EstimateExcerpt":
         """The same values for an item with the same result, such as this one renamed."""
         return self if item == self.item else replace(self, item=item)
 

@@ -19,7 +19,7 @@ from workbench.gui.desk.heads import markers_on
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.imaging import choosing
 from workbench.gui.panels.imaging.display import SourceDisplay
-from workbench.gui.panels.imaging.excerpt import Excerpt
+from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
 from workbench.gui.panels.imaging.playing import Player
 from workbench.gui.panels.imaging.tools import SourceTools
 from workbench.gui.panels.workspace import Panel
@@ -64,7 +64,7 @@ class SourcesPanel(Panel):
         self.scene, self.player = display.scene, Player(self, desk, display)
         self.inspector = self.tools = SourceTools(desk, display)
         self._loader, self._tracer = Worker(self, "sources"), Worker(self, "regions")
-        self._loaded: dict[str, Excerpt] = {}
+        self._loaded: dict[str, EstimateExcerpt] = {}
         self._loading: object = None
         self._faced: object = None
         display.activated.connect(self._activate)
@@ -140,14 +140,14 @@ class SourcesPanel(Panel):
     def _fill_comparisons(self, menu: QMenu) -> None:
         choosing.fill_comparisons(self.desk, self._active_item(), menu)
 
-    def _activate(self, excerpt: Excerpt) -> None:
+    def _activate(self, excerpt: EstimateExcerpt) -> None:
         if excerpt.item.number != self.desk.focus.selected:
             self.desk.select(excerpt.item)
 
     def _take_brush(self) -> None:
         self.scene.painting = self.brush.isChecked()
 
-    def _painted(self, excerpt: Excerpt, rows: Array) -> None:
+    def _painted(self, excerpt: EstimateExcerpt, rows: Array) -> None:
         if len(rows):
             self.tools.make_region(excerpt, patch=sorted(map(int, rows)))
 
@@ -193,7 +193,7 @@ class SourcesPanel(Panel):
             return False
         return True
 
-    def _arrived(self, excerpts: list[Excerpt]) -> None:
+    def _arrived(self, excerpts: list[EstimateExcerpt]) -> None:
         self._loaded |= {each.item.key: each for each in excerpts}
         self._loading = None
         self.desk.changed.emit()
@@ -252,12 +252,12 @@ class SourcesPanel(Panel):
         self.scene.release()
 
 
-def _loaded(item: Item, estimate: SourceEstimate, time: float) -> Excerpt:
+def _loaded(item: Item, estimate: SourceEstimate, time: float) -> EstimateExcerpt:
     spreads_of(estimate.sources)  # Cached, and too slow for the GUI thread on a dense cortex.
-    return Excerpt.around(item, estimate, time)
+    return EstimateExcerpt.around(item, estimate, time)
 
 
-def _rows_of(regions: Regions | None, excerpt: Excerpt) -> Array | None:
+def _rows_of(regions: Regions | None, excerpt: EstimateExcerpt) -> Array | None:
     try:
         items = regions_on(regions, excerpt.estimate.sources).items if regions else ()
     except InputError:  # They are another subject's.
@@ -265,7 +265,7 @@ def _rows_of(regions: Regions | None, excerpt: Excerpt) -> Array | None:
     return np.concatenate([each.rows[each.weights >= 0.5] for each in items]) if items else None
 
 
-def _waveforms(excerpt: Excerpt, regions: Regions) -> Waveforms:
+def _waveforms(excerpt: EstimateExcerpt, regions: Regions) -> Waveforms:
     estimate, start = excerpt.estimate, excerpt.first
     items, mode = regions_on(regions, estimate.sources).items, chosen_mode(estimate, "auto")
     return Waveforms(

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 from workbench.core.data import Array
 from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.imaging.choosing import MOST_PANES
-from workbench.gui.panels.imaging.excerpt import Excerpt
+from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
 from workbench.gui.toolkit.widgets import row
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
@@ -31,14 +31,14 @@ class ScaleBars(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk = desk
-        self._groups: dict[str, list[Excerpt]] = {}
+        self._groups: dict[str, list[EstimateExcerpt]] = {}
         self._scales: dict[str, ColourScale] = {}
         self.bars = [ThresholdBar() for _ in range(MOST_PANES)]
         for bar in self.bars:
             bar.changed.connect(self._dragged)
         self.setLayout(row(*self.bars, gap=0))
 
-    def show_excerpts(self, excerpts: list[Excerpt]) -> None:
+    def show_excerpts(self, excerpts: list[EstimateExcerpt]) -> None:
         self._groups = {}
         for each in excerpts:
             self._groups.setdefault(each.kind, []).append(each)
@@ -48,21 +48,21 @@ class ScaleBars(QWidget):
         for bar, (kind, scale) in zip(self.bars, self._scales.items(), strict=False):
             bar.set_scale(scale, kind.removesuffix(", signed"))
 
-    def show_values(self, values: dict[Excerpt, Array]) -> None:
+    def show_values(self, values: dict[EstimateExcerpt, Array]) -> None:
         for bar, group in zip(self.bars, self._groups.values(), strict=False):
             bar.set_values(np.concatenate([values[each] for each in group]))
 
-    def group(self, excerpt: Excerpt) -> list[Excerpt]:
+    def group(self, excerpt: EstimateExcerpt) -> list[EstimateExcerpt]:
         return self._groups[excerpt.kind]
 
-    def scale_of(self, excerpt: Excerpt) -> ColourScale:
+    def scale_of(self, excerpt: EstimateExcerpt) -> ColourScale:
         return self._scales[excerpt.kind]
 
-    def reason_of(self, excerpt: Excerpt) -> str:
+    def reason_of(self, excerpt: EstimateExcerpt) -> str:
         """How the threshold came about, if that is more than a number."""
         return str(self._chosen().get(self._key(excerpt.kind), [""])[-1])
 
-    def set_threshold(self, excerpt: Excerpt, low: float | None, reason: str = "") -> None:
+    def set_threshold(self, excerpt: EstimateExcerpt, low: float | None, reason: str = "") -> None:
         """None gives the usual scale back."""
         if excerpt in self._groups.get(excerpt.kind, ()):
             high = self.scale_of(excerpt).high

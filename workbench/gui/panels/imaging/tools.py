@@ -19,7 +19,7 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.imaging.choosing import items_in_view, show_beside
 from workbench.gui.panels.imaging.display import SourceDisplay
-from workbench.gui.panels.imaging.excerpt import Excerpt
+from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import (
     Choice,
@@ -186,7 +186,7 @@ class SourceTools(QScrollArea):
                 self.error.say,
             )
 
-    def make_region(self, excerpt: Excerpt, **choice: Any) -> None:
+    def make_region(self, excerpt: EstimateExcerpt, **choice: Any) -> None:
         desk = self._desk
         desk.edit(
             api.region.title,
@@ -241,7 +241,7 @@ class SourceTools(QScrollArea):
         )
 
 
-def _peaks(excerpt: Excerpt, values: Array, least: float) -> list[tuple[int, str, float]]:
+def _peaks(excerpt: EstimateExcerpt, values: Array, least: float) -> list[tuple[int, str, float]]:
     sources = excerpt.estimate.sources
     rows = peak_rows(sources, values, least, _PEAKS_APART, _PEAKS)
     return [(each, source_name(sources, each), float(values[each])) for each in rows]

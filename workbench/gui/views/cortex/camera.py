@@ -13,7 +13,7 @@ _DEGREES_A_PIXEL = 0.45
 
 
 @dataclass(frozen=True, eq=False)
-class Camera:
+class CortexCamera:
     """The rows of `axes` point right, up and at the viewer. A pane holds `extent` (2,) at least."""
 
     axes: Array
@@ -21,28 +21,28 @@ class Camera:
     extent: Array
 
     @classmethod
-    def facing(cls, direction: tuple[float, float, float]) -> "Camera":
+    def facing(cls, direction: tuple[float, float, float]) -> "CortexCamera":
         """From `direction`, with the top of the head up, or else the nose."""
         towards = unit(np.array(direction, float))
         right = unit(np.cross((0, 1, 0) if abs(towards[2]) > 0.99 else (0, 0, 1), towards))
         return cls(np.array([right, np.cross(towards, right), towards]), np.zeros(3), np.ones(2))
 
-    def framing(self, xyz: Array) -> "Camera":
+    def framing(self, xyz: Array) -> "CortexCamera":
         seen = xyz @ self.axes.T
         low, high = seen.min(axis=0), seen.max(axis=0)
         return replace(self, centre=(low + high) / 2 @ self.axes, extent=1.03 * (high - low)[:2])
 
-    def turned(self, right: float, down: float) -> "Camera":
+    def turned(self, right: float, down: float) -> "CortexCamera":
         """As if the brain were dragged by so many pixels."""
         turn = -np.radians(_DEGREES_A_PIXEL) * (right * self.axes[1] + down * self.axes[0])
         return replace(
             self, axes=scipy.spatial.transform.Rotation.from_rotvec(turn).apply(self.axes)
         )
 
-    def shifted(self, right: float, down: float) -> "Camera":
+    def shifted(self, right: float, down: float) -> "CortexCamera":
         return replace(self, centre=self.centre - right * self.axes[0] + down * self.axes[1])
 
-    def zoomed(self, factor: float) -> "Camera":
+    def zoomed(self, factor: float) -> "CortexCamera":
         widest = self.extent.max()
         return replace(self, extent=self.extent * np.clip(widest / factor, 10, 1000) / widest)
 
@@ -65,7 +65,7 @@ class Camera:
 class Silhouette:
     """A mesh as a camera sees it."""
 
-    def __init__(self, camera: Camera, xyz: Array, triangles: Array) -> None:
+    def __init__(self, camera: CortexCamera, xyz: Array, triangles: Array) -> None:
         self._seen, self._triangles = camera.seen(xyz).astype(np.float32), triangles
         x, y = (self._seen[:, axis][np.ascontiguousarray(triangles.T)] for axis in (0, 1))
         self._boxes = x.min(axis=0), x.max(axis=0), y.min(axis=0), y.max(axis=0)

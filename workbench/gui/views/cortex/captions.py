@@ -12,14 +12,14 @@ from PySide6.QtWidgets import QWidget
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import Align, pen, small_font, write
 from workbench.gui.views.cortex.colour_scale import draw_scale_key
-from workbench.gui.views.cortex.pane import Pane
+from workbench.gui.views.cortex.pane import CortexPane
 
 HEADER, FOOTER, MARGIN = 36, 30, 18
 _NO_CORTEX = "These sources have no cortex to be drawn on."
 
 
 def show_captions(
-    widget: QWidget, pane: Pane, caption: str, seen: str, letters: tuple[str, str]
+    widget: QWidget, pane: CortexPane, caption: str, seen: str, letters: tuple[str, str]
 ) -> None:
     """The title and `caption`, what is `seen`, the `letters` of the sides, and the colour key."""
     width, height = pane.box.width(), pane.box.height()

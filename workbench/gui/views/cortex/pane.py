@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor
 
 from workbench.core.data import Array, SourceSpace
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.views.cortex.camera import Camera
+from workbench.gui.views.cortex.camera import CortexCamera
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.geometry import Sheet, Spread, spreads_of
 
@@ -21,7 +21,7 @@ _BORDER, _OUTLINE, _DIPOLE, _MARKER = "#1d2430", "#00d9a6", "#22c93c", "#d63cff"
 _OVER_ALL, _OUT_OF_A_SULCUS = 300, 22
 
 
-class Pane:
+class CortexPane:
     """Changing its attributes costs nothing; `show` brings the renderer up to date."""
 
     def __init__(self, sources: SourceSpace, title: str) -> None:
@@ -96,7 +96,7 @@ class Pane:
             ),
         )
 
-    def show_marker(self, surface: str, sides: list[int], camera: Camera) -> None:
+    def show_marker(self, surface: str, sides: list[int], camera: CortexCamera) -> None:
         import pyvista
 
         seat = None if self.marker is None else self.seat(self.marker)
@@ -110,7 +110,9 @@ class Pane:
             is_behind = surface == "inflated" and normals @ camera.axes[2] < 0
             actor.SetPosition(*xyz + (0 if is_behind else _OUT_OF_A_SULCUS) * camera.axes[2])
 
-    def show_dipoles(self, dipoles: Array, surface: str, sides: list[int], camera: Camera) -> None:
+    def show_dipoles(
+        self, dipoles: Array, surface: str, sides: list[int], camera: CortexCamera
+    ) -> None:
         """`dipoles` (n, 2, 3) show through their own hemisphere, but not through the other."""
         if len(sides) > 1 and camera.near_side is not None:
             sides = [camera.near_side]

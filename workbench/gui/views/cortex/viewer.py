@@ -8,12 +8,12 @@ from PySide6.QtGui import QImage, QResizeEvent
 
 from workbench.core.data import Array, SourceSpace
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.views.cortex.camera import Camera, Silhouette
+from workbench.gui.views.cortex.camera import CortexCamera, Silhouette
 from workbench.gui.views.cortex.captions import FOOTER, HEADER, MARGIN, show_captions
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.geometry import Sheet
 from workbench.gui.views.cortex.mouse import CortexMouse
-from workbench.gui.views.cortex.pane import Pane
+from workbench.gui.views.cortex.pane import CortexPane
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.scene import Scene
 
@@ -41,13 +41,13 @@ class CortexScene(Scene):
 
     def __init__(self, name: str, numbers: Callable[[], Numbers]) -> None:
         super().__init__(name, numbers)
-        self.panes: list[Pane] = []
+        self.panes: list[CortexPane] = []
         self.surface, self.hemispheres, self.smoothing = "inflated", "both", SMOOTHING
         self.borders = self.painting = False
-        self.camera, self.caption = Camera.facing(CORTEX_VIEWS["Left"]), ""
+        self.camera, self.caption = CortexCamera.facing(CORTEX_VIEWS["Left"]), ""
         self._uncovered = ""
         self._dipoles = np.zeros((0, 2, 3))
-        self._drawn: list[Pane] = []
+        self._drawn: list[CortexPane] = []
         self._silhouettes: dict[Sheet, Silhouette] = {}
         self._mouse = CortexMouse(self)
         self._timer.setInterval(10)
@@ -60,7 +60,7 @@ class CortexScene(Scene):
         self.panes = []
         for place, (sources, title) in enumerate(panes):
             kept = place < len(before) and before[place].sources is sources
-            self.panes.append(before[place] if kept else Pane(sources, title))
+            self.panes.append(before[place] if kept else CortexPane(sources, title))
             self.panes[-1].title = title
         if self.panes != before:
             self._mouse.forget()
@@ -95,7 +95,10 @@ class CortexScene(Scene):
     def look(self, name: str) -> None:
         """A medial view hides the other hemisphere, until another view is chosen."""
         name = name.capitalize()
-        self.camera, self._uncovered = Camera.facing(CORTEX_VIEWS[name]), _UNCOVERED.get(name, "")
+        self.camera, self._uncovered = (
+            CortexCamera.facing(CORTEX_VIEWS[name]),
+            _UNCOVERED.get(name, ""),
+        )
         self._frame_brain()
 
     def set_smoothing(self, steps: int) -> None:
@@ -123,7 +126,7 @@ class CortexScene(Scene):
         self.panes[pane].outline = np.array([] if rows is None else rows, int)
         self.redraw()
 
-    def set_camera(self, camera: Camera) -> None:
+    def set_camera(self, camera: CortexCamera) -> None:
         self.camera = camera
         self._silhouettes.clear()
         self.redraw()
@@ -228,14 +231,14 @@ class CortexScene(Scene):
             pane.show_dipoles(self._dipoles, self.surface, self._sides, self.camera)
             show_captions(self, pane, self.caption, self._seen(pane), self.camera.sides())
 
-    def _seen(self, pane: Pane) -> str:
+    def _seen(self, pane: CortexPane) -> str:
         """Which hemisphere faces the viewer, and the surface that is really drawn."""
         side = self._sides[0] if len(self._sides) == 1 else self.camera.near_side
         which = "Both hemispheres" if side is None else f"{('Left', 'Right')[side]} hemisphere"
         lacking = any(each.sheet.available(self.surface) != self.surface for each in pane.spreads)
         return f"{which}; there is no {self.surface} surface" if lacking else which
 
-    def _aim(self, pane: Pane) -> None:
+    def _aim(self, pane: CortexPane) -> None:
         box, width, height = pane.box.toRectF(), self.width(), self.height()
         pane.renderer.SetViewport(
             box.left() / width,

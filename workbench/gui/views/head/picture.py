@@ -38,7 +38,7 @@ class Marker(NamedTuple):
     is_trail: bool = False
 
 
-class Comparison(NamedTuple):
+class SecondImage(NamedTuple):
     """A second `image` to show in place of the T1: everywhere, or in every other square."""
 
     image: Volume
@@ -61,7 +61,7 @@ class HeadPicture:
     helmet: Surface | None = None
     overlay: SourceMap | None = None
     structures: tuple[Structure, ...] = ()
-    comparison: Comparison | None = None
+    comparison: SecondImage | None = None
 
     @cached_property
     def bounds(self) -> Array:

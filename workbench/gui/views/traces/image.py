@@ -34,7 +34,7 @@ class Envelope:
 
 
 @dataclass(frozen=True)
-class Placement:
+class TraceLayout:
     """A value of row r is drawn at y = middles[r] - gains[r] * (value - levels[r]), in pixels,
     at most `reach` from the middle, in `colours[r]` (0xAARRGGBB). Later rows cover earlier ones."""
 
@@ -46,7 +46,7 @@ class Placement:
 
 
 def trace_image(
-    envelope: Envelope, place: Placement, height: int, background: QColor | QImage, ratio: float
+    envelope: Envelope, place: TraceLayout, height: int, background: QColor | QImage, ratio: float
 ) -> QImage:
     """The traces on `background`, with `ratio` device pixels to each of `height` pixels."""
     from workbench.gui.views.traces.kernels import paint_envelope
@@ -72,7 +72,9 @@ def trace_image(
     return image
 
 
-def draw_trace_lines(painter: QPainter, envelope: Envelope, place: Placement, box: QRectF) -> None:
+def draw_trace_lines(
+    painter: QPainter, envelope: Envelope, place: TraceLayout, box: QRectF
+) -> None:
     """The same traces as lines, for SVG."""
     x = np.linspace(box.left(), box.right(), envelope.low.shape[1]).repeat(2)
     for row, extremes in enumerate(np.stack([envelope.low, envelope.high], axis=2)):

@@ -9,8 +9,8 @@ from PySide6.QtGui import QPainter
 from workbench.core.data.kinds import KINDS
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import Align, pen, round_step, write
-from workbench.gui.views.traces.image import Placement
-from workbench.gui.views.traces.page import Page
+from workbench.gui.views.traces.image import TraceLayout
+from workbench.gui.views.traces.page import TracePage
 
 _CLIP_LANES = 1.0
 
@@ -38,7 +38,7 @@ class Look:
         return box.height() / max(len(self.titles), 1)
 
 
-def placement(page: Page, look: Look, height: float) -> Placement:
+def placement(page: TracePage, look: Look, height: float) -> TraceLayout:
     """`height` is that of a lane, in pixels."""
     traces = page.request.traces
     good = page.request.recording.sensors.good
@@ -59,12 +59,12 @@ def placement(page: Page, look: Look, height: float) -> Placement:
         for t in traces
     ]
     middles = (np.array(look.lanes) + 0.5) * height
-    return Placement(
+    return TraceLayout(
         levels, gains, middles, np.array(inks), _CLIP_LANES * height if look.clip else 1e6
     )
 
 
-def draw_labels(painter: QPainter, page: Page, look: Look, box: QRectF) -> None:
+def draw_labels(painter: QPainter, page: TracePage, look: Look, box: QRectF) -> None:
     metrics, good = painter.fontMetrics(), page.request.recording.sensors.good
     height = look.lane_height(box)
     stride = int(0.85 * metrics.height() / height) + 1
@@ -85,7 +85,7 @@ def draw_labels(painter: QPainter, page: Page, look: Look, box: QRectF) -> None:
             write(painter, box.left() - 4, y, text, Align.AlignRight)
 
 
-def draw_scale_bars(painter: QPainter, page: Page, look: Look, box: QRectF) -> None:
+def draw_scale_bars(painter: QPainter, page: TracePage, look: Look, box: QRectF) -> None:
     """One bar for each type, beside its first lane or below the bar before it."""
     firsts: dict[str, int] = {}
     for lane, trace in sorted(zip(look.lanes, page.request.traces, strict=True)):

@@ -35,16 +35,16 @@ class PageRequest:
 
 
 @dataclass(frozen=True)
-class Page:
+class TracePage:
     """`means` (traces,) is each trace's mean over the page."""
 
     request: PageRequest
     envelope: Envelope
     means: Array
-    before: "Page | None" = None
+    before: "TracePage | None" = None
 
 
-def load_page(request: PageRequest) -> Page:
+def load_page(request: PageRequest) -> TracePage:
     """Reads in blocks, so a page of any length needs the same memory."""
     traces = request.traces
     envelope = Envelope(len(traces), request.start, request.start + request.length, request.columns)
@@ -63,7 +63,7 @@ def load_page(request: PageRequest) -> Page:
     means = _means(values for piece in pieces for values in drawn(*piece))
     before = request.before
     earlier = load_page(replace(request, recording=before, before=None)) if before else None
-    return Page(request, envelope, means, earlier)
+    return TracePage(request, envelope, means, earlier)
 
 
 def _blocks(request: PageRequest, begin: int, end: int) -> Iterator[tuple[int, Array]]:

@@ -24,9 +24,9 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, small_font, ticks, write
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.traces.image import Envelope, Placement, draw_trace_lines, trace_image
+from workbench.gui.views.traces.image import Envelope, TraceLayout, draw_trace_lines, trace_image
 from workbench.gui.views.traces.look import Look, draw_labels, draw_scale_bars, placement
-from workbench.gui.views.traces.page import Page, page_rows
+from workbench.gui.views.traces.page import TracePage, page_rows
 from workbench.gui.views.traces.spike_marks import draw_spike_flags
 
 _LABELS, _SCALE_BARS, _TOP, _AXIS = 84, 64, 16, 20
@@ -47,7 +47,7 @@ class TraceView(Canvas):
 
     def __init__(self) -> None:
         super().__init__("Traces")
-        self.page: Page | None = None
+        self.page: TracePage | None = None
         self.look, self.time = Look(), 0.0
         self.events: Events | None = None
         self.spikes: Spikes | None = None
@@ -59,7 +59,7 @@ class TraceView(Canvas):
         self._caption_height = 0
         self.setMinimumSize(300, 160)
 
-    def show_page(self, page: Page, look: Look) -> None:
+    def show_page(self, page: TracePage, look: Look) -> None:
         old, self.page, self.look, self._image = self.look, page, look, None
         if look.caption != old.caption:
             self._measure_caption()
@@ -105,10 +105,10 @@ class TraceView(Canvas):
     def y_of(self, lane: int) -> float:
         return _TOP + (lane + 0.5) * self._lane_height
 
-    def _placement(self, page: Page) -> Placement:
+    def _placement(self, page: TracePage) -> TraceLayout:
         return placement(page, self.look, self._lane_height)
 
-    def _layers(self, page: Page) -> list[tuple[Envelope, Placement]]:
+    def _layers(self, page: TracePage) -> list[tuple[Envelope, TraceLayout]]:
         layers = [(page.envelope, self._placement(page))]
         if before := page.before:
             inks = np.full(len(page.means), theme.colour("error", 0.45).rgba())

@@ -12,7 +12,7 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, ticks, write
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.traces.image import Envelope, Placement, trace_image
+from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
 
 _LEFT, _RIGHT, _TITLE, _AXIS = 50, 14, 20, 22
 _MOST_BOLD_POINTS = 2000
@@ -155,7 +155,7 @@ class Butterfly(Canvas):
             envelope = Envelope(len(pane.values), left, right, round(key[1])).add(pane.values, 0)
             (low, high), ones = self._limits[number], np.ones(len(pane.values))
             colours = np.array([colour.rgba() for colour in pane.colours])
-            place = Placement(high * ones, box.height() / (high - low) * ones, 0 * ones, colours)
+            place = TraceLayout(high * ones, box.height() / (high - low) * ones, 0 * ones, colours)
             self._images[key] = trace_image(
                 envelope, place, round(box.height()), theme.colour("base"), ratio
             )

@@ -8,9 +8,9 @@ from workbench.core.clinical.mapping.evidence import Response, moment_filters
 from workbench.core.clinical.mapping.protocols import Hemisphere, Protocol
 from workbench.core.data import Averages, Covariance, Dipoles, Events, Evoked, Findings, Recording
 from workbench.core.data.kinds import MEG
-from workbench.core.dipoles.checks import say_left_out
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.noise.broken_channels import say_left_out
 from workbench.steps.clinical.mapping.data import (
     TrialOptions,
     averaged,

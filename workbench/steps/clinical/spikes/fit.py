@@ -11,24 +11,18 @@ from workbench.core.clinical.spikes.clusters import find_clusters
 from workbench.core.clinical.spikes.fit import Phase, fit_each
 from workbench.core.clinical.spikes.foci import Likeness
 from workbench.core.clinical.spikes.review import SAME_SPIKE
-from workbench.core.clinical.spikes.windows import Windows, background, quiet_pieces
 from workbench.core.data import Array, Covariance, Dipoles, Evoked, Findings, Recording, Spikes
 from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
 from workbench.core.data.spikes import ACCEPTED, REJECTED
 from workbench.core.dipoles.background import noise_of_pieces
-from workbench.core.dipoles.checks import (
-    broken_channels,
-    check_data,
-    check_dipoles,
-    check_inside,
-    lone_channels,
-    say_left_out,
-)
+from workbench.core.dipoles.checks import check_data, check_dipoles, check_inside, lone_channels
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, stage, warn
 from workbench.core.forward.heads.model import HeadModel
+from workbench.core.noise.broken_channels import broken_channels, say_left_out
+from workbench.core.signal.event_windows import Windows, background, quiet_pieces
 from workbench.steps.dipoles.fit_setup import site_limits
 from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.parameters.common import (

@@ -61,7 +61,7 @@ def _scanned(anatomy: Anatomy) -> Volume:
     return Volume(anatomy.t1.data, anatomy.to_scanner.matrix @ anatomy.t1.affine, "scanner")
 
 
-class _Placement(NamedTuple):
+class _ScanPlacement(NamedTuple):
     """`matrix` (4, 4) leads from the second volume's scanner frame to the subject's "mri" frame."""
 
     matrix: Array
@@ -72,14 +72,14 @@ class _Placement(NamedTuple):
         return Volume(volume.data, self.matrix @ volume.affine)
 
 
-def _placement(subject: Anatomy, image: Anatomy | None, register: bool) -> _Placement:
+def _placement(subject: Anatomy, image: Anatomy | None, register: bool) -> _ScanPlacement:
     t1 = _scanned(subject)
     assert subject.to_scanner
     to_mri = subject.to_scanner.inverse().matrix
     if image is None or is_same_head(subject, image):
-        return _Placement(to_mri)
+        return _ScanPlacement(to_mri)
     if not register:
-        return _Placement(to_mri, ("The image was placed by its scanner coordinates alone.",))
+        return _ScanPlacement(to_mri, ("The image was placed by its scanner coordinates alone.",))
     second = _scanned(image)
     with stage(0, 0.6):
         matrix, sharpness = align(t1, second, np.eye(4))
@@ -92,7 +92,7 @@ def _placement(subject: Anatomy, image: Anatomy | None, register: bool) -> _Plac
     shift = np.linalg.norm(moved(matrix, middle) - middle) * 1e3
     turn = np.degrees(scipy.spatial.transform.Rotation.from_matrix(matrix[:3, :3]).magnitude())
     note = f"The image was registered rigidly to the T1: moved {shift:.1f} mm, turned {turn:.1f}°."
-    return _Placement(to_mri @ matrix, (note,))
+    return _ScanPlacement(to_mri @ matrix, (note,))
 
 
 def _is_only_in_mni(image: Anatomy) -> bool:

@@ -39,7 +39,7 @@ def _key_of(projection: Projection, keyed: dict[str, Projection]) -> str | None:
     return next(same, None)
 
 
-class _Patterns:
+class _ProjectionMaps:
     """Maps projections as they are, so with none in force. Used on the page's worker alone."""
 
     def __init__(self, sensors: Sensors) -> None:
@@ -99,7 +99,7 @@ class ProjectionsPage(Page):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self._worker = Worker(self, "projections")
-        self._patterns: _Patterns | None = None
+        self._patterns: _ProjectionMaps | None = None
         self._item: Item | None = None
         self._target: Item | None = None
         self._shown: object = None
@@ -162,7 +162,7 @@ class ProjectionsPage(Page):
     def _load(self, target: Item, offered: Item | None) -> tuple[list[Card], str]:
         sensors = self.desk.result(target).sensors
         if not (self._patterns and self._patterns.suits(sensors)):
-            self._patterns = _Patterns(sensors)
+            self._patterns = _ProjectionMaps(sensors)
         patterns, keyed = self._patterns, _keyed(sensors)
         own = self.desk.result(offered).items if offered else ()
         listed = [(_key_of(each, keyed), each) for each in own]

@@ -15,7 +15,7 @@ from workbench.gui.panels.page import Page
 from workbench.gui.panels.spectral.time_frequency.baseline import BaselineControls
 from workbench.gui.panels.spectral.time_frequency.conditions import ConditionChoice
 from workbench.gui.panels.spectral.time_frequency.cortex import BoxCortex
-from workbench.gui.panels.spectral.time_frequency.planes import Planes, groups_of
+from workbench.gui.panels.spectral.time_frequency.planes import TilePlanes, groups_of
 from workbench.gui.toolkit.widgets import Choice, action, column, holder, label, splitter, toolbar
 from workbench.gui.views.maps.channel_map import ChannelMap
 from workbench.gui.views.time_frequency.image import Box
@@ -37,10 +37,10 @@ class TimeFrequencyPage(Page):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.item: Item
-        self.planes: Planes | None = None
+        self.planes: TilePlanes | None = None
         self.box: Box | None = None
         self._worker = Worker(self, "tiles")
-        self._in_image: tuple[Planes, int] | None = None
+        self._in_image: tuple[TilePlanes, int] | None = None
         self._in_map: object = None
         self._mapped: list[Tile] = []
         self._selection: tuple[str, ...] = ()
@@ -88,7 +88,7 @@ class TimeFrequencyPage(Page):
         self.groups.offer(groups_of(result), view.get("tfr sensors"))
         wanted, planes = (result, self.measures.value, self.groups.value), self.planes
         if planes is None or (planes.result, planes.measure, planes.group) != wanted:
-            self.planes = planes = Planes(*wanted)
+            self.planes = planes = TilePlanes(*wanted)
             self.tiles.lay_out(planes.tiles, planes.sensors)
         self.conditions.show_for(item)
         self.baseline.show_baseline(item, planes.measure)
@@ -117,7 +117,7 @@ class TimeFrequencyPage(Page):
             if name := next((each for each in names if each in result.names), None):
                 self.desk.remember("tfr channel", name)
 
-    def _tile_in_view(self, planes: Planes) -> int:
+    def _tile_in_view(self, planes: TilePlanes) -> int:
         """That of the remembered channel, or of its site; else the first."""
         result, name = planes.result, self.desk.view.get("tfr channel")
         if name not in result.names:
@@ -130,7 +130,7 @@ class TimeFrequencyPage(Page):
         others = centres[[planes.tiles[number].rows[0] for number in planes.good]]
         return planes.good[int(np.linalg.norm(others - centres[row], axis=1).argmin())]
 
-    def _show_box(self, planes: Planes) -> None:
+    def _show_box(self, planes: TilePlanes) -> None:
         result, kept = planes.result, self.desk.view.get("tfr box")
         self.box = None
         if kept:
@@ -181,7 +181,7 @@ class TimeFrequencyPage(Page):
             self._worker.forget()
 
     @staticmethod
-    def _is_ready(planes: Planes, number: int) -> bool:
+    def _is_ready(planes: TilePlanes, number: int) -> bool:
         return all(map(planes.result.is_ready, planes.tiles[number].rows))
 
     def _show_image(self, values: list[Array]) -> None:
@@ -218,7 +218,7 @@ class TimeFrequencyPage(Page):
         if self.isVisible():
             self._work()
 
-    def _map_box(self, planes: Planes, like: Tile, box: Box, state: object) -> None:
+    def _map_box(self, planes: TilePlanes, like: Tile, box: Box, state: object) -> None:
         if not planes.cells_in(box).any():
             self._worker.forget()
             self.map.say(_AT_EDGE)

@@ -57,7 +57,7 @@ def tiles_of(result: TimeFrequency, group: str) -> tuple[list[Tile], Sensors | N
 
 
 @dataclass(eq=False)
-class Planes:
+class TilePlanes:
     """One `measure` of a `group` of tiles. `small` gathers their thumbnails as they arrive."""
 
     result: TimeFrequency

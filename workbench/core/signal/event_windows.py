@@ -1,4 +1,4 @@
-"""The data around spikes, and the background that they stand out from."""
+"""The data around single events such as spikes, and the background that they stand out from."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,0 +1,56 @@
+"""Channels of an average that are broken, though nobody has marked them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.core.data import Evoked, Sensors
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import listing
+from workbench.core.feedback import warn
+
+NEIGHBOURS = 12
+BROKEN_RATIO = 4.0
+
+
+def broken_channels(evoked: Evoked) -> dict[int, str]:
+    """The rows of unmarked MEG channels that look broken, each with the reason.
+
+    A brain's field reaches several neighbouring sensors; a fault stays in one.
+    """
+    sensors, found = evoked.sensors, dict[int, str]()
+    for kind in MEG:
+        rows = sensors.of_kind(kind)
+        if len(rows) <= NEIGHBOURS or evoked.data.shape[1] < 10:
+            continue
+        sizes, centres = evoked.data[rows].std(axis=1), sensors.coils.centres[rows]
+        if 0 < 4 * (lost := ~np.isfinite(sizes)).sum() < len(rows):
+            found |= dict.fromkeys(rows[lost].tolist(), "not all numbers")
+            rows, sizes, centres = rows[~lost], sizes[~lost], centres[~lost]
+        median = np.median(sizes)
+        odd = np.flatnonzero((sizes > BROKEN_RATIO * median) | (sizes == 0))
+        distances = np.linalg.norm(centres[odd, None] - centres, axis=2)
+        distances[np.arange(len(odd)), odd] = np.inf
+        nearby = np.sort(sizes[np.argpartition(distances, NEIGHBOURS)[:, :NEIGHBOURS]], axis=1)
+        # The third largest, in case a whole triplet is broken.
+        for row, size, usual in zip(rows[odd], sizes[odd], nearby[:, -3], strict=True):
+            if size > BROKEN_RATIO * usual > 0:
+                found[int(row)] = f"{size / median:.0f} times the median amplitude"
+            elif size == 0 < usual:
+                found[int(row)] = "flat"
+    return found
+
+
+def say_left_out(sensors: Sensors, broken: dict[int, str]) -> None:
+    """Tell that the channels which `broken_channels` found were left out."""
+    if broken:
+        faults = listing(f"{sensors.names[row]} ({reason})" for row, reason in broken.items())
+        warn(f"Left out as broken, though not marked bad: {faults}.")
+
+
+def without_broken(evoked: Evoked) -> Evoked:
+    """Return the average with the channels that look broken marked bad, and say which."""
+    if not (broken := broken_channels(evoked)):
+        return evoked
+    say_left_out(evoked.sensors, broken)
+    return replace(evoked, sensors=evoked.sensors.with_bads(evoked.sensors.names_of(broken)))
