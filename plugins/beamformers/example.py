@@ -3,6 +3,7 @@
 import numpy as np
 
 from workbench import api
+from workbench.api import testing
 
 random = np.random.default_rng(0)
 
@@ -10,14 +11,14 @@ random = np.random.default_rng(0)
 def burst(times: api.Array) -> api.Array:
     """Its phase differs between trials, so the average does not show it."""
     phase = 2 * np.pi * (20 * times / 1e3 + random.uniform())
-    return api.testing.bump(300, 80, 60)(times) * np.sin(phase)
+    return testing.bump(300, 80, 60)(times) * np.sin(phase)
 
 
-response = api.testing.Source((-50, 10, 60), waveform=api.testing.bump(100, 15, 60))
-rhythm = api.testing.Source((45, 0, 80), waveform=burst)
-recording = api.testing.recording([response, rhythm], codes=[1] * 60, interval=1000)
+response = testing.Source((-50, 10, 60), waveform=testing.bump(100, 15, 60))
+rhythm = testing.Source((45, 0, 80), waveform=burst)
+recording = testing.recording([response, rhythm], codes=[1] * 60, interval=1000)
 averages = api.average(recording, window=(-400, 500), reject=False)
-forward = api.testing.forward()
+forward = testing.forward()
 beamformers = api.load_plugin("beamformers")
 
 image = beamformers.lcmv(averages, forward)

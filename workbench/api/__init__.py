@@ -297,9 +297,7 @@ def info(source: object) -> dict[str, Any]:
     return _facts(result) | {"warnings": warnings}
 
 
-if TYPE_CHECKING:
-    from workbench.api import testing as testing
-else:  # Hidden from type checkers, or every misspelt name would pass.
+if not TYPE_CHECKING:  # Hidden from type checkers, or every misspelt name would pass.
 
     def __getattr__(name: str) -> Any:
         """A plugin's step, by the name of its function; and the submodules, on first use."""

@@ -14,7 +14,7 @@ from pathlib import Path
 from workbench.core.errors import FileError, StudyError
 from workbench.io.files.access import writing
 from workbench.study.replay.case import Case
-from workbench.study.storage.store import is_study
+from workbench.study.storage.connection import is_study
 
 _LONGEST_NAME = 120  # In bytes.
 _PARENTS_IN_NAME = 4

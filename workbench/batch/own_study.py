@@ -18,8 +18,8 @@ from workbench.study.graph import Graph, Item
 from workbench.study.plugins.catalogue import revision
 from workbench.study.replay.case import Case
 from workbench.study.steps.step import known_step
+from workbench.study.storage.connection import is_study
 from workbench.study.storage.mixed_files import shared_key
-from workbench.study.storage.store import is_study
 from workbench.study.study import Study
 
 _SETTING = "batch"

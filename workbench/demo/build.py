@@ -12,7 +12,7 @@ from workbench.demo.basis import Basis
 from workbench.demo.cleaning import add_cleaning
 from workbench.demo.clinic import FILES, add_clinic
 from workbench.demo.rhythms import add_rhythms
-from workbench.study.storage.store import is_study
+from workbench.study.storage.connection import is_study
 
 _RECORDING = "simulated_patient_raw.fif"
 _TITLES = (

@@ -84,7 +84,7 @@ _FIF_READERS: dict[FifKind, Callable[[Path], Any]] = {
 }
 _INSTEAD = {
     FifKind.ICA: "Open its recording and run ica, or open the recording that mne cleaned.",
-    FifKind.INVERSE: "Open the forward model, the covariance and the averages that it was made from.",
+    FifKind.INVERSE: "Open the forward model, the covariance and the averages behind it.",
     FifKind.MORPH: "Open the two FreeSurfer subjects.",
     FifKind.MRI: "Open the MRI as DICOM, NIfTI or MGZ, and its coregistration as a -trans.fif.",
     FifKind.CROSS_TALK: "Give it to sss, as --cross-talk.",

@@ -17,6 +17,7 @@ from workbench.study.patient.register import Patient
 from workbench.study.patient.resolver import Context, Resolver
 from workbench.study.steps.step import Step, find_step
 from workbench.study.storage.copying import copy_study
+from workbench.study.storage.migration import open_store
 from workbench.study.storage.mixed_files import is_doubtful
 from workbench.study.storage.results import Results, why_outdated
 from workbench.study.storage.store import Change, EditState, Store
@@ -71,7 +72,7 @@ class Study:
         `wait_for_digests`, that reading is left to the next opening.
         """
         path = Path(folder).resolve()
-        return cls(Store(path, False, read_only, "whole" if wait_for_digests else "quick"))
+        return cls(open_store(path, read_only, wait_for_digests))
 
     def close(self) -> None:
         self._store.close()

@@ -13,7 +13,7 @@ from workbench.core.errors import FileError, InputError, StudyError, listing, un
 from workbench.core.feedback import tracked, warn
 from workbench.io.files.access import reading
 from workbench.io.tables.reading import read_table
-from workbench.study.storage.store import is_study
+from workbench.study.storage.connection import is_study
 from workbench.study.study import Study
 
 _SUBJECT = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")

@@ -1,7 +1,7 @@
 """Tasks on the workers of a Dask scheduler. Only text and paths travel; data stay on the storage.
 
-Each Dask task starts a `WorkerProcess` of its own, so a crash takes down neither the Dask worker nor the
-other tasks on it, and a task can be stopped, which a thread of Dask's cannot.
+Each Dask task starts a `WorkerProcess` of its own, so a crash takes down neither the Dask worker
+nor the other tasks on it, and a task can be stopped, which a thread of Dask's cannot.
 """
 
 import logging

@@ -14,7 +14,7 @@ from workbench.report.terminal.patient import patient_lines
 from workbench.report.terminal.summary import columns_of, summary
 from workbench.steps.clinical.surgery.navigator_export import OPTIONS
 from workbench.study.sharing import gate_of, refuse_inputs
-from workbench.study.storage.store import is_study
+from workbench.study.storage.connection import is_study
 
 _PRINTED = ("number", "name", "kind", "side", "run", "verdict", "stale")
 

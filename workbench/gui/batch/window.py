@@ -32,7 +32,7 @@ from workbench.gui.toolkit.widgets import (
 )
 from workbench.gui.views.table import Heading, Table
 from workbench.study.jobs import Job
-from workbench.study.storage.store import is_study
+from workbench.study.storage.connection import is_study
 
 _HEADINGS = Heading("Recording"), Heading("State"), Heading("Time (s)", ".1f"), Heading("Remarks")
 _COLOURS = {"waiting": "faint", "running": "accent", "done": "dipole", "failed": "error"}

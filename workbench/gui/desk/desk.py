@@ -33,7 +33,8 @@ from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
 from workbench.study.patient.findings import ListedFinding, dipoles_of, findings_of
 from workbench.study.patient.resolver import Context, Resolver
-from workbench.study.storage.store import Change, author, is_study, now, unchangeable
+from workbench.study.storage.connection import is_study, unchangeable
+from workbench.study.storage.store import Change, author, now
 
 T = TypeVar("T")
 

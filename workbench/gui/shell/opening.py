@@ -25,8 +25,8 @@ from workbench.io.vendors.bti import NEEDS_CONFIG
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.patient.register import OtherPatientError, header_of
+from workbench.study.storage.connection import is_study
 from workbench.study.storage.packing import unpacked_name
-from workbench.study.storage.store import is_study
 
 _NEW, _SAME, _GROUP = "Start a new study", "It is the same patient", "Add to a group"
 _PREVIEWED_BYTES = 1 << 27

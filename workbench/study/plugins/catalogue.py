@@ -16,6 +16,7 @@ OWN_COMMANDS = {
     "add-files",
     "batch",
     "findings",
+    "free-text",
     "navigator",
     "patient",
     "check-recipe",
@@ -50,7 +51,9 @@ def _present() -> list[Plugin]:
         found = finding.find_all()
         for gone in _known.keys() - set(found):
             _known.pop(gone)._unload()
-        present = [_known.get(each) or _known.setdefault(each, Plugin(each)) for each in found]
+        present = [
+            _known.get(each) or _known.setdefault(each, Plugin(each, plugins)) for each in found
+        ]
         for plugin in present:
             plugin._refresh()
         _find_clashes(present)

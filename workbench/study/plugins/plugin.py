@@ -35,8 +35,8 @@ class Plugin:
     withdrawals = 0
     """Counts the times that any plugin's types went out of use."""
 
-    def __init__(self, found: finding.Found) -> None:
-        self._found = found
+    def __init__(self, found: finding.Found, list_all: Callable[[], object]) -> None:
+        self._found, self._list_all = found, list_all
         self.name, self.origin, self.module_name, self.location = found
         self.outline = PluginOutline()
         self.clash: str | None = None
@@ -128,15 +128,13 @@ class Plugin:
 
     def reload(self) -> None:
         """Read its source anew, and load it if it is enabled. A failure is put in `error`."""
-        from workbench.study.plugins.catalogue import plugins
-
         with LOCK:
             self._unload()
             for path in self._files():
                 # Python takes a file for unchanged if it keeps its size within one second.
                 with suppress(OSError):
                     Path(cache_from_source(str(path))).unlink()
-            plugins()
+            self._list_all()  # Its names may clash with others now.
             with suppress(PluginError):
                 self.load()
 

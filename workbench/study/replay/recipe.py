@@ -51,7 +51,7 @@ class OwnChoices:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A checked recipe, from `read_recipe` or `parse_recipe`. It is pickled as its `text`.
+    """A checked recipe, from `read_recipe` or `parse_recipe`.
 
     `source` is its file, beside which relative paths start. `files` are by role, and serve every
     case that has none of its own. `cautions` name personal values that it sets for everyone.
@@ -64,8 +64,3 @@ class Recipe:
     files: Mapping[str, Path]
     patient: OwnChoices
     cautions: tuple[str, ...] = ()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from workbench.study.replay.reading import parse_recipe
-
-        return parse_recipe, (self.text, self.source)

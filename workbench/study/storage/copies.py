@@ -6,7 +6,6 @@ import threading
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
@@ -17,17 +16,16 @@ from workbench.io.files.digests import Stamp, stamp_of
 from workbench.io.files.sets import files_read
 from workbench.io.recordings import FileSource
 from workbench.study.storage.codec import Codec, DamagedError
+from workbench.study.storage.connection import Connection
 from workbench.study.storage.database import sealed, unsealed
-
-if TYPE_CHECKING:
-    from workbench.study.storage.store import Store
+from workbench.study.storage.kept_digests import KeptDigests
 
 
 class Copies:
     """Each recording's known copies. The newest one that can be read serves all its results."""
 
-    def __init__(self, store: "Store") -> None:
-        self._store, self._codec = store, Codec(store.folder)
+    def __init__(self, store: Connection, digests: KeptDigests) -> None:
+        self._store, self._digests, self._codec = store, digests, Codec(store.folder)
         self._mutex = threading.RLock()
         self._identities: WeakKeyDictionary[FileSource, str] = WeakKeyDictionary()
         self._in_use: WeakValueDictionary[str, FileSource] = WeakValueDictionary()
@@ -37,9 +35,9 @@ class Copies:
     def identify(self, source: FileSource) -> str:
         """The name under which `find` gives this source, or a copy of it."""
         if source not in self._identities:
-            source.note_digests_in(self._store.digests.places)
+            source.note_digests_in(self._digests.places)
             try:
-                with self._store.digests.keeping():
+                with self._digests.keeping():
                     source.take_fingerprints()
             except FileError:
                 # One from another study has its fingerprints, and is taken without its files.
@@ -120,7 +118,7 @@ class Copies:
         for row, text in rows:
             with suppress(DamagedError):  # Opening the recording again mends it.
                 copies[row] = self._codec.loads(unsealed(text, identity) or "")
-                copies[row].note_digests_in(self._store.digests.places)
+                copies[row].note_digests_in(self._digests.places)
         return copies
 
 

@@ -14,11 +14,12 @@ from workbench.io.files.study_folders import DATABASE
 from workbench.study.graph import RELEASE, Graph, Item
 from workbench.study.steps.step import known_step
 from workbench.study.storage.codec import arrays_named
+from workbench.study.storage.connection import parsed
 from workbench.study.storage.database import lacks_room
 from workbench.study.storage.links import Link, links_of
 from workbench.study.storage.relinking import reached_items, study_files
 from workbench.study.storage.results import would_repeat
-from workbench.study.storage.store import Store, parsed
+from workbench.study.storage.store import Store
 from workbench.study.study import Study, maintaining, store_of
 
 Clearing = Literal["unused", "earlier", "all"]

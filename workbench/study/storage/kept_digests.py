@@ -5,15 +5,13 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from workbench.core.errors import StudyError
 from workbench.io.files.digests import Memo, noting, recall, remembered
 from workbench.io.files.study_folders import connect
+from workbench.study.storage.connection import Connection
 from workbench.study.storage.database import sealed, unsealed
-
-if TYPE_CHECKING:
-    from workbench.study.storage.store import Store
 
 _ROWS = "SELECT place, memo FROM digests"
 
@@ -21,7 +19,7 @@ _ROWS = "SELECT place, memo FROM digests"
 class KeptDigests:
     """They are only a saving of time, so a failure to read or to write them is no error."""
 
-    def __init__(self, store: "Store") -> None:
+    def __init__(self, store: Connection) -> None:
         self._store = store
         self._saved: dict[str, Memo] = {}
         self.places: set[str] = set()

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -31,20 +30,32 @@ from workbench.study.storage.copies import identity_of
 from workbench.study.storage.database import NEW_IN_FORMAT_2, sealed, unsealed
 from workbench.study.storage.links import Link, links_of
 from workbench.study.storage.mixed_files import FileSeparation, Origin, repinned, shared_key
+from workbench.study.storage.store import Store
 from workbench.study.versions import plugin_revision
-
-if TYPE_CHECKING:
-    from workbench.study.storage.store import Store
 
 _PENDING = "sampled fingerprints"
 """The setting that lists the fingerprints and identities of format 1 that may still be sampled."""
 
 
-def is_pending(store: "Store") -> bool:
+def open_store(folder: Path, read_only: bool, waiting: bool) -> Store:
+    """Open a study and migrate it. Unless `waiting`, most large files are digested later."""
+    store = Store(folder, False, read_only)
+    try:
+        with store.explained():
+            store.digests.load()
+            migrate(store, waiting)
+    except BaseException:
+        store.digests.places.clear()
+        store.close()
+        raise
+    return store
+
+
+def is_pending(store: Store) -> bool:
     return store.format < FORMAT_VERSION or bool(store.setting(_PENDING, []))
 
 
-def migrate(store: "Store", waiting: bool = True) -> None:
+def migrate(store: Store, waiting: bool = True) -> None:
     """Do what is left of the migration. Unless `waiting`, only files that may have been mixed up
     are digested. A study that cannot be written is migrated in memory, and only for their sake.
     """
@@ -59,7 +70,7 @@ def migrate(store: "Store", waiting: bool = True) -> None:
             store.rewrite(plan.writer(), is_needed=plan.has_mixed)
 
 
-def digest_ahead(store: "Store") -> bool:
+def digest_ahead(store: Store) -> bool:
     """Take the digests that `migrate` would wait for, and tell whether it then has work to do.
 
     The study can be used and changed meanwhile.
@@ -83,7 +94,7 @@ def _stand_in(name: str, path: Path) -> str:
 
 
 class _Upgrade:
-    def __init__(self, store: "Store") -> None:
+    def __init__(self, store: Store) -> None:
         self._store, self._history = store, store.history()
         self._is_first = store.format < FORMAT_VERSION
         items = [item for change in self._history for item in change.items.values() if item]

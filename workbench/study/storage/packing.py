@@ -142,7 +142,7 @@ def unpack_study(
 
 def _check_contained(archive: Path, folder: Path) -> None:
     try:
-        with closing(Store(folder, create=False, read_only=True, migration="none")) as store:
+        with closing(Store(folder, create=False, read_only=True)) as store:
             paths = [
                 path
                 for table, column in DOCUMENTS.items()

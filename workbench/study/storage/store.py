@@ -3,9 +3,8 @@
 import getpass
 import json
 import sqlite3
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from itertools import count
@@ -13,27 +12,16 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from workbench.core.errors import FileError, StudyError
-from workbench.io.files.study_folders import DATABASE, FORMAT_VERSION
+from workbench.io.files.study_folders import FORMAT_VERSION
 from workbench.study.graph import Item
 from workbench.study.storage import database as sql
 from workbench.study.storage.codec import PATH_MARK, ClearedError, Codec, DamagedError
+from workbench.study.storage.connection import Connection, parsed
 from workbench.study.storage.copies import Copies
 from workbench.study.storage.database import sealed, unsealed
-from workbench.study.storage.folders import IN_USE, WriterLock, create_study
 from workbench.study.storage.kept_digests import KeptDigests
-from workbench.study.storage.migration import migrate
 
 EditState = Literal["done", "undone", "dropped"]
-_EXTENT = "SELECT count(*), total(state = 'done') FROM edits"
-_OVERTAKEN = "another program has changed it meanwhile"
-_NO_ROOM = "its disk has no room to bring it to the present format"
-_NOT_MIGRATED = "it could not be brought to the present format"
-PASSING = {
-    _NO_ROOM: "Free some space and open it again, or save a copy on another disk",
-    IN_USE: "Close it there and open it here again, or save a copy to go on",
-    _OVERTAKEN: "Open it again",
-}
-"""The reasons for being read-only that opening the study again can end, with the way out."""
 
 
 @dataclass(frozen=True)
@@ -62,152 +50,18 @@ def now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
-def is_study(path: Path) -> bool:
-    return (path / DATABASE).is_file()
+class Store(Connection):
+    """The history and the results of a study, in whichever format it has."""
 
-
-def unchangeable(reason: str) -> str:
-    """What to tell the user of a study that is read-only for this reason."""
-    return f"The study cannot be changed: {reason}. {PASSING.get(reason, 'Save a copy to go on')}."
-
-
-class Store:
-    """`read_only` gives the reason why nothing can be saved, or None.
-
-    A database with `damage` is never written. One of format 1 is migrated, which with "quick"
-    leaves the digests of most large files for later.
-    """
-
-    def __init__(
-        self,
-        folder: Path,
-        create: bool,
-        read_only: bool = False,
-        migration: Literal["whole", "quick", "none"] = "whole",
-    ) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, create: bool, read_only: bool = False) -> None:
+        super().__init__(folder, create, read_only)
         self.digests = KeptDigests(self)
-        self.copies = Copies(self)
+        self.copies = Copies(self, self.digests)
         self.codec = Codec(folder, self.copies)
-        self.read_only = "it was opened only for reading" if read_only else None
-        self.damage: str | None = None
-        self._mutex, self._lock = threading.Lock(), WriterLock(folder)
-        with self.explained():
-            if create:
-                create_study(folder)
-            elif folder.suffix.lower() == ".zip" and folder.is_file():
-                raise StudyError(f"{folder} is an archive. Unpack it, and give the study's folder.")
-            elif not is_study(folder):
-                raise StudyError(f"{folder} is not a study: it has no {DATABASE}.")
-            self._database = sql.open_database(folder)
-            try:
-                self._become_writer()
-                self.format = sql.format_of(self._database)
-                self.digests.load()
-                if migration != "none":
-                    migrate(self, waiting=migration == "whole")
-            except BaseException:
-                self.digests.places.clear()
-                self.close()
-                raise
-
-    def _become_writer(self) -> None:
-        if not sql.is_sound(self._database):
-            self._found_damage("its database is damaged")
-        self.read_only = self.read_only or self._lock.take()
-        if not self.read_only and sql.is_held_in_memory(self._database):
-            self.read_only = "a save that was cut short cannot be taken back on its disk"
-        if not self.read_only:
-            self._extent = self._database.execute(_EXTENT).fetchall()
-
-    def _found_damage(self, damage: str) -> None:
-        self.read_only = self.damage = damage
 
     def close(self) -> None:
         self.digests.save()
-        with self._mutex:
-            self._database.close()
-            self._lock.release()
-
-    @contextmanager
-    def explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
-            raise sql.explanation(self.folder, error) from error
-
-    def query(self, statement: str, *values: Any) -> list[Any]:
-        with self._mutex, self.explained():
-            return self._database.execute(statement, values).fetchall()
-
-    def readable(self, statement: str, *values: Any) -> list[Any]:
-        """As `query`, but rows on damaged pages are as good as absent."""
-        try:
-            return self.query(statement, *values)
-        except StudyError as error:
-            if not sql.is_corruption(error.__cause__):
-                raise
-            self._found_damage(self.damage or "its database is damaged")
-            return []
-
-    @contextmanager
-    def snapshot(self) -> Iterator[sqlite3.Connection]:
-        """The database, which no program changes meanwhile."""
-        with self._mutex:
-            with self.explained():
-                self._database.execute("BEGIN")
-            try:
-                yield self._database
-            finally:
-                self._database.rollback()
-
-    def check_present(self) -> None:
-        with self.explained():
-            if not is_study(self.folder):
-                raise StudyError(
-                    f"The study {self.folder} was moved or deleted, or its disk is gone. Put it "
-                    "back, or open it where it is now."
-                )
-
-    def check_writable(self) -> None:
-        if self.read_only:
-            raise StudyError(unchangeable(self.read_only))
-        self.check_present()
-
-    @contextmanager
-    def saving(self) -> Iterator[sqlite3.Connection]:
-        self.check_writable()
-        with self._mutex, self.explained():
-            with self._database as database:
-                database.execute("BEGIN IMMEDIATE")
-                # The lock fails if its file is deleted, and on shares whose locks are local.
-                if database.execute(_EXTENT).fetchall() != self._extent:
-                    self.read_only = _OVERTAKEN
-                    raise StudyError(unchangeable(_OVERTAKEN))
-                yield database
-                extent = database.execute(_EXTENT).fetchall()
-            self._extent = extent
-
-    def rewrite(self, write: Callable[[sqlite3.Connection], None], is_needed: bool) -> None:
-        """Migrate in one transaction; failing that, in a copy in memory if it `is_needed`."""
-        if not self.read_only:
-            try:
-                with self.saving() as database:
-                    write(database)
-            except StudyError as error:
-                if self.format == FORMAT_VERSION:
-                    return  # The rest can be done another time.
-                is_full = sql.lacks_room(error.__cause__)
-                self.read_only = self.read_only or (_NO_ROOM if is_full else _NOT_MIGRATED)
-            else:
-                self.format = FORMAT_VERSION
-                return
-        if is_needed:
-            with self._mutex, suppress(sqlite3.DatabaseError):  # A damaged one stays as it is.
-                with (held := sql.copy_in_memory(self._database)):
-                    write(held)
-                self._database.close()
-                self._database, self.format = held, FORMAT_VERSION
+        super().close()
 
     def history(self) -> list[Change]:
         """All changes, or those before the first damaged one: the study was once just so."""
@@ -314,16 +168,6 @@ class Store:
     def result_keys(self) -> set[str]:
         return {key for (key,) in self.readable("SELECT key FROM results")}
 
-    def setting(self, name: str, default: Any) -> Any:
-        rows = self.readable("SELECT value FROM settings WHERE name = ?", name)
-        return parsed(rows[0][0], default) if rows else default
-
-    def set_setting(self, name: str, value: Any) -> None:
-        with self.saving() as database:
-            database.execute(
-                "INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value))
-            )
-
     def change_result_paths(
         self, database: sqlite3.Connection, change: Callable[[Path], dict[str, str]]
     ) -> None:
@@ -332,11 +176,3 @@ class Store:
             if document := unsealed(text, key):
                 text = sealed(self.codec.with_paths(document, change), key)
                 database.execute("UPDATE results SET value = ? WHERE key = ?", (text, key))
-
-
-def parsed(text: Any, default: Any = None) -> Any:
-    """The value of a JSON text, or `default` if that is damaged."""
-    try:
-        return json.loads(text)
-    except (ValueError, TypeError, RecursionError):
-        return default

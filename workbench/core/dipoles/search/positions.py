@@ -88,7 +88,7 @@ class _Trial:
 
 @dataclass(frozen=True)
 class _ThreeDirections:
-    """The part of `outer` in which no direction of the moment counts as silent: a `SearchRegion`."""
+    """The part of `outer` in which no direction of the moment is silent: a `SearchRegion`."""
 
     outer: SearchRegion
     field: CoilField

@@ -18,10 +18,10 @@ from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import Notice, action
 from workbench.io.files.access import stamp
 from workbench.io.files.archives import ENDING
+from workbench.study.storage.connection import PASSING, unchangeable
 from workbench.study.storage.disk_use import size_text
 from workbench.study.storage.links import links_of
 from workbench.study.storage.migration import digest_ahead, migrate
-from workbench.study.storage.store import PASSING, unchangeable
 from workbench.study.study import maintaining, store_of
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from PySide6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, Signal
-from PySide6.QtGui import QImage, QResizeEvent
+from PySide6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, Qt, Signal
+from PySide6.QtGui import QImage, QMouseEvent, QResizeEvent, QWheelEvent
 
 from workbench.core.data import Array, SourceSpace
 from workbench.gui.toolkit.theme import theme
@@ -12,7 +12,6 @@ from workbench.gui.views.cortex.camera import CortexCamera, Silhouette
 from workbench.gui.views.cortex.captions import FOOTER, HEADER, MARGIN, show_captions
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.geometry import Sheet
-from workbench.gui.views.cortex.mouse import CortexMouse
 from workbench.gui.views.cortex.pane import CortexPane
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.scene import Scene
@@ -31,6 +30,10 @@ SMOOTHING = 5
 _SIDES = {"both": [0, 1], "left": [0], "right": [1]}
 _UNCOVERED = {"Left medial": "left", "Right medial": "right"}
 _DISTANCE = 1000
+_CLICK_REACH = 4
+_STROKE_STEP = 4
+_BRUSH = 0.004
+_LEFT, _MIDDLE = Qt.MouseButton.LeftButton, Qt.MouseButton.MiddleButton
 
 
 class CortexScene(Scene):
@@ -49,7 +52,9 @@ class CortexScene(Scene):
         self._dipoles = np.zeros((0, 2, 3))
         self._drawn: list[CortexPane] = []
         self._silhouettes: dict[Sheet, Silhouette] = {}
-        self._mouse = CortexMouse(self)
+        self._pressed: int | None = None
+        self._pointer, self._gesture = QPointF(), ""
+        self._stroke = self._outline_before = np.zeros(0, int)
         self._timer.setInterval(10)
         self.setToolTip("Click for a source. Drag to turn, with Shift to move; scroll to zoom.")
         theme.changed.connect(self.redraw)
@@ -63,7 +68,7 @@ class CortexScene(Scene):
             self.panes.append(before[place] if kept else CortexPane(sources, title))
             self.panes[-1].title = title
         if self.panes != before:
-            self._mouse.forget()
+            self._pressed = None
         if self._sheets() != sheets:
             self._frame_brain()
         self._arrange()
@@ -209,7 +214,73 @@ class CortexScene(Scene):
         self._arrange()
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
-        return self._mouse.handle(event)
+        """A click picks, and a drag turns, shifts or paints."""
+        if isinstance(event, QWheelEvent):
+            self.set_camera(self.camera.zoomed(1.15 ** (event.angleDelta().y() / 120)))
+        elif not isinstance(event, QMouseEvent):
+            return False
+        elif event.type() == QEvent.Type.MouseMove:
+            if self._pressed is not None and event.buttons() & (_LEFT | _MIDDLE):
+                self._drag(self._pressed, event.position())
+        elif event.button() in (_LEFT, _MIDDLE):
+            if event.type() != QEvent.Type.MouseButtonRelease:
+                self._begin_gesture(event)
+            elif self._pressed is not None:
+                self._end_gesture(self._pressed)
+        return True
+
+    def _begin_gesture(self, event: QMouseEvent) -> None:
+        self._pointer = event.position()
+        self._pressed = self.pane_at(self._pointer)
+        if event.button() == _MIDDLE or event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            self._gesture = "shift"
+        elif (
+            self.painting
+            and self._pressed is not None
+            and self.vertex_at(self._pressed, self._pointer)
+        ):
+            self._gesture, self._stroke = "paint", np.zeros(0, int)
+            self._outline_before = self.panes[self._pressed].outline
+            self._brush(self._pressed, self._pointer)
+        else:
+            self._gesture = "click"
+
+    def _drag(self, pane: int, here: QPointF) -> None:
+        moved = here - self._pointer
+        if self._gesture == "click":
+            if moved.manhattanLength() < _CLICK_REACH:
+                return
+            self._gesture = "turn"
+        if self._gesture == "turn":
+            self.set_camera(self.camera.turned(moved.x(), moved.y()))
+        elif self._gesture == "shift":
+            moved /= self.pixels_per_mm
+            self.set_camera(self.camera.shifted(moved.x(), moved.y()))
+        else:
+            self._brush(pane, here)
+        self._pointer = here
+
+    def _brush(self, pane: int, here: QPointF) -> None:
+        """The brush spreads along the surface, so it stays on its own bank of a sulcus."""
+        moved = here - self._pointer
+        shares = np.linspace(1, 0, int(moved.manhattanLength() / _STROKE_STEP) + 1).tolist()
+        hits = [
+            hit for share in shares if (hit := self.vertex_at(pane, self._pointer + moved * share))
+        ]
+        for side, spread in enumerate(self.panes[pane].spreads):
+            if vertices := [vertex for each, vertex in hits if each == side]:
+                rows = spread.owners[spread.sheet.around(np.unique(vertices), _BRUSH)]
+                self._stroke = np.union1d(self._stroke, rows[rows >= 0])
+        self.set_outline(pane, np.union1d(self._outline_before, self._stroke))
+
+    def _end_gesture(self, pane: int) -> None:
+        self._pressed = None
+        if self._gesture == "paint":
+            self.set_outline(pane, self._outline_before)
+            if len(self._stroke):
+                self.painted.emit(pane, self._stroke)
+        elif self._gesture == "click" and (row := self.source_at(pane, self._pointer)) is not None:
+            self.picked.emit(pane, row)
 
     def _add_compass(self) -> None:
         """Each pane names its own sides."""
