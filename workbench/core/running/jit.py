@@ -1,6 +1,6 @@
 """The decorator for numba kernels.
 
-Importing numba is slow, so kernels live in `*_kernels` modules that are imported on first use.
+Importing numba is slow, so kernels live in modules of their own, imported on first use.
 numba's cache misses changes in other files: a kernel calls only kernels of its own module.
 """
 

@@ -1,6 +1,6 @@
 """A marked MRI as a series of MR images (PS3.3, A.4), one file to a slice.
 
-Each is built anew from the attributes of `dicom_header`; nothing else of the source is passed on.
+Each is built anew from the attributes of `header`; nothing else of the source is passed on.
 """
 
 import warnings

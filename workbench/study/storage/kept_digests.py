@@ -23,7 +23,7 @@ class KeptDigests:
         self._store = store
         self._saved: dict[str, Memo] = {}
         self.places: set[str] = set()
-        """Those of `file_digests` that belong to the study's files."""
+        """Those of `io.files.digests` that belong to the study's files."""
 
     def load(self) -> None:
         with suppress(StudyError):

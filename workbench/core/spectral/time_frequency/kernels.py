@@ -1,4 +1,4 @@
-"""The inner loops of `time_frequency_sums`. Trials are the last axis, so that they vectorise."""
+"""The inner loops of `sums`. Trials are the last axis, so that they vectorise."""
 
 import numpy as np
 
