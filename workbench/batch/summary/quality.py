@@ -16,7 +16,7 @@ from workbench.core.data import (
     HeadPositions,
     Recording,
 )
-from workbench.report.facts.head_movement import movement_facts
+from workbench.report.facts.cleaning import movement_facts
 from workbench.study.graph import Item
 from workbench.study.study import Study
 

@@ -39,6 +39,17 @@ class RemovedComponent(Projection):
     unmixing: Array = field(kw_only=True)
 
 
+@record("principal-projection")
+class PrincipalProjection(Projection):
+    """One principal component. `variance` is its share, from 0 to 1, of what was decomposed."""
+
+    variance: float = 0.0
+
+
+def variance_of(projection: Projection) -> float | None:
+    return projection.variance if isinstance(projection, PrincipalProjection) else None
+
+
 @record("projections")
 class Projections:
     """A set of projections, as in a `-proj.fif` file."""

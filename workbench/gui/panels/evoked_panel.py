@@ -14,7 +14,6 @@ from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
 from workbench.core.running.memory import record_cache
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.fits import ListedFit, arrows_at, fits_to, live_action
-from workbench.gui.panels import stored_averages
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.toolkit.theme import theme
@@ -79,8 +78,8 @@ class EvokedPanel(Panel):
 
     @classmethod
     def make(cls, desk: Desk) -> None:
-        if (item := desk.item(Recording)) and stored_averages.onsets_of(desk.result(item)):
-            desk.edit(api.average.title, partial(stored_averages.cut_out, item), desk.select)
+        if (item := desk.item(Recording)) and desk.result(item).averaged > 1:
+            desk.edit(api.average.title, lambda edit: edit.run(api.average, item), desk.select)
         else:
             super().make(desk)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.core.data import Array, Averages, Covariance, Evoked, Frame, Projections, Transform
-from workbench.core.data.principal import PrincipalProjection, variance_of
+from workbench.core.data.operators import PrincipalProjection, variance_of
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.core.signal.averaging.scatter import noise_of_trials

@@ -18,8 +18,7 @@ from workbench.core.data import (
     Table,
     Transform,
 )
-from workbench.core.data.operators import SssRecord
-from workbench.core.data.principal import variance_of
+from workbench.core.data.operators import SssRecord, variance_of
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.noise.subspaces import meg_rank
 from workbench.report.facts.registry import Facts, facts

@@ -21,7 +21,7 @@ from workbench.report import figures
 from workbench.report.contents import Contents
 from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
 from workbench.report.drawing import Artist
-from workbench.report.facts.head_movement import movement_facts
+from workbench.report.facts.cleaning import movement_facts
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 

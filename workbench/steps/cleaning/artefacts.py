@@ -12,8 +12,7 @@ from workbench.core.cleaning.ssp import projections
 from workbench.core.cleaning.ssp.cost import BrainLoss, rows_of
 from workbench.core.data import Array, Averages, Events, Projections, Recording, Sensors, Table
 from workbench.core.data.events import BLINK, HEARTBEAT
-from workbench.core.data.operators import projection_keys
-from workbench.core.data.principal import variance_of
+from workbench.core.data.operators import projection_keys, variance_of
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import stage, warn
 from workbench.core.filters.fir import Filter

@@ -10,7 +10,7 @@ import numpy as np
 
 from workbench.core.cleaning.artefacts.traces import outside_bad_spans
 from workbench.core.data import Array, Epochs, Recording, Sensors
-from workbench.core.data.principal import PrincipalProjection
+from workbench.core.data.operators import PrincipalProjection
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, tracked, warn
 

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox
 
 from workbench.core.cleaning.ssp.cost import Loss
 from workbench.core.data import Array, Projection
-from workbench.core.data.principal import variance_of
+from workbench.core.data.operators import variance_of
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import menu_text, tooltip
