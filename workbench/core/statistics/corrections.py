@@ -1,6 +1,7 @@
 """Corrections for multiple comparisons."""
 
 import numpy as np
+import scipy
 
 from workbench.core.record import Array
 
@@ -10,13 +11,9 @@ def false_discovery(p: Array) -> Array:
 
     NaN marks what was not tested: it does not count, and stays NaN.
     """
-    tested = ~np.isnan(p)
-    order = np.argsort(p[tested])
-    raised = p[tested][order] * len(order) / np.arange(1, len(order) + 1)
-    adjusted, result = np.empty(len(order)), np.full(p.shape, np.nan)
-    adjusted[order] = np.minimum.accumulate(raised[::-1])[::-1]
-    result[tested] = adjusted
-    return result
+    tested, adjusted = ~np.isnan(p), np.full(p.shape, np.nan)
+    adjusted[tested] = scipy.stats.false_discovery_control(p[tested])
+    return adjusted
 
 
 def by_maximum(statistics: Array, maxima: Array) -> Array:

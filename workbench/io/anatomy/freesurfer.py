@@ -18,7 +18,7 @@ from workbench.io.anatomy.volumes import in_mri_frame, read_volume, surface_fram
 from workbench.io.fif.kinds import FifKind
 from workbench.io.fif.outline import outline
 from workbench.io.files.access import reading
-from workbench.io.tables.text import read_text
+from workbench.io.tables.text import decoded, read_text
 
 SURFACE_FILES = {
     "scalp": "outer_skin",
@@ -235,7 +235,7 @@ def _hemisphere(folder: Path, side: str) -> Hemisphere:
     if path := _first(folder, f"label/{side}.aparc.annot"):
         with reading(path, "a parcellation"):
             labels, _, names = freesurfer.read_annot(path)
-        names = tuple(name.decode() for name in names)
+        names = tuple(decoded(name, path.name) for name in names)
         cortex = replace(cortex, labels=matching(path, labels.astype(np.int32)), label_names=names)
     return cortex
 

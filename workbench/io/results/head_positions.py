@@ -8,10 +8,10 @@ import numpy as np
 
 from workbench.core.data import Array, HeadPositions
 from workbench.core.errors import FileError
-from workbench.core.feedback import warn
+from workbench.core.feedback import collecting_warnings, warn
 from workbench.io.tables.numbers import number, tidied
 from workbench.io.tables.reading import column_key, write_table
-from workbench.io.tables.text import read_text
+from workbench.io.tables.text import decoded, read_text
 
 _TITLES = ("Time", "q1", "q2", "q3", "q4", "q5", "q6", "g-value", "error", "velocity")
 _FARTHEST = 0.5  # Metres. A larger translation is in another unit.
@@ -62,8 +62,11 @@ def is_log(path: Path) -> bool:
     """Whether the file begins as MaxFilter's head positions do, which it saves under any name."""
     with path.open("rb") as file:
         start = file.read(_PROBED_BYTES)
-    # Whatever the encoding, the titles and the numbers are in ASCII.
-    text = start.replace(b"\0", b"").decode("ascii", "ignore")
+    try:
+        with collecting_warnings():  # Reading it will warn.
+            text = decoded(start, path.name)
+    except FileError:
+        return False
     lines = [line for line in text.splitlines() if line.strip()]
     if any(
         re.search(r"\W+".join(_TITLES[1:7]), line, re.IGNORECASE) for line in lines[:_PROBED_LINES]

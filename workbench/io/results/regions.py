@@ -16,7 +16,7 @@ from workbench.core.imaging.estimates import geometry as space
 from workbench.io.results import source_maps
 from workbench.io.tables import reading
 from workbench.io.tables.numbers import number, tidied
-from workbench.io.tables.text import read_text
+from workbench.io.tables.text import decoded, read_text
 
 _LABEL_ENDING = re.compile(r"(-[lr]h)?\.label$", re.IGNORECASE)
 _SIDE_IN_NAME = re.compile(r"(?:^|[-_.])([lr]h)(?=[-_.])", re.IGNORECASE)
@@ -215,7 +215,7 @@ def read_annot(path: Path) -> Regions:
             raise ValueError(f"{file.name} is too short for its vertices")
         labels, _, stored = freesurfer.read_annot(file)
         counts[side] = len(labels)
-        known = [name.decode(errors="replace") for name in stored]
+        known = [decoded(name, file.name) for name in stored]
         named = [k for k, name in enumerate(known) if name.lower() not in _UNNAMED]
         vertices = np.flatnonzero(np.isin(labels, named))
         vertices = vertices[np.argsort(labels[vertices], kind="stable")]
