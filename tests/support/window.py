@@ -9,7 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QToolButton
 from shiboken6 import isValid
 
-from workbench.gui.application import threads_at_work
+from workbench.core.running.at_work import threads_at_work
 from workbench.gui.desk.workers import Worker
 from workbench.gui.shell.opening import open_path
 from workbench.gui.shell.window import MainWindow

@@ -18,6 +18,7 @@ from PySide6.QtGui import QSurfaceFormat
 from PySide6.QtWidgets import QApplication
 from shiboken6 import isValid
 
+from workbench.core.running.at_work import enlist, threads_at_work
 from workbench.core.running.importing import import_in_turn
 from workbench.gui.toolkit.preferences import preferences
 from workbench.io.files.scratch import clear_leftovers, remove_own
@@ -83,12 +84,6 @@ def guarding(window: "MainWindow") -> Iterator[None]:
         gc.enable()
 
 
-def threads_at_work() -> list[threading.Thread]:
-    """Ours, but for the pool, which works only for them."""
-    ours = (each for each in threading.enumerate() if each.name.startswith("workbench-"))
-    return [each for each in ours if "numerics" not in each.name]
-
-
 def _leave_if_held_up(status: int) -> None:
     """The study is closed and whole. Python would now wait for a job that cannot be interrupted,
     or take the libraries away from under the warm-up."""
@@ -116,8 +111,10 @@ def run_window(
         if on_shown:
             window.repaint()
             on_shown(window)
-        warming = Job("Warm up", warm_up)
-        threading.Thread(target=warming.run, name="workbench-warm-up", daemon=True).start()
+        job = Job("Warm up", warm_up)
+        warming = threading.Thread(target=job.run, name="workbench-warm-up", daemon=True)
+        enlist(warming)
+        warming.start()
         open_paths(window.desk, paths)
 
     for request in (signal.SIGINT, signal.SIGTERM):

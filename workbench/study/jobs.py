@@ -11,6 +11,7 @@ from typing import Any
 
 from workbench.core.errors import CancelledError, WorkbenchError
 from workbench.core.feedback import collecting_warnings, reporting_to
+from workbench.core.running.at_work import enlist
 
 logger = logging.getLogger(__name__)
 
@@ -71,7 +72,7 @@ class JobQueue:
     """Runs jobs one after another, in the order given, and calls `on_finished` on its thread."""
 
     def __init__(self, name: str, on_finished: Callable[[Job], None]) -> None:
-        self._name, self._executor = name, ThreadPoolExecutor(1, name)
+        self._name, self._executor = name, ThreadPoolExecutor(1, name, enlist)
         self._on_finished = on_finished
         self._jobs: list[Job] = []
 
@@ -106,7 +107,7 @@ class JobQueue:
             for job in stuck:
                 job.cancelled = True
             self._executor.shutdown(wait=False)
-            self._executor, self._jobs = ThreadPoolExecutor(1, self._name), []
+            self._executor, self._jobs = ThreadPoolExecutor(1, self._name, enlist), []
 
     def close(self) -> None:
         self.cancel_all()

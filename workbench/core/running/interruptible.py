@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import checkpoint, is_watched, progress, reporting_to
+from workbench.core.running.at_work import enlist
 
 R = TypeVar("R")
 
@@ -41,6 +42,7 @@ def interruptible(work: Callable[[], R]) -> R:
 
     # Not a daemon: a process that ends under a running BLAS or LLVM can crash.
     thread = threading.Thread(target=copy_context().run, args=(run,), name=THREAD_NAME)
+    enlist(thread)
     thread.start()
     try:
         while not wait([outcome], _POLL).done:

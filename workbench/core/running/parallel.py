@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -16,8 +16,8 @@ from workbench.core.feedback import checkpoint, reporting_to
 T = TypeVar("T")
 R = TypeVar("R")
 
-_THREAD_NAME = "workbench-numerics"
 _POLL = 0.1
+_this_thread = threading.local()
 
 
 def thread_count() -> int:
@@ -30,12 +30,15 @@ def thread_count() -> int:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count(), _THREAD_NAME)
+    def join_pool() -> None:
+        _this_thread.is_in_pool = True
+
+    return ThreadPoolExecutor(thread_count(), "workbench-numerics", join_pool)
 
 
 def _must_run_serially() -> bool:
     # A pool thread that waited for the pool would deadlock it.
-    return thread_count() == 1 or threading.current_thread().name.startswith(_THREAD_NAME)
+    return thread_count() == 1 or hasattr(_this_thread, "is_in_pool")
 
 
 def spread(work: Callable[[slice], R], count: int, least: int = 1) -> list[R]:
@@ -95,6 +98,24 @@ def _libraries() -> Any:
     return ThreadpoolController()
 
 
-def serial_blas() -> AbstractContextManager[object]:
-    """While the pool's threads multiply matrices, BLAS's own threads only get in their way."""
-    return _libraries().limit(limits=1, user_api="blas")
+_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, since its own only get in the way of the pool's.
+
+    The limit is the whole process's: the first caller sets it, and the last to leave lifts it.
+    """
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
