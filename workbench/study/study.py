@@ -256,6 +256,10 @@ class Study:
         copy_study(self._store, Path(folder).resolve())
 
 
+def results_of(study: Study) -> Results:
+    return study._results
+
+
 def store_of(study: Study) -> Store:
     return study._store
 

@@ -5,8 +5,6 @@ to rounding. Its output is then a sum of as many sliding Fourier sums. Those sta
 sums of whole cells, and go on by the samples that enter and leave at the filter's two ends.
 """
 
-import threading
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,6 +15,7 @@ from workbench.core.feedback import checkpoint
 from workbench.core.filters.convolution import convolved
 from workbench.core.filters.fir import true_runs
 from workbench.core.record import Array
+from workbench.core.running.memory import RecentlyUsed
 from workbench.core.running.parallel import spread
 
 Span = tuple[int, int]
@@ -63,9 +62,7 @@ class Trend:
         cosines = np.cos(np.outer(lags, self._rates))
         self._weights = np.linalg.lstsq(cosines, taps[self._half + lags], rcond=1e-15)[0]
         self._waves = np.exp(-1j * np.outer(np.arange(_CELL), self._rates))
-        self._most_kept = max(_FEWEST_KEPT, 2 * len(taps) // _CELL)
-        self._cells: OrderedDict[Span, _Cell] = OrderedDict()
-        self._lock = threading.Lock()
+        self._cells = RecentlyUsed[Span, _Cell](max(_FEWEST_KEPT, 2 * len(taps) // _CELL))
         self._in_work: set[Span] = set()
 
     def subtract(self, out: Array, start: int, rows: Array, places: Array, piece: Span) -> None:
@@ -162,11 +159,7 @@ class Trend:
                 cell = self._measured(span, rows, cell)
             finally:
                 self._in_work.discard(span)
-        with self._lock:
-            self._cells[span] = cell
-            self._cells.move_to_end(span)
-            if len(self._cells) > self._most_kept:
-                self._cells.popitem(last=False)
+            self._cells.keep(span, cell)
         return cell
 
     def _measured(self, span: Span, rows: Array, earlier: _Cell | None) -> _Cell:

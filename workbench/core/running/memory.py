@@ -1,14 +1,57 @@
-"""Giving back the memory of a study that has been closed."""
+"""Keeping what was used last, and giving back the memory of a study that has been closed."""
 
 import ctypes
 import sys
+import threading
+from collections import OrderedDict
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeVar
+from typing import Generic, TypeVar
 
+K = TypeVar("K")
 R = TypeVar("R")
 
 _clearers: list[Callable[[], None]] = []
+
+
+class RecentlyUsed(Generic[K, R]):
+    """The `capacity` values that were used last, by key, for any thread.
+
+    It serves where `lru_cache` cannot: where a value is looked for without being computed.
+    """
+
+    def __init__(self, capacity: int = sys.maxsize) -> None:
+        self.capacity, self._lock = capacity, threading.Lock()
+        self._values: OrderedDict[K, R] = OrderedDict()
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __contains__(self, key: K) -> bool:
+        return key in self._values
+
+    def get(self, key: K) -> R | None:
+        """Return the value, if it is kept. This counts as a use."""
+        with self._lock:
+            if key in self._values:
+                self._values.move_to_end(key)
+            return self._values.get(key)
+
+    def keep(self, key: K, value: R) -> None:
+        with self._lock:
+            self._values[key] = value
+            self._values.move_to_end(key)
+            while len(self._values) > self.capacity:
+                self._values.popitem(last=False)
+
+    def drop_oldest(self) -> R:
+        """Forget the value that has gone unused for longest, and return it."""
+        with self._lock:
+            return self._values.popitem(last=False)[1]
+
+    def clear(self) -> None:
+        with self._lock:
+            self._values.clear()
 
 
 def record_cache(size: int) -> Callable[[Callable[..., R]], Callable[..., R]]:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -13,6 +12,7 @@ from typing import Any
 from workbench.core.errors import FileError, PluginError, StudyError
 from workbench.core.feedback import aside, collecting_warnings, progress
 from workbench.core.record import RECORD_TAGS
+from workbench.core.running.memory import RecentlyUsed
 from workbench.io.anatomy.volumes import is_sform_overruled
 from workbench.io.files.sets import has_fingerprint
 from workbench.io.formats import plugin_reader
@@ -40,7 +40,7 @@ class Results:
 
     def __init__(self, store: Store) -> None:
         self._store, self._mutex = store, threading.Lock()
-        self._recent: OrderedDict[str, Outcome] = OrderedDict()
+        self._recent = RecentlyUsed[str, Outcome](_KEPT_IN_MEMORY)
         self.damaged: set[str] = set()
         self._withdrawals = Plugin.withdrawals
 
@@ -63,6 +63,21 @@ class Results:
             raise ClearedError(text, item.number) from None
         except DamagedError as error:
             raise DamagedError(f"“{item.label}”: {error}", item.number) from error
+
+    def of_all(self, graph: Graph) -> dict[str, Any]:
+        """Return each item's result by its key, or the error that reading it raised.
+
+        They stay in memory, so that asking again reads only what is new.
+        """
+        items, found = list(graph), {}
+        self._recent.capacity = len(items) + _KEPT_IN_MEMORY
+        for done, item in enumerate(items):
+            progress(done / len(items))
+            try:
+                found[item.key] = self.of(item)
+            except Exception as error:
+                found[item.key] = error
+        return found
 
     def is_damaged(self, key: str) -> bool:
         """Finds out by reading the result, whereas `damaged` knows only of those that were read."""
@@ -131,10 +146,8 @@ class Results:
 
     def _remember(self, key: str, outcome: Outcome) -> Outcome:
         with self._mutex:
-            outcome = self._recent.setdefault(key, outcome)
-            self._recent.move_to_end(key)
-            while len(self._recent) > _KEPT_IN_MEMORY:
-                self._recent.popitem(last=False)
+            outcome = self._recent.get(key) or outcome  # Threads that read at once share one.
+            self._recent.keep(key, outcome)
         return outcome
 
 

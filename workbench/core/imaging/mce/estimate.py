@@ -1,7 +1,5 @@
 """The minimum current estimate (Uutela, Hämäläinen and Somersalo 1999)."""
 
-import threading
-from collections import OrderedDict
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Literal, NamedTuple
@@ -13,6 +11,7 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import progress, warn
 from workbench.core.imaging.problem import ImagingProblem, white_data
 from workbench.core.record import record
+from workbench.core.running.memory import RecentlyUsed
 from workbench.core.running.parallel import spread
 
 Orientations = Literal["estimate", "cortex"]
@@ -44,24 +43,6 @@ class Solution(NamedTuple):
     directions: Array
     basis: Array
     pivots: int
-
-
-class _RecentSolutions:
-    """The latest solutions by sample, for any thread."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._solutions: OrderedDict[int, Solution] = OrderedDict()
-
-    def get(self, sample: int) -> Solution | None:
-        with self._lock:
-            return self._solutions.get(sample)
-
-    def keep(self, sample: int, solution: Solution) -> None:
-        with self._lock:
-            self._solutions[sample] = solution
-            if len(self._solutions) > _SAMPLES_KEPT:
-                self._solutions.popitem(last=False)
 
 
 @record("minimum-current")
@@ -123,8 +104,8 @@ class MinimumCurrent:
                 yield from part
 
     @cached_property
-    def _memory(self) -> _RecentSolutions:
-        return _RecentSolutions()
+    def _memory(self) -> RecentlyUsed[int, Solution]:
+        return RecentlyUsed(_SAMPLES_KEPT)
 
     def _distinct(self, rows: Array | None) -> tuple[Array, Array | slice]:
         everything = np.arange(len(self.problem.sources))

@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-from collections import OrderedDict
 from dataclasses import dataclass, field
 from functools import cached_property
 from weakref import WeakSet, WeakValueDictionary
@@ -15,6 +14,7 @@ from workbench.core.digests import content_digest
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
 from workbench.core.record import Array, record
+from workbench.core.running.memory import RecentlyUsed
 from workbench.core.running.parallel import in_order
 from workbench.core.spectral.time_frequency.stft import ShortTimeFourier
 from workbench.core.spectral.time_frequency.sums import TrialSums
@@ -31,33 +31,31 @@ class _Memory:
     """What has been read and computed for one recipe. `_LOCK` guards `planes` and `used`."""
 
     sums: TrialSums
-    planes: OrderedDict[int, Array] = field(default_factory=OrderedDict)
+    planes: RecentlyUsed[int, Array] = field(default_factory=RecentlyUsed)
     used: int = 0
+    bytes_each: int = 0
     reading: threading.Lock = field(default_factory=threading.Lock)
     trials: dict[int, Array] = field(default_factory=dict)
-
-    @property
-    def size(self) -> int:
-        return sum(each.nbytes for each in self.planes.values())
 
     def recall(self, row: int) -> Array | None:
         with _LOCK:
             self.used = next(_USES)
-            if (planes := self.planes.get(row)) is not None:
-                self.planes.move_to_end(row)
-            return planes
+            return self.planes.get(row)
 
     def keep(self, row: int, planes: Array) -> None:
         """All results share one allowance, since a study keeps many of them in memory."""
         with _LOCK:
-            self.planes[row] = planes
+            self.planes.keep(row, planes)
+            self.bytes_each = planes.nbytes
             others = sorted(set(_ALIVE) - {self}, key=lambda each: each.used)
             for stale in others[:-1]:
                 stale.trials = {}
-            excess = sum(each.size for each in [*others, self]) - _PLANE_BYTES
+            excess = (
+                sum(len(each.planes) * each.bytes_each for each in [*others, self]) - _PLANE_BYTES
+            )
             for each in [*others, self]:
                 while excess > 0 and len(each.planes) > _FEW_CHANNELS * (each is self):
-                    excess -= each.planes.popitem(last=False)[1].nbytes
+                    excess -= each.planes.drop_oldest().nbytes
 
 
 _LOCK, _USES = threading.Lock(), itertools.count()
