@@ -26,7 +26,9 @@ from workbench.core.running.memory import release_memory
 from workbench.gui.desk.cursor import Cursor, peak_latency
 from workbench.gui.desk.focus import Focus
 from workbench.gui.desk.live_fit import LiveFit
-from workbench.gui.desk.workers import Failed, Then, Worker
+from workbench.gui.desk.results import NO_RESULTS, ReadResults
+from workbench.gui.desk.view_state import ViewState
+from workbench.gui.desk.workers import Failed, FinishingWorker, Then, Worker
 from workbench.gui.toolkit.preferences import remember_path
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
@@ -49,6 +51,7 @@ class Desk(QObject):
 
     changed = Signal()
     leaving = Signal()
+    opening = Signal()
     restored = Signal()
     revealed = Signal(object)
     message = Signal(str, str)
@@ -56,7 +59,6 @@ class Desk(QObject):
     run_wanted = Signal(object)
     wizard_wanted = Signal()
     plugins_changed = Signal()
-    _damage_found = Signal()
     _previewed = Signal(object, object, object)
 
     def __init__(self, parent: QObject) -> None:
@@ -64,20 +66,24 @@ class Desk(QObject):
         self.study: api.Study | None = None
         self.graph = Graph({})
         self.focus, self.cursor = Focus(), Cursor(self)
-        self.view: dict[str, Any] = {}
+        self.view = ViewState()
+        # Views wait while it is set: the study's results are being read.
+        self.is_opening = False
+        self._results = self._after_job = NO_RESULTS
         self.live = LiveFit(self)
         self.is_browsing = self.shows_selection = False
         self._resolver = Resolver(self.graph, self.result)
         self._findings: tuple[Graph, list[ListedFinding]] = self.graph, []
         self._preview: Any = None
         self._previewed.connect(self._show_preview, Qt.ConnectionType.QueuedConnection)
-        self.worker = Worker(self, "study")
+        self.worker = FinishingWorker(self, "study", self._read_after_job)
+        self._reader = Worker(self, "results")
         self.worker.finished.connect(self._job_finished)
         self._outdated: dict[str, str] = {}
         self._save_failure, self._faults = "", _faults_of(None)
         self.plugins_changed.connect(lambda: self._outdated.clear())
         self.plugins_changed.connect(self.changed)
-        self._damage_found.connect(self.changed, Qt.ConnectionType.QueuedConnection)
+        self.changed.connect(self._read_again)
         self._save_timer = QTimer(self, singleShot=True, interval=1500)
         self._save_timer.timeout.connect(self.save_view)
         for signal in (self.changed, self.cursor.moved, self.cursor.selected):
@@ -127,16 +133,43 @@ class Desk(QObject):
             self.reveal(item)
 
     def result(self, item: Item) -> Any:
-        study = self.study
-        assert study
+        """Return an item's result from memory. A worker has read it before the item is shown.
+
+        Only an item that no view has been told of, such as one that was undone, may be read here.
+        """
+        assert self.study
         if not item.key and self._preview:
             return self._preview
-        was_damaged = study.is_damaged(item)
-        try:
-            return study.stored(item)
-        finally:
-            if study.is_damaged(item) != was_damaged:
-                self._damage_found.emit()
+        if (found := self._results.by_key.get(item.key)) is None:
+            return self.study.stored(item)
+        if isinstance(found, Exception):
+            raise found.with_traceback(None)
+        return found
+
+    def _read_after_job(self) -> None:
+        """On the worker's thread."""
+        if study := self.study:
+            self._after_job = ReadResults.of(study, study.graph)
+
+    def _read_again(self) -> None:
+        """A disk may have come back, or a copy of a recording gone. A job reads for itself."""
+        if self.study and not self.worker.jobs:
+            self._reader.replace(partial(ReadResults.of, self.study, self.graph), self._reread)
+
+    def _reread(self, results: ReadResults) -> None:
+        if results.graph is self.graph:
+            self._show(results)
+
+    def _show(self, results: ReadResults) -> None:
+        """Put a graph in view together with its results."""
+        faults = _faults_of(self.study)
+        is_same = results.graph is self.graph and results.matches(self._results)
+        is_new = self.is_opening or not is_same or faults != self._faults
+        self.graph, self._results, self._faults = results.graph, results, faults
+        if self.is_opening:
+            self._restore()
+        if is_new:
+            self.changed.emit()
 
     def current(self, kind: type[T]) -> T | None:
         item = self.item(kind)
@@ -219,6 +252,7 @@ class Desk(QObject):
         self.revealed.emit(item)
 
     def remember(self, name: str, value: Any) -> None:
+        """Keep a JSON value with the study, outside its history. `view.get(name)` returns it."""
         self.view[name] = value
         self._save_timer.start()
 
@@ -289,15 +323,13 @@ class Desk(QObject):
         self.command("Recompute", lambda study: study.recompute(*items))
 
     def _job_finished(self, job: Job) -> None:
-        before, self.graph = self.graph, self.study.graph if self.study else self.graph
         warnings = list(job.warnings)
-        for item in self.graph:
-            old = before.get(item.number)
-            if old is None or old.key != item.key:
-                warnings += item.warnings
-        known, self._faults = self._faults, _faults_of(self.study)
-        if self.graph is not before or self._faults != known:
-            self.changed.emit()
+        if self.study and (results := self._after_job).study is self.study:
+            for item in results.graph:
+                old = self.graph.get(item.number)
+                if old is None or old.key != item.key:
+                    warnings += item.warnings
+            self._show(results)
         for text in dict.fromkeys(warnings):
             self.message.emit("warning", text)
         if job.cancelled:
@@ -327,39 +359,44 @@ class Desk(QObject):
             self.complain(str(error))
             return
         self.close_study()
-        self.study, self.graph, self.view = study, study.graph, study.setting("view", {})
+        self.study, self.graph, self.is_opening = study, study.graph, True
+        self.view = ViewState.restored(study.setting("view"))
         self.focus, self._resolver = Focus(self.view), Resolver(self.graph, self.result)
         if study.history:
             remember_path(study.folder)
-        self.cursor.set_latency(self.view.get("latency", 0.0))
-        self.cursor.set_moment(self.view.get("moment", 0.0))
-        self.cursor.set_frequency(self.view.get("frequency", 10.0))
-        self.cursor.select(self.view.get("channels", ()))
-        point = self.view.get("point")
-        self.cursor.point = None if point is None else np.array(point)
-        to_mni = self.view.get("point to MNI")
-        self.cursor.to_mni = Transform("mri", "mni", np.array(to_mni)) if to_mni else None
-        last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
-        if last and "latency" not in self.view:  # A script made it.
-            self.select(last)
-        self.restored.emit()
-        self.changed.emit()
+        if study.graph.in_order:
+            self._read_again()
+            self.opening.emit()
+        else:
+            self._show(ReadResults.of(study, study.graph))
         if study.read_only:
             self.message.emit("warning", unchangeable(study.read_only))
 
+    def _restore(self) -> None:
+        view, cursor = self.view, self.cursor
+        self.is_opening = False
+        cursor.set_latency(view.latency or 0.0)
+        cursor.set_moment(view.moment)
+        cursor.set_frequency(view.frequency)
+        cursor.select(view.channels)
+        cursor.point = None if view.point is None else np.array(view.point)
+        to_mni = view.point_to_mni
+        cursor.to_mni = Transform("mri", "mni", np.array(to_mni)) if to_mni else None
+        last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
+        if last and view.latency is None:  # A script made it.
+            self.select(last)
+        self.restored.emit()
+
     def save_view(self) -> None:
-        if self.study and not self.study.read_only:
-            cursor = self.cursor
-            place = {
-                "latency": cursor.latency,
-                "moment": cursor.moment,
-                "frequency": cursor.frequency,
-                "channels": cursor.channels,
-                "point": None if cursor.point is None else cursor.point.tolist(),
-                "point to MNI": cursor.to_mni and cursor.to_mni.matrix.tolist(),
-            }
+        if self.study and not self.study.read_only and not self.is_opening:
+            view, cursor = self.view, self.cursor
+            view.latency, view.moment = cursor.latency, cursor.moment
+            view.frequency, view.channels = cursor.frequency, cursor.channels
+            view.point = None if cursor.point is None else cursor.point.tolist()
+            view.point_to_mni = cursor.to_mni.matrix.tolist() if cursor.to_mni else None
+            self.focus.save_to(view)
             try:
-                self.study.set_setting("view", self.view | self.focus.state() | place)
+                self.study.set_setting("view", view.saved())
                 self._save_failure = ""
             except WorkbenchError as error:
                 if str(error) != self._save_failure:  # Not again at each move of the cursor.
@@ -370,11 +407,14 @@ class Desk(QObject):
         if self.study:
             self.leaving.emit()
         self.worker.cancel_all()
+        self._reader.cancel_all()
         self.live.switch(False)
         self.save_view()
         if self.study:
             self.study.close()
-        self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), {}
+        self.study, self.graph, self.focus, self.view = None, Graph({}), Focus(), ViewState()
+        self._results = self._after_job = NO_RESULTS
+        self.is_opening = False
         self._resolver, self._findings = Resolver(self.graph, self.result), (self.graph, [])
         self._preview = None
         self.changed.emit()
@@ -385,6 +425,7 @@ class Desk(QObject):
         self.close_study()
         self._save_timer.stop()
         self.worker.close()
+        self._reader.close()
 
 
 def _faults_of(study: api.Study | None) -> tuple[str | None, list[Item]]:

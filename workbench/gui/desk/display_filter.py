@@ -16,19 +16,16 @@ from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.steps.step import Step
 
-_SETTING = "display filter"
 _DETECTORS = api.find_spikes, api.find_similar_spikes  # They take any filter off again.
 
 
 def chosen(desk: Desk) -> Edges | None:
     """The user's choice, for all recordings. Without one, each shows with its own filter."""
-    if stored := desk.view.get(_SETTING):
-        return Edges(stored["highpass"], stored["lowpass"], tuple(stored["notch"]))
-    return None
+    return desk.view.display_filter
 
 
 def choose(desk: Desk, edges: Edges | None) -> None:
-    desk.remember(_SETTING, edges._asdict() if edges else None)
+    desk.remember("display filter", edges)
     desk.changed.emit()
 
 

@@ -1,7 +1,5 @@
 """Which of a study's results the views show."""
 
-from typing import Any
-
 from workbench.core.data import (
     Anatomy,
     Averages,
@@ -17,6 +15,7 @@ from workbench.core.data import (
     Table,
 )
 from workbench.core.forward.heads.model import HeadModel
+from workbench.gui.desk.view_state import ViewState
 from workbench.study.graph import Graph, Item
 
 # Choosing a result of one kind also chooses those of the other kinds that belong with it.
@@ -28,20 +27,14 @@ _NEUTRAL = (Anatomy, Coregistration, Covariance, Forward, HeadModel, SourceSpace
 class Focus:
     """`selected` is the number of the item in hand; `row` the dipole within it."""
 
-    def __init__(self, state: dict[str, Any] | None = None) -> None:
-        state = state or {}
-        self.selected: int | None = state.get("selected")
-        self.condition: str | None = state.get("condition")
-        self.row: int = state.get("row", 0)
-        self._recent: list[int] = state.get("recent", [])
+    def __init__(self, view: ViewState | None = None) -> None:
+        view = view or ViewState()
+        self.selected, self.condition = view.selected, view.condition
+        self.row, self._recent = view.row, view.recent
 
-    def state(self) -> dict[str, Any]:
-        return {
-            "selected": self.selected,
-            "condition": self.condition,
-            "row": self.row,
-            "recent": self._recent,
-        }
+    def save_to(self, view: ViewState) -> None:
+        view.selected, view.condition = self.selected, self.condition
+        view.row, view.recent = self.row, self._recent
 
     def select(self, item: Item) -> None:
         self.selected, self.row = item.number, 0

@@ -14,7 +14,7 @@ from workbench.study.graph import Item
 
 
 def criteria_name(desk: Desk) -> str:
-    name = desk.view.get("criteria", USUAL_CRITERIA)
+    name = desk.view.criteria or USUAL_CRITERIA
     return name if name in presets("criteria") else USUAL_CRITERIA
 
 

@@ -78,3 +78,26 @@ class Worker(QObject):
     def close(self) -> None:
         self._waiting.clear()
         self._queue.close()
+
+
+class FinishingWorker(Worker):
+    """Ends each job that has begun with `finish`, on its thread, whatever the outcome."""
+
+    def __init__(self, parent: QObject, name: str, finish: Callable[[], None]) -> None:
+        super().__init__(parent, name)
+        self._finish = finish
+
+    def submit(
+        self,
+        title: str,
+        work: Callable[[], Any],
+        then: Then | None = None,
+        failed: Failed | None = None,
+    ) -> Job:
+        def finished_work() -> Any:
+            try:
+                return work()
+            finally:
+                self._finish()
+
+        return super().submit(title, finished_work, then, failed)

@@ -160,7 +160,7 @@ class EvokedPanel(Panel):
     def channel_in_hand(self) -> int:
         """The row of the channel last clicked, or else of the strongest."""
         sensors = self.evoked.sensors
-        if (row := sensors.find(self.desk.view.get("channel", ""))) is not None:
+        if (row := sensors.find(self.desk.view.channel)) is not None:
             return row
         rows = next(
             (rows for kind in KINDS if len(rows := sensors.of_kind(kind))), np.zeros(1, int)

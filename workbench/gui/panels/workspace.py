@@ -121,7 +121,7 @@ class Workspace(QWidget):
         self._pages = QStackedWidget()
         self._pages.addWidget(self._empty)
         self.setLayout(column(self.notice, self._pages))
-        for signal in (desk.changed, desk.cursor.selected, theme.changed):
+        for signal in (desk.changed, desk.opening, desk.cursor.selected, theme.changed):
             signal.connect(self._refresh)
         desk.cursor.moved.connect(self._cursor_moved)
         desk.live.changed.connect(self._follow_cursor)
@@ -141,6 +141,9 @@ class Workspace(QWidget):
 
     def _refresh(self) -> None:
         if not self.isVisible():
+            return
+        if self._desk.is_opening:
+            self._show_empty("Reading the study…", offers=False)
             return
         item = self.kind.subject(self._desk)
         if item:
@@ -182,13 +185,13 @@ class Workspace(QWidget):
         except WorkbenchError as error:
             self._show_empty(str(error))
 
-    def _show_empty(self, text: str, cleared: Item | None = None) -> None:
-        maker = find_step(self.kind.maker) if self.kind.maker else None
+    def _show_empty(self, text: str, cleared: Item | None = None, offers: bool = True) -> None:
+        maker = find_step(self.kind.maker) if self.kind.maker and offers else None
         ready = bool(maker and maker.subject and any(map(self._desk.item, maker.subject.inputs)))
         self._cleared = cleared
         self.next_button.setText("Recompute" if cleared else maker.title if maker else "")
         self.next_button.setVisible(bool(cleared) or (ready and text == self.kind.missing))
-        self._openers.setVisible(not cleared and (not ready or self.kind.opens_files))
+        self._openers.setVisible(offers and not cleared and (not ready or self.kind.opens_files))
         self._demo_button.setVisible(self._desk.study is None)  # It would close the study.
         self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
         self.explanation.setText(text)

@@ -218,7 +218,8 @@ class ApplyWindow(QWidget):
         desk = self._desk
         desk.open_study(applied.folder)
         if applied.items and (last := desk.graph.get(applied.items[-1].number)):
-            desk.reveal(last)
+            # In turn, so that the study's results have been read.
+            desk.command("Open the study", lambda _: last, desk.reveal)
         desk.say_where_saved()
         self.notes.clear()
         self.notes.addItems(applied.notes)

@@ -38,7 +38,7 @@ _UNCHECKED = (
 
 def hides(desk: Desk) -> bool:
     """Return whether the study's De-identify switch is on."""
-    return bool(desk.view.get("deidentify"))
+    return desk.view.deidentify
 
 
 def ask_output(

@@ -172,9 +172,7 @@ class MainWindow(QMainWindow):
 
     def _restore_workspace(self) -> None:
         self._clear_error()
-        self.tabs.setCurrentWidget(
-            self.workspaces.get(self.desk.view.get("workspace", ""), self.workspace)
-        )
+        self.tabs.setCurrentWidget(self.workspaces.get(self.desk.view.workspace, self.workspace))
 
     def _reveal(self, item: Item) -> None:
         if self.workspace.kind.displays(self.desk, item):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import FileError, PluginError, StudyError
-from workbench.core.feedback import aside, collecting_warnings, progress
+from workbench.core.feedback import aside, collecting_warnings, progress, reporting_to
 from workbench.core.record import RECORD_TAGS
 from workbench.core.running.memory import RecentlyUsed
 from workbench.io.anatomy.volumes import is_sform_overruled
@@ -69,12 +69,12 @@ class Results:
 
         They stay in memory, so that asking again reads only what is new.
         """
-        items, found = list(graph), {}
+        items, found = [each for each in graph if each.key], {}  # A preview has no key.
         self._recent.capacity = len(items) + _KEPT_IN_MEMORY
-        for done, item in enumerate(items):
-            progress(done / len(items))
+        for item in items:
             try:
-                found[item.key] = self.of(item)
+                with reporting_to(None):  # Cancel is no fault of a result.
+                    found[item.key] = self.of(item)
             except Exception as error:
                 found[item.key] = error
         return found

@@ -99,7 +99,7 @@ class CoregistrationPage(QWidget):
     def landmarks(self, head: Head) -> dict[str, Array]:
         """Those placed by hand but not yet fitted, then the fit's, then the anatomy's own."""
         known = (head.fit and head.fit.landmarks) or head.anatomy.landmarks
-        placed = self._desk.view.get("landmarks", {}).get(head.item.key, {})
+        placed = self._desk.view.landmarks.get(head.item.key, {})
         found = dict(zip(LANDMARKS, known.xyz, strict=True)) if known else {}
         return found | {name: np.array(xyz) for name, xyz in placed.items()}
 
@@ -149,7 +149,7 @@ class CoregistrationPage(QWidget):
 
     def _set_landmark(self, name: str) -> None:
         key = self._head.item.key
-        placed = self._desk.view.get("landmarks", {}).get(key, {})
+        placed = self._desk.view.landmarks.get(key, {})
         self._desk.remember("landmarks", {key: placed | {name: self._views.point.tolist()}})
         self._desk.changed.emit()
 

@@ -42,7 +42,6 @@ from workbench.gui.views.head.scene import LAYERS
 from workbench.gui.views.scene import VIEWS
 from workbench.study.graph import Item
 
-_USUAL_LAYERS = ("Scalp",)
 _STRAY = (150, 150, 150, 255)
 _LANDMARK, _ORIGIN = QColor("#ff7ad1"), QColor("#4dc3ff")
 
@@ -112,7 +111,7 @@ class AnatomyPanel(Panel):
         self.desk.changed.emit()
 
     def _layers(self) -> set[str]:
-        return set(self.desk.view.get("layers", _USUAL_LAYERS))
+        return set(self.desk.view.layers)
 
     def _fill_layers(self, menu: QMenu) -> None:
         for layer in LAYERS:
@@ -165,7 +164,7 @@ class AnatomyPanel(Panel):
         assert head
         self.head = head
         self.convention.choose(is_radiological())
-        self.outlines.setChecked(self.desk.view.get("outlines", True))
+        self.outlines.setChecked(self.desk.view.outlines)
         self.segment.setText("Correct…" if head.item.step == api.segment.name else "Segment")
         self.segment.setEnabled(
             head.anatomy.t1 is not None and head.item.step != api.template_anatomy.name

@@ -53,7 +53,7 @@ class SliceSet(QWidget):
     @property
     def contrast(self) -> tuple[float, float]:
         """The level and the window, as shares of the white level."""
-        level, window = self._desk.view.get("contrast", (0.5, 1.0))
+        level, window = self._desk.view.contrast
         return level, window
 
     def set_contrast(self, level: float, window: float) -> None:

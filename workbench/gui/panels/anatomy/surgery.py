@@ -112,7 +112,7 @@ class SurgeryPage(QWidget):
                 self.tolerance.setValue(round((grown and grown.parameters["tolerance"]) or 0))
         has_image = any(each.image for each in structures.values())
         others = [("The second image", "image"), ("Both, in squares", "squares")] * has_image
-        self.compare.offer([("The T1", ""), *others], self._desk.view.get("compare"))
+        self.compare.offer([("The T1", ""), *others], self._desk.view.compare)
         self.compare.setEnabled(has_image)
 
     def comparison(self) -> SecondImage | None:

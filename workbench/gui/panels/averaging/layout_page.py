@@ -47,7 +47,7 @@ class LayoutPage(QWidget):
         return averages.conditions if averages else ()
 
     def _fill_conditions(self, menu: QMenu) -> None:
-        hidden = set(self._desk.view.get("hidden conditions", ()))
+        hidden = set(self._desk.view.hidden_conditions)
         for each in self._conditions():
             toggle = partial(self._remember, "hidden conditions", sorted(hidden ^ {each.name}))
             is_in_view = each is self._panel.evoked
@@ -57,12 +57,12 @@ class LayoutPage(QWidget):
 
     def _shown(self) -> list[tuple[int, Evoked]]:
         """The averages to overlay, each with the number of its colour; the one in view on top."""
-        evoked, extras = self._panel.evoked, tuple(self._desk.view.get("layout extras", ()))
+        evoked, extras = self._panel.evoked, self._desk.view.layout_extras
         self.extras.setEnabled(evoked.plus_minus is not None)
         self.extras.choose(extras if self.extras.isEnabled() else ())
         if self.extras.value:
             return list(enumerate(derived(evoked, what) if what else evoked for what in extras))
-        hidden = self._desk.view.get("hidden conditions", ())
+        hidden = self._desk.view.hidden_conditions
         shown = [
             pair
             for pair in enumerate(self._conditions())
@@ -78,7 +78,7 @@ class LayoutPage(QWidget):
         ]
         self._pairs = gradiometer_pairs(sensors)
         options += [("Gradiometer-pair amplitude", "pairs")] * bool(len(self._pairs))
-        self.kinds.offer(options, self._desk.view.get("layout sensors"))
+        self.kinds.offer(options, self._desk.view.layout_sensors)
         if self.kinds.value == "pairs":
             self._averages = [(number, self._paired(each)) for number, each in self._averages]
             self._rows = self._pairs[:, 0]

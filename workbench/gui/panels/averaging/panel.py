@@ -45,7 +45,7 @@ class AveragePanel(EvokedPanel):
 
     def restore(self) -> None:
         with QSignalBlocker(self.tabs):
-            self.tabs.setCurrentIndex(self.desk.view.get("average page", 0))
+            self.tabs.setCurrentIndex(self.desk.view.average_page)
 
     def _turn(self, page: int) -> None:
         self.desk.remember("average page", page)

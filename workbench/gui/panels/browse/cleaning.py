@@ -85,7 +85,7 @@ class CleaningSwitches(QWidget):
         cleaned = [place for place, each in enumerate(chain) if place_of(each.step) in _CLEANING]
         cleaned = [place for place in cleaned if place]
         self.compare.setEnabled(bool(cleaned))
-        self.compare.setChecked(desk.view.get("before cleaning", False))
+        self.compare.setChecked(desk.view.before_cleaning)
         compared = shown if cleaned and self.compare.isChecked() else None
         if compared != self._compared:
             self._compared, self.before = compared, None

@@ -168,7 +168,7 @@ class BrowsePanel(Panel):
             source.time_picked.connect(self.go_to)
 
     def restore(self) -> None:
-        stored, known = self.desk.view.get("browse", {}), {each.name for each in fields(Settings)}
+        stored, known = self.desk.view.browse, {each.name for each in fields(Settings)}
         self.settings = Settings(**{name: value for name, value in stored.items() if name in known})
         self.traces.span = None
 

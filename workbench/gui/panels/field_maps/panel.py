@@ -120,15 +120,15 @@ class FieldMapsPanel(EvokedPanel):
 
     def restore(self) -> None:
         view = self.desk.view
-        self.kinds.choose(view.get("map kind", "helmet"))
-        self.contour_step = view.get("contour step", 0)
+        self.kinds.choose(view.map_kind)
+        self.contour_step = view.contour_step
         unit = "fT/cm" if self._is_gradient else "fT"
         steps = [("Auto step", 0), *((f"{step} {unit}", step) for step in _STEPS)]
         self.steps.offer(steps, self.contour_step)
-        self.intervals.choose(view.get("map interval", 0))
+        self.intervals.choose(view.map_interval)
         self.strip.interval = self.intervals.value / 1e3
-        self.alone_action.setChecked(view.get("map selected", False))
-        compares = view.get("map residual", False)
+        self.alone_action.setChecked(view.map_selected)
+        compares = view.map_residual
         self.compare_action.setChecked(compares)
         if self.modelled.isVisibleTo(self) != compares:
             for flat in (self.modelled, self.residual):

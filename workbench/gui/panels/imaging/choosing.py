@@ -23,7 +23,7 @@ def items_in_view(desk: Desk) -> list[Item]:
     leading = next(iter(desk.focus.related(desk.graph, SourceEstimate, SourceMap)), None)
     compared = [
         item
-        for item in map(desk.graph.get, desk.view.get("compared", ()))
+        for item in map(desk.graph.get, desk.view.compared)
         if item and item.holds(SourceEstimate, SourceMap)
     ]
     return compared if leading in compared else [leading] if leading else []

@@ -1,6 +1,5 @@
 """Distributed source estimates on the cortex and in slices, alone or side by side."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -31,20 +30,17 @@ from workbench.steps.imaging.image import TITLES
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import is_one_mri
 
-_LOOKS: dict[str, tuple[str, Any, list[tuple[str, Any]]]] = {
+_LOOKS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
     "cortex surface": (
         "The surface",
-        "inflated",
         [("Inflated", "inflated"), ("White", "white"), ("Pial", "pial")],
     ),
     "cortex sides": (
         "The hemispheres",
-        "both",
         [("Both sides", "both"), ("Left only", "left"), ("Right only", "right")],
     ),
     "cortex smoothing": (
         "How far the colours are smoothed; the values stay as they are",
-        SMOOTHING,
         [("Unsmoothed", 0), *((f"Smooth {steps}", steps) for steps in (2, SMOOTHING, 10, 20))],
     ),
 }
@@ -75,7 +71,7 @@ class SourcesPanel(Panel):
         self.compare.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.looks = {
             name: Choice(tip, partial(self._set, name), 8).offer(options)
-            for name, (tip, _, options) in _LOOKS.items()
+            for name, (tip, options) in _LOOKS.items()
         }
         self.sides = Choice("Look from", self.scene.look, 9).offer((k, k) for k in CORTEX_VIEWS)
         self.borders = self._switch("Borders of the parcellation", "cortex borders", "vector-curve")
@@ -115,16 +111,15 @@ class SourcesPanel(Panel):
 
     def restore(self) -> None:
         view, scene = self.desk.view, self.scene
-        setters: tuple[Callable[[Any], None], ...] = (
-            scene.set_surface,
-            scene.set_hemispheres,
-            scene.set_smoothing,
-        )
-        for (name, (_, usual, _)), setter in zip(_LOOKS.items(), setters, strict=True):
-            self.looks[name].choose(view.get(name, usual))
-            setter(self.looks[name].value)
-        self.borders.setChecked(view.get("cortex borders", False))
-        self.dipoles.setChecked(view.get("cortex dipoles", True))
+        surface, sides, smoothing = self.looks.values()
+        surface.choose(view.cortex_surface)
+        sides.choose(view.cortex_sides)
+        smoothing.choose(SMOOTHING if view.cortex_smoothing is None else view.cortex_smoothing)
+        scene.set_surface(surface.value)
+        scene.set_hemispheres(sides.value)
+        scene.set_smoothing(smoothing.value)
+        self.borders.setChecked(view.cortex_borders)
+        self.dipoles.setChecked(view.cortex_dipoles)
         scene.set_borders(self.borders.isChecked())
 
     def _active_item(self) -> Item:

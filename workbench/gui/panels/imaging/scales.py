@@ -75,7 +75,7 @@ class ScaleBars(QWidget):
         return " ".join(sorted(each.item.key[:12] for each in self._groups[kind]))
 
     def _chosen(self) -> dict[str, list[float | str]]:
-        return dict(self._desk.view.get("source scales", {}))
+        return self._desk.view.source_scales
 
     def _scale(self, kind: str) -> ColourScale:
         group = self._groups[kind]

@@ -69,6 +69,6 @@ class SliceRows(QWidget):
         activity = SliceActivity.of(sources, values, scale)
         for view in self.sets[pane]:
             view.radiological = is_radiological()
-            view.level, view.contrast_window = self._desk.view.get("contrast", (0.5, 1.0))
+            view.level, view.contrast_window = self._desk.view.contrast
             view.show_head(head, point)
             view.show_activity(activity)

@@ -149,7 +149,7 @@ class ReportPanel(Panel):
 
     @classmethod
     def in_view(cls, desk: Desk) -> list[Item]:
-        item = FindingsPage.subject(desk) if desk.view.get("report tab") == _FINDINGS else None
+        item = FindingsPage.subject(desk) if desk.view.report_tab == _FINDINGS else None
         return [desk.graph.chain(item)[-1]] if item else []
 
     def restore(self) -> None:
@@ -160,7 +160,8 @@ class ReportPanel(Panel):
         self.choices.restore()
         chosen = self.desk.graph.get(self._selected)
         is_finding = bool(chosen and chosen.holds(api.Findings))
-        self._turn_to(self.desk.view.get("report tab", int(is_finding)))
+        tab = self.desk.view.report_tab
+        self._turn_to(int(is_finding) if tab is None else tab)
 
     def _turn_to(self, tab: int) -> None:
         with QSignalBlocker(self.tabs):

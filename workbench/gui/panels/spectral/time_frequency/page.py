@@ -84,8 +84,8 @@ class TimeFrequencyPage(Page):
     def show_item(self, item: Item) -> None:
         self.item, result, view = item, self.desk.result(item), self.desk.view
         titles = ((_title(each), each) for each in result.measures)
-        self.measures.offer(titles, view.get("tfr measure"))
-        self.groups.offer(groups_of(result), view.get("tfr sensors"))
+        self.measures.offer(titles, view.tfr_measure)
+        self.groups.offer(groups_of(result), view.tfr_sensors)
         wanted, planes = (result, self.measures.value, self.groups.value), self.planes
         if planes is None or (planes.result, planes.measure, planes.group) != wanted:
             self.planes = planes = TilePlanes(*wanted)
@@ -119,7 +119,7 @@ class TimeFrequencyPage(Page):
 
     def _tile_in_view(self, planes: TilePlanes) -> int:
         """That of the remembered channel, or of its site; else the first."""
-        result, name = planes.result, self.desk.view.get("tfr channel")
+        result, name = planes.result, self.desk.view.tfr_channel
         if name not in result.names:
             return planes.good[0]
         row = result.names.index(name)
@@ -131,7 +131,7 @@ class TimeFrequencyPage(Page):
         return planes.good[int(np.linalg.norm(others - centres[row], axis=1).argmin())]
 
     def _show_box(self, planes: TilePlanes) -> None:
-        result, kept = planes.result, self.desk.view.get("tfr box")
+        result, kept = planes.result, self.desk.view.tfr_box
         self.box = None
         if kept:
             times = np.clip(kept[:2], *result.times[[0, -1]]).tolist()
@@ -173,7 +173,7 @@ class TimeFrequencyPage(Page):
             )
             work = partial(planes.thumbnails, missing[:count])
             self._worker.replace(work, self._show_tiles, self.tiles.say)
-        elif self.desk.view.get("tfr channel") not in planes.result.names:
+        elif self.desk.view.tfr_channel not in planes.result.names:
             self._enlarge(planes.tiles[planes.strongest()])
         elif box and planes.sensors and mapped != self._in_map:
             self._map_box(planes, tile, box, mapped)

@@ -1,0 +1,32 @@
+"""The results of the items in view, read off the GUI thread."""
+
+from typing import Any, NamedTuple
+
+from workbench.study.graph import Graph
+from workbench.study.study import Study, results_of
+
+
+class ReadResults(NamedTuple):
+    """`by_key` has each result of the study's `graph`, or the error that reading it raised."""
+
+    study: Study | None
+    graph: Graph
+    by_key: dict[str, Any]
+
+    @classmethod
+    def of(cls, study: Study | None, graph: Graph) -> "ReadResults":
+        """Read from the disk those that are not in memory."""
+        return cls(study, graph, results_of(study).of_all(graph) if study else {})
+
+    def matches(self, other: "ReadResults") -> bool:
+        """Whether both hold the very same results, and errors of the same types."""
+        return self._identities() == other._identities()
+
+    def _identities(self) -> dict[str, object]:
+        return {
+            key: type(each) if isinstance(each, Exception) else id(each)
+            for key, each in self.by_key.items()
+        }
+
+
+NO_RESULTS = ReadResults(None, Graph({}), {})
