@@ -1,4 +1,7 @@
-"""The lines on which a TOML text has its keys, which `tomllib` does not tell."""
+"""The lines on which a TOML text has its keys.
+
+Neither `tomllib` nor `tomlkit` tells them, and `tomlkit` moves some tables as it reads.
+"""
 
 import re
 import tomllib
