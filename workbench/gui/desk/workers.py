@@ -23,6 +23,7 @@ class Worker(QObject):
         super().__init__(parent)
         self._queue = JobQueue(f"workbench-{name}", self._done.emit)
         self._waiting: dict[Job, tuple[Then | None, Failed | None]] = {}
+        self._is_closed = False
         self._done.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
         # A view that is thrown away takes its thread along. Qt calls no method of a dying object.
         self.destroyed.connect(partial(JobQueue.close, self._queue))
@@ -40,6 +41,10 @@ class Worker(QObject):
         failed: Failed | None = None,
     ) -> Job:
         job = Job(title, work)
+        if self._is_closed:  # A view's timer may fire after its window has closed.
+            job.cancelled = True
+            job.finished.set()
+            return job
         self._waiting[job] = then, failed
         self._queue.submit(job)
         self.started.emit(job)
@@ -76,6 +81,7 @@ class Worker(QObject):
             self.finished.emit(job)
 
     def close(self) -> None:
+        self._is_closed = True
         self._waiting.clear()
         self._queue.close()
 
