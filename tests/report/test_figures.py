@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from tests.support import heads, oracle
 from workbench import api
+from workbench.core.anatomy.appearance import STRUCTURES
 from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.data import Anatomy, HeadPositions, Surface, Volume
 from workbench.core.data.dipoles import Review
@@ -250,13 +251,13 @@ def test_structures_and_members_show_on_their_side(found, anatomy, trans):
     for name in ("Coronal", "Axial", "From above"):
         axes = named(figure, name)[0]
         for colour, side in [
-            (style.STRUCTURES["lesion"], "L"),
-            (style.STRUCTURES["vessels"], "R"),
+            (STRUCTURES["lesion"], "L"),
+            (STRUCTURES["vessels"], "R"),
             (style.MEMBER, "R"),
         ]:
             places = pixels_in(figure, axes, colour, 0.15)
             assert len(places) and {nearer_letter(axes, each) for each in places} == {side}
-    beyond = pixels_in(figure, named(figure, "From the right")[0], style.STRUCTURES["lesion"])
+    beyond = pixels_in(figure, named(figure, "From the right")[0], STRUCTURES["lesion"])
     assert not len(beyond)
 
 

@@ -5,6 +5,8 @@ import numpy as np
 from workbench.core.data import Anatomy, Array, Surface, Transform
 from workbench.core.data.dipoles import CHI2_95_IN_3D
 
+STRUCTURES = {"lesion": "#ff9100", "vessels": "#d81b3c"}
+
 
 def brain_surfaces(anatomy: Anatomy) -> list[Surface]:
     """The most telling brain that there is."""
@@ -24,3 +26,10 @@ def confidence_spread(covariance: Array, head_to_mri: Transform) -> Array | None
         return None
     variances, axes = np.linalg.eigh(covariance)
     return head_to_mri.rotate((axes * np.sqrt(CHI2_95_IN_3D * variances.clip(0))).T, "head").T
+
+
+def rim_of(spread: Array) -> Array:
+    """Return the outline (points, 2) of an ellipsoid's shadow, from its `spread` (2, 3)."""
+    turns = np.linspace(0, 2 * np.pi, 73)
+    directions, lengths, _ = np.linalg.svd(spread)
+    return (np.column_stack([np.cos(turns), np.sin(turns)]) * lengths) @ directions.T

@@ -7,12 +7,11 @@ import numpy as np
 import scipy
 from matplotlib.colors import to_rgb
 
-from workbench.core.anatomy.appearance import brain_surfaces
+from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Anatomy, Array, Surface, Transform
 from workbench.core.data.surgical import Structure
 from workbench.core.running.memory import record_cache
-from workbench.report.figures import style
 from workbench.report.figures.outlines import in_cranium
 from workbench.report.figures.render import Viewpoint, rasterised, shaded
 
@@ -73,7 +72,7 @@ def brain_image(
     for each in structures:
         if each.kind == "vessels":
             continue
-        layer, colour = rasterised([each.surface], camera), style.STRUCTURES["lesion"]
+        layer, colour = rasterised([each.surface], camera), STRUCTURES["lesion"]
         shown = layer.covered & ((layer.depth > 0) | (abs(camera.basis[2, 0]) < 0.9))
         share = np.where(brain.depth > layer.depth, np.float32(0.5), np.float32(0.95))[shown, None]
         image[shown] += share * (shaded(layer, colour, camera)[shown] - image[shown])
@@ -84,5 +83,5 @@ def brain_image(
     if vessels:
         layer = rasterised(vessels, camera)
         shown = layer.covered & (layer.depth > brain.depth - _VESSELS_SHOW_TO)
-        image[shown] = shaded(layer, style.STRUCTURES["vessels"], camera)[shown]
+        image[shown] = shaded(layer, STRUCTURES["vessels"], camera)[shown]
     return image

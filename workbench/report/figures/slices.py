@@ -9,8 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.patheffects import withStroke
 
-from workbench.core.anatomy.appearance import brain_surfaces, confidence_spread
+from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces, confidence_spread, rim_of
 from workbench.core.anatomy.mesh.section import section
+from workbench.core.anatomy.slices import SlicePlane
 from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding
 from workbench.core.data.geometry import unit
@@ -20,9 +21,6 @@ from workbench.report.figures import style
 from workbench.report.figures.outlines import head_box, in_cranium
 from workbench.report.figures.style import Sheet
 
-# For each axis that is cut: the title, and the axes that run across and up.
-_PLANES = {1: ("Coronal", [0, 2]), 2: ("Axial", [0, 1]), 0: ("Sagittal", [1, 2])}
-_SIDES = ("LR", "PA", "IS")
 _PIXELS = 320
 _TAIL_MM = 16
 _GAP, _KEY = 0.04, 0.2
@@ -53,32 +51,32 @@ def draw_slices(
     side = min((width - 2 * _GAP) / 3, height - _KEY)
     left, bottom = (width - 3 * side - 2 * _GAP) / 2, (height + _KEY - side) / 2
     entries: dict[str, Artist] = {}
-    for place, (axis, (title, plane)) in enumerate(_PLANES.items()):
+    for place, axis in enumerate((1, 2, 0)):
+        plane = SlicePlane(axis, radiological)
+        title, centre = plane.title, middle[plane.axes]
         axes = style.axes_at(figure, left + place * (side + _GAP), bottom, side, side)
         steps = ((np.arange(_PIXELS) + 0.5) / _PIXELS * 2 - 1) * reach
-        xyz = np.tile(point, (_PIXELS, _PIXELS, 1))
-        xyz[..., plane] = middle[plane] + np.stack(np.meshgrid(steps, steps), axis=-1)
+        xyz = plane.positions(point, centre + np.stack(np.meshgrid(steps, steps), axis=-1))
         image = _tissue(xyz, anatomy, head_to_mri, structures)
         if faceless:
             image[~in_cranium(xyz, anatomy, head_to_mri)] = 0
-        (x0, y0), (x1, y1) = (middle[plane] - reach) * 1e3, (middle[plane] + reach) * 1e3
+        (x0, y0), (x1, y1) = (centre - reach) * 1e3, (centre + reach) * 1e3
         axes.imshow(image, origin="lower", extent=(x0, x1, y0, y1), interpolation="bilinear")
-        entries |= _draw_dipole(axes, plane, finding, head_to_mri)
-        _draw_outlines(axes, axis, point[axis], anatomy, structures, faceless)
-        order = -1 if axis == 0 or radiological else 1
-        axes.set(xlim=(x0, x1)[::order], ylim=(y0, y1), gid=title)
+        entries |= _draw_dipole(axes, plane.axes, finding, head_to_mri)
+        _draw_outlines(axes, plane, point[axis], anatomy, structures, faceless)
+        axes.set(xlim=(x0, x1)[:: plane.direction], ylim=(y0, y1), gid=title)
         if axis == 0:
             title += (", midline", ", right", ", left")[style.side_of(finding)]
-        _draw_captions(axes, title, f"MRI {'xyz'[axis]} {round(point[axis] * 1e3)} mm")
-        style.mark_sides(axes, _SIDES[plane[0]][::order], inset=0.04, color=_LETTERS)
-        style.write(axes, 0.5, 0.96, _SIDES[plane[1]][1], color=_LETTERS, fontweight="bold")
+        _draw_captions(axes, title, plane.caption(point))
+        style.mark_sides(axes, plane.sides, inset=0.04, color=_LETTERS)
+        style.write(axes, 0.5, 0.96, plane.top, color=_LETTERS, fontweight="bold")
     for kind in {each.kind: None for each in structures}:
         entries[kind.capitalize()] = style.stroke(_colour(kind))
     style.key(figure, [(handle, label) for label, handle in entries.items()])
 
 
 def _colour(kind: str) -> str:
-    return style.STRUCTURES.get(kind, style.STRUCTURES["lesion"])
+    return STRUCTURES.get(kind, STRUCTURES["lesion"])
 
 
 @record_cache(2)
@@ -107,7 +105,7 @@ def _tissue(
 
 def _draw_outlines(
     axes: Axes,
-    axis: int,
+    plane: SlicePlane,
     level: float,
     anatomy: Anatomy,
     structures: Sequence[Structure],
@@ -119,7 +117,7 @@ def _draw_outlines(
         shells = [anatomy.surfaces[name] for name in names if name in anatomy.surfaces]
         outlines += [(each, style.FAINT) for each in (*shells, *brain_surfaces(anatomy))]
     for surface, colour in outlines:
-        segments = section(surface, axis, level)[..., _PLANES[axis][1]] * 1e3
+        segments = section(surface, plane.axis, level)[..., plane.axes] * 1e3
         axes.add_collection(LineCollection(list(segments), colors=colour, linewidths=0.7))
 
 
@@ -136,7 +134,7 @@ def _draw_dipole(
     entries: dict[str, Artist] = {"Dipole, with its direction": style.dot(colour)}
     spread = confidence_spread(dipole.uncertainty[0], head_to_mri)
     if spread is not None:
-        rim = centre + style.rim_of(spread[plane] * 1e3)
+        rim = centre + rim_of(spread[plane] * 1e3)
         # Over the dot, which is often the larger.
         edge = [withStroke(linewidth=1.0, foreground="black")]
         axes.plot(*rim.T, color=style.REGION, lw=0.6, path_effects=edge, zorder=7, gid="region")
@@ -153,7 +151,7 @@ def _draw_dipole(
 def _draw_captions(axes: Axes, title: str, level: str) -> None:
     axes.set_axis_off()
     style.write(axes, 0.025, 0.96, title, color=_LETTERS, ha="left")
-    style.write(axes, 0.025, 0.04, level.replace("-", "−"), color=_LETTERS, ha="left")
+    style.write(axes, 0.025, 0.04, level, color=_LETTERS, ha="left")
     style.scale_bar(axes, _LETTERS)
     for text in axes.texts:  # The neck may be bright behind them.
         text.set_bbox({"fc": "black", "alpha": 0.7, "lw": 0, "pad": 1})

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from workbench.core.anatomy.appearance import confidence_spread
+from workbench.core.anatomy.appearance import STRUCTURES, confidence_spread, rim_of
 from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding, Landmark
 from workbench.core.data.geometry import unit
@@ -110,7 +110,7 @@ def _entries(
         name = finding.review.name or f"Dipole at {finding.dipole.time[0] * 1e3:.0f} ms"
         label = f"{number}: {style.shortened(name, _NAME_LENGTH)}"
         entries.append((style.dot(style.colour_of(finding)), label))
-    for kind, colour in style.STRUCTURES.items():
+    for kind, colour in STRUCTURES.items():
         if any(each.kind == kind for each in structures):
             entries.append((style.stroke(colour, 3), kind.capitalize()))
     return entries
@@ -151,7 +151,7 @@ def _draw_landmarks(
         colour = style.colour_of(finding)
         spread = confidence_spread(finding.dipole.uncertainty[0], head_to_mri)
         if spread is not None:
-            rim = point + style.rim_of(camera.basis[:2] @ spread * 1e3)
+            rim = point + rim_of(camera.basis[:2] @ spread * 1e3)
             axes.plot(*rim.T, color=style.INK, lw=0.5, zorder=4, gid="region")
         axes.plot(*point, "o", ms=5, mfc=colour, mec="black", mew=0.6, zorder=5, gid="dipole")
         axes.text(

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor
 
 from tests.support.structures import near, pose, rescanned, save
 from workbench import api
-from workbench.gui.views.head.picture import STRUCTURES
+from workbench.core.anatomy.appearance import STRUCTURES
 
 
 def _coloured(user, view, kind):

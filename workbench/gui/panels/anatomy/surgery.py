@@ -7,6 +7,7 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QFormLayout, QSpinBox, QWidget
 
 from workbench import api
+from workbench.core.anatomy.appearance import STRUCTURES
 from workbench.core.clinical.surgery.lesion import centre_of, edge_distances, volume_of
 from workbench.core.data import Array, Structure
 from workbench.gui.desk.desk import Desk
@@ -14,7 +15,7 @@ from workbench.gui.desk.heads import Head
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import Choice, Notice, button, column, label, row, tooltip
-from workbench.gui.views.head.picture import STRUCTURES, Marker, SecondImage
+from workbench.gui.views.head.picture import Marker, SecondImage
 from workbench.gui.views.table import Heading, Table
 from workbench.study.edit import Edit
 from workbench.study.graph import Item

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 from PySide6.QtGui import QColor
 
+from workbench.core.anatomy.appearance import STRUCTURES
 from workbench.core.data import Anatomy, Array, SourceMap, Structure, Surface, Volume
 from workbench.core.running.memory import record_cache
 
@@ -19,7 +20,6 @@ OUTLINES = {
     "envelope": "#c8a2ff",
     "white": "#c8a2ff",
 }
-STRUCTURES = {"lesion": "#ff9100", "vessels": "#d81b3c"}
 _SQUARE = 0.03
 _DOWN_TO_THE_CHIN = 0.215
 _ANY_HEAD = np.array([[-0.1, -0.12, -0.09], [0.1, 0.11, 0.13]])

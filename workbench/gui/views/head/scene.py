@@ -6,12 +6,12 @@ import numpy as np
 import scipy
 from PySide6.QtCore import Signal
 
-from workbench.core.anatomy.appearance import brain_surfaces
+from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces
 from workbench.core.data import Array, Surface
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.head.picture import STRUCTURES, HeadPicture, grey
+from workbench.gui.views.head.picture import HeadPicture, grey
 from workbench.gui.views.scene import Scene, mesh_of
 
 LAYERS = ("Scalp", "Inner skull", "Brain", "Helmet", "Points", "Cut planes")

@@ -4,18 +4,17 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
 
+from workbench.core.anatomy.appearance import STRUCTURES, rim_of
 from workbench.core.anatomy.mesh.section import section
+from workbench.core.anatomy.slices import SlicePlane
 from workbench.core.data import Array
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, write
 from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.head.picture import STRUCTURES, HeadPicture, Marker, grey
+from workbench.gui.views.head.picture import HeadPicture, Marker, grey
 from workbench.gui.views.head.slice_activity import SliceActivity, rows_at
 from workbench.gui.views.head.tags import dot_box, free_place
 
-# For each axis that is cut: the title, and the axes that run right and up on the screen.
-PLANES = {0: ("Sagittal", 1, 2), 1: ("Coronal", 0, 2), 2: ("Axial", 0, 1)}
-_SIDES = ("LR", "PA", "IS")
 _PIXELS, _TINT = 280, 0.3
 _HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
@@ -31,8 +30,8 @@ class SliceView(Canvas):
     contrast_dragged = Signal(float, float)
 
     def __init__(self, axis: int) -> None:
-        super().__init__(f"{PLANES[axis][0]} slice")
-        self.axis, self._axes = axis, list(PLANES[axis][1:])
+        super().__init__(f"{SlicePlane(axis).title} slice")
+        self.axis, self._axes = axis, SlicePlane(axis).axes
         self.head: HeadPicture | None = None
         self.point, self.radiological = np.zeros(3), False
         self.level, self.contrast_window = 0.5, 1.0
@@ -53,8 +52,12 @@ class SliceView(Canvas):
         self.update()
 
     @property
+    def _plane(self) -> SlicePlane:
+        return SlicePlane(self.axis, self.radiological)
+
+    @property
     def _signs(self) -> Array:
-        return np.array([-1.0 if self.axis == 0 or self.radiological else 1.0, -1.0])
+        return np.array([self._plane.direction, -1.0])
 
     def _view(self) -> tuple[Array, float]:
         """The middle of the view (2,), and pixels a metre, which the three slices share."""
@@ -74,11 +77,8 @@ class SliceView(Canvas):
     def positions(self, pixels: Array) -> Array:
         """The positions (..., 3) in the slice under `pixels` (..., 2)."""
         middle, scale = self._view()
-        xyz = np.full((*pixels.shape[:-1], 3), self.point[self.axis])
-        xyz[..., self._axes] = (
-            middle + (pixels - [self.width() / 2, self.height() / 2]) / scale * self._signs
-        )
-        return xyz
+        offsets = (pixels - [self.width() / 2, self.height() / 2]) / scale * self._signs
+        return self._plane.positions(self.point, middle + offsets)
 
     def _grid(self) -> Array:
         step = max(self.width(), self.height()) / _PIXELS
@@ -180,12 +180,8 @@ class SliceView(Canvas):
     def _draw_marker(self, painter: QPainter, marker: Marker) -> None:
         centre = self.pixels(marker.position)
         if marker.spread is not None:  # The ellipsoid's shadow on the slice.
-            axes, lengths, _ = np.linalg.svd(marker.spread[self._axes])
-            turns = np.linspace(0, 2 * np.pi, 49)
-            rim = np.tile(marker.position, (len(turns), 1))
-            rim[:, self._axes] += (
-                np.column_stack([np.cos(turns), np.sin(turns)]) * lengths
-            ) @ axes.T
+            shadow = marker.position[self._axes] + rim_of(marker.spread[self._axes])
+            rim = self._plane.positions(marker.position, shadow)
             painter.strokePath(polylines(*self.pixels(rim).T), pen(marker.colour, 1.2))
         if marker.direction is not None:
             painter.setPen(pen(marker.colour, 2.5))
@@ -225,20 +221,13 @@ class SliceView(Canvas):
 
     def sides(self) -> tuple[str, str]:
         """The letters at the left and at the right edge."""
-        letters = _SIDES[self._axes[0]][:: int(self._signs[0])]
-        return letters[0], letters[1]
+        return self._plane.sides[0], self._plane.sides[1]
 
     def _draw_captions(self, painter: QPainter) -> None:
         width, height = self.width(), self.height()
         painter.setPen(pen(_INK))
-        write(painter, 5, 10, PLANES[self.axis][0], Align.AlignLeft)
-        write(
-            painter,
-            5,
-            height - 10,
-            f"MRI {'xyz'[self.axis]} {self.point[self.axis] * 1e3:.0f} mm",
-            Align.AlignLeft,
-        )
+        write(painter, 5, 10, self._plane.title, Align.AlignLeft)
+        write(painter, 5, height - 10, self._plane.caption(self.point), Align.AlignLeft)
         bar = 0.02 * self._view()[1]
         painter.drawLine(QPointF(width - 6 - bar, height - 5), QPointF(width - 6, height - 5))
         write(painter, width - 6, height - 14, "20 mm", Align.AlignRight)
@@ -246,7 +235,7 @@ class SliceView(Canvas):
         for x, y, letter in [
             (9, height / 2, self.sides()[0]),
             (width - 9, height / 2, self.sides()[1]),
-            (width / 2, 10, _SIDES[self._axes[1]][1]),
+            (width / 2, 10, self._plane.top),
         ]:
             painter.fillRect(QRectF(x - 7, y - 8, 14, 16), _PAPER)
             write(painter, x, y, letter)
