@@ -68,6 +68,13 @@ LIBRARIES = [
 ]
 SOFTWARE_GL = Need("Mesa's software renderer", "libgl1-mesa-dri", "mesa-dri-drivers")
 FONTS = Need("a font", "fonts-dejavu-core", "dejavu-sans-fonts")
+# The tests print names in several scripts, and the bundle packs these. Each is known by a file.
+NOTO = {
+    "NotoSans[[-]*": Need("Noto Sans", "fonts-noto-core", "google-noto-sans-fonts"),
+    "NotoSansThai*": Need("Noto Sans Thai", "fonts-noto-core", "google-noto-sans-thai-fonts"),
+    "NotoSansCJK*": Need("Noto Sans CJK", "fonts-noto-cjk", "google-noto-sans-cjk-fonts"),
+}
+SYSTEM_FONTS = Path("/usr/share/fonts")
 XVFB = Need("Xvfb", "xvfb", "xorg-x11-server-Xvfb")
 GIT = Need("git", "git", "git")
 PDFTOTEXT = Need("pdftotext", "poppler-utils", "poppler-utils")
@@ -102,7 +109,9 @@ def missing_needs(action: str) -> list[Need]:
     drivers = ("lib*/dri/*swrast*", "lib/*/dri/*swrast*", "lib*/libgallium*", "lib/*/libgallium*")
     present = {need: _loads(need.what) for need in LIBRARIES}
     present[SOFTWARE_GL] = any(any(Path("/usr").glob(pattern)) for pattern in drivers)
-    present[FONTS] = any(Path("/usr/share/fonts").rglob("*.[ot]t[fc]"))
+    present[FONTS] = any(SYSTEM_FONTS.rglob("*.[ot]t[fc]"))
+    if action in ("test", "bundle"):
+        present |= {need: any(SYSTEM_FONTS.rglob(file)) for file, need in NOTO.items()}
     if action in DEVELOPING and lacks_display():
         present[XVFB] = bool(shutil.which("Xvfb"))
     programs = {"test": TEST_PROGRAMS, "bundle": BUNDLE_PROGRAMS}.get(action, [])

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
@@ -29,6 +30,11 @@ def bundled_plugins_folder() -> Path:
     """`plugins/` of a checkout, which is installed under a name of our own."""
     installed = Path(__file__).parent.with_name("workbench_plugins")
     return installed if installed.is_dir() else installed.with_name("plugins")
+
+
+def bundled_font_folders() -> list[Path]:
+    """The desktop bundle's folder of fonts. Any other installation has none."""
+    return [Path(__file__).parent.with_name("fonts")] if getattr(sys, "frozen", False) else []
 
 
 def _folder(part: str, usual: Path) -> Path:

@@ -5,7 +5,8 @@
 #let rule = 0.4pt + rgb("#c9d1d9")
 
 #set document(title: report.title, date: none)
-#set text(font: ("Noto Sans", "Noto Sans CJK JP"), size: 9pt, lang: "en", ligatures: false)
+// report.fonts are the installed families that between them have every letter of the report.
+#set text(font: report.fonts, size: 9pt, lang: "en", ligatures: false)
 #set par(leading: 0.55em, spacing: 0.9em)
 #set page(
   paper: report.paper,

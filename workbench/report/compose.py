@@ -116,7 +116,7 @@ def compose(
     if not contents.kept:
         raise StudyError("The study holds nothing to report. Open a recording in it first.")
     privacy, settings = Privacy(contents, gate), template.settings
-    parts = _parts(contents, privacy, settings["sections"], {} if kept is None else kept)
+    parts = _parts(contents, privacy, settings["sections"], Drawings() if kept is None else kept)
     sections = []
     pictures: dict[str, bytes] = {}
     for part in parts:

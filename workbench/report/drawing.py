@@ -4,12 +4,16 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from workbench.core.feedback import collecting_warnings, warn
+from workbench.core.running.memory import RecentlyUsed
 from workbench.report.document import Block, drawn, picture
 from workbench.report.privacy import Privacy
 
-Drawings = dict[Hashable, tuple[bytes, list[str]]]
-"""PNG files with their warnings. The preview keeps one, so that a change of text draws nothing."""
-_MOST_KEPT = 120
+
+class Drawings(RecentlyUsed[Hashable, tuple[bytes, list[str]]]):
+    """PNG files with their warnings. The preview keeps one, so that new text draws nothing."""
+
+    def __init__(self) -> None:
+        super().__init__(120)
 
 
 class Artist:
@@ -21,12 +25,10 @@ class Artist:
     ) -> Block:
         """`key` stands for all that `draw` depends on."""
         key = (key, self._privacy.hides, self._privacy.kept, self._context)
-        if (known := self._kept.pop(key, None)) is None:
+        if (known := self._kept.get(key)) is None:
             with collecting_warnings() as warnings:
                 known = drawn(draw, height, self._privacy.text), warnings
-        self._kept[key] = known
-        if len(self._kept) > _MOST_KEPT:
-            del self._kept[next(iter(self._kept))]
+            self._kept.keep(key, known)
         for text in known[1]:
             warn(text)
         return picture(known[0], caption)

@@ -2,8 +2,6 @@
 
 import base64
 import json
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +9,9 @@ from workbench.core.errors import FileError
 from workbench.io.files.access import reading
 from workbench.io.files.scratch import scratch_folder
 from workbench.io.tables.text import read_text
+from workbench.report import fonts
 from workbench.report.document import Document
-from workbench.report.figures.fonts import FONT_PACKAGES
 from workbench.report.template import HTML_LAYOUT, PDF_LAYOUT, Template
-
-
-@cache
-def _fonts() -> Any:
-    """The machine's own fonts are left out, so that a report is the same everywhere."""
-    import typst
-
-    folders = [str(files(package)) for package in FONT_PACKAGES]
-    return typst.Fonts(include_system_fonts=False, font_paths=folders)
 
 
 def _layout(template: Template, name: str) -> str:
@@ -41,15 +30,18 @@ def _faulty(template: Template, name: str, error: Exception) -> FileError:
 def _typeset(document: Document, template: Template, **options: Any) -> Any:
     import typst
 
+    layout = _layout(template, PDF_LAYOUT)
+    needed = fonts.fonts_for(layout + json.dumps(document.content, ensure_ascii=False))
+    content = document.content | {"fonts": [font.family for font in needed]}
     with scratch_folder() as scratch:
         folder = Path(scratch)  # Typst reads nothing outside it.
-        (folder / PDF_LAYOUT).write_text(_layout(template, PDF_LAYOUT), encoding="utf-8")
-        (folder / "report.json").write_text(json.dumps(document.content), encoding="utf-8")
+        (folder / PDF_LAYOUT).write_text(layout, encoding="utf-8")
+        (folder / "report.json").write_text(json.dumps(content), encoding="utf-8")
         for name, png in document.pictures.items():
             (folder / name).write_bytes(png)
         try:
             return typst.compile(
-                str(folder / PDF_LAYOUT), root=str(folder), font_paths=_fonts(), **options
+                str(folder / PDF_LAYOUT), root=str(folder), font_paths=fonts.installed(), **options
             )
         except typst.TypstError as error:
             raise _faulty(template, PDF_LAYOUT, error) from error

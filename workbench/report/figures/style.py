@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -14,9 +13,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from workbench.core.data import Array
 from workbench.core.data.findings import USUAL_COLOUR, Finding, Landmark
-from workbench.report.figures.fonts import families_for
 
 Sheet = Figure | SubFigure
 
@@ -31,7 +28,6 @@ HEIGHTS = {
 }
 INK, MUTED, FAINT = "#20252c", "#5d6672", "#c9ced6"
 DIPOLE, MEMBER, REGION = USUAL_COLOUR, "#29d3f5", "#ffe14d"
-STRUCTURES = {"lesion": "#ff9100", "vessels": "#d81b3c"}
 SERIES = ("#1f6fc5", "#e07b00", "#7b4bb7")
 SMALL, NORMAL, LARGE = 6.5, 7.5, 9.0
 
@@ -69,9 +65,7 @@ def plot_at(sheet: Sheet, box: Sequence[float], title: str, x_label: str, y_labe
 
 def entitle(axes: Axes, title: str) -> None:
     # A given height saves matplotlib from measuring every artist to place the title.
-    axes.set_title(
-        title, size=NORMAL, color=INK, pad=3, y=1, parse_math=False, family=families_for(title)
-    )
+    axes.set_title(title, size=NORMAL, color=INK, pad=3, y=1, parse_math=False)
 
 
 def write(axes: Axes, x: float, y: float, text: str, **style: Any) -> Text:
@@ -133,7 +127,7 @@ def key(sheet: Sheet, entries: Sequence[tuple[Artist, str]], columns: int | None
     )
     # Set afterwards, as matplotlib drops labels that begin with an underscore.
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=False, color=INK, fontfamily=families_for(label))
+        text.set(text=label, parse_math=False, color=INK)
 
 
 def dot(colour: str, size: float = 5) -> Line2D:
@@ -163,10 +157,3 @@ def shortened(text: str, columns: int) -> str:
         if used > columns:
             return text[:place] + "…"
     return text
-
-
-def rim_of(spread: Array) -> Array:
-    """The outline (points, 2) of an ellipsoid's shadow, given its `spread` (2, 3) in a plane."""
-    turns = np.linspace(0, 2 * np.pi, 73)
-    directions, lengths, _ = np.linalg.svd(spread)
-    return (np.column_stack([np.cos(turns), np.sin(turns)]) * lengths) @ directions.T

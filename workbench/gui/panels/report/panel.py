@@ -68,7 +68,7 @@ class ReportPanel(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self._worker = Worker(self, "report")
-        self._drawings: Drawings = {}
+        self._drawings = Drawings()
         self._shown: object = None
         self._stopped: set[str] = set()
         self._selected: int | None = None
@@ -154,7 +154,7 @@ class ReportPanel(Panel):
 
     def restore(self) -> None:
         self._worker.forget()
-        self._shown, self._drawings, self._selected = None, {}, self.desk.focus.selected
+        self._shown, self._drawings, self._selected = None, Drawings(), self.desk.focus.selected
         self._stopped = set()
         self.preview.show_pages([])
         self.choices.restore()
