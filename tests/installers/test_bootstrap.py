@@ -110,6 +110,21 @@ def test_a_missing_library_is_noticed(monkeypatch):
     assert {absent, present} & set(bootstrap.missing_needs("demo")) == {absent}
 
 
+@linux
+def test_the_tests_and_the_bundle_need_noto_but_the_demo_does_not(monkeypatch, tmp_path):
+    monkeypatch.setattr(bootstrap, "SYSTEM_FONTS", tmp_path)
+    (tmp_path / "NotoSansMono-Regular.ttf").touch()
+
+    def lacking(action):
+        return {need.apt for need in bootstrap.missing_needs(action) if "noto" in need.apt}
+
+    assert lacking("test") == lacking("bundle") == {"fonts-noto-core", "fonts-noto-cjk"}
+    assert not lacking("demo")
+    for name in ("NotoSans-Regular.ttf", "NotoSansThai-Regular.ttf", "NotoSansCJK-Regular.ttc"):
+        (tmp_path / name).touch()
+    assert not lacking("test")
+
+
 def test_it_needs_only_the_standard_library():
     command = [sys.executable, "-I", "-S", bootstrap.__file__, "--help"]
     assert b"benchmark" in subprocess.run(command, capture_output=True, check=True).stdout

@@ -135,6 +135,15 @@ def test_it_writes_the_pdf(site, demo):
     assert "Left auditory" in text and "nAm" in text
 
 
+def test_it_finds_its_own_fonts(site):
+    code = (
+        "from workbench.report import fonts\n"
+        "found = {e.family for e in fonts.installed().fonts() if '_internal' in str(e.path)}\n"
+        "assert {'Noto Sans', 'Noto Sans CJK JP', 'Noto Sans Thai'} <= found, found"
+    )
+    site.run("-c", code)
+
+
 def test_a_users_plugin_and_a_bundled_one_run(site, recordings):
     events = ["--event", "1", "--window", "-100", "250"]
     site.run("average", recordings[0], *events, "-o", "one-ave.fif")
@@ -203,7 +212,16 @@ def test_an_edited_kernel_is_compiled_again(site):
 def test_everything_has_its_licence_and_qt_is_replaceable(site):
     licences = site.program / "licences"
     listed = (licences / "NOTICES.txt").read_text()
-    for name in ("Python", "PySide6_Essentials", "vtk", "numpy", "typst", "libxcb-cursor0"):
+    for name in (
+        "Python",
+        "PySide6_Essentials",
+        "vtk",
+        "numpy",
+        "typst",
+        "libxcb-cursor0",
+        "fonts-noto-core",
+        "fonts-noto-cjk",
+    ):
         assert f"\n{name} " in listed and any((licences / name).iterdir())
     assert "LESSER GENERAL" in (licences / "PySide6_Essentials" / "LGPL-3.txt").read_text()
     [qt] = [path for path in site.program.rglob("libQt6Core.so*") if not path.is_symlink()]

@@ -31,10 +31,12 @@ SAMPLE = [
     "io/results/test_annotations.py",
     "io/test_bids.py",
     "io/test_dicom.py",
+    "io/test_spellings.py",
     "report/test_report.py",
     "steps/cleaning/test_artefacts.py",
     "steps/cleaning/test_ica.py",
     "steps/anatomy/test_segmentation.py",
+    "study/replay/test_export.py",
     "study/storage/faults/test_ending.py",
     "study/steps/test_step.py",
 ]

@@ -11,10 +11,12 @@ from hypothesis import strategies as st
 from tests.support import simulate
 from tests.support.tables import SAMPLES, SPELLINGS
 from workbench import api
+from workbench.core.feedback import collecting_warnings
 from workbench.core.signal.montage import montage_traces
 from workbench.io import formats
 from workbench.io.tables import reading
 from workbench.io.tables.numbers import number, tidied
+from workbench.io.tables.text import decoded
 from workbench.io.vendors import sss_files
 
 RECORDING = simulate.recording_of(simulate.plain_raw(np.ones((2, 2000)), names=["Fp1", "F7"]))
@@ -116,11 +118,28 @@ def test_a_workbook_is_named_as_one(tmp_path, name):
 
 @pytest.mark.parametrize(
     ("content", "label"),
-    [("Töne é".encode("cp1252"), "Töne é"), ("棘波".encode() + b"\xe9", "棘波é")],
+    [("Töne é".encode("cp1252"), "Töne é"), ("é".encode() + b"\xe9", "Ã©é")],
 )
-def test_a_stray_byte_garbles_nothing_else(saved, content, label):
+def test_what_is_not_utf_8_is_windows_1252_with_a_warning(saved, content, label):
     with pytest.warns(api.WorkbenchWarning, match="save it as UTF-8"):
         assert marks(saved(b"onset,label\n1," + content)) == [(1, 0, label)]
+
+
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252"]
+)
+def test_a_letter_or_two_in_a_short_file_is_read_rightly_or_refused(encoding, mark):
+    for word in ("é", "µ", "°", "20 °C", "µs °", "ÄÖ", "€", "Töne é"):
+        for text in (f"{word},onset\n1,2\n", f"onset,label\n1,{word}", f"# {word}\n1\n"):
+            content = (mark * (encoding != "cp1252") + text).encode(encoding)
+            if not mark and b"\0" in content:
+                with pytest.raises(api.FileError, match="Save it as UTF-8"):
+                    decoded(content, "x")
+                continue
+            with collecting_warnings() as warnings:
+                assert decoded(content, "x") == text
+            assert len(warnings) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)

@@ -25,6 +25,8 @@ from workbench import api
 from workbench.cli import main
 from workbench.report import template
 from workbench.report.contents import Contents
+from workbench.report.document import drawn
+from workbench.report.fonts import fonts_for
 from workbench.report.parts import methods
 from workbench.report.parts.entries import entries_of
 from workbench.report.privacy import Privacy
@@ -134,6 +136,25 @@ def test_names_in_any_script_print_and_markup_stays_text(study, ending):
         page = Page(path)
         assert not {"script", "i", "link"} & page.tags
         assert page.addresses and all(each.startswith("data:") for each in page.addresses)
+
+
+def test_a_letter_that_no_font_has_stops_the_report(study):
+    unassigned = "\u0378"
+    study.run(api.report_notes, patient=f"Ann{unassigned}")
+    with pytest.raises(api.InputError, match=r"U\+0378.*Install a font"):
+        written(study, ".pdf")
+    assert not (study.folder.parent / "report.pdf").exists()
+    with pytest.raises(api.InputError, match=r"U\+0378"):
+        drawn(lambda figure: figure.suptitle(unassigned), 1, str)
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_any_text_of_a_figure_finds_its_font():
+    def picture(name):
+        return drawn(lambda figure: figure.suptitle(name), 0.3, str)
+
+    assert picture("山田") != picture("太郎")
+    assert fonts_for("\u200d\ufe00\U000e0100\n") == []  # They only shape the letter before.
 
 
 def test_pages_are_numbered_filled_and_within_their_margins(study, tmp_path):
