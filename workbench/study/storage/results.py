@@ -185,8 +185,9 @@ def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[s
 
 
 def _counted(step: Step[Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Whose patient a file is taken to be does not alter what is read from it."""
-    return {k: value for k, value in arguments.items() if (step.name, k) != ("read", "patient")}
+    """Neither whose a file is, nor a companion that is not given, alters what is read from it."""
+    idle = {"patient", *["markers_after"] * (arguments.get("markers_after") is None)}
+    return {k: value for k, value in arguments.items() if step.name != "read" or k not in idle}
 
 
 def _key(

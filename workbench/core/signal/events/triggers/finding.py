@@ -12,6 +12,7 @@ from workbench.core.signal.events.triggers.ports import Port, PortReader, stimul
 from workbench.core.signal.events.triggers.rest import Polarity
 
 _PORT_BITS = 16
+_COILS_CHANNEL, _LOW_BYTE = "STI201", 255
 
 
 def find_events(
@@ -30,12 +31,25 @@ def find_events(
         return _of_all(ports, recording)
     marked = events_of_annotations(recording)
     if not len(marked) and not stimulus_rows(recording.sensors):
+        if found := _beside_the_coils(recording, mask, polarity):
+            return found
         raise InputError(
             "The recording has no trigger channel and no annotations that could be conditions. "
             "Name the channel to use, or import events."
         )
     # A mask that keeps no bit asks for triggers, not for something else in their place.
     return marked if mask is None else replace(marked.pick(marked.codes < 0), names={})
+
+
+def _beside_the_coils(recording: Recording, mask: int | None, polarity: Polarity) -> Events | None:
+    """The pulses in the low byte of STI201, for a recording that has nothing else to go by."""
+    if recording.sensors.find(_COILS_CHANNEL) is None:
+        return None
+    reader = PortReader(recording, _LOW_BYTE & (mask or _LOW_BYTE), polarity)
+    if len((port := reader.named(_COILS_CHANNEL)).samples) < 4:
+        return None
+    warn(f"{_COILS_CHANNEL} is the only trigger channel. It was read without the head coils' bits.")
+    return _events_on(port, recording)
 
 
 def _of_all(ports: list[Port], recording: Recording) -> Events:
