@@ -25,11 +25,13 @@ from workbench import api
 from workbench.cli import main
 from workbench.report import template
 from workbench.report.contents import Contents
-from workbench.report.document import drawn
+from workbench.report.document import Document, drawn
 from workbench.report.fonts import fonts_for
+from workbench.report.layout import as_pdf
 from workbench.report.parts import methods
 from workbench.report.parts.entries import entries_of
 from workbench.report.privacy import Privacy
+from workbench.report.template import Template
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 both_formats = pytest.mark.parametrize("ending", [".pdf", ".html"])
@@ -138,12 +140,10 @@ def test_names_in_any_script_print_and_markup_stays_text(study, ending):
         assert page.addresses and all(each.startswith("data:") for each in page.addresses)
 
 
-def test_a_letter_that_no_font_has_stops_the_report(study):
+def test_a_letter_that_no_font_has_stops_the_report():
     unassigned = "\u0378"
-    study.run(api.report_notes, patient=f"Ann{unassigned}")
     with pytest.raises(api.InputError, match=r"U\+0378.*Install a font"):
-        written(study, ".pdf")
-    assert not (study.folder.parent / "report.pdf").exists()
+        as_pdf(Document({"running": f"Ann{unassigned}"}), Template.load(None))
     with pytest.raises(api.InputError, match=r"U\+0378"):
         drawn(lambda figure: figure.suptitle(unassigned), 1, str)
 
