@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data import Table
-from workbench.report.fonts import further_families
+from workbench.report.fonts import add_fonts
 
 Block = dict[str, Any]
 WIDTH_INCHES, _DPI = 7.0, 170
@@ -125,8 +125,8 @@ def drawn(draw: Callable[[Any], object], height: float, clean: Callable[[str], s
     FigureCanvasAgg(figure)
     draw(figure)
     for text in figure.findobj(Text):
-        text.set_text(shown := clean(text.get_text()))
-        text.set_fontfamily([*text.get_fontfamily(), *further_families(shown)])
+        text.set_text(clean(text.get_text()))
+        add_fonts(text)
     content = io.BytesIO()
     figure.savefig(
         content,

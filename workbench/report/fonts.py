@@ -4,10 +4,13 @@ import re
 import unicodedata
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from workbench import places
 from workbench.core.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.text import Text
 
 _FIGURE_FAMILY = "DejaVu Sans"
 # Patterns of families, the best first.
@@ -82,12 +85,12 @@ def _register(path: str) -> None:
     fontManager.addfont(path)
 
 
-def further_families(text: str) -> list[str]:
-    """Return the families that a figure needs for `text` beside its usual one."""
+def add_fonts(text: "Text") -> None:
+    """Give a figure's text the fonts that have the letters which the usual one lacks."""
     from matplotlib.font_manager import findfont
     from matplotlib.ft2font import FT2Font
 
-    fonts = fonts_for(text, _letters(findfont(_FIGURE_FAMILY)))
-    for font in fonts:
+    for font in fonts_for(text.get_text(), _letters(findfont(_FIGURE_FAMILY))):
         _register(font.path)
-    return [FT2Font(font.path, face_index=font.index).family_name for font in fonts]
+        family = FT2Font(font.path, face_index=font.index).family_name
+        text.set_fontfamily([*text.get_fontfamily(), family])

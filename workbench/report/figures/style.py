@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from workbench.core.data.findings import USUAL_COLOUR, Finding, Landmark
+from workbench.report.fonts import add_fonts
 
 Sheet = Figure | SubFigure
 
@@ -65,7 +66,7 @@ def plot_at(sheet: Sheet, box: Sequence[float], title: str, x_label: str, y_labe
 
 def entitle(axes: Axes, title: str) -> None:
     # A given height saves matplotlib from measuring every artist to place the title.
-    axes.set_title(title, size=NORMAL, color=INK, pad=3, y=1, parse_math=False)
+    add_fonts(axes.set_title(title, size=NORMAL, color=INK, pad=3, y=1, parse_math=False))
 
 
 def write(axes: Axes, x: float, y: float, text: str, **style: Any) -> Text:
@@ -128,6 +129,7 @@ def key(sheet: Sheet, entries: Sequence[tuple[Artist, str]], columns: int | None
     # Set afterwards, as matplotlib drops labels that begin with an underscore.
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False, color=INK)
+        add_fonts(text)
 
 
 def dot(colour: str, size: float = 5) -> Line2D:
