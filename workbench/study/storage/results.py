@@ -171,10 +171,8 @@ def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[s
 
     `warnings` are the step's own: a recipe may have added others to the item.
     """
-    if (
-        _counted(step, step.parameters).keys()
-        != _counted(step, item.parameters | item.inputs).keys()
-    ):
+    names = (dict.fromkeys(each) for each in (step.parameters, item.parameters | item.inputs))
+    if len({frozenset(_counted(step, each)) for each in names}) > 1:
         return False
     keys = {name: [graph[each].key for each in numbers] for name, numbers in item.inputs.items()}
     makers = [graph[each].step for each in item.sources]
