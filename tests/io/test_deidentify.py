@@ -19,6 +19,7 @@ from workbench.core.data.dipoles import Review
 from workbench.core.data.identity import Identity
 from workbench.io.deidentify.gate import REMOVED, Gate
 from workbench.io.deidentify.identities import identity_of
+from workbench.io.deidentify.neutral_names import naming_key, number_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 PERSON = Identity("Jane Q", "Müller-Li", "AB-1234", "1966-01-31", comments="Scar on the chin")
@@ -109,7 +110,8 @@ def test_labels_and_behaviour_hold_no_spelling_of_the_patient(tmp_path, monkeypa
     run("read a_raw.fif --deidentify --keep-text Oddball -o b_raw.fif")
     marks = [each.label for each in api.read("b_raw.fif").annotations]
     shapes = [re.sub(r"\d{5}", "N", each) for each in marks]
-    assert shapes == ["note N", "BAD_N", "note N", "note N", "Oddball"] and len(set(marks)) == 5
+    assert shapes == ["condition N", "BAD_N", "condition N", "condition N", "Oddball"]
+    assert len(set(marks)) == 5
     with pytest.warns(api.WorkbenchWarning, match=rf"“Moeller moves” \({marks[0]}\)"):
         api.write(api.read("a_raw.fif"), "c_raw.fif", deidentify=True, keep_text=["Oddball"])
     assert content_of(Path("c_raw.fif")) == content_of(Path("b_raw.fif"))
@@ -121,6 +123,80 @@ def test_labels_and_behaviour_hold_no_spelling_of_the_patient(tmp_path, monkeypa
         found = [[re.sub(r" \d{5}", "", cell) for cell in line] for line in csv.reader(file)]
     assert found[0][5:] == ["column", "correct", "sample"]
     assert found[1] == ["text", "text", "", "", "", "0.5", "1", "826000"]
+
+
+def marked_recording(path, labels, his_id="MEG0815"):
+    info = mne.pick_info(mne.channels.read_meg_canonical_info("neuromag"), [0, 1])
+    samples = np.random.default_rng(0).normal(size=(2, 4000)) * 1e-13
+    raw = mne.io.RawArray(samples, info, verbose="error")
+    raw.info["subject_info"] = {"last_name": "Hand", "his_id": his_id}
+    onsets = np.linspace(1, 2, len(labels))
+    raw.set_annotations(mne.Annotations(onsets, 0, labels)).save(path, verbose="error")
+    return api.read(path)
+
+
+def written_rows(result, path, **options):
+    api.write(result, path, deidentify=True, **options)
+    with path.open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(
+    "label", ["R4711", "MRC1234", "MEG0815", "23,9,58", "2309.1958", "23/9", "23.9.", "case 4712"]
+)
+def test_an_identifier_does_not_pass_for_a_channel_or_a_code(label):
+    gate = Gate([Identity(id="MEG0815", birth_date="1958-09-23")])
+    assert re.fullmatch(r"condition \d{5}", gate.label(label, "condition"))
+
+
+def test_a_channel_that_is_named_like_the_patient_stays(tmp_path):
+    recording = marked_recording(tmp_path / "a_raw.fif", ["1"], his_id="0113")
+    api.write(recording, tmp_path / "b_raw.fif", deidentify=True)
+    assert api.read(tmp_path / "b_raw.fif").sensors.names == recording.sensors.names
+
+
+def test_events_keep_their_conditions_and_lose_the_patient(tmp_path):
+    recording = marked_recording(tmp_path / "a_raw.fif", ["Pip", "Pip", "7", "23091958", "Hand"])
+    rows = written_rows(api.annotation_events(recording), tmp_path / "events.csv")
+    assert not re.search("23091958|Hand", str(rows)) and rows[2]["value"] == "7"
+    api.write(api.average(recording, ["Pip"]), tmp_path / "a-ave.fif")
+    [in_average] = api.free_text(api.read(tmp_path / "a-ave.fif")).values()
+    assert rows[0]["trial_type"] == api.free_text(recording)["Pip"] == in_average
+
+
+def test_channels_whose_numbers_collide_are_not_swapped_between_files():
+    seen = {}
+    for name in (f"L{k}_bz" for k in range(10**5)):
+        if (first := seen.setdefault(number_for(name, naming_key()), name)) != name:
+            break
+
+    def neutral(*names):
+        gate = Gate([api.Projection("PCA-v1", names, np.ones((1, len(names))))])
+        return {each: gate.label(each) for each in names}
+
+    both = neutral(first, name)
+    assert both == neutral(name, first) and both[first] != both[name]
+    assert neutral(name)[name] != both[first] and neutral(first)[first] != both[name]
+
+
+def test_columns_about_the_person_or_the_day_are_emptied(tmp_path):
+    theirs = {
+        "code": (230958,) * 2,
+        "sample": (19580923,) * 2,
+        "patient_code": (815, 816),
+        "excel": (43532.43, 43532.44),
+        "matlab": (737492.43, 737492.44),
+        "Jahr": (1958,) * 2,
+        "birth_month": (9, 4),
+        "SubjectID": (47, 47),
+        "key": (-88123456, -88123457),
+    }
+    science = {"rt": (412, 398), "level": (60, 60), "vertex": (123456,) * 2, "age": (61, 34)}
+    columns = theirs | science | {"participant": ("Meg Field", "S01")}
+    table = api.Table(tuple(columns), tuple(zip(*columns.values(), strict=True)))
+    *cells, person = written_rows(table, tmp_path / "a.csv", keep_text=["age"])[0].values()
+    assert cells == [""] * len(theirs) + ["412", "60", "123456", "61"]
+    assert re.fullmatch(r"text \d{5}", person)
 
 
 def test_an_anatomy_loses_its_face_and_keeps_its_brain(data, tmp_path):

@@ -6,6 +6,7 @@ import uuid
 from dataclasses import fields, replace
 from datetime import date
 from itertools import cycle
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -159,6 +160,20 @@ def test_no_writer_replaces_a_file_that_its_result_rests_on(examples, tmp_path):
 class Remark:
     who: str
     how: str = "Left hand"
+
+
+def test_a_later_split_part_does_not_replace_the_first(tmp_path):
+    info = mne.create_info(["MEG0113"], 1000.0, "grad")
+    raw = mne.io.RawArray(np.zeros((1, 600_000)), info, verbose="error")
+    first, second, *_ = map(
+        Path, raw.save(tmp_path / "a_raw.fif", split_size="2MB", verbose="error")
+    )
+    before = first.read_bytes()
+    with pytest.warns(api.WorkbenchWarning, match="later part"):
+        later = api.read(second)
+    with pytest.raises(api.FileError, match="is an input"):
+        api.write(later, first, overwrite=True)
+    assert first.read_bytes() == before
 
 
 def test_a_writer_must_declare_its_text_fields(tmp_path, monkeypatch):

@@ -6,11 +6,15 @@ from pathlib import Path
 
 from workbench.core.data import Recording
 from workbench.core.data.identity import Identity
-from workbench.core.errors import FileError, PluginError, StudyError
-from workbench.io import writers
+from workbench.core.errors import FileError, PluginError, StudyError, WorkbenchError
+from workbench.core.feedback import collecting_warnings
+from workbench.io import formats, writers
 from workbench.io.deidentify.free_text import Typed
 from workbench.io.deidentify.gate import Gate
-from workbench.io.files.guarding import files_behind, refuse_replacing
+from workbench.io.deidentify.identities import identities_in
+from workbench.io.fif.kinds import FifKind
+from workbench.io.fif.outline import holds
+from workbench.io.files.guarding import files_behind, holds_recording, refuse_replacing
 from workbench.study.study import Study
 
 _SETTING = "kept text"
@@ -42,12 +46,23 @@ def _sources(study: Study) -> Iterator[object]:
     yield from (study.folder, *sorted(study.graph.files()))
 
 
+def _named_in(files: Iterable[Path]) -> list[Identity]:
+    """Events and tables have no header, but the measurements that they came from have."""
+    found = []
+    for path in files:
+        with suppress(WorkbenchError), collecting_warnings():
+            if holds_recording(path) or holds(path, FifKind.AVERAGES) or any(path.glob("*.res4")):
+                found += identities_in([formats.read(path)])
+    return found
+
+
 def gate_of(source: object, keep: Iterable[str] = ()) -> Gate:
     """Return the gate for what leaves a study, or for one result. `keep` adds to a study's list."""
     keep = [keep] if isinstance(keep, str) else keep
     if isinstance(source, Study):
         return Gate(_sources(source), [*kept_text(source), *keep])
-    return Gate([source, *sorted(files_behind(source))], keep)
+    files = sorted(files_behind(source))
+    return Gate([source, *files, *(() if identities_in([source]) else _named_in(files))], keep)
 
 
 def free_text(source: object) -> dict[str, str]:

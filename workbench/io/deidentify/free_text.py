@@ -31,7 +31,7 @@ _TITLED = {"title": "title", "names": "signal"}
 FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
     {
         data.Anatomy: {"name": "subject", "label_names": "region"},
-        data.Annotation: {"label": "note"},
+        data.Annotation: {"label": "condition"},
         data.Annotations: {},
         data.Averages: {},
         data.Category: {"name": "condition"},
@@ -105,13 +105,18 @@ def texts_within(value: object) -> Iterator[str]:
             yield from texts_within(member)
 
 
+def _rank(noun: str) -> tuple[bool, bool]:
+    """Channels and conditions are matched between files, so their nouns go before others."""
+    return noun != CHANNEL, noun != "condition"
+
+
 def free_texts_in(sources: Sequence[object]) -> dict[str, str]:
     """Return each text in the free fields of the results and of their parts, with its noun."""
     found: dict[str, str] = {}
     for part in parts_of(sources):
         for name, noun in nouns_of(type(part)).items():
             for text in texts_within(getattr(part, name)):
-                found[text] = found.get(text) or noun
+                found[text] = min(found.get(text) or noun, noun, key=_rank)
     typed = (text for each in sources if isinstance(each, Typed) for text in each.labels)
     found |= {text: "result" for text in typed if text not in found}
     return {unicodedata.normalize("NFC", text): noun for text, noun in found.items()}

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,8 @@ REMOVED = "[removed]"
 _VENDORS_NAME = re.compile(
     r"(MEG|EEG|EOG|ECG|EKG|EMG|STI|MISC|BIO|SYS|C?HPI|REF|RFM|RFG|AUX|DC|ADC|TRIG|[UH][AD][DA]C"
     r"|TRG|MIO"
-    r"|UPPT|UTRG|USPT|UDIO|SCLK|HLC|M[LRZ][CFOPT]|B[GPQR]|[GPQR])[ _]?\d{1,4}(-\d{3,4})?"
+    r"|UPPT|UTRG|USPT|UDIO|SCLK|HLC)[ _]?\d{1,4}(-\d{3,4})?"
+    r"|(M[LRZ][CFOPT]|B?[GPQR])[ _]?\d\d?(-\d{3,4})?"
     r"|IAS(_[DXYZ]{1,2}|[XYZ][-+])|[AEX]\d{1,3}|M[LRC]?[xyz]a?A|G[xyz]{2}A|UACurrent|STIM"
     r"|TRIGGER|RESPONSE|G\d-[A-Z\d]{2}-([XYZ]|RAD|TAN)|(v|h|V|H)EOG|PCA-v\d{1,2}"
     r"|(?i:(Fp|AFp?|AFF|F|FF?[CT]|F[CT]{2}|FT|T|C|[CT]{1,2}P{1,2}|P|PP?OO?|OI?|I|N|M|SP)(z|\d\d?h?))"
@@ -29,8 +31,10 @@ _STRETCH = re.compile("\0(?:[ ,_^'’-]*\0)*")
 _CODE = re.compile(
     r"\d\.\d+\.\d|\d\d \d\d? \d\d|\b[A-Z][. ] ?[A-Z]\b"
     r"|\b(?!BAD)([A-Za-z]{2,3}[-_]?\d{3}|[A-Za-z][-_]?\d{4})"
+    r"|^\d\d?([/:]\d\d?|\.\d\d?\.)$|(?i:\b(id|patient|case)[\W_]*\d{3})"
 )
-"""A date with dots or spaces, initials, or a few letters before a number."""
+"""A date with dots or spaces, a day or an hour, initials, or a few letters before a number."""
+_NEUTRAL = re.compile(r"(text|name|subject) \d{5}")
 _COLOUR = re.compile("#[0-9a-f]{6}")
 _NUMBERS = re.compile(r"\d[\W\d_]*")
 _MOST_DIGITS, _MOST_TOLD = 5, 40
@@ -58,11 +62,11 @@ class Gate:
         """Each text that was stopped, with what stands in its place."""
         self._sources, self._key = list(sources), naming_key()
         people = identities_in(self._sources)
-        self._identifiers = re.compile(identifiers(people))
+        self._identifiers = re.compile(identifiers(people), re.IGNORECASE)
         self._name_words, self._telltales = name_words(people), telltales(people)
         self._kept = phrases_of(self.keep)
         self._neutral: dict[str, str] = {}
-        self._taken: set[int] = set()
+        self._taken: set[str] = set()
         self._prose: dict[str, str] = {}
         self._labels = free_texts_in(self._sources)
         self._listed = list(self._labels)
@@ -78,8 +82,8 @@ class Gate:
 
     def is_free(self, text: str) -> bool:
         """Whether a label is not wholly the program's own, and so passes only if it is kept."""
-        if _VENDORS_NAME.fullmatch(text):
-            return False
+        if _VENDORS_NAME.fullmatch(text):  # A lab may call its patient MEG0815.
+            return self._labels.get(text) != CHANNEL and len(text) > 3 and self.knows(text)
         return _could_be_an_identifier(text) or _HIDDEN in self._hide(text, with_kept=False)
 
     def knows(self, number: str) -> bool:
@@ -100,11 +104,20 @@ class Gate:
             return _with_removed(self._hide(self._with_neutral_names(text)))
         return self._told(text, self._neutral_name(text, noun))
 
+    def person(self, text: str) -> str:
+        """Return a neutral name for what stands for a person or a day, whatever its words."""
+        text = unicodedata.normalize("NFC", text)
+        if text in self.keep or self.is_free(text) or not text or _NEUTRAL.fullmatch(text):
+            return self.label(text, "text")
+        return self._told(text, self._neutral_name(text, "text"))
+
     def prose(self, text: str) -> str:
         """Return the program's own text, with neutral names for the labels that it quotes."""
         if text not in self._prose:
             whole = unicodedata.normalize("NFC", text)
-            if _VENDORS_NAME.fullmatch(whole) or _COLOUR.fullmatch(whole):
+            if _COLOUR.fullmatch(whole) or (
+                _VENDORS_NAME.fullmatch(whole) and not self.is_free(whole)
+            ):
                 return text
             hidden = self._hide(self._with_neutral_names(whole), self.replaced)
             self._prose[text] = _with_removed(hidden)
@@ -140,13 +153,27 @@ class Gate:
 
     def _neutral_name(self, text: str, noun: str) -> str:
         if text not in self._neutral:
-            number, noun = number_for(text, self._key), self._labels.get(text) or noun
-            while number in self._taken:
+            noun = self._labels.get(text) or noun
+            number = number_for(text, self._key)
+            # Neither of two keeps a number that they share: files would differ in which came first.
+            if any(map(self.is_free, self._by_number[noun, number] - {text})):
+                number = number_for(f"{text}{_HIDDEN}", self._key)
+                while self._by_number[noun, number]:
+                    number += 1
+            meaning = noun == "condition" and re.match("BAD|EDGE", text.upper())
+            prefix = f"{meaning[0]}_" if meaning else f"{noun} "
+            while f"{prefix}{number}" in self._taken:
                 number += 1
-            self._taken.add(number)
-            meaning = noun in ("note", "condition") and re.match("BAD|EDGE", text.upper())
-            self._neutral[text] = f"{meaning[0]}_{number}" if meaning else f"{noun} {number}"
+            self._neutral[text] = f"{prefix}{number}"
+            self._taken.add(self._neutral[text])
         return self._neutral[text]
+
+    @cached_property
+    def _by_number(self) -> defaultdict[tuple[str, int], set[str]]:
+        found = defaultdict(set)
+        for text, noun in self._labels.items():
+            found[noun, number_for(text, self._key)].add(text)
+        return found
 
     @cached_property
     def _quoted(self) -> re.Pattern[str]:

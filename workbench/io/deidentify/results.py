@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
+from itertools import count
 from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +17,7 @@ from workbench.core.data import (
     Array,
     Digitization,
     Dipoles,
+    Events,
     Sensors,
     Structure,
     Table,
@@ -24,9 +26,10 @@ from workbench.core.data import (
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
+from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import InputError
 from workbench.core.record import RECORD_TAGS
-from workbench.io.deidentify.columns import may_identify
+from workbench.io.deidentify.columns import is_personal, may_identify
 from workbench.io.deidentify.free_text import CHANNEL, nouns_of
 from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.headers import anonymous_header, anonymous_series
@@ -34,6 +37,7 @@ from workbench.io.deidentify.vocabulary import is_one_phrase
 from workbench.io.recordings import FileSource
 
 T = TypeVar("T")
+_FIRST_NEW_CODE = 1001
 _DIGEST = re.compile("(?=.*[a-f])([0-9a-f]{8}-)?[0-9a-f]{16,}")
 
 
@@ -94,6 +98,8 @@ class _Cleaner:
         is_column = noun is not None and isinstance(value, np.ndarray) and value.ndim == 1
         if is_column and self._is_left_out(str(key), value.tolist()):
             return np.full(len(value), np.nan)
+        if is_column and value.dtype.kind in "UO" and is_personal(str(key), self._gate):
+            return np.array([self._gate.person(str(cell)) for cell in value])
         return self.clean(value, "text" if is_column else noun)
 
     def _is_left_out(self, title: str, cells: list[Any]) -> bool:
@@ -144,7 +150,25 @@ class _Cleaner:
                 return {"comments": tuple(filter(None, self.clean(value.comments, "")))}
             case Table():
                 return {"rows": self._rows(value)}
+            case Events():
+                return self._of_events(value)
+            case StoredTrials():
+                return {"names": self._named(value.names)}
         return {}
+
+    def _named(self, names: dict[str, str]) -> dict[str, str]:
+        """The keys are codes, which must go on matching the events."""
+        return {code: self._gate.label(name, "condition") for code, name in names.items()}
+
+    def _of_events(self, events: Events) -> dict[str, Any]:
+        """An annotation that is a number has become a code, though it may be an ID or a day."""
+        codes, names, counts = events.codes.copy(), dict(events.names), events.histogram()
+        unused = (code for code in count(_FIRST_NEW_CODE) if code not in counts)
+        for code, times in counts.items():
+            if times == 1 and str(code) not in names and self._gate.is_free(str(code)):
+                codes[events.codes == code] = new = next(unused)
+                names[str(new)] = str(code)
+        return {"codes": codes, "names": self._named(names), "given_values": events.given_values}
 
     def _of_anatomy(self, anatomy: Anatomy) -> dict[str, Any]:
         changes = {"dicom": anatomy.dicom and anonymous_series(anatomy.dicom)}
@@ -163,7 +187,9 @@ class _Cleaner:
             cells = [row[place] for row in table.rows]
             if self._is_left_out(title, cells):
                 cells = [cell if isinstance(cell, str) else "" for cell in cells]
-            texts = {cell: self.clean(cell, "text") for cell in cells if isinstance(cell, str)}
+            is_person = is_personal(title, self._gate)
+            rename = self._gate.person if is_person else partial(self._gate.label, noun="text")
+            texts = {cell: rename(cell) for cell in cells if isinstance(cell, str)}
             columns.append([texts[e] if isinstance(e, str) else self.clean(e) for e in cells])
         return tuple(zip(*columns, strict=True))
 

@@ -1,7 +1,7 @@
 """What gives a person away though it is made of numbers or of the program's own words."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 
@@ -44,13 +44,24 @@ def _codes(person: Identity) -> Iterator[str]:
             yield from map(date.fromisoformat(day).strftime, _SHORT_DATES)
 
 
-def identifiers(people: Iterable[Identity]) -> str:
+def _birthday(person: Identity) -> Iterator[str]:
+    """Patterns with any punctuation, and with or without leading zeros and the century."""
+    with suppress(ValueError):
+        born = date.fromisoformat(person.birth_date)
+        day, month = f"0?{born.day}", f"0?{born.month}"
+        for year, gap in ((f"{born:%Y}", r"[\W_]?"), (f"{born:%y}", r"[\W_]")):
+            for order in ((day, month, year), (month, day, year), (year, month, day)):
+                yield gap.join(order)
+
+
+def identifiers(people: Sequence[Identity]) -> str:
     """Return a pattern of these people's numbers and days, however they are punctuated."""
     codes = sorted({code for each in people for code in _codes(each)}, key=lambda c: (-len(c), c))
-    return "|".join("[-_/ ]?".join(code) for code in codes) or "(?!)"
+    days = (pattern for each in people for pattern in _birthday(each))
+    return "|".join([*days, *("[-_/ ]?".join(code) for code in codes)]) or "(?!)"
 
 
-def telltales(people: Iterable[Identity]) -> re.Pattern[str]:
+def telltales(people: Sequence[Identity]) -> re.Pattern[str]:
     """Return a pattern of paths, dates, long numbers and the `identifiers`."""
     numbers = "|".join([*_DATES, identifiers(people), *_LONG_NUMBERS])
     return re.compile(rf"{_PATH}|(?<!\d)(?<!\d\.)(?:{numbers})(?!\d)", re.IGNORECASE)

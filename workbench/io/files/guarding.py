@@ -11,6 +11,7 @@ from workbench.core.feedback import collecting_warnings
 from workbench.core.record import RECORD_TAGS, parts_of
 from workbench.io.fif import outline
 from workbench.io.fif.kinds import FifKind
+from workbench.io.fif.split_parts import first_part
 from workbench.io.files.access import reading
 from workbench.io.files.sets import files_read
 from workbench.io.recordings import FileSource
@@ -58,10 +59,16 @@ def _with_their_parts(inputs: Iterable[Path]) -> list[Path]:
     for each in list(found):
         with suppress(FileError), collecting_warnings():
             found += files_read(each)
+            is_later = (
+                outline.holds(each, FifKind.RECORDING) and outline.outline(each).previous_part
+            )
+            if is_later and (first := first_part(each)):
+                found += files_read(first)
     return found
 
 
-def _is_recording(path: Path) -> bool:
+def holds_recording(path: Path) -> bool:
+    """Return whether a file has a recording's samples or trials, of any vendor."""
     if not (path.is_file() and path.stat().st_size):
         return False
     with suppress(FileError), reading(path, "a file"):
@@ -85,7 +92,7 @@ def refuse_replacing(outputs: Iterable[Path], inputs: Iterable[Path], is_recordi
             raise FileError(
                 f"{output} is an input, and inputs are never written. Choose another name."
             )
-        if not is_recording and _is_recording(output):
+        if not is_recording and holds_recording(output):
             raise FileError(
                 f"{output} is a recording, which only a recording may replace. Choose another name."
             )
