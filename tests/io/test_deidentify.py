@@ -71,6 +71,8 @@ def test_the_science_stays():
         assert gate.prose(text) == text
     for label in ("32771", "1,2", "BAD_ACQ_SKIP", "Left hand", "N20m", "PCA-v1", "A148", "Fp1"):
         assert gate.label(label) == label
+    for title in ("right (quarter turns)", "planar gradient (fT/cm)", "Long ± mm", "χ²"):
+        assert gate.label(title, "column") == title
 
 
 def test_labels_keep_one_neutral_name_each_wherever_they_are_quoted(tmp_path, monkeypatch):
@@ -273,7 +275,8 @@ def test_a_recording_loses_its_identity_and_nothing_else(data, tmp_path, name):
 
 def test_ctf_keeps_its_compensation(data, tmp_path):
     recording = api.read(next((data / "other-systems/ctf").glob("*.ds")))
-    api.write(recording, tmp_path / "a_raw.fif")
+    with pytest.warns(api.WorkbenchWarning, match="stored average of 302 trials"):
+        api.write(recording, tmp_path / "a_raw.fif")
     api.write(recording, tmp_path / "b_raw.fif", deidentify=True)
     one, other = (mne.io.read_info(tmp_path / f"{n}_raw.fif", verbose="error") for n in "ab")
     assert len(one["comps"]) == len(other["comps"]) > 0

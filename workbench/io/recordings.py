@@ -217,6 +217,12 @@ def write_recording(recording: Recording, path: Path) -> None:
     """Stream the processed samples to FIF in single precision; mne splits the file at 2 GB."""
     import mne
 
+    if recording.trials and recording.trials.averaged > 1:
+        warn(
+            f"This is a stored average of {recording.trials.averaged} trials. Written as a "
+            "recording, it loses that count, and any plus-minus trial looks like a response. To "
+            "keep both, write the result of `average`."
+        )
     info = info_from_sensors(recording.sensors.after_projection(), recording.sfreq)
     # Blocks of whole buffers, so that none has to be pieced together.
     buffer = math.ceil(recording.sfreq)

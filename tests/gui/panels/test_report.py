@@ -10,7 +10,7 @@ from workbench import api
 from workbench.gui.panels.clinical.navigator import NavigatorDialog
 from workbench.gui.shell.sharing import KeptTextDialog
 from workbench.gui.toolkit import dialogs
-from workbench.gui.views.export import Exporter
+from workbench.gui.views.export import HEAD_POINT, T1_TITLE, Exporter
 
 
 @pytest.fixture
@@ -171,6 +171,12 @@ def test_the_text_that_is_ticked_stays_in_reports_and_saved_numbers(
     numbers = (tmp_path / "a.csv").read_text(encoding="utf-8-sig")
     assert "Pinkie,1.5" in numbers and "Ferrowick" not in numbers and ",2.5" in numbers
     assert len(asked) == 1 and "saved as it is" in asked[0]
+
+    for face in [((T1_TITLE,), [(90.0,)]), (("what", "x"), [(HEAD_POINT, 1.0)] * 500)]:
+        answer(tmp_path / "face.csv")
+        Exporter(QWidget(panel), "Slice", lambda face=face: face, None).ask(".csv")
+        assert "may draw the face" in user.window.error.text
+        assert not (tmp_path / "face.csv").exists()
 
     [recording] = user.desk.graph.files()
     (tmp_path / "link.csv").hardlink_to(recording)

@@ -35,7 +35,8 @@ def test_our_lists_are_what_mne_finds(simulated_raw, tmp_path, name):
 @pytest.mark.parametrize("file", ["test-eve.eve", "test-eve-old-style.eve", "test-eve.fif"])
 def test_measured_lists_read_as_in_mne(data, recording, file):
     path = data / "vectorview" / file
-    ours = api.import_events(replace(recording, file_offset=25_800, n_samples=20_000), path)
+    measured = replace(recording, sfreq=600.615, file_offset=25_800, n_samples=20_000)
+    ours = api.import_events(measured, path)
     theirs = mne.read_events(path, verbose="error")
     np.testing.assert_array_equal(np.c_[ours.samples + 25_800, ours.codes], theirs[:, [0, 2]])
 
@@ -62,3 +63,14 @@ def test_bad_tables_say_why(recording, tmp_path, text, cause):
     (tmp_path / "x.csv").write_text(text)
     with pytest.raises(api.FileError, match=cause):
         api.import_events(recording, tmp_path / "x.csv")
+
+
+def test_a_list_made_at_another_rate_is_refused(recording, tmp_path):
+    recording = replace(recording, sfreq=500.0, file_offset=0)
+    (path := tmp_path / "x.eve").write_text("1000 1.000 0 1\n2000 2.000 0 1\n")
+    with pytest.raises(
+        api.FileError, match="counts 1000 samples a second, but the recording has 500"
+    ):
+        api.import_events(recording, path)
+    path.write_text("-1 1.000 0 1\n-1 2.000 0 1\n")
+    assert api.import_events(recording, path).samples.tolist() == [500, 1000]

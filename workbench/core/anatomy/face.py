@@ -17,7 +17,7 @@ NOT_FOUND = (
 _MARGIN = 0.004
 _BROW = 0.025
 """The height of the face above the nasion."""
-_FEWEST_SCANNED, _EARS = 500, 0.03
+FEWEST_SCANNED, _EARS = 500, 0.03
 """A stylus leaves fewer points than a scanner. The face begins this far before the ears."""
 
 
@@ -93,6 +93,6 @@ def without_face(anatomy: Anatomy) -> tuple[Volume | None, dict[str, Surface]]:
 
 def points_to_keep(xyz: Array, is_scalp: Array) -> Array:
     """Return which digitised points (n, 3; head frame) stay: all but a scanned shape's face."""
-    if is_scalp.sum() < _FEWEST_SCANNED:
+    if is_scalp.sum() < FEWEST_SCANNED:
         return np.ones(len(xyz), bool)
     return ~(is_scalp & (xyz[:, 2] < _BROW) & (xyz[:, 1] > _EARS))

@@ -15,9 +15,11 @@ from PySide6.QtWidgets import (
 )
 
 from workbench import api
+from workbench.core.anatomy.face import FEWEST_SCANNED
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import label, tooltip
+from workbench.gui.views.export import HEAD_POINT, T1_TITLE
 from workbench.io import writers
 from workbench.io.deidentify.gate import REMOVED
 from workbench.io.files.access import writing
@@ -30,6 +32,7 @@ _ADVICE = (
     "exports hold only those that you tick."
 )
 _NOTHING = "This study holds no free text."
+_FACE = "These numbers may draw the face. Switch De-identify off to save them."
 _UNCHECKED = (
     "De-identify is on, but this is saved as it is, with any name, date or face in it. Save it "
     "all the same?"
@@ -60,12 +63,21 @@ def ask_output(
     return path
 
 
+def _may_show_a_face(table: api.Table) -> bool:
+    """The numbers of an MRI's slice, or of a scanned head shape, draw it as a picture would."""
+    points = sum(HEAD_POINT in row[:1] for row in table.rows)
+    return T1_TITLE in table.titles or points >= FEWEST_SCANNED
+
+
 def save_numbers(
     desk: Desk, path: Path, titles: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
     """Write a view's numbers, through the gate if the study is being de-identified."""
     if desk.study and hides(desk):
         table = api.Table(tuple(titles), tuple(map(tuple, rows)))
+        if _may_show_a_face(table):
+            desk.complain(_FACE)
+            return
         with api.collecting_warnings() as told:
             writers.write(table, path, overwrite=True, gate=gate_of(desk.study))
         desk.message.emit("info", " ".join([f"Wrote {path}, de-identified.", *told]))

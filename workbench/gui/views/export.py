@@ -17,6 +17,8 @@ from workbench.gui.toolkit.widgets import entry
 from workbench.io.files.access import writing
 from workbench.io.tables.reading import write_table
 
+T1_TITLE, HEAD_POINT = "T1 (as stored)", "head point"
+"""By these, the numbers that may draw a face are told from others."""
 Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
 """Column titles, with units, and rows."""
 

@@ -26,6 +26,12 @@ _NOT_READ = {"gui", "views", "cli", "demo", "example", "template.my_method", "te
 _BREAK = re.compile(r"\{[^{}]*\}|%[a-zA-Z]|\n\s*\n|(?<=[.:;]) ")
 _TERMS = "SI SII foot lip finger thumb tibial deviant touch"
 """Usual labels of the field that no message has."""
+_TITLES = (
+    *("quarter turns", "planar gradient", "activity (as on the colour bar)", "edge zone", "lowest"),
+    *("Long ± mm", "Vessel mm", "Whitened g", "Whitened channels", "Whitened power", "Remarks"),
+    *("Student's t", "χ²"),
+)
+"""Titles of the numbers that the window saves, which no result has."""
 _NAMES_TOO = {
     "mark",
     "max",
@@ -94,7 +100,7 @@ def own_phrases() -> Phrases:
     presets = [json.loads(each.read_bytes()) for each in places.resource("presets").glob("*.json")]
     texts = {part for text in _texts_in([code, presets]) for part in _BREAK.split(text)}
     regions = [re.sub("^ctx-.h-", "", name) for name in atlas_names().values()]
-    texts |= {*atlas_names().values(), *regions, *_TERMS.split()}
+    texts |= {*atlas_names().values(), *regions, *_TERMS.split(), *_TITLES}
     return phrases_of(each for each in texts if " ".join(words_of(each)) not in _NAMES_TOO)
 
 

@@ -21,6 +21,7 @@ from workbench.io.tables.times import ONSETS
 _SAMPLE_KEYS = ("sample", "samples", "onsetsample", "onsetsamples")
 _CODE_KEYS = ("value", "code", "eventid", "trigger")
 _NO_NAME = ("", "n/a", "#n/a")
+_ROUNDED_TIME, _RATE_TOLERANCE = 0.1, 0.01
 
 
 def _events(
@@ -82,11 +83,23 @@ def read_eve(path: Path, recording: Recording) -> Events:
     titles = ["sample", "time", "before", "code"] if widths == {4} else ["sample", "before", "code"]
     table = table_of(path, titles, rows)
     samples, codes = _whole_numbers(table, "sample"), _whole_numbers(table, "code")
+    if widths == {4} and (is_timed := (samples >= 0) & (codes != 0)).any():
+        _check_rate(path, samples[is_timed], table.numbers("time")[is_timed], recording.sfreq)
     if widths == {4} and (samples < 0).any():  # A negative sample says that the time counts.
         timed = table.numbers("time").clip(-1e12, 1e12) * recording.sfreq
         samples = np.where(samples < 0, timed, samples)
     samples, codes = samples[codes != 0] - recording.file_offset, codes[codes != 0]
     return _events(path, recording, samples, _unsigned(path, codes), np.zeros(len(codes)))
+
+
+def _check_rate(path: Path, samples: Array, seconds: Array, sfreq: float) -> None:
+    """A list from before a recording was resampled would put its events at other times."""
+    span = np.ptp(seconds)
+    if span and abs(np.ptp(samples) / sfreq - span) > _ROUNDED_TIME + _RATE_TOLERANCE * span:
+        raise FileError(
+            f"By its times, {path} counts {np.ptp(samples) / span:.4g} samples a second, but the "
+            f"recording has {sfreq:.4g}. To go by its times, make each sample number -1."
+        )
 
 
 def _is_header(keys: set[str]) -> bool:

@@ -10,7 +10,7 @@ from workbench.core.anatomy.appearance import brain_surfaces
 from workbench.core.data import Array, Surface
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import sequential
-from workbench.gui.views.export import Numbers
+from workbench.gui.views.export import HEAD_POINT, Numbers
 from workbench.gui.views.head.picture import STRUCTURES, HeadPicture, grey
 from workbench.gui.views.scene import Scene, mesh_of
 
@@ -224,7 +224,7 @@ class HeadScene(Scene):
         points = (
             [
                 *((m.text, m.position) for m in head.markers),
-                *(("head point", dot) for dot in head.dots),
+                *((HEAD_POINT, dot) for dot in head.dots),
             ]
             if head
             else []

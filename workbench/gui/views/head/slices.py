@@ -8,7 +8,7 @@ from workbench.core.anatomy.mesh.section import section
 from workbench.core.data import Array
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, write
 from workbench.gui.views.colours import picture, sequential
-from workbench.gui.views.export import Numbers
+from workbench.gui.views.export import T1_TITLE, Numbers
 from workbench.gui.views.head.picture import STRUCTURES, HeadPicture, Marker, grey
 from workbench.gui.views.head.slice_activity import SliceActivity, rows_at
 from workbench.gui.views.head.tags import dot_box, free_place
@@ -278,7 +278,7 @@ class SliceView(Canvas):
             self.point_picked.emit(self.point + 0.001 * notches * np.eye(3)[self.axis])
 
     def numbers(self) -> Numbers:
-        titles = ["MRI x (mm)", "MRI y (mm)", "MRI z (mm)", "T1 (as stored)"]
+        titles = ["MRI x (mm)", "MRI y (mm)", "MRI z (mm)", T1_TITLE]
         if not (self.head and (self.head.anatomy.t1 or self.activity)):
             return titles, []
         xyz, t1 = self._grid().reshape(-1, 3), self.head.anatomy.t1
