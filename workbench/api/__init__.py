@@ -297,6 +297,10 @@ def info(source: object) -> dict[str, Any]:
     return _facts(result) | {"warnings": warnings}
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 if TYPE_CHECKING:
     from workbench.api import testing as testing
 else:  # Hidden from type checkers, or every misspelt name would pass.

@@ -53,3 +53,7 @@ __all__ = [
     "toolbar",
     "tooltip",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

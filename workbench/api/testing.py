@@ -138,3 +138,7 @@ def forward(kind: Literal["volume", "cortex"] = "volume", spacing: float = 10) -
     with api.collecting_warnings():  # That the head is the template goes without saying.
         subject = api.template_anatomy(measurement)
         return api.forward(measurement, subject, sphere=SPHERE, kind=kind, spacing=spacing)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from workbench import __version__, api, places
 from workbench.cli.commands import doctor, patient, plugin, replay, run, steps, study
 from workbench.cli.commands import group as group_command
 from workbench.cli.commands import report as report_command
+from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples
 from workbench.core.errors import InputError, WorkbenchError, unknown
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.on_demand import request
@@ -25,14 +26,16 @@ from workbench.report.terminal.summary import fact_lines
 from workbench.study.jobs import explain
 from workbench.study.plugins.catalogue import OWN_COMMANDS
 
-_PROGRAM = "meg-workbench"
-
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviated flag that works today would break when a later one shares its start.
         super().__init__(allow_abbrev=False, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # Also -1e2.
+        self.ending: Callable[[], str] = partial(examples, self.prog)
+
+    def format_help(self) -> str:
+        return f"{super().format_help()}{self.ending()}\n"
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
@@ -43,20 +46,20 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     if asked not in api.STEPS and asked not in OWN_COMMANDS:
         request("step", asked)
     parser = _Parser(
-        prog=_PROGRAM,
+        prog=PROGRAM,
         usage="%(prog)s [FILE ... | STUDY]\n       %(prog)s COMMAND ...\n"
         "       %(prog)s SCRIPT.py ...",
         description="From an MEG recording to a located brain source. Without a command, the "
         "window opens. Times are in ms, lengths in mm and frequencies in Hz.",
-        epilog="Research software, not a certified medical device.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", prog=_PROGRAM)
+    commands = parser.add_subparsers(metavar="COMMAND", prog=PROGRAM, help=argparse.SUPPRESS)
+    summaries: dict[str, str] = {}
+    parser.ending = partial(command_list, summaries)
 
-    def command(name: str, summary: str, description: str = "") -> argparse.ArgumentParser:
-        return commands.add_parser(
-            name, help=summary.replace("%", "%%"), description=description or summary
-        )
+    def command(name: str, description: str) -> argparse.ArgumentParser:
+        summaries[name] = description
+        return commands.add_parser(name, description=description)
 
     demo = command("demo", "Build a study of a simulated patient and open it.")
     demo.add_argument("--no-gui", action="store_true", help="Print its results instead.")
@@ -64,31 +67,33 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     demo.add_argument("--overwrite", action="store_true", help="Replace an earlier demo there.")
     demo.set_defaults(_run=_demo)
     info = command("info", "Say what a file holds.")
-    info.add_argument("file", type=Path, metavar="FILE")
+    info.add_argument("file", type=Path, metavar="FILE", help="Any file that read opens.")
     info.add_argument("--json", action="store_true", help="Print JSON.")
     info.set_defaults(_run=_info)
     report = command("report", "Write a study's report as PDF or HTML.")
     report_command.add_arguments(report)
-    report.set_defaults(_run=_report)
+    report.set_defaults(_run=partial(study.run_and_print, _working, report_command.run))
     doctor.add_arguments(command("doctor", "Check the installation and its numerics."))
     run.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
     group = command("group", "Average and test the results of a batch over its subjects.")
     group_command.add_arguments(group)
-    group.set_defaults(_run=_group)
+    group.set_defaults(_run=partial(study.run_and_print, _working, group_command.run))
     patient.add_commands(command, _working)
     study.add_commands(command, _working)
     replay.add_commands(command, _working)
     plugin.add_arguments(command("plugin", "List, write, enable or disable plugins."))
-    for name, step in api.STEPS.items():
-        generated = command(name, step.summary, step.description)
-        if name == asked:
-            steps.add_arguments(generated, step)
-            generated.set_defaults(_run=partial(_step, step))
-    if asked not in commands.choices:
+    if step := api.STEPS.get(asked):
+        generated = command(asked, step.description.partition(OWN_EXAMPLE)[0])
+        steps.add_arguments(generated, step)
+        work = partial(steps.run, step)
+        generated.set_defaults(_run=partial(study.run_and_print, _working, work))
+    summaries |= {name: step.summary for name, step in api.STEPS.items()}
+    if asked not in summaries:
         for outline in (step for each in api.plugins() if each.usable for step in each.steps):
-            if outline.name not in commands.choices:
-                command(outline.name, outline.summary)
-    return parser, list(commands.choices)
+            summaries.setdefault(outline.name, outline.summary)
+        if asked in summaries:  # Listed by a plugin's source, but not registered by its code.
+            api.find_step(asked)
+    return parser, list(summaries)
 
 
 @contextmanager
@@ -108,27 +113,6 @@ def _working() -> Iterator[None]:
             yield
     for message in warnings:
         print(f"warning: {message}", file=sys.stderr)
-
-
-def _step(step: api.Step[Any], options: argparse.Namespace) -> int:
-    with _working():
-        text = steps.run(step, options)
-    print(text)
-    return 0
-
-
-def _report(options: argparse.Namespace) -> int:
-    with _working():
-        text = report_command.run(options)
-    print(text)
-    return 0
-
-
-def _group(options: argparse.Namespace) -> int:
-    with _working():
-        text = group_command.run(options)
-    print(text)
-    return 0
 
 
 def _info(options: argparse.Namespace) -> int:
@@ -161,7 +145,7 @@ def _why_no_window() -> str | None:
 
 def _window(paths: Sequence[Path]) -> int:
     if obstacle := _why_no_window():
-        raise InputError(f"The window cannot open: {obstacle} See {_PROGRAM} --help for commands.")
+        raise InputError(f"The window cannot open: {obstacle} See {PROGRAM} --help for commands.")
     from workbench.gui.application import run_window
 
     return run_window(paths)
@@ -184,8 +168,8 @@ def _dispatch(arguments: list[str]) -> int:
     parser, commands = _parser(first)
     if first in commands or first.startswith("-"):
         options = parser.parse_args(arguments)
-        if "_run" not in options:  # Listed by a plugin's source, but not registered by its code.
-            api.find_step(first)
+        if "_run" not in options:
+            raise unknown("command", first, commands)
         return int(options._run(options))
     paths = list(map(Path, arguments))
     is_file = paths[0].exists() or paths[0].suffix or len(paths[0].parts) > 1

@@ -32,7 +32,9 @@ def add_commands(command: Command, working: Working) -> None:
         parser.set_defaults(_run=partial(run_and_print, working, works[name][1]))
         parser.add_argument("study", type=Path, metavar="STUDY", help="The study's folder.")
 
-    parsers["add-files"].add_argument("files", type=Path, nargs="+", metavar="FILE")
+    parsers["add-files"].add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="Recordings, MRIs or results."
+    )
     add_parameter(parsers["add-files"], api.read.parameters["patient"])
     parsers["patient"].add_argument(
         "--use",

@@ -12,10 +12,14 @@ from workbench.study.plugins.catalogue import find_plugin
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
-    listing = actions.add_parser("list", help="Load each plugin, and list it with any error.")
+
+    def action(name: str, summary: str) -> argparse.ArgumentParser:
+        return actions.add_parser(name, help=summary, description=summary)
+
+    listing = action("list", "Load each plugin, and list it with any error.")
     listing.add_argument("--json", action="store_true", help="Print JSON.")
     listing.set_defaults(_run=_list)
-    new = actions.add_parser("new", help="Write an installable plugin with a passing test.")
+    new = action("new", "Write an installable plugin with a passing test.")
     new.add_argument("name", metavar="NAME", help="Such as field_power.")
     where = new.add_mutually_exclusive_group()
     where.add_argument("--folder", type=Path, metavar="DIR", help="Write it inside this folder.")
@@ -26,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     new.set_defaults(_run=_new)
     for name, enabled in [("enable", True), ("disable", False)]:
-        switch = actions.add_parser(name, help=f"Switch a plugin {'on' if enabled else 'off'}.")
-        switch.add_argument("name", metavar="NAME")
+        switch = action(name, f"Switch a plugin {'on' if enabled else 'off'}.")
+        switch.add_argument("name", metavar="NAME", help="As plugin list gives it.")
         switch.set_defaults(_run=partial(_switch, enabled))
 
 

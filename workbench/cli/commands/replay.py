@@ -2,28 +2,20 @@
 
 import argparse
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
 from workbench import api
+from workbench.cli.commands.study import Command, Working, run_and_print
 from workbench.core.errors import listing
 from workbench.io.files.access import check_writable, writing
 from workbench.study.sharing import refuse_inputs
 
-Working = Callable[[], AbstractContextManager[None]]
 Export = Callable[[api.Study, int | None], str]
 
 
-def add_commands(command: Callable[[str, str], argparse.ArgumentParser], working: Working) -> None:
-    """`command` makes the parser of a name with its summary; `working` shows the warnings."""
-
-    def running(work: Callable[[argparse.Namespace], str], options: argparse.Namespace) -> int:
-        with working():
-            text = work(options)
-        print(text)
-        return 0
-
+def add_commands(command: Command, working: Working) -> None:
+    """Add the three commands. `command` makes a parser, and `working` shows the warnings."""
     for name, what, ending, export in [
         ("script", "a Python script", ".py", api.script_text),
         ("recipe", "a recipe for other recordings", ".toml", api.recipe_text),
@@ -40,11 +32,13 @@ def add_commands(command: Callable[[str, str], argparse.ArgumentParser], working
             help=f"A {ending} file; else it is printed.",
         )
         add("--overwrite", action="store_true", help="Replace an existing output.")
-        parser.set_defaults(_run=partial(running, partial(_export, export, ending)))
+        parser.set_defaults(_run=partial(run_and_print, working, partial(_export, export, ending)))
     parser = command("check-recipe", "Check a recipe, and say what it needs for a recording.")
-    parser.add_argument("recipe", type=Path, metavar="RECIPE")
-    parser.add_argument("recording", type=Path, nargs="?", metavar="RECORDING")
-    parser.set_defaults(_run=partial(running, _check))
+    parser.add_argument("recipe", type=Path, metavar="RECIPE", help="A .toml file of steps.")
+    parser.add_argument(
+        "recording", type=Path, nargs="?", metavar="RECORDING", help="One to apply it to."
+    )
+    parser.set_defaults(_run=partial(run_and_print, working, _check))
 
 
 def _export(export: Export, ending: str, options: argparse.Namespace) -> str:

@@ -22,9 +22,20 @@ def add_parameter(parser: argparse.ArgumentParser, parameter: Parameter) -> None
     parser.add_argument(parameter.flag, help=text, default=argparse.SUPPRESS, **_shape(parameter))
 
 
+def is_positional(step: Step[Any], parameter: Parameter) -> bool:
+    """Return whether the parameter needs no flag: it is the first, and a required file."""
+    is_first = parameter.name == next(iter(step.parameters))
+    return is_first and parameter.required and bool(parameter.inputs or parameter.plain is Path)
+
+
+def output_endings(step: Step[Any]) -> list[str]:
+    """Return the endings that the step's result can be written with; "" is a folder."""
+    return list(writers.WRITERS.get(_kind(step), ()))
+
+
 def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
-    for place, parameter in enumerate(step.parameters.values()):
-        if place == 0 and parameter.required and (parameter.inputs or parameter.plain is Path):
+    for parameter in step.parameters.values():
+        if is_positional(step, parameter):
             several: dict[str, Any] = {"nargs": "+"} if parameter.count is None else {}
             text = _help(parameter).replace("%", "%%")
             parser.add_argument(
@@ -32,9 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
             )
         else:
             add_parameter(parser, parameter)
-    endings = ", ".join(
-        ending or "none for a folder" for ending in writers.WRITERS.get(_kind(step), ())
-    )
+    endings = ", ".join(ending or "none for a folder" for ending in output_endings(step))
     text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")

@@ -30,7 +30,7 @@ def add_commands(command: Command, working: Working) -> None:
     add("--overwrite", action="store_true", help="Replace an existing output.")
 
     add = declare("unpack", "Unpack a packed study.", _unpack)
-    add("archive", type=Path, metavar="ARCHIVE")
+    add("archive", type=Path, metavar="ARCHIVE", help="What pack wrote.")
     add("-o", "--out", type=Path, metavar="DIR", help="A new folder; by default beside it.")
 
     add = declare("relink", "Find a study's moved or renamed files by their content.", _relink)

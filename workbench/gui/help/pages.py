@@ -11,12 +11,15 @@ from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
 from workbench import places
+from workbench.study.steps.describing import default, meaning
 from workbench.study.steps.step import Step
 
 CONTENTS = "index.md"
 MAY_BREAK = "\N{ZERO WIDTH SPACE}"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
 _MOST_FOUND = 40
+_LISTS = ("reference/api.md", "reference/examples.md")
+"""These name everything, and would crowd out the pages that explain it."""
 
 
 class ManualSection(NamedTuple):
@@ -97,14 +100,16 @@ def page_html(page: str, marked: str = "") -> str:
 
 def step_html(step: Step[Any]) -> str:
     """The help of a step that the manual does not know, from its declaration."""
-    rows = [
-        "<tr><td>{}</td><td>{}</td></tr>".format(*map(html.escape, (each.label, each.spec.help)))
+    cells = [
+        (each.label, meaning(each), each.spec.unit, default(each))
         for each in step.parameters.values()
     ]
+    rows = "".join(f"<tr><td>{'</td><td>'.join(map(html.escape, row))}</td></tr>" for row in cells)
     paragraphs = "".join(f"<p>{html.escape(each)}</p>" for each in step.description.split("\n\n"))
     return (
         f"<h1>{html.escape(step.title)}</h1>{paragraphs}"
-        f'<table width="100%"><tr><th>Parameter</th><th>Meaning</th></tr>{"".join(rows)}</table>'
+        '<table width="99%"><tr><th>Parameter</th><th>Meaning</th><th>Unit</th><th>Default</th>'
+        f"</tr>{rows}</table>"
         f"<p>As a command, it is <code>meg-workbench {html.escape(step.name)}</code>. It comes "
         'from a <a href="use/window.md#plugins">plugin</a>, whose author may have more.</p>'
     )
@@ -122,8 +127,7 @@ def search(query: str) -> list[ManualSection]:
     return sorted(
         found,
         key=lambda section: (
-            section.page
-            == "reference/api.md",  # Its hundreds of headings would crowd out the rest.
+            section.page in _LISTS,
             -sum(word in section.title.casefold() for word in words),
             -sum(section.text.casefold().count(word) for word in words),
         ),

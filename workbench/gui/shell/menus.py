@@ -15,16 +15,21 @@ from workbench.gui.shell.console import Console
 from workbench.gui.shell.diagnostics import Diagnostics
 from workbench.gui.shell.opening import open_path, open_paths
 from workbench.gui.shell.plugins.entries import add_plugin_entries
-from workbench.gui.shell.step_menus import PLUGINS, STEP_MENUS, fill_steps
+from workbench.gui.shell.step_menus import fill_steps
 from workbench.gui.shell.storage.menu import Storage
 from workbench.gui.shell.tree import StudyTree
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.preferences import preferences, recent_paths
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import action, entry, menu_text, refilled, toolbar
+from workbench.study.steps.step import PLUGINS, STEP_MENUS
 
 _ABOUT = f"MEG Workbench {__version__}\n\nResearch software, not a certified medical device."
-_MANUAL = {"&Manual": "index.md", "&Keys": "reference/keys.md"}
+_MANUAL = {
+    "&Manual": "index.md",
+    "&Keys": "reference/keys.md",
+    "&Glossary": "reference/glossary.md",
+}
 _GUIDES = {
     "Fit and accept dipoles": "guides/dipoles.md",
     "From a recording to images and rhythms": "guides/research.md",

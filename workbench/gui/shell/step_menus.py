@@ -8,10 +8,7 @@ from workbench import api
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit.widgets import entry, menu_text, tooltip
-from workbench.study.steps.step import find_step
-
-STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms", "Clinic")
-PLUGINS = "Plugins"
+from workbench.study.steps.step import PLUGINS, STEP_MENUS, find_step
 
 
 def _choose(desk: Desk, name: str) -> None:

@@ -16,6 +16,7 @@ OWN_COMMANDS = {
     "add-files",
     "batch",
     "findings",
+    "free-text",
     "navigator",
     "patient",
     "check-recipe",

@@ -59,6 +59,10 @@ class Param:
     supplied: Callable[[Mapping[str, Any]], bool] | None = None
     anyones: bool = False
 
+    def __repr__(self) -> str:
+        """Only the meaning and the unit, so that a step's signature can be read."""
+        return f"Param({self.help!r}{self.unit and f', unit={self.unit!r}'})"
+
 
 @dataclass(frozen=True)
 class Parameter:

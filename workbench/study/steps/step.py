@@ -14,6 +14,7 @@ from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
+from workbench.study.steps.describing import docstring
 from workbench.study.steps.groups import flattened
 from workbench.study.steps.parameter import Parameter
 
@@ -21,6 +22,8 @@ R = TypeVar("R")
 Carry = Callable[[Mapping[str, Any], Any, Any], dict[str, Any]]
 
 STEPS: dict[str, "Step[Any]"] = {}
+STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms", "Clinic")
+PLUGINS = "Plugins"
 
 
 class Place(IntEnum):
@@ -35,8 +38,25 @@ class Place(IntEnum):
     LAST = 100
 
 
+class _Help:
+    """A step's `__doc__`. It is written when asked for, since all of them would slow the start."""
+
+    def __init__(self, of_class: str | None) -> None:
+        self._of_class = of_class
+
+    def __get__(self, step: "Step[Any] | None", _owner: type) -> str | None:
+        if step is None:
+            return self._of_class
+        return docstring(step.description, step.parameters.values(), step.returns)
+
+
 class Step(Generic[R]):
-    """Calling a step checks its arguments and runs it. An input may be given as a file name."""
+    """An analysis, as `step` declares it. Calling it checks the arguments and runs it.
+
+    An input may be given as a file name. `help(step)` explains each parameter.
+    """
+
+    __doc__ = _Help(__doc__)  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -54,6 +74,7 @@ class Step(Generic[R]):
     ) -> None:
         function = flattened(function)
         update_wrapper(self, function)
+        del self.__doc__  # The function's would hide that of `_Help`.
         self.function, self.name, self.title, self.menu = function, name, title, menu
         self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input
         self.place, self.has_label, self.presets = place, label is not None, presets
@@ -152,7 +173,7 @@ def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> A
 def step(
     title: str,
     *,
-    menu: str = "Plugins",
+    menu: str = PLUGINS,
     name: str | None = None,
     version: int = 1,
     adjusts: bool = False,

@@ -1,0 +1,116 @@
+"""What `--help` adds to argparse's: the commands under their menus, and an example of each."""
+
+import shlex
+import shutil
+import textwrap
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from workbench import api, places
+from workbench.cli.commands.steps import is_positional, output_endings
+from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.step import PLUGINS, STEP_MENUS
+
+PROGRAM = "meg-workbench"
+OWN_EXAMPLE = "\n\nExample: "
+"""Begins the last paragraph of a plugin step's docstring, if that is its example."""
+
+_WITHOUT_MENU = {
+    "Start": "demo info read",
+    "Recording": "annotations",
+    "Clean": "clean",
+    "Clinic": "findings report-notes report navigator navigator-images",
+    "Study": "add-files patient free-text pack unpack relink disk-use",
+    "Repeat": "script recipe check-recipe run group",
+    "Program": "doctor plugin",
+}
+_GROUPS = ("Start", *STEP_MENUS, "Study", "Repeat", "Program")
+_NAME_WIDTH = 24
+_USUAL_FILES: dict[type, str] = {
+    api.Recording: "run_raw.fif",
+    api.Averages: "tone-ave.fif",
+    api.Forward: "cortex-fwd.fif",
+    api.Covariance: "noise-cov.fif",
+    api.Events: "events.tsv",
+    api.Dipoles: "tone.bdip",
+    api.Anatomy: "subjects/s01",
+}
+
+
+def command_groups(summaries: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Return the `summaries` of the commands by heading, in the order of the work.
+
+    A plugin's step stands in the window's menu that it names, or else under its plugin's title.
+    """
+    menus = {name: step.menu for name, step in api.STEPS.items()}
+    headings = dict.fromkeys(_GROUPS)
+    for plugin in (each for each in api.plugins() if each.usable):
+        headings[heading := f"{PLUGINS}: {plugin.title or plugin.name}"] = None
+        for step in plugin.steps:
+            menus.pop(step.name, None)  # Loaded or not, it has the same place.
+            menus[step.name] = step.menu if step.menu in STEP_MENUS else heading
+    for heading, names in _WITHOUT_MENU.items():
+        for name in names.split():
+            menus.pop(name, None)
+            menus[name] = heading
+    groups: dict[str, dict[str, str]] = {heading: {} for heading in [*headings, PLUGINS]}
+    for name, menu in menus.items():
+        groups.get(menu, groups[PLUGINS])[name] = summaries[name]
+    return {heading: group for heading, group in groups.items() if group}
+
+
+def command_list(summaries: Mapping[str, str]) -> str:
+    """Return the end of the program's own help: every command, under its heading."""
+    width = max(shutil.get_terminal_size().columns - 2, 2 * _NAME_WIDTH)
+    lines = []
+    for heading, group in command_groups(summaries).items():
+        lines += ["", heading]
+        for name, summary in group.items():
+            start = f"  {name} ".ljust(_NAME_WIDTH)
+            lines += textwrap.wrap(start + summary, width, subsequent_indent=" " * _NAME_WIDTH)
+    lines += ["", f"{PROGRAM} COMMAND --help gives a command's options and an example."]
+    return "\n".join([*lines, "Research software, not a certified medical device."])
+
+
+@cache
+def _manuals_examples() -> list[str]:
+    text = (places.manual_folder() / "reference/examples.md").read_text("utf-8")
+    return [line for line in text.splitlines() if line.startswith(f"{PROGRAM} ")]
+
+
+def examples(command: str) -> str:
+    """Return the end of the help of `command`, which is "meg-workbench plugin new" or the like.
+
+    The examples are the manual's; else that of the step's docstring; else one is made up.
+    """
+    found = [line for line in _manuals_examples() if f"{line} ".startswith(f"{command} ")]
+    step = api.STEPS.get(command.removeprefix(f"{PROGRAM} "))
+    if step and not found:
+        found = [" ".join(step.description.partition(OWN_EXAMPLE)[2].split()) or _made_up(step)]
+    return "\n  ".join([f"\nexample{'s' * (len(found) > 1)}:", *found]) if found else ""
+
+
+def _made_up(step: api.Step[Any]) -> str:
+    """A call with the required parameters and an output."""
+    words = [PROGRAM, step.name]
+    for each in (each for each in step.parameters.values() if each.required):
+        words += [] if is_positional(step, each) else [each.flag]
+        words += [] if each.plain is bool else _values(each)
+    if endings := output_endings(step):
+        words += ["-o", f"result{endings[0]}"]
+    return shlex.join(words)
+
+
+def _values(parameter: Parameter) -> list[str]:
+    count, spec = parameter.count or 1, parameter.spec
+    if parameter.plain in (int, float) and not parameter.inputs:
+        numbers = [max(10 * (place + 1), (spec.minimum or 0) + place) for place in range(count)]
+        top = numbers[-1] if spec.maximum is None else spec.maximum
+        return [str(parameter.plain(min(each, top))).removesuffix(".0") for each in numbers]
+    if parameter.choices:
+        return [parameter.choices[0]] * count
+    usual = (_USUAL_FILES[kind] for kind in parameter.inputs if kind in _USUAL_FILES)
+    is_file = parameter.inputs or parameter.plain is Path
+    return [next(usual, parameter.name.upper() + "_FILE" * bool(is_file))] * count
