@@ -17,7 +17,7 @@ def _shipped(name: str) -> Path:
 
 
 def resource(*parts: str) -> Path:
-    """A file of `resources/`."""
+    """Return the path of a file in `resources/`."""
     return _shipped("resources").joinpath(*parts)
 
 
@@ -26,7 +26,7 @@ def manual_folder() -> Path:
 
 
 def bundled_plugins_folder() -> Path:
-    """`plugins/` of a checkout, which is installed under a name of our own."""
+    """Return `plugins/` of a checkout, which is installed under a name of our own."""
     installed = Path(__file__).parent.with_name("workbench_plugins")
     return installed if installed.is_dir() else installed.with_name("plugins")
 
@@ -41,7 +41,7 @@ def settings_folder() -> Path:
 
 
 def plugins_folder() -> Path:
-    """The user's own folder of plugins: each package or .py file in it is one."""
+    """Return the user's own folder of plugins: each package or .py file in it is one."""
     return _folder("plugins", platformdirs.user_data_path(_NAME, appauthor=False) / "plugins")
 
 
@@ -50,7 +50,7 @@ def studies_folder() -> Path:
 
 
 def new_study_folder(name: str) -> Path:
-    """A folder name that is not taken yet, among the user's studies."""
+    """Return a folder name that is not taken yet, among the user's studies."""
     folder, number = studies_folder() / f"{name}.study", 1
     while folder.exists():
         number += 1

@@ -9,11 +9,14 @@ from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, get_origin
+from typing import Annotated, get_origin, get_type_hints
 
 from workbench import api
 from workbench.api import gui, testing
 from workbench.core.record import RECORD_TYPES
+from workbench.gui.help.pages import parse
+from workbench.study.steps import describing
+from workbench.study.steps.parameter import Parameter
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 REFERENCE = Path(__file__).parents[2] / "docs/reference/api.md"
@@ -22,9 +25,42 @@ MODULES = {"api": api, "testing": testing, "gui": gui}
 _VALUES = {
     "API_VERSION": "The version of this interface.",
     "Array": "A NumPy array, for annotations.",
+    "KINDS": "The channel types by name, each with its title and the unit in which it is shown.",
     "STEPS": "The steps that are loaded, by command.",
     "__version__": "The version of the program.",
     "theme": "The window's present colours.",
+}
+_SUBJECTS = {
+    "signal": "Signal: events, filters and averages",
+    "forward": "Forward: head models, lead fields and field maps",
+    "imaging": "Imaging: source estimates and regions",
+    "spectral": "Spectral: rhythms and coupling",
+    "clinical": "Clinical: spikes, mapping and surgery",
+}
+_PARTS = {
+    "Data types": "What steps take and return. They are frozen, and hold SI units.",
+    "Steps": "Steps take ms, mm, Hz, fT and fT/cm, and a path in place of any input. Each is also "
+    "a command, and `help(api.fit_dipole)` prints what stands here.",
+    "Studies": "A study records which steps ran on what, so that they can be undone and repeated.",
+    "The plugin kit": "What a new step is built from. "
+    "[Writing a plugin](writing-plugins.md) is the tutorial.",
+}
+# A name stands in the first section that lists it; or else by the longest start of its module.
+_SECTIONS = {
+    ("Data types", "Records"): "core.data HeadModel Array KINDS",
+    ("Data types", "Files"): "write info free_text",
+    ("Data types", "Errors"): "core.errors",
+    ("Studies", "The study and its patient"): "study",
+    ("Studies", "Storage"): "study.storage",
+    ("Studies", "Reports and exports"): "report study.sharing navigator",
+    ("Studies", "Scripts, recipes and batches"): "study.replay batch",
+    ("Studies", "The installation"): "diagnostics __version__",
+    ("The plugin kit", "Declaring"): "study.steps study.plugins.declaring report.facts "
+    "report.sections record STEPS API_VERSION",
+    ("The plugin kit", "Types of parameters"): "",
+    ("The plugin kit", "Progress, warnings and speed"): "core.feedback core.running kernel",
+    ("The plugin kit", "Building blocks"): "core steps io select band_bins",
+    ("The plugin kit", "Managing plugins"): "study.plugins places",
 }
 
 
@@ -101,15 +137,15 @@ def names():
 
 
 def description(name, thing):
-    if name in _VALUES:
-        return _VALUES[name]
+    if known := _VALUES.get(name.rpartition(".")[2]):
+        return known
     if get_origin(thing) is Annotated:
         param = thing.__metadata__[0]
         return f"A parameter's type{param.unit and f', in {param.unit}'}. {param.help}".strip()
     if get_origin(thing):
         return f"The type `{thing}`.".replace("typing.", "")
     if isinstance(thing, api.Step):
-        return f"{thing.summary} The command is `{thing.name}`."
+        return thing.description
     text = inspect.cleandoc(thing.__doc__ or "")
     return "" if is_dataclass(thing) and text.startswith(f"{thing.__name__}(") else text
 
@@ -126,36 +162,104 @@ def _call(name, thing):
     return f"{name}({', '.join(map(spelt, given))})" if called else name
 
 
-def _group(thing):
+def _is_group(thing):
+    """Whether this is a `parameter_group`: its fields are annotated as parameters."""
+    return is_dataclass(thing) and all(get_origin(e.type) is Annotated for e in fields(thing))
+
+
+def _section(name, thing):
     if isinstance(thing, api.Step):
-        return "Steps"
-    if isinstance(thing, type):
-        return "Types"
-    return "Functions" if inspect.isfunction(inspect.unwrap(thing)) else "Values and aliases"
+        subject = thing.__module__.split(".")[2]
+        return "Steps", _SUBJECTS.get(subject, subject.capitalize())
+    places = {word: section for section, words in _SECTIONS.items() for word in words.split()}
+    if name in places:
+        return places[name]
+    if get_origin(thing) or _is_group(thing):
+        return "The plugin kit", "Types of parameters"
+    starts = [word for word in places if _is_shipped(thing, [f"workbench.{word}"])]
+    return places[max(starts, key=len)]
 
 
-def reference():
-    lines = [
-        "# API reference",
-        f"Generated from the docstrings by `{COMMAND}`. No name or parameter here will be taken "
-        "away. `meg-workbench COMMAND --help` explains a step's parameters, and "
-        "[Writing a plugin](writing-plugins.md) is the tutorial.",
+def _table(parameters):
+    rows = [("Parameter", "Takes", "Unit", "Default", "Meaning"), ["---"] * 5]
+    rows += [
+        (
+            f"`{each.name}`",
+            describing.accepted(each),
+            each.spec.unit,
+            describing.default(each),
+            describing.meaning(each),
+        )
+        for each in parameters
     ]
-    for module in MODULES.values():
-        lines += [f"## {module.__name__}", inspect.cleandoc(module.__doc__)]
-        for group in ("Functions", "Types", "Values and aliases", "Steps"):
-            things = {name: each for name, each in public(module).items() if _group(each) == group}
-            lines += [f"### {group}"] if things else []
-            for name, thing in things.items():
-                lines += [f"**`{_call(name, thing)}`**", description(name, thing)]
-                if isinstance(thing, type):
-                    lines.append("\n".join(_member(*each) for each in members(thing).items()))
-    return "\n\n".join(filter(None, lines)) + "\n"
+    escaped = ([re.sub(r"[|*<]", r"\\\g<0>", cell) for cell in row] for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in escaped)
 
 
 def _member(name, member):
     text = " ".join((member.__doc__ or "").split())
     return f"- `{_call(name, member)}`{text and f': {text}'}"
+
+
+def _entry(name, thing):
+    """The paragraphs about one name."""
+    call, text = _call(name, thing), description(name, thing)
+    if isinstance(thing, api.Step):
+        returns = describing.returned(thing.returns)
+        ending = f"Returns: {returns}. The command is `{thing.name}`."
+        return [f"#### `{name}`", text, _table(thing.parameters.values()), ending]
+    lines = [f"#### `{name}`", f"`{call}`" * (call != name), text]
+    if _is_group(thing):
+        hints = get_type_hints(thing, include_extras=True)
+        given = [Parameter.declared(e.name, hints[e.name], e.default) for e in parameters(thing)]
+        lines.append(_table(given))
+    if isinstance(thing, type):
+        lines.append("\n".join(_member(*each) for each in members(thing).items()))
+    return lines
+
+
+def sections():
+    """Each public name with what it names, by part and section, in the order of the page."""
+    found = {section: {} for section in _SECTIONS}
+    order = {id(step): place for place, step in enumerate(api.STEPS.values())}
+    in_order = sorted(public(api).items(), key=lambda pair: order.get(id(pair[1]), -1))
+    for name, thing in in_order:
+        found.setdefault(_section(name, thing), {})[name] = thing
+    for plugin in (each for each in api.plugins() if each.origin == "bundled"):
+        theirs = {step.function: getattr(api, step.function) for step in plugin.steps}
+        found["Steps", f"Bundled plugin: {plugin.title}"] = theirs
+    for title, prefix in [("Views", "gui"), ("Tests", "testing")]:
+        named = {f"{prefix}.{name}": each for name, each in public(MODULES[prefix]).items()}
+        found["The plugin kit", f"{title}: workbench.api.{prefix}"] = named
+    return {
+        part: {title: things for (of, title), things in found.items() if of == part}
+        for part in _PARTS
+    }
+
+
+def _link(title):
+    text = title.removeprefix("Bundled plugin: ").partition(":")[0]
+    return f"[{text}](#{parse(f'# {title}')[0].attrs['id']})"
+
+
+def reference():
+    parts = sections()
+    contents = [
+        f"| {_link(part)} | {', '.join(map(_link, each))} |" for part, each in parts.items()
+    ]
+    lines = [
+        "# API reference",
+        "All that scripts and plugins may import, after `from workbench import api`. No name or "
+        f"parameter here will be taken away. `{COMMAND}` generates this page.",
+        "\n".join(["| Part | Sections |", "|---|---|", *contents]),
+    ]
+    for part, titled in parts.items():
+        lines += [f"## {part}", _PARTS[part]]
+        for title, things in titled.items():
+            module = MODULES.get(title.rpartition(".")[2])
+            lines += [f"### {title}", module and inspect.cleandoc(module.__doc__)]
+            lines += [line for each in things.items() for line in _entry(*each)]
+    return "\n\n".join(filter(None, lines)) + "\n"
 
 
 def frozen():

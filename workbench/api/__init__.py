@@ -281,7 +281,7 @@ def write(
 
 
 def kernel(function: _F) -> _F:
-    """Compile a numerical function with numba: serial, cached, and free of the interpreter lock.
+    """Return a numerical function compiled by numba: serial, cached, and free of the GIL.
 
     This imports numba, which is slow: keep kernels in a module that is imported on first use.
     """
@@ -291,7 +291,7 @@ def kernel(function: _F) -> _F:
 
 
 def info(source: object) -> dict[str, Any]:
-    """The facts about a result or a file, and the warnings that reading it gave."""
+    """Return the facts about a result or a file, and the warnings that reading it gave."""
     with collecting_warnings() as warnings:
         result = read(source) if isinstance(source, str | os.PathLike) else source
     return _facts(result) | {"warnings": warnings}

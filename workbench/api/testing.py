@@ -40,7 +40,10 @@ _BEFORE = 200
 
 
 def bump(latency: float = 100, width: float = 15, moment: float = 30) -> Callable[[Array], Array]:
-    """A Gaussian waveform that reaches `moment` at `latency`; `width` is its standard deviation."""
+    """Return a Gaussian waveform that reaches `moment` at `latency`.
+
+    `width` is its standard deviation.
+    """
     return lambda times: moment * np.exp(-(((times - latency) / width) ** 2) / 2)
 
 
@@ -61,12 +64,18 @@ class Source:
 
 @cache
 def sensors(sfreq: float = 500) -> api.Sensors:
-    """204 gradiometers, 102 magnetometers and the trigger channel STI101, with a head shape."""
+    """Return simulated sensors with a head shape.
+
+    They are 204 gradiometers, 102 magnetometers and the trigger channel STI101.
+    """
     return simulated_sensors(sfreq, {_TRIGGER: "stim"}, np.random.default_rng(0))
 
 
 def covariance(noise: float = 1) -> api.Covariance:
-    """The true covariance of a `recording`'s noise: white, `noise` times 50 fT/cm and 200 fT."""
+    """Return the true covariance of a `recording`'s noise.
+
+    That is white, `noise` times 50 fT/cm and 200 fT.
+    """
     known = fixed_noise(sensors(), {"grad": 5e-12 * noise, "mag": 2e-13 * noise})
     return replace(known, trials=1)
 
@@ -79,7 +88,9 @@ def recording(
     noise: float = 1,
     random_seed: int = 0,
 ) -> api.Recording:
-    """One event for each of `codes`, `interval` apart, the first at 500 ms.
+    """Return a simulated recording of the `sources`.
+
+    It has one event for each of `codes`, `interval` apart, the first at 500 ms.
 
     A trial's waveforms begin 200 ms before its event, and last for one `interval`.
     """
@@ -124,7 +135,10 @@ def averages(
     noise: float = 1,
     random_seed: int = 0,
 ) -> api.Averages:
-    """The average for each code of such a `recording`, at 500 Hz. It keeps its trials."""
+    """Return the average for each code of a simulated `recording`, at 500 Hz.
+
+    It keeps its trials.
+    """
     simulated = recording(
         sources, codes, max(800, window[1] + 2 * _BEFORE), noise=noise, random_seed=random_seed
     )
@@ -133,7 +147,7 @@ def averages(
 
 @cache
 def forward(kind: Literal["volume", "cortex"] = "volume", spacing: float = 10) -> api.Forward:
-    """The sphere's lead field for sources in the template head, `spacing` apart."""
+    """Return the sphere's lead field for sources in the template head, `spacing` apart."""
     measurement = recording((), ())
     with api.collecting_warnings():  # That the head is the template goes without saying.
         subject = api.template_anatomy(measurement)

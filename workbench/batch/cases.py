@@ -65,7 +65,7 @@ def _continues(path: Path, others: set[Path]) -> bool:
 
 
 def gather(inputs: Iterable[Input], filters: Filters | None) -> list[tuple[Case, str]]:
-    """Each case once, with why it cannot be run, if that is known already."""
+    """Return each case once, with why it cannot be run, if that is known already."""
     inputs = list(inputs)
     paths = {_absolute(each) for each in inputs if not isinstance(each, Case)}
     if filters and not any(map(is_bids, paths)):
@@ -129,7 +129,7 @@ def _matching(case: Case, role: str, pattern: str) -> Path:
 
 
 def completed(case: Case, patterns: Mapping[str, str], decisions: Decisions) -> Case:
-    """The case with the user's files and decisions, which go before those of a data set."""
+    """Return the case with the user's files and decisions, which go before those of a data set."""
     files = {role: _matching(case, role, pattern) for role, pattern in patterns.items()}
     merged = {step: dict(arguments) for step, arguments in case.decisions.items()}
     for step, arguments in decisions.get(case.name, {}).items():
@@ -138,7 +138,7 @@ def completed(case: Case, patterns: Mapping[str, str], decisions: Decisions) -> 
 
 
 def read_decisions(path: Path) -> Decisions:
-    """A TOML file with a table `[CASE.STEP]` for each decision."""
+    """Read a TOML file with a table `[CASE.STEP]` for each decision."""
     with reading(path, "decisions in TOML"):
         if path.stat().st_size > _LARGEST_DECISIONS:
             raise FileError(f"{path} is too large for a file of decisions (over 10 MB).")

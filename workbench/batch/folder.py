@@ -110,7 +110,10 @@ class BatchFolder:
             return str(path)
 
     def named(self, cases: Sequence[Case]) -> list[Case]:
-        """The cases under distinct names. A recording keeps the one that it was ever given here."""
+        """Return the cases under distinct names.
+
+        A recording keeps the one that it was ever given here.
+        """
         owners = self._owners()
         known = {(asked, path): name for name, (asked, *paths) in owners.items() for path in paths}
         names = [

@@ -31,7 +31,10 @@ def digest(value: Any) -> str:
 
 
 def identity(path: Path) -> str:
-    """Whether a file that cannot be read matters is for the step that reads it to say."""
+    """Return the file's whole fingerprint, or "unreadable".
+
+    Whether that matters is for the step that reads it to say.
+    """
     try:
         return whole_fingerprint(path)
     except FileError:
@@ -112,7 +115,10 @@ class OwnStudy(Study):
         return same and self._basis(self._as_left) in self.note["basis"]
 
     def has_finished(self, request: str) -> bool:
-        """Results that were cleared count as unfinished, unless the study is now a user's."""
+        """Return whether the study has finished this request.
+
+        Results that were cleared count as unfinished, unless the study is now a user's.
+        """
         is_whole = self.is_edited or not any(map(self.is_stale, self.graph))
         return bool(self.note.get("finished")) and is_whole and self._answers(request)
 

@@ -31,7 +31,9 @@ def run_batch(
     filters: Filters | None = None,
     on_update: Callable[[Outcome], None] | None = None,
 ) -> list[Outcome]:
-    """Apply a recipe to each input, and write a study for each and a summary into `out`.
+    """Apply a recipe to each input, and return the outcome of each.
+
+    A study for each, and a summary, are written into `out`.
 
     An input is a recording, the root of a BIDS data set, or a `Case`. The work is done by `jobs`
     processes, or by the workers of the Dask `scheduler` at that address. A case that fails stops

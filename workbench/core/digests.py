@@ -13,7 +13,10 @@ from workbench.core.record import RECORD_TAGS, Array
 
 
 def content_digest(value: Any) -> str:
-    """Equal digests mean equal content. What is no record gets a random one, so equals nothing."""
+    """Return a digest of the content.
+
+    What is no record gets a random one, and so equals nothing.
+    """
     digest = hashlib.sha256()
     for piece in _pieces(value, has_fingerprints=False):
         digest.update(

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class WorkbenchError(Exception):
-    """Something that the user can mend. The message names the cause and the way out."""
+    """An error that the user can mend. The message names the cause and the way out."""
 
 
 class InputError(WorkbenchError):
@@ -44,7 +44,7 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest valid one."""
+    """Return the error for a name that is not among `known`, with the nearest valid one."""
     names = list(known)
     if len(names) > 12 and (nearest := get_close_matches(name, names, n=1)):
         hint = f"Did you mean {nearest[0]!r}?"

@@ -39,7 +39,7 @@ def checkpoint() -> None:
 
 
 def is_watched() -> bool:
-    """Whether anyone listens to progress, and so could cancel."""
+    """Return whether anyone listens to progress, and so could cancel."""
     return _on_progress.get() is not None
 
 
@@ -79,7 +79,7 @@ def stage(begin: float, end: float) -> Iterator[None]:
 
 @contextmanager
 def aside() -> Iterator[None]:
-    """The progress inside does not count, but the user can still cancel there."""
+    """Let the progress inside not count, while the user can still cancel there."""
     outer = _on_progress.get()
     with reporting_to(outer and (lambda _fraction: outer(outer.latest))):
         yield
@@ -87,7 +87,7 @@ def aside() -> Iterator[None]:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """Gather warnings in a list instead of raising Python warnings."""
+    """Yield a list that gathers the warnings, in place of Python's warnings."""
     collected: list[str] = []
     token = _warnings.set(collected)
     try:

@@ -8,7 +8,7 @@ from workbench.core.feedback import stage
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What `doctor` found, as plain values. `str` gives the text that the command prints."""
+    """The findings of `doctor`, as plain values. `str` gives the text that the command prints."""
 
     program: dict[str, str]
     versions: dict[str, str | None]
@@ -25,7 +25,7 @@ class Diagnosis:
 
     @property
     def warnings(self) -> list[str]:
-        """What limits the program without making its numbers wrong."""
+        """The faults that limit the program without making its numbers wrong."""
         detail = self.opengl["detail"].rstrip(".")
         lines = [] if self.opengl["available"] else [f"3D views cannot be drawn: {detail}."]
         lines += [
@@ -47,7 +47,7 @@ class Diagnosis:
         return "The numerical self-test FAILED. Do not rely on results: install the program again."
 
     def as_dict(self) -> dict[str, Any]:
-        """All of it, fit for JSON."""
+        """Return all the findings as a dict that is fit for JSON."""
         return asdict(self) | {"passed": self.passed, "warnings": self.warnings}
 
     def __str__(self) -> str:
@@ -89,7 +89,7 @@ def _sections(found: Diagnosis) -> dict[str, list[tuple[str, str]]]:
 
 
 def doctor() -> Diagnosis:
-    """Report versions, OpenGL, threads, folders and plugins, and test the numerics.
+    """Test the numerics, and return that with the versions, OpenGL, threads, folders and plugins.
 
     It needs no display, and loads every enabled plugin. The first call compiles kernels.
     """

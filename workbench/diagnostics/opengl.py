@@ -30,7 +30,10 @@ _PATIENCE = 30
 
 
 class OpenGL(NamedTuple):
-    """`detail` names the version and the renderer, or says why there is none."""
+    """The state of OpenGL.
+
+    `detail` names the version and the renderer, or says why there is none.
+    """
 
     available: bool
     detail: str

@@ -37,7 +37,10 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class SelfTest:
-    """`error` and `limit` are in `unit`. Where the trial broke down, `failure` says how."""
+    """The outcome of one numerical test.
+
+    `error` and `limit` are in `unit`. Where the trial broke down, `failure` says how.
+    """
 
     name: str
     passed: bool

@@ -45,7 +45,7 @@ def versions() -> dict[str, str | None]:
 
 
 def threads() -> dict[str, Any]:
-    """Of the libraries' own pools, those that are loaded by now."""
+    """Return the numbers of cores and threads, and the libraries' own pools that are loaded."""
     from threadpoolctl import threadpool_info
 
     pools = [

@@ -95,7 +95,7 @@ _NEEDS_RECORDING = "{} is an event list. Import it into its recording, with impo
 
 
 def plugin_reader(path: Path) -> Callable[[Path], Any] | None:
-    """The reader that a plugin has for this name; of several, that of the longest ending."""
+    """Return the reader that a plugin has for this name; of several, that of the longest ending."""
     name = path.name.lower()
     if name.endswith(_RECORDING_ENDINGS):
         return None
@@ -105,7 +105,10 @@ def plugin_reader(path: Path) -> Callable[[Path], Any] | None:
 
 
 def read(path: Path, companions: dict[str, Path] | None = None, series: str | None = None) -> Any:
-    """Whatever the file holds: FIF and head positions by their content, others by name."""
+    """Read and return whatever the file holds.
+
+    FIF and head positions are told by their content, others by name.
+    """
     if reader := plugin_reader(path):
         with reading(path, f"a {path.suffix} file"):
             check_expansion(path)
@@ -207,7 +210,7 @@ def _read_fif(path: Path) -> Any:
 
 
 def read_events(path: Path, recording: Recording) -> Events:
-    """An event list, placed on the samples of `recording`."""
+    """Read an event list, placed on the samples of `recording`."""
     with MNE_LOCK, reading(path, "an event list"):
         if outline.is_fif(path):
             content = outline.outline(path)

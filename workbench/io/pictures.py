@@ -9,7 +9,10 @@ _LARGEST = (2400, 2400)
 
 
 def read_as_png(path: Path) -> bytes:
-    """The pixels alone, upright, as a PNG file. Its author, date and comments are left behind."""
+    """Return a picture's pixels alone, upright, as PNG.
+
+    Its author, date and comments are left behind.
+    """
     from PIL import Image, ImageOps
 
     with reading(path, "a picture (PNG or JPEG)"), Image.open(path) as opened:

@@ -62,7 +62,7 @@ class FileSource:
         )
 
     def note_digests_in(self, places: set[str]) -> None:
-        """As `digests.noting`, for whenever the files are compared."""
+        """Note in `places` the digests that are taken whenever the files are compared."""
         vars(self)["_places"] = places
 
     def _verify(self, raws: Sequence[Any] = ()) -> list[Path]:

@@ -18,7 +18,7 @@ from workbench.io.fif.text import from_fif
 
 
 def read_fif(path: Path) -> Recording:
-    """The trials of mne's -epo.fif, with its split parts."""
+    """Read the trials of mne's -epo.fif, with its split parts."""
     import mne
 
     parts_of_trials(path)
@@ -27,7 +27,10 @@ def read_fif(path: Path) -> Recording:
 
 
 def recording_of_trials(epochs: Any, path: Path, bads: Iterable[str] = ()) -> Recording:
-    """The trials that mne read from `path`, end to end. `bads` are as in `sensors_from_info`."""
+    """Return the trials that mne read from `path`, end to end.
+
+    `bads` are as in `sensors_from_info`.
+    """
     data = epochs.get_data(copy=False, verbose="error")
     if not len(data):
         raise FileError(f"{path} is a file of trials, but all of them were dropped.")

@@ -178,7 +178,7 @@ def _names_folder(path: Path) -> bool:
 
 
 def outputs(kind: type, path: Path) -> list[Path]:
-    """The files that writing a result of `kind` to `path` may replace, and a folder itself."""
+    """Return the files that writing a `kind` of result to `path` may replace, and a folder."""
     if FOLDER in WRITERS.get(kind, {}) and _names_folder(path):
         return [path, *(path / name for name in _FOLDER_FILES.get(kind, ()))]
     names = _NAMES.get(path.suffix.lower())

@@ -25,10 +25,11 @@ class FinalReport:
     deidentified: bool
 
     def path(self, study: Study) -> Path:
+        """Return the path of the report's file in the study's folder."""
         return study.folder / FOLDER / Path(self.name).name
 
     def read(self, study: Study) -> bytes:
-        """The file's bytes, which are refused unless they still have the checksum."""
+        """Return the file's bytes, which are refused unless they still have the checksum."""
         try:
             content = self.path(study).read_bytes()
         except OSError as error:
@@ -43,12 +44,12 @@ class FinalReport:
 
 
 def final_reports(study: Study) -> list[FinalReport]:
-    """The study's finalised reports, the oldest first."""
+    """Return the study's finalised reports, the oldest first."""
     return [FinalReport(**each) for each in study.setting(_SETTING, [])]
 
 
 def next_number(study: Study) -> int:
-    """Past any file that a finalising left behind when it was cut short."""
+    """Return the next report's number, past any file that an interrupted finalising left."""
     if study.read_only:
         raise StudyError(f"No report can be finalised in this study: {study.read_only}.")
     number = len(final_reports(study)) + 1

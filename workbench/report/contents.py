@@ -56,11 +56,11 @@ class Contents:
         return self.study.stored(item)
 
     def last(self, item: Item) -> Item:
-        """The item with its adjustments."""
+        """Return the item with its adjustments."""
         return [each for each in self.graph.chain(item) if each.number not in self.gone][-1]
 
     def holding(self, *kinds: type) -> list[Item]:
-        """The kept results of these types, each with its adjustments, in the order of making."""
+        """Return the kept results of these types, as adjusted, in the order of making."""
         originals = (each for each in self.graph.holding(*kinds) if not each.adjusts)
         return [self.last(each) for each in originals if each.number not in self.gone]
 
@@ -89,18 +89,24 @@ class Contents:
             )
 
     def has_section(self, item: Item) -> bool:
-        """Results with a section of their own, such as plugins', need no asking."""
+        """Return whether the item gets a section of its own.
+
+        One whose type declares a section, as a plugin's may, needs no asking.
+        """
         wanted = _has_own_section(item) or item.number in self.notes.include
         return wanted and not item.holds(*FITS, PinnedView)
 
     def is_usual(self, item: Item) -> bool:
-        """Whether the report shows the item with no asking, and not just among the methods."""
+        """Return whether the report shows the item with no asking, not just among the methods."""
         kinds = (*FITS, PinnedView, Recording, Averages, Coregistration, HeadPositions, Structure)
         return item.holds(*kinds, Spikes) or _has_own_section(item)
 
     @cached_property
     def findings(self) -> list[ListedFinding]:
-        """Those of the study's list that are kept. Leaving one out for once renumbers nothing."""
+        """The findings of the study's list that are kept.
+
+        Leaving one out for once renumbers nothing.
+        """
         for item in self.holding(*FITS):
             self.result(item)  # Only those that are left out may be unreadable.
         listed = findings_of(self.resolver, skip_unreadable=True)
@@ -108,7 +114,7 @@ class Contents:
 
     @cached_property
     def measurements(self) -> list[Item]:
-        """Those that came from files."""
+        """The recordings and averages that came from files."""
         return [
             each for each in self.holding(Recording, Averages) if not self.resolver.data_of(each)
         ]

@@ -14,7 +14,7 @@ from workbench.report.region import causes_text
 
 
 def volume_text(mm3: float) -> str:
-    """To a tenth of a mm³, but a smaller volume never reads as none at all."""
+    """Return a volume as text, to a tenth of a mm³. A smaller one never reads as none at all."""
     if not 0 < mm3 < 0.1:
         return f"{mm3:.1f}"
     return f"{mm3:.{-math.floor(math.log10(mm3))}f}" if mm3 >= 1e-4 else f"{mm3:.0e}"
@@ -26,7 +26,7 @@ def dipole_columns(
     anatomy: Anatomy | None = None,
     head_to_mri: Transform | None = None,
 ) -> dict[str, list[Any]]:
-    """Each column by its title; `x_mm` and the like are in the head frame."""
+    """Return each column by its title; `x_mm` and the like are in the head frame."""
     reviews = [dipoles.review(row) for row in range(len(dipoles))]
     columns: dict[str, list[Any]] = {
         name: [getattr(each, name) for each in reviews]

@@ -30,7 +30,10 @@ class Part:
 
 @dataclass(frozen=True)
 class Document:
-    """`content` is fit for JSON, and names the PNG files in `pictures`."""
+    """A report before it is typeset.
+
+    `content` is fit for JSON, and names the PNG files in `pictures`.
+    """
 
     content: dict[str, Any]
     pictures: dict[str, bytes] = field(default_factory=dict)
@@ -81,7 +84,10 @@ def facts(known: Mapping[str, Any]) -> Block:
 
 
 def tables(table: Table) -> Iterator[Block]:
-    """A table too wide for the page comes in several, each with its first column."""
+    """Yield the table as blocks.
+
+    One too wide for the page comes in several, each with its first column.
+    """
     rows, count = table.rows[:_MOST_ROWS], len(table.titles)
     for first in range(1, max(count, 2) if count else 0, _MOST_COLUMNS - 1):
         columns = [0, *range(first, min(first + _MOST_COLUMNS - 1, count))]
@@ -115,7 +121,7 @@ def picture(png: bytes, caption: str = "", dpi: float = _DPI) -> Block:
 
 
 def drawn(draw: Callable[[Any], object], height: float, clean: Callable[[str], str]) -> bytes:
-    """The PNG of what `draw` puts on a matplotlib figure, each text passed through `clean`."""
+    """Return the PNG of what `draw` puts on a figure, with texts put through `clean`."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from matplotlib.text import Text

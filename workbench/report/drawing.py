@@ -19,7 +19,10 @@ class Artist:
     def picture(
         self, key: Hashable, draw: Callable[[Any], object], height: float = 3, caption: str = ""
     ) -> Block:
-        """`key` stands for all that `draw` depends on."""
+        """Return a block with the picture that `draw` makes.
+
+        `key` stands for all that `draw` depends on.
+        """
         key = (key, self._privacy.hides, self._privacy.kept, self._context)
         if (known := self._kept.pop(key, None)) is None:
             with collecting_warnings() as warnings:

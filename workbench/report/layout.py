@@ -60,7 +60,7 @@ def as_pdf(document: Document, template: Template) -> bytes:
 
 
 def as_pages(document: Document, template: Template, dpi: float) -> list[bytes]:
-    """Each page of the PDF as a PNG file."""
+    """Return each page of the PDF as a PNG file."""
     pages = _typeset(document, template, format="png", ppi=dpi)
     return pages if isinstance(pages, list) else [pages]
 

@@ -67,7 +67,7 @@ def report(
     finalise: bool = False,
     overwrite: bool = False,
 ) -> Path:
-    """Write the report of a study, or of a study's folder, to a .pdf or .html file.
+    """Write the report of a study, or of a study's folder, as .pdf or .html; return its path.
 
     Stale results are refused, unless they are left out: in the study's `report_notes`, by their
     numbers in `leave_out`, or all by `leave_out_stale`. `template` is a folder that replaces the
@@ -91,7 +91,7 @@ def report(
 
 
 def finalise_report(study: Study, deidentify: bool = False) -> FinalReport:
-    """Keep the report as a PDF in the study, unchanged for ever, with its checksum."""
+    """Keep the report as a PDF in the study, unchanged for ever; return it with its checksum."""
     number = archive.next_number(study)
     content = _rendered(
         Contents(study), ".pdf", gate_of(study) if deidentify else None, None, number

@@ -21,7 +21,7 @@ def printable(text: str) -> str:
 
 
 class Privacy:
-    """With a `gate`, the report is de-identified."""
+    """The filter of a report's texts. With a `gate`, the report is de-identified."""
 
     def __init__(self, contents: Contents, gate: Gate | None) -> None:
         self.hides, self._graph, self._gate = gate is not None, contents.graph, gate
@@ -40,7 +40,7 @@ class Privacy:
         return deidentified([result], self._gate)[0] if self._gate else result
 
     def everywhere(self, content: Any) -> Any:
-        """`text`, applied to all the text in blocks."""
+        """Return the blocks with `text` applied to all the text in them."""
         if isinstance(content, dict):
             return {k: v if k == "kind" else self.everywhere(v) for k, v in content.items()}
         if isinstance(content, list):
@@ -48,7 +48,10 @@ class Privacy:
         return self.text(content) if isinstance(content, str) else content
 
     def label(self, item: Item) -> str:
-        """A label that a person typed, or that a file gave, becomes the kind and the number."""
+        """Return the item's label as it may be printed.
+
+        When de-identifying, one that a person typed or a file gave becomes the kind and the number.
+        """
         from_file = any(isinstance(value, Path) for value in item.parameters.values())
         is_given = item.named or from_file or item.holds(Anatomy)
         if self.hides and is_given and item.label not in self.kept:
@@ -56,7 +59,7 @@ class Privacy:
         return self.text(item.label)
 
     def title(self, item: Item) -> str:
-        """The `label` of the item's original, with its run where that tells it from others."""
+        """Return the `label` of the item's original, with its run where that tells it apart."""
         label, run = self.label(self._graph.original(item)), self._graph.run_to_name(item)
         return f"{label} ({self.label(run)})" if run else label
 
@@ -64,7 +67,7 @@ class Privacy:
         return "withheld" if self.hides else path.name
 
     def withholds(self, item: Item, name: str) -> bool:
-        """Whether a step's setting is free text that must not be printed."""
+        """Return whether a step's setting is free text that must not be printed."""
         value = item.parameters[name]
         members = value if isinstance(value, tuple) else (value,)
         if not self.hides or not any(isinstance(each, str) for each in members):

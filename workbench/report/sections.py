@@ -28,7 +28,10 @@ class Section:
 
 @singledispatch
 def section_of(result: object) -> Section:
-    """The result's part of a report. Unless its type has one of its own, that lists its facts."""
+    """Return the result's part of a report.
+
+    Unless its type has one of its own, that lists its facts.
+    """
     if isinstance(result, Table):
         return Section("Table", tables=(result,))
     known = Table(("Fact", "Value"), tuple(fact_texts(facts(result)).items()))
@@ -36,7 +39,7 @@ def section_of(result: object) -> Section:
 
 
 def report_section(kind: type[T]) -> Callable[[Callable[[T], Section]], Callable[[T], Section]]:
-    """Declare the function that makes the report's section for results of the type `kind`."""
+    """Return a decorator for the function that makes the report's section for the type `kind`."""
 
     def declare(function: Callable[[T], Section]) -> Callable[[T], Section]:
         check_own(kind, function)

@@ -29,7 +29,10 @@ def _settings(path: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Template:
-    """`settings` are those of site.json, over the product's."""
+    """A report's layouts and site details.
+
+    `settings` are those of site.json, over the product's.
+    """
 
     folder: Path
     settings: dict[str, Any]
@@ -88,7 +91,7 @@ def save_logo(picture: Path | None) -> None:
 
 
 def copy_for_editing() -> Path:
-    """The site's folder, with a copy of each of the product's files that it lacked."""
+    """Copy into the site's folder each of the product's files that it lacks, and return it."""
     save_site(**Template.load().settings)
     for name in (PDF_LAYOUT, HTML_LAYOUT):
         if not (site_folder() / name).exists():

@@ -35,12 +35,15 @@ _HEAD_CHOICES = ("sphere", "head", "bem", "trans")
 
 
 def seen_by(step: Step[Any], chain: list[Item]) -> Item:
-    """The link of a chain of adjustments that `step` takes as its input."""
+    """Return the link of a chain of adjustments that `step` takes as its input."""
     return [chain[0], *takewhile(lambda each: step.sees(each.step), chain[1:])][-1]
 
 
 class Edit:
-    """Works on a draft of the study's `graph`. Inputs are given as items, or as file names."""
+    """A set of changes to a draft of the study's `graph`.
+
+    Inputs are given as items, or as file names.
+    """
 
     def __init__(self, resolver: Resolver, results: Results, next_number: int) -> None:
         self.graph, self._resolver, self._results = resolver.graph, resolver, results
@@ -49,7 +52,7 @@ class Edit:
 
     @property
     def resolver(self) -> Resolver:
-        """Tells what belongs to an item of the draft."""
+        """The resolver that tells what belongs to an item of the draft."""
         if self._resolver.graph is not self.graph:
             self._resolver = self._resolver.for_graph(self.graph)
         return self._resolver

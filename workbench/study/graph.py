@@ -17,7 +17,7 @@ RELEASE = 2
 
 
 def files_among(parameters: Mapping[str, Any]) -> tuple[Path, ...]:
-    """The paths among a step's parameters, in the order of the parameters' names."""
+    """Return the paths among a step's parameters, in the order of the parameters' names."""
     values = (parameters[name] for name in sorted(parameters))
     members = (each for v in values for each in (v if isinstance(v, tuple) else (v,)))
     return tuple(each for each in members if isinstance(each, Path))
@@ -56,7 +56,7 @@ class Item:
     chosen: bool = False
 
     def settings(self, step: Step[Any], changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
-        """The `parameters` as today's `step` must get them to run alike, with `changes`."""
+        """Return the `parameters` as today's `step` must get them to run alike, with `changes`."""
         changes = changes or {}
         settings = self.parameters | dict(changes)
         given = self.inputs | settings
@@ -72,6 +72,7 @@ class Item:
 
     @property
     def sources(self) -> tuple[int, ...]:
+        """The numbers of the items that are its inputs."""
         return tuple(number for numbers in self.inputs.values() for number in numbers)
 
     def rewired(self, old: "Item", new: "Item") -> "Item":
@@ -83,7 +84,7 @@ class Item:
         return replace(self, inputs=inputs)
 
     def holds(self, *kinds: type) -> bool:
-        """Whether the result has one of these types."""
+        """Return whether the result has one of these types."""
         return RECORD_TYPES.get(self.kind) in kinds
 
 
@@ -172,7 +173,7 @@ class Graph:
         return graph
 
     def arguments(self, item: Item, step: Step[Any], /, **changes: Any) -> dict[str, Any]:
-        """The arguments with which the item's `step` ran, with items for inputs, and `changes`."""
+        """Return the arguments that the item's `step` ran with, inputs as items, and `changes`."""
         inputs: dict[str, Any] = {}
         for name, numbers in item.inputs.items():
             items = [self[number] for number in numbers]
@@ -180,46 +181,46 @@ class Graph:
         return inputs | item.settings(step, changes)
 
     def files(self) -> set[Path]:
-        """The files that the steps were given."""
+        """Return the files that the steps were given."""
         return {path.resolve() for item in self for path in item.files}
 
     def holding(self, *kinds: type) -> list[Item]:
         return [item for item in self if item.holds(*kinds)]
 
     def dependants(self, item: Item) -> list[Item]:
-        """The items that take this one as an input."""
+        """Return the items that take this one as an input."""
         return [self[number] for number in self._links.users[item.number]]
 
     def descendants(self, item: Item) -> list[Item]:
-        """All that depends on the item, inputs before what uses them."""
+        """Return all that depends on the item, inputs before what uses them."""
         return [self[number] for number in self._links.reached(item.number, self._links.users)]
 
     def ancestry(self, item: Item) -> list[Item]:
-        """All that the item depends on, inputs first, and lastly the item."""
+        """Return all that the item depends on, inputs first, and lastly the item."""
         earlier = self._links.reached(self[item].number, self._links.sources)
         return [self[number] for number in (*earlier, item.number)]
 
     @cached_property
     def in_order(self) -> list[Item]:
-        """Every item after its inputs."""
+        """The items, each after its inputs."""
         return [self[number] for number in self._links.places]
 
     def runs_of(self, item: Item) -> tuple[Item, ...]:
-        """The opened measurements whose data an item is made of; none for an MRI."""
+        """Return the opened measurements whose data an item is made of; none for an MRI."""
         return tuple(self[number] for number in self._links.runs[self[item].number])
 
     def run_to_name(self, item: Item) -> Item | None:
-        """The item's run, if another run has an item of that type too."""
+        """Return the item's run, if another run has an item of that type too."""
         runs, alike = self.runs_of(item), (each for each in self if each.kind == item.kind)
         is_unclear = len(runs) == 1 and any(self.runs_of(each) != runs for each in alike)
         return runs[0] if is_unclear and self.original(item).sources else None
 
     def title(self, item: Item) -> str:
-        """The item's label, with its run where that tells it from others."""
+        """Return the item's label, with its run where that tells it from others."""
         return f"{item.label} ({run.label})" if (run := self.run_to_name(item)) else item.label
 
     def lags(self, item: Item) -> bool:
-        """Whether one of the item's own inputs has another result than it was computed from."""
+        """Return whether a direct input's result has changed since the item was computed."""
         return tuple(self[source].key for source in item.sources) != item.input_keys
 
     @cached_property
@@ -232,11 +233,11 @@ class Graph:
         return found
 
     def original(self, item: Item) -> Item:
-        """The item before any adjustment, such as a filter or a bad-channel mark."""
+        """Return the item before any adjustment, such as a filter or a bad-channel mark."""
         return self.chain(item)[0]
 
     def chain(self, item: Item) -> list[Item]:
-        """The original and its adjustments, in order. The last is what the window shows."""
+        """Return the original and its adjustments, in order. The last is what the window shows."""
         chain = [item := self[item]]
         while chain[0].adjusts:
             chain.insert(0, self[chain[0].sources[0]])
@@ -249,5 +250,5 @@ class Graph:
         return chain
 
     def adjustment(self, item: Item, step: str) -> Item | None:
-        """The adjustment made to the item by that step, if any."""
+        """Return the adjustment made to the item by that step, if any."""
         return next((each for each in self.chain(item)[1:] if each.step == step), None)

@@ -20,7 +20,10 @@ _PATIENCE = 0.6
 
 @dataclass(eq=False)
 class Job:
-    """When it is `finished`, it has a `result`, or an `error` for the user, or was `cancelled`."""
+    """A piece of work for a `JobQueue`.
+
+    When it is `finished`, it has a `result`, or an `error` for the user, or was `cancelled`.
+    """
 
     title: str
     work: Callable[[], Any]
@@ -56,7 +59,7 @@ class Job:
 
 
 def explain(error: Exception) -> str:
-    """One line for the user. The traceback goes to the log."""
+    """Return the error as one line for the user, and send its traceback to the log."""
     if isinstance(error, WorkbenchError):
         logger.info("Refused", exc_info=error)
         return " ".join(str(error).splitlines())
@@ -68,7 +71,7 @@ def explain(error: Exception) -> str:
 
 
 class JobQueue:
-    """Runs jobs one after another, in the order given, and calls `on_finished` on its thread."""
+    """A queue that runs jobs one by one, in order, and calls `on_finished` on its thread."""
 
     def __init__(self, name: str, on_finished: Callable[[Job], None]) -> None:
         self._name, self._executor = name, ThreadPoolExecutor(1, name)

@@ -7,8 +7,10 @@ NOT_RECORDED = "not recorded"
 
 
 def versions_of(study: Study, item: Item) -> dict[str, str]:
-    """The versions that computed the item's result, by name: "MEG Workbench", "Python", each
-    numerical library, and "Plugin NAME" for each plugin that took part.
+    """Return the versions that computed the item's result, by name.
+
+    The names are "MEG Workbench", "Python", each numerical library, and "Plugin NAME" for each
+    plugin that took part.
 
     A result that is reused keeps those that first computed it. Release 1 recorded none, so its
     results give an empty dict.

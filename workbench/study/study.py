@@ -24,7 +24,9 @@ from workbench.study.storage.store import Change, EditState, Store
 
 
 class Study:
-    """Make one with `Study.create` or `Study.open`, and close it, or use it in a `with` block.
+    """A record of which steps ran on what, kept in a folder and saved at each change.
+
+    Make one with `Study.create` or `Study.open`, and close it, or use it in a `with` block.
 
     `graph` holds the present items. Each method that changes them is one entry in the history;
     `edit` groups several. `listeners` are called after each change, on the changing thread.
@@ -56,6 +58,7 @@ class Study:
 
     @classmethod
     def create(cls, folder: str | os.PathLike[str]) -> Self:
+        """Make a new study in `folder`, and return it, open."""
         return cls(Store(Path(folder).resolve(), create=True))
 
     @classmethod
@@ -66,7 +69,9 @@ class Study:
         read_only: bool = False,
         wait_for_digests: bool = True,
     ) -> Self:
-        """With `read_only`, the study stays free for a window or a program to change.
+        """Open the study in `folder`, and return it.
+
+        With `read_only`, it stays free for a window or a program to change.
 
         A study of release 1 is migrated, for which its large files are read once. Without
         `wait_for_digests`, that reading is left to the next opening.
@@ -75,6 +80,7 @@ class Study:
         return cls(open_store(path, read_only, wait_for_digests))
 
     def close(self) -> None:
+        """Close the study, so that another program may change it. Every change is saved already."""
         self._store.close()
 
     def __enter__(self) -> Self:
@@ -85,16 +91,17 @@ class Study:
 
     @property
     def folder(self) -> Path:
+        """The folder in which the study is kept."""
         return self._store.folder
 
     @property
     def read_only(self) -> str | None:
-        """Why the study cannot be changed, or None if it can."""
+        """The reason why the study cannot be changed, or None if it can."""
         return self._store.read_only
 
     @property
     def resolver(self) -> Resolver:
-        """Tells what belongs together among the present items."""
+        """The resolver that tells what belongs together among the present items."""
         graph, resolver = self.graph, self._resolver
         if resolver.graph is not graph:
             self._resolver = resolver = resolver.for_graph(graph)
@@ -102,7 +109,7 @@ class Study:
 
     @property
     def patient(self) -> Patient:
-        """Whom the study is of, with the visits and their runs."""
+        """The person whom the study is of, with the visits and their runs."""
         return self.resolver.patient
 
     def context(self, item: Item) -> Context:
@@ -115,28 +122,33 @@ class Study:
         return findings_of(self.resolver)
 
     def result(self, item: Item) -> Any:
-        """The item's present result. A stale one is still given as it was computed."""
+        """Return the item's present result. A stale one is still given as it was computed."""
         graph = self.graph
         result = self.stored(graph[item])
         note_files(result, (path for each in graph.ancestry(item) for path in each.files))
         return result
 
     def stored(self, item: Item) -> Any:
-        """The result that the item had when it was taken from the graph."""
+        """Return the result that the item had when it was taken from the graph."""
         return self._results.of(item)
 
     def is_damaged(self, item: Item) -> bool:
-        """Whether the item's result has been cleared, or found unreadable."""
+        """Return whether the item's result has been cleared, or found unreadable."""
         return item.key in self._results.damaged
 
     def is_stale(self, item: Item) -> bool:
-        """Whether the item needs recomputing: an input has changed, or it is cleared or damaged."""
+        """Return whether the item needs recomputing.
+
+        It does if an input has changed, or it is cleared or damaged.
+        """
         graph = self.graph
         return item.number in graph.stale or self.is_damaged(graph[item])
 
     def why_outdated(self, item: Item) -> str:
-        """Says so if the item's step or plugin has changed since it ran, or if release 1 may have
-        computed it from another file; is empty otherwise.
+        """Return why recomputing the item may give other numbers, or "".
+
+        Its step or plugin may have changed since it ran, or release 1 may have computed it from
+        another file.
 
         Such an item is not stale: it is recomputed only when it is named.
         """
@@ -161,7 +173,10 @@ class Study:
 
     @contextmanager
     def edit(self, title: str) -> Iterator[Edit]:
-        """Make several changes as one. If any fails or is cancelled, none is kept."""
+        """Yield an `Edit` that makes several changes as one.
+
+        If any fails or is cancelled, none is kept.
+        """
         with self._exclusively():
             highest = max((number for change in self.history for number in change.items), default=0)
             edit = Edit(self.resolver, self._results, highest + 1)
@@ -174,7 +189,7 @@ class Study:
                 self.history, self.graph = [*earlier, change], edit.graph
 
     def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
-        """Run a step on items of the study, or on files, and add its result.
+        """Run a step on items of the study, or on files, and return the new item.
 
         Inputs that are left out come from the data's `context`. None stands for none.
         """
@@ -182,18 +197,27 @@ class Study:
             return edit.run(step, *positional, **keywords)
 
     def revise(self, item: Item, /, **changes: Any) -> Item:
-        """Run an item's step again with some arguments changed. What depends on it goes stale."""
+        """Run an item's step again with some arguments changed, and return the item.
+
+        What depends on it goes stale.
+        """
         with self.edit(f"Change {item.label}") as edit:
             return edit.revise(item, **changes)
 
     def adjust(self, item: Item, step: Step[Any] | str, /, **arguments: Any) -> Item:
-        """Set the item's filter, bad channels or other adjustment, for all that uses the item."""
+        """Set the item's filter, bad channels or other adjustment, for all that uses the item.
+
+        Return the adjustment's own item.
+        """
         with self.edit(find_step(step).title) as edit:
             return edit.adjust(item, step, **arguments)
 
     def use(self, item: Item) -> Item:
-        """Choose a coregistration, head model, covariance or empty room for its visit, or events
-        or spikes for their run. What rests on the former choice goes stale."""
+        """Make the item the one that its visit or its run uses, and return it.
+
+        A visit uses a coregistration, head model, covariance or empty room, and a run events or
+        spikes. What rests on the former choice goes stale.
+        """
         with self.edit(f"Use {item.label}") as edit:
             return edit.use(item)
 
@@ -210,19 +234,27 @@ class Study:
                     edit.revise(item)
 
     def remove(self, item: Item) -> None:
+        """Remove the item and what depends on it.
+
+        An adjustment goes alone, leaving that stale. So does what the study had only supplied it
+        to, which gets the next best instead.
+        """
         with self.edit(f"Remove {item.label}") as edit:
             edit.remove(item)
 
     def rename(self, item: Item, label: str) -> Item:
+        """Give the item another label, and return it."""
         with self.edit(f"Rename {item.label}") as edit:
             return edit.rename(item, label)
 
     @property
     def undoable(self) -> Change | None:
+        """The change that `undo` would take back, or None."""
         return next((change for change in reversed(self.history) if change.state == "done"), None)
 
     @property
     def redoable(self) -> Change | None:
+        """The change that `redo` would make again, or None."""
         return next((change for change in self.history if change.state == "undone"), None)
 
     def undo(self) -> Change | None:
@@ -231,6 +263,7 @@ class Study:
             return self._move(self.undoable, "undone")
 
     def redo(self) -> Change | None:
+        """Make the last undone change again, and return it; None if there is none."""
         with self._exclusively():
             return self._move(self.redoable, "done")
 
@@ -246,13 +279,15 @@ class Study:
         return Graph({}).changed({n: item for change in done for n, item in change.items.items()})
 
     def setting(self, name: str, default: Any = None) -> Any:
-        """A value outside the history, such as where the cursor was."""
+        """Return a value kept outside the history, such as the cursor's place, or `default`."""
         return self._store.setting(name, default)
 
     def set_setting(self, name: str, value: Any) -> None:
+        """Keep a value outside the history, where undo does not reach it."""
         self._store.set_setting(name, value)
 
     def copy_to(self, folder: str | os.PathLike[str]) -> None:
+        """Save a copy of the study in `folder`."""
         copy_study(self._store, Path(folder).resolve())
 
 

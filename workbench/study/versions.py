@@ -28,7 +28,7 @@ def _library_version(name: str) -> str:
 
 
 def running_versions(libraries: Iterable[str] = _NUMERICAL) -> dict[str, str]:
-    """By name: the program's version, Python's, and those of the libraries."""
+    """Return the versions of the program, of Python and of the libraries, by name."""
     own = {PROGRAM: __version__, "Python": platform.python_version()}
     return own | {name: _library_version(name) for name in libraries}
 
@@ -39,12 +39,12 @@ def _plugins(steps: Iterable[str], files: Sequence[Path]) -> list[Plugin]:
 
 
 def plugin_versions(steps: Iterable[str], files: Sequence[Path] = ()) -> dict[str, str]:
-    """Of the plugins of these steps and of the files' readers, as {"Plugin NAME": version}."""
+    """Return {"Plugin NAME": version} for the plugins of these steps and of the files' readers."""
     return {f"Plugin {each.name}": each._version_text() for each in _plugins(steps, files)}
 
 
 def plugin_revision(step: str, files: Sequence[Path], with_data: bool = True) -> str:
-    """Stands for the step's plugin and for its files' readers; "" without any.
+    """Return a digest of the step's plugin and of its files' readers; "" without any.
 
     Release 1 counted their source alone, which is what this gives unless `with_data`.
     """

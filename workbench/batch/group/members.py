@@ -20,7 +20,7 @@ _SUBJECT = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")
 
 
 class Role(NamedTuple):
-    """What a result is in each study: the `turn`th of its step, method and condition.
+    """The part that a result plays in each study: the `turn`th of its step, method and condition.
 
     Averages have no method.
     """
@@ -40,12 +40,15 @@ class GroupMember(NamedTuple):
 
 
 def subject_of(study: Path) -> str:
-    """Runs and sessions of one person share the `sub-` label of their names."""
+    """Return the `sub-` label in the study's name, which one person's runs and sessions share.
+
+    Without one, it is the whole name.
+    """
     return found[-1] if (found := _SUBJECT.findall(study.stem)) else study.stem
 
 
 def studies_in(folder: Path, leave_out: Sequence[str]) -> list[Path]:
-    """Without those that failed, and those named in `leave_out` by their name or their subject."""
+    """Return a batch's studies, except failed ones and those whose name or subject is left out."""
     if not folder.is_dir():
         raise FileError(f"{folder} is not a folder. Give the one that a batch wrote.")
     studies = sorted(each for each in folder.glob("[!.]*.study") if is_study(each))
@@ -72,7 +75,7 @@ def _unfinished(folder: Path) -> list[str]:
 
 
 def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[GroupMember]]]:
-    """For each role that two subjects have, each subject's results."""
+    """Return each subject's results, for each role that at least two subjects have."""
     found: dict[Role, dict[str, list[GroupMember]]] = {}
     for folder in tracked(studies):
         try:

@@ -13,7 +13,10 @@ _MOST_POINTS = 220
 
 @dataclass(frozen=True)
 class SvgPlot:
-    """`lines` are SVG points by their style, and a tick is its place and its text."""
+    """A small plot for the summary.
+
+    `lines` are SVG points by their style, and a tick is its place and its text.
+    """
 
     title: str
     x_title: str
@@ -24,7 +27,7 @@ class SvgPlot:
 
 
 def response(evoked: Evoked) -> SvgPlot | None:
-    """The root mean square over the good channels of one type, and that of the noise."""
+    """Return a plot of the RMS over the good channels of one type, and of that of the noise."""
     kinds = [kind for kind in ("grad", "mag", "eeg") if len(evoked.sensors.of_kind(kind))]
     if not kinds or len(evoked.times) < 2:
         return None

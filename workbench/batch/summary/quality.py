@@ -31,7 +31,10 @@ _MOST_CONDITIONS = 6
 
 @dataclass
 class Quality:
-    """`values` by the names of `COLUMNS`, where known. `dipoles` has the best of each fit."""
+    """The figures of one study's quality.
+
+    `values` are by the names of `COLUMNS`, where known. `dipoles` has the best of each fit.
+    """
 
     values: dict[str, Any] = field(default_factory=dict)
     plots: list[SvgPlot] = field(default_factory=list)
@@ -39,13 +42,13 @@ class Quality:
 
 
 def present(study: Study, *kinds: type) -> list[Item]:
-    """The results of these types as the window shows them: each with all its adjustments."""
+    """Return the results of these types as the window shows them: each with all its adjustments."""
     graph = study.graph
     return [graph.chain(item)[-1] for item in graph.holding(*kinds) if not item.adjusts]
 
 
 def quality_of(folder: Path) -> Quality:
-    """Reads stored results alone, and no recording."""
+    """Return a study's figures of quality, from its stored results alone and no recording."""
     quality = Quality()
     with Study.open(folder, read_only=True) as study:
 

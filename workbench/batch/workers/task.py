@@ -53,7 +53,7 @@ class Task:
 
 
 def methods_of(recipe: Recipe) -> dict[str, str]:
-    """By step, a digest of its plugin's files and of the site's presets that it reads."""
+    """Return for each step a digest of its plugin's files and the site's presets it reads."""
     steps = (find_step(each.command) for each in recipe.steps)
     return {
         step.name: digest([revision("step", step.name), *map(own_presets, step.presets)])

@@ -7,7 +7,7 @@ from workbench.core.data.dipoles import CHI2_95_IN_3D
 
 
 def brain_surfaces(anatomy: Anatomy) -> list[Surface]:
-    """The most telling brain that there is."""
+    """Return the surfaces that show the brain best, of those that the anatomy has."""
     if anatomy.cortex:
         return [
             Surface(side.white.xyz if side.pial is None else side.pial, "mri", side.white.triangles)
@@ -18,8 +18,10 @@ def brain_surfaces(anatomy: Anatomy) -> list[Surface]:
 
 
 def confidence_spread(covariance: Array, head_to_mri: Transform) -> Array | None:
-    """The matrix (3, 3) that takes the unit sphere to the 95% ellipsoid of a position whose
-    `covariance` (3, 3) is in the head frame; None if that is unknown."""
+    """Return the matrix (3, 3) that takes the unit sphere to a position's 95% ellipsoid.
+
+    The position's `covariance` (3, 3) is in the head frame. If that is unknown, return None.
+    """
     if not np.isfinite(covariance).all():
         return None
     variances, axes = np.linalg.eigh(covariance)

@@ -28,7 +28,10 @@ TALAIRACH_TO_MNI152 = np.linalg.inv(np.vstack([_MNI152_TO_TALAIRACH, [0, 0, 0, 1
 def coordinates(
     anatomy: Anatomy, xyz: Array, head_to_mri: Transform | None = None
 ) -> dict[str, Array]:
-    """Positions (..., 3) of the "mri" frame, by the title of each frame. Right is +x in all."""
+    """Return positions (..., 3) of the "mri" frame, by the title of each frame.
+
+    Right is +x in all.
+    """
     found = {"MRI": xyz}
     if head_to_mri:
         found["Head"] = head_to_mri.inverse().move(xyz, "mri")
@@ -41,7 +44,7 @@ def coordinates(
 
 
 def is_mni_grid_of(anatomy: Anatomy, volume: Volume) -> bool:
-    """Whether the voxels of `volume` are those of the T1, as they lie in MNI space.
+    """Return whether the voxels of `volume` are those of the T1, as they lie in MNI space.
 
     Programs that make a mask on a T1 often copy its MNI matrix, but not the code that says so.
     """

@@ -28,7 +28,7 @@ LANDMARKS = ("lpa", "nasion", "rpa")
 
 @record("volume")
 class Volume:
-    """Voxels `data` (i, j, k). `affine` (4, 4) takes indices to metres in `frame`."""
+    """A volume of voxels `data` (i, j, k). `affine` (4, 4) takes indices to metres in `frame`."""
 
     data: Array
     affine: Array
@@ -36,6 +36,7 @@ class Volume:
 
     @property
     def voxel_size(self) -> Array:
+        """The sides (3,) of a voxel, in m."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
@@ -45,15 +46,15 @@ class Volume:
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     def positions(self, indices: Array) -> Array:
-        """Where the voxels `indices` (..., 3) are."""
+        """Return the positions (..., 3), in m, of the voxel `indices` (..., 3)."""
         return indices @ self.affine[:3, :3].T + self.affine[:3, 3]
 
     def indices(self, xyz: Array) -> Array:
-        """The fractional voxel indices of positions (..., 3)."""
+        """Return the fractional voxel indices of positions (..., 3)."""
         return (xyz - self.affine[:3, 3]) @ np.linalg.inv(self.affine[:3, :3]).T
 
     def sample(self, xyz: Array, nearest: bool = False) -> Array:
-        """The values at positions (..., 3), interpolated linearly; 0 outside."""
+        """Return the values at positions (..., 3), interpolated linearly; 0 outside."""
         where = np.moveaxis(self.indices(xyz), -1, 0)
         output = self.data.dtype if nearest else np.float32
         return scipy.ndimage.map_coordinates(self.data, where, output, 0 if nearest else 1)
@@ -78,7 +79,7 @@ class Hemisphere:
 
 @record("dicom-series")
 class DicomSeries:
-    """What a derived series needs of the DICOM series that a T1 was read from.
+    """The part of a T1's DICOM series that a series derived from it needs.
 
     `header` is opaque outside `io`. Each of the n slices has its file's UID in `instances`, its
     number within that file in `frames` (from 1; 0 in a file of one), and its corner in `positions`
@@ -93,7 +94,7 @@ class DicomSeries:
 
 @record("anatomy")
 class Anatomy:
-    """Whatever is known of one head, in the "mri" frame.
+    """All that is known of one head, in the "mri" frame.
 
     `surfaces` go by the keys of `SURFACE_TITLES`. `cortex` is left then right, or empty.
     `parcellation` holds numbers, which `label_names` names (by the number as text). `landmarks`
@@ -122,17 +123,18 @@ class Anatomy:
         return self.caveat.startswith("Template head")
 
     def surface(self, name: str) -> Surface:
+        """Return the surface of that name, or raise an `InputError` that says how to get it."""
         if name not in self.surfaces:
             remedy = "Segment its MRI first." if self.t1 else "Give an MRI or a FreeSurfer subject."
             raise InputError(f"{self.name} has no {SURFACE_TITLES[name]} surface. {remedy}")
         return self.surfaces[name]
 
     def skin(self) -> Surface:
-        """The most detailed scalp that there is."""
+        """Return the most detailed scalp that there is."""
         return self.surfaces.get("face") or self.surface("scalp")
 
     def label_at(self, xyz: Array) -> str:
-        """The anatomical name of the position (3,), or "" if there is none."""
+        """Return the anatomical name of the position (3,), or "" if there is none."""
         if self.parcellation is None:
             return ""
         return self.label_names.get(
@@ -158,4 +160,5 @@ class Coregistration:
 
     @property
     def median_distance(self) -> float:
+        """The median distance (m) of the used points from the scalp; NaN if none is used."""
         return float(np.median(np.abs(self.distances[self.used]))) if self.used.any() else np.nan

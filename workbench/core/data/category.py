@@ -20,8 +20,11 @@ class Transition:
 
 @record("category")
 class Category:
-    """Trials of `window` (s) around `event`. With a `required` transition, only those that come
-    `after` it (or else before it) by at most `within` seconds."""
+    """A condition as the acquisition stored it: trials of `window` (s) around `event`.
+
+    With a `required` transition, only those count that come `after` it (or else before it) by at
+    most `within` seconds.
+    """
 
     name: str
     window: tuple[float, float]

@@ -10,7 +10,9 @@ from workbench.core.record import Array, record
 
 @record("coils")
 class Coils:
-    """Integration points of n channels: each reads the weighted sum of B·normal over its points.
+    """The integration points of n channels.
+
+    Each reads the weighted sum of B·normal over its points.
 
     `centres` (n, 3) and `axes` (n, 3, 3; rows x, y and normal) place each coil. Channel k owns
     the next `counts[k]` rows of `points` (p, 3), `normals` (p, 3) and `weights` (p,). A channel
@@ -28,7 +30,7 @@ class Coils:
 
     @classmethod
     def probes(cls, where: Points, normals: Array) -> "Coils":
-        """Ideal point magnetometers that read the field along `normals` (n, 3)."""
+        """Return ideal point magnetometers that read the field along `normals` (n, 3)."""
         n = len(normals)
         axes = np.zeros((n, 3, 3))
         axes[:, 2] = normals
@@ -40,9 +42,11 @@ class Coils:
 
     @property
     def starts(self) -> Array:
+        """The row in `points` at which each channel begins."""
         return np.cumsum(self.counts) - self.counts
 
     def pick(self, channels: Array) -> "Coils":
+        """Return the coils of the `channels` (row numbers), in that order."""
         counts = self.counts[channels]
         shift = self.starts[channels] - (np.cumsum(counts) - counts)
         rows = np.arange(counts.sum()) + np.repeat(shift, counts)
@@ -58,12 +62,13 @@ class Coils:
         )
 
     def joined(self, other: "Coils") -> "Coils":
-        """These channels followed by those of `other`, which is in the same frame."""
+        """Return these channels followed by those of `other`, which is in the same frame."""
         arrays = ("types", "centres", "axes", "counts", "points", "normals", "weights")
         joined = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in arrays)
         return Coils(self.frame, *joined)
 
     def transformed(self, transform: Transform) -> "Coils":
+        """Return the coils moved and turned into the target frame of `transform`."""
         return replace(
             self,
             frame=transform.target,

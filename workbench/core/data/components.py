@@ -11,7 +11,9 @@ ARTEFACTS = ("heart", "eye")
 
 @record("components")
 class Components:
-    """Field `patterns` (channels, n) in SI units, for time courses of unit variance.
+    """Independent components, as field `patterns` (channels, n).
+
+    They are in SI units, for time courses of unit variance.
 
     They were found on channels divided by `scales` (channels,), and are in the order of their
     shares of that `variance` (n,). People count them from 1. `spectra` (n, f) are the courses'
@@ -47,5 +49,5 @@ class Components:
 
     @property
     def identity(self) -> str:
-        """Tells one decomposition from another, in which the numbers mean other components."""
+        """A digest that tells this decomposition from another, which numbers them otherwise."""
         return hashlib.sha256(np.ascontiguousarray(self.patterns).tobytes()).hexdigest()[:8]

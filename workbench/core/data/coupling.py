@@ -53,6 +53,7 @@ class PhaseLocking:
 
     @property
     def is_contrast(self) -> bool:
+        """Whether two conditions are compared."""
         return len(self.conditions) == 2
 
     @property
@@ -63,34 +64,40 @@ class PhaseLocking:
 
     @property
     def title(self) -> str:
+        """The measure, the signals and the conditions, in a few words."""
         between = f"from {self.seed}" if self.seed else f"of {len(self.names)} {self.kind}"
         return f"{MEASURES[self.measure]} {between}, {' − '.join(self.conditions)}"
 
     @property
     def test(self) -> str:
+        """The name of the test of `measure`: "permutation" for a contrast, else "pls"."""
         return "permutation" if self.is_contrast else "pls"
 
     def pair_name(self, pair: int) -> str:
+        """Return the names of the two signals in the row `pair`, as one text."""
         return " ↔ ".join(self.names[each] for each in self.pairs[pair])
 
     def pair(self, first: str, second: str) -> int:
-        """The row of the pair of two signals, given in either order."""
+        """Return the row of the pair of two signals, given in either order."""
         for row, ends in enumerate(self.pairs):
             if {self.names[each] for each in ends} == {first, second}:
                 return row
         raise unknown("pair", f"{first} ↔ {second}", map(self.pair_name, range(len(self.pairs))))
 
     def tests_of(self, measure: str) -> list[str]:
-        """The tests that speak of `measure`."""
+        """Return the names of the tests that apply to `measure`."""
         own = [self.test] * (measure == self.measure)
         return own + ["rayleigh"] * (measure in ("plv", "ppc") and "rayleigh" in self.p)
 
     def significant(self, test: str | None = None) -> Array:
-        """(n, frequencies, times), by default by the test of `measure`."""
+        """Return the mask (n, frequencies, times) of p ≤ `alpha`.
+
+        The test is by default that of `measure`.
+        """
         return self.p[test or self.test] <= np.float32(self.alpha)
 
     def peak(self) -> tuple[int, int, int]:
-        """The pair, frequency and time index of the strongest significant locking.
+        """Return the pair, frequency and time index of the strongest significant locking.
 
         Pairs that field spread cannot explain go first; with none significant, all tested values
         count. Strong locking saturates, so this is the middle of the plateau around the maximum.
@@ -106,7 +113,7 @@ class PhaseLocking:
         return int(pair), int(row), int(column)
 
     def differences(self, pair: int, row: int, column: int) -> list[Array]:
-        """For each condition, the trials' phase differences (trials,), from -π to π."""
+        """Return for each condition the trials' phase differences (trials,), from -π to π."""
         first, second = self.phases[self.pairs[pair], row, column].astype(int)
         steps = (first - second + PHASE_STEPS // 2) % PHASE_STEPS - PHASE_STEPS // 2
         return np.split(steps * (2 * np.pi / PHASE_STEPS), np.cumsum(self.trials)[:-1])

@@ -6,7 +6,9 @@ from workbench.core.record import Array, record
 
 @record("covariance")
 class Covariance:
-    """`matrix` is (channels, channels), or (channels,) variances for uncorrelated noise; SI.
+    """A noise covariance in SI units.
+
+    `matrix` is (channels, channels), or (channels,) variances for uncorrelated noise.
 
     It is the noise of an average of `trials` trials: 1 for a single-trial covariance, None for
     noise that stands for the data as they are. `samples` is the number it was estimated from.

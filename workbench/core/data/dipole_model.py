@@ -6,7 +6,7 @@ from workbench.core.record import Array, record
 
 @record("dipole-model")
 class DipoleModel:
-    """k `dipoles`, each at the time of its greatest strength, with their `patterns`.
+    """A model of k `dipoles`, each at the time of its greatest strength, with their `patterns`.
 
     `waveforms` (k, samples) are the moments in A·m at `times`, along each dipole's direction; zero
     for one that is not `enabled` (k,). `noise` (k,) is their standard deviation from the sensors'
@@ -29,6 +29,6 @@ class DipoleModel:
     correlations: Array | None = None
 
     def modelled(self, samples: int | slice = slice(None)) -> Array:
-        """The model's field on all channels, (channels,) or (channels, samples)."""
+        """Return the model's field on all channels, (channels,) or (channels, samples)."""
         assert self.dipoles.patterns is not None
         return self.dipoles.patterns.T @ self.waveforms[:, samples]

@@ -19,7 +19,7 @@ _STATISTICS = ("goodness", "chi2", "free", "probability", "volume", "noise", "to
 
 @record("review")
 class Review:
-    """What a person said of a dipole. `verdict` is "accepted", "rejected" or empty."""
+    """A person's review of a dipole. `verdict` is "accepted", "rejected" or empty."""
 
     verdict: str = ""
     name: str = ""
@@ -75,7 +75,7 @@ class Dipoles:
 
     @classmethod
     def of(cls, time: Array, position: Array, moment: Array, **known: Any) -> "Dipoles":
-        """A table in which whatever is not given is unknown."""
+        """Return dipoles with these columns. Every column that is not given is unknown."""
         n = len(time)
         blank: dict[str, Any] = {
             name: np.full((n, *_SHAPES.get(name, ())), np.nan) for name in (*_SHAPES, *_STATISTICS)
@@ -144,6 +144,7 @@ class Dipoles:
         return replace(parts[0], **columns)
 
     def pick(self, rows: Array | slice | list[int]) -> "Dipoles":
+        """Return the dipoles in `rows`, with their reviews."""
         columns = {each.name: getattr(self, each.name) for each in fields(self)}
         arrays: dict[str, Any] = {
             name: column[rows] for name, column in columns.items() if isinstance(column, np.ndarray)
@@ -164,4 +165,5 @@ class Dipoles:
         return "midline" if abs(x) < _MIDLINE else "right" if x > 0 else "left"
 
     def review(self, row: int) -> Review:
+        """Return the review of the dipole in `row`; an empty one if it has none."""
         return self.reviews[row] if self.reviews else Review()

@@ -23,7 +23,7 @@ _LARGE_OVERLAP = 2_000_000
 
 
 def baseline_samples(span: tuple[float, float], start: float, sfreq: float, count: int) -> slice:
-    """The samples within `span` (s) of `count` samples that begin at `start` (s)."""
+    """Return the slice within `span` (s), of `count` samples that begin at `start` (s)."""
     begin, end = ((time - start) * sfreq for time in span)
     first, last = max(math.ceil(begin - _SLACK), 0), min(math.floor(end + _SLACK), count - 1)
     asked = f"The baseline {span[0] * 1e3:g} to {span[1] * 1e3:g} ms"
@@ -37,7 +37,9 @@ def baseline_samples(span: tuple[float, float], start: float, sfreq: float, coun
 
 @record("epochs")
 class Epochs:
-    """Spans of `length` samples that begin `first` samples from each of the rising `onsets`.
+    """The trials of a recording, read on demand.
+
+    Each has `length` samples and begins `first` samples from one of the rising `onsets`.
 
     `rejected` maps a trial's number (as text) to what rejected it: channel names or other causes.
     """
@@ -54,14 +56,17 @@ class Epochs:
 
     @property
     def start(self) -> float:
+        """The time (s) of a trial's first sample, from its event."""
         return self.first / self.recording.sfreq
 
     @property
     def times(self) -> Array:
+        """The times (s) of a trial's samples, from its event."""
         return (self.first + np.arange(self.length)) / self.recording.sfreq
 
     @property
     def baseline_samples(self) -> slice:
+        """The slice of a trial that is its baseline; empty without one."""
         if self.baseline is None:
             return slice(0, 0)
         return baseline_samples(self.baseline, self.start, self.recording.sfreq, self.length)
@@ -78,14 +83,15 @@ class Epochs:
         return np.setdiff1d(np.flatnonzero(self.inside), np.array(list(self.rejected), int))
 
     def causes(self) -> list[tuple[str, int]]:
-        """Each cause of rejection with the number of trials that it cost, the worst first."""
+        """Return each cause of rejection with how many trials it cost, the worst first."""
         return Counter(cause for causes in self.rejected.values() for cause in causes).most_common()
 
     def rejecting(self, more: dict[int, tuple[str, ...]]) -> "Epochs":
+        """Return a copy with `more` trials rejected, given as their causes by trial number."""
         return replace(self, rejected={str(k): v for k, v in more.items()} | self.rejected)
 
     def blocks(self, trials: Array, channels: Array | None = None) -> Iterator["TrialBlock"]:
-        """Read the `trials` (rising numbers) in groups, so that overlapping ones are read once."""
+        """Yield the `trials` (rising numbers) in groups, so that overlapping ones are read once."""
         recording, begins = self.recording, self.onsets[trials] + self.first
         longest = recording.block_length()
         # Reading across a short gap costs less than the filter's margins around it.
@@ -107,7 +113,7 @@ class Epochs:
             yield block
 
     def each(self, trials: Array, channels: Array | None = None) -> Iterator[Array]:
-        """The `trials` one by one, (channels, length), with the baseline removed."""
+        """Yield the `trials` one by one, (channels, length), with the baseline removed."""
         sensors, quiet = self.recording.sensors, self.baseline_samples
         rows = np.arange(len(sensors)) if channels is None else channels
         analog = np.isin(rows, sensors.of_kind(*ANALOG, with_bads=True))[:, None]
@@ -119,7 +125,7 @@ class Epochs:
                 yield trial
 
     def read(self, trials: Array, channels: Array | None = None) -> Array:
-        """The `trials` as one array (trials, channels, length), with the baseline removed."""
+        """Return the `trials` as one array (trials, channels, length), less their baseline."""
         width = len(self.recording.sensors if channels is None else channels)
         out = np.empty((len(trials), width, self.length))
         for row, trial in enumerate(self.each(trials, channels)):

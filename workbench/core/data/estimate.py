@@ -20,42 +20,48 @@ _VALUES_AT_ONCE = 4_000_000
 
 
 class Activity(Protocol):
-    """Where an estimate's values come from. A record, and safe to call from several threads."""
+    """The source of an estimate's values. It is a record, and safe to call from several threads."""
 
     def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
-        """The values (sources, stop - start) of all sources, or of those in `rows`."""
+        """Return the values (sources, stop - start) of all sources, or of those in `rows`."""
 
 
 @runtime_checkable
 class DirectedActivity(Protocol):
-    """Activity that also knows which way each current flows."""
+    """An `Activity` that also knows which way each current flows."""
 
     def vectors(self, start: int, stop: int, rows: Array | None = None) -> Array:
-        """(sources, 3, stop - start) along the MRI frame's axes, as long as `read` gives."""
+        """Return the currents (sources, 3, stop - start) along the MRI frame's axes.
+
+        Their lengths are what `read` gives.
+        """
 
 
 @record("stored-activity")
 class StoredActivity:
-    """Values (sources, samples) held in memory."""
+    """An estimate's `values` (sources, samples), held in memory."""
 
     values: Array
 
     def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        """Return the values (sources, stop - start) of all sources, or of those in `rows`."""
         return self.values[slice(None) if rows is None else rows, start:stop]
 
 
 @record("stored-currents")
 class StoredCurrents:
-    """Dipole `moments` (sources, 3, samples) along the MRI frame's axes, held in memory."""
+    """An estimate's dipole `moments` (sources, 3, samples) on the MRI's axes, held in memory."""
 
     moments: Array
 
     def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        """Return the moments' lengths (sources, stop - start), of all sources or of `rows`."""
         # The square of a faint current is below the range of single precision.
         moments = self.vectors(start, stop, rows)
         return np.sqrt(np.einsum("nkt,nkt->nt", moments, moments, dtype=float))
 
     def vectors(self, start: int, stop: int, rows: Array | None = None) -> Array:
+        """Return the moments (sources, 3, stop - start) of all sources, or of those in `rows`."""
         return self.moments[slice(None) if rows is None else rows, :, start:stop]
 
 
@@ -74,7 +80,9 @@ class TuningCurve:
 
 @record("source-estimate")
 class SourceEstimate:
-    """`n_samples` values at each of `sources`, the first at `start` (s), in SI `unit`.
+    """An estimate of the activity at each of `sources` over time.
+
+    It has `n_samples` values in the SI `unit`, the first at `start` (s).
 
     `method` names it, as "dSPM" does, and `condition` names the data. If `signed`, negative values
     mean something: an inward current, or the second condition of a contrast. `continuous` says that
@@ -100,23 +108,26 @@ class SourceEstimate:
 
     @property
     def title(self) -> str:
+        """The method and the condition, in a few words."""
         return ", ".join(filter(None, (self.method, self.condition)))
 
     @property
     def times(self) -> Array:
+        """The times (s) of the samples."""
         return self.start + np.arange(self.n_samples) / self.sfreq
 
     @property
     def shown_unit(self) -> str:
+        """The unit in which the values are shown, such as nAm."""
         return SHOWN_UNITS.get(self.unit, (self.unit, 1.0))[0]
 
     @property
     def factor(self) -> float:
-        """From the values to `shown_unit`."""
+        """The factor from the stored values to `shown_unit`."""
         return SHOWN_UNITS.get(self.unit, (self.unit, 1.0))[1]
 
     def sample_at(self, time: float) -> int:
-        """The sample nearest to `time` (s)."""
+        """Return the sample nearest to `time` (s)."""
         sample = round((time - self.start) * self.sfreq)
         if not 0 <= sample < self.n_samples:
             end = self.start + (self.n_samples - 1) / self.sfreq
@@ -127,25 +138,25 @@ class SourceEstimate:
         return sample
 
     def read(self, start: int = 0, stop: int | None = None, rows: Array | None = None) -> Array:
-        """The values (sources, stop - start) of all sources, or of those in `rows`."""
+        """Return the values (sources, stop - start) of all sources, or of those in `rows`."""
         stop = self.n_samples if stop is None else stop
         if not 0 <= start < stop <= self.n_samples:
             raise IndexError(f"Samples {start} to {stop} are not within 0 to {self.n_samples}.")
         return self.activity.read(start, stop, None if rows is None else np.asarray(rows))
 
     def at(self, time: float) -> Array:
-        """The values (sources,) at the sample nearest to `time` (s)."""
+        """Return the values (sources,) at the sample nearest to `time` (s)."""
         sample = self.sample_at(time)
         return self.read(sample, sample + 1)[:, 0]
 
     def map_at(self, time: float) -> SourceMap:
-        """The values at `time` (s), in `shown_unit`."""
+        """Return the values at `time` (s) as a map, in `shown_unit`."""
         exact = self.start + self.sample_at(time) / self.sfreq
         title = f"{self.title} at {exact * 1e3:.0f} ms"
         return SourceMap(self.sources, self.at(time) * self.factor, title, self.shown_unit)
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, Array]]:
-        """The samples from `start` to `stop` in parts that take little memory: (first, values)."""
+        """Yield (first sample, values) from `start` to `stop`, in parts that take little memory."""
         stop = self.n_samples if stop is None else stop
         step = max(_VALUES_AT_ONCE // len(self.sources), 1)
         for first in range(start, stop, step):

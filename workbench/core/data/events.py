@@ -12,7 +12,9 @@ NO_VALUE = -1
 
 @record("events")
 class Events:
-    """Onsets `samples` (n,) in rising order, their `codes` (n,) and `durations` (n,) in samples.
+    """The events of a recording.
+
+    They have onsets `samples` (n,) in rising order, `codes` (n,), and `durations` (n,) in samples.
 
     Sample 0 is the first stored sample; `n_samples` and `file_offset` are the recording's.
     `names` maps codes, as text, to what they are called. `origin` is the recording's mark, by
@@ -35,24 +37,26 @@ class Events:
 
     @property
     def onsets(self) -> Array:
-        """In seconds."""
+        """The onsets in seconds from the first stored sample."""
         return self.samples / self.sfreq
 
     def histogram(self) -> dict[int, int]:
-        """How often each code occurs."""
+        """Return how often each code occurs."""
         return dict(sorted(Counter(self.codes.tolist()).items()))
 
     def name_of(self, code: int) -> str:
+        """Return the code's name, or the code as text if it has none."""
         return self.names.get(str(code), str(code))
 
     def title_of(self, code: int) -> str:
-        """The name, with the code if another code has that name too."""
+        """Return the code's name, with the code if another code has that name too."""
         name = self.name_of(code)
         is_shared = list(self.names.values()).count(name) > 1
         value = self.given_values.get(str(code), code)
         return f"{name} ({code if value == NO_VALUE else value})" if is_shared else name
 
     def pick(self, rows: Array) -> "Events":
+        """Return the events in `rows`, which are numbers or a mask."""
         return replace(
             self, samples=self.samples[rows], codes=self.codes[rows], durations=self.durations[rows]
         )

@@ -36,10 +36,11 @@ class Evoked:
 
     @property
     def times(self) -> Array:
+        """The times (s) of the samples, from the event."""
         return self.start + np.arange(self.data.shape[1]) / self.sfreq
 
     def sample_at(self, time: float) -> int:
-        """The sample nearest to `time` (s)."""
+        """Return the sample nearest to `time` (s)."""
         sample = round((time - self.start) * self.sfreq)
         if not 0 <= sample < self.data.shape[1]:
             raise InputError(
@@ -49,10 +50,11 @@ class Evoked:
         return sample
 
     def samples_in(self, span: tuple[float, float]) -> slice:
+        """Return the slice of the samples that lie within `span` (s)."""
         return baseline_samples(span, self.start, self.sfreq, self.data.shape[1])
 
     def with_baseline(self, span: tuple[float, float]) -> "Evoked":
-        """A copy with each channel's mean over `span` (s) removed."""
+        """Return a copy with each channel's mean over `span` (s) removed."""
         rows, samples = self.sensors.of_kind(*ANALOG, with_bads=True), self.samples_in(span)
         data = self.data.copy()
         data[rows] -= data[rows, samples].mean(axis=1, keepdims=True)
@@ -62,7 +64,7 @@ class Evoked:
         return replace(self, data=data, baseline=(float(first), float(last)), noise=noise)
 
     def with_sensors(self, sensors: Sensors) -> "Evoked":
-        """A copy with other bad channels or projections, and the projections applied."""
+        """Return a copy with other bad channels or projections, and the projections applied."""
         data = self.data.copy()
         sensors.projector.apply(data)
         return replace(self, sensors=sensors.after_projection(), data=data)
@@ -76,14 +78,16 @@ class Averages:
 
     @property
     def sensors(self) -> Sensors:
+        """The sensors of the first condition."""
         return self.conditions[0].sensors
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the conditions."""
         return tuple(evoked.name for evoked in self.conditions)
 
     def condition(self, name: str | None = None) -> Evoked:
-        """The average of that name, in any letter case. One alone needs no name."""
+        """Return the average of that name, in any letter case. One alone needs no name."""
         if name is None:
             if len(self.conditions) > 1:
                 choices = ", ".join(map(repr, self.names))

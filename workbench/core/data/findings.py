@@ -25,10 +25,12 @@ class Finding(NamedTuple):
 
     @property
     def side(self) -> str:
+        """The side of the head on which the dipole lies: "left", "right" or "midline"."""
         return self.dipole.side(0)
 
     @property
     def review(self) -> Review:
+        """The dipole's verdict, name and note."""
         return self.dipole.review(0)
 
 
@@ -61,5 +63,6 @@ class Findings:
         return len(self.dipoles)
 
     def finding(self, row: int) -> Finding:
+        """Return the finding in `row`, with its dipole and its average."""
         members = self.members[row] if self.members else None
         return Finding(self.dipoles.pick([row]), self.evokeds[row], self.details[row], members)

@@ -18,7 +18,7 @@ def unit(vectors: Array) -> Array:
 
 
 def tangents(directions: Array) -> Array:
-    """The polar and azimuthal unit vectors (..., 2, 3) across directions (..., 3)."""
+    """Return the polar and azimuthal unit vectors (..., 2, 3) across directions (..., 3)."""
     azimuth = np.arctan2(directions[..., 1], directions[..., 0])
     east = np.stack([-np.sin(azimuth), np.cos(azimuth), np.zeros_like(azimuth)], axis=-1)
     polar = np.arctan2(np.hypot(directions[..., 0], directions[..., 1]), directions[..., 2])
@@ -37,15 +37,16 @@ class Transform:
     matrix: Array
 
     def inverse(self) -> "Transform":
+        """Return the transform that leads back, from `target` to `source`."""
         return Transform(self.target, self.source, np.linalg.inv(self.matrix))
 
     def then(self, second: "Transform") -> "Transform":
-        """This transform followed by `second`."""
+        """Return this transform followed by `second`."""
         second.expect(self.target)
         return Transform(self.source, second.target, second.matrix @ self.matrix)
 
     def directed(self, source: Frame, target: Frame) -> "Transform":
-        """This transform or its inverse, whichever leads from `source` to `target`."""
+        """Return this transform or its inverse, whichever leads from `source` to `target`."""
         if {self.source, self.target} != {source, target}:
             raise InputError(
                 f"The transform joins the {self.source} and {self.target} frames; "
@@ -54,6 +55,7 @@ class Transform:
         return self if self.source == source else self.inverse()
 
     def expect(self, frame: Frame) -> None:
+        """Raise an `InputError` unless this transform starts from `frame`."""
         if frame != self.source:
             raise InputError(
                 f"A transform from the {self.source} frame cannot move points "
@@ -61,23 +63,24 @@ class Transform:
             )
 
     def move(self, xyz: Array, frame: Frame) -> Array:
-        """Map positions (..., 3) that are in `frame`."""
+        """Return the positions (..., 3), given in `frame`, in the target frame."""
         return self.rotate(xyz, frame) + self.matrix[:3, 3]
 
     def rotate(self, directions: Array, frame: Frame) -> Array:
-        """Map directions (..., 3) that are in `frame`: no translation."""
+        """Return the directions (..., 3), given in `frame`, turned but not shifted."""
         self.expect(frame)
         return directions @ self.matrix[:3, :3].T
 
 
 @record("points")
 class Points:
-    """Positions `xyz` (n, 3)."""
+    """A set of positions `xyz` (n, 3), in metres in `frame`."""
 
     xyz: Array
     frame: Frame
 
     def transformed(self, transform: Transform) -> Self:
+        """Return the points in the target frame of `transform`."""
         return replace(self, xyz=transform.move(self.xyz, self.frame), frame=transform.target)
 
 
@@ -88,18 +91,18 @@ class Surface(Points):
     triangles: Array
 
     def area_vectors(self) -> Array:
-        """Each triangle's outward normal times its area, (m, 3)."""
+        """Return each triangle's outward normal times its area, (m, 3)."""
         first, second, third = self.xyz[self.triangles.T]
         return np.cross(second - first, third - first) / 2
 
     def normals(self) -> Array:
-        """Outward unit normals at the vertices, (n, 3)."""
+        """Return the outward unit normals at the vertices, (n, 3)."""
         sums = np.zeros_like(self.xyz)
         np.add.at(sums, self.triangles, self.area_vectors()[:, None])
         return unit(sums)
 
     def subdivided(self) -> "Surface":
-        """The same shape with each triangle cut in four."""
+        """Return the same shape with each triangle cut in four."""
         sides = np.sort(self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
         edges, middle = np.unique(sides, axis=0, return_inverse=True)
         a, b, c = self.triangles.T
@@ -111,10 +114,10 @@ class Surface(Points):
 
 @record("digitization")
 class Digitization(Points):
-    """Digitised points. `roles` are lpa, nasion, rpa, coil, electrode or scalp."""
+    """The digitised points. `roles` are lpa, nasion, rpa, coil, electrode or scalp."""
 
     roles: tuple[str, ...]
 
     def of(self, *roles: str) -> Array:
-        """The points (n, 3) that have one of `roles`."""
+        """Return the points (n, 3) that have one of `roles`."""
         return self.xyz[np.isin(np.array(self.roles, str), roles)]

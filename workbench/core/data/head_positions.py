@@ -31,7 +31,9 @@ def movement_of(assumed: Transform, poses: Array, weights: Array | None = None) 
 
 @record("head-positions")
 class HeadPositions:
-    """Device-to-head `poses` (n, 4, 4) at rising `times` (n,); each holds until the next.
+    """The head's device-to-head `poses` (n, 4, 4) at rising `times` (n,).
+
+    Each holds until the next.
 
     `goodness` (n,) of the coils' fits is 0 to 1, `error` (n,) is their distance from their places
     on the head (m), and `velocity` (n,) their speed (m/s). Times are seconds from the first stored
@@ -53,14 +55,21 @@ class HeadPositions:
         return len(self.times)
 
     def index_at(self, times: Array | float) -> Array:
-        """The pose in force at each time. The first also holds before its time."""
+        """Return the row of the pose in force at each time.
+
+        The first also holds before its time.
+        """
         return np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
 
     def pose_at(self, time: float) -> Transform:
+        """Return the device-to-head transform in force at `time` (s)."""
         return Transform("device", "head", self.poses[self.index_at(time)])
 
     def aligned(self, recording: Recording) -> "HeadPositions":
-        """With times from this recording's first stored sample. Refuses those of another time."""
+        """Return a copy whose times count from the recording's first stored sample.
+
+        Positions that were measured at another time are refused.
+        """
         offset = recording.file_offset / recording.sfreq
         shift = self.offset - offset
         times = self.times + shift
@@ -81,11 +90,11 @@ class HeadPositions:
         )
 
     def centres(self) -> Array:
-        """Where `HEAD_CENTRE` is in the device frame, (n, 3)."""
+        """Return where `HEAD_CENTRE` is in the device frame, (n, 3)."""
         return np.einsum("nji,nj->ni", self.poses[:, :3, :3], HEAD_CENTRE - self.poses[:, :3, 3])
 
     def mean_pose(self) -> Transform:
-        """The mean position and the rotation nearest to the mean, weighted by time."""
+        """Return the mean position and the rotation nearest to the mean, weighted by time."""
         held = np.diff(self.times)
         weights = np.append(held, np.median(held)) if len(held) else np.ones(1)
         left, _, right = np.linalg.svd(np.average(self.poses[:, :3, :3], axis=0, weights=weights))
@@ -95,7 +104,9 @@ class HeadPositions:
         return Transform("device", "head", pose)
 
     def movement(self, reference: Transform | None = None) -> tuple[Array, Array]:
-        """The centre's shift (n, 3) in m, and the head's turn (n, 3) as a rotation vector in rad.
+        """Return the centre's shift (n, 3) in m, and the head's turn (n, 3).
+
+        The turn is a rotation vector, in rad.
 
         Both are from `reference` (by default our own, or else the first pose), along the axes
         that the head has there: right, forward and up.

@@ -12,8 +12,11 @@ _PERSONAL = ("id", "birth_date", "sex", "hand")
 
 @record("identity")
 class Identity:
-    """All is text, and empty if unknown. Dates are as 1970-12-31. `others` are further names and
-    numbers that point to a person, such as the referring physician."""
+    """The people, numbers and dates that a file names.
+
+    All is text, and empty if unknown. Dates are as 1970-12-31. `others` are further names and
+    numbers that point to a person, such as the referring physician.
+    """
 
     given_name: str = ""
     family_name: str = ""

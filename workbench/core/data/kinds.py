@@ -31,7 +31,7 @@ ANALOG = (*BRAIN, "ref_meg", "eog", "ecg", "emg")
 
 @lru_cache(4096)
 def name_key(name: str) -> str:
-    """The form in which channel names are compared: `MEG 0113` is `MEG0113`.
+    """Return the form in which channel names are compared: `MEG 0113` is `MEG0113`.
 
     CTF's site suffix is dropped too, so `MLC11-606` is `MLC11`.
     """

@@ -12,19 +12,22 @@ _LOBES = ("temporal", "parietal", "occipital", "frontal")
 
 
 def focus(coils: Coils) -> Array:
-    """The point (3,) that the coils' normals pass closest to: the middle of the helmet."""
+    """Return the point (3,) that the coils' normals pass closest to: the middle of the helmet."""
     across = np.eye(3) - coils.axes[:, 2, :, None] * coils.axes[:, 2, None, :]
     return np.linalg.lstsq(across.sum(axis=0), np.einsum("nij,nj->i", across, coils.centres))[0]
 
 
 def placed(sensors: Sensors) -> Array:
-    """The rows of the MEG channels whose coils are known, bad ones included."""
+    """Return the rows of the MEG channels whose coils are known, bad ones included."""
     rows = sensors.of_kind(*MEG, with_bads=True)
     return rows[sensors.coils.counts[rows] > 0]
 
 
 def sites(sensors: Sensors) -> list[Array]:
-    """The rows of the MEG channels at each place: a triplet, a pair or one; gradiometers first."""
+    """Return the rows of the MEG channels at each place, gradiometers first.
+
+    A place has a triplet, a pair or one.
+    """
     rows = placed(sensors)
     centres = sensors.coils.centres[rows]
     if not len(rows):
@@ -61,7 +64,7 @@ class Flattening:
 
 
 def regions_by_position(sensors: Sensors) -> dict[str, tuple[str, ...]]:
-    """The two halves and eight regions of any helmet, from where its sensors are."""
+    """Return the two halves and eight regions of any helmet, from where its sensors are."""
     rows = placed(sensors)
     x, y = Flattening(sensors)(sensors.coils.centres[rows]).T
     bearing = np.degrees(np.arctan2(np.abs(x), y))
@@ -75,7 +78,7 @@ def regions_by_position(sensors: Sensors) -> dict[str, tuple[str, ...]]:
 
 
 def tiles(sensors: Sensors) -> tuple[Array, float]:
-    """The centres (sites, 2) and the side of squares that do not overlap, one for each site.
+    """Return the centres (sites, 2) and the side of squares that do not overlap, one for each site.
 
     They start at the flattened sites and are pushed apart no further than needed.
     """

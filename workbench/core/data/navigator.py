@@ -36,4 +36,5 @@ class NavigatorImages:
 
     @property
     def names(self) -> list[str]:
+        """The name of each marker: its dipole's, or else "Dipole N"."""
         return [self.dipoles.review(row).name or f"Dipole {row + 1}" for row in range(len(self))]

@@ -16,7 +16,7 @@ _SAME_DIRECTION = 1e-2
 
 @record("projection")
 class Projection:
-    """Field patterns `vectors` (k, len(channels)) to remove.
+    """A projection: the field patterns `vectors` (k, len(channels)) to remove.
 
     `applied` says that the stored samples lack them already, so they cannot be switched off.
     """
@@ -31,7 +31,9 @@ class Projection:
 
 @record("removed-component")
 class RemovedComponent(Projection):
-    """Patterns of which the amounts that `unmixing` (k, len(channels)) reads off were taken out.
+    """The patterns of components that were subtracted from the data.
+
+    `unmixing` (k, len(channels)) reads off how much of each was taken out.
 
     The unmixing includes the projections that were in force.
     """
@@ -59,7 +61,7 @@ class Projections:
 
 @record("compensation")
 class Compensation:
-    """Reference-sensor noise cancellation: data = coils - `weights` @ `references`.
+    """The cancellation of noise by reference sensors: data = coils - `weights` @ `references`.
 
     `weights` is (channels, references), with a row for each channel of the `Sensors`.
     """
@@ -71,7 +73,7 @@ class Compensation:
 
 @record("sss")
 class SssRecord:
-    """What signal space separation did to the MEG channels.
+    """A record of what signal space separation did to the MEG channels.
 
     `origin` (3,) is in metres, in `frame`: "head" or "device". `kept` says which components were
     used: the inner ones and then the outer ones, by degree l from 1 and within it by order m from
@@ -106,14 +108,14 @@ class SssRecord:
 
 
 def projection_keys(projections: Sequence[Projection]) -> list[str]:
-    """Their names, with a number on those that repeat an earlier one."""
+    """Return the projections' names, with a number on those that repeat an earlier one."""
     names = [each.name for each in projections]
     repeats = [names[:place].count(name) for place, name in enumerate(names)]
     return [f"{name} ({n + 1})" if n else name for name, n in zip(names, repeats, strict=True)]
 
 
 def patterns_on(projections: Iterable[Projection], channels: Sequence[str]) -> Array:
-    """The enabled vectors that touch `channels`, as columns (len(channels), k) of length 1."""
+    """Return the enabled vectors that touch `channels`, as unit columns (len(channels), k)."""
     rows = {name_key(name): row for row, name in enumerate(channels)}
     columns = []
     for projection in projections:
@@ -129,7 +131,7 @@ def patterns_on(projections: Iterable[Projection], channels: Sequence[str]) -> A
 
 
 def removed_subspace(projections: Iterable[Projection], channels: Sequence[str]) -> Array:
-    """An orthonormal basis (len(channels), k) of the enabled projections on `channels`.
+    """Return an orthonormal basis (len(channels), k) of the enabled projections on `channels`.
 
     Cutting the vectors down to the channels in use removes all that an earlier projection on
     more channels removed, including what it leaked from a channel since marked bad.
@@ -143,7 +145,7 @@ def removed_subspace(projections: Iterable[Projection], channels: Sequence[str])
 
 
 class Projector:
-    """Removes a subspace, `basis` (channels, k), from data (channels, samples)."""
+    """An operator that removes a subspace, `basis` (channels, k), from data (channels, samples)."""
 
     def __init__(self, basis: Array) -> None:
         self.basis = basis

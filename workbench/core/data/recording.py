@@ -21,15 +21,18 @@ SEAM = "EDGE boundary"
 
 
 class SampleSource(Protocol):
-    """Where a recording's samples come from. Must be safe to call from several threads."""
+    """The source of a recording's samples. It must be safe to call from several threads."""
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
-        """A new float64 array (channels, stop - start) in SI units; NaN where nothing was saved."""
+        """Return a new float64 array (channels, stop - start) in SI units.
+
+        It is NaN where nothing was saved.
+        """
 
 
 @record("array-source")
 class ArraySource:
-    """Samples (channels, samples) held in memory."""
+    """A source whose `samples` (channels, samples) are held in memory."""
 
     samples: Array
 
@@ -47,6 +50,7 @@ class Annotation:
 
     @property
     def is_bad(self) -> bool:
+        """Whether the label begins with "bad", in any letter case, and so rejects trials."""
         return self.label.lower().startswith("bad")
 
 
@@ -59,7 +63,9 @@ class Annotations:
 
 @record("recording")
 class Recording:
-    """Sensors and a source of samples, with the projections and the filter applied on reading.
+    """A continuous measurement: sensors, and a source of samples that is read on demand.
+
+    The projections and the filter are applied on reading.
 
     Sample 0 is the first stored sample. `file_offset` is the number that the file gives it,
     which only `io` uses. `categories` are the averages that the acquisition program was set to
@@ -81,6 +87,7 @@ class Recording:
 
     @property
     def duration(self) -> float:
+        """The length in seconds."""
         return self.n_samples / self.sfreq
 
     @property
@@ -104,7 +111,7 @@ class Recording:
         return samples[(samples > 0) & (samples < self.n_samples)]
 
     def pieces(self, start: int, stop: int) -> list[tuple[int, int]]:
-        """The sample ranges from seam to seam that `start:stop` touches."""
+        """Return the sample ranges from seam to seam that `start:stop` touches."""
         first, last = np.searchsorted(self.seams, [start, stop - 1], "right")
         return list(pairwise(np.r_[0, self.seams, self.n_samples][first : last + 2].tolist()))
 
@@ -119,7 +126,7 @@ class Recording:
         return self._filtering.held if self.filters else 0
 
     def read(self, start: int = 0, stop: int | None = None, channels: Array | None = None) -> Array:
-        """Processed samples (channels, stop - start), the same however the range is cut up."""
+        """Return processed samples (channels, stop - start), the same however the range is cut."""
         stop = self.n_samples if stop is None else stop
         if not 0 <= start < stop <= self.n_samples:
             raise IndexError(f"Samples {start} to {stop} are not within 0 to {self.n_samples}.")
@@ -134,18 +141,20 @@ class Recording:
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def block_length(self, n_channels: int | None = None) -> int:
-        """How many samples to read at once: little memory, yet long beside the filter."""
+        """Return how many samples to read at once: little memory, yet long beside the filter."""
         width = n_channels or len(self.sensors)
         return max(2_500_000 // width, min(2 * self.overlap, 6_000_000 // width))
 
     def blocks(self, n_channels: int | None = None) -> list[tuple[int, int]]:
-        """Sample ranges that cover the recording."""
+        """Return sample ranges that cover the recording."""
         step = self.block_length(n_channels)
         return [(at, min(at + step, self.n_samples)) for at in range(0, self.n_samples, step)]
 
     def bad_spans(self) -> Iterator[tuple[int, int]]:
-        """The sample ranges that annotations mark bad, and an empty one at each seam, which
-        spoils only what reaches across it."""
+        """Yield the sample ranges that annotations mark bad, and an empty one at each seam.
+
+        That spoils only what reaches across it.
+        """
         yield from ((seam, seam) for seam in self.seams.tolist())
         for mark in self.annotations:
             if mark.is_bad:

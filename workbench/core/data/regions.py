@@ -15,11 +15,12 @@ class Region:
 
 @record("regions")
 class Regions:
-    """Named regions, all of one source space."""
+    """A set of named regions, all of one source space."""
 
     sources: SourceSpace
     items: tuple[Region, ...]
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the regions."""
         return tuple(region.name for region in self.items)

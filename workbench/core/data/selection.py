@@ -19,7 +19,7 @@ _TYPE_WORDS: Mapping[str, Sequence[str]] = {
 
 
 def select(sensors: Sensors, selection: str | Sequence[str]) -> Array:
-    """The rows of the chosen channels, bad ones included, in the file's order.
+    """Return the rows of the chosen channels, bad ones included, in the file's order.
 
     Regions, channel names and patterns (`MEG01*`) add up; channel types then narrow them down.
     Terms are separated by commas.

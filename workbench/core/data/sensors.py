@@ -24,7 +24,9 @@ from workbench.core.record import Array, record
 
 @record("sensors")
 class Sensors:
-    """Channel names and types, coils and helmet (device frame), and the operators in force.
+    """A measurement's channels: names, types, coils and helmet, and the operators in force.
+
+    Coils and helmet are in the device frame.
 
     `electrodes` has a point for each channel, NaN for all but digitised EEG electrodes.
     `regions` maps names such as "Left-temporal" to channel names. `band` is the pass band in Hz.
@@ -84,7 +86,7 @@ class Sensors:
         return others | loose | exact
 
     def own_names(self, names: Iterable[str]) -> tuple[str, ...]:
-        """The `names`, with the channels' own in place of their aliases."""
+        """Return the `names`, with the channels' own in place of their aliases."""
         if not self.aliases:
             return tuple(names)
         return tuple(
@@ -92,7 +94,7 @@ class Sensors:
         )
 
     def own_projections(self, projections: tuple[Projection, ...]) -> tuple[Projection, ...]:
-        """The `projections`, with the channels' own names in place of their aliases."""
+        """Return the `projections`, with the channels' own names in place of their aliases."""
         if not self.aliases:
             return projections
         return tuple(replace(each, channels=self.own_names(each.channels)) for each in projections)
@@ -108,41 +110,43 @@ class Sensors:
         return {kind: kinds == kind for kind in set(self.kinds)}
 
     def find(self, name: str) -> int | None:
-        """The channel's row, whatever the spaces and letter case of `name`."""
+        """Return the channel's row, whatever the spaces and letter case of `name`."""
         return self._rows.get(name, self._rows.get(name_key(name)))
 
     def index(self, name: str) -> int:
+        """Return the channel's row, or raise an `InputError` that offers the nearest name."""
         row = self.find(name)
         if row is None:
             raise unknown("channel", name, self.names)
         return row
 
     def of_kind(self, *kinds: str, with_bads: bool = False) -> Array:
-        """The rows of the channels of these types."""
+        """Return the rows of the good channels of these types; `with_bads`, of all of them."""
         wanted = np.zeros(len(self.kinds), bool)
         for kind in self._kind_masks.keys() & kinds:
             wanted |= self._kind_masks[kind]
         return np.flatnonzero(wanted & (self.good | with_bads))
 
     def names_of(self, rows: Iterable[int]) -> tuple[str, ...]:
+        """Return the names of the channels in `rows`."""
         return tuple(
             map(self.names.__getitem__, rows.tolist() if isinstance(rows, np.ndarray) else rows)
         )
 
     def counts(self) -> dict[str, int]:
-        """The number of channels of each type that is present."""
+        """Return the number of channels of each type that is present."""
         counted = Counter(self.kinds)
         return {kind: counted[kind] for kind in KINDS if kind in counted}
 
     def title(self, kind: str) -> str:
-        """What people call this system's channels of a type."""
+        """Return what people call this system's channels of a type."""
         rows = self.of_kind(kind, with_bads=True)
         if kind == "mag" and (self.coils.pick(rows).weights < 0).any():
             return "Axial gradiometers"
         return KINDS[kind].title
 
     def with_bads(self, bad: Iterable[str], good: Iterable[str] = ()) -> "Sensors":
-        """A copy with more channels marked bad, and the marks of `good` taken away."""
+        """Return a copy with more channels marked bad, and the marks of `good` taken away."""
         rows = {self.index(name) for name in (*self.bads, *bad)} - set(map(self.index, good))
         return replace(self, bads=self.names_of(sorted(rows)))
 
@@ -155,13 +159,13 @@ class Sensors:
         return Projector(basis)
 
     def after_projection(self) -> "Sensors":
-        """The sensors of samples from which the enabled projections were removed for good."""
+        """Return the sensors of samples from which the enabled projections have gone for good."""
         return replace(
             self, projections=tuple(replace(p, applied=p.enabled) for p in self.projections)
         )
 
     def head_position(self) -> Transform:
-        """The device-to-head transform, or the reason why no source can be located."""
+        """Return the device-to-head transform, or raise the reason why no source can be located."""
         if self.device_to_head is None:
             raise InputError(
                 "The measurement has no head position (no device-to-head transform), so sources "
@@ -176,7 +180,7 @@ class Sensors:
 
 
 def head_shift(first: Sensors, second: Sensors) -> float:
-    """How far (m) a point of the brain moved in the helmet between two measurements, at most."""
+    """Return the largest shift (m) in the helmet of a brain's point between two measurements."""
     assert first.device_to_head and second.device_to_head
     brain = np.array([0, 0, 0.04]) + 0.07 * np.vstack([np.eye(3), -np.eye(3)])
     before, after = (

@@ -15,7 +15,9 @@ HEMISPHERES = ("lh", "rh")
 
 @record("source-space")
 class SourceSpace:
-    """`positions` (n, 3) in the "mri" frame of `anatomy`, about `spacing` apart.
+    """The places at which currents are estimated.
+
+    `positions` (n, 3) are in the "mri" frame of `anatomy`, about `spacing` apart.
 
     On a cortex, `vertices` holds the rising vertex numbers of the left and the right white
     surface, in the order of `positions`; `normals` (n, 3) and `areas` (n,) are those of the patch
@@ -38,11 +40,11 @@ class SourceSpace:
         return len(self.positions)
 
     def by_hemisphere(self, values: Array) -> list[Array]:
-        """`values` (n, ...) of a cortex as those of the left and those of the right."""
+        """Return a cortex's `values` (n, ...) split into those of the left and of the right."""
         return np.split(values, [len(self.vertices[0])])
 
     def pick(self, kept: Array) -> "SourceSpace":
-        """The sources that the mask `kept` (n,) marks."""
+        """Return the sources that the mask `kept` (n,) marks."""
         masks = self.by_hemisphere(kept) if self.vertices else []
         return replace(
             self,
@@ -91,6 +93,7 @@ class Forward:
 
     @property
     def fixed(self) -> bool:
+        """Whether each source has one fixed orientation, and not three."""
         return self.gain.shape[1] == 1
 
     @property
@@ -106,5 +109,5 @@ class Forward:
         return self.head_to_mri.inverse().rotate(self.sources.normals, "mri")
 
     def normal_gain(self) -> Array:
-        """The lead field (sources, channels) of unit moments along the normals."""
+        """Return the lead field (sources, channels) of unit moments along the normals."""
         return self.gain[:, 0] if self.fixed else np.einsum("nk,nkc->nc", self.normals, self.gain)

@@ -21,7 +21,7 @@ _FEWEST_PHASES = 3
 
 
 def band_bins(frequencies: Array, band: Band) -> slice:
-    """Those of the evenly spaced `frequencies` within `band` (Hz), its ends included."""
+    """Return the slice of `frequencies` (Hz, evenly spaced) within `band`, ends included."""
     inside = np.flatnonzero((frequencies >= band[0] - 1e-9) & (frequencies <= band[1] + 1e-9))
     step = frequencies[1] - frequencies[0]
     asked = f"The band {band[0]:g} to {band[1]:g} Hz"
@@ -59,23 +59,25 @@ class Spectra:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the channels in `rows`."""
         return self.sensors.names_of(self.rows)
 
     @property
     def units(self) -> list[str]:
+        """The unit in which each channel is shown."""
         return [KINDS[self.sensors.kinds[row]].unit for row in self.rows]
 
     @property
     def factors(self) -> Array:
-        """From SI amplitudes to `units`, (rows,)."""
+        """The factors (rows,) from SI amplitudes to `units`."""
         return np.array([KINDS[self.sensors.kinds[row]].per_si for row in self.rows])
 
     def amplitudes(self) -> Array:
-        """The amplitude densities (rows, frequencies) in `units` per √Hz."""
+        """Return the amplitude densities (rows, frequencies) in `units` per √Hz."""
         return np.sqrt(self.density) * self.factors[:, None]
 
     def band_power(self, band: Band) -> Array:
-        """The power (rows,) within `band` (Hz), in SI²."""
+        """Return the power (rows,) within `band` (Hz), in SI²."""
         step = self.frequencies[1] - self.frequencies[0]
         return self.density[:, band_bins(self.frequencies, band)].sum(axis=1) * step
 
@@ -90,14 +92,14 @@ class Delay(NamedTuple):
 
 
 def chance_level(confidence: float, independent: float, tests: int = 1) -> float:
-    """The coherence that all of `tests` unrelated values stay under, by Bonferroni's bound."""
+    """Return the coherence that all of `tests` unrelated values stay under, by Bonferroni."""
     return float(1 - ((1 - confidence) / tests) ** (1 / (independent - 1)))
 
 
 def fitted_delay(
     coherency: Array, hertz: Array, independent: float, smear: float, level: float, spacing: float
 ) -> Delay | None:
-    """The slope of the phase of `coherency` (f,) at `hertz` (f,), where it passes `level`.
+    """Return the slope of the phase of `coherency` (f,) at `hertz` (f,), where it passes `level`.
 
     The line is fitted on the circle, so no phase is unwrapped, and each phase counts by its
     precision. None if too few frequencies, which are `spacing` apart, are coherent for a slope.
@@ -145,41 +147,48 @@ class Coherence:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the channels in `rows`."""
         return self.sensors.names_of(self.rows)
 
     @property
     def level(self) -> float:
-        """What an unrelated channel stays under at one frequency, with `confidence`."""
+        """The value that an unrelated channel stays under at one frequency, with `confidence`."""
         return chance_level(self.confidence, self.independent)
 
     def corrected_level(self, band: Band) -> float:
-        """The level for all channels and all frequencies of `band` together."""
+        """Return the level for all channels and all frequencies of `band` together."""
         tests = self.coherency[:, band_bins(self.frequencies, band)].size
         return chance_level(self.confidence, self.independent, tests)
 
     def values(self, measure: CoherenceMeasure = "coherence") -> Array:
-        """(rows, frequencies). Coherence is magnitude-squared; the imaginary part is signed."""
+        """Return a measure's values (rows, frequencies).
+
+        Coherence is magnitude-squared; the imaginary part is signed.
+        """
         if measure == "wpli":
             return self.wpli
         return self.coherency.imag if measure == "imaginary" else np.abs(self.coherency) ** 2
 
     def in_band(self, band: Band, measure: CoherenceMeasure = "coherence") -> Array:
-        """The mean size (rows,) of a measure within `band` (Hz)."""
+        """Return the mean size (rows,) of a measure within `band` (Hz)."""
         return np.abs(self.values(measure)[:, band_bins(self.frequencies, band)]).mean(axis=1)
 
     def strongest(self, band: Band) -> int:
-        """The place in `rows` of the channel that is most coherent within `band`."""
+        """Return the place in `rows` of the channel that is most coherent within `band`."""
         return int(self.in_band(band).argmax())
 
     def delay(self, place: int, band: Band) -> Delay | None:
-        """One channel's `fitted_delay` within `band` (Hz)."""
+        """Return one channel's `fitted_delay` within `band` (Hz)."""
         part = place, band_bins(self.frequencies, band)
         precision = self.independent, self.smear, self.level, float(self.frequencies[1])
         return fitted_delay(self.coherency[part], self.centres[part], *precision)
 
 
 class Cluster(NamedTuple):
-    """`mass` is the sum of t. The extents are in s and Hz, and `peak` indexes the largest t."""
+    """One cluster of a test.
+
+    `mass` is the sum of t. The extents are in s and Hz, and `peak` indexes the largest t.
+    """
 
     mass: float
     p: float
@@ -191,7 +200,9 @@ class Cluster(NamedTuple):
 
 @record("cluster-test")
 class ClusterTest:
-    """Two `conditions` of `trials` trials, compared at `names` (channels, or gradiometer pairs).
+    """A cluster test between two `conditions` of `trials` trials.
+
+    They are compared at `names`, which are channels or gradiometer pairs.
 
     `rows` has a channel of `sensors` for each name. `means` (2, names, f, times) are in SI units,
     or in dB of SI² for power; waveforms have no `frequencies`, and f is 1. `t` (names, f, times)
@@ -219,6 +230,7 @@ class ClusterTest:
 
     @property
     def title(self) -> str:
+        """The kind of test and its two conditions, in a few words."""
         what = "Waveform" if self.frequencies is None else "Power"
         return f"{what} clusters: {self.conditions[0]} − {self.conditions[1]}"
 
@@ -228,7 +240,7 @@ class ClusterTest:
         return np.r_[False, self.p_values <= self.alpha][self.labels]
 
     def cluster(self, number: int) -> Cluster:
-        """The cluster with the label `number + 1`."""
+        """Return the cluster with the label `number + 1`."""
         points = np.unravel_index(np.flatnonzero(self.labels == number + 1), self.labels.shape)
         places, bins, samples = points
         top = np.abs(self.t[points]).argmax()
@@ -243,6 +255,6 @@ class ClusterTest:
         )
 
     def leading(self, others: int = 10) -> list[Cluster]:
-        """The significant clusters, and some `others` after them."""
+        """Return the significant clusters, and some `others` after them."""
         count = int((self.p_values <= self.alpha).sum()) + others
         return [self.cluster(number) for number in range(min(count, len(self.masses)))]

@@ -9,7 +9,7 @@ CANDIDATE, ACCEPTED, REJECTED = 0, 1, -1
 
 @record("spikes")
 class Spikes:
-    """Peaks at the rising `samples` (n,) of a recording of `n_samples` at `sfreq`.
+    """The spikes of a recording of `n_samples` at `sfreq`, with peaks at the rising `samples` (n,).
 
     `scores` (n,) rank the detector's candidates, and are NaN for those marked by hand. Only a
     person makes one of the `verdicts` (n,) `ACCEPTED`, and only those count. `features` are
@@ -30,5 +30,5 @@ class Spikes:
 
     @property
     def onsets(self) -> Array:
-        """In seconds from the first stored sample."""
+        """The peaks' times in seconds from the first stored sample."""
         return self.samples / self.sfreq

@@ -11,7 +11,9 @@ from workbench.core.record import Array, record
 
 @record("stored-trials")
 class StoredTrials:
-    """Trials of `length` samples, laid end to end, that begin `first` samples from their events.
+    """The trials of a file that holds them end to end.
+
+    Each has `length` samples and begins `first` samples from its event.
 
     `codes` (trials,) are those events', and `names` maps codes, as text, to their conditions.
 
@@ -38,18 +40,18 @@ class StoredTrials:
         return places * self.length - self.first
 
     def window(self, sfreq: float) -> tuple[float, float]:
-        """The times (s) of a trial's first and last sample."""
+        """Return the times (s) of a trial's first and last sample."""
         return self.first / sfreq, (self.first + self.length - 1) / sfreq
 
     def events(self, sfreq: float, n_samples: int) -> Events:
-        """One for each trial, at its time 0, among the `n_samples` of their recording."""
+        """Return an event at each trial's time 0, among the `n_samples` of their recording."""
         lengths = np.zeros(len(self), int)
         return Events(self.onsets, self.codes, lengths, sfreq, n_samples, 0, self.names)
 
     def within(
         self, window: tuple[float, float], onsets: Array, sfreq: float
     ) -> tuple[float, float]:
-        """As much of `window` (s) as was saved, if the `onsets` (samples) are the trials' own."""
+        """Return the saved part of `window` (s), if the `onsets` (samples) are the trials' own."""
         first, last = self.window(sfreq)
         if window[0] >= window[1] or not np.isin(onsets, self.onsets).all():
             return window

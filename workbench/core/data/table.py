@@ -7,7 +7,10 @@ from workbench.core.record import record
 
 @record("table")
 class Table:
-    """`rows` of numbers and text under `titles`. A title names its unit, as in `time_ms`."""
+    """A table: `rows` of numbers and text under `titles`.
+
+    A title names its unit, as in `time_ms`.
+    """
 
     titles: tuple[str, ...]
     rows: tuple[tuple[Any, ...], ...]
@@ -16,4 +19,5 @@ class Table:
         return len(self.rows)
 
     def column(self, title: str) -> list[Any]:
+        """Return the values under `title`, one for each row."""
         return [row[self.titles.index(title)] for row in self.rows]

@@ -30,25 +30,28 @@ Rows = Sequence[int] | Array
 
 
 def gradiometer_pairs(sensors: Sensors, channels: Array) -> Array:
-    """The places (sites, 2) in `channels`, rows of `sensors`, of gradiometers at one site."""
+    """Return the places (sites, 2) in `channels`, rows of `sensors`, of paired gradiometers."""
     places = {int(row): at for at, row in enumerate(channels) if sensors.kinds[row] == "grad"}
     found = [[places[row] for row in site if row in places] for site in layout.sites(sensors)]
     return np.array([pair for pair in found if len(pair) == 2], int).reshape(-1, 2)
 
 
 class Planes(Protocol):
-    """Where the values come from. A record, and safe to call from several threads."""
+    """The source of time-frequency values.
+
+    It is a record, and safe to call from several threads.
+    """
 
     def read(self, measure: str, rows: Array) -> Array:
-        """A new array (rows, frequencies, times)."""
+        """Return a new array (rows, frequencies, times)."""
 
     def is_ready(self, row: int) -> bool:
-        """Whether reading this row computes nothing."""
+        """Return whether reading this row computes nothing."""
 
 
 @record("stored-planes")
 class StoredPlanes:
-    """Each measure's values (names, frequencies, times), held in memory."""
+    """The values (names, frequencies, times) of each measure, held in memory."""
 
     values: dict[str, Array]
 
@@ -61,7 +64,9 @@ class StoredPlanes:
 
 @record("time-frequency")
 class TimeFrequency:
-    """`measures` of each of `names` at `frequencies` (Hz) and `times` (s), from `trials` trials.
+    """A time-frequency result from `trials` trials.
+
+    It has the `measures` of each of `names` at `frequencies` (Hz) and `times` (s).
 
     A row is a place in `names`, which with `sensors` are some of its channels. Values within
     `edges` (frequencies,) s of either end are distorted. `baseline` (s) acts on the `POWERS`, as
@@ -103,7 +108,7 @@ class TimeFrequency:
         sfreq: float = 1.0,
         significant: Array | None = None,
     ) -> "TimeFrequency":
-        """A result that holds `values`: an array (names, frequencies, times) for each measure."""
+        """Return a result that holds `values`: for each measure, (names, frequencies, times)."""
         edges = np.zeros(len(frequencies)) if edges is None else edges
         axes = title, tuple(names), sensors, frequencies, times, tuple(values)
         return cls(
@@ -112,14 +117,14 @@ class TimeFrequency:
 
     @cached_property
     def sensor_rows(self) -> Array:
-        """Where each of `names` is in `sensors`; empty without them."""
+        """The row in `sensors` of each of `names`; empty without sensors."""
         return np.array(
             [self.sensors.index(name) for name in self.names] if self.sensors else [], int
         )
 
     @cached_property
     def kinds(self) -> tuple[str, ...]:
-        """Each row's channel type; "misc" if it is not known."""
+        """The channel type of each row; "misc" if it is not known."""
         if self.sensors is None:
             return self.types or ("misc",) * len(self.names)
         return tuple(self.sensors.kinds[row] for row in self.sensor_rows)
@@ -153,6 +158,7 @@ class TimeFrequency:
         return round(begin, 3), round(max(begin / 3, -float(self.edges.max())), 3)
 
     def row_of(self, name: str) -> int:
+        """Return the row of the channel `name`, or raise an `InputError`."""
         found = self.sensors.find(name) if self.sensors else None
         name = self.sensors.names[found] if self.sensors and found is not None else name
         if name not in self.names:
@@ -160,21 +166,24 @@ class TimeFrequency:
         return self.names.index(name)
 
     def is_ready(self, row: int) -> bool:
+        """Return whether this row can be read without computing anything."""
         return self.planes.is_ready(int(row))
 
     def raw(self, measure: str, rows: Rows | None = None) -> Array:
-        """The values (rows, frequencies, times) with no baseline; all rows by default."""
+        """Return the values (rows, frequencies, times) with no baseline; all rows by default."""
         if measure not in self.measures:
             raise unknown("measure", measure, self.measures)
         every = np.arange(len(self.names))
         return self.planes.read(measure, every if rows is None else every[np.asarray(rows, int)])
 
     def read(self, measure: str, rows: Rows | None = None) -> Array:
-        """The values (rows, frequencies, times) with the baseline applied."""
+        """Return the values (rows, frequencies, times) with the baseline applied."""
         return self.baselined(measure, self.raw(measure, rows))
 
     def pairs(self, measure: str, pairs: Sequence[Rows] | Array | None = None) -> Array:
-        """`read` for `pairs` (n, 2) of rows, by default `grad_pairs`: (n, frequencies, times).
+        """Return the values (n, frequencies, times) of `pairs` (n, 2) of rows.
+
+        The baseline is applied. By default the pairs are `grad_pairs`.
 
         Powers are added before the baseline, which makes them independent of how the pair is
         turned. Other measures are averaged.
@@ -185,7 +194,7 @@ class TimeFrequency:
         return self.baselined(measure, values.sum(1) if measure in POWERS else values.mean(1))
 
     def blocks(self) -> Iterator[Array]:
-        """All rows, a few at a time, with progress."""
+        """Yield the numbers of all rows, a few at a time, and report progress."""
         count = len(self.names)
         step = max(_VALUES_AT_ONCE // (len(self.frequencies) * len(self.times)), 1)
         for at in range(0, count, step):
@@ -193,17 +202,17 @@ class TimeFrequency:
             yield np.arange(at, min(at + step, count))
 
     def is_relative(self, measure: str) -> bool:
-        """Whether the baseline acts on this measure."""
+        """Return whether the baseline acts on this measure."""
         return self.baseline is not None and self.baseline_mode != "none" and measure in POWERS
 
     def is_signed(self, measure: str) -> bool:
-        """Whether `read` may give values on both sides of zero."""
+        """Return whether `read` may give values on both sides of zero."""
         if measure not in POWERS:
             return measure != "plf"
         return self.unit_of(measure) in ("%", "dB", "z")
 
     def unit_of(self, measure: str, row: int = 0) -> str:
-        """The unit in which `read` times `factor_of` is shown."""
+        """Return the unit in which `read` times `factor_of` is shown."""
         if self.is_relative(measure):
             return BASELINE_UNITS[self.baseline_mode]
         if measure not in POWERS or self.unit is not None:
@@ -212,13 +221,13 @@ class TimeFrequency:
         return f"({unit})²/Hz" if "/" in unit else f"{unit}²/Hz" if unit else "1/Hz"
 
     def factor_of(self, measure: str, row: int = 0) -> float:
-        """What `read` is multiplied by to be in `unit_of`."""
+        """Return the factor that takes the values of `read` to `unit_of`."""
         if self.is_relative(measure) or measure not in POWERS or self.unit is not None:
             return 1.0
         return KINDS[self.kinds[row]].per_si ** 2 / self.sfreq
 
     def with_baseline(self, span: tuple[float, float] | None, mode: str) -> "TimeFrequency":
-        """A copy, sharing what was computed, whose powers are relative to `span` (s)."""
+        """Return a copy, sharing what was computed, whose powers are relative to `span` (s)."""
         if span is None or mode == "none":
             return replace(self, baseline=None, baseline_mode="none")
         if mode not in BASELINE_UNITS:
@@ -240,7 +249,10 @@ class TimeFrequency:
         return (self.times >= begin - 1e-7) & (self.times <= end + 1e-7)
 
     def baselined(self, measure: str, values: Array) -> Array:
-        """Raw `values` (..., frequencies, times) against the baseline. Flat signals give NaN."""
+        """Return raw `values` (..., frequencies, times) against the baseline.
+
+        Flat signals give NaN.
+        """
         if not self.is_relative(measure):
             return values
         # Squares of powers in SI units are too small for single precision.

@@ -7,7 +7,9 @@ from workbench.core.record import Array, record
 
 @record("waveforms")
 class Waveforms:
-    """`values` (len(names), samples) in `unit`, as it is shown; the first is at `start` (s).
+    """A set of named time courses.
+
+    `values` (len(names), samples) are in `unit`, as it is shown; the first is at `start` (s).
 
     `notes` say how they were made.
     """
@@ -22,4 +24,5 @@ class Waveforms:
 
     @property
     def times(self) -> Array:
+        """The times (s) of the samples."""
         return self.start + np.arange(self.values.shape[1]) / self.sfreq

@@ -15,9 +15,11 @@ _SHORTEST_SECTION, _SECTION_IN_TAPS = 2000, 4
 
 
 def convolved(data: Array, taps: Array, rows: Array, start: int, stop: int) -> Array:
-    """Columns `start:stop` of `data` (channels, samples), whose `rows` are convolved with the
-    centred `taps`, after point reflection at the ends. The other rows are left unset, and one
-    that reads a value which is not finite holds none that is."""
+    """Return columns `start:stop` of `data` (channels, samples), convolved with the centred `taps`.
+
+    Only the `rows` are, after point reflection at the ends. The other rows are left unset, and one
+    that reads a value which is not finite holds none that is.
+    """
     taps = _folded(taps, data.shape[1] - 1)
     half, out = len(taps) // 2, np.empty((len(data), stop - start))
     padding = (max(half - start, 0), max(stop + half - data.shape[1], 0))
@@ -38,7 +40,7 @@ def convolved(data: Array, taps: Array, rows: Array, start: int, stop: int) -> A
 
 
 def chained(first: Array, second: Array) -> Array:
-    """The taps of one filter after another."""
+    """Return the taps of one filter after another."""
     if min(len(first), len(second)) == 1:
         return first * second
     length = len(first) + len(second) - 1

@@ -38,7 +38,7 @@ class Filtering:
             self._add(quick, None)
 
     def read(self, start: int, stop: int, rows: Array) -> Array:
-        """The samples (rows, stop - start), which must lie within one piece."""
+        """Return the samples (rows, stop - start), which must lie within one piece."""
         return self._read(start, stop, rows)
 
     def _add(self, taps: Array, removed: Array | None) -> None:

@@ -15,7 +15,10 @@ _MOST_TAPS = 24_000
 
 @record("filter")
 class Filter:
-    """Pass-band edges and notch frequencies, in Hz. `band_before` is that of its input."""
+    """A filter's pass-band edges and notch frequencies, in Hz.
+
+    `band_before` is that of its input.
+    """
 
     highpass: float | None = None
     lowpass: float | None = None
@@ -40,7 +43,7 @@ class Filter:
             )
 
     def taps(self, sfreq: float) -> Array:
-        """The symmetric impulse response, of odd length.
+        """Return the symmetric impulse response, of odd length.
 
         Each transition lies outside the pass band and is a quarter of its edge frequency wide,
         at least 2 Hz where there is room. These are mne's defaults, so results compare directly.
@@ -50,7 +53,7 @@ class Filter:
         return chained(_minus(passed, removed), notches)
 
     def parts(self, sfreq: float) -> tuple[Array, Array, Array]:
-        """The taps of the low-pass, of what the high-pass takes from that, and of the notches."""
+        """Return the taps of the low-pass, of what the high-pass takes from it, and of notches."""
         self.check(sfreq)
         passed, removed, notches = np.ones(1), np.zeros(1), np.ones(1)
         if self.lowpass:
@@ -67,7 +70,7 @@ class Filter:
         return passed, removed, notches
 
     def is_slow(self, sfreq: float) -> bool:
-        """Whether the high-pass is too long to convolve with, and is applied as a `Trend`."""
+        """Return whether the high-pass is too long to convolve with, and so is a `Trend`."""
         if not self.highpass or self.highpass > 2.0:  # Above that, its taps have another shape.
             return False
         return _HAMMING_WIDTH * sfreq / self.highpass > _MOST_TAPS
@@ -94,7 +97,9 @@ def _minus(first: Array, second: Array) -> Array:
 
 
 def convolve_segments(data: Array, taps: Array, chosen: Array, start: int, stop: int) -> Array:
-    """Columns `start:stop` of `data` (channels, samples), with the `chosen` (mask) rows filtered.
+    """Return columns `start:stop` of `data` (channels, samples), filtered.
+
+    Only the rows in the mask `chosen` are.
 
     Each stretch between NaNs is filtered apart, extended at its ends by point reflection.
     """
@@ -116,5 +121,5 @@ def convolve_segments(data: Array, taps: Array, chosen: Array, start: int, stop:
 
 
 def true_runs(mask: Array) -> Array:
-    """The start and stop (n, 2) of each run of True."""
+    """Return the start and stop (n, 2) of each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

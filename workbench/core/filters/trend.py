@@ -50,7 +50,9 @@ class _Image(NamedTuple):
 
 
 class Trend:
-    """What the `taps` of a high-pass's low-pass make of the `n_rows` that `read` gives.
+    """The slow part of a signal, which a high-pass takes away.
+
+    It is what the `taps` of the high-pass's low-pass make of the `n_rows` that `read` gives.
 
     Each stretch between NaNs is taken apart, extended at its ends by point reflection.
     """

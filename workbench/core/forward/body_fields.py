@@ -30,7 +30,10 @@ _LOWEST = -0.3  # The sine of the latitude at which the brain ends.
 
 
 def with_head(sensors: Sensors) -> tuple[Sensors, Array]:
-    """The sensors with a head in them, and its centre. An unknown head sits in the middle."""
+    """Return the sensors with a head in them, and its centre.
+
+    An unknown head sits in the middle.
+    """
     coils = sensors.coils.pick(placed(sensors))
     if sensors.device_to_head is not None:
         fitted = head_sphere(sensors.digitization).centre
@@ -43,7 +46,9 @@ def with_head(sensors: Sensors) -> tuple[Sensors, Array]:
 
 
 def brain_fields(sensors: Sensors, rows: Array, size: float = 1.0) -> Array:
-    """The fields (n, 2, rows) of two tangential unit dipoles at n places on a shell, unprojected.
+    """Return the fields (n, 2, rows) of two tangential unit dipoles at n places on a shell.
+
+    They are not projected.
 
     The shell is 70 mm from the centre of the head's sphere, or 25 mm inside the nearest coil,
     times `size`.
@@ -73,7 +78,7 @@ def _free_fields(coils: Coils, places: Array) -> Array:
 def share_from(
     organ: Organ, sensors: Sensors, rows: Array, scales: Array
 ) -> Callable[[Array], float]:
-    """A function that says how much of a field pattern, from 0 to 1, the organ can produce.
+    """Return a function that says how much of a field pattern, from 0 to 1, the organ can produce.
 
     It is 0 where two cortical dipoles explain more, or for the eyes leave under half as much.
     SSS takes the heart's true shape away, so after it all counts that those dipoles leave, five

@@ -19,7 +19,7 @@ _ROUNDS = 8
 
 
 def brain_fields(sensors: Sensors, rows: Array, level: int = 3, shallow: bool = False) -> Array:
-    """The fields (k, len(rows)) of unit dipoles all over a ball of a brain's size.
+    """Return the fields (k, len(rows)) of unit dipoles all over a ball of a brain's size.
 
     `level` 3 gives about 1,500 of them, and each level less a quarter as many. `shallow` ones
     stand for the crowns of the gyri, where the brain is nearest to the sensors.
@@ -29,7 +29,10 @@ def brain_fields(sensors: Sensors, rows: Array, level: int = 3, shallow: bool = 
 
 
 def scanned_fields(sensors: Sensors, rows: Array) -> Array:
-    """The fields (places, 3, len(rows)) of dipoles about 10 mm apart in that ball's outer half."""
+    """Return the fields (places, 3, len(rows)) of dipoles in the outer half of a brain's ball.
+
+    They are about 10 mm apart.
+    """
     centre, radius, crowns = _ball(sensors)
     radii = crowns, radius, 0.82 * radius, 0.6 * radius
     shells = [_on_a_shell(sensors, rows, centre, each, 3) for each in radii]
@@ -53,13 +56,16 @@ def _on_a_shell(sensors: Sensors, rows: Array, centre: Array, radius: float, lev
 
 
 def brain_parts(sensors: Sensors, rows: Array, mixing: Array, level: int = 3) -> list[Array]:
-    """The covariances (m, m) of deep and of shallow sources, through `mixing` (m, len(rows))."""
+    """Return the covariances (m, m) of deep and of shallow sources.
+
+    They are seen through `mixing` (m, len(rows)).
+    """
     fields = (brain_fields(sensors, rows, level, shallow) @ mixing.T for shallow in (False, True))
     return [each.T @ each for each in fields]
 
 
 def likeliest(parts: Sequence[Array], measured: Array) -> Array:
-    """The multiples (p, n, n) of `parts` under whose sum the `measured` covariance is likeliest."""
+    """Return the multiples (p, n, n) of `parts` whose sum makes `measured` likeliest."""
     stack = np.array(parts)
     weights = np.trace(measured) / np.einsum("pii->p", stack) / len(parts)
     floor = 1e-9 * np.trace(measured) / len(measured) * np.eye(len(measured))

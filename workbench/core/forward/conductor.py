@@ -17,21 +17,21 @@ class CoilField(Protocol):
     """The fields that dipoles in a conductor give in a set of coils. Head frame, SI units."""
 
     def lead(self, sources: Array) -> Array:
-        """The field (n, 3, coils) of unit moments along x, y and z at `sources` (n, 3)."""
+        """Return the field (n, 3, coils) of unit moments along x, y and z at `sources` (n, 3)."""
 
     def slope(self, sources: Array, moments: Array) -> Array:
-        """The derivative (n, 3, coils) by x, y and z of the field of `moments` (n, 3)."""
+        """Return the derivative (n, 3, coils) by x, y and z of the field of `moments` (n, 3)."""
 
 
 class SearchRegion(Protocol):
-    """Where sources may lie."""
+    """The space in which sources may lie."""
 
     @property
     def bounds(self) -> Array:
         """The lowest and the highest corner (2, 3) of a box around the region."""
 
     def clearance(self, points: Array) -> tuple[Array, Array]:
-        """How far inside the boundary `points` (n, 3) lie (n,), and its outward normals (n, 3)."""
+        """Return how deep inside `points` (n, 3) lie (n,), and the outward normals (n, 3)."""
 
 
 class Conductor(Protocol):
@@ -41,10 +41,11 @@ class Conductor(Protocol):
     def origin(self) -> Array:
         """The centre (3,) from which depth is measured."""
 
-    def field(self, coils: Coils) -> CoilField: ...
+    def field(self, coils: Coils) -> CoilField:
+        """Return the field that `coils` (head frame) read of sources in this conductor."""
 
     def region(self, coils: Coils) -> SearchRegion:
-        """Where to search for sources, given all the helmet's `coils`."""
+        """Return the region in which to search for sources, given all the helmet's `coils`."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def check_outside(coils: Coils, surface: Surface, title: str) -> None:
 
 
 def all_coils(sensors: Sensors) -> Coils:
-    """Every coil that a `LeadField` of these sensors can ask for, in the head frame."""
+    """Return every coil that a `LeadField` of these sensors can ask for, in the head frame."""
     position = sensors.head_position()
     if not len(rows := placed(sensors)):
         raise InputError("The measurement has no MEG channel with a known coil.")
@@ -87,7 +88,7 @@ def all_coils(sensors: Sensors) -> Coils:
 
 
 def head_coils(sensors: Sensors, rows: Array) -> Coils:
-    """The coils of channels `rows` in the head frame."""
+    """Return the coils of channels `rows` in the head frame."""
     coils = sensors.coils.pick(rows)
     if (missing := coils.counts == 0).any():
         raise InputError(
@@ -117,14 +118,17 @@ class LeadField:
         self._field, self._operator = conductor.field(coils), operator
 
     def without_operator(self) -> "LeadField":
+        """Return a copy whose fields are not put through `operator`."""
         plain = copy(self)
         plain._operator = None
         return plain
 
     def lead(self, sources: Array) -> Array:
+        """Return the field (n, 3, outputs) of unit moments along x, y and z at `sources` (n, 3)."""
         return self._mixed(self._field.lead(sources))
 
     def slope(self, sources: Array, moments: Array) -> Array:
+        """Return the derivative (n, 3, outputs) by x, y and z of the field of `moments` (n, 3)."""
         return self._mixed(self._field.slope(sources, moments))
 
     def _mixed(self, fields: Array) -> Array:
@@ -138,7 +142,7 @@ class LeadField:
 
 
 def lattice(region: SearchRegion, centre: Array, spacing: float, margin: float = 0.0) -> Array:
-    """The nodes (n, 3) of a cubic lattice through `centre` that lie `margin` inside `region`."""
+    """Return the nodes (n, 3) of a cubic lattice through `centre` and `margin` inside `region`."""
     low, high = (region.bounds - centre) / spacing
     axes = [np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True)]
     nodes = centre + spacing * np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)

@@ -11,7 +11,7 @@ from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
 
 
 def dipole_patterns(dipoles: Dipoles, sensors: Sensors, conductor: Conductor | None) -> Array:
-    """The field (dipoles, all channels) of each dipole at 1 A·m. The map projects it."""
+    """Return the field (dipoles, all channels) of each dipole at 1 A·m. The map projects it."""
     if conductor is None:
         known = np.isfinite(dipoles.origin[0]).all()
         if not known:

@@ -26,7 +26,10 @@ def forward_model(
     head_to_mri: Transform,
     margin: float = MARGIN,
 ) -> Forward:
-    """For every MEG channel with a known coil, and the sources `margin` (m) inside the skull."""
+    """Return the forward model of every MEG channel with a known coil.
+
+    It keeps the sources that lie `margin` (m) inside the skull.
+    """
     rows = _modelled_rows(sensors)
     coils, to_head = head_coils(sensors, rows), head_to_mri.inverse()
     region = head.conductor.region(coils)  # Refuses a conductor that does not suit the helmet.

@@ -16,7 +16,7 @@ Measure = Literal["free", "normal", "lost"]
 def sensitivity_map(
     forward: Forward, columns: Array, measure: Measure, projections: Sequence[Projection], name: str
 ) -> SourceMap:
-    """The map for the channels `columns` of `forward`, which are of one type, called `name`.
+    """Return the map for the channels `columns` of `forward`, which are of one type, called `name`.
 
     "free" is the norm of the projected field of a unit source in its best orientation, and
     "normal" of one along the normal; both are relative to the best-seen source. "lost" is the

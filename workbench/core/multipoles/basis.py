@@ -12,12 +12,12 @@ _MU_0 = 4e-7 * pi
 
 
 def component_count(order: int) -> int:
-    """The terms of an expansion up to `order`, which has no monopole."""
+    """Return the number of terms of an expansion up to `order`, which has no monopole."""
     return order * (order + 2)
 
 
 def degrees_and_orders(order: int) -> tuple[Array, Array]:
-    """Each term's l and m, in the sequence of FIF files: l rising, and m from -l to l."""
+    """Return each term's l and m, in the sequence of FIF files: l rising, and m from -l to l."""
     places = np.arange(1, component_count(order) + 1)
     degrees = np.sqrt(places).astype(int)
     return degrees, places - degrees * (degrees + 1)
@@ -56,7 +56,7 @@ def _solid_harmonics(
 
 
 def multipole_fields(coils: Coils, origin: Array, inner_order: int, outer_order: int) -> Array:
-    """What each channel reads of each term, (channels, inner terms + outer terms), in SI units.
+    """Return what each channel reads of each term, (channels, inner terms + outer terms), in SI.
 
     The fields are -μ0·∇(Y_lm / r^(l+1)) and -μ0·∇(r^l·Y_lm) about `origin` (3,), which is in
     the coils' frame, as the axes of the expansion are. Every channel must have a coil.

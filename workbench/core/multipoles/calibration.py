@@ -32,7 +32,10 @@ class FineCalibration:
 
 @record("cross-talk")
 class CrossTalk:
-    """`decoupler` (n, n) @ samples undoes the leakage between neighbouring `channels`."""
+    """A cross-talk correction.
+
+    `decoupler` (n, n) @ samples undoes the leakage between neighbouring `channels`.
+    """
 
     channels: tuple[str, ...]
     decoupler: Array
@@ -49,7 +52,7 @@ def _places(listed: Sequence[str], wanted: Sequence[str], what: str) -> Array:
 
 
 def decoupler(cross_talk: CrossTalk, channels: Sequence[str]) -> Array:
-    """The correction (channels, channels) among `channels`."""
+    """Return the correction (channels, channels) among `channels`."""
     places = _places(cross_talk.channels, channels, "cross-talk file")
     return cross_talk.decoupler[np.ix_(places, places)]
 
@@ -64,8 +67,11 @@ def _turned(axes: Array, normals: Array) -> Array:
 
 
 def calibrated_coils(sensors: Sensors, rows: Array, calibration: FineCalibration) -> Coils:
-    """The coils of `rows` as measured: turned, with their gains, and with one more integration
-    point each, at which a gradiometer reads the field itself by its imbalance."""
+    """Return the coils of `rows` as measured: turned, and with their gains.
+
+    Each has one more integration point, at which a gradiometer reads the field itself by its
+    imbalance.
+    """
     coils, names = sensors.coils.pick(rows), sensors.names_of(rows)
     places = _places(calibration.channels, names, "calibration")
     measured, terms = unit(calibration.axes[places]), calibration.terms[places]

@@ -57,7 +57,7 @@ class SensorArray:
     sees_uniform: bool
 
     def fields(self, expansion: Expansion, pose: Transform | None, nominal: bool = False) -> Array:
-        """The basis (n, inner terms + outer terms) in SI units, with the head at `pose`."""
+        """Return the basis (n, inner terms + outer terms) in SI units, with the head at `pose`."""
 
         def of(coils: Coils) -> Array:
             placed = coils.transformed(pose) if pose else coils
@@ -76,7 +76,10 @@ def sensor_array(
     cross_talk: CrossTalk | None = None,
     absent: Array | None = None,
 ) -> SensorArray:
-    """All MEG channels, the bad ones too. Reference sensors count only through compensation."""
+    """Return the array of all MEG channels, the bad ones too.
+
+    Reference sensors count only through compensation.
+    """
     rows = sensors.of_kind(*MEG, with_bads=True)
     if not len(rows):
         raise InputError("SSS needs MEG channels, and the recording has none.")
@@ -122,13 +125,13 @@ class Separation:
 
     @cached_property
     def to_moments(self) -> Array:
-        """(k, g): samples to the least-squares moments of the kept inner terms."""
+        """The matrix (k, g) from samples to the least-squares moments of the kept inner terms."""
         directions, inverse = self._factors
         return inverse @ (directions.T @ self.mixing)
 
     @cached_property
     def to_inside(self) -> Array:
-        """(k, g): samples to mixtures of those moments in which sensor noise is white."""
+        """The matrix (k, g) from samples to mixtures of those moments with white sensor noise."""
         return self._factors[0].T @ self.mixing
 
     @property
@@ -137,12 +140,12 @@ class Separation:
 
     @cached_property
     def to_residual(self) -> Array:
-        """(g - k - j, g): samples to orthonormal coordinates of what no term explains."""
+        """The matrix (g - k - j, g) from samples to orthonormal coordinates of the unexplained."""
         explained = np.hstack([self._factors[0], self.outer])
         return np.linalg.qr(explained, "complete")[0][:, explained.shape[1] :].T @ self.mixing
 
     def residual(self, samples: Array) -> Array:
-        """What no term explains of `samples` (g, n), on the weighted channels."""
+        """Return what no term explains of `samples` (g, n), on the weighted channels."""
         explained, mixed = np.hstack([self._factors[0], self.outer]), self.mixing @ samples
         return mixed - explained @ (explained.T @ mixed)
 
@@ -197,6 +200,6 @@ def _span(columns: Array) -> Array:
 def inner_fields(
     array: SensorArray, expansion: Expansion, pose: Transform | None, kept: Array
 ) -> Array:
-    """(n, k): moments to what flawless sensors would read with the head at `pose`."""
+    """Return the matrix (n, k) from moments to flawless sensors' readings at the head's `pose`."""
     n_inner = component_count(expansion.inner_order)
     return array.fields(expansion, pose, nominal=True)[:, :n_inner][:, kept[:n_inner]]

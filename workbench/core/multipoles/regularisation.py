@@ -14,7 +14,7 @@ _ILL_CONDITIONED = 1e6
 
 
 def brain_power(order: int) -> Array:
-    """The variance of each inner moment, from random currents in a sphere."""
+    """Return the variance of each inner moment, from random currents in a sphere."""
     degree, _ = degrees_and_orders(order)
     shape = _BRAIN_RADIUS ** (2.0 * degree + 4) * degree / ((2 * degree + 1) ** 2 * (degree + 1))
     return shape * _CURRENT_DENSITY**2
@@ -31,7 +31,9 @@ def _covariance(columns: Array) -> Array:
 
 
 def informative_terms(inner: Array, order: int, share: float) -> Array:
-    """Whether to keep each column of `inner` (channels, terms), in T/m, freed of the outer space.
+    """Return whether to keep each column of `inner` (channels, terms).
+
+    The columns are in T/m, and freed of the outer space.
 
     Terms that the sensors can hardly tell apart make each other noisy. The one with the worst
     signal-to-noise ratio is dropped, again and again, until the total information Σ log(1 + SNR)

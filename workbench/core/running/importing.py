@@ -23,7 +23,7 @@ _entered = _Entered()
 
 
 def import_in_turn() -> None:
-    """From now on, one thread at a time imports the modules of any one package.
+    """Make one thread at a time import the modules of any one package, from this call on.
 
     This changes the whole process, so it is for the program's own and not for a user's Python.
     """

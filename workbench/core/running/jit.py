@@ -25,7 +25,10 @@ _REORDERING = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
 class SourceLocator(UserProvidedCacheLocator):
-    """In a frozen program numba watches only the executable, and misses edits to a plugin."""
+    """A locator that ties numba's cache to a kernel's source file.
+
+    In a frozen program numba watches only the executable, and misses edits to a plugin.
+    """
 
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         super().__init__(function, file)

@@ -12,7 +12,7 @@ _clearers: list[Callable[[], None]] = []
 
 
 def record_cache(size: int) -> Callable[[Callable[..., R]], Callable[..., R]]:
-    """An `lru_cache` for a module's function of records, which `release_memory` empties.
+    """Return an `lru_cache` for a module's function of records, which `release_memory` empties.
 
     Its keys hold whole results, and those of a closed study are never asked for again.
     """

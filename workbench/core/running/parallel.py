@@ -21,7 +21,7 @@ _POLL = 0.1
 
 
 def thread_count() -> int:
-    """The cores that this process may use, or `MEG_WORKBENCH_THREADS`."""
+    """Return the cores that this process may use, or `MEG_WORKBENCH_THREADS`."""
     chosen = os.environ.get("MEG_WORKBENCH_THREADS", "")
     if chosen.isdigit() and int(chosen) > 0:
         return int(chosen)
@@ -52,7 +52,7 @@ def spread(work: Callable[[slice], R], count: int, least: int = 1) -> list[R]:
 
 
 def in_order(work: Callable[[T], R], items: Iterable[T], ahead: int = 4) -> Iterator[R]:
-    """Like `map`, computing at most `ahead` results in advance so that memory stays bounded.
+    """Yield the results as `map` does, computing at most `ahead` in advance to bound the memory.
 
     The caller can be cancelled while it waits, and `work` then stops at its next checkpoint.
     """
@@ -96,5 +96,8 @@ def _libraries() -> Any:
 
 
 def serial_blas() -> AbstractContextManager[object]:
-    """While the pool's threads multiply matrices, BLAS's own threads only get in their way."""
+    """Return a context in which BLAS uses one thread.
+
+    While the pool's threads multiply matrices, BLAS's own threads only get in their way.
+    """
     return _libraries().limit(limits=1, user_api="blas")

@@ -20,7 +20,7 @@ _TIE = 1e-4
 
 
 class Clusters(NamedTuple):
-    """As in `ClusterTest`."""
+    """The clusters of a permutation test, with the fields of `ClusterTest`."""
 
     t: Array
     labels: Array
@@ -30,7 +30,7 @@ class Clusters(NamedTuple):
 
 
 def neighbours_of(sensors: Sensors, rows: Array) -> Array:
-    """Whether the channels `rows`, of one type, are neighbours, (rows, rows).
+    """Return whether the channels `rows`, of one type, are neighbours, (rows, rows).
 
     The reach follows the spacing of the whole array, so distant chosen channels stay apart.
     Channels of unknown position have no neighbours.
@@ -94,9 +94,12 @@ def clusters_against_chance(
     forming: float,
     tie: float = _TIE,
 ) -> Clusters:
-    """The clusters of `contrast` (n,) times `values` (n, places, f, t), both of unit length along
-    n, ranked among those of `permutations` `shuffles` of it. `lists` are as `find_clusters`'s.
-    Masses that differ by less than the share `tie` count as equal."""
+    """Return the clusters of `contrast` (n,) times `values` (n, places, f, t), against chance.
+
+    Both have unit length along n. The clusters are ranked among those of `permutations` `shuffles`
+    of the contrast. `lists` are as `find_clusters`'s. Masses that differ by less than the share
+    `tie` count as equal.
+    """
     from workbench.core.statistics.cluster_kernels import find_clusters
 
     flat, shape = values.reshape(len(values), -1), values.shape[1:]

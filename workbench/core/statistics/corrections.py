@@ -6,7 +6,7 @@ from workbench.core.record import Array
 
 
 def false_discovery(p: Array) -> Array:
-    """The adjusted p-values of Benjamini and Hochberg (1995), in the shape of `p`.
+    """Return the adjusted p-values of Benjamini and Hochberg (1995), in the shape of `p`.
 
     NaN marks what was not tested: it does not count, and stays NaN.
     """
@@ -20,7 +20,7 @@ def false_discovery(p: Array) -> Array:
 
 
 def by_maximum(statistics: Array, maxima: Array) -> Array:
-    """Family-wise p-values, given the largest statistic of each permutation (permutations,).
+    """Return family-wise p-values, given the largest statistic of each permutation (permutations,).
 
     The data count as one more permutation, so that no p is 0 (Nichols and Holmes 2002).
     """
@@ -29,5 +29,5 @@ def by_maximum(statistics: Array, maxima: Array) -> Array:
 
 
 def bonferroni(p: Array) -> Array:
-    """Family-wise p-values that need no permutations. NaN marks what was not tested."""
+    """Return family-wise p-values that need no permutations. NaN marks what was not tested."""
     return np.minimum(p * np.count_nonzero(~np.isnan(p)), 1)

@@ -40,7 +40,9 @@ T = TypeVar("T")
 
 
 class Desk(QObject):
-    """All changes go through one worker, in the order in which the user asked for them.
+    """The window's open study, its cursor and what is in view.
+
+    All changes go through one worker, in the order in which the user asked for them.
 
     `view` holds what the panels want restored with the study; `restored` says that it was.
     While `is_browsing`, a step that takes a recording or averages is given the recording; while
@@ -84,6 +86,7 @@ class Desk(QObject):
             signal.connect(self._save_timer.start)
 
     def item(self, kind: type) -> Item | None:
+        """Return the item in view that holds a result of the type `kind`, or None."""
         found, selected = self.focus.item(self.graph, kind), self.graph.get(self.focus.selected)
         if found and kind is Events:  # Heartbeats show only while they are in hand.
             in_hand = self.graph.ancestry(self.graph.chain(selected)[-1]) if selected else []
@@ -92,14 +95,14 @@ class Desk(QObject):
 
     @property
     def resolver(self) -> Resolver:
-        """Tells what belongs together among the items that the views show."""
+        """The resolver that tells what belongs together among the items that the views show."""
         if self._resolver.graph is not self.graph:
             self._resolver = self._resolver.for_graph(self.graph)
         return self._resolver
 
     @property
     def context(self) -> Context | None:
-        """What belongs to the averages in view, or else to the recording."""
+        """The context of the averages in view, or else of the recording."""
         data = self.item(Averages) or self.item(Recording)
         return self.resolver.context(data) if data else None
 
@@ -111,12 +114,12 @@ class Desk(QObject):
         return self._findings[1]
 
     def listed(self, item: Item) -> dict[int, ListedFinding]:
-        """The entries of the list for an item's rows."""
+        """Return the entries of the list of findings for an item, by its rows."""
         last = self.graph.chain(item)[-1].number
         return {each.row: each for each in self.findings if each.item.number == last}
 
     def preview(self, edit: Edit, path: Path, recording: Recording) -> None:
-        """From an edit's thread: show a recording until that edit has made it an item."""
+        """Show a recording until the edit has made it an item. Call it from the edit's thread."""
         item = Item(edit.next_number, path.name, "read", 1, {"path": path}, {}, (), "", "recording",
                     False, (), author(), now())  # fmt: skip
         self._previewed.emit(edit.graph, item, recording)
@@ -127,6 +130,7 @@ class Desk(QObject):
             self.reveal(item)
 
     def result(self, item: Item) -> Any:
+        """Return the item's result."""
         study = self.study
         assert study
         if not item.key and self._preview:
@@ -139,19 +143,23 @@ class Desk(QObject):
                 self._damage_found.emit()
 
     def current(self, kind: type[T]) -> T | None:
+        """Return the result in view of the type `kind`, or None."""
         item = self.item(kind)
         return self.result(item) if item else None
 
     def is_stale(self, item: Item) -> bool:
+        """Return whether the item needs recomputing."""
         return item.number in self.graph.stale or bool(self.study and self.study.is_damaged(item))
 
     def why_outdated(self, item: Item) -> str:
+        """Return why recomputing the item may give other numbers, or ""."""
         if self.study and item.key not in self._outdated:
             self._outdated[item.key] = self.study.why_outdated(item)
         return self._outdated.get(item.key, "")
 
     @property
     def evoked(self) -> Evoked | None:
+        """The average of the condition in view, or None."""
         averages = self.current(Averages)
         if averages is None:
             return None
@@ -159,13 +167,14 @@ class Desk(QObject):
         return averages.condition(self.focus.condition) if known else averages.conditions[0]
 
     def selected_rows(self, sensors: Sensors) -> Array | None:
-        """The rows of the selected channels; None if nothing is selected among these sensors."""
+        """Return the rows of the selected channels; None if these sensors have none."""
         try:
             return api.select(sensors, self.cursor.channels) if self.cursor.channels else None
         except InputError:
             return None
 
     def set_condition(self, name: str) -> None:
+        """Put the condition of that name in view."""
         if name != self.focus.condition:
             self.focus.condition = name
             self.changed.emit()
@@ -190,26 +199,28 @@ class Desk(QObject):
         self.changed.emit()
 
     def go_to_peak(self) -> None:
+        """Move the cursor to the peak of the average in view."""
         if evoked := self.evoked:
             self.cursor.set_latency(peak_latency(evoked))
 
     def data_of(self, item: Item) -> Item | None:
-        """The averages or the recording, unadjusted, that an item was last computed from."""
+        """Return the averages or the recording, unadjusted, that an item was last computed from."""
         data = self.resolver.data_of(item)
         return data and self.graph.original(data)
 
     def is_fitted_to(self, item: Item, kind: type) -> bool:
+        """Return whether the item was computed from data of the type `kind`."""
         data = self.data_of(item)
         return bool(data and data.holds(kind))
 
     def fit_in_hand(self) -> Item | None:
-        """The dipoles or the model last chosen among those of the measurement in view."""
+        """Return the dipoles or the model last chosen among those of the measurement in view."""
         fits = [item for kind in (Dipoles, DipoleModel) if (item := self.item(kind))]
         recent = (self.graph.chain(each)[-1] for each in self.focus.latest_first(self.graph))
         return next((item for item in recent if item in fits), None)
 
     def row_of(self, item: Item) -> int:
-        """Which of an item's dipoles is in hand."""
+        """Return which of an item's dipoles is in hand."""
         selected = self.graph.get(self.focus.selected)
         return self.focus.row if selected in self.graph.chain(item) else 0
 
@@ -219,6 +230,7 @@ class Desk(QObject):
         self.revealed.emit(item)
 
     def remember(self, name: str, value: Any) -> None:
+        """Keep a setting of the view, which is saved with the study."""
         self.view[name] = value
         self._save_timer.start()
 
@@ -244,11 +256,15 @@ class Desk(QObject):
         then: Then | None = None,
         failed: Failed | None = None,
     ) -> None:
+        """Run `work(study)` on the worker.
+
+        `then` gets its result, and `failed` its error's message.
+        """
         if study := self.study:
             self.worker.submit(title, lambda: work(study), then, failed or self.complain)
 
     def adjustment(self, kind: type, step: api.Step[Any]) -> dict[str, Any]:
-        """The parameters with which `step` has adjusted the result in view; none if it has not."""
+        """Return the parameters with which `step` has adjusted the result in view, if it has."""
         item = self.item(kind)
         present = item and self.graph.adjustment(item, step.name)
         return present.settings(step) if present else {}
@@ -266,12 +282,15 @@ class Desk(QObject):
             self.edit(step.title, apply)
 
     def complain(self, text: str) -> None:
+        """Show an error message to the user."""
         self.message.emit("error", text)
 
     def undo(self) -> None:
+        """Take back the study's last change."""
         self.command("Undo", api.Study.undo, partial(self._report_move, "Undid"))
 
     def redo(self) -> None:
+        """Make the last undone change again."""
         self.command("Redo", api.Study.redo, partial(self._report_move, "Redid"))
 
     def _report_move(self, verb: str, change: Change | None) -> None:
@@ -286,6 +305,7 @@ class Desk(QObject):
             self.command(f"Use {item.label}", lambda study: study.use(item), self.select)
 
     def recompute(self, *items: Item) -> None:
+        """Bring these items up to date, or all that are stale."""
         self.command("Recompute", lambda study: study.recompute(*items))
 
     def _job_finished(self, job: Job) -> None:
@@ -304,14 +324,17 @@ class Desk(QObject):
             self.message.emit("info", f"{job.title} was cancelled. Nothing has changed.")
 
     def create(self, folder: Path) -> None:
+        """Make a new study in `folder`, and switch to it."""
         self._switch_to(lambda: api.Study.create(folder))
 
     def say_where_saved(self) -> None:
+        """Tell the user the study's folder, and add it to the recent files."""
         if self.study:
             remember_path(self.study.folder)
             self.message.emit("info", f"The study is saved at each change, in {self.study.folder}")
 
     def open_study(self, folder: Path) -> None:
+        """Open the study in `folder`, in place of the present one."""
         if study := self.study:
             is_open = study.folder == folder.resolve()
             if is_open and not study.read_only:
@@ -348,6 +371,7 @@ class Desk(QObject):
             self.message.emit("warning", unchangeable(study.read_only))
 
     def save_view(self) -> None:
+        """Save the cursor and the settings of the view with the study."""
         if self.study and not self.study.read_only:
             cursor = self.cursor
             place = {
@@ -367,6 +391,7 @@ class Desk(QObject):
                     self.complain(self._save_failure)
 
     def close_study(self) -> None:
+        """Cancel the jobs, save the view and close the study."""
         if self.study:
             self.leaving.emit()
         self.worker.cancel_all()
@@ -382,6 +407,7 @@ class Desk(QObject):
         release_memory()
 
     def close(self) -> None:
+        """Close the study, and stop the worker for good."""
         self.close_study()
         self._save_timer.stop()
         self.worker.close()

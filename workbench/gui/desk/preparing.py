@@ -11,7 +11,10 @@ from workbench.study.patient.supplying import make_forward
 
 
 def forward_maker(desk: Desk) -> Callable[[Edit], Item]:
-    """Gives the forward model of the measurement in view. Without an MRI it uses the template."""
+    """Return a function that gives, in an edit, the forward model of the measurement in view.
+
+    Without an MRI it uses the template.
+    """
     data = desk.item(Averages) or desk.item(Recording)
 
     def make(edit: Edit) -> Item:

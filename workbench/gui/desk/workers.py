@@ -13,7 +13,7 @@ Failed = Callable[[str], object]
 
 
 class Worker(QObject):
-    """Runs jobs in order on its own thread."""
+    """A thread that runs jobs in order."""
 
     started = Signal(object)
     finished = Signal(object)
@@ -29,7 +29,7 @@ class Worker(QObject):
 
     @property
     def jobs(self) -> list[Job]:
-        """Those whose outcome has not been delivered yet."""
+        """The jobs whose outcome has not been delivered yet."""
         return list(self._waiting)
 
     def submit(
@@ -39,6 +39,10 @@ class Worker(QObject):
         then: Then | None = None,
         failed: Failed | None = None,
     ) -> Job:
+        """Queue `work`, and return its job.
+
+        `then` gets its result, and `failed` its error's message.
+        """
         job = Job(title, work)
         self._waiting[job] = then, failed
         self._queue.submit(job)
@@ -48,12 +52,15 @@ class Worker(QObject):
     def replace(
         self, work: Callable[[], Any], then: Then | None = None, failed: Failed | None = None
     ) -> Job:
-        """Submit for a view, where the newest request wins: earlier ones stop, and are not
-        shown."""
+        """Submit work for a view, and return its job.
+
+        The newest request wins: earlier ones stop, and are not shown.
+        """
         self.forget()
         return self.submit("", work, then, failed)
 
     def forget(self) -> None:
+        """Cancel the waiting jobs, and deliver none of their outcomes."""
         for job in self._waiting:
             job.cancel()
         self._waiting.clear()
@@ -76,5 +83,6 @@ class Worker(QObject):
             self.finished.emit(job)
 
     def close(self) -> None:
+        """Stop the thread, and deliver no more outcomes."""
         self._waiting.clear()
         self._queue.close()

@@ -9,7 +9,7 @@ from workbench.study.graph import Item
 
 
 class Page(QWidget):
-    """Shows one result of the types in `shows`. Its `inspector` stands beside the form."""
+    """A view of one result of the types in `shows`. Its `inspector` stands beside the form."""
 
     shows: ClassVar[tuple[type, ...]]
 
@@ -20,17 +20,21 @@ class Page(QWidget):
 
     @classmethod
     def subject(cls, desk: Desk) -> Item | None:
-        """What the page would show now."""
+        """Return the item that the page would show, or None."""
         return next(iter(desk.focus.related(desk.graph, *cls.shows)), None)
 
     def show_item(self, item: Item) -> None:
-        """Called at each change of the study, often with the same item, so it must be quick."""
+        """Show the item.
+
+        This is called at each change of the study, often with the same item, so it must be quick.
+        """
         raise NotImplementedError
 
     def follow_cursor(self) -> None:
         """Show the cursor's latency, frequency and point."""
 
     def caveats(self) -> list[str]:
+        """Return the cautions to show with the result; by default none."""
         return []
 
     def release(self) -> None:

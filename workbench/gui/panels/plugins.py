@@ -21,7 +21,7 @@ _PAGES: list[type[Page]] = []
 
 
 def page(kind: P) -> P:
-    """Declare a `Page` as the view of the result types that it `shows`."""
+    """Declare a `Page` as the view of the result types that it `shows`, and return the class."""
     _PAGES.insert(0, kind)  # After a reload, the newest counts.
     return kind
 

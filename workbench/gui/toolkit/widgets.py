@@ -30,7 +30,7 @@ from workbench.gui.toolkit.theme import icon
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
-    """Plain text. `role` is "heading", "muted" or empty."""
+    """Return a label of plain text. `role` is "heading", "muted" or empty."""
     widget = QLabel()
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setText(text)
@@ -40,7 +40,7 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
 
 
 def tooltip(text: str) -> str:
-    """`text` made safe for `setToolTip`, which would take it for markup."""
+    """Return `text` made safe for `setToolTip`, which would take it for markup."""
     return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
 
 
@@ -49,7 +49,7 @@ def menu_text(text: str) -> str:
 
 
 def button(text: str, slot: Callable[[], object], primary: bool = False) -> QPushButton:
-    """A push button that calls `slot`."""
+    """Return a push button that calls `slot`."""
     widget = QPushButton(text)
     widget.setProperty("role", "primary" if primary else "")
     widget.clicked.connect(lambda: slot())
@@ -64,7 +64,10 @@ def action(
     picture: str = "",
     checked: bool | None = None,
 ) -> QAction:
-    """One object for a menu entry, a tool button and a shortcut that works while `owner` shows."""
+    """Return one action for a menu entry, a tool button and a shortcut.
+
+    The shortcut works while `owner` shows.
+    """
     made = QAction(text, owner)
     keys = [keys] if isinstance(keys, str) else keys
     made.setShortcuts([QKeySequence(each) for each in keys])
@@ -124,6 +127,7 @@ class Choice(QComboBox):
             self.activated.connect(lambda: slot(self.value))
 
     def offer(self, options: Iterable[tuple[str, Any]], chosen: Any = None) -> "Choice":
+        """Offer the `options`, pairs of a title and a value; select `chosen`; return the box."""
         options = list(options)
         with QSignalBlocker(self):
             self.clear()
@@ -146,16 +150,21 @@ class Choice(QComboBox):
             painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 
     def choose(self, value: Any) -> None:
+        """Select the option with this value, if there is one."""
         if value in self._values:
             self.setCurrentIndex(self._values.index(value))
 
     @property
     def value(self) -> Any:
+        """The value of the selected option; None if there are no options."""
         return self._values[self.currentIndex()] if self._values else None
 
 
 def toolbar(*parts: QWidget | QAction | str | None) -> QToolBar:
-    """Text is a caption, "|" a separator, and None the space that stretches."""
+    """Return a tool bar of the parts.
+
+    Text is a caption, "|" a separator, and None the space that stretches.
+    """
     bar = QToolBar()
     bar.setIconSize(QSize(18, 18))
     for part in parts:
@@ -197,24 +206,24 @@ def _filled(
 
 
 def column(*parts: QWidget | QLayout | None, margin: int = 0, gap: int = 4) -> QBoxLayout:
-    """The parts from top to bottom; None is a space that stretches."""
+    """Return a layout of the parts from top to bottom; None is a space that stretches."""
     return _filled(QVBoxLayout(), parts, margin, gap)
 
 
 def row(*parts: QWidget | QLayout | None, margin: int = 0, gap: int = 4) -> QBoxLayout:
-    """The parts from left to right; None is a space that stretches."""
+    """Return a layout of the parts from left to right; None is a space that stretches."""
     return _filled(QHBoxLayout(), parts, margin, gap)
 
 
 def holder(layout: QLayout) -> QWidget:
-    """A widget around a layout."""
+    """Return a widget around a layout."""
     widget = QWidget()
     widget.setLayout(layout)
     return widget
 
 
 def splitter(shares: dict[QWidget, int], vertical: bool = False) -> QSplitter:
-    """The widgets with handles between them, in the given shares of the space."""
+    """Return the widgets with handles between them, in the given shares of the space."""
     widget = QSplitter(Qt.Orientation.Vertical if vertical else Qt.Orientation.Horizontal)
     for place, (part, share) in enumerate(shares.items()):
         widget.addWidget(part)

@@ -38,6 +38,7 @@ class Canvas(QWidget):
         raise NotImplementedError
 
     def say(self, message: str) -> None:
+        """Show a message in place of the drawing; "" shows the drawing again."""
         self.message = message
         self.update()
 

@@ -110,10 +110,12 @@ class ColourBar(Canvas):
         self.setFixedHeight(48)
 
     def show_range(self, title: str, low: float, high: float, unit: str) -> None:
+        """Set the bar's title, and the values at its two ends, in `unit`."""
         self._range = title, low, high, unit
         self.update()
 
     def draw(self, painter: QPainter, vector: bool) -> None:
+        """Paint the bar. `vector` says that it goes to an SVG file."""
         title, low, high, unit = self._range
         bar = QRectF(6, 19, self.width() - 12, 10)
         painter.drawImage(bar, picture(sequential(np.linspace(0, 1, 128)[None])))
@@ -123,4 +125,5 @@ class ColourBar(Canvas):
         write(painter, bar.right(), 39, f"{high:.3g} {unit}", Align.AlignRight)
 
     def numbers(self) -> Numbers:
+        """Return the titles and the row of the bar's range, for CSV."""
         return ["what", "lowest", "highest", "unit"], [self._range]

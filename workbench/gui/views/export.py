@@ -43,7 +43,7 @@ def _pinboard(widget: QWidget | None) -> Pinboard | None:
 
 
 class Exporter:
-    """Gives `widget` a context menu. `draw` paints it for SVG, and `extend` adds entries.
+    """The context menu that exports `widget`. `draw` paints it for SVG, and `extend` adds entries.
 
     Without `has_picture`, the menu offers the numbers alone.
     """
@@ -87,6 +87,7 @@ class Exporter:
             self.save(path)
 
     def save(self, path: Path) -> None:
+        """Write the view as PNG or SVG, or its numbers as CSV, by the name's ending."""
         if path.suffix.lower() == ".csv" and (board := _pinboard(self._widget)):
             return board.save_numbers(path, *self._numbers())
         with writing(path) as scratch:

@@ -24,7 +24,7 @@ class _PlainAxis(pg.AxisItem):
 
 
 class Plot(pg.PlotWidget):
-    """Call `begin`, then add curves or bars; what was added is what is exported."""
+    """A plot of curves, dots or bars. Call `begin`, then add them; what was added is exported."""
 
     def __init__(self, name: str) -> None:
         super().__init__(
@@ -39,6 +39,7 @@ class Plot(pg.PlotWidget):
     def begin(
         self, x: str, y: str, title: str = "", log_y: bool = False, log_x: bool = False
     ) -> None:
+        """Clear the plot, and set its title, and the titles and scales of its axes."""
         self.clear()
         self.series, self._titles = {}, (x, y)
         self.setBackground(theme.colour("base"))
@@ -58,6 +59,7 @@ class Plot(pg.PlotWidget):
     def add_curve(
         self, name: str, x: Array, y: Array, colour: QColor, in_legend: bool = True
     ) -> None:
+        """Add a line through the points `x`, `y`. It breaks where a value is not finite."""
         self.series[name] = x, y
         self.plot(
             x,
@@ -69,10 +71,12 @@ class Plot(pg.PlotWidget):
         )
 
     def add_dots(self, name: str, x: Array, y: Array, colour: QColor) -> None:
+        """Add a dot at each of the points `x`, `y`."""
         self.series[name] = x, y
         self.plot(x, y, pen=None, symbol="o", symbolSize=7, symbolBrush=colour, symbolPen=None)
 
     def add_bars(self, labels: list[str], heights: Array, colours: list[QColor]) -> None:
+        """Add a bar for each of the `labels`."""
         self.series[""] = np.array(labels), heights
         self.addItem(
             pg.BarGraphItem(

@@ -28,6 +28,7 @@ class Heading:
     spell: Callable[[float], str] | None = None
 
     def text(self, value: Any) -> str:
+        """Return a value as its cell shows it; "" for NaN."""
         if value != value:
             return ""
         return self.spell(value) if self.spell else format(value, self.style)
@@ -117,7 +118,7 @@ class _Model(QAbstractTableModel):
 
 
 class Table(QTableView):
-    """Rows are known by their place in the data, however they are sorted on screen."""
+    """A sortable table. Rows are known by their place in the data, however they are sorted."""
 
     row_picked = Signal(int)
 
@@ -146,6 +147,7 @@ class Table(QTableView):
 
     @property
     def rows(self) -> Sequence[Sequence[Any]]:
+        """The rows as they were given to `fill`."""
         return self._model.rows
 
     def fill(
@@ -154,7 +156,10 @@ class Table(QTableView):
         doubts: dict[int, str] | None = None,
         swatches: dict[int, str] | None = None,
     ) -> None:
-        """`doubts` mark rows, each with the reason, and `swatches` give rows a colour."""
+        """Show the `rows`.
+
+        `doubts` mark rows, each with the reason, and `swatches` give rows a colour.
+        """
         self._model.swatches = swatches or {}
         scrolled = self.verticalScrollBar().value()
         self._model.fill(rows, doubts or {})
@@ -162,7 +167,7 @@ class Table(QTableView):
         self.verticalScrollBar().setValue(scrolled)
 
     def shorten_first_column(self) -> None:
-        """In a narrow pane, long names give way so that the numbers stay in sight."""
+        """Let long names give way in a narrow pane, so that the numbers stay in sight."""
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
 
     def _fit_columns(self) -> None:
@@ -183,6 +188,7 @@ class Table(QTableView):
                 header.resizeSection(column, width)
 
     def chosen(self) -> list[int]:
+        """Return the places in the data of the selected rows, in rising order."""
         rows = {self._model.order[index.row()] for index in self.selectionModel().selectedRows()}
         return sorted(rows - {_PINNED})
 

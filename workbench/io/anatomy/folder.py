@@ -31,7 +31,7 @@ _COMPARTMENTS = {"scalp": (4, 0.3), "outer_skull": (3, 0.006), "inner_skull": (1
 
 
 def write_bem(anatomy: Anatomy, path: Path) -> None:
-    """Three compartments, or the inner skull alone if the others are not both known."""
+    """Write three compartments, or the inner skull alone if the others are not both known."""
     names = list(_COMPARTMENTS) if _COMPARTMENTS.keys() <= anatomy.surfaces.keys() else []
     stored = []
     for name in names or ["inner_skull"]:
@@ -159,7 +159,7 @@ def write_folder(anatomy: Anatomy, folder: Path) -> None:
 
 
 def read_folder(folder: Path) -> Anatomy:
-    """A FreeSurfer subject, or the anatomy that `write_folder` wrote."""
+    """Read a FreeSurfer subject, or the anatomy that `write_folder` wrote."""
     anatomy = freesurfer.read_subject(folder)
     if not (folder / _CONTENTS).is_file():
         return anatomy

@@ -106,7 +106,7 @@ def read_surface(path: Path) -> Surface:
 
 
 def read_surface_file(path: Path) -> Anatomy:
-    """One surface. It is the inner skull unless its name says otherwise."""
+    """Read one surface. It is the inner skull unless its name says otherwise."""
     stem = path.name.lower().replace("surface", "").replace("-", "_")
     named = (name for hint, name in _NAME_HINTS.items() if hint in stem)
     return Anatomy(path.name, surfaces={next(named, "inner_skull"): read_surface(path)})
@@ -133,7 +133,7 @@ def _first(folder: Path, *patterns: str) -> Path | None:
 
 
 def read_subject(folder: Path) -> Anatomy:
-    """Whatever a subject's folder holds of volumes, surfaces, landmarks and the MNI transform."""
+    """Read the volumes, surfaces, landmarks and MNI transform that a subject's folder has."""
     anatomy = Anatomy(folder.resolve().name)
     for add in tracked([_with_volumes, _with_surfaces, _with_cortex, _with_landmarks]):
         anatomy = add(anatomy, folder)
@@ -241,7 +241,7 @@ def _hemisphere(folder: Path, side: str) -> Hemisphere:
 
 
 def read_landmarks(path: Path) -> Points:
-    """The LPA, nasion and RPA of a -fiducials.fif, which must be in the MRI frame."""
+    """Read the LPA, nasion and RPA of a -fiducials.fif, which must be in the MRI frame."""
     import mne
 
     with reading(path, "landmarks"):

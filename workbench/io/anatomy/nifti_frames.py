@@ -47,7 +47,7 @@ class Form(NamedTuple):
 
 
 def forms_of(header: Any, path: Path) -> list[Form]:
-    """Those that are set, the sform first."""
+    """Return the header's sform and qform, as far as they are set, the sform first."""
     rows, forms = np.array([[_per_metre(header)]] * 3 + [[1.0]]), []
     for name, get in [("sform_code", header.get_sform), ("qform_code", header.get_qform)]:
         if code := int(header[name]):
@@ -94,7 +94,7 @@ def _unscaled(affine: Array, voxel: Array, shape: Array) -> Array:
 
 
 def of_head(header: Any, path: Path) -> tuple[Array, Array | None]:
-    """The affine that leaves an image of a head its true size, and the one to MNI152 if any."""
+    """Return the affine that leaves a head's image its true size, and the one to MNI152 if any."""
     forms = forms_of(header, path)
     first, last = forms[0], forms[-1]
     voxel = np.abs(np.array(header["pixdim"][1:4], float)) / _per_metre(header)
@@ -122,13 +122,16 @@ def of_head(header: Any, path: Path) -> tuple[Array, Array | None]:
 
 
 def fits_qform(affine: Array) -> bool:
-    """A qform cannot hold a shear, as of slices from a tilted gantry."""
+    """Return whether a qform can hold the affine.
+
+    It cannot hold a shear, as of slices from a tilted gantry.
+    """
     axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
     return np.allclose(axes.T @ axes, np.eye(3), 0, 1e-4)
 
 
 def is_mni_grid(affine: Array, shape: tuple[int, ...]) -> bool:
-    """Whether the voxels fill one of the usual boxes of MNI space."""
+    """Return whether the voxels fill one of the usual boxes of MNI space."""
     axes = affine[:3, :3] * 1e3
     corner = affine[:3, 3] * 1e3 + axes.clip(max=0) @ (np.array(shape) - 1)
     is_upright = np.count_nonzero(axes.round(4)) == len(axes)

@@ -15,7 +15,7 @@ _JITTER = 0.001
 
 
 def simulated_sensors(sfreq: float, others: dict[str, str], random: np.random.Generator) -> Sensors:
-    """The 102-triplet helmet around that head, followed by `others` (name to type)."""
+    """Return the 102-triplet helmet around that head, followed by `others` (name to type)."""
     tilt = np.radians(12)
     pose = np.eye(4)
     pose[1:3, 1:3] = [[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]]
@@ -26,7 +26,7 @@ def simulated_sensors(sfreq: float, others: dict[str, str], random: np.random.Ge
 
 
 def template_to_head() -> Array:
-    """The matrix (4, 4) from the template's positions to those in the simulated head's frame."""
+    """Return the matrix (4, 4) from the template's positions to the simulated head's frame."""
     landmarks = template().landmarks
     assert landmarks
     lpa, nasion, rpa = landmarks.xyz * _SIZE

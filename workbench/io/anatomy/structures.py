@@ -10,7 +10,7 @@ from workbench.io.anatomy.nifti_frames import fits_qform
 
 
 def write_volume(volume: Volume, path: Path, description: str) -> None:
-    """`volume` is in the scanner's frame."""
+    """Write `volume`, which is in the scanner's frame, as NIfTI."""
     import nibabel
 
     affine = volume.affine * [[1e3], [1e3], [1e3], [1]]
@@ -23,7 +23,10 @@ def write_volume(volume: Volume, path: Path, description: str) -> None:
 
 
 def write_mask(structure: Structure, path: Path) -> None:
-    """On the whole grid of the T1 if it was made on that, as editors of masks require."""
+    """Write the structure's mask as NIfTI.
+
+    It has the whole grid of the T1 if it was made on that, as editors of masks require.
+    """
     mask, anatomy = structure.mask, structure.anatomy
     assert anatomy.t1 and anatomy.to_scanner
     steps = np.linalg.solve(anatomy.t1.affine, mask.affine)

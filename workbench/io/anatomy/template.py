@@ -29,7 +29,7 @@ def _packaged(package: str, *parts: str) -> Path:
 
 
 def mni152_file(tissue: str = "t1") -> Path:
-    """The 1 mm volume of "t1", or of the "gm" or "wm" probability."""
+    """Return the path of the 1 mm volume of "t1", or of the "gm" or "wm" probability."""
     return _packaged(
         "nilearn", "datasets", "data", f"mni_icbm152_{tissue}_tal_nlin_sym_09a_converted.nii.gz"
     )
@@ -64,7 +64,7 @@ def _parcellation(side: str) -> tuple[Array, tuple[str, ...]]:
 
 @cache
 def template_shells() -> Anatomy:
-    """The scalp, the inner skull and the landmarks alone, which are quick to read."""
+    """Return only the template's scalp, inner skull and landmarks, which are quick to read."""
     with MNE_LOCK:
         import mne
 
@@ -88,7 +88,10 @@ def template_shells() -> Anatomy:
 
 @cache
 def template() -> Anatomy:
-    """At its own size: a brain-only T1, scalp, inner skull, cortex and landmarks."""
+    """Return the template head at its own size.
+
+    It has a brain-only T1, scalp, inner skull, cortex and landmarks.
+    """
     t1 = read_map(mni152_file(), template_shells(), "mni")
     return replace(
         template_shells(),

@@ -21,14 +21,14 @@ _VOXEL_MM = (0.05, 20)
 
 
 def read_volume(path: Path) -> Volume:
-    """The voxels as stored, in native byte order, at their true size in the scanner's frame."""
+    """Read the voxels as stored, in native byte order, at true size in the scanner's frame."""
     image = _opened(path)
     affine = _affines(image, path)[0]
     return Volume(_voxels(image), affine, "scanner")
 
 
 def read_grid(path: Path) -> Volume:
-    """Where the voxels are, from the header alone. Their values are all 0."""
+    """Read where the voxels are, from the header alone. Their values are all 0."""
     image = _opened(path)
     with collecting_warnings():  # Opening the image itself gives them.
         affine = _affines(image, path)[0]
@@ -36,7 +36,7 @@ def read_grid(path: Path) -> Volume:
 
 
 def is_sform_overruled(path: Path) -> bool:
-    """Whether this is a NIfTI file whose voxels we place otherwise than its sform does."""
+    """Return whether this is a NIfTI file whose voxels we place otherwise than its sform does."""
     if not path.name.lower().endswith((".nii", ".nii.gz")):
         return False
     with suppress(FileError), reading(path, "an MRI volume"), collecting_warnings():
@@ -47,7 +47,7 @@ def is_sform_overruled(path: Path) -> bool:
 
 
 def read_map(path: Path, anatomy: Anatomy, frame: str = "auto") -> Volume:
-    """A map to lay on `anatomy`, in the `frame` "scanner" or "mni", or else as its codes say."""
+    """Read a map to lay on `anatomy`, in the `frame` "scanner" or "mni", or as its codes say."""
     import nibabel
 
     image = _opened(path)
@@ -135,14 +135,17 @@ def _check_voxels(affine: Array, path: Path) -> None:
 
 
 def native(values: Array) -> Array:
-    """Voxels that numba and scipy accept, with 0 where there was no number."""
+    """Return voxels that numba and scipy accept, with 0 where there was no number."""
     if values.dtype.kind == "f":
         return np.nan_to_num(values.astype(np.float32), copy=False, posinf=0, neginf=0)
     return values.astype(values.dtype.newbyteorder("="))
 
 
 def surface_frame(volume: Volume) -> Transform:
-    """From surface RAS to the scanner, as FreeSurfer defines it once it has conformed a volume."""
+    """Return the transform from surface RAS to the scanner.
+
+    It is the one that FreeSurfer defines once it has conformed a volume.
+    """
     matrix = np.eye(4)
     matrix[:3, 3] = volume.positions(np.array(volume.data.shape) / 2)
     return Transform("mri", "scanner", matrix)
@@ -155,7 +158,7 @@ def in_mri_frame(volume: Volume, to_scanner: Transform) -> Volume:
 
 
 def anatomy_of(name: str, volume: Volume) -> Anatomy:
-    """A head of which only the T1 `volume`, in the scanner's frame, is known."""
+    """Return a head of which only the T1 `volume`, in the scanner's frame, is known."""
     to_scanner = surface_frame(volume)
     return Anatomy(name, in_mri_frame(volume, to_scanner), to_scanner)
 

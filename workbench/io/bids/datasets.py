@@ -30,14 +30,17 @@ class BidsCase:
 
 
 def is_bids(path: Path) -> bool:
-    """Whether `path` is the root folder of a BIDS data set."""
+    """Return whether `path` is the root folder of a BIDS data set."""
     return (path / "dataset_description.json").is_file()
 
 
 def bids_cases(
     root: Path, filters: Mapping[str, str | Sequence[str]] | None = None
 ) -> list[BidsCase]:
-    """Every measurement of a subject, by name. `filters` keep some, as `{"task": ["tones"]}`."""
+    """Return every measurement of a subject, by name.
+
+    `filters` keep some, as `{"task": ["tones"]}`.
+    """
     root = Path(os.path.abspath(root))
     if not is_bids(root):
         raise FileError(f"{root} is no BIDS data set: it lacks dataset_description.json.")

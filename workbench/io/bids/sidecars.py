@@ -21,7 +21,7 @@ _LANDMARK_NAMES = {"lpa": ("lpa",), "nasion": ("nas", "nasion"), "rpa": ("rpa",)
 
 
 def entities_of(path: Path) -> dict[str, str]:
-    """What the name says, as `{"subject": "01", "task": "tones"}`."""
+    """Return the entities in the file's name, as `{"subject": "01", "task": "tones"}`."""
     with MNE_LOCK:
         from mne_bids import get_entities_from_fname
 
@@ -30,7 +30,7 @@ def entities_of(path: Path) -> dict[str, str]:
 
 
 def inherited(root: Path, path: Path, ending: str) -> list[Path]:
-    """The sidecars that apply to `path` by BIDS's inheritance principle, the most specific first.
+    """Return the sidecars that apply to `path` by BIDS's inheritance, the most specific first.
 
     A sidecar applies only if the file has all its entities, so a run never gets another's events.
     """
@@ -54,7 +54,7 @@ def metadata(root: Path, path: Path, ending: str) -> dict[str, Any]:
 
 
 def channel_marks(root: Path, path: Path) -> dict[str, list[str]]:
-    """The arguments of `mark-bad` that make the recording agree with its `channels.tsv`."""
+    """Return the arguments of `mark-bad` that make the recording agree with its `channels.tsv`."""
     for sidecar in inherited(root, path, "channels.tsv")[:1]:
         with reading(sidecar, "a table of channels"):
             table = read_table(sidecar, lambda keys: "name" in keys, ["name"])
@@ -78,7 +78,10 @@ def channel_marks(root: Path, path: Path) -> dict[str, list[str]]:
 
 
 def bad_spans(events: Path) -> list[Annotation]:
-    """The `BAD_` rows of a table of events. A faulty table is reported when it is imported."""
+    """Return the `BAD_` rows of a table of events.
+
+    A faulty table is reported when it is imported.
+    """
     columns = ["onset", "duration", "trialtype"]
     with suppress(FileError), collecting_warnings(), reading(events, "a table of events"):
         table = read_table(events, lambda keys: keys >= {*columns}, columns)
@@ -103,7 +106,9 @@ def _stored_bads(path: Path) -> list[str]:
 
 
 def landmarks(root: Path, t1: Path, subject: Path | None, session: str | None) -> dict[str, Any]:
-    """The arguments of `coregister`: mm in the MRI frame of `t1`, or of its FreeSurfer `subject`.
+    """Return the landmarks as arguments of `coregister`.
+
+    They are mm in the MRI frame of `t1`, or of its FreeSurfer `subject`.
 
     BIDS gives voxel indices, from 0. A name may end in the session, as `NAS_ses-2`.
     """

@@ -21,7 +21,7 @@ CHANNEL, DROPPED = "channel", ""
 
 @dataclass(frozen=True)
 class Typed:
-    """Labels that are no part of a result, such as those that the user gave to a study's items."""
+    """The labels that are no part of a result, such as the user's names for a study's items."""
 
     labels: tuple[str, ...]
 

@@ -46,7 +46,7 @@ def _could_be_an_identifier(text: str) -> bool:
 
 
 class Gate:
-    """Lets numbers, the program's own words and the texts to `keep` pass, and nothing else.
+    """A filter of text that lets pass only numbers, the program's own words and those to `keep`.
 
     `sources` are results, identities and paths. Their labels get the same neutral names wherever
     they are quoted, and the names and identifiers in their headers never pass, even if kept.
@@ -77,13 +77,13 @@ class Gate:
         return wider
 
     def is_free(self, text: str) -> bool:
-        """Whether a label is not wholly the program's own, and so passes only if it is kept."""
+        """Return whether a label is not wholly the program's own, and so passes only if kept."""
         if _VENDORS_NAME.fullmatch(text):
             return False
         return _could_be_an_identifier(text) or _HIDDEN in self._hide(text, with_kept=False)
 
     def knows(self, number: str) -> bool:
-        """Whether a number is the identifier, the birthday or the day of someone in `sources`."""
+        """Return whether a number is the identifier, birthday or day of someone in `sources`."""
         return bool(self._identifiers.fullmatch(number))
 
     def label(self, text: str, noun: str = "name") -> str:

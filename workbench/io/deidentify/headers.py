@@ -105,7 +105,7 @@ def anonymous_header(sensors: Sensors, condition: Rename, channel: Rename = str)
 
 
 def anonymous_series(series: DicomSeries) -> DicomSeries:
-    """The geometry and the technique, without any UID that leads back to the archive."""
+    """Return the geometry and the technique, without any UID that leads back to the archive."""
     header = unpacked_header(series.header)
     terms = {name: header.get(name, "").split("\\") for name in TECHNIQUE}
     known = {name: "\\".join(filter(_TERM.fullmatch, each)) for name, each in terms.items()}

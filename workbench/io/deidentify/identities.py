@@ -22,7 +22,7 @@ _DICOM_OTHERS = (
 
 
 def identity_of(source: Sensors | Anatomy) -> Identity:
-    """What the measurement's header, or that of the anatomy's DICOM series, says of people."""
+    """Return what the measurement's header, or the anatomy's DICOM header, says of people."""
     if isinstance(source, Anatomy):
         return _from_dicom(unpacked_header(source.dicom.header)) if source.dicom else Identity()
     return Identity() if source.header is None else _from_fif(source)

@@ -14,7 +14,7 @@ _NO_STAMP = bytes(12) + b"\x7f\xff\xff\xff"
 
 
 def remove_stamps(path: Path) -> None:
-    """Blank them in a file that has just been written. Other kinds of file have none."""
+    """Blank the stamps of a FIF file that has just been written. Other kinds of file have none."""
     if not is_fif(path):
         return
     if not is_zipped(path):

@@ -146,7 +146,7 @@ def _display(data: Array) -> dict[str, Any]:
 
 
 def derived_images(images: NavigatorImages) -> Iterator[Any]:
-    """The slices as pydicom data sets, with UIDs that are new at each call."""
+    """Yield the slices as pydicom data sets, with UIDs that are new at each call."""
     from pydicom import Dataset, uid
     from pydicom.dataset import FileMetaDataset
 

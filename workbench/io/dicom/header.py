@@ -30,7 +30,10 @@ _ABOUT = (
 
 
 def packed_header(dataset: Any) -> Array:
-    """An attribute that breaks the standard beyond reading is left out; the images may be fine."""
+    """Return the attributes of a DICOM header as bytes, for a record.
+
+    One that breaks the standard beyond reading is left out; the images may be fine.
+    """
     values = {}
     with warnings.catch_warnings(action="ignore"):
         for name in (*PATIENT_AND_STUDY, *FILING, *TECHNIQUE, *_ABOUT):
@@ -42,5 +45,5 @@ def packed_header(dataset: Any) -> Array:
 
 
 def unpacked_header(header: Array) -> dict[str, str]:
-    """The attributes that had a value, by keyword. Backslashes part several values."""
+    """Return the attributes that had a value, by keyword. Backslashes part several values."""
     return dict(json.loads(header.tobytes()))

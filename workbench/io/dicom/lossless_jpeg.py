@@ -33,7 +33,10 @@ def _huffman_tables(segment: bytes) -> dict[int, Array]:
 
 
 def decoded(stream: bytes, rows: int, columns: int) -> Array:
-    """The image (rows, columns) as unsigned 16-bit numbers. A damaged one is a `ValueError`."""
+    """Return the image (rows, columns) as unsigned 16-bit numbers.
+
+    A damaged one is a `ValueError`.
+    """
     from workbench.io.dicom.lossless_jpeg_kernels import decode_rows
 
     segments, tables, at = dict[int, bytes](), dict[int, Array](), 2

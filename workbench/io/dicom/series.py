@@ -129,7 +129,7 @@ def _named(found: dict[tuple[str, ...], _Series]) -> dict[str, _Series]:
 
 
 def list_series(path: Path) -> dict[str, str]:
-    """What `series` may be, each with a title."""
+    """Return the names that `series` may be, each with a title."""
     with reading(path, "DICOM"):
         return {name: each.title for name, each in _named(_survey(path)).items()}
 
@@ -238,7 +238,7 @@ def _voxels(path: Path, slices: list[_Slice]) -> Array:
 
 
 def read_dicom(path: Path, series: str | None = None) -> Anatomy:
-    """One series of a folder or an archive, or the series to which a file belongs."""
+    """Read one series of a folder or an archive, or the series to which a file belongs."""
     with stage(0, 0.4):
         chosen = _choose(path, series)
     slices, affine = _stacked(chosen, f"Series {chosen.number} of {path}")

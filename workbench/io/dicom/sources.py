@@ -43,7 +43,7 @@ def _members(path: Path) -> Iterator[tuple[str, int, IO[bytes] | None]]:
 
 
 def dicom_streams(path: Path) -> Iterator[tuple[str, IO[bytes]]]:
-    """Each DICOM file's name and content, always in the same order."""
+    """Yield each DICOM file's name and content, always in the same order."""
     if not is_archive(path):
         for each in tracked(list(dicom_files(path))):
             with each.open("rb") as file:

@@ -32,7 +32,10 @@ class _Buffer:
 
 @dataclass(frozen=True)
 class Buffers:
-    """Buffer k holds samples `bounds[k]:bounds[k + 1]`; `gains` (channels,) give SI units."""
+    """The buffers of a FIF recording.
+
+    Buffer k holds samples `bounds[k]:bounds[k + 1]`; `gains` (channels,) give SI units.
+    """
 
     buffers: list[_Buffer]
     bounds: Array
@@ -68,7 +71,7 @@ class Buffers:
 
 
 def buffers_of(raw: Any) -> Buffers | None:
-    """The buffers of a FIF recording that mne opened, unless it is complex or has skips."""
+    """Return the buffers of a FIF recording that mne opened, unless it is complex or has skips."""
     gains = np.array([channel["range"] * channel["cal"] for channel in raw.info["chs"]], float)
     buffers, bounds = [], [0]
     for path in map(Path, raw.filenames):

@@ -8,7 +8,7 @@ _BEFORE_THE_EVENT = 1
 
 
 def stored_averaging(info: Any) -> tuple[tuple[Category, ...], dict[str, float], dict[str, float]]:
-    """The categories that were switched on, and the largest and least amplitudes (SI) by type."""
+    """Return the enabled categories, and the largest and least amplitudes (SI) by type."""
     import mne
 
     try:

@@ -25,7 +25,10 @@ def _definitions() -> dict[int, Array]:
 
 
 def build_coils(types: Array, placements: Array) -> Coils:
-    """Device-frame coils from FIF coil `types` (n,) and `placements` (n, 12): centre, x, y, z."""
+    """Return device-frame coils from FIF coil `types` (n,) and `placements` (n, 12).
+
+    A placement is the centre, and the x, y and z axes.
+    """
     known = np.all(np.isfinite(placements), axis=1) & np.any(placements[:, 9:], axis=1)
     placements = np.where(known[:, None], placements, 0.0)
     centres, axes = placements[:, :3], placements[:, 3:].reshape(-1, 3, 3)

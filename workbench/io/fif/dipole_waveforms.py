@@ -14,7 +14,10 @@ _FARTHEST = 1.0  # Metres.
 
 
 def read_fif(path: Path) -> DipoleModel:
-    """Each dipole is a channel, whose place holds its position and direction."""
+    """Read a dipole model with its waveforms from Xfit's FIF file.
+
+    Each dipole is a channel, whose place holds its position and direction.
+    """
     import mne
 
     stored = mne.read_evokeds(path, proj=False, allow_maxshield="yes", verbose="error")

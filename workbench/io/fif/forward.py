@@ -24,7 +24,7 @@ _MODEL = "MEG Workbench head model: "
 
 
 def read_forward(path: Path) -> Forward:
-    """The MEG rows of a forward model, of free or fixed orientation."""
+    """Read the MEG rows of a forward model, of free or fixed orientation."""
     import mne
 
     with unzipped(path) as plain:

@@ -9,7 +9,7 @@ from workbench.core.data.head_coils import HeadCoils
 
 
 def head_coils_from_info(info: Any, digitization: Digitization | None) -> HeadCoils | None:
-    """None unless the header gives the frequencies at which the coils are driven."""
+    """Return the head-position coils; None unless the header gives their frequencies."""
     listed = info["hpi_meas"][-1].get("hpi_coils", ()) if info["hpi_meas"] else ()
     coils = sorted(listed, key=lambda coil: coil.get("number", 0))
     frequencies = np.array([float(coil.get("coil_freq", 0)) for coil in coils])

@@ -10,7 +10,7 @@ from workbench.core.errors import InputError
 
 
 class FifKind(Enum):
-    """Each value finishes the sentence "This file holds ..."."""
+    """The kinds of FIF file. Each value finishes the sentence "This file holds ..."."""
 
     RECORDING = "a recording"
     TRIALS = "trials"
@@ -112,8 +112,11 @@ _WRITTEN: dict[type, tuple[FifKind, str]] = {
 
 
 def kind_of(top: set[int], aspects: set[int], has_transform: bool, frame: int | None) -> FifKind:
-    """By the `top` blocks, the kinds of its data sets' `aspects`, whether a transform lies at the
-    top, and the `frame` of its digitised points."""
+    """Return the kind of a FIF file.
+
+    It follows from the `top` blocks, the kinds of its data sets' `aspects`, whether a transform
+    lies at the top, and the `frame` of its digitised points.
+    """
     for kind, blocks in _BY_TOP_BLOCK.items():
         if kind is FifKind.AVERAGES and top & blocks:
             return next((other for code, other in _BY_ASPECT.items() if code in aspects), kind)
@@ -129,7 +132,7 @@ def kind_of(top: set[int], aspects: set[int], has_transform: bool, frame: int | 
 
 
 def claimed_by(name: str) -> FifKind | None:
-    """The kind that other programs expect of a file with this name, or of its split parts."""
+    """Return the kind that other programs expect of a file so named, or of its split parts."""
     for ending, kind in _BY_ENDING.items():
         if re.search(rf"(^|[-_. ])({ending})(-\d+)?\.fif(\.gz)?$", name, re.IGNORECASE):
             return kind

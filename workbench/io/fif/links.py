@@ -24,7 +24,7 @@ class SplitPart(NamedTuple):
         return bool(self.raw.first_samp == before.raw.last_samp + 1)
 
     def is_numbered_after(self, before: "SplitPart") -> bool | None:
-        """None unless both files number their parts."""
+        """Return whether this part's number follows that of `before`; None unless both have one."""
         previous, own = self.content.previous_number, before.content.next_number
         return None if previous is None or own is None else previous + 1 == own
 
@@ -50,7 +50,7 @@ def _is_next(part: SplitPart, before: SplitPart, path: Path, before_path: Path) 
 
 @cache
 def linked_raw() -> Any:
-    """mne's class of FIF recordings, which here stops before a part that is out of its place.
+    """Return mne's class of FIF recordings, which stops before a part that is out of its place.
 
     Its `lost` has the number of samples that are missing after each file but the last.
     """
@@ -80,7 +80,7 @@ def linked_raw() -> Any:
 
 
 def parts_of_trials(path: Path) -> list[Path]:
-    """The files of trials that were split, which mne finds by their stored names alone."""
+    """Return the files of trials that were split, which mne finds by their stored names alone."""
     parts, content = [path], outline(path)
     if (number := content.next_number or 0) > 1:
         warn("This is a later part of split trials. Open the first to get all of them.")

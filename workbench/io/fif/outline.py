@@ -32,7 +32,9 @@ _WORTH_A_COPY = 1 << 23
 
 @dataclass
 class FifOutline:
-    """`blocks` are all that occur, and `top_blocks` those that are no part of another thing.
+    """The structure of a FIF file.
+
+    `blocks` are all that occur, and `top_blocks` those that are no part of another thing.
 
     `buffers` has the position, length in bytes and type code of each run of raw samples. `bads` are
     as the file spells them; mne drops those that differ from a channel's own name. The parts of a
@@ -61,7 +63,7 @@ def is_fif(path: Path) -> bool:
 
 @contextmanager
 def walked(path: Path) -> Iterator[tuple[IO[bytes], Iterator[Tag]]]:
-    """The file's unzipped content and its tags.
+    """Yield the file's unzipped content and its tags.
 
     A long gzipped file is walked several times and then read, so it is unzipped once.
     """
@@ -111,7 +113,10 @@ def outline(path: Path) -> FifOutline:
 
 
 def holds(path: Path, kind: FifKind) -> bool:
-    """False too for a file that cannot be read, of which its reader will tell."""
+    """Return whether `path` is a FIF file of that kind.
+
+    One that cannot be read is not; its reader will say why.
+    """
     with suppress(FileError), reading(path, "a FIF file"):
         return is_fif(path) and outline(path).kind is kind
     return False
@@ -131,7 +136,7 @@ def _note_link(found: FifOutline, link: dict[int, Tag], file: IO[bytes], own_nam
 
 
 def part_name(name: str, number: int) -> str:
-    """The usual name of the part `number`, by the `name` of any other part."""
+    """Return the usual name of the part `number`, by the `name` of any other part."""
     if re.search(r"_split-\d+", name):
         return re.sub(r"_split-\d+", f"_split-{number + 1:02}", name)
     suffix = f"-{number}" if number > 0 else ""

@@ -28,7 +28,7 @@ _REMOVED = "Removed: "
 
 
 def read_averages(path: Path) -> Averages:
-    """The file's averages, with its projections applied. Repeated names get a number."""
+    """Read the file's averages, with its projections applied. Repeated names get a number."""
     import mne
 
     with unzipped(path) as plain:
@@ -147,7 +147,7 @@ def read_covariance(path: Path) -> Covariance:
 
 
 def write_covariance(covariance: Covariance, path: Path) -> None:
-    """FIF covariances stand for single trials."""
+    """Write the covariance as FIF, in which it stands for single trials."""
     import mne
 
     removed = tuple(

@@ -48,7 +48,10 @@ _VECTORVIEW_REGIONS = [
 
 
 def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
-    """`bads` add to the info's own. They may name channels that were not saved."""
+    """Return the sensors that mne's measurement info describes.
+
+    `bads` add to the info's own. They may name channels that were not saved.
+    """
     info = info.copy()
     _correct_magnetometers(info)
     kinds = _kinds(info)
@@ -144,7 +147,7 @@ def _tell_of_unmodelled(sensors: Sensors, info: Any) -> None:
 def vectorview_sensors(
     sfreq: float, others: dict[str, str], head: Transform, points: Digitization
 ) -> Sensors:
-    """The 102-triplet helmet, followed by `others` (name to type), for simulations."""
+    """Return the 102-triplet helmet, followed by `others` (name to type), for simulations."""
     import mne
 
     helmet = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
@@ -218,7 +221,10 @@ def projections_from_mne(stored: Any) -> tuple[Projection, ...]:
 
 
 def projections_to_mne(projections: tuple[Projection, ...]) -> list[Any]:
-    """The enabled ones only: other programs would apply whatever the file holds."""
+    """Return the enabled projections as mne's.
+
+    Other programs would apply whatever the file holds.
+    """
     import mne
 
     return [
@@ -297,7 +303,7 @@ def _header(info: Any) -> Array:
 
 
 def stored_info(sensors: Sensors) -> Any:
-    """The measurement info as it was read."""
+    """Return the measurement info as it was read."""
     import mne
 
     if sensors.header is None:
@@ -309,7 +315,7 @@ def stored_info(sensors: Sensors) -> Any:
 
 
 def info_from_sensors(sensors: Sensors, sfreq: float) -> Any:
-    """The measurement info, with what processing has changed."""
+    """Return the measurement info, with what processing has changed."""
     import mne
 
     info = stored_info(sensors)

@@ -43,7 +43,10 @@ def write_source_space(sources: SourceSpace, path: Path) -> None:
 
 
 def sources_from_mne(stored: Any, to_mri: Transform, info: Any, path: Path) -> SourceSpace:
-    """`to_mri` leads from the frame that they are in, and `info` may hold a caveat."""
+    """Return mne's source spaces as ours.
+
+    `to_mri` leads from the frame that they are in, and `info` may hold a caveat.
+    """
     note = from_fif(info.get("command_line") or "")
     name = from_fif(stored[0].get("subject_his_id") or "") or path.name
     anatomy = Anatomy(name, caveat=note.removeprefix(_NOTE) if note.startswith(_NOTE) else "")
@@ -97,7 +100,10 @@ def _to_scanner(part: Any) -> Transform | None:
 
 
 def node_numbers(sources: SourceSpace) -> Array:
-    """The rising numbers of a lattice's points: those of the file that it came from or goes to."""
+    """Return the rising numbers of a lattice's points.
+
+    They are those of the file that it came from or goes to.
+    """
     if sources.nodes is not None:
         return sources.nodes
     if np.isnan(sources.positions).any():
@@ -122,7 +128,7 @@ def _hemisphere(white: Surface, side: int) -> Hemisphere:
 
 
 def sources_to_mne(sources: SourceSpace) -> Any:
-    """In the MRI frame."""
+    """Return the sources as mne's source spaces, in the MRI frame."""
     import mne
 
     if sources.vertices and not sources.anatomy.cortex:

@@ -44,7 +44,7 @@ def _mark_losses(raw: Any) -> None:
 
 
 def first_part(path: Path) -> Path | None:
-    """The file beside a later part with which its recording begins, if there is just one."""
+    """Return the file beside a later part with which its recording begins, if there is just one."""
     later = SplitPart(outline(path), open_raw("fif", path, {}))
     fitting = [
         file

@@ -24,7 +24,7 @@ _NO_DATE = (0, 2**31 - 1)
 
 
 def sss_from_info(info: Any) -> SssRecord | None:
-    """The file's SSS; of several passes, the one that kept the fewest components."""
+    """Return the file's SSS; of several passes, the one that kept the fewest components."""
     found = [record for entry in info["proc_history"] if (record := _sss_of(entry))]
     return min(found, key=lambda record: record.rank, default=None)
 
@@ -117,7 +117,7 @@ def _encoded(patterns: Projection) -> dict[str, Any]:
 
 
 def history_with(sensors: Sensors, info: Any) -> list[dict[str, Any]]:
-    """The history in `info`, newest first, with what has been done to `sensors` since."""
+    """Return the history in `info`, newest first, with what has been done to `sensors` since."""
     history = [entry for entry in info["proc_history"] if not _holds_patterns(entry)]
     if sensors.sss and sss_from_info(info) is None:
         history.insert(0, _sss_entry(sensors.sss))

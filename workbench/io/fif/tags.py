@@ -45,12 +45,15 @@ def starts_as_fif(file: IO[bytes]) -> bool:
 
 
 def may_hold_block(content: bytes, block: int) -> bool:
-    """A quick search of a file's `content`, which never misses a block that is there."""
+    """Return whether a file's `content` may hold the block.
+
+    The search is quick, and never misses a block that is there.
+    """
     return _HEADER.pack(BLOCK_START, _INTEGER_TYPE, 4, _ADJACENT) + block.to_bytes(4) in content
 
 
 def tags_of(file: IO[bytes], size: int, path: Path) -> Iterator[Tag]:
-    """By the directory if there is one, as mne goes, and otherwise along the chain.
+    """Return the file's tags: by its directory if it has one, as mne goes, else along the chain.
 
     `file` holds the `size` unzipped bytes of `path`, and may be read between two tags. Raises a
     `FileError` if a tag lies outside it, or if the tags run in a circle.
@@ -114,7 +117,10 @@ def _damaged(path: Path, fault: str) -> FileError:
 
 
 def packed(tags: Iterable[tuple[int, int, bytes]]) -> bytes:
-    """A file of these tags, each a kind, a type and a content. It has no directory."""
+    """Return the bytes of a file of these tags, each a kind, a type and a content.
+
+    It has no directory.
+    """
     kept = [
         (kind, code, _LAST.to_bytes(4, signed=True) if kind == DIRECTORY_POINTER else content)
         for kind, code, content in tags

@@ -7,7 +7,10 @@ _LATIN_1 = range(256)
 
 
 def to_fif(text: str) -> str:
-    """mne turns references back into letters only if they have six digits."""
+    """Return the text with the letters that Latin-1 lacks written as numbered references.
+
+    mne turns these back into letters only if they have six digits.
+    """
     if all(ord(letter) in _LATIN_1 for letter in text):
         return text
     return re.sub(r"[^\x00-\xff]|&", lambda found: f"&#{ord(found[0]):06};", text)

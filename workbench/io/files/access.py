@@ -89,7 +89,7 @@ def unzipped_size(path: Path, copy: IO[bytes] | None = None) -> int:
 
 @contextmanager
 def unzipped(path: Path) -> Iterator[Path]:
-    """The file, or a plain copy of a gzipped one: each seek backwards would unzip it anew."""
+    """Yield the file, or a plain copy of a gzipped one: each seek backwards would unzip it anew."""
     if not is_zipped(path):
         yield path
         return
@@ -146,7 +146,7 @@ def unwritable(path: Path, error: OSError) -> FileError:
 
 
 def sync_folder(folder: Path) -> None:
-    """A new name outlasts a power cut only once its folder is synced, where the system can."""
+    """Sync the folder, where the system can, so that a new name in it outlasts a power cut."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -156,7 +156,10 @@ def sync_folder(folder: Path) -> None:
 
 
 def starts_as_dicom(start: bytes) -> bool:
-    """Old files lack the preamble, and begin with one of the first tags of group 8."""
+    """Return whether a file that begins with these bytes is DICOM.
+
+    Old files lack the preamble, and begin with one of the first tags of group 8.
+    """
     bare = start[:4] in (b"\x08\0\0\0", b"\x08\0\x05\0", b"\x08\0\x08\0")
     return bare or start[DICOM_MARK_BYTES - 4 : DICOM_MARK_BYTES] == b"DICM"
 
@@ -169,7 +172,7 @@ def is_dicom(path: Path) -> bool:
 
 
 def dicom_files(path: Path) -> Iterator[Path]:
-    """The DICOM files under a folder or a DICOMDIR index, or beside any other file."""
+    """Yield the DICOM files under a folder or a DICOMDIR index, or beside any other file."""
     folder = path if path.is_dir() else path.parent
     depth = _DICOM_DEPTH if path.is_dir() or path.name.upper() == "DICOMDIR" else 1
     for level in range(depth):
@@ -179,7 +182,7 @@ def dicom_files(path: Path) -> Iterator[Path]:
 
 
 def main_parts(path: Path) -> list[Path]:
-    """The files that reading `path` depends on. Results saved among them do not count."""
+    """Return the files that reading `path` depends on. Results saved among them do not count."""
     if not path.is_dir():
         return list(dicom_files(path)) if is_dicom(path) else [path]
     for patterns in (_STUDY_PARTS, _MEASUREMENT_PARTS, _SUBJECT_PARTS):
@@ -189,19 +192,19 @@ def main_parts(path: Path) -> list[Path]:
 
 
 def stamp(path: Path) -> tuple[int, int] | None:
-    """The size and the time of writing, which a new name or new rights leave as they are."""
+    """Return the size and the time of writing, which a new name or new rights leave as they are."""
     found = stamp_of(path)
     return found and (found.size, found.written)
 
 
 def is_large(path: Path) -> bool:
-    """Whether taking its fingerprint would keep a user waiting."""
+    """Return whether taking the file's fingerprint would keep a user waiting."""
     with reading(path, "a file"):
         return has_large(main_parts(path))
 
 
 def fingerprint(path: Path, sampled: bool = False) -> str:
-    """A digest of all of a file, which is read only if it was touched since the last one.
+    """Return a digest of all of a file, which is read only if it was touched since the last one.
 
     Of a folder (CTF, 4D, a subject, DICOM), the files that are read count; of a DICOM file, its
     neighbours too. `sampled` gives the fingerprint of format 1.

@@ -45,7 +45,10 @@ def _too_large(path: Path, limit: str) -> FileError:
 
 
 def is_packed(path: Path) -> bool:
-    """By its name or its content: any other zip file may hold DICOM."""
+    """Return whether the file is a packed study, by its name or its content.
+
+    Any other zip file may hold DICOM.
+    """
     if path.suffix.lower() != ".zip" or not path.is_file():
         return False
     if path.name.lower().endswith(ENDING):
@@ -61,7 +64,7 @@ def is_packed(path: Path) -> bool:
 
 
 def check_expansion(path: Path) -> None:
-    """Results such as .npz are zip files that are unpacked into memory."""
+    """Refuse a result such as .npz, a zip file, if it would unpack to too much in memory."""
     if not path.is_file() or path.suffix.lower() == ".zip":
         return
     with _Guarded(io.FileIO(path)) as file:
@@ -109,7 +112,10 @@ def _check_size(path: Path, count: int, total: int) -> None:
 
 
 def write_archive(files: Mapping[str, Path], path: Path) -> None:
-    """`files` are by their names in the archive. Samples hardly shrink, so none is compressed."""
+    """Write `files`, given by their names in the archive, into a zip file.
+
+    Samples hardly shrink, so none is compressed.
+    """
     for name, file in files.items():
         if not _is_plain(name) or name == MANIFEST:
             raise FileError(f"An archive cannot hold a file named as {str(file)!r}. Rename it.")

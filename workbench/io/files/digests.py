@@ -29,7 +29,7 @@ _ATTEMPTS = 2
 
 
 class Stamp(NamedTuple):
-    """What changes when a file does, and costs no reading. Times are in ns.
+    """The marks that change when a file does, and cost no reading. Times are in ns.
 
     A program can set `written` back, but not `touched`, which is Unix's ctime.
     """
@@ -60,7 +60,7 @@ _noted: ContextVar[tuple[set[str], ...]] = ContextVar("digested", default=())
 
 
 def stamp_of(path: Path) -> Stamp | None:
-    """None if the file is not there."""
+    """Return the file's stamp, or None if it is not there."""
     try:
         return Stamp.of(path)
     except OSError:
@@ -72,7 +72,7 @@ def has_large(files: Sequence[Path]) -> bool:
 
 
 def digest(files: Sequence[Path]) -> str:
-    """Of every byte of the files, in their order. Large ones report progress."""
+    """Return a digest of every byte of the files, in their order. Large ones report progress."""
     place = _brief([os.path.realpath(file) for file in files])
     for places in _noted.get():
         places.add(place)
@@ -94,7 +94,10 @@ def digest(files: Sequence[Path]) -> str:
 
 
 def sampled_digest(files: Sequence[Path]) -> str:
-    """As release 1 took it, from 16 pieces of a large file. Only for comparing with its own."""
+    """Return release 1's digest, from 16 pieces of a large file.
+
+    It serves only for comparing with that release's own.
+    """
     if not has_large(files):
         return digest(files)
     return _read(files, [file.stat().st_size for file in files], sampling=True)

@@ -29,8 +29,11 @@ _own: dict[Path, tuple[int, str]] = {}  # Each folder in use, with its process a
 
 @contextmanager
 def scratch_folder(beside: Path | None = None) -> Iterator[Path]:
-    """A new folder that its owner alone can read: a temporary one, or a hidden one in the folder
-    `beside`. It is removed after use, or at the next start if the process is ended meanwhile."""
+    """Yield a new folder that its owner alone can read.
+
+    It is a temporary one, or a hidden one in the folder `beside`. It is removed after use, or at
+    the next start if the process is ended meanwhile.
+    """
     _clear_once()
     token = os.urandom(8).hex()
     if beside is None:

@@ -24,7 +24,9 @@ _split_recordings: dict[Path, dict[Path, Stamp | None]] = {}
 
 
 def opened_as(path: Path) -> Path:
-    """A file of a CTF data set stands for its folder, as does a study's database.
+    """Return the path that is opened in place of `path`.
+
+    A file of a CTF data set stands for its folder, as does a study's database.
 
     The header of an Artemis123 recording stands for its samples.
     """
@@ -34,13 +36,18 @@ def opened_as(path: Path) -> Path:
 
 
 def files_read(path: Path) -> list[Path]:
-    """The plain files that reading `path` needs. All lie under the parent of `opened_as(path)`."""
+    """Return the plain files that reading `path` needs.
+
+    All lie under the parent of `opened_as(path)`.
+    """
     with reading(path, "a file"):
         return list(dict.fromkeys([*main_parts(opened_as(path)), *_others(opened_as(path))]))
 
 
 def whole_fingerprint(path: Path) -> str:
-    """SIZE:DIGEST, of all of the file with its split parts and companions. No name or place counts.
+    """Return "SIZE:DIGEST" of all of the file, with its split parts and companions.
+
+    No name or place counts.
 
     Large files report progress, unless their digests are remembered.
     """
@@ -65,7 +72,7 @@ def _whole(path: Path, sampled: bool, without_later_markers: bool = False) -> st
 
 
 def size_of(path: Path) -> str:
-    """The first part of a whole fingerprint, which is far quicker to tell than the second.
+    """Return the first part of a whole fingerprint, which is far quicker to tell than the second.
 
     A pipe or a device has the size 0, so it is never opened in a search.
     """
@@ -84,7 +91,10 @@ def size_within(whole: str) -> str:
 
 
 def has_fingerprint(path: Path, expected: str) -> bool:
-    """A large file is held to a fingerprint of release 1 as far as that goes: by its pieces."""
+    """Return whether the file has the `expected` fingerprint.
+
+    A large file is held to a fingerprint of release 1 as far as that goes: by its pieces.
+    """
     with suppress(FileError):
         if size_of(path) != size_within(expected):
             return False

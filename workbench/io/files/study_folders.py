@@ -24,8 +24,10 @@ def address_of(path: PurePath) -> str:
 
 
 def connect(folder: Path) -> sqlite3.Connection:
-    """A newer study is refused untouched, although an ordinary connection may write even to
-    read."""
+    """Return a connection to the study's database.
+
+    A newer study is refused untouched, although an ordinary connection may write even to read.
+    """
     address = address_of((folder / DATABASE).absolute())
     with (
         suppress(sqlite3.Error),
@@ -46,13 +48,13 @@ def refuse_newer(database: sqlite3.Connection, folder: Path) -> None:
 
 
 def study_of(path: Path) -> Path | None:
-    """The folder of the study that `path` is, or whose database it is."""
+    """Return the folder of the study that `path` is, or whose database it is."""
     folder = path.parent if path.name == DATABASE else path
     return folder if (folder / DATABASE).is_file() else None
 
 
 def study_digest(folder: Path) -> str:
-    """Of the changes in force and the keys of their results, so without any path."""
+    """Return a digest of the changes in force and the keys of their results, without any path."""
     digest = hashlib.sha256()
     with closing(connect(folder)) as database:
         done = "SELECT title, time, changes FROM edits WHERE state = 'done' ORDER BY number"

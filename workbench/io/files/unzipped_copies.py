@@ -33,7 +33,7 @@ def _copy(path: Path) -> BufferedIOBase | None:
 
 @contextmanager
 def opened_unzipped(path: Path) -> Iterator[BufferedIOBase]:
-    """The content of the gzipped file, for this thread alone."""
+    """Yield the content of the gzipped file, for this thread alone."""
     key = path, Stamp.of(path)
     with _lock:
         copy = _copies[key] = _copies.pop(key) if key in _copies else _copy(path)

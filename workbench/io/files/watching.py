@@ -24,13 +24,17 @@ def changed(path: Path, how: str = "") -> FileError:
 
 
 class FileWatch:
-    """Holds files to the stamps that they have now."""
+    """A guard that holds files to the stamps that they have when it is made."""
 
     def __init__(self, files: Iterable[Path]) -> None:
         self._stamps = {file: stamp_of(file) for file in files}
 
     def read(self, read: Callable[[], T], verify: Verify) -> T:
-        """Looks after the reading, so that a change during it counts, or explains its failure."""
+        """Call `read`, and return its result once the files are found unchanged.
+
+        They are checked afterwards, so that a change during the reading counts, or explains its
+        failure.
+        """
         while True:
             before = self._stamps
             try:

@@ -34,7 +34,7 @@ _Kind = Literal["known", "mne", "table"]
 
 
 def read_annotations(path: Path, recording: Recording, origin: Origin = "auto") -> _Marks:
-    """The annotations of a file. `origin` is what its onsets count from, if it has no date."""
+    """Read the annotations of a file. `origin` is what its onsets count from, if it has no date."""
     with MNE_LOCK, reading(path, "annotations"):
         marks, kind = _read_fif(path, recording) if is_fif(path) else _read_table(path, recording)
     offset = recording.file_offset / recording.sfreq

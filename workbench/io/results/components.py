@@ -58,7 +58,7 @@ def _checked(read: Components) -> Components:
 
 
 def write_csv(components: Components, path: Path) -> None:
-    """A row for each component."""
+    """Write a table with a row for each component."""
     columns = (
         range(1, len(components) + 1),
         (components.variance * 100).tolist(),

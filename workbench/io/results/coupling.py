@@ -12,7 +12,10 @@ from workbench.io.tables.reading import write_table
 
 
 def write_npz(result: PhaseLocking, path: Path) -> None:
-    """Times are in s and lags in radians. Nothing needs pickle."""
+    """Write the result as NumPy arrays.
+
+    Times are in s and lags in radians. Nothing needs pickle.
+    """
     arrays: dict[str, Any] = {
         "names": np.array(result.names),
         "pairs": result.pairs,
@@ -35,7 +38,10 @@ def write_npz(result: PhaseLocking, path: Path) -> None:
 
 
 def write_csv(result: PhaseLocking, path: Path) -> None:
-    """A row for each pair, frequency and time. The p-values are blank in the edge zone."""
+    """Write a table with a row for each pair, frequency and time.
+
+    The p-values are blank in the edge zone.
+    """
     suffixes = ["_a", "_b"] if result.is_contrast else [""]
     columns = {
         "frequency_hz": result.frequencies[:, None],

@@ -226,8 +226,11 @@ def read_dip(path: Path) -> Dipoles:
 
 
 def write_dip(dipoles: Dipoles, path: Path) -> None:
-    """Statistics that no dipole has are left out. Comments that were read are not written back:
-    they may name the patient."""
+    """Write the dipoles as a .dip text file.
+
+    Statistics that no dipole has are left out. Comments that were read are not written back: they
+    may name the patient.
+    """
     columns = [
         column
         for column in COLUMNS

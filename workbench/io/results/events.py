@@ -68,7 +68,11 @@ def read_fif(path: Path, recording: Recording) -> Events:
 
 
 def read_eve(path: Path, recording: Recording) -> Events:
-    """Sample, code before and code; in the old style the time comes second, and a comment last."""
+    """Read an .eve list of events.
+
+    A row has the sample, the code before and the code; in the old style the time comes second, and
+    a comment last.
+    """
     if path.suffix.lower() != ".eve" and has_header(path, _is_header):
         return read_events_table(path, recording)
     lines = enumerate((line.partition("#")[0].split() for line in read_text(path).split("\n")), 1)
@@ -121,7 +125,10 @@ def _cells(table: TextTable, keys: Sequence[str], missing: Collection[str]) -> l
 
 
 def is_bad_span(label: str) -> bool:
-    """In a table, a bare `bad` may well be a condition."""
+    """Return whether the label marks a bad span.
+
+    In a table, a bare `bad` may well be a condition.
+    """
     return bool(re.match(r"BAD(?![A-Za-z])|[Bb]ad_", label.strip()))
 
 

@@ -22,7 +22,7 @@ def _write_dipoles(write: Callable[[Dipoles, Path], None], found: Findings, path
 
 
 def write_csv(found: Findings, path: Path) -> None:
-    """A dipole table, which reads back as one, followed by the details and the summary."""
+    """Write a dipole table, which reads back as one, followed by the details and the summary."""
     titles = [*(each.csv for each in dipoles.COLUMNS), "condition"]
     titles += [each.name for each in fields(Review)]
     known = dict.fromkeys(title for each in found.details for title in each)

@@ -59,7 +59,7 @@ def _rows(path: Path) -> tuple[Array, list[int]]:
 
 
 def is_log(path: Path) -> bool:
-    """Whether the file begins as MaxFilter's head positions do, which it saves under any name."""
+    """Return whether the file begins as MaxFilter's head positions do. Its name may be any."""
     with path.open("rb") as file:
         start = file.read(_PROBED_BYTES)
     # Whatever the encoding, the titles and the numbers are in ASCII.
@@ -82,7 +82,10 @@ def is_log(path: Path) -> bool:
 
 
 def read_pos(path: Path) -> HeadPositions:
-    """Times stay on the acquisition's clock. A row without a pose starts a gap."""
+    """Read MaxFilter's head positions.
+
+    Times stay on the acquisition's clock. A row without a pose starts a gap.
+    """
     from scipy.spatial.transform import Rotation
 
     rows, lines = _rows(path)

@@ -34,7 +34,10 @@ def write_series(images: NavigatorImages, folder: Path) -> None:
 
 
 def check_unmixed(images: NavigatorImages, folder: Path) -> None:
-    """A navigator might stack slices that are left from another export among the new ones."""
+    """Refuse a folder that holds DICOM images which this export would not replace.
+
+    A navigator might stack slices that are left from another export among the new ones.
+    """
     shape = images.volume.data.shape
     axis = 2 if images.series else int(np.abs(images.volume.affine[2, :3]).argmax())
     replaced = {_SLICE_NAME.format(number + 1) for number in range(shape[axis])}
@@ -69,7 +72,10 @@ def write_nifti(images: NavigatorImages, path: Path) -> None:
 
 
 def coordinates(images: NavigatorImages) -> Table:
-    """A row for each marker. Each title names its frame and the way in which it grows."""
+    """Return a table with a row for each marker.
+
+    Each title names its frame and the way in which it grows.
+    """
     dipoles, ras = images.dipoles, images.positions * 1e3
     frames = [
         ("scanner_{}_mm", ("right", "anterior", "superior"), ras),

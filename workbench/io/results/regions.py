@@ -44,7 +44,7 @@ def _assembled(
 
 
 def write_csv(regions: Regions, path: Path) -> None:
-    """A row for each source of each region."""
+    """Write a table with a row for each source of each region."""
     sources = regions.sources
     if not sources.vertices:
         space.check_positions(sources)
@@ -67,7 +67,10 @@ def is_region_table(path: Path) -> bool:
 
 
 def read_csv(path: Path) -> Regions:
-    """A table of `write_csv`. On a cortex the positions may be missing, and the weights always."""
+    """Read a table of `write_csv`.
+
+    On a cortex the positions may be missing, and the weights always.
+    """
     table = reading.read_table(path, _is_header, ("region", "vertex", *source_maps.PLACE))
     if not table.rows:
         raise FileError(f"{path} has no rows of sources.")
@@ -102,7 +105,7 @@ def label_names(path: Path) -> list[Path]:
 
 
 def write_label(regions: Regions, path: Path) -> None:
-    """X.label as X-lh.label, X-rh.label or both, with every vertex of the sources' patches."""
+    """Write X.label as X-lh.label, X-rh.label or both, with all vertices of their patches."""
     space.check_mesh(regions.sources, "A .label file")
     if len(regions.items) > 1:
         raise InputError(
@@ -131,7 +134,10 @@ def _side_of(path: Path) -> int:
 
 
 def read_label(path: Path) -> Regions:
-    """Only the vertex numbers count: the positions may be those of any surface."""
+    """Read the region of a FreeSurfer .label file.
+
+    Only the vertex numbers count: the positions may be those of any surface.
+    """
     side = _side_of(path)
     lines = [" ".join(line.split()) for line in read_text(path).split("\n")]
     ours = next((line for line in lines if line.startswith(_WEIGHTED)), "")
@@ -177,7 +183,10 @@ def _colours(count: int) -> Array:
 
 
 def write_annot(regions: Regions, path: Path) -> None:
-    """X.annot as lh.X.annot and rh.X.annot. A vertex goes to the region of its largest weight."""
+    """Write X.annot as lh.X.annot and rh.X.annot.
+
+    A vertex goes to the region of its largest weight.
+    """
     from nibabel import freesurfer
 
     sources = regions.sources
@@ -202,7 +211,7 @@ def write_annot(regions: Regions, path: Path) -> None:
 
 
 def read_annot(path: Path) -> Regions:
-    """With the other hemisphere's file, if that lies beside it."""
+    """Read the regions of an .annot file, and of the other hemisphere's if that lies beside it."""
     from nibabel import freesurfer
 
     files = {_side_of(path): path}

@@ -24,7 +24,10 @@ def place_columns(sources: SourceSpace) -> dict[str, list[object]]:
 
 
 def write_csv(result: SourceMap | SourceEstimate, path: Path) -> None:
-    """A row for each source, and a column for each time. Notes are in the first row only."""
+    """Write a table with a row for each source, and a column for each time.
+
+    Notes are in the first row only.
+    """
     sources = result.sources
     if isinstance(result, SourceMap):
         titles, values, unit = ["value"], result.values[:, None], result.unit
@@ -60,7 +63,7 @@ def _is_estimate_header(keys: set[str]) -> bool:
 
 
 def read_csv(path: Path) -> SourceMap:
-    """A table of `write_csv`, with its rows in any order."""
+    """Read a table of `write_csv`, with its rows in any order."""
     if reading.has_header(path, _is_estimate_header):
         raise FileError(f"{path} is a source estimate's table, which is not read. Give its .stc.")
     table = reading.read_table(path, _is_header, (*PLACE, "value"))
@@ -79,7 +82,7 @@ def read_csv(path: Path) -> SourceMap:
 
 
 def read_vertices(table: reading.TextTable) -> tuple[Array, Array]:
-    """Each row's hemisphere, 0 or 1, and its vertex."""
+    """Return each row's hemisphere, 0 or 1, and its vertex."""
     if not table.find("hemisphere"):
         raise FileError(f"{table.path} has vertex numbers, but no column 'hemisphere'.")
     sides = np.array([text.strip().lower() for text in table.texts("hemisphere")])

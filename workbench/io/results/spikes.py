@@ -22,7 +22,10 @@ _MOST_SAMPLES = 2**40
 
 
 def write_spikes(spikes: Spikes, path: Path) -> None:
-    """Each row ends with the recording's rate, length and mark, so that the table stands alone."""
+    """Write the spikes as a table.
+
+    Each row ends with the recording's rate, length and mark, so that the table stands alone.
+    """
     words = {verdict: word for word, verdict in _VERDICTS.items()}
     columns = [
         spikes.onsets.tolist(),
@@ -45,7 +48,10 @@ def _has_onsets(keys: set[str], alone: bool = False) -> bool:
 
 
 def read_spikes(path: Path, recording: Recording | None = None) -> Spikes:
-    """Without a `recording` to place them on, the table must give its rate and length."""
+    """Read a table of spikes.
+
+    Without a `recording` to place them on, the table must give its rate and length.
+    """
     with reading(path, "a table of spikes"):
         table = read_table(path, _has_onsets, ["onset (in s; or onset_ms)"])
     sfreq, count = (recording.sfreq, recording.n_samples) if recording else _time_base(table)

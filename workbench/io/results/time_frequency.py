@@ -43,7 +43,7 @@ def _scaling(result: TimeFrequency) -> str:
 
 
 def write_npz(result: TimeFrequency, path: Path) -> None:
-    """Each measure as float32 (channel, frequency, time), with its axes; times in s."""
+    """Write each measure as float32 (channel, frequency, time), with its axes; times in s."""
     small: dict[str, Any] = {
         "channels": result.names,
         "channel_types": result.kinds,
@@ -85,7 +85,7 @@ def write_npz(result: TimeFrequency, path: Path) -> None:
 
 
 def read_npz(path: Path) -> TimeFrequency:
-    """What `write_npz` wrote. The file has no sensor positions."""
+    """Read what `write_npz` wrote. The file has no sensor positions."""
     if not zipfile.is_zipfile(path):
         raise FileError(f"{path} is not a NumPy archive, despite its name.")
     with np.load(path, allow_pickle=False) as file:
@@ -121,7 +121,10 @@ def read_npz(path: Path) -> TimeFrequency:
 
 
 def write_csv(result: TimeFrequency, path: Path) -> None:
-    """A row for each channel, measure and frequency, in shown units; a column for each time."""
+    """Write a row for each channel, measure and frequency, and a column for each time.
+
+    The values are in the units that are shown.
+    """
     count = len(result.names) * len(result.measures) * len(result.frequencies) * len(result.times)
     if count > _LARGE_TABLE:
         warn(

@@ -24,7 +24,7 @@ def write_waveforms(waveforms: Waveforms, path: Path) -> None:
 
 
 def write_waveform_arrays(waveforms: Waveforms, path: Path) -> None:
-    """`values` (name, time) in the SI `unit`, with `names` and `times` in s."""
+    """Write `values` (name, time) in the SI `unit`, with `names` and `times` in s."""
     unit, per_si = _SI.get(waveforms.unit, (waveforms.unit, 1.0))
     with path.open("wb") as file:
         np.savez(

@@ -20,12 +20,15 @@ _OTHER = {".": ",", ",": "."}
 
 
 def tidied(cell: str) -> str:
-    """With a plain minus, and a plain space for whatever else groups thousands."""
+    """Return the cell with a plain minus, and a plain space for whatever else groups thousands."""
     return cell.translate(_SIGNS).strip()
 
 
 def number(cell: str, thousands: str = "") -> float:
-    """The value of a tidied cell, or NaN. In `1,234` the mark is decimal, unless `thousands`."""
+    """Return the value of a tidied cell, or NaN.
+
+    In `1,234` the mark is decimal, unless `thousands`.
+    """
     if (grouped := _GROUPED.fullmatch(cell)) and (
         grouped[1] == thousands or not _DOUBTFUL.fullmatch(cell)
     ):
@@ -35,7 +38,7 @@ def number(cell: str, thousands: str = "") -> float:
 
 
 def doubtful_mark(cell: str) -> str:
-    """The mark in `1,234` or `1.234`, which may be of decimals or of thousands."""
+    """Return the mark in `1,234` or `1.234`, which may be of decimals or of thousands."""
     return found[1] if (found := _DOUBTFUL.fullmatch(cell)) else ""
 
 
@@ -59,7 +62,7 @@ class Marks(NamedTuple):
         return marks
 
     def meaning(self, mark: str, column: Sequence[str], separator: str) -> str | None:
-        """Whether a doubtful `mark` in this column is of "decimals" or "thousands", if known."""
+        """Return "decimals" or "thousands" for a doubtful `mark` in this column, if known."""
         if mark in self.thousands:
             return None if mark in self.decimals else "thousands"
         if mark in self.decimals:

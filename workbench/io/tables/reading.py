@@ -26,13 +26,19 @@ _COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]$|N/A$|###+$)")
 
 
 def column_key(title: str) -> str:
-    """`X (mm)`, `x/mm` and `x_mm` are all `xmm`."""
+    """Return the form in which column titles are compared.
+
+    `X (mm)`, `x/mm` and `x_mm` are all `xmm`.
+    """
     return re.sub(r"[\W_]", "", title.casefold())
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """Cells under their column keys. `lines` has each row's line number in the file."""
+    """A table of text, with its cells under their column keys.
+
+    `lines` has each row's line number in the file.
+    """
 
     path: Path
     titles: Sequence[str]
@@ -42,20 +48,22 @@ class TextTable:
     separator: str = ""
 
     def find(self, *keys: str) -> str | None:
-        """The first of `keys` that is a column."""
+        """Return the first of `keys` that is a column."""
         return next((key for key in keys if key in self.keys), None)
 
     def title(self, key: str) -> str:
+        """Return the column's title as the file spells it."""
         return self.titles[self.keys.index(key)].strip()
 
     def texts(self, key: str) -> list[str]:
+        """Return a column's cells as text. Two columns with that key are refused."""
         if self.keys.count(key) > 1:
             raise FileError(f"{self.path} has two columns named {self.title(key)!r}. Keep one.")
         column = self.keys.index(key)
         return [_unguarded(row[column]) for row in self.rows]
 
     def numbers(self, key: str, required: bool = True) -> Array:
-        """A column as floats. Empty cells are NaN where they are allowed."""
+        """Return a column as floats. Empty cells are NaN where they are allowed."""
         cells, title = list(map(tidied, self.texts(key))), self.title(key)
         if "%" in title or key.endswith("percent"):
             cells = [cell.removesuffix("%").rstrip() for cell in cells]
@@ -93,6 +101,7 @@ class TextTable:
         return Marks.among(cell for row in self.rows for cell in row)
 
     def where(self, row: int) -> str:
+        """Return the file and the line of a row, for a message."""
         return f"{self.path}, line {self.lines[row]}"
 
 
@@ -106,7 +115,7 @@ def _keys_of(titles: Sequence[str]) -> list[str]:
 def table_of(
     path: Path, titles: Sequence[str], rows: Iterable[tuple[int, list[str]]], separator: str = ""
 ) -> TextTable:
-    """A `TextTable` of numbered `rows`; blank ones, and the titles again, are skipped."""
+    """Return a `TextTable` of numbered `rows`; blank ones, and the titles again, are skipped."""
     kept: list[list[str]] = []
     keys, lines = _keys_of(titles), []
     for line, cells in rows:
@@ -193,7 +202,10 @@ def _without_comments(rows: list[tuple[int, list[str]]], width: int) -> list[tup
 def read_table(
     path: Path, is_header: Callable[[set[str]], bool], expected: Sequence[str]
 ) -> TextTable:
-    """Find the separator and the row of titles by `is_header`; lines above it are passed over."""
+    """Read a text file as a table, and return it.
+
+    `is_header` finds the separator and the row of titles; lines above that are passed over.
+    """
     text = read_text(path)
     if not (header := _header(text, is_header)):
         raise FileError(f"{path} has no row of column titles with {listing(expected)}.")
@@ -243,7 +255,7 @@ def _write_lines(path: Path, titles: str, lines: Iterable[str]) -> None:
 
 
 def write_table(path: Path, titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """UTF-8, separated by tabs if the name ends in .tsv and by commas otherwise."""
+    """Write rows under titles in UTF-8, with tabs if the name ends in .tsv, else with commas."""
     _, spelt = _line_maker(path)
     _write_lines(path, spelt(titles), map(spelt, rows))
 
@@ -251,7 +263,7 @@ def write_table(path: Path, titles: Sequence[str], rows: Iterable[Sequence[objec
 def write_numbers(
     path: Path, titles: Sequence[str], rows: Iterable[tuple[Sequence[object], Array]]
 ) -> None:
-    """`write_table` for long rows: a few cells, then numbers, which are written to six digits."""
+    """Write a table of long rows: a few cells, then numbers, which get six digits."""
     separator, spelt = _line_maker(path)
     lines = (
         spelt(cells) + (f"{separator}%.6g" * len(row) % tuple(row.tolist())).replace("nan", "")

@@ -37,7 +37,10 @@ def _is_bare(table: TextTable, key: str) -> bool:
 
 
 def onsets(table: TextTable, length: float | None = None) -> Array:
-    """In seconds. With the recording's `length`, milliseconds that do not say so are noticed."""
+    """Return the onsets in seconds.
+
+    With the recording's `length`, milliseconds that do not say so are noticed.
+    """
     key = table.find(*ONSETS) or "onset"
     values = _seconds(table, key, ONSETS[key])
     if length and len(values) and _is_bare(table, key):
@@ -52,7 +55,7 @@ def onsets(table: TextTable, length: float | None = None) -> Array:
 
 
 def durations(table: TextTable) -> Array:
-    """In seconds, from a column of durations or of ends; 0 where there is none."""
+    """Return the durations in seconds, from a column of them or of ends; 0 where there is none."""
     start = table.find(*ONSETS)
     if key := table.find(*_DURATIONS):
         values = np.nan_to_num(_seconds(table, key, _DURATIONS[key], required=False))

@@ -58,7 +58,7 @@ def digitise(info: Any, path: Path) -> None:
 
 
 def with_head_position(recording: Recording) -> Recording:
-    """The recording with the head where its coils are at the start, if they were digitised."""
+    """Return the recording with the head where its coils are at the start, if digitised."""
     sensors = recording.sensors
     if not sensors.head_coils:
         return recording

@@ -75,7 +75,7 @@ def _set_type(channel: dict[str, Any], described: dict[str, Any]) -> None:
 
 
 def seams_of(raw: Any) -> tuple[Annotation, ...]:
-    """mne joins the trials of a run as if they followed on."""
+    """Return a seam between each two trials of a run, which mne joins as if they followed on."""
     stored = raw._raw_extras[0]
     if any("aver" in each["process_type"].lower() for each in stored["processes"]):
         warn("This 4D file holds averages, which count as single trials. Use their own baselines.")

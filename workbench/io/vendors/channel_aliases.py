@@ -10,7 +10,7 @@ _WHOLE_HELMETS = (148, 248)
 
 
 def aliases_of_4d(info: Any) -> dict[str, str]:
-    """The name that each channel has here, by its other name."""
+    """Return the name that each channel has here, by its other name."""
     names: list[str] = info["ch_names"]
     if (count := sum(name.startswith("MEG ") for name in names)) > 0:
         # mne numbers the sensors that are present, so only a whole helmet tells which is which.

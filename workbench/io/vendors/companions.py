@@ -12,7 +12,7 @@ _MARKER_ENDINGS = (".sqd", ".mrk")
 
 
 def companions_of(path: Path, vendor: str, given: dict[str, Path]) -> dict[str, Path]:
-    """By role: those that are `given`, and the rest from beside the recording."""
+    """Return the recording's companion files by role: those `given`, and the rest beside it."""
     if vendor == "4d":
         return _of_4d(path) | given
     if vendor == "artemis":

@@ -70,7 +70,7 @@ def _sample_files(header: Path) -> list[Path]:
 
 
 def open_ctf(folder: Path) -> Any:
-    """mne's recording with all stored samples, whatever the folder is called."""
+    """Return mne's recording with all stored samples, whatever the folder is called."""
     header = _header_file(folder).absolute()
     raw = _opened(folder, header)
     if raw.info["dev_head_t"] is not None and (doubt := _doubt_of_coils(header)):
@@ -177,8 +177,11 @@ def _is_continuous(raw: Any, trials: _Trials, count: int) -> bool:
 
 
 def contents(folder: Path, raw: Any) -> tuple[int, tuple[Annotation, ...], StoredTrials | None]:
-    """The number of measured samples; the markers, bad segments, bad trials, pauses and seams;
-    and the trials, if they are averages or nothing else gives their events."""
+    """Return the number of measured samples, the annotations and the trials.
+
+    The annotations are the markers, bad segments, bad trials, pauses and seams. There are trials if
+    they are averages, or if nothing else gives their events.
+    """
     header = _header_file(folder)
     with header.open("rb") as file:
         trials = _Trials(*_HEADER.unpack(file.read(_HEADER.size)))

@@ -18,13 +18,13 @@ _PAUSE, _SKIP = "BAD clock pause", "BAD_ACQ_SKIP"
 
 
 def mapped(files: Iterable[Path], channels: int, length: int) -> list[Array]:
-    """Each trial (channels, length) of the .meg4 `files`. Only what is looked at is read."""
+    """Return each trial (channels, length) of the .meg4 `files`. Only what is looked at is read."""
     parts = (np.asarray(np.memmap(file, ">i4", "r", _HEADER_BYTES)) for file in files)
     return [trial for part in parts for trial in part.reshape(-1, channels, length)]
 
 
 def measured(trials: list[Array], info: Any) -> tuple[int, list[Annotation]]:
-    """The number of samples before the filling at the end, and the pauses among them."""
+    """Return the number of samples before the filling at the end, and the pauses among them."""
     length, sfreq = trials[0].shape[1], float(info["sfreq"])
     clocks = [row for row, name in enumerate(info["ch_names"]) if name.startswith(_CLOCK)]
     rows = np.flatnonzero(np.isin(info.get_channel_types(), ("mag", "grad")))

@@ -16,7 +16,10 @@ _SMALLEST_HEAD, _LARGEST_HEAD = 0.035, 0.2
 
 
 def labelled_points(path: Path) -> tuple[list[str], Array]:
-    """What precedes the last three numbers of each row, in lower case, and those (n, 3)."""
+    """Return each row's label, in lower case, and the points (n, 3).
+
+    The label is whatever precedes the last three numbers.
+    """
     labels, points = [], []
     with reading(path, "digitised points"):
         for line in read_text(path).splitlines():
@@ -41,7 +44,7 @@ def _is_number(word: str) -> bool:
 
 
 def in_metres(points: Array, path: Path, centre: Array | None = None) -> Array:
-    """The `points` (n, 3) of a head, which `path` gave in m, cm or mm.
+    """Return in metres the `points` (n, 3) of a head, which `path` gave in m, cm or mm.
 
     Points that may cover only a patch of it need its `centre` (3,) in m.
     """

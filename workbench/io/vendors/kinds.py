@@ -22,7 +22,10 @@ def _bytes_of(path: Path, position: int, count: int) -> bytes:
 
 
 def is_kit(path: Path) -> bool:
-    """A KIT file begins with its directory, whose first entry describes the directory itself."""
+    """Return whether the file is a KIT recording.
+
+    A KIT file begins with its directory, whose first entry describes the directory itself.
+    """
     if path.suffix.lower() in (".sqd", ".con"):
         return True
     if len(start := _bytes_of(path, 0, 20)) < 20:
@@ -32,7 +35,7 @@ def is_kit(path: Path) -> bool:
 
 
 def is_4d(path: Path) -> bool:
-    """A 4D run ends with the position of its header."""
+    """Return whether the file is a 4D run, which ends with the position of its header."""
     if len(end := _bytes_of(path, -8, 8)) < 8:
         return False
     stored = int.from_bytes(end)
@@ -48,7 +51,7 @@ def runs_of_4d(folder: Path) -> list[Path]:
 
 
 def artemis_samples(path: Path) -> Path | None:
-    """The .bin file of the Artemis123 recording whose samples or header `path` names."""
+    """Return the .bin file of the Artemis123 recording whose samples or header `path` names."""
     if path.suffix not in (".bin", ".txt"):
         return None
     is_header = _ARTEMIS_MARK in _bytes_of(path.with_suffix(".txt"), 0, 64)

@@ -52,7 +52,7 @@ def is_continuous(path: Path) -> bool:
 
 
 def open_kit(path: Path) -> Any:
-    """mne's recording, whose head position is yet to be set by `place_head`."""
+    """Return mne's recording, whose head position is yet to be set by `place_head`."""
     import mne
 
     raw = mne.io.read_raw_kit(path, verbose="error")
@@ -141,7 +141,7 @@ def place_head(info: Any, stored: dict[str, Any], companions: dict[str, Path]) -
 
 
 def read_trials(path: Path, companions: dict[str, Path]) -> Recording:
-    """A file of trials, end to end, or one that holds their average."""
+    """Read a file of trials, end to end, or one that holds their average."""
     from mne.io.kit.kit import get_kit_info
 
     with reading(path, "KIT data"):

@@ -26,8 +26,11 @@ _ANNOTATIONS_BLOCK = 3810
 
 
 def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
-    """mne's recording. Its warnings wait for `tell_warnings`: a file may be opened only to see
-    whether it is a missing part, or once more to read its samples."""
+    """Open a recording with mne, and return it.
+
+    Its warnings wait for `tell_warnings`: a file may be opened only to see whether it is a missing
+    part, or once more to read its samples.
+    """
     with MNE_LOCK, reading(path, TITLES[vendor]), listening() as heard:
         raw = _opened(vendor, path, companions)
     vars(raw)["_heard"] = heard
@@ -76,5 +79,5 @@ def _tell_of_lost_annotations(raw: Any) -> None:
 
 
 def listed_bads(vendor: str, path: Path) -> list[str]:
-    """The bad channels in any spelling, of which mne takes only the exact ones."""
+    """Return the bad channels in any spelling, of which mne takes only the exact ones."""
     return outline(path).bads if vendor == "fif" else bad_channels(path) if vendor == "ctf" else []

@@ -4,7 +4,7 @@ from workbench.core.data import Array
 
 
 def phantom_dipoles(kind: str) -> tuple[Array, Array]:
-    """Positions (32, 3) in metres and unit orientations (32, 3); the origin is the sphere's."""
+    """Return positions (32, 3) in m from the sphere's origin, and unit orientations (32, 3)."""
     import mne
 
     positions, orientations = mne.dipole.get_phantom_dipoles(kind)

@@ -37,7 +37,10 @@ def _calibration(names: list[str], placements: Array, terms: list[Array]) -> Fin
 
 
 def read_calibration(path: Path) -> FineCalibration:
-    """Each line has a channel, its centre and three axes, and a gain or 1 or 3 imbalances."""
+    """Read a fine calibration.
+
+    Each line has a channel, its centre and three axes, and a gain or 1 or 3 imbalances.
+    """
     with reading(path, "a fine calibration"):
         if path.stat().st_size > _LARGEST_CALIBRATION or is_fif(path):
             raise FileError(f"{path} is not a fine calibration. Give the device's sss_cal.dat.")
@@ -105,7 +108,7 @@ def read_cross_talk(path: Path) -> CrossTalk:
 
 
 def stored_corrections(sensors: Sensors) -> tuple[FineCalibration | None, CrossTalk | None]:
-    """Those that newer acquisition programs put into the recording itself."""
+    """Return the calibration and cross-talk that newer recordings hold themselves."""
     header = b"" if sensors.header is None else sensors.header.tobytes()
     if not any(may_hold_block(header, each) for each in (_CALIBRATION_BLOCK, _DECOUPLER_BLOCK)):
         return None, None  # Most have neither, and parsing the header is slow.

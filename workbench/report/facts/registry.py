@@ -10,12 +10,15 @@ Facts = dict[str, Any]
 
 @singledispatch
 def facts(result: object) -> Facts:
-    """Plain values, fit for JSON. A key ends in its unit, unless that is Hz or there is none."""
+    """Return the facts about a result as plain values, fit for JSON.
+
+    A key ends in its unit, unless that is Hz or there is none.
+    """
     return {"kind": type(result).__name__.lower()}
 
 
 def declare_facts(kind: type[T]) -> Callable[[Callable[[T], Facts]], Callable[[T], Facts]]:
-    """Declare `function(result)`, which sums up a result of your own type `kind` in a dict.
+    """Return a decorator for a function that sums up a result of your own type `kind` in a dict.
 
     Its values are plain, fit for JSON, and a key ends in its unit, as in `latency_ms`.
     """
@@ -29,7 +32,10 @@ def declare_facts(kind: type[T]) -> Callable[[Callable[[T], Facts]], Callable[[T
 
 
 def check_own(kind: type, function: object) -> None:
-    """What is said of a built-in result must not depend on which plugins happen to be loaded."""
+    """Refuse a plugin's function for a built-in type.
+
+    What is said of a built-in result must not depend on which plugins happen to be loaded.
+    """
     if kind.__module__.startswith("workbench.") and not function.__module__.startswith(
         "workbench."
     ):

@@ -23,7 +23,7 @@ _VESSELS_SHOW_TO = 0.004
 
 @record_cache(2)
 def brain_of(anatomy: Anatomy) -> tuple[list[Surface], str]:
-    """The surfaces to render, if any, and what they are if they are not the brain's."""
+    """Return the surfaces to render, if any, and what they are if they are not the brain's."""
     found = brain_surfaces(anatomy)
     if anatomy.cortex or "envelope" in anatomy.surfaces:
         return found, ""
@@ -66,8 +66,10 @@ def brain_image(
     structures: Sequence[Structure],
     faceless: bool,
 ) -> Array:
-    """Colours (rows, columns, 3). A lesion shows through the brain, unless it is on the far side
-    of a view from the side."""
+    """Return the rendered brain as colours (rows, columns, 3).
+
+    A lesion shows through the brain, unless it is on the far side of a view from the side.
+    """
     brain = rasterised(brain_of(anatomy)[0], camera)
     image = shaded(brain, _BRAIN, camera, hollows=True)
     for each in structures:

@@ -23,7 +23,7 @@ def _registered(path: str) -> str:
 
 
 def families_for(text: str) -> list[str]:
-    """The usual font, and then those that have the letters of `text` which it lacks."""
+    """Return the usual font, and then those that have the letters of `text` which it lacks."""
     missing = set(map(ord, text)) - _letters(font_manager.findfont(_USUAL))
     families = [_USUAL]
     for package in FONT_PACKAGES if missing else ():

@@ -30,7 +30,7 @@ def _helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
 
 
 def mapped_fields(finding: Finding) -> tuple[HelmetMap, Array, Array]:
-    """The map, and on it the measured and the modelled outward field (y, x) in fT."""
+    """Return the map, and on it the measured and the modelled outward field (y, x) in fT."""
     evoked, dipole = finding.evoked, finding.dipole
     helmet, patterns = _helmet_map(evoked.sensors, unmarked_faults(evoked)), dipole.patterns
     if patterns is None or patterns.shape[1] != len(evoked.sensors):
@@ -42,7 +42,10 @@ def mapped_fields(finding: Finding) -> tuple[HelmetMap, Array, Array]:
 
 
 def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
-    """Seen from above, nose up: measured, modelled and their `difference`, on one scale."""
+    """Draw the measured and the modelled field and their `difference`, on one scale.
+
+    They are seen from above, nose up.
+    """
     try:
         helmet, measured, modelled = mapped_fields(finding)
     except InputError as error:

@@ -18,7 +18,7 @@ _FACE_FROM_Y, _FACE_BELOW_Z = 0.035, 0.02
 
 
 def head_box(anatomy: Anatomy, head_to_mri: Transform) -> Array:
-    """The corners (2, 3) of a box around the head, without the neck."""
+    """Return the corners (2, 3) of a box around the head, without the neck."""
     if anatomy.surfaces.keys() & {"scalp", "face"}:
         xyz, margin = anatomy.skin().xyz, 0.004
     elif inner := [*anatomy.surfaces.values(), *brain_surfaces(anatomy)]:
@@ -52,13 +52,19 @@ def _reaches(anatomy: Anatomy) -> Array | None:
 
 
 def in_face(xyz: Array, head_to_mri: Transform) -> Array:
-    """Whether positions (..., 3) of the "mri" frame are before the ears and below the brows."""
+    """Return whether positions (..., 3) of the "mri" frame are in the face.
+
+    That is before the ears and below the brows.
+    """
     head = head_to_mri.inverse().move(xyz, "mri")
     return (head[..., 1] > _FACE_FROM_Y) & (head[..., 2] < _FACE_BELOW_Z)
 
 
 def in_cranium(xyz: Array, anatomy: Anatomy, head_to_mri: Transform) -> Array:
-    """Whether positions (..., 3) may show when the face may not. The ears go with the face."""
+    """Return whether positions (..., 3) may show when the face may not.
+
+    The ears go with the face.
+    """
     reaches = _reaches(anatomy)
     if reaches is None:
         offsets = (head_to_mri.inverse().move(xyz, "mri") - _VAULT_CENTRE) / _VAULT_RADII

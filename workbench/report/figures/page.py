@@ -16,7 +16,7 @@ _ROWS_WITHOUT_HEAD = (HEIGHTS["waveforms"] + 0.2, HEIGHTS["maps"] + 0.1)
 
 
 def finding_height(with_head: bool = True) -> float:
-    """The height in inches that suits `draw_finding`."""
+    """Return the height in inches that suits `draw_finding`."""
     return sum(_ROWS if with_head else _ROWS_WITHOUT_HEAD)
 
 
@@ -30,7 +30,7 @@ def draw_finding(
     radiological: bool = False,
     number: int = 1,
 ) -> None:
-    """Waveforms and maps, then slices and surface views if there is a coregistered head."""
+    """Draw waveforms and maps, then slices and surface views if there is a coregistered head."""
     if anatomy is None or head_to_mri is None:
         rows = figure.add_gridspec(2, 1, height_ratios=_ROWS_WITHOUT_HEAD)
         draw_waveforms(figure.add_subfigure(rows[0]), finding)

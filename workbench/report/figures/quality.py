@@ -20,7 +20,7 @@ _BAR, _KEY, _TITLE = 0.6, 0.2, 0.18
 
 
 def draw_movement(figure: Sheet, positions: HeadPositions) -> None:
-    """The head's shift and turn from its reference position, and when it could not be found."""
+    """Draw the head's shift and turn from its reference position, and when it was lost."""
     shifts, turns = positions.movement()
     width, height = style.size_of(figure)
     gaps = () if positions.gaps is None else positions.gaps
@@ -53,7 +53,7 @@ def draw_movement(figure: Sheet, positions: HeadPositions) -> None:
 
 
 def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = False) -> None:
-    """The digitised points on the scalp, coloured by their distance from it.
+    """Draw the digitised points on the scalp, coloured by their distance from it.
 
     `faceless` draws the brain in place of the scalp, and leaves out the points on the face.
     """

@@ -49,11 +49,11 @@ class Viewpoint:
         return int(rows), int(columns)
 
     def seen(self, xyz: Array) -> Array:
-        """Positions (..., 3) as right, up and nearness, from the centre."""
+        """Return positions (..., 3) as right, up and nearness, from the centre."""
         return (xyz - self.centre) @ self.basis.T
 
     def show(self, axes: Axes, image: Array) -> None:
-        """On axes in mm from the centre, with the side letters and a scale bar."""
+        """Show the image on axes in mm from the centre, with the side letters and a scale bar."""
         x, y = np.array(self.shape[::-1]) * self.pitch * 500
         axes.imshow(
             image.clip(0, 1), origin="lower", extent=(-x, x, -y, y), interpolation="bilinear"
@@ -79,8 +79,10 @@ class DepthLayer(NamedTuple):
 def cameras_in_a_row(
     views: Sequence[str], xyz: Array, width: float, height: float, dpi: float
 ) -> tuple[list[Viewpoint], float]:
-    """Views of points (n, 3) on one scale, as large as fits in `width` by `height` inches with
-    room for the letters; and that scale, in inches a metre."""
+    """Return views of points (n, 3) on one scale, and that scale in inches a metre.
+
+    They are as large as fits in `width` by `height` inches, with room for the letters.
+    """
     low, high = xyz.min(axis=0), xyz.max(axis=0)
     bases, letters, foot = [Viewpoint.basis_of(view) for view in views], 0.17, 0.1
     spans = np.array([np.abs(basis[:2]) @ (high - low) for basis in bases])
@@ -98,7 +100,7 @@ def cameras_in_a_row(
 def axes_in_a_row(
     sheet: style.Sheet, cameras: Sequence[Viewpoint], scale: float, width: float, bottom: float
 ) -> list[Axes]:
-    """Axes for the cameras, spread evenly over the sheet's first `width` inches."""
+    """Return axes for the cameras, spread evenly over the sheet's first `width` inches."""
     sizes = np.array([2 * camera.half * scale for camera in cameras])
     gap = (width - sizes[:, 0].sum()) / len(sizes)
     lefts = np.cumsum(sizes[:, 0] + gap) - sizes[:, 0] - gap / 2
@@ -125,8 +127,10 @@ def rasterised(surfaces: Sequence[Surface], camera: Viewpoint) -> DepthLayer:
 
 
 def shaded(layer: DepthLayer, colour: str, camera: Viewpoint, hollows: bool = False) -> Array:
-    """Colours (rows, columns, 3), white where there is nothing. With `hollows`, what lies deeper
-    than its surroundings is darker, which brings out the sulci."""
+    """Return colours (rows, columns, 3), white where there is nothing.
+
+    With `hollows`, what lies deeper than its surroundings is darker, which brings out the sulci.
+    """
     covered = layer.covered
     normals = unit(layer.normals[covered])
     normals *= np.where(normals[:, 2:] < 0, np.float32(-1), np.float32(1))

@@ -39,7 +39,9 @@ def draw_slices(
     faceless: bool = False,
     radiological: bool = False,
 ) -> None:
-    """Coronal, axial and sagittal. The patient's left is on the left, unless `radiological`.
+    """Draw a coronal, an axial and a sagittal slice through the finding.
+
+    The patient's left is on the left, unless `radiological`.
 
     The confidence region and the members are projected onto each slice. With no MRI, the
     surfaces are outlined. `faceless` blanks all that is outside the cranial cavity.

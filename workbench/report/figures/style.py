@@ -37,7 +37,7 @@ SMALL, NORMAL, LARGE = 6.5, 7.5, 9.0
 
 
 def new_figure(height: float, dpi: float = 200) -> Figure:
-    """A white figure of the report's width, and `height` inches."""
+    """Return a white figure of the report's width, and `height` inches."""
     figure = Figure((WIDTH, height), dpi, facecolor="white")
     FigureCanvasAgg(figure)
     return figure
@@ -53,7 +53,7 @@ def axes_at(sheet: Sheet, left: float, bottom: float, width: float, height: floa
 
 
 def plot_at(sheet: Sheet, box: Sequence[float], title: str, x_label: str, y_label: str) -> Axes:
-    """Axes with ticks, for curves."""
+    """Add axes with ticks, for curves, and return them."""
     axes = axes_at(sheet, *box)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set(color=MUTED, linewidth=0.6)
@@ -75,7 +75,7 @@ def entitle(axes: Axes, title: str) -> None:
 
 
 def write(axes: Axes, x: float, y: float, text: str, **style: Any) -> Text:
-    """Plain text at shares of the axes' width and height."""
+    """Write plain text at shares of the axes' width and height, and return it."""
     usual: dict[str, Any] = {"fontsize": SMALL, "color": INK, "ha": "center", "va": "center"}
     return axes.text(x, y, text, transform=axes.transAxes, parse_math=False, **(usual | style))
 
@@ -86,7 +86,7 @@ def mark_sides(axes: Axes, letters: str, inset: float, **style: Any) -> None:
 
 
 def scale_bar(axes: Axes, colour: str, below: bool = False) -> None:
-    """A bar of 20 mm at the bottom right of axes that are in mm, or `below` their left end."""
+    """Draw a bar of 20 mm at the bottom right of axes that are in mm, or `below` their left end."""
     left, right = axes.get_xlim()
     share = 20 / abs(right - left)
     start, height = (0.03, -0.06) if below else (0.97 - share, 0.025)
@@ -100,12 +100,12 @@ def scale_bar(axes: Axes, colour: str, below: bool = False) -> None:
 
 
 def say(sheet: Sheet, text: str) -> None:
-    """Why there is no picture, in its place."""
+    """Write why there is no picture, in its place."""
     sheet.text(0.5, 0.5, text, ha="center", fontsize=NORMAL, color=MUTED, parse_math=False)
 
 
 def colour_bar(axes: Axes, shown: ScalarMappable, label: str, ticks: Sequence[float]) -> None:
-    """Fills `axes`, lying or standing as they do."""
+    """Fill `axes` with a colour bar, lying or standing as they do."""
     lying = axes.bbox.width > axes.bbox.height
     bar = axes.figure.colorbar(
         shown, cax=axes, ticks=ticks, orientation="horizontal" if lying else "vertical"
@@ -116,7 +116,7 @@ def colour_bar(axes: Axes, shown: ScalarMappable, label: str, ticks: Sequence[fl
 
 
 def key(sheet: Sheet, entries: Sequence[tuple[Artist, str]], columns: int | None = None) -> None:
-    """A legend along the bottom edge."""
+    """Draw a legend along the bottom edge."""
     if not entries:
         return
     legend = sheet.legend(
@@ -150,12 +150,12 @@ def colour_of(finding: Finding | Landmark) -> str:
 
 
 def side_of(finding: Finding | Landmark) -> int:
-    """1 on the patient's right, -1 on the left, and 0 at the midline of the head frame."""
+    """Return 1 on the patient's right, -1 on the left, and 0 at the midline of the head frame."""
     return {"left": -1, "midline": 0, "right": 1}[finding.side]
 
 
 def shortened(text: str, columns: int) -> str:
-    """On one line, and cut to about `columns` Latin letters' width."""
+    """Return the text on one line, cut to about the width of `columns` Latin letters."""
     text, used = " ".join(text.split()), 0.0
     for place, letter in enumerate(text):
         wide = unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@%"
@@ -166,7 +166,7 @@ def shortened(text: str, columns: int) -> str:
 
 
 def rim_of(spread: Array) -> Array:
-    """The outline (points, 2) of an ellipsoid's shadow, given its `spread` (2, 3) in a plane."""
+    """Return the rim (points, 2) of an ellipsoid's shadow, from its `spread` (2, 3) in a plane."""
     turns = np.linspace(0, 2 * np.pi, 73)
     directions, lengths, _ = np.linalg.svd(spread)
     return (np.column_stack([np.cos(turns), np.sin(turns)]) * lengths) @ directions.T

@@ -33,13 +33,13 @@ def _key_height(count: int) -> float:
 def surface_height(
     findings: Sequence[Finding | Landmark], structures: Sequence[Structure] = ()
 ) -> float:
-    """The height in inches that gives `draw_surface` room for four large views, and its key."""
+    """Return the height in inches that `draw_surface` needs for four large views and its key."""
     count = len(findings) + len({each.kind for each in structures})
     return _TWO_ROWS + _key_height(count)
 
 
 def best_views(findings: Sequence[Finding | Landmark], offsets: Array) -> list[str]:
-    """For landmarks at `offsets` (n, 3) from the middle of the brain."""
+    """Return the views that best show landmarks at `offsets` (n, 3) from the brain's middle."""
     sides = {style.side_of(each) for each in findings}
     if sides in ({1}, {-1}):
         end = "From the front" if offsets[:, 1].mean() > 0.02 else "From behind"
@@ -58,8 +58,10 @@ def draw_surface(
     numbers: Sequence[int] | None = None,
     names: bool = True,
 ) -> None:
-    """Views on one scale, with the findings' `numbers` (by default from 1), and their `names` in
-    a key. Landmarks show through the brain; a view from the side has those of its side alone.
+    """Draw views of the brain on one scale, with the findings on it.
+
+    They have their `numbers` (by default from 1), and their `names` in a key. Landmarks show
+    through the brain; a view from the side has those of its side alone.
 
     A low figure gets the best views in one row, and a tall one four views in two.
     """
@@ -117,8 +119,11 @@ def _entries(
 
 
 def tag_places(points: Array, size: float, half: Array) -> Array:
-    """Where tags of diameter `size` go (n, 2): each near its one of the `points` (n, 2), clear of
-    all points and of each other if there is room, and within `half` (2,) of the origin."""
+    """Return the places (n, 2) for tags of diameter `size`.
+
+    Each is near its one of the `points` (n, 2), clear of all points and of each other if there is
+    room, and within `half` (2,) of the origin.
+    """
     turns = np.exp(2j * np.pi * (np.arange(16) + 2) / 16)
     rings = np.outer(size * np.arange(1.1, 7, 0.5), turns).ravel()
     taken = list(points)

@@ -16,7 +16,7 @@ _LEFT, _BOTTOM, _TOP, _RIGHT = 0.56, 0.32, 0.2, 0.1
 
 
 def fitted_channels(finding: Finding) -> Array:
-    """Whether each channel took part in the fit; all the good ones, if that is not known."""
+    """Return whether each channel took part in the fit; all the good ones, if that is not known."""
     sensors, named = finding.evoked.sensors, finding.dipole.channels
     fitted = np.zeros(len(sensors), bool)
     fitted[[row for name in named if (row := sensors.find(name)) is not None]] = True
@@ -24,8 +24,11 @@ def fitted_channels(finding: Finding) -> Array:
 
 
 def draw_waveforms(figure: Sheet, finding: Finding, most: int = 3) -> None:
-    """Each type of MEG channel, with those that were not fitted in grey, and then the strongest
-    fitted channel with its odd and even trials. There are `most` plots, or fewer."""
+    """Draw the finding's waveforms, in `most` plots or fewer.
+
+    Each type of MEG channel has one, with those that were not fitted in grey. Then comes the
+    strongest fitted channel, with its odd and even trials.
+    """
     evoked, fitted = finding.evoked, fitted_channels(finding)
     types = [rows for kind in MEG if len(rows := evoked.sensors.of_kind(kind))]
     if not types:

@@ -129,7 +129,9 @@ def _check_drawable(contents: Contents, accepted: list[ListedFinding]) -> None:
 
 
 def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
-    """The accepted findings under their numbers; if there is none, those that nobody has reviewed.
+    """Return the accepted findings under their numbers.
+
+    If there is none, return those that nobody has reviewed.
 
     Of a long series, the best explained dipole has a sheet, on which the others are its members.
     """

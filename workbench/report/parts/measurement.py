@@ -45,7 +45,7 @@ def patient_facts(contents: Contents, privacy: Privacy) -> dict[str, str]:
 
 
 def running_name(contents: Contents, privacy: Privacy) -> str:
-    """What tells, on a loose page, whose report it is from."""
+    """Return the name and ID that tell, on a loose page, whose report it is from."""
     known = patient_facts(contents, privacy)
     parts = [known[name] for name in ("Name", "ID") if known[name] != _UNKNOWN]
     return "" if privacy.hides else ", ".join(parts)[:90]

@@ -77,7 +77,7 @@ def methods(contents: Contents, privacy: Privacy) -> list[Block]:
 
 
 def warnings(contents: Contents, privacy: Privacy, own: list[str]) -> list[Block]:
-    """Each warning once, with the results that raised it; then the report's `own`."""
+    """Return each warning once, with the results that raised it; then the report's `own`."""
     raised: dict[str, list[str]] = {}
     for item in contents.graph:
         name = f"[{item.number}] {privacy.label(item)}"
@@ -128,7 +128,7 @@ def _computed_by(contents: Contents) -> list[Block]:
 
 
 def software(contents: Contents) -> list[Block]:
-    """What computed the results, and apart from that what made the report."""
+    """Return the blocks that say which versions computed the results, and which made the report."""
     own = running_versions(_LIBRARIES) | plugin_versions(
         dict.fromkeys(e.step for e in contents.kept)
     )

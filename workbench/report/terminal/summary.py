@@ -53,7 +53,7 @@ def columns_of(titles: Sequence[str], rows: Sequence[Sequence[Any]], empty: str 
 
 
 def summary(result: object) -> str:
-    """A result as text for a terminal."""
+    """Return a result as text for a terminal."""
     if (
         isinstance(result, Table)
         and len(result.titles) <= _MOST_PRINTED_COLUMNS

@@ -32,7 +32,10 @@ def _unchosen(rivals: list[Item]) -> Changes:
 
 
 def choosing(resolver: Resolver, item: Item) -> Changes:
-    """A person has chosen `item`. A head model brings its coregistration along."""
+    """Return the changes that follow when a person chooses `item`.
+
+    A head model brings its coregistration along.
+    """
     runs = resolver.graph.runs_of(item)
     if not resolver.can_be_chosen(item) or not (runs or item.holds(Covariance)):
         raise InputError(
@@ -52,8 +55,11 @@ def choosing(resolver: Resolver, item: Item) -> Changes:
 
 
 def taking_over(resolver: Resolver, item: Item) -> Changes:
-    """`item` is new, and counts from now on. But a template does not displace the patient's MRI,
-    and noise or a detector's events count only once they are chosen."""
+    """Return the changes by which the new `item` counts from now on.
+
+    A template does not displace the patient's MRI, and noise or a detector's events count only once
+    they are chosen.
+    """
     rivals = resolver.rivals_of(item)
     after = _after(resolver, changes := _unchosen(rivals))
     if not (rivals and after.context(item).is_in_use()):
@@ -84,7 +90,7 @@ def _can_follow(resolver: Resolver, user: Item, new: Item) -> bool:
 
 
 def doing_without(resolver: Resolver, item: Item) -> Changes:
-    """`item` is about to go, so it is taken from those that it was only supplied to."""
+    """Return the changes that take `item`, about to go, from those it was only supplied to."""
     graph, changes = resolver.graph, Changes()
     links = {each.number for each in graph.chain(item)}
     for user in graph.descendants(item) if item.holds(*CHOOSABLE) else ():
@@ -98,7 +104,7 @@ def doing_without(resolver: Resolver, item: Item) -> Changes:
 
 
 def next_best(resolver: Resolver, user: Item) -> Changes:
-    """`user` gets what the study has in place of the inputs that `doing_without` took from it."""
+    """Return the changes that give `user` other inputs for those that `doing_without` took."""
     step, lacking = find_step(user.step), {*user.supplied} - user.inputs.keys()
     given = {k: v for k, v in resolver.graph.arguments(user, step).items() if k not in lacking}
     found = {k: v for k, v in supplies(resolver, step, given).items() if isinstance(v, Item)}

@@ -39,6 +39,7 @@ class ListedFinding:
 
     @property
     def title(self) -> str:
+        """The name, after its number if it has one."""
         return f"{self.number}. {self.name}" if self.number else self.name
 
     @property
@@ -55,12 +56,13 @@ class ListedFinding:
 
     @property
     def head(self) -> str:
-        """What its `position` is in: "patient's MRI", "template", or nothing."""
+        """The head that `position` lies in: "patient's MRI", "template", or nothing."""
         placing = self.placing
         return "" if not placing else "template" if placing.anatomy.is_template else "patient's MRI"
 
     @property
     def is_stale(self) -> bool:
+        """Whether its item needs recomputing."""
         return self.item.number in self.context.resolver.graph.stale
 
     @property
@@ -70,7 +72,7 @@ class ListedFinding:
 
     @property
     def position(self) -> Array | None:
-        """Its place (3,) in the MRI frame, in m."""
+        """The place (3,) in the MRI frame, in m; None without a dipole or a head."""
         if not (self.dipole and (placing := self.placing)):
             return None
         return placing.head_to_mri.move(self.dipole.position[0], "head")

@@ -32,7 +32,7 @@ class OtherPatientError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Header:
-    """What an opened file says of who was measured, and on which `date`."""
+    """The facts in an opened file about who was measured, and on which `date`."""
 
     person: Identity = field(default_factory=Identity)
     date: str = ""
@@ -63,7 +63,7 @@ def header_of(content: Any, name: str) -> Header:
 
 
 def share_points(first: Header, second: Header) -> bool:
-    """Whether two runs have one digitisation, of which one file may have kept only a part."""
+    """Return whether two runs have one digitisation, of which one file may keep only a part."""
     if first.points is None or second.points is None:
         return False
     few, many = sorted((first.points.xyz, second.points.xyz), key=len)
@@ -96,12 +96,13 @@ class Visit:
 
     @property
     def title(self) -> str:
+        """The visit's number, with its date if that is known."""
         return f"Visit {self.number}" + f", {self.date}" * bool(self.date)
 
 
 @dataclass(frozen=True)
 class Patient:
-    """Whom a study is of: the `identity` in the files, or the one typed for the report.
+    """The person whom a study is of: the `identity` in the files, or that typed for the report.
 
     `others` are the opened files of other people. They lend the patient nothing. A study that
     `is_group` combines several people, and has no identity.
@@ -120,7 +121,7 @@ class Patient:
 
 
 class Register:
-    """Sorts the opened `files` by person and by visit. The first that names someone is believed.
+    """The opened `files`, sorted by person and by visit. The first that names someone is believed.
 
     `visits` include those of other people, which have the number 0.
     """
@@ -154,7 +155,7 @@ class Register:
 
     @property
     def identity(self) -> Identity:
-        """What the patient's own files say, those of the MEG first."""
+        """The identity in the patient's own files, those of the MEG first."""
         person = Identity()
         for header in sorted(map(self.header, self.own), key=lambda each: each.is_mri):
             person = completed(person, header.person)

@@ -54,7 +54,7 @@ class Placing(NamedTuple):
 
 
 def is_one_mri(first: Anatomy, second: Anatomy) -> bool:
-    """Whether two anatomies have one frame, as an MRI has before and after it is segmented."""
+    """Return whether two anatomies have one frame, as an MRI has before and after segmenting."""
     if first.t1 or second.t1:
         return is_same_head(first, second)
     shared = first.surfaces.keys() & second.surfaces.keys()
@@ -68,7 +68,10 @@ def notes_item(graph: Graph) -> Item | None:
 
 
 class Resolver:
-    """Answers for one `graph`. `known` keeps small facts of results by key, from graph to graph."""
+    """The one authority on what belongs together in a `graph`.
+
+    `known` keeps small facts of results by key, from graph to graph.
+    """
 
     def __init__(
         self, graph: Graph, result: Callable[[Item], Any], known: dict[Any, Any] | None = None
@@ -140,7 +143,7 @@ class Resolver:
         )
 
     def share_a_run(self, first: Item, second: Item) -> bool:
-        """Whether two items are made of one measurement, which may have been opened twice."""
+        """Return whether two items are made of one measurement, perhaps opened twice."""
         contents = ({(e.fingerprints, e.parameters.get("result")) for e in self.graph.runs_of(each)}
                     for each in (first, second))  # fmt: skip
         return bool(set.intersection(*contents))
@@ -184,7 +187,7 @@ class Resolver:
         return None
 
     def can_be_chosen(self, item: Item) -> bool:
-        """Whether a visit or a run can be told to use the item."""
+        """Return whether a visit or a run can be told to use the item."""
         is_room = item.holds(Recording) and item in self.register.empty_rooms
         return is_room or (item.holds(*CHOOSABLE) and not item.adjusts)
 
@@ -200,7 +203,10 @@ class Resolver:
         return [each for each in alike if each.number != item.number]
 
     def can_be_stimuli(self, events: Item) -> bool:
-        """Heartbeats and blinks cannot, even after they have gone through a file."""
+        """Return whether the events may be stimuli.
+
+        Heartbeats and blinks cannot, even after they have gone through a file.
+        """
 
         def are_artefacts(found: Events) -> bool:
             return bool(len(found)) and found.histogram().keys() <= ARTEFACT_CODES
@@ -211,7 +217,10 @@ class Resolver:
         )
 
     def places_a_head(self, item: Item) -> bool:
-        """A coregistration does, a scaled template, and a step that has an MRI and a transform."""
+        """Return whether the item places the head on an anatomy.
+
+        A coregistration does, a scaled template, and a step that has an MRI and a transform.
+        """
         if item.holds(Coregistration, Anatomy):
             return item.holds(Coregistration) or item.step == "template"
         has = (self.inputs_of(item, *kinds) for kinds in [(Transform,), (Anatomy, SourceSpace)])
@@ -230,8 +239,11 @@ class Resolver:
         return None
 
     def best_placer(self, items: Iterable[Item]) -> Item | None:
-        """The chosen one; else the patient's own MRI before a template, voxels before bare
-        surfaces, a coregistration before a transform, and the newest."""
+        """Return the best of the `items` that place a head.
+
+        That is the chosen one; else the patient's own MRI before a template, voxels before bare
+        surfaces, a coregistration before a transform, and the newest.
+        """
 
         def rank(item: Item) -> tuple[Any, ...]:
             def worth(_: object) -> tuple[bool, bool]:
@@ -268,7 +280,9 @@ class Resolver:
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What belongs to `item`. Each is an item of the study, or None if there is none.
+    """The visit, head, noise and events that belong to `item`.
+
+    Each is an item of the study, or None if there is none.
 
     What the item was computed with counts first, and otherwise what its run or visit uses.
     """
@@ -278,15 +292,17 @@ class Context:
 
     @property
     def patient(self) -> Patient:
+        """The study's patient."""
         return self.resolver.patient
 
     @property
     def runs(self) -> tuple[Item, ...]:
+        """The opened measurements whose data the item is made of."""
         return self.resolver.graph.runs_of(self.item)
 
     @cached_property
     def visit(self) -> Visit | None:
-        """None for an MRI, an empty room, or a result of several people."""
+        """The item's visit; None for an MRI, an empty room, or a result of several people."""
         resolver = self.resolver
         return None if resolver.mixes_people(self.item) else resolver.visit_of(self.item)
 
@@ -323,7 +339,7 @@ class Context:
 
     @cached_property
     def placing(self) -> Placing | None:
-        """Where the item is drawn: on the visit's best MRI."""
+        """The anatomy and the transform with which the item is drawn: the visit's best MRI."""
         best = self.resolver.best_placer(self._placers)
         active = self.resolver.placing_by(best) if best else None
         return self.placing_on(active.anatomy) if active else None
@@ -340,6 +356,7 @@ class Context:
 
     @cached_property
     def coregistration(self) -> Item | None:
+        """The item's own coregistration to the visit's MRI, or else the visit's."""
         resolver = self.resolver
         active = resolver.best_placer(each for each in self._placers if each.holds(Coregistration))
         own = next((each for each in self._used if each.holds(Coregistration)), None)
@@ -360,6 +377,7 @@ class Context:
 
     @cached_property
     def head_model(self) -> Item | None:
+        """The head model that the item was made with, or else the one for its coregistration."""
         own = (each for each in self._used if each.holds(HeadModel))
         return next(own, None) or self.head_model_with(self.coregistration)
 
@@ -384,7 +402,7 @@ class Context:
 
     @cached_property
     def empty_room(self) -> Item | None:
-        """That of the same system which was chosen or is nearest in date, with its adjustments."""
+        """The empty room of the same system that was chosen or is nearest in date, as adjusted."""
         resolver = self.resolver
         if not self.visit:
             return None
@@ -425,10 +443,11 @@ class Context:
 
     @cached_property
     def head_positions(self) -> Item | None:
+        """The head positions that the item's run uses."""
         return self._in_use(self.of_run(HeadPositions))
 
     def is_in_use(self) -> bool:
-        """Whether the item is the one of its type that its visit or its run uses."""
+        """Return whether the item is the one of its type that its visit or its run uses."""
         graph, visits = self.resolver.graph, self.resolver.register.visits
         if self.item.holds(Recording):
             return self.item.chosen

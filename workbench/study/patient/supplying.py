@@ -56,12 +56,12 @@ def _items(arguments: Mapping[str, Any]) -> list[Item]:
 
 
 def takes_stimuli(parameter: Parameter) -> bool:
-    """Whether a parameter is for the stimuli, and not for other events such as heartbeats."""
+    """Return whether a parameter is for the stimuli, not for other events such as heartbeats."""
     return Events in parameter.inputs and "trigger" in parameter.spec.blank
 
 
 def can_be_left_out(step: Step[Any], parameter: Parameter) -> bool:
-    """Whether a study can stand in for an input that a step cannot do without."""
+    """Return whether a study can stand in for an input that a step cannot do without."""
     kinds = {Coregistration, Forward, Spikes, HeadPositions}
     is_single = parameter.count == 1 and parameter is not step.subject
     return is_single and bool(kinds.intersection(parameter.inputs))

@@ -41,7 +41,10 @@ _known: dict[finding.Found, Plugin] = {}
 
 
 def plugins() -> list[Plugin]:
-    """The bundled plugins, the installed ones and those in the user's folder. None is imported."""
+    """Return the bundled plugins, the installed ones and those in the user's folder.
+
+    None is imported.
+    """
     finding.installed.cache_clear()
     return _present()
 
@@ -100,7 +103,7 @@ def _declares(plugin: Plugin, kind: on_demand.Kind, name: str) -> bool:
 
 
 def declarer(kind: on_demand.Kind, name: str) -> Plugin | None:
-    """The plugin that declares this; of several, one that can be used."""
+    """Return the plugin that declares this; of several, one that can be used."""
     candidates = [plugin for plugin in _present() if _declares(plugin, kind, name)]
     return min(candidates, key=lambda plugin: not plugin.usable, default=None)
 
@@ -128,23 +131,23 @@ def load_plugin(name: str) -> ModuleType:
 
 
 def plugin_of(tag: str) -> Plugin | None:
-    """The plugin that declares the result type with this tag; None if none does."""
+    """Return the plugin that declares the result type with this tag; None if none does."""
     return declarer("record", tag)
 
 
 def provider(kind: on_demand.Kind, name: str) -> Plugin | None:
-    """As `declarer`, but None for a step of the program's own, which a plugin may claim too."""
+    """Return the `declarer`, but None for a step of the program's own, which a plugin may claim."""
     is_own = kind == "step" and belongs(STEPS.get(name), "workbench")
     return None if is_own else declarer(kind, name)
 
 
 def revision(kind: on_demand.Kind, name: str) -> str:
-    """A digest of the source and the data of the plugin that declares this; "" if none does."""
+    """Return a digest of the source and data of the plugin that declares this; "" if none."""
     plugin = provider(kind, name)
     return plugin._revision() if plugin else ""
 
 
 def writer_endings(kind: type) -> list[str]:
-    """The endings that plugins can write this type to, whether they are loaded or not."""
+    """Return the endings that plugins can write this type to, whether they are loaded or not."""
     usable = [plugin for plugin in _present() if plugin.usable]
     return [end for each in usable for of, end in each.outline.writers if of == kind.__name__]

@@ -19,7 +19,7 @@ _NO_DATA = shutil.ignore_patterns(
 
 
 def data_digest(location: Path | None) -> str:
-    """Of the names and contents of the data files in a plugin's folder; "" if it has none."""
+    """Return a digest of the names and contents of a plugin's data files; "" if it has none."""
     found, seen = {}, set()
     for parent, folders, names in os.walk(location, followlinks=True) if location else ():
         seen.add(os.path.realpath(parent))

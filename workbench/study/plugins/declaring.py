@@ -73,7 +73,7 @@ def writer(
 
 
 def belongs(thing: object, package: str) -> bool:
-    """Whether a function, a step or a type was defined in that package or module."""
+    """Return whether a function, a step or a type was defined in that package or module."""
     return f"{getattr(thing, '__module__', '')}.".startswith(f"{package}.")
 
 

@@ -19,7 +19,10 @@ Origin = Literal["bundled", "installed", "user"]
 
 
 class Found(NamedTuple):
-    """`location` is the folder or the file that is imported as `module`; None if there is none."""
+    """A plugin that was found.
+
+    `location` is the folder or the file that is imported as `module`; None if there is none.
+    """
 
     name: str
     origin: Origin
@@ -28,7 +31,7 @@ class Found(NamedTuple):
 
 
 def find_all() -> list[Found]:
-    """In the order in which they have the right to a name."""
+    """Return all plugins, in the order in which they have the right to a name."""
     return [
         *_in_folder(places.bundled_plugins_folder(), "bundled", _bundled_package()),
         *installed(),
@@ -72,7 +75,7 @@ def installed() -> list[Found]:
 
 
 def version(name: str) -> str | None:
-    """That of the package which installed the plugin of this name."""
+    """Return the version of the package that installed the plugin of this name."""
     from importlib.metadata import entry_points
 
     points = entry_points(group=ENTRY_POINTS, name=name)

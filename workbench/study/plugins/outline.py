@@ -22,7 +22,10 @@ class StepOutline(NamedTuple):
 
 @dataclass
 class PluginOutline:
-    """`readers` are endings, and `writers` pairs of a type's name and an ending."""
+    """The declarations in a plugin's source.
+
+    `readers` are endings, and `writers` pairs of a type's name and an ending.
+    """
 
     title: str = ""
     api_version: object = None
@@ -34,7 +37,7 @@ class PluginOutline:
 
 
 def source_files(location: Path) -> list[Path]:
-    """The modules of a plugin that is a folder or a single file, its first module first."""
+    """Return the modules of a plugin that is a folder or a single file, its first module first."""
     if not location.is_dir():
         return [location]
     first = location / "__init__.py"

@@ -57,7 +57,7 @@ class Plugin:
 
     @property
     def steps(self) -> tuple[StepOutline, ...]:
-        """Each with its `name`, `title`, `menu` and `summary`."""
+        """The plugin's steps, each with its `name`, `title`, `menu` and `summary`."""
         return tuple(self.outline.steps)
 
     @property
@@ -67,7 +67,7 @@ class Plugin:
 
     @property
     def enabled(self) -> bool:
-        """False if the user has switched it off."""
+        """Whether the user has left it switched on."""
         return self.name not in finding.disabled()
 
     @property
@@ -77,7 +77,7 @@ class Plugin:
 
     @property
     def error(self) -> str | None:
-        """What is wrong with it or with its views, as far as is known before it loads."""
+        """The fault of the plugin or of its views, as far as is known before it loads."""
         return self._obstacle() or self._views_failure
 
     @property
@@ -104,7 +104,7 @@ class Plugin:
             return sys.modules[self.module_name]
 
     def load_views(self) -> ModuleType | None:
-        """Load it, and import its `views` module, if it has one. That needs Qt."""
+        """Load the plugin, and return its `views` module, or None if it has none. That needs Qt."""
         with LOCK:
             self.load()
             assert self.location

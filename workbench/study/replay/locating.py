@@ -27,7 +27,7 @@ def _parts(key: str) -> tuple[str, ...]:
 
 
 def line_of(text: str, keys: Sequence[str]) -> int:
-    """The line of the nested key in valid TOML, or else of the closest table around it."""
+    """Return the line of the nested key in valid TOML, or else of the closest table around it."""
     table: tuple[str, ...] = ()
     depth, start = 0, 0
     for found in _ENTRY.finditer(text):

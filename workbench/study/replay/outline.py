@@ -25,7 +25,9 @@ _SCRIPT_NAMES = ("api", "study", "sys")
 
 @dataclass(frozen=True)
 class StudyOutline:
-    """`files` and `fingerprints` are by role; `decisions` and `stale` by the steps' names.
+    """A study's steps, ready to be written as a script or a recipe.
+
+    `files` and `fingerprints` are by role; `decisions` and `stale` by the steps' names.
 
     After each step in `uses`, the step that it maps to is chosen, since a newer one would count.
     """
@@ -173,7 +175,7 @@ class _Outliner:
 
 
 def outline(resolver: Resolver, item: Item | int | None) -> StudyOutline:
-    """All the items, or one with what it depends on."""
+    """Return the outline of all the items, or of one with what it depends on."""
     graph = resolver.graph
     if isinstance(item, int) and not graph.get(item):
         numbered = listing((f"{each.number} {each.label!r}" for each in graph), 60)

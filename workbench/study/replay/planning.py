@@ -65,7 +65,10 @@ def as_case(case: CaseLike) -> Case:
 
 
 class Plan:
-    """`steps` are the recipe's, and those that the case's own bad channels and events need."""
+    """A recipe as it applies to one case.
+
+    `steps` are the recipe's, and those that the case's own bad channels and events need.
+    """
 
     def __init__(self, recipe: Recipe, case: Case) -> None:
         check_readable(Path(case.recording))
@@ -104,7 +107,7 @@ class Plan:
         self.questions = [each for step in self.steps.values() for each in self._questions(step)]
 
     def line(self, entry: RecipeStep) -> list[RecipeStep]:
-        """The steps through which the data reach this one, from it back to their file."""
+        """Return the steps through which the data reach this one, from it back to their file."""
         line = [entry]
         while (first := find_step(line[-1].command).subject) and line[-1].inputs.get(first.name):
             line.append(self.steps[line[-1].inputs[first.name][0]])
@@ -259,5 +262,5 @@ def _takes_triggers(entry: RecipeStep) -> bool:
 
 
 def questions(recipe: Recipe, case: CaseLike) -> list[Question]:
-    """Each file and decision that the case, or the recording at this path, still lacks."""
+    """Return each file and decision that the case, or the recording at this path, still lacks."""
     return Plan(recipe, as_case(case)).questions

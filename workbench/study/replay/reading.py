@@ -42,7 +42,10 @@ _TOO_LARGE = f"is too large for a recipe (over {LARGEST_TEXT // 10**6} MB)."
 
 
 def read_recipe(path: str | os.PathLike[str]) -> Recipe:
-    """Read and check a recipe. An error names the line, the step and the nearest valid name."""
+    """Read, check and return a recipe.
+
+    An error names the line, the step and the nearest valid name.
+    """
     path = Path(path)
     if path.is_dir():
         raise FileError(f"{path} is a folder. Give a recipe's .toml file.")
@@ -56,12 +59,15 @@ def read_recipe(path: str | os.PathLike[str]) -> Recipe:
 
 
 def parse_recipe(text: str, source: str | os.PathLike[str] | None = None) -> Recipe:
-    """Check a recipe's text. `source` is the file that it is from, for messages and paths."""
+    """Check a recipe's text, and return the recipe.
+
+    `source` is the file that it is from, for messages and paths.
+    """
     return _Reader(text, Path(source) if source else None).recipe()
 
 
 def parse_toml(text: str, name: object) -> dict[str, Any]:
-    """`name` is what a message calls the text."""
+    """Return the tables of a TOML text. `name` is what a message calls the text."""
     try:
         if _DEEP_KEY.search(text):  # They take tomllib quadratic time and memory.
             raise RecursionError

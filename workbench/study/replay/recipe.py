@@ -16,7 +16,9 @@ OWN_KEYS = ("step", "label", "personal", "in_use", "with")
 
 @dataclass(frozen=True)
 class RecipeStep:
-    """`inputs` are names of earlier steps and `files` are roles, both by parameter.
+    """One step of a recipe.
+
+    `inputs` are names of earlier steps and `files` are roles, both by parameter.
 
     `values` are for every patient; the `personal` parameters are decided for each. A step that is
     `in_use` is chosen for its visit or its run, as `Study.use` does.

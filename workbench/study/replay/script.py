@@ -81,7 +81,10 @@ def _call(entry: RecipeStep, found: StudyOutline) -> list[str]:
 
 
 def script_text(study: Study, item: Item | int | None = None) -> str:
-    """The study as a Python script, or only an item, or its number, with what it depends on."""
+    """Return the study as a Python script.
+
+    With an `item`, or its number, the script makes only that and what it depends on.
+    """
     found = outline(study.resolver, item)
     lines = [
         _HEADER,

@@ -24,7 +24,7 @@ def shown(value: object) -> str:
 
 
 def misspelt(what: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for an unknown name, which always offers the nearest valid one."""
+    """Return the error for an unknown name, which always offers the nearest valid one."""
     names = list(known)
     if nearest := get_close_matches(name[:100].lower(), names, n=1):
         hint = f"Did you mean {nearest[0]!r}?"
@@ -37,7 +37,7 @@ def misspelt(what: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def commands() -> list[str]:
-    """The names of all steps, also of plugins that are not loaded yet."""
+    """Return the names of all steps, also of plugins that are not loaded yet."""
     return list(dict.fromkeys([*STEPS, *(each.name for p in plugins() for each in p.steps)]))
 
 
@@ -48,7 +48,7 @@ def parameter_of(step: Step[Any], name: str, others: Iterable[str] = ()) -> Para
 
 
 def nothing(parameter: Parameter) -> bool | str:
-    """How a recipe writes None, for which TOML has no word."""
+    """Return the value that stands for None in a recipe, since TOML has no word for it."""
     return "none" if parameter.plain is bool else False
 
 
@@ -58,7 +58,7 @@ def is_nothing(parameter: Parameter, value: Any) -> bool:
 
 
 def plain_value(parameter: Parameter, value: Any, steps: Collection[str]) -> Any:
-    """The value in its declared type; but item numbers stay the names of earlier `steps`."""
+    """Return the value in its declared type; but item numbers stay the names of earlier `steps`."""
     if is_nothing(parameter, value):
         return None
     members = parameter.members(value)
@@ -80,7 +80,7 @@ def plain_value(parameter: Parameter, value: Any, steps: Collection[str]) -> Any
 
 
 def decided(step: Step[Any], given: Any, steps: Collection[str]) -> dict[str, Any]:
-    """Checked decisions for one step."""
+    """Return the decisions `given` for one step, checked and in their declared types."""
     if not isinstance(given, Mapping):
         raise InputError(f"Decisions are a table of parameters and values, not {shown(given)}.")
     return {

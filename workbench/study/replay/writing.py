@@ -93,7 +93,10 @@ def _patient(found: StudyOutline, files: dict[str, Path]) -> list[list[str]]:
 
 
 def recipe_text(study: Study, item: Item | int | None = None) -> str:
-    """The study as a recipe (TOML), or only an item, or its number, with what it depends on."""
+    """Return the study as a recipe (TOML).
+
+    With an `item`, or its number, the recipe has only that and what it depends on.
+    """
     found = outline(study.resolver, item)
     blocks = [[_HEADER], *(_table(each, each.name in found.stale) for each in found.steps)]
     if site := {role: path for role, path in found.files.items() if role in SITE_ROLES}:

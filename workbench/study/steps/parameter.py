@@ -23,7 +23,7 @@ _LARGEST, _LARGEST_IN_UNIT = 1e15, {"ms": 1e9, "Hz": 1e6, "mm": 1e4}
 
 @dataclass(frozen=True)
 class Param:
-    """What a type cannot say about a parameter. Use it in `Annotated[type, Param(...)]`.
+    """A parameter's meaning, unit and limits. Use it in `Annotated[type, Param(...)]`.
 
     `unit` is shown beside the field, `parts` name the members of a tuple, and `blank` says what
     None means. `suggest` lets the form offer the names that the input has. The form folds
@@ -119,7 +119,7 @@ class Parameter:
 
     @property
     def otherwise(self) -> Otherwise:
-        """What happens to a personal value that has not been decided for a patient."""
+        """The fate of a personal value that has not been decided for a patient."""
         needed = self.required or self.plain is Path
         return self.spec.otherwise or ("asked" if needed else "left undone")
 
@@ -132,14 +132,17 @@ class Parameter:
         return not self.required and bool(value == self.checked(self.default))
 
     def shared_part(self, value: Any) -> Any:
-        """What of a personal value suits every patient; the default, or `REQUIRED`, if nothing."""
+        """Return the part of a personal value that suits every patient.
+
+        If none does, that is the default, or `REQUIRED`.
+        """
         suits = self.spec.shared or (lambda _: False)
         if self.count is None and value:
             return tuple(filter(suits, value)) or self.default
         return value if value is not None and suits(value) else self.default
 
     def is_file_input(self, value: object) -> bool:
-        """Whether `value` names a file that holds this parameter's input."""
+        """Return whether `value` names a file that holds this parameter's input."""
         is_name = isinstance(value, os.PathLike | str) and value not in self.choices
         return bool(self.inputs) and is_name
 
@@ -154,13 +157,13 @@ class Parameter:
         return TypeAdapter(member, config=config)
 
     def members(self, value: Any) -> list[Any]:
-        """`value` as a list; a lone value counts as a list of one."""
+        """Return `value` as a list; a lone value counts as a list of one."""
         value = value.tolist() if hasattr(value, "tolist") else value
         several = self.count != 1 and isinstance(value, list | tuple | range)
         return list(value) if several else [value]
 
     def checked(self, value: Any) -> Any:
-        """`value` in its declared type, or an `InputError` that names the parameter."""
+        """Return `value` in its declared type, or raise an `InputError` naming the parameter."""
         if value is None and self.optional:
             return None
         members = self.members(value)

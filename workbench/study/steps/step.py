@@ -96,7 +96,7 @@ class Step(Generic[R]):
         return f"<step {self.name}>"
 
     def sees(self, adjustment: str) -> bool:
-        """Whether this step's first input includes the adjustment by the step of that name."""
+        """Return whether this step's first input includes the adjustment by the named step."""
         if self.unadjusted_input:
             return False
         return self.adjusts or self.place == Place.LAST or place_of(adjustment) < self.place
@@ -108,7 +108,7 @@ class Step(Generic[R]):
         return first if first and first.inputs else None
 
     def given(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments of a call by name, in the order of the parameters."""
+        """Return the arguments of a call by name, in the order of the parameters."""
         given = dict(zip(self.parameters, positional, strict=False))
         if len(given) < len(positional) or given.keys() & keywords.keys():
             raise InputError(f"{self.name} was given too many arguments, or one of them twice.")
@@ -118,7 +118,7 @@ class Step(Generic[R]):
         return {name: given[name] for name in self.parameters if name in given}
 
     def named(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """Every argument by name, with the defaults filled in."""
+        """Return every argument by name, with the defaults filled in."""
         given = self.given(positional, keywords)
         for name, parameter in self.parameters.items():
             if parameter.required and name not in given:
@@ -126,7 +126,7 @@ class Step(Generic[R]):
         return {name: given.get(name, each.default) for name, each in self.parameters.items()}
 
     def checked(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """The named `arguments` in their declared types, with inputs read from their files."""
+        """Return the named `arguments` in their declared types, with inputs read from files."""
         checked: dict[str, Any] = {}
         for name, value in arguments.items():
             parameter = self.parameters[name]
@@ -137,7 +137,10 @@ class Step(Generic[R]):
         return checked
 
     def run_checked(self, arguments: Mapping[str, Any]) -> R:
-        """Run on what `checked` gave, unless an input belongs to another measurement."""
+        """Run on what `checked` gave, and return the result.
+
+        An input that belongs to another measurement is refused.
+        """
         subject = self.subject and arguments[self.subject.name]
         for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
             check_origin(value, subject)  # type: ignore[arg-type]
@@ -220,7 +223,7 @@ def step(
 
 
 def find_step(which: "str | Step[Any]") -> Step[Any]:
-    """The step with this command name. If a plugin has it, that is loaded."""
+    """Return the step with this command name. If a plugin has it, that is loaded."""
     if isinstance(which, Step):
         return which
     if which not in STEPS:
@@ -231,7 +234,7 @@ def find_step(which: "str | Step[Any]") -> Step[Any]:
 
 
 def known_step(name: str) -> Step[Any] | None:
-    """The step of that name, or None if its plugin is missing, disabled or broken."""
+    """Return the step of that name, or None if its plugin is missing, disabled or broken."""
     if name not in STEPS:
         with suppress(PluginError):
             request("step", name)

@@ -51,22 +51,25 @@ class SourceFinder(Protocol):
 
 
 def anchored(path: Path) -> Path:
-    """An absolute path. A link to a file keeps its name, and so its ending and its neighbours."""
+    """Return an absolute path.
+
+    A link to a file keeps its name, and so its ending and its neighbours.
+    """
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
 def arrays_named(text: str) -> set[str]:
-    """The digests of the array files that a document needs."""
+    """Return the digests of the array files that a document needs."""
     return set(re.findall(r'"array": "([0-9a-f]{64})"', text))
 
 
 def sources_named(text: str) -> set[str]:
-    """The identities of the recordings that a document reads."""
+    """Return the identities of the recordings that a document reads."""
     return set(_SOURCE.findall(text))
 
 
 def with_sources(text: str, identities: Mapping[str, str]) -> str:
-    """The document with these identities of recordings replaced."""
+    """Return the document with these identities of recordings replaced."""
     return _SOURCE.sub(lambda old: json.dumps({"source": identities.get(old[1], old[1])}), text)
 
 
@@ -117,7 +120,9 @@ def _record_type(tag: str) -> type:
 
 
 class Codec:
-    """Large arrays go to `folder`/arrays under their digest, so equal ones are stored once.
+    """A writer and reader of records as JSON documents.
+
+    Large arrays go to `folder`/arrays under their digest, so equal ones are stored once.
 
     Paths are kept relative to `folder` and as they were: the study may move with its recordings
     or without them. With `sources`, a recording's files are kept there and not in the document.
@@ -145,7 +150,10 @@ class Codec:
             raise DamagedError(f"A stored result is damaged ({error}). Recompute it.") from error
 
     def with_paths(self, text: str, change: Callable[[Path], dict[str, str]]) -> str:
-        """The document with each path replaced. No record is built, so no plugin is needed."""
+        """Return the document with each path replaced.
+
+        No record is built, so no plugin is needed.
+        """
 
         def changed(value: Any) -> Any:
             match value:

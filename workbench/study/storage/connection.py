@@ -30,12 +30,12 @@ def is_study(path: Path) -> bool:
 
 
 def unchangeable(reason: str) -> str:
-    """What to tell the user of a study that is read-only for this reason."""
+    """Return the message for a study that is read-only for this reason."""
     return f"The study cannot be changed: {reason}. {PASSING.get(reason, 'Save a copy to go on')}."
 
 
 class Connection:
-    """`read_only` gives the reason why nothing can be saved, or None.
+    """A study's open database. `read_only` gives the reason why nothing can be saved, or None.
 
     A database with `damage` is never written.
     """
@@ -89,7 +89,7 @@ class Connection:
             return self._database.execute(statement, values).fetchall()
 
     def readable(self, statement: str, *values: Any) -> list[Any]:
-        """As `query`, but rows on damaged pages are as good as absent."""
+        """Return the rows as `query` does, but take those on damaged pages as absent."""
         try:
             return self.query(statement, *values)
         except StudyError as error:
@@ -100,7 +100,7 @@ class Connection:
 
     @contextmanager
     def snapshot(self) -> Iterator[sqlite3.Connection]:
-        """The database, which no program changes meanwhile."""
+        """Yield the database, which no program changes meanwhile."""
         with self._mutex:
             with self.explained():
                 self._database.execute("BEGIN")
@@ -169,7 +169,7 @@ class Connection:
 
 
 def parsed(text: Any, default: Any = None) -> Any:
-    """The value of a JSON text, or `default` if that is damaged."""
+    """Return the value of a JSON text, or `default` if that is damaged."""
     try:
         return json.loads(text)
     except (ValueError, TypeError, RecursionError):

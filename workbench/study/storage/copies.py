@@ -22,7 +22,10 @@ from workbench.study.storage.kept_digests import KeptDigests
 
 
 class Copies:
-    """Each recording's known copies. The newest one that can be read serves all its results."""
+    """The known copies of each recording.
+
+    The newest one that can be read serves all its results.
+    """
 
     def __init__(self, store: Connection, digests: KeptDigests) -> None:
         self._store, self._digests, self._codec = store, digests, Codec(store.folder)
@@ -33,7 +36,7 @@ class Copies:
         self._has_changed = False
 
     def identify(self, source: FileSource) -> str:
-        """The name under which `find` gives this source, or a copy of it."""
+        """Return the name under which `find` gives this source, or a copy of it."""
         if source not in self._identities:
             source.note_digests_in(self._digests.places)
             try:
@@ -62,7 +65,7 @@ class Copies:
         ]
 
     def of(self, identity: str) -> list[FileSource]:
-        """The known copies, the newest first."""
+        """Return the known copies, the newest first."""
         return list(self._copies(identity).values())
 
     def find(self, identity: str) -> FileSource:
@@ -95,7 +98,7 @@ class Copies:
             database.executemany("INSERT OR REPLACE INTO recordings VALUES (?, ?)", rows)
 
     def choose_anew(self) -> bool:
-        """Whether a copy has come or gone, so that results in memory may name the wrong one."""
+        """Return whether a copy has come or gone, so that results in memory may be outdated."""
         with self._mutex:
             if not self._has_changed and all(
                 stamp_of(f) == was for f, was in self._watched.items()
@@ -123,7 +126,7 @@ class Copies:
 
 
 def identity_of(source: FileSource) -> str:
-    """The name of a recording's content. Its fingerprints must have been taken."""
+    """Return the name of a recording's content. Its fingerprints must have been taken."""
     companions = {role: fingerprint(file) for role, file in source.companions.items()}
     facts = [source.vendor, source.fingerprints[0], source.n_samples, companions]
     facts += source.later_fingerprints

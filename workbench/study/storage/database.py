@@ -47,13 +47,16 @@ FULL_DISK = "Free some space (Disk use can clear results), or save a copy on ano
 
 
 def sealed(document: str, owner: Any) -> str:
-    """The document with a checksum, since SQLite keeps none. `owner` names its row."""
+    """Return the document with a checksum, since SQLite keeps none. `owner` names its row."""
     check = zlib.crc32(f"{owner} {document}".encode())
     return f'{document[:-1]}, "check": "{check:08x}"}}'
 
 
 def unsealed(text: Any, owner: Any) -> str | None:
-    """None if the document is damaged, or another row's. One without a checksum passes."""
+    """Return the document without its checksum; None if it is damaged, or another row's.
+
+    One without a checksum passes.
+    """
     if not isinstance(text, str):
         return None
     if not _SEAL.fullmatch(text[-_SEAL_LENGTH:]):
@@ -63,7 +66,10 @@ def unsealed(text: Any, owner: Any) -> str | None:
 
 
 def new_database(path: Path) -> sqlite3.Connection:
-    """For a scratch path: it keeps no journal, and the caller syncs it."""
+    """Create an empty database at a scratch path, and return its connection.
+
+    It keeps no journal, and the caller syncs it.
+    """
     database = sqlite3.connect(path)
     try:
         database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {_SCHEMA}")
@@ -140,18 +146,24 @@ def _kind(error: BaseException | None) -> int:
 
 
 def is_corruption(error: BaseException | None) -> bool:
-    """Our statements are fixed, so a plain error means that a table or a column is gone."""
+    """Return whether the error means that the database is damaged.
+
+    Our statements are fixed, so a plain error means that a table or a column is gone.
+    """
     kinds = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR
     return isinstance(error, UnicodeError) or _kind(error) in kinds
 
 
 def lacks_room(error: BaseException | None) -> bool:
-    """SQLite reports a quota or a limit on file size as a failure of the disk."""
+    """Return whether the error may mean a full disk.
+
+    SQLite reports a quota or a limit on file size as a failure of the disk.
+    """
     return is_disk_full(error) or _kind(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
 def explanation(folder: Path, error: BaseException) -> StudyError:
-    """The cause and the way out, for what SQLite or the system has raised."""
+    """Return an error with the cause and the way out, for what SQLite or the system raised."""
     kind, reason = _kind(error), getattr(error, "strerror", None) or error
     if is_corruption(error):
         return StudyError(

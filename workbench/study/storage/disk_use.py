@@ -54,7 +54,7 @@ class DiskUse:
 
 
 def size_text(size: int) -> str:
-    """Bytes for people, in decimal units."""
+    """Return a size in bytes as text for people, in decimal units."""
     for unit, factor in (("GB", 1e9), ("MB", 1e6)):
         if size >= factor:
             return f"{size / factor:.1f} {unit}"
@@ -175,7 +175,7 @@ def _plan(study: Study, holdings: _Holdings) -> tuple[dict[int, str], dict[str, 
 
 
 def disk_use(study: Study) -> DiskUse:
-    """What the study's folder takes, by result, and how much of it can be cleared."""
+    """Return what the study's folder takes, by result, and how much of it can be cleared."""
     store = store_of(study)
     with store.explained(), stage(0.0, 0.3):
         holdings, total = _Holdings(store), _bytes_in(study.folder)

@@ -87,7 +87,7 @@ class WriterLock:
         self._folder, self._lock = folder, filelock.FileLock(folder / LOCK, thread_local=False)
 
     def take(self) -> str | None:
-        """None, or the reason why the study cannot be written."""
+        """Take the lock. Return None, or the reason why the study cannot be written."""
         import filelock
 
         arrays = self._folder / "arrays"

@@ -17,7 +17,10 @@ _ROWS = "SELECT place, memo FROM digests"
 
 
 class KeptDigests:
-    """They are only a saving of time, so a failure to read or to write them is no error."""
+    """The digests of files, kept between sessions.
+
+    They only save time, so a failure to read or to write them is no error.
+    """
 
     def __init__(self, store: Connection) -> None:
         self._store = store

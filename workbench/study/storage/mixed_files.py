@@ -20,12 +20,12 @@ _READ_NO_SAMPLES = ("mark-bad", "annotate", "filter", "projections", "remove-com
 
 
 def is_doubtful(key: str) -> bool:
-    """Whether the result may have come from another file than its item's."""
+    """Return whether the result may have come from another file than its item's."""
     return key.endswith(_DOUBTFUL)
 
 
 def refuse_doubtful(items: Iterable[Item]) -> None:
-    """Nothing final is made of results that may be another file's."""
+    """Raise a `StudyError` if any of the items may have been computed from another file."""
     if labels := [f"“{each.label}”" for each in items if is_doubtful(each.key)]:
         raise StudyError(
             f"Release 1 may have computed these from another file: {listing(labels)}. "
@@ -34,18 +34,18 @@ def refuse_doubtful(items: Iterable[Item]) -> None:
 
 
 def with_doubt_of(inputs: Iterable[str], key: str) -> str:
-    """What is computed from a doubtful result is doubtful too."""
+    """Return the key, marked as doubtful if any of the `inputs` is."""
     return key + _DOUBTFUL * any(map(is_doubtful, inputs))
 
 
 def shared_key(key: str) -> str:
-    """The key as it was before its results were told apart."""
+    """Return the key as it was before its results were told apart."""
     return key[:_KEY_LENGTH]
 
 
 @dataclass(frozen=True)
 class Origin:
-    """Which of the mixed files an item rests on.
+    """The mixed files that an item rests on.
 
     `contents` stand for them, and `identities` maps a recording's shared identity to its own.
     """
@@ -56,7 +56,10 @@ class Origin:
 
 
 class FileSeparation:
-    """Give it the changes in their order. `origins` then has each new key."""
+    """The new keys of items whose files were mixed up.
+
+    Give it the changes in their order; `origins` then has each new key.
+    """
 
     def __init__(self, origin_of: Callable[[Item], Origin]) -> None:
         self._origin_of = origin_of
@@ -98,7 +101,10 @@ def _among(keys: Sequence[str], shared: str) -> str:
 
 
 def repinned(item: Item, present: Graph) -> Item:
-    """A pinned picture names what it shows by key, and may show any result that shared that."""
+    """Return the item, with the present keys of what it shows if it is a pinned picture.
+
+    A pinned picture names what it shows by key, and may show any result that shared that.
+    """
     if item.step != "pin-view":
         return item
     fresh = dict.fromkeys(each.key for each in present if each.number not in present.stale)

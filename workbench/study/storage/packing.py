@@ -86,7 +86,7 @@ def pack_study(
     skip_missing: bool = False,
     overwrite: bool = False,
 ) -> Path:
-    """Write the study, its history and every file that it reads into one zip file.
+    """Write the study, its history and every file that it reads into a zip file; return its path.
 
     A file in use that is missing or has changed is an error, unless `skip_missing`. The archive
     is not de-identified.
@@ -123,7 +123,7 @@ def pack_study(
 
 
 def unpacked_name(archive: Path) -> str:
-    """The name of the study in an archive, without any ending."""
+    """Return the name of the study in an archive, without any ending."""
     return archive.stem.removesuffix(".study") or "Study"
 
 

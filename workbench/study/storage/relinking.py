@@ -45,13 +45,13 @@ class StudyFile:
 
 
 def reached_items(study: Study) -> list[Item]:
-    """Every state of every item that undo and redo can bring back."""
+    """Return every state of every item that undo and redo can bring back."""
     changes = (change for change in study.history if change.state != "dropped")
     return [item for change in changes for item in change.items.values() if item]
 
 
 def study_files(study: Study) -> list[StudyFile]:
-    """The files that the study has read, each held against its fingerprint."""
+    """Return the files that the study has read, each held against its fingerprint."""
     in_use = {link for item in study.graph for link in links_of(item)}
     links = dict.fromkeys(link for item in reached_items(study) for link in links_of(item))
     files = []

@@ -36,7 +36,10 @@ Outcome = tuple[Any, tuple[str, ...]]
 
 
 class Results:
-    """`damaged` holds the keys of results that were cleared, or found unreadable."""
+    """A study's results, by key.
+
+    `damaged` holds the keys of those that were cleared, or found unreadable.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store, self._mutex = store, threading.Lock()
@@ -65,7 +68,10 @@ class Results:
             raise DamagedError(f"“{item.label}”: {error}", item.number) from error
 
     def is_damaged(self, key: str) -> bool:
-        """Finds out by reading the result, whereas `damaged` knows only of those that were read."""
+        """Return whether the result is damaged, by reading it.
+
+        `damaged` knows only of those that were read.
+        """
         with suppress(StudyError):  # The data of a missing plugin are not damaged.
             self.load(key)
         return key in self.damaged
@@ -79,7 +85,7 @@ class Results:
         input_steps: Sequence[str] = (),
         fingerprints: Sequence[str] = (),
     ) -> tuple[str, Outcome]:
-        """The key and outcome of a step, running `compute` only if it has not been run so.
+        """Return the key and outcome of a step, running `compute` only if it has not been run so.
 
         `fingerprints` are those of the files among the parameters.
         """
@@ -139,7 +145,7 @@ class Results:
 
 
 def why_outdated(item: Item) -> str:
-    """Why an item that is not stale may yet give other numbers if it is recomputed, if at all."""
+    """Return why an item that is not stale may give other numbers if recomputed, or ""."""
     if is_doubtful(item.key):
         return (
             "This may have been computed from another file: release 1 could not tell apart two "
@@ -167,7 +173,7 @@ def _has_revision(item: Item) -> bool:
 
 
 def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[str]) -> bool:
-    """Whether the step, as it is today, would give the item's key from the same files.
+    """Return whether the step, as it is today, would give the item's key from the same files.
 
     `warnings` are the step's own: a recipe may have added others to the item.
     """

@@ -64,7 +64,7 @@ class Store(Connection):
         super().close()
 
     def history(self) -> list[Change]:
-        """All changes, or those before the first damaged one: the study was once just so."""
+        """Return all changes, or those before the first damaged one: the study was once just so."""
         columns = "SELECT number, title, changes, author, time, state FROM edits"
         rows = self.readable(f"{columns} ORDER BY 1")
         if self.damage:
@@ -100,7 +100,7 @@ class Store(Connection):
         return None
 
     def items_text(self, items: Mapping[int, Item | None], number: int) -> str:
-        """The document of the change with that number."""
+        """Return the document of the change with that number."""
         entries = {str(n): item and asdict(item) for n, item in items.items()}
         return sealed(self.codec.dumps(entries), number)
 
@@ -120,7 +120,7 @@ class Store(Connection):
             database.execute("UPDATE edits SET state = ? WHERE number = ?", (state, change.number))
 
     def result_text(self, result: Any) -> str:
-        """The document of a result. Its arrays are on disk by then."""
+        """Return the document of a result. Its arrays are on disk by then."""
         self.check_writable()
         with self.explained():
             (self.folder / "arrays").mkdir(exist_ok=True)  # Archivers may drop empty folders.
@@ -141,7 +141,7 @@ class Store(Connection):
             database.execute("INSERT OR REPLACE INTO versions VALUES (?, ?)", made_by)
 
     def versions(self, key: str) -> dict[str, str]:
-        """Those that computed the result; none if it is of format 1, or their row is damaged."""
+        """Return the versions that computed the result; none in format 1 or if damaged."""
         if self.format == FORMAT_VERSION:
             for (text,) in self.readable("SELECT versions FROM versions WHERE key = ?", key):
                 with suppress(DamagedError, TypeError, ValueError):
@@ -149,7 +149,7 @@ class Store(Connection):
         return {}
 
     def result_document(self, key: str) -> str:
-        """Empty if the result is cleared or damaged."""
+        """Return the result's stored document; "" if it is cleared or damaged."""
         rows = self.readable("SELECT value FROM results WHERE key = ?", key)
         return (rows and unsealed(rows[0][0], key)) or ""
 

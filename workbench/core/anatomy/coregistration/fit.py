@@ -29,7 +29,7 @@ _START_TURN = np.radians(10)
 
 
 def fit_landmarks(head: Array, mri: Array) -> Transform:
-    """The rigid head-to-MRI transform, never a mirror, that best joins two sets (n, 3)."""
+    """Return the rigid head-to-MRI transform, never a mirror, that best joins two sets (n, 3)."""
     centres = head.mean(axis=0), mri.mean(axis=0)
     turn = scipy.spatial.transform.Rotation.align_vectors(mri - centres[1], head - centres[0])[0]
     matrix = np.eye(4)
@@ -38,7 +38,7 @@ def fit_landmarks(head: Array, mri: Array) -> Transform:
 
 
 def motion(turn: Array, shift: Array) -> Array:
-    """The matrix (4, 4) that turns by a rotation vector (radians), then shifts."""
+    """Return the matrix (4, 4) that turns by a rotation vector (radians), then shifts."""
     matrix = np.eye(4)
     matrix[:3, :3] = scipy.spatial.transform.Rotation.from_rotvec(turn).as_matrix()
     matrix[:3, 3] = shift
@@ -65,7 +65,7 @@ def _spread(residuals: Array) -> float:
 
 
 class ScalpFit:
-    """Digitised points against the skin of an anatomy.
+    """A fit of digitised points to the skin of an anatomy.
 
     The points cover the top of the head alone, so a skin that is too thick would lift them all,
     unless the fit has a `free_offset`.
@@ -101,15 +101,18 @@ class ScalpFit:
         return residuals, near.points * pose.scales, normals, seen
 
     def judged(self, pose: Pose) -> tuple[Array, Array, Array]:
-        """Each point's distance outside the skin; whether it is used; whether it is in view."""
+        """Return each point's distance outside the skin, and whether it is used and in view."""
         residuals, _, _, seen = self._contact(pose, np.arange(len(self.xyz)))
         reach = _BIWEIGHT * _spread(residuals[seen]) if seen.any() else 0
         distances = residuals + self._raised @ pose.standoffs + pose.offset
         return distances, seen & (abs(residuals) < reach), seen
 
     def misses(self, pose: Pose) -> tuple[Array, Array, Array]:
-        """The points (n, 3) that count, the skin's normals (n, 3) at them in the head frame, and
-        how far (n,) outside it they lie beyond their standoffs."""
+        """Return the points (n, 3) that count, the skin's normals (n, 3) at them, and their misses.
+
+        The normals are in the head frame. A miss is how far outside the skin a point lies beyond
+        its standoff.
+        """
         distances, used, _ = self.judged(pose)
         normals = self._contact(pose, np.flatnonzero(used))[2] @ pose.matrix[:3, :3]
         raised, misses = self._raised[used], distances[used]
@@ -118,7 +121,7 @@ class ScalpFit:
         return self.xyz[used], normals, misses
 
     def refine(self, start: Pose, head: Array, mri: Array, free_scales: int = 0) -> Pose:
-        """The best pose near `start`. The landmarks `head` (k, 3) are drawn weakly to `mri`.
+        """Return the best pose near `start`. The landmarks `head` (k, 3) are drawn weakly to `mri`.
 
         `free_scales` is 0, 1 (uniform) or 3. A head is nearly round, so several starts are tried.
         One leaves out the face, which an anonymised MRI lacks.

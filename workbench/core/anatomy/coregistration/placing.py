@@ -29,7 +29,7 @@ def digitised(sensors: Sensors) -> Digitization:
 
 
 def head_landmarks(points: Digitization) -> Array | None:
-    """The digitised LPA, nasion and RPA (3, 3), if all are there."""
+    """Return the digitised LPA, nasion and RPA (3, 3), if all are there."""
     found = [points.of(role) for role in LANDMARKS]
     return np.array([each[0] for each in found]) if all(map(len, found)) else None
 

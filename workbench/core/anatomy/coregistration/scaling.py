@@ -21,7 +21,10 @@ _CROWN_HEIGHT = 0.08
 
 
 def scaled(anatomy: Anatomy, scales: Array) -> Anatomy:
-    """Stretched by `scales` (3,) along the MRI's axes. Each place keeps its MNI coordinates."""
+    """Return the anatomy stretched by `scales` (3,) along the MRI's axes.
+
+    Each place keeps its MNI coordinates.
+    """
     stretch = Transform("mri", "mri", np.diag([*scales, 1.0]))
 
     def hemisphere(each: Hemisphere) -> Hemisphere:
@@ -58,7 +61,10 @@ def head_frame_of(landmarks: Array) -> Transform:
 
 
 def fitted_template(template: Anatomy, points: Digitization) -> Anatomy:
-    """Scaled along as many axes as the points can tell; the caveat says how."""
+    """Return the template, scaled along as many axes as the points can tell.
+
+    Its caveat says how.
+    """
     assert template.landmarks
     own, head = template.landmarks.xyz, head_landmarks(points)
     size, how = 1.0, "It is not scaled: the measurement has too few digitised points."

@@ -17,7 +17,7 @@ _SAME_PLACE = 1e-4
 
 
 def morph_matrix(origin: SourceSpace, target: SourceSpace, smooth: int = 0) -> Any:
-    """The sparse matrix (len(target), len(origin)) that takes values to the other cortex.
+    """Return the sparse matrix (len(target), len(origin)) that takes values to the other cortex.
 
     Each vertex takes the value of its nearest source along the surface, is averaged `smooth`
     times with its neighbours, and is then interpolated on the sphere. Weights are positive and
@@ -36,7 +36,7 @@ def morph_matrix(origin: SourceSpace, target: SourceSpace, smooth: int = 0) -> A
 
 
 def on_cortex_of(sources: SourceSpace, anatomy: Anatomy) -> SourceSpace:
-    """Sources from a file, which lacks the spheres, on the subject that they were made for."""
+    """Return sources from a file, which lacks the spheres, on the subject they were made for."""
     pairs = list(zip(anatomy.cortex, sources.vertices, strict=True))
     if all((vertices < len(each.white.xyz)).all() for each, vertices in pairs):
         positions = np.vstack([each.white.xyz[vertices] for each, vertices in pairs])

@@ -29,7 +29,7 @@ class MisfitError(InputError):
 
 
 def with_template_cortex(anatomy: Anatomy, template: Anatomy) -> Anatomy:
-    """`anatomy` with the cortex of `template`, and a caveat that says so.
+    """Return `anatomy` with the cortex of `template`, and a caveat that says so.
 
     An affine map takes the template's inner skull to this one; what then sticks out is pulled in.
     Vertex numbers, registration spheres and curvature stay the template's.

@@ -30,7 +30,7 @@ class Nearest(NamedTuple):
 
 
 class MeshIndex:
-    """Finds nearest points on the triangles of a surface. It is also a `Region`: its inside."""
+    """An index that finds nearest points on a surface. Its inside is also a `SearchRegion`."""
 
     def __init__(self, surface: Surface) -> None:
         self.surface, self._normals = surface, surface.normals()
@@ -38,7 +38,7 @@ class MeshIndex:
         self._tree = scipy.spatial.KDTree(self._corners.mean(axis=1))
 
     def nearest(self, points: Array) -> Nearest:
-        """For `points` (n, 3) in the surface's frame."""
+        """Return the nearest places on the surface to `points` (n, 3), which are in its frame."""
         from workbench.core.anatomy.mesh.kernels import nearest_on_triangles
 
         points, count = np.array(points, float, order="C"), min(_CANDIDATES, len(self._corners))
@@ -63,19 +63,19 @@ class MeshIndex:
 
 
 def enclosed_volume(surface: Surface) -> float:
-    """In m³; negative if the triangles face inwards."""
+    """Return the volume inside the surface, in m³; negative if the triangles face inwards."""
     offsets = surface.xyz[surface.triangles[:, 0]] - surface.xyz.mean(axis=0)
     return float((offsets * surface.area_vectors()).sum() / 3)
 
 
 def facing_out(surface: Surface) -> Surface:
-    """The surface with its triangles turned, if they face inwards."""
+    """Return the surface with its triangles turned, if they face inwards."""
     inverted = enclosed_volume(surface) < 0
     return replace(surface, triangles=surface.triangles[:, ::-1].copy()) if inverted else surface
 
 
 def unfolded(surface: Surface) -> Surface:
-    """A closed, roundish surface, smoothed just where it overhangs as seen from its centre."""
+    """Return a closed, roundish surface, smoothed where it overhangs as seen from its centre."""
     tails, heads = surface.triangles.ravel(), np.roll(surface.triangles, -1, axis=1).ravel()
     sides = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)))
     centre, counts = surface.xyz.mean(axis=0), sides.sum(axis=1)[:, None]
@@ -91,7 +91,7 @@ def unfolded(surface: Surface) -> Surface:
 
 
 def is_closed(surface: Surface) -> bool:
-    """Whether each side is shared by two triangles that run along it in opposite directions."""
+    """Return whether each side is shared by two triangles that run opposite ways along it."""
     tails, heads = (
         surface.triangles.ravel().astype(np.int64),
         np.roll(surface.triangles, -1, axis=1).ravel().astype(np.int64),
@@ -101,7 +101,7 @@ def is_closed(surface: Surface) -> bool:
 
 
 def intersect(first: Surface, second: Surface) -> bool:
-    """Whether two surfaces cross, or one given twice crosses itself."""
+    """Return whether two surfaces cross, or one given twice crosses itself."""
     from workbench.core.anatomy.mesh.kernels import any_side_pierces
 
     a, b = (np.ascontiguousarray(each.xyz[each.triangles], float) for each in (first, second))
@@ -137,7 +137,10 @@ def check_nested(surfaces: Mapping[str, Surface]) -> None:
 
 @cache
 def icosphere(level: int) -> Surface:
-    """A unit sphere of 20 * 4**level triangles. Its first vertices are those of lower levels."""
+    """Return a unit sphere of 20 * 4**level triangles.
+
+    Its first vertices are those of lower levels.
+    """
     golden = (1 + 5**0.5) / 2
     rectangle = np.array([[0, a, b * golden] for a in (-1, 1) for b in (-1, 1)], float)
     xyz = unit(np.vstack([np.roll(rectangle, turn, axis=1) for turn in range(3)]))

@@ -29,7 +29,7 @@ def _triple(a: Vector, b: Vector, c: Vector) -> float:
 def nearest_on_triangles(
     points: Array, corners: Array, candidates: Array, chosen: Array, weights: Array
 ) -> None:
-    """For each point, the nearest of its `candidates` triangles, and the corners' weights there."""
+    """Fill in each point's nearest of its `candidates` triangles, and its corners' weights."""
     for k in range(len(points)):
         least = np.inf
         for triangle in candidates[k]:
@@ -62,7 +62,7 @@ def nearest_on_triangles(
 
 @kernel
 def any_side_pierces(first: Array, second: Array, pairs: Array) -> bool:
-    """Whether a side of `first[i]` passes through `second[j]`, for any of the `pairs` (i, j)."""
+    """Return whether a side of `first[i]` pierces `second[j]`, for any of `pairs` (i, j)."""
     for pair in range(len(pairs)):
         own, other = first[pairs[pair, 0]], second[pairs[pair, 1]]
         a, b = _minus(other[1], other[0]), _minus(other[2], other[0])

@@ -6,7 +6,7 @@ from workbench.core.data import Array, Surface
 
 
 def section(surface: Surface, axis: int, level: float) -> Array:
-    """The line segments (n, 2, 3) in which the plane `xyz[axis] == level` cuts the triangles."""
+    """Return the segments (n, 2, 3) in which the plane `xyz[axis] == level` cuts the triangles."""
     heights = surface.xyz[:, axis] - level
     above = (heights > 0).view(np.uint8)
     first, second, third = surface.triangles.T

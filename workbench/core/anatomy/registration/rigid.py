@@ -25,15 +25,21 @@ _PROBE = 0.004
 
 
 class Alignment(NamedTuple):
-    """`matrix` (4, 4) takes positions in the second volume to those in the first. `sharpness` is
-    the least share of the mutual information that a shift of 4 mm along any axis loses."""
+    """The place of one volume in another.
+
+    `matrix` (4, 4) takes positions in the second volume to those in the first. `sharpness` is the
+    least share of the mutual information that a shift of 4 mm along any axis loses.
+    """
 
     matrix: Array
     sharpness: float
 
 
 def rigid_motion(parameters: Array, centre: Array | None = None) -> Array:
-    """The matrix (4, 4) of a rotation vector about `centre` (3,), and then a shift: (6,) in all."""
+    """Return the matrix (4, 4) of a rotation vector about `centre` (3,), and then a shift.
+
+    `parameters` (6,) are the two together.
+    """
     matrix, centre = np.eye(4), np.zeros(3) if centre is None else centre
     matrix[:3, :3] = scipy.spatial.transform.Rotation.from_rotvec(parameters[:3]).as_matrix()
     matrix[:3, 3] = centre + parameters[3:] - matrix[:3, :3] @ centre
@@ -108,7 +114,7 @@ class _Information:
 
 
 def align(first: Volume, second: Volume, guess: Array) -> Alignment:
-    """Where `second` lies in `first`. It is never scaled or mirrored.
+    """Return where `second` lies in `first`. It is never scaled or mirrored.
 
     Besides `guess` (4, 4), poses are tried in which both heads are about upright.
     """

@@ -26,7 +26,7 @@ _SIMILARITY = np.array([*_TURNS, *_AFFINE[3::4], _AFFINE[::5].sum(axis=0)])
 
 
 def coarsened(volume: Volume, spacing: float) -> Volume:
-    """Means over blocks of voxels that are at most `spacing` wide, as float32."""
+    """Return the means over blocks of voxels that are at most `spacing` wide, as float32."""
     steps = np.maximum(1, (spacing * 1.02 / volume.voxel_size).astype(int))
     shape = np.array(volume.data.shape) // steps
     total = np.zeros(shape, np.float32)
@@ -44,14 +44,14 @@ def blurred(volume: Volume, sigma: float) -> Volume:
 
 
 def polynomials(xyz: Array, degree: int) -> Array:
-    """The monomials (n, terms) of positions (n, 3) in a head, scaled to be near 1."""
+    """Return the monomials (n, terms) of positions (n, 3) in a head, scaled to be near 1."""
     factors = np.column_stack([np.ones(len(xyz)), xyz / 0.08])
     terms = combinations_with_replacement(range(4), degree)
     return np.column_stack([factors[:, list(term)].prod(axis=1) for term in terms])
 
 
 def brain_distance(template: Volume) -> Volume:
-    """How far outside the brain of a brain-only `template` each voxel is; negative inside."""
+    """Return each voxel's distance from the brain of a brain-only `template`; negative inside."""
     inside = scipy.ndimage.binary_fill_holes(template.data > 0.3 * template.data.max())
     inside = np.pad(inside, 12)
     outward, inward = (
@@ -150,7 +150,7 @@ def _likeness(image: Volume, template: Volume, xyz: Array, matrix: Array) -> flo
 
 
 def register(t1: Volume, template: Volume) -> Array:
-    """The matrix (4, 4) from positions in the brain-only `template` to those in `t1`.
+    """Return the matrix (4, 4) from positions in the brain-only `template` to those in `t1`.
 
     It never mirrors. A volume in which no brain with T1 contrast is found is refused.
     """

@@ -26,7 +26,7 @@ def _cubic(xyz: Array, values: Array, expected: Array) -> Array:
 
 
 def tissue_levels(image: Volume, expected: Array, brain: Array) -> tuple[Array, float]:
-    """The brightness that white matter would have in each voxel, and grey matter's share of it.
+    """Return white matter's brightness at each voxel, and grey matter's share of it.
 
     `expected` is the template's T1 on the same grid, and `brain` marks its inside. In the
     logarithm, a cubic takes the broad drift. Then voxels are shared out among fluid, grey and

@@ -27,7 +27,7 @@ def segmented(
     brain_threshold: float,
     skull_clearance: float,
 ) -> Anatomy:
-    """`anatomy` with new surfaces, and with `to_mni` and `landmarks` if it had none.
+    """Return `anatomy` with new surfaces, and with `to_mni` and `landmarks` if it had none.
 
     `template` has a brain-only T1, a scalp, landmarks and `to_mni`. `scalp_threshold` is a
     fraction of white matter's brightness, and `brain_threshold` of grey matter's.
@@ -125,7 +125,7 @@ def _check_field_of_view(t1: Volume, image: HeadImage, scalp: Surface) -> None:
 
 
 def landmarks_on_skin(guesses: Array, face: Surface) -> Points:
-    """The landmarks (3, 3) on the skin, unless that is missing there, as in a defaced MRI.
+    """Return the landmarks (3, 3) on the skin, unless that is missing there, as in a defaced MRI.
 
     An ear point that falls outside the head may be nearest to the pinna. It is first drawn in,
     along the line between the ears, to where that line leaves the head.

@@ -24,10 +24,12 @@ _MIDDLE = np.array([0.0, -0.020, 0.008])
 
 @dataclass(frozen=True)
 class HeadImage:
-    """In `volume`, air is 0, white matter 1 and grey matter `grey`; air varies by `noise`. Its axes
-    point right, forward
-    and up in the head. `prior` says how far outside the template's brain each voxel is, and
-    `middle` (3,) is the middle of that brain."""
+    """A T1, made upright and even for segmenting.
+
+    In `volume`, air is 0, white matter 1 and grey matter `grey`; air varies by `noise`. Its axes
+    point right, forward and up in the head. `prior` says how far outside the template's brain each
+    voxel is, and `middle` (3,) is the middle of that brain.
+    """
 
     volume: Volume
     grey: float
@@ -36,7 +38,7 @@ class HeadImage:
     middle: Array
 
     def holding(self, data: Array) -> Volume:
-        """Other voxels on the same grid."""
+        """Return a volume of other voxels on the same grid."""
         return replace(self.volume, data=data.astype(np.float32))
 
 
@@ -67,7 +69,10 @@ def _check_coverage(imaged: Array) -> None:
 
 
 def head_image(t1: Volume, template: Volume, from_template: Array) -> HeadImage:
-    """`from_template` (4, 4) is the registration of the brain-only `template` to `t1`."""
+    """Return the T1 as a `HeadImage`.
+
+    `from_template` (4, 4) is the registration of the brain-only `template` to `t1`.
+    """
     affine, shape = _upright_grid(from_template)
     source = blurred(coarsened(t1, SPACING), 0.0005)
     source = replace(source, data=source.data - source.data.min())

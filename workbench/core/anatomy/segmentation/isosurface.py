@@ -15,7 +15,7 @@ MOST_TRIANGLES = 150_000
 
 
 def neighbour_mean(triangles: Array) -> Any:
-    """The sparse matrix that gives each vertex of a closed mesh the mean of its neighbours."""
+    """Return the sparse matrix that gives each vertex of a closed mesh its neighbours' mean."""
     sides = (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
     joined = scipy.sparse.csr_array((np.ones(triangles.size), sides))
     return scipy.sparse.diags_array(1 / joined.sum(axis=1)) @ joined
@@ -30,8 +30,11 @@ def polished(xyz: Array, triangles: Array) -> Array:
 
 
 def isosurface(field: Volume, level: float, spacing: float) -> Surface:
-    """The closed outer surface at `level`, on a grid no finer than `spacing` and coarse enough
-    to stay within `MOST_TRIANGLES`. The field is 0 far outside."""
+    """Return the closed outer surface at `level`.
+
+    The grid is no finer than `spacing`, and coarse enough to stay within `MOST_TRIANGLES`. The
+    field is 0 far outside.
+    """
     from skimage.measure import marching_cubes
 
     while True:

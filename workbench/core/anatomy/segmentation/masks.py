@@ -16,7 +16,7 @@ def filled(mask: Array) -> Array:
 
 
 def grown(mask: Array, steps: int) -> Array:
-    """Dilation by about `steps` voxels. Two elements in turn come near to a ball."""
+    """Return the mask dilated by about `steps` voxels. Two elements in turn come near to a ball."""
     for step in range(steps):
         element = scipy.ndimage.generate_binary_structure(3, 2 if step % 3 == 1 else 1)
         mask = scipy.ndimage.binary_dilation(mask, element)

@@ -25,7 +25,7 @@ _PROPORTIONS = np.array([0.85, 1.05, 0.9])
 
 
 class Rays:
-    """Radii (n,) in metres describe a surface."""
+    """A fan of rays from one origin, along which radii (n,) in metres describe a surface."""
 
     def __init__(self, image: HeadImage) -> None:
         self._sphere, self.origin = icosphere(4), image.middle
@@ -35,20 +35,20 @@ class Rays:
         self._mean = neighbour_mean(self._sphere.triangles)
 
     def places(self, radii: Array) -> Array:
-        """Positions (..., n, 3) for radii (..., n)."""
+        """Return the positions (..., n, 3) for radii (..., n)."""
         return self.origin + radii[..., None] * self.directions
 
     def surface(self, radii: Array) -> Surface:
         return replace(self._sphere, xyz=self.places(radii))
 
     def outermost(self, volume: Volume, level: float) -> Array:
-        """Where each ray falls below `level` for the last time."""
+        """Return where each ray falls below `level` for the last time."""
         above = volume.sample(self.places(_RADII[:, None])) > level
         above[0] = True
         return _RADII[::-1][above[::-1].argmax(axis=0)] + _STEP / 2
 
     def meeting(self, surface: Surface) -> Array:
-        """Where each ray leaves a `surface` around the origin, by bisection."""
+        """Return where each ray leaves a `surface` around the origin, by bisection."""
         index, radii = MeshIndex(surface), np.full(len(self.rise), _RADII[-1] / 2)
         for halving in range(2, 11):
             radii -= np.sign(index.nearest(self.places(radii)).distances) * _RADII[-1] / 2**halving
@@ -60,12 +60,12 @@ class Rays:
         return values
 
     def smoothed(self, radii: Array, rounds: int) -> Array:
-        """Smoothing twice over, which puts back what plain averaging would shrink."""
+        """Return the radii smoothed twice over, which puts back what plain averaging shrinks."""
         smooth = self.averaged(radii, rounds)
         return smooth + self.averaged(radii - smooth, rounds)
 
     def around(self, radii: Array, inner: Array, gap: float) -> Array:
-        """`radii`, raised smoothly until the surface keeps `gap` from the `inner` one."""
+        """Return `radii`, raised smoothly until the surface keeps `gap` from the `inner` one."""
         radii, within = np.maximum(radii, inner + gap), self.surface(inner)
         index = MeshIndex(within)
         for _ in range(12):
@@ -78,13 +78,13 @@ class Rays:
         return radii
 
     def slant(self, radii: Array) -> Array:
-        """The cosine between each ray and the surface's normal."""
+        """Return the cosine between each ray and the surface's normal."""
         cosines = (self.surface(radii).normals() * self.directions).sum(axis=1)
         return np.maximum(self.averaged(cosines, 2), 0.4)
 
 
 def wrapping(rays: Rays, hull: Volume, margin: float, rounds: int) -> Array:
-    """A smooth surface `margin` outside the brain, resting on the crowns of the gyri."""
+    """Return a smooth surface `margin` outside the brain, resting on the crowns of the gyri."""
     tight = rays.outermost(replace(hull, data=np.maximum(margin + 0.005 - hull.data, 0)), 0.005)
     radii = rays.smoothed(tight, rounds)
     for _ in range(3):
@@ -93,7 +93,7 @@ def wrapping(rays: Rays, hull: Volume, margin: float, rounds: int) -> Array:
 
 
 def trimmed(rays: Rays, skin: Array, inner_skull: Array) -> Array:
-    """The scalp, cut off below the skull so that its triangles are not spent on the neck."""
+    """Return the scalp, cut off below the skull so that its triangles are not spent on the neck."""
     floor = (inner_skull * rays.rise).min() - 0.03
     radii = np.minimum(skin, floor / np.minimum(rays.rise, -1e-3))
     # Rays graze the face and the ears, and need more smoothing there.
@@ -113,7 +113,7 @@ def _profiles(rays: Rays, image: Volume, radii: Array) -> Array:
 
 
 def inner_table(rays: Rays, nearest: Array, scalp: Array, image: Volume) -> Array:
-    """`nearest`, moved out through the fluid to where the darkest layer, the bone, begins."""
+    """Return `nearest`, moved out through the fluid to the darkest layer, the bone."""
     slant = rays.slant(nearest)
     room = (scalp - nearest) * slant
     depths = np.arange(0, _WIDEST_FLUID, _STEP)[:, None]
@@ -124,8 +124,10 @@ def inner_table(rays: Rays, nearest: Array, scalp: Array, image: Volume) -> Arra
 
 
 def outer_skull(rays: Rays, inner: Array, scalp: Array, image: Volume | None) -> Array:
-    """Where the dark bone ends under the scalp. Without an `image`, and at its base,
-    the skull is given a usual thickness."""
+    """Return where the dark bone ends under the scalp.
+
+    Without an `image`, and at its base, the skull is given a usual thickness.
+    """
     slant = rays.slant(inner)
     room = (scalp - inner) * slant
     thickness = np.full(len(inner), _USUAL_SKULL)

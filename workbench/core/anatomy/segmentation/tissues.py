@@ -16,7 +16,7 @@ _FAR = 0.03
 
 
 def brain_mask(image: HeadImage, threshold: float) -> Array:
-    """The voxels above `threshold` that belong to the brain.
+    """Return the voxels above `threshold` that belong to the brain.
 
     A watershed, seeded well inside and well outside the template's brain, parts brain from
     scalp, muscle and eyes along the darkest layer between them.
@@ -44,7 +44,7 @@ def brain_mask(image: HeadImage, threshold: float) -> Array:
 
 
 def hull_distance(image: HeadImage, brain: Array) -> Volume:
-    """How far outside the brain each voxel is, with the sulci and fissures bridged."""
+    """Return how far outside the brain each voxel is, with the sulci and fissures bridged."""
     [box] = scipy.ndimage.find_objects(brain.astype(np.int8))
     margin = round(_FAR / SPACING)
     box = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box)
@@ -58,14 +58,14 @@ def hull_distance(image: HeadImage, brain: Array) -> Volume:
 
 
 def has_scalp(image: HeadImage, hull: Volume) -> bool:
-    """Whether there is tissue around the upper half of the brain."""
+    """Return whether there is tissue around the upper half of the brain."""
     upper = np.s_[..., int(image.volume.indices(image.middle)[2]) :]
     around = (hull.data[upper] > 0.005) & (hull.data[upper] < 0.018)
     return bool(np.percentile(image.volume.data[upper][around], 85) > 0.15)
 
 
 def head_field(image: HeadImage, hull: Volume, threshold: float) -> Volume:
-    """A volume that is above 1 in the head, cavities included, and crosses 1 at the skin."""
+    """Return a volume that is above 1 in the head, cavities included, and crosses 1 at the skin."""
     values = blurred(image.volume, 0.0007).data
     # An edge lies at a share of its own height: lower for dim skin, higher for bright.
     height = scipy.ndimage.uniform_filter(scipy.ndimage.maximum_filter(values, 5), 3)
@@ -86,7 +86,7 @@ def head_field(image: HeadImage, hull: Volume, threshold: float) -> Volume:
 
 
 def envelope(image: HeadImage, brain: Array, threshold: float) -> Surface:
-    """The surface a little way into the grey matter, where the sulci stand open."""
+    """Return the surface a little way into the grey matter, where the sulci stand open."""
     level = threshold + 0.15 * image.grey
     values = np.where(grown(brain, 1), image.volume.data, 0)
     # The ventricles would only cost triangles.

@@ -21,7 +21,7 @@ _OFF_EDGES = np.array([2**0.5, 3**0.5, 0]) * 1e-9
 
 
 def edge_graph(surface: Surface) -> Any:
-    """The lengths of the triangles' sides, as a symmetric sparse matrix (vertices, vertices)."""
+    """Return the lengths of the edges, as a symmetric sparse matrix (vertices, vertices)."""
     tails, heads = surface.triangles.ravel(), np.roll(surface.triangles, 1, axis=1).ravel()
     # A sparse matrix would lose a side of no length.
     lengths = np.linalg.norm(surface.xyz[tails] - surface.xyz[heads], axis=1) + 1e-12
@@ -30,13 +30,13 @@ def edge_graph(surface: Surface) -> Any:
 
 
 def vertex_areas(surface: Surface) -> Array:
-    """A third of the area of the triangles around each vertex, (vertices,)."""
+    """Return a third of the area of the triangles around each vertex, (vertices,)."""
     thirds = np.linalg.norm(surface.area_vectors(), axis=1) / 3
     return np.bincount(surface.triangles.ravel(), np.repeat(thirds, 3), len(surface.xyz))
 
 
 def nearest_along(surface: Surface, vertices: Array) -> Array:
-    """For each vertex, the nearest of `vertices` along the surface; negative if none is reached."""
+    """Return each vertex's nearest of `vertices` along the surface; negative if none is reached."""
     if not len(vertices):
         return np.full(len(surface.xyz), -1)
     return scipy.sparse.csgraph.dijkstra(
@@ -45,7 +45,7 @@ def nearest_along(surface: Surface, vertices: Array) -> Array:
 
 
 def patch_sums(patches: Array, vertices: Array, values: Array) -> Array:
-    """The sums of `values` (all vertices, ...) over the patches of `vertices`."""
+    """Return the sums of `values` (all vertices, ...) over the patches of `vertices`."""
     sums, owned = np.zeros(values.shape), patches >= 0
     np.add.at(sums, patches[owned], values[owned])
     return sums[vertices]
@@ -67,7 +67,7 @@ def _even_patches(surface: Surface, count: int) -> Array:
 
 
 def cortical_space(anatomy: Anatomy, spacing: float | None) -> SourceSpace:
-    """One source for each `spacing`² (m²) of the white surfaces, or at every vertex.
+    """Return one source for each `spacing`² (m²) of the white surfaces, or at every vertex.
 
     Distances are taken along the surface, so the two banks of a sulcus each get their own
     sources. A patch is the vertices nearest to a source, and its normal the mean of theirs
@@ -99,7 +99,7 @@ def cortical_space(anatomy: Anatomy, spacing: float | None) -> SourceSpace:
 
 
 def inner_skull(anatomy: Anatomy) -> Surface:
-    """The inner skull, if it has an inside and the size of a head."""
+    """Return the inner skull, if it has an inside and the size of a head."""
     skull = anatomy.surface("inner_skull")
     if not is_closed(skull):
         raise InputError(f"The inner skull of {anatomy.name} is open. Segment it anew.")
@@ -111,7 +111,10 @@ def inner_skull(anatomy: Anatomy) -> Surface:
 
 
 def is_inside(skull: Surface, points: Array) -> Array:
-    """By the winding number, (n,). The nearest normal misleads where a mesh has a crease."""
+    """Return whether each of the `points` is inside, (n,), by the winding number.
+
+    The nearest normal misleads where a mesh has a crease.
+    """
     from workbench.core.anatomy.source_spaces.kernels import add_crossings
 
     order, windings = np.argsort(points[:, 0]), np.zeros(len(points), np.int64)
@@ -121,7 +124,7 @@ def is_inside(skull: Surface, points: Array) -> Array:
 
 
 def depths(skull: Surface, points: Array) -> Array:
-    """How far inside `skull` the `points` (n, 3) lie, (n,); negative outside."""
+    """Return how far inside `skull` the `points` (n, 3) lie, (n,); negative outside."""
     index = MeshIndex(skull)
     parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
     distances = np.abs(np.concatenate([index.nearest(part).distances for part in tracked(parts)]))
@@ -129,7 +132,10 @@ def depths(skull: Surface, points: Array) -> Array:
 
 
 def is_deep(skull: Surface, points: Array, margin: float) -> Array:
-    """Whether `depths` is at least `margin` (n,). Only points near the skull are measured."""
+    """Return whether `depths` is at least `margin` (n,).
+
+    Only points near the skull are measured.
+    """
     corners = skull.xyz[skull.triangles]
     centres = corners.mean(axis=1)
     reach = abs(margin) + np.linalg.norm(corners - centres[:, None], axis=2).max()
@@ -141,7 +147,10 @@ def is_deep(skull: Surface, points: Array, margin: float) -> Array:
 
 
 def volume_space(anatomy: Anatomy, spacing: float, margin: float = MARGIN) -> SourceSpace:
-    """The multiples of `spacing` (m) that lie `margin` inside the inner skull; x runs fastest."""
+    """Return the multiples of `spacing` (m) that lie `margin` inside the inner skull.
+
+    Among them, x runs fastest.
+    """
     skull = inner_skull(anatomy)
     low, high = skull.xyz.min(axis=0) + margin, skull.xyz.max(axis=0) - margin
     x, y, z = map(np.arange, np.ceil(low / spacing), np.floor(high / spacing) + 1)

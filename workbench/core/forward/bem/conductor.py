@@ -38,7 +38,7 @@ class Bem:
     def solved(
         cls, surfaces: Sequence[Surface], conductivities: Sequence[float], coils: Coils
     ) -> Self:
-        """For sound `surfaces` and `coils` in the head frame."""
+        """Solve and return the model, for sound `surfaces` and `coils` in the head frame."""
         check_outside(coils, surfaces[0], "scalp" if len(surfaces) > 1 else "inner skull")
         weights = coil_weights(surfaces, conductivities, coils)
         origin = surface_centre(surfaces[-1])

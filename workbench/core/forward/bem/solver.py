@@ -24,7 +24,7 @@ _ISOLATING = 0.1
 
 
 def coil_table(coils: Coils) -> Array:
-    """The points and weighted normals (slots, 6, coils); spare slots have no weight."""
+    """Return the points and weighted normals (slots, 6, coils); spare slots have no weight."""
     slots = np.arange(coils.counts.max())[:, None]
     rows = coils.starts + np.minimum(slots, coils.counts - 1)
     weights = MU0_OVER_4PI * coils.weights[rows] * (slots < coils.counts)
@@ -35,7 +35,7 @@ def coil_table(coils: Coils) -> Array:
 def coil_weights(
     surfaces: Sequence[Surface], conductivities: Sequence[float], coils: Coils
 ) -> Array:
-    """What each coil reads (vertices, coils) for a unit of q·d/|d|³ at each vertex.
+    """Return what each coil reads (vertices, coils) for a unit of q·d/|d|³ at each vertex.
 
     `surfaces` are outermost first, and `conductivities` (S/m) those just inside each.
     """

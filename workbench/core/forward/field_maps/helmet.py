@@ -21,7 +21,10 @@ _CLEARANCE = 0.006
 
 
 def unmarked_faults(evoked: Evoked) -> tuple[str, ...]:
-    """The names of the channels that look broken and are not marked. One would rule a map."""
+    """Return the names of the channels that look broken and are not marked.
+
+    One would rule a map.
+    """
     return evoked.sensors.names_of(sorted(broken_channels(evoked)))
 
 
@@ -38,8 +41,10 @@ def _outline(surface: Surface) -> Array:
 
 
 class HelmetMap:
-    """`surface` and `normals` are the helmet in the head frame. The flat map is on the grid `x`
-    by `y`, of which `inside` (y, x) marks the part within the `outline` (n, 2).
+    """A map of the field on the helmet, in 3D and flat.
+
+    `surface` and `normals` are the helmet in the head frame. The flat map is on the grid `x` by
+    `y`, of which `inside` (y, x) marks the part within the `outline` (n, 2).
 
     With `rows`, the map is made from those channels alone and `is_partial`. Where no sensor covers
     it, a map is a guess that can exceed all that was measured: see `surface_coverage`.
@@ -102,19 +107,19 @@ class HelmetMap:
         )
 
     def on_helmet(self, data: Array) -> Array:
-        """The field in tesla (vertices, ...) for `data` (all channels, ...)."""
+        """Return the field in tesla (vertices, ...) for `data` (all channels, ...)."""
         return self._to_surface @ data[self.mapper.rows]
 
     def flat(self, sample: Array) -> Array:
-        """The field in tesla (y, x) for one `sample` of all channels."""
+        """Return the field in tesla (y, x) for one `sample` of all channels."""
         return (self._to_grid @ sample[self.mapper.rows]).reshape(self.inside.shape)
 
     def gradient_on_helmet(self, data: Array) -> Array:
-        """The planar gradient's amplitude in T/m (vertices, ...) for `data` (all channels, ...)."""
+        """Return the planar gradient's size in T/m (vertices, ...) of `data` (channels, ...)."""
         return np.hypot(*(self._to_surface_gradients @ data[self.mapper.rows]))
 
     def flat_gradient(self, sample: Array) -> Array:
-        """The planar gradient's amplitude in T/m (y, x) for one `sample` of all channels."""
+        """Return the planar gradient's amplitude in T/m (y, x) for one `sample` of all channels."""
         parts = self._to_grid_gradients @ sample[self.mapper.rows]
         return np.hypot(*parts).reshape(self.inside.shape)
 
@@ -136,7 +141,7 @@ class HelmetMap:
         return np.array([probed(half) - probed(-half) for half in halves]) / _BASELINE
 
     def coverage(self, points: Array) -> Array:
-        """For head-frame `points` (n, 3): 1 under the mapped sensors, falling to 0 beyond them.
+        """Return for head-frame `points` (n, 3): 1 under the mapped sensors, falling to 0 beyond.
 
         Distances are angles seen from the helmet's middle, in units of the sites' spacing.
         """
@@ -166,7 +171,7 @@ class HelmetMap:
 
     @cached_property
     def surface_coverage(self) -> Array:
-        """For the vertices of `surface`: 1 where sensors cover it, falling to 0 beyond them."""
+        """The cover of each vertex of `surface`: 1 under the sensors, falling to 0 beyond them."""
         return self._helmet_coverage(self.surface.xyz)
 
     @cached_property
@@ -180,20 +185,28 @@ class HelmetMap:
         return self.inside & (self.flat_coverage == 1)
 
     def peaks(self, data: Array) -> Array:
-        """The largest field in tesla (...) on the covered helmet for `data` (all channels, ...)."""
+        """Return the largest field in tesla (...) on the covered helmet.
+
+        `data` is (all channels, ...).
+        """
         field = self.on_helmet(data)[self.surface_coverage == 1]
         return np.abs(np.nan_to_num(field)).max(axis=0, initial=0)
 
     def site_positions(self, rows: Sequence[int]) -> Array:
-        """The points (n, 3) just above the surface, head frame, that lie under channels `rows`."""
+        """Return the points (n, 3) that lie under channels `rows`.
+
+        They are in the head frame, just above the surface.
+        """
         points, normals = self._place(self.flatten(self.sensors.coils.centres[list(rows)]))
         return self._to_head.move(points + 0.001 * normals, "device")
 
     def lifted(
         self, dipole: Dipoles, height: float = 0.0, onto: Surface | None = None
     ) -> tuple[Array, Array]:
-        """Where the radius through a dipole passes `height` above the helmet, or above another
-        surface `onto` which to lift it, and its direction."""
+        """Return where a dipole's radius passes `height` above the helmet, and its direction.
+
+        Another surface `onto` which to lift it takes the helmet's place.
+        """
         origin = (
             dipole.origin[0] if np.isfinite(dipole.origin[0]).all() else np.array(DEFAULT_ORIGIN)
         )
@@ -202,7 +215,7 @@ class HelmetMap:
         return origin + (distance + height) * radial, unit(dipole.moment[0])
 
     def flat_arrow(self, dipole: Dipoles) -> Array:
-        """A dipole's place on the flat map, and a point a little way along it, (2, 2)."""
+        """Return a dipole's place on the flat map, and a point a little way along it, (2, 2)."""
         place, direction = self.lifted(dipole)
         ends = np.array([place, place + 0.002 * direction])
         return self.flatten(self._to_head.inverse().move(ends, "head"))
@@ -227,8 +240,10 @@ class ScalpMap:
         self._matrix = np.vstack([mapper.to_coils(probes.pick(part)) for part in parts])
 
     def on_scalp(self, data: Array) -> Array:
-        """The field in tesla (vertices, ...) for `data` (all channels, ...); 0 where not
-        covered."""
+        """Return the field in tesla (vertices, ...) for `data` (all channels, ...).
+
+        It is 0 where the scalp is not covered.
+        """
         field = np.zeros((len(self.coverage), *data.shape[1:]))
         field[self._mapped] = self._matrix @ data[self._rows]
         return field

@@ -30,7 +30,7 @@ def _shell(count: int) -> Array:
 
 
 def mapping_sensors(sensors: Sensors) -> tuple[Sensors, Array]:
-    """The sensors with a head position to map in, and the sphere's origin (3,) in that frame.
+    """Return the sensors with a head position to map in, and the sphere's origin (3,) there.
 
     A map needs no real head: without one, the origin is put in the middle of the helmet.
     """
@@ -46,7 +46,7 @@ def mapping_sensors(sensors: Sensors) -> tuple[Sensors, Array]:
 
 
 class FieldMapper:
-    """Maps the good MEG channels among `rows` (all by default) to other coils.
+    """A mapping from the good MEG channels among `rows` (all by default) to other coils.
 
     The currents lie at `radius` from `origin` (3,), so the mapping holds only beyond that.
     """
@@ -73,18 +73,20 @@ class FieldMapper:
         self._amounts = patterns[:, kept].T @ white.matrix
 
     def to_coils(self, coils: Coils) -> Array:
-        """The matrix (coils, len(rows)) that gives what ideal, uncompensated `coils` would read."""
+        """Return the matrix (coils, len(rows)) to what ideal, uncompensated `coils` read."""
         if coils.frame == "device":
             coils = coils.transformed(self.sensors.head_position())
         return self._mapped(self._sphere.field(coils).lead(self._sources))
 
     def to_surface(self, surface: Surface) -> Array:
-        """The matrix (vertices, len(rows)) that gives the outward normal field, in tesla."""
+        """Return the matrix (vertices, len(rows)) that gives the outward normal field, in tesla."""
         return self.to_coils(Coils.probes(surface, surface.normals()))
 
     def to_channels(self, sensors: Sensors, rows: Array) -> Array:
-        """The matrix (len(rows), len(self.rows)) that gives what channels `rows` of `sensors` would
-        read at their head position: compensated, but not projected."""
+        """Return the matrix (len(rows), len(self.rows)) to the channels `rows` of `sensors`.
+
+        It gives what they would read at their head position: compensated, but not projected.
+        """
         return self._mapped(LeadField(self._sphere, sensors, rows).lead(self._sources))
 
     def _mapped(self, lead: Array) -> Array:

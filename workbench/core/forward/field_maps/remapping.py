@@ -54,7 +54,7 @@ class MappedSource:
 
 @dataclass(frozen=True)
 class Remapping:
-    """`matrix` turns the channels `inputs` into the channels `outputs` of the new `sensors`.
+    """A `matrix` that turns the channels `inputs` into the `outputs` of the new `sensors`.
 
     Its input may be projected or not: the result is the same once it is projected.
     """
@@ -66,7 +66,7 @@ class Remapping:
 
     @property
     def noise_gain(self) -> float:
-        """By how much uncorrelated sensor noise grows in the channel where it grows most."""
+        """The factor by which uncorrelated sensor noise grows in the worst channel."""
         scaled = self.matrix * _noise(self.sensors, self.inputs)
         return float((np.linalg.norm(scaled, axis=1) / _noise(self.sensors, self.outputs)).max())
 
@@ -118,7 +118,7 @@ def _noise(sensors: Sensors, rows: Array) -> Array:
 
 
 def rebuilding(sensors: Sensors) -> Remapping:
-    """The bad MEG channels from the good ones."""
+    """Return the remapping that rebuilds the bad MEG channels from the good ones."""
     bad = placed(sensors)[~sensors.good[placed(sensors)]]
     if not len(bad):
         raise InputError("No MEG channel with a known coil is marked bad. Mark those to rebuild.")
@@ -139,7 +139,7 @@ def rebuilding(sensors: Sensors) -> Remapping:
 
 
 def moving(sensors: Sensors, position: Transform) -> Remapping:
-    """All MEG channels, bad ones too, as if the device-to-head transform had been `position`."""
+    """Return the remapping of all MEG channels, bad ones too, to the device-to-head `position`."""
     sensors.head_position()
     turn = position.matrix[:3, :3]
     if not (np.allclose(turn @ turn.T, np.eye(3), atol=1e-3) and np.linalg.det(turn) > 0):
@@ -164,7 +164,7 @@ def moving(sensors: Sensors, position: Transform) -> Remapping:
 
 
 def displacement(before: Transform, after: Transform, point: Array) -> tuple[float, float]:
-    """How far (m) a head-frame `point` moves in the helmet, and the angle (rad) of the turn."""
+    """Return how far (m) a head-frame `point` moves in the helmet, and the turn (rad)."""
     first, second = (each.inverse().move(point, "head") for each in (before, after))
     cosine = ((before.matrix[:3, :3] * after.matrix[:3, :3]).sum() - 1) / 2
     return float(np.linalg.norm(second - first)), float(np.arccos(np.clip(cosine, -1, 1)))

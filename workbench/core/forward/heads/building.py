@@ -25,13 +25,16 @@ _KEPT = 2
 
 
 def typed_sphere(sensors: Sensors, origin: Array | None, head: PlacedHead | None) -> HeadModel:
-    """A sphere at `origin` (3,), or at the usual one. `head`'s inner skull bounds the sources."""
+    """Return a sphere at `origin` (3,), or at the usual one.
+
+    `head`'s inner skull bounds the sources.
+    """
     origin = np.array(DEFAULT_ORIGIN) if origin is None else origin
     return _sphere(sensors, origin, f"Sphere at {_spelt(origin)}", head)
 
 
 def points_sphere(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
-    """The sphere that fits the digitised points."""
+    """Return the sphere that fits the digitised points."""
     fit = head_sphere(sensors.digitization)
     if fit.centre is None:
         warn(
@@ -50,13 +53,13 @@ def points_sphere(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
 
 
 def skull_sphere(sensors: Sensors, head: PlacedHead) -> HeadModel:
-    """The sphere that fits the inner skull."""
+    """Return the sphere that fits the inner skull."""
     centre = surface_centre(skull := _skull(sensors, head))
     return _model(Sphere(centre, skull), f"Skull sphere at {_spelt(centre)}", head)
 
 
 def local_sphere(sensors: Sensors, head: PlacedHead, around: Array, radius: float) -> HeadModel:
-    """The sphere that fits the inner skull within `radius` of `around` (3,) in the MRI frame."""
+    """Return the sphere that fits the inner skull within `radius` of `around` (3,), MRI frame."""
     skull, place = _skull(sensors, head), head.head_to_mri.inverse().move(around, "mri")
     near = np.linalg.norm(skull.xyz - place, axis=1) <= radius
     if near.sum() < FEWEST_POINTS:
@@ -79,7 +82,7 @@ def overlapping_spheres(sensors: Sensors, head: PlacedHead) -> HeadModel:
 
 
 def bem(sensors: Sensors, head: PlacedHead, conductivities: tuple[float, ...]) -> HeadModel:
-    """One compartment or three, whose `conductivities` go from the brain outwards."""
+    """Return a BEM of one compartment or three, with `conductivities` from the brain outwards."""
     layers = len(conductivities)
     surfaces = head.surfaces(LAYERS[-layers:], head_coils(sensors, placed(sensors)))
     title = "Three-compartment BEM" if layers == 3 else "One-compartment BEM"
@@ -87,7 +90,10 @@ def bem(sensors: Sensors, head: PlacedHead, conductivities: tuple[float, ...]) -
 
 
 def template_bem(sensors: Sensors, skull: Surface) -> HeadModel:
-    """One compartment in the template's inner `skull`, as scaled and placed in the head frame."""
+    """Return a one-compartment BEM in the template's inner `skull`.
+
+    That is already scaled and placed in the head frame.
+    """
     sphere, coils = icosphere(_TEMPLATE_LEVEL), head_coils(sensors, placed(sensors))
     middle = (skull.xyz.min(axis=0) + skull.xyz.max(axis=0)) / 2
     radii = radii_of(MeshIndex(skull), middle, sphere.xyz)[0]

@@ -21,13 +21,15 @@ _UNKNOWN_CENTRE = 0.016
 
 
 def has_head_shape(sensors: Sensors) -> bool:
-    """Whether enough points were digitised, beside the landmarks, to fit a scalp to."""
+    """Return whether enough points were digitised, beside the landmarks, to fit a scalp to."""
     return count_on_scalp(digitised(sensors)) >= FEWEST_POINTS
 
 
 @record("head-model")
 class HeadModel:
-    """`conductor` is a record too, in the head frame. `title` says what it is, in a few words.
+    """A model of the head's conductivity.
+
+    `conductor` is a record too, in the head frame. `title` says what it is, in a few words.
 
     `anatomy` and `head_to_mri` are set if it was built from an MRI or from the template. If it
     `adapts`, a dipole fit also fits the skull's shape, within what heads differ by.

@@ -29,14 +29,17 @@ _OFF_CENTRE = 0.08
 
 @dataclass(frozen=True)
 class PlacedHead:
-    """If it `mends`, a surface that folds through itself is resampled rather than refused."""
+    """An anatomy with its coregistration.
+
+    If it `mends`, a surface that folds through itself is resampled rather than refused.
+    """
 
     anatomy: Anatomy
     head_to_mri: Transform
     mends: bool = False
 
     def surfaces(self, names: tuple[str, ...], coils: Coils) -> list[Surface]:
-        """Sound surfaces, outermost first, in the helmet that `coils` (head frame) make up."""
+        """Return sound surfaces, outermost first, in the helmet of `coils` (head frame)."""
         if np.linalg.det(self.head_to_mri.matrix) <= 0:
             raise InputError("The transform mirrors the head. Coregister anew.")
         to_head, found = self.head_to_mri.inverse(), {}

@@ -29,8 +29,11 @@ _SKULL_IN_BALL = 0.75
 
 
 class ShapeError(NamedTuple):
-    """Standard deviations (m) of the skull's place at the `vault` and at the `base`, and of the
-    whole model's `centre`. `rest` is that of a dipole's position from all finer errors."""
+    """The uncertainty of a head model's shape.
+
+    It has the standard deviations (m) of the skull's place at the `vault` and at the `base`, and of
+    the whole model's `centre`. `rest` is that of a dipole's position from all finer errors.
+    """
 
     vault: float
     base: float
@@ -73,17 +76,17 @@ class SkullShapes:
         return len(self._shapes)
 
     def leads(self, field: CoilField) -> Array:
-        """The fields (vertices, 3, m) of unit currents in the sheet."""
+        """Return the fields (vertices, 3, m) of unit currents in the sheet."""
         return field.lead(self._xyz - _INSET * self._normals).astype(np.float32)
 
     def changes(self, leads: Array, positions: Array, moments: Array) -> Array:
-        """What each shape adds (n, shapes, m) to the fields of dipoles (n, 3)."""
+        """Return what each shape adds (n, shapes, m) to the fields of dipoles (n, 3)."""
         sheets = self._currents(positions, moments).swapaxes(0, 1) @ leads
         added = self._shapes @ sheets.reshape(len(sheets), -1)
         return added.reshape(len(added), *sheets.shape[1:]).swapaxes(0, 1).astype(float)
 
     def change(self, leads: Array, positions: Array, moments: Array, amounts: Array) -> Array:
-        """What so much (n, shapes) of the shapes adds (n, m) to the fields of dipoles."""
+        """Return what `amounts` (n, shapes) of the shapes add (n, m) to the fields of dipoles."""
         currents = (
             self._currents(positions, moments)
             * (amounts.astype(np.float32) @ self._shapes)[:, :, None]

@@ -24,7 +24,7 @@ class HeadSphere(NamedTuple):
 
 
 def sphere_centres(points: Array, weights: Array) -> Array:
-    """The centres (k, 3) of the spheres through `points` (n, 3), one for each row of `weights`.
+    """Return the centres (k, 3) of the spheres through `points` (n, 3), one a row of `weights`.
 
     The fit is linear: it minimises the weighted squares of |x - c|² - r².
     """
@@ -36,7 +36,7 @@ def sphere_centres(points: Array, weights: Array) -> Array:
 
 
 def surface_centre(surface: Surface, chosen: Array | bool = True) -> Array:
-    """The centre (3,) of the sphere that fits a surface, or its `chosen` vertices.
+    """Return the centre (3,) of the sphere that fits a surface, or its `chosen` vertices.
 
     On a small patch the linear fit favours small spheres, so Gauss-Newton steps on the true
     distances follow it.

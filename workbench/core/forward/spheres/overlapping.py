@@ -22,7 +22,7 @@ class OverlappingSpheres:
     origin: Array
 
     def origins(self, coils: Coils) -> Array:
-        """Each coil's centre (coils, 3).
+        """Return each coil's centre (coils, 3).
 
         A patch of skull has a field that falls with distance², so its squared misfit counts with
         distance⁻⁴.

@@ -44,10 +44,11 @@ class Sphere:
     skull: Surface | None = None
 
     def field(self, coils: Coils) -> "SphereField":
+        """Return the field that `coils` (head frame) read of sources in this sphere."""
         return SphereField(coils, np.broadcast_to(self.origin, (len(coils), 3)))
 
     def region(self, coils: Coils) -> Ball | MeshIndex:
-        """Without a skull, what is nearer to the origin than every coil."""
+        """Return where sources may lie: in the skull, or else nearer the origin than every coil."""
         if self.skull:
             return MeshIndex(self.skull)
         offsets = coils.centres - self.origin

@@ -43,8 +43,10 @@ class _Helmet:
 
 
 class ChannelMap(Canvas):
-    """Seen from above with the nose up. Of channels that share a site, one shows: that of the
-    highest rank, then one that is marked, then the largest.
+    """A map of one value for each channel, seen from above with the nose up.
+
+    Of channels that share a site, one shows: that of the highest rank, then one that is marked,
+    then the largest.
 
     A click gives `picked`, that channel's place among the values.
     """
@@ -74,8 +76,11 @@ class ChannelMap(Canvas):
         marked: Array | None = None,
         ranks: Array | None = None,
     ) -> None:
-        """`values`, the mask `marked` and `ranks` go with the channels `rows`. Colours run from 0
-        to the largest value, or between ± `signed_limit`."""
+        """Show `values` on the helmet.
+
+        `values`, the mask `marked` and `ranks` go with the channels `rows`. Colours run from 0 to
+        the largest value, or between ± `signed_limit`.
+        """
         if not self._helmet or self._helmet.sensors is not sensors:
             self._helmet = _Helmet(sensors)
         helmet = self._helmet
@@ -97,6 +102,7 @@ class ChannelMap(Canvas):
         self.say("")
 
     def choose(self, place: int | None) -> None:
+        """Highlight the channel at this place in `rows`."""
         self.chosen = place
         self.update()
 
@@ -121,9 +127,11 @@ class ChannelMap(Canvas):
         return np.array(box.center().toTuple()) + (places - (low + high) / 2) * zoom
 
     def point_of(self, place: int) -> QPointF:
+        """Return the pixel at which the channel at this place in `rows` is drawn."""
         return QPointF(*self._pixels(self._places[place]))
 
     def draw(self, painter: QPainter, vector: bool) -> None:
+        """Paint the map. `vector` says that it goes to an SVG file."""
         if not (self._helmet and len(self._shown)):
             return
         painter.setRenderHints(SMOOTH)
@@ -194,5 +202,6 @@ class ChannelMap(Canvas):
         QToolTip.showText(event.globalPosition().toPoint(), tooltip(text), self)
 
     def numbers(self) -> Numbers:
+        """Return the titles, and each channel's name and value, for CSV."""
         title = f"{self.caption} ({self.unit})" if self.unit else self.caption
         return ["channel", title], list(zip(self.names, self.values.tolist(), strict=True))

@@ -21,7 +21,9 @@ _MOST_SMOOTH_LINES = 16
 
 @dataclass(frozen=True)
 class Pane:
-    """`values` (lines, samples) in `unit`, each line with a name and a colour.
+    """One pane of a `Butterfly`.
+
+    It has `values` (lines, samples) in `unit`, and each line a name and a colour.
 
     `guides` are levels to mark, and `spread` (lines, samples) the half-width of a band around each.
     """
@@ -36,6 +38,7 @@ class Pane:
     legend: bool = False
 
     def limits(self) -> tuple[float, float]:
+        """Return the lowest and the highest value of the pane's axis."""
         reach = 0.0 if self.spread is None else self.spread
         shown = np.concatenate(
             [np.ravel(self.values + reach), np.ravel(self.values - reach), self.guides]
@@ -54,7 +57,10 @@ def waveform_pane(waveforms: Waveforms) -> Pane:
 
 
 class Butterfly(Canvas):
-    """Click or drag to move the cursor; turn the wheel to zoom in time; double-click to see all."""
+    """A plot of many waveforms, laid over each other in panes.
+
+    Click or drag to move the cursor; turn the wheel to zoom in time; double-click to see all.
+    """
 
     time_picked = Signal(float)
 
@@ -67,6 +73,7 @@ class Butterfly(Canvas):
         self.setMinimumSize(220, 110)
 
     def show_panes(self, times: Array, panes: list[Pane]) -> None:
+        """Show the `panes`, whose samples lie at `times` (s)."""
         if not np.array_equal(times, self.times):
             self.times = times
             self._show_all()
@@ -75,10 +82,11 @@ class Butterfly(Canvas):
 
     @property
     def shown_times(self) -> Array:
-        """Those that the plot is zoomed to."""
+        """The times (s) that the plot is zoomed to."""
         return self.times[(self.times >= self._span[0]) & (self.times <= self._span[1])]
 
     def set_time(self, time: float) -> None:
+        """Move the cursor's line to `time` (s)."""
         self.time = time
         self.update()
 
@@ -86,6 +94,7 @@ class Butterfly(Canvas):
         self._span, self._images = (self.times[0], max(self.times[-1], self.times[0] + 1e-3)), {}
 
     def box(self, number: int) -> QRectF:
+        """Return the rectangle, in pixels, of the pane with this number."""
         height = (self.height() - _AXIS) // max(len(self.panes), 1)
         return QRectF(
             _LEFT,
@@ -95,6 +104,7 @@ class Butterfly(Canvas):
         )
 
     def x_of(self, time: Array | float) -> Array:
+        """Return the pixel column of `time` (s)."""
         begin, end = self._span
         return _LEFT + (np.asarray(time) - begin) / (end - begin) * self.box(0).width()
 
@@ -106,6 +116,7 @@ class Butterfly(Canvas):
         return box.bottom() - (np.asarray(values) - low) / (high - low) * box.height()
 
     def draw(self, painter: QPainter, vector: bool) -> None:
+        """Paint the panes. `vector` says that they go to an SVG file."""
         if not self.panes:
             return
         for number, pane in enumerate(self.panes):
@@ -194,7 +205,7 @@ class Butterfly(Canvas):
         return int(np.abs(self.times - self._time_at(x)).argmin())
 
     def line_at(self, point: QPointF) -> tuple[Pane, int] | None:
-        """The pane and the number of the line under the mouse."""
+        """Return the pane and the number of the line under the mouse."""
         for number, pane in enumerate(self.panes):
             if self.box(number).contains(point):
                 heights = self._y_of(number, pane.values[:, self._sample_at(point.x())])
@@ -228,6 +239,7 @@ class Butterfly(Canvas):
             self.update()
 
     def numbers(self) -> Numbers:
+        """Return the titles, and a row for each time, for CSV."""
         titles = [f"{name} ({pane.unit})" for pane in self.panes for name in pane.names]
         columns = np.vstack([self.times * 1e3, *(pane.values for pane in self.panes)])
         return ["time (ms)", *titles], columns.T.tolist()

@@ -16,7 +16,7 @@ _MOST_ROWS = 1000
 
 
 class TrialImage(Canvas):
-    """Trials as rows of colour, with a colour bar. Fill it with `show_trials`."""
+    """An image of trials as rows of colour, with a colour bar. Fill it with `show_trials`."""
 
     trial_picked = Signal(int)
     trial_toggled = Signal(int)
@@ -34,7 +34,10 @@ class TrialImage(Canvas):
         )
 
     def show_trials(self, title: str, times: Array, values: Array) -> None:
-        """`values` (trials, samples) in display units; NaN where a trial has none."""
+        """Show `values` (trials, samples), in display units, at `times` (s).
+
+        NaN is a missing value.
+        """
         self.title, self.times, self.values = title, times, values
         starts = np.linspace(0, len(values), min(len(values), _MOST_ROWS), endpoint=False).astype(
             int
@@ -49,11 +52,12 @@ class TrialImage(Canvas):
 
     @property
     def box(self) -> QRectF:
+        """The rectangle of the image, in pixels."""
         left = _LEFT + _STRIP
         return QRectF(left, _TOP, self.width() - left - _RIGHT, self.height() - _TOP - _AXIS)
 
     def row_box(self, trial: float) -> QRectF:
-        """The trial's place in the strip."""
+        """Return the trial's rectangle in the strip beside the image."""
         height = self.box.height() / len(self.values)
         return QRectF(_LEFT, _TOP + trial * height, _STRIP - 2, max(height, 1.5))
 
@@ -61,6 +65,7 @@ class TrialImage(Canvas):
         return float(np.interp(time, self.times[[0, -1]], [self.box.left(), self.box.right()]))
 
     def draw(self, painter: QPainter, vector: bool) -> None:
+        """Paint the image. `vector` says that it goes to an SVG file."""
         box = self.box
         painter.drawImage(box, self._image)
         painter.fillRect(QRectF(_LEFT, _TOP, _STRIP - 2, box.height()), theme.colour("raised"))
@@ -114,5 +119,6 @@ class TrialImage(Canvas):
             )
 
     def numbers(self) -> Numbers:
+        """Return the titles, and a row for each time, for CSV."""
         titles = [f"trial {number + 1}: {self.title}" for number in range(len(self.values))]
         return ["time (ms)", *titles], np.vstack([self.times * 1e3, self.values]).T.tolist()

@@ -13,7 +13,10 @@ _MOST_VALUES = 200_000_000
 
 
 def write_npz(result: SourceEstimate | SourceMap, path: Path) -> None:
-    """In SI units: `values` (sources, times), or a map's (sources,); MRI-frame `positions`."""
+    """Write NumPy arrays in SI units.
+
+    They are `values` (sources, times), or a map's (sources,), and MRI-frame `positions`.
+    """
     estimate, sources = as_estimate(result), result.sources
     if len(sources) * estimate.n_samples > _MOST_VALUES:
         raise InputError(

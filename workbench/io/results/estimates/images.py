@@ -32,8 +32,10 @@ def _shown(values: Array, estimate: SourceEstimate) -> Array:
 
 
 def write_gifti(result: SourceEstimate | SourceMap, path: Path) -> None:
-    """X.gii as X-lh.gii and X-rh.gii: an array for each time, each vertex with its patch's
-    value."""
+    """Write X.gii as X-lh.gii and X-rh.gii.
+
+    They have an array for each time, and each vertex has its patch's value.
+    """
     from nibabel import gifti
 
     estimate, sources = as_estimate(result), result.sources
@@ -62,7 +64,7 @@ def write_gifti(result: SourceEstimate | SourceMap, path: Path) -> None:
 
 
 def write_nifti(result: SourceEstimate | SourceMap, path: Path) -> None:
-    """A volume for each time, written one by one, that overlays the subject's MRI."""
+    """Write a volume for each time, one by one, that overlays the subject's MRI."""
     estimate = as_estimate(result)
     rows, affine = _voxels(result.sources)
     is_map = isinstance(result, SourceMap)

@@ -18,13 +18,13 @@ _ENDING = re.compile(r"(-(lh|rh|vl))?\.stc$", re.IGNORECASE)
 
 
 def stc_names(path: Path) -> list[Path]:
-    """The files of the left cortex, the right cortex and a lattice that X.stc stands for."""
+    """Return the files of the left cortex, the right cortex and a lattice that X.stc stands for."""
     stem = _ENDING.sub("", path.name)
     return [path.with_name(f"{stem}-{part}.stc") for part in (*HEMISPHERES, "vl")]
 
 
 def write_stc(result: SourceEstimate | SourceMap, path: Path) -> None:
-    """In SI units, a part at a time: mne's writer needs all samples in memory."""
+    """Write .stc files in SI units, a part at a time: mne's writer needs all samples in memory."""
     estimate, sources = as_estimate(result), result.sources
     *pair, lattice = stc_names(path)
     numbers = sources.vertices or (node_numbers(sources),)
@@ -40,7 +40,10 @@ def write_stc(result: SourceEstimate | SourceMap, path: Path) -> None:
 
 
 def read_stc(path: Path) -> SourceEstimate | SourceMap:
-    """Both hemispheres, given either; one time gives a map. There are no positions and no unit."""
+    """Read both hemispheres, given either; one time gives a map.
+
+    There are no positions and no unit.
+    """
     import mne
 
     if not path.name.endswith(("-lh.stc", "-rh.stc", "-vl.stc")):
