@@ -17,11 +17,11 @@ from workbench.core.errors import InputError
 
 # tests/plugins/host/test_authoring.py and tests/guides install these pages' plugins and run them.
 RUN_ELSEWHERE = ("docs/reference/writing-plugins.md", "docs/guides/plugin.md")
+PARSED_ELSEWHERE = "docs/reference/examples.md"  # By tests/cli/test_help.py.
 SLOW = {
-    "artefacts", "batch", "bids", "conductors", "coregistration", "groups", "ica", "phase-locking",
-    "preoperative-mapping", "replay", "report", "rhythms", "source-spaces", "spectra",
-    "spectral-imaging", "spike-detection", "spikes", "sss", "tomography", "tracking",
-    "patient",
+    "artefacts", "batch", "bids", "coregistration", "cortex", "groups", "head-models", "ica",
+    "mapping", "patient", "phase-locking", "replay", "report", "source-spaces", "spectra",
+    "spike-detection", "spikes", "sss", "time-frequency", "tomography", "tracking",
 }  # fmt: skip
 SEGMENTING = {"lesions-and-vessels", "navigator", "segmentation"}
 
@@ -96,9 +96,14 @@ def test_the_examples_of_a_page_run_in_order(page, files, tmp_path, monkeypatch,
                 del api.STEPS[name]
 
 
+def test_the_slow_pages_exist():
+    """Or a renamed one would run among the quick tests."""
+    assert SLOW | SEGMENTING <= {Path(page).stem for page in PAGES}
+
+
 def test_commands_that_the_quick_tests_do_not_run_are_at_least_understood():
     parser_for = cache(_parser)
-    for page in set(PAGES) - set(RUN_ELSEWHERE):
+    for page in set(PAGES) - {*RUN_ELSEWHERE, PARSED_ELSEWHERE}:
         for block in blocks(page):
             is_left_out = block.excuse or marks_of(page)
             for program, *words in block.lines() if block.language == "sh" and is_left_out else []:

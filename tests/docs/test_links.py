@@ -98,9 +98,23 @@ def test_the_options_in_the_text_exist():
 
 
 def test_the_tests_that_the_validation_cites_exist():
-    files = list(CHECKOUT.glob("tests/**/test_*.py"))
-    known = {path.stem for path in files}
-    known.update(re.findall(r"def (test_\w+)", "".join(path.read_text("utf-8") for path in files)))
-    cited = re.findall(r"[`/:](test_\w+)(?=`|\.py)", text_of("docs/methods/validation.md"))
-    assert len(cited) > 200
-    assert [name for name in cited if name not in known] == []
+    """Each row below the truth suite names a file of tests/, or a test of the file above it."""
+    text, file = text_of("docs/methods/validation.md"), None
+    rows = re.findall(r"^\|.*\| (.+) \|$", text.partition("## Agreement by subject")[2], re.M)
+    assert len(rows) > 100
+    for cell in rows:
+        if cell == "Test":
+            file = None
+        elif named := re.fullmatch(r"`([\w/]+\.py)`", cell):
+            assert (file := CHECKOUT / "tests" / named[1]).is_file()
+        elif named := re.fullmatch(r"There, `(test_\w+)`", cell):
+            assert f"def {named[1]}(" in file.read_text("utf-8")
+        else:
+            assert (cell, bool(file)) == ("The same", True)
+
+
+def test_the_files_of_the_checkout_that_the_manual_names_exist():
+    pattern = r"`((?:tests|workbench|plugins|installers|docs)/[\w/.*-]+)`"
+    named = {name for page in PAGES for name in re.findall(pattern, text_of(page))}
+    assert "tests/plugins/surface.txt" in named
+    assert [name for name in named if not any(CHECKOUT.glob(name.rstrip("/")))] == []

@@ -1,5 +1,9 @@
 """The interface only grows, and its reference is current."""
 
+import inspect
+import pydoc
+import re
+
 from tests.plugins import surface
 from workbench import api
 
@@ -31,3 +35,33 @@ def test_every_public_name_is_described():
         if not surface.description(name, thing)
     ]
     assert silent == []
+
+
+def test_dir_shows_only_what_is_public():
+    for module in surface.MODULES.values():
+        assert dir(module) == sorted(module.__all__)
+
+
+def test_help_and_the_signature_give_a_steps_parameters():
+    text = " ".join(pydoc.render_doc(api.fit_dipole, renderer=pydoc.plaintext).split())
+    assert api.fit_dipole.summary in text
+    assert "time : float, in ms; required The nearest sample is fitted." in text
+    assert "until : float, in ms; default None, meaning one sample The end of a range" in text
+    assert "pick : 'each', 'peak' or 'best-g'; default 'each'" in text
+    assert "sphere : (x, y, z), in mm;" in text
+    assert text.endswith("Returns ------- Dipoles")
+    until = str(inspect.signature(api.fit_dipole).parameters["until"])
+    assert until.endswith("Param('The end of a range of samples.', unit='ms')] = None")
+    assert api.Step.__doc__.startswith("An analysis")
+
+
+def test_the_reference_has_each_name_once_and_each_parameter_of_a_step():
+    parts = surface.sections()
+    assert list(parts) == ["Data types", "Steps", "Studies", "The plugin kit"]
+    names = [name for part in parts.values() for section in part.values() for name in section]
+    assert len(names) == len(set(names))
+    assert set(names) >= {*api.__all__, "lcmv", "gui.Page", "testing.check_plugin"}
+    assert next(iter(parts["Steps"]["Dipoles"])) == "fit_dipole"
+    entry = surface.REFERENCE.read_text("utf-8").partition("#### `fit_dipole`")[2].split("####")[0]
+    assert re.findall(r"^\| `(\w+)`", entry, re.M) == list(api.fit_dipole.parameters)
+    assert "| `until` | float | ms | None, meaning one sample | The end of a range" in entry

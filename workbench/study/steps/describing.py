@@ -34,7 +34,7 @@ def default(parameter: Parameter) -> str:
     if parameter.required:
         return "required"
     is_blank = parameter.default in (None, ()) and parameter.spec.blank != "none"
-    return repr(parameter.default) + (f" ({parameter.spec.blank})" if is_blank else "")
+    return repr(parameter.default) + (f", meaning {parameter.spec.blank}" if is_blank else "")
 
 
 def returned(annotation: Any) -> str:
