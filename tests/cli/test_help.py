@@ -76,11 +76,12 @@ def test_no_plugin_may_take_the_name_of_an_own_command():
 def test_each_commands_help_ends_with_the_manuals_example_which_parses(capsys):
     groups = listed(capsys)
     shown = {
-        heading: [line for name in names for line in examples_of(name)]
+        heading: {line for name in names for line in examples_of(name)}
         for heading, names in groups.items()
     }
     headings = re.findall(r"^## (.*)", text_of(PAGE), re.M)
-    assert dict(zip(headings, (b.code.splitlines() for b in blocks(PAGE)), strict=True)) == shown
+    lines = [set(block.code.splitlines()) for block in blocks(PAGE)]
+    assert dict(zip(headings, lines, strict=True)) == shown
 
 
 @pytest.fixture

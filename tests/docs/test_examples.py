@@ -98,7 +98,7 @@ def test_the_examples_of_a_page_run_in_order(page, files, tmp_path, monkeypatch,
 
 def test_the_slow_pages_exist():
     """Or a renamed one would run among the quick tests."""
-    assert SLOW | SEGMENTING <= {Path(page).stem for page in PAGES}
+    assert {Path(page).stem for page in PAGES} >= SLOW | SEGMENTING
 
 
 def test_commands_that_the_quick_tests_do_not_run_are_at_least_understood():

@@ -117,4 +117,5 @@ def test_the_files_of_the_checkout_that_the_manual_names_exist():
     pattern = r"`((?:tests|workbench|plugins|installers|docs)/[\w/.*-]+)`"
     named = {name for page in PAGES for name in re.findall(pattern, text_of(page))}
     assert "tests/plugins/surface.txt" in named
-    assert [name for name in named if not any(CHECKOUT.glob(name.rstrip("/")))] == []
+    roots = (CHECKOUT, CHECKOUT / "tests")  # The validation leaves out the latter's name.
+    assert [e for e in named if not any(any(root.glob(e.rstrip("/"))) for root in roots)] == []

@@ -15,6 +15,7 @@ from workbench import api
 from workbench.api import gui, testing
 from workbench.core.record import RECORD_TYPES
 from workbench.gui.help.pages import parse
+from workbench.steps import _MODULES
 from workbench.study.steps import describing
 from workbench.study.steps.parameter import Parameter
 
@@ -218,12 +219,18 @@ def _entry(name, thing):
     return lines
 
 
+def _place_in_the_work(thing):
+    """As in `api.STEPS`, whose order changes when a test takes a step out and puts it back."""
+    if not isinstance(thing, api.Step):
+        return -1, 0
+    modules = [f"workbench.steps.{at}.{e}" for at, each in _MODULES.items() for e in each.split()]
+    return modules.index(thing.__module__), inspect.unwrap(thing).__code__.co_firstlineno
+
+
 def sections():
     """Each public name with what it names, by part and section, in the order of the page."""
     found = {section: {} for section in _SECTIONS}
-    order = {id(step): place for place, step in enumerate(api.STEPS.values())}
-    in_order = sorted(public(api).items(), key=lambda pair: order.get(id(pair[1]), -1))
-    for name, thing in in_order:
+    for name, thing in sorted(public(api).items(), key=lambda pair: _place_in_the_work(pair[1])):
         found.setdefault(_section(name, thing), {})[name] = thing
     for plugin in (each for each in api.plugins() if each.origin == "bundled"):
         theirs = {step.function: getattr(api, step.function) for step in plugin.steps}

@@ -42,7 +42,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser(asked: str) -> tuple[_Parser, list[str]]:
-    """Of the plugins, only the one with the command that is `asked` for is imported."""
+    """The parser and its commands. If a step is `asked` for, it is the only one.
+
+    Of the plugins, only the one that has this step is imported.
+    """
     if asked not in api.STEPS and asked not in OWN_COMMANDS:
         request("step", asked)
     parser = _Parser(
@@ -61,6 +64,12 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
         summaries[name] = description
         return commands.add_parser(name, description=description)
 
+    if step := api.STEPS.get(asked):
+        generated = command(asked, step.description.partition(OWN_EXAMPLE)[0])
+        steps.add_arguments(generated, step)
+        work = partial(steps.run, step)
+        generated.set_defaults(_run=partial(study.run_and_print, _working, work))
+        return parser, [asked]
     demo = command("demo", "Build a study of a simulated patient and open it.")
     demo.add_argument("--no-gui", action="store_true", help="Print its results instead.")
     demo.add_argument("--out", type=Path, metavar="DIR", help="The study's folder.")
@@ -82,11 +91,6 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     study.add_commands(command, _working)
     replay.add_commands(command, _working)
     plugin.add_arguments(command("plugin", "List, write, enable or disable plugins."))
-    if step := api.STEPS.get(asked):
-        generated = command(asked, step.description.partition(OWN_EXAMPLE)[0])
-        steps.add_arguments(generated, step)
-        work = partial(steps.run, step)
-        generated.set_defaults(_run=partial(study.run_and_print, _working, work))
     summaries |= {name: step.summary for name, step in api.STEPS.items()}
     if asked not in summaries:
         for outline in (step for each in api.plugins() if each.usable for step in each.steps):

@@ -46,7 +46,7 @@ def test_help_and_the_signature_give_a_steps_parameters():
     text = " ".join(pydoc.render_doc(api.fit_dipole, renderer=pydoc.plaintext).split())
     assert api.fit_dipole.summary in text
     assert "time : float, in ms; required The nearest sample is fitted." in text
-    assert "until : float, in ms; default None, meaning one sample The end of a range" in text
+    assert "until : float, in ms; default None (one sample) The end of a range" in text
     assert "pick : 'each', 'peak' or 'best-g'; default 'each'" in text
     assert "sphere : (x, y, z), in mm;" in text
     assert text.endswith("Returns ------- Dipoles")
@@ -64,4 +64,4 @@ def test_the_reference_has_each_name_once_and_each_parameter_of_a_step():
     assert next(iter(parts["Steps"]["Dipoles"])) == "fit_dipole"
     entry = surface.REFERENCE.read_text("utf-8").partition("#### `fit_dipole`")[2].split("####")[0]
     assert re.findall(r"^\| `(\w+)`", entry, re.M) == list(api.fit_dipole.parameters)
-    assert "| `until` | float | ms | None, meaning one sample | The end of a range" in entry
+    assert "| `until` | float | ms | None (one sample) | The end of a range" in entry

@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtWidgets import QWidget
 
 from workbench import places
-from workbench.gui.help.pages import CONTENTS
+from workbench.gui.help.pages import CONTENTS, resolve
 from workbench.study.steps.step import Step
 
 # By the names of classes: these import the forms, which import the help.
@@ -52,9 +52,11 @@ TOPICS = {
 
 @cache
 def step_topics() -> dict[str, str]:
-    """Where the manual's tables of commands link each name to."""
-    text = (places.manual_folder() / "reference/commands.md").read_text("utf-8")
-    return dict(re.findall(r"\[`([a-z][\w-]*)`\]\((\S+?)\)", text))
+    """Return the topic that the manual's tables of commands link each name to."""
+    page = "reference/commands.md"
+    text = (places.manual_folder() / page).read_text("utf-8")
+    links = re.findall(r"\[`([a-z][\w-]*)`\]\((\S+?)\)", text)
+    return {name: resolve(page, link) for name, link in links}
 
 
 def _of_class(kind: type) -> str:

@@ -33,8 +33,9 @@ def default(parameter: Parameter) -> str:
     """Return the default as Python writes it, with what an empty one stands for; or "required"."""
     if parameter.required:
         return "required"
-    is_blank = parameter.default in (None, ()) and parameter.spec.blank != "none"
-    return repr(parameter.default) + (f", meaning {parameter.spec.blank}" if is_blank else "")
+    if parameter.default in (None, ()) and parameter.spec.blank != "none":
+        return f"{'None' if parameter.default is None else 'empty'} ({parameter.spec.blank})"
+    return repr(parameter.default)
 
 
 def returned(annotation: Any) -> str:
