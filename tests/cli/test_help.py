@@ -61,7 +61,7 @@ def examples_of(name):
 def test_commands_stand_under_their_menus_in_the_order_of_the_work(capsys):
     groups = listed(capsys)
     assert list(groups)[:5] == ["Start", "Recording", "Clean", "Average", "Dipoles"]
-    assert groups["Dipoles"][:2] == ["fit-dipole", "review-dipoles"]
+    assert groups["Clean"][:3] == ["propose-cleaning", "find-sss-bads", "sss"]
     assert groups["Clinic"].index("find-spikes") < groups["Clinic"].index("report")
     assert "track-dipoles" in groups["Plugins: Dipole tracking by particle filter"]
     names = [name for group in groups.values() for name in group]

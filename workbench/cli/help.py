@@ -3,7 +3,7 @@
 import shlex
 import shutil
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -39,14 +39,16 @@ _USUAL_FILES: dict[type, str] = {
 }
 
 
-def command_groups(summaries: Mapping[str, str]) -> dict[str, dict[str, str]]:
+def _groups(
+    summaries: Mapping[str, str], plugins: Sequence[api.Plugin]
+) -> dict[str, dict[str, str]]:
     """Return the `summaries` of the commands by heading, in the order of the work.
 
     A plugin's step stands in the window's menu that it names, or else under its plugin's title.
     """
     menus = {name: step.menu for name, step in api.STEPS.items()}
     headings = dict.fromkeys(_GROUPS)
-    for plugin in (each for each in api.plugins() if each.usable):
+    for plugin in plugins:
         headings[heading := f"{PLUGINS}: {plugin.title or plugin.name}"] = None
         for step in plugin.steps:
             menus.pop(step.name, None)  # Loaded or not, it has the same place.
@@ -61,11 +63,11 @@ def command_groups(summaries: Mapping[str, str]) -> dict[str, dict[str, str]]:
     return {heading: group for heading, group in groups.items() if group}
 
 
-def command_list(summaries: Mapping[str, str]) -> str:
+def command_list(summaries: Mapping[str, str], plugins: Sequence[api.Plugin]) -> str:
     """Return the end of the program's own help: every command, under its heading."""
     width = max(shutil.get_terminal_size().columns - 2, 2 * _NAME_WIDTH)
     lines = []
-    for heading, group in command_groups(summaries).items():
+    for heading, group in _groups(summaries, plugins).items():
         lines += ["", heading]
         for name, summary in group.items():
             start = f"  {name} ".ljust(_NAME_WIDTH)

@@ -58,7 +58,6 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", prog=PROGRAM, help=argparse.SUPPRESS)
     summaries: dict[str, str] = {}
-    parser.ending = partial(command_list, summaries)
 
     def command(name: str, description: str) -> argparse.ArgumentParser:
         summaries[name] = description
@@ -93,7 +92,9 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     plugin.add_arguments(command("plugin", "List, write, enable or disable plugins."))
     summaries |= {name: step.summary for name, step in api.STEPS.items()}
     if asked not in summaries:
-        for outline in (step for each in api.plugins() if each.usable for step in each.steps):
+        plugins = [each for each in api.plugins() if each.usable]
+        parser.ending = partial(command_list, summaries, plugins)
+        for outline in (step for each in plugins for step in each.steps):
             summaries.setdefault(outline.name, outline.summary)
         if asked in summaries:  # Listed by a plugin's source, but not registered by its code.
             api.find_step(asked)

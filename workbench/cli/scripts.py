@@ -10,7 +10,7 @@ from workbench.io.files.access import check_readable
 
 
 def run_script(path: Path, arguments: list[str]) -> int:
-    """As `python` would. A fault in the script is its author's to see, so it is not logged away."""
+    """Run the script as `python` would, and return the exit code. Its own faults are printed."""
     check_readable(path)
     if path.is_dir():
         raise FileError(f"{path} is a folder, not a script.")

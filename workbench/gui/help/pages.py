@@ -39,7 +39,7 @@ def pages() -> list[str]:
 
 
 def resolve(page: str, link: str) -> str:
-    """The topic to which a relative `link` on `page` leads."""
+    """Return the topic to which a relative `link` on `page` leads."""
     path, mark, anchor = link.partition("#")
     path = posixpath.normpath(posixpath.join(posixpath.dirname(page), path)) if path else page
     return path + mark + anchor
@@ -52,7 +52,7 @@ def _plain(token: Token) -> str:
 
 
 def parse(text: str) -> list[Token]:
-    """Each heading gets the `id` that GitHub gives it, so that one link serves both."""
+    """Return the tokens. Each heading gets the `id` that GitHub gives it, so links serve both."""
     tokens, seen = _MARKDOWN.parse(text), Counter[str]()
     for place, token in enumerate(tokens):
         if token.type == "heading_open":
@@ -80,7 +80,7 @@ def sections(page: str) -> tuple[ManualSection, ...]:
 
 
 def page_html(page: str, marked: str = "") -> str:
-    """The heading with the anchor `marked` stands out: near the end, it cannot reach the top."""
+    """Return the page as HTML. The heading `marked` stands out, as it may not reach the top."""
     text = _MARKDOWN.renderer.render(_parsed(page), _MARKDOWN.options, {})
 
     def heading(found: re.Match[str]) -> str:
@@ -99,7 +99,7 @@ def page_html(page: str, marked: str = "") -> str:
 
 
 def step_html(step: Step[Any]) -> str:
-    """The help of a step that the manual does not know, from its declaration."""
+    """Return the help of a step that the manual does not know, from its declaration."""
     cells = [
         (each.label, meaning(each), each.spec.unit, default(each))
         for each in step.parameters.values()
@@ -116,7 +116,7 @@ def step_html(step: Step[Any]) -> str:
 
 
 def search(query: str) -> list[ManualSection]:
-    """The sections that have every word; those with more of them in the title come first."""
+    """Return the sections that have every word, first those with more of them in the title."""
     words = query.casefold().split()
     found = [
         section

@@ -45,7 +45,7 @@ TOPICS = {
     "GroupDialog": "use/groups.md#group-results",
     "HistoryWindow": "use/history.md#steps",
     "PluginManager": "reference/writing-plugins.md#how-plugins-load",
-    "Proposal": "use/window.md#cleaning",
+    "ChainProposal": "use/window.md#cleaning",
     "RelinkDialog": "use/studies.md#relinking",
 }
 
@@ -68,8 +68,7 @@ def _of_class(kind: type) -> str:
 
 
 def topic_of(widget: QWidget) -> "str | Step[Any]":
-    """The step of the form that holds `widget`, or else the innermost view that its window
-    shows."""
+    """Return the step of the form that holds `widget`, or else the innermost view's topic."""
     part: QWidget | None = widget
     while part and not part.isWindow():
         if isinstance(step := getattr(part, "step", None), Step):

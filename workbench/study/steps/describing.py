@@ -33,9 +33,9 @@ def default(parameter: Parameter) -> str:
     """Return the default as Python writes it, with what an empty one stands for; or "required"."""
     if parameter.required:
         return "required"
-    if parameter.default in (None, ()) and parameter.spec.blank != "none":
-        return f"{'None' if parameter.default is None else 'empty'} ({parameter.spec.blank})"
-    return repr(parameter.default)
+    text = "empty" if parameter.default == () else repr(parameter.default)
+    is_blank = parameter.default in (None, ()) and parameter.spec.blank != "none"
+    return f"{text} ({parameter.spec.blank})" if is_blank else text
 
 
 def returned(annotation: Any) -> str:
