@@ -56,7 +56,7 @@ class Step(Generic[R]):
     An input may be given as a file name. `help(step)` explains each parameter.
     """
 
-    __doc__ = _Help(__doc__)  # type: ignore[assignment]
+    __doc__ = _Help(__doc__)
 
     def __init__(
         self,
