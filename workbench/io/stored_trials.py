@@ -21,7 +21,7 @@ _NOTE = "workbench_trials"
 
 
 def read_fif(path: Path) -> Recording:
-    """The trials of mne's -epo.fif, with its split parts."""
+    """Read the trials of mne's -epo.fif, with its split parts."""
     import mne
 
     parts_of_trials(path)
@@ -30,7 +30,10 @@ def read_fif(path: Path) -> Recording:
 
 
 def recording_of_trials(epochs: Any, path: Path, bads: Iterable[str] = ()) -> Recording:
-    """The trials that mne read from `path`, end to end. `bads` are as in `sensors_from_info`."""
+    """Return the trials that mne read from `path`, end to end.
+
+    `bads` are as in `sensors_from_info`.
+    """
     data = epochs.get_data(copy=False, verbose="error")
     if not len(data):
         raise FileError(f"{path} is a file of trials, but all of them were dropped.")
