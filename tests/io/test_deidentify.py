@@ -275,8 +275,7 @@ def test_a_recording_loses_its_identity_and_nothing_else(data, tmp_path, name):
 
 def test_ctf_keeps_its_compensation(data, tmp_path):
     recording = api.read(next((data / "other-systems/ctf").glob("*.ds")))
-    with pytest.warns(api.WorkbenchWarning, match="stored average of 302 trials"):
-        api.write(recording, tmp_path / "a_raw.fif")
+    api.write(recording, tmp_path / "a_raw.fif")
     api.write(recording, tmp_path / "b_raw.fif", deidentify=True)
     one, other = (mne.io.read_info(tmp_path / f"{n}_raw.fif", verbose="error") for n in "ab")
     assert len(one["comps"]) == len(other["comps"]) > 0

@@ -15,6 +15,7 @@ from workbench.core.signal.montage import montage_traces
 from workbench.io import formats
 from workbench.io.tables import reading
 from workbench.io.tables.numbers import number, tidied
+from workbench.io.tables.writing import write_table
 from workbench.io.vendors import sss_files
 
 RECORDING = simulate.recording_of(simulate.plain_raw(np.ones((2, 2000)), names=["Fp1", "F7"]))
@@ -196,9 +197,7 @@ TEXTS = st.text("=+-@'\",;\t\r\n#\uff1da1棘<", max_size=6)
     st.lists(st.tuples(TEXTS, TEXTS), min_size=1, max_size=5), st.sampled_from(["x.csv", "x.tsv"])
 )
 def test_text_stays_one_cell_and_is_never_a_formula(tmp_path, rows, name):
-    reading.write_table(
-        tmp_path / name, ["n", "=a", "b"], [(np.float32(-1.5), *row) for row in rows]
-    )
+    write_table(tmp_path / name, ["n", "=a", "b"], [(np.float32(-1.5), *row) for row in rows])
     with (tmp_path / name).open(encoding="utf-8", newline="") as file:
         titles, *cells = csv.reader(file, delimiter="," if name == "x.csv" else "\t")
     assert titles == ["n", "'=a", "b"]
@@ -211,5 +210,5 @@ def test_text_stays_one_cell_and_is_never_a_formula(tmp_path, rows, name):
 
 @given(st.lists(st.text("=+-@'\",;\t#a棘<", min_size=1, max_size=6), min_size=1, max_size=5))
 def test_written_text_reads_back(tmp_path, texts):
-    reading.write_table(tmp_path / "x.csv", ["n", "text"], enumerate(texts))
+    write_table(tmp_path / "x.csv", ["n", "text"], enumerate(texts))
     assert reading.read_table(tmp_path / "x.csv", {"n"}.issubset, []).texts("text") == texts

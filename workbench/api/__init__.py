@@ -89,7 +89,8 @@ from workbench.core.spectral.signals import Signals
 from workbench.core.spectral.spectra.segments import Segments
 from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io import writers as _writers
-from workbench.io.tables.reading import TextTable, read_table, write_table
+from workbench.io.tables.reading import TextTable, read_table
+from workbench.io.tables.writing import write_table
 from workbench.places import plugins_folder
 from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts

@@ -23,6 +23,7 @@ from workbench.io.files.access import fingerprint, is_large, main_parts, reading
 from workbench.io.files.digests import OF_LARGE, noting
 from workbench.io.files.mne_warnings import ZEROED, listening
 from workbench.io.files.watching import FileWatch, changed, gone
+from workbench.io.stored_trials import note_trials, noted_trials
 from workbench.io.vendors import artemis, bti, ctf, kit
 from workbench.io.vendors.companions import companions_of, tell_of_unused
 from workbench.io.vendors.opening import TITLES, listed_bads, open_raw, tell_warnings
@@ -187,6 +188,8 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
             n_samples, annotations, trials = ctf.contents(path, raws[0])
     elif vendor == "4d":
         annotations = bti.seams_of(raws[0])
+    elif vendor == "fif":
+        trials = noted_trials(raws[0].annotations, n_samples, sfreq)
     source = FileSource(
         vendor,
         tuple(parts),
@@ -217,12 +220,6 @@ def write_recording(recording: Recording, path: Path) -> None:
     """Stream the processed samples to FIF in single precision; mne splits the file at 2 GB."""
     import mne
 
-    if recording.trials and recording.trials.averaged > 1:
-        warn(
-            f"This is a stored average of {recording.trials.averaged} trials. Written as a "
-            "recording, it loses that count, and any plus-minus trial looks like a response. To "
-            "keep both, write the result of `average`."
-        )
     info = info_from_sensors(recording.sensors.after_projection(), recording.sfreq)
     # Blocks of whole buffers, so that none has to be pieced together.
     buffer = math.ceil(recording.sfreq)
@@ -267,6 +264,8 @@ def write_recording(recording: Recording, path: Path) -> None:
     marks = recording.annotations
     onsets, durations = [mark.onset for mark in marks], [mark.duration for mark in marks]
     annotations = mne.Annotations(onsets, durations, [to_fif(mark.label) for mark in marks])
+    if recording.trials:
+        note_trials(annotations, recording)
     raw.set_annotations(annotations, emit_warning=False, verbose="error")
     with serial_blas():
         raw.save(path, buffer_size_sec=1.0, verbose="error")

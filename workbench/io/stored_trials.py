@@ -1,5 +1,6 @@
 """Files of trials, which open as recordings with a seam after each trial."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from workbench.io.fif.links import parts_of_trials
 from workbench.io.fif.outline import outline
 from workbench.io.fif.sensors import sensors_from_info
 from workbench.io.fif.text import from_fif
+
+_NOTE = "workbench_trials"
 
 
 def read_fif(path: Path) -> Recording:
@@ -53,3 +56,22 @@ def recording_of_trials(epochs: Any, path: Path, bads: Iterable[str] = ()) -> Re
     ordered = tuple(sorted(marks, key=lambda mark: mark.onset))
     source = ArraySource(samples)
     return Recording(sensors, sfreq, samples.shape[1], source, annotations=ordered, trials=trials)
+
+
+def note_trials(annotations: Any, recording: Recording) -> None:
+    """Keep the recording's trials among the extras of mne's `annotations`: FIF has no place."""
+    note = vars(recording.trials) | {"extent": [recording.n_samples, recording.sfreq]}
+    if not len(annotations):
+        annotations.append(0, 0, SEAM)
+    annotations.extras[0][_NOTE] = json.dumps(note, default=np.ndarray.tolist)
+
+
+def noted_trials(annotations: Any, n_samples: int, sfreq: float) -> StoredTrials | None:
+    """Return what `note_trials` kept, unless the recording has been cut or resampled since."""
+    for note in (json.loads(each[_NOTE]) for each in annotations.extras if _NOTE in each):
+        if np.allclose(note.pop("extent"), [n_samples, sfreq], rtol=0, atol=0.01):
+            arrays = {
+                name: np.array(each, int) for name, each in note.items() if type(each) is list
+            }
+            return StoredTrials(**note | arrays)
+    return None

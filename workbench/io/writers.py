@@ -69,7 +69,7 @@ from workbench.io.results import (
 )
 from workbench.io.results.estimates import arrays, images, stc
 from workbench.io.results.waveforms import write_waveform_arrays, write_waveforms
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 Writer = Callable[[Any, Path], None]
 FOLDER = ""

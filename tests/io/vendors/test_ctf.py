@@ -83,6 +83,15 @@ def test_a_stored_average_has_its_trials_and_its_noise(data):
     assert np.sqrt((white[:, :BEFORE] ** 2).sum() / (rank * BEFORE)) == pytest.approx(1, abs=0.2)
 
 
+def test_a_stored_average_stays_one_in_a_fif_file(data, tmp_path):
+    [own] = api.average(recording := api.read(data / systems.FILES["CTF"])).conditions
+    api.write(recording, tmp_path / "a_raw.fif", deidentify=True)
+    [back] = api.average(tmp_path / "a_raw.fif").conditions
+    rows = own.sensors.of_kind("mag")
+    assert back.trials == 302
+    np.testing.assert_allclose(back.plus_minus[rows], own.plus_minus[rows], atol=1e-18)
+
+
 def test_the_plus_minus_trial_is_no_response_whatever_the_events_say(data, tmp_path):
     (tmp_path / "e.tsv").write_text(f"sample\tvalue\n{BEFORE}\t1\n{BEFORE + LENGTH}\t1\n")
     recording = api.read(data / systems.FILES["CTF"])

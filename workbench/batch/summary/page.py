@@ -10,7 +10,7 @@ from workbench.batch.summary.quality import COLUMNS, Quality, quality_of
 from workbench.core.errors import WorkbenchError
 from workbench.core.feedback import progress
 from workbench.io.files.access import writing
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 if TYPE_CHECKING:
     from workbench.batch.outcome import Outcome

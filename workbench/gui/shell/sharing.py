@@ -23,7 +23,7 @@ from workbench.gui.views.export import HEAD_POINT, T1_TITLE
 from workbench.io import writers
 from workbench.io.deidentify.gate import REMOVED
 from workbench.io.files.access import writing
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 from workbench.study.sharing import gate_of, refuse_inputs
 
 TITLE = "Text to keep"

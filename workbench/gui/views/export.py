@@ -15,7 +15,7 @@ from workbench.core.errors import FileError
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import entry
 from workbench.io.files.access import writing
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 T1_TITLE, HEAD_POINT = "T1 (as stored)", "head point"
 """By these, the numbers that may draw a face are told from others."""

@@ -18,8 +18,9 @@ from workbench.io.fif.sensors import stored_info
 from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.access import MNE_LOCK, reading
 from workbench.io.tables import times
-from workbench.io.tables.reading import TextTable, read_table, write_table
+from workbench.io.tables.reading import TextTable, read_table
 from workbench.io.tables.text import read_text
+from workbench.io.tables.writing import write_table
 
 _LABEL_KEYS = ("description", "label", "trialtype")
 _DATE = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d\S*"

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.core.data.components import ARTEFACTS, Components
 from workbench.core.errors import FileError
 from workbench.io.files.access import reading
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 _VERSION = 1
 _TUPLES = ("channels", "artefacts", "reasons", "band")

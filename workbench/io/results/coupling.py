@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.core.data.coupling import PhaseLocking
 from workbench.core.feedback import tracked
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 
 def write_npz(result: PhaseLocking, path: Path) -> None:

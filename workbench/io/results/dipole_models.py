@@ -9,7 +9,7 @@ import numpy as np
 from workbench.core.data import DipoleModel, Dipoles
 from workbench.core.errors import InputError
 from workbench.io.results import dipoles
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 
 def _write_dipoles(write: Callable[[Dipoles, Path], None], model: DipoleModel, path: Path) -> None:

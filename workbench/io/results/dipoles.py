@@ -10,8 +10,9 @@ import numpy as np
 from workbench.core.data import Array, Dipoles
 from workbench.core.data.dipoles import CAUSES, Review
 from workbench.core.errors import FileError
-from workbench.io.tables.reading import TextTable, column_key, read_table, table_of, write_table
+from workbench.io.tables.reading import TextTable, column_key, read_table, table_of
 from workbench.io.tables.text import MOST_LINES, read_text
+from workbench.io.tables.writing import write_table
 
 _BDIP = np.dtype(
     [

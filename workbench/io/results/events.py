@@ -14,9 +14,10 @@ from workbench.core.feedback import warn
 from workbench.core.signal.events.names import numbered
 from workbench.io.tables import times
 from workbench.io.tables.numbers import MISSING, number, tidied
-from workbench.io.tables.reading import TextTable, has_header, read_table, table_of, write_table
+from workbench.io.tables.reading import TextTable, has_header, read_table, table_of
 from workbench.io.tables.text import read_text
 from workbench.io.tables.times import ONSETS
+from workbench.io.tables.writing import write_table
 
 _SAMPLE_KEYS = ("sample", "samples", "onsetsample", "onsetsamples")
 _CODE_KEYS = ("value", "code", "eventid", "trigger")

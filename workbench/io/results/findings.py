@@ -9,7 +9,7 @@ from workbench.core.data import Dipoles, Findings
 from workbench.core.data.dipoles import Review
 from workbench.core.errors import InputError
 from workbench.io.results import dipoles
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 
 def _write_dipoles(write: Callable[[Dipoles, Path], None], found: Findings, path: Path) -> None:

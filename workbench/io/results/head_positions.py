@@ -10,8 +10,9 @@ from workbench.core.data import Array, HeadPositions
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.tables.numbers import number, tidied
-from workbench.io.tables.reading import column_key, write_table
+from workbench.io.tables.reading import column_key
 from workbench.io.tables.text import read_text
+from workbench.io.tables.writing import write_table
 
 _TITLES = ("Time", "q1", "q2", "q3", "q4", "q5", "q6", "g-value", "error", "velocity")
 _FARTHEST = 0.5  # Metres. A larger translation is in another unit.

@@ -13,7 +13,7 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import FileError
 from workbench.io.dicom.derived import NOTICE, derived_images
 from workbench.io.files.access import is_dicom
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 _SLICE_NAME = "MEG{:04}.dcm"
 FIRST_FILE = _SLICE_NAME.format(1)

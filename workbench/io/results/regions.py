@@ -17,6 +17,7 @@ from workbench.io.results import source_maps
 from workbench.io.tables import reading
 from workbench.io.tables.numbers import number, tidied
 from workbench.io.tables.text import read_text
+from workbench.io.tables.writing import write_table
 
 _LABEL_ENDING = re.compile(r"(-[lr]h)?\.label$", re.IGNORECASE)
 _SIDE_IN_NAME = re.compile(r"(?:^|[-_.])([lr]h)(?=[-_.])", re.IGNORECASE)
@@ -55,7 +56,7 @@ def write_csv(regions: Regions, path: Path) -> None:
         for each in regions.items
         for row, weight in zip(each.rows, each.weights.tolist(), strict=True)
     )
-    reading.write_table(path, ["region", *columns, "weight", "spacing_mm", "subject"], rows)
+    write_table(path, ["region", *columns, "weight", "spacing_mm", "subject"], rows)
 
 
 def _is_header(keys: set[str]) -> bool:

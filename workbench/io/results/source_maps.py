@@ -10,6 +10,7 @@ from workbench.core.data.sources import HEMISPHERES
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import tracked
 from workbench.io.tables import reading
+from workbench.io.tables.writing import write_table
 
 PLACE = ("mri_x_mm", "mri_y_mm", "mri_z_mm")
 _MOST_CELLS = 20_000_000
@@ -44,7 +45,7 @@ def write_csv(result: SourceMap | SourceEstimate, path: Path) -> None:
         + (notes if row == 0 else [""] * len(notes))
         for row in tracked(range(len(sources)))
     )
-    reading.write_table(path, [*columns, *titles, "unit", "title", "subject", "caveat"], rows)
+    write_table(path, [*columns, *titles, "unit", "title", "subject", "caveat"], rows)
 
 
 def _is_header(keys: set[str]) -> bool:

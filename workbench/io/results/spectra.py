@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 
 def _save(path: Path, **arrays: Any) -> None:

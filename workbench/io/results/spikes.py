@@ -12,8 +12,9 @@ from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.files.access import reading
 from workbench.io.tables import times
-from workbench.io.tables.reading import TextTable, has_header, read_table, write_table
+from workbench.io.tables.reading import TextTable, has_header, read_table
 from workbench.io.tables.times import ONSETS
+from workbench.io.tables.writing import write_table
 
 _VERDICTS = {"candidate": CANDIDATE, "accepted": ACCEPTED, "rejected": REJECTED}
 _RECORDING = ("sfreq", "n_samples", "origin")

@@ -15,7 +15,7 @@ from workbench.core.data.kinds import KINDS
 from workbench.core.data.time_frequency import POWERS, StoredPlanes
 from workbench.core.errors import FileError
 from workbench.core.feedback import reporting_to, stage, tracked, warn
-from workbench.io.tables.reading import write_numbers
+from workbench.io.tables.writing import write_numbers
 
 _LARGE_TABLE = 10_000_000
 _SCALING = (

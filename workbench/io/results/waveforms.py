@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.core.data import Waveforms
 from workbench.core.data.kinds import KINDS
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 _SI = {
     "nAm": ("Am", 1e9),

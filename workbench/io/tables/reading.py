@@ -1,8 +1,7 @@
-"""Text tables, read as people and spreadsheets write them and written so that text stays text."""
+"""Text tables, read as people and spreadsheets write them."""
 
 import csv
 import io
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,9 +16,9 @@ from workbench.core.feedback import warn
 from workbench.io.tables.numbers import MISSING, Marks, doubtful_mark, number, tidied
 from workbench.io.tables.text import read_text
 
-MOST_COLUMNS, MOST_CELLS = 2_000, 20_000_000
+MOST_COLUMNS, MOST_CELLS = 2_000, 20_000_000from workbench.io.tables.writing import unguarded
+
 _TITLE_LINES = 50
-_FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
 _END = "\0"  # No text holds it, so a cell that does is one whose quote never closed.
 # A spreadsheet's error value, such as #DIV/0!, is a cell that went wrong.
 _COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]$|N/A$|###+$)")
@@ -52,7 +51,7 @@ class TextTable:
         if self.keys.count(key) > 1:
             raise FileError(f"{self.path} has two columns named {self.title(key)!r}. Keep one.")
         column = self.keys.index(key)
-        return [_unguarded(row[column]) for row in self.rows]
+        return [unguarded(row[column]) for row in self.rows]
 
     def numbers(self, key: str, required: bool = True) -> Array:
         """A column as floats. Empty cells are NaN where they are allowed."""
@@ -206,55 +205,3 @@ def read_table(
     if rows[1:] and short == [rows[-1][0]] and not text.endswith("\n"):
         warn(f"The last row of {path.name} lacks cells. Check that the file was not cut short.")
     return table_of(path, titles, rows, separator)
-
-
-def _guarded(cell: object) -> object:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(cell, float | np.floating):
-        return f"{cell:.10g}" if math.isfinite(cell) else ""
-    is_risky = isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_risky else cell
-
-
-def _unguarded(cell: str) -> str:
-    return (
-        cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
-    )
-
-
-def _line_maker(path: Path) -> tuple[str, Callable[[Iterable[object]], str]]:
-    """The separator for this name, and a function that spells one row without its end."""
-    separator, buffer = "\t" if path.suffix.lower() == ".tsv" else ",", io.StringIO()
-    # With its own line end, CR LF, csv quotes the cells that hold either character.
-    writer = csv.writer(buffer, delimiter=separator)
-
-    def spelt(cells: Iterable[object]) -> str:
-        buffer.truncate(buffer.seek(0))
-        writer.writerow(map(_guarded, cells))
-        return buffer.getvalue().removesuffix("\r\n")
-
-    return separator, spelt
-
-
-def _write_lines(path: Path, titles: str, lines: Iterable[str]) -> None:
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(f"{titles}\n")
-        file.writelines(f"{line}\n" for line in lines)
-
-
-def write_table(path: Path, titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """UTF-8, separated by tabs if the name ends in .tsv and by commas otherwise."""
-    _, spelt = _line_maker(path)
-    _write_lines(path, spelt(titles), map(spelt, rows))
-
-
-def write_numbers(
-    path: Path, titles: Sequence[str], rows: Iterable[tuple[Sequence[object], Array]]
-) -> None:
-    """`write_table` for long rows: a few cells, then numbers, which are written to six digits."""
-    separator, spelt = _line_maker(path)
-    lines = (
-        spelt(cells) + (f"{separator}%.6g" * len(row) % tuple(row.tolist())).replace("nan", "")
-        for cells, row in rows
-    )
-    _write_lines(path, spelt(titles), lines)
