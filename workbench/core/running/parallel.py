@@ -21,7 +21,7 @@ _this_thread = threading.local()
 
 
 def thread_count() -> int:
-    """The cores that this process may use, or `MEG_WORKBENCH_THREADS`."""
+    """Return the cores that this process may use, or `MEG_WORKBENCH_THREADS`."""
     chosen = os.environ.get("MEG_WORKBENCH_THREADS", "")
     if chosen.isdigit() and int(chosen) > 0:
         return int(chosen)
@@ -55,7 +55,7 @@ def spread(work: Callable[[slice], R], count: int, least: int = 1) -> list[R]:
 
 
 def in_order(work: Callable[[T], R], items: Iterable[T], ahead: int = 4) -> Iterator[R]:
-    """Like `map`, computing at most `ahead` results in advance so that memory stays bounded.
+    """Yield the results as `map` does, computing at most `ahead` in advance to bound the memory.
 
     The caller can be cancelled while it waits, and `work` then stops at its next checkpoint.
     """

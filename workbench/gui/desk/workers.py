@@ -13,7 +13,7 @@ Failed = Callable[[str], object]
 
 
 class Worker(QObject):
-    """Runs jobs in order on its own thread."""
+    """A thread that runs jobs in order."""
 
     started = Signal(object)
     finished = Signal(object)
@@ -30,7 +30,7 @@ class Worker(QObject):
 
     @property
     def jobs(self) -> list[Job]:
-        """Those whose outcome has not been delivered yet."""
+        """The jobs whose outcome has not been delivered yet."""
         return list(self._waiting)
 
     def submit(
@@ -40,6 +40,10 @@ class Worker(QObject):
         then: Then | None = None,
         failed: Failed | None = None,
     ) -> Job:
+        """Queue `work`, and return its job.
+
+        `then` gets its result, and `failed` its error's message.
+        """
         job = Job(title, work)
         if self._is_closed:  # A view's timer may fire after its window has closed.
             job.cancelled = True
@@ -53,12 +57,15 @@ class Worker(QObject):
     def replace(
         self, work: Callable[[], Any], then: Then | None = None, failed: Failed | None = None
     ) -> Job:
-        """Submit for a view, where the newest request wins: earlier ones stop, and are not
-        shown."""
+        """Submit work for a view, and return its job.
+
+        The newest request wins: earlier ones stop, and are not shown.
+        """
         self.forget()
         return self.submit("", work, then, failed)
 
     def forget(self) -> None:
+        """Cancel the waiting jobs, and deliver none of their outcomes."""
         for job in self._waiting:
             job.cancel()
         self._waiting.clear()
@@ -81,6 +88,7 @@ class Worker(QObject):
             self.finished.emit(job)
 
     def close(self) -> None:
+        """Stop the thread, and deliver no more outcomes."""
         self._is_closed = True
         self._waiting.clear()
         self._queue.close()

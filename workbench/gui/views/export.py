@@ -15,8 +15,10 @@ from workbench.core.errors import FileError
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import entry
 from workbench.io.files.access import writing
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
+T1_TITLE, HEAD_POINT = "T1 (as stored)", "head point"
+"""By these, the numbers that may draw a face are told from others."""
 Numbers = tuple[Sequence[str], Iterable[Sequence[object]]]
 """Column titles, with units, and rows."""
 
@@ -43,7 +45,7 @@ def _pinboard(widget: QWidget | None) -> Pinboard | None:
 
 
 class Exporter:
-    """Gives `widget` a context menu. `draw` paints it for SVG, and `extend` adds entries.
+    """The context menu that exports `widget`. `draw` paints it for SVG, and `extend` adds entries.
 
     Without `has_picture`, the menu offers the numbers alone.
     """
@@ -87,6 +89,7 @@ class Exporter:
             self.save(path)
 
     def save(self, path: Path) -> None:
+        """Write the view as PNG or SVG, or its numbers as CSV, by the name's ending."""
         if path.suffix.lower() == ".csv" and (board := _pinboard(self._widget)):
             return board.save_numbers(path, *self._numbers())
         with writing(path) as scratch:

@@ -14,13 +14,15 @@ from workbench.core.feedback import warn
 from workbench.core.signal.events.names import numbered
 from workbench.io.tables import times
 from workbench.io.tables.numbers import MISSING, number, tidied
-from workbench.io.tables.reading import TextTable, has_header, read_table, table_of, write_table
+from workbench.io.tables.reading import TextTable, has_header, read_table, table_of
 from workbench.io.tables.text import read_text
 from workbench.io.tables.times import ONSETS
+from workbench.io.tables.writing import write_table
 
 _SAMPLE_KEYS = ("sample", "samples", "onsetsample", "onsetsamples")
 _CODE_KEYS = ("value", "code", "eventid", "trigger")
 _NO_NAME = ("", "n/a", "#n/a")
+_ROUNDED_TIME, _RATE_TOLERANCE = 0.1, 0.01
 
 
 def _events(
@@ -68,7 +70,11 @@ def read_fif(path: Path, recording: Recording) -> Events:
 
 
 def read_eve(path: Path, recording: Recording) -> Events:
-    """Sample, code before and code; in the old style the time comes second, and a comment last."""
+    """Read an .eve list of events.
+
+    A row has the sample, the code before and the code; in the old style the time comes second, and
+    a comment last.
+    """
     if path.suffix.lower() != ".eve" and has_header(path, _is_header):
         return read_events_table(path, recording)
     lines = enumerate((line.partition("#")[0].split() for line in read_text(path).split("\n")), 1)
@@ -82,11 +88,23 @@ def read_eve(path: Path, recording: Recording) -> Events:
     titles = ["sample", "time", "before", "code"] if widths == {4} else ["sample", "before", "code"]
     table = table_of(path, titles, rows)
     samples, codes = _whole_numbers(table, "sample"), _whole_numbers(table, "code")
+    if widths == {4} and (is_timed := (samples >= 0) & (codes != 0)).any():
+        _check_rate(path, samples[is_timed], table.numbers("time")[is_timed], recording.sfreq)
     if widths == {4} and (samples < 0).any():  # A negative sample says that the time counts.
         timed = table.numbers("time").clip(-1e12, 1e12) * recording.sfreq
         samples = np.where(samples < 0, timed, samples)
     samples, codes = samples[codes != 0] - recording.file_offset, codes[codes != 0]
     return _events(path, recording, samples, _unsigned(path, codes), np.zeros(len(codes)))
+
+
+def _check_rate(path: Path, samples: Array, seconds: Array, sfreq: float) -> None:
+    """A list from before a recording was resampled would put its events at other times."""
+    span = np.ptp(seconds)
+    if span and abs(np.ptp(samples) / sfreq - span) > _ROUNDED_TIME + _RATE_TOLERANCE * span:
+        raise FileError(
+            f"By its times, {path} counts {np.ptp(samples) / span:.4g} samples a second, but the "
+            f"recording has {sfreq:.4g}. To go by its times, make each sample number -1."
+        )
 
 
 def _is_header(keys: set[str]) -> bool:
@@ -121,7 +139,10 @@ def _cells(table: TextTable, keys: Sequence[str], missing: Collection[str]) -> l
 
 
 def is_bad_span(label: str) -> bool:
-    """In a table, a bare `bad` may well be a condition."""
+    """Return whether the label marks a bad span.
+
+    In a table, a bare `bad` may well be a condition.
+    """
     return bool(re.match(r"BAD(?![A-Za-z])|[Bb]ad_", label.strip()))
 
 

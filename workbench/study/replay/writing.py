@@ -104,7 +104,10 @@ def _patient(found: StudyOutline, files: dict[str, Path]) -> Iterator[str]:
 
 
 def recipe_text(study: Study, item: Item | int | None = None) -> str:
-    """The study as a recipe (TOML), or only an item, or its number, with what it depends on."""
+    """Return the study as a recipe (TOML).
+
+    With an `item`, or its number, the recipe has only that and what it depends on.
+    """
     found = outline(study.resolver, item)
     blocks = [_block([], _pairs({"format": FORMAT}), _HEADER)]
     blocks += (_step(each, each.name in found.stale) for each in found.steps)

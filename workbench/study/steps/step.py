@@ -14,6 +14,7 @@ from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
+from workbench.study.steps.describing import docstring
 from workbench.study.steps.groups import flattened
 from workbench.study.steps.parameter import Parameter
 
@@ -21,6 +22,8 @@ R = TypeVar("R")
 Carry = Callable[[Mapping[str, Any], Any, Any], dict[str, Any]]
 
 STEPS: dict[str, "Step[Any]"] = {}
+STEP_MENUS = ("Recording", "Clean", "Average", "Dipoles", "Anatomy", "Sources", "Rhythms", "Clinic")
+PLUGINS = "Plugins"
 
 
 class Place(IntEnum):
@@ -35,8 +38,25 @@ class Place(IntEnum):
     LAST = 100
 
 
+class _Help:
+    """A step's `__doc__`. It is written when asked for, since all of them would slow the start."""
+
+    def __init__(self, of_class: str | None) -> None:
+        self._of_class = of_class
+
+    def __get__(self, step: "Step[Any] | None", _owner: type) -> str | None:
+        if step is None:
+            return self._of_class
+        return docstring(step.description, step.parameters.values(), step.returns)
+
+
 class Step(Generic[R]):
-    """Calling a step checks its arguments and runs it. An input may be given as a file name."""
+    """An analysis, as `step` declares it. Calling it checks the arguments and runs it.
+
+    An input may be given as a file name. `help(step)` explains each parameter.
+    """
+
+    __doc__ = _Help(__doc__)
 
     def __init__(
         self,
@@ -54,6 +74,7 @@ class Step(Generic[R]):
     ) -> None:
         function = flattened(function)
         update_wrapper(self, function)
+        del self.__doc__  # The function's would hide that of `_Help`.
         self.function, self.name, self.title, self.menu = function, name, title, menu
         self.version, self.adjusts, self.unadjusted_input = version, adjusts, unadjusted_input
         self.place, self.has_label, self.presets = place, label is not None, presets
@@ -75,7 +96,7 @@ class Step(Generic[R]):
         return f"<step {self.name}>"
 
     def sees(self, adjustment: str) -> bool:
-        """Whether this step's first input includes the adjustment by the step of that name."""
+        """Return whether this step's first input includes the adjustment by the named step."""
         if self.unadjusted_input:
             return False
         return self.adjusts or self.place == Place.LAST or place_of(adjustment) < self.place
@@ -87,7 +108,7 @@ class Step(Generic[R]):
         return first if first and first.inputs else None
 
     def given(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments of a call by name, in the order of the parameters."""
+        """Return the arguments of a call by name, in the order of the parameters."""
         given = dict(zip(self.parameters, positional, strict=False))
         if len(given) < len(positional) or given.keys() & keywords.keys():
             raise InputError(f"{self.name} was given too many arguments, or one of them twice.")
@@ -97,7 +118,7 @@ class Step(Generic[R]):
         return {name: given[name] for name in self.parameters if name in given}
 
     def named(self, positional: tuple[Any, ...], keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """Every argument by name, with the defaults filled in."""
+        """Return every argument by name, with the defaults filled in."""
         given = self.given(positional, keywords)
         for name, parameter in self.parameters.items():
             if parameter.required and name not in given:
@@ -105,7 +126,7 @@ class Step(Generic[R]):
         return {name: given.get(name, each.default) for name, each in self.parameters.items()}
 
     def checked(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """The named `arguments` in their declared types, with inputs read from their files."""
+        """Return the named `arguments` in their declared types, with inputs read from files."""
         checked: dict[str, Any] = {}
         for name, value in arguments.items():
             parameter = self.parameters[name]
@@ -116,7 +137,10 @@ class Step(Generic[R]):
         return checked
 
     def run_checked(self, arguments: Mapping[str, Any]) -> R:
-        """Run on what `checked` gave, unless an input belongs to another measurement."""
+        """Run on what `checked` gave, and return the result.
+
+        An input that belongs to another measurement is refused.
+        """
         subject = self.subject and arguments[self.subject.name]
         for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
             check_origin(value, subject)  # type: ignore[arg-type]
@@ -152,7 +176,7 @@ def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> A
 def step(
     title: str,
     *,
-    menu: str = "Plugins",
+    menu: str = PLUGINS,
     name: str | None = None,
     version: int = 1,
     adjusts: bool = False,
@@ -199,7 +223,7 @@ def step(
 
 
 def find_step(which: "str | Step[Any]") -> Step[Any]:
-    """The step with this command name. If a plugin has it, that is loaded."""
+    """Return the step with this command name. If a plugin has it, that is loaded."""
     if isinstance(which, Step):
         return which
     if which not in STEPS:
@@ -210,7 +234,7 @@ def find_step(which: "str | Step[Any]") -> Step[Any]:
 
 
 def known_step(name: str) -> Step[Any] | None:
-    """The step of that name, or None if its plugin is missing, disabled or broken."""
+    """Return the step of that name, or None if its plugin is missing, disabled or broken."""
     if name not in STEPS:
         with suppress(PluginError):
             request("step", name)
