@@ -9,7 +9,7 @@ from tests.support import heads, oracle, simulate, systems
 from workbench import api
 from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.dipoles.fit import DipoleFitter
-from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.conductor import LeadField, all_coils
 from workbench.core.forward.spheres.overlapping import OverlappingSpheres

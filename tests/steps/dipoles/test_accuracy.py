@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import heads, oracle, simulate
 from workbench import api
-from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.io.fif.sensors import sensors_from_info
 from workbench.steps.dipoles.fit_setup import FitSetup
 

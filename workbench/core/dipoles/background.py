@@ -10,7 +10,7 @@ from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
-from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings
 from workbench.core.forward.brain_noise import brain_parts, likeliest, scanned_fields

@@ -176,7 +176,7 @@ def check_residual(
     for at in range(0, len(poor), 256):
         part, rows = slice(at, at + 256), poor[at : at + 256]
         model = dipoles.moment[rows, None] @ fitter.field.lead(dipoles.position[rows])
-        explained[part] = fitter.search.scan(white[part] - model[:, 0]).max(axis=0)
+        explained[part] = fitter.lattice.scan(white[part] - model[:, 0]).max(axis=0)
     dipolar = np.zeros(len(dipoles), bool)
     dipolar[poor] = (
         (explained > limits.residual_dipolar_percent / 100 * dipoles.chi2[poor])

@@ -11,7 +11,8 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.models.search import MultiSearch, Sources, unmixing
-from workbench.core.dipoles.search.positions import DipoleSearch, Patterns
+from workbench.core.dipoles.search.lattice import DipoleLattice
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.core.feedback import checkpoint
 
 # The pair must explain these shares more: of the whole field, and of what one dipole leaves.
@@ -24,14 +25,14 @@ _LEADING_NODES, _STEPS = 80, 8
 
 
 class Companions:
-    """Searches the lattice of `single` for pairs, and refines them with `pair`."""
+    """Searches the `lattice` for pairs, and refines them with `pair`."""
 
-    def __init__(self, single: DipoleSearch, pair: MultiSearch) -> None:
-        self._single, self._pair = single, pair
+    def __init__(self, lattice: DipoleLattice, pair: MultiSearch) -> None:
+        self._lattice, self._pair = lattice, pair
 
     @cached_property
     def _basis(self) -> Array:
-        return np.ascontiguousarray(self._single.scan_basis[:, -2:], np.float32)
+        return np.ascontiguousarray(self._lattice.basis[:, -2:], np.float32)
 
     @cached_property
     def _overlaps(self) -> Array:
@@ -51,7 +52,7 @@ class Companions:
         white, position, moment = white.copy(), position.copy(), moment.copy()
         if len(rows := np.flatnonzero(needed < left)):
             # Beside a dipole that has settled between them, a source shows only in part.
-            rows = rows[self._single.scan(residual[rows]).max(axis=0) > needed[rows] / 3]
+            rows = rows[self._lattice.scan(residual[rows]).max(axis=0) > needed[rows] / 3]
         for row in rows:
             checkpoint()
             sample = white[[row]]
@@ -83,7 +84,7 @@ class Companions:
         uv = -(overlaps[:, :, 0] * overlaps[:, :, 1]).sum(axis=1)
         added = 1.1 * (vv * u**2 - 2 * uv * u * v + uu * v**2) / (uu * vv - uv**2)
         first, second = np.unravel_index((alone[firsts, None] + added).argmax(), added.shape)
-        places = self._single.nodes[[firsts[first], second]]
+        places = self._lattice.nodes[[firsts[first], second]]
         patterns = Patterns.of(self._pair.field.lead(places))
         mixes = np.linalg.lstsq(patterns.basis[:, 1:].reshape(4, -1).T, sample)[0].reshape(2, 1, 2)
         return Sources(places, unit((mixes @ patterns.moments[:, 1:])[:, 0]))

@@ -11,7 +11,8 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
 from workbench.core.dipoles.companions import Companions
 from workbench.core.dipoles.models.search import MultiSearch
-from workbench.core.dipoles.search.positions import DipoleSearch, Patterns
+from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.dipoles.search.positions import DipoleSearch
 from workbench.core.dipoles.search.rough_scan import rough_scan
 from workbench.core.dipoles.statistics import fit_statistics
 from workbench.core.dipoles.uncertainty.errors import PositionErrors
@@ -82,9 +83,10 @@ class DipoleFitter:
         self.field = LeadField(conductor, sensors, self.rows, self.whitener)
         self.region = conductor.region(head_coils(sensors, placed(sensors)))
         self.position, self._allowed = position, self._along(orientation)
-        self.search = self._search = DipoleSearch(
+        self._search = DipoleSearch(
             self.field, self.region, conductor.origin, rough_scan(conductor, sensors, self.whitener)
         )
+        self.lattice = self._search.lattice  # Of free dipoles, even if this fitter's are not.
         if position is not None:
             self._check_position(position)
         elif orientation is not None:
@@ -136,7 +138,8 @@ class DipoleFitter:
         other.errors = self.errors
         other.field = LeadField(other.conductor, self.sensors, self.rows, self.whitener)
         other._allowed = other.field
-        other.search = other._search = DipoleSearch(other.field, self.region, self.conductor.origin)
+        other._search = DipoleSearch(other.field, self.region, self.conductor.origin)
+        other.lattice = other._search.lattice
         return other
 
     def patterns(self, position: Array, moment: Array, amounts: Array | None = None) -> Array:
@@ -219,7 +222,7 @@ class DipoleFitter:
 
     @cached_property
     def _companions(self) -> Companions:
-        return Companions(self.search, MultiSearch(self.field, self.region, self.conductor.origin))
+        return Companions(self.lattice, MultiSearch(self.field, self.region, self.conductor.origin))
 
     def _columns(self, white: Array, data: Array) -> dict[str, Array]:
         moves = self.position is None

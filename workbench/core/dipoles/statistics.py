@@ -6,7 +6,7 @@ import scipy
 from workbench.core.data import Array
 from workbench.core.data.dipoles import CHI2_95_IN_3D
 from workbench.core.data.geometry import tangents, unit
-from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.core.forward.conductor import CoilField
 
 _Z_95 = 1.96

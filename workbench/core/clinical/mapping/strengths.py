@@ -16,7 +16,7 @@ from workbench.core.data import Array, Evoked
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.model import most_dipoles
 from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, likeness, unmixing
-from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.core.feedback import checkpoint, stage
 
 _BIN, _MOST_BINS = 0.02, 40

@@ -47,7 +47,7 @@ def highest_peak(values: Array) -> int:
 
 def dipolar_peak(fitter: DipoleFitter, white: Array) -> int:
     """The sample of `white` (samples, m) at which one dipole explains the most."""
-    return highest_peak(fitter.search.scan(white).max(axis=0))
+    return highest_peak(fitter.lattice.scan(white).max(axis=0))
 
 
 def half_rise(waveform: Array) -> int:

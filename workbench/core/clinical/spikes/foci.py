@@ -181,10 +181,10 @@ class FocusSearch:
         while len(sources.peaks) < _MOST_SOURCES:
             rest = average - average @ sources.unmixing @ sources.fields
             own = self._beyond_the_skull(average, sources, rest) if self.is_whole else rest
-            power = self.fitter.search.scan(own).max(axis=0)
+            power = self.fitter.lattice.scan(own).max(axis=0)
             at = highest_peak(power)
             noise = plus_minus - plus_minus @ sources.unmixing @ sources.fields
-            if power[at] < max(_CHANCE_POWER, margin * self.fitter.search.scan(noise).max()):
+            if power[at] < max(_CHANCE_POWER, margin * self.fitter.lattice.scan(noise).max()):
                 break
             start = np.vstack([sources.fields, rest[at]])
             more = self._refined(average, self._sources(start, np.append(sources.peaks, at)))

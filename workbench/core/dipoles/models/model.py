@@ -10,7 +10,7 @@ from workbench.core.data import Array, DipoleModel, Dipoles
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, likeness, unmixing
-from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.core.dipoles.statistics import confidence, parameter_covariance
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn

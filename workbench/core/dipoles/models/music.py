@@ -5,12 +5,11 @@ RAP-MUSIC projects the dipoles found so far out of both before it seeks the next
 """
 
 import numpy as np
-import scipy
 
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.models.order import FEWEST_QUIET
-from workbench.core.dipoles.models.search import SPACING, MultiSearch, Sources, compressed
+from workbench.core.dipoles.models.search import MultiSearch, Sources, compressed
 from workbench.core.feedback import tracked
 
 _ABOVE_NOISE = 1.5
@@ -50,9 +49,7 @@ def rap_music(search: MultiSearch, subspace: Array) -> tuple[Sources, Array]:
 def music_peaks(search: MultiSearch, subspace: Array) -> tuple[Sources, Array]:
     """The highest local maxima of one scan, at most one for each row of `subspace` (n, m)."""
     powers, nodes = search.scan(subspace, Sources.none())
-    pairs = scipy.spatial.KDTree(nodes.positions).query_pairs(1.1 * SPACING, output_type="ndarray")
-    lower = np.where(powers[pairs[:, 0]] < powers[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
-    tops = np.setdiff1d(np.arange(len(nodes)), lower)
+    tops = np.flatnonzero(search.lattice.is_peak(powers))
     peaks = Sources.none()
     for node in tracked(tops[np.argsort(-powers[tops])][: 3 * len(subspace)].tolist()):
         peak = search.refined(subspace, nodes.pick([node]))

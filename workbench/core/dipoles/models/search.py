@@ -13,10 +13,11 @@ import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
-from workbench.core.dipoles.search.positions import Patterns
-from workbench.core.forward.conductor import CoilField, SearchRegion, lattice
+from workbench.core.dipoles.search.lattice import DipoleLattice, amounts_in
+from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.forward.conductor import CoilField, SearchRegion
 
-SPACING = 0.012
+_SPACING = 0.012
 _MOST_STEPS = 80
 _LONGEST_STEP = 0.015
 _TOLERANCE = 5e-6
@@ -94,15 +95,8 @@ class MultiSearch:
         self.field, self.region, self.origin = field, region, origin
 
     @cached_property
-    def nodes(self) -> Array:
-        # Half a step off the origin, where a sphere has no field.
-        return lattice(self.region, self.origin + SPACING / 2, SPACING, margin=0.002)
-
-    @cached_property
-    def _lattice(self) -> tuple[Array, Array]:
-        patterns = Patterns.of(self.field.lead(self.nodes))
-        heard = slice(0 if patterns.basis[:, 0].any() else 1, None)
-        return np.ascontiguousarray(patterns.basis[:, heard]), patterns.moments[:, heard]
+    def lattice(self) -> DipoleLattice:
+        return DipoleLattice(self.field, self.region, self.origin, _SPACING)
 
     def fields(self, sources: Sources) -> Array:
         """The whitened fields (k, m) at 1 A·m."""
@@ -116,17 +110,16 @@ class MultiSearch:
 
     def scan(self, data: Array, present: Sources) -> tuple[Array, Sources]:
         """The power (nodes,) that one more dipole at each node would explain, and those dipoles."""
-        basis, moments = self._lattice
-        flat, shape = basis.reshape(-1, basis.shape[2]), (*basis.shape[:2], -1)
-        amounts = (flat @ self.residual(data, present).T).reshape(shape)
+        basis, moments = self.lattice.basis, self.lattice.moments
+        amounts = amounts_in(basis, self.residual(data, present))
         if len(present):
-            known = (flat @ np.linalg.qr(self.fields(present).T)[0]).reshape(shape)
+            known = amounts_in(basis, np.linalg.qr(self.fields(present).T)[0].T)
             shares, axes = np.linalg.eigh(known @ known.mT)
             renewed = axes.mT / np.sqrt(np.maximum(1 - shares, _LEAST_NEW))[:, :, None]
             amounts, moments = renewed @ amounts, renewed @ moments
         powers, mixes = np.linalg.eigh(amounts @ amounts.mT)
         directions = unit(np.einsum("nd,ndi->ni", mixes[:, :, -1], moments))
-        return powers[:, -1], Sources(self.nodes, directions)
+        return powers[:, -1], Sources(self.lattice.nodes, directions)
 
     def extended(self, data: Array, present: Sources) -> Sources:
         """`present`, which stay in place, and the dipole that explains most of what they leave."""
@@ -140,7 +133,9 @@ class MultiSearch:
         for _ in range(_STARTS):
             start = candidates.pick([int(powers.argmax())])
             trials.append(self._descend(data, present + start, 0, _PENALTY))
-            powers[np.linalg.norm(self.nodes - start.positions, axis=1) < _STARTS_APART] = -1
+            powers[
+                np.linalg.norm(self.lattice.nodes - start.positions, axis=1) < _STARTS_APART
+            ] = -1
         trials += [self._descend(data, each, 0, _PENALTY) for each in self._splits(data, present)]
         return self.relocated(data, min(trials, key=lambda trial: trial.chi2).sources)
 
@@ -152,8 +147,8 @@ class MultiSearch:
         row = int(np.linalg.norm(data @ unmixing(unit(fields)), axis=0).argmax())
         for axis in np.eye(3)[:2]:
             wanted = present.positions[row] + _SPLIT * np.array([axis, -axis])
-            nearest = np.linalg.norm(self.nodes - wanted[:, None], axis=2).argmin(axis=1)
-            pair = Sources(self.nodes[nearest], present.directions[[row, row]])
+            nearest = np.linalg.norm(self.lattice.nodes - wanted[:, None], axis=2).argmin(axis=1)
+            pair = Sources(self.lattice.nodes[nearest], present.directions[[row, row]])
             yield present.pick(np.arange(len(present)) != row) + pair
 
     def relocated(self, data: Array, sources: Sources) -> Sources:
@@ -165,7 +160,7 @@ class MultiSearch:
                 others = best.sources.pick(np.arange(len(sources)) != row)
                 powers, candidates = self.scan(data, others)
                 start = candidates.pick([int(powers.argmax())])
-                if np.linalg.norm(start.positions - best.sources.positions[row]) < 1.5 * SPACING:
+                if np.linalg.norm(start.positions - best.sources.positions[row]) < 1.5 * _SPACING:
                     continue
                 starts = others.pick(slice(row)) + start + others.pick(slice(row, None))
                 trial = self._descend(data, starts, 0, _PENALTY)

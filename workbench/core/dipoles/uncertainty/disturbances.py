@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
-from workbench.core.dipoles.search.positions import Patterns
+from workbench.core.dipoles.search.patterns import Patterns
 from workbench.core.forward.conductor import CoilField
 
 # The power of other activity in its strongest pattern, over the noise's.

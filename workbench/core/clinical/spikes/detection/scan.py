@@ -8,6 +8,7 @@ import numpy as np
 from workbench.core.data import Array, Sensors
 from workbench.core.data.geometry import tangents
 from workbench.core.data.layout import placed
+from workbench.core.dipoles.search.lattice import explained_by
 from workbench.core.forward.body_fields import with_head
 from workbench.core.forward.conductor import LeadField
 from workbench.core.forward.spheres.sphere import Sphere
@@ -117,7 +118,7 @@ class Scanner:
         second one, which takes up the lattice's coarseness or a mirror focus."""
         first = self.planes[node]
         rest = pattern - (first @ pattern) @ first
-        gains = ((self.planes.reshape(-1, len(rest)) @ rest).reshape(-1, 2) ** 2).sum(axis=1)
+        gains = explained_by(self.planes, rest[None])
         both = np.linalg.qr(np.vstack([first, self.planes[gains.argmax()]]).T)[0]
         return float(((first @ pattern) ** 2).sum()), float(((pattern @ both) ** 2).sum())
 
