@@ -61,6 +61,8 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
+from workbench.core.dipoles.input import DipoleInput
+from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import (
     CancelledError,
     FileError,
@@ -132,10 +134,9 @@ from workbench.steps.clinical.surgery.structures import (
     lesion_distances,
 )
 from workbench.steps.dipoles.accuracy import bootstrap, phantom
-from workbench.steps.dipoles.data import DipoleInput, dipole_input
 from workbench.steps.dipoles.fit import fit_dipole
-from workbench.steps.dipoles.fit_setup import ModelOptions
 from workbench.steps.dipoles.models import apply_model, dipole_model, music, propose_model
+from workbench.steps.dipoles.options import ModelOptions, dipole_input
 from workbench.steps.dipoles.review import dipole_table, review_dipoles
 from workbench.steps.forward.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.forward.head_models import (
@@ -184,7 +185,7 @@ from workbench.steps.parameters.common import (
     Selection,
     split_names,
 )
-from workbench.steps.parameters.noise import ChosenNoise, Noise, NoiseOptions
+from workbench.steps.parameters.noise import Noise, NoiseOptions
 from workbench.steps.parameters.signals import good_rows, signals_of
 from workbench.steps.parameters.trials import (
     Event,
@@ -251,7 +252,7 @@ from workbench.study.sharing import free_text, keep_text, kept_text
 from workbench.study.sharing import gate_of as _gate_of
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
-from workbench.study.steps.step import STEPS, Place, Step, find_step, step
+from workbench.study.steps.step import Place, Step, find_step, step
 from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results, disk_use
 from workbench.study.storage.packing import pack_study, unpack_study
 from workbench.study.storage.relinking import StudyFile, relink, study_files

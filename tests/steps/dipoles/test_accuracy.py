@@ -10,7 +10,7 @@ from tests.support import heads, oracle, simulate
 from workbench import api
 from workbench.core.dipoles.search.patterns import Patterns
 from workbench.io.fif.sensors import sensors_from_info
-from workbench.steps.dipoles.fit_setup import FitSetup
+from workbench.steps.dipoles.fit import fit_setup
 
 
 def coloured_noise(info, count, seed):
@@ -37,7 +37,7 @@ def test_the_ellipsoid_holds_the_truth_in_coloured_noise(note_figure):
     average = api.Evoked("simulated", sensors_from_info(info), samples, 1000.0, 0.0, 1)
 
     def coverage(noise):
-        fits = FitSetup(api.Averages((average,)), noise=noise).fit(0, 0.999).dipoles
+        fits = fit_setup(api.Averages((average,)), noise=noise).fit(0, 0.999).dipoles
         errors = fits.position - positions
         scaled = np.linalg.solve(fits.covariance[:, :3, :3], errors[:, :, None])[:, :, 0]
         return (np.vecdot(errors, scaled) < 7.81).mean(), np.median(fits.goodness)
@@ -155,7 +155,7 @@ def test_a_third_direction_is_pointed_out(measured):
 
 def test_fits_on_the_silent_edge_are_at_its_best_point(measured, note_figure):
     _, averages, head = measured
-    dipoles, fitter, samples, _ = FitSetup(averages, head=head, noise="fixed").fit(0.15, 0.25)
+    dipoles, fitter, samples, _ = fit_setup(averages, head=head, noise="fixed").fit(0.15, 0.25)
     powers = Patterns.of(fitter.field.lead(dipoles.position)).powers
     on_edge = np.flatnonzero(np.abs(np.sqrt(powers[:, 0] / powers[:, 2]) - 0.2) < 0.002)
     white, gains = fitter.whiten(samples.data, samples.times), []
@@ -176,7 +176,7 @@ def test_bem_fits_to_measured_data_are_mnes(data, measured, channels, note_figur
     path, averages, head = measured
     solution = heads.mne_solution(heads.surfaces_file(data, 1280))
     for time in (80, 90):
-        ours = FitSetup(averages, channels=[channels], head=head, noise="fixed").at(time / 1e3)
+        ours = fit_setup(averages, channels=[channels], head=head, noise="fixed").at(time / 1e3)
         evoked = mne.read_evokeds(path, 0, (None, 0), verbose="error").pick(list(ours.channels))
         theirs = mne.fit_dipole(
             evoked.crop(ours.time[0], ours.time[0]),

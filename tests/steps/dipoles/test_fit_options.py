@@ -11,7 +11,7 @@ from workbench import api
 from workbench.core.data import ArraySource
 from workbench.io.fif.sensors import sensors_from_info
 from workbench.io.presets import save_preset
-from workbench.steps.dipoles.fit_setup import FitSetup
+from workbench.steps.dipoles.fit import fit_setup
 
 AUDITORY = "vectorview/left_auditory-ave.fif"
 HALVES = {"Left": (-53.9, 16.1, 60.7), "Right": (50.2, 13.7, 71.1)}
@@ -36,7 +36,7 @@ def warned(*arguments, **options):
 
 @pytest.mark.parametrize(("within", "side"), [((), "Right"), (("Left",), "Left")])
 def test_automatic_channels_cover_one_pattern(auditory, within, side, note_figure):
-    names = FitSetup(auditory, channels=within, **oracle.AS_XFIT).pattern_channels(0.09)
+    names = fit_setup(auditory, channels=within, **oracle.AS_XFIT).pattern_channels(0.09)
     fit = api.fit_dipole(auditory, 90, channels=["auto", *within], **oracle.AS_XFIT)
     distance = np.linalg.norm(fit.position[0] * 1e3 - HALVES[side])
     note_figure("channels, mm, g", [len(names), distance, fit.goodness[0]])
@@ -112,13 +112,13 @@ def test_a_recording_is_fitted_less_its_offsets(noise):
     usual = api.fit_dipole(shifted, PEAK)
     assert usual.comments == ("Baseline 1000 to 1500 ms",)
     assert np.linalg.norm(usual.position[0] - simulate.SOURCE) < 0.002
-    np.testing.assert_array_equal(FitSetup(shifted).at(PEAK / 1e3).position, usual.position)
+    np.testing.assert_array_equal(fit_setup(shifted).at(PEAK / 1e3).position, usual.position)
 
 
 def test_moving_the_cursor_reads_each_block_once(monkeypatch):
     reads, read = [], ArraySource.read
     monkeypatch.setattr(ArraySource, "read", lambda *all_: reads.append(all_[1]) or read(*all_))
-    setup = FitSetup(simulate.recording_of(simulate.evoked_raw()), noise="fixed")
+    setup = fit_setup(simulate.recording_of(simulate.evoked_raw()), noise="fixed")
     for time in np.arange(1.5, 2.5, 0.05):
         setup.at(time)
     assert sorted(reads) == [0, 1024]

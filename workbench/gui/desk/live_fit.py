@@ -6,8 +6,9 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 
 from workbench.core.data import Dipoles
+from workbench.core.dipoles.setup import FitSetup
 from workbench.gui.desk.workers import Worker
-from workbench.steps.dipoles.fit_setup import FitSetup
+from workbench.steps.dipoles.fit import fit_setup
 
 Request = tuple[dict[str, Any], float]
 """The arguments of `FitSetup`, with results for inputs, and the time in seconds."""
@@ -61,7 +62,7 @@ class LiveFit(QObject):
 
     def _fit(self, arguments: dict[str, Any], time: float) -> Dipoles:
         if not self._setup or self._setup[0] != arguments:
-            self._setup = arguments, FitSetup(**arguments)
+            self._setup = arguments, fit_setup(**arguments)
         return self._setup[1].at(time)
 
     def _arrived(self, request: Request, dipole: Dipoles | None, trouble: str = "") -> None:

@@ -24,7 +24,7 @@ from workbench.gui.forms.form import StepForm
 from workbench.gui.toolkit.widgets import Notice, button, holder, label
 from workbench.report.dipole_table import volume_text
 from workbench.report.region import region_sentence
-from workbench.steps.dipoles.fit_setup import SETUP_PARAMETERS, FitSetup
+from workbench.steps.dipoles.fit import SETUP_PARAMETERS, fit_setup
 from workbench.study.graph import Item
 
 
@@ -273,7 +273,7 @@ class DipoleWizard(StepForm):
         time = self._cursor_time(arguments)
         self.desk.worker.submit(
             "Select channels",
-            lambda: FitSetup(**arguments).pattern_channels(time),
+            lambda: fit_setup(**arguments).pattern_channels(time),
             self.desk.cursor.select,
             self.error.say,
         )

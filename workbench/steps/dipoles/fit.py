@@ -1,9 +1,11 @@
 """Dipole fitting."""
 
-from typing import Annotated
+from dataclasses import fields
+from typing import Annotated, Any
 
 from workbench.core.data import Averages, Dipoles, Recording
-from workbench.steps.dipoles.fit_setup import FitOptions, FitSetup, Pick
+from workbench.core.dipoles.setup import FitSetup, Pick
+from workbench.steps.dipoles.options import FitOptions
 from workbench.steps.forward.head_models import Point
 from workbench.steps.parameters.common import ConditionName
 from workbench.study.steps.parameter import Param
@@ -23,7 +25,7 @@ def _label(dipoles: Dipoles) -> str:
 
 @step("Fit dipole", menu="Dipoles", label=_label, presets=("limits",))
 def fit_dipole(
-    data: Averages | Recording,
+    data: Annotated[Averages | Recording, Param("The averages or the recording to fit.")],
     time: Annotated[
         float,
         Param(
@@ -67,8 +69,23 @@ def fit_dipole(
         ),
     ] = None,
 ) -> Dipoles:
-    """Fit one current dipole to an average or a recording, at one time or over a range."""
-    setup = FitSetup(data, condition, position, orientation, **vars(options))
+    """Fit one current dipole to an average or a recording, at one time or over a range.
+
+    Return the dipoles, one for each time that is kept, with their goodness and confidence limits.
+    """
+    setup = options.setup(data, condition, position, orientation)
     fit = setup.fit(time / 1e3, None if until is None else until / 1e3, pick)
     setup.check(fit)
     return fit.dipoles
+
+
+SETUP_PARAMETERS = tuple(k for k in fit_dipole.parameters if k not in ("time", "until", "pick"))
+"""The parameters of `fit_dipole` that hold at any time."""
+
+
+def fit_setup(data: Averages | Recording, **arguments: Any) -> FitSetup:
+    """Return what `fit_dipole` sets up from its `SETUP_PARAMETERS`, refusing what it refuses."""
+    given = fit_dipole.checked({"data": data, **arguments})
+    fit_dipole.check_origins(given)
+    options = {each.name: given.pop(each.name) for each in fields(FitOptions) if each.name in given}
+    return FitOptions(**options).setup(**given)

@@ -31,6 +31,7 @@ _CRITERIA = (
 
 
 def criteria_of(texts: Sequence[str]) -> list[Criterion]:
+    """Return the criteria that `texts` spell out, or name among the site's presets."""
     known = presets("criteria")
     for name in (text for text in texts if text not in known and not {"<", ">"} & set(text)):
         raise unknown("preset of criteria", name, known)
@@ -58,7 +59,7 @@ def _carry(settings: Mapping[str, Any], old: Reviewed, new: Reviewed) -> dict[st
     carry=_carry,
 )
 def review_dipoles(
-    dipoles: Reviewed,
+    dipoles: Annotated[Reviewed, Param("The dipoles, model or findings to review.")],
     edit: Annotated[
         Sequence[str],
         Param(
@@ -81,6 +82,7 @@ def review_dipoles(
 
     With `accept N at X Y Z`, the acceptance lapses if a recomputed dipole is elsewhere; in a study,
     a plain one lapses beyond 10 mm. There, decisions follow their dipoles when the rows change.
+    Return the same kind of result, with the decisions.
     """
     result = reviewed(dipoles_of(dipoles), edit, criteria_of(criteria))
     return result if isinstance(dipoles, Dipoles) else replace(dipoles, dipoles=result)
@@ -88,7 +90,7 @@ def review_dipoles(
 
 @step("Dipole table", menu="Dipoles", presets=("criteria",))
 def dipole_table(
-    dipoles: Reviewed,
+    dipoles: Annotated[Reviewed, Param("The dipoles, model or findings to list.")],
     trans: Annotated[
         Coregistration | Transform | None,
         Param("For MRI and MNI coordinates.", label="Coregistration"),
@@ -98,7 +100,10 @@ def dipole_table(
     ] = None,
     criteria: Annotated[Sequence[str], Param(_CRITERIA)] = (USUAL_CRITERIA,),
 ) -> Table:
-    """Tabulate dipoles with their statistics, their review and their coordinates in each frame."""
+    """Tabulate dipoles with their statistics, their review and their coordinates in each frame.
+
+    Return a table with a row for each dipole. The titles of its columns give their units.
+    """
     table = dipoles_of(dipoles)
     if isinstance(trans, Coregistration):
         table = as_coregistered(table, trans)

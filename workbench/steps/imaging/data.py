@@ -20,6 +20,7 @@ from workbench.core.data import (
 from workbench.core.data.kinds import MEG
 from workbench.core.data.selection import select
 from workbench.core.dipoles.checks import has_offsets
+from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, collecting_warnings, warn
 from workbench.core.imaging.problem import ImagingProblem, imaging_problem, sample_count, white_data
@@ -27,7 +28,7 @@ from workbench.core.noise.broken_channels import broken_channels, without_broken
 from workbench.core.signal.covariance import from_baselines
 from workbench.core.signal.excerpts import Excerpts
 from workbench.steps.parameters.common import Span, prepared, seconds, split_names
-from workbench.steps.parameters.noise import ChosenNoise, NoiseOptions
+from workbench.steps.parameters.noise import NoiseOptions
 from workbench.study.steps.groups import flattened, parameter_group
 
 _QUIET_SECONDS, _QUIET_SAMPLES = 5.0, 20_000

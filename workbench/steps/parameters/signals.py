@@ -21,6 +21,7 @@ from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.draft import seeds
 from workbench.core.dipoles.models.model import search_of
 from workbench.core.dipoles.models.search import ALIKE, likeness
+from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.forward.heads.model import HeadModel
@@ -32,7 +33,6 @@ from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.forward.sources import tell_caveat
 from workbench.steps.imaging.data import CentredNoiseOptions, imaging_notes, trials_with_noise
 from workbench.steps.parameters.common import split_names
-from workbench.steps.parameters.noise import ChosenNoise
 from workbench.study.steps.groups import flattened
 from workbench.study.steps.parameter import Param
 

@@ -115,11 +115,16 @@ class Step(Generic[R]):
             checked[name] = parameter.checked(value)
         return checked
 
-    def run_checked(self, arguments: Mapping[str, Any]) -> R:
-        """Run on what `checked` gave, unless an input belongs to another measurement."""
+    def check_origins(self, arguments: Mapping[str, Any]) -> None:
+        """Refuse the `checked` arguments if an input belongs to another measurement."""
         subject = self.subject and arguments[self.subject.name]
         for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
             check_origin(value, subject)  # type: ignore[arg-type]
+
+    def run_checked(self, arguments: Mapping[str, Any]) -> R:
+        """Run on what `checked` gave, unless an input belongs to another measurement."""
+        self.check_origins(arguments)
+        subject = self.subject and arguments[self.subject.name]
         result: R = with_origin(self.function(**arguments), subject)
         note_files(result, noted_files(arguments.values()))
         return result

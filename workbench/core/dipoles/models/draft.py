@@ -11,7 +11,7 @@ from workbench.core.data.geometry import unit
 from workbench.core.dipoles.checks import Limits, check_data, check_dipoles, check_inside
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models import music
-from workbench.core.dipoles.models.model import check_sources, model_of, search_of
+from workbench.core.dipoles.models.model import check_sources, model_of, most_dipoles, search_of
 from workbench.core.dipoles.models.order import proposed
 from workbench.core.dipoles.models.search import (
     ALIKE,
@@ -21,8 +21,9 @@ from workbench.core.dipoles.models.search import (
     likeness,
     unmixing,
 )
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
+from workbench.core.noise.broken_channels import broken_channels
 
 _DIPOLAR, _WORTH_ADDING = 0.4, 0.03
 _ROUNDS = 3
@@ -121,11 +122,24 @@ class Draft:
         self._adapt()
 
     def propose(self, most: int) -> None:
-        """Start from as many dipoles as stand out from the noise, up to `most`; maybe none."""
+        """Start from as many dipoles as stand out from the noise, up to `most`; refuse if none."""
+        self._propose(min(most, most_dipoles(self.fitter)))
+        if not len(self.sources):
+            rows = [row for row in broken_channels(self.evoked) if row in self.fitter.rows]
+            raise InputError(
+                "No source stands out from the noise. "
+                + (
+                    f"Mark bad what looks broken: {listing(self.evoked.sensors.names_of(rows))}."
+                    if rows
+                    else "Average more trials, or narrow the span or the channels to the response."
+                )
+            )
+
+    def _propose(self, most: int) -> None:
         if not self._judge:
             self.start(proposed(self.search, self.data, self.quiet, most, self.settled))
             return
-        self._judge.propose(most)
+        self._judge._propose(most)
         self.start(self._judge.sources)
         if len(self.sources):
             self._refit()
@@ -269,3 +283,35 @@ class Draft:
             self._check_residual()
         values, _, rank = self.spectrum()
         return replace(model, singular_values=values, subspace=rank)
+
+
+def music_model(
+    draft: Draft, recursive: bool, subspace: int | None, least: float, edits: Sequence[str]
+) -> DipoleModel:
+    """Return the model of the peaks of MUSIC, or of RAP-MUSIC if `recursive`, after the `edits`.
+
+    Peaks need a subspace correlation of `least` (0 to 1). `subspace` is the number of signals.
+    """
+    values, fields, automatic = draft.spectrum()
+    most = min(most_dipoles(draft.fitter), int((values > 1e-7 * values[0]).sum()))
+    rank = subspace or min(automatic, most)
+    if not rank:
+        raise InputError("No singular value stands out from the noise. Give the subspace yourself.")
+    if rank > most:
+        raise InputError(f"These channels and times allow a subspace of {most}, not {rank}.")
+    scan = music.rap_music if recursive else music.music_peaks
+    sources, correlations = scan(draft.search, fields[:rank])
+    if draft.fitter.head.adapts:  # Scan again in the skull that suits the peaks.
+        draft.settled(sources.pick(correlations >= min(least, correlations.max())))
+        sources, correlations = scan(draft.search, fields[:rank])
+    kept = correlations >= least
+    if kept.sum() < rank and not edits:
+        warn(
+            f"{kept.sum()} of {rank} MUSIC peaks reach a correlation of {least * 100:g}%"
+            f"{'' if kept.any() else ', and the best is shown'}. The subspace may hold noise, or "
+            "synchronous sources, which MUSIC cannot find: propose a model instead."
+        )
+    kept[correlations.argmax()] = True
+    draft.start(sources.pick(kept))
+    model = replace(draft.finished(edits), subspace=rank)
+    return model if edits else replace(model, correlations=correlations[kept])

@@ -15,9 +15,9 @@ from workbench.core.data import Array, Dipoles, Evoked
 from workbench.core.data.dipoles import Review
 from workbench.core.data.kinds import MEG
 from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.setup import Fit, FitSetup
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
-from workbench.steps.dipoles.fit_setup import Fit, FitSetup
 from workbench.steps.parameters.common import seconds
 
 OTHER = {"left": "right", "right": "left"}

@@ -8,6 +8,8 @@ from workbench.core.clinical.mapping.evidence import Response, moment_filters
 from workbench.core.clinical.mapping.protocols import Hemisphere, Protocol
 from workbench.core.data import Averages, Covariance, Dipoles, Events, Evoked, Findings, Recording
 from workbench.core.data.kinds import MEG
+from workbench.core.dipoles.noise import ChosenNoise
+from workbench.core.dipoles.setup import FitSetup
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.noise.broken_channels import say_left_out
@@ -19,10 +21,9 @@ from workbench.steps.clinical.mapping.data import (
     without_faults,
 )
 from workbench.steps.clinical.mapping.fits import OTHER, Mapper, Proposal
-from workbench.steps.dipoles.fit_setup import FitSetup
 from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.parameters.common import FROM_TO, BadChannels, Span, split_names
-from workbench.steps.parameters.noise import ChosenNoise, NoiseOptions
+from workbench.steps.parameters.noise import NoiseOptions
 from workbench.steps.parameters.trials import STIMULI, Event
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param

@@ -23,7 +23,7 @@ from workbench.core.feedback import aside, stage, warn
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.noise.broken_channels import broken_channels, say_left_out
 from workbench.core.signal.event_windows import Windows, background, quiet_pieces
-from workbench.steps.dipoles.fit_setup import site_limits
+from workbench.steps.dipoles.options import site_limits
 from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.parameters.common import (
     FROM_TO,

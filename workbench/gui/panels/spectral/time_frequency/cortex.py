@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QStackedLayout, QWidget
 from workbench import api
 from workbench.core.data import Covariance, Evoked, Forward, SourceMap
 from workbench.core.data.time_frequency import TimeFrequency
+from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.feedback import collecting_warnings
 from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.core.imaging.regions.labels import source_name
@@ -29,7 +30,7 @@ from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.time_frequency.image import Box
 from workbench.steps.imaging.data import trials_with_noise
-from workbench.steps.parameters.noise import ChosenNoise, NoiseOptions
+from workbench.steps.parameters.noise import NoiseOptions
 from workbench.steps.parameters.trials import trials_of
 from workbench.steps.spectral.time_frequency import unfiltered_for
 from workbench.study.graph import Item

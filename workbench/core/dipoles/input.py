@@ -1,13 +1,10 @@
-"""The options of the dipole steps as arrays, for methods that search for dipoles themselves."""
+"""An average and its head model as arrays, for methods that search for dipoles themselves."""
 
 from dataclasses import dataclass
 
-from workbench.core.data import Array, Averages, Evoked
-from workbench.core.dipoles.checks import check_data
+from workbench.core.data import Array, Evoked
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.forward.conductor import LeadField, lattice
-from workbench.steps.dipoles.fit_setup import ModelOptions
-from workbench.study.steps.groups import flattened
 
 
 @dataclass(frozen=True)
@@ -22,12 +19,12 @@ class DipoleInput:
 
     @property
     def field(self) -> LeadField:
-        """Its `lead` gives the whitened fields (n, 3, m) of unit moments at positions (n, 3)."""
+        """The lead field: `lead(positions)` returns whitened fields (n, 3, m) at 1 A·m."""
         return self._fitter.field
 
     @property
     def origin(self) -> Array:
-        """The head model's centre (3,)."""
+        """The head model's centre (3,), in metres."""
         return self._fitter.conductor.origin
 
     @property
@@ -41,23 +38,13 @@ class DipoleInput:
         return self._fitter.noise_title
 
     def whitened(self, samples: slice | Array = slice(None)) -> Array:
-        """The data (samples, m). Values that are not numbers are refused."""
+        """Return the whitened data (samples, m). Values that are not numbers are refused."""
         return self._fitter.whiten(self.evoked.data[:, samples], self.evoked.times[samples])
 
     def lattice(self, spacing: float, margin: float = 0.0) -> Array:
-        """The nodes (n, 3) of a cubic lattice that lie `margin` inside the room for sources."""
+        """Return nodes (n, 3), `spacing` (m) apart and `margin` (m) inside the source region."""
         return lattice(self._fitter.region, self.origin, spacing, margin)
 
     def clearance(self, positions: Array) -> Array:
-        """How far (n,) inside the room for sources `positions` (n, 3) lie."""
+        """Return how far (n,) `positions` (n, 3) lie inside the source region, in metres."""
         return self._fitter.region.clearance(positions)[0]
-
-
-@flattened
-def dipole_input(
-    data: Averages, *, condition: str | None = None, options: ModelOptions
-) -> DipoleInput:
-    """Prepare an average as `fit_dipole` does, from the same options in the same units."""
-    evoked, fitter = options.prepared(data, condition)
-    check_data(evoked, fitter.rows)
-    return DipoleInput(evoked, fitter)

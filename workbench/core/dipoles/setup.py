@@ -1,14 +1,12 @@
 """A dipole fit that is set up once and can then be made at any time, as the cursor moves."""
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Transform
-from workbench.core.data.selection import select
+from workbench.core.data import Array, Dipoles, Evoked, Recording
 from workbench.core.dipoles.checks import (
     Limits,
     check_data,
@@ -19,102 +17,15 @@ from workbench.core.dipoles.checks import (
     ruling_channels,
 )
 from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.noise import ChosenNoise, NoiseChoice
 from workbench.core.dipoles.pattern_channels import pattern_rows
 from workbench.core.errors import InputError
+from workbench.core.forward.heads.model import HeadModel
 from workbench.core.noise.broken_channels import broken_channels, say_left_out
 from workbench.core.signal.excerpts import Excerpts
-from workbench.io.presets import Presets, presets
-from workbench.steps.forward.head_models import HeadOptions, Point
-from workbench.steps.parameters.common import (
-    FROM_TO,
-    BadChannels,
-    Baseline,
-    Selection,
-    Span,
-    prepared,
-    seconds,
-    split_names,
-)
-from workbench.steps.parameters.noise import ChosenNoise, NoiseOptions
-from workbench.study.steps.groups import parameter_group
-from workbench.study.steps.parameter import Param
-
-
-@parameter_group(("channels", "noise", "sphere", "baseline", "bad"))
-class ModelOptions(NoiseOptions, HeadOptions):
-    """The channels, the noise and the head model with which dipoles are fitted to an average."""
-
-    channels: Selection = ()
-    baseline: Baseline = None
-    bad: BadChannels = ()
-
-    def prepared(self, data: Averages, condition: str | None) -> tuple[Evoked, DipoleFitter]:
-        """Return one condition as it is fitted, and its fitter."""
-        evoked = self.mended(prepared(data, condition, self.baseline, self.bad))
-        return evoked, self.fitter(evoked)
-
-    def fitter(self, evoked: Evoked, recording: Recording | None = None) -> DipoleFitter:
-        """Return the fitter of an average, or of the `recording` whose quiet span `evoked` is."""
-        sensors = evoked.sensors
-        head, rows = self.head_model(sensors), select(sensors, self.channels)
-        noise, title = self.noise_of(evoked, recording)
-        return DipoleFitter(sensors, rows, head, noise, evoked.trials, noise_title=title)
-
-
-@parameter_group()
-class FitOptions(ModelOptions):
-    """The same for one dipole, which may choose its own channels and be fitted to a recording."""
-
-    channels: Annotated[
-        Sequence[str],
-        Param(
-            "Regions (Left, Right-temporal), channel names or patterns; a type (grad, mag) narrows "
-            "them, and auto keeps those around the strongest field pattern. All by default.",
-            suggest="selection",
-            blank="all",
-        ),
-    ] = ()
-    baseline: Annotated[
-        Span | None,
-        Param(
-            "First remove each channel's mean over this quiet span. By default an average keeps "
-            "its own, and a recording takes 500 ms that end 100 to 200 ms before the time.",
-            "ms",
-            parts=FROM_TO,
-            blank="auto",
-        ),
-    ] = None
-
-
-SETUP_PARAMETERS = (
-    "data",
-    "condition",
-    "position",
-    "orientation",
-    *(each.name for each in fields(FitOptions)),
-)
-"""The parameters of `fit_dipole` that `FitSetup` takes."""
 
 Pick = Literal["each", "peak", "best-g"]
-_AUTO = "auto"
 _MOST_RULERS = 3
-
-
-def site_limit(key: str, chosen: Presets | None = None) -> float:
-    """One number of the site's presets of limits."""
-    try:
-        [value] = map(float, (chosen or presets("limits"))[key])
-    except ValueError:
-        value = np.nan
-    if not value >= 0:
-        raise InputError(f"{key} in your limits.json must be one number from 0 up, such as [5].")
-    return value
-
-
-def site_limits() -> Limits:
-    """Where the site wants the warnings about dipoles to begin."""
-    chosen = presets("limits")
-    return Limits(*(site_limit(f"dipole_{each.name}", chosen) for each in fields(Limits)))
 
 
 class Fit(NamedTuple):
@@ -128,55 +39,51 @@ class Fit(NamedTuple):
 
 
 class FitSetup:
-    """Takes the arguments of `fit_dipole`, in its units. The methods take seconds."""
+    """Fits one dipole to an average or a recording, on the channels `rows`. SI units, head frame.
+
+    With `around_pattern`, only those of them are fitted that cover the strongest field pattern.
+    `baseline` is a recording's quiet span; by default it is one near each fit. `position` (3,) and
+    `orientation` (3,) fix what they name.
+    """
 
     def __init__(
         self,
-        data: Averages | Recording,
-        condition: str | None = None,
-        position: Point | None = None,
-        orientation: Point | None = None,
-        **options: Any,
+        data: Evoked | Recording,
+        rows: Array,
+        head: HeadModel,
+        noise: NoiseChoice,
+        limits: Limits,
+        around_pattern: bool = False,
+        baseline: tuple[float, float] | None = None,
+        position: Array | None = None,
+        orientation: Array | None = None,
     ) -> None:
-        self._options = chosen = FitOptions(**options)
-        if isinstance(chosen.trans, Transform) and not (chosen.bem or chosen.head):
-            raise InputError(
-                "A transform has no surfaces to place. Give bem too, or leave trans out."
-            )
         self.source: Evoked | Excerpts
-        self._recording = data if isinstance(data, Recording) else None
-        if isinstance(data, Averages):
-            evoked = prepared(data, condition, chosen.baseline, chosen.bad)
-            self.source = replace(chosen, find_bad=False).mended(evoked)
-        elif condition:
-            raise InputError("A recording has no conditions. Leave condition out, or average it.")
+        self._recording: Recording | None
+        if isinstance(data, Evoked):  # Broken channels are left out fit by fit.
+            self.source, self._recording = replace(noise, find_bad=False).mended(data), None
         else:
-            marked = data.sensors.with_bads(split_names(chosen.bad))
-            self.source = Excerpts(replace(data, sensors=marked))
-        self.sensors, terms = self.source.sensors, split_names(chosen.channels)
-        self._rows = select(self.sensors, [term for term in terms if term.lower() != _AUTO])
-        self._automatic = _AUTO in map(str.lower, terms)
-        self._model, self._limits = chosen.head_model(self.sensors), site_limits()
-        self._baseline = seconds(chosen.baseline) if chosen.baseline else None
-        self._position = None if position is None else np.array(position) / 1e3
-        self._orientation = None if orientation is None else np.array(orientation, float)
+            self.source, self._recording = Excerpts(data), data
+        self.sensors, self._rows, self._around_pattern = self.source.sensors, rows, around_pattern
+        self._model, self._choice, self._limits = head, noise, limits
+        self._baseline, self._position, self._orientation = baseline, position, orientation
         self._fitters, self._noise = lru_cache(8)(self._new_fitter), lru_cache(2)(self._new_noise)
         self._broken = lru_cache(2)(lambda span: broken_channels(self._background(span)))
 
     def at(self, time: float) -> Dipoles:
-        """The dipole at the sample nearest to `time`. It is not checked, but has its suspects."""
+        """Return the dipole at the sample nearest to `time`, unchecked but with its suspects."""
         return self.fit(time).dipoles
 
     def pattern_channels(self, time: float) -> tuple[str, ...]:
-        """The selected channels that lie around the extrema of the strongest pattern at `time`."""
+        """Return the selected channels around the extrema of the strongest pattern at `time`."""
         return self.sensors.names_of(self._pattern_rows(self._samples(time, None), {}))
 
     def fit(self, time: float, until: float | None = None, pick: Pick = "each") -> Fit:
-        """Fit one sample, or those from `time` to `until`."""
+        """Fit one sample, or those from `time` to `until`. Return the fit, for `check`."""
         samples = self._samples(time, until)
-        broken = self._broken(samples.baseline) if self._options.find_bad else {}
+        broken = self._broken(samples.baseline) if self._choice.find_bad else {}
         fit = self._without(samples, pick, {r: why for r, why in broken.items() if r in self._rows})
-        for _ in range(_MOST_RULERS * self._options.find_bad):
+        for _ in range(_MOST_RULERS * self._choice.find_bad):
             if not (rulers := self._faulty_rulers(fit)):
                 break
             fit = self._without(samples, pick, fit.left_out | rulers)
@@ -184,7 +91,7 @@ class FitSetup:
 
     def _without(self, samples: Evoked, pick: Pick, left_out: dict[int, str]) -> Fit:
         rows = np.setdiff1d(self._rows, list(left_out))
-        rows = self._pattern_rows(samples, left_out) if self._automatic else rows
+        rows = self._pattern_rows(samples, left_out) if self._around_pattern else rows
         fitter = self._fitter(rows, samples, fixed=True)
         chosen = [_peak(fitter, samples)] if pick == "peak" else slice(None)
         dipoles = fitter.fit(samples.data[:, chosen], samples.times[chosen])
@@ -228,7 +135,7 @@ class FitSetup:
             return source.cut(first, last, self._baseline or source.quiet_near(first, last))
         return replace(source, data=source.data[:, first : last + 1], start=source.times[first])
 
-    def _background(self, span: Span | None) -> Evoked:
+    def _background(self, span: tuple[float, float] | None) -> Evoked:
         """What the noise and the channels' health are judged by."""
         if isinstance(self.source, Evoked):
             return self.source
@@ -237,20 +144,22 @@ class FitSetup:
 
     def _fitter(self, rows: Array, samples: Evoked, fixed: bool = False) -> DipoleFitter:
         fixed &= self._position is not None or self._orientation is not None
-        span = samples.baseline if self._options.noise == "baseline" else None
+        span = samples.baseline if self._choice.noise == "baseline" else None
         return self._fitters(tuple(rows.tolist()), span, fixed)
 
-    def _new_noise(self, span: Span | None) -> ChosenNoise:
+    def _new_noise(self, span: tuple[float, float] | None) -> ChosenNoise:
         if isinstance(self.source, Excerpts) and span is None:
             evoked = Evoked("", self.sensors, np.empty((len(self.sensors), 0)), 1.0, 0.0, 1)
-            return self._options.noise_of(evoked, self._recording)
+            return self._choice.noise_of(evoked, self._recording)
         evoked = self._background(span)
-        if self._options.find_bad:
+        if self._choice.find_bad:
             broken = self.sensors.names_of(self._broken(evoked.baseline))
             evoked = replace(evoked, sensors=self.sensors.with_bads(broken))
-        return self._options.noise_of(evoked)
+        return self._choice.noise_of(evoked)
 
-    def _new_fitter(self, rows: tuple[int, ...], span: Span | None, fixed: bool) -> DipoleFitter:
+    def _new_fitter(
+        self, rows: tuple[int, ...], span: tuple[float, float] | None, fixed: bool
+    ) -> DipoleFitter:
         noise, title = self._noise(span)
         return DipoleFitter(
             self.sensors,
@@ -261,7 +170,7 @@ class FitSetup:
             self._position if fixed else None,
             self._orientation if fixed else None,
             title,
-            self._options.noise == "auto",
+            self._choice.noise == "auto",
         )
 
     def _pattern_rows(self, samples: Evoked, left_out: dict[int, str]) -> Array:

@@ -1,0 +1,63 @@
+"""Which noise a source model assumes, and the faults of the data that are mended first."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+from workbench.core.data import Covariance, Evoked, Recording, Sensors
+from workbench.core.dipoles.background import own_noise, quiet_noise
+from workbench.core.dipoles.checks import has_offsets
+from workbench.core.noise.broken_channels import without_broken
+from workbench.core.noise.whitening import after_sss, baseline_noise, fixed_noise
+
+FROM_BASELINE = "Baseline, shrunk towards brain noise"
+_TITLES = {"trials": "Scatter of the trials", "baseline": FROM_BASELINE}
+
+
+class ChosenNoise(NamedTuple):
+    """The noise that was chosen: a `covariance`, and a `title` that says where it came from."""
+
+    covariance: Covariance
+    title: str
+
+
+@dataclass(frozen=True)
+class NoiseChoice:
+    """`noise` is "auto", "fixed", "baseline" or a covariance.
+
+    `find_bad` leaves out channels that look broken, `through_sss` passes the noise through the
+    data's SSS, and `remove_offsets` gives a baseline to an average that needs one.
+    """
+
+    noise: str | Covariance = "auto"
+    _: KW_ONLY
+    find_bad: bool = True
+    through_sss: bool = True
+    remove_offsets: bool = True
+
+    def mended(self, evoked: Evoked) -> Evoked:
+        """Return the average without its offsets, and with its broken channels marked bad."""
+        if self.remove_offsets and has_offsets(evoked):
+            evoked = evoked.with_baseline((evoked.start, min(0.0, evoked.times[-1])))
+        return without_broken(evoked) if self.find_bad else evoked
+
+    def noise_of(self, evoked: Evoked, recording: Recording | None = None) -> ChosenNoise:
+        """Return the noise of an average, or of the `recording` whose quiet span `evoked` is."""
+        sensors = evoked.sensors
+        if self.noise == "baseline":
+            return self.passed(sensors, baseline_noise(evoked), "Variances in the baseline")
+        if self.noise == "auto" and recording:
+            if quiet := quiet_noise(recording, sensors.bads):
+                return ChosenNoise(quiet, "Quiet spans of the recording")
+        elif self.noise == "auto" and (own := own_noise(evoked)):
+            return ChosenNoise(own[0], _TITLES[own[1]])
+        return self.given(sensors)
+
+    def given(self, sensors: Sensors) -> ChosenNoise:
+        """Return the covariance that was given, or else fixed noise."""
+        if isinstance(self.noise, Covariance):
+            return self.passed(sensors, self.noise, "Given covariance")
+        return self.passed(sensors, fixed_noise(sensors), "Fixed, 5 fT/cm and 20 fT")
+
+    def passed(self, sensors: Sensors, noise: Covariance, title: str) -> ChosenNoise:
+        """Return `noise` as the data's SSS leaves it, under this `title`."""
+        return ChosenNoise(after_sss(sensors, noise) if self.through_sss else noise, title)

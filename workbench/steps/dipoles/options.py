@@ -1,0 +1,148 @@
+"""The parameters that the dipole steps share, and the site's limits for their warnings."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.data import Averages, Evoked, Recording, Transform
+from workbench.core.data.selection import select
+from workbench.core.dipoles.checks import (
+    Limits,
+    check_data,
+)
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.input import DipoleInput
+from workbench.core.dipoles.setup import FitSetup
+from workbench.core.errors import InputError
+from workbench.io.presets import Presets, presets
+from workbench.steps.forward.head_models import HeadOptions, Point
+from workbench.steps.parameters.common import (
+    FROM_TO,
+    BadChannels,
+    Baseline,
+    Selection,
+    Span,
+    prepared,
+    seconds,
+    split_names,
+)
+from workbench.steps.parameters.noise import NoiseOptions
+from workbench.study.steps.groups import flattened, parameter_group
+from workbench.study.steps.parameter import Param
+
+_AUTO = "auto"
+
+
+@parameter_group(("channels", "noise", "baseline", "bad"))
+class DataOptions(NoiseOptions):
+    """The parameters that choose the channels, the noise and the baseline of a fit."""
+
+    channels: Selection = ()
+    baseline: Baseline = None
+    bad: BadChannels = ()
+
+
+@parameter_group(("channels", "noise", "sphere", "baseline", "bad"))
+class ModelOptions(DataOptions, HeadOptions):
+    """The parameters that choose the channels, noise and head model for dipoles in an average."""
+
+    def prepared(self, data: Averages, condition: str | None) -> tuple[Evoked, DipoleFitter]:
+        """Return one condition of `data`, mended and with its baseline, and its fitter."""
+        evoked = self.mended(prepared(data, condition, self.baseline, self.bad))
+        return evoked, self.fitter(evoked)
+
+    def fitter(self, evoked: Evoked, recording: Recording | None = None) -> DipoleFitter:
+        """Return the fitter of an average, or of the `recording` whose quiet span `evoked` is."""
+        sensors = evoked.sensors
+        head, rows = self.head_model(sensors), select(sensors, self.channels)
+        noise, title = self.noise_of(evoked, recording)
+        return DipoleFitter(sensors, rows, head, noise, evoked.trials, noise_title=title)
+
+
+@parameter_group()
+class FitOptions(ModelOptions):
+    """The same for one dipole, which may choose its own channels and be fitted to a recording."""
+
+    channels: Annotated[
+        Sequence[str],
+        Param(
+            "Regions (Left, Right-temporal), channel names or patterns; a type (grad, mag) narrows "
+            "them, and auto keeps those around the strongest field pattern. All by default.",
+            suggest="selection",
+            blank="all",
+        ),
+    ] = ()
+    baseline: Annotated[
+        Span | None,
+        Param(
+            "First remove each channel's mean over this quiet span. By default an average keeps "
+            "its own, and a recording takes 500 ms that end 100 to 200 ms before the time.",
+            "ms",
+            parts=FROM_TO,
+            blank="auto",
+        ),
+    ] = None
+
+    def setup(
+        self,
+        data: Averages | Recording,
+        condition: str | None = None,
+        position: Point | None = None,
+        orientation: Point | None = None,
+    ) -> FitSetup:
+        """Return the fit of `data` with these options, ready for any time. `position` is in mm."""
+        if isinstance(self.trans, Transform) and not (self.bem or self.head):
+            raise InputError(
+                "A transform has no surfaces to place. Give bem too, or leave trans out."
+            )
+        source: Evoked | Recording
+        if isinstance(data, Averages):
+            source = prepared(data, condition, self.baseline, self.bad)
+        elif condition:
+            raise InputError("A recording has no conditions. Leave condition out, or average it.")
+        else:
+            source = replace(data, sensors=data.sensors.with_bads(split_names(self.bad)))
+        terms = split_names(self.channels)
+        return FitSetup(
+            source,
+            select(source.sensors, [term for term in terms if term.lower() != _AUTO]),
+            self.head_model(source.sensors),
+            self,
+            site_limits(),
+            around_pattern=_AUTO in map(str.lower, terms),
+            baseline=self.baseline and seconds(self.baseline),
+            position=None if position is None else np.array(position) / 1e3,
+            orientation=None if orientation is None else np.array(orientation, float),
+        )
+
+
+def site_limit(key: str, chosen: Presets | None = None) -> float:
+    """Return one number of the site's presets of limits."""
+    try:
+        [value] = map(float, (chosen or presets("limits"))[key])
+    except ValueError:
+        value = np.nan
+    if not value >= 0:
+        raise InputError(f"{key} in your limits.json must be one number from 0 up, such as [5].")
+    return value
+
+
+def site_limits() -> Limits:
+    """Return where the site wants the warnings about dipoles to begin."""
+    chosen = presets("limits")
+    return Limits(*(site_limit(f"dipole_{each.name}", chosen) for each in fields(Limits)))
+
+
+@flattened
+def dipole_input(
+    data: Averages, *, condition: str | None = None, options: ModelOptions
+) -> DipoleInput:
+    """Prepare an average as `fit_dipole` does, from the same options in the same units.
+
+    Return it with the whitened fields of its head model, for a method that seeks dipoles itself.
+    """
+    evoked, fitter = options.prepared(data, condition)
+    check_data(evoked, fitter.rows)
+    return DipoleInput(evoked, fitter)
