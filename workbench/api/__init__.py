@@ -116,7 +116,7 @@ from workbench.steps.cleaning.head_movement import (
 from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import sss
 from workbench.steps.cleaning.sss_bad_channels import find_sss_bads
-from workbench.steps.clinical.mapping.protocols import map_function
+from workbench.steps.clinical.mapping import map_function
 from workbench.steps.clinical.report import pin_view, report_notes
 from workbench.steps.clinical.spikes.detection import (
     find_similar_spikes,
@@ -125,8 +125,7 @@ from workbench.steps.clinical.spikes.detection import (
 )
 from workbench.steps.clinical.spikes.fit import cluster_spikes, fit_spikes
 from workbench.steps.clinical.spikes.review import mark_spikes, review_spikes
-from workbench.steps.clinical.surgery.navigator import navigator_images
-from workbench.steps.clinical.surgery.navigator_export import navigator
+from workbench.steps.clinical.surgery.navigator import navigator, navigator_images
 from workbench.steps.clinical.surgery.structures import (
     find_vessels,
     grow_lesion,
@@ -252,7 +251,7 @@ from workbench.study.sharing import free_text, keep_text, kept_text
 from workbench.study.sharing import gate_of as _gate_of
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
-from workbench.study.steps.step import Place, Step, find_step, step
+from workbench.study.steps.step import STEPS, Place, Step, find_step, step
 from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results, disk_use
 from workbench.study.storage.packing import pack_study, unpack_study
 from workbench.study.storage.relinking import StudyFile, relink, study_files

@@ -16,9 +16,7 @@ _MODULES = {
     "imaging": "image mce estimates regions resolution group",
     "spectral": "spectra time_frequency tse coherence phase_locking cortex cluster_tests",
     "clinical.spikes": "detection review fit",
-    "clinical.mapping": "protocols",
-    "clinical.surgery": "structures navigator",
-    "clinical": "report",
+    "clinical": "mapping surgery.structures surgery.navigator report",
 }
 """In the order of the work, in which menus and `--help` list the steps."""
 

@@ -12,7 +12,7 @@ from workbench.core.errors import unknown
 from workbench.io import writers
 from workbench.report.terminal.patient import patient_lines
 from workbench.report.terminal.summary import columns_of, summary
-from workbench.steps.clinical.surgery.navigator_export import OPTIONS
+from workbench.steps.clinical.surgery.navigator import OPTIONS
 from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.storage.connection import is_study
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Recording, Sensors
-from workbench.core.data.kinds import BRAIN
-from workbench.core.errors import InputError
-from workbench.core.feedback import progress
+from workbench.core.data import Array, Averages, Recording, Sensors
+from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import progress, warn
+from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.running.parallel import in_order
 
@@ -162,3 +163,26 @@ def _judge(rows: Array, near: Array, measures: _Measures, sfreq: float) -> Itera
             yield Suspect(
                 row, "uncorrelated", f"best correlation {related[k]:.2f}; {usual:.2f} is usual"
             )
+
+
+def without_faults(recording: Recording) -> tuple[Recording, tuple[str, ...]]:
+    """Return the recording with the MEG channels that look broken marked bad, and their names."""
+    sensors = recording.sensors
+    found = [each for each in suggest_bad_channels(recording) if sensors.kinds[each.row] in MEG]
+    names = sensors.names_of(each.row for each in found)
+    if found:
+        faults = (f"{name} ({each.fault})" for name, each in zip(names, found, strict=True))
+        warn(f"Left out as bad, though not marked so: {listing(faults)}.")
+    return replace(recording, sensors=sensors.with_bads(names)), names
+
+
+def with_faults_marked(data: Recording | Averages) -> Recording | Averages:
+    """Return the data with broken channels marked bad, which a field map would else spread."""
+    if isinstance(data, Recording):
+        return without_faults(data)[0] if data.duration >= 1 else data
+    names = sorted({name for each in data.conditions for name in unmarked_faults(each)})
+    if not names:
+        return data
+    warn(f"Left out as bad, though not marked so: {listing(names)}.")
+    sensors = data.sensors.with_bads(names)
+    return Averages(tuple(each.with_sensors(sensors) for each in data.conditions))

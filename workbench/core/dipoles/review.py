@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from workbench.core.data import Dipoles
+from workbench.core.data import DipoleModel, Dipoles, Findings
 from workbench.core.data.dipoles import Review
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
@@ -172,3 +172,8 @@ def _has_moved(dipoles: Dipoles, row: int, text: str) -> bool:
     return bool(
         np.linalg.norm(np.array(place.groups(), float) / 1e3 - dipoles.position[row]) > _SAME_PLACE
     )
+
+
+def dipoles_of(result: Dipoles | DipoleModel | Findings) -> Dipoles:
+    """Return the dipoles of a fit, a model or findings."""
+    return result if isinstance(result, Dipoles) else result.dipoles

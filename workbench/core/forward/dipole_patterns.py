@@ -1,10 +1,11 @@
-"""The fields of dipoles that do not carry their own, as those from a file do not."""
+"""The fields of fitted dipoles, also of those that carry none, as those from a file."""
 
 import numpy as np
 
-from workbench.core.data import Array, Dipoles, Sensors
+from workbench.core.data import Array, DipoleModel, Dipoles, Evoked, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import placed
+from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.conductor import Conductor, LeadField
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
@@ -21,3 +22,24 @@ def dipole_patterns(dipoles: Dipoles, sensors: Sensors, conductor: Conductor | N
     lead = LeadField(conductor, sensors, rows).lead(dipoles.position)
     patterns[:, rows] = np.einsum("ni,nic->nc", unit(dipoles.moment), lead)
     return patterns
+
+
+def modelled_field(
+    fit: Dipoles | DipoleModel, evoked: Evoked, time: float, conductor: Conductor | None
+) -> Array:
+    """Return the field (all channels,) of the dipoles that hold at `time` (s)."""
+    dipoles, times = (fit.dipoles, fit.times) if isinstance(fit, DipoleModel) else (fit, fit.time)
+    now = np.flatnonzero(np.abs(times - time) < 0.5 / evoked.sfreq)
+    if not len(now):
+        raise InputError(f"No dipole was fitted at {time * 1e3:.1f} ms. Map a time that has one.")
+    if dipoles.condition and dipoles.condition != evoked.name:
+        warn(f"The dipoles were fitted to {dipoles.condition!r}, not to {evoked.name!r}.")
+    if isinstance(fit, DipoleModel):
+        strengths = fit.waveforms[:, now[0]]
+    else:
+        dipoles = dipoles.pick(now)
+        strengths = dipoles.amplitude
+    patterns = dipoles.patterns
+    if conductor or patterns is None or patterns.shape[1] != len(evoked.sensors):
+        patterns = dipole_patterns(dipoles, evoked.sensors, conductor)
+    return strengths @ patterns

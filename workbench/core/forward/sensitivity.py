@@ -5,12 +5,31 @@ from typing import Literal
 
 import numpy as np
 
-from workbench.core.data import Array, Projection, SourceMap
+from workbench.core.data import Array, Projection, Sensors, SourceMap
+from workbench.core.data.kinds import MEG
 from workbench.core.data.operators import removed_subspace
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError
 
 Measure = Literal["free", "normal", "lost"]
+
+
+def columns_of_kind(forward: Forward, measured: Sensors, kind: str) -> tuple[str, Array]:
+    """Return a type of sensor, and the columns of `forward` that are good ones in `measured`.
+
+    The `kind` "auto" is planar gradiometers if there are any.
+    """
+    rows = map(measured.find, forward.channels)
+    kinds = np.array(
+        [measured.kinds[row] if row is not None and measured.good[row] else "" for row in rows]
+    )
+    kind = next((each for each in MEG if each in kinds), "mag") if kind == "auto" else kind
+    if kind not in kinds:
+        raise InputError(
+            f"The forward model has no good {kind} channel of this measurement. "
+            "Choose another type of sensor, or the measurement that it was made for."
+        )
+    return kind, np.flatnonzero(kinds == kind)
 
 
 def sensitivity_map(

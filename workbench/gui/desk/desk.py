@@ -21,6 +21,7 @@ from workbench.core.data import (
     Sensors,
     Transform,
 )
+from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.running.memory import release_memory
 from workbench.gui.desk.cursor import Cursor, peak_latency
@@ -31,7 +32,7 @@ from workbench.gui.toolkit.preferences import remember_path
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
-from workbench.study.patient.findings import ListedFinding, dipoles_of, findings_of
+from workbench.study.patient.findings import ListedFinding, findings_of
 from workbench.study.patient.resolver import Context, Resolver
 from workbench.study.storage.connection import is_study, unchangeable
 from workbench.study.storage.store import Change, author, now

@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import DipoleModel, Dipoles
 from workbench.core.data.geometry import unit
+from workbench.core.dipoles.review import dipoles_of
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit.widgets import action
 from workbench.study.graph import Item
-from workbench.study.patient.findings import dipoles_of
 
 _NEAR_IN_TIME = 0.01
 

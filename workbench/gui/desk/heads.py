@@ -22,6 +22,7 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.geometry import unit
+from workbench.core.dipoles.review import dipoles_of
 from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit.theme import theme
@@ -29,7 +30,7 @@ from workbench.gui.views.colours import sequential
 from workbench.gui.views.head.picture import Marker
 from workbench.report.region import region_sentence
 from workbench.study.graph import Item
-from workbench.study.patient.findings import ListedFinding, dipoles_of
+from workbench.study.patient.findings import ListedFinding
 from workbench.study.patient.resolver import Placing
 
 DISTANCE_TOP = 0.006

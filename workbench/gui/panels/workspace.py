@@ -10,6 +10,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from workbench.core.data import DipoleModel, Dipoles
+from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.reviewing import refit_without
@@ -17,7 +18,6 @@ from workbench.gui.shell.menus import Menus
 from workbench.gui.toolkit.theme import icon, theme
 from workbench.gui.toolkit.widgets import Notice, button, column, holder, label, row
 from workbench.study.graph import Item
-from workbench.study.patient.findings import dipoles_of
 from workbench.study.steps.step import find_step
 from workbench.study.storage.codec import DamagedError
 

@@ -15,19 +15,14 @@ from workbench.core.data import (
     Structure,
     Transform,
 )
+from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import FileError, InputError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.report.contents import Contents
 from workbench.report.parts.evidence import fitted_data
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
-from workbench.study.patient.findings import (
-    FITS,
-    PROPOSED,
-    ListedFinding,
-    dipoles_of,
-    why_not_drawn,
-)
+from workbench.study.patient.findings import FITS, PROPOSED, ListedFinding, why_not_drawn
 
 _MOST_SHEETS = 6
 

@@ -25,6 +25,7 @@ from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 Triple = tuple[float, float, float]
+Digitised = Annotated[Recording | Averages, Param("Gives the digitised points.")]
 _XYZ = ("x", "y", "z")
 _LIMIT = "coregistration_median_mm"
 
@@ -42,7 +43,7 @@ def _landmark(what: str, label: str) -> Param:
 
 
 def preset_limit() -> float:
-    """The site's limit for the median distance, in mm."""
+    """Return the site's limit for the median distance, in mm."""
     try:
         [limit] = map(float, presets("limits")[_LIMIT])
     except ValueError:
@@ -52,26 +53,17 @@ def preset_limit() -> float:
     return limit
 
 
-def _landmarks(anatomy: Anatomy, given: list[Triple | None]) -> Points | None:
-    if not any(given):
-        return anatomy.landmarks
-    xyz = anatomy.landmarks.xyz.copy() if anatomy.landmarks else np.zeros((3, 3))
-    for row, place in enumerate(given):
-        if place:
-            xyz[row] = np.array(place) / 1e3
-        elif not anatomy.landmarks:
-            raise InputError(f"{anatomy.name} has no landmarks, so {LANDMARKS[row]} is needed too.")
-    return Points(xyz, "mri")
-
-
 def _label(result: Coregistration) -> str:
     median = f", {result.median_distance * 1e3:.1f} mm" if result.used.any() else ""
     return f"Coregistration to {result.anatomy.name}{median}"
 
 
 @step("Use the template head", menu="Anatomy", unadjusted_input=True, label=lambda head: head.name)
-def template(measurement: Recording | Averages) -> Anatomy:
-    """Scale the template head to the digitised points, for a patient without an MRI."""
+def template(measurement: Digitised) -> Anatomy:
+    """Scale the template head to the digitised points, for a patient without an MRI.
+
+    Return the scaled anatomy, which knows where it lay in this measurement.
+    """
     anatomy = fitted_template(template_head(), placing.digitised(measurement.sensors))
     warn(anatomy.caveat)
     return anatomy
@@ -79,7 +71,7 @@ def template(measurement: Recording | Averages) -> Anatomy:
 
 @step("Coregister", menu="Anatomy", unadjusted_input=True, label=_label, presets=("limits",))
 def coregister(
-    measurement: Recording | Averages,
+    measurement: Digitised,
     anatomy: Annotated[Anatomy, Param("A FreeSurfer subject, a segmented MRI or the template.")],
     lpa: Annotated[Triple | None, _landmark("left preauricular point", "LPA")] = None,
     nasion: Annotated[Triple | None, _landmark("nasion", "Nasion")] = None,
@@ -126,7 +118,8 @@ def coregister(
     """Place the measurement's head frame on an anatomy, by landmarks and digitised points.
 
     The fit begins at `trans`; else at the landmarks given here; else where a scaled template was
-    fitted; else at the anatomy's own landmarks.
+    fitted; else at the anatomy's own landmarks. Return the coregistration: the transform, and how
+    far the points are from the scalp.
     """
     if anatomy.caveat:
         warn(anatomy.caveat)
@@ -136,7 +129,10 @@ def coregister(
     return placing.coregister(
         measurement.sensors,
         anatomy,
-        _landmarks(replace(anatomy, landmarks=landmarks) if landmarks else anatomy, given),
+        placing.mri_landmarks(
+            replace(anatomy, landmarks=landmarks) if landmarks else anatomy,
+            [None if each is None else np.array(each) / 1e3 for each in given],
+        ),
         trans or (None if landmarks or any(given) else anatomy.head_to_mri),
         refine,
         motion(np.radians(turn), np.array(shift) / 1e3),

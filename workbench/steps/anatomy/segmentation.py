@@ -45,7 +45,8 @@ def segment(
     """Find the scalp, the skull and the brain in a T1, with MNI coordinates and landmarks.
 
     The landmarks are first guesses. The cortex, parcellation, MNI transform and landmarks of a
-    FreeSurfer subject are kept. Check the outlines on the slices.
+    FreeSurfer subject are kept. Check the outlines on the slices. Return the anatomy with these
+    surfaces.
     """
     return segmented(
         anatomy, template(), scalp_threshold / 100, brain_threshold / 100, skull_clearance / 1e3

@@ -43,7 +43,10 @@ def report_notes(
         ),
     ] = (),
 ) -> ReportNotes:
-    """Add your text to the study's report, and choose what it holds. The latest notes count."""
+    """Add your text to the study's report, and choose what it holds. The latest notes count.
+
+    Return the notes, which the report reads from the study.
+    """
     return ReportNotes(
         title, text, patient, patient_id, born, tuple(leave_out), tuple(include), radiological
     )
@@ -70,6 +73,9 @@ def pin_view(
         ),
     ] = (),
 ) -> PinnedView:
-    """Put a picture into the study's report. Any plot's context menu pins it in the same way."""
+    """Put a picture into the study's report. Any plot's context menu pins it in the same way.
+
+    Return the picture as PNG, with its caption.
+    """
     png = np.frombuffer(read_as_png(picture), np.uint8)
     return PinnedView(caption or "View", png, tuple(shows), anonymous)

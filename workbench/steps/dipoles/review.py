@@ -13,12 +13,11 @@ from workbench.core.data import (
     Table,
     Transform,
 )
-from workbench.core.dipoles.review import SYNTAX, Criterion, carried, reviewed
+from workbench.core.dipoles.review import SYNTAX, Criterion, carried, dipoles_of, reviewed
 from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError, unknown
 from workbench.io.presets import presets
 from workbench.report.dipole_table import dipole_columns
-from workbench.study.patient.findings import dipoles_of
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 

@@ -1,37 +1,32 @@
 """Head models, and the options by which other steps choose one."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 
-from workbench.core.anatomy.coregistration.placing import (
-    check_upright,
-    count_on_scalp,
-    head_landmarks,
-)
-from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.data import (
     Anatomy,
     Averages,
     Coregistration,
-    Digitization,
     Dipoles,
     Recording,
     Sensors,
-    Surface,
     Transform,
 )
 from workbench.core.errors import InputError
-from workbench.core.feedback import aside, collecting_warnings, warn
 from workbench.core.forward.heads import building
 from workbench.core.forward.heads.building import CONDUCTIVITIES
+from workbench.core.forward.heads.choosing import (
+    TemplateAccess,
+    best_model,
+    placed_head,
+    reused,
+    template_model,
+)
 from workbench.core.forward.heads.model import HeadModel
-from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
-from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere
-from workbench.core.running.memory import record_cache
+from workbench.core.forward.heads.placed_head import LAYERS
 from workbench.io.anatomy.template import template_shells
 from workbench.steps.anatomy.segmentation import segment
 from workbench.study.steps.groups import parameter_group
@@ -52,6 +47,7 @@ Model = Literal[
 ]
 _XYZ = ("x", "y", "z")
 _USUAL_SPHERE = (0, 0, 40)
+TEMPLATE = TemplateAccess(template_shells, segment)
 
 _ORIGIN = Param(
     "A sphere's origin in the head frame.",
@@ -73,6 +69,9 @@ def _former_model(given: Mapping[str, Any]) -> Any:
     return "bem-1" if given.get("trans") or given.get("subject") else "points-sphere"
 
 
+Measurement = Annotated[
+    Recording | Averages, Param("Gives the sensors, the head position and the digitised points.")
+]
 TypedOrigin = Annotated[Point | None, _ORIGIN]
 SphereOrigin = Annotated[
     Point | None,
@@ -109,7 +108,7 @@ Head = Annotated[
 
 @parameter_group()
 class HeadOptions:
-    """Which head model a step uses. With none of them it is the best that there is."""
+    """The parameters that choose a step's head model. With none, it is the best that there is."""
 
     sphere: SphereOrigin = None
     head: Head = None
@@ -135,7 +134,7 @@ class HeadOptions:
 
 @step("Head model", menu="Anatomy", unadjusted_input=True, label=lambda head: head.title)
 def head_model(
-    measurement: Recording | Averages,
+    measurement: Measurement,
     model: Annotated[
         Model,
         Param(
@@ -179,12 +178,13 @@ def head_model(
 ) -> HeadModel:
     """Make a model of the head's conductivity, for dipole fits and lead fields.
 
-    If the inner skull is known, every model keeps its sources inside it.
+    If the inner skull is known, every model keeps its sources inside it. Return the model, which
+    other steps take as `head`.
     """
     sensors = measurement.sensors
     if isinstance(trans, Transform) and subject is None:
         raise InputError("A transform has no surfaces. Give the subject as well.")
-    head = _placed(subject, trans)
+    head = placed_head(subject, trans)
     if model == "auto":
         model = "sphere" if sphere else "local-sphere" if around else model
     for name, given, owner in [
@@ -195,9 +195,11 @@ def head_model(
         if given and model != owner:
             raise InputError(f"{name} belongs to the model {owner}, not {model}. Leave it out.")
     if model == "auto":
-        return best_model(sensors, head)
+        return best_model(sensors, head, TEMPLATE)
     if model == "template":
-        return _template(sensors, head if head and head.anatomy.is_template else None)
+        return template_model(
+            sensors, head if head and head.anatomy.is_template else None, TEMPLATE
+        )
     if model == "sphere":
         return building.typed_sphere(sensors, sphere and np.array(sphere) / 1e3, head)
     if model == "points-sphere":
@@ -225,7 +227,7 @@ def head_model_of(
     trans: Coregistration | Transform | None,
     head: HeadModel | None,
 ) -> HeadModel:
-    """The model that a step's options ask for. With none, it is the best that there is.
+    """Return the model that a step's options ask for; with none, the best that there is.
 
     `trans` places `bem`. Beside a sphere, a coregistration's inner skull bounds the sources.
     """
@@ -233,109 +235,11 @@ def head_model_of(
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} each choose a head model. Give only one of them.")
     if head:
-        if trans and head.head_to_mri and not _same(_transform(trans), head.head_to_mri):
-            raise InputError(
-                "The head model was made with another coregistration than the one given. "
-                "Make it anew with this one."
-            )
-        if head.anatomy and head.anatomy.caveat:
-            warn(head.anatomy.caveat)
-        if head.anatomy is None and isinstance(trans, Coregistration):
-            return replace(head, anatomy=trans.anatomy, head_to_mri=trans.head_to_mri)
-        return head
-    anatomy = _placed(bem, trans)
+        return reused(head, trans)
+    anatomy = placed_head(bem, trans)
     if bem and anatomy:
         layers = 3 if bem.surfaces.keys() >= set(LAYERS) else 1
         return building.bem(sensors, anatomy, CONDUCTIVITIES[:layers])
     if sphere:
         return building.typed_sphere(sensors, np.array(sphere) / 1e3, anatomy)
-    return best_model(sensors, anatomy)
-
-
-def best_model(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
-    """The patient's skull; else the template's; else a sphere, fitted if the points allow it."""
-    sensors.head_position()
-    if sensors.digitization:
-        check_upright(sensors.digitization)
-    if head and head.anatomy.is_template:
-        return _template(sensors, head)
-    if head and (anatomy := _with_skull(head.anatomy)):
-        model = building.bem(
-            sensors, replace(head, anatomy=anatomy, mends=True), CONDUCTIVITIES[:1]
-        )
-        return replace(model, title=f"{model.title} of the patient's skull")
-    try:
-        model = _template(sensors, None)
-    except InputError as error:
-        if head_sphere(sensors.digitization).centre is None:
-            model = building.typed_sphere(sensors, None, None)
-        else:
-            warn(f"The template head does not fit, so a sphere is used. {error}")
-            model = building.points_sphere(sensors, None)
-    return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri) if head else model
-
-
-@record_cache(2)
-def _with_skull(anatomy: Anatomy) -> Anatomy | None:
-    if "inner_skull" in anatomy.surfaces:
-        return anatomy
-    with suppress(InputError), aside(), collecting_warnings() as doubts:
-        found = segment(anatomy) if anatomy.t1 else None
-        # Nobody has looked at these outlines, so they are used only if nothing spoke against them.
-        if found and not doubts:
-            skull = {"inner_skull": found.surfaces["inner_skull"]}
-            return replace(anatomy, surfaces=anatomy.surfaces | skull)
-    return None
-
-
-def _template(sensors: Sensors, head: PlacedHead | None) -> HeadModel:
-    """In the template as `head` has it, or else as it fits the digitised points."""
-    if head:
-        warn(head.anatomy.caveat)
-        skull = head.anatomy.surface("inner_skull").transformed(head.head_to_mri.inverse())
-        model = building.template_bem(sensors, skull)
-        return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri)
-    points = sensors.digitization
-    if not points or (head_landmarks(points) is None and count_on_scalp(points) < FEWEST_POINTS):
-        raise InputError(
-            "The measurement has no digitised points to scale the template to. Use a sphere."
-        )
-    skull, doubts = _template_skull(np.asarray(points.xyz, float).tobytes(), points.roles)
-    for doubt in doubts:
-        warn(doubt)
-    return building.template_bem(sensors, skull)
-
-
-@record_cache(4)
-def _template_skull(xyz: bytes, roles: tuple[str, ...]) -> tuple[Surface, list[str]]:
-    """The points come as bytes, so that all files of one digitisation share the fit."""
-    points = Digitization(np.frombuffer(xyz).reshape(-1, 3), "head", roles)
-    with aside(), collecting_warnings() as doubts:
-        fitted = fitted_template(template_shells(), points)
-    assert fitted.head_to_mri
-    return fitted.surface("inner_skull").transformed(fitted.head_to_mri.inverse()), doubts
-
-
-def _transform(trans: Coregistration | Transform) -> Transform:
-    transform = trans.head_to_mri if isinstance(trans, Coregistration) else trans
-    return transform.directed("head", "mri")
-
-
-def _same(first: Transform, second: Transform) -> bool:
-    return np.allclose(first.matrix, second.matrix, rtol=0, atol=1e-5)
-
-
-def unplaced(anatomy: Anatomy) -> InputError:
-    return InputError(
-        f"Nothing says where {anatomy.name} lay in the helmet. Give trans: a coregistration, or "
-        "the file of 'coregister MEASUREMENT --anatomy FOLDER -o head-trans.fif'."
-    )
-
-
-def _placed(anatomy: Anatomy | None, trans: Coregistration | Transform | None) -> PlacedHead | None:
-    anatomy = anatomy or (trans.anatomy if isinstance(trans, Coregistration) else None)
-    if anatomy is None:
-        return None
-    if not (trans := trans or anatomy.head_to_mri):
-        raise unplaced(anatomy)
-    return PlacedHead(anatomy, _transform(trans))
+    return best_model(sensors, anatomy, TEMPLATE)

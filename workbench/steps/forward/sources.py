@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Annotated, Literal
 
-import numpy as np
-
 from workbench.core.anatomy.cortex.template import MisfitError, with_template_cortex
 from workbench.core.anatomy.source_spaces.placing import MARGIN, cortical_space, volume_space
 from workbench.core.data import (
@@ -18,16 +16,16 @@ from workbench.core.data import (
     SourceSpace,
     Transform,
 )
-from workbench.core.data.kinds import MEG
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.forward.forward_model import forward_model
+from workbench.core.forward.heads.choosing import best_model, unplaced
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import PlacedHead
-from workbench.core.forward.sensitivity import Measure, sensitivity_map
+from workbench.core.forward.sensitivity import Measure, columns_of_kind, sensitivity_map
 from workbench.io.anatomy.template import template
-from workbench.steps.forward.head_models import HeadOptions, best_model, unplaced
+from workbench.steps.forward.head_models import TEMPLATE, HeadOptions, Measurement
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -79,7 +77,7 @@ def _sensors(measurement: Recording | Averages) -> Sensors:
 
 @step("Source space", menu="Anatomy", label=_sources_label)
 def source_space(
-    subject: Anatomy,
+    subject: Annotated[Anatomy, Param("A FreeSurfer subject, a segmented MRI or the template.")],
     kind: Kind = "auto",
     spacing: Spacing = _SPACING,
     margin: Margin = MARGIN * 1e3,
@@ -87,6 +85,7 @@ def source_space(
     """Spread sources evenly over the cortex, or on a lattice inside the skull.
 
     A cortex is kept whole here: the forward model leaves out what is too near to the skull.
+    Return the source space, in the MRI frame.
     """
     if kind != "volume":
         try:
@@ -111,7 +110,7 @@ def source_space(
     label=lambda result: f"Forward: {_sources_label(result.sources)}",
 )
 def forward(
-    measurement: Recording | Averages,
+    measurement: Measurement,
     subject: Annotated[
         SourceSpace | Anatomy | None,
         Param("The subject, or a source space made earlier.", blank="the coregistration's"),
@@ -125,7 +124,8 @@ def forward(
     """Compute the field of every source in every MEG channel, bad ones included.
 
     It is compensated as the data are, and not projected. Sources outside the inner skull or near
-    to it are left out. kind and spacing apply unless a source space is given.
+    to it are left out. kind and spacing apply unless a source space is given. Return the forward
+    model, for the imaging steps.
     """
     sensors, trans, head = _sensors(measurement), conductor.trans, conductor.head
     sensors.head_position()
@@ -143,7 +143,7 @@ def forward(
         if conductor.sphere or conductor.bem or head:
             model = replace(conductor, trans=trans or head_to_mri).head_model(sensors)
         else:
-            model = best_model(sensors, PlacedHead(anatomy, head_to_mri))
+            model = best_model(sensors, PlacedHead(anatomy, head_to_mri), TEMPLATE)
     if isinstance(subject, Anatomy):
         with stage(0.4, 0.6):
             subject = source_space.function(subject, kind, spacing, margin)
@@ -172,7 +172,7 @@ def _placement(
 
 @step("Sensitivity map", menu="Anatomy", label=lambda result: result.title)
 def sensitivity(
-    forward: Forward,
+    forward: Annotated[Forward, Param("The forward model whose sources are mapped.")],
     sensors: Annotated[
         Literal["auto", "grad", "mag"],
         Param("The type of sensor. auto is grad if there are planar gradiometers, else mag."),
@@ -192,7 +192,10 @@ def sensitivity(
         ),
     ] = None,
 ) -> SourceMap:
-    """Map how well one type of sensor sees each source."""
+    """Map how well one type of sensor sees each source.
+
+    Return a map with a value from 0 to 1 for each source.
+    """
     own = forward.sensors
     measured = _sensors(measurement) if isinstance(measurement, Recording | Averages) else own
     projections = (
@@ -200,16 +203,6 @@ def sensitivity(
         if isinstance(measurement, Projections)
         else measured.projections + measured.removed
     )
-    rows = map(measured.find, forward.channels)
-    kinds = np.array(
-        [measured.kinds[row] if row is not None and measured.good[row] else "" for row in rows]
-    )
-    kind = next((each for each in MEG if each in kinds), "mag") if sensors == "auto" else sensors
-    if kind not in kinds:
-        raise InputError(
-            f"The forward model has no good {kind} channel of this measurement. "
-            "Choose another type of sensor, or the measurement that it was made for."
-        )
+    kind, columns = columns_of_kind(forward, measured, sensors)
     tell_caveat(forward.sources.anatomy)
-    columns = np.flatnonzero(kinds == kind)
     return sensitivity_map(forward, columns, measure, projections, own.title(kind).lower())

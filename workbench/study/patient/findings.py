@@ -8,6 +8,7 @@ import numpy as np
 from workbench.core.data import Array, DipoleModel, Dipoles, Findings, Spikes, Table
 from workbench.core.data.findings import USUAL_COLOUR
 from workbench.core.data.spikes import ACCEPTED
+from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import StudyError, listing
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import Context, Placing, Resolver
@@ -80,10 +81,6 @@ class ListedFinding:
         """The single dipoles that it sums up, such as a cluster's spikes."""
         result = self.context.resolver.result(self.item)
         return result.finding(self.row).members if isinstance(result, Findings) else None
-
-
-def dipoles_of(result: Dipoles | DipoleModel | Findings) -> Dipoles:
-    return result if isinstance(result, Dipoles) else result.dipoles
 
 
 def findings_of(resolver: Resolver, skip_unreadable: bool = False) -> list[ListedFinding]:

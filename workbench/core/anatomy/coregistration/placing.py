@@ -1,5 +1,6 @@
 """A measurement's head frame placed on an anatomy, and what may be wrong with the result."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -173,3 +174,16 @@ def _check_sensors(sensors: Sensors, head_to_mri: Transform, fit: ScalpFit) -> N
             f"Some sensors lie inside the head, by up to {depth * 1e3:.1f} mm. "
             "The coregistration or the measured head position is wrong."
         )
+
+
+def mri_landmarks(anatomy: Anatomy, given: Sequence[Array | None]) -> Points | None:
+    """Return the anatomy's LPA, nasion and RPA, with those that are `given` (m) in their place."""
+    if all(place is None for place in given):
+        return anatomy.landmarks
+    xyz = anatomy.landmarks.xyz.copy() if anatomy.landmarks else np.zeros((3, 3))
+    for row, place in enumerate(given):
+        if place is not None:
+            xyz[row] = place
+        elif not anatomy.landmarks:
+            raise InputError(f"{anatomy.name} has no landmarks, so {LANDMARKS[row]} is needed too.")
+    return Points(xyz, "mri")

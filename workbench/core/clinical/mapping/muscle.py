@@ -1,17 +1,20 @@
 """What a muscle's signal gives a motor protocol: movement onsets, and the field that follows it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
 
 from workbench.core.clinical.mapping.evidence import Response
-from workbench.core.data import Array, Evoked, Recording
+from workbench.core.data import Array, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
+from workbench.core.data.spectra import band_bins, chance_level
 from workbench.core.errors import InputError
-from workbench.core.feedback import progress, tracked
+from workbench.core.feedback import progress, stage, tracked
 from workbench.core.filters.fir import true_runs
 from workbench.core.spectral.coupling.coherence import Pairing
+from workbench.core.spectral.spectra.segments import Segments
 
 LONGEST_LAG = 0.2
 _SMOOTHING, _REST, _BURST_OVER_REST = 0.02, 0.5, 3
@@ -107,3 +110,35 @@ def correlogram(pairing: Pairing, bins: slice, name: str) -> Correlogram:
 
     coherence = np.abs(total) ** 2 / np.where(own * muscle > 0, own * muscle, np.inf)
     return Correlogram(Response(evoked, single, worth), hertz, coherence, total / n)
+
+
+def best_correlogram(
+    segments: Segments,
+    sensors: Sensors,
+    row: int,
+    band: tuple[float, float],
+    rectify: str,
+    confidence: float,
+) -> tuple[Correlogram, dict[str, Any], bool]:
+    """Return the correlogram with the muscle `row`, facts about its highest coherence in `band`
+    (Hz), and whether that passes chance at this `confidence` (0 to 1).
+
+    `rectify` is "yes", "no", or "auto" for whichever is the more coherent.
+    """
+    bins, ways = band_bins(segments.frequencies, band), []
+    for way in [False, True] if rectify == "auto" else [rectify == "yes"]:
+        with stage(0.2 + 0.4 * way, 0.6 + 0.4 * way):
+            name = f"{'Rectified ' * way}{sensors.names[row]}"
+            ways.append(correlogram(Pairing(segments, row, way), bins, name))
+    best = max(ways, key=lambda each: each.coherence.max())
+    channel, column = np.unravel_index(best.coherence.argmax(), best.coherence.shape)
+    tests = len(ways) * len(sensors.of_kind(*MEG)) * len(best.frequencies)
+    level = chance_level(confidence, best.response.worth, tests)
+    known = {
+        "Muscle": best.response.evoked.name,
+        "Peak coherence": round(float(best.coherence.max()), 3),
+        "Peak channel": sensors.names[channel],
+        "Peak frequency (Hz)": round(float(best.frequencies[column]), 1),
+        "Chance level": round(level, 3),
+    }
+    return best, known, bool(best.coherence.max() > level)

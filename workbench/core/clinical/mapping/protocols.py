@@ -52,6 +52,20 @@ class Protocol:
                     f"({self.window[0]:g} to {self.window[1]:g} ms). Change either."
                 )
 
+    def spelt(self, is_coherence: bool) -> str:
+        """Return the settings that were in force as text, since a site's presets may change."""
+        if is_coherence:
+            parts = ["band {:g} to {:g} Hz".format(*self.band), f"segments of {self.segment:g} ms"]
+        else:
+            parts = [
+                "{} {:g} to {:g} ms".format(key, *getattr(self, key))
+                for key in ("window", "baseline")
+            ]
+            edges = {"high-pass": self.highpass, "low-pass": self.lowpass}
+            parts += [f"{edge} {hertz:g} Hz" for edge, hertz in edges.items() if hertz]
+        parts.append("search {:g} to {:g} ms".format(*self.search))
+        return ", ".join([*parts, f"least SNR {self.least_snr:g}", f"least g {self.least_g:g}%"])
+
 
 def settings_of(lines: Iterable[str]) -> dict[str, Any]:
     """The fields of a `Protocol` that lines such as `search = 16 30` set."""

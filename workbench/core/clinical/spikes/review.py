@@ -7,7 +7,9 @@ import numpy as np
 
 from workbench.core.data import Array, Recording, Spikes
 from workbench.core.data.kinds import BRAIN
-from workbench.core.errors import InputError
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
 
 SAME_SPIKE = 0.015
 """Marks that are no further apart than this (s) mean one spike."""
@@ -80,3 +82,31 @@ def peak_near(recording: Recording, time: float) -> float:
     power = np.convolve(power, taper)[len(taper) // 2 :][: len(power)]
     near = np.flatnonzero(np.abs(np.arange(len(power)) + start - sample) <= _SNAP * sfreq)
     return (start + int(near[power[near].argmax()]) if power[near].any() else sample) / sfreq
+
+
+def reviewed(
+    spikes: Spikes,
+    add: Sequence[float],
+    accept: Sequence[float],
+    reject: Sequence[float],
+    undecide: Sequence[float],
+    accept_above: float | None,
+) -> Spikes:
+    """Return the spikes with those at the times `add`, and with the verdicts at the other times.
+
+    Before those verdicts, the candidates that score `accept_above` or more are accepted.
+    """
+    spikes = with_marks(spikes, add)
+    if new := [f"{t * 1e3:g} ms" for t in accept if row_at(spikes, t) is None]:
+        spikes = with_marks(spikes, accept)
+        warn(f"Accepted although the list had no candidate there: {listing(new)}.")
+    if idle := [f"{t * 1e3:g} ms" for t in reject if row_at(spikes, t) is None]:
+        warn(f"There is no candidate to reject at {listing(idle)}.")
+    if accept_above is not None:
+        high = (spikes.scores >= accept_above) & (spikes.verdicts == CANDIDATE)
+        spikes = judged(spikes, high, ACCEPTED)
+        if high.any():
+            warn(f"Candidates scoring {accept_above:g} or more were accepted by that rule alone.")
+    for times, verdict in [(accept, ACCEPTED), (reject, REJECTED), (undecide, CANDIDATE)]:
+        spikes = judged(spikes, rows_at(spikes, times), verdict)
+    return spikes

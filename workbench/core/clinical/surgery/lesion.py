@@ -1,5 +1,6 @@
 """Lesions as masks and surfaces, and how far points are from them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,32 @@ import scipy
 
 from workbench.core.anatomy.mesh.distances import MeshIndex, facing_out
 from workbench.core.anatomy.segmentation.isosurface import polished
-from workbench.core.data import Anatomy, Array, Dipoles, Structure, Surface, Transform, Volume
+from workbench.core.clinical.surgery.navigator import is_other_visit
+from workbench.core.data import (
+    Anatomy,
+    Array,
+    Coregistration,
+    DipoleModel,
+    Dipoles,
+    Findings,
+    Structure,
+    Surface,
+    Table,
+    Transform,
+    Volume,
+)
 from workbench.core.data.geometry import unit
+from workbench.core.dipoles.review import dipoles_of
+from workbench.core.dipoles.uncertainty.errors import as_coregistered
+from workbench.core.errors import InputError
 from workbench.core.feedback import tracked
 
 _CHI2_95_IN_3D = 7.81
+_TITLES = (
+    *("name", "verdict", "time_ms", "distance_mm", "confidence_mm"),
+    *(f"nearest_mri_{axis}_mm" for axis in "xyz"),
+    "structure",
+)
 
 
 def part_of(volume: Volume, box: tuple[slice, ...]) -> Volume:
@@ -106,3 +128,39 @@ def margins(structure: Structure, dipoles: Dipoles, head_to_mri: Transform) -> M
     towards = unit(head_to_mri.inverse().rotate(nearest - xyz, "mri"))
     variances = np.einsum("ni,nij,nj->n", towards, dipoles.uncertainty, towards)
     return Margins(distances, nearest, np.sqrt(_CHI2_95_IN_3D * variances.clip(0)))
+
+
+def distance_table(
+    lesion: Structure,
+    results: Sequence[Dipoles | DipoleModel | Findings],
+    head_to_mri: Transform,
+    fit: Coregistration | None,
+) -> Table:
+    """Return the `margins` of each dipole that is on and was not rejected, in mm.
+
+    `fit` is the coregistration that `head_to_mri` came from, if there is one.
+    """
+    rows: list[tuple[str | float, ...]] = []
+    for result in results:
+        evokeds = result.evokeds if isinstance(result, Findings) else ()
+        if fit and any(is_other_visit(fit, each.sensors, 1e-4) for each in evokeds):
+            raise InputError(
+                "The coregistration was made for other head points than those of the findings. "
+                "Coregister their own measurement."
+            )
+        fitted = dipoles_of(result)
+        if not len(fitted):
+            continue
+        found = margins(lesion, as_coregistered(fitted, fit) if fit else fitted, head_to_mri)
+        numbers = (
+            np.column_stack([fitted.time, found.distances, found.reaches, found.nearest]) * 1e3
+        )
+        for row, cells in enumerate(numbers.round(1).tolist()):
+            review = fitted.review(row)
+            is_off = isinstance(result, DipoleModel) and not result.enabled[row]
+            if review.verdict != "rejected" and not is_off:
+                name = review.name or f"Dipole {len(rows) + 1}"
+                rows.append((name, review.verdict or "not reviewed", *cells, lesion.name))
+    if not rows:
+        raise InputError("There is no dipole that was not rejected. Fit or accept one first.")
+    return Table(_TITLES, tuple(rows))

@@ -98,9 +98,9 @@ def with_square_pixels(volume: Volume) -> Volume:
     return Volume(data, affine, volume.frame)
 
 
-def is_other_visit(fit: Coregistration, sensors: Sensors) -> bool:
-    """Whether `fit` was made from digitised points that `sensors` do not have."""
+def is_other_visit(fit: Coregistration, sensors: Sensors, within: float = 1e-5) -> bool:
+    """Whether `fit` was made from digitised points that `sensors` lack, to `within` (m)."""
     if sensors.digitization is None or not len(fit.points.xyz):
         return False
     distances, _ = scipy.spatial.KDTree(sensors.digitization.xyz).query(fit.points.xyz)
-    return bool(distances.max() > 1e-5)
+    return bool(distances.max() > within)

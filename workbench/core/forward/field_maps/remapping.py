@@ -18,14 +18,18 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
 from workbench.core.data.recording import SampleSource
 from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
 from workbench.core.forward.conductor import head_coils
 from workbench.core.forward.field_maps.mapper import FieldMapper
+from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
 from workbench.core.noise.subspaces import FIXED_NOISE, removed_directions
 
 # Moving replaces every channel, so it keeps finer patterns than a map does.
 _IGNORED_POWER = 1e-5
 _CLEARANCE = 0.01
 _FLOOR = 0.1
+_FAR = 0.025
+_NOISY = 3.0
 
 
 @record("mapped-source")
@@ -168,3 +172,31 @@ def displacement(before: Transform, after: Transform, point: Array) -> tuple[flo
     first, second = (each.inverse().move(point, "head") for each in (before, after))
     cosine = ((before.matrix[:3, :3] * after.matrix[:3, :3]).sum() - 1) / 2
     return float(np.linalg.norm(second - first)), float(np.arccos(np.clip(cosine, -1, 1)))
+
+
+def rebuilt(data: Recording | Averages) -> Recording | Averages:
+    """Return the data with their bad MEG channels rebuilt, and warn of what that means."""
+    remapping = rebuilding(data.sensors)
+    warn(
+        f"Rebuilt from the other channels: {listing(data.sensors.names_of(remapping.outputs))}. "
+        "They add no information, and a noise covariance from before does not describe them."
+    )
+    if remapping.noise_gain > _NOISY:
+        warn(
+            "Few good sensors lie near some of the rebuilt ones, which have up to "
+            f"{remapping.noise_gain:.0f} times the sensors' noise."
+        )
+    return remapping.applied(data)
+
+
+def at_position(data: Recording | Averages, position: Transform) -> Recording | Averages:
+    """Return the data as at the device-to-head `position`, and warn of what that means."""
+    remapping = moving(data.sensors, position)
+    distance, angle = displacement(data.sensors.head_position(), position, np.array(DEFAULT_ORIGIN))
+    warn(
+        f"The head was moved by {distance * 1e3:.1f} mm and {np.degrees(angle):.1f}°. A noise "
+        "covariance or a lead field from before no longer fits: make it anew from the moved data."
+    )
+    if distance > _FAR:
+        warn(f"A move of over {_FAR * 1e3:g} mm extrapolates the field, and amplifies the noise.")
+    return remapping.applied(data)

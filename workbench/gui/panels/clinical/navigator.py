@@ -14,7 +14,7 @@ from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
 from workbench.gui.views.table import Heading, Table
 from workbench.io.results.navigator import WRITERS
-from workbench.steps.clinical.surgery.navigator_export import OPTIONS, markable, tell_unmarked
+from workbench.steps.clinical.surgery.navigator import OPTIONS, markable, tell_unmarked
 
 TITLE = "Navigator images"
 

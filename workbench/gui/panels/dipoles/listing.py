@@ -7,7 +7,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import DipoleModel, Dipoles, Findings
-from workbench.core.dipoles.review import acceptance
+from workbench.core.dipoles.review import acceptance, dipoles_of
 from workbench.core.errors import listing
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.reviewing import chosen_criteria, criteria_name, review
@@ -19,7 +19,7 @@ from workbench.io.presets import presets, save_preset
 from workbench.report.dipole_table import dipole_columns, volume_text
 from workbench.steps.dipoles.review import criteria_of
 from workbench.study.graph import Item
-from workbench.study.patient.findings import LEFT_OUT, dipoles_of
+from workbench.study.patient.findings import LEFT_OUT
 
 _LIMIT = "The 95% limit from noise alone, "
 _EDIT_CRITERIA = object()

@@ -8,10 +8,11 @@ from workbench.core.data import Recording, Spikes
 from workbench.core.data.selection import select
 from workbench.core.feedback import warn
 from workbench.io.results.spikes import read_spikes
-from workbench.steps.parameters.common import Selection, split_names
+from workbench.steps.parameters.common import Selection
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
+Searched = Annotated[Recording, Param("The recording to search.")]
 Threshold = Annotated[
     float,
     Param(
@@ -28,13 +29,14 @@ Threshold = Annotated[
     label=lambda spikes: f"Spike candidates: {len(spikes)}",
 )
 def find_spikes(
-    recording: Recording, threshold: Threshold = 6.5, channels: Selection = ()
+    recording: Searched, threshold: Threshold = 6.5, channels: Selection = ()
 ) -> Spikes:
     """Propose candidates for epileptic spikes, scored by amplitude, sharpness and dipolarity.
 
-    None counts until a person accepts it. The detector has not been validated on patients.
+    Return the candidates with their scores. None counts until a person accepts it. The detector
+    has not been validated on patients.
     """
-    spikes = detect_spikes(recording, select(recording.sensors, split_names(channels)), threshold)
+    spikes = detect_spikes(recording, select(recording.sensors, channels), threshold)
     if not len(spikes):
         warn(f"Nothing reached a score of {threshold:g}. That does not rule out spikes.")
     return spikes
@@ -46,7 +48,7 @@ def find_spikes(
     label=lambda spikes: f"Similar spikes: {len(spikes)}",
 )
 def find_similar_spikes(
-    recording: Recording,
+    recording: Searched,
     time: Annotated[float, Param("The peak of the example.", "ms", personal=True)],
     similarity: Annotated[
         float,
@@ -55,8 +57,11 @@ def find_similar_spikes(
     threshold: Threshold = 5,
     channels: Selection = (),
 ) -> Spikes:
-    """Propose candidates whose field is like that of one spike, down to weaker ones."""
-    rows = select(recording.sensors, split_names(channels))
+    """Propose candidates whose field is like that of one spike, down to weaker ones.
+
+    Return the candidates with their scores. None counts until a person accepts it.
+    """
+    rows = select(recording.sensors, channels)
     spikes = detect_similar(recording, rows, time / 1e3, threshold, similarity / 100)
     if not len(spikes):
         warn(
@@ -73,8 +78,11 @@ def find_similar_spikes(
     unadjusted_input=True,
 )
 def import_spikes(
-    recording: Recording,
+    recording: Annotated[Recording, Param("The recording that holds the spikes.")],
     path: Annotated[Path, Param("A .tsv or .csv with the column onset, in s.", label="File")],
 ) -> Spikes:
-    """Read a recording's spikes from a table. Those without a verdict are candidates."""
+    """Read a recording's spikes from a table. Those without a verdict are candidates.
+
+    Return the list of spikes.
+    """
     return read_spikes(path, recording)

@@ -7,9 +7,7 @@ import numpy as np
 
 from workbench.core.clinical.spikes import review
 from workbench.core.data import Recording, Spikes
-from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
-from workbench.core.errors import listing
-from workbench.core.feedback import warn
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
@@ -20,7 +18,7 @@ def _seconds(times: Sequence[float]) -> list[float]:
 
 @step("Mark spikes", menu="Clinic", unadjusted_input=True, label=lambda _: "Marked spikes")
 def mark_spikes(
-    recording: Recording,
+    recording: Annotated[Recording, Param("The recording that holds the spikes.")],
     times: Annotated[
         Sequence[float],
         Param(
@@ -40,7 +38,10 @@ def mark_spikes(
         ),
     ] = False,
 ) -> Spikes:
-    """Start a list of spikes by hand."""
+    """Start a list of spikes by hand.
+
+    Return the list, with a spike at each of the times.
+    """
     spikes = review.with_marks(review.no_spikes(recording), _seconds(times))
     return review.judged(spikes, np.arange(len(spikes)), ACCEPTED if accepted else CANDIDATE)
 
@@ -51,7 +52,7 @@ def _review_label(spikes: Spikes) -> str:
 
 @step("Review spikes", menu="Clinic", adjusts=True, label=_review_label)
 def review_spikes(
-    spikes: Spikes,
+    spikes: Annotated[Spikes, Param("The list to review.")],
     add: Annotated[Sequence[float], Param("Mark more candidates here.", "ms", personal=True)] = (),
     accept: Annotated[
         Sequence[float],
@@ -78,19 +79,8 @@ def review_spikes(
     """Add, accept and reject spikes by their times. Only accepted spikes are fitted and counted.
 
     A time means the spike within 15 ms of it. One that is accepted stays in the list, even if
-    the detector no longer proposes it.
+    the detector no longer proposes it. Return the list with these verdicts.
     """
-    spikes = review.with_marks(spikes, _seconds(add))
-    if new := [f"{t:g} ms" for t in accept if review.row_at(spikes, t / 1e3) is None]:
-        spikes = review.with_marks(spikes, _seconds(accept))
-        warn(f"Accepted although the list had no candidate there: {listing(new)}.")
-    if idle := [f"{t:g} ms" for t in reject if review.row_at(spikes, t / 1e3) is None]:
-        warn(f"There is no candidate to reject at {listing(idle)}.")
-    if accept_above is not None:
-        high = (spikes.scores >= accept_above) & (spikes.verdicts == CANDIDATE)
-        spikes = review.judged(spikes, high, ACCEPTED)
-        if high.any():
-            warn(f"Candidates scoring {accept_above:g} or more were accepted by that rule alone.")
-    for times, verdict in [(accept, ACCEPTED), (reject, REJECTED), (undecide, CANDIDATE)]:
-        spikes = review.judged(spikes, review.rows_at(spikes, _seconds(times)), verdict)
-    return spikes
+    return review.reviewed(
+        spikes, _seconds(add), _seconds(accept), _seconds(reject), _seconds(undecide), accept_above
+    )

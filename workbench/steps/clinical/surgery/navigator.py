@@ -1,42 +1,55 @@
-"""Images for the surgical navigator and the archive."""
+"""Images for the surgical navigator and the archive: of chosen dipoles, or of a whole study."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Annotated, NamedTuple
-
-import numpy as np
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Annotated, Any
 
 from workbench.core.anatomy.face import face_planes
-from workbench.core.clinical.surgery import navigator
+from workbench.core.clinical.surgery.marks import (
+    Mark,
+    accepted_dipoles,
+    check_markers,
+    check_visit,
+    marked_head,
+    marker_places,
+    surgical_volume,
+)
+from workbench.core.clinical.surgery.navigator import is_same_scan, with_square_pixels
 from workbench.core.data import (
     Anatomy,
-    Array,
     Averages,
     Coregistration,
     DipoleModel,
     Dipoles,
     Findings,
     Recording,
-    Sensors,
     Transform,
     Volume,
 )
-from workbench.core.data.geometry import unit
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
-from workbench.core.dipoles.uncertainty.errors import as_coregistered
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, StudyError, listing
 from workbench.core.feedback import warn
-from workbench.io.anatomy.template import CAVEAT as TEMPLATE_CAVEAT
+from workbench.io import writers
 from workbench.io.deidentify.identities import identity_of
 from workbench.io.dicom.header import unpacked_header
-from workbench.steps.dipoles.review import Reviewed
-from workbench.study.patient.findings import dipoles_of
+from workbench.study.graph import Item
+from workbench.study.patient.findings import (
+    LEFT_OUT,
+    TO_FIT,
+    ListedFinding,
+    findings_of,
+    why_not_drawn,
+)
+from workbench.study.patient.resolver import Resolver, is_one_mri
+from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
-
-_KEPT = ("time", "position", "moment", "goodness", "volume")
+from workbench.study.storage.mixed_files import refuse_doubtful
+from workbench.study.study import Study
 
 
 def _label(images: NavigatorImages) -> str:
@@ -53,14 +66,6 @@ class MarkerOptions:
     ] = 0
     members: Annotated[bool, Param("Also mark a cluster's single spikes, half as wide.")] = False
     description: Annotated[str, Param("The new series' name in the archive.")] = "MEG dipoles"
-
-
-class Mark(NamedTuple):
-    """One named `dipole` to mark, with the single ones that it sums up, and its head's place."""
-
-    dipole: Dipoles
-    members: Dipoles | None
-    head_to_mri: Transform
 
 
 # In no menu: the window marks all the findings of its study, through `navigator`.
@@ -95,19 +100,19 @@ def navigator_images(
     """Burn the accepted dipoles into the patient's MRI, for the navigator and the archive.
 
     A folder or a .zip gets a derived DICOM series in the source's geometry and frame of reference.
-    NIfTI holds the same voxels, and .csv the coordinates.
+    NIfTI holds the same voxels, and .csv the coordinates. Return the images, to be written so.
     """
-    anatomy, head_to_mri = _head(trans, subject)
-    marks = _accepted(dipoles, trans, head_to_mri)
+    anatomy, head_to_mri = marked_head(trans, subject)
+    marks = accepted_dipoles(dipoles, trans, head_to_mri)
     sensors = [each.evokeds[0].sensors for each in dipoles if isinstance(each, Findings) and each]
     if measurement is not None:
         sensors.insert(0, measurement.sensors)
     if isinstance(trans, Coregistration):
         check_visit(trans, sensors)
-    return marked_images(marks, anatomy, source, list(map(identity_of, sensors)), options)
+    return _marked_images(marks, anatomy, source, list(map(identity_of, sensors)), options)
 
 
-def marked_images(
+def _marked_images(
     marks: Sequence[Mark],
     anatomy: Anatomy,
     source: Anatomy | None,
@@ -115,18 +120,12 @@ def marked_images(
     options: MarkerOptions,
 ) -> NavigatorImages:
     """Return the anatomy's series, or the `source`, with the marks. `measured` name the patient."""
-    volume = _in_scanner(anatomy) if source is None else _checked_source(source, anatomy)
+    volume = surgical_volume(anatomy) if source is None else _checked_source(source, anatomy)
     series = (source or anatomy).dicom
     assert anatomy.to_scanner
-    moves = [(each, each.head_to_mri.then(anatomy.to_scanner)) for each in marks]
-    singles = [move.move(_kept(each.members), "head") for each, move in moves if options.members]
-    currents = [move.rotate(np.nan_to_num(each.dipole.moment), "head") for each, move in moves]
     images = NavigatorImages(
-        volume if series else navigator.with_square_pixels(volume),
-        _joined([each.dipole for each in marks]),
-        np.vstack([move.move(each.dipole.position, "head") for each, move in moves]),
-        unit(np.vstack(currents)),
-        np.vstack([np.empty((0, 3)), *singles]),
+        volume if series else with_square_pixels(volume),
+        *marker_places(marks, anatomy.to_scanner, options.members),
         options.diameter / 1e3,
         options.tail / 1e3,
         face_planes(anatomy, marks[0].head_to_mri, anatomy.to_scanner),
@@ -134,7 +133,7 @@ def marked_images(
         _patient(source or anatomy, measured),
         series,
     )
-    _check_markers(images)
+    check_markers(images)
     if not series:
         warn(
             "The MRI was not read from DICOM, so the series gets a new study and frame of "
@@ -143,49 +142,10 @@ def marked_images(
     return images
 
 
-def check_visit(trans: Coregistration, sensors: Sequence[Sensors]) -> None:
-    if any(navigator.is_other_visit(trans, each) for each in sensors):
-        raise InputError(
-            "The coregistration was made from other digitised points than the dipoles' "
-            "measurement has. Coregister that measurement, and export each visit by itself."
-        )
-
-
-def _head(trans: Coregistration | Transform, subject: Anatomy | None) -> tuple[Anatomy, Transform]:
-    if isinstance(trans, Coregistration):
-        own = trans.anatomy
-        if subject is not None and not np.allclose(_scanner(subject), _scanner(own), atol=1e-5):
-            raise InputError(
-                f"The coregistration is to {own.name}, not to {subject.name}. Leave the subject "
-                "out; to mark another series, give it as the source."
-            )
-        return own, trans.head_to_mri
-    if subject is None:
-        raise InputError("A transform does not say which MRI it leads to. Give the subject too.")
-    return subject, trans.directed("head", "mri")
-
-
-def _scanner(anatomy: Anatomy) -> Array:
-    return anatomy.to_scanner.matrix if anatomy.to_scanner else np.eye(4)
-
-
-def _in_scanner(anatomy: Anatomy) -> Volume:
-    if TEMPLATE_CAVEAT in anatomy.caveat or anatomy.name == "fsaverage":
-        raise InputError(
-            f"{anatomy.name} is a template head, which must not guide surgery. Coregister to the "
-            "patient's own MRI."
-        )
-    if not (anatomy.t1 and anatomy.to_scanner):
-        raise InputError(f"{anatomy.name} has no MRI volume. Give the patient's T1.")
-    if anatomy.caveat:
-        warn(anatomy.caveat)
-    return Volume(anatomy.t1.data, anatomy.to_scanner.matrix @ anatomy.t1.affine, "scanner")
-
-
 def _checked_source(source: Anatomy, anatomy: Anatomy) -> Volume:
     """The volume of `source`, if its scanner coordinates are those of the anatomy."""
-    volume = _in_scanner(source)
-    if navigator.is_same_scan(_in_scanner(anatomy), volume):
+    volume = surgical_volume(source)
+    if is_same_scan(surgical_volume(anatomy), volume):
         return volume
     own, other = (
         unpacked_header(each.dicom.header).get("FrameOfReferenceUID") if each.dicom else None
@@ -204,45 +164,6 @@ def _checked_source(source: Anatomy, anatomy: Anatomy) -> Volume:
     return volume
 
 
-def _accepted(
-    results: Sequence[Reviewed], trans: Coregistration | Transform, head_to_mri: Transform
-) -> list[Mark]:
-    marks: list[Mark] = []
-    for result in results:
-        dipoles = dipoles_of(result)
-        dipoles = as_coregistered(dipoles, trans) if isinstance(trans, Coregistration) else dipoles
-        for row in range(len(dipoles)):
-            is_off = isinstance(result, DipoleModel) and not result.enabled[row]
-            if is_off or dipoles.review(row).verdict != "accepted":
-                continue
-            one, review = dipoles.pick([row]), dipoles.review(row)
-            name = review.name or f"{dipoles.condition} {one.time[0] * 1e3:.0f} ms".strip()
-            members = result.finding(row).members if isinstance(result, Findings) else None
-            named = replace(one, reviews=(replace(review, name=name),))
-            marks.append(Mark(named, members, head_to_mri))
-    if not marks:
-        raise InputError(
-            "No dipole has been accepted, so there is nothing to mark. Accept some first "
-            "(review-dipoles; of the dipole files, only .csv keeps the verdicts)."
-        )
-    return marks
-
-
-def _kept(members: Dipoles | None) -> Array:
-    """The positions (m, 3) of those that have one and were not rejected."""
-    if not members:
-        return np.empty((0, 3))
-    kept = [members.review(row).verdict != "rejected" for row in range(len(members))]
-    return members.position[np.array(kept) & np.isfinite(members.position).all(axis=1)]
-
-
-def _joined(picked: Sequence[Dipoles]) -> Dipoles:
-    columns = {name: np.concatenate([getattr(each, name) for each in picked]) for name in _KEPT}
-    columns["fixed_goodness"] = np.concatenate([each.g for each in picked])
-    columns["errors"] = np.concatenate([each.errors_or_noise for each in picked])
-    return Dipoles.of(**columns, reviews=tuple(each.reviews[0] for each in picked))
-
-
 def _patient(source: Anatomy, measured: Sequence[Identity]) -> Identity:
     if not source.dicom:
         patient = next((each for each in measured if each.name or each.id), Identity())
@@ -255,9 +176,103 @@ def _patient(source: Anatomy, measured: Sequence[Identity]) -> Identity:
     return patient
 
 
-def _check_markers(images: NavigatorImages) -> None:
-    for row in np.flatnonzero(~navigator.is_within(images.volume, images.positions)):
-        raise InputError(
-            f"Marker {row + 1}, {images.names[row]!r}, lies outside the MRI. Check the "
-            "coregistration, or reject the dipole."
+OPTIONS = ("source", *(each.name for each in fields(MarkerOptions)))
+"""The parameters of `navigator_images` that `navigator` takes too."""
+
+
+def markable(resolver: Resolver) -> list[ListedFinding]:
+    """Return all accepted findings, or raise an error that names those that cannot be marked."""
+    listed = findings_of(resolver)
+    if not (accepted := [each for each in listed if each.number]):
+        raise InputError("The study has no accepted finding, so there is nothing to mark.")
+    if resolver.patient.is_group:
+        raise InputError("The study is of a group. Export each patient's own study.")
+    if stale := [f"“{each.title}”" for each in accepted if each.is_stale]:
+        raise StudyError(
+            f"No stale finding is marked: {listing(stale)}. Recompute and review them, or leave "
+            "them out of the report."
         )
+    if reasons := list(filter(None, (why_not_drawn(each, True) for each in accepted))):
+        more = f" And {len(reasons) - 3} more." * (len(reasons) > 3)
+        raise InputError(" ".join(reasons[:3]) + more)
+    refuse_doubtful(each.item for each in accepted)
+    first = accepted[0].placing
+    for each in accepted:
+        placing = each.placing
+        assert first and placing
+        if not is_one_mri(placing.anatomy, first.anatomy):
+            raise InputError(
+                f"Finding {each.number} lies on {placing.anatomy.name}, and finding 1 on "
+                f"{first.anatomy.name}. Coregister both visits to one MRI."
+            )
+        if placing.item.number in resolver.graph.stale:
+            raise StudyError(
+                f"Finding {each.number} is placed by a stale coregistration. Recompute it."
+            )
+    return accepted
+
+
+def tell_unmarked(listed: list[ListedFinding]) -> None:
+    """Warn of what was accepted and has no number."""
+    if gone := [each.name for each in listed if _was_accepted(each)]:
+        warn(f"Left out of the report, and so not marked: {listing(gone)}.")
+    for each in (each for each in listed if each.verdict == TO_FIT):
+        warn(f"Not marked, since they were not fitted: {each.name} of {each.run or 'a file'}.")
+
+
+def _was_accepted(finding: ListedFinding) -> bool:
+    is_accepted = bool(finding.dipole and finding.dipole.review(0).verdict == "accepted")
+    return is_accepted and finding.verdict == LEFT_OUT
+
+
+def _mark(finding: ListedFinding, hides: bool) -> Mark:
+    placing, dipole = finding.placing, finding.dipole
+    assert placing and dipole and finding.number
+    if hides:  # The name may be a label that a file gave, or that a person typed.
+        name = finding.name if finding.is_named else f"{finding.kind.capitalize()} {finding.number}"
+        dipole = replace(dipole, reviews=(replace(dipole.review(0), name=name),))
+    return Mark(placing.placed(dipole), finding.members, placing.head_to_mri)
+
+
+def navigator(
+    study: Study | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    deidentify: bool = False,
+    *,
+    keep_text: Sequence[str] = (),
+    overwrite: bool = False,
+    **options: Any,
+) -> NavigatorImages:
+    """Mark every accepted finding in the patient's MRI, numbered as in the report, and write that.
+
+    A folder or a .zip gets a DICOM series, NIfTI the same voxels, and .csv the coordinates. The
+    `options` are `source`, `diameter`, `tail`, `members` and `description`, as in
+    `navigator_images`. A finding that cannot be marked stops the export. Return the images.
+    """
+    if not isinstance(study, Study):
+        with Study.open(study, read_only=True) as opened:
+            return navigator(
+                opened, path, deidentify, keep_text=keep_text, overwrite=overwrite, **options
+            )
+    if wrong := options.keys() - set(OPTIONS):
+        raise InputError(
+            f"navigator takes {listing(OPTIONS, 5)}, and not {listing(sorted(wrong))}."
+        )
+    writers.writer_for(NavigatorImages, path := Path(path))
+    writers.check_output(NavigatorImages, path, overwrite)
+    refuse_inputs(study, NavigatorImages, path)
+    given = {k: study.result(v) if isinstance(v, Item) else v for k, v in options.items()}
+    given, findings = navigator_images.checked(given), markable(study.resolver)
+    tell_unmarked(study.findings)
+    source, placing = given.pop("source", None), findings[0].placing
+    assert placing
+    marks = [_mark(each, deidentify) for each in findings]
+    first = study.result(findings[0].context.runs[0]).sensors
+    person = study.patient.identity
+    if study.resolver.notes.born:  # It is free text, and DICOM needs a date.
+        person = replace(person, birth_date=study.resolver.register.identity.birth_date)
+    person = replace(person, measurement_date=identity_of(first).measurement_date)
+    images = _marked_images(marks, placing.anatomy, source, [person], MarkerOptions(**given))
+    gate = gate_of(study, keep_text).including(source) if deidentify else None
+    writers.write(images, path, overwrite, study.graph.files(), gate)
+    return images

@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
-from workbench.core.dipoles.review import acceptance
+from workbench.core.dipoles.review import acceptance, dipoles_of
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import markers_on, region_in_hand
 from workbench.gui.desk.reviewing import review
@@ -15,7 +15,7 @@ from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import action, column, spell_out, splitter, toolbar
 from workbench.gui.views.table import Heading, Table
-from workbench.study.patient.findings import ListedFinding, dipoles_of, why_not_drawn
+from workbench.study.patient.findings import ListedFinding, why_not_drawn
 
 _HEADINGS = (
     Heading("No.", ".0f", "As in the report and the navigator. Only accepted findings have one"),

@@ -1,6 +1,5 @@
 """From a protocol's average to its findings: where to fit, and whether to believe the fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,18 +8,23 @@ import numpy as np
 
 from workbench.core.clinical.mapping import evidence
 from workbench.core.clinical.mapping.laterality import counted_laterality, resampled_laterality
+from workbench.core.clinical.mapping.muscle import Correlogram
 from workbench.core.clinical.mapping.protocols import Protocol
 from workbench.core.clinical.mapping.strengths import hemisphere_strengths
-from workbench.core.data import Array, Dipoles, Evoked
+from workbench.core.data import Array, Dipoles, Evoked, Findings
 from workbench.core.data.dipoles import Review
 from workbench.core.data.kinds import MEG
+from workbench.core.data.selection import select
+from workbench.core.dipoles.checks import Limits
 from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.noise import ChosenNoise, NoiseChoice
 from workbench.core.dipoles.setup import Fit, FitSetup
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
-from workbench.steps.parameters.common import seconds
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.noise.broken_channels import say_left_out
 
-OTHER = {"left": "right", "right": "left"}
+_OTHER = {"left": "right", "right": "left"}
 _FEWEST_CHANNELS, _ROUNDS = 20, 3
 _COUNTING_STEP = 0.004
 
@@ -44,42 +48,59 @@ class Proposal:
 
 
 class Mapper:
-    """`setup(evoked, channels)` fits. `absent` gathers what was sought and not found, and
-    `left_out` the rows of channels that the fits found broken, each with the reason."""
+    """Finds a protocol's dipoles in a `response`, weighed by `noise` that has had the data's SSS.
+
+    With `find_bad`, the fits leave out channels that look broken. `findings` tells of those, and
+    of what was sought and not found.
+    """
 
     def __init__(
         self,
         protocol: Protocol,
         response: evidence.Response,
-        setup: Callable[[Evoked, list[str]], FitSetup],
+        head: HeadModel,
+        noise: ChosenNoise,
+        find_bad: bool,
+        limits: Limits,
     ) -> None:
-        self.protocol, self.response, self._setup = protocol, response, setup
+        self.protocol, self.response, self._head, self._limits = protocol, response, head, limits
+        self._noise = NoiseChoice(noise.covariance, find_bad=find_bad, through_sss=False)
+        self._noise_title = noise.title
         self.absent: list[str] = []
-        self.left_out: dict[int, str] = {}
+        self._left_out: dict[int, str] = {}
         self._needed = response.needed(protocol.least_snr)
-        evoked, (begin, end) = response.evoked, seconds(protocol.search)
-        self._search = slice(evoked.sample_at(begin), evoked.sample_at(end) + 1)
+        first, last = (response.evoked.sample_at(time / 1e3) for time in protocol.search)
+        self._search = slice(first, last + 1)
 
-    def one(self, expected: str) -> list[Proposal]:
+    def expected(self, side: str | None) -> list[Proposal]:
+        """Return the responses that the protocol expects to a stimulus on the body's `side`."""
+        if self.protocol.hemisphere == "both":
+            return self._both()
+        opposite = _OTHER[side] if side else ""
+        return self._one(
+            opposite if self.protocol.hemisphere == "opposite" else self.protocol.hemisphere
+        )
+
+    def _one(self, expected: str) -> list[Proposal]:
         """The strongest response; if that is not in the `expected` hemisphere, one that is."""
         with stage(0, 0.5):
             found = self._propose("")
-        if not expected or (self._stands_out(found) and found.hemisphere != OTHER[expected]):
+        if not expected or (self._stands_out(found) and found.hemisphere != _OTHER[expected]):
             return self._kept(found, "")
         with stage(0.5, 1):
             own = self._propose(expected) if self._channels(expected) else found
         if self._stands_out(own) and _lateral(own.dipole, expected)[0]:
-            doubt = f"The {OTHER[expected]} hemisphere responds more strongly. Check the side."
+            doubt = f"The {_OTHER[expected]} hemisphere responds more strongly. Check the side."
             return [_doubted(own, doubt) if self._stands_out(found) else own]
         doubt = (
-            f"It lies in the {OTHER[expected]} hemisphere, and the {expected} one was expected. "
+            f"It lies in the {_OTHER[expected]} hemisphere, and the {expected} one was expected. "
             "Check the side, the event and the head position."
         )
         return self._kept(_doubted(found, doubt), "")
 
-    def both(self) -> list[Proposal]:
+    def _both(self) -> list[Proposal]:
         found = []
-        for number, hemisphere in enumerate(OTHER):
+        for number, hemisphere in enumerate(_OTHER):
             if self._is_covered(hemisphere):
                 with stage(0.4 * number, 0.4 * (number + 1)):
                     found += self._kept(self._propose(hemisphere), hemisphere)
@@ -87,8 +108,8 @@ class Mapper:
             return self._separated(found) if len(found) == 2 else found
 
     def lateralised(self, resampled: bool) -> tuple[list[Proposal], dict[str, Any]]:
-        """Each hemisphere's clearest dipole with all that count, and the laterality index."""
-        if not all(self._channels(each) for each in OTHER):
+        """Return each hemisphere's clearest dipole with all that count, and the laterality."""
+        if not all(self._channels(each) for each in _OTHER):
             raise InputError("A laterality index needs good MEG channels over both hemispheres.")
         evoked, dominance = self.response.evoked, self.protocol.dominance
         with stage(0, 0.7):
@@ -118,7 +139,43 @@ class Mapper:
                 pair = self._counted_pair(alone, by_g)
         return pair
 
-    def described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
+    def findings(
+        self,
+        title: str,
+        found: list[Proposal],
+        summary: dict[str, Any],
+        faulty: tuple[str, ...],
+        muscle: Correlogram | None,
+    ) -> Findings:
+        """Return what was `found`, with the `summary` and the channels that were `faulty` before
+        the fits. Doubts, and what was not found, are raised as warnings."""
+        evoked, described = self.response.evoked, [self._described(each) for each in found]
+        for each, (_, details) in zip(found, described, strict=True):
+            if muscle:
+                lead = muscle.lead(evidence.moment_filters(each.dipole, each.fitter)[0])
+                details["Lead on the muscle (ms)"] = round(lead * 1e3, 1)
+        has_index = "Laterality index" in summary
+        advice = "" if has_index else " Check the event, the search span and the stimulation."
+        for text in self.absent:
+            warn(text + advice)
+        say_left_out(evoked.sensors, self._left_out)
+        faulty += evoked.sensors.names_of(self._left_out)
+        notes = {
+            "Not found": " ".join(self.absent),
+            "Left out as bad": ", ".join(faulty),
+            "Settings": self.protocol.spelt(muscle is not None),
+        }
+        noise = self._noise_title
+        return Findings(
+            title if found else f"{title}: no {'dipole' if has_index else 'response'}",
+            replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=noise),
+            (evoked,) * len(found),
+            tuple(details for _, details in described),
+            tuple(replace(each.members, noise_model=noise) for each in found if each.members),
+            summary | {name: text for name, text in notes.items() if text},
+        )
+
+    def _described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
         """The named, unaccepted dipole and its details. Its doubts are raised as warnings."""
         protocol, dipole, doubts = self.protocol, found.dipole, [*found.doubts, *found.flaws]
         alike, apart = evidence.repeatability(self.response, dipole, found.fitter, self._search)
@@ -148,11 +205,15 @@ class Mapper:
         details |= {"Warnings": " ".join(doubts)} if doubts else {}
         return replace(dipole, reviews=(Review(name=name),)), details
 
+    def _setup(self, evoked: Evoked, channels: list[str], around_pattern: bool = False) -> FitSetup:
+        rows = select(evoked.sensors, channels)
+        return FitSetup(evoked, rows, self._head, self._noise, self._limits, around_pattern)
+
     @cached_property
     def _whole(self) -> DipoleFitter:
         evoked = self.response.evoked
         fit = self._setup(evoked, self._channels("")).fit(evoked.times[self._search.start])
-        self.left_out |= fit.left_out
+        self._left_out |= fit.left_out
         return fit.fitter
 
     def _channels(self, hemisphere: str) -> list[str]:
@@ -172,7 +233,7 @@ class Mapper:
         evoked, channels = self.response.evoked, self._channels(hemisphere)
         whole = self._setup(evoked, channels).fit(evoked.times[self._search.start]).fitter
         sample = evidence.peak_sample(evoked, whole, self._search)[0]
-        setup = self._setup(evoked, [*channels, "auto"])
+        setup = self._setup(evoked, channels, around_pattern=True)
         # The pattern's own channels time the peak better than all of them do.
         sample, is_crest = evidence.peak_sample(
             evoked, setup.fit(evoked.times[sample]).fitter, self._search
@@ -195,7 +256,7 @@ class Mapper:
         return pair
 
     def _checked(self, setup: FitSetup, fit: Fit, strengths: Array) -> Proposal:
-        self.left_out |= fit.left_out
+        self._left_out |= fit.left_out
         with collecting_warnings() as doubts:
             setup.check(fit._replace(left_out={}))
         snr = float(self.response.snr(strengths)[0])
@@ -203,7 +264,7 @@ class Mapper:
 
     def _counted_pair(self, evokeds: list[Evoked], by_g: bool) -> list[Proposal | None]:
         pair = []
-        for k, hemisphere in enumerate(OTHER):
+        for k, hemisphere in enumerate(_OTHER):
             with stage(k / 2, (k + 1) / 2):
                 pair.append(self._counted(evokeds[k], hemisphere, by_g))
         return pair

@@ -1,1 +1,0 @@
-"""Preoperative mapping of functions."""
