@@ -79,6 +79,7 @@ class DipoleWizard(StepForm):
         self._was_live = False
         super().__init__(desk, api.fit_dipole)
         desk.live.changed.connect(self._show_preview)
+        desk.live.checked.connect(self._show_preview)
         desk.live.switched.connect(self.lead_live_fit)
         for field in self.fields.values():
             field.edited.connect(self.lead_live_fit)
@@ -235,10 +236,10 @@ class DipoleWizard(StepForm):
 
     def _show_preview(self) -> None:
         live, fit = self.desk.live, self._fit_in_review() if (self.page or 0) >= _REVIEW else None
-        count = len(fit[0].warnings) if fit else 0
-        self.warnings.say(
-            f"Read the warnings above the workspace: this fit has {count}." if count else ""
-        )
+        if fit and (count := len(fit[0].warnings)):
+            self.warnings.say(f"Read the warnings above the workspace: this fit has {count}.")
+        else:
+            self.warnings.list_warnings([] if fit else live.warnings, most=1)
         self.refit_button.setVisible(bool(fit and self.page == _REVIEW and fit[1].suspects))
         if fit:
             dipole = fit[1].pick([fit[2]])

@@ -102,6 +102,21 @@ def test_the_live_dipole_follows_the_cursor_and_saves_nothing(auditory):
     assert panel.table.model().rowCount() == 0
 
 
+def test_the_preview_has_the_dipole_and_the_warnings_of_the_step(auditory):
+    user, form, live = auditory, auditory.form, auditory.desk.live
+    user.fit_as_xfit()
+    user.fill("time", "90")
+    user.click(form.guide_button)
+    previewed, warnings = live.dipole, live.warnings
+    assert "still looks dipolar" in form.warnings.text
+    user.click(form.back_button)
+    user.click(form.run_button)
+    [item] = user.desk.graph.holding(api.Dipoles)
+    np.testing.assert_array_equal(previewed.position, user.desk.result(item).position)
+    assert warnings == list(item.warnings)
+    assert form.warnings.text == ""
+
+
 def test_a_broken_channel_is_left_out_and_named(user, data):
     user.open(data / "vectorview" / "test-ave.fif.gz")
     user.choose(user.workspace("Dipoles").conditions, "Right visual")
