@@ -115,6 +115,19 @@ def test_a_recording_is_fitted_less_its_offsets(noise):
     np.testing.assert_array_equal(fit_setup(shifted).at(PEAK / 1e3).position, usual.position)
 
 
+def test_the_live_fit_refuses_what_the_step_refuses(auditory):
+    foreign = replace(api.fixed_noise(auditory.sensors), origin="another")
+    for options, reason in [
+        ({"noise": foreign}, "another visit"),
+        ({"noise": "loud"}, "noise is auto, fixed, baseline or a file"),
+        ({"position": (0, 0, 1e5)}, "past the limit"),
+    ]:
+        with pytest.raises(api.InputError, match=reason):
+            api.fit_dipole(auditory, 90, **options)
+        with pytest.raises(api.InputError, match=reason):
+            fit_setup(auditory, **options)
+
+
 def test_moving_the_cursor_reads_each_block_once(monkeypatch):
     reads, read = [], ArraySource.read
     monkeypatch.setattr(ArraySource, "read", lambda *all_: reads.append(all_[1]) or read(*all_))

@@ -17,10 +17,10 @@ class CoilField(Protocol):
     """The fields that dipoles in a conductor give in a set of coils. Head frame, SI units."""
 
     def lead(self, sources: Array) -> Array:
-        """The field (n, 3, coils) of unit moments along x, y and z at `sources` (n, 3)."""
+        """Return the field (n, 3, coils) of unit moments along each axis at `sources` (n, 3)."""
 
     def slope(self, sources: Array, moments: Array) -> Array:
-        """The derivative (n, 3, coils) by x, y and z of the field of `moments` (n, 3)."""
+        """Return the derivative (n, 3, coils) by position of the field of `moments` (n, 3)."""
 
 
 class SearchRegion(Protocol):
@@ -44,7 +44,7 @@ class Conductor(Protocol):
     def field(self, coils: Coils) -> CoilField: ...
 
     def region(self, coils: Coils) -> SearchRegion:
-        """Where to search for sources, given all the helmet's `coils`."""
+        """Return where to search for sources, given all the helmet's `coils`."""
 
 
 @dataclass(frozen=True)
@@ -117,14 +117,17 @@ class LeadField:
         self._field, self._operator = conductor.field(coils), operator
 
     def without_operator(self) -> "LeadField":
+        """Return the same field as the channels read it, not put through the operator."""
         plain = copy(self)
         plain._operator = None
         return plain
 
     def lead(self, sources: Array) -> Array:
+        """Return the fields (n, 3, m) of 1 A·m along each axis at `sources` (n, 3), in metres."""
         return self._mixed(self._field.lead(sources))
 
     def slope(self, sources: Array, moments: Array) -> Array:
+        """Return the derivative (n, 3, m) by position of the field of `moments` (n, 3)."""
         return self._mixed(self._field.slope(sources, moments))
 
     def _mixed(self, fields: Array) -> Array:

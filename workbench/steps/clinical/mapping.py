@@ -105,8 +105,12 @@ class ProtocolSettings:
         Span | None, _setting("Each trial's mean over this span is removed.", "ms", span=True)
     ] = None
     search: Annotated[Span | None, _setting("Where the peak is sought.", "ms", span=True)] = None
-    highpass: Annotated[float | None, _setting("0 is off.", "Hz", "High-pass", 0)] = None
-    lowpass: Annotated[float | None, _setting("0 is off.", "Hz", "Low-pass", 0)] = None
+    highpass: Annotated[
+        float | None, _setting("Remove what is slower; 0 is off.", "Hz", "High-pass", 0)
+    ] = None
+    lowpass: Annotated[
+        float | None, _setting("Remove what is faster; 0 is off.", "Hz", "Low-pass", 0)
+    ] = None
     hemisphere: Annotated[
         Hemisphere | None, _setting("Where a source is expected; both gives a dipole in each.")
     ] = None
@@ -127,13 +131,15 @@ class ProtocolSettings:
     dominance: Annotated[
         float | None, _setting("A side needs a laterality index beyond ± this.", "", "", 0, 1)
     ] = None
-    band: Annotated[Span | None, _setting("Of the coherence.", "Hz", "", 0, span=True)] = None
+    band: Annotated[
+        Span | None, _setting("Where the coherence is sought.", "Hz", "", 0, span=True)
+    ] = None
     segment: Annotated[
         float | None, _setting("The length of the coherence's segments.", "ms", "", 0)
     ] = None
     confidence: Annotated[
         float | None,
-        _setting("Of the level that chance coherence stays under.", "%", "", 50, 99.999),
+        _setting("How surely chance coherence stays under the level.", "%", "", 50, 99.999),
     ] = None
 
     def protocol(self, which: str) -> Protocol:
@@ -180,7 +186,7 @@ def map_function(
     side: Annotated[
         Literal["left", "right"] | None,
         Param(
-            "Of the limb, lip, ear or visual field; not of the brain.",
+            "The side of the limb, lip, ear or visual field; not of the brain.",
             blank="not stated",
             personal=True,
             otherwise="asked",

@@ -73,17 +73,17 @@ class FieldMapper:
         self._amounts = patterns[:, kept].T @ white.matrix
 
     def to_coils(self, coils: Coils) -> Array:
-        """The matrix (coils, len(rows)) that gives what ideal, uncompensated `coils` would read."""
+        """Return the matrix (coils, len(rows)) to what ideal, uncompensated `coils` would read."""
         if coils.frame == "device":
             coils = coils.transformed(self.sensors.head_position())
         return self._mapped(self._sphere.field(coils).lead(self._sources))
 
     def to_surface(self, surface: Surface) -> Array:
-        """The matrix (vertices, len(rows)) that gives the outward normal field, in tesla."""
+        """Return the matrix (vertices, len(rows)) to the outward normal field, in tesla."""
         return self.to_coils(Coils.probes(surface, surface.normals()))
 
     def to_channels(self, sensors: Sensors, rows: Array) -> Array:
-        """The matrix (len(rows), len(self.rows)) that gives what channels `rows` of `sensors` would
+        """Return the matrix (len(rows), len(self.rows)) to what channels `rows` of `sensors` would
         read at their head position: compensated, but not projected."""
         return self._mapped(LeadField(self._sphere, sensors, rows).lead(self._sources))
 

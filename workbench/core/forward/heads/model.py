@@ -27,8 +27,9 @@ def has_head_shape(sensors: Sensors) -> bool:
 
 @record("head-model")
 class HeadModel:
-    """`conductor` is a record too, in the head frame. `title` says what it is, in a few words.
+    """A model of the head's conductivity, in which the fields of sources are computed.
 
+    `conductor` is a record too, in the head frame. `title` says what it is, in a few words.
     `anatomy` and `head_to_mri` are set if it was built from an MRI or from the template. If it
     `adapts`, a dipole fit also fits the skull's shape, within what heads differ by.
     """

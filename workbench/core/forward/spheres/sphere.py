@@ -47,7 +47,7 @@ class Sphere:
         return SphereField(coils, np.broadcast_to(self.origin, (len(coils), 3)))
 
     def region(self, coils: Coils) -> Ball | MeshIndex:
-        """Without a skull, what is nearer to the origin than every coil."""
+        """Return the skull's inside, or else what is nearer to the origin than every coil."""
         if self.skull:
             return MeshIndex(self.skull)
         offsets = coils.centres - self.origin

@@ -29,7 +29,7 @@ from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 SpikeRecording = Annotated[Recording, Param("The recording in which the spikes were marked.")]
-SpikeList = Annotated[Spikes, Param("Only those that were accepted are used.")]
+SpikeList = Annotated[Spikes, Param("The list of spikes. Only the accepted ones are used.")]
 SpikePhase = Annotated[
     Phase, Param("Fit at the peak, or where the spike has risen to half of its height.")
 ]
@@ -116,7 +116,10 @@ def cluster_spikes(
         Param("Dipoles further apart than this, on average, are not one focus.", "mm", minimum=1),
     ] = 20,
     similarity: Annotated[
-        float, Param("Nor are those whose fields correlate less.", "%", minimum=0, maximum=99.9)
+        float,
+        Param(
+            "Spikes whose fields correlate less are not one focus.", "%", minimum=0, maximum=99.9
+        ),
     ] = 80,
     min_spikes: Annotated[
         int, Param("The fewest spikes that make a cluster.", label="Fewest spikes", minimum=1)

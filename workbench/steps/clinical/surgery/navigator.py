@@ -60,7 +60,7 @@ def _label(images: NavigatorImages) -> str:
 class MarkerOptions:
     """How the markers look, and what the series is called."""
 
-    diameter: Annotated[float, Param("Of each marker.", "mm", minimum=1, maximum=20)] = 5
+    diameter: Annotated[float, Param("The width of each marker.", "mm", minimum=1, maximum=20)] = 5
     tail: Annotated[
         float, Param("A line along the current, of this length.", "mm", minimum=0, maximum=40)
     ] = 0
@@ -72,11 +72,12 @@ class MarkerOptions:
 @step("Navigator images", menu="", label=_label)
 def navigator_images(
     dipoles: Annotated[
-        Sequence[Dipoles | DipoleModel | Findings], Param("Those that were accepted are marked.")
+        Sequence[Dipoles | DipoleModel | Findings],
+        Param("Dipoles, models or findings. Those that were accepted are marked."),
     ],
     trans: Annotated[
         Coregistration | Transform,
-        Param("Of the visit in which the dipoles were measured.", label="Coregistration"),
+        Param("The coregistration of the dipoles' visit.", label="Coregistration"),
     ],
     subject: Annotated[
         Anatomy | None, Param("The anatomy, if trans is a file.", blank="the coregistration's")
