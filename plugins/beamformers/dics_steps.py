@@ -62,7 +62,7 @@ def _segmented(
     condition: str | None,
     active: p.Span | None,
     control: p.Span | None,
-    tapering: tuple[str, float, float | None],
+    tapering: tuple[Literal["welch", "multitaper"], float, float | None],
     bad: Sequence[str],
     events: api.Events | None,
     reject: bool,

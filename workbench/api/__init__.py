@@ -77,9 +77,10 @@ from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.imaging.beamformer import SpatialFilters, spatial_filters
 from workbench.core.imaging.estimates.group_clusters import cluster_table
+from workbench.core.imaging.inputs import ImagingInput
 from workbench.core.imaging.minimum_norm.operator import LinearOperator, linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
-from workbench.core.imaging.problem import ImagingProblem, imaging_problem
+from workbench.core.imaging.problem import ImagingProblem, imaging_notes, imaging_problem
 from workbench.core.imaging.regions.labels import source_name
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.noise.whitening import fixed_noise
@@ -147,15 +148,6 @@ from workbench.steps.forward.head_models import (
     head_model,
 )
 from workbench.steps.forward.sources import forward, sensitivity, source_space
-from workbench.steps.imaging.data import (
-    CentredNoiseOptions,
-    ImagingInput,
-    imaging_input,
-    imaging_notes,
-    meg_rows,
-    single_trial_noise,
-    without_broken_channels,
-)
 from workbench.steps.imaging.estimates import (
     average_sources,
     contrast,
@@ -164,19 +156,11 @@ from workbench.steps.imaging.estimates import (
     source_peaks,
 )
 from workbench.steps.imaging.group import from_study, grand_average, source_cluster_test
-from workbench.steps.imaging.image import (
-    Depth,
-    ImagedSpan,
-    Loose,
-    Snr,
-    SuitedLoose,
-    Trial,
-    image,
-    import_prior,
-)
+from workbench.steps.imaging.image import image, import_prior
 from workbench.steps.imaging.mce import project_to_surface
 from workbench.steps.imaging.regions import region, region_waveforms
 from workbench.steps.imaging.resolution import corrected_threshold, resolution
+from workbench.steps.parameters.channels import good_rows, meg_rows, without_broken_channels
 from workbench.steps.parameters.common import (
     BadChannels,
     Baseline,
@@ -184,8 +168,28 @@ from workbench.steps.parameters.common import (
     Selection,
     split_names,
 )
+from workbench.steps.parameters.imaging import (
+    CentredNoiseOptions,
+    Depth,
+    ImagedSpan,
+    Loose,
+    Snr,
+    SuitedLoose,
+    Trial,
+    imaging_input,
+    single_trial_noise,
+)
 from workbench.steps.parameters.noise import ChosenNoise, Noise, NoiseOptions
-from workbench.steps.parameters.signals import good_rows, signals_of
+from workbench.steps.parameters.rhythms import (
+    Bandwidth,
+    FrequencyBand,
+    OptionalEvent,
+    OptionalWindow,
+    Segment,
+    Tapering,
+    segments_of,
+)
+from workbench.steps.parameters.signals import signals_of
 from workbench.steps.parameters.trials import (
     Event,
     GivenEvents,
@@ -217,17 +221,7 @@ from workbench.steps.spectral.cluster_tests import cluster_test, tfr_cluster_tes
 from workbench.steps.spectral.coherence import coherence, coherence_map, coherent_sources
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
 from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
-from workbench.steps.spectral.spectra import (
-    Bandwidth,
-    FrequencyBand,
-    OptionalEvent,
-    OptionalWindow,
-    Segment,
-    Tapering,
-    band_power,
-    segments_of,
-    spectrum,
-)
+from workbench.steps.spectral.spectra import band_power, spectrum
 from workbench.steps.spectral.time_frequency import tfr, tfr_baseline
 from workbench.steps.spectral.tse import tse
 from workbench.study.graph import Item

@@ -21,7 +21,7 @@ from workbench.core.feedback import collecting_warnings
 from workbench.core.spectral.coupling.coherence import Pairing
 from workbench.io.presets import save_preset
 from workbench.report.facts import facts
-from workbench.steps.spectral.spectra import segments_of
+from workbench.steps.parameters.rhythms import segments_of
 
 HAND_WAVES = [(sim.HAND, 20, 3, 25), (sim.HAND, 35, 6, -50)]
 

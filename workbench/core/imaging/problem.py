@@ -3,7 +3,7 @@
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Evoked, Forward, Recording, Sensors, SourceSpace
-from workbench.core.data.kinds import name_key
+from workbench.core.data.kinds import MEG, name_key
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.noise.subspaces import complement
@@ -78,6 +78,43 @@ def imaging_problem(
         # Its rows are not independent: keep a basis of what the projections leave.
         matrix = complement(white.nulls).T @ matrix
     return ImagingProblem(forward, white.rows, columns[white.rows], matrix)
+
+
+def good_meg_among(sensors: Sensors, rows: Array) -> Array:
+    """Return those of `rows` that are good MEG channels, and refuse if there are none."""
+    if not len(rows := np.intersect1d(rows, sensors.of_kind(*MEG))):
+        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    return rows
+
+
+def imaging_notes(problem: ImagingProblem, sensors: Sensors, noise: str) -> tuple[str, ...]:
+    """Return a result's notes on its channels, its head model and the `noise`, given by title."""
+    bads = np.setdiff1d(sensors.of_kind(*MEG, with_bads=True), sensors.of_kind(*MEG))
+    return (
+        f"{len(problem.rows)} channels, rank {problem.rank}",
+        *([f"Left out as bad: {listing(sensors.names_of(bads))}"] if len(bads) else []),
+        problem.forward.model_note,
+        f"Noise: {noise}",
+    )
+
+
+def set_up_inverse(
+    sensors: Sensors,
+    rows: Array,
+    forward: Forward,
+    noise: Covariance,
+    title: str,
+    trials: float = 1.0,
+) -> tuple[ImagingProblem, tuple[str, ...]]:
+    """Whiten the good MEG channels among `rows`, and warn if the anatomy has a caveat.
+
+    Returns the `imaging_problem` and the `imaging_notes` for its result. `title` says where the
+    `noise` came from.
+    """
+    problem = imaging_problem(sensors, good_meg_among(sensors, rows), forward, noise, trials)
+    if caveat := forward.sources.anatomy.caveat:
+        warn(caveat)
+    return problem, imaging_notes(problem, sensors, title)
 
 
 def sample_count(data: Evoked | Recording) -> int:

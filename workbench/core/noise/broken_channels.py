@@ -1,16 +1,17 @@
-"""Channels of an average that are broken, though nobody has marked them."""
+"""Channels of an average or a recording that are broken, though nobody has marked them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Evoked, Sensors
+from workbench.core.data import Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import listing
-from workbench.core.feedback import warn
+from workbench.core.feedback import aside, warn
 
 NEIGHBOURS = 12
 BROKEN_RATIO = 4.0
+_JUDGED_SECONDS = 6
 
 
 def broken_channels(evoked: Evoked) -> dict[int, str]:
@@ -54,3 +55,28 @@ def without_broken(evoked: Evoked) -> Evoked:
         return evoked
     say_left_out(evoked.sensors, broken)
     return replace(evoked, sensors=evoked.sensors.with_bads(evoked.sensors.names_of(broken)))
+
+
+def without_broken_in(recording: Recording, span: tuple[float, float] | None) -> Recording:
+    """Return the recording with the MEG channels that look broken marked bad, and say which.
+
+    They are judged on a few seconds that are spread over `span` (s), or over all of it.
+    """
+    sensors, sfreq, count = recording.sensors, recording.sfreq, recording.n_samples
+    first, stop = np.clip(np.rint(np.multiply(span, sfreq)), 0, count) if span else (0, count)
+    length, meg = min(round(sfreq), int(stop - first)), sensors.of_kind(*MEG)
+    if length < 1 or not len(meg):
+        return recording
+    pieces, spoilt = [], recording.bad_spans()
+    number = min(_JUDGED_SECONDS, int(stop - first) // length)
+    for start in np.linspace(first, stop - length, number).astype(int).tolist():
+        if any(begin < start + length and start < end for begin, end in spoilt):
+            continue
+        with aside():
+            piece = recording.read(start, start + length)
+        if (piece := piece[:, np.isfinite(piece[meg]).any(axis=0)]).size:
+            pieces.append(piece - np.median(piece, axis=1, keepdims=True))
+    if not pieces:
+        return recording
+    judged = without_broken(Evoked("", sensors, np.hstack(pieces), sfreq, 0.0, 1))
+    return recording if judged.sensors is sensors else replace(recording, sensors=judged.sensors)

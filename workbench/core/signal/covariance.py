@@ -1,15 +1,16 @@
 """Estimating the noise covariance, in one pass and in bounded memory."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Covariance, Epochs, Recording, Sensors
+from workbench.core.data import Array, Covariance, Epochs, Evoked, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, tracked, warn
+from workbench.core.feedback import aside, collecting_warnings, stage, tracked, warn
 from workbench.core.forward.brain_noise import brain_parts, likeliest
 from workbench.core.noise.shrinkage import cross_validated
 from workbench.core.noise.subspaces import meg_rank
@@ -17,6 +18,7 @@ from workbench.core.noise.whitening import numerical_rank
 
 _FEWEST_SAMPLES = _FEWEST_FOR_A_BRAIN = 20
 _SAMPLES_PER_DIMENSION = 5
+_FEWEST_BASELINE_SAMPLES = 100
 
 
 def _noise_rows(recording: Recording) -> Array:
@@ -70,6 +72,24 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
                     yield cut.reshape(len(rows), -1)
 
     return of_one_trial(_estimated(recording, rows, pieces(), shrinkage), recording)
+
+
+def from_own_baselines(evoked: Evoked) -> Covariance | None:
+    """Return `from_baselines` of an average's trials, or None if they cannot tell their noise."""
+    if not (evoked.epochs and evoked.baseline):
+        return None
+    epochs = replace(evoked.epochs, baseline=evoked.baseline)
+    quiet = epochs.baseline_samples
+    if len(epochs.accepted) * (quiet.stop - quiet.start - 1) < _FEWEST_BASELINE_SAMPLES:
+        return None
+    # The warnings are about the confidence limits of dipoles.
+    with suppress(InputError), aside(), collecting_warnings():
+        noise = from_baselines([epochs], None)
+        rows = [evoked.sensors.index(name) for name in noise.channels]
+        # Otherwise the data have no noise, and their baselines hold rounding errors.
+        if np.trace(noise.matrix) > 1e-6 * np.nanmax((evoked.data[rows] ** 2).sum(axis=0)):
+            return noise
+    return None
 
 
 def of_one_trial(noise: Covariance, recording: Recording) -> Covariance:

@@ -18,6 +18,19 @@ _QUIET_LENGTH = 0.5
 _QUIET_GAP = 0.1
 
 
+def span_samples(recording: Recording, span: tuple[float, float] | None) -> tuple[int, int]:
+    """Return the start and the stop (samples) of `span` (s), ends included; by default of all."""
+    if span is None:
+        return 0, recording.n_samples
+    start, last = (round(time * recording.sfreq) for time in span)
+    if not 0 <= start < last <= recording.n_samples:
+        raise InputError(
+            f"The span {span[0] * 1e3:g} to {span[1] * 1e3:g} ms is not within the recording, "
+            f"0 to {recording.duration * 1e3:.0f} ms."
+        )
+    return start, min(last + 1, recording.n_samples)
+
+
 class Excerpts:
     """Reads `recording` in blocks and keeps the last few. Seconds count from its first sample."""
 

@@ -4,11 +4,12 @@ What a filter leaves there is leakage from the pass band, and changes with it. R
 baseline, or as a phase, it looks like any rhythm.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Recording, Sensors
+from workbench.core.data import Array, Averages, Evoked, Recording, Sensors
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.filters.fir import Filter
@@ -107,3 +108,31 @@ def _outside(sensors: Sensors, band: Span) -> InputError:
         f"{_stored(sensors)}, and hold nothing of {band[0]:g} to {band[1]:g} Hz. Use the recording "
         "from before that filter."
     )
+
+
+def unfiltered_in(
+    data: Recording | Averages, band: Span, resolution: float = np.inf
+) -> Recording | Averages:
+    """Return the recording, or the averages' trials, before the filters that cut into `band` (Hz).
+
+    `resolution` is as in `passing`. The averages' own samples stay as they are.
+    """
+    if isinstance(data, Recording):
+        return passing(data, band, resolution)
+
+    def widened(evoked: Evoked) -> Evoked:
+        if not evoked.epochs:
+            return evoked
+        recording = passing(evoked.epochs.recording, band, resolution)
+        sensors = replace(evoked.sensors, band=recording.sensors.band)
+        return replace(evoked, sensors=sensors, epochs=replace(evoked.epochs, recording=recording))
+
+    return Averages(tuple(map(widened, data.conditions)))
+
+
+def unfiltered_for(
+    data: Recording | Averages, frequencies: Sequence[float], cycles: float
+) -> Recording | Averages:
+    """Return the data before the filters that wavelets between the first two `frequencies` meet."""
+    low, high = frequencies[:2]
+    return unfiltered_in(data, (low, high), 2 * high / cycles)

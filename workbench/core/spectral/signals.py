@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.core.data import Array, Evoked, Region, Sensors
+from workbench.core.data import Array, Covariance, DipoleModel, Dipoles, Evoked, Region, Sensors
 from workbench.core.data.estimate import CURRENT
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.layout import Flattening, placed
 from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.models.draft import seeds
 from workbench.core.dipoles.models.model import check_sources, search_of
-from workbench.core.dipoles.models.search import Sources, unmixing
+from workbench.core.dipoles.models.search import ALIKE, likeness, unmixing
 from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
+from workbench.core.forward.conductor import Conductor
 from workbench.core.imaging.minimum_norm.operator import LinearOperator
 from workbench.core.imaging.regions.waveforms import aligned_weights
 
@@ -115,9 +118,41 @@ def _along_strongest(
     return np.einsum("ki,kic->kc", directions * np.sign(largest), vectors)
 
 
-def dipole_signals(fitter: DipoleFitter, sources: Sources, names: Sequence[str]) -> Signals:
+def dipole_signals(
+    sensors: Sensors,
+    rows: Array,
+    given: Sequence[Dipoles | DipoleModel],
+    conductor: Conductor,
+    noise: Covariance,
+) -> Signals:
     """The moments of dipoles that are fitted together, so that none leaks into another."""
+    sources, enabled, _ = seeds(given)
+    if not enabled.any():
+        raise InputError("Every dipole is rejected or switched off. Give others.")
+    tables = [each.dipoles if isinstance(each, DipoleModel) else each for each in given]
+    origins = np.vstack([each.origin for each in tables])
+    origins = origins[np.isfinite(origins).all(axis=1)]
+    if (np.linalg.norm(origins - conductor.origin, axis=1) > 0.001).any():
+        warn("Some dipoles were fitted in a head model with another origin. Give the same one.")
+    own = {
+        each.position[row].tobytes(): each.review(row).name
+        for each in tables
+        for row in range(len(each))
+    }
+    names = [own[xyz.tobytes()] for xyz in sources.positions]
+    names = [
+        f"{name} ({k + 1})" if name and names.count(name) > 1 else name or f"Dipole {k + 1}"
+        for k, name in enumerate(names)
+        if enabled[k]
+    ]
+    fitter, sources = DipoleFitter(sensors, rows, conductor, noise, 1), sources.pick(enabled)
     check_sources(fitter, sources)
-    filters = unmixing(search_of(fitter).fields(sources)).T @ fitter.whitener.matrix
+    fields = search_of(fitter).fields(sources)
+    if len(mixed := np.flatnonzero(likeness(fields) > ALIKE)):
+        warn(
+            f"The fields of {listing(names[k] for k in mixed)} can hardly be told from the "
+            "others', so their waveforms share their noise. Leave one out."
+        )
+    filters = unmixing(fields).T @ fitter.whitener.matrix
     units, places = (CURRENT,) * len(names), _from_above(sources.positions)
     return Signals("dipoles", tuple(names), units, places, fitter.rows, filters)

@@ -6,7 +6,6 @@ from PySide6.QtGui import QColor
 from workbench.core.data import ArraySource, Coils, Points, Recording, Sensors
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.signal.averaging import trials as averaging
-from workbench.core.signal.averaging.amplitude_limits import automatic_limits
 from workbench.gui.views import opengl
 from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
 
@@ -22,7 +21,5 @@ def warm_up() -> None:
     field.slope(up / 2, up)
     recording = Recording(Sensors(("A",), ("mag",), coils), 1.0, 9, ArraySource(np.zeros((1, 9))))
     condition = averaging.Condition("A", np.array([4]), (-1.0, 1.0))
-    trials = averaging.cut(recording, condition.onsets, condition.window, None)
-    limits = automatic_limits([trials], ["mag"])[1]
-    averaging.average(recording, [condition], averaging.Rejection(automatic=limits))
+    averaging.average(recording, [condition], averaging.Rejection(automatic=["mag"]))
     opengl.is_available()

@@ -17,8 +17,8 @@ from workbench.core.data.principal import variance_of
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import stage, warn
 from workbench.core.filters.fir import Filter
+from workbench.core.signal.excerpts import span_samples
 from workbench.steps.parameters.common import FROM_TO, Span, seconds
-from workbench.steps.signal.quality import span_samples
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import Place, step
 
@@ -161,7 +161,10 @@ def make_projections(
     if annotation and source != "span":
         raise InputError(f"annotation is for the source span, not {source}.")
     wanted = _wanted(recording.sensors, {"grad": grad, "mag": mag, "eeg": eeg}, source)
-    rows, limits = recording.sensors.of_kind(*wanted), span_samples(recording, span)
+    rows, limits = (
+        recording.sensors.of_kind(*wanted),
+        span_samples(recording, span and seconds(span)),
+    )
     band = pass_band(*_BAND, recording.sfreq) if has_events else Filter()
     band = Filter(
         band.highpass if highpass is None else highpass or None,

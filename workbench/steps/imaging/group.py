@@ -33,8 +33,7 @@ from workbench.steps.imaging.estimates import (
     on_shared_sources,
     placed,
 )
-from workbench.steps.parameters.common import FROM_TO, RandomSeed, Span, seconds
-from workbench.steps.spectral.cluster_tests import Alpha, FormingP
+from workbench.steps.parameters.common import FROM_TO, Alpha, FormingP, RandomSeed, Span, seconds
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 from workbench.study.study import Study

@@ -5,21 +5,21 @@ from typing import Annotated, Literal, get_args
 
 import numpy as np
 
-from workbench.core.data import Averages, Covariance, Forward, SourceMap, SourceSpace, Table
+from workbench.core.data import Averages, Covariance, Forward, SourceMap, Table
 from workbench.core.data.estimate import SourceEstimate
 from workbench.core.errors import InputError
+from workbench.core.imaging.estimates.geometry import chosen_row
 from workbench.core.imaging.minimum_norm import significance
 from workbench.core.imaging.minimum_norm.operator import LinearActivity, LinearMethod
 from workbench.core.imaging.minimum_norm.resolution import Kind, resolution_values
 from workbench.steps.forward.head_models import Point
-from workbench.steps.imaging.image import USUAL_METHOD, SuitedLoose, image
+from workbench.steps.imaging.image import USUAL_METHOD, image
 from workbench.steps.parameters.common import FROM_TO, Span, seconds
+from workbench.steps.parameters.imaging import SuitedLoose
 from workbench.steps.parameters.noise import NoiseOptions
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
-
-_FARTHEST = 0.02
 
 # An estimate's file holds no kernel, so a command starts from the average.
 Linear = Annotated[
@@ -100,29 +100,13 @@ def resolution(
             "forward."
         )
     sources = estimate.sources
-    row = chosen_row(sources, source, point)
+    row = chosen_row(sources, source, None if point is None else np.array(point) / 1e3)
     values = resolution_values(estimate.activity.operator, row, kind)
     if not values.any():
         raise InputError(f"No sensor sees source {row}. Choose another.")
     x, y, z = np.rint(sources.positions[row] * 1e3).astype(int)
     title = f"{estimate.method} {kind} at ({x}, {y}, {z}) mm"
     return SourceMap(sources, 100 * values / values.max(), title, "%", estimate.notes)
-
-
-def chosen_row(sources: SourceSpace, source: int | None, point: Point | None) -> int:
-    if (source is None) == (point is None):
-        raise InputError("Give either source or point.")
-    if source is not None:
-        if source >= len(sources):
-            raise InputError(f"There is no source {source}: they are 0 to {len(sources) - 1}.")
-        return source
-    distances = np.linalg.norm(sources.positions - np.array(point) / 1e3, axis=1)
-    if distances.min() > max(_FARTHEST, sources.spacing):
-        raise InputError(
-            f"The nearest source is {distances.min() * 1e3:.0f} mm from that point. "
-            "Give it in mm, in the MRI frame."
-        )
-    return int(distances.argmin())
 
 
 @step(

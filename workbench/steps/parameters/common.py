@@ -22,6 +22,9 @@ Baseline = Annotated[
     Span | None,
     Param("First remove each channel's mean over this span.", "ms", parts=FROM_TO, blank="as is"),
 ]
+RecordingSpan = Annotated[
+    Span | None, Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
+]
 Selection = Annotated[
     Sequence[str],
     Param(
@@ -43,6 +46,19 @@ BadChannels = Annotated[
 ]
 RandomSeed = Annotated[
     int, Param("The same number gives the same random draws.", minimum=0, advanced=True)
+]
+Alpha = Annotated[
+    float, Param("A cluster with this p or less is significant.", minimum=1e-6, maximum=0.5)
+]
+FormingP = Annotated[
+    float,
+    Param(
+        "Points whose own two-sided p is below this make the clusters.",
+        label="Forming p",
+        minimum=1e-9,
+        maximum=0.5,
+        advanced=True,
+    ),
 ]
 
 

@@ -8,13 +8,18 @@ import numpy as np
 
 from workbench.core.cleaning.head_tracking.following import during_trials
 from workbench.core.data import Averages, Events, Recording
-from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked
 from workbench.core.signal.averaging import trials as averaging
-from workbench.core.signal.averaging.amplitude_limits import automatic_limits
 from workbench.core.signal.averaging.arithmetic import derived
-from workbench.core.signal.events.conditions import Rule, events_for, name_of, stored_conditions
+from workbench.core.signal.events.conditions import (
+    Rule,
+    conditions_of,
+    stored_conditions,
+    within_stored_trials,
+)
+from workbench.core.signal.trial_sets import accepted_onsets, epochs_of
 from workbench.steps.parameters.common import (
     FROM_TO,
     BadChannels,
@@ -24,11 +29,11 @@ from workbench.steps.parameters.common import (
     seconds,
     split_names,
 )
+from workbench.steps.parameters.trials import limits_in_si
 from workbench.steps.signal.adjustments import filter_recording
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-_MOST_AUTOMATIC_CONDITIONS = 32
 _ALL_CATEGORIES = "all"
 
 Companion = Literal["odd", "even", "plus-minus", "standard-error", "median"]
@@ -131,8 +136,8 @@ def average(
     given = {"grad": reject_grad, "mag": reject_mag, "eog": reject_eog, "eeg": reject_eeg}
     if reject_eeg is None and any(given[kind] is not None for kind in MEG):
         given["eeg"] = 0
-    limits = _in_si(**given)
-    flat = _in_si(grad=flat_grad, mag=flat_mag, eeg=flat_eeg)
+    limits = limits_in_si(**given)
+    flat = limits_in_si(grad=flat_grad, mag=flat_mag, eeg=flat_eeg)
     with stage(0.0, 0.1):
         if category:
             conditions = stored_conditions(
@@ -141,59 +146,22 @@ def average(
             limits, flat = recording.stored_limits, recording.stored_flat
         else:
             conditions = conditions_of(rules, recording, events, seconds(window))
-    if trials := recording.trials:
-        conditions = [
-            replace(each, window=trials.within(each.window, each.onsets, recording.sfreq))
-            for each in conditions
-        ]
+    conditions = within_stored_trials(conditions, recording)
     by_hand = [round(time / 1e3 * recording.sfreq) for time in exclude]
-    automatic, unset = None, [kind for kind, limit in given.items() if limit is None]
-    if reject and not category and len(recording.sensors.of_kind(*unset)):
-        sets = [averaging.cut(recording, each.onsets, each.window, None) for each in conditions]
-        with stage(0.1, 0.1):
-            recording, automatic = automatic_limits(sets, unset)
-    rejection = averaging.Rejection(
-        limits if reject else {}, flat if reject else {}, reject_spans, by_hand, automatic
-    )
+    unset = [kind for kind, limit in given.items() if limit is None and not category]
+    rejection = averaging.Rejection(bad_spans=reject_spans, by_hand=by_hand)
+    if reject:
+        rejection = replace(rejection, limits=limits, flat=flat, automatic=unset)
     for number, each in enumerate(conditions if remove_baseline else ()):
         usual = (each.window[0], 0.0) if each.window[0] < 0 else None
         conditions[number] = replace(each, baseline=seconds(baseline) if baseline else usual)
     with stage(0.1, 0.5 if "median" in also else 1.0):
         means = averaging.average(recording, conditions, rejection).conditions
     if track_head:
-        onsets = [each.epochs.onsets[each.epochs.accepted] for each in means if each.epochs]
+        onsets = np.concatenate([accepted_onsets(each) for each in means])
         with aside():
-            sensors = during_trials(recording, np.concatenate(onsets), means[0].sensors)
+            sensors = during_trials(epochs_of(means[0]).recording, onsets, means[0].sensors)
         means = tuple(replace(each, sensors=sensors) for each in means)
     wanted = [(evoked, what) for evoked in means for what in dict.fromkeys(also)]
     with stage(0.5 if "median" in also else 1.0, 1.0):
         return Averages(means + tuple(derived(*pair) for pair in tracked(wanted)))
-
-
-def _in_si(**limits: float | None) -> dict[str, float]:
-    return {kind: limit / KINDS[kind].per_si for kind, limit in limits.items() if limit}
-
-
-def conditions_of(
-    rules: list[Rule], recording: Recording, given: Events | None, window: Span
-) -> list[averaging.Condition]:
-    """The onsets that each rule picks, with the `window` (s). Without rules, those of each code."""
-    events = events_for(rules, recording, given)
-    if not len(events):
-        raise InputError("No events were found. Try another trigger channel, or import events.")
-    names = [name_of(rule, events) for rule in rules]
-    if not rules:  # Codes that share a name are one condition.
-        named = {code: events.name_of(code) for code in events.histogram()}
-        names = list(dict.fromkeys(named.values()))
-        if len(names) > _MOST_AUTOMATIC_CONDITIONS:
-            raise InputError(
-                f"There are {len(names)} event codes. Name those to average, or mask bits."
-            )
-        rules = [Rule(name, tuple(code for code in named if named[code] == name)) for name in names]
-        events = replace(events, given_values={})
-    for name in {name for name in names if names.count(name) > 1}:
-        raise InputError(f"Two conditions are named {name!r}. To pool codes, write {name}=1,2.")
-    return [
-        averaging.Condition(name, rule.onsets(events), window)
-        for name, rule in zip(names, rules, strict=True)
-    ]

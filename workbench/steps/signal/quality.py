@@ -11,7 +11,15 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal import covariance
 from workbench.core.signal.averaging import scatter
-from workbench.steps.parameters.common import FROM_TO, Highpass, Lowpass, Span
+from workbench.core.signal.excerpts import span_samples
+from workbench.steps.parameters.common import (
+    FROM_TO,
+    Highpass,
+    Lowpass,
+    RecordingSpan,
+    Span,
+    seconds,
+)
 from workbench.steps.parameters.trials import Limits, limits_of
 from workbench.steps.signal.adjustments import filter_recording
 from workbench.steps.signal.averaging import average
@@ -19,22 +27,6 @@ from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
-
-RecordingSpan = Annotated[
-    Span | None, Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
-]
-
-
-def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
-    if span is None:
-        return 0, recording.n_samples
-    start, last = (round(time / 1e3 * recording.sfreq) for time in span)
-    if not 0 <= start < last <= recording.n_samples:
-        raise InputError(
-            f"The span {span[0]:g} to {span[1]:g} ms is not within the recording, "
-            f"0 to {recording.duration * 1e3:.0f} ms."
-        )
-    return start, min(last + 1, recording.n_samples)
 
 
 @step(
@@ -109,7 +101,9 @@ def noise_covariance(
     if isinstance(data, Recording):
         data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
         if not event:
-            return covariance.from_span(data, *span_samples(data, span), shrinkage)
+            return covariance.from_span(
+                data, *span_samples(data, span and seconds(span)), shrinkage
+            )
         with stage(0.0, 0.5):
             window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
             data = average(

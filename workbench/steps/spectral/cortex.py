@@ -1,53 +1,34 @@
-"""Power and phase locking on the cortex. Views use `core.spectral.imaging_maps.spectral_map`."""
+"""Power and phase locking on the cortex. Views use `core.spectral.cortex.maps.spectral_map`."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.data import (
-    Evoked,
-    Forward,
-    SourceEstimate,
-    SourceMap,
-    StoredActivity,
-)
-from workbench.core.data.estimate import POWER, SHOWN_UNITS
+from workbench.core.data import Averages, Evoked, Forward, Recording, SourceEstimate, SourceMap
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
-from workbench.core.imaging.priors.spatial import prior_weights
+from workbench.core.imaging.estimates.geometry import chosen_row
+from workbench.core.imaging.methods import Inverse
+from workbench.core.imaging.problem import set_up_inverse
+from workbench.core.signal.trial_sets import USUAL_WINDOW, epochs_of
 from workbench.core.spectral.cortex import maps
-from workbench.core.spectral.cortex.imaging import Box, rayleigh_level
 from workbench.core.spectral.cortex.measures import Measure
 from workbench.core.spectral.cortex.trials import check_band
-from workbench.core.spectral.pass_band import passed_part
+from workbench.core.spectral.pass_band import unfiltered_for
 from workbench.steps.forward.head_models import Point
-from workbench.steps.forward.sources import tell_caveat
-from workbench.steps.imaging.data import CentredNoiseOptions, meg_rows, trials_with_noise
-from workbench.steps.imaging.image import Depth, Prior, PriorWeight, Snr, SuitedLoose
-from workbench.steps.imaging.resolution import chosen_row
-from workbench.steps.parameters.common import (
-    FROM_TO,
-    BadChannels,
-    ConditionName,
-    Selection,
-    Span,
-    seconds,
-    split_names,
+from workbench.steps.parameters.channels import ChannelChoice, meg_rows
+from workbench.steps.parameters.common import FROM_TO, Span, seconds
+from workbench.steps.parameters.imaging import (
+    CentredNoiseOptions,
+    MinimumNormOptions,
+    Prior,
+    PriorWeight,
+    trials_with_noise,
 )
-from workbench.steps.parameters.trials import (
-    WINDOW,
-    AsFiltered,
-    Event,
-    FittedWindow,
-    GivenEvents,
-    Limits,
-    Reject,
-    TrialSource,
-    trial_sets,
-)
-from workbench.steps.spectral.time_frequency import CYCLES, Cycles, TopCycles, unfiltered_for
+from workbench.steps.parameters.rhythms import CYCLES, Cycles, PassBandOptions, TopCycles
+from workbench.steps.parameters.trials import LimitedTrialChoice, TrialChoice, TrialSource
+from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
@@ -103,137 +84,93 @@ Orientation = Annotated[
 Decimate = Annotated[
     int | None, Param("Keep one sample in so many.", minimum=1, blank="auto", advanced=True)
 ]
-BAND = (15, 25)
-_SAMPLES_PER_DEVIATION = 4
-_MOST_VALUES = 100_000_000
 
 
-def _imager(
-    evoked: Evoked,
-    forward: Forward,
-    channels: Sequence[str],
-    bad: Sequence[str],
-    options: CentredNoiseOptions,
-    inverse: maps.Inverse,
-) -> maps.Imager:
-    marked = replace(evoked, sensors=evoked.sensors.with_bads(split_names(bad)))
-    marked, noise = trials_with_noise(marked, options, all_times=True)
-    rows = meg_rows(marked.sensors, channels)
-    tell_caveat(forward.sources.anatomy)
-    imager = maps.imager_of(marked, forward, noise.covariance, replace(inverse, rows=rows))
-    return replace(imager, notes=(*imager.notes, f"Noise: {noise.title}"))
+@parameter_group()
+class BandMeasure(PassBandOptions):
+    """What is measured at the sources, in which band and with which wavelets."""
+
+    band: Band = (15, 25)
+    cycles: Cycles = CYCLES
+    top_cycles: TopCycles = None
+    measure: ImagedMeasure = "dspm"
+    baseline: PowerBaseline = None
+    seed_point: SeedPoint = None
+    seed_source: SeedSource = None
+
+    @property
+    def turns(self) -> Span:
+        """The cycles at the band's two ends."""
+        return self.cycles, self.top_cycles or self.cycles
+
+    def seed(self, forward: Forward) -> int | None:
+        """Return the seed's row, if one was given."""
+        source, point = self.seed_source, self.seed_point
+        if source is None and point is None:
+            return None
+        if source is not None and point is not None:
+            raise InputError("Give seed_point or seed_source, not both.")
+        return chosen_row(forward.sources, source, None if point is None else np.array(point) / 1e3)
+
+    def trials(self, data: Recording | Averages, choice: TrialChoice) -> tuple[Evoked, Span]:
+        """Return the trials' mean, and the part of the band that they hold."""
+        data = data if self.as_filtered else unfiltered_for(data, self.band, self.turns[1])
+        # The usual window begins so early that the baseline's wavelets end before 0.
+        lasting = self.cycles / self.band[0] if self.band[0] > 0 else 0
+        begin, end = USUAL_WINDOW
+        evoked = choice.mean(data, (float(np.clip(-lasting, 2 * begin, begin)), end))
+        band = self.held(evoked.sensors, self.band, evoked.sfreq)
+        check_band(band, self.turns, evoked.sfreq, len(evoked.times))
+        return evoked, band
 
 
-def _longest(band: Span, cycles: float) -> Span:
-    """The usual window (ms), begun so early that the baseline's wavelets end before 0."""
-    lasting = 1e3 * cycles / band[0] if band[0] > 0 else 0
-    return float(np.clip(-lasting, 2 * WINDOW[0], WINDOW[0])), WINDOW[1]
+@parameter_group(("noise",))
+class TrialInverse(MinimumNormOptions, ChannelChoice, CentredNoiseOptions):
+    """The minimum norm that takes single trials to the sources."""
 
+    orientation: Orientation = "strongest"
+    prior: Prior = None
+    prior_weight: PriorWeight = 0.9
 
-def _seed(forward: Forward, source: int | None, point: Point | None) -> int | None:
-    if source is None and point is None:
-        return None
-    if source is not None and point is not None:
-        raise InputError("Give seed_point or seed_source, not both.")
-    return chosen_row(forward.sources, source, point)
+    def inverse(self, forward: Forward) -> Inverse:
+        """Return the settings, with the prior's weights."""
+        settings = Inverse(self.snr, self.depth, self.loose)
+        return settings.with_prior(self.prior, forward.sources, self.prior_weight)
 
-
-def _chance_note(trials: int, tests: int) -> str:
-    alone, anywhere = rayleigh_level(trials, 0.05), rayleigh_level(trials, 0.05 / tests)
-    return f"Rayleigh p < 0.05 above {alone:.3f}; over all sources and times, above {anywhere:.3f}"
-
-
-def _wavelet_note(box: Box, cycles: Span) -> str:
-    turns = " to ".join(dict.fromkeys(f"{each:g}" for each in cycles))
-    centres = ", ".join(f"{tone.frequency:.3g}" for tone in box.tones)
-    return f"Wavelets of {turns} cycles at {centres} Hz"
+    def imager(self, evoked: Evoked, forward: Forward, inverse: Inverse) -> maps.Imager:
+        """Return the kernel and the white trials of `evoked`."""
+        marked, noise = trials_with_noise(self.marked(evoked), self, all_times=True)
+        rows = meg_rows(marked.sensors, self.channels)
+        problem, _ = set_up_inverse(marked.sensors, rows, forward, *noise)
+        imager = maps.imager_of(epochs_of(marked), problem, inverse, self.orientation == "normal")
+        return replace(imager, notes=(*imager.notes, f"Noise: {noise.title}"))
 
 
 @step("Spectral image", menu="Rhythms", label=lambda result: result.title)
 def spectral_image(
     data: TrialSource,
     forward: Forward,
-    event: Event = (),
-    condition: ConditionName = None,
-    window: FittedWindow = None,
-    band: Band = BAND,
-    cycles: Cycles = CYCLES,
-    top_cycles: TopCycles = None,
-    measure: ImagedMeasure = "dspm",
-    baseline: PowerBaseline = None,
-    seed_point: SeedPoint = None,
-    seed_source: SeedSource = None,
     *,
-    options: CentredNoiseOptions,
-    channels: Selection = (),
-    bad: BadChannels = (),
-    snr: Snr = 3,
-    depth: Depth = 0.8,
-    loose: SuitedLoose = None,
-    orientation: Orientation = "strongest",
-    prior: Prior = None,
-    prior_weight: PriorWeight = 0.9,
+    trials: LimitedTrialChoice,
+    what: BandMeasure,
+    options: TrialInverse,
     decimate: Decimate = None,
-    events: GivenEvents = None,
-    reject: Reject = True,
-    limits: Limits = "auto",
-    as_filtered: AsFiltered = False,
 ) -> SourceEstimate:
     """Image a band's power or phase locking at every source, over time.
 
-    The estimate leaves out the ends of the window, where wavelets reach beyond the trials.
+    Returns an estimate that leaves out the ends of the window, where wavelets reach beyond the
+    trials.
     """
-    seed, turns = _seed(forward, seed_source, seed_point), (cycles, top_cycles or cycles)
-    data = data if as_filtered else unfiltered_for(data, band, turns[1])
+    seed, quiet = what.seed(forward), what.baseline and seconds(what.baseline)
     with stage(0, 0.1):
-        [evoked] = trial_sets(
-            data, [(event, condition)], window, events, reject, limits, _longest(band, cycles)
-        )
-    band = band if as_filtered else passed_part(evoked.sensors, band, evoked.sfreq)
-    check_band(band, turns, evoked.sfreq, len(evoked.times))
-    weights = prior_weights(prior, forward.sources, prior_weight) if prior else None
-    inverse = maps.Inverse(snr, depth, loose, weights, along_normals=orientation == "normal")
+        evoked, band = what.trials(data, trials)
+    inverse = options.inverse(forward)
     with stage(0.1, 0.3):
-        imager = _imager(evoked, forward, channels, bad, options, inverse)
-    trials = imager.trials
-    maps.check_measure(measure, trials.count, baseline is not None, seed is not None)
-    box = imager.box((evoked.start, evoked.times[-1]), band, turns)
-    finest = min(tone.deviation for tone in box.tones)
-    decimate = decimate or max(int(finest / _SAMPLES_PER_DEVIATION), 1)
-    samples = box.common_samples(decimate)
-    if len(samples) * len(forward.sources) > _MOST_VALUES:
-        raise InputError(
-            f"{len(samples)} samples at {len(forward.sources)} sources are too many. "
-            "Raise decimate, or shorten the window."
-        )
-    with stage(0.3, 0.35):
-        seed = maps.settled_seed(box, measure, seed)
-    with stage(0.35, 0.95):
-        values = box.course(measure, samples, seed)
-    with stage(0.95, 1):
-        values, unit = maps.with_baseline(values, box, measure, baseline and seconds(baseline))
-    notes = [*imager.notes, _wavelet_note(box, turns)]
-    if prior:
-        notes.append(f"Prior weighted {prior_weight:g} against {1 - prior_weight:g}")
-    if seed is not None:
-        notes.append(f"Seed: source {seed}")
-    if measure == "plf" and len(box.tones) == 1:
-        notes.append(_chance_note(trials.count, values.size))
-    shown, factor = SHOWN_UNITS[POWER]
-    return SourceEstimate(
-        forward.sources,
-        # In SI units, a power's square is too small for single precision.
-        StoredActivity(values.astype(float) / factor if unit == shown else values),
-        trials.sfreq / decimate,
-        trials.time_of(int(samples[0])),
-        len(samples),
-        maps.title_of(measure, band, unit, forward, seed),
-        evoked.name,
-        unit=POWER if unit == shown else unit,
-        signed=unit == "%",
-        comparison=unit == "%",
-        notes=tuple(notes),
-        head_to_mri=forward.head_to_mri,
+        imager = options.imager(evoked, forward, inverse)
+    box = imager.box((evoked.start, evoked.times[-1]), band, what.turns)
+    notes = *imager.notes, maps.wavelet_note(box, what.turns), *inverse.notes
+    return maps.estimate_of(
+        box, forward, evoked.name, band, what.measure, seed, quiet, decimate, notes
     )
 
 
@@ -241,50 +178,26 @@ def spectral_image(
 def spectral_map(
     data: TrialSource,
     forward: Forward,
-    event: Event = (),
-    condition: ConditionName = None,
-    window: FittedWindow = None,
-    span: Annotated[
-        Span | None, Param("The mean is over this.", "ms", parts=FROM_TO, blank="after 0")
-    ] = None,
-    band: Band = BAND,
-    cycles: Cycles = CYCLES,
-    top_cycles: TopCycles = None,
-    measure: ImagedMeasure = "dspm",
-    baseline: PowerBaseline = None,
-    seed_point: SeedPoint = None,
-    seed_source: SeedSource = None,
     *,
-    options: CentredNoiseOptions,
-    channels: Selection = (),
-    bad: BadChannels = (),
-    snr: Snr = 3,
-    depth: Depth = 0.8,
-    loose: SuitedLoose = None,
-    orientation: Orientation = "strongest",
-    prior: Prior = None,
-    prior_weight: PriorWeight = 0.9,
-    events: GivenEvents = None,
-    reject: Reject = True,
-    limits: Limits = "auto",
-    as_filtered: AsFiltered = False,
+    trials: LimitedTrialChoice,
+    span: Annotated[
+        Span | None, Param("The times that the mean is over.", "ms", parts=FROM_TO, blank="after 0")
+    ] = None,
+    what: BandMeasure,
+    options: TrialInverse,
 ) -> SourceMap:
-    """Map the mean power or phase locking in a box of time and frequency at every source."""
-    seed, turns = _seed(forward, seed_source, seed_point), (cycles, top_cycles or cycles)
-    data = data if as_filtered else unfiltered_for(data, band, turns[1])
+    """Map the mean power or phase locking in a box of time and frequency at every source.
+
+    Returns one value of the measure for each source.
+    """
+    seed, quiet = what.seed(forward), what.baseline and seconds(what.baseline)
     with stage(0, 0.2):
-        [evoked] = trial_sets(
-            data, [(event, condition)], window, events, reject, limits, _longest(band, cycles)
-        )
-    band = band if as_filtered else passed_part(evoked.sensors, band, evoked.sfreq)
-    check_band(band, turns, evoked.sfreq, len(evoked.times))
-    weights = prior_weights(prior, forward.sources, prior_weight) if prior else None
-    inverse = maps.Inverse(snr, depth, loose, weights, along_normals=orientation == "normal")
+        evoked, band = what.trials(data, trials)
     with stage(0.2, 0.7):
-        imager = _imager(evoked, forward, channels, bad, options, inverse)
+        imager = options.imager(evoked, forward, options.inverse(forward))
     begin, end = float(evoked.start), float(evoked.times[-1])
     times = seconds(span) if span else (max(begin, 0) if end > 0 else begin, end)
-    box, quiet = imager.box(times, band, turns), baseline and seconds(baseline)
+    box = imager.box(times, band, what.turns)
     with stage(0.7, 1):
-        found = maps.map_of(box, forward, times, band, measure, seed, quiet)
+        found = maps.map_of(box, forward, times, band, what.measure, seed, quiet)
     return replace(found, notes=imager.notes)

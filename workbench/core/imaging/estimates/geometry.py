@@ -12,6 +12,7 @@ from workbench.core.data import Anatomy, Array, SourceSpace
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 
+_FARTHEST = 0.02
 SAME_PLACE = 1e-4
 # Takes in the 26 neighbours in a lattice, the farthest of which is √3 spacings away.
 _NEIGHBOURHOOD = 1.8
@@ -200,3 +201,20 @@ def lattice_morph_matrix(origin: SourceSpace, target: SourceSpace) -> Any:
     kept = cover >= _LEAST_COVER
     entries = weights[kept] / cover[kept], (rows[kept], columns[kept])
     return scipy.sparse.csr_array(entries, (len(target), len(origin)))
+
+
+def chosen_row(sources: SourceSpace, source: int | None, point: Array | None) -> int:
+    """Return the row `source`, or that of the source nearest to `point` (m, MRI frame)."""
+    if (source is None) == (point is None):
+        raise InputError("Give either source or point.")
+    if source is not None:
+        if source >= len(sources):
+            raise InputError(f"There is no source {source}: they are 0 to {len(sources) - 1}.")
+        return source
+    distances = np.linalg.norm(sources.positions - point, axis=1)
+    if distances.min() > max(_FARTHEST, sources.spacing):
+        raise InputError(
+            f"The nearest source is {distances.min() * 1e3:.0f} mm from that point. "
+            "Give it in mm, in the MRI frame."
+        )
+    return int(distances.argmin())

@@ -1,10 +1,12 @@
 """Where activity is expected, from fMRI or from regions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 
 from workbench.core.anatomy.source_spaces.placing import nearest_along
-from workbench.core.data import Array, SourceMap, SourceSpace, Volume
+from workbench.core.data import Anatomy, Array, SourceMap, SourceSpace, Volume
 from workbench.core.data.regions import Regions
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
@@ -87,3 +89,45 @@ def _along(values: Array, origin: SourceSpace, target: SourceSpace, side: int) -
     everywhere = np.zeros(len(white.xyz) + 1)
     everywhere[used] = values
     return everywhere[np.maximum(wanted, -1)]
+
+
+def volume_prior(
+    space: SourceSpace,
+    anatomy: Anatomy,
+    voxels: Volume,
+    name: str,
+    threshold: float,
+    labels: Sequence[int],
+) -> SourceMap:
+    """Return 1 at the sources in the active `voxels` of the map called `name`, and 0 elsewhere.
+
+    Active voxels have one of the `labels`, or else lie beyond `threshold`, on its side of 0.
+    """
+    to_volume = anatomy.to_scanner if voxels.frame == "scanner" else anatomy.to_mni
+    if to_volume is None:
+        raise InputError(
+            f"Nothing says where {anatomy.name} lies in the {voxels.frame} frame. "
+            "Give subject: the FreeSurfer subject or the segmented MRI of these sources."
+        )
+    values = voxels.data
+    if labels:
+        active = np.isin(np.rint(values), labels)
+    else:
+        active = values < threshold if threshold < 0 else values > threshold
+    if not active.any():
+        raise InputError(
+            f"No voxel of {name} is active: its values run from {values.min():g} to "
+            f"{values.max():g}. Choose another threshold, or other labels."
+        )
+    mask = Volume(active.astype(np.uint8), to_volume.inverse().matrix @ voxels.affine)
+    marked = marked_sources(space, mask)
+    if not marked.any():
+        raise InputError(
+            f"No source lies in the active voxels of {name}. Check that it is registered "
+            f"to the {voxels.frame} frame of {anatomy.name}."
+        )
+    if marked.mean() > 0.5:
+        warn(f"The prior holds {marked.mean():.0%} of the sources. Raise the threshold.")
+    if anatomy.caveat:
+        warn(anatomy.caveat)
+    return SourceMap(space, marked.astype(float), f"Prior from {name}")

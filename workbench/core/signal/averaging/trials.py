@@ -9,8 +9,8 @@ from workbench.core.data import Array, Averages, Covariance, Epochs, Evoked, Rec
 from workbench.core.data.epochs import TrialBlock
 from workbench.core.data.kinds import ANALOG, BRAIN
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import warn
-from workbench.core.signal.averaging.amplitude_limits import AmplitudeLimits
+from workbench.core.feedback import stage, warn
+from workbench.core.signal.averaging.amplitude_limits import AmplitudeLimits, automatic_limits
 from workbench.core.signal.averaging.scatter import Scatter
 from workbench.core.signal.averaging.stored import counted, no_responses
 
@@ -26,13 +26,13 @@ NO_RESPONSE = "a measure of noise"
 class Rejection:
     """What spoils a trial: a peak-to-peak amplitude (SI, by channel type) above `limits` or
     below `flat` on a good channel, an overlap with a bad span, or an onset among `by_hand`.
-    `automatic` are further limits, for each channel."""
+    The channel types in `automatic` get a limit for each channel from the data."""
 
     limits: Mapping[str, float] = field(default_factory=dict)
     flat: Mapping[str, float] = field(default_factory=dict)
     bad_spans: bool = True
     by_hand: Sequence[int] = ()
-    automatic: AmplitudeLimits | None = None
+    automatic: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,11 @@ def average(
     Conditions that share a window are averaged in the same pass over the recording. Those with a
     baseline share a `noise`, measured in that pass.
     """
+    automatic = None
+    if len(recording.sensors.of_kind(*rejection.automatic)):
+        sets = [cut(recording, each.onsets, each.window, None) for each in conditions]
+        with stage(0, 0):
+            recording, automatic = automatic_limits(sets, rejection.automatic)
     sums = [
         _Sum(
             each.name, _screened(cut(recording, each.onsets, each.window, each.baseline), rejection)
@@ -93,7 +98,9 @@ def average(
         onsets = np.unique(np.concatenate([s.epochs.onsets[s.epochs.accepted] for s in group]))
         shared = replace(group[0].epochs, onsets=onsets, rejected={})
         for block in shared.blocks(np.arange(len(onsets))):
-            causes = _amplitude_causes(recording.sensors, block, shared.length, rejection)
+            causes = _amplitude_causes(
+                recording.sensors, block, shared.length, rejection, automatic
+            )
             for one in group:
                 added = one.add(block, onsets[block.trials], causes)
                 if scatter and one in levelled:
@@ -130,7 +137,11 @@ def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
 
 
 def _amplitude_causes(
-    sensors: Sensors, block: TrialBlock, length: int, rejection: Rejection
+    sensors: Sensors,
+    block: TrialBlock,
+    length: int,
+    rejection: Rejection,
+    automatic: AmplitudeLimits | None,
 ) -> list[tuple[str, ...]]:
     """For each trial of the block, the channels that reject it."""
     from workbench.core.signal.averaging.kernels import ranges
@@ -139,8 +150,8 @@ def _amplitude_causes(
     highest = np.array([rejection.limits.get(kind, np.inf) for kind in sensors.kinds])
     lowest = np.array([rejection.flat.get(kind, -np.inf) for kind in sensors.kinds])
     spoilt = ((spans > highest) | (spans < lowest)) & sensors.good
-    if rejection.automatic:
-        spoilt |= rejection.automatic.exceeded(block, length)
+    if automatic:
+        spoilt |= automatic.exceeded(block, length)
     missing = np.any(np.isnan(spans[:, sensors.of_kind(*BRAIN)]), axis=1)
     return [
         (MISSING,) if gap else sensors.names_of(np.flatnonzero(channels))

@@ -17,6 +17,7 @@ from workbench.core.signal.events.names import events_of_annotations
 from workbench.core.signal.events.triggers.finding import find_events
 from workbench.core.signal.events.triggers.ports import trigger_changes
 
+_MOST_AUTOMATIC_CONDITIONS = 32
 _CODE = re.compile(r"[0-9]{1,18}")
 _RULE = re.compile(
     r"(?P<codes>.*?)(?: (?P<order>after|before) (?P<others>.+)"
@@ -180,3 +181,38 @@ def stored_conditions(recording: Recording, names: Sequence[str] | None) -> list
             found = accompanied(found, onsets(category.required), within, category.after)
         conditions.append(Condition(category.name, found, category.window))
     return conditions
+
+
+def conditions_of(
+    rules: list[Rule], recording: Recording, given: Events | None, window: tuple[float, float]
+) -> list[Condition]:
+    """Return the onsets that each rule picks, or else each code's, with the `window` (s)."""
+    events = events_for(rules, recording, given)
+    if not len(events):
+        raise InputError("No events were found. Try another trigger channel, or import events.")
+    names = [name_of(rule, events) for rule in rules]
+    if not rules:  # Codes that share a name are one condition.
+        named = {code: events.name_of(code) for code in events.histogram()}
+        names = list(dict.fromkeys(named.values()))
+        if len(names) > _MOST_AUTOMATIC_CONDITIONS:
+            raise InputError(
+                f"There are {len(names)} event codes. Name those to average, or mask bits."
+            )
+        rules = [Rule(name, tuple(code for code in named if named[code] == name)) for name in names]
+        events = replace(events, given_values={})
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"Two conditions are named {name!r}. To pool codes, write {name}=1,2.")
+    return [
+        Condition(name, rule.onsets(events), window)
+        for name, rule in zip(names, rules, strict=True)
+    ]
+
+
+def within_stored_trials(conditions: list[Condition], recording: Recording) -> list[Condition]:
+    """Return the conditions with windows that keep inside the trials that a file was stored as."""
+    if not (trials := recording.trials):
+        return conditions
+    return [
+        replace(each, window=trials.within(each.window, each.onsets, recording.sfreq))
+        for each in conditions
+    ]

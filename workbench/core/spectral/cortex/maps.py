@@ -1,20 +1,37 @@
 """Cortical maps of a time-frequency box, quick enough to follow the mouse. SI units."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from workbench.core.data import Array, Covariance, Evoked, Forward, SourceMap
+from workbench.core.data import (
+    Array,
+    Covariance,
+    Epochs,
+    Evoked,
+    Forward,
+    SourceEstimate,
+    SourceMap,
+    StoredActivity,
+)
 from workbench.core.data.estimate import POWER, SHOWN_UNITS
-from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import collecting_warnings, stage, warn
+from workbench.core.imaging.methods import Inverse
 from workbench.core.imaging.minimum_norm.operator import linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
-from workbench.core.imaging.problem import imaging_problem
-from workbench.core.spectral.cortex.imaging import Box, baseline_box, box_over, over_baseline
+from workbench.core.imaging.problem import ImagingProblem, good_meg_among, imaging_problem
+from workbench.core.signal.trial_sets import epochs_of
+from workbench.core.spectral.cortex.imaging import (
+    Box,
+    baseline_box,
+    box_over,
+    over_baseline,
+    rayleigh_level,
+)
 from workbench.core.spectral.cortex.measures import POWER_MEASURES, SEED_MEASURES
 from workbench.core.spectral.cortex.trials import Span, WhiteTrials, white_trials
 
@@ -29,21 +46,8 @@ TITLES = {
     "wpli": "wPLI",
 }
 _FEW_TRIALS = 20
-
-
-@dataclass(frozen=True)
-class Inverse:
-    """The minimum norm's settings, as `linear_operator` takes them, and the channels `rows`."""
-
-    snr: float = 3
-    depth: float = 0.8
-    loose: float | None = None
-    weights: Array | None = None
-    rows: Array | None = None
-    along_normals: bool = False
-
-
-_USUAL = Inverse()
+_SAMPLES_PER_DEVIATION = 4
+_MOST_VALUES = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -60,17 +64,10 @@ class Imager:
 
 
 def imager_of(
-    evoked: Evoked, forward: Forward, noise: Covariance, inverse: Inverse = _USUAL
+    epochs: Epochs, problem: ImagingProblem, inverse: Inverse, along_normals: bool = False
 ) -> Imager:
-    """`evoked` must know its trials, and `noise` is that of one of them."""
-    if not evoked.epochs:
-        raise InputError(f"{evoked.name} is an average without its trials. Give its recording.")
-    sensors = evoked.sensors
-    rows = sensors.of_kind(*MEG)
-    rows = rows if inverse.rows is None else np.intersect1d(rows, inverse.rows)
-    if not len(rows):
-        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    problem = imaging_problem(sensors, rows, forward, noise)
+    """Return the minimum norm and the white trials. The `problem` has the noise of one trial."""
+    forward = problem.forward
     with stage(0, 0.5):
         operator = linear_operator(
             problem,
@@ -81,12 +78,12 @@ def imager_of(
             inverse.weights,
         )
     kernel = operator.kernel
-    if inverse.along_normals and not operator.fixed:
+    if along_normals and not operator.fixed:
         if forward.sources.normals is None:
             raise InputError("Sources on a lattice have no normal. Use the strongest orientation.")
         kernel = forward.sources.normals[:, None].astype(np.float32) @ kernel
     with stage(0.5, 1):
-        trials = white_trials(problem, evoked.epochs)
+        trials = white_trials(problem, epochs)
     notes = (
         f"{trials.count} trials, {len(problem.rows)} channels, rank {problem.rank}",
         forward.model_note,
@@ -173,6 +170,68 @@ def map_of(
     return SourceMap(forward.sources, values, title, unit)
 
 
+def estimate_of(
+    box: Box,
+    forward: Forward,
+    name: str,
+    band: Span,
+    measure: str,
+    seed: int | None,
+    baseline: Span | None,
+    decimate: int | None,
+    notes: Sequence[str],
+) -> SourceEstimate:
+    """The course of `measure` through the `box`, at each `decimate`-th sample off its edges."""
+    trials = box.trials
+    check_measure(measure, trials.count, baseline is not None, seed is not None)
+    finest = min(tone.deviation for tone in box.tones)
+    decimate = decimate or max(int(finest / _SAMPLES_PER_DEVIATION), 1)
+    samples = box.common_samples(decimate)
+    if len(samples) * len(forward.sources) > _MOST_VALUES:
+        raise InputError(
+            f"{len(samples)} samples at {len(forward.sources)} sources are too many. "
+            "Raise decimate, or shorten the window."
+        )
+    with stage(0.3, 0.35):
+        seed = settled_seed(box, measure, seed)
+    with stage(0.35, 0.95):
+        values = box.course(measure, samples, seed)
+    with stage(0.95, 1):
+        values, unit = with_baseline(values, box, measure, baseline)
+    notes = list(notes)
+    if seed is not None:
+        notes.append(f"Seed: source {seed}")
+    if measure == "plf" and len(box.tones) == 1:
+        notes.append(_chance_note(trials.count, values.size))
+    shown, factor = SHOWN_UNITS[POWER]
+    return SourceEstimate(
+        forward.sources,
+        # In SI units, a power's square is too small for single precision.
+        StoredActivity(values.astype(float) / factor if unit == shown else values),
+        trials.sfreq / decimate,
+        trials.time_of(int(samples[0])),
+        len(samples),
+        title_of(measure, band, unit, forward, seed),
+        name,
+        unit=POWER if unit == shown else unit,
+        signed=unit == "%",
+        comparison=unit == "%",
+        notes=tuple(notes),
+        head_to_mri=forward.head_to_mri,
+    )
+
+
+def _chance_note(trials: int, tests: int) -> str:
+    alone, anywhere = rayleigh_level(trials, 0.05), rayleigh_level(trials, 0.05 / tests)
+    return f"Rayleigh p < 0.05 above {alone:.3f}; over all sources and times, above {anywhere:.3f}"
+
+
+def wavelet_note(box: Box, cycles: Span) -> str:
+    turns = " to ".join(dict.fromkeys(f"{each:g}" for each in cycles))
+    centres = ", ".join(f"{tone.frequency:.3g}" for tone in box.tones)
+    return f"Wavelets of {turns} cycles at {centres} Hz"
+
+
 @dataclass
 class _Kept:
     model: tuple[Forward, Covariance]
@@ -208,7 +267,10 @@ def spectral_map(
         if kept is None or kept.model != (forward, noise):
             _kept.clear()
             with stage(0, 0.7), collecting_warnings() as warnings:
-                imager = imager_of(evoked, forward, noise)
+                epochs, sensors = epochs_of(evoked), evoked.sensors
+                rows = good_meg_among(sensors, np.arange(len(sensors)))
+                problem = imaging_problem(sensors, rows, forward, noise)
+                imager = imager_of(epochs, problem, Inverse())
             kept = _kept[evoked] = _Kept((forward, noise), imager, warnings)
         for text in kept.warnings:
             warn(text)

@@ -5,16 +5,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.core.data import Array
-from workbench.core.data.spectra import CoherenceMeasure
-from workbench.core.errors import InputError
+from workbench.core.data import Array, Forward, Sensors, SourceMap, Table
+from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.data.spectra import (
+    MEASURE_TITLES,
+    Coherence,
+    CoherenceMeasure,
+    band_bins,
+    chance_level,
+    fitted_delay,
+)
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import progress, stage, warn
 from workbench.core.imaging.beamformer import spatial_filters
-from workbench.core.imaging.problem import ImagingProblem
+from workbench.core.imaging.estimates.peaks import peak_rows
+from workbench.core.imaging.problem import ImagingProblem, good_meg_among, imaging_problem
+from workbench.core.noise.whitening import fixed_noise
+from workbench.core.spectral.pass_band import Span
 from workbench.core.spectral.spectra.segments import Segments
 
 _FEWEST_ESTIMATES, _ENOUGH_ESTIMATES = 3, 20
 _VALUES_AT_ONCE = 1_000_000
+_PEAKS_APART, _MOST_PEAKS = 0.02, 10
+_LEAST_EMG_BAND = 150
+_NO_DELAY, _NO_PHASE = 0.002, np.radians(15)
+
+
+def reference_row(sensors: Sensors, reference: str | None, rectify: bool) -> int:
+    """Return the row of the channel `reference`, by default the only EMG channel."""
+    muscles = sensors.of_kind("emg")
+    if not reference and len(muscles) != 1:
+        found = listing(sensors.names_of(muscles)) if len(muscles) else "no good EMG channel"
+        raise InputError(f"The measurement has {found}. Name one channel as the reference.")
+    row = sensors.index(reference) if reference else int(muscles[0])
+    if not sensors.good[row]:
+        warn(f"The reference {sensors.names[row]} is marked bad.")
+    lowpass = sensors.band[1] if sensors.band else np.inf
+    if rectify and sensors.kinds[row] == "emg" and lowpass < _LEAST_EMG_BAND:
+        warn(
+            f"The EMG was low-passed at {lowpass:g} Hz before it was rectified, which "
+            "removes much of the muscle's signal. Use data with a wider band."
+        )
+    return row
 
 
 @dataclass(frozen=True)
@@ -24,6 +56,18 @@ class Pairing:
     segments: Segments
     reference: int
     rectify: bool
+
+    @property
+    def sensors(self) -> Sensors:
+        return self.segments.recording.sensors
+
+    @property
+    def reference_name(self) -> str:
+        return f"{'rectified ' * self.rectify}{self.sensors.names[self.reference]}"
+
+    def others(self, rows: Array, *kinds: str) -> Array:
+        """Those of `rows` that are good channels of `kinds`, without the reference."""
+        return np.setdiff1d(np.intersect1d(rows, self.sensors.of_kind(*kinds)), [self.reference])
 
     def coefficients(
         self, rows: Array, bins: slice, used: list[int]
@@ -182,3 +226,119 @@ def _band_statistics(
     worth = pairing.checked_worth(used)
     scale = float(np.sqrt(power.mean() / len(used))) or 1.0
     return covariance, _Cross(cross / _nonzero(np.sqrt(power)), scale), worth
+
+
+def sensor_spectra(
+    pairing: Pairing, rows: Array, name: str, band: Span, confidence: float, as_filtered: bool
+) -> Coherence:
+    """Return the coherence spectra of the channels `rows`, over the segments called `name`.
+
+    The peak is sought in `band` (Hz). Unless `as_filtered`, the spectra end at the data's low-pass.
+    """
+    segments, sensors = pairing.segments, pairing.sensors
+    if not len(rows):
+        raise InputError("No good channel but the reference is selected. Select others.")
+    band_bins(segments.frequencies, band)
+    sums, count, worth = channel_coherence(pairing, rows)
+    top = sensors.band[1] if sensors.band and not as_filtered else np.inf
+    # A low-pass near the Nyquist frequency is the amplifier's own, which falls off gently.
+    kept = segments.frequencies <= (top if 0 < top < segments.recording.sfreq / 4 else np.inf)
+    result = Coherence(
+        ", ".join(filter(None, (f"Coherence with {pairing.reference_name}", name))),
+        sensors,
+        rows,
+        pairing.reference_name,
+        segments.frequencies[kept],
+        sums.coherency()[:, kept],
+        sums.wpli()[:, kept],
+        sums.centres(segments)[:, kept],
+        count,
+        worth,
+        segments.smear,
+        confidence,
+        band,
+    )
+    _warn_of_spread(pairing)
+    if sensors.kinds[pairing.reference] not in BRAIN:
+        _warn_of_no_lag(result)
+    return result
+
+
+def _at_sources(
+    pairing: Pairing, rows: Array, forward: Forward, band: Span, loading: float | None
+) -> tuple[CrossSpectra, float]:
+    sensors, bins = pairing.sensors, band_bins(pairing.segments.frequencies, band)
+    rows = good_meg_among(sensors, pairing.others(rows, *MEG))
+    problem = imaging_problem(sensors, rows, forward, fixed_noise(sensors))
+    with stage(0.1, 1):
+        return source_coherence(pairing, problem, bins, loading)
+
+
+def band_map(
+    pairing: Pairing,
+    rows: Array,
+    forward: Forward,
+    band: Span,
+    loading: float | None,
+    measure: CoherenceMeasure,
+    name: str,
+) -> SourceMap:
+    """Return each source's mean `measure` in `band` (Hz), from the MEG channels among `rows`."""
+    sums, _ = _at_sources(pairing, rows, forward, band, loading)
+    if measure == "coherence":
+        _warn_of_spread(pairing)
+    what = f"{MEASURE_TITLES[measure]} with {pairing.reference_name}"
+    title = ", ".join(filter(None, (what, f"{band[0]:g}–{band[1]:g} Hz", name)))
+    return SourceMap(forward.sources, sums.band_mean(measure), title, notes=(forward.model_note,))
+
+
+def coherent_peaks(
+    pairing: Pairing,
+    rows: Array,
+    forward: Forward,
+    band: Span,
+    loading: float | None,
+    confidence: float,
+) -> Table:
+    """Return the peaks of `band_map` that pass the corrected level, with their phase and delay."""
+    segments, (sums, worth) = pairing.segments, _at_sources(pairing, rows, forward, band, loading)
+    _warn_of_spread(pairing)
+    bins, coherency = band_bins(segments.frequencies, band), sums.coherency()
+    level, corrected = (chance_level(confidence, worth, n) for n in (1, coherency.size))
+    means, centres = sums.band_mean("coherence"), sums.centres(segments, bins)
+    found = []
+    for row in peak_rows(forward.sources, means, means.max() / 2, _PEAKS_APART, _MOST_PEAKS):
+        top = np.abs(coherency[row]).argmax()
+        if (peak := float(abs(coherency[row, top]) ** 2)) <= corrected:
+            continue
+        precision = worth, segments.smear, level, float(segments.frequencies[1])
+        delay = fitted_delay(coherency[row], centres[row], *precision)
+        phase = np.angle(coherency[row, top] ** 2, deg=True) / 2
+        timing = np.array(delay[:2] if delay else [np.nan] * 2) * 1e3
+        numbers = [*forward.positions[row] * 1e3, segments.frequencies[bins][top], phase, *timing]
+        found.append((*np.round(numbers, 2).tolist(), round(peak, 4), round(corrected, 4)))
+    if not found:
+        warn(f"No source passes the corrected level of {corrected:.3g}. Use more data.")
+    titles = "x_mm y_mm z_mm frequency_Hz phase_deg delay_ms delay_error_ms coherence level"
+    return Table(tuple(titles.split()), tuple(found))
+
+
+def _warn_of_spread(pairing: Pairing) -> None:
+    sensors, reference = pairing.sensors, pairing.reference
+    if sensors.kinds[reference] in BRAIN:
+        warn(
+            f"The reference {sensors.names[reference]} sees the same sources as other sensors do, "
+            "so field spread alone gives coherence. Imaginary coherence and wPLI do not show it."
+        )
+
+
+def _warn_of_no_lag(result: Coherence) -> None:
+    place, bins = result.strongest(result.band), band_bins(result.frequencies, result.band)
+    if result.values()[place, bins].max() <= result.corrected_level(result.band):
+        return
+    total, delay = (result.coherency[place, bins] ** 2).sum(), result.delay(place, result.band)
+    if abs(np.angle(total)) < 2 * _NO_PHASE and not (delay and abs(delay.seconds) > _NO_DELAY):
+        warn(
+            f"{result.names[place]} follows {result.reference} with no lag, so field spread or a "
+            "shared artefact can explain their coherence. See the imaginary coherence or wPLI."
+        )

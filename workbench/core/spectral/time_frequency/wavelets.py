@@ -9,10 +9,15 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from workbench.core.data import Evoked
 from workbench.core.errors import InputError
+from workbench.core.feedback import warn
 from workbench.core.record import Array, record
+from workbench.core.signal.trial_sets import USUAL_WINDOW
+from workbench.core.spectral.pass_band import passed
 
 _SIGMAS = 5.0
+_MOST_FREQUENCIES = 1000
 
 
 @record("wavelets")
@@ -73,6 +78,39 @@ class Wavelets:
         Each signal's mean is removed first, or an offset would ring at the edges.
         """
         return convolved(data, self.kernel(index), decimate)
+
+
+def frequencies_of(frequencies: tuple[float, float, float]) -> Array:
+    """Return the frequencies (Hz) of a lowest, a highest and a step; both ends count."""
+    low, high, spacing = frequencies
+    if not 0 < low <= high or spacing <= 0:
+        raise InputError(
+            f"The frequencies {low:g} to {high:g} Hz in steps of {spacing:g} make no range. Give "
+            "the lowest (above 0), the highest and a step above 0, such as 6 45 1."
+        )
+    if (steps := (high - low) / spacing + 1e-9) >= _MOST_FREQUENCIES:
+        raise InputError(f"That is more than {_MOST_FREQUENCIES} frequencies. Take a larger step.")
+    return low + spacing * np.arange(int(steps) + 1, dtype=float)
+
+
+def usable_wavelets(trials: Evoked, asked: Wavelets, as_filtered: bool, may_drop: bool) -> Wavelets:
+    """Return those of the `asked` wavelets that lie in the pass band, or all if `as_filtered`.
+
+    With `may_drop`, those go too that fit the usual window but not trials between close events.
+    """
+    check_frequencies(each := asked.frequencies, trials.sfreq)
+    kept = np.ones(len(each), bool) if as_filtered else passed(trials.sensors, each)
+    fitting = kept & (asked.lengths <= len(trials.times) / trials.sfreq)
+    shortened = may_drop and asked.lengths.max() <= np.ptp(USUAL_WINDOW)
+    if shortened and fitting.any() and (fitting != kept).any():
+        kept = fitting
+        warn(
+            f"The trials last {np.ptp(trials.times) * 1e3:.0f} ms, which holds no wavelet below "
+            f"{each[kept].min():g} Hz. For those, use fewer cycles or give a longer window."
+        )
+    wavelets = Wavelets(each[kept], np.asarray(asked.cycles)[kept], trials.sfreq)
+    wavelets.check(len(trials.times))
+    return wavelets
 
 
 def check_frequencies(frequencies: Array, sfreq: float) -> None:

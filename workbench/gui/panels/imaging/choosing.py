@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QMenu
 
 from workbench import api
 from workbench.core.data import Averages, Recording, SourceEstimate, SourceMap
+from workbench.core.imaging.methods import TITLES
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Then
 from workbench.gui.toolkit.widgets import entry
-from workbench.steps.imaging.image import TITLES
 from workbench.study.graph import Item
 
 MOST_PANES = 4

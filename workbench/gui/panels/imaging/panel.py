@@ -12,6 +12,7 @@ from workbench.core.data import Array, Regions, SourceEstimate, SourceMap, Wavef
 from workbench.core.errors import InputError
 from workbench.core.imaging.estimates.arithmetic import as_estimate
 from workbench.core.imaging.estimates.geometry import check_positions
+from workbench.core.imaging.methods import TITLES
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.imaging.regions.waveforms import MODE_TITLES, chosen_mode, waveforms_of
 from workbench.gui.desk.desk import Desk
@@ -27,7 +28,6 @@ from workbench.gui.toolkit.widgets import Choice, action, column, label, menu_bu
 from workbench.gui.views.cortex.geometry import spreads_of
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, SMOOTHING
 from workbench.gui.views.head.picture import Marker
-from workbench.steps.imaging.image import TITLES
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import is_one_mri
 

@@ -16,13 +16,12 @@ from workbench.core.data.spectra import band_bins, chance_level
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
 from workbench.core.signal.events.conditions import Rule, events_for
-from workbench.core.spectral.coupling.coherence import Pairing
+from workbench.core.spectral.coupling.coherence import Pairing, reference_row
 from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
+from workbench.steps.parameters.rhythms import segments_of
 from workbench.steps.parameters.trials import AsFiltered, Limits, limits_of
 from workbench.steps.signal.averaging import TrackHead, average
-from workbench.steps.spectral.coherence import reference_row
-from workbench.steps.spectral.spectra import segments_of
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 

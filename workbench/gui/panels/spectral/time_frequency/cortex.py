@@ -17,6 +17,7 @@ from workbench.core.imaging.estimates.geometry import has_mesh
 from workbench.core.imaging.regions.labels import source_name
 from workbench.core.spectral.cortex.maps import spectral_map
 from workbench.core.spectral.cortex.measures import SEED_MEASURES
+from workbench.core.spectral.pass_band import unfiltered_for
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.preparing import forward_maker
 from workbench.gui.desk.workers import Worker
@@ -28,10 +29,9 @@ from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.time_frequency.image import Box
-from workbench.steps.imaging.data import trials_with_noise
+from workbench.steps.parameters.imaging import trials_with_noise
 from workbench.steps.parameters.noise import ChosenNoise, NoiseOptions
 from workbench.steps.parameters.trials import trials_of
-from workbench.steps.spectral.time_frequency import unfiltered_for
 from workbench.study.graph import Item
 from workbench.study.patient.supplying import forward_of
 

@@ -6,7 +6,7 @@ from workbench import api
 from workbench.core.data import Averages, Events, Recording
 from workbench.core.errors import InputError
 from workbench.gui.desk.desk import Desk
-from workbench.steps.spectral.time_frequency import FREQUENCIES
+from workbench.steps.parameters.rhythms import FREQUENCIES
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 

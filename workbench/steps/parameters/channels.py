@@ -1,0 +1,64 @@
+"""The parameters with which a step chooses its channels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from workbench.core.data import Array, Evoked, Recording, Sensors
+from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.data.selection import select
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import warn
+from workbench.core.imaging.problem import good_meg_among
+from workbench.core.noise.broken_channels import without_broken_in
+from workbench.steps.parameters.common import BadChannels, Selection, Span, seconds, split_names
+from workbench.study.steps.groups import parameter_group
+
+Data = TypeVar("Data", Recording, Evoked)
+
+
+@parameter_group()
+class ChannelChoice:
+    """Which channels a step uses, and which it leaves out as bad."""
+
+    channels: Selection = ()
+    bad: BadChannels = ()
+
+    def marked(self, data: Data) -> Data:
+        """Return the recording or the average with the `bad` channels marked."""
+        return replace(data, sensors=data.sensors.with_bads(split_names(self.bad)))
+
+
+def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
+    """Return the rows of the selected MEG channels that are not bad. There must be some."""
+    return good_meg_among(sensors, select(sensors, split_names(channels)))
+
+
+def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
+    """Return the rows of the selected channels that are not bad; by default those of MEG."""
+    terms = split_names(channels)
+    rows = select(sensors, terms or ["meg" if len(sensors.of_kind(*MEG)) else "eeg"])
+    named = {sensors.find(term) for term in terms}
+    if bad := [sensors.names[row] for row in rows if row in named and not sensors.good[row]]:
+        warn(f"Left out, since they are marked bad: {listing(bad)}.")
+    if not sensors.good[rows].any():
+        raise InputError("Every selected channel is marked bad. Select others.")
+    return rows[sensors.good[rows]]
+
+
+def chosen_channels(sensors: Sensors, channels: Sequence[str]) -> Array:
+    """Return the rows of the good channels of a selection; by default those of MEG and EEG."""
+    rows = select(sensors, channels) if channels else sensors.of_kind(*BRAIN)
+    if not len(rows):
+        raise InputError("There are no good MEG or EEG channels. Name the channels to use.")
+    if not sensors.good[rows].any():
+        raise InputError("The chosen channels are all marked bad. Choose others, or unmark them.")
+    return rows[sensors.good[rows]]
+
+
+def without_broken_channels(recording: Recording, span: Span | None = None) -> Recording:
+    """Return the recording with the MEG channels that look broken marked bad, and say which.
+
+    They are judged on a few seconds that are spread over `span` (ms), or over all of it.
+    """
+    return without_broken_in(recording, span and seconds(span))
