@@ -109,9 +109,8 @@ def _outputs(samples: Samples, found: Scan, kernel: api.Array) -> api.Array:
 def virtual_channels(
     data: p.Data,
     forward: api.Forward,
-    event: api.OptionalEvent = (),
-    condition: api.ConditionName = None,
-    window: api.OptionalWindow = None,
+    *,
+    trials: p.LcmvTrials,
     points: Annotated[
         Sequence[float],
         api.Param(
@@ -127,15 +126,9 @@ def virtual_channels(
     ] = 3,
     active: p.Active = None,
     baseline: p.Baseline = None,
-    *,
     options: p.TrialNoise,
-    orientation: p.Orientation = "strongest",
-    loading: p.Loading = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
+    how: p.FilterOptions,
     covariance: p.DataCovariance = None,
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
 ) -> VirtualChannels:
     """Follow the current at a few places in every trial, in nAm, through a beamformer (LCMV)."""
     if len(points) % 3:
@@ -145,9 +138,9 @@ def virtual_channels(
     if len(set(rows)) < len(rows):
         raise api.InputError("Two points share a source. Leave one out, or use denser sources.")
     with api.stage(0, 0.2):
-        samples = samples_of(data, event, condition, window, baseline, bad, events, reject, options)
+        samples = samples_of(data, trials, baseline, how, options)
     spans = [samples.settled(active)]
-    found = scan(samples, forward, spans, options, channels, orientation, loading, covariance)
+    found = scan(samples, forward, spans, options, how, covariance)
     filters, power = found.filters, powers(found.filters, found.moments[0])
     with api.stage(0.9, 0.9):
         rows = rows or _peaks(sources, power, peaks)

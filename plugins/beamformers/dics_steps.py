@@ -1,6 +1,6 @@
 """Dynamic imaging of coherent sources (Gross and others 2001): power and coherence in a band."""
 
-from collections.abc import Sequence
+from dataclasses import KW_ONLY, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,7 +11,6 @@ from . import parameters as p
 from . import scanning
 from .scanning import Moments, joined, span_text
 
-_BETA = (15, 30)
 _FEWEST_ESTIMATES, _ENOUGH_ESTIMATES = 3, 20
 
 Active = Annotated[
@@ -24,6 +23,23 @@ Active = Annotated[
         blank="auto",
     ),
 ]
+
+
+@api.parameter_group()
+class BandTrials:
+    """The band, and the trials or the span in which it is measured."""
+
+    event: api.OptionalEvent = ()
+    condition: api.ConditionName = None
+    band: api.FrequencyBand = (15, 30)
+    active: Active = None
+    _: KW_ONLY
+    events: api.GivenEvents = None
+    reject: api.Reject = True
+
+    @property
+    def band_text(self) -> str:
+        return f"{self.band[0]:g}–{self.band[1]:g} Hz"
 
 
 def cross_spectra(
@@ -58,19 +74,16 @@ def cross_spectra(
 
 def _segmented(
     data: api.Recording | api.Averages,
-    event: Sequence[str],
-    condition: str | None,
-    active: p.Span | None,
+    trials: BandTrials,
     control: p.Span | None,
-    tapering: tuple[Literal["welch", "multitaper"], float, float | None],
-    bad: Sequence[str],
-    events: api.Events | None,
-    reject: bool,
+    tapering: api.SegmentOptions,
+    chosen: api.ChannelChoice,
     options: api.NoiseOptions,
 ) -> tuple[list[api.Segments], api.Sensors, str]:
     """The segments of the active span and of any control span, their sensors, and a title."""
+    event, condition, active, events = trials.event, trials.condition, trials.active, trials.events
     if isinstance(data, api.Recording):
-        data = scanning.mended(data, bad, options)
+        data = scanning.mended(data, chosen, options)
     continuous = isinstance(data, api.Recording) and not (event or condition or events is not None)
     if isinstance(data, api.Averages) and not active:
         first, last = data.condition(condition).times[[0, -1]] * 1e3
@@ -79,21 +92,19 @@ def _segmented(
     for span in filter(None, spans):
         if span[1] <= span[0]:
             raise api.InputError(f"The span {span_text(span)} is empty. Give its start first.")
-    method, segment, bandwidth = tapering
     # Equal segments have the same frequencies and the same leakage.
-    segment = min([segment, *(span[1] - span[0] for span in spans if span)])
+    segment = min([tapering.segment, *(span[1] - span[0] for span in spans if span)])
     made, name = [], ""
     for number, each in enumerate(spans):
         window, stretch = (None, each) if continuous else (each, None)
+        choice = api.TrialChoice(event, condition, window, events=events, reject=trials.reject)
         with api.stage(0.15 * number, 0.15 * (number + 1)):
-            segments, name = api.segments_of(
-                data, event, condition, window, stretch, method, segment, bandwidth, events, reject
-            )
+            segments, name = replace(tapering, segment=segment).segments(data, choice, stretch)
         made.append(segments)
     when = " against ".join(span_text(span) if span else "all" for span in spans)
     recording = made[0].recording
     if isinstance(data, api.Averages):
-        recording = scanning.mended(recording, bad, options)
+        recording = scanning.mended(recording, chosen, options)
     sensors = recording.sensors
     return made, sensors, joined(when if any(spans) else "", "" if continuous else name)
 
@@ -102,45 +113,30 @@ def _segmented(
 def dics(
     data: api.TrialSource,
     forward: api.Forward,
-    event: api.OptionalEvent = (),
-    condition: api.ConditionName = None,
-    band: api.FrequencyBand = _BETA,
-    active: Active = None,
-    control: p.Control = None,
     *,
+    trials: BandTrials,
+    control: p.Control = None,
     options: p.BandNoise,
     normalisation: p.Normalisation = "noise",
-    orientation: p.Orientation = "strongest",
-    loading: p.Loading = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
-    method: api.Tapering = "welch",
-    segment: api.Segment = 1000,
-    bandwidth: api.Bandwidth = None,
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
+    how: p.FilterOptions,
+    tapering: api.SegmentOptions,
 ) -> api.SourceMap:
     """Map the power in a band, or its change from a control span, through a beamformer (DICS)."""
-    tapering = method, segment, bandwidth
-    spans, sensors, name = _segmented(
-        data, event, condition, active, control, tapering, bad, events, reject, options
-    )
-    noise, noise_title = options.given(sensors)
-    problem, moments = scanning.problem_of(sensors, forward, channels, noise), []
+    spans, sensors, name = _segmented(data, trials, control, tapering, how, options)
+    rows = api.meg_rows(sensors, how.channels)
+    problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors))
+    moments = []
     for number, segments in enumerate(spans):
         with api.stage(0.3 + 0.5 * number / len(spans), 0.3 + 0.5 * (number + 1) / len(spans)):
-            moments.append(cross_spectra(segments, problem, band))
+            moments.append(cross_spectra(segments, problem, trials.band))
     with api.stage(0.8, 1):
-        filters = scanning.filters_of(problem, moments, loading, orientation)
-    title = joined("DICS power", f"{band[0]:g}–{band[1]:g} Hz", name)
+        filters = scanning.filters_of(problem, moments, how)
+    title = joined("DICS power", trials.band_text, name)
     # The noise's unit variance is spread over the frequencies that the data hold.
     nyquist = spans[0].recording.sfreq / 2
     low, high = sensors.band or (0.0, nyquist)
     density = 1 / (min(high, nyquist) - low)
-    notes = (
-        *api.imaging_notes(problem, sensors, noise_title),
-        scanning.loading_note(filters, loading),
-    )
+    notes += (scanning.loading_note(filters, how.loading),)
     return scanning.power_map(
         forward.sources, filters, moments, normalisation, title, notes, "nAm²/Hz", density
     )
@@ -150,10 +146,8 @@ def dics(
 def dics_coherence(
     data: api.TrialSource,
     forward: api.Forward,
-    event: api.OptionalEvent = (),
-    condition: api.ConditionName = None,
-    band: api.FrequencyBand = _BETA,
-    active: Active = None,
+    *,
+    trials: BandTrials,
     seed_point: api.SeedPoint = None,
     measure: Annotated[
         Literal["coherence", "imaginary"],
@@ -162,34 +156,24 @@ def dics_coherence(
             "of the imaginary coherency, which leakage cannot cause."
         ),
     ] = "imaginary",
-    *,
     options: p.BandNoise,
-    orientation: p.Orientation = "strongest",
-    loading: p.Loading = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
-    method: api.Tapering = "welch",
-    segment: api.Segment = 1000,
-    bandwidth: api.Bandwidth = None,
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
+    how: p.FilterOptions,
+    tapering: api.SegmentOptions,
 ) -> api.SourceMap:
     """Map each source's coherence with a seed source in a band, through a beamformer (DICS).
 
     For coherence with a channel such as EMG, use coherence-map.
     """
-    sources, tapering = forward.sources, (method, segment, bandwidth)
+    sources = forward.sources
     seed = scanning.nearest_source(sources, seed_point) if seed_point else None
-    (segments,), sensors, name = _segmented(
-        data, event, condition, active, None, tapering, bad, events, reject, options
-    )
-    noise, noise_title = options.given(sensors)
-    problem = scanning.problem_of(sensors, forward, channels, noise)
+    (segments,), sensors, name = _segmented(data, trials, None, tapering, how, options)
+    rows = api.meg_rows(sensors, how.channels)
+    problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors))
     with api.stage(0.15, 0.8):
-        moments = cross_spectra(segments, problem, band, imaginary=True)
+        moments = cross_spectra(segments, problem, trials.band, imaginary=True)
     _check_estimates(moments.samples / 2)
     with api.stage(0.8, 1):
-        filters = scanning.filters_of(problem, [moments], loading, orientation)
+        filters = scanning.filters_of(problem, [moments], how)
     powers = scanning.powers(filters, moments)
     seed = int(powers.argmax()) if seed is None else seed
     if not powers[seed] > 0:
@@ -202,11 +186,8 @@ def dics_coherence(
     values = np.abs(imaginary) if measure == "imaginary" else real**2 + imaginary**2
     place = scanning.point_text(sources.positions[seed] * 1e3)
     what = f"DICS {'imaginary ' * (measure == 'imaginary')}coherence with {place}"
-    notes = (
-        *api.imaging_notes(problem, sensors, noise_title),
-        scanning.loading_note(filters, loading),
-    )
-    title = joined(what, f"{band[0]:g}–{band[1]:g} Hz", name)
+    notes += (scanning.loading_note(filters, how.loading),)
+    title = joined(what, trials.band_text, name)
     return api.SourceMap(sources, values, title, notes=notes)
 
 

@@ -9,17 +9,7 @@ from workbench import api
 
 from . import parameters as p
 from .samples import Samples, given_moments, samples_of
-from .scanning import (
-    Moments,
-    filters_of,
-    joined,
-    loading_note,
-    power_map,
-    powers,
-    problem_of,
-    ratio,
-    span_text,
-)
+from .scanning import Moments, filters_of, joined, loading_note, power_map, powers, ratio, span_text
 
 # Simulated white and slow noise gave up to 1.4 times the median, and 3.6 interquartile ranges.
 _CHANCE_RATIO, _CHANCE_SPREADS = 1.5, 4.0
@@ -85,9 +75,7 @@ def scan(
     forward: api.Forward,
     spans: Sequence[p.Span],
     options: api.NoiseOptions,
-    channels: Sequence[str],
-    orientation: str,
-    loading: float | None,
+    how: p.FilterOptions,
     covariance: api.Covariance | None = None,
     induced: bool = True,
 ) -> Scan:
@@ -97,8 +85,9 @@ def scan(
     """
     shown = samples.shown
     with api.stage(0.2, 0.4):
-        noise, noise_title = samples.noise(options, induced)
-    problem = problem_of(shown.sensors, forward, channels, noise)
+        noise, title = samples.noise(options, induced)
+    rows = api.meg_rows(shown.sensors, how.channels)
+    problem, (_, *models) = api.set_up_inverse(shown.sensors, rows, forward, noise, title)
     if isinstance(shown, api.Evoked) and not np.isfinite(shown.data[problem.rows]).all():
         raise api.InputError("Some channels' data are not all numbers. Mark those channels bad.")
     moments, offsets = [], np.zeros((len(problem.rows), 1))
@@ -110,7 +99,7 @@ def scan(
     if covariance is not None:
         moments = [given_moments(covariance, problem, shown.sensors)]
     with api.stage(0.7, 0.9):
-        filters = filters_of(problem, moments, loading, orientation)
+        filters = filters_of(problem, moments, how)
     by_baselines = induced and options.noise == "auto" and samples.epochs and noise.samples
     if (
         by_baselines
@@ -124,13 +113,12 @@ def scan(
         )
         with api.stage(0.9, 0.9):
             fixed = replace(options, noise="fixed")
-            return scan(samples, forward, spans, fixed, channels, orientation, loading)
-    _, *models = api.imaging_notes(problem, shown.sensors, noise_title)
+            return scan(samples, forward, spans, fixed, how)
     notes = (
         f"{len(problem.rows)} channels, rank {len(filters.spectrum)}",
         *models,
         f"Filters from {'a given covariance' if covariance else span_text(spans[0])}",
-        loading_note(filters, loading),
+        loading_note(filters, how.loading),
     )
     # Fixed noise stands for one trial, or for an average that came without its trials.
     alone = samples.epochs is None
@@ -152,38 +140,29 @@ def _is_flat(power: api.Array) -> bool:
 def lcmv(
     data: p.Data,
     forward: api.Forward,
-    event: api.OptionalEvent = (),
-    condition: api.ConditionName = None,
-    window: api.OptionalWindow = None,
+    *,
+    trials: p.LcmvTrials,
     active: p.Active = None,
     baseline: p.Baseline = None,
-    *,
     options: p.TrialNoise,
     normalisation: p.Normalisation = "noise",
-    orientation: p.Orientation = "strongest",
-    loading: p.Loading = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
+    how: p.FilterOptions,
     covariance: p.DataCovariance = None,
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
 ) -> api.SourceEstimate:
     """Image an average or a recording over time, through a beamformer at each source (LCMV).
 
     The filters adapt to the single trials. Sources with the same waveform cancel each other.
     """
     with api.stage(0, 0.2):
-        samples = samples_of(data, event, condition, window, baseline, bad, events, reject, options)
+        samples = samples_of(data, trials, baseline, how, options)
     spans = [samples.settled(active)]
-    found = scan(
-        samples, forward, spans, options, channels, orientation, loading, covariance, induced=False
-    )
+    found = scan(samples, forward, spans, options, how, covariance, induced=False)
     filters, shown, normalised = found.filters, samples.shown, normalisation == "noise"
     kernel = filters.weights @ found.problem.whitener
     kernel *= np.sqrt(found.averaged) if normalised else ratio(1, filters.gains)[:, None]
     if isinstance(shown, api.Evoked):  # The estimate keeps only what it reads.
         shown = replace(shown, standard_error=None, plus_minus=None, epochs=None, noise=None)
-    signed = orientation == "normal" or forward.fixed
+    signed = how.orientation == "normal" or forward.fixed
     directions = forward.head_to_mri.rotate(filters.directions, "head")
     return api.SourceEstimate(
         forward.sources,
@@ -205,27 +184,20 @@ def lcmv(
 def lcmv_power(
     data: p.Data,
     forward: api.Forward,
-    event: api.OptionalEvent = (),
-    condition: api.ConditionName = None,
-    window: api.OptionalWindow = None,
+    *,
+    trials: p.LcmvTrials,
     active: p.Active = None,
     control: p.Control = None,
     baseline: p.Baseline = None,
-    *,
     options: p.TrialNoise,
     normalisation: p.Normalisation = "noise",
-    orientation: p.Orientation = "strongest",
-    loading: p.Loading = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
+    how: p.FilterOptions,
 ) -> api.SourceMap:
     """Map the single trials' power in a span, or its change from a control span (LCMV)."""
     with api.stage(0, 0.2):
-        samples = samples_of(data, event, condition, window, baseline, bad, events, reject, options)
+        samples = samples_of(data, trials, baseline, how, options)
     spans = [samples.settled(active), *([control] if control else [])]
-    found = scan(samples, forward, spans, options, channels, orientation, loading)
+    found = scan(samples, forward, spans, options, how)
     title = joined("LCMV power", " against ".join(map(span_text, spans)), samples.name)
     return power_map(
         forward.sources,

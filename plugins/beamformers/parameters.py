@@ -94,3 +94,19 @@ class BandNoise(api.CentredNoiseOptions):
             "rhythm. Or a covariance, such as an empty room's."
         ),
     ] = "auto"
+
+
+@api.parameter_group()
+class LcmvTrials(api.TrialChoice):
+    """The trials that LCMV adapts to. Without any, a recording is taken as continuous."""
+
+    event: api.OptionalEvent = ()
+    window: api.OptionalWindow = None
+
+
+@api.parameter_group(("orientation", "loading"))
+class FilterOptions(api.ChannelChoice):
+    """How the spatial filters are made, and from which channels."""
+
+    orientation: Orientation = "strongest"
+    loading: Loading = None

@@ -1,6 +1,6 @@
 """The samples that LCMV adapts to: trials, an average without them, or a recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from workbench import api
 
 from .parameters import Span
-from .scanning import Moments, mended, span_text, with_bads
+from .scanning import Moments, mended, span_text
 
 _WINDOW = (-500, 1000)
 _FEWEST_SAMPLES = 10
@@ -95,14 +95,7 @@ class Samples:
     def _pieces(self, rows: api.Array, part: slice) -> Iterator[api.Array]:
         shown = self.shown
         if isinstance(shown, api.Recording):
-            step = shown.block_length()
-            for first in range(part.start, part.stop, step):
-                api.progress((first - part.start) / (part.stop - part.start))
-                block = shown.read(first, min(first + step, part.stop), rows)
-                good = np.ones(block.shape[1], bool)
-                for begin, end in shown.bad_spans():
-                    good[max(begin - first, 0) : max(end - first, 0)] = False
-                yield block if good.all() else block[:, good]
+            yield from shown.usable_blocks(part.start, part.stop, rows)
         elif shown.epochs is not None:
             for trial in shown.epochs.each(shown.epochs.accepted, rows):
                 yield trial[:, part]
@@ -116,28 +109,25 @@ class Samples:
 
 def samples_of(
     data: api.Recording | api.Averages,
-    event: Sequence[str],
-    condition: str | None,
-    window: Span | None,
+    trials: api.TrialChoice,
     baseline: Span | None,
-    bad: Sequence[str],
-    events: api.Events | None,
-    reject: bool,
+    chosen: api.ChannelChoice,
     options: api.NoiseOptions,
 ) -> Samples:
     """Takes the arguments of `lcmv`, in its units."""
+    event, condition, window = trials.event, trials.condition, trials.window
     if isinstance(data, api.Recording):
-        data = mended(data, bad, options)
-        if not (event or condition or window or events is not None):
+        data = mended(data, chosen, options)
+        if not (event or condition or window or trials.events is not None):
             if baseline:
                 raise api.InputError("A baseline is for trials. Give event too, or leave it out.")
             return Samples(data)
     own = data.condition(condition) if isinstance(data, api.Averages) else None
     evoked = own
     if evoked is None or window or event:
-        evoked = api.trials_of(data, event, condition, window or _WINDOW, events, reject)
-    if own and bad:
-        evoked = evoked.with_sensors(with_bads(evoked.sensors, bad))
+        evoked = replace(trials, window=window or _WINDOW).mean(data)
+    if own and chosen.bad:
+        evoked = evoked.with_sensors(chosen.marked(evoked).sensors)
     if baseline:
         quiet = baseline[0] / 1e3, baseline[1] / 1e3
     elif own and own.baseline and not window:

@@ -8,7 +8,7 @@ import numpy as np
 from workbench import api
 
 from .cancelling import warn_of_cancelling
-from .parameters import Span
+from .parameters import FilterOptions, Span
 
 _FARTHEST = 0.015
 
@@ -22,26 +22,12 @@ class Moments:
     samples: float
 
 
-def with_bads(sensors: api.Sensors, bad: Sequence[str]) -> api.Sensors:
-    return sensors.with_bads(api.split_names(bad)) if bad else sensors
-
-
 def mended(
-    recording: api.Recording, bad: Sequence[str], options: api.NoiseOptions
+    recording: api.Recording, chosen: api.ChannelChoice, options: api.NoiseOptions
 ) -> api.Recording:
-    """With the `bad` channels marked, and those that look broken."""
-    recording = replace(recording, sensors=with_bads(recording.sensors, bad))
+    """With the `chosen` bad channels marked, and those that look broken."""
+    recording = chosen.marked(recording)
     return api.without_broken_channels(recording) if options.find_bad else recording
-
-
-def problem_of(
-    sensors: api.Sensors, forward: api.Forward, channels: Sequence[str], noise: api.Covariance
-) -> api.ImagingProblem:
-    """The selected good MEG channels, whitened by the noise of one trial."""
-    rows = api.meg_rows(sensors, channels)
-    if forward.sources.anatomy.caveat:
-        api.warn(forward.sources.anatomy.caveat)
-    return api.imaging_problem(sensors, rows, forward, noise)
 
 
 def loading_note(filters: api.SpatialFilters, given: float | None) -> str:
@@ -51,17 +37,17 @@ def loading_note(filters: api.SpatialFilters, given: float | None) -> str:
 
 
 def filters_of(
-    problem: api.ImagingProblem, spans: Sequence[Moments], loading: float | None, orientation: str
+    problem: api.ImagingProblem, spans: Sequence[Moments], how: FilterOptions
 ) -> api.SpatialFilters:
-    """One set of filters for all `spans`, which count equally. `loading` is in per cent.
+    """One set of filters for all `spans`, which count equally.
 
     On a cortex, a source's positive direction is the outward one.
     """
     matrix = np.mean([each.matrix.real for each in spans], axis=0)
     samples = sum(each.samples for each in spans)
-    share = loading and loading / 100
-    filters = api.spatial_filters(problem, matrix, samples, share, orientation == "normal")
-    if loading:
+    share = how.loading and how.loading / 100
+    filters = api.spatial_filters(problem, matrix, samples, share, how.orientation == "normal")
+    if how.loading:
         warn_of_cancelling(problem, filters, matrix)
     if problem.sources.normals is None:
         return filters

@@ -7,7 +7,7 @@ import numpy as np
 from workbench import api
 
 from . import parameters as p
-from .model import Model, hertz, model_of
+from .model import Model, hertz
 from .results import TagAmplitudes, TagBalance
 from .windows import around, fit, mean_of, power_of, sliding, switches
 
@@ -38,16 +38,14 @@ def tag_amplitudes(
     stride: p.Stride = p.STRIDE,
     span: p.Part = None,
     channels: api.Selection = (),
-    reject: p.Reject = True,
-    nuisance: p.Nuisance = (),
-    harmonics: p.Harmonics = p.HARMONICS,
-    trend: p.Trend = p.TREND,
+    *,
+    fitting: p.FitOptions,
 ) -> TagAmplitudes:
     """Follow the amplitude and phase of frequency tags on each channel, by a linear model."""
-    model = model_of(recording, frequencies, length / 1e3, nuisance, harmonics, trend)
+    model = fitting.model(recording, frequencies, length)
     rows = api.good_rows(recording.sensors, channels)
     windows = sliding(recording, model.length, stride, span)
-    found = fit(recording, rows, model, windows.starts[0], reject)
+    found = fit(recording, rows, model, windows.starts[0], fitting.reject)
     return _amplitudes(recording, rows, model, found, windows.times)
 
 
@@ -90,10 +88,8 @@ def tag_balance(
     strongest: Annotated[
         int, api.Param("Pool this many channels for each tag, by their SNR.", minimum=1)
     ] = 8,
-    reject: p.Reject = True,
-    nuisance: p.Nuisance = (),
-    harmonics: p.Harmonics = p.HARMONICS,
-    trend: p.Trend = p.TREND,
+    *,
+    fitting: p.FitOptions,
     events: p.Reports = None,
 ) -> TagBalance:
     """Compare two frequency tags around the reports of perceptual switches.
@@ -101,7 +97,7 @@ def tag_balance(
     The balance is the difference of their amplitudes over the sum. Windows that reach another
     report are left out.
     """
-    model = model_of(recording, frequencies, length / 1e3, nuisance, harmonics, trend)
+    model = fitting.model(recording, frequencies, length)
     rows = api.good_rows(recording.sensors, channels)
     with api.stage(0, 0.2):
         names, onsets, percepts = switches(recording, event, events)
@@ -110,7 +106,7 @@ def tag_balance(
     if before[1] >= after[0]:
         raise api.InputError("The span before must end earlier than the span after begins.")
     with api.stage(0.2, 1):
-        found = fit(recording, rows, model, windows.starts, reject)
+        found = fit(recording, rows, model, windows.starts, fitting.reject)
     # All windows choose the channels, whatever the percept, so the choice favours no change.
     starts = windows.starts.ravel()
     order = np.argsort(starts)

@@ -9,7 +9,7 @@ import numpy as np
 from workbench import api
 
 from . import parameters as p
-from .model import Model, hertz, model_of
+from .model import Model, hertz
 from .windows import around, fit, ratio, sliding, switches
 
 _MOST_VALUES, _WINDOWS_AT_ONCE = 100_000_000, 64
@@ -106,25 +106,20 @@ def _operator(
     model: Model,
     channels: Sequence[str],
     options: TagNoise,
-    settings: tuple[float, float, float | None],
+    norm: api.MinimumNormOptions,
 ) -> tuple[api.LinearOperator, tuple[str, ...]]:
-    """The minimum norm for the `settings` snr, depth and loose, and a result's notes."""
+    """The minimum norm, and a result's notes."""
     if options.find_bad:
         recording = api.without_broken_channels(recording)
-    sensors, (snr, depth, loose) = recording.sensors, settings
-    rows = np.intersect1d(api.good_rows(sensors, channels), sensors.of_kind("grad", "mag"))
-    if not len(rows):
-        raise api.InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    rows = api.good_rows(recording.sensors, channels)
     with api.stage(0, 0.1):
-        noise, title = options.without_tags(recording, model.tags)
-    problem = api.imaging_problem(sensors, rows, forward, noise)
-    if caveat := forward.sources.anatomy.caveat:
-        api.warn(caveat)
+        noise = options.without_tags(recording, model.tags)
+    problem, notes = api.set_up_inverse(recording.sensors, rows, forward, *noise)
     with api.stage(0.1, 0.2):
-        operator = api.linear_operator(problem, "mne", snr, depth, api.suited_loose(forward, loose))
+        loose = api.suited_loose(forward, norm.loose)
+        operator = api.linear_operator(problem, "mne", norm.snr, norm.depth, loose)
     windows = f"Windows of {1e3 * model.length / recording.sfreq:.0f} ms"
-    notes = windows, f"Minimum norm, SNR {snr:g}", f"Depth {depth:g}"
-    return operator, (*notes, *api.imaging_notes(problem, sensors, title))
+    return operator, (windows, f"Minimum norm, SNR {norm.snr:g}", f"Depth {norm.depth:g}", *notes)
 
 
 def _imager(
@@ -155,20 +150,15 @@ def tag_map(
     *,
     options: TagNoise,
     channels: api.Selection = (),
-    snr: api.Snr = 3,
-    depth: api.Depth = 0.8,
-    loose: api.SuitedLoose = None,
-    reject: p.Reject = True,
-    nuisance: p.Nuisance = (),
-    harmonics: p.Harmonics = p.HARMONICS,
-    trend: p.Trend = p.TREND,
+    norm: api.MinimumNormOptions,
+    fitting: p.FitOptions,
 ) -> api.SourceMap:
     """Map a frequency tag's mean strength at every source. Its phase need not be steady."""
-    model = model_of(recording, frequencies, length / 1e3, nuisance, harmonics, trend)
+    model = fitting.model(recording, frequencies, length)
     shown, title = _shown(model, tag, measure)
     starts = sliding(recording, model.length, stride, span).starts
-    operator, notes = _operator(recording, forward, model, channels, options, (snr, depth, loose))
-    imager = _imager(recording, operator, model, starts, shown, reject)
+    operator, notes = _operator(recording, forward, model, channels, options, norm)
+    imager = _imager(recording, operator, model, starts, shown, fitting.reject)
     powers = [(imager.power(imager.white[0, k]), imager.noise(k)) for k in range(len(shown))]
     if measure == "snr":
         return api.SourceMap(forward.sources, np.sqrt(ratio(*powers[0])), title, notes=notes)
@@ -195,17 +185,12 @@ def tag_image(
     *,
     options: TagNoise,
     channels: api.Selection = (),
-    snr: api.Snr = 3,
-    depth: api.Depth = 0.8,
-    loose: api.SuitedLoose = None,
-    reject: p.Reject = True,
-    nuisance: p.Nuisance = (),
-    harmonics: p.Harmonics = p.HARMONICS,
-    trend: p.Trend = p.TREND,
+    norm: api.MinimumNormOptions,
+    fitting: p.FitOptions,
     events: p.Reports = None,
 ) -> api.SourceEstimate:
     """Image a frequency tag at every source, through a recording or around perceptual switches."""
-    model = model_of(recording, frequencies, length / 1e3, nuisance, harmonics, trend)
+    model = fitting.model(recording, frequencies, length)
     shown, title = _shown(model, tag, measure)
     if percept is None:
         if event:
@@ -226,8 +211,8 @@ def tag_image(
             f"{len(windows.times)} windows at {len(forward.sources)} sources are too many. "
             "Raise stride, or give a span."
         )
-    operator, notes = _operator(recording, forward, model, channels, options, (snr, depth, loose))
-    imager = _imager(recording, operator, model, starts, shown, reject)
+    operator, notes = _operator(recording, forward, model, channels, options, norm)
+    imager = _imager(recording, operator, model, starts, shown, fitting.reject)
     if empty := np.isnan(imager.white[0, 0, 0]).all(axis=0).sum():
         api.warn(f"{empty} of {len(windows.times)} times have no usable window, and show as 0.")
     with api.stage(0.7, 1):

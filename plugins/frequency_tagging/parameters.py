@@ -5,15 +5,20 @@ from typing import Annotated
 
 from workbench import api
 
+from .model import Model, model_of
+
 Span = tuple[float, float]
 FROM_TO = ("from", "to")
 LENGTH, STRIDE, HARMONICS, TREND, WINDOW = 1000, 250, 2, 1, (-3000, 3000)
 
 Frequencies = Annotated[Sequence[float], api.Param("All the tags, such as 12 15.", "Hz")]
 Length = Annotated[
-    float, api.Param("Of each fitted window. Longer has less noise, but blurs time.", "ms", "", 1)
+    float,
+    api.Param("Each fitted window's length. Longer has less noise, but blurs time.", "ms", "", 1),
 ]
-Stride = Annotated[float, api.Param("From one fitted window to the next.", "ms", minimum=1)]
+Stride = Annotated[
+    float, api.Param("The time from one fitted window to the next.", "ms", minimum=1)
+]
 Part = Annotated[
     Span | None, api.Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
 ]
@@ -54,5 +59,21 @@ Percepts = Annotated[
 ]
 Reports = Annotated[
     api.Events | None,
-    api.Param("By default those of the trigger channel.", blank="from triggers", advanced=True),
+    api.Param(
+        "The reports; by default the trigger channel's.", blank="from triggers", advanced=True
+    ),
 ]
+
+
+@api.parameter_group()
+class FitOptions:
+    """What is fitted beside the tags, and whether windows with artefacts go."""
+
+    reject: Reject = True
+    nuisance: Nuisance = ()
+    harmonics: Harmonics = HARMONICS
+    trend: Trend = TREND
+
+    def model(self, recording: api.Recording, tags: Sequence[float], length: float) -> Model:
+        """Return the linear model of the `tags` (Hz) in a window of `length` (ms)."""
+        return model_of(recording, tags, length / 1e3, self.nuisance, self.harmonics, self.trend)

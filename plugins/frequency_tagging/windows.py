@@ -105,9 +105,7 @@ def fit(
     span or a gap are NaN.
     """
     flat, length = starts.ravel(), model.length
-    usable = flat >= 0
-    for begin, end in recording.bad_spans():
-        usable &= (flat >= end) | (flat + length <= begin)
+    usable = (flat >= 0) & recording.clear_of_bad_spans(flat, length)
     # Real and imaginary parts alternate, so that one real product gives complex numbers.
     weights = np.ascontiguousarray(model.weights.reshape(-1, length).T).view(float)
     found = np.full((len(flat), len(rows), weights.shape[1] // 2), np.nan, np.complex64)

@@ -18,9 +18,16 @@ Baseline = Annotated[
         "Each trial's mean over this span is removed.", "ms", parts=("from", "to"), blank="up to 0"
     ),
 ]
-_WINDOW = (-200, 500)
 _STRONGEST_CHANNELS = 8
 _MOST_VALUES = 250_000_000
+
+
+@api.parameter_group()
+class BaselinedTrials(api.TrialChoice):
+    """The trials that are kept, and their baseline."""
+
+    window: api.TrialWindow = (-200, 500)
+    baseline: Baseline = None
 
 
 class _Cut(NamedTuple):
@@ -58,19 +65,12 @@ class _Cut(NamedTuple):
             return signals.read(self.mean)
 
 
-def _cut(
-    data: api.Recording | api.Averages,
-    event: Sequence[str],
-    condition: str | None,
-    window: tuple[float, float],
-    baseline: tuple[float, float] | None,
-    events: api.Events | None,
-    reject: bool,
-) -> _Cut:
+def _cut(data: api.Recording | api.Averages, trials: BaselinedTrials) -> _Cut:
+    event, events, baseline = trials.event, trials.events, trials.baseline
     with api.stage(0, 0.4):
-        mean = api.trials_of(data, event, condition, window, events, reject)
+        mean = trials.mean(data)
     if isinstance(data, api.Averages):
-        conditions: Sequence[api.Evoked] = [data.condition(condition)]
+        conditions: Sequence[api.Evoked] = [data.condition(trials.condition)]
     else:
         # A behaviour table has rows for rejected trials too. The shortest window loses none.
         everything: dict[str, Any] = {"reject": False, "reject_spans": False, "events": events}
@@ -110,10 +110,8 @@ def _after_stimulus(mean: api.Evoked) -> Array:
 @api.step("Trial waveforms", menu="Plugins", label=lambda trials: trials.title)
 def trial_waveforms(
     data: api.TrialSource,
-    event: api.Event = (),
-    condition: api.ConditionName = None,
-    window: api.TrialWindow = _WINDOW,
-    baseline: Baseline = None,
+    *,
+    trials: BaselinedTrials,
     channels: Annotated[
         Sequence[str],
         api.Param(
@@ -128,7 +126,7 @@ def trial_waveforms(
     ] = None,
     forward: Annotated[
         api.Forward | None,
-        api.Param("For regions, by the minimum norm.", label="Forward model"),
+        api.Param("For regions by the minimum norm: the forward model.", label="Forward model"),
     ] = None,
     estimate: Annotated[
         api.SourceEstimate | None,
@@ -140,15 +138,14 @@ def trial_waveforms(
     ] = None,
     head: Annotated[
         api.HeadModel | None,
-        api.Param("For dipoles.", label="Head model", blank="theirs", advanced=True),
+        api.Param(
+            "For dipoles: their head model.", label="Head model", blank="theirs", advanced=True
+        ),
     ] = None,
-    *,
     options: api.CentredNoiseOptions,
     snr: Annotated[
         float, api.Param("The minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True)
     ] = 3,
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
 ) -> SingleTrials:
     """Keep each trial of some channels, of regions' activation curves, or of dipoles' moments."""
     if estimate and (dipoles or not regions):
@@ -159,7 +156,7 @@ def trial_waveforms(
         and (regions or dipoles or not channels)
     ):
         data = api.without_broken_channels(data)
-    cut = _cut(data, event, condition, window, baseline, events, reject)
+    cut = _cut(data, trials)
     if estimate and regions:
         with api.stage(0.5, 1):
             curves, values = regional_curves(estimate, regions, forward, cut.epochs)
@@ -187,10 +184,8 @@ def trial_waveforms(
 @api.step("Virtual sensor", menu="Plugins", label=lambda trials: trials.title)
 def virtual_sensor(
     data: api.TrialSource,
-    event: api.Event = (),
-    condition: api.ConditionName = None,
-    window: api.TrialWindow = _WINDOW,
-    baseline: Baseline = None,
+    *,
+    trials: BaselinedTrials,
     time: Annotated[
         float | None,
         api.Param("The average's field at this time picks the channels.", "ms", blank="strongest"),
@@ -205,14 +200,12 @@ def virtual_sensor(
             advanced=True,
         ),
     ] = None,
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
 ) -> SingleTrials:
     """Follow a field pattern through the trials, with no head model.
 
     The signal is the mean of the most positive channels less that of the most negative ones.
     """
-    cut = _cut(data, event, condition, window, baseline, events, reject)
+    cut = _cut(data, trials)
     rows, kind = _of_one_type(cut.mean, channels)
     guide, own = cut.mean, rows
     if pattern:

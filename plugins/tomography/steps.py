@@ -52,6 +52,31 @@ Iterations = Annotated[
 ]
 
 
+@api.parameter_group()
+class SolverOptions:
+    """The depth weight of an estimate, and how it is sharpened."""
+
+    depth: Depth = None
+    training: Training = None
+    threshold: Threshold = _THRESHOLD
+    iterations: Iterations = _ITERATIONS
+
+
+@api.parameter_group()
+class TomographyTrials(api.TrialChoice):
+    """The trials that are solved one by one."""
+
+    window: Annotated[
+        tuple[float, float] | None,
+        api.Param(
+            "The span around each event. By default the average's, or -200 to 500.",
+            "ms",
+            parts=("from", "to"),
+            blank="auto",
+        ),
+    ] = None
+
+
 @api.step("MFT and FOCUSS", menu="Plugins", label=lambda result: result.title)
 def tomography(
     data: api.Averages | api.Recording,
@@ -63,27 +88,16 @@ def tomography(
     baseline: api.Baseline = None,
     span: api.ImagedSpan = None,
     trial: api.Trial = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
-    depth: Depth = None,
-    training: Training = None,
-    threshold: Threshold = _THRESHOLD,
-    iterations: Iterations = _ITERATIONS,
+    chosen: api.ChannelChoice,
+    solving: SolverOptions,
 ) -> api.SourceEstimate:
     """Estimate the current at every source by magnetic field tomography or FOCUSS.
 
     Each sample of an average, a trial or a recording is solved by itself, so a span saves time.
     """
+    shared = vars(options) | vars(chosen)
     given = api.imaging_input(
-        data,
-        forward,
-        condition,
-        baseline=baseline,
-        channels=channels,
-        bad=bad,
-        span=span,
-        trial=trial,
-        **vars(options),
+        data, forward, condition, baseline=baseline, span=span, trial=trial, **shared
     )
     shape = (*forward.gain.shape[:2], given.n_samples)
     if 4 * np.prod(shape, dtype=float) > _MOST_BYTES:
@@ -94,7 +108,7 @@ def tomography(
         )
     solver = Solver(given.problem.lead())
     _check_noise(given.problem, solver, given.whole if isinstance(data, api.Averages) else None)
-    solve, notes, done = _prepared(given, solver, method, depth, training, threshold, iterations)
+    solve, notes, done = _prepared(given, solver, method, solving)
     currents = np.empty(shape, np.float32)
     to_mri = np.eye(1) if forward.fixed else forward.head_to_mri.rotate(np.eye(3), "head")
     with api.stage(done, 1):
@@ -123,65 +137,48 @@ def tomography_trials(
     data: api.TrialSource,
     forward: api.Forward,
     regions: Annotated[api.Regions, api.Param("Where the currents are summed.")],
-    event: api.Event = (),
-    condition: api.ConditionName = None,
-    window: Annotated[
-        tuple[float, float] | None,
-        api.Param(
-            "The span around each event. By default the average's, or -200 to 500.",
-            "ms",
-            parts=("from", "to"),
-            blank="auto",
-        ),
-    ] = None,
-    method: Estimator = "mft",
     *,
+    trials: TomographyTrials,
+    method: Estimator = "mft",
     options: api.NoiseOptions,
     baseline: api.Baseline = None,
     span: api.ImagedSpan = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
-    depth: Depth = None,
-    training: Training = None,
-    threshold: Threshold = _THRESHOLD,
-    iterations: Iterations = _ITERATIONS,
-    events: api.GivenEvents = None,
-    reject: api.Reject = True,
+    chosen: api.ChannelChoice,
+    solving: SolverOptions,
 ) -> api.Waveforms:
     """Solve every sample of every trial, and give each region's activation curve in each trial.
 
     A curve is the region's total current along its main direction over all the trials.
     Trials that are cut here have their baseline before 0, unless another is given.
     """
-    if isinstance(data, api.Averages) and not (event or window):
-        mean = data.condition(condition)
+    if isinstance(data, api.Averages) and not (trials.event or trials.window):
+        mean = data.condition(trials.condition)
     else:
         if options.find_bad and isinstance(data, api.Recording):
-            marked = replace(data, sensors=data.sensors.with_bads(api.split_names(bad)))
-            data = api.without_broken_channels(marked)  # Or it would have every trial rejected.
+            # A broken channel would have every trial rejected.
+            data = api.without_broken_channels(chosen.marked(data))
         with api.stage(0, 0):
-            mean = api.trials_of(data, event, condition, window or _WINDOW, events, reject)
+            mean = replace(trials, window=trials.window or _WINDOW).mean(data)
         if mean.start < 0 and not baseline:
             mean = mean.with_baseline((mean.start, 0))
     averages, epochs = api.Averages((mean,)), mean.epochs
     if epochs is None:
         raise api.InputError(f"{mean.name} is an average without its trials. Give its recording.")
     # The single trials have a noise of their own, so the average's is not worth measuring.
-    mending = vars(options) | {"noise": "fixed"}
-    given = api.imaging_input(
-        averages, forward, baseline=baseline, channels=channels, bad=bad, span=span, **mending
-    )
+    mending = vars(options) | vars(chosen) | {"noise": "fixed"}
+    given = api.imaging_input(averages, forward, baseline=baseline, span=span, **mending)
     whole = given.whole
     covariance, noise_title = api.single_trial_noise(whole, options)
-    chosen = api.regions_on(regions, forward.sources)
-    shares = np.zeros((len(chosen.items), len(forward.sources)))
-    for row, region in zip(shares, chosen.items, strict=True):
+    found = api.regions_on(regions, forward.sources)
+    shares = np.zeros((len(found.items), len(forward.sources)))
+    for row, region in zip(shares, found.items, strict=True):
         row[region.rows] = region.weights
     if options.noise == "baseline":  # It was measured on the average, and is larger in one trial.
         covariance = replace(covariance, trials=whole.trials)
-    problem = api.imaging_problem(whole.sensors, given.problem.rows, forward, covariance)
+    rows = given.problem.rows
+    problem, models = api.set_up_inverse(whole.sensors, rows, forward, covariance, noise_title)
     given, solver = replace(given, problem=problem), Solver(problem.lead())
-    solve, notes, done = _prepared(given, solver, method, depth, training, threshold, iterations)
+    solve, notes, done = _prepared(given, solver, method, solving)
     first, numbers = whole.sample_at(given.start), epochs.accepted
     axes = forward.normals[:, None] if forward.fixed else np.eye(3)
     totals = np.empty((len(shares), len(numbers), given.n_samples, 3))
@@ -196,15 +193,15 @@ def tomography_trials(
         with api.stage(begin, end):
             for sample, moments in enumerate(_solved(solve, white)):
                 totals[:, place, sample] = shares @ (moments[:, None] @ axes)[:, 0]
-    places = [f", {name}" for name in chosen.names] if len(shares) > 1 else [""]
+    places = [f", {name}" for name in found.names] if len(shares) > 1 else [""]
     return api.Waveforms(
-        f"{TITLES[method]}, {given.name}: {'trials' if len(shares) > 1 else chosen.names[0]}",
+        f"{TITLES[method]}, {given.name}: {'trials' if len(shares) > 1 else found.names[0]}",
         tuple(f"Trial {number + 1}{place}" for place in places for number in numbers),
         np.vstack([_along_main_direction(each) for each in totals]) * 1e9,
         whole.sfreq,
         given.start,
         "nAm",
-        (*api.imaging_notes(problem, whole.sensors, noise_title), *notes),
+        (*models, *notes),
     )
 
 
@@ -219,8 +216,7 @@ def train_depth_weight(
     *,
     options: api.NoiseOptions,
     baseline: api.Baseline = None,
-    channels: api.Selection = (),
-    bad: api.BadChannels = (),
+    chosen: api.ChannelChoice,
     snr: Annotated[
         float,
         api.Param("The simulated sources' amplitude against the noise.", "", "SNR", 0.1, 1000),
@@ -233,14 +229,16 @@ def train_depth_weight(
     ] = EXPONENTS,
     threshold: Threshold = _THRESHOLD,
     iterations: Iterations = _ITERATIONS,
-    random_seed: Annotated[int, api.Param("Of the simulation.", minimum=0, advanced=True)] = 0,
+    random_seed: Annotated[
+        int, api.Param("The seed of the simulation.", minimum=0, advanced=True)
+    ] = 0,
 ) -> DepthTraining:
     """Find the depth weight that best recovers simulated sources at all depths."""
     tried = tuple(sorted(set(exponents)))
     if len(tried) < 2:
         raise api.InputError("Training needs at least two exponents, such as 0.8 and 1.")
     given = api.imaging_input(
-        data, forward, condition, baseline=baseline, channels=channels, bad=bad, **vars(options)
+        data, forward, condition, baseline=baseline, **vars(chosen), **vars(options)
     )
     solver = Solver(given.problem.lead())
     result = trained(given, solver, method, threshold, iterations, tried, sources, snr, random_seed)
@@ -250,16 +248,11 @@ def train_depth_weight(
 
 
 def _prepared(
-    given: api.ImagingInput,
-    solver: Solver,
-    method: Method,
-    depth: float | None,
-    training: DepthTraining | None,
-    threshold: float,
-    iterations: int,
+    given: api.ImagingInput, solver: Solver, method: Method, solving: SolverOptions
 ) -> tuple[Callable[[api.Array], api.Array], tuple[str, ...], float]:
     """What solves one sample, its settings in words, and the progress that training took."""
-    origin, done = "", 0.0
+    depth, training, origin, done = solving.depth, solving.training, "", 0.0
+    threshold, iterations = solving.threshold, solving.iterations
     if depth is None:
         if training is None:
             done = 0.3

@@ -80,7 +80,12 @@ from workbench.core.imaging.estimates.group_clusters import cluster_table
 from workbench.core.imaging.inputs import ImagingInput
 from workbench.core.imaging.minimum_norm.operator import LinearOperator, linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
-from workbench.core.imaging.problem import ImagingProblem, imaging_notes, imaging_problem
+from workbench.core.imaging.problem import (
+    ImagingProblem,
+    imaging_notes,
+    imaging_problem,
+    set_up_inverse,
+)
 from workbench.core.imaging.regions.labels import source_name
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.noise.whitening import fixed_noise
@@ -113,8 +118,7 @@ from workbench.steps.cleaning.head_movement import (
     remove_coil_signals,
 )
 from workbench.steps.cleaning.ica import ica, remove_components
-from workbench.steps.cleaning.sss import sss
-from workbench.steps.cleaning.sss_bad_channels import find_sss_bads
+from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping.protocols import map_function
 from workbench.steps.clinical.report import pin_view, report_notes
 from workbench.steps.clinical.spikes.detection import (
@@ -160,7 +164,12 @@ from workbench.steps.imaging.image import image, import_prior
 from workbench.steps.imaging.mce import project_to_surface
 from workbench.steps.imaging.regions import region, region_waveforms
 from workbench.steps.imaging.resolution import corrected_threshold, resolution
-from workbench.steps.parameters.channels import good_rows, meg_rows, without_broken_channels
+from workbench.steps.parameters.channels import (
+    ChannelChoice,
+    good_rows,
+    meg_rows,
+    without_broken_channels,
+)
 from workbench.steps.parameters.common import (
     BadChannels,
     Baseline,
@@ -173,6 +182,7 @@ from workbench.steps.parameters.imaging import (
     Depth,
     ImagedSpan,
     Loose,
+    MinimumNormOptions,
     Snr,
     SuitedLoose,
     Trial,
@@ -186,6 +196,7 @@ from workbench.steps.parameters.rhythms import (
     OptionalEvent,
     OptionalWindow,
     Segment,
+    SegmentOptions,
     Tapering,
     segments_of,
 )
@@ -194,6 +205,7 @@ from workbench.steps.parameters.trials import (
     Event,
     GivenEvents,
     Reject,
+    TrialChoice,
     TrialSource,
     TrialWindow,
     trials_of,
@@ -319,6 +331,7 @@ __all__ = [
     "CancelledError",
     "Case",
     "CentredNoiseOptions",
+    "ChannelChoice",
     "ChosenNoise",
     "ClusterTest",
     "Coherence",
@@ -362,6 +375,7 @@ __all__ = [
     "LinearOperator",
     "ListedFinding",
     "Loose",
+    "MinimumNormOptions",
     "ModelOptions",
     "NavigatorImages",
     "Noise",
@@ -390,6 +404,7 @@ __all__ = [
     "Section",
     "SeedPoint",
     "Segment",
+    "SegmentOptions",
     "Segments",
     "Selection",
     "Sensors",
@@ -419,6 +434,7 @@ __all__ = [
     "Trans",
     "Transform",
     "Trial",
+    "TrialChoice",
     "TrialSource",
     "TrialWindow",
     "Visit",
@@ -560,6 +576,7 @@ __all__ = [
     "sensitivity",
     "set_baseline",
     "set_projections",
+    "set_up_inverse",
     "signals_of",
     "single_trial_noise",
     "source_cluster_test",

@@ -14,9 +14,9 @@ from workbench.core.data import Averages
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
 from workbench.core.imaging.estimates.geometry import same_sources
-from workbench.core.imaging.estimates.group_clusters import cluster_table
+from workbench.core.imaging.estimates.group_clusters import FEWEST_SUBJECTS, cluster_table
 from workbench.io import writers
-from workbench.steps.imaging.group import FEWEST_SUBJECTS, source_cluster_test
+from workbench.steps.imaging.group import source_cluster_test
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.study import Study

@@ -12,6 +12,7 @@ from workbench.core.data.category import Category
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
 from workbench.core.data.stored_trials import StoredTrials
+from workbench.core.feedback import tracked
 from workbench.core.filters.filtering import Filtering
 from workbench.core.filters.fir import Filter
 from workbench.core.record import Array, record
@@ -151,6 +152,33 @@ class Recording:
             if mark.is_bad:
                 start = round(mark.onset * self.sfreq)
                 yield start, max(round((mark.onset + mark.duration) * self.sfreq), start + 1)
+
+    def clear_of_bad_spans(self, begins: Array, length: int) -> Array:
+        """Return whether each window of `length` from `begins` avoids bad spans and seams."""
+        clear = np.ones(len(begins), bool)
+        for start, stop in self.bad_spans():
+            clear &= (begins >= stop) | (begins + length <= start)
+        return clear
+
+    def outside_bad_spans(self, start: int, stop: int) -> Array:
+        """Return whether each of the samples `start:stop` is free of bad annotations."""
+        good = np.ones(stop - start, bool)
+        for begin, end in self.bad_spans():
+            good[max(begin - start, 0) : max(end - start, 0)] = False
+        return good
+
+    def usable_blocks(
+        self, start: int, stop: int, rows: Array, skip_bad: bool = True
+    ) -> Iterator[Array]:
+        """Yield the samples `start:stop` in blocks (rows, n), without gaps and bad spans."""
+        step = self.block_length()
+        for first in tracked(range(start, stop, step)):
+            last = min(first + step, stop)
+            data = self.read(first, last, rows)
+            usable = np.isfinite(data.sum(axis=0))
+            if skip_bad:
+                usable &= self.outside_bad_spans(first, last)
+            yield data if usable.all() else data[:, usable]
 
 
 def _projected(source: SampleSource, sensors: Sensors, start: int, stop: int, rows: Array) -> Array:

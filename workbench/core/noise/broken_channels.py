@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Evoked, Recording, Sensors
+from workbench.core.data import Averages, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import listing
 from workbench.core.feedback import aside, warn
@@ -67,11 +67,9 @@ def without_broken_in(recording: Recording, span: tuple[float, float] | None) ->
     length, meg = min(round(sfreq), int(stop - first)), sensors.of_kind(*MEG)
     if length < 1 or not len(meg):
         return recording
-    pieces, spoilt = [], recording.bad_spans()
-    number = min(_JUDGED_SECONDS, int(stop - first) // length)
-    for start in np.linspace(first, stop - length, number).astype(int).tolist():
-        if any(begin < start + length and start < end for begin, end in spoilt):
-            continue
+    number, pieces = min(_JUDGED_SECONDS, int(stop - first) // length), []
+    starts = np.linspace(first, stop - length, number).astype(int)
+    for start in starts[recording.clear_of_bad_spans(starts, length)].tolist():
         with aside():
             piece = recording.read(start, start + length)
         if (piece := piece[:, np.isfinite(piece[meg]).any(axis=0)]).size:
@@ -80,3 +78,11 @@ def without_broken_in(recording: Recording, span: tuple[float, float] | None) ->
         return recording
     judged = without_broken(Evoked("", sensors, np.hstack(pieces), sfreq, 0.0, 1))
     return recording if judged.sensors is sensors else replace(recording, sensors=judged.sensors)
+
+
+def without_broken_in_any(run: Averages) -> Averages:
+    """Return the averages with each channel marked bad that looks broken in one of them."""
+    broken = {row: why for each in run.conditions for row, why in broken_channels(each).items()}
+    say_left_out(run.sensors, broken)
+    sensors = run.sensors.with_bads(run.sensors.names_of(broken))
+    return Averages(tuple(replace(each, sensors=sensors) for each in run.conditions))

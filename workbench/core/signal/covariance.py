@@ -10,7 +10,7 @@ from workbench.core.data import Array, Covariance, Epochs, Evoked, Recording, Se
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
-from workbench.core.feedback import aside, collecting_warnings, stage, tracked, warn
+from workbench.core.feedback import aside, collecting_warnings, stage, warn
 from workbench.core.forward.brain_noise import brain_parts, likeliest
 from workbench.core.noise.shrinkage import cross_validated
 from workbench.core.noise.subspaces import meg_rank
@@ -30,17 +30,9 @@ def _noise_rows(recording: Recording) -> Array:
 
 def from_span(recording: Recording, start: int, stop: int, shrinkage: float | None) -> Covariance:
     """The covariance about the mean of samples `start:stop`, without bad spans and gaps."""
-    rows, step = _noise_rows(recording), recording.block_length()
-
-    def pieces() -> Iterator[Array]:
-        for first in tracked(range(start, stop, step)):
-            data = recording.read(first, min(first + step, stop), rows)
-            usable = np.isfinite(data.sum(axis=0))
-            for begin, end in recording.bad_spans():
-                usable[max(begin - first, 0) : max(end - first, 0)] = False
-            yield data if usable.all() else data[:, usable]
-
-    return of_one_trial(_estimated(recording, rows, pieces(), shrinkage), recording)
+    rows = _noise_rows(recording)
+    pieces = recording.usable_blocks(start, stop, rows)
+    return of_one_trial(_estimated(recording, rows, pieces, shrinkage), recording)
 
 
 def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covariance:

@@ -134,9 +134,7 @@ def quiet_pieces(
     clear = np.searchsorted(spikes, starts - lead - 0.3 * sfreq) == np.searchsorted(
         spikes, starts + length + 0.1 * sfreq
     )
-    for begin, end in recording.bad_spans():
-        clear &= (starts - lead >= end) | (starts + length <= begin)
-    starts = starts[clear]
+    starts = starts[clear & recording.clear_of_bad_spans(starts - lead, lead + length)]
     starts = starts[np.linspace(0, len(starts) - 1, min(len(starts), _PIECES)).astype(int)]
     level = baseline if lead else (0, length / sfreq)
     cuts = Windows(recording, level).around(starts, 0, length - 1, _stride(recording))

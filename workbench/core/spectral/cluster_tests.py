@@ -12,28 +12,11 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
 from workbench.core.signal.trial_sets import accepted_onsets, epochs_of
 from workbench.core.spectral.time_frequency.wavelets import Wavelets
-from workbench.core.statistics.clusters import neighbours_of, permutation_test
+from workbench.core.statistics.clusters import Permuting, neighbours_of, permutation_test
 
 _MOST_BYTES = 1.5e9
 _FEWEST_TRIALS, _ENOUGH_TRIALS = 4, 10
 _TFR_INTERVAL = 0.02
-
-
-@dataclass(frozen=True)
-class Permuting:
-    """How often trials are shuffled, and the p that makes a cluster significant or forms one."""
-
-    permutations: int
-    alpha: float
-    forming_p: float
-    seed: int
-
-    def __post_init__(self) -> None:
-        if (self.permutations + 1) * self.alpha < 1 - 1e-9:
-            raise InputError(
-                f"{self.permutations} permutations cannot give a p of {self.alpha:g}. Use "
-                f"{1 / self.alpha:.0f} or more."
-            )
 
 
 @dataclass(frozen=True)

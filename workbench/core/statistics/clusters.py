@@ -19,6 +19,15 @@ _PRODUCTS_AT_ONCE, _MOST_AT_ONCE = 16_000_000, 64
 _TIE = 1e-4
 
 
+class Permuting(NamedTuple):
+    """How often the data are shuffled, and the p that makes a cluster significant or forms one."""
+
+    permutations: int
+    alpha: float
+    forming_p: float
+    seed: int
+
+
 class Clusters(NamedTuple):
     """As in `ClusterTest`."""
 

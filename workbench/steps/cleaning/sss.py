@@ -1,4 +1,4 @@
-"""Signal space separation, with its temporal extension and movement compensation."""
+"""Signal space separation with tSSS and movement compensation, and the bad channels it finds."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,13 +6,15 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.cleaning.sss.separate import SssSettings, separated
+from workbench.core.cleaning.sss.bad_channels import USUAL_LIMIT, find_bad_channels
+from workbench.core.cleaning.sss.separate import SssSettings, geometry, separated
 from workbench.core.cleaning.sss.suitability import USUAL_OUTER_ORDER, check_suits
-from workbench.core.data import Averages, Recording, Transform
+from workbench.core.data import Averages, Recording, Sensors, Table, Transform
 from workbench.core.data.head_positions import HeadPositions
 from workbench.core.errors import InputError
 from workbench.io.vendors import sss_files
 from workbench.steps.parameters.common import BadChannels, split_names
+from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import Place, step
 
@@ -56,6 +58,13 @@ Thorough = Annotated[
         formerly=lambda _: False,
     ),
 ]
+StoredCorrections = Annotated[
+    bool,
+    Param(
+        "Where no file is given, use the calibration and cross-talk that the recording holds.",
+        advanced=True,
+    ),
+]
 Destination = Literal["initial", "mean", "standard", "auto"] | Transform | Recording | Averages
 
 
@@ -90,13 +99,69 @@ def _destination(
     return _upright_at(_STANDARD) if chosen == "standard" else None
 
 
+@parameter_group()
+class SssDevice:
+    """The centre of the expansions, and the device's own corrections."""
+
+    origin: Origin = None
+    frame: OriginFrame = "head"
+    calibration: CalibrationFile = None
+    cross_talk: CrossTalkFile = None
+
+    def settings(self, sensors: Sensors, use_stored: bool) -> SssSettings:
+        """Return the usual settings with these, and with the corrections read from their files."""
+        stored = sss_files.stored_corrections(sensors) if use_stored else (None, None)
+        calibration, cross_talk = self.calibration, self.cross_talk
+        return SssSettings(
+            origin=None if self.origin is None else np.array(self.origin) / 1e3,
+            frame=self.frame,
+            calibration=sss_files.read_calibration(calibration) if calibration else stored[0],
+            cross_talk=sss_files.read_cross_talk(cross_talk) if cross_talk else stored[1],
+        )
+
+
+@step(
+    "Find bad channels by SSS",
+    menu="Clean",
+    place=Place.SSS,
+    label=lambda found: f"Bad channels by SSS: {len(found)}",
+)
+def find_sss_bads(
+    recording: Recording,
+    *,
+    device: SssDevice,
+    limit: Annotated[
+        float,
+        Param(
+            "How many standard deviations a channel's residual must exceed the others' by.",
+            minimum=4,
+        ),
+    ] = USUAL_LIMIT,
+    bad: BadChannels = (),
+    inner_order: InnerOrder = 8,
+    outer_order: OuterOrder = 3,
+    stored_corrections: StoredCorrections = True,
+    thorough: Thorough = True,
+) -> Table:
+    """List the MEG channels that are flat, or whose signal no magnetic field explains.
+
+    Nothing is marked, and channels that are marked already are not listed.
+    """
+    sensors = recording.sensors.with_bads(split_names(bad))
+    settings = device.settings(sensors, stored_corrections)
+    settings = replace(settings, inner_order=inner_order, outer_order=outer_order)
+    setup = geometry(sensors, settings)
+    marked = replace(recording, sensors=sensors)
+    found = find_bad_channels(marked, setup.array, setup.expansion, setup.pose, limit, thorough)
+    rows = ((sensors.names[each.row], each.fault, each.reason) for each in found)
+    return Table(("channel", "fault", "reason"), tuple(rows))
+
+
 @step("Signal space separation", menu="Clean", adjusts=True, label=_label, place=Place.SSS)
 def sss(
     recording: Recording,
-    origin: Origin = None,
-    frame: OriginFrame = "head",
-    calibration: CalibrationFile = None,
-    cross_talk: CrossTalkFile = None,
+    *,
+    device: SssDevice,
     temporal: Annotated[
         float | None,
         Param(
@@ -173,13 +238,7 @@ def sss(
             advanced=True,
         ),
     ] = 98,
-    stored_corrections: Annotated[
-        bool,
-        Param(
-            "Where no file is given, use the calibration and cross-talk that the recording holds.",
-            advanced=True,
-        ),
-    ] = True,
+    stored_corrections: StoredCorrections = True,
     movement: Annotated[
         bool,
         Param(
@@ -206,15 +265,11 @@ def sss(
     and are dropped.
     """
     recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
-    stored = sss_files.stored_corrections(recording.sensors) if stored_corrections else (None, None)
-    settings = SssSettings(
-        origin=None if origin is None else np.array(origin) / 1e3,
-        frame=frame,
+    settings = replace(
+        device.settings(recording.sensors, stored_corrections),
         inner_order=inner_order,
         outer_order=USUAL_OUTER_ORDER if outer_order is None else outer_order,
         information=information / 100 if regularize else None,
-        calibration=sss_files.read_calibration(calibration) if calibration else stored[0],
-        cross_talk=sss_files.read_cross_talk(cross_talk) if cross_talk else stored[1],
         temporal=temporal / 1e3 if temporal else None,
         correlation=correlation,
         destination=_destination(destination, destination_point),

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.anatomy.cortex.morph import morph_matrix
 from workbench.core.anatomy.source_spaces.placing import cortical_space, volume_space
 from workbench.core.data import Anatomy, Forward, SourceEstimate, SourceMap, SourceSpace, Table
 from workbench.core.errors import InputError
@@ -14,6 +13,12 @@ from workbench.core.feedback import stage, warn
 from workbench.core.imaging.estimates import arithmetic
 from workbench.core.imaging.estimates import geometry as space
 from workbench.core.imaging.estimates.arithmetic import OverTime, Values, as_estimate
+from workbench.core.imaging.estimates.morphing import (
+    check_spheres,
+    morphed_to,
+    on_shared_sources,
+    with_caveats,
+)
 from workbench.core.imaging.estimates.peaks import peak_rows, peak_table
 from workbench.io.anatomy.template import template
 from workbench.io.fif.source_spaces import node_numbers
@@ -21,7 +26,6 @@ from workbench.steps.forward.sources import tell_caveat, with_cortex
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-_MOST_CAVEATS = 3
 Imaged = Annotated[SourceEstimate | SourceMap, Param("A source estimate or a source map.")]
 OwnSubject = Annotated[
     Anatomy | None,
@@ -153,39 +157,14 @@ def contrast(
     return arithmetic.weighted_sum([first, second], [1.0, -1.0], name, magnitudes)
 
 
-def _target(origin: SourceSpace, to: Anatomy | None, spacing: float | None) -> SourceSpace:
+def morph_target(
+    origin: SourceSpace, to: Anatomy | None = None, spacing: float | None = None
+) -> SourceSpace:
+    """Return sources of the kind of `origin` in `to`, or in the template, `spacing` (mm) apart."""
     if origin.vertices:
         return cortical_space(with_cortex(to or template()), spacing and spacing / 1e3)
     space.check_positions(origin)
     return volume_space(to or template(), spacing / 1e3 if spacing else space.spacing_of(origin))
-
-
-def _check_spheres(origin: SourceSpace) -> None:
-    if origin.vertices and not (
-        origin.anatomy.cortex and origin.anatomy.cortex[0].sphere is not None
-    ):
-        raise InputError(
-            f"The sources of {origin.anatomy.name} have no registration spheres. Give subject to "
-            "morph: the FreeSurfer subject that they were made for, with its surf/?h.sphere.reg."
-        )
-
-
-def _with_caveats(target: SourceSpace, origins: Sequence[SourceSpace]) -> SourceSpace:
-    caveats = dict.fromkeys(each.anatomy.caveat for each in (target, *origins))
-    if len(caveats) > _MOST_CAVEATS:  # Each scaled template goes on to give its own scale.
-        caveats = dict.fromkeys("".join(each.partition(". ")[:2]).strip() for each in caveats)
-    for caveat in filter(None, caveats):
-        warn(caveat)
-    return replace(target, anatomy=replace(target.anatomy, caveat=" ".join(filter(None, caveats))))
-
-
-def _morphed(result: Values, target: SourceSpace, smooth: int) -> Values:
-    origin = result.sources
-    if origin.vertices:
-        return arithmetic.morphed(result, morph_matrix(origin, target, smooth), target)
-    if smooth:
-        warn("A lattice is interpolated, and smooth is not used.")
-    return arithmetic.morphed(result, space.lattice_morph_matrix(origin, target), target)
 
 
 @step(
@@ -204,7 +183,7 @@ def morph(
     spacing: Annotated[
         float | None,
         Param(
-            "Of the result's sources. By default every vertex, or the lattice's own.",
+            "Between the result's sources. By default every vertex, or the lattice's own.",
             "mm",
             minimum=2,
             maximum=50,
@@ -222,30 +201,11 @@ def morph(
     A cortex goes by FreeSurfer's registration spheres, and a lattice by MNI coordinates.
     """
     result = placed(source_map, subject, forward)
-    _check_spheres(result.sources)
+    check_spheres(result.sources)
     with stage(0, 0.5):
-        target = _with_caveats(_target(result.sources, to, spacing), [result.sources])
+        target = with_caveats(morph_target(result.sources, to, spacing), [result.sources])
     with stage(0.5, 1):
-        return _morphed(result, target, smooth)
-
-
-def on_shared_sources(
-    estimates: Sequence[SourceEstimate | SourceMap], spacing: float | None
-) -> list[SourceEstimate | SourceMap]:
-    """As they are if their sources are the same; else on the template, `spacing` (mm) apart."""
-    origins, results = [each.sources for each in estimates], list(estimates)
-    if all(space.same_sources(origins[0], each) for each in origins):
-        results[0] = replace(results[0], sources=_with_caveats(origins[0], origins))
-    else:
-        if len({bool(each.vertices) for each in origins}) > 1:
-            raise InputError("Some are on a cortex and others on a lattice. Use one kind for all.")
-        for each in origins:
-            _check_spheres(each)
-        target = _with_caveats(_target(origins[0], None, spacing), origins)
-        for k, result in enumerate(estimates):
-            with stage(k / len(results), (k + 1) / len(results)):
-                results[k] = _morphed(result, target, 0)
-    return results
+        return morphed_to(result, target, smooth)
 
 
 @step("Average over subjects", menu="Sources", label=_title)
@@ -254,7 +214,7 @@ def average_sources(
         Sequence[SourceEstimate | SourceMap], Param("Source estimates, or source maps.")
     ],
     magnitudes: Magnitudes = False,
-    name: Annotated[str | None, Param("Of the result.", blank="automatic")] = None,
+    name: Annotated[str | None, Param("The name of the result.", blank="automatic")] = None,
 ) -> SourceEstimate | SourceMap:
     """Average estimates or maps with equal weights.
 
@@ -262,7 +222,7 @@ def average_sources(
     """
     if len(estimates) < 2:
         raise InputError("An average needs at least two estimates or maps.")
-    results = on_shared_sources(estimates, None)
+    results = on_shared_sources(estimates, morph_target)
     conditions = {as_estimate(each).condition for each in results}
     shared = conditions.pop() if len(conditions) == 1 else ""
     name = name or f"{shared}, mean of {len(results)}".removeprefix(", ")

@@ -5,18 +5,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.anatomy.source_spaces.placing import is_inside
-from workbench.core.data.estimate import CURRENT, SourceEstimate
-from workbench.core.errors import InputError
-from workbench.core.feedback import stage, warn
-from workbench.core.imaging.estimates.geometry import check_positions
+from workbench.core.data.estimate import SourceEstimate
+from workbench.core.feedback import stage
 from workbench.core.imaging.mce import surface
 from workbench.steps.forward.sources import tell_caveat, with_cortex
 from workbench.steps.imaging.estimates import OwnForward, OwnSubject, located
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
-
-_USUALLY_OUTSIDE = 0.05
 
 
 @step("Project to surface", menu="Sources", label=lambda result: result.title)
@@ -48,23 +43,9 @@ def project_to_surface(
 
     This is the usual picture of a minimum current estimate. Currents on one radius add up.
     """
-    if not (estimate.method or estimate.unit):
-        warn(
-            "The file does not tell its unit. Projection adds values up, which suits currents only."
-        )
-    elif estimate.unit != CURRENT:
-        raise InputError(
-            f"Projection adds currents up, and {estimate.method} does not give currents. "
-            "Use an estimate in nAm, such as MCE."
-        )
+    surface.check_currents(estimate)
     sources = located(estimate.sources, subject, forward)
-    check_positions(sources)
-    skull = subject and subject.surfaces.get("inner_skull")
-    if skull and (~is_inside(skull, sources.positions)).mean() > _USUALLY_OUTSIDE:
-        raise InputError(
-            f"Many of the sources lie outside the inner skull of {sources.anatomy.name}. "
-            "Give the subject that the estimate was made for."
-        )
+    surface.check_within(sources, subject)
     anatomy, outline = sources.anatomy, surface.brain_outline(sources)
     origin = surface.outline_centre(outline) if centre is None else np.array(centre) / 1e3
     with stage(0, 0.5):

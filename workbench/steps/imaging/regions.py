@@ -1,7 +1,6 @@
 """Regions of a source space, and their waveforms."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from workbench.core.data import (
     Array,
     Forward,
-    Region,
     Regions,
     SourceEstimate,
     SourceMap,
@@ -21,7 +19,6 @@ from workbench.core.feedback import stage, tracked, warn
 from workbench.core.imaging.estimates.arithmetic import extremes
 from workbench.core.imaging.estimates.geometry import Ruler, neighbours
 from workbench.core.imaging.regions import making as core
-from workbench.core.imaging.regions.labels import labelled_rows, source_name
 from workbench.core.imaging.regions.waveforms import MODE_TITLES, Mode, chosen_mode, waveforms_of
 from workbench.steps.forward.sources import tell_caveat
 from workbench.steps.imaging.estimates import (
@@ -102,14 +99,14 @@ def region(
     own = within if isinstance(within, SourceSpace) else within.sources
     sources = located(own, subject, forward)
     tell_caveat(sources.anatomy)
-    items = _listed(sources, split_names(labels), patch)
+    items = core.listed_regions(sources, split_names(labels), patch)
     values = np.ones(len(sources))
     if threshold is not None:
         with stage(0, 0.5):
             values, unit = _strongest(within, time, until)
         if not (items or centre):
             items = [core.of_weights(f"Above {threshold:g} {unit}".strip(), np.ones(len(sources)))]
-            items = _above(items, values, threshold)
+            items = core.above(items, values, threshold)
             threshold = None
     if smooth and items:
         ruler = Ruler(sources)
@@ -120,26 +117,15 @@ def region(
     if not items:
         raise InputError("A region needs labels, a centre, a patch or a threshold.")
     if threshold is not None:
-        items = _above(items, values, threshold)
+        items = core.above(items, values, threshold)
     if name := (name or "").strip():
-        items = [_joined(items, name, len(sources))]
+        items = [core.joined(items, name, len(sources))]
     if split:
         pairs = neighbours(sources)
         items = [part for each in items for part in core.clusters(pairs, each, values)]
         if not (name or labels):
-            items = [_named_by_peak(sources, each, values) for each in items]
+            items = [core.named_by_peak(sources, each, values) for each in items]
     return Regions(sources, core.uniquely_named(items))
-
-
-def _listed(sources: SourceSpace, labels: list[str], patch: Sequence[int]) -> list[Region]:
-    chosen = list(labelled_rows(sources, labels).items()) if labels else []
-    if patch:
-        if max(patch) >= len(sources):
-            raise InputError(
-                f"The patch has source {max(patch)}, but they run from 0 to {len(sources) - 1}."
-            )
-        chosen.append(("Patch", np.unique(patch)))
-    return [Region(name, rows, np.ones(len(rows))) for name, rows in chosen]
 
 
 def _strongest(within: object, time: float | None, until: float | None) -> tuple[Array, str]:
@@ -148,35 +134,6 @@ def _strongest(within: object, time: float | None, until: float | None) -> tuple
     if not isinstance(within, SourceEstimate):
         raise InputError("A threshold needs values. Give an estimate or a map as within.")
     return extremes(within, *span_in(within, time, until))[0] * within.factor, within.shown_unit
-
-
-def _above(items: list[Region], values: Array, threshold: float) -> list[Region]:
-    # Zeros never count, so that a threshold of 0 gives the active sources of a sparse estimate.
-    strong = (np.abs(values) >= threshold) & (values != 0)
-    found = [
-        Region(each.name, each.rows[kept], each.weights[kept])
-        for each in items
-        if (kept := strong[each.rows]).any()
-    ]
-    if not found:
-        largest = max(np.abs(values[each.rows]).max() for each in items)
-        raise InputError(
-            f"No source reaches the threshold {threshold:g}: the largest magnitude is "
-            f"{largest:.3g}. Lower it."
-        )
-    return found
-
-
-def _joined(items: list[Region], name: str, count: int) -> Region:
-    weights = np.zeros(count)
-    for each in items:
-        weights[each.rows] = np.maximum(weights[each.rows], each.weights)
-    return core.of_weights(name, weights)
-
-
-def _named_by_peak(sources: SourceSpace, part: Region, values: Array) -> Region:
-    peak = part.rows[(np.abs(values[part.rows]) * part.weights).argmax()]
-    return replace(part, name=source_name(sources, int(peak)))
 
 
 @step("Region waveforms", menu="Sources", label=lambda result: result.title)

@@ -25,7 +25,8 @@ Frequencies = Annotated[
     Param("The lowest, the highest and the step between.", "Hz", parts=("from", "to", "step")),
 ]
 Cycles = Annotated[
-    float, Param("In each wavelet: more resolve frequency, fewer resolve time.", minimum=1)
+    float,
+    Param("The cycles in each wavelet: more resolve frequency, fewer resolve time.", minimum=1),
 ]
 TopCycles = Annotated[
     float | None,
@@ -76,7 +77,11 @@ Tapering = Annotated[
 ]
 Segment = Annotated[
     float,
-    Param("Longer segments resolve finer frequencies. At most a trial's length.", "ms", minimum=1),
+    Param(
+        "The segments' length, at most a trial's. Longer resolves finer frequencies.",
+        "ms",
+        minimum=1,
+    ),
 ]
 Bandwidth = Annotated[
     float | None,
@@ -88,7 +93,7 @@ Bandwidth = Annotated[
         advanced=True,
     ),
 ]
-FrequencyBand = Annotated[Span, Param("The frequencies.", "Hz", minimum=0, parts=FROM_TO)]
+FrequencyBand = Annotated[Span, Param("The band of frequencies.", "Hz", minimum=0, parts=FROM_TO)]
 
 
 @parameter_group()

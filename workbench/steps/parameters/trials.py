@@ -17,7 +17,7 @@ TrialSource = Annotated[
 Event = Annotated[
     Sequence[str],
     Param(
-        "With a recording: [NAME=]CODE as in average. Several are pooled.",
+        "With a recording: the trials' event, [NAME=]CODE as in average. Several are pooled.",
         label="Events",
         suggest="event",
         blank="the only code",
@@ -33,7 +33,9 @@ FittedWindow = Annotated[
         blank="auto",
     ),
 ]
-STIMULI = Param("By default those of the trigger channel.", blank="from triggers", advanced=True)
+STIMULI = Param(
+    "The events; by default those of the trigger channel.", blank="from triggers", advanced=True
+)
 GivenEvents = Annotated[Events | None, STIMULI]
 Reject = Annotated[bool, Param("Leave out what holds an artefact, by its amplitude.")]
 Limits = Annotated[

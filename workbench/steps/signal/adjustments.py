@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
+from workbench.core.cleaning.ssp.projections import switched
 from workbench.core.data import Annotations, Averages, Projections, Recording, Sensors
-from workbench.core.data.operators import projection_keys
-from workbench.core.errors import InputError, listing, unknown
+from workbench.core.errors import listing
 from workbench.core.filters.fir import Filter
 from workbench.core.signal.events import annotations
 from workbench.io.results.annotations import Origin, read_annotations
@@ -131,25 +131,7 @@ def set_projections(
     ] = None,
 ) -> Data:
     """Switch projections off, or add more. Those that the samples already lack stay on."""
-    projections = data.sensors.projections
-    for more in add or ():
-        names = [name for each in more.items for name in each.channels]
-        if names and all(data.sensors.find(name) is None for name in names):
-            raise InputError(
-                f"These projections are for other channels ({listing(names, 3)}). "
-                "Add some that were made on this system."
-            )
-        projections += more.items
-    keyed = dict(zip(projection_keys(projections), projections, strict=True))
-    for key in [key for key, each in keyed.items() if not each.applied] if "all" in off else off:
-        if key not in keyed:
-            raise unknown("projection", key, keyed)
-        if keyed[key].applied:
-            raise InputError(
-                f"{key!r} has been applied to these samples, and cannot be switched off."
-            )
-        keyed[key] = replace(keyed[key], enabled=False)
-    return _with_sensors(data, lambda old: replace(old, projections=tuple(keyed.values())))
+    return _with_sensors(data, lambda old: switched(old, off, add or ()))
 
 
 @step(

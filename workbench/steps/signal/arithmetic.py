@@ -1,18 +1,16 @@
 """Steps that make averages from averages, and measure them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 
 from workbench.core.data import Averages, Recording, Table
-from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.field_maps.aligning import aligned
-from workbench.core.noise.broken_channels import broken_channels, say_left_out
+from workbench.core.noise.broken_channels import without_broken_in_any
 from workbench.core.signal.averaging import arithmetic, field_strength
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.parameters.trials import GivenEvents, Limits, limits_of
@@ -82,15 +80,8 @@ def merge_runs(
             )
     if align:  # Aligning would spread a broken channel over its neighbours.
         arithmetic.check_alike(runs)
-        runs = aligned([runs[0], *map(_without_broken, runs[1:])])
+        runs = aligned([runs[0], *map(without_broken_in_any, runs[1:])])
     return arithmetic.merged_runs(runs, movement / 1e3)
-
-
-def _without_broken(run: Averages) -> Averages:
-    broken = {row: why for each in run.conditions for row, why in broken_channels(each).items()}
-    say_left_out(run.sensors, broken)
-    sensors = run.sensors.with_bads(run.sensors.names_of(broken))
-    return Averages(tuple(replace(each, sensors=sensors) for each in run.conditions))
 
 
 @step(
@@ -118,24 +109,8 @@ def find_peaks(
 ) -> Table:
     """List the peaks of the global field power, each with its strongest channel."""
     evoked = averages.condition(condition)
-    chosen, found = select(evoked.sensors, channels), []
-    for kind in BRAIN:
-        rows, (_, unit, scale) = np.intersect1d(chosen, evoked.sensors.of_kind(kind)), KINDS[kind]
-        if len(rows):
-            found += [
-                (
-                    kind,
-                    peak.time * 1e3,
-                    peak.power * scale,
-                    evoked.sensors.names[peak.row],
-                    peak.value * scale,
-                    unit,
-                )
-                for peak in field_strength.find_peaks(
-                    evoked, rows, seconds(span or (0, np.inf)), most
-                )
-            ]
-    return Table(("type", "time_ms", "field_power", "channel", "amplitude", "unit"), tuple(found))
+    rows = select(evoked.sensors, channels)
+    return field_strength.field_peak_table(evoked, rows, seconds(span or (0, np.inf)), most)
 
 
 @step("List rejections", menu="Average", name="rejections")

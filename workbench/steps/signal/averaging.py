@@ -78,7 +78,8 @@ def average(
     lowpass: Lowpass = None,
     reject: Annotated[bool, Param("Leave out trials by their amplitude.")] = True,
     events: Annotated[
-        Events | None, Param("By default those of the trigger channel.", blank="from triggers")
+        Events | None,
+        Param("The events; by default those of the trigger channel.", blank="from triggers"),
     ] = None,
     category: Annotated[
         Sequence[str],

@@ -40,7 +40,8 @@ def find_events(
     channel: Annotated[
         str | None,
         Param(
-            "By default every port in use, or the single lines. It may be analog.",
+            "The trigger channel, which may be analog. By default every port in use, or the "
+            "single lines.",
             suggest="channel",
             blank="auto",
         ),

@@ -11,7 +11,8 @@ from workbench.core.data.spectra import ClusterTest
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.signal.trial_sets import USUAL_WINDOW, Choice, trial_sets
-from workbench.core.spectral.cluster_tests import Permuting, TrialComparison
+from workbench.core.spectral.cluster_tests import TrialComparison
+from workbench.core.statistics.clusters import Permuting
 from workbench.steps.parameters.channels import chosen_channels
 from workbench.steps.parameters.common import (
     FROM_TO,
@@ -104,6 +105,11 @@ class ClusterOptions:
         self, data: Recording | Averages, trials: ComparedTrials, longest: Span = USUAL_WINDOW
     ) -> TrialComparison:
         """Return the trials of both conditions, on the first type among the channels."""
+        if (self.permutations + 1) * self.alpha < 1 - 1e-9:
+            raise InputError(
+                f"{self.permutations} permutations cannot give a p of {self.alpha:g}. Use "
+                f"{1 / self.alpha:.0f} or more."
+            )
         permuting = Permuting(self.permutations, self.alpha, self.forming_p, self.random_seed)
         chosen_channels(data.sensors, self.channels)  # Refuses before the long work.
         choices = trials.choices(data)
@@ -119,7 +125,7 @@ class ClusterOptions:
 
 
 @parameter_group()
-class TestedWavelets(WaveletOptions):
+class ClusterWavelets(WaveletOptions):
     frequencies: Frequencies = (6, 44, 2)
 
 
@@ -148,7 +154,7 @@ def tfr_cluster_test(
     data: TrialSource,
     *,
     trials: ComparedTrials,
-    options: TestedWavelets,
+    options: ClusterWavelets,
     decimate: Annotated[
         int | None,
         Param("Keep one sample in so many.", minimum=1, blank="every 20 ms", advanced=True),

@@ -34,7 +34,8 @@ Reference = Annotated[
 ]
 Rectify = Annotated[bool, Param("Use the reference's absolute value, as is usual for raw EMG.")]
 Confidence = Annotated[
-    float, Param("Of the level that chance stays under.", "%", minimum=50, maximum=99.999)
+    float,
+    Param("The confidence of the level that chance stays under.", "%", minimum=50, maximum=99.999),
 ]
 Loading = Annotated[
     float | None,

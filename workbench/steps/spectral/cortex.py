@@ -33,7 +33,7 @@ from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 Band = Annotated[
-    Span, Param("The mean is over these; give one twice for that alone.", "Hz", parts=FROM_TO)
+    Span, Param("The frequencies to average; give one twice for it alone.", "Hz", parts=FROM_TO)
 ]
 ImagedMeasure = Annotated[
     Measure,
@@ -45,7 +45,7 @@ ImagedMeasure = Annotated[
 PowerBaseline = Annotated[
     Span | None,
     Param(
-        "For dspm, by default the time before 0. It makes other power a change in per cent.",
+        "The quiet span; for dspm by default before 0. It makes other power a change in per cent.",
         "ms",
         parts=FROM_TO,
         blank="auto",

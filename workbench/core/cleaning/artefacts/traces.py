@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Recording
+from workbench.core.data import Array, Events, Recording
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, tracked
+from workbench.core.feedback import stage, tracked, warn
 from workbench.core.filters.fir import Filter, true_runs
 from workbench.core.forward.body_fields import Organ, share_from
 from workbench.core.noise.whitening import numerical_rank
@@ -79,14 +79,6 @@ def spread_of(values: Array) -> Array:
     return 1.4826 * np.median(np.abs(values), axis=-1)
 
 
-def outside_bad_spans(recording: Recording, start: int, stop: int) -> Array:
-    """Whether each of the samples `start:stop` is free of bad annotations."""
-    good = np.ones(stop - start, bool)
-    for begin, end in recording.bad_spans():
-        good[max(begin - start, 0) : max(end - start, 0)] = False
-    return good
-
-
 def detect(recording: Recording, artefact: Artefact, channel: str | None) -> Detection:
     """From `channel`; by default from the best channel of the artefact's type, then the MEG."""
     recording, sensors = replace(recording, filters=()), recording.sensors
@@ -127,7 +119,7 @@ def _trace(recording: Recording, artefact: Artefact, rows: Array, weights: Array
     )
     # What a filter leaves of a constant is rounding, which has peaks of its own.
     trace[np.abs(trace) < 1e-9 * np.abs(np.nan_to_num(raw))] = 0.0
-    trace[~outside_bad_spans(recording, 0, len(trace))] = np.nan
+    trace[~recording.outside_bad_spans(0, len(trace))] = np.nan
     return trace
 
 
@@ -164,7 +156,7 @@ def _excerpt(
     pieces = []
     for start in tracked(starts[chosen].tolist()):
         stop = min(start + length, recording.n_samples)
-        good = outside_bad_spans(recording, start, stop)[::thinning]
+        good = recording.outside_bad_spans(start, stop)[::thinning]
         pieces.append(narrow.read(start, stop, rows)[:, ::thinning][:, good])
     data = np.hstack(pieces)
     live = np.isfinite(data).any(axis=1)
@@ -223,3 +215,18 @@ def _sharpened(weights: Array, white: Array, sfreq: float) -> Array:
         weights = white[:, peaks] @ trace[peaks].clip(0, np.percentile(trace[peaks], 97)) ** 3
         weights /= np.linalg.norm(weights)
     return weights
+
+
+def detected_events(
+    recording: Recording, found: Detection, channel: str | None, kind: str, name: str, code: int
+) -> Events:
+    """Return the peaks as events of `code`. Warn if the electrodes of `kind` showed none."""
+    electrodes = recording.sensors.names_of(recording.sensors.of_kind(kind))
+    if not len(found.samples):
+        searched = channel or " or ".join([*electrodes, FROM_MEG])
+        warn(f"No {name}s were found in {searched}. If there are some, name a channel with them.")
+    elif found.source == FROM_MEG and electrodes and not channel:
+        warn(f"No {name}s show in {' or '.join(electrodes)}, so they were found from the MEG.")
+    ones, names = np.ones(len(found.samples), np.int64), {str(code): name.capitalize()}
+    time_base = recording.sfreq, recording.n_samples, recording.file_offset
+    return Events(found.samples.astype(np.int64), code * ones, 0 * ones, *time_base, names)

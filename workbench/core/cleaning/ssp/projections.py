@@ -4,15 +4,16 @@ Uusitalo and Ilmoniemi 1997; Parkkonen 2009.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.cleaning.artefacts.traces import outside_bad_spans
-from workbench.core.data import Array, Epochs, Recording, Sensors
+from workbench.core.data import Array, Epochs, Projections, Recording, Sensors
+from workbench.core.data.operators import projection_keys
 from workbench.core.data.principal import PrincipalProjection
-from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, tracked, warn
+from workbench.core.errors import InputError, listing, unknown
+from workbench.core.feedback import stage, warn
 
 _MOST_EVENTS = 500
 _FEW_EVENTS = 5
@@ -32,18 +33,12 @@ def span_products(
     recording: Recording, rows: Array, spans: Sequence[tuple[int, int]], skip_bad: bool
 ) -> Array:
     """The sum (rows, rows) of outer products over the sample `spans`, each about its own mean."""
-    step, products, used = recording.block_length(), np.zeros((len(rows), len(rows))), 0
+    products, used = np.zeros((len(rows), len(rows))), 0
     for done, (start, stop) in enumerate(spans):
         count, total, level = 0, np.zeros(len(rows)), None
         with stage(done / len(spans), (done + 1) / len(spans)):
-            for first in tracked(range(start, stop, step)):
-                last = min(first + step, stop)
-                data = recording.read(first, last, rows)
-                usable = np.isfinite(data.sum(axis=0))
-                if skip_bad:
-                    usable &= outside_bad_spans(recording, first, last)
-                if usable.any():
-                    data = data if usable.all() else data[:, usable]
+            for data in recording.usable_blocks(start, stop, rows, skip_bad):
+                if data.size:
                     # Offsets can be thousands of times the signal; this keeps the precision.
                     level = data[:, :1].copy() if level is None else level
                     data -= level
@@ -65,10 +60,8 @@ def event_products(
     if last <= first:
         raise InputError("The window must end after it begins, as in -200 400.")
     epochs = Epochs(recording, samples, first, last - first + 1)
-    usable = epochs.inside
-    for begin, end in recording.bad_spans():
-        usable &= (samples + last < begin) | (samples + first >= end)
-    trials = np.flatnonzero(usable)
+    clear = recording.clear_of_bad_spans(samples + first, epochs.length)
+    trials = np.flatnonzero(epochs.inside & clear)
     if len(trials) > _MOST_EVENTS:
         trials = trials[np.linspace(0, len(trials) - 1, _MOST_EVENTS).round().astype(int)]
     with stage(0.0, 0.7):
@@ -161,3 +154,26 @@ def principal_vectors(
     if not found:
         raise InputError("The channels are flat here, so there is nothing to project out.")
     return tuple(found)
+
+
+def switched(sensors: Sensors, off: Sequence[str], add: Sequence[Projections]) -> Sensors:
+    """Return the sensors with more projections, and with those named in `off`, or "all", off."""
+    projections = sensors.projections
+    for more in add:
+        names = [name for each in more.items for name in each.channels]
+        if names and all(sensors.find(name) is None for name in names):
+            raise InputError(
+                f"These projections are for other channels ({listing(names, 3)}). "
+                "Add some that were made on this system."
+            )
+        projections += more.items
+    keyed = dict(zip(projection_keys(projections), projections, strict=True))
+    for key in [key for key, each in keyed.items() if not each.applied] if "all" in off else off:
+        if key not in keyed:
+            raise unknown("projection", key, keyed)
+        if keyed[key].applied:
+            raise InputError(
+                f"{key!r} has been applied to these samples, and cannot be switched off."
+            )
+        keyed[key] = replace(keyed[key], enabled=False)
+    return replace(sensors, projections=tuple(keyed.values()))

@@ -60,6 +60,13 @@ class BadChannel:
     judged: int
     score: float = 0.0
 
+    @property
+    def reason(self) -> str:
+        when = f"in {self.windows} of {self.judged} windows"
+        if self.fault == "flat":
+            return f"no signal {when}"
+        return f"residual up to {self.score:.1f} standard deviations above the others, {when}"
+
 
 def find_bad_channels(
     recording: Recording,

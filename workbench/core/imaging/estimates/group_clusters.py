@@ -1,18 +1,29 @@
 """Whether subjects' source estimates differ from zero, by sign flips and clusters over sources
 and time (Nichols and Holmes 2002; Maris and Oostenveld 2007)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
-from workbench.core.data import SourceEstimate, Table
-from workbench.core.errors import InputError
-from workbench.core.feedback import progress
+from workbench.core.data import SourceEstimate, SourceMap, Table
+from workbench.core.errors import InputError, listing
+from workbench.core.feedback import progress, stage, warn
+from workbench.core.imaging.estimates.arithmetic import (
+    as_estimate,
+    samples_of,
+    shared_samples,
+    weighted_sum,
+)
+from workbench.core.imaging.estimates.geometry import neighbours
 from workbench.core.imaging.estimates.peaks import peak_table
 from workbench.core.record import Array, record
-from workbench.core.statistics.clusters import Clusters, clusters_against_chance
+from workbench.core.statistics.clusters import Clusters, Permuting, clusters_against_chance
 
+_MOST_BYTES = 1.5e9
+FEWEST_SUBJECTS = 3
+_CLUSTERS_IN_NOTES = 10
 # No flip repeats the true signs, so this need only cover the rounding of single precision.
 _TIE = 1e-5
 
@@ -106,3 +117,113 @@ def cluster_table(test: SourceEstimate, most: int = 100) -> Table:
         peak_titles = peak.titles
     named = ("peak_t" if each == "value" else f"peak_{each}" for each in peak_titles)
     return Table((*titles, *named), tuple(rows))
+
+
+def subjects_test(
+    results: Sequence[SourceEstimate | SourceMap],
+    count: int,
+    span: tuple[float, float] | None,
+    magnitudes: bool,
+    permuting: Permuting,
+    masked: bool,
+) -> SourceEstimate:
+    """Return Student's t of the first `count` results less any others, over `span` (s).
+
+    All have the same sources. If `masked`, t is 0 outside the significant clusters.
+    """
+    shared, (permutations, alpha, forming_p, seed) = list(map(as_estimate, results)), permuting
+    pairs = neighbours(shared[0].sources)
+    names = [
+        listing(dict.fromkeys(e.condition for e in part), 2)
+        for part in (shared[:count], shared[count:])
+    ]
+    # The sum is never read: it checks units, methods and times, and describes the result.
+    whole = as_estimate(weighted_sum(shared, [1.0] * len(shared), "", magnitudes))
+    timed = isinstance(results[0], SourceEstimate)
+    start, stop = samples_of(whole, *(span if span and timed else (None, None)))
+    with stage(0.3, 0.5):
+        values = _differences(shared, count, start, stop, magnitudes)
+    flips = flips_used(count, permutations)
+    if (flips + 1) * alpha < 1 - 1e-9:
+        warn(
+            f"With {count} subjects and {flips} flips, p cannot fall below {1 / (flips + 1):.3g}, "
+            f"so no cluster can reach {alpha:g}."
+        )
+    with stage(0.5, 1):
+        found = sign_flip_test(values, pairs, forming_p, permutations, seed)
+    test = replace(
+        whole,
+        activity=ClusteredActivity(*found[:4], alpha, masked),
+        start=whole.start + start / whole.sfreq,
+        n_samples=stop - start,
+        method=f"t of {whole.method}" if whole.method else "t",
+        condition=" \u2212 ".join(filter(None, names)),
+        unit="",
+        signed=True,
+        comparison=len(results) > count or whole.comparison,
+        head_to_mri=None,
+    )
+    exact = "all" if flips == 2 ** (count - 1) - 1 else "random"
+    design = (
+        f"{count} subjects, {flips} sign flips ({exact}), clusters of |t| > {found.threshold:.2f}"
+    )
+    significant = int((found.p_values <= alpha).sum())
+    if not significant:
+        warn(f"No cluster is significant: the least p is {found.p_values.min(initial=1):.3g}.")
+    listed = cluster_table(test, min(significant, _CLUSTERS_IN_NOTES)).rows
+    lines = [
+        f"Cluster {number}: p = {p:.3g}, {size} sources"
+        + f", {begin:g} to {end:g} ms" * timed
+        + f", peak at {place}" * bool(place)
+        for number, p, _, _, size, begin, end, place, *_ in listed
+    ]
+    return replace(test, notes=(design, f"Clusters with p ≤ {alpha:g}: {significant}", *lines))
+
+
+def check_design(
+    first: Sequence[SourceEstimate | SourceMap],
+    second: Sequence[SourceEstimate | SourceMap],
+    magnitudes: bool,
+) -> None:
+    """Refuse too few subjects, unpaired ones, and magnitudes that are tested against zero."""
+    if len(first) < FEWEST_SUBJECTS:
+        raise InputError(
+            f"A test needs {FEWEST_SUBJECTS} subjects, and 6 to reach a p of 0.05. Give more."
+        )
+    if second and len(second) != len(first):
+        raise InputError(
+            f"There are {len(first)} estimates but {len(second)} in versus. The test is paired: "
+            "give both conditions of each subject, in the same order."
+        )
+    if len({type(each) for each in (*first, *second)}) > 1:
+        raise InputError("Maps and estimates do not mix. Take a source map of each estimate first.")
+    if not second and (magnitudes or not any(as_estimate(each).signed for each in first)):
+        raise InputError(
+            "Magnitudes are above zero even in noise. Give another condition in versus, or test "
+            "contrasts."
+        )
+
+
+def _differences(
+    shared: list[SourceEstimate], count: int, start: int, stop: int, magnitudes: bool
+) -> Array:
+    """(subjects, sources, samples): the first `count` estimates, less any others."""
+    shape = count, len(shared[0].sources), stop - start
+    if (size := 4.0 * np.prod(shape, dtype=float)) > _MOST_BYTES:
+        raise InputError(
+            f"The test would take {size / 1e9:.1f} GB. Choose a shorter span, or fewer sources."
+        )
+    values = np.zeros(shape, np.float32)
+    for number, (each, offset) in enumerate(zip(shared, shared_samples(shared)[0], strict=True)):
+        with stage(number / len(shared), (number + 1) / len(shared)):
+            for first, block in each.blocks(start + offset, stop + offset):
+                if not np.isfinite(block).all():
+                    raise InputError(
+                        f"Subject {number % count + 1} has values that are no numbers. Leave it "
+                        "out."
+                    )
+                at, sign = first - start - offset, 1 if number < count else -1
+                values[number % count, :, at : at + block.shape[1]] += sign * (
+                    np.abs(block) if magnitudes else block
+                )
+    return values

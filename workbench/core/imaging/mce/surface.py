@@ -8,16 +8,18 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.mesh.distances import icosphere
-from workbench.core.anatomy.source_spaces.placing import cortical_space
+from workbench.core.anatomy.source_spaces.placing import cortical_space, is_inside
 from workbench.core.data import Anatomy, Array, SourceSpace, Surface
 from workbench.core.data.anatomy import Hemisphere
-from workbench.core.data.estimate import Activity, DirectedActivity, SourceEstimate
+from workbench.core.data.estimate import CURRENT, Activity, DirectedActivity, SourceEstimate
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
 from workbench.core.forward.spheres.fit import surface_centre
+from workbench.core.imaging.estimates.geometry import check_positions
 from workbench.core.record import record
 
+_USUALLY_OUTSIDE = 0.05
 _LEVEL = 4
 _FINEST_SPACING = 0.005
 _TRIANGLES_AT_ONCE = 20_000
@@ -183,3 +185,27 @@ def _outermost_near(surface: Surface, centre: Array, rays: Array) -> Array:
     return vertices[
         near[np.arange(len(rays)), np.linalg.norm(offsets[near], axis=2).argmax(axis=1)]
     ]
+
+
+def check_currents(estimate: SourceEstimate) -> None:
+    """Refuse an estimate whose values do not add up as currents do."""
+    if not (estimate.method or estimate.unit):
+        warn(
+            "The file does not tell its unit. Projection adds values up, which suits currents only."
+        )
+    elif estimate.unit != CURRENT:
+        raise InputError(
+            f"Projection adds currents up, and {estimate.method} does not give currents. "
+            "Use an estimate in nAm, such as MCE."
+        )
+
+
+def check_within(sources: SourceSpace, subject: Anatomy | None) -> None:
+    """Refuse sources without positions, or outside the inner skull of `subject`."""
+    check_positions(sources)
+    skull = subject and subject.surfaces.get("inner_skull")
+    if skull and (~is_inside(skull, sources.positions)).mean() > _USUALLY_OUTSIDE:
+        raise InputError(
+            f"Many of the sources lie outside the inner skull of {sources.anatomy.name}. "
+            "Give the subject that the estimate was made for."
+        )

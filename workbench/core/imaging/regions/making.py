@@ -10,7 +10,7 @@ from workbench.core.data import Array, Region, Regions, SourceSpace
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.imaging.estimates import geometry as space
-from workbench.core.imaging.regions.labels import source_name
+from workbench.core.imaging.regions.labels import labelled_rows, source_name
 from workbench.core.imaging.regions.waveforms import region_waveform
 
 __all__ = [
@@ -171,3 +171,47 @@ def _check_same_cortex(meshed: SourceSpace, other: SourceSpace) -> None:
             f"({meshed.anatomy.name}, {other.anatomy.name}). Make the regions on the white "
             "surface of this subject, or morph the estimate to theirs."
         )
+
+
+def listed_regions(sources: SourceSpace, labels: list[str], patch: Sequence[int]) -> list[Region]:
+    """Return a region for each label that `labels` match, and one of the rows `patch`."""
+    chosen = list(labelled_rows(sources, labels).items()) if labels else []
+    if patch:
+        if max(patch) >= len(sources):
+            raise InputError(
+                f"The patch has source {max(patch)}, but they run from 0 to {len(sources) - 1}."
+            )
+        chosen.append(("Patch", np.unique(patch)))
+    return [Region(name, rows, np.ones(len(rows))) for name, rows in chosen]
+
+
+def above(items: list[Region], values: Array, threshold: float) -> list[Region]:
+    """Return the regions' parts where `values` reach `threshold` in magnitude."""
+    # Zeros never count, so that a threshold of 0 gives the active sources of a sparse estimate.
+    strong = (np.abs(values) >= threshold) & (values != 0)
+    found = [
+        Region(each.name, each.rows[kept], each.weights[kept])
+        for each in items
+        if (kept := strong[each.rows]).any()
+    ]
+    if not found:
+        largest = max(np.abs(values[each.rows]).max() for each in items)
+        raise InputError(
+            f"No source reaches the threshold {threshold:g}: the largest magnitude is "
+            f"{largest:.3g}. Lower it."
+        )
+    return found
+
+
+def joined(items: list[Region], name: str, count: int) -> Region:
+    """Return one region of `count` sources' rows, with each source's largest weight."""
+    weights = np.zeros(count)
+    for each in items:
+        weights[each.rows] = np.maximum(weights[each.rows], each.weights)
+    return of_weights(name, weights)
+
+
+def named_by_peak(sources: SourceSpace, part: Region, values: Array) -> Region:
+    """Return the region under the name of the place where `values` peak in it."""
+    peak = part.rows[(np.abs(values[part.rows]) * part.weights).argmax()]
+    return replace(part, name=source_name(sources, int(peak)))

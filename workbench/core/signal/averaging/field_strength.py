@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from workbench.core.data import Array, Evoked, Sensors
+from workbench.core.data import Array, Evoked, Sensors, Table
+from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.layout import sites
 
 _LEAST_PROMINENCE = 0.1
@@ -51,3 +52,16 @@ def find_peaks(evoked: Evoked, rows: Array, span: tuple[float, float], most: int
         Peak(float(times[at]), float(power[at]), int(row), float(evoked.data[row, at]))
         for at, row in zip(best, strongest, strict=True)
     ]
+
+
+def field_peak_table(evoked: Evoked, chosen: Array, span: tuple[float, float], most: int) -> Table:
+    """Return `find_peaks` of each type of channel among `chosen`, in the units that are shown."""
+    found = []
+    for kind in BRAIN:
+        rows, (_, unit, scale) = np.intersect1d(chosen, evoked.sensors.of_kind(kind)), KINDS[kind]
+        for peak in find_peaks(evoked, rows, span, most) if len(rows) else ():
+            name = evoked.sensors.names[peak.row]
+            found.append(
+                (kind, peak.time * 1e3, peak.power * scale, name, peak.value * scale, unit)
+            )
+    return Table(("type", "time_ms", "field_power", "channel", "amplitude", "unit"), tuple(found))

@@ -119,9 +119,7 @@ def average(
 def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
     """Reject what needs no reading."""
     begins = epochs.onsets + epochs.first
-    annotated = np.zeros(len(epochs), bool)
-    for start, stop in epochs.recording.bad_spans() if rejection.bad_spans else ():
-        annotated |= (begins < stop) & (begins + epochs.length > start)
+    annotated = ~epochs.recording.clear_of_bad_spans(begins, epochs.length) & rejection.bad_spans
     by_hand = np.isin(epochs.onsets, rejection.by_hand)
     seams = epochs.recording.seams
     joined = seams.searchsorted(begins, "right") < seams.searchsorted(begins + epochs.length)

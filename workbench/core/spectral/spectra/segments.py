@@ -35,9 +35,8 @@ class Segments:
         return np.fft.rfftfreq(self.length, 1 / self.recording.sfreq)
 
     def without_bad_spans(self) -> "Segments":
-        good = np.ones(len(self.begins), bool)
-        for start, stop in self.recording.bad_spans():
-            good &= (self.begins >= stop) | (self.begins + self.length <= start)
+        """Return the segments that touch no bad span and no seam."""
+        good = self.recording.clear_of_bad_spans(self.begins, self.length)
         if not good.any():
             raise InputError(
                 "Every segment touches a span that is marked bad. Choose another span or shorter "

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from workbench.core.cleaning.artefacts.traces import outside_bad_spans
 from workbench.core.data import Array, Recording
 
 RATE = 200.0
@@ -75,7 +74,7 @@ class Pieces:
         start = number * self._step - self._margin
         first, last = max(start, 0), min(start + self._length, recording.n_samples)
         data = recording.read(first, last, self.rows)
-        good = _bridge_gaps(data) & outside_bad_spans(recording, first, last)
+        good = _bridge_gaps(data) & recording.outside_bad_spans(first, last)
         for seam, _ in recording.pieces(first, last)[1:]:
             after = seam - first
             data[:, after:] -= np.diff(data[:, after - 1 : after + 1])  # The offsets jump here.
