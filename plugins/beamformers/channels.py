@@ -130,7 +130,10 @@ def virtual_channels(
     how: p.FilterOptions,
     covariance: p.DataCovariance = None,
 ) -> VirtualChannels:
-    """Follow the current at a few places in every trial, in nAm, through a beamformer (LCMV)."""
+    """Follow the current at a few places in every trial, in nAm, through a beamformer (LCMV).
+
+    Returns each place's trials, with its position, its direction and the leakage from the others.
+    """
     if len(points) % 3:
         raise api.InputError(f"points has {len(points)} numbers. Give x, y and z for each channel.")
     sources = forward.sources

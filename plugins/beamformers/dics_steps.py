@@ -121,7 +121,10 @@ def dics(
     how: p.FilterOptions,
     tapering: api.SegmentOptions,
 ) -> api.SourceMap:
-    """Map the power in a band, or its change from a control span, through a beamformer (DICS)."""
+    """Map the power in a band, or its change from a control span, through a beamformer (DICS).
+
+    Returns each source's power, over the noise's or in nAm²/Hz, or its change in per cent.
+    """
     spans, sensors, name = _segmented(data, trials, control, tapering, how, options)
     rows = api.meg_rows(sensors, how.channels)
     problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors))
@@ -162,7 +165,8 @@ def dics_coherence(
 ) -> api.SourceMap:
     """Map each source's coherence with a seed source in a band, through a beamformer (DICS).
 
-    For coherence with a channel such as EMG, use coherence-map.
+    For coherence with a channel such as EMG, use coherence-map. Returns a value from 0 to 1 for
+    each source.
     """
     sources = forward.sources
     seed = scanning.nearest_source(sources, seed_point) if seed_point else None

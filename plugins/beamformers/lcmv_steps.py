@@ -152,6 +152,7 @@ def lcmv(
     """Image an average or a recording over time, through a beamformer at each source (LCMV).
 
     The filters adapt to the single trials. Sources with the same waveform cancel each other.
+    Returns an estimate in units of the noise, or of currents.
     """
     with api.stage(0, 0.2):
         samples = samples_of(data, trials, baseline, how, options)
@@ -193,7 +194,10 @@ def lcmv_power(
     normalisation: p.Normalisation = "noise",
     how: p.FilterOptions,
 ) -> api.SourceMap:
-    """Map the single trials' power in a span, or its change from a control span (LCMV)."""
+    """Map the single trials' power in a span, or its change from a control span (LCMV).
+
+    Returns each source's power, over the noise's or in nAm², or its change in per cent.
+    """
     with api.stage(0, 0.2):
         samples = samples_of(data, trials, baseline, how, options)
     spans = [samples.settled(active), *([control] if control else [])]

@@ -50,7 +50,9 @@ DataCovariance = Annotated[
 ]
 Normalisation = Annotated[
     Literal["noise", "none"],
-    api.Param("In units of the noise that each filter passes, or in nAm, which favours depth."),
+    api.Param(
+        "Give values over the noise that each filter passes, or in nAm, which favours depth."
+    ),
 ]
 Orientation = Annotated[
     Literal["strongest", "normal"],

@@ -41,7 +41,10 @@ def tag_amplitudes(
     *,
     fitting: p.FitOptions,
 ) -> TagAmplitudes:
-    """Follow the amplitude and phase of frequency tags on each channel, by a linear model."""
+    """Follow the amplitude and phase of frequency tags on each channel, by a linear model.
+
+    Returns a complex amplitude for each tag, channel and window, and the noise beside the tags.
+    """
     model = fitting.model(recording, frequencies, length)
     rows = api.good_rows(recording.sensors, channels)
     windows = sliding(recording, model.length, stride, span)
@@ -95,7 +98,8 @@ def tag_balance(
     """Compare two frequency tags around the reports of perceptual switches.
 
     The balance is the difference of their amplitudes over the sum. Windows that reach another
-    report are left out.
+    report are left out. Returns both tags' amplitudes around each report, and their change on each
+    channel.
     """
     model = fitting.model(recording, frequencies, length)
     rows = api.good_rows(recording.sensors, channels)

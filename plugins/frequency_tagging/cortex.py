@@ -153,7 +153,10 @@ def tag_map(
     norm: api.MinimumNormOptions,
     fitting: p.FitOptions,
 ) -> api.SourceMap:
-    """Map a frequency tag's mean strength at every source. Its phase need not be steady."""
+    """Map a frequency tag's mean strength at every source. Its phase need not be steady.
+
+    Returns a value for each source: a ratio to the noise, or nAm.
+    """
     model = fitting.model(recording, frequencies, length)
     shown, title = _shown(model, tag, measure)
     starts = sliding(recording, model.length, stride, span).starts
@@ -189,7 +192,10 @@ def tag_image(
     fitting: p.FitOptions,
     events: p.Reports = None,
 ) -> api.SourceEstimate:
-    """Image a frequency tag at every source, through a recording or around perceptual switches."""
+    """Image a frequency tag at every source, through a recording or around perceptual switches.
+
+    Returns an estimate with one sample for each window.
+    """
     model = fitting.model(recording, frequencies, length)
     shown, title = _shown(model, tag, measure)
     if percept is None:

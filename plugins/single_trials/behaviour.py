@@ -93,13 +93,22 @@ def compare_behaviour(
     ] = 0,
     logarithmic: Annotated[bool, api.Param("Take the levels on a logarithmic scale.")] = False,
     permutations: Annotated[
-        int, api.Param("For the p-value.", minimum=99, maximum=1_000_000, advanced=True)
+        int,
+        api.Param(
+            "How often the trials are shuffled for the p-value.",
+            minimum=99,
+            maximum=1_000_000,
+            advanced=True,
+        ),
     ] = 9999,
-    random_seed: Annotated[int, api.Param("Of the permutations.", minimum=0, advanced=True)] = 0,
+    random_seed: Annotated[
+        int, api.Param("The seed of the permutations.", minimum=0, advanced=True)
+    ] = 0,
 ) -> BehaviourComparison:
     """Compare hits with misses, and the response at each level with the psychometric curve.
 
-    A trial's response is its mean over the span.
+    A trial's response is its mean over the span. Returns the mean responses of hits, of misses and
+    at each level, with the test of their difference.
     """
     if trials.hits is None and not trials.level:
         raise api.InputError(

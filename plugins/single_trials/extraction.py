@@ -147,7 +147,10 @@ def trial_waveforms(
         float, api.Param("The minimum norm's SNR.", "", "SNR", 0.01, 10_000, advanced=True)
     ] = 3,
 ) -> SingleTrials:
-    """Keep each trial of some channels, of regions' activation curves, or of dipoles' moments."""
+    """Keep each trial of some channels, of regions' activation curves, or of dipoles' moments.
+
+    Returns the accepted trials of each signal, less their baselines.
+    """
     if estimate and (dipoles or not regions):
         raise api.InputError("An estimate goes with regions, and without dipoles.")
     if (
@@ -204,6 +207,7 @@ def virtual_sensor(
     """Follow a field pattern through the trials, with no head model.
 
     The signal is the mean of the most positive channels less that of the most negative ones.
+    Returns its accepted trials, less their baselines.
     """
     cut = _cut(data, trials)
     rows, kind = _of_one_type(cut.mean, channels)

@@ -138,7 +138,10 @@ def join_behaviour(
         api.Param("Use only the rows with COLUMN=VALUE, such as block=2.", blank="all rows"),
     ] = (),
 ) -> SingleTrials:
-    """Give each trial its row of a behaviour table, to sort and compare the trials by."""
+    """Give each trial its row of a behaviour table, to sort and compare the trials by.
+
+    Returns the same trials with the table's columns.
+    """
     found = _read(table, [name for name in (outcome, level) if name])
     for term in where:
         found = _narrowed(found, term)

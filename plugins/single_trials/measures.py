@@ -111,9 +111,12 @@ def trial_power(
         Literal["snr", "signal", "noise"],
         api.Param("The power that the trials share, that in which they differ, or their ratio."),
     ] = "snr",
-    width: Annotated[float, api.Param("Of the sliding window.", "ms", minimum=0)] = 20,
+    width: Annotated[float, api.Param("The length of the sliding window.", "ms", minimum=0)] = 20,
 ) -> api.Waveforms:
-    """Give the signal power, the noise power or the SNR of a single trial, over time."""
+    """Give the signal power, the noise power or the SNR of a single trial, over time.
+
+    Returns a waveform for each signal.
+    """
     rows = []
     for signal in range(len(trials.names)):
         api.progress(signal / len(trials.names))
@@ -138,7 +141,10 @@ def trial_peaks(
         api.Param("A Gaussian's width at half height; 0 for none.", "ms", minimum=0, maximum=1000),
     ] = 10,
 ) -> api.Table:
-    """List each trial's peak latency, peak amplitude and mean amplitude beside its behaviour."""
+    """List each trial's peak latency, peak amplitude and mean amplitude beside its behaviour.
+
+    Returns a row for each signal and trial.
+    """
     given = trials.samples_in(span) if span else None
     rows: list[tuple[object, ...]] = []
     for signal, name in enumerate(trials.names):

@@ -94,6 +94,7 @@ def tomography(
     """Estimate the current at every source by magnetic field tomography or FOCUSS.
 
     Each sample of an average, a trial or a recording is solved by itself, so a span saves time.
+    Returns an estimate of the currents, with every sample stored.
     """
     shared = vars(options) | vars(chosen)
     given = api.imaging_input(
@@ -148,8 +149,9 @@ def tomography_trials(
 ) -> api.Waveforms:
     """Solve every sample of every trial, and give each region's activation curve in each trial.
 
-    A curve is the region's total current along its main direction over all the trials.
-    Trials that are cut here have their baseline before 0, unless another is given.
+    A curve is the region's total current along its main direction over all the trials. Trials that
+    are cut here have their baseline before 0, unless another is given. Returns a waveform in nAm
+    for each region and trial.
     """
     if isinstance(data, api.Averages) and not (trials.event or trials.window):
         mean = data.condition(trials.condition)
@@ -233,7 +235,10 @@ def train_depth_weight(
         int, api.Param("The seed of the simulation.", minimum=0, advanced=True)
     ] = 0,
 ) -> DepthTraining:
-    """Find the depth weight that best recovers simulated sources at all depths."""
+    """Find the depth weight that best recovers simulated sources at all depths.
+
+    Returns how far each exponent misplaces each source. `tomography` takes that as its training.
+    """
     tried = tuple(sorted(set(exponents)))
     if len(tried) < 2:
         raise api.InputError("Training needs at least two exponents, such as 0.8 and 1.")

@@ -72,11 +72,14 @@ def track_dipoles(
             advanced=True,
         ),
     ] = 1,
-    random_seed: Annotated[int, api.Param("For the random numbers.", minimum=0, advanced=True)] = 0,
+    random_seed: Annotated[
+        int, api.Param("The seed of the random numbers.", minimum=0, advanced=True)
+    ] = 0,
 ) -> DipoleTracks:
     """Follow an unknown, changing number of dipoles through an average, by particle filter.
 
-    The baseline, or the time before 0, shows what the background is like.
+    The baseline, or the time before 0, shows what the background is like. Returns each source's
+    path, moment and probability over time.
     """
     average = data.condition(condition)
     if options.noise == "auto" and not (average.noise or average.epochs):
@@ -140,7 +143,10 @@ def tracked_dipoles(
         Sequence[int], api.Param("Their numbers, from 1.", blank="all", personal=True)
     ] = (),
 ) -> api.Dipoles:
-    """Turn tracked sources into dipoles, to see them on the MRI, review them or start a model."""
+    """Turn tracked sources into dipoles, to see them on the MRI, review them or start a model.
+
+    Returns a dipole for each source's strongest sample, or for each of its samples.
+    """
     if not len(tracks):
         raise api.InputError("The tracking found no source, so there are no dipoles.")
     if wrong := [number for number in sources if not 1 <= number <= len(tracks)]:
@@ -171,7 +177,10 @@ def tracked_density(
         api.Anatomy | None, api.Param("The anatomy to show it on.", blank="the coregistration's")
     ] = None,
 ) -> api.SourceEstimate:
-    """Put the expected number of dipoles at each place and time on an MRI."""
+    """Put the expected number of dipoles at each place and time on an MRI.
+
+    Returns an estimate on a lattice.
+    """
     placing: api.Transform | None
     if isinstance(trans, api.Coregistration):
         subject, placing = subject or trans.anatomy, trans.head_to_mri

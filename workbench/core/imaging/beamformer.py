@@ -44,7 +44,7 @@ def spatial_filters(
     normal: bool = False,
     towards: Array | None = None,
 ) -> SpatialFilters:
-    """The filters that pass each source with the least output in all (Van Veen and others 1997).
+    """Return the filters that pass each source with the least output (Van Veen and others 1997).
 
     `covariance` (rank, rank) is real, of the white data, and rests on `samples` independent ones.
     Its diagonal is raised by `loading` times its mean; with None, by what keeps its strongest

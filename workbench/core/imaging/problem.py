@@ -37,7 +37,7 @@ class ImagingProblem:
         return len(self.whitener)
 
     def lead(self) -> Array:
-        """The white field (sources, 3 or 1, rank) of 1 A·m along the head frame's axes."""
+        """Return the white field (sources, 3 or 1, rank) of 1 A·m along the head frame's axes."""
         gain = self.forward.gain
         spread = np.zeros((gain.shape[2], self.rank))
         spread[self.columns] = self.whitener.T
@@ -49,9 +49,10 @@ def imaging_problem(
 ) -> ImagingProblem:
     """Join the channels `rows` of an average of `trials` trials to `forward` and `noise`.
 
-    Only channels that all three have are used, in the data's order. The projections of the data
-    and of the noise both reach the data and the lead field. Another compensation grade or head
-    position cannot be put right, and is refused.
+    Only channels that all three have are used, in the data's order. The projections of the data and
+    of the noise both reach the data and the lead field. Another compensation grade or head position
+    cannot be put right, and is refused. Returns the whitener with the rows and the lead field's
+    columns that it is for.
     """
     sensors.head_position()
     column_of = {

@@ -22,7 +22,7 @@ FEWEST_QUIET = 10
 
 
 def fixed_noise(sensors: Sensors, levels: dict[str, float] = FIXED_NOISE) -> Covariance:
-    """Uncorrelated noise with one standard deviation (SI) for each sensor type."""
+    """Return uncorrelated noise with one standard deviation (SI) for each sensor type."""
     rows = sensors.of_kind(*levels, with_bads=True)
     deviations = np.array([levels[sensors.kinds[row]] for row in rows])
     return Covariance(sensors.names_of(rows), deviations**2, trials=None)

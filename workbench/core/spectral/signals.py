@@ -26,8 +26,9 @@ _SI_UNITS = {"fT/cm": "T/m", "fT": "T", "µV": "V"}
 
 @dataclass(frozen=True)
 class Signals:
-    """k signals, each `filters` (k, len(rows)) times the channels `rows`, or else those channels.
+    """The k signals that are followed in single trials: sensors, regions or dipoles.
 
+    They are `filters` (k, len(rows)) times the channels `rows`, or else those channels.
     `kind` is "sensors", "regions" or "dipoles", and `units` are SI. `places` (k, 2) are on a head
     of radius 1 seen from above, x to the subject's right and y forward; NaN if unknown. `notes`
     name the head model and the noise of the filters.
@@ -42,7 +43,7 @@ class Signals:
     notes: tuple[str, ...] = ()
 
     def read(self, trials: Evoked) -> Array:
-        """The accepted trials (trials, k, samples), each less its mean, in single precision."""
+        """Return the accepted trials (trials, k, samples), less their means, in single precision."""
         return _filtered(trials, self.rows, self.filters, self.names)
 
 

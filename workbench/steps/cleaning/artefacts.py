@@ -33,7 +33,10 @@ Detector = Annotated[
     place=Place.PROJECTIONS,
 )
 def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
-    """Find the heartbeats' R peaks in the ECG, or in the MEG. Their event code is 999."""
+    """Find the heartbeats' R peaks in the ECG, or in the MEG. Their event code is 999.
+
+    Returns an event for each beat.
+    """
     found = detect_heartbeats(recording, channel)
     return detected_events(recording, found, channel, "ecg", "heartbeat", HEARTBEAT)
 
@@ -45,7 +48,10 @@ def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
     place=Place.PROJECTIONS,
 )
 def find_blinks(recording: Recording, channel: Detector = None) -> Events:
-    """Find the blinks' peaks in the EOG, or in the MEG. Their event code is 998."""
+    """Find the blinks' peaks in the EOG, or in the MEG. Their event code is 998.
+
+    Returns an event for each blink.
+    """
     found = detect_blinks(recording, channel)
     return detected_events(recording, found, channel, "eog", "blink", BLINK)
 
@@ -135,7 +141,8 @@ def make_projections(
 ) -> Projections:
     """Find the field patterns of heartbeats, blinks, a marked span or an empty room (SSP).
 
-    Nothing is removed until the result is added to a recording or averages, with `projections`.
+    Returns them as projections. Nothing is removed until those are added to a recording or
+    averages, with `projections`.
     """
     if source not in WINDOWS and (events is not None or channel or window):
         raise InputError(f"events, channel and window are for heartbeats and blinks, not {source}.")
@@ -156,7 +163,10 @@ def make_projections(
 
 @step("Describe projections", menu="Clean")
 def describe_projections(data: Recording | Averages) -> Table:
-    """List the projections, each with its variance and the share of brain signal that it takes."""
+    """List the projections, each with its variance and the share of brain signal that it takes.
+
+    Returns a row for each projection, with the shares in per cent.
+    """
     sensors = data.sensors
     cost, rows = BrainLoss(sensors), []
     for key, each in zip(projection_keys(sensors.projections), sensors.projections, strict=True):

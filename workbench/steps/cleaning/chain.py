@@ -29,7 +29,10 @@ TSSS_WINDOW = 10_000
     version=2,
 )
 def propose_cleaning(recording: Recording) -> Table:
-    """Say which cleaning steps suit a recording, and why. Nothing is changed."""
+    """Say which cleaning steps suit a recording, and why. Nothing is changed.
+
+    Returns a row for each step, in the order in which they would run.
+    """
     return Table(("step", "what"), tuple(proposed_cleaning(recording)))
 
 
@@ -43,7 +46,10 @@ def clean(
     calibration: Annotated[Path | None, Param("For SSS: the fine calibration (.dat).")] = None,
     cross_talk: Annotated[Path | None, Param("For SSS: the cross-talk (.fif).")] = None,
 ) -> Recording:
-    """Run the chain that propose-cleaning gives, each step with its usual settings."""
+    """Run the chain that propose-cleaning gives, each step with its usual settings.
+
+    Returns the cleaned recording, whose samples are computed as they are read.
+    """
     if not steps:
         with stage(0, 0.2):
             plan = propose_cleaning(recording)

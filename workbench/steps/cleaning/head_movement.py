@@ -48,7 +48,8 @@ def head_positions(
 ) -> HeadPositions:
     """Follow the head through a recording, by the signals of its head-position coils.
 
-    SSS compensates for movement with the result, which is saved as a .pos file.
+    Returns the positions over time. SSS compensates for movement with them, and they are saved as
+    a .pos file.
     """
     return track(recording, window and window / 1e3, interval / 1e3, goodness / 100, error / 1e3)
 
@@ -61,7 +62,10 @@ def head_positions(
     place=Place.COIL_SIGNALS,
 )
 def remove_coil_signals(recording: Recording, window: Window = None) -> Recording:
-    """Subtract the sinusoids of the head-position coils from the MEG, as the samples are read."""
+    """Subtract the sinusoids of the head-position coils from the MEG, as the samples are read.
+
+    Returns the recording without them.
+    """
     return replace(recording, source=without_coil_signals(recording, window and window / 1e3))
 
 
@@ -88,7 +92,10 @@ def annotate_movement(
         Param("Measure from the position stored with the recording, or from the mean one."),
     ] = "initial",
 ) -> Recording:
-    """Mark as bad the spans in which the head was far away, moved fast, or could not be found."""
+    """Mark as bad the spans in which the head was far away, moved fast, or could not be found.
+
+    Returns the recording with those annotations added.
+    """
     positions = positions.aligned(recording)
     marks = movement_marks(
         positions,

@@ -41,8 +41,9 @@ def ica(
 ) -> Components:
     """Split the MEG into independent components, and suggest those of the heart and the eyes.
 
-    Bad channels and bad spans are left out. Of a long recording, ten minutes spread over its
-    length are used. The recording does not change until components are removed.
+    Bad channels and bad spans are left out. Of a long recording, ten minutes spread over its length
+    are used. The recording does not change until components are removed. Returns the components,
+    with the suggestions.
     """
     if highpass >= lowpass:
         raise InputError(
@@ -85,7 +86,8 @@ def remove_components(
 ) -> Recording:
     """Subtract independent components from the MEG, as the samples are read.
 
-    Their field patterns stay with the data, so that source models allow for the removal.
+    Their field patterns stay with the data, so that source models allow for the removal. Returns
+    the recording without the components.
     """
     components = ica(recording) if components is None else components
     if remove and chosen_in and chosen_in != components.identity:

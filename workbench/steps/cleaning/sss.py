@@ -145,7 +145,8 @@ def find_sss_bads(
 ) -> Table:
     """List the MEG channels that are flat, or whose signal no magnetic field explains.
 
-    Nothing is marked, and channels that are marked already are not listed.
+    Nothing is marked, and channels that are marked already are not listed. Returns a row for each
+    channel, with its fault and the reason.
     """
     sensors = recording.sensors.with_bads(split_names(bad))
     settings = device.settings(sensors, stored_corrections)
@@ -260,9 +261,9 @@ def sss(
 ) -> Recording:
     """Remove interference from outside the helmet and rebuild bad channels (SSS and tSSS).
 
-    Broken channels are found, and running head-position coils are used to compensate for
-    movement. The MEG channels are computed as they are read. Their projections no longer apply,
-    and are dropped.
+    Broken channels are found, and running head-position coils are used to compensate for movement.
+    The MEG channels are computed as they are read. Their projections no longer apply, and are
+    dropped. Returns the cleaned recording.
     """
     recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
     settings = replace(

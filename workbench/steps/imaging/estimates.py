@@ -93,7 +93,10 @@ def source_map(
     subject: OwnSubject = None,
     forward: OwnForward = None,
 ) -> SourceMap:
-    """Take one value for each source from an estimate, at a time or over a span."""
+    """Take one value for each source from an estimate, at a time or over a span.
+
+    Returns a map in the unit that the estimate is shown in.
+    """
     estimate = placed(estimate, subject, forward)
     start, stop = span_in(estimate, time, until)
     if time is None and until is None:
@@ -123,6 +126,7 @@ def source_peaks(
     """List the strongest places, with their labels and their MRI, MNI and head coordinates.
 
     Over a span, each source counts with its largest magnitude, and the time of that is given.
+    Returns a row for each peak, the strongest first.
     """
     whole = as_estimate(placed(estimate, subject, forward))
     space.check_positions(whole.sources)
@@ -144,7 +148,10 @@ def contrast(
     second: Annotated[SourceEstimate | SourceMap, Param("What is subtracted from the first.")],
     magnitudes: Magnitudes = False,
 ) -> SourceEstimate | SourceMap:
-    """Subtract one estimate or map from another, source by source."""
+    """Subtract one estimate or map from another, source by source.
+
+    Returns the first less the second, as an estimate or a map like them.
+    """
     if not space.same_sources(first.sources, second.sources):
         raise InputError(
             f"The two are on different sources ({len(first.sources)} and {len(second.sources)}). "
@@ -198,7 +205,8 @@ def morph(
 ) -> SourceMap | SourceEstimate:
     """Carry a map or an estimate to another subject.
 
-    A cortex goes by FreeSurfer's registration spheres, and a lattice by MNI coordinates.
+    A cortex goes by FreeSurfer's registration spheres, and a lattice by MNI coordinates. Returns
+    the same kind of result on that subject's sources.
     """
     result = placed(source_map, subject, forward)
     check_spheres(result.sources)
@@ -218,7 +226,8 @@ def average_sources(
 ) -> SourceEstimate | SourceMap:
     """Average estimates or maps with equal weights.
 
-    If their sources differ, each is first morphed to the template.
+    If their sources differ, each is first morphed to the template. Returns their mean, as an
+    estimate or a map like them.
     """
     if len(estimates) < 2:
         raise InputError("An average needs at least two estimates or maps.")

@@ -32,7 +32,10 @@ def from_study(
     study: Annotated[Path, Param("The study's folder, or the study.sqlite in it.")],
     result: Annotated[str, Param("The result's name there, or its number.")],
 ) -> Any:
-    """Copy a result of another study, with its adjustments and without its single trials."""
+    """Copy a result of another study, with its adjustments and without its single trials.
+
+    Returns that result, of whatever type it is.
+    """
     study = study.parent if study.name == DATABASE else study
     with Study.open(study, read_only=True) as other:
         items = [each for each in other.graph if each.label == result]
@@ -66,7 +69,8 @@ def grand_average(
     """Average conditions of the same name over subjects, with equal weights.
 
     A subject's bad channels are left out of the mean. The standard error is that between subjects.
-    The sensors are the first subject's, and the head position is the most central one.
+    The sensors are the first subject's, and the head position is the most central one. Returns one
+    average for each name.
     """
     if len(subjects) < 2:
         raise InputError("Choose the averages of two subjects at least.")
@@ -108,7 +112,7 @@ def source_cluster_test(
 ) -> SourceEstimate:
     """Test whether two conditions differ over subjects, corrected over all sources and times.
 
-    The result is Student's t of the differences. If the subjects' sources differ, each is first
+    Returns Student's t of the differences. If the subjects' sources differ, each is first
     morphed to the template. A p holds for a cluster as a whole, and not for its borders.
     """
     check_design(estimates, versus, magnitudes)

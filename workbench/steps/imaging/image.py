@@ -88,7 +88,8 @@ def image(
 ) -> SourceEstimate:
     """Estimate the current at every source of a forward model, over time.
 
-    The values are computed when they are asked for, so a whole recording can be imaged.
+    Returns currents, or for dspm and sloreta values without a unit. They are computed when they
+    are asked for, so a whole recording can be imaged.
     """
     if method == "mce":
         if prior or regularisation != "snr":
@@ -146,7 +147,10 @@ def import_prior(
         Param("The subject, which sources from a file need.", blank="the sources'"),
     ] = None,
 ) -> SourceMap:
-    """Mark the sources that lie in the active voxels of an fMRI map: 1 there, 0 elsewhere."""
+    """Mark the sources that lie in the active voxels of an fMRI map: 1 there, 0 elsewhere.
+
+    Returns that map, which `image` takes as its prior.
+    """
     if labels and threshold:
         raise InputError("Give a threshold or labels, not both.")
     space = sources.sources if isinstance(sources, Forward) else sources

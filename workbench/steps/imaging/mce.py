@@ -41,7 +41,8 @@ def project_to_surface(
 ) -> SourceEstimate:
     """Show currents on the surface above them, carried outwards along radii of the head.
 
-    This is the usual picture of a minimum current estimate. Currents on one radius add up.
+    This is the usual picture of a minimum current estimate. Currents on one radius add up. Returns
+    an estimate whose sources lie on that surface.
     """
     surface.check_currents(estimate)
     sources = located(estimate.sources, subject, forward)

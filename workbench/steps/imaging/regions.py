@@ -94,7 +94,7 @@ def region(
     """Choose sources by label, around a point, as a patch or by a threshold.
 
     Each label, the centre and the patch give a region. A threshold narrows them down, or alone
-    gives one of its own.
+    gives one of its own. Returns the regions, each with a weight for its sources.
     """
     own = within if isinstance(within, SourceSpace) else within.sources
     sources = located(own, subject, forward)
@@ -148,11 +148,16 @@ def region_waveforms(
             "sum is the total current, which suits MCE."
         ),
     ] = "auto",
-    span: Annotated[Span | None, Param("The times.", "ms", parts=FROM_TO, blank="all")] = None,
+    span: Annotated[
+        Span | None, Param("The times to keep.", "ms", parts=FROM_TO, blank="all")
+    ] = None,
     subject: OwnSubject = None,
     forward: OwnForward = None,
 ) -> Waveforms:
-    """Give each region one time course, from those of its sources and their weights."""
+    """Give each region one time course, from those of its sources and their weights.
+
+    Returns a waveform for each region, in the unit that the estimate is shown in.
+    """
     if not regions:
         raise InputError("Waveforms need regions. Make some with the step region.")
     estimate = placed(estimate, subject, forward)

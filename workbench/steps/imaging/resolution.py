@@ -91,7 +91,10 @@ def resolution(
     *,
     options: ItsImage,
 ) -> SourceMap:
-    """Map what a linear estimate can resolve at one source, in percent of the map's peak."""
+    """Map what a linear estimate can resolve at one source, in percent of the map's peak.
+
+    Returns the point spread or the cross-talk at every source.
+    """
     estimate = options.estimate(estimate)
     if not isinstance(estimate.activity, LinearActivity):
         raise InputError(
@@ -125,7 +128,10 @@ def corrected_threshold(
     *,
     options: ItsImage,
 ) -> Table:
-    """Find the threshold of a linear estimate, corrected for all its sources and samples."""
+    """Find the threshold of a linear estimate, corrected for all its sources and samples.
+
+    Returns one row, with the threshold in the unit that the estimate is shown in.
+    """
     estimate = options.estimate(estimate)
     searched = seconds(span) if span else None
     threshold = significance.corrected_threshold(estimate, p, searched) * estimate.factor

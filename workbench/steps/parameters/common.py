@@ -77,5 +77,5 @@ def prepared(
 
 
 def split_names(texts: Sequence[str]) -> list[str]:
-    """The names in `texts`, each of which may hold several between commas."""
+    """Return the names in `texts`, each of which may hold several between commas."""
     return [name.strip() for text in texts for name in text.split(",") if name.strip()]

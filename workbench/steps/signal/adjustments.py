@@ -48,7 +48,10 @@ def filter_recording(
     lowpass: Lowpass = None,
     notch: Annotated[Sequence[float], Param("Frequencies to remove.", "Hz", blank="off")] = (),
 ) -> Recording:
-    """Filter with zero phase. The samples are filtered as they are read."""
+    """Filter with zero phase. The samples are filtered as they are read.
+
+    Returns the recording with this filter after any that it had.
+    """
     low, high = recording.sensors.band or (0.0, recording.sfreq / 2)
     stage = Filter(highpass or None, lowpass or None, tuple(notch), (low, high))
     stage.taps(recording.sfreq)  # Refuses now what cannot be built later.
@@ -77,7 +80,10 @@ def mark_bad(
         ),
     ] = (),
 ) -> Data:
-    """Mark channels of a recording or of averages as bad, or as good again."""
+    """Mark channels of a recording or of averages as bad, or as good again.
+
+    Returns the same data with the new marks.
+    """
     return _with_sensors(data, lambda old: old.with_bads(split_names(bad), split_names(good)))
 
 
@@ -93,7 +99,10 @@ def set_baseline(
         Span | None, Param("The quiet span.", "ms", parts=FROM_TO, blank="up to 0")
     ] = None,
 ) -> Averages:
-    """Remove from each channel its mean over a span, by default all up to time 0."""
+    """Remove from each channel its mean over a span, by default all up to time 0.
+
+    Returns the averages, each with this baseline.
+    """
     return Averages(
         tuple(
             each.with_baseline(seconds(span) if span else (each.start, 0.0))
@@ -130,7 +139,10 @@ def set_projections(
         Sequence[Projections] | None, Param("More projections: made here, or -proj.fif files.")
     ] = None,
 ) -> Data:
-    """Switch projections off, or add more. Those that the samples already lack stay on."""
+    """Switch projections off, or add more. Those that the samples already lack stay on.
+
+    Returns the same data with the new set of projections.
+    """
     return _with_sensors(data, lambda old: switched(old, off, add or ()))
 
 
@@ -164,7 +176,10 @@ def annotate(
         ),
     ] = "auto",
 ) -> Recording:
-    """Annotate spans of a recording, or mark points in it with a duration of 0."""
+    """Annotate spans of a recording, or mark points in it with a duration of 0.
+
+    Returns the recording with the changed annotations.
+    """
     listed = read_annotations(file, recording, counted_from) if file else ()
     added = [*listed, *map(annotations.parsed, add)]
     marks = annotations.changed(recording, added, map(annotations.parsed, remove))
@@ -173,5 +188,8 @@ def annotate(
 
 @step("List annotations", menu="", name="annotations")
 def list_annotations(recording: Recording) -> Annotations:
-    """List a recording's annotations, to write them to a file of their own."""
+    """List a recording's annotations, to write them to a file of their own.
+
+    Returns each one's onset, duration and label.
+    """
     return Annotations(recording.annotations)

@@ -31,7 +31,10 @@ def combine(
     ] = (),
     name: Annotated[str | None, Param("The name of the result.", blank="the formula")] = None,
 ) -> Averages:
-    """Make a difference or a weighted sum of conditions, with its effective number of trials."""
+    """Make a difference or a weighted sum of conditions, with its effective number of trials.
+
+    Returns averages that hold this one condition.
+    """
     parts = [averages.condition(each) for each in conditions or averages.names]
     if len({part.name for part in parts}) < len(parts):
         raise InputError("A condition is named twice. Name it once, with the sum of its weights.")
@@ -63,7 +66,10 @@ def merge_runs(
         ),
     ] = False,
 ) -> Averages:
-    """Average conditions of the same name over several runs, weighted by their trials."""
+    """Average conditions of the same name over several runs, weighted by their trials.
+
+    Returns one average for each name.
+    """
     if len(runs) < 2:
         raise InputError("Choose the averages of two runs at least.")
     first, *others = (header_of(each, "") for each in runs)
@@ -93,7 +99,10 @@ def merge_runs(
 def resample(
     averages: Averages, sfreq: Annotated[float, Param("The new sampling rate.", "Hz", "Rate", 1)]
 ) -> Averages:
-    """Resample averages, with an anti-alias filter. Time 0 stays on a sample."""
+    """Resample averages, with an anti-alias filter. Time 0 stays on a sample.
+
+    Returns every condition at the new rate.
+    """
     return Averages(tuple(arithmetic.resampled(each, sfreq) for each in averages.conditions))
 
 
@@ -107,7 +116,11 @@ def find_peaks(
     ] = None,
     most: Annotated[int, Param("The number of peaks for each sensor type.", minimum=1)] = 6,
 ) -> Table:
-    """List the peaks of the global field power, each with its strongest channel."""
+    """List the peaks of the global field power, each with its strongest channel.
+
+    Returns a row for each peak: the channel type, the time, the field power, and that channel's
+    name and amplitude.
+    """
     evoked = averages.condition(condition)
     rows = select(evoked.sensors, channels)
     return field_strength.field_peak_table(evoked, rows, seconds(span or (0, np.inf)), most)
@@ -136,7 +149,10 @@ def list_rejections(
     events: GivenEvents = None,
     limits: Limits = "auto",
 ) -> Table:
-    """List which channel, or other cause, cost each condition how many trials."""
+    """List which channel, or other cause, cost each condition how many trials.
+
+    Returns a row for each condition and cause.
+    """
     if isinstance(data, Recording):
         given = limits_of(limits) | ({"window": window} if window else {})
         data = average(data, event, events=events, track_head=False, **given)

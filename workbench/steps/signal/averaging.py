@@ -124,8 +124,9 @@ def average(
 ) -> Averages:
     """Average the trials around events, with the recording's filter and projections applied.
 
-    A limit that is not given is set for each channel from its usual amplitude. EEG then has none
-    if a limit is given for MEG.
+    A limit that is not given is set for each channel from its usual amplitude. EEG then has none if
+    a limit is given for MEG. Returns an average for each condition, which knows its trials, and
+    those asked for in `also`.
     """
     rules = [Rule.parse(text) for text in event]
     if rules and category:

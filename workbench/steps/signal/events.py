@@ -63,7 +63,7 @@ def find_events(
 ) -> Events:
     """Find the events on the trigger channels, or else in the annotations.
 
-    Samples count from the first stored one.
+    Returns each event's code and sample. Samples count from the first stored one.
     """
     events = finding.find_events(recording, channel, mask, polarity)
     if not len(events):
@@ -77,7 +77,7 @@ def find_events(
 def annotation_events(recording: Recording, edit: Edits = ()) -> Events:
     """Make an event of each annotation or CTF marker, named by its label.
 
-    Those that begin with BAD or EDGE are left out.
+    Those that begin with BAD or EDGE are left out. Returns the events, after the edits.
     """
     if not len(events := events_of_annotations(recording)):
         raise InputError("The recording has no annotations other than bad spans and edges.")
@@ -90,7 +90,10 @@ def import_events(
     path: Annotated[Path, Param("FIF, .eve, BIDS .tsv or .csv.", label="File")],
     edit: Edits = (),
 ) -> Events:
-    """Read a recording's events from a file."""
+    """Read a recording's events from a file.
+
+    Returns the events in the recording's samples, after the edits.
+    """
     return reduce(edited, edit, formats.read_events(path, recording))
 
 
@@ -107,5 +110,6 @@ def edit_events(
     """Add, delete, name, recode, shift or mask events.
 
     On the command line, give the edits to `events` or `import-events`, which know the recording.
+    Returns the changed events.
     """
     return reduce(edited, edit, events)

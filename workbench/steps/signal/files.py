@@ -57,7 +57,8 @@ def read(
     """Read a file; with an output, convert it.
 
     The companion files of KIT, 4D and Artemis123 data are found by themselves if they lie beside
-    the data under their usual names.
+    the data under their usual names. Returns what the file holds, such as a recording, averages,
+    dipoles or an anatomy.
     """
     given = {
         "markers": markers,

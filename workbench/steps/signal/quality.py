@@ -36,7 +36,10 @@ _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
     label=lambda found: f"Suspect channels: {len(found)}",
 )
 def suggest_bads(recording: Recording) -> Table:
-    """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked."""
+    """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked.
+
+    Returns a row for each such channel, with its fault and the reason.
+    """
     found = suggest_bad_channels(recording)
     rows = ((recording.sensors.names[row], fault, reason) for row, fault, reason in found)
     return Table(("channel", "fault", "reason"), tuple(rows))
@@ -92,7 +95,10 @@ def noise_covariance(
     ] = "auto",
     limits: Limits = "auto",
 ) -> Covariance:
-    """Estimate the single-trial noise covariance. Filter as the average was filtered."""
+    """Estimate the single-trial noise covariance. Filter as the average was filtered.
+
+    Returns the covariance of the good MEG and EEG channels, in SI units.
+    """
     if measure == "scatter" and shrinkage is not None:
         raise InputError("The scatter finds its own shrinkage. Leave shrinkage out.")
     by_scatter = measure != "baselines" and shrinkage is None

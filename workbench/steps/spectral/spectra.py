@@ -48,6 +48,7 @@ def spectrum(
     """Compute each channel's spectral density, over a recording or over trials.
 
     Segments that touch a span marked bad are left out. A recording's spectrum shows its filter.
+    Returns a one-sided density for each channel, in SI units squared per Hz.
     """
     if isinstance(data, Averages):
         data = pass_band.opened(data, (_SLOWEST, np.inf))
@@ -75,7 +76,10 @@ def band_power(
     ] = True,
     as_filtered: AsFiltered = False,
 ) -> Table:
-    """List each channel's power in a band, and the share of its whole power that this is."""
+    """List each channel's power in a band, and the share of its whole power that this is.
+
+    Returns a row for each channel, with the power's unit and the share in per cent.
+    """
     if isinstance(data, Spectra):
         spectra = data
     else:

@@ -48,7 +48,10 @@ def tfr(
     decimate: Annotated[int, Param("Keep one sample in so many.", minimum=1, advanced=True)] = 1,
     channels: Selection = (),
 ) -> TimeFrequency:
-    """Total, evoked and induced power, and the phase-locking factor, over time and frequency."""
+    """Compute total, evoked and induced power, and phase locking, over time and frequency.
+
+    Returns these measures for each channel, with power relative to any baseline.
+    """
     cycles = max(options.frequencies[1] * segment / 1e3, 1) if method == "stft" else 0
     evoked = trials.mean(options.unfiltered(data, cycles))
     transform: Wavelets | ShortTimeFourier
@@ -78,7 +81,10 @@ def tfr_baseline(
     ] = None,
     mode: BaselineMode = "percent",
 ) -> TimeFrequency:
-    """Give power relative to a quiet span. No wavelet is computed again."""
+    """Give power relative to a quiet span. No wavelet is computed again.
+
+    Returns the same result with this baseline.
+    """
     if tfr.unit in BASELINE_UNITS.values():
         raise InputError(f"{tfr.title} was saved in {tfr.unit}. Use a result without a baseline.")
     if mode == "none":

@@ -39,8 +39,8 @@ def tse(
 ) -> Waveforms:
     """Follow a rhythm's amplitude: band-pass, rectify, and average over trials.
 
-    The result has one unit. So unless it is in per cent, it keeps only the first type among the
-    channels: planar gradiometers, then magnetometers, then EEG.
+    Returns a waveform for each channel or pair, all in one unit. So unless that is per cent, only
+    the first type among the channels is kept: planar gradiometers, then magnetometers, then EEG.
     """
     with stage(0.0, 0.3):
         evoked = trials.mean(pass_band.opened(data, band, band[1] - band[0]))

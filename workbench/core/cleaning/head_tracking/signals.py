@@ -104,7 +104,10 @@ def _usual_noise(recording: Recording, rows: Array) -> Array:
 
 
 def has_head_coils(recording: Recording) -> bool:
-    """Whether the samples hold continuous signals of head-position coils. Reads five seconds."""
+    """Return whether the samples hold continuous signals of head-position coils.
+
+    This reads five seconds of the recording.
+    """
     coils, rows = recording.sensors.head_coils, recording.sensors.of_kind(*MEG)
     if coils is None or not len(rows):
         return False

@@ -97,7 +97,10 @@ def sign_flip_test(
 
 
 def cluster_table(test: SourceEstimate, most: int = 100) -> Table:
-    """The heaviest clusters of a `source_cluster_test`: p, extent, and where and when t peaks."""
+    """List the heaviest clusters of a `source_cluster_test`.
+
+    Returns a row for each: its p, its extent, and where and when t peaks.
+    """
     found = test.activity
     if not isinstance(found, ClusteredActivity):
         raise InputError(f"{test.title} is not the result of source-cluster-test.")

@@ -19,7 +19,7 @@ _VALUES_IN_CACHE = 250_000
 
 @record("linear-operator")
 class LinearOperator:
-    """Moments in A·m = `kernel` (sources, k, rank) · the white data of `problem`.
+    """A linear inverse: moments in A·m = `kernel` (sources, k, rank) · the white data of `problem`.
 
     k is 3, along the MRI frame's axes, or 1, along the normals; the precision is single. `scale`
     (sources,) is the noise normalisation: it takes moments to the `method`'s values, and is 1 for
@@ -43,7 +43,7 @@ class LinearOperator:
         return self.kernel.shape[1] == 1
 
     def moments(self, white: Array, rows: Array | None = None) -> Array:
-        """Of real or complex `white` data (rank, n): (sources, k, n), not normalised."""
+        """Return the moments (sources, k, n) in A·m of real or complex `white` data (rank, n)."""
         kernel = self.kernel if rows is None else self.kernel[rows]
         is_complex = np.iscomplexobj(white)
         single = np.ascontiguousarray(white, np.complex64 if is_complex else np.float32)
@@ -51,7 +51,10 @@ class LinearOperator:
         return product.view(single.dtype).reshape(*kernel.shape[:2], white.shape[1])
 
     def values(self, white: Array, rows: Array | None = None) -> Array:
-        """Of real `white` data (rank, n): (sources, n); lengths, or signed if `fixed`."""
+        """Return the method's values (sources, n) of real `white` data (rank, n).
+
+        They are lengths, or signed if `fixed`.
+        """
         kernel, scale = (e if rows is None else e[rows] for e in (self.kernel, self.scale))
         single = np.ascontiguousarray(white, np.float32)
         out = np.empty((len(kernel), white.shape[1]), np.result_type(scale, single))
@@ -179,9 +182,12 @@ def linear_operator(
     loose: float | None = None,
     weights: Array | None = None,
 ) -> LinearOperator:
-    """`snr` is an amplitude ratio, `depth` the exponent of the depth weighting, and `loose` the
+    """Build the operator that takes the problem's white data to a minimum-norm estimate.
+
+    `snr` is an amplitude ratio, `depth` the exponent of the depth weighting, and `loose` the
     relative variance across the normals: 0 is fixed, 1 free, and None 0.2 on a cortex, else free.
-    `weights` (sources,) multiply the source variances."""
+    `weights` (sources,) multiply the source variances. Returns the kernel with its normalisation.
+    """
     with stage(0, 0.6):
         decomposition = Decomposition(problem, method, depth, loose, weights)
     with stage(0.6, 1):

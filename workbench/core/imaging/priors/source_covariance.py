@@ -41,7 +41,10 @@ def depth_variances(problem: ImagingProblem, depth: float) -> Array:
 
 
 def suited_loose(forward: Forward, loose: float | None) -> float | None:
-    """Return `loose`, or without one 1 on the template's cortex, whose folds are nobody's."""
+    """Return `loose` if it is given; else 1 on the template's cortex, and None on any other.
+
+    The template's folds are not the subject's, so orientations there are left free.
+    """
     borrowed = forward.sources.anatomy.caveat.startswith("Template") and not forward.fixed
     return 1.0 if loose is None and borrowed else loose
 

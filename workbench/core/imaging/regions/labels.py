@@ -58,7 +58,7 @@ def _of_vertices(anatomy: Anatomy, side: int, vertices: Array) -> Array:
 
 
 def source_name(sources: SourceSpace, row: int) -> str:
-    """The hemisphere and the label, for people: "Left superiortemporal", or "Left hemisphere"."""
+    """Return a source's hemisphere and label: "Left superiortemporal", or "Left hemisphere"."""
     [label] = source_labels(sources, np.array([row]))
     for side, ending in zip(_SIDES, HEMISPHERES, strict=True):
         if label.endswith(f"-{ending}"):

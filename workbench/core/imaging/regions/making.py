@@ -97,7 +97,7 @@ def uniquely_named(items: Sequence[Region]) -> tuple[Region, ...]:
 
 
 def regions_on(regions: Regions, sources: SourceSpace) -> Regions:
-    """`regions` from a file or from other sources of the same subject, as rows of `sources`."""
+    """Return `regions` of a file, or of the same subject's other sources, as rows of `sources`."""
     if space.same_sources(regions.sources, sources):
         return Regions(sources, regions.items)
     counterparts, found = _counterparts(regions.sources, sources), []

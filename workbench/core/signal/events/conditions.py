@@ -28,10 +28,11 @@ _RULE = re.compile(
 
 @dataclass(frozen=True)
 class Rule:
-    """Events with one of `codes`, optionally only those that one of `others` precedes
-    (`after` is true) or follows by at most `within` seconds.
+    """A rule that picks the events with one of `codes`.
 
-    A rule that has names in place of codes keeps its `text` until it is `resolved`.
+    With `others`, it picks only those that one of these precedes (`after` is true) or follows by at
+    most `within` seconds. A rule that has names in place of codes keeps its `text` until it is
+    `resolved`.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Rule:
 
     @classmethod
     def parse(cls, text: str) -> "Rule":
+        """Return the rule of a text such as `Left=1,2` or `Target=1 after 2 within 1100` (ms)."""
         name, _, rule = (part.strip() for part in text.rpartition("="))
         return cls._with({}, name, rule) or cls(name or rule, (), text=text.strip() or "=")
 
@@ -58,7 +60,7 @@ class Rule:
         return cls(name or rule, codes, others, after, within) if codes and others else None
 
     def resolved(self, events: Events) -> "Rule | None":
-        """The rule with codes for its names, or None if the events lack one of those."""
+        """Return the rule with codes for its names, or None if the events lack one of those."""
         if not self.text:
             return self
         named: dict[str, list[int]] = {}
@@ -71,7 +73,7 @@ class Rule:
         return next(filter(None, rules), None)
 
     def onsets(self, events: Events) -> Array:
-        """The samples of the events that fit."""
+        """Return the samples of the events that fit."""
         rule = self.resolved(events)
         if rule is None:
             raise InputError(

@@ -45,7 +45,7 @@ class Segments:
         return replace(self, begins=self.begins[good])
 
     def without_artefacts(self) -> "Segments":
-        """Those within the automatic limits, of a recording whose broken channels are marked."""
+        """Return the segments within the automatic limits, with broken channels marked bad."""
         if not len(self.recording.sensors.of_kind(*NOMINAL)):
             return self
         epochs = Epochs(self.recording, self.begins, 0, self.length)
@@ -65,8 +65,10 @@ class Segments:
         return replace(self, recording=recording, begins=self.begins[~lost])
 
     def batches(self, rows: Array) -> Iterator[tuple[Array, Array]]:
-        """The numbers of some segments, and their samples (rows, segments, length) less their
-        means. A channel's segment that misses a sample is all NaN."""
+        """Yield the numbers of some segments, and their samples (rows, segments, length).
+
+        Each has lost its mean. A channel's segment that misses a sample is all NaN.
+        """
         epochs = Epochs(self.recording, self.begins, 0, self.length)
         for block in epochs.blocks(np.arange(len(epochs)), rows):
             windows = np.lib.stride_tricks.sliding_window_view(block.data, self.length, axis=1)
@@ -75,12 +77,12 @@ class Segments:
             yield block.trials, samples
 
     def transforms(self, samples: Array, bins: slice = slice(None)) -> Iterator[Array]:
-        """For each taper, the Fourier coefficients (..., bins) of `samples` (..., length)."""
+        """Yield for each taper the Fourier coefficients (..., bins) of `samples` (..., length)."""
         for taper in self.tapers:
             yield scipy.fft.rfft(samples * taper)[..., bins]
 
     def independent(self, numbers: Array) -> float:
-        """How many independent estimates these segments and their tapers are worth.
+        """Return how many independent estimates these segments and their tapers are worth.
 
         Estimates correlate by the square of their tapers' overlap (Welch 1967).
         """
