@@ -43,7 +43,7 @@ class Signals:
     notes: tuple[str, ...] = ()
 
     def read(self, trials: Evoked) -> Array:
-        """Return the accepted trials (trials, k, samples), less their means, in single precision."""
+        """Return the accepted trials (trials, k, samples), less their means, as float32."""
         return _filtered(trials, self.rows, self.filters, self.names)
 
 

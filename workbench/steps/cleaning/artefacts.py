@@ -9,8 +9,7 @@ from workbench.core.cleaning.ssp.cost import BrainLoss, rows_of
 from workbench.core.cleaning.ssp.interference import WINDOWS, Interference, projections_against
 from workbench.core.data import Averages, Events, Projections, Recording, Table
 from workbench.core.data.events import BLINK, HEARTBEAT
-from workbench.core.data.operators import projection_keys
-from workbench.core.data.principal import variance_of
+from workbench.core.data.operators import projection_keys, variance_of
 from workbench.core.errors import InputError
 from workbench.steps.parameters.common import FROM_TO, Span, seconds
 from workbench.study.steps.parameter import Param

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.core.data import Array, Epochs, Projections, Recording, Sensors
-from workbench.core.data.operators import projection_keys
-from workbench.core.data.principal import PrincipalProjection
+from workbench.core.data.operators import PrincipalProjection, projection_keys
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import stage, warn
 
