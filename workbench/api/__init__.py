@@ -156,12 +156,12 @@ from workbench.steps.imaging.estimates import (
     average_sources,
     contrast,
     morph,
+    project_to_surface,
     source_map,
     source_peaks,
 )
 from workbench.steps.imaging.group import from_study, grand_average, source_cluster_test
 from workbench.steps.imaging.image import image, import_prior
-from workbench.steps.imaging.mce import project_to_surface
 from workbench.steps.imaging.regions import region, region_waveforms
 from workbench.steps.imaging.resolution import corrected_threshold, resolution
 from workbench.steps.parameters.channels import (
@@ -234,8 +234,7 @@ from workbench.steps.spectral.coherence import coherence, coherence_map, coheren
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
 from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.spectral.spectra import band_power, spectrum
-from workbench.steps.spectral.time_frequency import tfr, tfr_baseline
-from workbench.steps.spectral.tse import tse
+from workbench.steps.spectral.time_frequency import tfr, tfr_baseline, tse
 from workbench.study.graph import Item
 from workbench.study.patient.findings import ListedFinding, findings_table
 from workbench.study.patient.register import Patient, Visit

@@ -14,8 +14,9 @@ from workbench import api
 from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.anatomy.source_spaces.placing import cortical_space
 from workbench.core.data import Hemisphere
-from workbench.core.imaging.regions.labels import source_labels
-from workbench.core.imaging.regions.making import region_waveform, regions_on, source_name
+from workbench.core.imaging.regions.labels import source_labels, source_name
+from workbench.core.imaging.regions.making import regions_on
+from workbench.core.imaging.regions.waveforms import region_waveform
 from workbench.io.fif.source_spaces import sources_to_mne
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")

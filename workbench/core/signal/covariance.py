@@ -222,3 +222,9 @@ def eigenvalues(covariance: Covariance, places: Array) -> Array:
     if covariance.matrix.ndim == 1:
         return np.sort(covariance.matrix[places])[::-1]
     return np.linalg.eigvalsh(covariance.matrix[np.ix_(places, places)])[::-1]
+
+
+def as_processed(noise: Covariance, sensors: Sensors) -> Covariance:
+    """Return `noise` with the projections and ICA that `sensors` got after it was measured."""
+    projections = tuple(each for each in sensors.projections if each.enabled)
+    return replace(noise, projections=projections, removed=sensors.removed)

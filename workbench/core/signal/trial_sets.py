@@ -12,9 +12,13 @@ from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL
 from workbench.core.signal.averaging.trials import Condition, Rejection, average
 from workbench.core.signal.events.conditions import Rule, conditions_of, within_stored_trials
-from workbench.core.signal.events.intervals import fitted_window
 from workbench.core.signal.events.triggers.finding import find_events
 
+# Events this close (s) mark the same stimulus, as a trigger and a photodiode do.
+_SAME_STIMULUS = 0.1
+_LEAST_BEFORE = 0.2
+# A few short intervals, such as those to a stray button press, do not decide.
+_PERCENTILE = 10
 Span = tuple[float, float]
 Choice = tuple[Sequence[str], str | None]
 """The event rules that choose trials of a recording, and the condition that does so in averages."""
@@ -107,6 +111,22 @@ def _fitted(
     if trials := (data if isinstance(data, Recording) else recording).trials:
         return trials.within(longest, onsets, sfreq)
     return fitted_window(onsets, every, sfreq, longest)
+
+
+def fitted_window(
+    onsets: Array, every: Array, sfreq: float, longest: tuple[float, float]
+) -> tuple[float, float]:
+    """As much of `longest` (s) around `onsets` as lies between the neighbours among `every` event.
+
+    Both are in samples. It ends a sample before the next event in nine trials of ten.
+    """
+    if not len(onsets):
+        return longest
+    marks, apart = np.r_[-1e18, np.union1d(every, onsets), 1e18], _SAME_STIMULUS * sfreq
+    since = onsets - marks[np.searchsorted(marks, onsets - apart, "right") - 1]
+    until = marks[np.searchsorted(marks, onsets + apart)] - onsets
+    before, after = (np.percentile([since, until], _PERCENTILE, axis=1, method="lower") - 1) / sfreq
+    return max(longest[0], -max(float(before), _LEAST_BEFORE)), min(longest[1], float(after))
 
 
 def _pooled(

@@ -1,8 +1,8 @@
-"""What is made of source estimates: maps, peaks, contrasts, morphs and averages."""
+"""What is made of source estimates: projections, maps, peaks, contrasts, morphs and averages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from workbench.core.imaging.estimates.morphing import (
     with_caveats,
 )
 from workbench.core.imaging.estimates.peaks import peak_rows, peak_table
+from workbench.core.imaging.mce import surface
 from workbench.io.anatomy.template import template
 from workbench.io.fif.source_spaces import node_numbers
 from workbench.steps.forward.sources import tell_caveat, with_cortex
@@ -78,6 +79,51 @@ def span_in(
 
 def _title(result: SourceEstimate | SourceMap) -> str:
     return result.title
+
+
+@step("Project to surface", menu="Sources", label=lambda result: result.title)
+def project_to_surface(
+    estimate: SourceEstimate,
+    onto: Annotated[
+        Literal["brain", "cortex"],
+        Param(
+            "brain is its smooth outline; cortex is the subject's own, or else the template's "
+            "fitted to the skull."
+        ),
+    ] = "brain",
+    centre: Annotated[
+        tuple[float, float, float] | None,
+        Param(
+            "Where the radii start, in the MRI frame.",
+            "mm",
+            parts=("x", "y", "z"),
+            blank="of a sphere fitted to the brain",
+            advanced=True,
+            personal=True,
+            otherwise="recomputed",
+        ),
+    ] = None,
+    subject: OwnSubject = None,
+    forward: OwnForward = None,
+) -> SourceEstimate:
+    """Show currents on the surface above them, carried outwards along radii of the head.
+
+    This is the usual picture of a minimum current estimate. Currents on one radius add up. Returns
+    an estimate whose sources lie on that surface.
+    """
+    surface.check_currents(estimate)
+    sources = located(estimate.sources, subject, forward)
+    surface.check_within(sources, subject)
+    anatomy, outline = sources.anatomy, surface.brain_outline(sources)
+    origin = surface.outline_centre(outline) if centre is None else np.array(centre) / 1e3
+    with stage(0, 0.5):
+        target = surface.brain_sources(anatomy, outline, origin)
+        if onto == "cortex":
+            anatomy = with_cortex(anatomy)
+            target = surface.cortex_sources(anatomy, sources.spacing)
+    tell_caveat(target.anatomy)
+    with stage(0.5, 1):
+        return surface.projected(replace(estimate, sources=sources), target, origin)
 
 
 @step("Source map", menu="Sources", label=_title)

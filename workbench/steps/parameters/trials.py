@@ -33,6 +33,10 @@ FittedWindow = Annotated[
         blank="auto",
     ),
 ]
+TrialBaseline = Annotated[
+    Span | None,
+    Param("Each trial's mean over this span is removed.", "ms", parts=FROM_TO, blank="up to 0"),
+]
 STIMULI = Param(
     "The events; by default those of the trigger channel.", blank="from triggers", advanced=True
 )

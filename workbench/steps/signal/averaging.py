@@ -29,7 +29,7 @@ from workbench.steps.parameters.common import (
     seconds,
     split_names,
 )
-from workbench.steps.parameters.trials import limits_in_si
+from workbench.steps.parameters.trials import TrialBaseline, limits_in_si
 from workbench.steps.signal.adjustments import filter_recording
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -70,10 +70,7 @@ def average(
         -200,
         500,
     ),
-    baseline: Annotated[
-        Span | None,
-        Param("Each trial's mean over this span is removed.", "ms", parts=FROM_TO, blank="up to 0"),
-    ] = None,
+    baseline: TrialBaseline = None,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
     reject: Annotated[bool, Param("Leave out trials by their amplitude.")] = True,

@@ -1,12 +1,11 @@
 """Steps that measure the noise and the state of the channels."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, Literal
 
 from workbench.core.cleaning.bad_channels import suggest_bad_channels
 from workbench.core.cleaning.origin import of_this_head
-from workbench.core.data import Averages, Covariance, Events, Recording, Sensors, Table
+from workbench.core.data import Averages, Covariance, Events, Recording, Table
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal import covariance
@@ -121,7 +120,7 @@ def noise_covariance(
         )
     trials = [each.epochs for each in data.conditions if each.epochs]
     if by_scatter and (measured := data.conditions[0].noise):
-        return of_this_head(_as_processed(measured, data.sensors), data.sensors)
+        return of_this_head(covariance.as_processed(measured, data.sensors), data.sensors)
     if not trials:
         raise InputError(
             "These averages hold no single trials. Give the recording, and its events."
@@ -129,9 +128,3 @@ def noise_covariance(
     with stage(0.5 if event else 0.0, 1.0):
         found = scatter.from_trials(trials) if by_scatter else None
         return of_this_head(found or covariance.from_baselines(trials, shrinkage), data.sensors)
-
-
-def _as_processed(noise: Covariance, sensors: Sensors) -> Covariance:
-    """With the projections and ICA patterns that the average has got since it was measured."""
-    projections = tuple(each for each in sensors.projections if each.enabled)
-    return replace(noise, projections=projections, removed=sensors.removed)

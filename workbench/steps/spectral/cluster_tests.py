@@ -14,17 +14,9 @@ from workbench.core.signal.trial_sets import USUAL_WINDOW, Choice, trial_sets
 from workbench.core.spectral.cluster_tests import TrialComparison
 from workbench.core.statistics.clusters import Permuting
 from workbench.steps.parameters.channels import chosen_channels
-from workbench.steps.parameters.common import (
-    FROM_TO,
-    Alpha,
-    FormingP,
-    RandomSeed,
-    Selection,
-    Span,
-    seconds,
-)
+from workbench.steps.parameters.common import Alpha, FormingP, RandomSeed, Selection, Span, seconds
 from workbench.steps.parameters.rhythms import Frequencies, WaveletOptions
-from workbench.steps.parameters.trials import LimitedTrialChoice, TrialSource
+from workbench.steps.parameters.trials import LimitedTrialChoice, TrialBaseline, TrialSource
 from workbench.steps.signal.events import find_events
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
@@ -134,10 +126,7 @@ def cluster_test(
     data: TrialSource,
     *,
     trials: ComparedTrials,
-    baseline: Annotated[
-        Span | None,
-        Param("Each trial's mean over this span is removed.", "ms", parts=FROM_TO, blank="up to 0"),
-    ] = None,
+    baseline: TrialBaseline = None,
     test: ClusterOptions,
 ) -> ClusterTest:
     """Test whether two conditions' waveforms differ, over all channels of a type and all times.

@@ -9,13 +9,6 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal.trial_sets import trial_sets
 from workbench.core.spectral.coupling import phase_locking as core
-from workbench.core.spectral.coupling.design import (
-    MOST_SENSORS_IN_PAIRS,
-    check_counts,
-    checked_testing,
-    contrasted,
-    locking_of,
-)
 from workbench.steps.parameters.common import RandomSeed, Span
 from workbench.steps.parameters.rhythms import Frequencies, WaveletOptions
 from workbench.steps.parameters.signals import SignalChoice
@@ -30,8 +23,8 @@ SeedSignal = Annotated[
     str | None,
     Param(
         "Pair this channel, region or dipole with each of the others. Without it all pairs are "
-        f"taken; among more than {MOST_SENSORS_IN_PAIRS} sensors the strongest response is the "
-        "seed.",
+        f"taken; among more than {core.MOST_SENSORS_IN_PAIRS} sensors the strongest response is "
+        "the seed.",
         suggest="channel",
         blank="automatic",
     ),
@@ -96,7 +89,7 @@ class LockingOptions(SignalChoice, WaveletOptions):
     def testing(self) -> core.Testing:
         """Return the settings of the test, if they can reach `alpha`."""
         shuffles = self.shuffles or _SHUFFLES[self.correction]
-        return checked_testing(
+        return core.checked_testing(
             core.Testing(self.measure, shuffles, self.correction, self.alpha, self.random_seed)
         )
 
@@ -110,7 +103,7 @@ class LockingOptions(SignalChoice, WaveletOptions):
         )
         with stage(0.1, 0.2):
             signals = self.signals(sets)
-        return locking_of(sets, signals, self.seed, wavelets, time_step, testing)
+        return core.locking_of(sets, signals, self.seed, wavelets, time_step, testing)
 
 
 @step("Phase locking", menu="Rhythms", label=lambda result: result.title)
@@ -125,7 +118,7 @@ def phase_locking(
     testing = options.testing()
     with stage(0, 0.1):
         sets = [trials.mean(options.unfiltered(data))]
-    check_counts(sets)
+    core.check_counts(sets)
     return options.locking(sets, trials.window, testing)
 
 
@@ -158,5 +151,5 @@ def phase_locking_contrast(
     choices = [(trials.event, trials.condition), ((), versus[0]) if named else (versus, None)]
     with stage(0, 0.1):
         sets = trial_sets(options.unfiltered(data), choices, trials.request())
-    sets, testing = contrasted(sets, equalise, testing)
+    sets, testing = core.contrasted(sets, equalise, testing)
     return options.locking(sets, trials.window, testing)

@@ -1,16 +1,19 @@
-"""Power and phase locking of channels over time and frequency."""
+"""The rhythms of channels over time: power and phase locking by frequency, and TSE."""
 
 from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.data.time_frequency import BASELINE_UNITS, POWERS, TimeFrequency
+from workbench.core.data import Waveforms
+from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.errors import InputError
-from workbench.core.feedback import warn
+from workbench.core.feedback import stage
+from workbench.core.filters.fir import Filter
 from workbench.core.signal.trial_sets import epochs_of
 from workbench.core.spectral.pass_band import passed
-from workbench.core.spectral.time_frequency.planes import time_frequency
+from workbench.core.spectral.time_frequency.planes import relative_to, time_frequency
 from workbench.core.spectral.time_frequency.stft import ShortTimeFourier
+from workbench.core.spectral.time_frequency.tse import evolution_waveforms
 from workbench.core.spectral.time_frequency.wavelets import (
     Wavelets,
     check_frequencies,
@@ -18,7 +21,7 @@ from workbench.core.spectral.time_frequency.wavelets import (
 )
 from workbench.steps.parameters.channels import chosen_channels
 from workbench.steps.parameters.common import FROM_TO, Selection, Span, seconds
-from workbench.steps.parameters.rhythms import WaveletOptions
+from workbench.steps.parameters.rhythms import PassBandOptions, WaveletOptions
 from workbench.steps.parameters.trials import LimitedTrialChoice, TrialSource
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -85,20 +88,42 @@ def tfr_baseline(
 
     Returns the same result with this baseline.
     """
-    if tfr.unit in BASELINE_UNITS.values():
-        raise InputError(f"{tfr.title} was saved in {tfr.unit}. Use a result without a baseline.")
-    if mode == "none":
-        return tfr.with_baseline(None, mode)
-    if not set(tfr.measures) & set(POWERS):
-        raise InputError(f"{tfr.title} holds no power. Set the baseline of a result of tfr.")
-    result = tfr.with_baseline(seconds(span) if span else tfr.usual_baseline, mode)
-    quiet = result.times[result.baseline_samples]
-    margin = min(quiet[0] - tfr.times[0], tfr.times[-1] - quiet[-1])
-    # The outer third of the edge zone, about one standard deviation, loses most of the power.
-    if (spoilt := margin < tfr.edges / 3).any():
-        warn(
-            f"Up to {tfr.frequencies[spoilt].max():g} Hz the baseline lies deep in the edge zone, "
-            "where power is too low, so increases are overstated. Lengthen the window, or keep "
-            f"the baseline {np.ceil(tfr.edges.max() / 3 * 1e3):g} ms from its ends."
+    return relative_to(tfr, span and seconds(span), mode)
+
+
+@step("Temporal spectral evolution", menu="Rhythms", label=lambda result: result.title)
+def tse(
+    data: TrialSource,
+    *,
+    trials: LimitedTrialChoice,
+    band: Annotated[Span, Param("The rhythm's band.", "Hz", minimum=0.1, parts=FROM_TO)] = (14, 30),
+    channels: Selection = (),
+    combine_pairs: Annotated[
+        bool, Param("Take each site's two planar gradiometers as one vector.")
+    ] = False,
+    induced: Annotated[bool, Param("First take the average from each trial.")] = False,
+    smoothing: Annotated[float, Param("The length of a moving mean.", "ms", minimum=0)] = 50,
+    baseline: Annotated[
+        Span | None, Param("Give the change from this span.", "ms", parts=FROM_TO, blank="none")
+    ] = None,
+    baseline_mode: Annotated[
+        Literal["percent", "difference"], Param("The change in per cent, or in the channels' unit.")
+    ] = "percent",
+    pass_band: PassBandOptions,
+) -> Waveforms:
+    """Follow a rhythm's amplitude: band-pass, rectify, and average over trials.
+
+    Returns a waveform for each channel or pair, all in one unit. So unless that is per cent, only
+    the first type among the channels is kept: planar gradiometers, then magnetometers, then EEG.
+    """
+    with stage(0.0, 0.3):
+        evoked = trials.mean(pass_band.opened(data, band, band[1] - band[0]))
+    Filter(*band).check(evoked.sfreq)
+    band = pass_band.held(evoked.sensors, band, evoked.sfreq)
+    if smoothing >= round(np.ptp(trials.window or evoked.times * 1e3), 6):
+        raise InputError(f"Smoothing over {smoothing:g} ms spans the whole window. Shorten it.")
+    rows, quiet = chosen_channels(evoked.sensors, channels), baseline and seconds(baseline)
+    with stage(0.3, 1.0):
+        return evolution_waveforms(
+            evoked, rows, band, smoothing / 1e3, induced, combine_pairs, quiet, baseline_mode
         )
-    return result

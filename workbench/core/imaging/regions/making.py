@@ -11,18 +11,6 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.imaging.estimates import geometry as space
 from workbench.core.imaging.regions.labels import labelled_rows, source_name
-from workbench.core.imaging.regions.waveforms import region_waveform
-
-__all__ = [
-    "around",
-    "clusters",
-    "of_weights",
-    "region_waveform",
-    "regions_on",
-    "softened",
-    "source_name",
-    "uniquely_named",
-]
 
 # A Gaussian weight is 1% here, in units of its width.
 _TAIL = 3.0

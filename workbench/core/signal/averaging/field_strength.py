@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from workbench.core.data import Array, Evoked, Sensors, Table
+from workbench.core.data import Array, Evoked, Sensors, Table, time_frequency
 from workbench.core.data.kinds import BRAIN, KINDS
-from workbench.core.data.layout import sites
 
 _LEAST_PROMINENCE = 0.1
 
@@ -22,9 +21,8 @@ def global_field_power(evoked: Evoked, rows: Array) -> Array:
 
 def gradiometer_pairs(sensors: Sensors) -> Array:
     """The rows (pairs, 2) of the two planar gradiometers at each site where both are good."""
-    good = set(sensors.of_kind("grad").tolist())
-    pairs = ([row for row in site if row in good] for site in sites(sensors))
-    return np.array([pair for pair in pairs if len(pair) == 2], int).reshape(-1, 2)
+    good = sensors.of_kind("grad")
+    return good[time_frequency.gradiometer_pairs(sensors, good)]
 
 
 def pair_amplitude(data: Array, pairs: Array) -> Array:

@@ -10,7 +10,7 @@ from weakref import WeakSet, WeakValueDictionary
 import numpy as np
 
 from workbench.core.data import Epochs
-from workbench.core.data.time_frequency import MEASURES, TimeFrequency
+from workbench.core.data.time_frequency import BASELINE_UNITS, MEASURES, POWERS, TimeFrequency
 from workbench.core.digests import content_digest
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
@@ -179,3 +179,24 @@ def time_frequency(
         epochs.recording.sfreq,
         method=transform.description,
     )
+
+
+def relative_to(tfr: TimeFrequency, span: tuple[float, float] | None, mode: str) -> TimeFrequency:
+    """Return `tfr` with its power relative to `span` (s), by default to the time before 0."""
+    if tfr.unit in BASELINE_UNITS.values():
+        raise InputError(f"{tfr.title} was saved in {tfr.unit}. Use a result without a baseline.")
+    if mode == "none":
+        return tfr.with_baseline(None, mode)
+    if not set(tfr.measures) & set(POWERS):
+        raise InputError(f"{tfr.title} holds no power. Set the baseline of a result of tfr.")
+    result = tfr.with_baseline(span or tfr.usual_baseline, mode)
+    quiet = result.times[result.baseline_samples]
+    margin = min(quiet[0] - tfr.times[0], tfr.times[-1] - quiet[-1])
+    # The outer third of the edge zone, about one standard deviation, loses most of the power.
+    if (spoilt := margin < tfr.edges / 3).any():
+        warn(
+            f"Up to {tfr.frequencies[spoilt].max():g} Hz the baseline lies deep in the edge zone, "
+            "where power is too low, so increases are overstated. Lengthen the window, or keep "
+            f"the baseline {np.ceil(tfr.edges.max() / 3 * 1e3):g} ms from its ends."
+        )
+    return result
