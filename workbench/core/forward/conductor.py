@@ -41,7 +41,8 @@ class Conductor(Protocol):
     def origin(self) -> Array:
         """The centre (3,) from which depth is measured."""
 
-    def field(self, coils: Coils) -> CoilField: ...
+    def field(self, coils: Coils) -> CoilField:
+        """Return the fields that its dipoles give in `coils`."""
 
     def region(self, coils: Coils) -> SearchRegion:
         """Return where to search for sources, given all the helmet's `coils`."""

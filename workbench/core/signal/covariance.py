@@ -1,15 +1,16 @@
 """Estimating the noise covariance, in one pass and in bounded memory."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Covariance, Epochs, Recording, Sensors
+from workbench.core.data import Array, Covariance, Epochs, Evoked, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
-from workbench.core.feedback import stage, tracked, warn
+from workbench.core.feedback import aside, collecting_warnings, stage, warn
 from workbench.core.forward.brain_noise import brain_parts, likeliest
 from workbench.core.noise.shrinkage import cross_validated
 from workbench.core.noise.subspaces import meg_rank
@@ -17,6 +18,7 @@ from workbench.core.noise.whitening import numerical_rank
 
 _FEWEST_SAMPLES = _FEWEST_FOR_A_BRAIN = 20
 _SAMPLES_PER_DIMENSION = 5
+_FEWEST_BASELINE_SAMPLES = 100
 
 
 def _noise_rows(recording: Recording) -> Array:
@@ -28,17 +30,9 @@ def _noise_rows(recording: Recording) -> Array:
 
 def from_span(recording: Recording, start: int, stop: int, shrinkage: float | None) -> Covariance:
     """The covariance about the mean of samples `start:stop`, without bad spans and gaps."""
-    rows, step = _noise_rows(recording), recording.block_length()
-
-    def pieces() -> Iterator[Array]:
-        for first in tracked(range(start, stop, step)):
-            data = recording.read(first, min(first + step, stop), rows)
-            usable = np.isfinite(data.sum(axis=0))
-            for begin, end in recording.bad_spans():
-                usable[max(begin - first, 0) : max(end - first, 0)] = False
-            yield data if usable.all() else data[:, usable]
-
-    return of_one_trial(_estimated(recording, rows, pieces(), shrinkage), recording)
+    rows = _noise_rows(recording)
+    pieces = recording.usable_blocks(start, stop, rows)
+    return of_one_trial(_estimated(recording, rows, pieces, shrinkage), recording)
 
 
 def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covariance:
@@ -70,6 +64,24 @@ def from_baselines(trials: Sequence[Epochs], shrinkage: float | None) -> Covaria
                     yield cut.reshape(len(rows), -1)
 
     return of_one_trial(_estimated(recording, rows, pieces(), shrinkage), recording)
+
+
+def from_own_baselines(evoked: Evoked) -> Covariance | None:
+    """Return `from_baselines` of an average's trials, or None if they cannot tell their noise."""
+    if not (evoked.epochs and evoked.baseline):
+        return None
+    epochs = replace(evoked.epochs, baseline=evoked.baseline)
+    quiet = epochs.baseline_samples
+    if len(epochs.accepted) * (quiet.stop - quiet.start - 1) < _FEWEST_BASELINE_SAMPLES:
+        return None
+    # The warnings are about the confidence limits of dipoles.
+    with suppress(InputError), aside(), collecting_warnings():
+        noise = from_baselines([epochs], None)
+        rows = [evoked.sensors.index(name) for name in noise.channels]
+        # Otherwise the data have no noise, and their baselines hold rounding errors.
+        if np.trace(noise.matrix) > 1e-6 * np.nanmax((evoked.data[rows] ** 2).sum(axis=0)):
+            return noise
+    return None
 
 
 def of_one_trial(noise: Covariance, recording: Recording) -> Covariance:
@@ -210,3 +222,9 @@ def eigenvalues(covariance: Covariance, places: Array) -> Array:
     if covariance.matrix.ndim == 1:
         return np.sort(covariance.matrix[places])[::-1]
     return np.linalg.eigvalsh(covariance.matrix[np.ix_(places, places)])[::-1]
+
+
+def as_processed(noise: Covariance, sensors: Sensors) -> Covariance:
+    """Return `noise` with the projections and ICA that `sensors` got after it was measured."""
+    projections = tuple(each for each in sensors.projections if each.enabled)
+    return replace(noise, projections=projections, removed=sensors.removed)

@@ -17,6 +17,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import stage
+from workbench.core.spectral.coupling.coherence import reference_row
 from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
 from workbench.steps.dipoles.options import site_limits
@@ -24,10 +25,9 @@ from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.forward.sources import tell_caveat
 from workbench.steps.parameters.common import FROM_TO, BadChannels, Span, split_names
 from workbench.steps.parameters.noise import NoiseOptions
+from workbench.steps.parameters.rhythms import segments_of
 from workbench.steps.parameters.trials import STIMULI, AsFiltered, Event, Limits, limits_of
 from workbench.steps.signal.averaging import TrackHead, average
-from workbench.steps.spectral.coherence import reference_row
-from workbench.steps.spectral.spectra import segments_of
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import Place, step

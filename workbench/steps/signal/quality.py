@@ -1,17 +1,24 @@
 """Steps that measure the noise and the state of the channels."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, Literal
 
 from workbench.core.cleaning.bad_channels import suggest_bad_channels
 from workbench.core.cleaning.origin import of_this_head
-from workbench.core.data import Averages, Covariance, Events, Recording, Sensors, Table
+from workbench.core.data import Averages, Covariance, Events, Recording, Table
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
 from workbench.core.signal import covariance
 from workbench.core.signal.averaging import scatter
-from workbench.steps.parameters.common import FROM_TO, Highpass, Lowpass, Span
+from workbench.core.signal.excerpts import span_samples
+from workbench.steps.parameters.common import (
+    FROM_TO,
+    Highpass,
+    Lowpass,
+    RecordingSpan,
+    Span,
+    seconds,
+)
 from workbench.steps.parameters.trials import Limits, limits_of
 from workbench.steps.signal.adjustments import filter_recording
 from workbench.steps.signal.averaging import average
@@ -19,22 +26,6 @@ from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
-
-RecordingSpan = Annotated[
-    Span | None, Param("The part of the recording.", "ms", parts=FROM_TO, blank="all")
-]
-
-
-def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
-    if span is None:
-        return 0, recording.n_samples
-    start, last = (round(time / 1e3 * recording.sfreq) for time in span)
-    if not 0 <= start < last <= recording.n_samples:
-        raise InputError(
-            f"The span {span[0]:g} to {span[1]:g} ms is not within the recording, "
-            f"0 to {recording.duration * 1e3:.0f} ms."
-        )
-    return start, min(last + 1, recording.n_samples)
 
 
 @step(
@@ -44,7 +35,10 @@ def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
     label=lambda found: f"Suspect channels: {len(found)}",
 )
 def suggest_bads(recording: Recording) -> Table:
-    """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked."""
+    """List the channels that look flat, noisy, jumping or uncorrelated. Nothing is marked.
+
+    Returns a row for each such channel, with its fault and the reason.
+    """
     found = suggest_bad_channels(recording)
     rows = ((recording.sensors.names[row], fault, reason) for row, fault, reason in found)
     return Table(("channel", "fault", "reason"), tuple(rows))
@@ -100,7 +94,10 @@ def noise_covariance(
     ] = "auto",
     limits: Limits = "auto",
 ) -> Covariance:
-    """Estimate the single-trial noise covariance. Filter as the average was filtered."""
+    """Estimate the single-trial noise covariance. Filter as the average was filtered.
+
+    Returns the covariance of the good MEG and EEG channels, in SI units.
+    """
     if measure == "scatter" and shrinkage is not None:
         raise InputError("The scatter finds its own shrinkage. Leave shrinkage out.")
     by_scatter = measure != "baselines" and shrinkage is None
@@ -109,7 +106,9 @@ def noise_covariance(
     if isinstance(data, Recording):
         data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
         if not event:
-            return covariance.from_span(data, *span_samples(data, span), shrinkage)
+            return covariance.from_span(
+                data, *span_samples(data, span and seconds(span)), shrinkage
+            )
         with stage(0.0, 0.5):
             window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
             data = average(
@@ -121,7 +120,7 @@ def noise_covariance(
         )
     trials = [each.epochs for each in data.conditions if each.epochs]
     if by_scatter and (measured := data.conditions[0].noise):
-        return of_this_head(_as_processed(measured, data.sensors), data.sensors)
+        return of_this_head(covariance.as_processed(measured, data.sensors), data.sensors)
     if not trials:
         raise InputError(
             "These averages hold no single trials. Give the recording, and its events."
@@ -129,9 +128,3 @@ def noise_covariance(
     with stage(0.5 if event else 0.0, 1.0):
         found = scatter.from_trials(trials) if by_scatter else None
         return of_this_head(found or covariance.from_baselines(trials, shrinkage), data.sensors)
-
-
-def _as_processed(noise: Covariance, sensors: Sensors) -> Covariance:
-    """With the projections and ICA patterns that the average has got since it was measured."""
-    projections = tuple(each for each in sensors.projections if each.enabled)
-    return replace(noise, projections=projections, removed=sensors.removed)

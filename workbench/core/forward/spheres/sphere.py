@@ -44,6 +44,7 @@ class Sphere:
     skull: Surface | None = None
 
     def field(self, coils: Coils) -> "SphereField":
+        """Return the fields that its dipoles give in `coils`."""
         return SphereField(coils, np.broadcast_to(self.origin, (len(coils), 3)))
 
     def region(self, coils: Coils) -> Ball | MeshIndex:

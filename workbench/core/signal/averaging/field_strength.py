@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from workbench.core.data import Array, Evoked, Sensors
-from workbench.core.data.layout import sites
+from workbench.core.data import Array, Evoked, Sensors, Table, time_frequency
+from workbench.core.data.kinds import BRAIN, KINDS
 
 _LEAST_PROMINENCE = 0.1
 
@@ -21,9 +21,8 @@ def global_field_power(evoked: Evoked, rows: Array) -> Array:
 
 def gradiometer_pairs(sensors: Sensors) -> Array:
     """The rows (pairs, 2) of the two planar gradiometers at each site where both are good."""
-    good = set(sensors.of_kind("grad").tolist())
-    pairs = ([row for row in site if row in good] for site in sites(sensors))
-    return np.array([pair for pair in pairs if len(pair) == 2], int).reshape(-1, 2)
+    good = sensors.of_kind("grad")
+    return good[time_frequency.gradiometer_pairs(sensors, good)]
 
 
 def pair_amplitude(data: Array, pairs: Array) -> Array:
@@ -51,3 +50,16 @@ def find_peaks(evoked: Evoked, rows: Array, span: tuple[float, float], most: int
         Peak(float(times[at]), float(power[at]), int(row), float(evoked.data[row, at]))
         for at, row in zip(best, strongest, strict=True)
     ]
+
+
+def field_peak_table(evoked: Evoked, chosen: Array, span: tuple[float, float], most: int) -> Table:
+    """Return `find_peaks` of each type of channel among `chosen`, in the units that are shown."""
+    found = []
+    for kind in BRAIN:
+        rows, (_, unit, scale) = np.intersect1d(chosen, evoked.sensors.of_kind(kind)), KINDS[kind]
+        for peak in find_peaks(evoked, rows, span, most) if len(rows) else ():
+            name = evoked.sensors.names[peak.row]
+            found.append(
+                (kind, peak.time * 1e3, peak.power * scale, name, peak.value * scale, unit)
+            )
+    return Table(("type", "time_ms", "field_power", "channel", "amplitude", "unit"), tuple(found))
