@@ -239,7 +239,7 @@ class DipoleWizard(StepForm):
         if fit and (count := len(fit[0].warnings)):
             self.warnings.say(f"Read the warnings above the workspace: this fit has {count}.")
         else:
-            self.warnings.list_warnings([] if fit else live.warnings, most=1)
+            self.warnings.list_warnings([] if fit else live.warnings)
         self.refit_button.setVisible(bool(fit and self.page == _REVIEW and fit[1].suspects))
         if fit:
             dipole = fit[1].pick([fit[2]])
