@@ -97,7 +97,8 @@ from workbench.core.spectral.signals import Signals
 from workbench.core.spectral.spectra.segments import Segments
 from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io import writers as _writers
-from workbench.io.tables.reading import TextTable, read_table, write_table
+from workbench.io.tables.reading import TextTable, read_table
+from workbench.io.tables.writing import write_table
 from workbench.places import plugins_folder
 from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts
@@ -286,7 +287,7 @@ def write(
 
 
 def kernel(function: _F) -> _F:
-    """Compile a numerical function with numba: serial, cached, and free of the interpreter lock.
+    """Return a numerical function compiled by numba: serial, cached, and free of the GIL.
 
     This imports numba, which is slow: keep kernels in a module that is imported on first use.
     """
@@ -296,10 +297,14 @@ def kernel(function: _F) -> _F:
 
 
 def info(source: object) -> dict[str, Any]:
-    """The facts about a result or a file, and the warnings that reading it gave."""
+    """Return the facts about a result or a file, and the warnings that reading it gave."""
     with collecting_warnings() as warnings:
         result = read(source) if isinstance(source, str | os.PathLike) else source
     return _facts(result) | {"warnings": warnings}
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 if not TYPE_CHECKING:  # Hidden from type checkers, or every misspelt name would pass.

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.core.data.components import ARTEFACTS, Components
 from workbench.core.errors import FileError
 from workbench.io.files.access import reading
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 _VERSION = 1
 _TUPLES = ("channels", "artefacts", "reasons", "band")
@@ -58,7 +58,7 @@ def _checked(read: Components) -> Components:
 
 
 def write_csv(components: Components, path: Path) -> None:
-    """A row for each component."""
+    """Write a table with a row for each component."""
     columns = (
         range(1, len(components) + 1),
         (components.variance * 100).tolist(),

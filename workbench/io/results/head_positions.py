@@ -10,8 +10,9 @@ from workbench.core.data import Array, HeadPositions
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
 from workbench.io.tables.numbers import number, tidied
-from workbench.io.tables.reading import column_key, write_table
+from workbench.io.tables.reading import column_key
 from workbench.io.tables.text import read_text
+from workbench.io.tables.writing import write_table
 
 _TITLES = ("Time", "q1", "q2", "q3", "q4", "q5", "q6", "g-value", "error", "velocity")
 _FARTHEST = 0.5  # Metres. A larger translation is in another unit.
@@ -59,7 +60,7 @@ def _rows(path: Path) -> tuple[Array, list[int]]:
 
 
 def is_log(path: Path) -> bool:
-    """Whether the file begins as MaxFilter's head positions do, which it saves under any name."""
+    """Return whether the file begins as MaxFilter's head positions do. Its name may be any."""
     with path.open("rb") as file:
         start = file.read(_PROBED_BYTES)
     # Whatever the encoding, the titles and the numbers are in ASCII.
@@ -82,7 +83,10 @@ def is_log(path: Path) -> bool:
 
 
 def read_pos(path: Path) -> HeadPositions:
-    """Times stay on the acquisition's clock. A row without a pose starts a gap."""
+    """Read MaxFilter's head positions.
+
+    Times stay on the acquisition's clock. A row without a pose starts a gap.
+    """
     from scipy.spatial.transform import Rotation
 
     rows, lines = _rows(path)

@@ -10,6 +10,7 @@ from workbench.core.data.sources import HEMISPHERES
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import tracked
 from workbench.io.tables import reading
+from workbench.io.tables.writing import write_table
 
 PLACE = ("mri_x_mm", "mri_y_mm", "mri_z_mm")
 _MOST_CELLS = 20_000_000
@@ -24,7 +25,10 @@ def place_columns(sources: SourceSpace) -> dict[str, list[object]]:
 
 
 def write_csv(result: SourceMap | SourceEstimate, path: Path) -> None:
-    """A row for each source, and a column for each time. Notes are in the first row only."""
+    """Write a table with a row for each source, and a column for each time.
+
+    Notes are in the first row only.
+    """
     sources = result.sources
     if isinstance(result, SourceMap):
         titles, values, unit = ["value"], result.values[:, None], result.unit
@@ -44,7 +48,7 @@ def write_csv(result: SourceMap | SourceEstimate, path: Path) -> None:
         + (notes if row == 0 else [""] * len(notes))
         for row in tracked(range(len(sources)))
     )
-    reading.write_table(path, [*columns, *titles, "unit", "title", "subject", "caveat"], rows)
+    write_table(path, [*columns, *titles, "unit", "title", "subject", "caveat"], rows)
 
 
 def _is_header(keys: set[str]) -> bool:
@@ -60,7 +64,7 @@ def _is_estimate_header(keys: set[str]) -> bool:
 
 
 def read_csv(path: Path) -> SourceMap:
-    """A table of `write_csv`, with its rows in any order."""
+    """Read a table of `write_csv`, with its rows in any order."""
     if reading.has_header(path, _is_estimate_header):
         raise FileError(f"{path} is a source estimate's table, which is not read. Give its .stc.")
     table = reading.read_table(path, _is_header, (*PLACE, "value"))
@@ -79,7 +83,7 @@ def read_csv(path: Path) -> SourceMap:
 
 
 def read_vertices(table: reading.TextTable) -> tuple[Array, Array]:
-    """Each row's hemisphere, 0 or 1, and its vertex."""
+    """Return each row's hemisphere, 0 or 1, and its vertex."""
     if not table.find("hemisphere"):
         raise FileError(f"{table.path} has vertex numbers, but no column 'hemisphere'.")
     sides = np.array([text.strip().lower() for text in table.texts("hemisphere")])

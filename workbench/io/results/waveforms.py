@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.core.data import Waveforms
 from workbench.core.data.kinds import KINDS
-from workbench.io.tables.reading import write_table
+from workbench.io.tables.writing import write_table
 
 _SI = {
     "nAm": ("Am", 1e9),
@@ -24,7 +24,7 @@ def write_waveforms(waveforms: Waveforms, path: Path) -> None:
 
 
 def write_waveform_arrays(waveforms: Waveforms, path: Path) -> None:
-    """`values` (name, time) in the SI `unit`, with `names` and `times` in s."""
+    """Write `values` (name, time) in the SI `unit`, with `names` and `times` in s."""
     unit, per_si = _SI.get(waveforms.unit, (waveforms.unit, 1.0))
     with path.open("wb") as file:
         np.savez(
