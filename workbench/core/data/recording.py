@@ -178,7 +178,8 @@ class Recording:
             usable = np.isfinite(data.sum(axis=0))
             if skip_bad:
                 usable &= self.outside_bad_spans(first, last)
-            yield data if usable.all() else data[:, usable]
+            data = data if usable.all() else data[:, usable]  # Frees the whole block.
+            yield data
 
 
 def _projected(source: SampleSource, sensors: Sensors, start: int, stop: int, rows: Array) -> Array:
