@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtWidgets import QWidget
 
 from workbench import places
-from workbench.gui.help.pages import CONTENTS
+from workbench.gui.help.pages import CONTENTS, resolve
 from workbench.study.steps.step import Step
 
 # By the names of classes: these import the forms, which import the help.
@@ -45,16 +45,18 @@ TOPICS = {
     "GroupDialog": "use/groups.md#group-results",
     "HistoryWindow": "use/history.md#steps",
     "PluginManager": "reference/writing-plugins.md#how-plugins-load",
-    "Proposal": "use/window.md#cleaning",
+    "ChainProposal": "use/window.md#cleaning",
     "RelinkDialog": "use/studies.md#relinking",
 }
 
 
 @cache
 def step_topics() -> dict[str, str]:
-    """Where the manual's tables of commands link each name to."""
-    text = (places.manual_folder() / "reference/commands.md").read_text("utf-8")
-    return dict(re.findall(r"\[`([a-z][\w-]*)`\]\((\S+?)\)", text))
+    """Return the topic that the manual's tables of commands link each name to."""
+    page = "reference/commands.md"
+    text = (places.manual_folder() / page).read_text("utf-8")
+    links = re.findall(r"\[`([a-z][\w-]*)`\]\((\S+?)\)", text)
+    return {name: resolve(page, link) for name, link in links}
 
 
 def _of_class(kind: type) -> str:
@@ -66,8 +68,7 @@ def _of_class(kind: type) -> str:
 
 
 def topic_of(widget: QWidget) -> "str | Step[Any]":
-    """The step of the form that holds `widget`, or else the innermost view that its window
-    shows."""
+    """Return the step of the form that holds `widget`, or else the innermost view's topic."""
     part: QWidget | None = widget
     while part and not part.isWindow():
         if isinstance(step := getattr(part, "step", None), Step):

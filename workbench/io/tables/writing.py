@@ -49,7 +49,7 @@ def _write_lines(path: Path, titles: str, lines: Iterable[str]) -> None:
 
 
 def write_table(path: Path, titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """UTF-8, separated by tabs if the name ends in .tsv and by commas otherwise."""
+    """Write rows under titles in UTF-8, with tabs if the name ends in .tsv, else with commas."""
     _, spelt = _line_maker(path)
     _write_lines(path, spelt(titles), map(spelt, rows))
 
@@ -57,7 +57,7 @@ def write_table(path: Path, titles: Sequence[str], rows: Iterable[Sequence[objec
 def write_numbers(
     path: Path, titles: Sequence[str], rows: Iterable[tuple[Sequence[object], Array]]
 ) -> None:
-    """`write_table` for long rows: a few cells, then numbers, which are written to six digits."""
+    """Write a table of long rows: a few cells, then numbers, which get six digits."""
     separator, spelt = _line_maker(path)
     lines = (
         spelt(cells) + (f"{separator}%.6g" * len(row) % tuple(row.tolist())).replace("nan", "")
