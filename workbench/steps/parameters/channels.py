@@ -31,7 +31,7 @@ class ChannelChoice:
 
 def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected MEG channels that are not bad. There must be some."""
-    return good_meg_among(sensors, select(sensors, split_names(channels)))
+    return good_meg_among(sensors, select(sensors, channels))
 
 
 def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
