@@ -136,18 +136,12 @@ class Step(Generic[R]):
             checked[name] = parameter.checked(value)
         return checked
 
-    def check_origins(self, arguments: Mapping[str, Any]) -> None:
-        """Refuse the `checked` arguments if an input belongs to another measurement."""
-        subject = self.subject and arguments[self.subject.name]
-        for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
-            check_origin(value, subject)  # type: ignore[arg-type]
-
     def run_checked(self, arguments: Mapping[str, Any]) -> R:
         """Run on what `checked` gave, and return the result.
 
         An input that belongs to another measurement is refused.
         """
-        self.check_origins(arguments)
+        check_origins(self, arguments)
         subject = self.subject and arguments[self.subject.name]
         result: R = with_origin(self.function(**arguments), subject)
         note_files(result, noted_files(arguments.values()))
@@ -155,6 +149,13 @@ class Step(Generic[R]):
 
     def __call__(self, *positional: Any, **keywords: Any) -> R:
         return self.run_checked(self.checked(self.named(positional, keywords)))
+
+
+def check_origins(step: Step[Any], arguments: Mapping[str, Any]) -> None:
+    """Refuse the `checked` arguments if an input belongs to another measurement."""
+    subject = step.subject and arguments[step.subject.name]
+    for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
+        check_origin(value, subject)  # type: ignore[arg-type]
 
 
 def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> Any:
