@@ -31,22 +31,17 @@ def test_from_measured_averages_to_dipoles_on_the_mri(counting, data):
     expected = {side: fit.position[0] * 1e3 for side, fit in fits.items()}
     dipoles.walk(counting, averages, expected, data / "subjects" / "sample")
     choosing_the_folder = 1
-    assert f" {counting.clicks - choosing_the_folder} clicks and no typing" in guide(
-        "methods/dipoles/fit.md"
-    )
+    assert f" {counting.clicks - choosing_the_folder} clicks and no typing" in guide("dipoles.md")
     assert not counting.typed
 
 
 @pytest.mark.slow
 def test_from_simulated_averages_to_dipoles_on_the_template(counting, tmp_path):
     dipoles.walk(counting, *dipoles.simulated(tmp_path))
-    assert (
-        f" {counting.clicks} clicks and no typing" in guide("methods/dipoles/fit.md")
-        and not counting.typed
-    )
+    assert f" {counting.clicks} clicks and no typing" in guide("dipoles.md") and not counting.typed
 
 
 @pytest.mark.slow
 def test_from_files_to_the_final_report(counting, tmp_path):
     report.walk(counting, *report.simulated(tmp_path), tmp_path / "final.pdf")
-    assert f" {counting.clicks} clicks and {counting.typed} typed fields" in guide("use/report.md")
+    assert f" {counting.clicks} clicks and {counting.typed} typed fields" in guide("report.md")

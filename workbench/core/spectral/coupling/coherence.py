@@ -19,7 +19,7 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import progress, stage, warn
 from workbench.core.imaging.beamformer import spatial_filters
 from workbench.core.imaging.estimates.peaks import peak_rows
-from workbench.core.imaging.problem import ImagingProblem, good_meg_among, imaging_problem
+from workbench.core.imaging.problem import ImagingProblem, set_up_inverse
 from workbench.core.noise.whitening import fixed_noise
 from workbench.core.spectral.pass_band import Span
 from workbench.core.spectral.spectra.segments import Segments
@@ -268,8 +268,8 @@ def _at_sources(
     pairing: Pairing, rows: Array, forward: Forward, band: Span, loading: float | None
 ) -> tuple[CrossSpectra, float]:
     sensors, bins = pairing.sensors, band_bins(pairing.segments.frequencies, band)
-    rows = good_meg_among(sensors, pairing.others(rows, *MEG))
-    problem = imaging_problem(sensors, rows, forward, fixed_noise(sensors))
+    rows = pairing.others(rows, *MEG)
+    problem, _ = set_up_inverse(sensors, rows, forward, fixed_noise(sensors), "fixed")
     with stage(0.1, 1):
         return source_coherence(pairing, problem, bins, loading)
 
