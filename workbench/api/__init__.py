@@ -61,6 +61,8 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
+from workbench.core.dipoles.input import DipoleInput
+from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import (
     CancelledError,
     FileError,
@@ -77,9 +79,15 @@ from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.imaging.beamformer import SpatialFilters, spatial_filters
 from workbench.core.imaging.estimates.group_clusters import cluster_table
+from workbench.core.imaging.inputs import ImagingInput
 from workbench.core.imaging.minimum_norm.operator import LinearOperator, linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
-from workbench.core.imaging.problem import ImagingProblem, imaging_problem
+from workbench.core.imaging.problem import (
+    ImagingProblem,
+    imaging_notes,
+    imaging_problem,
+    set_up_inverse,
+)
 from workbench.core.imaging.regions.labels import source_name
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.noise.whitening import fixed_noise
@@ -113,9 +121,8 @@ from workbench.steps.cleaning.head_movement import (
     remove_coil_signals,
 )
 from workbench.steps.cleaning.ica import ica, remove_components
-from workbench.steps.cleaning.sss import sss
-from workbench.steps.cleaning.sss_bad_channels import find_sss_bads
-from workbench.steps.clinical.mapping.protocols import map_function
+from workbench.steps.cleaning.sss import find_sss_bads, sss
+from workbench.steps.clinical.mapping import map_function
 from workbench.steps.clinical.report import pin_view, report_notes
 from workbench.steps.clinical.spikes.detection import (
     find_similar_spikes,
@@ -124,8 +131,7 @@ from workbench.steps.clinical.spikes.detection import (
 )
 from workbench.steps.clinical.spikes.fit import cluster_spikes, fit_spikes
 from workbench.steps.clinical.spikes.review import mark_spikes, review_spikes
-from workbench.steps.clinical.surgery.navigator import navigator_images
-from workbench.steps.clinical.surgery.navigator_export import navigator
+from workbench.steps.clinical.surgery.navigator import navigator, navigator_images
 from workbench.steps.clinical.surgery.structures import (
     find_vessels,
     grow_lesion,
@@ -133,10 +139,9 @@ from workbench.steps.clinical.surgery.structures import (
     lesion_distances,
 )
 from workbench.steps.dipoles.accuracy import bootstrap, phantom
-from workbench.steps.dipoles.data import DipoleInput, dipole_input
 from workbench.steps.dipoles.fit import fit_dipole
-from workbench.steps.dipoles.fit_setup import ModelOptions
 from workbench.steps.dipoles.models import apply_model, dipole_model, music, propose_model
+from workbench.steps.dipoles.options import ModelOptions, dipole_input
 from workbench.steps.dipoles.review import dipole_table, review_dipoles
 from workbench.steps.forward.field_maps import field_map, move_head, rebuild_bads
 from workbench.steps.forward.head_models import (
@@ -148,36 +153,24 @@ from workbench.steps.forward.head_models import (
     head_model,
 )
 from workbench.steps.forward.sources import forward, sensitivity, source_space
-from workbench.steps.imaging.data import (
-    CentredNoiseOptions,
-    ImagingInput,
-    imaging_input,
-    imaging_notes,
-    meg_rows,
-    single_trial_noise,
-    without_broken_channels,
-)
 from workbench.steps.imaging.estimates import (
     average_sources,
     contrast,
     morph,
+    project_to_surface,
     source_map,
     source_peaks,
 )
 from workbench.steps.imaging.group import from_study, grand_average, source_cluster_test
-from workbench.steps.imaging.image import (
-    Depth,
-    ImagedSpan,
-    Loose,
-    Snr,
-    SuitedLoose,
-    Trial,
-    image,
-    import_prior,
-)
-from workbench.steps.imaging.mce import project_to_surface
+from workbench.steps.imaging.image import image, import_prior
 from workbench.steps.imaging.regions import region, region_waveforms
 from workbench.steps.imaging.resolution import corrected_threshold, resolution
+from workbench.steps.parameters.channels import (
+    ChannelChoice,
+    good_rows,
+    meg_rows,
+    without_broken_channels,
+)
 from workbench.steps.parameters.common import (
     BadChannels,
     Baseline,
@@ -185,12 +178,35 @@ from workbench.steps.parameters.common import (
     Selection,
     split_names,
 )
-from workbench.steps.parameters.noise import ChosenNoise, Noise, NoiseOptions
-from workbench.steps.parameters.signals import good_rows, signals_of
+from workbench.steps.parameters.imaging import (
+    CentredNoiseOptions,
+    Depth,
+    ImagedSpan,
+    Loose,
+    MinimumNormOptions,
+    Snr,
+    SuitedLoose,
+    Trial,
+    imaging_input,
+    single_trial_noise,
+)
+from workbench.steps.parameters.noise import Noise, NoiseOptions
+from workbench.steps.parameters.rhythms import (
+    Bandwidth,
+    FrequencyBand,
+    OptionalEvent,
+    OptionalWindow,
+    Segment,
+    SegmentOptions,
+    Tapering,
+    segments_of,
+)
+from workbench.steps.parameters.signals import signals_of
 from workbench.steps.parameters.trials import (
     Event,
     GivenEvents,
     Reject,
+    TrialChoice,
     TrialSource,
     TrialWindow,
     trials_of,
@@ -218,19 +234,8 @@ from workbench.steps.spectral.cluster_tests import cluster_test, tfr_cluster_tes
 from workbench.steps.spectral.coherence import coherence, coherence_map, coherent_sources
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
 from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
-from workbench.steps.spectral.spectra import (
-    Bandwidth,
-    FrequencyBand,
-    OptionalEvent,
-    OptionalWindow,
-    Segment,
-    Tapering,
-    band_power,
-    segments_of,
-    spectrum,
-)
-from workbench.steps.spectral.time_frequency import tfr, tfr_baseline
-from workbench.steps.spectral.tse import tse
+from workbench.steps.spectral.spectra import band_power, spectrum
+from workbench.steps.spectral.time_frequency import tfr, tfr_baseline, tse
 from workbench.study.graph import Item
 from workbench.study.patient.findings import ListedFinding, findings_table
 from workbench.study.patient.register import Patient, Visit
@@ -330,6 +335,7 @@ __all__ = [
     "CancelledError",
     "Case",
     "CentredNoiseOptions",
+    "ChannelChoice",
     "ChosenNoise",
     "ClusterTest",
     "Coherence",
@@ -373,6 +379,7 @@ __all__ = [
     "LinearOperator",
     "ListedFinding",
     "Loose",
+    "MinimumNormOptions",
     "ModelOptions",
     "NavigatorImages",
     "Noise",
@@ -401,6 +408,7 @@ __all__ = [
     "Section",
     "SeedPoint",
     "Segment",
+    "SegmentOptions",
     "Segments",
     "Selection",
     "Sensors",
@@ -430,6 +438,7 @@ __all__ = [
     "Trans",
     "Transform",
     "Trial",
+    "TrialChoice",
     "TrialSource",
     "TrialWindow",
     "Visit",
@@ -571,6 +580,7 @@ __all__ = [
     "sensitivity",
     "set_baseline",
     "set_projections",
+    "set_up_inverse",
     "signals_of",
     "single_trial_noise",
     "source_cluster_test",

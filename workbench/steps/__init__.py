@@ -9,16 +9,14 @@ from workbench.study.steps.step import STEPS
 
 _MODULES = {
     "signal": "files adjustments events averaging arithmetic quality",
-    "cleaning": "chain sss_bad_channels sss head_movement artefacts ica",
+    "cleaning": "chain sss head_movement artefacts ica",
     "anatomy": "segmentation coregistration",
     "forward": "head_models sources field_maps",
     "dipoles": "fit review models accuracy",
-    "imaging": "image mce estimates regions resolution group",
-    "spectral": "spectra time_frequency tse coherence phase_locking cortex cluster_tests",
+    "imaging": "image estimates regions resolution group",
+    "spectral": "spectra time_frequency coherence phase_locking cortex cluster_tests",
     "clinical.spikes": "detection review fit",
-    "clinical.mapping": "protocols",
-    "clinical.surgery": "structures navigator",
-    "clinical": "report",
+    "clinical": "mapping surgery.structures surgery.navigator report",
 }
 """In the order of the work, in which menus and `--help` list the steps."""
 

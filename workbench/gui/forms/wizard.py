@@ -24,7 +24,7 @@ from workbench.gui.forms.form import StepForm
 from workbench.gui.toolkit.widgets import Notice, button, holder, label
 from workbench.report.dipole_table import volume_text
 from workbench.report.region import region_sentence
-from workbench.steps.dipoles.fit_setup import SETUP_PARAMETERS, FitSetup
+from workbench.steps.dipoles.fit import SETUP_PARAMETERS, fit_setup
 from workbench.study.graph import Item
 
 
@@ -79,6 +79,7 @@ class DipoleWizard(StepForm):
         self._was_live = False
         super().__init__(desk, api.fit_dipole)
         desk.live.changed.connect(self._show_preview)
+        desk.live.checked.connect(self._show_preview)
         desk.live.switched.connect(self.lead_live_fit)
         for field in self.fields.values():
             field.edited.connect(self.lead_live_fit)
@@ -235,10 +236,10 @@ class DipoleWizard(StepForm):
 
     def _show_preview(self) -> None:
         live, fit = self.desk.live, self._fit_in_review() if (self.page or 0) >= _REVIEW else None
-        count = len(fit[0].warnings) if fit else 0
-        self.warnings.say(
-            f"Read the warnings above the workspace: this fit has {count}." if count else ""
-        )
+        if fit and (count := len(fit[0].warnings)):
+            self.warnings.say(f"Read the warnings above the workspace: this fit has {count}.")
+        else:
+            self.warnings.list_warnings([] if fit else live.warnings)
         self.refit_button.setVisible(bool(fit and self.page == _REVIEW and fit[1].suspects))
         if fit:
             dipole = fit[1].pick([fit[2]])
@@ -273,7 +274,7 @@ class DipoleWizard(StepForm):
         time = self._cursor_time(arguments)
         self.desk.worker.submit(
             "Select channels",
-            lambda: FitSetup(**arguments).pattern_channels(time),
+            lambda: fit_setup(**arguments).pattern_channels(time),
             self.desk.cursor.select,
             self.error.say,
         )

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from workbench.core.data import (
-    PhaseLocking,
-    TimeFrequency,
-    Waveforms,
-)
+from workbench.core.data import PhaseLocking, TimeFrequency, Waveforms
 from workbench.core.data.spectra import Cluster, ClusterTest, Coherence, Spectra, band_bins
 from workbench.report.facts.registry import Facts, facts
 

@@ -1,12 +1,11 @@
-"""What is made of source estimates: maps, peaks, contrasts, morphs and averages."""
+"""What is made of source estimates: projections, maps, peaks, contrasts, morphs and averages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
-from workbench.core.anatomy.cortex.morph import morph_matrix
 from workbench.core.anatomy.source_spaces.placing import cortical_space, volume_space
 from workbench.core.data import Anatomy, Forward, SourceEstimate, SourceMap, SourceSpace, Table
 from workbench.core.errors import InputError
@@ -14,14 +13,20 @@ from workbench.core.feedback import stage, warn
 from workbench.core.imaging.estimates import arithmetic
 from workbench.core.imaging.estimates import geometry as space
 from workbench.core.imaging.estimates.arithmetic import OverTime, Values, as_estimate
+from workbench.core.imaging.estimates.morphing import (
+    check_spheres,
+    morphed_to,
+    on_shared_sources,
+    with_caveats,
+)
 from workbench.core.imaging.estimates.peaks import peak_rows, peak_table
+from workbench.core.imaging.mce import surface
 from workbench.io.anatomy.template import template
 from workbench.io.fif.source_spaces import node_numbers
 from workbench.steps.forward.sources import tell_caveat, with_cortex
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-_MOST_CAVEATS = 3
 Imaged = Annotated[SourceEstimate | SourceMap, Param("A source estimate or a source map.")]
 OwnSubject = Annotated[
     Anatomy | None,
@@ -76,6 +81,51 @@ def _title(result: SourceEstimate | SourceMap) -> str:
     return result.title
 
 
+@step("Project to surface", menu="Sources", label=lambda result: result.title)
+def project_to_surface(
+    estimate: SourceEstimate,
+    onto: Annotated[
+        Literal["brain", "cortex"],
+        Param(
+            "brain is its smooth outline; cortex is the subject's own, or else the template's "
+            "fitted to the skull."
+        ),
+    ] = "brain",
+    centre: Annotated[
+        tuple[float, float, float] | None,
+        Param(
+            "Where the radii start, in the MRI frame.",
+            "mm",
+            parts=("x", "y", "z"),
+            blank="of a sphere fitted to the brain",
+            advanced=True,
+            personal=True,
+            otherwise="recomputed",
+        ),
+    ] = None,
+    subject: OwnSubject = None,
+    forward: OwnForward = None,
+) -> SourceEstimate:
+    """Show currents on the surface above them, carried outwards along radii of the head.
+
+    This is the usual picture of a minimum current estimate. Currents on one radius add up. Returns
+    an estimate whose sources lie on that surface.
+    """
+    surface.check_currents(estimate)
+    sources = located(estimate.sources, subject, forward)
+    surface.check_within(sources, subject)
+    anatomy, outline = sources.anatomy, surface.brain_outline(sources)
+    origin = surface.outline_centre(outline) if centre is None else np.array(centre) / 1e3
+    with stage(0, 0.5):
+        target = surface.brain_sources(anatomy, outline, origin)
+        if onto == "cortex":
+            anatomy = with_cortex(anatomy)
+            target = surface.cortex_sources(anatomy, sources.spacing)
+    tell_caveat(target.anatomy)
+    with stage(0.5, 1):
+        return surface.projected(replace(estimate, sources=sources), target, origin)
+
+
 @step("Source map", menu="Sources", label=_title)
 def source_map(
     estimate: SourceEstimate,
@@ -89,7 +139,10 @@ def source_map(
     subject: OwnSubject = None,
     forward: OwnForward = None,
 ) -> SourceMap:
-    """Take one value for each source from an estimate, at a time or over a span."""
+    """Take one value for each source from an estimate, at a time or over a span.
+
+    Returns a map in the unit that the estimate is shown in.
+    """
     estimate = placed(estimate, subject, forward)
     start, stop = span_in(estimate, time, until)
     if time is None and until is None:
@@ -119,6 +172,7 @@ def source_peaks(
     """List the strongest places, with their labels and their MRI, MNI and head coordinates.
 
     Over a span, each source counts with its largest magnitude, and the time of that is given.
+    Returns a row for each peak, the strongest first.
     """
     whole = as_estimate(placed(estimate, subject, forward))
     space.check_positions(whole.sources)
@@ -140,7 +194,10 @@ def contrast(
     second: Annotated[SourceEstimate | SourceMap, Param("What is subtracted from the first.")],
     magnitudes: Magnitudes = False,
 ) -> SourceEstimate | SourceMap:
-    """Subtract one estimate or map from another, source by source."""
+    """Subtract one estimate or map from another, source by source.
+
+    Returns the first less the second, as an estimate or a map like them.
+    """
     if not space.same_sources(first.sources, second.sources):
         raise InputError(
             f"The two are on different sources ({len(first.sources)} and {len(second.sources)}). "
@@ -153,39 +210,14 @@ def contrast(
     return arithmetic.weighted_sum([first, second], [1.0, -1.0], name, magnitudes)
 
 
-def _target(origin: SourceSpace, to: Anatomy | None, spacing: float | None) -> SourceSpace:
+def morph_target(
+    origin: SourceSpace, to: Anatomy | None = None, spacing: float | None = None
+) -> SourceSpace:
+    """Return sources of the kind of `origin` in `to`, or in the template, `spacing` (mm) apart."""
     if origin.vertices:
         return cortical_space(with_cortex(to or template()), spacing and spacing / 1e3)
     space.check_positions(origin)
     return volume_space(to or template(), spacing / 1e3 if spacing else space.spacing_of(origin))
-
-
-def _check_spheres(origin: SourceSpace) -> None:
-    if origin.vertices and not (
-        origin.anatomy.cortex and origin.anatomy.cortex[0].sphere is not None
-    ):
-        raise InputError(
-            f"The sources of {origin.anatomy.name} have no registration spheres. Give subject to "
-            "morph: the FreeSurfer subject that they were made for, with its surf/?h.sphere.reg."
-        )
-
-
-def _with_caveats(target: SourceSpace, origins: Sequence[SourceSpace]) -> SourceSpace:
-    caveats = dict.fromkeys(each.anatomy.caveat for each in (target, *origins))
-    if len(caveats) > _MOST_CAVEATS:  # Each scaled template goes on to give its own scale.
-        caveats = dict.fromkeys("".join(each.partition(". ")[:2]).strip() for each in caveats)
-    for caveat in filter(None, caveats):
-        warn(caveat)
-    return replace(target, anatomy=replace(target.anatomy, caveat=" ".join(filter(None, caveats))))
-
-
-def _morphed(result: Values, target: SourceSpace, smooth: int) -> Values:
-    origin = result.sources
-    if origin.vertices:
-        return arithmetic.morphed(result, morph_matrix(origin, target, smooth), target)
-    if smooth:
-        warn("A lattice is interpolated, and smooth is not used.")
-    return arithmetic.morphed(result, space.lattice_morph_matrix(origin, target), target)
 
 
 @step(
@@ -204,7 +236,7 @@ def morph(
     spacing: Annotated[
         float | None,
         Param(
-            "Of the result's sources. By default every vertex, or the lattice's own.",
+            "Between the result's sources. By default every vertex, or the lattice's own.",
             "mm",
             minimum=2,
             maximum=50,
@@ -219,33 +251,15 @@ def morph(
 ) -> SourceMap | SourceEstimate:
     """Carry a map or an estimate to another subject.
 
-    A cortex goes by FreeSurfer's registration spheres, and a lattice by MNI coordinates.
+    A cortex goes by FreeSurfer's registration spheres, and a lattice by MNI coordinates. Returns
+    the same kind of result on that subject's sources.
     """
     result = placed(source_map, subject, forward)
-    _check_spheres(result.sources)
+    check_spheres(result.sources)
     with stage(0, 0.5):
-        target = _with_caveats(_target(result.sources, to, spacing), [result.sources])
+        target = with_caveats(morph_target(result.sources, to, spacing), [result.sources])
     with stage(0.5, 1):
-        return _morphed(result, target, smooth)
-
-
-def on_shared_sources(
-    estimates: Sequence[SourceEstimate | SourceMap], spacing: float | None
-) -> list[SourceEstimate | SourceMap]:
-    """As they are if their sources are the same; else on the template, `spacing` (mm) apart."""
-    origins, results = [each.sources for each in estimates], list(estimates)
-    if all(space.same_sources(origins[0], each) for each in origins):
-        results[0] = replace(results[0], sources=_with_caveats(origins[0], origins))
-    else:
-        if len({bool(each.vertices) for each in origins}) > 1:
-            raise InputError("Some are on a cortex and others on a lattice. Use one kind for all.")
-        for each in origins:
-            _check_spheres(each)
-        target = _with_caveats(_target(origins[0], None, spacing), origins)
-        for k, result in enumerate(estimates):
-            with stage(k / len(results), (k + 1) / len(results)):
-                results[k] = _morphed(result, target, 0)
-    return results
+        return morphed_to(result, target, smooth)
 
 
 @step("Average over subjects", menu="Sources", label=_title)
@@ -254,15 +268,16 @@ def average_sources(
         Sequence[SourceEstimate | SourceMap], Param("Source estimates, or source maps.")
     ],
     magnitudes: Magnitudes = False,
-    name: Annotated[str | None, Param("Of the result.", blank="automatic")] = None,
+    name: Annotated[str | None, Param("The name of the result.", blank="automatic")] = None,
 ) -> SourceEstimate | SourceMap:
     """Average estimates or maps with equal weights.
 
-    If their sources differ, each is first morphed to the template.
+    If their sources differ, each is first morphed to the template. Returns their mean, as an
+    estimate or a map like them.
     """
     if len(estimates) < 2:
         raise InputError("An average needs at least two estimates or maps.")
-    results = on_shared_sources(estimates, None)
+    results = on_shared_sources(estimates, morph_target)
     conditions = {as_estimate(each).condition for each in results}
     shared = conditions.pop() if len(conditions) == 1 else ""
     name = name or f"{shared}, mean of {len(results)}".removeprefix(", ")

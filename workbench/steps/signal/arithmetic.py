@@ -1,18 +1,16 @@
 """Steps that make averages from averages, and measure them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 
 from workbench.core.data import Averages, Recording, Table
-from workbench.core.data.kinds import BRAIN, KINDS
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.field_maps.aligning import aligned
-from workbench.core.noise.broken_channels import broken_channels, say_left_out
+from workbench.core.noise.broken_channels import without_broken_in_any
 from workbench.core.signal.averaging import arithmetic, field_strength
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.parameters.trials import GivenEvents, Limits, limits_of
@@ -33,7 +31,10 @@ def combine(
     ] = (),
     name: Annotated[str | None, Param("The name of the result.", blank="the formula")] = None,
 ) -> Averages:
-    """Make a difference or a weighted sum of conditions, with its effective number of trials."""
+    """Make a difference or a weighted sum of conditions, with its effective number of trials.
+
+    Returns averages that hold this one condition.
+    """
     parts = [averages.condition(each) for each in conditions or averages.names]
     if len({part.name for part in parts}) < len(parts):
         raise InputError("A condition is named twice. Name it once, with the sum of its weights.")
@@ -65,7 +66,10 @@ def merge_runs(
         ),
     ] = False,
 ) -> Averages:
-    """Average conditions of the same name over several runs, weighted by their trials."""
+    """Average conditions of the same name over several runs, weighted by their trials.
+
+    Returns one average for each name.
+    """
     if len(runs) < 2:
         raise InputError("Choose the averages of two runs at least.")
     first, *others = (header_of(each, "") for each in runs)
@@ -82,15 +86,8 @@ def merge_runs(
             )
     if align:  # Aligning would spread a broken channel over its neighbours.
         arithmetic.check_alike(runs)
-        runs = aligned([runs[0], *map(_without_broken, runs[1:])])
+        runs = aligned([runs[0], *map(without_broken_in_any, runs[1:])])
     return arithmetic.merged_runs(runs, movement / 1e3)
-
-
-def _without_broken(run: Averages) -> Averages:
-    broken = {row: why for each in run.conditions for row, why in broken_channels(each).items()}
-    say_left_out(run.sensors, broken)
-    sensors = run.sensors.with_bads(run.sensors.names_of(broken))
-    return Averages(tuple(replace(each, sensors=sensors) for each in run.conditions))
 
 
 @step(
@@ -102,7 +99,10 @@ def _without_broken(run: Averages) -> Averages:
 def resample(
     averages: Averages, sfreq: Annotated[float, Param("The new sampling rate.", "Hz", "Rate", 1)]
 ) -> Averages:
-    """Resample averages, with an anti-alias filter. Time 0 stays on a sample."""
+    """Resample averages, with an anti-alias filter. Time 0 stays on a sample.
+
+    Returns every condition at the new rate.
+    """
     return Averages(tuple(arithmetic.resampled(each, sfreq) for each in averages.conditions))
 
 
@@ -116,26 +116,14 @@ def find_peaks(
     ] = None,
     most: Annotated[int, Param("The number of peaks for each sensor type.", minimum=1)] = 6,
 ) -> Table:
-    """List the peaks of the global field power, each with its strongest channel."""
+    """List the peaks of the global field power, each with its strongest channel.
+
+    Returns a row for each peak: the channel type, the time, the field power, and that channel's
+    name and amplitude.
+    """
     evoked = averages.condition(condition)
-    chosen, found = select(evoked.sensors, channels), []
-    for kind in BRAIN:
-        rows, (_, unit, scale) = np.intersect1d(chosen, evoked.sensors.of_kind(kind)), KINDS[kind]
-        if len(rows):
-            found += [
-                (
-                    kind,
-                    peak.time * 1e3,
-                    peak.power * scale,
-                    evoked.sensors.names[peak.row],
-                    peak.value * scale,
-                    unit,
-                )
-                for peak in field_strength.find_peaks(
-                    evoked, rows, seconds(span or (0, np.inf)), most
-                )
-            ]
-    return Table(("type", "time_ms", "field_power", "channel", "amplitude", "unit"), tuple(found))
+    rows = select(evoked.sensors, channels)
+    return field_strength.field_peak_table(evoked, rows, seconds(span or (0, np.inf)), most)
 
 
 @step("List rejections", menu="Average", name="rejections")
@@ -161,7 +149,10 @@ def list_rejections(
     events: GivenEvents = None,
     limits: Limits = "auto",
 ) -> Table:
-    """List which channel, or other cause, cost each condition how many trials."""
+    """List which channel, or other cause, cost each condition how many trials.
+
+    Returns a row for each condition and cause.
+    """
     if isinstance(data, Recording):
         given = limits_of(limits) | ({"window": window} if window else {})
         data = average(data, event, events=events, track_head=False, **given)

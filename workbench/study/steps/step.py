@@ -141,15 +141,21 @@ class Step(Generic[R]):
 
         An input that belongs to another measurement is refused.
         """
+        check_origins(self, arguments)
         subject = self.subject and arguments[self.subject.name]
-        for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
-            check_origin(value, subject)  # type: ignore[arg-type]
         result: R = with_origin(self.function(**arguments), subject)
         note_files(result, noted_files(arguments.values()))
         return result
 
     def __call__(self, *positional: Any, **keywords: Any) -> R:
         return self.run_checked(self.checked(self.named(positional, keywords)))
+
+
+def check_origins(step: Step[Any], arguments: Mapping[str, Any]) -> None:
+    """Refuse the `checked` arguments if an input belongs to another measurement."""
+    subject = step.subject and arguments[step.subject.name]
+    for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
+        check_origin(value, subject)  # type: ignore[arg-type]
 
 
 def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> Any:
