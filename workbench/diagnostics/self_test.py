@@ -24,6 +24,7 @@ from workbench.core.errors import CancelledError
 from workbench.core.feedback import collecting_warnings, progress, stage
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.signal.averaging import trials
+from workbench.core.signal.averaging.rejection import Rejection
 from workbench.core.spectral.spectra.welch import welch
 from workbench.steps.dipoles.fit import fit_dipole
 from workbench.steps.signal.adjustments import filter_recording
@@ -113,7 +114,7 @@ def _average() -> float:
     """Events every 100 ms keep 10 Hz, and cancel 5 Hz."""
     condition = trials.Condition("Simulated", np.arange(500, 3500, 100), (0.0, 0.2))
     recording = _recording(_sine(10) + _sine(5))
-    [evoked] = trials.average(recording, [condition], trials.Rejection()).conditions
+    [evoked] = trials.average(recording, [condition], Rejection()).conditions
     return _relative(evoked.data[0], _sine(10)[:201])
 
 

@@ -10,7 +10,8 @@ from workbench.core.data import Array, Averages, Epochs, Events, Evoked, Recordi
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL
-from workbench.core.signal.averaging.trials import Condition, Rejection, average
+from workbench.core.signal.averaging.rejection import Rejection
+from workbench.core.signal.averaging.trials import Condition, average
 from workbench.core.signal.events.conditions import Rule, conditions_of, within_stored_trials
 from workbench.core.signal.events.triggers.finding import find_events
 

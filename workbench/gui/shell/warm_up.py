@@ -6,6 +6,7 @@ from PySide6.QtGui import QColor
 from workbench.core.data import ArraySource, Coils, Points, Recording, Sensors
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.signal.averaging import trials as averaging
+from workbench.core.signal.averaging.rejection import Rejection
 from workbench.gui.views import opengl
 from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
 
@@ -21,5 +22,5 @@ def warm_up() -> None:
     field.slope(up / 2, up)
     recording = Recording(Sensors(("A",), ("mag",), coils), 1.0, 9, ArraySource(np.zeros((1, 9))))
     condition = averaging.Condition("A", np.array([4]), (-1.0, 1.0))
-    averaging.average(recording, [condition], averaging.Rejection(automatic=["mag"]))
+    averaging.average(recording, [condition], Rejection(automatic=["mag"]))
     opengl.is_available()

@@ -13,6 +13,7 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, stage, tracked
 from workbench.core.signal.averaging import trials as averaging
 from workbench.core.signal.averaging.arithmetic import derived
+from workbench.core.signal.averaging.rejection import Rejection
 from workbench.core.signal.events.conditions import (
     Rule,
     conditions_of,
@@ -148,7 +149,7 @@ def average(
     conditions = within_stored_trials(conditions, recording)
     by_hand = [round(time / 1e3 * recording.sfreq) for time in exclude]
     unset = [kind for kind, limit in given.items() if limit is None and not category]
-    rejection = averaging.Rejection(bad_spans=reject_spans, by_hand=by_hand)
+    rejection = Rejection(bad_spans=reject_spans, by_hand=by_hand)
     if reject:
         rejection = replace(rejection, limits=limits, flat=flat, automatic=unset)
     for number, each in enumerate(conditions if remove_baseline else ()):

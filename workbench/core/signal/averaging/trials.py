@@ -1,38 +1,29 @@
 """Averaging of trials, with rejection, in one pass and in bounded memory."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workbench.core.data import Array, Averages, Covariance, Epochs, Evoked, Recording, Sensors
 from workbench.core.data.epochs import TrialBlock
-from workbench.core.data.kinds import ANALOG, BRAIN
+from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.signal.averaging.amplitude_limits import AmplitudeLimits, automatic_limits
+from workbench.core.signal.averaging.amplitude_limits import automatic_limits
+from workbench.core.signal.averaging.rejection import (
+    ACROSS_SEAM,
+    ANNOTATED,
+    BY_HAND,
+    MISSING,
+    NO_RESPONSE,
+    OUTSIDE,
+    Rejection,
+    amplitude_causes,
+    screened,
+)
 from workbench.core.signal.averaging.scatter import Scatter
-from workbench.core.signal.averaging.stored import counted, no_responses
-
-OUTSIDE = "outside the recording"
-MISSING = "missing samples"
-ANNOTATED = "bad span"
-ACROSS_SEAM = "across a seam"
-BY_HAND = "rejected by hand"
-NO_RESPONSE = "a measure of noise"
-
-
-@dataclass(frozen=True)
-class Rejection:
-    """What spoils a trial: a peak-to-peak amplitude (SI, by channel type) above `limits` or
-    below `flat` on a good channel, an overlap with a bad span, or an onset among `by_hand`.
-    The channel types in `automatic` get a limit for each channel from the data."""
-
-    limits: Mapping[str, float] = field(default_factory=dict)
-    flat: Mapping[str, float] = field(default_factory=dict)
-    bad_spans: bool = True
-    by_hand: Sequence[int] = ()
-    automatic: Sequence[str] = ()
+from workbench.core.signal.averaging.stored import counted
 
 
 @dataclass(frozen=True)
@@ -87,7 +78,7 @@ def average(
             recording, automatic = automatic_limits(sets, rejection.automatic)
     sums = [
         _Sum(
-            each.name, _screened(cut(recording, each.onsets, each.window, each.baseline), rejection)
+            each.name, screened(cut(recording, each.onsets, each.window, each.baseline), rejection)
         )
         for each in conditions
     ]
@@ -98,9 +89,7 @@ def average(
         onsets = np.unique(np.concatenate([s.epochs.onsets[s.epochs.accepted] for s in group]))
         shared = replace(group[0].epochs, onsets=onsets, rejected={})
         for block in shared.blocks(np.arange(len(onsets))):
-            causes = _amplitude_causes(
-                recording.sensors, block, shared.length, rejection, automatic
-            )
+            causes = amplitude_causes(recording.sensors, block, shared.length, rejection, automatic)
             for one in group:
                 added = one.add(block, onsets[block.trials], causes)
                 if scatter and one in levelled:
@@ -114,47 +103,6 @@ def average(
             warn(one.losses())
     noise = scatter.covariance() if scatter else None
     return Averages(tuple(counted(one.evoked(sensors, noise)) for one in kept))
-
-
-def _screened(epochs: Epochs, rejection: Rejection) -> Epochs:
-    """Reject what needs no reading."""
-    begins = epochs.onsets + epochs.first
-    annotated = ~epochs.recording.clear_of_bad_spans(begins, epochs.length) & rejection.bad_spans
-    by_hand = np.isin(epochs.onsets, rejection.by_hand)
-    seams = epochs.recording.seams
-    joined = seams.searchsorted(begins, "right") < seams.searchsorted(begins + epochs.length)
-    for cause, mask in [
-        (OUTSIDE, ~epochs.inside),
-        (BY_HAND, by_hand),
-        (ANNOTATED, annotated & ~joined),
-        (ACROSS_SEAM, joined & epochs.inside),
-        (NO_RESPONSE, no_responses(epochs)),
-    ]:
-        epochs = epochs.rejecting(dict.fromkeys(np.flatnonzero(mask).tolist(), (cause,)))
-    return epochs
-
-
-def _amplitude_causes(
-    sensors: Sensors,
-    block: TrialBlock,
-    length: int,
-    rejection: Rejection,
-    automatic: AmplitudeLimits | None,
-) -> list[tuple[str, ...]]:
-    """For each trial of the block, the channels that reject it."""
-    from workbench.core.signal.averaging.kernels import ranges
-
-    spans = ranges(block.data, block.offsets, length)
-    highest = np.array([rejection.limits.get(kind, np.inf) for kind in sensors.kinds])
-    lowest = np.array([rejection.flat.get(kind, -np.inf) for kind in sensors.kinds])
-    spoilt = ((spans > highest) | (spans < lowest)) & sensors.good
-    if automatic:
-        spoilt |= automatic.exceeded(block, length)
-    missing = np.any(np.isnan(spans[:, sensors.of_kind(*BRAIN)]), axis=1)
-    return [
-        (MISSING,) if gap else sensors.names_of(np.flatnonzero(channels))
-        for gap, channels in zip(missing, spoilt, strict=True)
-    ]
 
 
 class _Sum:

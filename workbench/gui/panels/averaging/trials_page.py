@@ -9,7 +9,7 @@ from workbench import api
 from workbench.core.data import Array, Averages, Epochs, Evoked
 from workbench.core.data.kinds import ANALOG, BRAIN, KINDS
 from workbench.core.errors import listing
-from workbench.core.signal.averaging.trials import BY_HAND
+from workbench.core.signal.averaging.rejection import BY_HAND
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
 from workbench.gui.toolkit.widgets import Choice, action, column, label, splitter, toolbar
