@@ -10,6 +10,7 @@ import pytest
 
 from tests.support import simulate
 from workbench import api
+from workbench.study.study import results_of
 
 
 def test_a_study_reopens_as_it_was(study, items):
@@ -132,3 +133,15 @@ def test_a_full_disk_leaves_the_study_unharmed(study, items, monkeypatch):
     study.close()
     with api.Study.open(study.folder) as again:
         assert again.result(items.averages).condition().trials == 19
+
+
+def test_the_largest_results_of_a_large_study_are_not_read_ahead(
+    simulated_raw, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("workbench.study.storage.results._READ_AHEAD", 700_000)
+    with api.Study.create(tmp_path / "a.study") as study:
+        recording = study.run(api.read, simulated_raw)
+        events = study.run(api.find_events, recording)
+        noise = study.run(api.noise_covariance, recording)
+        assert set(results_of(study).of_all(study.graph)) == {recording.key, events.key}
+        assert study.result(noise).matrix.nbytes > 700_000

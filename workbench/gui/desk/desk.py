@@ -139,7 +139,8 @@ class Desk(QObject):
     def result(self, item: Item) -> Any:
         """Return an item's result from memory. A worker has read it before the item is shown.
 
-        Only an item that no view has been told of, such as one that was undone, may be read here.
+        Read here are only an item that no view has been told of, such as one that was undone, and
+        the largest results of a study that is too large to hold in memory.
         """
         assert self.study
         if not item.key and self._preview:

@@ -5,7 +5,7 @@ import json
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +22,14 @@ from workbench.study.graph import RELEASE, Graph, Item, files_among
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
 from workbench.study.steps.step import STEPS, Step
-from workbench.study.storage.codec import ClearedError, DamagedError, anchored
+from workbench.study.storage.codec import ClearedError, DamagedError, anchored, arrays_named
 from workbench.study.storage.mixed_files import is_doubtful, with_doubt_of
 from workbench.study.storage.store import Store
 from workbench.study.versions import plugin_revision as plugin_revision
 from workbench.study.versions import plugin_versions, running_versions
 
 _KEPT_IN_MEMORY = 64
+_READ_AHEAD = 500_000_000
 _NAMELESS_KINDS = ("recording", "averages")
 
 Outcome = tuple[Any, tuple[str, ...]]
@@ -45,6 +46,7 @@ class Results:
         self._store, self._mutex = store, threading.Lock()
         self._recent = RecentlyUsed[str, Outcome](_KEPT_IN_MEMORY)
         self.damaged: set[str] = set()
+        self._sizes: dict[str, int] = {}
         self._withdrawals = Plugin.withdrawals
 
     def load(self, key: str) -> Outcome:
@@ -70,9 +72,12 @@ class Results:
     def of_all(self, graph: Graph) -> dict[str, Any]:
         """Return each item's result by its key, or the error that reading it raised.
 
-        They stay in memory, so that asking again reads only what is new.
+        They stay in memory, so that asking again reads only what is new. Of a study that would
+        take more than `_READ_AHEAD` bytes, the largest results are left out.
         """
-        items, found = [each for each in graph if each.key], {}  # A preview has no key.
+        sized = sorted((each for each in graph if each.key), key=self._size)  # A preview has none.
+        totals = zip(sized, accumulate(map(self._size, sized)), strict=True)
+        items, found = [each for each, total in totals if total <= _READ_AHEAD], {}
         self._recent.capacity = len(items) + _KEPT_IN_MEMORY
         for item in items:
             try:
@@ -81,6 +86,15 @@ class Results:
             except Exception as error:
                 found[item.key] = error
         return found
+
+    def _size(self, item: Item) -> int:
+        if item.key not in self._sizes:
+            self._sizes[item.key] = 0
+            with suppress(OSError, StudyError):  # Reading it will tell what is wrong.
+                names = arrays_named(self._store.result_document(item.key))
+                files = (self._store.folder / "arrays" / f"{name}.npy" for name in names)
+                self._sizes[item.key] = sum(each.stat().st_size for each in files)
+        return self._sizes[item.key]
 
     def is_damaged(self, key: str) -> bool:
         """Return whether the result is damaged, by reading it.
