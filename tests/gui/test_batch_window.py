@@ -64,6 +64,7 @@ def test_what_is_lacking_or_wrong_is_named_before_any_work(user, batch, tmp_path
     assert "scheduler's address" in batch.error.text
 
 
+@pytest.mark.slow
 def test_a_batch_shows_its_failure_and_leads_to_its_results(
     user, batch, answer, tmp_path, monkeypatch
 ):

@@ -81,6 +81,7 @@ def test_f1_works_in_dialogs_also_modal_ones(user, press_in):
     console.close()
 
 
+@pytest.mark.slow
 def test_search_links_pictures_and_themes(user):
     user.step("&Help", "&Manual")
     manual = manual_of(user.window)

@@ -73,6 +73,7 @@ def test_several_files_open_at_once_and_another_patients_is_asked_about(
     assert outline(user.window.tree.invisibleRootItem()) == [("bea_raw.fif", events)]
 
 
+@pytest.mark.slow
 def test_forms_take_neither_heartbeats_nor_another_runs_spikes(user, two_runs):
     first, second = two_runs
     select(user, first)
@@ -108,6 +109,7 @@ def test_an_open_form_takes_the_next_runs_own_events(user, two_runs):
     assert not user.desk.evoked.sensors.bads
 
 
+@pytest.mark.slow
 def test_a_form_carries_nothing_over(user, two_runs):
     form = user.step("Clinic", "Map function")
     user.choose(form.fields["side"].choice, "Left")
@@ -135,6 +137,7 @@ def test_a_form_carries_nothing_over(user, two_runs):
     assert user.window.forms.wizard.values()["bad"] == ()
 
 
+@pytest.mark.slow
 def test_choosing_a_coregistration_in_the_tree(user, clinic, tmp_path):
     with api.Study.create(tmp_path / "a.study") as study:
         first, second = (study.run(api.read, each) for each in clinic.runs)

@@ -78,6 +78,7 @@ def test_a_peak_moves_the_cursor(demo, average):
     assert average.butterfly.panes[-1].title == "Field power"
 
 
+@pytest.mark.slow
 def test_a_click_rejects_a_trial_and_undo_brings_it_back(demo, average):
     demo.tab(average.tabs, "Trials")
     page, before = average.trials, demo.desk.evoked

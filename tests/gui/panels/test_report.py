@@ -70,6 +70,7 @@ def test_naming_the_patient_keeps_the_comments(user, panel, answer, tmp_path):
     assert "Name Typed Name" in saved(user, answer, tmp_path / "a.html")
 
 
+@pytest.mark.slow
 def test_a_stale_result_blocks_until_it_is_left_out_or_recomputed(user, panel):
     averages = user.desk.graph.holding(api.Averages)[0]
     user.desk.command("Change", lambda study: study.revise(averages, window=(-100, 180)))
@@ -115,6 +116,7 @@ def test_the_patient_is_named_beside_the_preview(user, panel, answer, tmp_path):
     assert panel.choices.patient["patient_id"].text() == ""
 
 
+@pytest.mark.slow
 def test_a_finding_accepted_here_is_reported(user, panel, answer, tmp_path):
     recording = user.desk.graph.holding(api.Recording)[0]
     settings = {"event": ["1"], "sphere": SPHERE, "name": "Touch", "side": "right"}

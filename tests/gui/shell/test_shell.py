@@ -137,6 +137,7 @@ def test_a_job_shows_progress_and_cancels(demo, qtbot):
     assert demo.desk.graph is before and "cancelled" in demo.messages[-1]
 
 
+@pytest.mark.slow
 def test_a_second_window_on_the_study_is_read_only(demo, new_user):
     second = new_user()
     second.open(demo.desk.study.folder)

@@ -61,6 +61,7 @@ def test_a_left_marker_is_on_the_side_marked_l_in_every_view(user, tmp_path, axe
     assert dark[:, 0].mean() > (dark[:, 0].min() + dark[:, 0].max()) / 2 + 5
 
 
+@pytest.mark.slow
 def test_the_crosshair_names_the_place_in_each_frame(user, data):
     user.open(data / "subjects" / "sample_ecog")
     position = user.panel.position
@@ -111,6 +112,7 @@ def test_coregistration_from_landmarks_to_a_file(sample, data, answer, tmp_path)
     np.testing.assert_allclose(user.panel.head.fit.landmarks.xyz, [mark["r"] for mark in marks])
 
 
+@pytest.mark.slow
 def test_ears_clicked_on_the_wrong_sides_are_refused(sample):
     user, panel = sample, sample.panel
     for side, landmark in [("Left", "rpa"), ("Right", "lpa")]:
@@ -148,6 +150,7 @@ def test_a_bem_made_here_is_used_by_the_next_fit_which_shows_on_the_right_side(s
     assert float(panel.position.boxes["MNI"][0].text()) > 35
 
 
+@pytest.mark.slow
 def test_without_an_mri_the_template_is_offered_and_labelled(user, data):
     user.open(data / "vectorview" / "left_auditory-ave.fif")
     user.workspace("Anatomy")

@@ -73,6 +73,7 @@ def test_spikes_and_dipoles_stay_fresh_under_a_high_pass_until_it_is_applied(use
     assert not desk.graph.stale
 
 
+@pytest.mark.slow
 def test_applying_filters_once_and_undo_leaves_a_truthful_display(user, waves):
     user.open(waves)
     browse, filters = user.panel, user.panel.filters

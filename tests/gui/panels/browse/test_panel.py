@@ -69,6 +69,7 @@ def test_the_envelope_holds_every_sample_however_it_is_read(count, columns, bloc
     np.testing.assert_allclose(whole.high.max(axis=1), data.max(axis=1))
 
 
+@pytest.mark.slow
 def test_keys_page_scroll_and_go_to_events(demo, browse):
     demo.click(browse.traces)
     demo.press("Right", "Right", "Shift+Left")
@@ -93,6 +94,7 @@ def test_auto_scroll_runs_to_the_end_and_stops(demo, browse, qtbot):
     assert browse.traces.limits[1] == 180
 
 
+@pytest.mark.slow
 def test_views_selections_and_scales(demo, browse, answer):
     demo.choose(browse.display.mode, "By region")
     assert len(_labels(browse)) == 19 and len(browse.traces.look.lanes) == 309
@@ -167,6 +169,7 @@ def test_the_map_and_the_spectrum_follow_the_mouse(demo, browse):
     assert frequencies[30 + density[30:80].argmax()] == pytest.approx(50, abs=1)
 
 
+@pytest.mark.slow
 def test_marks_are_undoable_and_saved(demo, browse, new_user):
     traces = browse.traces
     demo.click(traces, (40, traces.y_of(2)))
@@ -213,6 +216,7 @@ def test_a_suggested_channel_is_marked_only_on_request(user, built_demo):
     assert browse.recording.sensors.bads == ("MEG 1043",)
 
 
+@pytest.mark.slow
 def test_the_event_table_filters_edits_exports_and_imports(demo, browse, answer, tmp_path):
     demo.tab(browse.lists.tabBar(), "Events")
     events, original = browse.events, demo.desk.current(api.Events)

@@ -61,6 +61,7 @@ def test_a_files_own_projections_are_switched_and_undone(user, data, tmp_path):
     np.testing.assert_allclose(weights, recording.sensors.projections[0].vectors[0], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_switch_adds_its_vector_alone_and_sets_add_up(user, dirty_file):
     user.open(dirty_file)
     page = _make(user, "blinks")

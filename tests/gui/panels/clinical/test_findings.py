@@ -100,6 +100,7 @@ def test_a_key_in_dipoles_decides_on_no_dipole_while_a_function_is_in_hand(demo)
     assert "rejected" not in [each.verdict for each in desk.findings]
 
 
+@pytest.mark.slow
 def test_only_accepted_findings_mark_the_head(demo):
     desk = demo.desk
 

@@ -55,6 +55,7 @@ def test_one_key_marks_the_peak_with_its_dipole_and_another_accepts(browsing):
         assert not bar.findChild(QToolButton, "qt_toolbar_ext_button").isVisible()
 
 
+@pytest.mark.slow
 def test_accepting_where_there_is_no_spike_says_so(browsing):
     user, panel, _ = browsing
     click_at(user, 0.5)

@@ -84,6 +84,7 @@ def test_the_cursor_and_selection_are_shared_with_the_form(auditory):
     assert np.linalg.norm(np.subtract(position, [-53.9, 16.1, 60.7])) < 2 and goodness > 94.5
 
 
+@pytest.mark.slow
 def test_changing_an_input_marks_the_fit_stale_until_recomputed(auditory):
     user = auditory
     user.workspace("Field maps")

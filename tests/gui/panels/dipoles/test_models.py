@@ -39,6 +39,7 @@ def test_the_one_button_and_a_switch(user, data):
     assert len(page.waveforms.panes[0].values) == len(model.dipoles)
 
 
+@pytest.mark.slow
 def test_a_model_from_single_fits_uses_all_channels(user, data):
     user.open(data / "vectorview" / "left_auditory-ave.fif")
     panel = user.workspace("Dipoles")

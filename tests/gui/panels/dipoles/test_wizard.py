@@ -57,6 +57,7 @@ def test_both_auditory_dipoles_through_the_wizard(auditory):
     assert not user.desk.live.is_on and user.form.run_button.isVisible()
 
 
+@pytest.mark.slow
 def test_going_back_loses_nothing_and_replaces_the_fit(auditory):
     user, form = auditory, auditory.form
     user.click(form.guide_button)
@@ -180,6 +181,7 @@ def test_a_sequence_is_drawn_with_g_and_q_and_its_rows_sort_and_are_labelled(aud
     assert cell(user, 0, "Criteria").endswith("< 99 %")
 
 
+@pytest.mark.slow
 def test_dipoles_show_on_the_slices_with_mni_coordinates_and_the_caveat(demo):
     panel = demo.workspace("Dipoles")
     demo.tab(panel.tabs, "On the head")

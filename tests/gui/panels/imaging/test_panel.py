@@ -128,6 +128,7 @@ def test_playback_and_a_movie(demo, panel, answer, tmp_path):
     assert not panel.player.play.isChecked()
 
 
+@pytest.mark.slow
 def test_one_button_images_measured_data_on_the_template_and_says_so(user, data):
     user.open(data / "vectorview/left_auditory-ave.fif")
     user.workspace("Sources")
