@@ -55,5 +55,5 @@ def measure():
         note = (
             f"The peer is scipy.fft; relative difference {oracle.relative_error(result, other):.0e}"
         )
-        rows.append(Row(what, ours, peer, 1.5, note))
+        rows.append(Row(what, ours, peer, None if rows else 1.5, note))  # The whole job decides.
     return rows

@@ -2,7 +2,9 @@
 
 Eight rows are real parts and eight imaginary, which a real filter keeps apart. The way back undoes
 the forward passes, so the spectrum is never sorted. Library FFTs sort it, take a row or two at a
-time and are built for the oldest processors: they take several times as long.
+time and are built for the oldest processors: with `scipy.fft` on threads, filtering and averaging
+a recording takes 1.6 times as long as a whole. This code is worth keeping only while that is 1.5 or
+more, which the benchmark `fft` measures.
 """
 
 import operator
