@@ -13,6 +13,7 @@ from workbench import api
 pytestmark = pytest.mark.slow
 TRUTH = simulate.SOURCE * 1e3
 FIT = ("--time 100 --sphere", oracle.ORIGIN * 1e3)
+SPHERE = "--model points-sphere"
 AVERAGE = "--event 1 --window -100 200 --baseline -100 0"
 
 
@@ -69,7 +70,10 @@ def digitised(evoked, scalp):
 def test_without_a_head_shape_the_default_origin_is_stated(evoked, points):
     if points != "none":
         digitised(evoked, np.eye(3) * 0.09 + [0, 0, 0.01] if points == "three" else None)
-    assert "default origin (0, 0, 40)" in run("head-model", saved(evoked), "-o a.head")[1]
+    assert ("Sphere at (0, 0, 40)" if points == "none" else "Template") in run(
+        "head-model", saved(evoked)
+    )[0]
+    assert "default origin (0, 0, 40)" in run("head-model a-ave.fif", SPHERE, "-o a.head")[1]
     position = dipole("a-ave.fif --time 100 --head a.head")[0]
     np.testing.assert_allclose(position, dipole("a-ave.fif --time 100 --sphere 0 0 40")[0])
 
@@ -80,7 +84,7 @@ def test_stray_points_are_left_out_and_counted(evoked, strays):
     radial[:, 2] = np.abs(radial[:, 2])
     scalp = oracle.ORIGIN + 0.09 * radial / np.linalg.norm(radial, axis=1, keepdims=True)
     path = saved(digitised(evoked, np.vstack([strays, scalp])))
-    assert f"left out: {len(strays)}." in run("head-model", path, "-o a.head")[1]
+    assert f"left out: {len(strays)}." in run("head-model", path, SPHERE, "-o a.head")[1]
     position = dipole(path, "--time 100 --head a.head")[0]
     np.testing.assert_allclose(position, dipole("a-ave.fif", *FIT)[0], atol=0.1)
 
@@ -139,10 +143,8 @@ def test_a_files_own_bad_list_matches_in_the_other_spelling(evoked, name):
 def test_a_broken_channel_that_nobody_marked_is_named(evoked, name, fault):
     row = [each.replace(" ", "") for each in evoked.ch_names].index(name.replace(" ", ""))
     evoked.data[row] *= {"noisy": 300, "flat": 0, "missing": np.nan}[fault]
-    if fault == "missing":
-        assert evoked.ch_names[row] in refusal("fit-dipole", saved(evoked), *FIT)
-    else:
-        assert evoked.ch_names[row] in dipole(saved(evoked), *FIT)[1]
+    position, told = dipole(saved(evoked), *FIT)
+    assert evoked.ch_names[row] in told and np.linalg.norm(position - TRUTH) < 2
     assert np.linalg.norm(dipole("a-ave.fif", *FIT, "--bad", [name])[0] - TRUTH) < 2
 
 
