@@ -24,6 +24,8 @@ SURFACE_TITLES = {
 """The first four are closed and nested, outermost first. The envelope shows the sulci, and the
 face is a scalp with nose and ears, for coregistration."""
 LANDMARKS = ("lpa", "nasion", "rpa")
+GOOD_EDGE = 0.9
+_LITTLE_UNSURE = 0.02
 
 
 @record("volume")
@@ -65,7 +67,9 @@ class Hemisphere:
     """One cortex. `pial`, `inflated` and `sphere` (n, 3) are other places of `white`'s vertices.
 
     `sphere` holds unit vectors, registered to the template. `curvature` (n,) is positive in sulci.
-    `labels` (n,) index `label_names`, or are -1.
+    `labels` (n,) index `label_names`, or are -1. `depth` (n,) is how far each vertex lies below the
+    mean level of the folds, in m. `unsure` (n,) marks the vertices whose place the MRI does not
+    bear out, as near a lesion.
     """
 
     white: Surface
@@ -75,6 +79,28 @@ class Hemisphere:
     curvature: Array | None = None
     labels: Array | None = None
     label_names: tuple[str, ...] = ()
+    depth: Array | None = None
+    unsure: Array | None = None
+
+
+@record("cortex-quality")
+class CortexQuality:
+    """How well a T1 bears out the cortex that was made from it.
+
+    `edge` is the quality figure: the share of the white surface that lies on a visible edge between
+    white and grey matter. `folds` is the correlation of its sulci with the template's, `thickness`
+    the median thickness in m, and `unsure` the share of the surface that is marked as unsure.
+    """
+
+    edge: float
+    folds: float
+    thickness: float
+    unsure: float
+
+    @property
+    def verdict(self) -> str:
+        """The verdict: "good" or "fair". A cortex that is worse than fair is refused."""
+        return "good" if self.edge >= GOOD_EDGE and self.unsure <= _LITTLE_UNSURE else "fair"
 
 
 @record("dicom-series")
@@ -101,7 +127,7 @@ class Anatomy:
     are in the order of `LANDMARKS`. `caveat` must be shown with every result on this anatomy:
     it says, for one, that this is not the patient's own head. `head_to_mri` is set if the anatomy
     was made to fit one measurement, as a scaled template is. `dicom` is set if `t1` was read from
-    DICOM.
+    DICOM, and `cortex_quality` if `cortex` was made from `t1` by this program.
     """
 
     name: str
@@ -116,6 +142,7 @@ class Anatomy:
     caveat: str = ""
     head_to_mri: Transform | None = None
     dicom: DicomSeries | None = None
+    cortex_quality: CortexQuality | None = None
 
     @property
     def is_template(self) -> bool:
