@@ -107,6 +107,7 @@ from workbench.report.output import finalise_report, report
 from workbench.report.sections import Section, report_section
 from workbench.steps.anatomy.coregistration import coregister
 from workbench.steps.anatomy.coregistration import template as template_anatomy
+from workbench.steps.anatomy.cortex import cortex
 from workbench.steps.anatomy.segmentation import segment
 from workbench.steps.cleaning.artefacts import (
     describe_projections,
@@ -470,6 +471,7 @@ __all__ = [
     "contrast",
     "coregister",
     "corrected_threshold",
+    "cortex",
     "describe_projections",
     "dipole_input",
     "dipole_model",

@@ -23,6 +23,17 @@ _MNI152_TO_TALAIRACH = np.array(
     ]
 )
 TALAIRACH_TO_MNI152 = np.linalg.inv(np.vstack([_MNI152_TO_TALAIRACH, [0, 0, 0, 1]]))
+# FreeSurfer's conformed voxels run left, down and forward.
+CONFORMED_AXES = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
+CONFORMED_SIDE = 256
+
+
+def conformed_grid() -> tuple[Array, tuple[int, ...]]:
+    """Return the affine and the shape of the grid whose surface RAS is the "mri" frame."""
+    affine = np.eye(4)
+    affine[:3, :3] = CONFORMED_AXES / 1e3
+    affine[:3, 3] = -affine[:3, :3].sum(axis=1) * CONFORMED_SIDE / 2
+    return affine, (CONFORMED_SIDE,) * 3
 
 
 def coordinates(

@@ -69,7 +69,8 @@ class Hemisphere:
     `sphere` holds unit vectors, registered to the template. `curvature` (n,) is positive in sulci.
     `labels` (n,) index `label_names`, or are -1. `depth` (n,) is how far each vertex lies below the
     mean level of the folds, in m. `unsure` (n,) marks the vertices whose place the MRI does not
-    bear out, as near a lesion.
+    bear out, as near a lesion. `plain_sphere` is the sphere before its registration, on which each
+    vertex has its true share of the area.
     """
 
     white: Surface
@@ -81,6 +82,7 @@ class Hemisphere:
     label_names: tuple[str, ...] = ()
     depth: Array | None = None
     unsure: Array | None = None
+    plain_sphere: Array | None = None
 
 
 @record("cortex-quality")

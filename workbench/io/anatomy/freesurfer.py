@@ -32,6 +32,7 @@ _BEM_SURFACES = {4: "scalp", 3: "outer_skull", 1: "inner_skull"}
 _TRIANGLE_MAGIC = b"\xff\xff\xfe"
 _MRI_FRAME, _LANDMARK = 5, 1
 _IN_SCANNER_FRAME = b"\0\0\0\2\0\0\0\1"
+_SULC_SPREAD_IN_CM = 2
 _FOOTER_BYTES = 8192
 _NAME_HINTS = {
     "inner_skull": "inner_skull",
@@ -208,6 +209,11 @@ def _with_cortex(anatomy: Anatomy, folder: Path) -> Anatomy:
     return replace(anatomy, cortex=(_hemisphere(folder, "lh"), _hemisphere(folder, "rh")))
 
 
+def sulcal_depth(stored: Array) -> Array:
+    """Return the values of a .sulc file in m. They are in mm, or in cm before FreeSurfer 6."""
+    return stored / np.float32(1e3 if stored.std() > _SULC_SPREAD_IN_CM else 1e2)
+
+
 def _hemisphere(folder: Path, side: str) -> Hemisphere:
     from nibabel import freesurfer
 
@@ -226,6 +232,12 @@ def _hemisphere(folder: Path, side: str) -> Hemisphere:
     cortex = Hemisphere(
         white, places("pial"), places("inflated"), None if sphere is None else unit(sphere)
     )
+    if (plain := places("sphere")) is not None:
+        cortex = replace(cortex, plain_sphere=unit(plain).astype(np.float32))
+    if path := _first(folder, f"surf/{side}.sulc"):
+        with reading(path, "sulcal depth"):
+            depth = matching(path, freesurfer.read_morph_data(path).astype(np.float32))
+        cortex = replace(cortex, depth=sulcal_depth(depth))
     if path := _first(folder, f"surf/{side}.curv", f"surf/{side}.sulc"):
         with reading(path, "curvature"):
             cortex = replace(

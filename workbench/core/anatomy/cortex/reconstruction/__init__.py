@@ -1,0 +1,1 @@
+"""The patient's own cortex, made from a T1."""

@@ -1,0 +1,120 @@
+"""Whether a T1 can give a cortex, and how far the one that it gave can be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from workbench.core.anatomy.cortex.reconstruction import atlas
+from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, lengths, sampled
+from workbench.core.anatomy.cortex.reconstruction.tissues import SPACING, Tissues
+from workbench.core.anatomy.source_spaces.placing import vertex_areas
+from workbench.core.data import Array, Hemisphere, Volume
+from workbench.core.data.anatomy import CortexQuality
+from workbench.core.errors import InputError
+
+NEAR_LESION = 0.010
+_COARSEST = 0.00165
+_MOST_UNIMAGED = 0.01
+_LEAST_CONTRAST, _LEAST_CONTRAST_TO_NOISE = 0.1, 2.0
+_LEAST_STEP, _THINNEST = 0.3, 0.75
+_LEAST_EDGE, _LEAST_FOLDS, _MOST_UNSURE = 0.5, 0.65, 0.35
+_WANTED = "a 3D T1 of the whole brain with voxels of about 1 mm"
+
+
+def refusal(cause: str) -> InputError:
+    return InputError(f"The cortex cannot be made: {cause}. It needs {_WANTED}.")
+
+
+def check_voxels(t1: Volume) -> None:
+    """Refuse a T1 whose voxels are too large to show the cortex."""
+    thinnest, middle, thickest = np.sort(t1.voxel_size) * 1e3
+    if middle > _COARSEST * 1e3:
+        raise refusal(f"the MRI's voxels measure {thinnest:.2g} × {middle:.2g} × {thickest:.2g} mm")
+    if thickest > _COARSEST * 1e3:
+        raise refusal(f"the MRI's slices are {thickest:.2g} mm thick, and would blur its folds")
+
+
+def check_tissues(tissues: Tissues) -> None:
+    """Refuse a brain that is cut off, or whose white matter cannot be told from its grey."""
+    if tissues.unimaged > _MOST_UNIMAGED:
+        raise refusal(f"about {tissues.unimaged:.0%} of the cerebrum is cut off in the MRI")
+    if tissues.contrast < _LEAST_CONTRAST:
+        raise refusal(
+            f"white matter is only {tissues.contrast:.0%} brighter than grey, as in an infant or "
+            "in a scan of another contrast"
+        )
+    if tissues.contrast < _LEAST_CONTRAST_TO_NOISE * tissues.noise:
+        raise refusal(
+            f"the MRI is too noisy, with a step from grey to white matter of only "
+            f"{tissues.contrast / tissues.noise:.1f} times its noise"
+        )
+
+
+def on_edge(tissues: Tissues, sheet: Sheet, white: Array, pial: Array) -> Array:
+    """Return which vertices (n,) have white matter under them and cortex over them in the image.
+
+    The vertices (n, 3) are in voxel indices.
+    """
+    mixed, normals = tissues.volume.data, sheet.normals(white)
+    under = np.max([sampled(mixed, white - each * normals) for each in (0.5, 1.0)], axis=0)
+    step = under - sampled(mixed, white + normals)
+    least = max(_LEAST_STEP, tissues.noise / tissues.contrast)
+    return (step > least) & (lengths(pial - white) > _THINNEST)
+
+
+def unsure_vertices(sheet: Sheet, is_doubted: Array, white: Array, to_trouble: Array) -> Array:
+    """Return the vertices (n,) in patches that are mostly doubted, or near a lesion or a cut.
+
+    `to_trouble` holds each voxel's distance, in voxels, from the nearest of the latter.
+    """
+    patches = sheet.grown(sheet.smoothed(is_doubted.astype(float), 40) > 0.6, 2)
+    return patches | (sampled(to_trouble, white) < NEAR_LESION / SPACING)
+
+
+def distance_to_trouble(tissues: Tissues, lesions: Array) -> Array:
+    """Return each voxel's distance, in voxels, from the `lesions` and the unimaged cerebrum."""
+    trouble = lesions | (~tissues.imaged & np.isin(tissues.parts, (*atlas.WHITE, *atlas.GREY)))
+    if not trouble.any():
+        return np.full(trouble.shape, np.inf, np.float32).clip(0, 1e6)
+    return scipy.ndimage.distance_transform_edt(~trouble).astype(np.float32)
+
+
+def judged(
+    cortex: Sequence[Hemisphere], edges: Sequence[Array], folds: Sequence[float]
+) -> CortexQuality:
+    """Return the quality of both hemispheres, with the worse of their `folds`, or refuse them.
+
+    `edges` are their `on_edge`. The medial wall, which is no cortex, does not count.
+    """
+    areas, thickness, unsure = [], [], []
+    for each in cortex:
+        assert each.labels is not None
+        assert each.pial is not None
+        areas.append(vertex_areas(each.white) * (each.labels >= 0))
+        thickness.append(lengths(each.pial - each.white.xyz)[each.labels >= 0])
+        unsure.append(each.unsure)
+    weights = np.concatenate(areas)
+    quality = CortexQuality(
+        float(np.average(np.concatenate(edges), weights=weights)),
+        min(folds),
+        float(np.median(np.concatenate(thickness))),
+        float(np.average(np.concatenate(unsure), weights=weights)),
+    )
+    if quality.edge < _LEAST_EDGE:
+        raise refusal(
+            f"the edge between white and grey matter shows under only {quality.edge:.0%} of it, as "
+            "after motion or in a blurred scan"
+        )
+    if quality.unsure > _MOST_UNSURE:
+        raise refusal(f"{quality.unsure:.0%} of it lies near a lesion or on no visible edge")
+    return quality
+
+
+def check_folds(folds: Sequence[float]) -> None:
+    """Refuse hemispheres whose folds do not match the template's, as their names would be wrong."""
+    if min(folds) < _LEAST_FOLDS:
+        raise refusal(
+            f"the folds of the {('left', 'right')[int(np.argmin(folds))]} hemisphere do not match "
+            f"a normal brain's (correlation {min(folds):.2f}), as with a large lesion or a poor scan"
+        )
