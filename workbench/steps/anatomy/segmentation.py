@@ -9,7 +9,7 @@ from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 
-@step("Segment MRI", menu="Anatomy", label=lambda anatomy: f"Segmented {anatomy.name}")
+@step("Segment MRI", menu="Anatomy", version=2, label=lambda anatomy: f"Segmented {anatomy.name}")
 def segment(
     anatomy: Annotated[Anatomy, Param("A T1 (NIfTI, MGZ or DICOM), or a FreeSurfer subject.")],
     scalp_threshold: Annotated[

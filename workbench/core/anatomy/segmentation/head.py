@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.core.anatomy.mesh.distances import MeshIndex, check_nested
 from workbench.core.anatomy.registration.to_template import moved, register
-from workbench.core.anatomy.segmentation import shells, tissues
+from workbench.core.anatomy.segmentation import coverage, shells, tissues
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage, head_image
 from workbench.core.anatomy.segmentation.isosurface import isosurface
 from workbench.core.data import Anatomy, Array, Points, Surface, Transform, Volume
@@ -47,45 +47,68 @@ def segmented(
     with stage(0.65, 0.75):
         envelope = tissues.envelope(image, brain, brain_threshold * image.grey)
     caveat, head = anatomy.caveat, None
-    with stage(0.75, 0.85):
+    face = replace(template.skin(), xyz=moved(from_template, template.skin().xyz))
+    with stage(0.75, 0.8):
         if tissues.has_scalp(image, hull):
             head = tissues.head_field(image, hull, scalp_threshold)
-            face = isosurface(head, 1.0, SPACING * 4 / 3)
         else:
-            face = replace(template.skin(), xyz=moved(from_template, template.skin().xyz))
             caveat = caveat if ESTIMATED in caveat else f"{caveat} {ESTIMATED}".strip()
-    with stage(0.85, 1.0):
-        nested = _nested(image, hull, head or face, skull_clearance)
+    with stage(0.8, 0.95):
+        nested, unseen = _nested(anatomy.t1, image, hull, head, face, skull_clearance)
     if head:
-        _check_field_of_view(anatomy.t1, image, nested["scalp"])
+        with stage(0.95, 1.0):
+            head = coverage.filled_out(anatomy.t1, head, nested["scalp"], unseen)
+            face = isosurface(head, 1.0, SPACING * 4 / 3)
+    coverage.check_slices(anatomy.t1)
     if caveat:
         warn(caveat)
     to_mni = template.to_mni.matrix @ np.linalg.inv(from_template)
+    landmarks = anatomy.landmarks
+    if landmarks is None:
+        landmarks = landmarks_on_skin(moved(from_template, template.landmarks.xyz), face)
+        for place in np.flatnonzero(coverage.depth(anatomy.t1, landmarks.xyz) < 0) if head else ():
+            warn(f"The slices do not reach the {_LANDMARK_TITLES[place]}. Check that landmark.")
     return replace(
         anatomy,
         surfaces=nested | {"envelope": envelope, "face": face},
         to_mni=anatomy.to_mni or Transform("mri", "mni", to_mni),
-        landmarks=anatomy.landmarks
-        or landmarks_on_skin(moved(from_template, template.landmarks.xyz), face),
+        landmarks=landmarks,
         caveat=caveat,
     )
 
 
 def _nested(
-    image: HeadImage, hull: Volume, head: Volume | Surface, clearance: float
-) -> dict[str, Surface]:
-    """`head` is the measured `tissues.head_field`, or an estimated scalp."""
+    t1: Volume, image: HeadImage, hull: Volume, head: Volume | None, usual: Surface, gap: float
+) -> tuple[dict[str, Surface], Array]:
+    """The surfaces, and which of the scalp's vertices are estimated because the volume ends.
+
+    `head` is the measured `tissues.head_field`, if the MRI shows a scalp, and `usual` is the
+    template's scalp. `gap` is the skull's clearance.
+    """
     rays = shells.Rays(image)
-    brain = shells.wrapping(rays, hull, min(0.00125, clearance / 2), 3)
-    inner = shells.wrapping(rays, hull, clearance, 6)
+    usual_brain = shells.outside(rays, image.holding(image.prior), 0)
+    cut = coverage.ends_at_edge(t1, rays, shells.outside(rays, hull, 0))
+
+    def wrapping(margin: float, rounds: int) -> Array:
+        tight = shells.outside(rays, hull, margin)
+        whole = np.maximum(tight, rays.continued(tight, usual_brain, cut))
+        return shells.wrapping(rays, whole, rounds)
+
+    brain, inner = wrapping(min(0.00125, gap / 2), 3), wrapping(gap, 6)
     progress(0.2)
-    skin = rays.outermost(head, 1.0) if isinstance(head, Volume) else rays.meeting(head)
+    skin = rays.outermost(head, 1.0) if head else rays.meeting(usual)
+    # Every scan ends somewhere in the face and the neck, where no shape can be foretold.
+    unseen = coverage.ends_at_edge(t1, rays, skin) & (rays.rise > -0.2) & bool(head)
+    if unseen.any():
+        guide = rays.meeting(usual) + rays.averaged(brain - usual_brain, 10)
+        skin = np.maximum(skin, rays.continued(skin, guide, unseen))
+        coverage.check_scalp(rays, unseen)
     skin = shells.trimmed(rays, skin, inner)
-    measured = image.volume if isinstance(head, Volume) else None
+    measured = image.volume if head else None
     if measured:
-        inner = shells.inner_table(rays, inner, skin, measured)
-    inner = rays.around(inner, brain, clearance * 0.4)
-    outer = shells.outer_skull(rays, inner, skin, measured)
+        inner = rays.continued(shells.inner_table(rays, inner, skin, measured), inner, unseen)
+    inner = rays.around(inner, brain, gap * 0.4)
+    outer = rays.continued(shells.outer_skull(rays, inner, skin, measured), inner, unseen)
     outer = rays.around(outer, inner, shells.LEAST_THICKNESS)
     progress(0.4)
     scalp = rays.around(skin, outer, shells.LEAST_THICKNESS)
@@ -95,7 +118,7 @@ def _nested(
     radii = {"scalp": scalp, "outer_skull": outer, "inner_skull": inner, "brain": brain}
     surfaces = {name: rays.surface(each) for name, each in radii.items()}
     check_nested({SURFACE_TITLES[name]: each for name, each in surfaces.items()})
-    return surfaces
+    return surfaces, unseen
 
 
 def _check_scalp(rays: shells.Rays, inner: Array, skin: Array, scalp: Array) -> None:
@@ -110,17 +133,6 @@ def _check_scalp(rays: shells.Rays, inner: Array, skin: Array, scalp: Array) -> 
         warn(
             "Part of the upper scalp is over 35 mm from the inner skull. Check the outlines; raise "
             "the scalp threshold if it follows noise, or lower the brain threshold."
-        )
-
-
-def _check_field_of_view(t1: Volume, image: HeadImage, scalp: Surface) -> None:
-    upper = scalp.xyz[(scalp.xyz - image.middle) @ image.volume.affine[:3, 2] > 0]
-    indices = t1.indices(upper)
-    to_edge = np.minimum(indices, np.array(t1.data.shape) - 1 - indices) * t1.voxel_size
-    if (cut := np.mean(to_edge.min(axis=1) < SPACING / 2)) > 0.015:
-        warn(
-            f"{cut:.0%} of the upper scalp lies at the edge of the volume, which may cut it off. "
-            "Check the outlines before you coregister to it."
         )
 
 

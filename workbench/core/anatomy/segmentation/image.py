@@ -65,7 +65,10 @@ def _check_coverage(imaged: Array) -> None:
             "head."
         )
     if missing > 0.005:
-        warn(f"About {missing:.0%} of the brain lies outside the volume; the surfaces end there.")
+        warn(
+            f"About {missing:.0%} of the brain lies outside the volume. The surfaces are estimates "
+            "there."
+        )
 
 
 def head_image(t1: Volume, template: Volume, from_template: Array) -> HeadImage:

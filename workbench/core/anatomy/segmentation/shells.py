@@ -7,6 +7,7 @@ and cannot cross itself, and one with the greater radii lies outside the other.
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
@@ -64,6 +65,18 @@ class Rays:
         smooth = self.averaged(radii, rounds)
         return smooth + self.averaged(radii - smooth, rounds)
 
+    def continued(self, radii: Array, guide: Array, unseen: Array) -> Array:
+        """Return `radii`, with those that are `unseen` following the shape of `guide`.
+
+        Their distance from it goes smoothly over from that of the rays around them.
+        """
+        if not unseen.any() or unseen.all():
+            return radii
+        rows, apart = self._mean.tocsr()[unseen], np.where(unseen, 0, radii - guide)
+        among = scipy.sparse.eye_array(unseen.sum()) - rows[:, unseen]
+        apart[unseen] = scipy.sparse.linalg.spsolve(among.tocsc(), rows @ apart)
+        return guide + apart
+
     def around(self, radii: Array, inner: Array, gap: float) -> Array:
         """Return `radii`, raised smoothly until the surface keeps `gap` from the `inner` one."""
         radii, within = np.maximum(radii, inner + gap), self.surface(inner)
@@ -83,9 +96,14 @@ class Rays:
         return np.maximum(self.averaged(cosines, 2), 0.4)
 
 
-def wrapping(rays: Rays, hull: Volume, margin: float, rounds: int) -> Array:
-    """Return a smooth surface `margin` outside the brain, resting on the crowns of the gyri."""
-    tight = rays.outermost(replace(hull, data=np.maximum(margin + 0.005 - hull.data, 0)), 0.005)
+def outside(rays: Rays, distance: Volume, margin: float) -> Array:
+    """Return where the `distance` from a brain is `margin`."""
+    nearness = np.maximum(margin + 0.005 - distance.data, 0)
+    return rays.outermost(replace(distance, data=nearness), 0.005)
+
+
+def wrapping(rays: Rays, tight: Array, rounds: int) -> Array:
+    """Return a smooth surface that rests on the crowns of the `tight` one."""
     radii = rays.smoothed(tight, rounds)
     for _ in range(3):
         radii = rays.smoothed(np.maximum(radii, tight - _STEP), rounds)
