@@ -14,6 +14,7 @@ from workbench import __version__
 from workbench.batch.group.results import group_study
 from workbench.batch.outcome import Outcome
 from workbench.batch.running import run_batch
+from workbench.core.anatomy.naming.places import BrainPlace, place_at
 from workbench.core.cleaning.head_tracking.signals import has_head_coils
 from workbench.core.data import (
     Anatomy,
@@ -332,6 +333,7 @@ __all__ = [
     "Bandwidth",
     "Baseline",
     "BemSurfaces",
+    "BrainPlace",
     "CancelledError",
     "Case",
     "CentredNoiseOptions",
@@ -544,6 +546,7 @@ __all__ = [
     "phase_locking",
     "phase_locking_contrast",
     "pin_view",
+    "place_at",
     "plugin_of",
     "plugins",
     "plugins_folder",

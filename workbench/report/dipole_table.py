@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.anatomy.frames import coordinates
+from workbench.core.anatomy.naming.places import place_at
 from workbench.core.data import Anatomy, Dipoles, Transform
 from workbench.core.dipoles.review import Criterion, failures
 from workbench.io.results.dipoles import COLUMNS
@@ -46,6 +47,6 @@ def dipole_columns(
                 f"{frame.lower()}_{axis}_mm": (part * 1e3).tolist()
                 for axis, part in zip("xyz", values.T, strict=True)
             }
-        columns["region"] = [anatomy.label_at(each) for each in xyz]
+        columns["region"] = [place_at(anatomy, each).name for each in xyz]
         columns["anatomy"] = [anatomy.caveat or anatomy.name] * len(dipoles)
     return columns

@@ -6,6 +6,7 @@ import mne
 import nibabel
 import numpy as np
 import pytest
+from scipy.ndimage import binary_dilation
 from scipy.spatial.transform import Rotation
 
 from workbench import api
@@ -17,9 +18,10 @@ from workbench.core.anatomy.mesh.distances import (
     icosphere,
     is_closed,
 )
+from workbench.core.anatomy.registration.to_template import coarsened, register
 from workbench.core.anatomy.segmentation.head import landmarks_on_skin
 from workbench.core.feedback import reporting_to
-from workbench.io.anatomy.template import mni152_file
+from workbench.io.anatomy.template import mni152_file, template
 
 NESTED = ("scalp", "outer_skull", "inner_skull", "brain")
 
@@ -201,7 +203,7 @@ NO_HEADS = {
     ),
     "inverted contrast": (
         lambda t1: replace(t1, data=np.where(t1.data > 20, 255 - t1.data, 0)),
-        "white matter brighter",
+        "Fluid is as bright as the brain or brighter",
     ),
 }
 
@@ -211,6 +213,80 @@ def test_what_is_no_head_is_refused(sample, case):
     change, cause = NO_HEADS[case]
     with pytest.raises(api.InputError, match=cause):
         api.segment(api.Anatomy(case, change(sample.t1)))
+
+
+def with_contrast(subject, fluid, grey, white):
+    """The simulated T1 of a head whose brain has these levels."""
+    t1 = subject.t1
+    xyz = t1.positions(np.moveaxis(np.indices(t1.data.shape), 0, -1))
+    labels = subject.parcellation.sample(xyz, nearest=True)
+    cortex = np.isin(labels, (3, 42)) | (labels > 1000)
+    own = [np.median(t1.data[each]) for each in (labels == 4, cortex, labels == 2)]
+    brain = np.interp(t1.data, own, [fluid, grey, white])
+    return replace(t1, data=np.where(binary_dilation(labels > 0), brain, t1.data))
+
+
+@pytest.fixture(scope="module")
+def ecog_2_mm(ecog):
+    return replace(ecog, t1=coarsened(ecog.t1, 0.002))
+
+
+@pytest.mark.parametrize(
+    ("levels", "cause"),
+    [((220, 110, 75), "as in a T2"), ((25, 85, 60), "Grey matter is brighter than white")],
+)
+def test_another_contrast_is_refused_by_its_name(ecog_2_mm, levels, cause):
+    with pytest.raises(api.InputError, match=cause):
+        api.segment(api.Anatomy("head", with_contrast(ecog_2_mm, *levels)))
+
+
+@pytest.mark.slow
+def test_equal_grey_and_white_matter_give_the_same_surfaces(ecog_2_mm, agrees):
+    agrees(segmented(replace(ecog_2_mm, t1=with_contrast(ecog_2_mm, 25, 80, 82)))[0], ecog_2_mm)
+
+
+def test_an_angiogram_is_refused(data):
+    with pytest.raises(api.InputError, match="No head"):
+        api.segment(data / "heads" / "volunteer_angiogram.nii.gz")
+
+
+def test_the_template_settles_on_the_brain_under_a_brighter_scalp(data):
+    t1, model = api.read(data / "heads" / "thick_slices_T1.nii.gz").t1, template()
+    to_head = api.Transform("mri", "mri", register(t1, model.t1))
+    white = t1.sample(to_head.move(model.cortex[0].white.xyz, "mri"))
+    # In this spin echo the scalp is three times as bright as the brain, and the bone is black.
+    assert np.mean(np.abs(white / np.median(white) - 1) < 0.5) > 0.95
+
+
+@pytest.mark.slow
+def test_a_clinical_scan_gets_a_whole_head_and_says_what_is_estimated(data):
+    head = api.read(data / "heads" / "thick_slices_T1.nii.gz")
+    ours, warnings = segmented(head)
+    assert ["Scalp and skull are estimates" in warnings[0], "5.5 mm" in warnings[1]] == [True] * 2
+    inner = ours.surfaces["inner_skull"]
+    assert 1.2 < enclosed_volume(inner) * 1e3 < 1.9
+    crown = inner.xyz[ours.to_mni.move(inner.xyz, "mri")[:, 2] > 0.05]
+    assert mm_to(ours.surfaces["face"], crown).max() < -7
+
+
+@pytest.mark.slow
+def test_a_contrast_t1_keeps_its_metastasis_inside_the_brain(data):
+    head = api.read(data / "heads" / "metastasis_T1c.nii.gz")
+    ours, _ = segmented(head)
+    assert "brain only" in ours.caveat
+    tissue = head.t1.positions(np.argwhere(head.t1.data > 0)[::37])
+    assert np.mean(mm_to(ours.surfaces["inner_skull"], tissue) < 0) > 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("axis", "mm"), [(0, 5), (1, 6), (2, 3)])
+def test_thick_slices_give_the_surfaces_of_thin_ones(ecog, agrees, axis, mm):
+    stack = np.moveaxis(ecog.t1.data, axis, 0)[: 256 // mm * mm]
+    affine = ecog.t1.affine.copy()
+    affine[:, 3] += affine[:, axis] * (mm - 1) / 2
+    affine[:, axis] *= mm
+    slices = np.moveaxis(stack.reshape(-1, mm, 256, 256).mean(axis=1), 0, axis)
+    agrees(segmented(replace(ecog, t1=api.Volume(slices, affine)))[0], ecog)
 
 
 def test_half_a_brain_is_refused(sample):
@@ -250,12 +326,17 @@ def test_the_dicom_series_and_a_spoilt_copy_agree(data, note_figure):
 
 
 @pytest.mark.slow
-def test_a_crown_that_is_cut_off_is_warned_of(sample):
-    top = int(sample.t1.indices(sample.surfaces["scalp"].xyz)[:, 1].min()) + 4
+def test_a_crown_that_is_cut_off_is_estimated_and_warned_of(sample, note_figure):
+    scalp = sample.surfaces["scalp"].xyz
+    top = int(sample.t1.indices(scalp)[:, 1].min()) + 6
     affine = sample.t1.affine.copy()
     affine[:, 3] += top * affine[:, 1]
-    _, warnings = segmented(replace(sample, t1=api.Volume(sample.t1.data[:, top:], affine)))
+    ours, warnings = segmented(replace(sample, t1=api.Volume(sample.t1.data[:, top:], affine)))
     assert any("edge of the volume" in each for each in warnings)
+    missing = scalp[sample.t1.indices(scalp)[:, 1] < top]
+    for name in ("scalp", "face"):
+        note_figure(name, worst := np.abs(mm_to(ours.surfaces[name], missing)).max())
+        assert worst < 5
 
 
 @pytest.mark.slow

@@ -35,9 +35,8 @@ def test_peaks_have_their_times_values_and_coordinates(make):
     estimate = replace(estimate, head_to_mri=shifted("head", "mri", (1, 2, -40)))
     peaks = api.source_peaks(estimate, threshold=5)
     assert peaks.column("source") == rows
-    label = "insula" if sources.vertices else "hemisphere"
-    assert peaks.column("place")[0] == f"Left {label}"
-    assert peaks.column("place")[1].startswith("Right ")
+    assert peaks.column("place")[0] == "Near left insula (template)"
+    assert peaks.column("place")[1].startswith("Near right ")
     assert peaks.column("time_ms") == [4, 10]
     np.testing.assert_allclose(peaks.column("value_nAm"), [30, -20])
     mri = sources.positions[rows] * 1e3
@@ -169,7 +168,7 @@ def test_the_commands_work_on_files(data, tmp_path, monkeypatch, capsys):
         "source-map d-lh.stc --time 2 -o map.csv",
     ]:
         assert run(line) == 0, capsys.readouterr().err
-    assert "Right precentral" in capsys.readouterr().out
+    assert "right precentral gyrus" in capsys.readouterr().out
     waves = list(csv.DictReader((tmp_path / "waves.csv").read_text().splitlines()))
     assert float(waves[6]["time_ms"]) == 2
     assert float(waves[6]["precentral-rh"]) == pytest.approx(10e-9)

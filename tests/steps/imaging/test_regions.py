@@ -65,7 +65,7 @@ def test_labels_of_a_measured_subject(data, note_figure):
     assert (left.name, right.name) == ("superiortemporal-lh", "superiortemporal-rh")
     x = subject.to_mni.move(sources.positions, "mri")[:, 0]
     assert x[left.rows].max() < -0.025 < 0.025 < x[right.rows].min()
-    assert source_name(sources, int(left.rows[3])) == "Left superiortemporal"
+    assert source_name(sources, int(left.rows[3])) == "Left superior temporal gyrus"
     assert api.region(sources, ["*temporal-rh"], name="Lobe").names == ("Lobe",)
     with pytest.raises(api.InputError, match="Did you mean 'precentral-lh'"):
         api.region(sources, ["precentrl-lh"])

@@ -161,7 +161,7 @@ class Anatomy:
         return self.surfaces.get("face") or self.surface("scalp")
 
     def label_at(self, xyz: Array) -> str:
-        """Return the anatomical name of the position (3,), or "" if there is none."""
+        """Return the parcellation's label of the voxel at (3,), or "". `place_at` names a place."""
         if self.parcellation is None:
             return ""
         return self.label_names.get(

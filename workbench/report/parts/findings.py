@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.anatomy.frames import coordinates
+from workbench.core.anatomy.naming.places import place_at
 from workbench.core.clinical.surgery.lesion import margins
 from workbench.core.data import Findings, Table
 from workbench.core.data.findings import Landmark
@@ -86,7 +87,7 @@ def _statistics(entry: Entry) -> dict[str, Any]:
         for frame, title in (("MRI", "MRI"), ("Scanner", "Scanner RAS"), ("MNI", "MNI")):
             if frame in frames:
                 known[f"{title} x, y, z (mm)"] = _triple(frames[frame])
-        known["Region"] = head.anatomy.label_at(xyz) or ""
+        known["Region"] = place_at(head.anatomy, xyz).name
     details = entry.finding.details if entry.finding else {}
     for theirs, ours in (("Latency (ms)", "Time (ms)"), ("Channels", "Channels fitted")):
         if theirs in details:

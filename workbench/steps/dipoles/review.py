@@ -87,7 +87,7 @@ def review_dipoles(
     return result if isinstance(dipoles, Dipoles) else replace(dipoles, dipoles=result)
 
 
-@step("Dipole table", menu="Dipoles", presets=("criteria",))
+@step("Dipole table", menu="Dipoles", version=2, presets=("criteria",))
 def dipole_table(
     dipoles: Annotated[Reviewed, Param("The dipoles, model or findings to list.")],
     trans: Annotated[

@@ -152,7 +152,7 @@ def source_map(
     return replace(arithmetic.span_map(estimate, start, stop, measure), notes=estimate.notes)
 
 
-@step("Source peaks", menu="Sources", label=lambda table: f"Source peaks ({len(table)})")
+@step("Source peaks", menu="Sources", version=2, label=lambda table: f"Source peaks ({len(table)})")
 def source_peaks(
     estimate: Imaged,
     time: Annotated[

@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from workbench.core.anatomy.naming.places import place_at, place_of_vertex
 from workbench.core.data import Anatomy, Array, SourceSpace
 from workbench.core.data.sources import HEMISPHERES
 from workbench.core.errors import InputError, unknown
@@ -58,6 +59,17 @@ def _of_vertices(anatomy: Anatomy, side: int, vertices: Array) -> Array:
 
 
 def source_name(sources: SourceSpace, row: int) -> str:
+    """Return a source's place in words: "Left superior temporal gyrus", or "Left hemisphere"."""
+    name = ""
+    if has_mesh(sources):
+        side, vertex = sides_of(sources)[row], np.concatenate(sources.vertices)[row]
+        name = place_of_vertex(sources.anatomy, int(side), int(vertex)).name
+    elif has_positions(sources):
+        name = place_at(sources.anatomy, sources.positions[row]).name
+    return name[:1].upper() + name[1:] or region_name(sources, row)
+
+
+def region_name(sources: SourceSpace, row: int) -> str:
     """Return a source's hemisphere and label: "Left superiortemporal", or "Left hemisphere"."""
     [label] = source_labels(sources, np.array([row]))
     for side, ending in zip(_SIDES, HEMISPHERES, strict=True):

@@ -10,7 +10,7 @@ from workbench.core.data import Array, Region, Regions, SourceSpace
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.imaging.estimates import geometry as space
-from workbench.core.imaging.regions.labels import labelled_rows, source_name
+from workbench.core.imaging.regions.labels import labelled_rows, region_name
 
 # A Gaussian weight is 1% here, in units of its width.
 _TAIL = 3.0
@@ -49,7 +49,7 @@ def around(sources: SourceSpace, centre: Array, radius: float, smooth: bool) -> 
         distances = ruler.from_rows(np.array([nearest]), _TAIL * radius + _ROUNDING)
     weights = _falling(distances, radius, smooth)
     weights[nearest] = weights[nearest] or 1.0
-    return of_weights(source_name(sources, nearest), weights)
+    return of_weights(region_name(sources, nearest), weights)
 
 
 def softened(ruler: space.Ruler, region: Region, width: float) -> Region:
@@ -202,4 +202,4 @@ def joined(items: list[Region], name: str, count: int) -> Region:
 def named_by_peak(sources: SourceSpace, part: Region, values: Array) -> Region:
     """Return the region under the name of the place where `values` peak in it."""
     peak = part.rows[(np.abs(values[part.rows]) * part.weights).argmax()]
-    return replace(part, name=source_name(sources, int(peak)))
+    return replace(part, name=region_name(sources, int(peak)))

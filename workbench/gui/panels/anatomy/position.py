@@ -7,6 +7,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QFormLayout, QGridLayout, QLineEdit, QSlider, QWidget
 
 from workbench.core.anatomy.frames import coordinates
+from workbench.core.anatomy.naming.places import place_at
 from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import Head
@@ -84,7 +85,8 @@ class PositionPage(QWidget):
             for axis, box in enumerate(boxes):
                 box.setEnabled(frame in known)
                 box.setText(f"{known[frame][axis] * 1e3:.1f}" if frame in known else "")
-        self.region.setText(anatomy.label_at(point))
+        name = place_at(anatomy, point).name
+        self.region.setText(name[:1].upper() + name[1:])
         for slider, share in zip(self.sliders, self._views.contrast, strict=True):
             with QSignalBlocker(slider):
                 slider.setValue(round(share * 100))

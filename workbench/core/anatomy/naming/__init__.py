@@ -1,0 +1,1 @@
+"""The names of places in the brain, in plain words."""

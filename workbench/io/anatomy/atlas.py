@@ -1,0 +1,59 @@
+"""The template with its deep structures, by which places are named in a head that has none."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy
+
+from workbench.core.anatomy.naming.words import FLUID
+from workbench.core.anatomy.registration.to_template import coarsened
+from workbench.core.anatomy.segmentation.masks import filled, grown, largest_part, shrunk
+from workbench.core.data import Anatomy, Array, Volume
+from workbench.io.anatomy.template import _packaged, template
+
+# FreeSurfer's numbers for abagen's: seven structures on the left, on the right, and the brainstem.
+_NUMBERS = np.zeros(84, np.uint8)
+_NUMBERS[35:42], _NUMBERS[76:] = (10, 11, 12, 13, 26, 17, 18), (49, 50, 51, 52, 58, 53, 54, 16)
+_SOME_BRAIN, _CEREBELLUM = 2, (8, 47)
+
+
+def _packaged_labels(mni: Array) -> Array:
+    import nibabel
+
+    image: Any = nibabel.load(_packaged("abagen", "data", "atlas-desikankilliany.nii.gz"))
+    return Volume(np.asarray(image.dataobj), image.affine).sample(mni * 1e3, nearest=True)
+
+
+def _cerebellum(head: Anatomy, xyz: Array, brain: Array) -> Array:
+    """The bulk of the `brain` voxels at `xyz` (..., 3) that lie outside the pial surfaces."""
+    surfaces = [each.pial for each in head.cortex] + [each.white.xyz for each in head.cortex]
+    tree = scipy.spatial.KDTree(np.vstack([np.asarray(each) for each in surfaces]))
+    distances, nearest = tree.query(xyz[brain])
+    outside = brain.copy()
+    outside[brain] = (nearest < tree.n // 2) & (distances > 0.002)
+    return grown(largest_part(shrunk(outside, 3)), 4) & outside
+
+
+@cache
+def template_atlas() -> Anatomy:
+    """Return the template with a parcellation of 2 mm, in FreeSurfer's numbers.
+
+    It has the deep nuclei, hippocampus, amygdala, brainstem and cerebellum. The rest of the brain
+    has the number of the left white matter, and 6 mm around it that of fluid.
+    """
+    head = template()
+    assert head.t1 and head.to_mni
+    t1 = coarsened(head.t1, 0.002)
+    brain = filled(t1.data > 0.3 * t1.data.max())
+    xyz = t1.positions(np.moveaxis(np.indices(brain.shape), 0, -1))
+    mni = head.to_mni.move(xyz, "mri")
+    packaged = _packaged_labels(mni)
+    labels = _NUMBERS[packaged]
+    behind = (mni[..., 1] < -0.028) & (mni[..., 2] < 0.004)
+    cerebellum = _cerebellum(head, xyz, brain & behind & (packaged == 0))
+    labels[cerebellum] = np.where(mni[cerebellum, 0] < 0, *_CEREBELLUM)
+    labels[brain & (labels == 0)] = _SOME_BRAIN
+    labels[grown(brain, 3) & (labels == 0)] = FLUID
+    return replace(head, parcellation=replace(t1, data=labels))
