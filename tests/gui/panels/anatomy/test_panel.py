@@ -68,7 +68,7 @@ def test_the_crosshair_names_the_place_in_each_frame(user, data):
     for box, text in zip(position.boxes["MNI"], ["-11", "-18", "8"], strict=True):
         user.type(box, text)
     user.press("Return")
-    assert position.region.text().startswith("Left-Thalamus")
+    assert position.region.text() == "Left thalamus"
     assert [box.text() for box in position.boxes["MNI"]] == ["-11.0", "-18.0", "8.0"]
     assert not position.boxes["Head"][0].isEnabled()
     assert len(where(user.pixels(user.panel.views.axial), "red")) > 300  # The skull's outline.
@@ -148,6 +148,7 @@ def test_a_bem_made_here_is_used_by_the_next_fit_which_shows_on_the_right_side(s
         view.sides()[1] == "R" and where(user.pixels(view), "green")[:, 0].min() > view.width() / 2
     )
     assert float(panel.position.boxes["MNI"][0].text()) > 35
+    assert panel.position.region.text().startswith("Near right ")
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from workbench.core.data import Array, Surface, Volume
 from workbench.core.feedback import warn
 
 _EDGE = 0.002
+_BONE = 0.012
 _THICK_SLICE = 0.0035
 _CAP_REACH = 0.03
 
@@ -26,6 +27,24 @@ def depth(t1: Volume, xyz: Array) -> Array:
 def ends_at_edge(t1: Volume, rays: Rays, radii: Array) -> Array:
     """Return which of the `radii` may have been ended by the volume rather than by the tissue."""
     return depth(t1, rays.places(radii)) < _EDGE
+
+
+def whole_skin(t1: Volume, rays: Rays, skin: Array, usual: Array) -> tuple[Array, Array]:
+    """Return the `skin`, in the `usual` shape where the volume ends first, and where that is."""
+    # Every scan ends somewhere in the face and the neck, where no shape can be foretold.
+    vault = rays.rise > -0.2
+    if not (unseen := vault & ends_at_edge(t1, rays, skin)).any():
+        return skin, unseen
+    # Where the last slice runs through dark bone, the head seems to end short of the edge.
+    near = vault & (depth(t1, rays.places(skin)) < _BONE)
+    unseen |= near & (depth(t1, rays.places(rays.continued(skin, usual, near))) < -_EDGE)
+    if (share := unseen[rays.rise > 0].mean()) > 0.015:
+        warn(
+            f"{share:.0%} of the upper scalp lies at the edge of the volume or beyond it. Scalp "
+            "and skull are estimates there, in the template's shape. Check the outlines before "
+            "you coregister to them."
+        )
+    return np.maximum(skin, rays.continued(skin, usual, unseen)), unseen
 
 
 def filled_out(t1: Volume, head: Volume, scalp: Surface, unseen: Array) -> Volume:
@@ -45,15 +64,6 @@ def filled_out(t1: Volume, head: Volume, scalp: Surface, unseen: Array) -> Volum
     data, at = head.data.copy(), tuple(voxels[cap].T)
     data[at] = np.maximum(data[at], values)
     return replace(head, data=data)
-
-
-def check_scalp(rays: Rays, unseen: Array) -> None:
-    if (share := unseen[rays.rise > 0].mean()) > 0.015:
-        warn(
-            f"{share:.0%} of the upper scalp lies at the edge of the volume or beyond it. Scalp "
-            "and skull are estimates there, in the template's shape. Check the outlines before "
-            "you coregister to them."
-        )
 
 
 def check_slices(t1: Volume) -> None:

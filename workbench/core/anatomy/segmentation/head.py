@@ -87,22 +87,20 @@ def _nested(
     """
     rays = shells.Rays(image)
     usual_brain = shells.outside(rays, image.holding(image.prior), 0)
-    cut = coverage.ends_at_edge(t1, rays, shells.outside(rays, hull, 0))
+    outline = shells.outside(rays, hull, 0)
+    hidden = coverage.ends_at_edge(t1, rays, outline)
+    hidden |= shells.hollows(rays, image, outline, hidden)
 
     def wrapping(margin: float, rounds: int) -> Array:
         tight = shells.outside(rays, hull, margin)
-        whole = np.maximum(tight, rays.continued(tight, usual_brain, cut))
+        whole = np.maximum(tight, rays.continued(tight, usual_brain, hidden))
         return shells.wrapping(rays, whole, rounds)
 
     brain, inner = wrapping(min(0.00125, gap / 2), 3), wrapping(gap, 6)
     progress(0.2)
-    skin = rays.outermost(head, 1.0) if head else rays.meeting(usual)
-    # Every scan ends somewhere in the face and the neck, where no shape can be foretold.
-    unseen = coverage.ends_at_edge(t1, rays, skin) & (rays.rise > -0.2) & bool(head)
-    if unseen.any():
-        guide = rays.meeting(usual) + rays.averaged(brain - usual_brain, 10)
-        skin = np.maximum(skin, rays.continued(skin, guide, unseen))
-        coverage.check_scalp(rays, unseen)
+    skin, unseen = rays.meeting(usual), np.zeros(len(outline), bool)
+    if head:
+        skin, unseen = coverage.whole_skin(t1, rays, rays.outermost(head, 1.0), skin)
     skin = shells.trimmed(rays, skin, inner)
     measured = image.volume if head else None
     if measured:

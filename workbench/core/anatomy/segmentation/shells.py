@@ -14,6 +14,7 @@ from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.data.geometry import unit
+from workbench.core.feedback import warn
 
 LEAST_THICKNESS = 0.002
 _USUAL_SKULL = 0.005
@@ -100,6 +101,26 @@ def outside(rays: Rays, distance: Volume, margin: float) -> Array:
     """Return where the `distance` from a brain is `margin`."""
     nearness = np.maximum(margin + 0.005 - distance.data, 0)
     return rays.outermost(replace(distance, data=nearness), 0.005)
+
+
+def hollows(rays: Rays, image: HeadImage, outline: Array, cut: Array) -> Array:
+    """Return the rays on which the brain's `outline` sinks far below the template's.
+
+    A cavity or a dark lesion does that, and the skull does not follow it. The rays that are `cut`
+    by the volume's edge, and their neighbours, do not count.
+    """
+    height = image.holding(image.prior).sample(rays.places(outline))
+    depth = np.where(rays.averaged(cut, 1) > 0, 0, np.median(height) - height)
+    # The skull's base differs more between heads than its vault.
+    hollow = depth > np.where(rays.rise > -0.3, 0.009, 0.016)
+    for _ in range(4):
+        hollow = (rays.averaged(hollow, 1) > 0) & (depth > 0.002)
+    if hollow.any():
+        warn(
+            "The brain's outline has a deep hollow, as at a lesion or a cavity. The surfaces were "
+            "carried across it; check them there."
+        )
+    return rays.averaged(hollow, 1) > 0
 
 
 def wrapping(rays: Rays, tight: Array, rounds: int) -> Array:
