@@ -83,7 +83,7 @@ def _peaks(sources: api.SourceSpace, power: api.Array, most: int) -> list[int]:
 
 
 def _names(sources: api.SourceSpace, rows: list[int]) -> tuple[str, ...]:
-    return tuple(f"V{k + 1} {api.source_name(sources, row)}" for k, row in enumerate(rows))
+    return tuple(f"V{k + 1} {api.region_name(sources, row)}" for k, row in enumerate(rows))
 
 
 def _outputs(samples: Samples, found: Scan, kernel: api.Array) -> api.Array:

@@ -313,7 +313,7 @@ def test_a_fit_is_drawn_only_on_the_head_of_its_own_sitting(data, tmp_path):
         text = text_of(written(study))
     printed = re.search(r"MRI x, y, z \(mm\) (\S+), (\S+), (\S+)", text).groups()
     np.testing.assert_allclose(np.array(printed, float), expected * 1e3, atol=0.051)
-    assert expected[0] > 0.04 and "Right-Cerebral" in text
+    assert expected[0] > 0.04 and re.search(r"Region near right [a-z ]+ \(.{0,10}template\)", text)
 
 
 def test_a_lesion_gives_each_finding_its_distance(data, tmp_path):

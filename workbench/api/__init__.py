@@ -89,7 +89,7 @@ from workbench.core.imaging.problem import (
     imaging_problem,
     set_up_inverse,
 )
-from workbench.core.imaging.regions.labels import source_name
+from workbench.core.imaging.regions.labels import region_name, source_name
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.noise.whitening import fixed_noise
 from workbench.core.running.parallel import in_order
@@ -563,6 +563,7 @@ __all__ = [
     "recipe_text",
     "record",
     "region",
+    "region_name",
     "region_waveforms",
     "regions_on",
     "relink",

@@ -275,8 +275,8 @@ def test_a_contrast_t1_keeps_its_metastasis_inside_the_brain(data):
     ours, _ = segmented(head)
     assert "brain only" in ours.caveat
     tissue = head.t1.positions(np.argwhere(head.t1.data > 0)[::37])
-    assert np.mean(mm_to(ours.surfaces["inner_skull"], tissue) < 0) > 0.99
-    # The stripped volume has some dura and sinus, but a dent at the lesion would be far deeper.
+    # The stripped volume has a rim of dura and sinuses, but a dent at the lesion is far deeper.
+    assert np.mean(mm_to(ours.surfaces["inner_skull"], tissue) < 2) > 0.99
     upper = tissue[ours.to_mni.move(tissue, "mri")[:, 2] > -0.01]
     assert mm_to(ours.surfaces["inner_skull"], upper).max() < 4
 

@@ -43,7 +43,7 @@ def test_a_left_source_colours_the_left_hemisphere_and_a_click_gives_its_wavefor
     demo.click(scene.plotter, scene.screen_position(0, row))
     [pane] = panel.display.plot.panes
     np.testing.assert_allclose(pane.values[0], estimate.read(rows=[row])[0], rtol=1e-4)
-    assert pane.title.startswith("Left ") and "hemisphere" not in pane.title
+    assert pane.title == "Near left precentral gyrus (template)"
     for view in panel.display.slices.sets[0]:
         np.testing.assert_array_equal(view.point, estimate.sources.positions[row])
     axial = panel.display.slices.sets[0][2]
@@ -134,7 +134,7 @@ def test_one_button_images_measured_data_on_the_template_and_says_so(user, data)
     user.workspace("Sources")
     user.click(user.window.workspace.next_button)
     assert "Template head" in user.window.workspace.notice.text
-    assert {name.split()[0] for name, _ in user.panel.tools.peaks.rows[:3]} == {"Left", "Right"}
+    assert {name.split()[1] for name, _ in user.panel.tools.peaks.rows[:3]} == {"left", "right"}
     user.press("Ctrl+Z")
     assert [each.step for each in user.desk.graph] == ["read", "baseline"]
 

@@ -130,7 +130,8 @@ def _place(anatomy: Anatomy, xyz: Array, side: int | None) -> BrainPlace:
     if cortex := (not borrowed and index.ribbons(anatomy)) or index.cortical_voxels(anatomy):
         return _named(anatomy, cortex, xyz, anatomy.is_template, side)
     if (number := _number_at(anatomy, xyz) or 0) in STRUCTURES:
-        return _worded(BrainPlace("", *STRUCTURES[number], approximate=anatomy.is_template))
+        side_name, region, lobe = STRUCTURES[number]
+        return _worded(BrainPlace("", side_name, region, lobe, approximate=anatomy.is_template))
     side = CEREBRUM.get(number, side)
     if anatomy.to_mni:
         atlas: Anatomy = on_demand.atlas()

@@ -43,6 +43,10 @@ class PositionPage(QWidget):
                 box.returnPressed.connect(partial(self._typed, frame))
                 grid.addWidget(box, line, place)
         self.region = label(role="heading", wrap=True)
+        # With room for a long name, the sliders stay put while the crosshair moves.
+        self.region.ensurePolished()
+        self.region.setMinimumHeight(4 * self.region.fontMetrics().lineSpacing())
+        self.region.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.sliders, contrast = (
             [QSlider(Qt.Orientation.Horizontal) for _ in range(2)],
             QFormLayout(),
