@@ -7,12 +7,14 @@ and cannot cross itself, and one with the greater radii lies outside the other.
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.data.geometry import unit
+from workbench.core.feedback import warn
 
 LEAST_THICKNESS = 0.002
 _USUAL_SKULL = 0.005
@@ -64,6 +66,18 @@ class Rays:
         smooth = self.averaged(radii, rounds)
         return smooth + self.averaged(radii - smooth, rounds)
 
+    def continued(self, radii: Array, guide: Array, unseen: Array) -> Array:
+        """Return `radii`, with those that are `unseen` following the shape of `guide`.
+
+        Their distance from it goes smoothly over from that of the rays around them.
+        """
+        if not unseen.any() or unseen.all():
+            return radii
+        rows, apart = self._mean.tocsr()[unseen], np.where(unseen, 0, radii - guide)
+        among = scipy.sparse.eye_array(unseen.sum()) - rows[:, unseen]
+        apart[unseen] = scipy.sparse.linalg.spsolve(among.tocsc(), rows @ apart)
+        return guide + apart
+
     def around(self, radii: Array, inner: Array, gap: float) -> Array:
         """Return `radii`, raised smoothly until the surface keeps `gap` from the `inner` one."""
         radii, within = np.maximum(radii, inner + gap), self.surface(inner)
@@ -83,9 +97,34 @@ class Rays:
         return np.maximum(self.averaged(cosines, 2), 0.4)
 
 
-def wrapping(rays: Rays, hull: Volume, margin: float, rounds: int) -> Array:
-    """Return a smooth surface `margin` outside the brain, resting on the crowns of the gyri."""
-    tight = rays.outermost(replace(hull, data=np.maximum(margin + 0.005 - hull.data, 0)), 0.005)
+def outside(rays: Rays, distance: Volume, margin: float) -> Array:
+    """Return where the `distance` from a brain is `margin`."""
+    nearness = np.maximum(margin + 0.005 - distance.data, 0)
+    return rays.outermost(replace(distance, data=nearness), 0.005)
+
+
+def hollows(rays: Rays, image: HeadImage, outline: Array, cut: Array) -> Array:
+    """Return the rays on which the brain's `outline` sinks far below the template's.
+
+    A cavity or a dark lesion does that, and the skull does not follow it. The rays that are `cut`
+    by the volume's edge, and their neighbours, do not count.
+    """
+    height = image.holding(image.prior).sample(rays.places(outline))
+    depth = np.where(rays.averaged(cut, 1) > 0, 0, np.median(height) - height)
+    # The skull's base differs more between heads than its vault.
+    hollow = depth > np.where(rays.rise > -0.3, 0.009, 0.016)
+    for _ in range(4):
+        hollow = (rays.averaged(hollow, 1) > 0) & (depth > 0.002)
+    if hollow.any():
+        warn(
+            "The brain's outline has a deep hollow, as at a lesion or a cavity. The surfaces were "
+            "carried across it; check them there."
+        )
+    return rays.averaged(hollow, 1) > 0
+
+
+def wrapping(rays: Rays, tight: Array, rounds: int) -> Array:
+    """Return a smooth surface that rests on the crowns of the `tight` one."""
     radii = rays.smoothed(tight, rounds)
     for _ in range(3):
         radii = rays.smoothed(np.maximum(radii, tight - _STEP), rounds)
