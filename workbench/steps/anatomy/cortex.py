@@ -8,8 +8,9 @@ from workbench.core.clinical.surgery.lesion import is_same_head
 from workbench.core.data import Anatomy, Structure
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
+from workbench.io.anatomy.atlas import template_structures
 from workbench.io.anatomy.freesurfer import atlas_names
-from workbench.io.anatomy.template import template, template_structures
+from workbench.io.anatomy.template import template
 from workbench.steps.anatomy.segmentation import segment
 from workbench.steps.clinical.surgery.structures import import_lesion
 from workbench.study.steps.parameter import Param

@@ -20,13 +20,9 @@ _ROWS = 160
 _PLACE_UNIT = 0.01
 # For each stage: the level of the grid, the smoothing of the features, and the weights of the
 # place in the volume, the depth and the curvature.
-STAGES = [
-    (3, 30, (1.0, 0.0, 0.0)),
-    (4, 10, (1.0, 0.5, 0.0)),
-    (5, 3, (0.7, 1.0, 0.0)),
-    (5, 0, (0.4, 1.0, 0.5)),
-]
-P = dict(rounds=30, elastic=2)
+_STAGES = ((3, 30, (1.0, 0.0, 0.0)), (4, 10, (1.0, 0.5, 0.0)), (5, 1, (0.3, 1.0, 0.5)))
+# A suppler warp matches the folds better, and the parcels worse.
+_ROUNDS, _STIFFNESS = 40, 4
 
 
 def _interpolation(sphere: Surface, points: Array) -> scipy.sparse.csr_array:
@@ -81,13 +77,13 @@ def _demons(grid: Surface, sheet: Sheet, own: Array, chart: Array) -> Array:
     """
     count, moved = own.shape[1], grid.xyz
     longest = np.median(sheet.side_lengths(grid.xyz))
-    for _ in range(P["rounds"]):
+    for _ in range(_ROUNDS):
         seen = _looked_up(chart, moved)
         lack, slopes = own - seen[:, :count], seen[:, count:].reshape(-1, count, 3)
         damping = dots(lack, lack) / longest**2 + 1e-6
         normal = slopes.transpose(0, 2, 1) @ slopes + damping[:, None, None] * np.eye(3)
         step = np.linalg.solve(normal, slopes.transpose(0, 2, 1) @ lack[..., None])[..., 0]
-        shifts = sheet.smoothed(moved + sheet.smoothed(step, 1) - grid.xyz, P["elastic"])
+        shifts = sheet.smoothed(moved + sheet.smoothed(step, 1) - grid.xyz, _STIFFNESS)
         moved = units(grid.xyz + shifts)
     return unfolded_sphere(sheet, moved)
 
@@ -95,7 +91,7 @@ def _demons(grid: Surface, sheet: Sheet, own: Array, chart: Array) -> Array:
 def aligned(
     sheet: Sheet, sphere: Array, places: Array, depth: Array, curvature: Array, template: Hemisphere
 ) -> tuple[Array, float]:
-    """Return the unit vectors (n, 3) on the sphere of `template`, and the correlation of the depths.
+    """Return the unit vectors (n, 3) on the `template`'s sphere, and the depths' correlation.
 
     `places` (n, 3) are the white vertices in the template's volume, in m.
     """
@@ -112,7 +108,7 @@ def aligned(
     nearest = scipy.spatial.KDTree(template.white.xyz).query(places[::20])[1]
     turn = scipy.spatial.transform.Rotation.align_vectors(model.xyz[nearest], sphere[::20])[0]
     sphere = sphere @ turn.as_matrix().T
-    for level, rounds, weights in STAGES:
+    for level, rounds, weights in _STAGES:
         checkpoint()
         scales = np.repeat(weights, (3, 1, 1))
         target = model_sheet.smoothed(wanted * scales, rounds)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.mesh.voxels import voxels_inside
-from workbench.core.anatomy.segmentation.masks import grown, largest_part, shrunk
+from workbench.core.anatomy.segmentation.masks import grown, shrunk
 from workbench.core.data import Anatomy, Array, Volume
 from workbench.core.feedback import checkpoint
 
@@ -23,8 +23,8 @@ _FLUID = 0.55
 def brain_parts(template: Anatomy, structures: Volume) -> Volume:
     """Return the number of the part that each voxel of the template's T1 belongs to.
 
-    `structures` has the cortex, the deep nuclei, the hippocampus, the amygdala and the brainstem,
-    on the same grid. White matter, the lateral ventricles and the cerebellum are worked out.
+    `structures` has the cortex, the deep nuclei, the hippocampus, the amygdala, the cerebellum and
+    the brainstem, on the same grid. White matter and the lateral ventricles are worked out.
     """
     assert template.t1 and template.to_mni
     t1, parts = template.t1, structures.data.copy()
@@ -39,10 +39,6 @@ def brain_parts(template: Anatomy, structures: Volume) -> Volume:
 
     checkpoint()
     near_cortex = grown(cortex, 2)
-    rest = (level > _FLUID) & (parts == 0) & ~near_cortex & ~grown(cerebrum, 2)
-    cerebellum = grown(largest_part(shrunk(rest, 3)), 6) & (parts == 0) & ~cerebrum
-    mark(cerebellum & (level > 0.3), CEREBELLUM)
-    checkpoint()
     nuclei = np.isin(parts, NUCLEI)
     pools, _ = scipy.ndimage.label((level < _FLUID) & cerebrum & ~near_cortex & (parts == 0))
     sizes = np.bincount(pools.ravel())

@@ -1,4 +1,4 @@
-"""A white surface blown up until its sulci lie open, and then into a sphere (Fischl and others 1999)."""
+"""A white surface blown up until its sulci lie open, then into a sphere (Fischl, 1999)."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from workbench.core.feedback import checkpoint
 
 _INFLATING, _ROUNDING = 160, 300
 _MOMENTUM = 0.9
+_EVENINGS, _MEMORY, _GAIN = 30, 0.95, 0.3
 _MOST_UNFOLDINGS = 12
 
 
@@ -56,7 +57,7 @@ def unfolded_sphere(sheet: Sheet, sphere: Array) -> Array:
 
 
 def rounded(sheet: Sheet, inflated: Array) -> Array:
-    """Return a unit vector (n, 3) for each vertex, such that the triangles cover the sphere once."""
+    """Return a unit vector (n, 3) for each vertex, so that the triangles cover the sphere."""
     xyz, speed = inflated.copy(), np.zeros(inflated.shape)
     for _ in range(_ROUNDING // 20):
         checkpoint()
@@ -81,18 +82,15 @@ def evened(sheet: Sheet, sphere: Array, areas: Array) -> Array:
     springs, stiffness, speed = sheet.mean.copy(), np.ones(len(areas)), np.zeros(sphere.shape)
     tails = np.repeat(np.arange(len(areas)), np.diff(springs.indptr))
     wanted = sheet.smoothed(areas, 3) * (4 * np.pi / areas.sum())
-    for _ in range(P["outer"]):
+    for _ in range(_EVENINGS):
         checkpoint()
         stretch = (sheet.smoothed(sheet.areas(sphere), 3) / wanted).clip(0.1, 10)
-        stiffness = stiffness ** P["keep"] * stretch ** P["gain"]
+        stiffness = stiffness**_MEMORY * stretch**_GAIN
         springs.data = np.sqrt(stiffness[tails] * stiffness[springs.indices])
         springs.data /= springs.sum(axis=1)[tails]
-        for _ in range(P["inner"]):
-            speed *= P["mom"]
+        for _ in range(20):
+            speed *= _MOMENTUM
             speed += springs @ sphere
             moved = units(speed)
             speed, sphere = moved - sphere, moved
     return unfolded_sphere(sheet, sphere)
-
-
-P = dict(outer=30, inner=20, keep=0.95, gain=0.3, mom=0.9)

@@ -31,7 +31,7 @@ def carried_labels(sheet: Sheet, sphere: Array, template: Hemisphere) -> Array:
 def parcellation(
     tissues: Tissues, ventricles: Array, cortex: Sequence[Hemisphere], names: dict[str, str]
 ) -> Volume:
-    """Return FreeSurfer's number of the structure in each conformed voxel; `names` names these numbers.
+    """Return FreeSurfer's number of the structure in each conformed voxel; `names` names them.
 
     The cortex and the white matter follow the surfaces. The other structures are the template's,
     as the registration of the volumes places them.

@@ -116,5 +116,5 @@ def check_folds(folds: Sequence[float]) -> None:
     if min(folds) < _LEAST_FOLDS:
         raise refusal(
             f"the folds of the {('left', 'right')[int(np.argmin(folds))]} hemisphere do not match "
-            f"a normal brain's (correlation {min(folds):.2f}), as with a large lesion or a poor scan"
+            f"a normal brain's (correlation {min(folds):.2f}), as with a large lesion or poor scan"
         )

@@ -12,11 +12,14 @@ from workbench.core.anatomy.mesh.voxels import voxels_inside
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.feedback import checkpoint
 
-_WHITE_ROUNDS, _PIAL_ROUNDS = 20, 40
+_SHRINKING_ROUNDS, _WHITE_ROUNDS, _PIAL_ROUNDS, _MOST_UNTANGLINGS = 100, 20, 40, 15
+# What smoothing leaves of the area of an appendage's neck and of its tip, relative to the median.
+_NECK, _TIP = 0.1, 0.005
 _OVERRULED = 0.3
+_STEP, _PIAL_SMOOTHING = 0.25, 0.3
 _THICKEST = 4.5
-P = dict(smooth=0.5, pull=0.25, level=0.5, ridge=0.2, ps=0.3, neck=0.1, tip=0.005, slow=0.5)
-_SHRINKING_ROUNDS, _MOST_UNTANGLINGS = 100, 15
+# Midway between two banks, the distance from white matter rises no more than this.
+_RIDGE = 0.2
 
 
 def _appendages(sheet: Sheet, xyz: Array) -> Array:
@@ -30,15 +33,15 @@ def _appendages(sheet: Sheet, xyz: Array) -> Array:
         smooth += speed
     share = sheet.smoothed(sheet.areas(smooth), 2) / sheet.smoothed(sheet.areas(xyz), 2)
     share /= np.median(share)
-    shrunken = np.flatnonzero(share < P["neck"])
+    shrunken = np.flatnonzero(share < _NECK)
     parts = scipy.sparse.csgraph.connected_components(sheet.mean[shrunken][:, shrunken])[1]
     found = np.zeros(len(xyz), bool)
-    found[shrunken] = np.isin(parts, parts[share[shrunken] < P["tip"]])
+    found[shrunken] = np.isin(parts, parts[share[shrunken] < _TIP])
     return found
 
 
 def white_surface(margin: Array) -> tuple[Sheet, Array]:
-    """Return the closed sheet without handles at which `margin` is zero, and its vertices (n, 3)."""
+    """Return the closed sheet without handles where `margin` is zero, and its vertices (n, 3)."""
     [box] = scipy.ndimage.find_objects((margin > 0).astype(np.int8))
     corner = np.array([each.start for each in box]) - 2
     part = np.pad(margin[box], 2, constant_values=-1)
@@ -63,7 +66,7 @@ def _settled(sheet: Sheet, xyz: Array, field: Array) -> Array:
         checkpoint()
         normals = units(sheet.smoothed(sheet.area_vectors(xyz), 1))
         outward = sheet.smoothed(sampled(field, xyz), 1)[:, None] * normals
-        xyz = (xyz + sheet.mean @ xyz) / 2 + P["pull"] * outward
+        xyz = (xyz + sheet.mean @ xyz) / 2 + _STEP * outward
     crossing = sheet.crossings(xyz)
     for attempt in range(_MOST_UNTANGLINGS):
         if not crossing.any():
@@ -80,7 +83,7 @@ def room_for_grey(tissues: Tissues, white: Array) -> tuple[Array, Array]:
     mixed = tissues.volume.data
     allowed = tissues.brain & ~np.isin(tissues.parts, (*atlas.CEREBELLUM, atlas.BRAINSTEM))
     allowed &= mixed < ENHANCING
-    margin = 2 * (np.minimum(mixed, GREY) - (FLUID + P["level"] * (GREY - FLUID)))
+    margin = 2 * (np.minimum(mixed, GREY) - (FLUID + GREY) / 2)
     margin = np.where(allowed | white, margin, -1).clip(-1, 1)
     distance = scipy.ndimage.distance_transform_edt(~white) - scipy.ndimage.distance_transform_edt(
         white
@@ -104,16 +107,16 @@ def pial_surface(
         for _ in range(2):
             normals = units(sheet.smoothed(sheet.area_vectors(xyz), 2))
             rise = sampled(distance, xyz + normals / 2) - sampled(distance, xyz - normals / 2)
-            speed = np.minimum(sampled(margin, xyz), 2 * (rise - P["ridge"]))
+            speed = np.minimum(sampled(margin, xyz), 2 * (rise - _RIDGE))
             speed = np.minimum(speed, _THICKEST - lengths(xyz - white)).clip(-1, 1)
             speed = np.maximum(speed, 1 - 2 * dots(xyz - white, normals))
-            step = 0.25 * sheet.smoothed(np.minimum(speed, eagerness), 2)[:, None] * normals
-            xyz = xyz + free * (step + P["ps"] * (sheet.mean @ xyz - xyz))
+            step = _STEP * sheet.smoothed(np.minimum(speed, eagerness), 2)[:, None] * normals
+            xyz = xyz + free * (step + _PIAL_SMOOTHING * (sheet.mean @ xyz - xyz))
         # Where the sheet would pass through itself, it steps back and goes on more slowly.
         held, crossing = np.zeros(len(xyz), bool), sheet.crossings(xyz)
         while (crossing := crossing & ~held).any():
             xyz[crossing], held = before[crossing], held | crossing
             crossing = sheet.crossings(xyz, crossing)
-        eagerness[sheet.grown(held, 1)] -= P["slow"]
+        eagerness[sheet.grown(held, 1)] -= 0.25
         eagerness = eagerness.clip(-0.1)
     return xyz

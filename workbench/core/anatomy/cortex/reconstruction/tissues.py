@@ -20,6 +20,7 @@ SPACING = 0.001
 FLUID, GREY, WHITE = 1.0, 2.0, 3.0
 _MARGIN = 0.007
 _SLAB = 16
+_BRIGHTEST_GREY, _NO_TISSUE = 0.96, 1.18
 _BRAIN_THRESHOLD = 0.6
 # The template's fluid, grey matter and white matter, as shares of its white matter.
 _TEMPLATE_LEVELS = (0.35, 0.75, 1.0)
@@ -117,21 +118,24 @@ def _mixtures(image: Array, fluid: float, grey: Array | float, white: Array | fl
 
 
 def _locally_levelled(
-    image: Array, mantle: Array, fluid: float, grey_share: float
+    image: Array, mantle: Array, expected: Array, fluid: float, grey: float
 ) -> tuple[Array, float]:
-    """The mixtures, and the contrast. Grey matter's brightness varies with its myelin, and white
-    matter's with what is left of the bias field, so each is measured around every voxel."""
-    mixed = _mixtures(image, fluid, grey_share, 1.0)
-    for _ in range(3):
+    """The mixtures, and the contrast.
+
+    Grey matter's brightness varies with its myelin, and white matter's with what is left of the
+    bias field, so each is measured around every voxel. Grey matter is taken where it must be, just
+    under the fluid: picked by its brightness, the motor cortex would pass for white matter.
+    """
+    depth = scipy.ndimage.distance_transform_edt(image >= (fluid + grey) / 2)
+    mantle = mantle & (image < _NO_TISSUE)
+    cortex = mantle & (depth > 1) & (depth <= 2) & (expected < WHITE - 0.3)
+    mixed = _mixtures(image, fluid, min(np.median(image[cortex]), _BRIGHTEST_GREY), 1.0)
+    for _ in range(2):
         checkpoint()
-        is_white = mixed > (GREY + WHITE) / 2
-        pure_white = shrunk(is_white, 1) & mantle & (mixed < WHITE + 1)
-        rim = grown(is_white, 1)
-        pure_grey = grown(rim, 1) & ~rim & shrunk(mixed > (FLUID + GREY) / 2, 1) & mantle
-        white = _local_mean(image, pure_white)
-        share = _local_mean(image / white, pure_grey)
-        mixed = _mixtures(image / white, fluid, share, 1.0)
-    return mixed, float(1 - np.median(share[pure_grey]))
+        white = _local_mean(image, shrunk(mixed > (GREY + WHITE) / 2, 1) & mantle & (depth > 3))
+        share = _local_mean(image / white, cortex)
+        mixed = _mixtures(image / white, fluid, np.minimum(share, _BRIGHTEST_GREY), 1.0)
+    return mixed, float(1 - np.median(share[cortex]))
 
 
 def tissues_of(t1: Volume, template: Anatomy, structures: Volume, from_template: Array) -> Tissues:
@@ -177,7 +181,7 @@ def tissues_of(t1: Volume, template: Anatomy, structures: Volume, from_template:
     numbers = scipy.ndimage.map_coordinates(parts.data, indices, order=0)
     progress(0.85)
     mantle = inside & np.isin(numbers, (0, *atlas.WHITE, *atlas.GREY))
-    mixed, contrast = _locally_levelled(image, mantle, fluid, grey)
+    mixed, contrast = _locally_levelled(image, mantle, expected, fluid, grey)
     volume = Volume(mixed, affine)
     return Tissues(
         volume, inside, imaged, numbers, expected, in_template, contrast, noise, unimaged

@@ -10,7 +10,7 @@ from workbench.core.anatomy.segmentation.masks import filled, grown, largest_par
 from workbench.core.data import Array
 from workbench.core.feedback import checkpoint
 
-_SHARPENING = 1.0
+_BLURS, _SHARPENING = (0.5, 1.1), 1.5
 _SURELY_ONE_SIDE = 0.007
 _VENTRICLE_FRONT = -0.02
 _FALX = 0.0015
@@ -43,7 +43,8 @@ def white_margin(tissues: Tissues, ventricles: Array, lesions: Array) -> Array:
     mixed = tissues.volume.data
     margin = 2 * (mixed.clip(GREY - 0.2, WHITE + 0.2) - (GREY + WHITE) / 2)
     # A blade of white matter that is thinner than the scan's blur never reaches half its height.
-    margin += _SHARPENING * (margin - scipy.ndimage.gaussian_filter(margin, 1.0))
+    fine, coarse = (scipy.ndimage.gaussian_filter(margin, each) for each in _BLURS)
+    margin = fine + _SHARPENING * (fine - coarse)
     checkpoint()
     core = np.isin(tissues.parts, (*atlas.NUCLEI, *atlas.CORE, *atlas.VENTRICLE))
     core |= grown(ventricles, 2)

@@ -17,6 +17,7 @@ from workbench.core.anatomy.cortex.reconstruction.lesions import abnormal
 from workbench.core.anatomy.cortex.reconstruction.parcellation import carried_labels, parcellation
 from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, sampled
 from workbench.core.anatomy.cortex.reconstruction.tissues import SPACING, Tissues, tissues_of
+from workbench.core.anatomy.cortex.template import CAVEAT as BORROWED_CORTEX
 from workbench.core.anatomy.mesh.voxels import voxels_inside
 from workbench.core.anatomy.registration.to_template import register
 from workbench.core.anatomy.segmentation.image import resampled
@@ -133,4 +134,5 @@ def with_own_cortex(
         parcellation=numbers,
         label_names={str(number): names[str(number)] for number in present},
         cortex_quality=verdict,
+        caveat=anatomy.caveat.replace(BORROWED_CORTEX, "").strip(),
     )
