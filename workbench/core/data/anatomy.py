@@ -24,7 +24,7 @@ SURFACE_TITLES = {
 """The first four are closed and nested, outermost first. The envelope shows the sulci, and the
 face is a scalp with nose and ears, for coregistration."""
 LANDMARKS = ("lpa", "nasion", "rpa")
-GOOD_EDGE = 0.9
+GOOD_EDGE = 0.87
 _LITTLE_UNSURE = 0.02
 
 

@@ -5,7 +5,7 @@ import scipy
 
 from workbench.core.anatomy.cortex.reconstruction import atlas
 from workbench.core.anatomy.cortex.reconstruction.tissues import FLUID, GREY, WHITE, Tissues
-from workbench.core.anatomy.segmentation.masks import grown, shrunk
+from workbench.core.anatomy.segmentation.masks import filled, grown, shrunk
 from workbench.core.data import Array
 from workbench.core.feedback import checkpoint
 
@@ -18,13 +18,19 @@ _DEEP = (
     *atlas.CEREBELLUM,
     atlas.BRAINSTEM,
 )
-_SPREAD = 10
+_SPREAD, _WIDEST_BITE = 10, 20
 
 
 def _depth(mask: Array) -> Array:
     """The radius, in mm, of the largest ball around each voxel that fits into `mask`."""
     checkpoint()
     return scipy.ndimage.distance_transform_edt(mask).astype(np.float32)
+
+
+def _closed(mask: Array, radius: int) -> Array:
+    """The mask with all that a ball of that `radius` cannot reach from outside."""
+    closed = _depth(_depth(~np.pad(mask, radius)) <= radius) > radius
+    return closed[(slice(radius, -radius),) * 3] | mask
 
 
 def abnormal(tissues: Tissues, ventricles: Array) -> Array:
@@ -40,13 +46,17 @@ def abnormal(tissues: Tissues, ventricles: Array) -> Array:
     in_white = _depth((tissues.expected > is_white) | deep)
     bright = _depth((mixed > ENHANCING) & tissues.brain)
     dark = _depth((mixed < (FLUID + GREY) / 2) & ~deep)
-    grey = _depth((mixed > FLUID + 0.4) & (mixed < is_white) & tissues.brain & ~deep)
-    seeds = (bright >= 2) & shrunk(tissues.brain, 4)
+    greyish = (mixed > FLUID + 0.4) & (mixed < is_white) & ~deep
+    grey = _depth(greyish & tissues.brain)
+    seeds = (bright >= 3) & shrunk(tissues.brain, 4)
     seeds |= (dark >= 3) & (dark + in_white >= 6)
     seeds |= (grey >= 3) & (grey + in_white >= 8.5)
     seeds &= np.isin(tissues.parts, (*atlas.WHITE, *atlas.GREY)) & ~grown(deep, 2)
     if not seeds.any():
         return seeds
-    thick = (bright > 1) | (dark > 2) | (grey > 2.5)
-    thick &= (tissues.parts > 0) | tissues.brain
-    return grown(scipy.ndimage.binary_dilation(seeds, iterations=_SPREAD, mask=thick), 2)
+    # The brain's mask leaves out what is dark, so a lesion may be a bite in it.
+    hull = _closed(tissues.brain, _WIDEST_BITE)
+    thick = hull & ((bright > 2) | (dark > 2) | (_depth((mixed < is_white) & hull & ~deep) > 3))
+    for _ in range(2):  # The second round crosses a cyst's wall.
+        seeds = grown(scipy.ndimage.binary_dilation(seeds, None, _SPREAD, thick), 3)
+    return filled(_closed(seeds, 5)) & hull

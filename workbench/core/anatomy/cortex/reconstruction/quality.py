@@ -7,7 +7,7 @@ import scipy
 
 from workbench.core.anatomy.cortex.reconstruction import atlas
 from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, lengths, sampled
-from workbench.core.anatomy.cortex.reconstruction.tissues import SPACING, Tissues
+from workbench.core.anatomy.cortex.reconstruction.tissues import GREY, SPACING, Tissues
 from workbench.core.anatomy.source_spaces.placing import vertex_areas
 from workbench.core.data import Array, Hemisphere, Volume
 from workbench.core.data.anatomy import CortexQuality
@@ -16,9 +16,11 @@ from workbench.core.errors import InputError
 NEAR_LESION = 0.010
 _COARSEST = 0.00165
 _MOST_UNIMAGED = 0.01
-_LEAST_CONTRAST, _LEAST_CONTRAST_TO_NOISE = 0.1, 2.0
-_LEAST_STEP, _THINNEST = 0.3, 0.75
-_LEAST_EDGE, _LEAST_FOLDS, _MOST_UNSURE = 0.5, 0.65, 0.35
+_LEAST_CONTRAST, _LEAST_CONTRAST_TO_NOISE = 0.07, 2.0
+# An edge's step is a share of that from grey to white matter, and of white matter's brightness.
+_LEAST_STEP, _LEAST_BRIGHTNESS_STEP, _THINNEST = 0.4, 0.07, 1.2
+_FARTHEST_PLACES = 0.025
+_LEAST_EDGE, _LEAST_FOLDS, _MOST_UNSURE = 0.6, 0.7, 0.35
 _WANTED = "a 3D T1 of the whole brain with voxels of about 1 mm"
 
 
@@ -51,16 +53,24 @@ def check_tissues(tissues: Tissues) -> None:
         )
 
 
-def on_edge(tissues: Tissues, sheet: Sheet, white: Array, pial: Array) -> Array:
-    """Return which vertices (n,) have white matter under them and cortex over them in the image.
+def edge_strength(tissues: Tissues, sheet: Sheet, white: Array, pial: Array) -> Array:
+    """Return how clearly (n,) the image has white matter under each vertex and cortex over it.
 
-    The vertices (n, 3) are in voxel indices.
+    From 1 on, the edge counts as visible. The vertices (n, 3) are in voxel indices.
     """
     mixed, normals = tissues.volume.data, sheet.normals(white)
     under = np.max([sampled(mixed, white - each * normals) for each in (0.5, 1.0)], axis=0)
-    step = under - sampled(mixed, white + normals)
-    least = max(_LEAST_STEP, tissues.noise / tissues.contrast)
-    return (step > least) & (lengths(pial - white) > _THINNEST)
+    # A fall to fluid is the brain's outside, and no edge of white matter.
+    step = under - np.maximum(sampled(mixed, white + normals), GREY - 0.2)
+    least = max(_LEAST_STEP, _LEAST_BRIGHTNESS_STEP / tissues.contrast)
+    return np.minimum(step / least, lengths(pial - white) / _THINNEST)
+
+
+def misplaced(tissues: Tissues, white: Array, own: Hemisphere, template: Hemisphere) -> Array:
+    """Return the vertices (n,) that the spheres and the volumes place far apart in the template."""
+    places = np.column_stack([sampled(each, white) for each in tissues.in_template])
+    nearest = scipy.spatial.KDTree(template.sphere).query(own.sphere)[1]
+    return lengths(template.white.xyz[nearest] - places) > _FARTHEST_PLACES
 
 
 def unsure_vertices(sheet: Sheet, is_doubted: Array, white: Array, to_trouble: Array) -> Array:
@@ -85,7 +95,7 @@ def judged(
 ) -> CortexQuality:
     """Return the quality of both hemispheres, with the worse of their `folds`, or refuse them.
 
-    `edges` are their `on_edge`. The medial wall, which is no cortex, does not count.
+    `edges` mark their vertices on a visible edge. The medial wall, which is no cortex, does not count.
     """
     areas, thickness, unsure = [], [], []
     for each in cortex:

@@ -138,11 +138,18 @@ def _locally_levelled(
     return mixed, float(1 - np.median(share[cortex]))
 
 
-def tissues_of(t1: Volume, template: Anatomy, structures: Volume, from_template: Array) -> Tissues:
+def tissues_of(
+    t1: Volume,
+    template: Anatomy,
+    structures: Volume,
+    from_template: Array,
+    lesions: Volume | None = None,
+) -> Tissues:
     """Return the tissues of the brain in `t1`.
 
     `structures` is as `atlas.brain_parts` takes it. `from_template` (4, 4) leads from positions in
-    the `template` to those in `t1`.
+    the `template` to those in `t1`. The mask `lesions` is brain, but has no say in the levels or in
+    the registration.
     """
     assert template.t1
     with aside(), collecting_warnings():  # Segmenting has given these warnings.
@@ -154,6 +161,7 @@ def tissues_of(t1: Volume, template: Anatomy, structures: Volume, from_template:
     imaged = ~np.isnan(image)
     image = np.where(imaged, np.maximum(image, 0), np.float32(0))
     inside = resampled(head.holding(filled(shrunk(grown(brain, 2), 2))), affine, shape, 0.0) > 0.25
+    ignored = resampled(lesions, affine, shape, 0.0) > 0.25 if lesions else np.zeros(shape, bool)
     progress(0.1)
     to_template = np.linalg.solve(from_template, affine)
     model = template.t1.data / np.float32(np.percentile(template.t1.data[template.t1.data > 0], 90))
@@ -163,7 +171,7 @@ def tissues_of(t1: Volume, template: Anatomy, structures: Volume, from_template:
     )
     unimaged = float(np.mean(~imaged[np.isin(unwarped, (*atlas.WHITE, *atlas.GREY))]))
     with stage(0.15, 0.25):
-        white, grey = tissue_levels(Volume(image, affine), model, inside & (model > 0))
+        white, grey = tissue_levels(Volume(image, affine), model, inside & (model > 0) & ~ignored)
     image /= white
     noise = _noise(
         image, shrunk(blurred(Volume(image, affine), SPACING).data > (1 + grey) / 2, 2) & inside
@@ -174,15 +182,15 @@ def tissues_of(t1: Volume, template: Anatomy, structures: Volume, from_template:
     model = np.interp(model, _TEMPLATE_LEVELS, (FLUID, GREY, WHITE)).astype(np.float32)
     mixed = np.where(inside, _mixtures(image, fluid, grey, 1.0).clip(FLUID, WHITE), FLUID)
     with stage(0.4, 0.8):
-        places = warp((mixed - FLUID) / 2, (model - FLUID) / 2)
+        places = warp((np.where(ignored, model, mixed) - FLUID) / 2, (model - FLUID) / 2)
     expected = scipy.ndimage.map_coordinates(model, places, order=1, cval=FLUID)
     in_template = _moved(to_template, places)
     indices = _moved(np.linalg.inv(parts.affine), in_template)
     numbers = scipy.ndimage.map_coordinates(parts.data, indices, order=0)
     progress(0.85)
-    mantle = inside & np.isin(numbers, (0, *atlas.WHITE, *atlas.GREY))
+    mantle = inside & ~ignored & np.isin(numbers, (0, *atlas.WHITE, *atlas.GREY))
     mixed, contrast = _locally_levelled(image, mantle, expected, fluid, grey)
-    volume = Volume(mixed, affine)
+    volume, inside = Volume(mixed, affine), inside | ignored
     return Tissues(
         volume, inside, imaged, numbers, expected, in_template, contrast, noise, unimaged
     )

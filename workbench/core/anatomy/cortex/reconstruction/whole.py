@@ -38,6 +38,25 @@ def _both(work: Callable[[int], R], done: float) -> list[R]:
     return results
 
 
+def _tissues(
+    t1: Volume, template: Anatomy, structures: Volume, from_template: Array, lesion: Volume | None
+) -> tuple[Tissues, Array]:
+    """The tissues, and on their grid the mask of the given `lesion` and of those found."""
+    with stage(0.0, 0.7):
+        tissues = tissues_of(t1, template, structures, from_template)
+    quality.check_tissues(tissues)
+    lesions = abnormal(tissues, white_matter.ventricles(tissues))
+    if lesion:
+        mask = replace(lesion, data=lesion.data.astype(np.float32))
+        lesions |= resampled(mask, tissues.volume.affine, lesions.shape, 0.0) > 0.25
+    if lesions.any():
+        # The first registration has bent the template to explain them.
+        mask = replace(tissues.volume, data=lesions.astype(np.float32))
+        with stage(0.7, 1.0):
+            tissues = tissues_of(t1, template, structures, from_template, mask)
+    return tissues, lesions
+
+
 def _unfolded(
     tissues: Tissues, sheet: Sheet, white: Array, template: Hemisphere
 ) -> tuple[Hemisphere, float]:
@@ -80,10 +99,13 @@ def _hemispheres(
         assert hemisphere.labels is not None
         is_cortex = hemisphere.labels >= 0
         pial = surfaces.pial_surface(sheet, white, is_cortex, *room)
-        on_edge = quality.on_edge(tissues, sheet, white, pial)
-        doubted = ~on_edge & ~sheet.grown(~is_cortex, _WALL_RIM)
+        edge = quality.edge_strength(tissues, sheet, white, pial)
+        doubted = (edge < 0.5) | quality.misplaced(
+            tissues, white, hemisphere, template.cortex[side]
+        )
+        doubted &= ~sheet.grown(~is_cortex, _WALL_RIM)
         unsure = quality.unsure_vertices(sheet, doubted, white, to_trouble)
-        return replace(hemisphere, pial=tissues.volume.positions(pial), unsure=unsure), on_edge
+        return replace(hemisphere, pial=tissues.volume.positions(pial), unsure=unsure), edge >= 1
 
     cortex, edges = zip(*_both(finished, 1.0), strict=True)
     return list(cortex), quality.judged(cortex, edges, folds)
@@ -109,14 +131,9 @@ def with_own_cortex(
     with serial_blas():
         with stage(0.0, 0.05):
             from_template = register(anatomy.t1, template.t1)
-        with stage(0.05, 0.35):
-            tissues = tissues_of(anatomy.t1, template, structures, from_template)
-        quality.check_tissues(tissues)
+        with stage(0.05, 0.4):
+            tissues, lesions = _tissues(anatomy.t1, template, structures, from_template, lesion)
         ventricles = white_matter.ventricles(tissues)
-        lesions = abnormal(tissues, ventricles)
-        if lesion:
-            mask = replace(lesion, data=lesion.data.astype(np.float32))
-            lesions |= resampled(mask, tissues.volume.affine, lesions.shape, 0.0) > 0.25
         with stage(0.4, 0.95):
             cortex, verdict = _hemispheres(tissues, ventricles, lesions, template)
         numbers = parcellation(tissues, ventricles, cortex, names)
