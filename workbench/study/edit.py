@@ -1,6 +1,6 @@
 """Changes to a study that are saved, and undone, as one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -23,7 +23,13 @@ from workbench.study.graph import RELEASE, Item, files_among
 from workbench.study.patient import choosing
 from workbench.study.patient.register import OtherPatientError, Register, header_of
 from workbench.study.patient.resolver import CHOOSABLE, Resolver
-from workbench.study.patient.supplying import Maker, check_belonging, supplies, unsuited
+from workbench.study.patient.supplying import (
+    Maker,
+    check_belonging,
+    own_cortices,
+    supplies,
+    unsuited,
+)
 from workbench.study.plugins.catalogue import declarer
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Place, Step, find_step, known_step, place_of
@@ -39,13 +45,24 @@ def seen_by(step: Step[Any], chain: list[Item]) -> Item:
     return [chain[0], *takewhile(lambda each: step.sees(each.step), chain[1:])][-1]
 
 
+def _run_here(step: Step[Any], arguments: Mapping[str, Any]) -> Any:
+    return interruptible(lambda: step(**arguments))
+
+
 class Edit:
     """A set of changes to a draft of the study's `graph`.
 
     Inputs are given as items, or as file names.
     """
 
-    def __init__(self, resolver: Resolver, results: Results, next_number: int) -> None:
+    def __init__(
+        self,
+        resolver: Resolver,
+        results: Results,
+        next_number: int,
+        execute: Callable[[Step[Any], Mapping[str, Any]], Any] = _run_here,
+    ) -> None:
+        self._execute = execute
         self.graph, self._resolver, self._results = resolver.graph, resolver, results
         self.next_number = next_number
         self.changes: dict[int, Item | None] = {}
@@ -72,6 +89,7 @@ class Edit:
         if step.subject and isinstance(subject, Item) and step.place != Place.LAST:
             chain = self.graph.chain(subject)
             given[step.subject.name] = seen_by(step, chain[: chain.index(subject) + 1])
+        given |= self._obtained(own_cortices(self.resolver, step, given))
         supplied = supplies(self.resolver, step, given)
         share = 0.5 * any(not isinstance(each, Item) for each in supplied.values())
         with stage(0, share):
@@ -198,14 +216,15 @@ class Edit:
                 with stage(done / expected, (done := done + 1) / expected):
                     self.revise(item)
 
-    def recompute_all(self) -> None:
-        """Bring up to date all but what needs a plugin that cannot be used."""
+    def recompute_all(self, but: Collection[Item] = ()) -> None:
+        """Bring up to date all `but` these, and but what needs a plugin that cannot be used."""
         waiting: dict[int, Item] = {}
         for item in self.graph.in_order:
             lacking = item.number in self.graph.stale and not known_step(item.step)
             if lacking or any(number in waiting for number in item.sources):
                 waiting[item.number] = item
-        self._bring_up_to_date([e for e in self.graph.in_order if e.number not in waiting])
+        skipped = {*waiting, *(each.number for each in but)}
+        self._bring_up_to_date([e for e in self.graph.in_order if e.number not in skipped])
         if waiting:
             labels = listing(item.label for item in waiting.values())
             warn(f"Left stale, for want of a plugin that is missing, disabled or broken: {labels}.")
@@ -316,7 +335,7 @@ class Edit:
                 name: each[0] if step.parameters[name].count == 1 else each
                 for name, each in values.items()
             }
-            result = interruptible(lambda: step(**given, **parameters))
+            result = self._execute(step, given | parameters)
             is_new = not old or old.files != files_among(parameters)
             if step.name == "read" and parameters["patient"] == "check" and is_new:
                 self._check_patient(result, parameters["path"], old)  # Before any of it is stored.

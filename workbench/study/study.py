@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -178,15 +178,18 @@ class Study:
         If any fails or is cancelled, none is kept.
         """
         with self._exclusively():
-            highest = max((number for change in self.history for number in change.items), default=0)
-            edit = Edit(self.resolver, self._results, highest + 1)
+            edit = Edit(self.resolver, self._results, self._next_number())
             yield edit
             if edit.changes:
-                change = self._store.append(title, edit.changes)
-                earlier = [
-                    replace(c, state="dropped") if c.state == "undone" else c for c in self.history
-                ]
-                self.history, self.graph = [*earlier, change], edit.graph
+                self._append(title, edit)
+
+    def _next_number(self) -> int:
+        return max((number for change in self.history for number in change.items), default=0) + 1
+
+    def _append(self, title: str, edit: Edit) -> None:
+        change = self._store.append(title, edit.changes)
+        earlier = [replace(c, state="dropped") if c.state == "undone" else c for c in self.history]
+        self.history, self.graph = [*earlier, change], edit.graph
 
     def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
         """Run a step on items of the study, or on files, and return the new item.
@@ -297,6 +300,51 @@ def results_of(study: Study) -> Results:
 
 def store_of(study: Study) -> Store:
     return study._store
+
+
+def draft_of(study: Study, execute: Callable[[Step[Any], Mapping[str, Any]], Any]) -> Edit:
+    """Return an edit that holds up no other and is never saved, though its results are.
+
+    `execute` runs its steps. The same edit can afterwards be made at no cost.
+    """
+    study._store.check_writable()
+    return Edit(study.resolver, study._results, study._next_number(), execute)
+
+
+@contextmanager
+def following(study: Study, title: str, cause: Item) -> Iterator[Edit]:
+    """Yield an edit that joins the change which gave `cause` its result, as if made with it.
+
+    So what the program adds by itself is not what Undo takes back next, and leaves Redo as it is.
+    """
+    with study._exclusively():
+        edit = Edit(study.resolver, study._results, study._next_number())
+        yield edit
+        if not edit.changes:
+            return
+        if earlier := _change_to_join(study.history, study.graph[cause], edit.changes.keys()):
+            joined = study._store.extend(earlier, edit.changes)
+            study.history = [joined if each is earlier else each for each in study.history]
+            study.graph = edit.graph
+        else:
+            study._append(title, edit)
+
+
+def _change_to_join(history: list[Change], cause: Item, numbers: Set[int]) -> Change | None:
+    """None if Redo could then alter or remove what the items `numbers` rest on."""
+    found = None
+    for change in reversed(history):
+        is_touched, has_cause = bool(numbers & change.items.keys()), cause.number in change.items
+        if change.state == "undone" and (is_touched or has_cause):
+            return None
+        if change.state != "done":
+            continue
+        if has_cause and getattr(change.items[cause.number], "key", None) != cause.key:
+            break
+        if is_touched:
+            return found or change
+        found = change if has_cause else found
+    return found
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from workbench.cli import main
 from workbench.core.anatomy.cortex.template import CAVEAT
 from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.anatomy.source_spaces.placing import depths
+from workbench.steps.forward.sources import OWN_CORTEX
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),
@@ -104,7 +105,7 @@ def test_files_read_back(made):
     ]:
         np.testing.assert_allclose(read.positions, ours.positions, atol=1e-7)
         assert read.spacing == pytest.approx(ours.spacing, rel=0.02)
-        assert read.anatomy.caveat == (CAVEAT if ours.vertices else "")
+        assert read.anatomy.caveat == (f"{CAVEAT} {OWN_CORTEX}" if ours.vertices else "")
         if ours.vertices:
             np.testing.assert_allclose(read.normals, ours.normals, atol=1e-4)
             np.testing.assert_allclose(read.areas, ours.areas, rtol=1e-4)

@@ -17,6 +17,7 @@ from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.anatomy.source_spaces.placing import cortical_space, depths, is_deep
 from workbench.core.data import Hemisphere
 from workbench.io.anatomy.template import template
+from workbench.steps.forward.sources import OWN_CORTEX
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 
@@ -134,7 +135,7 @@ def test_the_fitted_template_lies_near_the_true_cortex(subject, to_template, wit
 def test_a_subject_without_a_cortex_gets_the_template_and_says_so(data, note_figure):
     with api.collecting_warnings() as warnings:
         found = api.source_space(data / "subjects/sample")
-    assert warnings == [CAVEAT] == [api.info(found)["caveat"]]
+    assert warnings == [f"{CAVEAT} {OWN_CORTEX}"] == [api.info(found)["caveat"]]
     assert api.source_space.label(found).startswith("Template cortex")
     labels = found.by_hemisphere(found.anatomy.parcellation.sample(found.positions, nearest=True))
     shares = [np.isin(*pair).mean() for pair in zip(labels, [(2, 3), (41, 42)], strict=True)]

@@ -1,11 +1,48 @@
 """What the window and the report both show of a head, in the "mri" frame."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from workbench.core.data import Anatomy, Array, Surface, Transform
+import numpy as np
+import scipy
+
+from workbench.core.anatomy.cortex.template import CAVEAT
+from workbench.core.data import Anatomy, Array, Hemisphere, Structure, Surface, Transform
 from workbench.core.data.dipoles import CHI2_95_IN_3D
+from workbench.core.running.memory import record_cache
 
 STRUCTURES = {"lesion": "#ff9100", "vessels": "#d81b3c"}
+HATCH = "#7a1450"
+"""The colour with which an unsure cortex is hatched."""
+NEAR_A_LESION = 0.01
+
+
+def has_own_cortex(anatomy: Anatomy) -> bool:
+    """Return whether the anatomy has a cortex, and that is not the template's."""
+    return bool(anatomy.cortex) and not anatomy.is_template and CAVEAT not in anatomy.caveat
+
+
+def unsure_vertices(anatomy: Anatomy, structures: Sequence[Structure] = ()) -> list[Array]:
+    """Return for each hemisphere which of its vertices (n,) cannot be trusted.
+
+    Those are the ones that it marks itself, and on the patient's own cortex those in a lesion or
+    within `NEAR_A_LESION` of one.
+    """
+    lesions = [each for each in structures if each.kind == "lesion" and has_own_cortex(anatomy)]
+    return [_unsure(side, *lesions) for side in anatomy.cortex]
+
+
+@record_cache(16)
+def _unsure(side: Hemisphere, *lesions: Structure) -> Array:
+    unsure = np.zeros(len(side.white.xyz), bool) if side.unsure is None else side.unsure > 0
+    for lesion in lesions:
+        edge = lesion.surface.xyz
+        tree = scipy.spatial.KDTree(edge)
+        low, high = edge.min(axis=0) - NEAR_A_LESION, edge.max(axis=0) + NEAR_A_LESION
+        for xyz in (each for each in (side.white.xyz, side.pial) if each is not None):
+            rows = np.flatnonzero(((xyz > low) & (xyz < high)).all(axis=1))
+            is_near = np.isfinite(tree.query(xyz[rows], distance_upper_bound=NEAR_A_LESION)[0])
+            unsure[rows] |= is_near | (lesion.mask.sample(xyz[rows], nearest=True) > 0)
+    return unsure
 
 
 def brain_surfaces(anatomy: Anatomy) -> list[Surface]:

@@ -30,6 +30,7 @@ from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
+OWN_CORTEX = "The step cortex (Make cortex) makes their own from the T1."
 _SPACING = 7
 
 Kind = Annotated[
@@ -55,7 +56,7 @@ class ForwardHead(HeadOptions):
 
 def _sources_label(sources: SourceSpace) -> str:
     place = "Cortex" if sources.vertices else "Lattice"
-    if sources.vertices and sources.anatomy.caveat.startswith("Template"):
+    if sources.vertices and "Template" in sources.anatomy.caveat:
         place = "Template cortex"
     return f"{place}, {len(sources)} sources"
 
@@ -66,7 +67,10 @@ def tell_caveat(anatomy: Anatomy) -> None:
 
 
 def with_cortex(anatomy: Anatomy) -> Anatomy:
-    return anatomy if anatomy.cortex else with_template_cortex(anatomy, template())
+    if anatomy.cortex:
+        return anatomy
+    fitted = with_template_cortex(anatomy, template())
+    return replace(fitted, caveat=f"{fitted.caveat} {OWN_CORTEX}") if anatomy.t1 else fitted
 
 
 def _sensors(measurement: Recording | Averages) -> Sensors:

@@ -16,7 +16,7 @@ from workbench.core.data import (
 from workbench.core.errors import InputError
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
-from workbench.study.patient.resolver import CHOOSABLE, Resolver, is_one_mri
+from workbench.study.patient.resolver import CHOOSABLE, CORTEX_STEP, Resolver, is_one_mri
 from workbench.study.patient.supplying import supplies
 from workbench.study.steps.step import find_step, known_step
 
@@ -93,7 +93,9 @@ def doing_without(resolver: Resolver, item: Item) -> Changes:
     """Return the changes that take `item`, about to go, from those it was only supplied to."""
     graph, changes = resolver.graph, Changes()
     links = {each.number for each in graph.chain(item)}
-    for user in graph.descendants(item) if item.holds(*CHOOSABLE) else ():
+    for user in (
+        graph.descendants(item) if item.holds(*CHOOSABLE) or item.step == CORTEX_STEP else ()
+    ):
         step = known_step(user.step)
         names = [name for name in user.supplied if links.intersection(user.inputs.get(name, ()))]
         if step and names and not any(step.parameters[name].required for name in names):

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from workbench.core.anatomy.appearance import has_own_cortex
 from workbench.core.clinical.surgery.lesion import is_same_head
 from workbench.core.data import (
     Anatomy,
@@ -29,6 +32,7 @@ from workbench.core.data.reports import ReportNotes
 from workbench.core.dipoles.uncertainty.errors import as_placed
 from workbench.core.errors import StudyError
 from workbench.core.forward.heads.model import HeadModel
+from workbench.core.running.memory import record_cache
 from workbench.study.graph import Graph, Item
 from workbench.study.patient.register import Header, Patient, Register, Visit, as_typed, header_of
 
@@ -36,12 +40,16 @@ T = TypeVar("T")
 
 CHOOSABLE = (Coregistration, HeadModel, Covariance, Events, Spikes)
 """What a visit or a run can be told to use."""
+CORTEX_STEP = "cortex"
 _STIMULUS_STEPS = ("events", "annotation-events", "import-events")
 _ARTEFACT_STEPS = ("find-heartbeats", "find-blinks")
 
 
 class Placing(NamedTuple):
-    """A head frame on an `anatomy`, as `item` puts it. `points` are the visit's digitised ones."""
+    """A head frame on an `anatomy`, as `item` puts it. `points` are the visit's digitised ones.
+
+    The anatomy has the cortex that the study has made of it, whenever that was.
+    """
 
     item: Item
     anatomy: Anatomy
@@ -62,6 +70,27 @@ def is_one_mri(first: Anatomy, second: Anatomy) -> bool:
     return bool(pairs) and all(a.shape == b.shape and (a == b).all() for a, b in pairs)
 
 
+def _is_segmented(anatomy: Anatomy) -> bool:
+    return "inner_skull" in anatomy.surfaces
+
+
+def _share_a_skull(anatomy: Anatomy, other: Anatomy) -> bool:
+    """A bare MRI has none, and so goes with each of its segmentations."""
+    own, its = (each.surfaces.get("inner_skull") for each in (anatomy, other))
+    return own is None or (its is not None and np.array_equal(own.xyz, its.xyz))
+
+
+@record_cache(8)
+def _with_cortex_of(anatomy: Anatomy, made: Anatomy) -> Anatomy:
+    return replace(
+        anatomy,
+        cortex=made.cortex,
+        cortex_quality=made.cortex_quality,
+        parcellation=made.parcellation,
+        label_names=made.label_names,
+    )
+
+
 def notes_item(graph: Graph) -> Item | None:
     """Return the report's notes that count: the latest."""
     return next(reversed(graph.holding(ReportNotes)), None)
@@ -79,6 +108,7 @@ class Resolver:
         self.graph, self.result = graph, result
         self._known = {} if known is None else known
         self._contexts: dict[int, Context] = {}
+        self._cortices: dict[Anatomy, Item | None] = {}
 
     def for_graph(self, graph: Graph) -> "Resolver":
         """Return the resolver of another state of the same study."""
@@ -186,6 +216,35 @@ class Resolver:
             return anatomy
         return None
 
+    def cortex_for(self, anatomy: Anatomy) -> Item | None:
+        """Return the newest cortex that was made of an anatomy's segmentation, stale or not.
+
+        An anatomy that came with a cortex, as a FreeSurfer subject does, keeps that.
+        """
+
+        def suits(item: Item) -> bool:
+            heads = map(self.anatomy_in, [item, self.head_of(item)])
+            return any(e and is_one_mri(anatomy, e) and _share_a_skull(anatomy, e) for e in heads)
+
+        if anatomy not in self._cortices:
+            is_open = anatomy.cortex_quality or not has_own_cortex(anatomy)
+            made = [each for each in self.graph if each.step == CORTEX_STEP] if is_open else []
+            self._cortices[anatomy] = next(filter(suits, reversed(made)), None)
+        return self._cortices[anatomy]
+
+    def with_cortex(self, anatomy: Anatomy) -> Anatomy:
+        """Return an anatomy with the cortex and the names that were made of it, unless stale."""
+        item = self.cortex_for(anatomy)
+        made = self.anatomy_in(item) if item and item.number not in self.graph.stale else None
+        return anatomy if made in (None, anatomy) else _with_cortex_of(anatomy, made)
+
+    def head_of(self, item: Item) -> Item:
+        """Return the segmented MRI of which an item is the cortex, or else the item itself."""
+        if item.step != CORTEX_STEP:
+            return item
+        source = self.graph[item.sources[0]]
+        return self.head_of(source) if self.fact(source, _is_segmented, False) else item
+
     def can_be_chosen(self, item: Item) -> bool:
         """Return whether a visit or a run can be told to use the item."""
         is_room = item.holds(Recording) and item in self.register.empty_rooms
@@ -226,7 +285,7 @@ class Resolver:
         has = (self.inputs_of(item, *kinds) for kinds in [(Transform,), (Anatomy, SourceSpace)])
         return all(has) and "trans" in item.inputs
 
-    def placing_by(self, item: Item) -> Placing | None:
+    def placing_by(self, item: Item, with_cortex: bool = True) -> Placing | None:
         """Return how an item that `places_a_head` does so; None while it cannot be read."""
         points = self.header(runs[0]).points if (runs := self.graph.runs_of(item)) else None
         with suppress(StudyError):
@@ -235,7 +294,9 @@ class Resolver:
             else:
                 anatomy = self.anatomy_in(self.inputs_of(item, Anatomy, SourceSpace)[0])
                 move = self.result(self.graph[item.inputs["trans"][0]]).directed("head", "mri")
-            return Placing(item, anatomy, move, points) if anatomy and move else None
+            if anatomy and move:
+                shown = self.with_cortex(anatomy) if with_cortex else anatomy
+                return Placing(item, shown, move, points)
         return None
 
     def best_placer(self, items: Iterable[Item]) -> Item | None:
@@ -268,7 +329,7 @@ class Resolver:
             each
             for each in reversed(self.graph.holding(Anatomy))
             if each.number not in scans and not self.graph.runs_of(each)
-            if self.graph.ancestry(each)[0].number not in others
+            if self.graph.ancestry(each)[0].number not in others and self.head_of(each) == each
         )
         return next(own, None)
 

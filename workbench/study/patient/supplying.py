@@ -20,6 +20,7 @@ from workbench.core.data import (
     SourceSpace,
     Spikes,
     Structure,
+    Table,
     Transform,
 )
 from workbench.core.errors import InputError
@@ -27,12 +28,14 @@ from workbench.core.feedback import stage, warn
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS
-from workbench.study.patient.resolver import Context, Resolver
+from workbench.study.patient.resolver import CORTEX_STEP, Context, Resolver
 from workbench.study.steps.parameter import Parameter
-from workbench.study.steps.step import Step
+from workbench.study.steps.step import Step, find_step
 
 _WITHOUT_TRIALS = ("none", "continuous")
 """What a blank choice of events says in a step that then needs none."""
+_ON_THE_CORTEX = (Forward, SourceEstimate, Table)
+"""The results that put sources on the coregistration's anatomy, or name places in it."""
 
 
 class Runner(Protocol):
@@ -82,6 +85,17 @@ def supplies(resolver: Resolver, step: Step[Any], given: Mapping[str, Any]) -> d
     return found
 
 
+def own_cortices(resolver: Resolver, step: Step[Any], given: Mapping[str, Any]) -> dict[str, Item]:
+    """Return the cortex for each MRI without one that a step is `given` to put sources in."""
+    found = {}
+    for name, item in given.items() if step.returns in (SourceSpace, Forward) else ():
+        if isinstance(item, Item) and item.holds(Anatomy) and name == "subject":
+            anatomy = resolver.anatomy_in(item)
+            if anatomy and not anatomy.cortex and (cortex := resolver.cortex_for(anatomy)):
+                found[name] = cortex
+    return found
+
+
 class _Supplier:
     def __init__(self, context: Context, step: Step[Any], given: dict[str, Any]) -> None:
         self.context, self.resolver, self.step, self.given = context, context.resolver, step, given
@@ -109,7 +123,18 @@ class _Supplier:
             return found
         if parameter.required and kinds == (Anatomy,) and self.step.returns is Coregistration:
             return context.anatomy
+        if Anatomy in kinds and parameter.spec.blank == "the coregistration's":
+            return self.cortex() if self.step.returns in _ON_THE_CORTEX else None
         return None
+
+    def cortex(self) -> Item | None:
+        """That of the coregistration's MRI, which may have been made long after it."""
+        trans = self.given.get("trans", self.coregistration(self.step.returns is Forward))
+        heads = [trans] if isinstance(trans, Item) and trans.holds(Coregistration) else []
+        if self.step.returns is Forward:
+            heads += [each for each in self.items if each.holds(HeadModel)]
+        anatomy = next(filter(None, map(self.resolver.anatomy_in, heads)), None)
+        return self.resolver.cortex_for(anatomy) if anatomy else None
 
     def coregistration(self, is_needed: bool) -> Item | None:
         """A head model or a sphere that is given says all that a fit needs to know."""
@@ -204,7 +229,42 @@ def forward_of(context: Context) -> Item | None:
     """Return the newest forward model for the head position of the context's data.
 
     It rests on what the visit uses, unless it came from a file or was given its own transform.
+    One that `lacks_the_cortex` must be made anew.
     """
+    found = _newest_forward(context)
+    return None if found and lacks_the_cortex(context.resolver, found) else found
+
+
+def lacks_the_cortex(resolver: Resolver, item: Item) -> bool:
+    """Return whether sources, or a result on them, are from before their MRI's cortex was made."""
+    graph = resolver.graph
+    used = graph.ancestry(item)
+    spaces = [e for e in used if e.step in ("forward", "source-space")]
+    if not (spaces and any(each.step == CORTEX_STEP for each in graph)):
+        return False
+    if any(each.step == "read" for each in resolver.inputs_of(spaces[0], SourceSpace)):
+        return False
+    heads = resolver.inputs_of(spaces[0], Anatomy) if "subject" in spaces[0].inputs else []
+    heads = heads or resolver.inputs_of(spaces[0], Coregistration, HeadModel)
+    anatomy = next(filter(None, map(resolver.anatomy_in, heads)), None)
+    cortex = anatomy and resolver.cortex_for(anatomy)
+    return bool(cortex and cortex not in used and cortex.number > spaces[0].number)
+
+
+def _on_the_cortex(edit: Runner, item: Item) -> Item:
+    """A forward model or a source space that `lacks_the_cortex`, anew with the same settings."""
+    resolver = edit.resolver
+    arguments = resolver.graph.arguments(item, find_step(item.step))
+    subject = arguments.pop("subject", None)
+    if subject and "subject" not in item.supplied:
+        is_space = subject.holds(SourceSpace)
+        arguments["subject"] = (
+            _on_the_cortex(edit, subject) if is_space else resolver.head_of(subject)
+        )
+    return edit.run(item.step, **{k: v for k, v in arguments.items() if k not in item.supplied})
+
+
+def _newest_forward(context: Context) -> Item | None:
     resolver, active, head = context.resolver, context.coregistration, context.head_model
 
     def suits(model: Item) -> bool:
@@ -221,8 +281,9 @@ def forward_of(context: Context) -> Item | None:
 def make_forward(edit: Runner, data: Item) -> Item:
     """Return the data's forward model, up to date. Without an MRI it uses the template."""
     context = edit.resolver.context(data)
-    if present := forward_of(context):
-        return edit.recompute(present)
+    if present := _newest_forward(context):
+        is_outgrown = lacks_the_cortex(edit.resolver, present)
+        return _on_the_cortex(edit, present) if is_outgrown else edit.recompute(present)
     run = context.runs[0]
     with stage(0, 0.4):
         model = context.head_model
@@ -246,6 +307,9 @@ def unsuited(resolver: Resolver, step: Step[Any], item: Item) -> list[str]:
         given = graph[item.inputs[name][0]]
         is_room = given.holds(Covariance) and not (given.chosen or resolver.visit_of(given))
         has_moved = given.holds(Forward) and data and not _lie_alike(resolver, given, data)
+        if given.step == CORTEX_STEP:  # Its coregistration may now be to another segmentation.
+            fits = filter(None, map(resolver.anatomy_in, resolver.inputs_of(item, Coregistration)))
+            has_moved = any(resolver.cortex_for(each) != given for each in fits)
         if is_room or has_moved or (data and why_foreign(resolver, given, data)):
             found.append(name)
     return found

@@ -3,14 +3,15 @@
 import hashlib
 import json
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import FileError, PluginError, StudyError
-from workbench.core.feedback import aside, collecting_warnings, progress, reporting_to
+from workbench.core.feedback import aside, checkpoint, collecting_warnings, progress, reporting_to
 from workbench.core.record import RECORD_TAGS
 from workbench.core.running.memory import RecentlyUsed
 from workbench.io.anatomy.volumes import is_sform_overruled
@@ -47,6 +48,7 @@ class Results:
         self._recent = RecentlyUsed[str, Outcome](_KEPT_IN_MEMORY)
         self.damaged: set[str] = set()
         self._sizes: dict[str, int] = {}
+        self._turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._withdrawals = Plugin.withdrawals
 
     def load(self, key: str) -> Outcome:
@@ -121,11 +123,34 @@ class Results:
         self._follow_changes()
         key = _key(step, parameters, input_keys, input_steps, fingerprints)
         files = files_among(parameters)
-        if not files:
-            try:
+        if files:
+            return self._computed(key, step, compute, input_steps, files, fingerprints)
+        with self._turn_at(key):
+            with suppress(DamagedError):
                 return key, self.load(key)
-            except DamagedError:
-                pass
+            return self._computed(key, step, compute, input_steps, (), ())
+
+    @contextmanager
+    def _turn_at(self, key: str) -> Iterator[None]:
+        """Whoever needs a result that the background is computing waits for it."""
+        with self._mutex:
+            turn = self._turns[key]
+        while not turn.acquire(timeout=0.1):
+            checkpoint()
+        try:
+            yield
+        finally:
+            turn.release()
+
+    def _computed(
+        self,
+        key: str,
+        step: Step[Any],
+        compute: Callable[[], Any],
+        input_steps: Sequence[str],
+        files: Sequence[Path],
+        fingerprints: Sequence[str],
+    ) -> tuple[str, Outcome]:
         versions = running_versions() | plugin_versions([step.name, *input_steps], files)
         with collecting_warnings() as warnings:
             result = compute()

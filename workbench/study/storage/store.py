@@ -5,7 +5,7 @@ import json
 import sqlite3
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -114,6 +114,14 @@ class Store(Connection):
                 (number, title.encode(errors="replace").decode(), text, *signed),
             )
         return Change(number, title, dict(items), *signed, "done")
+
+    def extend(self, change: Change, items: Mapping[int, Item | None]) -> Change:
+        """Add to an earlier change, and return it as it then is."""
+        change = replace(change, items=change.items | dict(items))
+        text = self.items_text(change.items, change.number)
+        with self.saving() as database:
+            database.execute("UPDATE edits SET changes = ? WHERE number = ?", (text, change.number))
+        return change
 
     def set_state(self, change: Change, state: EditState) -> None:
         with self.saving() as database:
