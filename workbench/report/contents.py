@@ -20,7 +20,7 @@ from workbench.core.record import RECORD_TYPES
 from workbench.report.sections import section_of
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS, ListedFinding, findings_of
-from workbench.study.patient.resolver import notes_item
+from workbench.study.patient.resolver import CORTEX_STEP, notes_item
 from workbench.study.storage.links import links_of
 from workbench.study.storage.mixed_files import refuse_doubtful
 from workbench.study.storage.relinking import study_files
@@ -99,7 +99,7 @@ class Contents:
     def is_usual(self, item: Item) -> bool:
         """Return whether the report shows the item with no asking, not just among the methods."""
         kinds = (*FITS, PinnedView, Recording, Averages, Coregistration, HeadPositions, Structure)
-        return item.holds(*kinds, Spikes) or _has_own_section(item)
+        return item.holds(*kinds, Spikes) or item.step == CORTEX_STEP or _has_own_section(item)
 
     @cached_property
     def findings(self) -> list[ListedFinding]:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from matplotlib.colors import to_rgb
 
-from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces
+from workbench.core.anatomy.appearance import HATCH, STRUCTURES, brain_surfaces, unsure_vertices
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Anatomy, Array, Surface, Transform
 from workbench.core.data.surgical import Structure
@@ -16,6 +16,7 @@ from workbench.report.figures.outlines import in_cranium
 from workbench.report.figures.render import Viewpoint, rasterised, shaded
 
 _BRAIN = "#e9dcd3"
+_HATCH_PITCH = 0.004
 _VESSELS_SHOW_TO = 0.004
 """A rendered brain is a little fuller than the real one, and would swallow its veins."""
 
@@ -58,6 +59,19 @@ def _within_cranium(surface: Surface, anatomy: Anatomy, head_to_mri: Transform) 
     return replace(surface, triangles=surface.triangles[kept[surface.triangles].all(axis=1)])
 
 
+def unsure_parts(anatomy: Anatomy, structures: Sequence[Structure]) -> list[Surface]:
+    """Return the parts of the rendered cortex that cannot be trusted."""
+    pairs = zip(brain_of(anatomy)[0], unsure_vertices(anatomy, structures), strict=False)
+    parts = (replace(e, triangles=e.triangles[bad[e.triangles].any(axis=1)]) for e, bad in pairs)
+    return [each for each in parts if len(each.triangles)]
+
+
+def _hatch(image: Array, shown: Array, camera: Viewpoint) -> None:
+    slant = np.indices(shown.shape).sum(axis=0) * camera.pitch / _HATCH_PITCH
+    share = np.where(slant % 1 < 0.3, np.float32(0.85), np.float32(0.12))[shown, None]
+    image[shown] += share * (np.array(to_rgb(HATCH), np.float32) - image[shown])
+
+
 def brain_image(
     camera: Viewpoint,
     anatomy: Anatomy,
@@ -67,10 +81,14 @@ def brain_image(
 ) -> Array:
     """Return the rendered brain as colours (rows, columns, 3).
 
-    A lesion shows through the brain, unless it is on the far side of a view from the side.
+    A lesion shows through the brain, unless it is on the far side of a view from the side. The
+    cortex is hatched where it is unsure.
     """
     brain = rasterised(brain_of(anatomy)[0], camera)
     image = shaded(brain, _BRAIN, camera, hollows=True)
+    if unsure := unsure_parts(anatomy, structures):
+        layer = rasterised(unsure, camera)
+        _hatch(image, layer.covered & (layer.depth > brain.depth - 1e-5), camera)
     for each in structures:
         if each.kind == "vessels":
             continue

@@ -12,8 +12,9 @@ from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding, Landmark
 from workbench.core.data.geometry import unit
 from workbench.core.data.surgical import Structure
+from workbench.report.cortex import UNSURE
 from workbench.report.figures import style
-from workbench.report.figures.brain import brain_image, brain_of
+from workbench.report.figures.brain import brain_image, brain_of, unsure_parts
 from workbench.report.figures.render import Viewpoint, axes_in_a_row, cameras_in_a_row
 from workbench.report.figures.style import Sheet
 
@@ -70,6 +71,7 @@ def draw_surface(
     if not surfaces:
         style.say(figure, "There is no surface of the brain to show. Segment the MRI first.")
         return
+    note = f"Hatched is unsure: {UNSURE}." if unsure_parts(anatomy, structures) else note
     numbers = range(1, len(findings) + 1) if numbers is None else numbers
     heads = np.reshape([each.dipole.position[0] for each in findings], (-1, 3))
     places, xyz = head_to_mri.move(heads, "head"), np.vstack([each.xyz for each in surfaces])

@@ -23,6 +23,7 @@ from workbench.report.parts.evidence import fitted_data
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS, PROPOSED, ListedFinding, why_not_drawn
+from workbench.study.patient.resolver import Placing
 
 _MOST_SHEETS = 6
 
@@ -68,13 +69,21 @@ def count_with(contents: Contents, verdict: str) -> int:
     return total
 
 
+def _cortex_of(contents: Contents, placing: Placing) -> Item | None:
+    item = contents.resolver.cortex_for(placing.anatomy)
+    return item if item and item.number not in contents.gone else None
+
+
 def _head(contents: Contents, listed: ListedFinding) -> DrawnHead | None:
     if not (placing := listed.placing) or placing.item.number in contents.gone:
         return None
+    cortex = _cortex_of(contents, placing)
+    if not cortex:
+        placing = contents.resolver.placing_by(placing.item, with_cortex=False) or placing
     on_it = [
         e for e in contents.resolver.structures_on(placing.anatomy) if e.number not in contents.gone
     ]
-    keys = tuple(each.key for each in [placing.item, *on_it])
+    keys = tuple(each.key for each in [placing.item, cortex, *on_it] if each)
     return DrawnHead(placing.anatomy, placing.head_to_mri, tuple(map(contents.result, on_it)), keys)
 
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from workbench.core.data import (
+    Anatomy,
     Averages,
     Coregistration,
     HeadPositions,
@@ -19,11 +20,13 @@ from workbench.core.feedback import warn
 from workbench.io.deidentify.identities import identity_of
 from workbench.report import figures
 from workbench.report.contents import Contents
+from workbench.report.cortex import origin_sentence, quality_facts, quality_sentence
 from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
 from workbench.report.drawing import Artist
 from workbench.report.facts.cleaning import movement_facts
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
+from workbench.study.patient.resolver import CORTEX_STEP
 
 _UNKNOWN = "not recorded"
 _OTHERS = "The study also holds files of other people, which are not this patient's: {}."
@@ -155,6 +158,20 @@ def _coregistration(item: Item, fit: Coregistration, artist: Artist, hides: bool
     ]
 
 
+def _cortices(contents: Contents) -> list[Block]:
+    """Those that the study made, and those that came with a subject."""
+    blocks: list[Block] = []
+    for item in contents.holding(Anatomy):
+        if item.step not in (CORTEX_STEP, "read") or item in contents.resolver.patient.others:
+            continue
+        if origin := origin_sentence(anatomy := contents.result(item)):
+            blocks += [heading(f"Cortex [{item.number}]"), paragraph(origin)]
+            if made := anatomy.cortex_quality:
+                blocks += [caution(quality_sentence(made))] * (made.verdict != "good")
+                blocks.append(facts(quality_facts(made)))
+    return blocks
+
+
 def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
     blocks: list[Block] = []
     for item in contents.holding(Recording, Averages):
@@ -176,6 +193,7 @@ def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
         blocks += _coregistration(item, contents.result(item), artist, privacy.hides)
     if not contents.holding(Coregistration):
         blocks += [heading("Coregistration"), paragraph("The study holds none.")]
+    blocks += _cortices(contents)
     for item in contents.holding(Structure):
         blocks.append(heading(f"{privacy.label(item)} [{item.number}]"))
         notes = " ".join(contents.result(item).notes) or "Nothing is recorded of how it was made."
