@@ -21,6 +21,7 @@ class User:
     def __init__(self, size=(1366, 768)):
         self.window = MainWindow()
         self.desk, self._at_work = self.window.desk, None
+        self.desk.cortex.follows = False  # It would take minutes after each segmentation.
         self.window.resize(*size)
         self.window.show()
         self.window.activateWindow()

@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 from workbench import api
 from workbench.core.data import (
+    Anatomy,
     Array,
     Averages,
     DipoleModel,
@@ -24,6 +25,7 @@ from workbench.core.data import (
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.running.memory import release_memory
+from workbench.gui.desk.cortex_making import CortexMaker
 from workbench.gui.desk.cursor import Cursor, peak_latency
 from workbench.gui.desk.focus import Focus
 from workbench.gui.desk.live_fit import LiveFit
@@ -35,7 +37,7 @@ from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
 from workbench.study.jobs import Job
 from workbench.study.patient.findings import ListedFinding, findings_of
-from workbench.study.patient.resolver import Context, Resolver
+from workbench.study.patient.resolver import CORTEX_STEP, Context, Resolver
 from workbench.study.storage.connection import is_study, unchangeable
 from workbench.study.storage.store import Change, author, now
 
@@ -82,6 +84,9 @@ class Desk(QObject):
         self.worker = FinishingWorker(self, "study", self._read_after_job)
         self._reader = Worker(self, "results")
         self.worker.finished.connect(self._job_finished)
+        self.cortex = CortexMaker(self, self)
+        self.cortex.changed.connect(self.changed)
+        self.cortex.message.connect(self.message)
         self._outdated: dict[str, str] = {}
         self._save_failure, self._faults = "", _faults_of(None)
         self.plugins_changed.connect(lambda: self._outdated.clear())
@@ -98,7 +103,7 @@ class Desk(QObject):
         if found and kind is Events:  # Heartbeats show only while they are in hand.
             in_hand = self.graph.ancestry(self.graph.chain(selected)[-1]) if selected else []
             return found if found in in_hand else self.resolver.context(found).events or found
-        return found
+        return self.resolver.head_of(found) if found and kind is Anatomy else found
 
     @property
     def resolver(self) -> Resolver:
@@ -339,8 +344,30 @@ class Desk(QObject):
             self.command(f"Use {item.label}", lambda study: study.use(item), self.select)
 
     def recompute(self, *items: Item) -> None:
-        """Bring these items up to date, or all that are stale."""
-        self.command("Recompute", lambda study: study.recompute(*items))
+        """Bring these items up to date, or all that are stale.
+
+        A cortex is left to the background, unless one of the others needs it.
+        """
+        graph = self.graph
+        due = items or [e for e in graph if self.is_stale(e) and not graph.descendants(e)]
+        cortices = [each for each in due if each.step == CORTEX_STEP]
+        needed = [each for each in items if each not in cortices]
+        needed += [graph[n] for each in cortices for n in each.sources if n in graph.stale]
+
+        def work(study: api.Study) -> None:
+            if not items:
+                with study.edit("Recompute") as edit:
+                    edit.recompute_all(but=cortices)
+            elif needed := others + [
+                graph[n] for e in cortices for n in e.sources if n in graph.stale
+            ]:
+                study.recompute(*needed)
+
+        def remake(_: object) -> None:
+            for each in cortices:
+                self.cortex.remake(each)
+
+        self.command("Recompute", work, remake)
 
     def _job_finished(self, job: Job) -> None:
         warnings = list(job.warnings)
@@ -349,7 +376,9 @@ class Desk(QObject):
                 old = self.graph.get(item.number)
                 if old is None or old.key != item.key:
                     warnings += item.warnings
+            before = self.graph
             self._show(results)
+            self.cortex.follow(before)
         for text in dict.fromkeys(warnings):
             self.message.emit("warning", text)
         if job.cancelled:
@@ -432,6 +461,7 @@ class Desk(QObject):
         if self.study:
             self.leaving.emit()
         self.worker.cancel_all()
+        self.cortex.leave()  # Afterwards, since a segmentation may just have finished.
         self._reader.cancel_all()
         self.live.switch(False)
         self.save_view()
@@ -451,6 +481,7 @@ class Desk(QObject):
         self.close_study()
         self._save_timer.stop()
         self.worker.close()
+        self.cortex.worker.close()
         self._reader.close()
 
 

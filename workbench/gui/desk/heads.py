@@ -31,7 +31,7 @@ from workbench.gui.views.head.picture import Marker
 from workbench.report.region import region_sentence
 from workbench.study.graph import Item
 from workbench.study.patient.findings import ListedFinding
-from workbench.study.patient.resolver import Placing
+from workbench.study.patient.resolver import CORTEX_STEP, Placing
 
 DISTANCE_TOP = 0.006
 """Digitised points this far from the scalp, or farther, get the last colour."""
@@ -41,7 +41,10 @@ _ON_A_HEAD = (Anatomy, Coregistration, HeadModel, SourceMap, SourceSpace, Struct
 
 @dataclass(frozen=True)
 class Head:
-    """An anatomy, and how the measurement in view sits on it, if that is known."""
+    """An anatomy, and how the measurement in view sits on it, if that is known.
+
+    `anatomy` has the cortex that was made of `item`.
+    """
 
     item: Item
     anatomy: Anatomy
@@ -68,7 +71,13 @@ def head_in_view(desk: Desk) -> Head | None:
         item = next(heads, item)
     if not item:
         return None
+    item = resolver.head_of(item)
     anatomy = desk.result(item)
+    is_cortex = selected and selected.step == CORTEX_STEP and resolver.head_of(selected) == item
+    if selected and is_cortex and not desk.is_stale(selected):
+        anatomy = desk.result(selected)
+    elif anatomy.surfaces or not (selected and selected.number == item.number):
+        anatomy = resolver.with_cortex(anatomy)
     placing = context and context.placing_on(anatomy)
     fit_item = placing.item if placing and placing.item.holds(Coregistration) else None
     fit = desk.result(fit_item) if fit_item else None
@@ -76,6 +85,11 @@ def head_in_view(desk: Desk) -> Head | None:
     return Head(
         item, anatomy, measurement, sensors, fit_item, fit, placing.head_to_mri if placing else None
     )
+
+
+def structures_in(desk: Desk, anatomy: Anatomy) -> tuple[Structure, ...]:
+    """The lesions and the vessels that were found in an anatomy."""
+    return tuple(map(desk.result, desk.resolver.structures_on(anatomy)))
 
 
 def distance_colours(distances: Array) -> Array:

@@ -52,6 +52,8 @@ class ViewState(BaseModel):
     # Anatomy
     layers: tuple[str, ...] = ("Scalp",)
     outlines: bool = True
+    cortex_outlines: bool = True
+    cortex_failures: dict[str, str] = {}
     contrast: tuple[float, float] = (0.5, 1.0)
     compare: str | None = None
     landmarks: dict[str, dict[str, list[float]]] = {}

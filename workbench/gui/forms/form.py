@@ -31,6 +31,7 @@ from workbench.gui.toolkit.widgets import (
 )
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Item
+from workbench.study.patient.resolver import CORTEX_STEP
 from workbench.study.patient.supplying import takes_stimuli, why_foreign
 from workbench.study.steps.parameter import REQUIRED, Parameter
 from workbench.study.steps.step import Step
@@ -345,6 +346,9 @@ class StepForm(QWidget):
             values = self.values() if self.revising else self.given_values()
         except InputError as error:
             self.error.say(str(error))
+            return
+        if self.step.name == CORTEX_STEP:
+            self.desk.cortex.make(values, self.revising)
             return
         values = self.changes(values) if self.revising else values
         change = partial(self._apply, self.to_revise(), values)

@@ -8,7 +8,12 @@ from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk.desk import Desk
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS
-from workbench.study.patient.supplying import can_be_left_out, supplies, why_foreign
+from workbench.study.patient.supplying import (
+    can_be_left_out,
+    lacks_the_cortex,
+    supplies,
+    why_foreign,
+)
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Step
 
@@ -48,6 +53,8 @@ def selected_for(desk: Desk, parameter: Parameter, proposed: Any, data: Item | N
     item = desk.graph.get(desk.focus.selected)
     kinds = {Events, Spikes, Forward, HeadModel}.intersection(parameter.inputs)
     if not (item and data and item.holds(*kinds)) or why_foreign(desk.resolver, item, data):
+        return None
+    if item.holds(Forward) and lacks_the_cortex(desk.resolver, item):
         return None
     if item.holds(Events) and not (proposed and desk.resolver.can_be_stimuli(item)):
         return None

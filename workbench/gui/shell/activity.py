@@ -1,50 +1,40 @@
-"""The bottom pane: the running job, and messages."""
+"""The bottom pane: the running jobs, and messages."""
 
 from PySide6.QtCore import QSize, Qt, QTime, QTimer
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QProgressBar, QWidget
 
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.workers import Worker
 from workbench.gui.toolkit.theme import icon
-from workbench.gui.toolkit.widgets import button, column, holder, label, row, tooltip
+from workbench.gui.toolkit.widgets import button, column, label, row, tooltip
 
 _MOST_MESSAGES = 500
 _ICONS = {"info": ("information-outline", "muted"), "warning": ("alert-outline", "warning")}
 
 
-class ActivityPane(QWidget):
-    def __init__(self, desk: Desk) -> None:
+class _JobBox(QWidget):
+    """The progress of a worker's first job, and Cancel for them all."""
+
+    def __init__(self, worker: Worker, width: int) -> None:
         super().__init__()
-        self._desk = desk
-        self.messages = QListWidget()
-        self.messages.setIconSize(QSize(16, 16))
-        self.messages.setWordWrap(True)
-        self.messages.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.messages.setMinimumHeight(44)
+        self._worker = worker
         self._title, self.bar = label(), QProgressBar(textVisible=False, maximum=1000)
         self.cancel_button = button("Cancel", self._cancel)
-        self._job = holder(
-            row(column(None, self._title, self.bar, None), self.cancel_button, gap=8)
-        )
-        self._job.setFixedWidth(320)
-        self._job.hide()
-        self.setLayout(row(self.messages, self._job, margin=2, gap=8))
+        self.setLayout(row(column(None, self._title, self.bar, None), self.cancel_button, gap=8))
+        self.setFixedWidth(width)
+        self.hide()
         # Polling keeps a job of a few milliseconds from flashing a bar.
         self._timer = QTimer(self, interval=150)
         self._timer.timeout.connect(self._show_job)
-        desk.worker.started.connect(self._watch)
-        desk.message.connect(self._add)
-        desk.leaving.connect(self.messages.clear)  # They would be read as the next patient's.
-
-    def sizeHint(self) -> QSize:
-        return QSize(600, 52)
+        worker.started.connect(self._watch)
 
     def _watch(self) -> None:
         if not self._timer.isActive():
             self._timer.start()
 
     def _show_job(self) -> None:
-        jobs = self._desk.worker.jobs
-        self._job.setVisible(bool(jobs))
+        jobs = self._worker.jobs
+        self.setVisible(bool(jobs))
         if not jobs:
             self._timer.stop()
             return
@@ -53,8 +43,29 @@ class ActivityPane(QWidget):
         self.bar.setValue(round(1000 * jobs[0].fraction))
 
     def _cancel(self) -> None:
-        for job in self._desk.worker.jobs:
+        for job in self._worker.jobs:
             job.cancel()
+
+
+class ActivityPane(QWidget):
+    """The `background` has a bar and a Cancel of its own."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.messages = QListWidget()
+        self.messages.setIconSize(QSize(16, 16))
+        self.messages.setWordWrap(True)
+        self.messages.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.messages.setMinimumHeight(44)
+        self._job, self.background = _JobBox(desk.worker, 320), _JobBox(desk.cortex.worker, 220)
+        self.bar, self.cancel_button = self._job.bar, self._job.cancel_button
+        # Last, so that the other bar's coming and going does not move its Cancel.
+        self.setLayout(row(self.messages, self._job, self.background, margin=2, gap=8))
+        desk.message.connect(self._add)
+        desk.leaving.connect(self.messages.clear)  # They would be read as the next patient's.
+
+    def sizeHint(self) -> QSize:
+        return QSize(600, 52)
 
     def _add(self, level: str, text: str) -> None:
         picture = icon(*_ICONS.get(level, ("alert-circle-outline", "error")))

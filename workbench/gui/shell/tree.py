@@ -17,7 +17,7 @@ from workbench.gui.toolkit.theme import icon, theme
 from workbench.gui.toolkit.widgets import action, entry, tooltip
 from workbench.study.graph import Item
 from workbench.study.patient.register import Visit
-from workbench.study.patient.resolver import CHOOSABLE
+from workbench.study.patient.resolver import CHOOSABLE, CORTEX_STEP
 from workbench.study.steps.step import find_step
 
 _ICONS = {
@@ -62,6 +62,8 @@ _SHARED = (api.Anatomy, api.Coregistration, HeadModel)
 
 def picture_of(item: Item) -> str:
     """The name of the icon that stands for an item."""
+    if item.step == CORTEX_STEP:
+        return "vector-curve"
     return "tune" if item.adjusts else _ICONS.get(item.kind, "cube-outline")
 
 

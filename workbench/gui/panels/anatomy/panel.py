@@ -20,6 +20,7 @@ from workbench.gui.desk.heads import (
     shown_dipole_markers,
 )
 from workbench.gui.panels.anatomy.coregistration import LANDMARK_TITLES, CoregistrationPage
+from workbench.gui.panels.anatomy.cortex_line import CortexLine
 from workbench.gui.panels.anatomy.placing import place_on, placing_title
 from workbench.gui.panels.anatomy.position import PositionPage
 from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
@@ -41,6 +42,7 @@ from workbench.gui.views.head.picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head.scene import LAYERS
 from workbench.gui.views.scene import VIEWS
 from workbench.study.graph import Item
+from workbench.study.patient.resolver import CORTEX_STEP
 
 _STRAY = (150, 150, 150, 255)
 _LANDMARK, _ORIGIN = QColor("#ff7ad1"), QColor("#4dc3ff")
@@ -82,23 +84,27 @@ class AnatomyPanel(Panel):
         self.outlines = action(
             self, "Outlines of the surfaces", self._toggle_outlines, "O", "vector-curve", True
         )
+        self.cortex_outlines = action(
+            self, "White and pial outlines", self._toggle_cortex, (), "brain", True
+        )
         self.segment = action(self, "Segment", self._segment)
+        self.make_cortex = action(self, "Make cortex", self._make_cortex)
+        self.cortex_line = CortexLine(desk)
         self.layers = menu_button("3D layers", "layers-outline", self._fill_layers)
         self.layers.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.sides = {
             name: action(self, name, partial(self.views.scene.look_from, eye))
             for name, eye in VIEWS.items()
         }
-        bar = toolbar(
-            self.convention, self.outlines, self.segment, "|", self.layers, *self.sides.values()
-        )
+        tools = self.outlines, self.cortex_outlines, self.segment, self.make_cortex
+        bar = toolbar(self.convention, *tools, "|", self.layers, *self.sides.values())
         self.place_button = button("", self._place, primary=True)
         self.place_button.setToolTip(tooltip("Place the measurement in view on this head"))
         bar.addSeparator()
         self._placing = bar.addWidget(self.place_button)
         desk.worker.started.connect(self._offer_placing)
         desk.worker.finished.connect(self._offer_placing)
-        self.setLayout(column(bar, self.views, self.colour_bar, gap=0))
+        self.setLayout(column(bar, self.views, self.cortex_line, self.colour_bar, gap=0))
 
     @classmethod
     def displays(cls, desk: Desk, item: Item) -> bool:
@@ -128,6 +134,12 @@ class AnatomyPanel(Panel):
 
     def _toggle_outlines(self) -> None:
         self._remember("outlines", self.outlines.isChecked())
+
+    def _toggle_cortex(self) -> None:
+        self._remember("cortex outlines", self.cortex_outlines.isChecked())
+
+    def _make_cortex(self) -> None:
+        self.desk.cortex.make_for(self.head.item)
 
     def _set_convention(self, radiological: bool) -> None:
         preferences().setValue("radiological", radiological)
@@ -169,15 +181,23 @@ class AnatomyPanel(Panel):
         self.segment.setEnabled(
             head.anatomy.t1 is not None and head.item.step != api.template_anatomy.name
         )
+        self.cortex_outlines.setChecked(self.desk.view.cortex_outlines)
+        self.cortex_outlines.setVisible(bool(head.anatomy.cortex))
+        self.make_cortex.setVisible(
+            bool(head.anatomy.t1 and head.anatomy.surfaces and not head.anatomy.cortex)
+            and not self.desk.cortex.is_making(head.item)
+        )
         self.place_button.setText(placing_title(head))
         self._placing.setVisible(bool(head.measurement) and not head.head_to_mri)
         structures = structures_on(self.desk, head)
         self.surgery.refresh(head, structures)
         shown = self._picture(head, tuple(structures.values()))
-        layers = self._layers()
+        self.cortex_line.refresh(head, shown)
+        layers, selected = self._layers(), self.desk.graph.get(self.desk.focus.selected)
+        is_cortex = selected and selected.step == CORTEX_STEP
         if self.pages.currentWidget() is self.coregistration:
             layers |= {"Points"}
-        elif shown.overlay or self.pages.currentWidget() is self.surgery:
+        elif shown.overlay or is_cortex or self.pages.currentWidget() is self.surgery:
             layers = (layers - {"Scalp", "Points"}) | {"Brain"}
         elif shown.has_dipoles or shown.structures:
             layers |= {"Brain"}
@@ -198,15 +218,18 @@ class AnatomyPanel(Panel):
         comparison = self.surgery.comparison() if is_surgical else None
         # The T1's outlines would crowd the vessels, but they tell whether a second image fits.
         self.outlines.setEnabled(not comparison.in_squares if comparison else not is_surgical)
-        if self.outlines.isChecked() and self.outlines.isEnabled():
+        is_outlined = self.outlines.isChecked() and self.outlines.isEnabled()
+        self.cortex_outlines.setEnabled(is_outlined)
+        with_cortex = is_outlined and self.cortex_outlines.isChecked() and bool(anatomy.cortex)
+        if is_outlined:
             outlines = {
                 name: anatomy.surfaces[name] for name in OUTLINES if name in anatomy.surfaces
             }
-            if anatomy.cortex and "envelope" not in outlines:
-                outlines |= {
-                    f"white {number}": side.white for number, side in enumerate(anatomy.cortex)
-                }
-        shown = HeadPicture(anatomy, outlines, overlay=overlay, comparison=comparison)
+        for name in ("brain", "envelope") if with_cortex else ():  # They run along the pial one.
+            outlines.pop(name, None)
+        shown = HeadPicture(
+            anatomy, outlines, overlay=overlay, comparison=comparison, outlines_cortex=with_cortex
+        )
         if self.pages.currentWidget() is self.coregistration:
             markers += [
                 Marker(xyz, _LANDMARK, LANDMARK_TITLES[name])
@@ -259,11 +282,15 @@ class AnatomyPanel(Panel):
         self.position.follow_cursor()
 
     def caveats(self) -> list[str]:
-        return (
-            [self.views.head.anatomy.caveat]
-            if self.views.head and self.views.head.anatomy.caveat
-            else []
-        )
+        if not self.views.head:
+            return []
+        texts = [self.views.head.anatomy.caveat]
+        made = self.desk.resolver.cortex_for(self.head.anatomy)
+        if made and not self.desk.is_stale(made):
+            texts += made.warnings
+        else:
+            texts.insert(0, self.desk.cortex.failure(self.head.item))
+        return list(filter(None, texts))
 
     def release(self) -> None:
         self.views.scene.release()

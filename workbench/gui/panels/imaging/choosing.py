@@ -12,6 +12,7 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Then
 from workbench.gui.toolkit.widgets import entry
 from workbench.study.graph import Item
+from workbench.study.patient.supplying import forward_of, lacks_the_cortex
 
 MOST_PANES = 4
 _LINEAR_SETTINGS = ("snr", "depth", "loose", "regularisation", "prior", "prior_weight")
@@ -73,6 +74,10 @@ def counterpart(desk: Desk, item: Item, then: Then, **changes: Any) -> None:
     if "method" in changes:  # Each family of methods has settings that the other does not take.
         foreign = _LINEAR_SETTINGS if changes["method"] == "mce" else _MCE_SETTINGS
         wanted |= {name: api.image.parameters[name].default for name in foreign}
+    if "forward" in item.supplied and lacks_the_cortex(desk.resolver, item):
+        wanted["forward"] = forward_of(desk.resolver.context(wanted["data"]))
+        if not wanted["forward"]:  # The study makes it.
+            del wanted["forward"]
     for other in desk.graph.holding(SourceEstimate):
         if _comparable(settings_of(desk, other)) == _comparable(wanted):
             then(other)

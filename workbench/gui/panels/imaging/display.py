@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 from workbench.core.data import Array, Waveforms
 from workbench.core.imaging.regions.labels import source_name
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import structures_in
 from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
 from workbench.gui.panels.imaging.scales import ScaleBars
 from workbench.gui.panels.imaging.slice_rows import SliceRows
@@ -83,6 +84,8 @@ class SourceDisplay(QWidget):
         self.excerpts, self.active, self._plotted = excerpts, active, None
         cortical, lattices = self.cortical, self._lattices
         self.scene.set_panes([(each.estimate.sources, each.item.label) for each in cortical])
+        for pane, each in enumerate(cortical):
+            self.scene.set_lesions(pane, structures_in(self._desk, each.estimate.sources.anatomy))
         self.volumes.show_sources(
             [(each.estimate.sources, each.item.label) for each in lattices], dipoles
         )

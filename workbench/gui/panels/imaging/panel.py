@@ -29,7 +29,9 @@ from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, SMOOTHING
 from workbench.gui.views.head.picture import Marker
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import is_one_mri
+from workbench.study.patient.supplying import lacks_the_cortex
 
+_EARLIER = "This was made before the patient's own cortex. A new source image will be on that."
 _LOOKS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
     "cortex surface": (
         "The surface",
@@ -240,7 +242,9 @@ class SourcesPanel(Panel):
 
     def caveats(self) -> list[str]:
         anatomies = (self.desk.result(each).sources.anatomy for each in self.in_view(self.desk))
-        return [each.caveat for each in anatomies if each.caveat]
+        caveats = [each.caveat for each in anatomies if each.caveat]
+        is_earlier = any(lacks_the_cortex(self.desk.resolver, e) for e in self.in_view(self.desk))
+        return [_EARLIER] * is_earlier + caveats
 
     def release(self) -> None:
         self.player.stop()

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QRect, QRectF, Qt
-from PySide6.QtGui import QImage, QPainter
+from PySide6.QtGui import QBrush, QColor, QImage, QPainter
 from PySide6.QtWidgets import QWidget
 
+from workbench.core.anatomy.appearance import HATCH
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import Align, pen, small_font, write
 from workbench.gui.views.cortex.colour_scale import draw_scale_key
 from workbench.gui.views.cortex.pane import CortexPane
 
 HEADER, FOOTER, MARGIN = 36, 30, 18
+_UNSURE = "Unsure surface"
 _NO_CORTEX = "These sources have no cortex to be drawn on."
 
 
@@ -23,6 +25,7 @@ def show_captions(
 ) -> None:
     """The title and `caption`, what is `seen`, the `letters` of the sides, and the colour key."""
     width, height = pane.box.width(), pane.box.height()
+    is_hatched = any(each.any() for each in pane.unsure)
 
     def place(name: str, state: object, box: QRect, draw: Callable[[QPainter], None]) -> None:
         pane.part(
@@ -36,6 +39,15 @@ def show_captions(
         write(painter, width - 8, 12, caption, Align.AlignRight)
         painter.setPen(pen("muted"))
         write(painter, 8, 27, seen if pane.spreads else _NO_CORTEX, Align.AlignLeft)
+        if is_hatched:
+            write(painter, width - 8, 27, _UNSURE, Align.AlignRight)
+            swatch = QRect(
+                width - 30 - painter.fontMetrics().horizontalAdvance(_UNSURE), 21, 17, 11
+            )
+            painter.fillRect(swatch, QColor("#cdcdcd"))
+            painter.setPen(pen(QColor(HATCH)))
+            painter.setBrush(QBrush(QColor(HATCH), Qt.BrushStyle.FDiagPattern))
+            painter.drawRect(swatch)
         painter.setPen(pen("text"))
         painter.setFont(small_font(widget, bold=True))
         title = painter.fontMetrics().elidedText(pane.title, Qt.TextElideMode.ElideRight, room)
@@ -51,7 +63,7 @@ def show_captions(
     def key(painter: QPainter) -> None:
         draw_scale_key(painter, QRectF(0, 0, width, FOOTER), pane.scale, pane.unit)
 
-    place("header", (pane.title, caption, seen), QRect(0, 0, width, HEADER), header)
+    place("header", (pane.title, caption, seen, is_hatched), QRect(0, 0, width, HEADER), header)
     # Rules between panes, so that a letter is not taken for the neighbour's.
     for name, is_inner, box in [
         ("left rule", pane.box.left() > 0, QRect(0, 0, 1, height)),

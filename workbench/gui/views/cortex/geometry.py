@@ -15,6 +15,8 @@ _HALF_GAP = 0.002
 _REACH = 1.5
 """Further than this many spacings from any source, the cortex stays grey."""
 _LEAST_WEIGHT = 0.02
+_ACROSS_HATCHES = np.array([0.08, 0.25, 0.25])
+"""Hatches lie where this times a position in mm is a whole number."""
 
 
 class Sheet:
@@ -97,6 +99,19 @@ class Sheet:
         middles = (points + np.roll(points, -1, axis=1)) / 2
         meeting = (middles * parted[..., None]).sum(axis=1) / parted.sum(axis=1)[:, None]
         return np.stack([middles[parted], meeting[np.nonzero(parted)[0]]], axis=1)
+
+    def hatching(self, marked: Array, surface: str) -> Array:
+        """The segments (m, 2, 3) that hatch and enclose the `marked` vertices (n,)."""
+        xyz, normals = self.shape(surface)
+        tails = self.white.triangles[marked[self.white.triangles].sum(axis=1) > 1]
+        points, heights = xyz + 0.35 * normals, xyz @ _ACROSS_HATCHES
+        above = heights[tails] > (level := np.floor(heights[tails].max(axis=1, keepdims=True)))
+        crossing = above != np.roll(above, -1, axis=1)  # Two sides of a triangle, or none.
+        level = np.broadcast_to(level, tails.shape)[crossing]
+        tails, heads = tails[crossing], np.roll(tails, -1, axis=1)[crossing]
+        share = ((level - heights[tails]) / (heights[heads] - heights[tails]))[:, None]
+        lines = (points[tails] * (1 - share) + points[heads] * share).reshape(-1, 2, 3)
+        return np.vstack([lines, self.borders(marked, surface)])
 
     def around(self, vertices: Array, radius: float) -> Array:
         """The vertices within `radius` (m) of `vertices`, along the surface."""

@@ -8,6 +8,7 @@ import numpy as np
 from PySide6.QtCore import QRect
 from PySide6.QtGui import QColor
 
+from workbench.core.anatomy.appearance import HATCH, unsure_vertices
 from workbench.core.data import Array, SourceSpace
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera
@@ -27,6 +28,7 @@ class CortexPane:
     def __init__(self, sources: SourceSpace, title: str) -> None:
         self.sources, self.title = sources, title
         self.spreads = spreads_of(sources)
+        self.unsure = unsure_vertices(sources.anatomy)
         self.values: Array | None = None
         self.scale, self.unit = ColourScale(0.0, 1.0), ""
         self.marker: int | None = None
@@ -87,6 +89,12 @@ class CortexPane:
             ("borders", sheet.side),
             labels is not None and surface,
             lambda: _lines(sheet.borders(np.asarray(labels), surface), _BORDER, 1.3 * ratio),
+        )
+        unsure = self.unsure[sheet.side]
+        self.part(
+            ("unsure", sheet.side),
+            surface and unsure.any() and (surface, np.packbits(unsure).tobytes()),
+            lambda: _lines(sheet.hatching(unsure, surface), HATCH, 1.2 * ratio),
         )
         self.part(
             ("outline", sheet.side),

@@ -6,7 +6,8 @@ import numpy as np
 from PySide6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, Qt, Signal
 from PySide6.QtGui import QImage, QMouseEvent, QResizeEvent, QWheelEvent
 
-from workbench.core.data import Array, SourceSpace
+from workbench.core.anatomy.appearance import unsure_vertices
+from workbench.core.data import Array, SourceSpace, Structure
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera, Silhouette
 from workbench.gui.views.cortex.captions import FOOTER, HEADER, MARGIN, show_captions
@@ -80,6 +81,11 @@ class CortexScene(Scene):
             raise ValueError(f"{np.shape(values)} values do not fit {len(shown.sources)} sources.")
         shown.values, shown.scale, shown.unit = values, scale, unit
         shown.colour(self.smoothing)
+        self.redraw()
+
+    def set_lesions(self, pane: int, structures: Sequence[Structure]) -> None:
+        """The cortex near the lesions among them is hatched as unsure."""
+        self.panes[pane].unsure = unsure_vertices(self.panes[pane].sources.anatomy, structures)
         self.redraw()
 
     def set_caption(self, caption: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from PySide6.QtGui import QColor
 
-from workbench.core.anatomy.appearance import STRUCTURES
+from workbench.core.anatomy.appearance import STRUCTURES, unsure_vertices
 from workbench.core.data import Anatomy, Array, SourceMap, Structure, Surface, Volume
 from workbench.core.running.memory import record_cache
 
@@ -18,8 +18,8 @@ OUTLINES = {
     "inner_skull": "#ff5c5c",
     "brain": "#4dc3ff",
     "envelope": "#c8a2ff",
-    "white": "#c8a2ff",
 }
+CORTEX = {"white": "#c8a2ff", "pial": "#3ddc97", "unsure": "#ff4fa3"}
 _SQUARE = 0.03
 _DOWN_TO_THE_CHIN = 0.215
 _ANY_HEAD = np.array([[-0.1, -0.12, -0.09], [0.1, 0.11, 0.13]])
@@ -62,6 +62,25 @@ class HeadPicture:
     overlay: SourceMap | None = None
     structures: tuple[Structure, ...] = ()
     comparison: SecondImage | None = None
+    outlines_cortex: bool = False
+
+    @cached_property
+    def unsure(self) -> list[Array]:
+        """For each hemisphere, which of its vertices (n,) cannot be trusted."""
+        return unsure_vertices(self.anatomy, self.structures)
+
+    @cached_property
+    def _cortex_parts(self) -> list[tuple[str, Surface]]:
+        parts = []
+        for side, unsure in zip(self.anatomy.cortex, self.unsure, strict=True):
+            triangles = side.white.triangles
+            doubtful = unsure[triangles].any(axis=1)
+            sure, others = np.asfortranarray(triangles[~doubtful]), triangles[doubtful]
+            for name, xyz in (("white", side.white.xyz), ("pial", side.pial)):
+                if xyz is not None:
+                    parts.append((CORTEX[name], Surface(xyz, "mri", sure)))
+                    parts.append((CORTEX["unsure"], Surface(xyz, "mri", others)))
+        return parts
 
     @cached_property
     def bounds(self) -> Array:
@@ -79,7 +98,8 @@ class HeadPicture:
 
     def contours(self) -> list[tuple[str, Surface]]:
         """The surfaces that a slice outlines, each with its colour."""
-        found = [(OUTLINES[name.split()[0]], each) for name, each in self.outlines.items()]
+        found = [(OUTLINES[name], each) for name, each in self.outlines.items()]
+        found += self._cortex_parts if self.outlines_cortex else []
         return found + [(STRUCTURES[each.kind], each.surface) for each in self.structures]
 
     @property

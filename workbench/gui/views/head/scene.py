@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 import scipy
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces
 from workbench.core.data import Array, Surface
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.export import HEAD_POINT, Numbers
-from workbench.gui.views.head.picture import HeadPicture, grey
+from workbench.gui.views.head.picture import CORTEX, HeadPicture, grey
 from workbench.gui.views.scene import Scene, mesh_of
 
 LAYERS = ("Scalp", "Inner skull", "Brain", "Helmet", "Points", "Cut planes")
+_BRAIN = "#c9b3b3"
 _CUT_PIXELS = 200
 _CLICK_REACH = 4
 
@@ -102,7 +104,11 @@ class HeadScene(Scene):
             is_clear = head.overlay or head.has_dipoles or head.structures
             # Vessels on the far side must be much fainter than those on the near side.
             opacity = 0.7 if head.structures else 0.5
-            return self.add_surface(surface, "#c9b3b3", opacity if is_clear else 1.0)
+            colour: str | Array = _BRAIN
+            if sides and (unsure := head.unsure[head.anatomy.cortex.index(sides[0])]).any():
+                tints = [QColor(each).getRgb()[:3] for each in (_BRAIN, CORTEX["unsure"])]
+                colour = np.array(tints, np.uint8)[unsure.astype(int)]
+            return self.add_surface(surface, colour, opacity if is_clear else 1.0)
         values = head.overlay_at(sides[0].white.xyz)
         colours = np.where(np.isfinite(values)[:, None], sequential(values), 200).astype(np.uint8)
         return self.add_surface(surface, colours[:, :3])

@@ -11,7 +11,7 @@ from workbench.core.data import Array
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, write
 from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import T1_TITLE, Numbers
-from workbench.gui.views.head.picture import HeadPicture, Marker, grey
+from workbench.gui.views.head.picture import CORTEX, HeadPicture, Marker, grey
 from workbench.gui.views.head.slice_activity import SliceActivity, rows_at
 from workbench.gui.views.head.tags import dot_box, free_place
 
@@ -19,8 +19,21 @@ _PIXELS, _TINT = 280, 0.3
 _HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH = 0.004, 0.006
+_DOT_PITCH, _MANY_SEGMENTS = 5, 500
 _CAPTIONS = (17, 18, -17, -20)  # The margins that titles and side letters take.
 _PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
+
+
+def _draw_outline(painter: QPainter, ends: Array, colour: str) -> None:
+    """`ends` (n, 2, 2) are pixels. Segments are too short for dashes, so dots go by a grid."""
+    if colour == CORTEX["unsure"]:
+        middles = ends.mean(axis=1)
+        kept = np.unique(middles // _DOT_PITCH, axis=0, return_index=True)[1]
+        painter.setPen(pen(QColor(colour), 2))
+        painter.drawPoints([QPointF(*xy) for xy in middles[kept].tolist()])
+    else:
+        width = 1.0 if len(ends) > _MANY_SEGMENTS else 1.1  # A hairline is far quicker.
+        painter.strokePath(polylines(ends[..., 0], ends[..., 1]), pen(QColor(colour), width))
 
 
 class SliceView(Canvas):
@@ -131,6 +144,7 @@ class SliceView(Canvas):
             head.structures,
             head.comparison,
             list(head.outlines),
+            head.outlines_cortex,
             head.bounds.tolist(),
             level,
             self.size(),
@@ -146,8 +160,7 @@ class SliceView(Canvas):
         if self.activity:
             self._draw_activity(painter, head, self.activity)
         for colour, segments in self._cut[2]:
-            ends = self.pixels(segments)
-            painter.strokePath(polylines(ends[..., 0], ends[..., 1]), pen(QColor(colour), 1.1))
+            _draw_outline(painter, self.pixels(segments), colour)
         near = np.abs(head.dots[:, self.axis] - level) < _DOT_REACH
         painter.setPen(pen(_PAPER))
         for xy, colour in zip(

@@ -20,6 +20,7 @@ from workbench.core.spectral.cortex.maps import spectral_map
 from workbench.core.spectral.cortex.measures import SEED_MEASURES
 from workbench.core.spectral.pass_band import unfiltered_for
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import structures_in
 from workbench.gui.desk.preparing import forward_maker
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.imaging.scales import usual_scale
@@ -201,6 +202,7 @@ class BoxCortex(QWidget):
             self._pages.addWidget(self.scene)
         self._pages.setCurrentWidget(self.scene)
         self.scene.set_panes([(found.sources, found.title)])
+        self.scene.set_lesions(0, structures_in(self._desk, found.sources.anatomy))
         self.scene.set_caption("")
         self.scene.set_marker(0, asked.seed)
         scale = usual_scale(sizes, bool((found.values < 0).any()))
