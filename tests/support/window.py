@@ -9,6 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QToolButton
 from shiboken6 import isValid
 
+from workbench.core.errors import InputError
 from workbench.core.running.at_work import threads_at_work
 from workbench.gui.desk.workers import Worker
 from workbench.gui.shell.opening import open_path
@@ -20,8 +21,9 @@ LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 class User:
     def __init__(self, size=(1366, 768)):
         self.window = MainWindow()
-        self.desk, self._at_work = self.window.desk, None
-        self.desk.cortex.follows = False  # It would take minutes after each segmentation.
+        self.desk, self._at_work, self.not_awaited = self.window.desk, None, []
+        # A cortex takes minutes. A test that wants one gives a stand-in of its own.
+        self.desk.cortex.follows, self.desk.cortex.execute = False, _no_cortex
         self.window.resize(*size)
         self.window.show()
         self.window.activateWindow()
@@ -41,11 +43,12 @@ class User:
         first."""
         if not (self._at_work and isValid(self._at_work) and _is_at_work(self._at_work)):
             parts = (each for kind in (Worker, QTimer) for each in self.window.findChildren(kind))
-            self._at_work = next(filter(_is_at_work, parts), None)
+            awaited = (each for each in parts if each not in self.not_awaited)
+            self._at_work = next(filter(_is_at_work, awaited), None)
         return self._at_work is not None
 
     def wait(self):
-        """Until every job and view has finished."""
+        """Until every job and view has finished, but for the workers that are `not_awaited`."""
         deadline, calm = time.monotonic() + 120, 0
         while calm < 3:
             QApplication.processEvents()
@@ -167,6 +170,10 @@ class User:
         image = part.toImage().convertToFormat(QImage.Format.Format_RGBX8888)
         values = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1, 4)
         return values[:, : image.width(), :3].astype(int)
+
+
+def _no_cortex(_step, _arguments):
+    raise InputError("This test makes no cortex.")
 
 
 def _is_at_work(part):

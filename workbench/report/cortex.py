@@ -1,21 +1,20 @@
-"""Where a cortex is from and whether it can be trusted, in the words of the window and the report."""
+"""Where a cortex is from and whether it can be trusted, for the window and the report."""
 
 from workbench.core.anatomy.appearance import NEAR_A_LESION, has_own_cortex
 from workbench.core.data import Anatomy
-from workbench.core.data.anatomy import GOOD_EDGE, CortexQuality
+from workbench.core.data.anatomy import CortexQuality
 
 UNSURE = (
     f"the MRI does not bear out the surface there, or a lesion is within {NEAR_A_LESION * 1e3:g} mm"
 )
-_ADVICE = {"good": "", "fair": " Check its outlines on the slices before you rely on its folds."}
+_ADVICE = {"good": "", "fair": " Check its outlines before you rely on its folds."}
 
 
 def quality_sentence(quality: CortexQuality) -> str:
     """Return the verdict, with the figures that it rests on."""
     return (
-        f"The patient's own cortex is {quality.verdict}: {quality.edge:.0%} of the white surface "
-        f"lies on a visible edge (good is {GOOD_EDGE:.0%} or more), and {quality.unsure:.1%} is "
-        f"unsure.{_ADVICE[quality.verdict]}"
+        f"The patient's cortex is {quality.verdict}: {quality.edge:.0%} lies on a visible edge, "
+        f"and {quality.unsure:.1%} is unsure.{_ADVICE[quality.verdict]}"
     )
 
 

@@ -358,9 +358,7 @@ class Desk(QObject):
             if not items:
                 with study.edit("Recompute") as edit:
                     edit.recompute_all(but=cortices)
-            elif needed := others + [
-                graph[n] for e in cortices for n in e.sources if n in graph.stale
-            ]:
+            elif needed:
                 study.recompute(*needed)
 
         def remake(_: object) -> None:

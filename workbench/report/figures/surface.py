@@ -71,7 +71,10 @@ def draw_surface(
     if not surfaces:
         style.say(figure, "There is no surface of the brain to show. Segment the MRI first.")
         return
-    note = f"Hatched is unsure: {UNSURE}." if unsure_parts(anatomy, structures) else note
+    if anatomy.cortex_quality:
+        note = f"Cortex from the patient's T1, of {anatomy.cortex_quality.verdict} quality."
+    if unsure_parts(anatomy, structures):
+        note = f"{note} Hatched is unsure: {UNSURE}.".strip()
     numbers = range(1, len(findings) + 1) if numbers is None else numbers
     heads = np.reshape([each.dipole.position[0] for each in findings], (-1, 3))
     places, xyz = head_to_mri.move(heads, "head"), np.vstack([each.xyz for each in surfaces])

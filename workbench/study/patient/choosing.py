@@ -93,9 +93,8 @@ def doing_without(resolver: Resolver, item: Item) -> Changes:
     """Return the changes that take `item`, about to go, from those it was only supplied to."""
     graph, changes = resolver.graph, Changes()
     links = {each.number for each in graph.chain(item)}
-    for user in (
-        graph.descendants(item) if item.holds(*CHOOSABLE) or item.step == CORTEX_STEP else ()
-    ):
+    can_be_spared = item.holds(*CHOOSABLE) or item.step == CORTEX_STEP
+    for user in graph.descendants(item) if can_be_spared else ():
         step = known_step(user.step)
         names = [name for name in user.supplied if links.intersection(user.inputs.get(name, ()))]
         if step and names and not any(step.parameters[name].required for name in names):

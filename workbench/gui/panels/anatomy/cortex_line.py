@@ -2,7 +2,6 @@
 
 from PySide6.QtWidgets import QWidget
 
-from workbench.core.anatomy.appearance import has_own_cortex
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import Head
 from workbench.gui.toolkit.widgets import column, holder, label, row, tooltip
@@ -33,18 +32,16 @@ class CortexLine(QWidget):
         self.setLayout(column(line))
 
     def refresh(self, head: Head, shown: HeadPicture) -> None:
-        anatomy, text = head.anatomy, origin_sentence(head.anatomy)
+        anatomy, text = shown.anatomy, origin_sentence(shown.anatomy)
         if self._desk.cortex.is_making(head.item):
             text = _MAKING
         elif anatomy.cortex_quality:
             text = quality_sentence(anatomy.cortex_quality)
-        elif anatomy.t1 and anatomy.surfaces and not (anatomy.cortex or anatomy.is_template):
+        elif head.anatomy.t1 and head.anatomy.surfaces and not head.anatomy.cortex:
             text = _NONE
         self.text.setText(text)
         is_drawn = shown.outlines_cortex and bool(shown.anatomy.cortex)
         for key in self.keys.values():
             key.setVisible(is_drawn)
-        self.keys["unsure"].setVisible(
-            has_own_cortex(shown.anatomy) and any(each.any() for each in shown.unsure)
-        )
+        self.keys["unsure"].setVisible(any(each.any() for each in shown.unsure))
         self.setVisible(bool(text) or is_drawn)

@@ -126,7 +126,7 @@ class AnatomyPanel(Panel):
                 layer,
                 partial(self._remember, "layers", sorted(self._layers() ^ {layer})),
                 layer in self._layers(),
-            )
+            ).setEnabled(layer != "Cortex" or bool(self.head.anatomy.cortex))
 
     def _remember(self, name: str, value: object) -> None:
         self.desk.remember(name, value)
@@ -197,7 +197,9 @@ class AnatomyPanel(Panel):
         is_cortex = selected and selected.step == CORTEX_STEP
         if self.pages.currentWidget() is self.coregistration:
             layers |= {"Points"}
-        elif shown.overlay or is_cortex or self.pages.currentWidget() is self.surgery:
+        elif is_cortex and shown.anatomy.cortex and self.pages.currentWidget() is self.position:
+            layers = (layers - {"Scalp", "Points"}) | {"Cortex"}
+        elif shown.overlay or self.pages.currentWidget() is self.surgery:
             layers = (layers - {"Scalp", "Points"}) | {"Brain"}
         elif shown.has_dipoles or shown.structures:
             layers |= {"Brain"}

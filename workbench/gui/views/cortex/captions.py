@@ -41,9 +41,8 @@ def show_captions(
         write(painter, 8, 27, seen if pane.spreads else _NO_CORTEX, Align.AlignLeft)
         if is_hatched:
             write(painter, width - 8, 27, _UNSURE, Align.AlignRight)
-            swatch = QRect(
-                width - 30 - painter.fontMetrics().horizontalAdvance(_UNSURE), 21, 17, 11
-            )
+            left = width - 30 - painter.fontMetrics().horizontalAdvance(_UNSURE)
+            swatch = QRect(left, 21, 17, 11)
             painter.fillRect(swatch, QColor("#cdcdcd"))
             painter.setPen(pen(QColor(HATCH)))
             painter.setBrush(QBrush(QColor(HATCH), Qt.BrushStyle.FDiagPattern))

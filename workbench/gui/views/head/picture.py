@@ -19,7 +19,7 @@ OUTLINES = {
     "brain": "#4dc3ff",
     "envelope": "#c8a2ff",
 }
-CORTEX = {"white": "#c8a2ff", "pial": "#3ddc97", "unsure": "#ff4fa3"}
+CORTEX = {"white": "#c8a2ff", "pial": "#4dc3ff", "unsure": "#ff4fa3"}
 _SQUARE = 0.03
 _DOWN_TO_THE_CHIN = 0.215
 _ANY_HEAD = np.array([[-0.1, -0.12, -0.09], [0.1, 0.11, 0.13]])

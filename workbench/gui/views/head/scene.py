@@ -15,7 +15,7 @@ from workbench.gui.views.export import HEAD_POINT, Numbers
 from workbench.gui.views.head.picture import CORTEX, HeadPicture, grey
 from workbench.gui.views.scene import Scene, mesh_of
 
-LAYERS = ("Scalp", "Inner skull", "Brain", "Helmet", "Points", "Cut planes")
+LAYERS = ("Scalp", "Inner skull", "Brain", "Cortex", "Helmet", "Points", "Cut planes")
 _BRAIN = "#c9b3b3"
 _CUT_PIXELS = 200
 _CLICK_REACH = 4
@@ -74,8 +74,9 @@ class HeadScene(Scene):
 
     def _surfaces(self, head: HeadPicture, cut: bool) -> list[Any]:
         anatomy, layers, actors = head.anatomy, self.layers, []
-        for surface in brain_surfaces(head.anatomy) if "Brain" in layers else ():
-            actors.append(self._brain(head, surface))
+        is_solid = "Cortex" in layers and bool(anatomy.cortex)  # The folds show only then.
+        for surface in brain_surfaces(anatomy) if is_solid or "Brain" in layers else ():
+            actors.append(self._brain(head, surface, is_solid))
         for each in head.structures:
             actors.append(self.add_surface(each.surface, STRUCTURES[each.kind]))
         lattice = head.overlay if head.overlay and not head.overlay.sources.vertices else None
@@ -98,10 +99,10 @@ class HeadScene(Scene):
         self._pickable = actors
         return actors
 
-    def _brain(self, head: HeadPicture, surface: Surface) -> Any:
+    def _brain(self, head: HeadPicture, surface: Surface, is_solid: bool) -> Any:
         sides = [side for side in head.anatomy.cortex if side.white.triangles is surface.triangles]
         if not (head.overlay and head.overlay.sources.vertices and sides):
-            is_clear = head.overlay or head.has_dipoles or head.structures
+            is_clear = not is_solid and (head.overlay or head.has_dipoles or head.structures)
             # Vessels on the far side must be much fainter than those on the near side.
             opacity = 0.7 if head.structures else 0.5
             colour: str | Array = _BRAIN
