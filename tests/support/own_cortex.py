@@ -16,7 +16,7 @@ from workbench.study.steps.step import find_step
 
 UNSURE_AT, UNSURE_RADIUS = np.array([-0.055, -0.01, 0.06]), 0.02
 """The stand-in's cortex is unsure within this ball, in the MRI frame of `sample`."""
-PLACE = "Stand-in gyrus"
+PLACE = "ctx-lh-postcentral"
 
 
 @cache
@@ -55,11 +55,11 @@ class StandIns:
             time.sleep(0.01)
         if self.refusal:
             raise api.InputError(self.refusal)
-        everywhere = replace(anatomy.t1, data=np.full(anatomy.t1.data.shape, 7, np.uint8))
+        everywhere = replace(anatomy.t1, data=np.full(anatomy.t1.data.shape, 1022, np.int16))
         return replace(
             anatomy,
             cortex=self._cortex,
             parcellation=everywhere,
-            label_names={"7": PLACE},
+            label_names={"1022": PLACE},
             cortex_quality=CortexQuality(0.93, 0.8, 0.0025, 0.011),
         )

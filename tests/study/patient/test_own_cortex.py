@@ -64,7 +64,7 @@ def test_an_earlier_finding_gets_its_name_and_keeps_its_place(case):
     before = study.findings[0].placing
     cortex = study.run("cortex", case.head)
     after = study.findings[0].placing
-    assert not before.anatomy.cortex and after.anatomy.label_names == {"7": PLACE}
+    assert not before.anatomy.cortex and after.anatomy.label_names == {"1022": PLACE}
     np.testing.assert_array_equal(after.head_to_mri.matrix, before.head_to_mri.matrix)
     assert cortex.number in study.run(api.dipole_table, dipole).sources
     assert study.resolver.anatomy == case.head and case.stand_ins.calls == 1

@@ -107,8 +107,8 @@ class HeadScene(Scene):
             opacity = 0.7 if head.structures else 0.5
             colour: str | Array = _BRAIN
             if sides and (unsure := head.unsure[head.anatomy.cortex.index(sides[0])]).any():
-                tints = [QColor(each).getRgb()[:3] for each in (_BRAIN, CORTEX["unsure"])]
-                colour = np.array(tints, np.uint8)[unsure.astype(int)]
+                tints = [QColor(each).getRgb() for each in (_BRAIN, CORTEX["unsure"])]
+                colour = np.array(tints, np.uint8)[unsure.astype(int), :3]
             return self.add_surface(surface, colour, opacity if is_clear else 1.0)
         values = head.overlay_at(sides[0].white.xyz)
         colours = np.where(np.isfinite(values)[:, None], sequential(values), 200).astype(np.uint8)
