@@ -22,7 +22,9 @@ from workbench.study.study import draft_of, following
 TITLE = "Make cortex"
 
 
-class _Desk(Protocol):
+class _Host(Protocol):
+    """What the maker needs of the desk, which owns it."""
+
     study: api.Study | None
     graph: Graph
     view: ViewState
@@ -77,7 +79,7 @@ class CortexMaker(QObject):
     changed = Signal()
     message = Signal(str, str)
 
-    def __init__(self, parent: QObject, desk: _Desk) -> None:
+    def __init__(self, parent: QObject, desk: _Host) -> None:
         super().__init__(parent)
         self._desk, self.worker = desk, Worker(self, "cortex")
         self.follows, self.execute = True, run_apart
@@ -178,10 +180,14 @@ class CortexMaker(QObject):
             self.changed.emit()
 
     def _failed(self, order: _Order, cause: str) -> None:
-        if not order.stands(self._desk.graph):
+        desk = self._desk
+        if not order.stands(desk.graph):
             return
+        anatomy = desk.resolver.anatomy_in(order.anatomy)
         outcome = "Source images stay on the template's."
-        if order.replaces:
+        if anatomy and has_own_cortex(desk.resolver.with_cortex(anatomy)):
+            outcome = "The earlier one stays in use."
+        elif order.replaces:
             outcome = "Remove the earlier one to go on with the template's."
         text = f"The patient's own cortex could not be made. {cause} {outcome}"
         self._note_failure(order, text)
