@@ -132,6 +132,11 @@ def test_the_fitted_template_lies_near_the_true_cortex(subject, to_template, wit
         assert side * each.white.xyz[:, 0].mean() > 0.015
 
 
+def test_a_bare_t1_is_told_what_makes_its_cortex(data):
+    with pytest.raises(api.InputError, match="The step cortex"):
+        api.source_space(data / "subjects/sample/mri/T1.mgz")
+
+
 def test_a_subject_without_a_cortex_gets_the_template_and_says_so(data, note_figure):
     with api.collecting_warnings() as warnings:
         found = api.source_space(data / "subjects/sample")

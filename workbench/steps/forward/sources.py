@@ -69,6 +69,11 @@ def tell_caveat(anatomy: Anatomy) -> None:
 def with_cortex(anatomy: Anatomy) -> Anatomy:
     if anatomy.cortex:
         return anatomy
+    if anatomy.t1 and "inner_skull" not in anatomy.surfaces:
+        raise InputError(
+            f"{anatomy.name} has no inner skull surface and no cortex. The step cortex (Make "
+            "cortex) makes both from the T1. Segment its MRI alone to use the template's cortex."
+        )
     fitted = with_template_cortex(anatomy, template())
     return replace(fitted, caveat=f"{fitted.caveat} {OWN_CORTEX}") if anatomy.t1 else fitted
 
