@@ -1,5 +1,8 @@
 """A cortex that arrives after the coregistration, the head model and the findings."""
 
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +12,7 @@ from tests.support.own_cortex import PLACE, StandIns
 from tests.support.patients import SPHERE, TRANS
 from workbench import api
 from workbench.core.anatomy.cortex.template import CAVEAT
-from workbench.study.study import following
+from workbench.study.study import draft_of, following
 
 COARSE = 25
 
@@ -90,6 +93,19 @@ def test_without_it_a_forward_model_goes_back_to_the_template(case):
     assert study.is_stale(forward)
     study.recompute()
     assert CAVEAT in _anatomy(study, forward).caveat
+
+
+def test_a_step_waits_for_the_cortex_that_is_under_way_and_others_do_not(case):
+    study, steps = case.study, case.stand_ins
+    steps.held.set()
+    draft = draft_of(study, lambda step, arguments: step(**arguments))
+    with ThreadPoolExecutor(1) as pool:
+        ahead = pool.submit(draft.run, "cortex", case.head)
+        while not (steps.calls or ahead.done()):
+            time.sleep(0.01)
+        study.rename(case.fit, "Meanwhile")
+        threading.Timer(0.3, steps.held.clear).start()
+        assert study.run("cortex", case.head).key == ahead.result().key and steps.calls == 1
 
 
 def test_it_joins_the_segmentation_in_the_history(case):

@@ -82,6 +82,20 @@ def test_the_user_coregisters_meanwhile_and_then_gets_outlines_and_images(user, 
         assert (hatches[:, 1] < 40).any()  # The key.
 
 
+def test_an_image_made_meanwhile_stays_and_the_next_is_on_the_new_cortex(user, steps):
+    user.click(user.panel.place_button)
+    run = user.panel.head.measurement
+    user.desk.edit("Forward", lambda edit: edit.run(api.forward, run, spacing=25))
+    user.workspace("Sources")
+    user.click(user.window.workspace.next_button)
+    _let_finish(user, steps)
+    notice = user.window.workspace.notice
+    assert "Template cortex" in notice.text and "before the patient's own" in notice.text
+    user.choose(user.panel.methods, "dSPM")
+    assert user.desk.current(api.SourceEstimate).sources.anatomy.cortex_quality
+    assert "cortex" not in notice.text and not user.desk.graph.stale
+
+
 def test_after_cancel_and_after_a_refusal_it_is_started_by_hand(user, steps, qtbot):
     panel, background = user.panel, user.window.activity.background
     qtbot.waitUntil(background.isVisible)
