@@ -14,6 +14,7 @@ from workbench import __version__
 from workbench.batch.group.results import group_study
 from workbench.batch.outcome import Outcome
 from workbench.batch.running import run_batch
+from workbench.core.anatomy.naming.places import BrainPlace, place_at
 from workbench.core.cleaning.head_tracking.signals import has_head_coils
 from workbench.core.data import (
     Anatomy,
@@ -88,7 +89,7 @@ from workbench.core.imaging.problem import (
     imaging_problem,
     set_up_inverse,
 )
-from workbench.core.imaging.regions.labels import source_name
+from workbench.core.imaging.regions.labels import region_name, source_name
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.noise.whitening import fixed_noise
 from workbench.core.running.parallel import in_order
@@ -107,6 +108,7 @@ from workbench.report.output import finalise_report, report
 from workbench.report.sections import Section, report_section
 from workbench.steps.anatomy.coregistration import coregister
 from workbench.steps.anatomy.coregistration import template as template_anatomy
+from workbench.steps.anatomy.cortex import cortex
 from workbench.steps.anatomy.segmentation import segment
 from workbench.steps.cleaning.artefacts import (
     describe_projections,
@@ -332,6 +334,7 @@ __all__ = [
     "Bandwidth",
     "Baseline",
     "BemSurfaces",
+    "BrainPlace",
     "CancelledError",
     "Case",
     "CentredNoiseOptions",
@@ -470,6 +473,7 @@ __all__ = [
     "contrast",
     "coregister",
     "corrected_threshold",
+    "cortex",
     "describe_projections",
     "dipole_input",
     "dipole_model",
@@ -544,6 +548,7 @@ __all__ = [
     "phase_locking",
     "phase_locking_contrast",
     "pin_view",
+    "place_at",
     "plugin_of",
     "plugins",
     "plugins_folder",
@@ -560,6 +565,7 @@ __all__ = [
     "recipe_text",
     "record",
     "region",
+    "region_name",
     "region_waveforms",
     "regions_on",
     "relink",

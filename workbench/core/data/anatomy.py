@@ -69,7 +69,8 @@ class Hemisphere:
     `sphere` holds unit vectors, registered to the template. `curvature` (n,) is positive in sulci.
     `labels` (n,) index `label_names`, or are -1. `depth` (n,) is how far each vertex lies below the
     mean level of the folds, in m. `unsure` (n,) marks the vertices whose place the MRI does not
-    bear out, as near a lesion.
+    bear out, as near a lesion. `plain_sphere` is the sphere before its registration, on which each
+    vertex has its true share of the area.
     """
 
     white: Surface
@@ -81,6 +82,7 @@ class Hemisphere:
     label_names: tuple[str, ...] = ()
     depth: Array | None = None
     unsure: Array | None = None
+    plain_sphere: Array | None = None
 
 
 @record("cortex-quality")
@@ -161,7 +163,7 @@ class Anatomy:
         return self.surfaces.get("face") or self.surface("scalp")
 
     def label_at(self, xyz: Array) -> str:
-        """Return the anatomical name of the position (3,), or "" if there is none."""
+        """Return the parcellation's label of the voxel at (3,), or "". `place_at` names a place."""
         if self.parcellation is None:
             return ""
         return self.label_names.get(

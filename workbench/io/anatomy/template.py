@@ -15,6 +15,7 @@ from workbench.core.anatomy.frames import MNI305_TO_MNI152
 from workbench.core.anatomy.mesh.distances import unfolded
 from workbench.core.data import Anatomy, Array, Hemisphere, Points, Surface, Transform, Volume
 from workbench.core.data.geometry import unit
+from workbench.io.anatomy.freesurfer import sulcal_depth
 from workbench.io.anatomy.volumes import read_map
 from workbench.io.files.access import MNE_LOCK
 
@@ -47,7 +48,8 @@ def _hemisphere(side: str) -> Hemisphere:
     )
     surface = Surface(white, "mri", arrays("white")[1].astype(np.int64))
     curvature = arrays("curv")[0].astype(np.float32)
-    return Hemisphere(surface, pial, inflated, unit(sphere), curvature, *_parcellation(side))
+    depth = sulcal_depth(arrays("sulc")[0].astype(np.float32))
+    return Hemisphere(surface, pial, inflated, unit(sphere), curvature, *_parcellation(side), depth)
 
 
 def _parcellation(side: str) -> tuple[Array, tuple[str, ...]]:
