@@ -15,7 +15,6 @@ from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.data import Structure, Surface, Transform
 from workbench.report.figures.brain import brain_image
 from workbench.report.figures.render import Viewpoint
-from workbench.study.steps.step import find_step
 
 CENTRE, RADIUS = np.array([0.04, -0.01, 0.07]), 0.02
 
@@ -27,7 +26,7 @@ def steps(data, monkeypatch):
 
 @pytest.fixture
 def anatomy(steps):
-    return find_step("cortex")(steps.subject)
+    return api.cortex(steps.subject)
 
 
 def _ball(anatomy, kind="lesion"):

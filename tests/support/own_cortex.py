@@ -12,7 +12,6 @@ from workbench.core.anatomy.cortex.template import with_template_cortex
 from workbench.core.data.anatomy import CortexQuality
 from workbench.core.feedback import checkpoint
 from workbench.io.anatomy.template import template
-from workbench.study.steps.step import find_step
 
 UNSURE_AT, UNSURE_RADIUS = np.array([-0.055, -0.01, 0.06]), 0.02
 """The stand-in's cortex is unsure within this ball, in the MRI frame of `sample`."""
@@ -38,7 +37,7 @@ class StandIns:
         self.subject, self._cortex = _sample(data)
         self.held, self.refusal, self.calls = threading.Event(), "", 0
         monkeypatch.setattr(api.segment, "function", self._segment)
-        monkeypatch.setattr(find_step("cortex"), "function", self._make_cortex)
+        monkeypatch.setattr(api.cortex, "function", self._make_cortex)
 
     def _segment(self, anatomy, skull_clearance, **_others):
         skull = self.subject.surfaces["inner_skull"]

@@ -73,6 +73,12 @@ def test_an_earlier_finding_gets_its_name_and_keeps_its_place(case):
     assert study.resolver.anatomy == case.head and case.stand_ins.calls == 1
 
 
+def test_the_mask_of_its_lesion_is_not_taken_for_the_patients_mri(case, data):
+    mask = case.study.run(api.read, data / "subjects" / "sample")
+    case.study.run("cortex", case.head, mask)
+    assert case.study.resolver.anatomy == case.head
+
+
 def test_it_counts_only_for_its_own_segmentation_and_not_while_stale(case):
     study = case.study
     cortex = study.run("cortex", case.head)

@@ -321,9 +321,8 @@ class Resolver:
     @cached_property
     def anatomy(self) -> Item | None:
         """The patient's newest MRI, but no angiogram or mask in which a structure was found."""
-        scans = {
-            n for each in self.graph.holding(Structure) for n in {*each.sources} - {each.sources[0]}
-        }
+        users = (each for each in self.graph if each.holds(Structure) or each.step == CORTEX_STEP)
+        scans = {n for each in users for n in {*each.sources} - {each.sources[0]}}
         others = {each.number for each in self.register.others}
         own = (
             each

@@ -9,6 +9,7 @@ from workbench.gui.views.head.picture import CORTEX, HeadPicture
 from workbench.report.cortex import UNSURE, origin_sentence, quality_sentence
 
 _MAKING = "The patient's own cortex is being made in the background. You can go on working."
+_NEAR_LESION = " Near the lesion it is unsure as well."
 _NONE = "There is no cortex of the patient's own, so source images use the template's."
 
 
@@ -36,7 +37,8 @@ class CortexLine(QWidget):
         if self._desk.cortex.is_making(head.item):
             text = _MAKING
         elif anatomy.cortex_quality:
-            text = quality_sentence(anatomy.cortex_quality)
+            has_lesion = any(each.kind == "lesion" for each in shown.structures)
+            text = quality_sentence(anatomy.cortex_quality) + _NEAR_LESION * has_lesion
         elif head.anatomy.t1 and head.anatomy.surfaces and not head.anatomy.cortex:
             text = _NONE
         self.text.setText(text)
