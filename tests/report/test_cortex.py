@@ -1,5 +1,6 @@
 """The patient's own cortex in the report."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -71,5 +72,7 @@ def test_a_finding_from_before_the_cortex_is_reported_on_it(steps, data, tmp_pat
         api.report(study, tmp_path / "with.html")
         api.report(study, tmp_path / "without.html", leave_out=[cortex.number])
     with_it, without = ((tmp_path / f"{n}.html").read_text() for n in ("with", "without"))
-    for words in ("its quality is good", "postcentral"):
-        assert words in with_it and words not in without
+    assert "its quality is good" in with_it and "its quality" not in without
+    region = re.compile(r">Region(?:\s*<[^>]*>)+([^<]*)")
+    own, borrowed = (region.search(each)[1] for each in (with_it, without))
+    assert "left" in own and "template" not in own and "template" in borrowed

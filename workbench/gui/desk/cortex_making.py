@@ -20,6 +20,7 @@ from workbench.study.steps.step import find_step
 from workbench.study.study import draft_of, following
 
 TITLE = "Make cortex"
+_REFUSED = "The cortex cannot be made"
 
 
 class _Host(Protocol):
@@ -184,12 +185,13 @@ class CortexMaker(QObject):
         if not order.stands(desk.graph):
             return
         anatomy = desk.resolver.anatomy_in(order.anatomy)
-        outcome = "Source images stay on the template's."
+        outcome = "Source images stay on the template's cortex."
         if anatomy and has_own_cortex(desk.resolver.with_cortex(anatomy)):
             outcome = "The earlier one stays in use."
         elif order.replaces:
             outcome = "Remove the earlier one to go on with the template's."
-        text = f"The patient's own cortex could not be made. {cause} {outcome}"
+        opening = "" if cause.startswith(_REFUSED) else f"{_REFUSED}. "
+        text = f"{opening}{cause} {outcome}"
         self._note_failure(order, text)
         self.message.emit("error", text)
         self.changed.emit()

@@ -109,13 +109,13 @@ def test_after_cancel_and_after_a_refusal_it_is_started_by_hand(user, steps, qtb
     _let_finish(user, steps)
     assert steps.refusal in user.window.error.text and not _cortices(user)
     user.click(panel.place_button)
-    assert steps.refusal in user.window.workspace.notice.text
+    assert steps.refusal in panel.cortex_line.text.text()
 
     steps.refusal = ""
     user.step("Anatomy", "Make cortex")
     user.click(user.form.run_button)
     _let_finish(user, steps)
-    assert panel.head.anatomy.cortex and "5.5 mm" not in user.window.workspace.notice.text
+    assert panel.head.anatomy.cortex and "is good" in panel.cortex_line.text.text()
     user.press("Ctrl+Z")
     assert not _cortices(user) and panel.head.fit
 

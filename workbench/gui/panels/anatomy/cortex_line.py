@@ -40,7 +40,7 @@ class CortexLine(QWidget):
             has_lesion = any(each.kind == "lesion" for each in shown.structures)
             text = quality_sentence(anatomy.cortex_quality) + _NEAR_LESION * has_lesion
         elif head.anatomy.t1 and head.anatomy.surfaces and not head.anatomy.cortex:
-            text = _NONE
+            text = self._desk.cortex.failure(head.item) or _NONE
         self.text.setText(text)
         is_drawn = shown.outlines_cortex and bool(shown.anatomy.cortex)
         for key in self.keys.values():

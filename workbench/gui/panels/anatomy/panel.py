@@ -290,8 +290,6 @@ class AnatomyPanel(Panel):
         made = self.desk.resolver.cortex_for(self.head.anatomy)
         if made and not self.desk.is_stale(made):
             texts += made.warnings
-        else:
-            texts.insert(0, self.desk.cortex.failure(self.head.item))
         return list(filter(None, texts))
 
     def release(self) -> None:
