@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 import scipy
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces
 from workbench.core.data import Array, Surface
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.export import HEAD_POINT, Numbers
-from workbench.gui.views.head.picture import HeadPicture, grey
+from workbench.gui.views.head.picture import CORTEX, HeadPicture, grey
 from workbench.gui.views.scene import Scene, mesh_of
 
-LAYERS = ("Scalp", "Inner skull", "Brain", "Helmet", "Points", "Cut planes")
+LAYERS = ("Scalp", "Inner skull", "Brain", "Cortex", "Helmet", "Points", "Cut planes")
+_BRAIN = "#c9b3b3"
 _CUT_PIXELS = 200
 _CLICK_REACH = 4
 
@@ -72,8 +74,9 @@ class HeadScene(Scene):
 
     def _surfaces(self, head: HeadPicture, cut: bool) -> list[Any]:
         anatomy, layers, actors = head.anatomy, self.layers, []
-        for surface in brain_surfaces(head.anatomy) if "Brain" in layers else ():
-            actors.append(self._brain(head, surface))
+        is_solid = "Cortex" in layers and bool(anatomy.cortex)  # The folds show only then.
+        for surface in brain_surfaces(anatomy) if is_solid or "Brain" in layers else ():
+            actors.append(self._brain(head, surface, is_solid))
         for each in head.structures:
             actors.append(self.add_surface(each.surface, STRUCTURES[each.kind]))
         lattice = head.overlay if head.overlay and not head.overlay.sources.vertices else None
@@ -96,13 +99,17 @@ class HeadScene(Scene):
         self._pickable = actors
         return actors
 
-    def _brain(self, head: HeadPicture, surface: Surface) -> Any:
+    def _brain(self, head: HeadPicture, surface: Surface, is_solid: bool) -> Any:
         sides = [side for side in head.anatomy.cortex if side.white.triangles is surface.triangles]
         if not (head.overlay and head.overlay.sources.vertices and sides):
-            is_clear = head.overlay or head.has_dipoles or head.structures
+            is_clear = not is_solid and (head.overlay or head.has_dipoles or head.structures)
             # Vessels on the far side must be much fainter than those on the near side.
             opacity = 0.7 if head.structures else 0.5
-            return self.add_surface(surface, "#c9b3b3", opacity if is_clear else 1.0)
+            colour: str | Array = _BRAIN
+            if sides and (unsure := head.unsure[head.anatomy.cortex.index(sides[0])]).any():
+                tints = [QColor(each).getRgb() for each in (_BRAIN, CORTEX["unsure"])]
+                colour = np.array(tints, np.uint8)[unsure.astype(int), :3]
+            return self.add_surface(surface, colour, opacity if is_clear else 1.0)
         values = head.overlay_at(sides[0].white.xyz)
         colours = np.where(np.isfinite(values)[:, None], sequential(values), 200).astype(np.uint8)
         return self.add_surface(surface, colours[:, :3])
