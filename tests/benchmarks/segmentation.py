@@ -1,4 +1,4 @@
-"""Segmenting a measured 1 mm T1, from its file to the folder of surfaces."""
+"""Segmenting a measured 1 mm T1, and making its cortex, from its file to the folder of surfaces."""
 
 import os
 import subprocess
@@ -10,13 +10,25 @@ from pathlib import Path
 from tests.benchmarks.harness import MemoryRow, Row
 
 _CHECKOUT = Path(__file__).resolve().parents[2]
-_SEGMENT_ALONE = """
+_STEP_ALONE = """
 import sys
 from tests.benchmarks.harness import peak_memory
 from workbench import api
-api.write(api.segment(sys.argv[1]), sys.argv[2])
+api.write(getattr(api, sys.argv[1])(sys.argv[2]), sys.argv[3])
 print(peak_memory())
 """
+
+
+def _rows(step, t1, what, most_seconds, most_bytes):
+    with tempfile.TemporaryDirectory() as folder:
+        begin = time.perf_counter()
+        command = [sys.executable, "-c", _STEP_ALONE, step, str(t1), folder]
+        peak = int(subprocess.check_output(command, cwd=_CHECKOUT))
+        seconds = time.perf_counter() - begin
+    return [
+        Row(what, seconds, target=most_seconds, note="in a new process, with its output"),
+        MemoryRow(f"{what}: peak memory", peak, most_bytes),
+    ]
 
 
 def measure():
@@ -25,12 +37,7 @@ def measure():
     if not t1.is_file():
         print(f"Segmentation is left out: there is no {t1}.", file=sys.stderr)
         return []
-    with tempfile.TemporaryDirectory() as folder:
-        begin = time.perf_counter()
-        command = [sys.executable, "-c", _SEGMENT_ALONE, str(t1), folder]
-        peak = int(subprocess.check_output(command, cwd=_CHECKOUT))
-        seconds = time.perf_counter() - begin
     return [
-        Row("Segment a 256³ T1", seconds, target=60, note="in a new process, with its output"),
-        MemoryRow("Peak memory, segmenting a 256³ T1", peak, 2e9),
+        *_rows("segment", t1, "Segment a 256³ T1", 60, 2e9),
+        *_rows("cortex", t1, "Segment a 256³ T1 and make its cortex", 180, 3e9),
     ]

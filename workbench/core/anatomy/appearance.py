@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.cortex.template import CAVEAT
 from workbench.core.data import Anatomy, Array, Hemisphere, Structure, Surface, Transform
 from workbench.core.data.dipoles import CHI2_95_IN_3D
 from workbench.core.running.memory import record_cache
@@ -18,7 +17,7 @@ NEAR_A_LESION = 0.01
 
 def has_own_cortex(anatomy: Anatomy) -> bool:
     """Return whether the anatomy has a cortex, and that is not the template's."""
-    return bool(anatomy.cortex) and not anatomy.is_template and CAVEAT not in anatomy.caveat
+    return bool(anatomy.cortex) and not anatomy.has_template_cortex
 
 
 def unsure_vertices(anatomy: Anatomy, structures: Sequence[Structure] = ()) -> list[Array]:

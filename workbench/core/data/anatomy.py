@@ -151,6 +151,11 @@ class Anatomy:
         """Whether this is the template head, scaled or not, rather than the patient's own."""
         return self.caveat.startswith("Template head")
 
+    @property
+    def has_template_cortex(self) -> bool:
+        """Whether the cortex is the template's, in the template head or in the patient's skull."""
+        return self.is_template or "Template cortex" in self.caveat
+
     def surface(self, name: str) -> Surface:
         """Return the surface of that name, or raise an `InputError` that says how to get it."""
         if name not in self.surfaces:

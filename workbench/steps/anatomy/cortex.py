@@ -48,5 +48,5 @@ def cortex(
         with stage(0.0, begun):
             anatomy = segment(anatomy)
     with stage(begun, 1.0):
-        mask = lesion and lesion.mask
+        mask = lesion.mask if lesion else None
         return with_own_cortex(anatomy, template(), template_structures(), atlas_names(), mask)

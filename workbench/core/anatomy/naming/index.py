@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from workbench.core.anatomy.cortex.template import CAVEAT
 from workbench.core.anatomy.naming.words import NO_CORTEX, STRUCTURES
 from workbench.core.data import Anatomy, Array, Hemisphere
 from workbench.core.running.memory import record_cache
@@ -43,11 +42,6 @@ class LabelledPoints:
         distance, at = self._tree.query(xyz)
         label = self._names[int(self._labels[at])]
         return NearestLabel(float(distance), label, float(self._layers[at]), bool(self._unsure[at]))
-
-
-def has_borrowed_cortex(anatomy: Anatomy) -> bool:
-    """Return whether the anatomy's cortex is the template's rather than the patient's."""
-    return anatomy.is_template or CAVEAT in anatomy.caveat
 
 
 def _ribbon(cortex: Hemisphere) -> LabelledPoints | None:

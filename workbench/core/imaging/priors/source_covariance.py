@@ -45,7 +45,7 @@ def suited_loose(forward: Forward, loose: float | None) -> float | None:
 
     The template's folds are not the subject's, so orientations there are left free.
     """
-    borrowed = forward.sources.anatomy.caveat.startswith("Template") and not forward.fixed
+    borrowed = forward.sources.anatomy.has_template_cortex and not forward.fixed
     return 1.0 if loose is None and borrowed else loose
 
 

@@ -70,7 +70,7 @@ class PositionPage(QWidget):
         key.setLayout(
             row(
                 stroke,
-                label(SURFACE_TITLES.get(name, "white matter").capitalize(), "muted"),
+                label(SURFACE_TITLES[name].capitalize(), "muted"),
                 None,
                 gap=8,
             )

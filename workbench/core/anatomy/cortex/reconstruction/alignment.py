@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.cortex.reconstruction.inflation import unfolded_sphere
-from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, dots, units
+from workbench.core.anatomy.cortex.reconstruction.sheet import ClosedSheet, dots, units
 from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
 from workbench.core.data import Array, Hemisphere, Surface
 from workbench.core.feedback import checkpoint
@@ -52,7 +52,7 @@ def _looked_up(chart: Array, directions: Array) -> Array:
     return upper * (1 - down) + lower * down
 
 
-def _slopes(sheet: Sheet, xyz: Array, values: Array) -> Array:
+def _slopes(sheet: ClosedSheet, xyz: Array, values: Array) -> Array:
     """The gradients (n, k, 3) of `values` (n, k) along a unit sphere, from the neighbours'."""
 
     def spread(first: Array, second: Array) -> Array:
@@ -70,7 +70,7 @@ def _features(places: Array, depth: Array, curvature: Array) -> Array:
     return np.column_stack([places / _PLACE_UNIT, (folds - folds.mean(axis=0)) / folds.std(axis=0)])
 
 
-def _demons(grid: Surface, sheet: Sheet, own: Array, chart: Array) -> Array:
+def _demons(grid: Surface, sheet: ClosedSheet, own: Array, chart: Array) -> Array:
     """Where each vertex of `grid` goes, so that the chart's features there match `own` (n, k).
 
     The chart holds the k features and then their gradients.
@@ -89,7 +89,12 @@ def _demons(grid: Surface, sheet: Sheet, own: Array, chart: Array) -> Array:
 
 
 def aligned(
-    sheet: Sheet, sphere: Array, places: Array, depth: Array, curvature: Array, template: Hemisphere
+    sheet: ClosedSheet,
+    sphere: Array,
+    places: Array,
+    depth: Array,
+    curvature: Array,
+    template: Hemisphere,
 ) -> tuple[Array, float]:
     """Return the unit vectors (n, 3) on the `template`'s sphere, and the depths' correlation.
 
@@ -100,7 +105,7 @@ def aligned(
     assert template.curvature is not None
     model, model_sheet = (
         replace(template.white, xyz=template.sphere),
-        Sheet(template.white.triangles),
+        ClosedSheet(template.white.triangles),
     )
     wanted = _features(template.white.xyz, template.depth, template.curvature)
     own = sheet.smoothed(_features(places, depth, sheet.smoothed(curvature, 10)), 10)
@@ -116,7 +121,9 @@ def aligned(
         found = own[scipy.spatial.KDTree(sphere).query(model.xyz)[1]] * scales
         grid = icosphere(level)
         found = _interpolation(model, grid.xyz) @ model_sheet.smoothed(found, rounds)
-        moved = _demons(grid, Sheet(grid.triangles), found, to_chart @ np.hstack([target, slopes]))
+        moved = _demons(
+            grid, ClosedSheet(grid.triangles), found, to_chart @ np.hstack([target, slopes])
+        )
         sphere = units(_looked_up(_to_chart(level) @ moved, sphere))
     sphere = unfolded_sphere(sheet, sphere)
     likeness = np.corrcoef(own[:, 3], _looked_up(to_chart @ wanted, sphere)[:, 3])[0, 1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, dots, units
+from workbench.core.anatomy.cortex.reconstruction.sheet import ClosedSheet, dots, units
 from workbench.core.data import Array
 from workbench.core.feedback import checkpoint
 
@@ -12,12 +12,12 @@ _EVENINGS, _MEMORY, _GAIN = 30, 0.95, 0.3
 _MOST_UNFOLDINGS = 12
 
 
-def _size(sheet: Sheet, xyz: Array) -> tuple[Array, float]:
+def _size(sheet: ClosedSheet, xyz: Array) -> tuple[Array, float]:
     areas = sheet.areas(xyz)
     return areas @ xyz / areas.sum(), float(np.sqrt(areas.sum()))
 
 
-def inflated(sheet: Sheet, white: Array) -> tuple[Array, Array]:
+def inflated(sheet: ClosedSheet, white: Array) -> tuple[Array, Array]:
     """Return the inflated vertices (n, 3), centred on 0 and with the area of `white`, and the depth
     (n,): how far each moved outwards, less the mean."""
     from workbench.core.anatomy.cortex.reconstruction.sheet_kernels import spring_forces
@@ -39,13 +39,13 @@ def inflated(sheet: Sheet, white: Array) -> tuple[Array, Array]:
     return sheet.smoothed(xyz, 30), depth - depth.mean()
 
 
-def folded(sheet: Sheet, sphere: Array) -> Array:
+def folded(sheet: ClosedSheet, sphere: Array) -> Array:
     """Return which triangles of a unit sphere face inwards."""
     a, b, c = (sphere[corners] for corners in sheet.triangles.T)
     return dots(a, np.cross(b, c)) <= 0
 
 
-def unfolded_sphere(sheet: Sheet, sphere: Array) -> Array:
+def unfolded_sphere(sheet: ClosedSheet, sphere: Array) -> Array:
     """Return the unit sphere, smoothed around any triangles that face inwards."""
     for attempt in range(_MOST_UNFOLDINGS):
         checkpoint()
@@ -56,7 +56,7 @@ def unfolded_sphere(sheet: Sheet, sphere: Array) -> Array:
     return sphere
 
 
-def rounded(sheet: Sheet, inflated: Array) -> Array:
+def rounded(sheet: ClosedSheet, inflated: Array) -> Array:
     """Return a unit vector (n, 3) for each vertex, so that the triangles cover the sphere."""
     xyz, speed = inflated.copy(), np.zeros(inflated.shape)
     for _ in range(_ROUNDING // 20):
@@ -74,7 +74,7 @@ def rounded(sheet: Sheet, inflated: Array) -> Array:
     return units(xyz)
 
 
-def evened(sheet: Sheet, sphere: Array, areas: Array) -> Array:
+def evened(sheet: ClosedSheet, sphere: Array, areas: Array) -> Array:
     """Return the unit sphere with each vertex's share of it nearer to its share of `areas` (n,).
 
     The sides are springs, and are made stiffer where the sphere is stretched.

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.cortex.reconstruction import atlas
-from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet
+from workbench.core.anatomy.cortex.reconstruction.sheet import ClosedSheet
 from workbench.core.anatomy.cortex.reconstruction.tissues import FLUID, GREY, Tissues
 from workbench.core.anatomy.frames import conformed_grid
 from workbench.core.anatomy.mesh.voxels import voxels_inside
@@ -17,7 +17,7 @@ from workbench.core.feedback import checkpoint
 _VOTING_ROUNDS = 8
 
 
-def carried_labels(sheet: Sheet, sphere: Array, template: Hemisphere) -> Array:
+def carried_labels(sheet: ClosedSheet, sphere: Array, template: Hemisphere) -> Array:
     """Return the `template`'s label (n,) at each vertex of a registered `sphere`; -1 is no cortex.
 
     Neighbours vote, which smooths the borders that the template's coarse mesh leaves ragged.

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.cortex.reconstruction import atlas
-from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, lengths, sampled
+from workbench.core.anatomy.cortex.reconstruction.sheet import ClosedSheet, lengths, sampled
 from workbench.core.anatomy.cortex.reconstruction.tissues import GREY, SPACING, Tissues
 from workbench.core.anatomy.source_spaces.placing import vertex_areas
 from workbench.core.data import Array, Hemisphere, Volume
@@ -53,7 +53,7 @@ def check_tissues(tissues: Tissues) -> None:
         )
 
 
-def edge_strength(tissues: Tissues, sheet: Sheet, white: Array, pial: Array) -> Array:
+def edge_strength(tissues: Tissues, sheet: ClosedSheet, white: Array, pial: Array) -> Array:
     """Return how clearly (n,) the image has white matter under each vertex and cortex over it.
 
     From 1 on, the edge counts as visible. The vertices (n, 3) are in voxel indices.
@@ -73,7 +73,9 @@ def misplaced(tissues: Tissues, white: Array, own: Hemisphere, template: Hemisph
     return lengths(template.white.xyz[nearest] - places) > _FARTHEST_PLACES
 
 
-def unsure_vertices(sheet: Sheet, is_doubted: Array, white: Array, to_trouble: Array) -> Array:
+def unsure_vertices(
+    sheet: ClosedSheet, is_doubted: Array, white: Array, to_trouble: Array
+) -> Array:
     """Return the vertices (n,) in patches that are mostly doubted, or near a lesion or a cut.
 
     `to_trouble` holds each voxel's distance, in voxels, from the nearest of the latter.
@@ -86,7 +88,7 @@ def distance_to_trouble(tissues: Tissues, lesions: Array) -> Array:
     """Return each voxel's distance, in voxels, from the `lesions` and the unimaged cerebrum."""
     trouble = lesions | (~tissues.imaged & np.isin(tissues.parts, (*atlas.WHITE, *atlas.GREY)))
     if not trouble.any():
-        return np.full(trouble.shape, np.inf, np.float32).clip(0, 1e6)
+        return np.full(trouble.shape, max(trouble.shape), np.float32)
     return scipy.ndimage.distance_transform_edt(~trouble).astype(np.float32)
 
 
@@ -95,12 +97,13 @@ def judged(
 ) -> CortexQuality:
     """Return the quality of both hemispheres, with the worse of their `folds`, or refuse them.
 
-    `edges` mark their vertices on a visible edge. The medial wall, which is no cortex, does not count.
+    `edges` mark their vertices on a visible edge. The medial wall does not count.
     """
     areas, thickness, unsure = [], [], []
     for each in cortex:
         assert each.labels is not None
         assert each.pial is not None
+        assert each.unsure is not None
         areas.append(vertex_areas(each.white) * (each.labels >= 0))
         thickness.append(lengths(each.pial - each.white.xyz)[each.labels >= 0])
         unsure.append(each.unsure)

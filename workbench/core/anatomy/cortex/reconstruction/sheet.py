@@ -26,7 +26,7 @@ def sampled(volume: Array, indices: Array) -> Array:
     return scipy.ndimage.map_coordinates(volume, indices.T, order=1, mode="nearest")
 
 
-class Sheet:
+class ClosedSheet:
     """The `triangles` of a closed mesh, and the matrix that takes the `mean` of neighbours."""
 
     def __init__(self, triangles: Array) -> None:

@@ -5,7 +5,13 @@ import scipy
 
 from workbench.core.anatomy.cortex.reconstruction import atlas
 from workbench.core.anatomy.cortex.reconstruction.lesions import ENHANCING
-from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, dots, lengths, sampled, units
+from workbench.core.anatomy.cortex.reconstruction.sheet import (
+    ClosedSheet,
+    dots,
+    lengths,
+    sampled,
+    units,
+)
 from workbench.core.anatomy.cortex.reconstruction.tissues import FLUID, GREY, Tissues
 from workbench.core.anatomy.cortex.reconstruction.topology import ball_like, sheet_around
 from workbench.core.anatomy.mesh.voxels import voxels_inside
@@ -22,7 +28,7 @@ _THICKEST = 4.5
 _RIDGE = 0.2
 
 
-def _appendages(sheet: Sheet, xyz: Array) -> Array:
+def _appendages(sheet: ClosedSheet, xyz: Array) -> Array:
     """What hangs on the sheet by a narrow neck, as a vessel or a nerve does, or a cave in it.
 
     Smoothing shrinks such a part far more than it does any gyrus.
@@ -40,7 +46,7 @@ def _appendages(sheet: Sheet, xyz: Array) -> Array:
     return found
 
 
-def white_surface(margin: Array) -> tuple[Sheet, Array]:
+def white_surface(margin: Array) -> tuple[ClosedSheet, Array]:
     """Return the closed sheet without handles where `margin` is zero, and its vertices (n, 3)."""
     [box] = scipy.ndimage.find_objects((margin > 0).astype(np.int8))
     corner = np.array([each.start for each in box]) - 2
@@ -48,19 +54,19 @@ def white_surface(margin: Array) -> tuple[Sheet, Array]:
     solid = ball_like(part)
     checkpoint()
     xyz, triangles = sheet_around(solid)
-    sheet = Sheet(triangles)
+    sheet = ClosedSheet(triangles)
     if (loose := _appendages(sheet, xyz)).any():
         trimmed = Surface(sheet.spanned(xyz, loose), "mri", triangles)
         solid = voxels_inside(trimmed, Volume(part, np.eye(4)))
         solid = ball_like(np.where(solid == (part > 0), part, np.where(solid, 2, -2)))
         xyz, triangles = sheet_around(solid)
-        sheet = Sheet(triangles)
+        sheet = ClosedSheet(triangles)
     overruled = solid != (part > 0)
     field = np.where(overruled, np.where(solid, _OVERRULED, -_OVERRULED), part.clip(-1, 1))
     return sheet, _settled(sheet, xyz, field) + corner
 
 
-def _settled(sheet: Sheet, xyz: Array, field: Array) -> Array:
+def _settled(sheet: ClosedSheet, xyz: Array, field: Array) -> Array:
     """The vertices, moved from between the voxels to where `field` is zero, and smoothed."""
     for _ in range(_WHITE_ROUNDS):
         checkpoint()
@@ -92,7 +98,7 @@ def room_for_grey(tissues: Tissues, white: Array) -> tuple[Array, Array]:
 
 
 def pial_surface(
-    sheet: Sheet, white: Array, is_cortex: Array, margin: Array, distance: Array
+    sheet: ClosedSheet, white: Array, is_cortex: Array, margin: Array, distance: Array
 ) -> Array:
     """Return the vertices (n, 3) of the pial surface, which grows from those of the `white`.
 

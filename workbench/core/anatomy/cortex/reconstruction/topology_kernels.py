@@ -62,7 +62,7 @@ def is_simple(solid: int) -> bool:
 def _neighbours(owners: Array, voxel: int, steps: Array, owner: int) -> int:
     bits = 0
     for place in range(27):
-        bits |= np.int64(owners[voxel + steps[place]] == owner) << place
+        bits |= int(owners[voxel + steps[place]] == owner) << place
     return bits
 
 

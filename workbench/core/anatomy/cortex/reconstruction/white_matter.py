@@ -12,8 +12,19 @@ from workbench.core.feedback import checkpoint
 
 _BLURS, _SHARPENING = (0.5, 1.1), 1.5
 _SURELY_ONE_SIDE = 0.007
-_VENTRICLE_FRONT = -0.02
+_VENTRICLE_FRONT, _HORNS, _SMALLEST_HORN = -0.02, -0.05, 50
 _FALX = 0.0015
+
+
+def _horns(tissues: Tissues, fluid: Array) -> Array:
+    """The pools of `fluid` that lie in white matter, as the occipital horns do. A sulcus has grey
+    matter around its fluid."""
+    pools, count = scipy.ndimage.label(fluid)
+    shores = scipy.ndimage.maximum_filter(pools, 5) * ~grown(fluid, 1)
+    levels = np.bincount(shores.ravel(), tissues.volume.data.ravel(), count + 1)
+    is_horn = levels > (GREY + WHITE) / 2 * np.bincount(shores.ravel(), minlength=count + 1)
+    is_horn &= np.bincount(pools.ravel()) > _SMALLEST_HORN
+    return is_horn[pools] & fluid & (tissues.parts > 0)
 
 
 def ventricles(tissues: Tissues) -> Array:
@@ -22,7 +33,8 @@ def ventricles(tissues: Tissues) -> Array:
     deep = np.isin(tissues.parts, (*atlas.VENTRICLE, *atlas.CORE, *atlas.NUCLEI, *atlas.WHITE))
     # Only their front: behind, the registration may have taken a cyst for a ventricle.
     known = np.isin(tissues.parts, atlas.VENTRICLE) & (tissues.in_template[1] > _VENTRICLE_FRONT)
-    return scipy.ndimage.binary_propagation(shrunk(known, 1) & fluid, mask=fluid & deep)
+    found = scipy.ndimage.binary_propagation(shrunk(known, 1) & fluid, mask=fluid & deep)
+    return found | _horns(tissues, fluid & (tissues.in_template[1] < _HORNS))
 
 
 def _coverings(tissues: Tissues) -> Array:

@@ -15,7 +15,7 @@ from workbench.core.anatomy.cortex.reconstruction import (
 )
 from workbench.core.anatomy.cortex.reconstruction.lesions import abnormal
 from workbench.core.anatomy.cortex.reconstruction.parcellation import carried_labels, parcellation
-from workbench.core.anatomy.cortex.reconstruction.sheet import Sheet, sampled
+from workbench.core.anatomy.cortex.reconstruction.sheet import ClosedSheet, sampled
 from workbench.core.anatomy.cortex.reconstruction.tissues import SPACING, Tissues, tissues_of
 from workbench.core.anatomy.cortex.template import CAVEAT as BORROWED_CORTEX
 from workbench.core.anatomy.mesh.voxels import voxels_inside
@@ -58,7 +58,7 @@ def _tissues(
 
 
 def _unfolded(
-    tissues: Tissues, sheet: Sheet, white: Array, template: Hemisphere
+    tissues: Tissues, sheet: ClosedSheet, white: Array, template: Hemisphere
 ) -> tuple[Hemisphere, float]:
     """All of a hemisphere but its pial surface, and how like the template's its folds are."""
     inflated, depth = inflation.inflated(sheet, white)
