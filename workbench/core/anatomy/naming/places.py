@@ -126,7 +126,7 @@ def _named(
 
 
 def _place(anatomy: Anatomy, xyz: Array, side: int | None) -> BrainPlace:
-    borrowed = index.anatomy.has_template_cortex
+    borrowed = anatomy.has_template_cortex
     if cortex := (not borrowed and index.ribbons(anatomy)) or index.cortical_voxels(anatomy):
         return _named(anatomy, cortex, xyz, anatomy.is_template, side)
     if (number := _number_at(anatomy, xyz) or 0) in STRUCTURES:
@@ -176,7 +176,7 @@ def place_of_vertex(anatomy: Anatomy, side: int, vertex: int) -> BrainPlace:
                 "",
                 SIDES[side],
                 *region_words(label),
-                approximate=index.anatomy.has_template_cortex,
+                approximate=anatomy.has_template_cortex,
                 unsure=cortex.unsure is not None and bool(cortex.unsure[vertex]),
             )
             return _worded(place)

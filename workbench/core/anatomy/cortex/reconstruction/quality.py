@@ -20,7 +20,8 @@ _LEAST_CONTRAST, _LEAST_CONTRAST_TO_NOISE = 0.07, 2.0
 # An edge's step is a share of that from grey to white matter, and of white matter's brightness.
 _LEAST_STEP, _LEAST_BRIGHTNESS_STEP, _THINNEST = 0.4, 0.07, 1.2
 _FARTHEST_PLACES = 0.025
-_LEAST_EDGE, _LEAST_FOLDS, _MOST_UNSURE = 0.6, 0.7, 0.35
+_LEAST_EDGE, _LEAST_FOLDS, _MOST_UNSURE = 0.7, 0.7, 0.35
+_MOST_UNEXPLAINED = 0.1
 _WANTED = "a 3D T1 of the whole brain with voxels of about 1 mm"
 
 
@@ -93,7 +94,7 @@ def distance_to_trouble(tissues: Tissues, lesions: Array) -> Array:
 
 
 def judged(
-    cortex: Sequence[Hemisphere], edges: Sequence[Array], folds: Sequence[float]
+    cortex: Sequence[Hemisphere], edges: Sequence[Array], folds: Sequence[float], has_lesion: bool
 ) -> CortexQuality:
     """Return the quality of both hemispheres, with the worse of their `folds`, or refuse them.
 
@@ -119,8 +120,9 @@ def judged(
             f"the edge between white and grey matter shows under only {quality.edge:.0%} of it, as "
             "after motion or in a blurred scan"
         )
-    if quality.unsure > _MOST_UNSURE:
-        raise refusal(f"{quality.unsure:.0%} of it lies near a lesion or on no visible edge")
+    if quality.unsure > (_MOST_UNSURE if has_lesion else _MOST_UNEXPLAINED):
+        where = "near a lesion or on no visible edge" if has_lesion else "on no visible edge"
+        raise refusal(f"{quality.unsure:.0%} of it lies {where}")
     return quality
 
 

@@ -21,10 +21,11 @@ def _horns(tissues: Tissues, fluid: Array) -> Array:
     matter around its fluid."""
     pools, count = scipy.ndimage.label(fluid)
     shores = scipy.ndimage.maximum_filter(pools, 5) * ~grown(fluid, 1)
-    levels = np.bincount(shores.ravel(), tissues.volume.data.ravel(), count + 1)
+    levels = np.bincount(shores.ravel(), np.minimum(tissues.volume.data, WHITE).ravel(), count + 1)
     is_horn = levels > (GREY + WHITE) / 2 * np.bincount(shores.ravel(), minlength=count + 1)
     is_horn &= np.bincount(pools.ravel()) > _SMALLEST_HORN
-    return is_horn[pools] & fluid & (tissues.parts > 0)
+    is_horn[pools[~tissues.brain]] = False
+    return is_horn[pools] & fluid
 
 
 def ventricles(tissues: Tissues) -> Array:

@@ -108,7 +108,7 @@ def _hemispheres(
         return replace(hemisphere, pial=tissues.volume.positions(pial), unsure=unsure), edge >= 1
 
     cortex, edges = zip(*_both(finished, 1.0), strict=True)
-    return list(cortex), quality.judged(cortex, edges, folds)
+    return list(cortex), quality.judged(cortex, edges, folds, bool(lesions.any()))
 
 
 def with_own_cortex(
