@@ -4,9 +4,11 @@ import pytest
 
 from tests.truth import subjects
 
+QUICK = [name for name, each in subjects().items() if getattr(each, "HAS_QUICK_PART", True)]
+
 
 @pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
-@pytest.mark.parametrize("name", subjects())
+@pytest.mark.parametrize("name", QUICK)
 def test_the_defaults_find_the_truth(name, data, quiet_mne):
     figures = list(subjects()[name].figures(data, True))
     assert figures

@@ -75,6 +75,7 @@ class SourceTools(QScrollArea):
         }
         self.peaks = Table("Peaks", [Heading("Peaks now"), Heading("Value", ".3g")])
         self.peaks.setFixedHeight(150)
+        self.peaks.shorten_first_column()
         self.peaks.row_picked.connect(self._go_to_peak)
         self.curve = Plot("Regularisation")
         self.curve.setFixedHeight(170)
