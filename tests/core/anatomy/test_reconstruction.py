@@ -80,9 +80,9 @@ def test_crossings_are_found_where_a_dent_comes_out_at_the_back(push):
         api.Surface(xyz, "mri", ball.triangles),
     )
     assert crossing.any() == intersect(dented, dented) == (push > 20)
-    assert (
-        np.abs(xyz[crossing, 2] + 10) < ClosedSheet(ball.triangles).side_lengths(xyz).max()
-    ).all()
+    from_ball = np.abs(np.linalg.norm(xyz[crossing], axis=1) - 10)
+    assert (from_ball < ClosedSheet(ball.triangles).side_lengths(xyz).max()).all()
+    assert (xyz[crossing, 2] < 0).all()
 
 
 @pytest.mark.parametrize("handedness", [1, -1])

@@ -22,6 +22,8 @@ _LEAST_STEP, _LEAST_BRIGHTNESS_STEP, _THINNEST = 0.4, 0.07, 1.2
 _FARTHEST_PLACES = 0.025
 _LEAST_EDGE, _LEAST_FOLDS, _MOST_UNSURE = 0.7, 0.7, 0.35
 _MOST_UNEXPLAINED = 0.1
+_LEAST_WHITE = 50e-6
+_SIDES = ("left", "right")
 _WANTED = "a 3D T1 of the whole brain with voxels of about 1 mm"
 
 
@@ -51,6 +53,16 @@ def check_tissues(tissues: Tissues) -> None:
         raise refusal(
             f"the MRI is too noisy, with a step from grey to white matter of only "
             f"{tissues.contrast / tissues.noise:.1f} times its noise"
+        )
+
+
+def check_white(margins: Sequence[Array]) -> None:
+    """Refuse hemispheres, positive in `margins`, of which one is far too small to be whole."""
+    sizes = [np.count_nonzero(each > 0) * SPACING**3 for each in margins]
+    if min(sizes) < max(_LEAST_WHITE, max(sizes) / 2):
+        raise refusal(
+            f"only {min(sizes) * 1e6:.0f} ml of white matter were found in the "
+            f"{_SIDES[int(np.argmin(sizes))]} hemisphere, as after a large resection"
         )
 
 
@@ -130,6 +142,6 @@ def check_folds(folds: Sequence[float]) -> None:
     """Refuse hemispheres whose folds do not match the template's, as their names would be wrong."""
     if min(folds) < _LEAST_FOLDS:
         raise refusal(
-            f"the folds of the {('left', 'right')[int(np.argmin(folds))]} hemisphere do not match "
+            f"the folds of the {_SIDES[int(np.argmin(folds))]} hemisphere do not match "
             f"a normal brain's (correlation {min(folds):.2f}), as with a large lesion or poor scan"
         )

@@ -66,7 +66,7 @@ def _sharply_resampled(t1: Volume, affine: Array, shape: tuple[int, ...]) -> Arr
     """By cubic splines, as straight lines would blur thin gyri away. Outside the T1 it is NaN."""
     data = t1.data.astype(np.float32)
     finer = np.sqrt(np.maximum((SPACING / t1.voxel_size) ** 2 - 1, 0))
-    data = scipy.ndimage.gaussian_filter(data - max(data.min(), 0), 0.3 * finer)
+    data = scipy.ndimage.gaussian_filter(data - np.percentile(data[::4, ::4, ::4], 2), 0.3 * finer)
     spline = scipy.ndimage.spline_filter(data, output=np.float32)
     to_source = np.linalg.solve(t1.affine, affine)
 

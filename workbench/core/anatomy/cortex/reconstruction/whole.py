@@ -84,6 +84,7 @@ def _hemispheres(
 ) -> tuple[list[Hemisphere], CortexQuality]:
     margin = white_matter.white_margin(tissues, ventricles, lesions)
     margins = white_matter.hemispheres(tissues, margin)
+    quality.check_white(margins)
     progress(0.05)
     whites = _both(lambda side: surfaces.white_surface(margins[side]), 0.3)
     made = _both(lambda side: _unfolded(tissues, *whites[side], template.cortex[side]), 0.6)
