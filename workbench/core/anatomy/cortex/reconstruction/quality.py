@@ -7,7 +7,8 @@ import scipy
 
 from workbench.core.anatomy.cortex.reconstruction import atlas
 from workbench.core.anatomy.cortex.reconstruction.sheet import ClosedSheet, lengths, sampled
-from workbench.core.anatomy.cortex.reconstruction.tissues import GREY, SPACING, Tissues
+from workbench.core.anatomy.cortex.reconstruction.tissues import GREY, SPACING, WHITE, Tissues
+from workbench.core.anatomy.segmentation.masks import shrunk
 from workbench.core.anatomy.source_spaces.placing import vertex_areas
 from workbench.core.data import Array, Hemisphere, Volume
 from workbench.core.data.anatomy import CortexQuality
@@ -15,7 +16,7 @@ from workbench.core.errors import InputError
 
 NEAR_LESION = 0.010
 _COARSEST = 0.00165
-_MOST_UNIMAGED = 0.01
+_MOST_UNIMAGED, _MOST_CUT_AREA, _FLATTEST = 0.01, 700e-6, 40
 _LEAST_CONTRAST, _LEAST_CONTRAST_TO_NOISE = 0.07, 2.0
 # An edge's step is a share of that from grey to white matter, and of white matter's brightness.
 _LEAST_STEP, _LEAST_BRIGHTNESS_STEP, _THINNEST = 0.4, 0.07, 1.2
@@ -40,11 +41,29 @@ def check_voxels(t1: Volume) -> None:
         raise refusal(f"the MRI's slices are {thickest:.2g} mm thick, and would blur its folds")
 
 
+def _cut_area(mixed: Array, brain: Array) -> float:
+    """The most white matter, in m², that lies on one flat side of the brain.
+
+    A scan that was cut off may have been padded since, so its size tells nothing. A whole brain
+    is round, and has cortex on its outside.
+    """
+    tissue = brain & (mixed > GREY)
+    outside = tissue & ~shrunk(tissue, 1)
+    hull = scipy.spatial.ConvexHull(np.argwhere(outside))
+    white = np.argwhere(outside & (np.abs(mixed - WHITE) < 0.5))
+    corners = hull.points[hull.simplices]
+    areas = lengths(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    planes = hull.equations[np.argsort(areas)[-_FLATTEST:]]
+    return float((white @ planes[:, :3].T + planes[:, 3] > -1.5).sum(axis=0).max()) * SPACING**2
+
+
 def check_tissues(tissues: Tissues) -> None:
     """Refuse a brain that is cut off, or whose white matter cannot be told from its grey."""
     if tissues.unimaged > _MOST_UNIMAGED:
         raise refusal(f"about {tissues.unimaged:.0%} of the cerebrum is cut off in the MRI")
-    if tissues.contrast < _LEAST_CONTRAST:
+    if _cut_area(tissues.volume.data, tissues.brain) > _MOST_CUT_AREA:
+        raise refusal("part of the cerebrum is cut off, or was erased with the skull or the face")
+    if tissues.contrast < _LEAST_CONTRAST + min(tissues.noise, _LEAST_CONTRAST):
         raise refusal(
             f"white matter is only {tissues.contrast:.0%} brighter than grey, as in an infant or "
             "in a scan of another contrast"
@@ -99,7 +118,8 @@ def unsure_vertices(
 
 def distance_to_trouble(tissues: Tissues, lesions: Array) -> Array:
     """Return each voxel's distance, in voxels, from the `lesions` and the unimaged cerebrum."""
-    trouble = lesions | (~tissues.imaged & np.isin(tissues.parts, (*atlas.WHITE, *atlas.GREY)))
+    cerebrum = np.isin(tissues.parts, (*atlas.WHITE, *atlas.GREY))
+    trouble = lesions | (~tissues.imaged & cerebrum)
     if not trouble.any():
         return np.full(trouble.shape, max(trouble.shape), np.float32)
     return scipy.ndimage.distance_transform_edt(~trouble).astype(np.float32)
