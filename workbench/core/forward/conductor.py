@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,10 +11,14 @@ from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Array, Coils, Sensors, Surface
 from workbench.core.data.layout import placed
 from workbench.core.errors import InputError, listing
+from workbench.core.forward.electrodes import head_electrodes, is_electrode
+
+CONDUCTIVITIES = (0.3, 0.006, 0.3)
+"""Of brain, skull and scalp, in S/m."""
 
 
 class CoilField(Protocol):
-    """The fields that dipoles in a conductor give in a set of coils. Head frame, SI units."""
+    """What a set of coils, or of electrodes, reads of dipoles in a conductor. Head frame, SI."""
 
     def lead(self, sources: Array) -> Array:
         """Return the field (n, 3, coils) of unit moments along x, y and z at `sources` (n, 3)."""
@@ -35,7 +39,11 @@ class SearchRegion(Protocol):
 
 
 class Conductor(Protocol):
-    """A model of the head's conductivity, in the head frame."""
+    """A model of the head's conductivity, in the head frame.
+
+    One that serves EEG also has `potentials(electrodes)`. That takes positions (n, 3) near the
+    scalp, and returns the `CoilField` of their potentials in V, against any one reference.
+    """
 
     @property
     def origin(self) -> Array:
@@ -98,10 +106,34 @@ def head_coils(sensors: Sensors, rows: Array) -> Coils:
     return coils.transformed(sensors.head_position())
 
 
+def search_region(conductor: Conductor, sensors: Sensors) -> SearchRegion:
+    """Return where sources may lie, for a measurement with or without MEG."""
+    return conductor.region(helmet_coils(sensors))
+
+
+def helmet_coils(sensors: Sensors) -> Coils:
+    """Return the known MEG coils in the head frame: none without MEG or a head position."""
+    rows = placed(sensors)
+    if len(rows) and sensors.device_to_head:
+        return sensors.coils.pick(rows).transformed(sensors.device_to_head)
+    return replace(sensors.coils.pick(rows[:0]), frame="head")
+
+
+def potentials(conductor: Conductor, electrodes: Array) -> CoilField:
+    """Return the conductor's potentials at `electrodes` (n, 3), or refuse one that has none."""
+    if not (member := getattr(conductor, "potentials", None)):
+        raise InputError(
+            "This head model gives magnetic fields only, and no EEG. Use the MEG channels alone, "
+            "or leave the choice of the head model open."
+        )
+    return member(electrodes)
+
+
 class LeadField:
     """The `CoilField` of channels `rows`, compensated as the data are, then put through `operator`.
 
-    That is a whitener or another linear map from (n, len(rows)) to (n, m).
+    That is a whitener or another linear map from (n, len(rows)) to (n, m). `rows` are any mix of
+    MEG and EEG channels. Potentials have no particular reference: `operator` must remove it.
     """
 
     def __init__(
@@ -111,11 +143,16 @@ class LeadField:
         rows: Array,
         operator: Callable[[Array], Array] | None = None,
     ) -> None:
-        coils, self._weights = head_coils(sensors, rows), None
-        if compensation := sensors.compensation:
-            coils = coils.joined(compensation.references.transformed(sensors.head_position()))
-            self._weights = compensation.weights[rows]
-        self._field, self._operator = conductor.field(coils), operator
+        rows = np.asarray(rows)
+        electric = is_electrode(sensors, rows)
+        parts: list[CoilField] = []
+        if not electric.all():
+            parts.append(_Compensated(conductor, sensors, rows[~electric]))
+        if electric.any():
+            parts.append(potentials(conductor, head_electrodes(sensors, rows[electric])))
+        self._parts, self._operator = parts, operator
+        order = np.argsort(np.argsort(electric, kind="stable"))
+        self._order = order if (np.diff(order) < 0).any() else None
 
     def without_operator(self) -> "LeadField":
         """Return a copy whose fields are not put through `operator`."""
@@ -125,20 +162,43 @@ class LeadField:
 
     def lead(self, sources: Array) -> Array:
         """Return the field (n, 3, outputs) of unit moments along x, y and z at `sources` (n, 3)."""
-        return self._mixed(self._field.lead(sources))
+        return self._mixed([part.lead(sources) for part in self._parts])
 
     def slope(self, sources: Array, moments: Array) -> Array:
         """Return the derivative (n, 3, outputs) by x, y and z of the field of `moments` (n, 3)."""
-        return self._mixed(self._field.slope(sources, moments))
+        return self._mixed([part.slope(sources, moments) for part in self._parts])
 
-    def _mixed(self, fields: Array) -> Array:
+    def _mixed(self, parts: list[Array]) -> Array:
+        fields = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
         mixed = fields.reshape(-1, fields.shape[-1])
-        if self._weights is not None:
-            channels, references = np.hsplit(mixed, [len(self._weights)])
-            mixed = channels - references @ self._weights.T
+        if self._order is not None:
+            mixed = mixed.take(self._order, axis=1)
         if self._operator:
             mixed = self._operator(mixed)
         return mixed.reshape(len(fields), 3, mixed.shape[1])
+
+
+class _Compensated:
+    """The `CoilField` of the MEG channels `rows`, less their share of the reference sensors'."""
+
+    def __init__(self, conductor: Conductor, sensors: Sensors, rows: Array) -> None:
+        coils, self._weights = head_coils(sensors, rows), None
+        if compensation := sensors.compensation:
+            coils = coils.joined(compensation.references.transformed(sensors.head_position()))
+            self._weights = compensation.weights[rows]
+        self._field = conductor.field(coils)
+
+    def lead(self, sources: Array) -> Array:
+        return self._mixed(self._field.lead(sources))
+
+    def slope(self, sources: Array, moments: Array) -> Array:
+        return self._mixed(self._field.slope(sources, moments))
+
+    def _mixed(self, fields: Array) -> Array:
+        if self._weights is None:
+            return fields
+        channels, references = np.hsplit(fields.reshape(-1, fields.shape[-1]), [len(self._weights)])
+        return (channels - references @ self._weights.T).reshape(len(fields), 3, len(self._weights))
 
 
 def lattice(region: SearchRegion, centre: Array, spacing: float, margin: float = 0.0) -> Array:

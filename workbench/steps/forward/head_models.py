@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.core.data import (
     Anatomy,
+    Array,
     Averages,
     Coregistration,
     Dipoles,
@@ -15,9 +16,11 @@ from workbench.core.data import (
     Sensors,
     Transform,
 )
+from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
+from workbench.core.forward.conductor import CONDUCTIVITIES
+from workbench.core.forward.electrodes import head_electrodes, is_electrode, placed_electrodes
 from workbench.core.forward.heads import building
-from workbench.core.forward.heads.building import CONDUCTIVITIES
 from workbench.core.forward.heads.choosing import (
     TemplateAccess,
     best_model,
@@ -27,6 +30,8 @@ from workbench.core.forward.heads.choosing import (
 )
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import LAYERS
+from workbench.core.forward.spheres.fit import head_sphere
+from workbench.core.forward.spheres.sphere import Sphere
 from workbench.io.anatomy.template import template_shells
 from workbench.steps.anatomy.segmentation import segment
 from workbench.study.steps.groups import parameter_group
@@ -115,8 +120,18 @@ class HeadOptions:
     bem: BemSurfaces = None
     trans: Trans = None
 
-    def head_model(self, sensors: Sensors) -> HeadModel:
-        """Return the model for a measurement with these sensors."""
+    def head_model(self, sensors: Sensors, rows: Array | None = None) -> HeadModel:
+        """Return the model for the channels `rows` of a measurement with these sensors.
+
+        It gives potentials if they include EEG. By default they are the MEG, or else the EEG.
+        """
+        eeg = not len(placed(sensors)) if rows is None else is_electrode(sensors, rows).any()
+        if eeg and not self.head:
+            electrodes = head_electrodes(sensors, placed_electrodes(sensors))
+            fitted = head_sphere(sensors.digitization).centre
+            origin = np.array(self.sphere) / 1e3 if self.sphere else fitted
+            assert origin is not None
+            return HeadModel(Sphere(origin).layered(electrodes), "Layered sphere")
         return head_model_of(sensors, self.sphere, self.bem, self.trans, self.head)
 
     def suited_to(self, dipoles: Dipoles) -> Self:

@@ -8,7 +8,7 @@ from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.bem.conductor import Bem
-from workbench.core.forward.conductor import Conductor, all_coils, head_coils
+from workbench.core.forward.conductor import CONDUCTIVITIES, Conductor, all_coils, head_coils
 from workbench.core.forward.heads.model import HeadModel, has_head_shape
 from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead, radii_of
 from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere, surface_centre
@@ -16,8 +16,6 @@ from workbench.core.forward.spheres.overlapping import OverlappingSpheres
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
 from workbench.core.running.memory import record_cache
 
-CONDUCTIVITIES = (0.3, 0.006, 0.3)
-"""Of brain, skull and scalp, in S/m."""
 _TEMPLATE_LEVEL = 3
 # The patient's brain may reach beyond the template's skull. A thicker shell hardly changes a field.
 _ROOM, _ROOM_WITHOUT_POINTS, _FROM_THE_COILS = 0.009, 0.02, 0.006

@@ -16,8 +16,8 @@ from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.data import Anatomy, Coregistration, Digitization, Sensors, Surface, Transform
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, collecting_warnings, warn
+from workbench.core.forward.conductor import CONDUCTIVITIES
 from workbench.core.forward.heads import building
-from workbench.core.forward.heads.building import CONDUCTIVITIES
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere

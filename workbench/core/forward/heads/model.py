@@ -1,10 +1,14 @@
 """A conductor together with where it came from, and how wrong it may be."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from workbench.core.anatomy.coregistration.placement_error import placement_error
 from workbench.core.anatomy.coregistration.placing import FEWEST_POINTS, count_on_scalp, digitised
 from workbench.core.data import Anatomy, Array, Sensors, Transform, record
+from workbench.core.errors import InputError
 from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.conductor import Conductor
 from workbench.core.forward.heads.skull_shapes import ShapeError
@@ -40,6 +44,21 @@ class HeadModel:
     anatomy: Anatomy | None = None
     head_to_mri: Transform | None = None
     adapts: bool = False
+
+    @property
+    def skull_conductivity(self) -> float | None:
+        """The skull's conductivity (S/m) for EEG, or None if the model has none to set."""
+        return getattr(self.conductor, "skull_conductivity", None)
+
+    def with_skull_conductivity(self, conductivity: float) -> "HeadModel":
+        """Return the model whose EEG has another `conductivity` (S/m) of the skull.
+
+        Its magnetic fields stay as they are, and its geometry is not assembled again.
+        """
+        if self.skull_conductivity is None:
+            raise InputError(f"The head model ({self.title}) has no skull conductivity to set.")
+        conductor: Any = self.conductor
+        return replace(self, conductor=conductor.with_skull_conductivity(float(conductivity)))
 
     def shape_error(self, sensors: Sensors) -> ShapeError:
         """Return how far the true skull of the measurement may be from this model's."""

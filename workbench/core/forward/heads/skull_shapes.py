@@ -14,7 +14,7 @@ import numpy as np
 from workbench.core.anatomy.mesh.distances import icosphere
 from workbench.core.anatomy.source_spaces.placing import vertex_areas
 from workbench.core.data import Array, Coils, Surface
-from workbench.core.forward.conductor import CoilField, Conductor, SearchRegion
+from workbench.core.forward.conductor import CoilField, Conductor, SearchRegion, potentials
 from workbench.core.forward.spheres.sphere import Ball
 
 _LEVEL, _SHAPES = 2, 30
@@ -116,6 +116,9 @@ class Reshaped:
 
     def field(self, coils: Coils) -> CoilField:
         return _ReshapedField(self.base.field(coils), self)
+
+    def potentials(self, electrodes: Array) -> CoilField:
+        return _ReshapedField(potentials(self.base, electrodes), self)
 
     def region(self, coils: Coils) -> SearchRegion:
         return self.base.region(coils)

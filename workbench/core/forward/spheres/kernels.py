@@ -104,3 +104,40 @@ def slope(
         for axis in range(3):
             for c in range(count):
                 out[source, axis, order[c]] = d[axis, c]
+
+
+@kernel
+def legendre_sums(
+    order: int, factors: Array, directions: Array, sources: Array, out: Array
+) -> None:
+    """Add to `out` (sources, 3, electrodes) the sums over n of D(n) factors[n - 1 + k], k < 3.
+
+    D(n) is |s|^(n - order) times the first or second derivative (`order`) of the Legendre
+    polynomial of degree n, at the cosine between a source s and `directions` (3, electrodes).
+    It is a polynomial in s, so the centre is no special case. The scalp has radius 1.
+    """
+    count = directions.shape[1]
+    work = np.empty((3, count))
+    for source in range(len(sources)):
+        x, y, z = sources[source]
+        square = x * x + y * y + z * z
+        if square > 1.0:  # A search may stray here, where the series would overflow.
+            shrink = 1.0 / np.sqrt(square)
+            x, y, z, square = x * shrink, y * shrink, z * shrink, 1.0
+        for e in range(count):
+            work[0, e] = x * directions[0, e] + y * directions[1, e] + z * directions[2, e]
+            work[1, e], work[2, e] = 0.0, 2.0 * order - 1.0
+        left = 1.0
+        for n in range(order, len(factors) - 1):
+            f0, f1, f2 = factors[n - 1], factors[n], factors[n + 1]
+            a, b = (2.0 * n + 1.0) / (n + 1 - order), (n + order) * square / (n + 1 - order)
+            for e in range(count):
+                now = work[2, e]
+                out[source, 0, e] += f0 * now
+                out[source, 1, e] += f1 * now
+                out[source, 2, e] += f2 * now
+                work[2, e] = a * work[0, e] * now - b * work[1, e]
+                work[1, e] = now
+            left *= square
+            if left < 1e-18:
+                break

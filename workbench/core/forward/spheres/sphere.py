@@ -1,6 +1,7 @@
 """The spherically symmetric conductor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -9,12 +10,15 @@ from workbench.core.data import Array, Coils, Surface, record
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import focus
 from workbench.core.errors import InputError
+from workbench.core.forward.conductor import CONDUCTIVITIES
+from workbench.core.forward.spheres.layered import RELATIVE_RADII, LayeredPotentials
 from workbench.core.running.parallel import spread
 
 MU0_OVER_4PI = 1e-7
 DEFAULT_ORIGIN = (0.0, 0.0, 0.04)
 _COIL_CLEARANCE = 0.005
 _SMALLEST_RADIUS = 0.03
+_UNDER_THE_SKULL = 0.002
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,37 @@ class Ball:
 
 @record("sphere")
 class Sphere:
-    """A `Conductor` centred at `origin` (3,). The field depends on no radius or conductivity.
+    """A `Conductor` centred at `origin` (3,). Its magnetic field depends on nothing else.
 
-    Sources lie inside the inner `skull`, if that is known.
+    Sources lie inside the inner `skull`, if that is known. For EEG it has layers with `radii` (m)
+    and `conductivities` (S/m), from the brain outwards, and sources lie in the first. Without
+    `radii`, the usual three are scaled to the electrodes.
     """
 
     origin: Array
     skull: Surface | None = None
+    radii: tuple[float, ...] = ()
+    conductivities: tuple[float, ...] = CONDUCTIVITIES
+
+    @property
+    def skull_conductivity(self) -> float | None:
+        """That of the layer under the scalp (S/m), or None if the sphere has no layers."""
+        return self.conductivities[-2] if len(self.radii) > 1 else None
+
+    def with_skull_conductivity(self, conductivity: float) -> Self:
+        """Return the same sphere with another `conductivity` (S/m) of the skull."""
+        *inner, _, scalp = self.conductivities
+        return replace(self, conductivities=(*inner, conductivity, scalp))
+
+    def layered(self, electrodes: Array) -> Self:
+        """Return the sphere with `radii`: its own, or those that suit `electrodes` (n, 3)."""
+        scalp = float(np.median(np.linalg.norm(electrodes - self.origin, axis=1)))
+        return replace(self, radii=self.radii or tuple(scalp * each for each in RELATIVE_RADII))
+
+    def potentials(self, electrodes: Array) -> LayeredPotentials:
+        """Return the potentials at `electrodes` (n, 3), moved onto the outermost layer."""
+        radii = self.layered(electrodes).radii
+        return LayeredPotentials(electrodes, self.origin, radii, self.conductivities)
 
     def field(self, coils: Coils) -> "SphereField":
         """Return the field that `coils` (head frame) read of sources in this sphere."""
@@ -49,6 +77,8 @@ class Sphere:
 
     def region(self, coils: Coils) -> Ball | MeshIndex:
         """Return where sources may lie: in the skull, or else nearer the origin than every coil."""
+        if self.radii:
+            return Ball(self.origin, self.radii[0] - _UNDER_THE_SKULL)
         if self.skull:
             return MeshIndex(self.skull)
         offsets = coils.centres - self.origin
