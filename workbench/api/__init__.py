@@ -122,6 +122,7 @@ from workbench.steps.cleaning.head_movement import (
     head_positions,
     remove_coil_signals,
 )
+from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import map_function
@@ -509,6 +510,7 @@ __all__ = [
     "has_head_coils",
     "head_model",
     "head_positions",
+    "hfc",
     "ica",
     "image",
     "imaging_input",

@@ -35,7 +35,15 @@ from workbench.io.results import (
     time_frequency,
 )
 from workbench.io.results.estimates import stc
-from workbench.io.vendors.kinds import artemis_samples, is_4d, is_kit, runs_of_4d, runs_of_artemis
+from workbench.io.vendors.kinds import (
+    artemis_samples,
+    fil_samples,
+    is_4d,
+    is_kit,
+    runs_of_4d,
+    runs_of_artemis,
+    runs_of_fil,
+)
 
 
 def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
@@ -121,6 +129,10 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
             return _read_folder(path, series, companions)
         if outline.is_fif(path):
             return _read_fif(path)
+        if samples := fil_samples(path):
+            return read_recording(samples, "fil")
+        if path.name.endswith("_positions.tsv"):
+            raise FileError(f"{path} places a FIL array, but its samples (_meg.bin) are missing.")
         if is_4d(path) or "config" in (companions or {}):
             return read_recording(path, "4d", companions)
         if samples := artemis_samples(path):
@@ -174,13 +186,13 @@ def _read_folder(path: Path, series: str | None, companions: dict[str, Path] | N
         return read_recording(path, "ctf")
     if freesurfer.is_subject(path):
         return read_folder(path)
-    for vendor, runs in [("artemis", runs_of_artemis(path)), ("4d", runs_of_4d(path))]:
-        if len(runs) == 1:
+    for vendor, find in [("artemis", runs_of_artemis), ("fil", runs_of_fil), ("4d", runs_of_4d)]:
+        if len(runs := find(path)) == 1:
             return read_recording(runs[0], vendor, companions)
     if any(dicom_files(path)):
         return read_dicom(path, series)
     raise FileError(
-        f"{path} is a folder, but not a CTF data set, a single 4D or Artemis123 run, a "
+        f"{path} is a folder, but not a CTF data set, a single 4D, Artemis123 or FIL run, a "
         "FreeSurfer subject or a DICOM series."
     )
 

@@ -9,7 +9,7 @@ from workbench.study.steps.step import STEPS
 
 _MODULES = {
     "signal": "files adjustments events averaging arithmetic quality",
-    "cleaning": "chain sss head_movement artefacts ica",
+    "cleaning": "chain sss homogeneous_field head_movement artefacts ica",
     "anatomy": "segmentation cortex coregistration",
     "forward": "head_models sources field_maps",
     "dipoles": "fit review models accuracy",

@@ -11,8 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.core.cleaning.ssp.homogeneous import (
+    highest_order,
+    magnetometers,
+    outer_patterns,
+    without_outer_fields,
+)
 from workbench.core.data import Array, Averages, Recording, Sensors
 from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import progress, warn
 from workbench.core.forward.field_maps.helmet import unmarked_faults
@@ -55,10 +62,13 @@ def suggest_bad_channels(recording: Recording) -> list[Suspect]:
     groups = [rows for kind in BRAIN if len(rows := recording.sensors.of_kind(kind))]
     count = max(round(recording.duration / _WINDOW), 1)
     windows = list(pairwise(np.linspace(0, recording.n_samples, count + 1).astype(int).tolist()))
+    corrected, outer = _room_patterns(recording.sensors)
 
     def measure(window: tuple[int, int]) -> list[tuple[_Measures, Array]]:
         start = max(window[0] - 1, 0)  # A jump may lie between two windows.
         data = recording.source.read(start, window[1], np.arange(len(recording.sensors)))
+        if len(outer):
+            data[corrected] = without_outer_fields(data[corrected], outer)
         return [_measure(data[rows], start, recording.sfreq) for rows in groups]
 
     measured, products = [], [np.zeros((len(rows), len(rows))) for rows in groups]
@@ -76,6 +86,14 @@ def suggest_bad_channels(recording: Recording) -> list[Suspect]:
         excused = _in_a_null(recording.sensors, rows, suspects, total)
         found += [each for each in suspects if each.row not in excused]
     return sorted(found)
+
+
+def _room_patterns(sensors: Sensors) -> tuple[Array, Array]:
+    """The good on-scalp channels, and the patterns (k, rows) of the room's field on them. It is
+    hundreds of times the brain's, and would hide their faults."""
+    rows = np.intersect1d(magnetometers(sensors), sensors.of_kind("mag"))
+    order = min(highest_order(len(rows)), 2) if is_on_scalp(sensors) else 0
+    return rows, outer_patterns(sensors, rows, order) if order else np.zeros((0, len(rows)))
 
 
 def _in_a_null(sensors: Sensors, rows: Array, suspects: list[Suspect], products: Array) -> set[int]:

@@ -41,6 +41,11 @@ class Coils:
         return len(self.counts)
 
     @property
+    def on_scalp(self) -> bool:
+        """Whether most are optically pumped magnetometers, which FIF numbers from 8000."""
+        return 2 * np.count_nonzero(self.types // 1000 == 8) > len(self)
+
+    @property
     def starts(self) -> Array:
         """The row in `points` at which each channel begins."""
         return np.cumsum(self.counts) - self.counts

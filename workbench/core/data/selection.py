@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from workbench.core.data.kinds import KINDS, MEG, name_key
+from workbench.core.data.layout import axes_of
 from workbench.core.data.sensors import Sensors
 from workbench.core.errors import InputError, unknown
 from workbench.core.record import Array
@@ -21,21 +22,33 @@ _TYPE_WORDS: Mapping[str, Sequence[str]] = {
 def select(sensors: Sensors, selection: str | Sequence[str]) -> Array:
     """Return the rows of the chosen channels, bad ones included, in the file's order.
 
-    Regions, channel names and patterns (`MEG01*`) add up; channel types then narrow them down.
-    Terms are separated by commas.
+    Regions, channel names and patterns (`MEG01*`) add up; channel types, and the axes of on-scalp
+    sensors, then narrow them down. Terms are separated by commas.
     """
     texts = [selection] if isinstance(selection, str) else selection
     terms = [term.strip() for text in texts for term in text.split(",") if term.strip()]
     kinds = [kind for term in terms for kind in _TYPE_WORDS.get(term.lower(), ())]
-    places = [_rows_of(sensors, term) for term in terms if term.lower() not in _TYPE_WORDS]
+    axes = {term: own for term in terms if (own := _along(sensors, term))}
+    others = [term for term in terms if term.lower() not in _TYPE_WORDS and term not in axes]
+    places = [_rows_of(sensors, term) for term in others]
     rows = np.unique(np.concatenate(places)) if places else np.arange(len(sensors))
     if kinds:
         rows = np.intersect1d(rows, sensors.of_kind(*kinds, with_bads=True))
+    if axes:
+        along = np.concatenate([each for own in axes.values() for each in own])
+        rows = np.setdiff1d(rows, np.setdiff1d(sensors.of_kind(*MEG, with_bads=True), along))
+        rows = rows if places or kinds else np.unique(along)
     if not len(rows):
         raise InputError(
             f"The selection {', '.join(terms)!r} holds no channel of this measurement."
         )
     return rows
+
+
+def _along(sensors: Sensors, term: str) -> list[Array]:
+    """The rows of each axis that `term` names: "Tangential" stands for both, if there are two."""
+    axes = axes_of(sensors).items()
+    return [rows for axis, rows in axes if name_key(term) in map(name_key, (axis, axis.split()[0]))]
 
 
 def _rows_of(sensors: Sensors, term: str) -> Array:

@@ -166,6 +166,12 @@ class Sensors:
 
     def head_position(self) -> Transform:
         """Return the device-to-head transform, or raise the reason why no source can be located."""
+        if self.device_to_head is None and self.coils.pick(self.of_kind("mag")).on_scalp:
+            raise InputError(
+                "Nothing says where the on-scalp sensors lay on the head, so sources cannot be "
+                "located. A FIF file needs a device-to-head transform; a FIL file needs its "
+                "_positions.tsv, and the nasion, LPA and RPA in a _coordsystem.json."
+            )
         if self.device_to_head is None:
             raise InputError(
                 "The measurement has no head position (no device-to-head transform), so sources "

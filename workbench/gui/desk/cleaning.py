@@ -5,6 +5,7 @@ from typing import Any
 
 from workbench import api
 from workbench.core.cleaning.head_tracking.removal import is_coil_free
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.data.operators import projection_keys
 from workbench.core.feedback import stage
 from workbench.steps.cleaning.chain import TSSS_WINDOW
@@ -17,12 +18,19 @@ SWITCHES = {
     "sss": ("SSS", "Remove outside fields, and find and rebuild bad channels"),
     "tsss": ("tSSS", "With SSS, also remove interference from near the sensors"),
     "movement": ("Movement", "With SSS, compensate for the head's movement"),
+    "hfc": ("HFC", "Find bad channels, and project out the room's uniform field"),
     "heartbeats": ("Heart SSP", "Project out the heartbeats"),
     "blinks": ("Blink SSP", "Project out the blinks"),
     "ica": ("ICA", "Remove the independent components of the heart and the eyes"),
 }
 """In the order in which they apply: titles and what they do."""
 _PROJECTED = ("heartbeats", "blinks")
+
+
+def offered(sensors: api.Sensors) -> set[str]:
+    """The switches that suit a system. On-scalp arrays have no head coils, and bear no SSS."""
+    unsuited = ("coils", "sss", "tsss", "movement") if is_on_scalp(sensors) else ("hfc",)
+    return SWITCHES.keys() - unsuited
 
 
 def _arguments(graph: Graph, recording: Item, step: Step[Any]) -> dict[str, Any] | None:
@@ -44,6 +52,7 @@ def switched_on(graph: Graph, recording: Item, result: api.Recording) -> set[str
         "sss": separation is not None,
         "tsss": separation and separation.get("temporal"),
         "movement": separation and done and done.movement_compensated,
+        "hfc": _arguments(graph, recording, api.hfc) is not None,
         "ica": _arguments(graph, recording, api.remove_components) is not None,
     }
     sources = {each.parameters.get("source") for each in added}
@@ -69,6 +78,8 @@ class Switcher:
             case "movement":
                 positions = self._found(api.head_positions) if on else None
                 self._separate(True, positions=positions, movement=on)
+            case "hfc":
+                self._set(api.hfc, on)
             case "ica":
                 self._set(
                     api.remove_components,

@@ -14,7 +14,9 @@ from workbench.io.files.access import MNE_LOCK, reading
 
 FILTERS = ("subject", "session", "task", "acquisition", "run", "processing")
 _PREFIXES = ("sub", "ses", "task", "acq", "run", "proc")
-_ENDINGS = tuple(f"_meg{end}" for end in (".fif", ".fif.gz", ".ds", ".sqd", ".con", ".pdf", ""))
+_ENDINGS = tuple(
+    f"_meg{end}" for end in (".fif", ".fif.gz", ".ds", ".sqd", ".con", ".pdf", ".bin", "")
+)
 
 
 @dataclass(frozen=True)

@@ -19,17 +19,24 @@ from workbench.core.data import (
     Transform,
 )
 from workbench.core.data.kinds import ANALOG, KINDS, MEG
-from workbench.core.data.layout import placed, regions_by_position
+from workbench.core.data.layout import (
+    ON_SCALP,
+    is_on_scalp,
+    placed,
+    regions_by_axis,
+    regions_by_position,
+)
 from workbench.core.errors import FileError, listing
 from workbench.core.feedback import warn
 from workbench.io.fif.coil_definitions import build_coils
 from workbench.io.fif.head_coils import head_coils_from_info
+from workbench.io.fif.on_scalp import settled
 from workbench.io.fif.sss_history import history_with, removed_from_info, sss_from_info
 from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.scratch import scratch_folder
 from workbench.io.vendors.channel_aliases import aliases_of_4d
 
-_SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
+_SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT", 8: ON_SCALP}
 _LANDMARKS = {1: "lpa", 2: "nasion", 3: "rpa"}
 _POINT_ROLES = {2: "coil", 3: "electrode", 4: "scalp"}
 _HEAD_FRAME, _COIL_POINT, _ARTEMIS = 4, 2, 7501
@@ -87,9 +94,12 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         needs_sss=bool(info.get("maxshield")) and sensors.sss_rank is None,
         compensation=_compensation(info, sensors, coils),
         head_coils=head_coils_from_info(info, sensors.digitization),
-        helmet=_helmet(info) if len(placed(sensors)) else None,
+        helmet=_helmet(info) if len(placed(sensors)) and not is_on_scalp(sensors) else None,
     )
-    return replace(sensors, regions=_regions(sensors))
+    if is_on_scalp(sensors) and len(placed(sensors)):
+        stored = info["dev_head_t"]
+        sensors = settled(sensors, stored is not None and np.allclose(stored["trans"], np.eye(4)))
+    return replace(sensors, regions=_regions(sensors) | regions_by_axis(sensors))
 
 
 def _system(coil_type: int) -> str:

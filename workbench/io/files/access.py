@@ -13,7 +13,7 @@ from workbench.core.errors import FileError, WorkbenchError
 from workbench.io.files.digests import digest, has_large, sampled_digest, stamp_of
 from workbench.io.files.mne_warnings import listening, tell
 from workbench.io.files.scratch import scratch_folder
-from workbench.io.vendors.kinds import runs_of_4d, runs_of_artemis
+from workbench.io.vendors.kinds import runs_of_4d, runs_of_artemis, runs_of_fil
 
 _STUDY_PARTS = ("study.sqlite", "arrays/*.npy")
 _MEASUREMENT_PARTS = ("*meg4", "*.res4", "[ce],rf*")
@@ -188,7 +188,7 @@ def main_parts(path: Path) -> list[Path]:
     for patterns in (_STUDY_PARTS, _MEASUREMENT_PARTS, _SUBJECT_PARTS):
         if found := {part for each in patterns for part in path.glob(each) if part.is_file()}:
             return sorted(found)
-    return runs_of_artemis(path) or runs_of_4d(path) or list(dicom_files(path))
+    return runs_of_artemis(path) or runs_of_fil(path) or runs_of_4d(path) or list(dicom_files(path))
 
 
 def stamp(path: Path) -> tuple[int, int] | None:

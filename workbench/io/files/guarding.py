@@ -15,7 +15,7 @@ from workbench.io.fif.split_parts import first_part
 from workbench.io.files.access import reading
 from workbench.io.files.sets import files_read
 from workbench.io.recordings import FileSource
-from workbench.io.vendors.kinds import artemis_samples, is_4d, is_kit
+from workbench.io.vendors.kinds import artemis_samples, fil_samples, is_4d, is_kit
 
 _READ_FROM: WeakKeyDictionary[object, frozenset[Path]] = WeakKeyDictionary()
 
@@ -74,7 +74,8 @@ def holds_recording(path: Path) -> bool:
     with suppress(FileError), reading(path, "a file"):
         if not outline.is_fif(path):
             is_ctf = path.suffix.lower() in (".meg4", ".res4")
-            return is_ctf or is_kit(path) or is_4d(path) or bool(artemis_samples(path))
+            is_bin = bool(artemis_samples(path) or fil_samples(path))
+            return is_ctf or is_kit(path) or is_4d(path) or is_bin
         return outline.outline(path).kind in (FifKind.RECORDING, FifKind.TRIALS)
     return "raw" in path.name.lower()  # It is cut short, and may be all that is left of one.
 

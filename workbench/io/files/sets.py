@@ -17,7 +17,15 @@ from workbench.io.formats import OWN_ENDINGS, plugin_reader
 from workbench.io.results.estimates.stc import stc_names
 from workbench.io.vendors import ctf
 from workbench.io.vendors.companions import companions_of
-from workbench.io.vendors.kinds import artemis_samples, is_4d, is_kit, runs_of_4d, runs_of_artemis
+from workbench.io.vendors.kinds import (
+    artemis_samples,
+    fil_samples,
+    is_4d,
+    is_kit,
+    runs_of_4d,
+    runs_of_artemis,
+    runs_of_fil,
+)
 
 _BESIDE_CTF = ("*.hc", "*.eeg", "*.pos", "*.infods", *ctf.LISTS)
 _split_recordings: dict[Path, dict[Path, Stamp | None]] = {}
@@ -28,11 +36,11 @@ def opened_as(path: Path) -> Path:
 
     A file of a CTF data set stands for its folder, as does a study's database.
 
-    The header of an Artemis123 recording stands for its samples.
+    The header of an Artemis123 recording stands for its samples, as a FIL recording's tables do.
     """
     if path.suffix.lower() in (".meg4", ".res4"):
         return path.parent
-    return artemis_samples(path) or study_of(path) or path
+    return artemis_samples(path) or fil_samples(path) or study_of(path) or path
 
 
 def files_read(path: Path) -> list[Path]:
@@ -110,12 +118,14 @@ def _others(path: Path) -> list[Path]:
     if path.is_dir():
         if any(path.glob("*.res4")):
             return [part for each in _BESIDE_CTF for part in sorted(path.glob(each))]
-        if runs := runs_of_artemis(path):
+        if runs := runs_of_artemis(path) or runs_of_fil(path):
             return _others(runs[0])
         runs = runs_of_4d(path)
         return list(companions_of(runs[0], "4d", {}).values()) if runs else []
     if is_kit(path):
         return list(companions_of(path, "kit", {}).values())
+    if fil_samples(path):
+        return list(companions_of(path, "fil", {}).values())
     if artemis_samples(path):
         return list(companions_of(path, "artemis", {}).values())
     if path.name.endswith(("-lh.stc", "-rh.stc")):

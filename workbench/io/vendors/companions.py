@@ -1,11 +1,11 @@
-"""The other files that 4D, KIT and Artemis123 recordings need, under the usual names or BIDS's."""
+"""The other files that 4D, KIT, Artemis123 and FIL recordings need, by their usual names."""
 
 import re
 from pathlib import Path
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
-from workbench.io.vendors.kinds import runs_of_artemis
+from workbench.io.vendors.kinds import FIL_ENDINGS, runs_of_artemis
 
 KIT_ROLES = ("markers", "head_points", "head_shape")
 _MARKER_ENDINGS = (".sqd", ".mrk")
@@ -17,6 +17,8 @@ def companions_of(path: Path, vendor: str, given: dict[str, Path]) -> dict[str, 
         return _of_4d(path) | given
     if vendor == "artemis":
         return _of_artemis(path) | given
+    if vendor == "fil":
+        return _of_fil(path)
     if vendor != "kit":
         return {}
     found = _of_kit(path)
@@ -56,6 +58,15 @@ def _of_artemis(path: Path) -> dict[str, Path]:
     others = [each.name for each in path.parent.glob("[!.]*.pos")]
     lone = others if len(others) == len(runs_of_artemis(path.parent)) == 1 else []
     names = {"header": (f"{path.stem}.txt",), "head_shape": (*lone, f"{path.stem}.pos")}
+    return _existing(path, names)
+
+
+def _of_fil(path: Path) -> dict[str, Path]:
+    """In BIDS, the runs of a session may share a file whose name leaves out their task and run."""
+    stem, own, names = path.name.removesuffix("_meg.bin"), _entities(path).items(), {}
+    for role, ending in FIL_ENDINGS.items():
+        shared = [e.name for e in path.parent.glob(f"sub-*{ending}") if _entities(e).items() <= own]
+        names[role] = (*sorted(shared, key=len), stem + ending)
     return _existing(path, names)
 
 

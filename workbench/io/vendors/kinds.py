@@ -1,4 +1,4 @@
-"""4D, KIT and Artemis123 files, told by their content: their names say little."""
+"""4D, KIT and Artemis123 files, told by their content, and FIL files, told by their names."""
 
 import os
 import struct
@@ -7,6 +7,12 @@ from pathlib import Path
 _KIT_ENTRY_BYTES = 16
 _4D_POSITION_MASK, _4D_MARK = 0x7FFFFFFF, b"Bts"
 _ARTEMIS_MARK = b"<start main header>"
+FIL_ENDINGS = {
+    "header": "_meg.json",
+    "channels": "_channels.tsv",
+    "positions": "_positions.tsv",
+    "frame": "_coordsystem.json",
+}
 
 
 def _bytes_of(path: Path, position: int, count: int) -> bytes:
@@ -56,6 +62,19 @@ def artemis_samples(path: Path) -> Path | None:
         return None
     is_header = _ARTEMIS_MARK in _bytes_of(path.with_suffix(".txt"), 0, 64)
     return path.with_suffix(".bin") if is_header else None
+
+
+def fil_samples(path: Path) -> Path | None:
+    """Return the X_meg.bin of the FIL recording whose samples or tables `path` names."""
+    for ending in FIL_ENDINGS.values():
+        if path.name.endswith(ending):
+            samples = path.with_name(path.name.removesuffix(ending) + "_meg.bin")
+            return samples if samples.is_file() else None
+    return path if path.name.endswith("_meg.bin") and not artemis_samples(path) else None
+
+
+def runs_of_fil(folder: Path) -> list[Path]:
+    return sorted(filter(fil_samples, folder.glob("[!.]*_meg.bin")))
 
 
 def runs_of_artemis(folder: Path) -> list[Path]:

@@ -13,6 +13,7 @@ from workbench.io.files.mne_warnings import CROPPED, OMITTED, listening, tell
 from workbench.io.vendors.artemis import open_artemis
 from workbench.io.vendors.bti import open_4d
 from workbench.io.vendors.ctf import bad_channels, open_ctf
+from workbench.io.vendors.fil import open_fil
 from workbench.io.vendors.kit import open_kit
 
 TITLES = {
@@ -21,6 +22,7 @@ TITLES = {
     "4d": "4D data",
     "kit": "KIT data",
     "artemis": "Artemis123 data",
+    "fil": "FIL data",
 }
 _ANNOTATIONS_BLOCK = 3810
 
@@ -40,6 +42,8 @@ def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
 def _opened(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
     if vendor == "fif":
         return linked_raw()(path, allow_maxshield="yes", on_split_missing="ignore", verbose="error")
+    if vendor == "fil":
+        return open_fil(path, companions)
     if vendor == "4d":
         return open_4d(path, companions)
     return {"ctf": open_ctf, "kit": open_kit, "artemis": open_artemis}[vendor](path)

@@ -12,6 +12,7 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.steps.cleaning.artefacts import make_projections
 from workbench.steps.cleaning.head_movement import remove_coil_signals
+from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import remove_components
 from workbench.steps.cleaning.sss import sss
 from workbench.steps.signal.adjustments import set_projections
@@ -71,6 +72,9 @@ def clean(
             )
     elif calibration or cross_talk:
         warn("SSS is not among the steps, so its calibration and cross-talk are not used.")
+    if "hfc" in steps:
+        with stage(0.5, 0.6):
+            recording = cast(Recording, hfc(recording))
     with stage(0.6, 0.7):
         made = [make_projections(recording, each) for each in WINDOWS if each in steps]
     recording = cast(Recording, set_projections(recording, add=made)) if made else recording

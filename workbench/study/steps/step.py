@@ -32,6 +32,7 @@ class Place(IntEnum):
     BAD_CHANNELS = 10
     COIL_SIGNALS = 20
     SSS = 30
+    HOMOGENEOUS_FIELD = 35
     ANNOTATIONS = 40
     PROJECTIONS = 50
     COMPONENTS = 60

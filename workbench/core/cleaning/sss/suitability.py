@@ -10,6 +10,7 @@ from workbench.core.cleaning.sss import checks
 from workbench.core.cleaning.sss.separate import SssSettings
 from workbench.core.data import Sensors
 from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.errors import InputError, UnsuitedError
 from workbench.core.multipoles.operator import Expansion, inner_fields, sensor_array, separation
 
@@ -31,6 +32,11 @@ def noise_gain_and_distortion(sensors: Sensors) -> tuple[float, float]:
 
 def harm(sensors: Sensors) -> str | None:
     """A sentence on why the usual SSS does not suit these sensors, or None if it does."""
+    if is_on_scalp(sensors):
+        return (
+            "SSS needs a sphere that holds the brain and none of the sensors, and on-scalp "
+            "sensors leave no room for one. Use hfc, the homogeneous field correction."
+        )
     try:
         gain, distortion = noise_gain_and_distortion(sensors)
     except (InputError, np.linalg.LinAlgError):

@@ -92,8 +92,7 @@ class HelmetMap:
         return x[:, i] * y[:, j]
 
     def _point(self, places: Array) -> Array:
-        turn = np.linalg.norm(places, axis=1, keepdims=True) * np.pi / 2
-        directions = np.hstack([unit(places) * np.sin(turn), np.cos(turn)])
+        directions = self.flatten.directions(places)
         radii = np.clip(
             self._mean + self._terms(places) @ self._shape, 0.75 * self._mean, 1.4 * self._mean
         )

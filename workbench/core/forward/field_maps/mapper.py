@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.data import Array, Coils, Sensors, Surface, Transform
-from workbench.core.data.layout import Flattening, placed
+from workbench.core.data.layout import Flattening, is_on_scalp, placed
 from workbench.core.errors import InputError
 from workbench.core.forward.conductor import LeadField, head_coils
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
@@ -35,14 +35,16 @@ def mapping_sensors(sensors: Sensors) -> tuple[Sensors, Array]:
     A map needs no real head: without one, the origin is put in the middle of the helmet.
     """
     sensors = replace(sensors, needs_sss=False)
-    middle = Flattening(sensors).centre
+    flatten = Flattening(sensors)
+    middle = flatten.centre
     if sensors.device_to_head is None:
         shift = np.eye(4)
-        shift[:3, 3] = DEFAULT_ORIGIN - middle
+        shift[:3] = np.column_stack([flatten.axes, DEFAULT_ORIGIN - flatten.axes @ middle])
         sensors = replace(sensors, device_to_head=Transform("device", "head", shift))
     origin = np.array(DEFAULT_ORIGIN)
     middle = sensors.head_position().move(middle, "device")
-    return sensors, origin if np.linalg.norm(origin - middle) < 0.045 else middle
+    is_usual = np.linalg.norm(origin - middle) < 0.045 and not is_on_scalp(sensors)
+    return sensors, origin if is_usual else middle
 
 
 class FieldMapper:

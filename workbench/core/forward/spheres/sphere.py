@@ -85,7 +85,8 @@ class Sphere:
         nearest = float(np.linalg.norm(offsets, axis=1).min())
         facing = np.abs((unit(offsets) * coils.axes[:, 2]).sum(axis=1))
         inward = (offsets * (coils.centres - focus(coils))).sum(axis=1)
-        if nearest < _SMALLEST_RADIUS or (inward < 0).any() or np.median(facing) < 0.5:
+        is_askew = np.median(facing) < 0.5 and not coils.on_scalp
+        if nearest < _SMALLEST_RADIUS or (inward < 0).any() or is_askew:
             x, y, z = self.origin * 1e3
             raise InputError(
                 f"The sphere's origin ({x:g}, {y:g}, {z:g}) mm is not well inside the helmet. "

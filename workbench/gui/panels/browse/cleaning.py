@@ -11,12 +11,18 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QGridLayout, QWidget
 
 from workbench import api
 from workbench.core.data import Recording, Table
-from workbench.gui.desk.cleaning import SWITCHES, Switcher, switched_on
+from workbench.gui.desk.cleaning import SWITCHES, Switcher, offered, switched_on
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit.widgets import action, button, column, label, row, toolbar, tooltip
 from workbench.study.steps.step import Place, place_of
 
-_CLEANING = (Place.COIL_SIGNALS, Place.SSS, Place.PROJECTIONS, Place.COMPONENTS)
+_CLEANING = (
+    Place.COIL_SIGNALS,
+    Place.SSS,
+    Place.HOMOGENEOUS_FIELD,
+    Place.PROJECTIONS,
+    Place.COMPONENTS,
+)
 
 
 def _without_title(sentence: str) -> str:
@@ -73,6 +79,8 @@ class CleaningSwitches(QWidget):
             self.propose, "|", *self.switches.values(), "|", self.compare, "|", projections
         )
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        holders = {bar.widgetForAction(each): each for each in bar.actions()}
+        self._holders = {name: holders[box] for name, box in self.switches.items()}
         self.setLayout(column(bar))
 
     def refresh(self, shown: Recording) -> None:
@@ -82,6 +90,7 @@ class CleaningSwitches(QWidget):
         on, chain = switched_on(desk.graph, item, desk.result(item)), desk.graph.chain(item)
         for name, box in self.switches.items():
             box.setChecked(name in on)
+            self._holders[name].setVisible(name in on | offered(shown.sensors))
         cleaned = [place for place, each in enumerate(chain) if place_of(each.step) in _CLEANING]
         cleaned = [place for place in cleaned if place]
         self.compare.setEnabled(bool(cleaned))

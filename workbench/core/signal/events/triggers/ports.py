@@ -75,6 +75,11 @@ def _lines(sensors: Sensors) -> dict[int, int]:
         for row in stimulus_rows(sensors)
         if (number := re.fullmatch(r"(?:STI|TRG_)0(0[1-9]|1[0-6])", name_key(sensors.names[row])))
     }
+    lines |= {
+        row: int(number[1]) - 1
+        for row in stimulus_rows(sensors)
+        if (number := re.fullmatch(r"NI-TRIG-?([1-8])", name_key(sensors.names[row])))
+    }
     bits = {*lines.values()}
     # Numbers 13 and 14 are lines like the others only among their neighbours.
     ports = set() if bits >= {11, 12} else {13} if bits - {12, 13} else {12, 13}
