@@ -18,16 +18,31 @@ _TYPE_WORDS: Mapping[str, Sequence[str]] = {
 }
 
 
+def split_terms(selection: str | Sequence[str]) -> list[str]:
+    """Return the terms of a selection, whose texts may hold several between commas."""
+    texts = [selection] if isinstance(selection, str) else selection
+    return [term.strip() for text in texts for term in text.split(",") if term.strip()]
+
+
+def is_type_word(term: str) -> bool:
+    """Return whether a term names channel types, as `grad` and `meg` do."""
+    return term.lower() in _TYPE_WORDS
+
+
+def kinds_named(terms: Sequence[str]) -> list[str]:
+    """Return the channel types that `terms` name."""
+    return [kind for term in terms for kind in _TYPE_WORDS.get(term.lower(), ())]
+
+
 def select(sensors: Sensors, selection: str | Sequence[str]) -> Array:
     """Return the rows of the chosen channels, bad ones included, in the file's order.
 
     Regions, channel names and patterns (`MEG01*`) add up; channel types then narrow them down.
     Terms are separated by commas.
     """
-    texts = [selection] if isinstance(selection, str) else selection
-    terms = [term.strip() for text in texts for term in text.split(",") if term.strip()]
-    kinds = [kind for term in terms for kind in _TYPE_WORDS.get(term.lower(), ())]
-    places = [_rows_of(sensors, term) for term in terms if term.lower() not in _TYPE_WORDS]
+    terms = split_terms(selection)
+    kinds = kinds_named(terms)
+    places = [_rows_of(sensors, term) for term in terms if not is_type_word(term)]
     rows = np.unique(np.concatenate(places)) if places else np.arange(len(sensors))
     if kinds:
         rows = np.intersect1d(rows, sensors.of_kind(*kinds, with_bads=True))

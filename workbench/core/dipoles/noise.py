@@ -3,7 +3,8 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
-from workbench.core.data import Covariance, Evoked, Recording, Sensors
+from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
+from workbench.core.data.modalities import modality_of
 from workbench.core.dipoles.background import own_noise, quiet_noise
 from workbench.core.dipoles.checks import has_offsets
 from workbench.core.noise.broken_channels import without_broken
@@ -11,6 +12,11 @@ from workbench.core.noise.whitening import after_sss, baseline_noise, fixed_nois
 
 FROM_BASELINE = "Baseline, shrunk towards brain noise"
 _TITLES = {"trials": "Scatter of the trials", "baseline": FROM_BASELINE}
+_FIXED = {
+    "meg": "Fixed, 5 fT/cm and 20 fT",
+    "eeg": "Fixed, 0.2 µV",
+    "both": "Fixed, 5 fT/cm, 20 fT and 0.2 µV",
+}
 
 
 class ChosenNoise(NamedTuple):
@@ -40,23 +46,28 @@ class NoiseChoice:
             evoked = evoked.with_baseline((evoked.start, min(0.0, evoked.times[-1])))
         return without_broken(evoked) if self.find_bad else evoked
 
-    def noise_of(self, evoked: Evoked, recording: Recording | None = None) -> ChosenNoise:
-        """Return the noise of an average, or of the `recording` whose quiet span `evoked` is."""
-        sensors = evoked.sensors
+    def noise_of(
+        self, evoked: Evoked, recording: Recording | None = None, rows: Array | None = None
+    ) -> ChosenNoise:
+        """Return the noise of an average, or of the `recording` whose quiet span `evoked` is.
+
+        It covers the kinds of the channels `rows`: by default MEG, or EEG where there is no MEG.
+        """
+        sensors, modality = evoked.sensors, modality_of(evoked.sensors, rows)
         if self.noise == "baseline":
             return self.passed(sensors, baseline_noise(evoked), "Variances in the baseline")
         if self.noise == "auto" and recording:
-            if quiet := quiet_noise(recording, sensors.bads):
+            if quiet := quiet_noise(recording, sensors.bads, modality):
                 return ChosenNoise(quiet, "Quiet spans of the recording")
-        elif self.noise == "auto" and (own := own_noise(evoked)):
+        elif self.noise == "auto" and (own := own_noise(evoked, modality)):
             return ChosenNoise(own[0], _TITLES[own[1]])
-        return self.given(sensors)
+        return self.given(sensors, rows)
 
-    def given(self, sensors: Sensors) -> ChosenNoise:
-        """Return the covariance that was given, or else fixed noise."""
+    def given(self, sensors: Sensors, rows: Array | None = None) -> ChosenNoise:
+        """Return the covariance that was given, or else fixed noise, for the channels `rows`."""
         if isinstance(self.noise, Covariance):
             return self.passed(sensors, self.noise, "Given covariance")
-        return self.passed(sensors, fixed_noise(sensors), "Fixed, 5 fT/cm and 20 fT")
+        return self.passed(sensors, fixed_noise(sensors), _FIXED[modality_of(sensors, rows)])
 
     def passed(self, sensors: Sensors, noise: Covariance, title: str) -> ChosenNoise:
         """Return `noise` as the data's SSS leaves it, under this `title`."""

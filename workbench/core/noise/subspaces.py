@@ -9,11 +9,17 @@ import numpy as np
 
 from workbench.core.data import Array, Covariance, Sensors
 from workbench.core.data.kinds import MEG
-from workbench.core.data.operators import RemovedComponent, patterns_on, removed_subspace
+from workbench.core.data.modalities import is_eeg
+from workbench.core.data.operators import (
+    Projection,
+    RemovedComponent,
+    patterns_on,
+    removed_subspace,
+)
 from workbench.core.multipoles.operator import Expansion, inner_fields, sensor_array, separation
 from workbench.core.running.memory import record_cache
 
-FIXED_NOISE = {"grad": 5e-13, "mag": 20e-15}
+FIXED_NOISE = {"grad": 5e-13, "mag": 20e-15, "eeg": 0.2e-6}
 _ROUNDING = 1e-6
 # With this share of the channels that SSS used, repeating it gives nearly the same operator.
 _NEARLY_ALL = 0.9
@@ -25,11 +31,14 @@ def removed_directions(
     """An orthonormal basis (len(rows), k) of what projections and ICA took from data or `noise`.
 
     Both subtract some amount of their patterns from each sample, whatever rule sets the amount.
-    So data and lead field agree exactly once both have lost these directions.
+    So data and lead field agree exactly once both have lost these directions. The EEG's
+    reference is such a subtraction, so its common mode is always among them.
     """
     names = sensors.names_of(rows)
     theirs = (noise.projections, noise.removed) if noise else ((), ())
     projections, removed = map(sensors.own_projections, theirs)
+    if electrodes := sensors.names_of(rows[is_eeg(sensors, rows)]):
+        projections += (Projection("Reference", electrodes, np.ones((1, len(electrodes)))),)
     projected = removed_subspace(sensors.projections + projections, names)
     directions = np.linalg.qr(projected / deviations[:, None])[0]
     patterns = patterns_on(sensors.removed + removed, names)
@@ -113,6 +122,12 @@ def as_measured(sensors: Sensors, fields: Array) -> Array:
             fields[np.array(rows)] -= each.vectors.T @ (each.unmixing @ fields[np.array(rows)])
     sensors.projector.apply(fields)
     return fields
+
+
+def eeg_rank(sensors: Sensors, rows: Array | None = None) -> int:
+    """The independent signals that models find in electrodes `rows`; by default the good ones."""
+    rows = sensors.of_kind("eeg") if rows is None else rows
+    return len(rows) and len(rows) - removed_directions(sensors, rows, np.ones(len(rows))).shape[1]
 
 
 def meg_rank(sensors: Sensors, rows: Array | None = None) -> int:

@@ -3,9 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from workbench.core.data import Array, Covariance, Evoked, Sensors
 from workbench.core.data.kinds import BRAIN, MEG, name_key
+from workbench.core.data.modalities import (
+    covariance_without_common_mode,
+    is_eeg,
+    without_common_mode,
+)
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.noise.subspaces import (
@@ -31,17 +37,18 @@ def fixed_noise(sensors: Sensors, levels: dict[str, float] = FIXED_NOISE) -> Cov
 def baseline_noise(evoked: Evoked) -> Covariance:
     """Each channel's variance over the average's baseline, or over the time before 0.
 
-    One baseline has too few samples for the correlations between channels.
+    One baseline has too few samples for the correlations between channels. EEG is measured
+    against the mean of the electrodes, whatever its reference.
     """
     span = evoked.baseline or (evoked.start, 0.0)
-    rows = evoked.sensors.of_kind(*MEG, with_bads=True)
+    rows = evoked.sensors.of_kind(*BRAIN, with_bads=True)
     quiet = evoked.data[rows, evoked.samples_in(span) if span[0] <= span[1] else slice(0)]
     if quiet.shape[1] < FEWEST_QUIET:
         raise InputError(
             f"The baseline has {quiet.shape[1]} samples, too few to estimate the noise. "
             "Give a longer baseline, or use fixed noise or a covariance."
         )
-    variances = quiet.var(axis=1, ddof=1)
+    variances = without_common_mode(evoked.sensors, rows, quiet).var(axis=1, ddof=1)
     return Covariance(evoked.sensors.names_of(rows), variances, None, quiet.shape[1])
 
 
@@ -68,10 +75,15 @@ def after_sss(sensors: Sensors, noise: Covariance) -> Covariance:
         before = np.diag(usual * np.median(noise.matrix[places] / (operator**2 @ usual)))
     else:
         before = np.diag(noise.matrix[places])
+    electrodes = [row for row in sensors.of_kind("eeg", with_bads=True) if row in place_of]
+    others = np.array([place_of[row] for row in electrodes], int)
+    whole = noise.matrix if noise.matrix.ndim == 2 else np.diag(noise.matrix)
     return replace(
         noise,
-        channels=sensors.names_of(rows),
-        matrix=operator @ before @ operator.T,
+        channels=sensors.names_of([*rows, *electrodes]),
+        matrix=scipy.linalg.block_diag(
+            operator @ before @ operator.T, whole[np.ix_(others, others)]
+        ),
         samples=noise.samples if noise.matrix.ndim == 2 else 0,
         rank=None,
         sss_rank=sensors.sss_rank,
@@ -87,10 +99,12 @@ def _lacks_dimensions(matrix: Array) -> bool:
 class Whitener:
     """`matrix` (m, len(rows)) turns the noise on channels `rows` white, with `rank` dimensions.
 
-    It includes SSS, projections and ICA, so data and lead fields need only be multiplied by it.
+    It includes SSS, projections, ICA and the EEG's reference, so data and lead fields need only be
+    multiplied by it.
     `deviations` (len(rows),) is each channel's noise. If that is uncorrelated and there was no SSS,
     `matrix` only
-    divides by it and removes the orthonormal `nulls` (len(rows), k).
+    divides by it and removes the orthonormal `nulls` (len(rows), k). One of MEG with EEG
+    has their own whiteners as `kinds`, and its outputs are theirs in that order.
     """
 
     rows: Array
@@ -98,9 +112,14 @@ class Whitener:
     rank: int
     deviations: Array
     nulls: Array | None = None
+    kinds: tuple["Whitener", ...] = ()
 
     def __call__(self, fields: Array) -> Array:
         """Whiten `fields` (n, len(rows)) into (n, m), without the full product where it can."""
+        if self.kinds:
+            return np.hstack(
+                [each(fields[:, np.isin(self.rows, each.rows)]) for each in self.kinds]
+            )
         if self.nulls is None:
             return fields @ self.matrix.T
         white = fields * (1 / self.deviations)
@@ -112,12 +131,42 @@ class Whitener:
 def whitener(sensors: Sensors, rows: Array, noise: Covariance, trials: float = 1.0) -> Whitener:
     """Whiten the channels `rows` of an average of `trials` trials.
 
-    Channels that `noise` lacks, marks bad or finds flat are left out, with a warning.
+    Channels that `noise` lacks, marks bad or finds flat are left out, with a warning. MEG and
+    EEG are whitened apart, as in mne, so that each has its own rank and its own outputs.
     """
     rows, places = _channels_with_noise(sensors, rows, noise)
+    electric = is_eeg(sensors, rows)
+    if electric.all() or not electric.any():
+        return _of_one_kind(sensors, rows, places, noise, trials)
+    meg, eeg = (
+        _of_one_kind(sensors, rows[k], places[k], noise, trials) for k in (~electric, electric)
+    )
+    deviations = np.zeros(len(rows))
+    deviations[~electric], deviations[electric] = meg.deviations, eeg.deviations
+    matrix = np.zeros((len(meg.matrix) + len(eeg.matrix), len(rows)))
+    matrix[: len(meg.matrix), ~electric], matrix[len(meg.matrix) :, electric] = (
+        meg.matrix,
+        eeg.matrix,
+    )
+    return Whitener(rows, matrix, meg.rank + eeg.rank, deviations, kinds=(meg, eeg))
+
+
+def _of_one_kind(
+    sensors: Sensors, rows: Array, places: Array, noise: Covariance, trials: float
+) -> Whitener:
     scale = 1.0 if noise.trials is None else noise.trials / trials
     is_diagonal = noise.matrix.ndim == 1
     covariance = scale * noise.matrix[places if is_diagonal else np.ix_(places, places)]
+    electric = is_eeg(sensors, rows)
+    if electric.sum() == 1:
+        raise InputError(
+            f"{sensors.names[rows[electric][0]]} is the only electrode left, and a voltage lies "
+            "between two. Select more electrodes, or leave EEG out."
+        )
+    if not is_diagonal:
+        covariance = covariance_without_common_mode(sensors, rows, covariance)
+    elif (silent := covariance == 0).any():  # The reference itself.
+        covariance[silent] = np.median(covariance[~silent])
     # Scaling by the deviations puts sensor types of different units on one footing.
     deviations = np.sqrt(covariance if is_diagonal else np.diag(covariance))
     nulls = removed_directions(sensors, rows, deviations, noise)
@@ -231,10 +280,14 @@ def _channels_with_noise(sensors: Sensors, rows: Array, noise: Covariance) -> tu
     keys = [name_key(name) for name in sensors.names_of(rows)]
     places = np.array([place_of.get(key, -1) for key in keys], int)
     bad = {name_key(name) for name in sensors.own_names(noise.bads)}
+    is_bad, electric = np.array([key in bad for key in keys], bool), is_eeg(sensors, rows)
+    # One flat electrode is the reference, whose zero is as good a measurement as any.
+    is_reference = electric & (places >= 0) & ~is_bad & (variances[places] == 0)
+    is_reference &= is_reference.sum() == 1 < electric.sum()
     reasons = {
         "The noise covariance lacks": places < 0,
-        "The noise covariance marks as bad": np.array([key in bad for key in keys], bool),
-        "The noise is zero or not a number in": ~(variances[places] > 0),
+        "The noise covariance marks as bad": is_bad,
+        "The noise is zero or not a number in": ~(variances[places] > 0) & ~is_reference,
     }
     usable = np.ones(len(rows), bool)
     for reason, affected in reasons.items():
@@ -242,6 +295,12 @@ def _channels_with_noise(sensors: Sensors, rows: Array, noise: Covariance) -> tu
         usable &= ~affected
         if not usable.any():
             raise InputError(f"{reason} every channel to be used ({names}). Choose other noise.")
+        for title, kind in (("MEG", ~electric), ("EEG", electric)):
+            if kind.any() and not usable[kind].any():
+                raise InputError(
+                    f"{reason} every {title} channel to be used. Choose noise that was measured "
+                    f"with the {title}, or leave that out of the channels."
+                )
         if names:
             warn(f"{reason} {names}: left out.")
     return rows[usable], places[usable]

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.core.data import Array, Covariance, Epochs, Evoked, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.layout import placed
+from workbench.core.data.modalities import common_mode, covariance_without_common_mode
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, collecting_warnings, stage, warn
 from workbench.core.forward.brain_noise import brain_parts, likeliest
@@ -96,6 +97,9 @@ def from_folds(recording: Recording, rows: Array, products: Array, counts: Array
     `products` (folds, rows, rows) are summed over `counts` (folds,) samples that have no mean.
     """
     count = int(counts.sum())
+    products = np.array(
+        [covariance_without_common_mode(recording.sensors, rows, each) for each in products]
+    )
     plain = products.sum(axis=0) / count
     basis, scale = _signal_space(recording, rows, plain, count), _deviations(plain)[:, None]
     there, back = (basis / scale).T, basis * scale
@@ -138,6 +142,8 @@ def _estimated(
         raise InputError(f"Only {count} good samples are left for the noise. Use more data.")
     matrix = (products - np.outer(total, total) / count) / (count - 1)
     sensors = recording.sensors.after_projection()
+    if shrinkage != 0:  # What is shrunk must not depend on the EEG's reference.
+        matrix = covariance_without_common_mode(sensors, rows, matrix)
     low, high = sensors.band or (0.0, recording.sfreq / 2)
     independent = count * min(2 * (high - low) / recording.sfreq, 1.0)
     basis = _signal_space(recording, rows, matrix, count)
@@ -188,7 +194,12 @@ def _signal_space(recording: Recording, rows: Array, matrix: Array, count: int) 
             values, vectors = np.linalg.eigh((matrix / np.outer(scale, scale))[np.ix_(part, part)])
             kept = vectors[:, ::-1][:, : min(numerical_rank(values[::-1]), known or len(values))]
         else:  # Too few samples to see the rank: only the projections are known to lower it.
-            removed = sensors.projector.basis[rows[part]] * scale[part, None]
+            removed = sensors.projector.basis[rows[part]]
+            mode = common_mode(sensors, rows[part])
+            block = matrix[np.ix_(part, part)]
+            if np.abs(block @ mode).sum() < 1e-6 * np.trace(block):
+                removed = np.hstack([removed, mode])
+            removed = removed * scale[part, None]
             vectors, strengths, _ = np.linalg.svd(removed)
             kept = vectors[:, np.count_nonzero(strengths > 1e-6 * strengths.max(initial=0)) :]
         columns.append(np.zeros((len(rows), kept.shape[1])))

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.core.data import Array, Covariance, Recording
 from workbench.core.data.kinds import ANALOG, MEG
+from workbench.core.data.modalities import usual_kinds, without_common_mode
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress
 from workbench.core.running.parallel import in_order
@@ -119,9 +120,9 @@ def quiet_pieces(
     Up to 48 are spread over `span` (s), or the whole recording. They keep clear of the `spikes`
     (rising samples), of bad spans and of gaps, and the loud ones are dropped.
     """
-    sfreq, rows = recording.sfreq, recording.sensors.of_kind(*MEG)
+    sfreq, rows = recording.sfreq, recording.sensors.of_kind(*usual_kinds(recording.sensors))
     if not len(rows):
-        raise InputError("The recording has no good MEG channel. Dipoles are fitted to MEG alone.")
+        raise InputError("The recording has no good MEG or EEG channel to find sources in.")
     start, stop = (round(end * sfreq) for end in span or (0, recording.duration))
     if not 0 <= start < stop <= recording.n_samples:
         raise InputError(
@@ -144,7 +145,9 @@ def quiet_pieces(
             f"The {'quiet span' if span else 'recording'} has no half second free of spikes, bad "
             "spans and gaps. Give another quiet span, a covariance, or fixed noise."
         )
-    powers = np.array([piece[rows].var(axis=1) for piece in pieces])
+    powers = np.array(
+        [without_common_mode(recording.sensors, rows, piece[rows]).var(axis=1) for piece in pieces]
+    )
     usual = np.median(powers, axis=0)
     relative = (powers / np.where(usual > 0, usual, np.inf)).mean(axis=1)
     return [p for p, r in zip(pieces, relative, strict=True) if r <= _LOUD * np.median(relative)]

@@ -7,7 +7,8 @@ import numpy as np
 
 from workbench.core.data import Array, Evoked, Recording
 from workbench.core.data.epochs import baseline_samples
-from workbench.core.data.kinds import MEG
+from workbench.core.data.kinds import BRAIN
+from workbench.core.data.modalities import usual_kinds
 from workbench.core.errors import InputError
 
 _BLOCK = 1024
@@ -37,7 +38,8 @@ class Excerpts:
     def __init__(self, recording: Recording) -> None:
         self._recording, self.sensors = recording, recording.sensors.after_projection()
         self.trials = recording.averaged
-        self._meg = self.sensors.of_kind(*MEG, with_bads=True)
+        self._brain = self.sensors.of_kind(*BRAIN, with_bads=True)
+        self._judged = self.sensors.of_kind(*usual_kinds(self.sensors), with_bads=True)
         self._block = lru_cache(_KEPT_BLOCKS)(self._read_block)
         self.quiet = lru_cache(2)(self._quiet)
 
@@ -82,23 +84,23 @@ class Excerpts:
         return (begin, begin + _QUIET_LENGTH) if begin + _QUIET_LENGTH <= final else (0.0, final)
 
     def _quiet(self, span: tuple[float, float]) -> tuple[Evoked, Array]:
-        """The samples of `span`, and each MEG channel's mean there (channels, 1)."""
+        """The samples of `span`, and each brain channel's mean there (channels, 1)."""
         sfreq = self._recording.sfreq
         samples = baseline_samples(span, 0.0, sfreq, self._recording.n_samples)
         data = self._read(samples.start, samples.stop)
-        if not (saved := np.isfinite(data[self._meg]).any(axis=0)).any():
+        if not (saved := np.isfinite(data[self._judged]).any(axis=0)).any():
             raise InputError(
                 f"Nothing was saved in the baseline, {span[0] * 1e3:.0f} to {span[1] * 1e3:.0f} "
                 "ms. Give another baseline."
             )
         data = data if saved.all() else data[:, saved]
         offsets = np.zeros((len(data), 1))
-        offsets[self._meg] = data[self._meg].mean(axis=1, keepdims=True)
+        offsets[self._brain] = data[self._brain].mean(axis=1, keepdims=True)
         start = samples.start / sfreq
         kept = (start, start + (data.shape[1] - 1) / sfreq)
         return Evoked("", self.sensors, data, sfreq, start, self.trials, kept), offsets
 
     def cut(self, first: int, last: int, span: tuple[float, float]) -> Evoked:
-        """Samples `first` to `last`, less each MEG channel's mean over `span`."""
+        """Samples `first` to `last`, less each brain channel's mean over `span`."""
         data, sfreq = self._read(first, last + 1) - self.quiet(span)[1], self._recording.sfreq
         return Evoked("", self.sensors, data, sfreq, first / sfreq, self.trials, span)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from workbench.core.data import Array, Evoked, Recording, Sensors
-from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.data.kinds import BRAIN
+from workbench.core.data.modalities import good_among, modelled, usual_modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
@@ -34,10 +35,18 @@ def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     return good_meg_among(sensors, select(sensors, channels))
 
 
+def modelled_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
+    """Return the rows of the good channels that a selection gives a source model.
+
+    By default they are MEG where there is any, and else EEG; `["meg", "eeg"]` gives both.
+    """
+    return good_among(sensors, modelled(sensors, channels))
+
+
 def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected channels that are not bad; by default those of MEG."""
     terms = split_names(channels)
-    rows = select(sensors, terms or ["meg" if len(sensors.of_kind(*MEG)) else "eeg"])
+    rows = select(sensors, terms or [usual_modality(sensors)])
     named = {sensors.find(term) for term in terms}
     if bad := [sensors.names[row] for row in rows if row in named and not sensors.good[row]]:
         warn(f"Left out, since they are marked bad: {listing(bad)}.")

@@ -34,6 +34,15 @@ Selection = Annotated[
         blank="all",
     ),
 ]
+ModelledChannels = Annotated[
+    Sequence[str],
+    Param(
+        "meg, eeg, or both; by default MEG if there is any. Regions (Left, Right-temporal), "
+        "channel names, patterns and types (grad, mag) narrow them.",
+        suggest="selection",
+        blank="all",
+    ),
+]
 BadChannels = Annotated[
     Sequence[str],
     Param(

@@ -12,7 +12,7 @@ Noise = Annotated[
     Literal["auto", "fixed", "baseline"] | Covariance,
     Param(
         "auto measures it in the trials, in a recording's quiet spans, or else in the baseline. "
-        "Or 5 fT/cm and 20 fT; the variances in the baseline; or a covariance."
+        "Or 5 fT/cm, 20 fT and 0.2 µV; the variances in the baseline; or a covariance."
     ),
 ]
 FindBad = Annotated[

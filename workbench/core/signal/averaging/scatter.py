@@ -13,6 +13,7 @@ import numpy as np
 from workbench.core.data import Array, Covariance, Epochs, Evoked, Recording
 from workbench.core.data.epochs import TrialBlock
 from workbench.core.data.kinds import BRAIN
+from workbench.core.data.modalities import without_common_mode
 from workbench.core.errors import FileError
 from workbench.core.feedback import aside, stage
 from workbench.core.noise.shrinkage import FOLDS
@@ -46,7 +47,9 @@ class Scatter:
                 if quiet.stop > quiet.start:
                     level = block.data[:, offset + quiet.start : offset + quiet.stop]
                     trial -= level.mean(axis=1, keepdims=True)
-                self._trials[condition][onset] = trial[self._rows]
+                self._trials[condition][onset] = without_common_mode(
+                    self._recording.sensors, self._rows, trial[self._rows]
+                )
 
     def covariance(self) -> Covariance | None:
         """That of one trial; None if they are too few, or all alike. It uses the trials up."""
