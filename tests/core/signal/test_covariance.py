@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 """Both programs sum in double precision, so plain estimates may differ by rounding alone; where
 projections apply, by the single precision in which files keep their vectors."""
 
@@ -84,6 +86,8 @@ def test_too_few_samples_lower_the_rank_of_a_plain_estimate(data):
 def test_the_rank_is_what_projections_and_sss_leave(data, file, shrinkage):
     ours = api.noise_covariance(data / file, shrinkage=shrinkage)
     raw = with_mne(data / file)
+    if shrinkage:  # What is shrunk has the average reference.
+        raw.set_eeg_reference(projection=True, verbose="error")
     assert ours.rank == sum(mne.compute_rank(raw, rank="info", verbose="error").values())
     assert ours.rank < len(ours.channels)
     deviations = np.sqrt(np.diag(ours.matrix))
@@ -95,6 +99,7 @@ def test_automatic_shrinkage_comes_closer_to_the_truth():
     truth = 0.5 ** np.abs(np.subtract.outer(np.arange(60), np.arange(60)))
     samples = np.linalg.cholesky(truth) @ np.random.default_rng(0).standard_normal((60, 130))
     recording = simulate.recording_of(simulate.plain_raw(samples))
+    recording = replace(recording, sensors=replace(recording.sensors, kinds=("mag",) * 60))
     plain, shrunk, full = (api.noise_covariance(recording, shrinkage=s) for s in (0, None, 1))
     assert 0 < shrunk.shrinkage < 1
     errors = [oracle.relative_error(each.matrix, truth) for each in (plain, shrunk)]

@@ -188,12 +188,12 @@ def test_whitening_ignores_any_amount_of_what_was_removed(seed, count, chain):
 
 
 def test_a_pattern_over_volts_and_teslas_is_removed_from_both():
-    sensors = sensors_from_info(simulate.helmet_info(A="eeg", B="eeg", C="eeg"))
-    deviations = np.append(DEVIATIONS, [1e-6] * 3)
-    patterns = np.random.default_rng(0).standard_normal((4, 309)) * deviations
+    sensors = sensors_from_info(simulate.helmet_info(**dict.fromkeys("ABCDEFGHI", "eeg")))
+    deviations = np.append(DEVIATIONS, [1e-6] * 9)
+    patterns = np.random.default_rng(0).standard_normal((4, 315)) * deviations
     sensors = replace(sensors, removed=(Projection("ICA", sensors.names, patterns),))
-    white = whitener(sensors, np.arange(309), api.Covariance(sensors.names, np.diag(deviations**2)))
-    assert white.rank == 305
+    white = whitener(sensors, np.arange(315), api.Covariance(sensors.names, np.diag(deviations**2)))
+    assert [each.rank for each in white.kinds] == [306 - 4, 9 - 4 - 1]
     assert np.abs(white(patterns)).max() < 1e-9
 
 
