@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 """Both programs sum in double precision, so plain estimates may differ by rounding alone; where
 projections apply, by the single precision in which files keep their vectors."""
 
@@ -98,8 +96,7 @@ def test_the_rank_is_what_projections_and_sss_leave(data, file, shrinkage):
 def test_automatic_shrinkage_comes_closer_to_the_truth():
     truth = 0.5 ** np.abs(np.subtract.outer(np.arange(60), np.arange(60)))
     samples = np.linalg.cholesky(truth) @ np.random.default_rng(0).standard_normal((60, 130))
-    recording = simulate.recording_of(simulate.plain_raw(samples))
-    recording = replace(recording, sensors=replace(recording.sensors, kinds=("mag",) * 60))
+    recording = simulate.recording_of(simulate.plain_raw(samples, "mag"))
     plain, shrunk, full = (api.noise_covariance(recording, shrinkage=s) for s in (0, None, 1))
     assert 0 < shrunk.shrinkage < 1
     errors = [oracle.relative_error(each.matrix, truth) for each in (plain, shrunk)]

@@ -44,7 +44,7 @@ def suggest_bads(recording: Recording) -> Table:
     return Table(("channel", "fault", "reason"), tuple(rows))
 
 
-@step("Noise covariance", menu="Average", name="covariance")
+@step("Noise covariance", menu="Average", name="covariance", version=2)
 def noise_covariance(
     data: Annotated[
         Averages | Recording,
