@@ -87,11 +87,21 @@ def good_among(sensors: Sensors, rows: Array) -> Array:
 
 def with_modality(sensors: Sensors, channels: Sequence[str], modality: Modality) -> list[str]:
     """Return the selection `channels`, changed as little as it takes to model `modality`."""
+    if modality_selected(sensors, channels) == modality:
+        return list(channels)
     kept = [term for term in split_terms(channels) if _fits(sensors, term, modality)]
     if modality == "meg" or modality == usual_modality(sensors):
         return kept
     of_meg = ["meg"] if modality == "both" and not any(map(is_type_word, kept)) else []
     return [*kept, *of_meg, "eeg"]
+
+
+def modality_selected(sensors: Sensors, channels: Sequence[str]) -> Modality | None:
+    """Return what a selection gives a model; None if it is not one of these sensors."""
+    try:
+        return modality_of(sensors, modelled(sensors, channels))
+    except InputError:
+        return None
 
 
 def _fits(sensors: Sensors, term: str, modality: Modality) -> bool:

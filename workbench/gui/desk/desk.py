@@ -1,6 +1,6 @@
 """The open study and the state that the panels share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,13 @@ from workbench.core.data import (
     Recording,
     Sensors,
     Transform,
+)
+from workbench.core.data.modalities import (
+    Modality,
+    modalities,
+    modality_selected,
+    usual_modality,
+    with_modality,
 )
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import InputError, WorkbenchError
@@ -92,6 +99,7 @@ class Desk(QObject):
         self.plugins_changed.connect(lambda: self._outdated.clear())
         self.plugins_changed.connect(self.changed)
         self.changed.connect(self._read_again)
+        self.cursor.selected.connect(self._follow_selection)
         self._save_timer = QTimer(self, singleShot=True, interval=1500)
         self._save_timer.timeout.connect(self.save_view)
         for signal in (self.changed, self.cursor.moved, self.cursor.selected):
@@ -211,6 +219,35 @@ class Desk(QObject):
             return api.select(sensors, self.cursor.channels) if self.cursor.channels else None
         except InputError:
             return None
+
+    def modality(self, sensors: Sensors) -> Modality:
+        """Return whether sources are sought in MEG, EEG or both, as far as `sensors` allow."""
+        chosen = self.view.modality
+        return chosen if chosen in modalities(sensors) else usual_modality(sensors)
+
+    def set_modality(self, modality: Modality) -> None:
+        """Seek sources in MEG, EEG or both. A selection of the other kind alone is given up."""
+        if modality != self.view.modality:
+            self.view.modality = modality
+            if self._selected_modality() not in (None, modality) and modality != "both":
+                self.cursor.select(())
+            self.changed.emit()
+
+    def modelled_channels(self, sensors: Sensors, terms: Sequence[str] = ()) -> list[str]:
+        """Return the `channels` with which a step models the selection `terms` as switched."""
+        return with_modality(sensors, terms, self.modality(sensors))
+
+    def _selected_modality(self) -> Modality | None:
+        with suppress(WorkbenchError):
+            data = self.current(Averages) or self.current(Recording)
+            if data and self.cursor.channels:
+                return modality_selected(data.sensors, self.cursor.channels)
+        return None
+
+    def _follow_selection(self) -> None:
+        """Channels that the switch would leave out turn it."""
+        if self.view.modality != "both" and (selected := self._selected_modality()):
+            self.set_modality(selected)
 
     def set_condition(self, name: str) -> None:
         """Put the condition of that name in view."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from workbench.core.data.modalities import Modality
 from workbench.gui.desk.filter_edges import Edges
 
 
@@ -32,6 +33,7 @@ class ViewState(BaseModel):
     recent: list[int] = []
 
     workspace: str = ""
+    modality: Modality = "meg"
     # Browse
     browse: dict[str, Any] = {}
     display_filter: Edges | None = None

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import Events, Recording, Table, Waveforms
+from workbench.core.data import Averages, Events, Recording, Sensors, Table, Waveforms
 from workbench.core.errors import InputError, StudyError, WorkbenchError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.display_filter import unseen_by
@@ -297,12 +297,22 @@ class StepForm(QWidget):
     def takes_selection(self) -> bool:
         return in_view.takes_selection(self.desk, self.step)
 
+    def _modelled_sensors(self) -> Sensors | None:
+        """The data's, if the step's channels follow the switch between MEG and EEG."""
+        item = self._subject_item()
+        if self.step.parameters["channels"].spec.suggest == "modelled" and item:
+            with suppress(StudyError):
+                return self.desk.result(item).sensors if item.holds(Recording, Averages) else None
+        return None
+
     def follow_cursor(self) -> None:
         if self.revising or self._typing:
             return
         if "channels" in self.fields:
             usual = self.step.parameters["channels"].default
             selected = self.desk.cursor.channels if self.takes_selection() else ()
+            if sensors := self._modelled_sensors():
+                selected = tuple(self.desk.modelled_channels(sensors, selected))
             self._follow("channels", selected or (None if usual is REQUIRED else usual))
         cursor, subject = self.desk.cursor, self._subject_item()
         with suppress(WorkbenchError):

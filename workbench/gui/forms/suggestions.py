@@ -2,6 +2,7 @@
 
 from workbench.core.data import Averages, Events, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
+from workbench.core.data.modalities import modalities
 from workbench.core.data.operators import projection_keys
 from workbench.core.signal.events.names import events_of_annotations
 from workbench.gui.desk.desk import Desk
@@ -63,4 +64,7 @@ def suggestions(
     if what == "category":
         stored = subject.categories if isinstance(subject, Recording) else ()
         return {"All of them": "all"} | {each.name: each.name for each in stored} if stored else {}
+    if what == "modelled":
+        both = {"MEG and EEG": "meg, eeg"} if "both" in modalities(sensors) else {}
+        return selections(sensors) | both
     return selections(sensors) if what == "selection" else {name: name for name in sensors.names}

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from workbench import api
 from workbench.core.data import Dipoles, Recording
+from workbench.core.data.modalities import modality_selected
 from workbench.core.dipoles.review import acceptance, failures
 from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk.desk import Desk
@@ -193,6 +194,10 @@ class DipoleWizard(StepForm):
         if name == "channels":
             self.desk.cursor.select(value)
             self._followed[name] = value
+            if (sensors := self._modelled_sensors()) and (
+                modality := modality_selected(sensors, value)
+            ):
+                self.desk.set_modality(modality)
         super()._lead_views(name, value)
 
     def follow_cursor(self) -> None:

@@ -95,7 +95,7 @@ class Questions(QScrollArea):
         self._column.insertWidget(self._column.count() - 1, answer)
 
     def _suggestions(self, question: api.Question) -> Suggestions:
-        is_channel = question.declaration.spec.suggest in ("channel", "selection")
+        is_channel = question.declaration.spec.suggest in ("channel", "selection", "modelled")
         return lambda: {name: name for name in self.channels} if is_channel else {}
 
     def files(self) -> dict[str, Path]:

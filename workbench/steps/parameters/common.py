@@ -39,7 +39,7 @@ ModelledChannels = Annotated[
     Param(
         "meg, eeg, or both; by default MEG if there is any. Regions (Left, Right-temporal), "
         "channel names, patterns and types (grad, mag) narrow them.",
-        suggest="selection",
+        suggest="modelled",
         blank="all",
     ),
 ]
