@@ -155,7 +155,7 @@ def virtual_channels(
     with api.stage(0.9, 1):
         outputs = _outputs(samples, found, kernel)
     return VirtualChannels(
-        joined("Virtual channels", samples.name),
+        found.problem.titled(joined("Virtual channels", samples.name)),
         _names(sources, rows),
         sources.positions[rows],
         forward.head_to_mri.rotate(directions, "head"),

@@ -126,7 +126,7 @@ def dics(
     Returns each source's power, over the noise's or in nAm²/Hz, or its change in per cent.
     """
     spans, sensors, name = _segmented(data, trials, control, tapering, how, options)
-    rows = api.meg_rows(sensors, how.channels)
+    rows = api.modelled_rows(sensors, how.channels)
     problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors))
     moments = []
     for number, segments in enumerate(spans):
@@ -134,7 +134,7 @@ def dics(
             moments.append(cross_spectra(segments, problem, trials.band))
     with api.stage(0.8, 1):
         filters = scanning.filters_of(problem, moments, how)
-    title = joined("DICS power", trials.band_text, name)
+    title = problem.titled(joined("DICS power", trials.band_text, name))
     # The noise's unit variance is spread over the frequencies that the data hold.
     nyquist = spans[0].recording.sfreq / 2
     low, high = sensors.band or (0.0, nyquist)
@@ -171,7 +171,7 @@ def dics_coherence(
     sources = forward.sources
     seed = scanning.nearest_source(sources, seed_point) if seed_point else None
     (segments,), sensors, name = _segmented(data, trials, None, tapering, how, options)
-    rows = api.meg_rows(sensors, how.channels)
+    rows = api.modelled_rows(sensors, how.channels)
     problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors))
     with api.stage(0.15, 0.8):
         moments = cross_spectra(segments, problem, trials.band, imaginary=True)
@@ -191,7 +191,7 @@ def dics_coherence(
     place = scanning.point_text(sources.positions[seed] * 1e3)
     what = f"DICS {'imaginary ' * (measure == 'imaginary')}coherence with {place}"
     notes += (scanning.loading_note(filters, how.loading),)
-    title = joined(what, trials.band_text, name)
+    title = problem.titled(joined(what, trials.band_text, name))
     return api.SourceMap(sources, values, title, notes=notes)
 
 

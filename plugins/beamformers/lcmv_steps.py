@@ -86,7 +86,7 @@ def scan(
     shown = samples.shown
     with api.stage(0.2, 0.4):
         noise, title = samples.noise(options, induced)
-    rows = api.meg_rows(shown.sensors, how.channels)
+    rows = api.modelled_rows(shown.sensors, how.channels)
     problem, (_, *models) = api.set_up_inverse(shown.sensors, rows, forward, noise, title)
     if isinstance(shown, api.Evoked) and not np.isfinite(shown.data[problem.rows]).all():
         raise api.InputError("Some channels' data are not all numbers. Mark those channels bad.")
@@ -115,7 +115,7 @@ def scan(
             fixed = replace(options, noise="fixed")
             return scan(samples, forward, spans, fixed, how)
     notes = (
-        f"{len(problem.rows)} channels, rank {len(filters.spectrum)}",
+        f"{problem.channels_note}, rank {len(filters.spectrum)}",
         *models,
         f"Filters from {'a given covariance' if covariance else span_text(spans[0])}",
         loading_note(filters, how.loading),
@@ -178,6 +178,7 @@ def lcmv(
         continuous=isinstance(shown, api.Recording),
         notes=found.notes,
         head_to_mri=forward.head_to_mri,
+        modality=found.problem.modality,
     )
 
 
@@ -208,7 +209,7 @@ def lcmv_power(
         found.filters,
         found.moments,
         normalisation,
-        title,
+        found.problem.titled(title),
         found.notes,
         per_noise=found.noise_power,
     )

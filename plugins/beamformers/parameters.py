@@ -79,7 +79,8 @@ class TrialNoise(api.CentredNoiseOptions):
         Literal["auto", "fixed", "baseline"] | api.Covariance,
         api.Param(
             "auto measures it in trials or an average, and is fixed for a continuous recording. "
-            "Or 5 fT/cm and 20 fT; the covariance of the trials' baselines; or a covariance.",
+            "Or 5 fT/cm, 20 fT and 0.2 µV; the covariance of the trials' baselines; or a "
+            "covariance.",
             formerly=lambda given: "baseline" if given["noise"] == "auto" else "fixed",
         ),
     ] = "auto"
@@ -92,8 +93,8 @@ class BandNoise(api.CentredNoiseOptions):
     noise: Annotated[
         Literal["auto", "fixed"] | api.Covariance,
         api.Param(
-            "auto is fixed, 5 fT/cm and 20 fT, since noise from the same data would hold a steady "
-            "rhythm. Or a covariance, such as an empty room's."
+            "auto is fixed, 5 fT/cm, 20 fT and 0.2 µV, since noise from the same data would hold "
+            "a steady rhythm. Or a covariance, such as an empty room's."
         ),
     ] = "auto"
 

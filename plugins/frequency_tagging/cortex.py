@@ -34,8 +34,8 @@ class TagNoise(api.CentredNoiseOptions):
     noise: Annotated[
         Literal["auto", "fixed"] | api.Covariance,
         api.Param(
-            "auto measures it in the recording, with the tags filtered out. Or 5 fT/cm and 20 fT; "
-            "or a covariance, best from a time without the stimulus."
+            "auto measures it in the recording, with the tags filtered out. Or 5 fT/cm, 20 fT and "
+            "0.2 µV; or a covariance, best from a time without the stimulus."
         ),
     ] = "auto"
 
@@ -111,7 +111,7 @@ def _operator(
     """The minimum norm, and a result's notes."""
     if options.find_bad:
         recording = api.without_broken_channels(recording)
-    rows = api.good_rows(recording.sensors, channels)
+    rows = api.modelled_rows(recording.sensors, channels)
     with api.stage(0, 0.1):
         noise = options.without_tags(recording, model.tags)
     problem, notes = api.set_up_inverse(recording.sensors, rows, forward, *noise)
@@ -149,7 +149,7 @@ def tag_map(
     span: p.Part = None,
     *,
     options: TagNoise,
-    channels: api.Selection = (),
+    channels: api.ModelledChannels = (),
     norm: api.MinimumNormOptions,
     fitting: p.FitOptions,
 ) -> api.SourceMap:
@@ -162,6 +162,7 @@ def tag_map(
     starts = sliding(recording, model.length, stride, span).starts
     operator, notes = _operator(recording, forward, model, channels, options, norm)
     imager = _imager(recording, operator, model, starts, shown, fitting.reject)
+    title = operator.problem.titled(title)
     powers = [(imager.power(imager.white[0, k]), imager.noise(k)) for k in range(len(shown))]
     if measure == "snr":
         return api.SourceMap(forward.sources, np.sqrt(ratio(*powers[0])), title, notes=notes)
@@ -187,7 +188,7 @@ def tag_image(
     span: p.Part = None,
     *,
     options: TagNoise,
-    channels: api.Selection = (),
+    channels: api.ModelledChannels = (),
     norm: api.MinimumNormOptions,
     fitting: p.FitOptions,
     events: p.Reports = None,
@@ -241,4 +242,5 @@ def tag_image(
         notes=notes,
         comparison=measure == "difference",
         head_to_mri=forward.head_to_mri,
+        modality=operator.problem.modality,
     )

@@ -130,6 +130,7 @@ def tomography(
         continuous=isinstance(data, api.Recording),
         notes=(*given.notes, *notes),
         head_to_mri=forward.head_to_mri,
+        modality=given.problem.modality,
     )
 
 
@@ -196,8 +197,9 @@ def tomography_trials(
             for sample, moments in enumerate(_solved(solve, white)):
                 totals[:, place, sample] = shares @ (moments[:, None] @ axes)[:, 0]
     places = [f", {name}" for name in found.names] if len(shares) > 1 else [""]
+    title = problem.titled(f"{TITLES[method]}, {given.name}")
     return api.Waveforms(
-        f"{TITLES[method]}, {given.name}: {'trials' if len(shares) > 1 else found.names[0]}",
+        f"{title}: {'trials' if len(shares) > 1 else found.names[0]}",
         tuple(f"Trial {number + 1}{place}" for place in places for number in numbers),
         np.vstack([_along_main_direction(each) for each in totals]) * 1e9,
         whole.sfreq,

@@ -72,13 +72,12 @@ def trained(
     two superficial sources by one deep one.
     """
     problem, random = given.problem, np.random.default_rng(seed)
-    positions, sensors = problem.forward.positions, given.data.sensors
-    coils = sensors.head_position().move(sensors.coils.pick(problem.rows).centres, "device")
-    depths = _nearest(positions, coils)
+    positions, sensors = problem.forward.positions, _sensor_places(problem)
+    depths = _nearest(positions, sensors)
     visible = np.flatnonzero(solver.gains > solver.gains.min())
     if len(visible) < len(LAYERS):
         raise api.InputError("There are too few sources to train on. Give depth, such as 0.9.")
-    # The tenth that lies farthest from the helmet is hardly seen, and would rule the mean.
+    # The tenth that lies farthest from the sensors is hardly seen, and would rule the mean.
     ranked = visible[np.argsort(depths[visible])]
     rows = ranked[np.linspace(0, 0.9 * (len(ranked) - 1), count).round().astype(int)]
     companions = np.where(
@@ -108,8 +107,23 @@ def trained(
         api.progress(done / len(cases))
         peaks[done] = found
     errors = np.linalg.norm(peaks.reshape(-1, count, 3) - positions[rows], axis=2)
-    biases = _nearest(peaks, coils).reshape(-1, count) - depths[rows]
+    biases = _nearest(peaks, sensors).reshape(-1, count) - depths[rows]
     return DepthTraining(method, np.array(exponents), depths[rows], errors, biases, snr)
+
+
+def _sensor_places(problem: api.ImagingProblem) -> api.Array:
+    """The coils and the electrodes (n, 3) in the head frame."""
+    sensors = problem.forward.sensors
+    rows = np.array([sensors.index(problem.forward.channels[at]) for at in problem.columns])
+    electric, places = problem.kinds == "eeg", np.full((len(rows), 3), np.nan)
+    if not electric.all():
+        centres = sensors.coils.pick(rows[~electric]).centres
+        places[~electric] = sensors.head_position().move(centres, "device")
+    if sensors.electrodes:
+        places[electric] = sensors.electrodes.xyz[rows[electric]]
+    if not len(places := places[np.isfinite(places).all(axis=1)]):
+        raise api.InputError("Training needs the sensors' positions. Give depth, such as 0.9.")
+    return np.asarray(places)
 
 
 def _fields(problem: api.ImagingProblem, rows: api.Array, directions: api.Array) -> api.Array:

@@ -30,10 +30,10 @@ class Peak:
 
 
 def amplitudes(patterns: api.Array, sample: api.Array) -> api.Array:
-    """The posterior mean amplitudes (k, 2) of `patterns` (k, 2, m) in `sample` (m,)."""
+    """The posterior mean amplitudes (k, axes) of `patterns` (k, axes, m) in `sample` (m,)."""
     fields = patterns.reshape(-1, len(sample)).astype(float)
     ridge = np.eye(len(fields)) / amplitude_variance(sample)
-    return np.linalg.solve(fields @ fields.T + ridge, fields @ sample).reshape(-1, 2)
+    return np.linalg.solve(fields @ fields.T + ridge, fields @ sample).reshape(patterns.shape[:2])
 
 
 def peaks_of(

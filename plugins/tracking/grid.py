@@ -20,8 +20,9 @@ STEP_VARIANCE = float((_STEPS**2).sum(axis=1).mean())
 class Grid:
     """`positions` (n, 3) on a cubic lattice in the head frame, `spacing` (m) apart.
 
-    `patterns` (n, 2, m) are each node's two strongest whitened fields, orthonormal, and `moments`
-    (n, 2, 3) give them, in A·m. `neighbours` (n, 26) has the node itself where one is missing.
+    `patterns` (n, axes, m) are each node's strongest whitened fields, orthonormal: two for MEG
+    alone, and three with EEG. `moments` (n, axes, 3) give them, in A·m. `neighbours` (n, 26) has
+    the node itself where one is missing.
     """
 
     positions: api.Array
@@ -37,15 +38,21 @@ class Grid:
         """The power (nodes, samples) of `data` (samples, m) that a dipole at each node explains."""
         patterns = self.patterns[::every]
         parts = patterns.reshape(-1, patterns.shape[2]) @ data.T.astype(np.float32)
-        return parts[::2] ** 2 + parts[1::2] ** 2
+        axes = patterns.shape[1]
+        return sum((parts[at::axes] ** 2 for at in range(1, axes)), parts[::axes] ** 2)
 
 
-def principal(lead: api.Array) -> tuple[api.Array, api.Array, api.Array]:
-    """The patterns and moments of a `Grid` from `lead` (n, 3, m), and the weaker one's power."""
+def axes_of(field: api.LeadField) -> int:
+    """How many directions of a current are seen well. MEG misses the radial one."""
+    return 3 if field.has_potentials else 2
+
+
+def principal(lead: api.Array, axes: int) -> tuple[api.Array, api.Array, api.Array]:
+    """The patterns and moments of a `Grid` from `lead` (n, 3, m), and the second one's power."""
     powers, directions = np.linalg.eigh(lead @ lead.mT)
-    powers = np.maximum(powers[:, 1:], np.finfo(float).tiny)
-    moments = directions[:, :, 1:].mT / np.sqrt(powers)[:, :, None]
-    return moments @ lead, moments, powers[:, 0]
+    powers = np.maximum(powers[:, -axes:], np.finfo(float).tiny)
+    moments = directions[:, :, -axes:].mT / np.sqrt(powers)[:, :, None]
+    return moments @ lead, moments, powers[:, -2]
 
 
 def neighbours_of(positions: api.Array, spacing: float) -> api.Array:
@@ -59,17 +66,18 @@ def neighbours_of(positions: api.Array, spacing: float) -> api.Array:
 def grid_of(given: api.DipoleInput, spacing: float) -> Grid:
     """The nodes of the head model that the chosen channels see."""
     nodes = given.lattice(spacing, margin=0.002)
-    width = given.field.lead(nodes[:1]).shape[2]
-    if len(nodes) * width * 8 > _MOST_BYTES:
+    width, axes = given.field.lead(nodes[:1]).shape[2], axes_of(given.field)
+    if len(nodes) * width * axes * 4 > _MOST_BYTES:
         raise api.InputError(
             f"{len(nodes)} places and {width} channels need over 2 GB. Use a wider spacing."
         )
-    patterns = np.empty((len(nodes), 2, width), np.float32)
-    moments, powers = np.empty((len(nodes), 2, 3)), np.empty(len(nodes))
+    patterns = np.empty((len(nodes), axes, width), np.float32)
+    moments, powers = np.empty((len(nodes), axes, 3)), np.empty(len(nodes))
     for at in range(0, len(nodes), _NODES_AT_ONCE):
         api.progress(at / len(nodes))
         part = slice(at, at + _NODES_AT_ONCE)
-        patterns[part], moments[part], powers[part] = principal(given.field.lead(nodes[part]))
+        lead = given.field.lead(nodes[part])
+        patterns[part], moments[part], powers[part] = principal(lead, axes)
     seen = powers > _FAINT * np.median(powers)
     return Grid(
         nodes[seen], spacing, patterns[seen], moments[seen], neighbours_of(nodes[seen], spacing)

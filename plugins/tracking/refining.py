@@ -10,7 +10,7 @@ import numpy as np
 from workbench import api
 
 from .clusters import LEAST_EVIDENCE
-from .grid import principal
+from .grid import axes_of, principal
 from .particles import amplitude_variance
 
 _SAMPLES_AT_ONCE = 64
@@ -31,15 +31,16 @@ def _blocks(count: int) -> Iterator[slice]:
 def _fitted(
     field: api.LeadField, paths: api.Array, data: api.Array
 ) -> tuple[api.Array, api.Array, api.Array]:
-    """The patterns (samples, k, 2, m), zero for the absent; moments (k, samples, 3); the rest."""
+    """The patterns (samples, k, axes, m), 0 if absent; moments (k, samples, 3); the rest."""
     present, (samples, width) = np.isfinite(paths[..., 0]), data.shape
-    patterns, units = np.zeros((*present.shape, 2, width)), np.zeros((*present.shape, 2, 3))
+    axes = axes_of(field)
+    patterns, units = (np.zeros((*present.shape, axes, last)) for last in (width, 3))
     if not present.any():
         return patterns.swapaxes(0, 1), np.zeros(paths.shape), data
-    patterns[present], units[present], _ = principal(field.lead(paths[present]))
+    patterns[present], units[present], _ = principal(field.lead(paths[present]), axes)
     fields = patterns.swapaxes(0, 1).reshape(samples, -1, width)
     sizes = data[:, None] @ np.linalg.pinv(fields, _RCOND)
-    moments = np.einsum("tkj,ktji->kti", sizes.reshape(samples, -1, 2), units)
+    moments = np.einsum("tkj,ktji->kti", sizes.reshape(samples, -1, axes), units)
     return patterns.swapaxes(0, 1), moments, data - (sizes @ fields)[:, 0]
 
 
@@ -81,16 +82,17 @@ def is_companion(
     others = others[np.isfinite(others[..., 0]).any(axis=1)]
     if not len(others):
         return False
-    evidence, width = 0.0, data.shape[1]
+    evidence, width, axes = 0.0, data.shape[1], axes_of(field)
     for part in _blocks(len(data)):
         patterns, moments, _ = _fitted(field, others[:, part], data[part])
         nearby = np.concatenate([patterns, _slopes(field, others[:, part], moments, width)], axis=2)
-        own = _without(principal(field.lead(path[part]))[0], nearby.reshape(len(nearby), -1, width))
+        own = principal(field.lead(path[part]), axes)[0]
+        own = _without(own, nearby.reshape(len(nearby), -1, width))
         variances = np.array([amplitude_variance(sample) for sample in data[part]])
         seen = own @ data[part, :, None]
-        gram = own @ own.mT + np.eye(2) / variances[:, None, None]
+        gram = own @ own.mT + np.eye(axes) / variances[:, None, None]
         gains = (seen.mT @ np.linalg.solve(gram, seen))[:, 0, 0]
-        evidence += (gains / 2 - np.log(variances)).clip(0).sum() / memory
+        evidence += (gains / 2 - axes / 2 * np.log(variances)).clip(0).sum() / memory
         if evidence >= LEAST_EVIDENCE:
             return False
     return True

@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from workbench.core.data.geometry import Transform
+from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.sources import SourceMap, SourceSpace
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage
@@ -105,11 +106,12 @@ class SourceEstimate:
     notes: tuple[str, ...] = ()
     comparison: bool = False
     head_to_mri: Transform | None = None
+    modality: Modality | None = None
 
     @property
     def title(self) -> str:
-        """The method and the condition, in a few words."""
-        return ", ".join(filter(None, (self.method, self.condition)))
+        """The method, the condition and any EEG, in a few words."""
+        return with_kinds(", ".join(filter(None, (self.method, self.condition))), self.modality)
 
     @property
     def times(self) -> Array:

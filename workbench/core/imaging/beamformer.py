@@ -48,8 +48,8 @@ def spatial_filters(
 
     `covariance` (rank, rank) is real, of the white data, and rests on `samples` independent ones.
     Its diagonal is raised by `loading` times its mean; with None, by what keeps its strongest
-    source from being cancelled. Each source lies along the cortex's `normal` or turns, within the
-    plane that the sensors see best, to the most power over noise (Sekihara and others 2004). Given
+    source from being cancelled. Each source lies along the cortex's `normal` or turns to the most
+    power over noise (Sekihara and others 2004): for MEG alone, within the plane that it sees. Given
     the white data's covariances `towards` (rank, m) with other signals, it turns to the largest
     share of its power that those explain, and None is the least loading that nearly keeps the
     highest such share.
@@ -92,7 +92,7 @@ def _filters(
         part = slice(first, first + _SOURCES_AT_ONCE)
         lead = (gain[part].reshape(-1, len(turn)) @ turn).reshape(-1, gain.shape[1], len(scale))
         if normals is None:
-            directions[part] = _best_directions(lead, scale, loading, shared)
+            directions[part] = _best_directions(lead, problem.axes, scale, loading, shared)
             lead = directions[part, None] @ lead
         else:
             directions[part] = normals[part]
@@ -122,7 +122,7 @@ def _needed_loading(problem: ImagingProblem, spectrum: Array, patterns: Array) -
         lead = (part.reshape(-1, len(turn)) @ turn).reshape(*part.shape[:2], -1)
         sizes, axes = np.linalg.eigh(lead @ lead.mT)
         axes = axes / np.sqrt(np.where(sizes > 1e-9 * sizes[:, -1:], sizes, np.inf))[:, None]
-        within = axes[..., -2:].mT @ lead[..., :count]
+        within = axes[..., -problem.axes :].mT @ lead[..., :count]
         best = np.linalg.eigh(within @ within.mT)[1][..., -1:]
         found.append((best.mT @ within)[:, 0] ** 2)
     shares = np.vstack(found)
@@ -138,7 +138,7 @@ def _needed_loading(problem: ImagingProblem, spectrum: Array, patterns: Array) -
 def _eigenspace(covariance: Array, samples: float) -> tuple[Array, Array]:
     size = len(covariance)
     if not np.trace(covariance) > 0:
-        raise InputError("The MEG channels are flat here. Choose another span or band.")
+        raise InputError("The channels are flat here. Choose another span or band.")
     values, vectors = np.linalg.eigh(covariance)
     values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
     rank = numerical_rank(values)
@@ -157,20 +157,20 @@ def _eigenspace(covariance: Array, samples: float) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _best_directions(lead: Array, spectrum: Array, loading: float, shared: Array | None) -> Array:
-    """Unit vectors (n, 3), from a generalised eigenproblem of size 2 at each source."""
-    plane = np.linalg.eigh(lead @ lead.mT)[1][..., -2:]
-    filters = (plane.mT @ lead) / (spectrum + loading)
+def _best_directions(lead: Array, seen: int, spectrum: Array, loading: float, shared: Array | None) -> Array:
+    """Unit vectors (n, 3), from a generalised eigenproblem in the `seen` strongest directions."""
+    visible = np.linalg.eigh(lead @ lead.mT)[1][..., -seen:]
+    filters = (visible.mT @ lead) / (spectrum + loading)
     wanted = (filters * spectrum) @ filters.mT
     if shared is None:
         unwanted = filters @ filters.mT
     else:
-        explained = (filters.reshape(-1, len(shared)) @ shared).reshape(len(lead), 2, -1)
+        explained = (filters.reshape(-1, len(shared)) @ shared).reshape(len(lead), seen, -1)
         wanted, unwanted = explained @ explained.mT, wanted
     sizes, axes = np.linalg.eigh(unwanted)
     axes = axes / np.sqrt(np.where(sizes > 1e-9 * sizes[:, -1:], sizes, np.inf))[:, None]
     best = np.linalg.eigh(axes.mT @ wanted @ axes)[1][..., -1:]
-    directions = _unit((plane @ axes @ best)[..., 0])
+    directions = _unit((visible @ axes @ best)[..., 0])
     # The data leave the sign open; the largest component is made positive.
     largest = np.take_along_axis(directions, np.abs(directions).argmax(axis=1)[:, None], 1)
     return directions * np.sign(largest)

@@ -1,12 +1,13 @@
 """The samples that are imaged: an average, one of its trials, or a span of a recording."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Evoked, Forward, Recording, record
-from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import SINGLE_MODALITIES, KINDS_OF, modelled, without_common_mode
 from workbench.core.dipoles.checks import has_offsets
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
@@ -109,9 +110,12 @@ def one_trial(evoked: Evoked, number: int) -> Evoked:
 
 
 def recording_span(
-    recording: Recording, span: Span | None, baseline: Span | None, find_bad: bool
+    recording: Recording, span: Span | None, baseline: Span | None, find_bad: bool, channels: Sequence[str] = ()
 ) -> Imaged:
-    """Return a recording's `span` (s) or all of it, less any offsets, to be read lazily."""
+    """Return a recording's `span` (s) or all of it, to be read lazily.
+
+    Offsets are removed if the MEG or the EEG among the selection `channels` has them.
+    """
     sfreq, final = recording.sfreq, recording.n_samples - 1
     first, last = map(Excerpts(recording).sample_at, span) if span else (0, final)
     length = min(round(_QUIET_SECONDS * sfreq), _QUIET_SAMPLES, final)
@@ -123,7 +127,7 @@ def recording_span(
     excerpts = Excerpts(recording)
     judged, offsets = excerpts.quiet(quiet)
     if baseline is None:
-        if _has_offsets(judged.data[judged.sensors.of_kind(*MEG)]):
+        if _has_offsets(judged, channels):
             warn(
                 f"Most channels have an offset, so their means from {quiet[0] * 1e3:.0f} to "
                 f"{quiet[1] * 1e3:.0f} ms were removed. Give a baseline or a high-pass filter."
@@ -150,7 +154,12 @@ def _check(judged: Evoked, rows: Array) -> None:
         warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
 
 
-def _has_offsets(quiet: Array) -> bool:
-    if quiet.shape[1] < 10 or not len(quiet):
-        return False
-    return bool((np.abs(quiet.mean(axis=1)) > quiet.std(axis=1)).mean() > 0.5)
+def _has_offsets(judged: Evoked, channels: Sequence[str]) -> bool:
+    sensors = judged.sensors
+    used = modelled(sensors, channels)
+    for each in SINGLE_MODALITIES if len(judged.times) >= 10 else ():
+        if np.isin(rows := sensors.of_kind(*KINDS_OF[each]), used).any():
+            quiet = without_common_mode(sensors, rows, judged.data[rows])
+            if (np.abs(quiet.mean(axis=1)) > quiet.std(axis=1)).mean() > 0.5:
+                return True
+    return False

@@ -105,4 +105,5 @@ def _estimate(
         continuous=isinstance(given.data, Recording),
         notes=(*given.notes, *notes),
         head_to_mri=forward.head_to_mri,
+        modality=given.problem.modality,
     )

@@ -1,13 +1,27 @@
 """Data, noise and a forward model brought to the same channels, and whitened."""
 
+from functools import cached_property
+
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Evoked, Forward, Recording, Sensors, SourceSpace
-from workbench.core.data.kinds import MEG, name_key
+from workbench.core.data.kinds import name_key
+from workbench.core.data.modalities import (
+    KINDS_OF,
+    MODALITY_TITLES,
+    SINGLE_MODALITIES,
+    Modality,
+    good_among,
+    is_eeg,
+    modality_named,
+    modality_of,
+    with_kinds,
+)
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
+from workbench.core.forward.electrodes import head_electrodes, placed_electrodes
 from workbench.core.noise.subspaces import complement
-from workbench.core.noise.whitening import whitener
+from workbench.core.noise.whitening import Whitener, whitener
 from workbench.core.record import record
 
 # How far a sensor may lie from where the forward model has it, in the head frame.
@@ -20,7 +34,7 @@ class ImagingProblem:
     """What every distributed estimate starts from: white data = `lead`ᵀ · moments + unit noise.
 
     `whitener` (rank, len(rows)) takes the data's channels `rows` to white data, projections
-    included. `forward.gain[..., columns]` are those channels' lead fields.
+    and the EEG's reference included. `forward.gain[..., columns]` are those channels' lead fields.
     """
 
     forward: Forward
@@ -35,6 +49,38 @@ class ImagingProblem:
     @property
     def rank(self) -> int:
         return len(self.whitener)
+
+    @cached_property
+    def modality(self) -> Modality:
+        """Whether the channels are "meg", "eeg" or "both"."""
+        return modality_of(self.forward.sensors, self._modelled)
+
+    @cached_property
+    def kinds(self) -> Array:
+        """The type (len(rows),) of each channel."""
+        return np.array(self.forward.sensors.kinds)[self._modelled]
+
+    @property
+    def axes(self) -> int:
+        """How many directions of a current the channels see well. MEG misses the radial one."""
+        return 2 if self.modality == "meg" else 3
+
+    @property
+    def channels_note(self) -> str:
+        """The words by which a result counts its channels, such as "305 MEG channels"."""
+        counts = {each: np.isin(self.kinds, KINDS_OF[each]).sum() for each in SINGLE_MODALITIES}
+        named = (f"{count} {MODALITY_TITLES[each]}" for each, count in counts.items() if count)
+        return f"{' and '.join(named)} channels"
+
+    @property
+    def _modelled(self) -> Array:
+        """The channels' rows in the forward model's own sensors."""
+        names, sensors = self.forward.channels, self.forward.sensors
+        return np.array([sensors.index(names[column]) for column in self.columns], int)
+
+    def titled(self, title: str) -> str:
+        """Return a result's `title`, followed by the kinds of sensor unless they are MEG alone."""
+        return with_kinds(title, self.modality)
 
     def lead(self) -> Array:
         """Return the white field (sources, 3 or 1, rank) of 1 A·m along the head frame's axes."""
@@ -51,48 +97,70 @@ def imaging_problem(
 
     Only channels that all three have are used, in the data's order. The projections of the data and
     of the noise both reach the data and the lead field. Another compensation grade or head position
-    cannot be put right, and is refused. Returns the whitener with the rows and the lead field's
-    columns that it is for.
+    cannot be put right, and is refused, as is a forward model without the MEG or the EEG. Returns
+    the whitener with the rows and the lead field's columns that it is for.
     """
-    sensors.head_position()
+    rows = np.asarray(rows, int)
+    if has_meg := not is_eeg(sensors, rows).all():
+        sensors.head_position()
+    _check_kinds(modality_of(sensors, rows), forward)
     column_of = {
         name_key(name): column for column, name in enumerate(sensors.own_names(forward.channels))
     }
     columns = np.array([column_of.get(name_key(name), -1) for name in sensors.names], int)
-    rows = np.asarray(rows, int)
-    lacking = listing(sensors.names_of(rows[columns[rows] < 0]))
-    rows = rows[columns[rows] >= 0]
-    if not len(rows):
-        raise InputError(f"The forward model lacks every channel to be used ({lacking}). {_ANEW}")
+    electric, known = is_eeg(sensors, rows), columns[rows] >= 0
+    for kind in (~electric, electric):
+        if kind.any() and not known[kind].any():
+            which = "" if kind.all() else f"{MODALITY_TITLES[modality_of(sensors, rows[kind])]} "
+            raise InputError(
+                f"The forward model lacks every {which}channel to be used "
+                f"({listing(sensors.names_of(rows[kind]))}). {_ANEW}"
+            )
+    lacking, rows, electric = listing(sensors.names_of(rows[~known])), rows[known], electric[known]
     grade = sensors.compensation.grade if sensors.compensation else 0
-    if grade != forward.grade:
+    if has_meg and grade != forward.grade:
         raise InputError(
             f"The data have compensation grade {grade}, but the forward model has grade "
             f"{forward.grade}. {_ANEW}"
         )
-    _check_places(sensors, rows, forward)
+    if has_meg:
+        _check_coils(sensors, rows[~electric], forward)
+    _check_electrodes(sensors, rows[electric], forward)
     if lacking:
         warn(f"The forward model lacks {lacking}: left out.")
     white = whitener(sensors, rows, noise, trials)
-    matrix = white.matrix
+    return ImagingProblem(forward, white.rows, columns[white.rows], _independent(white))
+
+
+def _independent(white: Whitener) -> Array:
+    """The whitener's matrix, with as many rows as its rank."""
+    if white.kinds:
+        matrix, first = np.zeros((white.rank, len(white.rows))), 0
+        for each in white.kinds:
+            matrix[first : first + each.rank, np.isin(white.rows, each.rows)] = _independent(each)
+            first += each.rank
+        return matrix
     if white.nulls is not None and white.nulls.size:
-        # Its rows are not independent: keep a basis of what the projections leave.
-        matrix = complement(white.nulls).T @ matrix
-    return ImagingProblem(forward, white.rows, columns[white.rows], matrix)
+        return complement(white.nulls).T @ white.matrix
+    return white.matrix
 
 
-def good_meg_among(sensors: Sensors, rows: Array) -> Array:
-    """Return those of `rows` that are good MEG channels, and refuse if there are none."""
-    if not len(rows := np.intersect1d(rows, sensors.of_kind(*MEG))):
-        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
-    return rows
+def _check_kinds(asked: Modality, forward: Forward) -> None:
+    held = modality_named(forward.sensors, forward.channels)
+    if held not in (asked, "both"):
+        words = "meg eeg" if asked == "both" else asked
+        raise InputError(
+            f"The forward model is for {MODALITY_TITLES[held]} alone, but {MODALITY_TITLES[asked]} "
+            f"channels are to be used. Compute one with the channels {words}, or keep to {held}."
+        )
 
 
 def imaging_notes(problem: ImagingProblem, sensors: Sensors, noise: str) -> tuple[str, ...]:
     """Return a result's notes on its channels, its head model and the `noise`, given by title."""
-    bads = np.setdiff1d(sensors.of_kind(*MEG, with_bads=True), sensors.of_kind(*MEG))
+    kinds = KINDS_OF[problem.modality]
+    bads = np.setdiff1d(sensors.of_kind(*kinds, with_bads=True), sensors.of_kind(*kinds))
     return (
-        f"{len(problem.rows)} channels, rank {problem.rank}",
+        f"{problem.channels_note}, rank {problem.rank}",
         *([f"Left out as bad: {listing(sensors.names_of(bads))}"] if len(bads) else []),
         problem.forward.model_note,
         f"Noise: {noise}",
@@ -107,12 +175,12 @@ def set_up_inverse(
     title: str,
     trials: float = 1.0,
 ) -> tuple[ImagingProblem, tuple[str, ...]]:
-    """Whiten the good MEG channels among `rows`, and warn if the anatomy has a caveat.
+    """Whiten the good MEG and EEG channels among `rows`, and warn if the anatomy has a caveat.
 
     Returns the `imaging_problem` and the `imaging_notes` for its result. `title` says where the
     `noise` came from.
     """
-    problem = imaging_problem(sensors, good_meg_among(sensors, rows), forward, noise, trials)
+    problem = imaging_problem(sensors, good_among(sensors, rows), forward, noise, trials)
     if caveat := forward.sources.anatomy.caveat:
         warn(caveat)
     return problem, imaging_notes(problem, sensors, title)
@@ -134,7 +202,7 @@ def white_data(problem: ImagingProblem, data: Evoked | Recording, start: int, st
     return white
 
 
-def _check_places(sensors: Sensors, rows: Array, forward: Forward) -> None:
+def _check_coils(sensors: Sensors, rows: Array, forward: Forward) -> None:
     modelled = forward.sensors
     if modelled.device_to_head is None:
         warn("The forward model does not tell its head position, so that was not checked.")
@@ -147,9 +215,22 @@ def _check_places(sensors: Sensors, rows: Array, forward: Forward) -> None:
         each.head_position().move(each.coils.pick(chosen[known]).centres, "device")
         for each, chosen in ((sensors, rows), (modelled, same))
     )
+    _check_shift(here, there, "The head position differs", "the sensors")
+
+
+def _check_electrodes(sensors: Sensors, rows: Array, forward: Forward) -> None:
+    modelled = forward.sensors
+    same = np.array([modelled.index(name) for name in sensors.names_of(rows)], int)
+    known = np.isin(rows, placed_electrodes(sensors)) & np.isin(same, placed_electrodes(modelled))
+    if known.any():
+        here, there = head_electrodes(sensors, rows[known]), head_electrodes(modelled, same[known])
+        _check_shift(here, there, "The electrodes differ", "they")
+
+
+def _check_shift(here: Array, there: Array, difference: str, what: str) -> None:
     shift = np.linalg.norm(here - there, axis=1).max()
     message = (
-        "The head position differs between the data and the forward model: the sensors lie up to "
+        f"{difference} between the data and the forward model: {what} lie up to "
         f"{shift * 1e3:.1f} mm apart. {_ANEW}"
     )
     if shift > _NEAR_PLACE:

@@ -16,7 +16,7 @@ from workbench.core.imaging.inputs import (
 from workbench.core.imaging.priors.source_covariance import USUAL_LOOSE
 from workbench.core.noise.broken_channels import without_broken
 from workbench.core.signal.covariance import from_own_baselines
-from workbench.steps.parameters.channels import ChannelChoice, meg_rows
+from workbench.steps.parameters.channels import ChannelChoice, modelled_rows
 from workbench.steps.parameters.common import FROM_TO, Span, prepared, seconds
 from workbench.steps.parameters.noise import NoiseOptions
 from workbench.study.steps.groups import flattened, parameter_group
@@ -135,12 +135,12 @@ def imaging_input(
                 "A recording has no conditions or trials. Leave them out, or average it."
             )
         quiet = baseline and seconds(baseline)
-        imaged = recording_span(chosen.marked(data), span, quiet, options.find_bad)
+        imaged = recording_span(chosen.marked(data), span, quiet, options.find_bad, chosen.channels)
     else:
         if trial is not None:
             data, condition = Averages((one_trial(data.condition(condition), trial),)), None
         imaged = average_span(options.mended(prepared(data, condition, baseline, chosen.bad)), span)
-    rows = meg_rows(imaged.judged.sensors, chosen.channels)
+    rows = modelled_rows(imaged.judged.sensors, chosen.channels)
     if trial is None:
         return whitened_input(imaged, rows, forward, *options.noise_of(imaged.judged, recording))
     return whitened_input(imaged, rows, forward, *single_trial_noise(imaged.judged, options))

@@ -12,7 +12,7 @@ from workbench.core.imaging.problem import set_up_inverse
 from workbench.core.imaging.regions.making import regions_on, uniquely_named
 from workbench.core.spectral.signals import Signals, dipole_signals, region_signals, sensor_signals
 from workbench.steps.forward.head_models import HeadOptions
-from workbench.steps.parameters.channels import good_rows
+from workbench.steps.parameters.channels import good_rows, modelled_rows
 from workbench.steps.parameters.imaging import CentredNoiseOptions, trials_with_noise
 from workbench.study.steps.groups import flattened, parameter_group
 from workbench.study.steps.parameter import Param
@@ -26,9 +26,9 @@ class SignalChoice(CentredNoiseOptions):
         Sequence[str],
         Param(
             "The sensors to pair, or those that regions and dipoles are estimated from: selections "
-            "(Left-temporal), names or patterns.",
+            "(Left-temporal), types (meg, eeg), names or patterns. By default MEG if there is any.",
             suggest="selection",
-            blank="all MEG",
+            blank="all",
         ),
     ] = ()
     regions: Annotated[
@@ -68,10 +68,10 @@ class SignalChoice(CentredNoiseOptions):
         if not (regions or dipoles):
             return sensor_signals(sensors, good_rows(sensors, self.channels))
         marked, noise = trials_with_noise(replace(first, sensors=sensors), self)
-        sensors, rows = marked.sensors, good_rows(marked.sensors, self.channels)
+        sensors, rows = marked.sensors, modelled_rows(marked.sensors, self.channels)
         if dipoles:
             table = dipoles[0].dipoles if isinstance(dipoles[0], DipoleModel) else dipoles[0]
-            model = HeadOptions(head=self.head).suited_to(table).head_model(sensors)
+            model = HeadOptions(head=self.head).suited_to(table).head_model(sensors, rows)
             signals = dipole_signals(sensors, rows, dipoles, model.conductor, noise.covariance)
             return replace(signals, notes=(f"Head model: {model.title}", f"Noise: {noise.title}"))
         if forward is None:
@@ -87,7 +87,7 @@ def signals_of(trials: Sequence[Evoked], choice: SignalChoice) -> Signals:
     """Make the filters that give sensors, regions or dipoles in single trials.
 
     Returns one set for all `trials`, which share their channels. `channels` are the signals, by
-    default the good MEG channels; with regions or dipoles, those that the currents are estimated
-    from.
+    default the good MEG channels, or without MEG the EEG; with regions or dipoles, those that the
+    currents are estimated from.
     """
     return choice.signals(trials)

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.data import Array, Averages, Forward, Recording, SourceMap, Table
+from workbench.core.data import Array, Averages, Forward, Recording, Sensors, SourceMap, Table
 from workbench.core.data.kinds import ANALOG, BRAIN
+from workbench.core.data.modalities import modelled
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import Coherence, CoherenceMeasure
 from workbench.core.feedback import stage
@@ -16,7 +17,7 @@ from workbench.core.spectral.coupling.coherence import (
     reference_row,
     sensor_spectra,
 )
-from workbench.steps.parameters.common import FROM_TO, RecordingSpan, Selection, Span
+from workbench.steps.parameters.common import FROM_TO, ModelledChannels, RecordingSpan, Selection, Span
 from workbench.steps.parameters.rhythms import (
     FrequencyBand,
     PassBandOptions,
@@ -75,15 +76,29 @@ class PairedSegments(SegmentOptions):
     span: RecordingSpan = None
     channels: Selection = ()
 
+    def rows(self, sensors: Sensors) -> Array:
+        """Return the selected channels, bad ones included."""
+        return select(sensors, self.channels)
+
     def pairing(
         self, data: Recording | Averages, trials: PairedTrials
     ) -> tuple[Pairing, Array, str]:
         """Return the segments with their reference, the selected rows, and the segments' name."""
         reference = reference_row(data.sensors, trials.reference, trials.rectify)
-        rows = select(data.sensors, self.channels)
+        rows = self.rows(data.sensors)
         with stage(0, 0.2):
             segments, name = self.segments(data, trials, self.span)
         return Pairing(segments, reference, trials.rectify), rows, name
+
+
+@parameter_group(("span", "channels"))
+class ImagedSegments(PairedSegments):
+    """The segments of a coherence, and the channels from which its sources are estimated."""
+
+    channels: ModelledChannels = ()
+
+    def rows(self, sensors: Sensors) -> Array:
+        return modelled(sensors, self.channels)
 
 
 @step("Coherence", menu="Rhythms", label=lambda result: result.title)
@@ -122,7 +137,7 @@ def coherence_map(
         CoherenceMeasure,
         Param("Magnitude-squared coherence, its imaginary part, or the weighted phase lag index."),
     ] = "coherence",
-    segments: PairedSegments,
+    segments: ImagedSegments,
     loading: Loading = None,
 ) -> SourceMap:
     """Map each source's coherence with a reference in a band, through a beamformer (DICS).
@@ -141,7 +156,7 @@ def coherent_sources(
     *,
     trials: PairedTrials,
     band: FrequencyBand = _BETA,
-    segments: PairedSegments,
+    segments: ImagedSegments,
     confidence: Confidence = 99,
     loading: Loading = None,
 ) -> Table:

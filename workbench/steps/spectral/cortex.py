@@ -17,7 +17,7 @@ from workbench.core.spectral.cortex.measures import Measure
 from workbench.core.spectral.cortex.trials import check_band
 from workbench.core.spectral.pass_band import unfiltered_for
 from workbench.steps.forward.head_models import Point
-from workbench.steps.parameters.channels import ChannelChoice, meg_rows
+from workbench.steps.parameters.channels import ChannelChoice, modelled_rows
 from workbench.steps.parameters.common import FROM_TO, Span, seconds
 from workbench.steps.parameters.imaging import (
     CentredNoiseOptions,
@@ -140,7 +140,7 @@ class TrialInverse(MinimumNormOptions, ChannelChoice, CentredNoiseOptions):
     def imager(self, evoked: Evoked, forward: Forward, inverse: Inverse) -> maps.Imager:
         """Return the kernel and the white trials of `evoked`."""
         marked, noise = trials_with_noise(self.marked(evoked), self, all_times=True)
-        rows = meg_rows(marked.sensors, self.channels)
+        rows = modelled_rows(marked.sensors, self.channels)
         problem, _ = set_up_inverse(marked.sensors, rows, forward, *noise)
         imager = maps.imager_of(epochs_of(marked), problem, inverse, self.orientation == "normal")
         return replace(imager, notes=(*imager.notes, f"Noise: {noise.title}"))
@@ -169,9 +169,10 @@ def spectral_image(
         imager = options.imager(evoked, forward, inverse)
     box = imager.box((evoked.start, evoked.times[-1]), band, what.turns)
     notes = *imager.notes, maps.wavelet_note(box, what.turns), *inverse.notes
-    return maps.estimate_of(
+    found = maps.estimate_of(
         box, forward, evoked.name, band, what.measure, seed, quiet, decimate, notes
     )
+    return replace(found, modality=imager.modality)
 
 
 @step("Spectral map", menu="Rhythms", label=lambda result: result.title)
@@ -200,4 +201,4 @@ def spectral_map(
     box = imager.box(times, band, what.turns)
     with stage(0.7, 1):
         found = maps.map_of(box, forward, times, band, what.measure, seed, quiet)
-    return replace(found, notes=imager.notes)
+    return imager.described(found)

@@ -129,6 +129,7 @@ def weighted_sum(
         signed=has_sign or min(weights) < 0,
         comparison=any(each.comparison for each in estimates) if has_sign else min(weights) < 0,
         curve=None,
+        modality=first.modality if len({each.modality for each in estimates}) == 1 else None,
         notes=tuple(note for note in first.notes if all(note in e.notes for e in estimates)),
     )
     if isinstance(results[0], SourceMap):

@@ -186,8 +186,8 @@ def minimum_current(
 ) -> MinimumCurrent:
     """The estimate in A·m, solved when a sample is read (equations 4 to 6 of the paper).
 
-    Sources within `exclude` (m) of the conductor's centre stay at zero. A forward model of fixed
-    orientation always gives currents along the cortex's normals. With `singular_values` None, they
+    Sources within `exclude` (m) of the conductor's centre stay at zero, unless there is EEG, which
+    sees them. A forward model of fixed orientation always gives currents along the cortex's normals. With `singular_values` None, they
     are as many as an average's response needs, and currents that noise explains are dropped.
     """
     if singular_values is not None and singular_values < 1:
@@ -200,7 +200,7 @@ def minimum_current(
     usable = weights > _SMALLEST_SINGULAR_VALUE * weights.max()
     if not usable.any():
         raise InputError("These channels see none of the sources. Check the forward model.")
-    if exclude and not forward.fixed:
+    if exclude and not forward.fixed and problem.modality == "meg":
         centre = conductor_centre(lead[usable], forward.positions[usable])
         if centre is not None:
             usable &= np.linalg.norm(forward.positions - centre, axis=1) >= exclude

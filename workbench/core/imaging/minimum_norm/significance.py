@@ -75,9 +75,11 @@ def _testable(estimate: SourceEstimate) -> LinearActivity:
 
 def _allowance(activity: LinearActivity) -> float:
     """How much larger the noise is in new samples than in those that it was estimated from."""
-    data, count, factor = activity.data, activity.noise_samples, 1.0
+    data, count = activity.data, activity.noise_samples
+    # MEG and EEG are whitened apart. The background that they share at most doubles a variance.
+    factor = 2**0.5 if activity.operator.problem.modality == "both" else 1.0
     if isinstance(data, Evoked) and data.baseline:  # Its mean is itself noisy.
-        factor = (1 + 1 / ((data.baseline[1] - data.baseline[0]) * data.sfreq + 1)) ** 0.5
+        factor *= (1 + 1 / ((data.baseline[1] - data.baseline[0]) * data.sfreq + 1)) ** 0.5
     if not count:
         return factor
     # The kernel adapts to the sampled noise in the patterns that the sources do not take up.

@@ -8,6 +8,7 @@ import scipy
 
 from workbench.core.anatomy.source_spaces.placing import nearest_along
 from workbench.core.data import Array, Forward, SourceSpace
+from workbench.core.data.kinds import BRAIN
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked, warn
 from workbench.core.imaging.problem import ImagingProblem
@@ -25,15 +26,15 @@ _COLUMNS_AT_ONCE = 32
 def depth_variances(problem: ImagingProblem, depth: float) -> Array:
     """Each source's variance (sources,): its strongest field's power, to the power of -`depth`.
 
-    After Lin and others (2004), eq. 7. Sensor types do not share a unit, so planar gradiometers
-    decide alone where there are any. The limit is that of mne, so that the two agree.
+    After Lin and others (2004), eq. 7. Sensor types do not share a unit, so one decides alone:
+    planar gradiometers, or else other MEG, or else EEG. That and the limit are as in mne, so that
+    the two agree.
     """
     forward = problem.forward
     if not depth:
         return np.ones(len(forward.sources))
-    kinds = [forward.sensors.kinds[forward.sensors.index(name)] for name in forward.channels]
-    planar = problem.columns[np.array(kinds)[problem.columns] == "grad"]
-    gain = forward.gain.take(planar if len(planar) else problem.columns, axis=2)
+    kind = next((each for each in BRAIN if each in problem.kinds), problem.kinds[0])
+    gain = forward.gain.take(problem.columns[problem.kinds == kind], axis=2)
     power = np.linalg.eigvalsh(np.einsum("nic,njc->nij", gain, gain).astype(float))[:, -1]
     weak = power[(power < _WEAKEST_POWER * power.max()) & (power > 0)]
     floor = weak.max() if len(weak) else power[power > 0].min(initial=1.0)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,12 +18,13 @@ from workbench.core.data import (
     StoredActivity,
 )
 from workbench.core.data.estimate import POWER, SHOWN_UNITS
+from workbench.core.data.modalities import Modality, good_among, modelled, with_kinds
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.imaging.methods import Inverse
 from workbench.core.imaging.minimum_norm.operator import linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
-from workbench.core.imaging.problem import ImagingProblem, good_meg_among, imaging_problem
+from workbench.core.imaging.problem import ImagingProblem, imaging_problem
 from workbench.core.signal.trial_sets import epochs_of
 from workbench.core.spectral.cortex.imaging import (
     Box,
@@ -57,6 +58,11 @@ class Imager:
     kernel: Array
     trials: WhiteTrials
     notes: tuple[str, ...]
+    modality: Modality
+
+    def described(self, found: SourceMap) -> SourceMap:
+        """Return one of its maps with the notes, and with any EEG named in the title."""
+        return replace(found, title=with_kinds(found.title, self.modality), notes=self.notes)
 
     def box(self, times: Span, band: Span, cycles: float | Span) -> Box:
         turns = cycles if isinstance(cycles, tuple) else (cycles, cycles)
@@ -85,11 +91,11 @@ def imager_of(
     with stage(0.5, 1):
         trials = white_trials(problem, epochs)
     notes = (
-        f"{trials.count} trials, {len(problem.rows)} channels, rank {problem.rank}",
+        f"{trials.count} trials, {problem.channels_note}, rank {problem.rank}",
         forward.model_note,
         f"SNR {inverse.snr:g}, depth {inverse.depth:g}, loose {operator.loose:g}",
     )
-    return Imager(kernel * np.float32(1e9), trials, notes)
+    return Imager(kernel * np.float32(1e9), trials, notes, problem.modality)
 
 
 def check_measure(measure: str, trials: int, has_baseline: bool, has_seed: bool) -> None:
@@ -234,7 +240,7 @@ def wavelet_note(box: Box, cycles: Span) -> str:
 
 @dataclass
 class _Kept:
-    model: tuple[Forward, Covariance]
+    model: tuple[Forward, Covariance, tuple[str, ...]]
     imager: Imager
     warnings: list[str]
     place: tuple[object, ...] = ()
@@ -256,6 +262,7 @@ def spectral_map(
     measure: str = "dspm",
     seed_row: int | None = None,
     baseline: Span | None = None,
+    channels: Sequence[str] = (),
 ) -> SourceMap:
     """The step of this name with its usual inverse, for views: `times` and `baseline` are in s.
 
@@ -263,15 +270,15 @@ def spectral_map(
     kept while the same objects are given, and the coefficients while the box stays the same.
     """
     with _lock:
-        kept = _kept.get(evoked)
-        if kept is None or kept.model != (forward, noise):
+        kept, model = _kept.get(evoked), (forward, noise, tuple(channels))
+        if kept is None or kept.model != model:
             _kept.clear()
             with stage(0, 0.7), collecting_warnings() as warnings:
                 epochs, sensors = epochs_of(evoked), evoked.sensors
-                rows = good_meg_among(sensors, np.arange(len(sensors)))
+                rows = good_among(sensors, modelled(sensors, channels))
                 problem = imaging_problem(sensors, rows, forward, noise)
                 imager = imager_of(epochs, problem, Inverse())
-            kept = _kept[evoked] = _Kept((forward, noise), imager, warnings)
+            kept = _kept[evoked] = _Kept(model, imager, warnings)
         for text in kept.warnings:
             warn(text)
         box, place = kept.imager.box(times, frequencies, cycles), (times, frequencies, cycles)
@@ -279,4 +286,5 @@ def spectral_map(
             box = kept.box
         kept.box, kept.place = box, place
     with stage(0.7, 1):
-        return map_of(box, forward, times, frequencies, measure, seed_row, baseline)
+        found = map_of(box, forward, times, frequencies, measure, seed_row, baseline)
+    return kept.imager.described(found)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.core.data import Array, Forward, Sensors, SourceMap, Table
-from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.data.kinds import BRAIN
 from workbench.core.data.spectra import (
     MEASURE_TITLES,
     Coherence,
@@ -266,12 +266,12 @@ def sensor_spectra(
 
 def _at_sources(
     pairing: Pairing, rows: Array, forward: Forward, band: Span, loading: float | None
-) -> tuple[CrossSpectra, float]:
+) -> tuple[CrossSpectra, float, ImagingProblem]:
     sensors, bins = pairing.sensors, band_bins(pairing.segments.frequencies, band)
-    rows = pairing.others(rows, *MEG)
+    rows = np.setdiff1d(rows, [pairing.reference])
     problem, _ = set_up_inverse(sensors, rows, forward, fixed_noise(sensors), "fixed")
     with stage(0.1, 1):
-        return source_coherence(pairing, problem, bins, loading)
+        return *source_coherence(pairing, problem, bins, loading), problem
 
 
 def band_map(
@@ -283,13 +283,14 @@ def band_map(
     measure: CoherenceMeasure,
     name: str,
 ) -> SourceMap:
-    """Return each source's mean `measure` in `band` (Hz), from the MEG channels among `rows`."""
-    sums, _ = _at_sources(pairing, rows, forward, band, loading)
+    """Return each source's mean `measure` in `band` (Hz), from the good ones of `rows`."""
+    sums, _, problem = _at_sources(pairing, rows, forward, band, loading)
     if measure == "coherence":
         _warn_of_spread(pairing)
     what = f"{MEASURE_TITLES[measure]} with {pairing.reference_name}"
     title = ", ".join(filter(None, (what, f"{band[0]:g}–{band[1]:g} Hz", name)))
-    return SourceMap(forward.sources, sums.band_mean(measure), title, notes=(forward.model_note,))
+    notes = f"{problem.channels_note}, rank {problem.rank}", forward.model_note
+    return SourceMap(forward.sources, sums.band_mean(measure), problem.titled(title), notes=notes)
 
 
 def coherent_peaks(
@@ -301,7 +302,8 @@ def coherent_peaks(
     confidence: float,
 ) -> Table:
     """Return the peaks of `band_map` that pass the corrected level, with their phase and delay."""
-    segments, (sums, worth) = pairing.segments, _at_sources(pairing, rows, forward, band, loading)
+    sums, worth, _ = _at_sources(pairing, rows, forward, band, loading)
+    segments = pairing.segments
     _warn_of_spread(pairing)
     bins, coherency = band_bins(segments.frequencies, band), sums.coherency()
     level, corrected = (chance_level(confidence, worth, n) for n in (1, coherency.size))
