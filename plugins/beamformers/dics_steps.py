@@ -127,7 +127,7 @@ def dics(
     """
     spans, sensors, name = _segmented(data, trials, control, tapering, how, options)
     rows = api.modelled_rows(sensors, how.channels)
-    problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors))
+    problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors, rows))
     moments = []
     for number, segments in enumerate(spans):
         with api.stage(0.3 + 0.5 * number / len(spans), 0.3 + 0.5 * (number + 1) / len(spans)):
@@ -172,7 +172,7 @@ def dics_coherence(
     seed = scanning.nearest_source(sources, seed_point) if seed_point else None
     (segments,), sensors, name = _segmented(data, trials, None, tapering, how, options)
     rows = api.modelled_rows(sensors, how.channels)
-    problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors))
+    problem, notes = api.set_up_inverse(sensors, rows, forward, *options.given(sensors, rows))
     with api.stage(0.15, 0.8):
         moments = cross_spectra(segments, problem, trials.band, imaginary=True)
     _check_estimates(moments.samples / 2)

@@ -84,9 +84,9 @@ def scan(
     `induced` says that the single trials' power is of interest, and not only their average.
     """
     shown = samples.shown
-    with api.stage(0.2, 0.4):
-        noise, title = samples.noise(options, induced)
     rows = api.modelled_rows(shown.sensors, how.channels)
+    with api.stage(0.2, 0.4):
+        noise, title = samples.noise(options, induced, rows)
     problem, (_, *models) = api.set_up_inverse(shown.sensors, rows, forward, noise, title)
     if isinstance(shown, api.Evoked) and not np.isfinite(shown.data[problem.rows]).all():
         raise api.InputError("Some channels' data are not all numbers. Mark those channels bad.")

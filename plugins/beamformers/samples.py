@@ -53,15 +53,15 @@ class Samples:
             )
         return slice(max(first, 0), min(last + 1, self.count))
 
-    def noise(self, options: api.NoiseOptions, induced: bool) -> api.ChosenNoise:
+    def noise(self, options: api.NoiseOptions, induced: bool, rows: api.Array) -> api.ChosenNoise:
         """The noise of one trial. `induced` power is part of the trials' scatter, so it is measured
         against their baselines. A continuous recording has no time without its steady sources."""
         shown, epochs = self.shown, self.epochs
         if isinstance(shown, api.Recording) or options.noise not in ("auto", "baseline"):
-            return options.given(shown.sensors)
+            return options.given(shown.sensors, rows)
         if options.noise == "auto" and not (induced and epochs):
-            return options.noise_of(shown)
-        return api.single_trial_noise(shown, replace(options, noise="auto"))
+            return options.noise_of(shown, rows=rows)
+        return api.single_trial_noise(shown, replace(options, noise="auto"), rows)
 
     def moments(self, problem: api.ImagingProblem, span: Span) -> tuple[Moments, api.Array]:
         """The white covariance over `span` (ms), and the offsets (rows, 1) that it is about.

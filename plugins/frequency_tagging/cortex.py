@@ -39,15 +39,17 @@ class TagNoise(api.CentredNoiseOptions):
         ),
     ] = "auto"
 
-    def without_tags(self, recording: api.Recording, tags: api.Array) -> api.ChosenNoise:
+    def without_tags(
+        self, recording: api.Recording, tags: api.Array, rows: api.Array
+    ) -> api.ChosenNoise:
         """Noise that held the tags would weigh against their very sources."""
         sensors = recording.sensors
         if self.noise != "auto" or tags.min() < _LOWEST_NOTCH:
-            return self.given(sensors)
+            return self.given(sensors, rows)
         for tag in tags.tolist():
             recording = api.filter_recording(recording, notch=[tag])
         nothing = api.Evoked("", sensors, np.empty((len(sensors), 0)), recording.sfreq, 0.0, 1)
-        return self.noise_of(nothing, recording)
+        return self.noise_of(nothing, recording, rows)
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def _operator(
         recording = api.without_broken_channels(recording)
     rows = api.modelled_rows(recording.sensors, channels)
     with api.stage(0, 0.1):
-        noise = options.without_tags(recording, model.tags)
+        noise = options.without_tags(recording, model.tags, rows)
     problem, notes = api.set_up_inverse(recording.sensors, rows, forward, *noise)
     with api.stage(0.1, 0.2):
         loose = api.suited_loose(forward, norm.loose)

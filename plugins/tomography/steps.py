@@ -171,7 +171,7 @@ def tomography_trials(
     mending = vars(options) | vars(chosen) | {"noise": "fixed"}
     given = api.imaging_input(averages, forward, baseline=baseline, span=span, **mending)
     whole = given.whole
-    covariance, noise_title = api.single_trial_noise(whole, options)
+    covariance, noise_title = api.single_trial_noise(whole, options, given.problem.rows)
     found = api.regions_on(regions, forward.sources)
     shares = np.zeros((len(found.items), len(forward.sources)))
     for row, region in zip(shares, found.items, strict=True):

@@ -12,8 +12,8 @@ def log_likelihoods(
     """log N(b; 0, I + v GᵀG) − log N(b; 0, I) for each of `particles` (n, most).
 
     A particle's entries are nodes, or −1. G stacks their orthonormal `patterns`
-    (nodes, 2 or 3, m), b is `sample` (m,), and v the `variance` of a pattern's amplitude. By Woodbury's
-    identity, with L Lᵀ = G Gᵀ + I/v, this is ‖L⁻¹ G b‖²/2 − Σ log(√v Lᵢᵢ).
+    (nodes, 2 or 3, m), b is `sample` (m,), and v the `variance` of a pattern's amplitude.
+    By Woodbury's identity, with L Lᵀ = G Gᵀ + I/v, this is ‖L⁻¹ G b‖²/2 − Σ log(√v Lᵢᵢ).
     """
     (count, most), axes = particles.shape, patterns.shape[1]
     out, nodes = np.empty(count), np.empty(most, np.int64)

@@ -171,12 +171,14 @@ from workbench.steps.parameters.channels import (
     ChannelChoice,
     good_rows,
     meg_rows,
+    modelled_rows,
     without_broken_channels,
 )
 from workbench.steps.parameters.common import (
     BadChannels,
     Baseline,
     ConditionName,
+    ModelledChannels,
     Selection,
     split_names,
 )
@@ -384,6 +386,7 @@ __all__ = [
     "Loose",
     "MinimumNormOptions",
     "ModelOptions",
+    "ModelledChannels",
     "NavigatorImages",
     "Noise",
     "NoiseOptions",
@@ -534,6 +537,7 @@ __all__ = [
     "mark_spikes",
     "meg_rows",
     "merge_runs",
+    "modelled_rows",
     "morph",
     "move_head",
     "music",

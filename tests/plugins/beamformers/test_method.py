@@ -115,7 +115,7 @@ def test_sources_are_found_after_sss_whether_or_not_the_data_record_it(forward):
     stored = b.changed(simulate.recording_of(b.raw()), lambda _: cleaned.read()[:306])
     recorded = b.averaged(replace(stored, sensors=cleaned.sensors))
     finds_all_three(recorded, forward)
-    assert f"306 channels, rank {rank}" in plugin.lcmv(recorded, forward).notes
+    assert f"306 MEG channels, rank {rank}" in plugin.lcmv(recorded, forward).notes
     with pytest.warns(api.WorkbenchWarning, match=f"fill only {rank} of their 306"):
         # Without the record, the lead field cannot go through the same SSS, so it fits less well.
         finds_all_three(b.averaged(stored), forward, noise="fixed", loading=50)
@@ -145,7 +145,7 @@ def test_bad_channels_and_projections_are_treated_as_by_mne(forward, known):
     # mne takes the mean power over the three empty dimensions too.
     expected = b.mne_lcmv(b.epochs_of(measured), theirs()[1], reg=0.05 * 305 / 302, rank=None)[2]
     image = plugin.lcmv(b.averaged(simulate.recording_of(measured)), forward, **known)
-    assert "305 channels, rank 302" in image.notes
+    assert "305 MEG channels, rank 302" in image.notes
     agree(image.read(), np.abs(expected) * np.sqrt(60))
 
 

@@ -18,7 +18,9 @@ def part(name):
 
 def small_grid(random, nodes=4, channels=12, axes=2):
     positions = np.outer(np.arange(nodes), [0.005, 0, 0])
-    patterns, moments, _ = part("grid").principal(random.standard_normal((nodes, 3, channels)), axes)
+    patterns, moments, _ = part("grid").principal(
+        random.standard_normal((nodes, 3, channels)), axes
+    )
     neighbours = part("grid").neighbours_of(positions, 0.005)
     return part("grid").Grid(positions, 0.005, patterns.astype(np.float32), moments, neighbours)
 
@@ -31,9 +33,14 @@ def log_density(grid, nodes, sample, variance):
 
 @pytest.mark.parametrize("axes", [2, 3])
 @given(st.lists(st.integers(-1, 3), min_size=1, max_size=5), st.floats(1, 1000), st.integers(0, 99))
-def test_the_likelihood_is_the_gaussian_with_the_moments_integrated_out(axes, nodes, variance, seed):
+def test_the_likelihood_is_the_gaussian_with_the_moments_integrated_out(
+    axes, nodes, variance, seed
+):
     random = np.random.default_rng(seed)
-    grid, sample = small_grid(random, axes=axes), (3 * random.standard_normal(12)).astype(np.float32)
+    grid, sample = (
+        small_grid(random, axes=axes),
+        (3 * random.standard_normal(12)).astype(np.float32),
+    )
     [ours] = part("likelihood_kernels").log_likelihoods(
         grid.patterns, np.array([nodes], np.int32), sample, variance
     )

@@ -89,7 +89,8 @@ class SourceEstimate:
     mean something: an inward current, or the second condition of a contrast. `continuous` says that
     the times are a recording's, not latencies. `notes` give the settings, for people to read.
     In a `comparison` the sign says which of two is stronger, not which way a current flows.
-    `head_to_mri` is the forward model's, for positions in the head frame.
+    `head_to_mri` is the forward model's, for positions in the head frame. `modality` is "meg",
+    "eeg" or "both", where that is known.
     """
 
     sources: SourceSpace

@@ -114,6 +114,11 @@ def _fits(sensors: Sensors, term: str, modality: Modality) -> bool:
     return found == modality or "both" in (found, modality)
 
 
+def with_kinds(title: str, modality: Modality | None) -> str:
+    """Return a result's `title`, followed by the kinds that it rests on if EEG is among them."""
+    return f"{title}, {MODALITY_TITLES[modality]}" if modality and modality != "meg" else title
+
+
 def modality_named(sensors: Sensors, names: Iterable[str]) -> Modality:
     """Return what the channels of these `names` are. Those that `sensors` lack do not count."""
     rows = [row for name in names if (row := sensors.find(name)) is not None]

@@ -157,7 +157,9 @@ def _eigenspace(covariance: Array, samples: float) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _best_directions(lead: Array, seen: int, spectrum: Array, loading: float, shared: Array | None) -> Array:
+def _best_directions(
+    lead: Array, seen: int, spectrum: Array, loading: float, shared: Array | None
+) -> Array:
     """Unit vectors (n, 3), from a generalised eigenproblem in the `seen` strongest directions."""
     visible = np.linalg.eigh(lead @ lead.mT)[1][..., -seen:]
     filters = (visible.mT @ lead) / (spectrum + loading)

@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Evoked, Forward, Recording, record
-from workbench.core.data.modalities import SINGLE_MODALITIES, KINDS_OF, modelled, without_common_mode
+from workbench.core.data.modalities import (
+    KINDS_OF,
+    SINGLE_MODALITIES,
+    modelled,
+    without_common_mode,
+)
 from workbench.core.dipoles.checks import has_offsets
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
@@ -110,7 +115,11 @@ def one_trial(evoked: Evoked, number: int) -> Evoked:
 
 
 def recording_span(
-    recording: Recording, span: Span | None, baseline: Span | None, find_bad: bool, channels: Sequence[str] = ()
+    recording: Recording,
+    span: Span | None,
+    baseline: Span | None,
+    find_bad: bool,
+    channels: Sequence[str] = (),
 ) -> Imaged:
     """Return a recording's `span` (s) or all of it, to be read lazily.
 

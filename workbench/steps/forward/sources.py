@@ -183,8 +183,8 @@ def _placement(
 def sensitivity(
     forward: Annotated[Forward, Param("The forward model whose sources are mapped.")],
     sensors: Annotated[
-        Literal["auto", "grad", "mag"],
-        Param("The type of sensor. auto is grad if there are planar gradiometers, else mag."),
+        Literal["auto", "grad", "mag", "eeg"],
+        Param("The type of sensor. auto is the first of these that the forward model has."),
     ] = "auto",
     measure: Annotated[
         Measure,
@@ -214,4 +214,5 @@ def sensitivity(
     )
     kind, columns = columns_of_kind(forward, measured, sensors)
     tell_caveat(forward.sources.anatomy)
-    return sensitivity_map(forward, columns, measure, projections, own.title(kind).lower())
+    name = "EEG" if kind == "eeg" else own.title(kind).lower()
+    return sensitivity_map(forward, columns, measure, projections, name)

@@ -4,15 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from workbench.core.data import Array, Evoked, Recording, Sensors
-from workbench.core.data.kinds import BRAIN
+from workbench.core.data.kinds import BRAIN, MEG
 from workbench.core.data.modalities import good_among, modelled, usual_modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
-from workbench.core.imaging.problem import good_meg_among
 from workbench.core.noise.broken_channels import without_broken_in
-from workbench.steps.parameters.common import BadChannels, Selection, Span, seconds, split_names
+from workbench.steps.parameters.common import (
+    BadChannels,
+    ModelledChannels,
+    Span,
+    seconds,
+    split_names,
+)
 from workbench.study.steps.groups import parameter_group
 
 Data = TypeVar("Data", Recording, Evoked)
@@ -22,7 +29,7 @@ Data = TypeVar("Data", Recording, Evoked)
 class ChannelChoice:
     """Which channels a step uses, and which it leaves out as bad."""
 
-    channels: Selection = ()
+    channels: ModelledChannels = ()
     bad: BadChannels = ()
 
     def marked(self, data: Data) -> Data:
@@ -32,7 +39,9 @@ class ChannelChoice:
 
 def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected MEG channels that are not bad. There must be some."""
-    return good_meg_among(sensors, select(sensors, channels))
+    if not len(rows := np.intersect1d(select(sensors, channels), sensors.of_kind(*MEG))):
+        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    return rows
 
 
 def modelled_rows(sensors: Sensors, channels: Sequence[str]) -> Array:

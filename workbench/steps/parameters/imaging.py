@@ -1,9 +1,11 @@
 """The parameters with which a step chooses the samples to image, their noise and the inverse."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar
 
-from workbench.core.data import Averages, Evoked, Forward, Recording, Regions, SourceMap
+from workbench.core.data import Array, Averages, Evoked, Forward, Recording, Regions, SourceMap
+from workbench.core.data.modalities import modelled
 from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import InputError
 from workbench.core.imaging.inputs import (
@@ -142,40 +144,46 @@ def imaging_input(
         imaged = average_span(options.mended(prepared(data, condition, baseline, chosen.bad)), span)
     rows = modelled_rows(imaged.judged.sensors, chosen.channels)
     if trial is None:
-        return whitened_input(imaged, rows, forward, *options.noise_of(imaged.judged, recording))
-    return whitened_input(imaged, rows, forward, *single_trial_noise(imaged.judged, options))
+        noise = options.noise_of(imaged.judged, recording, rows)
+    else:
+        noise = single_trial_noise(imaged.judged, options, rows)
+    return whitened_input(imaged, rows, forward, *noise)
 
 
-def single_trial_noise(evoked: Evoked, options: NoiseOptions) -> ChosenNoise:
+def single_trial_noise(
+    evoked: Evoked, options: NoiseOptions, rows: Array | None = None
+) -> ChosenNoise:
     """Return the noise for a method that looks at the single trials of an average.
 
     How they differ is its signal, so `auto` is the covariance of their baselines and not their
-    scatter. Without enough baseline it is fixed.
+    scatter. Without enough baseline it is fixed. It covers the kinds of the channels `rows`.
     """
     if options.noise != "auto":
-        return options.noise_of(evoked)
+        return options.noise_of(evoked, rows=rows)
     noise = from_own_baselines(evoked)
-    return ChosenNoise(noise, _BASELINES) if noise else options.given(evoked.sensors)
+    return ChosenNoise(noise, _BASELINES) if noise else options.given(evoked.sensors, rows)
 
 
 def trials_with_noise(
-    evoked: Evoked, options: NoiseOptions, all_times: bool = False
+    evoked: Evoked, options: NoiseOptions, all_times: bool = False, channels: Sequence[str] = ()
 ) -> tuple[Evoked, ChosenNoise]:
     """Return the trials' mean with its broken channels marked, and `single_trial_noise`.
 
     Both are judged with a baseline, which is the time before 0 if the mean has none. With
     `all_times`, `auto` is measured over the whole trials. A method that compares a time with the
-    baseline needs that: a whitener quietens the very samples that it was learnt from.
+    baseline needs that: a whitener quietens the very samples that it was learnt from. The
+    noise covers the kinds that the selection `channels` gives a model.
     """
     lacks_one = not evoked.baseline and evoked.start < 0 < evoked.times[-1]
     centred = evoked.with_baseline((evoked.start, 0.0)) if lacks_one else evoked
     if options.find_bad:
         centred = without_broken(centred)
         evoked = replace(evoked, sensors=centred.sensors)
+    rows = modelled(evoked.sensors, channels)
     if options.noise != "auto":
-        return evoked, options.noise_of(evoked)
+        return evoked, options.noise_of(evoked, rows=rows)
     if all_times:
         whole = replace(evoked, baseline=(evoked.start, float(evoked.times[-1])))
-        noise, title = single_trial_noise(whole, options)
+        noise, title = single_trial_noise(whole, options, rows)
         return evoked, ChosenNoise(noise, "The whole trials" if title == _BASELINES else title)
-    return evoked, single_trial_noise(centred, options)
+    return evoked, single_trial_noise(centred, options, rows)

@@ -27,7 +27,7 @@ class SignalChoice(CentredNoiseOptions):
         Param(
             "The sensors to pair, or those that regions and dipoles are estimated from: selections "
             "(Left-temporal), types (meg, eeg), names or patterns. By default MEG if there is any.",
-            suggest="selection",
+            suggest="modelled",
             blank="all",
         ),
     ] = ()
@@ -67,7 +67,9 @@ class SignalChoice(CentredNoiseOptions):
         sensors = first.sensors.with_bads(name for each in trials for name in each.sensors.bads)
         if not (regions or dipoles):
             return sensor_signals(sensors, good_rows(sensors, self.channels))
-        marked, noise = trials_with_noise(replace(first, sensors=sensors), self)
+        marked, noise = trials_with_noise(
+            replace(first, sensors=sensors), self, channels=self.channels
+        )
         sensors, rows = marked.sensors, modelled_rows(marked.sensors, self.channels)
         if dipoles:
             table = dipoles[0].dipoles if isinstance(dipoles[0], DipoleModel) else dipoles[0]

@@ -17,7 +17,13 @@ from workbench.core.spectral.coupling.coherence import (
     reference_row,
     sensor_spectra,
 )
-from workbench.steps.parameters.common import FROM_TO, ModelledChannels, RecordingSpan, Selection, Span
+from workbench.steps.parameters.common import (
+    FROM_TO,
+    ModelledChannels,
+    RecordingSpan,
+    Selection,
+    Span,
+)
 from workbench.steps.parameters.rhythms import (
     FrequencyBand,
     PassBandOptions,

@@ -139,7 +139,7 @@ class TrialInverse(MinimumNormOptions, ChannelChoice, CentredNoiseOptions):
 
     def imager(self, evoked: Evoked, forward: Forward, inverse: Inverse) -> maps.Imager:
         """Return the kernel and the white trials of `evoked`."""
-        marked, noise = trials_with_noise(self.marked(evoked), self, all_times=True)
+        marked, noise = trials_with_noise(self.marked(evoked), self, True, self.channels)
         rows = modelled_rows(marked.sensors, self.channels)
         problem, _ = set_up_inverse(marked.sensors, rows, forward, *noise)
         imager = maps.imager_of(epochs_of(marked), problem, inverse, self.orientation == "normal")

@@ -187,8 +187,9 @@ def minimum_current(
     """The estimate in A·m, solved when a sample is read (equations 4 to 6 of the paper).
 
     Sources within `exclude` (m) of the conductor's centre stay at zero, unless there is EEG, which
-    sees them. A forward model of fixed orientation always gives currents along the cortex's normals. With `singular_values` None, they
-    are as many as an average's response needs, and currents that noise explains are dropped.
+    sees them. A forward model of fixed orientation always gives currents along the cortex's
+    normals. With `singular_values` None, they are as many as an average's response needs, and
+    currents that noise explains are dropped.
     """
     if singular_values is not None and singular_values < 1:
         raise InputError("MCE needs at least 1 singular value; the usual number is 30.")
