@@ -34,20 +34,22 @@ class TagNoise(api.CentredNoiseOptions):
     noise: Annotated[
         Literal["auto", "fixed"] | api.Covariance,
         api.Param(
-            "auto measures it in the recording, with the tags filtered out. Or 5 fT/cm and 20 fT; "
-            "or a covariance, best from a time without the stimulus."
+            "auto measures it in the recording, with the tags filtered out. Or 5 fT/cm, 20 fT and "
+            "0.2 µV; or a covariance, best from a time without the stimulus."
         ),
     ] = "auto"
 
-    def without_tags(self, recording: api.Recording, tags: api.Array) -> api.ChosenNoise:
+    def without_tags(
+        self, recording: api.Recording, tags: api.Array, rows: api.Array
+    ) -> api.ChosenNoise:
         """Noise that held the tags would weigh against their very sources."""
         sensors = recording.sensors
         if self.noise != "auto" or tags.min() < _LOWEST_NOTCH:
-            return self.given(sensors)
+            return self.given(sensors, rows)
         for tag in tags.tolist():
             recording = api.filter_recording(recording, notch=[tag])
         nothing = api.Evoked("", sensors, np.empty((len(sensors), 0)), recording.sfreq, 0.0, 1)
-        return self.noise_of(nothing, recording)
+        return self.noise_of(nothing, recording, rows)
 
 
 @dataclass(frozen=True)
@@ -111,9 +113,9 @@ def _operator(
     """The minimum norm, and a result's notes."""
     if options.find_bad:
         recording = api.without_broken_channels(recording)
-    rows = api.good_rows(recording.sensors, channels)
+    rows = api.modelled_rows(recording.sensors, channels)
     with api.stage(0, 0.1):
-        noise = options.without_tags(recording, model.tags)
+        noise = options.without_tags(recording, model.tags, rows)
     problem, notes = api.set_up_inverse(recording.sensors, rows, forward, *noise)
     with api.stage(0.1, 0.2):
         loose = api.suited_loose(forward, norm.loose)
@@ -149,7 +151,7 @@ def tag_map(
     span: p.Part = None,
     *,
     options: TagNoise,
-    channels: api.Selection = (),
+    channels: api.ModelledChannels = (),
     norm: api.MinimumNormOptions,
     fitting: p.FitOptions,
 ) -> api.SourceMap:
@@ -162,6 +164,7 @@ def tag_map(
     starts = sliding(recording, model.length, stride, span).starts
     operator, notes = _operator(recording, forward, model, channels, options, norm)
     imager = _imager(recording, operator, model, starts, shown, fitting.reject)
+    title = operator.problem.titled(title)
     powers = [(imager.power(imager.white[0, k]), imager.noise(k)) for k in range(len(shown))]
     if measure == "snr":
         return api.SourceMap(forward.sources, np.sqrt(ratio(*powers[0])), title, notes=notes)
@@ -187,7 +190,7 @@ def tag_image(
     span: p.Part = None,
     *,
     options: TagNoise,
-    channels: api.Selection = (),
+    channels: api.ModelledChannels = (),
     norm: api.MinimumNormOptions,
     fitting: p.FitOptions,
     events: p.Reports = None,
@@ -241,4 +244,5 @@ def tag_image(
         notes=notes,
         comparison=measure == "difference",
         head_to_mri=forward.head_to_mri,
+        modality=operator.problem.modality,
     )

@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from workbench.core.data.geometry import Transform
+from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.sources import SourceMap, SourceSpace
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage
@@ -88,7 +89,8 @@ class SourceEstimate:
     mean something: an inward current, or the second condition of a contrast. `continuous` says that
     the times are a recording's, not latencies. `notes` give the settings, for people to read.
     In a `comparison` the sign says which of two is stronger, not which way a current flows.
-    `head_to_mri` is the forward model's, for positions in the head frame.
+    `head_to_mri` is the forward model's, for positions in the head frame. `modality` is "meg",
+    "eeg" or "both", where that is known.
     """
 
     sources: SourceSpace
@@ -105,11 +107,12 @@ class SourceEstimate:
     notes: tuple[str, ...] = ()
     comparison: bool = False
     head_to_mri: Transform | None = None
+    modality: Modality | None = None
 
     @property
     def title(self) -> str:
-        """The method and the condition, in a few words."""
-        return ", ".join(filter(None, (self.method, self.condition)))
+        """The method, the condition and any EEG, in a few words."""
+        return with_kinds(", ".join(filter(None, (self.method, self.condition))), self.modality)
 
     @property
     def times(self) -> Array:
