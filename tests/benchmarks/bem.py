@@ -57,7 +57,7 @@ def fit_rows(bem, info, solution, trans):
     """mne's set-up is taken off by timing one sample as well."""
     samples = heads.noisy_dipoles(info, bem, solution, trans, SAMPLES)
     sensors = sensors_from_info(info)
-    fitter = DipoleFitter(sensors, api.select(sensors, ()), bem, fixed_noise(sensors), 1)
+    fitter = DipoleFitter(sensors, api.select(sensors, "meg"), bem, fixed_noise(sensors), 1)
 
     def fit_each():
         return [fitter.fit(each[:, None], np.zeros(1)).position[0] for each in samples.T]

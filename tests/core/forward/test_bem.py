@@ -27,7 +27,7 @@ def sample(data):
     info, path = heads.meg_info(data), heads.surfaces_file(data, 1280)
     bem = api.head_model(data / heads.AVERAGE, "bem-1", data / heads.TRANS, path).conductor
     sensors, solution = sensors_from_info(info), heads.mne_solution(path)
-    fitter = DipoleFitter(sensors, api.select(sensors, ()), bem, fixed_noise(sensors), 1)
+    fitter = DipoleFitter(sensors, api.select(sensors, "meg"), bem, fixed_noise(sensors), 1)
     return fitter, info, solution, heads.noisy_dipoles(info, bem, solution, data / heads.TRANS, 6)
 
 

@@ -82,7 +82,8 @@ def _shape(parameter: Parameter) -> dict[str, Any]:
     if parameter.plain is bool:
         return {"action": argparse.BooleanOptionalAction}
     words = [*parameter.choices, *(["FILE"] if parameter.inputs or parameter.plain is Path else [])]
-    metavar = "|".join(words) or (parameter.spec.suggest or parameter.spec.unit or "value").upper()
+    named = "selection" if parameter.spec.suggest == "modelled" else parameter.spec.suggest
+    metavar = "|".join(words) or (named or parameter.spec.unit or "value").upper()
     shape: dict[str, Any] = {"required": parameter.required, "metavar": metavar}
     if parameter.count is None:
         return shape | {"nargs": "+", "action": "extend"}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data.geometry import Transform
+from workbench.core.data.modalities import MODALITY_TITLES
 from workbench.core.record import Array, record
 
 CAUSES = ("noise", "other activity", "head model", "coregistration", "head movement")
@@ -42,9 +43,13 @@ class Dipoles:
     `patterns` (n, all channels of the data) is the field of each dipole at 1 A·m, projected as the
     data are. `suspects` are channels that may have misled the fit. `reviews` is empty or has n.
 
-    `goodness` weighs the channels by the noise, and `fixed_goodness` (n,) by 5 fT/cm and 20 fT.
-    `errors` (n, 5, 3, 3) are the position's covariances from each of the `CAUSES`. `head_model` and
-    `noise_model` name what the fit assumed.
+    `goodness` weighs the channels by the noise, and `fixed_goodness` (n,) by 5 fT/cm, 20 fT and
+    0.2 µV. `errors` (n, 5, 3, 3) are the position's covariances from each of the `CAUSES`.
+    `head_model` and `noise_model` name what the fit assumed.
+
+    `modality` is "meg", "eeg" or "both"; empty if unknown. `kind_goodness` (n, 2) is
+    `fixed_goodness` in the MEG and in the EEG alone, and `kind_residuals` (n, 2) the root mean
+    square of what is left in each, in units of its noise. Both are NaN for an unused kind.
     """
 
     time: Array
@@ -72,6 +77,9 @@ class Dipoles:
     errors: Array | None = None
     head_model: str = ""
     noise_model: str = ""
+    modality: str = ""
+    kind_goodness: Array | None = None
+    kind_residuals: Array | None = None
 
     @classmethod
     def of(cls, time: Array, position: Array, moment: Array, **known: Any) -> "Dipoles":
@@ -95,6 +103,12 @@ class Dipoles:
     def g(self) -> Array:
         """The goodness (n,) that tables show and criteria judge: with Xfit's fixed weights."""
         return self.goodness if self.fixed_goodness is None else self.fixed_goodness
+
+    @property
+    def sensors_title(self) -> str:
+        """What the fit rests on: "MEG", "EEG" or "MEG and EEG"; empty if that is unknown."""
+        titles = {str(each): title for each, title in MODALITY_TITLES.items()}
+        return titles.get(self.modality, "MEG" if self.patterns is not None else "")
 
     @property
     def uncertainty(self) -> Array:

@@ -7,15 +7,25 @@ import numpy as np
 from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Array, Digitization, Dipoles, Evoked
 from workbench.core.data.geometry import unit
-from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import (
+    is_eeg,
+    usual_kinds,
+    without_common_mode,
+)
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.errors import listing
 from workbench.core.feedback import warn
 from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.spheres.fit import head_sphere
-from workbench.core.noise.broken_channels import BROKEN_RATIO, NEIGHBOURS, broken_channels
+from workbench.core.noise.broken_channels import (
+    BROKEN_RATIO,
+    NEIGHBOURS,
+    broken_channels,
+    electrode_neighbours,
+)
 
 _FEWEST_CHANNELS = 20
+_DENSE_CAP = 50  # Among fewer electrodes, a shallow source may show in one alone.
 _LONE_SIZE = 10.0  # Standard deviations of the noise.
 # In white noise the best dipole of a whole head rarely lowers chi2 by more than this.
 _CHANCE_CHI2 = 30.0
@@ -40,12 +50,15 @@ _USUAL = Limits()
 
 
 def has_offsets(evoked: Evoked, rows: Array | None = None) -> bool:
-    """Whether an average has no baseline, and most MEG channels are off zero before time 0."""
-    rows = evoked.sensors.of_kind(*MEG) if rows is None else rows
+    """Whether an average has no baseline, and most of its MEG or EEG is off zero before time 0."""
+    sensors = evoked.sensors
+    rows = sensors.of_kind(*usual_kinds(sensors)) if rows is None else rows[sensors.good[rows]]
     before = evoked.data[rows][:, evoked.times < 0]
     if evoked.baseline or before.shape[1] < 10 or not len(before):
         return False
-    return bool((np.abs(before.mean(axis=1)) > before.std(axis=1)).mean() > 0.5)
+    before, electric = without_common_mode(sensors, rows, before), is_eeg(sensors, rows)
+    off = np.abs(before.mean(axis=1)) > before.std(axis=1)
+    return any(2 * off[kind].sum() > kind.sum() for kind in (electric, ~electric))
 
 
 def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None) -> None:
@@ -53,7 +66,7 @@ def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None
     `broken_channels` found, if it has run."""
     if len(rows) < _FEWEST_CHANNELS:
         warn(f"Only {len(rows)} channels were fitted; use at least {_FEWEST_CHANNELS}.")
-    for row, reason in (broken_channels(evoked) if broken is None else broken).items():
+    for row, reason in (broken_channels(evoked, rows) if broken is None else broken).items():
         if row in rows:
             warn(
                 f"{evoked.sensors.names[row]} looks broken ({reason}) but is not marked bad, "
@@ -77,10 +90,32 @@ def ruling_channels(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits) -> d
 def lone_channels(fitter: DipoleFitter, data: Array) -> dict[int, int]:
     """The rows of fitted channels that stand far out from all their neighbours in a column of
     `data` (all channels, n), each with the first such column. A brain's field never does."""
-    rows = fitter.rows
+    electric, deviations = is_eeg(fitter.sensors, fitter.rows), fitter.whitener.deviations
+    found = _lone_coils(fitter, fitter.rows[~electric], deviations[~electric], data)
+    if electric.sum() >= _DENSE_CAP:
+        found |= _lone_electrodes(fitter, fitter.rows[electric], deviations[electric], data)
+    return found
+
+
+def _lone_electrodes(
+    fitter: DipoleFitter, rows: Array, deviations: Array, data: Array
+) -> dict[int, int]:
+    rows, near = electrode_neighbours(fitter.sensors, rows)
+    if not len(rows):
+        return {}
+    sizes = np.abs(data[rows] - np.median(data[rows][near], axis=1))
+    loudest, columns = sizes.argmax(axis=0), np.arange(data.shape[1])
+    nearby = sizes[near[loudest], columns[:, None]].max(axis=1)
+    lone = sizes.max(axis=0) > np.maximum(_LONE_SIZE * np.median(deviations), BROKEN_RATIO * nearby)
+    return dict(zip(rows[loudest[lone]].tolist()[::-1], columns[lone].tolist()[::-1], strict=True))
+
+
+def _lone_coils(
+    fitter: DipoleFitter, rows: Array, deviations: Array, data: Array
+) -> dict[int, int]:
     if len(rows) <= NEIGHBOURS or fitter.sensors.sss:
         return {}
-    sizes = np.abs(data[rows]) / fitter.whitener.deviations[:, None]
+    sizes = np.abs(data[rows]) / deviations[:, None]
     columns = np.flatnonzero(sizes.max(axis=0) > _LONE_SIZE)
     loudest, centres = sizes[:, columns].argmax(axis=0), fitter.sensors.coils.centres[rows]
     apart = np.linalg.norm(centres[loudest, None] - centres, axis=2)
@@ -106,7 +141,7 @@ def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUA
             "at the boundary of the search: the best fit would lie outside the brain",
         ),
         (
-            central,
+            central & (fitter.modality == "meg"),
             f"within {limits.centre_mm:g} mm of the head model's centre, where MEG is nearly blind",
         ),
         (
@@ -116,7 +151,8 @@ def check_dipoles(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits = _USUA
     ]:
         if affected.any():
             warn(f"{_which(dipoles, affected)} {trouble}. Check the time, channels and head model.")
-    if fitter.position is None and (third := dipoles.free == fitter.whitener.rank - 3).any():
+    is_free_meg = fitter.position is None and fitter.modality == "meg"
+    if is_free_meg and (third := dipoles.free == fitter.whitener.rank - 3).any():
         warn(
             f"{_which(dipoles, third)} where the head model lets the moment take a third "
             "direction, with which a deep dipole can imitate other sources. Compare with a fit "
@@ -175,8 +211,12 @@ def check_residual(
     explained = np.empty(len(poor))
     for at in range(0, len(poor), 256):
         part, rows = slice(at, at + 256), poor[at : at + 256]
-        model = dipoles.moment[rows, None] @ fitter.field.lead(dipoles.position[rows])
-        explained[part] = fitter.lattice.scan(white[part] - model[:, 0]).max(axis=0)
+        if fitter.modality == "both" and dipoles.patterns is not None:  # They have the EEG's gain.
+            fields = dipoles.amplitude[rows, None] * dipoles.patterns[rows]
+            model = fitter.whitener(fields[:, fitter.rows])
+        else:
+            model = (dipoles.moment[rows, None] @ fitter.field.lead(dipoles.position[rows]))[:, 0]
+        explained[part] = fitter.lattice.scan(white[part] - model).max(axis=0)
     dipolar = np.zeros(len(dipoles), bool)
     dipolar[poor] = (
         (explained > limits.residual_dipolar_percent / 100 * dipoles.chi2[poor])

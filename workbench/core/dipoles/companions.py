@@ -12,7 +12,7 @@ from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.models.search import MultiSearch, Sources, unmixing
 from workbench.core.dipoles.search.lattice import DipoleLattice
-from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.dipoles.search.patterns import SILENT, Patterns, silent_in
 from workbench.core.feedback import checkpoint
 
 # The pair must explain these shares more: of the whole field, and of what one dipole leaves.
@@ -29,16 +29,17 @@ class Companions:
 
     def __init__(self, lattice: DipoleLattice, pair: MultiSearch) -> None:
         self._lattice, self._pair = lattice, pair
+        self._count = 2 if silent_in(pair.field) == SILENT else 3
 
     @cached_property
     def _basis(self) -> Array:
-        return np.ascontiguousarray(self._lattice.basis[:, -2:], np.float32)
+        return np.ascontiguousarray(self._lattice.basis[:, -self._count :], np.float32)
 
     @cached_property
     def _overlaps(self) -> Array:
-        """Of each node's two patterns with each node's, (nodes, 2, 2, nodes)."""
+        """Of each node's k patterns with each node's, (nodes, k, k, nodes)."""
         flat = self._basis.reshape(-1, self._basis.shape[2])
-        products = (flat @ flat.T).reshape(len(self._basis), 2, -1, 2)
+        products = (flat @ flat.T).reshape(len(self._basis), self._count, -1, self._count)
         return np.ascontiguousarray(products.transpose(0, 1, 3, 2))
 
     def parted(self, white: Array, position: Array, moment: Array) -> tuple[Array, Array, Array]:
@@ -77,14 +78,30 @@ class Companions:
         amounts = self._basis @ (sample / np.linalg.norm(sample)).astype(np.float32)
         alone = np.vecdot(amounts, amounts)
         firsts = np.argsort(alone)[-_LEADING_NODES:]
-        overlaps = self._overlaps[firsts]
-        # What each second node adds, in the part of its two patterns that the first lacks.
-        u, v = (amounts.T - np.einsum("fa,fabn->fbn", amounts[firsts], overlaps)).swapaxes(0, 1)
-        uu, vv = (1.1 - (overlaps**2).sum(axis=1)).swapaxes(0, 1)
-        uv = -(overlaps[:, :, 0] * overlaps[:, :, 1]).sum(axis=1)
-        added = 1.1 * (vv * u**2 - 2 * uv * u * v + uu * v**2) / (uu * vv - uv**2)
+        added = _added_by(self._overlaps[firsts], amounts, amounts[firsts])
         first, second = np.unravel_index((alone[firsts, None] + added).argmax(), added.shape)
         places = self._lattice.nodes[[firsts[first], second]]
-        patterns = Patterns.of(self._pair.field.lead(places))
-        mixes = np.linalg.lstsq(patterns.basis[:, 1:].reshape(4, -1).T, sample)[0].reshape(2, 1, 2)
-        return Sources(places, unit((mixes @ patterns.moments[:, 1:])[:, 0]))
+        patterns = Patterns.of(self._pair.field.lead(places), silent_in(self._pair.field))
+        basis, moments = patterns.basis[:, -self._count :], patterns.moments[:, -self._count :]
+        mixes = np.linalg.lstsq(basis.reshape(-1, len(sample)).T, sample)[0].reshape(2, 1, -1)
+        return Sources(places, unit((mixes @ moments)[:, 0]))
+
+
+def _added_by(overlaps: Array, amounts: Array, firsts: Array) -> Array:
+    """What each second node adds (firsts, nodes), in what the first lacks of its patterns."""
+    left = amounts.T - np.einsum("fa,fabn->fbn", firsts, overlaps)
+    if overlaps.shape[1] == 2:
+        u, v = left.swapaxes(0, 1)
+        uu, vv = (1.1 - (overlaps**2).sum(axis=1)).swapaxes(0, 1)
+        uv = -(overlaps[:, :, 0] * overlaps[:, :, 1]).sum(axis=1)
+        return 1.1 * (vv * u**2 - 2 * uv * u * v + uu * v**2) / (uu * vv - uv**2)
+    gram = 1.1 * np.eye(3, dtype=left.dtype)[:, :, None] - np.einsum(
+        "fabn,facn->fbcn", overlaps, overlaps
+    )
+    added = np.zeros_like(left[:, 0])
+    for _ in range(3):  # Elimination, which is far quicker than so many small solves.
+        added += left[:, 0] ** 2 / gram[:, 0, 0]
+        shares = gram[:, 1:, 0] / gram[:, :1, 0]
+        left = left[:, 1:] - shares * left[:, :1]
+        gram = gram[:, 1:, 1:] - shares[:, :, None] * gram[:, :1, 1:]
+    return 1.1 * added

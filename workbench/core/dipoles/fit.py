@@ -7,18 +7,20 @@ import numpy as np
 
 from workbench.core.data import Array, Covariance, Dipoles, Sensors
 from workbench.core.data.geometry import unit
-from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import placed
+from workbench.core.data.modalities import good_among, modality_of
 from workbench.core.dipoles.companions import Companions
 from workbench.core.dipoles.models.search import MultiSearch
-from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.dipoles.search.patterns import Patterns, silent_in
 from workbench.core.dipoles.search.positions import DipoleSearch
 from workbench.core.dipoles.search.rough_scan import rough_scan
 from workbench.core.dipoles.statistics import fit_statistics
-from workbench.core.dipoles.uncertainty.errors import PositionErrors
+from workbench.core.dipoles.uncertainty.electric import DistortedField, WithEeg
+from workbench.core.dipoles.uncertainty.errors import PositionErrors, SensorKind
 from workbench.core.errors import InputError
 from workbench.core.feedback import tracked
-from workbench.core.forward.conductor import CoilField, Conductor, LeadField, head_coils
+from workbench.core.forward.conductor import CoilField, Conductor, LeadField, search_region
+from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.skull_shapes import Reshaped
 from workbench.core.noise.subspaces import as_measured
@@ -33,17 +35,17 @@ class _Oriented:
     """The `CoilField` of the part of each moment that lies along the unit vector `direction`."""
 
     def __init__(self, field: CoilField, direction: Array) -> None:
-        self._field, self._along = field, np.outer(direction, direction)
+        self._field, self.along = field, np.outer(direction, direction)
 
     def lead(self, sources: Array) -> Array:
-        return self._along @ self._field.lead(sources)
+        return self.along @ self._field.lead(sources)
 
     def slope(self, sources: Array, moments: Array) -> Array:
-        return self._field.slope(sources, moments @ self._along)
+        return self._field.slope(sources, moments @ self.along)
 
 
 class DipoleFitter:
-    """Fits dipoles to the good MEG channels among `rows`. Set up once, it fits in milliseconds.
+    """Fits dipoles to the good MEG and EEG channels among `rows`, in milliseconds once set up.
 
     `trials` is the number averaged in the data, to which `noise` is scaled. `position` (3,) and
     `orientation` (3,), in the head frame, fix what they name. A bare conductor as `head` counts as
@@ -51,6 +53,7 @@ class DipoleFitter:
 
     The fit is plain least squares, unless the head adapts or it `is_wary`. Then it allows for a
     second source and for other activity in the sample, so that these do not pull the dipole away.
+    It then also `balances` MEG and EEG: it fits the errors of the EEG's model with the dipole.
     """
 
     def __init__(
@@ -64,14 +67,18 @@ class DipoleFitter:
         orientation: Array | None = None,
         noise_title: str = "",
         is_wary: bool = False,
+        balances: bool = False,
     ) -> None:
-        sensors.head_position()
+        rows = good_among(sensors, rows)
+        self.modality = modality_of(sensors, rows)
+        if self.modality != "eeg":
+            sensors.head_position()
         self.head = head if isinstance(head, HeadModel) else HeadModel(head, "")
         self._is_wary = is_wary or self.head.adapts
+        self._balances = self.modality == "both" and (balances or self._is_wary)
+        self._reshapes = self.head.adapts and self.modality != "eeg"
+        self.adapts = self._reshapes or self._balances
         self.noise_title, conductor = noise_title, self.head.conductor
-        rows = np.intersect1d(rows, sensors.of_kind(*MEG))
-        if not len(rows):
-            raise InputError("No good MEG channel is selected. Dipoles are fitted to MEG alone.")
         self.sensors, self.conductor = sensors, conductor
         self.whitener = whitener(sensors, rows, noise, trials)
         self.rows = self.whitener.rows
@@ -80,17 +87,26 @@ class DipoleFitter:
                 f"The {len(self.rows)} channels hold {self.whitener.rank} independent signals, "
                 "too few to fit a dipole. Select at least 20 channels."
             )
-        self.field = LeadField(conductor, sensors, self.rows, self.whitener)
-        self.region = conductor.region(head_coils(sensors, placed(sensors)))
-        self.position, self._allowed = position, self._along(orientation)
-        self._search = DipoleSearch(
-            self.field, self.region, conductor.origin, rough_scan(conductor, sensors, self.whitener)
+        self._meg, self._eeg = (
+            white and SensorKind(white, LeadField(conductor, sensors, white.rows, white))
+            for white in self._by_kind(self.whitener)
         )
+        self.field = _joined(self._meg and self._meg.field, self._eeg and self._eeg.field)
+        self.region = search_region(conductor, sensors)
+        self._amounts: Array | None = None
+        self.position, self._allowed = position, self._along(orientation)
+        rough = None if self._eeg else rough_scan(conductor, sensors, self.whitener)
+        self._search = DipoleSearch(self.field, self.region, conductor.origin, rough)
         self.lattice = self._search.lattice  # Of free dipoles, even if this fitter's are not.
         if position is not None:
             self._check_position(position)
         elif orientation is not None:
             self._search = DipoleSearch(self._allowed, self.region, conductor.origin)
+
+    def _by_kind(self, white: Whitener) -> tuple[Whitener | None, Whitener | None]:
+        if white.kinds:
+            return white.kinds[0], white.kinds[1]
+        return (white, None) if self.modality == "meg" else (None, white)
 
     def _along(self, orientation: Array | None) -> CoilField:
         if orientation is None:
@@ -109,6 +125,8 @@ class DipoleFitter:
         free, allowed = (
             np.linalg.norm(f.lead(position[None])) for f in (self.field, self._allowed)
         )
+        if self._eeg:
+            return
         if np.linalg.norm(position - self.conductor.origin) < 1e-4 or not free > 0:
             raise InputError(f"{place} is the head model's centre, which gives no field. Move it.")
         if allowed < 1e-3 * free:
@@ -118,42 +136,78 @@ class DipoleFitter:
 
     @cached_property
     def _everywhere(self) -> tuple[Array, LeadField]:
-        rows = placed(self.sensors)
-        if np.array_equal(rows, self.rows):
-            return rows, self.field.without_operator()
+        rows, own = placed(self.sensors), self._meg and self._meg.field
+        if (
+            self._meg
+            and isinstance(own, LeadField)
+            and np.array_equal(rows, self._meg.whitener.rows)
+        ):
+            return rows, own.without_operator()
         return rows, LeadField(self.conductor, self.sensors, rows)
+
+    @cached_property
+    def _electrodes(self) -> tuple[Array, CoilField]:
+        """The good electrodes that have a place, and their potentials."""
+        assert self._eeg and isinstance(self._eeg.field, LeadField)
+        rows = np.intersect1d(placed_electrodes(self.sensors), self.sensors.of_kind("eeg"))
+        if len(rows) <= len(self._eeg.whitener.rows):
+            return self._eeg.whitener.rows, self._eeg.field.without_operator()
+        return rows, LeadField(self.head.conductor, self.sensors, rows)
 
     @cached_property
     def errors(self) -> PositionErrors:
         """What may have displaced this fitter's dipoles."""
         return PositionErrors(
-            self.sensors, self.head, self.whitener, self.field, self._allowed, self.region
+            self.sensors,
+            self.head,
+            self._meg,
+            self._eeg,
+            self._allowed,
+            self.region,
+            self._balances,
         )
 
     def reshaped(self, amounts: Array) -> "DipoleFitter":
-        """Return a fitter of free dipoles whose skull has these `amounts` of `errors.shapes`."""
-        other = copy(self)
-        vars(other).pop("_everywhere", None)
-        other.conductor = Reshaped(self.head.conductor, self.errors.shapes, amounts)
+        """Return a fitter of free dipoles in the head that has these `amounts` of its `errors`."""
+        other, meg, (electric, shapes) = copy(self), self._meg, self.errors.parted(amounts)
         other.errors = self.errors
-        other.field = LeadField(other.conductor, self.sensors, self.rows, self.whitener)
-        other._allowed = other.field
+        if meg and self._reshapes:
+            vars(other).pop("_everywhere", None)
+            other.conductor = Reshaped(self.head.conductor, self.errors.shapes, shapes)
+            white = meg.whitener
+            meg = SensorKind(white, LeadField(other.conductor, self.sensors, white.rows, white))
+        other._meg, other._amounts = meg, electric
+        eeg = self._eeg and other._distorted(self._eeg.field)
+        other._allowed = other.field = _joined(meg and meg.field, eeg)
         other._search = DipoleSearch(other.field, self.region, self.conductor.origin)
         other.lattice = other._search.lattice
         return other
 
-    def patterns(self, position: Array, moment: Array, amounts: Array | None = None) -> Array:
-        """Each dipole's field (n, all channels) at 1 A·m, cleaned as the data; 0 beside MEG.
+    def _distorted(self, potentials: CoilField) -> CoilField:
+        if self._amounts is None:
+            return potentials
+        return DistortedField(potentials, self.errors.distortion, self._amounts, self.region)
 
-        `amounts` (n, shapes) are those of the skull's shapes that were fitted with each.
+    def patterns(self, position: Array, moment: Array, amounts: Array | None = None) -> Array:
+        """Each dipole's field (n, all channels) at 1 A·m, cleaned as the data.
+
+        It is 0 beside the kinds that are fitted, and the EEG has the average reference. `amounts`
+        (n, count) are those of the `errors` that were fitted with each. Of the EEG's, only the gain
+        counts, so that a poor g shows where it disagrees with the MEG.
         """
-        rows, field = self._everywhere
-        patterns = np.zeros((len(self.sensors), len(position)))
-        patterns[rows] = (unit(moment)[:, None] @ field.lead(position))[:, 0].T
-        if amounts is not None:
-            patterns[rows] += self.errors.shapes.change(
-                self._sheet, position, unit(moment), amounts
-            ).T
+        patterns, directions = np.zeros((len(self.sensors), len(position))), unit(moment)
+        electric, shapes = (None, None) if amounts is None else self.errors.parted(amounts)
+        if self._meg:
+            rows, field = self._everywhere
+            patterns[rows] = (directions[:, None] @ field.lead(position))[:, 0].T
+            if shapes is not None and self._reshapes:
+                change = self.errors.shapes.change(self._sheet, position, directions, shapes)
+                patterns[rows] += change.T
+        if self._eeg:
+            rows, potentials = self._electrodes
+            volts = (directions[:, None] @ self._distorted(potentials).lead(position))[:, 0].T
+            gain = 1.0 if electric is None else self.errors.distortion.gain(electric)
+            patterns[rows] = gain * (volts - volts.mean(axis=0))
         return as_measured(self.sensors, patterns).T
 
     @cached_property
@@ -166,17 +220,25 @@ class DipoleFitter:
 
     def fixed_goodness(self, data: Array, modelled: Array) -> Array:
         """Return Xfit's g (n,) of `modelled` against `data`, both (n, all channels)."""
-        measured, left = (
-            self._fixed_weights(each[:, self.rows]) for each in (data, data - modelled)
-        )
-        powers = np.vecdot(measured, measured)
-        return (powers - np.vecdot(left, left)) / np.where(powers > 0, powers, 1.0)
+        return _goodness(self._fixed_weights, data, modelled)
+
+    def agreement(self, data: Array, modelled: Array) -> dict[str, Array]:
+        """Return the same, and g and the residual of each kind, as fields of `Dipoles`."""
+        whole = self.fixed_goodness(data, modelled)
+        goodness, residuals = np.full((2, len(data), 2), np.nan)
+        pairs = zip(self._by_kind(self.whitener), self._by_kind(self._fixed_weights), strict=True)
+        for at, (white, fixed) in enumerate(pairs):
+            if white and fixed:
+                left = white((data - modelled)[:, white.rows])
+                goodness[:, at] = _goodness(fixed, data, modelled) if self.whitener.kinds else whole
+                residuals[:, at] = np.sqrt(np.vecdot(left, left) / white.rank)
+        return {"fixed_goodness": whole, "kind_goodness": goodness, "kind_residuals": residuals}
 
     def locate(self, white: Array, exact: bool = True) -> tuple[Array, Array]:
         """Positions (n, 3) and moments (n, 3) of least squares for whitened samples (n, m)."""
         if self.position is None:
             return self._search.best(white, exact)
-        patterns = Patterns.of(self._allowed.lead(self.position[None]))
+        patterns = Patterns.of(self._allowed.lead(self.position[None]), silent_in(self._allowed))
         moments = white @ patterns.basis[0].T @ patterns.moments[0]
         return np.tile(self.position, (len(white), 1)), moments
 
@@ -210,6 +272,7 @@ class DipoleFitter:
             channels=self.sensors.names_of(self.rows),
             head_model=self.head.title,
             noise_model=self.noise_title,
+            modality=self.modality,
             **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         )
 
@@ -229,13 +292,18 @@ class DipoleFitter:
         own, (position, moment) = white, self.locate(white, exact=not self._is_wary)
         if self._is_wary and moves and self._allowed is self.field and self._sees_all:
             own, position, moment = self._companions.parted(white, position, moment)
-        position, moment, amounts, errors = self.errors.settled(
+        position, moment, amounts, errors, _ = self.errors.settled(
             own, position, moment, moves, self._is_wary
         )
-        added = 0.0 if amounts is None else self.errors.added(position, moment, amounts)
         origin, rank = self.conductor.origin, self.whitener.rank
         patterns = self.patterns(position, moment, amounts)
         modelled = patterns * np.linalg.norm(moment, axis=1, keepdims=True)
+        added: Array | float = 0.0
+        if amounts is not None and self._eeg:
+            rigid = (moment[:, None] @ self.field.lead(position))[:, 0]
+            added = self.whitener(modelled[:, self.rows]) - rigid
+        elif amounts is not None:
+            added = self.errors.added(position, moment, amounts)
         return fit_statistics(
             self._allowed, rank, origin, white, position, moment, moves, added
         ) | {
@@ -243,9 +311,21 @@ class DipoleFitter:
             "moment": moment,
             "patterns": patterns,
             "errors": errors,
-            "fixed_goodness": self.fixed_goodness(data, modelled),
+            **self.agreement(data, modelled),
         }
 
     def _gradiometer_noise(self) -> float:
         planar = np.isin(self.rows, self.sensors.of_kind("grad"))
         return float(self.whitener.deviations[planar].mean()) if planar.any() else np.nan
+
+
+def _joined(meg: CoilField | None, eeg: CoilField | None) -> CoilField:
+    field = WithEeg(meg, eeg) if eeg else meg
+    assert field
+    return field
+
+
+def _goodness(weights: Whitener, data: Array, modelled: Array) -> Array:
+    measured, left = (weights(each[:, weights.rows]) for each in (data, data - modelled))
+    powers = np.vecdot(measured, measured)
+    return (powers - np.vecdot(left, left)) / np.where(powers > 0, powers, 1.0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from workbench.core.data import Array, Evoked
 from workbench.core.dipoles.fit import DipoleFitter
-from workbench.core.forward.conductor import LeadField, lattice
+from workbench.core.forward.conductor import CoilField, lattice
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class DipoleInput:
     _fitter: DipoleFitter
 
     @property
-    def field(self) -> LeadField:
+    def field(self) -> CoilField:
         """The lead field: `lead(positions)` returns whitened fields (n, 3, m) at 1 A·m."""
         return self._fitter.field
 

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
-from workbench.core.data.modalities import modality_of
+from workbench.core.data.modalities import KINDS_OF, modality_of
 from workbench.core.dipoles.background import own_noise, quiet_noise
 from workbench.core.dipoles.checks import has_offsets
 from workbench.core.noise.broken_channels import without_broken
@@ -40,11 +40,15 @@ class NoiseChoice:
     through_sss: bool = True
     remove_offsets: bool = True
 
-    def mended(self, evoked: Evoked) -> Evoked:
-        """Return the average without its offsets, and with its broken channels marked bad."""
-        if self.remove_offsets and has_offsets(evoked):
+    def mended(self, evoked: Evoked, rows: Array | None = None) -> Evoked:
+        """Return the average without its offsets, and with its broken channels marked bad.
+
+        The kinds of the channels `rows` are judged: by default MEG, or EEG where there is no MEG.
+        """
+        judged = evoked.sensors.of_kind(*KINDS_OF[modality_of(evoked.sensors, rows)])
+        if self.remove_offsets and has_offsets(evoked, judged):
             evoked = evoked.with_baseline((evoked.start, min(0.0, evoked.times[-1])))
-        return without_broken(evoked) if self.find_bad else evoked
+        return without_broken(evoked, rows) if self.find_bad else evoked
 
     def noise_of(
         self, evoked: Evoked, recording: Recording | None = None, rows: Array | None = None

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from workbench.core.data import Array, Dipoles, Evoked, Recording
+from workbench.core.data.modalities import is_eeg
 from workbench.core.dipoles.checks import (
     Limits,
     check_data,
@@ -61,14 +62,14 @@ class FitSetup:
         self.source: Evoked | Excerpts
         self._recording: Recording | None
         if isinstance(data, Evoked):  # Broken channels are left out fit by fit.
-            self.source, self._recording = replace(noise, find_bad=False).mended(data), None
+            self.source, self._recording = replace(noise, find_bad=False).mended(data, rows), None
         else:
             self.source, self._recording = Excerpts(data), data
         self.sensors, self._rows, self._around_pattern = self.source.sensors, rows, around_pattern
         self._model, self._choice, self._limits = head, noise, limits
         self._baseline, self._position, self._orientation = baseline, position, orientation
         self._fitters, self._noise = lru_cache(8)(self._new_fitter), lru_cache(2)(self._new_noise)
-        self._broken = lru_cache(2)(lambda span: broken_channels(self._background(span)))
+        self._broken = lru_cache(2)(lambda span: broken_channels(self._background(span), rows))
 
     def at(self, time: float) -> Dipoles:
         """Return the dipole at the sample nearest to `time`, unchecked but with its suspects."""
@@ -150,12 +151,12 @@ class FitSetup:
     def _new_noise(self, span: tuple[float, float] | None) -> ChosenNoise:
         if isinstance(self.source, Excerpts) and span is None:
             evoked = Evoked("", self.sensors, np.empty((len(self.sensors), 0)), 1.0, 0.0, 1)
-            return self._choice.noise_of(evoked, self._recording)
+            return self._choice.noise_of(evoked, self._recording, self._rows)
         evoked = self._background(span)
         if self._choice.find_bad:
             broken = self.sensors.names_of(self._broken(evoked.baseline))
             evoked = replace(evoked, sensors=self.sensors.with_bads(broken))
-        return self._choice.noise_of(evoked)
+        return self._choice.noise_of(evoked, rows=self._rows)
 
     def _new_fitter(
         self, rows: tuple[int, ...], span: tuple[float, float] | None, fixed: bool
@@ -175,14 +176,18 @@ class FitSetup:
 
     def _pattern_rows(self, samples: Evoked, left_out: dict[int, str]) -> Array:
         sound = np.setdiff1d(self._rows, [*self._broken(samples.baseline), *left_out])
-        whole = self._fitter(sound, samples)
+        electric = is_eeg(self.sensors, sound)
+        if electric.all():  # A pattern of the EEG covers the whole head.
+            return sound
+        whole = self._fitter(sound[~electric], samples)
         peak = _peak(whole, samples)
-        return pattern_rows(
+        around = pattern_rows(
             whole,
             lambda rows: self._fitter(rows, samples),
             samples.data[:, peak],
             samples.times[peak],
         )
+        return np.union1d(around, sound[electric])
 
 
 def _peak(fitter: DipoleFitter, samples: Evoked) -> int:

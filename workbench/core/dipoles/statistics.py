@@ -6,7 +6,7 @@ import scipy
 from workbench.core.data import Array
 from workbench.core.data.dipoles import CHI2_95_IN_3D
 from workbench.core.data.geometry import tangents, unit
-from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.dipoles.search.patterns import Patterns, silent_in
 from workbench.core.forward.conductor import CoilField
 
 _Z_95 = 1.96
@@ -46,7 +46,7 @@ def fit_statistics(
     """
     lead = field.lead(position)
     chi2 = ((data - added - np.einsum("ni,nim->nm", moment, lead)) ** 2).sum(axis=1)
-    patterns = Patterns.of(lead)
+    patterns = Patterns.of(lead, silent_in(field))
     directions = unit(patterns.moments)
     components = directions.any(axis=2).sum(axis=1)
     slope = patterns.slope(field, position, lead, moment) if moves else np.zeros_like(lead)

@@ -4,21 +4,69 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Averages, Evoked, Recording, Sensors
+from workbench.core.data import Array, Averages, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import KINDS_OF, modality_of
 from workbench.core.errors import listing
 from workbench.core.feedback import aside, warn
 
-NEIGHBOURS = 12
+NEIGHBOURS, ELECTRODE_NEIGHBOURS = 12, 6
 BROKEN_RATIO = 4.0
-_JUDGED_SECONDS = 6
+_DEAD_RATIO = 2.0
+_JUDGED_SECONDS, _MOST_SAMPLES = 6, 1000
 
 
-def broken_channels(evoked: Evoked) -> dict[int, str]:
-    """The rows of unmarked MEG channels that look broken, each with the reason.
+def broken_channels(evoked: Evoked, used: Array | None = None) -> dict[int, str]:
+    """The rows of unmarked channels that look broken, each with the reason.
 
-    A brain's field reaches several neighbouring sensors; a fault stays in one.
+    They are of the kinds of the rows `used`: by default MEG, or EEG where there is no MEG. A
+    brain's field reaches several neighbouring sensors; a fault stays in one.
     """
+    modality = modality_of(evoked.sensors, used)
+    of_meg = {} if modality == "eeg" else _broken_coils(evoked)
+    return of_meg | ({} if modality == "meg" else _broken_electrodes(evoked))
+
+
+def _broken_electrodes(evoked: Evoked) -> dict[int, str]:
+    """Each is judged against its neighbours' median, in which the reference cancels."""
+    sensors, rows = evoked.sensors, evoked.sensors.of_kind("eeg")
+    if len(rows) <= 2 * ELECTRODE_NEIGHBOURS or evoked.data.shape[1] < 10:
+        return {}
+    lost, found = ~np.isfinite(evoked.data[rows]).all(axis=1), dict[int, str]()
+    if 4 * lost.sum() >= len(rows):
+        return {}
+    flat = ~lost & (np.ptp(evoked.data[rows], axis=1) == 0)
+    found |= dict.fromkeys(rows[lost].tolist(), "not all numbers")
+    if 1 < flat.sum() < len(rows) / 2:  # One alone may be the reference.
+        found |= dict.fromkeys(rows[flat].tolist(), "flat")
+    rows = np.setdiff1d(rows, list(found))
+    rows, near = electrode_neighbours(sensors, rows)
+    if not len(rows):
+        return found
+    data = evoked.data[rows, :: evoked.data.shape[1] // _MOST_SAMPLES + 1]
+    sizes = (data - np.median(data[near], axis=1)).std(axis=1)
+    median, around = np.median(sizes), np.sort(sizes[near], axis=1)[:, -2]
+    for at in np.flatnonzero(sizes > 0):
+        if np.ptp(data[at]) == 0 and sizes[at] > _DEAD_RATIO * max(median, around[at]):
+            found[int(rows[at])] = "flat"
+        elif sizes[at] > BROKEN_RATIO * max(median, around[at]) > 0:
+            found[int(rows[at])] = f"{sizes[at] / median:.0f} times the usual gap to its neighbours"
+    return found
+
+
+def electrode_neighbours(sensors: Sensors, rows: Array) -> tuple[Array, Array]:
+    """Return those (n,) of the electrodes `rows` that have a place, and for each the places (n, k)
+    of its nearest among them. There are none if they are too few to judge each other."""
+    xyz = sensors.electrodes.xyz[rows] if sensors.electrodes else np.full((len(rows), 3), np.nan)
+    known = np.isfinite(xyz).all(axis=1)
+    if known.sum() <= 2 * ELECTRODE_NEIGHBOURS:
+        return rows[:0], np.zeros((0, ELECTRODE_NEIGHBOURS), int)
+    distances = np.linalg.norm(xyz[known, None] - xyz[known], axis=2)
+    np.fill_diagonal(distances, np.inf)
+    return rows[known], np.argsort(distances, axis=1)[:, :ELECTRODE_NEIGHBOURS]
+
+
+def _broken_coils(evoked: Evoked) -> dict[int, str]:
     sensors, found = evoked.sensors, dict[int, str]()
     for kind in MEG:
         rows = sensors.of_kind(kind)
@@ -49,40 +97,45 @@ def say_left_out(sensors: Sensors, broken: dict[int, str]) -> None:
         warn(f"Left out as broken, though not marked bad: {faults}.")
 
 
-def without_broken(evoked: Evoked) -> Evoked:
+def without_broken(evoked: Evoked, used: Array | None = None) -> Evoked:
     """Return the average with the channels that look broken marked bad, and say which."""
-    if not (broken := broken_channels(evoked)):
+    if not (broken := broken_channels(evoked, used)):
         return evoked
     say_left_out(evoked.sensors, broken)
     return replace(evoked, sensors=evoked.sensors.with_bads(evoked.sensors.names_of(broken)))
 
 
-def without_broken_in(recording: Recording, span: tuple[float, float] | None) -> Recording:
-    """Return the recording with the MEG channels that look broken marked bad, and say which.
+def without_broken_in(
+    recording: Recording, span: tuple[float, float] | None, used: Array | None = None
+) -> Recording:
+    """Return the recording with the channels that look broken marked bad, and say which.
 
     They are judged on a few seconds that are spread over `span` (s), or over all of it.
     """
     sensors, sfreq, count = recording.sensors, recording.sfreq, recording.n_samples
     first, stop = np.clip(np.rint(np.multiply(span, sfreq)), 0, count) if span else (0, count)
-    length, meg = min(round(sfreq), int(stop - first)), sensors.of_kind(*MEG)
-    if length < 1 or not len(meg):
+    length = min(round(sfreq), int(stop - first))
+    rows = sensors.of_kind(*KINDS_OF[modality_of(sensors, used)])
+    if length < 1 or not len(rows):
         return recording
     number, pieces = min(_JUDGED_SECONDS, int(stop - first) // length), []
     starts = np.linspace(first, stop - length, number).astype(int)
     for start in starts[recording.clear_of_bad_spans(starts, length)].tolist():
         with aside():
             piece = recording.read(start, start + length)
-        if (piece := piece[:, np.isfinite(piece[meg]).any(axis=0)]).size:
+        if (piece := piece[:, np.isfinite(piece[rows]).any(axis=0)]).size:
             pieces.append(piece - np.median(piece, axis=1, keepdims=True))
     if not pieces:
         return recording
-    judged = without_broken(Evoked("", sensors, np.hstack(pieces), sfreq, 0.0, 1))
+    judged = without_broken(Evoked("", sensors, np.hstack(pieces), sfreq, 0.0, 1), used)
     return recording if judged.sensors is sensors else replace(recording, sensors=judged.sensors)
 
 
-def without_broken_in_any(run: Averages) -> Averages:
+def without_broken_in_any(run: Averages, used: Array | None = None) -> Averages:
     """Return the averages with each channel marked bad that looks broken in one of them."""
-    broken = {row: why for each in run.conditions for row, why in broken_channels(each).items()}
+    broken = {
+        row: why for each in run.conditions for row, why in broken_channels(each, used).items()
+    }
     say_left_out(run.sensors, broken)
     sensors = run.sensors.with_bads(run.sensors.names_of(broken))
     return Averages(tuple(replace(each, sensors=sensors) for each in run.conditions))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.core.data import Array, Covariance, Recording
-from workbench.core.data.kinds import ANALOG, MEG
-from workbench.core.data.modalities import usual_kinds, without_common_mode
+from workbench.core.data.kinds import ANALOG
+from workbench.core.data.modalities import KINDS_OF, Modality, usual_kinds, without_common_mode
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress
 from workbench.core.running.parallel import in_order
@@ -102,9 +102,14 @@ def _weights(recording: Recording, wanted: Array, quiet: slice, length: int) -> 
     return weights.T
 
 
-def background(recording: Recording, spikes: Array, span: tuple[float, float] | None) -> Covariance:
+def background(
+    recording: Recording,
+    spikes: Array,
+    span: tuple[float, float] | None,
+    modality: Modality = "meg",
+) -> Covariance:
     """The covariance of `quiet_pieces`, each about its own mean, which misses slow noise."""
-    rows = recording.sensors.of_kind(*MEG)
+    rows = recording.sensors.of_kind(*KINDS_OF[modality])
     pieces = [each[rows] for each in quiet_pieces(recording, spikes, span, (0, _PIECE))]
     return from_pieces(recording, rows, pieces, _stride(recording))
 

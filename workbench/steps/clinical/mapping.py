@@ -222,7 +222,10 @@ def map_function(
     chosen = settings.protocol(protocol)
     recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
     if not len(recording.sensors.of_kind(*MEG)):
-        raise InputError("The recording has no good MEG channel. Dipoles are fitted to MEG alone.")
+        raise InputError(
+            "The recording has no good MEG channel, and the protocols map with MEG alone. "
+            "For EEG, average it and fit a dipole."
+        )
     recording.sensors.head_position()  # Refuses before the long work.
     model = conductor.head_model(recording.sensors)
     with stage(0, 0.2):

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, replace
 from typing import Annotated, Literal
 
 from workbench.core.data import Averages, DipoleModel, Dipoles, Recording
+from workbench.core.data.modalities import modelled
 from workbench.core.dipoles.models.applying import check_same_origin, model_on_recording
 from workbench.core.dipoles.models.draft import SYNTAX, Draft, music_model, seeds
 from workbench.core.dipoles.models.model import MOST_DIPOLES
@@ -171,7 +172,8 @@ def apply_model(
             "Edits and baseline noise need an average. Leave them out for a recording."
         )
     excerpts = Excerpts(replace(data, sensors=data.sensors.with_bads(split_names(options.bad))))
-    quiet = options.mended(excerpts.quiet(excerpts.quiet_near(0, 0))[0])
+    rows = modelled(data.sensors, options.channels)
+    quiet = options.mended(excerpts.quiet(excerpts.quiet_near(0, 0))[0], rows)
     fitter = options.fitter(quiet, data)
     check_same_origin(model, fitter)
     marked = replace(data, sensors=data.sensors.with_bads(quiet.sensors.bads))

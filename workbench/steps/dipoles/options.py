@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from workbench.core.data import Averages, Evoked, Recording, Transform
-from workbench.core.data.selection import select
+from workbench.core.data.modalities import modelled
 from workbench.core.dipoles.checks import (
     Limits,
     check_data,
@@ -22,7 +22,7 @@ from workbench.steps.parameters.common import (
     FROM_TO,
     BadChannels,
     Baseline,
-    Selection,
+    ModelledChannels,
     Span,
     prepared,
     seconds,
@@ -39,7 +39,7 @@ _AUTO = "auto"
 class DataOptions(NoiseOptions):
     """The parameters that choose the channels, the noise and the baseline of a fit."""
 
-    channels: Selection = ()
+    channels: ModelledChannels = ()
     baseline: Baseline = None
     bad: BadChannels = ()
 
@@ -50,15 +50,25 @@ class ModelOptions(DataOptions, HeadOptions):
 
     def prepared(self, data: Averages, condition: str | None) -> tuple[Evoked, DipoleFitter]:
         """Return one condition of `data`, mended and with its baseline, and its fitter."""
-        evoked = self.mended(prepared(data, condition, self.baseline, self.bad))
+        evoked = prepared(data, condition, self.baseline, self.bad)
+        evoked = self.mended(evoked, modelled(evoked.sensors, self.channels))
         return evoked, self.fitter(evoked)
 
     def fitter(self, evoked: Evoked, recording: Recording | None = None) -> DipoleFitter:
         """Return the fitter of an average, or of the `recording` whose quiet span `evoked` is."""
         sensors = evoked.sensors
-        head, rows = self.head_model(sensors), select(sensors, self.channels)
-        noise, title = self.noise_of(evoked, recording)
-        return DipoleFitter(sensors, rows, head, noise, evoked.trials, noise_title=title)
+        rows = modelled(sensors, self.channels)
+        head = self.head_model(sensors, rows)
+        noise, title = self.noise_of(evoked, recording, rows)
+        return DipoleFitter(
+            sensors,
+            rows,
+            head,
+            noise,
+            evoked.trials,
+            noise_title=title,
+            balances=self.noise == "auto",
+        )
 
 
 @parameter_group()
@@ -68,9 +78,10 @@ class FitOptions(ModelOptions):
     channels: Annotated[
         Sequence[str],
         Param(
-            "Regions (Left, Right-temporal), channel names or patterns; a type (grad, mag) narrows "
-            "them, and auto keeps those around the strongest field pattern. All by default.",
-            suggest="selection",
+            "meg, eeg, or both; by default MEG if there is any. Regions (Left, Right-temporal), "
+            "channel names, patterns and types (grad, mag) narrow them, and auto keeps the MEG "
+            "around the strongest field pattern.",
+            suggest="modelled",
             blank="all",
         ),
     ] = ()
@@ -105,10 +116,11 @@ class FitOptions(ModelOptions):
         else:
             source = replace(data, sensors=data.sensors.with_bads(split_names(self.bad)))
         terms = split_names(self.channels)
+        rows = modelled(source.sensors, [term for term in terms if term.lower() != _AUTO])
         return FitSetup(
             source,
-            select(source.sensors, [term for term in terms if term.lower() != _AUTO]),
-            self.head_model(source.sensors),
+            rows,
+            self.head_model(source.sensors, rows),
             self,
             site_limits(),
             around_pattern=_AUTO in map(str.lower, terms),

@@ -196,7 +196,7 @@ class FocusSearch:
     def _beyond_the_skull(self, average: Array, sources: FociSet, rest: Array) -> Array:
         """`rest` less what the head model's error may have left of `sources`. Beside a strong one
         that would pass for a further focus with the same waveform."""
-        each, waves = np.eye(len(self.fitter.errors.shapes)), (average @ sources.unmixing).T
+        each, waves = np.eye(self.fitter.errors.count), (average @ sources.unmixing).T
         for position, moment, wave in zip(sources.position, sources.moment, waves, strict=True):
             size = np.linalg.norm(wave)
             positions, moments = (np.tile(v, (len(each), 1)) for v in (position, size * moment))

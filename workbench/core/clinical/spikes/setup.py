@@ -12,6 +12,7 @@ from workbench.core.clinical.spikes.foci import Likeness
 from workbench.core.clinical.spikes.review import SAME_SPIKE
 from workbench.core.data import Array, Dipoles, Evoked, Findings, Recording, Spikes
 from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import is_eeg, modality_of
 from workbench.core.data.spikes import ACCEPTED, REJECTED
 from workbench.core.dipoles.background import noise_of_pieces
 from workbench.core.dipoles.checks import (
@@ -94,24 +95,28 @@ class SpikeSetup:
         """The fitter for an average of so many spikes."""
         recording, rows, head = self._windows.recording, self._rows, self._head
         sensors = recording.sensors.after_projection()
+        modality, balances = modality_of(sensors, rows), self._noise.noise == "auto"
         if self._noise.noise not in ("auto", "quiet"):
-            covariance, title = self._noise.given(sensors)
+            covariance, title = self._noise.given(sensors, rows)
         else:
             suspect = _marks(recording, self._spikes, self._spikes.verdicts != REJECTED)
             found, title = None, "Quiet spans between the spikes"
             with stage(0, 0.2):
                 if self._noise.noise == "auto":
-                    found = noise_of_pieces(sensors, quiet_pieces(recording, suspect, self._quiet))
-                covariance = found or background(recording, suspect, self._quiet)
+                    pieces = quiet_pieces(recording, suspect, self._quiet)
+                    found = noise_of_pieces(sensors, pieces, True, modality)
+                covariance = found or background(recording, suspect, self._quiet, modality)
         return cache(
-            lambda count: DipoleFitter(sensors, rows, head, covariance, count, noise_title=title)
+            lambda count: DipoleFitter(
+                sensors, rows, head, covariance, count, noise_title=title, balances=balances
+            )
         )
 
     def _leave_out_broken(self) -> None:
         windows, marks = self._windows, self._marks
         sensors, near = windows.recording.sensors, max(windows.samples(SAME_SPIKE), 1)
         with aside():
-            broken = _lead_ins(windows, marks)[1]
+            broken = _lead_ins(windows, marks, self._rows)[1]
             samples = np.nan_to_num(np.hstack(list(windows.around(marks, near, near, near))))
         self._mark_bad(broken)
         for _ in range(_MOST_ROUNDS):
@@ -133,7 +138,7 @@ class SpikeSetup:
     def _check(self, dipoles: Dipoles) -> None:
         fitter = self._fitter_of(1)
         with stage(0.95, 1):
-            before, broken = _lead_ins(self._windows, self._marks)
+            before, broken = _lead_ins(self._windows, self._marks, self._rows)
             check_data(before, fitter.rows, broken)
             check_dipoles(dipoles, fitter, self._limits)
             check_inside(dipoles, fitter, self._limits)
@@ -158,7 +163,7 @@ def accepted_marks(recording: Recording, spikes: Spikes) -> Array:
     return _marks(recording, spikes, spikes.verdicts == ACCEPTED)
 
 
-def _lead_ins(windows: Windows, marks: Array) -> tuple[Evoked, dict[int, str]]:
+def _lead_ins(windows: Windows, marks: Array, rows: Array) -> tuple[Evoked, dict[int, str]]:
     """The data before the first spike, and the channels that look broken there, before the middle
     one and before the last."""
     recording, spots = windows.recording, marks[[0, len(marks) // 2, -1]]
@@ -166,11 +171,13 @@ def _lead_ins(windows: Windows, marks: Array) -> tuple[Evoked, dict[int, str]]:
         Evoked("", recording.sensors, data[:, : windows.samples(0.5)], recording.sfreq, 0, 1)
         for data in windows.around(spots, windows.samples(0.6), 0)
     ]
-    first, *later = map(broken_channels, lead_ins)
+    first, *later = (broken_channels(each, rows) for each in lead_ins)
     return lead_ins[0], {row: why for row, why in first.items() if all(row in e for e in later)}
 
 
 def _check_coverage(fitter: DipoleFitter) -> None:
+    if is_eeg(fitter.sensors, fitter.rows).any():
+        return
     centres = fitter.sensors.coils.centres
     apart = np.linalg.norm(
         centres[fitter.sensors.of_kind(*MEG), None] - centres[fitter.rows], axis=2

@@ -125,7 +125,11 @@ class Draft:
         """Start from as many dipoles as stand out from the noise, up to `most`; refuse if none."""
         self._propose(min(most, most_dipoles(self.fitter)))
         if not len(self.sources):
-            rows = [row for row in broken_channels(self.evoked) if row in self.fitter.rows]
+            rows = [
+                row
+                for row in broken_channels(self.evoked, self.fitter.rows)
+                if row in self.fitter.rows
+            ]
             raise InputError(
                 "No source stands out from the noise. "
                 + (
@@ -165,8 +169,8 @@ class Draft:
         return waveforms, peaks
 
     def _adapt(self) -> None:
-        """Give the skull the shape that suits the fields at the dipoles' peaks."""
-        if not (self._rigid.head.adapts and self.enabled.any()):
+        """Give the head model the errors that suit the fields at the dipoles' peaks."""
+        if not (self._rigid.adapts and self.enabled.any()):
             return
         active, (waveforms, peaks) = self.sources.pick(self.enabled), self._waveforms()
         peaks = np.unique(peaks)
@@ -176,7 +180,7 @@ class Draft:
         self.search = search_of(self.fitter)
 
     def _settle(self) -> None:
-        for _ in range(_ROUNDS * self._rigid.head.adapts):
+        for _ in range(_ROUNDS * self._rigid.adapts):
             self._adapt()
             moved = self.search.refined(compressed(self.data), self.sources.pick(self.enabled))
             if likeness(self.search.fields(moved)).max() <= ALIKE:
@@ -232,7 +236,7 @@ class Draft:
             raise InputError("The field is zero on the selected channels at that time.")
         present, before = self.sources.pick(self.enabled), (self.sources, self.enabled, self._times)
         added = self.search.extended(sample, present).pick([-1])
-        for done in range(1 + _ROUNDS * self._rigid.head.adapts):
+        for done in range(1 + _ROUNDS * self._rigid.adapts):
             if done:
                 added = self.search.refined(sample, present + added, len(present)).pick([-1])
             self.start(before[0] + added, np.r_[before[1], True], np.r_[before[2], time])
@@ -301,7 +305,7 @@ def music_model(
         raise InputError(f"These channels and times allow a subspace of {most}, not {rank}.")
     scan = music.rap_music if recursive else music.music_peaks
     sources, correlations = scan(draft.search, fields[:rank])
-    if draft.fitter.head.adapts:  # Scan again in the skull that suits the peaks.
+    if draft.fitter.adapts:  # Scan again in the skull that suits the peaks.
         draft.settled(sources.pick(correlations >= min(least, correlations.max())))
         sources, correlations = scan(draft.search, fields[:rank])
     kept = correlations >= least

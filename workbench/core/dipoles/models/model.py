@@ -10,7 +10,7 @@ from workbench.core.data import Array, DipoleModel, Dipoles
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, likeness, unmixing
-from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.dipoles.search.patterns import Patterns, silent_in
 from workbench.core.dipoles.statistics import confidence, parameter_covariance
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
@@ -93,6 +93,7 @@ def model_of(
         channels=fitter.sensors.names_of(fitter.rows),
         head_model=fitter.head.title,
         noise_model=fitter.noise_title,
+        modality=fitter.modality,
         patterns=fitter.patterns(sources.positions, sources.directions * signs),
         **{name: np.array([each[name] for each in statistics]) for name in statistics[0]},
     )
@@ -108,7 +109,8 @@ def _statistics(fitter: DipoleFitter, sources: Sources, data: Array, row: int) -
     """The statistics of dipole `row` from one sample (all channels,), with every dipole free."""
     white = fitter.whitener(data[None, fitter.rows])[0]
     lead = fitter.field.lead(sources.positions)
-    fields, patterns = np.einsum("ki,kim->km", sources.directions, lead), Patterns.of(lead)
+    fields = np.einsum("ki,kim->km", sources.directions, lead)
+    patterns = Patterns.of(lead, silent_in(fitter.field))
     strengths = white @ unmixing(fields)
     moments, axes = sources.directions * strengths[:, None], unit(patterns.moments)
     slopes = patterns.slope(fitter.field, sources.positions, lead, moments)
@@ -131,7 +133,7 @@ def _statistics(fitter: DipoleFitter, sources: Sources, data: Array, row: int) -
         "covariance": covariance,
         "limits": limits[0],
         "volume": volume[0],
-        "fixed_goodness": fitter.fixed_goodness(data[None], modelled[None])[0],
+        **{name: each[0] for name, each in fitter.agreement(data[None], modelled[None]).items()},
         "errors": fitter.errors.among(white, sources.positions, moments, row),
     }
 

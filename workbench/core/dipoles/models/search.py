@@ -14,7 +14,7 @@ import numpy as np
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.search.lattice import DipoleLattice, amounts_in
-from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.dipoles.search.patterns import Patterns, silent_in
 from workbench.core.forward.conductor import CoilField, SearchRegion
 
 _SPACING = 0.012
@@ -198,7 +198,7 @@ class MultiSearch:
 
     def _evaluate(self, data: Array, sources: Sources, held: int, penalty: float) -> _ModelTrial:
         lead = self.field.lead(sources.positions)
-        patterns = Patterns.of(lead)
+        patterns = Patterns.of(lead, silent_in(self.field))
         axes = unit(patterns.moments)
         heard = axes.mT @ axes
         directions = unit(np.einsum("kij,kj->ki", heard, sources.directions))

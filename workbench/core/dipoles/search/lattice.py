@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from workbench.core.data import Array
-from workbench.core.dipoles.search.patterns import principal
+from workbench.core.dipoles.search.patterns import principal, silent_in
 from workbench.core.errors import InputError
 from workbench.core.forward.conductor import CoilField, SearchRegion, lattice
 
@@ -57,7 +57,7 @@ class DipoleLattice:
     @cached_property
     def _exact(self) -> tuple[Array, Array]:
         lead = self._field.lead(self.nodes)
-        moments = principal(lead)[0]
+        moments = principal(lead, silent_in(self._field))[0]
         moments = moments if moments[:, 0].any() else moments[:, 1:]
         return moments @ lead, moments
 

@@ -9,6 +9,12 @@ from workbench.core.forward.conductor import CoilField
 
 # A moment direction that is this much weaker than the strongest counts as silent, as in mne.
 SILENT = 0.2
+ALL_HEARD = 1e-5
+
+
+def silent_in(field: CoilField) -> float:
+    """Return the share below which a direction is silent in `field`. With EEG, none is."""
+    return getattr(field, "silent", SILENT)
 
 
 @dataclass(frozen=True)
@@ -25,8 +31,8 @@ class Patterns:
     directions: Array
 
     @classmethod
-    def of(cls, lead: Array) -> "Patterns":
-        moments, powers, directions = principal(lead)
+    def of(cls, lead: Array, silent: float = SILENT) -> "Patterns":
+        moments, powers, directions = principal(lead, silent)
         return cls(moments @ lead, moments, powers, directions)
 
     def slope(self, field: CoilField, positions: Array, lead: Array, moments: Array) -> Array:
@@ -52,10 +58,10 @@ class Patterns:
         return slope
 
 
-def principal(lead: Array) -> tuple[Array, Array, Array]:
+def principal(lead: Array, silent: float = SILENT) -> tuple[Array, Array, Array]:
     """Return the `moments`, `powers` and `directions` of `Patterns`."""
     powers, directions = np.linalg.eigh(gram(lead))
-    heard = powers > powers[:, 2:] * np.array([SILENT**2, 1e-12, 0.0])
+    heard = powers > powers[:, 2:] * np.array([silent**2, 1e-12, 0.0])
     gains = heard / np.sqrt(np.where(heard, powers, 1.0))
     return directions.transpose(0, 2, 1) * gains[:, :, None], powers, directions
 

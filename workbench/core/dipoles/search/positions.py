@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.dipoles.search.lattice import DipoleLattice
-from workbench.core.dipoles.search.patterns import SILENT, Patterns, gram, principal
+from workbench.core.dipoles.search.patterns import SILENT, Patterns, gram, principal, silent_in
 from workbench.core.forward.conductor import CoilField, SearchRegion
 
 _SPACING = 0.016
@@ -86,7 +86,7 @@ class DipoleSearch:
         origin: Array,
         rough: Callable[[Array], Array] | None = None,
     ) -> None:
-        self._field, self._region = field, region
+        self._field, self._region, self._silent = field, region, silent_in(field)
         self.lattice = DipoleLattice(field, region, origin, _SPACING, rough)
 
     def best(self, data: Array, exact: bool = True) -> tuple[Array, Array]:
@@ -109,7 +109,7 @@ class DipoleSearch:
         """
         handicaps = np.ones(len(found.chi2))
         huge = np.flatnonzero(np.linalg.norm(found.moment, axis=1) > _HUGE_MOMENT)
-        if len(huge):
+        if len(huge) and self._silent == SILENT:
             handicaps[huge] += principal(self._field.lead(found.position[huge]))[0][:, 0].any(
                 axis=1
             )
@@ -138,7 +138,7 @@ class DipoleSearch:
 
     def _evaluate(self, positions: Array, data: Array) -> _Trial:
         lead = self._field.lead(positions)
-        patterns = Patterns.of(lead)
+        patterns = Patterns.of(lead, self._silent)
         across = patterns.basis.transpose(0, 2, 1)
         amounts = data[:, None] @ across
         residual = data - (amounts @ patterns.basis)[:, 0]
@@ -149,7 +149,7 @@ class DipoleSearch:
         descent = (slope @ residual[:, :, None])[:, :, 0]
         weakest, strongest = patterns.powers[:, 0], patterns.powers[:, 2]
         on_edge = patterns.moments[:, 0].any(axis=1)
-        on_edge &= weakest < (SILENT * (1 + _EDGE)) ** 2 * strongest
+        on_edge &= weakest < (self._silent * (1 + _EDGE)) ** 2 * strongest
         return _Trial(positions, moments, (residual**2).sum(axis=1), descent, curvature, on_edge)
 
     def _refine(

@@ -1,17 +1,18 @@
 """What disturbs a fit of dipoles, and how far it moves their parameters.
 
 Beside the dipoles, whitened data hold unit noise, the field of an unknown amount of other brain
-activity, and what the skull's true shape adds. All three are Gaussian, and the model is linear
-near the fit. docs/methods/dipoles/uncertainty.md has the method.
+activity, and what the errors of the head model add. All three are Gaussian, and the model is
+linear near the fit. docs/methods/dipoles/uncertainty.md has the method.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
-from workbench.core.dipoles.search.patterns import Patterns
+from workbench.core.dipoles.search.patterns import Patterns, silent_in
 from workbench.core.forward.conductor import CoilField
 
 # The power of other activity in its strongest pattern, over the noise's.
@@ -23,7 +24,7 @@ _MOST_PATTERNS = 60
 
 class Linearised(NamedTuple):
     """For n samples: the `residual` (n, m) of p parameters, the field's `slopes` (n, p, m) by
-    them, and the `changes` (n, k, m) that the skull's shapes make."""
+    them, and the `changes` (n, k, m) that the head model's errors make."""
 
     residual: Array
     slopes: Array
@@ -31,14 +32,16 @@ class Linearised(NamedTuple):
 
 
 class LikeliestShift(NamedTuple):
-    """The likeliest `step` (n, p) of the parameters and `amounts` (n, k) of the shapes.
+    """The likeliest `step` (n, p) of the parameters and `amounts` (n, k) of the changes.
 
-    `errors` (n, 3, p, p) are the parameters' covariances from noise, other activity and shape.
+    `errors` (n, 3, p, p) are the parameters' covariances from noise, other activity and the head
+    model. `doubts` (n, k) are the variances that are left of the amounts.
     """
 
     step: Array
     amounts: Array
     errors: Array
+    doubts: Array
 
 
 def parameter_slopes(
@@ -49,54 +52,42 @@ def parameter_slopes(
     The slopes are by position, and by the moment along those axes; zero where that is not fitted.
     """
     lead = field.lead(positions)
-    patterns = Patterns.of(lead)
+    patterns = Patterns.of(lead, silent_in(field))
     axes = unit(patterns.moments)
     by_position = patterns.slope(field, positions, lead, moments) if moves else np.zeros_like(lead)
     slopes = np.concatenate([by_position, axes @ lead], axis=1)
     return (moments[:, None] @ lead)[:, 0], slopes, axes
 
 
-class Disturbances:
-    """Of whitened data of that `rank`. `brain` (sources, m) are the fields of random sources."""
+class Background:
+    """Other brain activity in the whitened `outputs` of one kind of sensor, which have that `rank`.
 
-    def __init__(self, brain: Array, rank: int) -> None:
+    `brain` (sources, len(outputs)) are the fields of random sources.
+    """
+
+    def __init__(self, brain: Array, rank: int, outputs: slice = slice(None)) -> None:
         powers, mixes = np.linalg.eigh(brain @ brain.T)
         count = min(_MOST_PATTERNS, rank // 2, int((powers > 1e-9 * powers[-1]).sum()))
         self._patterns = brain.T @ (mixes[:, -count:] / np.sqrt(powers[-count:]))
         self._powers, self._free = powers[-count:] / powers[-1], rank - count
+        self._outputs = outputs
 
-    def solved(self, problem: Linearised, adapts: bool, is_wary: bool) -> LikeliestShift:
-        """Solve each sample, with the shapes too if the skull `adapts`.
-
-        A fit that `is_wary` gives less weight to the patterns in which it finds other activity.
-        With neither, the errors are those of plain least squares.
+    def weighed(self, rows: Array, prior: Array, is_wary: bool) -> tuple[Array, Array, Array]:
+        """Take `rows` (n, r, m), the residual last. Return their weighted products (n, r, r), the
+        noise's covariance in those, and what each pattern of other activity adds (n, r, patterns).
         """
-        residual, slopes, changes = problem
-        count, sizes = slopes.shape[1], np.linalg.norm(slopes, axis=2)
-        scales = (sizes > 0) / np.where(sizes > 0, sizes, 1.0)
-        rows = np.concatenate([slopes * scales[..., None], changes, residual[:, None]], axis=1)
+        rows = rows[..., self._outputs]
         plain, along = rows @ rows.mT, rows @ self._patterns
         # What no brain pattern holds tells whether the noise is stronger than its model says.
         level = np.maximum((plain[:, -1, -1] - (along[:, -1] ** 2).sum(axis=1)) / self._free, 1.0)
         plain, along = plain / level[:, None, None], along / np.sqrt(level)[:, None, None]
-        # The ridge turns a direction that the data leave open into a huge error.
-        ridge = np.diag(np.r_[np.full(count, 1e-13), np.zeros(changes.shape[1])])
-        prior = ridge + np.diag(np.arange(len(ridge)) >= count)
         activity = self._likeliest(plain, along, prior)[:, None] * self._powers
         # Each pattern is trusted the less, the more other activity it holds.
         doubts = (activity / (1 + activity) * is_wary)[:, None]
-        weighted = plain - (along * doubts) @ along.mT
-        fitted = len(prior) if adapts else count
-        inverse = np.linalg.inv((weighted[:, :-1, :-1] + prior)[:, :fitted, :fitted])
-        estimates = (inverse @ weighted[:, :fitted, -1:])[..., 0]
-        gain = inverse[:, :count] * scales[..., None]
-        noise = plain - (along * doubts * (2 - doubts)) @ along.mT
-        by_activity = gain @ (along * (1 - doubts) * np.sqrt(activity)[:, None])[:, :fitted]
-        by_shape = gain @ weighted[:, :fitted, count:-1]
-        by_noise = gain @ (noise[:, :-1, :-1] + ridge)[:, :fitted, :fitted] @ gain.mT
-        errors = [by_noise, by_activity @ by_activity.mT, by_shape @ by_shape.mT]
-        return LikeliestShift(
-            estimates[:, :count] * scales, estimates[:, count:], np.stack(errors, 1)
+        return (
+            plain - (along * doubts) @ along.mT,
+            plain - (along * doubts * (2 - doubts)) @ along.mT,
+            along * (1 - doubts) * np.sqrt(activity)[:, None],
         )
 
     def _likeliest(self, plain: Array, along: Array, prior: Array) -> Array:
@@ -116,6 +107,37 @@ class Disturbances:
             if not len(left := left[cost < least[left] + 2 * _EVIDENCE]):
                 break
         return best
+
+
+def solved(
+    backgrounds: Sequence[Background], problem: Linearised, adapting: int, is_wary: bool
+) -> LikeliestShift:
+    """Solve each sample, with the amounts of the first `adapting` changes too.
+
+    A fit that `is_wary` gives less weight to the patterns in which it finds other activity.
+    With neither, the errors are those of plain least squares.
+    """
+    residual, slopes, changes = problem
+    count, sizes = slopes.shape[1], np.linalg.norm(slopes, axis=2)
+    scales = (sizes > 0) / np.where(sizes > 0, sizes, 1.0)
+    rows = np.concatenate([slopes * scales[..., None], changes, residual[:, None]], axis=1)
+    # The ridge turns a direction that the data leave open into a huge error.
+    ridge = np.diag(np.r_[np.full(count, 1e-13), np.zeros(changes.shape[1])])
+    prior = ridge + np.diag(np.arange(len(ridge)) >= count)
+    parts = list(zip(*(each.weighed(rows, prior, is_wary) for each in backgrounds), strict=True))
+    weighted, noise, activity = sum(parts[0]), sum(parts[1]), np.concatenate(parts[2], axis=2)
+    fitted = count + adapting
+    inverse = np.linalg.inv((weighted[:, :-1, :-1] + prior)[:, :fitted, :fitted])
+    estimates = (inverse @ weighted[:, :fitted, -1:])[..., 0]
+    gain = inverse[:, :count] * scales[..., None]
+    by_activity = gain @ activity[:, :fitted]
+    by_head = gain @ weighted[:, :fitted, count:-1]
+    by_noise = gain @ (noise[:, :-1, :-1] + ridge)[:, :fitted, :fitted] @ gain.mT
+    errors = [by_noise, by_activity @ by_activity.mT, by_head @ by_head.mT]
+    amounts, doubts = np.zeros(changes.shape[:2]), np.ones(changes.shape[:2])
+    amounts[:, :adapting] = estimates[:, count:]
+    doubts[:, :adapting] = np.diagonal(inverse, axis1=1, axis2=2)[:, count:]
+    return LikeliestShift(estimates[:, :count] * scales, amounts, np.stack(errors, 1), doubts)
 
 
 def _cholesky(matrices: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The error of a dipole's position from all causes, and the fit of the skull's shape with it."""
+"""The error of a dipole's position from all causes, and the fit of the head's errors with it."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,10 +17,13 @@ from workbench.core.data import (
 )
 from workbench.core.data.dipoles import CAUSES
 from workbench.core.dipoles.uncertainty.disturbances import (
-    Disturbances,
+    Background,
+    LikeliestShift,
     Linearised,
     parameter_slopes,
+    solved,
 )
+from workbench.core.dipoles.uncertainty.electric import COUNT, Distortion, kept_inside
 from workbench.core.forward.brain_noise import brain_fields
 from workbench.core.forward.conductor import CoilField, SearchRegion
 from workbench.core.forward.heads.model import HeadModel
@@ -28,9 +31,10 @@ from workbench.core.forward.heads.skull_shapes import SkullShapes
 from workbench.core.noise.whitening import Whitener
 from workbench.core.running.parallel import spread
 
-_ROUNDS, _LONGEST_STEP = 3, 0.01
+_ROUNDS, _ROUNDS_OF_BOTH, _LONGEST_STEP = 3, 10, 0.01
 # After a step of this share of the position's error, the next is too short to matter.
 _SETTLED = 0.3
+_SETTLED_AMOUNT = 0.15
 _FEWEST_A_THREAD = 10
 # The shapes act linearly only for small changes. This share of what they moved a dipole stays open.
 _NOT_LINEAR = 0.25
@@ -40,44 +44,69 @@ _COREGISTRATION = CAUSES.index("coregistration")
 
 
 class Settled(NamedTuple):
-    """Dipoles (n, 3), the `amounts` (n, shapes) of the skull's shapes if those were fitted, and
-    `errors` (n, causes, 3, 3) as in `Dipoles`."""
+    """Dipoles (n, 3), the `amounts` (n, k) of the head's errors if those were fitted, `errors`
+    (n, causes, 3, 3) as in `Dipoles`, and the `doubts` (n, k): the amounts' variances."""
 
     position: Array
     moment: Array
     amounts: Array | None
     errors: Array
+    doubts: Array
+
+
+class SensorKind(NamedTuple):
+    """MEG or EEG: its `whitener`, and its whitened `field` with no constraint on the moment."""
+
+    whitener: Whitener
+    field: CoilField
 
 
 class PositionErrors:
     """For dipoles in `head`, whose whitened `field` was searched within `region`.
 
-    `free` is the same field without any constraint on the moment.
+    Its outputs are those of `meg` and then those of `eeg`. The head's errors are `count` amounts of
+    unit variance: those of the EEG's `distortion`, and then those of the skull's `shapes` for MEG.
+    If it `balances` both kinds, the EEG's are fitted, so that each counts as far as it is trusted.
     """
 
     def __init__(
         self,
         sensors: Sensors,
         head: HeadModel,
-        white: Whitener,
-        free: CoilField,
+        meg: SensorKind | None,
+        eeg: SensorKind | None,
         field: CoilField,
         region: SearchRegion,
+        balances: bool = False,
     ) -> None:
-        self._field, self._region, self._adapts = field, region, head.adapts
-        error = head.shape_error(sensors)
-        self.shapes, self._rest = SkullShapes(region, head.conductor.origin, error), error.rest
-        self._sheet = self.shapes.leads(free)
-        self._disturbances = Disturbances(white(brain_fields(sensors, white.rows, 1)), white.rank)
+        self._field, self._region, self._meg, self._eeg = field, region, meg, eeg
+        error, self._split = head.shape_error(sensors), len(meg.whitener.matrix) if meg else 0
+        self.shapes = SkullShapes(region, head.conductor.origin, error)
+        self.distortion = Distortion(head)
+        self._rest, self._sheet = (error.rest, self.shapes.leads(meg.field)) if meg else (0.0, None)
+        self._electric = COUNT * bool(eeg)
+        self.count = self._electric + len(self.shapes) * bool(meg)
+        self._reshapes = bool(meg) and head.adapts
+        self._adapting = self.count if self._reshapes else self._electric * bool(meg and balances)
+        self._backgrounds = [
+            Background(white(brain_fields(sensors, white.rows, 1)), white.rank, outputs)
+            for kind, outputs in ((meg, slice(self._split)), (eeg, slice(self._split, None)))
+            if kind and (white := kind.whitener)
+        ]
         movement = _UNTRACKED if sensors.movement is None else _UNTRACKED + sensors.movement
-        self._poses = head.placement_error(sensors), movement
+        # Electrodes move with the head.
+        self._poses = head.placement_error(sensors), movement * bool(meg)
+
+    def parted(self, amounts: Array) -> tuple[Array, Array]:
+        """Return the EEG's and the MEG's part of `amounts` (..., count)."""
+        return amounts[..., : self._electric], amounts[..., self._electric :]
 
     def settled(
         self, white: Array, position: Array, moment: Array, moves: bool, is_wary: bool
     ) -> Settled:
         """Take the least-squares dipole of each sample of `white` (n, m), and find its errors.
 
-        A dipole that `moves` is first fitted anew: with the skull's shape if the head adapts, and
+        A dipole that `moves` is first fitted anew: with the head's errors if those adapt, and
         allowing for other activity if that is so or the fit `is_wary`.
         """
         parts = spread(
@@ -85,70 +114,115 @@ class PositionErrors:
             len(white),
             _FEWEST_A_THREAD,
         )
-        positions, moments, amounts, errors = map(np.concatenate, zip(*parts, strict=True))
-        return Settled(positions, moments, amounts if self._adapts and moves else None, errors)
+        found = Settled(*map(np.concatenate, zip(*parts, strict=True)))
+        return found if self._adapting and moves else found._replace(amounts=None)
 
     def _settled(
         self, white: Array, position: Array, moment: Array, moves: bool, is_wary: bool
-    ) -> tuple[Array, Array, Array, Array]:
-        adapts, start = self._adapts and moves, position
-        is_wary = adapts or (is_wary and moves)
+    ) -> Settled:
+        adapting, start = self._adapting * moves, position
+        is_wary = bool(adapting) or (is_wary and moves)
         position, moment, rows = position.copy(), moment.copy(), np.arange(len(white))
-        amounts = np.zeros((len(white), len(self.shapes) * adapts))
+        amounts, doubts = np.zeros((2, len(white), self.count))
         of_the_fit = np.zeros((len(white), 3, 3, 3))
-        for _ in range(_ROUNDS):
-            here = position[rows], moment[rows]
-            fields, slopes, axes = parameter_slopes(self._field, *here, moves)
-            changes = self.shapes.changes(self._sheet, *here)
-            found = self._disturbances.solved(
-                Linearised(white[rows] - fields, slopes, changes), adapts, is_wary
+        for _ in range(_ROUNDS_OF_BOTH if self._meg and self._eeg else _ROUNDS):
+            before = self.parted(amounts[rows])[0]
+            fields, slopes, changes, axes = self._linearised(
+                position[rows], moment[rows], before, moves
             )
+            problem = Linearised(white[rows] - fields, slopes, changes)
+            found = solved(self._backgrounds, problem, adapting, is_wary)
             amounts[rows], of_the_fit[rows] = found.amounts, found.errors[..., :3, :3]
+            doubts[rows] = found.doubts
             if not is_wary:
                 break
             length = np.linalg.norm(found.step[:, :3], axis=1)
-            step = found.step * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP)[:, None]
-            position[rows] += step[:, :3]
+            share = (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
+            step, change = found.step * share, self.parted(found.amounts)[0] - before
+            amounts[rows, : self._electric] = before + share * change
+            position[rows] = kept_inside(self._region, position[rows] + step[:, :3])
             moment[rows] += (step[:, None, 3:] @ axes)[:, 0]
-            clearance, normals = self._region.clearance(position[rows])
-            position[rows] += normals * np.minimum(clearance, 0.0)[:, None]
-            spreads = np.sqrt(np.einsum("ncii->n", of_the_fit[rows]))
-            if not len(rows := rows[length > _SETTLED * spreads]):
+            is_open = length > _SETTLED * np.sqrt(np.einsum("ncii->n", of_the_fit[rows]))
+            is_open |= np.abs(change).max(axis=1, initial=0) > _SETTLED_AMOUNT
+            if not len(rows := rows[is_open]):
                 break
-        moved = (position - start) * adapts
-        return position, moment, amounts, self._all_causes(of_the_fit, position, moved, moves)
+        moved = (position - start) * (self._reshapes and moves and not self._eeg)
+        errors = self._all_causes(of_the_fit, position, moved, moves)
+        return Settled(position, moment, amounts, errors, doubts)
+
+    def _linearised(
+        self, position: Array, moment: Array, electric: Array, moves: bool = True
+    ) -> tuple[Array, Array, Array, Array]:
+        """The dipoles' fields (n, m), slopes (n, 6, m), changes (n, count, m) and moments' axes.
+
+        The EEG's errors are too large to act linearly, so it is expanded about their amounts
+        `electric` (n, COUNT). The fields are what that expansion gives with no error.
+        """
+        if not self._eeg:
+            fields, slopes, axes = parameter_slopes(self._field, position, moment, moves)
+            assert self._sheet is not None
+            return fields, slopes, self.shapes.changes(self._sheet, position, moment), axes
+        along = getattr(self._field, "along", np.eye(3))
+        axes = np.broadcast_to(_axes_of(along), (len(position), 3, 3))
+        seen = self.distortion.seen(position, moment, electric)
+        inside = kept_inside(self._region, seen.position) if electric.any() else position
+        lead, slope = self._eeg.field.lead(inside), self._eeg.field.slope(inside, seen.moment)
+        errors = self.distortion.moves(position) @ slope + self.distortion.turns(seen.moment) @ lead
+        fields = seen.moment[:, None] @ lead + (seen.position - inside)[:, None] @ slope
+        fields -= electric[:, None] @ errors
+        slopes = np.concatenate([slope * moves, seen.gain[:, None, None] * axes @ lead], axis=1)
+        changes = np.zeros((len(position), self.count, self._split + lead.shape[2]))
+        changes[:, :COUNT, self._split :] = errors
+        if self._meg and self._sheet is not None:
+            lead, slope = self._meg.field.lead(position), self._meg.field.slope(position, moment)
+            fields = np.concatenate([moment[:, None] @ lead, fields], axis=2)
+            slopes = np.concatenate([np.concatenate([slope * moves, axes @ lead], 1), slopes], 2)
+            changes[:, COUNT:, : self._split] = self.shapes.changes(self._sheet, position, moment)
+        return fields[:, 0], slopes, changes, axes
 
     def added(self, position: Array, moment: Array, amounts: Array) -> Array:
-        """Return what the `amounts` (n, shapes) add to the dipoles' whitened fields (n, m)."""
+        """Return what small `amounts` (n, count) add to the dipoles' whitened fields (n, m)."""
+        if self._eeg:
+            changes = self._linearised(position, moment, np.zeros((len(position), COUNT)))[2]
+            return (amounts[:, None] @ changes)[:, 0]
+        assert self._sheet is not None
         return self.shapes.change(self._sheet, position, moment, amounts)
 
     def shape_from(self, white: Array, positions: Array, moments: Array) -> Array:
-        """Return the amounts (shapes,) that suit samples `white` (n, m) of several dipoles.
+        """Return the amounts (count,) that suit samples `white` (n, m) of several dipoles.
 
         They lie near `positions` (k, 3), and have `moments` (n, k, 3). Each sample adds what it
-        shows of the skull to what the earlier ones did.
+        shows of the head to what the earlier ones did.
         """
-        amounts = np.zeros(len(self.shapes))
+        amounts = np.zeros(self.count)
         for sample, each in zip(white, moments, strict=True):
-            residual, slopes, changes = self._together(sample, positions, each)
+            residual, slopes, changes = self._together(sample, positions, each, amounts)
             problem = Linearised(residual - amounts @ changes, slopes, changes)
-            amounts += self._disturbances.solved(problem, True, True).amounts[0]
+            amounts += self._solved(problem, True).amounts[0]
         return amounts
 
     def among(self, white: Array, positions: Array, moments: Array, row: int) -> Array:
         """Return the errors (causes, 3, 3) of dipole `row` of k, from one sample `white` (m,)."""
-        problem, own = self._together(white, positions, moments), slice(6 * row, 6 * row + 3)
-        found = rigid = self._disturbances.solved(problem, False, False)
-        if self._adapts:
-            found = self._disturbances.solved(problem, True, True)
-        moved = (found.step - rigid.step)[:, own]
+        problem = self._together(white, positions, moments, np.zeros(self.count))
+        own, found = slice(6 * row, 6 * row + 3), self._solved(problem, False)
+        moved = np.zeros((1, 3))
+        if self._adapting:
+            rigid, found = found, self._solved(problem, True)
+            moved = (found.step - rigid.step)[:, own]
         return self._all_causes(found.errors[..., own, own], positions[[row]], moved, True)[0]
 
-    def _together(self, white: Array, positions: Array, moments: Array) -> Linearised:
-        fields, slopes, _ = parameter_slopes(self._field, positions, moments)
-        changes = self.shapes.changes(self._sheet, positions, moments).sum(axis=0)
+    def _solved(self, problem: Linearised, adapts: bool) -> LikeliestShift:
+        return solved(self._backgrounds, problem, self._adapting * adapts, adapts)
+
+    def _together(
+        self, white: Array, positions: Array, moments: Array, amounts: Array
+    ) -> Linearised:
+        electric = np.tile(self.parted(amounts)[0], (len(positions), 1))
+        fields, slopes, changes, _ = self._linearised(positions, moments, electric)
         residual = white - fields.sum(axis=0)
-        return Linearised(residual[None], slopes.reshape(1, -1, len(white)), changes[None])
+        return Linearised(
+            residual[None], slopes.reshape(1, -1, len(white)), changes.sum(axis=0)[None]
+        )
 
     def _all_causes(self, of_the_fit: Array, positions: Array, moved: Array, moves: bool) -> Array:
         rest = self._rest**2 * moves + _NOT_LINEAR**2 * np.vecdot(moved, moved)
@@ -156,6 +230,12 @@ class PositionErrors:
         errors = np.concatenate([of_the_fit, poses], axis=1)
         errors[:, CAUSES.index("head model")] += rest[:, None, None] * np.eye(3)
         return (errors + errors.mT) / 2
+
+
+def _axes_of(along: Array) -> Array:
+    """Unit rows (3, 3) that span what the projector `along` keeps; the others are zero."""
+    kept, axes = np.linalg.eigh(along)
+    return axes.T * (kept > 0.5)[:, None]
 
 
 def displaced(pose: Array, positions: Array) -> Array:

@@ -36,7 +36,8 @@ class HeadModel:
     `conductor` is a record too, in the head frame. `title` says what it is, in a few words.
 
     `anatomy` and `head_to_mri` are set if it was built from an MRI or from the template. If it
-    `adapts`, a dipole fit also fits the skull's shape, within what heads differ by.
+    `adapts`, a dipole fit also fits the skull's shape, within what heads differ by. If the skull's
+    conductivity was calibrated, `skull_spread` is the standard deviation of its logarithm.
     """
 
     conductor: Conductor
@@ -44,6 +45,7 @@ class HeadModel:
     anatomy: Anatomy | None = None
     head_to_mri: Transform | None = None
     adapts: bool = False
+    skull_spread: float | None = None
 
     @property
     def skull_conductivity(self) -> float | None:

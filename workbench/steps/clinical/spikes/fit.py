@@ -9,7 +9,7 @@ from workbench.core.clinical.spikes.fit import Phase
 from workbench.core.clinical.spikes.foci import Likeness
 from workbench.core.clinical.spikes.setup import SpikeSetup, accepted_marks
 from workbench.core.data import Covariance, Dipoles, Findings, Recording, Spikes
-from workbench.core.data.selection import select
+from workbench.core.data.modalities import modelled
 from workbench.core.signal.event_windows import Windows
 from workbench.steps.dipoles.options import site_limits
 from workbench.steps.forward.head_models import HeadOptions
@@ -17,7 +17,7 @@ from workbench.steps.parameters.common import (
     FROM_TO,
     BadChannels,
     Lowpass,
-    Selection,
+    ModelledChannels,
     Span,
     seconds,
     split_names,
@@ -41,12 +41,12 @@ SpikePhase = Annotated[
 class SpikeOptions(NoiseOptions, HeadOptions):
     """How spikes are fitted. They are measured against the spans between them."""
 
-    channels: Selection = ()
+    channels: ModelledChannels = ()
     noise: Annotated[
         Literal["auto", "quiet", "fixed"] | Covariance,
         Param(
             "auto measures it in the quiet span, with its slow part, and quiet without that. Or "
-            "5 fT/cm and 20 fT; or a covariance."
+            "5 fT/cm, 20 fT and 0.2 µV; or a covariance."
         ),
     ] = "auto"  # type: ignore[assignment]
     quiet: Annotated[
@@ -80,11 +80,12 @@ class SpikeOptions(NoiseOptions, HeadOptions):
         highest = min((recording.sensors.band or (0, np.inf))[1], 0.4 * recording.sfreq)
         if self.lowpass and self.lowpass < highest:
             recording = filter_recording(recording, lowpass=self.lowpass)
+        rows = modelled(recording.sensors, self.channels)
         return SpikeSetup(
             Windows(recording, seconds(self.baseline)),
             spikes,
-            select(recording.sensors, self.channels),
-            self.head_model(recording.sensors),
+            rows,
+            self.head_model(recording.sensors, rows),
             self,
             self.quiet and seconds(self.quiet),
             site_limits(),

@@ -1,0 +1,137 @@
+"""How wrong a model of the EEG may be: as the dipole that the electrodes see for the true one.
+
+A skull that conducts better makes a source look stronger and nearer to the scalp (Ary, Klein and
+Fender 1981). The other tissues, the surfaces and the electrodes' places scale, shift and turn it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.core.data import Array
+from workbench.core.dipoles.search.patterns import ALL_HEARD
+from workbench.core.forward.bem.conductor import Bem
+from workbench.core.forward.conductor import CONDUCTIVITIES, CoilField, SearchRegion
+from workbench.core.forward.heads.model import HeadModel
+
+UNKNOWN_SKULL = 0.56
+"""The standard deviation of the conductivity's logarithm: a factor of 3 either way, at 95%."""
+COUNT = 8
+"""The skull, the gain, three shifts and three turns."""
+# In layered spheres the potential grows as s / (s + this) with the skull's conductivity s.
+_HALF_SHIELDING = 0.0026
+_DEPTH_EFFECT = 0.35
+
+
+class ElectricError(NamedTuple):
+    """Standard deviations: of the logarithms of the `skull`'s conductivity and of the `gain`, and
+    on each axis of the dipole's `shift` (m) and `turn` (rad)."""
+
+    skull: float
+    gain: float
+    shift: float
+    turn: float
+
+
+# `python -m tests.truth eeg` shows the coverage that these give.
+_OWN_HEAD = ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06)
+_TEMPLATE = ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12)
+_SPHERES = ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2)
+
+
+def electric_error(head: HeadModel) -> ElectricError:
+    """Return how far the true head's EEG may be from that of the model."""
+    is_own = bool(head.anatomy and not head.anatomy.is_template)
+    usual = (_OWN_HEAD if is_own else _TEMPLATE) if isinstance(head.conductor, Bem) else _SPHERES
+    return usual if head.skull_spread is None else usual._replace(skull=head.skull_spread)
+
+
+class Seen(NamedTuple):
+    """The `position` and `moment` (n, 3) that the EEG sees, and its `gain` (n,)."""
+
+    position: Array
+    moment: Array
+    gain: Array
+
+
+class Distortion:
+    """The `error` of the EEG in `head`, as `COUNT` independent amounts of unit variance."""
+
+    def __init__(self, head: HeadModel, error: ElectricError | None = None) -> None:
+        self.error, self._origin = error or electric_error(head), head.conductor.origin
+        shielding = 1 / (1 + (head.skull_conductivity or CONDUCTIVITIES[1]) / _HALF_SHIELDING)
+        self._gains = np.zeros(COUNT)
+        self._gains[:2] = shielding * self.error.skull, self.error.gain
+        self._outward = _DEPTH_EFFECT * np.sqrt(shielding * (1 - shielding)) * self.error.skull
+
+    def moves(self, positions: Array) -> Array:
+        """Return how far (n, COUNT, 3) each amount moves dipoles at `positions` (n, 3)."""
+        moves = np.zeros((len(positions), COUNT, 3))
+        moves[:, 0] = self._outward * (positions - self._origin)
+        moves[:, 2:5] = self.error.shift * np.eye(3)
+        return moves
+
+    def turns(self, moments: Array) -> Array:
+        """Return what (n, COUNT, 3) each amount adds to `moments` (n, 3)."""
+        turns = self._gains[:, None] * moments[:, None]
+        turns[:, 5:] = self.error.turn * np.cross(np.eye(3), moments[:, None])
+        return turns
+
+    def gain(self, amounts: Array) -> Array:
+        """Return the factor (n,) by which `amounts` (n, COUNT) scale the EEG."""
+        return np.exp(np.clip(amounts @ self._gains, -3, 3))
+
+    def seen(self, positions: Array, moments: Array, amounts: Array) -> Seen:
+        """Return the dipoles (n, 3) as the EEG sees them with `amounts` (n or 1, COUNT)."""
+        gain = self.gain(amounts)
+        turned = moments + np.cross(self.error.turn * amounts[:, 5:], moments)
+        moved = positions + (amounts[:, None] @ self.moves(positions))[:, 0]
+        return Seen(moved, gain[:, None] * turned, gain)
+
+
+def kept_inside(region: SearchRegion, positions: Array) -> Array:
+    """Return `positions` (n, 3), with those outside the `region` moved onto its boundary."""
+    clearance, normals = region.clearance(positions)
+    return positions + normals * np.minimum(clearance, 0.0)[:, None]
+
+
+@dataclass(frozen=True)
+class DistortedField:
+    """The `CoilField` that the potentials `base` become with `amounts` (COUNT,) of `distortion`."""
+
+    base: CoilField
+    distortion: Distortion
+    amounts: Array
+    region: SearchRegion
+
+    def _seen(self, sources: Array, moments: Array) -> tuple[Array, Array]:
+        seen = self.distortion.seen(sources, moments, self.amounts[None])
+        return kept_inside(self.region, seen.position), seen.moment
+
+    def lead(self, sources: Array) -> Array:
+        axes = self.distortion.seen(np.zeros((3, 3)), np.eye(3), self.amounts[None]).moment
+        return axes @ self.base.lead(self._seen(sources, sources)[0])
+
+    def slope(self, sources: Array, moments: Array) -> Array:
+        return self.base.slope(*self._seen(sources, moments))
+
+
+@dataclass(frozen=True)
+class WithEeg:
+    """The whitened `CoilField` of the `meg`, if there is any, and then of the `eeg`.
+
+    No direction of a moment is silent in it.
+    """
+
+    meg: CoilField | None
+    eeg: CoilField
+    silent = ALL_HEARD
+
+    def lead(self, sources: Array) -> Array:
+        parts = [each.lead(sources) for each in (self.meg, self.eeg) if each]
+        return np.concatenate(parts, axis=2)
+
+    def slope(self, sources: Array, moments: Array) -> Array:
+        parts = [each.slope(sources, moments) for each in (self.meg, self.eeg) if each]
+        return np.concatenate(parts, axis=2)
