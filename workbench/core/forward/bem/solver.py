@@ -44,7 +44,7 @@ def coil_weights(
     jumps, sums = (inside - outside)[:, None], inside + outside
     pickup = np.vstack([_pickup(surface, coils) for surface in surfaces]) * jumps
     with stage(0.0, 0.4):
-        matrix = _solid_angles(surfaces)
+        matrix = solid_angle_matrix(surfaces)
     inner = slice(-sizes[-1], None)
     ratio = conductivities[-2] / conductivities[-1] if len(sizes) > 1 else 1.0
     alone = _equations(matrix[inner, inner].copy(), 1.0, 1.0) if ratio <= _ISOLATING else None
@@ -77,8 +77,8 @@ def _shapes(surface: Surface) -> Array:
     return np.hstack([gradients, products, np.linalg.norm(sides, axis=2)[:, None], areas])
 
 
-def _solid_angles(surfaces: Sequence[Surface]) -> Array:
-    """The solid angle of each vertex's hat (rows) from each vertex (columns)."""
+def solid_angle_matrix(surfaces: Sequence[Surface]) -> Array:
+    """Return the solid angle of each vertex's hat (rows) from each vertex (columns)."""
     from workbench.core.forward.bem.kernels import solid_angles
 
     ends = np.cumsum([0, *(len(surface.xyz) for surface in surfaces)])
