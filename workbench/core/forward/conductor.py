@@ -10,8 +10,9 @@ import numpy as np
 from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Array, Coils, Sensors, Surface
 from workbench.core.data.layout import placed
+from workbench.core.data.modalities import is_eeg
 from workbench.core.errors import InputError, listing
-from workbench.core.forward.electrodes import head_electrodes, is_electrode
+from workbench.core.forward.electrodes import head_electrodes
 
 CONDUCTIVITIES = (0.3, 0.006, 0.3)
 """Of brain, skull and scalp, in S/m."""
@@ -70,6 +71,22 @@ class Interior:
     def clearance(self, points: Array) -> tuple[Array, Array]:
         depths, normals = self.outer.clearance(points)
         return depths - self.margin, normals
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The `SearchRegion` that lies inside two others."""
+
+    first: SearchRegion
+    second: SearchRegion
+
+    @property
+    def bounds(self) -> Array:
+        return self.first.bounds
+
+    def clearance(self, points: Array) -> tuple[Array, Array]:
+        (a, outward), (b, other) = self.first.clearance(points), self.second.clearance(points)
+        return np.minimum(a, b), np.where((a <= b)[:, None], outward, other)
 
 
 def check_outside(coils: Coils, surface: Surface, title: str) -> None:
@@ -144,7 +161,7 @@ class LeadField:
         operator: Callable[[Array], Array] | None = None,
     ) -> None:
         rows = np.asarray(rows)
-        electric = is_electrode(sensors, rows)
+        electric = is_eeg(sensors, rows)
         parts: list[CoilField] = []
         if not electric.all():
             parts.append(_Compensated(conductor, sensors, rows[~electric]))

@@ -4,12 +4,14 @@ import numpy as np
 
 from workbench.core.anatomy.source_spaces.placing import MARGIN, inner_skull, is_deep
 from workbench.core.data import Array, Sensors, SourceSpace, Surface, Transform
-from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import placed
+from workbench.core.data.modalities import is_eeg, modelled
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, progress, stage, warn
 from workbench.core.forward.bem.conductor import SKULL_MARGIN
-from workbench.core.forward.conductor import LeadField, head_coils
+from workbench.core.forward.conductor import LeadField, helmet_coils
+from workbench.core.forward.electrodes import head_electrodes, placed_electrodes
 from workbench.core.forward.heads.model import HeadModel
 
 _SOURCES_AT_ONCE = 1024
@@ -25,22 +27,27 @@ def forward_model(
     head: HeadModel,
     head_to_mri: Transform,
     margin: float = MARGIN,
+    rows: Array | None = None,
 ) -> Forward:
-    """Return the forward model of every MEG channel with a known coil.
+    """Return the forward model of those of the channels `rows` whose places are known.
 
-    It keeps the sources that lie `margin` (m) inside the skull.
+    By default they are all MEG channels, or else all electrodes. It keeps the sources that lie
+    `margin` (m) inside the skull.
     """
-    rows = _modelled_rows(sensors)
-    coils, to_head = head_coils(sensors, rows), head_to_mri.inverse()
+    rows = known_rows(sensors, modelled(sensors) if rows is None else rows)
+    electric, to_head = is_eeg(sensors, rows), head_to_mri.inverse()
+    coils = helmet_coils(sensors)
     region = head.conductor.region(coils)  # Refuses a conductor that does not suit the helmet.
     positions = to_head.move(sources.positions, "mri")
     kept = np.ones(len(sources), bool)
     with stage(0, 0.1):
         for skull in _skulls(sources, head, head_to_mri):
-            if is_deep(skull, coils.centres, 0).any():
+            if not electric.all() and is_deep(skull, coils.centres, 0).any():
                 raise InputError("Sensors lie inside the skull. Check the coregistration.")
             kept &= is_deep(skull, positions, margin - _ROUNDING)
-        if head.adapts:  # A template's skull need not hold every source of another anatomy.
+        if electric.any() and head.skull_conductivity:  # Potentials hold only in the model's brain.
+            kept &= region.clearance(positions)[0] > -getattr(head.conductor, "margin", 0) / 2
+        elif head.adapts:  # A template's skull need not hold every source of another anatomy.
             kept &= region.clearance(positions)[0] > -SKULL_MARGIN / 2
     _check_kept(kept, margin, len(rows))
     positions = positions[kept]
@@ -61,19 +68,25 @@ def forward_model(
         gain,
         head_to_mri,
         head.title,
-        sensors.compensation.grade if sensors.compensation else 0,
+        sensors.compensation.grade if sensors.compensation and not electric.all() else 0,
         int((~kept).sum()),
     )
 
 
-def _modelled_rows(sensors: Sensors) -> Array:
-    rows = sensors.of_kind(*MEG, with_bads=True)
-    known = sensors.coils.counts[rows] > 0
-    if not known.any():
+def known_rows(sensors: Sensors, rows: Array) -> Array:
+    """Return the MEG and EEG channels of `rows` whose places are known; warn of the others."""
+    electric = is_eeg(sensors, rows)
+    known = np.isin(rows, np.union1d(placed(sensors), placed_electrodes(sensors)))
+    if electric.any() and not known[electric].any():
+        head_electrodes(sensors, rows[electric])
+    if not len(rows) or not (electric.all() or known[~electric].any()):
         raise InputError("The measurement has no MEG channel with a known coil.")
-    if not known.all():
-        names = listing(sensors.names_of(rows[~known]))
-        warn(f"The position or coil type of {names} is unknown: left out of the forward model.")
+    if not electric.all():
+        sensors.head_position()
+    for what, lacking in [("position or coil type", ~electric), ("position", electric)]:
+        if len(lost := rows[lacking & ~known]):
+            names = listing(sensors.names_of(lost))
+            warn(f"The {what} of {names} is unknown: left out of the forward model.")
     return rows[known]
 
 

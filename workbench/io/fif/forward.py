@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data import Sensors, Transform
-from workbench.core.data.kinds import MEG
+from workbench.core.data.kinds import BRAIN
 from workbench.core.data.sources import Forward
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings
@@ -24,16 +24,16 @@ _MODEL = "MEG Workbench head model: "
 
 
 def read_forward(path: Path) -> Forward:
-    """Read the MEG rows of a forward model, of free or fixed orientation."""
+    """Read the MEG and EEG rows of a forward model, of free or fixed orientation."""
     import mne
 
     with unzipped(path) as plain:
         stored = mne.read_forward_solution(plain, verbose="error")
     info, names = stored["info"], stored["sol"]["row_names"]
     kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
-    rows = [row for row, name in enumerate(names) if kinds.get(name) in MEG]
+    rows = [row for row, name in enumerate(names) if kinds.get(name) in BRAIN]
     if not rows:
-        raise FileError(f"{path} is a forward model without MEG channels. Compute one for MEG.")
+        raise FileError(f"{path} is a forward model without MEG or EEG channels.")
     channels = [info["chs"][info["ch_names"].index(names[row])] for row in rows]
     head_to_mri = Transform("mri", "head", np.array(stored["mri_head_t"]["trans"], float)).inverse()
     in_head_frame = stored["coord_frame"] == HEAD_FRAME
@@ -47,7 +47,7 @@ def read_forward(path: Path) -> Forward:
     elif not in_head_frame:
         gain = head_to_mri.inverse().matrix[:3, :3] @ gain
     sensors = _sensors(channels, info)
-    grade = int(channels[0]["coil_type"]) >> _GRADE_SHIFT
+    grade = max(int(each["coil_type"]) >> _GRADE_SHIFT for each in channels)
     gain = np.ascontiguousarray(gain, np.float32)
     note = from_fif(info.get("working_dir") or "")
     model = note.removeprefix(_MODEL) if note.startswith(_MODEL) else ""
@@ -74,8 +74,10 @@ def write_forward(forward: Forward, path: Path) -> None:
     sensors, names = forward.sensors, list(forward.channels)
     described = stored_info(sensors)["chs"]
     channels = [described[sensors.index(name)] for name in names]
-    for each in channels:
-        each["coil_type"] = int(each["coil_type"]) & _COIL_TYPE | forward.grade << _GRADE_SHIFT
+    for each, name in zip(channels, names, strict=True):
+        grade = 0 if sensors.kinds[sensors.index(name)] == "eeg" else forward.grade
+        each["coil_type"] = int(each["coil_type"]) & _COIL_TYPE | grade << _GRADE_SHIFT
+    position = sensors.device_to_head.matrix if sensors.device_to_head else np.eye(4)
     to_head = mne.transforms.Transform("mri", "head", forward.head_to_mri.inverse().matrix)
     info = mne.Info(
         chs=channels,
@@ -83,7 +85,7 @@ def write_forward(forward: Forward, path: Path) -> None:
         nchan=len(names),
         bads=[name for name in sensors.bads if name in names],
         comps=[],
-        dev_head_t=mne.transforms.Transform("meg", "head", sensors.head_position().matrix),
+        dev_head_t=mne.transforms.Transform("meg", "head", position),
         mri_head_t=to_head,
         mri_file="",
         mri_id=None,

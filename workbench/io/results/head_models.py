@@ -26,14 +26,14 @@ def write_head_model(head: HeadModel, path: Path) -> None:
     arrays: dict[str, Any] = {"title": head.title, "origin": head.conductor.origin}
     arrays["adapts"] = head.adapts
     match head.conductor:
-        case Sphere(_, skull):
+        case Sphere(_, skull, ()):
             arrays["kind"], surfaces = "sphere", [skull] if skull else []
         case OverlappingSpheres(skull, _):
             arrays["kind"], surfaces = "overlapping-spheres", [skull]
         case Bem(layers, conductivities, _, coil_keys, weights):
             arrays["kind"], surfaces = "bem", list(layers)
             arrays |= {"conductivities": conductivities, "coil_keys": coil_keys, "weights": weights}
-        case other:
+        case other:  # A model with layers for EEG is stored as a plugin's is.
             arrays["kind"], surfaces = "plugin", []
             arrays["conductor"] = json.dumps(_described(other, arrays))
     for number, surface in enumerate(surfaces):
@@ -77,7 +77,7 @@ def _conductor(arrays: dict[str, Any]) -> Conductor:
 
 
 def _described(value: Any, arrays: dict[str, Any]) -> Any:
-    """A plugin's conductor, or a part of it, as JSON. Its arrays are added to `arrays`."""
+    """Any conductor, or a part of it, as JSON. Its arrays are added to `arrays`."""
     if type(value) in RECORD_TAGS:
         members = {each.name: getattr(value, each.name) for each in fields(value)}
         return {"tag": RECORD_TAGS[type(value)], **_described(members, arrays)}

@@ -14,7 +14,9 @@ from workbench.core.data import (
 )
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.forward.bem.conductor import Bem
+from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.spheres.sphere import Sphere
 from workbench.report.facts.registry import Facts, facts
 
 
@@ -62,6 +64,12 @@ def _(result: Coregistration) -> Facts:
 def _(head: HeadModel) -> Facts:
     origin = np.round(head.conductor.origin * 1e3, 1).tolist()
     known: Facts = {"kind": "head model", "model": head.title, "origin_head_mm": origin}
+    if isinstance(layers := head.conductor, LayeredBem):
+        known["triangles"] = [len(surface.triangles) for surface in layers.surfaces[::-1]]
+        known["conductivities_S_per_m"] = list(layers.conductivities)
+    if isinstance(sphere := head.conductor, Sphere) and sphere.radii:
+        known["radii_mm"] = [round(radius * 1e3, 1) for radius in sphere.radii]
+        known["conductivities_S_per_m"] = list(sphere.conductivities)
     if isinstance(bem := head.conductor, Bem):
         known["triangles"] = [len(surface.triangles) for surface in bem.surfaces[::-1]]
         known["conductivities_S_per_m"] = list(bem.conductivities[::-1])

@@ -1,6 +1,6 @@
 """Head models, and the options by which other steps choose one."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -16,10 +16,10 @@ from workbench.core.data import (
     Sensors,
     Transform,
 )
-from workbench.core.data.layout import placed
+from workbench.core.data.modalities import is_eeg, modality_of, modelled
 from workbench.core.errors import InputError
 from workbench.core.forward.conductor import CONDUCTIVITIES
-from workbench.core.forward.electrodes import head_electrodes, is_electrode, placed_electrodes
+from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.heads import building
 from workbench.core.forward.heads.choosing import (
     TemplateAccess,
@@ -28,12 +28,18 @@ from workbench.core.forward.heads.choosing import (
     reused,
     template_model,
 )
+from workbench.core.forward.heads.for_eeg import (
+    best_layers,
+    given_layers,
+    joined,
+    with_potentials,
+    without_potentials,
+)
 from workbench.core.forward.heads.model import HeadModel
-from workbench.core.forward.heads.placed_head import LAYERS
-from workbench.core.forward.spheres.fit import head_sphere
-from workbench.core.forward.spheres.sphere import Sphere
+from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
 from workbench.io.anatomy.template import template_shells
 from workbench.steps.anatomy.segmentation import segment
+from workbench.steps.parameters.common import ModelledChannels
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -125,14 +131,7 @@ class HeadOptions:
 
         It gives potentials if they include EEG. By default they are the MEG, or else the EEG.
         """
-        eeg = not len(placed(sensors)) if rows is None else is_electrode(sensors, rows).any()
-        if eeg and not self.head:
-            electrodes = head_electrodes(sensors, placed_electrodes(sensors))
-            fitted = head_sphere(sensors.digitization).centre
-            origin = np.array(self.sphere) / 1e3 if self.sphere else fitted
-            assert origin is not None
-            return HeadModel(Sphere(origin).layered(electrodes), "Layered sphere")
-        return head_model_of(sensors, self.sphere, self.bem, self.trans, self.head)
+        return head_model_of(sensors, self.sphere, self.bem, self.trans, self.head, rows)
 
     def suited_to(self, dipoles: Dipoles) -> Self:
         """Return the options with the sphere that `dipoles` were fitted in, if they choose no head.
@@ -155,8 +154,8 @@ def head_model(
         Param(
             "A sphere, typed in or fitted to the head points, the inner skull or a part of it; a "
             "sphere for each sensor; or a boundary-element model of one or three compartments; "
-            "or the template's, scaled to the head points. auto is bem-1 with the patient's "
-            "anatomy, and otherwise template.",
+            "or the template's, scaled to the head points. auto is the patient's own head if "
+            "there is an anatomy, and otherwise template. For EEG, each gains a skull and a scalp.",
             formerly=_former_model,
         ),
     ] = "auto",
@@ -182,7 +181,7 @@ def head_model(
     conductivities: Annotated[
         Point,
         Param(
-            "For bem-3. With one compartment the field depends on none.",
+            "For EEG, and for bem-3. In other models the magnetic field depends on none.",
             "S/m",
             minimum=1e-4,
             maximum=10,
@@ -190,11 +189,13 @@ def head_model(
             advanced=True,
         ),
     ] = CONDUCTIVITIES,
+    channels: ModelledChannels = (),
 ) -> HeadModel:
     """Make a model of the head's conductivity, for dipole fits and lead fields.
 
-    If the inner skull is known, every model keeps its sources inside it. Return the model, which
-    other steps take as `head`.
+    If the inner skull is known, every model keeps its sources inside it. A model that was made
+    for MEG gains its layers when a step needs EEG. Return the model, which other steps take as
+    `head`.
     """
     sensors = measurement.sensors
     if isinstance(trans, Transform) and subject is None:
@@ -202,19 +203,44 @@ def head_model(
     head = placed_head(subject, trans)
     if model == "auto":
         model = "sphere" if sphere else "local-sphere" if around else model
-    for name, given, owner in [
-        ("sphere", sphere, "sphere"),
-        ("around", around, "local-sphere"),
-        ("conductivities", conductivities != CONDUCTIVITIES, "bem-3"),
-    ]:
+    for name, given, owner in [("sphere", sphere, "sphere"), ("around", around, "local-sphere")]:
         if given and model != owner:
             raise InputError(f"{name} belongs to the model {owner}, not {model}. Leave it out.")
-    if model == "auto":
-        return best_model(sensors, head, TEMPLATE)
-    if model == "template":
-        return template_model(
-            sensors, head if head and head.anatomy.is_template else None, TEMPLATE
+    rows = modelled(sensors, channels)
+    if conductivities != CONDUCTIVITIES and model != "bem-3" and not channels:
+        rows = np.union1d(rows, placed_electrodes(sensors))
+    modality = modality_of(sensors, rows)
+    if conductivities != CONDUCTIVITIES and model != "bem-3" and modality == "meg":
+        raise InputError(
+            f"conductivities belongs to the model bem-3, not {model}, unless it is for EEG. "
+            "Leave it out."
         )
+    if model == "auto":
+        return default_model(sensors, rows, head, conductivities)
+    if model == "template":
+        scaled = head if head and head.anatomy.is_template else None
+        return _by_modality(
+            sensors,
+            rows,
+            lambda: template_model(sensors, scaled, TEMPLATE),
+            lambda eeg: best_layers(sensors, eeg, scaled, TEMPLATE, conductivities),
+        )
+    if modality == "eeg" and model in ("bem-1", "overlapping-spheres"):
+        raise InputError(f"The model {model} has one compartment, and gives no EEG. Use bem-3.")
+    if head and model in ("bem-1", "bem-3"):
+        return _given_bem(sensors, rows, head, conductivities, 3 if model == "bem-3" else 1)
+    spheres = _spheres(sensors, model, head, sphere, around, radius)
+    return _suited(spheres, sensors, rows, conductivities)
+
+
+def _spheres(
+    sensors: Sensors,
+    model: Model,
+    head: PlacedHead | None,
+    sphere: Point | None,
+    around: Point | None,
+    radius: float,
+) -> HeadModel:
     if model == "sphere":
         return building.typed_sphere(sensors, sphere and np.array(sphere) / 1e3, head)
     if model == "points-sphere":
@@ -224,8 +250,6 @@ def head_model(
             f"The model {model} needs the skull. Give a coregistration, or a subject and a "
             "transform; without an MRI, use the template."
         )
-    if model in ("bem-1", "bem-3"):
-        return building.bem(sensors, head, conductivities[: 3 if model == "bem-3" else 1])
     if model == "skull-sphere":
         return building.skull_sphere(sensors, head)
     if model == "overlapping-spheres":
@@ -241,20 +265,78 @@ def head_model_of(
     bem: Anatomy | None,
     trans: Coregistration | Transform | None,
     head: HeadModel | None,
+    rows: Array | None = None,
 ) -> HeadModel:
     """Return the model that a step's options ask for; with none, the best that there is.
 
-    `trans` places `bem`. Beside a sphere, a coregistration's inner skull bounds the sources.
+    `trans` places `bem`. Beside a sphere, a coregistration's inner skull bounds the sources. It
+    suits the channels `rows`: by default the MEG, or else the EEG.
     """
     given = [name for name, each in [("sphere", sphere), ("bem", bem), ("head", head)] if each]
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} each choose a head model. Give only one of them.")
     if head:
-        return reused(head, trans)
+        return _suited(reused(head, trans), sensors, rows)
     anatomy = placed_head(bem, trans)
     if bem and anatomy:
         layers = 3 if bem.surfaces.keys() >= set(LAYERS) else 1
-        return building.bem(sensors, anatomy, CONDUCTIVITIES[:layers])
+        return _given_bem(sensors, rows, anatomy, CONDUCTIVITIES, layers)
     if sphere:
-        return building.typed_sphere(sensors, np.array(sphere) / 1e3, anatomy)
-    return best_model(sensors, anatomy, TEMPLATE)
+        return _suited(
+            building.typed_sphere(sensors, np.array(sphere) / 1e3, anatomy), sensors, rows
+        )
+    return default_model(sensors, rows, anatomy)
+
+
+def default_model(
+    sensors: Sensors,
+    rows: Array | None,
+    head: PlacedHead | None,
+    conductivities: Point = CONDUCTIVITIES,
+) -> HeadModel:
+    """Return the best model that there is for the channels `rows`."""
+    return _by_modality(
+        sensors,
+        rows,
+        lambda: best_model(sensors, head, TEMPLATE),
+        lambda eeg: best_layers(sensors, eeg, head, TEMPLATE, conductivities),
+    )
+
+
+def _given_bem(
+    sensors: Sensors, rows: Array | None, head: PlacedHead, conductivities: Point, layers: int
+) -> HeadModel:
+    return _by_modality(
+        sensors,
+        rows,
+        lambda: building.bem(sensors, head, conductivities[:layers]),
+        lambda eeg: given_layers(sensors, eeg, head, conductivities),
+    )
+
+
+def _by_modality(
+    sensors: Sensors,
+    rows: Array | None,
+    magnetic: Callable[[], HeadModel],
+    electric: Callable[[Array], HeadModel],
+) -> HeadModel:
+    """Only what the channels need is solved."""
+    if (modality := modality_of(sensors, rows)) == "meg":
+        return magnetic()
+    layers = electric(_electrode_rows(sensors, rows))
+    return layers if modality == "eeg" else joined(magnetic(), layers)
+
+
+def _suited(
+    model: HeadModel, sensors: Sensors, rows: Array | None, conductivities: Point = CONDUCTIVITIES
+) -> HeadModel:
+    if modality_of(sensors, rows) == "meg":
+        return without_potentials(model)
+    return with_potentials(model, sensors, _electrode_rows(sensors, rows), TEMPLATE, conductivities)
+
+
+def _electrode_rows(sensors: Sensors, rows: Array | None) -> Array:
+    """Those that have a position, unless none has: the lead field names the others."""
+    rows = modelled(sensors) if rows is None else np.asarray(rows)
+    known = np.intersect1d(rows, placed_electrodes(sensors))
+    return known if len(known) else rows[is_eeg(sensors, rows)]

@@ -16,16 +16,18 @@ from workbench.core.data import (
     SourceSpace,
     Transform,
 )
+from workbench.core.data.modalities import modelled
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
-from workbench.core.forward.forward_model import forward_model
-from workbench.core.forward.heads.choosing import best_model, unplaced
+from workbench.core.forward.forward_model import forward_model, known_rows
+from workbench.core.forward.heads.choosing import unplaced
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.sensitivity import Measure, columns_of_kind, sensitivity_map
 from workbench.io.anatomy.template import template
-from workbench.steps.forward.head_models import TEMPLATE, HeadOptions, Measurement
+from workbench.steps.forward.head_models import HeadOptions, Measurement, default_model
+from workbench.steps.parameters.common import ModelledChannels
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -129,15 +131,16 @@ def forward(
     kind: Kind = "auto",
     spacing: Spacing = _SPACING,
     margin: Margin = MARGIN * 1e3,
+    channels: ModelledChannels = (),
 ) -> Forward:
-    """Compute the field of every source in every MEG channel, bad ones included.
+    """Compute the field of every source in every MEG channel or electrode, bad ones included.
 
-    It is compensated as the data are, and not projected. Sources outside the inner skull or near
-    to it are left out. kind and spacing apply unless a source space is given. Return the forward
-    model, for the imaging steps.
+    It is compensated as the data are, and neither projected nor referenced. Sources outside the
+    inner skull or near to it are left out. kind and spacing apply unless a source space is given.
+    Return the forward model, for the imaging steps.
     """
     sensors, trans, head = _sensors(measurement), conductor.trans, conductor.head
-    sensors.head_position()
+    rows = known_rows(sensors, modelled(sensors, channels))
     subject = subject or _implied_subject(trans, head)
     anatomy = subject.anatomy if isinstance(subject, SourceSpace) else subject
     if isinstance(subject, SourceSpace) and (kind, spacing) != ("auto", _SPACING):
@@ -150,16 +153,16 @@ def forward(
     head_to_mri = _placement(anatomy, trans, head)
     with stage(0, 0.4):
         if conductor.sphere or conductor.bem or head:
-            model = replace(conductor, trans=trans or head_to_mri).head_model(sensors)
+            model = replace(conductor, trans=trans or head_to_mri).head_model(sensors, rows)
         else:
-            model = best_model(sensors, PlacedHead(anatomy, head_to_mri), TEMPLATE)
+            model = default_model(sensors, rows, PlacedHead(anatomy, head_to_mri))
     if isinstance(subject, Anatomy):
         with stage(0.4, 0.6):
             subject = source_space.function(subject, kind, spacing, margin)
     else:
         tell_caveat(anatomy)
     with stage(0.6, 1):
-        return forward_model(sensors, subject, model, head_to_mri, margin / 1e3)
+        return forward_model(sensors, subject, model, head_to_mri, margin / 1e3, rows)
 
 
 def _implied_subject(trans: Coregistration | Transform | None, head: HeadModel | None) -> Anatomy:

@@ -85,7 +85,7 @@ def _nested(
     `head` is the measured `tissues.head_field`, if the MRI shows a scalp, and `usual` is the
     template's scalp. `gap` is the skull's clearance.
     """
-    rays = shells.Rays(image)
+    rays = shells.Rays(image.middle, image.volume.affine[:3, :3] / SPACING)
     usual_brain = shells.outside(rays, image.holding(image.prior), 0)
     outline = shells.outside(rays, hull, 0)
     hidden = coverage.ends_at_edge(t1, rays, outline)

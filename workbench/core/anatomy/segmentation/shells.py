@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
-from workbench.core.anatomy.segmentation.image import SPACING, HeadImage
+from workbench.core.anatomy.segmentation.image import HeadImage
 from workbench.core.anatomy.segmentation.isosurface import neighbour_mean
 from workbench.core.data import Array, Surface, Volume
 from workbench.core.data.geometry import unit
@@ -27,13 +27,16 @@ _PROPORTIONS = np.array([0.85, 1.05, 0.9])
 
 
 class Rays:
-    """A fan of rays from one origin, along which radii (n,) in metres describe a surface."""
+    """A fan of rays from one origin, along which radii (n,) in metres describe a surface.
 
-    def __init__(self, image: HeadImage) -> None:
-        self._sphere, self.origin = icosphere(4), image.middle
+    The columns of `axes` (3, 3) point to the head's right, front and top.
+    """
+
+    def __init__(self, origin: Array, axes: Array) -> None:
+        self._sphere, self.origin = icosphere(4), origin
         upright = unit(self._sphere.xyz * _PROPORTIONS)
         self.rise = upright[:, 2]
-        self.directions = upright @ image.volume.affine[:3, :3].T / SPACING
+        self.directions = upright @ axes.T
         self._mean = neighbour_mean(self._sphere.triangles)
 
     def places(self, radii: Array) -> Array:

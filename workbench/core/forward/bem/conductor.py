@@ -66,10 +66,11 @@ class BemField:
 
     The latter is the potentials in an infinite medium at `vertices` (n, 3) times `weights`
     (n, coils). That product is nearly all the work, and single precision suffices for it.
+    Electrodes, for which `coils` is None, read it alone.
     """
 
-    def __init__(self, coils: Coils, vertices: Array, weights: Array) -> None:
-        self._table, self._weights = coil_table(coils), weights
+    def __init__(self, coils: Coils | None, vertices: Array, weights: Array) -> None:
+        self._table, self._weights = None if coils is None else coil_table(coils), weights
         self._vertices = np.array(vertices.T, float, order="C")
 
     def lead(self, sources: Array) -> Array:
@@ -93,7 +94,8 @@ class BemField:
 
         def fill(block: Array, arguments: list[Array]) -> None:
             def work(part: slice) -> None:
-                primary(self._table, *(each[part] for each in arguments), block[part])
+                if self._table is not None:
+                    primary(self._table, *(each[part] for each in arguments), block[part])
                 potential(self._vertices, *(each[part] for each in arguments), scratch[part])
 
             spread(work, len(block), 64)

@@ -16,13 +16,38 @@ from workbench.core.data import Array, Surface
 from workbench.core.errors import InputError
 from workbench.core.feedback import checkpoint
 from workbench.core.forward.bem.solver import solid_angle_matrix
+from workbench.core.running.memory import RecentlyUsed, record_cache
 
 _PATCH = 8
 _TOLERANCE = 1e-5
 _MOST_ROUNDS = 80
 
 
-class ElectrodeSolver:
+def electrode_weights(
+    surfaces: Sequence[Surface], conductivities: Sequence[float], electrodes: Array
+) -> Array:
+    """Return what each electrode reads (vertices, n) for a unit of q·d/|d|³ at each vertex.
+
+    `surfaces` are the scalp, outer skull and inner skull, and `conductivities` (S/m) those of
+    brain, skull and scalp. `electrodes` (n, 3) move to the nearest points of the scalp.
+    """
+    solvers, solutions = _kept()
+    shape = b"".join(each.xyz.tobytes() + each.triangles.tobytes() for each in surfaces)
+    key = shape, tuple(conductivities), electrodes.tobytes()
+    if (weights := solutions.get(key)) is None:
+        if (solver := solvers.get(shape)) is None:
+            solvers.clear()  # One may take 240 MB.
+            solvers.keep(shape, solver := _Solver(surfaces))
+        solutions.keep(key, weights := solver.weights(electrodes, conductivities))
+    return weights
+
+
+@record_cache(1)
+def _kept() -> tuple[RecentlyUsed[bytes, "_Solver"], RecentlyUsed[object, Array]]:
+    return RecentlyUsed(1), RecentlyUsed(8)
+
+
+class _Solver:
     """The assembled geometry of the scalp, outer skull and inner skull `surfaces`."""
 
     def __init__(self, surfaces: Sequence[Surface]) -> None:
@@ -36,11 +61,6 @@ class ElectrodeSolver:
         self._coarse = self._coarse.T
 
     def weights(self, electrodes: Array, conductivities: Sequence[float]) -> Array:
-        """Return what each electrode reads (vertices, n) for a unit of q·d/|d|³ at each vertex.
-
-        `electrodes` (n, 3) move to the nearest point of the scalp. `conductivities` (S/m) run from
-        the brain outwards.
-        """
         near = self._scalp.nearest(electrodes)
         pickup = np.zeros((len(self._angles), len(electrodes)), np.float32)
         corners = self._scalp.surface.triangles[near.triangles]

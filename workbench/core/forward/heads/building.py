@@ -8,7 +8,13 @@ from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.bem.conductor import Bem
-from workbench.core.forward.conductor import CONDUCTIVITIES, Conductor, all_coils, head_coils
+from workbench.core.forward.conductor import (
+    CONDUCTIVITIES,
+    Conductor,
+    all_coils,
+    head_coils,
+    helmet_coils,
+)
 from workbench.core.forward.heads.model import HeadModel, has_head_shape
 from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead, radii_of
 from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere, surface_centre
@@ -135,7 +141,7 @@ def _spelt(origin: Array) -> str:
 
 
 def _skull(sensors: Sensors, head: PlacedHead) -> Surface:
-    return head.surfaces(LAYERS[-1:], head_coils(sensors, placed(sensors)))[0]
+    return head.surfaces(LAYERS[-1:], helmet_coils(sensors) or None)[0]
 
 
 def _sphere(sensors: Sensors, origin: Array, title: str, head: PlacedHead | None) -> HeadModel:

@@ -19,7 +19,7 @@ from workbench.core.feedback import aside, collecting_warnings, warn
 from workbench.core.forward.conductor import CONDUCTIVITIES
 from workbench.core.forward.heads import building
 from workbench.core.forward.heads.model import HeadModel
-from workbench.core.forward.heads.placed_head import PlacedHead
+from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
 from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere
 from workbench.core.running.memory import record_cache
 
@@ -38,7 +38,7 @@ def best_model(sensors: Sensors, head: PlacedHead | None, template: TemplateAcce
         check_upright(sensors.digitization)
     if head and head.anatomy.is_template:
         return template_model(sensors, head, template)
-    if head and (anatomy := _with_skull(head.anatomy, template)):
+    if head and (anatomy := with_surfaces(head.anatomy, ("inner_skull",), template)):
         model = building.bem(
             sensors, replace(head, anatomy=anatomy, mends=True), CONDUCTIVITIES[:1]
         )
@@ -54,16 +54,21 @@ def best_model(sensors: Sensors, head: PlacedHead | None, template: TemplateAcce
     return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri) if head else model
 
 
+def with_surfaces(
+    anatomy: Anatomy, names: tuple[str, ...], template: TemplateAccess
+) -> Anatomy | None:
+    """Return the anatomy with the surfaces `names`, segmenting its T1 for any that it lacks."""
+    return anatomy if anatomy.surfaces.keys() >= set(names) else _segmented(anatomy, template)
+
+
 @record_cache(2)
-def _with_skull(anatomy: Anatomy, template: TemplateAccess) -> Anatomy | None:
-    if "inner_skull" in anatomy.surfaces:
-        return anatomy
+def _segmented(anatomy: Anatomy, template: TemplateAccess) -> Anatomy | None:
     with suppress(InputError), aside(), collecting_warnings() as doubts:
         found = template.segment(anatomy) if anatomy.t1 else None
         # Nobody has looked at these outlines, so they are used only if nothing spoke against them.
         if found and not doubts:
-            skull = {"inner_skull": found.surfaces["inner_skull"]}
-            return replace(anatomy, surfaces=anatomy.surfaces | skull)
+            layers = {name: found.surfaces[name] for name in LAYERS}
+            return replace(anatomy, surfaces=layers | anatomy.surfaces)
     return None
 
 

@@ -10,6 +10,7 @@ from workbench.core.anatomy.coregistration.placing import FEWEST_POINTS, count_o
 from workbench.core.data import Anatomy, Array, Sensors, Transform, record
 from workbench.core.errors import InputError
 from workbench.core.forward.bem.conductor import Bem
+from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.conductor import Conductor
 from workbench.core.forward.heads.skull_shapes import ShapeError
 from workbench.core.forward.spheres.fit import head_sphere, surface_centre
@@ -63,7 +64,9 @@ class HeadModel:
     def shape_error(self, sensors: Sensors) -> ShapeError:
         """Return how far the true skull of the measurement may be from this model's."""
         conductor, is_own = self.conductor, bool(self.anatomy and not self.anatomy.is_template)
-        if isinstance(conductor, Bem):
+        if isinstance(conductor, LayeredBem):
+            conductor = conductor.magnetic or conductor
+        if isinstance(conductor, Bem | LayeredBem):
             template = TEMPLATE_SKULL if has_head_shape(sensors) else UNFITTED_SKULL
             return OWN_SKULL if is_own else template
         if isinstance(conductor, OverlappingSpheres):

@@ -38,8 +38,8 @@ class PlacedHead:
     head_to_mri: Transform
     mends: bool = False
 
-    def surfaces(self, names: tuple[str, ...], coils: Coils) -> list[Surface]:
-        """Return sound surfaces, outermost first, in the helmet of `coils` (head frame)."""
+    def surfaces(self, names: tuple[str, ...], coils: Coils | None = None) -> list[Surface]:
+        """Return sound surfaces, outermost first, in the head frame and the helmet of `coils`."""
         if np.linalg.det(self.head_to_mri.matrix) <= 0:
             raise InputError("The transform mirrors the head. Coregister anew.")
         to_head, found = self.head_to_mri.inverse(), {}
@@ -49,9 +49,10 @@ class PlacedHead:
             if self.mends and is_closed(found[title]) and intersect(found[title], found[title]):
                 found[title] = _reduced(found[title], title)
         check_nested(found)
-        title, outermost = next(iter(found.items()))
-        check_outside(coils, outermost, title)
         surfaces = list(found.values())
+        if coils is None:
+            return surfaces
+        check_outside(coils, surfaces[0], next(iter(found)))
         away = float(np.linalg.norm(surfaces[-1].xyz.mean(axis=0) - focus(coils)))
         if away > _OFF_CENTRE:
             warn(

@@ -10,7 +10,7 @@ from workbench.core.data import Array, Coils, Surface, record
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import focus
 from workbench.core.errors import InputError
-from workbench.core.forward.conductor import CONDUCTIVITIES
+from workbench.core.forward.conductor import CONDUCTIVITIES, Overlap, SearchRegion
 from workbench.core.forward.spheres.layered import RELATIVE_RADII, LayeredPotentials
 from workbench.core.running.parallel import spread
 
@@ -75,10 +75,11 @@ class Sphere:
         """Return the field that `coils` (head frame) read of sources in this sphere."""
         return SphereField(coils, np.broadcast_to(self.origin, (len(coils), 3)))
 
-    def region(self, coils: Coils) -> Ball | MeshIndex:
+    def region(self, coils: Coils) -> SearchRegion:
         """Return where sources may lie: in the skull, or else nearer the origin than every coil."""
         if self.radii:
-            return Ball(self.origin, self.radii[0] - _UNDER_THE_SKULL)
+            brain = Ball(self.origin, self.radii[0] - _UNDER_THE_SKULL)
+            return Overlap(brain, MeshIndex(self.skull)) if self.skull else brain
         if self.skull:
             return MeshIndex(self.skull)
         offsets = coils.centres - self.origin
