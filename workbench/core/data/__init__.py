@@ -16,7 +16,13 @@ from workbench.core.data.findings import Finding, Findings
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
 from workbench.core.data.head_coils import HeadCoils
 from workbench.core.data.head_positions import HeadPositions
-from workbench.core.data.operators import Compensation, Projection, Projections, SssRecord
+from workbench.core.data.operators import (
+    Compensation,
+    Projection,
+    Projections,
+    Reference,
+    SssRecord,
+)
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
@@ -59,6 +65,7 @@ __all__ = [
     "Projection",
     "Projections",
     "Recording",
+    "Reference",
     "Region",
     "Regions",
     "Sensors",

@@ -17,6 +17,7 @@ KINDS = {
     "mag": Kind("Magnetometers", "fT", 1e15),
     "ref_meg": Kind("Reference sensors", "fT", 1e15),
     "eeg": Kind("EEG", "µV", 1e6),
+    "bipolar": Kind("Bipolar EEG", "µV", 1e6),
     "eog": Kind("EOG", "µV", 1e6),
     "ecg": Kind("ECG", "µV", 1e6),
     "emg": Kind("EMG", "µV", 1e6),
@@ -25,7 +26,7 @@ KINDS = {
 }
 MEG = ("grad", "mag")
 BRAIN = (*MEG, "eeg")
-ANALOG = (*BRAIN, "ref_meg", "eog", "ecg", "emg")
+ANALOG = (*BRAIN, "ref_meg", "bipolar", "eog", "ecg", "emg")
 """The types that filters and baselines act on."""
 
 

@@ -12,6 +12,8 @@ from workbench.core.record import Array, record
 
 # Vectors that differ by less than this are one direction, as in mne and the vendor's programs.
 _SAME_DIRECTION = 1e-2
+AVERAGE_REFERENCE = 10
+"""The `fif_kind` of the projection by which mne takes the EEG against its average."""
 
 
 @record("projection")
@@ -57,6 +59,13 @@ class Projections:
     """A set of projections, as in a `-proj.fif` file."""
 
     items: tuple[Projection, ...]
+
+
+@record("reference")
+class Reference:
+    """What the EEG is measured against: the mean of `electrodes`, or else of all good ones."""
+
+    electrodes: tuple[str, ...] = ()
 
 
 @record("compensation")
@@ -162,3 +171,26 @@ class Projector:
         else:  # Keep NaNs of the other channels out: zero times NaN is NaN.
             used = basis.any(axis=1)
             data[used] -= basis[used] @ (basis[used].T @ data[used])
+
+
+class Referencing(Projector):
+    """A projector that also takes the EEG, rows `eeg`, against the mean of the rows `reference`.
+
+    The mean of the `good` electrodes goes first, so that the result does not depend on the
+    reference that the samples had, and a second application changes nothing.
+    """
+
+    def __init__(self, basis: Array, eeg: Array, good: Array, reference: Array) -> None:
+        super().__init__(basis)
+        self.channels = np.union1d(self.channels, eeg)
+        self._eeg, self._good, self._reference = eeg, good, reference
+
+    def apply(self, data: Array, rows: Array | None = None) -> None:
+        """Project in place. `rows` hold all good electrodes, or none."""
+        held = np.arange(len(data)) if rows is None else rows
+        eeg = np.isin(held, self._eeg)
+        if eeg.any():
+            data[eeg] -= data[np.isin(held, self._good)].mean(axis=0)
+        super().apply(data, rows)
+        if eeg.any():
+            data[eeg] -= data[np.isin(held, self._reference)].mean(axis=0)

@@ -7,18 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
+from workbench.core.data import electrode_names
 from workbench.core.data.coils import Coils
 from workbench.core.data.geometry import Digitization, Points, Surface, Transform
 from workbench.core.data.head_coils import HeadCoils
 from workbench.core.data.kinds import KINDS, name_key
 from workbench.core.data.operators import (
+    AVERAGE_REFERENCE,
     Compensation,
     Projection,
     Projector,
+    Reference,
+    Referencing,
     SssRecord,
     removed_subspace,
 )
-from workbench.core.errors import InputError, unknown
+from workbench.core.errors import InputError, listing, unknown
 from workbench.core.record import Array, record
 
 
@@ -28,7 +32,10 @@ class Sensors:
 
     Coils and helmet are in the device frame.
 
-    `electrodes` has a point for each channel, NaN for all but digitised EEG electrodes.
+    `electrodes` has a point for each channel, NaN for all but placed EEG electrodes. Those in
+    `standard_electrodes` were placed by their names. `reference` is applied to the EEG on reading,
+    after the projections; without one the EEG is as it was stored.
+
     `regions` maps names such as "Left-temporal" to channel names. `band` is the pass band in Hz.
     `header` holds the file's remaining details, opaque outside `io`, so that they reach exported
     files. `sss` records signal space separation, and sets `sss_rank`, the components it kept.
@@ -66,6 +73,8 @@ class Sensors:
     movement: Array | None = None
     aliases: dict[str, str] = field(default_factory=dict)
     coil_misfits: tuple[float, ...] = ()
+    reference: Reference | None = None
+    standard_electrodes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.sss is not None:
@@ -83,7 +92,13 @@ class Sensors:
         others = {
             name_key(other): exact[own] for other, own in self.aliases.items() if own in exact
         }
-        return others | loose | exact
+        sites = {
+            label.electrode: row
+            for row, name in reversed(list(enumerate(self.names)))
+            if self.kinds[row] == "eeg" and (label := electrode_names.parsed(name)).is_site
+        }
+        old = {old: sites[new] for old, new in electrode_names.OLD_NAMES.items() if new in sites}
+        return old | sites | others | loose | exact
 
     def own_names(self, names: Iterable[str]) -> tuple[str, ...]:
         """Return the `names`, with the channels' own in place of their aliases."""
@@ -152,11 +167,49 @@ class Sensors:
 
     @cached_property
     def projector(self) -> Projector:
-        """The enabled projections on the good channels. Bad channels pass unchanged."""
-        kept = removed_subspace(self.projections, self.names_of(np.flatnonzero(self.good)))
+        """The enabled projections on the good channels, and the EEG's `reference`.
+
+        Bad channels pass the projections unchanged.
+        """
+        good, projections = self.of_kind("eeg"), self.projections
+        if is_referenced := self.reference is not None and len(good) > 0:
+            projections += (Projection("", self.names_of(good), np.ones((1, len(good)))),)
+        kept = removed_subspace(projections, self.names_of(np.flatnonzero(self.good)))
         basis = np.zeros((len(self), kept.shape[1]))
         basis[self.good] = kept
-        return Projector(basis)
+        if not is_referenced:
+            return Projector(basis)
+        return Referencing(basis, self.of_kind("eeg", with_bads=True), good, self.reference_rows)
+
+    @cached_property
+    def reference_rows(self) -> Array:
+        """The good ones among the electrodes of `reference`, or else all good electrodes."""
+        good = self.of_kind("eeg")
+        named = [self.find(name) for name in self.reference.electrodes] if self.reference else []
+        rows = good[np.isin(good, [row for row in named if row is not None])]
+        return rows if len(rows) else good
+
+    @property
+    def reference_name(self) -> str:
+        """What the EEG is measured against, such as "average" or "Cz"; "" if that is unknown."""
+        if self.reference is None:
+            if any(p.enabled and p.fif_kind == AVERAGE_REFERENCE for p in self.projections):
+                return electrode_names.AVERAGE
+            every = self.names_of(self.of_kind("eeg", with_bads=True))
+            return electrode_names.spelt(electrode_names.recorded_reference(every))
+        if len(self.reference_rows) == len(self.of_kind("eeg")):
+            return electrode_names.AVERAGE
+        return " + ".join(map(electrode_names.short, self.names_of(self.reference_rows)))
+
+    def electrode_caveat(self, rows: Array | None = None) -> str:
+        """Return what to say of a result from `rows` if it rests on standard positions, else ""."""
+        rows = self.of_kind("eeg", with_bads=True) if rows is None else rows
+        used = [self.names[row] for row in rows if self.kinds[row] == "eeg"]
+        named = [name for name in used if name in self.standard_electrodes]
+        if not named:
+            return ""
+        which = "The electrodes" if len(named) == len(used) else f"The electrodes {listing(named)}"
+        return f"{which} are at standard positions, taken from their names and not measured."
 
     def after_projection(self) -> "Sensors":
         """Return the sensors of samples from which the enabled projections have gone for good."""

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array, Sensors
+from workbench.core.data.electrode_names import parsed
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 
@@ -22,7 +23,6 @@ _SITES = {name: (90, turn) for name, turn in _RING.items()} | {
     "CZ": (0, 0), "FZ": (45, 0), "PZ": (45, 180), "C3": (45, -90), "C4": (45, 90),
     "F3": (60, -39), "F4": (60, 39), "P3": (60, -141), "P4": (60, 141),
 }  # fmt: skip
-_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _FARTHEST_DEGREES = 22
 
 
@@ -58,8 +58,7 @@ def derive(traces: Sequence[Trace], rows: Array, data: Array) -> Array:
 
 
 def _site_name(name: str) -> str:
-    bare = re.sub(r"^EEG[\s_-]*|[\s_-]+(REF|LE|AV|AVG)$", "", name.strip().upper())
-    return _OLD_NAMES.get(bare, bare)
+    return parsed(name).electrode
 
 
 def _sites_by_position(sensors: Sensors) -> dict[str, int]:

@@ -51,9 +51,11 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.Projection: _CHANNELS | {"name": "projection"},
         data.Projections: {},
         data.Recording: {},
+        data.Reference: {"electrodes": CHANNEL},
         data.Region: {"name": "region"},
         data.Regions: {},
-        data.Sensors: {"names": CHANNEL, "bads": CHANNEL, "regions": "selection"},
+        data.Sensors: dict.fromkeys(("names", "bads", "standard_electrodes"), CHANNEL)
+        | {"regions": "selection"},
         data.SourceEstimate: {"condition": "condition"},
         data.SourceMap: {"title": "title"},
         data.SourceSpace: {},

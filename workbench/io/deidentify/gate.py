@@ -16,6 +16,7 @@ from workbench.io.deidentify.telltales import identifiers, name_words, telltales
 from workbench.io.deidentify.vocabulary import WORD, lengths_at, own_phrases, phrases_of
 
 REMOVED = "[removed]"
+_SITE = r"(Fp|AFp?|AFF|F|FF?[CT]|F[CT]{2}|FT|T|C|[CT]{1,2}P{1,2}|P|PP?OO?|OI?|I|N|M|SP)(z|\d\d?h?)"
 _VENDORS_NAME = re.compile(
     r"(MEG|EEG|EOG|ECG|EKG|EMG|STI|MISC|BIO|SYS|C?HPI|REF|RFM|RFG|AUX|DC|ADC|TRIG|[UH][AD][DA]C"
     r"|TRG|MIO"
@@ -23,7 +24,9 @@ _VENDORS_NAME = re.compile(
     r"|(M[LRZ][CFOPT]|B?[GPQR])[ _]?\d\d?(-\d{3,4})?"
     r"|IAS(_[DXYZ]{1,2}|[XYZ][-+])|[AEX]\d{1,3}|M[LRC]?[xyz]a?A|G[xyz]{2}A|UACurrent|STIM"
     r"|TRIGGER|RESPONSE|G\d-[A-Z\d]{2}-([XYZ]|RAD|TAN)|(v|h|V|H)EOG|PCA-v\d{1,2}"
-    r"|(?i:(Fp|AFp?|AFF|F|FF?[CT]|F[CT]{2}|FT|T|C|[CT]{1,2}P{1,2}|P|PP?OO?|OI?|I|N|M|SP)(z|\d\d?h?))"
+    rf"|(?i:((EEG|POL)[ _-]?)?({_SITE}|[AEX]\d{{1,3}})\.{{0,2}}"
+    rf"( ?[-:] ?({_SITE}|A[12]|REF|LE|AVG?|G2|A1\+?A2))?(-\d)?)"
+    r"|((EEG|POL|E[COKM]G) )?(E[COKM]G|[LR]OC)[ _]?[12LR]?(-(REF|Ref|LE))?|Status"
 )
 """Channels and projections as the instruments and the 10-5 system name them."""
 _CHANNELS_IN = re.compile(rf"(?<!\w)(?:{_VENDORS_NAME.pattern})(?!\w)")

@@ -14,6 +14,7 @@ from workbench.core.data import Array, Sensors
 from workbench.core.data.anatomy import DicomSeries
 from workbench.io.dicom.header import TECHNIQUE, unpacked_header
 from workbench.io.fif.sensors import stored_info
+from workbench.io.fif.sss_history import is_our_note
 from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.access import MNE_LOCK
 from workbench.io.files.scratch import scratch_folder
@@ -90,9 +91,7 @@ def anonymous_header(sensors: Sensors, condition: Rename, channel: Rename = str)
         import mne
 
         info = stored_info(sensors)
-        history = [
-            e for e in info["proc_history"] if "removed patterns" not in str(e.get("creator"))
-        ]
+        history = [entry for entry in info["proc_history"] if not is_our_note(entry)]
         stamped = {name: info[name] for name in _WITH_STAMPS if info.get(name)}
         fields = dict(mne.create_info(info["ch_names"], info["sfreq"]))
         fields |= {name: _renamed(info[name], channel) for name in _HARMLESS if name in info}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.core.anatomy.electrodes import put_right
 from workbench.core.data import (
     Array,
     Coils,
@@ -18,13 +19,21 @@ from workbench.core.data import (
     Surface,
     Transform,
 )
+from workbench.core.data.electrode_names import derivations
 from workbench.core.data.kinds import ANALOG, KINDS, MEG
 from workbench.core.data.layout import placed, regions_by_position
+from workbench.core.data.operators import AVERAGE_REFERENCE
 from workbench.core.errors import FileError, listing
 from workbench.core.feedback import warn
+from workbench.io.eeg.standard import standard_sites
 from workbench.io.fif.coil_definitions import build_coils
 from workbench.io.fif.head_coils import head_coils_from_info
-from workbench.io.fif.sss_history import history_with, removed_from_info, sss_from_info
+from workbench.io.fif.sss_history import (
+    history_with,
+    reference_from_info,
+    removed_from_info,
+    sss_from_info,
+)
 from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.scratch import scratch_folder
 from workbench.io.vendors.channel_aliases import aliases_of_4d
@@ -33,6 +42,7 @@ _SYSTEMS = {0: "Neuromag-122", 3: "Vectorview", 4: "4D", 5: "CTF", 6: "KIT"}
 _LANDMARKS = {1: "lpa", 2: "nasion", 3: "rpa"}
 _POINT_ROLES = {2: "coil", 3: "electrode", 4: "scalp"}
 _HEAD_FRAME, _COIL_POINT, _ARTEMIS = 4, 2, 7501
+_BIPOLAR = 5
 _UNSUPPORTED = ("unknown", "seeg", "ecog", "dbs", "csd")
 _OLD_MAGNETOMETERS, _NEW_MAGNETOMETER = (3022, 3023), 3024
 # The large coils were calibrated with 2.1e-11; the small ones with 4.1e-11 or more.
@@ -73,6 +83,7 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         projections=projections_from_mne(info["projs"]),
         sss=sss_from_info(info),
         removed=removed_from_info(info),
+        reference=reference_from_info(info),
         band=(float(info["highpass"]), float(info["lowpass"])),
         mains=float(info["line_freq"]) if info["line_freq"] else None,
         header=_header(info),
@@ -89,6 +100,8 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         head_coils=head_coils_from_info(info, sensors.digitization),
         helmet=_helmet(info) if len(placed(sensors)) else None,
     )
+    if "eeg" in kinds:
+        sensors = put_right(sensors, standard_sites())
     return replace(sensors, regions=_regions(sensors))
 
 
@@ -114,6 +127,10 @@ def _kinds(info: Any) -> tuple[str, ...]:
             f"The type of {listing(demoted)} is not supported. Such channels are shown among the "
             "others, and are neither filtered nor modelled."
         )
+    eeg = [row for row, kind in enumerate(kinds) if kind == "eeg"]
+    for row, is_pair in zip(eeg, derivations([info["ch_names"][row] for row in eeg]), strict=True):
+        if is_pair or info["chs"][row]["coil_type"] == _BIPOLAR:
+            kinds[row], info["chs"][row]["coil_type"] = "bipolar", _BIPOLAR
     return tuple(kinds)
 
 
@@ -320,10 +337,14 @@ def info_from_sensors(sensors: Sensors, sfreq: float) -> Any:
 
     info = stored_info(sensors)
     highpass, lowpass = sensors.band or (0.0, sfreq / 2)
+    projections = sensors.projections
+    if sensors.reference:  # Other programs would undo it with their average.
+        projections = tuple(each for each in projections if each.fif_kind != AVERAGE_REFERENCE)
     changes = {
         "sfreq": float(sfreq),
         "bads": list(sensors.bads),
-        "projs": projections_to_mne(sensors.projections),
+        "projs": projections_to_mne(projections),
+        "custom_ref_applied": 1 if sensors.reference else info["custom_ref_applied"],
         "highpass": highpass,
         "lowpass": min(lowpass, sfreq / 2),
         "line_freq": sensors.mains,
@@ -335,3 +356,30 @@ def info_from_sensors(sensors: Sensors, sfreq: float) -> Any:
             "meg", "head", sensors.device_to_head.matrix
         )
     return mne.Info(**(dict(info) | changes))
+
+
+def with_electrodes_in_header(sensors: Sensors) -> Sensors:
+    """Return the sensors, whose header now has their measured electrodes and digitised points.
+
+    Standard positions stay out of it, so that no program takes them for measured ones.
+    """
+    import mne
+
+    if sensors.header is None:
+        return sensors
+    info = stored_info(sensors)
+    for row in sensors.of_kind("eeg", with_bads=True):
+        info["chs"][row]["loc"][:] = np.nan
+        if sensors.electrodes and sensors.names[row] not in sensors.standard_electrodes:
+            info["chs"][row]["loc"][:6] = [*sensors.electrodes.xyz[row], 0, 0, 0]
+    head, points = sensors.digitization, []
+    if head and len(sensors.standard_electrodes) < len(sensors.of_kind("eeg", with_bads=True)):
+        numbered = [(1, ident, head.of(role)[:1]) for ident, role in _LANDMARKS.items()]
+        numbered += [(kind, 1, head.of(role)) for kind, role in _POINT_ROLES.items()]
+        points = [
+            {"kind": kind, "ident": ident, "r": xyz, "coord_frame": _HEAD_FRAME}
+            for kind, first, every in numbered
+            for ident, xyz in enumerate(every, first)
+        ]
+    dig = [mne._fiff._digitization.DigPoint(each) for each in points] or info["dig"]
+    return replace(sensors, header=_header(mne.Info(**(dict(info) | {"dig": dig}))))

@@ -1,20 +1,22 @@
-"""SSS and removed field patterns in the processing history of a FIF file."""
+"""SSS, the EEG's reference and removed field patterns in the processing history of a FIF file."""
 
 import base64
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from workbench import __version__
 from workbench.core.data import Array, Projection, Sensors, SssRecord
-from workbench.core.data.operators import RemovedComponent
+from workbench.core.data.operators import Reference, RemovedComponent
 from workbench.core.feedback import warn
 
 _PROGRAM = "MEG Workbench"
 # FIF has no tag for such patterns. As projections, other programs would apply them to the samples.
 _PATTERNS = f"{_PROGRAM} removed patterns: "
+_REFERENCE = f"{_PROGRAM} EEG reference: "
 _CALIBRATED, _CROSS_TALK = "fine calibration", "cross-talk correction"
 _DEVICE, _HEAD = 1, 4
 _FILTER_JOB, _MOVEMENT_JOBS, _TEMPORAL_JOB = 2, (5, 6), 10
@@ -91,6 +93,21 @@ def removed_from_info(info: Any) -> tuple[Projection, ...]:
         return ()
 
 
+def reference_from_info(info: Any) -> Reference | None:
+    """Return the reference that was set here, unless another program has since set an average."""
+    notes = [str(entry.get("creator")) for entry in info["proc_history"]]
+    for note in notes if info["custom_ref_applied"] else ():
+        if note.startswith(_REFERENCE):
+            with suppress(ValueError, TypeError):
+                return Reference(tuple(map(str, json.loads(note.removeprefix(_REFERENCE)))))
+    return None
+
+
+def is_our_note(entry: dict[str, Any]) -> bool:
+    """Return whether the entry is one that `history_with` writes anew from the sensors."""
+    return str(entry.get("creator")).startswith((_PATTERNS, _REFERENCE))
+
+
 def _holds_patterns(entry: dict[str, Any]) -> bool:
     return str(entry.get("creator")).startswith(_PATTERNS)
 
@@ -118,9 +135,11 @@ def _encoded(patterns: Projection) -> dict[str, Any]:
 
 def history_with(sensors: Sensors, info: Any) -> list[dict[str, Any]]:
     """Return the history in `info`, newest first, with what has been done to `sensors` since."""
-    history = [entry for entry in info["proc_history"] if not _holds_patterns(entry)]
+    history = [entry for entry in info["proc_history"] if not is_our_note(entry)]
     if sensors.sss and sss_from_info(info) is None:
         history.insert(0, _sss_entry(sensors.sss))
+    if sensors.reference:
+        history.append(_entry(_REFERENCE + json.dumps(sensors.reference.electrodes)))
     if sensors.removed:  # Last, since some programs look for SSS in the first entry alone.
         history.append(_entry(_PATTERNS + json.dumps(list(map(_encoded, sensors.removed)))))
     return history

@@ -26,7 +26,8 @@ from workbench.study.steps.step import Place, step
 Data = Recording | Averages
 
 
-def _with_sensors(data: Data, change: Callable[[Sensors], Sensors]) -> Data:
+def with_sensors(data: Data, change: Callable[[Sensors], Sensors]) -> Data:
+    """Return a recording or averages with the sensors that `change` makes of theirs."""
     sensors = change(data.sensors)
     if isinstance(data, Recording):
         return replace(data, sensors=sensors)
@@ -84,7 +85,7 @@ def mark_bad(
 
     Returns the same data with the new marks.
     """
-    return _with_sensors(data, lambda old: old.with_bads(split_names(bad), split_names(good)))
+    return with_sensors(data, lambda old: old.with_bads(split_names(bad), split_names(good)))
 
 
 def _baseline_label(averages: Averages) -> str:
@@ -143,7 +144,7 @@ def set_projections(
 
     Returns the same data with the new set of projections.
     """
-    return _with_sensors(data, lambda old: switched(old, off, add or ()))
+    return with_sensors(data, lambda old: switched(old, off, add or ()))
 
 
 @step(

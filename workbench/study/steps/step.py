@@ -29,12 +29,14 @@ PLUGINS = "Plugins"
 class Place(IntEnum):
     """The order of a recording's adjustments, whatever the order in which they were asked for."""
 
+    ELECTRODES = 5
     BAD_CHANNELS = 10
     COIL_SIGNALS = 20
     SSS = 30
     ANNOTATIONS = 40
     PROJECTIONS = 50
     COMPONENTS = 60
+    REFERENCE = 70
     LAST = 100
 
 

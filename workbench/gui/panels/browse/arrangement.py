@@ -17,6 +17,7 @@ _USUAL_SCALES = {
     "mag": 2000.0,
     "ref_meg": 50_000.0,
     "eeg": 100.0,
+    "bipolar": 100.0,
     "eog": 500.0,
     "ecg": 2000.0,
     "emg": 500.0,

@@ -1,0 +1,1 @@
+"""EEG recordings as clinics save them, and the positions of electrodes."""

@@ -1,0 +1,102 @@
+"""Steps that set the EEG's reference and the places of its electrodes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.anatomy.electrodes import with_positions, with_standard
+from workbench.core.data import Sensors
+from workbench.core.data.electrode_names import parsed
+from workbench.core.errors import InputError
+from workbench.core.signal.reference import reference_of
+from workbench.io.eeg.positions import read_positions
+from workbench.io.eeg.standard import standard_sites
+from workbench.io.fif.sensors import with_electrodes_in_header
+from workbench.io.files.access import MNE_LOCK
+from workbench.steps.parameters.common import split_names
+from workbench.steps.signal.adjustments import Data, with_sensors
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import Place, step
+
+
+@step(
+    "EEG reference",
+    menu="Recording",
+    adjusts=True,
+    label=lambda data: f"Reference: {data.sensors.reference_name}",
+    place=Place.REFERENCE,
+)
+def rereference(
+    data: Data,
+    to: Annotated[
+        Sequence[str],
+        Param(
+            "'average', 'ears' for A1 and A2 or the mastoids, or the electrodes whose mean to use.",
+            label="Reference",
+            blank="average",
+            suggest="reference",
+            personal=True,
+            shared=lambda name: name.lower() in ("average", "ears") or parsed(name).is_site,
+        ),
+    ] = (),
+) -> Data:
+    """Take the EEG of a recording or of averages against another reference.
+
+    The average is that of the good electrodes, and follows when one is marked bad. Sources do not
+    depend on the reference. Returns the same data against the new one.
+    """
+    reference = reference_of(data.sensors, split_names(to))
+    return with_sensors(data, lambda old: replace(old, reference=reference))
+
+
+def _placing_label(data: Data) -> str:
+    sensors = data.sensors
+    count = 0 if sensors.electrodes is None else int(np.isfinite(sensors.electrodes.xyz[:, 0]).sum())
+    measured = count - len(sensors.standard_electrodes)
+    return f"Electrodes: {measured} measured" if measured else "Electrodes: standard"
+
+
+@step(
+    "Electrode positions",
+    menu="Recording",
+    adjusts=True,
+    label=_placing_label,
+    place=Place.ELECTRODES,
+)
+def place_electrodes(
+    data: Data,
+    file: Annotated[
+        Path | None,
+        Param(
+            "The measured positions: .elc, .sfp, .bvef, .elp, .xyz, .csv or BIDS's electrodes.tsv.",
+            blank="standard positions",
+            personal=True,
+            otherwise="left undone",
+        ),
+    ] = None,
+) -> Data:
+    """Give the EEG electrodes their measured positions, or with no file the standard ones.
+
+    The points may be in m, cm or mm, and in any axes. They are put into the head frame by their
+    landmarks, or else by their 10-20 names. Returns the same data with the new positions.
+    """
+    if not len(data.sensors.of_kind("eeg", with_bads=True)):
+        raise InputError("These data have no EEG electrodes to place.")
+    with MNE_LOCK:
+        if file is None:
+            placed = _at_standard_sites(data.sensors)
+        else:
+            measured, others = read_positions(file, data.sensors)
+            placed = with_positions(data.sensors, measured, others, standard_sites(), file.name)
+        placed = with_electrodes_in_header(placed)
+    return with_sensors(data, lambda _: placed)
+
+
+def _at_standard_sites(sensors: Sensors) -> Sensors:
+    placed = with_standard(replace(sensors, electrodes=None), standard_sites())
+    if placed.electrodes is None:
+        raise InputError("The electrodes have no 10-20 names. Give a file with their positions.")
+    return placed
