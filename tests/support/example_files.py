@@ -11,7 +11,7 @@ import mne
 import nibabel
 import numpy as np
 
-from tests.support import cohort, moving_head, mri, oracle, simulate
+from tests.support import cohort, eeg_files, moving_head, mri, oracle, simulate
 from workbench import api, places
 from workbench.api import testing
 from workbench.core.data import ArraySource
@@ -233,3 +233,7 @@ def _batch(_files, path):
     recipe.write_text(text.replace("spacing = 7", "spacing = 20"), "utf-8")
     outcomes = api.run_batch(recipe, cohort.write_files(path.with_name("cohort"), 3), path)
     assert [each.cause for each in outcomes if each.state != "done"] == []
+
+
+_makes("clinic.edf")(lambda _, path: eeg_files.write_clinic_edf(path))
+_makes("electrodes.sfp")(lambda _, path: path.write_text(eeg_files.as_lines(eeg_files.cap())))

@@ -229,6 +229,7 @@ from workbench.steps.signal.arithmetic import (
     resample,
 )
 from workbench.steps.signal.averaging import average
+from workbench.steps.signal.electrodes import channel_types, place_electrodes, rereference
 from workbench.steps.signal.events import annotation_events, edit_events, find_events, import_events
 from workbench.steps.signal.files import read
 from workbench.steps.signal.quality import noise_covariance, suggest_bads
@@ -460,6 +461,7 @@ __all__ = [
     "band_bins",
     "band_power",
     "bootstrap",
+    "channel_types",
     "clean",
     "clear_results",
     "cluster_spikes",
@@ -549,6 +551,7 @@ __all__ = [
     "phase_locking_contrast",
     "pin_view",
     "place_at",
+    "place_electrodes",
     "plugin_of",
     "plugins",
     "plugins_folder",
@@ -574,6 +577,7 @@ __all__ = [
     "report",
     "report_notes",
     "report_section",
+    "rereference",
     "resample",
     "resolution",
     "review_dipoles",

@@ -18,6 +18,9 @@ from workbench.io.anatomy import freesurfer, volumes
 from workbench.io.anatomy.folder import read_folder
 from workbench.io.dicom.series import read_dicom
 from workbench.io.dicom.sources import is_archive
+from workbench.io.eeg import positions
+from workbench.io.eeg.brainvision import header_of
+from workbench.io.eeg.edf import edf_kind
 from workbench.io.fif import dipole_waveforms, forward, outline, results, source_spaces
 from workbench.io.fif.kinds import FifKind
 from workbench.io.files.access import MNE_LOCK, dicom_files, is_dicom, is_zipped, reading
@@ -57,7 +60,18 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".annot": regions.read_annot,
 }
 PLUGIN_READERS: dict[str, Callable[[Path], Any]] = {}
-_RECORDING_ENDINGS = (".fif", ".fif.gz", ".ds", ".meg4", ".res4", ".sqd", ".con")
+_RECORDING_ENDINGS = (
+    ".fif",
+    ".fif.gz",
+    ".ds",
+    ".meg4",
+    ".res4",
+    ".sqd",
+    ".con",
+    ".edf",
+    ".bdf",
+    ".vhdr",
+)
 OWN_ENDINGS = {
     *READERS,
     *_RECORDING_ENDINGS,
@@ -121,6 +135,15 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
             return _read_folder(path, series, companions)
         if outline.is_fif(path):
             return _read_fif(path)
+        if ending in (".edf", ".bdf") or edf_kind(path):
+            return read_recording(path, "edf")
+        if header := header_of(path):
+            return read_recording(header, "brainvision")
+        if path.name.lower().endswith(positions.ENDINGS):
+            raise FileError(
+                f"{path} holds the positions of electrodes or other points. Open their recording, "
+                "and give them to place-electrodes."
+            )
         if is_4d(path) or "config" in (companions or {}):
             return read_recording(path, "4d", companions)
         if samples := artemis_samples(path):
@@ -157,7 +180,7 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         f"{path} is not a kind of file that can be read. Give FIF, a CTF .ds folder, 4D data with "
         "its config file, KIT (.sqd, .con, .raw), Artemis123 (.bin with its .txt), dipoles (.dip, "
         ".bdip, .csv), an MRI (NIfTI, MGZ, DICOM), a source estimate (.stc), or a FreeSurfer "
-        "subject, surface or label."
+        "subject, surface or label. EEG may be EDF, BDF or BrainVision (.vhdr)."
     )
 
 

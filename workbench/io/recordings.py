@@ -14,6 +14,7 @@ from workbench.core.data.kinds import ANALOG
 from workbench.core.errors import FileError
 from workbench.core.feedback import aside, collecting_warnings, progress, warn
 from workbench.core.running.parallel import in_order, serial_blas
+from workbench.io.eeg import brainvision, edf
 from workbench.io.fif.buffers import Buffers, buffers_of
 from workbench.io.fif.categories import stored_averaging
 from workbench.io.fif.sensors import info_from_sensors, sensors_from_info
@@ -129,6 +130,8 @@ class FileSource:
                     )
             offset += raw.n_times
         data = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+        if self.vendor == "edf":
+            edf.drop_status_bits(self._raws[0], channels, data)
         for first, last in np.clip(self.gaps - start, 0, stop - start):
             data[self.analog[channels], first:last] = np.nan
         return data
@@ -145,7 +148,9 @@ def _samples(raw: Any, path: Path, channels: Array, start: int, stop: int) -> Ar
 
 
 def _later_files(vendor: str, parts: Iterable[Path], raws: Sequence[Any]) -> list[Path]:
-    """The files of a split recording after the first."""
+    """The files of a split recording after the first, or the samples that a header names."""
+    if vendor == "brainvision":
+        return [Path(raw.filenames[0]) for raw in raws]
     pairs = zip(parts, raws if vendor == "fif" else (), strict=False)
     return [Path(file) for part, raw in pairs for file in (part, *raw.filenames[1:])][1:]
 
@@ -186,6 +191,11 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
     if vendor == "ctf":
         with reading(path, TITLES[vendor]):
             n_samples, annotations, trials = ctf.contents(path, raws[0])
+    elif vendor == "edf":
+        with reading(path, TITLES[vendor]):
+            annotations = edf.annotations_of(path, raws[0])
+    elif vendor == "brainvision":
+        annotations = brainvision.with_seams(annotations)
     elif vendor == "4d":
         annotations = bti.seams_of(raws[0])
     elif vendor == "fif":

@@ -8,7 +8,7 @@ from importlib import import_module
 from workbench.study.steps.step import STEPS
 
 _MODULES = {
-    "signal": "files adjustments events averaging arithmetic quality",
+    "signal": "files adjustments electrodes events averaging arithmetic quality",
     "cleaning": "chain sss head_movement artefacts ica",
     "anatomy": "segmentation cortex coregistration",
     "forward": "head_models sources field_maps",

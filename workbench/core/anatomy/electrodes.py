@@ -279,9 +279,14 @@ def put_right(sensors: Sensors, standard: Sites) -> Sensors:
         return with_standard(sensors, standard)
     names, factors = sensors.names_of(rows), np.ones(3)
     expected = sites_of(names, standard)
-    has_frame = len(sensors.of_kind(*MEG, with_bads=True)) or (head and len(head.of(*LANDMARKS)) > 2)
+    has_frame = len(sensors.of_kind(*MEG, with_bads=True)) or (
+        head and len(head.of(*LANDMARKS)) > 2
+    )
     if not has_frame and _spans_a_head(expected[known[rows] & np.isfinite(expected[:, 0])]):
-        measured, bare = dict(zip(names, xyz[rows], strict=True)), replace(sensors, digitization=None)
+        measured, bare = (
+            dict(zip(names, xyz[rows], strict=True)),
+            replace(sensors, digitization=None),
+        )
         try:
             return with_positions(bare, measured, np.zeros((0, 3)), standard, "the file")
         except InputError as error:
@@ -289,9 +294,7 @@ def put_right(sensors: Sensors, standard: Sites) -> Sensors:
             return with_standard(replace(bare, electrodes=None), standard)
     if (length := unit_of(xyz[known])) in ("cm", "mm"):
         factors *= _METRES_PER_UNIT[length]
-        warn(
-            f"The electrodes' positions are in {length}, where FIF has m. They were scaled."
-        )
+        warn(f"The electrodes' positions are in {length}, where FIF has m. They were scaled.")
     if _is_mirrored(xyz[rows], expected) and _is_near(xyz[rows] * factors * [-1, 1, 1], expected):
         factors[0] *= -1
         warn("The left electrodes lie on the right. They were mirrored back, by their names.")
@@ -299,12 +302,18 @@ def put_right(sensors: Sensors, standard: Sites) -> Sensors:
         return with_standard(sensors, standard)
     if head is not None:
         points = head.xyz.copy()
-        is_electrode = np.array(head.roles) == "electrode"
+        is_electrode = (np.array(head.roles) == "electrode") & _are_among(xyz[known], points)
         points[np.linalg.norm(points, axis=1) > 1] *= np.abs(factors)
         points[is_electrode, 0] *= np.sign(factors[0])
         head = replace(head, xyz=points)
     moved = replace(sensors, electrodes=Points(xyz * factors, "head"), digitization=head)
     return with_standard(moved, standard)
+
+
+def _are_among(xyz: Array, points: Array) -> bool:
+    """Whether most of `xyz` are among the `points` too."""
+    gaps = np.linalg.norm(xyz[:, None] - points, axis=2).min(axis=1)
+    return bool(np.median(gaps) < 1e-3 * np.abs(xyz).max())
 
 
 def with_standard(sensors: Sensors, standard: Sites) -> Sensors:
@@ -336,7 +345,7 @@ def with_standard(sensors: Sensors, standard: Sites) -> Sensors:
         sensors,
         electrodes=Points(xyz, "head"),
         digitization=head,
-        standard_electrodes=sensors.names_of(rows[lacking]),
+        standard_electrodes=sensors.standard_electrodes + sensors.names_of(rows[lacking]),
     )
     warn(placed.electrode_caveat())
     return placed

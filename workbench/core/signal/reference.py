@@ -21,10 +21,14 @@ def reference_of(sensors: Sensors, names: Sequence[str]) -> Reference:
         found = (pair for pair in pairs if all(_is_electrode(sensors, name) for name in pair))
         if not (names := next(found, ())):
             sought = ", or ".join(" and ".join(pair) for pair in pairs)
-            raise InputError(f"Linked {words.split()[-1]} need {sought}. Name the electrodes to use.")
+            raise InputError(
+                f"Linked {words.split()[-1]} need {sought}. Name the electrodes to use."
+            )
     rows = sorted(set(map(sensors.index, names)))
     if others := [row for row in rows if sensors.kinds[row] != "eeg"]:
-        raise InputError(f"Only EEG electrodes can be the reference, not {listing(sensors.names_of(others))}.")
+        raise InputError(
+            f"Only EEG electrodes can be the reference, not {listing(sensors.names_of(others))}."
+        )
     if bad := [row for row in rows if not sensors.good[row]]:
         raise InputError(
             f"The reference {listing(sensors.names_of(bad))} is marked bad, and would spoil every "

@@ -60,6 +60,9 @@ def suggestions(
     sensors = subject.sensors
     if what == "projection":
         return {key: key for key in projection_keys(sensors.projections)}
+    if what == "reference":
+        electrodes = sensors.names_of(sensors.of_kind("eeg"))
+        return {"Average": "average", "Linked ears": "ears"} | {name: name for name in electrodes}
     if what == "category":
         stored = subject.categories if isinstance(subject, Recording) else ()
         return {"All of them": "all"} | {each.name: each.name for each in stored} if stored else {}

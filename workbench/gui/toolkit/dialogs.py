@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QColorDialog, QFileDialog, QInputDialog, QMessageB
 from workbench.gui.toolkit.preferences import preferences
 
 MEG_FILES = (
-    "MEG and MRI files (*.nii *.nii.gz *.mgz *.surf *.dcm *.zip *.tar *.tar.* *.fif *.fif.gz "
+    "MEG, EEG and MRI files (*.nii *.nii.gz *.mgz *.surf *.dcm *.zip *.tar *.tar.* *.fif *.fif.gz "
     "*.meg4 *.sqd *.con *.raw *.ave *.bin c,rf* e,rf* *pdf_* *_pdf *.dip *.bdip *.csv *.ica "
-    "*.pos);;All files (*)"
+    "*.pos *.edf *.EDF *.bdf *.vhdr);;All files (*)"
 )
 
 

@@ -33,7 +33,8 @@ def files_named(header: Path) -> dict[str, Path]:
             files = [header.parent / name for name in names]
             # Renaming the three files leaves the old names in the header.
             files.append(header.with_suffix(files[0].suffix))
-            found |= {role: file for file in files[::-1] if file.is_file()}
+            if existing := [file for file in files if file.is_file()]:
+                found[role] = existing[0]
     return found
 
 

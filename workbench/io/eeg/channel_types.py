@@ -7,12 +7,13 @@ from typing import Any
 from workbench.core.data.electrode_names import parsed
 
 _BY_LABEL = {
-    "stim": r"^(POL )?(STATUS|TRIG(GER)?S?|TRG|MARK(ER)?S?|MKR?\+?|EVENTS?( ?MARKER)?|STI(M)?)[ _\d]*$",
+    "stim": r"^(POL )?(STATUS|TRIG(GER)?S?|TRG|MARK(ER)?S?|MKR?\+?"
+    r"|EVENTS?( ?MARKER)?|STI(M)?)[ _\d]*$",
     "ecg": r"E[CK]G",
     "eog": r"EOG|\b([LR]OC|[HV]EO[LRU]?|IO[12]?|[SL]O[12]|EYE\w*)\b",
     "emg": r"EMG|\b(CHIN|LEG|[LR]AT|TIB|DELT)",
-    "misc": r"\$|\b(DC|AUX|EXG|X|BIO|GSR|ERG|PG|BP|ACC|EXT)[ _]?\d*\b|RESP|TEMP|S[AP]O2|OSAT|PLET|PULS"
-    r"|PHOT|CO2|FLOW|THOR|ABD|SNOR|SOUND|LIGHT|BURST|SUPPR|\b(HR|PR|IBI|MEG|SEEG|ECOG)\b",
+    "misc": r"\$|\b(DC|AUX|EXG|X|BIO|GSR|ERG|PG|BP|ACC|EXT)[ _]?\d*\b|RESP|TEMP|S[AP]O2|OSAT"
+    r"|PLET|PULS|PHOT|CO2|FLOW|THOR|ABD|SNOR|SOUND|LIGHT|BURST|SUPPR|\b(HR|PR|IBI|MEG|SEEG|ECOG)\b",
 }
 _FIF_KINDS = {"eeg": 2, "stim": 3, "eog": 202, "emg": 302, "ecg": 402, "misc": 502}
 _VOLT, _NO_UNIT = 107, -1

@@ -89,7 +89,9 @@ def open_edf(path: Path) -> Any:
     rates = np.array([int(each["samples"]) for each in signals])
     kept = _kept(path, rates, kinds)
     if not kept.all():
-        left = listing(each["label"] for each, stays in zip(signals, kept, strict=True) if not stays)
+        left = listing(
+            each["label"] for each, stays in zip(signals, kept, strict=True) if not stays
+        )
         warn(f"Left out, as they have other sampling rates than the EEG in a long file: {left}.")
     read = mne.io.read_raw_bdf if kind == "bdf" else mne.io.read_raw_edf
     rows = np.flatnonzero(kept).tolist()
@@ -147,15 +149,26 @@ def _demote_analog_markers(raw: Any, rates: Array) -> None:
                 set_kind(raw.info["chs"][at], "misc")
 
 
+def drop_status_bits(raw: Any, channels: Array, data: Array) -> None:
+    """Leave only the 16 trigger bits in BioSemi's Status channel, if it is among `channels`."""
+    stored = raw._raw_extras[0]
+    if stored["subtype"] == "bdf":
+        data[np.isin(channels, stored["stim_channel_idxs"])] %= 2**16
+
+
 def _band(signals: list[dict[str, str]], sfreq: float) -> dict[str, float]:
-    """The EEG's own filters; mne would take those of an EMG beside it. "0.3 s" is a time constant."""
+    """The EEG's filters; mne would take those of an EMG beside it. "0.3 s" is a time constant."""
     usual = Counter(each["filters"] for each in signals).most_common(1)[0][0].replace(",", ".")
     band = {"HP": 0.0, "LP": sfreq / 2}
     for edge, value, unit in re.findall(r"(HP|LP)\w?:\s*(\d*\.?\d+)\s*(kHz|s)?", usual):
         if hertz := float(value):
             band[edge] = {"s": 1 / (2 * np.pi * hertz), "kHz": 1e3 * hertz}.get(unit, hertz)
     low, high = band["HP"], min(band["LP"], sfreq / 2)
-    return {"highpass": low, "lowpass": high} if low < high else {"highpass": 0.0, "lowpass": sfreq / 2}
+    return (
+        {"highpass": low, "lowpass": high}
+        if low < high
+        else {"highpass": 0.0, "lowpass": sfreq / 2}
+    )
 
 
 def _patient(text: str) -> dict[str, Any]:
@@ -167,7 +180,9 @@ def _patient(text: str) -> dict[str, Any]:
     else:
         sex = next((word for word in words if word in ("M", "F")), "")
         born = next((word for word in words if re.fullmatch(r"\d+-[A-Za-z]+-\d+", word)), "")
-        code = next((word for word in words if re.fullmatch(r"[\w-]*\d[\w-]*", word) and word != born), "")
+        code = next(
+            (word for word in words if re.fullmatch(r"[\w-]*\d[\w-]*", word) and word != born), ""
+        )
         names = [word for word in words if len(word) > 1 and not re.search(r"\d", word)]
     name = " ".join(re.split(r"[\s_,^]+", " ".join(names))).strip()
     found = {"his_id": to_fif(code), "last_name": to_fif(name), "sex": {"M": 1, "F": 2}.get(sex)}
@@ -190,7 +205,9 @@ def annotations_of(path: Path, raw: Any) -> tuple[Annotation, ...]:
     if not (columns := [slice(begin, end) for each, begin, end in spans if _holds_notes(each)]):
         return ()
     count = int(raw._raw_extras[0]["n_records"])
-    records = np.memmap(path, np.uint8, "r", 256 * (len(header.signals) + 1), (count, int(ends[-1])))
+    records = np.memmap(
+        path, np.uint8, "r", 256 * (len(header.signals) + 1), (count, int(ends[-1]))
+    )
     sfreq = raw.info["sfreq"]
     length = raw.n_times / count / sfreq
     clock, notes = np.arange(count) * length, []

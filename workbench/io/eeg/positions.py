@@ -125,8 +125,13 @@ def _split(line: str) -> tuple[list[str], list[float]]:
     """The words of a line's name, and the numbers after them, or before a name that ends it."""
     words = _words(line)
     values = [number(word) for word in words]
-    is_number = [bool(np.isfinite(v)) or w.lower() in MISSING - {"na"} for v, w in zip(values, words, strict=True)]
-    if len(words) >= 4 and all(is_number[:3]) and not is_number[-1]:  # EEGLAB's, with a count first.
+    is_number = [
+        bool(np.isfinite(v)) or w.lower() in MISSING - {"na"}
+        for v, w in zip(values, words, strict=True)
+    ]
+    if (
+        len(words) >= 4 and all(is_number[:3]) and not is_number[-1]
+    ):  # EEGLAB's, with a count first.
         end = is_number.index(False)
         return words[end:], values[:end][-3:]
     start = len(words) - (is_number[::-1].index(False) if not all(is_number) else len(words))
@@ -200,7 +205,9 @@ def _of_asa(path: Path, text: str) -> Rows:
     rows, labels = points("positions"), blocks.get("labels", [])
     if not all(name for name, _ in rows):
         if len(labels) != len(rows):
-            labels = [name for line in labels for name in line.split("\t" if "\t" in line else None)]
+            labels = [
+                name for line in labels for name in line.split("\t" if "\t" in line else None)
+            ]
         if len(labels) != len(rows):
             raise FileError(f"{path} has {len(rows)} positions but {len(labels)} labels.")
         rows = [(name.strip(), xyz) for name, (_, xyz) in zip(labels, rows, strict=True)]
@@ -235,7 +242,9 @@ def _landmarks_beside(path: Path) -> Sites:
             for each in ("EEG", kind)
         )
         own, theirs = frames
-        marks = {_role(k): np.array(v, float) for k, v in stored.get(f"{kind}Coordinates", {}).items()}
+        marks = {
+            _role(k): np.array(v, float) for k, v in stored.get(f"{kind}Coordinates", {}).items()
+        }
         if own == theirs and marks.keys() >= {*LANDMARKS}:
             return {role: marks[role] for role in LANDMARKS}
     return {}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.core.anatomy.electrodes import put_right
+from workbench.core.anatomy.electrodes import put_right, with_standard
 from workbench.core.data import (
     Array,
     Coils,
@@ -25,6 +25,7 @@ from workbench.core.data.layout import placed, regions_by_position
 from workbench.core.data.operators import AVERAGE_REFERENCE
 from workbench.core.errors import FileError, listing
 from workbench.core.feedback import warn
+from workbench.io.eeg.channel_types import set_kind
 from workbench.io.eeg.standard import standard_sites
 from workbench.io.fif.coil_definitions import build_coils
 from workbench.io.fif.head_coils import head_coils_from_info
@@ -383,3 +384,19 @@ def with_electrodes_in_header(sensors: Sensors) -> Sensors:
         ]
     dig = [mne._fiff._digitization.DigPoint(each) for each in points] or info["dig"]
     return replace(sensors, header=_header(mne.Info(**(dict(info) | {"dig": dig}))))
+
+
+def retyped(sensors: Sensors, kinds: dict[int, str]) -> Sensors:
+    """Return the sensors with other types for the channels in some rows, in the header too."""
+    every = tuple(kinds.get(row, kind) for row, kind in enumerate(sensors.kinds))
+    header, electrodes = sensors.header, sensors.electrodes
+    if header is not None:
+        info = stored_info(sensors)
+        for row, kind in kinds.items():
+            set_kind(info["chs"][row], kind)
+        header = _header(info)
+    if electrodes:
+        xyz = np.where(np.array(every)[:, None] == "eeg", electrodes.xyz, np.nan)
+        electrodes = replace(electrodes, xyz=xyz)
+    changed = replace(sensors, kinds=every, header=header, electrodes=electrodes)
+    return with_standard(changed, standard_sites())

@@ -25,6 +25,9 @@ _HARMLESS = (
     "Unknown processing history item",
     "Encountered an error while trying to read the birthday",
     "Extra fields found in the header",
+    "Channels contain different (high|low)pass filters",  # Those of the EEG are taken.
+    "Invalid patient information|Invalid measurement date",
+    "No coordinate information found for channels|Not setting positions? of",
     "first row of event file discarded",  # It holds the first sample's number, and is no event.
 )
 _OUR_WORDS = {
@@ -36,6 +39,9 @@ _OUR_WORDS = {
     ),
     "FIF tag directory missing|Invalid tag with only": (
         "The file does not end as a FIF file should. It may be cut short; what it holds was read."
+    ),
+    "Number of records from the header does not match": (
+        "The file is not as long as its header says. It may be cut short; what it holds was read."
     ),
     "Multiple Isotrak found": "The file holds several digitisations of the head. None is used.",
     r"MEG(?: ref)? channel (\S+) did not have position": (

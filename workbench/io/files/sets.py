@@ -6,6 +6,7 @@ from pathlib import Path
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import collecting_warnings, stage
+from workbench.io.eeg.brainvision import header_of
 from workbench.io.fif.kinds import FifKind
 from workbench.io.fif.links import parts_of_trials
 from workbench.io.fif.outline import RAW_BLOCKS, is_fif, outline
@@ -28,11 +29,12 @@ def opened_as(path: Path) -> Path:
 
     A file of a CTF data set stands for its folder, as does a study's database.
 
-    The header of an Artemis123 recording stands for its samples.
+    The header of an Artemis123 recording stands for its samples, and BrainVision's samples
+    and markers for their header.
     """
     if path.suffix.lower() in (".meg4", ".res4"):
         return path.parent
-    return artemis_samples(path) or study_of(path) or path
+    return artemis_samples(path) or header_of(path) or study_of(path) or path
 
 
 def files_read(path: Path) -> list[Path]:
@@ -114,6 +116,8 @@ def _others(path: Path) -> list[Path]:
             return _others(runs[0])
         runs = runs_of_4d(path)
         return list(companions_of(runs[0], "4d", {}).values()) if runs else []
+    if header_of(path):
+        return list(companions_of(path, "brainvision", {}).values())
     if is_kit(path):
         return list(companions_of(path, "kit", {}).values())
     if artemis_samples(path):

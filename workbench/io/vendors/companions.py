@@ -5,6 +5,7 @@ from pathlib import Path
 
 from workbench.core.errors import FileError
 from workbench.core.feedback import warn
+from workbench.io.eeg.brainvision import files_named
 from workbench.io.vendors.kinds import runs_of_artemis
 
 KIT_ROLES = ("markers", "head_points", "head_shape")
@@ -15,6 +16,8 @@ def companions_of(path: Path, vendor: str, given: dict[str, Path]) -> dict[str, 
     """Return the recording's companion files by role: those `given`, and the rest beside it."""
     if vendor == "4d":
         return _of_4d(path) | given
+    if vendor == "brainvision":
+        return files_named(path)
     if vendor == "artemis":
         return _of_artemis(path) | given
     if vendor != "kit":

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.feedback import warn
+from workbench.io.eeg.brainvision import open_brainvision
+from workbench.io.eeg.edf import open_edf
 from workbench.io.fif.links import linked_raw
 from workbench.io.fif.outline import outline
 from workbench.io.files.access import MNE_LOCK, reading
@@ -20,6 +22,8 @@ TITLES = {
     "ctf": "CTF data",
     "4d": "4D data",
     "kit": "KIT data",
+    "edf": "EDF or BDF data",
+    "brainvision": "BrainVision data",
     "artemis": "Artemis123 data",
 }
 _ANNOTATIONS_BLOCK = 3810
@@ -40,6 +44,8 @@ def open_raw(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
 def _opened(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
     if vendor == "fif":
         return linked_raw()(path, allow_maxshield="yes", on_split_missing="ignore", verbose="error")
+    if vendor in ("edf", "brainvision"):
+        return open_edf(path) if vendor == "edf" else open_brainvision(path)
     if vendor == "4d":
         return open_4d(path, companions)
     return {"ctf": open_ctf, "kit": open_kit, "artemis": open_artemis}[vendor](path)

@@ -1,4 +1,4 @@
-"""Steps that set the EEG's reference and the places of its electrodes."""
+"""Steps that set the EEG's reference, and the types and places of its electrodes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,11 +10,12 @@ import numpy as np
 from workbench.core.anatomy.electrodes import with_positions, with_standard
 from workbench.core.data import Sensors
 from workbench.core.data.electrode_names import parsed
-from workbench.core.errors import InputError
+from workbench.core.data.kinds import MEG
+from workbench.core.errors import InputError, listing
 from workbench.core.signal.reference import reference_of
 from workbench.io.eeg.positions import read_positions
 from workbench.io.eeg.standard import standard_sites
-from workbench.io.fif.sensors import with_electrodes_in_header
+from workbench.io.fif.sensors import retyped, with_electrodes_in_header
 from workbench.io.files.access import MNE_LOCK
 from workbench.steps.parameters.common import split_names
 from workbench.steps.signal.adjustments import Data, with_sensors
@@ -54,7 +55,9 @@ def rereference(
 
 def _placing_label(data: Data) -> str:
     sensors = data.sensors
-    count = 0 if sensors.electrodes is None else int(np.isfinite(sensors.electrodes.xyz[:, 0]).sum())
+    count = (
+        0 if sensors.electrodes is None else int(np.isfinite(sensors.electrodes.xyz[:, 0]).sum())
+    )
     measured = count - len(sensors.standard_electrodes)
     return f"Electrodes: {measured} measured" if measured else "Electrodes: standard"
 
@@ -96,7 +99,53 @@ def place_electrodes(
 
 
 def _at_standard_sites(sensors: Sensors) -> Sensors:
-    placed = with_standard(replace(sensors, electrodes=None), standard_sites())
+    placed = with_standard(
+        replace(sensors, electrodes=None, standard_electrodes=()), standard_sites()
+    )
     if placed.electrodes is None:
         raise InputError("The electrodes have no 10-20 names. Give a file with their positions.")
     return placed
+
+
+def _channels_of(kind: str, label: str) -> Param:
+    return Param(f"Channels that are {kind}.", label=label, suggest="channel", personal=True)
+
+
+@step(
+    "Channel types",
+    menu="Recording",
+    adjusts=True,
+    label=lambda _: "Channel types",
+    place=Place.CHANNEL_TYPES,
+)
+def channel_types(
+    data: Data,
+    eeg: Annotated[Sequence[str], _channels_of("electrodes on the head", "EEG")] = (),
+    eog: Annotated[Sequence[str], _channels_of("electrodes at the eyes", "EOG")] = (),
+    ecg: Annotated[Sequence[str], _channels_of("electrodes for the heart", "ECG")] = (),
+    emg: Annotated[Sequence[str], _channels_of("electrodes on a muscle", "EMG")] = (),
+    misc: Annotated[Sequence[str], _channels_of("none of these", "Other")] = (),
+) -> Data:
+    """Say what channels measure where their labels do not, such as an ECG on the input X1.
+
+    Returns the same data with the new types.
+    """
+    sensors, kinds = data.sensors, dict[int, str]()
+    for kind, names in {"eeg": eeg, "eog": eog, "ecg": ecg, "emg": emg, "misc": misc}.items():
+        for row in map(sensors.index, split_names(names)):
+            if kinds.setdefault(row, kind) != kind:
+                raise InputError(f"{sensors.names[row]} is given two types. Give it one.")
+    if not kinds:
+        raise InputError("Name the channels under their new types.")
+    if fixed := [row for row in kinds if sensors.kinds[row] in (*MEG, "ref_meg", "stim")]:
+        raise InputError(
+            f"{listing(sensors.names_of(fixed))} measured no voltage, so the type stays."
+        )
+    if pairs := [row for row in kinds if (sensors.kinds[row], kinds[row]) == ("bipolar", "eeg")]:
+        raise InputError(
+            f"A difference of two electrodes, as in {listing(sensors.names_of(pairs))}, is no "
+            "potential at one place. Export the recording against a common reference."
+        )
+    with MNE_LOCK:
+        changed = retyped(sensors, kinds)
+    return with_sensors(data, lambda _: changed)

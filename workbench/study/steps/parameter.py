@@ -14,7 +14,7 @@ from workbench.core.record import RECORD_TAGS
 
 REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
-    "condition", "channel", "selection", "event", "category", "projection", "point"
+    "reference", "condition", "channel", "selection", "event", "category", "projection", "point"
 ]
 Otherwise = Literal["recomputed", "left undone", "left unreviewed", "asked"]
 # Far past any use, and small enough that no count of samples or voxels overflows.

@@ -29,6 +29,7 @@ PLUGINS = "Plugins"
 class Place(IntEnum):
     """The order of a recording's adjustments, whatever the order in which they were asked for."""
 
+    CHANNEL_TYPES = 3
     ELECTRODES = 5
     BAD_CHANNELS = 10
     COIL_SIGNALS = 20

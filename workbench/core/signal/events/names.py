@@ -36,6 +36,13 @@ def is_condition(mark: Annotation) -> bool:
     return bool(label) and not re.match(r"bad|edge(?![a-z])", label, re.IGNORECASE)
 
 
+def _value_in(label: str) -> int:
+    """BrainVision's "S 12" is 12, and its "R 12" is 1012, as in mne."""
+    if marker := re.fullmatch(r"(Stimulus/S|Response/R) *([0-9]{1,3})", label):
+        return int(marker[2]) + 1000 * marker[1].endswith("R")
+    return int(label) if re.fullmatch("[0-9]{1,9}", label) else NO_VALUE
+
+
 def events_of_annotations(recording: Recording) -> Events:
     """An event at the start of each annotation, named by its label. A number is its own code."""
     sfreq, length = recording.sfreq, recording.n_samples
@@ -47,7 +54,7 @@ def events_of_annotations(recording: Recording) -> Events:
         }.items()
     )
     labels = [label for (_, label), _ in marks]
-    values = [int(each) if re.fullmatch("[0-9]{1,9}", each) else NO_VALUE for each in labels]
+    values = list(map(_value_in, labels))
     codes, names, given = numbered(labels, values)
     samples, durations = (
         np.array([(at, span) for (at, _), span in marks], np.int64).reshape(-1, 2).T
