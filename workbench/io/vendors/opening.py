@@ -15,6 +15,7 @@ from workbench.io.files.mne_warnings import CROPPED, OMITTED, listening, tell
 from workbench.io.vendors.artemis import open_artemis
 from workbench.io.vendors.bti import open_4d
 from workbench.io.vendors.ctf import bad_channels, open_ctf
+from workbench.io.vendors.fil import open_fil
 from workbench.io.vendors.kit import open_kit
 
 TITLES = {
@@ -25,6 +26,7 @@ TITLES = {
     "edf": "EDF or BDF data",
     "brainvision": "BrainVision data",
     "artemis": "Artemis123 data",
+    "fil": "FIL data",
 }
 _ANNOTATIONS_BLOCK = 3810
 
@@ -46,6 +48,8 @@ def _opened(vendor: str, path: Path, companions: dict[str, Path]) -> Any:
         return linked_raw()(path, allow_maxshield="yes", on_split_missing="ignore", verbose="error")
     if vendor in ("edf", "brainvision"):
         return open_edf(path) if vendor == "edf" else open_brainvision(path)
+    if vendor == "fil":
+        return open_fil(path, companions)
     if vendor == "4d":
         return open_4d(path, companions)
     return {"ctf": open_ctf, "kit": open_kit, "artemis": open_artemis}[vendor](path)
