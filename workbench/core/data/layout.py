@@ -48,6 +48,11 @@ def knows_sides(sensors: Sensors) -> bool:
     return sensors.device_to_head is not None or not is_on_scalp(sensors)
 
 
+def side_letters(sensors: Sensors) -> str:
+    """Return what to write at the left and the right of a flattened array."""
+    return "LR" if knows_sides(sensors) else "??"
+
+
 def axes_of(sensors: Sensors) -> dict[str, Array]:
     """Return the rows that measure along each axis, if on-scalp sensors have several."""
     return {

@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.data.modalities import modality_of
 from workbench.core.dipoles.background import own_noise, quiet_noise
 from workbench.core.dipoles.checks import has_offsets
@@ -17,6 +18,7 @@ _FIXED = {
     "eeg": "Fixed, 0.2 µV",
     "both": "Fixed, 5 fT/cm, 20 fT and 0.2 µV",
 }
+_FIXED_ON_SCALP = {"meg": "Fixed, 100 fT", "both": "Fixed, 100 fT and 0.2 µV"}
 
 
 class ChosenNoise(NamedTuple):
@@ -67,7 +69,8 @@ class NoiseChoice:
         """Return the covariance that was given, or else fixed noise, for the channels `rows`."""
         if isinstance(self.noise, Covariance):
             return self.passed(sensors, self.noise, "Given covariance")
-        return self.passed(sensors, fixed_noise(sensors), _FIXED[modality_of(sensors, rows)])
+        titles = _FIXED | _FIXED_ON_SCALP if is_on_scalp(sensors) else _FIXED
+        return self.passed(sensors, fixed_noise(sensors), titles[modality_of(sensors, rows)])
 
     def passed(self, sensors: Sensors, noise: Covariance, title: str) -> ChosenNoise:
         """Return `noise` as the data's SSS leaves it, under this `title`."""

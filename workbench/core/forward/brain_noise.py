@@ -17,6 +17,7 @@ from workbench.core.forward.spheres.fit import head_sphere
 from workbench.core.forward.spheres.sphere import Sphere
 
 _UNDER_THE_SENSORS, _LARGEST_BRAIN, _CROWNS = 0.04, 0.06, 0.02
+_UNDER_ON_SCALP = 0.025
 _ROUNDS = 8
 _SCALP, _USUAL_CENTRE = 0.09, np.array([0.0, 0.0, 0.04])
 # In a uniform ball of 0.33 S/m, dipoles at these shares of the true one's distance from the centre,
@@ -54,7 +55,8 @@ def _ball(sensors: Sensors, rows: Array) -> tuple[Array, float, float]:
     centre = head_sphere(sensors.digitization).centre
     centre = focus(coils) if centre is None else centre
     nearest = float(np.linalg.norm(coils.centres - centre, axis=1).min())
-    radius = float(np.clip(nearest - _UNDER_THE_SENSORS, nearest / 2, _LARGEST_BRAIN))
+    under = _UNDER_ON_SCALP if coils.on_scalp else _UNDER_THE_SENSORS
+    radius = float(np.clip(nearest - under, nearest / 2, _LARGEST_BRAIN))
     return centre, radius, radius + min(_CROWNS, (nearest - radius) / 2)
 
 

@@ -20,6 +20,8 @@ from workbench.core.multipoles.operator import Expansion, inner_fields, sensor_a
 from workbench.core.running.memory import record_cache
 
 FIXED_NOISE = {"grad": 5e-13, "mag": 20e-15, "eeg": 0.2e-6}
+# An OPM has about 15 fT/√Hz, where a SQUID has 3.
+ON_SCALP_NOISE = FIXED_NOISE | {"mag": 100e-15}
 _ROUNDING = 1e-6
 # With this share of the channels that SSS used, repeating it gives nearly the same operator.
 _NEARLY_ALL = 0.9

@@ -7,6 +7,7 @@ import scipy
 
 from workbench.core.data import Array, Covariance, Evoked, Sensors
 from workbench.core.data.kinds import BRAIN, MEG, name_key
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.data.modalities import (
     covariance_without_common_mode,
     is_eeg,
@@ -16,6 +17,7 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.noise.subspaces import (
     FIXED_NOISE,
+    ON_SCALP_NOISE,
     SssSpace,
     removed_directions,
     sss_operator,
@@ -27,8 +29,9 @@ _FLOOR_OF_A_PART = 0.1
 FEWEST_QUIET = 10
 
 
-def fixed_noise(sensors: Sensors, levels: dict[str, float] = FIXED_NOISE) -> Covariance:
+def fixed_noise(sensors: Sensors, levels: dict[str, float] | None = None) -> Covariance:
     """Return uncorrelated noise with one standard deviation (SI) for each sensor type."""
+    levels = levels or (ON_SCALP_NOISE if is_on_scalp(sensors) else FIXED_NOISE)
     rows = sensors.of_kind(*levels, with_bads=True)
     deviations = np.array([levels[sensors.kinds[row]] for row in rows])
     return Covariance(sensors.names_of(rows), deviations**2, trials=None)

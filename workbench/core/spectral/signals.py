@@ -8,7 +8,7 @@ import numpy as np
 from workbench.core.data import Array, Covariance, DipoleModel, Dipoles, Evoked, Region, Sensors
 from workbench.core.data.estimate import CURRENT
 from workbench.core.data.kinds import KINDS
-from workbench.core.data.layout import Flattening, placed
+from workbench.core.data.layout import Flattening, knows_sides, placed
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.models.draft import seeds
 from workbench.core.dipoles.models.model import check_sources, search_of
@@ -73,7 +73,7 @@ def sensor_signals(sensors: Sensors, rows: Array) -> Signals:
     places = np.full((len(sensors), 2), np.nan)
     if sensors.electrodes:
         places = _from_above(sensors.electrodes.xyz)
-    if len(coils := placed(sensors)):
+    if len(coils := placed(sensors)) and knows_sides(sensors):
         flat = Flattening(sensors)(sensors.coils.centres[coils])
         places[coils] = 0.94 * flat / max(np.linalg.norm(flat, axis=1).max(), 1.0)
     units = tuple(_SI_UNITS.get(KINDS[sensors.kinds[row]].unit, "") for row in rows)

@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Sensors
-from workbench.core.data.layout import Flattening, placed
+from workbench.core.data.layout import Flattening, axes_of, knows_sides, placed, side_letters
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, write
@@ -17,7 +17,7 @@ from workbench.gui.views.colours import diverging, picture, sequential
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.maps.painting import INK, SMOOTH, UNCOVERED
 
-_CAPTION, _BAR, _SIDE, _GRID = 38, 40, 20, 96
+_CAPTION, _AXES, _BAR, _SIDE, _GRID = 38, 22, 40, 20, 96
 
 
 class _Helmet:
@@ -46,7 +46,7 @@ class ChannelMap(Canvas):
     """A map of one value for each channel, seen from above with the nose up.
 
     Of channels that share a site, one shows: that of the highest rank, then one that is marked,
-    then the largest.
+    then the largest. On-scalp sensors show one `axis` at a time, chosen by the words over the map.
 
     A click gives `picked`, that channel's place among the values.
     """
@@ -59,6 +59,9 @@ class ChannelMap(Canvas):
         self.values = np.zeros(0)
         self.caption, self.unit, self.limits = "", "", (0.0, 1.0)
         self.chosen: int | None = None
+        self.axis = ""
+        self._by_axis: dict[str, Array] = {}
+        self._is_marked = np.zeros(0, bool)
         self._helmet: _Helmet | None = None
         self._places, self._shown = np.zeros((0, 2)), np.zeros(0, int)
         self._marked, self._image = np.zeros((0, 2)), QImage()
@@ -87,24 +90,43 @@ class ChannelMap(Canvas):
         self.names, self.values, self.caption, self.unit = names, values, caption, unit
         usable = np.flatnonzero(np.isin(rows, helmet.known) & np.isfinite(values))
         if not (helmet.is_drawable and len(usable)):
-            self._shown = np.zeros(0, int)
+            self._shown, self._by_axis = np.zeros(0, int), {}
             self.say("These channels have no places on a helmet, so there is no map.")
             return
         self._places = helmet.places[rows]
         keys = [np.abs(values), *(each for each in (marked, ranks) if each is not None)]
         usable = usable[np.lexsort(-np.array(keys, float)[:, usable])]
-        gaps = scipy.spatial.distance.cdist(*[self._places[usable]] * 2)
-        self._shown = usable[np.unique((gaps < helmet.spacing / 5).argmax(axis=1))]
-        self._marked = self._places[self._shown[marked[self._shown]] if marked is not None else []]
+        along = {axis: np.isin(rows[usable], own) for axis, own in axes_of(sensors).items()}
+        self._by_axis = {axis: usable[own] for axis, own in along.items() if own.any()}
+        self._by_axis = self._by_axis or {"": usable}
+        self._is_marked = np.zeros(len(rows), bool) if marked is None else marked
         top = signed_limit or float(values[usable].max()) or 1.0
         self.limits = -top if signed_limit else 0.0, top
-        self._image = picture(self._colours(helmet))
+        self._show_axis(self.axis if self.axis in self._by_axis else next(iter(self._by_axis)))
+
+    def _show_axis(self, axis: str) -> None:
+        assert self._helmet
+        self.axis, usable = axis, self._by_axis[axis]
+        gaps = scipy.spatial.distance.cdist(*[self._places[usable]] * 2)
+        self._shown = usable[np.unique((gaps < self._helmet.spacing / 5).argmax(axis=1))]
+        self._marked = self._places[self._shown[self._is_marked[self._shown]]]
+        self._image = picture(self._colours(self._helmet))
         self.say("")
 
     def choose(self, place: int | None) -> None:
         """Highlight the channel at this place in `rows`."""
-        self.chosen = place
+        is_new, self.chosen = place != self.chosen, place
+        for axis, places in self._by_axis.items():
+            if is_new and axis != self.axis and place in places:
+                self._show_axis(axis)
         self.update()
+
+    def axis_boxes(self) -> dict[str, QRectF]:
+        """Return where the name of each axis stands, if the sensors have several."""
+        names = [name for name in self._by_axis if name]
+        widths = [self.fontMetrics().horizontalAdvance(name) + 4 for name in names]
+        lefts = (self.width() - sum(widths)) / 2 + np.cumsum([0, *widths])
+        return {name: QRectF(lefts[k], 2, widths[k], _AXES - 3) for k, name in enumerate(names)}
 
     def _palette(self, shares: Array) -> Array:
         return diverging(shares) if self.limits[0] < 0 else sequential(shares)
@@ -122,7 +144,7 @@ class ChannelMap(Canvas):
     def _pixels(self, places: Array) -> Array:
         assert self._helmet
         low, high = self._helmet.low, self._helmet.high
-        box = QRectF(self.rect()).adjusted(_SIDE, _CAPTION, -_SIDE, -_BAR)
+        box = QRectF(self.rect()).adjusted(_SIDE, _CAPTION + _AXES * bool(self.axis), -_SIDE, -_BAR)
         zoom = (np.array(box.size().toTuple()) / (high - low)).min() * np.array([1, -1])
         return np.array(box.center().toTuple()) + (places - (low + high) / 2) * zoom
 
@@ -143,6 +165,11 @@ class ChannelMap(Canvas):
         painter.fillPath(outside, theme.colour("base"))
         painter.strokePath(polylines(*outline.T), pen("muted"))
         self._draw_sites(painter)
+        for axis, word in self.axis_boxes().items():
+            if axis == self.axis:
+                painter.fillRect(word, theme.colour("accent", 0.2))
+            painter.setPen(pen("text" if axis == self.axis else "accent"))
+            write(painter, word.center().x(), word.center().y(), axis)
         self._draw_frame(painter, box)
 
     def _draw_sites(self, painter: QPainter) -> None:
@@ -163,9 +190,11 @@ class ChannelMap(Canvas):
     def _draw_frame(self, painter: QPainter, box: QRectF) -> None:
         middle, level = box.center().x(), box.center().y()
         painter.setPen(pen("muted", 1.5))
-        painter.drawPolyline(
-            [QPointF(middle + dx, box.top() - dy) for dx, dy in [(-8, 1), (0, 12), (8, 1)]]
-        )
+        assert self._helmet
+        if knows_sides(self._helmet.sensors):
+            painter.drawPolyline(
+                [QPointF(middle + dx, box.top() - dy) for dx, dy in [(-8, 1), (0, 12), (8, 1)]]
+            )
         width = min(box.width() - 20, 240)
         bar = QRectF(middle - width / 2, box.bottom() + 10, width, 8)
         shares = np.linspace(*self.limits, 128)[None] / self.limits[1]
@@ -182,8 +211,8 @@ class ChannelMap(Canvas):
         font = painter.font()
         font.setBold(True)
         painter.setFont(font)
-        write(painter, box.left() - 9, level, "L")
-        write(painter, box.right() + 9, level, "R")
+        write(painter, box.left() - 9, level, side_letters(self._helmet.sensors)[0])
+        write(painter, box.right() + 9, level, side_letters(self._helmet.sensors)[1])
 
     def _place_at(self, point: QPointF) -> int | None:
         if not len(self._shown):
@@ -192,6 +221,10 @@ class ChannelMap(Canvas):
         return int(self._shown[gaps.argmin()]) if gaps.min() < 20 else None
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        for axis, word in self.axis_boxes().items():
+            if word.contains(event.position()):
+                self._show_axis(axis)
+                return
         place = self._place_at(event.position())
         if place is not None and event.button() == Qt.MouseButton.LeftButton:
             self.picked.emit(place)

@@ -9,6 +9,7 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QPainter
 
 from workbench.core.data import Array
+from workbench.core.data.layout import knows_sides, side_letters
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import pen, polylines, write
@@ -117,16 +118,17 @@ class MapPainter:
         middle = (left + right) / 2
         brow = outline[(np.abs(outline[:, 0] - middle) < (right - left) / 8), 1].min(initial=bottom)
         painter.setPen(pen("muted", 1.5))
-        painter.drawPolyline(
-            [QPointF(middle + dx, brow - dy) for dx, dy in [(-8, 2), (0, 13), (8, 2)]]
-        )
+        if knows_sides(self.map.sensors):
+            painter.drawPolyline(
+                [QPointF(middle + dx, brow - dy) for dx, dy in [(-8, 2), (0, 13), (8, 2)]]
+            )
         painter.save()
         font = painter.font()
         font.setBold(True)
         painter.setFont(font)
         painter.setPen(pen("text"))
-        write(painter, left - 9, (top + bottom) / 2, "L")
-        write(painter, right + 9, (top + bottom) / 2, "R")
+        write(painter, left - 9, (top + bottom) / 2, side_letters(self.map.sensors)[0])
+        write(painter, right + 9, (top + bottom) / 2, side_letters(self.map.sensors)[1])
         painter.restore()
 
 

@@ -8,7 +8,7 @@ from PySide6.QtGui import QMouseEvent, QPainter
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Sensors
-from workbench.core.data.layout import tiles
+from workbench.core.data.layout import side_letters, tiles
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, small_font, write
@@ -138,8 +138,8 @@ class TimeFrequencyTiles(Canvas):
         if self._sensors:
             painter.setPen(pen("text"))
             painter.setFont(small_font(self, bold=True))
-            write(painter, 9, self.height() / 2, "L")
-            write(painter, self.width() - 9, self.height() / 2, "R")
+            write(painter, 9, self.height() / 2, side_letters(self._sensors)[0])
+            write(painter, self.width() - 9, self.height() / 2, side_letters(self._sensors)[1])
 
     def _under(self, point: QPointF) -> int | None:
         return next((k for k, box in enumerate(self.boxes()) if box.contains(point)), None)

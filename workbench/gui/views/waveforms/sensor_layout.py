@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import KINDS
-from workbench.core.data.layout import sites, tiles
+from workbench.core.data.layout import axes_of, side_letters, sites, tiles
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Layer, pen, polylines, round_step, small_font, write
@@ -151,6 +151,9 @@ class SensorLayout(LassoCanvas):
             text = f"{amount:g} {KINDS[kind].unit}"
             write(painter, x + 6, y, text, Align.AlignLeft)
             x += painter.fontMetrics().horizontalAdvance(text) + 20
+        assert self.sensors
+        if axes := [name for name, own in axes_of(self.sensors).items() if self._draws(own)]:
+            write(painter, x, y, f"From the top: {', '.join(axes).lower()}", Align.AlignLeft)
         write(
             painter,
             self.width() - 8,
@@ -165,8 +168,11 @@ class SensorLayout(LassoCanvas):
             x += painter.fontMetrics().horizontalAdvance(overlay.name) + 14
         painter.setPen(pen("text"))
         painter.setFont(small_font(self, bold=True))
-        write(painter, 9, self.height() / 2, "L")
-        write(painter, self.width() - 9, self.height() / 2, "R")
+        write(painter, 9, self.height() / 2, side_letters(self.sensors)[0])
+        write(painter, self.width() - 9, self.height() / 2, side_letters(self.sensors)[1])
+
+    def _draws(self, rows: Array) -> bool:
+        return bool(np.isin(rows, np.concatenate(self._drawn)).any())
 
     def _site_under(self, point: QPointF) -> int | None:
         return next((site for site, box in enumerate(self._boxes()) if box.contains(point)), None)

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QScrollBar, QToolTip
 
 from workbench.core.data import Array
 from workbench.core.data.components import Components
+from workbench.core.data.layout import side_letters
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
@@ -174,8 +175,18 @@ class ComponentRows(Canvas):
         placed.field(painter, values, scale, False, fine=False)
         placed.edge(painter)
         painter.setPen(pen("muted"))
-        write(painter, placed.outline[:, 0].min() - 7, cell.center().y(), "L")
-        write(painter, placed.outline[:, 0].max() + 7, cell.center().y(), "R")
+        write(
+            painter,
+            placed.outline[:, 0].min() - 7,
+            cell.center().y(),
+            side_letters(helmet.sensors)[0],
+        )
+        write(
+            painter,
+            placed.outline[:, 0].max() + 7,
+            cell.center().y(),
+            side_letters(helmet.sensors)[1],
+        )
         painter.restore()
 
     def _draw_course(self, painter: QPainter, number: int, cell: QRectF) -> None:
