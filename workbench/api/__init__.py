@@ -122,6 +122,7 @@ from workbench.steps.cleaning.head_movement import (
     head_positions,
     remove_coil_signals,
 )
+from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import map_function
@@ -171,12 +172,14 @@ from workbench.steps.parameters.channels import (
     ChannelChoice,
     good_rows,
     meg_rows,
+    modelled_rows,
     without_broken_channels,
 )
 from workbench.steps.parameters.common import (
     BadChannels,
     Baseline,
     ConditionName,
+    ModelledChannels,
     Selection,
     split_names,
 )
@@ -229,6 +232,7 @@ from workbench.steps.signal.arithmetic import (
     resample,
 )
 from workbench.steps.signal.averaging import average
+from workbench.steps.signal.electrodes import channel_types, place_electrodes, rereference
 from workbench.steps.signal.events import annotation_events, edit_events, find_events, import_events
 from workbench.steps.signal.files import read
 from workbench.steps.signal.quality import noise_covariance, suggest_bads
@@ -384,6 +388,7 @@ __all__ = [
     "Loose",
     "MinimumNormOptions",
     "ModelOptions",
+    "ModelledChannels",
     "NavigatorImages",
     "Noise",
     "NoiseOptions",
@@ -460,6 +465,7 @@ __all__ = [
     "band_bins",
     "band_power",
     "bootstrap",
+    "channel_types",
     "clean",
     "clear_results",
     "cluster_spikes",
@@ -509,6 +515,7 @@ __all__ = [
     "has_head_coils",
     "head_model",
     "head_positions",
+    "hfc",
     "ica",
     "image",
     "imaging_input",
@@ -534,6 +541,7 @@ __all__ = [
     "mark_spikes",
     "meg_rows",
     "merge_runs",
+    "modelled_rows",
     "morph",
     "move_head",
     "music",
@@ -549,6 +557,7 @@ __all__ = [
     "phase_locking_contrast",
     "pin_view",
     "place_at",
+    "place_electrodes",
     "plugin_of",
     "plugins",
     "plugins_folder",
@@ -574,6 +583,7 @@ __all__ = [
     "report",
     "report_notes",
     "report_section",
+    "rereference",
     "resample",
     "resolution",
     "review_dipoles",

@@ -29,12 +29,16 @@ PLUGINS = "Plugins"
 class Place(IntEnum):
     """The order of a recording's adjustments, whatever the order in which they were asked for."""
 
+    CHANNEL_TYPES = 3
+    ELECTRODES = 5
     BAD_CHANNELS = 10
     COIL_SIGNALS = 20
     SSS = 30
+    HOMOGENEOUS_FIELD = 35
     ANNOTATIONS = 40
     PROJECTIONS = 50
     COMPONENTS = 60
+    REFERENCE = 70
     LAST = 100
 
 
