@@ -3,14 +3,20 @@
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from workbench.core.cleaning.artefacts.blinks import detect_blinks
 from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
+from workbench.core.cleaning.bad_channels import with_faults_marked
 from workbench.core.cleaning.head_tracking.following import coils_ran
 from workbench.core.cleaning.head_tracking.removal import is_coil_free
+from workbench.core.cleaning.ssp.cost import BrainLoss
 from workbench.core.cleaning.ssp.homogeneous import (
+    STANDING_OUT,
     highest_order,
     is_homogeneous,
     magnetometers,
+    outer_excess,
     with_correction,
 )
 from workbench.core.cleaning.sss.suitability import harm
@@ -18,9 +24,14 @@ from workbench.core.data import Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import is_on_scalp
 from workbench.core.errors import InputError
-from workbench.core.feedback import collecting_warnings, stage
+from workbench.core.feedback import aside, collecting_warnings, stage
 
-Cleaning = Literal["coils", "sss", "tsss", "movement", "hfc", "heartbeats", "blinks", "ica"]
+Cleaning = Literal[
+    "coils", "sss", "tsss", "movement", "hfc", "gradients", "heartbeats", "blinks", "ica"
+]
+_JUDGED_SECONDS = 2.0
+# Of the brain's signal power. With gradients, radial sensors alone would lose over half of it.
+_MOST_LOSS = 0.25
 _SHORTEST_FOR_ICA = 120.0
 _FEWEST_EVENTS = {"heartbeats": 20, "blinks": 5}
 
@@ -32,7 +43,8 @@ def proposed_cleaning(recording: Recording) -> list[tuple[Cleaning, str]]:
     plan = _interference(recording)
     if "hfc" in dict(plan):  # Until then, the room's field hides the heart and the eyes.
         with collecting_warnings():
-            recording = replace(recording, sensors=with_correction(recording.sensors, 1))
+            corrected = with_correction(recording.sensors, 2 if "gradients" in dict(plan) else 1)
+        recording = replace(recording, sensors=corrected)
     return plan + ([] if recording.sensors.removed else _artefacts(recording))
 
 
@@ -41,10 +53,7 @@ def _interference(recording: Recording) -> list[tuple[Cleaning, str]]:
     if sensors.sss_rank is not None:
         return plan
     if is_on_scalp(sensors):
-        is_done = any(is_homogeneous(each) and each.enabled for each in sensors.projections)
-        if is_done or not highest_order(sensors.good[magnetometers(sensors)].sum()):
-            return plan
-        return [("hfc", "HFC: find bad channels, and project out the room's uniform field.")]
+        return _room_field(recording)
     # A synthetic gradient has removed the outer fields already.
     suits = not (sensors.compensation and sensors.compensation.grade) and not harm(sensors)
     if (has_coils := coils_ran(recording)) and not is_coil_free(recording):
@@ -57,6 +66,32 @@ def _interference(recording: Recording) -> list[tuple[Cleaning, str]]:
     if suits and has_coils:
         plan.append(("movement", "Track the head by its coils, and compensate for its movement."))
     return plan
+
+
+def _room_field(recording: Recording) -> list[tuple[Cleaning, str]]:
+    sensors = recording.sensors
+    order = highest_order(sensors.good[magnetometers(sensors)].sum())
+    if not order or any(is_homogeneous(each) and each.enabled for each in sensors.projections):
+        return []
+    plan: list[tuple[Cleaning, str]] = [
+        ("hfc", "HFC: find bad channels, and project out the room's uniform field.")
+    ]
+    if order > 1:
+        with collecting_warnings():
+            loss = BrainLoss(sensors).together(with_correction(sensors, 2).projections[-8:], "mag")
+        if loss and loss.mean < _MOST_LOSS and _has_gradients(recording):
+            plan.append(("gradients", "Project out its gradients too, which are strong here."))
+    return plan
+
+
+def _has_gradients(recording: Recording) -> bool:
+    """Broken channels would hide them, so they are found first."""
+    length = min(round(_JUDGED_SECONDS * recording.sfreq), recording.n_samples)
+    starts = np.linspace(0, recording.n_samples - length, 5).astype(int).tolist()
+    with aside(), collecting_warnings():
+        sensors = with_faults_marked(recording).sensors
+    pieces = (recording.source.read(at, at + length, np.arange(len(sensors))) for at in starts)
+    return bool(np.median([outer_excess(sensors, each, 2) for each in pieces]) > STANDING_OUT)
 
 
 def _artefacts(recording: Recording) -> list[tuple[Cleaning, str]]:

@@ -8,6 +8,7 @@ from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Array, Digitization, Dipoles, Evoked
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import is_on_scalp, placed
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.errors import listing
 from workbench.core.feedback import warn
@@ -61,6 +62,17 @@ def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None
             )
     if has_offsets(evoked, rows):
         warn("Most channels have an offset before the stimulus. Give a baseline to remove it.")
+    if is_on_scalp(evoked.sensors) and _has_room_field(evoked, rows):
+        warn("The room's field rules these channels, and lowers g. Remove it first, with hfc.")
+
+
+def _has_room_field(evoked: Evoked, rows: Array) -> bool:
+    """Whether a uniform field explains most of the average, before the stimulus too."""
+    rows = np.intersect1d(rows, placed(evoked.sensors))
+    data = np.nan_to_num(evoked.data[rows])
+    uniform = np.linalg.qr(evoked.sensors.coils.axes[rows, 2])[0]
+    explained = ((uniform.T @ data) ** 2).sum(axis=0) > 0.9 * (data**2).sum(axis=0)
+    return len(rows) >= _FEWEST_CHANNELS and bool(explained.mean() > 0.5)
 
 
 def ruling_channels(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits) -> dict[int, Array]:
@@ -69,7 +81,10 @@ def ruling_channels(dipoles: Dipoles, fitter: DipoleFitter, limits: Limits) -> d
     if dipoles.patterns is None:
         return {}
     power = (dipoles.patterns[:, fitter.rows] / fitter.whitener.deviations) ** 2
-    ruled = power.max(axis=1) > limits.one_channel_percent / 100 * power.sum(axis=1)
+    share = limits.one_channel_percent / 100
+    if is_on_scalp(fitter.sensors):  # A shallow source does give one such sensor most of its field.
+        share += (1 - share) * 0.6
+    ruled = power.max(axis=1) > share * power.sum(axis=1)
     rulers = fitter.rows[power.argmax(axis=1)]
     return {int(row): ruled & (rulers == row) for row in np.unique(rulers[ruled])}
 

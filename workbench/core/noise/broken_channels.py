@@ -6,12 +6,21 @@ import numpy as np
 
 from workbench.core.data import Averages, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.errors import listing
 from workbench.core.feedback import aside, warn
 
 NEIGHBOURS = 12
 BROKEN_RATIO = 4.0
 _JUDGED_SECONDS = 6
+
+
+def broken_ratio(sensors: Sensors) -> float:
+    """Return how many times its neighbours' signal a sound MEG channel never has.
+
+    A shallow source gives the on-scalp sensor over it up to five times as much.
+    """
+    return 2 * BROKEN_RATIO if is_on_scalp(sensors) else BROKEN_RATIO
 
 
 def broken_channels(evoked: Evoked) -> dict[int, str]:
@@ -35,7 +44,7 @@ def broken_channels(evoked: Evoked) -> dict[int, str]:
         nearby = np.sort(sizes[np.argpartition(distances, NEIGHBOURS)[:, :NEIGHBOURS]], axis=1)
         # The third largest, in case a whole triplet is broken.
         for row, size, usual in zip(rows[odd], sizes[odd], nearby[:, -3], strict=True):
-            if size > BROKEN_RATIO * usual > 0:
+            if size > broken_ratio(sensors) * usual > 0:
                 found[int(row)] = f"{size / median:.0f} times the median amplitude"
             elif size == 0 < usual:
                 found[int(row)] = "flat"

@@ -19,6 +19,7 @@ SWITCHES = {
     "tsss": ("tSSS", "With SSS, also remove interference from near the sensors"),
     "movement": ("Movement", "With SSS, compensate for the head's movement"),
     "hfc": ("HFC", "Find bad channels, and project out the room's uniform field"),
+    "gradients": ("Gradients", "With HFC, also project out the field's gradients"),
     "heartbeats": ("Heart SSP", "Project out the heartbeats"),
     "blinks": ("Blink SSP", "Project out the blinks"),
     "ica": ("ICA", "Remove the independent components of the heart and the eyes"),
@@ -29,8 +30,9 @@ _PROJECTED = ("heartbeats", "blinks")
 
 def offered(sensors: api.Sensors) -> set[str]:
     """The switches that suit a system. On-scalp arrays have no head coils, and bear no SSS."""
-    unsuited = ("coils", "sss", "tsss", "movement") if is_on_scalp(sensors) else ("hfc",)
-    return SWITCHES.keys() - unsuited
+    if is_on_scalp(sensors):
+        return SWITCHES.keys() - {"coils", "sss", "tsss", "movement"}
+    return SWITCHES.keys() - {"hfc", "gradients"}
 
 
 def _arguments(graph: Graph, recording: Item, step: Step[Any]) -> dict[str, Any] | None:
@@ -45,6 +47,7 @@ def switched_on(graph: Graph, recording: Item, result: api.Recording) -> set[str
     """SSS deals with running coils unasked, which only its `result` shows."""
     done = result.sensors.sss
     separation = _arguments(graph, recording, api.sss)
+    correction = _arguments(graph, recording, api.hfc)
     added = (_arguments(graph, recording, api.set_projections) or {}).get("add") or ()
     states = {
         "coils": _arguments(graph, recording, api.remove_coil_signals) is not None
@@ -52,7 +55,8 @@ def switched_on(graph: Graph, recording: Item, result: api.Recording) -> set[str
         "sss": separation is not None,
         "tsss": separation and separation.get("temporal"),
         "movement": separation and done and done.movement_compensated,
-        "hfc": _arguments(graph, recording, api.hfc) is not None,
+        "hfc": correction is not None,
+        "gradients": correction and correction.get("order", 1) > 1,
         "ica": _arguments(graph, recording, api.remove_components) is not None,
     }
     sources = {each.parameters.get("source") for each in added}
@@ -80,6 +84,8 @@ class Switcher:
                 self._separate(True, positions=positions, movement=on)
             case "hfc":
                 self._set(api.hfc, on)
+            case "gradients":
+                self._set(api.hfc, True, order=2 if on else 1)
             case "ica":
                 self._set(
                     api.remove_components,
@@ -109,6 +115,8 @@ class Switcher:
                 self._separate(True, **changes)
                 self._edit.recompute(self._last)
             names = [name for name in names if name not in ("coils", "sss", "movement")]
+        if "gradients" in names:  # It brings HFC with it.
+            names = [name for name in names if name != "hfc"]
         for done, name in enumerate(names):
             with stage(0.6 + 0.4 * done / len(names), 0.6 + 0.4 * (done + 1) / len(names)):
                 self.switch(name, True)

@@ -72,9 +72,9 @@ def clean(
             )
     elif calibration or cross_talk:
         warn("SSS is not among the steps, so its calibration and cross-talk are not used.")
-    if "hfc" in steps:
+    if {"hfc", "gradients"} & set(steps):
         with stage(0.5, 0.6):
-            recording = cast(Recording, hfc(recording))
+            recording = cast(Recording, hfc(recording, 2 if "gradients" in steps else 1))
     with stage(0.6, 0.7):
         made = [make_projections(recording, each) for each in WINDOWS if each in steps]
     recording = cast(Recording, set_projections(recording, add=made)) if made else recording

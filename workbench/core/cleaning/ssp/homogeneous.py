@@ -14,6 +14,8 @@ from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.multipoles.basis import component_count, degrees_and_orders, multipole_fields
 
+STANDING_OUT = 40.0
+"""The `outer_excess` from which a field is the room's."""
 _PREFIX = "HFC: "  # As mne names them, so that each program knows the other's.
 _CHANNELS_PER_TERM = 3
 # A channel whose residual is this many times the median has no say in the fit.
@@ -82,6 +84,21 @@ def _check(sensors: Sensors, count: int, order: int) -> None:
             f"Order {order} removes {terms} field patterns, which would leave little of the "
             f"brain's signal in {count} good magnetometers. It needs {_CHANNELS_PER_TERM * terms}."
         )
+
+
+def outer_excess(sensors: Sensors, data: Array, order: int) -> float:
+    """Return how far the outer terms of this `order` stand out in `data` (all channels, samples).
+
+    That is their power for each pattern, over that of the patterns which no term up to it has.
+    """
+    rows = np.intersect1d(magnetometers(sensors), sensors.of_kind("mag"))
+    rows = rows[np.isfinite(data[rows]).all(axis=1)]
+    if order > highest_order(len(rows)):
+        return 0.0
+    basis = np.linalg.qr(outer_patterns(sensors, rows, order).T, mode="complete")[0]
+    powers = (basis.T @ data[rows]).var(axis=1)
+    first, stop = component_count(order - 1), component_count(order)
+    return float(powers[first:stop].mean() / (powers[stop:].mean() or np.inf))
 
 
 def without_outer_fields(data: Array, patterns: Array) -> Array:

@@ -19,6 +19,8 @@ _SOURCE_RADIUS = 0.06
 _SOURCES = 300
 # The mapping ignores the weakest field patterns, which together hold this share of the power.
 _IGNORED_POWER = 1e-4
+# On-scalp sensors are noisier, and their tangential axes see more of what a sphere gets wrong.
+_IGNORED_ON_SCALP = 1e-3
 _FEWEST_CHANNELS = 6
 
 
@@ -54,7 +56,7 @@ class FieldMapper:
     """
 
     def __init__(
-        self, sensors: Sensors, rows: Array | None = None, ignored_power: float = _IGNORED_POWER
+        self, sensors: Sensors, rows: Array | None = None, ignored_power: float | None = None
     ) -> None:
         usable = placed(sensors)[sensors.good[placed(sensors)]]
         rows = usable if rows is None else np.intersect1d(rows, usable)
@@ -70,6 +72,8 @@ class FieldMapper:
         lead = LeadField(self._sphere, self.sensors, rows, white).lead(self._sources)
         lead = lead.reshape(-1, lead.shape[2])
         powers, patterns = np.linalg.eigh(lead.T @ lead)
+        if ignored_power is None:
+            ignored_power = _IGNORED_ON_SCALP if is_on_scalp(sensors) else _IGNORED_POWER
         kept = np.cumsum(powers) > ignored_power * powers.sum()
         self._currents = lead @ (patterns[:, kept] / powers[kept])
         self._amounts = patterns[:, kept].T @ white.matrix
