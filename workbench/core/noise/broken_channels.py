@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.core.data import Array, Averages, Evoked, Recording, Sensors
 from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.data.modalities import KINDS_OF, modality_of
 from workbench.core.errors import listing
 from workbench.core.feedback import aside, warn
@@ -14,6 +15,14 @@ NEIGHBOURS, ELECTRODE_NEIGHBOURS = 12, 6
 BROKEN_RATIO = 4.0
 _DEAD_RATIO = 2.0
 _JUDGED_SECONDS, _MOST_SAMPLES = 6, 1000
+
+
+def broken_ratio(sensors: Sensors) -> float:
+    """Return how many times its neighbours' signal a sound MEG channel never has.
+
+    A shallow source gives the on-scalp sensor over it up to five times as much.
+    """
+    return 2 * BROKEN_RATIO if is_on_scalp(sensors) else BROKEN_RATIO
 
 
 def broken_channels(evoked: Evoked, used: Array | None = None) -> dict[int, str]:
@@ -83,7 +92,7 @@ def _broken_coils(evoked: Evoked) -> dict[int, str]:
         nearby = np.sort(sizes[np.argpartition(distances, NEIGHBOURS)[:, :NEIGHBOURS]], axis=1)
         # The third largest, in case a whole triplet is broken.
         for row, size, usual in zip(rows[odd], sizes[odd], nearby[:, -3], strict=True):
-            if size > BROKEN_RATIO * usual > 0:
+            if size > broken_ratio(sensors) * usual > 0:
                 found[int(row)] = f"{size / median:.0f} times the median amplitude"
             elif size == 0 < usual:
                 found[int(row)] = "flat"
