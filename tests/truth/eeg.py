@@ -1,0 +1,168 @@
+"""Radial and tangential dipoles in MEG with EEG, under skulls of unknown conductivity.
+
+The potentials are those of mne's three compartments in FreeSurfer's surfaces, and the noise has
+the measured covariance of MEG and EEG together.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from tests.support.heads import AVERAGE
+from tests.support.simulate import recording_of
+from tests.truth import sessions
+from tests.truth.dipoles import TIME, Outcome
+from tests.truth.heads import segmented, true_head
+from workbench import api
+from workbench.core.anatomy.mesh.distances import MeshIndex
+from workbench.core.data.geometry import unit
+
+BOTH = ["meg", "eeg"]
+USUAL_SKULL = 0.006
+# The quintiles of what the product expects: a factor of 3 either way, at 95%.
+SKULLS = tuple(USUAL_SKULL * np.exp(0.56 * z) for z in (0, -1.28, 0.52, 1.28, -0.52))
+_DIGITISING, _PER_COREGISTRATION = 0.002, 10
+
+
+@cache
+def solution(data, name, skull, level=3):
+    model = mne.make_bem_model(name, level, [0.3, skull, 0.3], data / "subjects")
+    return mne.make_bem_solution(model)
+
+
+@cache
+def capped(data, name):
+    """The true info of the 60 measured electrodes, moved onto the scalp of the head `name`."""
+    head, info = true_head(data, name), mne.io.read_info(data / AVERAGE)
+    info = mne.pick_info(info, mne.pick_types(info, eeg=True, exclude=[]))
+    places = apply_trans(head.head_to_mri, [each["loc"][:3] for each in info["chs"]])
+    places = MeshIndex(head.scalp).nearest(places).points
+    places = apply_trans(np.linalg.inv(head.head_to_mri), places)
+    for channel, place in zip(info["chs"], places, strict=True):
+        channel["loc"][:3] = place
+    return mne.Info(**dict(info) | {"projs": [], "bads": []})
+
+
+def potentials(data, name, skull, positions, level=3):
+    """mne's potentials (n, 3, 60) of unit dipoles at `positions` (n, 3) in the head frame."""
+    to_mri = true_head(data, name).head_to_mri
+    grid = {"rr": apply_trans(to_mri, positions), "nn": np.tile([0, 0, 1.0], (len(positions), 1))}
+    forward = mne.make_forward_solution(
+        capped(data, name),
+        mne.transforms.Transform("head", "mri", to_mri),
+        mne.setup_volume_source_space(pos=grid),
+        solution(data, name, skull, level),
+        meg=False,
+    )
+    return forward["sol"]["data"].T.reshape(len(positions), 3, -1)
+
+
+def digitised(data, name, seed):
+    """The info of MEG and EEG, with planted points and electrodes that err by 2 mm."""
+    meg, eeg = true_head(data, name).digitised(seed), capped(data, name).copy()
+    random = np.random.default_rng([3, *np.ravel(seed)])
+    for channel in eeg["chs"]:
+        channel["loc"][:3] += random.normal(0, _DIGITISING, 3)
+    return mne.Info(**dict(meg) | {k: meg[k] + eeg[k] for k in ("chs", "ch_names", "nchan")})
+
+
+@cache
+def _noise_root(data, names):
+    stored = mne.read_cov(data / sessions.COVARIANCE)
+    rows = [stored.ch_names.index(name) for name in names]
+    matrix = stored.data[np.ix_(rows, rows)]
+    scale = np.sqrt(np.diag(matrix))
+    for row in [names.index(name) for name in stored["bads"]]:
+        matrix[row], matrix[:, row] = 0, 0
+        scale[row] = np.median(scale[306:] if row >= 306 else scale[row % 3 : 306 : 3])
+        matrix[row, row] = scale[row] ** 2
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    return (scale[:, None] * vectors * np.sqrt(values.clip(0))).astype(np.float32)
+
+
+def session_raw(data, info, response, seed, trials=100):
+    """`response` (366, samples) follows each stimulus. The first electrode is the reference."""
+    onsets = 120 + 150 * np.arange(trials)
+    white = np.random.default_rng([seed, 7]).standard_normal((366, onsets[-1] + 240), np.float32)
+    samples = (_noise_root(data, tuple(info.ch_names)) @ white).astype(float)
+    for onset in onsets:
+        samples[:, onset : onset + response.shape[1]] += response
+    samples[306:] -= samples[306].copy()
+    return sessions.raw_of(info, samples, onsets)
+
+
+def averaged(data, info, response, seed, trials=100):
+    return api.average(recording_of(session_raw(data, info, response, seed, trials)))
+
+
+class Source(NamedTuple):
+    position: np.ndarray
+    moment: np.ndarray
+    field: np.ndarray
+
+
+def sources(data, name, count, seed, skulls=SKULLS, level=3):
+    """Every other one points the way that MEG sees least. They take the `skulls` in turn."""
+    head = true_head(data, name)
+    places, moments, _ = head.sources(count, seed)
+    magnetic = head.lead(places)
+    moments[1::2] = np.linalg.svd(magnetic, full_matrices=False)[0][1::2, :, 2]
+    electric = np.zeros((count, 3, 60))
+    for at, skull in enumerate(skulls[:count]):
+        own = slice(at, None, len(skulls))
+        electric[own] = potentials(data, name, skull, places[own], level)
+    fields = np.einsum("ni,nic->nc", moments, np.concatenate([magnetic, electric], axis=2))
+    return list(map(Source, places, moments, fields))
+
+
+@cache
+def anatomy(data, name, how):
+    return (
+        segmented(true_head(data, name).t1) if how == "t1" else api.read(data / "subjects" / name)
+    )
+
+
+def placed(data, name, averages, how):
+    """The coregistration, and what takes a true position to where that shows it."""
+    if how is None:
+        return None, lambda place: place
+    trans = api.coregister(averages, anatomy(data, name, how))
+    to_head = trans.head_to_mri.inverse()
+    true = true_head(data, name).head_to_mri
+    return trans, lambda place: to_head.move(apply_trans(true, place), "mri")
+
+
+def fits(data, name, count, seed, how, skulls=SKULLS, choices=(BOTH,)):
+    """For each choice of channels, each dipole with its true position and moment."""
+    found = [[] for _ in choices]
+    info = trans = shown = None
+    for number, source in enumerate(sources(data, name, count, seed, skulls)):
+        is_new = number % _PER_COREGISTRATION == 0
+        info = digitised(data, name, [seed, number]) if is_new else info
+        averages = averaged(data, info, sessions.response_of(source.field), seed + number)
+        trans, shown = placed(data, name, averages, how) if is_new else (trans, shown)
+        for each, channels in zip(found, choices, strict=True):
+            dipole = api.fit_dipole(averages, TIME, trans=trans, channels=channels)
+            each.append((dipole, shown(source.position), source.moment))
+    return found
+
+
+def angles(found):
+    cosines = [abs(unit(dipole.moment[0]) @ moment) for dipole, _, moment in found]
+    return np.degrees(np.arccos(np.minimum(cosines, 1)))
+
+
+def described(found):
+    outcome, turned = Outcome.of([each[:2] for each in found]), angles(found)
+    tangential, radial = (np.median(outcome.errors[at::2]) for at in (0, 1))
+    return (
+        outcome,
+        np.median(turned),
+        (
+            f"{outcome}; {np.median(turned):.1f}°; tangential {tangential:.1f} mm, "
+            f"radial {radial:.1f} mm"
+        ),
+    )
