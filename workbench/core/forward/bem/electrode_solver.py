@@ -19,7 +19,7 @@ from workbench.core.forward.bem.solver import solid_angle_matrix
 from workbench.core.running.memory import RecentlyUsed, record_cache
 
 _PATCH = 8
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-4
 _MOST_ROUNDS = 80
 
 
