@@ -41,7 +41,7 @@ EXCLUDED = (
     # Development tools, and what the libraries use only if it happens to be installed.
     "pytest", "_pytest", "hypothesis", "mypy", "pip", "setuptools", "pkg_resources", "PyInstaller",
     "pandas", "mne_qt_browser", "IPython", "dask.array", "dask.dataframe", "dask.bag", "vtk",
-    *_ONLY_DATA,
+    "openmeeg", *_ONLY_DATA,
     # Under the GPL, or linked to a library that is.
     "readline", "dbm", "_dbm", "_gdbm",
     "tkinter", "_tkinter", "turtle", "turtledemo", "idlelib", "lib2to3", "ensurepip", "venv",

@@ -22,8 +22,8 @@ def mne_solution(path, conductivities=None):
     return mne.make_bem_solution(surfaces, verbose="error")
 
 
-def mne_lead(info, positions, solution, trans, n_jobs=None):
-    """mne's field (sources, 3, MEG channels) of unit dipoles at `positions` in the head frame."""
+def mne_lead(info, positions, solution, trans, n_jobs=None, meg=True, eeg=False):
+    """mne's field (sources, 3, channels) of unit dipoles at `positions` in the head frame."""
     to_mri = mne.read_trans(trans)
     if to_mri["from"] != mne.io.constants.FIFF.FIFFV_COORD_HEAD:
         to_mri = mne.transforms.invert_transform(to_mri)
@@ -33,7 +33,7 @@ def mne_lead(info, positions, solution, trans, n_jobs=None):
     }
     sources = mne.setup_volume_source_space(pos=grid, verbose="error")
     forward = mne.make_forward_solution(
-        info, to_mri, sources, solution, eeg=False, n_jobs=n_jobs, verbose="error"
+        info, to_mri, sources, solution, meg, eeg, n_jobs=n_jobs, verbose="error"
     )
     return forward["sol"]["data"].T.reshape(len(positions), 3, -1)
 
@@ -51,6 +51,11 @@ def lead(conductor, sensors, positions):
 def errors(ours, theirs):
     """The relative difference for each source."""
     return np.linalg.norm(ours - theirs, axis=(1, 2)) / np.linalg.norm(theirs, axis=(1, 2))
+
+
+def referenced(potentials):
+    """Against the mean of the electrodes, which are along the last axis."""
+    return potentials - potentials.mean(axis=-1, keepdims=True)
 
 
 def meg_info(data):

@@ -111,7 +111,7 @@ def test_files_read_back(made):
             np.testing.assert_allclose(read.areas, ours.areas, rtol=1e-4)
 
 
-def test_a_file_of_mne_is_read_without_its_eeg(made, data, info, tmp_path):
+def test_a_file_of_mne_is_read_with_its_eeg(made, data, info, tmp_path):
     sources, _, folder = made
     space = mne.read_source_spaces(folder / "a-src.fif")
     if not sources.vertices:
@@ -120,13 +120,15 @@ def test_a_file_of_mne_is_read_without_its_eeg(made, data, info, tmp_path):
     assert "eeg" in theirs["info"].get_channel_types()
     theirs.save(tmp_path / "mne-fwd.fif")
     read = api.read(tmp_path / "mne-fwd.fif")
-    assert read.channels == tuple(theirs.ch_names[:306])
+    assert read.channels == tuple(theirs.ch_names)
     np.testing.assert_allclose(read.positions, theirs["source_rr"], atol=1e-7)
     ours = api.forward(data / RAW, read.sources, data / TRANS, sphere=(0, 0, 40))
-    assert oracle.relative_error(ours.gain, read.gain) < 1e-5
+    assert oracle.relative_error(ours.gain, read.gain[..., :306]) < 1e-5
     mne.pick_types_forward(theirs, meg=False, eeg=True).save(tmp_path / "eeg-fwd.fif")
-    with pytest.raises(api.FileError, match="without MEG"):
-        api.read(tmp_path / "eeg-fwd.fif")
+    alone = api.read(tmp_path / "eeg-fwd.fif")
+    assert set(alone.sensors.kinds) == {"eeg"}
+    np.testing.assert_array_equal(alone.gain, read.gain[..., 306:])
+    np.testing.assert_allclose(alone.gain.reshape(-1, 60).T, theirs["sol"]["data"][306:], 1e-6)
 
 
 def test_a_cortex_of_mne_is_read_free_and_fixed(data, info, tmp_path):

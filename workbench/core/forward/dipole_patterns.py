@@ -8,17 +8,25 @@ from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.conductor import Conductor, LeadField
+from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
 
 
 def dipole_patterns(dipoles: Dipoles, sensors: Sensors, conductor: Conductor | None) -> Array:
-    """Return the field (dipoles, all channels) of each dipole at 1 A·m. The map projects it."""
+    """Return the field (dipoles, all channels) of each dipole at 1 A·m. The map projects it.
+
+    Electrodes are included if the conductor has layers for them, or if there is no MEG.
+    """
     if conductor is None:
         known = np.isfinite(dipoles.origin[0]).all()
         if not known:
             warn("The dipoles name no sphere, so the one at (0, 0, 40) mm is used.")
         conductor = Sphere(dipoles.origin[0] if known else np.array(DEFAULT_ORIGIN))
     rows, patterns = placed(sensors), np.zeros((len(dipoles), len(sensors)))
+    if not len(rows) or getattr(conductor, "skull_conductivity", None):
+        rows = np.union1d(rows if sensors.device_to_head else rows[:0], placed_electrodes(sensors))
+    if not len(rows):
+        raise InputError("The measurement has no MEG channel or electrode at a known place.")
     lead = LeadField(conductor, sensors, rows).lead(dipoles.position)
     patterns[:, rows] = np.einsum("ni,nic->nc", unit(dipoles.moment), lead)
     return patterns

@@ -15,7 +15,7 @@ _UNITS = {"centimetres": 100, "millimetres": 1000}
 _SIDED = re.compile(r"(?:EEG\W*)?(?:FP|AF|F[CT]?|CP?|TP?|PO?|O)(\d\d?)(?:-\w+)?", re.IGNORECASE)
 _FEWEST_SIDED, _MOST_ASTRAY = 4, 0.8
 _SAME_POINT = 0.001
-_USUAL_GAP, _WIDEST_GAP, _STRAY = 0.006, 0.012, 0.025
+_USUAL_GAP, _WIDEST_GAP, _STRAY = 0.008, 0.012, 0.025
 
 
 def placed_electrodes(sensors: Sensors) -> Array:
@@ -62,6 +62,8 @@ def checked_electrodes(sensors: Sensors, rows: Array, with_bads: bool = True) ->
             "The electrodes lie under the landmarks: they are mirrored, or the LPA and RPA are "
             "exchanged. Give their positions with x to the right, y to the front and z up."
         )
+    if caveat := sensors.electrode_caveat(rows):
+        warn(caveat)
     return head_electrodes(sensors, every) if with_bads else xyz
 
 

@@ -32,6 +32,7 @@ from workbench.core.forward.heads.for_eeg import (
     best_layers,
     given_layers,
     joined,
+    with_fields,
     with_potentials,
     without_potentials,
 )
@@ -330,7 +331,9 @@ def _by_modality(
 def _suited(
     model: HeadModel, sensors: Sensors, rows: Array | None, conductivities: Point = CONDUCTIVITIES
 ) -> HeadModel:
-    if modality_of(sensors, rows) == "meg":
+    if (modality := modality_of(sensors, rows)) != "eeg":
+        model = with_fields(model, sensors)
+    if modality == "meg":
         return without_potentials(model)
     return with_potentials(model, sensors, _electrode_rows(sensors, rows), TEMPLATE, conductivities)
 

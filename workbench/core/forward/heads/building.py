@@ -93,6 +93,11 @@ def bem(sensors: Sensors, head: PlacedHead, conductivities: tuple[float, ...]) -
     return _model(_bem(surfaces, conductivities[::-1], all_coils(sensors)), title, head)
 
 
+def skull_bem(sensors: Sensors, skull: Surface) -> HeadModel:
+    """Return a one-compartment BEM in a sound inner `skull`, which is in the head frame."""
+    return HeadModel(_bem([skull], CONDUCTIVITIES[:1], all_coils(sensors)), "One-compartment BEM")
+
+
 def template_bem(sensors: Sensors, skull: Surface) -> HeadModel:
     """Return a one-compartment BEM in the template's inner `skull`.
 

@@ -15,6 +15,7 @@ from workbench.core.forward.bem.conductor import Bem
 from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.conductor import CONDUCTIVITIES
 from workbench.core.forward.electrodes import check_on_scalp, checked_electrodes, head_electrodes
+from workbench.core.forward.heads import building
 from workbench.core.forward.heads.choosing import TemplateAccess, with_surfaces
 from workbench.core.forward.heads.layers import nested_layers, roughened
 from workbench.core.forward.heads.model import HeadModel
@@ -86,7 +87,16 @@ def joined(magnetic: HeadModel, electric: HeadModel) -> HeadModel:
         electric.conductor, magnetic=magnetic.conductor, origin=magnetic.conductor.origin
     )
     title = magnetic.title + _BESIDE + electric.title[0].lower() + electric.title[1:]
-    return replace(electric, conductor=conductor, title=title)
+    is_same = magnetic.title == electric.title
+    return replace(electric, conductor=conductor, title=magnetic.title if is_same else title)
+
+
+def with_fields(model: HeadModel, sensors: Sensors) -> HeadModel:
+    """Return `model`, solved for the coils if it was made for EEG alone."""
+    if not isinstance(layers := model.conductor, LayeredBem) or layers.magnetic:
+        return model
+    solve = building.template_bem if model.adapts else building.skull_bem
+    return joined(solve(sensors, layers.surfaces[-1]), model)
 
 
 def without_potentials(model: HeadModel) -> HeadModel:
@@ -175,7 +185,7 @@ def _own_layers(
     mended = (
         "The skull and scalp surfaces cross, so the outer ones were moved out where they do."
         if outer
-        else "There is no outer skull surface, so the bone is taken to be 5 mm thick."
+        else "There is no outer skull surface, so one was estimated between the other two."
     )
     return tuple(nested_layers(scalp, outer, inner)), [*doubts, mended]
 
@@ -205,7 +215,10 @@ def _head_points(sensors: Sensors, rows: Array) -> Digitization:
     gaps = np.linalg.norm(electrodes[:, None] - points.xyz, axis=2).min(axis=1, initial=np.inf)
     added = electrodes[gaps > _SAME_POINT]
     xyz = np.vstack([points.xyz, added]).astype(float)
-    return Digitization(xyz, "head", points.roles + ("electrode",) * len(added))
+    roles = points.roles + ("electrode",) * len(added)
+    if roles.count("scalp") < FEWEST_POINTS:  # A standoff could not be told from a smaller head.
+        roles = tuple("scalp" if role == "electrode" else role for role in roles)
+    return Digitization(xyz, "head", roles)
 
 
 @record_cache(4)

@@ -18,7 +18,7 @@ MU0_OVER_4PI = 1e-7
 DEFAULT_ORIGIN = (0.0, 0.0, 0.04)
 _COIL_CLEARANCE = 0.005
 _SMALLEST_RADIUS = 0.03
-_UNDER_THE_SKULL = 0.002
+_UNDER_THE_SKULL, _USUAL_BRAIN = 0.002, 0.08
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,8 @@ class Sphere:
             return Overlap(brain, MeshIndex(self.skull)) if self.skull else brain
         if self.skull:
             return MeshIndex(self.skull)
+        if not len(coils):
+            return Ball(self.origin, _USUAL_BRAIN)
         offsets = coils.centres - self.origin
         nearest = float(np.linalg.norm(offsets, axis=1).min())
         facing = np.abs((unit(offsets) * coils.axes[:, 2]).sum(axis=1))

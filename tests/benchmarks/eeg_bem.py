@@ -1,0 +1,58 @@
+"""The three-compartment model of the measured head `sample`, for its 60 electrodes."""
+
+import os
+from itertools import count
+from pathlib import Path
+
+import mne
+
+from tests.benchmarks.bem import once
+from tests.benchmarks.harness import Row, timed
+from tests.support import heads
+from workbench import api
+from workbench.core.forward.conductor import LeadField
+from workbench.core.running.memory import release_memory
+
+
+def measure():
+    beside = Path(__file__).resolve().parents[3] / "shared" / "data"
+    data = Path(os.environ.get("MEG_WORKBENCH_TEST_DATA") or beside)
+    if not data.is_dir():
+        print("The EEG BEM benchmarks are skipped: set MEG_WORKBENCH_TEST_DATA.")
+        return []
+    coarse = heads.surfaces_file(data, "1280-1280-1280")
+    fine = mne.make_bem_model("sample", None, subjects_dir=data / "subjects", verbose="error")
+    return [
+        *rows(data, coarse, mne.read_bem_surfaces(coarse, verbose="error")),
+        *rows(data, data / "subjects/sample", fine),
+    ]
+
+
+def rows(data, path, surfaces):
+    averages, trans = api.read(data / heads.AVERAGE), data / heads.TRANS
+    anatomy, transform, sensors = api.read(path), api.read(trans), averages.sensors
+    info = mne.io.read_info(data / heads.AVERAGE, verbose="error")
+
+    def model():
+        release_memory()  # Or the solution would be the one that was kept.
+        return api.head_model(averages, "auto", transform, anatomy, channels=["eeg"])
+
+    head, electrodes = model(), sensors.of_kind("eeg", with_bads=True)
+    nodes = heads.nodes(head.conductor, 0.00575)
+    seconds, ours = timed(lambda: LeadField(model().conductor, sensors, electrodes).lead(nodes), 3)
+    skulls = count(0.01, 0.001)
+    changing = timed(lambda: head.with_skull_conductivity(next(skulls)), 3)[0]
+
+    def peer(places):
+        return heads.mne_lead(info, places, solution, trans, meg=False, eeg=True)
+
+    solving, solution = once(lambda: mne.make_bem_solution(surfaces, verbose="error"))
+    peer(nodes[:2])  # To warm up its compiled code.
+    leading, theirs = once(lambda: peer(nodes))
+    error = heads.errors(heads.referenced(ours), heads.referenced(theirs)).max()
+    note = f"mne: {solving:.1f} s + {leading:.1f} s; lead fields differ by {error:.1e} at most"
+    what = f"EEG BEM of 3 × {len(surfaces[0]['tris']):,} triangles, and {len(nodes):,} sources"
+    return [
+        Row(what, seconds, solving + leading, 10, note),
+        Row("Another conductivity of that skull", changing, solving),
+    ]
