@@ -1,6 +1,7 @@
 """Simulated on-scalp arrays on a real head, with fields by mne, and their files."""
 
 import json
+import shutil
 from functools import cache
 
 import mne
@@ -145,4 +146,25 @@ def write_fil(raw, folder, stem="sub-01_task-touch", per_metre=1e3, dtype=">f4",
         }
         frame = json.dumps({"HeadCoilCoordinates": marks})
         (folder / f"{stem}_coordsystem.json").write_text(frame)
+    return path
+
+
+def fil_with_samples(data, folder):
+    """A copy of the FIL array's tables with simulated samples: a dipole, and a uniform field."""
+    for each in (data / "other-systems/fil").iterdir():
+        shutil.copyfile(each, folder / each.name)
+    path = next(folder.glob("*_meg.json")).with_suffix(".bin")
+    path.write_bytes(bytes(4 * 82))
+    info = mne.io.read_raw_fil(path, verbose="error").info
+    rows = [row for row, each in enumerate(info["chs"]) if np.isfinite(each["loc"]).all()]
+    random, seconds = np.random.default_rng(0), np.arange(24_000) / 6000
+    samples = np.vstack([random.normal(0, 100, (74, 24_000)), np.zeros((8, 24_000))])
+    sphere = mne.make_sphere_model((0, 0, -0.025), None, verbose="error")
+    dipole = mne.Dipole([0], [[-0.045, 0, 0.015]], [4e-8], [[0, 1, 0]], [1])
+    placed = mne.pick_info(info, rows)
+    forward = mne.make_forward_dipole(dipole, sphere, placed, verbose="error")[0]
+    samples[rows] += 4e7 * forward["sol"]["data"] * np.exp(-(((seconds % 0.8 - 0.4) / 0.03) ** 2))
+    samples[rows] += geometry(placed)[1] @ np.outer([2e4, 1e4, -3e4], np.sin(7 * seconds))
+    samples[74] = 5 * (np.abs(seconds % 0.8 - 0.31) < 0.01)
+    samples.T.astype(">f4").tofile(path)
     return path
