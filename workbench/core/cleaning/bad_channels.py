@@ -83,6 +83,9 @@ def suggest_bad_channels(recording: Recording) -> list[Suspect]:
         suspects = list(
             _judge(rows, near, _Measures(*np.swapaxes(windowed, 0, 1)), recording.sfreq)
         )
+        if len(outer) and np.isin(rows, corrected).any():
+            # They lie too far apart to share much, and a deaf one stands out by lacking the room.
+            suspects = [each for each in suspects if each.fault != "uncorrelated"]
         excused = _in_a_null(recording.sensors, rows, suspects, total)
         found += [each for each in suspects if each.row not in excused]
     return sorted(found)

@@ -35,7 +35,7 @@ def harm(sensors: Sensors) -> str | None:
     if is_on_scalp(sensors):
         return (
             "SSS needs a sphere that holds the brain and none of the sensors, and on-scalp "
-            "sensors leave no room for one. Use hfc, the homogeneous field correction."
+            "sensors leave no room for one. Correct the homogeneous field first, with hfc."
         )
     try:
         gain, distortion = noise_gain_and_distortion(sensors)
