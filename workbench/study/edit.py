@@ -162,7 +162,8 @@ class Edit:
                 return [*item.supplied, *(e.name for e in inputs if arguments[e.name] is None)]
             if any(changes.get(name) for name in _HEAD_CHOICES):
                 return [name for name in item.supplied if name in _HEAD_CHOICES]
-        return unsuited(self.resolver, step, item) if item.supplied else []
+        channels = arguments.get("channels") or ()
+        return unsuited(self.resolver, step, item, channels) if item.supplied else []
 
     def use(self, item: Item) -> Item:
         """Choose a coregistration, head model, covariance or empty room for its visit, or events

@@ -3,7 +3,7 @@
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QStackedWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.page import Page
@@ -15,9 +15,9 @@ from workbench.study.steps.step import STEPS
 
 
 class PagedPanel(Panel):
-    """Its New button has the steps of the menu with its title."""
+    """Its New button has the steps of the menu with its title. Any `tools` follow that."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, *tools: QWidget | str) -> None:
         super().__init__(desk)
         self.page: Page | None = None
         self._made: dict[type[Page], Page] = {}
@@ -25,7 +25,7 @@ class PagedPanel(Panel):
         self.results = Choice("The result in view", self._choose, 28)
         self.new = menu_button("New", "plus", partial(fill_steps, desk, self.title))
         self.new.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.setLayout(column(toolbar(self.results, self.new), self._stack, gap=0))
+        self.setLayout(column(toolbar(self.results, self.new, *tools), self._stack, gap=0))
 
     def page_for(self, item: Item) -> type[Page]:
         raise NotImplementedError

@@ -1,6 +1,6 @@
 """The inputs that a study supplies to a step, and those that it refuses."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -23,8 +23,15 @@ from workbench.core.data import (
     Table,
     Transform,
 )
+from workbench.core.data.modalities import (
+    Modality,
+    modality_named,
+    modality_selected,
+    usual_modality,
+)
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS
@@ -34,6 +41,7 @@ from workbench.study.steps.step import Step, find_step
 
 _WITHOUT_TRIALS = ("none", "continuous")
 """What a blank choice of events says in a step that then needs none."""
+_CHANNELS = {"meg": ("meg",), "eeg": ("eeg",), "both": ("meg", "eeg")}
 _ON_THE_CORTEX = (Forward, SourceEstimate, Table)
 """The results that put sources on the coregistration's anatomy, or name places in it."""
 
@@ -112,7 +120,9 @@ class _Supplier:
         if HeadModel in kinds:
             return self.head_model()
         if kinds == (Forward,) and self.needs_forward(parameter):
-            return forward_of(context) or partial(make_forward, data=self.subject)
+            channels = self.given.get("channels") or ()
+            make = partial(make_forward, data=self.subject, channels=channels)
+            return forward_of(context, channels) or make
         if kinds == (Covariance,) and "auto" in parameter.choices:
             return context.noise or self.room_noise()
         if takes_stimuli(parameter):
@@ -216,22 +226,54 @@ def room_noise_maker(resolver: Resolver, room: Item, sensors: Sensors) -> Maker:
 
 def _pose(result: Recording | Averages | Forward) -> tuple[Any, ...]:
     sensors = result.sensors
-    move = sensors.device_to_head
-    return None if move is None else move.matrix, sensors.system
+    move, electrodes = sensors.device_to_head, placed_electrodes(sensors)
+    places = sensors.electrodes.xyz[electrodes] if sensors.electrodes else ()
+    named = dict(zip(sensors.names_of(electrodes), places, strict=True))
+    return None if move is None else move.matrix, sensors.system, named
 
 
-def _lie_alike(resolver: Resolver, first: Item, second: Item) -> bool:
-    (one, system), (other, its) = (resolver.fact(e, _pose, (None, "")) for e in (first, second))
-    return one is None or other is None or (system == its and np.allclose(one, other, atol=1e-4))
+def _lie_alike(resolver: Resolver, first: Item, second: Item, modality: Modality = "meg") -> bool:
+    """Whether the sensors of that kind are in the same places on the head."""
+    poses = (resolver.fact(each, _pose, (None, "", {})) for each in (first, second))
+    (one, system, ours), (other, its, theirs) = poses
+    shifts = (np.abs(ours[name] - theirs[name]).max() for name in ours.keys() & theirs.keys())
+    if modality != "meg" and (bool(ours) != bool(theirs) or max(shifts, default=0) > 1e-4):
+        return False
+    if modality == "eeg" or one is None or other is None:
+        return True
+    return bool(system == its and np.allclose(one, other, atol=1e-4))
 
 
-def forward_of(context: Context) -> Item | None:
+def _asked(resolver: Resolver, data: Item, channels: Sequence[str]) -> Modality:
+    """The kinds of sensor that a selection asks of the data, or of the run that they come from."""
+    for each in (data, *resolver.graph.runs_of(data)):
+        if each.holds(Recording, Averages) and (sensors := resolver.fact(each, _sensors, None)):
+            return modality_selected(sensors, channels) or usual_modality(sensors)
+    return "meg"
+
+
+def _sensors(result: Recording | Averages) -> Sensors | None:
+    return result.sensors
+
+
+def _held(resolver: Resolver, model: Item) -> Modality:
+    """The kinds of sensor that a forward model is for."""
+
+    def modality(forward: Forward) -> Modality | None:
+        return modality_named(forward.sensors, forward.channels)
+
+    found = resolver.fact(model, modality, None)
+    return found or _asked(resolver, model, model.parameters.get("channels") or ())
+
+
+def forward_of(context: Context, channels: Sequence[str] = ()) -> Item | None:
     """Return the newest forward model for the head position of the context's data.
 
-    It rests on what the visit uses, unless it came from a file or was given its own transform.
-    One that `lacks_the_cortex` must be made anew.
+    It has the MEG or the EEG that the selection `channels` asks for. It rests on what the visit
+    uses, unless it came from a file or was given its own transform. One that `lacks_the_cortex`
+    must be made anew.
     """
-    found = _newest_forward(context)
+    found = _newest_forward(context, _asked(context.resolver, context.item, channels))
     return None if found and lacks_the_cortex(context.resolver, found) else found
 
 
@@ -251,10 +293,10 @@ def lacks_the_cortex(resolver: Resolver, item: Item) -> bool:
     return bool(cortex and cortex not in used and cortex.number > spaces[0].number)
 
 
-def _on_the_cortex(edit: Runner, item: Item) -> Item:
+def _on_the_cortex(edit: Runner, item: Item, **changes: Any) -> Item:
     """A forward model or a source space that `lacks_the_cortex`, anew with the same settings."""
     resolver = edit.resolver
-    arguments = resolver.graph.arguments(item, find_step(item.step))
+    arguments = resolver.graph.arguments(item, find_step(item.step), **changes)
     subject = arguments.pop("subject", None)
     if subject and "subject" not in item.supplied:
         is_space = subject.holds(SourceSpace)
@@ -264,26 +306,59 @@ def _on_the_cortex(edit: Runner, item: Item) -> Item:
     return edit.run(item.step, **{k: v for k, v in arguments.items() if k not in item.supplied})
 
 
-def _newest_forward(context: Context) -> Item | None:
+def _forward_models(context: Context) -> list[Item]:
+    """Those that rest on what the visit uses now, the newest first."""
     resolver, active, head = context.resolver, context.coregistration, context.head_model
 
-    def suits(model: Item) -> bool:
+    def is_current(model: Item) -> bool:
         used = resolver.graph.ancestry(model)
         is_superseded = head and head not in used and model.sources and head.number > model.number
         own = [each for each in used if each.holds(Coregistration)]
-        is_current = own in ([], [active]) and not is_superseded
-        return is_current and _lie_alike(resolver, model, context.item)
+        return own in ([], [active]) and not is_superseded
 
     from_files = [each for each in resolver.originals(Forward) if not resolver.graph.runs_of(each)]
-    return next(filter(suits, reversed(from_files + context.of_visit(Forward))), None)
+    return list(filter(is_current, reversed(from_files + context.of_visit(Forward))))
 
 
-def make_forward(edit: Runner, data: Item) -> Item:
-    """Return the data's forward model, up to date. Without an MRI it uses the template."""
-    context = edit.resolver.context(data)
-    if present := _newest_forward(context):
-        is_outgrown = lacks_the_cortex(edit.resolver, present)
+def _newest_forward(context: Context, asked: Modality) -> Item | None:
+    """Of twins that differ only in their channels, that of the kinds `asked` for goes first.
+
+    So a look at the EEG does not change the images of the MEG.
+    """
+    resolver = context.resolver
+    fitting = [
+        each
+        for each in _forward_models(context)
+        if _held(resolver, each) in (asked, "both")
+        and _lie_alike(resolver, each, context.item, asked)
+    ]
+
+    def settings(model: Item) -> tuple[Any, ...]:
+        return model.step, model.inputs, {**model.parameters, "channels": None}
+
+    twins = [each for each in fitting if settings(each) == settings(fitting[0])]
+    return min(twins, key=lambda each: _held(resolver, each) != asked, default=None)
+
+
+def make_forward(edit: Runner, data: Item, channels: Sequence[str] = ()) -> Item:
+    """Return the data's forward model for the selection `channels`, up to date.
+
+    Without an MRI it uses the template. One for other kinds of sensor lends its settings, so that
+    images of MEG and of EEG share their sources.
+    """
+    resolver = edit.resolver
+    context, asked = resolver.context(data), _asked(resolver, data, channels)
+    if present := _newest_forward(context, asked):
+        is_outgrown = lacks_the_cortex(resolver, present)
         return _on_the_cortex(edit, present) if is_outgrown else edit.recompute(present)
+    kinds = {} if asked == _asked(resolver, data, ()) else {"channels": _CHANNELS[asked]}
+    for other in (each for each in _forward_models(context) if each.step == "forward"):
+        if _lie_alike(resolver, other, data, asked):
+            if lacks_the_cortex(resolver, other):
+                return _on_the_cortex(edit, other, channels=_CHANNELS[asked])
+            given = resolver.graph.arguments(other, find_step(other.step))
+            own = {k: v for k, v in given.items() if k not in (*other.supplied, "channels")}
+            return edit.run(other.step, **own, **kinds)
     run = context.runs[0]
     with stage(0, 0.4):
         model = context.head_model
@@ -296,17 +371,25 @@ def make_forward(edit: Runner, data: Item) -> Item:
                     f"{run.label} has been coregistered to {context.anatomy.label}. Check the fit."
                 )
     with stage(0.4, 1):  # Tracking or SSS may have put the head elsewhere than the run has it.
-        return edit.run("forward", run if _lie_alike(edit.resolver, run, data) else data)
+        measured = run if _lie_alike(edit.resolver, run, data, asked) else data
+        return edit.run("forward", measured, **kinds)
 
 
-def unsuited(resolver: Resolver, step: Step[Any], item: Item) -> list[str]:
-    """Return the inputs that were supplied to an item, and that its data have since outgrown."""
+def unsuited(resolver: Resolver, step: Step[Any], item: Item, channels: Sequence[str]) -> list[str]:
+    """Return the inputs that were supplied to an item, and that its data have since outgrown.
+
+    A forward model must also have the kinds of sensor in the selection `channels`.
+    """
     graph, found = resolver.graph, []
     data = next((graph[number] for number in item.sources if graph.runs_of(graph[number])), None)
     for name in (each for each in item.supplied if each in item.inputs and each in step.parameters):
         given = graph[item.inputs[name][0]]
         is_room = given.holds(Covariance) and not (given.chosen or resolver.visit_of(given))
-        has_moved = given.holds(Forward) and data and not _lie_alike(resolver, given, data)
+        has_moved = False
+        if given.holds(Forward) and data:
+            asked = _asked(resolver, data, channels)
+            has_kinds = _held(resolver, given) in (asked, "both")
+            has_moved = not (has_kinds and _lie_alike(resolver, given, data, asked))
         if given.step == CORTEX_STEP:  # Its coregistration may now be to another segmentation.
             fits = filter(None, map(resolver.anatomy_in, resolver.inputs_of(item, Coregistration)))
             has_moved = any(resolver.cortex_for(each) != given for each in fits)

@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu, QStackedWidget
 
 from workbench.core.data import Array, Regions, SourceEstimate, SourceMap, Waveforms
+from workbench.core.data.modalities import Modality
 from workbench.core.errors import InputError
 from workbench.core.imaging.estimates.arithmetic import as_estimate
 from workbench.core.imaging.estimates.geometry import check_positions
@@ -22,6 +23,7 @@ from workbench.gui.panels.imaging.display import SourceDisplay
 from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
 from workbench.gui.panels.imaging.playing import Player
 from workbench.gui.panels.imaging.tools import SourceTools
+from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.toolkit.widgets import Choice, action, column, label, menu_button, toolbar
 from workbench.gui.views.cortex.geometry import spreads_of
@@ -69,6 +71,9 @@ class SourcesPanel(Panel):
         display.painted.connect(self._painted)
         self.methods = Choice("The method", lambda name: self._change(method=name), 7)
         self.conditions = Choice("The condition", lambda name: self._change(condition=name), 15)
+        self.modality = ModalitySwitch(desk)
+        for modality, switch in self.modality.buttons.items():
+            switch.clicked.connect(partial(self._change_kinds, modality))
         self.compare = menu_button("Side by side", "view-column-outline", self._fill_comparisons)
         self.compare.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.looks = {
@@ -85,7 +90,16 @@ class SourcesPanel(Panel):
         self._pages.addWidget(self.waiting)
         self._pages.addWidget(display)
         bar = toolbar(
-            self.methods, self.conditions, self.compare, "|", self.dipoles, *self.player.actions
+            self.methods,
+            self.conditions,
+            self.modality,
+            self.compare,
+            "|",
+            self.dipoles,
+            *self.player.actions,
+        )
+        [self._modality_slot] = (
+            e for e in bar.actions() if bar.widgetForAction(e) is self.modality
         )
         self._cortex_bar = toolbar(self.sides, *self.looks.values(), "|", self.borders, self.brush)
         self.setLayout(column(bar, self._cortex_bar, self._pages, gap=0))
@@ -134,6 +148,12 @@ class SourcesPanel(Panel):
         then = partial(choosing.show_instead, desk, self.in_view(desk), item)
         choosing.counterpart(desk, item, then, **changes)
 
+    def _change_kinds(self, modality: Modality, _checked: bool = True) -> None:
+        desk, item = self.desk, self._active_item()
+        if (measured := choosing.measured_by(desk, item)) and measured[1] != modality:
+            then = partial(choosing.show_instead, desk, self.in_view(desk), item)
+            choosing.by_other_kinds(desk, item, then, modality)
+
     def _fill_comparisons(self, menu: QMenu) -> None:
         choosing.fill_comparisons(self.desk, self._active_item(), menu)
 
@@ -156,6 +176,11 @@ class SourcesPanel(Panel):
         names = choosing.conditions_of(desk, item)
         self.conditions.offer(((k, k) for k in names), getattr(result, "condition", ""))
         self.conditions.setEnabled(bool(names))
+        # The switch never says EEG over an image of the MEG.
+        if measured := choosing.measured_by(desk, item):
+            desk.set_modality(measured[1])
+        self.modality.show_for(measured and measured[0])
+        self._modality_slot.setVisible(bool(measured))
         for each in self.in_view(desk):
             check_positions(desk.result(each).sources)
         if self._is_loaded():

@@ -95,8 +95,10 @@ class CoherencePage(BandPage):
         self.phase.add_dots(result.names[self.place], hertz[passed], np.degrees(phases), colour)
 
     def _locate(self) -> None:
-        item, forward = self._item, forward_maker(self.desk)
-        chosen = {"band": self.band, "measure": self.measures.value}
+        item, selected = self._item, self._item.parameters.get("channels") or ()
+        channels = self.desk.modelled_channels(self._result.sensors, selected)
+        forward = forward_maker(self.desk, channels)
+        chosen = {"band": self.band, "measure": self.measures.value, "channels": channels}
 
         def change(edit: Edit) -> Item:
             given = edit.graph.arguments(item, api.coherence)

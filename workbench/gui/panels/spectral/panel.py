@@ -1,6 +1,8 @@
 """Rhythms and their coupling: a page for each kind of result."""
 
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.preparing import sensors_in_view
+from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
 from workbench.gui.panels.spectral.clusters import ClustersPage
@@ -27,6 +29,15 @@ class RhythmsPanel(PagedPanel):
         "Rhythms are found in a recording's single trials. The button takes those of the "
         "condition in view. The Rhythms menu also has spectra, phase locking and coherence."
     )
+
+    def __init__(self, desk: Desk) -> None:
+        modality = ModalitySwitch(desk)
+        super().__init__(desk, "|", "Sources from", modality)
+        self.modality = modality
+
+    def refresh(self) -> None:
+        self.modality.show_for(sensors_in_view(self.desk))
+        super().refresh()
 
     @classmethod
     def make(cls, desk: Desk) -> None:

@@ -21,7 +21,7 @@ from workbench.core.spectral.cortex.measures import SEED_MEASURES
 from workbench.core.spectral.pass_band import unfiltered_for
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import structures_in
-from workbench.gui.desk.preparing import forward_maker
+from workbench.gui.desk.preparing import forward_maker, switched_channels
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.imaging.scales import usual_scale
 from workbench.gui.toolkit.widgets import Choice, button, column, holder, label, row, tooltip
@@ -50,9 +50,10 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class _Request:
-    """All that a map depends on; `keys` are those of the result and its models."""
+    """All that a map depends on; `keys` are those of the result, its models and the channels."""
 
     keys: tuple[str, ...]
+    channels: tuple[str, ...]
     box: Box
     cycles: Span
     measure: str
@@ -60,8 +61,10 @@ class _Request:
     seed: int | None
 
 
-def _prepared(values: list[Any], noise: Covariance | None) -> tuple[Evoked, ChosenNoise]:
-    return trials_with_noise(trials_of(*values), NoiseOptions(noise or "auto"), all_times=True)
+def _prepared(
+    values: list[Any], noise: Covariance | None, channels: tuple[str, ...]
+) -> tuple[Evoked, ChosenNoise]:
+    return trials_with_noise(trials_of(*values), NoiseOptions(noise or "auto"), True, channels)
 
 
 def _mapped(
@@ -70,7 +73,14 @@ def _mapped(
     """The request comes back with its seed settled: by default where the power is greatest."""
     evoked, (noise, title) = trials()
     compute = partial(
-        spectral_map, evoked, forward, noise, asked.box[:2], asked.box[2:], asked.cycles
+        spectral_map,
+        evoked,
+        forward,
+        noise,
+        asked.box[:2],
+        asked.box[2:],
+        asked.cycles,
+        channels=asked.channels,
     )
     with collecting_warnings() as warnings:
         if asked.measure in SEED_MEASURES and asked.seed is None:
@@ -122,7 +132,11 @@ class BoxCortex(QWidget):
     def _models(self) -> tuple[Item | None, Item | None]:
         """The forward model and the noise of the measurement in view, if they are up to date."""
         desk, context = self._desk, self._desk.context
-        found = (forward_of(context), context.noise) if context else (None, None)
+        found = (
+            (forward_of(context, switched_channels(desk)), context.noise)
+            if context
+            else (None, None)
+        )
         forward, noise = (None if each and desk.is_stale(each) else each for each in found)
         return forward, noise
 
@@ -136,8 +150,10 @@ class BoxCortex(QWidget):
         desk, (item, measure, box), (forward, noise) = self._desk, self._subject, self._models()
         if forward is None:
             self._asked = None
+            kinds = " with the EEG" if "eeg" in switched_channels(desk) else ""
             self._say(
-                "The cortical map needs a forward model. Without an MRI it uses the template."
+                f"The cortical map needs a forward model{kinds}. Without an MRI it uses the "
+                "template."
             )
             self.make.show()
             return
@@ -146,9 +162,12 @@ class BoxCortex(QWidget):
         seed = None
         if measure in SEED_MEASURES and point is not None:
             seed = int(np.nanargmin(np.linalg.norm(model.sources.positions - point, axis=1)))
-        keys = tuple(each.key for each in (desk.graph.original(item), forward, noise) if each)
+        channels, used = switched_channels(desk), (desk.graph.original(item), forward, noise)
+        keys = *(each.key for each in used if each), *channels
         baseline = result.baseline if measure == "dspm" or result.is_relative(measure) else None
-        asked = _Request(keys, box, _cycles(result, settings, box), measure, baseline, seed)
+        asked = _Request(
+            keys, channels, box, _cycles(result, settings, box), measure, baseline, seed
+        )
         if asked == self._asked:
             return
         if self._asked is None or asked.keys != self._asked.keys or self.map is None:
@@ -164,7 +183,7 @@ class BoxCortex(QWidget):
                 cycles = settings["top_cycles"] or settings["cycles"]
                 values[0] = unfiltered_for(values[0], settings["frequencies"], cycles)
             covariance = desk.result(noise) if noise else None
-            self._trials = keys, cache(partial(_prepared, values, covariance))
+            self._trials = keys, cache(partial(_prepared, values, covariance, channels))
         work = partial(_mapped, self._trials[1], model, asked)
         self._worker.replace(work, self._arrived, self._say)
 
@@ -231,7 +250,7 @@ class BoxCortex(QWidget):
             )
 
     def _make_forward(self) -> None:
-        self._desk.edit(api.forward.title, forward_maker(self._desk))
+        self._desk.edit(api.forward.title, forward_maker(self._desk, switched_channels(self._desk)))
 
     def _keep(self) -> None:
         assert self._subject and self._answered
@@ -240,6 +259,7 @@ class BoxCortex(QWidget):
         arguments = {name: settings[name] for name in _TRIALS} | {
             "as_filtered": settings["as_filtered"],
             "forward": forward,
+            "channels": asked.channels,
             "noise": noise or "auto",
             "span": _in_ms(asked.box[:2]),
             "band": asked.box[2:],
