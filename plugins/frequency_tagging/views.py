@@ -88,15 +88,17 @@ class _TagPage(gui.Page):
             line.setValue(x)
 
     def to_cortex(self, made_by: api.Step[Any], step: api.Step[Any], **chosen: object) -> None:
-        """Run `step` with the settings of the result in view, on all channels."""
-        item, forward = self.item, gui.forward_maker(self.desk)
+        """Run `step` with the settings of the result in view, on all channels of its kinds."""
+        kinds = sorted({self.result.sensors.kinds[row] for row in self.result.rows})
+        channels = kinds if "eeg" in kinds else []
+        item, forward = self.item, gui.forward_maker(self.desk, channels)
 
         def change(edit: Any) -> api.Item:
             given = edit.graph.arguments(item, made_by)
             shared = {
                 key: given[key] for key in given.keys() & step.parameters.keys() - {"channels"}
             }
-            return edit.run(step, forward=forward(edit), **(shared | chosen))
+            return edit.run(step, forward=forward(edit), channels=channels, **(shared | chosen))
 
         self.desk.edit(step.title, change, self.desk.reveal)
 

@@ -175,14 +175,15 @@ def set_up_inverse(
     title: str,
     trials: float = 1.0,
 ) -> tuple[ImagingProblem, tuple[str, ...]]:
-    """Whiten the good MEG and EEG channels among `rows`, and warn if the anatomy has a caveat.
+    """Whiten the good MEG and EEG channels among `rows`, and warn of the model's caveats.
 
     Returns the `imaging_problem` and the `imaging_notes` for its result. `title` says where the
     `noise` came from.
     """
     problem = imaging_problem(sensors, good_among(sensors, rows), forward, noise, trials)
-    if caveat := forward.sources.anatomy.caveat:
-        warn(caveat)
+    for caveat in (forward.sources.anatomy.caveat, sensors.electrode_caveat(problem.rows)):
+        if caveat:
+            warn(caveat)
     return problem, imaging_notes(problem, sensors, title)
 
 
