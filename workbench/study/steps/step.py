@@ -29,6 +29,8 @@ PLUGINS = "Plugins"
 class Place(IntEnum):
     """The order of a recording's adjustments, whatever the order in which they were asked for."""
 
+    CHANNEL_TYPES = 3
+    ELECTRODES = 5
     BAD_CHANNELS = 10
     COIL_SIGNALS = 20
     SSS = 30
@@ -36,6 +38,7 @@ class Place(IntEnum):
     ANNOTATIONS = 40
     PROJECTIONS = 50
     COMPONENTS = 60
+    REFERENCE = 70
     LAST = 100
 
 
