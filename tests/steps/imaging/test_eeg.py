@@ -34,7 +34,7 @@ def evoked(data):
 def path(data, evoked, tmp_path_factory):
     """A forward file of MEG and EEG that mne computed and wrote."""
     with mne.use_log_level("error"):
-        sphere = mne.make_sphere_model((0, 0.01, 0.04), 0.095)
+        sphere = mne.make_sphere_model((0, 0.01, 0.04), 0.115)
         skull = mne.read_bem_surfaces(data / "subjects/sample/bem/sample-1280-bem.fif", s_id=1)
         lattice = mne.setup_volume_source_space(pos=18.0, surface=skull | {"rr": skull["rr"] * 1e3})
         made = mne.make_forward_solution(evoked.info, data / TRANS, lattice, sphere)
