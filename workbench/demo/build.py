@@ -69,8 +69,8 @@ def _analyse(study: api.Study) -> tuple[list[str], Basis]:
         api.write(patient.simulate_patient(), study.folder / _RECORDING)
     recording = study.rename(study.run(api.read, study.folder / _RECORDING), "Simulated patient")
     lines = [
-        f"SIMULATED patient: {patient.DURATION:.0f} s on the 102-triplet helmet. No person was "
-        "measured."
+        f"SIMULATED patient: {patient.DURATION:.0f} s on the 102-triplet helmet and "
+        f"{len(patient.CAP)} electrodes. No person was measured."
     ]
     with stage(0.5, 0.8):
         averages = _average(study, recording, lines)
@@ -132,6 +132,10 @@ def _image(study: api.Study, basis: Basis, lines: list[str]) -> list[api.Item]:
     for estimate in map(study.result, images):
         error = math.dist(positions[estimate.at(time / 1e3).argmax()], truth.position)
         lines.append(f"  {estimate.title}: {error:.0f} mm from the simulated source")
+    lines.append(
+        f"  A radial source follows at {patient.RADIAL.waves[0][0]} ms. To see it, switch from MEG "
+        "to EEG or Both"
+    )
     return images
 
 

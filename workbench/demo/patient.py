@@ -1,6 +1,8 @@
-"""The simulated patient: seeded sources and artefacts, measured by the 102-triplet helmet."""
+"""The simulated patient: seeded sources and artefacts, measured by the helmet and an EEG cap."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +10,11 @@ from workbench.core.anatomy.registration.to_template import moved
 from workbench.core.data import Array, Recording, Sensors, Surface
 from workbench.core.data.geometry import unit
 from workbench.core.data.kinds import MEG
-from workbench.core.forward.conductor import LeadField, head_coils
+from workbench.core.forward.bem.layered import LayeredBem
+from workbench.core.forward.conductor import CONDUCTIVITIES, LeadField, head_coils
+from workbench.core.forward.electrodes import head_electrodes
 from workbench.core.forward.heads.building import template_bem
+from workbench.core.forward.heads.layers import nested_layers, roughened
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, MU0_OVER_4PI, Sphere
 from workbench.io.anatomy.simulated_head import simulated_sensors, template_to_head
 from workbench.io.anatomy.template import template_shells
@@ -26,11 +31,23 @@ SI, SII, MOTOR = (-38, 8, 98), (-50, 16, 70), (-28, 18, 94)
 FOCI, MIRROR_LAG, LESION = ((-50, 36, 62), (50, 36, 62)), 0.02, (-42, 40, 80)
 """The primary focus of the spikes and its mirror, the seconds between them, and the lesion."""
 BURST_FREQUENCY, BURST_LATENCY, SII_LAG, MUSCLE_DELAY = 38.0, 0.2, 0.007, 0.02
+SKULL_CONDUCTIVITY = 0.01
+"""In S/m. It is not the value that is assumed, so that there is something to calibrate."""
+CAP = (
+    *("Fp1", "Fpz", "Fp2", "AF7", "AF3", "AFz", "AF4", "AF8"),
+    *("F7", "F5", "F3", "F1", "Fz", "F2", "F4", "F6", "F8"),
+    *("FT9", "FT7", "FC5", "FC3", "FC1", "FC2", "FC4", "FC6", "FT8", "FT10"),
+    *("T7", "C5", "C3", "C1", "Cz", "C2", "C4", "C6", "T8"),
+    *("TP9", "TP7", "CP5", "CP3", "CP1", "CPz", "CP2", "CP4", "CP6", "TP8", "TP10"),
+    *("P7", "P5", "P3", "P1", "Pz", "P2", "P4", "P6", "P8"),
+    *("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2"),
+)
 
 _SEED = 2009
 _SAMPLES = round(SFREQ * DURATION)
 _NOISE_BLOCK = 600
 _ORIGIN = np.array(DEFAULT_ORIGIN)
+_EYES = np.array([[-0.03, 0.085, 0.01], [0.03, 0.085, 0.01]])
 _OTHER_CHANNELS = {"EOG 061": "eog", "ECG 063": "ecg", EMG: "emg", "STI101": "stim"}
 
 
@@ -70,6 +87,15 @@ RESPONSES = (
         "Left hand area", MEDIAN_NERVE, SI, (0, 1, 0), ((35, 6, -40), (20, 3, 20)), "Left"
     ),
 )
+RADIAL = EvokedSource(
+    "Left parietal crown",
+    MEDIAN_NERVE,
+    (-38, -22, 92),
+    (-0.56, -0.39, 0.73),
+    ((80, 12, 20),),
+    "eeg",
+)
+"""A later response that points at the skull, so that only the EEG shows it."""
 
 
 @dataclass(frozen=True)
@@ -93,25 +119,33 @@ class _Mixture:
         )
 
 
+class _Pattern(NamedTuple):
+    """What a source gives at the helmet's channels, and at the electrodes."""
+
+    meg: Array | float = 0.0
+    eeg: Array | float = 0.0
+
+
 class _Composer:
     """Collects field patterns and their time courses."""
 
     def __init__(self, sensors: Sensors) -> None:
         self.sensors, self.random = sensors, np.random.default_rng(_SEED)
-        self.meg = sensors.of_kind(*MEG)
+        self.meg, self.eeg = sensors.of_kind(*MEG), sensors.of_kind("eeg")
         skull = template_shells().surface("inner_skull")
         skull = Surface(moved(template_to_head(), skull.xyz), "head", skull.triangles)
         conductor = template_bem(sensors, skull).conductor
         self._room = conductor.region(head_coils(sensors, self.meg))
         self._fields = [LeadField(each, sensors, self.meg) for each in (Sphere(_ORIGIN), conductor)]
+        self._potentials = LeadField(_layers(), sensors, self.eeg)
         self.patterns: list[Array] = []
         self.courses: list[Array] = []
 
     def add(
-        self, course: Array, meg: Array | float = 0.0, others: dict[str, float] | None = None
+        self, course: Array, seen: _Pattern | None = None, others: dict[str, float] | None = None
     ) -> None:
         pattern = np.zeros(len(self.sensors))
-        pattern[self.meg] = meg
+        pattern[self.meg], pattern[self.eeg] = seen or _Pattern()
         for name, gain in (others or {}).items():
             pattern[self.sensors.index(name)] = gain
         self.patterns.append(pattern)
@@ -119,16 +153,28 @@ class _Composer:
 
     def dipole(
         self, position: Array | tuple[float, ...], direction: Array | tuple[float, ...]
-    ) -> Array:
-        """The field of 1 nAm at `position` (mm), along the tangential part of `direction`."""
-        place = np.array(position) / 1e3
-        radial = unit(place - _ORIGIN)
-        moment = unit(direction - radial * (radial @ direction))
-        # Some of the random background lies under the skull's base, where only a sphere holds.
-        field = self._fields[int(self._room.clearance(place[None])[0][0] > 0)]
-        return 1e-9 * moment @ field.lead(place[None])[0]
+    ) -> _Pattern:
+        """The pattern of 1 nAm at `position` (mm), along the tangential part of `direction`."""
+        radial = unit(np.array(position) / 1e3 - _ORIGIN)
+        return self.along(position, direction - radial * (radial @ direction))
 
-    def distant(self, position: tuple[float, ...], moment: tuple[float, ...]) -> Array:
+    def along(
+        self, position: Array | tuple[float, ...], direction: Array | tuple[float, ...]
+    ) -> _Pattern:
+        """The pattern of 1 nAm at `position` (mm), along `direction`."""
+        place, moment = np.array([position]) / 1e3, 1e-9 * unit(np.array(direction))
+        # Some of the random background lies under the skull's base, where only a sphere holds.
+        if self._room.clearance(place)[0][0] <= 0:
+            return _Pattern(moment @ self._fields[0].lead(place)[0])
+        return _Pattern(*(moment @ e.lead(place)[0] for e in (self._fields[1], self._potentials)))
+
+    def blink(self) -> _Pattern:
+        """The eyes' field, and their potential, which fades over the forehead."""
+        offsets = head_electrodes(self.sensors, self.eeg)[:, None] - _EYES
+        potentials = 250e-6 * np.exp(-np.linalg.norm(offsets, axis=2) / 0.035).sum(axis=1)
+        return _Pattern(sum(self.distant(eye, (0, 0, 4e-9)) for eye in _EYES), potentials)
+
+    def distant(self, position: Array | tuple[float, ...], moment: tuple[float, ...]) -> Array:
         """The field of a magnetic dipole (A·m²) at `position` (m), outside the brain."""
         coils = head_coils(self.sensors, self.meg)
         offsets = coils.points - position
@@ -164,9 +210,23 @@ def _train(onsets: Array, waves: tuple[tuple[float, float, float], ...]) -> Arra
     return course
 
 
+@cache
 def _sensors() -> Sensors:
-    sensors = simulated_sensors(SFREQ, _OTHER_CHANNELS, np.random.default_rng(_SEED))
+    sensors = simulated_sensors(SFREQ, _OTHER_CHANNELS, np.random.default_rng(_SEED), CAP)
     return replace(sensors, mains=MAINS)
+
+
+@cache
+def _layers() -> LayeredBem:
+    """The patient's scalp, skull and brain, solved for the cap."""
+    shells, sensors, (brain, _, skin) = template_shells(), _sensors(), CONDUCTIVITIES
+    nested = nested_layers(shells.surface("scalp"), None, shells.surface("inner_skull"))
+    surfaces = [
+        Surface(moved(template_to_head(), each.xyz), "head", each.triangles)
+        for each in map(roughened, nested)
+    ]
+    electrodes = head_electrodes(sensors, sensors.of_kind("eeg"))
+    return LayeredBem.solved(surfaces, (brain, SKULL_CONDUCTIVITY, skin), electrodes)
 
 
 def _add_brain(scene: _Composer) -> Array:
@@ -182,6 +242,7 @@ def _add_brain(scene: _Composer) -> Array:
             scene.dipole(each.position, each.direction),
         )
     felt = stimuli[codes == MEDIAN_NERVE]
+    scene.add(_train(felt, RADIAL.waves), scene.along(RADIAL.position, RADIAL.direction))
     _add_background(scene, felt)
     return felt
 
@@ -221,13 +282,13 @@ def _add_coupling(scene: _Composer, felt: Array) -> None:
 
 
 def _add_artefacts(scene: _Composer) -> None:
-    eyes = sum(scene.distant((x, 0.085, 0.01), (0, 0, 4e-9)) for x in (-0.03, 0.03))
-    scene.add(_train(scene.onsets(4, 12), ((250, 60, 1.0),)), eyes, {"EOG 061": 320e-6})
+    scene.add(_train(scene.onsets(4, 12), ((250, 60, 1.0),)), scene.blink(), {"EOG 061": 320e-6})
     beat = ((100, 20, 0.1), (235, 7, -0.15), (255, 8, 1.0), (278, 8, -0.25), (500, 40, 0.25))
-    heart = scene.distant((-0.04, 0.03, -0.27), (5e-8, 3e-8, 4e-8))
+    heart = _Pattern(scene.distant((-0.04, 0.03, -0.27), (5e-8, 3e-8, 4e-8)))
     scene.add(_train(scene.onsets(0.86, 0.98), beat), heart, {"ECG 063": 1e-3})
     hum = np.sin(2 * np.pi * MAINS * np.arange(_SAMPLES) / SFREQ)
-    scene.add(hum, scene.distant((1.5, 1.0, 0.5), (4e-6, 2e-6, 6e-6)), {"EOG 061": 3e-6})
+    mains = _Pattern(scene.distant((1.5, 1.0, 0.5), (4e-6, 2e-6, 6e-6)), 2e-6)
+    scene.add(hum, mains, {"EOG 061": 3e-6})
     scene.add(scene.rhythm(None, 20), others={BAD_CHANNEL: 7e-11})
 
 
@@ -262,7 +323,7 @@ def simulate_patient() -> Recording:
 
 def _measured(scene: _Composer, samples: int) -> Recording:
     # The MEG has 3 fT/√Hz, or fT/cm/√Hz.
-    levels = {"grad": 4.5e-12, "mag": 55e-15, "eog": 5e-6, "ecg": 1e-5, "emg": 8e-5}
+    levels = {"grad": 4.5e-12, "mag": 55e-15, "eeg": 2e-6, "eog": 5e-6, "ecg": 1e-5, "emg": 8e-5}
     noise = np.array([levels.get(kind, 0.0) for kind in scene.sensors.kinds])
     source = _Mixture(np.transpose(scene.patterns), np.array(scene.courses), noise)
     return Recording(scene.sensors, SFREQ, samples, source)

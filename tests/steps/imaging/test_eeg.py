@@ -34,9 +34,9 @@ def evoked(data):
 def path(data, evoked, tmp_path_factory):
     """A forward file of MEG and EEG that mne computed and wrote."""
     with mne.use_log_level("error"):
-        sphere = mne.make_sphere_model((0, 0.01, 0.04), 0.115)
-        skull = mne.read_bem_surfaces(data / "subjects/sample/bem/sample-1280-bem.fif", s_id=1)
-        lattice = mne.setup_volume_source_space(pos=18.0, surface=skull | {"rr": skull["rr"] * 1e3})
+        sphere = mne.make_sphere_model((0, 0.01, 0.04), 0.095)
+        centre = api.read(data / TRANS).directed("head", "mri").move(sphere["r0"], "head")
+        lattice = mne.setup_volume_source_space(pos=18.0, sphere=(*centre, 0.08), exclude=5)
         made = mne.make_forward_solution(evoked.info, data / TRANS, lattice, sphere)
         mne.write_forward_solution(path := tmp_path_factory.mktemp("eeg") / "a-fwd.fif", made)
     return path

@@ -173,10 +173,20 @@ def _tell_of_unmodelled(sensors: Sensors, info: Any) -> None:
 
 
 def vectorview_sensors(
-    sfreq: float, others: dict[str, str], head: Transform, points: Digitization
+    sfreq: float,
+    others: dict[str, str],
+    head: Transform,
+    points: Digitization,
+    electrodes: dict[str, Array] | None = None,
 ) -> Sensors:
-    """Return the 102-triplet helmet, followed by `others` (name to type), for simulations."""
+    """Return the 102-triplet helmet, followed by `others` (name to type), for simulations.
+
+    Any `electrodes` (name to place in the head frame) come last.
+    """
     import mne
+
+    electrodes = electrodes or {}
+    others = others | dict.fromkeys(electrodes, "eeg")
 
     helmet = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
     rest = mne.create_info(list(others), sfreq, list(others.values()))
@@ -188,8 +198,11 @@ def vectorview_sensors(
     }
     info, landmarks = mne.Info(**fields), {role: points.of(role)[0] for role in _LANDMARKS.values()}
     info.set_montage(
-        mne.channels.make_dig_montage(hsp=points.of("scalp"), coord_frame="head", **landmarks)
+        mne.channels.make_dig_montage(hsp=points.of("scalp"), coord_frame="head", **landmarks),
+        on_missing="ignore",
     )
+    for name, place in electrodes.items():
+        info["chs"][info["ch_names"].index(name)]["loc"][:] = np.r_[place, np.zeros(9)]
     return sensors_from_info(info)
 
 
