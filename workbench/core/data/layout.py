@@ -144,7 +144,14 @@ def tiles(sensors: Sensors) -> tuple[Array, float]:
 
     They start at the flattened sites and are pushed apart no further than needed.
     """
-    places = Flattening(sensors)(sensors.coils.centres[[rows[0] for rows in sites(sensors)]])
+    return tiles_at(
+        Flattening(sensors)(sensors.coils.centres[[rows[0] for rows in sites(sensors)]])
+    )
+
+
+def tiles_at(places: Array) -> tuple[Array, float]:
+    """Return the same for any flat `places` (n, 2)."""
+    places = places.copy()
     if len(places) < 2:
         return places.reshape(-1, 2) if len(places) else np.zeros((1, 2)), 1.0
     apart = np.diag(np.full(len(places), np.inf))

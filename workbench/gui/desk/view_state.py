@@ -47,6 +47,7 @@ class ViewState(BaseModel):
     # Field maps and Dipoles
     map_kind: str = "helmet"
     contour_step: int = 0
+    voltage_step: float = 0
     map_interval: int = 0
     map_selected: bool = False
     map_residual: bool = False

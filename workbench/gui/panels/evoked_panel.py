@@ -1,5 +1,6 @@
 """What the panels that show an average share: condition, selection, time and the field's scale."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -8,9 +9,11 @@ from PySide6.QtWidgets import QMenu
 
 from workbench import api
 from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Sensors
-from workbench.core.data.kinds import KINDS
+from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.core.running.memory import record_cache
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.fits import ListedFit, arrows_at, fits_to, live_action
@@ -20,6 +23,7 @@ from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import Choice, action, entry
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.maps.painting import SensorMap, per_si
 from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
 
 
@@ -30,6 +34,23 @@ def _helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
 
 def helmet_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> HelmetMap:
     return _helmet_map(sensors, left_out)
+
+
+@record_cache(4)
+def _voltage_map(sensors: Sensors, left_out: tuple[str, ...]) -> VoltageMap:
+    return VoltageMap(sensors.with_bads(left_out) if left_out else sensors)
+
+
+def voltage_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> VoltageMap:
+    return _voltage_map(sensors, left_out)
+
+
+def usual_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> SensorMap:
+    """The field's map, and without MEG the potential's."""
+    is_eeg = usual_modality(sensors) == "eeg" or set(sensors.kinds) & {*MEG, "bipolar"} == {
+        "bipolar"
+    }
+    return (voltage_map if is_eeg else helmet_map)(sensors, left_out)
 
 
 def butterfly_panes(evoked: Evoked, kinds: tuple[str, ...], selected: Array | None) -> list[Pane]:
@@ -54,16 +75,23 @@ def butterfly_panes(evoked: Evoked, kinds: tuple[str, ...], selected: Array | No
 
 
 class EvokedPanel(Panel):
-    """Subclasses lay out these parts, and add their own."""
+    """Subclasses lay out these parts, and add their own.
+
+    `flat` shows `map`, which is the field's or, without MEG, the EEG's `voltages`. Beside MEG those
+    are on `voltage_flat`, which hides itself otherwise.
+    """
 
     maker = "average"
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.evoked: Evoked
-        self.map: HelmetMap | None = None
+        self.map: SensorMap | None = None
+        self.voltages: VoltageMap | None = None
+        self.voltage_scale, self.voltage_flat = FieldScale(1.0, 1), FlatMap("Voltage map")
+        self.voltage_flat.rows_picked.connect(self.pick_rows)
         self.selected: Array | None = None
-        self.scale, self.contour_step = FieldScale(1.0, 1), 0.0
+        self.scale, self.contour_step, self.voltage_step = FieldScale(1.0, 1), 0.0, 0.0
         self.fits: list[ListedFit] = []
         self.conditions = Choice("The condition in view", desk.set_condition, 20)
         self.selection = SelectionChoice(desk)
@@ -99,22 +127,49 @@ class EvokedPanel(Panel):
         self.fits = [
             fit for fit in fits_to(self.desk, item) if fit.dipoles.condition == evoked.name
         ]
+        faults = unmarked_faults(evoked)
+        self._refresh_voltages(faults)
         try:
-            self.map = helmet_map(evoked.sensors, unmarked_faults(evoked))
+            self.map = usual_map(evoked.sensors, faults)
         except InputError as error:
             self.map = None
             self.flat.say(str(error))
             return
-        # One scale for the whole response, so that maps at different times compare.
-        stride = len(evoked.times) // 500 + 1
-        peak = self.map.peaks(evoked.data[:, ::stride]).max() * 1e15
-        self.scale = FieldScale.covering(peak, self.contour_step)
+        is_field = self.map is not self.voltages
+        self.scale = (
+            self._scale_for(self.map, self.contour_step) if is_field else self.voltage_scale
+        )
         self.flat.set_map(self.map)
         self.flat.selected = self.selected
+
+    def _scale_for(self, mapping: SensorMap, step: float | None) -> FieldScale:
+        """One scale for the whole response, so that maps at different times compare."""
+        stride = len(self.evoked.times) // 500 + 1
+        peak = mapping.peaks(self.evoked.data[:, ::stride]).max() * per_si(mapping)
+        return FieldScale.covering(peak, step)
+
+    def _refresh_voltages(self, faults: tuple[str, ...]) -> None:
+        sensors, self.voltages = self.evoked.sensors, None
+        with suppress(InputError):  # A few electrodes beside the MEG are not meant for a map.
+            self.voltages = voltage_map(sensors, faults) if "eeg" in sensors.kinds else None
+        if self.voltages:
+            self.voltage_scale = self._scale_for(self.voltages, self.voltage_step)
+            self.voltage_flat.set_map(self.voltages)
+            self.voltage_flat.selected = self.selected
+        if self.voltage_flat.parent():
+            self.voltage_flat.setVisible(self.has_both_maps)
+
+    @property
+    def has_both_maps(self) -> bool:
+        return self.voltages is not None and usual_modality(self.evoked.sensors) == "meg"
 
     def follow_cursor(self) -> None:
         time = float(self.evoked.times[self.sample])
         self.butterfly.set_time(time)
+        if self.has_both_maps:
+            sample = self.evoked.data[:, self.sample]
+            self.voltage_flat.show_field(sample, self.voltage_scale, f"{time * 1e3:.1f} ms")
+            self.voltage_flat.show_dipoles(self.dipoles_now())
         if self.map:
             self.flat.show_field(
                 self.evoked.data[:, self.sample], self.scale, f"{time * 1e3:.1f} ms"

@@ -65,7 +65,7 @@ def picture(rgba: Array) -> QImage:
 
 @dataclass(frozen=True)
 class FieldScale:
-    """Contours every `step` fT, with `count` of them on each side of zero."""
+    """Contours every `step` fT or µV, with `count` of them on each side of zero."""
 
     step: float
     count: int
@@ -84,7 +84,13 @@ class FieldScale:
         return self.step * np.arange(-self.count, self.count + 1)
 
 
-def draw_field_bar(painter: QPainter, box: QRectF, scale: FieldScale) -> None:
+def draw_field_bar(
+    painter: QPainter,
+    box: QRectF,
+    scale: FieldScale,
+    unit: str = "fT",
+    signs: str = "blue in, red out",
+) -> None:
     """A colour bar with its labels, in a box about 40 pixels high."""
     width = min(box.width() - 70, 240)
     bar = QRectF(box.center().x() - width / 2, box.top() + 2, width, 8)
@@ -94,11 +100,11 @@ def draw_field_bar(painter: QPainter, box: QRectF, scale: FieldScale) -> None:
     painter.drawLine(QPointF(middle, bar.top()), QPointF(middle, bar.bottom() + 2))
     for x, text in [
         (bar.left(), f"−{scale.limit:g}"),
-        (middle, "0 fT"),
+        (middle, f"0 {unit}"),
         (bar.right(), f"+{scale.limit:g}"),
     ]:
         write(painter, x, bar.bottom() + 9, text)
-    write(painter, middle, bar.bottom() + 23, f"blue in, red out, step {scale.step:g} fT")
+    write(painter, middle, bar.bottom() + 23, f"{signs}, step {scale.step:g} {unit}")
 
 
 class ColourBar(Canvas):

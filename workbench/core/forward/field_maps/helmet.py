@@ -52,7 +52,7 @@ class HelmetMap:
 
     def __init__(self, sensors: Sensors, rows: Array | None = None) -> None:
         self.mapper = FieldMapper(sensors, rows)
-        self.is_partial = rows is not None
+        self.rows, self.is_partial = self.mapper.rows, rows is not None
         if sensors.helmet is None:
             raise InputError("The shape of this system's helmet is unknown, so there is no map.")
         self.sensors, self.flatten = sensors, Flattening(sensors)
@@ -82,7 +82,7 @@ class HelmetMap:
         points, normals = self._place(grid)
         self._grid = Coils.probes(Points(points, "device"), normals).transformed(self._to_head)
         self._to_grid = self.mapper.to_coils(self._grid)
-        self.inside = _encloses(self.outline, grid).reshape(len(self.y), len(self.x))
+        self.inside = encloses(self.outline, grid).reshape(len(self.y), len(self.x))
 
     def _terms(self, places: Array) -> Array:
         x, y = (
@@ -248,7 +248,7 @@ class ScalpMap:
         return field
 
 
-def _encloses(outline: Array, points: Array) -> Array:
-    """Whether the closed `outline` (n, 2) winds around each of the `points` (m, 2)."""
+def encloses(outline: Array, points: Array) -> Array:
+    """Return whether the closed `outline` (n, 2) winds around each of the `points` (m, 2)."""
     rays = (outline @ [1, 1j])[None] - (points @ [1, 1j])[:, None]
     return np.abs(np.angle(rays[:, 1:] * rays[:, :-1].conj()).sum(axis=1)) > np.pi

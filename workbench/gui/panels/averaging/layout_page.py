@@ -8,7 +8,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu, QWidget
 
 from workbench.core.data import Array, Averages, Evoked
-from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.data.kinds import BRAIN, KINDS, MEG
+from workbench.core.data.modalities import usual_modality
 from workbench.core.signal.averaging.arithmetic import derived
 from workbench.core.signal.averaging.field_strength import gradiometer_pairs, pair_amplitude
 from workbench.gui.panels.evoked_panel import EvokedPanel
@@ -72,10 +73,9 @@ class LayoutPage(QWidget):
 
     def refresh(self) -> None:
         sensors, self._averages = self._panel.evoked.sensors, self._shown()
-        options = [
-            ("All sensors", "meg"),
-            *((sensors.title(k), k) for k in MEG if k in sensors.kinds),
-        ]
+        options = [(sensors.title(k), k) for k in BRAIN if k in sensors.kinds]
+        if usual_modality(sensors) == "meg":
+            options.insert(0, ("All MEG" if "eeg" in sensors.kinds else "All sensors", "meg"))
         self._pairs = gradiometer_pairs(sensors)
         options += [("Gradiometer-pair amplitude", "pairs")] * bool(len(self._pairs))
         self.kinds.offer(options, self._desk.view.layout_sensors)
@@ -105,6 +105,9 @@ class LayoutPage(QWidget):
 
     def _show_site(self) -> None:
         evoked, row = self._panel.evoked, self._panel.channel_in_hand()
+        if len(self._rows) and (self.kinds.value == "eeg") != (evoked.sensors.kinds[row] == "eeg"):
+            peaks = np.nan_to_num(np.abs(evoked.data[self._rows])).max(axis=1)
+            row = int(self._rows[(peaks * evoked.sensors.good[self._rows]).argmax()])
         site = self.helmet.enlarged = next(
             (site for site in self.helmet.sites if row in site), np.zeros(0, int)
         )

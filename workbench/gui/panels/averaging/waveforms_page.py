@@ -26,7 +26,7 @@ class WaveformsPage(QWidget):
         ]
         self.peaks = Table("Peaks", headings)
         self.peaks.row_picked.connect(self._picked)
-        side = splitter({panel.flat: 3, self.peaks: 2}, vertical=True)
+        side = splitter({panel.flat: 3, panel.voltage_flat: 3, self.peaks: 2}, vertical=True)
         self.setLayout(column(splitter({panel.butterfly: 2, side: 1})))
 
     def refresh(self) -> None:
@@ -36,7 +36,7 @@ class WaveformsPage(QWidget):
             self._panel.desk.current(Averages),
         )
         assert averages
-        panes, found = butterfly_panes(evoked, BRAIN, panel.selected), []
+        panes, found = butterfly_panes(evoked, (*BRAIN, "bipolar"), panel.selected), []
         if kind := next((kind for kind in BRAIN if len(panel.good_rows(kind))), None):
             rows, unit = panel.good_rows(kind), KINDS[kind].unit
             alike = [

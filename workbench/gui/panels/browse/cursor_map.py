@@ -7,12 +7,13 @@ import numpy as np
 from PySide6.QtCore import QTimer
 
 from workbench.core.data import Array, Dipoles, Evoked, Recording
-from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
+from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.gui.desk.filter_edges import Edges
 from workbench.gui.desk.workers import Worker
-from workbench.gui.panels.evoked_panel import helmet_map
+from workbench.gui.panels.evoked_panel import usual_map, voltage_map
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.maps.painting import SensorMap, per_si
 
 _LONGEST_SPAN = 20_000
 
@@ -24,30 +25,38 @@ class _Span:
     recording: Recording
     samples: range
     data: Array
-    map: HelmetMap
+    map: SensorMap
     scale: FieldScale
 
 
-def _load(recording: Recording, samples: range) -> _Span:
+def _load(recording: Recording, samples: range, of_eeg: bool) -> _Span:
     data = recording.read(samples.start, samples.stop)
     page = Evoked("", recording.sensors, data, recording.sfreq, 0.0, 1)
-    mapping = helmet_map(recording.sensors, unmarked_faults(page))
+    mapping = (voltage_map if of_eeg else usual_map)(recording.sensors, unmarked_faults(page))
     for begin, end in recording.pieces(samples.start, samples.stop):
         piece = data[:, max(begin - samples.start, 0) : end - samples.start]
-        whole = np.isfinite(piece[mapping.mapper.rows]).all(axis=0)
+        whole = np.isfinite(piece[mapping.rows]).all(axis=0)
         if whole.any():
             piece -= piece[:, whole].mean(axis=1, keepdims=True)
     peaks = mapping.peaks(data[:, :: len(samples) // 200 + 1])
     return _Span(
-        recording, samples, data, mapping, FieldScale.covering(np.percentile(peaks, 90) * 1e15)
+        recording,
+        samples,
+        data,
+        mapping,
+        FieldScale.covering(np.percentile(peaks, 90) * per_si(mapping)),
     )
 
 
 class CursorMap(FlatMap):
-    """Keeps the page's samples, so that the map keeps up with the mouse."""
+    """Keeps the page's samples, so that the map keeps up with the mouse.
 
-    def __init__(self) -> None:
-        super().__init__()
+    It maps the potential if it is `of_eeg`, or if there is no MEG.
+    """
+
+    def __init__(self, of_eeg: bool = False) -> None:
+        super().__init__("Voltage map" if of_eeg else "Field map")
+        self._of_eeg = of_eeg
         self._worker = Worker(self, "map")
         self._span: _Span | None = None
         self._wanted: tuple[Recording, range] | None = None
@@ -76,7 +85,9 @@ class CursorMap(FlatMap):
 
     def _start_loading(self) -> None:
         if self._wanted:
-            self._worker.replace(partial(_load, *self._wanted), self._loaded, self.say)
+            self._worker.replace(
+                partial(_load, *self._wanted, self._of_eeg), self._loaded, self.say
+            )
 
     def _loaded(self, span: _Span) -> None:
         self._span = span
@@ -87,7 +98,7 @@ class CursorMap(FlatMap):
         span = self._span
         if span and (span.recording, span.samples) == self._wanted:
             sample = span.data[:, self._sample - span.samples.start]
-            peak = float(span.map.peaks(sample)) * 1e15
+            peak = float(span.map.peaks(sample)) * per_si(span.map)
             scale = span.scale if peak <= span.scale.limit else FieldScale.covering(peak)
             caption = f"{self._sample / span.recording.sfreq:.3f} s"
             if band := Edges.of(span.recording).words(brief=True):

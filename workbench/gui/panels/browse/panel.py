@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QScrollBar, QTabWidget
 
 from workbench import api
 from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
+from workbench.core.data.modalities import modalities
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.display_filter import stored_band
@@ -89,6 +90,7 @@ class BrowsePanel(Panel):
 
     def _build_inspector(self) -> None:
         self.map, self.spectrum = CursorMap(), SpanSpectrum()
+        self.voltage_map = CursorMap(of_eeg=True)
         self.events, self.marks, self.bads = (
             EventList(self.desk),
             MarkList(self.desk),
@@ -106,10 +108,15 @@ class BrowsePanel(Panel):
         self.lists.addTab(self.bads, "Bad")
         self.lists.addTab(self.spikes, "Spikes")
         self.inspector = splitter(
-            {holder(column(self.map, self.fit_line, self.fit_note)): 2, self.lists: 3},
+            {
+                holder(column(self.map, self.fit_line, self.fit_note)): 2,
+                self.voltage_map: 2,
+                self.lists: 3,
+            },
             vertical=True,
         )
         self.inspector.setParent(self)
+        self.voltage_map.hide()
         self.inspector.hide()
 
     def _build_bars(self) -> None:
@@ -157,7 +164,8 @@ class BrowsePanel(Panel):
         self.traces.scrolled.connect(self._wheel)
         self.traces.resized.connect(self._request_page)
         self.scroll_bar.valueChanged.connect(self._show_from)
-        self.map.rows_picked.connect(self._pick_rows)
+        for each in (self.map, self.voltage_map):
+            each.rows_picked.connect(self._pick_rows)
         self.events.filtered.connect(self._show_events)
         self.bads.channel_picked.connect(self._show_channel)
         self.spikes.wanted.connect(partial(self.lists.setCurrentWidget, self.spikes))
@@ -180,7 +188,8 @@ class BrowsePanel(Panel):
         if not np.array_equal(selected, self._selected):  # type: ignore[arg-type]
             self.settings.first = 0
         self._selected = selected
-        self.map.select(recording, selected)
+        for each in (self.map, self.voltage_map):
+            each.select(recording, selected)
         self.selection.show_for(recording.sensors)
         self.filters.refresh(recording)
         self.projections.refresh(recording)
@@ -284,7 +293,16 @@ class BrowsePanel(Panel):
             parts.append("Band of the file: {:.3g}–{:.4g} Hz".format(*band))
         if montage := self._arrangement.montage:
             parts.append(f"EEG montage: {montage}")
+        is_plain = any(t.kind == "eeg" and not t.reference for t in self._arrangement.traces)
+        if is_plain and (reference := self.recording.sensors.reference_name):
+            parts.append(f"EEG reference: {reference}")
         return "  ·  ".join(parts)
+
+    def _wants_both_maps(self) -> bool:
+        """Room is short, so beside MEG the voltages show while EEG is on the page or is fitted."""
+        sensors = self.recording.sensors
+        is_shown = any(trace.kind == "eeg" for trace in self._arrangement.traces)
+        return "both" in modalities(sensors) and (is_shown or self.desk.modality(sensors) != "meg")
 
     def follow_cursor(self) -> None:
         recording, moment, span = self.recording, self.desk.cursor.moment, self.traces.span
@@ -308,6 +326,10 @@ class BrowsePanel(Panel):
         self.fit_note.setVisible(self.filters.is_display_only and not self.fit_line.isHidden())
         shown, samples = self.filters.shown, self.navigator.samples
         self.map.follow(shown, samples, round(moment * recording.sfreq))
+        self.voltage_map.setVisible(wanted := self._wants_both_maps())
+        if wanted:
+            self.voltage_map.arrows = self.map.arrows
+            self.voltage_map.follow(shown, samples, round(moment * recording.sfreq))
         ends = (min(round(end * recording.sfreq), recording.n_samples) for end in span or ())
         rows = np.arange(len(recording.sensors)) if self._selected is None else self._selected
         self.spectrum.follow(shown, rows, range(*ends) if span else samples, self.cleaning.before)

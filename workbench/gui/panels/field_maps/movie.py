@@ -8,7 +8,7 @@ from PySide6.QtGui import QImage, QPainter
 
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import pen, write
-from workbench.gui.views.maps.painting import SMOOTH, MapPainter, draw_key
+from workbench.gui.views.maps.painting import SMOOTH, MapPainter, draw_key, key_height
 from workbench.gui.views.maps.strip import MapSeries
 from workbench.gui.views.movie import write_frames
 
@@ -17,7 +17,9 @@ _WIDTH, _HEIGHT = 440, 480
 
 def write_movie(series: MapSeries, samples: Sequence[int], path: Path) -> None:
     """Whole or not at all. It may run on any thread."""
-    placed = MapPainter(series.map, QRectF(24, 44, _WIDTH - 48, _HEIGHT - 98))
+    placed = MapPainter(
+        series.map, QRectF(24, 44, _WIDTH - 48, _HEIGHT - 54 - key_height(series.map))
+    )
     write_frames((_frame(series, placed, sample) for sample in samples), path, len(samples))
 
 
@@ -29,7 +31,8 @@ def _frame(series: MapSeries, placed: MapPainter, sample: int) -> QImage:
         placed.field(painter, series.values(sample), series.scale, series.gradient)
         placed.edge(painter)
         placed.sides(painter)
-        draw_key(painter, QRectF(0, _HEIGHT - 46, _WIDTH, 44), series.scale, series.gradient)
+        key = QRectF(0, _HEIGHT - 2 - key_height(series.map), _WIDTH, key_height(series.map))
+        draw_key(painter, key, series.scale, series.gradient, series.map)
         painter.setPen(pen("text"))
         write(painter, _WIDTH / 2, 14, f"{evoked.name}, {evoked.times[sample] * 1e3:.1f} ms")
     return image

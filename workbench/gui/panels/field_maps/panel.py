@@ -17,6 +17,7 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
 from workbench.gui.panels.field_maps.head import HeadUnderHelmet
 from workbench.gui.panels.field_maps.movie import write_movie
+from workbench.gui.panels.field_maps.voltages import VoltageViews, compare
 from workbench.gui.shell import sharing
 from workbench.gui.toolkit.widgets import (
     Choice,
@@ -38,9 +39,9 @@ from workbench.gui.views.maps.strip import MapSeries, MapStrip
 from workbench.gui.views.scene import VIEWS
 
 _STEPS = (2, 5, 10, 20, 50, 100, 200, 500)
+_VOLTAGE_STEPS = (0.2, 0.5, 1, 2, 5, 10, 20, 50)
 _INTERVALS = (2, 5, 10, 20, 50)
 _KINDS = [("Helmet", "helmet"), ("Scalp", "scalp"), ("Gradient", "gradient")]
-_NO_MODEL = "No dipole at this time. Press F to fit one."
 
 
 @record_cache(2)
@@ -69,6 +70,7 @@ class FieldMapsPanel(EvokedPanel):
         self._helmet_scale, self._trouble = self.scale, ""
         self._player = QTimer(self, interval=movie.FRAME_MS)
         self._player.timeout.connect(self._play_on)
+        self.beside = VoltageViews(self)
         self._make_controls()
         self._scene = holder(column(self.helmet, self.head_note, gap=0))
         self._scene.layout().setStretch(0, 1)  # type: ignore[union-attr]
@@ -88,18 +90,19 @@ class FieldMapsPanel(EvokedPanel):
         self.compare_action.setIconText("Compare")
         spell_out(bar, self.fit_action, self.live_action, self.compare_action, self.play_action)
         looks = toolbar(self.kinds, self.steps, self.intervals, "|", *self.views.values())
-        above = holder(column(self._maps, self.strip))
+        self._both = splitter({self._maps: 1, self.beside: 1})
+        self.beside.hide()
+        above = holder(column(self._both, self.strip))
         views = splitter({above: 8, self.butterfly: 3}, vertical=True)
         self.setLayout(column(bar, looks, views, self.readout))
 
     def _make_controls(self) -> None:
         self.kinds = Choice("What is mapped", partial(self._set, "map kind"), 7).offer(_KINDS)
-        self.steps = Choice("The step between contours", partial(self._set, "contour step"), 8)
+        self.steps = Choice("The step between contours", self._set_step, 8)
         self.intervals = Choice("The strip of maps", partial(self._set, "map interval"), 9)
         self.intervals.offer([("All times", 0), *((f"Every {ms} ms", ms) for ms in _INTERVALS)])
         self.views = {
-            name: action(self, name, partial(self.helmet.look_from, eye))
-            for name, eye in VIEWS.items()
+            name: action(self, name, partial(self._look_from, eye)) for name, eye in VIEWS.items()
         }
         self.alone_action = action(
             self,
@@ -120,20 +123,52 @@ class FieldMapsPanel(EvokedPanel):
 
     def restore(self) -> None:
         view = self.desk.view
-        self.kinds.choose(view.map_kind)
-        self.contour_step = view.contour_step
-        unit = "fT/cm" if self._is_gradient else "fT"
-        steps = [("Auto step", 0), *((f"{step} {unit}", step) for step in _STEPS)]
-        self.steps.offer(steps, self.contour_step)
+        self.contour_step, self.voltage_step = view.contour_step, view.voltage_step
         self.intervals.choose(view.map_interval)
         self.strip.interval = self.intervals.value / 1e3
         self.alone_action.setChecked(view.map_selected)
         compares = view.map_residual
         self.compare_action.setChecked(compares)
         if self.modelled.isVisibleTo(self) != compares:
-            for flat in (self.modelled, self.residual):
+            for flat in (self.modelled, self.residual, *self.beside.flats[1:]):
                 flat.setVisible(compares)
-            self._maps.setSizes([1000, 3000 if compares else 1000])
+            for parts in (self._maps, self.beside.parts):
+                parts.setSizes([1000, 3000 if compares else 1000])
+            across = Qt.Orientation.Vertical if compares else Qt.Orientation.Horizontal
+            self._both.setOrientation(across)
+            self._both.setSizes([1000, 1000])
+
+    def _look_from(self, eye: Any) -> None:
+        for view in (self.helmet, self.beside.scalp):
+            view.look_from(eye)
+
+    def _set_step(self, step: float) -> None:
+        self._set("voltage step" if self._is_voltage else "contour step", step)
+
+    def _offer_kinds(self) -> None:
+        """Where the voltages are what is mapped, they take the field's place."""
+        of_eeg = [("Voltage", "voltage")] * bool(self.voltages)
+        is_alone = self.voltages is not None and not self.has_both_maps
+        self.kinds.offer(of_eeg if is_alone else _KINDS + of_eeg, self.desk.view.map_kind)
+        if self._is_voltage:
+            self.map = self.voltages
+        unit = "µV" if self._is_voltage else "fT/cm" if self._is_gradient else "fT"
+        steps = [
+            (f"{step} {unit}", step) for step in (_VOLTAGE_STEPS if self._is_voltage else _STEPS)
+        ]
+        self.steps.offer([("Auto step", 0), *steps], self._step)
+        self.alone_action.setEnabled(not self._is_voltage)
+        self.beside.setVisible(self.has_both_maps and not self._is_voltage)
+        if not self.beside.isHidden():
+            self.beside.refresh()
+
+    @property
+    def _is_voltage(self) -> bool:
+        return self.kinds.value == "voltage"
+
+    @property
+    def _step(self) -> float:
+        return self.voltage_step if self._is_voltage else self.contour_step
 
     def _set(self, name: str, value: Any) -> None:
         self.desk.remember(name, value)
@@ -148,11 +183,20 @@ class FieldMapsPanel(EvokedPanel):
     def refresh(self) -> None:
         super().refresh()
         evoked = self.evoked
-        self.butterfly.show_panes(evoked.times, butterfly_panes(evoked, MEG, self.selected))
+        self._offer_kinds()
+        kinds = ("eeg",) if self._is_voltage else (*MEG, "eeg") if self.voltages else MEG
+        panes = butterfly_panes(evoked, kinds, self.selected)
+        self.butterfly.show_panes(
+            evoked.times, panes or butterfly_panes(evoked, ("eeg", "bipolar"), None)
+        )
         self._trouble, marked = "", evoked.sensors.bads
         if self.map and (broken := [name for name in self.map.sensors.bads if name not in marked]):
             self._trouble = f"Left out of the map as broken: {listing(broken)}. "
-        if self.map and self.alone_action.isChecked() and self.selected is not None:
+        if (
+            isinstance(self.map, HelmetMap)
+            and self.alone_action.isChecked()
+            and self.selected is not None
+        ):
             try:
                 self.map = _partial_map(self.map.sensors, tuple(self.selected.tolist()))
             except InputError as error:
@@ -171,17 +215,19 @@ class FieldMapsPanel(EvokedPanel):
             flat.set_map(helmet_map)
             flat.selected, flat.gradient = self.selected, gradient
         self.strip.series = MapSeries(helmet_map, evoked, self.scale, gradient)
-        self._head.want(evoked.sensors, helmet_map if self.kinds.value == "scalp" else None)
+        self._head.want(
+            evoked.sensors, helmet_map if self.kinds.value in ("scalp", "voltage") else None
+        )
         self._show_head()
         in_hand = [dipole for dipole, chosen in self.dipoles_now() if chosen]
         if in_hand and (item := self.desk.item(Dipoles)) and item.key != self._faced:
             self._faced = item.key
-            self.helmet.look_from(helmet_map.lifted(in_hand[0])[0] * 1e3 - self.helmet.centre)
+            self._look_from(helmet_map.lifted(in_hand[0])[0] * 1e3 - self.helmet.centre)
 
     def _scale_of(self, mapped: Callable[[Array], Array]) -> FieldScale:
         """One scale for the whole response, so that maps at different times compare."""
         values = mapped(self.evoked.data[:, :: len(self.evoked.times) // 250 + 1])
-        return FieldScale.covering(np.abs(np.nan_to_num(values)).max(initial=0), self.contour_step)
+        return FieldScale.covering(np.abs(np.nan_to_num(values)).max(initial=0), self._step)
 
     def _show_head(self) -> None:
         head, sensors = self._head, self.evoked.sensors
@@ -189,7 +235,9 @@ class FieldMapsPanel(EvokedPanel):
         points = sensors.digitization if sensors.device_to_head else None
         self.helmet.points = points.xyz if points else None
         self._helmet_scale, note = self.scale, head.note
-        if scalp := head.scalp:
+        if self._is_voltage:
+            self.helmet.head = self.helmet.points = None
+        elif scalp := head.scalp:
             self._helmet_scale = scale = self._scale_of(lambda data: scalp.on_scalp(data) * 1e15)
             note += f". Scalp: ±{scale.limit:g} fT, step {scale.step:g} fT"
         self.head_note.setText(note)
@@ -206,20 +254,14 @@ class FieldMapsPanel(EvokedPanel):
             self.helmet.show_field(self.map, sample, self._helmet_scale, self.selected)
             self.helmet.show_dipoles(dipoles)
             self.strip.set_time(float(self.evoked.times[self.sample]))
-            if self.compare_action.isChecked():
-                self._compare(sample, dipoles)
+        self.beside.show_sample(sample, dipoles)
+        if self.compare_action.isChecked():
+            if self.map:
+                compare(self._flats, sample, self.modelled_now(), dipoles)
+            if not self.beside.isHidden():
+                compare(self.beside.flats, sample, self.modelled_now(), dipoles)
         hint = "Move the cursor to a peak and press F to fit a dipole."
         self.readout.setText(self._trouble + (_described(dipoles[-1][0]) if dipoles else hint))
-
-    def _compare(self, sample: Array, dipoles: list[tuple[Dipoles, bool]]) -> None:
-        self.flat.caption = f"Measured, {self.flat.caption}"
-        if (modelled := self.modelled_now()) is None:
-            self.modelled.say(_NO_MODEL)
-            self.residual.say("No residual without a dipole.")
-            return
-        self.modelled.show_field(modelled, self.scale, "Modelled")
-        self.modelled.show_dipoles(dipoles)
-        self.residual.show_field(sample - modelled, self.scale, "Residual")
 
     def _played(self) -> range:
         """The whole average, or the span of a strip that shows a part of it."""
@@ -259,6 +301,7 @@ class FieldMapsPanel(EvokedPanel):
     def release(self) -> None:
         self._player.stop()
         self.helmet.release()
+        self.beside.scalp.release()
 
 
 def _described(dipole: Dipoles) -> str:

@@ -9,7 +9,9 @@ from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Sensors
+from workbench.core.data.cap import Cap
 from workbench.core.data.layout import Flattening, axes_of, knows_sides, placed, side_letters
+from workbench.core.data.modalities import modality_of
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, write
@@ -23,9 +25,14 @@ _CAPTION, _AXES, _BAR, _SIDE, _GRID = 38, 22, 40, 20, 96
 class _Helmet:
     """The flat `places` of all channels, a rounded `outline`, and a `grid` (y, x, 2) over it."""
 
-    def __init__(self, sensors: Sensors) -> None:
-        self.sensors, self.known = sensors, placed(sensors)
-        self.places = Flattening(sensors)(sensors.coils.centres) if len(self.known) else np.zeros(0)
+    def __init__(self, sensors: Sensors, is_eeg: bool) -> None:
+        self.sensors, self.is_eeg, self.known = sensors, is_eeg, placed(sensors)
+        self.places = np.zeros((len(sensors), 2))
+        if is_eeg:
+            cap = Cap(sensors)
+            self.known, self.places[cap.rows] = cap.rows, cap.places
+        elif len(self.known):
+            self.places = Flattening(sensors)(sensors.coils.centres)
         sites = np.unique(self.places[self.known].round(2), axis=0)
         self.is_drawable = len(sites) > 3
         if not self.is_drawable:
@@ -84,8 +91,9 @@ class ChannelMap(Canvas):
         `values`, the mask `marked` and `ranks` go with the channels `rows`. Colours run from 0 to
         the largest value, or between ± `signed_limit`.
         """
-        if not self._helmet or self._helmet.sensors is not sensors:
-            self._helmet = _Helmet(sensors)
+        is_eeg = modality_of(sensors, rows) == "eeg"
+        if not self._helmet or (self._helmet.sensors, self._helmet.is_eeg) != (sensors, is_eeg):
+            self._helmet = _Helmet(sensors, is_eeg)
         helmet = self._helmet
         self.names, self.values, self.caption, self.unit = names, values, caption, unit
         usable = np.flatnonzero(np.isin(rows, helmet.known) & np.isfinite(values))

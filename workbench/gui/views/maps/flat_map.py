@@ -1,4 +1,4 @@
-"""The field on the flattened helmet."""
+"""The field on the flattened helmet, or the potential on the flattened head."""
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -7,17 +7,26 @@ from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Dipoles
 from workbench.core.data.geometry import unit
-from workbench.core.data.layout import sites
-from workbench.core.forward.field_maps.helmet import HelmetMap
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import draw_arrow, pen, small_font, write
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.maps.lasso import LassoCanvas
-from workbench.gui.views.maps.painting import INK, SMOOTH, MapPainter, draw_key, flat_values
+from workbench.gui.views.maps.painting import (
+    INK,
+    SMOOTH,
+    MapPainter,
+    SensorMap,
+    draw_key,
+    flat_values,
+    key_height,
+    quantity,
+    site_groups,
+)
 
-_CAPTION, _BAR, _SIDE = 34, 44, 18
+_CAPTION, _SIDE = 34, 18
 
 
 class FlatMap(LassoCanvas):
@@ -26,9 +35,9 @@ class FlatMap(LassoCanvas):
     With `gradient` set, it shows the planar gradient's amplitude in place of the field.
     """
 
-    def __init__(self) -> None:
-        super().__init__("Field map")
-        self.map: HelmetMap | None = None
+    def __init__(self, name: str = "Field map") -> None:
+        super().__init__(name)
+        self.map: SensorMap | None = None
         self.values = np.zeros((2, 2))
         self.scale, self.caption = FieldScale(1.0, 1), ""
         self._arrows: list[tuple[Array, bool]] = []
@@ -38,11 +47,14 @@ class FlatMap(LassoCanvas):
         self._placed: tuple[object, MapPainter] | None = None
         self.setMinimumSize(190, 190)
 
-    def set_map(self, helmet_map: HelmetMap) -> None:
+    def set_map(self, helmet_map: SensorMap) -> None:
         if helmet_map is not self.map:
-            self.map, self.sites = helmet_map, sites(helmet_map.sensors)
-            centres = helmet_map.sensors.coils.centres[[rows[0] for rows in self.sites]]
-            self._site_places = helmet_map.flatten(centres)
+            self.map, self.sites = helmet_map, site_groups(helmet_map)
+            if isinstance(helmet_map, VoltageMap):
+                self._site_places = helmet_map.cap.places
+            else:
+                centres = helmet_map.sensors.coils.centres[[rows[0] for rows in self.sites]]
+                self._site_places = helmet_map.flatten(centres)
             self.values, self._arrows = np.zeros((len(helmet_map.y), len(helmet_map.x))), []
 
     def show_field(self, sample: Array, scale: FieldScale | None, caption: str) -> None:
@@ -62,7 +74,7 @@ class FlatMap(LassoCanvas):
         assert self.map
         state = self.map, self.size()
         if not self._placed or self._placed[0] != state:
-            box = QRectF(self.rect()).adjusted(_SIDE, _CAPTION, -_SIDE, -_BAR - 4)
+            box = QRectF(self.rect()).adjusted(_SIDE, _CAPTION, -_SIDE, -key_height(self.map) - 4)
             self._placed = state, MapPainter(self.map, box)
         return self._placed[1]
 
@@ -88,7 +100,8 @@ class FlatMap(LassoCanvas):
             tail, tip = placed.pixels(ends)
             colour = theme.colour("dipole" if chosen else "faint")
             draw_arrow(painter, tail, unit(tip - tail), (right - left) * 0.17, colour)
-        draw_key(painter, QRectF(0, bottom + 6, self.width(), _BAR), self.scale, self.gradient)
+        key = QRectF(0, bottom + 6, self.width(), key_height(self.map))
+        draw_key(painter, key, self.scale, self.gradient, self.map)
         painter.setPen(pen("text"))
         write(painter, (left + right) / 2, top - _CAPTION + 11, self.caption)
         self.draw_lasso(painter)
@@ -112,7 +125,7 @@ class FlatMap(LassoCanvas):
         self._draw_sites(painter, placed.map)
         placed.sides(painter)
 
-    def _draw_sites(self, painter: QPainter, helmet_map: HelmetMap) -> None:
+    def _draw_sites(self, painter: QPainter, helmet_map: SensorMap) -> None:
         good = helmet_map.sensors.good
         chosen = np.zeros(len(good), bool)
         chosen[self.selected if self.selected is not None else []] = True
@@ -133,7 +146,7 @@ class FlatMap(LassoCanvas):
         QToolTip.showText(event.globalPosition().toPoint(), tooltip(", ".join(names)), self)
 
     def numbers(self) -> Numbers:
-        what = "planar gradient (fT/cm)" if self.gradient else "outward field (fT)"
+        what = quantity(self.map, self.gradient)
         titles = ["right (quarter turns)", "forward (quarter turns)", what]
         if not self.map:
             return titles, []

@@ -7,12 +7,19 @@ import numpy as np
 from PySide6.QtGui import QResizeEvent
 
 from workbench.core.data import Array, Dipoles, Surface
-from workbench.core.data.layout import sites
-from workbench.core.forward.field_maps.helmet import HelmetMap, ScalpMap
+from workbench.core.forward.field_maps.helmet import ScalpMap
+from workbench.core.forward.field_maps.voltages import ScalpVoltages, VoltageMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.maps.painting import helmet_values, map_colours
+from workbench.gui.views.maps.painting import (
+    SensorMap,
+    helmet_values,
+    map_colours,
+    per_si,
+    quantity,
+    site_groups,
+)
 from workbench.gui.views.scene import Scene, mesh_of
 
 _ARROW_MM = 52.0
@@ -24,22 +31,23 @@ class HelmetView(Scene):
 
     The field is on the `scalp` if that is set, and otherwise on the helmet over the `head`, or
     over the digitised `points` (n, 3). With `gradient`, the helmet shows the planar gradient.
+    A `VoltageMap` has a cap in the helmet's place.
     """
 
-    def __init__(self) -> None:
-        super().__init__("Helmet", self._numbers)
-        self.map: HelmetMap | None = None
+    def __init__(self, name: str = "Helmet") -> None:
+        super().__init__(name, self._numbers)
+        self.map: SensorMap | None = None
         self.scale = FieldScale(1.0, 1)
         self._selected: Array | None = None
         self._dipoles: list[tuple[Dipoles, bool]] = []
         self.head: Surface | None = None
         self.points: Array | None = None
-        self.scalp: ScalpMap | None = None
+        self.scalp: ScalpMap | ScalpVoltages | None = None
         self.gradient = False
         self._sample = np.zeros(0)
 
     def show_field(
-        self, helmet_map: HelmetMap, sample: Array, scale: FieldScale, selected: Array | None
+        self, helmet_map: SensorMap, sample: Array, scale: FieldScale, selected: Array | None
     ) -> None:
         self.map, self.scale, self._selected = helmet_map, scale, selected
         self._sample = sample
@@ -58,10 +66,10 @@ class HelmetView(Scene):
 
     @property
     def values(self) -> Array:
-        """What is drawn at each vertex, in fT or fT/cm."""
+        """What is drawn at each vertex, in fT, fT/cm or µV."""
         assert self.map
         if self.scalp:
-            return np.nan_to_num(self.scalp.on_scalp(self._sample) * 1e15)
+            return np.nan_to_num(self.scalp.on_scalp(self._sample) * per_si(self.map))
         return np.nan_to_num(helmet_values(self.map, self._sample, self.gradient))
 
     def build(self) -> None:
@@ -75,7 +83,7 @@ class HelmetView(Scene):
         if self.is_new("scale", (painted, self.scale, self.gradient)):
             self._set_levels()
         chosen = None if self._selected is None else self._selected.tolist()
-        self.part("sites", (helmet_map.surface, chosen), lambda: self._build_sites(helmet_map))
+        self.part("sites", (painted, chosen), lambda: self._build_sites(helmet_map))
         arrows = [
             (each.position.tolist(), each.moment.tolist(), chosen) for each, chosen in self._dipoles
         ]
@@ -97,7 +105,7 @@ class HelmetView(Scene):
         assert self.head
         return [self.add_surface(self.head, "#cfc8c0")]
 
-    def _build_helmet(self, helmet_map: HelmetMap) -> list[Any]:
+    def _build_helmet(self, helmet_map: SensorMap) -> list[Any]:
         from vtkmodules.vtkFiltersCore import vtkContourFilter
 
         painted = self.scalp or helmet_map
@@ -121,7 +129,8 @@ class HelmetView(Scene):
             contour.SetValue(0, 0.0)
             actors.append(self._add_lines(contour, colour, width * self.devicePixelRatioF()))
         low, high = np.percentile(helmet_map.surface.xyz * 1e3, [0, 100], axis=0)
-        self.centre, self.radius = (low + high) / 2 - [0, 0, 20], 0.56 * float((high - low).max())
+        room = 0.66 if isinstance(helmet_map, VoltageMap) else 0.56  # A face juts from a cap.
+        self.centre, self.radius = (low + high) / 2 - [0, 0, 20], room * float((high - low).max())
         return actors
 
     def _add_lines(self, source: Any, colour: str, width: float) -> Any:
@@ -142,15 +151,19 @@ class HelmetView(Scene):
         for number, level in enumerate(levels):
             self._contours[0].SetValue(number, level)
 
-    def _build_sites(self, helmet_map: HelmetMap) -> list[Any]:
-        groups = sites(helmet_map.sensors)
-        places = helmet_map.site_positions([rows[0] for rows in groups])
+    def _build_sites(self, helmet_map: SensorMap) -> list[Any]:
+        groups = site_groups(helmet_map)
+        firsts = [rows[0] for rows in groups]
+        if isinstance(helmet_map, VoltageMap):
+            places = helmet_map.site_positions(firsts, (self.scalp or helmet_map).surface)
+        else:
+            places = helmet_map.site_positions(firsts)
         selected = () if self._selected is None else self._selected
         chosen = np.array([np.isin(rows, selected).any() for rows in groups])
         kinds = [(places[~chosen], _INK, 3), (places[chosen], "#ffd600", 6)]
         return [self.add_dots(*kind) for kind in kinds if len(kind[0])]
 
-    def _build_arrows(self, helmet_map: HelmetMap) -> list[Any]:
+    def _build_arrows(self, helmet_map: SensorMap) -> list[Any]:
         import pyvista
 
         actors, shape = [], {"tip_length": 0.36, "tip_radius": 0.15, "shaft_radius": 0.06}
@@ -165,7 +178,7 @@ class HelmetView(Scene):
         return actors
 
     def _numbers(self) -> Numbers:
-        what = "planar gradient (fT/cm)" if self.gradient else "outward field (fT)"
+        what = quantity(self.map, self.gradient)
         titles = ["head x (mm)", "head y (mm)", "head z (mm)", what]
         if not self.map:
             return titles, []

@@ -5,12 +5,13 @@ from functools import cache
 
 import contourpy
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter
 
 from workbench.core.data import Array
-from workbench.core.data.layout import knows_sides, side_letters
+from workbench.core.data.layout import knows_sides, side_letters, sites
 from workbench.core.forward.field_maps.helmet import HelmetMap
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import pen, polylines, write
 from workbench.gui.views.colours import FieldScale, diverging, draw_field_bar, picture, sequential
@@ -19,15 +20,41 @@ INK = QColor("#20252c")
 UNCOVERED = (200, 200, 200, 255)
 SMOOTH = QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
 _SHADES = 511
+SensorMap = HelmetMap | VoltageMap
 
 
-def flat_values(helmet_map: HelmetMap, sample: Array, gradient: bool) -> Array:
-    """The field in fT, or its planar gradient in fT/cm, (y, x)."""
+def per_si(mapping: SensorMap) -> float:
+    """The fT in a tesla, or the µV in a volt."""
+    return 1e6 if isinstance(mapping, VoltageMap) else 1e15
+
+
+def quantity(mapping: SensorMap | None, gradient: bool) -> str:
+    """The title of a map's values in a table."""
+    if isinstance(mapping, VoltageMap):
+        return f"potential against {mapping.reference} (µV)"
+    return "planar gradient (fT/cm)" if gradient else "outward field (fT)"
+
+
+def site_groups(mapping: SensorMap) -> list[Array]:
+    """The rows of the channels at each place."""
+    return (
+        list(mapping.cap.rows[:, None])
+        if isinstance(mapping, VoltageMap)
+        else sites(mapping.sensors)
+    )
+
+
+def flat_values(helmet_map: SensorMap, sample: Array, gradient: bool) -> Array:
+    """The field in fT, its planar gradient in fT/cm, or the potential in µV, (y, x)."""
+    if isinstance(helmet_map, VoltageMap):
+        return helmet_map.flat(sample) * 1e6
     return helmet_map.flat_gradient(sample) * 1e13 if gradient else helmet_map.flat(sample) * 1e15
 
 
-def helmet_values(helmet_map: HelmetMap, data: Array, gradient: bool) -> Array:
+def helmet_values(helmet_map: SensorMap, data: Array, gradient: bool) -> Array:
     """Likewise on the 3D helmet, (vertices, ...)."""
+    if isinstance(helmet_map, VoltageMap):
+        return helmet_map.on_surface(data) * 1e6
     if gradient:
         return helmet_map.gradient_on_helmet(data) * 1e13
     return helmet_map.on_helmet(data) * 1e15
@@ -52,7 +79,7 @@ def map_colours(values: Array, scale: FieldScale, gradient: bool, coverage: Arra
 class MapPainter:
     """Puts a map in the middle of `box`, nose up, as large as fits."""
 
-    def __init__(self, helmet_map: HelmetMap, box: QRectF) -> None:
+    def __init__(self, helmet_map: SensorMap, box: QRectF) -> None:
         self.map = helmet_map
         low, high = helmet_map.outline.min(axis=0), helmet_map.outline.max(axis=0)
         self._zoom = (np.array(box.size().toTuple()) / (high - low)).min() * np.array([1, -1])
@@ -132,8 +159,21 @@ class MapPainter:
         painter.restore()
 
 
-def draw_key(painter: QPainter, box: QRectF, scale: FieldScale, gradient: bool) -> None:
-    """The colour bar with the contour step, in a box about 40 pixels high."""
+def key_height(mapping: SensorMap) -> int:
+    return 58 if isinstance(mapping, VoltageMap) and mapping.sensors.electrode_caveat() else 44
+
+
+def draw_key(
+    painter: QPainter, box: QRectF, scale: FieldScale, gradient: bool, mapping: SensorMap
+) -> None:
+    """The colour bar with the contour step, in a box of `key_height`."""
+    if isinstance(mapping, VoltageMap):
+        room, metrics = round(box.width()) - 100, painter.fontMetrics()
+        name = metrics.elidedText(mapping.reference, Qt.TextElideMode.ElideRight, room)
+        draw_field_bar(painter, box, scale, "µV", f"ref. {name}")
+        if mapping.sensors.electrode_caveat():
+            write(painter, box.center().x(), box.top() + 47, "standard electrode positions")
+        return
     if not gradient:
         draw_field_bar(painter, box, scale)
         return

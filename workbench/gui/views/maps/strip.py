@@ -7,11 +7,10 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter
 
 from workbench.core.data import Array, Evoked
-from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.views.canvas import Canvas, Layer, pen, round_step, write
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.maps.painting import SMOOTH, MapPainter, flat_values
+from workbench.gui.views.maps.painting import SMOOTH, MapPainter, SensorMap, flat_values, quantity
 
 _HEIGHT, _CAPTION, _CELL = 88, 18, 66
 
@@ -20,7 +19,7 @@ _HEIGHT, _CAPTION, _CELL = 88, 18, 66
 class MapSeries:
     """The maps of an average, on one scale."""
 
-    map: HelmetMap
+    map: SensorMap
     evoked: Evoked
     scale: FieldScale
     gradient: bool
@@ -100,7 +99,7 @@ class MapStrip(Canvas):
 
     def numbers(self) -> Numbers:
         series = self.series
-        what = "planar gradient (fT/cm)" if series and series.gradient else "outward field (fT)"
+        what = quantity(series.map, series.gradient) if series else quantity(None, False)
         titles = ["time (ms)", "right (quarter turns)", "forward (quarter turns)", what]
         if not series:
             return titles, []

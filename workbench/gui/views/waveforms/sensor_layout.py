@@ -8,8 +8,11 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Sensors
+from workbench.core.data.cap import Cap
+from workbench.core.data.electrode_names import short
 from workbench.core.data.kinds import KINDS
-from workbench.core.data.layout import axes_of, side_letters, sites, tiles
+from workbench.core.data.layout import axes_of, side_letters, sites, tiles, tiles_at
+from workbench.core.data.modalities import modality_of
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Layer, pen, polylines, round_step, small_font, write
@@ -39,6 +42,8 @@ class SensorLayout(LassoCanvas):
     def __init__(self) -> None:
         super().__init__("Sensor layout")
         self.sensors: Sensors | None = None
+        self._layout: object = None
+        self._is_eeg = False
         self.overlays: list[Overlay] = []
         self.time, self.gain = 0.0, 1.0
         self.enlarged: Array | None = None
@@ -49,9 +54,16 @@ class SensorLayout(LassoCanvas):
         self, sensors: Sensors, overlays: list[Overlay], rows: Array | None = None
     ) -> None:
         """Draw the channels `rows`, by default all."""
-        if self.sensors is None or sensors.coils is not self.sensors.coils:
-            self._places, self._tile = tiles(sensors)
-        self.sensors, self.overlays, self.sites = sensors, overlays, sites(sensors)
+        is_eeg = rows is not None and modality_of(sensors, rows) == "eeg"
+        layout = sensors.electrodes if is_eeg else sensors.coils
+        if is_eeg:
+            self.sites, places = _electrode_sites(sensors)
+            self._places, self._tile = tiles_at(places)
+        else:
+            self.sites = sites(sensors)
+            if self.sensors is None or layout is not self._layout:
+                self._places, self._tile = tiles(sensors)
+        self.sensors, self.overlays, self._layout, self._is_eeg = sensors, overlays, layout, is_eeg
         self._shown = object()
 
         self._drawn = [site if rows is None else site[np.isin(site, rows)] for site in self.sites]
@@ -137,6 +149,12 @@ class SensorLayout(LassoCanvas):
         painter.setPen(pen("error"))
         for x, y, wide, _ in cells[~good].tolist():
             write(painter, x + wide / 2, y, "×")
+        if self._is_eeg and self.sensors and cells[0, 2] > 36:
+            painter.setPen(pen("muted"))
+            for name, (x, y, _, high) in zip(
+                self.sensors.names_of(rows), cells.tolist(), strict=True
+            ):
+                write(painter, x, y - high / 2 + 6, short(name), Align.AlignLeft)
         self._draw_key(painter, float(cells[0, 3]))
 
     def _draw_key(self, painter: QPainter, lane: float) -> None:
@@ -224,6 +242,17 @@ class SensorLayout(LassoCanvas):
             for each in self.overlays
             for time, column in zip(each.times, each.data[rows].T, strict=True)
         )
+
+
+def _electrode_sites(sensors: Sensors) -> tuple[list[Array], Array]:
+    """Each electrode's row, and its flat place (n, 2). Those without one stand in rows below."""
+    cap = Cap(sensors)
+    others = np.setdiff1d(sensors.of_kind("eeg", with_bads=True), cap.rows)
+    across = max(int(np.ceil(np.sqrt(len(others)))), 8)
+    down, along = np.divmod(np.arange(len(others)), across)
+    grid = np.c_[along - (across - 1) / 2, -1 - down] * 2.4 / across
+    places = np.vstack([cap.places, grid + np.r_[0, cap.places[:, 1].min(initial=0)]])
+    return list(np.r_[cap.rows, others][:, None]), places
 
 
 def _thinned(times: Array, values: Array) -> tuple[Array, Array]:
