@@ -190,7 +190,8 @@ def read(path: Path, companions: dict[str, Path] | None = None, series: str | No
         raise FileError(f"{path} is not a FIF file, despite its name.")
     raise FileError(
         f"{path} is not a kind of file that can be read. Give FIF, a CTF .ds folder, 4D data with "
-        "its config file, KIT (.sqd, .con, .raw), Artemis123 (.bin with its .txt), dipoles (.dip, "
+        "its config file, KIT (.sqd, .con, .raw), Artemis123 (.bin with its .txt), FIL "
+        "(_meg.bin with its tables), dipoles (.dip, "
         ".bdip, .csv), an MRI (NIfTI, MGZ, DICOM), a source estimate (.stc), or a FreeSurfer "
         "subject, surface or label. EEG may be EDF, BDF or BrainVision (.vhdr)."
     )

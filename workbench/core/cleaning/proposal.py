@@ -14,7 +14,7 @@ from workbench.core.cleaning.ssp.cost import BrainLoss
 from workbench.core.cleaning.ssp.homogeneous import (
     STANDING_OUT,
     highest_order,
-    is_homogeneous,
+    is_corrected,
     magnetometers,
     outer_excess,
     with_correction,
@@ -71,7 +71,7 @@ def _interference(recording: Recording) -> list[tuple[Cleaning, str]]:
 def _room_field(recording: Recording) -> list[tuple[Cleaning, str]]:
     sensors = recording.sensors
     order = highest_order(sensors.good[magnetometers(sensors)].sum())
-    if not order or any(is_homogeneous(each) and each.enabled for each in sensors.projections):
+    if not order or is_corrected(sensors):
         return []
     plan: list[tuple[Cleaning, str]] = [
         ("hfc", "HFC: find bad channels, and project out the room's uniform field.")

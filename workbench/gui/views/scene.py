@@ -112,6 +112,7 @@ class Scene(QWidget):
         cube.GetCubeProperty().SetColor(0.85, 0.88, 0.92)
         cube.GetCubeProperty().SetAmbient(0.3)
         self.plotter.add_orientation_widget(cube, interactive=False, viewport=(0, 0, 0.17, 0.2))
+        self.compass = cube
 
     def redraw(self) -> None:
         self._timer.start()

@@ -13,7 +13,8 @@ def read(
     path: Annotated[
         Path,
         Param(
-            "MEG data (FIF, CTF, 4D, KIT, Artemis123), dipoles, an MRI (NIfTI, MGZ, DICOM) or a "
+            "MEG data (FIF, CTF, 4D, KIT, Artemis123, FIL), dipoles, an MRI "
+            "(NIfTI, MGZ, DICOM) or a "
             "FreeSurfer subject."
         ),
     ],

@@ -26,6 +26,10 @@ def is_homogeneous(projection: Projection) -> bool:
     return projection.name.startswith(_PREFIX)
 
 
+def is_corrected(sensors: Sensors) -> bool:
+    return any(is_homogeneous(each) and each.enabled for each in sensors.projections)
+
+
 def magnetometers(sensors: Sensors) -> Array:
     """Return the rows of the magnetometers with known coils, bad ones included.
 

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.core.cleaning.ssp.homogeneous import is_corrected
 from workbench.core.data import Array, Sensors
 from workbench.core.data.kinds import ANALOG, KINDS, MEG
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.errors import unknown
 from workbench.core.signal.montage import AVERAGE, REFERENTIAL, Trace, montage_traces, plain_traces
+from workbench.gui.views.traces.page import TracePage
 from workbench.io.presets import presets
 
 MODES = {"Stacked": "stacked", "Butterfly": "butterfly", "By region": "regions"}
@@ -87,6 +90,18 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
         tuple(title for title, _ in groups),
         montage=settings.montage,
     )
+
+
+def scales_for(page: TracePage, settings: Settings) -> dict[str, float]:
+    """The user's scales, but for uncorrected on-scalp sensors: theirs hold the room's field."""
+    sensors = page.request.recording.sensors
+    own = np.array([trace.kind == "mag" for trace in page.request.traces], bool)
+    if not (is_on_scalp(sensors) and own.any()) or is_corrected(sensors):
+        return settings.scales
+    swings = page.envelope.high[own].max(axis=1) - page.envelope.low[own].min(axis=1)
+    lanes = np.median(swings.clip(0)) * KINDS["mag"].per_si / _USUAL_SCALES["mag"]
+    factor = 10 ** np.round(np.log10(lanes)) if 1 < lanes < np.inf else 1
+    return settings.scales | {"mag": float(settings.scales["mag"] * factor)}
 
 
 def stacked(sensors: Sensors, rows: Array) -> Array:

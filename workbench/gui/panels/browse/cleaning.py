@@ -135,5 +135,6 @@ class CleaningSwitches(QWidget):
     def _clean(self, ticks: dict[str, QCheckBox]) -> None:
         ticked = {name: tick.isChecked() for name, tick in ticks.items()}
         if any(ticked.values()):
-            self._desk.remember("before cleaning", True)
+            # The room's field would cover the corrected traces.
+            self._desk.remember("before cleaning", "hfc" not in ticked)
             self._change("Clean", lambda switcher: switcher.follow(ticked))

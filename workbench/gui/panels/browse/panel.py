@@ -18,7 +18,13 @@ from workbench.gui.desk.fits import ListedFit, arrows_at, fits_to, live_action
 from workbench.gui.desk.reviewing import described
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.browse.amplitude import amplitude_profile
-from workbench.gui.panels.browse.arrangement import Arrangement, Settings, arrange, stacked
+from workbench.gui.panels.browse.arrangement import (
+    Arrangement,
+    Settings,
+    arrange,
+    scales_for,
+    stacked,
+)
 from workbench.gui.panels.browse.bad_list import BadList
 from workbench.gui.panels.browse.cleaning import CleaningSwitches
 from workbench.gui.panels.browse.cursor_map import CursorMap
@@ -66,7 +72,7 @@ class BrowsePanel(Panel):
         Spikes,
         *(kind for page in PAGES.values() for kind in page.shows),
     )
-    missing = "Open a recording, or drop one here: FIF, CTF, 4D, KIT or Artemis123."
+    missing = "Open a recording, or drop one here: FIF, CTF, 4D, KIT, Artemis123 or FIL."
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
@@ -282,7 +288,7 @@ class BrowsePanel(Panel):
 
     def _show_page(self, page: TracePage) -> None:
         settings, lanes, titles = self.settings, self._arrangement.lanes, self._arrangement.titles
-        look = Look(lanes, titles, settings.scales, settings.remove_dc, settings.clip)
+        look = Look(lanes, titles, scales_for(page, settings), settings.remove_dc, settings.clip)
         self.traces.show_page(page, replace(look, caption=self._caption()))
         self.follow_cursor()
 

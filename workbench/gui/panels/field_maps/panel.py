@@ -10,6 +10,7 @@ from PySide6.QtGui import QHideEvent
 
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Sensors
 from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.errors import InputError, listing
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.core.running.memory import record_cache
@@ -149,7 +150,9 @@ class FieldMapsPanel(EvokedPanel):
         """Where the voltages are what is mapped, they take the field's place."""
         of_eeg = [("Voltage", "voltage")] * bool(self.voltages)
         is_alone = self.voltages is not None and not self.has_both_maps
-        self.kinds.offer(of_eeg if is_alone else _KINDS + of_eeg, self.desk.view.map_kind)
+        is_array = self.map is not None and is_on_scalp(self.map.sensors)
+        of_meg = [("Array", "helmet"), *_KINDS[1:]] if is_array else _KINDS
+        self.kinds.offer(of_eeg if is_alone else of_meg + of_eeg, self.desk.view.map_kind)
         if self._is_voltage:
             self.map = self.voltages
         unit = "µV" if self._is_voltage else "fT/cm" if self._is_gradient else "fT"

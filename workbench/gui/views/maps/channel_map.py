@@ -131,10 +131,12 @@ class ChannelMap(Canvas):
 
     def axis_boxes(self) -> dict[str, QRectF]:
         """Return where the name of each axis stands, if the sensors have several."""
-        names = [name for name in self._by_axis if name]
+        if not (names := [name for name in self._by_axis if name]):
+            return {}
         widths = [self.fontMetrics().horizontalAdvance(name) + 4 for name in names]
         lefts = (self.width() - sum(widths)) / 2 + np.cumsum([0, *widths])
-        return {name: QRectF(lefts[k], 2, widths[k], _AXES - 3) for k, name in enumerate(names)}
+        top = self._pixels(self._helmet.high)[1] - _CAPTION - _AXES + 2 if self._helmet else 0
+        return {name: QRectF(lefts[k], top, widths[k], _AXES - 3) for k, name in enumerate(names)}
 
     def _palette(self, shares: Array) -> Array:
         return diverging(shares) if self.limits[0] < 0 else sequential(shares)

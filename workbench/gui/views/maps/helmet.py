@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtGui import QResizeEvent
 
 from workbench.core.data import Array, Dipoles, Surface
+from workbench.core.data.layout import knows_sides
 from workbench.core.forward.field_maps.helmet import ScalpMap
 from workbench.core.forward.field_maps.voltages import ScalpVoltages, VoltageMap
 from workbench.gui.toolkit.theme import theme
@@ -76,6 +77,7 @@ class HelmetView(Scene):
         if not (helmet_map := self.map):
             return
         painted, head = self.scalp or helmet_map, None if self.scalp else self.head
+        self.compass.SetVisibility(knows_sides(helmet_map.sensors))
         self.part("helmet", painted, lambda: self._build_helmet(helmet_map))
         self.part("head", head and head.xyz.tobytes(), self._build_head)
         points = None if self.head else self.points
