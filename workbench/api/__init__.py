@@ -43,6 +43,7 @@ from workbench.core.data import (
     Region,
     Regions,
     Sensors,
+    SkullCalibration,
     SourceEstimate,
     SourceMap,
     SourceSpace,
@@ -143,6 +144,7 @@ from workbench.steps.clinical.surgery.structures import (
 )
 from workbench.steps.dipoles.accuracy import bootstrap, phantom
 from workbench.steps.dipoles.fit import fit_dipole
+from workbench.steps.dipoles.joint import calibrate_skull, compare_fits
 from workbench.steps.dipoles.models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles.options import ModelOptions, dipole_input
 from workbench.steps.dipoles.review import dipole_table, review_dipoles
@@ -421,6 +423,7 @@ __all__ = [
     "Selection",
     "Sensors",
     "Signals",
+    "SkullCalibration",
     "Snr",
     "SourceEstimate",
     "SourceMap",
@@ -465,6 +468,7 @@ __all__ = [
     "band_bins",
     "band_power",
     "bootstrap",
+    "calibrate_skull",
     "channel_types",
     "clean",
     "clear_results",
@@ -476,6 +480,7 @@ __all__ = [
     "coherent_sources",
     "collecting_warnings",
     "combine",
+    "compare_fits",
     "contrast",
     "coregister",
     "corrected_threshold",

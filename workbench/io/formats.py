@@ -38,6 +38,7 @@ from workbench.io.results import (
     time_frequency,
 )
 from workbench.io.results.estimates import stc
+from workbench.io.results.skull import read_skull
 from workbench.io.vendors.kinds import (
     artemis_samples,
     fil_samples,
@@ -58,6 +59,7 @@ def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
 READERS: dict[str, Callable[[Path], Any]] = {
     ".dip": dipoles.read_dip,
     ".bdip": dipoles.read_bdip,
+    ".skull": read_skull,
     ".head": head_models.read_head_model,
     ".ica": components.read_ica,
     ".pos": head_positions.read_pos,

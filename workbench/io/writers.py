@@ -22,6 +22,7 @@ from workbench.core.data import (
     Projections,
     Recording,
     Regions,
+    SkullCalibration,
     SourceEstimate,
     SourceMap,
     SourceSpace,
@@ -62,6 +63,7 @@ from workbench.io.results import (
     navigator,
     regions,
     reports,
+    skull,
     source_maps,
     spectra,
     spikes,
@@ -108,6 +110,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
         ".csv": annotations.write_annotations_table,
         ".fif": annotations.write_fif,
     },
+    SkullCalibration: {".skull": skull.write_skull},
     HeadModel: {".head": head_models.write_head_model},
     HeadPositions: head_positions.WRITERS,
     SourceSpace: {

@@ -38,6 +38,7 @@ def dipole_columns(
     columns["channels"] = [len(dipoles.channels) or np.nan] * len(dipoles)
     columns |= {each.csv: each.values(dipoles).tolist() for each in COLUMNS}
     columns["region_causes"] = [causes_text(dipoles, row) for row in range(len(dipoles))]
+    columns["sensors"] = [dipoles.sensors_title(row) for row in range(len(dipoles))]
     columns["head_model"] = [dipoles.head_model] * len(dipoles)
     columns["noise_model"] = [dipoles.noise_model] * len(dipoles)
     if anatomy and head_to_mri:

@@ -28,6 +28,9 @@ def remedy_text(dipoles: Dipoles, row: int = 0) -> str:
     shares = dipoles.shares[row].copy()
     if not np.isfinite(shares).all():
         return ""
+    is_open = dipoles.modality(row) in ("eeg", "both") and "calibrated" not in dipoles.head_model
+    if is_open and CAUSES[shares.argmax()] == "head model":
+        return "the skull's conductivity, calibrated by a response in both MEG and EEG"
     if "compartment BEM" in dipoles.head_model:  # There is no better head to be had.
         shares[CAUSES.index("head model")] = -1
     return _REMEDIES[CAUSES[int(shares.argmax())]]
@@ -35,8 +38,23 @@ def remedy_text(dipoles: Dipoles, row: int = 0) -> str:
 
 def model_facts(dipoles: Dipoles) -> dict[str, str]:
     """Return what the fit assumed, where that is known."""
-    known = {"head_model": dipoles.head_model, "noise_model": dipoles.noise_model}
+    known = {"sensors": "; ".join(dict.fromkeys(map(dipoles.sensors_title, range(len(dipoles)))))}
+    known |= {"head_model": dipoles.head_model, "noise_model": dipoles.noise_model}
     return {name: text for name, text in known.items() if text}
+
+
+def kinds_text(dipoles: Dipoles, row: int = 0) -> str:
+    """Return g and the residual of each kind, as in "MEG (g 93%, residual 1.1 times the noise)"."""
+    if dipoles.kind_goodness is None or dipoles.kind_residuals is None:
+        return ""
+    kinds = zip(
+        ("MEG", "EEG"), dipoles.kind_goodness[row], dipoles.kind_residuals[row], strict=True
+    )
+    return " and ".join(
+        f"{title} (g {g:.0%}, residual {left:.1f} times the noise)"
+        for title, g, left in kinds
+        if np.isfinite(g)
+    )
 
 
 def region_facts(dipole: Dipoles) -> dict[str, str]:
@@ -44,6 +62,7 @@ def region_facts(dipole: Dipoles) -> dict[str, str]:
     reach = dipole.reach[0] * 1e3
     known = {
         "95% region (mm)": f"within {reach:.1f}" if np.isfinite(reach) else "",
+        "Rests on": kinds_text(dipole) if dipole.modality() == "both" else dipole.sensors_title(),
         "Head model": dipole.head_model,
         "Noise": dipole.noise_model,
     }

@@ -12,7 +12,7 @@ _MODULES = {
     "cleaning": "chain sss homogeneous_field head_movement artefacts ica",
     "anatomy": "segmentation cortex coregistration",
     "forward": "head_models sources field_maps",
-    "dipoles": "fit review models accuracy",
+    "dipoles": "fit joint review models accuracy",
     "imaging": "image estimates regions resolution group",
     "spectral": "spectra time_frequency coherence phase_locking cortex cluster_tests",
     "clinical.spikes": "detection review fit",

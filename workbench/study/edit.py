@@ -163,7 +163,10 @@ class Edit:
             if any(changes.get(name) for name in _HEAD_CHOICES):
                 return [name for name in item.supplied if name in _HEAD_CHOICES]
         channels = arguments.get("channels") or ()
-        return unsuited(self.resolver, step, item, channels) if item.supplied else []
+        # Other channels may now need the calibrated skull, or no longer.
+        is_open = "skull" in item.supplied or arguments.get("skull", True) is None
+        anew = ["skull"] if "channels" in changes and is_open else []
+        return anew + (unsuited(self.resolver, step, item, channels) if item.supplied else [])
 
     def use(self, item: Item) -> Item:
         """Choose a coregistration, head model, covariance or empty room for its visit, or events

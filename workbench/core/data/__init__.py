@@ -26,6 +26,7 @@ from workbench.core.data.operators import (
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.skull import SkullCalibration
 from workbench.core.data.sources import Forward, SourceMap, SourceSpace
 from workbench.core.data.spikes import Spikes
 from workbench.core.data.surgical import Structure
@@ -69,6 +70,7 @@ __all__ = [
     "Region",
     "Regions",
     "Sensors",
+    "SkullCalibration",
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",

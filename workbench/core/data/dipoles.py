@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench.core.data.geometry import Transform
-from workbench.core.data.modalities import MODALITY_TITLES
+from workbench.core.data.modalities import MODALITY_TITLES, Modality
 from workbench.core.record import Array, record
 
 CAUSES = ("noise", "other activity", "head model", "coregistration", "head movement")
@@ -47,9 +47,9 @@ class Dipoles:
     0.2 µV. `errors` (n, 5, 3, 3) are the position's covariances from each of the `CAUSES`.
     `head_model` and `noise_model` name what the fit assumed.
 
-    `modality` is "meg", "eeg" or "both"; empty if unknown. `kind_goodness` (n, 2) is
-    `fixed_goodness` in the MEG and in the EEG alone, and `kind_residuals` (n, 2) the root mean
-    square of what is left in each, in units of its noise. Both are NaN for an unused kind.
+    `kind_goodness` (n, 2) is `fixed_goodness` in the MEG and in the EEG alone, and `kind_residuals`
+    (n, 2) the root mean square of what is left in each, in units of its noise. Both are NaN for a
+    kind that the fit did not use.
     """
 
     time: Array
@@ -77,7 +77,6 @@ class Dipoles:
     errors: Array | None = None
     head_model: str = ""
     noise_model: str = ""
-    modality: str = ""
     kind_goodness: Array | None = None
     kind_residuals: Array | None = None
 
@@ -104,11 +103,26 @@ class Dipoles:
         """The goodness (n,) that tables show and criteria judge: with Xfit's fixed weights."""
         return self.goodness if self.fixed_goodness is None else self.fixed_goodness
 
+    def modality(self, row: int = 0) -> Modality | None:
+        """Return whether a dipole rests on "meg", "eeg" or "both"; None if that is unknown."""
+        if self.kind_goodness is None:
+            return None if self.patterns is None else "meg"  # Older studies had no other.
+        meg, eeg = np.isfinite(self.kind_goodness[row])
+        return "both" if meg and eeg else "meg" if meg else "eeg" if eeg else None
+
+    def sensors_title(self, row: int = 0) -> str:
+        """Return the same as "MEG", "EEG" or "MEG and EEG"; empty if it is unknown."""
+        return MODALITY_TITLES[modality] if (modality := self.modality(row)) else ""
+
     @property
-    def sensors_title(self) -> str:
-        """What the fit rests on: "MEG", "EEG" or "MEG and EEG"; empty if that is unknown."""
-        titles = {str(each): title for each, title in MODALITY_TITLES.items()}
-        return titles.get(self.modality, "MEG" if self.patterns is not None else "")
+    def has_eeg(self) -> bool:
+        """Whether any of the dipoles rests on EEG."""
+        return self.kind_goodness is not None and bool(np.isfinite(self.kind_goodness[:, 1]).any())
+
+    @property
+    def are_alternatives(self) -> bool:
+        """Whether these are fits of one sample to different kinds of sensor, and so one source."""
+        return self.has_eeg and len(set(map(self.modality, range(len(self))))) > 1
 
     @property
     def uncertainty(self) -> Array:

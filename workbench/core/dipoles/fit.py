@@ -272,7 +272,6 @@ class DipoleFitter:
             channels=self.sensors.names_of(self.rows),
             head_model=self.head.title,
             noise_model=self.noise_title,
-            modality=self.modality,
             **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         )
 

@@ -58,9 +58,16 @@ def _broken_electrodes(evoked: Evoked) -> dict[int, str]:
     for at in np.flatnonzero(sizes > 0):
         if np.ptp(data[at]) == 0 and sizes[at] > _DEAD_RATIO * max(median, around[at]):
             found[int(rows[at])] = "flat"
-        elif sizes[at] > BROKEN_RATIO * max(median, around[at]) > 0:
+        elif sizes[at] > BROKEN_RATIO * max(median, around[at]) > 0 and not _spreads(data, at, near):
             found[int(rows[at])] = f"{sizes[at] / median:.0f} times the usual gap to its neighbours"
     return found
+
+
+def _spreads(data: Array, at: int, near: Array) -> bool:
+    """Whether the nearest electrodes follow that `at`, as they do over a shallow source."""
+    centred = data - np.median(data, axis=0)
+    (own, shared), (_, theirs) = np.cov(centred[at], centred[near[at, :4]].mean(axis=0))
+    return bool(shared > max(0.1 * own, 0.6 * np.sqrt(own * theirs)))
 
 
 def electrode_neighbours(sensors: Sensors, rows: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from workbench.core.data import Anatomy, Array, Evoked, Transform
-from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import usual_kinds, without_common_mode
 
 
 class Cursor(QObject):
@@ -65,9 +65,10 @@ class Cursor(QObject):
 
 def peak_latency(evoked: Evoked) -> float:
     """When the field is strongest after the stimulus, by the median so that no channel rules."""
-    rows = evoked.sensors.of_kind(*MEG)
+    rows = evoked.sensors.of_kind(*usual_kinds(evoked.sensors))
     if not len(rows):
         return float(evoked.times[-1])
     magnetometers = evoked.sensors.of_kind("mag")
-    strength = np.median(np.abs(evoked.data[magnetometers if len(magnetometers) else rows]), axis=0)
+    rows = magnetometers if len(magnetometers) else rows
+    strength = np.median(np.abs(without_common_mode(evoked.sensors, rows, evoked.data[rows])), 0)
     return float(evoked.times[np.argmax(np.nan_to_num(strength) * (evoked.times >= 0))])

@@ -18,15 +18,17 @@ _NEAR_IN_TIME = 0.01
 
 
 class ListedFit(NamedTuple):
-    """`model` is set if the `dipoles` are those of a multi-dipole model."""
+    """`model` is set if the `dipoles` are those of a multi-dipole model. `row` is in hand."""
 
     dipoles: Dipoles
     model: DipoleModel | None
     in_hand: bool
+    row: int = 0
 
     def row_at(self, time: float, sfreq: float) -> int | None:
         """The dipole that was fitted within 10 ms of `time`: an arrow belongs to its field."""
-        row = int(np.abs(self.dipoles.time - time).argmin())
+        nearest = int(np.abs(self.dipoles.time - time).argmin())
+        row = min(self.row, len(self.dipoles) - 1) if self.dipoles.are_alternatives else nearest
         return row if abs(self.dipoles.time[row] - time) <= max(_NEAR_IN_TIME, 1 / sfreq) else None
 
     def at(self, time: float, sfreq: float) -> list[Dipoles]:
@@ -53,13 +55,13 @@ def fits_to(desk: Desk, data: Item) -> list[ListedFit]:
         graph.chain(each)[-1] for each in graph.holding(Dipoles, DipoleModel) if not each.adjusts
     )
     results = [
-        (desk.result(item), item == in_hand)
+        (desk.result(item), item == in_hand, desk.row_of(item))
         for item in items
         if desk.data_of(item) == original and not desk.is_stale(item)
     ]
     fits = [
-        ListedFit(dipoles_of(each), each if isinstance(each, DipoleModel) else None, chosen)
-        for each, chosen in results
+        ListedFit(dipoles_of(each), each if isinstance(each, DipoleModel) else None, chosen, row)
+        for each, chosen, row in results
     ]
     return sorted((fit for fit in fits if len(fit.dipoles)), key=lambda fit: fit.in_hand)
 
@@ -68,7 +70,14 @@ def arrows_at(
     fits: list[ListedFit], live: Dipoles | None, time: float, sfreq: float
 ) -> list[tuple[Dipoles, bool]]:
     """Single dipoles to draw, each with whether it stands out. The live one outshines the rest."""
-    arrows = [(dipole, fit.in_hand and not live) for fit in fits for dipole in fit.at(time, sfreq)]
+    arrows = [
+        (fit.dipoles.pick([row]), False)
+        for fit in fits
+        if fit.dipoles.are_alternatives and (own := fit.row_at(time, sfreq)) is not None
+        for row in range(len(fit.dipoles))
+        if row != own
+    ]
+    arrows += [(dipole, fit.in_hand and not live) for fit in fits for dipole in fit.at(time, sfreq)]
     return [*arrows, (live, True)] if live else arrows
 
 

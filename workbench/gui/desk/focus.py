@@ -10,6 +10,7 @@ from workbench.core.data import (
     Events,
     Forward,
     Recording,
+    SkullCalibration,
     SourceSpace,
     Structure,
     Table,
@@ -21,7 +22,17 @@ from workbench.study.graph import Graph, Item
 # Choosing a result of one kind also chooses those of the other kinds that belong with it.
 _KINDS: tuple[type, ...] = (Recording, Events, Averages, Dipoles, DipoleModel)
 # These serve any measurement, so choosing one leaves the measurement in view as it is.
-_NEUTRAL = (Anatomy, Coregistration, Covariance, Forward, HeadModel, SourceSpace, Structure, Table)
+_NEUTRAL = (
+    Anatomy,
+    Coregistration,
+    Covariance,
+    Forward,
+    HeadModel,
+    SkullCalibration,
+    SourceSpace,
+    Structure,
+    Table,
+)
 
 
 class Focus:

@@ -60,7 +60,10 @@ def described(dipole: Dipoles) -> str:
     """The first dipole in a line."""
     doubt = f" ⚠ check {listing(dipole.suspects, 2)}" if dipole.suspects else ""
     x, y, z = dipole.position[0] * 1e3
+    kinds = {"eeg": " in EEG"}.get(dipole.modality() or "", "")
+    if dipole.modality() == "both" and dipole.kind_goodness is not None:
+        kinds = " (MEG {:.1%}, EEG {:.1%})".format(*dipole.kind_goodness[0])
     return (
         f"{dipole.time[0] * 1e3:.1f} ms: head ({x:.1f}, {y:.1f}, {z:.1f}) mm, "
-        f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.g[0]:.1%}{doubt}"
+        f"{dipole.amplitude[0] * 1e9:.1f} nAm, g {dipole.g[0]:.1%}{kinds}{doubt}"
     )

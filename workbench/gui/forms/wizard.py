@@ -55,7 +55,7 @@ PAGES = (
     _WizardPage(
         "Channels",
         "Cover both extrema of one field pattern, with 20 channels at least: draw around them "
-        "on the map, or choose a region.",
+        "on the map, or choose a region. EEG needs all of its electrodes.",
         ("channels",),
     ),
     _WizardPage(
@@ -272,7 +272,8 @@ class DipoleWizard(StepForm):
 
     def _select_pattern(self) -> None:
         try:
-            arguments: dict[str, Any] = self._setup_arguments() | {"channels": ()}
+            arguments: dict[str, Any] = self._setup_arguments()
+            arguments["channels"] = self.desk.modelled_channels(arguments["data"].sensors)
         except WorkbenchError as error:
             self.error.say(str(error))
             return

@@ -202,7 +202,7 @@ class EvokedPanel(Panel):
         elif fit and fit.model:
             return fit.model.modelled(int(np.abs(fit.model.times - time).argmin()))
         elif fit and np.abs(fit.dipoles.time - time).min() < 0.5 / self.evoked.sfreq:
-            dipoles, row = fit.dipoles, int(np.abs(fit.dipoles.time - time).argmin())
+            dipoles, row = fit.dipoles, fit.row_at(time, self.evoked.sfreq) or 0
         else:
             return None
         return None if dipoles.patterns is None else dipoles.amplitude[row] * dipoles.patterns[row]

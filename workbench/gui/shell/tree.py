@@ -31,6 +31,7 @@ _ICONS = {
     "anatomy": "brain",
     "coregistration": "head-dots-horizontal-outline",
     "head-model": "head-outline",
+    "skull-calibration": "skull-outline",
     "source-space": "dots-hexagon",
     "source-map": "gradient-horizontal",
     "source-estimate": "head-flash-outline",
@@ -57,7 +58,7 @@ _PREFIXES = {
     "Empty room in use": "✓ Empty room: ",
     "Another person": "Another person: ",
 }
-_SHARED = (api.Anatomy, api.Coregistration, HeadModel)
+_SHARED = (api.Anatomy, api.Coregistration, HeadModel, api.SkullCalibration)
 
 
 def picture_of(item: Item) -> str:

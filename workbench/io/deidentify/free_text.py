@@ -56,6 +56,7 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.Regions: {},
         data.Sensors: dict.fromkeys(("names", "bads", "standard_electrodes"), CHANNEL)
         | {"regions": "selection"},
+        data.SkullCalibration: {},
         data.SourceEstimate: {"condition": "condition"},
         data.SourceMap: {"title": "title"},
         data.SourceSpace: {},

@@ -48,10 +48,12 @@ class Column(NamedTuple):
     style: str = ".2f"
 
     def values(self, dipoles: Dipoles) -> Array:
-        values = getattr(dipoles, self.field)
+        if (values := getattr(dipoles, self.field)) is None:
+            return np.full(len(dipoles), np.nan)
         return self.per_si * (values if self.component is None else values[:, self.component])
 
 
+_KINDS = ("meg", "eeg")
 COLUMNS = [
     Column("time", None, 1e3, "time_ms", "begin/ms"),
     Column("end", None, 1e3, "end_ms", "end/ms"),
@@ -79,6 +81,8 @@ COLUMNS = [
         Column("shares", k, 1e2, f"{cause.replace(' ', '_')}_percent", None)
         for k, cause in enumerate(CAUSES)
     ),
+    *(Column("kind_goodness", k, 1e2, f"g_{a}_percent", None) for k, a in enumerate(_KINDS)),
+    *(Column("kind_residuals", k, 1, f"residual_{a}", None) for k, a in enumerate(_KINDS)),
 ]
 _PAIRS = {f"region_{'xyz'[a]}{'xyz'[b]}_mm2": (a, b) for a in range(3) for b in range(a, 3)}
 _MODELS = ("head_model", "noise_model")
@@ -111,6 +115,10 @@ def _from_table(table: TextTable, **known: Any) -> Dipoles:
         values = table.numbers(key, required=column in _REQUIRED) / column.per_si
         if column.component is None:
             known[column.field] = values
+        elif getattr(blank, column.field) is None:
+            if np.isfinite(values).any():
+                pairs = known.setdefault(column.field, np.full((count, len(_KINDS)), np.nan))
+                pairs[:, column.component] = values
         else:
             known.setdefault(column.field, getattr(blank, column.field))[:, column.component] = (
                 values
@@ -243,6 +251,9 @@ def write_dip(dipoles: Dipoles, path: Path) -> None:
         lines.append(f"# Sphere model, head origin : ({x:.1f},{y:.1f},{z:.1f}) mm")
     if dipoles.head_model:
         lines.append(f"# Head model : {' '.join(dipoles.head_model.split())}")
+    if dipoles.has_eeg:
+        titles = dict.fromkeys(map(dipoles.sensors_title, range(len(dipoles))))
+        lines.append(f"# Fitted to : {'; '.join(titles)}")
     lines.append("#" + " ".join(f"{column.dip:>11}" for column in columns))
     for row in np.column_stack([column.values(dipoles) for column in columns]):
         cells = (f"{value:11{column.style}}" for column, value in zip(columns, row, strict=True))

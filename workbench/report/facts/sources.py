@@ -8,6 +8,7 @@ from workbench.core.data import (
     Forward,
     Points,
     Regions,
+    SkullCalibration,
     SourceEstimate,
     SourceMap,
     SourceSpace,
@@ -77,6 +78,19 @@ def _(head: HeadModel) -> Facts:
         known["subject"] = head.anatomy.name
         known |= {"caveat": head.anatomy.caveat} if head.anatomy.caveat else {}
     return known
+
+
+@facts.register
+def _(skull: SkullCalibration) -> Facts:
+    return {
+        "kind": "skull calibration",
+        "conductivity_S_per_m": float(f"{skull.conductivity:.3g}"),
+        "limits_95_S_per_m": [float(f"{each:.3g}") for each in skull.limits],
+        "head": skull.head,
+        "time_ms": round(skull.time * 1e3, 1),
+        "g_meg_percent": round(skull.goodness[0] * 100, 1),
+        "g_eeg_percent": round(skull.goodness[1] * 100, 1),
+    }
 
 
 def _source_facts(sources: SourceSpace) -> Facts:

@@ -6,7 +6,8 @@ from matplotlib.collections import LineCollection
 
 from workbench.core.data import Array
 from workbench.core.data.findings import Finding
-from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.data.kinds import KINDS
+from workbench.core.data.modalities import KINDS_OF
 from workbench.report.figures import style
 from workbench.report.figures.style import Sheet
 
@@ -26,13 +27,15 @@ def fitted_channels(finding: Finding) -> Array:
 def draw_waveforms(figure: Sheet, finding: Finding, most: int = 3) -> None:
     """Draw the finding's waveforms, in `most` plots or fewer.
 
-    Each type of MEG channel has one, with those that were not fitted in grey. Then comes the
+    Each type of the fitted kinds has one, with those that were not fitted in grey. Then comes the
     strongest fitted channel, with its odd and even trials.
     """
     evoked, fitted = finding.evoked, fitted_channels(finding)
-    types = [rows for kind in MEG if len(rows := evoked.sensors.of_kind(kind))]
+    modality = finding.dipole.modality() or finding.shown_modality
+    kinds = sorted(KINDS_OF[modality], key=["grad", "eeg", "mag"].index)
+    types = [rows for kind in kinds if len(rows := evoked.sensors.of_kind(kind))]
     if not types:
-        style.say(figure, "There are no good MEG channels to show.")
+        style.say(figure, "There are no good MEG or EEG channels to show.")
         return
     types = sorted(types, key=lambda rows: not fitted[rows].any())[: most - 1]
     time = float(finding.dipole.time[0])

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from workbench.core.data import Averages, Dipoles, Evoked, Recording, Spikes
+from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Spikes
+from workbench.core.data.modalities import KINDS_OF
 from workbench.core.dipoles.checks import has_offsets
 from workbench.core.filters.fir import Filter
 from workbench.core.noise.broken_channels import broken_channels
@@ -32,7 +33,7 @@ def fitted_data(resolver: Resolver, fit: Item, dipole: Dipoles) -> Evoked | None
     if isinstance(data, Averages):
         evoked = data.condition(dipole.condition or given.get("condition"))
         evoked = evoked.with_sensors(evoked.sensors.with_bads(sensors.bads)) if bad else evoked
-        if not span and given.get("remove_offsets") and has_offsets(evoked):
+        if not span and given.get("remove_offsets") and has_offsets(evoked, _judged(evoked, dipole)):
             span = evoked.start, min(0.0, evoked.times[-1])
         evoked = judged = evoked.with_baseline(span) if span else evoked
     else:
@@ -46,9 +47,13 @@ def fitted_data(resolver: Resolver, fit: Item, dipole: Dipoles) -> Evoked | None
         first, last = max(at - reach, 0), min(at + reach, data.n_samples - 1)
         span = span or excerpts.quiet_near(at, at)
         evoked, judged = excerpts.cut(first, last, span), excerpts.quiet(span)[0]
-    broken = evoked.sensors.names_of(broken_channels(judged))
+    broken = evoked.sensors.names_of(broken_channels(judged, _judged(judged, dipole)))
     left_out = set(broken) - set(dipole.channels) if given.get("find_bad") else ()
     return replace(evoked, sensors=evoked.sensors.with_bads(left_out))
+
+
+def _judged(evoked: Evoked, dipole: Dipoles) -> Array:
+    return evoked.sensors.of_kind(*KINDS_OF[dipole.modality() or "meg"])
 
 
 def _low_passed(recording: Recording, lowpass: float | None) -> Recording:

@@ -1,6 +1,6 @@
 """A study's patient, visits and runs as text for a terminal."""
 
-from workbench.core.data import Coregistration, Covariance, Events, Spikes
+from workbench.core.data import Coregistration, Covariance, Events, SkullCalibration, Spikes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import Resolver
@@ -19,7 +19,9 @@ def patient_lines(resolver: Resolver) -> list[str]:
     lines = [f"Patient: {patient.title or 'not named'}"]
     lines += [line(resolver.anatomy, 0, "MRI")] if resolver.anatomy else []
     for visit in patient.visits:
-        shared = resolver.context(visit.runs[0]).of_visit(Coregistration, HeadModel, Covariance)
+        shared = resolver.context(visit.runs[0]).of_visit(
+            Coregistration, HeadModel, Covariance, SkullCalibration
+        )
         lines += [visit.title, *(line(each, 1) for each in shared)]
         for run in visit.runs:
             own = resolver.context(run).of_run(Events, Spikes)

@@ -67,10 +67,23 @@ def summary(result: object) -> str:
     titles = ["time/ms", "x/mm", "y/mm", "z/mm", "Q/nAm", "g/%", "vol/mm^3", "95%/mm"]
     columns = [result.time * 1e3, *result.position.T * 1e3, result.amplitude * 1e9]
     rows = np.column_stack([*columns, result.g * 100])
+    by_kind = np.zeros((len(result), 0))
+    if result.has_eeg and result.kind_goodness is not None and result.kind_residuals is not None:
+        titles += ["g MEG/%", "g EEG/%", "resid MEG", "resid EEG", "fitted to"]
+        by_kind = np.hstack([result.kind_goodness * 100, result.kind_residuals])
     lines = ["".join(f"{title:>10}" for title in titles) + "   (head frame)"]
-    for row, volume, reach in zip(rows, result.volume * 1e9, result.reach * 1e3, strict=True):
+    for at, (row, volume, reach) in enumerate(
+        zip(rows, result.volume * 1e9, result.reach * 1e3, strict=True)
+    ):
         numbers = "".join(f" {value:9.1f}" for value in row)
-        lines.append(f"{numbers} {volume_text(volume):>9} {reach:9.1f}")
+        kinds = "".join(f" {value:9.1f}".replace("nan", "  -") for value in by_kind[at])
+        kinds += kinds and f" {result.sensors_title(at)}"
+        lines.append(f"{numbers} {volume_text(volume):>9} {reach:9.1f}{kinds}")
+    if result.are_alternatives and len(result) > 1:
+        gap = np.linalg.norm(result.position[0] - result.position[1]) * 1e3
+        lines.append(
+            f"{result.sensors_title(0)} and {result.sensors_title(1)} lie {gap:.1f} mm apart."
+        )
     models = {"Head model": result.head_model, "Noise": result.noise_model}
     lines += [f"{title}: {text}" for title, text in models.items() if text]
     lines += [region_sentence(result)] if len(result) == 1 and result.errors is not None else []

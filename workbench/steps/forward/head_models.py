@@ -1,7 +1,7 @@
 """Head models, and the options by which other steps choose one."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,9 +14,11 @@ from workbench.core.data import (
     Dipoles,
     Recording,
     Sensors,
+    SkullCalibration,
     Transform,
 )
 from workbench.core.data.modalities import is_eeg, modality_of, modelled
+from workbench.core.dipoles.skull import calibrated
 from workbench.core.errors import InputError
 from workbench.core.forward.conductor import CONDUCTIVITIES
 from workbench.core.forward.electrodes import placed_electrodes
@@ -126,13 +128,28 @@ class HeadOptions:
     head: Head = None
     bem: BemSurfaces = None
     trans: Trans = None
+    skull: Annotated[
+        SkullCalibration | None,
+        Param(
+            "For EEG: the skull's conductivity, from calibrate-skull.",
+            label="Skull",
+            blank="not calibrated",
+            advanced=True,
+        ),
+    ] = field(default=None, kw_only=True)
 
     def head_model(self, sensors: Sensors, rows: Array | None = None) -> HeadModel:
         """Return the model for the channels `rows` of a measurement with these sensors.
 
         It gives potentials if they include EEG. By default they are the MEG, or else the EEG.
         """
-        return head_model_of(sensors, self.sphere, self.bem, self.trans, self.head, rows)
+        model = head_model_of(sensors, self.sphere, self.bem, self.trans, self.head, rows)
+        return self.with_skull(model, sensors, rows)
+
+    def with_skull(self, model: HeadModel, sensors: Sensors, rows: Array | None) -> HeadModel:
+        """Return `model` with the calibrated skull, if there is one and `rows` include EEG."""
+        is_wanted = self.skull and modality_of(sensors, rows) != "meg"
+        return calibrated(model, self.skull) if self.skull and is_wanted else model
 
     def suited_to(self, dipoles: Dipoles) -> Self:
         """Return the options with the sphere that `dipoles` were fitted in, if they choose no head.

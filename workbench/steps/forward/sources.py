@@ -156,6 +156,7 @@ def forward(
             model = replace(conductor, trans=trans or head_to_mri).head_model(sensors, rows)
         else:
             model = default_model(sensors, rows, PlacedHead(anatomy, head_to_mri))
+            model = conductor.with_skull(model, sensors, rows)
     if isinstance(subject, Anatomy):
         with stage(0.4, 0.6):
             subject = source_space.function(subject, kind, spacing, margin)

@@ -10,6 +10,7 @@ from workbench.core.data import (
     Coregistration,
     Covariance,
     Recording,
+    SkullCalibration,
     SourceSpace,
     Structure,
 )
@@ -93,7 +94,7 @@ def doing_without(resolver: Resolver, item: Item) -> Changes:
     """Return the changes that take `item`, about to go, from those it was only supplied to."""
     graph, changes = resolver.graph, Changes()
     links = {each.number for each in graph.chain(item)}
-    can_be_spared = item.holds(*CHOOSABLE) or item.step == CORTEX_STEP
+    can_be_spared = item.holds(*CHOOSABLE, SkullCalibration) or item.step == CORTEX_STEP
     for user in graph.descendants(item) if can_be_spared else ():
         step = known_step(user.step)
         names = [name for name in user.supplied if links.intersection(user.inputs.get(name, ()))]

@@ -21,6 +21,7 @@ from workbench.core.data import (
     Events,
     HeadPositions,
     Recording,
+    SkullCalibration,
     SourceSpace,
     Spikes,
     Structure,
@@ -461,6 +462,18 @@ class Context:
         return self.resolver.anatomy if self.visit and self.visit.number else None
 
     @cached_property
+    def skull(self) -> Item | None:
+        """The newest calibration of this person's skull, from whichever visit or from a file."""
+        resolver, is_patient = self.resolver, bool(self.visit and self.visit.number)
+
+        def is_theirs(item: Item) -> bool:
+            if not (visit := resolver.visit_of(item)):
+                return is_patient and not resolver.patient.is_group
+            return visit is self.visit or (is_patient and bool(visit.number))
+
+        return next(filter(is_theirs, reversed(resolver.originals(SkullCalibration))), None)
+
+    @cached_property
     def empty_room(self) -> Item | None:
         """The empty room of the same system that was chosen or is nearest in date, as adjusted."""
         resolver = self.resolver
@@ -517,6 +530,7 @@ class Context:
                 shared.coregistration,
                 shared.head_model,
                 shared.noise,
+                shared.skull,
                 shared.events,
                 shared.spikes,
             )

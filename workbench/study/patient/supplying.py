@@ -16,6 +16,7 @@ from workbench.core.data import (
     HeadPositions,
     Recording,
     Sensors,
+    SkullCalibration,
     SourceEstimate,
     SourceSpace,
     Spikes,
@@ -31,6 +32,7 @@ from workbench.core.data.modalities import (
 )
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.forward.conductor import CONDUCTIVITIES
 from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
@@ -119,6 +121,8 @@ class _Supplier:
             return self.coregistration(parameter.required or self.step.returns is Forward)
         if HeadModel in kinds:
             return self.head_model()
+        if kinds == (SkullCalibration,):
+            return self.skull()
         if kinds == (Forward,) and self.needs_forward(parameter):
             channels = self.given.get("channels") or ()
             make = partial(make_forward, data=self.subject, channels=channels)
@@ -176,6 +180,19 @@ class _Supplier:
         if trans is not None and not (isinstance(trans, Item) and trans.holds(Coregistration)):
             return None
         return self.context.head_model_with(trans)
+
+    def skull(self) -> Item | None:
+        """MEG does not rest on it, and conductivities that were typed into a head model stand."""
+        usual = self.step.parameters.get("channels")
+        channels = self.given.get("channels") or (usual.default if usual else ())
+        if (
+            self.step.name != "compare-fits"
+            and _asked(self.resolver, self.subject, channels) == "meg"
+        ):
+            return None
+        head = self.given.get("head") or self.head_model()
+        typed = head.parameters.get("conductivities") if isinstance(head, Item) else None
+        return self.context.skull if tuple(typed or CONDUCTIVITIES) == CONDUCTIVITIES else None
 
     def needs_forward(self, parameter: Parameter) -> bool:
         """An estimate brings its own model."""
@@ -320,6 +337,10 @@ def _forward_models(context: Context) -> list[Item]:
     return list(filter(is_current, reversed(from_files + context.of_visit(Forward))))
 
 
+def _predates(model: Item, skull: Item) -> bool:
+    return model.step == "forward" and model.number < skull.number
+
+
 def _newest_forward(context: Context, asked: Modality) -> Item | None:
     """Of twins that differ only in their channels, that of the kinds `asked` for goes first.
 
@@ -331,6 +352,7 @@ def _newest_forward(context: Context, asked: Modality) -> Item | None:
         for each in _forward_models(context)
         if _held(resolver, each) in (asked, "both")
         and _lie_alike(resolver, each, context.item, asked)
+        and not (asked != "meg" and context.skull and _predates(each, context.skull))
     ]
 
     def settings(model: Item) -> tuple[Any, ...]:
@@ -416,6 +438,10 @@ def why_foreign(resolver: Resolver, item: Item, data: Item) -> str:
     start = (
         f"“{resolver.graph.original(item).label}” belongs to {theirs.label}, not to {ours.label}"
     )
+    if item.holds(SkullCalibration):
+        own, its = resolver.visit_of(data), resolver.visit_of(item)
+        is_one = own is its or (own and its and own.number and its.number)
+        return "" if is_one else f"{start}, which is another person's. Calibrate this skull."
     if item.holds(Events, Spikes, HeadPositions):
         return f"{start}. Choose that recording's own, or make them first."
     headers = [resolver.header(each) for each in (theirs, ours)]

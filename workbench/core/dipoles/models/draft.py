@@ -47,6 +47,8 @@ def seeds(given: Sequence[Dipoles | DipoleModel]) -> Seeds:
         rows = np.arange(len(dipoles))
         if isinstance(each, DipoleModel):
             on &= each.enabled
+        elif dipoles.are_alternatives:  # The last rests on most.
+            rows = rows[[np.argmax(rows + len(rows) * on)]]
         elif _is_track(dipoles):
             rows = rows[[np.argmax(np.nan_to_num(dipoles.g) + on)]]
         sources += Sources(dipoles.position, unit(dipoles.moment)).pick(rows)

@@ -93,7 +93,6 @@ def model_of(
         channels=fitter.sensors.names_of(fitter.rows),
         head_model=fitter.head.title,
         noise_model=fitter.noise_title,
-        modality=fitter.modality,
         patterns=fitter.patterns(sources.positions, sources.directions * signs),
         **{name: np.array([each[name] for each in statistics]) for name in statistics[0]},
     )

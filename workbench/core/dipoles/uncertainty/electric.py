@@ -1,7 +1,7 @@
 """How wrong a model of the EEG may be: as the dipole that the electrodes see for the true one.
 
-A skull that conducts better makes a source look stronger and nearer to the scalp (Ary, Klein and
-Fender 1981). The other tissues, the surfaces and the electrodes' places scale, shift and turn it.
+A skull that conducts better makes a source look stronger and nearer to the scalp. The other
+tissues, the surfaces and the electrodes' places scale, shift and turn it.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.core.data import Array
 from workbench.core.dipoles.search.patterns import ALL_HEARD
-from workbench.core.forward.bem.conductor import Bem
+from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.conductor import CONDUCTIVITIES, CoilField, SearchRegion
 from workbench.core.forward.heads.model import HeadModel
 
@@ -35,16 +35,29 @@ class ElectricError(NamedTuple):
 
 
 # `python -m tests.truth eeg` shows the coverage that these give.
-_OWN_HEAD = ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06)
-_TEMPLATE = ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12)
-_SPHERES = ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2)
+_ERRORS = {
+    "own": ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06),
+    "template": ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12),
+    "spheres": ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2),
+}
+# A cap lies this far from the standard positions of its electrodes.
+_UNMEASURED_CAP = 0.006
 
 
-def electric_error(head: HeadModel) -> ElectricError:
-    """Return how far the true head's EEG may be from that of the model."""
-    is_own = bool(head.anatomy and not head.anatomy.is_template)
-    usual = (_OWN_HEAD if is_own else _TEMPLATE) if isinstance(head.conductor, Bem) else _SPHERES
-    return usual if head.skull_spread is None else usual._replace(skull=head.skull_spread)
+def head_kind(head: HeadModel) -> str:
+    """Return what a model's EEG is computed in: the "own" head, a "template" or "spheres"."""
+    if not isinstance(head.conductor, LayeredBem):
+        return "spheres"
+    return "template" if head.adapts or (head.anatomy and head.anatomy.is_template) else "own"
+
+
+def electric_error(head: HeadModel, is_measured: bool = True) -> ElectricError:
+    """Return how far the true EEG may be from the model's. The cap `is_measured`, or standard."""
+    error = _ERRORS[head_kind(head)]
+    return error._replace(
+        skull=error.skull if head.skull_spread is None else head.skull_spread,
+        shift=float(np.hypot(error.shift, _UNMEASURED_CAP * (not is_measured))),
+    )
 
 
 class Seen(NamedTuple):
@@ -58,8 +71,8 @@ class Seen(NamedTuple):
 class Distortion:
     """The `error` of the EEG in `head`, as `COUNT` independent amounts of unit variance."""
 
-    def __init__(self, head: HeadModel, error: ElectricError | None = None) -> None:
-        self.error, self._origin = error or electric_error(head), head.conductor.origin
+    def __init__(self, head: HeadModel, error: ElectricError) -> None:
+        self.error, self._origin = error, head.conductor.origin
         shielding = 1 / (1 + (head.skull_conductivity or CONDUCTIVITIES[1]) / _HALF_SHIELDING)
         self._gains = np.zeros(COUNT)
         self._gains[:2] = shielding * self.error.skull, self.error.gain

@@ -23,7 +23,12 @@ from workbench.core.dipoles.uncertainty.disturbances import (
     parameter_slopes,
     solved,
 )
-from workbench.core.dipoles.uncertainty.electric import COUNT, Distortion, kept_inside
+from workbench.core.dipoles.uncertainty.electric import (
+    COUNT,
+    Distortion,
+    electric_error,
+    kept_inside,
+)
 from workbench.core.forward.brain_noise import brain_fields
 from workbench.core.forward.conductor import CoilField, SearchRegion
 from workbench.core.forward.heads.model import HeadModel
@@ -82,7 +87,8 @@ class PositionErrors:
         self._field, self._region, self._meg, self._eeg = field, region, meg, eeg
         error, self._split = head.shape_error(sensors), len(meg.whitener.matrix) if meg else 0
         self.shapes = SkullShapes(region, head.conductor.origin, error)
-        self.distortion = Distortion(head)
+        is_measured = not (eeg and sensors.electrode_caveat(eeg.whitener.rows))
+        self.distortion = Distortion(head, electric_error(head, is_measured))
         self._rest, self._sheet = (error.rest, self.shapes.leads(meg.field)) if meg else (0.0, None)
         self._electric = COUNT * bool(eeg)
         self.count = self._electric + len(self.shapes) * bool(meg)

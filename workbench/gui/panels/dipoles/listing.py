@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
-from workbench.core.data import DipoleModel, Dipoles, Findings
+from workbench.core.data import Averages, DipoleModel, Dipoles, Findings, Recording
 from workbench.core.dipoles.review import acceptance, dipoles_of
 from workbench.core.errors import listing
 from workbench.gui.desk.desk import Desk
@@ -22,16 +22,23 @@ from workbench.study.graph import Item
 from workbench.study.patient.findings import LEFT_OUT
 
 _LIMIT = "The 95% limit from noise alone, "
+_RESIDUAL = "What the dipole leaves of the {}, in units of its noise: near 1 if nothing else is there"
+_FOR_EEG = ("sensors", "g_meg_percent", "g_eeg_percent", "residual_meg", "residual_eeg")
 _EDIT_CRITERIA = object()
 _HEADINGS = {
     "name": Heading("Name"),
     "verdict": Heading("Verdict"),
+    "sensors": Heading("Fitted to"),
     "time_ms": Heading("Time\nms", ".1f"),
     "x_mm": Heading("x\nmm", ".1f", "Head frame: towards the right ear"),
     "y_mm": Heading("y\nmm", ".1f", "Head frame: towards the nose"),
     "z_mm": Heading("z\nmm", ".1f", "Head frame: up"),
     "q_nAm": Heading("Q\nnAm", ".1f", "The size of the moment"),
     "g_percent": Heading("g\n%", ".1f", "Goodness of fit, with Xfit's fixed weights"),
+    "g_meg_percent": Heading("g MEG\n%", ".1f", "Goodness of fit in the MEG alone"),
+    "g_eeg_percent": Heading("g EEG\n%", ".1f", "Goodness of fit in the EEG alone"),
+    "residual_meg": Heading("Residual\nMEG", ".2f", _RESIDUAL.format("MEG")),
+    "residual_eeg": Heading("Residual\nEEG", ".2f", _RESIDUAL.format("EEG")),
     "region_mm": Heading("95% in\n± mm", ".1f", "How far the 95% region from all causes reaches"),
     "volume_mm3": Heading("Volume\nmm³", ".1f", "The 95% volume from noise alone", volume_text),
     "criteria": Heading("Criteria", "", "The acceptance criteria that it does not meet"),
@@ -73,6 +80,7 @@ class DipoleListing(QWidget):
         self._desk = desk
         self._owners: list[tuple[Item, int]] = []
         self._listed: object = None
+        self._has_eeg = False
         self.table = Table("Dipoles", list(_HEADINGS.values()))
         self.table.row_picked.connect(self._picked)
         self.criteria = Choice("The preset of acceptance criteria", self._choose_criteria, 6)
@@ -102,6 +110,10 @@ class DipoleListing(QWidget):
         if state != self._listed:
             self._listed = state
             self._fill()
+        data = desk.current(Averages) or desk.current(Recording)
+        is_electric = self._has_eeg or bool(data and desk.modality(data.sensors) != "meg")
+        for key in _FOR_EEG:
+            self.table.setColumnHidden(list(_HEADINGS).index(key), not is_electric)
         in_hand, selected = desk.fit_in_hand(), desk.graph.get(desk.focus.selected)
         if selected and selected.holds(Findings):  # A key must not decide on another than that.
             self.table.selectionModel().clear()
@@ -140,13 +152,14 @@ class DipoleListing(QWidget):
 
     def _fill(self) -> None:
         desk, rows, doubts, swatches = self._desk, list[list[Any]](), {}, {}
-        self._owners = []
+        self._owners, self._has_eeg = [], False
         for original in (
             each for each in desk.graph.holding(Dipoles, DipoleModel) if not each.adjusts
         ):
             *_, item = chain = desk.graph.chain(original)
             dipoles, stale = dipoles_of(desk.result(item)), desk.is_stale(item)
             listed = desk.listed(item)
+            self._has_eeg |= dipoles.has_eeg
             warnings = [text for each in chain for text in each.warnings]
             reasons = "\n".join(["Its inputs have changed. Recompute it."] * stale + warnings)
             for number, row in enumerate(self._rows(dipoles, original.label, item)):

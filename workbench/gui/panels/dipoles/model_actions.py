@@ -57,7 +57,9 @@ class ModelActions:
             }
             # A single fit's channels lie around one pattern, and a model has several. A choice of
             # sensor type still holds.
-            setup["channels"] = [term for term in form["channels"] if term.lower() in MEG]
+            setup["channels"] = self._desk.modelled_channels(
+                evoked.sensors, [term for term in form["channels"] if term.lower() in MEG]
+            )
             self._run(step, self._desk.item(Averages), setup | arguments)
 
     def propose(self) -> None:

@@ -8,7 +8,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
 from workbench.core.data import Averages, DipoleModel
-from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import KINDS_OF, without_common_mode
 from workbench.gui.panels.dipoles.model_actions import ModelActions
 from workbench.gui.panels.evoked_panel import EvokedPanel
 from workbench.gui.toolkit.theme import theme
@@ -139,13 +139,18 @@ class ModelPage(QWidget):
 
     def _show_traces(self, model: DipoleModel | None) -> None:
         evoked = self._panel.evoked
-        overlays = [Overlay("Measured", evoked.times, evoked.data, theme.colour("muted"))]
+        sensors, measured = evoked.sensors, evoked.data
+        modality = (model and model.dipoles.modality()) or self._desk.modality(sensors)
+        if modality == "both":  # The layout has room for one kind.
+            modality = "eeg" if self._desk.modality(sensors) == "eeg" else "meg"
+        if modality == "eeg":  # Both get the average reference.
+            measured = without_common_mode(sensors, np.arange(len(sensors)), measured)
+        overlays = [Overlay("Measured", evoked.times, measured, theme.colour("muted"))]
         if model and any(fit.model is model for fit in self._panel.fits):
-            overlays.append(
-                Overlay("Modelled", model.times, model.modelled(), theme.colour("error"))
-            )
+            modelled = without_common_mode(sensors, np.arange(len(sensors)), model.modelled())
+            overlays.append(Overlay("Modelled", model.times, modelled, theme.colour("error")))
         self.traces.selected = self._panel.selected
-        rows = evoked.sensors.of_kind(*MEG, with_bads=True)
+        rows = evoked.sensors.of_kind(*KINDS_OF[modality], with_bads=True)
         self.traces.show_overlays(evoked.sensors, overlays, rows)
 
     def _mark(self, size: int | None) -> None:

@@ -4,25 +4,31 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
-from workbench.core.data import Averages, DipoleModel, Dipoles
-from workbench.core.data.kinds import MEG
+from workbench import api
+from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Recording
+from workbench.core.data.modalities import KINDS_OF, Modality, modalities
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import head_in_view, region_in_hand, shown_dipole_markers
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.dipoles.listing import DipoleListing
 from workbench.gui.panels.dipoles.model_page import ModelPage
 from workbench.gui.panels.evoked_panel import EvokedPanel, butterfly_panes
+from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import (
     Choice,
     action,
     column,
     holder,
+    row,
     spell_out,
     splitter,
     toolbar,
+    tooltip,
 )
+from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.maps.painting import SensorMap
 from workbench.gui.views.waveforms.butterfly import Pane
 from workbench.study.graph import Item
 
@@ -41,15 +47,20 @@ class DipolesPanel(EvokedPanel):
         super().__init__(desk)
         self.listing = DipoleListing(desk)
         self.table = self.listing.table
-        self.comparison = FlatMap()
-        self.comparison.rows_picked.connect(self.pick_rows)
+        self.comparison, self.voltage_comparison = FlatMap(), FlatMap("Modelled voltages")
+        for flat in (self.comparison, self.voltage_comparison):
+            flat.rows_picked.connect(self.pick_rows)
+        self.switch = ModalitySwitch(desk)
         self.compared = Choice("The second map", lambda _: self.follow_cursor(), 7).offer(
             [("Modelled", False), ("Residual", True)]
         )
         self.on_the_head = OnTheHead(desk)
         self.model = ModelPage(self)
         self.tabs, self._stack = QTabBar(drawBase=False, usesScrollButtons=False), QStackedWidget()
-        field = splitter({self.butterfly: 4, self.flat: 3, self.comparison: 3})
+        self._fields = holder(row(self.flat, self.comparison, gap=0))
+        self._voltages = holder(row(self.voltage_flat, self.voltage_comparison, gap=0))
+        maps = holder(column(self._fields, self._voltages, gap=0))
+        field = splitter({self.butterfly: 4, maps: 6})
         for title, page in [
             ("Field", field),
             ("On the head", self.on_the_head),
@@ -59,7 +70,10 @@ class DipolesPanel(EvokedPanel):
             self._stack.addWidget(page)
         self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
         self.wizard = action(self, "Wizard", desk.wizard_wanted.emit, "W")
-        top = toolbar(self.wizard, self.fit_action, self.live_action, "|", *self.listing.parts)
+        self.side_by_side = action(self, "Compare", self._fit_three, (), "compare-horizontal")
+        self.side_by_side.setToolTip(tooltip("Fit the MEG, the EEG and both, side by side"))
+        fitting = self.wizard, self.fit_action, self.live_action, self.side_by_side
+        top = toolbar(self.switch, "|", *fitting, "|", *self.listing.parts)
         decisions = (self.listing.commands[verb] for verb in ("accept", "reject"))
         spell_out(top, self.fit_action, self.live_action, *decisions)
         bar = toolbar(self.tabs, "|", self.conditions, self.selection)
@@ -84,6 +98,9 @@ class DipolesPanel(EvokedPanel):
             command.setEnabled(self._has_average)
         for part in (self.conditions, self.selection):
             part.setEnabled(self._has_average)
+        data = self.desk.current(Averages) or self.desk.current(Recording)
+        self.switch.show_for(data and data.sensors)
+        self.side_by_side.setVisible(bool(data and "both" in modalities(data.sensors)))
         self._turn_to_suit(self.desk.fit_in_hand())
         page = self.tabs.currentIndex()
         self._stack.setCurrentIndex(page)
@@ -107,11 +124,21 @@ class DipolesPanel(EvokedPanel):
                 self.tabs.setCurrentIndex(_MODEL if item.holds(DipoleModel) else _FIELD)
         self._turned_for = item
 
+    def _fit_three(self) -> None:
+        self.desk.run_wanted.emit(api.compare_fits)
+
+    def _shown(self) -> Modality:
+        """The kinds that are switched on, or both while the three fits are in hand."""
+        is_compared = any(fit.in_hand and fit.dipoles.are_alternatives for fit in self.fits)
+        return "both" if is_compared else self.desk.modality(self.evoked.sensors)
+
     def _show_waveforms(self) -> None:
-        panes = butterfly_panes(self.evoked, MEG, self.selected)
-        for fit in (
-            fit for fit in self.fits if fit.in_hand and not fit.model and len(fit.dipoles) > 1
-        ):
+        shown = self._shown()
+        self._fields.setVisible(shown != "eeg" or not self.has_both_maps)
+        self._voltages.setVisible(shown != "meg" and self.has_both_maps)
+        panes = butterfly_panes(self.evoked, KINDS_OF[shown], self.selected)
+        tracks = (fit for fit in self.fits if fit.in_hand and not fit.model)
+        for fit in (each for each in tracks if np.ptp(each.dipoles.time)):
             samples = np.abs(self.evoked.times - fit.dipoles.time[:, None]).argmin(axis=1)
             for title, unit, values in [
                 ("Q", "nAm", fit.dipoles.amplitude * 1e9),
@@ -121,9 +148,10 @@ class DipolesPanel(EvokedPanel):
                 line[0, samples] = values
                 panes.append(Pane(title, unit, line, [title], [theme.colour("dipole")]))
         self.butterfly.show_panes(self.evoked.times, panes)
-        if self.map:
-            self.comparison.set_map(self.map)
-            self.comparison.selected = self.selected
+        for flat, mapping in [(self.comparison, self.map), (self.voltage_comparison, self.voltages)]:
+            if mapping:
+                flat.set_map(mapping)
+                flat.selected = self.selected
 
     def caveats(self) -> list[str]:
         head = head_in_view(self.desk)  # The table has its coordinates on every page.
@@ -146,14 +174,21 @@ class DipolesPanel(EvokedPanel):
 
     def _compare(self) -> None:
         modelled = self.modelled_now()
-        if modelled is None or not self.map:
-            self.comparison.say(
-                "Press F to fit a dipole at the cursor, or L for one that follows it."
-            )
-            return
-        shown = self.evoked.data[:, self.sample] - modelled if self.compared.value else modelled
-        self.comparison.show_field(shown, self.scale, self.compared.currentText())
-        self.comparison.show_dipoles(self.dipoles_now())
+        self._compare_on(self.comparison, self.map, self.scale, modelled)
+        if self._voltages.isVisibleTo(self):
+            self._compare_on(self.voltage_comparison, self.voltages, self.voltage_scale, modelled)
+
+    def _compare_on(
+        self, flat: FlatMap, mapping: SensorMap | None, scale: FieldScale, modelled: Array | None
+    ) -> None:
+        if modelled is None or not mapping:
+            flat.say("Press F to fit a dipole at the cursor, or L for one that follows it.")
+        elif not np.nan_to_num(modelled[mapping.rows]).any():
+            flat.say("The fit did not use these channels.")
+        else:
+            shown = self.evoked.data[:, self.sample] - modelled if self.compared.value else modelled
+            flat.show_field(shown, scale, self.compared.currentText())
+            flat.show_dipoles(self.dipoles_now())
 
     def release(self) -> None:
         self.on_the_head.release()

@@ -6,15 +6,16 @@ from PySide6.QtWidgets import QWidget
 from workbench.core.clinical.mapping.evidence import halves_of
 from workbench.core.data import Array
 from workbench.core.data.findings import Finding
-from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import KINDS_OF
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.noise.whitening import fixed_noise, whitener
-from workbench.gui.panels.evoked_panel import butterfly_panes, helmet_map
+from workbench.gui.panels.evoked_panel import butterfly_panes, helmet_map, voltage_map
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import column, splitter
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.maps.painting import per_si
 from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
 
 
@@ -33,23 +34,24 @@ class Evidence(QWidget):
     def show_finding(self, finding: Finding) -> None:
         dipole, evoked = finding.dipole, finding.evoked
         sensors, self._finding, self._course = evoked.sensors, finding, None
-        rows = sensors.of_kind(*MEG)
+        kinds = KINDS_OF[shown := finding.shown_modality]
+        rows = sensors.of_kind(*kinds)
         fitted = rows[np.isin(sensors.names_of(rows), dipole.channels)] if dipole.channels else rows
         # With the source's pane there is room for one type of sensor.
-        kind = next((each for each in ("grad", *MEG) if len(sensors.of_kind(each))), "grad")
+        kind = next((each for each in kinds if len(sensors.of_kind(each))), kinds[0])
         panes = butterfly_panes(evoked, (kind,), fitted)
         if dipole.patterns is not None:
             panes.append(self._source_pane(finding, dipole.patterns[0], fitted))
         self.butterfly.show_panes(evoked.times, panes)
         try:
-            flat = helmet_map(sensors, unmarked_faults(evoked))
+            flat = (voltage_map if shown == "eeg" else helmet_map)(sensors, unmarked_faults(evoked))
             sample = evoked.sample_at(dipole.time[0])
         except InputError as error:
             self._scale = None
             for view in (self.measured, self.modelled):
                 view.say(str(error))
             return
-        self._scale = FieldScale.covering(float(flat.peaks(evoked.data[:, sample])) * 1e15)
+        self._scale = FieldScale.covering(float(flat.peaks(evoked.data[:, sample])) * per_si(flat))
         for view in (self.measured, self.modelled):
             view.set_map(flat)
         self.measured.selected = fitted if len(fitted) < len(rows) else None
