@@ -146,7 +146,12 @@ from workbench.steps.dipoles.fit import fit_dipole
 from workbench.steps.dipoles.models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles.options import ModelOptions, dipole_input
 from workbench.steps.dipoles.review import dipole_table, review_dipoles
-from workbench.steps.forward.field_maps import field_map, move_head, rebuild_bads
+from workbench.steps.forward.field_maps import (
+    field_map,
+    move_head,
+    rebuild_bads,
+    rebuild_electrodes,
+)
 from workbench.steps.forward.head_models import (
     BemSurfaces,
     Head,
@@ -571,6 +576,7 @@ __all__ = [
     "read_table",
     "reader",
     "rebuild_bads",
+    "rebuild_electrodes",
     "recipe_text",
     "record",
     "region",

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.core.cleaning.bad_electrodes import faulty_electrodes
 from workbench.core.cleaning.ssp.homogeneous import (
     highest_order,
     magnetometers,
@@ -18,15 +19,16 @@ from workbench.core.cleaning.ssp.homogeneous import (
     without_outer_fields,
 )
 from workbench.core.data import Array, Averages, Recording, Sensors
-from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import is_on_scalp
+from workbench.core.data.modalities import Modality, usual_modality
 from workbench.core.errors import InputError, listing
-from workbench.core.feedback import progress, warn
+from workbench.core.feedback import progress, stage, warn
 from workbench.core.forward.field_maps.helmet import unmarked_faults
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.running.parallel import in_order
 
-_WINDOW = 4.0
+_WINDOW, _SHORTEST = 4.0, 0.25
 _SLOW_RATE = 60.0
 _FEWEST_PEERS = 8
 _FLAT = 0.01
@@ -57,9 +59,18 @@ class _Measures(NamedTuple):
 
 def suggest_bad_channels(recording: Recording) -> list[Suspect]:
     """The MEG and EEG channels that look bad and are not marked so, each with its worst fault."""
-    if recording.duration < 0.25:
+    if recording.duration < _SHORTEST:
         raise InputError("The recording is too short to judge its channels.")
-    groups = [rows for kind in BRAIN if len(rows := recording.sensors.of_kind(kind))]
+    with stage(0, 0.2):
+        found = [Suspect(*each) for each in faulty_electrodes(recording)]
+    with stage(0.2, 1):
+        return sorted(found + _suspect_coils(recording))
+
+
+def _suspect_coils(recording: Recording) -> list[Suspect]:
+    groups = [rows for kind in MEG if len(rows := recording.sensors.of_kind(kind))]
+    if not groups:
+        return []
     count = max(round(recording.duration / _WINDOW), 1)
     windows = list(pairwise(np.linspace(0, recording.n_samples, count + 1).astype(int).tolist()))
     corrected, outer = _room_patterns(recording.sensors)
@@ -183,10 +194,19 @@ def _judge(rows: Array, near: Array, measures: _Measures, sfreq: float) -> Itera
             )
 
 
-def without_faults(recording: Recording) -> tuple[Recording, tuple[str, ...]]:
-    """Return the recording with the MEG channels that look broken marked bad, and their names."""
-    sensors = recording.sensors
-    found = [each for each in suggest_bad_channels(recording) if sensors.kinds[each.row] in MEG]
+def without_faults(
+    recording: Recording, modality: Modality | None = None
+) -> tuple[Recording, tuple[str, ...]]:
+    """Return the recording with the channels that look broken marked bad, and their names.
+
+    They are those of `modality`: by default MEG, or EEG where there is no MEG.
+    """
+    sensors, modality = recording.sensors, modality or usual_modality(recording.sensors)
+    if recording.duration < _SHORTEST:
+        raise InputError("The recording is too short to judge its channels.")
+    with stage(0, 1 if modality == "eeg" else 0):
+        found = [] if modality == "meg" else [Suspect(*e) for e in faulty_electrodes(recording)]
+    found += [] if modality == "eeg" else _suspect_coils(recording)
     names = sensors.names_of(each.row for each in found)
     if found:
         faults = (f"{name} ({each.fault})" for name, each in zip(names, found, strict=True))
@@ -194,11 +214,13 @@ def without_faults(recording: Recording) -> tuple[Recording, tuple[str, ...]]:
     return replace(recording, sensors=sensors.with_bads(names)), names
 
 
-def with_faults_marked(data: Recording | Averages) -> Recording | Averages:
+def with_faults_marked(
+    data: Recording | Averages, modality: Modality | None = None
+) -> Recording | Averages:
     """Return the data with broken channels marked bad, which a field map would else spread."""
     if isinstance(data, Recording):
-        return without_faults(data)[0] if data.duration >= 1 else data
-    names = sorted({name for each in data.conditions for name in unmarked_faults(each)})
+        return without_faults(data, modality)[0] if data.duration >= 1 else data
+    names = sorted({name for each in data.conditions for name in unmarked_faults(each, modality)})
     if not names:
         return data
     warn(f"Left out as bad, though not marked so: {listing(names)}.")

@@ -7,7 +7,9 @@ import numpy as np
 
 from workbench.core.cleaning.artefacts.blinks import detect_blinks
 from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
-from workbench.core.cleaning.bad_channels import with_faults_marked
+from workbench.core.cleaning.artefacts.scalp_patterns import FEWEST_ELECTRODES
+from workbench.core.cleaning.bad_channels import with_faults_marked, without_faults
+from workbench.core.cleaning.bad_electrodes import can_rebuild
 from workbench.core.cleaning.head_tracking.following import coils_ran
 from workbench.core.cleaning.head_tracking.removal import is_coil_free
 from workbench.core.cleaning.ssp.cost import BrainLoss
@@ -21,13 +23,22 @@ from workbench.core.cleaning.ssp.homogeneous import (
 )
 from workbench.core.cleaning.sss.suitability import harm
 from workbench.core.data import Recording
-from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import is_on_scalp
-from workbench.core.errors import InputError
+from workbench.core.data.modalities import modalities, usual_modality
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import aside, collecting_warnings, stage
 
 Cleaning = Literal[
-    "coils", "sss", "tsss", "movement", "hfc", "gradients", "heartbeats", "blinks", "ica"
+    "coils",
+    "sss",
+    "tsss",
+    "movement",
+    "hfc",
+    "gradients",
+    "electrodes",
+    "heartbeats",
+    "blinks",
+    "ica",
 ]
 _JUDGED_SECONDS = 2.0
 # Of the brain's signal power. With gradients, radial sensors alone would lose over half of it.
@@ -38,14 +49,27 @@ _FEWEST_EVENTS = {"heartbeats": 20, "blinks": 5}
 
 def proposed_cleaning(recording: Recording) -> list[tuple[Cleaning, str]]:
     """Return the steps that suit the recording, in their order, each with its reason."""
-    if not len(recording.sensors.of_kind(*MEG)):
-        raise InputError("The recording has no good MEG channel to clean.")
-    plan = _interference(recording)
+    if not (found := modalities(recording.sensors)):
+        raise InputError(
+            "The recording has no good MEG channel or EEG electrode to clean."
+            + " Bipolar derivations are only filtered." * ("bipolar" in recording.sensors.kinds)
+        )
+    plan = _interference(recording) if "meg" in found else []
+    if "eeg" in found and recording.duration >= 1:
+        with aside(), collecting_warnings():
+            recording, faulty = without_faults(recording, "eeg")
+        if faulty or can_rebuild(recording.sensors):
+            sensors = recording.sensors
+            bad = listing(
+                name for name in sensors.bads if sensors.kinds[sensors.index(name)] == "eeg"
+            )
+            what = "Rebuild the bad electrodes" if can_rebuild(sensors) else "Mark electrodes bad"
+            plan.append(("electrodes", f"{what}: {bad}."))
     if "hfc" in dict(plan):  # Until then, the room's field hides the heart and the eyes.
         with collecting_warnings():
             corrected = with_correction(recording.sensors, 2 if "gradients" in dict(plan) else 1)
         recording = replace(recording, sensors=corrected)
-    return plan + ([] if recording.sensors.removed else _artefacts(recording))
+    return plan + ([] if recording.sensors.removed_components else _artefacts(recording))
 
 
 def _interference(recording: Recording) -> list[tuple[Cleaning, str]]:
@@ -102,10 +126,14 @@ def _artefacts(recording: Recording) -> list[tuple[Cleaning, str]]:
             blinks = len(detect_blinks(recording, None).samples)
     counts: dict[Cleaning, int] = {"heartbeats": beats, "blinks": blinks}
     found = {name: count for name, count in counts.items() if count >= _FEWEST_EVENTS[name]}
-    if found and recording.duration >= _SHORTEST_FOR_ICA:
+    is_eeg = usual_modality(recording.sensors) == "eeg"
+    if is_eeg and len(recording.sensors.of_kind("eeg")) < FEWEST_ELECTRODES:
+        return []  # Any pattern would take much of the brain's signal from so few.
+    if found and recording.duration >= _SHORTEST_FOR_ICA / (2 if is_eeg else 1):
         what = " and ".join(f"{count} {name}" for name, count in found.items())
         return [("ica", f"ICA: remove the components of the heart and the eyes ({what} found).")]
     return [
         (name, f"SSP: project out the {count} {name}. The recording is too short for ICA.")
         for name, count in found.items()
+        if not (is_eeg and name == "heartbeats")  # Its pattern is that of any deep source.
     ]

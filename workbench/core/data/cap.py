@@ -7,6 +7,8 @@ from workbench.core.data.sensors import Sensors
 from workbench.core.record import Array
 
 _USUAL_CENTRE = np.array([0.0, 0.01, 0.04])
+_USUAL_NASION, _BEHIND_NASION = 0.105, np.array([[-0.032, -0.022, -0.008], [0.032, -0.022, -0.008]])
+_NEAR_EYES = 0.072
 _USUAL_RADII = (0.05, 0.13)
 
 
@@ -31,6 +33,19 @@ class Cap:
         offsets = points - self.centre
         polar = np.arctan2(np.hypot(offsets[:, 0], offsets[:, 1]), offsets[:, 2]) / (np.pi / 2)
         return unit(offsets[:, :2]) * polar[:, None]
+
+
+def eyes_of(sensors: Sensors) -> Array:
+    """Return the centres (2, 3) of the eyes in the head frame, going by the nasion."""
+    marks = sensors.digitization.of("nasion") if sensors.digitization else ()
+    return _BEHIND_NASION + np.array([0, marks[0][1] if len(marks) else _USUAL_NASION, 0])
+
+
+def near_eyes(sensors: Sensors) -> Array:
+    """Return the rows of the electrodes next to the eyes, such as Fp1 and F7, bad ones too."""
+    cap = Cap(sensors)
+    distances = np.linalg.norm(cap.xyz[:, None] - eyes_of(sensors), axis=2).min(axis=1)
+    return cap.rows[distances < _NEAR_EYES]
 
 
 def _centre_of(electrodes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Independent components of the MEG channels."""
+"""Independent components of the MEG and EEG channels."""
 
 import hashlib
 
@@ -18,7 +18,8 @@ class Components:
     They were found on channels divided by `scales` (channels,), and are in the order of their
     shares of that `variance` (n,). People count them from 1. `spectra` (n, f) are the courses'
     densities in 1 / Hz at `frequencies`. `artefacts` holds "heart", "eye" or "" for each, and
-    `reasons` says why.
+    `reasons` says why. A component is of the MEG or of the EEG, and zero on the other. The EEG's
+    come last, and their shares are of the EEG's variance.
 
     The fit saw `duration` seconds in `band` (Hz), with `rank` dimensions. The data lacked the
     orthonormal `projected` (channels, k), and had been through `processing`.

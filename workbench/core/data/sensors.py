@@ -201,6 +201,16 @@ class Sensors:
             return electrode_names.AVERAGE
         return " + ".join(map(electrode_names.short, self.names_of(self.reference_rows)))
 
+    @property
+    def rebuilt_electrodes(self) -> tuple[str, ...]:
+        """The names of the electrodes that were computed from the others."""
+        return tuple(each.channels[0] for each in self.removed if _is_rebuilt(each))
+
+    @property
+    def removed_components(self) -> tuple[Projection, ...]:
+        """The `removed` patterns, without those that stand for rebuilt electrodes."""
+        return tuple(each for each in self.removed if not _is_rebuilt(each))
+
     def electrode_caveat(self, rows: Array | None = None) -> str:
         """Return what to say of a result from `rows` if it rests on standard positions, else ""."""
         rows = self.of_kind("eeg", with_bads=True) if rows is None else rows
@@ -236,6 +246,11 @@ class Sensors:
                 "distorts the fields. Run it through SSS before locating sources."
             )
         return self.device_to_head
+
+
+def _is_rebuilt(patterns: Projection) -> bool:
+    """Told by its one channel, since de-identifying may change its name."""
+    return patterns.vectors[0, 0] == 1 and np.count_nonzero(patterns.vectors) == 1
 
 
 def head_shift(first: Sensors, second: Sensors) -> float:

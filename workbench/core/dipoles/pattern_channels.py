@@ -30,7 +30,7 @@ def pattern_rows(
     distances = np.linalg.norm(centres[:, None] - centres, axis=2)
     weights = np.exp(-0.5 * (distances / _SMOOTHING) ** 2)
     strength = weights @ np.abs(field[whole.rows] / whole.whitener.deviations) / weights.sum(axis=1)
-    removed = sum(len(each.vectors) for each in whole.sensors.removed)
+    removed = sum(len(each.vectors) for each in whole.sensors.removed_components)
     fewest = _FEWEST + len(whole.sensors.projections) + removed
 
     def within(apart: Array, reach: float) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 
 from workbench import api
 from workbench.core.cleaning.head_tracking.removal import is_coil_free
+from workbench.core.data.kinds import MEG
 from workbench.core.data.layout import is_on_scalp
 from workbench.core.data.operators import projection_keys
 from workbench.core.feedback import stage
@@ -20,6 +21,7 @@ SWITCHES = {
     "movement": ("Movement", "With SSS, compensate for the head's movement"),
     "hfc": ("HFC", "Find bad channels, and project out the room's uniform field"),
     "gradients": ("Gradients", "With HFC, also project out the field's gradients"),
+    "electrodes": ("Electrodes", "Find bad EEG electrodes, and rebuild them from the others"),
     "heartbeats": ("Heart SSP", "Project out the heartbeats"),
     "blinks": ("Blink SSP", "Project out the blinks"),
     "ica": ("ICA", "Remove the independent components of the heart and the eyes"),
@@ -30,9 +32,11 @@ _PROJECTED = ("heartbeats", "blinks")
 
 def offered(sensors: api.Sensors) -> set[str]:
     """The switches that suit a system. On-scalp arrays have no head coils, and bear no SSS."""
-    if is_on_scalp(sensors):
-        return SWITCHES.keys() - {"coils", "sss", "tsss", "movement"}
-    return SWITCHES.keys() - {"hfc", "gradients"}
+    of_helmets, of_arrays = {"coils", "sss", "tsss", "movement"}, {"hfc", "gradients"}
+    if not set(MEG) & set(sensors.kinds):
+        return SWITCHES.keys() - of_helmets - of_arrays
+    unsuited = of_helmets if is_on_scalp(sensors) else of_arrays
+    return SWITCHES.keys() - unsuited - (set() if "eeg" in sensors.kinds else {"electrodes"})
 
 
 def _arguments(graph: Graph, recording: Item, step: Step[Any]) -> dict[str, Any] | None:
@@ -57,6 +61,7 @@ def switched_on(graph: Graph, recording: Item, result: api.Recording) -> set[str
         "movement": separation and done and done.movement_compensated,
         "hfc": correction is not None,
         "gradients": correction and correction.get("order", 1) > 1,
+        "electrodes": _arguments(graph, recording, api.rebuild_electrodes) is not None,
         "ica": _arguments(graph, recording, api.remove_components) is not None,
     }
     sources = {each.parameters.get("source") for each in added}
@@ -86,6 +91,8 @@ class Switcher:
                 self._set(api.hfc, on)
             case "gradients":
                 self._set(api.hfc, True, order=2 if on else 1)
+            case "electrodes":
+                self._set(api.rebuild_electrodes, on)
             case "ica":
                 self._set(
                     api.remove_components,

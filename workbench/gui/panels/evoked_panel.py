@@ -127,7 +127,7 @@ class EvokedPanel(Panel):
         self.fits = [
             fit for fit in fits_to(self.desk, item) if fit.dipoles.condition == evoked.name
         ]
-        faults = unmarked_faults(evoked)
+        faults = unmarked_faults(evoked, "both")
         self._refresh_voltages(faults)
         try:
             self.map = usual_map(evoked.sensors, faults)

@@ -93,7 +93,8 @@ def _channels(data: Recording | Averages) -> dict[str, Any]:
         "Projections": [each.name for each in sensors.projections if each.enabled],
         "Signal space separation": bool(sensors.sss),
         "Movement compensated": bool(sensors.sss and sensors.sss.movement_compensated),
-        "Components removed": len(sensors.removed) or "",
+        "Components removed": len(sensors.removed_components) or "",
+        "Electrodes rebuilt": ", ".join(sensors.rebuilt_electrodes),
     }
     if isinstance(data, Recording):
         known["Spans marked bad"] = sum(mark.is_bad for mark in data.annotations)

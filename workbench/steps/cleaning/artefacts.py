@@ -18,7 +18,7 @@ from workbench.study.steps.step import Place, step
 Detector = Annotated[
     str | None,
     Param(
-        "The channel to search, or MEG. By default the electrodes, and failing those the MEG.",
+        "The channel to search, MEG or EEG. By default the ECG or EOG, then the MEG, then the EEG.",
         suggest="channel",
         blank="auto",
     ),
@@ -32,7 +32,7 @@ Detector = Annotated[
     place=Place.PROJECTIONS,
 )
 def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
-    """Find the heartbeats' R peaks in the ECG, or in the MEG. Their event code is 999.
+    """Find the heartbeats' R peaks in the ECG, the MEG or the EEG. Their event code is 999.
 
     Returns an event for each beat.
     """
@@ -47,7 +47,7 @@ def find_heartbeats(recording: Recording, channel: Detector = None) -> Events:
     place=Place.PROJECTIONS,
 )
 def find_blinks(recording: Recording, channel: Detector = None) -> Events:
-    """Find the blinks' peaks in the EOG, or in the MEG. Their event code is 998.
+    """Find the blinks' peaks in the EOG, the MEG or the EEG. Their event code is 998.
 
     Returns an event for each blink.
     """
@@ -59,7 +59,7 @@ def _label(made: Projections) -> str:
     return f"{made.items[0].name.rsplit(' ', 2)[0]} projections: {len(made.items)}"
 
 
-@step("Make projections", menu="Clean", label=_label, place=Place.PROJECTIONS)
+@step("Make projections", menu="Clean", label=_label, place=Place.PROJECTIONS, version=2)
 def make_projections(
     recording: Recording,
     source: Annotated[
@@ -96,7 +96,18 @@ def make_projections(
             blank="automatic",
         ),
     ] = None,
-    eeg: Annotated[int, Param("Vectors for the EEG.", "", "EEG", 0, advanced=True)] = 0,
+    eeg: Annotated[
+        int | None,
+        Param(
+            "Vectors for the EEG. By default one, but beside MEG only for blinks.",
+            "",
+            "EEG",
+            0,
+            blank="automatic",
+            advanced=True,
+            formerly=lambda _: 0,
+        ),
+    ] = None,
     channel: Annotated[
         str | None,
         Param("Where to find the events.", suggest="channel", blank="auto", advanced=True),

@@ -15,6 +15,7 @@ from workbench.steps.cleaning.head_movement import remove_coil_signals
 from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import remove_components
 from workbench.steps.cleaning.sss import sss
+from workbench.steps.forward.field_maps import rebuild_electrodes
 from workbench.steps.signal.adjustments import set_projections
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -27,7 +28,7 @@ TSSS_WINDOW = 10_000
     "Propose cleaning",
     menu="Clean",
     label=lambda plan: f"Proposed cleaning: {len(plan)} steps",
-    version=2,
+    version=3,
 )
 def propose_cleaning(recording: Recording) -> Table:
     """Say which cleaning steps suit a recording, and why. Nothing is changed.
@@ -37,7 +38,7 @@ def propose_cleaning(recording: Recording) -> Table:
     return Table(("step", "what"), tuple(proposed_cleaning(recording)))
 
 
-@step("Clean", menu="", label=lambda _: "Cleaned", version=2)
+@step("Clean", menu="", label=lambda _: "Cleaned", version=3)
 def clean(
     recording: Recording,
     steps: Annotated[
@@ -75,6 +76,9 @@ def clean(
     if {"hfc", "gradients"} & set(steps):
         with stage(0.5, 0.6):
             recording = cast(Recording, hfc(recording, 2 if "gradients" in steps else 1))
+    if "electrodes" in steps:
+        with stage(0.6, 0.6):
+            recording = cast(Recording, rebuild_electrodes(recording))
     with stage(0.6, 0.7):
         made = [make_projections(recording, each) for each in WINDOWS if each in steps]
     recording = cast(Recording, set_projections(recording, add=made)) if made else recording

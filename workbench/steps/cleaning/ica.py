@@ -1,7 +1,7 @@
 """Independent component analysis, and the removal of components."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 from workbench.core.cleaning.ica.decomposition import USUAL_COUNT, find_components
 from workbench.core.cleaning.ica.removal import without_components
@@ -18,6 +18,7 @@ from workbench.study.steps.step import Place, step
     menu="Clean",
     place=Place.COMPONENTS,
     label=lambda found: f"ICA: {len(found)} components, {len(found.suggested)} suggested",
+    version=2,
 )
 def ica(
     recording: Recording,
@@ -38,8 +39,17 @@ def ica(
     lowpass: Annotated[
         float, Param("Learn from what is slower than this.", "Hz", "Low-pass", 20, advanced=True)
     ] = 40.0,
+    of: Annotated[
+        Literal["auto", "meg", "eeg", "both"],
+        Param(
+            "What to decompose. By default both, each apart, if they have enough channels.",
+            label="Channels",
+            advanced=True,
+            formerly=lambda _: "meg",
+        ),
+    ] = "auto",
 ) -> Components:
-    """Split the MEG into independent components, and suggest those of the heart and the eyes.
+    """Split MEG and EEG into independent components, and suggest the heart's and the eyes'.
 
     Bad channels and bad spans are left out. Of a long recording, ten minutes spread over its length
     are used. The recording does not change until components are removed. Returns the components,
@@ -49,15 +59,23 @@ def ica(
         raise InputError(
             f"The high-pass ({highpass:g} Hz) must be below the low-pass ({lowpass:g} Hz)."
         )
-    return find_components(recording, components, (highpass, lowpass), random_seed)
+    modality = None if of == "auto" else of
+    return find_components(recording, components, (highpass, lowpass), random_seed, modality)
 
 
 def _removal_label(recording: Recording) -> str:
-    names = [each.name.replace("ICA ", "#", 1) for each in recording.sensors.removed]
+    names = [each.name.replace("ICA ", "#", 1) for each in recording.sensors.removed_components]
     return f"ICA removed: {listing(names, 4) or 'none'}"
 
 
-@step("Remove components", menu="Clean", adjusts=True, place=Place.COMPONENTS, label=_removal_label)
+@step(
+    "Remove components",
+    menu="Clean",
+    adjusts=True,
+    place=Place.COMPONENTS,
+    label=_removal_label,
+    version=2,
+)
 def remove_components(
     recording: Recording,
     components: Annotated[
@@ -84,7 +102,7 @@ def remove_components(
         ),
     ] = None,
 ) -> Recording:
-    """Subtract independent components from the MEG, as the samples are read.
+    """Subtract independent components from MEG and EEG, as the samples are read.
 
     Their field patterns stay with the data, so that source models allow for the removal. Returns
     the recording without the components.

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from workbench.core.anatomy.coregistration.placing import digitised
 from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.cleaning.bad_channels import with_faults_marked
+from workbench.core.cleaning.bad_electrodes import can_rebuild, rebuilding_electrodes
 from workbench.core.data import (
     Anatomy,
     Averages,
@@ -19,15 +20,18 @@ from workbench.core.data import (
     Table,
     Transform,
 )
+from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import usual_modality
 from workbench.core.data.selection import select
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.core.forward.field_maps.remapping import (
     at_position,
     rebuilt,
 )
-from workbench.core.forward.field_maps.table import map_table
+from workbench.core.forward.field_maps.table import map_table, voltage_table
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.io.anatomy.template import template
 from workbench.steps.forward.head_models import Head, Trans, TypedOrigin, head_model_of
 from workbench.steps.parameters.common import (
@@ -40,7 +44,7 @@ from workbench.steps.parameters.common import (
 from workbench.steps.parameters.noise import FindBad
 from workbench.steps.signal.adjustments import mark_bad
 from workbench.study.steps.parameter import Param
-from workbench.study.steps.step import step
+from workbench.study.steps.step import Place, step
 
 Data = Recording | Averages
 Remapped = Annotated[Data, Param("A recording or averages.")]
@@ -49,7 +53,7 @@ Remapped = Annotated[Data, Param("A recording or averages.")]
 def _map_label(table: Table) -> str:
     first, last = table.rows[0][0], table.rows[-1][0]
     span = f"at {first:.0f}" if first == last else f"{first:.0f} to {last:.0f}"
-    return f"Field map {span} ms"
+    return f"{'Voltage' if 'measured_uV' in table.titles else 'Field'} map {span} ms"
 
 
 @step("Field map as a table", menu="Average", label=_map_label)
@@ -59,8 +63,11 @@ def field_map(
     also: Annotated[Sequence[float], Param("More times to map.", "ms", "More times")] = (),
     condition: ConditionName = None,
     kind: Annotated[
-        Literal["helmet", "scalp", "gradient"],
-        Param("The outward field on the helmet or the scalp, or its planar gradient's amplitude."),
+        Literal["helmet", "scalp", "gradient", "voltage"],
+        Param(
+            "The outward field on the helmet or the scalp, its planar gradient's amplitude, or the "
+            "EEG's potential on the scalp, which is the usual one where there is no MEG."
+        ),
     ] = "helmet",
     channels: Selection = (),
     dipoles: Annotated[
@@ -89,12 +96,24 @@ def field_map(
     """Map an average's field: a row for each time and each point that the sensors cover.
 
     Positive is out of the head. Dipoles from a file are put in `sphere` or `head`, or else in the
-    sphere that the file names. Return the table, in ms, mm, and fT or fT/cm.
+    sphere that the file names. Return the table, in ms, mm, and fT, fT/cm or µV.
     """
     evoked = prepared(data, condition, baseline, bad)
+    is_voltage = kind == "voltage" or (
+        kind != "gradient" and usual_modality(evoked.sensors) == "eeg"
+    )
     if find_bad:
-        evoked = replace(evoked, sensors=with_faults_marked(Averages((evoked,))).sensors)
+        marked = with_faults_marked(Averages((evoked,)), "eeg" if is_voltage else "meg")
+        evoked = replace(evoked, sensors=marked.sensors)
     sensors, samples = evoked.sensors, [evoked.sample_at(each / 1e3) for each in (time, *also)]
+    if is_voltage:
+        if channels or sphere or head:
+            raise InputError("A voltage map takes all good electrodes, and no head model.")
+        voltages = VoltageMap(sensors)
+        if caveat := sensors.electrode_caveat():
+            warn(caveat)
+        on_head = _scalp(sensors, subject, trans) if subject or trans else None
+        return voltage_table(evoked, samples, voltages, on_head, dipoles)
     helmet = HelmetMap(sensors, select(sensors, channels) if channels else None)
     scalp = _scalp(sensors, subject, trans) if kind == "scalp" else None
     model = head_model_of(sensors, sphere, None, None, head) if sphere or head else None
@@ -114,7 +133,8 @@ def template_scalp(sensors: Sensors) -> Surface:
 def _scalp(
     sensors: Sensors, anatomy: Anatomy | None, trans: Coregistration | Transform | None
 ) -> Surface:
-    sensors.head_position()
+    if usual_modality(sensors) == "meg":
+        sensors.head_position()
     if isinstance(trans, Coregistration):
         anatomy, trans = anatomy or trans.anatomy, trans.head_to_mri
     if anatomy is None and trans is None:
@@ -127,14 +147,56 @@ def _scalp(
     return anatomy.skin().transformed(trans.directed("mri", "head"))
 
 
-@step("Rebuild bad channels", menu="Recording", label=lambda _: "Bad channels rebuilt")
+@step("Rebuild bad channels", menu="Recording", label=lambda _: "Bad channels rebuilt", version=2)
 def rebuild_bads(data: Remapped, bad: BadChannels = (), find_bad: FindBad = True) -> Data:
-    """Compute the bad MEG channels from the good ones, and take their marks away.
+    """Compute the bad MEG channels and electrodes from the good ones, and take their marks away.
 
     Return the data with those channels replaced. A recording is computed as it is read.
     """
     data = mark_bad(data, bad) if bad else data
-    return rebuilt(with_faults_marked(data) if find_bad else data)
+    data = with_faults_marked(data, "both") if find_bad else data
+    sensors = data.sensors
+    kinds = {sensors.kinds[sensors.index(name)] for name in sensors.bads}
+    if "eeg" not in kinds and usual_modality(sensors) == "eeg":
+        raise InputError("No electrode is marked bad or looks so. Mark those to rebuild.")
+    if "eeg" not in kinds or kinds & {*MEG}:
+        data = rebuilt(data)
+    return rebuild_electrodes(data, find_bad=False) if "eeg" in kinds else data
+
+
+def _electrodes_label(data: Data) -> str:
+    return f"Electrodes rebuilt: {listing(data.sensors.rebuilt_electrodes, 3) or 'none'}"
+
+
+@step(
+    "Rebuild bad electrodes",
+    menu="Clean",
+    adjusts=True,
+    label=_electrodes_label,
+    place=Place.BAD_ELECTRODES,
+)
+def rebuild_electrodes(data: Remapped, find_bad: FindBad = True) -> Data:
+    """Find the bad EEG electrodes, and compute them from the good ones by spherical splines.
+
+    One without a position stays marked bad. Source models leave the rebuilt ones out. Return the
+    data with those electrodes replaced.
+    """
+    if "eeg" not in data.sensors.kinds:
+        raise InputError("These data have no EEG electrodes to rebuild.")
+    data = with_faults_marked(data, "eeg") if find_bad else data
+    if can_rebuild(sensors := data.sensors):
+        remapping = rebuilding_electrodes(sensors)
+        warn(f"Rebuilt from the other electrodes: {listing(sensors.names_of(remapping.outputs))}.")
+        if caveat := sensors.electrode_caveat():
+            warn(caveat)
+        data = remapping.applied(data)
+    every = data.sensors.of_kind("eeg", with_bads=True)
+    if len(left := every[~data.sensors.good[every]]):
+        warn(
+            f"Still marked bad: {listing(sensors.names_of(left))}. Rebuilding needs their "
+            "positions, and good electrodes at over two thirds of the places."
+        )
+    return data
 
 
 @step("Move to another head position", menu="Recording", label=lambda _: "Head moved")

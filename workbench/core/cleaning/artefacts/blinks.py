@@ -24,7 +24,7 @@ _WIDTHS = (0.075, 0.6)  # At half height. A click, once filtered, is narrower.
 
 
 def detect_blinks(recording: Recording, channel: str | None = None) -> Detection:
-    """From `channel` ("MEG" for the MEG); by default from the EOG, and failing that the MEG.
+    """From `channel` (or "MEG" or "EEG"); by default from the EOG, then the MEG, then the EEG.
 
     The recording's filter is not used. Bad spans and skips hold no blinks.
     """

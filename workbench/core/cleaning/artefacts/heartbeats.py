@@ -23,7 +23,7 @@ _PAUSE = 1.65
 
 
 def detect_heartbeats(recording: Recording, channel: str | None = None) -> Detection:
-    """From `channel` ("MEG" for the MEG); by default from the ECG, and failing that the MEG.
+    """From `channel` (or "MEG" or "EEG"); by default from the ECG, then the MEG, then the EEG.
 
     The recording's filter is not used. Bad spans and skips hold no beats.
     """

@@ -1,4 +1,4 @@
-"""What the detectors of heartbeats and blinks share: one trace, from a channel or from the MEG."""
+"""What the detectors of heartbeats and blinks share: one trace, from a channel or an array."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,24 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array, Events, Recording
+from workbench.core.cleaning.artefacts.scalp_patterns import FEWEST_ELECTRODES, scalp_share
+from workbench.core.data import Array, Events, Recording, Reference, Sensors
+from workbench.core.data.cap import Cap
+from workbench.core.data.electrode_names import parsed
 from workbench.core.data.layout import placed
+from workbench.core.data.modalities import modalities
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked, warn
 from workbench.core.filters.fir import Filter, true_runs
 from workbench.core.forward.body_fields import Organ, share_from
 from workbench.core.noise.whitening import numerical_rank
 
-FROM_MEG = "the MEG"
+FROM_MEG, FROM_EEG = "the MEG", "the EEG"
 _PIECE, _MOST_PIECES = 15.0, 12
 _MOST_COMPONENTS = 40
 _STARTS, _ROUNDS = 12, 4
 _FEWEST_IN_MEG = 3
-_LEAST_SHARE = 0.5
+_LEAST_SHARE = {FROM_MEG: 0.5, FROM_EEG: 0.8}
 
 
 class Detection(NamedTuple):
-    """The rising `samples` (n,) of the peaks, and the `source`: a channel's name, or `FROM_MEG`.
+    """The rising `samples` (n,) of the peaks, and the `source`: a channel's name, `FROM_MEG`
+    or `FROM_EEG`.
 
     `trace` (all samples,) is the filtered signal in which they point upwards, NaN in skips and
     bad spans. Where nothing was found, all three are empty.
@@ -80,24 +85,39 @@ def spread_of(values: Array) -> Array:
 
 
 def detect(recording: Recording, artefact: Artefact, channel: str | None) -> Detection:
-    """From `channel`; by default from the best channel of the artefact's type, then the MEG."""
+    """From `channel`; by default from the best channel of the artefact's type, then the MEG,
+    then the EEG."""
     recording, sensors = replace(recording, filters=()), recording.sensors
-    if channel and channel.strip().upper() == "MEG":
-        return _from_meg(recording, artefact)
-    rows = np.array([sensors.index(channel)]) if channel else sensors.of_kind(artefact.kind)
+    if (
+        channel
+        and (word := channel.strip().upper()) in ("MEG", "EEG")
+        and word not in sensors.names
+    ):
+        return _from_array(recording, artefact, f"the {word}")
+    rows = np.array([sensors.index(channel)]) if channel else _own_channels(sensors, artefact)
     found = [NOTHING]
     for done, row in enumerate(rows):
         with stage(0.5 * done / len(rows), 0.5 * (done + 1) / len(rows)):
             trace = _trace(recording, artefact, np.array([row]), np.ones(1))
-        is_electrode = sensors.kinds[row] in ("ecg", "eog", "eeg", "emg")
+        is_electrode = sensors.kinds[row] in ("ecg", "eog", "eeg", "emg", "bipolar")
         least = artefact.least_volts if is_electrode else 0.0
         for upright in (trace, -trace):
             peaks = artefact.peaks(upright, recording.sfreq, least)
             found = [_best([*found, Detection(peaks, upright, sensors.names[row])])]
     if channel or len(found[0].samples):
         return found[0]
-    with stage(0.5 if len(rows) else 0.0, 1.0):
-        return _from_meg(recording, artefact)
+    with stage(0.5 if len(rows) else 0.0, 0.9):
+        best = _from_array(recording, artefact, FROM_MEG)
+    with stage(0.9, 1.0):
+        return best if len(best.samples) else _from_array(recording, artefact, FROM_EEG)
+
+
+def _own_channels(sensors: Sensors, artefact: Artefact) -> Array:
+    """Those of its type. Without an EOG, a bipolar recording has its blinks in Fp1 and Fp2."""
+    if len(rows := sensors.of_kind(artefact.kind)) or artefact.organ != "eyes":
+        return rows
+    pairs = sensors.of_kind("bipolar")
+    return pairs[[parsed(sensors.names[row]).electrode in ("FP1", "FP2") for row in pairs]]
 
 
 def _best(found: list[Detection]) -> Detection:
@@ -123,24 +143,26 @@ def _trace(recording: Recording, artefact: Artefact, rows: Array, weights: Array
     return trace
 
 
-def _from_meg(recording: Recording, artefact: Artefact) -> Detection:
-    rows = placed(recording.sensors)
+def _from_array(recording: Recording, artefact: Artefact, source: str) -> Detection:
+    rows = placed(recording.sensors) if source == FROM_MEG else Cap(recording.sensors).rows
     rows = rows[recording.sensors.good[rows]]
-    if not len(rows):
+    if source == FROM_EEG:  # What is found must not depend on the reference.
+        recording = replace(recording, sensors=replace(recording.sensors, reference=Reference()))
+    if len(rows) < (1 if source == FROM_MEG else FEWEST_ELECTRODES):
         return NOTHING
     with stage(0.0, 0.4):
         rows, data, sfreq = _excerpt(recording, rows, artefact.band)
     if not len(rows):
         return NOTHING
     with stage(0.4, 0.5):
-        weights = _spatial_filter(recording, artefact, rows, data, sfreq)
+        weights = _spatial_filter(recording, artefact, rows, data, sfreq, source)
     if weights is None:
         return NOTHING
     with stage(0.5, 1.0):
         trace = _trace(recording, artefact, rows, weights)
     peaks = artefact.peaks(trace, recording.sfreq, 0.0)
     sound = len(peaks) >= _FEWEST_IN_MEG and artefact.is_plausible(peaks)
-    return Detection(peaks, trace, FROM_MEG) if sound else NOTHING
+    return Detection(peaks, trace, source) if sound else NOTHING
 
 
 def _excerpt(
@@ -168,7 +190,7 @@ def _excerpt(
 
 
 def _spatial_filter(
-    recording: Recording, artefact: Artefact, rows: Array, data: Array, sfreq: float
+    recording: Recording, artefact: Artefact, rows: Array, data: Array, sfreq: float, source: str
 ) -> Array | None:
     """Weights (rows,) that bring out the artefact, if some field pattern behaves like it.
 
@@ -189,7 +211,13 @@ def _spatial_filter(
     count = min(numerical_rank(values), _MOST_COMPONENTS, max(data.shape[1] // 50, 3))
     whiten = (vectors[:, :count] / np.sqrt(values[:count])).T
     white = whiten @ data
-    share = share_from(artefact.organ, recording.sensors, rows, scales)
+    if source == FROM_MEG:
+        share, units = (
+            share_from(artefact.organ, recording.sensors, rows, scales),
+            np.ones(len(rows)),
+        )
+    else:
+        share, units = scalp_share(artefact.organ, recording.sensors, rows), scales
     starts = np.eye(count)[:_STARTS]
     best, best_score = None, 0.0
     for weights in tracked([*starts, *-starts]):
@@ -199,7 +227,7 @@ def _spatial_filter(
         if len(peaks) < _FEWEST_IN_MEG or not artefact.is_plausible(peaks):
             continue
         score = len(peaks) * np.median(trace[peaks]) ** 2
-        if score > best_score and share(data[:, peaks].mean(axis=1)) > _LEAST_SHARE:
+        if score > best_score and share(units * data[:, peaks].mean(axis=1)) > _LEAST_SHARE[source]:
             best, best_score = weights @ whiten / scales, score
     return best
 
@@ -222,11 +250,16 @@ def detected_events(
 ) -> Events:
     """Return the peaks as events of `code`. Warn if the electrodes of `kind` showed none."""
     electrodes = recording.sensors.names_of(recording.sensors.of_kind(kind))
+    arrays = [f"the {e.upper()}" for e in modalities(recording.sensors) if e != "both"] or [
+        FROM_MEG
+    ]
     if not len(found.samples):
-        searched = channel or " or ".join([*electrodes, FROM_MEG])
+        searched = channel or " or ".join([*electrodes, *arrays])
         warn(f"No {name}s were found in {searched}. If there are some, name a channel with them.")
-    elif found.source == FROM_MEG and electrodes and not channel:
-        warn(f"No {name}s show in {' or '.join(electrodes)}, so they were found from the MEG.")
+    elif found.source in (FROM_MEG, FROM_EEG) and electrodes and not channel:
+        warn(
+            f"No {name}s show in {' or '.join(electrodes)}, so they were found from {found.source}."
+        )
     ones, names = np.ones(len(found.samples), np.int64), {str(code): name.capitalize()}
     time_base = recording.sfreq, recording.n_samples, recording.file_offset
     return Events(found.samples.astype(np.int64), code * ones, 0 * ones, *time_base, names)

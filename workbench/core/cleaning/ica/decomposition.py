@@ -4,6 +4,7 @@ See Hyvärinen and Oja (2000), Neural Networks 13: 411–430.
 """
 
 import warnings
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -14,13 +15,14 @@ from workbench.core.cleaning.ica.removal import processing_of
 from workbench.core.cleaning.ica.suggestions import suggestions
 from workbench.core.data import Array, Recording
 from workbench.core.data.components import Components
-from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import KINDS_OF, SINGLE_MODALITIES, Modality, usual_modality
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, warn
-from workbench.core.noise.subspaces import meg_rank
+from workbench.core.noise.subspaces import eeg_rank, meg_rank
 from workbench.core.noise.whitening import numerical_rank
 
 USUAL_COUNT = 30
+_FEWEST = {"meg": 2, "eeg": 8}
 _ROUNDS, _ITERATIONS = 8, 25
 _TOLERANCE = 1e-4
 _GAUSSIAN_CONTRAST = 0.37457  # The mean of log cosh.
@@ -32,13 +34,60 @@ _BLOCK = 4096
 
 
 def find_components(
-    recording: Recording, wanted: int | None, band: tuple[float, float], seed: int
+    recording: Recording,
+    wanted: int | None,
+    band: tuple[float, float],
+    seed: int,
+    modality: Modality | None = None,
 ) -> Components:
-    """Decompose the good MEG channels in `band` (Hz), and say which components are artefacts."""
+    """Decompose the good channels in `band` (Hz), and say which components are artefacts.
+
+    MEG and EEG are decomposed apart, so that neither lends its noise to the other, and the EEG's
+    components follow the MEG's. With no `modality`, each is if it has enough channels.
+    """
+    # Components are removed before the reference is applied.
+    recording = replace(recording, sensors=replace(recording.sensors, reference=None))
+    counts = {each: len(recording.sensors.of_kind(*KINDS_OF[each])) for each in SINGLE_MODALITIES}
+    chosen = [each for each in counts if modality in (each, "both")]
+    chosen = chosen or [each for each in counts if counts[each] >= _FEWEST[each]]
+    parts: list[Components] = []
+    for each in chosen or [usual_modality(recording.sensors)]:
+        if counts[each] < _FEWEST[each]:
+            raise InputError(
+                f"ICA needs {_FEWEST[each]} good {each.upper()} channels at least; this recording "
+                f"has {counts[each]}."
+            )
+        with stage(len(parts) / len(chosen), (len(parts) + 1) / len(chosen)):
+            parts.append(_components_of(recording, each, wanted, band, seed, sum(map(len, parts))))
+    return parts[0] if len(parts) == 1 else _side_by_side(*parts)
+
+
+def _side_by_side(meg: Components, eeg: Components) -> Components:
+    return replace(
+        meg,
+        channels=meg.channels + eeg.channels,
+        scales=np.r_[meg.scales, eeg.scales],
+        patterns=scipy.linalg.block_diag(meg.patterns, eeg.patterns),
+        variance=np.r_[meg.variance, eeg.variance],
+        spectra=np.vstack([meg.spectra, eeg.spectra]),
+        artefacts=meg.artefacts + eeg.artefacts,
+        reasons=meg.reasons + eeg.reasons,
+        rank=meg.rank + eeg.rank,
+        projected=scipy.linalg.block_diag(meg.projected, eeg.projected),
+    )
+
+
+def _components_of(
+    recording: Recording,
+    modality: Modality,
+    wanted: int | None,
+    band: tuple[float, float],
+    seed: int,
+    before: int,
+) -> Components:
+    """`before` components precede these, for the numbers in the reasons."""
     sensors = recording.sensors
-    rows, electric = sensors.of_kind(*MEG), sensors.of_kind("ecg", "eog")
-    if len(rows) < 2:
-        raise InputError(f"ICA needs 2 good MEG channels at least; this recording has {len(rows)}.")
+    rows, electric = sensors.of_kind(*KINDS_OF[modality]), sensors.of_kind("ecg", "eog")
     with stage(0.0, 0.55):
         sample = excerpt(recording, np.concatenate([rows, electric]), band)
     if sample.duration < _SHORT:
@@ -47,7 +96,7 @@ def find_components(
     scales = _standardise(data, np.array(sensors.kinds)[rows])
     powers, directions = _principal_components(data)
     # Rounding in a file can hide a lost dimension from the eigenvalues.
-    rank = min(numerical_rank(powers), meg_rank(sensors, rows))
+    rank = min(numerical_rank(powers), (eeg_rank if modality == "eeg" else meg_rank)(sensors, rows))
     number = _count(wanted, rank, data.shape[1])
     sizes, directions = np.sqrt(powers[:number]), directions[:, :number]
     # Gaussian courses make FastICA's update nearly singular, which single precision cannot bear.
@@ -63,7 +112,7 @@ def find_components(
     patterns = patterns[:, order] * signs * scales[:, None]
     own = Excerpt(courses, sample.sfreq, sample.pieces)
     references = dict(zip(electric.tolist(), sample.data[len(rows) :], strict=True))
-    artefacts, reasons = suggestions(own, patterns, scales, sensors, rows, references)
+    artefacts, reasons = suggestions(own, patterns, scales, sensors, rows, references, before)
     frequencies, spectra = _spectra(own)
     shown = (frequencies > 0) & (frequencies <= band[1])
     return Components(
@@ -89,7 +138,7 @@ def _standardise(data: Array, kinds: Array) -> Array:
     data -= data.mean(axis=1, keepdims=True)
     scales = np.array([row.std(dtype=float) for row in data])
     if not scales.any():
-        raise InputError("The MEG channels are flat, so there are no components to find.")
+        raise InputError("The channels are flat, so there are no components to find.")
     for kind in set(kinds):
         live = scales[(kinds == kind) & (scales > 0)]
         scales[kinds == kind] = np.median(live) if len(live) else 1.0
@@ -112,7 +161,7 @@ def _principal_components(data: Array) -> tuple[Array, Array]:
 
 def _count(wanted: int | None, rank: int, samples: int) -> int:
     if rank < 2:
-        raise InputError("The MEG channels hold fewer than 2 independent signals: too few for ICA.")
+        raise InputError("The channels hold fewer than 2 independent signals: too few for ICA.")
     supported = int(np.sqrt(samples / _SAMPLES_PER_WEIGHT))
     number = min(wanted or max(min(USUAL_COUNT, supported), 2), rank, samples - 1)
     if wanted and wanted > number:

@@ -8,13 +8,14 @@ import numpy as np
 from workbench.core.cleaning.ica.excerpt import in_band
 from workbench.core.data import Array, Projection, Recording, Sensors
 from workbench.core.data.components import Components
-from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import KINDS_OF, is_eeg, modality_of
 from workbench.core.data.operators import RemovedComponent, removed_subspace
 from workbench.core.data.recording import SampleSource
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.filters.fir import convolve_segments
 from workbench.core.record import record
+from workbench.core.running.memory import record_cache
 
 _AGAIN = "Run ICA on this recording as it is now."
 
@@ -66,7 +67,7 @@ class Mixing:
 
 def processing_of(sensors: Sensors) -> str:
     """What has been done to the MEG channels, apart from projections, in words."""
-    removed = sum(len(each.vectors) for each in sensors.removed)
+    removed = sum(len(each.vectors) for each in sensors.removed_components)
     grade = sensors.compensation.grade if sensors.compensation else 0
     parts = [f"compensation of grade {grade}"] if grade else []
     parts += [f"SSS of rank {sensors.sss_rank}"] if sensors.sss_rank else []
@@ -90,13 +91,16 @@ def mixing(components: Components, sensors: Sensors) -> Mixing:
     places = np.argsort(np.array(found))
     places = places[sensors.good[np.array(found)[places]]]
     rows = np.array(found)[places]
-    if len(rows) < len(components):
+    held = components.patterns[places] != 0
+    if (held.sum(axis=0) < (held.T @ held).sum(axis=1)).any() or not held.any(axis=0).all():
         raise InputError(f"Too few of the components' channels are still good. {_AGAIN}")
     now = removed_subspace(sensors.projections, sensors.names_of(rows))
     then = Projection("", sensors.own_names(components.channels), components.projected.T)
     if not _same_span(now, removed_subspace([then], sensors.names_of(rows))):
         raise InputError(f"The components were found with other projections in force. {_AGAIN}")
     projector, scales = np.eye(len(rows)) - now @ now.T, components.scales[places]
+    electric = is_eeg(sensors, rows)
+    projector *= electric[:, None] == electric  # Rounding must not join the EEG to the MEG.
     patterns = projector @ components.patterns[places]
     # Whitening by principal components makes the unmixing matrix the patterns' pseudo-inverse.
     return Mixing(rows, patterns, (np.linalg.pinv(patterns / scales[:, None]) / scales) @ projector)
@@ -118,32 +122,40 @@ def without_components(
         return recording
     sensors, chosen = recording.sensors, np.unique(numbers) - 1
     mix = mixing(components, sensors)
-    if len(left := np.setdiff1d(sensors.of_kind(*MEG), mix.rows)):
+    kinds = KINDS_OF[modality_of(sensors, mix.rows)]
+    if len(left := np.setdiff1d(sensors.of_kind(*kinds), mix.rows)):
         warn(f"ICA did not see {listing(sensors.names_of(left))}, so nothing is removed there.")
-    removed = tuple(
-        RemovedComponent(
-            f"ICA {place + 1} {components.artefacts[place]}".strip(),
-            sensors.names_of(mix.rows),
-            mix.patterns[:, [place]].T,
-            applied=True,
-            unmixing=mix.unmixing[[place]],
+    source, removed, electric = recording.source, sensors.removed, is_eeg(sensors, mix.rows)
+    for own in (~electric, electric):
+        if not len(places := chosen[mix.patterns[own][:, chosen].any(axis=0)]):
+            continue
+        rows, patterns, unmixing = mix.rows[own], mix.patterns[own], mix.unmixing[:, own]
+        source = ComponentRemoval(source, rows, patterns[:, places], unmixing[places])
+        removed += tuple(
+            RemovedComponent(
+                f"ICA {place + 1} {components.artefacts[place]}".strip(),
+                sensors.names_of(rows),
+                patterns[:, [place]].T,
+                applied=True,
+                unmixing=unmixing[[place]],
+            )
+            for place in places
         )
-        for place in chosen
-    )
-    return replace(
-        recording,
-        sensors=replace(sensors, removed=sensors.removed + removed),
-        source=ComponentRemoval(
-            recording.source, mix.rows, mix.patterns[:, chosen], mix.unmixing[chosen]
-        ),
-    )
+    return replace(recording, sensors=replace(sensors, removed=removed), source=source)
+
+
+@record_cache(1)
+def _as_stored(recording: Recording) -> Recording:
+    if recording.sensors.reference is None:
+        return recording
+    return replace(recording, sensors=replace(recording.sensors, reference=None))
 
 
 def time_courses(
     recording: Recording, mix: Mixing, band: tuple[float, float], start: int, stop: int
 ) -> Array:
     """The courses (n, stop - start) in `band` (Hz), in standard deviations of the fitted data."""
-    recording, taps = in_band(recording, tuple(band))
+    recording, taps = in_band(_as_stored(recording), tuple(band))
     first, last = max(start - len(taps) // 2, 0), min(stop + len(taps) // 2, recording.n_samples)
     wide = mix.unmixing @ recording.read(first, last, mix.rows)
     return convolve_segments(wide, taps, np.ones(len(wide), bool), start - first, stop - first)

@@ -10,17 +10,19 @@ import numpy as np
 import scipy
 
 from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
+from workbench.core.cleaning.artefacts.scalp_patterns import scalp_share
 from workbench.core.cleaning.ica.excerpt import Excerpt
 from workbench.core.data import Array, ArraySource, Coils, Recording, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import placed
+from workbench.core.data.modalities import modality_of
 from workbench.core.feedback import aside
 from workbench.core.forward.body_fields import share_from
 from workbench.core.forward.field_maps.mapper import mapping_sensors
 
 _LEAST_CORRELATION = 0.5
 _LEAST_LOCKED = 0.3
-_LEAST_FIELD = 0.7
+_LEAST_FIELD, _LEAST_POTENTIAL = 0.7, 0.8
 _LEAST_SLOW, _SLOW_BELOW = 0.6, 6.0
 _LEAST_KURTOSIS = 2.0
 _FEWEST_BEATS, _PULSES, _AROUND_BEAT = 6, (35, 200), (-0.2, 0.4)
@@ -36,12 +38,13 @@ def suggestions(
     sensors: Sensors,
     rows: Array,
     electric: dict[int, Array],
+    before: int = 0,
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """For each component "heart", "eye" or "", and the reason.
 
     `courses` have unit variance, and `patterns` (rows, n) are in SI units, of channels whose
     usual sizes are `scales`. `electric` holds the
-    same samples of the ECG and EOG channels, by row.
+    same samples of the ECG and EOG channels, by row. `before` components precede these.
     """
     data = courses.data
     live = {row: signal.astype(float) for row, signal in electric.items() if signal.std() > 0}
@@ -60,7 +63,7 @@ def suggestions(
             rate = _pulse(beats, courses.sfreq)
             reason = f"Beats {rate:.0f} times a minute, with a field from outside the brain."
             found.setdefault(place, ("heart", reason))
-            pulses.append((f"component {place + 1}", beats))
+            pulses.append((f"component {before + place + 1}", beats))
     for name, beats in [each for each in pulses if len(each[1]) >= _FEWEST_BEATS][:1]:
         locked = _locked_share(courses, beats)
         for place in np.flatnonzero(locked >= _LEAST_LOCKED).tolist():
@@ -76,6 +79,10 @@ def suggestions(
 
 def _field_shares(patterns: Array, scales: Array, sensors: Sensors, rows: Array) -> Array:
     """The shares (2, n) of each pattern that the heart and the eyes explain."""
+    if modality_of(sensors, rows) == "eeg":
+        organs = [scalp_share(organ, sensors, rows) for organ in ("heart", "eyes")]
+        shares = np.array([[share(pattern) for pattern in patterns.T] for share in organs])
+        return shares * (shares >= _LEAST_POTENTIAL)
     known = np.isin(rows, placed(sensors))
     if known.sum() < _FEWEST_CHANNELS:  # So few would fit anything.
         return np.zeros((2, patterns.shape[1]))

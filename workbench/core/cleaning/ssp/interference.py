@@ -1,6 +1,7 @@
 """Projections against heartbeats, blinks, a marked span or an empty room."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -15,8 +16,9 @@ from workbench.core.cleaning.ssp.projections import (
     principal_vectors,
     span_products,
 )
-from workbench.core.data import Array, Events, Projections, Recording, Sensors
+from workbench.core.data import Array, Events, Projection, Projections, Recording, Sensors
 from workbench.core.data.events import BLINK, HEARTBEAT
+from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import stage, warn
 from workbench.core.filters.fir import Filter
@@ -30,7 +32,7 @@ _AUTOMATIC = {
     "span": Wanted(2, 0.1),
     "empty-room": Wanted(5, 1e-3),
 }
-_COSTLY = 0.5
+_COSTLY, _FEWEST_ELECTRODES = 0.5, 8
 
 
 @dataclass(frozen=True)
@@ -63,29 +65,41 @@ def projections_against(
     A count or a filter's edge (Hz) that is None is the source's usual one, and an edge of 0 is off.
     """
     source, wanted = what.source, _wanted(recording.sensors, counts, what.source)
-    rows, limits = recording.sensors.of_kind(*wanted), span_samples(recording, what.span)
+    limits = span_samples(recording, what.span)
     band = pass_band(*_BAND, recording.sfreq) if source in WINDOWS else Filter()
     band = Filter(
         band.highpass if highpass is None else highpass or None,
         band.lowpass if lowpass is None else lowpass or None,
     )
     band.check(recording.sfreq)
-    data = replace(recording, filters=(*recording.filters, band))
+    # The vectors act before the reference does.
+    stored = replace(recording.sensors, reference=None)
+    data = replace(recording, sensors=stored, filters=(*recording.filters, band))
     if source in WINDOWS:
         with stage(0.0, 0.4):
             samples = _onsets(recording, source, what.events, what.channel, limits)
-        with stage(0.4, 1.0):
-            window = what.window or WINDOWS[source]
-            products = event_products(data, rows, samples, window, what.average)
-    elif source == "span":
-        if not (what.span or what.annotation):
-            raise InputError("Give the span that holds the interference, or its annotation.")
-        spans = _marked(recording, what.annotation, limits) if what.annotation else [limits]
-        products = span_products(data, rows, spans, skip_bad=False)
-    else:
-        products = span_products(_unprojected(data), rows, [limits], skip_bad=True)
-    title = source.replace("-", " ").capitalize()
-    made = principal_vectors(recording.sensors, rows, products, wanted, title, skip_faulty)
+    elif source == "span" and not (what.span or what.annotation):
+        raise InputError("Give the span that holds the interference, or its annotation.")
+
+    def products_of(rows: Array) -> Array:
+        if source in WINDOWS:
+            return event_products(data, rows, samples, what.window or WINDOWS[source], what.average)
+        if source == "span":
+            spans = _marked(recording, what.annotation, limits) if what.annotation else [limits]
+            return span_products(data, rows, spans, skip_bad=False)
+        return span_products(_unprojected(data), rows, [limits], skip_bad=True)
+
+    # A vector that the EEG gets unasked must not change which events the MEG's rest on.
+    groups = [wanted]
+    if counts.get("eeg") is None and "eeg" in wanted and len(wanted) > 1:
+        groups = [{k: v for k, v in wanted.items() if (k == "eeg") == own} for own in (False, True)]
+    title, begin = source.replace("-", " ").capitalize(), 0.4 * (source in WINDOWS)
+    made: tuple[Projection, ...] = ()
+    for group, share in zip(groups, pairwise(np.linspace(begin, 1, len(groups) + 1)), strict=True):
+        rows = recording.sensors.of_kind(*group)
+        with stage(*share):
+            products = products_of(rows)
+        made += principal_vectors(recording.sensors, rows, products, group, title, skip_faulty)
     cost = BrainLoss(recording.sensors)
     for each in made:
         if (loss := cost.alone(each)) and loss.worst > _COSTLY:
@@ -105,6 +119,11 @@ def _wanted(sensors: Sensors, counts: dict[str, int | None], source: str) -> dic
             warn(f"The recording has no good {kind} channel, so it gets no such vector.")
         elif count:
             wanted[kind] = Wanted(count)
+        elif count is None and kind == "eeg":
+            is_due = source == "blinks" or usual_modality(sensors) == "eeg"
+            wanted |= (
+                {kind: usual._replace(most=1)} if is_due and channels >= _FEWEST_ELECTRODES else {}
+            )
         elif count is None and channels > 1:
             wanted[kind] = usual._replace(most=min(usual.most, channels // 2))
     if not wanted:

@@ -8,6 +8,7 @@ import numpy as np
 from workbench.core.data import Array, Coils, Dipoles, Evoked, Points, Sensors, Surface
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.data.layout import Flattening, sites
+from workbench.core.data.modalities import KINDS_OF, Modality
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
@@ -20,12 +21,13 @@ _BASELINE = 0.0168  # That of a Vectorview planar gradiometer.
 _CLEARANCE = 0.006
 
 
-def unmarked_faults(evoked: Evoked) -> tuple[str, ...]:
+def unmarked_faults(evoked: Evoked, modality: Modality | None = None) -> tuple[str, ...]:
     """Return the names of the channels that look broken and are not marked.
 
-    One would rule a map.
+    One would rule a map. They are of `modality`: by default MEG, or EEG where there is no MEG.
     """
-    return evoked.sensors.names_of(sorted(broken_channels(evoked)))
+    used = modality and evoked.sensors.of_kind(*KINDS_OF[modality])
+    return evoked.sensors.names_of(sorted(broken_channels(evoked, used)))
 
 
 def _outline(surface: Surface) -> Array:

@@ -166,6 +166,7 @@ def _rounded_hull(places: Array) -> Array:
     sides = scipy.spatial.ConvexHull(around).equations
     radii = 1 / (spokes @ sides[:, :2].T / -sides[:, 2]).max(axis=1)
     smooth = radii
-    for _ in range(4):
+    for _ in range(12):
         smooth = scipy.ndimage.gaussian_filter1d(np.maximum(smooth, radii), 2.5, mode="wrap")
+    smooth = np.maximum(smooth, radii - _RIM / 2)
     return (middle + smooth[:, None] * spokes)[np.r_[:_SPOKES, 0]]

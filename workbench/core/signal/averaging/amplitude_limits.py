@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.core.data import Array, Epochs, Recording, Sensors
+from workbench.core.data.cap import near_eyes
 from workbench.core.data.epochs import TrialBlock
+from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import listing
 from workbench.core.feedback import stage, warn
 
@@ -23,6 +25,7 @@ _LEAST, _MOST = 4.0, 6.0
 _WIDESPREAD, _MANY = 3.0, 0.25
 # No artefact is smaller than this share of the nominal limit, however silent the rest is.
 _NEGLIGIBLE = 0.05
+_BLINK, _BROW = 1.2e-4, 0.05
 _LAG = 0.01
 _SAMPLED, _FEWEST_TRIALS, _FEWEST_PEERS = 40, 5, 8
 # A broken channel is this many times the fourth largest, in over this share of the trials.
@@ -63,7 +66,7 @@ def automatic_limits(
     """
     recording = sets[0].recording
     limits, sizes = _measured(sets, kinds)
-    if len(broken := _broken(limits, sizes)):
+    if len(broken := _broken(limits, sizes, near_eyes(recording.sensors))):
         names = recording.sensors.names_of(broken)
         warn(f"Left out as bad, though not marked so: {listing(names)} (artefacts of their own).")
         recording = replace(recording, sensors=recording.sensors.with_bads(names))
@@ -106,7 +109,17 @@ def _measured(sets: Sequence[Epochs], kinds: Sequence[str]) -> tuple[AmplitudeLi
         eyes, calm = types == "eog", np.percentile(sizes[0, whole], 25, axis=0, method="lower")
         highest[0, eyes] = np.maximum(nominal, 2 * calm)[eyes]
         highest[1, eyes] = widespread[eyes] = np.inf
+        frontal = np.isin(rows, _in_place_of_eog(sensors))
+        highest[0, frontal] = np.minimum(highest[0], np.maximum(_BLINK, 2 * calm))[frontal]
     return AmplitudeLimits(rows, types, lag, highest, widespread), sizes[:, whole]
+
+
+def _in_place_of_eog(sensors: Sensors) -> Array:
+    """The electrodes that show an EEG's blinks if it has no EOG. Beside MEG, they reject none."""
+    if usual_modality(sensors) != "eeg" or len(sensors.of_kind("eog")) or not sensors.electrodes:
+        return np.zeros(0, int)
+    rows = near_eyes(sensors)
+    return rows[np.abs(sensors.electrodes.xyz[rows, 0]) < _BROW]  # F7 and F8 have temporal spikes.
 
 
 def _spread(onsets: Array) -> Array:
@@ -127,7 +140,7 @@ def _usual(sizes: Array, kinds: Array) -> Array:
     return usual
 
 
-def _broken(limits: AmplitudeLimits, sizes: Array) -> Array:
+def _broken(limits: AmplitudeLimits, sizes: Array, frontal: Array) -> Array:
     """The rows of channels that often pass a limit alone. A field would reach others too."""
     faults = np.zeros(sizes.shape[1:], bool)
     for kind in set(limits.kinds):
@@ -136,4 +149,7 @@ def _broken(limits: AmplitudeLimits, sizes: Array) -> Array:
         own, highest = sizes[..., alike], limits.highest[:, None, alike].clip(max=NOMINAL[kind])
         fourth = np.sort(own, axis=2)[..., -4, None]
         faults[:, alike] = ((own > highest) & (own > _ALONE * fourth)).any(axis=0)
+    if (eyes := np.isin(limits.rows, frontal)).sum() > 1:  # A blink may reach two electrodes only.
+        own = sizes[0][:, eyes]
+        faults[:, eyes] &= own > 2 * np.sort(own, axis=1)[:, -2, None]
     return limits.rows[faults.sum(axis=0) > max(_OFTEN * len(faults), 2)]

@@ -63,6 +63,8 @@ def amplitude_causes(
     spans = ranges(block.data, block.offsets, length)
     highest = np.array([rejection.limits.get(kind, np.inf) for kind in sensors.kinds])
     lowest = np.array([rejection.flat.get(kind, -np.inf) for kind in sensors.kinds])
+    if sensors.reference and len(sensors.reference_rows) == 1:
+        lowest[sensors.reference_rows] = -np.inf  # It is flat, and sound.
     spoilt = ((spans > highest) | (spans < lowest)) & sensors.good
     if automatic:
         spoilt |= automatic.exceeded(block, length)

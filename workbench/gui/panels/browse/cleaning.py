@@ -20,6 +20,7 @@ _CLEANING = (
     Place.COIL_SIGNALS,
     Place.SSS,
     Place.HOMOGENEOUS_FIELD,
+    Place.BAD_ELECTRODES,
     Place.PROJECTIONS,
     Place.COMPONENTS,
 )

@@ -32,7 +32,9 @@ class _Span:
 def _load(recording: Recording, samples: range, of_eeg: bool) -> _Span:
     data = recording.read(samples.start, samples.stop)
     page = Evoked("", recording.sensors, data, recording.sfreq, 0.0, 1)
-    mapping = (voltage_map if of_eeg else usual_map)(recording.sensors, unmarked_faults(page))
+    mapping = (voltage_map if of_eeg else usual_map)(
+        recording.sensors, unmarked_faults(page, "eeg" if of_eeg else None)
+    )
     for begin, end in recording.pieces(samples.start, samples.stop):
         piece = data[:, max(begin - samples.start, 0) : end - samples.start]
         whole = np.isfinite(piece[mapping.rows]).all(axis=0)

@@ -184,7 +184,10 @@ class FieldMapsPanel(EvokedPanel):
         super().refresh()
         evoked = self.evoked
         self._offer_kinds()
-        kinds = ("eeg",) if self._is_voltage else (*MEG, "eeg") if self.voltages else MEG
+        kinds: tuple[str, ...] = MEG
+        if self.voltages:  # There is room for two types.
+            of_meg = [kind for kind in MEG if kind in evoked.sensors.kinds and not self._is_voltage]
+            kinds = (*of_meg[:1], "eeg")
         panes = butterfly_panes(evoked, kinds, self.selected)
         self.butterfly.show_panes(
             evoked.times, panes or butterfly_panes(evoked, ("eeg", "bipolar"), None)

@@ -129,8 +129,9 @@ class HelmetView(Scene):
             contour.SetValue(0, 0.0)
             actors.append(self._add_lines(contour, colour, width * self.devicePixelRatioF()))
         low, high = np.percentile(helmet_map.surface.xyz * 1e3, [0, 100], axis=0)
-        room = 0.66 if isinstance(helmet_map, VoltageMap) else 0.56  # A face juts from a cap.
-        self.centre, self.radius = (low + high) / 2 - [0, 0, 20], room * float((high - low).max())
+        # A head reaches further beyond a cap than beyond a helmet.
+        room, drop = (0.66, 40) if isinstance(helmet_map, VoltageMap) else (0.56, 20)
+        self.centre, self.radius = (low + high) / 2 - [0, 0, drop], room * float((high - low).max())
         return actors
 
     def _add_lines(self, source: Any, colour: str, width: float) -> Any:

@@ -1,19 +1,19 @@
 """The page of independent components: what each looks like, and which are removed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from workbench import api
 from workbench.core.cleaning.ica.removal import Mixing, mixing, time_courses
-from workbench.core.data import Recording
+from workbench.core.data import Array, Recording, Sensors
 from workbench.core.data.components import Components
 from workbench.core.errors import InputError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.cleaning.ica.rows import ComponentRows, Courses, Maps
-from workbench.gui.panels.evoked_panel import helmet_map
+from workbench.gui.panels.evoked_panel import helmet_map, voltage_map
 from workbench.gui.panels.page import Page
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import (
@@ -29,6 +29,7 @@ from workbench.gui.toolkit.widgets import (
     tooltip,
 )
 from workbench.gui.views.maps.flat_map import FlatMap
+from workbench.gui.views.maps.painting import SensorMap
 from workbench.gui.views.plot import Plot
 from workbench.study.edit import Edit, seen_by
 from workbench.study.graph import Graph, Item
@@ -49,10 +50,28 @@ def _removed(graph: Graph, recording: Item, item: Item, components: Components) 
 def _load_maps(recording: Recording, components: Components) -> tuple[Mixing, Maps]:
     mix = mixing(components, recording.sensors)
     fields = mix.fields(recording.sensors)
-    try:
-        return mix, Maps(fields, helmet_map(recording.sensors))
-    except InputError as error:
-        return mix, Maps(fields, str(error))
+    sensors = recording.sensors
+
+    def map_of(field: Array) -> SensorMap | str:
+        try:
+            return (voltage_map if field[sensors.of_kind("eeg")].any() else helmet_map)(sensors)
+        except InputError as error:
+            return str(error)
+
+    return mix, Maps(fields, tuple(map(map_of, fields.T)))
+
+
+def _shares_removed(components: Components, removed: Sequence[int], sensors: Sensors) -> str:
+    """The MEG's and the EEG's variances do not add up."""
+    rows = [sensors.find(name) for name in components.channels]
+    electric = np.array([row is not None and sensors.kinds[row] == "eeg" for row in rows])
+    of_eeg = components.patterns[electric].any(axis=0)
+    gone = components.variance * np.isin(np.arange(1, len(components) + 1), removed)
+    if of_eeg.all() or not of_eeg.any():
+        return f"{gone.sum():.1%} of the variance"
+    return (
+        f"{gone[~of_eeg].sum():.1%} of the MEG's variance and {gone[of_eeg].sum():.1%} of the EEG's"
+    )
 
 
 def _load_courses(
@@ -112,9 +131,9 @@ class ComponentsPage(Page):
         self.rows.set_removed(removed)
         self.accept.setEnabled(not set(components.suggested) <= set(removed))
         self.restore.setEnabled(bool(removed))
-        share = components.variance[[number - 1 for number in set(removed)]].sum()
+        share = _shares_removed(components, removed, recording.sensors)
         self.status.setText(
-            f"{len(removed)} of {len(components)} removed, {share:.1%} of the variance. "
+            f"{len(removed)} of {len(components)} removed, {share}. "
             f"Rank {components.rank}; fitted to {components.duration:.0f} s."
         )
         stale = "The recording has changed since these components were found."
@@ -163,10 +182,10 @@ class ComponentsPage(Page):
         components, maps, place = self._shown[1], self.rows.maps, number - 1
         self.rows.current = number
         self.rows.update()
-        if maps is None or isinstance(maps.helmet, str):
-            self.map.say(str(maps.helmet) if maps else "No field map")
+        if maps is None or isinstance(mapping := maps.maps[place], str):
+            self.map.say(str(maps.maps[place]) if maps else "No field map")
         else:
-            self.map.set_map(maps.helmet)
+            self.map.set_map(mapping)
             self.map.show_field(maps.fields[:, place], None, f"Component {number}, at 1 σ")
         self.spectrum.begin("Frequency (Hz)", "Density (σ/√Hz)", log_y=True)
         density = np.sqrt(components.spectra[place])

@@ -11,13 +11,12 @@ from PySide6.QtWidgets import QCheckBox, QScrollBar, QToolTip
 from workbench.core.data import Array
 from workbench.core.data.components import Components
 from workbench.core.data.layout import side_letters
-from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, polylines, ticks, write
 from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.maps.painting import SMOOTH, MapPainter, flat_values
+from workbench.gui.views.maps.painting import SMOOTH, MapPainter, SensorMap, flat_values
 
 _ROW, _AXIS, _LABELS, _MAP, _SCALE = 62, 34, 82, 86, 44
 _LEAST_RANGE = 4.0
@@ -25,10 +24,10 @@ _LEAST_RANGE = 4.0
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    """`fields` (all channels, n) on a `helmet`, or the reason why there is none."""
+    """`fields` (all channels, n), and each one's map in `maps`, or the reason why it has none."""
 
     fields: Array
-    helmet: HelmetMap | str
+    maps: tuple[SensorMap | str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +161,7 @@ class ComponentRows(Canvas):
             write(painter, 6, bottom + 11, "Tick to remove", Align.AlignLeft)
 
     def _draw_map(self, painter: QPainter, number: int, cell: QRectF) -> None:
-        if not self.maps or isinstance(helmet := self.maps.helmet, str):
+        if not self.maps or isinstance(helmet := self.maps.maps[number - 1], str):
             return
         values = flat_values(helmet, self.maps.fields[:, number - 1], False)
         scale = FieldScale.covering(np.abs(values[helmet.covered]).max())

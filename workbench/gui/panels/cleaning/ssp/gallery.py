@@ -11,13 +11,12 @@ from PySide6.QtWidgets import QCheckBox
 from workbench.core.cleaning.ssp.cost import Loss
 from workbench.core.data import Array, Projection
 from workbench.core.data.operators import variance_of
-from workbench.core.forward.field_maps.helmet import HelmetMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import menu_text, tooltip
 from workbench.gui.views.canvas import Align, Canvas, pen, write
 from workbench.gui.views.colours import FieldScale, diverging, picture, sequential
 from workbench.gui.views.export import Numbers
-from workbench.gui.views.maps.painting import SMOOTH, MapPainter
+from workbench.gui.views.maps.painting import SMOOTH, MapPainter, SensorMap
 
 _WIDTH, _HEIGHT, _KEY, _LINE = 184, 262, 40, 21
 _SCALE = FieldScale(0.2, 5)
@@ -32,7 +31,7 @@ class Pattern:
 
     channels: str
     loss: Loss | None
-    map: HelmetMap | None = None
+    map: SensorMap | None = None
     values: Array | None = None
     gradient: bool = False
 

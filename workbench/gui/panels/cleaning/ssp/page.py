@@ -11,17 +11,18 @@ from workbench import api
 from workbench.core.cleaning.ssp.cost import BrainLoss, rows_of
 from workbench.core.data import Projection, Projections, Recording, Sensors
 from workbench.core.data.kinds import MEG
-from workbench.core.data.operators import projection_keys, removed_subspace
+from workbench.core.data.operators import AVERAGE_REFERENCE, projection_keys, removed_subspace
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.feedback import tracked
 from workbench.core.forward.field_maps.helmet import HelmetMap
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.cleaning.ssp.gallery import Card, Gallery, Pattern
 from workbench.gui.panels.page import Page
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import Choice, Notice, action, column, label, row, toolbar
-from workbench.gui.views.maps.painting import flat_values
+from workbench.gui.views.maps.painting import SensorMap, flat_values
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
@@ -45,7 +46,7 @@ class _ProjectionMaps:
     def __init__(self, sensors: Sensors) -> None:
         self.sensors = replace(sensors, projections=(), removed=(), sss=None, sss_rank=None)
         self.cost = BrainLoss(self.sensors)
-        self._maps: dict[bytes, HelmetMap] = {}
+        self._maps: dict[bytes, SensorMap] = {}
 
     def suits(self, sensors: Sensors) -> bool:
         return sensors.coils is self.sensors.coils and sensors.bads == self.sensors.bads
@@ -55,11 +56,14 @@ class _ProjectionMaps:
         kinds = {sensors.kinds[row] for row in rows}
         title = sensors.title(min(kinds)) if len(kinds) == 1 else "Channels"
         pattern = Pattern(f"{title}: {len(rows)}", self.cost.alone(projection))
-        if not pattern.loss:
+        is_eeg = kinds == {"eeg"} and projection.fif_kind != AVERAGE_REFERENCE
+        if not (pattern.loss or is_eeg):
             return pattern
         try:
             if rows.tobytes() not in self._maps:
-                self._maps[rows.tobytes()] = HelmetMap(sensors, rows)
+                self._maps[rows.tobytes()] = (
+                    VoltageMap(sensors) if is_eeg else HelmetMap(sensors, rows)
+                )
         except InputError:  # Too few channels, or no helmet: the card says that it has no map.
             return pattern
         first = replace(projection, enabled=True, vectors=projection.vectors[:1])

@@ -1,0 +1,169 @@
+"""References, bad electrodes, artefacts and rejection in EEG: against mne, and on measured files."""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pytest
+
+from tests.support.eeg_files import SFREQ, SITES, simulated, write_clinic_edf
+from workbench import api
+from workbench.core.cleaning.artefacts.scalp_patterns import scalp_share
+from workbench.core.data import ArraySource
+from workbench.core.forward.field_maps.voltages import VoltageMap
+from workbench.core.noise.subspaces import eeg_rank
+
+pytestmark = pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning")
+EEG = np.arange(len(SITES))
+
+
+@pytest.fixture(scope="module")
+def clinic(tmp_path_factory):
+    with api.collecting_warnings():
+        return api.read(write_clinic_edf(tmp_path_factory.mktemp("eeg") / "clinic.edf", 70))
+
+
+@pytest.fixture
+def spikes(data):
+    return data / "epilepsy" / "temporal_spikes_raw.fif"
+
+
+def with_samples(recording, samples):
+    return replace(recording, source=ArraySource(samples))
+
+
+def suspects(recording):
+    table = api.suggest_bads(recording)
+    return dict(zip(table.column("channel"), table.column("fault"), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("to", "theirs"), [([], "average"), (["cz"], ["Cz"]), (["ears"], ["TP9", "TP10"])]
+)
+def test_references_agree_with_mne_and_survive_saving(spikes, tmp_path, to, theirs):
+    raw = mne.io.read_raw_fif(spikes, preload=True, verbose="error")
+    raw.info["bads"] = ["F7"]
+    expected = raw.set_eeg_reference(theirs, verbose="error").get_data(exclude="bads", picks="eeg")
+    ours = api.rereference(api.rereference(api.mark_bad(api.read(spikes), ["F7"]), ["O1"]), to)
+    api.write(ours, tmp_path / "a_raw.fif")
+    again, good = api.read(tmp_path / "a_raw.fif"), ours.sensors.of_kind("eeg")
+    assert again.sensors.reference_name == ours.sensors.reference_name
+    stored = mne.io.read_raw_fif(tmp_path / "a_raw.fif", verbose="error").get_data(good)
+    for each in (ours.read(channels=good), again.read(channels=good), stored):
+        np.testing.assert_allclose(each, expected, atol=1e-6 * np.abs(expected).max())
+
+
+def test_a_reference_replaces_the_average_projection_and_leaves_the_meg(data, tmp_path):
+    before = api.read(data / "vectorview" / "test-ave.fif.gz")
+    api.write(api.rereference(before, ["EEG 020"]), tmp_path / "a-ave.fif")
+    old, eeg = before.conditions[0].data, before.sensors.of_kind("eeg")
+    expected = old.copy()
+    expected[eeg] -= old[before.sensors.index("EEG 020")]
+    theirs = mne.read_evokeds(tmp_path / "a-ave.fif", 0, verbose="error").data
+    for each in (theirs, api.read(tmp_path / "a-ave.fif").conditions[0].data):
+        assert (np.abs(each - expected).max(axis=1) <= 1e-5 * np.abs(old).max(axis=1)).all()
+
+
+@pytest.mark.parametrize(("to", "cause"), [(["X1"], "Only EEG"), (["Fp1"], "marked bad")])
+def test_a_reference_must_be_a_good_electrode(clinic, to, cause):
+    with pytest.raises(api.InputError, match=cause):
+        api.rereference(api.mark_bad(clinic, ["Fp1"]), to)
+
+
+def test_rebuilding_agrees_with_mne_and_adds_no_rank(spikes, tmp_path):
+    raw, bad = mne.io.read_raw_fif(spikes, preload=True, verbose="error"), ["C3", "T8"]
+    raw.info["bads"] = bad
+    ours = api.rebuild_bads(api.read(spikes), bad)
+    centre = VoltageMap(ours.sensors).cap.centre
+    expected = raw.interpolate_bads(origin=centre, verbose="error").get_data()
+    assert np.abs(ours.read() - expected).max() < 1e-3 * np.abs(expected).max()
+    api.write(ours, tmp_path / "a_raw.fif")
+    again = api.read(tmp_path / "a_raw.fif").sensors
+    assert (again.bads, set(again.rebuilt_electrodes), eeg_rank(again)) == ((), set(bad), 72)
+
+
+def test_a_rebuilt_electrode_shares_the_others_average(data):
+    averages = api.read(data / "vectorview" / "test-ave.fif.gz")
+    sensors, evoked = averages.sensors, averages.conditions[0]
+    eeg, row = sensors.of_kind("eeg"), sensors.index("EEG 030")
+    names = sensors.names_of(np.setdiff1d(eeg, row))
+    without = replace(sensors.projections[3], channels=names, vectors=np.ones((1, 59)), applied=False)
+    bare = replace(sensors, projections=(without,)).with_bads(["EEG 030"])
+    recordings = (
+        api.Recording(bare, evoked.sfreq, 421, ArraySource(evoked.data + shift * np.isin(range(376), eeg)[:, None]))
+        for shift in (0, 1e-3)
+    )
+    first, second = (api.rebuild_electrodes(each, find_bad=False).read() for each in recordings)
+    np.testing.assert_allclose(first[eeg], second[eeg], atol=1e-12)
+
+
+def test_faults_are_found_and_spikes_are_none(spikes):
+    recording, rng = api.read(spikes), np.random.default_rng(0)
+    assert not suspects(recording)
+    samples, at = recording.read(), recording.sensors.index
+    size = np.median(samples.std(axis=1))
+    samples -= samples[at("Cz")]  # The reference is flat, and sound.
+    assert not suspects(with_samples(recording, samples))
+    samples[at("O2")] = 0
+    samples[at("F4")] += 10 * size * rng.standard_normal(samples.shape[1])
+    samples[at("P3")] = 1.5 * samples[at("T8"), ::-1]
+    samples[at("PO8")] += 20 * size * (np.arange(samples.shape[1]) // 1700 % 2)
+    samples += 100 * size * np.sin(np.arange(samples.shape[1]) * np.pi / 5)  # Unreferenced mains.
+    found = suspects(with_samples(recording, samples))
+    assert found.keys() == {"O2", "F4", "P3", "PO8"}, found
+
+
+def test_measured_blinks_and_heartbeats_have_their_organ_s_pattern(data, spikes):
+    sensors = api.read(data / "vectorview" / "test-ave.fif.gz").sensors
+    for name, organ, other in [("eog", "eyes", "heart"), ("ecg", "heart", "eyes")]:
+        stored = api.read(data / "vectorview" / f"sample_audvis_{name}-proj.fif").items
+        first = next(each for each in stored if each.name.lower().startswith("eeg"))
+        rows = np.array([sensors.index(each) for each in first.channels])
+        shares = [scalp_share(each, sensors, rows)(first.vectors[0]) for each in (organ, other)]
+        print(shares)
+        assert shares[1] < 0.8 < shares[0]
+
+
+def test_a_patient_s_spikes_are_no_artefact(spikes):
+    recording = api.read(spikes)
+    assert not len(api.find_heartbeats(recording))
+    assert api.average(recording, window=(-500, 500)).conditions[0].trials == 5
+    cleaned = api.remove_components(recording)
+    before, after = (
+        api.average(api.rereference(each), window=(-20, 20), reject=False, remove_baseline=False).conditions[0].data
+        for each in (recording, cleaned)
+    )
+    assert np.linalg.norm(after - before) < 0.05 * np.linalg.norm(before)
+
+
+@pytest.mark.parametrize(("find", "name"), [(api.find_blinks, "blinks"), (api.find_heartbeats, "beats")])
+def test_artefacts_are_found_without_their_electrodes(clinic, find, name):
+    np.testing.assert_allclose(find(clinic).samples / SFREQ, simulated(70)[1][name], atol=0.03)
+
+
+def test_the_usual_cleaning_of_a_clinic_s_eeg(clinic):
+    parts, samples = simulated(70)[0], clinic.read()
+    samples[5] = 1e-4 * np.random.default_rng(0).standard_normal(samples.shape[1])
+    spoilt = with_samples(clinic, samples)
+    assert api.propose_cleaning(spoilt).column("step") == ("electrodes", "ica")
+    cleaned = api.clean(spoilt)
+    assert cleaned.sensors.rebuilt_electrodes == ("EEG F4-REF",)
+    assert sorted(each.name.split()[-1] for each in cleaned.sensors.removed_components) == ["eye", "heart"]
+    left = cleaned.read(channels=EEG) * 1e6 - parts["brain"]
+    for name in ("blinks", "heart"):
+        artefact = parts[name] - parts[name].mean(axis=1, keepdims=True)
+        assert abs((left * artefact).sum() / (artefact**2).sum()) < 0.1
+    print(left.std(axis=1).mean() / parts["brain"].std())
+    assert left.std(axis=1).mean() < 0.3 * parts["brain"].std()
+
+
+def test_blinks_reject_trials_where_there_is_no_eog(clinic):
+    at = simulated(70)[1]
+    evoked = api.average(clinic, window=(-100, 300)).conditions[0]
+    gaps = np.abs(at["tones"][:, None] + 0.1 - at["blinks"]).min(axis=1)
+    assert not evoked.epochs.accepted[gaps < 0.12].any() and evoked.epochs.accepted[gaps > 0.45].all()
+    assert not evoked.sensors.bads
+    table = api.field_map(api.Averages((evoked,)), 100)
+    peak = table.rows[int(np.argmax(table.column("measured_uV")))]
+    assert np.linalg.norm(np.array(peak[1:4]) - evoked.sensors.electrodes.xyz[8] * 1e3) < 25
+    assert peak[-1] == "average"
