@@ -2,9 +2,12 @@
 
 import mne
 import numpy as np
+import pytest
 
 from tests.support.eeg_files import write_clinic_edf
 from tests.support.window import where
+from workbench.core.data import Averages, Recording
+from workbench.gui.panels.browse.cleaning import ChainProposal
 
 
 def shot(user, name):  # TEMP
@@ -26,7 +29,7 @@ def test_the_voltages_stand_beside_the_field_on_one_cursor(user, data):
     shot(user, "both_maps")
     voltages = panel.voltage_flat
     assert voltages.isVisible() and voltages.caption == panel.flat.caption
-    evoked = mne.read_evokeds(path, 0, verbose="error").pick("eeg")
+    evoked = mne.read_evokeds(path, 0, verbose="error").pick("eeg").apply_baseline(verbose="error")
     truth = evoked.data[:, panel.sample] * 1e6
     shown = [value_at(voltages, name) for name in evoked.ch_names]
     assert np.abs(shown - truth).mean() < 0.05 * np.abs(truth).max()
@@ -40,16 +43,52 @@ def test_the_voltages_stand_beside_the_field_on_one_cursor(user, data):
     assert panel.strip.series.map is panel.voltages and not panel.beside.isVisible()
     shot(user, "both_voltage")
     panel = user.workspace("Average")
-    user.tab(panel.tabs.tabBar(), "Sensor") if 0 else None
-    print([panel.tabs.tabText(k) for k in range(panel.tabs.count())])
-    for k in range(panel.tabs.count()):
-        panel.tabs.setCurrentIndex(k)
-        shot(user, f"both_avg{k}")
+    user.choose(panel.layout_page.kinds, "EEG")
+    assert len(panel.layout_page.helmet.sites) == 60
+    shot(user, "both_layout")
+    panel.tabs.setCurrentIndex(1)
+    user.wait()
+    assert panel.voltage_flat.isVisible() and panel.voltage_flat.values.any()
+    shot(user, "both_waveforms")
 
 
-def test_a_clinic_s_eeg_from_the_file_to_its_maps(user, tmp_path):
-    user.open(write_clinic_edf(tmp_path / "clinic.edf", 70))
-    shot(user, "eeg_browse")
-    user.step("&Recording", "EEG reference")
+@pytest.mark.slow
+def test_a_clinic_s_eeg_from_the_file_to_its_maps(user, new_user, tmp_path):
+    def spoil(eeg):
+        eeg[5] = 100 * np.random.default_rng(0).standard_normal(eeg.shape[1])
+        return eeg
+
+    user.open(write_clinic_edf(tmp_path / "clinic.edf", 70, change=spoil))
+    assert user.panel.map.map.reference == "average"
+    form = user.step("Recording", "EEG reference")
+    user.fill("to", "ears")
     shot(user, "eeg_form")
-    user.click(user.window.forms.run)
+    user.click(form.run_button)
+    browse = user.workspace("Browse")
+    assert browse.map.map.reference == "A1 + A2"
+    user.trigger(browse.cleaning.propose)
+    dialog = user.window.findChild(ChainProposal)
+    assert list(dialog.ticks) == ["electrodes", "ica"]
+    user.click(dialog.go)
+    shot(user, "eeg_cleaned")
+    sensors = user.desk.current(Recording).sensors
+    assert (sensors.rebuilt_electrodes, len(sensors.removed_components)) == (("EEG F4-REF",), 2)
+    user.desk.select(next(each for each in user.desk.graph if each.step == "ica"))
+    shot(user, "eeg_ica")
+    user.click(user.step("Average", "Average").run_button)
+    for k in range(4):
+        user.panel.tabs.setCurrentIndex(k)
+        shot(user, f"eeg_avg{k}")
+    panel = user.workspace("Field maps")
+    user.desk.cursor.set_latency(0.1)
+    shot(user, "eeg_maps")
+    assert not panel.beside.isVisible()
+    assert value_at(panel.flat, "C3") > 0.9 * panel.flat.values[panel.flat.map.covered].max()
+    pixels = user.pixels(panel.flat)[:-70]
+    assert where(pixels, "red")[:, 0].mean() < pixels.shape[1] / 2
+    before, folder = user.desk.evoked.data, user.desk.study.path
+    user.close()
+    again = new_user()
+    again.open(folder)
+    np.testing.assert_array_equal(again.desk.evoked.data, before)
+    assert again.desk.current(Averages).sensors.reference_name == "A1 + A2"

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from workbench.core.data import Array, Projection, Recording, Sensors
 from workbench.core.data.cap import Cap
@@ -117,9 +118,10 @@ def _measured(data: Array, sfreq: float, prediction: Array) -> _Sizes | None:
     data = np.where(np.isfinite(data).all(axis=1, keepdims=True), data, 0.0)
     if not np.ptp(data, axis=1).any():
         return None
-    # Mirrored, the window has no step at its ends.
-    spectrum = np.fft.rfft(np.hstack([data, data[:, ::-1]]) - data[:, :1])
-    frequencies = np.fft.rfftfreq(2 * data.shape[1], 1 / sfreq)
+    # Without the taper, drift and mains would leak into the band.
+    taper = scipy.signal.windows.tukey(data.shape[1], 0.5)
+    spectrum = np.fft.rfft(scipy.signal.detrend(data - data[:, :1]) * taper)
+    frequencies = np.fft.rfftfreq(data.shape[1], 1 / sfreq)
     kept = frequencies <= _BAND[1]
     stored = np.fft.irfft((spectrum * (frequencies >= _BAND[0]))[:, kept])
     slow = stored - np.median(stored, axis=0)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from workbench.core.data import Array, DipoleModel, Dipoles, Evoked, Surface, Table
-from workbench.core.data.modalities import modality_named
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress
 from workbench.core.forward.conductor import Conductor
