@@ -86,7 +86,7 @@ def test_a_clinic_s_eeg_from_the_file_to_its_maps(user, new_user, tmp_path):
     assert value_at(panel.flat, "C3") > 0.9 * panel.flat.values[panel.flat.map.covered].max()
     pixels = user.pixels(panel.flat)[:-70]
     assert where(pixels, "red")[:, 0].mean() < pixels.shape[1] / 2
-    before, folder = user.desk.evoked.data, user.desk.study.path
+    before, folder = user.desk.evoked.data, user.desk.study.folder
     user.close()
     again = new_user()
     again.open(folder)

@@ -34,7 +34,7 @@ def sites_of(names: Sequence[str], standard: Sites) -> Array:
     labels = [parsed(name).electrode for name in names]
     xyz = np.array([standard.get(each, np.full(3, np.nan)) for each in labels]).reshape(-1, 3)
     rows = [each for each in labels if each[:1].isalpha() and each[1:].isdigit()]
-    others = [each for each in rows if each not in standard and each[0] in "ABCDFGHOPT"]
+    others = [each for each in rows if each not in standard and each[0] in "ABCDEFGHOPT"]
     known = int(np.isfinite(xyz[:, 0]).sum())
     return xyz if known >= _LEAST_NAMED_SHARE * (known + len(others)) else xyz * np.nan
 
