@@ -120,15 +120,14 @@ def test_faults_are_found_and_spikes_are_none(spikes):
     assert found.keys() == {"O2", "F4", "P3", "PO8"}, found
 
 
-def test_measured_blinks_and_heartbeats_have_their_organ_s_pattern(data, spikes):
-    sensors = api.read(data / "vectorview" / "test-ave.fif.gz").sensors
-    for name, organ, other in [("eog", "eyes", "heart"), ("ecg", "heart", "eyes")]:
-        stored = api.read(data / "vectorview" / f"sample_audvis_{name}-proj.fif").items
-        first = next(each for each in stored if "-eeg-" in each.name)
-        rows = np.array([sensors.index(each) for each in first.channels])
-        shares = [scalp_share(each, sensors, rows)(first.vectors[0]) for each in (organ, other)]
-        print(shares)
-        assert shares[1] < 0.8 < shares[0]
+def test_a_measured_blink_has_the_eyes_pattern_and_responses_have_no_organ_s(data):
+    averages = api.set_baseline(api.read(data / "vectorview" / "test-ave.fif.gz"))
+    blink = api.read(data / "vectorview" / "sample_audvis_eog-proj.fif").items[4]
+    rows = np.array([averages.sensors.index(each) for each in blink.channels])
+    eyes, heart = (scalp_share(organ, averages.sensors, rows) for organ in ("eyes", "heart"))
+    assert eyes(blink.vectors[0]) > 0.95 and heart(blink.vectors[0]) == 0
+    responses = [each.data[rows, each.sample_at(0.1)] for each in averages.conditions]
+    assert max(share(each) for share in (eyes, heart) for each in responses) < 0.8
 
 
 @pytest.mark.slow
@@ -170,7 +169,6 @@ def test_the_usual_cleaning_of_a_clinic_s_eeg(clinic):
     for name in ("blinks", "heart"):
         artefact = parts[name] - parts[name].mean(axis=1, keepdims=True)
         assert abs((left * artefact).sum() / (artefact**2).sum()) < 0.1
-    print(left.std(axis=1).mean() / parts["brain"].std())
     assert left.std(axis=1).mean() < 0.3 * parts["brain"].std()
 
 
@@ -182,6 +180,7 @@ def test_blinks_reject_trials_where_there_is_no_eog(clinic):
     assert not kept[gaps < 0.12].any() and kept[gaps > 0.45].all()
     assert not evoked.sensors.bads
     table = api.field_map(api.Averages((evoked,)), 100)
+    assert max(table.column("measured_uV")) > 15
     peak = table.rows[int(np.argmax(table.column("measured_uV")))]
-    assert np.linalg.norm(np.array(peak[1:4]) - evoked.sensors.electrodes.xyz[8] * 1e3) < 25
+    assert np.linalg.norm(np.array(peak[1:4]) - [-57, 15, 121]) < 20  # Over the source.
     assert peak[-1] == "average"

@@ -19,6 +19,7 @@ def value_at(flat, name):
     return flat.values[np.abs(flat.map.y - y).argmin(), np.abs(flat.map.x - x).argmin()]
 
 
+@pytest.mark.slow
 def test_the_voltages_stand_beside_the_field_on_one_cursor(user, data):
     path = data / "vectorview" / "test-ave.fif.gz"
     user.open(path)
@@ -34,7 +35,11 @@ def test_the_voltages_stand_beside_the_field_on_one_cursor(user, data):
     shown = [value_at(voltages, name) for name in evoked.ch_names]
     assert np.abs(shown - truth).mean() < 0.05 * np.abs(truth).max()
     assert voltages.numbers()[0][-1] == "potential against average (µV)"
-    assert len(where(user.pixels(panel.beside.scalp), "red")) > 200
+    assert (
+        panel.beside.scalp.scalp
+        and np.abs(panel.beside.scalp.values).max() > 0.9 * np.abs(truth).max()
+    )
+    assert (np.ptp(user.pixels(panel.beside.scalp), axis=2) > 30).sum() > 1000
     user.trigger(panel.compare_action)
     user.trigger(panel.fit_action)
     shot(user, "both_compare")

@@ -68,11 +68,11 @@ def faulty_electrodes(recording: Recording) -> Iterator[tuple[int, str, str]]:
     sizes = _Sizes(*np.swapaxes(measured, 0, 1))
     lost = (sizes.stored < _FLAT).mean(axis=0)
     # The electrode that all were measured against is silent, and its neighbours nearly so.
-    is_reference = (lost > 0.95) & (np.median(sizes.predicted, axis=0) < _NEAR_REFERENCE)
-    if named := np.isin(rows, _named_reference(sensors)).nonzero()[0].tolist():
-        is_reference = np.isin(np.arange(len(rows)), named)
-    elif is_reference.sum() > 1:
-        is_reference[:] = False
+    predicted = np.median(sizes.predicted, axis=0)
+    is_reference = (lost > 0.95) & (predicted <= min(_NEAR_REFERENCE, np.percentile(predicted, 10)))
+    is_reference &= predicted == predicted[is_reference].min(initial=np.inf)
+    if named := _named_reference(sensors):
+        is_reference = np.isin(rows, named)
     noisy = ((sizes.slow > _NOISY) & (sizes.likeness < _SHARED)) | (sizes.fast > _HISSING)
     unrelated = sizes.likeness < _UNRELATED
     if np.median(sizes.stored_likeness) > _USUALLY_RELATED:
@@ -130,7 +130,7 @@ def _measured(data: Array, sfreq: float, prediction: Array) -> _Sizes | None:
     fast, at, every = steps.mean(axis=1), steps.argmax(axis=1), np.arange(len(data))
     # A pop is one step on one electrode. A spike takes several samples, and has company.
     beside = np.maximum(*(steps[every, (at + k).clip(0, steps.shape[1] - 1)] for k in (-2, 2)))
-    company = np.sort(steps[:, at], axis=0)[max(len(data) - 2, 0)]
+    company = np.sort(steps[:, at] - 2 * fast[:, None], axis=0)[-2:][0]
     pops = steps[every, at] > np.maximum(_POP * fast, _ABRUPT * np.maximum(beside, company))
     sizes = stored.std(axis=1)
     usual = np.median(sizes) or sizes.max() or 1.0

@@ -8,7 +8,7 @@ from workbench.core.record import Array
 
 _USUAL_CENTRE = np.array([0.0, 0.01, 0.04])
 _USUAL_NASION, _BEHIND_NASION = 0.105, np.array([[-0.032, -0.022, -0.008], [0.032, -0.022, -0.008]])
-_NEAR_EYES = 0.072
+_NEAR_EYES = (0.072, 0.095)
 _USUAL_RADII = (0.05, 0.13)
 
 
@@ -45,7 +45,8 @@ def near_eyes(sensors: Sensors) -> Array:
     """Return the rows of the electrodes next to the eyes, such as Fp1 and F7, bad ones too."""
     cap = Cap(sensors)
     distances = np.linalg.norm(cap.xyz[:, None] - eyes_of(sensors), axis=2).min(axis=1)
-    return cap.rows[distances < _NEAR_EYES]
+    reach = np.clip(distances.min(initial=1.0) + 0.012, *_NEAR_EYES)  # Some caps sit high.
+    return cap.rows[distances < reach]
 
 
 def _centre_of(electrodes: Array) -> Array:
