@@ -69,7 +69,7 @@ def faulty_electrodes(recording: Recording) -> Iterator[tuple[int, str, str]]:
     lost = (sizes.stored < _FLAT).mean(axis=0)
     # The electrode that all were measured against is silent, and its neighbours nearly so.
     predicted = np.median(sizes.predicted, axis=0)
-    is_reference = (lost > 0.95) & (predicted <= min(_NEAR_REFERENCE, np.percentile(predicted, 10)))
+    is_reference = (lost > 0.75) & (predicted <= min(_NEAR_REFERENCE, np.percentile(predicted, 10)))
     is_reference &= predicted == predicted[is_reference].min(initial=np.inf)
     if named := _named_reference(sensors):
         is_reference = np.isin(rows, named)

@@ -207,8 +207,9 @@ class FieldMapsPanel(EvokedPanel):
                 self.map = _partial_map(self.map.sensors, tuple(self.selected.tolist()))
             except InputError as error:
                 self._trouble += f"{error} All the sensors are mapped. "
-        for part in (self._scene, self.strip):
-            part.setVisible(self.map is not None)
+        self._scene.setVisible(self.map is not None)
+        has_two_rows = self.compare_action.isChecked() and not self.beside.isHidden()
+        self.strip.setVisible(self.map is not None and not has_two_rows)
         self.movie_action.setEnabled(self.map is not None)
         if not (helmet_map := self.map):
             for flat in (self.modelled, self.residual):

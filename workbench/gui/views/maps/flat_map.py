@@ -45,7 +45,7 @@ class FlatMap(LassoCanvas):
         self._frame = QPixmap()
         self._framed: object = None
         self._placed: tuple[object, MapPainter] | None = None
-        self.setMinimumSize(190, 190)
+        self.setMinimumSize(190, 150)
 
     def set_map(self, helmet_map: SensorMap) -> None:
         if helmet_map is not self.map:

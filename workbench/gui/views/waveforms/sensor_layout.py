@@ -154,7 +154,9 @@ class SensorLayout(LassoCanvas):
             for name, (x, y, _, high) in zip(
                 self.sensors.names_of(rows), cells.tolist(), strict=True
             ):
-                write(painter, x, y - high / 2 + 6, short(name), Align.AlignLeft)
+                write(
+                    painter, x, y - high / 2 + 6, short(name).removeprefix("EEG "), Align.AlignLeft
+                )
         self._draw_key(painter, float(cells[0, 3]))
 
     def _draw_key(self, painter: QPainter, lane: float) -> None:
