@@ -115,7 +115,7 @@ def test_faults_are_found_and_spikes_are_none(spikes):
     samples[at("P3")] = 1.5 * samples[at("T8"), ::-1]
     samples[at("PO8")] += 20 * size * (np.arange(samples.shape[1]) // 1700 % 2)
     samples += 100 * size * np.sin(np.arange(samples.shape[1]) * np.pi / 5)  # Unreferenced mains.
-    samples[at("O2")] = 0
+    samples[[at("O2"), at("Cz")]] = 0
     found = suspects(with_samples(recording, samples))
     assert found.keys() == {"O2", "F4", "P3", "PO8"}, found
 

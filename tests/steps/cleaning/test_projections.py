@@ -71,8 +71,8 @@ def test_the_measured_blink_gives_mnes_vectors(data, note_figure):
     path = data / "vectorview" / "sample_audvis_raw.fif"
     raw = mne.io.read_raw_fif(path, preload=True, verbose="error")
     theirs = mne.preprocessing.compute_proj_eog(
-        raw, n_grad=1, n_mag=1, n_eeg=0, reject=None, verbose="error"
-    )[0][-2:]
+        raw, n_grad=1, n_mag=1, n_eeg=1, reject=None, verbose="error"
+    )[0][-3:]
     with pytest.warns(WorkbenchWarning, match="rest on 1 of the events"):
         angles = _angles(api.make_projections(path, "blinks"), theirs)
     note_figure("degrees", angles)

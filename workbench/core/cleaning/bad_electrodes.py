@@ -81,7 +81,9 @@ def faulty_electrodes(recording: Recording) -> Iterator[tuple[int, str, str]]:
     for k, row in enumerate(rows.tolist()):
         if is_reference[k]:
             continue
-        if lost[k] >= _LOST_IN:
+        if lost[k] >= _LOST_IN and (level := np.percentile(sizes.stored[:, k], 10)) > _FLAT / 10:
+            yield row, "faint", f"{level:.0%} of the median of its type"
+        elif lost[k] >= _LOST_IN:
             yield row, "flat", f"no signal in {lost[k]:.0%} of the recording"
         elif len(rows) < FEWEST_PEERS:
             continue

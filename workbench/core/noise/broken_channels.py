@@ -14,6 +14,7 @@ from workbench.core.feedback import aside, warn
 NEIGHBOURS, ELECTRODE_NEIGHBOURS = 12, 6
 BROKEN_RATIO = 4.0
 _DEAD_RATIO = 2.0
+_LEAST_SPREAD, _LEAST_LIKENESS = 0.1, 0.6
 _JUDGED_SECONDS, _MOST_SAMPLES = 6, 1000
 
 
@@ -58,9 +59,18 @@ def _broken_electrodes(evoked: Evoked) -> dict[int, str]:
     for at in np.flatnonzero(sizes > 0):
         if np.ptp(data[at]) == 0 and sizes[at] > _DEAD_RATIO * max(median, around[at]):
             found[int(rows[at])] = "flat"
-        elif sizes[at] > BROKEN_RATIO * max(median, around[at]) > 0:
+        elif sizes[at] > BROKEN_RATIO * max(median, around[at]) > 0 and not _spreads(
+            data, at, near[at]
+        ):
             found[int(rows[at])] = f"{sizes[at] / median:.0f} times the usual gap to its neighbours"
     return found
+
+
+def _spreads(data: Array, at: int, near: Array) -> bool:
+    """Whether its nearest follow electrode `at`, as over a source that a sparse cap barely sees."""
+    level = np.median(np.delete(data, [at, *near], axis=0), axis=0)
+    (own, shared), (_, theirs) = np.cov(data[at] - level, data[near[:4]].mean(axis=0) - level)
+    return bool(shared > _LEAST_SPREAD * own and shared > _LEAST_LIKENESS * np.sqrt(own * theirs))
 
 
 def electrode_neighbours(sensors: Sensors, rows: Array) -> tuple[Array, Array]:

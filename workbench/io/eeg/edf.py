@@ -50,12 +50,12 @@ def _text(stored: bytes) -> str:
 
 
 @dataclass(frozen=True)
-class _Header:
+class _EdfHeader:
     start: bytes
     signals: list[dict[str, str]]
 
     @classmethod
-    def of(cls, path: Path) -> "_Header":
+    def of(cls, path: Path) -> "_EdfHeader":
         with path.open("rb") as file:
             start = file.read(256)
             signals: list[dict[str, str]] = [{} for _ in range(int(start[252:].strip(b" \0")))]
@@ -81,7 +81,7 @@ def open_edf(path: Path) -> Any:
         raise FileError(f"{path} does not begin as an EDF or BDF file does. Export it again.")
     if path.suffix.lower() != f".{kind}":
         raise FileError(f"{path} is a {kind.upper()} file. Rename it so that it ends in .{kind}.")
-    header = _Header.of(path)
+    header = _EdfHeader.of(path)
     if not (signals := header.measured):
         raise FileError(f"{path} holds annotations, but no signals. Open their recording.")
     volts = [_VOLTS.get(each["unit"].lower(), 0.0 if each["unit"] else np.nan) for each in signals]
@@ -199,7 +199,7 @@ def annotations_of(path: Path, raw: Any) -> tuple[Annotation, ...]:
     mne lays the pieces of an interrupted recording end to end, but leaves the annotations at their
     times on the clock.
     """
-    header, width = _Header.of(path), 3 if edf_kind(path) == "bdf" else 2
+    header, width = _EdfHeader.of(path), 3 if edf_kind(path) == "bdf" else 2
     ends = np.cumsum([int(each["samples"]) * width for each in header.signals])
     spans = zip(header.signals, [0, *ends], ends, strict=False)
     if not (columns := [slice(begin, end) for each, begin, end in spans if _holds_notes(each)]):

@@ -57,8 +57,14 @@ def find_components(
                 f"ICA needs {_FEWEST[each]} good {each.upper()} channels at least; this recording "
                 f"has {counts[each]}."
             )
-        with stage(len(parts) / len(chosen), (len(parts) + 1) / len(chosen)):
-            parts.append(_components_of(recording, each, wanted, band, seed, sum(map(len, parts))))
+        try:
+            with stage(len(parts) / len(chosen), (len(parts) + 1) / len(chosen)):
+                before = sum(map(len, parts))
+                parts.append(_components_of(recording, each, wanted, band, seed, before))
+        except InputError as error:
+            if modality or not parts:
+                raise
+            warn(f"The EEG is not decomposed. {error}")  # As when no cap was put on.
     return parts[0] if len(parts) == 1 else _side_by_side(*parts)
 
 

@@ -97,9 +97,14 @@ def projections_against(
     made: tuple[Projection, ...] = ()
     for group, share in zip(groups, pairwise(np.linspace(begin, 1, len(groups) + 1)), strict=True):
         rows = recording.sensors.of_kind(*group)
-        with stage(*share):
-            products = products_of(rows)
-        made += principal_vectors(recording.sensors, rows, products, group, title, skip_faulty)
+        try:
+            with stage(*share):
+                products = products_of(rows)
+            made += principal_vectors(recording.sensors, rows, products, group, title, skip_faulty)
+        except InputError as error:
+            if not made:
+                raise
+            warn(f"The EEG gets no vector. {error}")  # As when no cap was put on.
     cost = BrainLoss(recording.sensors)
     for each in made:
         if (loss := cost.alone(each)) and loss.worst > _COSTLY:
