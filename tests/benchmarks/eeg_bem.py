@@ -5,13 +5,17 @@ from itertools import count
 from pathlib import Path
 
 import mne
+import numpy as np
 
 from tests.benchmarks.bem import once
 from tests.benchmarks.harness import Row, timed
 from tests.support import heads
 from workbench import api
+from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.forward.conductor import LeadField
 from workbench.core.running.memory import release_memory
+
+SAMPLES = 20
 
 
 def measure():
@@ -25,6 +29,7 @@ def measure():
     return [
         *rows(data, coarse, mne.read_bem_surfaces(coarse, verbose="error")),
         *rows(data, data / "subjects/sample", fine),
+        joint_fit_row(data, coarse),
     ]
 
 
@@ -56,3 +61,32 @@ def rows(data, path, surfaces):
         Row(what, seconds, solving + leading, 10, note),
         Row("Another conductivity of that skull", changing, solving),
     ]
+
+
+def joint_fit_row(data, path):
+    """mne's set-up is taken off by timing one sample as well."""
+    averages, trans, both = api.read(data / heads.AVERAGE), data / heads.TRANS, ["meg", "eeg"]
+    noise, evoked = data / "vectorview/test-cov.fif", averages.conditions[0]
+    head = api.head_model(averages, "auto", trans, path, channels=both)
+    rows = api.modelled_rows(evoked.sensors, both)
+    fitter = DipoleFitter(evoked.sensors, rows, head, api.read(noise), evoked.trials)
+    first, solution = evoked.sample_at(0.08), heads.mne_solution(path)
+    samples = evoked.data[:, first : first + SAMPLES]
+    theirs = mne.read_evokeds(data / heads.AVERAGE, 0, verbose="error")
+    covariance = mne.read_cov(noise, verbose="error")
+
+    def peer(count):
+        part = theirs.copy().crop(*theirs.times[[first, first + count - 1]])
+        return mne.fit_dipole(part, covariance, solution, trans, verbose="error")[0]
+
+    seconds, ours = timed(lambda: fitter.fit(samples, np.arange(SAMPLES)).position)
+    peer(1)  # To warm up its compiled code.
+    one, (all_of_them, fitted) = once(lambda: peer(1))[0], once(lambda: peer(SAMPLES))
+    apart = np.median(np.linalg.norm(ours - fitted.pos, axis=1)) * 1e3
+    return Row(
+        f"Fit of MEG and EEG per sample of {SAMPLES}, after set-up",
+        seconds / SAMPLES,
+        (all_of_them - one) / (SAMPLES - 1),
+        50,
+        f"a measured average; positions differ by {apart:.2f} mm (median)",
+    )

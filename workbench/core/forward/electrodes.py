@@ -87,26 +87,28 @@ def _mirrors_digitization(sensors: Sensors, xyz: Array) -> bool:
 def check_on_scalp(sensors: Sensors, rows: Array, heights: Array, is_sphere: bool = False) -> None:
     """Refuse good electrodes `rows` whose `heights` (m) above a model's scalp are too large.
 
-    No head is a sphere, so on one only the median counts.
+    No head is a sphere, so on one only the median counts. Standard positions were not measured on
+    this head, and may lie twice as far.
     """
     rows, gaps = rows[sensors.good[rows]], np.abs(heights[sensors.good[rows]])
     if not len(rows):
         return
     median = float(np.median(gaps))
+    slack = 1 + np.isin(sensors.names_of(rows), np.array(sensors.standard_electrodes, str))
     lie = f"The electrodes lie a median of {median * 1e3:.0f} mm from the head model's scalp."
     remedy = (
         "Check the sphere's origin, and their positions."
         if is_sphere
         else "Check their positions, the coregistration, and that the head is this person's."
     )
-    if median > _WIDEST_GAP:
+    if np.median(gaps / slack) > _WIDEST_GAP:
         raise InputError(f"{lie} {remedy}")
     if is_sphere:
         return
-    if (strays := gaps > _STRAY).any():
+    if (strays := gaps / slack > _STRAY).any():
         raise InputError(
             f"Far from the scalp, by up to {gaps.max() * 1e3:.0f} mm: "
             f"{listing(sensors.names_of(rows[strays]))}. Correct their positions, or mark them bad."
         )
-    if median > _USUAL_GAP:
+    if np.median(gaps / slack) > _USUAL_GAP:
         warn(f"{lie} They were moved onto it. {remedy}")
