@@ -1,4 +1,4 @@
-"""References, bad electrodes, artefacts and rejection in EEG: against mne, and on measured files."""
+"""References, bad electrodes, artefacts and rejection in EEG, against mne and measured files."""
 
 from dataclasses import replace
 
