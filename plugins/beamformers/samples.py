@@ -137,7 +137,7 @@ def samples_of(
     evoked = evoked.with_baseline(quiet)
     if evoked.epochs is not None:
         evoked = replace(evoked, epochs=replace(evoked.epochs, baseline=evoked.baseline))
-    return Samples(options.mended(evoked))
+    return Samples(options.mended(evoked, api.modelled_rows(evoked.sensors, chosen.channels)))
 
 
 def given_moments(

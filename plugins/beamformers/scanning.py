@@ -27,7 +27,11 @@ def mended(
 ) -> api.Recording:
     """With the `chosen` bad channels marked, and those that look broken."""
     recording = chosen.marked(recording)
-    return api.without_broken_channels(recording) if options.find_bad else recording
+    return (
+        api.without_broken_channels(recording, None, chosen.channels)
+        if options.find_bad
+        else recording
+    )
 
 
 def loading_note(filters: api.SpatialFilters, given: float | None) -> str:

@@ -112,7 +112,7 @@ def _operator(
 ) -> tuple[api.LinearOperator, tuple[str, ...]]:
     """The minimum norm, and a result's notes."""
     if options.find_bad:
-        recording = api.without_broken_channels(recording)
+        recording = api.without_broken_channels(recording, None, channels)
     rows = api.modelled_rows(recording.sensors, channels)
     with api.stage(0, 0.1):
         noise = options.without_tags(recording, model.tags, rows)

@@ -158,7 +158,7 @@ def trial_waveforms(
         and isinstance(data, api.Recording)
         and (regions or dipoles or not channels)
     ):
-        data = api.without_broken_channels(data)
+        data = api.without_broken_channels(data, None, channels)
     cut = _cut(data, trials)
     if estimate and regions:
         with api.stage(0.5, 1):

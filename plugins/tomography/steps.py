@@ -159,7 +159,7 @@ def tomography_trials(
     else:
         if options.find_bad and isinstance(data, api.Recording):
             # A broken channel would have every trial rejected.
-            data = api.without_broken_channels(chosen.marked(data))
+            data = api.without_broken_channels(chosen.marked(data), None, chosen.channels)
         with api.stage(0, 0):
             mean = replace(trials, window=trials.window or _WINDOW).mean(data)
         if mean.start < 0 and not baseline:

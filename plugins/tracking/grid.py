@@ -42,9 +42,9 @@ class Grid:
         return sum((parts[at::axes] ** 2 for at in range(1, axes)), parts[::axes] ** 2)
 
 
-def axes_of(field: api.LeadField) -> int:
+def axes_of(given: api.DipoleInput) -> int:
     """How many directions of a current are seen well. MEG misses the radial one."""
-    return 3 if field.has_potentials else 2
+    return 2 if given.modality == "meg" else 3
 
 
 def principal(lead: api.Array, axes: int) -> tuple[api.Array, api.Array, api.Array]:
@@ -66,7 +66,7 @@ def neighbours_of(positions: api.Array, spacing: float) -> api.Array:
 def grid_of(given: api.DipoleInput, spacing: float) -> Grid:
     """The nodes of the head model that the chosen channels see."""
     nodes = given.lattice(spacing, margin=0.002)
-    width, axes = given.field.lead(nodes[:1]).shape[2], axes_of(given.field)
+    width, axes = given.field.lead(nodes[:1]).shape[2], axes_of(given)
     if len(nodes) * width * axes * 4 > _MOST_BYTES:
         raise api.InputError(
             f"{len(nodes)} places and {width} channels need over 2 GB. Use a wider spacing."

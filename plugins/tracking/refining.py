@@ -29,27 +29,27 @@ def _blocks(count: int) -> Iterator[slice]:
 
 
 def _fitted(
-    field: api.LeadField, paths: api.Array, data: api.Array
+    given: api.DipoleInput, paths: api.Array, data: api.Array
 ) -> tuple[api.Array, api.Array, api.Array]:
     """The patterns (samples, k, axes, m), 0 if absent; moments (k, samples, 3); the rest."""
     present, (samples, width) = np.isfinite(paths[..., 0]), data.shape
-    axes = axes_of(field)
+    axes = axes_of(given)
     patterns, units = (np.zeros((*present.shape, axes, last)) for last in (width, 3))
     if not present.any():
         return patterns.swapaxes(0, 1), np.zeros(paths.shape), data
-    patterns[present], units[present], _ = principal(field.lead(paths[present]), axes)
+    patterns[present], units[present], _ = principal(given.field.lead(paths[present]), axes)
     fields = patterns.swapaxes(0, 1).reshape(samples, -1, width)
     sizes = data[:, None] @ np.linalg.pinv(fields, _RCOND)
     moments = np.einsum("tkj,ktji->kti", sizes.reshape(samples, -1, axes), units)
     return patterns.swapaxes(0, 1), moments, data - (sizes @ fields)[:, 0]
 
 
-def _slopes(field: api.LeadField, paths: api.Array, moments: api.Array, width: int) -> api.Array:
+def _slopes(given: api.DipoleInput, paths: api.Array, moments: api.Array, width: int) -> api.Array:
     """How each source's field changes with its place, (samples, k, 3, m)."""
     present = np.isfinite(paths[..., 0])
     slopes = np.zeros((*present.shape, 3, width))
     if present.any():
-        slopes[present] = field.slope(paths[present], moments[present])
+        slopes[present] = given.field.slope(paths[present], moments[present])
     return slopes.swapaxes(0, 1)
 
 
@@ -60,18 +60,18 @@ def _without(values: api.Array, fields: api.Array) -> api.Array:
 
 
 def moments_along(
-    field: api.LeadField, paths: api.Array, data: api.Array
+    given: api.DipoleInput, paths: api.Array, data: api.Array
 ) -> tuple[api.Array, api.Array]:
     """The least-squares moments (k, samples, 3), and the share (samples,) that they explain."""
     moments, left = np.zeros(paths.shape), data.copy()
     for part in _blocks(len(data)):
-        _, moments[:, part], left[part] = _fitted(field, paths[:, part], data[part])
+        _, moments[:, part], left[part] = _fitted(given, paths[:, part], data[part])
     whole = np.vecdot(data, data)
     return moments, (whole - np.vecdot(left, left)) / np.where(whole > 0, whole, 1)
 
 
 def is_companion(
-    field: api.LeadField, path: api.Array, others: api.Array, data: api.Array, memory: float
+    given: api.DipoleInput, path: api.Array, others: api.Array, data: api.Array, memory: float
 ) -> bool:
     """Whether small moves of the `others` would explain the field of the source on `path`.
 
@@ -82,11 +82,11 @@ def is_companion(
     others = others[np.isfinite(others[..., 0]).any(axis=1)]
     if not len(others):
         return False
-    evidence, width, axes = 0.0, data.shape[1], axes_of(field)
+    evidence, width, axes = 0.0, data.shape[1], axes_of(given)
     for part in _blocks(len(data)):
-        patterns, moments, _ = _fitted(field, others[:, part], data[part])
-        nearby = np.concatenate([patterns, _slopes(field, others[:, part], moments, width)], axis=2)
-        own = principal(field.lead(path[part]), axes)[0]
+        patterns, moments, _ = _fitted(given, others[:, part], data[part])
+        nearby = np.concatenate([patterns, _slopes(given, others[:, part], moments, width)], axis=2)
+        own = principal(given.field.lead(path[part]), axes)[0]
         own = _without(own, nearby.reshape(len(nearby), -1, width))
         variances = np.array([amplitude_variance(sample) for sample in data[part]])
         seen = own @ data[part, :, None]
@@ -109,8 +109,8 @@ def shifts_of(given: api.DipoleInput, paths: api.Array, data: api.Array) -> api.
                 if not (active := np.isfinite(paths[:, part, 0]).any(axis=1)).any():
                     continue
                 moved = paths[active, part] + shifts[active, None]
-                patterns, moments, left = _fitted(given.field, moved, data[part])
-                slopes = _slopes(given.field, moved, moments, width).reshape(len(left), -1, width)
+                patterns, moments, left = _fitted(given, moved, data[part])
+                slopes = _slopes(given, moved, moments, width).reshape(len(left), -1, width)
                 slopes = _without(slopes, patterns.reshape(len(left), -1, width))
                 rows = np.repeat(active, 3)
                 normal[np.ix_(rows, rows)] += (slopes @ slopes.mT).sum(axis=0)
@@ -130,9 +130,9 @@ def shifts_of(given: api.DipoleInput, paths: api.Array, data: api.Array) -> api.
     return shifts
 
 
-def _misfit(field: api.LeadField, paths: api.Array, data: api.Array) -> float:
+def _misfit(given: api.DipoleInput, paths: api.Array, data: api.Array) -> float:
     return sum(
-        float((_fitted(field, paths[:, part], data[part])[2] ** 2).sum())
+        float((_fitted(given, paths[:, part], data[part])[2] ** 2).sum())
         for part in _blocks(len(data))
     )
 
@@ -160,11 +160,11 @@ def refined(
     with api.stage(0, 0.5):
         centres = centres + shifts_of(given, placed(fitted, moves)[:, active], data)
     with api.stage(0.5, 0.5):
-        still = _misfit(given.field, placed(fitted, moves)[:, active], data)
+        still = _misfit(given, placed(fitted, moves)[:, active], data)
         for k, alone in enumerate(np.eye(len(paths), dtype=bool)):
             path = placed(present, alone)[k, present[k, :, 0]]
             if given.clearance(path).min() > 0:
-                gain = still - _misfit(given.field, placed(fitted, alone)[:, active], data)
+                gain = still - _misfit(given, placed(fitted, alone)[:, active], data)
                 moves[k] = gain / 2 / memory > LEAST_EVIDENCE
     if moves.any():
         with api.stage(0.5, 1):

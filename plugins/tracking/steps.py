@@ -166,6 +166,7 @@ def tracked_dipoles(
         condition=tracks.condition,
         head_model=tracks.head_model,
         noise_model=tracks.noise_model,
+        modality=tracks.modality,
     )
 
 
@@ -207,6 +208,7 @@ def tracked_density(
         tracks.condition,
         notes=tracks.notes,
         head_to_mri=head_to_mri,
+        modality=tracks.modality,
     )
 
 

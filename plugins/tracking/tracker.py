@@ -58,13 +58,13 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
         clusters = needed(clusters, given.field, data / wary[:, None], memory)
     paths, presence = _paths(clusters, len(data), _PATH_SMOOTHING * evoked.sfreq)
     with api.stage(0.9, 0.92):
-        kept = _without_companions(given.field, clusters, paths, scaled, memory)
+        kept = _without_companions(given, clusters, paths, scaled, memory)
     clusters = [clusters[k] for k in kept]
     centres = np.reshape([each.position for each in clusters], (-1, 3))
     with api.stage(0.92, 0.98):
         paths, centres = refined(given, paths[kept], centres, scaled, memory)
     with api.stage(0.98, 1):
-        moments, goodness = moments_along(given.field, paths, data)
+        moments, goodness = moments_along(given, paths, data)
     return DipoleTracks(
         condition=evoked.name,
         times=times[span],
@@ -85,6 +85,7 @@ def track(given: api.DipoleInput, span: slice, settings: Settings) -> DipoleTrac
         particles=settings.particles,
         head_model=given.head_model,
         noise_model=given.noise_model,
+        modality=given.modality,
     )
 
 
@@ -115,12 +116,16 @@ def _paths(clusters: list[Cluster], samples: int, width: float) -> tuple[api.Arr
 
 
 def _without_companions(
-    field: api.LeadField, clusters: list[Cluster], paths: api.Array, data: api.Array, memory: float
+    given: api.DipoleInput,
+    clusters: list[Cluster],
+    paths: api.Array,
+    data: api.Array,
+    memory: float,
 ) -> list[int]:
     """The numbers of the clusters that stay, in the order of their peaks. The weakest go first."""
     kept = sorted(range(len(clusters)), key=lambda k: clusters[k].powers.sum())
     for done, k in enumerate(kept.copy()):
         with api.stage(done / len(clusters), (done + 1) / len(clusters)):
-            if is_companion(field, paths[k], paths[[j for j in kept if j != k]], data, memory):
+            if is_companion(given, paths[k], paths[[j for j in kept if j != k]], data, memory):
                 kept.remove(k)
     return sorted(kept, key=lambda k: clusters[k].samples[clusters[k].powers.argmax()])

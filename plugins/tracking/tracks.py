@@ -42,7 +42,7 @@ class DipoleTracks:
     `orders` (most + 1, samples) is the probability of each number of dipoles, and `density` the
     posterior map on `nodes` (n, 3), which lie `spacing` apart around the conductor's `origin`.
     The background was `noise_level` times the noise model, and `noise_memory` samples long.
-    `head_model` and `noise_model` name those that were used.
+    `head_model` and `noise_model` name those that were used, and `modality` the kinds of sensor.
     """
 
     condition: str
@@ -64,6 +64,7 @@ class DipoleTracks:
     particles: int
     head_model: str = ""
     noise_model: str = ""
+    modality: api.Modality = "meg"
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -71,7 +72,7 @@ class DipoleTracks:
     @property
     def title(self) -> str:
         count = f"{len(self) or 'No'} tracked source{'s' * (len(self) != 1)}"
-        return ", ".join(filter(None, [count, self.condition]))
+        return api.with_kinds(", ".join(filter(None, [count, self.condition])), self.modality)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -58,6 +58,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
+from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
@@ -392,6 +393,7 @@ __all__ = [
     "ListedFinding",
     "Loose",
     "MinimumNormOptions",
+    "Modality",
     "ModelOptions",
     "ModelledChannels",
     "NavigatorImages",
@@ -630,6 +632,7 @@ __all__ = [
     "unpack_study",
     "versions_of",
     "warn",
+    "with_kinds",
     "without_broken_channels",
     "write",
     "write_table",

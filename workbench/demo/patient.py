@@ -119,7 +119,7 @@ class _Mixture:
         )
 
 
-class _Pattern(NamedTuple):
+class _Imprint(NamedTuple):
     """What a source gives at the helmet's channels, and at the electrodes."""
 
     meg: Array | float = 0.0
@@ -142,10 +142,10 @@ class _Composer:
         self.courses: list[Array] = []
 
     def add(
-        self, course: Array, seen: _Pattern | None = None, others: dict[str, float] | None = None
+        self, course: Array, seen: _Imprint | None = None, others: dict[str, float] | None = None
     ) -> None:
         pattern = np.zeros(len(self.sensors))
-        pattern[self.meg], pattern[self.eeg] = seen or _Pattern()
+        pattern[self.meg], pattern[self.eeg] = seen or _Imprint()
         for name, gain in (others or {}).items():
             pattern[self.sensors.index(name)] = gain
         self.patterns.append(pattern)
@@ -153,26 +153,26 @@ class _Composer:
 
     def dipole(
         self, position: Array | tuple[float, ...], direction: Array | tuple[float, ...]
-    ) -> _Pattern:
+    ) -> _Imprint:
         """The pattern of 1 nAm at `position` (mm), along the tangential part of `direction`."""
         radial = unit(np.array(position) / 1e3 - _ORIGIN)
         return self.along(position, direction - radial * (radial @ direction))
 
     def along(
         self, position: Array | tuple[float, ...], direction: Array | tuple[float, ...]
-    ) -> _Pattern:
+    ) -> _Imprint:
         """The pattern of 1 nAm at `position` (mm), along `direction`."""
         place, moment = np.array([position]) / 1e3, 1e-9 * unit(np.array(direction))
         # Some of the random background lies under the skull's base, where only a sphere holds.
         if self._room.clearance(place)[0][0] <= 0:
-            return _Pattern(moment @ self._fields[0].lead(place)[0])
-        return _Pattern(*(moment @ e.lead(place)[0] for e in (self._fields[1], self._potentials)))
+            return _Imprint(moment @ self._fields[0].lead(place)[0])
+        return _Imprint(*(moment @ e.lead(place)[0] for e in (self._fields[1], self._potentials)))
 
-    def blink(self) -> _Pattern:
+    def blink(self) -> _Imprint:
         """The eyes' field, and their potential, which fades over the forehead."""
         offsets = head_electrodes(self.sensors, self.eeg)[:, None] - _EYES
         potentials = 250e-6 * np.exp(-np.linalg.norm(offsets, axis=2) / 0.035).sum(axis=1)
-        return _Pattern(sum(self.distant(eye, (0, 0, 4e-9)) for eye in _EYES), potentials)
+        return _Imprint(sum(self.distant(eye, (0, 0, 4e-9)) for eye in _EYES), potentials)
 
     def distant(self, position: Array | tuple[float, ...], moment: tuple[float, ...]) -> Array:
         """The field of a magnetic dipole (A·m²) at `position` (m), outside the brain."""
@@ -284,10 +284,10 @@ def _add_coupling(scene: _Composer, felt: Array) -> None:
 def _add_artefacts(scene: _Composer) -> None:
     scene.add(_train(scene.onsets(4, 12), ((250, 60, 1.0),)), scene.blink(), {"EOG 061": 320e-6})
     beat = ((100, 20, 0.1), (235, 7, -0.15), (255, 8, 1.0), (278, 8, -0.25), (500, 40, 0.25))
-    heart = _Pattern(scene.distant((-0.04, 0.03, -0.27), (5e-8, 3e-8, 4e-8)))
+    heart = _Imprint(scene.distant((-0.04, 0.03, -0.27), (5e-8, 3e-8, 4e-8)))
     scene.add(_train(scene.onsets(0.86, 0.98), beat), heart, {"ECG 063": 1e-3})
     hum = np.sin(2 * np.pi * MAINS * np.arange(_SAMPLES) / SFREQ)
-    mains = _Pattern(scene.distant((1.5, 1.0, 0.5), (4e-6, 2e-6, 6e-6)), 2e-6)
+    mains = _Imprint(scene.distant((1.5, 1.0, 0.5), (4e-6, 2e-6, 6e-6)), 2e-6)
     scene.add(hum, mains, {"EOG 061": 3e-6})
     scene.add(scene.rhythm(None, 20), others={BAD_CHANNEL: 7e-11})
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from workbench.core.data import Array, Evoked
+from workbench.core.data.modalities import Modality, modality_of
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.forward.conductor import CoilField, lattice
 
@@ -21,6 +22,11 @@ class DipoleInput:
     def field(self) -> CoilField:
         """The lead field: `lead(positions)` returns whitened fields (n, 3, m) at 1 A·m."""
         return self._fitter.field
+
+    @property
+    def modality(self) -> Modality:
+        """Whether the channels are "meg", "eeg" or "both"."""
+        return modality_of(self._fitter.sensors, self._fitter.rows)
 
     @property
     def origin(self) -> Array:

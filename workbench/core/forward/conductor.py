@@ -168,7 +168,6 @@ class LeadField:
         if electric.any():
             parts.append(potentials(conductor, head_electrodes(sensors, rows[electric])))
         self._parts, self._operator = parts, operator
-        self.has_potentials = bool(electric.any())
         order = np.argsort(np.argsort(electric, kind="stable"))
         self._order = order if (np.diff(order) < 0).any() else None
 

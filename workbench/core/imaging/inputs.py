@@ -132,7 +132,7 @@ def recording_span(
     quiet = baseline or (begin / sfreq, (begin + length) / sfreq)
     if find_bad:
         reach = min(quiet[0], first / sfreq), max(quiet[1], last / sfreq)
-        recording = without_broken_in(recording, reach)
+        recording = without_broken_in(recording, reach, modelled(recording.sensors, channels))
     excerpts = Excerpts(recording)
     judged, offsets = excerpts.quiet(quiet)
     if baseline is None:
@@ -153,7 +153,7 @@ def _check(judged: Evoked, rows: Array) -> None:
     if len(lost := rows[~np.isfinite(judged.data[rows]).all(axis=1)]):
         names = listing(judged.sensors.names_of(lost))
         raise InputError(f"The data of {names} are not all numbers. Mark those channels bad.")
-    for row, reason in broken_channels(judged).items():
+    for row, reason in broken_channels(judged, rows).items():
         if row in rows:
             warn(
                 f"{judged.sensors.names[row]} looks broken ({reason}) but is not marked bad, "

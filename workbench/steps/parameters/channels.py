@@ -74,9 +74,13 @@ def chosen_channels(sensors: Sensors, channels: Sequence[str]) -> Array:
     return rows[sensors.good[rows]]
 
 
-def without_broken_channels(recording: Recording, span: Span | None = None) -> Recording:
-    """Return the recording with the MEG channels that look broken marked bad, and say which.
+def without_broken_channels(
+    recording: Recording, span: Span | None = None, channels: Sequence[str] = ()
+) -> Recording:
+    """Return the recording with the channels that look broken marked bad, and say which.
 
-    They are judged on a few seconds that are spread over `span` (ms), or over all of it.
+    They are judged on a few seconds that are spread over `span` (ms), or over all of it. The
+    selection `channels` says whether MEG, EEG or both are.
     """
-    return without_broken_in(recording, span and seconds(span))
+    used = modelled(recording.sensors, channels)
+    return without_broken_in(recording, span and seconds(span), used)

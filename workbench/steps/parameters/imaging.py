@@ -141,7 +141,8 @@ def imaging_input(
     else:
         if trial is not None:
             data, condition = Averages((one_trial(data.condition(condition), trial),)), None
-        imaged = average_span(options.mended(prepared(data, condition, baseline, chosen.bad)), span)
+        whole = prepared(data, condition, baseline, chosen.bad)
+        imaged = average_span(options.mended(whole, modelled(whole.sensors, chosen.channels)), span)
     rows = modelled_rows(imaged.judged.sensors, chosen.channels)
     if trial is None:
         noise = options.noise_of(imaged.judged, recording, rows)
@@ -176,10 +177,10 @@ def trials_with_noise(
     """
     lacks_one = not evoked.baseline and evoked.start < 0 < evoked.times[-1]
     centred = evoked.with_baseline((evoked.start, 0.0)) if lacks_one else evoked
-    if options.find_bad:
-        centred = without_broken(centred)
-        evoked = replace(evoked, sensors=centred.sensors)
     rows = modelled(evoked.sensors, channels)
+    if options.find_bad:
+        centred = without_broken(centred, rows)
+        evoked = replace(evoked, sensors=centred.sensors)
     if options.noise != "auto":
         return evoked, options.noise_of(evoked, rows=rows)
     if all_times:

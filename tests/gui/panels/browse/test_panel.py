@@ -97,7 +97,7 @@ def test_auto_scroll_runs_to_the_end_and_stops(demo, browse, qtbot):
 @pytest.mark.slow
 def test_views_selections_and_scales(demo, browse, answer):
     demo.choose(browse.display.mode, "By region")
-    assert len(_labels(browse)) == 19 and len(browse.traces.look.lanes) == 309
+    assert len(_labels(browse)) == 20 and len(browse.traces.look.lanes) == 373
     demo.press("B")
     demo.click(browse.map, browse.map.site_points()[0])
     assert _labels(browse) == ("MEG 0113", "MEG 0112", "MEG 0111")

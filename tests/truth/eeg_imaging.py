@@ -1,0 +1,96 @@
+"""Images of one tangential or radial source of 40 nAm, from EEG alone and with MEG.
+
+The simulations are those of `eeg.py`, so the skull's conductivity is not the one that is assumed.
+Errors are from the true source to the strongest node, so they include the nodes' spacing.
+"""
+
+from collections import defaultdict
+
+import mne
+import numpy as np
+from mne.minimum_norm import apply_inverse, make_inverse_operator
+
+from tests.support import oracle
+from tests.support.heads import AVERAGE, TRANS
+from tests.support.simulate import recording_of
+from tests.truth import eeg, sessions
+from tests.truth.imaging import miss
+from workbench import api
+
+_TIME, _RHYTHM, _TRIALS = sessions.LATENCY * 1e3, 20.0, 50
+_CHOICES = {"EEG": ["eeg"], "MEG and EEG": eeg.BOTH}
+
+
+def steady(data, info, field, seed):
+    """A recording throughout which the source oscillates, and that a muscle follows."""
+    raw = eeg.session_raw(data, info, np.zeros((len(field), 1)), seed, _TRIALS)
+    random = np.random.default_rng(seed)
+    rhythm = np.sin(2 * np.pi * _RHYTHM * raw.times + random.normal(0, 0.02, len(raw)).cumsum())
+    raw[: len(field)] = raw.get_data()[: len(field)] + np.outer(field, sessions.STRENGTH * rhythm)
+    muscle = 1e-5 * (rhythm + random.normal(0, 2, len(raw)))
+    electrode = mne.io.RawArray([muscle], mne.create_info(["EMG"], sessions.SFREQ, "emg"))
+    return recording_of(raw.add_channels([electrode], force_update_info=True))
+
+
+def _results(averages, recording, model, channels, quick):
+    peak, given = (_TIME, _TIME), {"forward": model, "channels": channels}
+    yield "the default image", api.image(averages, **given)
+    yield "MCE", api.image(averages, method="mce", span=peak, **given)
+    beamformers = api.load_plugin("beamformers")
+    yield "LCMV", beamformers.lcmv(averages, **given)
+    if quick:
+        return
+    yield "dSPM", api.image(averages, method="dspm", **given)
+    yield "MFT", api.load_plugin("tomography").tomography(averages, span=peak, **given)
+    yield "the spectral map", api.spectral_map(averages, band=(8, 12), cycles=2, **given)
+    yield "DICS", beamformers.dics(recording, **given)
+    yield "the coherence map", api.coherence_map(recording, **given)
+    tagging = api.load_plugin("frequency_tagging")
+    yield "the tag map", tagging.tag_map(recording, frequencies=[_RHYTHM], **given)
+
+
+def _tracked(averages, trans, channels, place):
+    track = api.load_plugin("tracking").track_dipoles
+    tracks = track(averages, (60, 140), trans=trans, channels=channels)
+    if not len(tracks):
+        return np.inf
+    strongest = np.linalg.norm(tracks.moments, axis=2).max(axis=1).argmax()
+    return 1e3 * np.linalg.norm(tracks.positions[strongest] - place)
+
+
+def simulated(data, name, count, seed, how, quick):
+    """The errors (mm) by method and kinds of sensor. Tangential and radial sources take turns."""
+    found, info, model = defaultdict(list), eeg.digitised(data, name, [seed, 0]), None
+    skulls = eeg.SKULLS[:1] if quick else eeg.SKULLS
+    for number, source in enumerate(eeg.sources(data, name, count, seed, skulls)):
+        averages = eeg.averaged(data, info, sessions.response_of(source.field), seed + number)
+        recording = None if quick else steady(data, info, source.field, seed + number)
+        if model is None:
+            trans, shown = eeg.placed(data, name, averages, how)
+            subject = None if trans else api.template_anatomy(averages)
+            kind = "volume" if trans else "auto"
+            model = api.forward(averages, subject, trans=trans, kind=kind, channels=eeg.BOTH)
+        place = shown(source.position)
+        for kinds, channels in _CHOICES.items():
+            for what, result in _results(averages, recording, model, channels, quick):
+                found[what, kinds].append(miss(result, model, place))
+            if not quick:
+                found["tracking", kinds].append(_tracked(averages, trans, channels, place))
+    return found
+
+
+def against_mne(data):
+    """The relative errors of dSPM of a measured average, with each program's own BEM."""
+    condition, bads, subject = "Right visual", ["MEG 2443", "EEG 053"], data / "subjects/sample"
+    bem, noise = subject / "bem/sample-1280-1280-1280-bem.fif", data / "vectorview/test-cov.fif"
+    evoked = mne.read_evokeds(data / AVERAGE, condition, baseline=(-0.2, 0))
+    evoked.info["bads"] = bads
+    given = {"bem": bem, "kind": "volume", "spacing": 15, "channels": ["eeg"]}
+    ours = api.forward(data / AVERAGE, subject, data / TRANS, **given)
+    grid = {"rr": ours.sources.positions, "nn": np.tile([0, 0, 1.0], (len(ours.sources), 1))}
+    sources, solution = mne.setup_volume_source_space(pos=grid), mne.make_bem_solution(bem)
+    theirs = mne.make_forward_solution(evoked.info, data / TRANS, sources, solution, meg=False)
+    inverse = make_inverse_operator(evoked.pick("eeg").info, theirs, mne.read_cov(noise))
+    options = {"noise": noise, "baseline": (-200, 0), "bad": bads, "channels": ["eeg"]}
+    image = api.image(data / AVERAGE, ours, condition, "dspm", **options)
+    return oracle.relative_error(image.read(), apply_inverse(evoked, inverse).data)
