@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from workbench.core.data import Array, Evoked
-from workbench.core.data.modalities import Modality, modality_of
+from workbench.core.data.modalities import Modality
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.forward.conductor import CoilField, lattice
 
@@ -26,7 +26,7 @@ class DipoleInput:
     @property
     def modality(self) -> Modality:
         """Whether the channels are "meg", "eeg" or "both"."""
-        return modality_of(self._fitter.sensors, self._fitter.rows)
+        return self._fitter.modality
 
     @property
     def origin(self) -> Array:
