@@ -72,6 +72,16 @@ def test_the_map_is_the_outward_field_on_the_array(is_corrected):
     assert np.linalg.norm(mapped.on_helmet(measured)[some] - true) < 0.1 * np.linalg.norm(true)
 
 
+def test_a_uniform_field_is_mapped_as_it_is():
+    info = on_scalp.round_array()
+    mapped = HelmetMap(sensors_from_info(info))
+    upward = mapped.flat_outer(on_scalp.geometry(info)[1][:, 2], 3)
+    from_the_top = np.hypot(*np.meshgrid(mapped.x, mapped.y)) * np.pi / 2
+    np.testing.assert_allclose(
+        upward[mapped.inside], np.cos(from_the_top)[mapped.inside], atol=0.02
+    )
+
+
 def test_the_sensor_over_a_shallow_source_is_not_taken_for_broken():
     info = on_scalp.round_array(30, 2)
     places, directions = (each[::2] for each in on_scalp.geometry(info))

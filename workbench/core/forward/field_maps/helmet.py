@@ -11,6 +11,7 @@ from workbench.core.data.layout import Flattening, sites
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
+from workbench.core.multipoles.basis import multipole_fields
 from workbench.core.noise.broken_channels import broken_channels
 
 _GRID = 56
@@ -112,6 +113,13 @@ class HelmetMap:
     def flat(self, sample: Array) -> Array:
         """Return the field in tesla (y, x) for one `sample` of all channels."""
         return (self._to_grid @ sample[self.mapper.rows]).reshape(self.inside.shape)
+
+    def flat_outer(self, sample: Array, order: int) -> Array:
+        """As `flat`, for a field from far outside, which has only terms up to this `order`."""
+        rows, centre = self.mapper.rows, self.mapper.origin
+        coils = self.sensors.coils.pick(rows).transformed(self._to_head)
+        read, on_grid = (multipole_fields(each, centre, 0, order) for each in (coils, self._grid))
+        return (on_grid @ np.linalg.lstsq(read, sample[rows])[0]).reshape(self.inside.shape)
 
     def gradient_on_helmet(self, data: Array) -> Array:
         """Return the planar gradient's size in T/m (vertices, ...) of `data` (channels, ...)."""

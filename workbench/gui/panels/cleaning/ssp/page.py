@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QFrame, QScrollArea
 
 from workbench import api
 from workbench.core.cleaning.ssp.cost import BrainLoss, rows_of
+from workbench.core.cleaning.ssp.homogeneous import highest_order, is_homogeneous
 from workbench.core.data import Projection, Projections, Recording, Sensors
 from workbench.core.data.kinds import MEG
 from workbench.core.data.operators import projection_keys, removed_subspace
@@ -68,7 +69,10 @@ class _ProjectionMaps:
         weights = first.vectors[0]
         sample *= np.sign(sample[np.abs(sample).argmax()] * weights[np.abs(weights).argmax()])
         mapping = self._maps[rows.tobytes()]
-        values = flat_values(mapping, sample, gradient)
+        if is_homogeneous(projection):  # No currents in the head make such a field.
+            values = mapping.flat_outer(sample, max(highest_order(len(rows)), 1))
+        else:
+            values = flat_values(mapping, sample, gradient)
         values /= np.abs(values[mapping.inside]).max() or 1.0
         return replace(pattern, map=mapping, values=values, gradient=gradient)
 
