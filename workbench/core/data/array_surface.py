@@ -34,7 +34,7 @@ def array_surface(sensors: Sensors) -> Surface | None:
     directions, radii = flatten.directions(flat), np.linalg.norm(offsets, axis=1)
     # Smoothed, since sensors in a cap stand a few millimetres higher or lower than the next.
     radius = scipy.interpolate.RBFInterpolator(
-        unit(offsets), radii, smoothing=0.02, kernel="gaussian", epsilon=1.5, degree=0
+        unit(offsets), radii, smoothing=0.02, kernel="linear", degree=0
     )
     return Surface(flatten.centre + directions * radius(directions)[:, None], "device", _web())
 

@@ -43,7 +43,7 @@ class Coils:
     @property
     def on_scalp(self) -> bool:
         """Whether most are optically pumped magnetometers, which FIF numbers from 8000."""
-        return 2 * np.count_nonzero(self.types // 1000 == 8) > len(self)
+        return bool(2 * np.count_nonzero(self.types // 1000 == 8) > len(self))
 
     @property
     def starts(self) -> Array:

@@ -164,10 +164,8 @@ def _place_head(info: Any, path: Path) -> None:
     frame, found = _json(path), {}
     for key in ("HeadCoilCoordinates", "AnatomicalLandmarkCoordinates"):
         given = frame[key] if isinstance(frame.get(key), dict) else {}
-        points = {name.lower(): point for name, point in given.items()}
-        found = {
-            role: points[n] for role, names in _LANDMARKS.items() for n in names if n in points
-        }
+        named = {name.lower(): point for name, point in given.items()}
+        found = {role: named[n] for role, names in _LANDMARKS.items() for n in names if n in named}
         if len(found) == len(_LANDMARKS):
             break
     else:
