@@ -15,7 +15,7 @@ _UNITS = {"centimetres": 100, "millimetres": 1000}
 _SIDED = re.compile(r"(?:EEG\W*)?(?:FP|AF|F[CT]?|CP?|TP?|PO?|O)(\d\d?)(?:-\w+)?", re.IGNORECASE)
 _FEWEST_SIDED, _MOST_ASTRAY = 4, 0.8
 _SAME_POINT = 0.001
-_USUAL_GAP, _WIDEST_GAP, _STRAY = 0.006, 0.012, 0.025
+_USUAL_GAP, _WIDEST_GAP, _STRAY = 0.008, 0.012, 0.025
 
 
 def placed_electrodes(sensors: Sensors) -> Array:
@@ -62,6 +62,8 @@ def checked_electrodes(sensors: Sensors, rows: Array, with_bads: bool = True) ->
             "The electrodes lie under the landmarks: they are mirrored, or the LPA and RPA are "
             "exchanged. Give their positions with x to the right, y to the front and z up."
         )
+    if caveat := sensors.electrode_caveat(rows):
+        warn(caveat)
     return head_electrodes(sensors, every) if with_bads else xyz
 
 
@@ -85,26 +87,28 @@ def _mirrors_digitization(sensors: Sensors, xyz: Array) -> bool:
 def check_on_scalp(sensors: Sensors, rows: Array, heights: Array, is_sphere: bool = False) -> None:
     """Refuse good electrodes `rows` whose `heights` (m) above a model's scalp are too large.
 
-    No head is a sphere, so on one only the median counts.
+    No head is a sphere, so on one only the median counts. Standard positions were not measured on
+    this head, and may lie twice as far.
     """
     rows, gaps = rows[sensors.good[rows]], np.abs(heights[sensors.good[rows]])
     if not len(rows):
         return
     median = float(np.median(gaps))
+    slack = 1 + np.isin(sensors.names_of(rows), np.array(sensors.standard_electrodes, str))
     lie = f"The electrodes lie a median of {median * 1e3:.0f} mm from the head model's scalp."
     remedy = (
         "Check the sphere's origin, and their positions."
         if is_sphere
         else "Check their positions, the coregistration, and that the head is this person's."
     )
-    if median > _WIDEST_GAP:
+    if np.median(gaps / slack) > _WIDEST_GAP:
         raise InputError(f"{lie} {remedy}")
     if is_sphere:
         return
-    if (strays := gaps > _STRAY).any():
+    if (strays := gaps / slack > _STRAY).any():
         raise InputError(
             f"Far from the scalp, by up to {gaps.max() * 1e3:.0f} mm: "
             f"{listing(sensors.names_of(rows[strays]))}. Correct their positions, or mark them bad."
         )
-    if median > _USUAL_GAP:
+    if np.median(gaps / slack) > _USUAL_GAP:
         warn(f"{lie} They were moved onto it. {remedy}")
