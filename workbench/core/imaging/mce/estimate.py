@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from workbench.core.data import Array, Evoked, Recording
+from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, warn
 from workbench.core.imaging.problem import ImagingProblem, white_data
@@ -26,6 +27,8 @@ _LEAST_CURRENT = 3.5
 _SMALLEST_SINGULAR_VALUE = 1e-6
 # Of the median. A nearly radial source would otherwise carry a huge current at no cost.
 _LEAST_WEIGHT = 0.1
+# Of a source's strongest direction.
+_FAINTEST_AXIS = 0.02
 _LEAST_SHARE = 0.5
 _MOST_PATTERNS = 90
 # Neighbouring sources have almost the same field.
@@ -56,6 +59,9 @@ class MinimumCurrent:
 
     With `least`, those currents are then fitted to all the data by least squares, and the least
     certain is dropped until each is that many standard errors strong.
+
+    With `stretches` (n, 3, 3), the axes of `lead` are those matrices' columns, along which a
+    source's fields are equally strong.
     """
 
     problem: ImagingProblem
@@ -65,6 +71,7 @@ class MinimumCurrent:
     weights: Array
     used: Array
     least: float = 0.0
+    stretches: Array | None = None
 
     @property
     def signed(self) -> bool:
@@ -150,9 +157,14 @@ class MinimumCurrent:
                     )
                 active = basis[values != 0]
                 amplitudes = values[values != 0] / self.weights[active]
-                solution = Solution(
-                    self.used[active], amplitudes, directions[:, active].T, basis, pivots
-                )
+                pointing = directions[:, active].T
+                if self.stretches is not None:
+                    moments = np.einsum("nij,nj->ni", self.stretches[active], pointing)
+                    amplitudes, pointing = (
+                        amplitudes * np.linalg.norm(moments, axis=1),
+                        unit(moments),
+                    )
+                solution = Solution(self.used[active], amplitudes, pointing, basis, pivots)
                 if self.least and len(active):
                     solution = self._pruned(solution, white[sample - first])
                 self._memory.keep(sample, solution)
@@ -216,6 +228,10 @@ def minimum_current(
     if normals is not None:
         weights = _norms(lead)
         weights = np.maximum(weights, _LEAST_WEIGHT * np.median(weights))
+    to_mri, stretches = forward.head_to_mri.rotate(np.eye(3), "head").T, None
+    if normals is None and problem.modality != "meg":
+        stretches = _evening(lead)
+        lead, stretches = stretches @ lead, to_mri @ stretches @ to_mri.T
     patterns = _patterns(lead.reshape(-1, problem.rank))
     kept = patterns[:, : _pattern_count(problem, data, patterns, singular_values)]
     reduced = (lead.reshape(-1, problem.rank) @ kept).reshape(*lead.shape[:2], -1)
@@ -225,10 +241,21 @@ def minimum_current(
     balance = np.linalg.inv(np.linalg.qr(flat, mode="r")) * np.sqrt(len(flat) / kept.shape[1])
     reduced = (flat @ balance).reshape(reduced.shape).transpose(1, 2, 0)
     if normals is None:
-        reduced = np.tensordot(forward.head_to_mri.rotate(np.eye(3), "head").T, reduced, 1)
+        reduced = np.tensordot(to_mri, reduced, 1)
     reduction, used = (kept @ balance).T, np.flatnonzero(usable)
     reduced, least = np.ascontiguousarray(reduced), 0.0 if singular_values else _LEAST_CURRENT
-    return MinimumCurrent(problem, data, reduction, reduced, weights, used, least)
+    return MinimumCurrent(problem, data, reduction, reduced, weights, used, least, stretches)
+
+
+def _evening(lead: Array) -> Array:
+    """The symmetric matrices (n, 3, 3) that make each source's fields orthogonal and alike in size.
+
+    EEG shows a radial current, but more faintly than a tangential one. At the same cost for each
+    A·m, tangential currents elsewhere would explain it more cheaply.
+    """
+    powers, axes = np.linalg.eigh(lead @ lead.mT)
+    powers = np.maximum(powers, _FAINTEST_AXIS**2 * powers[:, -1:])
+    return (axes * np.sqrt(powers.sum(axis=1, keepdims=True) / 3 / powers)[:, None]) @ axes.mT
 
 
 def _pattern_count(
