@@ -12,6 +12,7 @@ from mne.minimum_norm import apply_inverse, make_inverse_operator
 from tests.support import oracle
 from workbench import api
 from workbench.cli import main
+from workbench.core.data.geometry import unit
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning"),
@@ -50,16 +51,32 @@ def inputs(data, path):
 
 
 @pytest.mark.parametrize("channels", [["eeg"], ["meg", "eeg"], ["mag", "eeg"]])
-def test_dspm_and_the_others_equal_mne(data, evoked, path, inputs, channels, note_figure):
+def test_mne_and_dspm_equal_mne(data, evoked, path, inputs, channels, note_figure):
     picked, (averages, forward, noise) = evoked.copy().pick(channels), inputs
     theirs = mne.read_forward_solution(path), mne.read_cov(data / COV)
     inverse = make_inverse_operator(picked.info, *theirs)
-    for name in ("MNE", "dSPM", "sLORETA"):
+    for name in ("MNE", "dSPM"):
         ours = api.image(averages, forward, method=name.lower(), noise=noise, channels=channels)
         error = oracle.relative_error(ours.read(), apply_inverse(picked, inverse, 1 / 9, name).data)
         note_figure(f"{name} against mne, {channels}", error)
         assert error < 1e-3
         assert ours.title == f"{name}, {CONDITION}, {'MEG and ' * (len(channels) - 1)}EEG"
+
+
+@pytest.mark.parametrize("channels", [["eeg"], ["meg", "eeg"]])
+def test_a_lone_source_of_any_direction_is_found_exactly(inputs, channels):
+    (averages, forward, noise), random = inputs, np.random.default_rng(0)
+    rows = random.choice(np.flatnonzero(forward.positions[:, 2] > 0.06), 20)
+    moments = 1e-6 * unit(random.standard_normal((20, 3)))
+    moments[::2] = 1e-6 * unit(forward.positions[rows[::2]] - [0, 0.01, 0.04])
+    samples = np.zeros((len(averages.sensors), 20))
+    columns = [averages.sensors.index(name) for name in forward.channels]
+    samples[columns] = np.einsum("nk,nkc->cn", moments, forward.gain[rows])
+    lone = api.Averages((api.Evoked("Lone", averages.sensors, samples, 100.0, 0.0, 1),))
+    given = {"noise": noise, "channels": channels, "find_bad": False}
+    np.testing.assert_array_equal(api.image(lone, forward, **given).read().argmax(axis=0), rows)
+    sparse = api.image(lone, forward, method="mce", **given).read()
+    assert (sparse.argmax(axis=0) == rows).mean() >= 0.8
 
 
 def referenced(averages, weights):
@@ -72,6 +89,7 @@ def referenced(averages, weights):
     return api.Averages((replace(evoked, data=samples, sensors=sensors),))
 
 
+@pytest.mark.filterwarnings("ignore:Generating overly large repr")
 @settings(max_examples=6, deadline=None)
 @given(
     st.sets(st.integers(0, 58), min_size=1, max_size=3),

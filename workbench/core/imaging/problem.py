@@ -26,6 +26,8 @@ from workbench.core.record import record
 
 # How far a sensor may lie from where the forward model has it, in the head frame.
 _SAME_PLACE, _NEAR_PLACE = 0.5e-3, 5e-3
+# Of a source's strongest direction.
+_FAINTEST_AXIS = 0.02
 _ANEW = "Compute a forward model for this measurement."
 
 
@@ -185,6 +187,16 @@ def set_up_inverse(
         if caveat:
             warn(caveat)
     return problem, imaging_notes(problem, sensors, title)
+
+
+def evening(blocks: Array) -> Array:
+    """Return the symmetric matrices (n, 3, 3) that even out the rows of `blocks` (n, 3, m).
+
+    A block's rows become orthogonal and equally long, and keep the sum of their squares.
+    """
+    powers, axes = np.linalg.eigh(blocks @ blocks.mT)
+    powers = np.maximum(powers, _FAINTEST_AXIS**2 * powers[:, -1:] + np.finfo(float).tiny)
+    return (axes * np.sqrt(powers.mean(axis=1, keepdims=True) / powers)[:, None]) @ axes.mT
 
 
 def sample_count(data: Evoked | Recording) -> int:

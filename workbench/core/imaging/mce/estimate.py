@@ -10,7 +10,7 @@ from workbench.core.data import Array, Evoked, Recording
 from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, warn
-from workbench.core.imaging.problem import ImagingProblem, white_data
+from workbench.core.imaging.problem import ImagingProblem, evening, white_data
 from workbench.core.record import record
 from workbench.core.running.memory import RecentlyUsed
 from workbench.core.running.parallel import spread
@@ -27,8 +27,6 @@ _LEAST_CURRENT = 3.5
 _SMALLEST_SINGULAR_VALUE = 1e-6
 # Of the median. A nearly radial source would otherwise carry a huge current at no cost.
 _LEAST_WEIGHT = 0.1
-# Of a source's strongest direction.
-_FAINTEST_AXIS = 0.02
 _LEAST_SHARE = 0.5
 _MOST_PATTERNS = 90
 # Neighbouring sources have almost the same field.
@@ -230,7 +228,8 @@ def minimum_current(
         weights = np.maximum(weights, _LEAST_WEIGHT * np.median(weights))
     to_mri, stretches = forward.head_to_mri.rotate(np.eye(3), "head").T, None
     if normals is None and problem.modality != "meg":
-        stretches = _evening(lead)
+        # At one cost for each A·m, tangential currents elsewhere would explain a radial one.
+        stretches = evening(lead)
         lead, stretches = stretches @ lead, to_mri @ stretches @ to_mri.T
     patterns = _patterns(lead.reshape(-1, problem.rank))
     kept = patterns[:, : _pattern_count(problem, data, patterns, singular_values)]
@@ -245,17 +244,6 @@ def minimum_current(
     reduction, used = (kept @ balance).T, np.flatnonzero(usable)
     reduced, least = np.ascontiguousarray(reduced), 0.0 if singular_values else _LEAST_CURRENT
     return MinimumCurrent(problem, data, reduction, reduced, weights, used, least, stretches)
-
-
-def _evening(lead: Array) -> Array:
-    """The symmetric matrices (n, 3, 3) that make each source's fields orthogonal and alike in size.
-
-    EEG shows a radial current, but more faintly than a tangential one. At the same cost for each
-    A·m, tangential currents elsewhere would explain it more cheaply.
-    """
-    powers, axes = np.linalg.eigh(lead @ lead.mT)
-    powers = np.maximum(powers, _FAINTEST_AXIS**2 * powers[:, -1:])
-    return (axes * np.sqrt(powers.sum(axis=1, keepdims=True) / 3 / powers)[:, None]) @ axes.mT
 
 
 def _pattern_count(

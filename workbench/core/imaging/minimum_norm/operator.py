@@ -8,7 +8,7 @@ from workbench.core.data import Array, Evoked, Recording, SourceSpace
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage
 from workbench.core.imaging.priors.source_covariance import settled_loose, source_prior
-from workbench.core.imaging.problem import ImagingProblem, white_data
+from workbench.core.imaging.problem import ImagingProblem, evening, white_data
 from workbench.core.record import record
 
 LinearMethod = Literal["mne", "dspm", "sloreta", "loreta"]
@@ -24,6 +24,8 @@ class LinearOperator:
     k is 3, along the MRI frame's axes, or 1, along the normals; the precision is single. `scale`
     (sources,) is the noise normalisation: it takes moments to the `method`'s values, and is 1 for
     mne and loreta. `freedom` is the effective number of field patterns that the estimate fits.
+
+    For sloreta with EEG, the kernel also evens out each source's three directions.
     """
 
     problem: ImagingProblem
@@ -152,13 +154,16 @@ class Decomposition:
 
         dSPM divides by what unit noise gives (Dale and others 2000), and sLORETA by what noise and
         the assumed sources give together, in units of the noise (Pascual-Marqui 2002). Both sum
-        the variances of a source's components, as mne does.
+        the variances of a source's components, as mne does. EEG sees those unequally, and the sum
+        would misplace even a lone source without noise. With EEG, sLORETA so divides by their
+        whole covariance, as the paper does.
         """
         problem, outward, damped = self._problem, self._prior.outward, self.powers + snr**-2.0
         inverse = self._whitener @ (self.patterns / (damped * self._unit)) @ self.patterns.T
         expected = self.patterns * np.sqrt(damped) * snr
         kernel = np.empty((*outward.shape[:2], problem.rank), np.float32)
         variances = np.ones(len(kernel))
+        is_evened = self._method == "sloreta" and self._loose > 0 and problem.modality != "meg"
         for part in self._parts:
             progress(part.start / len(kernel))
             weighted = self._weighted(part, outward)
@@ -166,6 +171,9 @@ class Decomposition:
             kernel[part] = rows.reshape(len(weighted), -1, problem.rank)
             if self._method in ("dspm", "sloreta"):
                 rows = rows @ expected if self._method == "sloreta" else rows
+                if is_evened:
+                    blocks = rows.reshape(len(weighted), 3, -1)
+                    kernel[part] = evening(blocks) @ kernel[part]
                 rows = rows.reshape(len(weighted), -1)
                 variances[part] = np.einsum("nr,nr->n", rows, rows)
         # No sensor sees the centre of a sphere.
