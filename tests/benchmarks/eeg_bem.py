@@ -11,11 +11,12 @@ from tests.benchmarks.bem import once
 from tests.benchmarks.harness import Row, timed
 from tests.support import heads
 from workbench import api
+from workbench.core.data.geometry import unit
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.forward.conductor import LeadField
 from workbench.core.running.memory import release_memory
 
-SAMPLES = 20
+SAMPLES, TRIALS = 20, 50
 
 
 def measure():
@@ -66,18 +67,34 @@ def rows(data, path, surfaces):
 def joint_fit_row(data, path):
     """mne's set-up is taken off by timing one sample as well."""
     averages, trans, both = api.read(data / heads.AVERAGE), data / heads.TRANS, ["meg", "eeg"]
-    noise, evoked = data / "vectorview/test-cov.fif", averages.conditions[0]
+    noise, sensors = data / "vectorview/test-cov.fif", averages.sensors
     head = api.head_model(averages, "auto", trans, path, channels=both)
-    rows = api.modelled_rows(evoked.sensors, both)
-    fitter = DipoleFitter(evoked.sensors, rows, head, api.read(noise), evoked.trials)
-    first, solution = evoked.sample_at(0.08), heads.mne_solution(path)
-    samples = evoked.data[:, first : first + SAMPLES]
-    theirs = mne.read_evokeds(data / heads.AVERAGE, 0, verbose="error")
-    covariance = mne.read_cov(noise, verbose="error")
+    fitter = DipoleFitter(sensors, api.modelled_rows(sensors, both), head, api.read(noise), TRIALS)
+    info, solution = (
+        mne.io.read_info(data / heads.AVERAGE, verbose="error"),
+        heads.mne_solution(path),
+    )
+    covariance, random = mne.read_cov(noise, verbose="error"), np.random.default_rng(0)
+    nodes = heads.nodes(head.conductor, 0.007)
+    depths = head.conductor.region(None).clearance(nodes)[0]
+    places = random.choice(
+        nodes[(depths > 0.005) & (depths < 0.025) & (nodes[:, 2] > 0.05)], SAMPLES
+    )
+    lead = heads.mne_lead(info, places, solution, trans, eeg=True)
+    samples = np.zeros((len(sensors), SAMPLES))
+    moments = 50e-9 * unit(random.normal(size=places.shape))
+    samples[sensors.of_kind("grad", "mag", "eeg", with_bads=True)] = np.einsum(
+        "ni,nic->cn", moments, lead
+    )
+    measured = [sensors.index(name) for name in covariance.ch_names]
+    deviations = np.sqrt(covariance.data.diagonal())
+    colour = np.linalg.eigh(covariance.data / np.outer(deviations, deviations))
+    white = random.normal(size=(SAMPLES, len(measured))) * np.sqrt(colour[0].clip(0) / TRIALS)
+    samples[measured] += deviations[:, None] * (colour[1] @ white.T)
 
     def peer(count):
-        part = theirs.copy().crop(*theirs.times[[first, first + count - 1]])
-        return mne.fit_dipole(part, covariance, solution, trans, verbose="error")[0]
+        evoked = mne.EvokedArray(samples[:, :count], info, nave=TRIALS, verbose="error")
+        return mne.fit_dipole(evoked, covariance, solution, trans, verbose="error")[0]
 
     seconds, ours = timed(lambda: fitter.fit(samples, np.arange(SAMPLES)).position)
     peer(1)  # To warm up its compiled code.
@@ -88,5 +105,5 @@ def joint_fit_row(data, path):
         seconds / SAMPLES,
         (all_of_them - one) / (SAMPLES - 1),
         50,
-        f"a measured average; positions differ by {apart:.2f} mm (median)",
+        f"simulated dipoles; positions differ by {apart:.2f} mm (median)",
     )

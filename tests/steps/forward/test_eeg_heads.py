@@ -255,3 +255,28 @@ def test_one_compartment_is_refused_for_eeg(data, averages, placed, tmp_path):
     bare = api.head_model(averages, **placed).conductor
     with pytest.raises(api.InputError, match="magnetic fields only"):
         LeadField(bare, averages.sensors, electrodes(averages.sensors))
+
+
+class Unbounded:
+    """A conductor as a plugin would write it, and its own potentials."""
+
+    origin = np.array([0, 0, 0.04])
+
+    def potentials(self, electrodes):
+        self.electrodes = electrodes
+        return self
+
+    def lead(self, sources):
+        offsets = self.electrodes.T - sources[:, :, None]
+        return offsets / np.linalg.norm(offsets, axis=1, keepdims=True) ** 3 / (4 * np.pi * 0.3)
+
+    def region(self, coils):
+        return api.Sphere(self.origin).region(coils)
+
+
+def test_a_plugins_potentials_make_the_forward_model(averages, placed):
+    sources, sensors = api.source_space(placed["subject"], "volume", 30), averages.sensors
+    head = api.HeadModel(Unbounded(), "Unbounded")
+    forward = api.forward(averages, sources, placed["trans"], head=head, channels=["eeg"])
+    expected = Unbounded().potentials(sensors.electrodes.xyz[electrodes(sensors)])
+    np.testing.assert_allclose(forward.gain, expected.lead(forward.positions), rtol=1e-5)

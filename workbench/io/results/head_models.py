@@ -64,7 +64,7 @@ def _conductor(arrays: dict[str, Any]) -> Conductor:
     )
     match str(arrays["kind"]):
         case "sphere":
-            return Sphere(origin, *surfaces)
+            return Sphere(origin, surfaces[0] if surfaces else None)
         case "overlapping-spheres":
             return OverlappingSpheres(surfaces[0], origin)
         case "bem":

@@ -1,6 +1,6 @@
 """Head models, and the options by which other steps choose one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
@@ -40,7 +40,6 @@ from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead
 from workbench.io.anatomy.template import template_shells
 from workbench.steps.anatomy.segmentation import segment
-from workbench.steps.parameters.common import ModelledChannels
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -83,6 +82,10 @@ def _former_model(given: Mapping[str, Any]) -> Any:
 
 Measurement = Annotated[
     Recording | Averages, Param("Gives the sensors, the head position and the digitised points.")
+]
+LeadChannels = Annotated[
+    Sequence[str],
+    Param("meg, eeg, or both.", suggest="modelled", blank="MEG, or else EEG"),
 ]
 TypedOrigin = Annotated[Point | None, _ORIGIN]
 SphereOrigin = Annotated[
@@ -190,7 +193,7 @@ def head_model(
             advanced=True,
         ),
     ] = CONDUCTIVITIES,
-    channels: ModelledChannels = (),
+    channels: LeadChannels = (),
 ) -> HeadModel:
     """Make a model of the head's conductivity, for dipole fits and lead fields.
 

@@ -26,8 +26,12 @@ from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.sensitivity import Measure, columns_of_kind, sensitivity_map
 from workbench.io.anatomy.template import template
-from workbench.steps.forward.head_models import HeadOptions, Measurement, default_model
-from workbench.steps.parameters.common import ModelledChannels
+from workbench.steps.forward.head_models import (
+    HeadOptions,
+    LeadChannels,
+    Measurement,
+    default_model,
+)
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -131,7 +135,7 @@ def forward(
     kind: Kind = "auto",
     spacing: Spacing = _SPACING,
     margin: Margin = MARGIN * 1e3,
-    channels: ModelledChannels = (),
+    channels: LeadChannels = (),
 ) -> Forward:
     """Compute the field of every source in every MEG channel or electrode, bad ones included.
 
