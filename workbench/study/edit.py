@@ -103,7 +103,8 @@ class Edit:
     def run_like(self, item: Item, /, **arguments: Any) -> Item:
         """Run an item's step for a new item, whose inputs follow the visit as the item's do."""
         made = self.run(item.step, **arguments)
-        self._put({made.number: (made := replace(made, supplied=item.supplied))})
+        supplied = tuple(dict.fromkeys([*item.supplied, *made.supplied]))
+        self._put({made.number: (made := replace(made, supplied=supplied))})
         return made
 
     def _obtained(self, supplied: Mapping[str, Item | Maker]) -> dict[str, Item]:

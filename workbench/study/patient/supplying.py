@@ -256,8 +256,8 @@ def _sensors(result: Recording | Averages) -> Sensors | None:
     return result.sensors
 
 
-def _held(resolver: Resolver, model: Item) -> Modality:
-    """The kinds of sensor that a forward model is for."""
+def kinds_of_forward(resolver: Resolver, model: Item) -> Modality:
+    """Return the kinds of sensor that a forward model is for."""
 
     def modality(forward: Forward) -> Modality | None:
         return modality_named(forward.sensors, forward.channels)
@@ -329,7 +329,7 @@ def _newest_forward(context: Context, asked: Modality) -> Item | None:
     fitting = [
         each
         for each in _forward_models(context)
-        if _held(resolver, each) in (asked, "both")
+        if kinds_of_forward(resolver, each) in (asked, "both")
         and _lie_alike(resolver, each, context.item, asked)
     ]
 
@@ -337,7 +337,7 @@ def _newest_forward(context: Context, asked: Modality) -> Item | None:
         return model.step, model.inputs, {**model.parameters, "channels": None}
 
     twins = [each for each in fitting if settings(each) == settings(fitting[0])]
-    return min(twins, key=lambda each: _held(resolver, each) != asked, default=None)
+    return min(twins, key=lambda each: kinds_of_forward(resolver, each) != asked, default=None)
 
 
 def make_forward(edit: Runner, data: Item, channels: Sequence[str] = ()) -> Item:
@@ -388,7 +388,7 @@ def unsuited(resolver: Resolver, step: Step[Any], item: Item, channels: Sequence
         has_moved = False
         if given.holds(Forward) and data:
             asked = _asked(resolver, data, channels)
-            has_kinds = _held(resolver, given) in (asked, "both")
+            has_kinds = kinds_of_forward(resolver, given) in (asked, "both")
             has_moved = not (has_kinds and _lie_alike(resolver, given, data, asked))
         if given.step == CORTEX_STEP:  # Its coregistration may now be to another segmentation.
             fits = filter(None, map(resolver.anatomy_in, resolver.inputs_of(item, Coregistration)))

@@ -230,7 +230,7 @@ def minimum_current(
     if normals is None and problem.modality != "meg":
         # At one cost for each A·m, tangential currents elsewhere would explain a radial one.
         stretches = evening(lead)
-        lead, stretches = stretches @ lead, to_mri @ stretches @ to_mri.T
+        lead = stretches @ lead
     patterns = _patterns(lead.reshape(-1, problem.rank))
     kept = patterns[:, : _pattern_count(problem, data, patterns, singular_values)]
     reduced = (lead.reshape(-1, problem.rank) @ kept).reshape(*lead.shape[:2], -1)
@@ -238,7 +238,11 @@ def minimum_current(
     # Another basis for the same constraints, in which the programme is well scaled.
     flat = reduced.reshape(-1, kept.shape[1])
     balance = np.linalg.inv(np.linalg.qr(flat, mode="r")) * np.sqrt(len(flat) / kept.shape[1])
-    reduced = (flat @ balance).reshape(reduced.shape).transpose(1, 2, 0)
+    reduced = (flat @ balance).reshape(reduced.shape)
+    if stretches is not None:  # Once more in this basis, so that a lone source gets its direction.
+        again = evening(reduced)
+        reduced, stretches = again @ reduced, to_mri @ stretches @ again @ to_mri.T
+    reduced = reduced.transpose(1, 2, 0)
     if normals is None:
         reduced = np.tensordot(to_mri, reduced, 1)
     reduction, used = (kept @ balance).T, np.flatnonzero(usable)

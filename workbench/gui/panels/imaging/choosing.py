@@ -22,7 +22,7 @@ from workbench.gui.desk.preparing import switched_channels
 from workbench.gui.desk.workers import Then
 from workbench.gui.toolkit.widgets import entry
 from workbench.study.graph import Item
-from workbench.study.patient.supplying import forward_of, lacks_the_cortex
+from workbench.study.patient.supplying import forward_of, kinds_of_forward, lacks_the_cortex
 from workbench.study.steps.step import find_step, known_step
 
 MOST_PANES = 4
@@ -104,19 +104,28 @@ def counterpart(desk: Desk, item: Item, then: Then, **changes: Any) -> None:
     if "method" in changes:  # Each family of methods has settings that the other does not take.
         foreign = _LINEAR_SETTINGS if changes["method"] == "mce" else _MCE_SETTINGS
         wanted |= {name: api.image.parameters[name].default for name in foreign}
-    if "forward" in item.supplied and (
-        "channels" in changes or lacks_the_cortex(desk.resolver, item)
-    ):
+    given = wanted
+    if _needs_another_forward(desk, item, wanted):
         assert step.subject
         context = desk.resolver.context(wanted[step.subject.name])
-        wanted["forward"] = forward_of(context, wanted["channels"])
-        if not wanted["forward"]:  # The study makes it.
-            del wanted["forward"]
+        given = {name: value for name, value in wanted.items() if name != "forward"}
+        wanted = given | {"forward": forward_of(context, wanted["channels"])}
     for other in (each for each in desk.graph if each.step == item.step):
         if _comparable(_arguments(desk, other)) == _comparable(wanted):
             then(other)
             return
-    desk.edit(step.title, lambda edit: edit.run_like(item, **wanted), then)
+    desk.edit(step.title, lambda edit: edit.run_like(item, **given), then)
+
+
+def _needs_another_forward(desk: Desk, item: Item, wanted: dict[str, Any]) -> bool:
+    """One that was named stays, as long as it has the MEG and the EEG that are wanted."""
+    own, measured = wanted.get("forward"), measured_by(desk, item)
+    if not (isinstance(own, Item) and measured):
+        return False
+    asked = modality_selected(measured[0], wanted["channels"])
+    if "forward" in item.supplied:
+        return asked != measured[1] or lacks_the_cortex(desk.resolver, item)
+    return kinds_of_forward(desk.resolver, own) not in (asked, "both")
 
 
 def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
