@@ -1,12 +1,13 @@
 """References, bad electrodes, artefacts and rejection in EEG, against mne and measured files."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import mne
 import numpy as np
 import pytest
 
-from tests.support.eeg_files import SFREQ, SITES, simulated, write_clinic_edf
+from tests.support.eeg_files import SFREQ, SITES, simulated, write_clinic_edf, write_edf
 from workbench import api
 from workbench.core.cleaning.artefacts.scalp_patterns import scalp_share
 from workbench.core.data import ArraySource
@@ -76,7 +77,7 @@ def test_rebuilding_agrees_with_mne_and_adds_no_rank(spikes, tmp_path):
     ours = api.rebuild_bads(api.read(spikes), bad)
     centre = VoltageMap(ours.sensors).cap.centre
     expected = raw.interpolate_bads(origin=centre, verbose="error").get_data()
-    assert np.abs(ours.read() - expected).max() < 1e-3 * np.abs(expected).max()
+    assert np.abs(ours.read() - expected).max() < 1e-4 * np.abs(expected).max()
     api.write(ours, tmp_path / "a_raw.fif")
     again = api.read(tmp_path / "a_raw.fif").sensors
     assert (again.bads, set(again.rebuilt_electrodes), eeg_rank(again)) == ((), set(bad), 72)
@@ -154,6 +155,7 @@ def test_artefacts_are_found_without_their_electrodes(clinic, find, name):
     np.testing.assert_allclose(find(clinic).samples / SFREQ, simulated(70)[1][name], atol=0.03)
 
 
+@pytest.mark.slow
 def test_the_usual_cleaning_of_a_clinic_s_eeg(clinic):
     parts, samples = simulated(70)[0], clinic.read()
     samples[5] = 1e-4 * np.random.default_rng(0).standard_normal(samples.shape[1])
@@ -184,3 +186,41 @@ def test_blinks_reject_trials_where_there_is_no_eog(clinic):
     peak = table.rows[int(np.argmax(table.column("measured_uV")))]
     assert np.linalg.norm(np.array(peak[1:4]) - [-57, 15, 121]) < 20  # Over the source.
     assert peak[-1] == "average"
+
+
+@pytest.mark.slow
+def test_neither_the_reference_nor_a_rebuilt_electrode_moves_a_source(spikes):
+    marked = api.mark_bad(api.read(spikes), ["T7"])
+    positions = [
+        api.fit_dipole(api.average(each, window=(-500, 500)), time=0).position[0]
+        for each in (marked, api.rereference(marked, ["Cz"]), api.rebuild_bads(marked))
+    ]
+    assert np.ptp(positions, axis=0).max() < 1e-4
+
+
+def test_bipolar_derivations_are_averaged_but_never_modelled(tmp_path):
+    parts, at = simulated(10)
+    eeg = dict(zip(SITES, (parts["brain"] + parts["blinks"]).reshape(21, 10, -1), strict=True))
+    pairs = {f"{a}-{b}": eeg[a] - eeg[b] for a, b in pairwise(["Fp1", "F7", "T3", "T5", "O1"])}
+    recording = api.read(write_edf(tmp_path / "a.edf", pairs, [(5, 0, "spike")]))
+    np.testing.assert_allclose(api.find_blinks(recording).samples / SFREQ, at["blinks"], atol=0.03)
+    for step in (api.fit_dipole, api.field_map):
+        with pytest.raises(api.InputError, match="bipolar derivations"):
+            step(api.average(recording), time=0)
+
+
+@pytest.mark.slow
+def test_ica_beside_meg_cleans_the_eeg_and_leaves_the_meg_s_result(data):
+    recording = api.read(data / "vectorview" / "sample_audvis_raw.fif")
+    alone, both = (
+        api.remove_components(recording, api.ica(recording, of=of)) for of in ("meg", "auto")
+    )
+    meg, eeg = recording.sensors.of_kind("grad", "mag"), recording.sensors.of_kind("eeg")
+    np.testing.assert_allclose(both.read(channels=meg), alone.read(channels=meg), atol=1e-20)
+    np.testing.assert_array_equal(alone.read(channels=eeg), recording.read(channels=eeg))
+    eog = recording.read(channels=recording.sensors.of_kind("eog"))[0]
+    before, after = (
+        np.linalg.norm(api.filter_recording(each, 1, 40).read(channels=eeg) @ (eog - eog.mean()))
+        for each in (recording, both)
+    )
+    assert after < 0.3 * before

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.eeg_files import write_clinic_edf
 from tests.support.window import where
+from workbench import api
 from workbench.core.data import Averages, Recording
 from workbench.gui.panels.browse.cleaning import ChainProposal
 
@@ -42,6 +43,13 @@ def test_the_voltages_stand_beside_the_field_on_one_cursor(user, data):
     assert (np.ptp(user.pixels(panel.beside.scalp), axis=2) > 30).sum() > 1000
     user.trigger(panel.compare_action)
     user.trigger(panel.fit_action)
+    assert "did not use" in panel.beside.flats[1].message and user.window.height() == 768
+    shot(user, "both_compare")
+    user.desk.set_modality("both")
+    user.wait()
+    user.trigger(panel.fit_action)
+    measured, modelled, residual = (each.values for each in panel.beside.flats)
+    assert modelled.any() and np.allclose(measured, modelled + residual)
     shot(user, "both_compare")
     user.trigger(panel.compare_action)
     user.choose(panel.kinds, "Voltage")
@@ -97,3 +105,25 @@ def test_a_clinic_s_eeg_from_the_file_to_its_maps(user, new_user, tmp_path):
     again.open(folder)
     np.testing.assert_array_equal(again.desk.evoked.data, before)
     assert again.desk.current(Averages).sensors.reference_name == "A1 + A2"
+
+
+@pytest.mark.slow
+def test_the_browser_maps_the_eeg_while_it_is_on_the_page(user, data):
+    user.open(data / "vectorview" / "sample_audvis_raw.fif")
+    panel = user.panel
+    assert not panel.voltage_map.isVisible()
+    user.choose(panel.display.montage, "Average")
+    user.desk.cursor.set_moment(0.5)
+    user.wait()
+    shot(user, "both_browse")
+    assert panel.voltage_map.isVisible() and panel.voltage_map.caption == panel.map.caption
+    flat = panel.voltage_map
+    assert value_at(flat, "EEG 004") > 0.7 * flat.values[flat.map.covered].max()  # A blink.
+    user.click(user.step("Clean", "Independent").run_button)
+    shot(user, "both_ica")
+    user.click(user.step("Clean", "Make proj").run_button) if 0 else user.desk.edit(
+        "x",
+        lambda e: e.run(api.make_projections, user.desk.item(Recording), source="blinks"),
+        user.desk.select,
+    )  # TEMP
+    shot(user, "both_ssp")

@@ -190,10 +190,12 @@ def rebuilding_electrodes(sensors: Sensors) -> Remapping:
         kept = [k for row, k in columns.items() if row not in bad]
         names = (*(patterns.channels[k] for k in kept), *sensors.names_of(bad))
         added = shares @ matrix[:, used].T
-        changes = {"channels": names, "vectors": np.hstack([patterns.vectors[:, kept], added])}
+        vectors = np.hstack([patterns.vectors[:, kept], added])
         if isinstance(patterns, RemovedComponent):
-            changes["unmixing"] = np.hstack([patterns.unmixing[:, kept], 0 * added])
-        return replace(patterns, **changes)
+            patterns = replace(
+                patterns, unmixing=np.hstack([patterns.unmixing[:, kept], 0 * added])
+            )
+        return replace(patterns, channels=names, vectors=vectors)
 
     notes = tuple(
         RemovedComponent(

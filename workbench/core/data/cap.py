@@ -37,7 +37,7 @@ class Cap:
 
 def eyes_of(sensors: Sensors) -> Array:
     """Return the centres (2, 3) of the eyes in the head frame, going by the nasion."""
-    marks = sensors.digitization.of("nasion") if sensors.digitization else ()
+    marks = sensors.digitization.of("nasion") if sensors.digitization else np.zeros((0, 3))
     return _BEHIND_NASION + np.array([0, marks[0][1] if len(marks) else _USUAL_NASION, 0])
 
 

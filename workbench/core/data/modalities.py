@@ -25,7 +25,17 @@ def modalities(sensors: Sensors) -> tuple[Modality, ...]:
 
 def usual_modality(sensors: Sensors) -> Modality:
     """Return what is used with no option: MEG where there is any, and else EEG."""
-    return "eeg" if "eeg" in sensors.kinds and not set(MEG) & set(sensors.kinds) else "meg"
+    kinds = set(sensors.kinds)
+    return "eeg" if kinds & {"eeg", "bipolar"} and not kinds & set(MEG) else "meg"
+
+
+def refuse_derivations(sensors: Sensors) -> None:
+    """Raise an `InputError` if bipolar derivations are all that the sensors have of the brain."""
+    if "bipolar" in sensors.kinds and not set(BRAIN) & set(sensors.kinds):
+        raise InputError(
+            "These channels are bipolar derivations, which are no potentials at one place, so they "
+            "have no map and no sources. Export the recording against a common reference."
+        )
 
 
 def usual_kinds(sensors: Sensors) -> tuple[str, ...]:
@@ -53,6 +63,7 @@ def modelled(sensors: Sensors, channels: str | Sequence[str] = ()) -> Array:
     With no selection they are MEG where there is any, and else EEG. `meg, eeg` is both. Regions
     and names then narrow only the kind that they belong to, so `Left, meg, eeg` keeps all EEG.
     """
+    refuse_derivations(sensors)
     terms = split_terms(channels)
     words = [term for term in terms if is_type_word(term)]
     if not terms:

@@ -204,7 +204,12 @@ class Sensors:
     @property
     def rebuilt_electrodes(self) -> tuple[str, ...]:
         """The names of the electrodes that were computed from the others."""
-        return tuple(each.channels[0] for each in self.removed if _is_rebuilt(each))
+        names = (each.channels[0] for each in self.removed if _is_rebuilt(each))
+        return tuple(name for name in dict.fromkeys(names) if self.find(name) is not None)
+
+    def without_rebuilt(self, rows: Array) -> Array:
+        """Return those of `rows` that are no rebuilt electrodes."""
+        return rows[~np.isin(rows, list(map(self.index, self.rebuilt_electrodes)))]
 
     @property
     def removed_components(self) -> tuple[Projection, ...]:

@@ -56,7 +56,7 @@ def _broken_electrodes(evoked: Evoked) -> dict[int, str]:
     data = evoked.data[rows, :: evoked.data.shape[1] // _MOST_SAMPLES + 1]
     sizes = (data - np.median(data[near], axis=1)).std(axis=1)
     median, around = np.median(sizes), np.sort(sizes[near], axis=1)[:, -2]
-    for at in np.flatnonzero(sizes > 0):
+    for at in np.flatnonzero(sizes > 0).tolist():
         if np.ptp(data[at]) == 0 and sizes[at] > _DEAD_RATIO * max(median, around[at]):
             found[int(rows[at])] = "flat"
         elif sizes[at] > BROKEN_RATIO * max(median, around[at]) > 0 and not _spreads(

@@ -137,7 +137,7 @@ def whitener(sensors: Sensors, rows: Array, noise: Covariance, trials: float = 1
     Channels that `noise` lacks, marks bad or finds flat are left out, with a warning. MEG and
     EEG are whitened apart, as in mne, so that each has its own rank and its own outputs.
     """
-    rows, places = _channels_with_noise(sensors, rows, noise)
+    rows, places = _channels_with_noise(sensors, sensors.without_rebuilt(np.asarray(rows)), noise)
     electric = is_eeg(sensors, rows)
     if electric.all() or not electric.any():
         return _of_one_kind(sensors, rows, places, noise, trials)

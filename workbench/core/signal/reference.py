@@ -1,8 +1,9 @@
-"""The reference that a user's words mean."""
+"""The reference that a user's words mean, and averages taken against it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from workbench.core.data import Reference, Sensors
+from workbench.core.data import Evoked, Reference, Sensors
 from workbench.core.errors import InputError, listing
 
 _EARS = (("A1", "A2"), ("M1", "M2"), ("TP9", "TP10"))
@@ -35,6 +36,21 @@ def reference_of(sensors: Sensors, names: Sequence[str]) -> Reference:
             "channel. Choose another, or rebuild it first."
         )
     return Reference(sensors.names_of(rows))
+
+
+def against(evoked: Evoked, reference: Reference) -> Evoked:
+    """Return the average and its trials against `reference`, without the standard errors.
+
+    Those depend on the correlations between electrodes, which an average does not keep.
+    """
+    changed = evoked.with_sensors(replace(evoked.sensors, reference=reference))
+    noise, epochs = evoked.plus_minus, evoked.epochs
+    if noise is not None:
+        changed.sensors.projector.apply(noise := noise.copy())
+    if epochs:
+        sensors = replace(epochs.recording.sensors, reference=reference)
+        epochs = replace(epochs, recording=replace(epochs.recording, sensors=sensors))
+    return replace(changed, standard_error=None, plus_minus=noise, epochs=epochs)
 
 
 def _is_electrode(sensors: Sensors, name: str) -> bool:

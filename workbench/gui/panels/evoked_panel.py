@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QMenu
 
 from workbench import api
 from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Sensors
-from workbench.core.data.kinds import KINDS, MEG
+from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import usual_modality
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
@@ -47,9 +47,7 @@ def voltage_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> VoltageMap:
 
 def usual_map(sensors: Sensors, left_out: tuple[str, ...] = ()) -> SensorMap:
     """The field's map, and without MEG the potential's."""
-    is_eeg = usual_modality(sensors) == "eeg" or set(sensors.kinds) & {*MEG, "bipolar"} == {
-        "bipolar"
-    }
+    is_eeg = usual_modality(sensors) == "eeg"
     return (voltage_map if is_eeg else helmet_map)(sensors, left_out)
 
 

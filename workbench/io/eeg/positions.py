@@ -39,7 +39,8 @@ def read_positions(path: Path, sensors: Sensors) -> tuple[Sites, Array]:
         found = _landmarks_beside(path)
     eeg = sensors.of_kind("eeg", with_bads=True)
     channels = _channels(sensors, [name for name, _ in rows])
-    scalp, unused = [], []
+    scalp: Rows = []
+    unused: Rows = []
     for (name, xyz), channel in zip(rows, channels, strict=True):
         role = _role(name)
         if channel and channel in found and not np.array_equal(found[channel], xyz):

@@ -8,11 +8,12 @@ from typing import Annotated
 import numpy as np
 
 from workbench.core.anatomy.electrodes import with_positions, with_standard
-from workbench.core.data import Sensors
+from workbench.core.data import Averages, Recording, Sensors
 from workbench.core.data.electrode_names import parsed
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
-from workbench.core.signal.reference import reference_of
+from workbench.core.feedback import warn
+from workbench.core.signal.reference import against, reference_of
 from workbench.io.eeg.positions import read_positions
 from workbench.io.eeg.standard import standard_sites
 from workbench.io.fif.sensors import retyped, with_electrodes_in_header
@@ -50,7 +51,11 @@ def rereference(
     depend on the reference. Returns the same data against the new one.
     """
     reference = reference_of(data.sensors, split_names(to))
-    return with_sensors(data, lambda old: replace(old, reference=reference))
+    if isinstance(data, Recording):
+        return replace(data, sensors=replace(data.sensors, reference=reference))
+    if any(each.standard_error is not None for each in data.conditions):
+        warn("The standard errors are dropped. To keep them, re-reference the recording instead.")
+    return Averages(tuple(against(each, reference) for each in data.conditions))
 
 
 def _placing_label(data: Data) -> str:

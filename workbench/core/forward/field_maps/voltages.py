@@ -9,6 +9,7 @@ import scipy
 from workbench.core.data import Array, Dipoles, Reference, Sensors, Surface
 from workbench.core.data.cap import Cap
 from workbench.core.data.geometry import unit
+from workbench.core.data.modalities import refuse_derivations
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import encloses
 from workbench.core.forward.field_maps.splines import spline_weights
@@ -34,6 +35,7 @@ class VoltageMap:
     """
 
     def __init__(self, sensors: Sensors) -> None:
+        refuse_derivations(sensors)
         self.sensors, self.cap = sensors, Cap(sensors)
         cap, good = self.cap, sensors.good[self.cap.rows]
         if good.sum() < FEWEST_ELECTRODES:

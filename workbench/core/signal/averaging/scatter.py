@@ -29,7 +29,8 @@ class Scatter:
     """Gathers the trials of `conditions` as they are read. Each has its own mean response."""
 
     def __init__(self, recording: Recording, conditions: Sequence[Epochs]) -> None:
-        self._recording, self._rows = recording, recording.sensors.of_kind(*BRAIN)
+        self._recording, sensors = recording, recording.sensors
+        self._rows = sensors.without_rebuilt(sensors.of_kind(*BRAIN))
         onsets = np.unique(np.concatenate([each.onsets[each.accepted] for each in conditions]))
         onsets = onsets[:: max(len(onsets) * _FEWEST_IN_A_TRIAL // _MOST_SAMPLES, 1)]
         self._wanted = set(onsets.tolist())
