@@ -6,13 +6,8 @@ import pytest
 
 from tests.support.eeg_files import write_clinic_edf
 from tests.support.window import where
-from workbench import api
 from workbench.core.data import Averages, Recording
 from workbench.gui.panels.browse.cleaning import ChainProposal
-
-
-def shot(user, name):  # TEMP
-    user.screenshot().save(f"/tmp/tr/{name}.png")
 
 
 def value_at(flat, name):
@@ -24,11 +19,9 @@ def value_at(flat, name):
 def test_the_voltages_stand_beside_the_field_on_one_cursor(user, data):
     path = data / "vectorview" / "test-ave.fif.gz"
     user.open(path)
-    shot(user, "both_average")
     panel = user.workspace("Field maps")
     user.fill("time", "90")
     user.click(panel.flat, (2, 2))
-    shot(user, "both_maps")
     voltages = panel.voltage_flat
     assert voltages.isVisible() and voltages.caption == panel.flat.caption
     evoked = mne.read_evokeds(path, 0, verbose="error").pick("eeg").apply_baseline(verbose="error")
@@ -44,25 +37,20 @@ def test_the_voltages_stand_beside_the_field_on_one_cursor(user, data):
     user.trigger(panel.compare_action)
     user.trigger(panel.fit_action)
     assert "did not use" in panel.beside.flats[1].message and user.window.height() == 768
-    shot(user, "both_compare")
     user.desk.set_modality("both")
     user.wait()
     user.trigger(panel.fit_action)
     measured, modelled, residual = (each.values for each in panel.beside.flats)
     assert modelled.any() and np.allclose(measured, modelled + residual)
-    shot(user, "both_compare")
     user.trigger(panel.compare_action)
     user.choose(panel.kinds, "Voltage")
     assert panel.strip.series.map is panel.voltages and not panel.beside.isVisible()
-    shot(user, "both_voltage")
     panel = user.workspace("Average")
     user.choose(panel.layout_page.kinds, "EEG")
     assert len(panel.layout_page.helmet.sites) == 60
-    shot(user, "both_layout")
     panel.tabs.setCurrentIndex(1)
     user.wait()
     assert panel.voltage_flat.isVisible() and panel.voltage_flat.values.any()
-    shot(user, "both_waveforms")
 
 
 @pytest.mark.slow
@@ -75,7 +63,6 @@ def test_a_clinic_s_eeg_from_the_file_to_its_maps(user, new_user, tmp_path):
     assert user.panel.map.map.reference == "average"
     form = user.step("Recording", "EEG reference")
     user.fill("to", "ears")
-    shot(user, "eeg_form")
     user.click(form.run_button)
     browse = user.workspace("Browse")
     assert browse.map.map.reference == "A1 + A2"
@@ -83,18 +70,13 @@ def test_a_clinic_s_eeg_from_the_file_to_its_maps(user, new_user, tmp_path):
     dialog = user.window.findChild(ChainProposal)
     assert list(dialog.ticks) == ["electrodes", "ica"]
     user.click(dialog.go)
-    shot(user, "eeg_cleaned")
     sensors = user.desk.current(Recording).sensors
     assert (sensors.rebuilt_electrodes, len(sensors.removed_components)) == (("EEG F4-REF",), 2)
-    user.desk.select(next(each for each in user.desk.graph if each.step == "ica"))
-    shot(user, "eeg_ica")
     user.click(user.step("Average", "Average").run_button)
-    for k in range(4):
-        user.panel.tabs.setCurrentIndex(k)
-        shot(user, f"eeg_avg{k}")
+    assert len(user.panel.layout_page.helmet.sites) == 21
     panel = user.workspace("Field maps")
     user.desk.cursor.set_latency(0.1)
-    shot(user, "eeg_maps")
+    user.wait()
     assert not panel.beside.isVisible()
     assert value_at(panel.flat, "C3") > 0.9 * panel.flat.values[panel.flat.map.covered].max()
     pixels = user.pixels(panel.flat)[:-70]
@@ -109,21 +91,14 @@ def test_a_clinic_s_eeg_from_the_file_to_its_maps(user, new_user, tmp_path):
 
 @pytest.mark.slow
 def test_the_browser_maps_the_eeg_while_it_is_on_the_page(user, data):
-    user.open(data / "vectorview" / "sample_audvis_raw.fif")
+    user.open(path := data / "vectorview" / "sample_audvis_raw.fif")
     panel = user.panel
     assert not panel.voltage_map.isVisible()
     user.choose(panel.display.montage, "Average")
     user.desk.cursor.set_moment(0.5)
     user.wait()
-    shot(user, "both_browse")
     assert panel.voltage_map.isVisible() and panel.voltage_map.caption == panel.map.caption
-    flat = panel.voltage_map
-    assert value_at(flat, "EEG 004") > 0.7 * flat.values[flat.map.covered].max()  # A blink.
-    user.click(user.step("Clean", "Independent").run_button)
-    shot(user, "both_ica")
-    user.click(user.step("Clean", "Make proj").run_button) if 0 else user.desk.edit(
-        "x",
-        lambda e: e.run(api.make_projections, user.desk.item(Recording), source="blinks"),
-        user.desk.select,
-    )  # TEMP
-    shot(user, "both_ssp")
+    raw = mne.io.read_raw_fif(path, preload=True, verbose="error").pick("eeg")
+    blink = raw.set_eeg_reference(verbose="error").get_data("EEG 003")[0] * 1e6
+    expected = blink[round(0.5 * raw.info["sfreq"])] - blink.mean()
+    assert value_at(panel.voltage_map, "EEG 003") == pytest.approx(expected, rel=0.15)
