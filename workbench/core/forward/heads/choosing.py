@@ -58,18 +58,27 @@ def with_surfaces(
     anatomy: Anatomy, names: tuple[str, ...], template: TemplateAccess
 ) -> Anatomy | None:
     """Return the anatomy with the surfaces `names`, segmenting its T1 for any that it lacks."""
-    return anatomy if anatomy.surfaces.keys() >= set(names) else _segmented(anatomy, template)
+    return anatomy if anatomy.surfaces.keys() >= set(names) else _added(anatomy, names, template)
 
 
 @record_cache(2)
-def _segmented(anatomy: Anatomy, template: TemplateAccess) -> Anatomy | None:
+def _added(anatomy: Anatomy, names: tuple[str, ...], template: TemplateAccess) -> Anatomy | None:
+    found = _segmented(anatomy, template)
+    return (
+        replace(anatomy, surfaces={n: found[n] for n in names} | anatomy.surfaces)
+        if found
+        else None
+    )
+
+
+@record_cache(2)
+def _segmented(anatomy: Anatomy, template: TemplateAccess) -> dict[str, Surface]:
     with suppress(InputError), aside(), collecting_warnings() as doubts:
         found = template.segment(anatomy) if anatomy.t1 else None
         # Nobody has looked at these outlines, so they are used only if nothing spoke against them.
         if found and not doubts:
-            layers = {name: found.surfaces[name] for name in LAYERS}
-            return replace(anatomy, surfaces=layers | anatomy.surfaces)
-    return None
+            return {name: found.surfaces[name] for name in LAYERS}
+    return {}
 
 
 def template_model(

@@ -31,7 +31,6 @@ _TEMPLATE_MARGIN = 0.003
 _USUAL_CENTRE = np.array([0.0, 0.01, 0.042])
 _SAME_POINT = 0.001
 _MOST_STRETCH = 1.2
-_SCALP_AND_SKULL = ("scalp", "inner_skull")
 
 
 def best_layers(
@@ -47,7 +46,7 @@ def best_layers(
         warn(head.anatomy.caveat)
         surfaces = _template_layers(head.anatomy, head.head_to_mri)
         model = _template_model(sensors, rows, surfaces, conductivities)
-    elif head and (anatomy := with_surfaces(head.anatomy, _SCALP_AND_SKULL, template)):
+    elif head and (anatomy := _with_layers(head.anatomy, template)):
         mending = replace(head, anatomy=anatomy, mends=True)
         model = given_layers(sensors, rows, mending, conductivities)
         return replace(model, title=f"{model.title} of the patient's head")
@@ -60,6 +59,12 @@ def best_layers(
             warn(doubt)
         model = _template_model(sensors, rows, surfaces, conductivities)
     return replace(model, anatomy=head.anatomy, head_to_mri=head.head_to_mri) if head else model
+
+
+def _with_layers(anatomy: Anatomy, template: TemplateAccess) -> Anatomy | None:
+    """An outer skull alone is estimated, which is quicker than segmenting."""
+    is_enough = anatomy.surfaces.keys() >= {"scalp", "inner_skull"}
+    return anatomy if is_enough else with_surfaces(anatomy, LAYERS, template)
 
 
 def given_layers(
