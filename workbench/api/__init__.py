@@ -59,6 +59,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
+from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
@@ -148,7 +149,12 @@ from workbench.steps.dipoles.joint import calibrate_skull, compare_fits
 from workbench.steps.dipoles.models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles.options import ModelOptions, dipole_input
 from workbench.steps.dipoles.review import dipole_table, review_dipoles
-from workbench.steps.forward.field_maps import field_map, move_head, rebuild_bads
+from workbench.steps.forward.field_maps import (
+    field_map,
+    move_head,
+    rebuild_bads,
+    rebuild_electrodes,
+)
 from workbench.steps.forward.head_models import (
     BemSurfaces,
     Head,
@@ -389,6 +395,7 @@ __all__ = [
     "ListedFinding",
     "Loose",
     "MinimumNormOptions",
+    "Modality",
     "ModelOptions",
     "ModelledChannels",
     "NavigatorImages",
@@ -576,6 +583,7 @@ __all__ = [
     "read_table",
     "reader",
     "rebuild_bads",
+    "rebuild_electrodes",
     "recipe_text",
     "record",
     "region",
@@ -629,6 +637,7 @@ __all__ = [
     "unpack_study",
     "versions_of",
     "warn",
+    "with_kinds",
     "without_broken_channels",
     "write",
     "write_table",

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from workbench.core.data.geometry import Transform
+from workbench.core.data.geometry import Transform, unit
 from workbench.core.data.modalities import MODALITY_TITLES, Modality
 from workbench.core.record import Array, record
 
 CAUSES = ("noise", "other activity", "head model", "coregistration", "head movement")
 """What makes a position uncertain, in the order of `Dipoles.errors`."""
 CHI2_95_IN_3D = 7.81
-_MIDLINE = 0.003
+_MIDLINE, _RADIAL = 0.003, 0.866
 _SHAPES = {"origin": (3,), "limits": (5,), "covariance": (5, 5)}
 _STATISTICS = ("goodness", "chi2", "free", "probability", "volume", "noise", "total_noise")
 
@@ -186,6 +186,11 @@ class Dipoles:
         position, moment = move.move(self.position, "head"), move.rotate(self.moment, "head")
         errors = turn @ self.errors_or_noise @ turn.T
         return Dipoles.of(self.time, position, moment, reviews=self.reviews, errors=errors)
+
+    def is_radial(self, row: int = 0) -> bool:
+        """Return whether a moment lies within 30° of the radius, so that maps show no direction."""
+        outward = self.position[row] - self.origin[row]
+        return bool(abs(unit(outward) @ unit(self.moment[row])) > _RADIAL)
 
     def side(self, row: int) -> str:
         """Return "left", "right" or "midline", by the head frame."""

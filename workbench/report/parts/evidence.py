@@ -33,7 +33,11 @@ def fitted_data(resolver: Resolver, fit: Item, dipole: Dipoles) -> Evoked | None
     if isinstance(data, Averages):
         evoked = data.condition(dipole.condition or given.get("condition"))
         evoked = evoked.with_sensors(evoked.sensors.with_bads(sensors.bads)) if bad else evoked
-        if not span and given.get("remove_offsets") and has_offsets(evoked, _judged(evoked, dipole)):
+        if (
+            not span
+            and given.get("remove_offsets")
+            and has_offsets(evoked, _judged(evoked, dipole))
+        ):
             span = evoked.start, min(0.0, evoked.times[-1])
         evoked = judged = evoked.with_baseline(span) if span else evoked
     else:

@@ -82,7 +82,7 @@ class FitOptions(ModelOptions):
             "channel names, patterns and types (grad, mag) narrow them, and auto keeps the MEG "
             "around the strongest field pattern.",
             suggest="modelled",
-            blank="all",
+            blank="all MEG, else EEG",
         ),
     ] = ()
     baseline: Annotated[

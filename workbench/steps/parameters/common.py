@@ -40,7 +40,7 @@ ModelledChannels = Annotated[
         "meg, eeg, or both; by default MEG if there is any. Regions (Left, Right-temporal), "
         "channel names, patterns and types (grad, mag) narrow them.",
         suggest="modelled",
-        blank="all",
+        blank="all MEG, else EEG",
     ),
 ]
 BadChannels = Annotated[

@@ -17,9 +17,9 @@ from workbench.core.data import (
 )
 from workbench.core.data.dipoles import CAUSES
 from workbench.core.dipoles.uncertainty.disturbances import (
-    Background,
     LikeliestShift,
     Linearised,
+    OtherActivity,
     parameter_slopes,
     solved,
 )
@@ -95,7 +95,7 @@ class PositionErrors:
         self._reshapes = bool(meg) and head.adapts
         self._adapting = self.count if self._reshapes else self._electric * bool(meg and balances)
         self._backgrounds = [
-            Background(white(brain_fields(sensors, white.rows, 1)), white.rank, outputs)
+            OtherActivity(white(brain_fields(sensors, white.rows, 1)), white.rank, outputs)
             for kind, outputs in ((meg, slice(self._split)), (eeg, slice(self._split, None)))
             if kind and (white := kind.whitener)
         ]

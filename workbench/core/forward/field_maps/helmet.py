@@ -8,9 +8,11 @@ import numpy as np
 from workbench.core.data import Array, Coils, Dipoles, Evoked, Points, Sensors, Surface
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.data.layout import Flattening, sites
+from workbench.core.data.modalities import KINDS_OF, Modality
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
+from workbench.core.multipoles.basis import multipole_fields
 from workbench.core.noise.broken_channels import broken_channels
 
 _GRID = 56
@@ -20,12 +22,13 @@ _BASELINE = 0.0168  # That of a Vectorview planar gradiometer.
 _CLEARANCE = 0.006
 
 
-def unmarked_faults(evoked: Evoked) -> tuple[str, ...]:
+def unmarked_faults(evoked: Evoked, modality: Modality | None = None) -> tuple[str, ...]:
     """Return the names of the channels that look broken and are not marked.
 
-    One would rule a map.
+    One would rule a map. They are of `modality`: by default MEG, or EEG where there is no MEG.
     """
-    return evoked.sensors.names_of(sorted(broken_channels(evoked)))
+    used = modality and evoked.sensors.of_kind(*KINDS_OF[modality])
+    return evoked.sensors.names_of(sorted(broken_channels(evoked, used)))
 
 
 def _outline(surface: Surface) -> Array:
@@ -112,6 +115,13 @@ class HelmetMap:
     def flat(self, sample: Array) -> Array:
         """Return the field in tesla (y, x) for one `sample` of all channels."""
         return (self._to_grid @ sample[self.mapper.rows]).reshape(self.inside.shape)
+
+    def flat_outer(self, sample: Array, order: int) -> Array:
+        """As `flat`, for a field from far outside, which has only terms up to this `order`."""
+        rows, centre = self.mapper.rows, self.mapper.origin
+        coils = self.sensors.coils.pick(rows).transformed(self._to_head)
+        read, on_grid = (multipole_fields(each, centre, 0, order) for each in (coils, self._grid))
+        return (on_grid @ np.linalg.lstsq(read, sample[rows])[0]).reshape(self.inside.shape)
 
     def gradient_on_helmet(self, data: Array) -> Array:
         """Return the planar gradient's size in T/m (vertices, ...) of `data` (channels, ...)."""

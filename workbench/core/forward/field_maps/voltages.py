@@ -9,6 +9,7 @@ import scipy
 from workbench.core.data import Array, Dipoles, Reference, Sensors, Surface
 from workbench.core.data.cap import Cap
 from workbench.core.data.geometry import unit
+from workbench.core.data.modalities import refuse_derivations
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.helmet import encloses
 from workbench.core.forward.field_maps.splines import spline_weights
@@ -34,6 +35,7 @@ class VoltageMap:
     """
 
     def __init__(self, sensors: Sensors) -> None:
+        refuse_derivations(sensors)
         self.sensors, self.cap = sensors, Cap(sensors)
         cap, good = self.cap, sensors.good[self.cap.rows]
         if good.sum() < FEWEST_ELECTRODES:
@@ -166,6 +168,7 @@ def _rounded_hull(places: Array) -> Array:
     sides = scipy.spatial.ConvexHull(around).equations
     radii = 1 / (spokes @ sides[:, :2].T / -sides[:, 2]).max(axis=1)
     smooth = radii
-    for _ in range(4):
+    for _ in range(12):
         smooth = scipy.ndimage.gaussian_filter1d(np.maximum(smooth, radii), 2.5, mode="wrap")
+    smooth = np.maximum(smooth, radii - _RIM / 2)
     return (middle + smooth[:, None] * spokes)[np.r_[:_SPOKES, 0]]

@@ -22,19 +22,21 @@ from workbench.study.graph import Item
 from workbench.study.patient.findings import LEFT_OUT
 
 _LIMIT = "The 95% limit from noise alone, "
-_RESIDUAL = "What the dipole leaves of the {}, in units of its noise: near 1 if nothing else is there"
+_RESIDUAL = (
+    "What the dipole leaves of the {}, in units of its noise: near 1 if nothing else is there"
+)
 _FOR_EEG = ("sensors", "g_meg_percent", "g_eeg_percent", "residual_meg", "residual_eeg")
 _EDIT_CRITERIA = object()
 _HEADINGS = {
     "name": Heading("Name"),
     "verdict": Heading("Verdict"),
-    "sensors": Heading("Fitted to"),
     "time_ms": Heading("Time\nms", ".1f"),
     "x_mm": Heading("x\nmm", ".1f", "Head frame: towards the right ear"),
     "y_mm": Heading("y\nmm", ".1f", "Head frame: towards the nose"),
     "z_mm": Heading("z\nmm", ".1f", "Head frame: up"),
     "q_nAm": Heading("Q\nnAm", ".1f", "The size of the moment"),
     "g_percent": Heading("g\n%", ".1f", "Goodness of fit, with Xfit's fixed weights"),
+    "sensors": Heading("Fitted to"),
     "g_meg_percent": Heading("g MEG\n%", ".1f", "Goodness of fit in the MEG alone"),
     "g_eeg_percent": Heading("g EEG\n%", ".1f", "Goodness of fit in the EEG alone"),
     "residual_meg": Heading("Residual\nMEG", ".2f", _RESIDUAL.format("MEG")),

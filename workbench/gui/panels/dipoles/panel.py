@@ -148,7 +148,10 @@ class DipolesPanel(EvokedPanel):
                 line[0, samples] = values
                 panes.append(Pane(title, unit, line, [title], [theme.colour("dipole")]))
         self.butterfly.show_panes(self.evoked.times, panes)
-        for flat, mapping in [(self.comparison, self.map), (self.voltage_comparison, self.voltages)]:
+        for flat, mapping in [
+            (self.comparison, self.map),
+            (self.voltage_comparison, self.voltages),
+        ]:
             if mapping:
                 flat.set_map(mapping)
                 flat.selected = self.selected

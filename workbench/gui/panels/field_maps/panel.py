@@ -187,7 +187,10 @@ class FieldMapsPanel(EvokedPanel):
         super().refresh()
         evoked = self.evoked
         self._offer_kinds()
-        kinds = ("eeg",) if self._is_voltage else (*MEG, "eeg") if self.voltages else MEG
+        kinds: tuple[str, ...] = MEG
+        if self.voltages:  # There is room for two types.
+            of_meg = [kind for kind in MEG if kind in evoked.sensors.kinds and not self._is_voltage]
+            kinds = (*of_meg[:1], "eeg")
         panes = butterfly_panes(evoked, kinds, self.selected)
         self.butterfly.show_panes(
             evoked.times, panes or butterfly_panes(evoked, ("eeg", "bipolar"), None)
@@ -204,8 +207,9 @@ class FieldMapsPanel(EvokedPanel):
                 self.map = _partial_map(self.map.sensors, tuple(self.selected.tolist()))
             except InputError as error:
                 self._trouble += f"{error} All the sensors are mapped. "
-        for part in (self._scene, self.strip):
-            part.setVisible(self.map is not None)
+        self._scene.setVisible(self.map is not None)
+        has_two_rows = self.compare_action.isChecked() and not self.beside.isHidden()
+        self.strip.setVisible(self.map is not None and not has_two_rows)
         self.movie_action.setEnabled(self.map is not None)
         if not (helmet_map := self.map):
             for flat in (self.modelled, self.residual):

@@ -41,11 +41,12 @@ class FlatMap(LassoCanvas):
         self.values = np.zeros((2, 2))
         self.scale, self.caption = FieldScale(1.0, 1), ""
         self._arrows: list[tuple[Array, bool]] = []
+        self._radial: list[bool] = []
         self.gradient = False
         self._frame = QPixmap()
         self._framed: object = None
         self._placed: tuple[object, MapPainter] | None = None
-        self.setMinimumSize(190, 190)
+        self.setMinimumSize(190, 150)
 
     def set_map(self, helmet_map: SensorMap) -> None:
         if helmet_map is not self.map:
@@ -68,6 +69,7 @@ class FlatMap(LassoCanvas):
         """Single dipoles, each with whether it is the one in hand."""
         assert self.map
         self._arrows = [(self.map.flat_arrow(dipole), chosen) for dipole, chosen in dipoles]
+        self._radial = [dipole.has_eeg and dipole.is_radial() for dipole, _ in dipoles]
         self.update()
 
     def _placement(self) -> MapPainter:
@@ -96,10 +98,16 @@ class FlatMap(LassoCanvas):
         else:
             painter.drawPixmap(0, 0, self._cached_frame(placed))
         (left, top), (right, bottom) = placed.outline.min(axis=0), placed.outline.max(axis=0)
-        for ends, chosen in self._arrows:
+        for (ends, chosen), is_radial in zip(self._arrows, self._radial, strict=False):
             tail, tip = placed.pixels(ends)
             colour = theme.colour("dipole" if chosen else "faint")
-            draw_arrow(painter, tail, unit(tip - tail), (right - left) * 0.17, colour)
+            if is_radial:  # It is seen end on.
+                painter.setPen(pen("text"))
+                painter.setBrush(colour)
+                painter.drawEllipse(QPointF(*tail), (right - left) * 0.03, (right - left) * 0.03)
+                painter.setBrush(Qt.BrushStyle.NoBrush)
+            else:
+                draw_arrow(painter, tail, unit(tip - tail), (right - left) * 0.17, colour)
         key = QRectF(0, bottom + 6, self.width(), key_height(self.map))
         draw_key(painter, key, self.scale, self.gradient, self.map)
         painter.setPen(pen("text"))
