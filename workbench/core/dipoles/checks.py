@@ -24,8 +24,11 @@ from workbench.core.noise.broken_channels import (
     broken_channels,
     electrode_neighbours,
 )
+from workbench.core.noise.whitening import FEWEST_QUIET
 
 _FEWEST_CHANNELS = 20
+# Of the power in the first half of a baseline. Slow noise alone reaches about five times that.
+_RISEN, _STILL_QUIET = 15.0, 3.0
 _DENSE_CAP = 50  # Among fewer electrodes, a shallow source may show in one alone.
 _LONE_SIZE = 10.0  # Standard deviations of the noise.
 # In white noise the best dipole of a whole head rarely lowers chi2 by more than this.
@@ -60,6 +63,28 @@ def has_offsets(evoked: Evoked, rows: Array | None = None) -> bool:
     before, electric = without_common_mode(sensors, rows, before), is_eeg(sensors, rows)
     off = np.abs(before.mean(axis=1)) > before.std(axis=1)
     return any(2 * off[kind].sum() > kind.sum() for kind in (electric, ~electric))
+
+
+def quiet_baseline(evoked: Evoked, rows: Array) -> tuple[float, float] | None:
+    """The part (s) of the baseline before the EEG among `rows` rises, if it does so within it.
+
+    It does where the events mark a peak, as those of spikes do.
+    """
+    rows = rows[is_eeg(evoked.sensors, rows) & evoked.sensors.good[rows]]
+    begin, end = evoked.baseline or (evoked.start, 0.0)
+    within = np.flatnonzero((evoked.times >= begin - 1e-6) & (evoked.times <= end + 1e-6))
+    if len(rows) < 2 or len(within) < 2 * FEWEST_QUIET or abs(end) > 1.5 / evoked.sfreq:
+        return None
+    data, half = (
+        without_common_mode(evoked.sensors, rows, evoked.data[rows][:, within]),
+        len(within) // 2,
+    )
+    power = ((data - data[:, :half].mean(axis=1, keepdims=True)) ** 2).mean(axis=0)
+    usual = power[:half].mean()
+    if not power[-1] > _RISEN * usual:
+        return None
+    last = max(int(np.flatnonzero(power <= _STILL_QUIET * usual)[-1]), half)
+    return float(evoked.times[within[0]]), float(evoked.times[within[last]])
 
 
 def check_data(evoked: Evoked, rows: Array, broken: dict[int, str] | None = None) -> None:

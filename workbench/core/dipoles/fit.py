@@ -74,9 +74,9 @@ class DipoleFitter:
         if self.modality != "eeg":
             sensors.head_position()
         self.head = head if isinstance(head, HeadModel) else HeadModel(head, "")
-        self._is_wary = is_wary or self.head.adapts
-        self._balances = self.modality == "both" and (balances or self._is_wary)
         self._reshapes = self.head.adapts and self.modality != "eeg"
+        self._is_wary = is_wary or self._reshapes
+        self._balances = self.modality == "both" and (balances or self._is_wary)
         self.adapts = self._reshapes or self._balances
         self.noise_title, conductor = noise_title, self.head.conductor
         self.sensors, self.conductor = sensors, conductor

@@ -7,7 +7,10 @@ from workbench.core.data import Array, Covariance, Evoked, Recording, Sensors
 from workbench.core.data.layout import is_on_scalp
 from workbench.core.data.modalities import KINDS_OF, modality_of
 from workbench.core.dipoles.background import own_noise, quiet_noise
-from workbench.core.dipoles.checks import has_offsets
+from workbench.core.dipoles.checks import has_offsets, quiet_baseline
+from workbench.core.dipoles.uncertainty.electric import with_misfit
+from workbench.core.feedback import warn
+from workbench.core.forward.heads.model import HeadModel
 from workbench.core.noise.broken_channels import without_broken
 from workbench.core.noise.whitening import after_sss, baseline_noise, fixed_noise
 
@@ -48,7 +51,13 @@ class NoiseChoice:
         The kinds of the channels `rows` are judged: by default MEG, or EEG where there is no MEG.
         """
         judged = evoked.sensors.of_kind(*KINDS_OF[modality_of(evoked.sensors, rows)])
-        if self.remove_offsets and has_offsets(evoked, judged):
+        if self.remove_offsets and (quiet := quiet_baseline(evoked, judged)):
+            warn(
+                "The response begins before time 0, so the baseline was ended at "
+                f"{quiet[1] * 1e3:.0f} ms."
+            )
+            evoked = evoked.with_baseline(quiet)
+        elif self.remove_offsets and has_offsets(evoked, judged):
             evoked = evoked.with_baseline((evoked.start, min(0.0, evoked.times[-1])))
         return without_broken(evoked, rows) if self.find_bad else evoked
 
@@ -68,6 +77,14 @@ class NoiseChoice:
         elif self.noise == "auto" and (own := own_noise(evoked, modality)):
             return ChosenNoise(own[0], _TITLES[own[1]])
         return self.given(sensors, rows)
+
+    def for_dipoles(self, evoked: Evoked, rows: Array, head: HeadModel) -> ChosenNoise:
+        """Return `noise_of` an average. Unless the fit is plain least squares, it includes what
+        `head` cannot model of the EEG."""
+        noise, title = self.noise_of(evoked, rows=rows)
+        if self.noise == "auto" or (head.adapts and modality_of(evoked.sensors, rows) == "both"):
+            noise = with_misfit(noise, evoked, rows, head)
+        return ChosenNoise(noise, title)
 
     def given(self, sensors: Sensors, rows: Array | None = None) -> ChosenNoise:
         """Return the covariance that was given, or else fixed noise, for the channels `rows`."""

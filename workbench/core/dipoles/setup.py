@@ -156,7 +156,7 @@ class FitSetup:
         if self._choice.find_bad:
             broken = self.sensors.names_of(self._broken(evoked.baseline))
             evoked = replace(evoked, sensors=self.sensors.with_bads(broken))
-        return self._choice.noise_of(evoked, rows=self._rows)
+        return self._choice.for_dipoles(evoked, self._rows, self._model)
 
     def _new_fitter(
         self, rows: tuple[int, ...], span: tuple[float, float] | None, fixed: bool

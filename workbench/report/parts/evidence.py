@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from workbench.core.data import Array, Averages, Dipoles, Evoked, Recording, Spikes
 from workbench.core.data.modalities import KINDS_OF
-from workbench.core.dipoles.checks import has_offsets
+from workbench.core.dipoles.checks import has_offsets, quiet_baseline
 from workbench.core.filters.fir import Filter
 from workbench.core.noise.broken_channels import broken_channels
 from workbench.core.signal.excerpts import Excerpts
@@ -39,7 +39,9 @@ def fitted_data(resolver: Resolver, fit: Item, dipole: Dipoles) -> Evoked | None
             and has_offsets(evoked, _judged(evoked, dipole))
         ):
             span = evoked.start, min(0.0, evoked.times[-1])
-        evoked = judged = evoked.with_baseline(span) if span else evoked
+        evoked = evoked.with_baseline(span) if span else evoked
+        quiet = given.get("remove_offsets") and quiet_baseline(evoked, _judged(evoked, dipole))
+        evoked = judged = evoked.with_baseline(quiet) if quiet else evoked
     else:
         data, time = replace(data, sensors=sensors), float(dipole.time[0])
         if resolver.inputs_of(made, Spikes):  # Their baseline counts from each spike.

@@ -107,5 +107,6 @@ def calibrate_skull(
     _check_both(sensors := evoked.sensors, "Calibrating the skull")
     rows = modelled(sensors, with_modality(sensors, options.channels, "both"))
     evoked = options.mended(evoked, rows)
-    head, noise = options.head_model(evoked.sensors, rows), options.noise_of(evoked, rows=rows)
+    head = options.head_model(evoked.sensors, rows)
+    noise = options.for_dipoles(evoked, rows, head)
     return skull_calibration(evoked, rows, head, noise, None if time is None else time / 1e3)

@@ -59,7 +59,11 @@ class ModelOptions(DataOptions, HeadOptions):
         sensors = evoked.sensors
         rows = modelled(sensors, self.channels)
         head = self.head_model(sensors, rows)
-        noise, title = self.noise_of(evoked, recording, rows)
+        noise, title = (
+            self.noise_of(evoked, recording, rows)
+            if recording
+            else self.for_dipoles(evoked, rows, head)
+        )
         return DipoleFitter(
             sensors,
             rows,

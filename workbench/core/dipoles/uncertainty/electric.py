@@ -4,12 +4,13 @@ A skull that conducts better makes a source look stronger and nearer to the scal
 tissues, the surfaces and the electrodes' places scale, shift and turn it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array
+from workbench.core.data import Array, Covariance, Evoked
+from workbench.core.data.modalities import is_eeg, without_common_mode
 from workbench.core.dipoles.search.patterns import ALL_HEARD
 from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.conductor import CONDUCTIVITIES, CoilField, SearchRegion
@@ -26,19 +27,21 @@ _DEPTH_EFFECT = 0.35
 
 class ElectricError(NamedTuple):
     """Standard deviations: of the logarithms of the `skull`'s conductivity and of the `gain`, and
-    on each axis of the dipole's `shift` (m) and `turn` (rad)."""
+    on each axis of the dipole's `shift` (m) and `turn` (rad). `misfit` is that of each electrode,
+    as a share of the whole pattern's root mean square."""
 
     skull: float
     gain: float
     shift: float
     turn: float
+    misfit: float
 
 
 # `python -m tests.truth eeg` shows the coverage that these give.
 _ERRORS = {
-    "own": ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06),
-    "template": ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12),
-    "spheres": ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2),
+    "own": ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06, 0.05),
+    "template": ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12, 0.12),
+    "spheres": ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2, 0.15),
 }
 # A cap lies this far from the standard positions of its electrodes.
 _UNMEASURED_CAP = 0.006
@@ -58,6 +61,24 @@ def electric_error(head: HeadModel, is_measured: bool = True) -> ElectricError:
         skull=error.skull if head.skull_spread is None else head.skull_spread,
         shift=float(np.hypot(error.shift, _UNMEASURED_CAP * (not is_measured))),
     )
+
+
+def with_misfit(noise: Covariance, evoked: Evoked, rows: Array, head: HeadModel) -> Covariance:
+    """Return `noise` plus what `head` cannot model of the average's EEG among the channels `rows`.
+
+    Noise is weakest in the finest patterns. A strong response would else be placed by those, where
+    the model errs most.
+    """
+    sensors = evoked.sensors
+    rows = rows[is_eeg(sensors, rows) & sensors.good[rows]]
+    power = (without_common_mode(sensors, rows, evoked.data[rows]) ** 2).sum(axis=0)
+    if not (len(rows) and np.isfinite(power).any()):
+        return noise
+    variance = electric_error(head).misfit ** 2 * np.nanmax(power) / len(rows)
+    variance *= 1.0 if noise.trials is None else evoked.trials / noise.trials
+    added = variance * np.isin([sensors.find(name) for name in noise.channels], rows)
+    matrix = noise.matrix + (added if noise.matrix.ndim == 1 else np.diag(added))
+    return replace(noise, matrix=matrix)
 
 
 class Seen(NamedTuple):
