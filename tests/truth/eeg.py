@@ -60,12 +60,12 @@ def potentials(data, name, skull, positions, level=3):
     return forward["sol"]["data"].T.reshape(len(positions), 3, -1)
 
 
-def digitised(data, name, seed):
-    """The info of MEG and EEG, with planted points and electrodes that err by 2 mm."""
+def digitised(data, name, seed, error=_DIGITISING):
+    """The info of MEG and EEG, with planted points and electrodes that err by `error` (m)."""
     meg, eeg = true_head(data, name).digitised(seed), capped(data, name).copy()
     random = np.random.default_rng([3, *np.ravel(seed)])
     for channel in eeg["chs"]:
-        channel["loc"][:3] += random.normal(0, _DIGITISING, 3)
+        channel["loc"][:3] += random.normal(0, error, 3)
     return mne.Info(**dict(meg) | {k: meg[k] + eeg[k] for k in ("chs", "ch_names", "nchan")})
 
 

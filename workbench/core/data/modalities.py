@@ -150,7 +150,7 @@ def without_common_mode(sensors: Sensors, rows: Array, data: Array) -> Array:
     electric = is_eeg(sensors, rows)
     sound = electric & sensors.good[rows]
     if sound.any():
-        sound[sound] = np.isfinite(data[sound]).reshape(sound.sum(), -1).any(axis=1)
+        sound[sound] = np.isfinite(data[sound]).reshape(sound.sum(), data[0].size).any(axis=1)
     if sound.sum() < 2:
         return data
     centred = data.copy()

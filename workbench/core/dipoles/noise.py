@@ -78,10 +78,14 @@ class NoiseChoice:
             return ChosenNoise(own[0], _TITLES[own[1]])
         return self.given(sensors, rows)
 
-    def for_dipoles(self, evoked: Evoked, rows: Array, head: HeadModel) -> ChosenNoise:
-        """Return `noise_of` an average. Unless the fit is plain least squares, it includes what
-        `head` cannot model of the EEG."""
-        noise, title = self.noise_of(evoked, rows=rows)
+    def for_dipoles(
+        self, evoked: Evoked, rows: Array, head: HeadModel, recording: Recording | None = None
+    ) -> ChosenNoise:
+        """Return `noise_of` the data, with what `head` cannot model of their EEG.
+
+        That is left out where the fit is plain least squares.
+        """
+        noise, title = self.noise_of(evoked, recording, rows)
         if self.noise == "auto" or (head.adapts and modality_of(evoked.sensors, rows) == "both"):
             noise = with_misfit(noise, evoked, rows, head)
         return ChosenNoise(noise, title)

@@ -151,7 +151,7 @@ class FitSetup:
     def _new_noise(self, span: tuple[float, float] | None) -> ChosenNoise:
         if isinstance(self.source, Excerpts) and span is None:
             evoked = Evoked("", self.sensors, np.empty((len(self.sensors), 0)), 1.0, 0.0, 1)
-            return self._choice.noise_of(evoked, self._recording, self._rows)
+            return self._choice.for_dipoles(evoked, self._rows, self._model, self._recording)
         evoked = self._background(span)
         if self._choice.find_bad:
             broken = self.sensors.names_of(self._broken(evoked.baseline))

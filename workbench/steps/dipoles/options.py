@@ -59,11 +59,7 @@ class ModelOptions(DataOptions, HeadOptions):
         sensors = evoked.sensors
         rows = modelled(sensors, self.channels)
         head = self.head_model(sensors, rows)
-        noise, title = (
-            self.noise_of(evoked, recording, rows)
-            if recording
-            else self.for_dipoles(evoked, rows, head)
-        )
+        noise, title = self.for_dipoles(evoked, rows, head, recording)
         return DipoleFitter(
             sensors,
             rows,

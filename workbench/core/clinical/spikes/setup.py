@@ -24,6 +24,7 @@ from workbench.core.dipoles.checks import (
 )
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.noise import NoiseChoice
+from workbench.core.dipoles.uncertainty.electric import with_misfit
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, stage, warn
 from workbench.core.forward.heads.model import HeadModel
@@ -106,6 +107,9 @@ class SpikeSetup:
                     pieces = quiet_pieces(recording, suspect, self._quiet)
                     found = noise_of_pieces(sensors, pieces, True, modality)
                 covariance = found or background(recording, suspect, self._quiet, modality)
+            if balances:
+                nothing = Evoked("", sensors, np.empty((len(sensors), 0)), 1.0, 0.0, 1)
+                covariance = with_misfit(covariance, nothing, rows, head)
         return cache(
             lambda count: DipoleFitter(
                 sensors, rows, head, covariance, count, noise_title=title, balances=balances

@@ -23,6 +23,7 @@ COUNT = 8
 # In layered spheres the potential grows as s / (s + this) with the skull's conductivity s.
 _HALF_SHIELDING = 0.0026
 _DEPTH_EFFECT = 0.35
+_WEAKEST_RESPONSE = 3.0
 
 
 class ElectricError(NamedTuple):
@@ -37,11 +38,12 @@ class ElectricError(NamedTuple):
     misfit: float
 
 
-# `python -m tests.truth eeg` shows the coverage that these give.
+# `python -m tests.truth eeg` shows the coverage that these give. Without the patient's head, a
+# dipole leaves about a fifth of a measured spike's amplitude unexplained.
 _ERRORS = {
     "own": ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06, 0.05),
-    "template": ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12, 0.12),
-    "spheres": ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2, 0.15),
+    "template": ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12, 0.25),
+    "spheres": ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2, 0.25),
 }
 # A cap lies this far from the standard positions of its electrodes.
 _UNMEASURED_CAP = 0.006
@@ -64,19 +66,26 @@ def electric_error(head: HeadModel, is_measured: bool = True) -> ElectricError:
 
 
 def with_misfit(noise: Covariance, evoked: Evoked, rows: Array, head: HeadModel) -> Covariance:
-    """Return `noise` plus what `head` cannot model of the average's EEG among the channels `rows`.
+    """Return `noise` plus what `head` cannot model of the EEG among the channels `rows`.
 
     Noise is weakest in the finest patterns. A strong response would else be placed by those, where
-    the model errs most.
+    the model errs most. The response is the peak of `evoked`, or three times the noise if that is
+    more.
     """
     sensors = evoked.sensors
     rows = rows[is_eeg(sensors, rows) & sensors.good[rows]]
-    power = (without_common_mode(sensors, rows, evoked.data[rows]) ** 2).sum(axis=0)
-    if not (len(rows) and np.isfinite(power).any()):
+    own = np.isin(np.array([sensors.find(name) for name in noise.channels]), rows)
+    if own.sum() < 2:
         return noise
-    variance = electric_error(head).misfit ** 2 * np.nanmax(power) / len(rows)
-    variance *= 1.0 if noise.trials is None else evoked.trials / noise.trials
-    added = variance * np.isin([sensors.find(name) for name in noise.channels], rows)
+    powers = (without_common_mode(sensors, rows, evoked.data[rows]) ** 2).mean(axis=0)
+    peak = np.nan_to_num(powers).max(initial=0)
+    peak *= 1.0 if noise.trials is None else evoked.trials / noise.trials
+    if noise.matrix.ndim == 1:
+        usual = noise.matrix[own].mean()
+    else:
+        block = noise.matrix[np.ix_(own, own)]
+        usual = np.diag(block).mean() - block.mean()
+    added = own * electric_error(head).misfit ** 2 * max(peak, _WEAKEST_RESPONSE**2 * usual)
     matrix = noise.matrix + (added if noise.matrix.ndim == 1 else np.diag(added))
     return replace(noise, matrix=matrix)
 
