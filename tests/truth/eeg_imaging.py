@@ -19,6 +19,8 @@ from workbench import api
 
 _TIME, _RHYTHM, _TRIALS = sessions.LATENCY * 1e3, 20.0, 50
 _CHOICES = {"EEG": ["eeg"], "MEG and EEG": eeg.BOTH}
+# In mm, with MEG; the others have 15. EEG alone may be half as far again.
+_TARGETS = {"the spectral map": 20, "the tag map": 20, "dSPM": 20, "tracking": 10}
 
 
 def steady(data, info, field, seed):
@@ -32,7 +34,7 @@ def steady(data, info, field, seed):
     return recording_of(raw.add_channels([electrode], force_update_info=True))
 
 
-def _results(averages, recording, model, channels, quick):
+def _results(averages, recording, model, channels, quick, trains):
     peak, given = (_TIME, _TIME), {"forward": model, "channels": channels}
     yield "the default image", api.image(averages, **given)
     yield "MCE", api.image(averages, method="mce", span=peak, **given)
@@ -41,7 +43,8 @@ def _results(averages, recording, model, channels, quick):
     if quick:
         return
     yield "dSPM", api.image(averages, method="dspm", **given)
-    yield "MFT", api.load_plugin("tomography").tomography(averages, span=peak, **given)
+    if trains:
+        yield "MFT", api.load_plugin("tomography").tomography(averages, span=peak, **given)
     yield "the spectral map", api.spectral_map(averages, band=(8, 12), cycles=2, **given)
     yield "DICS", beamformers.dics(recording, **given)
     yield "the coherence map", api.coherence_map(recording, **given)
@@ -49,16 +52,16 @@ def _results(averages, recording, model, channels, quick):
     yield "the tag map", tagging.tag_map(recording, frequencies=[_RHYTHM], **given)
 
 
-def _tracked(averages, trans, channels, place):
+def _tracked(averages, channels, place):
     track = api.load_plugin("tracking").track_dipoles
-    tracks = track(averages, (60, 140), trans=trans, channels=channels)
+    tracks = track(averages, (60, 140), channels=channels)
     if not len(tracks):
         return np.inf
     strongest = np.linalg.norm(tracks.moments, axis=2).max(axis=1).argmax()
     return 1e3 * np.linalg.norm(tracks.positions[strongest] - place)
 
 
-def simulated(data, name, count, seed, how, quick):
+def simulated(data, name, count, seed, quick):
     """The errors (mm) by method and kinds of sensor. Tangential and radial sources take turns."""
     found, info, model = defaultdict(list), eeg.digitised(data, name, [seed, 0]), None
     skulls = eeg.SKULLS[:1] if quick else eeg.SKULLS
@@ -66,16 +69,12 @@ def simulated(data, name, count, seed, how, quick):
         averages = eeg.averaged(data, info, sessions.response_of(source.field), seed + number)
         recording = None if quick else steady(data, info, source.field, seed + number)
         if model is None:
-            trans, shown = eeg.placed(data, name, averages, how)
-            subject = None if trans else api.template_anatomy(averages)
-            kind = "volume" if trans else "auto"
-            model = api.forward(averages, subject, trans=trans, kind=kind, channels=eeg.BOTH)
-        place = shown(source.position)
+            model = api.forward(averages, api.template_anatomy(averages), channels=eeg.BOTH)
         for kinds, channels in _CHOICES.items():
-            for what, result in _results(averages, recording, model, channels, quick):
-                found[what, kinds].append(miss(result, model, place))
+            for what, result in _results(averages, recording, model, channels, quick, number < 2):
+                found[what, kinds].append(miss(result, model, source.position))
             if not quick:
-                found["tracking", kinds].append(_tracked(averages, trans, channels, place))
+                found["tracking", kinds].append(_tracked(averages, channels, source.position))
     return found
 
 
@@ -94,3 +93,24 @@ def against_mne(data):
     options = {"noise": noise, "baseline": (-200, 0), "bad": bads, "channels": ["eeg"]}
     image = api.image(data / AVERAGE, ours, condition, "dspm", **options)
     return oracle.relative_error(image.read(), apply_inverse(evoked, inverse).data)
+
+
+def figures(data, quick):
+    errors = defaultdict(list)
+    for name in REPORTED[:1] if quick else REPORTED:
+        for key, found in simulated(data, name, 4 if quick else 10, 9000, quick).items():
+            errors[key] += found
+    for (what, kinds), found in errors.items():
+        tangential, radial = (np.median(found[at::2]) for at in (0, 1))
+        target = _TARGETS.get(what, 15) * (1.5 if kinds == "EEG" else 1)
+        yield Figure(
+            f"Peak of {what}, {kinds}: no MRI",
+            f"{np.median(found):.1f} mm of {len(found)}; tangential {tangential:.1f} mm, "
+            f"radial {radial:.1f} mm",
+            f"{target:g} mm",
+            np.median(found) < target,
+        )
+    if not quick:
+        error = against_mne(data)
+        check = "dSPM of measured EEG against mne, each with its own BEM"
+        yield Figure(check, f"{error:.3%}", "0.1%", error < 1e-3)

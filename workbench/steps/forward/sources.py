@@ -16,7 +16,7 @@ from workbench.core.data import (
     SourceSpace,
     Transform,
 )
-from workbench.core.data.modalities import modelled
+from workbench.core.data.modalities import modality_named, modelled, with_kinds
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
@@ -65,6 +65,11 @@ def _sources_label(sources: SourceSpace) -> str:
     if sources.vertices and "Template" in sources.anatomy.caveat:
         place = "Template cortex"
     return f"{place}, {len(sources)} sources"
+
+
+def _forward_label(model: Forward) -> str:
+    kinds = modality_named(model.sensors, model.channels)
+    return f"{with_kinds('Forward', kinds)}: {_sources_label(model.sources)}"
 
 
 def tell_caveat(anatomy: Anatomy) -> None:
@@ -122,7 +127,7 @@ def source_space(
     "Forward model",
     menu="Anatomy",
     unadjusted_input=True,
-    label=lambda result: f"Forward: {_sources_label(result.sources)}",
+    label=_forward_label,
 )
 def forward(
     measurement: Measurement,

@@ -227,14 +227,15 @@ def room_noise_maker(resolver: Resolver, room: Item, sensors: Sensors) -> Maker:
 def _pose(result: Recording | Averages | Forward) -> tuple[Any, ...]:
     sensors = result.sensors
     move, electrodes = sensors.device_to_head, placed_electrodes(sensors)
-    places = sensors.electrodes.xyz[electrodes] if sensors.electrodes else ()
+    places = sensors.electrodes.xyz[electrodes] if sensors.electrodes else np.zeros((0, 3))
     named = dict(zip(sensors.names_of(electrodes), places, strict=True))
     return None if move is None else move.matrix, sensors.system, named
 
 
 def _lie_alike(resolver: Resolver, first: Item, second: Item, modality: Modality = "meg") -> bool:
     """Whether the sensors of that kind are in the same places on the head."""
-    poses = (resolver.fact(each, _pose, (None, "", {})) for each in (first, second))
+    unknown: tuple[Any, ...] = None, "", {}
+    poses = (resolver.fact(each, _pose, unknown) for each in (first, second))
     (one, system, ours), (other, its, theirs) = poses
     shifts = (np.abs(ours[name] - theirs[name]).max() for name in ours.keys() & theirs.keys())
     if modality != "meg" and (bool(ours) != bool(theirs) or max(shifts, default=0) > 1e-4):

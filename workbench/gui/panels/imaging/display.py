@@ -6,6 +6,7 @@ from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import Array, Waveforms
+from workbench.core.data.modalities import MODALITY_TITLES
 from workbench.core.imaging.regions.labels import source_name
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import structures_in
@@ -188,10 +189,11 @@ class SourceDisplay(QWidget):
 
 
 def _told_apart(excerpts: list[EstimateExcerpt]) -> list[str]:
-    """The shortest names that differ: the methods, the conditions, or else the labels."""
+    """The shortest names that differ: the methods, conditions or sensors, or else the labels."""
     for names in (
         [each.estimate.method for each in excerpts],
         [each.estimate.condition for each in excerpts],
+        [MODALITY_TITLES[kinds] if (kinds := each.estimate.modality) else "" for each in excerpts],
     ):
         if all(names) and len(set(names)) == len(names):
             return names
