@@ -13,7 +13,8 @@ from mne.minimum_norm import apply_inverse, make_inverse_operator
 from tests.support import oracle
 from tests.support.heads import AVERAGE, TRANS
 from tests.support.simulate import recording_of
-from tests.truth import eeg, sessions
+from tests.truth import Figure, eeg, sessions
+from tests.truth.heads import REPORTED
 from tests.truth.imaging import miss
 from workbench import api
 

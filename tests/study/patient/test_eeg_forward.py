@@ -14,6 +14,7 @@ def forward_of(study, item):
     return study.graph[item.inputs["forward"][0]]
 
 
+@pytest.mark.slow
 def test_each_choice_of_channels_gets_its_forward_model(data, tmp_path):
     with api.Study.create(tmp_path / "a.study") as study:
         averages = study.run(api.read, data / AVERAGE)
@@ -47,7 +48,7 @@ def test_eeg_alone_is_imaged_with_no_option_and_follows_its_electrodes(data, tmp
             for n, (x, y, z) in zip(sensors.names_of(rows), moved, strict=True)
         )
         (path := tmp_path / "cap.tsv").write_text("\n".join(["name\tx\ty\tz", *lines]))
-        placed = study.adjust(run, api.place_electrodes, positions=path)
+        placed = study.adjust(run, api.place_electrodes, file=path)
         model = study.result(forward_of(study, study.run(api.image, placed, span=(1900, 2100))))
         now = study.result(placed).sensors.electrodes.xyz[rows]
         assert np.abs(now - sensors.electrodes.xyz[rows]).max() > 0.005

@@ -360,7 +360,8 @@ def make_forward(edit: Runner, data: Item, channels: Sequence[str] = ()) -> Item
             given = resolver.graph.arguments(other, find_step(other.step))
             own = {k: v for k, v in given.items() if k not in (*other.supplied, "channels")}
             return edit.run(other.step, **own, **kinds)
-    run = context.runs[0]
+    run, *adjustments = resolver.graph.chain(context.runs[0])
+    run = [run, *(each for each in adjustments if find_step("forward").sees(each.step))][-1]
     with stage(0, 0.4):
         model = context.head_model
         if not (context.coregistration or (model and edit.resolver.anatomy_in(model))):

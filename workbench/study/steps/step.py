@@ -102,8 +102,8 @@ class Step(Generic[R]):
 
     def sees(self, adjustment: str) -> bool:
         """Return whether this step's first input includes the adjustment by the named step."""
-        if self.unadjusted_input:
-            return False
+        if self.unadjusted_input:  # What the channels are, and where, matters to every step.
+            return place_of(adjustment) <= Place.ELECTRODES
         return self.adjusts or self.place == Place.LAST or place_of(adjustment) < self.place
 
     @property
