@@ -183,6 +183,7 @@ def sources(averages, own, places):
     return upper, np.einsum("nk,nke->ne", moments, potentials(own, averages.sensors, upper))
 
 
+@pytest.mark.slow
 def test_bare_electrodes_get_the_template_in_their_own_frame(averages, sources, note_figure):
     shift = np.array([0, -0.025, -0.04])
     bare = moved(averages.sensors, lambda xyz: xyz + shift, digitization=None, device_to_head=None)
