@@ -80,11 +80,14 @@ def simulated(data, name, count, seed, quick):
 
 
 def against_mne(data):
-    """The relative errors of dSPM of a measured average, with each program's own BEM."""
+    """The relative error of dSPM of a measured average, with each program's own BEM."""
     condition, bads, subject = "Right visual", ["MEG 2443", "EEG 053"], data / "subjects/sample"
     bem, noise = subject / "bem/sample-1280-1280-1280-bem.fif", data / "vectorview/test-cov.fif"
     evoked = mne.read_evokeds(data / AVERAGE, condition, baseline=(-0.2, 0))
     evoked.info["bads"] = bads
+    for row in mne.pick_types(evoked.info, eeg=True, exclude=[]):
+        # Else mne's depth weights would rest on the potential at the reference's site.
+        evoked.info["chs"][row]["loc"][3:6] = 0
     given = {"bem": bem, "kind": "volume", "spacing": 15, "channels": ["eeg"]}
     ours = api.forward(data / AVERAGE, subject, data / TRANS, **given)
     grid = {"rr": ours.sources.positions, "nn": np.tile([0, 0, 1.0], (len(ours.sources), 1))}

@@ -33,7 +33,6 @@ def test_the_switch_images_the_radial_source_and_follows_the_image(demo):
     demo.pick(panel.compare.menu(), "Add EEG")
     assert [each.estimate.modality for each in panel.display.excerpts] == ["meg", "eeg"]
     assert switch["eeg"].isChecked() and len(graph().holding(api.Forward)) == 2
-    demo.screenshot().save("/tmp/img_sources.png")
     demo.desk.select(of_meg)
     demo.wait()
     assert switch["meg"].isChecked()
@@ -50,8 +49,6 @@ def test_the_switch_leads_the_maps_of_rhythms(demo):
     demo.wait()
     panel = demo.workspace("Rhythms")
     demo.click(panel.modality.buttons["eeg"])
-    demo.choose(panel.page.kinds, "EEG")
-    demo.screenshot().save("/tmp/img_rhythms.png")
     demo.click(panel.page.locate)
     [found] = map(demo.desk.result, demo.desk.graph.holding(api.SourceMap))
     assert found.title.endswith(", EEG") and found.notes[0] == "64 EEG channels, rank 63"
