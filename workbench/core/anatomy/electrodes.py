@@ -160,7 +160,7 @@ def with_positions(
 def _joined(sensors: Sensors, new: Digitization) -> Digitization:
     """An MEG's own landmarks, coils and head shape stay: they define its head frame."""
     old = sensors.digitization
-    if old is None or not len(sensors.of_kind(*MEG, with_bads=True)):
+    if old is None or (len(new.of("nasion")) and not len(sensors.of_kind(*MEG, with_bads=True))):
         return new
     marks = [each.of(role) for role in LANDMARKS for each in (old, new)]
     if all(map(len, marks)):

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QScrollBar, QToolTip
 from workbench.core.data import Array
 from workbench.core.data.components import Components
 from workbench.core.data.layout import side_letters
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.canvas import Align, Canvas, Layer, pen, polylines, ticks, write
@@ -18,7 +19,7 @@ from workbench.gui.views.colours import FieldScale
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.maps.painting import SMOOTH, MapPainter, SensorMap, flat_values
 
-_ROW, _AXIS, _LABELS, _MAP, _SCALE = 62, 34, 82, 86, 44
+_ROW, _AXIS, _LABELS, _MAP, _SCALE = 62, 34, 90, 86, 44
 _LEAST_RANGE = 4.0
 
 
@@ -145,7 +146,7 @@ class ComponentRows(Canvas):
             painter.setPen(pen("warning" if kind else "text"))
             write(painter, 30, middle - 8, f"{number} {kind}", Align.AlignLeft)
             painter.setPen(pen("muted"))
-            write(painter, 30, middle + 8, f"{share:.1%}", Align.AlignLeft)
+            write(painter, 30, middle + 8, f"{share:.1%}{self._kind_of(number)}", Align.AlignLeft)
             self._draw_course(painter, number, cell)
             painter.setPen(pen("border"))
             painter.drawLine(cell.bottomLeft(), cell.bottomRight())
@@ -159,6 +160,11 @@ class ComponentRows(Canvas):
                 write(painter, x, bottom + 11, f"{time:g}")
             write(painter, (left + right) / 2, bottom + 25, "Time (s)")
             write(painter, 6, bottom + 11, "Tick to remove", Align.AlignLeft)
+
+    def _kind_of(self, number: int) -> str:
+        """Beside the MEG's components, the EEG's say so."""
+        of_eeg = [isinstance(each, VoltageMap) for each in (self.maps.maps if self.maps else ())]
+        return " EEG" if any(of_eeg) and not all(of_eeg) and of_eeg[number - 1] else ""
 
     def _draw_map(self, painter: QPainter, number: int, cell: QRectF) -> None:
         if not self.maps or isinstance(helmet := self.maps.maps[number - 1], str):
