@@ -4,6 +4,7 @@ The potentials are those of mne's three compartments in FreeSurfer's surfaces, a
 the measured covariance of MEG and EEG together.
 """
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -11,16 +12,17 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
-from tests.support.heads import AVERAGE
+from tests.support.heads import AVERAGE, TRANS
 from tests.support.simulate import recording_of
-from tests.truth import sessions
+from tests.truth import Figure, sessions
 from tests.truth.dipoles import TIME, Outcome
-from tests.truth.heads import segmented, true_head
+from tests.truth.heads import REPORTED, segmented, true_head
 from workbench import api
 from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data.geometry import unit
 
 BOTH = ["meg", "eeg"]
+COARSE_BEM = "subjects/sample/bem/sample-1280-1280-1280-bem.fif"
 USUAL_SKULL = 0.006
 # The quintiles of what the product expects: a factor of 3 either way, at 95%.
 SKULLS = tuple(USUAL_SKULL * np.exp(0.56 * z) for z in (0, -1.28, 0.52, 1.28, -0.52))
@@ -166,3 +168,72 @@ def described(found):
             f"radial {radial:.1f} mm"
         ),
     )
+
+
+def calibrations(data, skull, count, seed):
+    """The calibrated conductivities over the true `skull`, and the joint errors in mm of other
+    sources with those and with the true one.
+
+    A coarser truth than 5,120 triangles errs by 5% in amplitude, which is 20% in conductivity.
+    """
+    info, found = digitised(data, "sample", seed), sources(data, "sample", count, seed, (skull,), 4)
+    each = [
+        averaged(data, info, sessions.response_of(source.field, 60e-9), seed + number, 200)
+        for number, source in enumerate(found)
+    ]
+    trans, shown = placed(data, "sample", each[0], "surfaces")
+    skulls = [api.calibrate_skull(averages, trans=trans) for averages in each[::2]]
+    errors = [
+        [
+            api.fit_dipole(averages, TIME, trans=trans, channels=BOTH, skull=used).position[0]
+            - shown(source.position)
+            for averages, source in zip(each[1:], found[1:], strict=True)
+        ]
+        for used in (skulls[0], replace(skulls[0], conductivity=skull))
+    ]
+    ratios = np.array([each.conductivity / skull for each in skulls])
+    return ratios, np.median(np.linalg.norm(errors, axis=2), axis=1) * 1e3
+
+
+def _quick(data):
+    """In coarse surfaces, with the true coregistration."""
+    info, found = digitised(data, "sample", 0), []
+    head = {"bem": api.read(data / COARSE_BEM), "trans": api.read(data / TRANS)}
+    for number, source in enumerate(sources(data, "sample", 2, 5, SKULLS[:1])):
+        averages = averaged(data, info, sessions.response_of(source.field, 200e-9), number, 20)
+        dipole = api.fit_dipole(averages, TIME, channels=BOTH, **head)
+        found.append((dipole, source.position, source.moment))
+    outcome, turned, text = described(found)
+    met = outcome.errors.max() < 10 and turned < 10 and outcome.inside.all()
+    return Figure("MEG with EEG: two sources", text, "10 mm; 10°; both inside", met)
+
+
+def figures(data, quick):
+    if quick:
+        yield _quick(data)
+        return
+    for case, how, count, seed in [
+        ("own surfaces", "surfaces", 20, 100),
+        ("no MRI", None, 10, 200),
+    ]:
+        each = [fits(data, name, count, seed, how, choices=(BOTH, ["eeg"])) for name in REPORTED]
+        for title, found in zip(("MEG with EEG", "EEG"), zip(*each, strict=True), strict=True):
+            outcome, turned, text = described([fit for head in found for fit in head])
+            met, target = outcome.inside.mean() >= 0.9, "90% or more"
+            if how and title != "EEG":
+                met &= np.median(outcome.errors) < 4 and turned < 10 and not outcome.inside.all()
+                target = "4 mm; 90 to 99%; 10°"
+            yield Figure(f"{title}: {case}", text, target, met)
+    yield from skull_figures(data)
+
+
+def skull_figures(data):
+    for title, skull in [("three times", 0.018), ("a third", 0.002)]:
+        ratios, (error, least) = calibrations(data, skull, 6, 300)
+        yield Figure(
+            f"A skull of {title} the usual conductivity",
+            f"calibrated to {ratios.min():.2f} to {ratios.max():.2f} of it; joint error "
+            f"{error:.1f} mm, and {least:.1f} mm with the true value",
+            "within 20%; 1 mm more",
+            np.abs(ratios - 1).max() < 0.2 and error < least + 1,
+        )

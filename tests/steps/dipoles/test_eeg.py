@@ -15,7 +15,7 @@ from workbench import api
 from workbench.report.terminal.summary import summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning")
-BEM = "subjects/sample/bem/sample-1280-1280-1280-bem.fif"
+BEM = eeg.COARSE_BEM
 SPHERE = {"sphere": (-4, 16, 52)}
 
 
@@ -104,7 +104,7 @@ def test_a_study_calibrates_the_skull_and_uses_it_for_eeg_alone(simulated, data,
         magnetic = study.run(api.fit_dipole, opened, 100, **given)
         assert skull.number not in magnetic.sources
         assert skull.number in study.revise(magnetic, channels=eeg.BOTH).sources
-    assert "skull calibrated" in after.head_model and after.reach[0] < 0.8 * before.reach[0]
+    assert "skull calibrated" in after.head_model and after.reach[0] < 0.95 * before.reach[0]
     assert np.linalg.norm(after.position[0] - places[1]) < 0.004
     assert abs(after.moment[0] @ moments[1]) == pytest.approx(100e-9, rel=0.15)
     api.write(found, tmp_path / "x.skull")

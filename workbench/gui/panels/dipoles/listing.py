@@ -22,9 +22,7 @@ from workbench.study.graph import Item
 from workbench.study.patient.findings import LEFT_OUT
 
 _LIMIT = "The 95% limit from noise alone, "
-_RESIDUAL = (
-    "What the dipole leaves of the {}, in units of its noise: near 1 if nothing else is there"
-)
+_RESIDUAL = "What the dipole leaves of the {}, in units of its noise: over 1 if more is there"
 _FOR_EEG = ("sensors", "g_meg_percent", "g_eeg_percent", "residual_meg", "residual_eeg")
 _EDIT_CRITERIA = object()
 _HEADINGS = {

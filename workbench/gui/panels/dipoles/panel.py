@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QStackedWidget, QTabBar
 from workbench import api
 from workbench.core.data import Array, Averages, DipoleModel, Dipoles, Recording
 from workbench.core.data.modalities import KINDS_OF, Modality, modalities
+from workbench.core.errors import InputError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import head_in_view, region_in_hand, shown_dipole_markers
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
@@ -72,11 +73,12 @@ class DipolesPanel(EvokedPanel):
         self.wizard = action(self, "Wizard", desk.wizard_wanted.emit, "W")
         self.side_by_side = action(self, "Compare", self._fit_three, (), "compare-horizontal")
         self.side_by_side.setToolTip(tooltip("Fit the MEG, the EEG and both, side by side"))
-        fitting = self.wizard, self.fit_action, self.live_action, self.side_by_side
-        top = toolbar(self.switch, "|", *fitting, "|", *self.listing.parts)
+        top = toolbar(self.wizard, self.fit_action, self.live_action, "|", *self.listing.parts)
         decisions = (self.listing.commands[verb] for verb in ("accept", "reject"))
         spell_out(top, self.fit_action, self.live_action, *decisions)
-        bar = toolbar(self.tabs, "|", self.conditions, self.selection)
+        bar = toolbar(
+            self.tabs, "|", self.switch, self.side_by_side, "|", self.conditions, self.selection
+        )
         self._comparing = bar.addWidget(self.compared)
         bar.addAction(self.on_the_head.check)
         self._lower = holder(column(bar, self._stack, gap=0))
@@ -125,7 +127,15 @@ class DipolesPanel(EvokedPanel):
         self._turned_for = item
 
     def _fit_three(self) -> None:
-        self.desk.run_wanted.emit(api.compare_fits)
+        """As the fit form is set."""
+        step, desk = api.compare_fits, self.desk
+        try:
+            form = self.window().forms.wizard.given_values()  # type: ignore[attr-defined]
+        except InputError as error:
+            desk.complain(str(error))
+            return
+        given = {name: value for name, value in form.items() if name in step.parameters}
+        desk.edit(step.title, lambda edit: edit.run(step, **given), desk.select)
 
     def _shown(self) -> Modality:
         """The kinds that are switched on, or both while the three fits are in hand."""
