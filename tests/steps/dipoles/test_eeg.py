@@ -12,6 +12,7 @@ from tests.support.heads import AVERAGE, TRANS
 from tests.truth import eeg, sessions
 from tests.truth.heads import true_head
 from workbench import api
+from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.report.terminal.summary import summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.api.WorkbenchWarning")
@@ -125,6 +126,10 @@ def test_models_find_a_radial_source_under_an_unknown_skull(simulated, head, ste
 
 @pytest.mark.slow
 def test_joint_fits_of_the_measured_average_are_mnes(data, head):
+    """mne keeps 5 mm from the skull's vertices and we from its faces, so three of its eight fits
+    lie where we do not search."""
+    skull = MeshIndex(head["bem"].surfaces["inner_skull"])
+    to_mri = head["trans"].directed("head", "mri")
     noise, distances = mne.read_cov(data / "vectorview/test-cov.fif"), []
     solution = mne.make_bem_solution(mne.read_bem_surfaces(data / BEM))
     for evoked in mne.read_evokeds(data / AVERAGE, baseline=(None, 0)):
@@ -142,9 +147,9 @@ def test_joint_fits_of_the_measured_average_are_mnes(data, head):
                 bad=["MEG 2443"],
                 **head,
             )
-            distances.append(np.linalg.norm(ours.position[0] - position))
-    print(np.round(distances, 5))
-    assert max(distances) < 0.002
+            if skull.clearance(to_mri.move(position[None], "head"))[0][0] >= 0.005:
+                distances.append(np.linalg.norm(ours.position[0] - position))
+    assert len(distances) >= 5 and max(distances) < 0.002
 
 
 @pytest.mark.slow
