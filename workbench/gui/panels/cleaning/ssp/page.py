@@ -73,7 +73,8 @@ class _ProjectionMaps:
         weights = first.vectors[0]
         sample *= np.sign(sample[np.abs(sample).argmax()] * weights[np.abs(weights).argmax()])
         mapping = self._maps[rows.tobytes()]
-        if is_homogeneous(projection):  # No currents in the head make such a field.
+        # No currents in the head make a homogeneous field.
+        if is_homogeneous(projection) and isinstance(mapping, HelmetMap):
             values = mapping.flat_outer(sample, max(highest_order(len(rows)), 1))
         else:
             values = flat_values(mapping, sample, gradient)
