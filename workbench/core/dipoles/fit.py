@@ -74,9 +74,9 @@ class DipoleFitter:
         if self.modality != "eeg":
             sensors.head_position()
         self.head = head if isinstance(head, HeadModel) else HeadModel(head, "")
-        self._is_wary = is_wary or self.head.adapts
-        self._balances = self.modality == "both" and (balances or self._is_wary)
         self._reshapes = self.head.adapts and self.modality != "eeg"
+        self._is_wary = is_wary or self._reshapes
+        self._balances = self.modality == "both" and (balances or self._is_wary)
         self.adapts = self._reshapes or self._balances
         self.noise_title, conductor = noise_title, self.head.conductor
         self.sensors, self.conductor = sensors, conductor
@@ -272,7 +272,6 @@ class DipoleFitter:
             channels=self.sensors.names_of(self.rows),
             head_model=self.head.title,
             noise_model=self.noise_title,
-            modality=self.modality,
             **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
         )
 

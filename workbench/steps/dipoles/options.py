@@ -59,7 +59,7 @@ class ModelOptions(DataOptions, HeadOptions):
         sensors = evoked.sensors
         rows = modelled(sensors, self.channels)
         head = self.head_model(sensors, rows)
-        noise, title = self.noise_of(evoked, recording, rows)
+        noise, title = self.for_dipoles(evoked, rows, head, recording)
         return DipoleFitter(
             sensors,
             rows,
@@ -82,7 +82,7 @@ class FitOptions(ModelOptions):
             "channel names, patterns and types (grad, mag) narrow them, and auto keeps the MEG "
             "around the strongest field pattern.",
             suggest="modelled",
-            blank="all",
+            blank="all MEG, else EEG",
         ),
     ] = ()
     baseline: Annotated[

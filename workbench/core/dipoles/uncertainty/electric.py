@@ -1,17 +1,18 @@
 """How wrong a model of the EEG may be: as the dipole that the electrodes see for the true one.
 
-A skull that conducts better makes a source look stronger and nearer to the scalp (Ary, Klein and
-Fender 1981). The other tissues, the surfaces and the electrodes' places scale, shift and turn it.
+A skull that conducts better makes a source look stronger and nearer to the scalp. The other
+tissues, the surfaces and the electrodes' places scale, shift and turn it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Array
+from workbench.core.data import Array, Covariance, Evoked
+from workbench.core.data.modalities import is_eeg, without_common_mode
 from workbench.core.dipoles.search.patterns import ALL_HEARD
-from workbench.core.forward.bem.conductor import Bem
+from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.conductor import CONDUCTIVITIES, CoilField, SearchRegion
 from workbench.core.forward.heads.model import HeadModel
 
@@ -22,29 +23,71 @@ COUNT = 8
 # In layered spheres the potential grows as s / (s + this) with the skull's conductivity s.
 _HALF_SHIELDING = 0.0026
 _DEPTH_EFFECT = 0.35
+_WEAKEST_RESPONSE = 3.0
 
 
 class ElectricError(NamedTuple):
     """Standard deviations: of the logarithms of the `skull`'s conductivity and of the `gain`, and
-    on each axis of the dipole's `shift` (m) and `turn` (rad)."""
+    on each axis of the dipole's `shift` (m) and `turn` (rad). `misfit` is that of each electrode,
+    as a share of the whole pattern's root mean square."""
 
     skull: float
     gain: float
     shift: float
     turn: float
+    misfit: float
 
 
-# `python -m tests.truth eeg` shows the coverage that these give.
-_OWN_HEAD = ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06)
-_TEMPLATE = ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12)
-_SPHERES = ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2)
+# `python -m tests.truth eeg` shows the coverage that these give. Without the patient's head, a
+# dipole leaves about a fifth of a measured spike's amplitude unexplained.
+_ERRORS = {
+    "own": ElectricError(UNKNOWN_SKULL, 0.15, 0.002, 0.06, 0.05),
+    "template": ElectricError(UNKNOWN_SKULL, 0.25, 0.005, 0.12, 0.25),
+    "spheres": ElectricError(UNKNOWN_SKULL, 0.3, 0.008, 0.2, 0.25),
+}
+# A cap lies this far from the standard positions of its electrodes.
+_UNMEASURED_CAP = 0.006
 
 
-def electric_error(head: HeadModel) -> ElectricError:
-    """Return how far the true head's EEG may be from that of the model."""
-    is_own = bool(head.anatomy and not head.anatomy.is_template)
-    usual = (_OWN_HEAD if is_own else _TEMPLATE) if isinstance(head.conductor, Bem) else _SPHERES
-    return usual if head.skull_spread is None else usual._replace(skull=head.skull_spread)
+def head_kind(head: HeadModel) -> str:
+    """Return what a model's EEG is computed in: the "own" head, a "template" or "spheres"."""
+    if not isinstance(head.conductor, LayeredBem):
+        return "spheres"
+    return "template" if head.adapts or (head.anatomy and head.anatomy.is_template) else "own"
+
+
+def electric_error(head: HeadModel, is_measured: bool = True) -> ElectricError:
+    """Return how far the true EEG may be from the model's. The cap `is_measured`, or standard."""
+    error = _ERRORS[head_kind(head)]
+    return error._replace(
+        skull=error.skull if head.skull_spread is None else head.skull_spread,
+        shift=float(np.hypot(error.shift, _UNMEASURED_CAP * (not is_measured))),
+    )
+
+
+def with_misfit(noise: Covariance, evoked: Evoked, rows: Array, head: HeadModel) -> Covariance:
+    """Return `noise` plus what `head` cannot model of the EEG among the channels `rows`.
+
+    Noise is weakest in the finest patterns. A strong response would else be placed by those, where
+    the model errs most. The response is the peak of `evoked`, or three times the noise if that is
+    more.
+    """
+    sensors = evoked.sensors
+    rows = rows[is_eeg(sensors, rows) & sensors.good[rows]]
+    own = np.isin(np.array([sensors.find(name) for name in noise.channels]), rows)
+    if own.sum() < 2:
+        return noise
+    powers = (without_common_mode(sensors, rows, evoked.data[rows]) ** 2).mean(axis=0)
+    peak = np.nan_to_num(powers).max(initial=0)
+    peak *= 1.0 if noise.trials is None else evoked.trials / noise.trials
+    if noise.matrix.ndim == 1:
+        usual = noise.matrix[own].mean()
+    else:
+        block = noise.matrix[np.ix_(own, own)]
+        usual = np.diag(block).mean() - block.mean()
+    added = own * electric_error(head).misfit ** 2 * max(peak, _WEAKEST_RESPONSE**2 * usual)
+    matrix = noise.matrix + (added if noise.matrix.ndim == 1 else np.diag(added))
+    return replace(noise, matrix=matrix)
 
 
 class Seen(NamedTuple):
@@ -58,8 +101,8 @@ class Seen(NamedTuple):
 class Distortion:
     """The `error` of the EEG in `head`, as `COUNT` independent amounts of unit variance."""
 
-    def __init__(self, head: HeadModel, error: ElectricError | None = None) -> None:
-        self.error, self._origin = error or electric_error(head), head.conductor.origin
+    def __init__(self, head: HeadModel, error: ElectricError) -> None:
+        self.error, self._origin = error, head.conductor.origin
         shielding = 1 / (1 + (head.skull_conductivity or CONDUCTIVITIES[1]) / _HALF_SHIELDING)
         self._gains = np.zeros(COUNT)
         self._gains[:2] = shielding * self.error.skull, self.error.gain
