@@ -73,7 +73,7 @@ def with_misfit(noise: Covariance, evoked: Evoked, rows: Array, head: HeadModel)
     more.
     """
     sensors = evoked.sensors
-    rows = rows[is_eeg(sensors, rows) & sensors.good[rows]]
+    rows = sensors.without_rebuilt(rows[is_eeg(sensors, rows) & sensors.good[rows]])
     own = np.isin(np.array([sensors.find(name) for name in noise.channels]), rows)
     if own.sum() < 2:
         return noise
