@@ -35,7 +35,7 @@ def steady(data, info, field, seed):
     return recording_of(raw.add_channels([electrode], force_update_info=True))
 
 
-def _results(averages, recording, model, channels, quick, trains):
+def _results(averages, recording, model, channels, quick, is_costly):
     peak, given = (_TIME, _TIME), {"forward": model, "channels": channels}
     yield "the default image", api.image(averages, **given)
     yield "MCE", api.image(averages, method="mce", span=peak, **given)
@@ -44,7 +44,7 @@ def _results(averages, recording, model, channels, quick, trains):
     if quick:
         return
     yield "dSPM", api.image(averages, method="dspm", **given)
-    if trains:
+    if is_costly:
         yield "MFT", api.load_plugin("tomography").tomography(averages, span=peak, **given)
     yield "the spectral map", api.spectral_map(averages, band=(8, 12), cycles=2, **given)
     yield "DICS", beamformers.dics(recording, **given)
@@ -69,12 +69,13 @@ def simulated(data, name, count, seed, quick):
     for number, source in enumerate(eeg.sources(data, name, count, seed, skulls)):
         averages = eeg.averaged(data, info, sessions.response_of(source.field), seed + number)
         recording = None if quick else steady(data, info, source.field, seed + number)
+        is_costly = number < 2 and not quick
         if model is None:
             model = api.forward(averages, api.template_anatomy(averages), channels=eeg.BOTH)
         for kinds, channels in _CHOICES.items():
-            for what, result in _results(averages, recording, model, channels, quick, number < 2):
+            for what, result in _results(averages, recording, model, channels, quick, is_costly):
                 found[what, kinds].append(miss(result, model, source.position))
-            if not quick:
+            if is_costly:
                 found["tracking", kinds].append(_tracked(averages, channels, source.position))
     return found
 

@@ -1,10 +1,11 @@
-"""The guides to dipoles and to the report are true, and so are their counts of clicks."""
+"""The guides to dipoles, to EEG and to the report are true, and so are their counts of clicks."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.guides import dipoles, report
+from tests.guides import dipoles, eeg, report
 from tests.guides.counting import CountingUser
 from workbench import api
 from workbench.gui import application
@@ -45,3 +46,8 @@ def test_from_simulated_averages_to_dipoles_on_the_template(counting, tmp_path):
 def test_from_files_to_the_final_report(counting, tmp_path):
     report.walk(counting, *report.simulated(tmp_path), tmp_path / "final.pdf")
     assert f" {counting.clicks} clicks and {counting.typed} typed fields" in guide("report.md")
+
+
+@pytest.mark.slow
+def test_from_the_demo_to_its_radial_source(counting, built_demo, tmp_path):
+    eeg.walk(counting, shutil.copytree(built_demo, tmp_path / "demo.study"))
