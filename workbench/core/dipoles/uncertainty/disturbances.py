@@ -59,7 +59,7 @@ def parameter_slopes(
     return (moments[:, None] @ lead)[:, 0], slopes, axes
 
 
-class Background:
+class OtherActivity:
     """Other brain activity in the whitened `outputs` of one kind of sensor, which have that `rank`.
 
     `brain` (sources, len(outputs)) are the fields of random sources.
@@ -110,7 +110,7 @@ class Background:
 
 
 def solved(
-    backgrounds: Sequence[Background], problem: Linearised, adapting: int, is_wary: bool
+    backgrounds: Sequence[OtherActivity], problem: Linearised, adapting: int, is_wary: bool
 ) -> LikeliestShift:
     """Solve each sample, with the amounts of the first `adapting` changes too.
 
