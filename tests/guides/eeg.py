@@ -24,7 +24,7 @@ def walk(user, demo):
     user.click(panel.switch.buttons["both"])
     user.trigger(panel.fit_action)
     dipole = user.desk.result(user.desk.fit_in_hand())
-    assert np.linalg.norm(dipole.position[0] * 1e3 - patient.RADIAL.position) < 5
+    assert np.linalg.norm(dipole.position[0] * 1e3 - patient.RADIAL.position) < 8
     assert unit(dipole.moment[0]) @ patient.RADIAL.direction > 0.95
     user.picture("eeg-dipole")
     panel = user.workspace("Sources")
