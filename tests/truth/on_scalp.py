@@ -31,13 +31,14 @@ def fits(data, name, array, count, seed, quick):
     """
     head, info = true_head(data, name), on_scalp.worn_array(data, name, *array)
     skull = Anatomy(name, surfaces={"inner_skull": head.skull})
-    own = {"bem": skull, "trans": api.Transform("head", "mri", head.head_to_mri)}
+    trans, own = api.Transform("head", "mri", head.head_to_mri), {}
     places, moments, _ = head.sources(count, seed)
     fields = sessions.STRENGTH * np.einsum("ni,nic->nc", moments, head.lead(places, info))
     background, found = None if quick else on_scalp.background_of(head, info), {}
     for number, (place, field) in enumerate(zip(places, fields, strict=True)):
         raw = on_scalp.session_raw(info, field, seed + number, background)
         cleaned = api.average(api.clean(recording_of(raw)))
+        own = own or {"head": api.head_model(cleaned, subject=skull, trans=trans)}
         cases = {
             "corrected, own skull": (cleaned, own),
             "uncorrected, own skull": (api.average(recording_of(raw)), own),
@@ -63,7 +64,7 @@ def suppression(info, seed, degrees=0.3):
 
 
 def figures(data, quick):
-    names, count = (REPORTED[:1], 2) if quick else (REPORTED, 20)
+    names, count = (REPORTED[:1], 2) if quick else (REPORTED, 15)
     for number, (title, array) in enumerate(list(ARRAYS.items())[: 1 if quick else None]):
         each = [fits(data, name, array, count, 7000 + 100 * number, quick) for name in names]
         for case in each[0]:
