@@ -16,7 +16,7 @@ from workbench.core.data import (
     SourceSpace,
     Transform,
 )
-from workbench.core.data.modalities import modelled
+from workbench.core.data.modalities import modality_named, modelled, with_kinds
 from workbench.core.data.sources import Forward
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
@@ -26,8 +26,12 @@ from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.heads.placed_head import PlacedHead
 from workbench.core.forward.sensitivity import Measure, columns_of_kind, sensitivity_map
 from workbench.io.anatomy.template import template
-from workbench.steps.forward.head_models import HeadOptions, Measurement, default_model
-from workbench.steps.parameters.common import ModelledChannels
+from workbench.steps.forward.head_models import (
+    HeadOptions,
+    LeadChannels,
+    Measurement,
+    default_model,
+)
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -61,6 +65,11 @@ def _sources_label(sources: SourceSpace) -> str:
     if sources.vertices and "Template" in sources.anatomy.caveat:
         place = "Template cortex"
     return f"{place}, {len(sources)} sources"
+
+
+def _forward_label(model: Forward) -> str:
+    kinds = modality_named(model.sensors, model.channels)
+    return f"{with_kinds('Forward', kinds)}: {_sources_label(model.sources)}"
 
 
 def tell_caveat(anatomy: Anatomy) -> None:
@@ -118,7 +127,7 @@ def source_space(
     "Forward model",
     menu="Anatomy",
     unadjusted_input=True,
-    label=lambda result: f"Forward: {_sources_label(result.sources)}",
+    label=_forward_label,
 )
 def forward(
     measurement: Measurement,
@@ -131,7 +140,7 @@ def forward(
     kind: Kind = "auto",
     spacing: Spacing = _SPACING,
     margin: Margin = MARGIN * 1e3,
-    channels: ModelledChannels = (),
+    channels: LeadChannels = (),
 ) -> Forward:
     """Compute the field of every source in every MEG channel or electrode, bad ones included.
 

@@ -227,14 +227,15 @@ def room_noise_maker(resolver: Resolver, room: Item, sensors: Sensors) -> Maker:
 def _pose(result: Recording | Averages | Forward) -> tuple[Any, ...]:
     sensors = result.sensors
     move, electrodes = sensors.device_to_head, placed_electrodes(sensors)
-    places = sensors.electrodes.xyz[electrodes] if sensors.electrodes else ()
+    places = sensors.electrodes.xyz[electrodes] if sensors.electrodes else np.zeros((0, 3))
     named = dict(zip(sensors.names_of(electrodes), places, strict=True))
     return None if move is None else move.matrix, sensors.system, named
 
 
 def _lie_alike(resolver: Resolver, first: Item, second: Item, modality: Modality = "meg") -> bool:
     """Whether the sensors of that kind are in the same places on the head."""
-    poses = (resolver.fact(each, _pose, (None, "", {})) for each in (first, second))
+    unknown: tuple[Any, ...] = None, "", {}
+    poses = (resolver.fact(each, _pose, unknown) for each in (first, second))
     (one, system, ours), (other, its, theirs) = poses
     shifts = (np.abs(ours[name] - theirs[name]).max() for name in ours.keys() & theirs.keys())
     if modality != "meg" and (bool(ours) != bool(theirs) or max(shifts, default=0) > 1e-4):
@@ -256,8 +257,8 @@ def _sensors(result: Recording | Averages) -> Sensors | None:
     return result.sensors
 
 
-def _held(resolver: Resolver, model: Item) -> Modality:
-    """The kinds of sensor that a forward model is for."""
+def kinds_of_forward(resolver: Resolver, model: Item) -> Modality:
+    """Return the kinds of sensor that a forward model is for."""
 
     def modality(forward: Forward) -> Modality | None:
         return modality_named(forward.sensors, forward.channels)
@@ -329,7 +330,7 @@ def _newest_forward(context: Context, asked: Modality) -> Item | None:
     fitting = [
         each
         for each in _forward_models(context)
-        if _held(resolver, each) in (asked, "both")
+        if kinds_of_forward(resolver, each) in (asked, "both")
         and _lie_alike(resolver, each, context.item, asked)
     ]
 
@@ -337,7 +338,7 @@ def _newest_forward(context: Context, asked: Modality) -> Item | None:
         return model.step, model.inputs, {**model.parameters, "channels": None}
 
     twins = [each for each in fitting if settings(each) == settings(fitting[0])]
-    return min(twins, key=lambda each: _held(resolver, each) != asked, default=None)
+    return min(twins, key=lambda each: kinds_of_forward(resolver, each) != asked, default=None)
 
 
 def make_forward(edit: Runner, data: Item, channels: Sequence[str] = ()) -> Item:
@@ -359,7 +360,8 @@ def make_forward(edit: Runner, data: Item, channels: Sequence[str] = ()) -> Item
             given = resolver.graph.arguments(other, find_step(other.step))
             own = {k: v for k, v in given.items() if k not in (*other.supplied, "channels")}
             return edit.run(other.step, **own, **kinds)
-    run = context.runs[0]
+    run, *adjustments = resolver.graph.chain(context.runs[0])
+    run = [run, *(each for each in adjustments if find_step("forward").sees(each.step))][-1]
     with stage(0, 0.4):
         model = context.head_model
         if not (context.coregistration or (model and edit.resolver.anatomy_in(model))):
@@ -388,7 +390,7 @@ def unsuited(resolver: Resolver, step: Step[Any], item: Item, channels: Sequence
         has_moved = False
         if given.holds(Forward) and data:
             asked = _asked(resolver, data, channels)
-            has_kinds = _held(resolver, given) in (asked, "both")
+            has_kinds = kinds_of_forward(resolver, given) in (asked, "both")
             has_moved = not (has_kinds and _lie_alike(resolver, given, data, asked))
         if given.step == CORTEX_STEP:  # Its coregistration may now be to another segmentation.
             fits = filter(None, map(resolver.anatomy_in, resolver.inputs_of(item, Coregistration)))

@@ -7,9 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from workbench.core.data import Array, Evoked, Recording
+from workbench.core.data.geometry import unit
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, warn
-from workbench.core.imaging.problem import ImagingProblem, white_data
+from workbench.core.imaging.problem import ImagingProblem, evening, white_data
 from workbench.core.record import record
 from workbench.core.running.memory import RecentlyUsed
 from workbench.core.running.parallel import spread
@@ -56,6 +57,9 @@ class MinimumCurrent:
 
     With `least`, those currents are then fitted to all the data by least squares, and the least
     certain is dropped until each is that many standard errors strong.
+
+    With `stretches` (n, 3, 3), the axes of `lead` are those matrices' columns, along which a
+    source's fields are equally strong.
     """
 
     problem: ImagingProblem
@@ -65,6 +69,7 @@ class MinimumCurrent:
     weights: Array
     used: Array
     least: float = 0.0
+    stretches: Array | None = None
 
     @property
     def signed(self) -> bool:
@@ -150,9 +155,14 @@ class MinimumCurrent:
                     )
                 active = basis[values != 0]
                 amplitudes = values[values != 0] / self.weights[active]
-                solution = Solution(
-                    self.used[active], amplitudes, directions[:, active].T, basis, pivots
-                )
+                pointing = directions[:, active].T
+                if self.stretches is not None:
+                    moments = np.einsum("nij,nj->ni", self.stretches[active], pointing)
+                    amplitudes, pointing = (
+                        amplitudes * np.linalg.norm(moments, axis=1),
+                        unit(moments),
+                    )
+                solution = Solution(self.used[active], amplitudes, pointing, basis, pivots)
                 if self.least and len(active):
                     solution = self._pruned(solution, white[sample - first])
                 self._memory.keep(sample, solution)
@@ -216,6 +226,11 @@ def minimum_current(
     if normals is not None:
         weights = _norms(lead)
         weights = np.maximum(weights, _LEAST_WEIGHT * np.median(weights))
+    to_mri, stretches = forward.head_to_mri.rotate(np.eye(3), "head").T, None
+    if normals is None and problem.modality != "meg":
+        # At one cost for each A·m, tangential currents elsewhere would explain a radial one.
+        stretches = evening(lead)
+        lead = stretches @ lead
     patterns = _patterns(lead.reshape(-1, problem.rank))
     kept = patterns[:, : _pattern_count(problem, data, patterns, singular_values)]
     reduced = (lead.reshape(-1, problem.rank) @ kept).reshape(*lead.shape[:2], -1)
@@ -223,12 +238,16 @@ def minimum_current(
     # Another basis for the same constraints, in which the programme is well scaled.
     flat = reduced.reshape(-1, kept.shape[1])
     balance = np.linalg.inv(np.linalg.qr(flat, mode="r")) * np.sqrt(len(flat) / kept.shape[1])
-    reduced = (flat @ balance).reshape(reduced.shape).transpose(1, 2, 0)
+    reduced = (flat @ balance).reshape(reduced.shape)
+    if stretches is not None:  # Once more in this basis, so that a lone source gets its direction.
+        again = evening(reduced)
+        reduced, stretches = again @ reduced, to_mri @ stretches @ again @ to_mri.T
+    reduced = reduced.transpose(1, 2, 0)
     if normals is None:
-        reduced = np.tensordot(forward.head_to_mri.rotate(np.eye(3), "head").T, reduced, 1)
+        reduced = np.tensordot(to_mri, reduced, 1)
     reduction, used = (kept @ balance).T, np.flatnonzero(usable)
     reduced, least = np.ascontiguousarray(reduced), 0.0 if singular_values else _LEAST_CURRENT
-    return MinimumCurrent(problem, data, reduction, reduced, weights, used, least)
+    return MinimumCurrent(problem, data, reduction, reduced, weights, used, least, stretches)
 
 
 def _pattern_count(
