@@ -47,7 +47,10 @@ def fits(data, name, array, count, seed, quick):
             cases["corrected, no MRI"] = cleaned, {}
             cases["corrected, a FIL file with landmarks alone"] = _through_fil(raw), {}
         for case, (averages, options) in cases.items():
-            found.setdefault(case, []).append((api.fit_dipole(averages, TIME, **options), place))
+            # A FIL file's head frame is that of its landmarks, with their errors.
+            in_device = cleaned.sensors.head_position().inverse().move(place, "head")
+            truth = averages.sensors.head_position().move(in_device, "device")
+            found.setdefault(case, []).append((api.fit_dipole(averages, TIME, **options), truth))
     return found
 
 
