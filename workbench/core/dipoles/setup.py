@@ -151,12 +151,12 @@ class FitSetup:
     def _new_noise(self, span: tuple[float, float] | None) -> ChosenNoise:
         if isinstance(self.source, Excerpts) and span is None:
             evoked = Evoked("", self.sensors, np.empty((len(self.sensors), 0)), 1.0, 0.0, 1)
-            return self._choice.noise_of(evoked, self._recording, self._rows)
+            return self._choice.for_dipoles(evoked, self._rows, self._model, self._recording)
         evoked = self._background(span)
         if self._choice.find_bad:
             broken = self.sensors.names_of(self._broken(evoked.baseline))
             evoked = replace(evoked, sensors=self.sensors.with_bads(broken))
-        return self._choice.noise_of(evoked, rows=self._rows)
+        return self._choice.for_dipoles(evoked, self._rows, self._model)
 
     def _new_fitter(
         self, rows: tuple[int, ...], span: tuple[float, float] | None, fixed: bool
