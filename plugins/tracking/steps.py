@@ -165,8 +165,7 @@ def tracked_dipoles(
         index=rows,
         condition=tracks.condition,
         head_model=tracks.head_model,
-        noise_model=tracks.noise_model,
-        modality=tracks.modality,
+        noise_model=api.with_kinds(tracks.noise_model, tracks.modality),
     )
 
 

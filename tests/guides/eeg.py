@@ -26,7 +26,6 @@ def walk(user, demo):
     dipole = user.desk.result(user.desk.fit_in_hand())
     assert np.linalg.norm(dipole.position[0] * 1e3 - patient.RADIAL.position) < 8
     assert unit(dipole.moment[0]) @ patient.RADIAL.direction > 0.95
-    user.picture("eeg-dipole")
     panel = user.workspace("Sources")
     user.pick(panel.compare.menu(), "MCE")
     assert panel.display.active.estimate.modality == "meg"
@@ -38,6 +37,8 @@ def walk(user, demo):
         peak = image.head_to_mri.inverse().move(peak, "mri") * 1e3
         assert np.linalg.norm(peak - patient.RADIAL.position) < 15, image.title
     assert [each.estimate.modality for each in panel.display.excerpts] == ["both", "eeg"]
+    forward = user.desk.graph[panel.display.active.item.inputs["forward"][0]]
+    assert user.desk.graph[forward.inputs["skull"][0]].holds(api.SkullCalibration)
     user.picture("eeg-sources")
 
 

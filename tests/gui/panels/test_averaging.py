@@ -108,7 +108,7 @@ def test_the_whitened_baseline_shows_whether_the_covariance_fits(demo, average):
     power = page.whitened.panes[1].values[0]
     assert power[page.whitened.times < 0].mean() == pytest.approx(1, abs=0.1) and power.max() > 2.5
     assert "rank 368 of 369" in page.status.text()
-    assert [len(x) for x, _ in page.spectrum.series.values()] == [203, 102, 63]
+    assert [len(x) for x, _ in page.spectrum.series.values()] == [203, 102, 64]
 
 
 def test_a_difference_is_made_from_the_menu(demo, average):

@@ -321,7 +321,13 @@ def _on_the_cortex(edit: Runner, item: Item, **changes: Any) -> Item:
         arguments["subject"] = (
             _on_the_cortex(edit, subject) if is_space else resolver.head_of(subject)
         )
-    return edit.run(item.step, **{k: v for k, v in arguments.items() if k not in item.supplied})
+    return edit.run(item.step, **_its_own(item, arguments))
+
+
+def _its_own(item: Item, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Without what the study supplies: the skull may have been calibrated since."""
+    supplied = {*item.supplied, *(() if arguments.get("skull") else ("skull",))}
+    return {name: value for name, value in arguments.items() if name not in supplied}
 
 
 def _forward_models(context: Context) -> list[Item]:
@@ -380,8 +386,7 @@ def make_forward(edit: Runner, data: Item, channels: Sequence[str] = ()) -> Item
             if lacks_the_cortex(resolver, other):
                 return _on_the_cortex(edit, other, channels=_CHANNELS[asked])
             given = resolver.graph.arguments(other, find_step(other.step))
-            own = {k: v for k, v in given.items() if k not in (*other.supplied, "channels")}
-            return edit.run(other.step, **own, **kinds)
+            return edit.run(other.step, **_its_own(other, given) | {"channels": ()} | kinds)
     run, *adjustments = resolver.graph.chain(context.runs[0])
     run = [run, *(each for each in adjustments if find_step("forward").sees(each.step))][-1]
     with stage(0, 0.4):
