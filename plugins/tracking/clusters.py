@@ -153,7 +153,7 @@ def merged(clusters: list[Cluster], reach: float) -> list[Cluster]:
 
 
 def needed(
-    clusters: list[Cluster], field: api.LeadField, data: api.Array, memory: float
+    clusters: list[Cluster], field: api.CoilField, data: api.Array, memory: float
 ) -> list[Cluster]:
     """Drop, weakest first, each cluster whose field the others explain as well.
 

@@ -16,7 +16,7 @@ from tests.support.heads import AVERAGE, TRANS
 from tests.support.simulate import recording_of
 from tests.truth import Figure, sessions
 from tests.truth.dipoles import TIME, Outcome
-from tests.truth.heads import REPORTED, segmented, true_head
+from tests.truth.heads import REPORTED, true_head
 from workbench import api
 from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data.geometry import unit
@@ -26,6 +26,7 @@ COARSE_BEM = "subjects/sample/bem/sample-1280-1280-1280-bem.fif"
 USUAL_SKULL = 0.006
 # The quintiles of what the product expects: a factor of 3 either way, at 95%.
 SKULLS = tuple(USUAL_SKULL * np.exp(0.56 * z) for z in (0, -1.28, 0.52, 1.28, -0.52))
+CASES = [("own surfaces", "surfaces", 20, 100), ("no MRI", None, 10, 200)]
 _DIGITISING, _PER_COREGISTRATION = 0.002, 10
 
 
@@ -121,17 +122,16 @@ def sources(data, name, count, seed, skulls=SKULLS, level=3):
 
 
 @cache
-def anatomy(data, name, how):
-    return (
-        segmented(true_head(data, name).t1) if how == "t1" else api.read(data / "subjects" / name)
-    )
+def anatomy(data, name):
+    landmarks = api.Points(true_head(data, name).landmarks, "mri")
+    return replace(api.read(data / "subjects" / name), landmarks=landmarks)
 
 
 def placed(data, name, averages, how):
     """The coregistration, and what takes a true position to where that shows it."""
     if how is None:
         return None, lambda place: place
-    trans = api.coregister(averages, anatomy(data, name, how))
+    trans = api.coregister(averages, anatomy(data, name))
     to_head = trans.head_to_mri.inverse()
     true = true_head(data, name).head_to_mri
     return trans, lambda place: to_head.move(apply_trans(true, place), "mri")
@@ -212,10 +212,7 @@ def figures(data, quick):
     if quick:
         yield _quick(data)
         return
-    for case, how, count, seed in [
-        ("own surfaces", "surfaces", 20, 100),
-        ("no MRI", None, 10, 200),
-    ]:
+    for case, how, count, seed in CASES:
         each = [fits(data, name, count, seed, how, choices=(BOTH, ["eeg"])) for name in REPORTED]
         for title, found in zip(("MEG with EEG", "EEG"), zip(*each, strict=True), strict=True):
             outcome, turned, text = described([fit for head in found for fit in head])

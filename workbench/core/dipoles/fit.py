@@ -88,7 +88,7 @@ class DipoleFitter:
                 "too few to fit a dipole. Select at least 20 channels."
             )
         self._meg, self._eeg = (
-            white and SensorKind(white, LeadField(conductor, sensors, white.rows, white))
+            SensorKind(white, LeadField(conductor, sensors, white.rows, white)) if white else None
             for white in self._by_kind(self.whitener)
         )
         self.field = _joined(self._meg and self._meg.field, self._eeg and self._eeg.field)

@@ -59,8 +59,9 @@ def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
     They are seen from above, nose up. A fit to MEG and EEG shows both in place of the difference.
     """
     if difference and finding.dipole.modality() == "both":
-        for half, modality in zip(figure.subfigures(1, 2), SINGLE_MODALITIES, strict=True):
-            _draw_kind(half, finding, modality, False)
+        halves = figure.add_gridspec(1, 2)
+        for at, modality in enumerate(SINGLE_MODALITIES):
+            _draw_kind(figure.add_subfigure(halves[at]), finding, modality, False)
     else:
         _draw_kind(figure, finding, finding.shown_modality, difference)
 

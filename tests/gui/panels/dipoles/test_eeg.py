@@ -1,6 +1,7 @@
 """The switch between MEG, EEG and both, on the measured average."""
 
 import numpy as np
+import pytest
 
 from tests.support.heads import AVERAGE
 from tests.support.window import where
@@ -14,6 +15,7 @@ def _column(table, title):
     return [model.index(row, at).data() for row in range(model.rowCount())]
 
 
+@pytest.mark.slow
 def test_the_switch_leads_the_fit_and_the_three_stand_side_by_side(user, data):
     user.open(data / AVERAGE)
     panel = user.workspace("Dipoles")

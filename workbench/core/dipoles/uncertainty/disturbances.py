@@ -125,7 +125,8 @@ def solved(
     ridge = np.diag(np.r_[np.full(count, 1e-13), np.zeros(changes.shape[1])])
     prior = ridge + np.diag(np.arange(len(ridge)) >= count)
     parts = list(zip(*(each.weighed(rows, prior, is_wary) for each in backgrounds), strict=True))
-    weighted, noise, activity = sum(parts[0]), sum(parts[1]), np.concatenate(parts[2], axis=2)
+    weighted, noise = np.sum(parts[0], axis=0), np.sum(parts[1], axis=0)
+    activity = np.concatenate(parts[2], axis=2)
     fitted = count + adapting
     inverse = np.linalg.inv((weighted[:, :-1, :-1] + prior)[:, :fitted, :fitted])
     estimates = (inverse @ weighted[:, :fitted, -1:])[..., 0]

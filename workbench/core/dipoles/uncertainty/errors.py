@@ -89,7 +89,8 @@ class PositionErrors:
         self.shapes = SkullShapes(region, head.conductor.origin, error)
         is_measured = not (eeg and sensors.electrode_caveat(eeg.whitener.rows))
         self.distortion = Distortion(head, electric_error(head, is_measured))
-        self._rest, self._sheet = (error.rest, self.shapes.leads(meg.field)) if meg else (0.0, None)
+        self._rest = error.rest if meg else 0.0
+        self._sheet: Array | None = self.shapes.leads(meg.field) if meg else None
         self._electric = COUNT * bool(eeg)
         self.count = self._electric + len(self.shapes) * bool(meg)
         self._reshapes = bool(meg) and head.adapts

@@ -101,7 +101,7 @@ class DipolesPanel(EvokedPanel):
         for part in (self.conditions, self.selection):
             part.setEnabled(self._has_average)
         data = self.desk.current(Averages) or self.desk.current(Recording)
-        self.switch.show_for(data and data.sensors)
+        self.switch.show_for(data.sensors if data else None)
         self.side_by_side.setVisible(bool(data and "both" in modalities(data.sensors)))
         self._turn_to_suit(self.desk.fit_in_hand())
         page = self.tabs.currentIndex()
