@@ -30,10 +30,10 @@ class Peak:
 
 
 def amplitudes(patterns: api.Array, sample: api.Array) -> api.Array:
-    """The posterior mean amplitudes (k, 2) of `patterns` (k, 2, m) in `sample` (m,)."""
+    """The posterior mean amplitudes (k, axes) of `patterns` (k, axes, m) in `sample` (m,)."""
     fields = patterns.reshape(-1, len(sample)).astype(float)
     ridge = np.eye(len(fields)) / amplitude_variance(sample)
-    return np.linalg.solve(fields @ fields.T + ridge, fields @ sample).reshape(-1, 2)
+    return np.linalg.solve(fields @ fields.T + ridge, fields @ sample).reshape(patterns.shape[:2])
 
 
 def peaks_of(
@@ -153,7 +153,7 @@ def merged(clusters: list[Cluster], reach: float) -> list[Cluster]:
 
 
 def needed(
-    clusters: list[Cluster], field: api.LeadField, data: api.Array, memory: float
+    clusters: list[Cluster], field: api.CoilField, data: api.Array, memory: float
 ) -> list[Cluster]:
     """Drop, weakest first, each cluster whose field the others explain as well.
 

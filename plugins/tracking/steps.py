@@ -165,7 +165,7 @@ def tracked_dipoles(
         index=rows,
         condition=tracks.condition,
         head_model=tracks.head_model,
-        noise_model=tracks.noise_model,
+        noise_model=api.with_kinds(tracks.noise_model, tracks.modality),
     )
 
 
@@ -207,6 +207,7 @@ def tracked_density(
         tracks.condition,
         notes=tracks.notes,
         head_to_mri=head_to_mri,
+        modality=tracks.modality,
     )
 
 

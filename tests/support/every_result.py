@@ -47,6 +47,7 @@ def every_result(folder):
             found.setdefault(type(result := study.result(item)), result)
         found[api.Dipoles] = study.result(study.graph[44])  # These have a review.
         found[api.Recording] = study.result(study.graph[7])  # It has projections and annotations.
+        found[api.SkullCalibration] = api.SkullCalibration(0.01, 0.1, "own", 0.035, (0.98, 0.95))
         files = study.graph.files()
     landmarks = api.Points(np.array([[-0.08, 0, 0], [0, 0.08, 0], [0.08, 0, 0]]), "mri")
     found[api.Anatomy] = replace(found[api.Anatomy], landmarks=landmarks)

@@ -43,6 +43,7 @@ from workbench.core.data import (
     Region,
     Regions,
     Sensors,
+    SkullCalibration,
     SourceEstimate,
     SourceMap,
     SourceSpace,
@@ -58,6 +59,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
+from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
@@ -122,6 +124,7 @@ from workbench.steps.cleaning.head_movement import (
     head_positions,
     remove_coil_signals,
 )
+from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import map_function
@@ -142,10 +145,16 @@ from workbench.steps.clinical.surgery.structures import (
 )
 from workbench.steps.dipoles.accuracy import bootstrap, phantom
 from workbench.steps.dipoles.fit import fit_dipole
+from workbench.steps.dipoles.joint import calibrate_skull, compare_fits
 from workbench.steps.dipoles.models import apply_model, dipole_model, music, propose_model
 from workbench.steps.dipoles.options import ModelOptions, dipole_input
 from workbench.steps.dipoles.review import dipole_table, review_dipoles
-from workbench.steps.forward.field_maps import field_map, move_head, rebuild_bads
+from workbench.steps.forward.field_maps import (
+    field_map,
+    move_head,
+    rebuild_bads,
+    rebuild_electrodes,
+)
 from workbench.steps.forward.head_models import (
     BemSurfaces,
     Head,
@@ -171,12 +180,14 @@ from workbench.steps.parameters.channels import (
     ChannelChoice,
     good_rows,
     meg_rows,
+    modelled_rows,
     without_broken_channels,
 )
 from workbench.steps.parameters.common import (
     BadChannels,
     Baseline,
     ConditionName,
+    ModelledChannels,
     Selection,
     split_names,
 )
@@ -229,6 +240,7 @@ from workbench.steps.signal.arithmetic import (
     resample,
 )
 from workbench.steps.signal.averaging import average
+from workbench.steps.signal.electrodes import channel_types, place_electrodes, rereference
 from workbench.steps.signal.events import annotation_events, edit_events, find_events, import_events
 from workbench.steps.signal.files import read
 from workbench.steps.signal.quality import noise_covariance, suggest_bads
@@ -383,7 +395,9 @@ __all__ = [
     "ListedFinding",
     "Loose",
     "MinimumNormOptions",
+    "Modality",
     "ModelOptions",
+    "ModelledChannels",
     "NavigatorImages",
     "Noise",
     "NoiseOptions",
@@ -416,6 +430,7 @@ __all__ = [
     "Selection",
     "Sensors",
     "Signals",
+    "SkullCalibration",
     "Snr",
     "SourceEstimate",
     "SourceMap",
@@ -460,6 +475,8 @@ __all__ = [
     "band_bins",
     "band_power",
     "bootstrap",
+    "calibrate_skull",
+    "channel_types",
     "clean",
     "clear_results",
     "cluster_spikes",
@@ -470,6 +487,7 @@ __all__ = [
     "coherent_sources",
     "collecting_warnings",
     "combine",
+    "compare_fits",
     "contrast",
     "coregister",
     "corrected_threshold",
@@ -509,6 +527,7 @@ __all__ = [
     "has_head_coils",
     "head_model",
     "head_positions",
+    "hfc",
     "ica",
     "image",
     "imaging_input",
@@ -534,6 +553,7 @@ __all__ = [
     "mark_spikes",
     "meg_rows",
     "merge_runs",
+    "modelled_rows",
     "morph",
     "move_head",
     "music",
@@ -549,6 +569,7 @@ __all__ = [
     "phase_locking_contrast",
     "pin_view",
     "place_at",
+    "place_electrodes",
     "plugin_of",
     "plugins",
     "plugins_folder",
@@ -562,6 +583,7 @@ __all__ = [
     "read_table",
     "reader",
     "rebuild_bads",
+    "rebuild_electrodes",
     "recipe_text",
     "record",
     "region",
@@ -574,6 +596,7 @@ __all__ = [
     "report",
     "report_notes",
     "report_section",
+    "rereference",
     "resample",
     "resolution",
     "review_dipoles",
@@ -614,6 +637,7 @@ __all__ = [
     "unpack_study",
     "versions_of",
     "warn",
+    "with_kinds",
     "without_broken_channels",
     "write",
     "write_table",

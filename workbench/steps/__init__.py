@@ -8,11 +8,11 @@ from importlib import import_module
 from workbench.study.steps.step import STEPS
 
 _MODULES = {
-    "signal": "files adjustments events averaging arithmetic quality",
-    "cleaning": "chain sss head_movement artefacts ica",
+    "signal": "files adjustments electrodes events averaging arithmetic quality",
+    "cleaning": "chain sss homogeneous_field head_movement artefacts ica",
     "anatomy": "segmentation cortex coregistration",
     "forward": "head_models sources field_maps",
-    "dipoles": "fit review models accuracy",
+    "dipoles": "fit joint review models accuracy",
     "imaging": "image estimates regions resolution group",
     "spectral": "spectra time_frequency coherence phase_locking cortex cluster_tests",
     "clinical.spikes": "detection review fit",

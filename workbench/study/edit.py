@@ -103,7 +103,8 @@ class Edit:
     def run_like(self, item: Item, /, **arguments: Any) -> Item:
         """Run an item's step for a new item, whose inputs follow the visit as the item's do."""
         made = self.run(item.step, **arguments)
-        self._put({made.number: (made := replace(made, supplied=item.supplied))})
+        supplied = tuple(dict.fromkeys([*item.supplied, *made.supplied]))
+        self._put({made.number: (made := replace(made, supplied=supplied))})
         return made
 
     def _obtained(self, supplied: Mapping[str, Item | Maker]) -> dict[str, Item]:
@@ -162,7 +163,11 @@ class Edit:
                 return [*item.supplied, *(e.name for e in inputs if arguments[e.name] is None)]
             if any(changes.get(name) for name in _HEAD_CHOICES):
                 return [name for name in item.supplied if name in _HEAD_CHOICES]
-        return unsuited(self.resolver, step, item) if item.supplied else []
+        channels = arguments.get("channels") or ()
+        # Other channels may now need the calibrated skull, or no longer.
+        is_open = "skull" in item.supplied or arguments.get("skull", True) is None
+        anew = ["skull"] if "channels" in changes and is_open else []
+        return anew + (unsuited(self.resolver, step, item, channels) if item.supplied else [])
 
     def use(self, item: Item) -> Item:
         """Choose a coregistration, head model, covariance or empty room for its visit, or events

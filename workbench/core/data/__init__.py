@@ -16,10 +16,17 @@ from workbench.core.data.findings import Finding, Findings
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
 from workbench.core.data.head_coils import HeadCoils
 from workbench.core.data.head_positions import HeadPositions
-from workbench.core.data.operators import Compensation, Projection, Projections, SssRecord
+from workbench.core.data.operators import (
+    Compensation,
+    Projection,
+    Projections,
+    Reference,
+    SssRecord,
+)
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
 from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.skull import SkullCalibration
 from workbench.core.data.sources import Forward, SourceMap, SourceSpace
 from workbench.core.data.spikes import Spikes
 from workbench.core.data.surgical import Structure
@@ -59,9 +66,11 @@ __all__ = [
     "Projection",
     "Projections",
     "Recording",
+    "Reference",
     "Region",
     "Regions",
     "Sensors",
+    "SkullCalibration",
     "SourceEstimate",
     "SourceMap",
     "SourceSpace",

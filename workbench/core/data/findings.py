@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from workbench.core.data.dipoles import Dipoles, Review
 from workbench.core.data.evoked import Evoked
+from workbench.core.data.modalities import Modality, usual_modality
 from workbench.core.record import record
 
 USUAL_COLOUR = "#00c853"
@@ -27,6 +28,14 @@ class Finding(NamedTuple):
     def side(self) -> str:
         """The side of the head on which the dipole lies: "left", "right" or "midline"."""
         return self.dipole.side(0)
+
+    @property
+    def shown_modality(self) -> Modality:
+        """The kind to show where there is room for one: "meg", or "eeg" if that fits better."""
+        modality, goodness = self.dipole.modality(), self.dipole.kind_goodness
+        if modality == "both" and goodness is not None:
+            return "eeg" if goodness[0, 1] > goodness[0, 0] else "meg"
+        return modality or usual_modality(self.evoked.sensors)
 
     @property
     def review(self) -> Review:

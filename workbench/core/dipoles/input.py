@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from workbench.core.data import Array, Evoked
+from workbench.core.data.modalities import Modality
 from workbench.core.dipoles.fit import DipoleFitter
-from workbench.core.forward.conductor import LeadField, lattice
+from workbench.core.forward.conductor import CoilField, lattice
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,14 @@ class DipoleInput:
     _fitter: DipoleFitter
 
     @property
-    def field(self) -> LeadField:
+    def field(self) -> CoilField:
         """The lead field: `lead(positions)` returns whitened fields (n, 3, m) at 1 A·m."""
         return self._fitter.field
+
+    @property
+    def modality(self) -> Modality:
+        """Whether the channels are "meg", "eeg" or "both"."""
+        return self._fitter.modality
 
     @property
     def origin(self) -> Array:

@@ -5,6 +5,8 @@ from typing import Any
 
 from workbench import api
 from workbench.core.cleaning.head_tracking.removal import is_coil_free
+from workbench.core.data.kinds import MEG
+from workbench.core.data.layout import is_on_scalp
 from workbench.core.data.operators import projection_keys
 from workbench.core.feedback import stage
 from workbench.steps.cleaning.chain import TSSS_WINDOW
@@ -17,12 +19,24 @@ SWITCHES = {
     "sss": ("SSS", "Remove outside fields, and find and rebuild bad channels"),
     "tsss": ("tSSS", "With SSS, also remove interference from near the sensors"),
     "movement": ("Movement", "With SSS, compensate for the head's movement"),
+    "hfc": ("HFC", "Find bad channels, and project out the room's uniform field"),
+    "gradients": ("Gradients", "With HFC, also project out the field's gradients"),
+    "electrodes": ("Electrodes", "Find bad EEG electrodes, and rebuild them from the others"),
     "heartbeats": ("Heart SSP", "Project out the heartbeats"),
     "blinks": ("Blink SSP", "Project out the blinks"),
     "ica": ("ICA", "Remove the independent components of the heart and the eyes"),
 }
 """In the order in which they apply: titles and what they do."""
 _PROJECTED = ("heartbeats", "blinks")
+
+
+def offered(sensors: api.Sensors) -> set[str]:
+    """The switches that suit a system. On-scalp arrays have no head coils, and bear no SSS."""
+    of_helmets, of_arrays = {"coils", "sss", "tsss", "movement"}, {"hfc", "gradients"}
+    if not set(MEG) & set(sensors.kinds):
+        return SWITCHES.keys() - of_helmets - of_arrays
+    unsuited = of_helmets if is_on_scalp(sensors) else of_arrays
+    return SWITCHES.keys() - unsuited - (set() if "eeg" in sensors.kinds else {"electrodes"})
 
 
 def _arguments(graph: Graph, recording: Item, step: Step[Any]) -> dict[str, Any] | None:
@@ -37,6 +51,7 @@ def switched_on(graph: Graph, recording: Item, result: api.Recording) -> set[str
     """SSS deals with running coils unasked, which only its `result` shows."""
     done = result.sensors.sss
     separation = _arguments(graph, recording, api.sss)
+    correction = _arguments(graph, recording, api.hfc)
     added = (_arguments(graph, recording, api.set_projections) or {}).get("add") or ()
     states = {
         "coils": _arguments(graph, recording, api.remove_coil_signals) is not None
@@ -44,6 +59,9 @@ def switched_on(graph: Graph, recording: Item, result: api.Recording) -> set[str
         "sss": separation is not None,
         "tsss": separation and separation.get("temporal"),
         "movement": separation and done and done.movement_compensated,
+        "hfc": correction is not None,
+        "gradients": correction and correction.get("order", 1) > 1,
+        "electrodes": _arguments(graph, recording, api.rebuild_electrodes) is not None,
         "ica": _arguments(graph, recording, api.remove_components) is not None,
     }
     sources = {each.parameters.get("source") for each in added}
@@ -69,6 +87,12 @@ class Switcher:
             case "movement":
                 positions = self._found(api.head_positions) if on else None
                 self._separate(True, positions=positions, movement=on)
+            case "hfc":
+                self._set(api.hfc, on)
+            case "gradients":
+                self._set(api.hfc, True, order=2 if on else 1)
+            case "electrodes":
+                self._set(api.rebuild_electrodes, on)
             case "ica":
                 self._set(
                     api.remove_components,
@@ -98,6 +122,8 @@ class Switcher:
                 self._separate(True, **changes)
                 self._edit.recompute(self._last)
             names = [name for name in names if name not in ("coils", "sss", "movement")]
+        if "gradients" in names:  # It brings HFC with it.
+            names = [name for name in names if name != "hfc"]
         for done, name in enumerate(names):
             with stage(0.6 + 0.4 * done / len(names), 0.6 + 0.4 * (done + 1) / len(names)):
                 self.switch(name, True)

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from workbench.core.data.modalities import Modality
 from workbench.gui.desk.filter_edges import Edges
 
 
@@ -32,6 +33,7 @@ class ViewState(BaseModel):
     recent: list[int] = []
 
     workspace: str = ""
+    modality: Modality = "meg"
     # Browse
     browse: dict[str, Any] = {}
     display_filter: Edges | None = None
@@ -45,6 +47,7 @@ class ViewState(BaseModel):
     # Field maps and Dipoles
     map_kind: str = "helmet"
     contour_step: int = 0
+    voltage_step: float = 0
     map_interval: int = 0
     map_selected: bool = False
     map_residual: bool = False

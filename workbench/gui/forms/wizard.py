@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from workbench import api
 from workbench.core.data import Dipoles, Recording
+from workbench.core.data.modalities import modality_selected
 from workbench.core.dipoles.review import acceptance, failures
 from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk.desk import Desk
@@ -54,7 +55,7 @@ PAGES = (
     _WizardPage(
         "Channels",
         "Cover both extrema of one field pattern, with 20 channels at least: draw around them "
-        "on the map, or choose a region.",
+        "on the map, or choose a region. EEG needs all of its electrodes.",
         ("channels",),
     ),
     _WizardPage(
@@ -193,6 +194,10 @@ class DipoleWizard(StepForm):
         if name == "channels":
             self.desk.cursor.select(value)
             self._followed[name] = value
+            if (sensors := self._modelled_sensors()) and (
+                modality := modality_selected(sensors, value)
+            ):
+                self.desk.set_modality(modality)
         super()._lead_views(name, value)
 
     def follow_cursor(self) -> None:
@@ -267,7 +272,8 @@ class DipoleWizard(StepForm):
 
     def _select_pattern(self) -> None:
         try:
-            arguments: dict[str, Any] = self._setup_arguments() | {"channels": ()}
+            arguments: dict[str, Any] = self._setup_arguments()
+            arguments["channels"] = self.desk.modelled_channels(arguments["data"].sensors)
         except WorkbenchError as error:
             self.error.say(str(error))
             return

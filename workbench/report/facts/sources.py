@@ -8,13 +8,16 @@ from workbench.core.data import (
     Forward,
     Points,
     Regions,
+    SkullCalibration,
     SourceEstimate,
     SourceMap,
     SourceSpace,
 )
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.core.forward.bem.conductor import Bem
+from workbench.core.forward.bem.layered import LayeredBem
 from workbench.core.forward.heads.model import HeadModel
+from workbench.core.forward.spheres.sphere import Sphere
 from workbench.report.facts.registry import Facts, facts
 
 
@@ -62,6 +65,12 @@ def _(result: Coregistration) -> Facts:
 def _(head: HeadModel) -> Facts:
     origin = np.round(head.conductor.origin * 1e3, 1).tolist()
     known: Facts = {"kind": "head model", "model": head.title, "origin_head_mm": origin}
+    if isinstance(layers := head.conductor, LayeredBem):
+        known["triangles"] = [len(surface.triangles) for surface in layers.surfaces[::-1]]
+        known["conductivities_S_per_m"] = list(layers.conductivities)
+    if isinstance(sphere := head.conductor, Sphere) and sphere.radii:
+        known["radii_mm"] = [round(radius * 1e3, 1) for radius in sphere.radii]
+        known["conductivities_S_per_m"] = list(sphere.conductivities)
     if isinstance(bem := head.conductor, Bem):
         known["triangles"] = [len(surface.triangles) for surface in bem.surfaces[::-1]]
         known["conductivities_S_per_m"] = list(bem.conductivities[::-1])
@@ -69,6 +78,19 @@ def _(head: HeadModel) -> Facts:
         known["subject"] = head.anatomy.name
         known |= {"caveat": head.anatomy.caveat} if head.anatomy.caveat else {}
     return known
+
+
+@facts.register
+def _(skull: SkullCalibration) -> Facts:
+    return {
+        "kind": "skull calibration",
+        "conductivity_S_per_m": float(f"{skull.conductivity:.3g}"),
+        "limits_95_S_per_m": [float(f"{each:.3g}") for each in skull.limits],
+        "head": skull.head,
+        "time_ms": round(skull.time * 1e3, 1),
+        "g_meg_percent": round(skull.goodness[0] * 100, 1),
+        "g_eeg_percent": round(skull.goodness[1] * 100, 1),
+    }
 
 
 def _source_facts(sources: SourceSpace) -> Facts:

@@ -1,4 +1,4 @@
-"""The measured field beside the dipole's, on the flattened helmet."""
+"""The measured field or potential beside the dipole's, on the flattened helmet or cap."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,9 +11,11 @@ from workbench.core.data import Array, Sensors
 from workbench.core.data.findings import Finding
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import sites
+from workbench.core.data.modalities import SINGLE_MODALITIES, Modality
 from workbench.core.errors import InputError
 from workbench.core.forward.dipole_patterns import dipole_patterns
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
+from workbench.core.forward.field_maps.voltages import VoltageMap
 from workbench.core.running.memory import record_cache
 from workbench.report.figures import style
 from workbench.report.figures.style import Sheet
@@ -29,25 +31,44 @@ def _helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
     return HelmetMap(sensors.with_bads(left_out))
 
 
-def mapped_fields(finding: Finding) -> tuple[HelmetMap, Array, Array]:
-    """Return the map, and on it the measured and the modelled outward field (y, x) in fT."""
+def mapped_fields(
+    finding: Finding, modality: Modality = "meg"
+) -> tuple[HelmetMap | VoltageMap, Array, Array]:
+    """Return the map, and on it the measured and the modelled outward field (y, x) in fT.
+
+    For "eeg" they are potentials in µV.
+    """
     evoked, dipole = finding.evoked, finding.dipole
-    helmet, patterns = _helmet_map(evoked.sensors, unmarked_faults(evoked)), dipole.patterns
+    faults, patterns = unmarked_faults(evoked), dipole.patterns
+    helmet: HelmetMap | VoltageMap
+    if modality == "eeg":
+        helmet, scale = VoltageMap(evoked.sensors.with_bads(faults)), 1e6
+    else:
+        helmet, scale = _helmet_map(evoked.sensors, faults), 1e15
     if patterns is None or patterns.shape[1] != len(evoked.sensors):
         patterns = dipole_patterns(dipole, evoked.sensors, None)
     measured = evoked.data[:, evoked.sample_at(float(dipole.time[0]))]
-    if not np.isfinite(measured[helmet.mapper.rows]).all():
+    if not np.isfinite(measured[helmet.rows]).all():
         raise InputError("Some samples are missing at this time, so there is no map.")
-    return helmet, helmet.flat(measured) * 1e15, helmet.flat(dipole.amplitude @ patterns) * 1e15
+    return helmet, helmet.flat(measured) * scale, helmet.flat(dipole.amplitude @ patterns) * scale
 
 
 def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
     """Draw the measured and the modelled field and their `difference`, on one scale.
 
-    They are seen from above, nose up.
+    They are seen from above, nose up. A fit to MEG and EEG shows both in place of the difference.
     """
+    if difference and finding.dipole.modality() == "both":
+        halves = figure.add_gridspec(1, 2)
+        for at, modality in enumerate(SINGLE_MODALITIES):
+            _draw_kind(figure.add_subfigure(halves[at]), finding, modality, False)
+    else:
+        _draw_kind(figure, finding, finding.shown_modality, difference)
+
+
+def _draw_kind(figure: Sheet, finding: Finding, modality: Modality, difference: bool) -> None:
     try:
-        helmet, measured, modelled = mapped_fields(finding)
+        helmet, measured, modelled = mapped_fields(finding, modality)
     except InputError as error:
         style.say(figure, str(error).replace(", so", ",\nso").replace(". ", ".\n"))
         return
@@ -69,12 +90,12 @@ def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
     style.colour_bar(
         style.axes_at(figure, width - _BAR + 0.04, 0.12 * height, 0.07, 0.68 * height),
         ScalarMappable(Normalize(-limit, limit), _COLOURS),
-        f"Outward (fT), step {levels[1] - levels[0]:g}",
+        f"{'EEG (µV)' if modality == 'eeg' else 'Outward (fT)'}, step {levels[1] - levels[0]:g}",
         [-limit, 0, limit],
     )
 
 
-def _draw_field(axes: Axes, helmet: HelmetMap, field: Array, levels: Array) -> None:
+def _draw_field(axes: Axes, helmet: HelmetMap | VoltageMap, field: Array, levels: Array) -> None:
     x, y, half = helmet.x, helmet.y, (helmet.x[1] - helmet.x[0]) / 2
     rim = Polygon(helmet.outline, fill=False, ec=style.MUTED, lw=0.7, zorder=3)
     axes.add_patch(rim)
@@ -104,18 +125,25 @@ def _draw_field(axes: Axes, helmet: HelmetMap, field: Array, levels: Array) -> N
     style.mark_sides(axes, "LR", 0.055)
 
 
-def _draw_sites(axes: Axes, helmet: HelmetMap, fitted: Array) -> None:
+def _draw_sites(axes: Axes, helmet: HelmetMap | VoltageMap, fitted: Array) -> None:
     """Those that were fitted are darker."""
-    groups = sites(helmet.sensors)
-    places = helmet.flatten(helmet.sensors.coils.centres[[rows[0] for rows in groups]])
-    used = np.array([fitted[rows].any() for rows in groups])
+    if isinstance(helmet, VoltageMap):
+        places, used = helmet.cap.places, fitted[helmet.cap.rows]
+    else:
+        groups = sites(helmet.sensors)
+        places = helmet.flatten(helmet.sensors.coils.centres[[rows[0] for rows in groups]])
+        used = np.array([fitted[rows].any() for rows in groups])
     for chosen, alpha in [(used, 0.9), (~used, 0.25)]:
         axes.plot(*places[chosen].T, "o", ms=1.1, mew=0, color=style.INK, alpha=alpha)
 
 
-def _draw_arrow(axes: Axes, helmet: HelmetMap, finding: Finding) -> None:
+def _draw_arrow(axes: Axes, helmet: HelmetMap | VoltageMap, finding: Finding) -> None:
     place, ahead = helmet.flat_arrow(finding.dipole)
     span = np.ptp(helmet.outline[:, 0])
+    if finding.dipole.has_eeg and finding.dipole.is_radial():  # It is seen end on.
+        colour = style.colour_of(finding)
+        axes.plot(*place, "o", ms=6, mfc=colour, mec=style.INK, mew=0.4, zorder=6, gid="dipole")
+        return
     along = unit(ahead - place) * 0.18 * span
     axes.arrow(
         *(place - along / 2),

@@ -4,14 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from workbench.core.data import Array, Evoked, Recording, Sensors
 from workbench.core.data.kinds import BRAIN, MEG
+from workbench.core.data.modalities import good_among, modelled, usual_modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
-from workbench.core.imaging.problem import good_meg_among
 from workbench.core.noise.broken_channels import without_broken_in
-from workbench.steps.parameters.common import BadChannels, Selection, Span, seconds, split_names
+from workbench.steps.parameters.common import (
+    BadChannels,
+    ModelledChannels,
+    Span,
+    seconds,
+    split_names,
+)
 from workbench.study.steps.groups import parameter_group
 
 Data = TypeVar("Data", Recording, Evoked)
@@ -21,7 +29,7 @@ Data = TypeVar("Data", Recording, Evoked)
 class ChannelChoice:
     """Which channels a step uses, and which it leaves out as bad."""
 
-    channels: Selection = ()
+    channels: ModelledChannels = ()
     bad: BadChannels = ()
 
     def marked(self, data: Data) -> Data:
@@ -31,13 +39,23 @@ class ChannelChoice:
 
 def meg_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected MEG channels that are not bad. There must be some."""
-    return good_meg_among(sensors, select(sensors, channels))
+    if not len(rows := np.intersect1d(select(sensors, channels), sensors.of_kind(*MEG))):
+        raise InputError("No good MEG channel is selected. Select others, or mark fewer bad.")
+    return rows
+
+
+def modelled_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
+    """Return the rows of the good channels that a selection gives a source model.
+
+    By default they are MEG where there is any, and else EEG; `["meg", "eeg"]` gives both.
+    """
+    return good_among(sensors, modelled(sensors, channels))
 
 
 def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected channels that are not bad; by default those of MEG."""
     terms = split_names(channels)
-    rows = select(sensors, terms or ["meg" if len(sensors.of_kind(*MEG)) else "eeg"])
+    rows = select(sensors, terms or [usual_modality(sensors)])
     named = {sensors.find(term) for term in terms}
     if bad := [sensors.names[row] for row in rows if row in named and not sensors.good[row]]:
         warn(f"Left out, since they are marked bad: {listing(bad)}.")
@@ -56,9 +74,13 @@ def chosen_channels(sensors: Sensors, channels: Sequence[str]) -> Array:
     return rows[sensors.good[rows]]
 
 
-def without_broken_channels(recording: Recording, span: Span | None = None) -> Recording:
-    """Return the recording with the MEG channels that look broken marked bad, and say which.
+def without_broken_channels(
+    recording: Recording, span: Span | None = None, channels: Sequence[str] = ()
+) -> Recording:
+    """Return the recording with the channels that look broken marked bad, and say which.
 
-    They are judged on a few seconds that are spread over `span` (ms), or over all of it.
+    They are judged on a few seconds that are spread over `span` (ms), or over all of it. The
+    selection `channels` says whether MEG, EEG or both are.
     """
-    return without_broken_in(recording, span and seconds(span))
+    used = modelled(recording.sensors, channels)
+    return without_broken_in(recording, span and seconds(span), used)

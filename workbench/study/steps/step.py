@@ -29,12 +29,17 @@ PLUGINS = "Plugins"
 class Place(IntEnum):
     """The order of a recording's adjustments, whatever the order in which they were asked for."""
 
+    CHANNEL_TYPES = 3
+    ELECTRODES = 5
     BAD_CHANNELS = 10
     COIL_SIGNALS = 20
     SSS = 30
+    HOMOGENEOUS_FIELD = 35
+    BAD_ELECTRODES = 37
     ANNOTATIONS = 40
     PROJECTIONS = 50
     COMPONENTS = 60
+    REFERENCE = 70
     LAST = 100
 
 
@@ -97,8 +102,8 @@ class Step(Generic[R]):
 
     def sees(self, adjustment: str) -> bool:
         """Return whether this step's first input includes the adjustment by the named step."""
-        if self.unadjusted_input:
-            return False
+        if self.unadjusted_input:  # What the channels are, and where, matters to every step.
+            return place_of(adjustment) <= Place.ELECTRODES
         return self.adjusts or self.place == Place.LAST or place_of(adjustment) < self.place
 
     @property

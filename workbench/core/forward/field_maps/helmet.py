@@ -8,9 +8,11 @@ import numpy as np
 from workbench.core.data import Array, Coils, Dipoles, Evoked, Points, Sensors, Surface
 from workbench.core.data.geometry import tangents, unit
 from workbench.core.data.layout import Flattening, sites
+from workbench.core.data.modalities import KINDS_OF, Modality
 from workbench.core.errors import InputError
 from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN
+from workbench.core.multipoles.basis import multipole_fields
 from workbench.core.noise.broken_channels import broken_channels
 
 _GRID = 56
@@ -20,12 +22,13 @@ _BASELINE = 0.0168  # That of a Vectorview planar gradiometer.
 _CLEARANCE = 0.006
 
 
-def unmarked_faults(evoked: Evoked) -> tuple[str, ...]:
+def unmarked_faults(evoked: Evoked, modality: Modality | None = None) -> tuple[str, ...]:
     """Return the names of the channels that look broken and are not marked.
 
-    One would rule a map.
+    One would rule a map. They are of `modality`: by default MEG, or EEG where there is no MEG.
     """
-    return evoked.sensors.names_of(sorted(broken_channels(evoked)))
+    used = modality and evoked.sensors.of_kind(*KINDS_OF[modality])
+    return evoked.sensors.names_of(sorted(broken_channels(evoked, used)))
 
 
 def _outline(surface: Surface) -> Array:
@@ -52,7 +55,7 @@ class HelmetMap:
 
     def __init__(self, sensors: Sensors, rows: Array | None = None) -> None:
         self.mapper = FieldMapper(sensors, rows)
-        self.is_partial = rows is not None
+        self.rows, self.is_partial = self.mapper.rows, rows is not None
         if sensors.helmet is None:
             raise InputError("The shape of this system's helmet is unknown, so there is no map.")
         self.sensors, self.flatten = sensors, Flattening(sensors)
@@ -82,7 +85,7 @@ class HelmetMap:
         points, normals = self._place(grid)
         self._grid = Coils.probes(Points(points, "device"), normals).transformed(self._to_head)
         self._to_grid = self.mapper.to_coils(self._grid)
-        self.inside = _encloses(self.outline, grid).reshape(len(self.y), len(self.x))
+        self.inside = encloses(self.outline, grid).reshape(len(self.y), len(self.x))
 
     def _terms(self, places: Array) -> Array:
         x, y = (
@@ -92,8 +95,7 @@ class HelmetMap:
         return x[:, i] * y[:, j]
 
     def _point(self, places: Array) -> Array:
-        turn = np.linalg.norm(places, axis=1, keepdims=True) * np.pi / 2
-        directions = np.hstack([unit(places) * np.sin(turn), np.cos(turn)])
+        directions = self.flatten.directions(places)
         radii = np.clip(
             self._mean + self._terms(places) @ self._shape, 0.75 * self._mean, 1.4 * self._mean
         )
@@ -113,6 +115,13 @@ class HelmetMap:
     def flat(self, sample: Array) -> Array:
         """Return the field in tesla (y, x) for one `sample` of all channels."""
         return (self._to_grid @ sample[self.mapper.rows]).reshape(self.inside.shape)
+
+    def flat_outer(self, sample: Array, order: int) -> Array:
+        """As `flat`, for a field from far outside, which has only terms up to this `order`."""
+        rows, centre = self.mapper.rows, self.mapper.origin
+        coils = self.sensors.coils.pick(rows).transformed(self._to_head)
+        read, on_grid = (multipole_fields(each, centre, 0, order) for each in (coils, self._grid))
+        return (on_grid @ np.linalg.lstsq(read, sample[rows])[0]).reshape(self.inside.shape)
 
     def gradient_on_helmet(self, data: Array) -> Array:
         """Return the planar gradient's size in T/m (vertices, ...) of `data` (channels, ...)."""
@@ -249,7 +258,7 @@ class ScalpMap:
         return field
 
 
-def _encloses(outline: Array, points: Array) -> Array:
-    """Whether the closed `outline` (n, 2) winds around each of the `points` (m, 2)."""
+def encloses(outline: Array, points: Array) -> Array:
+    """Return whether the closed `outline` (n, 2) winds around each of the `points` (m, 2)."""
     rays = (outline @ [1, 1j])[None] - (points @ [1, 1j])[:, None]
     return np.abs(np.angle(rays[:, 1:] * rays[:, :-1].conj()).sum(axis=1)) > np.pi

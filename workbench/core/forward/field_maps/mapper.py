@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.data import Array, Coils, Sensors, Surface, Transform
-from workbench.core.data.layout import Flattening, placed
+from workbench.core.data.layout import Flattening, is_on_scalp, placed
 from workbench.core.errors import InputError
 from workbench.core.forward.conductor import LeadField, head_coils
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
@@ -19,6 +19,8 @@ _SOURCE_RADIUS = 0.06
 _SOURCES = 300
 # The mapping ignores the weakest field patterns, which together hold this share of the power.
 _IGNORED_POWER = 1e-4
+# On-scalp sensors are noisier, and their tangential axes see more of what a sphere gets wrong.
+_IGNORED_ON_SCALP = 1e-3
 _FEWEST_CHANNELS = 6
 
 
@@ -35,14 +37,16 @@ def mapping_sensors(sensors: Sensors) -> tuple[Sensors, Array]:
     A map needs no real head: without one, the origin is put in the middle of the helmet.
     """
     sensors = replace(sensors, needs_sss=False)
-    middle = Flattening(sensors).centre
+    flatten = Flattening(sensors)
+    middle = flatten.centre
     if sensors.device_to_head is None:
         shift = np.eye(4)
-        shift[:3, 3] = DEFAULT_ORIGIN - middle
+        shift[:3] = np.column_stack([flatten.axes, DEFAULT_ORIGIN - flatten.axes @ middle])
         sensors = replace(sensors, device_to_head=Transform("device", "head", shift))
     origin = np.array(DEFAULT_ORIGIN)
     middle = sensors.head_position().move(middle, "device")
-    return sensors, origin if np.linalg.norm(origin - middle) < 0.045 else middle
+    is_usual = np.linalg.norm(origin - middle) < 0.045 and not is_on_scalp(sensors)
+    return sensors, origin if is_usual else middle
 
 
 class FieldMapper:
@@ -52,7 +56,7 @@ class FieldMapper:
     """
 
     def __init__(
-        self, sensors: Sensors, rows: Array | None = None, ignored_power: float = _IGNORED_POWER
+        self, sensors: Sensors, rows: Array | None = None, ignored_power: float | None = None
     ) -> None:
         usable = placed(sensors)[sensors.good[placed(sensors)]]
         rows = usable if rows is None else np.intersect1d(rows, usable)
@@ -68,6 +72,8 @@ class FieldMapper:
         lead = LeadField(self._sphere, self.sensors, rows, white).lead(self._sources)
         lead = lead.reshape(-1, lead.shape[2])
         powers, patterns = np.linalg.eigh(lead.T @ lead)
+        if ignored_power is None:
+            ignored_power = _IGNORED_ON_SCALP if is_on_scalp(sensors) else _IGNORED_POWER
         kept = np.cumsum(powers) > ignored_power * powers.sum()
         self._currents = lead @ (patterns[:, kept] / powers[kept])
         self._amounts = patterns[:, kept].T @ white.matrix

@@ -8,7 +8,13 @@ from workbench.core.data.layout import placed
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.forward.bem.conductor import Bem
-from workbench.core.forward.conductor import Conductor, all_coils, head_coils
+from workbench.core.forward.conductor import (
+    CONDUCTIVITIES,
+    Conductor,
+    all_coils,
+    head_coils,
+    helmet_coils,
+)
 from workbench.core.forward.heads.model import HeadModel, has_head_shape
 from workbench.core.forward.heads.placed_head import LAYERS, PlacedHead, radii_of
 from workbench.core.forward.spheres.fit import FEWEST_POINTS, head_sphere, surface_centre
@@ -16,8 +22,6 @@ from workbench.core.forward.spheres.overlapping import OverlappingSpheres
 from workbench.core.forward.spheres.sphere import DEFAULT_ORIGIN, Sphere
 from workbench.core.running.memory import record_cache
 
-CONDUCTIVITIES = (0.3, 0.006, 0.3)
-"""Of brain, skull and scalp, in S/m."""
 _TEMPLATE_LEVEL = 3
 # The patient's brain may reach beyond the template's skull. A thicker shell hardly changes a field.
 _ROOM, _ROOM_WITHOUT_POINTS, _FROM_THE_COILS = 0.009, 0.02, 0.006
@@ -89,6 +93,11 @@ def bem(sensors: Sensors, head: PlacedHead, conductivities: tuple[float, ...]) -
     return _model(_bem(surfaces, conductivities[::-1], all_coils(sensors)), title, head)
 
 
+def skull_bem(sensors: Sensors, skull: Surface) -> HeadModel:
+    """Return a one-compartment BEM in a sound inner `skull`, which is in the head frame."""
+    return HeadModel(_bem([skull], CONDUCTIVITIES[:1], all_coils(sensors)), "One-compartment BEM")
+
+
 def template_bem(sensors: Sensors, skull: Surface) -> HeadModel:
     """Return a one-compartment BEM in the template's inner `skull`.
 
@@ -137,7 +146,7 @@ def _spelt(origin: Array) -> str:
 
 
 def _skull(sensors: Sensors, head: PlacedHead) -> Surface:
-    return head.surfaces(LAYERS[-1:], head_coils(sensors, placed(sensors)))[0]
+    return head.surfaces(LAYERS[-1:], helmet_coils(sensors) or None)[0]
 
 
 def _sphere(sensors: Sensors, origin: Array, title: str, head: PlacedHead | None) -> HeadModel:

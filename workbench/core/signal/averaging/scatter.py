@@ -13,6 +13,7 @@ import numpy as np
 from workbench.core.data import Array, Covariance, Epochs, Evoked, Recording
 from workbench.core.data.epochs import TrialBlock
 from workbench.core.data.kinds import BRAIN
+from workbench.core.data.modalities import without_common_mode
 from workbench.core.errors import FileError
 from workbench.core.feedback import aside, stage
 from workbench.core.noise.shrinkage import FOLDS
@@ -28,7 +29,8 @@ class Scatter:
     """Gathers the trials of `conditions` as they are read. Each has its own mean response."""
 
     def __init__(self, recording: Recording, conditions: Sequence[Epochs]) -> None:
-        self._recording, self._rows = recording, recording.sensors.of_kind(*BRAIN)
+        self._recording, sensors = recording, recording.sensors
+        self._rows = sensors.without_rebuilt(sensors.of_kind(*BRAIN))
         onsets = np.unique(np.concatenate([each.onsets[each.accepted] for each in conditions]))
         onsets = onsets[:: max(len(onsets) * _FEWEST_IN_A_TRIAL // _MOST_SAMPLES, 1)]
         self._wanted = set(onsets.tolist())
@@ -46,7 +48,9 @@ class Scatter:
                 if quiet.stop > quiet.start:
                     level = block.data[:, offset + quiet.start : offset + quiet.stop]
                     trial -= level.mean(axis=1, keepdims=True)
-                self._trials[condition][onset] = trial[self._rows]
+                self._trials[condition][onset] = without_common_mode(
+                    self._recording.sensors, self._rows, trial[self._rows]
+                )
 
     def covariance(self) -> Covariance | None:
         """That of one trial; None if they are too few, or all alike. It uses the trials up."""
