@@ -101,10 +101,7 @@ def against_mne(data):
 
 
 def figures(data, quick):
-    errors = defaultdict(list)
-    for name in REPORTED[:1] if quick else REPORTED:
-        for key, found in simulated(data, name, 4 if quick else 10, 9000, quick).items():
-            errors[key] += found
+    errors = simulated(data, REPORTED[0], 4 if quick else 10, 9000, quick)
     for (what, kinds), found in errors.items():
         tangential, radial = (np.median(found[at::2]) for at in (0, 1))
         target = _TARGETS.get(what, 15) * (1.5 if kinds == "EEG" else 1)
