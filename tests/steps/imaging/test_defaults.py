@@ -99,7 +99,7 @@ def test_a_broken_channel_is_left_out_and_named(broken, forward, name, on_averag
         result = step_of(name)(data, forward, **options)
     assert sum(each.startswith("Left out as") and channel in each for each in said) == 1
     assert {f"Left out as bad: {channel}", f"Head model: {forward.model}"} <= set(result.notes)
-    assert any(note.startswith("305 channels") for note in result.notes)
+    assert any(note.startswith("305 MEG channels") for note in result.notes)
     assert any(note.startswith("Noise: ") for note in result.notes)
     expected = step_of(name)(api.mark_bad(data, [channel]), forward, **options, find_bad=False)
     found, expected = (
