@@ -6,7 +6,9 @@ from tests.truth import subjects
 
 
 @pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
-@pytest.mark.parametrize("name", subjects())
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k == "eeg")) for k in subjects()]
+)
 def test_the_defaults_find_the_truth(name, data, quiet_mne):
     figures = list(subjects()[name].figures(data, True))
     assert figures

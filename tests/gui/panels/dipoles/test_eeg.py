@@ -1,7 +1,6 @@
 """The switch between MEG, EEG and both, on the measured average."""
 
 import numpy as np
-import pytest
 
 from tests.support.heads import AVERAGE
 from tests.support.window import where
@@ -15,7 +14,6 @@ def _column(table, title):
     return [model.index(row, at).data() for row in range(model.rowCount())]
 
 
-@pytest.mark.slow
 def test_the_switch_leads_the_fit_and_the_three_stand_side_by_side(user, data):
     user.open(data / AVERAGE)
     panel = user.workspace("Dipoles")
@@ -40,4 +38,3 @@ def test_the_switch_leads_the_fit_and_the_three_stand_side_by_side(user, data):
     user.click_row(panel.table, 3)
     assert panel.flat.isVisible() and panel.voltage_flat.isVisible()
     np.testing.assert_array_equal(panel.modelled_now(), three.amplitude[2] * three.patterns[2])
-    user.screenshot().save("/tmp/dp-three.png")
