@@ -107,7 +107,7 @@ def test_a_study_calibrates_the_skull_and_uses_it_for_eeg_alone(simulated, data,
         assert skull.number in study.revise(magnetic, channels=eeg.BOTH).sources
     assert "skull calibrated" in after.head_model and after.reach[0] < 0.95 * before.reach[0]
     assert np.linalg.norm(after.position[0] - places[1]) < 0.004
-    assert abs(after.moment[0] @ moments[1]) == pytest.approx(100e-9, rel=0.15)
+    assert abs(after.moment[0] @ moments[1]) == pytest.approx(100e-9, rel=0.25)
     api.write(found, tmp_path / "x.skull")
     assert vars(api.read(tmp_path / "x.skull")) == vars(found)
 

@@ -53,7 +53,7 @@ class DipoleFitter:
 
     The fit is plain least squares, unless the head adapts or it `is_wary`. Then it allows for a
     second source and for other activity in the sample, so that these do not pull the dipole away.
-    It then also `balances` MEG and EEG: it fits the errors of the EEG's model with the dipole.
+    It then also `balances` MEG and EEG: it fits the errors of both their models with the dipole.
     """
 
     def __init__(
@@ -74,10 +74,9 @@ class DipoleFitter:
         if self.modality != "eeg":
             sensors.head_position()
         self.head = head if isinstance(head, HeadModel) else HeadModel(head, "")
-        self._reshapes = self.head.adapts and self.modality != "eeg"
-        self._is_wary = is_wary or self._reshapes
+        self._is_wary = is_wary or (self.head.adapts and self.modality != "eeg")
         self._balances = self.modality == "both" and (balances or self._is_wary)
-        self.adapts = self._reshapes or self._balances
+        self.adapts = self._balances or (self.head.adapts and self.modality != "eeg")
         self.noise_title, conductor = noise_title, self.head.conductor
         self.sensors, self.conductor = sensors, conductor
         self.whitener = whitener(sensors, rows, noise, trials)
@@ -171,7 +170,7 @@ class DipoleFitter:
         """Return a fitter of free dipoles in the head that has these `amounts` of its `errors`."""
         other, meg, (electric, shapes) = copy(self), self._meg, self.errors.parted(amounts)
         other.errors = self.errors
-        if meg and self._reshapes:
+        if meg and self.adapts:
             vars(other).pop("_everywhere", None)
             other.conductor = Reshaped(self.head.conductor, self.errors.shapes, shapes)
             white = meg.whitener
@@ -200,7 +199,7 @@ class DipoleFitter:
         if self._meg:
             rows, field = self._everywhere
             patterns[rows] = (directions[:, None] @ field.lead(position))[:, 0].T
-            if shapes is not None and self._reshapes:
+            if shapes is not None and self.adapts:
                 change = self.errors.shapes.change(self._sheet, position, directions, shapes)
                 patterns[rows] += change.T
         if self._eeg:

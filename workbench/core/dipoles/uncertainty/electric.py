@@ -59,10 +59,9 @@ def head_kind(head: HeadModel) -> str:
 def electric_error(head: HeadModel, is_measured: bool = True) -> ElectricError:
     """Return how far the true EEG may be from the model's. The cap `is_measured`, or standard."""
     error = _ERRORS[head_kind(head)]
-    return error._replace(
-        skull=error.skull if head.skull_spread is None else head.skull_spread,
-        shift=float(np.hypot(error.shift, _UNMEASURED_CAP * (not is_measured))),
-    )
+    if head.skull_spread is not None:  # The calibration has made up for most of the gain too.
+        error = error._replace(skull=head.skull_spread, gain=error.gain / 3)
+    return error._replace(shift=float(np.hypot(error.shift, _UNMEASURED_CAP * (not is_measured))))
 
 
 def with_misfit(noise: Covariance, evoked: Evoked, rows: Array, head: HeadModel) -> Covariance:

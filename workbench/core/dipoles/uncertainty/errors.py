@@ -71,7 +71,7 @@ class PositionErrors:
 
     Its outputs are those of `meg` and then those of `eeg`. The head's errors are `count` amounts of
     unit variance: those of the EEG's `distortion`, and then those of the skull's `shapes` for MEG.
-    If it `balances` both kinds, the EEG's are fitted, so that each counts as far as it is trusted.
+    If it `balances` both kinds, all are fitted, so that each counts as far as it is trusted.
     """
 
     def __init__(
@@ -93,8 +93,9 @@ class PositionErrors:
         self._sheet: Array | None = self.shapes.leads(meg.field) if meg else None
         self._electric = COUNT * bool(eeg)
         self.count = self._electric + len(self.shapes) * bool(meg)
-        self._reshapes = bool(meg) and head.adapts
-        self._adapting = self.count if self._reshapes else self._electric * bool(meg and balances)
+        # The MEG of a radial source is mostly the skull's doing, so that must be doubted too.
+        self._reshapes = bool(meg) and (head.adapts or balances)
+        self._adapting = self.count * self._reshapes
         self._backgrounds = [
             OtherActivity(white(brain_fields(sensors, white.rows, 1)), white.rank, outputs)
             for kind, outputs in ((meg, slice(self._split)), (eeg, slice(self._split, None)))
