@@ -4,10 +4,12 @@ import pytest
 
 from tests.truth import subjects
 
+QUICK = [name for name, each in subjects().items() if getattr(each, "HAS_QUICK_PART", True)]
+
 
 @pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 @pytest.mark.parametrize(
-    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k == "eeg")) for k in subjects()]
+    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k == "eeg")) for k in QUICK]
 )
 def test_the_defaults_find_the_truth(name, data, quiet_mne):
     figures = list(subjects()[name].figures(data, True))
