@@ -8,7 +8,9 @@ QUICK = [name for name, each in subjects().items() if getattr(each, "HAS_QUICK_P
 
 
 @pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.slow] * (k == "eeg")) for k in QUICK]
+)
 def test_the_defaults_find_the_truth(name, data, quiet_mne):
     figures = list(subjects()[name].figures(data, True))
     assert figures
