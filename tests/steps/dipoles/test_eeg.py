@@ -155,8 +155,9 @@ def test_joint_fits_of_the_measured_average_are_mnes(data, head):
 @pytest.mark.slow
 def test_the_measured_spikes_lie_in_the_left_front_with_no_option(data):
     averages = api.average(data / "epilepsy/temporal_spikes_raw.fif")
+    assert averages.conditions[0].trials == 5
     with pytest.warns(api.WorkbenchWarning, match="begins before time 0"):
         dipole = api.fit_dipole(averages, 0)
     x, y, z = dipole.position[0] * 1e3
-    assert dipole.modality() == "eeg" and dipole.g[0] > 0.9
+    assert dipole.modality() == "eeg" and dipole.g[0] > 0.85
     assert x < -10 and 20 < y < 50 and z < 45

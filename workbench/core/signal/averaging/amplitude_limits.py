@@ -35,13 +35,15 @@ _ALONE, _OFTEN = 4.0, 0.25
 @dataclass(frozen=True)
 class AmplitudeLimits:
     """For the channels `rows` of the types `kinds` (rows,): the `highest` (2, rows) of both sizes,
-    and the `widespread` (rows,) limit of the changes, which counts where many pass it."""
+    and the `widespread` (rows,) limit of the changes, which counts where many pass it. `blinks`
+    (rows,) is the limit of the electrodes that stand in for an EOG, and infinite elsewhere."""
 
     rows: Array
     kinds: Array
     lag: int
     highest: Array
     widespread: Array
+    blinks: Array
 
     def exceeded(self, block: TrialBlock, length: int) -> Array:
         """Whether each channel spoils each trial of the block, (trials, channels)."""
@@ -51,6 +53,9 @@ class AmplitudeLimits:
             if (alike := self.kinds == kind).sum() >= _FEWEST_PEERS:
                 many = raised[:, alike].mean(axis=1) > _MANY
                 over |= raised & alike & many[:, None]
+        if (behind := (self.kinds == "eeg") & np.isinf(self.blinks)).any():
+            # A large spike reaches the brow too, but is larger elsewhere.
+            over |= sizes[0] > np.maximum(self.blinks, sizes[0][:, behind].max(axis=1)[:, None])
         spoilt = np.zeros((len(block.offsets), len(block.data)), bool)
         spoilt[:, self.rows] = over
         return spoilt
@@ -99,6 +104,7 @@ def _measured(sets: Sequence[Epochs], kinds: Sequence[str]) -> tuple[AmplitudeLi
     groups = [whole, *(each for each in groups if each.sum() >= _FEWEST_TRIALS)]
     nominal = np.array([NOMINAL[kind] for kind in types])
     highest, widespread = np.array([nominal, nominal * np.inf]), nominal * np.inf
+    blinks = nominal * np.inf
     if whole.any():
         usual = np.max([_usual(sizes[:, each], types) for each in groups], axis=0)
         most = _MOST * usual if whole.sum() >= _FEWEST_TRIALS else usual + np.inf
@@ -110,8 +116,8 @@ def _measured(sets: Sequence[Epochs], kinds: Sequence[str]) -> tuple[AmplitudeLi
         highest[0, eyes] = np.maximum(nominal, 2 * calm)[eyes]
         highest[1, eyes] = widespread[eyes] = np.inf
         frontal = np.isin(rows, _in_place_of_eog(sensors))
-        highest[0, frontal] = np.minimum(highest[0], np.maximum(_BLINK, 2 * calm))[frontal]
-    return AmplitudeLimits(rows, types, lag, highest, widespread), sizes[:, whole]
+        blinks[frontal] = np.maximum(_BLINK, 2 * calm)[frontal]
+    return AmplitudeLimits(rows, types, lag, highest, widespread, blinks), sizes[:, whole]
 
 
 def _in_place_of_eog(sensors: Sensors) -> Array:
