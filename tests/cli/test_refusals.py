@@ -72,7 +72,7 @@ def test_bad_files(refusal, command, file, cause):
         ("two-ave.fif --time 80 --condition C", "Unknown condition 'C'"),
         ("one-ave.fif --time 80 --bad MEG9999", "Unknown channel 'MEG9999'"),
         ("one-ave.fif --time 80 --channels Middle", "Unknown channel or selection 'Middle'"),
-        ("one-ave.fif --time 80 --channels eog", "No good MEG channel"),
+        ("one-ave.fif --time 80 --channels eog", "No good MEG or EEG channel"),
         ("one-ave.fif --time 80 --noise {raw}", "not covariance data"),
         ("headless-ave.fif --time 80", "no head position"),
         ("identity-ave.fif --time 80", "no head position"),

@@ -113,7 +113,7 @@ def test_a_continuous_virtual_channel_averages_to_that_of_the_trials():
     [
         ("lcmv", {"active": (500, 2000)}, "500 to 2000 ms does not run forwards within"),
         ("lcmv_power", {"control": (0, -100)}, "does not run forwards"),
-        ("lcmv", {"channels": ["STI101"]}, "No good MEG channel"),
+        ("lcmv", {"channels": ["STI101"]}, "No good MEG or EEG channel"),
         ("lcmv", {"covariance": api.Covariance(("a",), np.ones(1))}, "is diagonal"),
         ("lcmv", {"covariance": api.Covariance(("a", "b"), np.eye(2))}, "lacks 306"),
         ("virtual_channels", {"points": [1, 2]}, "has 2 numbers"),
