@@ -168,7 +168,7 @@ def test_the_commands_work_on_files(data, tmp_path, monkeypatch, capsys):
         "source-map d-lh.stc --time 2 -o map.csv",
     ]:
         assert run(line) == 0, capsys.readouterr().err
-    assert "right precentral gyrus" in capsys.readouterr().out
+    assert "Right precentral gyrus" in capsys.readouterr().out
     waves = list(csv.DictReader((tmp_path / "waves.csv").read_text().splitlines()))
     assert float(waves[6]["time_ms"]) == 2
     assert float(waves[6]["precentral-rh"]) == pytest.approx(10e-9)
