@@ -50,6 +50,8 @@ class Dipoles:
     `kind_goodness` (n, 2) is `fixed_goodness` in the MEG and in the EEG alone, and `kind_residuals`
     (n, 2) the root mean square of what is left in each, in units of its noise. Both are NaN for a
     kind that the fit did not use.
+
+    `run` (n,) is set for single spikes: each one's run in its list, from 0. Its time is that run's.
     """
 
     time: Array
@@ -79,6 +81,7 @@ class Dipoles:
     noise_model: str = ""
     kind_goodness: Array | None = None
     kind_residuals: Array | None = None
+    run: Array | None = None
 
     @classmethod
     def of(cls, time: Array, position: Array, moment: Array, **known: Any) -> "Dipoles":
@@ -118,6 +121,11 @@ class Dipoles:
     def has_eeg(self) -> bool:
         """Whether any of the dipoles rests on EEG."""
         return self.kind_goodness is not None and bool(np.isfinite(self.kind_goodness[:, 1]).any())
+
+    @property
+    def are_independent(self) -> bool:
+        """Whether each is an event of its own, as spikes are, so that no path runs through them."""
+        return self.run is not None
 
     @property
     def are_alternatives(self) -> bool:
@@ -185,7 +193,8 @@ class Dipoles:
         turn = move.matrix[:3, :3]
         position, moment = move.move(self.position, "head"), move.rotate(self.moment, "head")
         errors = turn @ self.errors_or_noise @ turn.T
-        return Dipoles.of(self.time, position, moment, reviews=self.reviews, errors=errors)
+        kept = {"reviews": self.reviews, "run": self.run}
+        return Dipoles.of(self.time, position, moment, errors=errors, **kept)
 
     def is_radial(self, row: int = 0) -> bool:
         """Return whether a moment lies within 30° of the radius, so that maps show no direction."""

@@ -59,7 +59,11 @@ class Landmark(NamedTuple):
 class Findings:
     """The parts of a `Finding` for each of the n `dipoles`, whose reviews hold the names and the
     verdicts. `members` is empty or has n. `summary` holds what concerns them all, such as a
-    laterality index."""
+    laterality index.
+
+    Spikes have three more. `paths` has n: each one's dipoles from its onset to its peak. `strays`
+    are the single dipoles that are in no cluster, and `durations` those of the runs, in s.
+    """
 
     title: str
     dipoles: Dipoles
@@ -67,6 +71,9 @@ class Findings:
     details: tuple[dict[str, Any], ...]
     members: tuple[Dipoles, ...] = ()
     summary: dict[str, Any] = field(default_factory=dict)
+    paths: tuple[Dipoles, ...] = ()
+    strays: Dipoles | None = None
+    durations: tuple[float, ...] = ()
 
     def __len__(self) -> int:
         return len(self.dipoles)

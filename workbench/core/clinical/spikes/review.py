@@ -41,17 +41,9 @@ def with_marks(spikes: Spikes, times: Sequence[float]) -> Spikes:
                 f"{(spikes.n_samples - 1) / spikes.sfreq * 1e3:.1f} ms."
             )
         if row_at(spikes, time) is None:
-            at = int(np.searchsorted(spikes.samples, sample))
-            spikes = replace(
-                spikes,
-                samples=np.insert(spikes.samples, at, sample),
-                scores=np.insert(spikes.scores.astype(float), at, np.nan),
-                verdicts=np.insert(spikes.verdicts, at, 0),
-                features={
-                    title: np.insert(values.astype(float), at, np.nan)
-                    for title, values in spikes.features.items()
-                },
-            )
+            new = np.array([sample]), np.array([np.nan]), np.array([CANDIDATE])
+            spikes = Spikes.pooled([spikes, Spikes(*new, spikes.sfreq, spikes.n_samples)])
+            spikes = spikes.in_order()
     return spikes
 
 
