@@ -8,21 +8,20 @@ from workbench.core.data.evoked import Evoked
 from workbench.core.data.modalities import Modality, usual_modality
 from workbench.core.record import record
 
-USUAL_COLOUR = "#00c853"
-
 
 class Finding(NamedTuple):
     """One `dipole`, and the `evoked` that it was fitted to, within whose times it lies.
 
     The dipole's `patterns` give the modelled field. `details` are plain values for people, by
     titles that name their unit, as "Latency (ms)" does. `members` are the single dipoles that it
-    sums up, such as a cluster's spikes.
+    sums up, such as a cluster's spikes. `function` is a key of `SYMBOLS`.
     """
 
     dipole: Dipoles
     evoked: Evoked
     details: dict[str, Any]
     members: Dipoles | None = None
+    function: str = "dipole"
 
     @property
     def side(self) -> str:
@@ -49,6 +48,7 @@ class Landmark(NamedTuple):
     dipole: Dipoles
     members: Dipoles | None
     side: str
+    function: str = "dipole"
 
     @property
     def review(self) -> Review:

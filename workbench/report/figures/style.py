@@ -13,7 +13,8 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from workbench.core.data.findings import USUAL_COLOUR, Finding, Landmark
+from workbench.core.data.findings import Finding, Landmark
+from workbench.core.data.symbols import SYMBOLS
 from workbench.report.fonts import add_fonts
 
 Sheet = Figure | SubFigure
@@ -28,7 +29,7 @@ HEIGHTS = {
     "coregistration": 2.4,
 }
 INK, MUTED, FAINT = "#20252c", "#5d6672", "#c9ced6"
-DIPOLE, MEMBER, REGION = USUAL_COLOUR, "#29d3f5", "#ffe14d"
+DIPOLE, MEMBER, REGION = SYMBOLS["dipole"].colour, "#29d3f5", "#ffe14d"
 SERIES = ("#1f6fc5", "#e07b00", "#7b4bb7")
 SMALL, NORMAL, LARGE = 6.5, 7.5, 9.0
 

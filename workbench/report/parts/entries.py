@@ -39,7 +39,11 @@ class DrawnHead(NamedTuple):
 
 @dataclass(frozen=True)
 class Entry:
-    """A `dipole`, which is `row` of `item`. With a `finding`, it has a sheet of pictures."""
+    """A `dipole`, which is `row` of `item`. With a `finding`, it has a sheet of pictures.
+
+    `function` is a key of `SYMBOLS`. Single spikes are summed up: such an entry has a `letter`, the
+    `numbers` of all its spikes, and the most typical of them as its `dipole`.
+    """
 
     number: int
     item: Item
@@ -49,6 +53,19 @@ class Entry:
     finding: Finding | None
     remark: str = ""
     run: str = ""
+    function: str = "dipole"
+    letter: str = ""
+    numbers: tuple[int, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """What marks it in the pictures: its number, or its letter."""
+        return self.letter or str(self.number)
+
+    @property
+    def members(self) -> Dipoles | None:
+        """The single dipoles that it sums up, in the head frame."""
+        return self.finding.members if self.finding else None
 
     @property
     def name(self) -> str:
@@ -166,5 +183,8 @@ def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
                 )
             run = listing(map(privacy.label, each.context.runs))
             number = each.number or len(entries) + 1
-            entries.append(Entry(number, item, each.row, dipole, head, finding, remark, run))
+            finding = finding and finding._replace(function=each.function)
+            entries.append(
+                Entry(number, item, each.row, dipole, head, finding, remark, run, each.function)
+            )
     return entries

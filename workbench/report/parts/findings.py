@@ -96,7 +96,8 @@ def _statistics(entry: Entry) -> dict[str, Any]:
     return known | distances | details
 
 
-def _table(entries: list[Entry]) -> list[Block]:
+def table(entries: list[Entry]) -> list[Block]:
+    """Return the findings' coordinates and statistics, for the appendix."""
     distances = [_lesion_distances(each) for each in entries]
     lesions = list(dict.fromkeys(title for each in distances for title in each))
     rows = []
@@ -122,8 +123,10 @@ def _table(entries: list[Entry]) -> list[Block]:
     return [*blocks, paragraph(legend)]
 
 
-def _overviews(entries: list[Entry], artist: Artist, privacy: Privacy) -> list[Block]:
-    """One picture of each MRI with all its findings, unless a sheet shows the only one."""
+def overview(
+    contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy
+) -> list[Block]:
+    """Return one picture of each MRI with all its findings."""
     groups: list[tuple[DrawnHead, list[Entry]]] = []
     for entry in entries:
         if head := entry.head:
@@ -169,11 +172,11 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
         text = "nobody has accepted any dipole of this study. These are fits, and no findings."
         blocks.append(caution(f"{NOT_REVIEWED}: {text}"))
         waiting = 0
-    blocks += _table(entries) if entries else []
+    blocks += table(entries) if entries else []
     counts = [f"{n} {what}" for n, what in ((rejected, "rejected"), (waiting, "not reviewed")) if n]
     if counts:
         blocks.append(paragraph(f"Dipoles that are not shown: {' and '.join(counts)}."))
-    blocks += _overviews(entries, artist, privacy)
+    blocks += overview(contents, entries, artist, privacy)
     for number, result in fits.items():
         if isinstance(result, Findings) and result.summary:
             title = privacy.title(contents.graph[number])

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.core.data import Array, DipoleModel, Dipoles, Findings, Spikes, Table
-from workbench.core.data.findings import USUAL_COLOUR
 from workbench.core.data.spikes import ACCEPTED
+from workbench.core.data.symbols import SYMBOLS
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import StudyError, listing
+from workbench.io.presets import built_in_presets
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import Context, Placing, Resolver
 
@@ -24,6 +25,9 @@ class ListedFinding:
     `kind` is "dipole", "function", "spike" or "spike cluster". `verdict` is "accepted",
     "rejected", "proposed", or "left out" of the report. Accepted spikes that no fit rests on are
     one entry of the kind "spikes", which is "to be fitted" and has no dipole.
+
+    `function` is a key of `SYMBOLS`, which gives the `shape`, and the `colour` unless the user
+    chose one.
     """
 
     number: int | None
@@ -37,6 +41,12 @@ class ListedFinding:
     row: int
     dipole: Dipoles | None
     context: Context
+    function: str = "spikes"
+
+    @property
+    def shape(self) -> str:
+        """The shape of its marker, such as "triangle"."""
+        return SYMBOLS[self.function].shape
 
     @property
     def title(self) -> str:
@@ -109,6 +119,25 @@ def _run(context: Context) -> str:
     return listing((each.label for each in context.runs), 3) if context.runs else ""
 
 
+def function_of(resolver: Resolver, item: Item) -> str:
+    """Return the key in `SYMBOLS` of what a fit shows, by the step that made it."""
+    original = resolver.graph.original(item)
+    if resolver.inputs_of(original, Spikes):
+        return "spikes"
+    if not original.holds(Findings):
+        return "dipole"
+    if original.step != "map-function":
+        return "other"
+    protocol = original.parameters.get("protocol", "somatosensory-hand")
+    if original.parameters.get("preset") and not original.parameters.get("name"):
+        # A preset that renames the response may map anything.
+        usual = built_in_presets("protocols")[protocol]
+        names = (each.name.partition(",")[0] for each in resolver.result(original).dipoles.reviews)
+        if not all(f"name = {name}" in usual for name in names):
+            return "other"
+    return str(protocol.partition("-")[0])
+
+
 def _entries(context: Context, is_left_out: bool) -> Iterator[ListedFinding]:
     resolver, item = context.resolver, context.item
     original, result = resolver.graph.original(item), resolver.result(item)
@@ -120,11 +149,14 @@ def _entries(context: Context, is_left_out: bool) -> Iterator[ListedFinding]:
         judged = [row for row in rows if dipoles.review(row).verdict]
         rows = judged or [int(np.nan_to_num(dipoles.g).argmax())]
     kinds = ("function", "spike cluster") if isinstance(result, Findings) else ("dipole", "spike")
+    usual_function = function_of(resolver, item)
     for row in rows:
         review = dipoles.review(row)
+        group = review.group.strip().lower()
+        function = group if group in SYMBOLS and not of_spikes else usual_function
         label = original.label if len(dipoles) == 1 else f"{original.label}, no. {row + 1}"
         usual = f"Spike at {dipoles.time[row]:.3f} s" if of_spikes else label
-        name, colour = review.name or usual, review.colour or USUAL_COLOUR
+        name, colour = review.name or usual, review.colour or SYMBOLS[function].colour
         yield ListedFinding(
             None,
             name,
@@ -137,6 +169,7 @@ def _entries(context: Context, is_left_out: bool) -> Iterator[ListedFinding]:
             row,
             replace(dipoles.pick([row]), reviews=(replace(review, name=name, colour=colour),)),
             context,
+            function,
         )
 
 
