@@ -16,6 +16,7 @@ from workbench.core.data.findings import Finding, Findings
 from workbench.core.data.geometry import Digitization, Frame, Points, Surface, Transform
 from workbench.core.data.head_coils import HeadCoils
 from workbench.core.data.head_positions import HeadPositions
+from workbench.core.data.laterality import Laterality
 from workbench.core.data.operators import (
     Compensation,
     Projection,
@@ -61,6 +62,7 @@ __all__ = [
     "HeadCoils",
     "HeadPositions",
     "Hemisphere",
+    "Laterality",
     "PhaseLocking",
     "Points",
     "Projection",

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from workbench.core.data.dipoles import Dipoles, Review
 from workbench.core.data.evoked import Evoked
+from workbench.core.data.laterality import Laterality
 from workbench.core.data.modalities import Modality, usual_modality
 from workbench.core.record import record
 
@@ -63,6 +64,8 @@ class Findings:
 
     Spikes have three more. `paths` has n: each one's dipoles from its onset to its peak. `strays`
     are the single dipoles that are in no cluster, and `durations` those of the runs, in s.
+
+    A language task has its `laterality`.
     """
 
     title: str
@@ -74,6 +77,7 @@ class Findings:
     paths: tuple[Dipoles, ...] = ()
     strays: Dipoles | None = None
     durations: tuple[float, ...] = ()
+    laterality: Laterality | None = None
 
     def __len__(self) -> int:
         return len(self.dipoles)

@@ -47,6 +47,7 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.Forward: _CHANNELS,
         data.HeadPositions: {},
         data.Hemisphere: {"label_names": "region"},
+        data.Laterality: {},
         data.PhaseLocking: {"names": "signal", "conditions": "condition"},
         data.Projection: _CHANNELS | {"name": "projection"},
         data.Projections: {},

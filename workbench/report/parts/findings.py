@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.core.anatomy.frames import coordinates
 from workbench.core.anatomy.naming.places import place_at
-from workbench.core.clinical.surgery.lesion import margins
+from workbench.core.clinical.surgery.distances import lesion_distance
 from workbench.core.data import Findings, Table
 from workbench.core.data.findings import Landmark
 from workbench.core.feedback import tracked
@@ -55,7 +55,7 @@ def _lesion_distances(entry: Entry) -> dict[str, float]:
     lesions = [each for each in head.structures if each.kind == "lesion"]
     return {
         f"To lesion{f' {number}' * (len(lesions) > 1)} (mm)": float(
-            margins(lesion, entry.dipole, head.head_to_mri).distances[0] * 1e3
+            lesion_distance(lesion, entry.dipole, 0, head.head_to_mri).distance * 1e3
         )
         for number, lesion in enumerate(lesions, start=1)
     }

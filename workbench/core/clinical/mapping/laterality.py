@@ -7,13 +7,25 @@ import numpy as np
 
 from workbench.core.clinical.mapping.evidence import halves_of
 from workbench.core.clinical.mapping.strengths import Strengths
-from workbench.core.data import Array, Dipoles, Evoked
+from workbench.core.data import Array, Dipoles, Evoked, Findings, Laterality
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.feedback import warn
 
 _FEWEST_DIPOLES = 5
 # Bilateral needs an interval that ends within this much beyond the dominance.
 _LEEWAY = 0.3
+
+
+def laterality_of(found: Findings) -> Laterality | None:
+    """Return the laterality of a language task's findings; None for any others.
+
+    A counted one, and that of an older study, are in the summary alone.
+    """
+    if found.laterality or "Laterality" not in found.summary:
+        return found.laterality
+    low, high = found.summary.get("95% interval of the index", "nan to nan").split(" to ")
+    index = float(found.summary.get("Laterality index", np.nan))
+    return Laterality(found.summary["Laterality"], index, (float(low), float(high)))
 
 
 def resampled_laterality(

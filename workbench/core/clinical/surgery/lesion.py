@@ -1,39 +1,19 @@
 """Lesions as masks and surfaces, and how far points are from them."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 import scipy
 
 from workbench.core.anatomy.mesh.distances import MeshIndex, facing_out
 from workbench.core.anatomy.segmentation.isosurface import polished
-from workbench.core.clinical.surgery.navigator import is_other_visit
 from workbench.core.data import (
     Anatomy,
     Array,
-    Coregistration,
-    DipoleModel,
-    Dipoles,
-    Findings,
     Structure,
     Surface,
-    Table,
-    Transform,
     Volume,
 )
-from workbench.core.data.geometry import unit
-from workbench.core.dipoles.review import dipoles_of
-from workbench.core.dipoles.uncertainty.errors import as_coregistered
-from workbench.core.errors import InputError
 from workbench.core.feedback import tracked
-
-_CHI2_95_IN_3D = 7.81
-_TITLES = (
-    *("name", "verdict", "time_ms", "distance_mm", "confidence_mm"),
-    *(f"nearest_mri_{axis}_mm" for axis in "xyz"),
-    "structure",
-)
+from workbench.core.running.memory import record_cache
 
 
 def part_of(volume: Volume, box: tuple[slice, ...]) -> Volume:
@@ -104,63 +84,14 @@ def surface_distance(surface: Surface, spacing: float) -> Volume:
     return Volume(data.reshape(xyz.shape[:3]).astype(np.float32), affine, surface.frame)
 
 
-class Margins(NamedTuple):
-    """The `distances` (n,) to a structure's edge, negative inside; its `nearest` points (n, 3) in
-    the "mri" frame; and how far (n,) each 95% confidence region `reaches` that way, or NaN."""
-
-    distances: Array
-    nearest: Array
-    reaches: Array
+@record_cache(4)
+def _edge_of(structure: Structure) -> MeshIndex:
+    return MeshIndex(structure.surface)
 
 
 def edge_distances(structure: Structure, xyz: Array) -> tuple[Array, Array]:
     """The signed distances (n,) of positions (n, 3) in the "mri" frame, and the nearest points."""
-    found = MeshIndex(structure.surface).nearest(xyz)
+    found = _edge_of(structure).nearest(xyz)
     # Normals tell the side only near a smooth surface. Elsewhere the mask does.
     sides = np.where(structure.mask.sample(xyz) > 0.5, -1.0, 1.0)
     return sides * np.abs(found.distances), found.points
-
-
-def margins(structure: Structure, dipoles: Dipoles, head_to_mri: Transform) -> Margins:
-    """How far each dipole is from `structure`, in a straight line."""
-    xyz = head_to_mri.move(dipoles.position, "head")
-    distances, nearest = edge_distances(structure, xyz)
-    towards = unit(head_to_mri.inverse().rotate(nearest - xyz, "mri"))
-    variances = np.einsum("ni,nij,nj->n", towards, dipoles.uncertainty, towards)
-    return Margins(distances, nearest, np.sqrt(_CHI2_95_IN_3D * variances.clip(0)))
-
-
-def distance_table(
-    lesion: Structure,
-    results: Sequence[Dipoles | DipoleModel | Findings],
-    head_to_mri: Transform,
-    fit: Coregistration | None,
-) -> Table:
-    """Return the `margins` of each dipole that is on and was not rejected, in mm.
-
-    `fit` is the coregistration that `head_to_mri` came from, if there is one.
-    """
-    rows: list[tuple[str | float, ...]] = []
-    for result in results:
-        evokeds = result.evokeds if isinstance(result, Findings) else ()
-        if fit and any(is_other_visit(fit, each.sensors, 1e-4) for each in evokeds):
-            raise InputError(
-                "The coregistration was made for other head points than those of the findings. "
-                "Coregister their own measurement."
-            )
-        fitted = dipoles_of(result)
-        if not len(fitted):
-            continue
-        found = margins(lesion, as_coregistered(fitted, fit) if fit else fitted, head_to_mri)
-        numbers = (
-            np.column_stack([fitted.time, found.distances, found.reaches, found.nearest]) * 1e3
-        )
-        for row, cells in enumerate(numbers.round(1).tolist()):
-            review = fitted.review(row)
-            is_off = isinstance(result, DipoleModel) and not result.enabled[row]
-            if review.verdict != "rejected" and not is_off:
-                name = review.name or f"Dipole {len(rows) + 1}"
-                rows.append((name, review.verdict or "not reviewed", *cells, lesion.name))
-    if not rows:
-        raise InputError("There is no dipole that was not rejected. Fit or accept one first.")
-    return Table(_TITLES, tuple(rows))

@@ -5,12 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.clinical.surgery.lesion import (
-    distance_table,
-    is_same_head,
-    structure_of,
-    volume_of,
-)
+from workbench.core.clinical.surgery.distances import distance_table
+from workbench.core.clinical.surgery.lesion import is_same_head, structure_of, volume_of
 from workbench.core.clinical.surgery.masks import grown_mask, marked
 from workbench.core.clinical.surgery.scans import checked_lesion, onto_scan, scan_placement, scanned
 from workbench.core.clinical.surgery.vessels import vessel_mask
@@ -153,7 +149,7 @@ def _table_label(table: Table) -> str:
     return f"Distances to {table.column('structure')[0]}"
 
 
-@step("Distances to the lesion", menu="Clinic", label=_table_label)
+@step("Distances to the lesion", menu="Clinic", label=_table_label, version=2)
 def lesion_distances(
     lesion: Annotated[Structure | Anatomy, Param("A lesion or vessels, or the file of a mask.")],
     dipoles: Annotated[Sequence[Reviewed], Param("Dipoles, models or findings.")],
@@ -168,7 +164,8 @@ def lesion_distances(
     """Tabulate how far each dipole that was not rejected is from the lesion's edge.
 
     Inside the lesion the distance is negative. The confidence is how far the dipole's 95% region
-    reaches towards the edge; it leaves out the errors of the coregistration and of the outline.
+    reaches towards the edge; it leaves out the error of the outline. A cluster of spikes or a
+    language site also has the distance of its nearest single dipole.
     Return a table with a row for each dipole, in mm.
     """
     fit = trans if isinstance(trans, Coregistration) else None
