@@ -83,6 +83,7 @@ TEST_PROGRAMS = [
     GIT,
     PDFTOTEXT,
     Need("dciodvfy", "dicom3tools", "dicom3tools"),
+    Need("dcmdump", "dcmtk", "dcmtk"),
     Need("dcm2niix", "dcm2niix", "dcm2niix"),
 ]
 

@@ -2,9 +2,7 @@
 
 import csv
 import gzip
-import os
 import shutil
-import subprocess
 import tarfile
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +15,7 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from tests.support.dicom_tools import errors, tool
 from tests.support.identities import DICOM_PATIENT, FIRST, LAST, NUMBER, plant, traces_in
 from tests.support.mri import write_dicom
 from workbench import api
@@ -35,20 +34,6 @@ SHAPE = (44, 40, 24)
 POSE = np.eye(4)
 POSE[:3] = np.c_[Rotation.from_rotvec([0.2, -0.1, 0.15]).as_matrix(), [0.004, -0.02, -0.04]]
 TRANS = api.Transform("head", "mri", POSE)
-
-
-def tool(name, *arguments):
-    if not shutil.which(name):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-    done = subprocess.run([name, *arguments], capture_output=True, text=True, errors="replace")
-    return done.stdout + done.stderr
-
-
-def errors(*paths):
-    lines = "\n".join(tool("dciodvfy", path) for path in paths).splitlines()
-    assert lines.count("MRImage") == len(paths)
-    lines += tool("dcentvfy", *paths).splitlines()
-    return {line for line in lines if line.startswith("Error")}
 
 
 def converted(folder):

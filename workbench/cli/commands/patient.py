@@ -52,6 +52,8 @@ def add_commands(command: Command, working: Working) -> None:
     add = parsers["navigator"].add_argument
     text = "A folder or a .zip for DICOM, .nii.gz for NIfTI, or .csv for the coordinates."
     add("-o", "--output", type=Path, metavar="FILE", required=True, help=text)
+    text = "The name typed for the report is not the MRI's, but both are of one person."
+    add("--same-patient", action="store_true", help=text)
     for name in OPTIONS:
         add_parameter(parsers["navigator"], api.navigator_images.parameters[name])
     for flag, text in [("--keep", "Keep these from now on."), ("--replace", "Keep these no more.")]:
@@ -126,6 +128,7 @@ def _navigator(options: argparse.Namespace) -> str:
         is_deidentified(options),
         keep_text=options.keep_text,
         overwrite=options.overwrite,
+        same_patient=options.same_patient,
         **given,
     )
     return f"{summary(images)}\nWrote {options.output}"

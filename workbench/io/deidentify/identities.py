@@ -24,7 +24,9 @@ _DICOM_OTHERS = (
 def identity_of(source: Sensors | Anatomy) -> Identity:
     """Return what the measurement's header, or the anatomy's DICOM header, says of people."""
     if isinstance(source, Anatomy):
-        return _from_dicom(unpacked_header(source.dicom.header)) if source.dicom else Identity()
+        return (
+            identity_in_dicom(unpacked_header(source.dicom.header)) if source.dicom else Identity()
+        )
     return Identity() if source.header is None else _from_fif(source)
 
 
@@ -55,7 +57,9 @@ def _from_fif(sensors: Sensors) -> Identity:
     )
 
 
-def _from_dicom(header: dict[str, str]) -> Identity:
+def identity_in_dicom(header: dict[str, str]) -> Identity:
+    """Return what the attributes of a DICOM header, by keyword, say of people."""
+
     def day(name: str) -> str:
         with suppress(ValueError):
             return datetime.strptime(header.get(name, ""), "%Y%m%d").date().isoformat()

@@ -5,22 +5,20 @@ Each is built anew from the attributes of `header`; nothing else of the source i
 
 import warnings
 from collections.abc import Iterator
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from workbench import __version__
 from workbench.core.clinical.surgery.navigator import marked
 from workbench.core.data import Array, Volume
-from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.feedback import tracked
-from workbench.io.dicom.header import FILING, PATIENT_AND_STUDY, TECHNIQUE, unpacked_header
+from workbench.io.dicom.filing import Filing, long_string, new_series, volume_digest
+from workbench.io.dicom.header import TECHNIQUE, unpacked_header
 
 NOTICE = "MEG dipoles burnt in. Made by software that is not a certified medical device."
 _RAS_M_TO_LPS_MM = np.diag([-1e3, -1e3, 1e3, 1])
-_SERIES_OFFSET, _LONG_STRING, _MOST_LISTED = 9000, 64, 50
+_MOST_LISTED = 50
 _DECIMALS = (
     *("SliceThickness", "RepetitionTime", "EchoTime", "InversionTime", "TriggerTime", "FlipAngle"),
     "MagneticFieldStrength",
@@ -34,12 +32,6 @@ _UNKNOWN_TECHNIQUE = {"ScanningSequence": "RM", "SequenceVariant": "NONE"} | dic
 def _decimals(values: Array) -> list[str]:
     """A decimal string holds 16 characters."""
     return [f"{value:.9g}" for value in np.ravel(values) + 0.0]
-
-
-def _line(text: str) -> str:
-    """A long string holds no backslash or control character, and some readers count its bytes."""
-    plain = "".join(letter if letter.isprintable() else " " for letter in text.replace("\\", "/"))
-    return plain.encode()[:_LONG_STRING].decode(errors="ignore").strip()
 
 
 def _axial(volume: Volume) -> Volume:
@@ -62,34 +54,19 @@ def _stored(data: Array) -> tuple[Array, float, float]:
     return np.rint((data - np.float32(low)) / np.float32(slope)).astype(np.int16), slope, low
 
 
-def _patient(patient: Identity) -> dict[str, str]:
-    parts = (
-        part.replace("^", " ").replace("=", " ")
-        for part in (patient.family_name, patient.given_name)
-    )
-    return {
-        "PatientName": _line("^".join(parts)),
-        "PatientID": _line(patient.id),
-        "PatientBirthDate": patient.birth_date.replace("-", ""),
-        "PatientSex": patient.sex[:1].upper(),
-    }
+def filing_in(images: NavigatorImages) -> Filing:
+    """Return the patient and the study of the images."""
+    digest = volume_digest(images.volume)
+    return Filing(images.patient, images.series, digest, images.deidentified)
 
 
 def _shared(images: NavigatorImages) -> dict[str, Any]:
     """The attributes of the patient, the study and the series."""
     from pydicom import uid
 
-    source = unpacked_header(images.series.header) if images.series else {}
-    now = datetime.now()
-    day, time = ("", "") if images.deidentified else (f"{now:%Y%m%d}", f"{now:%H%M%S}")
-    values: dict[str, Any] = dict.fromkeys((*PATIENT_AND_STUDY, "PatientPosition"), "")
-    values |= _UNKNOWN_TECHNIQUE | _patient(images.patient)
-    values |= {name: uid.generate_uid(None) for name in ("StudyInstanceUID", "FrameOfReferenceUID")}
-    if "StudyInstanceUID" not in source:
-        values |= {"StudyDate": day, "StudyTime": time, "StudyID": "MEG"}
-    values |= {
-        name: source[name] for name in (*PATIENT_AND_STUDY, *FILING, *TECHNIQUE) if name in source
-    }
+    filing = filing_in(images)
+    values: dict[str, Any] = _UNKNOWN_TECHNIQUE | {"PatientPosition": ""}
+    values |= {name: value for name, value in filing.source.items() if name in TECHNIQUE}
     for name in _DECIMALS:  # Some programs write more digits than a decimal string may hold.
         if len(values.get(name, "")) > 16:
             values[name] = _decimals(np.array(values[name].split("\\"), float))
@@ -97,29 +74,14 @@ def _shared(images: NavigatorImages) -> dict[str, Any]:
         values.setdefault("InversionTime", "")
     else:
         values.pop("InversionTime", None)
-    if images.deidentified:
-        values |= {
-            "PatientName": "Anonymous^",
-            "PatientID": f"ANON{values['StudyInstanceUID'][-8:]}",
-        }
-        values |= {"PatientIdentityRemoved": "YES"}
-        values |= {"DeidentificationMethod": "Header built anew from geometry and technique"}
-    else:
-        values |= {"SeriesDate": day, "SeriesTime": time, "ContentDate": day, "ContentTime": time}
-    number = source.get("SeriesNumber", "")
     return values | {
-        "SpecificCharacterSet": "ISO_IR 192",
+        **new_series(filing, images.description),
         "SOPClassUID": uid.MRImageStorage,
         "Modality": "MR",
         "ImageType": ["DERIVED", "SECONDARY", "OTHER"],
         "BodyPartExamined": "BRAIN",
-        "SeriesInstanceUID": uid.generate_uid(None),
-        "SeriesNumber": _SERIES_OFFSET + (int(number) % 10**6 if number.isdigit() else 0),
-        "SeriesDescription": _line(images.description),
         "DerivationDescription": NOTICE,
         "BurnedInAnnotation": "NO",  # This asks about text that identifies the patient.
-        "Manufacturer": "MEG Workbench",
-        "SoftwareVersions": __version__,
     }
 
 
@@ -175,7 +137,9 @@ def derived_images(images: NavigatorImages) -> Iterator[Any]:
         image.ImagePositionPatient = _decimals(corners[k])
         image.SliceLocation = _decimals(corners[k] @ normal)
         if here := np.flatnonzero(centres == k)[:_MOST_LISTED].tolist():
-            image.ImageComments = "; ".join(_line(f"{n + 1}: {images.names[n]}") for n in here)
+            image.ImageComments = "; ".join(
+                long_string(f"{n + 1}: {images.names[n]}") for n in here
+            )
         image.file_meta = FileMetaDataset()
         image.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
         plane = np.ascontiguousarray(pixels[:, :, k].T)

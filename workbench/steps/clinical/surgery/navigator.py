@@ -16,7 +16,7 @@ from workbench.core.clinical.surgery.marks import (
     marker_places,
     surgical_volume,
 )
-from workbench.core.clinical.surgery.navigator import is_same_scan, with_square_pixels
+from workbench.core.clinical.surgery.navigator import is_same_scan
 from workbench.core.data import (
     Anatomy,
     Averages,
@@ -26,16 +26,23 @@ from workbench.core.data import (
     Findings,
     Recording,
     Transform,
-    Volume,
 )
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import InputError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.io import writers
-from workbench.io.deidentify.identities import identity_of
+from workbench.io.deidentify.identities import identity_in_dicom, identity_of
+from workbench.io.dicom.derived import filing_in
 from workbench.io.dicom.header import unpacked_header
 from workbench.study.graph import Item
+from workbench.study.patient.archiving import (
+    filed_patient,
+    filed_volume,
+    remember_same_patient,
+    source_series,
+    tell_filing,
+)
 from workbench.study.patient.findings import (
     LEFT_OUT,
     TO_FIT,
@@ -110,28 +117,32 @@ def navigator_images(
         sensors.insert(0, measurement.sensors)
     if isinstance(trans, Coregistration):
         check_visit(trans, sensors)
-    return _marked_images(marks, anatomy, source, list(map(identity_of, sensors)), options)
+    patient = _patient(source or anatomy, list(map(identity_of, sensors)))
+    images = _marked_images(marks, anatomy, source, patient, options)
+    if not (patient.name or patient.id):
+        warn("The series names no patient. Give a measurement whose header does.")
+    return images
 
 
 def _marked_images(
     marks: Sequence[Mark],
     anatomy: Anatomy,
     source: Anatomy | None,
-    measured: Sequence[Identity],
+    patient: Identity,
     options: MarkerOptions,
 ) -> NavigatorImages:
-    """Return the anatomy's series, or the `source`, with the marks. `measured` name the patient."""
-    volume = surgical_volume(anatomy) if source is None else _checked_source(source, anatomy)
+    """Return the anatomy's series, or the `source`, with the marks."""
+    _check_source(source or anatomy, anatomy)
     series = (source or anatomy).dicom
     assert anatomy.to_scanner
     images = NavigatorImages(
-        volume if series else with_square_pixels(volume),
+        filed_volume(source or anatomy),
         *marker_places(marks, anatomy.to_scanner, options.members),
         options.diameter / 1e3,
         options.tail / 1e3,
         face_planes(anatomy, marks[0].head_to_mri, anatomy.to_scanner),
         options.description,
-        _patient(source or anatomy, measured),
+        patient,
         series,
     )
     check_markers(images)
@@ -143,11 +154,11 @@ def _marked_images(
     return images
 
 
-def _checked_source(source: Anatomy, anatomy: Anatomy) -> Volume:
-    """The volume of `source`, if its scanner coordinates are those of the anatomy."""
+def _check_source(source: Anatomy, anatomy: Anatomy) -> None:
+    """Refuse a `source` whose scanner coordinates are not those of the anatomy."""
     volume = surgical_volume(source)
-    if is_same_scan(surgical_volume(anatomy), volume):
-        return volume
+    if source is anatomy or is_same_scan(surgical_volume(anatomy), volume):
+        return
     own, other = (
         unpacked_header(each.dicom.header).get("FrameOfReferenceUID") if each.dicom else None
         for each in (anatomy, source)
@@ -162,15 +173,11 @@ def _checked_source(source: Anatomy, anatomy: Anatomy) -> Volume:
         f"{source.name} is another series in the anatomy's frame of reference. If the head moved "
         "between the two, the markers are off by as much."
     )
-    return volume
 
 
 def _patient(source: Anatomy, measured: Sequence[Identity]) -> Identity:
     if not source.dicom:
-        patient = next((each for each in measured if each.name or each.id), Identity())
-        if not (patient.name or patient.id):
-            warn("The series names no patient. Give a measurement whose header does.")
-        return patient
+        return next((each for each in measured if each.name or each.id), Identity())
     patient = identity_of(source)
     if patient.birth_date and {each.birth_date for each in measured} - {"", patient.birth_date}:
         warn("The MRI and the MEG give different birth dates. Check that they are of one patient.")
@@ -235,6 +242,28 @@ def _mark(finding: ListedFinding, hides: bool) -> Mark:
     return Mark(placing.placed(dipole), finding.members, placing.head_to_mri)
 
 
+def study_images(
+    study: Study, deidentify: bool = False, same_patient: bool = False, **options: Any
+) -> NavigatorImages:
+    """Return what `navigator` writes, before it is de-identified."""
+    if wrong := options.keys() - set(OPTIONS):
+        raise InputError(
+            f"navigator takes {listing(OPTIONS, 5)}, and not {listing(sorted(wrong))}."
+        )
+    given = {k: study.result(v) if isinstance(v, Item) else v for k, v in options.items()}
+    given, findings = navigator_images.checked(given), markable(study.resolver)
+    tell_unmarked(study.findings)
+    placing = findings[0].placing
+    assert placing
+    source = given.pop("source", None) or source_series(study.resolver, placing.anatomy)
+    marks = [_mark(each, deidentify) for each in findings]
+    patient = filed_patient(study, source, same_patient or deidentify)
+    images = _marked_images(marks, placing.anatomy, source, patient, MarkerOptions(**given))
+    if not deidentify:
+        tell_filing(filing_in(images))
+    return images
+
+
 def navigator(
     study: Study | str | os.PathLike[str],
     path: str | os.PathLike[str],
@@ -242,38 +271,28 @@ def navigator(
     *,
     keep_text: Sequence[str] = (),
     overwrite: bool = False,
+    same_patient: bool = False,
     **options: Any,
 ) -> NavigatorImages:
     """Mark every accepted finding in the patient's MRI, numbered as in the report, and write that.
 
     A folder or a .zip gets a DICOM series, NIfTI the same voxels, and .csv the coordinates. The
     `options` are `source`, `diameter`, `tail`, `members` and `description`, as in
-    `navigator_images`. A finding that cannot be marked stops the export. Return the images.
+    `navigator_images`. A finding that cannot be marked stops the export. So does a name in the
+    report's notes that is not the MRI's, unless `same_patient` vouches for it, which the study
+    remembers. Return the images.
     """
     if not isinstance(study, Study):
-        with Study.open(study, read_only=True) as opened:
-            return navigator(
-                opened, path, deidentify, keep_text=keep_text, overwrite=overwrite, **options
-            )
-    if wrong := options.keys() - set(OPTIONS):
-        raise InputError(
-            f"navigator takes {listing(OPTIONS, 5)}, and not {listing(sorted(wrong))}."
-        )
+        with Study.open(study, read_only=not same_patient) as opened:
+            given = {"keep_text": keep_text, "overwrite": overwrite, "same_patient": same_patient}
+            return navigator(opened, path, deidentify, **given, **options)
     writers.writer_for(NavigatorImages, path := Path(path))
     writers.check_output(NavigatorImages, path, overwrite)
     refuse_inputs(study, NavigatorImages, path)
-    given = {k: study.result(v) if isinstance(v, Item) else v for k, v in options.items()}
-    given, findings = navigator_images.checked(given), markable(study.resolver)
-    tell_unmarked(study.findings)
-    source, placing = given.pop("source", None), findings[0].placing
-    assert placing
-    marks = [_mark(each, deidentify) for each in findings]
-    first = study.result(findings[0].context.runs[0]).sensors
-    person = study.patient.identity
-    if study.resolver.notes.born:  # It is free text, and DICOM needs a date.
-        person = replace(person, birth_date=study.resolver.register.identity.birth_date)
-    person = replace(person, measurement_date=identity_of(first).measurement_date)
-    images = _marked_images(marks, placing.anatomy, source, [person], MarkerOptions(**given))
-    gate = gate_of(study, keep_text).including(source) if deidentify else None
+    images = study_images(study, deidentify, same_patient, **options)
+    named = identity_in_dicom(filing_in(images).source)  # The source may be no file of the study.
+    gate = gate_of(study, keep_text).including(named) if deidentify else None
     writers.write(images, path, overwrite, study.graph.files(), gate)
+    if same_patient:
+        remember_same_patient(study, named)
     return images
