@@ -129,6 +129,7 @@ from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import map_function
 from workbench.steps.clinical.report import pin_view, report_notes
+from workbench.steps.clinical.sources.montage import source_montage
 from workbench.steps.clinical.spikes.detection import (
     find_similar_spikes,
     find_spikes,
@@ -614,6 +615,7 @@ __all__ = [
     "single_trial_noise",
     "source_cluster_test",
     "source_map",
+    "source_montage",
     "source_name",
     "source_peaks",
     "source_space",

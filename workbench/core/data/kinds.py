@@ -18,6 +18,7 @@ KINDS = {
     "ref_meg": Kind("Reference sensors", "fT", 1e15),
     "eeg": Kind("EEG", "µV", 1e6),
     "bipolar": Kind("Bipolar EEG", "µV", 1e6),
+    "source": Kind("Brain currents", "nAm", 1e9),
     "eog": Kind("EOG", "µV", 1e6),
     "ecg": Kind("ECG", "µV", 1e6),
     "emg": Kind("EMG", "µV", 1e6),
@@ -26,7 +27,7 @@ KINDS = {
 }
 MEG = ("grad", "mag")
 BRAIN = (*MEG, "eeg")
-ANALOG = (*BRAIN, "ref_meg", "bipolar", "eog", "ecg", "emg")
+ANALOG = (*BRAIN, "ref_meg", "bipolar", "source", "eog", "ecg", "emg")
 """The types that filters and baselines act on."""
 
 

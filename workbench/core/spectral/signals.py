@@ -21,7 +21,7 @@ from workbench.core.imaging.regions.waveforms import aligned_weights
 
 # An adult's head from above, in the head frame.
 _HEAD_CENTRE, _HEAD_RADIUS = np.array([0.0, 0.01]), 0.09
-_SI_UNITS = {"fT/cm": "T/m", "fT": "T", "µV": "V"}
+_SI_UNITS = {"fT/cm": "T/m", "fT": "T", "µV": "V", "nAm": "Am"}
 
 
 @dataclass(frozen=True)

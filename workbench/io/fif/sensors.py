@@ -132,7 +132,7 @@ def _kinds(info: Any) -> tuple[str, ...]:
             kind, channel["kind"] = "unknown", mne.io.constants.FIFF.FIFFV_MISC_CH
         if kind in _UNSUPPORTED:
             demoted.append(channel["ch_name"])
-        kinds.append(kind if kind in KINDS else "misc")
+        kinds.append("source" if kind == "dipole" else kind if kind in KINDS else "misc")
     if demoted:
         warn(
             f"The type of {listing(demoted)} is not supported. Such channels are shown among the "
@@ -380,6 +380,18 @@ def info_from_sensors(sensors: Sensors, sfreq: float) -> Any:
             "meg", "head", sensors.device_to_head.matrix
         )
     return mne.Info(**(dict(info) | changes))
+
+
+def with_header_of_sources(sources: Sensors, measured: Sensors) -> Sensors:
+    """Return channels of currents, with the date and the person of the `measured` ones' header."""
+    import mne
+
+    if measured.header is None:
+        return sources
+    stored = stored_info(measured)
+    info = mne.create_info(list(sources.names), stored["sfreq"], "dipole")
+    kept = {key: stored[key] for key in ("meas_date", "subject_info")}
+    return replace(sources, header=_header(mne.Info(**(dict(info) | kept))))
 
 
 def with_electrodes_in_header(sensors: Sensors) -> Sensors:

@@ -9,6 +9,7 @@ from workbench.core.anatomy.coregistration.placing import digitised, head_landma
 from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.data import Anatomy, Array, Digitization, Sensors, Surface, Transform
+from workbench.core.data.modalities import is_eeg
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, collecting_warnings, warn
 from workbench.core.forward.bem.conductor import Bem
@@ -226,26 +227,40 @@ def _head_points(sensors: Sensors, rows: Array) -> Digitization:
     return Digitization(xyz, "head", roles)
 
 
+def template_around(sensors: Sensors, rows: Array, template: Anatomy) -> Anatomy:
+    """Return the `template`, scaled and placed as in the head model of the channels `rows`."""
+    with aside(), collecting_warnings():  # The head model has told its doubts.
+        if (electric := is_eeg(sensors, rows)).any():
+            return _centred_template(template, _head_points(sensors, rows[electric]))
+        return fitted_template(template, digitised(sensors))
+
+
+def _centred_template(template: Anatomy, points: Digitization) -> Anatomy:
+    shift, count = np.eye(4), len(points.roles)
+    if head_landmarks(points) is None:  # Nothing then says that the origin lies between the ears.
+        if count < FEWEST_POINTS:
+            raise InputError(
+                f"{count} electrodes without landmarks cannot place a head. Give the "
+                "positions of the LPA, nasion and RPA with them."
+            )
+        shift[:3, 3] = _USUAL_CENTRE - sphere_centres(points.xyz, np.ones((1, count)))[0]
+    centring = Transform("head", "head", shift)
+    fitted = fitted_template(template, points.transformed(centring))
+    assert fitted.head_to_mri
+    return replace(fitted, head_to_mri=centring.then(fitted.head_to_mri))
+
+
 @record_cache(4)
 def _fitted_layers(
     xyz: bytes, roles: tuple[str, ...], template: TemplateAccess
 ) -> tuple[tuple[Surface, ...], list[str]]:
     """The points come as bytes, so that all files of one digitisation share the fit."""
     points = Digitization(np.frombuffer(xyz).reshape(-1, 3), "head", roles)
-    shift, has_landmarks = np.eye(4), head_landmarks(points) is not None
-    if not has_landmarks:  # Nothing then says that the origin lies between the ears.
-        if len(roles) < FEWEST_POINTS:
-            raise InputError(
-                f"{len(roles)} electrodes without landmarks cannot place a head. Give the "
-                "positions of the LPA, nasion and RPA with them."
-            )
-        shift[:3, 3] = _USUAL_CENTRE - sphere_centres(points.xyz, np.ones((1, len(roles))))[0]
-    centring = Transform("head", "head", shift)
     with aside(), collecting_warnings() as doubts:
-        fitted = fitted_template(template.shells(), points.transformed(centring))
+        fitted = _centred_template(template.shells(), points)
         assert fitted.head_to_mri
-        surfaces = _template_layers(fitted, centring.then(fitted.head_to_mri))
-    if has_landmarks:
+        surfaces = _template_layers(fitted, fitted.head_to_mri)
+    if head_landmarks(points) is not None:
         return surfaces, doubts
     width, length, _ = np.ptp(fitted.skin().xyz, axis=0) / np.ptp(
         template.shells().skin().xyz, axis=0

@@ -21,6 +21,7 @@ _USUAL_SCALES = {
     "ref_meg": 50_000.0,
     "eeg": 100.0,
     "bipolar": 100.0,
+    "source": 300.0,
     "eog": 500.0,
     "ecg": 2000.0,
     "emg": 500.0,
