@@ -84,7 +84,7 @@ def _brain(sources):
     )
 
 
-def _coloured(random, rows, count, gain):
+def coloured(random, rows, count, gain):
     noise = np.fft.irfft(gain * np.fft.rfft(random.standard_normal((rows, count))), count)
     return noise / noise.std()
 
@@ -96,9 +96,9 @@ def background(count, sfreq, random, sources=300, sensor_noise=1.0):
     if sources > 306:  # The same covariance from fewer signals.
         mixing = np.linalg.qr(mixing.T, mode="r").T
     pink = 1 / np.sqrt((1 + hertz) * (1 + (hertz / 40) ** 2))
-    samples = mixing @ _coloured(random, mixing.shape[1], count, pink)
+    samples = mixing @ coloured(random, mixing.shape[1], count, pink)
     for place, frequency, harmonic, size in _RHYTHMS:
-        swell, drift = _coloured(random, 2, count, np.exp(-((hertz / 0.7) ** 2)))
+        swell, drift = coloured(random, 2, count, np.exp(-((hertz / 0.7) ** 2)))
         phase = 2 * np.pi * frequency * times + drift
         wave = np.logaddexp(0, 2 * swell) * (np.cos(phase) + harmonic * np.cos(2 * phase))
         samples += np.outer(_field(place, (1.0, 0.5, 0.2))[0], size * 1e-9 * wave)
@@ -111,7 +111,7 @@ def _is_grad():
     return np.array(simulate.helmet_info().get_channel_types()) == "grad"
 
 
-def _train(times, waves, count, sfreq, random):
+def train(times, waves, count, sfreq, random):
     pulses, half = np.zeros(count), round(0.5 * sfreq)
     pulses[(times[times * sfreq < count] * sfreq).astype(int)] = 1
     pulses *= random.uniform(0.8, 1.2, count)
@@ -155,8 +155,8 @@ def simulated_spikes(
     of_heart, of_eyes = artefacts.patterns()[:2]
     beat_times = np.cumsum(random.uniform(0.78, 0.92, int(seconds * 2)))
     blink_times = np.cumsum(random.uniform(1.0, 7.0, int(seconds)))
-    beats = heart * _train(beat_times, artefacts.QRS + artefacts.T_WAVE, n, sfreq, random)
-    blinks = eyes * _train(blink_times, artefacts.BLINK, n, sfreq, random)
+    beats = heart * train(beat_times, artefacts.QRS + artefacts.T_WAVE, n, sfreq, random)
+    blinks = eyes * train(blink_times, artefacts.BLINK, n, sfreq, random)
     meg += np.outer(of_heart, beats) + np.outer(of_eyes, blinks)
     for row in random.integers(306, size=jumps):
         meg[row, random.integers(n) :] += (

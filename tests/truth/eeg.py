@@ -73,7 +73,7 @@ def digitised(data, name, seed, error=_DIGITISING):
 
 
 @cache
-def _noise_root(data, names):
+def noise_root(data, names):
     stored = mne.read_cov(data / sessions.COVARIANCE)
     rows = [stored.ch_names.index(name) for name in names]
     matrix = stored.data[np.ix_(rows, rows)]
@@ -90,7 +90,7 @@ def session_raw(data, info, response, seed, trials=100):
     """`response` (366, samples) follows each stimulus. The first electrode is the reference."""
     onsets = 120 + 150 * np.arange(trials)
     white = np.random.default_rng([seed, 7]).standard_normal((366, onsets[-1] + 240), np.float32)
-    samples = (_noise_root(data, tuple(info.ch_names)) @ white).astype(float)
+    samples = (noise_root(data, tuple(info.ch_names)) @ white).astype(float)
     for onset in onsets:
         samples[:, onset : onset + response.shape[1]] += response
     samples[306:] -= samples[306].copy()
