@@ -17,6 +17,7 @@ from tests.truth.dipoles import Outcome
 from tests.truth.heads import REPORTED, true_head
 from workbench import api
 from workbench.core.anatomy.mesh.distances import MeshIndex
+from workbench.core.clinical.surgery.lesion import structure_of
 from workbench.core.data.geometry import unit
 
 # Directions from the middle of the skull, on the left, and the depth under it (m).
@@ -151,6 +152,155 @@ def sphere_figures(seed=17000):
     for pairs in ([(5, 5), (6, 6), (8, 8), (20, 20)] * 6, [(15, 3), (8, 40)] * 4):
         cases = ((sizes, spheres.language(sizes, seed + k)) for k, sizes in enumerate(pairs))
         yield _laterality_figure("in a sphere", cases)
+
+
+class Patient(NamedTuple):
+    """The nAm of the `temporal` and of the `frontal` sources, each left and right. A lesion lies
+    beside the stronger frontal one."""
+
+    temporal: tuple[float, float]
+    frontal: tuple[float, float]
+
+
+PATIENTS = {
+    "left-dominant": Patient((50, 25), (30, 0)),
+    "right-dominant": Patient((25, 50), (0, 30)),
+    "bilateral": Patient((40, 40), (30, 30)),
+    "weak frontal beside a lesion": Patient((100, 0), (20, 0)),
+    "no response": Patient((0, 0), (0, 0)),
+}
+_LESION_RADIUS, _MATCHED = 0.012, 0.025
+
+
+class Speaker(NamedTuple):
+    """A `recording` whose sources have `places` (n, 3) and `waves` (n, samples) at 64 Hz. The
+    lesion's `centre` is in the head frame too."""
+
+    recording: api.Recording
+    places: np.ndarray
+    waves: np.ndarray
+    centre: np.ndarray
+
+    def index(self, first=0.2, last=0.6):
+        sizes = np.linalg.norm(self.waves[:, round(first * 64) : round(last * 64) + 1], axis=1)
+        return -np.sign(self.places[:, 0]) @ sizes / sizes.sum()
+
+
+def speakers(data, name, kinds, seed):
+    """A `Speaker` for each of the `kinds`: a `Patient`, whether the noise is slow, and whether the
+    frontal sources fire with the temporal ones or 100 ms later. No source mirrors another."""
+    head, random, sfreq = true_head(data, name), np.random.default_rng([seed, 5]), 64.0
+    areas = list(product(("wernicke", "broca"), (1, MIRROR)))
+    places = [
+        place_of(data, name, area, random, 0.006) * side for _ in kinds for area, side in areas
+    ]
+    places = np.array([under_the_skull(data, name, each) for each in places])
+    fields = fields_of(head, head.info, places, random.standard_normal(places.shape))
+    for number, (patient, slow, together) in enumerate(kinds):
+        own, sizes = slice(4 * number, 4 * number + 4), np.ravel(patient) * 1e-9
+        latencies = 0.37 + (not together) * np.array([0, 0.02, 0.1, 0.12])
+        waves = sizes[:, None] * [sessions.bump(each, 0.06, sfreq, 0.8) for each in latencies]
+        timing = 100, 1.05, sfreq
+        raw = sessions.session_raw(
+            data, head.info, fields[own].T @ waves, seed + number, slow, *timing
+        )
+        away = unit(random.standard_normal(3)) * (_LESION_RADIUS + random.uniform(0.002, 0.015))
+        centre = places[own][2 + np.argmax(patient.frontal)] + away
+        yield Speaker(recording_of(raw), places[own][sizes > 0], waves[sizes > 0], centre)
+
+
+def _ball(centre):
+    affine = np.diag([0.001] * 3 + [1])
+    affine[:3, 3] = centre - 0.015
+    inside = np.linalg.norm(np.indices((31,) * 3) - 15, axis=0) * 1e-3 <= _LESION_RADIUS
+    return structure_of("Lesion", "lesion", api.Anatomy("Ball"), api.Volume(inside, affine))
+
+
+class Mapped(NamedTuple):
+    """Of one session: its `fits` as `protocol_fits` has them, and how many sites are `false`; the
+    laterality's `side`; whether its interval `held`, and each of those `over_time`; and the nearest
+    site's distance from the lesion, less the true one, with its reach (mm)."""
+
+    fits: list
+    false: int
+    side: str
+    held: bool
+    over_time: list
+    distance: tuple[float, float]
+
+    @classmethod
+    def of(cls, speaker, found):
+        dipoles, laterality, places = found.dipoles, found.laterality, speaker.places
+        if not (len(places) and len(dipoles)):
+            return cls([None] * len(places), len(dipoles), laterality.side, False, [], (np.inf, 0))
+        apart = np.linalg.norm(places[:, None] - dipoles.position, axis=2)
+        rows = dict(zip(*scipy.optimize.linear_sum_assignment(apart), strict=True))
+        rows = {k: row for k, row in rows.items() if apart[k, row] < _MATCHED}
+        fits = [(dipoles.pick([rows[k]]), p) if k in rows else None for k, p in enumerate(places)]
+        low, high = laterality.interval
+        over_time = [
+            first - 0.005 <= speaker.index(*span) <= last + 0.005
+            for span, (first, last) in zip(laterality.spans, laterality.intervals, strict=True)
+            if np.isfinite(first)
+        ]
+        still = api.Transform("head", "mri", np.eye(4))
+        table = api.lesion_distances(_ball(speaker.centre), [found], still)
+        distance, reach = min(
+            zip(*map(table.column, ("distance_mm", "confidence_mm")), strict=True)
+        )
+        true = np.linalg.norm(places - speaker.centre, axis=1).min() - _LESION_RADIUS
+        held, false = low <= round(speaker.index(), 2) <= high, len(dipoles) - len(rows)
+        return cls(fits, false, laterality.side, held, over_time, (distance - true * 1e3, reach))
+
+
+def _patient_figure(kind, cases):
+    sides, false = [each.side for each in cases], sum(each.false for each in cases)
+    check, (left, right) = f"Language sites, {kind}", np.sum(PATIENTS[kind], axis=0)
+    if not left + right:
+        sided = len(cases) - sides.count("undetermined")
+        measured = f"{false} sites and {sided} lateralities in {len(cases)} sessions"
+        return Figure(check, measured, "none", not false + sided)
+    fits = [fit for each in cases for fit in each.fits]
+    found = Outcome.of([each for each in fits if each])
+    side = "left" if left > right else "right" if right > left else "bilateral"
+    wrong = len(cases) - sides.count(side) - sides.count("undetermined")
+    measured = (
+        f"{len(found.inside)} of {len(fits)} found, {false} false; {found}; {sides.count(side)} of "
+        f"{len(cases)} are {side}, {sides.count('undetermined')} undetermined"
+    )
+    met = 10 * fits.count(None) <= len(fits) and 20 * false <= len(fits) and not wrong
+    met &= np.median(found.errors) < 5 and _is_about_95(found.inside)
+    return Figure(check, measured, "9 in 10; 1 in 20; 5 mm; about 95%; no wrong side", met)
+
+
+def _is_about_95(held):
+    return sum(held) >= scipy.stats.binom.ppf(0.01, len(held), 0.95)
+
+
+def site_figures(data, quick, seed=25000, repeats=2):
+    names, cases = REPORTED[:1] if quick else REPORTED, defaultdict(list)
+    kinds = list(product(PATIENTS, (False, True), (False, True))) * repeats
+    kinds = [("left-dominant", False, True), ("no response", True, True)] if quick else kinds
+    for number, name in enumerate(names):
+        made = speakers(
+            data, name, [(PATIENTS[k], *rest) for k, *rest in kinds], seed + 100 * number
+        )
+        for (kind, *_), each in zip(kinds, made, strict=True):
+            cases[kind].append(Mapped.of(each, api.map_function(each.recording, "language")))
+    yield from (_patient_figure(kind, each) for kind, each in cases.items())
+    responding = [case for kind, each in cases.items() if any(PATIENTS[kind][0]) for case in each]
+    held, count = [each.held for each in responding], len(responding)
+    over_time = [span for each in responding for span in each.over_time]
+    measured = f"{sum(held)} of {count}; over time, {np.mean(over_time):.0%} of {len(over_time)}"
+    met = _is_about_95(held) and np.mean(over_time) >= 0.9
+    yield Figure("Language sites: the interval holds the true index", measured, "about 95%", met)
+    errors, reaches = np.array([each.distance for each in responding]).T
+    held, safer = np.abs(errors) <= reaches, np.count_nonzero(errors > reaches)
+    measured = (
+        f"off by {np.median(np.abs(errors)):.1f} mm; ±{np.median(reaches):.1f} mm holds the truth "
+        f"in {held.sum()} of {count}; {safer} look safer than they are"
+    )
+    yield Figure("Language: the nearest site's distance", measured, "about 95%", _is_about_95(held))
 
 
 class Task(NamedTuple):
@@ -289,4 +439,5 @@ def place_figures(data, quick, seed=9000):
 def figures(data, quick):
     yield from language_figures(data, quick)
     yield from () if quick else sphere_figures()
+    yield from site_figures(data, quick)
     yield from place_figures(data, quick)

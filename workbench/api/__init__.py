@@ -128,7 +128,7 @@ from workbench.steps.cleaning.head_movement import (
 from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
-from workbench.steps.clinical.mapping import map_function
+from workbench.steps.clinical.mapping import laterality_over_time, map_function
 from workbench.steps.clinical.report import pin_view, report_notes
 from workbench.steps.clinical.sources.montage import source_montage
 from workbench.steps.clinical.spikes.detection import (
@@ -545,6 +545,7 @@ __all__ = [
     "keep_text",
     "kept_text",
     "kernel",
+    "laterality_over_time",
     "lesion_distances",
     "linear_operator",
     "list_annotations",

@@ -24,14 +24,12 @@ class Laterality:
 
     The same over time: `spans` (n, 2) are in s, and `currents` (n, 2) are the left and the right
     hemisphere's in A·m. `indices` (n,) and `intervals` (n, 2) are NaN while neither responds.
-    `search` is the span (s) of the whole index.
     """
 
     side: str
     index: float = math.nan
     interval: tuple[float, float] = (math.nan, math.nan)
     dominance: float = 0.1
-    search: tuple[float, float] = (math.nan, math.nan)
     spans: Array = field(default_factory=lambda: np.empty((0, 2)))
     currents: Array = field(default_factory=lambda: np.empty((0, 2)))
     indices: Array = field(default_factory=lambda: np.empty(0))

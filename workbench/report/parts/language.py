@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from workbench.core.clinical.mapping.laterality import laterality_of
@@ -14,7 +13,7 @@ from workbench.report.figures import style
 _HEIGHT = 1.55
 _CAPTION = (
     "Each hemisphere's current, and the laterality index with its 95% interval while either "
-    "responds. The index of the text is that of the shaded span."
+    "responds."
 )
 
 
@@ -39,8 +38,7 @@ def draw_laterality(figure: style.Sheet, laterality: Laterality) -> None:
     def plot(place: int, title: str, unit: str) -> Axes:
         box = place * width / 2 + 0.55, 0.32, width / 2 - 0.65, height - 0.52
         axes = style.plot_at(figure, box, title, "Time (ms)", unit)
-        axes.axvspan(*np.array(laterality.search) * 1e3, color=style.FAINT, alpha=0.35, lw=0)
-        axes.set_xlim(times[0], times[-1])
+        axes.set_xlim(laterality.spans.min() * 1e3, laterality.spans.max() * 1e3)
         return axes
 
     axes = plot(0, "Current in each hemisphere", "nAm")

@@ -2,24 +2,41 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from workbench.core import on_demand
+from workbench.core.anatomy.naming.places import place_at
 from workbench.core.cleaning.bad_channels import without_faults
 from workbench.core.clinical.mapping.evidence import Response
+from workbench.core.clinical.mapping.language import LanguageMapper
+from workbench.core.clinical.mapping.laterality import laterality_of, laterality_table
 from workbench.core.clinical.mapping.mapper import Mapper, Proposal
 from workbench.core.clinical.mapping.muscle import Correlogram, best_correlogram
 from workbench.core.clinical.mapping.protocols import Hemisphere, Protocol, settings_of
 from workbench.core.clinical.mapping.trials import averaged_response, pooled_events, usable_lowpass
-from workbench.core.data import Covariance, Events, Findings, Recording
+from workbench.core.data import (
+    Array,
+    Covariance,
+    Events,
+    Findings,
+    Recording,
+    Sensors,
+    Table,
+    Transform,
+)
 from workbench.core.data.kinds import MEG
 from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import stage
+from workbench.core.forward.heads.model import HeadModel
+from workbench.core.running.memory import record_cache
 from workbench.core.spectral.coupling.coherence import reference_row
 from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
+from workbench.steps.clinical.sources.placing import mni_to_head
 from workbench.steps.dipoles.options import site_limits
 from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.forward.sources import tell_caveat
@@ -176,6 +193,7 @@ def _has_stimuli(given: Mapping[str, Any]) -> bool:
     "Map function",
     menu="Clinic",
     label=lambda found: found.title,
+    version=2,
     presets=("protocols",),
     place=_BEFORE_FILTER,
 )
@@ -217,7 +235,8 @@ def map_function(
     """Locate a sensory, motor or language area by a protocol, from the raw recording.
 
     Return the findings. Their dipoles are proposals, with their latency, strength and odd/even
-    repeatability: accept or reject them with review-dipoles.
+    repeatability: accept or reject them with review-dipoles. Language gives one for each site, and
+    the laterality.
     """
     chosen = settings.protocol(protocol)
     recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
@@ -243,19 +262,59 @@ def map_function(
     if model.anatomy:
         tell_caveat(model.anatomy)
     weights = noise.of_response(response)
-    mapper = Mapper(chosen, response, model, weights, noise.find_bad, site_limits())
+    kind = LanguageMapper if protocol == "language" else Mapper
+    mapper = kind(chosen, response, model, weights, noise.find_bad, site_limits())
     found: list[Proposal] = []
+    laterality = None
     with stage(0.6, 1):
         if not is_present:
             mapper.absent.append("No response was found: no channel's coherence passes chance.")
-        elif protocol == "language":
-            found, summary = mapper.lateralised(language.laterality == "resampled")
+        elif isinstance(mapper, LanguageMapper):
+            is_resampled = language.laterality == "resampled"
+            lobes = partial(_lobe_at, model, recording.sensors)
+            found, summary, laterality = mapper.lateralised(is_resampled, lobes)
         else:
             found = mapper.expected(side)
     title = protocol.replace("-", " ").capitalize()
     if side and protocol != "language":  # There it would read as the dominant hemisphere.
         title += f", {side} side"
-    return mapper.findings(title, found, summary, faulty, muscle)
+    return replace(mapper.findings(title, found, summary, faulty, muscle), laterality=laterality)
+
+
+@step("Laterality over time", menu="Clinic")
+def laterality_over_time(
+    findings: Annotated[Findings | Recording, Param("A language map, or the task's recording.")],
+    event: Event = (),
+) -> Table:
+    """Tabulate each hemisphere's current and the laterality index, through the search span.
+
+    A recording is first mapped by the language protocol, with its events. Return a table with a
+    row about every 20 ms. The index and its 95% interval are blank while nothing responds.
+    """
+    if isinstance(findings, Recording):
+        findings = map_function(findings, "language", event)
+    if not (laterality := laterality_of(findings)):
+        raise InputError(f"{findings.title} has no laterality. Give a language task's findings.")
+    return laterality_table(laterality)
+
+
+def _lobe_at(model: HeadModel, sensors: Sensors, position: Array) -> str:
+    """By the patient's MRI, or else by the template at the digitised points; empty with neither."""
+    anatomy, move = model.anatomy, model.head_to_mri
+    if anatomy and move and (lobe := place_at(anatomy, move.move(position, "head")).lobe):
+        return lobe
+    if not (to_atlas := _head_to_atlas(model, sensors)):
+        return ""
+    return place_at(on_demand.atlas(), to_atlas.move(position, "head")).lobe
+
+
+@record_cache(1)
+def _head_to_atlas(model: HeadModel, sensors: Sensors) -> Transform | None:
+    try:
+        to_head = mni_to_head(model, sensors, sensors.of_kind(*MEG))
+    except InputError:
+        return None
+    return on_demand.atlas().to_mni.then(to_head).inverse()  # type: ignore[no-any-return]
 
 
 def _averaged(

@@ -60,6 +60,13 @@ class Response(NamedTuple):
         samples = np.array([self.evoked.sample_at(time) for time in dipoles.time])
         return self.single(moment_filters(dipoles, fitter), samples)
 
+    def courses(self, filters: Array, samples: slice) -> Array:
+        """Each trial through the `filters` (k, all channels): (trials, k, samples)."""
+        epochs, rows = self.evoked.epochs, np.flatnonzero(filters.any(axis=0))
+        assert epochs
+        trials = epochs.each(epochs.accepted, rows)
+        return np.array([filters[:, rows] @ each[:, samples] for each in trials])
+
     def snr(self, strengths: Array) -> Array:
         """Each mean moment (n,) over its standard error. Unlike a sum over the channels' own
         noise, this counts the background that neighbouring channels share."""
@@ -109,6 +116,11 @@ def hemisphere_rows(sensors: Sensors, hemisphere: str) -> Array:
 def hemisphere_of(position: Array) -> str:
     """Empty within 4 mm of the midline, where a fit cannot tell."""
     return "" if abs(position[0]) < _MIDLINE else "left" if position[0] < 0 else "right"
+
+
+def is_lateral(dipoles: Dipoles, hemisphere: str) -> Array:
+    """Whether each dipole (n,) lies well within the left or the right hemisphere."""
+    return SIGNS[hemisphere] * dipoles.position[:, 0] >= LATERAL
 
 
 def peak_sample(evoked: Evoked, fitter: DipoleFitter, search: slice) -> tuple[int, bool]:

@@ -1,19 +1,25 @@
 """Which hemisphere answers more strongly."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from workbench.core.clinical.mapping.evidence import halves_of
-from workbench.core.clinical.mapping.strengths import Strengths
-from workbench.core.data import Array, Dipoles, Evoked, Findings, Laterality
+from workbench.core.clinical.mapping.strengths import CurrentCourse, Strengths
+from workbench.core.data import Array, Dipoles, Evoked, Findings, Laterality, Table
 from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 
 _FEWEST_DIPOLES = 5
 # Bilateral needs an interval that ends within this much beyond the dominance.
 _LEEWAY = 0.3
+_TITLES = (
+    *("time_ms", "from_ms", "to_ms", "left_nAm", "right_nAm"),
+    *("index", "index_low", "index_high"),
+)
 
 
 def laterality_of(found: Findings) -> Laterality | None:
@@ -28,30 +34,60 @@ def laterality_of(found: Findings) -> Laterality | None:
     return Laterality(found.summary["Laterality"], index, (float(low), float(high)))
 
 
+def laterality_table(laterality: Laterality) -> Table:
+    """Return a row for each span of time, with both currents, the index and its interval."""
+    if not len(laterality.spans):
+        raise InputError(
+            "These findings have no laterality over time: nothing responded, or it was counted. "
+            "Map the function again, with the resampled laterality."
+        )
+    plain = np.c_[laterality.times * 1e3, laterality.spans * 1e3, laterality.currents * 1e9]
+    cells = np.c_[plain.round(1), np.c_[laterality.indices, laterality.intervals].round(2)]
+    return Table(_TITLES, tuple(map(tuple, cells.tolist())))
+
+
+def _interval(index: Array | float, resampled: Array) -> Array:
+    """The middle 95% (..., 2) of the indices of `resampled` (n, ..., 2), stretched to `index`."""
+    low, high = np.percentile(_indices(resampled), [2.5, 97.5], axis=0)
+    return np.stack([np.minimum(low, index), np.maximum(high, index)], axis=-1)
+
+
+def _indices(currents: Array) -> Array:
+    return (currents[..., 0] - currents[..., 1]) / np.maximum(currents.sum(axis=-1), 1e-300)
+
+
+def _over_time(whole: Laterality, course: CurrentCourse) -> Laterality:
+    indices = np.where(course.responds, _indices(course.currents), np.nan)
+    intervals = _interval(indices, course.resampled)
+    return replace(
+        whole, spans=course.spans, currents=course.currents, indices=indices, intervals=intervals
+    )
+
+
 def resampled_laterality(
-    strengths: Strengths | None, counted: Sequence[Dipoles | None], dominance: float
-) -> dict[str, Any]:
-    """The index (L - R) / (L + R) of the hemispheres' `strengths`, with its 95% interval.
+    strengths: Strengths | None, counts: Sequence[int], dominance: float
+) -> tuple[Laterality, dict[str, Any]]:
+    """Return the index (L - R) / (L + R) of the `strengths` with its 95% interval, and a summary.
 
     A side needs an index beyond ±`dominance`, and an interval wholly beyond half of that. The
-    `counted` dipoles of the left and of the right hemisphere are stated beside it.
+    `counts` of the left and of the right hemisphere's dipoles are stated beside it.
     """
-    counts, known = _counts(counted)
+    known = _counted(counts)
     if strengths is None or not strengths.whole.any():
         words = "Neither hemisphere responds clearly enough, over the search span, for an index."
         warn(words)
-        return {"Laterality": "undetermined", **known, "Laterality in words": words}
+        summary = {"Laterality": "undetermined", **known, "Laterality in words": words}
+        return Laterality("undetermined", dominance=dominance), summary
     index, (odd, even) = _index(*strengths.whole), (_index(*each) for each in strengths.halves)
-    left, right = strengths.resampled.T
-    low, high = np.percentile((left - right) / np.maximum(left + right, 1e-300), [2.5, 97.5])
-    low, high = round(min(float(low), index), 2) + 0.0, round(max(float(high), index), 2) + 0.0
+    low, high = (_interval(index, strengths.resampled).round(2) + 0.0).tolist()
     verdict, words = _verdict(index, low, high, dominance)
     if verdict == "undetermined":
         warn(words)
     if not strengths.located.all():
         quiet = "right" if strengths.located[0] else "left"
         words += f" No source stands out on the {quiet}, which was measured at the mirror image."
-    return {
+    whole = Laterality(verdict, index, (low, high), dominance)
+    return _over_time(whole, strengths.course) if strengths.course else whole, {
         "Laterality": verdict,
         "Laterality index": index,
         "95% interval of the index": f"{low:+.2f} to {high:+.2f}",
@@ -82,9 +118,8 @@ def _verdict(index: float, low: float, high: float, dominance: float) -> tuple[s
     )
 
 
-def _counts(counted: Sequence[Dipoles | None]) -> tuple[list[int], dict[str, int]]:
-    counts = [len(each) if each else 0 for each in counted]
-    return counts, dict(zip(("Dipoles, left", "Dipoles, right"), counts, strict=True))
+def _counted(counts: Sequence[int]) -> dict[str, int]:
+    return dict(zip(("Dipoles, left", "Dipoles, right"), counts, strict=True))
 
 
 def counted_laterality(
@@ -92,7 +127,8 @@ def counted_laterality(
 ) -> dict[str, Any]:
     """The index (L - R) / (L + R) of the summed moments, from the `counted` dipoles of the left and
     of the right hemisphere; also of odd and even trials alone, and of the dipoles' numbers."""
-    counts, known = _counts(counted)
+    counts = [len(each) if each else 0 for each in counted]
+    known = _counted(counts)
     if sum(counts) < _FEWEST_DIPOLES:
         warn(f"Only {sum(counts)} dipoles count, too few for a laterality index.")
         return {"Laterality": "undetermined", **known}

@@ -4,13 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from workbench.core.clinical.mapping import evidence
-from workbench.core.clinical.mapping.laterality import counted_laterality, resampled_laterality
 from workbench.core.clinical.mapping.muscle import Correlogram
 from workbench.core.clinical.mapping.protocols import Protocol
-from workbench.core.clinical.mapping.strengths import hemisphere_strengths
 from workbench.core.data import Array, Dipoles, Evoked, Findings
 from workbench.core.data.dipoles import Review
 from workbench.core.data.kinds import MEG
@@ -19,20 +15,21 @@ from workbench.core.dipoles.checks import Limits
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.dipoles.noise import ChosenNoise, NoiseChoice
 from workbench.core.dipoles.setup import Fit, FitSetup
-from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, tracked, warn
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.noise.broken_channels import say_left_out
 
 _OTHER = {"left": "right", "right": "left"}
 _FEWEST_CHANNELS, _ROUNDS = 20, 3
-_COUNTING_STEP = 0.004
 
 
 @dataclass(frozen=True)
 class Proposal:
     """A `dipole` with its moment in each trial, `strengths` (trials,), the `flaws` that
-    the fit's checks found, and the protocol's own `doubts`."""
+    the fit's checks found, and the protocol's own `doubts`.
+
+    One of several sites has a `place` in words, and the average `alone` without the others.
+    """
 
     dipole: Dipoles
     fitter: DipoleFitter
@@ -41,6 +38,8 @@ class Proposal:
     flaws: tuple[str, ...]
     doubts: tuple[str, ...] = ()
     members: Dipoles | None = None
+    place: str = ""
+    alone: Evoked | None = None
 
     @property
     def hemisphere(self) -> str:
@@ -89,7 +88,7 @@ class Mapper:
             return self._kept(found, "")
         with stage(0.5, 1):
             own = self._propose(expected) if self._channels(expected) else found
-        if self._stands_out(own) and _lateral(own.dipole, expected)[0]:
+        if self._stands_out(own) and evidence.is_lateral(own.dipole, expected)[0]:
             doubt = f"The {_OTHER[expected]} hemisphere responds more strongly. Check the side."
             return [_doubted(own, doubt) if self._stands_out(found) else own]
         doubt = (
@@ -106,38 +105,6 @@ class Mapper:
                     found += self._kept(self._propose(hemisphere), hemisphere)
         with stage(0.8, 1):
             return self._separated(found) if len(found) == 2 else found
-
-    def lateralised(self, resampled: bool) -> tuple[list[Proposal], dict[str, Any]]:
-        """Return each hemisphere's clearest dipole with all that count, and the laterality."""
-        if not all(self._channels(each) for each in _OTHER):
-            raise InputError("A laterality index needs good MEG channels over both hemispheres.")
-        evoked, dominance = self.response.evoked, self.protocol.dominance
-        with stage(0, 0.7):
-            pair = self._counted_apart(by_g=resampled)
-        members = [each.members if each else None for each in pair]
-        if resampled:
-            with stage(0.7, 1):
-                strengths = hemisphere_strengths(evoked, self._whole, self._search, self._needed)
-            known = resampled_laterality(strengths, members, dominance)
-        else:
-            known = counted_laterality(evoked, members, self._whole, dominance)
-        return [each for each in pair if each], known
-
-    def _counted_apart(self, by_g: bool) -> list[Proposal | None]:
-        """Dipoles count `by_g`, or else by the goodness of their whitened fields."""
-        evoked = self.response.evoked
-        with stage(0, 0.4):
-            pair = self._counted_pair([evoked, evoked], by_g)
-        if pair[0] and pair[1]:  # Count again, each without the other's strongest source.
-            with stage(0.4, 0.6):
-                left, right = (each.dipole for each in self._separated([pair[0], pair[1]]))
-            alone = [
-                evidence.without_other(evoked, own, other, self._whole)
-                for own, other in [(left, right), (right, left)]
-            ]
-            with stage(0.6, 1):
-                pair = self._counted_pair(alone, by_g)
-        return pair
 
     def findings(
         self,
@@ -165,20 +132,21 @@ class Mapper:
             "Left out as bad": ", ".join(faulty),
             "Settings": self.protocol.spelt(muscle is not None),
         }
-        noise = self._noise_title
+        noise, members = self._noise_title, [e.members for e in found if e.members is not None]
         return Findings(
             title if found else f"{title}: no {'dipole' if has_index else 'response'}",
             replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=noise),
-            (evoked,) * len(found),
+            tuple(each.alone or evoked for each in found),
             tuple(details for _, details in described),
-            tuple(replace(each.members, noise_model=noise) for each in found if each.members),
+            tuple(replace(each, noise_model=noise) for each in members),
             summary | {name: text for name, text in notes.items() if text},
         )
 
     def _described(self, found: Proposal) -> tuple[Dipoles, dict[str, Any]]:
         """The named, unaccepted dipole and its details. Its doubts are raised as warnings."""
         protocol, dipole, doubts = self.protocol, found.dipole, [*found.doubts, *found.flaws]
-        alike, apart = evidence.repeatability(self.response, dipole, found.fitter, self._search)
+        response = self.response._replace(evoked=found.alone or self.response.evoked)
+        alike, apart = evidence.repeatability(response, dipole, found.fitter, self._search)
         if alike < protocol.least_repeatability:
             doubts.append(
                 f"Odd and even trials correlate by {alike:.2f}, under "
@@ -189,7 +157,7 @@ class Mapper:
                 f"The dipole explains {goodness:.0f}% of the field, under {protocol.least_g:g}%."
             )
         place = f"{found.hemisphere} hemisphere" if found.hemisphere else "midline"
-        name = f"{protocol.name}, {place}"
+        name = f"{protocol.name}, {found.place or place}"
         for doubt in doubts:
             warn(f"{name}: {doubt}")
         details = {
@@ -202,12 +170,21 @@ class Mapper:
             "Trials": len(found.strengths),
             "Channels": len(dipole.channels),
         }
+        details |= {"Average": "other sources subtracted"} if found.alone else {}
         details |= {"Warnings": " ".join(doubts)} if doubts else {}
         return replace(dipole, reviews=(Review(name=name),)), details
 
-    def _setup(self, evoked: Evoked, channels: list[str], around_pattern: bool = False) -> FitSetup:
-        rows = select(evoked.sensors, channels)
-        return FitSetup(evoked, rows, self._head, self._noise, self._limits, around_pattern)
+    def _setup(
+        self,
+        evoked: Evoked,
+        channels: list[str],
+        around_pattern: bool = False,
+        position: Array | None = None,
+    ) -> FitSetup:
+        rows, head = select(evoked.sensors, channels), self._head
+        return FitSetup(
+            evoked, rows, head, self._noise, self._limits, around_pattern, None, position
+        )
 
     @cached_property
     def _whole(self) -> DipoleFitter:
@@ -262,43 +239,13 @@ class Mapper:
         snr = float(self.response.snr(strengths)[0])
         return Proposal(fit.dipoles, fit.fitter, strengths[:, 0], snr, tuple(doubts))
 
-    def _counted_pair(self, evokeds: list[Evoked], by_g: bool) -> list[Proposal | None]:
-        pair = []
-        for k, hemisphere in enumerate(_OTHER):
-            with stage(k / 2, (k + 1) / 2):
-                pair.append(self._counted(evokeds[k], hemisphere, by_g))
-        return pair
-
-    def _counted(self, evoked: Evoked, hemisphere: str, by_g: bool) -> Proposal | None:
-        """The clearest of the dipoles that count, with them all as its members."""
-        setup = self._setup(evoked, self._channels(hemisphere))
-        stride = max(round(_COUNTING_STEP * evoked.sfreq), 1)
-        samples = np.arange(self._search.start, self._search.stop, stride)
-        fitter = setup.fit(evoked.times[samples[0]]).fitter
-        with stage(0, 0.3):
-            dipoles = fitter.fit(evoked.data[:, samples], evoked.times[samples])
-        with stage(0.3, 1):
-            strengths = self.response.strengths(dipoles, fitter)
-        snr = self.response.snr(strengths)
-        goodness = dipoles.g if by_g else dipoles.goodness
-        counts = (snr >= self._needed) & (goodness * 100 >= self.protocol.least_g)
-        counts &= _lateral(dipoles, hemisphere)
-        counts &= np.linalg.norm(dipoles.position - dipoles.origin, axis=1) >= evidence.DEEPEST
-        if not counts.any():
-            least = f"an SNR of {self._needed:.1f} and a g of {self.protocol.least_g:g}%"
-            self._miss(hemisphere, f"none reaches {least}", "dipole")
-            return None
-        best = int(np.where(counts, snr, -np.inf).argmax())
-        found = self._checked(setup, setup.fit(dipoles.time[best]), strengths[:, [best]])
-        return replace(found, members=dipoles.pick(counts))
-
     def _stands_out(self, found: Proposal) -> bool:
         return found.snr >= self._needed
 
     def _kept(self, found: Proposal, hemisphere: str) -> list[Proposal]:
         if not self._stands_out(found):
             reason = f"the best dipole has an SNR of {found.snr:.1f}, under {self._needed:.1f}"
-        elif hemisphere and not _lateral(found.dipole, hemisphere)[0]:
+        elif hemisphere and not evidence.is_lateral(found.dipole, hemisphere)[0]:
             reason = "its sensors see only a source in the other one, or near the midline"
         else:
             return [found]
@@ -311,10 +258,6 @@ class Mapper:
             self.protocol.search,
         )
         self.absent.append(f"No {what} was found{where} from {begin:g} to {end:g} ms: {reason}.")
-
-
-def _lateral(dipoles: Dipoles, hemisphere: str) -> Array:
-    return evidence.SIGNS[hemisphere] * dipoles.position[:, 0] >= evidence.LATERAL
 
 
 def _doubted(found: Proposal, doubt: str) -> Proposal:

@@ -1,9 +1,8 @@
 """The current in each hemisphere, measured alike on both sides, and resampled.
 
-A few dipoles with their own waveforms are fitted to all channels at once. Each place that they
-find is measured on both sides of the head: where the other side shows no source, at the mirror
-image. Currents, unlike fields, do not depend on a source's depth or on where the head lay.
-docs/methods/clinical/mapping.md has the method.
+Each place where a source was found is measured on both sides of the head: where the other side
+shows none, at the mirror image. Currents, unlike fields, do not depend on a source's depth or on
+where the head lay. docs/methods/clinical/mapping.md has the method.
 """
 
 from typing import NamedTuple
@@ -12,26 +11,33 @@ import numpy as np
 import scipy
 
 from workbench.core.clinical.mapping.evidence import DEEPEST, LATERAL
-from workbench.core.data import Array, Evoked
+from workbench.core.clinical.mapping.sources import LateSources, excess
+from workbench.core.data import Array
 from workbench.core.dipoles.fit import DipoleFitter
-from workbench.core.dipoles.models.model import most_dipoles
-from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, likeness, unmixing
+from workbench.core.dipoles.models.search import Sources, unmixing
 from workbench.core.dipoles.search.patterns import Patterns
-from workbench.core.feedback import checkpoint, stage
 
-_BIN, _MOST_BINS = 0.02, 40
-_MOST_DIPOLES, _FLIPS, _RESAMPLES = 6, 40, 2000
-# The head model's error leaves less than this share of the modelled power, before and after it
-# counts as noise.
-_ROUGH_SHARE, _FINE_SHARE = 0.03, 0.005
+_RESAMPLES = 2000
+# The course over time is smoothed over this many bins, and has an index where a source's current
+# is so many standard errors.
+_SMOOTHING, _RESPONDING = 3, 3.0
 # Dipoles this close (m) are one place with a turning current, or each other's mirror image.
 _ONE_PLACE, _HOMOLOGOUS = 0.02, 0.035
 # How far (m), along each axis, a source that is too weak to locate may lie from the mirror image.
 _ASYMMETRY = 0.005
 # Of each strength: the sensors' calibration, the head's position, and current that MEG cannot see.
 _UNMODELLED = 0.05
-_LEAST_NOISE = 1e-3  # Of the field: no model is better, even if the trials are all alike.
 _LARGEST_ERROR = 10.0  # Of a strength's logarithm, so that it stays finite.
+
+
+class CurrentCourse(NamedTuple):
+    """The `currents` (n, 2) within the `spans` (n, 2), how they might have come out (resamples, n,
+    2), and whether (n,) any source `responds` then."""
+
+    spans: Array
+    currents: Array
+    resampled: Array
+    responds: Array
 
 
 class Strengths(NamedTuple):
@@ -45,6 +51,7 @@ class Strengths(NamedTuple):
     halves: Array
     resampled: Array
     located: Array
+    course: CurrentCourse | None = None
 
 
 class _Places(NamedTuple):
@@ -56,111 +63,10 @@ class _Places(NamedTuple):
     sides: Array
 
 
-class _Weighted:
-    """The `CoilField` of a fitter, whose whitened channels are mixed by `weights` (m, m)."""
-
-    def __init__(self, fitter: DipoleFitter, weights: Array) -> None:
-        self.fitter, self.weights = fitter, weights
-        self.search = MultiSearch(self, fitter.region, fitter.conductor.origin)
-
-    def lead(self, sources: Array) -> Array:
-        return np.tensordot(self.fitter.field.lead(sources), self.weights, 1)
-
-    def slope(self, sources: Array, moments: Array) -> Array:
-        return np.tensordot(self.fitter.field.slope(sources, moments), self.weights, 1)
-
-    def skull_changes(self, position: Array, moment: Array) -> Array:
-        """What each shape by which the true skull may differ adds to a field, (shapes, m)."""
-        each = np.eye(len(self.fitter.errors.shapes))
-        positions, moments = (np.tile(vector, (len(each), 1)) for vector in (position, moment))
-        return self.fitter.errors.added(positions, moments, each) @ self.weights
-
-
-def hemisphere_strengths(
-    evoked: Evoked, fitter: DipoleFitter, search: slice, least_snr: float
-) -> Strengths | None:
-    """Measure the trials of `evoked` over the samples `search`, on the channels of `fitter`.
-
-    None if no source in either hemisphere passes what noise gives by `least_snr` deviations.
-    """
-    with stage(0, 0.5):
-        trials = _binned_trials(evoked, fitter, search)
-    mean, random = trials.mean(axis=0, dtype=float), np.random.default_rng(0)
-    # Scaled so that their squares add up to the variance of the mean.
-    deviations = (trials - mean) / np.sqrt(len(trials) * (len(trials) - 1))
-    field = _Weighted(fitter, np.eye(mean.shape[1]))
-    if not len(first := _sources(field, mean, deviations, least_snr, _ROUGH_SHARE, random)):
-        return None
-    field = _Weighted(fitter, _doubting_the_skull(field, first, mean, deviations))
-    mean, deviations = mean @ field.weights, np.tensordot(deviations, field.weights, 1)
-    places = _places(_sources(field, mean, deviations, least_snr, _FINE_SHARE, random), fitter)
-    return _measured(places, field, mean, deviations, random) if places.sides.any() else None
-
-
-def _binned_trials(evoked: Evoked, fitter: DipoleFitter, search: slice) -> Array:
-    """(trials, bins, m), whitened."""
-    assert evoked.epochs
-    count = search.stop - search.start
-    bins = np.array_split(
-        np.eye(count), np.clip(round(count / evoked.sfreq / _BIN), 1, min(count, _MOST_BINS))
-    )
-    means = np.array([each.mean(axis=0) for each in bins])
-    trials = evoked.epochs.each(evoked.epochs.accepted, fitter.rows)
-    return np.array([fitter.whitener(means @ each[:, search].T) for each in trials])
-
-
-def _excess(rest: Array, deviations: Array) -> float:
-    """How many times more power an average's `rest` has than the trials' scatter explains.
-
-    A whitener that was learnt from few trials shrinks their own scatter more than other noise.
-    """
-    return max(float((rest**2).sum() / max((deviations**2).sum(), 1e-300)), 1.0)
-
-
-def _doubting_the_skull(
-    field: _Weighted, sources: Sources, mean: Array, deviations: Array
-) -> Array:
-    """Weights (m, m) that count the head model's error in the fields of `sources` as noise.
-
-    For a strong source it is the larger error, and would be fitted as depth or as more sources.
-    """
-    waves, changes = (mean @ unmixing(field.search.fields(sources))).T, []
-    for position, direction, wave in zip(sources.positions, sources.directions, waves, strict=True):
-        noise = np.sqrt(((wave @ deviations) ** 2).sum(axis=0).mean())
-        size = wave @ wave / max(noise, _LEAST_NOISE * np.linalg.norm(wave @ mean))
-        changes.append(size * field.skull_changes(position, direction))
-    _, sizes, patterns = np.linalg.svd(np.vstack(changes), full_matrices=False)
-    return np.eye(mean.shape[1]) - patterns.T * (1 - 1 / np.sqrt(1 + sizes**2)) @ patterns
-
-
-def _sources(
-    field: _Weighted,
-    mean: Array,
-    deviations: Array,
-    least_snr: float,
-    least_share: float,
-    random: np.random.Generator,
-) -> Sources:
-    """Add dipoles while each explains more than the best one does in trials of random signs."""
-    search, found = field.search, Sources.none()
-    flips = np.tensordot(random.choice([-1.0, 1.0], (_FLIPS, len(deviations))), deviations, 1)
-    chance = np.array([search.scan(each, found)[0].max() for each in flips])
-    needed = chance.mean() + least_snr * chance.std(ddof=1)
-    left = total = (mean**2).sum()
-    while len(found) < min(_MOST_DIPOLES, most_dipoles(field.fitter)):
-        checkpoint()
-        least = least_share * (total - left)
-        if search.scan(mean, found)[0].max() < max(needed, least) / 2:
-            break  # Not worth refining.
-        more = search.grown(mean, found)
-        rest = search.residual(mean, more)
-        gain = left - (rest**2).sum()
-        if gain <= max(needed * _excess(rest, deviations), least):
-            break
-        if likeness(search.fields(more)).max() > ALIKE:
-            break
-        found, left = more, left - gain
-    return found
+def hemisphere_strengths(model: LateSources) -> Strengths | None:
+    """Measure both hemispheres at the model's sources. Return None if neither has one."""
+    places = _places(model.sources, model.field.fitter)
+    return _measured(places, model) if places.sides.any() else None
 
 
 def _places(sources: Sources, fitter: DipoleFitter) -> _Places:
@@ -184,13 +90,9 @@ def _places(sources: Sources, fitter: DipoleFitter) -> _Places:
     return _Places(positions, np.arange(len(positions)) < len(own), sides)
 
 
-def _measured(
-    places: _Places,
-    field: _Weighted,
-    mean: Array,
-    deviations: Array,
-    random: np.random.Generator,
-) -> Strengths:
+def _measured(places: _Places, model: LateSources) -> Strengths:
+    field, mean, deviations = model.field, model.mean, model.deviations
+    random = np.random.default_rng(0)
     count, trials = len(places.positions), len(deviations)
     lead = field.lead(places.positions)
     axes = Patterns.of(lead).directions[:, :, 1:].mT  # The two that MEG sees best.
@@ -202,15 +104,16 @@ def _measured(
         return (white @ filters).reshape(*white.shape[:-1], count, 2).swapaxes(-2, -3)
 
     halves = [deviations[k::2].mean(axis=0) * np.sqrt(trials * (trials - 1)) for k in (0, 1)]
-    deviations = deviations * np.sqrt(_excess(mean - mean @ filters @ fields, deviations))
+    deviations = deviations * np.sqrt(excess(mean - mean @ filters @ fields, deviations))
     waves, scatter = currents(mean), currents(deviations)
-    noise = (scatter**2).sum(axis=(0, 2, 3))
+    noise = (scatter**2).sum(axis=(0, 3))
+    # The first of these spans is the whole, and the others slide through it.
+    within = np.vstack([np.ones(len(mean)), _sliding(len(mean))])
+    means = (within / within.sum(axis=1, keepdims=True)).T
 
     def sizes(these: Array, times_the_noise: float) -> Array:
-        """Noise adds to the power, the more so on the side that is further from the sensors."""
-        return np.sqrt(
-            ((these**2).sum(axis=(-2, -1)) - times_the_noise * noise).clip(0) / len(mean)
-        )
+        """(..., spans, places). Noise adds to the power, the more so far from the sensors."""
+        return np.sqrt((((these**2).sum(axis=-1) - times_the_noise * noise) @ means).clip(0)).mT
 
     # How much more or less often than once each trial is drawn; few trials need Student's t.
     draws = random.multinomial(trials, np.full(trials, 1 / trials), _RESAMPLES) - 1.0
@@ -234,10 +137,22 @@ def _measured(
             shifts = random.normal(0, _ASYMMETRY, (_RESAMPLES, 3))
             missed = ((shifts @ telling) ** 2).sum(axis=1) / ((moment @ lead[k]) ** 2).sum()
             errors += shifts @ gradient + np.log1p(missed) / 2
-        resampled[:, k] *= np.exp(errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR))
+        resampled[:, :, k] *= np.exp(errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR))[:, None]
+    measured, resampled = sizes(waves, 1), resampled @ places.sides
+    stands_out = measured**2 > (_RESPONDING**2 - 1) * (noise @ means).T
+    times = [model.times[(span @ model.bins) > 0][[0, -1]] for span in within[1:]]
+    responds = (stands_out & places.sides.any(axis=1))[1:].any(axis=1)
     return Strengths(
-        sizes(waves, 1) @ places.sides,
-        sizes(currents(mean + np.array(halves)), 2) @ places.sides,
-        resampled @ places.sides,
+        measured[0] @ places.sides,
+        sizes(currents(mean + np.array(halves)), 2)[:, 0] @ places.sides,
+        resampled[:, 0],
         places.sides[places.fitted].sum(axis=0) > 0,
+        CurrentCourse(np.array(times), measured[1:] @ places.sides, resampled[:, 1:], responds),
     )
+
+
+def _sliding(bins: int) -> Array:
+    """Which bins (spans, bins) each short span takes in."""
+    width = min(_SMOOTHING, bins)
+    after = np.arange(bins) - np.arange(bins - width + 1)[:, None]
+    return (after >= 0) & (after < width)

@@ -80,7 +80,7 @@ def model_of(
     strengths = waveforms[np.arange(len(sources)), peaks]
     signs = np.where(strengths < 0, -1.0, 1.0)[:, None]
     statistics = [
-        _statistics(fitter, sources.pick(rows), data_at(int(peaks[k])), rows.tolist().index(k))
+        statistics_among(fitter, sources.pick(rows), data_at(int(peaks[k])), rows.tolist().index(k))
         for k, rows in enumerate(company)
     ]
     dipoles = Dipoles.of(
@@ -104,7 +104,9 @@ def model_of(
     )
 
 
-def _statistics(fitter: DipoleFitter, sources: Sources, data: Array, row: int) -> dict[str, Any]:
+def statistics_among(
+    fitter: DipoleFitter, sources: Sources, data: Array, row: int
+) -> dict[str, Any]:
     """The statistics of dipole `row` from one sample (all channels,), with every dipole free."""
     white = fitter.whitener(data[None, fitter.rows])[0]
     lead = fitter.field.lead(sources.positions)

@@ -1,0 +1,147 @@
+"""The sources of a late response: a few dipoles with their own waveforms, on all channels.
+
+docs/methods/clinical/mapping.md has the method.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.core.data import Array, Evoked
+from workbench.core.dipoles.fit import DipoleFitter
+from workbench.core.dipoles.models.model import most_dipoles
+from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, likeness, unmixing
+from workbench.core.feedback import checkpoint, stage
+
+_BIN, _MOST_BINS = 0.02, 40
+MOST_SOURCES, _FLIPS = 8, 40
+# The head model's error leaves less than this share of the modelled power, before and after it
+# counts as noise.
+_ROUGH_SHARE, _FINE_SHARE = 0.03, 0.005
+_LEAST_NOISE = 1e-3  # Of the field: no model is better, even if the trials are all alike.
+
+
+class WeightedField:
+    """The `CoilField` of a fitter, whose whitened channels are mixed by `weights` (m, m)."""
+
+    def __init__(self, fitter: DipoleFitter, weights: Array) -> None:
+        self.fitter, self.weights = fitter, weights
+        self.search = MultiSearch(self, fitter.region, fitter.conductor.origin)
+
+    def lead(self, sources: Array) -> Array:
+        return np.tensordot(self.fitter.field.lead(sources), self.weights, 1)
+
+    def slope(self, sources: Array, moments: Array) -> Array:
+        return np.tensordot(self.fitter.field.slope(sources, moments), self.weights, 1)
+
+    def skull_changes(self, position: Array, moment: Array) -> Array:
+        """What each shape by which the true skull may differ adds to a field, (shapes, m)."""
+        each = np.eye(len(self.fitter.errors.shapes))
+        positions, moments = (np.tile(vector, (len(each), 1)) for vector in (position, moment))
+        return self.fitter.errors.added(positions, moments, each) @ self.weights
+
+
+class LateSources(NamedTuple):
+    """The `sources` of the `mean` (bins, m), which is whitened and weighted as their `field` is.
+
+    The squares of the trials' `deviations` (trials, bins, m) add up to the mean's variance.
+    `bins` (bins, samples) average the samples of the search span, which lie at `times` (s).
+    """
+
+    sources: Sources
+    field: WeightedField
+    mean: Array
+    deviations: Array
+    bins: Array
+    times: Array
+
+    @property
+    def filters(self) -> Array:
+        """The weights (k, all channels) that give each source's moment, free of the others."""
+        fitter, white = self.field.fitter, unmixing(self.field.search.fields(self.sources))
+        filters = np.zeros((len(self.sources), len(fitter.sensors)))
+        filters[:, fitter.rows] = (self.field.weights @ white).T @ fitter.whitener.matrix
+        return filters
+
+
+def late_sources(
+    evoked: Evoked, fitter: DipoleFitter, search: slice, least_snr: float
+) -> LateSources | None:
+    """Model the trials of `evoked` over the samples `search`, on the channels of `fitter`.
+
+    Return None if no source passes what noise gives by `least_snr` deviations.
+    """
+    assert evoked.epochs
+    bins = _bins(search.stop - search.start, evoked.sfreq)
+    with stage(0, 0.5):
+        each = evoked.epochs.each(evoked.epochs.accepted, fitter.rows)
+        trials = np.array([fitter.whitener(bins @ trial[:, search].T) for trial in each])
+    mean, random = trials.mean(axis=0, dtype=float), np.random.default_rng(0)
+    deviations = (trials - mean) / np.sqrt(len(trials) * (len(trials) - 1))
+    field = WeightedField(fitter, np.eye(mean.shape[1]))
+    if not len(first := _sources(field, mean, deviations, least_snr, _ROUGH_SHARE, random)):
+        return None
+    field = WeightedField(fitter, _doubting_the_skull(field, first, mean, deviations))
+    mean, deviations = mean @ field.weights, np.tensordot(deviations, field.weights, 1)
+    if not len(found := _sources(field, mean, deviations, least_snr, _FINE_SHARE, random)):
+        return None
+    return LateSources(found, field, mean, deviations, bins, evoked.times[search])
+
+
+def _bins(samples: int, sfreq: float) -> Array:
+    count = np.clip(round(samples / sfreq / _BIN), 1, min(samples, _MOST_BINS))
+    return np.array([each.mean(axis=0) for each in np.array_split(np.eye(samples), count)])
+
+
+def excess(rest: Array, deviations: Array) -> float:
+    """How many times more power an average's `rest` has than the trials' scatter explains.
+
+    A whitener that was learnt from few trials shrinks their own scatter more than other noise.
+    """
+    return max(float((rest**2).sum() / max((deviations**2).sum(), 1e-300)), 1.0)
+
+
+def _doubting_the_skull(
+    field: WeightedField, sources: Sources, mean: Array, deviations: Array
+) -> Array:
+    """Weights (m, m) that count the head model's error in the fields of `sources` as noise.
+
+    For a strong source it is the larger error, and would be fitted as depth or as more sources.
+    """
+    waves, changes = (mean @ unmixing(field.search.fields(sources))).T, []
+    for position, direction, wave in zip(sources.positions, sources.directions, waves, strict=True):
+        noise = np.sqrt(((wave @ deviations) ** 2).sum(axis=0).mean())
+        size = wave @ wave / max(noise, _LEAST_NOISE * np.linalg.norm(wave @ mean))
+        changes.append(size * field.skull_changes(position, direction))
+    _, sizes, patterns = np.linalg.svd(np.vstack(changes), full_matrices=False)
+    return np.eye(mean.shape[1]) - patterns.T * (1 - 1 / np.sqrt(1 + sizes**2)) @ patterns
+
+
+def _sources(
+    field: WeightedField,
+    mean: Array,
+    deviations: Array,
+    least_snr: float,
+    least_share: float,
+    random: np.random.Generator,
+) -> Sources:
+    """Add dipoles while each explains more than the best one does in trials of random signs."""
+    search, found = field.search, Sources.none()
+    flips = np.tensordot(random.choice([-1.0, 1.0], (_FLIPS, len(deviations))), deviations, 1)
+    chance = np.array([search.scan(each, found)[0].max() for each in flips])
+    needed = chance.mean() + least_snr * chance.std(ddof=1)
+    left = total = (mean**2).sum()
+    while len(found) < min(MOST_SOURCES, most_dipoles(field.fitter)):
+        checkpoint()
+        least = least_share * (total - left)
+        if search.scan(mean, found)[0].max() < max(needed, least) / 2:
+            break  # Not worth refining.
+        more = search.grown(mean, found)
+        rest = search.residual(mean, more)
+        gain = left - (rest**2).sum()
+        if gain <= max(needed * excess(rest, deviations), least):
+            break
+        if likeness(search.fields(more)).max() > ALIKE:
+            break
+        found, left = more, left - gain
+    return found
