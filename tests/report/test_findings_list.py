@@ -43,7 +43,7 @@ def overviews(monkeypatch):
 
 def bright_voxels(folder):
     """The scanner's RAS (mm) of each marked voxel, and the slices' comments, read by pydicom."""
-    images = [pydicom.dcmread(each) for each in sorted(folder.iterdir())]
+    images = [pydicom.dcmread(each) for each in sorted(folder.glob("MEG*"))]
     top, places = max(each.pixel_array.max() for each in images), []
     for image in images:
         along, down = np.reshape(image.ImageOrientationPatient, (2, 3))

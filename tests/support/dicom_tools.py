@@ -69,7 +69,7 @@ def segments(path):
         rows, columns = np.nonzero(plane)
         lps = np.outer(rows * between_rows, down) + np.outer(columns * between_columns, along)
         lps += frame["PlanePositionSequence"][0]["ImagePositionPatient"]
-        number = frame["SegmentIdentificationSequence"][0]["ReferencedSegmentNumber"]
+        number = (shared | frame)["SegmentIdentificationSequence"][0]["ReferencedSegmentNumber"]
         places.setdefault(number, []).append(lps * [-1, -1, 1])
     return [
         Segment(

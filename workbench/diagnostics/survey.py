@@ -17,7 +17,8 @@ from workbench.study.plugins.catalogue import plugins
 from workbench.study.plugins.plugin import API_VERSION, Plugin
 
 _LIBRARIES = (
-    "numpy", "scipy", "numba", "mne", "mne-bids", "nibabel", "pydicom", "matplotlib", "typst",
+    "numpy", "scipy", "numba", "mne", "mne-bids", "nibabel", "pydicom", "highdicom", "matplotlib",
+    "typst",
     "PySide6_Essentials", "pyqtgraph", "pyvista", "vtk", "distributed",
 )  # fmt: skip
 

@@ -37,8 +37,10 @@ TRANS = api.Transform("head", "mri", POSE)
 
 
 def converted(folder):
-    tool("dcm2niix", "-f", "converted", "-b", "n", "-o", folder.parent, folder)
-    return nibabel.load(folder.parent / "converted.nii")
+    """dcm2niix makes a volume of the segmentation too."""
+    tool("dcm2niix", "-f", "converted-%s", "-b", "n", "-w", "1", "-o", folder.parent, folder)
+    number = pydicom.dcmread(folder / "MEG0001.dcm").SeriesNumber
+    return nibabel.load(folder.parent / f"converted-{number}.nii")
 
 
 def misses(image, targets):
@@ -94,7 +96,7 @@ def test_the_oblique_public_series(data, tmp_path, note_figure):
     note_figure("voxels", worst := misses(converted(tmp_path / "out"), TARGETS).max())
     assert worst < 1
     sources = {d.SOPInstanceUID: d for d in map(pydicom.dcmread, tmp_path.glob("source/*/*.dcm"))}
-    files, changed = sorted((tmp_path / "out").iterdir()), []
+    files, changed = sorted(tmp_path.glob("out/MEG*")), []
     assert len(files) == len(sources) == 384
     assert errors(*files[::16]) == set()
     for new in map(pydicom.dcmread, files):

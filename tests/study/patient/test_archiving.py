@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support.commands import refusal, run
-from tests.support.dicom_tools import attributes, errors, tool
+from tests.support.dicom_tools import attributes, errors, segments, tool
 from tests.support.identities import DICOM_PATIENT, FIRST, LAST, NUMBER, traces_in
 from tests.support.mri import write_dicom
 from tests.support.patients import SPHERE, SUBJECT, TRANS
@@ -49,7 +49,7 @@ def test_the_three_objects_are_of_one_study(data, series, tmp_path, is_dicom, hi
         study.run(api.report_notes, patient=name, patient_id=NUMBER, born="23.11.1957")
         (tmp_path / "report.dcm").write_bytes(dicom_document(study, PDF, hides, True))
     api.navigator(tmp_path / "a.study", tmp_path / "out", bool(hides))
-    files = [tmp_path / "report.dcm", *sorted((tmp_path / "out").iterdir())[::40]]
+    files = [tmp_path / "report.dcm", *sorted((tmp_path / "out").iterdir())[::-40]]
     assert errors(*files) == set()
     [(*who, uid)] = {tuple(map(attributes(e).get, (*WHO, "StudyInstanceUID"))) for e in files}
     assert (uid == DICOM_PATIENT["StudyInstanceUID"]) == (is_dicom and not hides)
@@ -57,6 +57,8 @@ def test_the_three_objects_are_of_one_study(data, series, tmp_path, is_dicom, hi
         assert traces_in(tmp_path / "out") | traces_in(files[0]) == set()
     else:
         assert who == [name.replace(", ", "^"), NUMBER, "19571123"]
+    [segment] = segments(files[1])
+    assert segment.ras[:, 0].min() > 30 and segment.label.startswith("1. ")
     tool("dcm2pdf", files[0], tmp_path / "back.pdf")
     assert (tmp_path / "back.pdf").read_bytes() == PDF
 

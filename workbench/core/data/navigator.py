@@ -3,6 +3,7 @@
 from workbench.core.data.anatomy import DicomSeries, Volume
 from workbench.core.data.dipoles import Dipoles
 from workbench.core.data.identity import Identity
+from workbench.core.data.symbols import SYMBOLS, Symbol
 from workbench.core.record import Array, record
 
 
@@ -16,6 +17,9 @@ class NavigatorImages:
 
     `face` (k, 4) are planes; a point p is in the face if [p, 1] gives a positive product with the
     first and with any other. Images that are `deidentified` are written without it.
+
+    `functions` are n keys of `SYMBOLS`, and `owners` (m,) each member's marker, from 0. If
+    `segmented`, a DICOM series comes with a segmentation.
     """
 
     volume: Volume
@@ -30,6 +34,9 @@ class NavigatorImages:
     patient: Identity
     series: DicomSeries | None = None
     deidentified: bool = False
+    functions: tuple[str, ...] = ()
+    owners: Array | None = None
+    segmented: bool = False
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -38,3 +45,10 @@ class NavigatorImages:
     def names(self) -> list[str]:
         """The name of each marker: its dipole's, or else "Dipole N"."""
         return [self.dipoles.review(row).name or f"Dipole {row + 1}" for row in range(len(self))]
+
+    @property
+    def symbols(self) -> list[Symbol]:
+        """The symbol of each marker's function, in the user's colour if one was chosen."""
+        usual = [SYMBOLS[each] for each in self.functions or ["dipole"] * len(self)]
+        own = (self.dipoles.review(row).colour for row in range(len(self)))
+        return [e._replace(colour=c or e.colour) for e, c in zip(usual, own, strict=True)]

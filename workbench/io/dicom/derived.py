@@ -107,12 +107,16 @@ def _display(data: Array) -> dict[str, Any]:
     return {"WindowCenter": _decimals(low + width / 2), "WindowWidth": _decimals(np.array(width))}
 
 
-def derived_images(images: NavigatorImages) -> Iterator[Any]:
-    """Yield the slices as pydicom data sets, with UIDs that are new at each call."""
+def marked_slices(images: NavigatorImages) -> Volume:
+    """Return the marked volume (columns, rows, slices) as the series has it."""
+    return marked(images) if images.series else _axial(marked(images))
+
+
+def derived_images(images: NavigatorImages, volume: Volume) -> Iterator[Any]:
+    """Yield the `marked_slices` as pydicom data sets, with image UIDs that are new at each call."""
     from pydicom import Dataset, uid
     from pydicom.dataset import FileMetaDataset
 
-    volume = marked(images) if images.series else _axial(marked(images))
     pixels, slope, intercept = _stored(volume.data)
     affine, count = _RAS_M_TO_LPS_MM @ volume.affine, pixels.shape[2]
     sizes = np.linalg.norm(affine[:3, :2], axis=0)

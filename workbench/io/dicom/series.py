@@ -113,6 +113,9 @@ def _survey(path: Path) -> dict[tuple[str, ...], _Series]:
                 found.setdefault(_key(dataset), series).slices += slices
     if not found:
         raise FileError(f"{path} holds no DICOM images with a position. Give the T1's slices.")
+    images = {key: each for key, each in found.items() if each.first.get("Modality") != "SEG"}
+    if images and not (is_dicom(path) and _key(_dataset(path)) in found.keys() - images):
+        found = images  # A segmentation beside them is read only if its own file is given.
     return dict(sorted(found.items(), key=lambda item: (int(item[1].number), item[0])))
 
 

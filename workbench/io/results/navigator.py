@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +12,30 @@ from workbench.core.clinical.surgery.navigator import marked
 from workbench.core.data import Table
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import FileError
-from workbench.io.dicom.derived import NOTICE, derived_images
+from workbench.io.dicom.derived import NOTICE, derived_images, marked_slices
+from workbench.io.dicom.segmentation import segmentation
 from workbench.io.files.access import is_dicom
 from workbench.io.tables.writing import write_table
 
 _SLICE_NAME = "MEG{:04}.dcm"
 FIRST_FILE = _SLICE_NAME.format(1)
+SEGMENTS_FILE = "SEGMENTS.dcm"
 _SCANNER_SPACE = 1
 
 
+def _content(dataset: Any) -> bytes:
+    dataset.save_as(content := io.BytesIO(), enforce_file_format=True)
+    return content.getvalue()
+
+
 def _files(images: NavigatorImages) -> Iterator[tuple[str, bytes]]:
-    for image in derived_images(images):
-        content = io.BytesIO()
-        image.save_as(content, enforce_file_format=True)
-        yield _SLICE_NAME.format(int(image.InstanceNumber)), content.getvalue()
+    volume, slices = marked_slices(images), []
+    for image in derived_images(images, volume):
+        yield _SLICE_NAME.format(int(image.InstanceNumber)), _content(image)
+        del image.PixelData
+        slices.append(image)
+    if images.segmented:
+        yield SEGMENTS_FILE, _content(segmentation(images, volume, slices))
 
 
 def write_series(images: NavigatorImages, folder: Path) -> None:
@@ -41,6 +52,7 @@ def check_unmixed(images: NavigatorImages, folder: Path) -> None:
     shape = images.volume.data.shape
     axis = 2 if images.series else int(np.abs(images.volume.affine[2, :3]).argmax())
     replaced = {_SLICE_NAME.format(number + 1) for number in range(shape[axis])}
+    replaced |= {SEGMENTS_FILE} if images.segmented else set()
     for each in sorted(folder.iterdir()) if folder.is_dir() else ():
         if each.name not in replaced and is_dicom(each):
             raise FileError(
@@ -96,8 +108,11 @@ def coordinates(images: NavigatorImages) -> Table:
         "region_mm": (dipoles.reach * 1e3).round(1),
     }
     numbers = np.column_stack(list(columns.values())).tolist()
-    rows = ((row + 1, name, *numbers[row]) for row, name in enumerate(images.names))
-    return Table(("marker", "name", *columns), tuple(rows))
+    rows = (
+        (row + 1, name, *numbers[row], *symbol)
+        for row, (name, symbol) in enumerate(zip(images.names, images.symbols, strict=True))
+    )
+    return Table(("marker", "name", *columns, "function", "colour", "shape"), tuple(rows))
 
 
 def write_coordinates(images: NavigatorImages, path: Path) -> None:

@@ -20,6 +20,7 @@ from workbench.core.data import (
 )
 from workbench.core.data.geometry import unit
 from workbench.core.data.navigator import NavigatorImages
+from workbench.core.data.symbols import SYMBOLS
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.dipoles.uncertainty.errors import as_coregistered
 from workbench.core.errors import InputError
@@ -29,21 +30,26 @@ _KEPT = ("time", "position", "moment", "goodness", "volume")
 
 
 class Mark(NamedTuple):
-    """One named `dipole` to mark, with the single ones that it sums up, and its head's place."""
+    """One named `dipole` to mark, with the single ones that it sums up, and its head's place.
+
+    `function` is a key of `SYMBOLS`.
+    """
 
     dipole: Dipoles
     members: Dipoles | None
     head_to_mri: Transform
+    function: str
 
 
 class MarkerPlaces(NamedTuple):
     """The marked `dipoles`, with their `positions` and `directions` (n, 3) in the scanner's frame,
-    and the positions (m, 3) there of their `members`."""
+    and the positions (m, 3) there of their `members`, whose `owners` (m,) are rows of them."""
 
     dipoles: Dipoles
     positions: Array
     directions: Array
     members: Array
+    owners: Array
 
 
 def marker_places(marks: Sequence[Mark], to_scanner: Transform, members: bool) -> MarkerPlaces:
@@ -56,6 +62,7 @@ def marker_places(marks: Sequence[Mark], to_scanner: Transform, members: bool) -
         np.vstack([move.move(each.dipole.position, "head") for each, move in moves]),
         unit(np.vstack(currents)),
         np.vstack([np.empty((0, 3)), *singles]),
+        np.repeat(np.arange(len(singles)), np.array(list(map(len, singles)), int)),
     )
 
 
@@ -77,7 +84,9 @@ def accepted_dipoles(
             name = review.name or f"{dipoles.condition} {one.time[0] * 1e3:.0f} ms".strip()
             members = result.finding(row).members if isinstance(result, Findings) else None
             named = replace(one, reviews=(replace(review, name=name),))
-            marks.append(Mark(named, members, head_to_mri))
+            group = review.group.strip().lower()
+            usual = "spikes" if isinstance(result, Findings) and result.durations else "dipole"
+            marks.append(Mark(named, members, head_to_mri, group if group in SYMBOLS else usual))
     if not marks:
         raise InputError(
             "No dipole has been accepted, so there is nothing to mark. Accept some first "

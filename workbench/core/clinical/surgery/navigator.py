@@ -35,6 +35,17 @@ def marked(images: NavigatorImages) -> Volume:
     return Volume(data, volume.affine, volume.frame)
 
 
+def segments_of(images: NavigatorImages, volume: Volume) -> list[Array]:
+    """Return the indices (k, 3) in `volume` of each marker's ball and of its members' balls."""
+    radius, segments = images.diameter / 2, []
+    for row, position in enumerate(images.positions):
+        members = () if images.owners is None else images.members[images.owners == row]
+        balls = [_rod(volume, position, position, radius)]
+        balls += [_rod(volume, each, each, radius / 2) for each in members]
+        segments.append(np.unique(np.hstack(balls).T, axis=0))
+    return segments
+
+
 def _rod(volume: Volume, start: Array, end: Array, radius: float) -> tuple[Array, ...]:
     """The indices of the voxels within `radius` of a line, and those that it passes through."""
     length = float(np.linalg.norm(end - start))

@@ -73,6 +73,10 @@ class MarkerOptions:
     ] = 0
     members: Annotated[bool, Param("Also mark a cluster's single spikes, half as wide.")] = False
     description: Annotated[str, Param("The new series' name in the archive.")] = "MEG dipoles"
+    segmentation: Annotated[
+        bool,
+        Param("Add a DICOM segmentation: a named, coloured segment for each.", formerly=False),
+    ] = True
 
 
 # In no menu: the window marks all the findings of its study, through `navigator`.
@@ -107,8 +111,8 @@ def navigator_images(
 ) -> NavigatorImages:
     """Burn the accepted dipoles into the patient's MRI, for the navigator and the archive.
 
-    A folder or a .zip gets a derived DICOM series in the source's geometry and frame of reference.
-    NIfTI holds the same voxels, and .csv the coordinates. Return the images, to be written so.
+    A folder or a .zip gets a derived DICOM series in the source's geometry and frame of reference,
+    and a segmentation. NIfTI holds the same voxels, and .csv the coordinates. Return the images.
     """
     anatomy, head_to_mri = marked_head(trans, subject)
     marks = accepted_dipoles(dipoles, trans, head_to_mri)
@@ -135,15 +139,22 @@ def _marked_images(
     _check_source(source or anatomy, anatomy)
     series = (source or anatomy).dicom
     assert anatomy.to_scanner
+    places = marker_places(marks, anatomy.to_scanner, options.members)
     images = NavigatorImages(
         filed_volume(source or anatomy),
-        *marker_places(marks, anatomy.to_scanner, options.members),
+        places.dipoles,
+        places.positions,
+        places.directions,
+        places.members,
         options.diameter / 1e3,
         options.tail / 1e3,
         face_planes(anatomy, marks[0].head_to_mri, anatomy.to_scanner),
         options.description,
         patient,
         series,
+        functions=tuple(each.function for each in marks),
+        owners=places.owners,
+        segmented=options.segmentation,
     )
     check_markers(images)
     if not series:
@@ -239,7 +250,7 @@ def _mark(finding: ListedFinding, hides: bool) -> Mark:
     if hides:  # The name may be a label that a file gave, or that a person typed.
         name = finding.name if finding.is_named else f"{finding.kind.capitalize()} {finding.number}"
         dipole = replace(dipole, reviews=(replace(dipole.review(0), name=name),))
-    return Mark(placing.placed(dipole), finding.members, placing.head_to_mri)
+    return Mark(placing.placed(dipole), finding.members, placing.head_to_mri, finding.function)
 
 
 def study_images(
@@ -276,11 +287,11 @@ def navigator(
 ) -> NavigatorImages:
     """Mark every accepted finding in the patient's MRI, numbered as in the report, and write that.
 
-    A folder or a .zip gets a DICOM series, NIfTI the same voxels, and .csv the coordinates. The
-    `options` are `source`, `diameter`, `tail`, `members` and `description`, as in
-    `navigator_images`. A finding that cannot be marked stops the export. So does a name in the
-    report's notes that is not the MRI's, unless `same_patient` vouches for it, which the study
-    remembers. Return the images.
+    A folder or a .zip gets a DICOM series and a segmentation, NIfTI the same voxels, and .csv the
+    coordinates. The `options` are `source`, `diameter`, `tail`, `members`, `description` and
+    `segmentation`, as in `navigator_images`. A finding that cannot be marked stops the export. So
+    does a name in the report's notes that is not the MRI's, unless `same_patient` vouches for it,
+    which the study remembers. Return the images.
     """
     if not isinstance(study, Study):
         with Study.open(study, read_only=not same_patient) as opened:
