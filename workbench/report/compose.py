@@ -1,104 +1,148 @@
 """A study's report: its parts, in the template's order."""
 
-import re
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
+from typing import Any
 
-from workbench.core.data import Table
-from workbench.core.data.reports import PinnedView
-from workbench.core.errors import StudyError, WorkbenchError
-from workbench.core.feedback import collecting_warnings, stage, tracked, warn
+from workbench.core.data import Findings
+from workbench.core.errors import StudyError, listing
+from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.io.deidentify.gate import Gate
+from workbench.report import paging
 from workbench.report.contents import Contents
-from workbench.report.document import Block, Document, Part, paragraph, picture, tables
+from workbench.report.document import Document, Part, facts, heading, paragraph
 from workbench.report.drawing import Artist, Drawings
-from workbench.report.parts import findings, measurement, methods
-from workbench.report.parts.entries import entries_of
+from workbench.report.parts import (
+    acquisition,
+    cautions,
+    epilepsy,
+    findings,
+    front,
+    identification,
+    language,
+    log,
+    methods,
+    prose,
+    quality,
+    results,
+)
+from workbench.report.parts.entries import Entry, entries_of
 from workbench.report.privacy import Privacy, printable
-from workbench.report.sections import section_of
 from workbench.report.template import LOGO, Template
-from workbench.study.graph import Item
 
 NOTICE = "MEG Workbench is research software, not a certified medical device."
 _DISCLAIMER = (
     f"{NOTICE} It has not been validated on patients. A qualified person must check these results "
     "against the recording and other evidence before anything is decided on them."
 )
-_SCREEN_DPI = 110
+_APPENDIX = ("quality", "warnings", "log", "software")
+_EVIDENCE = ("findings", "results", "views")
+# Where each of the user's fields stands. It is printed even if a site leaves that section out.
+_HOMES = {
+    "question": "patient",
+    "history": "history",
+    "medication": "history",
+    "state": "acquisition",
+    "eeg_findings": "findings",
+    "impression": "text",
+}
+Sections = dict[str, list[Part]]
 
 
-def _text(contents: Contents, privacy: Privacy) -> list[Part]:
-    text = contents.notes.text
-    if text.strip():
-        text = privacy.free(text) or "The comments are withheld from a de-identified report."
-    text = text.replace("\r\n", "\n").strip()
-    blocks = [paragraph(each) for each in re.split(r"\n\s*\n", text)]
-    return [Part("Comments", blocks)] if text else []
+def _evidence(
+    contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy
+) -> list[Part]:
+    """The fourth of the five parts. A language task's laterality goes before its sites."""
+    blocks = prose.headed(contents, privacy, "eeg_findings") + cautions.above(contents, entries)
+    with stage(0, 0.4):
+        parts = epilepsy.parts(contents, entries, artist, privacy)
+    with stage(0.4, 1):
+        sheets = findings.sheets(contents, entries, artist, privacy)
+    for item in contents.holding(Findings):
+        if own := language.language_blocks(contents.result(item), item.key, artist):
+            sites = tuple(f"{each.label}. " for each in entries if each.item == item)
+            first = (k for k, each in enumerate(sheets) if sites and each.title.startswith(sites))
+            sheets.insert(next(first, len(sheets)), Part("The side of language", own, sheet=True))
+    parts = [replace(each, level=2) for each in parts + sheets]
+    if not (parts or entries):
+        blocks.append(paragraph("No source was located."))
+    return [Part("MEG and EEG findings", blocks), *parts]
 
 
-def _result(contents: Contents, item: Item, artist: Artist, privacy: Privacy) -> Part:
-    result = privacy.result(contents.result(item))
-    try:
-        section = section_of(result)
-        blocks = list(map(paragraph, section.paragraphs))
-        blocks += [block for table in section.tables for block in tables(table)]
-        blocks += [artist.picture((item.key, k), draw) for k, draw in enumerate(section.figures)]
-    except WorkbenchError:
-        raise
-    except Exception as error:  # A plugin's code.
-        raise StudyError(
-            f"The section of “{item.label}” (number {item.number}) failed: {error}. Leave it out."
-        ) from error
-    is_plain = isinstance(result, Table) or section.title == type(result).__name__
-    title = privacy.label(item) if is_plain else section.title
-    return Part(f"{title} [{item.number}]", blocks)
+def _particulars(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Part]:
+    blocks = findings.details(entries) if entries else []
+    for item in contents.holding(Findings):
+        if summary := contents.result(item).summary:
+            blocks += [heading(f"{privacy.title(item)} [{item.number}]"), facts(summary)]
+    return [Part("Coordinates and statistics", blocks)] if blocks else []
 
 
-def _results(contents: Contents, artist: Artist, privacy: Privacy) -> list[Part]:
-    originals = [each for each in contents.kept if not each.adjusts and contents.has_section(each)]
-    return [_result(contents, contents.last(each), artist, privacy) for each in tracked(originals)]
-
-
-def _views(contents: Contents, privacy: Privacy) -> list[Part]:
-    """Pixels cannot be searched for names, so only the user can call a view anonymous."""
-    views = [contents.result(each) for each in contents.holding(PinnedView)]
-    blocks: list[Block] = [
-        picture(view.png.tobytes(), privacy.free(view.caption, "view"), _SCREEN_DPI)
-        for view in views
-        if view.anonymous or not privacy.hides
-    ]
-    if withheld := len(views) - len(blocks):
-        blocks.append(
-            paragraph(f"Views withheld, since they may show a name or a face: {withheld}.")
-        )
-    return [Part("Pinned views", blocks)] if views else []
-
-
-def _parts(contents: Contents, privacy: Privacy, order: list[str], kept: Drawings) -> list[Part]:
+def _sections(contents: Contents, privacy: Privacy, order: list[str], kept: Drawings) -> Sections:
+    """The parts of each section in the `order`; and under "particulars", the findings' numbers."""
     artist = Artist(privacy, kept, (contents.notes.radiological, contents.notes.patient))
+    own = contents, privacy
     with collecting_warnings() as raised:
         entries = entries_of(contents, privacy)
+        drawn = contents, entries, artist, privacy
         makers: dict[str, tuple[int, Callable[[], list[Part]]]] = {
-            "patient": (1, lambda: [measurement.patient(contents, privacy)]),
-            "text": (1, lambda: _text(contents, privacy)),
-            "summary": (10, lambda: [findings.summary(contents, entries, artist, privacy)]),
-            "quality": (10, lambda: [measurement.quality(contents, artist, privacy)]),
-            "findings": (60, lambda: findings.sheets(contents, entries, artist, privacy)),
-            "results": (15, lambda: _results(contents, artist, privacy)),
-            "views": (1, lambda: _views(contents, privacy)),
-            "methods": (1, lambda: [Part("Methods", methods.methods(contents, privacy))]),
-            "software": (1, lambda: [Part("Software", methods.software(contents))]),
+            "patient": (1, lambda: [identification.patient(*own), *prose.question(*own)]),
+            "text": (0, lambda: [prose.impression(*own)]),
+            "summary": (15, lambda: [front.summary(*drawn)]),
+            "history": (0, lambda: [identification.history(*own)]),
+            "acquisition": (1, lambda: [acquisition.acquisition(*own)]),
+            "methods": (1, lambda: [methods.methods(contents, entries, "log" in order)]),
+            "findings": (55, lambda: _evidence(*drawn)),
+            "results": (15, lambda: results.results(contents, artist, privacy)),
+            "views": (1, lambda: results.views(*own)),
+            "interpretation": (0, lambda: [prose.interpretation(*own, "text" in order)]),
+            "quality": (10, lambda: [quality.quality(contents, artist, privacy)]),
+            "log": (1, lambda: [Part("Log of the steps", log.steps(*own))]),
+            "software": (0, lambda: [Part("Software", log.software(contents))]),
         }
         made, done = {}, 0
         for name, (percent, make) in makers.items():
             with stage(done / 100, (done := done + percent) / 100):
                 made[name] = make() if name in order else []
-    made["warnings"] = [Part("Warnings", methods.warnings(contents, privacy, raised))]
+        has_findings = {"summary", "findings"} & {*order}
+        made["particulars"] = _particulars(contents, entries, privacy) if has_findings else []
+    made["warnings"] = [Part("Warnings", log.warnings(contents, privacy, raised))]
     for text in raised:
         warn(text)
+    return made
+
+
+def _homeless(contents: Contents, privacy: Privacy, order: list[str]) -> list[Part]:
+    fields = (name for name, home in _HOMES.items() if home not in order)
+    headed = filter(None, (prose.headed(contents, privacy, name) for name in fields))
+    return [Part(title["text"], blocks) for title, *blocks in headed]
+
+
+def _within_pages(main: list[Part], movable: list[Part], paper: str) -> list[Part]:
+    """Take the last evidence out of the `main` part while that is too long, and return it."""
+    moved: list[Part] = []
+    # The first stays, however long the user's own text is.
+    while movable[1:] and paging.pages_of(main, paper) > paging.MAIN_PAGES - 0.1:
+        moved.insert(0, movable.pop())
+        place = next(k for k, each in enumerate(main) if each is moved[0])
+        del main[place]
+    if moved:
+        titles = listing((f"“{each.title[:40]}”" for each in moved), 4)
+        main.insert(place, Part("In the appendix", [paragraph(f"{titles}.")], level=2))
+    return moved
+
+
+def _parts(contents: Contents, privacy: Privacy, settings: dict[str, Any], kept: Drawings) -> list[Part]:
     # No template can do without the warnings.
-    return [part for name in dict.fromkeys([*order, "warnings"]) for part in made[name]]
+    order = list(dict.fromkeys([*settings["sections"], "warnings"]))
+    made = _sections(contents, privacy, order, kept)
+    end = max((k + 1 for k, name in enumerate(order) if name not in _APPENDIX), default=0)
+    main = [part for name in order[:end] for part in made[name]]
+    main += _homeless(contents, privacy, order)
+    movable = [e for name in order if name in _EVIDENCE for e in made[name] if e.level == 2]
+    moved = _within_pages(main, movable, settings["paper"])
+    rest = [*moved, *made["particulars"], *(part for name in order[end:] for part in made[name])]
+    return [*main, *[Part("Appendix", [], role="appendix")] * bool(rest), *rest]
 
 
 def compose(
@@ -116,11 +160,13 @@ def compose(
     if not contents.kept:
         raise StudyError("The study holds nothing to report. Open a recording in it first.")
     privacy, settings = Privacy(contents, gate), template.settings
-    parts = _parts(contents, privacy, settings["sections"], Drawings() if kept is None else kept)
+    parts = _parts(contents, privacy, settings, Drawings() if kept is None else kept)
     sections = []
     pictures: dict[str, bytes] = {}
     for part in parts:
         section = asdict(part) if part.title == "Software" else privacy.everywhere(asdict(part))
+        # Older layouts give a `sheet` a page to itself, which it no longer fills.
+        section |= {"role": part.role, "whole": part.sheet, "sheet": False}
         for block in (each for each in section["blocks"] if each["kind"] == "picture"):
             block["file"] = f"picture-{len(pictures) + 1}.png"
             pictures[block["file"]] = block.pop("png")
@@ -129,11 +175,12 @@ def compose(
         pictures[LOGO] = logo
     title = privacy.free(contents.notes.title) or printable(settings["title"])
     status = f"Final report {final}" if final else "Draft"
-    name = printable(measurement.running_name(contents, privacy))
+    name = printable(identification.running_name(contents, privacy))
     content = {
         "title": title,
         "running": " · ".join(filter(None, [title[:60], name])),
         "status": f"{status}, {'de-identified' if gate else date.today().isoformat()}",
+        "draft": not final,
         "site": printable(settings["site"]),
         "address": printable(settings["address"]),
         "logo": LOGO if logo else None,

@@ -44,7 +44,7 @@ class Contents:
         item = notes_item(self.graph)
         self.notes: ReportNotes = study.stored(item) if item else ReportNotes()
         for number in (each for each in leave_out if not self.graph.get(each)):
-            raise InputError(f"The study has no result number {number}. Methods lists the numbers.")
+            raise InputError(f"The study has no result number {number}. The report's log has them.")
         self.gone = self.resolver.left_out(leave_out)
         self.kept = [
             each

@@ -4,8 +4,9 @@ import io
 import math
 import re
 import struct
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,17 @@ _NUMBER = re.compile(r"–|-?[\d.]+(e[-+]\d+)?")
 
 @dataclass(frozen=True)
 class Part:
-    """A section. A `sheet` has a page to itself."""
+    """A section, or at `level` 2 a part of the one before. A `sheet` is kept on one page.
+
+    The `role` tells the layouts of the first page's parts ("patient", "question", "impression" and
+    "summary"), and of the heading that begins the "appendix".
+    """
 
     title: str
     blocks: list[Block]
     sheet: bool = False
+    level: int = 1
+    role: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,29 @@ def spelt(value: Any) -> str:
         case dict():
             return ", ".join(f"{key}: {spelt(each)}" for key, each in value.items()) or "none"
     return str(value)
+
+
+def spans(labels: Iterable[int | str], form: str = "{}") -> str:
+    """Return numbers and letters as "1–4, 7, A", each in the `form`."""
+    texts = list(dict.fromkeys(map(str, labels)))
+    numbers = sorted(int(each) for each in texts if each.isdigit())
+    runs = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    parts = [[form.format(number) for _, number in run] for _, run in runs]
+    parts += [[form.format(each)] for each in texts if not each.isdigit()]
+    return ", ".join(f"{e[0]}–{e[-1]}" if len(e) > 2 else ", ".join(e) for e in parts)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def in_sentence(text: str) -> str:
+    """Return a title with a small first letter, unless it begins with an abbreviation."""
+    return text[0].lower() + text[1:] if text[1:2].islower() else text
 
 
 def heading(text: str) -> Block:

@@ -12,6 +12,7 @@ from workbench.io.files.access import check_writable, writing
 from workbench.report import archive
 from workbench.report.archive import FinalReport
 from workbench.report.contents import Contents
+from workbench.report.parts.identification import refuse_unnamed
 from workbench.report.template import Template
 from workbench.study.sharing import gate_of, refuse_inputs
 from workbench.study.study import Study
@@ -45,6 +46,8 @@ def _rendered(
 
     if final:
         contents.refuse_lost_files()
+    if final and not gate:
+        refuse_unnamed(contents)
     template = Template.load(Path(folder) if folder else None)
     with stage(0, 0.9):
         document = compose.compose(contents, template, gate, final)

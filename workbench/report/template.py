@@ -14,6 +14,10 @@ from workbench.io.tables.text import read_text
 
 SITE, PDF_LAYOUT, HTML_LAYOUT, LOGO = "site.json", "report.typ", "report.html", "logo.png"
 PAPERS = ("a4", "us-letter")
+FRONT = ("patient", "text", "summary")
+# What the sections of the first templates held, and is now a section of its own.
+_SPLIT = {"history": "patient", "acquisition": "patient", "log": "methods"}
+_FIRST_ORDER = [*FRONT, "findings", "quality", "results", "views", "warnings", "methods", "software"]
 
 
 def site_folder() -> Path:
@@ -25,6 +29,20 @@ def _settings(path: Path) -> dict[str, Any]:
         return {}
     with reading(path, "the report's settings, in JSON"):
         return {**json.loads(read_text(path))}
+
+
+def _completed(own: list[str], usual: list[str]) -> list[str]:
+    """A site's list that names none of the newer sections gets them, and keeps its own order."""
+    if own == _FIRST_ORDER:
+        return usual
+    if {*own} - {*_FIRST_ORDER}:
+        return own
+    order = list(own)
+    for name in (each for each in usual if each not in _FIRST_ORDER):
+        if _SPLIT.get(name, "text") in own:
+            earlier = {*usual[: usual.index(name)]} - ({"methods"} if name != "log" else set())
+            order.insert(max(k for k, each in enumerate(order) if each in earlier) + 1, name)
+    return order
 
 
 @dataclass(frozen=True)
@@ -55,7 +73,8 @@ class Template:
             raise unknown(f"section in {folder / SITE}", name, usual["sections"])
         if settings["paper"] not in PAPERS:
             raise unknown(f"paper in {folder / SITE}", settings["paper"], PAPERS)
-        return cls(folder, settings)
+        sections = _completed(settings["sections"], usual["sections"])
+        return cls(folder, settings | {"sections": sections})
 
     def path(self, name: str) -> Path:
         own = self.folder / name

@@ -2,13 +2,25 @@
 
 from workbench.core.record import Array, record
 
+WRITTEN = {
+    "question": "Referral question",
+    "history": "History",
+    "medication": "Medication",
+    "state": "State during the recording",
+    "eeg_findings": "EEG findings",
+    "impression": "Impression",
+    "text": "Comments",
+}
+"""The fields of `ReportNotes` that hold a person's prose, with their headings."""
+
 
 @record("report-notes")
 class ReportNotes:
-    """The user's own `text`, and their choices for the report.
+    """The user's own words, and their choices for the report.
 
-    `patient`, `patient_id` and `born` replace what the files say. `leave_out` and `include` are
-    numbers of the study's items.
+    `question` is the referral's, `state` the patient's during the recording, and `text` any further
+    comments. `patient`, `patient_id` and `born` replace what the files say. `leave_out` and
+    `include` are numbers of the study's items.
     """
 
     title: str = ""
@@ -19,6 +31,17 @@ class ReportNotes:
     leave_out: tuple[int, ...] = ()
     include: tuple[int, ...] = ()
     radiological: bool = False
+    question: str = ""
+    history: str = ""
+    medication: str = ""
+    state: str = ""
+    eeg_findings: str = ""
+    impression: str = ""
+
+    @property
+    def written(self) -> dict[str, str]:
+        """The prose by the name of its field, without the fields that are blank."""
+        return {name: text for name in WRITTEN if (text := getattr(self, name)).strip()}
 
 
 @record("pinned-view")

@@ -73,7 +73,7 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         HeadModel: {},
         navigator.NavigatorImages: {"description": "series"},
         reports.PinnedView: {"caption": "view"},
-        reports.ReportNotes: dict.fromkeys(("title", "text"), DROPPED),
+        reports.ReportNotes: dict.fromkeys(("title", *reports.WRITTEN), DROPPED),
         spectra.ClusterTest: {"conditions": "condition", "names": "signal"},
         spectra.Coherence: {"title": "title", "reference": "signal"},
         spectra.Spectra: {"title": "title"},

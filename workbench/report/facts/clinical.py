@@ -54,7 +54,8 @@ def navigator_facts(images: NavigatorImages) -> Facts:
 
 @facts.register
 def _(notes: ReportNotes) -> Facts:
-    known = {"words": len(notes.text.split()), "left_out": list(notes.leave_out)}
+    words = sum(len(text.split()) for text in notes.written.values())
+    known = {"words": words, "left_out": list(notes.leave_out)}
     return {"kind": "report notes", **known, "included": list(notes.include)}
 
 

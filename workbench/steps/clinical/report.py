@@ -16,7 +16,7 @@ from workbench.study.steps.step import step
 @step("Report notes", menu="")
 def report_notes(
     text: Annotated[
-        str, Param("Your own text. An empty line begins a paragraph.", personal=True)
+        str, Param("Further comments. An empty line begins a paragraph.", personal=True)
     ] = "",
     title: Annotated[str, Param("Replaces the template's title.", personal=True)] = "",
     patient: Annotated[str, Param("Replaces the name in the files.", personal=True)] = "",
@@ -42,14 +42,29 @@ def report_notes(
             item_numbers=True,
         ),
     ] = (),
+    *,
+    question: Annotated[
+        str, Param("What the referrer asks.", label="Referral question", personal=True)
+    ] = "",
+    history: Annotated[str, Param("The clinical history.", personal=True)] = "",
+    medication: Annotated[str, Param("The drugs taken, and any sedation.", personal=True)] = "",
+    state: Annotated[
+        str, Param("The patient's state during the recording, such as sleep.", personal=True)
+    ] = "",
+    eeg_findings: Annotated[
+        str, Param("Your reading of the EEG.", label="EEG findings", personal=True)
+    ] = "",
+    impression: Annotated[
+        str, Param("Your interpretation. The signatures follow it.", personal=True)
+    ] = "",
 ) -> ReportNotes:
     """Add your text to the study's report, and choose what it holds. The latest notes count.
 
     Return the notes, which the report reads from the study.
     """
-    return ReportNotes(
-        title, text, patient, patient_id, born, tuple(leave_out), tuple(include), radiological
-    )
+    choices = tuple(leave_out), tuple(include), radiological
+    prose = question, history, medication, state, eeg_findings, impression
+    return ReportNotes(title, text, patient, patient_id, born, *choices, *prose)
 
 
 @step("Pin a picture", menu="Clinic", label=lambda view: f"Pinned: {view.caption}")

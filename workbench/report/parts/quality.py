@@ -1,4 +1,4 @@
-"""Who was measured and how, and how good the data are."""
+"""For the appendix: how good the data are."""
 
 from functools import partial
 from typing import Any
@@ -27,63 +27,6 @@ from workbench.report.facts.cleaning import movement_facts
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import CORTEX_STEP
-
-_UNKNOWN = "not recorded"
-_OTHERS = "The study also holds files of other people, which are not this patient's: {}."
-_GROUP = "This study combines several people, so it names none."
-
-
-def patient_facts(contents: Contents, privacy: Privacy) -> dict[str, str]:
-    person = contents.resolver.patient.identity
-    known = {
-        "Name": person.name,
-        "ID": person.id,
-        "Date of birth": person.birth_date,
-        "Sex": person.sex,
-        "Handedness": person.hand,
-    }
-    return {
-        title: "withheld" if privacy.hides else text or _UNKNOWN for title, text in known.items()
-    }
-
-
-def running_name(contents: Contents, privacy: Privacy) -> str:
-    """Return the name and ID that tell, on a loose page, whose report it is from."""
-    known = patient_facts(contents, privacy)
-    parts = [known[name] for name in ("Name", "ID") if known[name] != _UNKNOWN]
-    return "" if privacy.hides else ", ".join(parts)[:90]
-
-
-def _measurement(data: Recording | Averages, privacy: Privacy) -> dict[str, Any]:
-    sensors = data.sensors
-    who = Identity() if privacy.hides else identity_of(sensors)
-    first = data if isinstance(data, Recording) else data.conditions[0]
-    return {
-        "Measured on": who.measurement_date,
-        "Operator": who.operator,
-        "System": sensors.system,
-        "Channels": ", ".join(f"{count} {kind}" for kind, count in sensors.counts().items()),
-        "Sampling rate (Hz)": f"{first.sfreq:.6g}",
-        "Pass band (Hz)": "{:.3g} to {:.4g}".format(*sensors.band) if sensors.band else "",
-        "Duration (s)": round(data.duration, 1) if isinstance(data, Recording) else "",
-        "Comments": who.comments,
-    }
-
-
-def patient(contents: Contents, privacy: Privacy) -> Part:
-    blocks = [facts(patient_facts(contents, privacy))]
-    whose = contents.resolver.patient
-    others = [each for each in whose.others if each.number not in contents.gone]
-    if whose.is_group:
-        blocks = [paragraph(_GROUP)]
-    elif others:
-        warn(text := _OTHERS.format(listing(map(privacy.label, others))))
-        blocks.insert(0, caution(text))
-    for item in contents.measurements:
-        original = contents.graph.original(item)
-        known = _measurement(contents.result(original), privacy)
-        blocks += [heading(privacy.label(original)), facts(known)]
-    return Part("Patient and measurement", blocks)
 
 
 def _channels(data: Recording | Averages) -> dict[str, Any]:
@@ -175,10 +118,13 @@ def _cortices(contents: Contents) -> list[Block]:
 
 def quality(contents: Contents, artist: Artist, privacy: Privacy) -> Part:
     blocks: list[Block] = []
+    alike: dict[str, list[Item]] = {}
     for item in contents.holding(Recording, Averages):
         if item in contents.measurements or item.holds(Recording):
-            label = privacy.label(contents.graph.original(item))
-            blocks += [heading(label), facts(_channels(contents.result(item)))]
+            alike.setdefault(str(_channels(contents.result(item))), []).append(item)
+    for items in alike.values():
+        labels = listing(privacy.label(contents.graph.original(each)) for each in items)
+        blocks += [heading(labels), facts(_channels(contents.result(items[0])))]
     blocks += _trials(contents, privacy) + _spikes(contents, privacy)
     for item in contents.holding(HeadPositions):
         blocks.append(heading(f"Head movement [{item.number}]"))

@@ -1,0 +1,99 @@
+"""The warnings that bear on findings. Each stands as near to its findings as it can."""
+
+import re
+
+from workbench.core.data import DipoleModel, Findings
+from workbench.core.dipoles.review import dipoles_of
+from workbench.report.contents import Contents
+from workbench.report.document import Block, caution, spans
+from workbench.report.parts.entries import Entry
+from workbench.report.privacy import Privacy
+from workbench.study.graph import Item
+
+# Notes of routine work. Any other warning, a plugin's too, is taken to bear on what follows it.
+_ROUTINE = re.compile(
+    r"As proposed:|Left out( as (bad|broken|strays|beyond)| of the projections|, since they are)"
+    r"|Found to be bad|Flat or empty, and so|Stray head points|Magnetometers labelled coil type"
+    r"|Annotations that|Accepted although the list|There is no candidate to reject"
+    r"|The \w+( \w+)? surface was resampled|Trigger bits rose|No \w+ show in"
+    r"|No component looks like|The data have rank"
+)
+_SHIELDED = "Recorded with internal active shielding"
+
+
+def behind(contents: Contents, entry: Entry) -> list[Item]:
+    """Return all that a finding and its place on the MRI rest on, inputs first."""
+    keys = entry.head.keys if entry.head else ()
+    ends = [entry.item, *(each for each in contents.kept if each.key in keys)]
+    numbers = {each.number for end in ends for each in contents.graph.ancestry(end)}
+    return [each for each in contents.kept if each.number in numbers]
+
+
+def _notable(contents: Contents, entry: Entry, items: list[Item]) -> list[str]:
+    """The head's caveat is left to the pictures and the first page, which always tell of it."""
+    has_sss = bool(entry.finding and entry.finding.evoked.sensors.sss)
+    caveat = entry.head.anatomy.caveat if entry.head else ""
+    return [
+        text
+        for item in items
+        for text in (contents.study.why_outdated(item), *item.warnings)
+        if text and text != caveat and not _ROUTINE.match(text)
+        if not (has_sss and text.startswith(_SHIELDED))
+    ]
+
+
+def _applied(result: object, row: int, text: str) -> str:
+    """A warning of a step with several dipoles as it applies to one; "" if it names another."""
+    if isinstance(result, Findings):
+        dipoles = dipoles_of(result)
+        names = [dipoles.review(each).name for each in range(len(dipoles))]
+        named = [name for name in names if name and re.match(rf"{re.escape(name)}[: ]", text)]
+        if named and max(named, key=len) != names[row]:
+            return ""
+        return text.removeprefix(f"{names[row]}: ")
+    if isinstance(result, DipoleModel) and re.match(r"Dipoles? \d", text):
+        return f"In its model, this is dipole {row + 1}. {text}"
+    return text
+
+
+def own(contents: Contents, entry: Entry) -> list[str]:
+    """Return what the finding's own step, and its review, have warned of."""
+    chain = contents.graph.chain(entry.item)
+    result = contents.result(chain[0])
+    texts = (_applied(result, entry.row, each) for each in _notable(contents, entry, chain))
+    return list(dict.fromkeys(filter(None, texts)))
+
+
+def beside(contents: Contents, entry: Entry, privacy: Privacy) -> list[Block]:
+    """Return the block with the finding's `own` warnings, for its sheet; none if it has none."""
+    texts = own(contents, entry)
+    return [caution(" ".join(texts))] if texts else []
+
+
+def inherited(contents: Contents, entries: list[Entry]) -> dict[str, list[str]]:
+    """Return the warnings of earlier steps, each with the labels of the findings that it bears on.
+
+    Those of a result none of whose findings has a sheet are among them.
+    """
+    found: dict[str, list[str]] = {}
+    for number in dict.fromkeys(each.item.number for each in entries):
+        some = [each for each in entries if each.item.number == number]
+        drawn = next((each for each in some if each.finding), None)
+        told = contents.graph.chain(some[0].item) if drawn else []
+        earlier = [each for each in behind(contents, some[0]) if each not in told]
+        for text in dict.fromkeys(_notable(contents, drawn or some[0], earlier)):
+            found.setdefault(text, []).extend(each.label for each in some)
+    return found
+
+
+def findings_named(labels: list[str]) -> str:
+    """Return such as "finding 2" or "findings 1–3, A"."""
+    return f"{'findings' if len(set(labels)) > 1 else 'finding'} {spans(labels)}"
+
+
+def above(contents: Contents, entries: list[Entry]) -> list[Block]:
+    """Return the `inherited` warnings, for the head of the findings."""
+    groups: dict[str, list[str]] = {}
+    for text, labels in inherited(contents, entries).items():
+        groups.setdefault(findings_named(labels), []).append(text)
+    return [caution(f"For {which}: {' '.join(texts)}") for which, texts in groups.items()]

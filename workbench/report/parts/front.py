@@ -1,0 +1,173 @@
+"""The findings as the first page has them: a picture, a line for each, and what else one must know."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from workbench.core.clinical.mapping.laterality import laterality_of
+from workbench.core.data import Dipoles, Findings, Spikes
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE
+from workbench.core.errors import listing
+from workbench.report.contents import Contents
+from workbench.report.document import Block, Part, caution, counted, paragraph
+from workbench.report.drawing import Artist
+from workbench.report.parts import cautions, findings, lines
+from workbench.report.parts.acquisition import duration_text
+from workbench.report.parts.entries import Entry, count_with
+from workbench.report.privacy import Privacy
+from workbench.study.graph import Item
+from workbench.study.patient.findings import FITS, TO_FIT
+
+_NOT_REVIEWED = (
+    "Not reviewed: nobody has accepted any dipole of this study. These are fits, and no findings."
+)
+
+
+def _led(lead: str, text: str) -> Block:
+    """A paragraph whose first words a layout may set in bold."""
+    return paragraph(f"{lead}: {text}") | {"lead": f"{lead}:"}
+
+
+def _named(contents: Contents, privacy: Privacy, lead: str, item: Item, alike: list[Item]) -> str:
+    """`lead`, with what tells the item from others of its kind."""
+    return f"{lead} ({privacy.title(item)} [{item.number}])" if alike[1:] else lead
+
+
+def _language(contents: Contents, privacy: Privacy) -> Iterator[Block]:
+    tasks = [each for each in contents.holding(Findings) if laterality_of(contents.result(each))]
+    for item in tasks:
+        found = contents.result(item)
+        verdicts = {found.dipoles.review(row).verdict for row in range(len(found))}
+        laterality = laterality_of(found)
+        assert laterality
+        text = laterality.sentence
+        if verdicts == {"rejected"}:
+            text = f"All its sites were rejected, so this is no finding. {text}"
+        elif "accepted" not in verdicts:
+            text = f"Not reviewed. {text}"
+        yield _led(_named(contents, privacy, "Language", item, tasks), text)
+
+
+def _sides(parts: list[Dipoles]) -> str:
+    counts = Counter(each.side(row) for each in parts for row in range(len(each)))
+    text = f"{counts['left']} on the left, {counts['right']} on the right"
+    return text + f", {counts['midline']} at the midline" * bool(counts["midline"])
+
+
+def _searched(spikes: Spikes) -> str:
+    runs = spikes.runs
+    return f"{counted(len(runs), 'run')} ({duration_text(sum(each.duration for each in runs))})"
+
+
+def _list_behind(contents: Contents, item: Item) -> Item | None:
+    lists = [each for each in contents.graph.ancestry(item) if each.holds(Spikes)]
+    return lists[-1] if lists else None
+
+
+def _how_chosen(contents: Contents, listed: Item) -> str:
+    """Whether a person has looked at the spikes of a fit."""
+    verdicts = contents.result(listed).verdicts
+    if not (verdicts == ACCEPTED).any():
+        return "They are unreviewed candidates."
+    lists = (each for each in contents.graph.ancestry(listed) if each.holds(Spikes))
+    by_rule = any(each.parameters.get("accept_above") is not None for each in lists)
+    said = ["Candidates were accepted by their score alone."] * by_rule
+    if waiting := int((verdicts == CANDIDATE).sum()):
+        said.append(f"Candidates that are not reviewed: {waiting}.")
+    return " ".join(said)
+
+
+def _clusters(found: Findings) -> str:
+    strays = [found.strays] if found.strays else []
+    text = f"{_sides([*found.members, *strays])}."
+    if strays:
+        return f"{text} In no cluster: {len(strays[0])} of them ({_sides(strays)})."
+    count = found.summary.get("In no cluster", 0)  # Older studies have no dipoles for these.
+    return f"{text} In no cluster: {f'{count} more' if count else 'none'}."
+
+
+def _passed_over(found: Findings, privacy: Privacy) -> list[Block]:
+    """A focus that was found and is not among the lines would otherwise read as none."""
+    told = []
+    for row in range(len(found)):
+        if (review := found.dipoles.review(row)).verdict != "accepted":
+            side, count = found.dipoles.side(row), len(found.members[row]) if found.members else 0
+            about = f"{side}, {counted(count, 'spike')}, {review.verdict or 'not reviewed'}"
+            told.append(f"{privacy.text(review.name)} ({about})")
+    return [caution(f"Found, but not among the accepted: {'; '.join(told)}.")] if told else []
+
+
+def _spikes(contents: Contents, entries: list[Entry], privacy: Privacy) -> Iterator[Block]:
+    fits = [e for e in contents.holding(Dipoles, Findings) if _list_behind(contents, e)]
+    fits = [e for e in fits if contents.resolver.inputs_of(contents.graph.original(e), Spikes)]
+    shown = {each.item.number for each in entries}
+    clustered = [each for each in fits if each.holds(Findings)]
+    told = [each for each in fits if each in clustered or each.number in shown or not clustered]
+    for item in told:
+        result, listed = contents.result(item), _list_behind(contents, item)
+        assert listed
+        if isinstance(result, Findings):
+            text = _clusters(result)
+        else:
+            kept = [k for k in range(len(result)) if result.review(k).verdict != "rejected"]
+            text = f"{_sides([result.pick(kept)])}."
+        text = f"In {_searched(contents.result(listed))}, {text} {_how_chosen(contents, listed)}"
+        yield _led(_named(contents, privacy, "Spikes", item, told), text.strip())
+        is_shown_unreviewed = entries and not entries[0].accepted
+        if isinstance(result, Findings) and not (is_shown_unreviewed and _none_judged(result)):
+            yield from _passed_over(result, privacy)
+    used = {each.number for fit in fits for each in contents.graph.ancestry(fit)}
+    for item in contents.holding(Spikes):
+        is_passed_on = any(each.holds(Spikes) for each in contents.graph.dependants(item))
+        is_idle = contents.resolver.context(item).spikes not in (item, None)
+        if not (contents.graph.original(item).number in used or is_passed_on or is_idle):
+            yield _unfitted(contents.result(item))
+
+
+def _none_judged(found: Findings) -> bool:
+    return not any(found.dipoles.review(row).verdict for row in range(len(found)))
+
+
+def _unfitted(spikes: Spikes) -> Block:
+    accepted, waiting = (int(np.sum(spikes.verdicts == each)) for each in (ACCEPTED, CANDIDATE))
+    text = f"In {_searched(spikes)}, {accepted or 'none'} accepted"
+    text += ", and not located here" * bool(accepted)
+    return _led("Spikes", f"{text}." + f" Candidates that are not reviewed: {waiting}." * bool(waiting))
+
+
+def _not_found(contents: Contents, privacy: Privacy) -> Iterator[Block]:
+    for item in contents.holding(Findings):
+        found = contents.result(item)
+        if (text := found.summary.get("Not found")) and not laterality_of(found):
+            yield _led(privacy.title(item), text)
+
+
+def _not_shown(contents: Contents, entries: list[Entry]) -> str:
+    is_reviewed = not entries or entries[0].accepted
+    counts = {"rejected": count_with(contents, "rejected")}
+    counts["not reviewed"] = count_with(contents, "") * is_reviewed
+    told = [f"{count} {what}" for what, count in counts.items() if count]
+    return f"Dipoles that are not shown: {' and '.join(told)}." if told else ""
+
+
+def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy) -> Part:
+    """Return the findings for the first page."""
+    blocks: list[Block] = []
+    if not entries:
+        blocks.append(paragraph("The study holds no accepted dipole, and none to review."))
+    elif not entries[0].accepted:
+        blocks.append(caution(_NOT_REVIEWED))
+    caveats = dict.fromkeys(each.head.anatomy.caveat for each in entries if each.head)
+    blocks += [caution(each) for each in caveats if each]
+    blocks += findings.overview(contents, entries, artist, privacy)
+    table, key = lines.table(contents, entries, privacy) if entries else (None, None)
+    blocks += [table] if table else []
+    blocks += [*_language(contents, privacy), *_spikes(contents, entries, privacy)]
+    blocks += _not_found(contents, privacy)
+    if warned := [each for some in cautions.inherited(contents, entries).values() for each in some]:
+        which = cautions.findings_named(warned)
+        blocks.append(_led("Warnings", f"Some bear on {which}. See “MEG and EEG findings”."))
+    if small := " ".join(filter(None, [key and key["text"], _not_shown(contents, entries)])):
+        blocks.append(paragraph(small) | {"small": True})
+    return Part("Findings", blocks, role="summary")

@@ -1,0 +1,248 @@
+"""A line for each finding, in plain words: what, where, how sure, and how far from the lesion."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from workbench.core.anatomy.naming.places import BrainPlace, place_at
+from workbench.core.clinical.surgery.distances import LesionDistance, lesion_distance
+from workbench.core.data import Findings
+from workbench.core.data.symbols import SYMBOLS, edge_for, outline_of
+from workbench.core.dipoles.review import dipoles_of
+from workbench.report.contents import Contents
+from workbench.report.document import Block, capitalised, counted, spans
+from workbench.report.parts import cautions
+from workbench.report.parts.entries import Entry
+from workbench.report.privacy import Privacy
+from workbench.study.patient.distances import distances_of
+
+_MOST_LINES, _LONGEST_NAME, _LONGEST_LABELS = 12, 70, 14
+_SIDES = ("left", "right")
+# What a protocol maps, where the stimulated side is known and where it is not.
+_MAPPED = {
+    "somatosensory-hand": ("Sensation of the {} hand", "Sensation of the hand"),
+    "somatosensory-foot": ("Sensation of the {} foot", "Sensation of the foot"),
+    "somatosensory-lip": ("Sensation of the {} lip", "Sensation of the lip"),
+    "auditory": ("Hearing, {} ear", "Hearing"),
+    "visual": ("Vision, {} field", "Vision"),
+    "motor": ("Movement on the {}", "Movement"),
+    "motor-coherence": ("Drive to a muscle on the {}", "Drive to a muscle"),
+    "language": ("Language", "Language"),
+}
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+@dataclass(frozen=True)
+class Line:
+    """What the first page says of an `entry`. A cell's second line, if any, is of less weight."""
+
+    contents: Contents
+    entry: Entry
+
+    def _place_at(self, shift: float) -> BrainPlace:
+        if not (head := self.entry.head):
+            return BrainPlace()
+        xyz = head.head_to_mri.move(self.entry.dipole.position + [shift, 0, 0], "head")[0]
+        return place_at(head.anatomy, xyz, head.structures)
+
+    @cached_property
+    def place(self) -> BrainPlace:
+        return self._place_at(0)
+
+    @cached_property
+    def side(self) -> str:
+        """The anatomy's, as the head frame's midline may miss the brain's by millimetres."""
+        if self.place.name:
+            return self.place.side
+        return side if (side := self.entry.dipole.side(0)) in _SIDES else ""
+
+    @property
+    def is_near_midline(self) -> bool:
+        """Whether its 95% region reaches the other side, or the head frame tells of another."""
+        dipole = self.entry.dipole
+        reach = float(np.nan_to_num(dipole.reach[0]))
+        if not self.place.name:
+            return bool(self.side) and abs(dipole.position[0, 0]) < reach
+        if not self.side:
+            return False
+        inwards = self._place_at(reach if self.side == "left" else -reach).side
+        return {inwards, dipole.side(0)} & {*_SIDES} > {self.side} or dipole.side(0) != self.side
+
+    @property
+    def _is_renamed(self) -> bool:
+        made, row = self.contents.graph.original(self.entry.item), self.entry.row
+        names = {
+            dipoles_of(self.contents.result(each)).review(row).name
+            for each in (made, self.entry.item)
+        }
+        return len(names) > 1 or any(map(made.parameters.get, ("name", "preset")))
+
+    def what(self) -> str:
+        entry, made = self.entry, self.contents.graph.original(self.entry.item)
+        name = _cut(entry.name, _LONGEST_NAME)
+        if self._is_renamed or not isinstance(self.contents.result(made), Findings):
+            return name
+        if made.step == "map-function" and entry.function != "other":
+            sided, plain = _MAPPED.get(made.parameters["protocol"], ("", ""))
+            side = made.parameters.get("side")
+            response = re.sub(r", ((left|right) hemisphere|midline)$", "", name)
+            if entry.function == "language":
+                return plain
+            return "\n".join(filter(None, [sided.format(side) if side else plain, response]))
+        return name
+
+    def where(self) -> str:
+        notes = ["Close to the midline: the side is not sure"] * self.is_near_midline
+        if self.place.name:
+            text = capitalised(self.place.name)
+            if self.side and not self.place.name.startswith(self.side):
+                text = f"{self.side.capitalize()}: {self.place.name}"
+            return "\n".join([text, *notes])
+        notes.append("No gyrus can be named" + ", as there is no MRI" * (not self.entry.head))
+        side = f"{self.side.capitalize()} side" if self.side else "At the midline"
+        return f"{side}\n{'. '.join(notes)}"
+
+    @cached_property
+    def doubt(self) -> str:
+        """What keeps the finding from being taken as it stands; "" if nothing does."""
+        details = self.entry.finding.details if self.entry.finding else {}
+        if "Unreviewed" in details:
+            return "Of unreviewed candidates"
+        if not self.entry.accepted:
+            return "Not reviewed"
+        return "See its warning" * bool(cautions.own(self.contents, self.entry))
+
+    def sureness(self) -> str:
+        entry, dipole = self.entry, self.entry.dipole
+        details = entry.finding.details if entry.finding else {}
+        reach, goodness = dipole.reach[0] * 1e3, dipole.g[0] * 100
+        text = f"Within {np.ceil(round(reach, 1)):.0f} mm" if np.isfinite(reach) else "Not known"
+        notes = [f"explains {goodness:.0f}% of the field"] if np.isfinite(goodness) else []
+        if entry.function == "spikes" and (members := entry.members):
+            count = counted(details.get("Spikes", len(members)), "spike")
+            apart = np.linalg.norm(members.position - dipole.position[0], axis=1)
+            notes = [f"{'centre' if not entry.letter else 'the typical one'} {text.lower()}"]
+            text = count
+            if len(members) > 1:
+                text += f", half within {np.ceil(np.nanmedian(apart) * 1e3):.0f} mm"
+        if self.doubt:
+            return f"{self.doubt}\n{'; '.join([text, *notes])}"
+        return "\n".join([text, *map(capitalised, notes)])
+
+    @cached_property
+    def distances(self) -> list[LesionDistance]:
+        entry = self.entry
+        if not (head := entry.head):
+            return []
+        result = self.contents.result(entry.item)
+        if isinstance(result, Findings):
+            listed = (e for e in self.contents.findings if (e.item, e.row) == (entry.item, entry.row))
+            return distances_of(next(listed), head.structures)
+        located: Findings | object = entry.dipole
+        if entry.finding and entry.members:
+            located = Findings("", entry.dipole, (entry.finding.evoked,), ({},), (entry.members,))
+        return [
+            lesion_distance(each, located, 0, head.head_to_mri)  # type: ignore[arg-type]
+            for each in head.structures
+            if each.kind == "lesion"
+        ]
+
+
+def _distance(found: LesionDistance) -> str:
+    """`words` has the figure first, and then all that qualifies it."""
+    text = found.words("it")
+    if found.distance < 0:
+        return "Inside it" + re.sub("^[;.] ", "\n", text.removeprefix("inside it"))
+    rest = text.removeprefix(f"{found.figure} from it").replace(", which it may", "; it may")
+    return "\n".join(filter(None, [found.figure, capitalised(rest.lstrip(";. "))]))
+
+
+def _distances(lines: list[Line], privacy: Privacy) -> str:
+    """Of several findings, the one that comes nearest to each lesion speaks for them."""
+    by_lesion: dict[int, list[tuple[LesionDistance, str]]] = {}
+    for line in lines:
+        for each in line.distances:
+            by_lesion.setdefault(id(each.structure), []).append((each, line.entry.label))
+    texts = []
+    for number, pairs in enumerate(by_lesion.values(), start=1):
+        found, label = min(pairs, key=lambda pair: pair[0].least)
+        text = _distance(found) if len(by_lesion) == 1 else f"Lesion {number}: {found.brief}"
+        texts.append(f"No. {label} comes nearest: {text}" if lines[1:] else text)
+    return "; ".join(texts) or "–"
+
+
+def _summed_up(lines: list[Line]) -> list[str]:
+    first = lines[0]
+    regions = Counter(each.place.region for each in lines if each.place.region).most_common(1)
+    lobes = {each.place.lobe for each in lines}
+    where = f"{first.side.capitalize()} side" if first.side else "Side not known"
+    if len(lobes) == 1 and first.side and first.place.lobe:
+        where = f"{first.side.capitalize()} {first.place.lobe}"
+    where += " (template)" * first.place.approximate
+    where += "".join(f"\n{count} of them at the {region}" for region, count in regions)
+    reaches = np.array([each.entry.dipole.reach[0] for each in lines]) * 1e3
+    sure = f"Each within {np.ceil(reaches.max()):.0f} mm" if np.isfinite(reaches).all() else "Not known"
+    doubts = Counter(each.doubt.lower() for each in lines if each.doubt)
+    sure += "\n" * bool(doubts) + "; ".join(f"For {n}: {doubt}" for doubt, n in doubts.items())
+    what = f"{len(lines)} findings\n{SYMBOLS[first.entry.function].title}"
+    return [what, where, sure]
+
+
+def _grouped(lines: list[Line]) -> list[list[Line]]:
+    """Too many for a page are joined by place, plain dipoles first; never across the midline."""
+    keys: list[Callable[[Line], Hashable]] = [
+        lambda line: line.entry.label,
+        lambda line: line.place.lobe if line.entry.function == "dipole" else line.entry.label,
+        lambda line: "" if line.entry.function == "dipole" else line.entry.label,
+        lambda line: line.place.lobe,
+        lambda line: "",
+    ]
+    for key in keys:
+        groups: dict[Hashable, list[Line]] = {}
+        for line in lines:
+            groups.setdefault((line.entry.function, line.side, key(line)), []).append(line)
+        if len(groups) <= _MOST_LINES:
+            break
+    return list(groups.values())
+
+
+def _mark(entry: Entry) -> dict[str, object]:
+    symbol = SYMBOLS[entry.function]
+    colour = entry.dipole.review(0).colour or symbol.colour
+    corners = (outline_of(symbol.shape) * [1, -1]).round(2).tolist()
+    edge = "#000000" if edge_for(colour) == "#000000" else colour
+    return {"colour": colour, "edge": edge, "corners": corners}
+
+
+def table(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Block]:
+    """Return the findings' table and its key. Its `marks` are their symbols, with y downwards."""
+    lines = [Line(contents, each) for each in entries]
+    groups, has_lesion = _grouped(lines), any(each.distances for each in lines)
+    rows = []
+    for group in groups:
+        first, labels = group[0], spans(each.entry.label for each in group)
+        cells = _summed_up(group) if group[1:] else [first.what(), first.where(), first.sureness()]
+        if len(labels) > _LONGEST_LABELS:
+            labels = f"{labels[:_LONGEST_LABELS].rpartition(',')[0]}, …"
+        rows.append([labels, *cells, *[_distances(group, privacy)] * has_lesion])
+    titles = ["No.", "Finding", "Where", "How sure", *["From the lesion"] * has_lesion]
+    widths = [max(len(each[0]) for each in rows) + 5, 27, 30, 27, 21]
+    block = {
+        "kind": "table",
+        "titles": titles,
+        "rows": rows,
+        "numeric": [False] * len(titles),
+        "widths": widths[: len(titles)],
+        "marks": [_mark(each[0].entry) for each in groups],
+    }
+    key = "“Within” is the reach of the 95% confidence region."
+    key += " Distances are straight lines to the lesion's edge, ± that region." * has_lesion
+    key += " The appendix lists each finding." * (len(groups) < len(lines))
+    return [block, {"kind": "paragraph", "text": key, "small": True}]
