@@ -107,7 +107,7 @@ from workbench.places import plugins_folder
 from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts
 from workbench.report.facts import facts as _facts
-from workbench.report.output import finalise_report, report
+from workbench.report.output import finalise_report, report, save_final_report
 from workbench.report.sections import Section, report_section
 from workbench.steps.anatomy.coregistration import coregister
 from workbench.steps.anatomy.coregistration import template as template_anatomy
@@ -598,6 +598,7 @@ __all__ = [
     "remove_components",
     "report",
     "report_notes",
+    "save_final_report",
     "report_section",
     "rereference",
     "resample",

@@ -16,13 +16,17 @@ FOLDER, _SETTING = "reports", "finalised reports"
 
 @dataclass(frozen=True)
 class FinalReport:
-    """A finalised report: the file `name` in the study's folder `reports`, and its SHA-256."""
+    """A finalised report: the file `name` in the study's folder `reports`, and its SHA-256.
+
+    `patient` is a digest of the name, the ID and the date of birth that it bears.
+    """
 
     name: str
     sha256: str
     author: str
     time: str
     deidentified: bool
+    patient: str = ""
 
     def path(self, study: Study) -> Path:
         """Return the path of the report's file in the study's folder."""
@@ -48,6 +52,12 @@ def final_reports(study: Study) -> list[FinalReport]:
     return [FinalReport(**each) for each in study.setting(_SETTING, [])]
 
 
+def patient_digest(study: Study) -> str:
+    person = study.resolver.patient.identity
+    known = repr((person.name, person.id, person.birth_date))
+    return hashlib.sha256(known.encode(errors="replace")).hexdigest()
+
+
 def next_number(study: Study) -> int:
     """Return the next report's number, past any file that an interrupted finalising left."""
     if study.read_only:
@@ -60,7 +70,8 @@ def next_number(study: Study) -> int:
 
 def keep(study: Study, number: int, ending: str, content: bytes, deidentified: bool) -> FinalReport:
     checksum = hashlib.sha256(content).hexdigest()
-    final = FinalReport(f"report-{number}{ending}", checksum, author(), now(), deidentified)
+    patient = "" if deidentified else patient_digest(study)
+    final = FinalReport(f"report-{number}{ending}", checksum, author(), now(), deidentified, patient)
     path = final.path(study)
     try:
         path.parent.mkdir(exist_ok=True)

@@ -113,7 +113,9 @@ def _sections(contents: Contents, privacy: Privacy, order: list[str], kept: Draw
 
 
 def _homeless(contents: Contents, privacy: Privacy, order: list[str]) -> list[Part]:
-    fields = (name for name, home in _HOMES.items() if home not in order)
+    fields = [name for name, home in _HOMES.items() if home not in order]
+    if "text" in order and "interpretation" not in order and "impression" in contents.notes.written:
+        fields.append("text")
     headed = filter(None, (prose.headed(contents, privacy, name) for name in fields))
     return [Part(title["text"], blocks) for title, *blocks in headed]
 

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("study", type=Path, metavar="STUDY", help="The study's folder.")
     action = parser.add_mutually_exclusive_group(required=True).add_argument
-    action("-o", "--output", type=Path, metavar="FILE", help="A .pdf or .html file.")
+    action("-o", "--output", type=Path, metavar="FILE", help="A .pdf or .html file; of a final report, also .dcm.")
     action("--verify", action="store_true", help="Check the finalised reports' checksums.")
     add("--overwrite", action="store_true", help="Replace an existing output.")
     add_deidentify(parser)
@@ -29,6 +29,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--leave-out-stale", action="store_true", help="Leave out every stale result.")
     add("--template", type=Path, metavar="DIR", help="A template other than the site's.")
     add("--finalise", action="store_true", help="Also keep it in the study, with its checksum.")
+    add(
+        "--final",
+        type=int,
+        nargs="?",
+        const=0,
+        metavar="NUMBER",
+        help="Save a copy of this finalised report, or of the last, and make no new one.",
+    )
+
+
+def _copy(study: api.Study, options: argparse.Namespace) -> Path:
+    changes = ("recompute", "leave_out", "leave_out_stale", "template", "finalise", "keep_text")
+    if is_deidentified(options) or any(getattr(options, name) for name in changes):
+        raise api.InputError("A final report is copied as it is. Give --final no other choices.")
+    number = options.final or None
+    return api.save_final_report(study, options.output, number, overwrite=options.overwrite)
 
 
 def _verified(study: api.Study, final: api.FinalReport) -> str:
@@ -42,6 +58,8 @@ def run(options: argparse.Namespace) -> str:
         if options.verify:
             lines = [_verified(study, each) for each in api.final_reports(study)]
             return "\n".join(lines) or "The study has no finalised report."
+        if options.final is not None:
+            return f"Wrote {_copy(study, options)}"
         check_output(study, options.output, options.overwrite)
         if options.recompute:
             study.recompute()

@@ -6,7 +6,7 @@ from workbench.core.data.kinds import KINDS
 from workbench.core.errors import listing
 from workbench.io.deidentify.identities import identity_of
 from workbench.report.contents import Contents
-from workbench.report.document import Block, Part, facts, paragraph, tables
+from workbench.report.document import Block, Part, facts, in_sentence, paragraph, tables
 from workbench.report.facts.cleaning import movement_facts
 from workbench.report.parts import prose
 from workbench.report.privacy import Privacy
@@ -44,7 +44,7 @@ def _run(contents: Contents, item: Item, privacy: Privacy) -> dict[str, str]:
         else "",
         "Bad channels": listing(contents.result(item).sensors.bads, 6) or "none",
         "Head movement": _movement(contents, item),
-        "Channels": ", ".join(f"{n} {KINDS[kind].title}" for kind, n in counts),
+        "Channels": ", ".join(f"{n} {in_sentence(KINDS[kind].title)}" for kind, n in counts),
         "Comments": who.comments,
     }
 

@@ -8,23 +8,28 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QFocusEvent
 from PySide6.QtWidgets import (
     QFormLayout,
+    QFrame,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
     QPlainTextEdit,
+    QScrollArea,
+    QTabWidget,
     QWidget,
 )
 
 from workbench import api
+from workbench.core.data.reports import WRITTEN
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.toolkit.widgets import button, column, label, row, tooltip
+from workbench.gui.toolkit.widgets import button, column, holder, label, row, tooltip
 from workbench.report.contents import Contents
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.patient.resolver import notes_item
 
 _PATIENT = {"patient": "Name", "patient_id": "ID", "born": "Born"}
+_MOST_LINES, _PADDING = 14, 18
 _NUMBER = Qt.ItemDataRole.UserRole
 
 
@@ -52,7 +57,19 @@ def leave_out(desk: Desk, items: list[Item]) -> None:
 
 
 class _Text(QPlainTextEdit):
+    """A box that grows with its text, from `least` lines."""
+
     left = Signal()
+
+    def __init__(self, least: int) -> None:
+        super().__init__(tabChangesFocus=True)
+        self._least = least
+        self.document().documentLayout().documentSizeChanged.connect(self._fit)
+        self._fit()
+
+    def _fit(self) -> None:
+        lines = min(max(round(self.document().size().height()), self._least), _MOST_LINES)
+        self.setFixedHeight(lines * self.fontMetrics().lineSpacing() + _PADDING)
 
     def focusOutEvent(self, event: QFocusEvent) -> None:
         super().focusOutEvent(event)
@@ -62,46 +79,48 @@ class _Text(QPlainTextEdit):
 class Choices(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
-        self._desk, self._saved = desk, dict.fromkeys(["text", *_PATIENT], "")
+        self._desk, self._saved = desk, dict.fromkeys([*WRITTEN, *_PATIENT], "")
         self.patient = {name: QLineEdit(placeholderText="as in the files") for name in _PATIENT}
         patient = QFormLayout()
         for name, box in self.patient.items():
             box.editingFinished.connect(self.save_text)
             patient.addRow(_PATIENT[name], box)
-        self.text = _Text(placeholderText="Your reading of the results")
-        self.text.setTabChangesFocus(True)
-        self.text.left.connect(self.save_text)
+        self.texts = {name: _Text(3 if name == "impression" else 1) for name in WRITTEN}
+        fields: list[QWidget] = []
+        for name, box in self.texts.items():
+            box.left.connect(self.save_text)
+            box.setAccessibleName(WRITTEN[name])
+            box.setToolTip(tooltip(api.report_notes.parameters[name].spec.help))
+            fields += [label(WRITTEN[name], "muted"), box]
+        self.form = QScrollArea(widgetResizable=True)
+        self.form.setFrameShape(QFrame.Shape.NoFrame)
+        self.form.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.form.setWidget(holder(column(patient, *fields, None, margin=4, gap=3)))
         self.apply = button("Apply", self.save_text)
         self.apply.setToolTip(tooltip("Put the text into the report. Leaving the box does so too"))
         self.details = button("Title and more…", self._show_details)
         self.results = QListWidget()
         self.results.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.results.itemChanged.connect(self._tick)
-        self.setLayout(
-            column(
-                label("Patient", "heading"),
-                patient,
-                label("Comments", "heading"),
-                self.text,
-                row(self.details, None, self.apply),
-                label("In the report", "heading"),
-                self.results,
-                margin=8,
-                gap=6,
-            )
-        )
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.tabBar().setDrawBase(False)
+        self.tabs.addTab(self.form, "Patient and text")
+        self.tabs.addTab(self.results, "In the report")
+        self.setLayout(column(self.tabs, row(self.details, None, self.apply), margin=6, gap=6))
 
     def restore(self) -> None:
         self._saved = dict.fromkeys(self._saved, "")
-        self.text.clear()
-        for box in self.patient.values():
-            box.clear()
+        for name in self._saved:
+            self._put(name, "")
+
+    def _put(self, name: str, text: str) -> None:
+        (self.texts[name].setPlainText if name in WRITTEN else self.patient[name].setText)(text)
 
     def show_contents(self, contents: Contents) -> None:
         for name, saved in self._saved.items():
             if (text := getattr(contents.notes, name)) != saved:
                 self._saved[name] = text
-                (self.text.setPlainText if name == "text" else self.patient[name].setText)(text)
+                self._put(name, text)
         stale, scrolled = (
             {e.number for e in contents.stale},
             self.results.verticalScrollBar().value(),
@@ -145,7 +164,7 @@ class Choices(QWidget):
 
     def save_text(self) -> None:
         texts = {name: box.text() for name, box in self.patient.items()}
-        texts["text"] = self.text.toPlainText()
+        texts |= {name: box.toPlainText() for name, box in self.texts.items()}
         if changed := {name: text for name, text in texts.items() if text != self._saved[name]}:
             self._saved |= changed
             change_notes(self._desk, "Change the report's text", lambda _: changed)

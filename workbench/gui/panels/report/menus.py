@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import QUrl
 from PySide6.QtGui import QDesktopServices
@@ -12,10 +13,10 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.shell.sharing import hides
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.widgets import entry, tooltip
-from workbench.io.files.access import writing
 from workbench.report import output, template
 from workbench.report.contents import Contents
 from workbench.report.parts.entries import count_with
+from workbench.report.parts.identification import refuse_unnamed
 
 _FINALISE = (
     "Keep this report in the study as it is now? A finalised report cannot be undone. You are "
@@ -29,13 +30,17 @@ def save(parent: QWidget, desk: Desk) -> None:
         desk.command("Report", write, lambda _: desk.message.emit("info", f"Wrote {path}"))
 
 
-def _doubts(study: api.Study) -> str:
+def _doubts(study: api.Study, deidentify: bool) -> str:
     contents = Contents(study)
     contents.refuse_lost_files()
+    if not deidentify:
+        refuse_unnamed(contents)
+    doubts = ["No impression has been written."] * ("impression" not in contents.notes.written)
     if not count_with(contents, "accepted"):
-        return "No dipole has been accepted, so the report has no findings.\n\n"
-    waiting = count_with(contents, "")
-    return f"Dipoles that have no verdict yet, and are not shown: {waiting}.\n\n" if waiting else ""
+        doubts.append("No dipole has been accepted, so the report has no findings.")
+    elif waiting := count_with(contents, ""):
+        doubts.append(f"Dipoles that have no verdict yet, and are not shown: {waiting}.")
+    return "".join(f"{each}\n\n" for each in doubts)
 
 
 def finalise(parent: QWidget, desk: Desk) -> None:
@@ -48,23 +53,20 @@ def finalise(parent: QWidget, desk: Desk) -> None:
         desk.changed.emit()
         _copy(parent, desk, final)
 
-    desk.command("Check the report", _doubts, ask)  # After the changes that are on their way.
+    # After the changes that are on their way.
+    desk.command("Check the report", partial(_doubts, deidentify=hides(desk)), ask)
 
 
-def _copy(parent: QWidget, desk: Desk, final: api.FinalReport) -> None:
+def _copy(parent: QWidget, desk: Desk, final: api.FinalReport, as_dicom: bool = False) -> None:
     if hides(desk) and not final.deidentified:
         desk.complain(f"{final.name} is not de-identified. Switch De-identify off to copy it.")
         return
-    name, _, ending = final.name.partition(".")
-    if not (path := dialogs.ask_output(parent, "Save a copy", name, [f".{ending}"])):
+    name, endings = Path(final.name).stem, output.endings_of(final)
+    if not (path := dialogs.ask_output(parent, "Save a copy", name, endings[as_dicom:])):
         return
-
-    def write(study: api.Study) -> None:
-        output.check_output(study, path, overwrite=True)
-        with writing(path) as scratch:
-            scratch.write_bytes(final.read(study))
-
-    text = f"Wrote {path}. Its checksum is unchanged."
+    number = int(name.rpartition("-")[2])
+    write = partial(api.save_final_report, path=path, number=number, overwrite=True)
+    text = f"Wrote {path}. The report's checksum is unchanged."
     desk.command("Copy the report", write, lambda _: desk.message.emit("info", text))
 
 
@@ -74,6 +76,9 @@ def fill_final(parent: QWidget, desk: Desk, menu: QMenu) -> None:
         title = f"Save a copy of {final.name} ({final.time[:10]}, {final.author})…"
         made = entry(menu, title, partial(_copy, parent, desk, final))
         made.setToolTip(tooltip(f"SHA-256 {final.sha256}"))
+        if output.DICOM in output.endings_of(final):
+            title = f"Save {final.name} as a DICOM document…"
+            entry(menu, title, partial(_copy, parent, desk, final, True))
 
 
 def fill_template(parent: QWidget, desk: Desk, changed: Callable[[], None], menu: QMenu) -> None:

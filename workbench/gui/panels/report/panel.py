@@ -117,7 +117,7 @@ class ReportPanel(Panel):
             each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.deidentify = QCheckBox("De-identify")
         self.deidentify.setToolTip(
-            tooltip("Leave names, dates, paths, comments and the face out of reports and exports")
+            tooltip("Leave names, dates, paths, your text and the face out of reports and exports")
         )
         self.deidentify.clicked.connect(self._switch)
         self.kept_text = button("Text to keep…", self._choose_text)
