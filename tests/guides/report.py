@@ -48,7 +48,7 @@ def walk(user, recording, mri, output):
 
     user.tab(report.tabs.tabBar(), "Preview")
     user.type(report.choices.patient["patient"], "Simulated patient")
-    user.type(report.choices.text, _COMMENT)
+    user.type(report.choices.texts["text"], _COMMENT)
     user.answer(report.finalise, confirm=True, ask_output=output)
     text = text_of(output)
     wanted = "Final report 1", "Simulated patient", _COMMENT, "Hand N20m, left", "To lesion"

@@ -28,7 +28,7 @@ from workbench.report.contents import Contents
 from workbench.report.document import Document, drawn
 from workbench.report.fonts import fonts_for
 from workbench.report.layout import as_pdf
-from workbench.report.parts import methods
+from workbench.report.parts import log
 from workbench.report.parts.entries import entries_of
 from workbench.report.privacy import Privacy
 from workbench.report.template import Template
@@ -350,7 +350,7 @@ def test_a_result_of_another_version_is_named_among_the_warnings(study, monkeypa
 
     def said(*leave_out):
         contents = Contents(study, leave_out)
-        return str(methods.warnings(contents, Privacy(contents, None), []))
+        return str(log.warnings(contents, Privacy(contents, None), []))
 
     assert "another version" not in said()
     monkeypatch.setattr(api.STEPS[fit.step], "version", fit.version + 1)

@@ -11,7 +11,7 @@ from tests.support import plugins
 from tests.support.faults import small_study
 from workbench import api
 from workbench.report.contents import Contents
-from workbench.report.parts import methods
+from workbench.report.parts import log
 from workbench.study import versions
 from workbench.study.provenance import versions_of
 
@@ -45,7 +45,7 @@ def test_a_result_keeps_its_versions_when_another_reuses_it(tmp_path, monkeypatc
         assert kept["MEG Workbench"] == api.__version__ != "0.1.0"
         assert (kept["numpy"], kept["Python"]) == (np.__version__, platform.python_version())
         assert versions_of(study, new) == kept | {"MEG Workbench": "9.9"}
-        _, computed, _, own = methods.software(Contents(study))
+        _, computed, _, own = log.software(Contents(study))
     assert computed["rows"][0] == ["MEG Workbench", f"{api.__version__} for [1]–[3]; 9.9 for [4]"]
     assert ["numpy", np.__version__] in computed["rows"] and own["rows"][0][1] == "9.9"
 

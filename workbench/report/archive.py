@@ -71,7 +71,9 @@ def next_number(study: Study) -> int:
 def keep(study: Study, number: int, ending: str, content: bytes, deidentified: bool) -> FinalReport:
     checksum = hashlib.sha256(content).hexdigest()
     patient = "" if deidentified else patient_digest(study)
-    final = FinalReport(f"report-{number}{ending}", checksum, author(), now(), deidentified, patient)
+    final = FinalReport(
+        f"report-{number}{ending}", checksum, author(), now(), deidentified, patient
+    )
     path = final.path(study)
     try:
         path.parent.mkdir(exist_ok=True)

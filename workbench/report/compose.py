@@ -71,7 +71,7 @@ def _evidence(
 
 
 def _particulars(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Part]:
-    blocks = findings.details(entries) if entries else []
+    blocks = findings.table(entries) if entries else []
     for item in contents.holding(Findings):
         if summary := contents.result(item).summary:
             blocks += [heading(f"{privacy.title(item)} [{item.number}]"), facts(summary)]
@@ -134,7 +134,9 @@ def _within_pages(main: list[Part], movable: list[Part], paper: str) -> list[Par
     return moved
 
 
-def _parts(contents: Contents, privacy: Privacy, settings: dict[str, Any], kept: Drawings) -> list[Part]:
+def _parts(
+    contents: Contents, privacy: Privacy, settings: dict[str, Any], kept: Drawings
+) -> list[Part]:
     # No template can do without the warnings.
     order = list(dict.fromkeys([*settings["sections"], "warnings"]))
     made = _sections(contents, privacy, order, kept)

@@ -17,7 +17,16 @@ PAPERS = ("a4", "us-letter")
 FRONT = ("patient", "text", "summary")
 # What the sections of the first templates held, and is now a section of its own.
 _SPLIT = {"history": "patient", "acquisition": "patient", "log": "methods"}
-_FIRST_ORDER = [*FRONT, "findings", "quality", "results", "views", "warnings", "methods", "software"]
+_FIRST_ORDER = [
+    *FRONT,
+    "findings",
+    "quality",
+    "results",
+    "views",
+    "warnings",
+    "methods",
+    "software",
+]
 
 
 def site_folder() -> Path:

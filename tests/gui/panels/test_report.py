@@ -40,14 +40,14 @@ def test_the_preview_follows_text_template_and_switch(user, panel, answer, tmp_p
 
     plain = list(panel.preview.pages)
     assert len(plain) >= 3 and len(where(user.pixels(panel.preview), "blue")) > 300
-    user.type(panel.choices.text.viewport(), "")
-    QTest.keyClicks(panel.choices.text, "A <b>clear</b> response")
+    user.type(panel.choices.texts["text"].viewport(), "")
+    QTest.keyClicks(panel.choices.texts["text"], "A <b>clear</b> response")
     user.click(panel.choices.apply)
     assert panel.preview.pages[0] != plain[0]
     assert "A <b>clear</b> response" in saved(user, answer, tmp_path / "a.pdf")
     user.desk.undo()
     user.wait()
-    assert panel.choices.text.toPlainText() == "" and panel.preview.pages == plain
+    assert panel.choices.texts["text"].toPlainText() == "" and panel.preview.pages == plain
 
     Image.new("RGB", (200, 100), "red").save(tmp_path / "logo.png")
     answer(tmp_path / "logo.png")
@@ -61,7 +61,7 @@ def test_the_preview_follows_text_template_and_switch(user, panel, answer, tmp_p
 
 
 def test_naming_the_patient_keeps_the_comments(user, panel, answer, tmp_path):
-    panel.choices.text.setPlainText("One\n\nTwo")
+    panel.choices.texts["text"].setPlainText("One\n\nTwo")
     user.click(panel.choices.details)
     user.fill("patient", "Typed Name")
     user.press("Ctrl+Return")

@@ -17,7 +17,7 @@ from workbench import api
 from workbench.core.errors import CancelledError
 from workbench.core.feedback import reporting_to
 from workbench.report.contents import Contents
-from workbench.report.parts import methods
+from workbench.report.parts import log
 from workbench.study.provenance import versions_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
@@ -44,7 +44,7 @@ def test_a_study_is_migrated_once_and_then_notices_one_trigger(old, monkeypatch)
         assert format_of(study.folder) == 2
         assert versions_of(study, study.graph[1]) == {}
         study.run("events", study.graph[1], mask=1)
-        text = str(methods.software(Contents(study)))
+        text = str(log.software(Contents(study)))
         assert "computed [1]–[6] are not recorded" in text and "other results were" in text
     read = counting_reads(monkeypatch)
     with api.Study.open(old / "one.study") as study:

@@ -12,7 +12,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("study", type=Path, metavar="STUDY", help="The study's folder.")
     action = parser.add_mutually_exclusive_group(required=True).add_argument
-    action("-o", "--output", type=Path, metavar="FILE", help="A .pdf or .html file; of a final report, also .dcm.")
+    action(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="A .pdf or .html file; of a final report, also .dcm.",
+    )
     action("--verify", action="store_true", help="Check the finalised reports' checksums.")
     add("--overwrite", action="store_true", help="Replace an existing output.")
     add_deidentify(parser)

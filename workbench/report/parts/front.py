@@ -1,4 +1,4 @@
-"""The findings as the first page has them: a picture, a line for each, and what else one must know."""
+"""The findings on the first page: a picture, a line for each, and what else one must know."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,7 +8,6 @@ import numpy as np
 from workbench.core.clinical.mapping.laterality import laterality_of
 from workbench.core.data import Dipoles, Findings, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE
-from workbench.core.errors import listing
 from workbench.report.contents import Contents
 from workbench.report.document import Block, Part, caution, counted, paragraph
 from workbench.report.drawing import Artist
@@ -17,7 +16,6 @@ from workbench.report.parts.acquisition import duration_text
 from workbench.report.parts.entries import Entry, count_with
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
-from workbench.study.patient.findings import FITS, TO_FIT
 
 _NOT_REVIEWED = (
     "Not reviewed: nobody has accepted any dipole of this study. These are fits, and no findings."
@@ -133,7 +131,9 @@ def _unfitted(spikes: Spikes) -> Block:
     accepted, waiting = (int(np.sum(spikes.verdicts == each)) for each in (ACCEPTED, CANDIDATE))
     text = f"In {_searched(spikes)}, {accepted or 'none'} accepted"
     text += ", and not located here" * bool(accepted)
-    return _led("Spikes", f"{text}." + f" Candidates that are not reviewed: {waiting}." * bool(waiting))
+    return _led(
+        "Spikes", f"{text}." + f" Candidates that are not reviewed: {waiting}." * bool(waiting)
+    )
 
 
 def _not_found(contents: Contents, privacy: Privacy) -> Iterator[Block]:

@@ -21,7 +21,7 @@ from workbench.report.privacy import Privacy
 from workbench.study.patient.distances import distances_of
 
 _MOST_LINES, _LONGEST_NAME, _LONGEST_LABELS = 12, 70, 14
-_SIDES = ("left", "right")
+_SIDES, _RIGHT = ("left", "right"), np.array([1, 0, 0])
 # What a protocol maps, where the stimulated side is known and where it is not.
 _MAPPED = {
     "somatosensory-hand": ("Sensation of the {} hand", "Sensation of the hand"),
@@ -49,8 +49,8 @@ class Line:
     def _place_at(self, shift: float) -> BrainPlace:
         if not (head := self.entry.head):
             return BrainPlace()
-        xyz = head.head_to_mri.move(self.entry.dipole.position + [shift, 0, 0], "head")[0]
-        return place_at(head.anatomy, xyz, head.structures)
+        xyz = head.head_to_mri.move(self.entry.dipole.position[0] + _RIGHT * shift, "head")
+        return place_at(head.anatomy, xyz)
 
     @cached_property
     def place(self) -> BrainPlace:
@@ -143,7 +143,9 @@ class Line:
             return []
         result = self.contents.result(entry.item)
         if isinstance(result, Findings):
-            listed = (e for e in self.contents.findings if (e.item, e.row) == (entry.item, entry.row))
+            listed = (
+                e for e in self.contents.findings if (e.item, e.row) == (entry.item, entry.row)
+            )
             return distances_of(next(listed), head.structures)
         located: Findings | object = entry.dipole
         if entry.finding and entry.members:
@@ -188,7 +190,11 @@ def _summed_up(lines: list[Line]) -> list[str]:
     where += " (template)" * first.place.approximate
     where += "".join(f"\n{count} of them at the {region}" for region, count in regions)
     reaches = np.array([each.entry.dipole.reach[0] for each in lines]) * 1e3
-    sure = f"Each within {np.ceil(reaches.max()):.0f} mm" if np.isfinite(reaches).all() else "Not known"
+    sure = (
+        f"Each within {np.ceil(reaches.max()):.0f} mm"
+        if np.isfinite(reaches).all()
+        else "Not known"
+    )
     doubts = Counter(each.doubt.lower() for each in lines if each.doubt)
     sure += "\n" * bool(doubts) + "; ".join(f"For {n}: {doubt}" for doubt, n in doubts.items())
     what = f"{len(lines)} findings\n{SYMBOLS[first.entry.function].title}"

@@ -199,7 +199,9 @@ def methods(contents: Contents, entries: list[Entry], with_log: bool) -> Part:
         if not each.adjusts and contents.has_section(each)
     ]
     if not (subjects or others):
-        others = [e for e in contents.kept if not (contents.graph.dependants(e) or e.holds(PinnedView))]
+        others = [
+            e for e in contents.kept if not (contents.graph.dependants(e) or e.holds(PinnedView))
+        ]
     subjects += [(each, contents.graph.ancestry(each)) for each in others]
     true_of: dict[_Sentence, list[Item]] = {}
     for end, items in subjects:

@@ -13,11 +13,8 @@ from workbench.core.data import (
     Structure,
     Table,
 )
-from workbench.core.data.identity import Identity
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED
 from workbench.core.errors import listing
-from workbench.core.feedback import warn
-from workbench.io.deidentify.identities import identity_of
 from workbench.report import figures
 from workbench.report.contents import Contents
 from workbench.report.cortex import origin_sentence, quality_facts, quality_sentence

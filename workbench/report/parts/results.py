@@ -50,5 +50,3 @@ def views(contents: Contents, privacy: Privacy) -> list[Part]:
             paragraph(f"Views withheld, since they may show a name or a face: {withheld}.")
         )
     return [Part("Pinned views", blocks, level=2)] if views else []
-
-
