@@ -12,6 +12,7 @@ from workbench.core.data.layout import is_on_scalp
 from workbench.core.errors import unknown
 from workbench.core.signal.montage import AVERAGE, REFERENTIAL, Trace, montage_traces, plain_traces
 from workbench.gui.views.traces.page import TracePage
+from workbench.gui.views.traces.regions import region_lanes
 from workbench.io.presets import presets
 
 MODES = {"Stacked": "stacked", "Butterfly": "butterfly", "By region": "regions"}
@@ -77,12 +78,9 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
         return Arrangement(traces, tuple(range(len(traces))), titles, hidden, settings.montage)
     analog = np.intersect1d(rows, sensors.of_kind(*ANALOG, with_bads=True))
     remaining = plain_traces(sensors, analog if len(analog) or pinned else rows)
-    lanes = _region_lanes(sensors, remaining) if settings.mode == "regions" else {}
-    placed = {trace for members in lanes.values() for trace in members}
-    for kind in KINDS:
-        lanes[_kind_title(sensors, kind)] = [
-            t for t in remaining if t.kind == kind and t not in placed
-        ]
+    lanes = region_lanes(sensors, remaining) if settings.mode == "regions" else {}
+    for kind in [kind for kind in KINDS if not (lanes and kind in MEG)]:
+        lanes[_kind_title(sensors, kind)] = [t for t in remaining if t.kind == kind]
     groups = [(title, members) for title, members in lanes.items() if members]
     groups += [(trace.label, [trace]) for trace in pinned]
     return Arrangement(
@@ -113,19 +111,3 @@ def stacked(sensors: Sensors, rows: Array) -> Array:
 
 def _kind_title(sensors: Sensors, kind: str) -> str:
     return f"MEG\n{kind}" if kind in MEG else sensors.title(kind).replace(" ", "\n")
-
-
-def _region_lanes(sensors: Sensors, traces: list[Trace]) -> dict[str, list[Trace]]:
-    """Left above right for each lobe, so that the sides compare."""
-    regions = sorted(
-        (name for name in sensors.regions if "-" in name), key=lambda n: n.split("-")[::-1]
-    )
-    return {
-        f"{region[0]} {region.partition('-')[2]}\n{kind}": [
-            trace
-            for trace in traces
-            if trace.kind == kind and trace.label in sensors.regions[region]
-        ]
-        for kind in MEG
-        for region in regions
-    }

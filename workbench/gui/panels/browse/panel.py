@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QScrollBar, QTabWidget
 
 from workbench import api
 from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
+from workbench.core.data.kinds import MEG
 from workbench.core.data.modalities import modalities
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk.desk import Desk
@@ -52,13 +53,14 @@ from workbench.gui.toolkit.widgets import (
     splitter,
     toolbar,
 )
-from workbench.gui.views.traces.look import Look
+from workbench.gui.views.traces.look import Look, leaders_of
 from workbench.gui.views.traces.overview import Overview
 from workbench.gui.views.traces.page import PageRequest, TracePage
 from workbench.gui.views.traces.view import TraceView
 from workbench.study.graph import Item
 
 _Modifier = Qt.KeyboardModifier
+_REGION_ROOM = 2
 
 
 class BrowsePanel(Panel):
@@ -289,6 +291,9 @@ class BrowsePanel(Panel):
     def _show_page(self, page: TracePage) -> None:
         settings, lanes, titles = self.settings, self._arrangement.lanes, self._arrangement.titles
         look = Look(lanes, titles, scales_for(page, settings), settings.remove_dc, settings.clip)
+        if settings.mode == "regions":  # A region's channels together swing further than one.
+            wider = {k: v * _REGION_ROOM if k in MEG else v for k, v in look.scales.items()}
+            look = replace(look, scales=wider, leaders=leaders_of(page, lanes))
         self.traces.show_page(page, replace(look, caption=self._caption()))
         self.follow_cursor()
 
@@ -297,6 +302,10 @@ class BrowsePanel(Panel):
         parts = [f"Shown with filter: {self.filters.edges.words() or 'none'}"]
         if band := stored_band(self.recording):
             parts.append("Band of the file: {:.3g}–{:.4g} Hz".format(*band))
+        of_meg = [trace.kind for trace in self._arrangement.traces if trace.kind in MEG]
+        if self.settings.mode == "regions" and of_meg:
+            title = self.recording.sensors.title(of_meg[0])
+            parts.append(f"{title} by region, each region's largest in front")
         if montage := self._arrangement.montage:
             parts.append(f"EEG montage: {montage}")
         is_plain = any(t.kind == "eeg" and not t.reference for t in self._arrangement.traces)

@@ -1,5 +1,6 @@
 """How traces lie in their lanes, and the names and scale bars beside them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,7 @@ from workbench.gui.views.traces.image import TraceLayout
 from workbench.gui.views.traces.page import TracePage
 
 _CLIP_LANES = 1.0
+_OVERLAID, _BEHIND_THE_LEADER = 0.45, 0.13
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,8 @@ class Look:
     """Trace k lies in lane `lanes[k]`, which is named in `titles`.
 
     `scales` gives, by channel type, the amplitude in display units that fills a lane. The `caption`
-    stands below the time axis.
+    stands below the time axis. Where there are `leaders`, those traces are dark and all others
+    pale, so that a lane of many does not turn into a band.
     """
 
     lanes: tuple[int, ...] = ()
@@ -29,6 +32,7 @@ class Look:
     remove_dc: bool = True
     clip: bool = False
     caption: str = ""
+    leaders: frozenset[int] = frozenset()
 
     @property
     def is_stacked(self) -> bool:
@@ -38,12 +42,23 @@ class Look:
         return box.height() / max(len(self.titles), 1)
 
 
+def leaders_of(
+    page: TracePage, lanes: Sequence[int], columns: slice = slice(None)
+) -> frozenset[int]:
+    """Return each lane's good trace that strays furthest from its mean within the `columns`."""
+    envelope, means = page.envelope, page.means[:, None]
+    reach = np.fmax(envelope.high[:, columns] - means, means - envelope.low[:, columns])
+    good = page.request.recording.sensors.good[[trace.row for trace in page.request.traces]]
+    order = np.argsort(np.where(good, reach.max(axis=1, initial=0), -1), kind="stable")
+    return frozenset({lanes[number]: number for number in order.tolist()}.values())
+
+
 def placement(page: TracePage, look: Look, height: float) -> TraceLayout:
     """`height` is that of a lane, in pixels."""
     traces = page.request.traces
     good = page.request.recording.sensors.good
-    opacity = 1.0 if look.is_stacked else 0.45
-    colours = {kind: theme.colour(kind, opacity).rgba() for kind in KINDS}
+    opacity = 1.0 if look.is_stacked else _BEHIND_THE_LEADER if look.leaders else _OVERLAID
+    pale, dark = ({k: theme.colour(k, each).rgba() for k in KINDS} for each in (opacity, 1.0))
     bad = theme.colour("faint", 0.8 if look.is_stacked else 0.0).rgba()
     levels = page.means.copy() if look.remove_dc else np.zeros(len(traces))
     gains = np.empty(len(traces))
@@ -55,8 +70,10 @@ def placement(page: TracePage, look: Look, height: float) -> TraceLayout:
             levels[number] = (low + high) / 2 if low <= high else 0.0
             gains[number] = 0.8 * height / (high - low) if low < high else 0.0
     inks = [
-        colours[t.kind] if good[t.row] and all(good[row] for row in t.reference) else bad
-        for t in traces
+        (dark if number in look.leaders else pale)[t.kind]
+        if good[t.row] and all(good[row] for row in t.reference)
+        else bad
+        for number, t in enumerate(traces)
     ]
     middles = (np.array(look.lanes) + 0.5) * height
     return TraceLayout(

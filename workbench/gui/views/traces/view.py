@@ -29,7 +29,7 @@ from workbench.gui.views.traces.look import Look, draw_labels, draw_scale_bars, 
 from workbench.gui.views.traces.page import TracePage, page_rows
 from workbench.gui.views.traces.spike_marks import draw_spike_flags
 
-_LABELS, _SCALE_BARS, _TOP, _AXIS = 84, 64, 16, 20
+_LABELS = 84
 _SHORTEST_DRAG = 5
 _TAG_ROWS = 3
 _CAPTION_MARGIN = 6
@@ -45,8 +45,9 @@ class TraceView(Canvas):
     scrolled = Signal(float, object)
     resized = Signal()
 
-    def __init__(self) -> None:
-        super().__init__("Traces")
+    def __init__(self, name: str = "Traces") -> None:
+        super().__init__(name)
+        self._right, self._top, self._axis = 64, 16, 20
         self.page: TracePage | None = None
         self.look, self.time = Look(), 0.0
         self.events: Events | None = None
@@ -76,8 +77,8 @@ class TraceView(Canvas):
 
     @property
     def box(self) -> QRectF:
-        height = self.height() - _TOP - _AXIS - self._caption_height
-        return QRectF(_LABELS, _TOP, self.width() - _LABELS - _SCALE_BARS, height)
+        height = self.height() - self._top - self._axis - self._caption_height
+        return QRectF(_LABELS, self._top, self.width() - _LABELS - self._right, height)
 
     @property
     def columns(self) -> int:
@@ -93,7 +94,7 @@ class TraceView(Canvas):
         assert self.page
         request = self.page.request
         share = (float(time) * request.recording.sfreq - request.start) / request.length
-        return _LABELS + share * (self.width() - _LABELS - _SCALE_BARS)
+        return _LABELS + share * (self.width() - _LABELS - self._right)
 
     def time_at(self, x: float) -> float:
         return float(np.interp(x, [self.box.left(), self.box.right()], self.limits))
@@ -103,7 +104,7 @@ class TraceView(Canvas):
         return self.look.lane_height(self.box)
 
     def y_of(self, lane: int) -> float:
-        return _TOP + (lane + 0.5) * self._lane_height
+        return self._top + (lane + 0.5) * self._lane_height
 
     def _placement(self, page: TracePage) -> TraceLayout:
         return placement(page, self.look, self._lane_height)
@@ -133,7 +134,7 @@ class TraceView(Canvas):
             assert self._image
             painter.drawImage(box, self._image)
         self._draw_axis(painter)
-        painter.setClipRect(box.adjusted(-1, -_TOP, 1, 0))
+        painter.setClipRect(box.adjusted(-1, -self._top, 1, 0))
         self._draw_annotations(painter)
         self._draw_events(painter)
         if self.spikes:
@@ -153,20 +154,22 @@ class TraceView(Canvas):
 
     def _band(self, begin: float, end: float) -> QRectF:
         left, right = (min(max(self.x_of(time), -9), self.width() + 9) for time in (begin, end))
-        return QRectF(left, _TOP, max(right - left, 1), self.box.height())
+        return QRectF(left, self._top, max(right - left, 1), self.box.height())
 
     def _draw_line(self, painter: QPainter, time: float, style: QPen) -> None:
         painter.setPen(style)
         x = min(max(self.x_of(time), -9), self.width() + 9)
-        painter.drawLine(QPointF(x, _TOP), QPointF(x, self.height() - _AXIS - self._caption_height))
+        painter.drawLine(QPointF(x, self._top), QPointF(x, self.height() - self._axis - self._caption_height))
 
     def _draw_axis(self, painter: QPainter) -> None:
         box = self.box
         for tick in ticks(self.limits[0], self.limits[1], box.width() / 64):
             self._draw_line(painter, tick, pen(theme.colour("faint", 0.35)))
             painter.setPen(pen("muted"))
-            write(painter, self.x_of(tick), box.bottom() + 11, f"{tick:.8g}")
-        write(painter, 6, box.bottom() + 11, "Time (s)", Align.AlignLeft)
+            if self._axis:
+                write(painter, self.x_of(tick), box.bottom() + 11, f"{tick:.8g}")
+        if self._axis:
+            write(painter, 6, box.bottom() + 11, "Time (s)", Align.AlignLeft)
 
     def _draw_annotations(self, painter: QPainter) -> None:
         (begin, end), taken = self.limits, list[QRectF]()
@@ -208,10 +211,10 @@ class TraceView(Canvas):
             if not crowded:
                 painter.setPen(pen(colour))
                 painter.setOpacity(0.4)
-                painter.drawLine(QPointF(x, _TOP), QPointF(x, self.box.bottom()))
+                painter.drawLine(QPointF(x, self._top), QPointF(x, self.box.bottom()))
                 painter.setOpacity(1.0)
             painter.setPen(pen(colour))
-            painter.drawLine(QPointF(x, 3), QPointF(x, _TOP))
+            painter.drawLine(QPointF(x, 3), QPointF(x, self._top))
             if x > free and not crowded:
                 name = self.events.name_of(codes[number])
                 write(painter, x + 3, 8, name, Align.AlignLeft)
@@ -219,10 +222,10 @@ class TraceView(Canvas):
 
     def trace_at(self, point: QPointF) -> int | None:
         """The trace whose label, or else whose line, is nearest."""
-        if not self.page or not _TOP <= point.y() < self.box.bottom():
+        if not self.page or not self._top <= point.y() < self.box.bottom():
             return None
         if point.x() < _LABELS:
-            return int((point.y() - _TOP) / self._lane_height) if self.look.is_stacked else None
+            return int((point.y() - self._top) / self._lane_height) if self.look.is_stacked else None
         envelope, place = self.page.envelope, self._placement(self.page)
         column = min(
             int((point.x() - _LABELS) / self.box.width() * envelope.low.shape[1]),
@@ -234,9 +237,9 @@ class TraceView(Canvas):
                 for edge in (envelope.high, envelope.low)
             )
         distances = np.nan_to_num(
-            np.maximum(top - point.y() + _TOP, point.y() - _TOP - bottom).clip(0), nan=np.inf
+            np.maximum(top - point.y() + self._top, point.y() - self._top - bottom).clip(0), nan=np.inf
         )
-        return int(np.argmin(distances + 1e-3 * np.abs(place.middles + _TOP - point.y())))
+        return int(np.argmin(distances + 1e-3 * np.abs(place.middles + self._top - point.y())))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() != Qt.MouseButton.LeftButton or not self.page:
