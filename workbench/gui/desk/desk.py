@@ -266,6 +266,8 @@ class Desk(QObject):
             if item.holds(Dipoles, DipoleModel):
                 dipoles = dipoles_of(self.result(item))
                 if self.is_fitted_to(item, Recording):
+                    if dipoles.run is not None and (runs := self.graph.runs_of(item))[1:]:
+                        self.focus.turn_to(runs[dipoles.run[row]])
                     self.cursor.set_moment(dipoles.time[row])
                 elif len(dipoles):
                     self.focus.condition = dipoles.condition or self.focus.condition

@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
-from workbench.core.data import DipoleModel, Dipoles
+from workbench.core.data import DipoleModel, Dipoles, Recording
 from workbench.core.data.geometry import unit
 from workbench.core.dipoles.review import dipoles_of
 from workbench.gui.desk.desk import Desk
@@ -54,15 +54,18 @@ def fits_to(desk: Desk, data: Item) -> list[ListedFit]:
     items = (
         graph.chain(each)[-1] for each in graph.holding(Dipoles, DipoleModel) if not each.adjusts
     )
-    results = [
-        (desk.result(item), item == in_hand, desk.row_of(item))
-        for item in items
-        if desk.data_of(item) == original and not desk.is_stale(item)
-    ]
-    fits = [
-        ListedFit(dipoles_of(each), each if isinstance(each, DipoleModel) else None, chosen, row)
-        for each, chosen, row in results
-    ]
+    fits = []
+    for item in items:
+        runs = [graph.original(e) for e in desk.resolver.inputs_of(graph.original(item), Recording)]
+        is_a_run = original in runs and runs[1:]
+        if (is_a_run or desk.data_of(item) == original) and not desk.is_stale(item):
+            result = desk.result(item)
+            dipoles, model = dipoles_of(result), result if isinstance(result, DipoleModel) else None
+            if dipoles.run is not None:  # The times of the other runs' spikes mean nothing here.
+                dipoles = dipoles.pick(dipoles.run == (runs.index(original) if is_a_run else 0))
+            elif desk.data_of(item) != original:
+                continue
+            fits.append(ListedFit(dipoles, model, item == in_hand, desk.row_of(item)))
     return sorted((fit for fit in fits if len(fit.dipoles)), key=lambda fit: fit.in_hand)
 
 

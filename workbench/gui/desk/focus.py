@@ -51,6 +51,11 @@ class Focus:
         self.selected, self.row = item.number, 0
         self._recent = [item.number, *(n for n in self._recent if n != item.number)][:50]
 
+    def turn_to(self, run: Item) -> None:
+        """Put one run of the selected result in view. The result stays selected."""
+        others = (number for number in self._recent[1:] if number != run.number)
+        self._recent = [*self._recent[:1], run.number, *others][:50]
+
     def latest_first(self, graph: Graph) -> list[Item]:
         """All items: those last selected first, then the newest."""
         numbers = dict.fromkeys([*self._recent, *(item.number for item in reversed(list(graph)))])
@@ -84,6 +89,8 @@ class Focus:
             return found and graph.chain(found)[-1]
         lineage = _own_ancestry(graph, anchor)
         found = next((item for item in reversed(lineage) if item.holds(kind)), None)
+        if found and kind is Recording and len(runs := graph.runs_of(anchor)) > 1:
+            found = self._last_chosen_run(graph, runs, lineage) or found
         if found is None:
             earlier = _KINDS[: min(_KINDS.index(kind), _KINDS.index(Dipoles))]
             parents = (
@@ -97,6 +104,15 @@ class Focus:
                 (item for item in candidates if item.holds(kind) and item.number in family), None
             )
         return found and graph.chain(found)[-1]
+
+    def _last_chosen_run(
+        self, graph: Graph, runs: tuple[Item, ...], lineage: list[Item]
+    ) -> Item | None:
+        """Of a result of several runs, the one that was in view stays; or else the first shows."""
+        chosen = (graph.runs_of(item) for item in map(graph.get, self._recent) if item)
+        own = next((each for each in chosen if len(each) == 1 and each[0] in runs), runs[:1])
+        found = (e for e in reversed(lineage) if e.holds(Recording) and graph.runs_of(e) == own)
+        return next(found, None)
 
 
 def _lineage(graph: Graph, item: Item) -> list[Item]:

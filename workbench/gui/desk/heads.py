@@ -18,6 +18,7 @@ from workbench.core.data import (
     Sensors,
     SourceMap,
     SourceSpace,
+    Spikes,
     Structure,
     Transform,
 )
@@ -174,7 +175,7 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
     rows = [chosen] if isinstance(result, Findings) else range(len(dipoles))
     rows = [row for row in rows if row < len(dipoles) and (not is_model or result.enabled[row])]
     placed = placing.placed(dipoles.pick(rows))
-    markers, last = [], []
+    markers, last, original = [], [], desk.graph.original(item)
     for row, marker in zip(
         rows, dipole_markers(placed, placing.head_to_mri, theme.colour("dipole")), strict=True
     ):
@@ -187,12 +188,14 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
         if row == chosen:
             members = entry and entry.members
             places = placing.head_to_mri.move(members.position, "head") if members else ()
-            last = [Marker(each, marker.colour, is_trail=True) for each in places]
+            last = [Marker(each, marker.colour, is_scatter=True) for each in places]
             last.append(marker._replace(text=text))
         elif entry and entry.number:
             continue
         elif is_model:
             markers.append(marker._replace(text=text if len(rows) <= _MOST_TAGS else review.name))
         else:
-            markers.append(Marker(marker.position, marker.colour, is_trail=True))
+            apart = dipoles.are_independent or bool(desk.resolver.inputs_of(original, Spikes))
+            dot = Marker(marker.position, marker.colour, is_trail=not apart, is_scatter=apart)
+            markers.append(dot)
     return markers + last

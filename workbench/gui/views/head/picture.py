@@ -28,7 +28,7 @@ _ANY_HEAD = np.array([[-0.1, -0.12, -0.09], [0.1, 0.11, 0.13]])
 class Marker(NamedTuple):
     """A named point. A dipole also has a `direction`, and a 95% `spread` (3, 3): the ellipsoid
     of the points `position + spread @ v` for unit vectors v. Markers of a trail are joined
-    in order, and show on every slice."""
+    in order, and show on every slice. So do those of a scatter, which are never joined."""
 
     position: Array
     colour: QColor
@@ -36,6 +36,7 @@ class Marker(NamedTuple):
     direction: Array | None = None
     spread: Array | None = None
     is_trail: bool = False
+    is_scatter: bool = False
 
 
 class SecondImage(NamedTuple):

@@ -141,8 +141,14 @@ class HeadScene(Scene):
                 if is_a_point
                 else pyvista.lines_from_points(path).tube(radius=0.6)
             ]
-        for position, colour, _, direction, spread, _ in (
-            m for m in head.markers if not m.is_trail
+        scatter = [marker for marker in head.markers if marker.is_scatter]
+        for name in dict.fromkeys(marker.colour.name() for marker in scatter):
+            cloud = np.array([m.position for m in scatter if m.colour.name() == name]) * 1e3
+            ball = pyvista.Sphere(radius=1.4, theta_resolution=8, phi_resolution=6)
+            dots = pyvista.PolyData(cloud).glyph(geom=ball, scale=False, orient=False)
+            meshes.setdefault(name, []).append(dots)
+        for position, colour, _, direction, spread, *_ in (
+            m for m in head.markers if not (m.is_trail or m.is_scatter)
         ):
             parts = meshes.setdefault(colour.name(), [])
             parts.append(

@@ -18,7 +18,7 @@ from workbench.gui.views.head.tags import dot_box, free_place
 _PIXELS, _TINT = 280, 0.3
 _HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
-_DOT_REACH, _MARKER_REACH = 0.004, 0.006
+_DOT_REACH, _MARKER_REACH, _SCATTER_REACH = 0.004, 0.006, 0.01
 _DOT_PITCH, _MANY_SEGMENTS = 5, 500
 _CAPTIONS = (17, 18, -17, -20)  # The margins that titles and side letters take.
 _PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
@@ -94,7 +94,7 @@ class SliceView(Canvas):
         return self._plane.positions(self.point, middle + offsets)
 
     def _grid(self) -> Array:
-        step = max(self.width(), self.height()) / _PIXELS
+        step = max(max(self.width(), self.height()) / _PIXELS, 1 / self.devicePixelRatioF())
         x, y = (
             (np.arange(count := round(side / step)) + 0.5) * side / count
             for side in (self.width(), self.height())
@@ -174,15 +174,26 @@ class SliceView(Canvas):
             painter.strokePath(polylines(*points.T), pen(trail[0].colour))
             painter.setPen(pen(trail[0].colour, 3))
             painter.drawPoints([QPointF(*xy) for xy in points.tolist()])
+        self._draw_scatter(painter, [marker for marker in head.markers if marker.is_scatter])
         in_slice = [
             marker
             for marker in head.markers
-            if not marker.is_trail and abs(marker.position[self.axis] - level) < _MARKER_REACH
+            if not (marker.is_trail or marker.is_scatter)
+            and abs(marker.position[self.axis] - level) < _MARKER_REACH
         ]
         for marker in in_slice:
             self._draw_marker(painter, marker)
         self._draw_tags(painter, in_slice)
         self._draw_captions(painter)
+
+    def _draw_scatter(self, painter: QPainter, markers: list[Marker]) -> None:
+        """Those near the slice are filled. The others are rings, so that none seems to lie here."""
+        places = self.pixels(np.reshape([each.position for each in markers], (-1, 3)))
+        for marker, xy in zip(markers, places.tolist(), strict=True):
+            is_near = abs(marker.position[self.axis] - self.point[self.axis]) < _SCATTER_REACH
+            painter.setPen(pen(_PAPER if is_near else marker.colour))
+            painter.setBrush(marker.colour if is_near else Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(QPointF(*xy), *[3.0 if is_near else 2.2] * 2)
 
     def _draw_crosshair(self, painter: QPainter) -> None:
         centre, far = self.pixels(self.point), max(self.width(), self.height())

@@ -159,7 +159,9 @@ class TraceView(Canvas):
     def _draw_line(self, painter: QPainter, time: float, style: QPen) -> None:
         painter.setPen(style)
         x = min(max(self.x_of(time), -9), self.width() + 9)
-        painter.drawLine(QPointF(x, self._top), QPointF(x, self.height() - self._axis - self._caption_height))
+        painter.drawLine(
+            QPointF(x, self._top), QPointF(x, self.height() - self._axis - self._caption_height)
+        )
 
     def _draw_axis(self, painter: QPainter) -> None:
         box = self.box
@@ -225,7 +227,9 @@ class TraceView(Canvas):
         if not self.page or not self._top <= point.y() < self.box.bottom():
             return None
         if point.x() < _LABELS:
-            return int((point.y() - self._top) / self._lane_height) if self.look.is_stacked else None
+            return (
+                int((point.y() - self._top) / self._lane_height) if self.look.is_stacked else None
+            )
         envelope, place = self.page.envelope, self._placement(self.page)
         column = min(
             int((point.x() - _LABELS) / self.box.width() * envelope.low.shape[1]),
@@ -237,7 +241,8 @@ class TraceView(Canvas):
                 for edge in (envelope.high, envelope.low)
             )
         distances = np.nan_to_num(
-            np.maximum(top - point.y() + self._top, point.y() - self._top - bottom).clip(0), nan=np.inf
+            np.maximum(top - point.y() + self._top, point.y() - self._top - bottom).clip(0),
+            nan=np.inf,
         )
         return int(np.argmin(distances + 1e-3 * np.abs(place.middles + self._top - point.y())))
 
