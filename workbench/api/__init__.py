@@ -134,8 +134,18 @@ from workbench.steps.clinical.spikes.detection import (
     find_spikes,
     import_spikes,
 )
-from workbench.steps.clinical.spikes.fit import cluster_spikes, fit_spikes
-from workbench.steps.clinical.spikes.review import mark_spikes, review_spikes
+from workbench.steps.clinical.spikes.fit import (
+    cluster_averages,
+    cluster_spikes,
+    fit_spikes,
+    inspect_spike,
+)
+from workbench.steps.clinical.spikes.review import (
+    join_spikes,
+    mark_spikes,
+    merge_spikes,
+    review_spikes,
+)
 from workbench.steps.clinical.surgery.navigator import navigator, navigator_images
 from workbench.steps.clinical.surgery.structures import (
     find_vessels,
@@ -479,6 +489,7 @@ __all__ = [
     "channel_types",
     "clean",
     "clear_results",
+    "cluster_averages",
     "cluster_spikes",
     "cluster_table",
     "cluster_test",
@@ -539,6 +550,8 @@ __all__ = [
     "import_spikes",
     "in_order",
     "info",
+    "inspect_spike",
+    "join_spikes",
     "keep_text",
     "kept_text",
     "kernel",
@@ -553,6 +566,7 @@ __all__ = [
     "mark_spikes",
     "meg_rows",
     "merge_runs",
+    "merge_spikes",
     "modelled_rows",
     "morph",
     "move_head",

@@ -27,6 +27,7 @@ from workbench.study.patient.supplying import (
     Maker,
     check_belonging,
     own_cortices,
+    runs_of_the_list,
     supplies,
     unsuited,
 )
@@ -94,6 +95,7 @@ class Edit:
         share = 0.5 * any(not isinstance(each, Item) for each in supplied.values())
         with stage(0, share):
             given |= self._obtained(supplied)
+        given |= runs_of_the_list(self.resolver, step, given)
         with stage(share, 1):
             item = self._compute(step, step.named((), given), None, tuple(supplied))
         if item.holds(*CHOOSABLE) and not item.adjusts:
@@ -298,6 +300,8 @@ class Edit:
             raise InputError(f"In a study, {parameter.name} must be one of its items or a file.")
         if Events in parameter.inputs and earlier:
             return self.run("import-events", earlier[0], Path(value))
+        if Spikes in parameter.inputs and (runs := [e for e in earlier if e.holds(Recording)]):
+            return self.run("import-spikes", runs, Path(value))
         try:
             return self.run("read", Path(value))
         except OtherPatientError:

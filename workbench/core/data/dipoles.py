@@ -130,7 +130,8 @@ class Dipoles:
     @property
     def are_alternatives(self) -> bool:
         """Whether these are fits of one sample to different kinds of sensor, and so one source."""
-        return self.has_eeg and len(set(map(self.modality, range(len(self))))) > 1
+        kinds = set(map(self.modality, range(len(self)))) if self.has_eeg else set()
+        return len(kinds) > 1 and not self.are_independent
 
     @property
     def uncertainty(self) -> Array:

@@ -16,7 +16,10 @@ SEEN_IN = ("meg", "eeg", "both")
 
 @record("spike-run")
 class SpikeRun:
-    """A recording of `n_samples` at `sfreq`. `origin` is the mark that tells it from others."""
+    """A recording of `n_samples` at `sfreq`. `origin` is the mark that tells it from others.
+
+    A table says nothing of a run in which it lists no spike, which so has 0 samples.
+    """
 
     sfreq: float
     n_samples: int

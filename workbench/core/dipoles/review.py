@@ -22,6 +22,7 @@ _EDIT = re.compile(
 _NUMBER = r"(-?\d{1,9}(?:\.\d*)?)"
 _SAME_PLACE, _SAME_SOURCE, _SAME_FOCUS = 0.001, 0.01, 0.02
 _SAME_MOMENT = 0.05
+_ANY_RUN = 1e6  # No run lasts so many seconds.
 # Each quantity's `Dipoles` values in its unit.
 _QUANTITIES = {
     "g": ("%", lambda dipoles: dipoles.g * 1e2),
@@ -110,11 +111,9 @@ def _successors(old: Dipoles, new: Dipoles, by_time: bool) -> dict[int, int]:
     if len(old) == len(new) == 1:
         return {0: 0}
     if by_time:
-        spacings = np.r_[np.diff(np.unique(old.time)), np.diff(np.unique(new.time))]
-        apart, limit = (
-            np.abs(old.time[:, None] - new.time),
-            (spacings / 2).min(initial=_SAME_MOMENT),
-        )
+        before, after = (e.time + (0 if e.run is None else e.run * _ANY_RUN) for e in (old, new))
+        spacings = np.r_[np.diff(np.unique(before)), np.diff(np.unique(after))]
+        apart, limit = np.abs(before[:, None] - after), (spacings / 2).min(initial=_SAME_MOMENT)
     else:
         apart, limit = np.linalg.norm(old.position[:, None] - new.position, axis=2), _SAME_FOCUS
     costs = np.where(apart < limit, apart, 1.0)

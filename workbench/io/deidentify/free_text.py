@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from workbench.core import data
-from workbench.core.data import dipoles, navigator, reports, spectra, stored_trials
+from workbench.core.data import dipoles, navigator, reports, spectra, spikes, stored_trials
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.record import RECORD_TAGS, parts_of
 
@@ -61,6 +61,7 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.SourceMap: {"title": "title"},
         data.SourceSpace: {},
         data.Spikes: {"features": "column"},
+        spikes.SpikeNote: {"channels": CHANNEL},
         stored_trials.StoredTrials: {"names": "condition"},
         data.Structure: {"name": "structure"},
         data.Table: {"titles": "column", "rows": "text"},

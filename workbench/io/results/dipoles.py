@@ -168,7 +168,15 @@ def _check_head_frame(table: TextTable, positions: Array) -> None:
 def read_csv(path: Path) -> Dipoles:
     table = read_table(path, _is_header, [column.csv for column in _REQUIRED])
     texts = {title: _common_text(table, title) for title in ("condition", *_MODELS)}
-    return _from_table(table, reviews=_reviews(table), errors=_errors(table), **texts)
+    own = {"reviews": _reviews(table), "errors": _errors(table), "run": _runs(table)}
+    return _from_table(table, **own, **texts)
+
+
+def _runs(table: TextTable) -> Array | None:
+    """Those of single spikes, from 0. Another program's column may name them otherwise."""
+    cells = [each.strip() for each in table.texts("run")] if table.find("run") else [""]
+    is_numbered = all(re.fullmatch(r"[1-9]\d{0,3}", each, re.ASCII) for each in cells)
+    return np.array(cells, int) - 1 if is_numbered else None
 
 
 def _reviews(table: TextTable) -> tuple[Review, ...]:
@@ -193,6 +201,9 @@ def write_csv(dipoles: Dipoles, path: Path) -> None:
     titles = [*(column.csv for column in COLUMNS), *_PAIRS, *_MODELS, "condition"]
     texts = dipoles.head_model, dipoles.noise_model, dipoles.condition
     rows = [[*row, *texts] for row in np.column_stack(numbers).tolist()]
+    if dipoles.run is not None:
+        titles += ["run"]
+        rows = [[*row, run + 1] for row, run in zip(rows, dipoles.run.tolist(), strict=True)]
     if dipoles.reviews:
         titles += _REVIEW_TITLES
         rows = [[*row, *astuple(each)] for row, each in zip(rows, dipoles.reviews, strict=True)]

@@ -116,11 +116,13 @@ def _(events: Events) -> Facts:
 @facts.register
 def _(spikes: Spikes) -> Facts:
     verdicts = {"candidates": CANDIDATE, "accepted": ACCEPTED, "rejected": REJECTED}
+    runs = len(spikes.runs)
     return {
         "kind": "spikes",
         **{name: int((spikes.verdicts == each).sum()) for name, each in verdicts.items()},
         "marked_by_hand": int(np.isnan(spikes.scores).sum()),
-        "duration_s": spikes.n_samples / spikes.sfreq,
+        "duration_s": sum(each.duration for each in spikes.runs),
+        **({"by_run": np.bincount(spikes.run, minlength=runs).tolist()} if runs > 1 else {}),
     }
 
 

@@ -9,7 +9,7 @@ from workbench.steps.dipoles.options import FitOptions
 from workbench.steps.forward.head_models import Point
 from workbench.steps.parameters.common import ConditionName
 from workbench.study.steps.parameter import Param
-from workbench.study.steps.step import check_origins, step
+from workbench.study.steps.step import step, suited_arguments
 
 _XYZ = ("x", "y", "z")
 _MIDLINE = 0.01  # Nearer than this, the head frame cannot tell the hemisphere.
@@ -86,6 +86,6 @@ SETUP_PARAMETERS = tuple(k for k in fit_dipole.parameters if k not in ("time", "
 def fit_setup(data: Averages | Recording, **arguments: Any) -> FitSetup:
     """Return what `fit_dipole` sets up from its `SETUP_PARAMETERS`, refusing what it refuses."""
     given = fit_dipole.checked({"data": data, **arguments})
-    check_origins(fit_dipole, given)
+    suited_arguments(fit_dipole, given)
     options = {each.name: given.pop(each.name) for each in fields(FitOptions) if each.name in given}
     return FitOptions(**options).setup(**given)

@@ -12,6 +12,7 @@ from workbench.core.data import (
     Recording,
     SkullCalibration,
     SourceSpace,
+    Spikes,
     Structure,
 )
 from workbench.core.errors import InputError
@@ -86,6 +87,8 @@ def _can_follow(resolver: Resolver, user: Item, new: Item) -> bool:
     anatomy = resolver.anatomy_in(new)
     heads = map(resolver.anatomy_in, resolver.inputs_of(user, Anatomy, SourceSpace, Structure))
     models = resolver.inputs_of(user, HeadModel) if new.holds(Coregistration) else []
+    if new.holds(Spikes):
+        return resolver.spike_runs(new) == resolver.graph.runs_of(user)
     rests = [own.number for each in models for own in resolver.inputs_of(each, Coregistration)]
     return {*rests} <= {new.number} and all(is_one_mri(anatomy, e) for e in heads if anatomy and e)
 

@@ -124,6 +124,8 @@ def _entries(context: Context, is_left_out: bool) -> Iterator[ListedFinding]:
         review = dipoles.review(row)
         label = original.label if len(dipoles) == 1 else f"{original.label}, no. {row + 1}"
         usual = f"Spike at {dipoles.time[row]:.3f} s" if of_spikes else label
+        if dipoles.run is not None and context.runs[1:]:
+            usual += f" of run {dipoles.run[row] + 1}"
         name, colour = review.name or usual, review.colour or USUAL_COLOUR
         yield ListedFinding(
             None,

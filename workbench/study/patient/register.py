@@ -80,6 +80,15 @@ def disagreement(first: Header, second: Header) -> str:
     return difference(first.person, second.person, by_id=first.is_mri == second.is_mri)
 
 
+def why_apart(first: Header, second: Header) -> str:
+    """Return why two runs cannot be of one visit; "" if nothing says so."""
+    if what := disagreement(first, second):
+        return f"the patient's {what} differs"
+    if first.points and second.points and not share_points(first, second):
+        return "their digitised points differ, so they are of different visits"
+    return ""
+
+
 def spelt(person: Identity) -> str:
     """Return a person in a few words, as in "Ada Doe, ID 417, born 1961-04-17"."""
     parts = [person.name, person.id and f"ID {person.id}"]

@@ -179,6 +179,10 @@ class Resolver:
                     for each in (first, second))  # fmt: skip
         return bool(set.intersection(*contents))
 
+    def spike_runs(self, spikes: Item) -> tuple[Item, ...]:
+        """Return the opened runs of a list of spikes in its order; none for one from a file."""
+        return self.graph.runs_of(spikes)
+
     def mixes_people(self, item: Item) -> bool:
         runs = self.graph.runs_of(item)
         visits = {id(self.visit_of(each)) for each in runs}
@@ -258,8 +262,10 @@ class Resolver:
         context, [kind] = self.context(item), filter(item.holds, CHOOSABLE)
         if kind is Covariance and not context.visit:
             alike = self.originals(kind)
+        elif kind is Spikes:
+            alike = [each for each in self.originals(kind) if self.share_a_run(each, item)]
         else:
-            alike = context.of_run(kind) if kind in (Events, Spikes) else context.of_visit(kind)
+            alike = context.of_run(kind) if kind is Events else context.of_visit(kind)
         return [each for each in alike if each.number != item.number]
 
     def can_be_stimuli(self, events: Item) -> bool:
@@ -511,8 +517,18 @@ class Context:
 
     @cached_property
     def spikes(self) -> Item | None:
-        """The run's list of spikes, with its review."""
-        return self._in_use(self.of_run(Spikes))
+        """The list of spikes that covers the item's run, with its review.
+
+        It is the chosen one; else that of the most runs, and then the newest.
+        """
+        resolver, runs_of = self.resolver, self.resolver.graph.runs_of
+        lists = [e for e in resolver.originals(Spikes) if resolver.share_a_run(e, self.item)]
+
+        def rank(item: Item) -> tuple[bool, bool, int, int]:
+            is_own = any(run in runs_of(item) for run in self.runs)  # A file may be open twice.
+            return is_own, item.chosen, len(runs_of(item)), item.number
+
+        return resolver.graph.chain(max(lists, key=rank))[-1] if lists else None
 
     @cached_property
     def head_positions(self) -> Item | None:

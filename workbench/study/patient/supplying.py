@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import combinations
 from typing import Any, Protocol
 
 import numpy as np
@@ -37,6 +38,7 @@ from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS
+from workbench.study.patient.register import why_apart
 from workbench.study.patient.resolver import CORTEX_STEP, Context, Resolver
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Step, find_step
@@ -106,6 +108,26 @@ def own_cortices(resolver: Resolver, step: Step[Any], given: Mapping[str, Any]) 
     return found
 
 
+def runs_of_the_list(
+    resolver: Resolver, step: Step[Any], given: Mapping[str, Any]
+) -> dict[str, list[Item]]:
+    """Return the recordings for a step that takes a visit's runs and their list of spikes.
+
+    They are all of the list's runs, in its order: as they were `given`, or else as adjusted.
+    """
+    subject, items = step.subject, _items(given)
+    spikes = next((each for each in items if each.holds(Spikes)), None)
+    if not (subject and subject.count is None and subject.inputs == (Recording,) and spikes):
+        return {}
+    named = _items({"": given.get(subject.name)})
+    runs = resolver.spike_runs(spikes)
+    own = [next((e for e in named if resolver.share_a_run(e, run)), None) for run in runs]
+    if sum(map(bool, own)) != len(named):  # They are not the list's, and will be refused.
+        return {}
+    ends = (resolver.graph.chain(run)[-1] for run in runs)
+    return {subject.name: [each or end for each, end in zip(own, ends, strict=True)]}
+
+
 class _Supplier:
     def __init__(self, context: Context, step: Step[Any], given: dict[str, Any]) -> None:
         self.context, self.resolver, self.step, self.given = context, context.resolver, step, given
@@ -131,15 +153,21 @@ class _Supplier:
             return context.noise or self.room_noise()
         if takes_stimuli(parameter):
             return self.stimuli()
-        needed = {Spikes: "spikes", HeadPositions: "head_positions"}
-        if parameter.required and kinds and kinds[0] in needed:
-            found: Item | None = getattr(context, needed[kinds[0]])
-            return found
+        if parameter.required and kinds[:1] == (Spikes,):
+            return self.spikes()
+        if parameter.required and kinds[:1] == (HeadPositions,):
+            return context.head_positions
         if parameter.required and kinds == (Anatomy,) and self.step.returns is Coregistration:
             return context.anatomy
         if Anatomy in kinds and parameter.spec.blank == "the coregistration's":
             return self.cortex() if self.step.returns in _ON_THE_CORTEX else None
         return None
+
+    def spikes(self) -> Item | Maker | None:
+        """Runs that still have a list each get one for them all."""
+        runs = (self.resolver.context(each) for each in self.items if each.holds(Recording))
+        lists = list({each.number: each for run in runs if (each := run.spikes)}.values())
+        return (lambda edit: edit.run("join-spikes", lists)) if lists[1:] else self.context.spikes
 
     def cortex(self) -> Item | None:
         """That of the coregistration's MRI, which may have been made long after it."""
@@ -431,9 +459,26 @@ def check_belonging(resolver: Resolver, step: Step[Any], inputs: Mapping[str, li
     """Refuse the inputs that are of another run, visit or person than the step's data."""
     own = {name: items for name, items in inputs.items() if not step.parameters[name].spec.anyones}
     items = [each for each in _items(own) if resolver.graph.runs_of(each)]
+    if step.subject and step.subject.count is None and step.subject.inputs == (Spikes,):
+        _check_lists(resolver, items, step.name == "join-spikes")
+        return
     for item in items[1:]:
         if reason := why_foreign(resolver, item, items[0]):
             raise InputError(reason)
+
+
+def _check_lists(resolver: Resolver, lists: list[Item], are_joined: bool) -> None:
+    """Lists that `are_joined` are of different runs of one visit; others are of the same runs."""
+    for first, second in combinations(lists, 2):
+        names = " and ".join(f"“{resolver.graph.original(e).label}”" for e in (first, second))
+        runs = [resolver.spike_runs(each) for each in (first, second)]
+        one, other = (resolver.header(each[0]) for each in runs)
+        if not are_joined and runs[0] != runs[1]:
+            raise InputError(f"{names} cover different runs, and so cannot be merged.")
+        if are_joined and resolver.share_a_run(first, second):
+            raise InputError(f"{names} share a run. Join lists of different runs, or merge them.")
+        if are_joined and (reason := why_apart(one, other)):
+            raise InputError(f"{names} cannot be one list: {reason}.")
 
 
 def why_foreign(resolver: Resolver, item: Item, data: Item) -> str:

@@ -175,6 +175,8 @@ class Parameter:
         if value is None and self.optional:
             return None
         members = self.members(value)
+        if self.count is None and self.inputs and self.required and not members:
+            raise InputError(f"{self.name} is empty. Give one at least.")
         if self.count is not None and len(members) != self.count:
             raise InputError(f"{self.name} takes {self.count} values, not {len(members)}.")
         checked = tuple(map(self._checked_member, members))

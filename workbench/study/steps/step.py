@@ -8,15 +8,17 @@ from functools import update_wrapper
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_type_hints
 
-from workbench.core.cleaning.origin import check_origin, with_origin
-from workbench.core.data import Averages, Events, Evoked, Recording
+from workbench.core.cleaning.origin import suited, with_origin
+from workbench.core.data import Averages, Events, Evoked, Recording, Spikes
 from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
+from workbench.io.results.spikes import read_spikes
 from workbench.study.steps.describing import docstring
 from workbench.study.steps.groups import flattened
 from workbench.study.steps.parameter import Parameter
+from workbench.study.steps.runs import check_runs
 
 R = TypeVar("R")
 Carry = Callable[[Mapping[str, Any], Any, Any], dict[str, Any]]
@@ -146,7 +148,7 @@ class Step(Generic[R]):
 
         An input that belongs to another measurement is refused.
         """
-        check_origins(self, arguments)
+        arguments = suited_arguments(self, arguments)
         subject = self.subject and arguments[self.subject.name]
         result: R = with_origin(self.function(**arguments), subject)
         note_files(result, noted_files(arguments.values()))
@@ -156,11 +158,12 @@ class Step(Generic[R]):
         return self.run_checked(self.checked(self.named(positional, keywords)))
 
 
-def check_origins(step: Step[Any], arguments: Mapping[str, Any]) -> None:
-    """Refuse the `checked` arguments if an input belongs to another measurement."""
+def suited_arguments(step: Step[Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the `checked` arguments, or refuse them if an input is of another measurement."""
     subject = step.subject and arguments[step.subject.name]
-    for value in arguments.values() if isinstance(subject, Recording | Averages) else ():
-        check_origin(value, subject)  # type: ignore[arg-type]
+    if step.subject and step.subject.inputs == (Recording,) and step.subject.count is None:
+        check_runs(subject or (), step.subject.spec.anyones)
+    return {name: suited(value, subject) for name, value in arguments.items()}
 
 
 def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> Any:
@@ -177,6 +180,10 @@ def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> A
     if Events in parameter.inputs and recordings:
         note_files(events := formats.read_events(path, recordings[0]), [path])
         return events
+    first = next(iter(earlier.values()), None)
+    if Spikes in parameter.inputs and isinstance(first, tuple) and isinstance(first[0], Recording):
+        note_files(spikes := read_spikes(path, first), [path])
+        return spikes
     note_files(content := formats.read(path), [path])
     if not isinstance(content, parameter.inputs):
         wanted = " or ".join(kind.__name__.lower() for kind in parameter.inputs)

@@ -11,7 +11,7 @@ from tests.support import oracle, simulate
 from tests.support.spikes import LEFT, MIRROR, Focus, simulated_spikes
 from workbench import api
 from workbench.cli import main
-from workbench.core.clinical.spikes.clusters import lag_between
+from workbench.core.clinical.spikes.lags import lag_between
 from workbench.core.data.recording import ArraySource
 from workbench.core.signal.event_windows import Windows
 

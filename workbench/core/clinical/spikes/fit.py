@@ -1,5 +1,6 @@
-"""One dipole for each spike, at its peak or on its rising phase."""
+"""One dipole for a spike, at its peak or on its rising phase, and its path from the onset."""
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 from typing import Literal
@@ -9,33 +10,25 @@ import numpy as np
 from workbench.core.clinical.spikes.review import SAME_SPIKE
 from workbench.core.data import Array, Dipoles
 from workbench.core.dipoles.fit import DipoleFitter
-from workbench.core.errors import InputError, listing
-from workbench.core.feedback import stage, warn
+from workbench.core.feedback import stage
 from workbench.core.signal.event_windows import Windows
 
 Phase = Literal["peak", "rising"]
 LONGEST_RISE = 0.06
-_SPIKES_AT_ONCE = 50
+_SPIKES_AT_ONCE, _STEPS_OF_A_PATH = 50, 8
+CHANCE_POWER = 45.0
+"""In white noise, the best dipole at the best of some tens of samples rarely explains more."""
+# Of the peak's power. Lower on the flank, the baseline's own errors would lead the dipole.
+_LEAST_AT_ONSET = 0.04
 
 
 def whole_windows(
-    windows: Windows, fitter: DipoleFitter, marks: Array, before: int, after: int, stride: int = 1
+    windows: Windows, rows: Array, marks: Array, before: int, after: int, stride: int = 1
 ) -> Iterator[tuple[int, Array]]:
-    """Each of the `marks` with its window, but for those with missing samples."""
-    lost = []
-    for mark, data in zip(
-        marks.tolist(), windows.around(marks, before, after, stride), strict=True
-    ):
-        if np.isfinite(data[fitter.rows].sum()) and data[fitter.rows].any():
-            yield mark, data
-        else:
-            lost.append(f"{mark / windows.recording.sfreq:.3f} s")
-    if len(lost) == len(marks):
-        raise InputError(
-            "Samples are missing around every spike. Mark the channels that have gaps as bad."
-        )
-    if lost:
-        warn(f"Left out, because samples are missing there: the spikes at {listing(lost)}.")
+    """The place of each of the `marks` with its window, unless `rows` lack samples there."""
+    for at, data in enumerate(windows.around(marks, before, after, stride)):
+        if np.isfinite(data[rows].sum()) and data[rows].any():
+            yield at, data
 
 
 def highest_peak(values: Array) -> int:
@@ -65,31 +58,65 @@ def white_fields(fitter: DipoleFitter, position: Array, moment: Array) -> Array:
     return (moment[:, None] @ fitter.field.lead(position))[:, 0]
 
 
-def fit_each(windows: Windows, fitter: DipoleFitter, marks: Array, phase: Phase) -> Dipoles:
-    """Dipoles, timed in the recording, for the spikes that peak within 15 ms of `marks`.
+def fit_each(
+    windows: Windows, fitter: DipoleFitter, marks: Array, phase: Phase, pinned: Array
+) -> tuple[list[int], Dipoles | None]:
+    """Return the places of those `marks` that can be fitted, and their dipoles, timed in the run.
 
-    The rising phase is where the field of the peak's dipole has reached half of its height.
+    A spike peaks within 15 ms of its mark. Its rising phase is where the field of the peak's dipole
+    has reached half of its height. One that is `pinned` (n,) is fitted at its mark.
     """
     near = windows.samples(SAME_SPIKE)
     rise = windows.samples(LONGEST_RISE) if phase == "rising" else 0
-    columns: dict[int, Array] = {}
-    cuts = whole_windows(windows, fitter, marks, near + rise, near)
+    kept, samples, columns = [], [], []
+    cuts = whole_windows(windows, fitter.rows, marks, near + rise, near)
     with stage(0, 0.8):
         while batch := list(islice(cuts, _SPIKES_AT_ONCE)):
             white = np.array([fitter.whitener(data[fitter.rows].T) for _, data in batch])
-            places = [rise + dipolar_peak(fitter, each[rise:]) for each in white]
-            if rise:
-                fields = white_fields(fitter, *fitter.locate(white[range(len(white)), places]))
-                places = [
-                    at - rise + half_rise(each[at - rise : at + 1] @ field)
-                    for each, at, field in zip(white, places, fields, strict=True)
-                ]
-            for (mark, data), at in zip(batch, places, strict=True):
-                sample = min(max(mark - near - rise + at, 0), windows.recording.n_samples - 1)
-                columns[sample] = data[:, at].copy()
-    samples = sorted(columns)
+            for (place, data), at in zip(batch, fitted_at(fitter, white, rise), strict=True):
+                at = near + rise if pinned[place] else at
+                kept.append(place)
+                samples.append(marks[place] - near - rise + at)
+                columns.append(data[:, at].copy())
+    if not kept:
+        return [], None
+    times = np.clip(samples, 0, windows.recording.n_samples - 1) / windows.recording.sfreq
     with stage(0.8, 1):
-        return fitter.fit(
-            np.stack([columns[sample] for sample in samples], axis=1),
-            np.array(samples) / windows.recording.sfreq,
-        )
+        return kept, fitter.fit(np.stack(columns, axis=1), times)
+
+
+def fitted_at(fitter: DipoleFitter, white: Array, rise: int) -> list[int]:
+    """Return the sample to fit in each of the spikes `white` (n, samples, m).
+
+    That is the peak, which is sought after the first `rise` samples; with any such, half way up.
+    """
+    peaks = [rise + dipolar_peak(fitter, each[rise:]) for each in white]
+    if not rise:
+        return peaks
+    fields = white_fields(fitter, *fitter.locate(white[range(len(white)), peaks]))
+    return [
+        at - rise + half_rise(each[at - rise : at + 1] @ field)
+        for each, at, field in zip(white, peaks, fields, strict=True)
+    ]
+
+
+def path_to_peak(fitter: DipoleFitter, flank: Array, times: Array) -> Dipoles:
+    """Return up to eight dipoles from the onset to the end of `flank` (all channels, samples).
+
+    The onset is the first sample from which on one dipole explains more than noise would, and
+    more than a fifth of the peak's amplitude.
+    """
+    power = fitter.lattice.scan(fitter.whiten(flank, times)).max(axis=0)
+    weak = np.flatnonzero(power[:-1] < max(CHANCE_POWER, _LEAST_AT_ONSET * power[-1]))
+    onset = int(weak[-1]) + 1 if len(weak) else 0
+    steps = np.unique(np.rint(np.linspace(onset, len(times) - 1, _STEPS_OF_A_PATH)).astype(int))
+    return fitter.fit(flank[:, steps], times[steps])
+
+
+def path_details(path: Dipoles) -> dict[str, float]:
+    """Return when a path begins before its peak, how far it goes, and how sure its start is."""
+    return {
+        "Onset (ms)": round(float(path.time[0] - path.time[-1]) * 1e3, 1) + 0.0,
+        "Onset to peak (mm)": round(math.dist(path.position[0], path.position[-1]) * 1e3, 1),
+        "Region at the onset (mm)": round(float(path.reach[0]) * 1e3, 1),
+    }

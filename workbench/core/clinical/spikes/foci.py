@@ -6,20 +6,24 @@ primary. Dipoles that are alike, from whichever group, are one focus. All data h
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from workbench.core.clinical.spikes.fit import dipolar_peak, highest_peak, white_fields
+from workbench.core.clinical.spikes.fit import (
+    CHANCE_POWER,
+    dipolar_peak,
+    highest_peak,
+    white_fields,
+)
 from workbench.core.data import Array
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.feedback import tracked
 
 _MOST_SOURCES = 3
 _ROUNDS, _SETTLED = 30, 1e-4
-# In white noise, the best dipole at the best of some tens of samples rarely explains more.
-_CHANCE_POWER = 45.0
 # In power: a further source must be twice as high as any dipole of the plus-minus average.
 _OVER_NOISE = 4.0
 # Noise that was measured with its slow part hides less, and needs a smaller margin.
@@ -94,15 +98,21 @@ class FocusSearch:
     fewest: int
     is_whole: bool = False
 
-    def foci(self) -> list[list[Firing]]:
-        """The firings of each focus."""
+    @cached_property
+    def singles(self) -> FociSet:
+        """Each spike's own dipole at its own peak. These `fields` keep their size."""
         own = self._own
         peaks = own.start + np.array([dipolar_peak(self.fitter, each[own]) for each in self.white])
         data = self.white[np.arange(len(peaks)), peaks].astype(float)
         blocks = tracked(range(0, len(data), 256))
         found = [self.fitter.locate(data[at : at + 256]) for at in blocks]
         position, moment = map(np.concatenate, zip(*found, strict=True))
-        fields = white_fields(self.fitter, position, moment)
+        return FociSet(position, moment, white_fields(self.fitter, position, moment), peaks)
+
+    def foci(self) -> list[list[Firing]]:
+        """The firings of each focus."""
+        position, _, fields, peaks = self.singles
+        data = self.white[np.arange(len(peaks)), peaks].astype(float)
         groups = self.likeness.groups(position, fields)
         large = np.flatnonzero(np.bincount(groups) >= self.fewest)
         models = {
@@ -184,7 +194,7 @@ class FocusSearch:
             power = self.fitter.lattice.scan(own).max(axis=0)
             at = highest_peak(power)
             noise = plus_minus - plus_minus @ sources.unmixing @ sources.fields
-            if power[at] < max(_CHANCE_POWER, margin * self.fitter.lattice.scan(noise).max()):
+            if power[at] < max(CHANCE_POWER, margin * self.fitter.lattice.scan(noise).max()):
                 break
             start = np.vstack([sources.fields, rest[at]])
             more = self._refined(average, self._sources(start, np.append(sources.peaks, at)))

@@ -101,13 +101,13 @@ def merged_runs(runs: Sequence[Averages], allowed_shift: float) -> Averages:
     sensors = runs[0].sensors
     parts: dict[str, list[Evoked]] = {}
     for number, run in enumerate(runs, start=1):
-        rows = _rows_like(sensors, run.sensors, number)
+        rows = rows_like(sensors, run.sensors, number)
         _check_head(runs[0].sensors, run.sensors, number, allowed_shift)
         bads = [name for name in run.sensors.bads if sensors.find(name) is not None]
         sensors = replace(
             sensors.with_bads(bads),
-            projections=_joined(sensors.projections, run.sensors.projections),
-            removed=_joined(sensors.removed, run.sensors.removed),
+            projections=joined_projections(sensors.projections, run.sensors.projections),
+            removed=joined_projections(sensors.removed, run.sensors.removed),
         )
         for each in run.conditions:
             error = None if each.standard_error is None else each.standard_error[rows]
@@ -128,7 +128,7 @@ def merged_runs(runs: Sequence[Averages], allowed_shift: float) -> Averages:
 def check_alike(runs: Sequence[Averages]) -> None:
     """Refuse runs whose sensors, compensation or SSS differ."""
     for number, run in enumerate(runs, start=1):
-        _rows_like(runs[0].sensors, run.sensors, number)
+        rows_like(runs[0].sensors, run.sensors, number)
 
 
 def _movement(runs: Sequence[Averages]) -> Array | None:
@@ -144,9 +144,10 @@ def _movement(runs: Sequence[Averages]) -> Array | None:
     return movement_of(first, np.array(poses), trials) + np.average(own, axis=0, weights=trials)
 
 
-def _joined(
+def joined_projections(
     known: tuple[Projection, ...], others: tuple[Projection, ...]
 ) -> tuple[Projection, ...]:
+    """Return the `known` projections, and those enabled `others` that are not among them."""
     return known + tuple(
         each
         for each in others
@@ -155,7 +156,8 @@ def _joined(
     )
 
 
-def _rows_like(sensors: Sensors, other: Sensors, number: int) -> Array:
+def rows_like(sensors: Sensors, other: Sensors, number: int) -> Array:
+    """Return the rows in run `number`, of the sensors `other`, of the first run's `sensors`."""
     if missing := [name for name in sensors.names if other.find(name) is None]:
         raise InputError(f"Run {number} lacks the channels {listing(missing)} of the first run.")
     rows, meg = np.array([other.index(name) for name in sensors.names]), placed(sensors)

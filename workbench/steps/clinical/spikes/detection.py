@@ -1,5 +1,6 @@
 """Candidates for epileptic spikes, from the detector or from a table."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -78,10 +79,10 @@ def find_similar_spikes(
     unadjusted_input=True,
 )
 def import_spikes(
-    recording: Annotated[Recording, Param("The recording that holds the spikes.")],
+    recording: Annotated[Sequence[Recording], Param("The runs that hold the spikes.")],
     path: Annotated[Path, Param("A .tsv or .csv with the column onset, in s.", label="File")],
 ) -> Spikes:
-    """Read a recording's spikes from a table. Those without a verdict are candidates.
+    """Read spikes from a table, with a column run for several. Those without a verdict are candidates.
 
     Return the list of spikes.
     """

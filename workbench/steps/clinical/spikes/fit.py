@@ -1,15 +1,32 @@
-"""Fitting dipoles to accepted spikes, and clustering them."""
+"""Fitting dipoles to the spikes of a visit, and clustering them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
 
+from workbench.core.anatomy.naming.lobes import lobe_at
+from workbench.core.clinical.spikes import regrouping, review
+from workbench.core.clinical.spikes.clusters import find_clusters
 from workbench.core.clinical.spikes.fit import Phase
 from workbench.core.clinical.spikes.foci import Likeness
-from workbench.core.clinical.spikes.setup import SpikeSetup, accepted_marks
-from workbench.core.data import Covariance, Dipoles, Findings, Recording, Spikes
-from workbench.core.data.modalities import modelled
+from workbench.core.clinical.spikes.grouping import ClusterRules
+from workbench.core.clinical.spikes.run_fits import FitChoices
+from workbench.core.clinical.spikes.setup import SpikeSetup, counted
+from workbench.core.data import (
+    Averages,
+    Covariance,
+    Dipoles,
+    Findings,
+    HeadPositions,
+    Recording,
+    Spikes,
+)
+from workbench.core.data.spikes import SpikeNote
+from workbench.core.errors import InputError
+from workbench.core.forward.heads.choosing import placed_head
 from workbench.core.signal.event_windows import Windows
 from workbench.steps.dipoles.options import site_limits
 from workbench.steps.forward.head_models import HeadOptions
@@ -28,8 +45,10 @@ from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-SpikeRecording = Annotated[Recording, Param("The recording in which the spikes were marked.")]
-SpikeList = Annotated[Spikes, Param("The list of spikes. Only the accepted ones are used.")]
+SpikeRecording = Annotated[Sequence[Recording], Param("The runs in which the spikes were marked.")]
+SpikeList = Annotated[
+    Spikes, Param("The list of spikes. The accepted ones are used; if none is, the candidates.")
+]
 SpikePhase = Annotated[
     Phase, Param("Fit at the peak, or where the spike has risen to half of its height.")
 ]
@@ -72,27 +91,49 @@ class SpikeOptions(NoiseOptions, HeadOptions):
         ),
     ] = (-160.0, -60.0)
     bad: BadChannels = ()
+    candidates: Annotated[
+        bool, Param("Use the candidates too, although some spikes are accepted.", advanced=True)
+    ] = False
+    positions: Annotated[
+        Sequence[HeadPositions],
+        Param(
+            "Each run's head positions. By default a run's coils are followed, if they are on.",
+            label="Head positions",
+            blank="automatic",
+            advanced=True,
+        ),
+    ] = ()
 
-    def setup(self, recording: Recording, spikes: Spikes) -> SpikeSetup:
-        """Return the accepted `spikes`, ready to be fitted."""
-        accepted_marks(recording, spikes)  # Refuses before the long work.
-        recording = replace(recording, sensors=recording.sensors.with_bads(split_names(self.bad)))
-        highest = min((recording.sensors.band or (0, np.inf))[1], 0.4 * recording.sfreq)
-        if self.lowpass and self.lowpass < highest:
-            recording = filter_recording(recording, lowpass=self.lowpass)
-        rows = modelled(recording.sensors, self.channels)
+    def setup(self, recordings: Sequence[Recording], spikes: Spikes) -> SpikeSetup:
+        """Return the `spikes` of these runs, ready to be fitted. Each is prepared when needed."""
+        if self.positions and len(self.positions) != len(recordings):
+            raise InputError(
+                f"Give head positions for each of the {len(recordings)} runs, or none."
+            )
+        quiet = self.quiet and seconds(self.quiet)
+        head = self.head or placed_head(self.bem, self.trans if self.bem else None)
+        placed = head if head and head.anatomy else self.trans
+        anatomy, move = (getattr(placed, name, None) for name in ("anatomy", "head_to_mri"))
         return SpikeSetup(
-            Windows(recording, seconds(self.baseline)),
+            [Windows(self._prepared(each), seconds(self.baseline)) for each in recordings],
+            self.positions or [None] * len(recordings),
             spikes,
-            rows,
-            self.head_model(recording.sensors, rows),
-            self,
-            self.quiet and seconds(self.quiet),
+            counted(spikes, self.candidates),
+            FitChoices(self.channels, self.head_model, self, quiet),
             site_limits(),
+            partial(lobe_at, anatomy, move, recordings[0].sensors.digitization),
         )
 
+    def _prepared(self, recording: Recording) -> Recording:
+        recording = replace(recording, sensors=recording.sensors.with_bads(split_names(self.bad)))
+        highest = min((recording.sensors.band or (0, np.inf))[1], 0.4 * recording.sfreq)
+        is_wider = self.lowpass and self.lowpass < highest
+        return filter_recording(recording, lowpass=self.lowpass) if is_wider else recording
 
-@step("Fit spikes", menu="Clinic", label=lambda dipoles: f"Spike dipoles: {len(dipoles)}")
+
+@step(
+    "Fit spikes", menu="Clinic", version=2, label=lambda dipoles: f"Spike dipoles: {len(dipoles)}"
+)
 def fit_spikes(
     recording: SpikeRecording,
     spikes: SpikeList,
@@ -102,12 +143,37 @@ def fit_spikes(
 ) -> Dipoles:
     """Fit one dipole to each accepted spike, at its peak or on its rising phase.
 
-    Return the dipoles, whose times count from the recording's first sample.
+    Each is fitted at the head position of its own moment. Return the dipoles, whose times count
+    from the first sample of their runs.
     """
     return options.setup(recording, spikes).dipoles(phase)
 
 
-@step("Cluster spikes", menu="Clinic", label=lambda findings: f"Spike clusters: {len(findings)}")
+@step("Inspect a spike", menu="Clinic", label=lambda found: found.evokeds[0].name)
+def inspect_spike(
+    recording: SpikeRecording,
+    spikes: Annotated[Spikes, Param("The list of spikes.")],
+    spike: Annotated[str, Param("Its run and its time in ms, as 2:4380.", personal=True)],
+    phase: SpikePhase = "peak",
+    *,
+    options: SpikeOptions,
+) -> Findings:
+    """Fit one spike, and follow its dipole from the onset to the peak.
+
+    Return one finding, with the spike's waveforms, its dipole and its path. Its times count from
+    the spike's mark.
+    """
+    moment, note = review.moment_named(spikes, spike), SpikeNote()
+    if (row := review.row_at(spikes, moment.time, moment.run)) is not None:
+        moment, note = spikes.moment(row), spikes.notes[row]
+    return options.setup(recording, spikes).inspect(moment, note, phase)
+
+
+def _clusters_label(found: Findings) -> str:
+    return f"Spike clusters: {len(found)}" + ", unreviewed" * ("Unreviewed" in found.summary)
+
+
+@step("Cluster spikes", menu="Clinic", version=2, label=_clusters_label)
 def cluster_spikes(
     recording: SpikeRecording,
     spikes: SpikeList,
@@ -131,12 +197,44 @@ def cluster_spikes(
     ] = 60,
     *,
     options: SpikeOptions,
+    edit: Annotated[
+        Sequence[str],
+        Param(
+            f"Corrections, made in order: {regrouping.SYNTAX}.",
+            label="Corrections",
+            personal=True,
+            advanced=True,
+        ),
+    ] = (),
 ) -> Findings:
-    """Group the accepted spikes by field pattern and position, and find which focus leads.
+    """Group the accepted spikes of all runs by field and position, and find which focus leads.
 
-    Return a finding for each cluster: its count, aligned average, centre, spread, consistency of
-    orientation, and lead or lag. A mirror focus that fires within the same spikes is a cluster of
-    its own.
+    Return a finding for each cluster, named by its side and lobe: its count and rate in each run,
+    its average, scatter, path from onset to peak, and lead or lag. The spikes in no cluster are
+    kept, and counted by side and lobe. A mirror focus that fires within the same spikes is a
+    cluster of its own.
     """
-    likeness = Likeness(distance / 1e3, similarity / 100)
-    return options.setup(recording, spikes).clusters(phase, likeness, min_spikes, max_lag / 1e3)
+    rules = ClusterRules(
+        Likeness(distance / 1e3, similarity / 100), min_spikes, max_lag / 1e3, edit
+    )
+    return find_clusters(options.setup(recording, spikes), phase, rules)
+
+
+@step("Cluster averages", menu="Clinic")
+def cluster_averages(
+    clusters: Annotated[Findings, Param("The clusters of spikes, or other findings.")],
+) -> Averages:
+    """Take the average of each cluster that is not rejected, for any map, model or image.
+
+    Return the averages under the clusters' names. Each peaks at time 0.
+    """
+    reviews = [clusters.dipoles.review(row) for row in range(len(clusters))]
+    names = [own.name or each.name for own, each in zip(reviews, clusters.evokeds, strict=True)]
+    kept = tuple(
+        replace(each, name=name if names.count(name) == 1 else f"{name} ({row + 1})")
+        for row, (each, name) in enumerate(zip(clusters.evokeds, names, strict=True))
+        if reviews[row].verdict != "rejected"
+    )
+    if not kept:
+        raise InputError("There is no cluster that is not rejected, and so no average.")
+    return Averages(kept)

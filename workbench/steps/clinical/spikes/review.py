@@ -1,24 +1,27 @@
-"""Marking and reviewing epileptic spikes."""
+"""Marking, reviewing and combining lists of epileptic spikes."""
 
 from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 
+from workbench.core.cleaning.origin import with_runs_of
 from workbench.core.clinical.spikes import review
 from workbench.core.data import Recording, Spikes
-from workbench.core.data.spikes import ACCEPTED, CANDIDATE
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE, Moment
+from workbench.core.errors import InputError
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-
-def _seconds(times: Sequence[float]) -> list[float]:
-    return [time / 1e3 for time in times]
+Run = Annotated[
+    int | None,
+    Param("The run that the times are in, from 1.", minimum=1, blank="the only one", personal=True),
+]
 
 
 @step("Mark spikes", menu="Clinic", unadjusted_input=True, label=lambda _: "Marked spikes")
 def mark_spikes(
-    recording: Annotated[Recording, Param("The recording that holds the spikes.")],
+    recording: Annotated[Sequence[Recording], Param("The runs that the list is to cover.")],
     times: Annotated[
         Sequence[float],
         Param(
@@ -37,12 +40,15 @@ def mark_spikes(
             otherwise="left unreviewed",
         ),
     ] = False,
+    run: Run = None,
 ) -> Spikes:
     """Start a list of spikes by hand.
 
     Return the list, with a spike at each of the times.
     """
-    spikes = review.with_marks(review.no_spikes(recording), _seconds(times))
+    spikes = Spikes.joined([review.no_spikes(each) for each in recording])
+    place = review.run_number(len(recording), run) if times else 0
+    spikes = review.with_marks(spikes, [time / 1e3 for time in times], place)
     return review.judged(spikes, np.arange(len(spikes)), ACCEPTED if accepted else CANDIDATE)
 
 
@@ -75,12 +81,55 @@ def review_spikes(
             otherwise="left unreviewed",
         ),
     ] = None,
+    run: Run = None,
+    edit: Annotated[
+        Sequence[str],
+        Param(
+            f"Further decisions, made in order: {review.SYNTAX}.",
+            label="Edits",
+            personal=True,
+            otherwise="left unreviewed",
+        ),
+    ] = (),
 ) -> Spikes:
-    """Add, accept and reject spikes by their times. Only accepted spikes are fitted and counted.
+    """Add, accept and reject spikes by their times, and say what they are and how to fit them.
 
     A time means the spike within 15 ms of it. One that is accepted stays in the list, even if
-    the detector no longer proposes it. Return the list with these verdicts.
+    the detector no longer proposes it. Return the list with these decisions.
     """
-    return review.reviewed(
-        spikes, _seconds(add), _seconds(accept), _seconds(reject), _seconds(undecide), accept_above
-    )
+    lists = {"add": add, "accept": accept, "reject": reject, "undecide": undecide}
+    place = review.run_number(len(spikes.runs), run) if any(lists.values()) else 0
+    edits = [f"{verb} {Moment(place, ms / 1e3)}" for verb, times in lists.items() for ms in times]
+    if accept_above is not None:
+        spikes = review.accepted_above(spikes, accept_above)
+    return review.edited(spikes, [*edits, *edit])
+
+
+def _list_label(spikes: Spikes) -> str:
+    return f"Spikes: {len(spikes)}" + f" in {len(spikes.runs)} runs" * bool(spikes.later_runs)
+
+
+@step("Join the runs' spikes", menu="Clinic", label=_list_label)
+def join_spikes(
+    lists: Annotated[Sequence[Spikes], Param("The lists of different runs of one visit.")],
+) -> Spikes:
+    """Make one list for a visit of the lists of its runs, which are numbered in this order.
+
+    Return the list, with all verdicts.
+    """
+    return Spikes.joined(lists)
+
+
+@step("Merge lists of spikes", menu="Clinic", label=_list_label)
+def merge_spikes(
+    lists: Annotated[Sequence[Spikes], Param("Lists of the same runs, the most trusted first.")],
+) -> Spikes:
+    """Unite lists of the same runs, such as those of two detectors, so that each spike is in once.
+
+    A later list's candidate within 50 ms of a spike is that spike. Return the list, in which the
+    first verdict on each spike stands.
+    """
+    first, *others = lists
+    if any(len(each.runs) != len(first.runs) for each in others):
+        raise InputError("These lists cover different runs. Use join-spikes for that.")
+    return review.merged([first, *(with_runs_of(each, first.runs) for each in others)])
