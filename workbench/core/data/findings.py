@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 from workbench.core.data.dipoles import Dipoles, Review
 from workbench.core.data.evoked import Evoked
+from workbench.core.data.laterality import Laterality
 from workbench.core.data.modalities import Modality, usual_modality
 from workbench.core.record import record
-
-USUAL_COLOUR = "#00c853"
 
 
 class Finding(NamedTuple):
@@ -16,13 +15,14 @@ class Finding(NamedTuple):
 
     The dipole's `patterns` give the modelled field. `details` are plain values for people, by
     titles that name their unit, as "Latency (ms)" does. `members` are the single dipoles that it
-    sums up, such as a cluster's spikes.
+    sums up, such as a cluster's spikes. `function` is a key of `SYMBOLS`.
     """
 
     dipole: Dipoles
     evoked: Evoked
     details: dict[str, Any]
     members: Dipoles | None = None
+    function: str = "dipole"
 
     @property
     def side(self) -> str:
@@ -49,6 +49,7 @@ class Landmark(NamedTuple):
     dipole: Dipoles
     members: Dipoles | None
     side: str
+    function: str = "dipole"
 
     @property
     def review(self) -> Review:
@@ -63,6 +64,8 @@ class Findings:
 
     Spikes have three more. `paths` has n: each one's dipoles from its onset to its peak. `strays`
     are the single dipoles that are in no cluster, and `durations` those of the runs, in s.
+
+    A language task has its `laterality`.
     """
 
     title: str
@@ -74,6 +77,7 @@ class Findings:
     paths: tuple[Dipoles, ...] = ()
     strays: Dipoles | None = None
     durations: tuple[float, ...] = ()
+    laterality: Laterality | None = None
 
     def __len__(self) -> int:
         return len(self.dipoles)

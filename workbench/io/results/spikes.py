@@ -13,8 +13,9 @@ from workbench.core.data.selection import split_terms
 from workbench.core.data.spikes import SEEN_IN, TYPES, VERDICTS, SpikeNote, SpikeRun
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import warn
+from workbench.core.record import parts_of
 from workbench.io.files.access import reading
-from workbench.io.files.guarding import files_behind
+from workbench.io.recordings import FileSource
 from workbench.io.tables import times
 from workbench.io.tables.reading import TextTable, column_key, has_header, read_table
 from workbench.io.tables.times import ONSETS
@@ -102,7 +103,7 @@ def _run_of_each(table: TextTable, recordings: Sequence[Recording]) -> Array:
     cells = _cells(table, "run")
     if len(set(cells)) == 1 and (len(recordings) == 1 or not (recordings or cells[0])):
         return np.zeros(len(cells), np.int64)
-    names = [{e.name.casefold() for e in files_behind(each)} for each in recordings]
+    names = [_file_names(each) for each in recordings]
     found = {}
     for cell in dict.fromkeys(cells):
         name, number = re.split(r"[/\\]", cell)[-1].casefold(), _RUN_NUMBER.fullmatch(cell)
@@ -120,6 +121,11 @@ def _run_of_each(table: TextTable, recordings: Sequence[Recording]) -> Array:
                 "or its file's name."
             )
     return np.array([found[cell] for cell in cells], np.int64)
+
+
+def _file_names(recording: Recording) -> list[str]:
+    sources = (each for each in parts_of(recording) if isinstance(each, FileSource))
+    return [each.parts[0].name.casefold() for each in sources]
 
 
 def _among(runs: Sequence[SpikeRun], table: TextTable, run: Array) -> Array:

@@ -11,7 +11,12 @@ from workbench.core.errors import InputError
 from workbench.core.feedback import aside, collecting_warnings
 from workbench.core.running.memory import record_cache
 
-_ADJECTIVES = {"insula": "insular", "cingulate cortex": "cingulate"}
+_ADJECTIVES = {
+    "insula": "insular",
+    "cingulate cortex": "cingulate",
+    "cerebellum": "cerebellar",
+    "lateral ventricle (temporal horn)": "temporal",
+}
 
 
 def lobe_at(
@@ -28,8 +33,9 @@ def lobe_at(
         head_to_mri = anatomy and anatomy.head_to_mri
     if not (anatomy and head_to_mri):
         return ""
-    lobe = place_at(anatomy, head_to_mri.move(xyz, "head")).lobe
-    return _ADJECTIVES.get(lobe, lobe.removesuffix(" lobe"))
+    place = place_at(anatomy, head_to_mri.move(xyz, "head"))
+    deep = "deep" if place.region else ""
+    return _ADJECTIVES.get(place.lobe or place.region, place.lobe.removesuffix(" lobe") or deep)
 
 
 @record_cache(2)

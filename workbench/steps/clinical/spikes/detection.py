@@ -82,7 +82,7 @@ def import_spikes(
     recording: Annotated[Sequence[Recording], Param("The runs that hold the spikes.")],
     path: Annotated[Path, Param("A .tsv or .csv with the column onset, in s.", label="File")],
 ) -> Spikes:
-    """Read spikes from a table, with a column run for several. Those without a verdict are candidates.
+    """Read the spikes of one or more runs from a table. Those without a verdict are candidates.
 
     Return the list of spikes.
     """
