@@ -21,7 +21,8 @@ from workbench.core.running.interruptible import interruptible
 from workbench.io.files.sets import whole_fingerprint
 from workbench.study.graph import RELEASE, Item, files_among
 from workbench.study.patient import choosing
-from workbench.study.patient.register import OtherPatientError, Register, header_of
+from workbench.study.patient.headers import header_of
+from workbench.study.patient.register import OtherPatientError, Register
 from workbench.study.patient.resolver import CHOOSABLE, Resolver
 from workbench.study.patient.supplying import (
     Maker,

@@ -13,7 +13,8 @@ from tests.support.patients import ADA, BEA, averaged, run_file
 from tests.support.reports import text_of
 from workbench import api
 from workbench.core.data.identity import Identity, difference, person_in
-from workbench.study.patient.register import Header, Register, share_points
+from workbench.study.patient.headers import Header, share_points
+from workbench.study.patient.register import Register
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 JANE = Identity("Jane Ann", "Müller-Doe", "00417", "1961-04-17", "female")

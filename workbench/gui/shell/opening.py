@@ -24,7 +24,8 @@ from workbench.io.files.study_folders import DATABASE
 from workbench.io.vendors.bti import NEEDS_CONFIG
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
-from workbench.study.patient.register import OtherPatientError, header_of
+from workbench.study.patient.headers import header_of
+from workbench.study.patient.register import OtherPatientError
 from workbench.study.storage.connection import is_study
 from workbench.study.storage.packing import unpacked_name
 

@@ -15,7 +15,7 @@ from workbench.core.signal.averaging import arithmetic, field_strength
 from workbench.steps.parameters.common import FROM_TO, ConditionName, Selection, Span, seconds
 from workbench.steps.parameters.trials import GivenEvents, Limits, limits_of
 from workbench.steps.signal.averaging import average
-from workbench.study.patient.register import disagreement, header_of, share_points
+from workbench.study.patient.headers import disagreement, header_of, share_points
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 

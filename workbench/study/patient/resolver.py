@@ -35,7 +35,8 @@ from workbench.core.errors import StudyError
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.running.memory import record_cache
 from workbench.study.graph import Graph, Item
-from workbench.study.patient.register import Header, Patient, Register, Visit, as_typed, header_of
+from workbench.study.patient.headers import Header, header_of
+from workbench.study.patient.register import Patient, Register, Visit, as_typed
 
 T = TypeVar("T")
 

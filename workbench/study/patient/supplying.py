@@ -38,7 +38,7 @@ from workbench.core.forward.electrodes import placed_electrodes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS
-from workbench.study.patient.register import why_apart
+from workbench.study.patient.headers import why_apart
 from workbench.study.patient.resolver import CORTEX_STEP, Context, Resolver
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Step, find_step

@@ -7,7 +7,7 @@ from workbench.core.cleaning.origin import run_of
 from workbench.core.data import Recording
 from workbench.core.errors import InputError
 from workbench.io.files.guarding import noted_files
-from workbench.study.patient.register import header_of, why_apart
+from workbench.study.patient.headers import header_of, why_apart
 
 
 def check_runs(recordings: Sequence[Recording], anyones: bool) -> None:
