@@ -107,7 +107,7 @@ from workbench.places import plugins_folder
 from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts
 from workbench.report.facts import facts as _facts
-from workbench.report.output import finalise_report, report
+from workbench.report.output import finalise_report, report, save_final_report
 from workbench.report.sections import Section, report_section
 from workbench.steps.anatomy.coregistration import coregister
 from workbench.steps.anatomy.coregistration import template as template_anatomy
@@ -136,8 +136,18 @@ from workbench.steps.clinical.spikes.detection import (
     find_spikes,
     import_spikes,
 )
-from workbench.steps.clinical.spikes.fit import cluster_spikes, fit_spikes
-from workbench.steps.clinical.spikes.review import mark_spikes, review_spikes
+from workbench.steps.clinical.spikes.fit import (
+    cluster_averages,
+    cluster_spikes,
+    fit_spikes,
+    inspect_spike,
+)
+from workbench.steps.clinical.spikes.review import (
+    join_spikes,
+    mark_spikes,
+    merge_spikes,
+    review_spikes,
+)
 from workbench.steps.clinical.surgery.navigator import navigator, navigator_images
 from workbench.steps.clinical.surgery.structures import (
     find_vessels,
@@ -482,6 +492,7 @@ __all__ = [
     "channel_types",
     "clean",
     "clear_results",
+    "cluster_averages",
     "cluster_spikes",
     "cluster_table",
     "cluster_test",
@@ -542,6 +553,8 @@ __all__ = [
     "import_spikes",
     "in_order",
     "info",
+    "inspect_spike",
+    "join_spikes",
     "keep_text",
     "kept_text",
     "kernel",
@@ -556,6 +569,7 @@ __all__ = [
     "mark_spikes",
     "meg_rows",
     "merge_runs",
+    "merge_spikes",
     "modelled_rows",
     "morph",
     "move_head",
@@ -605,6 +619,7 @@ __all__ = [
     "review_dipoles",
     "review_spikes",
     "run_batch",
+    "save_final_report",
     "script_text",
     "segment",
     "segments_of",
