@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from workbench.core import on_demand
-from workbench.core.anatomy.naming.places import place_at
+from workbench.core.anatomy.naming.lobes import lobe_at
 from workbench.core.cleaning.bad_channels import without_faults
 from workbench.core.clinical.mapping.evidence import Response
 from workbench.core.clinical.mapping.language import LanguageMapper
@@ -18,25 +17,19 @@ from workbench.core.clinical.mapping.muscle import Correlogram, best_correlogram
 from workbench.core.clinical.mapping.protocols import Hemisphere, Protocol, settings_of
 from workbench.core.clinical.mapping.trials import averaged_response, pooled_events, usable_lowpass
 from workbench.core.data import (
-    Array,
     Covariance,
     Events,
     Findings,
     Recording,
-    Sensors,
     Table,
-    Transform,
 )
 from workbench.core.data.kinds import MEG
 from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import stage
-from workbench.core.forward.heads.model import HeadModel
-from workbench.core.running.memory import record_cache
 from workbench.core.spectral.coupling.coherence import reference_row
 from workbench.core.spectral.pass_band import passed_part, passing
 from workbench.io.presets import built_in_presets, presets
-from workbench.steps.clinical.sources.placing import mni_to_head
 from workbench.steps.dipoles.options import site_limits
 from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.forward.sources import tell_caveat
@@ -271,7 +264,9 @@ def map_function(
             mapper.absent.append("No response was found: no channel's coherence passes chance.")
         elif isinstance(mapper, LanguageMapper):
             is_resampled = language.laterality == "resampled"
-            lobes = partial(_lobe_at, model, recording.sensors)
+            lobes = partial(
+                lobe_at, model.anatomy, model.head_to_mri, recording.sensors.digitization
+            )
             found, summary, laterality = mapper.lateralised(is_resampled, lobes)
         else:
             found = mapper.expected(side)
@@ -296,25 +291,6 @@ def laterality_over_time(
     if not (laterality := laterality_of(findings)):
         raise InputError(f"{findings.title} has no laterality. Give a language task's findings.")
     return laterality_table(laterality)
-
-
-def _lobe_at(model: HeadModel, sensors: Sensors, position: Array) -> str:
-    """By the patient's MRI, or else by the template at the digitised points; empty with neither."""
-    anatomy, move = model.anatomy, model.head_to_mri
-    if anatomy and move and (lobe := place_at(anatomy, move.move(position, "head")).lobe):
-        return lobe
-    if not (to_atlas := _head_to_atlas(model, sensors)):
-        return ""
-    return place_at(on_demand.atlas(), to_atlas.move(position, "head")).lobe
-
-
-@record_cache(1)
-def _head_to_atlas(model: HeadModel, sensors: Sensors) -> Transform | None:
-    try:
-        to_head = mni_to_head(model, sensors, sensors.of_kind(*MEG))
-    except InputError:
-        return None
-    return on_demand.atlas().to_mni.then(to_head).inverse()  # type: ignore[no-any-return]
 
 
 def _averaged(

@@ -11,16 +11,16 @@ from workbench.core.clinical.mapping.laterality import counted_laterality, resam
 from workbench.core.clinical.mapping.mapper import Mapper, Proposal
 from workbench.core.clinical.mapping.sites import (
     Site,
+    located,
     site_names,
-    site_region,
     sites_of,
+    with_region,
     without_others,
 )
 from workbench.core.clinical.mapping.sources import MOST_SOURCES, LateSources, late_sources
 from workbench.core.clinical.mapping.strengths import hemisphere_strengths
 from workbench.core.data import Array, Dipoles, Evoked, Laterality
 from workbench.core.dipoles.fit import DipoleFitter
-from workbench.core.dipoles.uncertainty.electric import kept_inside
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.forward.conductor import head_coils
@@ -74,7 +74,7 @@ class LanguageMapper(Mapper):
         return LanguageMap(found, summary, laterality)
 
     def _sites(self, model: LateSources, lobe_at: Callable[[Array], str]) -> list[Proposal]:
-        sites, samples = sites_of(model), np.arange(self._search.start, self._search.stop)
+        sites, data = sites_of(model), self.response.evoked.data[:, self._search]
         if len(model.sources) == MOST_SOURCES:
             warn(f"The search ended at {MOST_SOURCES} sources, and there may be more.")
         if any(each.is_deep for each in sites):
@@ -88,20 +88,19 @@ class LanguageMapper(Mapper):
         for number, site in enumerate(sites):
             if not site.is_deep:
                 with stage(0.3 + 0.7 * number / len(sites), 0.3 + 0.7 * (number + 1) / len(sites)):
-                    own = self._site(model, site, moments[:, site.rows], samples)
-                data, size = self.response.evoked.data[:, samples], own.dipole.amplitude[0]
-                region = site_region(data, model, sites, number, size)
-                found.append(replace(own, dipole=replace(own.dipole, **region)))
+                    place = located(data, model, sites, number)
+                    found.append(self._site(model, site, place, moments[:, site.rows]))
         places = [each.dipole.position[0] for each in found]
         names = site_names(places, [lobe_at(each) for each in places])
         return [replace(each, place=name) for each, name in zip(found, names, strict=True)]
 
-    def _site(self, model: LateSources, site: Site, moments: Array, samples: Array) -> Proposal:
+    def _site(self, model: LateSources, site: Site, place: Dipoles, moments: Array) -> Proposal:
         """The site at its peak, on the sensors over it. `moments` are (trials, rows, samples)."""
         alone = without_others(self.response.evoked, model, site)
         evoked, wave = alone or self.response.evoked, moments[:, 0].mean(axis=0)
         peak, channels = int(np.abs(wave).argmax()), self._channels_over(site.position)
-        time, position = model.times[peak], kept_inside(self._whole.region, site.position[None])[0]
+        time, position = model.times[peak], place.position[0]
+        samples = np.arange(self._search.start, self._search.stop)
         setup = self._setup(evoked, channels, position=position)
         strengths = np.sign(wave[peak]) * moments[:, :1, peak]
         found = self._checked(setup, setup.fit(time), strengths)
@@ -112,6 +111,7 @@ class LanguageMapper(Mapper):
         if self._whole.region.clearance(position[None])[0][0] < self._limits.boundary_mm / 1e3:
             doubts.append("It lies at the edge of the head model, as an artefact would.")
         members = self._members(evoked, fitter, samples[responds], found.dipole)
+        found = replace(found, dipole=with_region(found.dipole, place))
         return replace(found, fitter=fitter, doubts=tuple(doubts), members=members, alone=alone)
 
     def _channels_over(self, position: Array) -> list[str]:

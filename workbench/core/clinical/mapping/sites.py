@@ -3,17 +3,22 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.core.clinical.mapping.evidence import DEEPEST, hemisphere_of
 from workbench.core.clinical.mapping.sources import LateSources, excess
-from workbench.core.data import Array, Evoked
-from workbench.core.dipoles.models.model import statistics_among
+from workbench.core.data import Array, Dipoles, Evoked
+from workbench.core.data.dipoles import CAUSES
+from workbench.core.dipoles.models.model import search_of, statistics_among
+from workbench.core.dipoles.models.search import unmixing
+from workbench.core.dipoles.uncertainty.electric import kept_inside
 
 # Sources this close (m) are one place with a turning current.
 _ONE_SITE = 0.01
+# Summed over a span the noise is small, and an error (m) shows that no shape of the skull explains.
+_UNEXPLAINED = 0.0012
 
 
 class Site(NamedTuple):
@@ -61,31 +66,46 @@ def without_others(evoked: Evoked, model: LateSources, site: Site) -> Evoked | N
     return replace(evoked, data=data, plus_minus=plus_minus, epochs=None)
 
 
-def site_region(
-    data: Array, model: LateSources, sites: Sequence[Site], number: int, amplitude: float
-) -> dict[str, Any]:
-    """Return the fields of `Dipoles` that say how well one of the `sites` is located.
+def located(data: Array, model: LateSources, sites: Sequence[Site], number: int) -> Dipoles:
+    """Return one of the `sites` as a dipole of 1 A·m, with its place and its region alone.
 
-    Its place rests on all of the span's `data` (all channels, samples). So these are summed by its
-    waveform into one sample, whose noise the trials tell. The other sites' places count as unknown.
-    The moment's limits are for a dipole of this `amplitude`.
+    These rest on all of the span's `data` (all channels, samples), which are summed by its waveform
+    into one sample, whose noise the trials tell. The other sites' places count as unknown.
     """
-    field, row = model.field, sites[number].rows[0]
-    wave, position = _waves(model)[row], model.sources.positions[[row]]
-    slopes = field.slope(position, model.sources.directions[[row]])[0]
-    scatter = wave @ model.deviations @ np.linalg.qr(slopes.T)[0]
-    rest = field.search.residual(model.mean, model.sources)
-    noise = np.sqrt((scatter**2).sum(axis=0).mean() * excess(rest, model.deviations))
-    noise = max(noise, 1e-3 * np.linalg.norm(wave @ model.mean))
+    field, row, fitter = model.field, sites[number].rows[0], model.field.fitter
+    weights, own = model.reading(_waves(model)[row]), model.sources.pick([row])
+    slopes = field.slope(own.positions, own.directions)[0]
+    scatter = weights @ model.deviations
+    rest = field.search.residual((weights @ model.mean)[None], model.sources)
+    variance = ((scatter @ np.linalg.qr(slopes.T)[0]) ** 2).sum(axis=0).mean()
+    least = 1e-3 * np.linalg.norm(weights @ model.mean)
+    noise = max(np.sqrt(variance * excess(rest, scatter)), least)
+    sample = data @ (weights @ model.bins) / noise
     clearest = model.sources.pick([each.rows[0] for each in sites])
-    known = statistics_among(field.fitter, clearest, data @ (wave @ model.bins) / noise, number)
-    scale = np.r_[1, 1, 1, [amplitude * noise / (wave @ wave)] * 2]
-    return {
-        "covariance": (known["covariance"] * np.outer(scale, scale))[None],
-        "limits": (known["limits"] * scale)[None],
-        "volume": np.array([known["volume"]]),
-        "errors": known["errors"][None],
-    }
+    known = statistics_among(fitter, clearest, sample, number)
+    white = fitter.whitener(sample[None, fitter.rows])[0]
+    moments = clearest.directions * (white @ unmixing(search_of(fitter).fields(clearest)))[:, None]
+    shift = fitter.errors.shift_among(white, clearest.positions, moments, number)
+    known["errors"][CAUSES.index("head model")] += _UNEXPLAINED**2 * np.eye(3)
+    scale = np.r_[1, 1, 1, noise, noise]
+    return Dipoles.of(
+        np.zeros(1),
+        kept_inside(fitter.region, own.positions + shift),
+        own.directions,
+        covariance=(known["covariance"] * np.outer(scale, scale))[None],
+        limits=(known["limits"] * scale)[None],
+        volume=np.array([known["volume"]]),
+        errors=known["errors"][None],
+    )
+
+
+def with_region(dipole: Dipoles, place: Dipoles) -> Dipoles:
+    """Return a `dipole` that was fitted at a `located` place, with the region of that."""
+    scale = np.r_[1, 1, 1, dipole.amplitude, dipole.amplitude]
+    covariance, limits = place.covariance * np.outer(scale, scale), place.limits * scale
+    return replace(
+        dipole, covariance=covariance, limits=limits, volume=place.volume, errors=place.errors
+    )
 
 
 def site_names(positions: Sequence[Array], lobes: Sequence[str]) -> list[str]:
@@ -93,7 +113,7 @@ def site_names(positions: Sequence[Array], lobes: Sequence[str]) -> list[str]:
     names = []
     for position, lobe in zip(positions, lobes, strict=True):
         side = hemisphere_of(position)
-        where = lobe.removesuffix(" lobe") or "hemisphere" * bool(side)
+        where = lobe or "hemisphere" * bool(side)
         names.append(f"{side or 'midline'} {where}".strip())
     counts = Counter(names)
     return [

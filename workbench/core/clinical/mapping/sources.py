@@ -6,6 +6,7 @@ docs/methods/clinical/mapping.md has the method.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from workbench.core.data import Array, Evoked
 from workbench.core.dipoles.fit import DipoleFitter
@@ -18,6 +19,9 @@ MOST_SOURCES, _FLIPS = 8, 40
 # The head model's error leaves less than this share of the modelled power, before and after it
 # counts as noise.
 _ROUGH_SHARE, _FINE_SHARE = 0.03, 0.005
+# Late responses are expected to change over these times (s), with these shares of their power, and
+# at the limit of detection to have so many times the noise's.
+_TIME_SCALES, _FAINTEST = {0.08: 0.8, 0.025: 0.2}, 50.0
 _LEAST_NOISE = 1e-3  # Of the field: no model is better, even if the trials are all alike.
 
 
@@ -46,6 +50,7 @@ class LateSources(NamedTuple):
 
     The squares of the trials' `deviations` (trials, bins, m) add up to the mean's variance.
     `bins` (bins, samples) average the samples of the search span, which lie at `times` (s).
+    The sources were fitted to the bins as `emphasis` (bins, bins) mixes them.
     """
 
     sources: Sources
@@ -54,6 +59,12 @@ class LateSources(NamedTuple):
     deviations: Array
     bins: Array
     times: Array
+    emphasis: Array
+
+    def reading(self, wave: Array) -> Array:
+        """The weights (bins,) by which the fit reads the size of a `wave` (bins,)."""
+        weights = wave @ self.emphasis.T @ self.emphasis
+        return weights / (weights @ wave)
 
     @property
     def filters(self) -> Array:
@@ -78,14 +89,36 @@ def late_sources(
         trials = np.array([fitter.whitener(bins @ trial[:, search].T) for trial in each])
     mean, random = trials.mean(axis=0, dtype=float), np.random.default_rng(0)
     deviations = (trials - mean) / np.sqrt(len(trials) * (len(trials) - 1))
-    field = WeightedField(fitter, np.eye(mean.shape[1]))
-    if not len(first := _sources(field, mean, deviations, least_snr, _ROUGH_SHARE, random)):
+    emphasis = _emphasis(deviations, bins @ evoked.times[search])
+    field, data = (
+        WeightedField(fitter, np.eye(mean.shape[1])),
+        (emphasis @ mean, emphasis @ deviations),
+    )
+    if not len(first := _sources(field, *data, least_snr, _ROUGH_SHARE, random)):
         return None
-    field = WeightedField(fitter, _doubting_the_skull(field, first, mean, deviations))
+    field = WeightedField(fitter, _doubting_the_skull(field, first, *data))
     mean, deviations = mean @ field.weights, np.tensordot(deviations, field.weights, 1)
-    if not len(found := _sources(field, mean, deviations, least_snr, _FINE_SHARE, random)):
-        return None
-    return LateSources(found, field, mean, deviations, bins, evoked.times[search])
+    found = _sources(field, emphasis @ mean, emphasis @ deviations, least_snr, _FINE_SHARE, random)
+    times = evoked.times[search]
+    return (
+        LateSources(found, field, mean, deviations, bins, times, emphasis) if len(found) else None
+    )
+
+
+def _emphasis(deviations: Array, times: Array) -> Array:
+    """A mixing (bins, bins) that stresses the waveforms in which a response beats the noise.
+
+    Slow noise would else hide a weak source. This is Wiener's filter for the trials' own noise.
+    """
+    noise = np.tensordot(deviations, deviations, ([0, 2], [0, 2]))
+    noise = noise / max(np.trace(noise), 1e-300) + _LEAST_NOISE * np.eye(len(times))
+    lags = times[:, None] - times
+    signal = sum(
+        share * np.exp(-0.5 * (lags / scale) ** 2) for scale, share in _TIME_SCALES.items()
+    )
+    ratios, waves = scipy.linalg.eigh(signal, noise)
+    ratios = ratios.clip(0) * _FAINTEST / ratios.sum()
+    return (waves * np.sqrt(ratios / (1 + ratios))).T
 
 
 def _bins(samples: int, sfreq: float) -> Array:

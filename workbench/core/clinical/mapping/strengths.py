@@ -131,7 +131,7 @@ def _measured(places: _Places, model: LateSources) -> Strengths:
         errors = skulls @ (by_skull @ reading) + random.normal(0, _UNMODELLED, _RESAMPLES)
         if places.fitted[k]:
             by_moving = np.linalg.pinv(telling) @ gradient
-            errors += draws @ (deviations @ by_moving @ courses[:, 0]) / amounts[0]
+            errors += draws @ (deviations @ by_moving @ model.reading(courses[:, 0])) / amounts[0]
             errors += skulls @ (by_skull @ by_moving)
         else:
             shifts = random.normal(0, _ASYMMETRY, (_RESAMPLES, 3))

@@ -219,6 +219,12 @@ class PositionErrors:
             moved = (found.step - rigid.step)[:, own]
         return self._all_causes(found.errors[..., own, own], positions[[row]], moved, True)[0]
 
+    def shift_among(self, white: Array, positions: Array, moments: Array, row: int) -> Array:
+        """Return the move (3,) of dipole `row` of k to the place whose errors `among` gives."""
+        problem = self._together(white, positions, moments, np.zeros(self.count))
+        step = self._solved(problem, bool(self._adapting)).step[0, 6 * row : 6 * row + 3]
+        return step * _LONGEST_STEP / max(float(np.linalg.norm(step)), _LONGEST_STEP)
+
     def _solved(self, problem: Linearised, adapts: bool) -> LikeliestShift:
         return solved(self._backgrounds, problem, self._adapting * adapts, adapts)
 
