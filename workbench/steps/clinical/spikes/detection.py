@@ -1,18 +1,22 @@
 """Candidates for epileptic spikes, from the detector or from a table."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
-from workbench.core.clinical.spikes.detection.search import detect_similar, detect_spikes
+from workbench.core.clinical.spikes.detection.search import Detector
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.selection import select
-from workbench.core.feedback import warn
+from workbench.core.errors import InputError
+from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.io.results.spikes import read_spikes
 from workbench.steps.parameters.common import Selection
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
-Searched = Annotated[Recording, Param("The recording to search.")]
+_LEARNING = 0.25
+Searched = Annotated[Sequence[Recording], Param("The runs to search, in their order.")]
 Threshold = Annotated[
     float,
     Param(
@@ -23,21 +27,45 @@ Threshold = Annotated[
 ]
 
 
+@contextmanager
+def _about_run(number: int, count: int) -> Iterator[None]:
+    """Among several runs, let errors and warnings name the one of this `number`, from 0."""
+    run = f"Run {number + 1}: " if count > 1 else ""
+    try:
+        with collecting_warnings() as warnings:
+            yield
+    except InputError as error:
+        raise InputError(f"{run}{error}") from error
+    for each in warnings:
+        warn(run + each)
+
+
+def _detector(recording: Recording, channels: Sequence[str]) -> Detector:
+    with stage(0.0, _LEARNING):
+        return Detector(recording, select(recording.sensors, channels))
+
+
 @step(
     "Find spikes",
     menu="Clinic",
     label=lambda spikes: f"Spike candidates: {len(spikes)}",
+    version=2,
 )
 def find_spikes(
     recording: Searched, threshold: Threshold = 6.5, channels: Selection = ()
 ) -> Spikes:
-    """Propose candidates for epileptic spikes, scored by amplitude, sharpness and dipolarity.
+    """Propose candidates for epileptic spikes in the MEG and the EEG of one run or several.
 
-    Return the candidates with their scores. None counts until a person accepts it. The detector
-    has not been validated on patients.
+    Return one list, with each candidate's run, score and type, and the sensors that show it. None
+    counts until a person accepts it. The detector has not been validated on patients.
     """
-    spikes = detect_spikes(recording, select(recording.sensors, channels), threshold)
-    if not len(spikes):
+    lists, count = [], len(recording)
+    for number, run in enumerate(recording):
+        with _about_run(number, count), stage(number / count, (number + 1) / count):
+            detector = _detector(run, channels)
+            with stage(_LEARNING, 1.0):
+                lists.append(detector.spikes(threshold))
+    if not len(spikes := Spikes.joined(lists)):
         warn(f"Nothing reached a score of {threshold:g}. That does not rule out spikes.")
     return spikes
 
@@ -46,6 +74,7 @@ def find_spikes(
     "Find similar spikes",
     menu="Clinic",
     label=lambda spikes: f"Similar spikes: {len(spikes)}",
+    version=2,
 )
 def find_similar_spikes(
     recording: Searched,
@@ -56,14 +85,31 @@ def find_similar_spikes(
     ] = 70,
     threshold: Threshold = 5,
     channels: Selection = (),
+    run: Annotated[
+        int, Param("The run that holds the example, from 1.", minimum=1, personal=True)
+    ] = 1,
 ) -> Spikes:
-    """Propose candidates whose field is like that of one spike, down to weaker ones.
+    """Propose candidates whose source is like that of one spike, in all runs, down to weaker ones.
 
     Return the candidates with their scores. None counts until a person accepts it.
     """
-    rows = select(recording.sensors, channels)
-    spikes = detect_similar(recording, rows, time / 1e3, threshold, similarity / 100)
-    if not len(spikes):
+    if run > (count := len(recording)):
+        raise InputError(f"There is no run {run} among the {count} given. Count them from 1.")
+    own, lists = recording[run - 1], {}
+    if not 0 <= round(time / 1e3 * own.sfreq) < own.n_samples:
+        with _about_run(run - 1, count):
+            raise InputError(
+                f"{time:g} ms is outside the recording. Give a spike's time, from 0 to "
+                f"{own.duration * 1e3:.0f} ms."
+            )
+    for done, number in enumerate(dict.fromkeys([run - 1, *range(count)])):
+        with _about_run(number, count), stage(done / count, (done + 1) / count):
+            detector = _detector(recording[number], channels)
+            if not done:
+                examples = detector.examples(time / 1e3)
+            with stage(_LEARNING, 1.0):
+                lists[number] = detector.similar(examples, threshold, similarity / 100)
+    if not len(spikes := Spikes.joined([lists[number] for number in range(count)])):
         warn(
             f"No spike is like the event at {time:g} ms, which may itself be an artefact. "
             "Try a clearer example, or a lower similarity."

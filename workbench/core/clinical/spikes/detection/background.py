@@ -7,30 +7,31 @@ import scipy
 
 from workbench.core.cleaning.artefacts.blinks import detect_blinks
 from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
-from workbench.core.clinical.spikes.detection.candidates import (
-    Candidate,
-    Search,
-    one_for_each_event,
-)
+from workbench.core.clinical.spikes.detection.candidates import Candidate, Search
+from workbench.core.clinical.spikes.detection.events import events_of
 from workbench.core.clinical.spikes.detection.pieces import Piece, Pieces
 from workbench.core.clinical.spikes.detection.pulse import steady_beats
-from workbench.core.clinical.spikes.detection.scan import (
-    SCALES,
-    Lattice,
-    Scale,
-    Scanner,
-    lattice_of,
+from workbench.core.clinical.spikes.detection.scan import SCALES, Scale, Scanner
+from workbench.core.clinical.spikes.detection.sources import (
+    Sources,
+    like_background,
+    under_cap,
+    under_helmet,
 )
 from workbench.core.data import Array, ArraySource, Covariance, Recording, Sensors
+from workbench.core.data.cap import Cap
 from workbench.core.data.layout import placed
+from workbench.core.data.modalities import MODALITY_TITLES, Modality
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage, tracked, warn
 from workbench.core.noise.whitening import numerical_rank, whitener
+from workbench.core.running.parallel import in_order
 
 _MOST_PIECES = 12
 _LEAST_SECONDS, _ENOUGH_SECONDS = 3.0, 20.0
 _LEAST_RATE = 60.0
-_FEWEST_CHANNELS = 12
+_FEWEST_CHANNELS, _MOSTLY_PLACED = 12, 0.75
+_FLAT = 1e-19  # Far below any sensor's noise, in T, T/m and V.
 _SAMPLES_A_DIMENSION = 8
 _LEAST_LOADING = 1e-3  # Of the channels' variance: no head model is more exact than this.
 _EVENT, _LEAST_BEAT = 5.5, 4.5
@@ -42,53 +43,133 @@ _FEWEST_LOCKED, _MOST_LOCKED_PATTERNS = 3, 4
 
 @dataclass(frozen=True)
 class Background:
-    """The `scanners` of the channels `rows`, one a scale, and their `lattice`."""
+    """The `scanners` of the channels `rows` of one `modality`, one a scale, and their `sources`."""
 
+    modality: Modality
     rows: Array
     scanners: list[Scanner]
-    lattice: Lattice
+    sources: Sources
 
 
-def learn_background(recording: Recording, rows: Array) -> Background:
-    """From up to two minutes of the MEG channels `rows`. Flat ones are left out."""
+def learn_backgrounds(recording: Recording, rows: Array) -> list[Background]:
+    """Those of the MEG and of the EEG among the channels `rows`, from up to two minutes.
+
+    Bad and flat channels are left out, and so is a kind of sensor that has too few others.
+    """
     sensors = recording.sensors
     if recording.sfreq < _LEAST_RATE:
         raise InputError(
             f"A sampling rate of {recording.sfreq:g} Hz is too low to show spikes. "
             f"Use a recording of at least {_LEAST_RATE:g} Hz."
         )
-    rows = np.intersect1d(rows, placed(sensors))
-    _check_channels(rows)
-    read = np.r_[rows, sensors.of_kind("ecg", "eog")]
+    asked = _searchable(sensors, rows)
+    _check_channels(usable := {kind: own[sensors.good[own]] for kind, own in asked.items()})
+    enough = {kind: own for kind, own in usable.items() if len(own) >= _FEWEST_CHANNELS}
+    groups = [*enough.values(), sensors.of_kind("ecg", "eog")]
     with stage(0.0, 0.15):
-        pieces = _sample(Pieces(recording, read))
-    fast = np.hstack([each.sharpened(*SCALES[0])[: len(rows), each.own] for each in pieces])
-    spread = np.quantile(np.abs(fast[:, ::4]), 0.68, axis=1).astype(float)
-    live = np.flatnonzero(spread > 1e-19)  # Far below any sensor's noise, in T and in T/m.
-    rows, spread = rows[live], spread[live]
-    _check_channels(rows)
+        sampled = _sample(Pieces(recording, groups))
+    pieces, spreads = {}, {}
+    for (kind, own), whole in zip(enough.items(), sampled, strict=False):
+        spread = _spread(whole, kind)
+        usable[kind], spreads[kind] = own[live := spread > _FLAT], spread[live]
+        if live.sum() >= _FEWEST_CHANNELS:
+            pieces[kind] = [replace(each, spectrum=each.spectrum[live]) for each in whole]
+    _check_channels(usable)
+    for kind in usable.keys() - pieces.keys():
+        warn(f"The {MODALITY_TITLES[kind]} was not searched: {_too_few({kind: usable[kind]})}.")
     with stage(0.15, 0.5):
-        beats, blinks = _artefacts(sensors, read, pieces)
-    pieces = [replace(each, spectrum=each.spectrum[live]) for each in pieces]
+        artefacts = _artefacts(sensors, groups, sampled)
+    backgrounds = []
+    for done, kind in enumerate(pieces):
+        with stage(0.5 + 0.5 * done / len(pieces), 0.5 + 0.5 * (done + 1) / len(pieces)):
+            background, artefacts = _learn(
+                sensors, kind, usable[kind], spreads[kind], pieces[kind], artefacts
+            )
+        backgrounds.append(background)
+    return backgrounds
+
+
+def _searchable(sensors: Sensors, rows: Array) -> dict[Modality, Array]:
+    """The channels of each kind among `rows`. A few electrodes without a position are left out."""
+    electrodes = sensors.without_rebuilt(np.intersect1d(rows, sensors.of_kind("eeg")))
+    on_cap = np.intersect1d(electrodes, Cap(sensors).rows)
+    is_placed = len(on_cap) >= max(_MOSTLY_PLACED * len(electrodes), _FEWEST_CHANNELS)
+    kinds: dict[Modality, Array] = {
+        "meg": np.intersect1d(rows, placed(sensors)),
+        "eeg": on_cap if is_placed else electrodes,
+    }
+    if not (kinds := {kind: own for kind, own in kinds.items() if len(own)}):
+        bipolar = "Export bipolar derivations against a common reference"
+        remedy = bipolar if "bipolar" in sensors.kinds else "Select some"
+        raise InputError(
+            f"No good MEG channel or EEG electrode is selected. {remedy}, or mark the spikes "
+            "by hand."
+        )
+    return kinds
+
+
+def _too_few(usable: dict[Modality, Array]) -> str:
+    counts = " and ".join(f"{len(own)} good {MODALITY_TITLES[k]}" for k, own in usable.items())
+    return (
+        f"only {counts} channels with a signal are selected, and telling a dipole from an "
+        f"artefact needs {_FEWEST_CHANNELS} of one kind"
+    )
+
+
+def _check_channels(usable: dict[Modality, Array]) -> None:
+    if max(map(len, usable.values())) < _FEWEST_CHANNELS:
+        reason = _too_few(usable)
+        raise InputError(f"O{reason[1:]}. Select more, or mark the spikes by hand.")
+
+
+def _spread(pieces: list[Piece], modality: Modality) -> Array:
+    """Each channel's usual size (channels,). An electrode's is against the others' median."""
+    fast = np.hstack([each.sharpened(*SCALES[0])[:, each.own][:, ::4] for each in pieces])
+    if fast.shape[1] * 4 < _LEAST_SECONDS * pieces[0].rate / 2:
+        return np.zeros(len(fast))
+    spread = np.quantile(np.abs(fast), 0.68, axis=1).astype(float)
+    if modality == "eeg" and (live := spread > _FLAT).any():
+        # One flat electrode is the reference, whose zero is as good a measurement as any.
+        live |= np.count_nonzero(~live) == 1
+        around = np.abs(fast - np.median(fast[live], axis=0))
+        spread = live * np.quantile(around, 0.68, axis=1).astype(float)
+    return spread
+
+
+def _learn(
+    sensors: Sensors,
+    modality: Modality,
+    rows: Array,
+    spread: Array,
+    pieces: list[Piece],
+    artefacts: list[Array],
+) -> tuple[Background, list[Array]]:
+    """The background, and the heartbeats and blinks: the given ones, or with those it shows."""
     kinds = np.array(sensors.kinds)[rows]
     for kind in set(kinds):  # A noisy channel is turned down, a quiet one is not turned up.
         spread[kinds == kind] = spread[kinds == kind].clip(np.median(spread[kinds == kind]))
     level = whitener(sensors, rows, Covariance(sensors.names_of(rows), spread**2, None)).matrix
-    lattice = lattice_of(sensors, rows)
+    if modality == "meg":
+        sources = under_helmet(sensors, rows)
+    elif np.isin(rows, Cap(sensors).rows).all():
+        sources = under_cap(sensors, rows)
+    else:
+        usual = [each.sharpened(*SCALES[1])[:, each.own[:: SCALES[1].step]] for each in pieces]
+        sources = like_background(level, np.hstack(usual))
 
-    def learnt(artefacts: list[Array]) -> Background:
-        learners = (_Learner(scale, pieces, level, lattice.fields) for scale in tracked(SCALES))
-        return Background(rows, [each.scanner(artefacts) for each in learners], lattice)
+    def learnt(locked: list[Array]) -> Background:
+        learners = (_Learner(scale, pieces, level, sources.fields) for scale in tracked(SCALES))
+        return Background(modality, rows, [each.scanner(locked) for each in learners], sources)
 
-    with stage(0.5, 0.8):
-        background = learnt([beats, blinks])
-    if not len(beats):
-        with stage(0.8, 0.9):
-            beats = _hidden_beats(background, pieces)
-        if len(beats):
-            with stage(0.9, 1.0):
-                return learnt([beats, blinks])
-    return background
+    with stage(0.0, 0.6):
+        background = learnt(artefacts)
+    if not len(artefacts[0]):
+        with stage(0.6, 0.8):
+            artefacts = [_hidden_beats(background, pieces), *artefacts[1:]]
+        if len(artefacts[0]):
+            with stage(0.8, 1.0):
+                background = learnt(artefacts)
+    return background, artefacts
 
 
 def _hidden_beats(background: Background, pieces: list[Piece]) -> Array:
@@ -97,9 +178,11 @@ def _hidden_beats(background: Background, pieces: list[Piece]) -> Array:
     for number, piece in enumerate(tracked(pieces)):
         laid = replace(piece, start=number * piece.seconds)
         for scanner in background.scanners[:2]:
-            found += Search(laid, scanner, background.lattice).candidates(_LEAST_BEAT)
+            search = Search(laid, scanner, background.sources, background.modality)
+            found += search.candidates(_LEAST_BEAT)
+    found = [each.best for each in events_of(found, _LEAST_BEAT)]
     white, seconds = background.scanners[0].white, _seconds_in(pieces)
-    times = steady_beats(one_for_each_event(found), white, background.lattice.nodes, seconds)
+    times = steady_beats(found, white, background.sources.nodes, seconds)
     if len(times):
         warn(
             f"A deep source that fires throughout, {60 / np.median(np.diff(times)):.0f} times a "
@@ -112,25 +195,20 @@ def _seconds_in(pieces: list[Piece]) -> float:
     return float(sum(each.own.sum() / each.rate for each in pieces))
 
 
-def _check_channels(rows: Array) -> None:
-    if len(rows) < _FEWEST_CHANNELS:
-        raise InputError(
-            f"Only {len(rows)} good MEG channels with a signal are selected, and telling a dipole "
-            f"from an artefact needs {_FEWEST_CHANNELS}. Select more, or mark the spikes by hand."
-        )
-
-
-def _sample(pieces: Pieces) -> list[Piece]:
-    """Pieces from all over the recording, and others in place of those that are all bad."""
+def _sample(pieces: Pieces) -> list[list[Piece]]:
+    """Each group's pieces from all over the recording, and others in place of those that are
+    all bad. The last group, of ECG and EOG, does not count for that."""
     spaced = np.linspace(0, len(pieces) - 1, _MOST_PIECES).round().astype(int).tolist()
-    chosen: dict[int, Piece] = {}
-    for number in dict.fromkeys([*spaced, *range(len(pieces))]):
+    numbers = list(dict.fromkeys([*spaced, *range(len(pieces))]))
+    chosen: dict[int, list[Piece]] = {}
+    for number, groups in zip(numbers, in_order(pieces.read, numbers), strict=True):
         progress(len(chosen) / _MOST_PIECES)
-        if (piece := pieces.read(number)).own.any():
-            chosen[number] = piece
+        if any(each.own.any() for each in groups[:-1]):
+            chosen[number] = groups
         if len(chosen) == _MOST_PIECES:
             break
-    seconds = _seconds_in(list(chosen.values()))
+    sampled = [list(group) for group in zip(*(chosen[k] for k in sorted(chosen)), strict=True)]
+    seconds = max(map(_seconds_in, sampled[:-1]), default=0.0)
     if seconds < _LEAST_SECONDS:
         raise InputError(
             f"The recording has {seconds:.1f} s outside bad spans, and learning its background "
@@ -138,17 +216,20 @@ def _sample(pieces: Pieces) -> list[Piece]:
         )
     if seconds < _ENOUGH_SECONDS:
         warn(f"The background was learnt from only {seconds:.0f} s, so weak spikes may be missed.")
-    return [chosen[number] for number in sorted(chosen)]
+    return sampled
 
 
-def _artefacts(sensors: Sensors, rows: Array, pieces: list[Piece]) -> list[Array]:
-    """The heartbeats and the blinks, as points of the `pieces` laid end to end."""
-    own = np.concatenate([each.own for each in pieces])
-    samples = np.zeros((len(sensors), len(own)), np.float32)
-    samples[rows] = np.hstack([each.samples(each.spectrum) for each in pieces])
-    samples[:, ~own] = np.nan
-    unread = sensors.names_of(np.setdiff1d(placed(sensors), rows))
-    excerpt = Recording(sensors.with_bads(unread), pieces[0].rate, len(own), ArraySource(samples))
+def _artefacts(sensors: Sensors, groups: list[Array], sampled: list[list[Piece]]) -> list[Array]:
+    """The heartbeats and the blinks, as points of the `sampled` pieces laid end to end."""
+    owns = [np.concatenate([each.own for each in pieces]) for pieces in sampled]
+    samples = np.zeros((len(sensors), len(owns[0])), np.float32)
+    for rows, pieces in zip(groups, sampled, strict=True):
+        samples[rows] = np.hstack([each.samples(each.spectrum) for each in pieces])
+    samples[:, ~max(owns[:-1], key=np.count_nonzero)] = np.nan
+    every = np.r_[placed(sensors), sensors.of_kind("eeg")]
+    unread = sensors.names_of(np.setdiff1d(every, np.concatenate(groups)))
+    rate, count = sampled[0][0].rate, samples.shape[1]
+    excerpt = Recording(sensors.with_bads(unread), rate, count, ArraySource(samples))
     with stage(0.0, 0.5):
         beats = detect_heartbeats(excerpt).samples
     with stage(0.5, 1.0):
@@ -164,6 +245,7 @@ class _Learner:
         self._data = np.hstack([single @ each.sharpened(*scale) for each in pieces])
         self._own = np.concatenate([each.own[:: scale.step] for each in pieces])
         self._fields = fields.reshape(-1, fields.shape[2]) @ level.T
+        self._shape = fields.shape[:2]
 
     def scanner(self, artefacts: list[Array]) -> Scanner:
         """Spikes that stayed in the covariance would be whitened away. So a coarse scan leaves
@@ -203,7 +285,7 @@ class _Learner:
         for points in artefacts:
             patterns = self._locked(points, white, covariance)
             white -= patterns @ (patterns.T @ white)
-        fields = (self._fields @ white.T).reshape(-1, 2, len(white))
+        fields = (self._fields @ white.T).reshape(*self._shape, len(white))
         # Directions that the background lacks, as after a projection, would draw every peak.
         floored = (vectors * values.clip(_LEAST_OF_LOADING * loading)) @ vectors.T
         scanner = Scanner.of(self._scale, white @ self._level, fields, white @ floored @ white.T)

@@ -1,5 +1,6 @@
 """A recording in overlapping pieces, each kept as its spectrum up to 100 Hz."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ RATE = 200.0
 _SECONDS, _MARGIN, _FADE = 12.0, 0.8, 0.2
 _POINTS = round(RATE * _SECONDS)
 _CLEAR_OF_GAPS = 0.1
+_MAINS, _NOTCH = np.array([[50.0], [60.0]]), 0.7
 
 
 def hat(hertz: Array, width: float | Array) -> Array:
@@ -21,7 +23,7 @@ def hat(hertz: Array, width: float | Array) -> Array:
 
 @dataclass(frozen=True)
 class Piece:
-    """`spectrum` (channels, bins) of the `seconds` from `start` (s), with faded ends.
+    """`spectrum` (channels, bins) of the `seconds` from `start` (s), with faded ends and no mains.
 
     `sound` (points,) marks the times that are clear of skips, seams, bad spans and the
     recording's ends, and `own` those among them that belong to this piece rather than to its
@@ -55,10 +57,10 @@ class Piece:
 
 
 class Pieces:
-    """The channels `rows` of a recording, with its projections but without its filter."""
+    """`groups` of a recording's channels, with its projections but without its filter."""
 
-    def __init__(self, recording: Recording, rows: Array) -> None:
-        self.recording, self.rows = replace(recording, filters=()), rows
+    def __init__(self, recording: Recording, groups: Sequence[Array]) -> None:
+        self.recording, self._groups = replace(recording, filters=()), groups
         self._length = scipy.fft.next_fast_len(round(_SECONDS * recording.sfreq), real=True)
         self._margin = round(_MARGIN * recording.sfreq)
         self._step = self._length - 2 * self._margin
@@ -66,14 +68,19 @@ class Pieces:
     def __len__(self) -> int:
         return -(-self.recording.n_samples // self._step)
 
-    def around(self, time: float) -> Piece:
-        return self.read(round(time * self.recording.sfreq) // self._step)
+    def number_at(self, time: float) -> int:
+        return round(time * self.recording.sfreq) // self._step
 
-    def read(self, number: int) -> Piece:
-        recording, sfreq = self.recording, self.recording.sfreq
+    def read(self, number: int) -> list[Piece]:
+        """One for each group, which has its own gaps."""
         start = number * self._step - self._margin
-        first, last = max(start, 0), min(start + self._length, recording.n_samples)
-        data = recording.read(first, last, self.rows)
+        first, last = max(start, 0), min(start + self._length, self.recording.n_samples)
+        data = self.recording.read(first, last, np.concatenate(self._groups))
+        ends = np.cumsum([len(rows) for rows in self._groups])
+        return [self._piece(part, start, first, last) for part in np.split(data, ends[:-1])]
+
+    def _piece(self, data: Array, start: int, first: int, last: int) -> Piece:
+        recording, sfreq = self.recording, self.recording.sfreq
         good = _bridge_gaps(data) & recording.outside_bad_spans(first, last)
         for seam, _ in recording.pieces(first, last)[1:]:
             after = seam - first
@@ -86,6 +93,8 @@ class Pieces:
         padded[:, : fade.shape[1]] *= fade[0]
         padded[:, -fade.shape[1] :] *= fade[1]
         spectrum = scipy.fft.rfft(padded)[:, : _POINTS // 2] * np.float32(_POINTS / self._length)
+        hertz = np.arange(spectrum.shape[1]) * sfreq / self._length
+        spectrum *= 1 - np.exp(-(((hertz - _MAINS) / _NOTCH) ** 4)).sum(axis=0, dtype=np.float32)
         at = np.arange(_POINTS) * self._length // _POINTS
         reach = 2 * round(_CLEAR_OF_GAPS * sfreq) + 1
         sound = scipy.ndimage.minimum_filter1d(np.pad(good, beyond), reach)[at]
