@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Annotated
 
 from workbench.core.clinical.spikes.detection.search import Detector
+from workbench.core.clinical.spikes.review import run_number
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.io.results.spikes import read_spikes
+from workbench.steps.clinical.spikes.review import Run
 from workbench.steps.parameters.common import Selection
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -85,24 +87,21 @@ def find_similar_spikes(
     ] = 70,
     threshold: Threshold = 5,
     channels: Selection = (),
-    run: Annotated[
-        int, Param("The run that holds the example, from 1.", minimum=1, personal=True)
-    ] = 1,
+    run: Run = None,
 ) -> Spikes:
     """Propose candidates whose source is like that of one spike, in all runs, down to weaker ones.
 
     Return the candidates with their scores. None counts until a person accepts it.
     """
-    if run > (count := len(recording)):
-        raise InputError(f"There is no run {run} among the {count} given. Count them from 1.")
-    own, lists = recording[run - 1], {}
+    first = run_number(count := len(recording), run)
+    own, lists = recording[first], {}
     if not 0 <= round(time / 1e3 * own.sfreq) < own.n_samples:
-        with _about_run(run - 1, count):
+        with _about_run(first, count):
             raise InputError(
                 f"{time:g} ms is outside the recording. Give a spike's time, from 0 to "
                 f"{own.duration * 1e3:.0f} ms."
             )
-    for done, number in enumerate(dict.fromkeys([run - 1, *range(count)])):
+    for done, number in enumerate(dict.fromkeys([first, *range(count)])):
         with _about_run(number, count), stage(done / count, (done + 1) / count):
             detector = _detector(recording[number], channels)
             if not done:
@@ -124,10 +123,10 @@ def find_similar_spikes(
     unadjusted_input=True,
 )
 def import_spikes(
-    recording: Annotated[Recording, Param("The recording that holds the spikes.")],
+    recording: Annotated[Sequence[Recording], Param("The runs that hold the spikes.")],
     path: Annotated[Path, Param("A .tsv or .csv with the column onset, in s.", label="File")],
 ) -> Spikes:
-    """Read a recording's spikes from a table. Those without a verdict are candidates.
+    """Read the spikes of one or more runs from a table. Those without a verdict are candidates.
 
     Return the list of spikes.
     """
