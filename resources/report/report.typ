@@ -11,7 +11,7 @@
 #set document(title: report.title, date: none)
 // report.fonts are the installed families that between them have every letter of the report.
 #set text(font: report.fonts, size: 9pt, lang: "en", ligatures: false)
-#set par(leading: 0.55em, spacing: 0.85em)
+#set par(leading: 0.55em, spacing: 1em)
 #set page(
   paper: report.paper,
   margin: margin,

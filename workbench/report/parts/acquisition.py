@@ -31,7 +31,7 @@ def _run(contents: Contents, item: Item, privacy: Privacy) -> dict[str, str]:
     sensors = data.sensors
     who = Identity() if privacy.hides else identity_of(sensors)
     first = data.conditions[0] if isinstance(data, Averages) else data
-    counts = sensors.counts().items()
+    counts = [each for each in sensors.counts().items() if each[0] not in ("stim", "misc")]
     return {
         "Measured on": who.measurement_date,
         "Operator": who.operator,
@@ -42,7 +42,7 @@ def _run(contents: Contents, item: Item, privacy: Privacy) -> dict[str, str]:
         "Averages": listing((f"{e.name} ({e.trials} trials)" for e in data.conditions), 4)
         if isinstance(data, Averages)
         else "",
-        "Bad channels": listing(contents.result(item).sensors.bads, 6) or "none",
+        "Marked bad": listing(contents.result(item).sensors.bads, 6) or "none",
         "Head movement": _movement(contents, item),
         "Channels": ", ".join(f"{n} {in_sentence(KINDS[kind].title)}" for kind, n in counts),
         "Comments": who.comments,

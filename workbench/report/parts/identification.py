@@ -68,7 +68,8 @@ def history(contents: Contents, privacy: Privacy) -> Part:
     """Return the first of the five parts."""
     known = _known(contents, privacy)
     said = [known["Name"]] * (known["Name"] != UNKNOWN)
-    forms = {"ID": "ID {}", "Date of birth": "born {}", "Sex": "{}", "Handedness": "handedness {}"}
+    hand = "{}-handed" if known["Handedness"] in ("left", "right") else "handedness {}"
+    forms = {"ID": "ID {}", "Date of birth": "born {}", "Sex": "{}", "Handedness": hand}
     said += [form.format(known[k]) for k, form in forms.items() if known[k] != UNKNOWN]
     text = f"{', '.join(said)}." if said else "Nothing is recorded of who the patient is."
     if privacy.hides:

@@ -99,7 +99,7 @@ class Line:
         return name
 
     def where(self) -> str:
-        notes = ["Close to the midline: the side is not sure"] * self.is_near_midline
+        notes = ["Near the midline: the side is not sure"] * self.is_near_midline
         if self.place.name:
             text = capitalised(self.place.name)
             if self.side and not self.place.name.startswith(self.side):
@@ -158,12 +158,9 @@ class Line:
 
 
 def _distance(found: LesionDistance) -> str:
-    """`words` has the figure first, and then all that qualifies it."""
-    text = found.words("it")
-    if found.distance < 0:
-        return "Inside it" + re.sub("^[;.] ", "\n", text.removeprefix("inside it"))
-    rest = text.removeprefix(f"{found.figure} from it").replace(", which it may", "; it may")
-    return "\n".join(filter(None, [found.figure, capitalised(rest.lstrip(";. "))]))
+    """Whatever lies nearer than the dipole itself has the same weight."""
+    may_touch = 0 <= found.distance <= found.reach
+    return capitalised(found.brief) + "\nIt may touch the lesion" * may_touch
 
 
 def _distances(lines: list[Line], privacy: Privacy) -> str:
@@ -239,7 +236,7 @@ def table(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Bl
             labels = f"{labels[:_LONGEST_LABELS].rpartition(',')[0]}, …"
         rows.append([labels, *cells, *[_distances(group, privacy)] * has_lesion])
     titles = ["No.", "Finding", "Where", "How sure", *["From the lesion"] * has_lesion]
-    widths = [max(len(each[0]) for each in rows) + 5, 27, 30, 27, 21]
+    widths = [max(len(each[0]) for each in rows) + 5, 30, 31, 24, 20]
     block = {
         "kind": "table",
         "titles": titles,
