@@ -1,11 +1,12 @@
 """The findings on the first page: a picture, a line for each, and what else one must know."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from workbench.core.clinical.mapping.laterality import laterality_of
+from workbench.core.clinical.spikes.tally import by_side
 from workbench.core.data import Dipoles, Findings, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE
 from workbench.report.contents import Contents
@@ -47,10 +48,9 @@ def _language(contents: Contents, privacy: Privacy) -> Iterator[Block]:
         yield _led(_named(contents, privacy, "Language", item, tasks), text)
 
 
-def _sides(parts: list[Dipoles]) -> str:
-    counts = Counter(each.side(row) for each in parts for row in range(len(each)))
-    text = f"{counts['left']} on the left, {counts['right']} on the right"
-    return text + f", {counts['midline']} at the midline" * bool(counts["midline"])
+def _sides(counts: Mapping[str, int]) -> str:
+    text = f"{counts.get('left', 0)} on the left and {counts.get('right', 0)} on the right"
+    return f"{text}, and {counts['midline']} at the midline" if counts.get("midline") else text
 
 
 def _searched(spikes: Spikes) -> str:
@@ -63,26 +63,27 @@ def _list_behind(contents: Contents, item: Item) -> Item | None:
     return lists[-1] if lists else None
 
 
-def _how_chosen(contents: Contents, listed: Item) -> str:
+def _how_chosen(contents: Contents, fit: Item, listed: Item) -> Iterator[str]:
     """Whether a person has looked at the spikes of a fit."""
     verdicts = contents.result(listed).verdicts
+    waiting = int((verdicts == CANDIDATE).sum())
     if not (verdicts == ACCEPTED).any():
-        return "They are unreviewed candidates."
+        yield "All are unreviewed candidates." * bool(waiting)
+    elif waiting:
+        are_used = contents.graph.original(fit).parameters.get("candidates")
+        yield f"Unreviewed candidates {'among them' if are_used else 'not counted'}: {waiting}."
     lists = (each for each in contents.graph.ancestry(listed) if each.holds(Spikes))
-    by_rule = any(each.parameters.get("accept_above") is not None for each in lists)
-    said = ["Candidates were accepted by their score alone."] * by_rule
-    if waiting := int((verdicts == CANDIDATE).sum()):
-        said.append(f"Candidates that are not reviewed: {waiting}.")
-    return " ".join(said)
+    if any(each.parameters.get("accept_above") is not None for each in lists):
+        yield "Candidates were accepted by their score alone."
 
 
 def _clusters(found: Findings) -> str:
-    strays = [found.strays] if found.strays else []
-    text = f"{_sides([*found.members, *strays])}."
-    if strays:
-        return f"{text} In no cluster: {len(strays[0])} of them ({_sides(strays)})."
+    rows = by_side(found).rows
+    every, strays = ({str(row[0]): int(row[k]) for row in rows} for k in (1, 3))
+    if count := sum(strays.values()):
+        return f"{_sides(every)}. In no cluster: {count} of them, {_sides(strays)}."
     count = found.summary.get("In no cluster", 0)  # Older studies have no dipoles for these.
-    return f"{text} In no cluster: {f'{count} more' if count else 'none'}."
+    return f"{_sides(every)}. In no cluster: {f'{count} more' if count else 'none'}."
 
 
 def _passed_over(found: Findings, privacy: Privacy) -> list[Block]:
@@ -109,8 +110,9 @@ def _spikes(contents: Contents, entries: list[Entry], privacy: Privacy) -> Itera
             text = _clusters(result)
         else:
             kept = [k for k in range(len(result)) if result.review(k).verdict != "rejected"]
-            text = f"{_sides([result.pick(kept)])}."
-        text = f"In {_searched(contents.result(listed))}, {text} {_how_chosen(contents, listed)}"
+            text = f"{_sides(Counter(map(result.side, kept)))}."
+        said = [f"In {_searched(contents.result(listed))}, {text}"]
+        text = " ".join([*said, *_how_chosen(contents, item, listed)])
         yield _led(_named(contents, privacy, "Spikes", item, told), text.strip())
         is_shown_unreviewed = entries and not entries[0].accepted
         if isinstance(result, Findings) and not (is_shown_unreviewed and _none_judged(result)):

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from workbench.core.anatomy.naming.places import BrainPlace, place_at
-from workbench.core.clinical.surgery.distances import LesionDistance, lesion_distance
+from workbench.core.clinical.spikes.tally import scatter_of
+from workbench.core.clinical.surgery.distances import LesionDistance, Located, lesion_distance
 from workbench.core.data import Findings
 from workbench.core.data.symbols import SYMBOLS, edge_for, outline_of
 from workbench.core.dipoles.review import dipoles_of
@@ -69,11 +70,11 @@ class Line:
         dipole = self.entry.dipole
         reach = float(np.nan_to_num(dipole.reach[0]))
         if not self.place.name:
-            return bool(self.side) and abs(dipole.position[0, 0]) < reach
+            return bool(self.side and abs(dipole.position[0, 0]) < reach)
         if not self.side:
             return False
         inwards = self._place_at(reach if self.side == "left" else -reach).side
-        return {inwards, dipole.side(0)} & {*_SIDES} > {self.side} or dipole.side(0) != self.side
+        return inwards not in (self.side, "") or dipole.side(0) != self.side
 
     @property
     def _is_renamed(self) -> bool:
@@ -113,8 +114,9 @@ class Line:
     def doubt(self) -> str:
         """What keeps the finding from being taken as it stands; "" if nothing does."""
         details = self.entry.finding.details if self.entry.finding else {}
-        if "Unreviewed" in details:
-            return "Of unreviewed candidates"
+        if unreviewed := details.get("Unreviewed"):
+            is_all = unreviewed >= details.get("Spikes", 0)
+            return f"{'Of' if is_all else f'With {unreviewed}'} unreviewed candidates"
         if not self.entry.accepted:
             return "Not reviewed"
         return "See its warning" * bool(cautions.own(self.contents, self.entry))
@@ -126,12 +128,10 @@ class Line:
         text = f"Within {np.ceil(round(reach, 1)):.0f} mm" if np.isfinite(reach) else "Not known"
         notes = [f"explains {goodness:.0f}% of the field"] if np.isfinite(goodness) else []
         if entry.function == "spikes" and (members := entry.members):
-            count = counted(details.get("Spikes", len(members)), "spike")
-            apart = np.linalg.norm(members.position - dipole.position[0], axis=1)
-            notes = [f"{'centre' if not entry.letter else 'the typical one'} {text.lower()}"]
-            text = count
-            if len(members) > 1:
-                text += f", half within {np.ceil(np.nanmedian(apart) * 1e3):.0f} mm"
+            notes = [f"{'the typical one' if entry.letter else 'their average'} {text.lower()}"]
+            text = counted(details.get("Spikes", len(members)), "spike")
+            scatter = details.get("Spread (mm)", scatter_of(members) * 1e3)
+            text += f", scatter {scatter:.0f} mm" * (len(members) > 1)
         if self.doubt:
             return f"{self.doubt}\n{'; '.join([text, *notes])}"
         return "\n".join([text, *map(capitalised, notes)])
@@ -147,11 +147,11 @@ class Line:
                 e for e in self.contents.findings if (e.item, e.row) == (entry.item, entry.row)
             )
             return distances_of(next(listed), head.structures)
-        located: Findings | object = entry.dipole
+        located: Located = entry.dipole
         if entry.finding and entry.members:
             located = Findings("", entry.dipole, (entry.finding.evoked,), ({},), (entry.members,))
         return [
-            lesion_distance(each, located, 0, head.head_to_mri)  # type: ignore[arg-type]
+            lesion_distance(each, located, 0, head.head_to_mri)
             for each in head.structures
             if each.kind == "lesion"
         ]
@@ -159,7 +159,7 @@ class Line:
 
 def _distance(found: LesionDistance) -> str:
     """Whatever lies nearer than the dipole itself has the same weight."""
-    may_touch = 0 <= found.distance <= found.reach
+    may_touch = bool(0 <= found.distance <= found.reach)
     return capitalised(found.brief) + "\nIt may touch the lesion" * may_touch
 
 
