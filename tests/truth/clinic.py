@@ -28,6 +28,7 @@ AREAS = {
     "auditory": ((-1.0, 0.0, 0.1), 0.018),
     "visual": ((-0.2, -1.0, 0.05), 0.02),
     "wernicke": ((-1.0, -0.35, 0.2), 0.018),
+    "temporal": ((-1.0, -0.25, -0.1), 0.018),
     "broca": ((-0.85, 0.6, 0.15), 0.018),
 }
 MIRROR = np.array([-1, 1, 1])
@@ -190,7 +191,7 @@ def speakers(data, name, kinds, seed):
     """A `Speaker` for each of the `kinds`: a `Patient`, whether the noise is slow, and whether the
     frontal sources fire with the temporal ones or 100 ms later. No source mirrors another."""
     head, random, sfreq = true_head(data, name), np.random.default_rng([seed, 5]), 64.0
-    areas = list(product(("wernicke", "broca"), (1, MIRROR)))
+    areas = list(product(("temporal", "broca"), (1, MIRROR)))
     places = [
         place_of(data, name, area, random, 0.006) * side for _ in kinds for area, side in areas
     ]

@@ -252,7 +252,8 @@ def test_the_verdict_follows_the_interval(index, spread, verdict, words):
     whole = np.array([1 + index, 1 - index])
     strengths = Strengths(whole, np.array([whole] * 2), np.c_[1 + drawn, 1 - drawn], whole > 0)
     with collecting_warnings() as said:
-        known = resampled_laterality(strengths, [None, None], 0.1)
+        laterality, known = resampled_laterality(strengths, [0, 0], 0.1)
+    assert (laterality.side, list(laterality.interval)) == (verdict, sim.interval_of(known))
     assert known["Laterality"] == verdict and words in known["Laterality in words"]
     assert bool(said) == (verdict == "undetermined")
     assert sim.interval_of(known) == pytest.approx(
