@@ -217,7 +217,7 @@ def test_an_unrelated_muscle_gives_no_finding():
 )
 def test_the_laterality_index(left, right, verdict):
     waves = [(sim.WERNICKE, 400, 90, left), (sim.mirrored(sim.WERNICKE), 400, 90, right)]
-    found, _ = mapped(sim.session(waves, 40, 1.0, 125), "language")
+    found, _ = mapped(sim.session(waves, 60, 1.0, 125), "language")
     assert found.summary["Laterality"] == verdict
     expected = (left - right) / (left + right)
     assert found.summary["Laterality index"] == pytest.approx(expected, abs=0.15)

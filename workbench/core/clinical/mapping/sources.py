@@ -32,6 +32,9 @@ class WeightedField:
         self.fitter, self.weights = fitter, weights
         self.search = MultiSearch(self, fitter.region, fitter.conductor.origin)
 
+    def weighed(self, mean: Array, deviations: Array) -> tuple[Array, Array]:
+        return mean @ self.weights, np.tensordot(deviations, self.weights, 1)
+
     def lead(self, sources: Array) -> Array:
         return np.tensordot(self.fitter.field.lead(sources), self.weights, 1)
 
@@ -89,20 +92,23 @@ def late_sources(
         trials = np.array([fitter.whitener(bins @ trial[:, search].T) for trial in each])
     mean, random = trials.mean(axis=0, dtype=float), np.random.default_rng(0)
     deviations = (trials - mean) / np.sqrt(len(trials) * (len(trials) - 1))
-    emphasis = _emphasis(deviations, bins @ evoked.times[search])
-    field, data = (
-        WeightedField(fitter, np.eye(mean.shape[1])),
-        (emphasis @ mean, emphasis @ deviations),
-    )
-    if not len(first := _sources(field, *data, least_snr, _ROUGH_SHARE, random)):
-        return None
-    field = WeightedField(fitter, _doubting_the_skull(field, first, *data))
-    mean, deviations = mean @ field.weights, np.tensordot(deviations, field.weights, 1)
-    found = _sources(field, emphasis @ mean, emphasis @ deviations, least_snr, _FINE_SHARE, random)
     times = evoked.times[search]
-    return (
-        LateSources(found, field, mean, deviations, bins, times, emphasis) if len(found) else None
+    emphasis, plain = (
+        _emphasis(deviations, bins @ times),
+        WeightedField(fitter, np.eye(mean.shape[1])),
     )
+    stressed = emphasis @ mean, emphasis @ deviations
+    if not len(first := _sources(plain, *stressed, least_snr, _ROUGH_SHARE, random)):
+        return None
+    field = WeightedField(fitter, _doubting_the_skull(plain, first, *stressed))
+    if not len(found := _sources(field, *field.weighed(*stressed), least_snr, _FINE_SHARE, random)):
+        return None
+    # The bins themselves are noisier, so the skull's error counts for less in them.
+    field = WeightedField(fitter, _doubting_the_skull(plain, found, mean, deviations))
+    mean, deviations = field.weighed(mean, deviations)
+    refined = field.search.refined(emphasis @ mean, found)
+    found = refined if likeness(field.search.fields(refined)).max() <= ALIKE else found
+    return LateSources(found, field, mean, deviations, bins, times, emphasis)
 
 
 def _emphasis(deviations: Array, times: Array) -> Array:
