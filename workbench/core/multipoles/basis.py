@@ -55,14 +55,28 @@ def _solid_harmonics(
                     yield degree, signed, value * wave, slope * wave + value * d_wave
 
 
+def _probes(coils: Coils, origin: Array) -> tuple[Array, Array]:
+    """The points (3, p) as seen from `origin`, and the weighted directions in which they read."""
+    along = -_MU_0 * coils.weights * coils.normals.T
+    return np.ascontiguousarray((coils.points - origin).T), np.ascontiguousarray(along)
+
+
+def compiled_inner_fields(coils: Coils, origin: Array, order: int) -> Array:
+    """Return the inner terms of `multipole_fields`, for callers that need them many times."""
+    from workbench.core.multipoles.basis_kernels import inner_terms
+
+    out = np.empty((component_count(order), len(coils)))
+    inner_terms(*_probes(coils, origin), coils.counts, order, out)
+    return out.T
+
+
 def multipole_fields(coils: Coils, origin: Array, inner_order: int, outer_order: int) -> Array:
     """Return what each channel reads of each term, (channels, inner terms + outer terms), in SI.
 
     The fields are -μ0·∇(Y_lm / r^(l+1)) and -μ0·∇(r^l·Y_lm) about `origin` (3,), which is in
     the coils' frame, as the axes of the expansion are. Every channel must have a coil.
     """
-    xyz = np.ascontiguousarray((coils.points - origin).T)
-    along = np.ascontiguousarray(-_MU_0 * coils.weights * coils.normals.T)
+    xyz, along = _probes(coils, origin)
     inverse_r2 = 1 / (xyz * xyz).sum(axis=0)
     radial = (xyz * along).sum(axis=0) * inverse_r2
     decay = [np.sqrt(inverse_r2)]

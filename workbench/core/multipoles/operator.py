@@ -8,7 +8,11 @@ import numpy as np
 from workbench.core.data import Array, Coils, Compensation, Sensors, Transform, record
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, listing
-from workbench.core.multipoles.basis import component_count, multipole_fields
+from workbench.core.multipoles.basis import (
+    compiled_inner_fields,
+    component_count,
+    multipole_fields,
+)
 from workbench.core.multipoles.calibration import (
     CrossTalk,
     FineCalibration,
@@ -134,10 +138,6 @@ class Separation:
         """The matrix (k, g) from samples to mixtures of those moments with white sensor noise."""
         return self._factors[0].T @ self.mixing
 
-    @property
-    def inside_to_moments(self) -> Array:
-        return self._factors[1]
-
     @cached_property
     def to_residual(self) -> Array:
         """The matrix (g - k - j, g) from samples to orthonormal coordinates of the unexplained."""
@@ -186,6 +186,29 @@ def separation(
     if kept is None and expansion.information is not None:
         chosen[:n_inner] = informative_terms(inner, expansion.inner_order, expansion.information)
     return Separation(chosen, mixing, inner[:, chosen[:n_inner]], outer, basis[:, chosen])
+
+
+def moments_at(
+    array: SensorArray, expansion: Expansion, pose: Transform, good: Array, fit: Separation
+) -> Array:
+    """Return what `fit.to_moments` (k, g) would be with the head at `pose`.
+
+    The outer terms span the same fields about any origin, so only the inner ones are made anew.
+    """
+
+    def of(coils: Coils) -> Array:
+        order = expansion.inner_order
+        return compiled_inner_fields(coils.transformed(pose), expansion.origin, order)
+
+    basis, weights = of(array.coils), array.weights[good]
+    if array.compensation:
+        basis -= array.compensation.weights[array.rows] @ of(array.compensation.references)
+    inner = basis.T[fit.kept[: basis.shape[1]]][:, good] * weights
+    inner -= (inner @ fit.outer) @ fit.outer.T
+    lengths = np.linalg.norm(inner, axis=1, keepdims=True)
+    inner /= lengths
+    solved = (np.linalg.inv(inner @ inner.T) / lengths) @ inner
+    return solved * weights if array.decoupler is None else solved @ fit.mixing
 
 
 def _span(columns: Array) -> Array:

@@ -258,6 +258,15 @@ def sss(
         ),
     ] = True,
     thorough: Thorough = True,
+    seamless: Annotated[
+        bool,
+        Param(
+            "Fade each window of tSSS into the next, so that no step is left between them. This "
+            "reads the whole recording at once, and makes any part of it quick to read afterwards.",
+            label="Seamless tSSS",
+            advanced=True,
+        ),
+    ] = False,
 ) -> Recording:
     """Remove interference from outside the helmet and rebuild bad channels (SSS and tSSS).
 
@@ -279,6 +288,7 @@ def sss(
         thorough=thorough,
         track=movement,
         remove_coils=remove_coils,
+        seamless=seamless,
     )
     if outer_order is None:
         check_suits(recording.sensors, settings)

@@ -61,6 +61,20 @@ def test_a_dental_wire_needs_the_temporal_extension(dental, note_figure):
     assert error < 2
 
 
+def test_seamless_windows_leave_no_step_and_are_the_usual_ones_elsewhere(quiet):
+    drift = 20 * sss.brain(INFO) * TIMES / 6
+    wire = sss.interference(INFO, sss.DENTAL, 1e-10) * (2 + CHEWING)
+    before = sss.recording(INFO, quiet + drift + wire)
+    options = {"temporal": 2000, "detect_bads": False}
+    plain, faded = (api.sss(before, ORIGIN, seamless=each, **options) for each in (False, True))
+    whole, pattern = faded.read(), sss.brain(INFO)[:, 0] / simulate.fixed_deviations(INFO)[:, 0] ** 2
+    steps = [np.abs(np.diff(pattern @ each)) for each in (plain.read(), whole)]
+    usual = np.delete(steps[0], [999, 1999]).max()
+    assert steps[0][[999, 1999]].min() > 3 * usual and steps[1].max() < 1.5 * usual
+    assert ratio(whole[:, 1125:1875], plain.read(1125, 1875)) > 1e6
+    assert ratio(faded.read(950, 1010), whole[:, 950:1010]) > 1e6
+
+
 def test_a_moving_head_is_put_back(moving, note_figure):
     truth, raw = moving
     before = simulate.recording_of(raw)

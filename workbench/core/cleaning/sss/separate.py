@@ -33,6 +33,7 @@ from workbench.core.signal.events import annotations
 _SKIP, _JOINT = "bad_acq_skip", "edge"
 _LONGEST_WINDOW = 300_000
 _FAR_MOVE = 0.025
+_FADE = 0.25
 # A pose that moves no point within _REACH of the origin by _STILL needs no fit of its own.
 _STILL, _REACH = 1e-4, 0.1
 
@@ -43,7 +44,8 @@ class SssSettings:
 
     `information` is as in `Expansion`, and `temporal` is the window of tSSS. With `track`,
     running coils give the `positions` that are not given. The `destination` "auto" is the stored
-    position, or the mean one if that is far from it.
+    position, or the mean one if that is far from it. If `seamless`, the windows of tSSS are
+    searched at once, and fade into each other.
     """
 
     origin: Array | None = None
@@ -61,6 +63,7 @@ class SssSettings:
     thorough: bool = False
     track: bool = False
     remove_coils: bool = False
+    seamless: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,19 @@ def geometry(sensors: Sensors, settings: SssSettings) -> Geometry:
 
 def separated(recording: Recording, settings: SssSettings) -> Recording:
     """The recording with its MEG channels rebuilt from the inner expansion as they are read."""
+    if not (settings.seamless and settings.temporal):
+        return _separated(recording, settings)
+    with stage(0, 0.6):
+        done = _separated(recording, settings)
+    source = done.source
+    assert isinstance(source, SssSource) and source.windows is not None
+    length = round(min(_FADE, settings.temporal / 4) * done.sfreq)
+    fades = length * ~np.isin(source.windows, _segments(recording))
+    with stage(0.6, 1):
+        return replace(done, source=replace(source, near=source.near_sources(fades)))
+
+
+def _separated(recording: Recording, settings: SssSettings) -> Recording:
     checks.check_first_time(recording.sensors)
     tracks = settings.track and settings.positions is None and settings.frame == "head"
     if settings.positions:

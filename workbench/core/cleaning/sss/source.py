@@ -6,11 +6,12 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from workbench.core.cleaning.sss.temporal import shared_waveforms, shortest_window
+from workbench.core.cleaning.sss.temporal import NearSources, shared_mixtures, shortest_window
 from workbench.core.data import Array, Transform, record
 from workbench.core.data.recording import SampleSource
-from workbench.core.feedback import checkpoint
-from workbench.core.multipoles.operator import Expansion, SensorArray, Separation, separation
+from workbench.core.feedback import checkpoint, progress
+from workbench.core.multipoles.operator import Expansion, SensorArray, Separation, moments_at, separation
+from workbench.core.running.parallel import in_order
 
 _CACHED_BYTES = 64_000_000
 _CACHED_POSES = 128
@@ -57,7 +58,8 @@ class SssSource:
 
     The terms `kept` are fitted to the `good` (n,) channels of `array` with the head at `pose`, or
     where `movement` has it. `windows` (w, 2) are the sample ranges of the temporal extension.
-    A sample that is missing on a good channel is missing on all MEG channels.
+    With `near`, its work on them is known already. A sample that is missing on a good channel is
+    missing on all MEG channels.
     """
 
     source: SampleSource
@@ -70,6 +72,7 @@ class SssSource:
     movement: Movement | None = None
     windows: Array | None = None
     correlation: float = 0.98
+    near: NearSources | None = None
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
         is_meg = np.isin(channels, self.array.rows)
@@ -99,7 +102,8 @@ class SssSource:
         @lru_cache(_CACHED_POSES)
         def to_moments(number: int) -> Array:
             checkpoint()
-            return self._separation(Transform("device", "head", poses[number])).to_moments
+            pose = Transform("device", "head", poses[number])
+            return moments_at(self.array, self.expansion, pose, self.good, self._still)
 
         return to_moments
 
@@ -125,8 +129,10 @@ class SssSource:
         return np.hstack([self._at_pose(pose) @ data[:, part] for pose, part in runs])
 
     def _moments(self, start: int, stop: int) -> Array:
-        if self.windows is None:
+        if self.windows is None or self.near:
             data, missing = self._samples(start, stop)
+            if self.near and self.windows is not None:
+                self.near.remove(data, start, self.windows)
             moments = self._fitted(data, start)
             moments[:, missing] = np.nan
             return moments
@@ -139,22 +145,46 @@ class SssSource:
             moments[:, first - start : last - start] = whole[:, first - begin : last - begin]
         return moments
 
-    def _window(self, start: int, stop: int) -> Array:
-        """A window's moments, without the waveforms that its residual shares.
+    def _shared(self, data: Array, missing: Array, start: int) -> tuple[Array, Array]:
+        """The filters (w, g) for the waveforms that a window's residual shares, and those.
 
         The interference is fixed to the device, so it is sought before movement is undone.
         """
         checkpoint()
-        data, missing = self._samples(start, stop)
+        stop = start + data.shape[1]
         fit = self._separation(self.movement.mean(start, stop)) if self.movement else self._still
-        inside = fit.to_inside @ data
-        shared = np.zeros((0, stop - start))
-        if (~missing).sum() >= shortest_window(len(inside), len(fit.to_residual), self.correlation):
-            shared = shared_waveforms(inside, fit.to_residual @ data, self.correlation)
+        to_inside, to_residual = fit.to_inside, fit.to_residual
+        if (~missing).sum() < shortest_window(len(to_inside), len(to_residual), self.correlation):
+            return to_residual[:0], data[:0]
+        residual = to_residual @ data
+        mixtures = shared_mixtures(to_inside @ data, residual, self.correlation)
+        return mixtures @ to_residual, mixtures @ residual
+
+    def _window(self, start: int, stop: int) -> Array:
+        """A window's moments, without the waveforms that its residual shares."""
+        data, missing = self._samples(start, stop)
+        shared = self._shared(data, missing, start)[1]
         if self.movement:
             data -= (data @ shared.T) @ shared
-            moments = self._fitted(data, start)
-        else:
-            moments = fit.inside_to_moments @ (inside - (inside @ shared.T) @ shared)
+        moments = self._fitted(data, start)
+        if not self.movement:
+            moments -= (moments @ shared.T) @ shared
         moments[:, missing] = np.nan
         return moments
+
+    def near_sources(self, fades: Array) -> NearSources:
+        """Return what tSSS finds in all windows, for which the recording is read once."""
+        assert self.windows is not None
+
+        def search(ends: list[int]) -> tuple[Array, Array]:
+            data, missing = self._samples(*ends)
+            filters, shared = self._shared(data, missing, ends[0])
+            return filters, shared @ data.T
+
+        found = []
+        for each in in_order(search, self.windows.tolist()):
+            found.append(each)
+            progress(len(found) / len(self.windows))
+        filters, patterns = zip(*found, strict=True)
+        bounds = np.cumsum([0, *map(len, filters)])
+        return NearSources(np.vstack(filters), np.vstack(patterns), bounds, fades)

@@ -6,7 +6,7 @@ part and in the residual. The brain's shows in the inner part alone.
 
 import numpy as np
 
-from workbench.core.record import Array
+from workbench.core.record import Array, record
 
 # Directions with less than this share of the greatest power are rounding errors.
 _ROUNDING = 1e-14
@@ -18,20 +18,53 @@ def _whitening(products: Array) -> Array:
     return (directions[:, real] / np.sqrt(powers[real])).T
 
 
-def shared_waveforms(inside: Array, residual: Array, limit: float) -> Array:
-    """Orthonormal waveforms (w, samples) of `residual` (r, samples) that correlate by at least
-    `limit` with a mixture of the rows of `inside` (k, samples).
+def shared_mixtures(inside: Array, residual: Array, limit: float) -> Array:
+    """The mixtures (w, r) of `residual` (r, samples) that give orthonormal waveforms, and correlate
+    by at least `limit` with a mixture of the rows of `inside` (k, samples).
 
     The canonical correlations come from the small matrices of products, which takes a fraction
     of the work of factorising the samples themselves.
     """
     first, second = _whitening(inside @ inside.T), _whitening(residual @ residual.T)
     if not (len(first) and len(second)):
-        return np.zeros((0, inside.shape[1]))
+        return np.zeros((0, len(residual)))
     overlap = first @ (inside @ residual.T) @ second.T
     _, correlations, mixtures = np.linalg.svd(overlap, full_matrices=False)
-    waveforms = (mixtures[correlations >= limit] @ second) @ residual
-    return _whitening(waveforms @ waveforms.T) @ waveforms if len(waveforms) else waveforms
+    mixtures = mixtures[correlations >= limit] @ second
+    waveforms = mixtures @ residual
+    return _whitening(waveforms @ waveforms.T) @ mixtures if len(waveforms) else mixtures
+
+
+@record("sss-near-sources")
+class NearSources:
+    """What tSSS takes from each of w windows, as a filter of the g good channels.
+
+    Window k owns the rows `bounds[k]:bounds[k + 1]` of `filters` (n, g), which give its waveforms,
+    and of `patterns` (n, g), with which those appear. `fades` (w, 2) say over how many samples to
+    either side of its start and its stop it gives way to its neighbour.
+    """
+
+    filters: Array
+    patterns: Array
+    bounds: Array
+    fades: Array
+
+    def remove(self, data: Array, start: int, windows: Array) -> None:
+        """Take them from `data` (g, n), which begin at the sample `start`."""
+        reaches, found = windows + self.fades * [-1, 1], []
+        stop = start + data.shape[1]
+        for number in np.flatnonzero((reaches[:, 0] < stop) & (reaches[:, 1] > start)):
+            rows, (begin, end) = slice(*self.bounds[number : number + 2]), reaches[number]
+            at, lengths = np.arange(max(begin, start), min(end, stop)), 2 * self.fades[number]
+            risen = np.minimum(
+                (at + 0.5 - begin) / max(lengths[0], 0.5), (end - at - 0.5) / max(lengths[1], 0.5)
+            )
+            part = slice(at[0] - start, at[-1] + 1 - start)
+            weights = np.sin(np.pi / 2 * risen.clip(0, 1)) ** 2
+            found.append((rows, part, self.filters[rows] @ data[:, part] * weights))
+        for rows, part, waveforms in found:
+            if len(waveforms):
+                data[:, part] -= self.patterns[rows].T @ waveforms
 
 
 def shortest_window(n_inside: int, n_residual: int, limit: float) -> int:
