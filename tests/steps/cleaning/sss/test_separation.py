@@ -61,10 +61,10 @@ def test_a_dental_wire_needs_the_temporal_extension(dental, note_figure):
     assert error < 2
 
 
-def test_seamless_windows_leave_no_step_and_are_the_usual_ones_elsewhere(quiet):
-    drift = 20 * sss.brain(INFO) * TIMES / 6
-    wire = sss.interference(INFO, sss.DENTAL, 1e-10) * (2 + CHEWING)
-    before = sss.recording(INFO, quiet + drift + wire)
+def test_seamless_windows_leave_no_step_and_are_the_usual_ones_elsewhere():
+    drift = sss.brain(INFO) * TIMES
+    wire = sss.interference(INFO, sss.DENTAL, 1e-10) * (1 + CHEWING)
+    before = sss.recording(INFO, sss.noise(3000) + drift + wire)
     options = {"temporal": 2000, "detect_bads": False}
     plain, faded = (api.sss(before, ORIGIN, seamless=each, **options) for each in (False, True))
     whole, pattern = faded.read(), sss.brain(INFO)[:, 0] / simulate.fixed_deviations(INFO)[:, 0] ** 2
