@@ -288,6 +288,8 @@ from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results,
 from workbench.study.storage.packing import pack_study, unpack_study
 from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
+from workbench.workup.left_out import LeftOutRun, left_out_runs
+from workbench.workup.running import WorkUp, work_up
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -619,6 +621,10 @@ __all__ = [
     "review_dipoles",
     "review_spikes",
     "run_batch",
+    "LeftOutRun",
+    "left_out_runs",
+    "WorkUp",
+    "work_up",
     "script_text",
     "segment",
     "segments_of",

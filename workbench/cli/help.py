@@ -21,7 +21,7 @@ _WITHOUT_MENU = {
     "Start": "demo info read",
     "Recording": "annotations",
     "Clean": "clean",
-    "Clinic": "findings report-notes report navigator navigator-images",
+    "Clinic": "work-up findings report-notes report navigator navigator-images",
     "Study": "add-files patient free-text pack unpack relink disk-use",
     "Repeat": "script recipe check-recipe run group",
     "Program": "doctor plugin",

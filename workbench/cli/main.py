@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli.commands import doctor, patient, plugin, replay, run, steps, study
+from workbench.cli.commands import doctor, patient, plugin, replay, run, steps, study, work_up
 from workbench.cli.commands import group as group_command
 from workbench.cli.commands import report as report_command
 from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples
@@ -86,6 +86,9 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     group = command("group", "Average and test the results of a batch over its subjects.")
     group_command.add_arguments(group)
     group.set_defaults(_run=partial(study.run_and_print, _working, group_command.run))
+    whole = command("work-up", "Prepare a visit's runs for the review of epileptic spikes.")
+    work_up.add_arguments(whole)
+    whole.set_defaults(_run=partial(study.run_and_print, _working, work_up.run))
     patient.add_commands(command, _working)
     study.add_commands(command, _working)
     replay.add_commands(command, _working)

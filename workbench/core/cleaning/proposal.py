@@ -54,7 +54,7 @@ def proposed_cleaning(recording: Recording) -> list[tuple[Cleaning, str]]:
             "The recording has no good MEG channel or EEG electrode to clean."
             + " Bipolar derivations are only filtered." * ("bipolar" in recording.sensors.kinds)
         )
-    plan = _interference(recording) if "meg" in found else []
+    plan = against_interference(recording) if "meg" in found else []
     if "eeg" in found and recording.duration >= 1:
         with aside(), collecting_warnings():
             recording, faulty = without_faults(recording, "eeg")
@@ -72,7 +72,8 @@ def proposed_cleaning(recording: Recording) -> list[tuple[Cleaning, str]]:
     return plan + ([] if recording.sensors.removed_components else _artefacts(recording))
 
 
-def _interference(recording: Recording) -> list[tuple[Cleaning, str]]:
+def against_interference(recording: Recording) -> list[tuple[Cleaning, str]]:
+    """Return the steps against outside fields, coil signals and movement that suit the MEG."""
     sensors, plan = recording.sensors, list[tuple[Cleaning, str]]()
     if sensors.sss_rank is not None:
         return plan

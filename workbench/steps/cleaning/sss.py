@@ -267,6 +267,15 @@ def sss(
             advanced=True,
         ),
     ] = False,
+    spare_brain: Annotated[
+        bool,
+        Param(
+            "Let tSSS keep a shared waveform whose field is that of a source in the brain, such "
+            "as large and frequent spikes.",
+            label="Spare brain sources",
+            advanced=True,
+        ),
+    ] = False,
 ) -> Recording:
     """Remove interference from outside the helmet and rebuild bad channels (SSS and tSSS).
 
@@ -289,6 +298,7 @@ def sss(
         track=movement,
         remove_coils=remove_coils,
         seamless=seamless,
+        spare_brain=spare_brain,
     )
     if outer_order is None:
         check_suits(recording.sensors, settings)

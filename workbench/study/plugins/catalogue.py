@@ -21,6 +21,7 @@ OWN_COMMANDS = {
     "patient",
     "check-recipe",
     "demo",
+    "work-up",
     "disk-use",
     "doctor",
     "group",

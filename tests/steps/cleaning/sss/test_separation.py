@@ -65,7 +65,7 @@ def test_seamless_windows_leave_no_step_and_are_the_usual_ones_elsewhere():
     drift = sss.brain(INFO) * TIMES
     wire = sss.interference(INFO, sss.DENTAL, 1e-10) * (1 + CHEWING)
     before = sss.recording(INFO, sss.noise(3000) + drift + wire)
-    options = {"temporal": 2000, "detect_bads": False}
+    options = {"temporal": 2000, "detect_bads": False, "spare_brain": True}
     plain, faded = (api.sss(before, ORIGIN, seamless=each, **options) for each in (False, True))
     whole, pattern = faded.read(), sss.brain(INFO)[:, 0] / simulate.fixed_deviations(INFO)[:, 0] ** 2
     steps = [np.abs(np.diff(pattern @ each)) for each in (plain.read(), whole)]
@@ -73,6 +73,18 @@ def test_seamless_windows_leave_no_step_and_are_the_usual_ones_elsewhere():
     assert steps[0][[999, 1999]].min() > 3 * usual and steps[1].max() < 1.5 * usual
     assert ratio(whole[:, 1125:1875], plain.read(1125, 1875)) > 1e6
     assert ratio(faded.read(950, 1010), whole[:, 950:1010]) > 1e6
+
+
+def test_large_frequent_spikes_are_spared_while_a_wire_goes():
+    spikes = 40 * np.exp(-(((TIMES % 0.37 - 0.2) / 0.012) ** 2) / 2)
+    wire = sss.interference(INFO, sss.DENTAL, 1e-10) * CHEWING
+    before = sss.recording(INFO, sss.noise(3000) + sss.brain(INFO) * spikes + wire)
+    alone = sss.recording(INFO, sss.brain(INFO) * spikes)
+    options = {"temporal": 6000, "detect_bads": False}
+    usual, spared = (api.sss(before, ORIGIN, spare_brain=each, **options) for each in (False, True))
+    assert strength(usual, spikes) < 0.1 * strength(alone, spikes)
+    assert strength(spared, spikes) == pytest.approx(strength(alone, spikes), rel=0.02)
+    assert strength(spared, CHEWING) < strength(before, CHEWING) / 1000
 
 
 def test_a_moving_head_is_put_back(moving, note_figure):

@@ -64,6 +64,7 @@ class SssSettings:
     track: bool = False
     remove_coils: bool = False
     seamless: bool = False
+    spare_brain: bool = False
 
 
 @dataclass(frozen=True)
@@ -167,6 +168,7 @@ def _separated(recording: Recording, settings: SssSettings) -> Recording:
         movement or None,
         _windows(recording, segments, settings, fit),
         settings.correlation,
+        spares_brain=settings.spare_brain,
     )
     done = SssRecord(
         "head" if setup.pose else "device",

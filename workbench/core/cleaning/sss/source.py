@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from workbench.core.cleaning.sss.temporal import NearSources, shared_mixtures, shortest_window
+from workbench.core.cleaning.sss.temporal import NearSources, shared_mixtures, shortest_window, unlike_the_brain
 from workbench.core.data import Array, Transform, record
 from workbench.core.data.recording import SampleSource
 from workbench.core.feedback import checkpoint, progress
@@ -73,6 +73,7 @@ class SssSource:
     windows: Array | None = None
     correlation: float = 0.98
     near: NearSources | None = None
+    spares_brain: bool = False
 
     def read(self, start: int, stop: int, channels: Array) -> Array:
         is_meg = np.isin(channels, self.array.rows)
@@ -158,6 +159,10 @@ class SssSource:
             return to_residual[:0], data[:0]
         residual = to_residual @ data
         mixtures = shared_mixtures(to_inside @ data, residual, self.correlation)
+        if self.spares_brain and len(mixtures):
+            patterns = data @ (mixtures @ residual).T
+            inner = fit.terms[:, : len(to_inside)] @ (fit.to_moments @ patterns)
+            mixtures = unlike_the_brain(inner, fit.mixing @ patterns - inner) @ mixtures
         return mixtures @ to_residual, mixtures @ residual
 
     def _window(self, start: int, stop: int) -> Array:

@@ -5,11 +5,15 @@ part and in the residual. The brain's shows in the inner part alone.
 """
 
 import numpy as np
+import scipy
 
 from workbench.core.record import Array, record
 
 # Directions with less than this share of the greatest power are rounding errors.
 _ROUNDING = 1e-14
+# The inner terms miss up to 0.14 of the field of a source 70 mm from the origin, and over 0.35 of
+# that of a wire in the mouth or on the scalp.
+_MOST_OF_A_BRAIN_SOURCE = 0.25
 
 
 def _whitening(products: Array) -> Array:
@@ -33,6 +37,20 @@ def shared_mixtures(inside: Array, residual: Array, limit: float) -> Array:
     mixtures = mixtures[correlations >= limit] @ second
     waveforms = mixtures @ residual
     return _whitening(waveforms @ waveforms.T) @ mixtures if len(waveforms) else mixtures
+
+
+def unlike_the_brain(inner: Array, rest: Array) -> Array:
+    """Orthonormal mixtures (v, w) of w waveforms, without those whose field is a brain source's.
+
+    `inner` (channels, w) is what the inner terms explain of their fields, and `rest` the remainder.
+    A strong source leaks enough into the residual to be shared too.
+    """
+    directions, triangle = np.linalg.qr(np.vstack([inner, rest]))
+    _, sines, mixtures = np.linalg.svd(directions[len(inner) :], full_matrices=False)
+    spared = mixtures[sines < np.sin(np.arctan(_MOST_OF_A_BRAIN_SOURCE))]
+    if not len(spared):
+        return np.eye(len(triangle))
+    return scipy.linalg.null_space(np.linalg.solve(triangle, spared.T).T).T
 
 
 @record("sss-near-sources")

@@ -1,0 +1,1 @@
+"""The epilepsy work-up: from a visit's runs to a study that is ready for review."""
