@@ -107,7 +107,7 @@ from workbench.places import plugins_folder
 from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts
 from workbench.report.facts import facts as _facts
-from workbench.report.output import finalise_report, report
+from workbench.report.output import finalise_report, report, save_final_report
 from workbench.report.sections import Section, report_section
 from workbench.steps.anatomy.coregistration import coregister
 from workbench.steps.anatomy.coregistration import template as template_anatomy
@@ -406,6 +406,7 @@ __all__ = [
     "Item",
     "Laterality",
     "LeadField",
+    "LeftOutRun",
     "LinearOperator",
     "ListedFinding",
     "Loose",
@@ -477,6 +478,7 @@ __all__ = [
     "Visit",
     "Volume",
     "Waveforms",
+    "WorkUp",
     "WorkbenchError",
     "WorkbenchWarning",
     "__version__",
@@ -560,6 +562,7 @@ __all__ = [
     "keep_text",
     "kept_text",
     "kernel",
+    "left_out_runs",
     "lesion_distances",
     "linear_operator",
     "list_annotations",
@@ -621,10 +624,7 @@ __all__ = [
     "review_dipoles",
     "review_spikes",
     "run_batch",
-    "LeftOutRun",
-    "left_out_runs",
-    "WorkUp",
-    "work_up",
+    "save_final_report",
     "script_text",
     "segment",
     "segments_of",
@@ -663,6 +663,7 @@ __all__ = [
     "warn",
     "with_kinds",
     "without_broken_channels",
+    "work_up",
     "write",
     "write_table",
     "writer",

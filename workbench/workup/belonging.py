@@ -106,13 +106,12 @@ def _other_patient(run: Run, model: Run) -> str:
 
 
 def _other_visit(run: Run, model: Run) -> str:
-    start, days = f"It is of another visit than {model.path.name}", run.header.date
+    start = f"It is of another visit than {model.path.name}"
     if not disagreement(run.header, model.header) and why_apart(run.header, model.header):
         return f"{start}, or of another patient: the digitised points differ."
-    if days and model.header.date:  # A visit may last past midnight.
-        if abs((date.fromisoformat(days) - date.fromisoformat(model.header.date)).days) > 1:
-            return f"{start}: it was measured on another day."
-    return ""
+    days = [date.fromisoformat(each.header.date) for each in (run, model) if each.header.date]
+    is_later = days and (max(days) - min(days)).days > 1  # A visit may last past midnight.
+    return f"{start}: it was measured on another day." if is_later else ""
 
 
 def _other_channels(run: Run, model: Run) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from workbench.study.study import Study
 
+LEFT_OUT = "Left out of the work-up: "
 _SETTING = "left out runs"
 
 
@@ -19,7 +20,7 @@ class LeftOutRun:
     @property
     def sentence(self) -> str:
         """The file's name and the reason, for people."""
-        return f"{self.path.name} is left out of the work-up. {self.reason}"
+        return f"{LEFT_OUT}{self.path.name}. {self.reason}"
 
 
 def left_out_runs(study: Study) -> list[LeftOutRun]:

@@ -12,8 +12,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, StudyError
 from workbench.core.feedback import aside, stage, warn
 from workbench.core.multipoles.operator import sensor_array
-from workbench.core.running.memory import release_memory
-from workbench.core.signal.pooling import rows_like
+from workbench.core.signal.averaging.arithmetic import rows_like
 from workbench.io.files.access import check_readable
 from workbench.io.files.sets import has_fingerprint
 from workbench.steps.cleaning.sss import SssDevice, sss
@@ -28,7 +27,7 @@ from workbench.study.study import Study
 from workbench.workup.belonging import sort_out
 from workbench.workup.cleaning import Device, clean_run
 from workbench.workup.head import make_cortex, mri_header, place_head, segmented_head
-from workbench.workup.left_out import LeftOutRun, left_out_runs, note_left_out
+from workbench.workup.left_out import LEFT_OUT, LeftOutRun, left_out_runs, note_left_out
 from workbench.workup.runs import FAULTS_OF_A_RUN, Run, run_in, run_of, why_failed
 from workbench.workup.spikes import clusters_of, search_run, visits_list
 from workbench.workup.summary import summary_of
@@ -147,19 +146,23 @@ def _path_of(run: Path | Item) -> Path:
 
 
 def _as_run(study: Study, given: Path | Item) -> Run | str:
-    """A file that the study has opened is that item, also if it has moved since."""
-    item = given if isinstance(given, Item) else None
-    for each in (e for e in study.resolver.opened if e.holds(Recording) and e.step == read.name):
-        path, mark = _path_of(each), each.fingerprints[each.files.index(_path_of(each))]
-        if isinstance(given, Path) and not item and (path == given or not path.exists()):
-            if has_fingerprint(given, mark):
-                item = each if path == given else study.revise(each, path=given)
+    item = given if isinstance(given, Item) else _item_of(study, given)
     found = run_of(study, item) if item else run_in(_path_of(given))
     if isinstance(found, str):
         return found
     register = study.resolver.register
     is_other = found.item in register.others if found.item else register.objection(found.header)
     return _OF_ANOTHER if is_other else found
+
+
+def _item_of(study: Study, file: Path) -> Item | None:
+    """The run that the study has opened from this file, which may have moved since."""
+    for item in (e for e in study.resolver.opened if e.holds(Recording) and e.step == read.name):
+        path = _path_of(item)
+        mark = item.fingerprints[item.files.index(path)]
+        if (path == file or not path.exists()) and has_fingerprint(file, mark):
+            return item if path == file else study.revise(item, path=file)
+    return None
 
 
 def _settled(study: Study, offered: Sequence[Run]) -> list[Run]:
@@ -204,13 +207,17 @@ def _carry_out(
     with stage(0.85 * share, 0.88 * share):
         spikes, clusters = visits_list(study, runs), None
         if cause := place_head(study, runs[0], head):
-            notes.append(f"The head could not be placed on {head.label if head else 'the template'}. {cause}")
+            notes.append(
+                f"The head could not be placed on {head.label if head else 'the template'}. {cause}"
+            )
     _open_on(study, spikes)
     try:
         with stage(0.88 * share, share):
             clusters = clusters_of(study, spikes)
     except InputError as error:
-        notes.append(f"The spikes could not be fitted, so their sides are unknown. {explain(error)}")
+        notes.append(
+            f"The spikes could not be fitted, so their sides are unknown. {explain(error)}"
+        )
     with stage(share, 1):
         notes += filter(None, [make_cortex(study, head) if head and with_cortex else ""])
     return WorkUp(
@@ -248,7 +255,6 @@ def _searched(study: Study, members: list[Run], device: Device) -> list[Item]:
             note_left_out(study, [LeftOutRun(run.path, reason)])
             if item and not run.item:
                 study.remove(item)
-        release_memory()
     _check_some(done, left_out_runs(study))
     return done
 
@@ -261,7 +267,7 @@ def _open(study: Study, path: Path) -> Item:
 def _open_on(study: Study, spikes: Item) -> None:
     """Let the window open on the list, and say above it what is not in it."""
     original = study.graph.original(spikes)
-    own = [each for each in original.warnings if " is left out of the work-up. " not in each]
+    own = [each for each in original.warnings if not each.startswith(LEFT_OUT)]
     with study.edit("Work-up: note what is left out") as edit:
         edit.set_warnings(original, [*own, *(each.sentence for each in left_out_runs(study))])
     view = study.setting("view") or {}

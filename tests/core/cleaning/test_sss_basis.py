@@ -7,7 +7,11 @@ from scipy.special import sph_harm_y
 
 from workbench.core.cleaning.sss.temporal import shared_mixtures, shortest_window, windows
 from workbench.core.data import Coils, Points
-from workbench.core.multipoles.basis import compiled_inner_fields, degrees_and_orders, multipole_fields
+from workbench.core.multipoles.basis import (
+    compiled_inner_fields,
+    degrees_and_orders,
+    multipole_fields,
+)
 
 
 def potentials(xyz, order):

@@ -67,7 +67,10 @@ def test_seamless_windows_leave_no_step_and_are_the_usual_ones_elsewhere():
     before = sss.recording(INFO, sss.noise(3000) + drift + wire)
     options = {"temporal": 2000, "detect_bads": False, "spare_brain": True}
     plain, faded = (api.sss(before, ORIGIN, seamless=each, **options) for each in (False, True))
-    whole, pattern = faded.read(), sss.brain(INFO)[:, 0] / simulate.fixed_deviations(INFO)[:, 0] ** 2
+    whole, pattern = (
+        faded.read(),
+        sss.brain(INFO)[:, 0] / simulate.fixed_deviations(INFO)[:, 0] ** 2,
+    )
     steps = [np.abs(np.diff(pattern @ each)) for each in (plain.read(), whole)]
     usual = np.delete(steps[0], [999, 1999]).max()
     assert steps[0][[999, 1999]].min() > 3 * usual and steps[1].max() < 1.5 * usual

@@ -6,15 +6,26 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from workbench.core.cleaning.sss.temporal import NearSources, shared_mixtures, shortest_window, unlike_the_brain
+from workbench.core.cleaning.sss.temporal import (
+    NearSources,
+    shared_mixtures,
+    shortest_window,
+    unlike_the_brain,
+)
 from workbench.core.data import Array, Transform, record
 from workbench.core.data.recording import SampleSource
 from workbench.core.feedback import checkpoint, progress
-from workbench.core.multipoles.operator import Expansion, SensorArray, Separation, moments_at, separation
+from workbench.core.multipoles.operator import (
+    Expansion,
+    SensorArray,
+    Separation,
+    moments_at,
+    separation,
+)
 from workbench.core.running.parallel import in_order
 
 _CACHED_BYTES = 64_000_000
-_CACHED_POSES = 128
+_CACHED_POSES = 32
 
 
 @record("sss-movement")
