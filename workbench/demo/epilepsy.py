@@ -64,14 +64,14 @@ def simulate_run(run: int) -> Recording:
     onsets = run * length + np.rint((times - _PEAK) * patient.SFREQ).astype(int)
     random = np.random.default_rng([_SEED, run, 1])
     for number, focus in enumerate(FOCI):
-        course = sum(_spike(onset, focus.size, random) for onset in onsets[foci == number])
+        course = sum(spike(onset, focus.size, random) for onset in onsets[foci == number])
         scene.add(np.asarray(course), scene.dipole(focus.position, focus.direction))
     whole = patient._measured(scene, length)
     return replace(whole, source=_Later(whole.source, run * length))
 
 
-def _spike(onset: int, size: float, random: np.random.Generator) -> Array:
-    """A peak, its trough and a slow wave."""
+def spike(onset: int, size: float, random: np.random.Generator) -> Array:
+    """Return the course of a peak of about `size`, with its trough and its slow wave."""
     height, width = size * random.uniform(0.75, 1.25), random.uniform(9, 13)
     waves = (_PEAK * 1e3, width, height), (145, 14, -0.3 * height), (270, 50, 0.25 * height)
     return patient._train(np.array([onset]), waves)

@@ -30,7 +30,7 @@ def summary_of(study: Study, spikes: Item, clusters: Item | None, notes: Sequenc
         zip(runs, np.bincount(found.run, minlength=len(runs)), strict=True), start=1
     ):
         lines.append(
-            f"  {number}. {run.label}: {_counted(count, 'candidate')}. {_cleaning(study, run)}"
+            f"  {number}. {run.label}: {_counted(int(count), 'candidate')}. {_cleaning(study, run)}"
         )
     lines += [each.sentence for each in left_out_runs(study)]
     lines += [*_head(study, runs[0]), *notes, "", _verdicts(found)]
@@ -57,7 +57,7 @@ def _head(study: Study, run: Item) -> list[str]:
         return []
     fit: Coregistration = study.result(item)
     anatomy = study.resolver.with_cortex(fit.anatomy)
-    what = anatomy.name + ", with its cortex" * has_own_cortex(anatomy)
+    what = anatomy.name + ", with its cortex" * bool(has_own_cortex(anatomy))
     what = "the template, not this patient's anatomy" if anatomy.is_template else what
     distance = f" The points lie {fit.median_distance * 1e3:.1f} mm from its scalp (median)."
     return [f"The head is {what}." + distance * bool(fit.used.any())]
@@ -82,7 +82,7 @@ def _clusters(found: Findings) -> list[str]:
     lines = [f"By side: {sides}."]
     for row, members in enumerate(found.members):
         counts = np.bincount(tally.runs_of(members), minlength=len(found.durations))
-        by_run = f" ({' + '.join(map(str, counts))} by run)" * (len(counts) > 1)
+        by_run = f" ({' + '.join(map(str, counts))} by run)" * (len(found.durations) > 1)
         rate = 60 * len(members) / sum(found.durations)
         name = found.dipoles.review(row).name
         lines.append(f"  {name}: {len(members)}{by_run}, {rate:.1f} a minute")
