@@ -48,10 +48,12 @@ def walk(user, recording, mri, output):
 
     user.tab(report.tabs.tabBar(), "Preview")
     user.type(report.choices.patient["patient"], "Simulated patient")
-    user.type(report.choices.texts["text"], _COMMENT)
+    user.type(report.choices.patient["patient_id"], "DEMO")
+    user.type(report.choices.texts["question"], "Where is the hand area?")
+    user.type(report.choices.texts["impression"], _COMMENT)
     user.answer(report.finalise, confirm=True, ask_output=output)
     text = text_of(output)
-    wanted = "Final report 1", "Simulated patient", _COMMENT, "Hand N20m, left", "To lesion"
+    wanted = "Final report 1", "Simulated patient", _COMMENT, "Hand N20m, left", "From the lesion"
     assert [each for each in (*wanted, "Approved by") if each not in text] == []
     assert "Not reviewed" not in text
     user.picture("report-preview")

@@ -15,6 +15,9 @@ from PIL import Image
 from tests.support import oracle
 from tests.support.simulate import evoked_raw, saved
 from workbench import api
+from workbench.report.compose import compose
+from workbench.report.contents import Contents
+from workbench.report.template import Template
 
 PLANTED = ("Quillon", "Zarbeth", "HX-40417", "1961", "2019", "Opperley", "left-sided aura")
 SPHERE = tuple(oracle.ORIGIN * 1e3)
@@ -71,3 +74,32 @@ def text_of(path):
     is_pdf = path.suffix == ".pdf"
     text = poppler("pdftotext", "-raw", path, "-") if is_pdf else " ".join(Page(path).words)
     return re.sub(r"\s+", " ", text)
+
+
+def without_pictures(monkeypatch):
+    """Make every figure blank and of its own size, for tests of words and pages."""
+
+    def blank(draw, height, clean):
+        Image.new("L", (1190, round(170 * height)), 200).save(content := io.BytesIO(), "png")
+        return content.getvalue()
+
+    monkeypatch.setattr("workbench.report.drawing.drawn", blank)
+
+
+def sections_of(study):
+    """The report's sections by their titles, as the layouts get them."""
+    sections = compose(Contents(study), Template.load()).content["sections"]
+    return {each["title"]: each["blocks"] for each in sections}
+
+
+def first_page(study):
+    """The rows of the first page's table, and the sentences around it."""
+    blocks = sections_of(study)["Findings"]
+    rows = [row for each in blocks if "marks" in each for row in each["rows"]]
+    return rows, " ".join(each.get("text", "") for each in blocks)
+
+
+def pages_of(path):
+    """The text of each page of a PDF."""
+    pages = poppler("pdftotext", "-raw", path, "-").split("\f")[:-1]
+    return [re.sub(r"\s+", " ", each) for each in pages]

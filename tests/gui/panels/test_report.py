@@ -1,3 +1,4 @@
+import pydicom
 import pytest
 from PIL import Image
 from PySide6.QtCore import QPoint, Qt
@@ -7,6 +8,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 from tests.support.reports import SPHERE, Page, fitted_study, planted_recording, text_of
 from tests.support.window import where
 from workbench import api
+from workbench.core.data.reports import WRITTEN
 from workbench.gui.panels.clinical.navigator import NavigatorDialog
 from workbench.gui.shell.sharing import KeptTextDialog
 from workbench.gui.toolkit import dialogs
@@ -28,6 +30,7 @@ def saved(user, answer, path):
 
 def tick(user, panel, start):
     results = panel.choices.results
+    user.tab(panel.choices.tabs.tabBar(), "In the report")
     [line] = results.findItems(start, Qt.MatchFlag.MatchStartsWith)
     results.setFocus()
     results.setCurrentItem(line)
@@ -103,6 +106,10 @@ def test_a_pinned_plot_is_in_the_finalised_report(user, panel, answer, tmp_path,
     assert panel.final.isVisible()
     user.pick(panel.final.menu(), "Save a copy of report-1.pdf")
     assert (tmp_path / "first.pdf").read_bytes() == (tmp_path / "final.pdf").read_bytes()
+    answer(tmp_path / "final.dcm")
+    user.pick(panel.final.menu(), "Save report-1.pdf as a DICOM document")
+    document = pydicom.dcmread(tmp_path / "final.dcm").EncapsulatedDocument
+    assert document.startswith((tmp_path / "final.pdf").read_bytes())
     assert all(
         each in text_of(tmp_path / "final.pdf") for each in ("My own view", "Final report 1")
     )
@@ -114,6 +121,19 @@ def test_the_patient_is_named_beside_the_preview(user, panel, answer, tmp_path):
     user.desk.undo()
     user.wait()
     assert panel.choices.patient["patient_id"].text() == ""
+
+
+@pytest.mark.slow
+def test_each_field_is_typed_beside_the_preview_and_finalising_asks_for_the_id(user, panel):
+    for name, box in panel.choices.texts.items():
+        panel.choices.form.ensureWidgetVisible(box)
+        user.type(box.viewport(), "")
+        QTest.keyClicks(box, f"My {name}")
+    user.type(panel.choices.patient["patient_id"], " ")
+    user.click(panel.finalise)
+    assert "without the patient's ID" in user.window.error.text
+    assert user.desk.study.resolver.notes.written == {name: f"My {name}" for name in WRITTEN}
+    assert not api.final_reports(user.desk.study)
 
 
 @pytest.mark.slow

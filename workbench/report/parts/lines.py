@@ -103,7 +103,7 @@ class Line:
         notes = ["Near the midline: the side is not sure"] * self.is_near_midline
         if self.place.name:
             text = capitalised(self.place.name)
-            if self.side and not self.place.name.startswith(self.side):
+            if self.side and self.side not in self.place.name:
                 text = f"{self.side.capitalize()}: {self.place.name}"
             return "\n".join([text, *notes])
         notes.append("No gyrus can be named" + ", as there is no MRI" * (not self.entry.head))
