@@ -1,6 +1,7 @@
 """The lobe at a position in the head frame, with or without the patient's MRI."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from workbench.core import on_demand
 from workbench.core.anatomy.coregistration.scaling import fitted_template
@@ -41,5 +42,6 @@ def lobe_at(
 @record_cache(2)
 def _template_for(points: Digitization) -> Anatomy | None:
     with suppress(InputError), aside(), collecting_warnings():
-        return fitted_template(on_demand.atlas(), points)
+        # The atlas numbers all cerebrum as the left, which would be taken for the side.
+        return fitted_template(replace(on_demand.atlas(), parcellation=None), points)
     return None
