@@ -288,6 +288,8 @@ from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results,
 from workbench.study.storage.packing import pack_study, unpack_study
 from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
+from workbench.workup.left_out import LeftOutRun, left_out_runs
+from workbench.workup.running import WorkUp, work_up
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -404,6 +406,7 @@ __all__ = [
     "Item",
     "Laterality",
     "LeadField",
+    "LeftOutRun",
     "LinearOperator",
     "ListedFinding",
     "Loose",
@@ -475,6 +478,7 @@ __all__ = [
     "Visit",
     "Volume",
     "Waveforms",
+    "WorkUp",
     "WorkbenchError",
     "WorkbenchWarning",
     "__version__",
@@ -559,6 +563,7 @@ __all__ = [
     "kept_text",
     "kernel",
     "laterality_over_time",
+    "left_out_runs",
     "lesion_distances",
     "linear_operator",
     "list_annotations",
@@ -659,6 +664,7 @@ __all__ = [
     "warn",
     "with_kinds",
     "without_broken_channels",
+    "work_up",
     "write",
     "write_table",
     "writer",
