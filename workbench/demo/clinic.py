@@ -7,11 +7,12 @@ import math
 
 from workbench import api
 from workbench.core.feedback import stage
-from workbench.demo import patient
+from workbench.demo import language, patient
 from workbench.demo.basis import Basis
 from workbench.demo.mri import write_mri
 
-_MRI, _REST, _REPORT, _SERIES = FILES = ("mri", "simulated_rest_raw.fif", "report.pdf", "navigator")
+_MRI, _REST, _REPORT, _SERIES = "mri", "simulated_rest_raw.fif", "report.pdf", "navigator"
+FILES = (_MRI, _REST, _REPORT, _SERIES, language.FILE)
 _NOTES = (
     "All data in this report are simulated. No person was measured, and the demo accepted the "
     "findings by itself."
@@ -29,9 +30,10 @@ def add_clinic(study: api.Study, basis: Basis) -> list[str]:
     lines = ["", "Preoperative mapping, on a simulated T1"]
     with stage(0.5, 0.6):
         hand = _map_hand(study, basis, fit, lines)
+        words = language.map_language(study, fit, lines)
     with stage(0.6, 0.8):
         foci = _find_foci(study, fit, lines)
-    study.run(api.lesion_distances, lesion, [hand, foci], fit)
+    study.run(api.lesion_distances, lesion, [hand, words, foci], fit)
     study.run(api.report_notes, _NOTES, patient="Simulated patient")
     with stage(0.8, 0.9), api.collecting_warnings():  # That the simulated T1 is no DICOM series.
         api.navigator(study, study.folder / _SERIES)

@@ -84,7 +84,7 @@ def test_vessels_a_mask_and_their_distances_from_a_dipole(user, data, answer, tm
     answer(save(tmp_path / "angiogram.nii", voxels, affine))
     user.click(page.vessels_button)
     assert user.panel.head.item == subject and user.panel.head.fit
-    [(_, to_lesion, to_vessel)] = page.distances.rows
+    [(_, to_lesion, _, to_vessel)] = page.distances.rows
     assert to_lesion == pytest.approx(18, abs=1.5) and to_vessel == pytest.approx(8, abs=1)
 
     user.click(views.axial, (60, 60))

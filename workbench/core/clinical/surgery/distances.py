@@ -42,8 +42,9 @@ class LesionDistance:
 
     `reach` is how much nearer its 95% region comes, or NaN; `nearest` (3,) is the edge's point in
     the "mri" frame. `members` (n,) are the distances of the single dipoles that it sums up, which
-    are `of_spikes` or of one site over time. `unreviewed` is a finding of the same result that
-    nobody has judged, and that lies nearer than all the accepted ones.
+    are `of_spikes` or of one site over time. The `members_matter` if one is nearer than the dipole:
+    any spike, but a site's dipole only beyond its own error. `unreviewed` is a finding of the same
+    result that nobody has judged, and that lies nearer than all the accepted ones.
     """
 
     name: str
@@ -53,12 +54,19 @@ class LesionDistance:
     nearest: Array
     members: Array
     of_spikes: bool = False
+    members_matter: bool = False
     unreviewed: "LesionDistance | None" = None
 
     @property
     def least(self) -> float:
-        """The least distance that the 95% region or any member allows."""
-        return float(self.members.min(initial=self.distance - np.nan_to_num(self.reach)))
+        """The least distance that the 95% region or a member that matters allows."""
+        own = self.distance - float(np.nan_to_num(self.reach))
+        return min(own, float(self.members.min())) if self.members_matter else own
+
+    @property
+    def has_more(self) -> bool:
+        """Whether a member or an unreviewed finding lies nearer than the dipole itself."""
+        return self.members_matter or bool(self.unreviewed)
 
     @property
     def figure(self) -> str:
@@ -67,10 +75,15 @@ class LesionDistance:
         return f"{_whole(self.distance)}{spread} mm"
 
     @property
+    def cell(self) -> str:
+        """For a table that lists the unreviewed findings too: "12 ± 4 mm (nearest spike 5 mm)"."""
+        return replace(self, unreviewed=None).brief
+
+    @property
     def brief(self) -> str:
-        """For a cell or a legend, as "12 ± 4 mm (nearest spike 5 mm)"."""
+        """The `cell`, with a nearer site that is not reviewed. For a legend or a report."""
         notes = []
-        if self._members_matter:
+        if self.members_matter:
             what = "spike" if self.of_spikes else "dipole"
             notes.append(f"nearest {what} {_in_or_at(self.members.min())}")
         if self.unreviewed:
@@ -85,7 +98,7 @@ class LesionDistance:
         else:
             text = f"{self.figure} from {lesion}"
             text += ", which it may touch" * (self.reach >= self.distance)
-        if self._members_matter:
+        if self.members_matter:
             count, inside = len(self.members), int((self.members < 0).sum())
             what = f"its {count} {'spikes' if self.of_spikes else 'dipoles'}"
             text += (
@@ -100,12 +113,6 @@ class LesionDistance:
         if not (other := self.unreviewed):
             return ""
         return f"Not yet reviewed, and nearer: {other.name}, {other.words(lesion)}."
-
-    @property
-    def _members_matter(self) -> bool:
-        """Spikes are events of their own. A site's dipoles tell more only beyond its region."""
-        within = 0.0 if self.of_spikes else np.nan_to_num(self.reach)
-        return len(self.members) > 1 and bool(self.members.min() < self.distance - within)
 
 
 def _whole(metres: float) -> int:
@@ -130,13 +137,17 @@ def _own_distance(
     structure: Structure, result: Located, placed: Dipoles, row: int, head_to_mri: Transform
 ) -> LesionDistance:
     members = result.finding(row).members if isinstance(result, Findings) else None
-    places = [placed.position[row]]
-    if members:
-        kept = (k for k in range(len(members)) if members.review(k).verdict != "rejected")
-        places += [members.position[k] for k in kept if np.isfinite(members.position[k]).all()]
-    xyz, turn = head_to_mri.move(np.array(places), "head"), head_to_mri.matrix[:3, :3]
-    distances, nearest = edge_distances(structure, xyz)
+    members = members or placed.pick(slice(0))
+    kept = [members.review(k).verdict != "rejected" for k in range(len(members))]
+    members = members.pick(np.isfinite(members.position).all(axis=1) & np.array(kept, bool))
+    xyz = head_to_mri.move(np.vstack([placed.position[row], members.position]), "head")
+    (distances, nearest), turn = edge_distances(structure, xyz), head_to_mri.matrix[:3, :3]
     reach = _reach(structure, xyz[0], turn @ placed.uncertainty[row] @ turn.T, nearest[0])
+    towards = unit(nearest[1:] - xyz[1:]) @ turn
+    variances = np.einsum("ni,nij,nj->n", towards, members.covariance[:, :3, :3], towards)
+    # A site's dipoles scatter by their noise, which its own region has allowed for.
+    scatter = np.fmax(np.sqrt(CHI2_95_IN_3D * variances.clip(0)), np.nan_to_num(reach))
+    of_spikes = members.are_independent
     return LesionDistance(
         placed.review(row).name or f"Dipole {row + 1}",
         structure,
@@ -144,7 +155,8 @@ def _own_distance(
         reach,
         nearest[0],
         distances[1:],
-        bool(members and members.are_independent),
+        of_spikes,
+        bool((distances[1:] + (0 if of_spikes else scatter) < distances[0]).any()),
     )
 
 

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFormLayout, QSpinBox, QWidget
 
 from workbench import api
 from workbench.core.anatomy.appearance import STRUCTURES
+from workbench.core.clinical.surgery.distances import LesionDistance
 from workbench.core.clinical.surgery.lesion import centre_of, edge_distances, volume_of
 from workbench.core.data import Array, Structure
 from workbench.gui.desk.desk import Desk
@@ -19,6 +20,7 @@ from workbench.gui.views.head.picture import Marker, SecondImage
 from workbench.gui.views.table import Heading, Table
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
+from workbench.study.patient.distances import nearest_of
 from workbench.study.steps.step import find_step
 
 _VOLUMES = "MRI volumes (*.nii *.nii.gz *.mgz *.mgh *.dcm *.zip);;All files (*)"
@@ -39,6 +41,7 @@ class SurgeryPage(QWidget):
         self._structures: dict[int, Structure] = {}
         self._places: list[Array] = []
         self._measured: object = None
+        self._nearer = ""
         self.grow_button = button("Grow lesion", self._grow, primary=True)
         self.import_button = button("Import…", self._import)
         self.vessels_button = button("Vessels…", self._find_vessels)
@@ -75,6 +78,7 @@ class SurgeryPage(QWidget):
             [
                 Heading("Distance from"),
                 Heading("Lesion\nmm", ".1f", _TO_THE_EDGE),
+                Heading("±\nmm", ".1f", "How much nearer to the lesion the 95% region comes"),
                 Heading("Vessel\nmm", ".1f", _TO_THE_EDGE),
             ],
         )
@@ -126,18 +130,34 @@ class SurgeryPage(QWidget):
         markers = [each for each in markers if each.direction is not None]
         self._places = [each.position for each in markers]
         state = [(m.text, m.colour.name(), m.position.tolist()) for m in markers], self._structures
-        if state != self._measured:
-            self._measured, names = state, [each.text or "Dipole" for each in markers]
+        if (state, self._desk.graph) != self._measured:
+            self._measured = state, self._desk.graph
+            names = [each.text or "Dipole" for each in markers]
+            lesion, vessel = map(self._distances_to, STRUCTURES)
+            known = [self._finding_at(place) for place in self._places]
+            reaches = [each.reach * 1e3 if each else np.nan for each in known]
+            nearer = {k: f"{e.name}: {e.words()}." for k, e in enumerate(known) if e and e.has_more}
+            self._nearer = " ".join(nearer.values())
             self.distances.fill(
-                list(zip(names, *map(self._distances_to, STRUCTURES), strict=True)),
-                swatches={place: each.colour.name() for place, each in enumerate(markers)},
+                list(zip(names, lesion, reaches, vessel, strict=True)),
+                nearer,
+                {place: each.colour.name() for place, each in enumerate(markers)},
             )
         if not self._structures:
             self.hint.setText("Click the lesion on a slice, and press Grow lesion.")
         elif not markers:
             first = "Accept" if self._head.head_to_mri else "Coregister a measurement, and accept"
             self.hint.setText(f"{first} dipoles or findings to see their distances.")
-        self.hint.setVisible(not (markers and self._structures))
+        else:
+            self.hint.setText(self._nearer)
+        self.hint.setVisible(bool(self.hint.text()))
+
+    def _finding_at(self, place: Array) -> LesionDistance | None:
+        """That of the listed finding whose marker is at `place`; the live dipole has none."""
+        for each in self._desk.findings:
+            if (position := each.position) is not None and np.allclose(position, place, atol=1e-6):
+                return nearest_of(each, list(self._structures.values()))
+        return None
 
     def _distances_to(self, kind: str) -> list[float]:
         nearest = np.full(len(self._places), np.nan)

@@ -26,6 +26,7 @@ class Pane:
     It has `values` (lines, samples) in `unit`, and each line a name and a colour.
 
     `guides` are levels to mark, and `spread` (lines, samples) the half-width of a band around each.
+    The axis covers ±`reach` at least.
     """
 
     title: str
@@ -36,6 +37,7 @@ class Pane:
     guides: tuple[float, ...] = ()
     spread: Array | None = None
     legend: bool = False
+    reach: float = 0.0
 
     def limits(self) -> tuple[float, float]:
         """Return the lowest and the highest value of the pane's axis."""
@@ -43,7 +45,7 @@ class Pane:
         shown = np.concatenate(
             [np.ravel(self.values + reach), np.ravel(self.values - reach), self.guides]
         )
-        shown = shown[np.isfinite(shown)]
+        shown = np.r_[shown[np.isfinite(shown)], -self.reach, self.reach]
         top = 1.05 * float(np.abs(shown).max(initial=0)) or 1.0
         return -top if (shown < 0).any() else 0.0, top
 

@@ -15,11 +15,16 @@ from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import action, column, spell_out, splitter, toolbar
 from workbench.gui.views.table import Heading, Table
+from workbench.study.patient.distances import nearest_of
 from workbench.study.patient.findings import ListedFinding, why_not_drawn
 
+TO_THE_LESION = Heading(
+    "To lesion", tip="To the nearest edge; ± is how much nearer the 95% region comes"
+)
 _HEADINGS = (
     Heading("No.", ".0f", "As in the report and the navigator. Only accepted findings have one"),
     *map(Heading, ("Name", "Kind", "Side", "Run", "Verdict")),
+    TO_THE_LESION,
     *(Heading(f"MRI {axis}\nmm", ".1f") for axis in "xyz"),
     Heading("Drawn on"),
 )
@@ -66,14 +71,19 @@ class FindingsList(QWidget):
         for place, each in enumerate(self._listed):
             position = np.full(3, np.nan) if (known := each.position) is None else known
             name = "Stale: " * each.is_stale + each.name
-            texts = name, each.kind, each.side, each.run, each.verdict
+            far = nearest_of(each)
+            texts = name, each.kind, each.side, each.run, each.verdict, far.cell if far else ""
             rows.append([each.number or np.nan, *texts, *(position * 1e3).tolist(), each.head])
             if each.is_stale:
                 doubts[place] = "Its inputs have changed. Recompute it."
             elif each.number and (reason := why_not_drawn(each, False)):
                 doubts[place] = reason
+            elif far and far.unreviewed:
+                doubts[place] = far.caution()
         swatches = {place: each.colour for place, each in enumerate(self._listed) if each.number}
         self.table.fill(rows, doubts, swatches)
+        at = _HEADINGS.index(TO_THE_LESION)
+        self.table.setColumnHidden(at, not any(row[at] for row in rows))
 
     def follow_cursor(self) -> None:
         if (head := self.on_the_head.head) and (views := self.on_the_head.views):

@@ -3,9 +3,11 @@
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QStackedWidget, QTabBar
 
+from workbench.core.clinical.mapping.laterality import laterality_of
+from workbench.core.clinical.surgery.distances import LesionDistance
 from workbench.core.data import Findings
 from workbench.core.dipoles.review import acceptance
 from workbench.gui.desk.desk import Desk
@@ -13,6 +15,8 @@ from workbench.gui.desk.heads import markers_on
 from workbench.gui.desk.reviewing import review
 from workbench.gui.panels.anatomy.on_the_head import OnTheHead
 from workbench.gui.panels.clinical.findings.evidence import Evidence
+from workbench.gui.panels.clinical.findings.laterality import LateralityPlot
+from workbench.gui.panels.clinical.findings.listing import TO_THE_LESION
 from workbench.gui.panels.page import Page
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.theme import theme
@@ -30,8 +34,10 @@ from workbench.report.dipole_table import volume_text
 from workbench.report.region import region_facts, region_sentence
 from workbench.report.terminal.summary import fact_texts
 from workbench.study.graph import Item
+from workbench.study.patient.distances import nearest_of
+from workbench.study.patient.findings import ListedFinding
 
-_FIELD, _HEAD, _NOTHING = range(3)
+_FIELD, _HEAD, _LATERALITY, _NOTHING = range(4)
 _FIRST = (Heading("Finding"), Heading("Verdict"))
 _PLACE = (
     Heading("g\n%", ".1f", "The share of the fitted channels' field that the dipole explains"),
@@ -52,7 +58,8 @@ class FindingsPage(Page):
         self._found: Findings | None = None
         self._shown: object = None
         self._titles: list[str] = []
-        self._numbered: dict[int, str] = {}
+        self._filled: object = None
+        self._distances: dict[int, LesionDistance] = {}
         self.row = 0
         self.table = self._new_table()
         self._table_box = column(self.table)
@@ -71,15 +78,16 @@ class FindingsPage(Page):
             "note": action(self, "Note…", partial(self._label, "note"), (), "note-text-outline"),
         }
 
-        self.evidence = Evidence()
+        self.evidence, self.laterality = Evidence(), LateralityPlot()
         self.on_the_head, self.nothing = OnTheHead(desk), label(role="muted", wrap=True)
         self.nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._stack = QStackedWidget()
-        for page in (self.evidence, self.on_the_head, self.nothing):
+        for page in (self.evidence, self.on_the_head, self.laterality, self.nothing):
             self._stack.addWidget(page)
         self.tabs = QTabBar(drawBase=False, usesScrollButtons=False)
-        for title in ("Field", "On the head"):
+        for title in ("Field", "On the head", "Laterality"):
             self.tabs.addTab(title)
+        self.tabs.setTabVisible(_LATERALITY, False)
         self.tabs.currentChanged.connect(lambda _: desk.changed.emit())
         self.bar = toolbar(self.tabs, "|", *self.commands.values(), None, self.on_the_head.check)
         spell_out(self.bar, *self.commands.values())
@@ -88,7 +96,9 @@ class FindingsPage(Page):
 
     def _new_table(self) -> Table:
         own = map(_heading, self._titles)
-        table = Table("Findings", [*_FIRST, *own, *_PLACE])
+        table = Table(
+            "Findings", [*_FIRST, *[TO_THE_LESION] * bool(self._distances), *own, *_PLACE]
+        )
         table.row_picked.connect(self._picked)
         return table
 
@@ -97,22 +107,28 @@ class FindingsPage(Page):
         self._item = item = desk.graph.chain(item)[-1]
         found: Findings = desk.result(item)
         self.row = min(desk.row_of(item), max(len(found) - 1, 0))
-        titles = {row: each.title for row, each in desk.listed(item).items() if each.number}
-        if found is not self._found or titles != self._numbered:
-            self._found, self._numbered = found, titles
-            self._fill(found)
+        if (state := (item.key, desk.graph)) != self._filled:
+            self._found, self._filled, self._shown = found, state, None
+            self._fill(found, desk.listed(item))
+        has_course = bool(found.laterality and len(found.laterality.spans))
+        with QSignalBlocker(self.tabs):
+            if not has_course and self.tabs.currentIndex() == _LATERALITY:
+                self.tabs.setCurrentIndex(_FIELD)
+            self.tabs.setTabVisible(_LATERALITY, has_course)
         for command in self.commands.values():
             command.setEnabled(bool(len(found)))
         page = self.tabs.currentIndex() if len(found) else _NOTHING
         self._stack.setCurrentIndex(page)
-        state = item.key, self.row, theme.name
-        if state != self._shown:
-            self._shown = state
+        if (shown := (self.row, theme.name)) != self._shown:
+            self._shown = shown
             self._show_row(item, found)
         self.table.choose(self.row)
         self._show_head(item, found, page == _HEAD)
 
-    def _fill(self, found: Findings) -> None:
+    def _fill(self, found: Findings, listed: dict[int, ListedFinding]) -> None:
+        had_lesion = bool(self._distances)
+        self._distances = {row: far for row, each in listed.items() if (far := nearest_of(each))}
+        numbered = {row: each.title for row, each in listed.items() if each.number}
         numeric = (
             title
             for details in found.details
@@ -120,7 +136,8 @@ class FindingsPage(Page):
             if isinstance(value, int | float) and not isinstance(value, bool)
             if not title.endswith(_COORDINATES)
         )
-        if (titles := list(dict.fromkeys(numeric))[:_MOST_DETAILS]) != self._titles:
+        titles = list(dict.fromkeys(numeric))[: _MOST_DETAILS - 2 * bool(self._distances)]
+        if titles != self._titles or had_lesion != bool(self._distances):
             self._titles, old = titles, self.table
             self.table = self._new_table()
             self._table_box.replaceWidget(old, self.table)
@@ -135,8 +152,9 @@ class FindingsPage(Page):
         rows = [
             [
                 "⚠ " * (row in doubts)
-                + (self._numbered.get(row) or dipoles.review(row).name or f"Finding {row + 1}"),
+                + (numbered.get(row) or dipoles.review(row).name or f"Finding {row + 1}"),
                 dipoles.review(row).verdict or "proposed",
+                *([self._distances[row].cell] if self._distances else []),
                 *(_number(details.get(title)) for title in titles),
                 float(dipoles.g[row] * 100),
                 *(dipoles.position[row] * 1e3).tolist(),
@@ -147,8 +165,11 @@ class FindingsPage(Page):
         texts = fact_texts(found.summary)
         self.nothing.setText(texts.get("Not found", "Nothing was found."))
         brief = [f"{title}: {text}" for title, text in texts.items() if len(text) < 40]
-        self.summary.setText("  ·  ".join(brief[:5]))
-        self.summary.setVisible(bool(brief))
+        laterality = laterality_of(found)
+        lines = [laterality.sentence if laterality else "  ·  ".join(brief[:5])]
+        lines += [f"⚠ {text}" for each in self._distances.values() if (text := each.caution())]
+        self.summary.setText("\n".join(filter(None, lines)))
+        self.summary.setVisible(any(lines))
 
     def _show_row(self, item: Item, found: Findings) -> None:
         known: dict[str, Any] = {}
@@ -158,6 +179,9 @@ class FindingsPage(Page):
             known, volume = dict(finding.details), finding.dipole.volume[0] * 1e9
             head = self.desk.resolver.context(item).placing
             placed = head.placed(finding.dipole) if head else finding.dipole
+            if found.laterality and len(found.laterality.spans):
+                self.laterality.show_laterality(found.laterality, float(finding.dipole.time[0]))
+            known |= {"Distance": far.words()} if (far := self._distances.get(self.row)) else {}
             known |= region_facts(placed)
             known |= {"Uncertainty": text} if (text := region_sentence(placed)) else {}
             known |= {"95% volume, noise (mm³)": volume_text(volume)} if volume >= 0 else {}
