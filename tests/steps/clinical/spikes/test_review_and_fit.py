@@ -40,8 +40,8 @@ def test_marks_are_candidates_until_a_person_decides():
     spikes = api.mark_spikes(recording, [3000, 1000, 1005, 2000])
     assert spikes.onsets.tolist() == [1, 2, 3] and not spikes.verdicts.any()
     for step in (api.fit_spikes, api.cluster_spikes):
-        with pytest.raises(api.InputError, match="No spike has been accepted"):
-            step(recording, spikes)
+        with pytest.raises(api.InputError, match="no spike that is not rejected"):
+            step(recording, api.review_spikes(spikes, reject=[1000, 2000, 3000]))
     spikes = replace(spikes, scores=np.array([9.0, 4, 8]), features={"Size": np.arange(3)})
     done = api.review_spikes(spikes, add=[1500], accept=[1500, 2010], reject=[3000])
     assert done.verdicts.tolist() == [0, 1, 1, -1]
@@ -59,7 +59,6 @@ def test_marks_are_candidates_until_a_person_decides():
         ({"quiet": (0, 1e6)}, "within the recording"),
         ({"quiet": (0, 900), "noise": "fixed"}, "Leave one of them out"),
         ({"baseline": (0, -100)}, "must run forward"),
-        ({"min_spikes": 25}, "No 25 of the 24 accepted spikes are alike"),
     ],
 )
 def test_refusals(options, message):
@@ -108,7 +107,7 @@ def test_only_accepted_spikes_are_fitted_and_each_at_its_peak():
 
 def test_a_spike_s_dipole_is_mne_s():
     recording, spikes = patient(size=15)
-    ours = api.fit_spikes(recording, spikes, noise="fixed", lowpass=None).pick([5])
+    ours = api.fit_spikes(recording, spikes, noise="fixed", lowpass=None, highpass=None).pick([5])
     sample, info = round(ours.time[0] * 300), simulate.helmet_info(300.0)
     data = recording.read(sample - 48, sample + 1)[:306]
     evoked = mne.EvokedArray(data[:, -1:] - data[:, :31].mean(axis=1, keepdims=True), info)
@@ -285,7 +284,7 @@ def test_mirror_foci_anywhere(seed):
     true = np.abs(spikes.onsets[:, None] - simulated.peaks).min(axis=1) < 0.05
     spikes = api.review_spikes(spikes, accept=list(spikes.onsets[true] * 1e3))
     found = api.cluster_spikes(recording, spikes)
-    assert len(found) == 2 and found.summary["Leader"] == "Spike cluster 1"
+    assert len(found) == 2 and found.summary["Leader"] == found.finding(0).review.name
     apart, lag = errors(centres(found), primary, mirror), found.details[1]["Lag (ms)"]
     print(f"centres off by {apart.round(1)} mm, lag {lag} ms")
     assert apart.max() < 5 and lag == pytest.approx(20, abs=3)

@@ -1,11 +1,16 @@
 """The lobe at a position in the head frame, with or without the patient's MRI."""
 
+from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
 
 from workbench.core import on_demand
 from workbench.core.anatomy.coregistration.scaling import fitted_template
 from workbench.core.anatomy.naming.index import ribbons
-from workbench.core.anatomy.naming.places import place_at
+from workbench.core.anatomy.naming.places import BrainPlace, place_at
 from workbench.core.data import Anatomy, Array, Digitization, Transform
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, collecting_warnings
@@ -17,6 +22,17 @@ _ADJECTIVES = {
     "cerebellum": "cerebellar",
     "lateral ventricle (temporal horn)": "temporal",
 }
+_BORDERS = {
+    frozenset({"frontal", "temporal"}): "frontotemporal",
+    frozenset({"frontal", "parietal"}): "frontoparietal",
+    frozenset({"temporal", "parietal"}): "temporoparietal",
+    frozenset({"temporal", "occipital"}): "temporo-occipital",
+    frozenset({"parietal", "occipital"}): "parieto-occipital",
+    frozenset({"temporal", "insular"}): "temporo-insular",
+    frozenset({"frontal", "insular"}): "fronto-insular",
+}
+_CORNERS = np.array(list(product((-1, 1), repeat=3))) / np.sqrt(3)
+_AROUND, _AROUND_TEMPLATE, _FEWEST_CORNERS = 0.005, 0.01, 2
 
 
 def lobe_at(
@@ -24,6 +40,7 @@ def lobe_at(
 ) -> str:
     """Return "temporal" or the like for `xyz` (3,), in m in the head frame; "" if it is unknown.
 
+    Where a second lobe is as near as a dipole's usual error, it is "frontotemporal" or the like.
     An `anatomy` that has no regions gives way to the template, scaled to the digitised `points`.
     """
     if not (
@@ -33,7 +50,16 @@ def lobe_at(
         head_to_mri = anatomy and anatomy.head_to_mri
     if not (anatomy and head_to_mri):
         return ""
-    place = place_at(anatomy, head_to_mri.move(xyz, "head"))
+    centre = head_to_mri.move(xyz, "head")
+    place = place_at(anatomy, centre)
+    corners = centre + _CORNERS * (_AROUND_TEMPLATE if place.approximate else _AROUND)
+    own, others = _adjective(place), Counter(_adjective(place_at(anatomy, e)) for e in corners)
+    near = (each for each, count in others.most_common() if count >= _FEWEST_CORNERS)
+    pairs = (_BORDERS.get(frozenset({own, each})) for each in near)
+    return next(filter(None, pairs), own)
+
+
+def _adjective(place: BrainPlace) -> str:
     deep = "deep" if place.region else ""
     return _ADJECTIVES.get(place.lobe or place.region, place.lobe.removesuffix(" lobe") or deep)
 
@@ -41,5 +67,6 @@ def lobe_at(
 @record_cache(2)
 def _template_for(points: Digitization) -> Anatomy | None:
     with suppress(InputError), aside(), collecting_warnings():
-        return fitted_template(on_demand.atlas(), points)
+        # The atlas's voxels tell no sides, and serve only to name places in another head.
+        return fitted_template(replace(on_demand.atlas(), parcellation=None), points)
     return None

@@ -34,6 +34,7 @@ _SENSOR_REACH = 0.08
 _UNSEEN_SHARE = 0.25
 # A spike whose 95% region reaches further (m) could be in any lobe of its side.
 _WITHIN_A_LOBE = 0.03
+_FEWEST_SINGLES = 3
 
 
 class _SpikeCluster(NamedTuple):
@@ -215,9 +216,9 @@ def _members(
 
 def _placed(setup: SpikeSetup, strays: Dipoles) -> Dipoles:
     """With each one's side and lobe as its group."""
-    pairs = zip(strays.position, strays.reach, strict=True)
-    lobes = [setup.lobe_at(place) if reach <= _WITHIN_A_LOBE else "" for place, reach in pairs]
-    groups = (f"{strays.side(row)} {lobe}".strip() for row, lobe in enumerate(lobes))
+    groups = tally.stray_sides(strays)
+    for row in np.flatnonzero(tally.is_located(strays) & (strays.reach <= _WITHIN_A_LOBE)):
+        groups[row] = f"{groups[row]} {setup.lobe_at(strays.position[row])}".strip()
     return replace(strays, reviews=tuple(Review(group=each) for each in groups))
 
 
@@ -247,18 +248,20 @@ def _counts(members: Dipoles, spikes: Spikes, durations: tuple[float, ...]) -> d
 
 
 def _layout(cluster: _SpikeCluster) -> dict[str, float]:
-    members = cluster.members
-    centre = np.median((cluster.dipole if cluster.is_faint else members).position, axis=0)
-    consistency = np.linalg.norm(unit(members.moment).mean(axis=0))
-    return {
-        **{
-            f"Centre {axis} (mm)": round(float(value) * 1e3, 1)
-            for axis, value in zip("xyz", centre, strict=True)
-        },
-        "Spread (mm)": round(tally.scatter_of(members, centre) * 1e3, 1),
-        "Orientation consistency (%)": round(float(consistency) * 100, 1),
-        **fit.path_details(cluster.path),
-    }
+    """Of the single dipoles that are more than noise. The average stands in for too few."""
+    singles, found = tally.located(cluster.members), dict[str, float]()
+    are_enough = len(singles) >= min(_FEWEST_SINGLES, len(cluster.members)) and not cluster.is_faint
+    centre = np.median((singles if are_enough else cluster.dipole).position, axis=0)
+    for axis, value in zip("xyz", centre, strict=True):
+        found[f"Centre {axis} (mm)"] = round(float(value) * 1e3, 1)
+    if len(singles) > 1:
+        spread = np.sqrt(((singles.position - centre) ** 2).sum(axis=1).mean())
+        consistency = np.linalg.norm(unit(singles.moment).mean(axis=0))
+        found["Spread (mm)"] = round(float(spread) * 1e3, 1)
+        found["Orientation consistency (%)"] = round(float(consistency) * 100, 1)
+    if weak := len(cluster.members) - len(singles):
+        found["Too weak to locate alone"] = weak
+    return found | fit.path_details(cluster.path)
 
 
 def _order(cluster: _SpikeCluster, lags: dict[int, Lag]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from workbench.core.clinical.spikes.fit import (
     white_fields,
 )
 from workbench.core.data import Array
+from workbench.core.data.geometry import unit
 from workbench.core.dipoles.fit import DipoleFitter
 from workbench.core.feedback import tracked
 
@@ -36,6 +37,13 @@ _INSEPARABLE = 0.9
 _VISIBLE = 4.0
 # What a dipole's four free parameters of place and direction gain by fitting noise alone.
 _FITTED_NOISE = 15.0
+# Noise moves a dipole by this (m) over the root of its power, and lowers the correlation of its
+# field by this over its power.
+_THROW, _TURN = 0.08, 3.0
+# In deviations of the noise: a spike that is known to be there can be given to a focus from here.
+_RECOGNISED, _HINTED, _SEEDS = 3.0, 2.0, 3
+# How often noise alone reaches that near a mark, and about how many fields there are to try.
+_RECOGNISED_BY_CHANCE, _DISTINCT_FIELDS = 0.005, 2000
 
 
 @dataclass(frozen=True)
@@ -45,13 +53,18 @@ class Likeness:
     distance: float
     correlation: float
 
-    def groups(self, position: Array, fields: Array) -> Array:
-        """A label (n,) for each dipole, by average linkage."""
+    def groups(self, position: Array, fields: Array, powers: Array | None = None) -> Array:
+        """A label (n,) for each dipole, by average linkage.
+
+        With their `powers` (n,) over the noise, weak ones may differ by what that explains too.
+        """
         if len(position) < 2:
             return np.zeros(len(position), int)
+        noise = np.zeros(len(position)) if powers is None else 1 / powers.clip(_VISIBLE**2)
+        noise = (noise[:, None] + noise)[np.triu_indices(len(noise), 1)]
         apart = np.maximum(
-            scipy.spatial.distance.pdist(position) / self.distance,
-            scipy.spatial.distance.pdist(fields, "cosine") / (1 - self.correlation),
+            scipy.spatial.distance.pdist(position) / np.sqrt(self.distance**2 + _THROW**2 * noise),
+            scipy.spatial.distance.pdist(fields, "cosine") / (1 - self.correlation + _TURN * noise),
         )
         tree = scipy.cluster.hierarchy.linkage(apart, "average")
         return scipy.cluster.hierarchy.fcluster(tree, 1.0, "distance") - 1
@@ -113,21 +126,21 @@ class FocusSearch:
         """The firings of each focus."""
         position, _, fields, peaks = self.singles
         data = self.white[np.arange(len(peaks)), peaks].astype(float)
-        groups = self.likeness.groups(position, fields)
-        large = np.flatnonzero(np.bincount(groups) >= self.fewest)
-        models = {
-            n: self._model(np.flatnonzero(groups == n), data) for n in tracked(large.tolist())
-        }
-        if models:
-            # Noise, or a second focus, throws a single dipole far. A group's sources may still
-            # explain that spike about as well.
-            powers = np.array([_explained(data, each) for each in models.values()])
-            needed = self.likeness.correlation**2 * ((fields**2).sum(axis=1) - _FITTED_NOISE)
-            joins = ~np.isin(groups, large) & (powers.max(axis=0) > needed.clip(_VISIBLE**2))
-            groups = np.where(joins, large[powers.argmax(axis=0)], groups)
+        labels, groups = self.likeness.groups(position, fields), np.full(len(peaks), -1)
+        models: list[FociSet] = []
+        found = [np.flatnonzero(labels == n) for n in np.unique(labels)]
+        found = [each for each in found if len(each) >= self.fewest]
+        # The clear spikes make groups first. Those that are left may hold a weaker focus.
+        while found or (found := self._gathered(np.flatnonzero(groups < 0))):
+            for spikes in tracked(found):
+                groups[spikes] = len(models)
+                models.append(self._model(spikes, data))
+            if len(rest := np.flatnonzero(groups < 0)):
+                groups[rest] = self._recognised(rest, [each.fields for each in models])
+            found = []
         firings = [
             firing
-            for n, sources in models.items()
+            for n, sources in enumerate(models)
             for firing in self._firings(np.flatnonzero(groups == n), sources)
         ]
         if not firings:
@@ -135,8 +148,43 @@ class FocusSearch:
         labels = self.likeness.groups(
             np.array([each.sources.position[each.number] for each in firings]),
             np.array([each.sources.fields[each.number] for each in firings]),
+            np.array([(fields[each.spikes] ** 2).sum() for each in firings]),
         )
         return [[firings[k] for k in np.flatnonzero(labels == n)] for n in np.unique(labels)]
+
+    def _recognised(self, spikes: Array, models: list[Array]) -> Array:
+        """Which of the `models`, each of unit fields (k, m), explains each spike about as well as
+        its own dipole; -1 if none. Noise, or a second focus, throws that far and moves its peak."""
+        fields, peaks = self.singles.fields[spikes], self.singles.peaks[spikes]
+        data, around = self.white[spikes, peaks].astype(float), self.white[spikes, self._own]
+        heights = np.array([(around @ each[0]).max(axis=1) for each in models]).clip(0)
+        explained = np.maximum([_explained(data, each) for each in models], heights**2)
+        needed = self.likeness.correlation**2 * ((fields**2).sum(axis=1) - _FITTED_NOISE)
+        is_known = explained.max(axis=0) > needed.clip(_RECOGNISED**2)
+        return np.where(is_known, explained.argmax(axis=0), -1)
+
+    def _gathered(self, spikes: Array) -> list[Array]:
+        """Those of the `spikes` that share one field, if they are more than chance would give.
+
+        Each is too weak for its own dipole to be near the others'. Their average is not.
+        """
+        if len(spikes) < max(self.fewest, 2):
+            return []
+        around, fields = self.white[spikes, self._own], unit(self.singles.fields[spikes])
+        heights = (around @ fields.T.astype(np.float32)).max(axis=1)
+        support = np.where(heights > _HINTED, heights.clip(max=_VISIBLE), 0).sum(axis=0)
+        best = spikes[:0]
+        for seed in np.argsort(-support)[:_SEEDS]:
+            field = fields[seed]
+            for _ in range(_SEEDS):
+                traces = around @ field
+                hinted = traces.max(axis=1) > _HINTED
+                hinted[seed] = True
+                mean = around[hinted, traces[hinted].argmax(axis=1)].mean(axis=0, dtype=float)
+                field = unit(white_fields(self.fitter, *self.fitter.locate(mean[None]))[0])
+            best = max(best, spikes[self._recognised(spikes, [field[None]]) == 0], key=len)
+        chance = scipy.special.bdtrc(len(best) - 1, len(spikes), _RECOGNISED_BY_CHANCE)
+        return [best] if len(best) >= self.fewest and chance * _DISTINCT_FIELDS < 0.01 else []
 
     @property
     def _own(self) -> slice:
@@ -248,11 +296,9 @@ class FocusSearch:
         )
 
 
-def _explained(data: Array, sources: FociSet) -> Array:
-    """The power (n,) of `data` (n, m) that `sources` explain, none of them reversed."""
-    return np.array(
-        [each @ each - scipy.optimize.nnls(sources.fields.T, each)[1] ** 2 for each in data]
-    )
+def _explained(data: Array, fields: Array) -> Array:
+    """The power (n,) of `data` (n, m) that `fields` (k, m) explain, none of them reversed."""
+    return np.array([each @ each - scipy.optimize.nnls(fields.T, each)[1] ** 2 for each in data])
 
 
 def _summit(trace: Array) -> float:

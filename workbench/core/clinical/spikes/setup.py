@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.clinical.spikes import fit, review
+from workbench.core.clinical.spikes import fit, review, tally
 from workbench.core.clinical.spikes.positions import Poses, followed
 from workbench.core.clinical.spikes.run_fits import FitChoices, RunFits
 from workbench.core.data import Array, Dipoles, Evoked, Findings, HeadPositions, Spikes
@@ -176,6 +176,11 @@ class SpikeSetup:
         dipoles = dipoles.pick(np.unique([dipoles.run, dipoles.time], True, axis=1)[1])
         run, pose = self.placement(self.spikes.moment(kept[0]))
         self.check(dipoles, self.runs[run].fitter(self.channels_for(SpikeNote()), pose))
+        if weak := np.count_nonzero(~tally.is_located(dipoles)):
+            warn(
+                f"{weak} of these {len(dipoles)} spikes are {tally.TOO_WEAK} alone, so their "
+                "dipoles' places are chance. A cluster's average locates them."
+            )
         where = "on the rising phase" if phase == "rising" else "at the peak"
         left_out = [f"Left out as bad: {names}"] if (names := self.left_out(rows)) else []
         return replace(dipoles, comments=(f"Spikes fitted {where}", *left_out))
@@ -219,8 +224,11 @@ class SpikeSetup:
         dipole = path.pick([-1]) if at == peak else fitter.fit(data[:, [at]], evoked.times[[at]])
         self.check(dipole, fitter)
         timed = {"time": dipole.time + mark / sfreq, "end": dipole.end + mark / sfreq}
-        details = {"Run": run + 1, "Type": note.type, "Side": dipole.side(0)}
-        details |= {"Lobe": self.lobe_at(dipole.position[0]), **fit.path_details(path)}
+        details = {"Run": run + 1, "Type": note.type, "Side": tally.stray_sides(dipole)[0]}
+        if tally.is_located(dipole)[0]:
+            details |= {"Lobe": self.lobe_at(dipole.position[0]), **fit.path_details(path)}
+        else:
+            warn(f"This spike is {tally.TOO_WEAK} alone: noise would give as good a dipole.")
         return Findings(
             TITLE,
             replace(dipole, reviews=(Review(name=name),)),

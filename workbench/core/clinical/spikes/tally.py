@@ -7,7 +7,28 @@ import numpy as np
 from workbench.core.data import Array, Dipoles, Findings, Table
 from workbench.core.data.spikes import Moment
 
-SIDES = ("left", "right", "midline")
+TOO_WEAK = "too weak to locate"
+_SIDES = ("left", "right", "midline", TOO_WEAK)
+# In units of the noise's power. The best dipole in noise alone explains nearly as much.
+_LEAST_POWER = 30.0
+
+
+def is_located(spikes: Dipoles) -> Array:
+    """Return whether each single spike (n,) stands out enough for its own dipole to mean anything.
+
+    The others still count, but their places are chance, and may be on the wrong side.
+    """
+    return ~(spikes.chi2 * spikes.goodness < _LEAST_POWER * (1 - spikes.goodness))
+
+
+def located(spikes: Dipoles) -> Dipoles:
+    """Return the single spikes' dipoles that are fit to be drawn and measured from."""
+    return spikes.pick(is_located(spikes))
+
+
+def stray_sides(strays: Dipoles) -> list[str]:
+    """Return the side of each spike that is in no cluster, or `TOO_WEAK`."""
+    return [strays.side(row) if each else TOO_WEAK for row, each in enumerate(is_located(strays))]
 
 
 def runs_of(spikes: Dipoles) -> Array:
@@ -15,17 +36,11 @@ def runs_of(spikes: Dipoles) -> Array:
     return np.zeros(len(spikes), int) if spikes.run is None else spikes.run
 
 
-def scatter_of(spikes: Dipoles, centre: Array | None = None) -> float:
-    """Return the root-mean-square distance (m) of dipoles from `centre`, or from their median."""
-    centre = np.median(spikes.position, axis=0) if centre is None else centre
-    return float(np.sqrt(((spikes.position - centre) ** 2).sum(axis=1).mean()))
-
-
 def strays_by_place(found: Findings) -> dict[str, Dipoles]:
     """Return the spikes in no cluster by their side and lobe, as "left temporal"; most first."""
     if not (strays := found.strays):
         return {}
-    places = [strays.review(row).group or strays.side(row) for row in range(len(strays))]
+    places = [strays.review(row).group or side for row, side in enumerate(stray_sides(strays))]
     return {
         place: strays.pick(np.flatnonzero([each == place for each in places]))
         for place, _ in Counter(places).most_common()
@@ -56,19 +71,19 @@ def by_run(found: Findings) -> Table:
 
 
 def by_side(found: Findings) -> Table:
-    """Return the count of spikes on the left, on the right and, if there are any, in the midline.
+    """Return the count of spikes on the left and on the right, and of any that are on neither.
 
     A cluster's spikes are on its side. One that fires on both sides counts on each.
     """
     clustered = Counter[str]()
     for row, members in enumerate(found.members):
         clustered[found.dipoles.side(row)] += len(members)
-    strays = Counter(map(found.strays.side, range(len(found.strays))) if found.strays else ())
+    strays = Counter(stray_sides(found.strays) if found.strays else ())
     every = clustered + strays
     rows = tuple(
         (side, every[side], clustered[side], strays[side], round(100 * every[side] / every.total()))
-        for side in SIDES
-        if every and (every[side] or side != "midline")
+        for side in _SIDES
+        if every and (every[side] or side in _SIDES[:2])
     )
     return Table(("Side", "Spikes", "In clusters", "In no cluster", "Share (%)"), rows)
 

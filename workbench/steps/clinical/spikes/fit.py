@@ -81,6 +81,17 @@ class SpikeOptions(NoiseOptions, HeadOptions):
         ),
     ] = None
     lowpass: Lowpass = 70.0
+    highpass: Annotated[
+        float | None,
+        Param(
+            "Slower activity is filtered out, since it would hide a single spike's field.",
+            "Hz",
+            "High-pass",
+            minimum=0,
+            blank="off",
+            formerly=lambda _: None,
+        ),
+    ] = 3.0
     baseline: Annotated[
         Span,
         Param(
@@ -126,9 +137,14 @@ class SpikeOptions(NoiseOptions, HeadOptions):
 
     def _prepared(self, recording: Recording) -> Recording:
         recording = replace(recording, sensors=recording.sensors.with_bads(split_names(self.bad)))
-        highest = min((recording.sensors.band or (0, np.inf))[1], 0.4 * recording.sfreq)
-        is_wider = self.lowpass and self.lowpass < highest
-        return filter_recording(recording, lowpass=self.lowpass) if is_wider else recording
+        low, high = recording.sensors.band or (0, np.inf)
+        lowpass = (
+            self.lowpass if (self.lowpass or np.inf) < min(high, 0.4 * recording.sfreq) else None
+        )
+        highpass = self.highpass if (self.highpass or 0) > low else None
+        if not (lowpass or highpass):
+            return recording
+        return filter_recording(recording, highpass=highpass, lowpass=lowpass)
 
 
 @step(
