@@ -195,6 +195,7 @@ CALLS = {
     "phase-locking-contrast": lambda d: _given(d.raw, channels=["Left-parietal"], **_BOTH),
     "bootstrap": lambda d: _given(d.tone, 100),
     "map-function": lambda d: _given(d.raw, event=["2"], side="right"),
+    "map-function, language": lambda d: _given(d.raw, "language", event=["1"], search=(50, 300)),
     "apply-model": lambda d: _given(d.raw, d.model),
     "find-spikes": lambda d: _given(d.rest),
     "find-similar-spikes": lambda d: _given(d.rest, 1e3 * d.spikes.onsets[0]),

@@ -15,7 +15,7 @@ from tests.support import cohort, eeg_files, moving_head, mri, oracle, simulate
 from workbench import api, places
 from workbench.api import testing
 from workbench.core.data import ArraySource
-from workbench.demo import patient
+from workbench.demo import language, patient
 from workbench.demo.mri import write_mri
 
 _MAKERS = {}
@@ -68,6 +68,7 @@ def _piece(recording, seconds, every):
 _session = cache(patient.simulate_patient)
 _writes("run_raw.fif")(lambda _: api.mark_bad(_piece(_session(), 20, 3), [patient.BAD_CHANNEL]))
 _writes("sef_raw.fif")(lambda _: _piece(_session(), 20, 1))
+_writes("words_raw.fif")(lambda _: _piece(language.simulate_language(), 20, 3))
 _writes("grip_raw.fif")(lambda _: _piece(_session(), 30, 3))
 _writes("rest_raw.fif")(lambda _: _piece(patient.simulate_rest(), 20, 3))
 _writes("room_raw.fif")(lambda _: testing.recording((), (1,) * 4, sfreq=200))

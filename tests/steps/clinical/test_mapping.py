@@ -17,7 +17,9 @@ from workbench.core.clinical.mapping.muscle import correlogram, movement_onsets
 from workbench.core.clinical.mapping.protocols import settings_of
 from workbench.core.clinical.mapping.strengths import Strengths
 from workbench.core.data import ArraySource
+from workbench.core.data.selection import select
 from workbench.core.feedback import collecting_warnings
+from workbench.core.forward.conductor import head_coils
 from workbench.core.spectral.coupling.coherence import Pairing
 from workbench.io.presets import save_preset
 from workbench.report.facts import facts
@@ -82,6 +84,10 @@ def test_two_auditory_sources_do_not_bias_each_other():
     found, _ = mapped(sim.session(waves, 40, 0.6, 250), "auditory")
     assert max(sim.error(found, k, wave[0]) for k, wave in enumerate(waves)) < 3
     assert found.dipoles.amplitude * 1e9 == pytest.approx([50, 40], rel=0.12)
+    for row, sign in enumerate((-1, 1)):
+        dipole, evoked, details, *_ = found.finding(row)
+        across = head_coils(evoked.sensors, select(evoked.sensors, dipole.channels)).centres[:, 0]
+        assert len(across) == details["Channels"] and (sign * across).min() > -0.015
 
 
 def test_a_silent_hemisphere_is_not_given_the_others_source():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ class Dipoles:
     kind that the fit did not use.
 
     `run` (n,) is set for single spikes: each one's run in its list, from 0. Its time is that run's.
+
+    `own_channels` (n, channels) marks those of each dipole, where they were fitted side by side.
     """
 
     time: Array
@@ -82,6 +85,7 @@ class Dipoles:
     kind_goodness: Array | None = None
     kind_residuals: Array | None = None
     run: Array | None = None
+    own_channels: Array | None = None
 
     @classmethod
     def of(cls, time: Array, position: Array, moment: Array, **known: Any) -> "Dipoles":
@@ -172,8 +176,8 @@ class Dipoles:
         columns: dict[str, Any] = {
             each.name: np.concatenate([getattr(part, each.name) for part in parts])
             for each in fields(cls)
-            if isinstance(getattr(parts[0], each.name), np.ndarray)
-        }
+            if isinstance(getattr(parts[0], each.name), np.ndarray) and each.name != "own_channels"
+        } | {"own_channels": None}
         for name in ("channels", "suspects"):
             columns[name] = tuple(dict.fromkeys(each for p in parts for each in getattr(p, name)))
         if any(part.reviews for part in parts):
@@ -186,6 +190,9 @@ class Dipoles:
         arrays: dict[str, Any] = {
             name: column[rows] for name, column in columns.items() if isinstance(column, np.ndarray)
         }
+        if (own := arrays.get("own_channels")) is not None:
+            used = own.any(axis=0)
+            arrays |= {"own_channels": own[:, used], "channels": (*compress(self.channels, used),)}
         numbers = np.arange(len(self.reviews))[rows] if self.reviews else ()
         return replace(self, reviews=tuple(self.reviews[row] for row in numbers), **arrays)
 

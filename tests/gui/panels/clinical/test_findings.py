@@ -80,12 +80,22 @@ def test_the_laterality_stands_with_its_interval_on_the_page_and_in_the_report(u
     summary = user.desk.result(user.desk.item(api.Findings)).summary
     low, high = sim.interval_of(summary)
     assert 0.1 < low < 0.5 < high
-    assert page.summary.text().startswith("Laterality: left  ·  Laterality index: 0.")
+    assert page.summary.text().startswith("Stronger in the left hemisphere (index +0.")
     assert f"{low:+.2f} to {high:+.2f}" in page.summary.text()
     assert "left hemisphere responds more strongly" in page.remarks.text()
+    for row, on_the_right in enumerate((False, True)):
+        user.click_row(page.table, row)
+        pixels = user.pixels(page.evidence.measured)
+        fitted = np.argwhere((pixels == (255, 214, 0)).all(axis=2))[:, 1] / pixels.shape[1]
+        assert fitted.min() > 0.45 if on_the_right else fitted.max() < 0.55
+    user.tab(page.tabs, "Laterality")
+    currents, index = page.laterality.panes
+    assert page.laterality.isVisible() and page.tabs.width() >= page.tabs.sizeHint().width()
+    assert currents.values.max(axis=1) == pytest.approx([30, 10], rel=0.3)
+    assert np.nanmedian(index.values[0]) == pytest.approx(0.5, abs=0.15)
     user.press("A")
     api.report(user.desk.study, tmp_path / "x.html")
-    assert f"95% interval of the index {low:+.2f} to {high:+.2f}" in text_of(tmp_path / "x.html")
+    assert f"95% interval {low:+.2f} to {high:+.2f}" in text_of(tmp_path / "x.html")
 
 
 @pytest.mark.slow

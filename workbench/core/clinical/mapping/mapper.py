@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from workbench.core.clinical.mapping import evidence
 from workbench.core.clinical.mapping.muscle import Correlogram
 from workbench.core.clinical.mapping.protocols import Protocol
@@ -133,9 +135,11 @@ class Mapper:
             "Settings": self.protocol.spelt(muscle is not None),
         }
         noise, members = self._noise_title, [e.members for e in found if e.members is not None]
+        dipoles = Dipoles.joined([dipole for dipole, _ in described])
+        own = np.array([np.isin(dipoles.channels, each.dipole.channels) for each in found])
         return Findings(
             title if found else f"{title}: no {'dipole' if has_index else 'response'}",
-            replace(Dipoles.joined([dipole for dipole, _ in described]), noise_model=noise),
+            replace(dipoles, noise_model=noise, own_channels=own if found else None),
             tuple(each.alone or evoked for each in found),
             tuple(details for _, details in described),
             tuple(replace(each, noise_model=noise) for each in members),

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from workbench.core.clinical.spikes.tally import located
 from workbench.core.clinical.surgery.lesion import edge_distances
 from workbench.core.clinical.surgery.navigator import is_other_visit
 from workbench.core.data import (
@@ -100,7 +101,7 @@ class LesionDistance:
             text += ", which it may touch" * (self.reach >= self.distance)
         if self.members_matter:
             count, inside = len(self.members), int((self.members < 0).sum())
-            what = f"its {count} {'spikes' if self.of_spikes else 'dipoles'}"
+            what = f"its {count} {'located spikes' if self.of_spikes else 'dipoles'}"
             text += (
                 f"; {inside} of {what} {'lies' if inside == 1 else 'lie'} inside it"
                 if inside
@@ -140,6 +141,7 @@ def _own_distance(
     members = members or placed.pick(slice(0))
     kept = [members.review(k).verdict != "rejected" for k in range(len(members))]
     members = members.pick(np.isfinite(members.position).all(axis=1) & np.array(kept, bool))
+    members = located(members) if members.are_independent else members
     xyz = head_to_mri.move(np.vstack([placed.position[row], members.position]), "head")
     (distances, nearest), turn = edge_distances(structure, xyz), head_to_mri.matrix[:3, :3]
     reach = _reach(structure, xyz[0], turn @ placed.uncertainty[row] @ turn.T, nearest[0])

@@ -22,7 +22,7 @@ class LateralityPlot(Butterfly):
             "Laterality: +1 is left, -1 right",
             "",
             np.vstack([laterality.indices, laterality.intervals.T]),
-            ["Index", "95% interval, from", "to"],
+            ["Index", "Lower 95% limit", "Upper 95% limit"],
             [theme.colour(each) for each in ("text", "muted", "muted")],
             (-laterality.dominance, laterality.dominance),
             legend=True,

@@ -43,7 +43,7 @@ _PLACE = (
     Heading("g\n%", ".1f", "The share of the fitted channels' field that the dipole explains"),
     *(Heading(f"{axis}\nmm", ".1f", "In the head frame") for axis in "xyz"),
 )
-_MOST_DETAILS, _LONGEST_CELL = 5, 10
+_MOST_DETAILS, _LONGEST_CELL, _MOST_IN_VIEW = 5, 10, 6
 _COORDINATES = tuple(f" {axis} (mm)" for axis in "xyz")
 
 
@@ -115,6 +115,7 @@ class FindingsPage(Page):
             if not has_course and self.tabs.currentIndex() == _LATERALITY:
                 self.tabs.setCurrentIndex(_FIELD)
             self.tabs.setTabVisible(_LATERALITY, has_course)
+        self.tabs.setMinimumWidth(self.tabs.sizeHint().width())
         for command in self.commands.values():
             command.setEnabled(bool(len(found)))
         page = self.tabs.currentIndex() if len(found) else _NOTHING
@@ -162,6 +163,9 @@ class FindingsPage(Page):
             for row, details in enumerate(found.details)
         ]
         self.table.fill(rows, doubts)
+        # A site must not hide below the table's edge.
+        height = self.table.verticalHeader().defaultSectionSize() * min(len(rows), _MOST_IN_VIEW)
+        self.table.setMinimumHeight(height + self.table.horizontalHeader().sizeHint().height() + 4)
         texts = fact_texts(found.summary)
         self.nothing.setText(texts.get("Not found", "Nothing was found."))
         brief = [f"{title}: {text}" for title, text in texts.items() if len(text) < 40]
