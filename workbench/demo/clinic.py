@@ -7,14 +7,20 @@ import math
 
 from workbench import api
 from workbench.core.feedback import stage
-from workbench.demo import patient
+from workbench.demo import epilepsy, patient
 from workbench.demo.basis import Basis
 from workbench.demo.mri import write_mri
 
-_MRI, _REST, _REPORT, _SERIES = FILES = ("mri", "simulated_rest_raw.fif", "report.pdf", "navigator")
+_MRI, _REPORT, _SERIES = "mri", "report.pdf", "navigator"
+# An earlier demo, which this one may replace, had a single run at rest.
+FILES = (_MRI, _REPORT, _SERIES, *epilepsy.RUNS, "simulated_rest_raw.fif")
 _NOTES = (
     "All data in this report are simulated. No person was measured, and the demo accepted the "
     "findings by itself."
+)
+_IMPRESSION = (
+    "Simulated spikes arise in both temporal lobes, more often on the left. The hand area lies "
+    "behind the simulated lesion."
 )
 
 
@@ -30,9 +36,10 @@ def add_clinic(study: api.Study, basis: Basis) -> list[str]:
     with stage(0.5, 0.6):
         hand = _map_hand(study, basis, fit, lines)
     with stage(0.6, 0.8):
-        foci = _find_foci(study, fit, lines)
+        foci = _find_foci(study, lines)
     study.run(api.lesion_distances, lesion, [hand, foci], fit)
-    study.run(api.report_notes, _NOTES, patient="Simulated patient")
+    person = {"patient": "Simulated patient", "patient_id": "SIMULATED"}
+    study.run(api.report_notes, _NOTES, impression=_IMPRESSION, **person)
     with stage(0.8, 0.9), api.collecting_warnings():  # That the simulated T1 is no DICOM series.
         api.navigator(study, study.folder / _SERIES)
     with stage(0.9, 1):
@@ -58,12 +65,16 @@ def _map_hand(study: api.Study, basis: Basis, fit: api.Item, lines: list[str]) -
     return _accepted(study, item, [patient.SI], lines)
 
 
-def _find_foci(study: api.Study, fit: api.Item, lines: list[str]) -> api.Item:
-    api.write(patient.simulate_rest(), study.folder / _REST)
-    rest = study.rename(study.run(api.read, study.folder / _REST), "Simulated patient at rest")
-    study.adjust(rest, api.mark_bad, bad=[patient.BAD_CHANNEL])
-    rest = study.adjust(rest, api.filter_recording, highpass=2, lowpass=70, notch=[patient.MAINS])
-    spikes = study.adjust(study.run(api.find_spikes, rest), api.review_spikes, accept_above=0)
-    lines.append(f"  {spikes.label}")
-    clusters = study.run(api.cluster_spikes, rest, spikes, trans=fit)
-    return _accepted(study, clusters, list(patient.FOCI), lines)
+def _find_foci(study: api.Study, lines: list[str]) -> api.Item:
+    with stage(0, 0.2):
+        runs = epilepsy.write_runs(study.folder)
+    view = study.setting("view")
+    with stage(0.2, 0.8), api.collecting_warnings():  # They stay with the results.
+        done = api.work_up(runs, study, cortex=False)
+    study.set_setting("view", view)
+    assert done.clusters
+    review = study.adjust(done.spikes, api.review_spikes, accept_above=0)
+    with stage(0.8, 1):
+        study.recompute(done.clusters)
+    lines += ["", f"Epilepsy work-up of {len(runs)} simulated runs at rest", f"  {review.label}"]
+    return _accepted(study, done.clusters, [each.position for each in epilepsy.FOCI], lines)

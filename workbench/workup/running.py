@@ -12,6 +12,7 @@ from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError, StudyError
 from workbench.core.feedback import aside, stage, warn
 from workbench.core.multipoles.operator import sensor_array
+from workbench.core.running.parallel import serial_blas
 from workbench.core.signal.averaging.arithmetic import rows_like
 from workbench.io.files.access import check_readable
 from workbench.io.files.sets import has_fingerprint
@@ -199,7 +200,7 @@ def _carry_out(
     share = 0.6 if mri and with_cortex else 1.0
     with stage(0, 0.1 * share):
         head = segmented_head(study, mri)
-    with stage(0.1 * share, 0.85 * share):
+    with stage(0.1 * share, 0.85 * share), serial_blas():
         runs = _searched(study, members, device)
     notes = []
     if any(device) and not study.graph.adjustment(runs[0], sss.name):

@@ -407,7 +407,7 @@ class Desk(QObject):
         self.command("Recompute", work, remake)
 
     def _job_finished(self, job: Job) -> None:
-        warnings = list(job.warnings)
+        warnings, shown = list(job.warnings), self.graph
         if self.study and (results := self._after_job).study is self.study:
             for item in results.graph:
                 old = self.graph.get(item.number)
@@ -416,10 +416,14 @@ class Desk(QObject):
             before = self.graph
             self._show(results)
             self.cortex.follow(before)
+        told = tuple(job.warnings)  # A work-up tells its items' warnings itself, with their runs.
+        warnings = [e for e in warnings if e in told or not any(t.endswith(e) for t in told)]
         for text in dict.fromkeys(warnings):
             self.message.emit("warning", text)
         if job.cancelled:
-            self.message.emit("info", f"{job.title} was cancelled. Nothing has changed.")
+            is_kept = any(each.key and shown.get(each.number) != each for each in self.graph)
+            outcome = "What it had finished is kept." if is_kept else "Nothing has changed."
+            self.message.emit("info", f"{job.title} was cancelled. {outcome}")
 
     def create(self, folder: Path) -> None:
         """Make a new study in `folder`, and switch to it."""

@@ -46,6 +46,7 @@ TOPICS = {
     "HistoryWindow": "use/history.md#steps",
     "PluginManager": "reference/writing-plugins.md#how-plugins-load",
     "ChainProposal": "use/window.md#cleaning",
+    "WorkUpDialog": "guides/epilepsy.md#the-work-up",
     "RelinkDialog": "use/studies.md#relinking",
 }
 

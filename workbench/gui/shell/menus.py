@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMessageBox, QWi
 from workbench import __version__, places
 from workbench.gui.desk.desk import Desk
 from workbench.gui.help.window import help_key, show_help
-from workbench.gui.panels.clinical import navigator
+from workbench.gui.panels.clinical import navigator, work_up
 from workbench.gui.replay.menus import add_replay
 from workbench.gui.shell.console import Console
 from workbench.gui.shell.diagnostics import Diagnostics
@@ -33,6 +33,7 @@ _MANUAL = {
 _GUIDES = {
     "Fit and accept dipoles": "guides/dipoles.md",
     "From a recording to images and rhythms": "guides/research.md",
+    "Work up a patient with epilepsy": "guides/epilepsy.md",
     "Make a preoperative report": "guides/report.md",
     "Write a plugin": "guides/plugin.md",
 }
@@ -121,6 +122,9 @@ class Menus(QObject):
         refilled(bar.addMenu(PLUGINS), self._fill_plugins)
 
     def _fill_steps(self, title: str, menu: QMenu) -> None:
+        if title == "Clinic":
+            entry(menu, f"{work_up.TITLE}…", partial(work_up.ask_work_up, self._window, self._desk))
+            menu.addSeparator()
         fill_steps(self._desk, title, menu)
         if title == "Clinic":
             menu.addSeparator()

@@ -75,7 +75,7 @@ def test_seamless_windows_leave_no_step_and_are_the_usual_ones_elsewhere():
     usual = np.delete(steps[0], [999, 1999]).max()
     assert steps[0][[999, 1999]].min() > 3 * usual and steps[1].max() < 1.5 * usual
     assert ratio(whole[:, 1125:1875], plain.read(1125, 1875)) > 1e6
-    assert ratio(faded.read(950, 1010), whole[:, 950:1010]) > 1e6
+    np.testing.assert_allclose(faded.read(950, 1010), whole[:, 950:1010], rtol=0, atol=1e-20)
 
 
 def test_large_frequent_spikes_are_spared_while_a_wire_goes():

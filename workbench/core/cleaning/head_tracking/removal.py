@@ -45,6 +45,14 @@ class CoilFreeSource:
             return self.source.read(start, stop, channels)
         first, last = max(start - self.length, 0), min(stop + self.length, self.n_samples)
         data = self.source.read(first, last, channels)
+        together = data[treated[0] : treated[-1] + 1]
+        if len(together) == len(treated) and np.isfinite(together.sum()):  # As nearly always.
+            together -= self._sinusoids(together, first)
+        else:
+            self._treat_between_gaps(data, treated, first, slice(start - first, stop - first))
+        return np.ascontiguousarray(data[:, start - first : stop - first])
+
+    def _treat_between_gaps(self, data: Array, treated: Array, first: int, wanted: slice) -> None:
         finite = np.isfinite(data)
         alike: dict[bytes, list[int]] = {}
         for row in treated.tolist():
@@ -52,11 +60,10 @@ class CoilFreeSource:
         for rows in alike.values():
             ends = np.flatnonzero(np.diff(np.r_[False, finite[rows[0]], False]))
             for begin, end in ends.reshape(-1, 2):
-                if first + begin < stop and first + end > start:
+                if begin < wanted.stop and end > wanted.start:
                     segment = data[rows, begin:end]
                     segment -= self._sinusoids(segment, first + begin)
                     data[rows, begin:end] = segment
-        return np.ascontiguousarray(data[:, start - first : stop - first])
 
     def _sinusoids(self, segment: Array, at: int) -> Array:
         """The coils' part of an unbroken `segment` (channels, n) that begins at sample `at`."""

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,6 +69,27 @@ class BadChannel:
         return f"residual up to {self.score:.1f} standard deviations above the others, {when}"
 
 
+class _Verdict(NamedTuple):
+    """The places of the channels that fail in one window; the noisy ones with their scores."""
+
+    flat: list[int]
+    noisy: dict[int, float]
+    gross: list[int]
+
+
+@dataclass(frozen=True)
+class _Held:
+    """The `samples` of the `rows` from `first` on, so that a filter need not read them again."""
+
+    samples: Array
+    first: int
+    rows: Array
+
+    def read(self, start: int, stop: int, channels: Array) -> Array:
+        wanted = self.samples[:, start - self.first : stop - self.first]
+        return wanted[np.searchsorted(self.rows, channels)]
+
+
 def find_bad_channels(
     recording: Recording,
     array: SensorArray,
@@ -94,6 +116,31 @@ def find_bad_channels(
         fit = separation(array, expansion, pose, np.array(good), fields=fields)
         return fit.residual(np.eye(sum(good)))
 
+    def judge(window: tuple[int, int]) -> _Verdict | None:
+        start, stop = window
+        first, last = max(start - smooth.margin, 0), min(stop + smooth.margin, stored.n_samples)
+        held = _Held(stored.read(first, last, array.rows), first, array.rows)
+        unfiltered = held.samples[:, start - first : stop - first]
+        still = _stillness(unfiltered, array, recording.sfreq)
+        # When most channels stop at once, it is the acquisition that stopped.
+        paused = still[unmarked].sum(axis=0) > unmarked.sum() / 2
+        dead = still[:, ~paused].any(axis=1) & unmarked
+        data = replace(smooth, source=held).read(start, stop, array.rows)[:, ::stride]
+        data = data.compress(np.isfinite(data[alive := unmarked & ~dead]).all(axis=0), axis=1)
+        if paused.mean() > 0.5 or data.shape[1] < _FLAT_SAMPLES:
+            return None
+        silent = np.flatnonzero(dead).tolist()
+        if not thorough:
+            return _Verdict(silent, _outliers(data, alive, array, residual_of, limit), [])
+        lost = still[:, ~paused].mean(axis=1) > _LONG_SILENCE
+        saved = np.isfinite(unfiltered[unmarked]).sum(axis=0) > unmarked.sum() / 2
+        lost |= (saved & ~np.isfinite(unfiltered)).any(axis=1)
+        outliers, loud = _own_faults(data, alive, array, residual_of, limit)
+        fast = _fast_faults(unfiltered, recording.sfreq, alive, array, residual_of, limit)
+        return _Verdict(
+            silent, fast | outliers, [*np.flatnonzero(lost & dead).tolist(), *loud, *fast]
+        )
+
     flat: Counter[int] = Counter()
     noisy: dict[int, list[float]] = {}
     gross: set[int] = set()
@@ -104,34 +151,14 @@ def find_bad_channels(
     if screens:
         with stage(0, 0.5):
             chosen |= _odd_windows(stored, every, array.rows[unmarked])
-    for done, number in enumerate(sorted(chosen)):
+    for done, verdict in enumerate(in_order(judge, [every[each] for each in sorted(chosen)])):
         progress((screens + done / len(chosen)) / (1 + screens))
-        start, stop = every[number]
-        unfiltered = stored.read(start, stop, array.rows)
-        still = _stillness(unfiltered, array, recording.sfreq)
-        # When most channels stop at once, it is the acquisition that stopped.
-        paused = still[unmarked].sum(axis=0) > unmarked.sum() / 2
-        dead = still[:, ~paused].any(axis=1) & unmarked
-        data = smooth.read(start, stop, array.rows)[:, ::stride]
-        data = data[:, np.isfinite(data[unmarked & ~dead]).all(axis=0)]
-        if paused.mean() > 0.5 or data.shape[1] < _FLAT_SAMPLES:
-            continue
-        judged += 1
-        flat.update(np.flatnonzero(dead).tolist())
-        alive = unmarked & ~dead
-        if not thorough:
-            outliers = _outliers(data, alive, array, residual_of, limit)
-        else:
-            lost = still[:, ~paused].mean(axis=1) > _LONG_SILENCE
-            saved = np.isfinite(unfiltered[unmarked]).sum(axis=0) > unmarked.sum() / 2
-            lost |= ~np.isfinite(unfiltered[:, saved]).all(axis=1)
-            gross.update(np.flatnonzero(lost & dead).tolist())
-            outliers, loud = _own_faults(data, alive, array, residual_of, limit)
-            fast = _fast_faults(unfiltered, recording.sfreq, alive, array, residual_of, limit)
-            gross.update(loud, fast)
-            outliers = fast | outliers
-        for place, score in outliers.items():
-            noisy.setdefault(place, []).append(score)
+        if verdict:
+            judged += 1
+            flat.update(verdict.flat)
+            gross.update(verdict.gross)
+            for place, score in verdict.noisy.items():
+                noisy.setdefault(place, []).append(score)
     if not judged:
         raise NothingToJudgeError(
             f"The recording has no {_SHORTEST_WINDOW:g} s of MEG signal outside its bad spans and "
@@ -200,9 +227,10 @@ def _outliers(
     """
     good = good.copy()
     found: dict[int, float] = {}
+    heights = np.maximum(data.max(axis=1), -data.min(axis=1)) * array.weights
     while True:
         ranges = np.ptp(residual_of(tuple(good.tolist())) @ data[good], axis=1)
-        if ranges.std() <= _ROUNDING * np.abs(data[good] * array.weights[good, None]).max():
+        if ranges.std() <= _ROUNDING * heights[good].max():
             return found
         if not (score := _standing_out(ranges, limit)):
             return found
@@ -221,7 +249,8 @@ def _fast_faults(
     """As `_outliers`, but the gross faults in the quick changes of unfiltered `data`."""
     lag = max(round(_LAG * sfreq), 1)
     steps = data[:, lag:] - data[:, :-lag]
-    steps = steps[:, np.isfinite(steps[good]).all(axis=0)]
+    if not (whole := np.isfinite(steps)[good].all(axis=0)).all():
+        steps = steps.compress(whole, axis=1)
     if steps.shape[1] < _FLAT_SAMPLES:
         return {}
     # Such a fault is where its channel is highest or lowest; other samples tell waveforms apart.
