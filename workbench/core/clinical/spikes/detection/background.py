@@ -174,15 +174,14 @@ def _learn(
 
 def _hidden_beats(background: Background, pieces: list[Piece]) -> Array:
     """The candidates that are heartbeats, as points of the `pieces` laid end to end."""
+    laid = [replace(each, start=number * each.seconds) for number, each in enumerate(pieces)]
     found: list[Candidate] = []
-    for number, piece in enumerate(tracked(pieces)):
-        laid = replace(piece, start=number * piece.seconds)
+    for piece in tracked(laid):
         for scanner in background.scanners[:2]:
-            search = Search(laid, scanner, background.sources, background.modality)
+            search = Search(piece, scanner, background.sources, background.modality)
             found += search.candidates(_LEAST_BEAT)
     found = [each.best for each in events_of(found, _LEAST_BEAT)]
-    white, seconds = background.scanners[0].white, _seconds_in(pieces)
-    times = steady_beats(found, white, background.sources.nodes, seconds)
+    times = steady_beats(found, background.scanners[0], background.sources, laid)
     if len(times):
         warn(
             f"A deep source that fires throughout, {60 / np.median(np.diff(times)):.0f} times a "

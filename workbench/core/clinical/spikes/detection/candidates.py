@@ -19,8 +19,10 @@ _BLUNTEST, _BLUNTEST_AT_EYES, _BLUNTEST_UNPLACED = 0.105, 0.06, 0.08
 _SHARPEST_IN_EEG = 0.01  # The skull lets nothing sharper through; a muscle lies outside it.
 _EYES_AHEAD, _EYES_UP = 0.7, 0.15  # Direction cosines, from the centre of the head.
 _FLANK, _USUAL_FLANK = 0.25, 1.3
+_LEVEL_REACH = 3.0
 _LEAST_DIPOLARITY = 0.5
 _JUMPING_TOGETHER, _CHANNELS_A_JUMP = 3, 24
+_DOUBT_OF_EEG = 0.85  # A dipole under an electrode is much like its pop, which is far more common.
 _POWER_OF_CHANCE = 10.0  # What the best of some hundred patterns explains of noise.
 
 
@@ -95,10 +97,20 @@ class Search:
 
     def prominence(self, point: int, least_unrest: float = 0.0) -> float:
         """The amplitude, less if the source is restless around it, as in a burst of rhythm."""
-        around = self._weights(point) @ self._white[:, self._flanks(point)]
-        unrest = np.sqrt(np.mean(around.reshape(2, -1) ** 2, axis=1))
-        unrest = max(np.sqrt(unrest.prod()), least_unrest)
-        return float(self._sizes[point] / max(unrest / _USUAL_FLANK, 1.0))
+        wave = self._weights(point) @ self._white
+        sides = np.sqrt(np.mean(wave[self._flanks(point)].reshape(2, -1) ** 2, axis=1))
+        unrest = max(np.sqrt(sides.prod()), least_unrest) / _USUAL_FLANK
+        return float(self._sizes[point] / max(unrest, self._level(wave, point), 1.0))
+
+    def _level(self, wave: Array, point: int) -> float:
+        """The deviation of a source's `wave` over some seconds, without other events. It rises
+        when the head moves nearer to the sensors, or the patient falls asleep."""
+        width, step = self._scanner.scale
+        lags = np.abs(np.arange(len(wave)) - point) * step / self._piece.rate
+        near = np.abs(wave[self._piece.sound[::step] & (lags > 4 * width) & (lags < _LEVEL_REACH)])
+        if not len(near):
+            return 1.0
+        return float(np.sqrt(np.mean(near[near <= 3 * 1.4826 * np.median(near)] ** 2)))
 
     def _is_side_lobe(self, point: int) -> bool:
         """Whether the source has a higher peak close by, of which this is a foot or a trough."""
@@ -113,6 +125,7 @@ class Search:
         most = min(-(-len(pattern) // _CHANNELS_A_JUMP), _JUMPING_TOGETHER)
         faults = self._scanner.channel_power(pattern, most)
         dipole = ((plane @ pattern) ** 2).sum() - (len(plane) - 2)
+        dipole *= _DOUBT_OF_EEG if self._modality == "eeg" else 1.0
         return bool((faults - _POWER_OF_CHANCE * np.arange(len(faults))).max() > dipole)
 
     def measured(self, point: int) -> Candidate:
