@@ -46,7 +46,7 @@ def _is_slow_wave(later: Event, spike: Event) -> bool:
     wave, first = (each.peaks[shared[0]] if shared else each.best for each in (later, spike))
     blunter = wave.width > max(1.4 * first.width, _SHARPEST_SLOW_WAVE)
     if not shared:  # There are no fields to compare.
-        return blunter and wave.time - first.time < _ONE_COMPLEX
+        return blunter and wave.time - first.time < _ONE_COMPLEX and wave.score < first.score
     share = 1.0 if wave.time - first.time < _ONE_COMPLEX else 1 / 3
     faint = wave.amplitude < share * first.amplitude
     return (blunter or faint) and bool(abs(unit(wave.field) @ unit(first.field)) > _SAME_SOURCE)
