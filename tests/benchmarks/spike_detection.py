@@ -1,4 +1,4 @@
-"""Scanning a simulated hour for spikes, from its file, in a process of its own."""
+"""Scanning simulated recordings for spikes, from their files, each in a process of its own."""
 
 import subprocess
 import sys
@@ -11,7 +11,8 @@ import numpy as np
 
 from tests.benchmarks.harness import MemoryRow, Row
 from tests.benchmarks.long_recording import SFREQ, _Repeated
-from tests.support.spikes import simulated_spikes, tally
+from tests.support.simulate import recording_of
+from tests.support.spikes import simulated_spikes, tally, with_eeg
 from workbench import api
 
 _SCAN = """
@@ -25,18 +26,19 @@ print(time.perf_counter() - begin, time.process_time(), peak_memory(), *spikes.o
 
 
 @contextmanager
-def spiking(minutes):
+def spiking(minutes, has_eeg=False):
     """A file of one simulated minute, repeated, and the times of its spikes' peaks."""
     minute = simulated_spikes(sfreq=SFREQ, jumps=0)
-    source = _Repeated(minute.raw.get_data())
-    recording = replace(minute.recording, source=source, n_samples=minutes * minute.raw.n_times)
+    raw = with_eeg(minute.raw, minute.peaks[::2]) if has_eeg else minute.raw
+    source = _Repeated(raw.get_data())
+    recording = replace(recording_of(raw), source=source, n_samples=minutes * raw.n_times)
     with tempfile.TemporaryDirectory(prefix="meg-workbench-") as folder:
         api.write(recording, path := Path(folder) / "simulated_raw.fif")
         yield path, (minute.peaks + 60 * np.arange(minutes)[:, None]).ravel()
 
 
-def measure(minutes=60):
-    with spiking(minutes) as (path, peaks):
+def _scan(minutes, has_eeg, most_seconds):
+    with spiking(minutes, has_eeg) as (path, peaks):
         command = [sys.executable, "-c", _SCAN, str(path)]
         printed = subprocess.check_output(command, cwd=Path(__file__).parents[2])
     seconds, cpu, memory, *onsets = map(float, printed.split())
@@ -46,7 +48,14 @@ def measure(minutes=60):
         f"one simulated minute, repeated; {hits} of {len(peaks)} found, {false} false; {cpu:.0f} "
         "s of CPU"
     )
+    channels = "306 MEG and 64 EEG channels" if has_eeg else "306 channels"
     return [
-        Row(f"Scan {minutes} min for spikes, 306 channels at 1 kHz", seconds, None, 120, note),
-        MemoryRow(f"Peak memory, scanning {minutes} min for spikes", memory, 1e9),
+        Row(
+            f"Scan {minutes} min for spikes, {channels} at 1 kHz", seconds, None, most_seconds, note
+        ),
+        MemoryRow(f"Peak memory, scanning {minutes} min of {channels} for spikes", memory, 1e9),
     ]
+
+
+def measure(minutes=60):
+    return [*_scan(minutes, False, 120), *_scan(max(minutes // 6, 1), True, 15)]

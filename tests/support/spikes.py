@@ -168,6 +168,48 @@ def simulated_spikes(
     return Simulated(raw if electrodes else raw.pick("meg"), peaks, np.array(moments))
 
 
+TEN_TWENTY = [
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
+    *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
+]
+RADIAL = (-0.058, 0.015, 0.045)
+
+
+@cache
+def _cap():
+    """The info of 64 electrodes on a sphere, and mne's potentials (64, 201) of a radial dipole at
+    `RADIAL` and of others all over the brain."""
+    montage = mne.channels.make_standard_montage("biosemi64", head_size=0.09)
+    places = {name: at + oracle.ORIGIN for name, at in montage.get_positions()["ch_pos"].items()}
+    info = mne.create_info(list(places), 1000.0, "eeg")
+    landmarks = {"lpa": [-0.08, 0, 0], "nasion": [0, 0.08, 0], "rpa": [0.08, 0, 0]}
+    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head", **landmarks))
+    sources = np.vstack([RADIAL, simulate.random_dipoles(200, 9, 0.04, 0.07)[0]])
+    moments = np.random.default_rng(9).standard_normal(sources.shape)
+    moments[0] = RADIAL - oracle.ORIGIN
+    grid = mne.setup_volume_source_space(pos={"rr": sources, "nn": moments}, verbose="error")
+    sphere = mne.make_sphere_model(oracle.ORIGIN, 0.09, verbose="error")
+    lead = mne.make_forward_solution(info, None, grid, sphere, verbose="error")["sol"]["data"]
+    return info, np.einsum("cni,ni->cn", lead.reshape(64, -1, 3), moments)
+
+
+def with_eeg(raw, peaks, size=8.0, seed=0, wave=shape):
+    """`raw` with 64 electrodes, in which a radial focus fires at `peaks` (s), `size` times their
+    background of 10 µV."""
+    (cap, fields), random, sfreq = _cap(), np.random.default_rng([seed, 1]), raw.info["sfreq"]
+    hertz = np.fft.rfftfreq(raw.n_times, 1 / sfreq)
+    pink = 1 / np.sqrt((1 + hertz) * (1 + (hertz / 40) ** 2))
+    samples = np.linalg.qr(fields[:, 1:].T, mode="r").T @ coloured(random, 64, raw.n_times, pink)
+    samples = samples / samples.std() + 0.1 * random.standard_normal(samples.shape)
+    course = sum((wave(raw.times - peak, random) for peak in peaks), 0 * raw.times)
+    samples += np.outer(size * fields[:, 0] / np.abs(fields[:, 0]).max(), course)
+    info = mne.Info(
+        **dict(raw.info) | {k: raw.info[k] + cap[k] for k in ("chs", "ch_names", "nchan")}
+    )
+    samples = np.vstack([raw.get_data(), 1e-5 * samples])
+    return mne.io.RawArray(samples, info, raw.first_samp, verbose="error")
+
+
 def tally(found, peaks, within=0.05):
     """How many of the true `peaks` (s) are among the onsets `found`, and how many others are."""
     near = np.abs(np.asarray(found)[:, None] - peaks) <= within

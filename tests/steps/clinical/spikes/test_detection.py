@@ -33,6 +33,7 @@ def changed(change):
 def test_spikes_are_found_at_their_peaks_and_none_is_accepted():
     np.testing.assert_allclose(found().onsets, patient().peaks, rtol=0, atol=0.0081)
     assert not found().verdicts.any()
+    assert {note.seen for note in found().notes} == {"meg"}
 
 
 def test_heartbeats_blinks_and_jumps_are_no_spikes_even_without_electrodes():
@@ -125,7 +126,10 @@ def test_bad_input_names_its_cause():
         (lambda: api.find_spikes(replace(recording, n_samples=500)), "needs 3 s"),
         (lambda: api.find_spikes(replace(recording, sfreq=40.0)), "too low"),
         (lambda: api.find_spikes(recording, channels=["MEG011*"]), "Only 3 good"),
-        (lambda: api.find_spikes(changed(lambda samples: samples.fill(0))), "Only 0 good"),
+        (lambda: api.find_spikes(changed(lambda samples: samples.fill(0))), "0.0 s of signal"),
+        (lambda: api.find_spikes(recording, channels=["ecg"]), "No good MEG channel or EEG"),
+        (lambda: api.find_spikes([replace(recording, sfreq=40.0), recording]), "^Run 1: A samp"),
+        (lambda: api.find_similar_spikes([recording, replace(recording)], 1e3), "in which run"),
         (lambda: api.find_similar_spikes(recording, 31e3), "outside the recording"),
         (lambda: api.find_similar_spikes(recording, 0), "Nothing stands out"),
     ]:

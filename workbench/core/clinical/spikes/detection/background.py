@@ -158,8 +158,11 @@ def _learn(
         sources = like_background(level, np.hstack(usual))
 
     def learnt(locked: list[Array]) -> Background:
-        learners = (_Learner(scale, pieces, level, sources.fields) for scale in tracked(SCALES))
-        return Background(modality, rows, [each.scanner(locked) for each in learners], sources)
+        def scanner(scale: Scale) -> Scanner:
+            return _Learner(scale, pieces, level, sources.fields).scanner(locked)
+
+        scanners = zip(tracked(SCALES), in_order(scanner, SCALES), strict=True)
+        return Background(modality, rows, [each for _, each in scanners], sources)
 
     with stage(0.0, 0.6):
         background = learnt(artefacts)
@@ -210,8 +213,8 @@ def _sample(pieces: Pieces) -> list[list[Piece]]:
     seconds = max(map(_seconds_in, sampled[:-1]), default=0.0)
     if seconds < _LEAST_SECONDS:
         raise InputError(
-            f"The recording has {seconds:.1f} s outside bad spans, and learning its background "
-            f"needs {_LEAST_SECONDS:g} s. Use a longer one, or mark the spikes by hand."
+            f"The recording has {seconds:.1f} s of signal outside bad spans, and learning its "
+            f"background needs {_LEAST_SECONDS:g} s. Use a longer one, or mark the spikes by hand."
         )
     if seconds < _ENOUGH_SECONDS:
         warn(f"The background was learnt from only {seconds:.0f} s, so weak spikes may be missed.")

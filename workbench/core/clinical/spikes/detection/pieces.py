@@ -25,7 +25,7 @@ def hat(hertz: Array, width: float | Array) -> Array:
 class Piece:
     """`spectrum` (channels, bins) of the `seconds` from `start` (s), with faded ends and no mains.
 
-    `sound` (points,) marks the times that are clear of skips, seams, bad spans and the
+    `sound` (points,) marks the times that are clear of gaps, seams, bad spans and the
     recording's ends, and `own` those among them that belong to this piece rather than to its
     neighbours.
     """
@@ -81,6 +81,7 @@ class Pieces:
 
     def _piece(self, data: Array, start: int, first: int, last: int) -> Piece:
         recording, sfreq = self.recording, self.recording.sfreq
+        data[:, _stands_still(data)] = np.nan
         good = _bridge_gaps(data) & recording.outside_bad_spans(first, last)
         for seam, _ in recording.pieces(first, last)[1:]:
             after = seam - first
@@ -100,6 +101,15 @@ class Pieces:
         sound = scipy.ndimage.minimum_filter1d(np.pad(good, beyond), reach)[at]
         own = sound & (at >= self._margin) & (at < self._margin + self._step)
         return Piece(start / sfreq, self._length / sfreq, spectrum, sound, own)
+
+
+def _stands_still(data: Array) -> Array:
+    """Where (n,) no channel of `data` changes, as in a gap that a program has padded."""
+    same = np.flatnonzero(data[0, 1:] == data[0, :-1]) if len(data) > 1 else np.zeros(0, int)
+    for row in data[1:]:
+        if not len(same := same[row[same] == row[same + 1]]):
+            break
+    return np.isin(np.arange(data.shape[1]), np.r_[same, same + 1])
 
 
 def _bridge_gaps(data: Array) -> Array:
