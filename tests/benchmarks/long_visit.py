@@ -79,16 +79,16 @@ def _coil_signals(scene, places):
 
 
 def _minute():
-    scene = patient._Composer(patient._sensors())
-    patient._add_background(scene, np.zeros(0, int))
-    patient._add_artefacts(scene)
-    wire = patient._Imprint(scene.distant((0.03, 0.08, -0.04), (2e-8, 1e-8, 2e-8)))
+    scene = patient.Composer(patient.helmet_and_cap())
+    patient.add_background(scene, np.zeros(0, int))
+    patient.add_artefacts(scene)
+    wire = patient.Imprint(scene.distant((0.03, 0.08, -0.04), (2e-8, 1e-8, 2e-8)))
     scene.add(scene.rhythm(0.3, 0.5), wire)
     for focus, seconds in zip(epilepsy.FOCI, SPIKES, strict=True):
         onsets = np.array(seconds) * round(patient.SFREQ)
         course = sum(epilepsy.spike(each, focus.size, scene.random) for each in onsets)
         scene.add(course, scene.dipole(focus.position, focus.direction))
-    count, mixture = round(SECONDS * patient.SFREQ), patient._measured(scene, 1).source
+    count, mixture = round(SECONDS * patient.SFREQ), patient.measured(scene, 1).source
     courses = mixture.courses[:, :count] * scipy.signal.windows.tukey(count, 0.02)
     samples = mixture.patterns @ scipy.signal.resample(courses, round(SECONDS * SFREQ), axis=1)
     samples += mixture.noise[:, None] * scene.random.standard_normal(samples.shape, np.float32)

@@ -7,13 +7,13 @@ import math
 
 from workbench import api
 from workbench.core.feedback import stage
-from workbench.demo import epilepsy, patient
+from workbench.demo import epilepsy, language, patient
 from workbench.demo.basis import Basis
 from workbench.demo.mri import write_mri
 
 _MRI, _REPORT, _SERIES = "mri", "report.pdf", "navigator"
 # An earlier demo, which this one may replace, had a single run at rest.
-FILES = (_MRI, _REPORT, _SERIES, *epilepsy.RUNS, "simulated_rest_raw.fif")
+FILES = (_MRI, _REPORT, _SERIES, language.FILE, *epilepsy.RUNS, "simulated_rest_raw.fif")
 _NOTES = (
     "All data in this report are simulated. No person was measured, and the demo accepted the "
     "findings by itself."
@@ -35,9 +35,10 @@ def add_clinic(study: api.Study, basis: Basis) -> list[str]:
     lines = ["", "Preoperative mapping, on a simulated T1"]
     with stage(0.5, 0.6):
         hand = _map_hand(study, basis, fit, lines)
+        words = language.map_language(study, fit, lines)
     with stage(0.6, 0.8):
         foci = _find_foci(study, lines)
-    study.run(api.lesion_distances, lesion, [hand, foci], fit)
+    study.run(api.lesion_distances, lesion, [hand, words, foci], fit)
     person = {"patient": "Simulated patient", "patient_id": "SIMULATED"}
     study.run(api.report_notes, _NOTES, impression=_IMPRESSION, **person)
     with stage(0.8, 0.9), api.collecting_warnings():  # That the simulated T1 is no DICOM series.

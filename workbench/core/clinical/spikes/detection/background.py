@@ -158,8 +158,11 @@ def _learn(
         sources = like_background(level, np.hstack(usual))
 
     def learnt(locked: list[Array]) -> Background:
-        learners = (_Learner(scale, pieces, level, sources.fields) for scale in tracked(SCALES))
-        return Background(modality, rows, [each.scanner(locked) for each in learners], sources)
+        def scanner(scale: Scale) -> Scanner:
+            return _Learner(scale, pieces, level, sources.fields).scanner(locked)
+
+        scanners = zip(tracked(SCALES), in_order(scanner, SCALES), strict=True)
+        return Background(modality, rows, [each for _, each in scanners], sources)
 
     with stage(0.0, 0.6):
         background = learnt(artefacts)
@@ -174,15 +177,14 @@ def _learn(
 
 def _hidden_beats(background: Background, pieces: list[Piece]) -> Array:
     """The candidates that are heartbeats, as points of the `pieces` laid end to end."""
+    laid = [replace(each, start=number * each.seconds) for number, each in enumerate(pieces)]
     found: list[Candidate] = []
-    for number, piece in enumerate(tracked(pieces)):
-        laid = replace(piece, start=number * piece.seconds)
+    for piece in tracked(laid):
         for scanner in background.scanners[:2]:
-            search = Search(laid, scanner, background.sources, background.modality)
+            search = Search(piece, scanner, background.sources, background.modality)
             found += search.candidates(_LEAST_BEAT)
     found = [each.best for each in events_of(found, _LEAST_BEAT)]
-    white, seconds = background.scanners[0].white, _seconds_in(pieces)
-    times = steady_beats(found, white, background.sources.nodes, seconds)
+    times = steady_beats(found, background.scanners[0], background.sources, laid)
     if len(times):
         warn(
             f"A deep source that fires throughout, {60 / np.median(np.diff(times)):.0f} times a "
@@ -211,8 +213,8 @@ def _sample(pieces: Pieces) -> list[list[Piece]]:
     seconds = max(map(_seconds_in, sampled[:-1]), default=0.0)
     if seconds < _LEAST_SECONDS:
         raise InputError(
-            f"The recording has {seconds:.1f} s outside bad spans, and learning its background "
-            f"needs {_LEAST_SECONDS:g} s. Use a longer one, or mark the spikes by hand."
+            f"The recording has {seconds:.1f} s of signal outside bad spans, and learning its "
+            f"background needs {_LEAST_SECONDS:g} s. Use a longer one, or mark the spikes by hand."
         )
     if seconds < _ENOUGH_SECONDS:
         warn(f"The background was learnt from only {seconds:.0f} s, so weak spikes may be missed.")
