@@ -53,12 +53,12 @@ def true_spikes(run: int) -> tuple[Array, Array]:
 
 def simulate_run(run: int) -> Recording:
     """Return one of the runs, counted from 0, with MEG, EEG and ECG. No channel is marked bad."""
-    sensors, move = patient._sensors(), np.array(_MOVES[run])
+    sensors, move = patient.helmet_and_cap(), np.array(_MOVES[run])
     assert sensors.device_to_head
     pose = rigid_motion(np.r_[np.radians(move[:3]), move[3:] / 1e3]) @ sensors.device_to_head.matrix
-    scene = patient._Composer(replace(sensors, device_to_head=Transform("device", "head", pose)))
-    patient._add_background(scene, np.zeros(0, int))
-    patient._add_artefacts(scene)
+    scene = patient.Composer(replace(sensors, device_to_head=Transform("device", "head", pose)))
+    patient.add_background(scene, np.zeros(0, int))
+    patient.add_artefacts(scene)
     # Each run is another part of one long rest.
     length, (times, foci) = round(SECONDS * patient.SFREQ), true_spikes(run)
     onsets = run * length + np.rint((times - _PEAK) * patient.SFREQ).astype(int)
@@ -66,7 +66,7 @@ def simulate_run(run: int) -> Recording:
     for number, focus in enumerate(FOCI):
         course = sum(spike(onset, focus.size, random) for onset in onsets[foci == number])
         scene.add(np.asarray(course), scene.dipole(focus.position, focus.direction))
-    whole = patient._measured(scene, length)
+    whole = patient.measured(scene, length)
     return replace(whole, source=_Later(whole.source, run * length))
 
 
@@ -74,7 +74,7 @@ def spike(onset: int, size: float, random: np.random.Generator) -> Array:
     """Return the course of a peak of about `size`, with its trough and its slow wave."""
     height, width = size * random.uniform(0.75, 1.25), random.uniform(9, 13)
     waves = (_PEAK * 1e3, width, height), (145, 14, -0.3 * height), (270, 50, 0.25 * height)
-    return patient._train(np.array([onset]), waves)
+    return patient.train(np.array([onset]), waves)
 
 
 def write_runs(folder: Path) -> list[Path]:

@@ -21,17 +21,17 @@ _SECONDS = 60.0
 
 def simulate_language() -> Recording:
     """Return a minute in which words are read. The bad channel is not marked."""
-    scene, length = patient._Composer(patient._sensors()), round(_SECONDS * patient.SFREQ)
+    scene, length = patient.Composer(patient.helmet_and_cap()), round(_SECONDS * patient.SFREQ)
     words = scene.onsets(1.0, 1.15)
     words = words[words < length - patient.SFREQ]
     trigger = np.zeros(round(patient.DURATION * patient.SFREQ))
     trigger[words[:, None] + np.arange(6)] = WORD
     scene.add(trigger, others={"STI101": 1.0})
     for each in SITES:
-        scene.add(patient._train(words, each.waves), scene.dipole(each.position, each.direction))
-    patient._add_background(scene, np.zeros(0, int))
-    patient._add_artefacts(scene)
-    return patient._measured(scene, length)
+        scene.add(patient.train(words, each.waves), scene.dipole(each.position, each.direction))
+    patient.add_background(scene, np.zeros(0, int))
+    patient.add_artefacts(scene)
+    return patient.measured(scene, length)
 
 
 def map_language(study: api.Study, fit: api.Item, lines: list[str]) -> api.Item:
