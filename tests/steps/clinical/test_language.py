@@ -130,6 +130,12 @@ def test_a_nearer_site_is_told_of_until_it_is_judged(ball):
     assert waiting.brief == "50 ± 3 mm (an unreviewed site inside)"
 
 
+def test_a_map_saved_with_one_site_a_side_asks_to_be_recomputed(ball, found):
+    assert not lesion_distance(ball, found, 0, STILL).caution()
+    older = replace(found, dipoles=replace(found.dipoles, own_channels=None))
+    assert lesion_distance(ball, older, 0, STILL).words().endswith("recompute it")
+
+
 def test_a_nearer_spike_always_counts_and_a_sites_dipole_beyond_its_error(ball):
     def distance(across, **known):
         members = (dipoles_at(across, 2.0, **known),)

@@ -45,7 +45,8 @@ class LesionDistance:
     the "mri" frame. `members` (n,) are the distances of the single dipoles that it sums up, which
     are `of_spikes` or of one site over time. The `members_matter` if one is nearer than the dipole:
     any spike, but a site's dipole only beyond its own error. `unreviewed` is a finding of the same
-    result that nobody has judged, and that lies nearer than all the accepted ones.
+    result that nobody has judged, and that lies nearer than all the accepted ones. A language map
+    `is_partial` if it was saved with only one dipole for each hemisphere.
     """
 
     name: str
@@ -57,6 +58,7 @@ class LesionDistance:
     of_spikes: bool = False
     members_matter: bool = False
     unreviewed: "LesionDistance | None" = None
+    is_partial: bool = False
 
     @property
     def least(self) -> float:
@@ -66,8 +68,8 @@ class LesionDistance:
 
     @property
     def has_more(self) -> bool:
-        """Whether a member or an unreviewed finding lies nearer than the dipole itself."""
-        return self.members_matter or bool(self.unreviewed)
+        """Whether a member or another site may lie nearer than the dipole itself."""
+        return self.members_matter or bool(self.caution())
 
     @property
     def figure(self) -> str:
@@ -89,6 +91,7 @@ class LesionDistance:
             notes.append(f"nearest {what} {_in_or_at(self.members.min())}")
         if self.unreviewed:
             notes.append(f"an unreviewed site {_in_or_at(self.unreviewed.distance)}")
+        notes += ["a nearer site may be missing"] * self.is_partial
         own = "inside" if self.distance < 0 else self.figure
         return own + f" ({'; '.join(notes)})" * bool(notes)
 
@@ -107,10 +110,12 @@ class LesionDistance:
                 if inside
                 else f"; the nearest of {what} is {_whole(self.members.min())} mm from it"
             )
-        return text + (f". {self.caution(lesion)[:-1]}" if self.unreviewed else "")
+        return text + (f". {caution[:-1]}" if (caution := self.caution(lesion)) else "")
 
     def caution(self, lesion: str = "the lesion") -> str:
-        """Return a sentence on the nearer finding that is not reviewed; empty if there is none."""
+        """Return a sentence on a nearer site that is not reviewed or not sought; else nothing."""
+        if self.is_partial:
+            return "This map has one site for each hemisphere, and may lack a nearer: recompute it."
         if not (other := self.unreviewed):
             return ""
         return f"Not yet reviewed, and nearer: {other.name}, {other.words(lesion)}."
@@ -177,6 +182,8 @@ def lesion_distance(
     dipoles = placed(dipoles_of(result))
     measure = partial(_own_distance, structure, result, dipoles, head_to_mri=head_to_mri)
     own = measure(row)
+    if isinstance(result, Findings) and "Laterality" in result.summary:
+        own = replace(own, is_partial=result.dipoles.own_channels is None)
     if not isinstance(result, Findings) or dipoles.review(row).verdict != "accepted":
         return own
     verdicts = [dipoles.review(k).verdict for k in range(len(dipoles))]

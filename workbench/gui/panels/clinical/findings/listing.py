@@ -78,7 +78,7 @@ class FindingsList(QWidget):
                 doubts[place] = "Its inputs have changed. Recompute it."
             elif each.number and (reason := why_not_drawn(each, False)):
                 doubts[place] = reason
-            elif far and far.unreviewed:
+            elif far and far.caution():
                 doubts[place] = far.caution()
         swatches = {place: each.colour for place, each in enumerate(self._listed) if each.number}
         self.table.fill(rows, doubts, swatches)

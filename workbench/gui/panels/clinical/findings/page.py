@@ -171,7 +171,8 @@ class FindingsPage(Page):
         brief = [f"{title}: {text}" for title, text in texts.items() if len(text) < 40]
         laterality = laterality_of(found)
         lines = [laterality.sentence if laterality else "  ·  ".join(brief[:5])]
-        lines += [f"⚠ {text}" for each in self._distances.values() if (text := each.caution())]
+        cautions = dict.fromkeys(each.caution() for each in self._distances.values())
+        lines += [f"⚠ {text}" for text in cautions if text]
         self.summary.setText("\n".join(filter(None, lines)))
         self.summary.setVisible(any(lines))
 
