@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.core.anatomy.frames import coordinates
 from workbench.core.anatomy.naming.places import place_at
-from workbench.core.data import Anatomy, Dipoles, Transform
+from workbench.core.data import Anatomy, Dipoles, Structure, Transform
 from workbench.core.dipoles.review import Criterion, failures
 from workbench.io.results.dipoles import COLUMNS
 from workbench.report.region import causes_text
@@ -26,6 +26,7 @@ def dipole_columns(
     criteria: Sequence[Criterion],
     anatomy: Anatomy | None = None,
     head_to_mri: Transform | None = None,
+    structures: Sequence[Structure] = (),
 ) -> dict[str, list[Any]]:
     """Return each column by its title; `x_mm` and the like are in the head frame."""
     reviews = [dipoles.review(row) for row in range(len(dipoles))]
@@ -48,6 +49,6 @@ def dipole_columns(
                 f"{frame.lower()}_{axis}_mm": (part * 1e3).tolist()
                 for axis, part in zip("xyz", values.T, strict=True)
             }
-        columns["region"] = [place_at(anatomy, each).name for each in xyz]
+        columns["region"] = [place_at(anatomy, each, structures).name for each in xyz]
         columns["anatomy"] = [anatomy.caveat or anatomy.name] * len(dipoles)
     return columns

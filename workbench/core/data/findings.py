@@ -44,12 +44,16 @@ class Finding(NamedTuple):
 
 
 class Landmark(NamedTuple):
-    """A finding without its evidence, for a picture of several. `side` is as `Dipoles.side`."""
+    """A finding without its evidence, for a picture of several. `side` is as `Dipoles.side`.
+
+    If it `is_scattered`, its members have no common place, and `dipole` is only one of them.
+    """
 
     dipole: Dipoles
     members: Dipoles | None
     side: str
     function: str = "dipole"
+    is_scattered: bool = False
 
     @property
     def review(self) -> Review:

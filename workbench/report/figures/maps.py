@@ -1,5 +1,8 @@
 """The measured field or potential beside the dipole's, on the flattened helmet or cap."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -12,6 +15,7 @@ from workbench.core.data.findings import Finding
 from workbench.core.data.geometry import unit
 from workbench.core.data.layout import sites
 from workbench.core.data.modalities import SINGLE_MODALITIES, Modality
+from workbench.core.data.symbols import edge_for
 from workbench.core.errors import InputError
 from workbench.core.forward.dipole_patterns import dipole_patterns
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
@@ -23,7 +27,18 @@ from workbench.report.figures.waveforms import fitted_channels
 
 _COLOURS = "RdBu_r"
 _UNCOVERED = (0.78, 0.78, 0.78)
-_TITLE, _BAR = 0.2, 0.62
+_TITLE = 0.17
+_UNITS = {"meg": "fT, red outward", "eeg": "µV, red positive"}
+
+
+class MapPanel(NamedTuple):
+    """The measured map of a finding; or the modelled one; or, with both flags, what that leaves."""
+
+    title: str
+    finding: Finding
+    modality: Modality
+    is_model: bool = False
+    is_residual: bool = False
 
 
 @record_cache(4)
@@ -58,41 +73,46 @@ def draw_maps(figure: Sheet, finding: Finding, difference: bool = True) -> None:
 
     They are seen from above, nose up. A fit to MEG and EEG shows both in place of the difference.
     """
-    if difference and finding.dipole.modality() == "both":
-        halves = figure.add_gridspec(1, 2)
-        for at, modality in enumerate(SINGLE_MODALITIES):
-            _draw_kind(figure.add_subfigure(halves[at]), finding, modality, False)
+    modality, panels = finding.shown_modality, []
+    if finding.dipole.modality() == "both":
+        for each in SINGLE_MODALITIES:
+            panels.append(MapPanel(each.upper(), finding, each))
+            panels.append(MapPanel("Modelled", finding, each, True))
     else:
-        _draw_kind(figure, finding, finding.shown_modality, difference)
+        panels.append(MapPanel(f"Measured, {finding.dipole.time[0] * 1e3:.1f} ms", finding, modality))
+        panels.append(MapPanel("Modelled", finding, modality, True))
+        panels += [MapPanel("Difference", finding, modality, True, True)] * difference
+    draw_panels(figure, panels)
 
 
-def _draw_kind(figure: Sheet, finding: Finding, modality: Modality, difference: bool) -> None:
-    try:
-        helmet, measured, modelled = mapped_fields(finding, modality)
-    except InputError as error:
-        style.say(figure, str(error).replace(", so", ",\nso").replace(". ", ".\n"))
-        return
-    fields = {f"Measured, {finding.dipole.time[0] * 1e3:.1f} ms": measured, "Modelled": modelled}
-    if difference:
-        fields["Difference"] = measured - modelled
-    peak = max(np.abs(field[helmet.covered]).max() for field in (measured, modelled)) or 1.0
-    levels = np.array(MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(-peak, peak))
+def draw_panels(figure: Sheet, panels: Sequence[MapPanel]) -> None:
+    """Draw maps in a row. Those of one kind are of one finding, and share a scale."""
     width, height = style.size_of(figure)
-    each = (width - _BAR) / len(fields)
-    for place, (title, field) in enumerate(fields.items()):
-        axes = style.axes_at(figure, place * each, 0.02, each, height - _TITLE - 0.02)
-        _draw_field(axes, helmet, field, levels)
-        _draw_sites(axes, helmet, fitted_channels(finding))
-        if title != "Difference":
-            _draw_arrow(axes, helmet, finding)
-        style.entitle(axes, title)
-    limit = float(levels[-1])
-    style.colour_bar(
-        style.axes_at(figure, width - _BAR + 0.04, 0.12 * height, 0.07, 0.68 * height),
-        ScalarMappable(Normalize(-limit, limit), _COLOURS),
-        f"{'EEG (µV)' if modality == 'eeg' else 'Outward (fT)'}, step {levels[1] - levels[0]:g}",
-        [-limit, 0, limit],
-    )
+    each = width / len(panels)
+    for modality in dict.fromkeys(panel.modality for panel in panels):
+        places = [k for k, panel in enumerate(panels) if panel.modality == modality]
+        finding, middle = panels[places[0]].finding, (np.mean(places) + 0.5) / len(panels)
+        try:
+            helmet, measured, modelled = mapped_fields(finding, modality)
+        except InputError as error:
+            style.say(figure, str(error), middle, each * len(places))
+            continue
+        used = [measured, *(modelled for k in places if panels[k].is_model)]
+        peak = max(np.abs(field[helmet.covered]).max() for field in used) or 1.0
+        levels = np.array(MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(-peak, peak))
+        for place in places:
+            panel = panels[place]
+            field = modelled if panel.is_model else measured
+            box = place * each, style.LINE, each, height - _TITLE - style.LINE
+            axes = style.axes_at(figure, *box)
+            _draw_field(axes, helmet, measured - field if panel.is_residual else field, levels)
+            _draw_sites(axes, helmet, fitted_channels(finding))
+            if not panel.is_residual:
+                _draw_arrow(axes, helmet, finding)
+            style.entitle(axes, panel.title)
+        text = f"{'Lines every ' * (len(places) > 1)}{levels[1] - levels[0]:g} {_UNITS[modality]}"
+        y = style.LINE / 2 / height
+        figure.text(middle, y, text, ha="center", va="center", size=style.SMALL, color=style.MUTED)
 
 
 def _draw_field(axes: Axes, helmet: HelmetMap | VoltageMap, field: Array, levels: Array) -> None:
@@ -119,10 +139,10 @@ def _draw_field(axes: Axes, helmet: HelmetMap | VoltageMap, field: Array, levels
     brow = helmet.outline[np.abs(helmet.outline[:, 0] - middle) < span / 8, 1].max(initial=low)
     nose = span * np.array([[-0.04, 0, 0.04], [0, 0.06, 0]])
     axes.plot(middle + nose[0], brow + nose[1], color=style.MUTED, lw=0.8)
-    axes.set_xlim(left - 0.12 * span, right + 0.12 * span)
+    axes.set_xlim(left - 0.17 * span, right + 0.17 * span)
     axes.set_ylim(low - 0.02 * span, max(high, brow + 0.06 * span) + 0.02 * span)
     axes.set_axis_off()
-    style.mark_sides(axes, "LR", 0.055)
+    style.mark_sides(axes, "LR", 0.06)
 
 
 def _draw_sites(axes: Axes, helmet: HelmetMap | VoltageMap, fitted: Array) -> None:
@@ -141,8 +161,7 @@ def _draw_arrow(axes: Axes, helmet: HelmetMap | VoltageMap, finding: Finding) ->
     place, ahead = helmet.flat_arrow(finding.dipole)
     span = np.ptp(helmet.outline[:, 0])
     if finding.dipole.has_eeg and finding.dipole.is_radial():  # It is seen end on.
-        colour = style.colour_of(finding)
-        axes.plot(*place, "o", ms=6, mfc=colour, mec=style.INK, mew=0.4, zorder=6, gid="dipole")
+        style.mark(axes, place, finding, gid="dipole")
         return
     along = unit(ahead - place) * 0.18 * span
     axes.arrow(
@@ -153,8 +172,8 @@ def _draw_arrow(axes: Axes, helmet: HelmetMap | VoltageMap, finding: Finding) ->
         head_length=0.065 * span,
         length_includes_head=True,
         fc=style.colour_of(finding),
-        ec=style.INK,
-        lw=0.4,
+        ec=edge_for(style.colour_of(finding)),
+        lw=0.5,
         zorder=6,
         gid="dipole",
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.core.anatomy.appearance import brain_surfaces
 from workbench.core.anatomy.mesh.distances import icosphere
-from workbench.core.data import Anatomy, Array, Transform
+from workbench.core.data import Anatomy, Array, Surface, Transform
 from workbench.core.running.memory import record_cache
 
 _DOWN_TO_THE_NOSE = 0.19
@@ -27,6 +27,13 @@ def head_box(anatomy: Anatomy, head_to_mri: Transform) -> Array:
         xyz, margin = head_to_mri.move(_VAULT_CENTRE + _VAULT_RADII * _directions(), "head"), 0.02
     xyz = xyz[xyz[:, 2] > xyz[:, 2].max() - _DOWN_TO_THE_NOSE]
     return np.array([xyz.min(axis=0) - margin, xyz.max(axis=0) + margin])
+
+
+def schematic_head(head_to_mri: Transform) -> Anatomy:
+    """Return an oval of a brain's size, for a head of which no surface is known."""
+    sphere = icosphere(4)
+    xyz = head_to_mri.move(_VAULT_CENTRE + _VAULT_RADII * sphere.xyz, "head")
+    return Anatomy("Schematic", surfaces={"brain": Surface(xyz, "mri", sphere.triangles)})
 
 
 @lru_cache(1)

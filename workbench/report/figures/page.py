@@ -1,23 +1,22 @@
-"""All the pictures of one finding, leaving room on an A4 page for its heading and table."""
+"""All the pictures of one finding, which take a third to a half of a page."""
 
 from collections.abc import Sequence
 
 from workbench.core.data import Anatomy, Transform
 from workbench.core.data.findings import Finding
 from workbench.core.data.surgical import Structure
+from workbench.report.figures import style
 from workbench.report.figures.maps import draw_maps
 from workbench.report.figures.slices import draw_slices
-from workbench.report.figures.style import HEIGHTS, Sheet
-from workbench.report.figures.surface import draw_surface
+from workbench.report.figures.style import Sheet
 from workbench.report.figures.waveforms import draw_waveforms
 
-_ROWS = (1.65, HEIGHTS["slices"] + 0.05, 1.95)
-_ROWS_WITHOUT_HEAD = (HEIGHTS["waveforms"] + 0.2, HEIGHTS["maps"] + 0.1)
+_EVIDENCE = 0.4
 
 
-def finding_height(with_head: bool = True) -> float:
-    """Return the height in inches that suits `draw_finding`."""
-    return sum(_ROWS if with_head else _ROWS_WITHOUT_HEAD)
+def finding_height(with_head: bool = True, compact: bool = False) -> float:
+    """Return the height in inches that suits `draw_finding`; `compact`, for three on a page."""
+    return (2.5 if compact else 3.5) if with_head else 1.6 if compact else 3.2
 
 
 def draw_finding(
@@ -28,19 +27,19 @@ def draw_finding(
     structures: Sequence[Structure] = (),
     faceless: bool = False,
     radiological: bool = False,
-    number: int = 1,
 ) -> None:
-    """Draw waveforms and maps, then slices and surface views if there is a coregistered head."""
-    if anatomy is None or head_to_mri is None:
-        rows = figure.add_gridspec(2, 1, height_ratios=_ROWS_WITHOUT_HEAD)
+    """Draw waveforms and maps, and below them enlarged slices if there is a coregistered head."""
+    has_head = anatomy is not None and head_to_mri is not None
+    if not has_head and style.size_of(figure)[1] > 2.5:
+        rows = figure.add_gridspec(2, 1, height_ratios=(1.5, 1.7))
         draw_waveforms(figure.add_subfigure(rows[0]), finding)
         draw_maps(figure.add_subfigure(rows[1]), finding)
         return
-    grid = figure.add_gridspec(3, 2, height_ratios=_ROWS, width_ratios=(3.35, 3.65))
-    waveforms, maps, slices, surface = (
-        figure.add_subfigure(cell) for cell in (grid[0, 0], grid[0, 1], grid[1, :], grid[2, :])
-    )
-    draw_waveforms(waveforms, finding, most=2)
-    draw_maps(maps, finding, difference=False)
-    draw_slices(slices, finding, anatomy, head_to_mri, structures, faceless, radiological)
-    draw_surface(surface, [finding], anatomy, head_to_mri, structures, faceless, [number], False)
+    heights = (_EVIDENCE, 1 - _EVIDENCE)[: 1 + has_head]
+    widths = (3.2, 3.8) if finding.dipole.modality() == "both" else (4.1, 2.9)
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=widths)
+    draw_waveforms(figure.add_subfigure(grid[0, 0]), finding, most=2)
+    draw_maps(figure.add_subfigure(grid[0, 1]), finding, difference=False)
+    if anatomy and head_to_mri:
+        slices = figure.add_subfigure(grid[1, :])
+        draw_slices(slices, finding, anatomy, head_to_mri, structures, faceless, radiological)

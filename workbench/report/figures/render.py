@@ -24,6 +24,7 @@ VIEWS = {
     "From the right": ((1, 0, 0), (0, 0, 1)),
     "From above": ((0, 0, 1), (0, 1, 0)),
     "From behind": ((0, -1, 0), (0, 0, 1)),
+    "From below, nose down": ((0, 0, -1), (0, -1, 0)),
     "From the front": ((0, 1, 0), (0, 0, 1)),
 }
 
@@ -53,7 +54,7 @@ class Viewpoint:
         return (xyz - self.centre) @ self.basis.T
 
     def show(self, axes: Axes, image: Array) -> None:
-        """Show the image on axes in mm from the centre, with the side letters and a scale bar."""
+        """Show the image on axes in mm from the centre, with the letters of its sides."""
         x, y = np.array(self.shape[::-1]) * self.pitch * 500
         axes.imshow(
             image.clip(0, 1), origin="lower", extent=(-x, x, -y, y), interpolation="bilinear"

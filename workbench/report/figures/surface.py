@@ -1,178 +1,230 @@
-"""Numbered landmarks on the rendered brain."""
+"""Numbered findings on the rendered brain."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from matplotlib.artist import Artist
+import scipy
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
-from workbench.core.anatomy.appearance import STRUCTURES, confidence_spread, rim_of
+from workbench.core.anatomy.appearance import HATCH, STRUCTURES, confidence_spread, rim_of
+from workbench.core.anatomy.naming.central_sulcus import CentralSulcus, central_sulci
 from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding, Landmark
-from workbench.core.data.geometry import unit
 from workbench.core.data.surgical import Structure
-from workbench.report.cortex import UNSURE
+from workbench.core.data.symbols import SYMBOLS
 from workbench.report.figures import style
-from workbench.report.figures.brain import brain_image, brain_of, unsure_parts
-from workbench.report.figures.render import Viewpoint, axes_in_a_row, cameras_in_a_row
-from workbench.report.figures.style import Sheet
+from workbench.report.figures.brain import brain_image, brain_of, hemisphere_at, unsure_parts
+from workbench.report.figures.outlines import schematic_head
+from workbench.report.figures.render import Viewpoint
+from workbench.report.figures.style import Key, Sheet
+from workbench.report.figures.tags import TAG, draw_tags, slots_around
+from workbench.report.figures.viewpoints import (
+    DEEP,
+    Outlook,
+    best_outlooks,
+    burial,
+    is_true_to,
+    tilted,
+)
 
 _DPI = 220
-_TITLE, _KEY_ROW, _KEY_COLUMNS = 0.18, 0.14, 3
-_NAME_LENGTH = 30
-_ALL_ROUND = ("From the left", "From the right", "From above", "From behind")
-_ROOM_FOR_TWO_ROWS, _TWO_ROWS = 3.8, 5.2
-_TAG = 0.17
-"""The room for a number, in inches."""
+_MARGIN, _TITLE = 1.2 * TAG, 0.17
+_TALLEST = 2.35
+_MOST_LABELS = 4
+_DEEP = f"Over {DEEP * 1e3:g} mm deep in this view"
 
 
-def _key_height(count: int) -> float:
-    return _KEY_ROW * -(-count // _KEY_COLUMNS) + 0.06
+@dataclass(frozen=True)
+class MarkedBrain:
+    """The `findings` under their `labels`, in a head with its `structures`."""
+
+    findings: Sequence[Finding | Landmark]
+    labels: Sequence[str]
+    anatomy: Anatomy
+    head_to_mri: Transform
+    structures: Sequence[Structure]
+
+    @cached_property
+    def places(self) -> Array:
+        heads = np.reshape([each.dipole.position[0] for each in self.findings], (-1, 3))
+        return self.head_to_mri.move(heads, "head")
+
+    @cached_property
+    def sides(self) -> Array:
+        """-1 for the left and 1 for the right; 0 where the head frame and the cortex disagree."""
+        by_frame = np.array([style.side_of(each) for each in self.findings], int)
+        return np.where(by_frame * hemisphere_at(self.anatomy, self.places) < 0, 0, by_frame)
+
+    @cached_property
+    def vertices(self) -> list[Array]:
+        return [each.xyz for each in brain_of(self.anatomy)[0]]
+
+    @cached_property
+    def sulci(self) -> list[CentralSulcus]:
+        return central_sulci(self.anatomy, self.structures)
+
+    def extent(self, outlook: Outlook) -> Array:
+        """Return the corners (2, 3) of what a view must hold, along its basis."""
+        brain = [self.vertices[outlook.side > 0]] if outlook.alone else self.vertices
+        own = self.places[self.sides * outlook.side >= 0]
+        seen = np.vstack([*(each[:: len(each) // 20_000 + 1] for each in brain), own])
+        seen = seen @ outlook.basis.T
+        return np.array([seen.min(axis=0), seen.max(axis=0)])
+
+    def functions(self) -> Key:
+        """Return the key's entry for each function and colour, with the labels that have it."""
+        groups: dict[tuple[str, str], list[int]] = {}
+        for row, each in enumerate(self.findings):
+            groups.setdefault((each.function, style.colour_of(each)), []).append(row)
+        key: Key = {}
+        for (function, _), rows in list(groups.items())[: 2 * len(SYMBOLS)]:
+            labels = [self.labels[row] for row in rows]
+            listed = ", ".join(labels[:_MOST_LABELS]) + ", …" * (len(rows) > _MOST_LABELS)
+            key[f"{SYMBOLS[function].title} ({listed})"] = style.symbol(self.findings[rows[0]])
+        return key
+
+    def surroundings(self) -> Key:
+        """Return the key's entries for the lesions, the vessels and the unsure cortex."""
+        kinds = [kind for kind in STRUCTURES if any(e.kind == kind for e in self.structures)]
+        key: Key = {kind.capitalize(): style.stroke(STRUCTURES[kind], 3) for kind in kinds}
+        if unsure_parts(self.anatomy, self.structures):
+            key["Unsure cortex"] = Patch(fc="white", ec=HATCH, hatch="\\" * 7, lw=0)
+        return key
+
+    def draw(
+        self, axes: Axes, outlook: Outlook, scale: float, rows: Array, deep: Array
+    ) -> tuple[Key, list[str]]:
+        """Fill `axes` with a view at `scale` inches a metre, and mark the findings in `rows`.
+
+        Those that are `deep` are faint. Return what the key should explain, and the labels drawn.
+        """
+        size = np.array([axes.bbox.width, axes.bbox.height]) / axes.figure.dpi
+        centre = self.extent(outlook).mean(axis=0) @ outlook.basis
+        camera = Viewpoint(outlook.basis, centre, size / scale / 2, 1 / (_DPI * scale))
+        only = outlook.side * outlook.alone
+        image = brain_image(camera, self.anatomy, self.head_to_mri, self.structures, only)
+        camera.show(axes, image)
+        axes.set(autoscale_on=False, gid=outlook.title)
+        style.entitle(axes, outlook.title, pad=1)
+        key = self._draw_sulci(axes, camera, outlook, self.places[rows])
+        points = camera.seen(self.places[rows])[:, :2] * 1e3
+        for row, point in zip(rows, points, strict=True):
+            self._draw_finding(axes, camera, outlook, self.findings[row], point, deep[row])
+        if deep[rows].any():
+            key[_DEEP] = style.stroke(style.INK, 0.6, "--")
+        covered = (image < 1).any(axis=2)
+        rim = np.argwhere(covered & ~scipy.ndimage.binary_erosion(covered))[:, ::-1]
+        rim = (rim + 0.5 - np.array(camera.shape[::-1]) / 2) * camera.pitch * 1e3
+        letters = np.outer([-1, 1], [camera.half[0] - 0.07 / scale, 0]) * 1e3
+        slots = slots_around(
+            np.vstack([rim, points]), TAG / scale * 1e3, camera.half * 1e3, letters
+        )
+        labels = [self.labels[row] for row in rows]
+        return key, draw_tags(axes, points, labels, slots, deep[rows].tolist())
+
+    def _draw_sulci(self, axes: Axes, camera: Viewpoint, outlook: Outlook, places: Array) -> Key:
+        """None is drawn where a finding would seem to lie on its wrong side."""
+        facing = [
+            each
+            for each in self.sulci
+            if camera.basis[2] @ [2 * each.side - 1, 0, 1] > 0.5
+            and outlook.side * (2 * each.side - 1) >= 0
+        ]
+        key: Key = {}
+        if all(is_true_to(each, camera.basis, places) for each in facing):
+            for each in facing:
+                line = camera.seen(each.line)[:, :2] * 1e3
+                key |= style.draw_sulcus(axes, line, each.unsure)
+        return key
+
+    def _draw_finding(
+        self,
+        axes: Axes,
+        camera: Viewpoint,
+        outlook: Outlook,
+        finding: Finding | Landmark,
+        point: Array,
+        is_deep: bool,
+    ) -> None:
+        alpha = 0.55 if is_deep else 1.0
+        if finding.members and finding.function == "spikes":
+            heads = finding.members.position
+            heads = heads[heads[:, 0] * outlook.side >= 0] if style.side_of(finding) else heads
+            members = camera.seen(self.head_to_mri.move(heads, "head"))[:, :2] * 1e3
+            style.mark(axes, members, finding, 3.2, alpha=alpha, zorder=4.2, gid="members")
+        if isinstance(finding, Landmark) and finding.is_scattered:
+            return
+        spread = confidence_spread(finding.dipole.uncertainty[0], self.head_to_mri)
+        if spread is not None:
+            rim = point + rim_of(camera.basis[:2] @ spread * 1e3)
+            axes.plot(*rim.T, color=style.INK, lw=0.4, alpha=alpha, zorder=4.4, gid="region")
+        style.mark(axes, point, finding, alpha=alpha, gid="dipole")
 
 
-def surface_height(
-    findings: Sequence[Finding | Landmark], structures: Sequence[Structure] = ()
-) -> float:
-    """Return the height in inches that `draw_surface` needs for four large views and its key."""
-    count = len(findings) + len({each.kind for each in structures})
-    return _TWO_ROWS + _key_height(count)
-
-
-def best_views(findings: Sequence[Finding | Landmark], offsets: Array) -> list[str]:
-    """Return the views that best show landmarks at `offsets` (n, 3) from the brain's middle."""
-    sides = {style.side_of(each) for each in findings}
-    if sides in ({1}, {-1}):
-        end = "From the front" if offsets[:, 1].mean() > 0.02 else "From behind"
-        return ["From the right" if sides == {1} else "From the left", "From above", end]
-    behind = ["From behind"] if (unit(offsets)[:, 1] < -0.75).any() else []
-    return ["From the left", "From above", *behind, "From the right"]
+def _note(anatomy: Anatomy) -> str:
+    """What the surface is, wherever that is not simply the patient's brain."""
+    if anatomy.has_template_cortex:
+        return "A template's brain: these folds are not the patient's."
+    if quality := anatomy.cortex_quality:
+        return f"The patient's cortex, of {quality.verdict} quality."
+    return brain_of(anatomy)[1] or f"The patient's {'cortex' if anatomy.cortex else 'brain'}."
 
 
 def draw_surface(
     figure: Sheet,
     findings: Sequence[Finding | Landmark],
-    anatomy: Anatomy,
-    head_to_mri: Transform,
+    anatomy: Anatomy | None,
+    head_to_mri: Transform | None,
     structures: Sequence[Structure] = (),
-    faceless: bool = False,
-    numbers: Sequence[int] | None = None,
-    names: bool = True,
+    numbers: Sequence[int | str] | None = None,
 ) -> None:
-    """Draw views of the brain on one scale, with the findings on it.
+    """Draw a row of views of the brain on one scale, with the findings under their `numbers`.
 
-    They have their `numbers` (by default from 1), and their `names` in a key. Landmarks show
-    through the brain; a view from the side has those of its side alone.
-
-    A low figure gets the best views in one row, and a tall one four views in two.
+    The views are chosen so that each finding is near the surface in one, if it can be. A finding
+    shows there, and from its own side. Without a surface of the brain, the head is schematic.
+    A whole figure takes the height that this needs.
     """
-    head_to_mri = head_to_mri.directed("head", "mri")
-    surfaces, note = brain_of(anatomy)
-    if not surfaces:
-        style.say(figure, "There is no surface of the brain to show. Segment the MRI first.")
-        return
-    if anatomy.cortex_quality:
-        note = f"Cortex from the patient's T1, of {anatomy.cortex_quality.verdict} quality."
-    if unsure_parts(anatomy, structures):
-        note = f"{note} Hatched is unsure: {UNSURE}.".strip()
-    numbers = range(1, len(findings) + 1) if numbers is None else numbers
-    heads = np.reshape([each.dipole.position[0] for each in findings], (-1, 3))
-    places, xyz = head_to_mri.move(heads, "head"), np.vstack([each.xyz for each in surfaces])
-    views = best_views(findings, places - (xyz.min(axis=0) + xyz.max(axis=0)) / 2)
-    entries = _entries(findings, numbers, structures) if names else []
-    bottom = _key_height(len(entries)) if entries else 0.0
-    width, height = style.size_of(figure)
-    bottom += _KEY_ROW if note else 0.0
-    room = max(height - bottom - _TITLE, 0.5)
-    xyz = np.vstack([xyz, places])
-    if room >= _ROOM_FOR_TWO_ROWS:
-        views, room = list(_ALL_ROUND), (room - _TITLE) / 2
-        cameras, scale = cameras_in_a_row(views, xyz, 1.8 * width, room, _DPI)
-        cameras = [replace(each, half=cameras[0].half) for each in cameras]
-        row = axes_in_a_row(figure, cameras[:2], scale, width, bottom + room + _TITLE)
-        row += axes_in_a_row(figure, cameras[2:], scale, width, bottom)
+    head_to_mri = (head_to_mri or Transform("head", "mri", np.eye(4))).directed("head", "mri")
+    if anatomy and brain_of(anatomy)[0]:
+        note = _note(anatomy)
     else:
-        cameras, scale = cameras_in_a_row(views, xyz, width, room, _DPI)
-        row = axes_in_a_row(figure, cameras, scale, width, bottom)
-    for view, camera, axes in zip(views, cameras, row, strict=True):
-        camera.show(axes, brain_image(camera, anatomy, head_to_mri, structures, faceless))
-        side = round(camera.basis[2, 0])
-        shown = [n for n, each in enumerate(findings) if side * style.side_of(each) >= 0]
-        landmarks = [(findings[n], numbers[n]) for n in shown]
-        _draw_landmarks(axes, camera, landmarks, head_to_mri, _TAG / scale * 1e3)
-        style.entitle(axes, view + ("", " (R)", " (L)")[side])
-        axes.set_gid(view)
-    style.scale_bar(row[-1], style.MUTED)
-    style.key(figure, entries, _KEY_COLUMNS)
-    if note:
-        y = (bottom - _KEY_ROW / 2) / height
-        figure.text(0.5, y, note, ha="center", va="center", size=style.SMALL, color=style.MUTED)
-
-
-def _entries(
-    findings: Sequence[Finding | Landmark], numbers: Sequence[int], structures: Sequence[Structure]
-) -> list[tuple[Artist, str]]:
-    entries: list[tuple[Artist, str]] = []
-    for finding, number in zip(findings, numbers, strict=True):
-        name = finding.review.name or f"Dipole at {finding.dipole.time[0] * 1e3:.0f} ms"
-        label = f"{number}: {style.shortened(name, _NAME_LENGTH)}"
-        entries.append((style.dot(style.colour_of(finding)), label))
-    for kind, colour in STRUCTURES.items():
-        if any(each.kind == kind for each in structures):
-            entries.append((style.stroke(colour, 3), kind.capitalize()))
-    return entries
-
-
-def tag_places(points: Array, size: float, half: Array) -> Array:
-    """Return the places (n, 2) for tags of diameter `size`.
-
-    Each is near its one of the `points` (n, 2), clear of all points and of each other if there is
-    room, and within `half` (2,) of the origin.
-    """
-    turns = np.exp(2j * np.pi * (np.arange(16) + 2) / 16)
-    rings = np.outer(size * np.arange(1.1, 7, 0.5), turns).ravel()
-    taken = list(points)
-    for point in points:
-        tried = point + np.column_stack([rings.real, rings.imag])
-        room = np.linalg.norm(tried[:, None] - taken, axis=2).min(axis=1).clip(max=size)
-        taken.append(
-            tried[np.where((np.abs(tried) < half - size / 2).all(axis=1), room, -1).argmax()]
-        )
-    return np.reshape(taken[len(points) :], (-1, 2))
-
-
-def _draw_landmarks(
-    axes: Axes,
-    camera: Viewpoint,
-    landmarks: Sequence[tuple[Finding | Landmark, int]],
-    head_to_mri: Transform,
-    tag_mm: float,
-) -> None:
-    def seen(head: Array) -> Array:
-        return camera.seen(head_to_mri.move(head, "head"))[..., :2] * 1e3
-
-    points = seen(np.reshape([each.dipole.position[0] for each, _ in landmarks], (-1, 3)))
-    tags = tag_places(points, tag_mm, camera.half * 1e3 - [tag_mm, 0])
-    for (finding, number), point, tag in zip(landmarks, points, tags, strict=True):
-        if finding.members:
-            members = seen(finding.members.position).T
-            axes.plot(*members, "o", ms=2, mfc=style.MEMBER, mec=style.INK, mew=0.2)
-        axes.plot(*np.transpose([point, tag]), color=style.INK, lw=0.6, zorder=4)
-        colour = style.colour_of(finding)
-        spread = confidence_spread(finding.dipole.uncertainty[0], head_to_mri)
-        if spread is not None:
-            rim = point + rim_of(camera.basis[:2] @ spread * 1e3)
-            axes.plot(*rim.T, color=style.INK, lw=0.5, zorder=4, gid="region")
-        axes.plot(*point, "o", ms=5, mfc=colour, mec="black", mew=0.6, zorder=5, gid="dipole")
-        axes.text(
-            tag[0],
-            tag[1],
-            str(number),
-            ha="center",
-            va="center_baseline",
-            fontsize=style.SMALL,
-            fontweight="bold",
-            color=style.INK,
-            bbox={"boxstyle": "circle,pad=0.2", "fc": "white", "ec": style.INK, "lw": 0.5},
-            zorder=6,
-        )
+        advice = "Segment the MRI" if anatomy else "Coregister an MRI"
+        note = f"A schematic shape, not the patient's brain. {advice} to see that."
+        anatomy = schematic_head(head_to_mri)
+    labels = [str(each) for each in numbers or range(1, len(findings) + 1)]
+    brain = MarkedBrain(findings, labels, anatomy, head_to_mri, structures)
+    outlooks = best_outlooks(brain.vertices, brain.places, brain.sides)
+    depths = np.array([burial(e, brain.vertices, brain.places, brain.sides) for e in outlooks])
+    shown = (depths <= DEEP) | (depths == depths.min(axis=0))
+    for k, each in enumerate(outlooks):
+        if each.side and not each.alone:
+            shown[k] |= brain.sides == each.side
+        elif each.title == "From above":
+            outlooks[k] = tilted(each, brain.sulci, brain.places[shown[k]])
+    spans = np.array([np.ptp(brain.extent(each), axis=0)[:2] for each in outlooks])
+    width = style.size_of(figure)[0]
+    scale = min(
+        (width - 2 * _MARGIN * len(spans)) / spans[:, 0].sum(),
+        (_TALLEST - 2 * _MARGIN) / spans[:, 1].max(),
+    )
+    height = spans[:, 1].max() * scale + 2 * _MARGIN
+    key = brain.functions() | brain.surroundings()
+    extras = ["Central sulcus"] * bool(brain.sulci)
+    extras += ["Central sulcus, unsure"] * any(each.unsure.any() for each in brain.sulci)
+    extras += [_DEEP] * bool((shown & (depths > DEEP)).any())
+    bottom = style.key_height([*key, *extras], width) + style.LINE
+    style.set_height(figure, bottom + height + _TITLE)
+    widths = spans[:, 0] * scale + 2 * _MARGIN
+    gap = (width - widths.sum()) / len(widths)
+    lefts, numbered = np.cumsum(widths + gap) - widths - gap / 2, set[str]()
+    for k, outlook in enumerate(outlooks):
+        axes = style.axes_at(figure, lefts[k], bottom, widths[k], height)
+        more, drawn = brain.draw(axes, outlook, scale, np.flatnonzero(shown[k]), depths[k] > DEEP)
+        key, numbered = key | more, numbered | set(drawn)
+    if lacking := len(set(labels) - numbered):
+        note += f" There is no room for {lacking} of the numbers."
+    style.key(figure, key, style.LINE)
+    style.footnote(figure, f"{note} Markers show through it; rings are 95% regions.", scale)

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
 
 from workbench.core.data import Array
 from workbench.core.data.findings import Finding
@@ -13,7 +14,7 @@ from workbench.report.figures.style import Sheet
 
 _REACH = 1.0
 """Seconds shown on each side of the fit, at most."""
-_LEFT, _BOTTOM, _TOP, _RIGHT = 0.56, 0.32, 0.2, 0.1
+_LEFT, _BOTTOM, _TOP, _RIGHT = 0.5, 0.3, 0.17, 0.1
 
 
 def fitted_channels(finding: Finding) -> Array:
@@ -48,6 +49,7 @@ def draw_waveforms(figure: Sheet, finding: Finding, most: int = 3) -> None:
         axes = style.plot_at(figure, box, title, "Time (ms)", KINDS[kind].unit)
         axes.margins(x=0)
         colour = style.colour_of(finding)
+        colour = colour if sum(to_rgb(colour)) < 1.9 else style.MUTED  # A pale line would not show.
         axes.axvline(time * 1e3, ymax=top, color=colour, lw=1, zorder=5, gid="time")
         if (end := float(finding.dipole.end[0])) > time:
             axes.axvspan(time * 1e3, end * 1e3, color=colour, alpha=0.15, lw=0)
@@ -80,7 +82,7 @@ def _draw_channel(axes: Axes, finding: Finding, row: int, shown: Array) -> None:
         half = mean + sign * evoked.plus_minus[row, shown] * scale
         axes.plot(times, half, color=colour, lw=0.6, label=name, gid=name)
     low, high = axes.get_ylim()
-    axes.set_ylim(low, high + 0.15 * (high - low))
+    axes.set_ylim(low, high + 0.25 * (high - low))
     axes.legend(
         loc="upper right",
         ncols=2,

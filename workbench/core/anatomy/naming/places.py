@@ -1,11 +1,13 @@
 """The name of a position, by the structure that it lies in or by the nearest cortex."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from workbench.core import on_demand
+from workbench.core.anatomy.appearance import NEAR_A_LESION
 from workbench.core.anatomy.naming import index
 from workbench.core.anatomy.naming.words import (
     CEREBRUM,
@@ -16,7 +18,7 @@ from workbench.core.anatomy.naming.words import (
     WHITE_MATTER,
     region_words,
 )
-from workbench.core.data import Anatomy, Array
+from workbench.core.data import Anatomy, Array, Structure
 from workbench.core.errors import InputError
 
 # Farther from the cortex than these, a place is not called by its name alone.
@@ -35,7 +37,7 @@ class BrainPlace:
     how far away that is, in m. `side` is "left" or "right", and `lobe` is "parietal lobe" or the
     like. Each text is empty where it is not known, and all but `name` are outside the brain.
     `approximate` says that the name is the template's, and `unsure` that the MRI does not bear out
-    the cortex there.
+    the cortex there, or that a lesion is near.
     """
 
     name: str = ""
@@ -152,18 +154,29 @@ def _place(anatomy: Anatomy, xyz: Array, side: int | None) -> BrainPlace:
     return BrainPlace()
 
 
-def place_at(anatomy: Anatomy, xyz: ArrayLike) -> BrainPlace:
+def _is_near(lesion: Structure, xyz: Array, reach: float) -> bool:
+    gap = np.linalg.norm(lesion.surface.xyz - xyz, axis=1).min(initial=np.inf)
+    return bool(gap < reach or lesion.mask.sample(xyz[None], nearest=True)[0])
+
+
+def place_at(anatomy: Anatomy, xyz: ArrayLike, structures: Sequence[Structure] = ()) -> BrainPlace:
     """Name the position `xyz` (3,), in m in the "mri" frame, in plain words.
 
     A deep structure of the parcellation gives its own name, and any other place takes that of the
     nearest cortex: "left postcentral gyrus", or "white matter, 14 mm from left insula". A head with
     no regions of its own gets the template's, through its MNI transform. Return a `BrainPlace`,
-    whose name is empty if the head has neither.
+    whose name is empty if the head has neither. It is unsure in or near a lesion of `structures`.
     """
     point = np.asarray(xyz, float)
     if point.shape != (3,):
         raise InputError(f"A position is three numbers, not an array of shape {point.shape}.")
-    return _place(anatomy, point, None) if np.isfinite(point).all() else BrainPlace()
+    place = _place(anatomy, point, None) if np.isfinite(point).all() else BrainPlace()
+    if place.unsure or not place.region:
+        return place
+    reach = NEAR_A_LESION + min(place.distance, _REACH_INSIDE)
+    if any(_is_near(each, point, reach) for each in structures if each.kind == "lesion"):
+        return replace(place, name=f"{place.name} (unsure)".replace(") (", "; "), unsure=True)
+    return place
 
 
 def place_of_vertex(anatomy: Anatomy, side: int, vertex: int) -> BrainPlace:

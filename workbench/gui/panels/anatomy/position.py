@@ -10,7 +10,7 @@ from workbench.core.anatomy.frames import coordinates
 from workbench.core.anatomy.naming.places import place_at
 from workbench.core.data.anatomy import SURFACE_TITLES
 from workbench.gui.desk.desk import Desk
-from workbench.gui.desk.heads import Head
+from workbench.gui.desk.heads import Head, structures_in
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.toolkit.widgets import column, label, row, tooltip
 from workbench.gui.views.head.picture import OUTLINES, HeadPicture
@@ -89,7 +89,7 @@ class PositionPage(QWidget):
             for axis, box in enumerate(boxes):
                 box.setEnabled(frame in known)
                 box.setText(f"{known[frame][axis] * 1e3:.1f}" if frame in known else "")
-        name = place_at(anatomy, point).name
+        name = place_at(anatomy, point, structures_in(self._desk, anatomy)).name
         self.region.setText(name[:1].upper() + name[1:])
         for slider, share in zip(self.sliders, self._views.contrast, strict=True):
             with QSignalBlocker(slider):
