@@ -71,7 +71,7 @@ def _evidence(
 
 
 def _particulars(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Part]:
-    blocks = findings.table(entries) if entries else []
+    blocks = findings.details(contents, entries)
     for item in contents.holding(Findings):
         if summary := contents.result(item).summary:
             blocks += [heading(f"{privacy.title(item)} [{item.number}]"), facts(summary)]

@@ -15,14 +15,13 @@ class Finding(NamedTuple):
 
     The dipole's `patterns` give the modelled field. `details` are plain values for people, by
     titles that name their unit, as "Latency (ms)" does. `members` are the single dipoles that it
-    sums up, such as a cluster's spikes. `function` is a key of `SYMBOLS`.
+    sums up, such as a cluster's spikes.
     """
 
     dipole: Dipoles
     evoked: Evoked
     details: dict[str, Any]
     members: Dipoles | None = None
-    function: str = "dipole"
 
     @property
     def side(self) -> str:
@@ -52,7 +51,6 @@ class Landmark(NamedTuple):
     dipole: Dipoles
     members: Dipoles | None
     side: str
-    function: str = "dipole"
     is_scattered: bool = False
 
     @property

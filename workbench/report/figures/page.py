@@ -16,7 +16,7 @@ _EVIDENCE = 0.4
 
 def finding_height(with_head: bool = True, compact: bool = False) -> float:
     """Return the height in inches that suits `draw_finding`; `compact`, for three on a page."""
-    return (2.5 if compact else 3.5) if with_head else 1.6 if compact else 3.2
+    return (2.45 if compact else 3.3) if with_head else 1.6 if compact else 3.2
 
 
 def draw_finding(

@@ -47,9 +47,8 @@ def draw_movement(figure: Sheet, positions: HeadPositions) -> None:
         axes.margins(x=0)
     titles = ("Right axis", "Forward axis", "Upward axis", "In all")
     entries = list(zip(map(style.stroke, (*style.SERIES, style.INK)), titles, strict=True))
-    style.key(
-        figure, entries + [(style.stroke(style.FAINT, 5), "Head not found")] * any(map(len, gaps))
-    )
+    entries += [(style.stroke(style.FAINT, 5), "Head not found")] * any(map(len, gaps))
+    style.key(figure, {title: handle for handle, title in entries})
 
 
 def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = False) -> None:
@@ -85,7 +84,7 @@ def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = Fal
         style.entitle(axes, view + ("", " (R)", " (L)")[round(camera.basis[2, 0])])
         axes.set_gid(view)
     # Below the pictures, since a neck may fill their corners.
-    style.scale_bar(row[0], style.MUTED, below=True)
+    style.scale_bar(row[-1])
     entries = [(style.dot(style.MUTED, 3), "Not compared with a scalp")] * int(unchecked.any())
     if fit.used.any():
         bar = style.axes_at(figure, width - _BAR + 0.1, 0.2 * height, 0.07, 0.62 * height)
@@ -96,4 +95,4 @@ def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = Fal
         cross = style.dot("none", 4)
         cross.set(marker="x", mec="#d81b3c", mew=0.9)
         entries.append((cross, f"{strays.sum()} left out"))
-    style.key(figure, entries)
+    style.key(figure, {title: handle for handle, title in entries})

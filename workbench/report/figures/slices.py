@@ -135,7 +135,9 @@ class Slicer:
             if not (between := np.maximum(front, back) < 1).any():
                 continue
             for path in find_contours(front - back, 0, mask=between):
-                line = [scipy.ndimage.map_coordinates(xyz[..., k], path.T, order=1) for k in range(3)]
+                line = [
+                    scipy.ndimage.map_coordinates(xyz[..., k], path.T, order=1) for k in range(3)
+                ]
                 points = np.transpose(line)
                 if np.ptp(points, axis=0).max() > _SULCUS_WIDTH:
                     nearest = scipy.spatial.distance.cdist(points, sulcus.sheet).argmin(axis=1)
@@ -179,12 +181,16 @@ def draw_slices(
 
     The confidence region and the members are projected onto each. See `Slicer` for the options.
     """
-    slicer = Slicer(anatomy, head_to_mri.directed("head", "mri"), structures, faceless, radiological)
+    slicer = Slicer(
+        anatomy, head_to_mri.directed("head", "mri"), structures, faceless, radiological
+    )
     point = slicer.head_to_mri.move(finding.dipole.position[0], "head")
     width, height = style.size_of(figure)
     bottom = 2 * style.LINE
     high = height - bottom - _HEADER
-    box = np.array([np.minimum(slicer.box[0], point - 0.01), np.maximum(slicer.box[1], point + 0.01)])
+    box = np.array(
+        [np.minimum(slicer.box[0], point - 0.01), np.maximum(slicer.box[1], point + 0.01)]
+    )
     whole = np.ptp(box, axis=0)[:2] / 2
     narrow = min(high * whole[0] / whole[1], width / 4)
     wide = (width - narrow) / 3 - _GAP

@@ -63,12 +63,16 @@ def draw_spike_series(
     structures: Sequence[Structure] = (),
     faceless: bool = False,
     radiological: bool = False,
+    are_strays: bool = True,
 ) -> None:
     """Draw a row of coronal and a row of axial slices, with every dipole once in each.
 
-    A dipole is projected onto the nearest slice of its row. The `strays` are hollow.
+    A dipole is projected onto the nearest slice of its row. The `strays` are hollow; unless they
+    all `are_strays`, some are of clusters that nobody has accepted.
     """
-    slicer = Slicer(anatomy, head_to_mri.directed("head", "mri"), structures, faceless, radiological)
+    slicer = Slicer(
+        anatomy, head_to_mri.directed("head", "mri"), structures, faceless, radiological
+    )
     groups = [each.members or each.dipole for each in clusters] + ([strays] if strays else [])
     places = [slicer.head_to_mri.move(each.position, "head") for each in groups]
     centres = np.reshape([each.dipole.position[0] for each in clusters], (-1, 3))
@@ -109,7 +113,9 @@ def draw_spike_series(
         count = sum(map(len, groups[: len(clusters)]))
         own[f"Spike dipole ({count}), with its direction"] = style.symbol(clusters[0], 4.5)
     if strays:
-        own[f"In no cluster ({len(strays)})"] = style.stray_symbol()
+        own[f"In no {'cluster' if are_strays else 'accepted cluster'} ({len(strays)})"] = (
+            style.stray_symbol()
+        )
     style.key(figure, own | key, style.LINE)
     note = "A template's head, not the patient's. " * anatomy.is_template
     note += "Each row has every dipole once, on the nearest slice: at most "
@@ -167,16 +173,19 @@ def _draw_traces(figure: Sheet, spike: TypicalSpike) -> None:
         axes.set(yticks=[], xlim=(times[0], times[-1]), gid=name)
         axes.axvline(0, color=style.FAINT, lw=0.8, zorder=1)
         lane = 0.0
-        for group in [*spike.traces[name], *spike.traces.get("ECG", ())]:
-            lane = _draw_group(axes, times, group, lane)
+        for groups in (spike.traces[name], spike.traces.get("ECG", ())):
+            for group in groups:
+                peak = max(np.nan_to_num(np.abs(each.data)).max() for each in groups)
+                lane = _draw_group(axes, times, group, lane, peak * KINDS[group.kind].per_si)
         axes.set_ylim(-lane - 0.6, 0.1)
 
 
-def _draw_group(axes: Axes, times: Array, group: TraceGroup, lane: float) -> float:
+def _draw_group(axes: Axes, times: Array, group: TraceGroup, lane: float, peak: float) -> float:
     """Below a heading at `lane`, which counts down. Return the first free one."""
     values, colour = group.data * KINDS[group.kind].per_si, style.TRACES.get(group.kind, style.INK)
-    peak = np.nan_to_num(np.abs(values)).max(initial=0) or 1.0
-    step = _ROUND[np.searchsorted(_ROUND, peak / (0.9 if group.kind == "ecg" else 1.6)).clip(max=26)]
+    step = _ROUND[
+        np.searchsorted(_ROUND, peak / (0.9 if group.kind == "ecg" else 1.6)).clip(max=26)
+    ]
     is_electric = group.kind in ("eeg", "bipolar")
     spacing = f"{step:g} {KINDS[group.kind].unit} a lane" + ", negative up" * is_electric
     shift = axes.get_yaxis_transform()

@@ -183,9 +183,14 @@ def stroke(colour: str, width: float = 1.5, dashes: Any = "-") -> Line2D:
     return Line2D([], [], color=colour, lw=width, ls=dashes)
 
 
+def function_of(finding: Finding | Landmark) -> str:
+    """Return the key in `SYMBOLS` that the review's group names, or else "dipole"."""
+    return group if (group := finding.review.group) in SYMBOLS else "dipole"
+
+
 def colour_of(finding: Finding | Landmark) -> str:
     chosen = finding.review.colour
-    return to_hex(chosen) if is_color_like(chosen) else SYMBOLS[finding.function].colour
+    return to_hex(chosen) if is_color_like(chosen) else SYMBOLS[function_of(finding)].colour
 
 
 def _shaped(function: str, size: float) -> dict[str, Any]:
@@ -199,7 +204,7 @@ def symbol(finding: Finding | Landmark, size: float = 6.5) -> Line2D:
     """Return the finding's marker, in its function's shape, on a line without points."""
     colour = colour_of(finding)
     look = {"mfc": colour, "mec": edge_for(colour), "mew": size / 10}
-    return Line2D([], [], **_shaped(finding.function, size), **look)
+    return Line2D([], [], **_shaped(function_of(finding), size), **look)
 
 
 def mark(

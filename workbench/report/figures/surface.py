@@ -78,7 +78,7 @@ class MarkedBrain:
         """Return the key's entry for each function and colour, with the labels that have it."""
         groups: dict[tuple[str, str], list[int]] = {}
         for row, each in enumerate(self.findings):
-            groups.setdefault((each.function, style.colour_of(each)), []).append(row)
+            groups.setdefault((style.function_of(each), style.colour_of(each)), []).append(row)
         key: Key = {}
         for (function, _), rows in list(groups.items())[: 2 * len(SYMBOLS)]:
             labels = [self.labels[row] for row in rows]
@@ -150,7 +150,7 @@ class MarkedBrain:
         is_deep: bool,
     ) -> None:
         alpha = 0.55 if is_deep else 1.0
-        if finding.members and finding.function == "spikes":
+        if finding.members and style.function_of(finding) == "spikes":
             heads = finding.members.position
             heads = heads[heads[:, 0] * outlook.side >= 0] if style.side_of(finding) else heads
             members = camera.seen(self.head_to_mri.move(heads, "head"))[:, :2] * 1e3

@@ -1,13 +1,16 @@
 """The findings of a report: the accepted dipoles, each with the data that it was fitted to."""
 
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from workbench.core.anatomy.naming.lobes import lobe_at
 from workbench.core.data import (
     Anatomy,
+    Array,
     DipoleModel,
     Dipoles,
     Finding,
@@ -15,11 +18,13 @@ from workbench.core.data import (
     Structure,
     Transform,
 )
+from workbench.core.data.findings import Landmark
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import FileError, InputError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.report.contents import Contents
-from workbench.report.parts.evidence import fitted_data
+from workbench.report.parts.evidence import fitted_data, in_its_run
+from workbench.report.parts.single_spikes import grouped, typical_row
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS, PROPOSED, ListedFinding, why_not_drawn
@@ -42,7 +47,8 @@ class Entry:
     """A `dipole`, which is `row` of `item`. With a `finding`, it has a sheet of pictures.
 
     `function` is a key of `SYMBOLS`. Single spikes are summed up: such an entry has a `letter`, the
-    `numbers` of all its spikes, and the most typical of them as its `dipole`.
+    `numbers` and the dipoles (`singles`) of all its spikes, and a typical one as its `dipole`. If
+    it `is_scattered`, they share no more than a side.
     """
 
     number: int
@@ -56,6 +62,8 @@ class Entry:
     function: str = "dipole"
     letter: str = ""
     numbers: tuple[int, ...] = ()
+    singles: Dipoles | None = None
+    is_scattered: bool = False
 
     @property
     def label(self) -> str:
@@ -65,7 +73,30 @@ class Entry:
     @property
     def members(self) -> Dipoles | None:
         """The single dipoles that it sums up, in the head frame."""
-        return self.finding.members if self.finding else None
+        return self.singles or (self.finding.members if self.finding else None)
+
+    @property
+    def is_cluster(self) -> bool:
+        """Whether it stands for spikes that have one place."""
+        return self.function == "spikes" and bool(self.members) and not self.is_scattered
+
+    @property
+    def key(self) -> Hashable:
+        """All that its pictures depend on."""
+        return self.item.key, self.row, self.label, self.head and self.head.keys
+
+    @property
+    def place(self) -> Array | None:
+        """Its position (3,) in the "mri" frame of its head, if it has one."""
+        return self.head and self.head.head_to_mri.move(self.dipole.position[0], "head")
+
+    def landmark(self, head: DrawnHead | None = None) -> Landmark:
+        """Return it for a picture on `head`, which may be another visit's; by default its own."""
+        dipole, members = self.dipole, self.members
+        if head and self.head:
+            move = self.head.head_to_mri.then(head.head_to_mri.inverse())
+            dipole, members = dipole.moved(move), members and members.moved(move)
+        return Landmark(dipole, members, self.dipole.side(0), self.is_scattered)
 
     @property
     def name(self) -> str:
@@ -91,8 +122,9 @@ def _cortex_of(contents: Contents, placing: Placing) -> Item | None:
     return item if item and item.number not in contents.gone else None
 
 
-def _head(contents: Contents, listed: ListedFinding) -> DrawnHead | None:
-    if not (placing := listed.placing) or placing.item.number in contents.gone:
+def head_of(contents: Contents, placing: Placing | None) -> DrawnHead | None:
+    """Return the head of a placing with what the report keeps of it; None if that is left out."""
+    if not placing or placing.item.number in contents.gone:
         return None
     cortex = _cortex_of(contents, placing)
     if not cortex:
@@ -113,7 +145,8 @@ def _dipole(listed: ListedFinding, privacy: Privacy) -> Dipoles:
         if listed.is_named
         else listed.name.replace(original.label, privacy.label(original))
     )
-    shown = replace(review, name=privacy.text(name), note=privacy.free(review.note))
+    name, note = privacy.text(name), privacy.free(review.note)
+    shown = replace(review, name=name, note=note, group=listed.function)
     dipole = replace(listed.dipole, reviews=(shown,))
     return placing.placed(dipole) if placing else dipole
 
@@ -123,6 +156,7 @@ def _finding(contents: Contents, listed: ListedFinding, dipole: Dipoles) -> Find
     if isinstance(result, Findings):
         return result.finding(listed.row)._replace(dipole=dipole)
     try:
+        dipole = in_its_run(contents.resolver, listed.item, dipole)
         evoked = fitted_data(contents.resolver, listed.item, dipole)
     except (FileError, InputError) as error:
         if listed.number:
@@ -149,12 +183,57 @@ def _check_drawable(contents: Contents, accepted: list[ListedFinding]) -> None:
             )
 
 
+def _name_of(spikes: Dipoles, is_scattered: bool, head: DrawnHead | None) -> str:
+    side = spikes.side(0)
+    if is_scattered:
+        return f"Scattered {side} spikes"
+    centre = np.median(spikes.position, axis=0)
+    lobe = lobe_at(head.anatomy, head.head_to_mri, None, centre) if head else ""
+    return " ".join(filter(None, [side.capitalize(), lobe, "spikes"]))
+
+
+def _summed_up(
+    contents: Contents,
+    listed: list[ListedFinding],
+    head: DrawnHead | None,
+    earlier: list[Entry],
+    privacy: Privacy,
+) -> Iterator[Entry]:
+    """An entry for each group of one fit's single spikes. One that is alone keeps its number."""
+    spikes = contents.result(listed[0].item).pick([each.row for each in listed])
+    letters = sum(bool(each.letter) for each in earlier)
+    for place, (rows, is_scattered) in enumerate(grouped(spikes), start=len(earlier) + 1):
+        own = spikes.pick(rows)
+        shown = listed[rows[typical_row(own)]]
+        dipole, summed = _dipole(shown, privacy), dict[str, Any]()
+        if len(rows) > 1:
+            review = replace(dipole.review(0), name=_name_of(own, is_scattered, head), note="")
+            dipole = replace(dipole, reviews=(review,))
+            letter, letters = chr(ord("A") + letters % 26) * (letters // 26 + 1), letters + 1
+            numbers = tuple(filter(None, (listed[row].number for row in rows)))
+            summed = {"letter": letter, "numbers": numbers, "singles": own}
+        finding = _finding(contents, shown, dipole)
+        yield Entry(
+            shown.number or place,
+            shown.item,
+            shown.row,
+            dipole,
+            head,
+            finding and finding._replace(members=summed.get("singles")),
+            run=listing(map(privacy.label, shown.context.runs)),
+            function="spikes",
+            is_scattered=is_scattered,
+            **summed,
+        )
+
+
 def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
     """Return the accepted findings under their numbers.
 
     If there is none, return those that nobody has reviewed.
 
     Of a long series, the best explained dipole has a sheet, on which the others are its members.
+    Single spikes are summed up.
     """
     accepted = [each for each in contents.findings if each.number]
     _check_drawable(contents, accepted)
@@ -164,7 +243,10 @@ def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
     entries: list[Entry] = []
     for item, group in groupby(shown, lambda each: each.item):
         result, listed = contents.result(item), list(group)
-        dipoles, head = dipoles_of(result), _head(contents, listed[0])
+        dipoles, head = dipoles_of(result), head_of(contents, listed[0].placing)
+        if isinstance(result, Dipoles) and listed[0].kind == "spike":
+            entries += list(_summed_up(contents, listed, head, entries, privacy))
+            continue
         waiting = [row for row in range(len(dipoles)) if not dipoles.review(row).verdict]
         rows = [each.row for each in listed] if accepted else waiting
         is_series = isinstance(result, Dipoles) and len(rows) > (_MOST_SHEETS if accepted else 1)
@@ -183,7 +265,6 @@ def entries_of(contents: Contents, privacy: Privacy) -> list[Entry]:
                 )
             run = listing(map(privacy.label, each.context.runs))
             number = each.number or len(entries) + 1
-            finding = finding and finding._replace(function=each.function)
             entries.append(
                 Entry(number, item, each.row, dipole, head, finding, remark, run, each.function)
             )

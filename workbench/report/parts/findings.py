@@ -1,4 +1,4 @@
-"""The findings in one table and on the brain, and a sheet for each."""
+"""The findings on the brain, a sheet for each that is no spike, and all their figures."""
 
 from functools import partial
 from typing import Any
@@ -6,20 +6,32 @@ from typing import Any
 import numpy as np
 
 from workbench.core.anatomy.frames import coordinates
-from workbench.core.anatomy.naming.places import place_at
-from workbench.core.clinical.surgery.distances import lesion_distance
-from workbench.core.data import Findings, Table
-from workbench.core.data.findings import Landmark
+from workbench.core.anatomy.naming.central_sulcus import bank_at, central_sulci
+from workbench.core.clinical.spikes.tally import runs_of
+from workbench.core.data import Table
 from workbench.core.feedback import tracked
 from workbench.report import figures
 from workbench.report.contents import Contents
+from workbench.report.cortex import UNSURE
 from workbench.report.dipole_table import volume_text
-from workbench.report.document import Block, Part, caution, facts, heading, paragraph, tables
+from workbench.report.document import (
+    Block,
+    Part,
+    capitalised,
+    caution,
+    facts,
+    heading,
+    paragraph,
+    spelt,
+    tables,
+)
 from workbench.report.drawing import Artist
-from workbench.report.parts.entries import DrawnHead, Entry, count_with
+from workbench.report.figures import central
+from workbench.report.parts import cautions
+from workbench.report.parts.entries import DrawnHead, Entry
+from workbench.report.parts.lines import Line
 from workbench.report.privacy import Privacy
 from workbench.report.region import region_facts, region_sentence
-from workbench.study.patient.findings import FITS
 from workbench.study.patient.resolver import is_one_mri
 
 NOT_REVIEWED = "Not reviewed"
@@ -27,17 +39,10 @@ _NO_HEAD = (
     "No MRI is coregistered to this measurement, so the dipole is not drawn on one. Coregister "
     "the measurement to see it in the brain."
 )
-_TITLES = (
-    "No.",
-    "Finding",
-    "Time (ms)",
-    "x (mm)",
-    "y (mm)",
-    "z (mm)",
-    "Q (nAm)",
-    "g (%)",
-    "± (mm)",
-)
+_TITLES = ("Time (ms)", "x (mm)", "y (mm)", "z (mm)", "Q (nAm)", "g (%)", "± (mm)")
+_CENTRAL, _NEAR_THE_SULCUS = ("somatosensory", "motor"), 0.03
+_MOST_LARGE_SHEETS, _OVERVIEW_HEIGHT = 6, 3.0
+_REPEATED = ("Odd/even correlation", "Odd/even distance (mm)", "Trials")
 
 
 def _figure(value: float, digits: int = 1) -> str:
@@ -48,27 +53,11 @@ def _triple(metres: Any) -> str:
     return ", ".join(_figure(each * 1e3) for each in metres) if np.isfinite(metres).all() else ""
 
 
-def _lesion_distances(entry: Entry) -> dict[str, float]:
-    """In mm, by the lesion's place among those of the head."""
-    if not (head := entry.head):
-        return {}
-    lesions = [each for each in head.structures if each.kind == "lesion"]
-    return {
-        f"To lesion{f' {number}' * (len(lesions) > 1)} (mm)": float(
-            lesion_distance(lesion, entry.dipole, 0, head.head_to_mri).distance * 1e3
-        )
-        for number, lesion in enumerate(lesions, start=1)
-    }
-
-
-def _statistics(entry: Entry) -> dict[str, Any]:
-    dipole = entry.dipole
+def _statistics(contents: Contents, entry: Entry) -> dict[str, Any]:
+    dipole, line = entry.dipole, Line(contents, entry)
     known: dict[str, Any] = {
         "Run": entry.run,
         "Condition": dipole.condition,
-        "Time (ms)": _figure(dipole.time[0] * 1e3),
-        "Strength (nAm)": _figure(dipole.amplitude[0] * 1e9),
-        "Goodness of fit (%)": _figure(dipole.g[0] * 100),
         "Whitened goodness of fit (%)": ""
         if dipole.fixed_goodness is None
         else _figure(dipole.goodness[0] * 100),
@@ -79,43 +68,39 @@ def _statistics(entry: Entry) -> dict[str, Any]:
         "χ² / degrees of freedom": _figure(dipole.chi2[0])
         and f"{dipole.chi2[0]:.1f} / {dipole.free[0]:.0f}",
         "Channels fitted": len(dipole.channels) or "",
-        "Head x, y, z (mm)": _triple(dipole.position[0]),
     }
-    if head := entry.head:
-        xyz = head.head_to_mri.move(dipole.position, "head")[0]
-        frames = coordinates(head.anatomy, xyz)
+    if entry.head and entry.place is not None:
+        frames = coordinates(entry.head.anatomy, entry.place)
         for frame, title in (("MRI", "MRI"), ("Scanner", "Scanner RAS"), ("MNI", "MNI")):
             if frame in frames:
                 known[f"{title} x, y, z (mm)"] = _triple(frames[frame])
-        known["Region"] = place_at(head.anatomy, xyz).name
-    details = entry.finding.details if entry.finding else {}
-    for theirs, ours in (("Latency (ms)", "Time (ms)"), ("Channels", "Channels fitted")):
-        if theirs in details:
-            del known[ours]
-    distances = {title: _figure(mm) for title, mm in _lesion_distances(entry).items()}
-    return known | distances | details
+        known["Region"] = line.place.name
+    for number, each in enumerate(line.distances, start=1):
+        known[f"To lesion{f' {number}' * (len(line.distances) > 1)}"] = each.brief
+    own = entry.finding.details if entry.finding else {}
+    return known | {k: v for k, v in own.items() if k not in ("Warnings", "Channels")}
 
 
-def table(entries: list[Entry]) -> list[Block]:
-    """Return the findings' coordinates and statistics, for the appendix."""
-    distances = [_lesion_distances(each) for each in entries]
-    lesions = list(dict.fromkeys(title for each in distances for title in each))
+def _table(entries: list[Entry]) -> list[Block]:
+    """With a row for each single spike too, under the number that the navigator gives it."""
     rows = []
-    for entry, own in zip(entries, distances, strict=True):
-        dipole = entry.dipole
-        numbers = [dipole.time[0] * 1e3, *dipole.position[0] * 1e3, dipole.amplitude[0] * 1e9]
-        numbers += [dipole.g[0] * 100, dipole.reach[0] * 1e3]
-        numbers += [*(own.get(title, np.nan) for title in lesions)]
-        rows.append((str(entry.number), entry.name, *(_figure(each) or "–" for each in numbers)))
-    blocks = list(tables(Table((*_TITLES, *lesions), tuple(rows))))
+    for entry in entries:
+        dipoles = entry.singles if entry.numbers and entry.singles else entry.dipole
+        for row, number in enumerate(entry.numbers or [entry.label]):
+            name = entry.name
+            if entry.numbers:
+                name = f"Spike of {entry.label}, run {runs_of(dipoles)[row] + 1}"
+            numbers = [dipoles.time[row] * 1e3, *dipoles.position[row] * 1e3]
+            numbers += [dipoles.amplitude[row] * 1e9, dipoles.g[row] * 100]
+            reach = dipoles.pick([row]).reach[0] * 1e3
+            rows.append((str(number), name, *(_figure(e) or "–" for e in (*numbers, reach))))
+    rows.sort(key=lambda row: (len(row[0]), row[0]))
+    blocks = list(tables(Table(("No.", "Finding", *_TITLES), tuple(rows))))
     legend = (
         "Positions are in the head frame: x to the right, y forward, z up. Q is the strength, g "
         "the goodness of fit, and ± how far the 95% region reaches."
     )
-    models = dict.fromkeys(filter(None, (each.dipole.head_model for each in entries)))
-    legend += f" Head model{'s' * (len(models) > 1)}: {'; '.join(models)}." * bool(models)
-    legend += " The distance is to the lesion's edge, and negative inside it." * bool(lesions)
-    runs = {each.run: [str(e.number) for e in entries if e.run == each.run] for each in entries}
+    runs = {each.run: [e.label for e in entries if e.run == each.run] for each in entries}
     if len(runs) > 1:
         lines = (f"{run or 'From a file'}: {', '.join(numbers)}." for run, numbers in runs.items())
         blocks.append(paragraph(f"Findings by run. {' '.join(lines)}"))
@@ -123,100 +108,176 @@ def table(entries: list[Entry]) -> list[Block]:
     return [*blocks, paragraph(legend)]
 
 
-def overview(
-    contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy
-) -> list[Block]:
-    """Return one picture of each MRI with all its findings."""
+def details(contents: Contents, entries: list[Entry]) -> list[Block]:
+    """Return the findings' coordinates and statistics, for the appendix."""
+    blocks = _table(entries) if entries else []
+    for entry in (each for each in entries if each.finding):
+        title = f"{entry.label}. {entry.name}" + ": the typical spike" * bool(entry.letter)
+        blocks += [heading(title), facts(_statistics(contents, entry))]
+        blocks += [paragraph(region)] if (region := region_sentence(entry.dipole)) else []
+    return blocks
+
+
+def _by_head(entries: list[Entry]) -> list[tuple[DrawnHead | None, list[Entry]]]:
+    """The entries on each MRI, and last those on none."""
     groups: list[tuple[DrawnHead, list[Entry]]] = []
     for entry in entries:
         if head := entry.head:
             group = next((g for g in groups if is_one_mri(g[0].anatomy, head.anatomy)), None)
             group[1].append(entry) if group else groups.append((head, [entry]))
+    others = [each for each in entries if not each.head]
+    return [*groups, *([(None, others)] if others else [])]
+
+
+def overview(
+    contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy
+) -> list[Block]:
+    """Return one picture of each MRI with all its findings; a schematic one for those on none."""
     blocks = []
-    for head, members in groups:
-        if len(members) == 1 and members[0].finding:
-            continue
-        landmarks = [_landmark(each, head) for each in members]
+    for head, members in _by_head(entries):
+        placed = [each for each in members if np.isfinite(each.dipole.position).all()]
         draw = partial(
             figures.draw_surface,
-            findings=landmarks,
-            anatomy=head.anatomy,
-            head_to_mri=head.head_to_mri,
-            structures=head.structures,
-            faceless=privacy.hides,
-            numbers=[each.number for each in members],
+            findings=[each.landmark(head) for each in placed],
+            anatomy=head.anatomy if head else None,
+            head_to_mri=head.head_to_mri if head else None,
+            structures=head.structures if head else (),
+            numbers=[each.label for each in placed],
         )
-        key = tuple((e.head and e.head.keys, e.item.key, e.row, e.number, e.name) for e in members)
-        caption = "The findings on the brain, by their numbers, each in its 95% region. "
-        caption += head.anatomy.caveat
-        height = figures.surface_height(landmarks, head.structures)
-        blocks.append(artist.picture(key, draw, height, caption.strip()))
+        key = "overview", *(each.key for each in placed)
+        blocks += [artist.picture(key, draw, _OVERVIEW_HEIGHT)] if placed else []
     return blocks
 
 
-def _landmark(entry: Entry, head: DrawnHead) -> Landmark:
-    """In the frame of `head`, which may be another visit's or another coregistration's."""
-    assert entry.head
-    move = entry.head.head_to_mri.then(head.head_to_mri.inverse())
-    members = entry.finding and entry.finding.members
-    return Landmark(entry.dipole.moved(move), members and members.moved(move), entry.dipole.side(0))
+def drawing_options(contents: Contents, head: DrawnHead | None, privacy: Privacy) -> dict[str, Any]:
+    """Return the arguments with which a picture's slices show `head`."""
+    return {
+        "anatomy": head.anatomy if head else None,
+        "head_to_mri": head.head_to_mri if head else None,
+        "structures": head.structures if head else (),
+        "faceless": privacy.hides,
+        "radiological": contents.notes.radiological,
+    }
 
 
-def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy) -> Part:
-    fits = {item.number: contents.result(item) for item in contents.holding(*FITS)}
-    blocks: list[Block] = []
-    waiting, rejected = count_with(contents, ""), count_with(contents, "rejected")
-    if not entries:
-        blocks.append(paragraph("The study holds no accepted dipole, and none to review."))
-    elif not entries[0].accepted:
-        text = "nobody has accepted any dipole of this study. These are fits, and no findings."
-        blocks.append(caution(f"{NOT_REVIEWED}: {text}"))
-        waiting = 0
-    blocks += table(entries) if entries else []
-    counts = [f"{n} {what}" for n, what in ((rejected, "rejected"), (waiting, "not reviewed")) if n]
-    if counts:
-        blocks.append(paragraph(f"Dipoles that are not shown: {' and '.join(counts)}."))
-    blocks += overview(contents, entries, artist, privacy)
-    for number, result in fits.items():
-        if isinstance(result, Findings) and result.summary:
-            title = privacy.title(contents.graph[number])
-            is_accepted = any(each.accepted and each.item.number == number for each in entries)
-            mark = "" if is_accepted else " (nothing accepted)"
-            blocks += [heading(title + mark), facts(result.summary)]
-    return Part("Findings", blocks)
+def _bank_words(entry: Entry) -> str:
+    """Such as "6 mm behind the central sulcus"; "" if it lies in neither gyrus beside that."""
+    if not entry.head or entry.place is None:
+        return ""
+    if not (
+        found := bank_at(central_sulci(entry.head.anatomy, entry.head.structures), entry.place)
+    ):
+        return ""
+    ahead, unsure = found[1]
+    side = "in front of" if ahead > 0 else "behind"
+    text = f"{abs(ahead) * 1e3:.0f} mm {side}" if abs(ahead) >= 0.001 else "in"
+    doubts = ["the sulcus is unsure there"] * unsure
+    doubts += ["its 95% region may cross it"] * bool(entry.dipole.reach[0] > abs(ahead))
+    return f"{text} the central sulcus" + f" ({'; '.join(doubts)})" * bool(doubts)
+
+
+def where_sentence(contents: Contents, entry: Entry) -> str:
+    """Return the finding's place, its side of the central sulcus and its way to each lesion."""
+    line = Line(contents, entry)
+    if entry.is_scattered:
+        return ""
+    place = line.where().replace("\n", ". ")
+    said = [place, _bank_words(entry)]
+    for number, each in enumerate(line.distances, start=1):
+        said.append(each.words(f"lesion {number}" if line.distances[1:] else "the lesion"))
+    return " ".join(f"{capitalised(each)}." for each in said if each)
+
+
+def opening(entry: Entry) -> list[Block]:
+    """Return what must be read before a finding's pictures: its standing, and the user's note."""
+    said = [] if entry.accepted else [f"{NOT_REVIEWED}: nobody has accepted this fit."]
+    said.append(entry.head.anatomy.caveat if entry.head else _NO_HEAD)
+    blocks = [caution(text)] if (text := " ".join(filter(None, said))) else []
+    return blocks + [
+        paragraph(each) for each in (entry.dipole.review(0).note, entry.remark) if each
+    ]
+
+
+def _key_figures(entry: Entry) -> dict[str, str]:
+    assert entry.finding
+    dipole, own = entry.dipole, entry.finding.details
+    known = {
+        "Latency (ms)" if "Latency (ms)" in own else "Time (ms)": _figure(dipole.time[0] * 1e3),
+        "Strength (nAm)": _figure(dipole.amplitude[0] * 1e9),
+        "Goodness of fit (%)": _figure(dipole.g[0] * 100),
+        "Rests on": dipole.sensors_title() * dipole.has_eeg,
+    }
+    known |= {title: spelt(own[title]) for title in _REPEATED if title in own}
+    return {title: text for title, text in known.items() if text}
+
+
+def _in_a_sentence(known: dict[str, str]) -> str:
+    """Such as "Latency 20.0 ms, goodness of fit 97.1%."."""
+    parts = []
+    for title, value in known.items():
+        name, _, unit = title.removesuffix(")").partition(" (")
+        parts.append(f"{name.lower()} {value}{' ' * (unit != '%')}{unit}".strip())
+    return capitalised(f"{', '.join(parts)}.")
+
+
+def _sheet(
+    contents: Contents, entry: Entry, artist: Artist, privacy: Privacy, compact: bool
+) -> Part:
+    assert entry.finding
+    options = drawing_options(contents, entry.head, privacy)
+    draw = partial(figures.draw_finding, finding=entry.finding, **options)
+    where, known = where_sentence(contents, entry), _key_figures(entry)
+    blocks = [*opening(entry), *cautions.beside(contents, entry, privacy)]
+    if compact:
+        blocks.append(paragraph(f"{where} {_in_a_sentence(known)}"))
+    else:
+        blocks += [paragraph(where), facts(known) | {"columns": 3}]
+    height = figures.finding_height(bool(entry.head), compact)
+    blocks.append(artist.picture((entry.key, compact), draw, height))
+    return Part(f"{entry.label}. {entry.name}", blocks, sheet=True)
+
+
+def _central(
+    contents: Contents, head: DrawnHead, entries: list[Entry], artist: Artist, privacy: Privacy
+) -> list[Part]:
+    """The sensory and the motor findings around the patient's own central sulcus."""
+    sulci = central_sulci(head.anatomy, head.structures)
+    mapped = [each for each in entries if each.function in _CENTRAL]
+    near = [e for e in mapped if any(s.gaps(e.place).min() < _NEAR_THE_SULCUS for s in sulci)]
+    if not near:
+        return []
+    said = [
+        f"No. {each.label} lies {_bank_words(each) or 'in neither gyrus beside the sulcus'}."
+        for each in mapped
+    ]
+    said.append("The sulcus is from the patient's MRI alone.")
+    used = {min(sulci, key=lambda one: one.gaps(each.place).min()) for each in near}
+    doubt = f"The central sulcus is unsure where it is dotted: {UNSURE}."
+    blocks = [caution(doubt)] if any(each.unsure.any() for each in used) else []
+    draw = partial(
+        central.draw_central,
+        findings=[each.landmark(head) for each in near],
+        numbers=[each.label for each in near],
+        **drawing_options(contents, head, privacy),
+    )
+    picture = artist.picture(("central", *(each.key for each in near)), draw, central.HEIGHT)
+    return [Part("The central sulcus", [*blocks, paragraph(" ".join(said)), picture], sheet=True)]
 
 
 def sheets(
     contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy
 ) -> list[Part]:
-    parts = []
-    for entry in tracked([each for each in entries if each.finding]):
-        assert entry.finding
-        head, review = entry.head, entry.dipole.review(0)
-        cautions = [] if entry.accepted else [f"{NOT_REVIEWED}: nobody has accepted this fit."]
-        cautions.append(head.anatomy.caveat if head else _NO_HEAD)
-        chain = contents.graph.chain(entry.item)
-        if count := len({text for link in chain for text in link.warnings}):
-            where = ", ".join(f"[{link.number}]" for link in chain if link.warnings)
-            raised = "a warning" if count == 1 else f"{count} warnings"
-            cautions.append(f"Its step raised {raised}: see {where} under Warnings.")
-        blocks = [caution(text)] if (text := " ".join(filter(None, cautions))) else []
-        blocks += [paragraph(each) for each in (review.note, entry.remark) if each]
-        draw = partial(
-            figures.draw_finding,
-            finding=entry.finding,
-            anatomy=head.anatomy if head else None,
-            head_to_mri=head.head_to_mri if head else None,
-            structures=head.structures if head else (),
-            faceless=privacy.hides,
-            radiological=contents.notes.radiological,
-            number=entry.number,
-        )
-        key = entry.item.key, entry.row, entry.number, entry.name, head and head.keys
-        blocks += [
-            facts(_statistics(entry)),
-            *([paragraph(region)] if (region := region_sentence(entry.dipole)) else []),
-            artist.picture(key, draw, figures.finding_height(bool(head))),
-        ]
-        parts.append(Part(f"{entry.number}. {entry.name}", blocks, sheet=True))
-    return parts
+    """Return the central sulcus, and a sheet for each mapped function and each plain dipole.
+
+    Two share a page, or three if there are many.
+    """
+    parts = [
+        part
+        for head, members in _by_head(entries)
+        if head
+        for part in _central(contents, head, members, artist, privacy)
+    ]
+    drawn = [each for each in entries if each.finding]
+    compact = len(parts) + len(drawn) > _MOST_LARGE_SHEETS
+    others = tracked([each for each in drawn if each.function != "spikes"])
+    return parts + [_sheet(contents, each, artist, privacy, compact) for each in others]

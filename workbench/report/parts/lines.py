@@ -51,7 +51,7 @@ class Line:
         if not (head := self.entry.head):
             return BrainPlace()
         xyz = head.head_to_mri.move(self.entry.dipole.position[0] + _RIGHT * shift, "head")
-        return place_at(head.anatomy, xyz)
+        return place_at(head.anatomy, xyz, head.structures)
 
     @cached_property
     def place(self) -> BrainPlace:
@@ -100,6 +100,8 @@ class Line:
         return name
 
     def where(self) -> str:
+        if self.entry.is_scattered:
+            return f"{self.entry.dipole.side(0).capitalize()} side\nIn no one place"
         notes = ["Near the midline: the side is not sure"] * self.is_near_midline
         if self.place.name:
             text = capitalised(self.place.name)

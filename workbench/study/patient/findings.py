@@ -154,7 +154,11 @@ def _entries(context: Context, is_left_out: bool) -> Iterator[ListedFinding]:
     for row in rows:
         review = dipoles.review(row)
         group = review.group.strip().lower()
-        function = group if group in SYMBOLS and not of_spikes else usual_function
+        function = (
+            group
+            if group in SYMBOLS and "spikes" not in (group, usual_function)
+            else usual_function
+        )
         label = original.label if len(dipoles) == 1 else f"{original.label}, no. {row + 1}"
         usual = f"Spike at {dipoles.time[row]:.3f} s" if of_spikes else label
         if dipoles.run is not None and context.runs[1:]:

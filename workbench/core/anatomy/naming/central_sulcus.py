@@ -52,14 +52,19 @@ class CentralSulcus:
 
     def bank(self, xyz: Array) -> Bank | None:
         """Return on which side a position (3,) lies; None if it belongs to neither gyrus."""
-        front, back = self.gaps(xyz)
-        if (gap := min(front, back)) > _BESIDE:
-            return None
-        if scipy.spatial.distance.cdist([xyz], self.outer).min() < gap - _AS_NEAR:
-            return None
-        apart = np.linalg.norm(self.sheet - xyz, axis=1)
-        ahead = float(np.copysign(apart.min(), back - front))
-        return Bank(ahead, bool(self.sheet_unsure[apart.argmin()]))
+        return _bank(self, *xyz.tolist())
+
+
+@record_cache(1024)
+def _bank(sulcus: CentralSulcus, *xyz: float) -> Bank | None:
+    front, back = sulcus.gaps(np.array(xyz))
+    if (gap := min(front, back)) > _BESIDE:
+        return None
+    if scipy.spatial.distance.cdist([xyz], sulcus.outer).min() < gap - _AS_NEAR:
+        return None
+    apart = np.linalg.norm(sulcus.sheet - xyz, axis=1)
+    ahead = float(np.copysign(apart.min(), back - front))
+    return Bank(ahead, bool(sulcus.sheet_unsure[apart.argmin()]))
 
 
 def central_sulci(anatomy: Anatomy, structures: Sequence[Structure] = ()) -> list[CentralSulcus]:

@@ -10,6 +10,7 @@ from workbench.core.data import Averages, DipoleModel, Dipoles, Findings, Record
 from workbench.core.dipoles.review import acceptance, dipoles_of
 from workbench.core.errors import listing
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.heads import structures_in
 from workbench.gui.desk.reviewing import chosen_criteria, criteria_name, review
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.theme import theme
@@ -127,9 +128,8 @@ class DipoleListing(QWidget):
         context = desk.resolver.context(item) if item else desk.context
         head, listed = context and context.placing, desk.listed(item) if item else {}
         dipoles = head.placed(dipoles) if head else dipoles
-        columns = dipole_columns(
-            dipoles, self._criteria, *((head.anatomy, head.head_to_mri) if head else ())
-        )
+        on = (head.anatomy, head.head_to_mri, structures_in(desk, head.anatomy)) if head else ()
+        columns = dipole_columns(dipoles, self._criteria, *on)
         columns["name"] = [
             listed[k].title
             if k in listed
