@@ -2,17 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from workbench.core.anatomy.naming.lobes import lobe_at
 from workbench.core.cleaning.bad_channels import without_faults
 from workbench.core.clinical.mapping.evidence import Response
+from workbench.core.clinical.mapping.language import LanguageMapper
+from workbench.core.clinical.mapping.laterality import laterality_of, laterality_table
 from workbench.core.clinical.mapping.mapper import Mapper, Proposal
 from workbench.core.clinical.mapping.muscle import Correlogram, best_correlogram
 from workbench.core.clinical.mapping.protocols import Hemisphere, Protocol, settings_of
 from workbench.core.clinical.mapping.trials import averaged_response, pooled_events, usable_lowpass
-from workbench.core.data import Covariance, Events, Findings, Recording
+from workbench.core.data import (
+    Covariance,
+    Events,
+    Findings,
+    Recording,
+    Table,
+)
 from workbench.core.data.kinds import MEG
 from workbench.core.dipoles.noise import ChosenNoise
 from workbench.core.errors import InputError, unknown
@@ -176,6 +186,7 @@ def _has_stimuli(given: Mapping[str, Any]) -> bool:
     "Map function",
     menu="Clinic",
     label=lambda found: found.title,
+    version=2,
     presets=("protocols",),
     place=_BEFORE_FILTER,
 )
@@ -217,7 +228,8 @@ def map_function(
     """Locate a sensory, motor or language area by a protocol, from the raw recording.
 
     Return the findings. Their dipoles are proposals, with their latency, strength and odd/even
-    repeatability: accept or reject them with review-dipoles.
+    repeatability: accept or reject them with review-dipoles. Language gives one for each site, and
+    the laterality.
     """
     chosen = settings.protocol(protocol)
     recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
@@ -243,19 +255,42 @@ def map_function(
     if model.anatomy:
         tell_caveat(model.anatomy)
     weights = noise.of_response(response)
-    mapper = Mapper(chosen, response, model, weights, noise.find_bad, site_limits())
+    kind = LanguageMapper if protocol == "language" else Mapper
+    mapper = kind(chosen, response, model, weights, noise.find_bad, site_limits())
     found: list[Proposal] = []
+    laterality = None
     with stage(0.6, 1):
         if not is_present:
             mapper.absent.append("No response was found: no channel's coherence passes chance.")
-        elif protocol == "language":
-            found, summary = mapper.lateralised(language.laterality == "resampled")
+        elif isinstance(mapper, LanguageMapper):
+            is_resampled = language.laterality == "resampled"
+            lobes = partial(
+                lobe_at, model.anatomy, model.head_to_mri, recording.sensors.digitization
+            )
+            found, summary, laterality = mapper.lateralised(is_resampled, lobes)
         else:
             found = mapper.expected(side)
     title = protocol.replace("-", " ").capitalize()
     if side and protocol != "language":  # There it would read as the dominant hemisphere.
         title += f", {side} side"
-    return mapper.findings(title, found, summary, faulty, muscle)
+    return replace(mapper.findings(title, found, summary, faulty, muscle), laterality=laterality)
+
+
+@step("Laterality over time", menu="Clinic")
+def laterality_over_time(
+    findings: Annotated[Findings | Recording, Param("A language map, or the task's recording.")],
+    event: Event = (),
+) -> Table:
+    """Tabulate each hemisphere's current and the laterality index, through the search span.
+
+    A recording is first mapped by the language protocol, with its events. Return a table with a
+    row about every 20 ms. The index and its 95% interval are blank while nothing responds.
+    """
+    if isinstance(findings, Recording):
+        findings = map_function(findings, "language", event)
+    if not (laterality := laterality_of(findings)):
+        raise InputError(f"{findings.title} has no laterality. Give a language task's findings.")
+    return laterality_table(laterality)
 
 
 def _averaged(
