@@ -122,7 +122,8 @@ def placing_of(desk: Desk, item: Item | None, anatomy: Anatomy) -> Placing | Non
 def _listed_marker(finding: ListedFinding, placing: Placing, text: str) -> Marker:
     assert finding.dipole
     dipole = placing.placed(finding.dipole)
-    return dipole_markers(dipole, placing.head_to_mri, QColor(finding.colour), text)[0]
+    marker = dipole_markers(dipole, placing.head_to_mri, QColor(finding.colour), text)[0]
+    return marker._replace(shape=finding.shape)
 
 
 def region_in_hand(desk: Desk, head: Head | None, in_hand: Item | None = None) -> str:
@@ -183,12 +184,15 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
         usual = theme.series(row) if is_model else marker.colour
         text = review.name or f"{dipoles.time[row] * 1e3:.0f} ms"
         marker = marker._replace(colour=QColor(review.colour) if review.colour else usual)
-        if entry and entry.number:
-            marker, text = marker._replace(colour=QColor(entry.colour)), entry.title
+        if entry and (entry.number or entry.function != "dipole"):
+            marker = marker._replace(colour=QColor(entry.colour), shape=entry.shape)
+            text = entry.title if entry.number else text
         if row == chosen:
             members = entry and entry.members
             places = placing.head_to_mri.move(members.position, "head") if members else ()
-            last = [Marker(each, marker.colour, is_scatter=True) for each in places]
+            last = [
+                Marker(each, marker.colour, is_scatter=True, shape=marker.shape) for each in places
+            ]
             last.append(marker._replace(text=text))
         elif entry and entry.number:
             continue
@@ -197,5 +201,5 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
         else:
             apart = dipoles.are_independent or bool(desk.resolver.inputs_of(original, Spikes))
             dot = Marker(marker.position, marker.colour, is_trail=not apart, is_scatter=apart)
-            markers.append(dot)
+            markers.append(dot._replace(shape=marker.shape))
     return markers + last

@@ -1,6 +1,6 @@
 """A sortable table of plain values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,10 @@ from PySide6.QtWidgets import QHeaderView, QTableView
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
 from workbench.gui.views.export import Exporter, Numbers
+from workbench.gui.views.symbols import symbol_icon
 
+Swatch = str | tuple[str, str]
+"""A colour, or a colour and a shape."""
 _Role = Qt.ItemDataRole
 Index = QModelIndex | QPersistentModelIndex
 _ROOT = QModelIndex()
@@ -40,7 +43,7 @@ class _Model(QAbstractTableModel):
         self.headings = headings
         self.rows: Sequence[Sequence[Any]] = []
         self.doubts: dict[int, str] = {}
-        self.swatches: dict[int, str] = {}
+        self.swatches: Mapping[int, Swatch] = {}
         self.pinned: Sequence[Any] | None = None
         self.order: list[int] = []
         self._sorting = -1, Qt.SortOrder.AscendingOrder
@@ -105,7 +108,8 @@ class _Model(QAbstractTableModel):
             case _Role.TextAlignmentRole if style:
                 return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
             case _Role.DecorationRole if index.column() == 0 and row in self.swatches:
-                return QColor(self.swatches[row])
+                swatch = self.swatches[row]
+                return QColor(swatch) if isinstance(swatch, str) else symbol_icon(*swatch)
             case _Role.ForegroundRole if row == _PINNED:
                 return theme.colour("cursor")
             case _Role.ForegroundRole if row in self.doubts:
@@ -154,11 +158,11 @@ class Table(QTableView):
         self,
         rows: Sequence[Sequence[Any]],
         doubts: dict[int, str] | None = None,
-        swatches: dict[int, str] | None = None,
+        swatches: Mapping[int, Swatch] | None = None,
     ) -> None:
         """Show the `rows`.
 
-        `doubts` mark rows, each with the reason, and `swatches` give rows a colour.
+        `doubts` mark rows, each with the reason, and `swatches` give rows a colour or a marker.
         """
         self._model.swatches = swatches or {}
         scrolled = self.verticalScrollBar().value()

@@ -17,7 +17,7 @@ from workbench.report.figures.render import Viewpoint, rasterised, shaded
 
 _BRAIN = "#e9dcd3"
 _SIDES = {-1: slice(0, 1), 0: slice(None), 1: slice(1, 2)}
-_HATCH_PITCH = 0.004
+_HATCH_PITCH, _DEEP = 0.004, 0.02
 _VESSELS_SHOW_TO = 0.004
 """A rendered brain is a little fuller than the real one, and would swallow its veins."""
 
@@ -126,6 +126,11 @@ def brain_image(
             continue
         layer, colour = rasterised([each.surface], camera), STRUCTURES["lesion"]
         shown = layer.covered
+        if (
+            only * camera.basis[2, 0] < 0
+            and (brain.depth - layer.depth)[shown].min(initial=1) > _DEEP
+        ):
+            continue  # On the inner face it would seem to be a medial lesion.
         share = np.where(brain.depth > layer.depth, np.float32(0.5), np.float32(0.95))[shown, None]
         image[shown] += share * (shaded(layer, colour, camera)[shown] - image[shown])
         image[shown & ~scipy.ndimage.binary_erosion(shown, iterations=2)] = to_rgb(colour)

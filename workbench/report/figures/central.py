@@ -39,7 +39,7 @@ def draw_central(
     groups = [(sulcus, rows) for sulcus, rows in groups if len(rows)]
     key = brain.functions() | brain.surroundings()
     width, height = style.size_of(figure)
-    bottom = style.key_height([*key, "Central sulcus", "Central sulcus, unsure"], width)
+    bottom = style.key_height([*key, "Central sulcus", "Unsure sulcus"], width)
     room = np.array([_VIEW_WIDTH if len(groups) == 1 else width / 2, height - bottom - _TITLE])
     for place, (sulcus, rows) in enumerate(groups):
         outlook = onto(sulcus, brain.places[rows])

@@ -29,7 +29,7 @@ from workbench.report.figures.style import Key, Sheet
 
 _PIXELS_AN_INCH = 130
 _TAIL_MM, _MEMBER_TAIL_MM = 12, 5
-_GAP, _HEADER = 0.09, 0.16
+_GAP, _BAND, _HEADER = 0.06, 0.155, 0.19
 _TINTS = {"lesion": 0.25, "vessels": 0.85}
 _CLOSE_UP, _WIDEST, _LESION_IN_VIEW = 0.03, 0.06, 0.035
 _SULCUS_WIDTH = 0.004
@@ -82,10 +82,13 @@ class Slicer:
         return key | (self._draw_sulci(axes, plane, xyz[::2, ::2]) if sulci and axis != 1 else {})
 
     def entitle(self, axes: Axes, axis: int, title: str) -> None:
-        """Write the title above a slice, between the letters of its two sides."""
-        for x, align, letter in zip((0, 1), ("left", "right"), self.plane(axis).sides, strict=True):
-            style.beside(axes, x, 1, letter, ha=align, fontsize=style.LARGE, fontweight="bold")
-        style.beside(axes, 0.5, 1, title, fontsize=style.NORMAL)
+        """Write the title between the letters of the two sides, on a band atop the slice."""
+        band = Rectangle((0, 1), 1, _BAND * axes.figure.dpi / axes.bbox.height, color="black", lw=0)
+        axes.add_artist(band).set(transform=axes.transAxes, clip_on=False)
+        inset = 0.08 * axes.figure.dpi / axes.bbox.width
+        for x, letter in zip((inset, 1 - inset), self.plane(axis).sides, strict=True):
+            style.beside(axes, x, 1, letter, color="white", fontsize=style.LARGE, fontweight="bold")
+        style.beside(axes, 0.5, 1, title, color="white", fontsize=style.NORMAL)
 
     def draw_members(
         self, axes: Axes, axis: int, members: Dipoles, like: Finding | Landmark, size: float = 3.6
@@ -198,7 +201,7 @@ def draw_slices(
     locator = style.axes_at(figure, 0, bottom, narrow, high)
     whole = np.array([narrow, high]) * (whole / [narrow, high]).max()
     slicer.draw(locator, 2, np.r_[box.mean(axis=0)[:2], point[2]], whole, sulci=False)
-    slicer.entitle(locator, 2, "Whole head")
+    slicer.entitle(locator, 2, "Head")
     locator.set_gid("Whole head")
     corner, sides = (point[:2] - half) * 1e3, half * 2e3
     locator.add_patch(Rectangle(tuple(corner), *sides, fill=False, ec="white", lw=0.5))
@@ -215,7 +218,7 @@ def draw_slices(
         slicer.entitle(axes, axis, plane.title + (", midline", ", right", ", left")[side])
         style.beside(axes, 0, 0, plane.caption(point), ha="left", color=style.MUTED)
         style.scale_bar(axes)
-    style.key(figure, key | around)
+    style.key(figure, key | around, wraps=False)
 
 
 def _draw_dipole(axes: Axes, slicer: Slicer, axis: int, finding: Finding) -> Key:
@@ -226,7 +229,7 @@ def _draw_dipole(axes: Axes, slicer: Slicer, axis: int, finding: Finding) -> Key
     edge = [withStroke(linewidth=2.4, foreground=edge_for(colour))]
     axes.plot(*np.transpose([centre, tip]), color=colour, lw=1.3, path_effects=edge, zorder=5)
     style.mark(axes, centre, finding, 7.5, gid="dipole")
-    key: Key = {"Dipole, with its direction": style.symbol(finding)}
+    key: Key = {"Dipole": style.symbol(finding)}
     spread = confidence_spread(dipole.uncertainty[0], head_to_mri)
     if spread is not None:
         rim = centre + rim_of(spread[plane] * 1e3)
@@ -235,5 +238,5 @@ def _draw_dipole(axes: Axes, slicer: Slicer, axis: int, finding: Finding) -> Key
         key["95% region" + " (noise alone)" * (dipole.errors is None)] = style.stroke(style.REGION)
     if members := finding.members:
         slicer.draw_members(axes, axis, members, finding)
-        key[f"Single dipoles ({len(members)}), projected"] = style.symbol(finding, 3.6)
+        key[f"Single, projected ({len(members)})"] = style.symbol(finding, 3.6)
     return key

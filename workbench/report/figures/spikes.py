@@ -19,7 +19,7 @@ from workbench.report.figures.tags import TAG, draw_tags, slots_below
 
 SERIES_HEIGHT = 4.4
 _SLICES, _CLOSEST = 4, 0.005
-_GAP, _HEADER, _FOOT = 0.09, 0.16, TAG + 0.05
+_GAP, _HEADER, _FOOT = 0.06, 0.17, TAG + 0.05
 _EVIDENCE, _CLOSE_UPS = 2.3, 1.55
 _NAMES, _SCALE = 0.62, 0.08
 _ROUND = np.outer(10.0 ** np.arange(-2, 7), [1, 2, 5]).ravel()
@@ -73,7 +73,8 @@ def draw_spike_series(
     slicer = Slicer(
         anatomy, head_to_mri.directed("head", "mri"), structures, faceless, radiological
     )
-    groups = [each.members or each.dipole for each in clusters] + ([strays] if strays else [])
+    groups = [each.members or each.dipole.pick([]) for each in clusters]
+    groups += [strays] if strays else []
     places = [slicer.head_to_mri.move(each.position, "head") for each in groups]
     centres = np.reshape([each.dipole.position[0] for each in clusters], (-1, 3))
     centres, every = slicer.head_to_mri.move(centres, "head"), np.vstack(places)

@@ -153,10 +153,10 @@ def key_height(labels: Iterable[str], width: float) -> float:
     return LINE * len(_key_rows(labels, width))
 
 
-def key(sheet: Sheet, entries: Key, bottom: float = 0) -> None:
-    """Draw a legend in as many rows as it needs, from `bottom` inches up."""
+def key(sheet: Sheet, entries: Key, bottom: float = 0, wraps: bool = True) -> None:
+    """Draw a legend, in as many rows as it needs if it `wraps`, from `bottom` inches up."""
     width, height = size_of(sheet)
-    for place, labels in enumerate(_key_rows(entries, width)[::-1]):
+    for place, labels in enumerate(_key_rows(entries, width if wraps else 99)[::-1]):
         legend = sheet.legend(
             [entries[label] for label in labels],
             ["-"] * len(labels),
@@ -234,7 +234,7 @@ def draw_sulcus(axes: Axes, line: Array, unsure: Array, width: float = 1.1) -> K
     key: Key = {}
     axes.plot(*line.T, color="white", lw=width + 1.1, zorder=3, solid_capstyle="butt")
     joined = np.convolve(unsure, [1, 1, 1])[1:-1] > 0
-    parts = ("Central sulcus", ~unsure, "-"), ("Central sulcus, unsure", joined, (0, (1, 1.3)))
+    parts = ("Central sulcus", ~unsure, "-"), ("Unsure sulcus", joined, (0, (1, 1.3)))
     for title, shown, dashes in parts:
         if shown.any():
             xy = np.where(shown[:, None], line, np.nan).T

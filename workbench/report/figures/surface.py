@@ -213,7 +213,7 @@ def draw_surface(
     height = spans[:, 1].max() * scale + 2 * _MARGIN
     key = brain.functions() | brain.surroundings()
     extras = ["Central sulcus"] * bool(brain.sulci)
-    extras += ["Central sulcus, unsure"] * any(each.unsure.any() for each in brain.sulci)
+    extras += ["Unsure sulcus"] * any(each.unsure.any() for each in brain.sulci)
     extras += [_DEEP] * bool((shown & (depths > DEEP)).any())
     bottom = style.key_height([*key, *extras], width) + style.LINE
     style.set_height(figure, bottom + height + _TITLE)

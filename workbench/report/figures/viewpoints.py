@@ -34,7 +34,7 @@ def _lateral(side: int) -> Outlook:
 
 
 def _medial(side: int) -> Outlook:
-    title = f"{_WORDS[side].capitalize()} hemisphere, inner face"
+    title = f"{_WORDS[side].capitalize()} hemisphere ({_WORDS[side][0].upper()}), inner face"
     return Outlook(title, _lateral(-side).basis, side, alone=True)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.core.anatomy.naming.lobes import lobe_at
+from workbench.core.clinical.spikes.tally import located
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -93,6 +94,7 @@ class Entry:
     def landmark(self, head: DrawnHead | None = None) -> Landmark:
         """Return it for a picture on `head`, which may be another visit's; by default its own."""
         dipole, members = self.dipole, self.members
+        members = located(members) if members and self.function == "spikes" else members
         if head and self.head:
             move = self.head.head_to_mri.then(head.head_to_mri.inverse())
             dipole, members = dipole.moved(move), members and members.moved(move)

@@ -13,18 +13,18 @@ from workbench.core.data.findings import Finding
 from workbench.core.errors import FileError, InputError
 from workbench.core.feedback import tracked, warn
 from workbench.report.contents import Contents
-from workbench.report.document import Block, Part, caution, counted, paragraph, spans, spelt, tables
+from workbench.report.document import Block, Part, caution, counted, paragraph, spans, tables
 from workbench.report.drawing import Artist
 from workbench.report.figures import spikes as figures
 from workbench.report.parts import cautions
 from workbench.report.parts.entries import Entry, head_of
 from workbench.report.parts.evidence import fitted_data, in_its_run
 from workbench.report.parts.findings import drawing_options, opening, where_sentence
-from workbench.report.parts.single_spikes import typical_row
+from workbench.report.parts.single_spikes import SIDES, typical_row
 from workbench.report.parts.spike_traces import traces_of
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
-from workbench.study.patient.findings import function_of
+from workbench.study.patient.findings import PROPOSED, function_of
 
 _INSPECTED = "inspect-spike"
 _LONGEST_NUMBERS = 60
@@ -33,6 +33,21 @@ _LONGEST_NUMBERS = 60
 def _durations(contents: Contents, item: Item) -> tuple[float, ...]:
     lists = contents.resolver.inputs_of(contents.graph.original(item), Spikes)
     return tuple(each.duration for each in contents.result(lists[0]).runs)
+
+
+def _counted_rows(contents: Contents, item: Item) -> list[int]:
+    """The accepted single spikes; while nothing in the study is accepted, those to be reviewed."""
+    verdict = "accepted" if any(each.number for each in contents.findings) else PROPOSED
+    return [each.row for each in contents.findings if (each.item, each.verdict) == (item, verdict)]
+
+
+def _moments(spikes: Dipoles) -> list[tuple[int, float]]:
+    return list(zip(tally.runs_of(spikes).tolist(), spikes.time.tolist(), strict=True))
+
+
+def _scatter(spikes: Dipoles) -> float:
+    offsets = spikes.position - np.median(spikes.position, axis=0)
+    return float(np.sqrt((offsets**2).sum(axis=1).mean()))
 
 
 def _as_clusters(
@@ -51,9 +66,10 @@ def _as_clusters(
                 named.append((name, result.dipoles.pick([row]), result.members[row]))
                 details.append(result.details[row])
     else:
-        rest = [each.members or each.dipole for each in entries if not each.is_cluster]
-        strays = Dipoles.joined([replace(each, reviews=()) for each in rest]) if rest else None
-        details = [{"Spread (mm)": round(tally.scatter_of(e[2]) * 1e3, 1)} for e in named]
+        spikes = replace(result.pick(_counted_rows(contents, item)), reviews=())
+        taken = {moment for *_, each in named for moment in _moments(each)}
+        strays = spikes.pick([k for k, each in enumerate(_moments(spikes)) if each not in taken])
+        details = [{"Spread (mm)": _scatter(each) * 1e3} for *_, each in named]
     centres = [
         Dipoles.of(e.time, e.position, e.moment, reviews=(replace(e.review(0), name=name),))
         for name, e, _ in named
@@ -80,21 +96,19 @@ def _table(found: Findings) -> list[Block]:
         (found.dipoles.side(k), found.dipoles.review(k).name, found.details[k], each)
         for k, each in enumerate(found.members)
     ]
-    if len(strays) > len(tally.SIDES) and found.strays:  # By lobe, they would fill the page.
+    if len(strays) > len(SIDES) and found.strays:  # By lobe, they would fill the page.
         strays = tally.strays_by_place(replace(found, strays=replace(found.strays, reviews=())))
-    groups += [(e.side(0), f"In no cluster, {place}", {}, e) for place, e in strays.items()]
+    groups += [(tally.stray_sides(e)[0], f"In no cluster, {at}", {}, e) for at, e in strays.items()]
     total, rows = sum(len(each[-1]) for each in groups), []
-    for side in tally.SIDES:
+    for side in (*SIDES, tally.TOO_WEAK):
         own = [each for each in groups if each[0] == side]
-        if not own and side == "midline":
-            continue
         lines = [(name, details.get("Spread (mm)"), [each]) for _, name, details, each in own]
-        where = "at the midline" if side == "midline" else f"on the {side}"
-        lines.append((f"All {where}", None, [each[-1] for each in own]))
+        if side in SIDES[:2] and len(own) != 1:
+            lines.append((f"All on the {side}", None, [each[-1] for each in own]))
         for name, scatter, spikes in lines:
             whole, *by_run = _counts(spikes, minutes)
             share = f"{100 * sum(map(len, spikes)) / total:.0f}"
-            rows.append((name, whole, share, spelt(scatter), *by_run))
+            rows.append((name, whole, share, "–" if scatter is None else f"{scatter:.1f}", *by_run))
     runs = [f"Run {run + 1}" for run in range(len(minutes))] if minutes[1:].size else []
     titles = ("Cluster", "Spikes", "Share (%)", "Scatter (mm)", *runs)
     blocks = [
@@ -129,18 +143,23 @@ def _all_spikes(
         return
     clusters = [each for each in entries if isinstance(result, Findings) or each.is_cluster]
     others = [*found.members[len(clusters) :], *([found.strays] if found.strays else [])]
+    others = [tally.located(each) for each in others]
     strays = Dipoles.joined([Dipoles.of(e.time, e.position, e.moment) for e in others])
+    landmarks = [each.landmark() for each in clusters]
+    if not (drawn := len(strays) + sum(len(each.members or ()) for each in landmarks)):
+        return
     draw = partial(
         figures.draw_spike_series,
-        clusters=[each.landmark() for each in clusters],
+        clusters=landmarks,
         numbers=[each.label for each in clusters],
         strays=strays,
         are_strays=len(found) == len(clusters),
         **drawing_options(contents, head, privacy),
     )
     key = "spikes", item.key, head.keys, tuple(each.label for each in entries)
-    picture = artist.picture(key, draw, figures.SERIES_HEIGHT)
-    yield Part(f"All {count} spike dipoles" if count > 1 else "The spike's dipole", [picture], True)
+    weak = f"Not drawn: {counted(count - drawn, 'spike')} too weak to locate alone."
+    picture = artist.picture(key, draw, figures.SERIES_HEIGHT, weak * (count > drawn))
+    yield Part("All spike dipoles", [picture], sheet=True)
 
 
 def _typical(contents: Contents, entry: Entry) -> tuple[Finding, str]:
@@ -148,7 +167,8 @@ def _typical(contents: Contents, entry: Entry) -> tuple[Finding, str]:
     assert entry.finding
     spike, dipole = entry.finding, entry.dipole
     if entry.members and not entry.letter:
-        dipole = entry.members.pick([typical_row(entry.members, dipole)])
+        members = tally.located(entry.members) or entry.members
+        dipole = members.pick([typical_row(members, dipole)])
         dipole = replace(dipole, reviews=entry.dipole.reviews)
         try:
             dipole = in_its_run(contents.resolver, entry.item, dipole)
@@ -193,7 +213,7 @@ def _cluster(
         said.append(f"It sums up findings {numbers}.")
     draw = partial(
         figures.draw_cluster,
-        finding=entry.finding,
+        finding=entry.finding._replace(members=entry.landmark().members),
         spike=figures.TypicalSpike(spike, traces_of(spike)),
         **drawing_options(contents, entry.head, privacy),
     )
@@ -216,7 +236,7 @@ def parts(contents: Contents, entries: list[Entry], artist: Artist, privacy: Pri
     for item in tracked(fits):
         own = [each for each in entries if each.item == item]
         is_listed = contents.graph.original(item).step != _INSPECTED
-        if is_listed and (own or item.holds(Findings)):
+        if is_listed:
             made += _all_spikes(contents, item, own, artist, privacy)
         drawn = [each for each in own if each.finding]
         drawn = [each for each in drawn if each.is_cluster] or drawn

@@ -54,7 +54,7 @@ def fitted_data(resolver: Resolver, fit: Item, dipole: Dipoles) -> Evoked | None
             seconds = _AROUND_A_SPIKE
             span = span and (max(time + span[0], 0), time + span[1])
             span = span if span and span[1] > span[0] else None
-            data = _low_passed(data, given.get("lowpass"))
+            data = _band_passed(data, given.get("highpass"), given.get("lowpass"))
         excerpts = Excerpts(data)
         at, reach = excerpts.sample_at(time), round(seconds * data.sfreq)
         first, last = max(at - reach, 0), min(at + reach, data.n_samples - 1)
@@ -84,8 +84,10 @@ def _judged(evoked: Evoked, dipole: Dipoles) -> Array:
     return evoked.sensors.of_kind(*KINDS_OF[dipole.modality() or "meg"])
 
 
-def _low_passed(recording: Recording, lowpass: float | None) -> Recording:
+def _band_passed(recording: Recording, highpass: float | None, lowpass: float | None) -> Recording:
     band = recording.sensors.band or (0.0, recording.sfreq / 2)
-    if not (lowpass and lowpass < min(band[1], 0.4 * recording.sfreq)):
+    highpass = highpass if highpass and highpass > band[0] else None
+    lowpass = lowpass if lowpass and lowpass < min(band[1], 0.4 * recording.sfreq) else None
+    if not (highpass or lowpass):
         return recording
-    return replace(recording, filters=(*recording.filters, Filter(None, lowpass, (), band)))
+    return replace(recording, filters=(*recording.filters, Filter(highpass, lowpass, (), band)))

@@ -191,7 +191,8 @@ def where_sentence(contents: Contents, entry: Entry) -> str:
 def opening(entry: Entry) -> list[Block]:
     """Return what must be read before a finding's pictures: its standing, and the user's note."""
     said = [] if entry.accepted else [f"{NOT_REVIEWED}: nobody has accepted this fit."]
-    said.append(entry.head.anatomy.caveat if entry.head else _NO_HEAD)
+    if not entry.head or entry.head.anatomy.is_template:  # The first page has any other caveat.
+        said.append(entry.head.anatomy.caveat if entry.head else _NO_HEAD)
     blocks = [caution(text)] if (text := " ".join(filter(None, said))) else []
     return blocks + [
         paragraph(each) for each in (entry.dipole.review(0).note, entry.remark) if each
@@ -247,7 +248,7 @@ def _central(
     if not near:
         return []
     said = [
-        f"No. {each.label} lies {_bank_words(each) or 'in neither gyrus beside the sulcus'}."
+        f"No. {each.label} lies {_bank_words(each) or 'in neither gyrus that flanks it'}."
         for each in mapped
     ]
     said.append("The sulcus is from the patient's MRI alone.")

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.clinical.spikes.foci import Likeness
-from workbench.core.clinical.spikes.tally import SIDES, runs_of, typical
+from workbench.core.clinical.spikes.tally import is_located, runs_of, typical
 from workbench.core.data import Array, Dipoles, Findings
 
 _ALIKE = Likeness(0.02, 0.5)
+SIDES = ("left", "right", "midline")
 _FEWEST, _MOST_GROUPS = 3, 6
 
 
@@ -16,8 +17,9 @@ def grouped(spikes: Dipoles) -> list[tuple[Array, bool]]:
     """Return the rows of each group of spikes, and whether it is scattered.
 
     First come the clusters by place and direction, the largest first; then each side's rest.
+    Spikes that are too weak to locate are in none.
     """
-    sides = np.array([spikes.side(row) for row in range(len(spikes))])
+    sides = np.where(is_located(spikes), list(map(spikes.side, range(len(spikes)))), "")
     clusters = []
     for rows in (np.flatnonzero(sides == side) for side in SIDES):
         labels = _ALIKE.groups(spikes.position[rows], spikes.moment[rows])

@@ -19,7 +19,8 @@ def is_radiological() -> bool:
 
 
 def _shape(marker: Marker) -> list[object]:
-    return [marker.position.tolist(), None if marker.spread is None else marker.spread.tolist()]
+    spread = None if marker.spread is None else marker.spread.tolist()
+    return [marker.position.tolist(), spread, marker.colour.name(), marker.shape]
 
 
 class SliceSet(QWidget):

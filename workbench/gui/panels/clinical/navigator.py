@@ -58,7 +58,7 @@ class NavigatorDialog(QDialog):
     def _list(self) -> None:
         accepted = [each for each in self._desk.findings if each.number]
         rows = [(each.number, each.name, each.kind, each.side, each.run) for each in accepted]
-        self.table.fill(rows, swatches={place: e.colour for place, e in enumerate(accepted)})
+        self.table.fill(rows, swatches={k: (e.colour, e.shape) for k, e in enumerate(accepted)})
         with api.collecting_warnings() as told:
             tell_unmarked(self._desk.findings)
         self.unmarked.say("\n".join(told))

@@ -170,7 +170,7 @@ class DipoleListing(QWidget):
                 if (entry := listed.get(number)) and entry.number:
                     usual = entry.colour
                 if colour := dipoles.review(number).colour or usual:
-                    swatches[len(rows)] = colour
+                    swatches[len(rows)] = colour, entry.shape if entry else "circle"
                 rows.append(row)
                 self._owners.append((item, number))
         self.table.fill(rows, doubts, swatches)

@@ -37,6 +37,7 @@ class Marker(NamedTuple):
     spread: Array | None = None
     is_trail: bool = False
     is_scatter: bool = False
+    shape: str = "circle"
 
 
 class SecondImage(NamedTuple):

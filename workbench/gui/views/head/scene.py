@@ -8,11 +8,13 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces
+from workbench.core.anatomy.naming.central_sulcus import central_sulci
 from workbench.core.data import Array, Surface
+from workbench.core.data.symbols import edge_for, outline_of
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import sequential
 from workbench.gui.views.export import HEAD_POINT, Numbers
-from workbench.gui.views.head.picture import CORTEX, HeadPicture, grey
+from workbench.gui.views.head.picture import CORTEX, HeadPicture, Marker, grey
 from workbench.gui.views.scene import Scene, mesh_of
 
 LAYERS = ("Scalp", "Inner skull", "Brain", "Cortex", "Helmet", "Points", "Cut planes")
@@ -65,6 +67,10 @@ class HeadScene(Scene):
             "dots",
             "Points" in layers and head.dots.tobytes() + head.dot_colours.tobytes(),
             lambda: self._dots(head),
+        )
+        has_sulci = head.has_dipoles and layers & {"Brain", "Cortex"}
+        self.part(
+            "sulci", has_sulci and (anatomy, head.structures, theme.name), lambda: self._sulci(head)
         )
         self.part("markers", head.markers and head, lambda: self._markers(head))
         self.part(
@@ -147,15 +153,15 @@ class HeadScene(Scene):
             ball = pyvista.Sphere(radius=1.4, theta_resolution=8, phi_resolution=6)
             dots = pyvista.PolyData(cloud).glyph(geom=ball, scale=False, orient=False)
             meshes.setdefault(name, []).append(dots)
-        for position, colour, _, direction, spread, *_ in (
-            m for m in head.markers if not (m.is_trail or m.is_scatter)
-        ):
+        badges = []
+        for marker in (m for m in head.markers if not (m.is_trail or m.is_scatter)):
+            position, colour, _, direction, spread, *_ = marker
             parts = meshes.setdefault(colour.name(), [])
+            radius = 3.5 if marker.shape == "circle" else 1.5
             parts.append(
-                pyvista.Sphere(
-                    radius=3.5, center=position * 1e3, theta_resolution=12, phi_resolution=12
-                )
+                pyvista.Sphere(radius, position * 1e3, theta_resolution=12, phi_resolution=12)
             )
+            badges += [self._badge(marker)] if marker.shape != "circle" else []
             if direction is not None:
                 parts.append(
                     pyvista.Arrow(
@@ -173,11 +179,60 @@ class HeadScene(Scene):
                     ).extract_all_edges()
                 )
                 ball.points = (position + ball.points @ spread.T) * 1e3
-        return [
+        return badges + [
             self.plotter.add_mesh(
                 pyvista.merge(parts), color=colour, ambient=0.3, reset_camera=False
             )
             for colour, parts in meshes.items()
+        ]
+
+    def _badge(self, marker: Marker) -> Any:
+        """The marker's shape with an edge, flat and always facing the eye."""
+        import pyvista
+        from vtkmodules.vtkRenderingCore import vtkFollower
+
+        corners, name = outline_of(marker.shape), marker.colour.name()
+        count = len(corners)
+        fan = np.column_stack(
+            [np.full(count, count), np.arange(count), np.arange(1, count + 1) % count]
+        )
+        layers = []
+        for radius, lift, colour in ((5.6, 0.0, edge_for(name)), (4.6, 0.3, name)):
+            xyz = np.column_stack([np.vstack([radius * corners, [0, 0]]), np.full(count + 1, lift)])
+            layers.append(layer := pyvista.PolyData.from_regular_faces(xyz, fan))
+            layer["rgb"] = np.tile(np.array(QColor(colour).getRgb()[:3], np.uint8), (count + 1, 1))
+        mapper = pyvista.DataSetMapper(pyvista.merge(layers))
+        mapper.SetScalarVisibility(True)
+        mapper.SetColorModeToDirectScalars()
+        badge = vtkFollower()
+        badge.SetMapper(mapper)
+        badge.SetPosition(*marker.position * 1e3)
+        badge.SetCamera(self.plotter.renderer.GetActiveCamera())
+        badge.GetProperty().LightingOff()
+        self.plotter.add_actor(badge, reset_camera=False, render=False)
+        return badge
+
+    def _sulci(self, head: HeadPicture) -> list[Any]:
+        """The central sulci as lines, which are dotted where they are unsure."""
+        import pyvista
+
+        parts, ink = [], theme.colour("text").name()
+        sulci = central_sulci(head.anatomy, head.structures)
+        for sulcus in sulci:
+            line = sulcus.line * 1e3
+            for row, is_unsure in enumerate(sulcus.unsure):
+                if is_unsure:
+                    parts += [
+                        pyvista.Sphere(1.1, line[row], theta_resolution=8, phi_resolution=6)
+                    ] * (row % 2)
+                elif row and not sulcus.unsure[row - 1]:
+                    parts.append(pyvista.Tube(line[row - 1], line[row], radius=1.0, n_sides=8))
+        if not parts:
+            return []
+        text = "Line: central sulcus" + ", dotted where unsure" * any(e.unsure.any() for e in sulci)
+        return [
+            self.plotter.add_mesh(pyvista.merge(parts), ink, lighting=False, reset_camera=False),
+            self.plotter.add_text(text, position=(6, 4), font_size=6, color=ink, render=False),
         ]
 
     def _cuts(self, head: HeadPicture) -> list[Any]:

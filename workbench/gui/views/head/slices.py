@@ -8,12 +8,14 @@ from workbench.core.anatomy.appearance import STRUCTURES, rim_of
 from workbench.core.anatomy.mesh.section import section
 from workbench.core.anatomy.slices import SlicePlane
 from workbench.core.data import Array
+from workbench.core.data.symbols import edge_for
 from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font, write
 from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import T1_TITLE, Numbers
 from workbench.gui.views.head.picture import CORTEX, HeadPicture, Marker, grey
 from workbench.gui.views.head.slice_activity import SliceActivity, rows_at
 from workbench.gui.views.head.tags import dot_box, free_place
+from workbench.gui.views.symbols import draw_symbol
 
 _PIXELS, _TINT = 280, 0.3
 _HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
@@ -21,6 +23,7 @@ _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH, _SCATTER_REACH = 0.004, 0.006, 0.01
 _DOT_PITCH, _MANY_SEGMENTS = 5, 500
 _CAPTIONS = (17, 18, -17, -20)  # The margins that titles and side letters take.
+_CLEAR = QColor(0, 0, 0, 0)
 _PAPER, _INK, _CROSSHAIR = QColor("black"), QColor("#e3e8ef"), QColor("#e58cff")
 
 
@@ -34,6 +37,13 @@ def _draw_outline(painter: QPainter, ends: Array, colour: str) -> None:
     else:
         width = 1.0 if len(ends) > _MANY_SEGMENTS else 1.1  # A hairline is far quicker.
         painter.strokePath(polylines(ends[..., 0], ends[..., 1]), pen(QColor(colour), width))
+
+
+def _legible(colour: QColor) -> QColor:
+    """For thin lines and text on black, which a dark colour would vanish in."""
+    if edge_for(colour.name()) == "#000000":
+        return colour
+    return QColor.fromHslF(max(colour.hslHueF(), 0), colour.hslSaturationF(), 0.75)
 
 
 class SliceView(Canvas):
@@ -187,13 +197,12 @@ class SliceView(Canvas):
         self._draw_captions(painter)
 
     def _draw_scatter(self, painter: QPainter, markers: list[Marker]) -> None:
-        """Those near the slice are filled. The others are rings, so that none seems to lie here."""
+        """Those near the slice are filled. The others are hollow, lest they seem to lie here."""
         places = self.pixels(np.reshape([each.position for each in markers], (-1, 3)))
         for marker, xy in zip(markers, places.tolist(), strict=True):
             is_near = abs(marker.position[self.axis] - self.point[self.axis]) < _SCATTER_REACH
-            painter.setPen(pen(_PAPER if is_near else marker.colour))
-            painter.setBrush(marker.colour if is_near else Qt.BrushStyle.NoBrush)
-            painter.drawEllipse(QPointF(*xy), *[3.0 if is_near else 2.2] * 2)
+            fill, edge = (marker.colour, "") if is_near else (_CLEAR, marker.colour.name())
+            draw_symbol(painter, QPointF(*xy), fill, marker.shape, 3.2 if is_near else 2.3, edge)
 
     def _draw_crosshair(self, painter: QPainter) -> None:
         centre, far = self.pixels(self.point), max(self.width(), self.height())
@@ -206,15 +215,13 @@ class SliceView(Canvas):
         if marker.spread is not None:  # The ellipsoid's shadow on the slice.
             shadow = marker.position[self._axes] + rim_of(marker.spread[self._axes])
             rim = self._plane.positions(marker.position, shadow)
-            painter.strokePath(polylines(*self.pixels(rim).T), pen(marker.colour, 1.2))
+            painter.strokePath(polylines(*self.pixels(rim).T), pen(_legible(marker.colour), 1.2))
         if marker.direction is not None:
             painter.setPen(pen(marker.colour, 2.5))
             painter.drawLine(
                 QPointF(*centre), QPointF(*self.pixels(marker.position + 0.018 * marker.direction))
             )
-        painter.setPen(pen(_PAPER))
-        painter.setBrush(marker.colour)
-        painter.drawEllipse(QPointF(*centre), 4, 4)
+        draw_symbol(painter, QPointF(*centre), marker.colour, marker.shape, 4.8)
 
     def _draw_tags(self, painter: QPainter, markers: list[Marker]) -> None:
         """The last marker matters most, and has the first choice of a place."""
@@ -231,7 +238,7 @@ class SliceView(Canvas):
             if tag := free_place(point, size, room, taken):
                 taken.append(tag)
                 self.tags.append((text, tag))
-                painter.setPen(pen(marker.colour))
+                painter.setPen(pen(_legible(marker.colour)))
                 painter.drawLine(
                     point,
                     QPointF(
@@ -240,7 +247,7 @@ class SliceView(Canvas):
                     ),
                 )
                 painter.fillRect(tag, QColor(0, 0, 0, 215))
-                painter.setPen(marker.colour.lighter(150))
+                painter.setPen(_legible(marker.colour))
                 write(painter, tag.center().x(), tag.center().y(), text)
 
     def sides(self) -> tuple[str, str]:

@@ -80,7 +80,7 @@ class FindingsList(QWidget):
                 doubts[place] = reason
             elif far and far.unreviewed:
                 doubts[place] = far.caution()
-        swatches = {place: each.colour for place, each in enumerate(self._listed) if each.number}
+        swatches = {k: (e.colour, e.shape) for k, e in enumerate(self._listed) if e.number}
         self.table.fill(rows, doubts, swatches)
         at = _HEADINGS.index(TO_THE_LESION)
         self.table.setColumnHidden(at, not any(row[at] for row in rows))
