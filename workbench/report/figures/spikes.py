@@ -20,7 +20,7 @@ from workbench.report.figures.tags import TAG, draw_tags, slots_below
 SERIES_HEIGHT = 4.4
 _SLICES, _CLOSEST = 4, 0.005
 _GAP, _HEADER, _FOOT = 0.06, 0.17, TAG + 0.05
-_EVIDENCE, _CLOSE_UPS = 2.3, 1.55
+_EVIDENCE, _CLOSE_UPS = 2.2, 1.75
 _NAMES, _SCALE = 0.62, 0.08
 _ROUND = np.outer(10.0 ** np.arange(-2, 7), [1, 2, 5]).ravel()
 
@@ -153,9 +153,10 @@ def draw_cluster(
     elif rows[0][1].modality != rows[0][0].modality:
         fitted = ["meg", "eeg"] if own.dipole.modality() == "both" else [modality]
         rows.append([MapPanel(f"Its dipole, {e.upper()}", own, e, True) for e in fitted])
-    cells = grid[0, 1].subgridspec(len(rows), 1)
+    maps = figure.add_subfigure(grid[0, 1])
+    cells = maps.add_gridspec(len(rows), 1)
     for place, panels in enumerate(rows):
-        draw_panels(figure.add_subfigure(cells[place]), panels)
+        draw_panels(maps.add_subfigure(cells[place]), panels)
     if anatomy and head_to_mri:
         slices = figure.add_subfigure(grid[1, :])
         draw_slices(slices, finding, anatomy, head_to_mri, structures, faceless, radiological)

@@ -15,6 +15,7 @@ from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding, Landmark
 from workbench.core.data.surgical import Structure
 from workbench.core.data.symbols import SYMBOLS
+from workbench.report.document import spans
 from workbench.report.figures import style
 from workbench.report.figures.brain import brain_image, brain_of, hemisphere_at, unsure_parts
 from workbench.report.figures.outlines import schematic_head
@@ -33,7 +34,7 @@ from workbench.report.figures.viewpoints import (
 _DPI = 220
 _MARGIN, _TITLE = 1.2 * TAG, 0.17
 _TALLEST = 2.35
-_MOST_LABELS = 4
+_LONGEST_LABELS = 14
 _DEEP = f"Over {DEEP * 1e3:g} mm deep in this view"
 
 
@@ -66,10 +67,23 @@ class MarkedBrain:
     def sulci(self) -> list[CentralSulcus]:
         return central_sulci(self.anatomy, self.structures)
 
+    def _spikes(self, finding: Finding | Landmark, outlook: Outlook) -> Array:
+        """The places (n, 3) of a cluster's spikes, but for those beyond the midline."""
+        if not (finding.members and style.function_of(finding) == "spikes"):
+            return np.zeros((0, 3))
+        heads = finding.members.position
+        heads = heads[heads[:, 0] * outlook.side >= 0] if style.side_of(finding) else heads
+        return self.head_to_mri.move(heads, "head")
+
+    def _marked(self, outlook: Outlook, rows: Array) -> Array:
+        return np.vstack(
+            [self.places[rows], *(self._spikes(self.findings[k], outlook) for k in rows)]
+        )
+
     def extent(self, outlook: Outlook) -> Array:
         """Return the corners (2, 3) of what a view must hold, along its basis."""
         brain = [self.vertices[outlook.side > 0]] if outlook.alone else self.vertices
-        own = self.places[self.sides * outlook.side >= 0]
+        own = self._marked(outlook, np.flatnonzero(self.sides * outlook.side >= 0))
         seen = np.vstack([*(each[:: len(each) // 20_000 + 1] for each in brain), own])
         seen = seen @ outlook.basis.T
         return np.array([seen.min(axis=0), seen.max(axis=0)])
@@ -81,8 +95,7 @@ class MarkedBrain:
             groups.setdefault((style.function_of(each), style.colour_of(each)), []).append(row)
         key: Key = {}
         for (function, _), rows in list(groups.items())[: 2 * len(SYMBOLS)]:
-            labels = [self.labels[row] for row in rows]
-            listed = ", ".join(labels[:_MOST_LABELS]) + ", …" * (len(rows) > _MOST_LABELS)
+            listed = style.shortened(spans(self.labels[row] for row in rows), _LONGEST_LABELS)
             key[f"{SYMBOLS[function].title} ({listed})"] = style.symbol(self.findings[rows[0]])
         return key
 
@@ -120,7 +133,10 @@ class MarkedBrain:
         rim = (rim + 0.5 - np.array(camera.shape[::-1]) / 2) * camera.pitch * 1e3
         letters = np.outer([-1, 1], [camera.half[0] - 0.07 / scale, 0]) * 1e3
         slots = slots_around(
-            np.vstack([rim, points]), TAG / scale * 1e3, camera.half * 1e3, letters
+            np.vstack([rim, camera.seen(self._marked(outlook, rows))[:, :2] * 1e3]),
+            TAG / scale * 1e3,
+            camera.half * 1e3,
+            letters,
         )
         labels = [self.labels[row] for row in rows]
         return key, draw_tags(axes, points, labels, slots, deep[rows].tolist())
@@ -150,11 +166,8 @@ class MarkedBrain:
         is_deep: bool,
     ) -> None:
         alpha = 0.55 if is_deep else 1.0
-        if finding.members and style.function_of(finding) == "spikes":
-            heads = finding.members.position
-            heads = heads[heads[:, 0] * outlook.side >= 0] if style.side_of(finding) else heads
-            members = camera.seen(self.head_to_mri.move(heads, "head"))[:, :2] * 1e3
-            style.mark(axes, members, finding, 3.2, alpha=alpha, zorder=4.2, gid="members")
+        if len(spikes := camera.seen(self._spikes(finding, outlook))[:, :2] * 1e3):
+            style.mark(axes, spikes, finding, 3.2, alpha=alpha, zorder=4.2, gid="members")
         if isinstance(finding, Landmark) and finding.is_scattered:
             return
         spread = confidence_spread(finding.dipole.uncertainty[0], self.head_to_mri)
@@ -204,20 +217,20 @@ def draw_surface(
             shown[k] |= brain.sides == each.side
         elif each.title == "From above":
             outlooks[k] = tilted(each, brain.sulci, brain.places[shown[k]])
-    spans = np.array([np.ptp(brain.extent(each), axis=0)[:2] for each in outlooks])
+    sizes = np.array([np.ptp(brain.extent(each), axis=0)[:2] for each in outlooks])
     width = style.size_of(figure)[0]
     scale = min(
-        (width - 2 * _MARGIN * len(spans)) / spans[:, 0].sum(),
-        (_TALLEST - 2 * _MARGIN) / spans[:, 1].max(),
+        (width - 2 * _MARGIN * len(sizes)) / sizes[:, 0].sum(),
+        (_TALLEST - 2 * _MARGIN) / sizes[:, 1].max(),
     )
-    height = spans[:, 1].max() * scale + 2 * _MARGIN
+    height = sizes[:, 1].max() * scale + 2 * _MARGIN
     key = brain.functions() | brain.surroundings()
     extras = ["Central sulcus"] * bool(brain.sulci)
     extras += ["Unsure sulcus"] * any(each.unsure.any() for each in brain.sulci)
     extras += [_DEEP] * bool((shown & (depths > DEEP)).any())
     bottom = style.key_height([*key, *extras], width) + style.LINE
     style.set_height(figure, bottom + height + _TITLE)
-    widths = spans[:, 0] * scale + 2 * _MARGIN
+    widths = sizes[:, 0] * scale + 2 * _MARGIN
     gap = (width - widths.sum()) / len(widths)
     lefts, numbered = np.cumsum(widths + gap) - widths - gap / 2, set[str]()
     for k, outlook in enumerate(outlooks):

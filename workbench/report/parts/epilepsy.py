@@ -45,11 +45,6 @@ def _moments(spikes: Dipoles) -> list[tuple[int, float]]:
     return list(zip(tally.runs_of(spikes).tolist(), spikes.time.tolist(), strict=True))
 
 
-def _scatter(spikes: Dipoles) -> float:
-    offsets = spikes.position - np.median(spikes.position, axis=0)
-    return float(np.sqrt((offsets**2).sum(axis=1).mean()))
-
-
 def _as_clusters(
     contents: Contents, item: Item, entries: list[Entry], privacy: Privacy
 ) -> Findings:
@@ -69,7 +64,7 @@ def _as_clusters(
         spikes = replace(result.pick(_counted_rows(contents, item)), reviews=())
         taken = {moment for *_, each in named for moment in _moments(each)}
         strays = spikes.pick([k for k, each in enumerate(_moments(spikes)) if each not in taken])
-        details = [{"Spread (mm)": _scatter(each) * 1e3} for *_, each in named]
+        details = [{"Spread (mm)": tally.scatter_of(each) * 1e3} for *_, each in named]
     centres = [
         Dipoles.of(e.time, e.position, e.moment, reviews=(replace(e.review(0), name=name),))
         for name, e, _ in named

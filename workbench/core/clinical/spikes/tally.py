@@ -36,6 +36,12 @@ def runs_of(spikes: Dipoles) -> Array:
     return np.zeros(len(spikes), int) if spikes.run is None else spikes.run
 
 
+def scatter_of(spikes: Dipoles) -> float:
+    """Return the root-mean-square distance (m) of dipoles from their median."""
+    offsets = spikes.position - np.median(spikes.position, axis=0)
+    return float(np.sqrt((offsets**2).sum(axis=1).mean()))
+
+
 def strays_by_place(found: Findings) -> dict[str, Dipoles]:
     """Return the spikes in no cluster by their side and lobe, as "left temporal"; most first."""
     if not (strays := found.strays):
