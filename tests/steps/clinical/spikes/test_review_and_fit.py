@@ -122,13 +122,12 @@ def test_the_rising_phase_is_at_half_height():
     wave = np.exp(-0.5 * ((times - 1.5) / 0.017) ** 2)
     recording = simulate.recording_of(mne.io.RawArray(field * wave, info, verbose="error"))
     spikes = api.mark_spikes(recording, [1495], accepted=True)
-    peak, rising = (
-        api.fit_spikes(recording, spikes, each, noise="fixed") for each in ("peak", "rising")
-    )
+    plain = {"noise": "fixed", "highpass": None}
+    peak, rising = (api.fit_spikes(recording, spikes, each, **plain) for each in ("peak", "rising"))
     half = 0.017 * np.sqrt(2 * np.log(2))
     assert [*peak.time, *rising.time] == pytest.approx([1.5, 1.5 - half], abs=6e-4)
     assert rising.amplitude / peak.amplitude == pytest.approx([0.5], abs=0.02)
-    found = api.cluster_spikes(recording, spikes, "rising", min_spikes=1, noise="fixed")
+    found = api.cluster_spikes(recording, spikes, "rising", min_spikes=1, **plain)
     assert found.dipoles.time == pytest.approx([-half], abs=6e-4)
     assert found.members[0].time == pytest.approx(rising.time)
 

@@ -222,7 +222,10 @@ class FocusSearch:
             )
             seen = traces.max(axis=1) > least
             seen |= number == 0
-            if seen.sum() >= self.fewest:
+            # If the rest hold it too, the few that show it are only those that noise has raised.
+            hidden = waveforms[~seen, usual, number].sum() / np.sqrt(max((~seen).sum(), 1))
+            is_hidden = seen.mean() < 0.5 and hidden > _VISIBLE * noise[number]
+            if seen.sum() >= self.fewest and not is_hidden:
                 firings.append(Firing(sources, number, spikes[seen], times[seen]))
             else:
                 times = aligned - reach + _summit(waveforms[..., number].mean(axis=0))
