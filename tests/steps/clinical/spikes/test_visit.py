@@ -1,6 +1,6 @@
 """One list of spikes for several runs: reviewing, fitting, clustering and correcting it."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cache
 
 import mne
@@ -13,7 +13,6 @@ from workbench import api
 from workbench.cli import main
 from workbench.core.clinical.spikes import tally
 from workbench.core.clinical.spikes.regrouping import cluster_reference
-from workbench.core.data.spikes import SpikeNote
 
 
 @cache
@@ -53,15 +52,16 @@ def test_edits_say_what_a_spike_is_and_a_table_keeps_it(tmp_path):
     edits += ["move 2:2100 2090", "channels 2:2090 Left-temporal, grad", "reject 1:2000"]
     done = api.review_spikes(spikes, edit=edits)
     assert done.verdicts.tolist() == [0, -1, *[0] * 4, 1, *[0] * 4, 1, *[0] * 4]
-    assert str(done.moment(6)) == "2:2090" and done.notes[11] == SpikeNote(seen="eeg")
-    assert done.notes[6] == SpikeNote("sharp wave", "", True, ("Left-temporal", "grad"))
+    assert str(done.moment(6)) == "2:2090" and done.notes[11].seen == "eeg"
+    assert astuple(done.notes[6]) == ("sharp wave", "", True, ("Left-temporal", "grad"))
     api.write(done.pick(done.run > 0), tmp_path / "spikes.tsv")
     alone, placed = (
         api.read(tmp_path / "spikes.tsv"),
         api.import_spikes(runs, tmp_path / "spikes.tsv"),
     )
     for back in (alone, placed):
-        assert back.notes == done.notes[6:] and back.run.tolist() == [1] * 5 + [2] * 5
+        assert [*map(astuple, back.notes)] == [*map(astuple, done.notes[6:])]
+        assert back.run.tolist() == [1] * 5 + [2] * 5
     swapped = api.import_spikes(runs[::-1], tmp_path / "spikes.tsv")
     assert str(swapped.moment(0)) == "1:2200" and swapped.notes[0].seen == "eeg"
 
@@ -191,11 +191,10 @@ def test_a_spike_is_fitted_everywhere_as_its_reviewer_chose():
 @pytest.mark.slow
 def test_marks_on_noise_make_no_cluster_and_no_side():
     runs = [simulate.recording_of(raw_of(run, ())) for run in range(3)]
-    times = np.arange(1500, 13000, 1500).tolist()
-    spikes = api.join_spikes([api.mark_spikes(each, times, True) for each in runs])
+    spikes = api.join_spikes([api.mark_spikes(each, marks_of(0), True) for each in runs])
     with pytest.warns(api.WorkbenchWarning, match="there is no cluster"):
         found = api.cluster_spikes(runs, spikes)
-    assert found.summary["Too weak to locate"] >= 22 and len(found.strays) == 24
+    assert found.summary["Too weak to locate"] == len(found.strays) == 15
 
 
 @pytest.mark.slow
@@ -254,4 +253,5 @@ def test_commands_and_a_study_take_the_whole_visit(tmp_path):
         study.adjust(whole, api.review_spikes, edit=["reject 2:9300"])
     with api.Study.open(tmp_path / "s.study") as study:
         assert study.is_stale(item) and len(study.result(item).strays) == 1
-        assert counts(study.result(study.recompute(item))) == ([10, 4], 0)
+        study.recompute(item)
+        assert counts(study.result(item)) == ([10, 4], 0)

@@ -80,10 +80,16 @@ class CommonHead:
         return sensors
 
     def _remapping_of(self, placement: Placement) -> tuple[Remapping | None, Array]:
+        """Only the field's change is mapped. What the map cannot hold stays, so that the noise
+        keeps its finest patterns, and the whitener does not magnify the map's errors in them."""
         own = self._own(placement)
-        is_moved = placement in self._moved
-        remapping = moving(own, self.sensors.head_position()) if is_moved else None
-        return remapping, rows_like(self.sensors, own, placement.run + 1)
+        rows = rows_like(self.sensors, own, placement.run + 1)
+        if placement not in self._moved:
+            return None, rows
+        there, here = (moving(own, each.head_position()) for each in (self.sensors, own))
+        kept, matrix = np.searchsorted(there.outputs, there.inputs), there.matrix.copy()
+        matrix[kept] += np.eye(len(kept)) - here.matrix[kept]
+        return replace(there, matrix=matrix), rows
 
     def own_fitter(self, placement: Placement) -> DipoleFitter:
         """Return the fitter for one spike as it was measured at a `placement`."""
@@ -111,13 +117,14 @@ class CommonHead:
         own = self._runs[self._middle.run].sound(self.modality)
         if len(self._counts) == 1 or not own.pieces:
             return own.noise
-        pieces, taken = [], Counter[int]()
-        for placement, count in sorted(self._counts.items()):
-            quiet = self._runs[placement.run].sound(self.modality).pieces
-            wanted = round(_PIECES * count / self._counts.total() + 0.5)
-            first, taken[placement.run] = taken[placement.run], taken[placement.run] + wanted
-            spread = np.random.default_rng(0).permutation(len(quiet))[first : first + wanted]
-            pieces += [self.brought(quiet[k], placement) for k in np.sort(spread)]
+        pieces = []
+        for run in sorted({each.run for each in self._counts}):
+            quiet = self._runs[run].sound(self.modality).pieces
+            own_spikes = sorted(each for each in self._counts.elements() if each.run == run)
+            count = min(round(_PIECES * len(own_spikes) / self._counts.total() + 0.5), len(quiet))
+            for k in range(count):
+                piece = quiet[k * len(quiet) // count]
+                pieces.append(self.brought(piece, own_spikes[k * len(own_spikes) // count]))
         found = noise_of_pieces(self.sensors, pieces, True, self.modality)
         return own.noise._replace(covariance=found) if found else own.noise
 

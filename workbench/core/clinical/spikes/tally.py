@@ -10,7 +10,7 @@ from workbench.core.data.spikes import Moment
 TOO_WEAK = "too weak to locate"
 _SIDES = ("left", "right", "midline", TOO_WEAK)
 # In units of the noise's power. The best dipole in noise alone explains nearly as much.
-_LEAST_POWER = 30.0
+_LEAST_POWER = 35.0
 
 
 def is_located(spikes: Dipoles) -> Array:
