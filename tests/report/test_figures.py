@@ -6,25 +6,29 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from matplotlib.colors import to_rgb
-from matplotlib.text import Text
 from scipy.spatial.transform import Rotation
 
 from tests.support import heads, oracle
+from tests.support.pictures import (
+    assert_lettering_fits,
+    ball,
+    ball_volume,
+    drawn,
+    letters,
+    named,
+    nearer_letter,
+    pixels_in,
+    texts,
+)
 from workbench import api
-from workbench.core.anatomy.appearance import STRUCTURES
-from workbench.core.anatomy.mesh.distances import MeshIndex, icosphere
-from workbench.core.data import Anatomy, HeadPositions, Surface, Volume
-from workbench.core.data.dipoles import Review
+from workbench.core.anatomy.mesh.distances import MeshIndex
+from workbench.core.data import Anatomy, HeadPositions
 from workbench.core.data.findings import Finding
-from workbench.core.data.surgical import Structure
+from workbench.io.anatomy.template import template
 from workbench.report import figures
 from workbench.report.figures import style
 from workbench.report.figures.maps import draw_maps, mapped_fields
 from workbench.report.figures.render import VIEWS, Viewpoint, rasterised
-from workbench.report.figures.surface import tag_places
 
 AUDITORY = "vectorview/left_auditory-ave.fif"
 
@@ -56,78 +60,6 @@ def found(averages):
     }
 
 
-def drawn(draw, *arguments, height=2.45, **options):
-    figure = figures.new_figure(height, 150)
-    draw(figure, *arguments, **options)
-    figure.canvas.draw()
-    figure.pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3] / 255
-    return figure
-
-
-def pixels_in(figure, axes, colour, tolerance=0.08):
-    """The places (n, 2) of the pixels of that colour."""
-    places = np.argwhere(np.abs(figure.pixels - to_rgb(colour)).max(axis=2) < tolerance)[:, ::-1]
-    return places[((places >= axes.bbox.min) & (places < axes.bbox.max)).all(axis=1)] + 0.5
-
-
-def letters(axes):
-    return {
-        text.get_text(): text.get_window_extent().get_points().mean(axis=0)
-        for text in axes.texts
-        if text.get_text() in "LRAPS"
-    }
-
-
-def nearer_letter(axes, place):
-    return min("LR", key=lambda letter: abs(letters(axes)[letter][0] - place[0]))
-
-
-def named(figure, gid):
-    return figure.findobj(lambda artist: artist.get_gid() == gid)
-
-
-def texts(figure):
-    return [text.get_text() for text in figure.findobj(Text)]
-
-
-def renamed(finding, name):
-    return finding._replace(dipole=replace(finding.dipole, reviews=(Review(name=name),)))
-
-
-def ball(centre, radius):
-    sphere = icosphere(3)
-    return Surface(sphere.xyz * radius + centre, "mri", sphere.triangles)
-
-
-def ball_volume(centre, radius, axes):
-    """On a grid whose voxels have the edges `axes` (3, 3), and which is not centred on the ball."""
-    affine = np.eye(4)
-    affine[:3, :3], affine[:3, 3] = axes, centre - axes @ [14, 20, 25]
-    xyz = np.moveaxis(np.indices((40, 44, 48)), 0, -1) @ axes.T + affine[:3, 3]
-    return Volume((np.linalg.norm(xyz - centre, axis=-1) < radius).astype(np.uint8), affine)
-
-
-def structure(kind, anatomy, centre, radius):
-    mask = ball_volume(centre, radius, np.eye(3) * 0.001)
-    return Structure(kind, kind, anatomy, mask, ball(centre, radius))
-
-
-def assert_lettering_fits(figure):
-    ticks = {
-        label
-        for axes in figure.axes
-        for axis in (axes.xaxis, axes.yaxis)
-        for tick in axis.majorTicks
-        for label in (tick.label1, tick.label2)
-    }
-    shown = [t for t in figure.findobj(Text) if t.get_text() and t.get_visible() and t not in ticks]
-    boxes = [text.get_window_extent() for text in shown]
-    assert boxes
-    for number, (text, box) in enumerate(zip(shown, boxes, strict=True)):
-        assert (box.min >= 0).all() and (box.max <= figure.bbox.max).all(), text
-        assert not box.count_overlaps(boxes[:number]), text
-
-
 @pytest.mark.parametrize(("side", "radiological"), [("R", False), ("R", True), ("L", False)])
 def test_the_dipole_is_on_its_side_in_every_picture(found, anatomy, trans, side, radiological):
     figure = drawn(
@@ -139,13 +71,13 @@ def test_the_dipole_is_on_its_side_in_every_picture(found, anatomy, trans, side,
         height=figures.finding_height(),
     )
     marked = [axes for axes in figure.axes if {"L", "R"} <= letters(axes).keys()]
-    assert len(marked) == 6
-    for axes in marked:
+    assert len(marked) == 5
+    for axes in marked[:3]:  # The two maps and the whole head; the others are centred on it.
         assert nearer_letter(axes, pixels_in(figure, axes, style.DIPOLE).mean(axis=0)) == side
     coronal = letters(named(figure, "Coronal")[0])
     assert (coronal["R"][0] < coronal["L"][0]) == radiological
     word = {"L": "left", "R": "right"}[side]
-    assert {f"Sagittal, {word}", f"From the {word} ({side})"} <= set(texts(figure))
+    assert {f"{name}, {word}" for name in ("Axial", "Coronal", "Sagittal")} <= set(texts(figure))
     assert_lettering_fits(figure)
 
 
@@ -164,12 +96,12 @@ def test_the_tissue_lies_under_the_dipole(data, found, anatomy, trans, axes, rad
     truth = mne.transforms.apply_trans(mne.read_trans(data / heads.TRANS), finding.dipole.position)
     bright = replace(anatomy, t1=ball_volume(truth[0], 0.02, axes * 0.002))
     figure = drawn(figures.draw_slices, finding, bright, trans, radiological=radiological)
-    for panel in figure.axes:
+    for panel in figure.axes[1:]:
         dot = named(panel, "dipole")[0]
         place = panel.transData.transform(dot.get_xydata()[0])
         column, row = place.astype(int)
         assert figure.pixels[row - 4 : row + 5, column - 4 : column + 5, 1].max() > 0.7
-        for artist in [*panel.lines, *panel.artists]:
+        for artist in [*panel.lines, *panel.patches]:
             artist.set_visible(False)
         figure.canvas.draw()
         figure.pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3] / 255
@@ -177,8 +109,8 @@ def test_the_tissue_lies_under_the_dipole(data, found, anatomy, trans, axes, rad
         per_mm = panel.bbox.width / np.ptp(panel.get_xlim())
         tissue = tissue[np.linalg.norm(tissue - np.median(tissue, axis=0), axis=1) < 25 * per_mm]
         assert np.linalg.norm(tissue.mean(axis=0) - place) < 1 * per_mm
-        if panel.get_gid() != "Sagittal":
-            assert nearer_letter(panel, tissue.mean(axis=0)) == "R"
+    tissue = pixels_in(figure, figure.axes[0], "0.83", 0.03)
+    assert nearer_letter(figure.axes[0], np.median(tissue, axis=0)) == "R"
 
 
 def test_the_region_and_the_scale_bar_have_their_sizes(found, anatomy, trans):
@@ -196,7 +128,7 @@ def test_the_region_and_the_scale_bar_have_their_sizes(found, anatomy, trans):
 
 @pytest.mark.parametrize("known", ["surfaces", "nothing"])
 def test_faceless_slices_lack_the_face_and_keep_the_brain(found, anatomy, trans, known):
-    middle = replace(found["R"].dipole, position=np.array([[0.001, 0.03, 0.05]]))
+    middle = replace(found["R"].dipole, position=np.array([[0.001, 0.07, 0.02]]))
     head = anatomy if known == "surfaces" else Anatomy("bare", anatomy.t1)
     images = []
     for faceless in (False, True):
@@ -206,7 +138,7 @@ def test_faceless_slices_lack_the_face_and_keep_the_brain(found, anatomy, trans,
         images.append(named(figure, "Sagittal")[0].images[0])
     whole, hidden = (np.asarray(each.get_array())[..., 0] for each in images)
     y0, y1, z0, z1 = np.array(images[0].get_extent()) / 1e3
-    y, z = np.meshgrid(np.linspace(y0, y1, len(whole)), np.linspace(z0, z1, len(whole)))
+    y, z = np.meshgrid(np.linspace(y0, y1, whole.shape[1]), np.linspace(z0, z1, len(whole)))
     x = np.full_like(y, trans.move(middle.position[0], "head")[0])
     xyz = np.stack([x, y, z], axis=-1)[::4, ::4].reshape(-1, 3)
     whole, hidden = whole[::4, ::4].ravel(), hidden[::4, ::4].ravel()
@@ -234,31 +166,6 @@ def test_the_faceless_coregistration_does_not_depend_on_the_face(averages, anato
         )
         assert np.array_equal(first.pixels, second.pixels) == faceless
         assert_lettering_fits(first)
-
-
-def test_structures_and_members_show_on_their_side(found, anatomy, trans):
-    finding = found["R"]
-    point = trans.move(finding.dipole.position[0], "head")
-    members = finding.dipole.pick([0] * 9)
-    scatter = np.random.default_rng(0).normal(0, 0.008, (9, 3))
-    finding = finding._replace(members=replace(members, position=members.position + scatter))
-    mirrored = point * [-1, 1, 1]
-    structures = [
-        structure("lesion", anatomy, mirrored, 0.012),
-        structure("vessels", anatomy, point + np.array([0.016, 0, 0]), 0.004),
-    ]
-    figure = drawn(figures.draw_finding, finding, anatomy, trans, structures, height=6.1)
-    for name in ("Coronal", "Axial", "From above"):
-        axes = named(figure, name)[0]
-        for colour, side in [
-            (STRUCTURES["lesion"], "L"),
-            (STRUCTURES["vessels"], "R"),
-            (style.MEMBER, "R"),
-        ]:
-            places = pixels_in(figure, axes, colour, 0.15)
-            assert len(places) and {nearer_letter(axes, each) for each in places} == {side}
-    beyond = pixels_in(figure, named(figure, "From the right")[0], STRUCTURES["lesion"])
-    assert not len(beyond)
 
 
 @pytest.mark.parametrize("view", VIEWS)
@@ -321,34 +228,12 @@ def test_the_halves_are_the_mean_plus_and_minus_the_noise(found):
     assert_lettering_fits(figure)
 
 
-def test_names_stay_text_in_any_script(found, anatomy, trans):
-    names = [
-        "$\\frac{$ <b>a</b>",
-        "_hand",
-        "右手の感覚",
-        "Стопа",
-        "हाथ",
-        "มือ",
-        "손",
-        "يد",
-        "W" * 90,
-    ]
-    findings = [renamed(found["LR"[n % 2]], name) for n, name in enumerate(names)]
+def test_names_stay_text_in_any_script():
+    names = ["$\\frac{$ <b>a</b>", "_hand", "右手の感覚", "Стопа", "हाथ", "มือ", "손", "يد"]
     with warnings.catch_warnings(action="error"):  # matplotlib warns of each missing glyph.
-        height = figures.surface_height(findings)
-        figure = drawn(figures.draw_surface, findings, anatomy, trans, height=height)
-    assert {f"{n}: {name}" for n, name in enumerate(names[:-1], 1)} <= set(texts(figure))
-    for view, numbers in [("From the left", "13579"), ("From the right", "2468")]:
-        assert "".join(filter(str.isdigit, texts(named(figure, view)[0]))) == numbers
+        figure = drawn(style.key, {name: style.dot("red") for name in names})
+    assert set(names) <= set(texts(figure))
     assert_lettering_fits(figure)
-
-
-@given(st.lists(st.tuples(*[st.floats(-60, 60)] * 2), min_size=1, max_size=10))
-def test_tags_hide_no_landmark_and_no_other_tag(points):
-    tags = tag_places(np.array(points), 15, np.array([80, 80]))
-    apart = np.linalg.norm(tags[:, None] - np.vstack([tags, points]), axis=2)
-    np.fill_diagonal(apart, np.inf)
-    assert apart.min() >= 15 and np.abs(tags).max() < 80
 
 
 def test_movement_is_in_millimetres_and_degrees():
@@ -368,22 +253,34 @@ def test_what_cannot_be_drawn_is_said(found, anatomy, trans):
     finding = found["R"]._replace(
         evoked=replace(evoked, sensors=replace(evoked.sensors, helmet=None))
     )
-    figure = drawn(figures.draw_finding, finding, Anatomy("bare", anatomy.t1), trans, height=6.1)
-    assert "no map" in " ".join(texts(figure)) and "Segment the MRI" in " ".join(texts(figure))
+    figure = drawn(figures.draw_finding, finding, Anatomy("bare", anatomy.t1), trans, height=3.3)
+    assert "no map" in " ".join(" ".join(texts(figure)).split())
     assert_lettering_fits(figure)
 
 
 def test_a_head_without_an_mri_is_outlined(found, anatomy, trans):
     shells = Anatomy("shells", surfaces=anatomy.surfaces)
-    figure = drawn(figures.draw_finding, found["R"], shells, trans, height=6.1)
-    assert len(pixels_in(figure, named(figure, "Axial")[0], style.FAINT, 0.2)) > 1000
-    assert any(text.startswith("Inner skull") for text in texts(figure))
+    figure = drawn(figures.draw_slices, found["R"], shells, trans)
+    assert len(pixels_in(figure, named(figure, "Whole head")[0], style.FAINT, 0.2)) > 500
 
 
-def test_the_overview_has_the_dipole_on_its_side(found, anatomy, trans):
-    height = figures.surface_height([found["R"]])
-    figure = drawn(figures.draw_surface, [found["R"]], anatomy, trans, height=height)
-    left, right, *others = (pixels_in(figure, axes, style.DIPOLE) for axes in figure.axes)
-    assert not len(left) and len(right) and figure.axes[1].get_title() == "From the right (R)"
-    for axes, places in zip(figure.axes[2:], others, strict=True):
-        assert nearer_letter(axes, places.mean(axis=0)) == "R"
+@pytest.mark.parametrize(
+    ("known", "words"),
+    [
+        ("skull", "The inner skull"),
+        ("T1", "not the patient's brain. Segment the MRI"),
+        ("nothing", "not the patient's brain. Coregister an MRI"),
+        ("template", "these folds are not the patient's"),
+    ],
+)
+def test_the_overview_says_what_its_surface_is(found, anatomy, trans, known, words):
+    head = {
+        "skull": Anatomy("shells", surfaces=anatomy.surfaces),
+        "T1": Anatomy("bare", anatomy.t1),
+        "template": template() if known == "template" else None,
+    }.get(known)
+    figure = drawn(figures.draw_surface, [found["R"]], head, head and trans)
+    assert any(words in text for text in texts(figure)) and "Central sulcus" not in texts(figure)
+    assert len(pixels_in(figure, named(figure, "From the right (R)")[0], style.DIPOLE))
+    assert not named(figure, "From the left (L)")
+    assert_lettering_fits(figure)

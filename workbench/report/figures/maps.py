@@ -28,7 +28,7 @@ from workbench.report.figures.waveforms import fitted_channels
 _COLOURS = "RdBu_r"
 _UNCOVERED = (0.78, 0.78, 0.78)
 _TITLE = 0.17
-_UNITS = {"meg": "fT, red outward", "eeg": "µV, red positive"}
+_UNITS = {"meg": "fT, red out", "eeg": "µV, red +"}
 
 
 class MapPanel(NamedTuple):
@@ -112,7 +112,7 @@ def draw_panels(figure: Sheet, panels: Sequence[MapPanel]) -> None:
             if not panel.is_residual:
                 _draw_arrow(axes, helmet, finding)
             style.entitle(axes, panel.title)
-        text = f"{'Lines every ' * (len(places) > 1)}{levels[1] - levels[0]:g} {_UNITS[modality]}"
+        text = f"Step {levels[1] - levels[0]:g} {_UNITS[modality]}"
         y = style.LINE / 2 / height
         figure.text(middle, y, text, ha="center", va="center", size=style.SMALL, color=style.MUTED)
 
@@ -141,10 +141,10 @@ def _draw_field(axes: Axes, helmet: HelmetMap | VoltageMap, field: Array, levels
     brow = helmet.outline[np.abs(helmet.outline[:, 0] - middle) < span / 8, 1].max(initial=low)
     nose = span * np.array([[-0.04, 0, 0.04], [0, 0.06, 0]])
     axes.plot(middle + nose[0], brow + nose[1], color=style.MUTED, lw=0.8)
-    axes.set_xlim(left - 0.17 * span, right + 0.17 * span)
+    axes.set_xlim(left - 0.1 * span, right + 0.1 * span)
     axes.set_ylim(low - 0.02 * span, max(high, brow + 0.06 * span) + 0.02 * span)
     axes.set_axis_off()
-    style.mark_sides(axes, "LR", 0.06)
+    style.mark_sides(axes, "LR", 0.06, 0.9)  # In the corners, which no arrow reaches.
 
 
 def _draw_sites(axes: Axes, helmet: HelmetMap | VoltageMap, fitted: Array) -> None:

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from workbench.core.data import Anatomy, Array, Dipoles, Structure, Transform
 from workbench.core.data.findings import Finding, Landmark
 from workbench.core.data.kinds import KINDS
+from workbench.core.data.modalities import SINGLE_MODALITIES
 from workbench.report.figures import style
 from workbench.report.figures.brain import brain_of
 from workbench.report.figures.maps import MapPanel, draw_panels
@@ -142,17 +143,7 @@ def draw_cluster(
     heights = (_EVIDENCE, _CLOSE_UPS)[: 1 + bool(anatomy and head_to_mri)]
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=(4.6, 2.4))
     _draw_traces(figure.add_subfigure(grid[0, 0]), spike)
-    own, modality = spike.finding, spike.finding.shown_modality
-    rows = [[MapPanel("This spike", own, modality), MapPanel("Its dipole", own, modality, True)]]
-    if "MEG" in spike.traces and "EEG" in spike.traces:
-        rows = [[MapPanel("This spike, MEG", own, "meg"), MapPanel("This spike, EEG", own, "eeg")]]
-    if (count := round(finding.evoked.trials)) > 1:
-        shown = finding.shown_modality
-        title = f"Average of {count}"
-        rows.append([MapPanel(title, finding, shown), MapPanel("Its dipole", finding, shown, True)])
-    elif rows[0][1].modality != rows[0][0].modality:
-        fitted = ["meg", "eeg"] if own.dipole.modality() == "both" else [modality]
-        rows.append([MapPanel(f"Its dipole, {e.upper()}", own, e, True) for e in fitted])
+    rows = _map_rows(finding, spike)
     maps = figure.add_subfigure(grid[0, 1])
     cells = maps.add_gridspec(len(rows), 1)
     for place, panels in enumerate(rows):
@@ -160,6 +151,23 @@ def draw_cluster(
     if anatomy and head_to_mri:
         slices = figure.add_subfigure(grid[1, :])
         draw_slices(slices, finding, anatomy, head_to_mri, structures, faceless, radiological)
+
+
+def _map_rows(finding: Finding, spike: TypicalSpike) -> list[list[MapPanel]]:
+    """The spike's own maps, and then those of the average that the finding was fitted to."""
+    own, rows = spike.finding, []
+    kinds = [each for each in SINGLE_MODALITIES if each.upper() in spike.traces]
+    for each in kinds:
+        rows.append([MapPanel(f"This spike, {each.upper()}", own, each)])
+        if own.dipole.modality() in (each, "both"):
+            rows[-1].append(MapPanel("Its dipole", own, each, True))
+    if (count := round(finding.evoked.trials)) < 2:
+        return rows
+    shown = finding.shown_modality
+    average = [MapPanel(f"Average of {count}", finding, shown)]
+    average.append(MapPanel("Its dipole", finding, shown, True))
+    first = [row[0] for row in rows] if len(rows) > 1 else rows[0]
+    return [average] if own.evoked is finding.evoked else [first, average]
 
 
 def _draw_traces(figure: Sheet, spike: TypicalSpike) -> None:

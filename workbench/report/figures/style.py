@@ -86,9 +86,9 @@ def write(axes: Axes, x: float, y: float, text: str, **style: Any) -> Text:
     return axes.text(x, y, text, transform=axes.transAxes, parse_math=False, **(usual | style))
 
 
-def mark_sides(axes: Axes, letters: str, inset: float, **style: Any) -> None:
+def mark_sides(axes: Axes, letters: str, inset: float, y: float = 0.5, **style: Any) -> None:
     for x, letter in zip((inset, 1 - inset), letters, strict=True):
-        write(axes, x, 0.5, letter, fontsize=LARGE, fontweight="bold", zorder=20, **style)
+        write(axes, x, y, letter, fontsize=LARGE, fontweight="bold", zorder=20, **style)
 
 
 def beside(axes: Axes, x: float, y: int, text: str, **style: Any) -> Text:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from workbench.core.anatomy.appearance import HATCH, STRUCTURES, confidence_spread, rim_of
 from workbench.core.anatomy.naming.central_sulcus import CentralSulcus, central_sulci
@@ -173,7 +174,10 @@ class MarkedBrain:
         spread = confidence_spread(finding.dipole.uncertainty[0], self.head_to_mri)
         if spread is not None:
             rim = point + rim_of(camera.basis[:2] @ spread * 1e3)
-            axes.plot(*rim.T, color=style.INK, lw=0.4, alpha=alpha, zorder=4.4, gid="region")
+            [ring] = axes.plot(
+                *rim.T, color=style.INK, lw=0.5, alpha=alpha, zorder=4.4, gid="region"
+            )
+            ring.set_path_effects([withStroke(linewidth=1.2, foreground="white", alpha=alpha)])
         style.mark(axes, point, finding, alpha=alpha, gid="dipole")
 
 
@@ -215,7 +219,9 @@ def draw_surface(
     for k, each in enumerate(outlooks):
         if each.side and not each.alone:
             shown[k] |= brain.sides == each.side
-        elif each.title == "From above":
+        elif not shown[k].any():
+            shown[k] = np.isfinite(depths[k])
+        if each.title == "From above":
             outlooks[k] = tilted(each, brain.sulci, brain.places[shown[k]])
     sizes = np.array([np.ptp(brain.extent(each), axis=0)[:2] for each in outlooks])
     width = style.size_of(figure)[0]

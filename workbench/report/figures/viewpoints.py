@@ -71,6 +71,8 @@ def best_outlooks(brain: Sequence[Array], places: Array, sides: Array) -> list[O
     depths = np.array([burial(each, brain, places, sides) for each in order])
     chosen = [0 if side < 0 else len(order) - 1 for side in present]
     spare = [k for each in (above, behind) for k, other in enumerate(order) if other is each]
+    if not (depths[spare[0]] <= DEEP).any():  # From above, all would seem to lie on the vertex.
+        spare.reverse()
     while len(chosen) < 4:
         now = depths[chosen].min(axis=0).clip(_SHALLOW)
         gains = (now - depths.clip(_SHALLOW)).clip(0)

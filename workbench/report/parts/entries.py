@@ -68,7 +68,7 @@ class Entry:
 
     @property
     def label(self) -> str:
-        """What marks it in the pictures: its number, or its letter."""
+        """What marks it in the pictures: its number, or its letter. Capitals mark directions."""
         return self.letter or str(self.number)
 
     @property
@@ -211,7 +211,7 @@ def _summed_up(
         if len(rows) > 1:
             review = replace(dipole.review(0), name=_name_of(own, is_scattered, head), note="")
             dipole = replace(dipole, reviews=(review,))
-            letter, letters = chr(ord("A") + letters % 26) * (letters // 26 + 1), letters + 1
+            letter, letters = chr(ord("a") + letters % 26) * (letters // 26 + 1), letters + 1
             numbers = tuple(filter(None, (listed[row].number for row in rows)))
             summed = {"letter": letter, "numbers": numbers, "singles": own}
         finding = _finding(contents, shown, dipole)

@@ -16,7 +16,6 @@ from workbench.report.contents import Contents
 from workbench.report.document import Block, Part, caution, counted, paragraph, spans, tables
 from workbench.report.drawing import Artist
 from workbench.report.figures import spikes as figures
-from workbench.report.parts import cautions
 from workbench.report.parts.entries import Entry, head_of
 from workbench.report.parts.evidence import fitted_data, in_its_run
 from workbench.report.parts.findings import drawing_options, opening, where_sentence
@@ -213,8 +212,7 @@ def _cluster(
         **drawing_options(contents, entry.head, privacy),
     )
     blocks = [
-        *opening(entry),
-        *cautions.beside(contents, entry, privacy),
+        *opening(contents, entry),
         paragraph(" ".join(filter(None, said))),
         artist.picture(entry.key, draw, figures.cluster_height(bool(entry.head))),
     ]

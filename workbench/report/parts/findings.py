@@ -89,7 +89,7 @@ def _table(entries: list[Entry]) -> list[Block]:
         for row, number in enumerate(entry.numbers or [entry.label]):
             name = entry.name
             if entry.numbers:
-                name = f"Spike of {entry.label}, run {runs_of(dipoles)[row] + 1}"
+                name = f"Spike ({entry.label}), run {runs_of(dipoles)[row] + 1}"
             numbers = [dipoles.time[row] * 1e3, *dipoles.position[row] * 1e3]
             numbers += [dipoles.amplitude[row] * 1e9, dipoles.g[row] * 100]
             reach = dipoles.pick([row]).reach[0] * 1e3
@@ -188,11 +188,12 @@ def where_sentence(contents: Contents, entry: Entry) -> str:
     return " ".join(f"{capitalised(each)}." for each in said if each)
 
 
-def opening(entry: Entry) -> list[Block]:
-    """Return what must be read before a finding's pictures: its standing, and the user's note."""
+def opening(contents: Contents, entry: Entry) -> list[Block]:
+    """Return what must be read before a finding's pictures: its warnings, and the user's note."""
     said = [] if entry.accepted else [f"{NOT_REVIEWED}: nobody has accepted this fit."]
     if not entry.head or entry.head.anatomy.is_template:  # The first page has any other caveat.
         said.append(entry.head.anatomy.caveat if entry.head else _NO_HEAD)
+    said += cautions.own(contents, entry)
     blocks = [caution(text)] if (text := " ".join(filter(None, said))) else []
     return blocks + [
         paragraph(each) for each in (entry.dipole.review(0).note, entry.remark) if each
@@ -228,7 +229,7 @@ def _sheet(
     options = drawing_options(contents, entry.head, privacy)
     draw = partial(figures.draw_finding, finding=entry.finding, **options)
     where, known = where_sentence(contents, entry), _key_figures(entry)
-    blocks = [*opening(entry), *cautions.beside(contents, entry, privacy)]
+    blocks = opening(contents, entry)
     if compact:
         blocks.append(paragraph(f"{where} {_in_a_sentence(known)}"))
     else:
