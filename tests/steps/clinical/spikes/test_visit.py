@@ -218,7 +218,7 @@ def test_the_path_of_a_spreading_spike_starts_at_its_origin():
 @pytest.mark.slow
 @pytest.mark.parametrize("cleaned", [False, True])
 def test_spikes_of_a_moving_head_are_fitted_where_it_was(cleaned):
-    info, peaks, times = moving_head.coil_info(), np.arange(2, 15.0, 2), np.arange(16000) / 1e3
+    info, peaks, times = moving_head.coil_info(), np.arange(2.5, 15, 2), np.arange(16000) / 1e3
     wave = 6 * np.exp(-0.5 * ((times[:, None] - peaks) / 0.012) ** 2).sum(axis=1)
     raw = moving_head.moving_raw(info, moving_head.path(info, 16, step=1.0), 16, wave)
     recording = simulate.recording_of(raw)

@@ -31,6 +31,8 @@ _OVER_NOISE = 4.0
 _OVER_WHOLE_NOISE = 2.5
 # A further source must reach this share of the first one's amplitude.
 _LEAST_SHARE = 0.15
+# One with the first one's waveform must reach more, and lie where a dipole can be placed (m).
+_SAME_WAVEFORM, _SHARE_OF_AN_ECHO, _DEEP, _AT_THE_BOUNDARY = 0.9, 0.4, 0.035, 0.001
 # Beyond this correlation of their fields, two sources' waveforms cannot be told apart.
 _INSEPARABLE = 0.9
 # In deviations of the noise: a further source counts as firing in one spike from here on.
@@ -182,9 +184,13 @@ class FocusSearch:
                 hinted[seed] = True
                 mean = around[hinted, traces[hinted].argmax(axis=1)].mean(axis=0, dtype=float)
                 field = unit(white_fields(self.fitter, *self.fitter.locate(mean[None]))[0])
-            best = max(best, spikes[self._recognised(spikes, [field[None]]) == 0], key=len)
-        chance = scipy.special.bdtrc(len(best) - 1, len(spikes), _RECOGNISED_BY_CHANCE)
-        return [best] if len(best) >= self.fewest and chance * _DISTINCT_FIELDS < 0.01 else []
+            own = spikes[self._recognised(spikes, [field[None]]) == 0]
+            # A rhythm reaches as high before the marks, and far more often than noise would.
+            earlier = np.abs(self.white[spikes, : around.shape[1]] @ field).max(axis=1)
+            usual = max(_RECOGNISED_BY_CHANCE, np.mean(earlier > _RECOGNISED) / 2)
+            chance = scipy.special.bdtrc(len(own) - 1, len(spikes), usual) if len(own) else 1.0
+            best = max(best, own, key=len) if chance * _DISTINCT_FIELDS < 0.01 else best
+        return [best] if len(best) >= self.fewest else []
 
     @property
     def _own(self) -> slice:
@@ -290,9 +296,15 @@ class FocusSearch:
         """Whether these are separate foci, rather than one wide or turning source, or a slow wave
         that peaks later."""
         pairs = np.triu_indices(len(sources.peaks), 1)
-        heights = (average @ sources.unmixing).max(axis=0)
+        waveforms, further = average @ sources.unmixing, sources.position[1:]
+        heights = waveforms.max(axis=0)
+        # What the head model leaves of a strong source has that source's very waveform.
+        is_echo = np.abs(unit(waveforms.T)[1:] @ unit(waveforms[:, 0])) > _SAME_WAVEFORM
+        is_blind = np.linalg.norm(further - self.fitter.conductor.origin, axis=1) < _DEEP
+        is_blind |= self.fitter.region.clearance(further)[0] < _AT_THE_BOUNDARY
         return bool(
-            scipy.spatial.distance.pdist(sources.position).min() > self.likeness.distance
+            not (is_echo & (is_blind | (heights[1:] < _SHARE_OF_AN_ECHO * heights[0]))).any()
+            and scipy.spatial.distance.pdist(sources.position).min() > self.likeness.distance
             and np.abs(sources.fields @ sources.fields.T)[pairs].max() < _INSEPARABLE
             and heights.min() > _LEAST_SHARE * heights.max()
             and 0 < sources.peaks[-1] < len(average) - 1

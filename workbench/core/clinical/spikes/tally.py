@@ -1,6 +1,7 @@
 """Counting clustered spikes by run, side and lobe."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ TOO_WEAK = "too weak to locate"
 _SIDES = ("left", "right", "midline", TOO_WEAK)
 # In units of the noise's power. The best dipole in noise alone explains nearly as much.
 _LEAST_POWER = 35.0
+_ONE_EVENT = 0.1
 
 
 def is_located(spikes: Dipoles) -> Array:
@@ -79,11 +81,16 @@ def by_run(found: Findings) -> Table:
 def by_side(found: Findings) -> Table:
     """Return the count of spikes on the left and on the right, and of any that are on neither.
 
-    A cluster's spikes are on its side. One that fires on both sides counts on each.
+    A cluster's spikes are on its side. One that fires on both sides counts on each, but once on
+    each. A cluster that a person has rejected does not count.
     """
     clustered = Counter[str]()
-    for row, members in enumerate(found.members):
-        clustered[found.dipoles.side(row)] += len(members)
+    kept = [row for row in range(len(found)) if found.dipoles.review(row).verdict != "rejected"]
+    for side in _SIDES:
+        own = [found.members[row] for row in kept if found.dipoles.side(row) == side]
+        moments = sorted(pair for e in own for pair in zip(runs_of(e), e.time, strict=True))
+        again = (a[0] == b[0] and b[1] - a[1] < _ONE_EVENT for a, b in pairwise(moments))
+        clustered[side] = len(moments) - int(sum(again))
     strays = Counter(stray_sides(found.strays) if found.strays else ())
     every = clustered + strays
     rows = tuple(

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from workbench.core.anatomy.naming.lobes import lobe_at
+from workbench.core.cleaning.head_tracking.signals import has_head_coils
 from workbench.core.clinical.spikes import regrouping, review
 from workbench.core.clinical.spikes.clusters import find_clusters
 from workbench.core.clinical.spikes.fit import Phase
@@ -28,6 +29,7 @@ from workbench.core.data.spikes import SpikeNote
 from workbench.core.errors import InputError
 from workbench.core.forward.heads.choosing import placed_head
 from workbench.core.signal.event_windows import Windows
+from workbench.steps.cleaning.head_movement import remove_coil_signals
 from workbench.steps.dipoles.options import site_limits
 from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.parameters.common import (
@@ -137,6 +139,8 @@ class SpikeOptions(NoiseOptions, HeadOptions):
 
     def _prepared(self, recording: Recording) -> Recording:
         recording = replace(recording, sensors=recording.sensors.with_bads(split_names(self.bad)))
+        if not recording.sensors.sss and has_head_coils(recording):
+            recording = remove_coil_signals(recording)
         low, high = recording.sensors.band or (0, np.inf)
         lowpass = (
             self.lowpass if (self.lowpass or np.inf) < min(high, 0.4 * recording.sfreq) else None
