@@ -80,10 +80,13 @@ def _how_chosen(contents: Contents, fit: Item, listed: Item) -> Iterator[str]:
 def _clusters(found: Findings) -> str:
     rows = by_side(found).rows
     every, strays = ({str(row[0]): int(row[k]) for row in rows} for k in (1, 3))
+    text = f"{_sides(every)}."
+    if 0 < (total := found.summary.get("Accepted spikes", 0)) < sum(every.values()):
+        text += f" Some of the {total} are in several clusters, and count for each."
     if count := sum(strays.values()):
-        return f"{_sides(every)}. In no cluster: {count} of them, {_sides(strays)}."
+        return f"{text} In no cluster: {count} of them, {_sides(strays)}."
     count = found.summary.get("In no cluster", 0)  # Older studies have no dipoles for these.
-    return f"{_sides(every)}. In no cluster: {f'{count} more' if count else 'none'}."
+    return f"{text} In no cluster: {f'{count} more' if count else 'none'}."
 
 
 def _passed_over(found: Findings, privacy: Privacy) -> list[Block]:
