@@ -119,14 +119,14 @@ class _Mixture:
         )
 
 
-class _Imprint(NamedTuple):
+class Imprint(NamedTuple):
     """What a source gives at the helmet's channels, and at the electrodes."""
 
     meg: Array | float = 0.0
     eeg: Array | float = 0.0
 
 
-class _Composer:
+class Composer:
     """Collects field patterns and their time courses."""
 
     def __init__(self, sensors: Sensors) -> None:
@@ -142,10 +142,10 @@ class _Composer:
         self.courses: list[Array] = []
 
     def add(
-        self, course: Array, seen: _Imprint | None = None, others: dict[str, float] | None = None
+        self, course: Array, seen: Imprint | None = None, others: dict[str, float] | None = None
     ) -> None:
         pattern = np.zeros(len(self.sensors))
-        pattern[self.meg], pattern[self.eeg] = seen or _Imprint()
+        pattern[self.meg], pattern[self.eeg] = seen or Imprint()
         for name, gain in (others or {}).items():
             pattern[self.sensors.index(name)] = gain
         self.patterns.append(pattern)
@@ -153,26 +153,26 @@ class _Composer:
 
     def dipole(
         self, position: Array | tuple[float, ...], direction: Array | tuple[float, ...]
-    ) -> _Imprint:
+    ) -> Imprint:
         """The pattern of 1 nAm at `position` (mm), along the tangential part of `direction`."""
         radial = unit(np.array(position) / 1e3 - _ORIGIN)
         return self.along(position, direction - radial * (radial @ direction))
 
     def along(
         self, position: Array | tuple[float, ...], direction: Array | tuple[float, ...]
-    ) -> _Imprint:
+    ) -> Imprint:
         """The pattern of 1 nAm at `position` (mm), along `direction`."""
         place, moment = np.array([position]) / 1e3, 1e-9 * unit(np.array(direction))
         # Some of the random background lies under the skull's base, where only a sphere holds.
         if self._room.clearance(place)[0][0] <= 0:
-            return _Imprint(moment @ self._fields[0].lead(place)[0])
-        return _Imprint(*(moment @ e.lead(place)[0] for e in (self._fields[1], self._potentials)))
+            return Imprint(moment @ self._fields[0].lead(place)[0])
+        return Imprint(*(moment @ e.lead(place)[0] for e in (self._fields[1], self._potentials)))
 
-    def blink(self) -> _Imprint:
+    def blink(self) -> Imprint:
         """The eyes' field, and their potential, which fades over the forehead."""
         offsets = head_electrodes(self.sensors, self.eeg)[:, None] - _EYES
         potentials = 250e-6 * np.exp(-np.linalg.norm(offsets, axis=2) / 0.035).sum(axis=1)
-        return _Imprint(sum(self.distant(eye, (0, 0, 4e-9)) for eye in _EYES), potentials)
+        return Imprint(sum(self.distant(eye, (0, 0, 4e-9)) for eye in _EYES), potentials)
 
     def distant(self, position: Array | tuple[float, ...], moment: tuple[float, ...]) -> Array:
         """The field of a magnetic dipole (A·m²) at `position` (m), outside the brain."""
@@ -200,7 +200,7 @@ class _Composer:
         return course / course.std()
 
 
-def _train(onsets: Array, waves: tuple[tuple[float, float, float], ...]) -> Array:
+def train(onsets: Array, waves: tuple[tuple[float, float, float], ...]) -> Array:
     """Gaussian `waves` (latency and width in ms, height) after each of the `onsets`."""
     times = np.arange(round(0.9 * SFREQ)) / SFREQ * 1e3
     shape = sum(height * np.exp(-(((times - at) / width) ** 2) / 2) for at, width, height in waves)
@@ -211,7 +211,7 @@ def _train(onsets: Array, waves: tuple[tuple[float, float, float], ...]) -> Arra
 
 
 @cache
-def _sensors() -> Sensors:
+def helmet_and_cap() -> Sensors:
     sensors = simulated_sensors(SFREQ, _OTHER_CHANNELS, np.random.default_rng(_SEED), CAP)
     return replace(sensors, mains=MAINS)
 
@@ -219,7 +219,7 @@ def _sensors() -> Sensors:
 @cache
 def _layers() -> LayeredBem:
     """The patient's scalp, skull and brain, solved for the cap."""
-    shells, sensors, (brain, _, skin) = template_shells(), _sensors(), CONDUCTIVITIES
+    shells, sensors, (brain, _, skin) = template_shells(), helmet_and_cap(), CONDUCTIVITIES
     nested = nested_layers(shells.surface("scalp"), None, shells.surface("inner_skull"))
     surfaces = [
         Surface(moved(template_to_head(), each.xyz), "head", each.triangles)
@@ -229,7 +229,7 @@ def _layers() -> LayeredBem:
     return LayeredBem.solved(surfaces, (brain, SKULL_CONDUCTIVITY, skin), electrodes)
 
 
-def _add_brain(scene: _Composer) -> Array:
+def _add_brain(scene: Composer) -> Array:
     """Returns the onsets of the median-nerve stimuli."""
     stimuli = scene.onsets(0.7, 0.9)
     codes = scene.random.permutation(np.resize([TONE, MEDIAN_NERVE], len(stimuli)))
@@ -238,23 +238,23 @@ def _add_brain(scene: _Composer) -> Array:
     scene.add(trigger, others={"STI101": 1.0})
     for each in RESPONSES:
         scene.add(
-            _train(stimuli[codes == each.code], each.waves),
+            train(stimuli[codes == each.code], each.waves),
             scene.dipole(each.position, each.direction),
         )
     felt = stimuli[codes == MEDIAN_NERVE]
-    scene.add(_train(felt, RADIAL.waves), scene.along(RADIAL.position, RADIAL.direction))
-    _add_background(scene, felt)
+    scene.add(train(felt, RADIAL.waves), scene.along(RADIAL.position, RADIAL.direction))
+    add_background(scene, felt)
     return felt
 
 
-def _add_background(scene: _Composer, felt: Array) -> None:
+def add_background(scene: Composer, felt: Array) -> None:
     for side in (-1, 1):
         scene.add(
             22 * scene.rhythm(10, 0.8), scene.dipole((side * 14, -52, 66), (1, 0, side * 0.5))
         )
         reaction = 1.0 if side < 0 else 0.4
-        slow = 1 + reaction * _train(felt, ((300, 120, -0.7),))
-        fast = 1 + reaction * _train(felt, ((220, 90, -0.7), (560, 90, 1.2)))
+        slow = 1 + reaction * train(felt, ((300, 120, -0.7),))
+        fast = 1 + reaction * train(felt, ((220, 90, -0.7), (560, 90, 1.2)))
         mu = 9 * slow * scene.rhythm(11, 1.0) + 5 * fast * scene.rhythm(21, 2.5)
         scene.add(mu, scene.dipole((side * 36, 14, 96), (0, 1, 0)))
     for _ in range(60):
@@ -266,7 +266,7 @@ def _add_background(scene: _Composer, felt: Array) -> None:
         )
 
 
-def _add_coupling(scene: _Composer, felt: Array) -> None:
+def _add_coupling(scene: Composer, felt: Array) -> None:
     """The bursts' phase is random over trials, so that averages do not show them."""
     times = np.arange(round(0.5 * SFREQ)) / SFREQ
     envelope = 12 * np.exp(-(((times - BURST_LATENCY) / 0.06) ** 2) / 2)
@@ -281,47 +281,47 @@ def _add_coupling(scene: _Composer, felt: Array) -> None:
     scene.add(np.roll(drive, round(MUSCLE_DELAY * SFREQ)), others={EMG: 20e-6})
 
 
-def _add_artefacts(scene: _Composer) -> None:
-    scene.add(_train(scene.onsets(4, 12), ((250, 60, 1.0),)), scene.blink(), {"EOG 061": 320e-6})
+def add_artefacts(scene: Composer) -> None:
+    scene.add(train(scene.onsets(4, 12), ((250, 60, 1.0),)), scene.blink(), {"EOG 061": 320e-6})
     beat = ((100, 20, 0.1), (235, 7, -0.15), (255, 8, 1.0), (278, 8, -0.25), (500, 40, 0.25))
-    heart = _Imprint(scene.distant((-0.04, 0.03, -0.27), (5e-8, 3e-8, 4e-8)))
-    scene.add(_train(scene.onsets(0.86, 0.98), beat), heart, {"ECG 063": 1e-3})
+    heart = Imprint(scene.distant((-0.04, 0.03, -0.27), (5e-8, 3e-8, 4e-8)))
+    scene.add(train(scene.onsets(0.86, 0.98), beat), heart, {"ECG 063": 1e-3})
     hum = np.sin(2 * np.pi * MAINS * np.arange(_SAMPLES) / SFREQ)
-    mains = _Imprint(scene.distant((1.5, 1.0, 0.5), (4e-6, 2e-6, 6e-6)), 2e-6)
+    mains = Imprint(scene.distant((1.5, 1.0, 0.5), (4e-6, 2e-6, 6e-6)), 2e-6)
     scene.add(hum, mains, {"EOG 061": 3e-6})
     scene.add(scene.rhythm(None, 20), others={BAD_CHANNEL: 7e-11})
 
 
-def _add_spikes(scene: _Composer) -> None:
+def _add_spikes(scene: Composer) -> None:
     onsets = scene.onsets(1.5, 4.5)
     for position, lag, height in zip(FOCI, (0, MIRROR_LAG), (320, 200), strict=True):
         course = np.zeros(_SAMPLES)
         for onset in onsets:
             size, width = scene.random.uniform(0.75, 1.25), scene.random.uniform(8, 12)
             waves = ((100, width, height * size), (135, 14, -0.3 * height), (260, 50, 0.2 * height))
-            course += _train(np.array([onset + round(lag * SFREQ)]), waves)
+            course += train(np.array([onset + round(lag * SFREQ)]), waves)
         scene.add(course, scene.dipole(position, (0, 0.3, 1)))
 
 
 def simulate_rest() -> Recording:
     """A minute and a half of rest, with spikes from a primary focus and from its mirror."""
-    scene = _Composer(_sensors())
-    _add_background(scene, np.zeros(0, int))
-    _add_artefacts(scene)
+    scene = Composer(helmet_and_cap())
+    add_background(scene, np.zeros(0, int))
+    add_artefacts(scene)
     _add_spikes(scene)
-    return _measured(scene, _SAMPLES // 2)
+    return measured(scene, _SAMPLES // 2)
 
 
 def simulate_patient() -> Recording:
     """Three minutes of tones and right median-nerve stimuli. The bad channel is not marked."""
-    scene = _Composer(_sensors())
+    scene = Composer(helmet_and_cap())
     felt = _add_brain(scene)
-    _add_artefacts(scene)
+    add_artefacts(scene)
     _add_coupling(scene, felt)
-    return _measured(scene, _SAMPLES)
+    return measured(scene, _SAMPLES)
 
 
-def _measured(scene: _Composer, samples: int) -> Recording:
+def measured(scene: Composer, samples: int) -> Recording:
     # The MEG has 3 fT/√Hz, or fT/cm/√Hz.
     levels = {"grad": 4.5e-12, "mag": 55e-15, "eeg": 2e-6, "eog": 5e-6, "ecg": 1e-5, "emg": 8e-5}
     noise = np.array([levels.get(kind, 0.0) for kind in scene.sensors.kinds])
