@@ -25,7 +25,8 @@
     set text(7.5pt, muted)
     grid(
       columns: (1fr, auto), gutter: 1em,
-      report.notice, [Page #counter(page).display("1 of 1", both: true)],
+      if counter(page).get().first() == 1 { report.disclaimer } else { report.notice },
+      [Page #counter(page).display("1 of 1", both: true)],
     )
   },
 )
@@ -75,17 +76,20 @@
       above: 0.7em, below: 0.7em, text(8.5pt, part.text),
     )
   } else if part.kind == "list" {
-    set text(8pt)
+    set text(7.5pt)
     list(spacing: 0.7em, ..part.items)
   } else if part.kind == "facts" {
     set text(8pt)
-    if part.rows.len() > 0 { table(
-      columns: (auto, 1fr) * part.at("columns", default: 2),
-      stroke: (bottom: rule, rest: none), inset: (x: 3pt, y: 3.2pt),
-      ..part.rows.map(((name, value)) => (text(muted, name), value)).flatten(),
-    ) }
+    let count = part.at("columns", default: 2)
+    if part.rows.len() > 0 { block(breakable: part.rows.len() > 10, spacing: 0.9em, table(
+      columns: (1fr,) * count, column-gutter: 6mm,
+      stroke: (bottom: rule, rest: none), inset: (x: 1pt, y: 3pt),
+      ..part.rows.map(((name, value)) => table.cell(breakable: false, grid(
+        columns: (auto, 1fr), column-gutter: 3mm, text(muted, name), align(right, value),
+      ))),
+    )) }
     for (name, value) in part.long {
-      block(above: 0.6em, inset: (x: 3pt), width: 100%, text(muted, name + ": ") + value)
+      block(above: 0.6em, inset: (x: 1pt), width: 100%, text(muted, name + ": ") + value)
     }
   } else if part.kind == "table" and "marks" in part {
     findings(part)
@@ -135,7 +139,6 @@
 #let section(it, scale: 1) = {
   if it.role == "patient" { it.blocks.map(patient).join() }
   else if it.role == "appendix" {
-    draw((kind: "caution", text: report.disclaimer))
     block(above: 22pt, below: 0pt, sticky: true, width: 100%, inset: (bottom: 6pt), stroke: (bottom: 1pt + accent),
       heading(text(15pt, it.title)))
   } else {
@@ -219,14 +222,14 @@
 #let front = if front == none { report.sections.len() } else { front }
 #first-page(report.sections.slice(0, front))
 #{
-  let waiting = ()
+  let (waiting, in-appendix) = ((), false)
   for it in report.sections.slice(front) {
+    in-appendix = in-appendix or it.role == "appendix"
     if it.whole { waiting.push(it); continue }
     if waiting != () { sheets(waiting); waiting = () }
+    set text(8pt) if in-appendix
     section(it)
   }
   if waiting != () { sheets(waiting) }
-  let roles = report.sections.map(it => it.role)
-  if "appendix" not in roles { draw((kind: "caution", text: report.disclaimer)) }
-  if "impression" not in roles { signatures }
+  if report.sections.all(it => it.role != "impression") { signatures }
 }

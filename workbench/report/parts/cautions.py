@@ -2,7 +2,7 @@
 
 import re
 
-from workbench.core.data import DipoleModel, Findings
+from workbench.core.data import DipoleModel, Findings, Spikes
 from workbench.core.dipoles.review import dipoles_of
 from workbench.report.contents import Contents
 from workbench.report.document import Block, caution, spans
@@ -29,10 +29,10 @@ def behind(contents: Contents, entry: Entry) -> list[Item]:
     return [each for each in contents.kept if each.number in numbers]
 
 
-def _notable(contents: Contents, entry: Entry, items: list[Item]) -> list[str]:
+def _notable(contents: Contents, entry: Entry | None, items: list[Item]) -> list[str]:
     """The head's caveat is left to the pictures and the first page, which always tell of it."""
-    has_sss = bool(entry.finding and entry.finding.evoked.sensors.sss)
-    caveat = entry.head.anatomy.caveat if entry.head else ""
+    has_sss = bool(entry and entry.finding and entry.finding.evoked.sensors.sss)
+    caveat = entry.head.anatomy.caveat if entry and entry.head else ""
     return [
         text
         for item in items
@@ -86,14 +86,23 @@ def inherited(contents: Contents, entries: list[Entry]) -> dict[str, list[str]]:
     return found
 
 
+def of_searches(contents: Contents, entries: list[Entry]) -> dict[int, list[str]]:
+    """Return the warnings of lists of spikes that no finding rests on: they qualify a "none"."""
+    used = {each.number for entry in entries for each in contents.graph.ancestry(entry.item)}
+    idle = (each for each in contents.kept if each.holds(Spikes) and each.number not in used)
+    return {item.number: texts for item in idle if (texts := _notable(contents, None, [item]))}
+
+
 def findings_named(labels: list[str]) -> str:
     """Return such as "finding 2" or "findings 1–3, A"."""
     return f"{'findings' if len(set(labels)) > 1 else 'finding'} {spans(labels)}"
 
 
 def above(contents: Contents, entries: list[Entry]) -> list[Block]:
-    """Return the `inherited` warnings, for the head of the findings."""
+    """Return the `inherited` warnings and those `of_searches`, for the head of the findings."""
     groups: dict[str, list[str]] = {}
     for text, labels in inherited(contents, entries).items():
         groups.setdefault(findings_named(labels), []).append(text)
+    for number, texts in of_searches(contents, entries).items():
+        groups[f"the list of spikes [{number}]"] = texts
     return [caution(f"For {which}: {' '.join(texts)}") for which, texts in groups.items()]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -78,9 +79,11 @@ def _how_chosen(contents: Contents, fit: Item, listed: Item) -> Iterator[str]:
 
 
 def _clusters(found: Findings) -> str:
-    rows = by_side(found).rows
+    kept = [k for k in range(len(found)) if found.dipoles.review(k).verdict != "rejected"]
+    members = tuple(found.members[k] for k in kept)
+    rows = by_side(replace(found, dipoles=found.dipoles.pick(kept), members=members)).rows
     every, strays = ({str(row[0]): int(row[k]) for row in rows} for k in (1, 3))
-    text = f"{_sides(every)}."
+    text = _sides(every) + ", without those of rejected clusters" * (len(kept) < len(found)) + "."
     if 0 < (total := found.summary.get("Accepted spikes", 0)) < sum(every.values()):
         text += f" Some of the {total} are in several clusters, and count for each."
     if count := sum(strays.values()):
@@ -170,8 +173,9 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
     blocks += [table] if table else []
     blocks += [*_language(contents, privacy), *_spikes(contents, entries, privacy)]
     blocks += _not_found(contents, privacy)
-    if warned := [each for some in cautions.inherited(contents, entries).values() for each in some]:
-        which = cautions.findings_named(warned)
+    warned = [each for some in cautions.inherited(contents, entries).values() for each in some]
+    if warned or cautions.of_searches(contents, entries):
+        which = cautions.findings_named(warned) if warned else "these results"
         blocks.append(_led("Warnings", f"Some bear on {which}. See “MEG and EEG findings”."))
     if small := " ".join(filter(None, [key and key["text"], _not_shown(contents, entries)])):
         blocks.append(paragraph(small) | {"small": True})

@@ -115,7 +115,7 @@ def _computed_by(contents: Contents) -> list[Block]:
     if known:
         blocks += [
             paragraph(f"The {'other ' * bool(unknown)}results were computed by:"),
-            facts(known),
+            facts(known) | {"columns": 3},
         ]
     return blocks
 
@@ -125,4 +125,5 @@ def software(contents: Contents) -> list[Block]:
     own = running_versions(_LIBRARIES) | plugin_versions(
         dict.fromkeys(e.step for e in contents.kept)
     )
-    return [*_computed_by(contents), paragraph("This report was made by:"), facts(own)]
+    made = [paragraph("This report was made by:"), facts(own) | {"columns": 3}]
+    return [*_computed_by(contents), *made]
