@@ -51,6 +51,11 @@ class Focus:
         self.selected, self.row = item.number, 0
         self._recent = [item.number, *(n for n in self._recent if n != item.number)][:50]
 
+    @property
+    def latest(self) -> tuple[int | None, ...]:
+        """The numbers of the selected item and of those before it, which decide what is in view."""
+        return self.selected, *self._recent
+
     def turn_to(self, run: Item) -> None:
         """Put one run of the selected result in view. The result stays selected."""
         others = (number for number in self._recent[1:] if number != run.number)

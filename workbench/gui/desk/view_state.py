@@ -73,6 +73,15 @@ class ViewState(BaseModel):
     tfr_sensors: str | None = None
     tfr_channel: str | None = None
     tfr_box: tuple[float, float, float, float] | None = None
+    # Spikes
+    spike_page: int = 0
+    spike_order: str = "run"
+    spike_length: float = Field(default=3.0, gt=0.1)
+    spike_band: tuple[float, float] = (3.0, 70.0)
+    spike_sensors: str = ""
+    spike_montage: str = ""
+    spike_sources: str = "montage"
+    spike_scales: dict[str, float] = {}
     # Report
     report_tab: int | None = None
     deidentify: bool = False

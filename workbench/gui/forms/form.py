@@ -9,10 +9,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QScrollArea, QToolButton, QWidget
 from shiboken6 import isValid
 
-from workbench.core.data import Averages, Events, Recording, Sensors, Table, Waveforms
+from workbench.core.data import Averages, Events, Recording, Sensors, Spikes, Table, Waveforms
 from workbench.core.errors import InputError, StudyError, WorkbenchError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.display_filter import unseen_by
+from workbench.gui.desk.spikes.lists import search, takes_runs
+from workbench.gui.desk.spikes.review import SpikeReview
 from workbench.gui.forms import in_view
 from workbench.gui.forms.fields import ChoiceField, Field, ItemsField, field_for
 from workbench.gui.forms.in_view import AUTOMATIC, idle_parameters
@@ -158,6 +160,10 @@ class StepForm(QWidget):
     def _subject_item(self) -> Item | None:
         with suppress(InputError):
             subject = self.step.subject and self.fields[self.step.subject.name].value()
+            if takes_runs(self.step):  # The run in view stands for them all.
+                runs = [each for each in subject or () if isinstance(each, Item)]
+                shown = self.desk.item(Recording)
+                return shown if shown in runs else next(iter(runs), None)
             return subject if isinstance(subject, Item) else None
         return None
 
@@ -244,7 +250,7 @@ class StepForm(QWidget):
                 self._runs,
                 [e.number for e in desk.graph.runs_of(data)] if data else [],
             )
-            if before and before != self._runs:
+            if before and before != self._runs and not takes_runs(step):
                 self.leave_run()
 
     def leave_run(self) -> None:
@@ -318,8 +324,18 @@ class StepForm(QWidget):
         with suppress(WorkbenchError):
             if subject and subject.holds(Recording):
                 self.set_values({"time": round(cursor.moment * 1e3, 2), "condition": None})
+                if takes_runs(self.step):
+                    self._follow_run(subject)
             elif subject and (evoked := self.desk.evoked):
                 self.set_values({"time": round(cursor.latency * 1e3, 2), "condition": evoked.name})
+
+    def _follow_run(self, recording: Item) -> None:
+        """A time is that of the cursor, and so of the run in view."""
+        runs = self.fields["recording"].value()
+        if "run" in self.fields:
+            self._follow("run", runs.index(recording) + 1)
+        if "spike" in self.fields and (moment := SpikeReview.of(self.desk).moment):
+            self._follow("spike", str(moment))
 
     def _edited(self, name: str) -> None:
         self.error.say("")
@@ -378,6 +394,8 @@ class StepForm(QWidget):
             if self.step.adjusts and subject:  # It keeps its place among the adjustments.
                 values.pop(subject.name, None)
             return edit.revise(revising, **values)
+        if takes_runs(self.step) and self.step.returns is Spikes:
+            return search(edit, self.step, **values)
         if subject and isinstance(item := values[subject.name], Item):
             if self.step.adjusts:
                 del values[subject.name]

@@ -6,6 +6,8 @@ from typing import Any
 from workbench.core.data import Averages, Events, Forward, Recording, Spikes
 from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.spikes.lists import takes_runs
+from workbench.gui.desk.spikes.review import SpikeReview
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS
 from workbench.study.patient.supplying import (
@@ -66,6 +68,10 @@ def input_in_view(desk: Desk, step: Step[Any], parameter: Parameter) -> Item | l
     """A required input is what the views show."""
     if not parameter.required:
         return None
+    if parameter is step.subject and takes_runs(step) and (recording := desk.item(Recording)):
+        review = SpikeReview.of(desk)
+        is_listed = step.returns is not Spikes and review.runs
+        return review.runs if is_listed else review.searched_runs(recording)
     if parameter.count is None and set(FITS) <= set(parameter.inputs):
         visit = desk.context and desk.context.visit
         accepted = [e.item for e in desk.findings if e.number and e.context.visit is visit]

@@ -27,7 +27,8 @@ class Panel(QWidget):
 
     It needs a result of the first type that it `shows`, and says `missing` without one. `step`
     is the form that goes with it, and `maker` the step that makes what it needs. Its `inspector`,
-    if it has one, stands beside the form. An `optional` one has a tab only while it has a subject.
+    if it has one, stands beside the form, and in a wide window takes the `inspector_share` of it.
+    An `optional` one has a tab only while it has a subject.
     """
 
     title: ClassVar[str]
@@ -37,6 +38,7 @@ class Panel(QWidget):
     maker: ClassVar[str] = ""
     opens_files: ClassVar[bool] = False
     optional: ClassVar[bool] = False
+    inspector_share: ClassVar[float] = 0.0
     missing: ClassVar[str]
 
     def __init__(self, desk: Desk) -> None:

@@ -16,6 +16,7 @@ from workbench.gui.forms.pane import FormPane
 from workbench.gui.panels.anatomy import AnatomyPanel
 from workbench.gui.panels.averaging import AveragePanel
 from workbench.gui.panels.browse import BrowsePanel
+from workbench.gui.panels.clinical.spikes.panel import SpikesPanel
 from workbench.gui.panels.dipoles import DipolesPanel
 from workbench.gui.panels.field_maps import FieldMapsPanel
 from workbench.gui.panels.imaging import SourcesPanel
@@ -36,6 +37,7 @@ from workbench.study.steps.step import Step, find_step
 
 _Area = Qt.DockWidgetArea
 _USUAL_SIZE = QSize(1500, 900)
+_NARROWEST_WORKSPACE = 880
 _PANELS = (
     BrowsePanel,
     AveragePanel,
@@ -44,6 +46,7 @@ _PANELS = (
     AnatomyPanel,
     SourcesPanel,
     RhythmsPanel,
+    SpikesPanel,
     ReportPanel,
     PluginsPanel,
 )
@@ -59,20 +62,20 @@ class MainWindow(QMainWindow):
         self.desk = desk = Desk(self)
         self.tree, self.forms, self.activity = StudyTree(desk), FormPane(desk), ActivityPane(desk)
         self.menus = Menus(self, desk, self.tree)
-        self.error = Notice("error")
+        self.error, self._lent = Notice("error"), 0
         self.side = QTabWidget(documentMode=True)
         self.side.tabBar().setDrawBase(False)
         self.side.addTab(self.forms, icon("tune"), "Step")
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
-        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 6px; }")  # Nine fit a laptop.
+        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 6px 3px; }")  # Ten fit a laptop.
         self.workspaces = {kind.title: Workspace(kind, desk, self.menus) for kind in _PANELS}
         for number, (title, workspace) in enumerate(self.workspaces.items(), start=1):
             self.tabs.addTab(workspace, icon(workspace.kind.picture), title)
             workspace.inspector_changed.connect(self._show_inspector)
             workspace.step_changed.connect(self._show_own_form)
             turn = partial(self.tabs.setCurrentWidget, workspace)
-            self.menus.view.addAction(action(self, title, turn, f"Ctrl+{number}"))
+            self.menus.view.addAction(action(self, title, turn, f"Ctrl+{number % 10}"))
         self.setCentralWidget(holder(column(self.error, self.menus.storage.notice, self.tabs)))
         self._add_docks()
         action(self, "Run the form", lambda: self.forms.form.run(), "Ctrl+Return")
@@ -144,7 +147,7 @@ class MainWindow(QMainWindow):
 
     def _workspace_changed(self) -> None:
         self.desk.remember("workspace", self.workspace.kind.title)
-        self.desk.is_browsing = self.workspace.kind is BrowsePanel
+        self.desk.is_browsing = self.workspace.kind in (BrowsePanel, SpikesPanel)
         self.desk.shows_selection = self.workspace.kind in _SELECTING
         self._show_own_form()
 
@@ -169,6 +172,16 @@ class MainWindow(QMainWindow):
                 self.side.setCurrentIndex(
                     self.side.insertTab(0, wanted, icon("magnify"), "Inspect")
                 )
+            self._share_width(self.workspace.kind.inspector_share if wanted else 0.0)
+
+    def _share_width(self, share: float) -> None:
+        """Lend the inspector what the workspace can spare of that share, or take it back."""
+        present = self._form_dock.width()
+        spare = max(self.tabs.width() - _NARROWEST_WORKSPACE, 0)
+        lent = min(max(round(share * self.width()) - present, 0), spare)
+        if change := lent - self._lent:
+            self.resizeDocks([self._form_dock], [present + change], Qt.Orientation.Horizontal)
+        self._lent = lent
 
     def _restore_workspace(self) -> None:
         self._clear_error()
@@ -216,6 +229,7 @@ class MainWindow(QMainWindow):
         open_paths(self.desk, [Path(each.toLocalFile()) for each in urls])
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        self._share_width(0.0)
         preferences().setValue("geometry", self.saveGeometry())
         preferences().setValue("layout", self.saveState())
         workers = self.findChildren(Worker)

@@ -9,7 +9,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QScrollBar, QTabWidget
 
 from workbench import api
-from workbench.core.data import Array, Dipoles, Events, Recording, Spikes
+from workbench.core.data import Array, Dipoles, Events, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.data.modalities import modalities
 from workbench.core.errors import WorkbenchError
@@ -17,6 +17,7 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.display_filter import stored_band
 from workbench.gui.desk.fits import ListedFit, arrows_at, fits_to, live_action
 from workbench.gui.desk.reviewing import described
+from workbench.gui.desk.spikes.review import SpikeReview
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.browse.amplitude import amplitude_profile
 from workbench.gui.panels.browse.arrangement import (
@@ -40,7 +41,6 @@ from workbench.gui.panels.browse.spectrum import SpanSpectrum
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.cleaning import PAGES
 from workbench.gui.panels.cleaning.tabs import CleaningTabs
-from workbench.gui.panels.clinical.spikes.edits import spikes_of
 from workbench.gui.panels.clinical.spikes.listing import SpikeList
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.toolkit.widgets import (
@@ -71,7 +71,6 @@ class BrowsePanel(Panel):
         Recording,
         Events,
         Dipoles,
-        Spikes,
         *(kind for page in PAGES.values() for kind in page.shows),
     )
     missing = "Open a recording, or drop one here: FIF, CTF, 4D, KIT, Artemis123 or FIL."
@@ -177,6 +176,7 @@ class BrowsePanel(Panel):
         self.events.filtered.connect(self._show_events)
         self.bads.channel_picked.connect(self._show_channel)
         self.spikes.wanted.connect(partial(self.lists.setCurrentWidget, self.spikes))
+        self.spikes.changed.connect(self._show_spikes)
         self.navigator.leaving.connect(partial(setattr, self.traces, "span", None))
         self.navigator.moved.connect(self._page_moved)
         self.navigator.time_box.editingFinished.connect(self.traces.setFocus)
@@ -206,7 +206,6 @@ class BrowsePanel(Panel):
         self.bads.refresh(recording)
         self.events.refresh()
         self.spikes.refresh()
-        self.traces.spikes = self.overview.spikes = self.spikes.shown
         self.traces.annotations = self.overview.annotations = recording.annotations
         self.overview.duration = recording.duration
         self._refresh_overview(item)
@@ -218,10 +217,14 @@ class BrowsePanel(Panel):
 
     @classmethod
     def in_view(cls, desk: Desk) -> list[Item]:
-        recording = desk.item(Recording)
-        spikes = recording and spikes_of(desk.graph, desk.focus, recording)
-        others = [each for each in super().in_view(desk) if not each.holds(Spikes)]
-        return [*others, spikes] if spikes else others
+        review = SpikeReview.of(desk)
+        spikes = [review.item] if review.item and review.moment else []
+        return [*super().in_view(desk), *spikes]
+
+    def _show_spikes(self) -> None:
+        for view in (self.traces, self.overview):
+            view.spikes = self.spikes.shown
+            view.update()
 
     def caveats(self) -> list[str]:
         return self.tabs.page.caveats() if self.tabs.page else []

@@ -42,7 +42,7 @@ class FlatMap(LassoCanvas):
         self.scale, self.caption = FieldScale(1.0, 1), ""
         self._arrows: list[tuple[Array, bool]] = []
         self._radial: list[bool] = []
-        self.gradient = False
+        self.gradient, self._dot = False, 1.2
         self._frame = QPixmap()
         self._framed: object = None
         self._placed: tuple[object, MapPainter] | None = None
@@ -76,9 +76,12 @@ class FlatMap(LassoCanvas):
         assert self.map
         state = self.map, self.size()
         if not self._placed or self._placed[0] != state:
-            box = QRectF(self.rect()).adjusted(_SIDE, _CAPTION, -_SIDE, -key_height(self.map) - 4)
-            self._placed = state, MapPainter(self.map, box)
+            self._placed = state, MapPainter(self.map, self._room())
         return self._placed[1]
+
+    def _room(self) -> QRectF:
+        assert self.map
+        return QRectF(self.rect()).adjusted(_SIDE, _CAPTION, -_SIDE, -key_height(self.map) - 4)
 
     def pixels(self, places: Array) -> Array:
         """Flat `places` (..., 2) in the widget."""
@@ -97,7 +100,7 @@ class FlatMap(LassoCanvas):
             self._draw_frame(painter, placed)
         else:
             painter.drawPixmap(0, 0, self._cached_frame(placed))
-        (left, top), (right, bottom) = placed.outline.min(axis=0), placed.outline.max(axis=0)
+        left, right = placed.outline[:, 0].min(), placed.outline[:, 0].max()
         for (ends, chosen), is_radial in zip(self._arrows, self._radial, strict=False):
             tail, tip = placed.pixels(ends)
             colour = theme.colour("dipole" if chosen else "faint")
@@ -108,11 +111,15 @@ class FlatMap(LassoCanvas):
                 painter.setBrush(Qt.BrushStyle.NoBrush)
             else:
                 draw_arrow(painter, tail, unit(tip - tail), (right - left) * 0.17, colour)
-        key = QRectF(0, bottom + 6, self.width(), key_height(self.map))
-        draw_key(painter, key, self.scale, self.gradient, self.map)
+        self._draw_captions(painter, placed)
+        self.draw_lasso(painter)
+
+    def _draw_captions(self, painter: QPainter, placed: MapPainter) -> None:
+        (left, top), (right, bottom) = placed.outline.min(axis=0), placed.outline.max(axis=0)
+        key = QRectF(0, bottom + 6, self.width(), key_height(placed.map))
+        draw_key(painter, key, self.scale, self.gradient, placed.map)
         painter.setPen(pen("text"))
         write(painter, (left + right) / 2, top - _CAPTION + 11, self.caption)
-        self.draw_lasso(painter)
 
     def _cached_frame(self, placed: MapPainter) -> QPixmap:
         """What lies over the field, and stays as the cursor moves."""
@@ -142,7 +149,7 @@ class FlatMap(LassoCanvas):
             marked = chosen[rows].any()
             painter.setPen(pen(INK) if marked else Qt.PenStyle.NoPen)
             painter.setBrush(QColor("#ffd600") if marked else INK)
-            painter.drawEllipse(QPointF(*xy), *[3.0 if marked else 1.2] * 2)
+            painter.drawEllipse(QPointF(*xy), *[self._dot * (2.5 if marked else 1)] * 2)
             if not good[rows].all():
                 painter.setPen(pen(INK))
                 write(painter, xy[0], xy[1], "×")

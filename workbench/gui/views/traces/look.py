@@ -23,7 +23,8 @@ class Look:
 
     `scales` gives, by channel type, the amplitude in display units that fills a lane. The `caption`
     stands below the time axis. Where there are `leaders`, those traces are dark and all others
-    pale, so that a lane of many does not turn into a band.
+    pale, so that a lane of many does not turn into a band. `inks` are the theme's roles for the
+    lanes; without them a trace has the colour of its type.
     """
 
     lanes: tuple[int, ...] = ()
@@ -33,6 +34,7 @@ class Look:
     clip: bool = False
     caption: str = ""
     leaders: frozenset[int] = frozenset()
+    inks: tuple[str, ...] = ()
 
     @property
     def is_stacked(self) -> bool:
@@ -58,7 +60,8 @@ def placement(page: TracePage, look: Look, height: float) -> TraceLayout:
     traces = page.request.traces
     good = page.request.recording.sensors.good
     opacity = 1.0 if look.is_stacked else _BEHIND_THE_LEADER if look.leaders else _OVERLAID
-    pale, dark = ({k: theme.colour(k, each).rgba() for k in KINDS} for each in (opacity, 1.0))
+    roles = [look.inks[lane] for lane in look.lanes] if look.inks else [t.kind for t in traces]
+    pale, dark = ({k: theme.colour(k, each).rgba() for k in set(roles)} for each in (opacity, 1.0))
     bad = theme.colour("faint", 0.8 if look.is_stacked else 0.0).rgba()
     levels = page.means.copy() if look.remove_dc else np.zeros(len(traces))
     gains = np.empty(len(traces))
@@ -70,7 +73,7 @@ def placement(page: TracePage, look: Look, height: float) -> TraceLayout:
             levels[number] = (low + high) / 2 if low <= high else 0.0
             gains[number] = 0.8 * height / (high - low) if low < high else 0.0
     inks = [
-        (dark if number in look.leaders else pale)[t.kind]
+        (dark if number in look.leaders else pale)[roles[number]]
         if good[t.row] and all(good[row] for row in t.reference)
         else bad
         for number, t in enumerate(traces)
@@ -87,7 +90,7 @@ def draw_labels(painter: QPainter, page: TracePage, look: Look, box: QRectF) -> 
     stride = int(0.85 * metrics.height() / height) + 1
     for lane in range(0, len(look.titles), stride):
         is_bad = look.is_stacked and not good[page.request.traces[lane].row]
-        painter.setPen(pen("error" if is_bad else "text"))
+        painter.setPen(pen("error" if is_bad else look.inks[lane] if look.inks else "text"))
         lines = look.titles[lane].split("\n")
         lines = lines if height > len(lines) * 0.85 * metrics.height() else [" ".join(lines)]
         for number, line in enumerate(lines):

@@ -141,6 +141,9 @@ class TraceView(Canvas):
             draw_spike_flags(painter, self.spikes, self.limits, self.x_of, box)
         if self.span:
             painter.fillRect(self._band(*self.span), theme.colour("accent", 0.14))
+        self._draw_cursor(painter)
+
+    def _draw_cursor(self, painter: QPainter) -> None:
         self._draw_line(painter, self.time, pen("cursor", 1.5))
 
     def _draw_margins(self, painter: QPainter) -> None:

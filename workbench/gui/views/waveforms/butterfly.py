@@ -14,7 +14,7 @@ from workbench.gui.views.canvas import Align, Canvas, pen, polylines, ticks, wri
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.traces.image import Envelope, TraceLayout, trace_image
 
-_LEFT, _RIGHT, _TITLE, _AXIS = 50, 14, 20, 22
+_TITLE, _AXIS = 20, 22
 _MOST_BOLD_POINTS = 2000
 _MOST_SMOOTH_LINES = 16
 
@@ -70,7 +70,13 @@ class Butterfly(Canvas):
         self._limits: list[tuple[float, float]] = []
         self._span = (0.0, 1.0)
         self._images: dict[tuple[int, float, float], QImage] = {}
+        self._left, self._right = 50, 14
         self.setMinimumSize(220, 110)
+
+    def shrink(self) -> None:
+        """Make do with narrow margins, to stand among small views."""
+        self._left, self._right = 36, 4
+        self.setMinimumSize(90, 90)
 
     def show_panes(self, times: Array, panes: list[Pane]) -> None:
         """Show the `panes`, whose samples lie at `times` (s)."""
@@ -97,16 +103,16 @@ class Butterfly(Canvas):
         """Return the rectangle, in pixels, of the pane with this number."""
         height = (self.height() - _AXIS) // max(len(self.panes), 1)
         return QRectF(
-            _LEFT,
+            self._left,
             number * height + _TITLE,
-            self.width() - _LEFT - _RIGHT,
+            self.width() - self._left - self._right,
             max(height - _TITLE - 2, 2),
         )
 
     def x_of(self, time: Array | float) -> Array:
         """Return the pixel column of `time` (s)."""
         begin, end = self._span
-        return _LEFT + (np.asarray(time) - begin) / (end - begin) * self.box(0).width()
+        return self._left + (np.asarray(time) - begin) / (end - begin) * self.box(0).width()
 
     def _time_at(self, x: float) -> float:
         return float(np.interp(x, self.x_of(np.array(self._span)), self._span))
@@ -130,7 +136,7 @@ class Butterfly(Canvas):
             if abs(x - at) > 36:
                 write(painter, x, bottom + 13, f"{tick:g}")
         write(painter, 4, bottom + 13, "ms", Align.AlignLeft)
-        if _LEFT - 1 <= at <= self.width() - _RIGHT + 1:
+        if self._left - 1 <= at <= self.width() - self._right + 1:
             painter.setPen(pen("cursor", 1.5))
             for box in map(self.box, range(len(self.panes))):  # Not through their titles.
                 painter.drawLine(QPointF(at, box.top()), QPointF(at, box.bottom()))
@@ -194,7 +200,7 @@ class Butterfly(Canvas):
         captions += list(zip(pane.names, pane.colours, strict=True)) * pane.legend
         x, metrics = box.left(), painter.fontMetrics()
         widths = np.array([metrics.horizontalAdvance(text) + 14 for text, _ in captions])
-        shares = widths * min((box.width() + _RIGHT) / widths.sum(), 1)
+        shares = widths * min((box.width() + self._right) / widths.sum(), 1)
         for (text, colour), share in zip(captions, shares, strict=True):
             text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(share) - 8)
             painter.setPen(colour)

@@ -89,7 +89,7 @@ class FindingsList(QWidget):
         chosen = [self._listed[place] for place in self.table.chosen()]
         if not any(each.dipole for each in chosen):
             self._desk.complain(
-                "Spikes are reviewed, fitted and clustered in Browse."
+                "Spikes are reviewed, fitted and clustered in the Spikes workspace."
                 if chosen
                 else "No finding is selected. Click its row in the table first."
             )

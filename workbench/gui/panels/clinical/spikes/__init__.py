@@ -1,1 +1,1 @@
-"""Reviewing spikes in Browse."""
+"""The Spikes workspace, and the list of spikes in Browse."""

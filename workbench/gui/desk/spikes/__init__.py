@@ -1,0 +1,1 @@
+"""The list of spikes in view: its review, and the fits of single spikes."""

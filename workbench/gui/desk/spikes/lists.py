@@ -1,0 +1,155 @@
+"""A visit's list of spikes in the study: which it is, and the changes that the window makes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench import api
+from workbench.core.data import Recording, Spikes
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED, Moment, SpikeNote
+from workbench.study.edit import Edit
+from workbench.study.graph import Graph, Item
+from workbench.study.patient.resolver import Resolver
+from workbench.study.steps.step import Step
+
+VERBS = {ACCEPTED: "accept", REJECTED: "reject", CANDIDATE: "undecide"}
+
+
+class Decision(NamedTuple):
+    """An edit of `review-spikes`, for the spike at `time` (s) of the recording `run`.
+
+    It names the run by its item, since the list may be another by the time that it is saved.
+    """
+
+    verb: str
+    run: Item
+    time: float
+    value: str = ""
+
+    def text(self, number: int) -> str:
+        """Return the edit for a list in which the run has that `number`, from 0."""
+        return f"{self.verb} {Moment(number, self.time)} {self.value}".strip()
+
+
+def takes_runs(step: Step[Any]) -> bool:
+    """Return whether a step finds or fits the spikes of several runs."""
+    subject = step.subject
+    if not (subject and subject.count is None and subject.inputs == (Recording,)):
+        return False
+    return step.returns is Spikes or any(Spikes in e.inputs for e in step.parameters.values())
+
+
+def visit_runs(resolver: Resolver, recording: Item) -> list[Item]:
+    """Return the recordings of the item's visit as adjusted, each measurement once."""
+    graph, visit = resolver.graph, resolver.visit_of(recording)
+    own = graph.original(recording)
+    if own.sources and resolver.fact(own, holds_sources, False):  # Its run is meant.
+        own = graph.runs_of(own)[0]
+    runs = [own]
+    for run in visit.runs if visit and not own.sources else ():
+        if run.holds(Recording) and not any(resolver.share_a_run(run, each) for each in runs):
+            runs.append(run)
+    return [graph.chain(run)[-1] for run in sorted(runs, key=lambda each: each.number)]
+
+
+def holds_sources(recording: Recording) -> bool:
+    """Return whether a recording's traces are currents in the brain."""
+    return "source" in recording.sensors.kinds
+
+
+def recordings_of(graph: Graph, spikes: Item) -> list[Item]:
+    """Return the recordings, as adjusted, in which a list was made; none for one from a file."""
+    used = [each for each in graph.ancestry(spikes)[::-1] if each.holds(Recording)]
+    own = (next(e for e in used if run in graph.runs_of(e)) for run in graph.runs_of(spikes))
+    return [graph.chain(each)[-1] for each in own]
+
+
+def place_among(graph: Graph, runs: Sequence[Item], recording: Item) -> int | None:
+    """Return which of the `runs` the recording is made of, from 0."""
+    own = graph.runs_of(recording)
+    return next((k for k, run in enumerate(runs) if graph.runs_of(run) == own), None)
+
+
+def list_of_visit(resolver: Resolver, recording: Item) -> Item | None:
+    """Return the list that covers a recording, or else one of the other runs of its visit."""
+    runs = [recording, *visit_runs(resolver, recording)]
+    lists = (resolver.context(run).spikes for run in runs)
+    covered = (each for each in lists if each)
+    return next((e for e in covered if _shares(resolver.graph, e, runs)), None)
+
+
+def _shares(graph: Graph, spikes: Item, runs: Sequence[Item]) -> bool:
+    """A file that is open twice has its list only where that was made."""
+    return any(run in graph.runs_of(spikes) for each in runs for run in graph.runs_of(each))
+
+
+def extended(edit: Edit, spikes: Item, runs: Sequence[Item], start: Step[Spikes]) -> Item:
+    """Return a list that also covers `runs`. Those that have no list get one by the step `start`."""
+    lists = [edit.graph.chain(spikes)[-1]]
+    for run in runs:
+        if not any(edit.resolver.share_a_run(each, run) for each in lists):
+            own = edit.resolver.context(run).spikes
+            is_apart = own and not any(edit.resolver.share_a_run(own, each) for each in lists)
+            lists.append(own if own and is_apart else edit.run(start, [edit.graph.chain(run)[-1]]))
+    return edit.run(api.join_spikes, lists) if lists[1:] else lists[0]
+
+
+def record(edit: Edit, spikes: Item | None, decisions: Sequence[Decision]) -> Item:
+    """Add decisions to the review of `spikes`, or else of the visit's list, and return that.
+
+    The list is begun, or given another run, if need be.
+    """
+    run = decisions[0].run
+    spikes = spikes or list_of_visit(edit.resolver, run)
+    spikes = spikes or edit.run(api.mark_spikes, visit_runs(edit.resolver, run))
+    if edit.graph.runs_of(spikes):
+        spikes = extended(edit, spikes, [each.run for each in decisions], api.mark_spikes)
+    runs = edit.graph.runs_of(spikes)
+    texts = [each.text(place_among(edit.graph, runs, each.run) or 0) for each in decisions]
+    present = edit.graph.adjustment(spikes, api.review_spikes.name)
+    earlier = present.parameters.get("edit", ()) if present else ()
+    return edit.adjust(spikes, api.review_spikes, edit=[*earlier, *texts])
+
+
+def search(edit: Edit, step: Step[Any], recording: Sequence[Any], **arguments: Any) -> Item:
+    """Run a step that proposes spikes in the runs `recording`, and keep the review so far.
+
+    The detector's list takes the place of the earlier candidates; any other is added to them.
+    """
+    runs = [edit.graph.chain(e)[-1] if isinstance(e, Item) else e for e in recording]
+    lists = (edit.resolver.context(each).spikes for each in runs if isinstance(each, Item))
+    earlier = list({each.number: each for each in lists if each}.values())
+    found = edit.run(step, runs, **arguments)
+    graph = edit.graph
+    if step is not api.find_spikes and list(map(graph.runs_of, earlier)) == [graph.runs_of(found)]:
+        return edit.run(api.merge_spikes, [*earlier, found])
+    decisions = [
+        each
+        for old in earlier
+        for each in _decisions_in(edit.result(old), graph.runs_of(old))
+        if each.run in graph.runs_of(found)
+    ]
+    return record(edit, found, decisions) if decisions else found
+
+
+def _decisions_in(spikes: Spikes, runs: Sequence[Item]) -> list[Decision]:
+    """All that a person has done to a list, as edits for another."""
+    decisions, usual = [], SpikeNote()
+    for row, (note, verdict) in enumerate(zip(spikes.notes, spikes.verdicts.tolist(), strict=True)):
+        run, time = spikes.moment(row)
+        values = {
+            "type": note.type * (note.type != usual.type),
+            "channels": ", ".join(note.channels),
+            "move": milliseconds(time) * note.is_pinned,
+        }
+        if verdict != CANDIDATE or np.isnan(spikes.scores[row]) or any(values.values()):
+            edits = [("add", ""), (VERBS[verdict], ""), *[("seen", note.seen)] * bool(note.seen)]
+            edits += [(verb, value) for verb, value in values.items() if value]
+            decisions += [Decision(verb, runs[run], time, value) for verb, value in edits]
+    return decisions
+
+
+def milliseconds(time: float) -> str:
+    """Return a time in s as an edit writes it."""
+    return f"{round(time * 1e3, 3):.10g}"

@@ -1,0 +1,100 @@
+"""Traces of one kind with a scale of their own, to stand above or beside others."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
+from PySide6.QtGui import QHelpEvent, QMouseEvent, QPainter
+from PySide6.QtWidgets import QToolTip
+
+from workbench.core.data.kinds import KINDS
+from workbench.gui.toolkit.theme import theme
+from workbench.gui.toolkit.widgets import tooltip
+from workbench.gui.views.canvas import Align, pen, round_step, small_font, write
+from workbench.gui.views.traces.image import Envelope
+from workbench.gui.views.traces.look import draw_labels
+from workbench.gui.views.traces.page import TracePage
+from workbench.gui.views.traces.view import TraceView
+
+_TIME_AXIS = 20
+
+
+def part_of(page: TracePage, numbers: Sequence[int], is_negative_up: bool = False) -> TracePage:
+    """Return the page of some of its traces, upside down if negative is to be up."""
+    whole, numbers = page.envelope, list(numbers)
+    part = Envelope(0, whole.left, whole.right, 0)
+    part.low, part.high, means = whole.low[numbers], whole.high[numbers], page.means[numbers]
+    if is_negative_up:
+        part.low, part.high, means = -part.high, -part.low, -means
+    traces = tuple(page.request.traces[number] for number in numbers)
+    return TracePage(replace(page.request, traces=traces), part, means)
+
+
+def usual_swing(page: TracePage, share: float) -> float:
+    """Return how far from its mean the median good trace keeps for a `share` of the page.
+
+    It is in display units, and 0 if the page is flat.
+    """
+    traces, means = page.request.traces, page.means[:, None]
+    good = page.request.recording.sensors.good[[trace.row for trace in traces]]
+    reach = np.fmax(page.envelope.high - means, means - page.envelope.low)[good]
+    reach = reach[:, np.isfinite(reach).any(axis=0)].clip(0)
+    swing = np.median(np.quantile(reach, share, axis=1)) if reach.size else 0.0
+    return float(np.nan_to_num(swing) * KINDS[traces[0].kind].per_si)
+
+
+class TracePane(TraceView):
+    """Its `title` and its scale stand above it. The title shows whether it `is_active`."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__(title)
+        self.title, self.remark, self.is_active = title, "", False
+        self._right, self._top, self._axis = 12, 18, 0
+        self.setMinimumSize(200, 44)
+
+    def show_axis(self, is_shown: bool) -> None:
+        """Label the time below it. Only the lowest of a column needs that."""
+        self._axis, self._image = _TIME_AXIS * is_shown, None
+
+    def _draw_margins(self, painter: QPainter) -> None:
+        assert self.page
+        draw_labels(painter, self.page, self.look, self.box)
+        painter.setPen(pen("border"))
+        painter.drawLine(0, 0, self.width(), 0)
+
+    def draw(self, painter: QPainter, vector: bool) -> None:
+        super().draw(painter, vector)
+        if not self.page:
+            return
+        painter.setClipping(False)
+        box, kind = self.box, self.page.request.traces[0].kind
+        per_pixel = self.look.scales[kind] / self._lane_height
+        amount, x = round_step(12 * per_pixel), self.width() - 5
+        painter.setPen(pen("text", 2))
+        painter.drawLine(QPointF(x, 4), QPointF(x, min(4 + amount / per_pixel, box.bottom())))
+        text = f"{self.remark}{amount:g} {KINDS[kind].unit}"
+        width = painter.fontMetrics().horizontalAdvance(text)
+        painter.fillRect(QRectF(x - width - 8, 1, width + 5, 16), theme.colour("base", 0.85))
+        painter.setPen(pen("muted"))
+        write(painter, x - 5, 9, text, Align.AlignRight)
+        painter.setFont(small_font(self, bold=True))
+        painter.setPen(pen("accent" if self.is_active else "text"))
+        write(painter, 5, 9, "▸ " * self.is_active + self.title, Align.AlignLeft)
+
+    def _draw_cursor(self, painter: QPainter) -> None:
+        """It is pale, since it lies on the very peak that is to be judged."""
+        self._draw_line(painter, self.time, pen(theme.colour("cursor", 0.45)))
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and self.page:
+            if (trace := self.trace_at(event.pos().toPointF())) is not None:
+                name = self.page.request.traces[trace].label
+                QToolTip.showText(event.globalPos(), tooltip(name), self)
+            return True
+        return super().event(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        """Dragging moves the cursor, and marks no span."""
+        if event.buttons() & Qt.MouseButton.LeftButton and self._pressed_at is not None:
+            self.time_picked.emit(self.time_at(event.position().x()))
