@@ -28,7 +28,7 @@ from workbench.report.contents import Contents
 from workbench.report.document import Document, drawn
 from workbench.report.fonts import fonts_for
 from workbench.report.layout import as_pdf
-from workbench.report.parts import methods
+from workbench.report.parts import log
 from workbench.report.parts.entries import entries_of
 from workbench.report.privacy import Privacy
 from workbench.report.template import Template
@@ -78,7 +78,7 @@ def test_a_report_says_who_what_and_how(study, ending):
     text = text_of(written(study, ending))
     for expected in (
         *("Quillon Zarbeth", "HX-40417", "1961-07-23", "2019-03-14", "My own reading."),
-        *("1. Hand area", "Bad channels", "Touch 10 0", "window -100 to 200 ms", "Signature"),
+        *("1. Hand area", "Bad channels", "Touch 10 0", "window -100 to 200 ms", "signature"),
         *(f"MEG Workbench {api.__version__}", "not a certified medical device"),
         *(warning for each in study.graph for warning in each.warnings),
     ):
@@ -350,7 +350,7 @@ def test_a_result_of_another_version_is_named_among_the_warnings(study, monkeypa
 
     def said(*leave_out):
         contents = Contents(study, leave_out)
-        return str(methods.warnings(contents, Privacy(contents, None), []))
+        return str(log.warnings(contents, Privacy(contents, None), []))
 
     assert "another version" not in said()
     monkeypatch.setattr(api.STEPS[fit.step], "version", fit.version + 1)

@@ -107,7 +107,7 @@ from workbench.places import plugins_folder
 from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts
 from workbench.report.facts import facts as _facts
-from workbench.report.output import finalise_report, report
+from workbench.report.output import finalise_report, report, save_final_report
 from workbench.report.sections import Section, report_section
 from workbench.steps.anatomy.coregistration import coregister
 from workbench.steps.anatomy.coregistration import template as template_anatomy
@@ -619,6 +619,7 @@ __all__ = [
     "review_dipoles",
     "review_spikes",
     "run_batch",
+    "save_final_report",
     "script_text",
     "segment",
     "segments_of",
