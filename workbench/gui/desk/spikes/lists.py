@@ -85,7 +85,7 @@ def _shares(graph: Graph, spikes: Item, runs: Sequence[Item]) -> bool:
 
 
 def extended(edit: Edit, spikes: Item, runs: Sequence[Item], start: Step[Spikes]) -> Item:
-    """Return a list that also covers `runs`. Those that have no list get one by the step `start`."""
+    """Return a list that also covers `runs`. Those without a list get one by the step `start`."""
     lists = [edit.graph.chain(spikes)[-1]]
     for run in runs:
         if not any(edit.resolver.share_a_run(each, run) for each in lists):

@@ -117,7 +117,7 @@ class SpikeClusters(QWidget):
                 "Split",
                 self._split,
                 "call-split",
-                "The selected spikes leave as a new cluster. With none, it is split by their fields",
+                "The selected spikes leave as a new cluster. With none, their fields decide",
             ),
             "rename": ("Rename", self._rename, "rename-outline", "Give the cluster another name"),
             "spikes": (

@@ -24,7 +24,7 @@ _CONTOURS = 6
 
 
 def scale_for(mapping: SensorMap, sample: Array) -> FieldScale:
-    """Return a scale that covers the map of a `sample`, with contours few enough for a small one."""
+    """Return a scale that covers the map of a `sample`, with few contours, for a small map."""
     peak = float(mapping.peaks(np.nan_to_num(sample))) * per_si(mapping)
     return FieldScale.covering(peak, round_step(peak / _CONTOURS))
 
