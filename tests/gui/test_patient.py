@@ -74,20 +74,20 @@ def test_several_files_open_at_once_and_another_patients_is_asked_about(
 
 
 @pytest.mark.slow
-def test_forms_take_neither_heartbeats_nor_another_runs_spikes(user, two_runs):
+def test_forms_take_the_visits_spikes_and_no_heartbeats(user, two_runs):
     first, second = two_runs
     select(user, first)
     user.panel.go_to(0.7)
     user.wait()
     user.click(user.panel.traces, (user.panel.traces.x_of(0.7), 200))
     user.press("S", "Y")
-    assert [(e.name, e.run) for e in user.desk.findings] == [("1 accepted spike", first.label)]
+    [listed] = user.desk.findings
+    assert listed.name == "1 accepted spike" and first.label in listed.run
     select(user, second)
+    assert len(user.panel.traces.spikes) == 0, "the spike is in the other run"
     form = user.step("Clinic", "Fit spikes")
-    offered = form.fields["spikes"].choice
-    assert [offered.itemText(k) for k in range(offered.count())] == ["From a file…"]
-    user.click(form.run_button)
-    assert "spikes" in form.error.text.lower() and not user.desk.graph.holding(api.Dipoles)
+    runs = [user.desk.graph.original(each).number for each in form.fields["recording"].value()]
+    assert runs == [first.number, second.number] and form.fields["spikes"].value() == listed.item
 
     user.click(user.step("Clean", "Find heartbeats").run_button)
     assert user.desk.graph[user.desk.focus.selected].label.startswith("Heartbeats")

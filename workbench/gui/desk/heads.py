@@ -6,6 +6,7 @@ import numpy as np
 from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import confidence_spread
+from workbench.core.clinical.spikes.tally import is_located, located
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -175,6 +176,7 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
     rows = [chosen] if isinstance(result, Findings) else range(len(dipoles))
     rows = [row for row in rows if row < len(dipoles) and (not is_model or result.enabled[row])]
     placed = placing.placed(dipoles.pick(rows))
+    is_drawn = is_located(dipoles)
     markers, last, original = [], [], desk.graph.original(item)
     for row, marker in zip(
         rows, dipole_markers(placed, placing.head_to_mri, theme.colour("dipole")), strict=True
@@ -187,6 +189,7 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
             marker, text = marker._replace(colour=QColor(entry.colour)), entry.title
         if row == chosen:
             members = entry and entry.members
+            members = located(members) if members and members.are_independent else members
             places = placing.head_to_mri.move(members.position, "head") if members else ()
             last = [Marker(each, marker.colour, is_scatter=True) for each in places]
             last.append(marker._replace(text=text))
@@ -197,5 +200,5 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
         else:
             apart = dipoles.are_independent or bool(desk.resolver.inputs_of(original, Spikes))
             dot = Marker(marker.position, marker.colour, is_trail=not apart, is_scatter=apart)
-            markers.append(dot)
+            markers += [dot] if is_drawn[row] or not apart else []
     return markers + last

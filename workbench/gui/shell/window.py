@@ -68,7 +68,6 @@ class MainWindow(QMainWindow):
         self.side.addTab(self.forms, icon("tune"), "Step")
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
-        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 6px 3px; }")  # Ten fit a laptop.
         self.workspaces = {kind.title: Workspace(kind, desk, self.menus) for kind in _PANELS}
         for number, (title, workspace) in enumerate(self.workspaces.items(), start=1):
             self.tabs.addTab(workspace, icon(workspace.kind.picture), title)
@@ -159,6 +158,10 @@ class MainWindow(QMainWindow):
         for place, workspace in enumerate(self.workspaces.values()):
             if workspace.kind.optional:
                 self.tabs.setTabVisible(place, workspace.kind.subject(self.desk) is not None)
+        has_all = all(map(self.tabs.isTabVisible, range(self.tabs.count())))
+        style = f"QTabBar::tab {{ padding: 6px {3 if has_all else 6}px; }}"  # They fit a laptop.
+        if style != self.tabs.tabBar().styleSheet():
+            self.tabs.tabBar().setStyleSheet(style)
 
     def _show_inspector(self) -> None:
         wanted, present = (

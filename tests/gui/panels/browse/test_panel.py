@@ -97,7 +97,10 @@ def test_auto_scroll_runs_to_the_end_and_stops(demo, browse, qtbot):
 @pytest.mark.slow
 def test_views_selections_and_scales(demo, browse, answer):
     demo.choose(browse.display.mode, "By region")
-    assert len(_labels(browse)) == 20 and len(browse.traces.look.lanes) == 373
+    look, metrics = browse.traces.look, browse.traces.fontMetrics()
+    assert look.titles[:8:7] == ("L temporal", "R occipital") and len(look.titles) == 12
+    assert len(look.lanes) == 373 - 102 and len(look.leaders) == 12
+    assert max(map(metrics.horizontalAdvance, look.titles[:8])) < browse.traces.box.left() - 6
     demo.press("B")
     demo.click(browse.map, browse.map.site_points()[0])
     assert _labels(browse) == ("MEG 0113", "MEG 0112", "MEG 0111")

@@ -46,6 +46,9 @@ def list_in_view(desk: Desk) -> Item | None:
     if selected := graph.get(desk.focus.selected):
         own = [selected] if selected.holds(Spikes) else []
         own = own or desk.resolver.inputs_of(graph.original(selected), Spikes)
+        whole = own and recording and lists.list_of_visit(desk.resolver, recording)
+        if whole and own[0] in graph.ancestry(whole):  # Its parts are reviewed within it.
+            return whole
         if own and (graph.runs_of(own[0]) or recording):
             return graph.chain(own[0])[-1]
     if not recording:

@@ -15,7 +15,7 @@ from workbench.gui.views.head.picture import CORTEX, HeadPicture, Marker, grey
 from workbench.gui.views.head.slice_activity import SliceActivity, rows_at
 from workbench.gui.views.head.tags import dot_box, free_place
 
-_PIXELS, _TINT = 280, 0.3
+_PIXELS, _TINT, _NARROW = 280, 0.3, 150
 _HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH, _SCATTER_REACH = 0.004, 0.006, 0.01
@@ -59,6 +59,10 @@ class SliceView(Canvas):
     def show_head(self, head: HeadPicture, point: Array) -> None:
         self.head, self.point = head, point
         self.update()
+
+    def zoom_to(self, zoom: float, point: Array) -> None:
+        """Magnify the view about a `point` (3,), which keeps its place."""
+        self._zoom, self._focus = zoom, point[self._axes]
 
     def show_activity(self, activity: SliceActivity | None) -> None:
         self.activity = activity
@@ -251,7 +255,8 @@ class SliceView(Canvas):
         width, height = self.width(), self.height()
         painter.setPen(pen(_INK))
         write(painter, 5, 10, self._plane.title, Align.AlignLeft)
-        write(painter, 5, height - 10, self._plane.caption(self.point), Align.AlignLeft)
+        if width > _NARROW:
+            write(painter, 5, height - 10, self._plane.caption(self.point), Align.AlignLeft)
         bar = 0.02 * self._view()[1]
         painter.drawLine(QPointF(width - 6 - bar, height - 5), QPointF(width - 6, height - 5))
         write(painter, width - 6, height - 14, "20 mm", Align.AlignRight)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 
+from workbench.core.data import Array
 from workbench.core.data.kinds import KINDS
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.canvas import Align, pen, round_step, write
@@ -14,7 +16,7 @@ from workbench.gui.views.traces.image import TraceLayout
 from workbench.gui.views.traces.page import TracePage
 
 _CLIP_LANES = 1.0
-_OVERLAID, _BEHIND_THE_LEADER = 0.45, 0.13
+_OVERLAID, _BEHIND_THE_LEADER = 0.45, 0.09
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Look:
     `scales` gives, by channel type, the amplitude in display units that fills a lane. The `caption`
     stands below the time axis. Where there are `leaders`, those traces are dark and all others
     pale, so that a lane of many does not turn into a band. `inks` are the theme's roles for the
-    lanes; without them a trace has the colour of its type.
+    lanes; without them a trace has the colour of its type. So many lanes of `headroom` are kept
+    free above the first and below the last.
     """
 
     lanes: tuple[int, ...] = ()
@@ -35,13 +38,18 @@ class Look:
     caption: str = ""
     leaders: frozenset[int] = frozenset()
     inks: tuple[str, ...] = ()
+    headroom: float = 0.0
 
     @property
     def is_stacked(self) -> bool:
         return len(self.lanes) == len(self.titles)
 
     def lane_height(self, box: QRectF) -> float:
-        return box.height() / max(len(self.titles), 1)
+        return box.height() / max(len(self.titles) + 2 * self.headroom, 1)
+
+    def middle(self, lane: Array | int) -> Any:
+        """Return how many lane heights the middle of a lane lies below the top."""
+        return lane + 0.5 + self.headroom
 
 
 def leaders_of(
@@ -78,7 +86,7 @@ def placement(page: TracePage, look: Look, height: float) -> TraceLayout:
         else bad
         for number, t in enumerate(traces)
     ]
-    middles = (np.array(look.lanes) + 0.5) * height
+    middles = look.middle(np.array(look.lanes)) * height
     return TraceLayout(
         levels, gains, middles, np.array(inks), _CLIP_LANES * height if look.clip else 1e6
     )
@@ -96,7 +104,7 @@ def draw_labels(painter: QPainter, page: TracePage, look: Look, box: QRectF) -> 
         for number, line in enumerate(lines):
             y = (
                 box.top()
-                + (lane + 0.5) * height
+                + look.middle(lane) * height
                 + (number - (len(lines) - 1) / 2) * 0.85 * metrics.height()
             )
             text = metrics.elidedText(
@@ -118,7 +126,7 @@ def draw_scale_bars(painter: QPainter, page: TracePage, look: Look, box: QRectF)
         amount = round_step(14 * per_pixel)
         room = max(amount / per_pixel, 30)
         middle = min(
-            max(box.top() + (lane + 0.5) * height, free + room / 2),
+            max(box.top() + look.middle(lane) * height, free + room / 2),
             box.bottom() - (left - 0.5) * 40,
         )
         painter.setPen(pen(kind, 2))

@@ -17,7 +17,7 @@ from workbench.gui.views.traces.look import draw_labels
 from workbench.gui.views.traces.page import TracePage
 from workbench.gui.views.traces.view import TraceView
 
-_TIME_AXIS = 20
+_TIME_AXIS, _SMALLEST_TEXT, _ON_A_FLAG = 20, 8, 1e-4
 
 
 def part_of(page: TracePage, numbers: Sequence[int], is_negative_up: bool = False) -> TracePage:
@@ -31,17 +31,19 @@ def part_of(page: TracePage, numbers: Sequence[int], is_negative_up: bool = Fals
     return TracePage(replace(page.request, traces=traces), part, means)
 
 
-def usual_swing(page: TracePage, share: float) -> float:
-    """Return how far from its mean the median good trace keeps for a `share` of the page.
+def swings(page: TracePage, columns: slice) -> tuple[float, float]:
+    """Return how far the good traces stray from their means, in display units; 0 if they are flat.
 
-    It is in display units, and 0 if the page is flat.
+    The first is what the median trace keeps within for 90% of the page, and the second the most
+    that any reaches in the `columns`.
     """
     traces, means = page.request.traces, page.means[:, None]
     good = page.request.recording.sensors.good[[trace.row for trace in traces]]
-    reach = np.fmax(page.envelope.high - means, means - page.envelope.low)[good]
-    reach = reach[:, np.isfinite(reach).any(axis=0)].clip(0)
-    swing = np.median(np.quantile(reach, share, axis=1)) if reach.size else 0.0
-    return float(np.nan_to_num(swing) * KINDS[traces[0].kind].per_si)
+    reach = np.fmax(page.envelope.high - means, means - page.envelope.low)[good].clip(0)
+    reach *= KINDS[traces[0].kind].per_si
+    drawn = reach[:, reach.any(axis=0)]
+    usual = np.median(np.quantile(drawn, 0.9, axis=1)) if drawn.size else 0.0
+    return float(usual), float(reach[:, columns].max(initial=0))
 
 
 class TracePane(TraceView):
@@ -59,6 +61,10 @@ class TracePane(TraceView):
 
     def _draw_margins(self, painter: QPainter) -> None:
         assert self.page
+        font = painter.font()
+        if 0.85 * painter.fontMetrics().height() >= self._lane_height:  # Each lane keeps its name.
+            font.setPixelSize(max(int(self._lane_height / 1.2), _SMALLEST_TEXT))
+        painter.setFont(font)
         draw_labels(painter, self.page, self.look, self.box)
         painter.setPen(pen("border"))
         painter.drawLine(0, 0, self.width(), 0)
@@ -83,8 +89,14 @@ class TracePane(TraceView):
         write(painter, 5, 9, "▸ " * self.is_active + self.title, Align.AlignLeft)
 
     def _draw_cursor(self, painter: QPainter) -> None:
-        """It is pale, since it lies on the very peak that is to be judged."""
-        self._draw_line(painter, self.time, pen(theme.colour("cursor", 0.45)))
+        """A line would hide the very peak that is to be judged, so a spike gets brackets."""
+        if not (self.spikes and np.abs(self.spikes.onsets - self.time).min() < _ON_A_FLAG):
+            self._draw_line(painter, self.time, pen("cursor"))
+            return
+        painter.setPen(pen("cursor", 2))
+        x = self.x_of(self.time)
+        for y in (self.box.top() + 1, self.box.bottom() - 1):
+            painter.drawLine(QPointF(x - 8, y), QPointF(x + 8, y))
 
     def event(self, event: QEvent) -> bool:
         if isinstance(event, QHelpEvent) and self.page:

@@ -40,7 +40,7 @@ def draw_spike_flags(
                 painter.drawLines([QLineF(left, top, right, tip), QLineF(left, tip, right, top)])
             else:
                 painter.fillRect(
-                    QRectF(left, box.top(), 2 * _SIZE, box.height()), theme.colour(role, 0.13)
+                    QRectF(left, box.top(), 2 * _SIZE, box.height()), theme.colour(role, 0.1)
                 )
                 painter.drawPolygon([QPointF(left, top), QPointF(right, top), QPointF(x, tip)])
     painter.restore()

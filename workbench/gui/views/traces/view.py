@@ -104,7 +104,7 @@ class TraceView(Canvas):
         return self.look.lane_height(self.box)
 
     def y_of(self, lane: int) -> float:
-        return self._top + (lane + 0.5) * self._lane_height
+        return self._top + self.look.middle(lane) * self._lane_height
 
     def _placement(self, page: TracePage) -> TraceLayout:
         return placement(page, self.look, self._lane_height)
@@ -230,9 +230,8 @@ class TraceView(Canvas):
         if not self.page or not self._top <= point.y() < self.box.bottom():
             return None
         if point.x() < _LABELS:
-            return (
-                int((point.y() - self._top) / self._lane_height) if self.look.is_stacked else None
-            )
+            lane = int((point.y() - self._top) / self._lane_height - self.look.headroom)
+            return min(max(lane, 0), len(self.look.titles) - 1) if self.look.is_stacked else None
         envelope, place = self.page.envelope, self._placement(self.page)
         column = min(
             int((point.x() - _LABELS) / self.box.width() * envelope.low.shape[1]),

@@ -54,7 +54,7 @@ _NOT_YET = (
 _MEMBERS = (
     Heading("Run", ".0f"),
     Heading("Time\ns", ".3f"),
-    Heading("Away\nmm", ".0f", "From the median of these spikes' dipoles"),
+    Heading("Away\nmm", ".0f", "From the median dipole. Empty if too weak to locate alone"),
     Heading("g\n%", ".0f"),
     Heading("Q\nnAm", ".0f"),
     Heading("Verdict"),
@@ -98,7 +98,7 @@ class SpikeClusters(QWidget):
         self.slices = ThreeSlices(desk)
         self.spread = [SmallMap("From the onset to the peak") for _ in range(_STEPS_OF_THE_SPREAD)]
         lower = splitter({self.members: 5, holder(row(*self.spread, gap=0)): 6})
-        parts = {holder(self._table_box): 5, holder(row(*self.slices.views, gap=1)): 8, lower: 6}
+        parts = {holder(self._table_box): 6, holder(row(*self.slices.views, gap=1)): 8, lower: 6}
         explanation = label(_NOT_YET, "muted", wrap=True)
         explanation.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.cluster_button = button("Cluster the spikes", self.update_clusters, primary=True)
@@ -247,6 +247,8 @@ class SpikeClusters(QWidget):
         sides = [
             f"{side}: {count} ({share}%)" for side, count, *_, share in tally.by_side(found).rows
         ]
+        if weak := sum(int((~tally.is_located(each)).sum()) for each in self._groups):
+            sides.append(f"not drawn, as too weak to locate alone: {weak}")
         self.sides.setText("  ·  ".join(each.capitalize() for each in sides))
 
     def _new_table(self, runs: int) -> None:
@@ -285,7 +287,9 @@ class SpikeClusters(QWidget):
             self.members.fill([])
             return
         own, moments = self._groups[self.row], self._moments([self.row])
-        away = np.linalg.norm(own.position - np.median(own.position, axis=0), axis=1) * 1e3
+        is_located, away = tally.is_located(own), np.full(len(own), np.nan)
+        if len(places := own.position[is_located]):
+            away[is_located] = np.linalg.norm(places - np.median(places, axis=0), axis=1) * 1e3
         verdicts = [
             "gone" if each is None else VERDICTS[spikes.verdicts[each]]
             for each in self._rows_in_the_list(moments)
@@ -310,14 +314,15 @@ class SpikeClusters(QWidget):
         if self.row < len(found):
             markers += head.path(found.paths[self.row] if found.paths else None)
             markers += head.dipole(found.dipoles.pick([self.row]), QColor(self._colour(self.row)))
-        if chosen:
+        if chosen and tally.is_located(self._groups[self.row])[chosen[0]]:
             markers += head.dipole(self._groups[self.row].pick(chosen), QColor("white"))
-        self.slices.show(head, markers, markers[-1].position)
+        self.slices.show(head, markers, markers[-1].position if markers else None)
 
     def _show_spread(self, average: Inspection | str | None) -> None:
         """The average's maps at some of the steps of its path, each on its own scale."""
         for view in self.spread:
             view.say(" ")
+            view.setVisible(view is self.spread[-1])
         if not (isinstance(average, Inspection) and (path := average.path)):
             return
         if not (mapping := average.maps.get(average.leading)):
@@ -327,6 +332,7 @@ class SpikeClusters(QWidget):
             sample = average.evoked.data[:, average.evoked.sample_at(path.time[step])]
             early, away = path.time[-1] - path.time[step], path.position[-1] - path.position[step]
             caption = f"−{early * 1e3:.0f} ms, {np.linalg.norm(away) * 1e3:.0f} mm off"
+            view.show()
             view.set_map(mapping)
             view.show_field(sample, scale_for(mapping, sample), caption if early else "Peak")
             view.show_dipoles([(path.pick([step]), True)])

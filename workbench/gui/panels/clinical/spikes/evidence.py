@@ -126,11 +126,11 @@ class SpikeEvidence(QWidget):
         """Show a spike or an average, with its dipole on the `head` unless that is a message."""
         if (state := (id(shown), id(head), theme.name)) == self._state:
             return
-        self.shown, self._state, dipole = shown, state, shown.dipole
+        self.shown, self._state, dipole = shown, state, shown.located
         self._show_maps(shown)
         self._show_close_up(shown)
         if isinstance(head, str) or not dipole:
-            self.slices.say(head if dipole and isinstance(head, str) else "No dipole")
+            self.slices.say(head if dipole and isinstance(head, str) else "No place to show")
         else:
             markers = head.path(shown.path) + head.dipole(dipole, theme.colour("dipole"))
             self.slices.show(head, markers, markers[-1].position)
@@ -152,7 +152,7 @@ class SpikeEvidence(QWidget):
             modelled = dipole.amplitude[0] * dipole.patterns[0]
             self._map(self.modelled, mapping, modelled, scale, "Modelled")
             self._map(self.residual, mapping, sample - modelled, scale, "Residual")
-            self.modelled.show_dipoles(arrows)
+            self.modelled.show_dipoles(arrows if shown.located else [])
         else:
             self.modelled.say("No dipole")
             self.residual.say(" ")
@@ -160,7 +160,7 @@ class SpikeEvidence(QWidget):
             other, title = shown.maps[second], "EEG voltage" if second == "eeg" else "MEG field"
             self._map(self.other, other, sample, scale_for(other, sample), title)
             self.other.selected = _fitted_rows(shown, second)
-        elif shown.path and len(shown.path) > 1:
+        elif shown.located and shown.path and len(shown.path) > 1:
             onset = shown.evoked.data[:, shown.evoked.sample_at(shown.path.time[0])]
             self._map(self.other, mapping, onset, scale_for(mapping, onset), "At the onset")
             self.other.selected = None

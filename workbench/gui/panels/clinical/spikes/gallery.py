@@ -58,7 +58,7 @@ def _tile(request: FitRequest) -> Tile:
     if mapping:
         sample = np.nan_to_num(evoked.data[:, evoked.sample_at(shown.time)])
         values, scale = flat_values(mapping, sample, False), scale_for(mapping, sample)
-    side, lobe = shown.dipole.side(0) if shown.dipole else "", shown.details.get("Lobe", "")
+    side, lobe = shown.located.side(0) if shown.located else "", shown.details.get("Lobe", "")
     return Tile(
         kind, waves.astype(np.float32), mapping, values.astype(np.float32), scale, side, lobe
     )
@@ -212,7 +212,7 @@ class SpikeGallery(QListView):
         painter.drawRoundedRect(box, 5, 5)
         left, right = box.left() + 6, box.right() - 6
         top, bottom, score = box.top() + 10, box.bottom() - 10, spikes.scores[row]
-        where = f"{tile.side} {tile.lobe}".strip().capitalize() if tile else "…"
+        where = f"{tile.side} {tile.lobe}".strip().capitalize() or "Not located" if tile else "…"
         painter.setPen(pen("text"))
         write(painter, left, top, f"Run {run + 1}, {time:.2f} s", Align.AlignLeft)
         write(painter, left, bottom - _TEXT_LINE, where, Align.AlignLeft)
@@ -220,7 +220,7 @@ class SpikeGallery(QListView):
         write(painter, right, top, f"{score:.1f}" if score == score else "marked", Align.AlignRight)
         write(painter, left, bottom, spikes.notes[row].type, Align.AlignLeft)
         painter.setPen(pen(ROLES[verdict]))
-        painter.setFont(small_font(self, bold=verdict == ACCEPTED))
+        painter.setFont(small_font(self, bold=bool(verdict == ACCEPTED)))
         write(painter, right, bottom, VERDICTS[verdict], Align.AlignRight)
         painter.restore()
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from workbench import api
 from workbench.core.clinical.spikes.setup import AFTER, BEFORE, SpikeSetup
+from workbench.core.clinical.spikes.tally import is_located
 from workbench.core.data import Dipoles, Evoked, Findings, Recording, Sensors, Spikes
 from workbench.core.data.modalities import SINGLE_MODALITIES, Modality, modalities
 from workbench.core.data.spikes import Moment, SpikeNote
@@ -52,6 +53,11 @@ class Inspection(NamedTuple):
         return cls(
             finding.evoked, maps, finding.shown_modality, finding.dipole, path, finding.details
         )
+
+    @property
+    def located(self) -> Dipoles | None:
+        """The dipole, unless noise would give as good a one."""
+        return self.dipole if self.dipole and is_located(self.dipole)[0] else None
 
     @property
     def time(self) -> float:
@@ -121,15 +127,19 @@ class FitRequest(NamedTuple):
 
     fitting: Fitting
     moment: Moment
-    note: SpikeNote
+    seen: str = ""
+    is_pinned: bool = True
+    channels: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, fitting: Fitting, spikes: Spikes, row: int) -> "FitRequest":
         """Return the request for the spike in `row`. Its type does not bear on the fit."""
-        return cls(fitting, spikes.moment(row), replace(spikes.notes[row], type=SpikeNote().type))
+        note = spikes.notes[row]
+        return cls(fitting, spikes.moment(row), note.seen, note.is_pinned, note.channels)
 
     def load(self) -> Inspection:
-        return self.fitting.inspect(self.moment, self.note)
+        note = SpikeNote(seen=self.seen, is_pinned=self.is_pinned, channels=self.channels)
+        return self.fitting.inspect(self.moment, note)
 
 
 def clusters_of(desk: Desk, spikes: Item | None) -> Item | None:

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QStackedWidget, QTabB
 
 from workbench import api
 from workbench.core.data import Recording, Spikes
-from workbench.core.data.modalities import MODALITY_TITLES, modalities
+from workbench.core.data.modalities import modalities
 from workbench.core.data.spikes import (
     ACCEPTED,
     CANDIDATE,
@@ -18,7 +18,6 @@ from workbench.core.data.spikes import (
     TYPES,
     VERDICTS,
     Moment,
-    SpikeNote,
 )
 from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk.desk import Desk
@@ -130,12 +129,12 @@ class SpikesPanel(Panel):
         for sign, short, long in [(-1, ",", "["), (1, ".", "]")]:
             make("Move the spike a sample", partial(self._nudge, sign, 0.0), short)
             make("Move the spike 5 ms", partial(self._nudge, sign, _LONG_STEP), long)
-        self.types = Choice("The spike's type (1 to 4)", partial(self._note, "type"), 11)
+        self.types = Choice("The spike's type (1 to 4)", partial(self._note, "type"), 13)
         self.types.offer((f"{k}  {each.capitalize()}", each) for k, each in enumerate(TYPES, 1))
-        self.seen = Choice("Where the spike shows (V)", partial(self._note, "seen"), 10)
-        self.seen.offer((f"In {MODALITY_TITLES[each]}", each) for each in SEEN_IN)  # type: ignore[index]
+        self.seen = Choice("Where the spike shows (V)", partial(self._note, "seen"), 9)
+        self.seen.offer(zip(("In MEG", "In EEG", "In both"), SEEN_IN, strict=True))
         self.seen.setPlaceholderText("Shows in…")
-        self.orders = Choice("The order of the gallery and of the keys", self._sort, 9)
+        self.orders = Choice("The order of the gallery and of the keys", self._sort, 11)
         self.orders.offer(ORDERS.items())
         for each in (self.tabs, self.types, self.seen, self.orders):
             each.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -367,9 +366,7 @@ class SpikesPanel(Panel):
             return FitRequest.of(self._fitting, spikes, in_hand)
         run = spikes.runs[moment.run]
         sample = max(min(round(moment.time * run.sfreq), run.n_samples - 1), 0)
-        return FitRequest(
-            self._fitting, Moment(moment.run, sample / run.sfreq), SpikeNote(is_pinned=True)
-        )
+        return FitRequest(self._fitting, Moment(moment.run, sample / run.sfreq))
 
     def _show_fit(
         self, spikes: Spikes, moment: Moment, in_hand: int | None, coming: list[int]
@@ -380,10 +377,10 @@ class SpikesPanel(Panel):
         shown = self._fits.get(request)
         time = request.moment.time + (shown.time if isinstance(shown, Inspection) else 0)
         what = "Cursor" if in_hand is None else spikes.notes[in_hand].type.capitalize()
-        pinned = ", set by hand" * (in_hand is not None and request.note.is_pinned)
+        pinned = ", set by hand" * (in_hand is not None and request.is_pinned)
         self.evidence.heading.setText(f"{what} at {time:.3f} s{pinned}")
         self._show_evidence(shown)
-        self._offer_channels(self.desk.result(self.review.runs[moment.run]), request.note.channels)
+        self._offer_channels(self.desk.result(self.review.runs[moment.run]), request.channels)
         self.evidence.channels.setEnabled(in_hand is not None)
 
     def _show_evidence(self, shown: Inspection | str | None) -> None:
@@ -492,7 +489,7 @@ class SpikesPanel(Panel):
             self.review.go_to(
                 Moment(run, min(max(time + offset, 0), self.reading.strip.durations[run]))
             )
-        elif offset or not request.note.is_pinned:
+        elif offset or not request.is_pinned:
             self.review.move(in_hand, time + offset)
             self._marked = self.review.moment if was_marked else None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PySide6.QtCore import Qt
@@ -14,7 +14,6 @@ from workbench.core.data.kinds import MEG
 from workbench.core.data.spikes import Moment
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.prefetching import Prefetcher
-from workbench.gui.desk.spikes.lists import holds_sources
 from workbench.gui.desk.spikes.review import SpikeReview
 from workbench.gui.panels.clinical.spikes.panes import (
     BANDS,
@@ -28,16 +27,40 @@ from workbench.gui.panels.clinical.spikes.panes import (
 from workbench.gui.toolkit.widgets import Choice, action, column, holder, splitter, toolbar
 from workbench.gui.views.traces.look import Look, leaders_of
 from workbench.gui.views.traces.page import TracePage
-from workbench.gui.views.traces.pane import TracePane, part_of, usual_swing
+from workbench.gui.views.traces.pane import TracePane, part_of, swings
 from workbench.gui.views.traces.run_strip import RunStrip
 from workbench.study.graph import Item
 from workbench.study.patient.supplying import supplies
 
 SOURCES, MONTAGE, PEAKS = "Sources", "montage", "peaks"
+_KURTOSIS, _MOST_FOR_A_SPIKE = "kurtosis-traces", 3
 _LENGTHS = (0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 15.0, 30.0)
-# A lane is this many times the swing within which the traces keep for this share of a page.
-_USUAL_LANES = {"MEG": (11, 0.9), "EEG": (5, 0.9), "ECG": (2.2, 1.0), SOURCES: (6, 0.9)}
 _AROUND_THE_PEAK, _SHEETS_KEPT, _ROWS_OF_A_REGION = 0.04, 10, 2.4
+
+
+class _Room(NamedTuple):
+    """A pane's lane is so many times the `background`'s swing, and a spike may reach over so many
+    `lanes`. `headroom` is as in `Look`."""
+
+    background: float
+    lanes: float
+    headroom: float
+
+
+_ROOM = {
+    "MEG": _Room(7, 1.1, 0.6),
+    "EEG": _Room(4, 2.0, 0.8),
+    "ECG": _Room(1, 0.5, 0.0),
+    SOURCES: _Room(5, 1.8, 1.2),
+}
+
+
+def _scale_for(name: str, page: TracePage, columns: slice) -> float:
+    """What fills a lane: the background stays legible, and the spike in `columns` within bounds."""
+    background, largest = swings(page, columns if name != "ECG" else slice(None))
+    least, needed = _ROOM[name].background * background, largest / _ROOM[name].lanes
+    most = np.inf if name == "ECG" else _MOST_FOR_A_SPIKE * least
+    return float(f"{min(max(least, needed), most):.2g}")
 
 
 class ReadingPage(QWidget):
@@ -80,9 +103,9 @@ class ReadingPage(QWidget):
         self.length.offer((f"{each:g} s", each) for each in _LENGTHS)
         self.band = Choice("The filter of these panes. Fits do not use it", choose("band"), 7)
         self.band.offer(("{:g}–{:g} Hz".format(*each), each) for each in BANDS)
-        self.meg = Choice("The sensors of the MEG's pane", choose("sensors"), 12)
-        self.montage = Choice("The EEG's montage", choose("montage"), 12)
-        self.sources = Choice("The sources beside the sensors (M)", choose("sources"), 10)
+        self.meg = Choice("The sensors of the MEG's pane", choose("sensors"), 17)
+        self.montage = Choice("The EEG's montage", choose("montage"), 16)
+        self.sources = Choice("The sources beside the sensors (M)", choose("sources"), 13)
         make("Show or hide the sources", self._toggle_sources, "M")
         make("The next pane", self._next_pane, "P")
         for sign, side, length, scale in [(-1, "Left", "Home", "Down"), (1, "Right", "End", "Up")]:
@@ -151,15 +174,11 @@ class ReadingPage(QWidget):
         self._keep_view((SOURCES, run), state, partial(SourceView, recording, arguments))
 
     def _peaks_of(self, run: Item) -> Item | None:
-        """The newest traces of sources that were made of a run, but for its montage."""
+        """The newest kurtosis traces of a run."""
         desk = self._desk
-        made = (
-            each
-            for each in reversed(desk.resolver.originals(Recording))
-            if each.sources and each.step != api.source_montage.name
-            if desk.resolver.share_a_run(each, run) and not desk.is_stale(each)
-        )
-        return next((e for e in made if desk.resolver.fact(e, holds_sources, False)), None)
+        made = (each for each in desk.resolver.originals(Recording)[::-1] if each.step == _KURTOSIS)
+        own = (each for each in made if desk.resolver.share_a_run(each, run))
+        return next((each for each in own if not desk.is_stale(each)), None)
 
     def _view(self, run: int) -> RunView:
         view: RunView = self._views["", run][1]
@@ -297,27 +316,20 @@ class ReadingPage(QWidget):
     def _look(self, name: str, page: TracePage, lanes: list[Lane]) -> Look:
         request, kind = page.request, page.request.traces[0].kind
         places = tuple(place for place, lane in enumerate(lanes) for _ in lane.traces)
+        near = self._moment.time + np.array([-1, 1]) * _AROUND_THE_PEAK
+        shares = (near * request.recording.sfreq - request.start) / request.length
+        left, right = (shares.clip(0, 1) * request.columns).astype(int)
+        span = slice(None) if self._review.row is None else slice(left, right + 1)
         scales, key = self._desk.view.spike_scales, f"{name} {kind}"
-        if not (scale := scales.get(key)):
-            times, share = _USUAL_LANES[name]
-            if scale := float(f"{times * usual_swing(page, share):.2g}"):
-                self._desk.remember("spike scales", scales | {key: scale})
-        leaders: frozenset[int] = frozenset()
-        if len(places) > len(lanes):
-            near = self._moment.time + np.array([-1, 1]) * _AROUND_THE_PEAK
-            shares = (near * request.recording.sfreq - request.start) / request.length
-            left, right = (shares.clip(0, 1) * request.columns).astype(int)
-            span = slice(None) if self._review.row is None else slice(left, right + 1)
-            leaders = leaders_of(page, places, span)
-        titles = tuple(lane.title for lane in lanes)
-        inks = tuple(lane.side or ("ecg" if name == "ECG" else "text") for lane in lanes)
-        return Look(places, titles, {kind: scale or 1.0}, leaders=leaders, inks=inks)
-
-    def is_showing(self, moment: Moment) -> bool:
-        """Return whether the sensors' panes hold the page that was asked for at a `moment`."""
-        request, state = self._shown.get("", (None, None))
-        return bool(
-            request and request.samples == self.samples and self._moment == moment and state
+        if not (scale := scales.get(key)) and (scale := _scale_for(name, page, span)):
+            self._desk.remember("spike scales", scales | {key: scale})
+        return Look(
+            places,
+            tuple(lane.title for lane in lanes),
+            {kind: scale or 1.0},
+            leaders=leaders_of(page, places, span) if len(places) > len(lanes) else frozenset(),
+            inks=tuple(lane.side or ("ecg" if name == "ECG" else "text") for lane in lanes),
+            headroom=_ROOM[name].headroom,
         )
 
     def magnify(self, names: Sequence[str], steps: float) -> None:

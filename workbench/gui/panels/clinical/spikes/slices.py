@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QColor
 
 from workbench import api
+from workbench.core.clinical.spikes.tally import located
 from workbench.core.data import Anatomy, Array, Dipoles, Recording, Transform
 from workbench.core.dipoles.uncertainty.errors import as_placed
 from workbench.gui.desk.desk import Desk
@@ -19,7 +20,7 @@ from workbench.gui.views.head.picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head.slices import SliceView
 from workbench.study.graph import Item
 
-PATH_COLOUR = QColor("#ffd54a")
+PATH_COLOUR, _ZOOM = QColor("#ffd54a"), 1.15
 
 
 class SpikeHead(NamedTuple):
@@ -47,8 +48,9 @@ class SpikeHead(NamedTuple):
         return [Marker(each, PATH_COLOUR, is_trail=True) for each in self._places(path)]
 
     def scatter(self, spikes: Dipoles | None, colour: QColor) -> list[Marker]:
-        """Return the places of independent spikes, which no line joins."""
-        return [Marker(each, colour, is_scatter=True) for each in self._places(spikes)]
+        """Return the places of independent spikes, which no line joins. Weak ones have none."""
+        places = self._places(spikes and located(spikes))
+        return [Marker(each, colour, is_scatter=True) for each in places]
 
     def _places(self, dipoles: Dipoles | None) -> Array:
         return self.head_to_mri.move(dipoles.position, "head") if dipoles else np.zeros((0, 3))
@@ -125,6 +127,7 @@ class ThreeSlices:
         for view in self.views:
             view.head, view.radiological = picture, is_radiological()
             view.level, view.contrast_window = self._desk.view.contrast
+            view.zoom_to(_ZOOM, middle + np.array([0, 0, 0.06]))
             view.say("")
         self._go_to(middle if point is None or not np.isfinite(point).all() else point)
 
