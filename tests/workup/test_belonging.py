@@ -4,7 +4,6 @@ import shutil
 from datetime import UTC, datetime
 
 import mne
-import numpy as np
 import pytest
 
 from tests.support import patients, simulate
@@ -31,7 +30,7 @@ def runs(data, tmp_path_factory):
         files[name] = simulate.saved(change(raw), folder / f"{name}_raw.fif")
 
     def anew(raw):
-        return raw.apply_function(np.flip, picks="meg")
+        return raw.apply_function(lambda each: each[::-1].copy(), picks="meg")
 
     variant("fewer", lambda raw: anew(raw).drop_channels(raw.ch_names[:2]))
     variant("resaved", lambda raw: raw)

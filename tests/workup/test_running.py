@@ -54,7 +54,7 @@ def test_the_command_finds_both_foci_among_runs_that_do_not_belong(
     stranger = patients.run_file(data, tmp_path / "bea_raw.fif", who=patients.BEA)
     cut = tmp_path / "cut_raw.fif"
     cut.write_bytes(files[0].read_bytes()[:3_000_000])
-    silent = runs[1].raw.copy().apply_function(np.zeros_like, picks="all")
+    silent = runs[1].raw.copy().apply_function(lambda each: 0 * each, picks="all")
     dead = simulate.saved(silent, tmp_path / "dead_raw.fif")
     given = [stranger, files[0], cut, dead, *files[1:]]
     t1, folder = data / "subjects/sample/mri/T1.mgz", tmp_path / "a.study"
@@ -151,6 +151,7 @@ def test_other_systems_are_worked_up(data, system, tmp_path):
     rows, times = mne.pick_types(info, meg=True, ref_meg=False, exclude=()), np.arange(6000) / 300
     with info._unlock():
         info.update(sfreq=300.0, lowpass=150.0, projs=[], bads=[])
+        info["dev_head_t"] = info["dev_head_t"] or simulate.helmet_info()["dev_head_t"]
     source = np.array([[-0.045, 0.005, 0.055]])
     field = simulate.fields(info, source, np.array([[0, 3e-7, 0]]))[:, 0]
     brain = simulate.fields(info, *simulate.random_dipoles(100, 1, 0.03, 0.06))

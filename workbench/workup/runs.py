@@ -21,7 +21,7 @@ from workbench.study.study import Study
 FAULTS_OF_A_RUN = InputError, FileError, ValueError, ArithmeticError
 """What a damaged run can raise. A fault of the study, such as a full disk, is none of these."""
 _INCOMPLETE = re.compile(r"It may be cut short|The recording is incomplete")
-_JUDGED_SECONDS, _BIN, _ALIKE = 8.0, 0.05, 0.6
+_JUDGED_SECONDS, _BIN, _ALIKE = 8.0, 0.05, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,20 +96,22 @@ def is_cleaned_twin(first: Run, second: Run) -> bool:
     spans = {(each.n_samples, each.file_offset, each.sensors.names) for each in pair}
     if len(states) == 1 or len(spans) > 1:
         return False
-    one, other = map(_slow_changes, pair)
-    sizes = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
-    is_live = sizes > 0
-    likeness = (one * other).sum(axis=1)[is_live] / sizes[is_live]
-    return bool(is_live.any() and np.quantile(likeness, 0.9) > _ALIKE)
+    for kind in (*MEG, "eeg", "bipolar"):  # Interference may hide it in the magnetometers.
+        one, other = (_slow_changes(each, kind) for each in pair)
+        sizes = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
+        likeness = (one * other).sum(axis=1)[sizes > 0] / sizes[sizes > 0]
+        if len(likeness) and np.median(likeness) > _ALIKE:
+            return True
+    return False
 
 
-def _slow_changes(recording: Recording) -> Array:
+def _slow_changes(recording: Recording, kind: str) -> Array:
     """From the middle of the recording, without coil signals and offsets: (channels, n)."""
     size = max(round(_BIN * recording.sfreq), 1)
     length = min(round(_JUDGED_SECONDS * recording.sfreq), recording.n_samples) // size * size
     start = (recording.n_samples - length) // 2
-    rows = recording.sensors.of_kind(*MEG, "eeg", "bipolar", with_bads=True)
-    if not length:
+    rows = recording.sensors.of_kind(kind, with_bads=True)
+    if not (length and len(rows)):
         return np.zeros((len(rows), 0))
     samples = np.nan_to_num(recording.source.read(start, start + length, rows))
     return np.diff(samples.reshape(len(rows), -1, size).mean(axis=2))

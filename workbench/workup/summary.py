@@ -84,7 +84,8 @@ def _clusters(found: Findings) -> list[str]:
         counts = np.bincount(tally.runs_of(members), minlength=len(found.durations))
         by_run = f" ({' + '.join(map(str, counts))} by run)" * (len(found.durations) > 1)
         rate = 60 * len(members) / sum(found.durations)
-        name = found.dipoles.review(row).name
+        review = found.dipoles.review(row)
+        name = review.name + " (rejected)" * (review.verdict == "rejected")
         lines.append(f"  {name}: {len(members)}{by_run}, {rate:.1f} a minute")
     strays = [f"{place} {len(each)}" for place, each in tally.strays_by_place(found).items()]
     return lines + [f"  In no cluster: {', '.join(strays)}"] * bool(strays)
