@@ -10,7 +10,7 @@ from workbench.core.data.spikes import Moment
 TOO_WEAK = "too weak to locate"
 _SIDES = ("left", "right", "midline", TOO_WEAK)
 # In units of the noise's power. The best dipole in noise alone explains nearly as much.
-_LEAST_POWER = 30.0
+_LEAST_POWER = 35.0
 
 
 def is_located(spikes: Dipoles) -> Array:
@@ -34,6 +34,12 @@ def stray_sides(strays: Dipoles) -> list[str]:
 def runs_of(spikes: Dipoles) -> Array:
     """Return the run (n,) of each single spike's dipole, from 0."""
     return np.zeros(len(spikes), int) if spikes.run is None else spikes.run
+
+
+def scatter_of(spikes: Dipoles) -> float:
+    """Return the root-mean-square distance (m) of dipoles from their median."""
+    offsets = spikes.position - np.median(spikes.position, axis=0)
+    return float(np.sqrt((offsets**2).sum(axis=1).mean()))
 
 
 def strays_by_place(found: Findings) -> dict[str, Dipoles]:
