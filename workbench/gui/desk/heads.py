@@ -6,6 +6,7 @@ import numpy as np
 from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import confidence_spread
+from workbench.core.clinical.spikes.tally import is_located, located
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -176,6 +177,7 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
     rows = [chosen] if isinstance(result, Findings) else range(len(dipoles))
     rows = [row for row in rows if row < len(dipoles) and (not is_model or result.enabled[row])]
     placed = placing.placed(dipoles.pick(rows))
+    is_drawn = is_located(dipoles)
     markers, last, original = [], [], desk.graph.original(item)
     for row, marker in zip(
         rows, dipole_markers(placed, placing.head_to_mri, theme.colour("dipole")), strict=True
@@ -189,6 +191,7 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
             text = entry.title if entry.number else text
         if row == chosen:
             members = entry and entry.members
+            members = located(members) if members and members.are_independent else members
             places = placing.head_to_mri.move(members.position, "head") if members else ()
             last = [
                 Marker(each, marker.colour, is_scatter=True, shape=marker.shape) for each in places
@@ -201,5 +204,5 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
         else:
             apart = dipoles.are_independent or bool(desk.resolver.inputs_of(original, Spikes))
             dot = Marker(marker.position, marker.colour, is_trail=not apart, is_scatter=apart)
-            markers.append(dot._replace(shape=marker.shape))
+            markers += [dot._replace(shape=marker.shape)] if is_drawn[row] or not apart else []
     return markers + last
