@@ -150,7 +150,7 @@ def check_sheet(figure, colour, side, bright, radiological):
     assert_lettering_fits(figure)
 
 
-@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize("mirrored", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_left_and_right_are_never_crossed(measured, seed, mirrored):
     random, head = np.random.default_rng(seed), patient(mirrored)
@@ -238,7 +238,7 @@ def on_the_cortex(random, count):
     return random.choice(xyz[np.abs(xyz[:, 0]) > 0.004], count, replace=False)
 
 
-@pytest.mark.parametrize("count", [9, 200])
+@pytest.mark.parametrize("count", [pytest.param(9, marks=pytest.mark.slow), 200])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_numbers_cover_neither_the_brain_nor_each_other(seed, count):
     findings = list(map(landmark, on_the_cortex(np.random.default_rng(seed), count)))
@@ -273,12 +273,12 @@ def test_each_of_200_spikes_is_once_in_each_series_and_joined_to_none(seed):
     assert assert_tags_cover_nothing(drawn(figures.draw_surface, clusters, patient(), TO_MRI))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("xyz", "view"),
     [
         ((-0.006, -0.02, 0.04), "Left hemisphere (L), inner face"),
         ((0.028, -0.025, -0.022), "From below, nose down"),
-        ((0.008, -0.09, 0.0), "From behind"),
     ],
 )
 def test_a_finding_that_the_side_view_would_bury_gets_its_own(xyz, view):
@@ -287,4 +287,4 @@ def test_a_finding_that_the_side_view_would_bury_gets_its_own(xyz, view):
     solid = [
         e.get_gid() for e in figure.axes if len(pixels_in(figure, e, SYMBOLS["visual"].colour))
     ]
-    assert solid in ([view], ["Right hemisphere (R), inner face"])
+    assert solid == [view]

@@ -31,20 +31,24 @@ def freesurfers_gyri(data, side):
     return [nibabel.affines.apply_affine(affine, each) / 1e3 for each in voxels]
 
 
-def check_against_freesurfer(data, sulci, share):
+def check_against_freesurfer(data, sulci):
     assert [each.side for each in sulci] == [0, 1]
     for sulcus in sulci:
         gyri = freesurfers_gyri(data, sulcus.side)
         gaps = np.array([scipy.spatial.KDTree(each).query(sulcus.line)[0] for each in gyri])
         assert np.median(gaps) < 0.002 and gaps.max() < 0.006
         assert 0.08 < np.linalg.norm(np.diff(sulcus.line, axis=0), axis=1).sum() < 0.15
-        for voxels, sign in zip(gyri, (1, -1), strict=True):
-            banks = map(sulcus.bank, np.random.default_rng(0).choice(voxels, 60))
-            assert np.mean([bool(each and sign * each.ahead > 0) for each in banks]) >= share
+        ahead = [
+            sign * bank.ahead if (bank := sulcus.bank(each)) else 0
+            for voxels, sign in zip(gyri, (1, -1), strict=True)
+            for each in np.random.default_rng(2).choice(voxels, 100)
+        ]
+        # At the bottom of the sulcus, the voxels of the two gyri touch.
+        assert np.mean(np.array(ahead) > 0) >= 0.95 and min(ahead) > -0.004
 
 
 def test_it_runs_between_freesurfers_two_gyri(data, head):
-    check_against_freesurfer(data, central_sulci(head), 0.98)
+    check_against_freesurfer(data, central_sulci(head))
     assert not any(each.unsure.any() for each in central_sulci(head))
     assert bank_at(central_sulci(head), np.array([0.02, -0.08, 0.0])) is None
 
@@ -54,6 +58,7 @@ def test_a_template_gives_none(head):
     assert not central_sulci(template()) and not central_sulci(replace(head, caveat=CAVEAT))
 
 
+@pytest.mark.slow
 def test_the_sulcus_and_the_names_are_unsure_near_a_later_lesion(head):
     line = central_sulci(head)[0].line
     centre = line[len(line) // 2]

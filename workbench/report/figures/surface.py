@@ -246,4 +246,4 @@ def draw_surface(
     if lacking := len(set(labels) - numbered):
         note += f" There is no room for {lacking} of the numbers."
     style.key(figure, key, style.LINE)
-    style.footnote(figure, f"{note} Markers show through it; rings are 95% regions.", scale)
+    style.footnote(figure, f"{note} Markers show through; rings are 95% regions.", scale)
