@@ -54,7 +54,7 @@ _SECTIONS = {
     ("Studies", "The study and its patient"): "study",
     ("Studies", "Storage"): "study.storage",
     ("Studies", "Reports and exports"): "report study.sharing navigator",
-    ("Studies", "Scripts, recipes and batches"): "study.replay batch",
+    ("Studies", "Scripts, recipes and batches"): "study.replay batch workup",
     ("Studies", "The installation"): "diagnostics __version__",
     ("The plugin kit", "Declaring"): "study.steps study.plugins.declaring report.facts "
     "report.sections record STEPS API_VERSION",
