@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
-from tests.guides import dipoles, eeg, plugin, report, research
+from tests.guides import dipoles, eeg, epilepsy, plugin, report, research
 from tests.support.window import User
 from workbench.demo import build_demo
 from workbench.gui import application
@@ -45,6 +45,7 @@ DRAWINGS = {
     "window": draw_workspaces,
     "dipoles": dipoles.draw,
     "eeg": eeg.draw,
+    "epilepsy": epilepsy.draw,
     "research": research.draw,
     "report": report.draw,
     "plugin": plugin.draw,  # Last, since its plugin stays loaded.

@@ -30,7 +30,7 @@ def test_the_demo_finds_its_simulated_sources(run, monkeypatch, note_figure):
     assert "SI and SII lock at 38 Hz" in out
     assert abs(float(re.search(r"The muscle follows .* by (\S+) ms", out)[1]) - 20) < 2
     assert re.search(r"Rank after SSS: [67]\d\n", out)
-    errors = re.findall(r"(?:Hand N20m|Spike cluster).*: (\S+) mm from", out)
+    errors = re.findall(r"(?:Hand N20m|temporal spikes).*: (\S+) mm from", out)
     assert len(errors) == 3 and max(map(float, errors)) < 5
     assert Path("here/report.pdf").read_bytes().startswith(b"%PDF")
     assert api.read("here/navigator").t1.data.ndim == 3

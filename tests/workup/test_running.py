@@ -144,6 +144,19 @@ def test_what_a_person_did_before_stays(visit, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_mri_and_the_devices_files_can_come_later(data, visit, tmp_path):
+    with api.Study.create(tmp_path / "a.study") as study:
+        first = api.work_up(visit[1][:1], study)
+        assert "the template" in first.summary
+        cross_talk = next((data / "maxfilter").glob("ct_sparse*"))
+        done = api.work_up([], study, data / patients.SUBJECT, cross_talk=cross_talk)
+        assert done.clusters.number == first.clusters.number and not study.graph.stale
+        assert study.result(study.graph.chain(done.runs[0])[-1]).sensors.sss.cross_talk
+        [placed] = study.resolver.inputs_of(done.clusters, api.Coregistration)
+        assert not study.result(placed).anatomy.is_template and "template" not in done.summary
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["CTF", "4D", "KIT", "Neuromag-122"])
 def test_other_systems_are_worked_up(data, system, tmp_path):
     info, random = systems.read_with_mne(data, system).info, np.random.default_rng(0)

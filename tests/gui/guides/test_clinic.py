@@ -1,11 +1,11 @@
-"""The guides to dipoles, to EEG and to the report are true, and so are their counts of clicks."""
+"""The clinical guides are true, and so are their counts of clicks."""
 
 import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.guides import dipoles, eeg, report
+from tests.guides import dipoles, eeg, epilepsy, report
 from tests.guides.counting import CountingUser
 from workbench import api
 from workbench.gui import application
@@ -51,3 +51,9 @@ def test_from_files_to_the_final_report(counting, tmp_path):
 @pytest.mark.slow
 def test_from_the_demo_to_its_radial_source(counting, built_demo, tmp_path):
     eeg.walk(counting, shutil.copytree(built_demo, tmp_path / "demo.study"))
+
+
+@pytest.mark.slow
+def test_from_the_demos_runs_to_reviewed_clusters(counting, tmp_path):
+    summary = epilepsy.walk(counting, *epilepsy.simulated(tmp_path))
+    assert [line for line in summary.splitlines() if line not in guide("epilepsy.md")] == []

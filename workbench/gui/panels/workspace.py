@@ -14,6 +14,7 @@ from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.reviewing import refit_without
+from workbench.gui.panels.clinical import work_up
 from workbench.gui.shell.menus import Menus
 from workbench.gui.toolkit.theme import icon, theme
 from workbench.gui.toolkit.widgets import Notice, button, column, holder, label, row
@@ -38,6 +39,7 @@ class Panel(QWidget):
     maker: ClassVar[str] = ""
     opens_files: ClassVar[bool] = False
     optional: ClassVar[bool] = False
+    offers_work_up: ClassVar[bool] = False
     inspector_share: ClassVar[float] = 0.0
     missing: ClassVar[str]
 
@@ -116,7 +118,8 @@ class Workspace(QWidget):
         self.folder_button = button("Open a folder…", menus.ask_folder)
         self._demo_button = button("Try the demo", menus.open_demo)
         self._openers = holder(row(self.file_button, self.folder_button, self._demo_button))
-        buttons = row(None, self.next_button, self._openers, None)
+        self.work_up_button = button(f"{work_up.TITLE}…", partial(work_up.ask_work_up, self, desk))
+        buttons = row(None, self.work_up_button, self.next_button, self._openers, None)
         self._empty = holder(
             column(None, self._picture, self.explanation, buttons, None, margin=30, gap=14)
         )
@@ -194,6 +197,7 @@ class Workspace(QWidget):
         self.next_button.setText("Recompute" if cleared else maker.title if maker else "")
         self.next_button.setVisible(bool(cleared) or (ready and text == self.kind.missing))
         self._openers.setVisible(offers and not cleared and (not ready or self.kind.opens_files))
+        self.work_up_button.setVisible(self.kind.offers_work_up and text == self.kind.missing)
         self._demo_button.setVisible(self._desk.study is None)  # It would close the study.
         self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
         self.explanation.setText(text)

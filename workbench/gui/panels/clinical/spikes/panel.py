@@ -68,10 +68,10 @@ class SpikesPanel(Panel):
         "cluster-spikes",
         "find-spikes",
     )
-    shows, inspector_share = (Spikes,), 0.25
+    shows, inspector_share, offers_work_up = (Spikes,), 0.25, True
     missing = (
-        "Spikes are read here, in all runs of a visit. Open the runs and find candidates, or mark "
-        "a first spike in Browse with S."
+        "Spikes are read here, in all runs of a visit. The work-up cleans the runs, finds "
+        "candidates and clusters them. Or find candidates alone, or mark a spike in Browse with S."
     )
 
     def __init__(self, desk: Desk) -> None:
