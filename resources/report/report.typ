@@ -130,7 +130,8 @@
     columns: (1fr, ..(auto,) * (shown.len() - 1)), column-gutter: 5mm,
     ..shown.map(((name, value)) => layout(_ => {
       let words = text(if name == "Name" { 11pt } else { 9pt }, weight: if name in ("Name", "ID") { "bold" } else { "regular" }, value)
-      let width = if name == "Name" { 100% } else if measure(words).width > 26mm { 26mm } else { auto }
+      let most = if name == "ID" { 58mm } else { 24mm }
+      let width = if name == "Name" { 100% } else if measure(words).width > most { most } else { auto }
       block(width: width, block(height: 9pt, below: 0pt, text(7.5pt, muted, name)) + words)
     })),
   ))
@@ -195,7 +196,7 @@
       let whole = shown(early + sections.filter(it => it.role in late), scale)
       whole
       // The page is left to itself, unless much of it would be empty.
-      if 0.72 * room() < height(whole) and height(whole) <= room() { pagebreak(weak: true) }
+      if 0.8 * room() < height(whole) and height(whole) <= room() { pagebreak(weak: true) }
       break
     }
   }

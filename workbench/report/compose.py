@@ -11,7 +11,7 @@ from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.io.deidentify.gate import Gate
 from workbench.report import paging
 from workbench.report.contents import Contents
-from workbench.report.document import Document, Part, facts, heading, paragraph
+from workbench.report.document import Document, Part, cut, facts, heading, paragraph
 from workbench.report.drawing import Artist, Drawings
 from workbench.report.parts import (
     acquisition,
@@ -129,7 +129,7 @@ def _within_pages(main: list[Part], movable: list[Part], paper: str) -> list[Par
         place = next(k for k, each in enumerate(main) if each is moved[0])
         del main[place]
     if moved:
-        titles = listing((f"“{each.title[:40]}”" for each in moved), 4)
+        titles = listing((f"“{cut(each.title, 40)}”" for each in moved), 4)
         main.insert(place, Part("In the appendix", [paragraph(f"{titles}.")], level=2))
     return moved
 

@@ -14,11 +14,10 @@ from workbench.io.tables.text import read_text
 
 SITE, PDF_LAYOUT, HTML_LAYOUT, LOGO = "site.json", "report.typ", "report.html", "logo.png"
 PAPERS = ("a4", "us-letter")
-FRONT = ("patient", "text", "summary")
 # What the sections of the first templates held, and is now a section of its own.
 _SPLIT = {"history": "patient", "acquisition": "patient", "log": "methods"}
 _FIRST_ORDER = [
-    *FRONT,
+    *("patient", "text", "summary"),
     "findings",
     "quality",
     "results",

@@ -1,6 +1,6 @@
 """How the runs were measured: once what they share, and in a table what they do not."""
 
-from workbench.core.data import Averages, HeadPositions, Recording, Table
+from workbench.core.data import Averages, HeadPositions, Recording, Spikes, Table
 from workbench.core.data.identity import Identity
 from workbench.core.data.kinds import KINDS
 from workbench.core.errors import listing
@@ -49,9 +49,21 @@ def _run(contents: Contents, item: Item, privacy: Privacy) -> dict[str, str]:
     }
 
 
+def _labels(contents: Contents, privacy: Privacy) -> list[str]:
+    """Runs bear the numbers that the spikes' tables give them, if all lists agree on those."""
+    orders = (contents.resolver.spike_runs(each) for each in contents.holding(Spikes))
+    several = {tuple(run.number for run in each) for each in orders if each[1:]}
+    longest = max(several, key=len, default=())
+    order = longest if all(each == longest[: len(each)] for each in several) else ()
+    return [
+        (f"{order.index(run.number) + 1}: " if run.number in order else "") + privacy.label(run)
+        for run in map(contents.graph.original, contents.measurements)
+    ]
+
+
 def _runs(contents: Contents, privacy: Privacy) -> list[Block]:
     runs = [_run(contents, each, privacy) for each in contents.measurements]
-    labels = [privacy.label(contents.graph.original(each)) for each in contents.measurements]
+    labels = _labels(contents, privacy)
     if not runs:
         return [paragraph("The study holds no measurement.")]
     if len(runs) == 1:

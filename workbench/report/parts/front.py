@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.clinical.mapping.laterality import laterality_of
-from workbench.core.clinical.spikes.tally import by_side
+from workbench.core.clinical.spikes.tally import TOO_WEAK, by_side, stray_sides
 from workbench.core.data import Dipoles, Findings, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE
 from workbench.report.contents import Contents
@@ -51,7 +51,10 @@ def _language(contents: Contents, privacy: Privacy) -> Iterator[Block]:
 
 def _sides(counts: Mapping[str, int]) -> str:
     text = f"{counts.get('left', 0)} on the left and {counts.get('right', 0)} on the right"
-    return f"{text}, and {counts['midline']} at the midline" if counts.get("midline") else text
+    others = {"midline": "at the midline", TOO_WEAK: TOO_WEAK}
+    return text + "".join(
+        f", and {counts[k]} {words}" for k, words in others.items() if counts.get(k)
+    )
 
 
 def _searched(spikes: Spikes) -> str:
@@ -116,7 +119,7 @@ def _spikes(contents: Contents, entries: list[Entry], privacy: Privacy) -> Itera
             text = _clusters(result)
         else:
             kept = [k for k in range(len(result)) if result.review(k).verdict != "rejected"]
-            text = f"{_sides(Counter(map(result.side, kept)))}."
+            text = f"{_sides(Counter(stray_sides(result.pick(kept))))}."
         said = [f"In {_searched(contents.result(listed))}, {text}"]
         text = " ".join([*said, *_how_chosen(contents, item, listed)])
         yield _led(_named(contents, privacy, "Spikes", item, told), text.strip())

@@ -3,7 +3,7 @@
 from workbench.core.errors import StudyError, listing
 from workbench.core.feedback import warn
 from workbench.report.contents import Contents
-from workbench.report.document import Part, caution, facts, paragraph
+from workbench.report.document import Part, caution, cut, facts, paragraph
 from workbench.report.parts import prose
 from workbench.report.privacy import Privacy
 
@@ -45,7 +45,7 @@ def _known(contents: Contents, privacy: Privacy) -> dict[str, str]:
 def running_name(contents: Contents, privacy: Privacy) -> str:
     """Return the name and ID that tell, on a loose page, whose report it is from."""
     known = _known(contents, privacy)
-    parts = [known[name][:45] for name in ("Name", "ID") if known[name] != UNKNOWN]
+    parts = [cut(known[name], 50) for name in ("Name", "ID") if known[name] != UNKNOWN]
     return "" if privacy.hides else ", ".join(parts)
 
 

@@ -15,7 +15,7 @@ from workbench.core.data import Findings
 from workbench.core.data.symbols import SYMBOLS, edge_for, outline_of
 from workbench.core.dipoles.review import dipoles_of
 from workbench.report.contents import Contents
-from workbench.report.document import Block, capitalised, counted, spans
+from workbench.report.document import Block, capitalised, counted, cut, spans
 from workbench.report.parts import cautions
 from workbench.report.parts.entries import Entry
 from workbench.report.privacy import Privacy
@@ -34,10 +34,6 @@ _MAPPED = {
     "motor-coherence": ("Drive to a muscle on the {}", "Drive to a muscle"),
     "language": ("Language", "Language"),
 }
-
-
-def _cut(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 @dataclass(frozen=True)
@@ -87,7 +83,7 @@ class Line:
 
     def what(self) -> str:
         entry, made = self.entry, self.contents.graph.original(self.entry.item)
-        name = _cut(entry.name, _LONGEST_NAME)
+        name = cut(entry.name, _LONGEST_NAME)
         if self._is_renamed or not isinstance(self.contents.result(made), Findings):
             return name
         if made.step == "map-function" and entry.function != "other":
@@ -133,7 +129,7 @@ class Line:
             notes = [f"{'the typical one' if entry.letter else 'their average'} {text.lower()}"]
             text = counted(details.get("Spikes", len(members)), "spike")
             scatter = details.get("Spread (mm)", scatter_of(members) * 1e3)
-            text += f", scatter {scatter:.0f} mm" * (len(members) > 1)
+            text += f", scatter {max(scatter, 1):.0f} mm" * (len(members) > 1)
         if self.doubt:
             return f"{self.doubt}\n{'; '.join([text, *notes])}"
         return "\n".join([text, *map(capitalised, notes)])

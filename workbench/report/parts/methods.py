@@ -28,6 +28,7 @@ _FIXED = {
     "annotate": "Spans that were marked as bad were left out",
     "annotate-movement": "Spans with head movement were left out",
     "remove-coil-signals": "The signals of the head-position coils were subtracted",
+    "rebuild-electrodes": "Bad EEG electrodes were sought, and rebuilt by spherical splines",
     "segment": "Scalp, skull and brain were segmented from the patient's T1",
     "template": "The template head was scaled to the digitised points, in place of an MRI",
     "import-lesion": "The lesion was taken from a mask",
