@@ -141,7 +141,7 @@ class SurgeryPage(QWidget):
             self.distances.fill(
                 list(zip(names, lesion, reaches, vessel, strict=True)),
                 nearer,
-                {place: each.colour.name() for place, each in enumerate(markers)},
+                {place: (each.colour.name(), each.shape) for place, each in enumerate(markers)},
             )
         if not self._structures:
             self.hint.setText("Click the lesion on a slice, and press Grow lesion.")

@@ -10,6 +10,7 @@ from PySide6.QtGui import QColor
 from workbench.core.anatomy.appearance import STRUCTURES, brain_surfaces
 from workbench.core.anatomy.naming.central_sulcus import central_sulci
 from workbench.core.data import Array, Surface
+from workbench.core.data.geometry import unit
 from workbench.core.data.symbols import edge_for, outline_of
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.colours import sequential
@@ -21,6 +22,8 @@ LAYERS = ("Scalp", "Inner skull", "Brain", "Cortex", "Helmet", "Points", "Cut pl
 _BRAIN = "#c9b3b3"
 _CUT_PIXELS = 200
 _CLICK_REACH = 4
+_LIFT = 30
+"""A marker's shape is drawn this far (mm) towards the eye, so the cortex over it hides none."""
 
 
 class HeadScene(Scene):
@@ -159,7 +162,9 @@ class HeadScene(Scene):
             parts = meshes.setdefault(colour.name(), [])
             radius = 3.5 if marker.shape == "circle" else 1.5
             parts.append(
-                pyvista.Sphere(radius, position * 1e3, theta_resolution=12, phi_resolution=12)
+                pyvista.Sphere(
+                    radius=radius, center=position * 1e3, theta_resolution=12, phi_resolution=12
+                )
             )
             badges += [self._badge(marker)] if marker.shape != "circle" else []
             if direction is not None:
@@ -197,7 +202,7 @@ class HeadScene(Scene):
             [np.full(count, count), np.arange(count), np.arange(1, count + 1) % count]
         )
         layers = []
-        for radius, lift, colour in ((5.6, 0.0, edge_for(name)), (4.6, 0.3, name)):
+        for radius, lift, colour in ((7.0, _LIFT, edge_for(name)), (5.6, _LIFT + 0.5, name)):
             xyz = np.column_stack([np.vstack([radius * corners, [0, 0]]), np.full(count + 1, lift)])
             layers.append(layer := pyvista.PolyData.from_regular_faces(xyz, fan))
             layer["rgb"] = np.tile(np.array(QColor(colour).getRgb()[:3], np.uint8), (count + 1, 1))
@@ -216,24 +221,27 @@ class HeadScene(Scene):
         """The central sulci as lines, which are dotted where they are unsure."""
         import pyvista
 
-        parts, ink = [], theme.colour("text").name()
-        sulci = central_sulci(head.anatomy, head.structures)
-        for sulcus in sulci:
-            line = sulcus.line * 1e3
-            for row, is_unsure in enumerate(sulcus.unsure):
-                if is_unsure:
-                    parts += [
-                        pyvista.Sphere(1.1, line[row], theta_resolution=8, phi_resolution=6)
-                    ] * (row % 2)
-                elif row and not sulcus.unsure[row - 1]:
-                    parts.append(pyvista.Tube(line[row - 1], line[row], radius=1.0, n_sides=8))
-        if not parts:
+        if not (sulci := central_sulci(head.anatomy, head.structures)):
             return []
-        text = "Line: central sulcus" + ", dotted where unsure" * any(e.unsure.any() for e in sulci)
-        return [
-            self.plotter.add_mesh(pyvista.merge(parts), ink, lighting=False, reset_camera=False),
-            self.plotter.add_text(text, position=(6, 4), font_size=6, color=ink, render=False),
-        ]
+        parts, ball = [], pyvista.Sphere(radius=1.5, theta_resolution=8, phi_resolution=6)
+        for sulcus in sulci:
+            outward = unit(sulcus.line - sulcus.outer.mean(axis=0))
+            xyz, unsure = sulcus.line * 1e3 + 3 * outward, sulcus.unsure  # Out of the cleft.
+            if len(rows := np.flatnonzero(~(unsure[:-1] | unsure[1:]))):
+                cells = np.column_stack([np.full(len(rows), 2), rows, rows + 1])
+                parts.append(pyvista.PolyData(xyz, lines=cells).tube(radius=1.4, n_sides=8))
+            if unsure.any():
+                dots = pyvista.PolyData(xyz[unsure][::2])
+                parts.append(dots.glyph(geom=ball, scale=False, orient=False))
+        text = "Black: central sulcus" + ", dotted where unsure" * any(
+            e.unsure.any() for e in sulci
+        )
+        caption = self.plotter.add_text("", color=theme.colour("muted").name(), render=False)
+        caption.SetText(caption.UpperLeft, text)
+        caption.SetMinimumFontSize(11)
+        caption.SetMaximumFontSize(11)
+        mesh = pyvista.merge(parts)
+        return [caption, self.plotter.add_mesh(mesh, color="black", reset_camera=False)]
 
     def _cuts(self, head: HeadPicture) -> list[Any]:
         import pyvista

@@ -162,7 +162,7 @@ class FindingsPage(Page):
             ]
             for row, details in enumerate(found.details)
         ]
-        self.table.fill(rows, doubts)
+        self.table.fill(rows, doubts, {row: (e.colour, e.shape) for row, e in listed.items()})
         # A site must not hide below the table's edge.
         height = self.table.verticalHeader().defaultSectionSize() * min(len(rows), _MOST_IN_VIEW)
         self.table.setMinimumHeight(height + self.table.horizontalHeader().sizeHint().height() + 4)

@@ -11,6 +11,7 @@ from PySide6.QtGui import QColor
 from workbench import api
 from workbench.core.clinical.spikes.tally import located
 from workbench.core.data import Anatomy, Array, Dipoles, Recording, Transform
+from workbench.core.data.symbols import SYMBOLS
 from workbench.core.dipoles.uncertainty.errors import as_placed
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import dipole_markers, structures_in
@@ -21,6 +22,7 @@ from workbench.gui.views.head.slices import SliceView
 from workbench.study.graph import Item
 
 PATH_COLOUR, _ZOOM = QColor("#ffd54a"), 1.15
+_SHAPE = SYMBOLS["spikes"].shape
 
 
 class SpikeHead(NamedTuple):
@@ -41,7 +43,8 @@ class SpikeHead(NamedTuple):
 
     def dipole(self, dipole: Dipoles, colour: QColor) -> list[Marker]:
         """Return a dipole's marker, with its direction and its 95% region."""
-        return dipole_markers(self.placed(dipole), self.head_to_mri, colour)
+        markers = dipole_markers(self.placed(dipole), self.head_to_mri, colour)
+        return [each._replace(shape=_SHAPE) for each in markers]
 
     def path(self, path: Dipoles | None) -> list[Marker]:
         """Return one source's places from its onset to its peak, to be joined by a line."""
@@ -50,7 +53,7 @@ class SpikeHead(NamedTuple):
     def scatter(self, spikes: Dipoles | None, colour: QColor) -> list[Marker]:
         """Return the places of independent spikes, which no line joins. Weak ones have none."""
         places = self._places(spikes and located(spikes))
-        return [Marker(each, colour, is_scatter=True) for each in places]
+        return [Marker(each, colour, is_scatter=True, shape=_SHAPE) for each in places]
 
     def _places(self, dipoles: Dipoles | None) -> Array:
         return self.head_to_mri.move(dipoles.position, "head") if dipoles else np.zeros((0, 3))
