@@ -130,6 +130,11 @@ from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import map_function
 from workbench.steps.clinical.report import pin_view, report_notes
+from workbench.steps.clinical.sources.kurtosis import (
+    kurtosis_image,
+    kurtosis_spikes,
+    kurtosis_traces,
+)
 from workbench.steps.clinical.sources.montage import source_montage
 from workbench.steps.clinical.spikes.detection import (
     find_similar_spikes,
@@ -545,6 +550,9 @@ __all__ = [
     "keep_text",
     "kept_text",
     "kernel",
+    "kurtosis_image",
+    "kurtosis_spikes",
+    "kurtosis_traces",
     "lesion_distances",
     "linear_operator",
     "list_annotations",

@@ -1,5 +1,7 @@
 """Minimum-variance spatial filters, from a covariance (LCMV) or a band's cross-spectra (DICS)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from workbench.core.data import Array
@@ -101,6 +103,44 @@ def _filters(
     if not gains.any():
         raise InputError("These channels see none of the sources. Check the forward model.")
     return SpatialFilters(weights, directions, gains, spectrum, floor)
+
+
+class VectorFilters(NamedTuple):
+    """Each source's outputs are `weights` (sources, axes, m) times `sphering` (m, rank) times the
+    white data. They are uncorrelated and of unit variance. `gains` (sources, axes, 3) are the
+    outputs for 1 A·m along the head frame's axes."""
+
+    sphering: Array
+    weights: Array
+    gains: Array
+
+
+def vector_filters(
+    problem: ImagingProblem, covariance: Array, samples: float, loading: float
+) -> VectorFilters:
+    """Return minimum-variance filters for all the directions of each source that are seen.
+
+    They serve where the direction is that of rare events, which the `covariance` does not tell.
+    `samples` is as for `spatial_filters`. `loading` is a share of the median eigenvalue, which
+    mains and other strong interference do not raise.
+    """
+    spectrum, patterns = _eigenspace(covariance, samples)
+    raised = spectrum + loading * np.median(spectrum)
+    sphering, gain = (patterns / np.sqrt(raised)).T, problem.forward.gain
+    turn = np.zeros((gain.shape[2], len(spectrum)))
+    turn[problem.columns] = (sphering @ problem.whitener).T
+    weights = np.empty((len(gain), problem.axes, len(spectrum)), np.float32)
+    gains = np.empty((len(gain), problem.axes, 3))
+    for first in range(0, len(gain), _SOURCES_AT_ONCE):
+        progress(first / len(gain))
+        part = slice(first, first + _SOURCES_AT_ONCE)
+        lead = (gain[part].reshape(-1, len(turn)) @ turn).reshape(-1, 3, len(spectrum))
+        seen = np.linalg.eigh(lead @ lead.mT)[1][..., -problem.axes :].mT @ lead
+        sizes, axes = np.linalg.eigh((seen * (spectrum / raised)) @ seen.mT)
+        axes = axes / np.sqrt(np.where(sizes > 1e-9 * sizes[:, -1:], sizes, np.inf))[:, None]
+        weights[part] = axes.mT @ seen
+        gains[part] = weights[part] @ lead.mT
+    return VectorFilters(sphering, weights, gains)
 
 
 def _needed_loading(problem: ImagingProblem, spectrum: Array, patterns: Array) -> float:

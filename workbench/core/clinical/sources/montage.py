@@ -117,7 +117,9 @@ def _along_the_strongest(current: Array, cell: int, turn: int) -> Array:
     power = (known**2).sum(axis=0)
     around = scipy.ndimage.correlate1d(power, np.ones(2 * turn + 1))
     cells = np.pad(around, (0, -len(around) % cell), constant_values=np.inf).reshape(-1, cell)
-    cuts = np.unique(np.r_[0, cells.argmin(axis=1) + cell * np.arange(len(cells))])
+    cuts = cells.argmin(axis=1) + cell * np.arange(len(cells))
+    # A high-pass leaves nothing at a recording's very ends, and so no direction.
+    cuts = np.r_[0, cuts[(cuts > turn) & (cuts < len(power) - turn)]]
     moments = np.add.reduceat(known[:, None] * known * power, cuts, axis=2)
     directions = np.linalg.eigh(moments.T)[1][..., -1]
     directions *= np.where(directions.sum(axis=1) < 0, -1, 1)[:, None]

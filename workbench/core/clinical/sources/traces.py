@@ -61,6 +61,14 @@ def mixed(
     )
 
 
+def unfiltered(recording: Recording) -> Recording:
+    """Return the recording without the filters that act as it is read."""
+    if not recording.filters:
+        return recording
+    sensors = replace(recording.sensors, band=recording.filters[0].band_before)
+    return replace(recording, sensors=sensors, filters=())
+
+
 def band_passed(recording: Recording, band: Band, notches: Sequence[float] = ()) -> Recording:
     """Return the recording within `band` (Hz). An edge that it has already is not filtered."""
     low, high = recording.sensors.band or (0.0, recording.sfreq / 2)

@@ -1,0 +1,254 @@
+"""One run through a beamformer: each place's moments, and the sharp events among its samples."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from workbench.core.cleaning.artefacts.blinks import detect_blinks
+from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
+from workbench.core.clinical.spikes.detection.pieces import Piece, Pieces
+from workbench.core.data import Array, Covariance, Forward, Recording, Sensors
+from workbench.core.data.geometry import unit
+from workbench.core.data.modalities import is_eeg
+from workbench.core.errors import InputError
+from workbench.core.feedback import collecting_warnings, progress, stage, tracked
+from workbench.core.imaging.beamformer import VectorFilters, vector_filters
+from workbench.core.imaging.problem import ImagingProblem, imaging_problem
+from workbench.core.noise.subspaces import sss_operator
+from workbench.core.running.parallel import in_order
+
+_MOST_LEARNT, _LEAST_SECONDS = 12, 10.0
+_FEWEST_CHANNELS = 16
+_AROUND_BEAT, _AROUND_BLINK, _AROUND_EVENT = 0.05, 0.12, 0.1
+_LOADING = 0.02
+_LOUDEST = 3.0
+"""No sample weighs more in the covariance than this many usual ones."""
+_JUDGED = 22.0
+"""A place's power, in units of its variance, from which a moment is judged."""
+_FLANKS, _MOST_IN_FLANKS = (0.04, 0.14), 0.05
+_LEAST_EXPLAINED = 0.4
+_SOURCES_AT_ONCE = 256
+
+
+class Transient(NamedTuple):
+    """A sharp, dipolar event at `time` (s), with the best `node` and its sphered `field` (m,)."""
+
+    time: float
+    node: int
+    field: Array
+
+
+@dataclass(frozen=True)
+class RunScan:
+    """`squares` and `fourths` (sources,) sum the outputs' power and its square over `count` samples.
+
+    `rows` are the channels that `whitener` (rank, len(rows)) takes to the `filters`. The projections
+    were applied without the channels `bads`.
+    """
+
+    bads: tuple[str, ...]
+    rows: Array
+    whitener: Array
+    filters: VectorFilters
+    squares: Array
+    fourths: Array
+    count: int
+    independent: float
+    transients: list[Transient]
+
+    @property
+    def excess(self) -> Array:
+        """Mardia's (1970) excess kurtosis (sources,): that of the one direction that is spiky."""
+        axes = self.filters.weights.shape[1]
+        variance = self.squares / self.count / axes
+        seen = variance > 0
+        return seen * (
+            self.fourths / self.count / np.where(seen, variance, 1) ** 2 - axes * (axes + 2)
+        )
+
+    def sizes(self, node: int) -> Array:
+        """Return the transients' outputs (n, axes) at a place, in standard deviations."""
+        weights = self.filters.weights[node]
+        return np.reshape([weights @ each.field for each in self.transients], (-1, len(weights)))
+
+
+def scan_run(
+    recording: Recording, rows: Array, forward: Forward, band: tuple[float, float]
+) -> RunScan:
+    """Pass the channels `rows` through the filters of `forward`'s sources, piece by piece."""
+    with stage(0, 0.15):
+        reader = _Reader(recording, rows, band)
+    with stage(0.15, 0.3):
+        learnt = reader.learnt()
+        problem = _problem(recording.sensors, rows, forward, learnt)
+        used = np.isin(rows, problem.rows)
+        covariance = _covariance(problem.whitener.astype(np.float32) @ learnt[used])
+        independent = 2 * (band[1] - band[0]) / reader.rate
+        filters = vector_filters(problem, covariance, learnt.shape[1] * independent, _LOADING)
+    del learnt
+    judge = _Judge(recording.sensors, problem, filters, covariance, reader.rate)
+    mixing = (filters.sphering @ problem.whitener).astype(np.float32)
+
+    def scanned(number: int) -> tuple[Array, int, list[Transient]]:
+        piece, samples, usable = reader.read(number)
+        return judge.moments(mixing @ samples[used], usable, piece)
+
+    sums, count, transients = np.zeros((2, len(filters.weights))), 0, list[Transient]()
+    for done, (own, samples, found) in enumerate(in_order(scanned, range(len(reader.pieces)), 2)):
+        progress(0.3 + 0.7 * done / len(reader.pieces))
+        sums, count, transients = sums + own, count + samples, transients + found
+    return RunScan(
+        recording.sensors.bads,
+        problem.rows,
+        problem.whitener,
+        filters,
+        *sums,
+        max(count, 1),
+        count * independent,
+        transients,
+    )
+
+
+class _Reader:
+    """The band of a recording, and which samples are clear of heartbeats, blinks and bad spans."""
+
+    def __init__(self, recording: Recording, rows: Array, band: tuple[float, float]) -> None:
+        self.pieces, self._band = Pieces(recording, rows), band
+        self.rate = self.pieces.read(0).rate
+        self._artefacts: list[tuple[Array, float]] = []
+        for detect, reach in [(detect_heartbeats, _AROUND_BEAT), (detect_blinks, _AROUND_BLINK)]:
+            part = len(self._artefacts) / 2
+            with suppress(InputError), collecting_warnings(), stage(part, part + 0.5):
+                self._artefacts.append((detect(recording).samples / recording.sfreq, reach))
+
+    def read(self, number: int) -> tuple[Piece, Array, Array]:
+        piece, (low, high) = self.pieces.read(number), self._band
+        hertz = piece.hertz.clip(1e-3).astype(float)
+        gain = 1 / np.sqrt((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** 16))
+        samples = piece.samples(piece.spectrum * gain.astype(np.float32))
+        times, usable = piece.start + np.arange(samples.shape[1]) / piece.rate, piece.own.copy()
+        for peaks, reach in self._artefacts:
+            usable &= np.searchsorted(peaks, times - reach) == np.searchsorted(peaks, times + reach)
+        return piece, samples, usable
+
+    def learnt(self) -> Array:
+        """Usable samples (rows, n) of up to two minutes, from all over the recording."""
+        count, parts = len(self.pieces), list[Array]()
+        spaced = np.linspace(0, count - 1, _MOST_LEARNT).round().astype(int).tolist()
+        for number in tracked(list(dict.fromkeys([*spaced, *range(count)]))):
+            _, samples, usable = self.read(number)
+            parts += [samples[:, usable]] * bool(usable.any())
+            if len(parts) == _MOST_LEARNT:
+                break
+        if (seconds := sum(each.shape[1] for each in parts) / self.rate) < _LEAST_SECONDS:
+            raise InputError(
+                f"The recording has {seconds:.1f} s clear of bad spans, heartbeats and blinks, and "
+                f"a beamformer needs {_LEAST_SECONDS:g} s. Use a longer one."
+            )
+        return np.hstack(parts)
+
+
+def _problem(sensors: Sensors, rows: Array, forward: Forward, samples: Array) -> ImagingProblem:
+    """Each type of channel is scaled by its usual size. A noisy channel is turned down."""
+    spread = np.quantile(np.abs(samples[:, ::4]), 0.68, axis=1).astype(float)
+    is_live = (spread > 1e-19) | is_eeg(sensors, rows) & spread[is_eeg(sensors, rows)].any()
+    rows, spread = rows[is_live], spread[is_live]
+    if len(rows) < _FEWEST_CHANNELS:
+        raise InputError(
+            f"Only {len(rows)} good channels with a signal are selected, and a beamformer needs "
+            f"{_FEWEST_CHANNELS}. Select more."
+        )
+    kinds = np.array(sensors.kinds)[rows]
+    for kind in set(kinds):
+        usual = np.median(spread[kinds == kind])
+        spread[kinds == kind] = usual if kind == "eeg" else spread[kinds == kind].clip(usual)
+    noise = Covariance(sensors.names_of(rows), spread**2, None, samples.shape[1])
+    return imaging_problem(sensors, rows, forward, noise)
+
+
+def _covariance(white: Array) -> Array:
+    power = np.einsum("ct,ct->t", white, white)
+    limit = _LOUDEST * np.median(power)
+    damped = (white * np.sqrt(limit / power.clip(limit or 1.0))).astype(float)
+    return damped @ damped.T / damped.shape[1]
+
+
+class _Judge:
+    """Tells a spike from what else stands out: a jump, a muscle, or a burst of a rhythm."""
+
+    def __init__(
+        self,
+        sensors: Sensors,
+        problem: ImagingProblem,
+        filters: VectorFilters,
+        covariance: Array,
+        rate: float,
+    ) -> None:
+        self._weights, self._rate = filters.weights, rate
+        variances = np.vecdot(filters.sphering @ covariance, filters.sphering)
+        self._usual_total = variances.sum() + 3 * np.sqrt(2 * (variances**2).sum())
+        mixing, magnetic = filters.sphering @ problem.whitener, ~is_eeg(sensors, problem.rows)
+        if magnetic.any() and (sss := sss_operator(sensors, problem.rows[magnetic])) is not None:
+            mixing[:, magnetic] = mixing[:, magnetic] @ sss
+        self._faults = unit(mixing.T)
+        # The filters need fewer dimensions than the data have.
+        flat = filters.weights.reshape(-1, len(mixing))
+        values, vectors = np.linalg.eigh((flat.T @ flat).astype(float))
+        self._basis = vectors[:, np.cumsum(values) > 1e-3 * values.sum()].astype(np.float32)
+        self._short = filters.weights @ self._basis
+
+    def _powers(self, short: Array, nodes: slice) -> Array:
+        weights = self._short[nodes]
+        outputs = (weights.reshape(-1, len(short)) @ short).reshape(*weights.shape[:2], -1)
+        return np.einsum("nkt,nkt->nt", outputs, outputs)
+
+    def moments(
+        self, data: Array, usable: Array, piece: Piece
+    ) -> tuple[Array, int, list[Transient]]:
+        """Return the sums (2, sources) of the sound samples of `data`, their count, and spikes."""
+        if not usable.any():
+            return np.zeros((2, len(self._short))), 0, []
+        short = self._basis.T @ data
+        highest = np.zeros(data.shape[1], np.float32)
+        of_usable = highest[usable]
+        sums = self._sums(short[:, usable], of_usable)
+        highest[usable] = of_usable
+        reach, kept, found = round(_AROUND_EVENT * self._rate), usable.copy(), []
+        is_summit = highest == scipy.ndimage.maximum_filter1d(highest, 2 * reach + 1)
+        for at in np.flatnonzero(is_summit & (highest > _JUDGED)).tolist():
+            node = int(self._powers(short[:, [at]], slice(None)).argmax())
+            if self._is_a_spike(data, at, node):
+                found.append(Transient(piece.start + at / piece.rate, node, data[:, at].copy()))
+            else:
+                kept[max(at - reach, 0) : at + reach + 1] = False
+        if (dropped := usable & ~kept).any():
+            # Taking a large artefact's share from the sums would leave its rounding errors.
+            is_mild = highest[dropped].max() < 100
+            sums = sums - self._sums(short[:, dropped]) if is_mild else self._sums(short[:, kept])
+        return sums, int(kept.sum()), found
+
+    def _sums(self, short: Array, highest: Array | None = None) -> Array:
+        sums = np.zeros((2, len(self._short)))
+        for first in range(0, sums.shape[1] * bool(short.size), _SOURCES_AT_ONCE):
+            power = self._powers(short, nodes := slice(first, first + _SOURCES_AT_ONCE))
+            sums[:, nodes] = power.sum(axis=1), np.vecdot(power, power)
+            if highest is not None:
+                np.maximum(highest, power.max(axis=0), out=highest)
+        return sums
+
+    def _is_a_spike(self, data: Array, at: int, node: int) -> bool:
+        field, weights = data[:, at].astype(float), self._weights[node]
+        explained = ((np.linalg.qr(weights.T)[0].T @ field) ** 2).sum()
+        if explained < _LEAST_EXPLAINED * (field @ field - self._usual_total):
+            return False
+        if explained < np.abs(self._faults @ field).max() ** 2:
+            return False
+        near, far = (round(each * self._rate) for each in _FLANKS)
+        power = ((weights @ data[:, at - far : at + far + 1]) ** 2).sum(axis=0)
+        flanks = np.r_[power[: far - near], power[near - far :]].mean()
+        # A rhythm goes on beside its peak, and a flank of a larger event is no peak at all.
+        is_highest = power[far] >= 0.99 * power.max()
+        return bool(is_highest and flanks < 1.5 * len(weights) + _MOST_IN_FLANKS * power[far])
