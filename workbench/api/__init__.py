@@ -136,6 +136,7 @@ from workbench.steps.clinical.sources.kurtosis import (
     kurtosis_traces,
 )
 from workbench.steps.clinical.sources.montage import source_montage
+from workbench.steps.clinical.sources.seizures import seizure_average, seizure_image, seizure_map
 from workbench.steps.clinical.spikes.detection import (
     find_similar_spikes,
     find_spikes,
@@ -616,6 +617,9 @@ __all__ = [
     "script_text",
     "segment",
     "segments_of",
+    "seizure_average",
+    "seizure_image",
+    "seizure_map",
     "select",
     "sensitivity",
     "set_baseline",

@@ -16,7 +16,7 @@ _MODULES = {
     "imaging": "image estimates regions resolution group",
     "spectral": "spectra time_frequency coherence phase_locking cortex cluster_tests",
     "clinical.spikes": "detection review fit",
-    "clinical.sources": "montage kurtosis",
+    "clinical.sources": "montage kurtosis seizures",
     "clinical": "mapping surgery.structures surgery.navigator report",
 }
 """In the order of the work, in which menus and `--help` list the steps."""

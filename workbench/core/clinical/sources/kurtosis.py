@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.clinical.sources.transients import RunScan
+from workbench.core.clinical.sources.transients import LEAST_SIZE, RunScan
 from workbench.core.data import Array, SourceSpace, Spikes
 from workbench.core.data.spikes import CANDIDATE, SpikeNote
 from workbench.core.imaging.estimates.geometry import neighbours
 from workbench.core.imaging.estimates.peaks import peak_rows
 
-LEAST_SIZE = 6.0
-"""The standard deviations from which a transient counts as a spike."""
 _CHANCE = 5.0
 _FEWEST_SPIKES = 2
 _SEPARATION, _MOST_TRIED, _MOST_PEAKS = 0.02, 40, 8
@@ -61,18 +59,18 @@ class Kurtosis:
         So the side lobes of a focus, which show its spikes smaller, have none.
         """
         free = [np.ones(len(each.transients), bool) for each in self.scans]
-        largest = [
-            np.array([np.linalg.norm(s.filters.weights[t.node] @ t.field) for t in s.transients])
-            for s in self.scans
-        ]
+        largest, count = [each.sizes() for each in self.scans], sum(e.count for e in self.scans)
         found, values = [], self.excess.clip(0)
         for node in peak_rows(self.sources, values, self.chance, _SEPARATION, _MOST_TRIED):
-            members = []
+            members, of_spikes = [], 0.0
             for scan, is_free, best in zip(self.scans, free, largest, strict=True):
-                sizes = np.linalg.norm(scan.sizes(node), axis=1)
+                sizes = scan.sizes(node)
                 is_own = is_free & (sizes >= LEAST_SIZE) & (sizes >= _OWN_SHARE * best)
                 members.append(np.flatnonzero(is_own))
-            if (peak := KurtosisPeak(node, float(values[node]), members)).count >= _FEWEST_SPIKES:
+                of_spikes += (sizes[is_own] ** 4).sum() / count
+            peak = KurtosisPeak(node, float(values[node]), members)
+            # A waxing rhythm has a kurtosis too, so the spikes alone must outdo chance.
+            if peak.count >= _FEWEST_SPIKES and of_spikes >= self.chance:
                 found.append(peak)
                 for is_free, own in zip(free, members, strict=True):
                     is_free[own] = False
@@ -97,7 +95,7 @@ class Kurtosis:
         for peak in self.peaks:
             moments = np.vstack(
                 [
-                    each.sizes(peak.node)[own] @ np.linalg.pinv(each.filters.gains[peak.node]).T
+                    each.outputs(peak.node)[own] @ np.linalg.pinv(each.filters.gains[peak.node]).T
                     for each, own in zip(self.scans, peak.members, strict=True)
                 ]
             )
@@ -114,9 +112,7 @@ class Kurtosis:
             (scan.transients[at].time, size, number + 1, peak.kurtosis)
             for number, peak in enumerate(self.peaks)
             for own in [peak.members[run]]
-            for at, size in zip(
-                own, np.linalg.norm(scan.sizes(peak.node)[own], axis=1), strict=True
-            )
+            for at, size in zip(own, scan.sizes(peak.node)[own], strict=True)
         ]
         times, sizes, numbers, values = np.reshape(sorted(found), (-1, 4)).T
         return Spikes(

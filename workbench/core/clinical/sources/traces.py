@@ -10,6 +10,7 @@ from workbench.core.filters.fir import Filter
 from workbench.core.record import record
 
 Band = tuple[float | None, float | None]
+_LOUDEST = 3.0
 
 
 @record("mixture")
@@ -80,3 +81,17 @@ def band_passed(recording: Recording, band: Band, notches: Sequence[float] = ())
     stage.taps(recording.sfreq)  # Refuses now what cannot be built later.
     sensors = replace(recording.sensors, band=(highpass or low, lowpass or high))
     return replace(recording, sensors=sensors, filters=(*recording.filters, stage))
+
+
+def band_gain(hertz: Array, band: tuple[float, float]) -> Array:
+    """Return the gain at `hertz` of a band-pass whose soft edges hardly ring."""
+    hertz = hertz.clip(1e-3).astype(float)
+    return ((1 + (band[0] / hertz) ** 8) * (1 + (hertz / band[1]) ** 12)) ** -0.5
+
+
+def damped_covariance(white: Array) -> Array:
+    """Return the covariance of `white` (m, n), where no sample outweighs three usual ones."""
+    power = np.einsum("ct,ct->t", white, white)
+    limit = _LOUDEST * np.median(power)
+    damped = (white * np.sqrt(limit / power.clip(limit or 1.0))).astype(float)
+    return damped @ damped.T / damped.shape[1]

@@ -1,7 +1,8 @@
 """One run through a beamformer: each place's moments, and the sharp events among its samples."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import scipy
 
 from workbench.core.cleaning.artefacts.blinks import detect_blinks
 from workbench.core.cleaning.artefacts.heartbeats import detect_heartbeats
+from workbench.core.clinical.sources.traces import band_gain, damped_covariance
 from workbench.core.clinical.spikes.detection.pieces import Piece, Pieces
 from workbench.core.data import Array, Covariance, Forward, Recording, Sensors
 from workbench.core.data.geometry import unit
 from workbench.core.data.modalities import is_eeg
 from workbench.core.errors import InputError
-from workbench.core.feedback import collecting_warnings, progress, stage, tracked
+from workbench.core.feedback import aside, collecting_warnings, progress, stage, tracked
 from workbench.core.imaging.beamformer import VectorFilters, vector_filters
 from workbench.core.imaging.problem import ImagingProblem, imaging_problem
 from workbench.core.noise.subspaces import sss_operator
@@ -22,15 +24,15 @@ from workbench.core.running.parallel import in_order
 
 _MOST_LEARNT, _LEAST_SECONDS = 12, 10.0
 _FEWEST_CHANNELS = 16
-_AROUND_BEAT, _AROUND_BLINK, _AROUND_EVENT = 0.05, 0.12, 0.1
+_AROUND_BEAT, _AROUND_BLINK, _AROUND_EVENT = 0.045, 0.1, 0.1
 _LOADING = 0.02
-_LOUDEST = 3.0
-"""No sample weighs more in the covariance than this many usual ones."""
+LEAST_SIZE = 6.0
+"""The standard deviations from which a transient counts as a spike."""
 _JUDGED = 22.0
 """A place's power, in units of its variance, from which a moment is judged."""
 _FLANKS, _MOST_IN_FLANKS = (0.04, 0.14), 0.05
 _LEAST_EXPLAINED = 0.4
-_SOURCES_AT_ONCE = 256
+_SOURCES_AT_ONCE, _PLACES_FOR_EVENTS, _EVENT_POINTS = 256, 800, 15
 
 
 class Transient(NamedTuple):
@@ -43,10 +45,11 @@ class Transient(NamedTuple):
 
 @dataclass(frozen=True)
 class RunScan:
-    """`squares` and `fourths` (sources,) sum the outputs' power and its square over `count` samples.
+    """`squares` (sources,) sums the power over `count` samples between the spikes, and `fourths`
+    its square over those and the spikes.
 
-    `rows` are the channels that `whitener` (rank, len(rows)) takes to the `filters`. The projections
-    were applied without the channels `bads`.
+    `rows` are the channels that `whitener` (rank, len(rows)) takes to the `filters`. The
+    projections were applied without the channels `bads`.
     """
 
     bads: tuple[str, ...]
@@ -59,20 +62,33 @@ class RunScan:
     independent: float
     transients: list[Transient]
 
+    @cached_property
+    def variances(self) -> Array:
+        """The outputs' variance (sources,) between the spikes. It is near 1."""
+        variances = self.squares / self.count / self.filters.weights.shape[1]
+        return np.where(variances > 0, variances, np.inf)
+
     @property
     def excess(self) -> Array:
-        """Mardia's (1970) excess kurtosis (sources,): that of the one direction that is spiky."""
-        axes = self.filters.weights.shape[1]
-        variance = self.squares / self.count / axes
-        seen = variance > 0
-        return seen * (
-            self.fourths / self.count / np.where(seen, variance, 1) ** 2 - axes * (axes + 2)
-        )
+        """Mardia's (1970) excess kurtosis (sources,): that of the one direction that is spiky.
 
-    def sizes(self, node: int) -> Array:
-        """Return the transients' outputs (n, axes) at a place, in standard deviations."""
+        The spikes are left out of the variance. Otherwise large ones would give the same value
+        wherever they are seen, and the peak could lie anywhere on that plateau.
+        """
+        axes = self.filters.weights.shape[1]
+        return self.fourths / self.count / self.variances**2 - axes * (axes + 2)
+
+    def outputs(self, node: int) -> Array:
+        """Return the transients' outputs (n, axes) at a place."""
         weights = self.filters.weights[node]
         return np.reshape([weights @ each.field for each in self.transients], (-1, len(weights)))
+
+    def sizes(self, node: int | None = None) -> Array:
+        """Return the transients' sizes (n,) in standard deviations, at a place or at their best."""
+        nodes = [each.node if node is None else node for each in self.transients]
+        pairs = zip(nodes, self.transients, strict=True)
+        lengths = [np.linalg.norm(self.filters.weights[at] @ each.field) for at, each in pairs]
+        return np.array(lengths, float) / np.sqrt(self.variances[nodes])
 
 
 def scan_run(
@@ -85,7 +101,7 @@ def scan_run(
         learnt = reader.learnt()
         problem = _problem(recording.sensors, rows, forward, learnt)
         used = np.isin(rows, problem.rows)
-        covariance = _covariance(problem.whitener.astype(np.float32) @ learnt[used])
+        covariance = _between_events(problem, problem.whitener.astype(np.float32) @ learnt[used])
         independent = 2 * (band[1] - band[0]) / reader.rate
         filters = vector_filters(problem, covariance, learnt.shape[1] * independent, _LOADING)
     del learnt
@@ -125,9 +141,8 @@ class _Reader:
                 self._artefacts.append((detect(recording).samples / recording.sfreq, reach))
 
     def read(self, number: int) -> tuple[Piece, Array, Array]:
-        piece, (low, high) = self.pieces.read(number), self._band
-        hertz = piece.hertz.clip(1e-3).astype(float)
-        gain = 1 / np.sqrt((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** 16))
+        piece = self.pieces.read(number)
+        gain = band_gain(piece.hertz, self._band)
         samples = piece.samples(piece.spectrum * gain.astype(np.float32))
         times, usable = piece.start + np.arange(samples.shape[1]) / piece.rate, piece.own.copy()
         for peaks, reach in self._artefacts:
@@ -169,11 +184,26 @@ def _problem(sensors: Sensors, rows: Array, forward: Forward, samples: Array) ->
     return imaging_problem(sensors, rows, forward, noise)
 
 
-def _covariance(white: Array) -> Array:
-    power = np.einsum("ct,ct->t", white, white)
-    limit = _LOUDEST * np.median(power)
-    damped = (white * np.sqrt(limit / power.clip(limit or 1.0))).astype(float)
-    return damped @ damped.T / damped.shape[1]
+def _between_events(problem: ImagingProblem, white: Array) -> Array:
+    """The covariance of `white` (rank, n) without the moments that stand out at any place.
+
+    No head model is exact, so filters that had learnt the spikes would cancel them.
+    """
+    gain = problem.forward.gain
+    few = replace(problem.forward, gain=gain[:: len(gain) // _PLACES_FOR_EVENTS + 1])
+    covariance = damped_covariance(white)
+    for loading in (1.0, _LOADING):
+        with aside(), collecting_warnings():
+            filters = vector_filters(replace(problem, forward=few), covariance, np.inf, loading)
+        highest = np.zeros(white.shape[1], np.float32)
+        for weights in np.array_split(filters.weights @ filters.sphering.astype(np.float32), 10):
+            outputs = (weights.reshape(-1, len(white)) @ white).reshape(*weights.shape[:2], -1)
+            power = np.einsum("nkt,nkt->nt", outputs, outputs)
+            usual = np.median(power[:, ::5], axis=1, keepdims=True) / (problem.axes - 0.62)
+            np.maximum(highest, (power / usual.clip(1e-9)).max(axis=0), out=highest)
+        nearby = scipy.ndimage.maximum_filter1d(highest, _EVENT_POINTS)
+        covariance = damped_covariance(white[:, nearby <= max(_JUDGED + 3, np.median(nearby))])
+    return covariance
 
 
 class _Judge:
@@ -216,19 +246,25 @@ class _Judge:
         of_usable = highest[usable]
         sums = self._sums(short[:, usable], of_usable)
         highest[usable] = of_usable
-        reach, kept, found = round(_AROUND_EVENT * self._rate), usable.copy(), []
+        reach, found = round(_AROUND_EVENT * self._rate), []
+        stands_out, in_spikes = highest > _JUDGED, np.zeros(len(usable), bool)
         is_summit = highest == scipy.ndimage.maximum_filter1d(highest, 2 * reach + 1)
-        for at in np.flatnonzero(is_summit & (highest > _JUDGED)).tolist():
+        for at in np.flatnonzero(is_summit & stands_out).tolist():
             node = int(self._powers(short[:, [at]], slice(None)).argmax())
             if self._is_a_spike(data, at, node):
                 found.append(Transient(piece.start + at / piece.rate, node, data[:, at].copy()))
-            else:
-                kept[max(at - reach, 0) : at + reach + 1] = False
-        if (dropped := usable & ~kept).any():
-            # Taking a large artefact's share from the sums would leave its rounding errors.
-            is_mild = highest[dropped].max() < 100
-            sums = sums - self._sums(short[:, dropped]) if is_mild else self._sums(short[:, kept])
-        return sums, int(kept.sum()), found
+                in_spikes[at - reach : at + reach + 1] = True
+        near_others = scipy.ndimage.maximum_filter1d(stands_out & ~in_spikes, reach + 1)
+        kept = usable & (in_spikes | ~near_others)
+        # Taking large events from the sums would leave their rounding errors.
+        in_large = in_spikes & scipy.ndimage.maximum_filter1d(highest > LEAST_SIZE**2, reach + 1)
+        calm = kept & ~in_large
+        if highest.max() < 100:
+            sums -= self._sums(short[:, usable & ~calm])
+        else:
+            sums = self._sums(short[:, calm])
+        sums[1] += self._sums(short[:, kept & in_large])[1]
+        return sums, int(calm.sum()), found
 
     def _sums(self, short: Array, highest: Array | None = None) -> Array:
         sums = np.zeros((2, len(self._short)))
