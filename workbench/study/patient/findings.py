@@ -148,7 +148,8 @@ def _entries(context: Context, is_left_out: bool) -> Iterator[ListedFinding]:
     elif isinstance(result, Dipoles) and len(rows) > 1 and not of_spikes:
         judged = [row for row in rows if dipoles.review(row).verdict]
         rows = judged or [int(np.nan_to_num(dipoles.g).argmax())]
-    kinds = ("function", "spike cluster") if isinstance(result, Findings) else ("dipole", "spike")
+    sums_up = isinstance(result, Findings) and original.step != "inspect-spike"
+    kinds = ("function", "spike cluster") if sums_up else ("dipole", "spike")
     usual_function = function_of(resolver, item)
     for row in rows:
         review = dipoles.review(row)
@@ -156,6 +157,8 @@ def _entries(context: Context, is_left_out: bool) -> Iterator[ListedFinding]:
         function = group if group in SYMBOLS and not of_spikes else usual_function
         label = original.label if len(dipoles) == 1 else f"{original.label}, no. {row + 1}"
         usual = f"Spike at {dipoles.time[row]:.3f} s" if of_spikes else label
+        if dipoles.run is not None and context.runs[1:]:
+            usual += f" of run {dipoles.run[row] + 1}"
         name, colour = review.name or usual, review.colour or SYMBOLS[function].colour
         yield ListedFinding(
             None,
