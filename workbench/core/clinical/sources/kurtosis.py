@@ -10,25 +10,28 @@ import numpy as np
 from workbench.core.clinical.sources.transients import LEAST_SIZE, RunScan
 from workbench.core.data import Array, SourceSpace, Spikes
 from workbench.core.data.spikes import CANDIDATE, SpikeNote
-from workbench.core.imaging.estimates.geometry import neighbours
-from workbench.core.imaging.estimates.peaks import peak_rows
+from workbench.core.feedback import checkpoint
 
 _CHANCE = 5.0
 _FEWEST_SPIKES = 2
-_SEPARATION, _MOST_TRIED, _MOST_PEAKS = 0.02, 40, 8
-_OWN_SHARE = 0.8
+_MOST_TRIED, _MOST_PEAKS = 40, 8
+_OWN_SHARE, _SEPARATION = 0.8, 0.015
 
 
 class KurtosisPeak(NamedTuple):
-    """A maximum at `node`. `members` are, for each run, the numbers of its transients."""
+    """A maximum at `node`, with the excess `kurtosis` of its trace.
+
+    `members` mark its transients in each run, and `image` (sources,) is what they give alone.
+    """
 
     node: int
     kurtosis: float
     members: list[Array]
+    image: Array
 
     @property
     def count(self) -> int:
-        return sum(map(len, self.members))
+        return int(sum(each.sum() for each in self.members))
 
 
 @dataclass(frozen=True)
@@ -38,53 +41,72 @@ class Kurtosis:
     sources: SourceSpace
     scans: Sequence[RunScan]
 
-    @cached_property
-    def excess(self) -> Array:
-        """The excess kurtosis (sources,) of all runs, each counted by its length."""
-        counts = [each.count for each in self.scans]
-        return np.average([each.excess for each in self.scans], axis=0, weights=counts)
-
     @property
     def chance(self) -> float:
-        """What Gaussian noise of this length hardly reaches anywhere in the brain."""
-        axes = self.scans[0].filters.weights.shape[1]
-        independent = max(sum(each.independent for each in self.scans), 1)
-        return _CHANCE * float(np.sqrt(8 * axes * (axes + 2) / independent))
+        """The excess kurtosis that Gaussian noise of this length hardly reaches anywhere."""
+        axes, independent = self.scans[0].axes, sum(each.independent for each in self.scans)
+        return _CHANCE * float(np.sqrt(8 * axes * (axes + 2) / max(independent, 1)))
+
+    def _moments(self, chosen: list[Array]) -> Array:
+        """The variance and the fourth moment (2, sources), with the `chosen` transients."""
+        sums = np.sum([e.sums(own) for e, own in zip(self.scans, chosen, strict=True)], axis=0)
+        return sums / sum(each.count for each in self.scans) / [[self.scans[0].axes], [1]]
 
     @cached_property
     def peaks(self) -> list[KurtosisPeak]:
-        """The maxima above chance that have spikes of their own, the highest first.
+        """The maxima that have spikes of their own, and are above chance; the highest first.
 
-        A spike belongs to the highest maximum that shows it nearly as large as any place does.
-        So the side lobes of a focus, which show its spikes smaller, have none.
+        Each takes its spikes away before the next is sought. So its side lobes are no peaks, and a
+        weaker focus is not lost on its slope. Maxima are those of the fourth moment over the
+        background's variance: with the spikes in the variance, large ones would give the same
+        kurtosis wherever they are seen.
         """
-        free = [np.ones(len(each.transients), bool) for each in self.scans]
-        largest, count = [each.sizes() for each in self.scans], sum(e.count for e in self.scans)
-        found, values = [], self.excess.clip(0)
-        for node in peak_rows(self.sources, values, self.chance, _SEPARATION, _MOST_TRIED):
-            members, of_spikes = [], 0.0
-            for scan, is_free, best in zip(self.scans, free, largest, strict=True):
-                sizes = scan.sizes(node)
-                is_own = is_free & (sizes >= LEAST_SIZE) & (sizes >= _OWN_SHARE * best)
-                members.append(np.flatnonzero(is_own))
-                of_spikes += (sizes[is_own] ** 4).sum() / count
-            peak = KurtosisPeak(node, float(values[node]), members)
+        best = [each.sizes() for each in self.scans]
+        free, found = [sizes >= LEAST_SIZE for sizes in best], list[KurtosisPeak]()
+        calm = self._moments([own & False for own in free])[1]
+        for _ in range(_MOST_TRIED):
+            checkpoint()
+            if sum(own.sum() for own in free) < _FEWEST_SPIKES or len(found) == _MOST_PEAKS:
+                break
+            members = free
+            for _ in range(2):
+                node = int((self._moments(members)[1] - calm).argmax())
+                members = self._members(node, free, best)
+            free = [is_free & ~own for is_free, own in zip(free, members, strict=True)]
+            for earlier in found:  # Noise has moved these spikes off their focus.
+                if (
+                    np.linalg.norm(np.diff(self.sources.positions[[earlier.node, node]], axis=0))
+                    < _SEPARATION
+                ):
+                    members = [a | b for a, b in zip(members, earlier.members, strict=True)]
+                    found = [each for each in found if each is not earlier]
+            peak = self._peak(members, calm)
             # A waxing rhythm has a kurtosis too, so the spikes alone must outdo chance.
-            if peak.count >= _FEWEST_SPIKES and of_spikes >= self.chance:
+            if peak.count >= _FEWEST_SPIKES and peak.kurtosis >= self.chance:
                 found.append(peak)
-                for is_free, own in zip(free, members, strict=True):
-                    is_free[own] = False
-        return found[:_MOST_PEAKS]
+        return sorted(found, key=lambda each: -each.kurtosis)
+
+    def _members(self, node: int, free: list[Array], best: list[Array]) -> list[Array]:
+        """The `free` transients that a place shows nearly as large as their `best` places do."""
+        shares = [
+            is_free * scan.sizes(node) / sizes
+            for scan, is_free, sizes in zip(self.scans, free, best, strict=True)
+        ]
+        least = min(_OWN_SHARE, max(each.max(initial=0) for each in shares))
+        return [each >= least for each in shares]
+
+    def _peak(self, members: list[Array], calm: Array) -> KurtosisPeak:
+        """The kurtosis is Mardia's (1970), which is that of the one direction that is spiky."""
+        variances, fourths = self._moments(members)
+        node, axes = int((own := fourths - calm).argmax()), self.scans[0].axes
+        of_spikes = axes * (variances[node] - 1)
+        kurtosis = float((own[node] - 3 * of_spikes**2) / (1 + of_spikes) ** 2)
+        return KurtosisPeak(node, kurtosis, members, own * kurtosis / own[node])
 
     def image(self) -> Array:
-        """Return the excess kurtosis (sources,) on the slopes of the `peaks`, and 0 elsewhere."""
-        values, pairs = self.excess, neighbours(self.sources)
-        pairs = np.vstack([pairs, pairs[:, ::-1]])
-        above, below = pairs[values[pairs[:, 0]] >= values[pairs[:, 1]]].T
-        shown, count = np.isin(np.arange(len(values)), [each.node for each in self.peaks]), -1
-        while count < (count := int(shown.sum())):
-            shown[below[shown[above] & (values[below] > self.chance)]] = True
-        return values * shown
+        """Return the excess kurtosis (sources,) that the `peaks` give; 0 below chance."""
+        values = np.max([np.zeros(len(self.sources)), *(each.image for each in self.peaks)], axis=0)
+        return values * (values >= self.chance)
 
     def weights(self, run: int) -> Array:
         """Return what gives each peak's current (A·m) from a run's channels: (peaks, rows).
@@ -111,7 +133,7 @@ class Kurtosis:
         found = [
             (scan.transients[at].time, size, number + 1, peak.kurtosis)
             for number, peak in enumerate(self.peaks)
-            for own in [peak.members[run]]
+            for own in [np.flatnonzero(peak.members[run])]
             for at, size in zip(own, scan.sizes(peak.node)[own], strict=True)
         ]
         times, sizes, numbers, values = np.reshape(sorted(found), (-1, 4)).T

@@ -35,6 +35,7 @@ _SMOOTHING, _SUSTAINED, _LATEST = 1.1, 2.1, 2.0
 _OF_THE_PEAK, _LEAST_WIDTH = 0.3, 1.25
 _SHORTEST, _LONGEST, _SPREAD_CELL, _SPREADING = 0.75, 3.0, 0.25, 0.25
 _LEAST_DIPOLARITY, _MOST_BANDS = 0.55, 4
+_TOGETHER, _PERSISTING = 0.5, 0.3
 _FEWEST_PEAKS = 3
 
 
@@ -218,10 +219,10 @@ class Seizure:
                 )
         if span:
             return self._in_span(allowed, band, span)
-        passed_over = []
+        passed_over, latest = [], self.mark + _LATEST
         for _ in range(_MOST_BANDS):
             rise = self._first_rise(allowed)
-            if rise is None or rise.start > self.mark + _LATEST:
+            if rise is None or rise.start > latest:
                 break
             if rise.start < self.times[0] + CELL:
                 raise InputError(
@@ -234,6 +235,7 @@ class Seizure:
                     warn(f"The rise {passed_over[0]} fits no one source, and was passed over.")
                 return found
             passed_over.append(_spelt(found.band))
+            latest = min(latest, rise.start + _TOGETHER)  # What rises later may be the spread.
             allowed &= (self.frequencies < found.band[0]) | (self.frequencies > found.band[1])
         if passed_over:
             raise _no_one_source(passed_over[0])
@@ -276,7 +278,13 @@ class Seizure:
         scanner = _Scanner.of(
             self.recording.sensors, self.rows, self.forward, calm.samples[:, quiet]
         )
-        span = span or self._before_the_spread(scanner, around, scanner.white(calm, quiet), rise)
+        # A whitener quietens the samples that it was learnt from, so others show what is usual.
+        unseen = around.within((-np.inf, min(rise.start, self.mark) - 1)) & ~around.within(
+            self.quiet
+        )
+        is_enough = unseen.sum() > _LONGEST * around.rate
+        usual = scanner.white(around, unseen) if is_enough else scanner.white(calm, quiet)
+        span = span or self._before_the_spread(scanner, around, usual, rise)
         if not (chosen := around.within(span)).any():
             raise InputError("The span lies in a bad span. Give another.")
         white = scanner.white(around, chosen)
@@ -286,13 +294,9 @@ class Seizure:
         trace = np.linalg.eigh(weights @ covariance @ weights.T)[1][:, -1] @ weights @ white
         apart = max(0.6 * around.rate / rise.frequency, 1)
         peaks = scipy.signal.find_peaks(trace, 0.5 * trace.std(), distance=apart)[0]
-        # Few samples of noise have strong patterns too, which are no second source.
-        values = np.linalg.eigvalsh(covariance)[::-1]
-        independent = max(round(2 * np.ptp(rise.band) * np.ptp(span)), 3)
-        of_noise = values[min(independent // 2, len(values) // 2)]
-        dipolarity = min(image.max() / max(values[0] - of_noise, image.max()), 1.0)
+        dipolarity = _dipolarity(white, trace, weights, usual)
         times = around.times[chosen][peaks]
-        return SeizureOnset(rise.band, span, rise.frequency, image, float(dipolarity), times)
+        return SeizureOnset(rise.band, span, rise.frequency, image, dipolarity, times)
 
     def _before_the_spread(
         self, scanner: _Scanner, around: Stretch, quiet: Array, rise: Rise
@@ -317,16 +321,36 @@ class Seizure:
         here, there = powers(
             scanner.white(around, (times >= rise.start) & (times < rise.start + _LONGEST + 1))
         )
-        has_spread = there > np.maximum(_SPREADING * here, 2 * np.quantile(powers(quiet)[1], 0.9))
+        has_spread = there > np.maximum(_SPREADING * here, 3 * np.median(powers(quiet)[1]))
         # A passing artefact fills one cell or two, and a spread goes on.
         has_spread = has_spread[:-2] & has_spread[1:-1] & has_spread[2:]
         end = (has_spread.argmax() - 1) * _SPREAD_CELL if has_spread.any() else _LONGEST
+        if end < _SUSTAINED - _SPREAD_CELL:
+            self._check_it_lasts(scanner, around, rise, own, first)
         if end < _SHORTEST - _SPREAD_CELL:
             warn(
                 "More than one place is active within the seizure's first second, so the image "
                 "may show the spread as well as the onset."
             )
         return rise.start, rise.start + float(np.clip(end, _SHORTEST, _LONGEST))
+
+    def _check_it_lasts(
+        self, scanner: _Scanner, around: Stretch, rise: Rise, own: Array, first: Array
+    ) -> None:
+        """Refuse if the first place, with the fields `own`, falls silent as another takes over."""
+        later = scanner.white(around, around.within((rise.start + 1, rise.start + _SUSTAINED)))
+        covariance = damped_covariance(later) if later.size else first
+        # The strongest other place is fitted too, so that its leakage does not count.
+        rest = scanner.weights - scanner.weights @ own @ own.T
+        other = scanner.weights[replace(scanner, weights=rest).powers(covariance).argmax()]
+        unmixing = np.linalg.pinv(np.hstack([own, other.T]), 0.05)[: own.shape[1]]
+        before, after = (np.trace(unmixing @ each @ unmixing.T) for each in (first, covariance))
+        if after < _PERSISTING * before:
+            raise InputError(
+                f"A burst {_spelt(rise.band)} begins {rise.start - self.mark:.1f} s from the mark, "
+                "but ends as another place takes over. It may be the onset or a normal rhythm. "
+                "Look at the map, and give the span."
+            )
 
     def average(self, onset: SeizureOnset, name: str) -> Evoked:
         """Average one cycle of the rhythm from each of its early peaks, which so lie at time 0.
@@ -360,6 +384,19 @@ class Seizure:
             trials = epochs.read(epochs.accepted)
         mean = trials.mean(axis=0)
         return Evoked(name, sensors, mean, sfreq, 0.0, len(trials), epochs=epochs, noise=noise)
+
+
+def _dipolarity(white: Array, trace: Array, weights: Array, quiet: Array) -> float:
+    """How much of the field that goes with a `trace` is the dipole's, whose filters are `weights`.
+
+    What goes with it by chance is measured in the `quiet` samples, and does not count.
+    """
+    trace = trace[: quiet.shape[1]]
+    starts = np.linspace(0, quiet.shape[1] - len(trace), 8).astype(int)
+    chance = np.median([((quiet[:, at : at + len(trace)] @ trace) ** 2).sum() for at in starts])
+    field = white[:, : len(trace)] @ trace
+    explained = float(((weights @ field) ** 2).sum())
+    return explained / max(float(field @ field - 1.3 * chance), explained)
 
 
 def _smoothed(ratios: Array) -> Array:

@@ -32,21 +32,27 @@ _JUDGED = 22.0
 """A place's power, in units of its variance, from which a moment is judged."""
 _FLANKS, _MOST_IN_FLANKS = (0.04, 0.14), 0.05
 _LEAST_EXPLAINED = 0.4
-_SOURCES_AT_ONCE, _PLACES_FOR_EVENTS, _EVENT_POINTS = 256, 800, 15
+_SOURCES_AT_ONCE, _EVENTS_AT_ONCE = 256, 100
+_PLACES_FOR_EVENTS, _EVENT_POINTS = 800, 15
 
 
 class Transient(NamedTuple):
-    """A sharp, dipolar event at `time` (s), with the best `node` and its sphered `field` (m,)."""
+    """A sharp, dipolar event at `time` (s), with the best `node` and its peak's sphered `field`.
+
+    `squares` and `fourths` sum those powers of its waveform, which is 1 at the peak.
+    """
 
     time: float
     node: int
     field: Array
+    squares: float
+    fourths: float
 
 
 @dataclass(frozen=True)
 class RunScan:
-    """`squares` (sources,) sums the power over `count` samples between the spikes, and `fourths`
-    its square over those and the spikes.
+    """`squares` and `fourths` (sources,) sum the power and its square over the `count` samples
+    that lie between the `transients`.
 
     `rows` are the channels that `whitener` (rank, len(rows)) takes to the `filters`. The
     projections were applied without the channels `bads`.
@@ -62,33 +68,42 @@ class RunScan:
     independent: float
     transients: list[Transient]
 
+    @property
+    def axes(self) -> int:
+        return self.filters.weights.shape[1]
+
     @cached_property
     def variances(self) -> Array:
-        """The outputs' variance (sources,) between the spikes. It is near 1."""
-        variances = self.squares / self.count / self.filters.weights.shape[1]
-        return np.where(variances > 0, variances, np.inf)
+        """The outputs' variance (sources,) between the transients. It is near 1."""
+        return np.where(self.squares > 0, self.squares / self.count / self.axes, np.inf)
 
-    @property
-    def excess(self) -> Array:
-        """Mardia's (1970) excess kurtosis (sources,): that of the one direction that is spiky.
+    @cached_property
+    def fields(self) -> Array:
+        """The transients' fields (n, m)."""
+        shape = -1, self.filters.weights.shape[2]
+        return np.array([each.field for each in self.transients], np.float32).reshape(shape)
 
-        The spikes are left out of the variance. Otherwise large ones would give the same value
-        wherever they are seen, and the peak could lie anywhere on that plateau.
-        """
-        axes = self.filters.weights.shape[1]
-        return self.fourths / self.count / self.variances**2 - axes * (axes + 2)
+    def sums(self, chosen: Array) -> Array:
+        """Return the sums (2, sources) of the power and of its square, in units of the
+        `variances`, with the transients in the mask `chosen`."""
+        weights, numbers = self.filters.weights, np.flatnonzero(chosen)
+        sums = np.array([self.squares, self.fourths])
+        for part in np.array_split(numbers, len(numbers) // _EVENTS_AT_ONCE + 1):
+            outputs = weights.reshape(-1, weights.shape[2]) @ self.fields[part].T
+            power = (outputs.reshape(*weights.shape[:2], -1).astype(float) ** 2).sum(axis=1)
+            sums[0] += power @ [self.transients[at].squares for at in part]
+            sums[1] += power**2 @ [self.transients[at].fourths for at in part]
+        return sums / [self.variances, self.variances**2]
 
     def outputs(self, node: int) -> Array:
         """Return the transients' outputs (n, axes) at a place."""
-        weights = self.filters.weights[node]
-        return np.reshape([weights @ each.field for each in self.transients], (-1, len(weights)))
+        return self.fields @ self.filters.weights[node].T
 
     def sizes(self, node: int | None = None) -> Array:
         """Return the transients' sizes (n,) in standard deviations, at a place or at their best."""
-        nodes = [each.node if node is None else node for each in self.transients]
-        pairs = zip(nodes, self.transients, strict=True)
-        lengths = [np.linalg.norm(self.filters.weights[at] @ each.field) for at, each in pairs]
-        return np.array(lengths, float) / np.sqrt(self.variances[nodes])
+        nodes = np.array([each.node if node is None else node for each in self.transients], int)
+        outputs = np.einsum("nkm,nm->nk", self.filters.weights[nodes], self.fields)
+        return np.linalg.norm(outputs, axis=1) / np.sqrt(self.variances[nodes])
 
 
 def scan_run(
@@ -132,8 +147,8 @@ class _Reader:
     """The band of a recording, and which samples are clear of heartbeats, blinks and bad spans."""
 
     def __init__(self, recording: Recording, rows: Array, band: tuple[float, float]) -> None:
-        self.pieces, self._band = Pieces(recording, rows), band
-        self.rate = self.pieces.read(0).rate
+        self.pieces, self._band = Pieces(recording, [rows]), band
+        self.rate = self.pieces.read(0)[0].rate
         self._artefacts: list[tuple[Array, float]] = []
         for detect, reach in [(detect_heartbeats, _AROUND_BEAT), (detect_blinks, _AROUND_BLINK)]:
             part = len(self._artefacts) / 2
@@ -141,7 +156,7 @@ class _Reader:
                 self._artefacts.append((detect(recording).samples / recording.sfreq, reach))
 
     def read(self, number: int) -> tuple[Piece, Array, Array]:
-        piece = self.pieces.read(number)
+        [piece] = self.pieces.read(number)
         gain = band_gain(piece.hertz, self._band)
         samples = piece.samples(piece.spectrum * gain.astype(np.float32))
         times, usable = piece.start + np.arange(samples.shape[1]) / piece.rate, piece.own.copy()
@@ -247,24 +262,28 @@ class _Judge:
         sums = self._sums(short[:, usable], of_usable)
         highest[usable] = of_usable
         reach, found = round(_AROUND_EVENT * self._rate), []
-        stands_out, in_spikes = highest > _JUDGED, np.zeros(len(usable), bool)
+        is_plain = highest <= _JUDGED
         is_summit = highest == scipy.ndimage.maximum_filter1d(highest, 2 * reach + 1)
-        for at in np.flatnonzero(is_summit & stands_out).tolist():
+        for at in np.flatnonzero(is_summit & ~is_plain).tolist():
             node = int(self._powers(short[:, [at]], slice(None)).argmax())
-            if self._is_a_spike(data, at, node):
-                found.append(Transient(piece.start + at / piece.rate, node, data[:, at].copy()))
-                in_spikes[at - reach : at + reach + 1] = True
-        near_others = scipy.ndimage.maximum_filter1d(stands_out & ~in_spikes, reach + 1)
-        kept = usable & (in_spikes | ~near_others)
+            if not self._is_a_spike(data, at, node):
+                continue
+            if highest[at] < LEAST_SIZE**2:  # The background has such peaks too.
+                is_plain[at - reach : at + reach + 1] = True
+            else:
+                found.append(self._transient(data, at, node, piece.start + at / piece.rate))
+        calm = usable & scipy.ndimage.minimum_filter1d(is_plain, reach + 1)
         # Taking large events from the sums would leave their rounding errors.
-        in_large = in_spikes & scipy.ndimage.maximum_filter1d(highest > LEAST_SIZE**2, reach + 1)
-        calm = kept & ~in_large
         if highest.max() < 100:
-            sums -= self._sums(short[:, usable & ~calm])
-        else:
-            sums = self._sums(short[:, calm])
-        sums[1] += self._sums(short[:, kept & in_large])[1]
-        return sums, int(calm.sum()), found
+            return sums - self._sums(short[:, usable & ~calm]), int(calm.sum()), found
+        return self._sums(short[:, calm]), int(calm.sum()), found
+
+    def _transient(self, data: Array, at: int, node: int, time: float) -> Transient:
+        """Its field is that which goes with its whole waveform, which has less noise."""
+        weights, reach = self._weights[node], round(_FLANKS[0] * self._rate)
+        samples, peak = data[:, at - reach : at + reach + 1], weights @ data[:, at]
+        wave = peak @ weights @ samples / (peak @ peak)
+        return Transient(time, node, samples @ wave / (wave @ wave), wave @ wave, (wave**4).sum())
 
     def _sums(self, short: Array, highest: Array | None = None) -> Array:
         sums = np.zeros((2, len(self._short)))

@@ -17,6 +17,7 @@ from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.imaging.regions.labels import source_name
 from workbench.core.running.memory import record_cache
 from workbench.steps.clinical.sources.placing import LatticeOptions, writable
+from workbench.steps.clinical.spikes.detection import about_run
 from workbench.steps.parameters.common import FROM_TO, Span
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
@@ -41,22 +42,18 @@ class KurtosisOptions(LatticeOptions):
 
     def kurtosis(self, runs: Sequence[Recording]) -> tuple[Kurtosis, Forward]:
         """Return the kurtosis of the `runs`, and the first one's forward model without its gain."""
-        if not runs:
-            raise InputError("Give at least one recording.")
-        check_one_head(runs)
         options = replace(self, channels=tuple(self.channels), bad=tuple(self.bad))
-        scans, models = list[RunScan](), list[Forward]()
+        scans, models, told = list[RunScan](), list[Forward](), list[str]()
         for number, run in enumerate(runs):
-            with stage(number / len(runs), (number + 1) / len(runs)):
+            with about_run(number, len(runs)), stage(number / len(runs), (number + 1) / len(runs)):
                 scan, model, doubts = _scanned(run, options, models[0].sources if models else None)
-            if models and len(model.sources) != len(models[0].sources):
-                raise InputError(
-                    f"Run {number + 1} has another head model than run 1. Give it by itself."
-                )
+                if models and len(model.sources) != len(models[0].sources):
+                    raise InputError("It has another head model than run 1. Give it by itself.")
+                for doubt in (each for each in doubts if each not in told):
+                    warn(doubt)
             scans.append(scan)
             models.append(model)
-            for doubt in doubts:
-                warn(doubt)
+            told += doubts
         if len({modality_of(r.sensors, s.rows) for r, s in zip(runs, scans, strict=True)}) > 1:
             raise InputError("Some runs have MEG and others only EEG. Give each kind by itself.")
         return Kurtosis(models[0].sources, scans), models[0]
@@ -72,19 +69,6 @@ class KurtosisOptions(LatticeOptions):
                 "and a spike needs more. Widen it, or use a recording that was filtered less."
             )
         return band
-
-
-def check_one_head(runs: Sequence[Recording]) -> None:
-    """Refuse runs whose head frames differ, as those of two visits do."""
-    first = runs[0].sensors.digitization
-    for number, points in enumerate((each.sensors.digitization for each in runs[1:]), 2):
-        for role in ("lpa", "nasion", "rpa") if first and points else ():
-            own, its = first.of(role)[:1], points.of(role)[:1]  # type: ignore[union-attr]
-            if own.shape == its.shape and not np.allclose(own, its, atol=1e-4):
-                raise InputError(
-                    f"Run {number} has other digitised points than run 1, so it is of another "
-                    "visit or person. Give the runs of one visit."
-                )
 
 
 @record_cache(8)

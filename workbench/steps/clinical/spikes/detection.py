@@ -30,7 +30,7 @@ Threshold = Annotated[
 
 
 @contextmanager
-def _about_run(number: int, count: int) -> Iterator[None]:
+def about_run(number: int, count: int) -> Iterator[None]:
     """Among several runs, let errors and warnings name the one of this `number`, from 0."""
     run = f"Run {number + 1}: " if count > 1 else ""
     try:
@@ -63,7 +63,7 @@ def find_spikes(
     """
     lists, count = [], len(recording)
     for number, run in enumerate(recording):
-        with _about_run(number, count), stage(number / count, (number + 1) / count):
+        with about_run(number, count), stage(number / count, (number + 1) / count):
             detector = _detector(run, channels)
             with stage(_LEARNING, 1.0):
                 lists.append(detector.spikes(threshold))
@@ -96,13 +96,13 @@ def find_similar_spikes(
     first = run_number(count := len(recording), run)
     own, lists = recording[first], {}
     if not 0 <= round(time / 1e3 * own.sfreq) < own.n_samples:
-        with _about_run(first, count):
+        with about_run(first, count):
             raise InputError(
                 f"{time:g} ms is outside the recording. Give a spike's time, from 0 to "
                 f"{own.duration * 1e3:.0f} ms."
             )
     for done, number in enumerate(dict.fromkeys([first, *range(count)])):
-        with _about_run(number, count), stage(done / count, (done + 1) / count):
+        with about_run(number, count), stage(done / count, (done + 1) / count):
             detector = _detector(recording[number], channels)
             if not done:
                 examples = detector.examples(time / 1e3)
