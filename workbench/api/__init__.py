@@ -128,7 +128,7 @@ from workbench.steps.cleaning.head_movement import (
 from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
-from workbench.steps.clinical.mapping import map_function
+from workbench.steps.clinical.mapping import laterality_over_time, map_function
 from workbench.steps.clinical.report import pin_view, report_notes
 from workbench.steps.clinical.sources.kurtosis import (
     kurtosis_image,
@@ -294,6 +294,8 @@ from workbench.study.storage.disk_use import DiskUse, ResultSize, clear_results,
 from workbench.study.storage.packing import pack_study, unpack_study
 from workbench.study.storage.relinking import StudyFile, relink, study_files
 from workbench.study.study import Study
+from workbench.workup.left_out import LeftOutRun, left_out_runs
+from workbench.workup.running import WorkUp, work_up
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -410,6 +412,7 @@ __all__ = [
     "Item",
     "Laterality",
     "LeadField",
+    "LeftOutRun",
     "LinearOperator",
     "ListedFinding",
     "Loose",
@@ -481,6 +484,7 @@ __all__ = [
     "Visit",
     "Volume",
     "Waveforms",
+    "WorkUp",
     "WorkbenchError",
     "WorkbenchWarning",
     "__version__",
@@ -567,6 +571,8 @@ __all__ = [
     "kurtosis_image",
     "kurtosis_spikes",
     "kurtosis_traces",
+    "laterality_over_time",
+    "left_out_runs",
     "lesion_distances",
     "linear_operator",
     "list_annotations",
@@ -670,6 +676,7 @@ __all__ = [
     "warn",
     "with_kinds",
     "without_broken_channels",
+    "work_up",
     "write",
     "write_table",
     "writer",
