@@ -29,6 +29,7 @@ TOPICS = {
     "ClustersPage": "methods/spectral/spectra.md#cluster-tests",
     "CoherencePage": "methods/spectral/spectra.md#coherence",
     "LockingPage": "methods/spectral/phase-locking.md#in-the-window",
+    "SeizurePage": "methods/clinical/seizures.md#in-the-window",
     "SpectraPage": "methods/spectral/spectra.md#spectra",
     "ReportPanel": "use/report.md",
     "FindingsList": "use/patient.md#the-list-of-findings",

@@ -22,7 +22,7 @@ _USUAL_SCALES = {
     "ref_meg": 50_000.0,
     "eeg": 100.0,
     "bipolar": 100.0,
-    "source": 300.0,
+    "source": 200.0,
     "eog": 500.0,
     "ecg": 2000.0,
     "emg": 500.0,
@@ -69,10 +69,12 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
         )
         rows = np.setdiff1d(rows, sensors.of_kind("eeg", "eog", "ecg", with_bads=True))
     if settings.mode == "stacked":
-        hidden = max(len(rows) - settings.count, 0)
+        # A source montage is made to be read on one page.
+        count = len(rows) if set(sensors.kinds) == {"source"} else settings.count
+        hidden = max(len(rows) - count, 0)
         first = min(settings.first, hidden)
         traces = tuple(
-            plain_traces(sensors, stacked(sensors, rows)[first : first + settings.count]) + pinned
+            plain_traces(sensors, stacked(sensors, rows)[first : first + count]) + pinned
         )
         titles = tuple(trace.label for trace in traces)
         return Arrangement(traces, tuple(range(len(traces))), titles, hidden, settings.montage)

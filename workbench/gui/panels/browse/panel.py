@@ -40,6 +40,7 @@ from workbench.gui.panels.browse.spectrum import SpanSpectrum
 from workbench.gui.panels.channels import SelectionChoice, pick_rows, toggle_bad
 from workbench.gui.panels.cleaning import PAGES
 from workbench.gui.panels.cleaning.tabs import CleaningTabs
+from workbench.gui.panels.clinical.seizures.making import mark_onset
 from workbench.gui.panels.clinical.spikes.edits import spikes_of
 from workbench.gui.panels.clinical.spikes.listing import SpikeList
 from workbench.gui.panels.workspace import Panel
@@ -140,6 +141,8 @@ class BrowsePanel(Panel):
             "target",
         )
         self.live = live_action(self, self.desk)
+        onset = partial(mark_onset, self.desk)
+        self.seizure = action(self, "Mark and image a seizure's onset", onset, "Z", "flash-outline")
         for sign, keys in [(-1, ["Up", "PgUp"]), (1, ["Down", "PgDown"])]:
             action(self, "More channels", partial(self._scroll_channels, sign), keys)
         display = self.display
@@ -154,6 +157,7 @@ class BrowsePanel(Panel):
                 marker,
                 self.fit,
                 self.live,
+                self.seizure,
             ),
         )
         bottom = toolbar(*self.navigator.actions, self.navigator.time_box, "|", *self.filters.parts)

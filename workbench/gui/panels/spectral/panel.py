@@ -2,6 +2,7 @@
 
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.preparing import sensors_in_view
+from workbench.gui.panels.clinical.seizures.page import SeizurePage
 from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
@@ -44,4 +45,6 @@ class RhythmsPanel(PagedPanel):
         tfr_in_view(desk)
 
     def page_for(self, item: Item) -> type[Page]:
+        if item.step == "seizure-map":
+            return SeizurePage
         return next(each for each in _PAGES if item.holds(*each.shows))

@@ -161,7 +161,10 @@ class TimeFrequencyImage(Canvas):
             write(painter, x, frame.bottom() + 12, f"{tick:g}".replace("-", "−"))
         low, high = self.frequencies[[0, -1]]
         last = np.inf
-        for tick in ticks(low, high, frame.height() / 22) if high > low else [low]:
+        marks = ticks(low, high, frame.height() / 22) if high > low else [low]
+        if high > 10 * low and np.ptp(np.diff(np.log(self.frequencies))) < 0.02:  # Octaves.
+            marks = [each for each in (1, 2, 3, 5, 10, 20, 30, 50, 100, 200) if low <= each <= high]
+        for tick in marks:
             if last - (y := self.point_of(0, tick).y()) > 13:  # Uneven frequencies crowd them.
                 painter.drawLine(QLineF(frame.left() - 3, y, frame.left(), y))
                 write(painter, frame.left() - 6, y, f"{tick:g}", Align.AlignRight)

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
-import numpy as np
-
 from workbench.core.anatomy.naming.places import place_at
 from workbench.core.clinical.sources.kurtosis import Kurtosis
 from workbench.core.clinical.sources.traces import band_passed, mixed, unfiltered

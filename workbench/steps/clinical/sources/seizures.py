@@ -163,7 +163,7 @@ def seizure_image(recording: WithSeizure, *, options: SeizureOptions) -> SourceM
     sources, (low, high) = seizure.forward.sources, onset.band
     begin, end = (each - seizure.mark for each in onset.span)
     notes = (
-        f"{low:g} to {high:g} Hz, from {begin:.2f} to {end:.2f} s after the mark",
+        f"{low:g} to {high:g} Hz, from {begin:z.2f} to {end:z.2f} s after the mark",
         f"Quiet span: {seizure.quiet[0]:.1f} to {seizure.quiet[1]:.1f} s",
         f"Peak: {source_name(sources, int(onset.image.argmax()))}",
         seizure.forward.model_note,
