@@ -144,7 +144,7 @@ def seizure_figures(data):
 
 
 def montage_figures(data):
-    """Each spike comes from near a region's centre, which FreeSurfer's transform finds in the head."""
+    """Each spike comes from 5 mm beside a region's centre, by FreeSurfer's transform."""
     names, results = np.array(list(REGION_CENTRES)), {"meg": [], "eeg": [], "meg, eeg": []}
     for name in REPORTED:
         head, random = true_head(data, name), np.random.default_rng(SEED)
@@ -168,7 +168,7 @@ def montage_figures(data):
             {a[0], b[0]} == {"L", "R"} for each in largest for a, b in zip(each, names, strict=True)
         )
         yield Figure(
-            f"Source montage of {channels.upper().replace(',', ' and')}: the largest trace of a spike",
+            f"Source montage of {channels.upper().replace(',', ' and')}: a spike's largest trace",
             f"its own region's in {own.sum()} of {own.size}; the other side's in {crossed}",
             "90%; never",
             own.mean() >= 0.9 and not crossed,

@@ -67,6 +67,7 @@ class SourcesPanel(Panel):
         self._loaded: dict[str, EstimateExcerpt] = {}
         self._loading: object = None
         self._faced: object = None
+        self._last_key = ""
         display.activated.connect(self._activate)
         display.painted.connect(self._painted)
         self.methods = Choice("The method", lambda name: self._change(method=name), 7)
@@ -227,6 +228,7 @@ class SourcesPanel(Panel):
         }
         display.region_waveforms = None
         display.show_excerpts(list(excerpts.values()), excerpts[active.number], self._dipoles())
+        self._go_to_new_map()
         self._pages.setCurrentWidget(display)
         self._cortex_bar.setEnabled(bool(display.cortical))
         self.tools.setEnabled(True)
@@ -237,6 +239,18 @@ class SourcesPanel(Panel):
             self._faced = "Right" if display.point[0] > 0 else "Left"
             self.sides.choose(self._faced)
             self.scene.look(self.sides.value)
+
+    def _go_to_new_map(self) -> None:
+        """A map in slices would look empty where an earlier view has left the crosshair."""
+        active = self.display.active
+        if active.item.key != self._last_key and active.is_map and not active.is_cortical:
+            sizes, sources = active.strongest, active.estimate.sources
+            row = active.nearest(self.display.point)
+            if sizes.any() and (
+                row is None or sizes[row] < self.display.scales.scale_of(active).low
+            ):
+                self.desk.cursor.set_point(sources.positions[sizes.argmax()], sources.anatomy)
+        self._last_key = active.item.key
 
     def _dipoles(self) -> list[Marker]:
         """Only on the head that the estimates are in: another MRI has another frame."""
