@@ -15,14 +15,13 @@ class Finding(NamedTuple):
 
     The dipole's `patterns` give the modelled field. `details` are plain values for people, by
     titles that name their unit, as "Latency (ms)" does. `members` are the single dipoles that it
-    sums up, such as a cluster's spikes. `function` is a key of `SYMBOLS`.
+    sums up, such as a cluster's spikes.
     """
 
     dipole: Dipoles
     evoked: Evoked
     details: dict[str, Any]
     members: Dipoles | None = None
-    function: str = "dipole"
 
     @property
     def side(self) -> str:
@@ -44,12 +43,15 @@ class Finding(NamedTuple):
 
 
 class Landmark(NamedTuple):
-    """A finding without its evidence, for a picture of several. `side` is as `Dipoles.side`."""
+    """A finding without its evidence, for a picture of several. `side` is as `Dipoles.side`.
+
+    If it `is_scattered`, its members have no common place, and `dipole` is only one of them.
+    """
 
     dipole: Dipoles
     members: Dipoles | None
     side: str
-    function: str = "dipole"
+    is_scattered: bool = False
 
     @property
     def review(self) -> Review:

@@ -80,7 +80,7 @@ class FindingsList(QWidget):
                 doubts[place] = reason
             elif far and far.unreviewed:
                 doubts[place] = far.caution()
-        swatches = {place: each.colour for place, each in enumerate(self._listed) if each.number}
+        swatches = {k: (e.colour, e.shape) for k, e in enumerate(self._listed) if e.number}
         self.table.fill(rows, doubts, swatches)
         at = _HEADINGS.index(TO_THE_LESION)
         self.table.setColumnHidden(at, not any(row[at] for row in rows))
@@ -99,7 +99,7 @@ class FindingsList(QWidget):
         chosen = [self._listed[place] for place in self.table.chosen()]
         if not any(each.dipole for each in chosen):
             self._desk.complain(
-                "Spikes are reviewed, fitted and clustered in Browse."
+                "Spikes are reviewed, fitted and clustered in the Spikes workspace."
                 if chosen
                 else "No finding is selected. Click its row in the table first."
             )
