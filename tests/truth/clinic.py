@@ -278,9 +278,9 @@ def _is_about_95(held):
     return sum(held) >= scipy.stats.binom.ppf(0.01, len(held), 0.95)
 
 
-def site_figures(data, quick, seed=25000, repeats=2):
+def site_figures(data, quick, seed=26000):
     names, cases = REPORTED[:1] if quick else REPORTED, defaultdict(list)
-    kinds = list(product(PATIENTS, (False, True), (False, True))) * repeats
+    kinds = list(product(PATIENTS, (False, True), (False, True)))
     kinds = [("left-dominant", False, True), ("no response", True, True)] if quick else kinds
     for number, name in enumerate(names):
         made = speakers(

@@ -30,6 +30,10 @@ _COUNTING_STEP = 0.004
 # A site's sensors are at most this much (m) further from it than the nearest one is.
 _AROUND, _FEWEST_AROUND = 0.045, 30
 _MEMBERS_WITHIN = 0.025
+_GHOST = (
+    "A source at the edge of the head model ({:.0f}, {:.0f}, {:.0f} mm) has no dipolar field of "
+    "its own, and is no site."
+)
 _AT_AN_END = (
     "It is strongest at the {} of the search span, so it may be part of {} response. See its "
     "waveform."
@@ -55,7 +59,7 @@ class LanguageMapper(Mapper):
         with stage(0, 0.4):
             model = late_sources(evoked, self._whole, self._search, self._needed)
         with stage(0.4, 0.9 if resampled else 0.6):
-            found = self._sites(model, lobe_at) if model else []
+            found, ghosts = self._sites(model, lobe_at) if model else ([], [])
         for side in _SIDES:
             if not any(each.hemisphere == side for each in found):
                 reason = "nothing stands out from the noise, which may hide a weak one"
@@ -69,11 +73,14 @@ class LanguageMapper(Mapper):
             sum(int(evidence.is_lateral(e.members, side).sum()) for e in found if e.members)
             for side in _SIDES
         ]
-        strengths = hemisphere_strengths(model) if model else None
+        strengths = hemisphere_strengths(model, ghosts) if model else None
         laterality, summary = resampled_laterality(strengths, counts, dominance)
         return LanguageMap(found, summary, laterality)
 
-    def _sites(self, model: LateSources, lobe_at: Callable[[Array], str]) -> list[Proposal]:
+    def _sites(
+        self, model: LateSources, lobe_at: Callable[[Array], str]
+    ) -> tuple[list[Proposal], list[int]]:
+        """The named sites, and the rows of the sources that only stand in for the model's error."""
         sites, data = sites_of(model), self.response.evoked.data[:, self._search]
         if len(model.sources) == MOST_SOURCES:
             warn(f"The search ended at {MOST_SOURCES} sources, and there may be more.")
@@ -84,15 +91,29 @@ class LanguageMapper(Mapper):
             )
         with stage(0, 0.3):
             moments = self.response.courses(model.filters, self._search)
-        found = []
+        found, ghosts = [], []
         for number, site in enumerate(sites):
             if not site.is_deep:
                 with stage(0.3 + 0.7 * number / len(sites), 0.3 + 0.7 * (number + 1) / len(sites)):
                     place = located(data, model, sites, number)
-                    found.append(self._site(model, site, place, moments[:, site.rows]))
+                    own = self._site(model, site, place, moments[:, site.rows])
+                if self._is_ghost(own):
+                    ghosts += site.rows
+                    self.absent.append(_GHOST.format(*place.position[0] * 1e3))
+                else:
+                    found.append(own)
         places = [each.dipole.position[0] for each in found]
         names = site_names(places, [lobe_at(each) for each in places])
-        return [replace(each, place=name) for each, name in zip(found, names, strict=True)]
+        return [replace(each, place=name) for each, name in zip(found, names, strict=True)], ghosts
+
+    def _is_at_the_edge(self, dipole: Dipoles) -> bool:
+        clearance = self._whole.region.clearance(dipole.position)[0][0]
+        return bool(clearance < self._limits.boundary_mm / 1e3)
+
+    def _is_ghost(self, site: Proposal) -> bool:
+        """A dipole on the skull takes up what the model has wrong in a strong source's field."""
+        is_borne_out = site.members or site.dipole.g[0] * 100 >= self.protocol.least_g
+        return not is_borne_out and self._is_at_the_edge(site.dipole)
 
     def _site(self, model: LateSources, site: Site, place: Dipoles, moments: Array) -> Proposal:
         """The site at its peak, on the sensors over it. `moments` are (trials, rows, samples)."""
@@ -108,7 +129,7 @@ class LanguageMapper(Mapper):
         responds = (np.abs(self.response.snr(moments)) >= self._needed).any(axis=0)
         doubts = [_AT_AN_END.format("start", "an earlier")] * (peak == 0)
         doubts += [_AT_AN_END.format("end", "a later")] * (peak == len(samples) - 1)
-        if self._whole.region.clearance(position[None])[0][0] < self._limits.boundary_mm / 1e3:
+        if self._is_at_the_edge(found.dipole):
             doubts.append("It lies at the edge of the head model, as an artefact would.")
         members = self._members(evoked, fitter, samples[responds], found.dipole)
         found = replace(found, dipole=with_region(found.dipole, place))

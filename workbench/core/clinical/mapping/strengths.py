@@ -63,22 +63,28 @@ class _Places(NamedTuple):
     sides: Array
 
 
-def hemisphere_strengths(model: LateSources) -> Strengths | None:
-    """Measure both hemispheres at the model's sources. Return None if neither has one."""
-    places = _places(model.sources, model.field.fitter)
+def hemisphere_strengths(model: LateSources, ignored: list[int]) -> Strengths | None:
+    """Measure both hemispheres at the model's sources. Return None if neither has one.
+
+    Those in the rows `ignored` count for neither side.
+    """
+    places = _places(model.sources, model.field.fitter, ignored)
     return _measured(places, model) if places.sides.any() else None
 
 
-def _places(sources: Sources, fitter: DipoleFitter) -> _Places:
+def _places(sources: Sources, fitter: DipoleFitter, ignored: list[int]) -> _Places:
     """Sources near the midline or the centre stay in the model, and count for neither side."""
-    origin, kept = fitter.conductor.origin, list[Array]()
-    for position in sources.positions:
-        if all(np.linalg.norm(position - other) > _ONE_PLACE for other in kept):
-            kept.append(position)
-    own = np.reshape(kept, (-1, 3))
+    origin, kept, every = fitter.conductor.origin, list[int](), sources.positions
+    for row in sorted(range(len(sources)), key=ignored.__contains__):
+        if (np.linalg.norm(every[kept] - every[row], axis=1) > _ONE_PLACE).all():
+            kept.append(row)
+    own, is_real = every[kept], ~np.isin(kept, ignored)
     images = own * [-1, 1, 1]
     counts = (np.abs(own[:, 0]) >= LATERAL) & (np.linalg.norm(own - origin, axis=1) >= DEEPEST)
-    paired = np.linalg.norm(images[:, None] - own, axis=2) < _HOMOLOGOUS
+    counts &= is_real
+    paired = (np.linalg.norm(images[:, None] - own, axis=2) < _HOMOLOGOUS) & np.outer(
+        is_real, is_real
+    )
     paired &= own[:, None, 0] * own[:, 0] < 0
     images = images[counts & ~paired.any(axis=1)]
     if len(images):
