@@ -44,8 +44,8 @@ _FITTED_NOISE = 15.0
 _THROW, _TURN = 0.08, 3.0
 # In deviations of the noise: a spike that is known to be there can be given to a focus from here.
 _RECOGNISED, _HINTED, _SEEDS = 3.0, 2.0, 3
-# How often noise alone reaches that near a mark, and about how many fields there are to try.
-_RECOGNISED_BY_CHANCE, _DISTINCT_FIELDS = 0.005, 2000
+# About how many independent samples lie near a mark, and how many fields there are to try.
+_SAMPLES_NEAR_A_MARK, _DISTINCT_FIELDS = 4, 2000
 
 
 @dataclass(frozen=True)
@@ -185,10 +185,10 @@ class FocusSearch:
                 mean = around[hinted, traces[hinted].argmax(axis=1)].mean(axis=0, dtype=float)
                 field = unit(white_fields(self.fitter, *self.fitter.locate(mean[None]))[0])
             own = spikes[self._recognised(spikes, [field[None]]) == 0]
-            # A rhythm reaches as high before the marks, and far more often than noise would.
-            earlier = np.abs(self.white[spikes, : around.shape[1]] @ field).max(axis=1)
-            usual = max(_RECOGNISED_BY_CHANCE, np.mean(earlier > _RECOGNISED) / 2)
-            chance = scipy.special.bdtrc(len(own) - 1, len(spikes), usual) if len(own) else 1.0
+            # A rhythm may be stronger than it was where the noise was measured.
+            unrest = (self.white[spikes, : around.shape[1]] @ field).std(axis=0).mean()
+            usual = _SAMPLES_NEAR_A_MARK * scipy.special.ndtr(-_RECOGNISED / max(unrest, 1.0))
+            chance = scipy.special.bdtrc(len(own) - 1, len(spikes), min(usual, 1)) if len(own) else 1.0
             best = max(best, own, key=len) if chance * _DISTINCT_FIELDS < 0.01 else best
         return [best] if len(best) >= self.fewest else []
 
