@@ -84,7 +84,7 @@ def test_a_report_says_who_what_and_how(study, ending):
     ):
         assert expected in text
     assert "Not reviewed" not in text
-    position = re.search(r"Head x, y, z \(mm\) (\S+), (\S+), (\S+)", text).groups()
+    position = re.search(r"1 Hand area 100.0 (\S+) (\S+) (\S+)", text).groups()
     assert np.linalg.norm(np.array(position, float) - SOURCE * 1e3) < 2
 
 
@@ -333,7 +333,8 @@ def test_a_lesion_gives_each_finding_its_distance(data, tmp_path):
         study.run(api.fit_dipole, averages, 90, channels=["Right"], baseline=(-200, 0))
         text = text_of(written(study, deidentify=True))
     position = np.array(re.search(r"MRI x, y, z \(mm\) (\S+), (\S+), (\S+)", text).groups(), float)
-    distance = float(re.search(r"To lesion \(mm\) (\d+\.\d)", text)[1])
+    distance = float(re.search(r"To lesion \(mm\) 1 .*?(?: -?\d+\.\d){7} (\d+\.\d)", text)[1])
+    assert re.search(rf"From the lesion .*? {int(distance)} ± \d+ mm .*Acquisition", text)
     expected = np.linalg.norm(position - centre) - radius
     assert distance == pytest.approx(expected, abs=float(t1.header.get_zooms()[0]) / 2)
 

@@ -18,13 +18,7 @@ PAPERS = ("a4", "us-letter")
 _SPLIT = {"history": "patient", "acquisition": "patient", "log": "methods"}
 _FIRST_ORDER = [
     *("patient", "text", "summary"),
-    "findings",
-    "quality",
-    "results",
-    "views",
-    "warnings",
-    "methods",
-    "software",
+    *("findings", "quality", "results", "views", "warnings", "methods", "software"),
 ]
 
 

@@ -24,7 +24,7 @@ _END = ""
 # No result holds their words, and the simulated patients have names.
 _NOT_READ = {"gui", "views", "cli", "demo", "example", "template.my_method", "tests"}
 _BREAK = re.compile(r"\{[^{}]*\}|%[a-zA-Z]|\n\s*\n|(?<=[.:;]) ")
-_TERMS = "SI SII foot lip finger thumb tibial deviant touch"
+_TERMS = "SI SII foot lip finger thumb tibial deviant touch consistent"
 """Usual labels of the field that no message has."""
 _TITLES = (
     *("quarter turns", "planar gradient", "activity (as on the colour bar)", "edge zone", "lowest"),
