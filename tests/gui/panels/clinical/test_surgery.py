@@ -54,6 +54,34 @@ def test_a_lesion_grows_from_a_click_and_is_undone(user, tmp_path):
     assert len(page.parts.rows) == 1
 
 
+def test_a_second_image_is_blended_and_nudged(user, tmp_path):
+    shape, affine = (50, 50, 50), pose([0, 0, 0], [-100, -100, -100]) @ np.diag([4, 4, 4, 1])
+    ball = near(shape, affine, np.array([[-30.0, 0, 20]]), 14)
+    t1 = save(tmp_path / "t1.nii", 100 * near(shape, affine, np.zeros((1, 3)), 80), affine)
+    with api.Study.create(tmp_path / "a.study") as study:
+        scan = save(tmp_path / "scan.nii", ball, affine)
+        study.run(api.import_lesion, t1, scan, image=scan, register=False)
+    user.open(tmp_path / "a.study")
+    page, views = _surgery(user)
+
+    def green():
+        pixels = user.pixels(views.axial).astype(int)
+        return np.argwhere(pixels[..., 1] - pixels[..., [0, 2]].max(axis=2) > 60)[:, ::-1]
+
+    assert not len(green())
+    user.choose(page.compare, "Both, blended")
+    np.testing.assert_allclose(green().mean(axis=0), views.axial.pixels(np.r_[-0.03, 0, 0]), atol=2)
+    user.type(page.nudges.boxes["shift"][0].lineEdit(), "40")
+    user.press("Return")
+    np.testing.assert_allclose(green().mean(axis=0), views.axial.pixels(np.r_[0.01, 0, 0]), atol=2)
+    assert "nudged by 40.0 mm" in page.placed.text()
+    page.blend.setFocus()
+    user.press("Home")
+    assert not len(green())
+    user.press("Ctrl+Z")
+    assert page.nudges.boxes["shift"][0].value() == 0
+
+
 @pytest.mark.slow
 def test_vessels_a_mask_and_their_distances_from_a_dipole(user, data, answer, tmp_path):
     folder = data / "subjects" / "sample"
@@ -97,7 +125,7 @@ def test_vessels_a_mask_and_their_distances_from_a_dipole(user, data, answer, tm
     assert np.median(_coloured(user, views.scene, "vessels")[:, 0]) > views.scene.width() / 2
 
     pictures = []
-    for title in ("The T1", "The second image", "Both"):
+    for title in ("The T1", "The second image", "Both, in squares"):
         user.choose(page.compare, title)
         pictures.append(user.pixels(views.axial))
     first, second, both = pictures

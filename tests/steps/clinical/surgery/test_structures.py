@@ -93,6 +93,29 @@ def test_a_grown_mask_is_written_on_the_grid_of_the_t1(files, tmp_path):
     assert np.logical_xor(written.get_fdata(), BALL > 0.5).sum() < 0.1 * BALL.sum()
 
 
+def test_a_nudge_moves_the_mask_with_its_scan(files, tmp_path):
+    scan = save(tmp_path / "scan.nii", 100 - 50 * BALL, OBLIQUE)
+    given = [
+        files[0],
+        "--mask",
+        files[1],
+        "--image",
+        scan,
+        "--no-register",
+        "-o",
+        tmp_path / "x.nii",
+    ]
+    nudge = ["--shift", 3, -2, 1, "--turn", 0, 0, 20]
+    assert main(list(map(str, ["import-lesion", *given, *nudge]))) == 0
+    written = nibabel.load(tmp_path / "x.nii")
+    found = apply_affine(written.affine, np.argwhere(written.get_fdata())).mean(axis=0)
+    middle = apply_affine(OBLIQUE, (np.array(SHAPE) - 1) / 2)
+    wanted = middle + apply_affine(pose([0, 0, 20], [3, -2, 1]), CENTRE - middle)
+    np.testing.assert_allclose(found, wanted, atol=0.15)
+    with pytest.raises(api.InputError, match="against itself"):
+        api.import_lesion(*map(api.read, files), shift=(1, 0, 0))
+
+
 def test_labels_and_probabilities(files, lesion, tmp_path):
     head, second = api.read(files[0]), near(SHAPE, OBLIQUE, CENTRE[None] + [30, 0, 0], 5) > 0.5
     labels = api.read(save(tmp_path / "labels.nii", 3 * (BALL > 0.5) + 7 * second, OBLIQUE))

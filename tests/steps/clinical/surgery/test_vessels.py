@@ -10,6 +10,7 @@ from tests.support.structures import in_scanner, near, places, pose, rescanned, 
 from workbench import api
 from workbench.core.anatomy.coregistration.placing import coregister
 from workbench.core.clinical.surgery.lesion import centre_of, volume_of
+from workbench.core.clinical.surgery.scans import scan_placement
 from workbench.demo.mri import ANGIOGRAM_POSE, LESION_RADIUS, write_mri
 from workbench.io.anatomy.simulated_head import simulated_sensors
 
@@ -65,6 +66,48 @@ def test_another_persons_scan_is_doubted(head, data):
         other = api.read(data / "subjects" / "sample")
         api.grow_lesion(head[0], (25, 0, 30), tolerance=20, image=other)
     assert "same patient" in warnings[0]
+
+
+def _rescan(head, folder, motion, height, up=10, mirror=False, contrast="flat"):
+    """How far a slab ends from its true place and from its scanner's, in mm; and the warnings."""
+    subject, t1, cortex = head
+    middle = cortex.mean(axis=0) + np.array([0, 0, up])
+    voxels, affine = rescanned(t1, motion, contrast, middle, (200, 230, height), (-2, 2, 1.5))
+    stored = np.diag([-1, 1, 1, 1]) @ affine if mirror else affine
+    image = api.read(save(folder / "x.nii", voxels, stored))
+    with api.collecting_warnings() as warnings:
+        placed = scan_placement(subject, image, True, np.zeros(6), of_vessels=True).of(image)
+    voxels = np.argwhere(voxels > 50)[::50]
+    found = subject.to_scanner.move(placed.positions(voxels), "mri") * 1e3
+    true, given = (
+        apply_affine(np.linalg.solve(motion, affine), voxels),
+        apply_affine(stored, voxels),
+    )
+    return *(np.linalg.norm(found - each, axis=1).max() for each in (true, given)), warnings
+
+
+@slow
+@pytest.mark.parametrize("height", [12, 20, 30, 90])
+def test_a_slab_that_lies_right_stays(head, tmp_path, height):
+    assert _rescan(head, tmp_path, np.eye(4), height)[1] < 1e-3
+
+
+@slow
+@pytest.mark.parametrize(("height", "up"), [(12, 0), (12, 40), (20, 25), (20, -30), (30, 10)])
+def test_a_thin_slab_of_another_session_is_fitted_or_left(head, tmp_path, height, up, note_figure):
+    random = np.random.default_rng([height, up + 50])
+    motion = pose(random.uniform(-10, 10, 3), random.uniform(-30, 30, 3))
+    error, moved, warnings = _rescan(head, tmp_path, motion, height, up)
+    note_figure("error, mm", error if moved > 1e-3 else np.nan)
+    assert (error < 1.5 and not warnings) or (moved < 1e-3 and "No fit" in warnings[0])
+
+
+@slow
+def test_crossed_sides_are_found_and_never_move_a_lesion(head, tmp_path):
+    error, _, [warning] = _rescan(head, tmp_path, pose([5, 0, -4], [3, 10, 0]), 90, mirror=True)
+    assert error < 1 and "left and right exchanged" in warning
+    with pytest.raises(api.InputError, match="sides crossed"):
+        api.grow_lesion(head[0], (25, 0, 30), image=api.read(tmp_path / "x.nii"))
 
 
 @pytest.mark.parametrize(

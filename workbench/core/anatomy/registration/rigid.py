@@ -21,18 +21,33 @@ _BINS = 32
 _TRIED_POSES = 8
 # With these units, a step in any parameter moves the cortex by about a millimetre.
 _UNITS = np.repeat([0.001 / 0.07, 0.001], 3)
-_PROBE = 0.004
+_PROBE, _LEAST_SHARPNESS = 0.004, 0.12
+_BETTER_THAN_GUESS, _CLEARLY_BETTER = 1.03, 1.25
+_DISTINCT, _MOST_TURN = 0.008, np.radians(50)
+MIRROR = np.diag([-1.0, 1, 1, 1])
 
 
 class Alignment(NamedTuple):
     """The place of one volume in another.
 
-    `matrix` (4, 4) takes positions in the second volume to those in the first. `sharpness` is the
-    least share of the mutual information that a shift of 4 mm along any axis loses.
+    `matrix` (4, 4) takes positions in the second volume to those in the first. Unless it
+    `is_confirmed`, no fit was found, and it moves nothing. `mirrored` is given if the second
+    volume fits clearly better with left and right exchanged, and does that.
     """
 
     matrix: Array
-    sharpness: float
+    is_confirmed: bool
+    mirrored: Array | None = None
+
+
+def distance_between(first: Array, second: Array, xyz: Array) -> float:
+    """Return how far apart two matrices (4, 4) put the positions (n, 3), on average."""
+    return float(np.linalg.norm(moved(first, xyz) - moved(second, xyz), axis=1).mean())
+
+
+def angle_of(matrix: Array) -> float:
+    """Return the angle of a rigid motion (4, 4), in radians."""
+    return float(np.arccos(np.clip((np.trace(matrix[:3, :3]) - 1) / 2, -1, 1)))
 
 
 def rigid_motion(parameters: Array, centre: Array | None = None) -> Array:
@@ -87,6 +102,12 @@ class _Information:
     def at(self, matrix: Array) -> float:
         return self._measure(moved(matrix, self._xyz), self._rows)[0]
 
+    def is_sharp(self, matrix: Array) -> bool:
+        """Whether a shift of 4 mm along any axis loses much of the information."""
+        shifts = _PROBE * np.vstack([np.eye(6)[3:], -np.eye(6)[3:]])
+        beside = max(self.at(rigid_motion(shift) @ matrix) for shift in shifts)
+        return beside < (1 - _LEAST_SHARPNESS) * self.at(matrix)
+
     def improved(self, matrix: Array) -> Array:
         # The edge of the first volume is no feature of the head: stay clear of it.
         xyz = moved(matrix, self._xyz)
@@ -113,10 +134,11 @@ class _Information:
         return rigid_motion(best.x * _UNITS, centre) @ matrix
 
 
-def align(first: Volume, second: Volume, guess: Array) -> Alignment:
-    """Return where `second` lies in `first`. It is never scaled or mirrored.
+def align(first: Volume, second: Volume) -> Alignment:
+    """Return where `second` lies in `first`. It is never scaled.
 
-    Besides `guess` (4, 4), poses are tried in which both heads are about upright.
+    Both are in one frame, and stay as they are unless a fit is clearly better. Besides that
+    place, poses are tried in which both heads are about upright.
     """
     first, second = _levelled(first), _levelled(second)
     random = np.random.default_rng(0)
@@ -134,16 +156,27 @@ def align(first: Volume, second: Volume, guess: Array) -> Alignment:
     ]
     with stage(0.1, 0.3):
         order = np.argsort([-rough.at(pose) for pose in tracked(poses)])
-    starts = [guess, *(poses[each] for each in order[:_TRIED_POSES])]
+    starts = [np.eye(4), *(poses[each] for each in order[:_TRIED_POSES])]
     tried: list[Array] = []
     for start in starts:
         with stage(
             0.3 + 0.4 * len(tried) / len(starts), 0.3 + 0.4 * (len(tried) + 1) / len(starts)
         ):
             tried.append(rough.improved(start))
-    with stage(0.7, 1.0):
-        fine = _Information(first, second, xyz, 0.001)
+    fine = _Information(first, second, xyz, 0.001)
+    tried = [each for each in tried if angle_of(each) < _MOST_TURN] or [np.eye(4)]
+    with stage(0.7, 0.9):
         matrix = fine.improved(fine.improved(max(tried, key=fine.at)))
-    shifts = _PROBE * np.vstack([np.eye(6)[3:], -np.eye(6)[3:]])
-    beside = max(fine.at(rigid_motion(shift) @ matrix) for shift in shifts)
-    return Alignment(matrix, 1 - beside / max(fine.at(matrix), 1e-6))
+    with stage(0.9, 1.0):
+        flip = MIRROR.copy()
+        flip[0, 3] = 2 * target[0]
+        mirrored = fine.improved(rough.improved(rough.improved(flip @ matrix)))
+    best = fine.at(matrix)
+    rivals = [fine.at(e) for e in tried if distance_between(e, matrix, xyz[:500]) > _DISTINCT]
+    is_alone = best > _CLEARLY_BETTER * max(rivals, default=0)
+    is_confirmed = is_alone and fine.is_sharp(matrix)
+    is_better = is_confirmed and best > _BETTER_THAN_GUESS * fine.at(np.eye(4))
+    is_mirrored = fine.at(mirrored) > _CLEARLY_BETTER * best and fine.is_sharp(mirrored)
+    return Alignment(
+        matrix if is_better else np.eye(4), is_confirmed, mirrored if is_mirrored else None
+    )

@@ -7,6 +7,7 @@ import scipy
 
 from workbench.core.anatomy.registration.to_template import blurred
 from workbench.core.clinical.surgery.lesion import box_around, part_of
+from workbench.core.clinical.surgery.rings import ring_lesion
 from workbench.core.data import Array, Volume
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked, warn
@@ -22,43 +23,66 @@ def _region(similar: Array, seed: Array) -> Array:
     votes = np.bincount(labels[seed], minlength=2)[1:]
     if not votes.any():
         return np.zeros_like(similar)
-    core = labels == 1 + votes.argmax()
-    region = scipy.ndimage.binary_dilation(core, np.ones((3, 3, 3), bool)) & similar
-    return scipy.ndimage.binary_fill_holes(region)
+    region = labels == 1 + votes.argmax()
+    box = _around(region)
+    core = scipy.ndimage.binary_dilation(region[box], np.ones((3, 3, 3), bool))
+    region[box] = scipy.ndimage.binary_fill_holes(core & similar[box])
+    return region
+
+
+def _around(region: Array) -> tuple[slice, ...]:
+    """The box of a region that is not empty, with two voxels to spare."""
+    [sides] = scipy.ndimage.find_objects(region.view(np.uint8))
+    return tuple(slice(max(side.start - 2, 0), side.stop + 2) for side in sides)
 
 
 def grown_mask(
     image: Volume, point: Array, tolerance: float | None, reach: float
-) -> tuple[Volume, float]:
+) -> tuple[Volume, float | None]:
     """The voxels within `reach` that are joined to `point` (3,) and about as bright as it.
 
     `tolerance` is a share of the median brightness of the head. If it is None, the one is taken
     whose outline follows the steepest edges. The tolerance that was used is returned too.
+    That is None for a lesion that enhances in a ring, which is then taken whole.
     """
     indices = image.indices(point)
     if (indices < 0).any() or (indices > np.array(image.data.shape) - 1).any():
         raise InputError("The point lies outside the image. Give one inside the lesion.")
     sample = image.data[::3, ::3, ::3].astype(np.float32)
-    usual = np.median(sample[sample >= sample.mean()]) - np.percentile(sample, 2)
+    darkest = np.percentile(sample, 2)
+    usual = np.median(sample[sample >= sample.mean()]) - darkest
     if not usual > 0:
         raise InputError("The image is blank. Give one that shows the lesion.")
-    margin = reach + 2 * image.voxel_size.max()
-    near = part_of(image, box_around(image, point + np.array([[-margin], [margin]])))
-    values = blurred(replace(near, data=(near.data / usual).astype(np.float32)), 0.0006).data
-    xyz = near.positions(np.moveaxis(np.indices(values.shape), 0, -1))
-    distance = np.linalg.norm(xyz - point, axis=-1)
-    seed = distance <= max(_SEED_RADIUS, distance.min())
+
+    def cut_out(middle: Array) -> tuple[Volume, Array]:
+        """The smoothed image around `middle`, 0 in air, and each voxel's distance from there."""
+        margin = reach + 2 * image.voxel_size.max()
+        part = part_of(image, box_around(image, middle + np.array([[-margin], [margin]])))
+        xyz = part.positions(np.moveaxis(np.indices(part.data.shape), 0, -1))
+        scaled = replace(part, data=((part.data - darkest) / usual).astype(np.float32))
+        return blurred(scaled, 0.0006), np.linalg.norm(xyz - middle, axis=-1)
+
+    near, distance = cut_out(point)
+    values, last = near.data, reach - near.voxel_size.max()
+    seed, rim = distance <= max(_SEED_RADIUS, distance.min()), distance > last
+    if tolerance is None and (ring := ring_lesion(near, seed, rim)) is not None:
+        # Once more from its middle, so that it hardly matters which of its parts was clicked.
+        again, distance = cut_out(near.positions(np.argwhere(ring).mean(axis=0)))
+        whole = ring_lesion(again, distance <= _SEED_RADIUS + distance.min(), distance > last)
+        if whole is not None and whole.sum() > ring.sum() / 2:
+            return replace(again, data=whole), None
+        return replace(near, data=ring), None
     difference = np.where(distance <= reach, np.abs(values - np.median(values[seed])), np.inf)
     slope = np.linalg.norm(np.gradient(values, *near.voxel_size), axis=0)
-    rim = distance > reach - near.voxel_size.max()
 
     def steepness(share: float) -> float:
         region = _region(difference <= share, seed)
-        outline = scipy.ndimage.binary_dilation(region) & ~scipy.ndimage.binary_erosion(region)
         if not region.any():
             return 0.0
+        part = region[box := _around(region)]
+        outline = scipy.ndimage.binary_dilation(part) & ~scipy.ndimage.binary_erosion(part)
         # Any region that ends by itself is better than one that has leaked.
-        return float(slope[outline].mean()) * (1e-3 if region[rim].any() else 1)
+        return float(slope[box][outline].mean()) * (1e-3 if region[rim].any() else 1)
 
     if tolerance is None:
         tolerance = float(

@@ -3,18 +3,34 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from workbench.core.anatomy.frames import is_mni_grid_of
 from workbench.core.anatomy.mesh.distances import MeshIndex
-from workbench.core.anatomy.registration.rigid import align
+from workbench.core.anatomy.registration.rigid import (
+    MIRROR,
+    Alignment,
+    align,
+    angle_of,
+    rigid_motion,
+)
 from workbench.core.anatomy.registration.to_template import moved
+from workbench.core.anatomy.registration.vessel_tree import align_vessels, shows_tissue
 from workbench.core.clinical.surgery.lesion import is_same_head
 from workbench.core.data import Anatomy, Array, Structure, Volume
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
+from workbench.core.running.memory import record_cache
 
-_LEAST_SHARPNESS = 0.12
+_NO_FIT = (
+    "No fit of the image to the T1 was clear, so it lies where its scanner coordinates put it, "
+    "which may be far off. Check that both show the same patient, blend them on the slices, and "
+    "nudge the image if need be."
+)
+_CROSSED = (
+    "The image fits the T1 clearly better with left and right exchanged, so one of the two files "
+    "has its sides crossed. If that is the T1, the side of every finding on it is in doubt: check "
+    "both against the scanner's own DICOM."
+)
 
 
 def scanned(anatomy: Anatomy) -> Volume:
@@ -37,28 +53,73 @@ class ScanPlacement(NamedTuple):
         return Volume(volume.data, self.matrix @ volume.affine)
 
 
-def scan_placement(subject: Anatomy, image: Anatomy | None, register: bool) -> ScanPlacement:
-    """Return where `image` lies on the subject's T1: fitted to it, if `register` says so."""
-    t1 = scanned(subject)
+_UNFITTED = ScanPlacement(np.eye(4), ("The image was placed by its scanner coordinates alone.",))
+
+
+@record_cache(2)
+def _alignment(subject: Anatomy, image: Anatomy, by_vessels: bool) -> Alignment:
+    """By the tissue that both show, or else by the vessels. It is kept for the next nudge."""
+    t1, second, found = scanned(subject), scanned(image), Alignment(np.eye(4), False)
+    if not np.ptp(second.data) > 0 or shows_tissue(second):
+        with stage(0, 0.5):
+            found = align(t1, second)
+    if found.is_confirmed or found.mirrored is not None or not by_vessels:
+        return found
+    assert subject.to_scanner
+    skull = subject.to_scanner.move(subject.surface("inner_skull").xyz, "mri")
+    with stage(0.5, 1):
+        return align_vessels(t1, np.array([skull.min(axis=0), skull.max(axis=0)]), second)
+
+
+def _fitted(found: Alignment, middle: Array, may_mirror: bool) -> ScanPlacement:
+    """Between the scanner's frames of the two scans, with a note of what was done."""
+    if found.mirrored is not None and not may_mirror:
+        raise InputError(f"{_CROSSED} Then give the image again, or place it without registering.")
+    if found.mirrored is not None:
+        warn(f"{_CROSSED} The image was mirrored, so that it lies on the T1.")
+        matrix, how, angle = (
+            found.mirrored,
+            "mirrored and fitted",
+            angle_of(found.mirrored @ MIRROR),
+        )
+    elif not found.is_confirmed:
+        warn(_NO_FIT)
+        return _UNFITTED
+    elif np.array_equal(found.matrix, np.eye(4)):
+        return ScanPlacement(np.eye(4), ("The image fits the T1 at its scanner coordinates.",))
+    else:
+        matrix, how, angle = found.matrix, "registered rigidly", angle_of(found.matrix)
+    shift = np.linalg.norm(moved(matrix, middle) - middle) * 1e3
+    note = f"The image was {how} to the T1: moved {shift:.1f} mm, turned {np.degrees(angle):.1f}°."
+    return ScanPlacement(matrix, (note,))
+
+
+def scan_placement(
+    subject: Anatomy, image: Anatomy | None, register: bool, nudge: Array, of_vessels: bool = False
+) -> ScanPlacement:
+    """Return where `image` lies on the subject's T1: fitted to it, if `register` says so.
+
+    `nudge` (6,) then turns it about its middle by a rotation vector, and shifts it. Only an image
+    `of_vessels` is ever mirrored: a lesion does not change its side without its user.
+    """
+    scanned(subject)
     assert subject.to_scanner
     to_mri = subject.to_scanner.inverse().matrix
     if image is None or is_same_head(subject, image):
+        if nudge.any():
+            raise InputError("The T1 cannot be nudged against itself. Give a second image.")
         return ScanPlacement(to_mri)
-    if not register:
-        return ScanPlacement(to_mri, ("The image was placed by its scanner coordinates alone.",))
-    second = scanned(image)
-    with stage(0, 0.6):
-        matrix, sharpness = align(t1, second, np.eye(4))
-    if sharpness < _LEAST_SHARPNESS:
-        warn(
-            "The image fits the T1 poorly. Check that both show the same patient, and compare "
-            "them on the slices."
-        )
-    middle = second.bounds.mean(axis=0)
-    shift = np.linalg.norm(moved(matrix, middle) - middle) * 1e3
-    turn = np.degrees(scipy.spatial.transform.Rotation.from_matrix(matrix[:3, :3]).magnitude())
-    note = f"The image was registered rigidly to the T1: moved {shift:.1f} mm, turned {turn:.1f}°."
-    return ScanPlacement(to_mri @ matrix, (note,))
+    middle = scanned(image).bounds.mean(axis=0)
+    placed = _UNFITTED
+    if register:
+        with stage(0, 0.6):
+            placed = _fitted(_alignment(subject, image, of_vessels), middle, of_vessels)
+    matrix, notes = to_mri @ placed.matrix, placed.notes
+    if nudge.any():
+        turn, shift = np.linalg.norm(nudge.reshape(2, 3), axis=1)
+        notes += (f"It was nudged by {shift * 1e3:.1f} mm and {np.degrees(turn):.1f}°.",)
+        matrix = rigid_motion(nudge, moved(matrix, middle)) @ matrix
+    return ScanPlacement(matrix, notes)
 
 
 def _is_only_in_mni(image: Anatomy) -> bool:

@@ -24,6 +24,7 @@ _SCALES = (0.001, 0.002)
 _WIDEST = 0.009
 _ROUNDNESS = 0.35
 _LEAST_SHARE = 0.002
+_ABOVE_REMNANTS = 4
 _BLOCK = 100_000
 
 
@@ -31,8 +32,9 @@ def _odd_sizes(volume: Volume, width: float) -> Array:
     return 2 * (width / 2 / volume.voxel_size).round().astype(int) + 1
 
 
-def _contrast(image: Volume, inside: Array) -> tuple[Array, float]:
-    """How much brighter each voxel is than the tissue around it, and how much tissue varies."""
+def _contrast(image: Volume, inside: Array) -> tuple[Array, float, bool]:
+    """How much brighter each voxel is than the tissue around it, how much tissue varies, and
+    whether that was removed."""
     values, sizes = image.data, _odd_sizes(image, 2 * _BACKGROUND)
     tissue = np.where(inside, np.clip(values, *np.percentile(values[inside], [20, 90])), 0)
     total, weight = (
@@ -41,7 +43,8 @@ def _contrast(image: Volume, inside: Array) -> tuple[Array, float]:
     contrast = values - total / np.maximum(weight, 1e-3)
     # Fluid is dark, so only the bright half tells the spread. A subtracted image has none.
     middle, upper, top = np.percentile(contrast[inside], [50, 84, 99.99])
-    return contrast - np.float32(middle), float(max(upper - middle, 0.02 * (top - middle)))
+    spread, is_removed = max(upper - middle, 0.02 * (top - middle)), np.ptp(tissue[inside]) == 0
+    return contrast - np.float32(middle), float(spread), bool(is_removed)
 
 
 def _derivatives(image: Volume, voxels: Array) -> tuple[Array, Array]:
@@ -101,7 +104,7 @@ def vessel_mask(image: Volume, inner_skull: Surface, threshold: float, shortest:
     if min(image.data.shape) < 3 or inside.sum() < 1000:
         raise InputError("The image hardly reaches inside the skull. Check that it is registered.")
     progress(0.4)
-    contrast, spread = _contrast(image, inside)
+    contrast, spread, is_removed = _contrast(image, inside)
     progress(0.5)
     # Shapes are judged before the skull cuts them, which would leave slivers of thick fat.
     bright = contrast > threshold * spread
@@ -120,6 +123,9 @@ def vessel_mask(image: Volume, inner_skull: Surface, threshold: float, shortest:
     tubes = _long_parts(tubes, image.voxel_size, min(shortest, 0.006))
     bright &= scipy.ndimage.maximum_filter(tubes, _odd_sizes(image, 0.007))
     mask = _long_parts(bright, image.voxel_size, shortest)
+    if is_removed:  # What is left of the brightest tissue lies just above the level of the cut.
+        strong = mask & (contrast > _ABOVE_REMNANTS * threshold * spread)
+        mask = scipy.ndimage.binary_propagation(strong, np.ones((3, 3, 3), bool), mask)
     if not mask.any():
         raise InputError(
             "No bright vessels were found inside the skull. Give an angiogram or a "

@@ -4,15 +4,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QDoubleSpinBox, QGridLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from workbench import api
 from workbench.core.data import Array
 from workbench.core.data.anatomy import LANDMARKS
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import Head, distance_colours
+from workbench.gui.panels.anatomy.nudges import NudgeBoxes
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.shell.exporting import export_item
 from workbench.gui.toolkit import dialogs
@@ -24,7 +24,6 @@ from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
 LANDMARK_TITLES = {"lpa": "Left ear", "nasion": "Nasion", "rpa": "Right ear"}
-_NUDGES = {"shift": ("Move, mm", 30), "turn": ("Turn, °", 30)}
 _AT_REST = {"shift": (0, 0, 0), "turn": (0, 0, 0), "trans": None}
 _BINS = 9
 
@@ -32,6 +31,8 @@ _BINS = 9
 class CoregistrationPage(QWidget):
     def __init__(self, desk: Desk, views: SliceSet) -> None:
         super().__init__()
+        self._nudging = NudgeBoxes(30, self._nudged)
+        self.nudges = self._nudging.boxes
         self._desk, self._views = desk, views
         self._head: Head
         self.show_buttons, self.set_buttons = {}, {}
@@ -70,7 +71,7 @@ class CoregistrationPage(QWidget):
                 row(self.fit_button, self.refine_button),
                 self.error,
             ),
-            *(label("3. Nudge along or about x, y, z", "muted"), self._nudge_boxes()),
+            *(label("3. Nudge along or about x, y, z", "muted"), self._nudging),
             *(
                 self.verdict,
                 self.histogram,
@@ -79,22 +80,6 @@ class CoregistrationPage(QWidget):
             margin=6,
         )
         self.setLayout(layout)
-
-    def _nudge_boxes(self) -> QGridLayout:
-        grid, self.nudges = QGridLayout(), dict[str, list[QDoubleSpinBox]]()
-        grid.setSpacing(3)
-        for line, (name, (title, most)) in enumerate(_NUDGES.items()):
-            grid.addWidget(label(title), line, 0)
-            self.nudges[name] = [
-                QDoubleSpinBox(minimum=-most, maximum=most, singleStep=0.5, decimals=1)
-                for _ in range(3)
-            ]
-            for place, box in enumerate(self.nudges[name], start=1):
-                box.setKeyboardTracking(False)
-                box.setMinimumWidth(52)
-                box.valueChanged.connect(partial(self._nudged, name))
-                grid.addWidget(box, line, place)
-        return grid
 
     def landmarks(self, head: Head) -> dict[str, Array]:
         """Those placed by hand but not yet fitted, then the fit's, then the anatomy's own."""
@@ -110,14 +95,9 @@ class CoregistrationPage(QWidget):
         for part in (self.fit_button, self.refine_button):
             part.setEnabled(head.measurement is not None and len(known) == len(LANDMARKS))
         self.save_button.setEnabled(fit is not None)
-        for name, boxes in self.nudges.items():
-            for box, value in zip(
-                boxes, head.fit_item.parameters[name] if head.fit_item else (0, 0, 0), strict=True
-            ):
-                box.setEnabled(fit is not None)
-                if not self._desk.worker.jobs:  # More nudges may be on their way.
-                    with QSignalBlocker(box):
-                        box.setValue(value)
+        self._nudging.setEnabled(fit is not None)
+        if not self._desk.worker.jobs:  # More nudges may be on their way.
+            self._nudging.show_values(head.fit_item.parameters if head.fit_item else {})
         self._show_distances(head)
 
     def _show_distances(self, head: Head) -> None:
@@ -185,8 +165,8 @@ class CoregistrationPage(QWidget):
             **_AT_REST,
         )
 
-    def _nudged(self, name: str, _value: float) -> None:
-        self._apply("Nudge", **{name: [box.value() for box in self.nudges[name]]})
+    def _nudged(self, name: str, values: list[float]) -> None:
+        self._apply("Nudge", **{name: values})
 
     def _load(self) -> None:
         title = "Load a head-to-MRI transform or landmarks"

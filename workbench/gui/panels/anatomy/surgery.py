@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker
-from PySide6.QtWidgets import QFormLayout, QSpinBox, QWidget
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QFormLayout, QSlider, QSpinBox, QWidget
 
 from workbench import api
 from workbench.core.anatomy.appearance import STRUCTURES
@@ -13,9 +13,19 @@ from workbench.core.clinical.surgery.lesion import centre_of, edge_distances, vo
 from workbench.core.data import Array, Structure
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import Head
+from workbench.gui.panels.anatomy.nudges import NudgeBoxes
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.toolkit import dialogs
-from workbench.gui.toolkit.widgets import Choice, Notice, button, column, label, row, tooltip
+from workbench.gui.toolkit.widgets import (
+    Choice,
+    Notice,
+    button,
+    column,
+    holder,
+    label,
+    row,
+    tooltip,
+)
 from workbench.gui.views.head.picture import Marker, SecondImage
 from workbench.gui.views.table import Heading, Table
 from workbench.study.edit import Edit
@@ -41,7 +51,7 @@ class SurgeryPage(QWidget):
         self._structures: dict[int, Structure] = {}
         self._places: list[Array] = []
         self._measured: object = None
-        self._nearer = ""
+        self._nearer, self._is_blended = "", False
         self.grow_button = button("Grow lesion", self._grow, primary=True)
         self.import_button = button("Import…", self._import)
         self.vessels_button = button("Vessels…", self._find_vessels)
@@ -63,11 +73,22 @@ class SurgeryPage(QWidget):
         ]:
             part.setToolTip(tooltip(tip))
         self.compare = Choice(
-            "Check the registration: edges should run on across the squares", self._compare
+            "Check the registration: vessels should lie in sulci, and edges run on across squares",
+            self._compare,
         )
+        self.blend = QSlider(Qt.Orientation.Horizontal, maximum=100)
+        self.blend.setToolTip(tooltip("From the T1 alone to the second image alone, in green"))
+        self.blend.valueChanged.connect(lambda _: self._compare("blend"))
+        self.nudges = NudgeBoxes(99, self._nudge)
+        self.nudges.setToolTip(tooltip("Move the second image right, forward and up, or turn it"))
+        self.placed = label(role="muted", wrap=True)
         options = QFormLayout()
         options.addRow("Tolerance", self.tolerance)
         options.addRow("Slices show", self.compare)
+        nudge = label("Nudge it along or about x, y, z", "muted", wrap=True)
+        blend = row(label("T1"), self.blend, label("Second"))
+        self._second = holder(column(blend, self.placed, nudge, self.nudges))
+        options.addRow(self._second)
         self.error = Notice("error")
         self.parts = Table("Structures", [Heading("Structure"), Heading("Volume, cm³", ".1f")])
         self.parts.setFixedHeight(5 * self.fontMetrics().height() + 14)
@@ -115,16 +136,40 @@ class SurgeryPage(QWidget):
         if not self._desk.worker.jobs:
             with QSignalBlocker(self.tolerance):
                 self.tolerance.setValue(round((grown and grown.parameters["tolerance"]) or 0))
-        has_image = any(each.image for each in structures.values())
-        others = [("The second image", "image"), ("Both, in squares", "squares")] * has_image
+        scanned = self._with_image()
+        others = [("Both, blended", "blend"), ("Both, in squares", "squares")]
+        others = [("The second image", "image"), *others] if scanned else []
         self.compare.offer([("The T1", ""), *others], self._desk.view.compare)
-        self.compare.setEnabled(has_image)
+        self.compare.setEnabled(bool(scanned))
+        if (self.compare.value == "blend") != self._is_blended:  # The slider follows the list.
+            self._is_blended = not self._is_blended
+            with QSignalBlocker(self.blend):
+                self.blend.setValue((self.blend.value() or 50) * self._is_blended)
+        self._second.setVisible(bool(scanned))
+        if scanned:
+            self.placed.setText(" ".join(structures[scanned.number].notes[1:]))
+            self.nudges.setEnabled("shift" in find_step(scanned.step).parameters)
+            if not self._desk.worker.jobs:  # More nudges may be on their way.
+                self.nudges.show_values(scanned.parameters)
+
+    def _with_image(self) -> Item | None:
+        """Of the structures that came from a second image, the one that was last chosen."""
+        return next((self._desk.graph[n] for n, e in self._structures.items() if e.image), None)
 
     def comparison(self) -> SecondImage | None:
-        """With the second image of the structure that was last chosen."""
-        image = next((each.image for each in self._structures.values() if each.image), None)
-        mode = self.compare.value
-        return SecondImage(image, mode == "squares") if image and mode else None
+        """How the slices are to show the second image, if at all."""
+        item, mode = self._with_image(), self.compare.value
+        if not (item and mode and (image := self._structures[item.number].image)):
+            return None
+        share = self.blend.value() / 100 if mode == "blend" else None
+        return SecondImage(image, mode == "squares", share)
+
+    def _nudge(self, name: str, values: list[float]) -> None:
+        if item := self._with_image():
+            self.error.say("")
+            self._desk.edit(
+                "Nudge", lambda edit: edit.revise(item, **{name: values}), failed=self.error.say
+            )
 
     def show_distances(self, markers: list[Marker]) -> None:
         markers = [each for each in markers if each.direction is not None]
@@ -206,4 +251,4 @@ class SurgeryPage(QWidget):
 
     def _find_vessels(self) -> None:
         if path := dialogs.ask_file(self, "Open an angiogram or a contrast image", _VOLUMES):
-            self._apply(api.find_vessels, image=path)
+            self._apply(api.find_vessels, image=path, shift=(0, 0, 0), turn=(0, 0, 0))

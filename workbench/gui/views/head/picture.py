@@ -41,10 +41,20 @@ class Marker(NamedTuple):
 
 
 class SecondImage(NamedTuple):
-    """A second `image` to show in place of the T1: everywhere, or in every other square."""
+    """A second `image` to show in place of the T1: everywhere, or in every other square.
+
+    With a `share` from 0 to 1, it is blended in green with the T1 instead.
+    """
 
     image: Volume
     in_squares: bool
+    share: float | None = None
+
+    @property
+    def headroom(self) -> float:
+        """Its white level as a multiple of the usual, so that vessels outshine any tissue."""
+        has_tissue = self.image.data[::6, ::6, ::6].mean() > 0.03 * white_level(self.image)
+        return 1.4 if has_tissue else 0.5
 
     def covers(self, xyz: Array) -> Array:
         """Where (...) it shows, among positions (..., 3)."""
@@ -102,7 +112,13 @@ class HeadPicture:
         """The surfaces that a slice outlines, each with its colour."""
         found = [(OUTLINES[name], each) for name, each in self.outlines.items()]
         found += self._cortex_parts if self.outlines_cortex else []
-        return found + [(STRUCTURES[each.kind], each.surface) for each in self.structures]
+        return found + [(STRUCTURES[each.kind], each.surface) for each in self.on_slices]
+
+    @property
+    def on_slices(self) -> list[Structure]:
+        """The structures to draw. Vessels would hide their own image where that is blended in."""
+        is_blended = self.comparison and self.comparison.share is not None
+        return [each for each in self.structures if not (is_blended and each.kind == "vessels")]
 
     @property
     def has_dipoles(self) -> bool:

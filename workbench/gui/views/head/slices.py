@@ -18,7 +18,7 @@ from workbench.gui.views.head.tags import dot_box, free_place
 from workbench.gui.views.symbols import draw_symbol
 
 _PIXELS, _TINT, _NARROW = 280, 0.3, 150
-_HEADROOM = 1.4  # So that vessels are brighter than the tissue of a second image.
+_SECOND, _GLOW = np.array([40, 255, 90]), 0.85
 _ACTIVITY_ALPHA, _SILENT = 215, (70, 74, 80, 255)
 _DOT_REACH, _MARKER_REACH, _SCATTER_REACH = 0.004, 0.006, 0.01
 _DOT_PITCH, _MANY_SEGMENTS = 5, 500
@@ -123,9 +123,14 @@ class SliceView(Canvas):
             rgba[..., :3] = grey(head.anatomy.t1, xyz, self.level, self.contrast_window)[..., None]
         if second := head.comparison:
             shown = second.covers(xyz)
-            level, window = _HEADROOM * self.level, _HEADROOM * self.contrast_window
-            rgba[shown, :3] = grey(second.image, xyz[shown], level, window)[:, None]
-        for structure in head.structures:
+            level, window = second.headroom * np.array([self.level, self.contrast_window])
+            own = grey(second.image, xyz[shown], level, window)[:, None]
+            if second.share is not None:  # Each is whole over half of the way.
+                first, other = np.minimum(2 * np.array([1 - second.share, second.share]), 1)
+                glow, under = other * own / 255, first * rgba[shown, :3]
+                own = (under + _GLOW * glow * (_SECOND - under)).astype(np.uint8)
+            rgba[shown, :3] = own
+        for structure in head.on_slices:
             colour = np.array(QColor(STRUCTURES[structure.kind]).getRgb())
             share = _TINT * structure.mask.sample(xyz)[..., None]
             rgba[...] = (1 - share) * rgba + share * colour + 0.5

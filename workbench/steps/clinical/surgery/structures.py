@@ -12,6 +12,7 @@ from workbench.core.clinical.surgery.scans import checked_lesion, onto_scan, sca
 from workbench.core.clinical.surgery.vessels import vessel_mask
 from workbench.core.data import (
     Anatomy,
+    Array,
     Coregistration,
     Structure,
     Table,
@@ -28,15 +29,27 @@ Subject = Annotated[Anatomy, Param("The patient's own T1 or FreeSurfer subject."
 Name = Annotated[str, Param("What to call it in pictures and tables.")]
 Register = Annotated[
     bool,
-    Param("Fit the image to the T1. Otherwise the scanner's coordinates are trusted as they are."),
+    Param("Move the image where it fits the T1 clearly better than at its scanner coordinates."),
 ]
+Triple, _XYZ = tuple[float, float, float], ("x", "y", "z")
+Shift = Annotated[
+    Triple, Param("Then move the image right, forward and up.", "mm", parts=_XYZ, personal=True)
+]
+Turn = Annotated[
+    Triple,
+    Param("Then turn the image about its middle (right-handed).", "°", parts=_XYZ, personal=True),
+]
+
+
+def _nudge(shift: Triple, turn: Triple) -> Array:
+    return np.r_[np.radians(turn), np.array(shift) / 1e3]
 
 
 def _label(structure: Structure) -> str:
     return f"{structure.name}, {volume_of(structure) * 1e6:.1f} cm³"
 
 
-@step("Find vessels", menu="Clinic", label=_label)
+@step("Find vessels", menu="Clinic", label=_label, version=2)
 def find_vessels(
     subject: Annotated[Anatomy, Param("The patient's segmented T1 or FreeSurfer subject.")],
     image: Annotated[
@@ -54,6 +67,8 @@ def find_vessels(
     shortest: Annotated[float, Param("Leave out shorter pieces.", "mm", minimum=0)] = 12,
     register: Register = True,
     name: Name = "Vessels",
+    shift: Shift = (0, 0, 0),
+    turn: Turn = (0, 0, 0),
 ) -> Structure:
     """Find the bright vessels inside the skull, in an image that is registered to the T1.
 
@@ -61,7 +76,7 @@ def find_vessels(
     """
     scanned(subject)
     skull = subject.surface("inner_skull")
-    placement = scan_placement(subject, image, register)
+    placement = scan_placement(subject, image, register, _nudge(shift, turn), of_vessels=True)
     volume = placement.of(image or subject)
     with stage(0.6, 0.95):
         mask = vessel_mask(volume, skull, threshold, shortest / 1e3)
@@ -69,7 +84,7 @@ def find_vessels(
     return structure_of(name, "vessels", subject, mask, notes, volume if image else None)
 
 
-@step("Import a lesion", menu="Clinic", label=_label)
+@step("Import a lesion", menu="Clinic", label=_label, version=2)
 def import_lesion(
     subject: Subject,
     mask: Annotated[Anatomy, Param("A volume in which the lesion's voxels are marked.")],
@@ -81,13 +96,15 @@ def import_lesion(
     ] = None,
     register: Register = True,
     name: Name = "Lesion",
+    shift: Shift = (0, 0, 0),
+    turn: Turn = (0, 0, 0),
 ) -> Structure:
     """Take a lesion from a mask that was drawn on the T1, or on another scan of the patient.
 
     Return it as a mask and a surface on the subject's MRI.
     """
     voxels = marked(scanned(mask), value)
-    placement = scan_placement(subject, image, register)
+    placement = scan_placement(subject, image, register, _nudge(shift, turn))
     to_scan = onto_scan(mask, image or subject)
     placed = Volume(voxels.data, placement.matrix @ to_scan @ voxels.affine)
     notes = ("Imported from a mask.", *placement.notes)
@@ -96,7 +113,7 @@ def import_lesion(
     )
 
 
-@step("Grow a lesion", menu="Clinic", label=_label)
+@step("Grow a lesion", menu="Clinic", label=_label, version=2)
 def grow_lesion(
     subject: Subject,
     point: Annotated[
@@ -113,7 +130,8 @@ def grow_lesion(
         float | None,
         Param(
             "The lesion's brightness differs from the point's by at most this share of the "
-            "head's median. By default, the outline follows the steepest edge.",
+            "head's median. By default, the outline follows the steepest edge, and a lesion that "
+            "enhances in a ring is taken whole.",
             "%",
             minimum=1,
             maximum=200,
@@ -122,24 +140,27 @@ def grow_lesion(
     ] = None,
     reach: Annotated[
         float, Param("The lesion ends this far from the point.", "mm", minimum=5, maximum=80)
-    ] = 30,
+    ] = 60,
     image: Annotated[
         Anatomy | None, Param("A scan that shows the lesion better.", blank="the subject's T1")
     ] = None,
     register: Register = True,
     name: Name = "Lesion",
+    shift: Shift = (0, 0, 0),
+    turn: Turn = (0, 0, 0),
 ) -> Structure:
     """Outline a lesion from a point in it, by its brightness. Check the outline on the slices.
 
     Return it as a mask and a surface on the subject's MRI.
     """
-    placement = scan_placement(subject, image, register)
+    placement = scan_placement(subject, image, register, _nudge(shift, turn))
     volume = placement.of(image or subject)
     with stage(0.6 if image else 0, 0.95):
         mask, used = grown_mask(
             volume, np.array(point) / 1e3, tolerance and tolerance / 100, reach / 1e3
         )
-    notes = (f"Grown from a point, with a tolerance of {used:.0%}.", *placement.notes)
+    how = f"a tolerance of {used:.0%}" if used else "its dark core and all that enhances around it"
+    notes = (f"Grown from a point, with {how}.", *placement.notes)
     return checked_lesion(
         structure_of(name, "lesion", subject, mask, notes, volume if image else None)
     )
