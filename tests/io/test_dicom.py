@@ -9,6 +9,7 @@ import numpy as np
 import pydicom
 import pytest
 
+from tests.support.dicom_tools import tool
 from tests.support.mri import write_dicom
 from workbench import api
 from workbench.io.dicom import sources
@@ -139,3 +140,11 @@ def test_the_fingerprint_covers_every_slice_and_nothing_else(tmp_path):
     assert before == [fingerprint(tmp_path), fingerprint(paths[0])]
     edit(paths[5], RescaleSlope=3)
     assert not {fingerprint(tmp_path), fingerprint(paths[0])} & set(before)
+
+
+@pytest.mark.slow
+def test_jpeg_ls_by_dcmtk_is_read(tmp_path):
+    for path in write_dicom(tmp_path, VOXELS, AFFINE):
+        tool("dcmcjpls", path, path)
+    assert pydicom.dcmread(path).file_meta.TransferSyntaxUID == pydicom.uid.JPEGLSLossless
+    np.testing.assert_array_equal(api.read(tmp_path).t1.data, VOXELS)

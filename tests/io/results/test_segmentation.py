@@ -12,6 +12,7 @@ from tests.support.dicom_tools import attributes, errors, segments
 from tests.support.identities import DICOM_PATIENT
 from tests.support.mri import write_dicom
 from workbench import api
+from workbench.core.clinical.surgery.marks import Mark, marker_places
 from workbench.core.data.dipoles import Review
 from workbench.core.data.symbols import SYMBOLS
 
@@ -96,3 +97,16 @@ def test_a_cluster_of_two_runs_has_its_own_spikes_and_colour(data, tmp_path):
         api.write(bare, tmp_path / "out", overwrite=True)
     api.write(bare, tmp_path / "bare")
     assert not (tmp_path / "bare/SEGMENTS.dcm").exists()
+
+
+def test_a_spike_too_weak_to_locate_is_not_marked(tmp_path):
+    anatomy = as_nifti(tmp_path / "in.nii", *scan())
+    fits = {"run": np.array([0, 1]), "chi2": np.full(2, 300.0), "goodness": np.array([0.02, 0.9])}
+    mark = Mark(
+        dipoles_at(TARGETS, anatomy).pick([0]),
+        replace(dipoles_at(TARGETS, anatomy), **fits),
+        TRANS,
+        "spikes",
+    )
+    places = marker_places([mark], anatomy.to_scanner, members=True)
+    np.testing.assert_allclose(places.members * 1e3, TARGETS[1:], atol=1e-3)

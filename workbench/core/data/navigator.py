@@ -19,7 +19,7 @@ class NavigatorImages:
     first and with any other. Images that are `deidentified` are written without it.
 
     `functions` are n keys of `SYMBOLS`, and `owners` (m,) each member's marker, from 0. If
-    `segmented`, a DICOM series comes with a segmentation.
+    `segmented`, a DICOM series comes with a segmentation. `numbers` are those in the report.
     """
 
     volume: Volume
@@ -37,9 +37,15 @@ class NavigatorImages:
     functions: tuple[str, ...] = ()
     owners: Array | None = None
     segmented: bool = False
+    numbers: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    @property
+    def marker_numbers(self) -> list[int]:
+        """The number of each marker: that in the report, or else from 1 up."""
+        return list(self.numbers or range(1, len(self) + 1))
 
     @property
     def names(self) -> list[str]:

@@ -131,6 +131,7 @@ def derived_images(images: NavigatorImages, volume: Volume) -> Iterator[Any]:
     if (slope, intercept) != (1, 0):
         shared |= {"RescaleSlope": f"{slope:.9g}", "RescaleIntercept": f"{intercept:.9g}"}
     centres = np.rint(volume.indices(images.positions)[:, 2])
+    titles = [f"{n}: {name}" for n, name in zip(images.marker_numbers, images.names, strict=True)]
     for k in tracked(range(count)):
         image = Dataset()
         with warnings.catch_warnings(action="ignore"):  # The source's values are filed as they are.
@@ -141,9 +142,7 @@ def derived_images(images: NavigatorImages, volume: Volume) -> Iterator[Any]:
         image.ImagePositionPatient = _decimals(corners[k])
         image.SliceLocation = _decimals(corners[k] @ normal)
         if here := np.flatnonzero(centres == k)[:_MOST_LISTED].tolist():
-            image.ImageComments = "; ".join(
-                long_string(f"{n + 1}: {images.names[n]}") for n in here
-            )
+            image.ImageComments = "; ".join(long_string(titles[row]) for row in here)
         image.file_meta = FileMetaDataset()
         image.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
         plane = np.ascontiguousarray(pixels[:, :, k].T)

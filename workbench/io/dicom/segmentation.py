@@ -28,7 +28,7 @@ def _description(images: NavigatorImages, row: int) -> Any:
     name, symbol = images.names[row], images.symbols[row]
     segment = highdicom.seg.SegmentDescription(
         row + 1,
-        long_string(f"{row + 1}. {name}"),
+        long_string(f"{images.marker_numbers[row]}. {name}"),
         segmented_property_category=Code("246464006", "SCT", "Function"),
         segmented_property_type=Code("12738006", "SCT", "Brain"),
         algorithm_type="SEMIAUTOMATIC",

@@ -108,10 +108,8 @@ def coordinates(images: NavigatorImages) -> Table:
         "region_mm": (dipoles.reach * 1e3).round(1),
     }
     numbers = np.column_stack(list(columns.values())).tolist()
-    rows = (
-        (row + 1, name, *numbers[row], *symbol)
-        for row, (name, symbol) in enumerate(zip(images.names, images.symbols, strict=True))
-    )
+    markers = zip(images.marker_numbers, images.names, numbers, images.symbols, strict=True)
+    rows = ((number, name, *cells, *symbol) for number, name, cells, symbol in markers)
     return Table(("marker", "name", *columns, "function", "colour", "shape"), tuple(rows))
 
 

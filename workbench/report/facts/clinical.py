@@ -46,8 +46,8 @@ def navigator_facts(images: NavigatorImages) -> Facts:
         "voxel_size_mm": (images.volume.voxel_size * 1e3).round(3).tolist(),
         "frame_of_reference": "the source series'" if images.series else "new",
         **{
-            f"marker_{row + 1}": "{}: scanner RAS {} {} {} mm".format(name, *places[row])
-            for row, name in enumerate(images.names)
+            f"marker_{number}": "{}: scanner RAS {} {} {} mm".format(name, *place)
+            for number, name, place in zip(images.marker_numbers, images.names, places, strict=True)
         },
     }
 

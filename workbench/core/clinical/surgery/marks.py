@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.core.clinical.spikes.tally import located
 from workbench.core.clinical.surgery.navigator import is_other_visit, is_within
 from workbench.core.data import (
     Anatomy,
@@ -82,7 +83,11 @@ def accepted_dipoles(
                 continue
             one, review = dipoles.pick([row]), dipoles.review(row)
             name = review.name or f"{dipoles.condition} {one.time[0] * 1e3:.0f} ms".strip()
-            members = result.finding(row).members if isinstance(result, Findings) else None
+            members = (
+                result.finding(row).members
+                if isinstance(result, Findings) and not result.laterality
+                else None
+            )
             named = replace(one, reviews=(replace(review, name=name),))
             group = review.group.strip().lower()
             usual = "spikes" if isinstance(result, Findings) and result.durations else "dipole"
@@ -96,11 +101,12 @@ def accepted_dipoles(
 
 
 def _kept(members: Dipoles | None) -> Array:
-    """The positions (m, 3) of those that have one and were not rejected."""
+    """The positions (m, 3) of those that have one to trust, and were not rejected."""
     if not members:
         return np.empty((0, 3))
+    members = located(members) if members.are_independent else members
     kept = [members.review(row).verdict != "rejected" for row in range(len(members))]
-    return members.position[np.array(kept) & np.isfinite(members.position).all(axis=1)]
+    return members.position[np.array(kept, bool) & np.isfinite(members.position).all(axis=1)]
 
 
 def _joined(picked: Sequence[Dipoles]) -> Dipoles:
@@ -158,6 +164,6 @@ def check_markers(images: NavigatorImages) -> None:
     """Refuse a marker that lies outside the volume."""
     for row in np.flatnonzero(~is_within(images.volume, images.positions)):
         raise InputError(
-            f"Marker {row + 1}, {images.names[row]!r}, lies outside the MRI. Check the "
-            "coregistration, or reject the dipole."
+            f"Marker {images.marker_numbers[row]}, {images.names[row]!r}, lies outside the "
+            "MRI. Check the coregistration, or reject the dipole."
         )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from workbench.core.anatomy.face import face_planes
+from workbench.core.clinical.spikes.tally import is_located
 from workbench.core.clinical.surgery.marks import (
     Mark,
     accepted_dipoles,
@@ -32,6 +33,7 @@ from workbench.core.data.navigator import NavigatorImages
 from workbench.core.errors import InputError, StudyError, listing
 from workbench.core.feedback import warn
 from workbench.io import writers
+from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.identities import identity_in_dicom, identity_of
 from workbench.io.dicom.derived import filing_in
 from workbench.io.dicom.header import unpacked_header
@@ -134,6 +136,7 @@ def _marked_images(
     source: Anatomy | None,
     patient: Identity,
     options: MarkerOptions,
+    numbers: tuple[int, ...] = (),
 ) -> NavigatorImages:
     """Return the anatomy's series, or the `source`, with the marks."""
     _check_source(source or anatomy, anatomy)
@@ -155,6 +158,7 @@ def _marked_images(
         functions=tuple(each.function for each in marks),
         owners=places.owners,
         segmented=options.segmentation,
+        numbers=numbers,
     )
     check_markers(images)
     if not series:
@@ -239,6 +243,18 @@ def tell_unmarked(listed: list[ListedFinding]) -> None:
         warn(f"Not marked, since they were not fitted: {each.name} of {each.run or 'a file'}.")
 
 
+def _located(findings: list[ListedFinding]) -> list[ListedFinding]:
+    """Without the single spikes whose dipoles are chance, and may lie on the wrong side."""
+    weak = [
+        e.number for e in findings if e.kind == "spike" and e.dipole and not is_located(e.dipole)[0]
+    ]
+    if len(weak) == len(findings):
+        raise InputError("Every accepted spike is too weak to locate alone. Cluster the spikes.")
+    if weak:
+        warn(f"Too weak to locate alone, and so not marked: spikes {listing(map(str, weak), 8)}.")
+    return [each for each in findings if each.number not in weak]
+
+
 def _was_accepted(finding: ListedFinding) -> bool:
     is_accepted = bool(finding.dipole and finding.dipole.review(0).verdict == "accepted")
     return is_accepted and finding.verdict == LEFT_OUT
@@ -250,7 +266,8 @@ def _mark(finding: ListedFinding, hides: bool) -> Mark:
     if hides:  # The name may be a label that a file gave, or that a person typed.
         name = finding.name if finding.is_named else f"{finding.kind.capitalize()} {finding.number}"
         dipole = replace(dipole, reviews=(replace(dipole.review(0), name=name),))
-    return Mark(placing.placed(dipole), finding.members, placing.head_to_mri, finding.function)
+    spikes = finding.members if finding.function == "spikes" else None
+    return Mark(placing.placed(dipole), spikes, placing.head_to_mri, finding.function)
 
 
 def study_images(
@@ -264,15 +281,24 @@ def study_images(
     given = {k: study.result(v) if isinstance(v, Item) else v for k, v in options.items()}
     given, findings = navigator_images.checked(given), markable(study.resolver)
     tell_unmarked(study.findings)
+    findings = _located(findings)
     placing = findings[0].placing
     assert placing
     source = given.pop("source", None) or source_series(study.resolver, placing.anatomy)
     marks = [_mark(each, deidentify) for each in findings]
     patient = filed_patient(study, source, same_patient or deidentify)
-    images = _marked_images(marks, placing.anatomy, source, patient, MarkerOptions(**given))
+    numbers = tuple(each.number or 0 for each in findings)
+    images = _marked_images(
+        marks, placing.anatomy, source, patient, MarkerOptions(**given), numbers
+    )
     if not deidentify:
         tell_filing(filing_in(images))
     return images
+
+
+def gate_for(study: Study, images: NavigatorImages, keep_text: Sequence[str] = ()) -> Gate:
+    """Return the study's gate. It also knows the source series, which may be no file of it."""
+    return gate_of(study, keep_text).including(identity_in_dicom(filing_in(images).source))
 
 
 def navigator(
@@ -301,9 +327,8 @@ def navigator(
     writers.check_output(NavigatorImages, path, overwrite)
     refuse_inputs(study, NavigatorImages, path)
     images = study_images(study, deidentify, same_patient, **options)
-    named = identity_in_dicom(filing_in(images).source)  # The source may be no file of the study.
-    gate = gate_of(study, keep_text).including(named) if deidentify else None
+    gate = gate_for(study, images, keep_text) if deidentify else None
     writers.write(images, path, overwrite, study.graph.files(), gate)
     if same_patient:
-        remember_same_patient(study, named)
+        remember_same_patient(study, identity_in_dicom(filing_in(images).source))
     return images
