@@ -1,5 +1,6 @@
 import threading
 
+import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
@@ -10,6 +11,7 @@ from workbench.gui.panels.clinical.work_up import WorkUpDialog
 from workbench.workup import running
 
 
+@pytest.mark.slow
 def test_the_open_runs_are_worked_up_after_a_cancel(user, tmp_path, monkeypatch, qtbot):
     for number in (1, 2):
         user.open(write_clinic_edf(tmp_path / f"{number}.edf", 8, seed=number))
