@@ -238,6 +238,9 @@ def test_commands_and_a_study_take_the_whole_visit(tmp_path):
     table.write_text("\n".join(["onset\trun", *rows]))
     assert main(["cluster-spikes", *paths, "--spikes", str(table), "-o", str(out)]) == 0
     assert errors(api.read(out), [0, 1]).max() < 3
+    averages = str(tmp_path / "clusters-ave.fif")
+    assert main(["cluster-spikes", *paths, "--spikes", str(table), "-o", averages]) == 0
+    assert errors(api.fit_dipole(api.cluster_averages(averages, [2]), time=0), 1) < 4
     assert main(["fit-spikes", *paths, "--spikes", str(table), "-o", str(tmp_path / "d.csv")]) == 0
     assert api.read(tmp_path / "d.csv").run.tolist() == [0] * 5 + [1] * 5 + [2] * 5
     with api.Study.create(tmp_path / "s.study") as study:
