@@ -130,7 +130,13 @@ from workbench.steps.cleaning.ica import ica, remove_components
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import laterality_over_time, map_function
 from workbench.steps.clinical.report import pin_view, report_notes
+from workbench.steps.clinical.sources.kurtosis import (
+    kurtosis_image,
+    kurtosis_spikes,
+    kurtosis_traces,
+)
 from workbench.steps.clinical.sources.montage import source_montage
+from workbench.steps.clinical.sources.seizures import seizure_average, seizure_image, seizure_map
 from workbench.steps.clinical.spikes.detection import (
     find_similar_spikes,
     find_spikes,
@@ -562,6 +568,9 @@ __all__ = [
     "keep_text",
     "kept_text",
     "kernel",
+    "kurtosis_image",
+    "kurtosis_spikes",
+    "kurtosis_traces",
     "laterality_over_time",
     "left_out_runs",
     "lesion_distances",
@@ -629,6 +638,9 @@ __all__ = [
     "script_text",
     "segment",
     "segments_of",
+    "seizure_average",
+    "seizure_image",
+    "seizure_map",
     "select",
     "sensitivity",
     "set_baseline",

@@ -13,7 +13,7 @@ from workbench.core.clinical.surgery.lesion import volume_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*MNI space")]
 ARTERIES = np.array([
-    [-27, -17, -44], [30, -19, -44], [24, -13, -40], [13, 0, -12], [-21, 1, -12], [0, 12, -8],
+    [-30, -18, -44], [30, -19, -44], [24, -13, -40], [13, 0, -12], [-21, 1, -12], [0, 12, -8],
     [36, 11, -12], [39, 9, -16],
 ])  # fmt: skip
 """Bright cuts through the carotid, middle and anterior arteries, model-labelled on the T1 (mm)."""
