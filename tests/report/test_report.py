@@ -333,10 +333,10 @@ def test_a_lesion_gives_each_finding_its_distance(data, tmp_path):
         study.run(api.fit_dipole, averages, 90, channels=["Right"], baseline=(-200, 0))
         text = text_of(written(study, deidentify=True))
     position = np.array(re.search(r"MRI x, y, z \(mm\) (\S+), (\S+), (\S+)", text).groups(), float)
-    distance = float(re.search(r"To lesion \(mm\) 1 .*?(?: -?\d+\.\d){7} (\d+\.\d)", text)[1])
-    assert re.search(rf"From the lesion .*? {int(distance)} ± \d+ mm .*Acquisition", text)
-    expected = np.linalg.norm(position - centre) - radius
-    assert distance == pytest.approx(expected, abs=float(t1.header.get_zooms()[0]) / 2)
+    distance = int(re.search(r"To lesion (\d+) ± \d+ mm", text)[1])
+    assert re.search(rf"From the lesion .*? {distance} ± \d+ mm .*Acquisition", text)
+    expected, voxel = np.linalg.norm(position - centre) - radius, float(t1.header.get_zooms()[0])
+    assert expected - voxel / 2 - 1 < distance <= expected + voxel / 2  # It is rounded down.
 
 
 def test_notes_and_pictures_have_commands(red, tmp_path):

@@ -172,14 +172,17 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
     caveats = dict.fromkeys(each.head.anatomy.caveat for each in entries if each.head)
     blocks += [caution(each) for each in caveats if each]
     blocks += findings.overview(contents, entries, artist, privacy)
-    table, key = lines.table(contents, entries, privacy) if entries else (None, None)
-    blocks += [table] if table else []
+    small = [_not_shown(contents, entries)]
+    if entries:
+        table, key = lines.table(contents, entries)
+        blocks.append(table)
+        small.insert(0, key)
     blocks += [*_language(contents, privacy), *_spikes(contents, entries, privacy)]
     blocks += _not_found(contents, privacy)
     warned = [each for some in cautions.inherited(contents, entries).values() for each in some]
     if warned or cautions.of_searches(contents, entries):
         which = cautions.findings_named(warned) if warned else "these results"
         blocks.append(_led("Warnings", f"Some bear on {which}. See “MEG and EEG findings”."))
-    if small := " ".join(filter(None, [key and key["text"], _not_shown(contents, entries)])):
-        blocks.append(paragraph(small) | {"small": True})
+    if any(small):
+        blocks.append(paragraph(" ".join(small).strip()) | {"small": True})
     return Part("Findings", blocks, role="summary")

@@ -18,7 +18,6 @@ from workbench.report.contents import Contents
 from workbench.report.document import Block, capitalised, counted, cut, spans
 from workbench.report.parts import cautions
 from workbench.report.parts.entries import Entry
-from workbench.report.privacy import Privacy
 from workbench.study.patient.distances import distances_of
 
 _MOST_LINES, _LONGEST_NAME, _LONGEST_LABELS = 12, 70, 14
@@ -161,7 +160,7 @@ def _distance(found: LesionDistance) -> str:
     return capitalised(found.brief) + "\nIt may touch the lesion" * may_touch
 
 
-def _distances(lines: list[Line], privacy: Privacy) -> str:
+def _distances(lines: list[Line]) -> str:
     """Of several findings, the one that comes nearest to each lesion speaks for them."""
     by_lesion: dict[int, list[tuple[LesionDistance, str]]] = {}
     for line in lines:
@@ -222,7 +221,7 @@ def _mark(entry: Entry) -> dict[str, object]:
     return {"colour": colour, "edge": edge, "corners": corners}
 
 
-def table(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Block]:
+def table(contents: Contents, entries: list[Entry]) -> tuple[Block, str]:
     """Return the findings' table and its key. Its `marks` are their symbols, with y downwards."""
     lines = [Line(contents, each) for each in entries]
     groups, has_lesion = _grouped(lines), any(each.distances for each in lines)
@@ -232,7 +231,7 @@ def table(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Bl
         cells = _summed_up(group) if group[1:] else [first.what(), first.where(), first.sureness()]
         if len(labels) > _LONGEST_LABELS:
             labels = f"{labels[:_LONGEST_LABELS].rpartition(',')[0]}, …"
-        rows.append([labels, *cells, *[_distances(group, privacy)] * has_lesion])
+        rows.append([labels, *cells, *[_distances(group)] * has_lesion])
     titles = ["No.", "Finding", "Where", "How sure", *["From the lesion"] * has_lesion]
     widths = [max(len(each[0]) for each in rows) + 5, 30, 31, 24, 20]
     block = {
@@ -246,4 +245,4 @@ def table(contents: Contents, entries: list[Entry], privacy: Privacy) -> list[Bl
     key = "“Within” is the reach of the 95% confidence region."
     key += " Distances are straight lines to the lesion's edge, ± that region." * has_lesion
     key += " The appendix lists each finding." * (len(groups) < len(lines))
-    return [block, {"kind": "paragraph", "text": key, "small": True}]
+    return block, key

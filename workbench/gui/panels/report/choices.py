@@ -87,11 +87,11 @@ class Choices(QWidget):
             patient.addRow(_PATIENT[name], box)
         self.texts = {name: _Text(3 if name == "impression" else 1) for name in WRITTEN}
         fields: list[QWidget] = []
-        for name, box in self.texts.items():
-            box.left.connect(self.save_text)
-            box.setAccessibleName(WRITTEN[name])
-            box.setToolTip(tooltip(api.report_notes.parameters[name].spec.help))
-            fields += [label(WRITTEN[name], "muted"), box]
+        for name, text in self.texts.items():
+            text.left.connect(self.save_text)
+            text.setAccessibleName(WRITTEN[name])
+            text.setToolTip(tooltip(api.report_notes.parameters[name].spec.help))
+            fields += [label(WRITTEN[name], "muted"), text]
         self.form = QScrollArea(widgetResizable=True)
         self.form.setFrameShape(QFrame.Shape.NoFrame)
         self.form.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
