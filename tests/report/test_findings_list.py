@@ -34,7 +34,7 @@ def overviews(monkeypatch):
 
     def spy(figure, findings, head_to_mri, numbers, **options):
         heads = np.array([each.dipole.position[0] for each in findings])
-        drawn.append((list(numbers), head_to_mri.move(heads, "head") * 1e3))
+        drawn.append((list(map(int, numbers)), head_to_mri.move(heads, "head") * 1e3))
         draw(figure, findings, head_to_mri=head_to_mri, numbers=numbers, **options)
 
     monkeypatch.setattr(figures, "draw_surface", spy)
@@ -126,8 +126,8 @@ def test_accepted_spike_dipoles_are_drawn_with_their_own_baseline(study, tmp_pat
     assert np.corrcoef(measured, second.dipole.patterns[0, :306])[0, 1] > 0.9
     report = api.report(study, tmp_path / "a.html")
     assert "1. Spike at 1.300 s" in text_of(report) and "cannot be drawn" not in text_of(report)
-    green = [(np.abs(each - [0, 200, 83]).sum(axis=2) < 40) for each in Page(report).pictures]
-    assert max(ndimage.label(each)[1] for each in green) >= 6  # Three slices and three views.
+    yellow = [(np.abs(each - [254, 233, 13]).sum(axis=2) < 40) for each in Page(report).pictures]
+    assert max(ndimage.label(each)[1] for each in yellow) >= 6  # Four slices and two maps.
 
 
 def test_verdicts_and_names_follow_their_dipoles_when_these_are_recomputed(study, clinic):

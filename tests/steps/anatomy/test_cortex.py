@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from tests.support.central_sulcus import check_against_freesurfer
 from tests.support.spoilt_mri import spoilt, with_contrast
 from workbench import api
 from workbench.cli import main
 from workbench.core.anatomy.cortex.reconstruction.inflation import folded
 from workbench.core.anatomy.cortex.reconstruction.sheet import ClosedSheet
 from workbench.core.anatomy.mesh.distances import MeshIndex, enclosed_volume, is_closed
+from workbench.core.anatomy.naming.central_sulcus import central_sulci
 from workbench.core.anatomy.registration.to_template import coarsened
 from workbench.core.feedback import reporting_to
 
@@ -104,6 +106,7 @@ def test_the_command_makes_a_subject_like_freesurfers_that_mne_opens(
     ours = checked(api.read(tmp_path / "own"))
     agrees(ours)
     overlaps(tmp_path / "own", data / ECOG / "mri/aparc+aseg.mgz")
+    check_against_freesurfer(data, central_sulci(ours))
     assert ours.cortex_quality.verdict == "good"
     assert "inner_skull" in ours.surfaces
     for own, theirs in zip(ours.cortex, ecog.cortex, strict=True):

@@ -7,7 +7,6 @@ from workbench.core.dipoles.review import dipoles_of
 from workbench.report.contents import Contents
 from workbench.report.document import Block, caution, spans
 from workbench.report.parts.entries import Entry
-from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 
 # Notes of routine work. Any other warning, a plugin's too, is taken to bear on what follows it.
@@ -62,12 +61,6 @@ def own(contents: Contents, entry: Entry) -> list[str]:
     result = contents.result(chain[0])
     texts = (_applied(result, entry.row, each) for each in _notable(contents, entry, chain))
     return list(dict.fromkeys(filter(None, texts)))
-
-
-def beside(contents: Contents, entry: Entry, privacy: Privacy) -> list[Block]:
-    """Return the block with the finding's `own` warnings, for its sheet; none if it has none."""
-    texts = own(contents, entry)
-    return [caution(" ".join(texts))] if texts else []
 
 
 def inherited(contents: Contents, entries: list[Entry]) -> dict[str, list[str]]:

@@ -74,9 +74,8 @@ def _as_clusters(
     )
 
 
-def _counts(spikes: list[Dipoles], minutes: Array) -> list[str]:
-    """In all, and then in each of several runs: the count with its rate."""
-    runs = np.concatenate([np.zeros(0, int), *map(tally.runs_of, spikes)])
+def _counts(runs: Array, minutes: Array) -> list[str]:
+    """Of spikes in these `runs` (n,): the count with its rate, and the same for each of several."""
     pairs = [(len(runs), minutes.sum())]
     if len(minutes) > 1:
         pairs += zip(np.bincount(runs, minlength=len(minutes)), minutes, strict=True)
@@ -93,16 +92,20 @@ def _table(found: Findings) -> list[Block]:
     if len(strays) > len(SIDES) and found.strays:  # By lobe, they would fill the page.
         strays = tally.strays_by_place(replace(found, strays=replace(found.strays, reviews=())))
     groups += [(tally.stray_sides(e)[0], f"In no cluster, {at}", {}, e) for at, e in strays.items()]
-    total, rows = sum(len(each[-1]) for each in groups), []
+    lines, total = [], 0
     for side in (*SIDES, tally.TOO_WEAK):
         own = [each for each in groups if each[0] == side]
-        lines = [(name, details.get("Spread (mm)"), [each]) for _, name, details, each in own]
-        if side in SIDES[:2] and len(own) != 1:
-            lines.append((f"All on the {side}", None, [each[-1] for each in own]))
-        for name, scatter, spikes in lines:
-            whole, *by_run = _counts(spikes, minutes)
-            share = f"{100 * sum(map(len, spikes)) / total:.0f}"
-            rows.append((name, whole, share, "–" if scatter is None else f"{scatter:.1f}", *by_run))
+        lines += [(name, known.get("Spread (mm)"), tally.runs_of(e)) for _, name, known, e in own]
+        clusters = [e for k, e in enumerate(found.members) if found.dipoles.side(k) == side]
+        rest = (tally.runs_of(each[-1]) for each in own[len(clusters) :])
+        events = np.concatenate([tally.events_in(clusters), *rest])
+        lines += [(f"All on the {side}", None, events)] * (side in SIDES[:2] and len(own) != 1)
+        total += len(events)
+    rows = []
+    for name, scatter, events in lines:
+        whole, *by_run = _counts(events, minutes)
+        share = f"{100 * len(events) / total:.0f}"
+        rows.append((name, whole, share, "–" if scatter is None else f"{scatter:.1f}", *by_run))
     runs = [f"Run {run + 1}" for run in range(len(minutes))] if minutes[1:].size else []
     titles = ("Cluster", "Spikes", "Share (%)", "Scatter (mm)", *runs)
     blocks = [
@@ -114,6 +117,8 @@ def _table(found: Findings) -> list[Block]:
     lengths = ", ".join(f"{each:.1f}" for each in minutes)
     key = f"In brackets are the spikes a minute; the recording took {lengths} min. "
     key += "Scatter is the root-mean-square distance of the dipoles from their centre."
+    if total < sum(len(each[-1]) for each in groups):
+        key += " A spike in which several clusters of one side fire counts once in that side's sum."
     return [*blocks, paragraph(key) | {"small": True}]
 
 

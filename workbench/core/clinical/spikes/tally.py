@@ -78,6 +78,13 @@ def by_run(found: Findings) -> Table:
     return Table(("Cluster", "Spikes", "Rate (1/min)", "Scatter (mm)", *titles), tuple(rows))
 
 
+def events_in(clusters: list[Dipoles]) -> Array:
+    """Return the run (n,) of each spike of the clusters; once, if several of them fire in it."""
+    moments = sorted(pair for e in clusters for pair in zip(runs_of(e), e.time, strict=True))
+    later = [b for a, b in pairwise(moments) if a[0] != b[0] or b[1] - a[1] >= _ONE_EVENT]
+    return np.array([run for run, _ in moments[:1] + later], int)
+
+
 def by_side(found: Findings) -> Table:
     """Return the count of spikes on the left and on the right, and of any that are on neither.
 
@@ -88,9 +95,7 @@ def by_side(found: Findings) -> Table:
     kept = [row for row in range(len(found)) if found.dipoles.review(row).verdict != "rejected"]
     for side in _SIDES:
         own = [found.members[row] for row in kept if found.dipoles.side(row) == side]
-        moments = sorted(pair for e in own for pair in zip(runs_of(e), e.time, strict=True))
-        again = (a[0] == b[0] and b[1] - a[1] < _ONE_EVENT for a, b in pairwise(moments))
-        clustered[side] = len(moments) - int(sum(again))
+        clustered[side] = len(events_in(own))
     strays = Counter(stray_sides(found.strays) if found.strays else ())
     every = clustered + strays
     rows = tuple(
