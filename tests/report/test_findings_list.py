@@ -84,12 +84,11 @@ def test_every_export_has_each_finding_under_one_number_in_one_place(
 
     monkeypatch.setattr(figures, "draw_finding", lambda *_, **__: None)  # It takes a second each.
     text = text_of(api.report(folder, tmp_path / "report.html"))
-    sheets = re.findall(r"(\d+)\. (Site \w+) .*?MRI x, y, z \(mm\) (\S+), (\S+), (\S+)", text)
+    sheets = re.findall(r"(\d+)\. (Site \w+) Run .*?MRI x, y, z \(mm\) (\S+), (\S+), (\S+)", text)
     assert [each[:2] for each in sheets] == titles
     assert np.array([each[2:] for each in sheets], float) == pytest.approx(mri, abs=0.051)
-    if len(expected) > 1:
-        [(numbers, places)] = overviews
-        assert numbers == list(range(1, len(expected) + 1)) and places == pytest.approx(mri)
+    [(numbers, places)] = overviews
+    assert numbers == list(range(1, len(expected) + 1)) and places == pytest.approx(mri)
 
 
 @pytest.fixture

@@ -21,6 +21,12 @@ def marker(function, place=(0, 0, 0)):
     )
 
 
+def lay_over(user, view):
+    view.setParent(user.window)
+    view.setGeometry(100, 100, 600, 600)
+    view.show()
+
+
 def pixels_like(user, view, colour, tolerance=30):
     return np.argwhere(
         np.abs(user.pixels(view) - QColor(colour).getRgb()[:3]).sum(axis=2) < tolerance
@@ -30,14 +36,14 @@ def pixels_like(user, view, colour, tolerance=30):
 @pytest.mark.slow
 def test_markers_have_their_shapes_and_only_a_patients_cortex_has_a_sulcus(user):
     view = SliceView(2)
-    user.window.setCentralWidget(view)
+    lay_over(user, view)
     for function, is_wider_below in (("spikes", True), ("auditory", False)):
         view.show_head(HeadPicture(template(), markers=(marker(function),)), np.zeros(3))
         rows = pixels_like(user, view, SYMBOLS[function].colour)[:, 0]
         assert (rows.mean() > (rows.min() + rows.max()) / 2) == is_wider_below
 
     own, scene = replace(template(), caveat=""), HeadScene()
-    user.window.setCentralWidget(scene)
+    lay_over(user, scene)
     line = central_sulci(own)[0].line
     markers = (marker("language", line[len(line) // 2] * 0.9),)
     counts = []
