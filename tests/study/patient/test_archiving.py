@@ -1,5 +1,7 @@
 """One patient and one study for the series, the segmentation and the report, read by DCMTK."""
 
+from datetime import date
+
 import nibabel
 import numpy as np
 import pytest
@@ -55,6 +57,7 @@ def test_the_three_objects_are_of_one_study(data, series, tmp_path, is_dicom, hi
     assert (uid == DICOM_PATIENT["StudyInstanceUID"]) == (is_dicom and not hides)
     if hides:
         assert traces_in(tmp_path / "out") | traces_in(files[0]) == set()
+        assert f"{date.today():%Y%m%d}" not in tool("dcmdump", *files)
     else:
         assert who == [name.replace(", ", "^"), NUMBER, "19571123"]
     [segment] = segments(files[1])

@@ -95,7 +95,7 @@ def segmentation(images: NavigatorImages, volume: Volume, slices: Sequence[Any])
     found.SegmentsOverlap = "YES" if len(np.unique(every, axis=0)) < len(every) else "NO"
     found.ImageComments = NOTICE.partition(". ")[2]
     if images.deidentified:
-        for name in _TIMES:
+        for name in (*_TIMES, "ContributingEquipmentSequence"):  # That has the time too.
             found.pop(name, None)
         found.ContentDate, found.ContentTime = "19000101", "000000"  # They may not be empty.
     return found

@@ -32,7 +32,7 @@ TITLE = "Navigator images"
 _PAUSE_MS, _LEVEL, _WINDOW = 300, 0.55, 1.1
 
 
-class _Preview(NamedTuple):
+class _PlannedExport(NamedTuple):
     """The `images` as they will be written, with their marked voxels as a `head`.
 
     That and the markers' `positions` (n, 3) are in the MRI frame, as in the report.
@@ -55,7 +55,9 @@ def _filed(images: api.NavigatorImages) -> str:
     return "  ·  ".join(parts)
 
 
-def _preview(study: api.Study, hides: bool, options: dict[str, Any]) -> _Preview | TwoNamesError:
+def _preview(
+    study: api.Study, hides: bool, options: dict[str, Any]
+) -> _PlannedExport | TwoNamesError:
     with api.collecting_warnings() as told:
         try:
             images = study_images(study, hides, **options)
@@ -67,7 +69,7 @@ def _preview(study: api.Study, hides: bool, options: dict[str, Any]) -> _Preview
     to_mri = placing.anatomy.to_scanner.inverse()
     head = Anatomy("Preview", t1=Volume(volume.data, to_mri.matrix @ volume.affine))
     positions = to_mri.move(images.positions, "scanner")
-    return _Preview(images, head, positions, _filed(images), list(dict.fromkeys(told)))
+    return _PlannedExport(images, head, positions, _filed(images), list(dict.fromkeys(told)))
 
 
 class NavigatorDialog(QDialog):
@@ -75,7 +77,7 @@ class NavigatorDialog(QDialog):
 
     def __init__(self, parent: QWidget, desk: Desk) -> None:
         super().__init__(parent)
-        self._desk, self._asked, self._shown = desk, 0, list[_Preview]()
+        self._desk, self._asked, self._shown = desk, 0, list[_PlannedExport]()
         self.setWindowTitle(TITLE)
         self.setWindowModality(Qt.WindowModality.WindowModal)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -132,10 +134,10 @@ class NavigatorDialog(QDialog):
     def _update(self) -> None:
         self._asked = asked = self._asked + 1
 
-        def answer(found: _Preview | TwoNamesError | str) -> None:
+        def answer(found: _PlannedExport | TwoNamesError | str) -> None:
             if asked != self._asked:  # A newer one is on its way, or the dialog is gone.
                 return
-            if isinstance(found, _Preview):
+            if isinstance(found, _PlannedExport):
                 return self._take(found)
             self._refuse(str(found))
             if isinstance(found, TwoNamesError):
@@ -155,7 +157,7 @@ class NavigatorDialog(QDialog):
         self.patient.setText("Nothing can be exported yet")
         self.export_button.setEnabled(False)
 
-    def _take(self, preview: _Preview) -> None:
+    def _take(self, preview: _PlannedExport) -> None:
         images, listed = preview.images, {each.number: each for each in self._desk.findings}
         chosen, self._shown = self.table.chosen() or [0], [preview]
         symbols = images.symbols
