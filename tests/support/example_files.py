@@ -71,6 +71,7 @@ _writes("sef_raw.fif")(lambda _: _piece(_session(), 20, 1))
 _writes("words_raw.fif")(lambda _: _piece(language.simulate_language(), 20, 3))
 _writes("grip_raw.fif")(lambda _: _piece(_session(), 30, 3))
 _writes("rest_raw.fif")(lambda _: _piece(patient.simulate_rest(), 20, 3))
+_writes("ictal_raw.fif")(lambda _: recording_of(sphere_seizure()))
 _writes("room_raw.fif")(lambda _: testing.recording((), (1,) * 4, sfreq=200))
 
 
