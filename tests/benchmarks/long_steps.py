@@ -198,6 +198,7 @@ CALLS = {
     "map-function, language": lambda d: _given(d.raw, "language", event=["1"], search=(50, 300)),
     "apply-model": lambda d: _given(d.raw, d.model),
     "find-spikes": lambda d: _given(d.rest),
+    "kurtosis-image": lambda d: _given(d.rest),
     "find-similar-spikes": lambda d: _given(d.rest, 1e3 * d.spikes.onsets[0]),
     "fit-spikes": lambda d: _given(d.rest, d.spikes),
     "cluster-spikes": lambda d: _given(d.rest, d.spikes),

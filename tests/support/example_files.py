@@ -12,6 +12,8 @@ import nibabel
 import numpy as np
 
 from tests.support import cohort, eeg_files, moving_head, mri, oracle, simulate
+from tests.support.seizures import sphere_seizure
+from tests.support.simulate import recording_of
 from workbench import api, places
 from workbench.api import testing
 from workbench.core.data import ArraySource

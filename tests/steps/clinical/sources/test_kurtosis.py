@@ -14,7 +14,7 @@ from tests.support.spiking_runs import visit
 from workbench import api
 
 pytestmark = pytest.mark.filterwarnings("ignore:Template head")
-QUICK = {"sphere": tuple(1e3 * np.array(oracle.ORIGIN)), "spacing": 10}
+QUICK = {"sphere": tuple(1e3 * np.array(oracle.ORIGIN)), "spacing": 7}
 RIGHT = Focus((0.05, -0.02, 0.07), gain=0.6)
 
 

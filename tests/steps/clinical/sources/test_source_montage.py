@@ -9,6 +9,7 @@ import pytest
 from tests.support import oracle
 from tests.support.spikes import Focus, simulated_spikes
 from workbench import api
+from workbench.core.data import ArraySource
 
 SPHERE = tuple(1e3 * np.array(oracle.ORIGIN))
 FOCI = {
@@ -49,7 +50,7 @@ def test_offsets_and_a_skip_change_nothing_far_from_it(simulated, montage):
     samples = simulated.raw.get_data()
     samples += 1e3 * samples.std(axis=1, keepdims=True)
     samples[:, :40] = np.nan
-    spoilt = replace(simulated.recording, source=api.ArraySource(samples))
+    spoilt = replace(simulated.recording, source=ArraySource(samples))
     traces = api.source_montage(spoilt, sphere=SPHERE).read()
     assert np.isnan(traces[:, :40]).all() and np.isfinite(traces[:, 40:]).all()
     np.testing.assert_allclose(traces[:, 500:], montage.read()[:, 500:], atol=1e-12)

@@ -11,6 +11,7 @@ from workbench.core.clinical.sources.transients import LEAST_SIZE, RunScan
 from workbench.core.data import Array, SourceSpace, Spikes
 from workbench.core.data.spikes import CANDIDATE, SpikeNote
 from workbench.core.feedback import checkpoint
+from workbench.core.imaging.estimates.geometry import neighbours
 
 _CHANCE = 5.0
 _FEWEST_SPIKES = 2
@@ -63,14 +64,14 @@ class Kurtosis:
         """
         best = [each.sizes() for each in self.scans]
         free, found = [sizes >= LEAST_SIZE for sizes in best], list[KurtosisPeak]()
-        calm = self._moments([own & False for own in free])[1]
+        calm = self._moments([own & False for own in free])
         for _ in range(_MOST_TRIED):
             checkpoint()
             if sum(own.sum() for own in free) < _FEWEST_SPIKES or len(found) == _MOST_PEAKS:
                 break
             members = free
             for _ in range(2):
-                node = int((self._moments(members)[1] - calm).argmax())
+                node = int((self._moments(members) - calm)[1].argmax())
                 members = self._members(node, free, best)
             free = [is_free & ~own for is_free, own in zip(free, members, strict=True)]
             for earlier in found:  # Noise has moved these spikes off their focus.
@@ -97,16 +98,24 @@ class Kurtosis:
 
     def _peak(self, members: list[Array], calm: Array) -> KurtosisPeak:
         """The kurtosis is Mardia's (1970), which is that of the one direction that is spiky."""
-        variances, fourths = self._moments(members)
-        node, axes = int((own := fourths - calm).argmax()), self.scans[0].axes
-        of_spikes = axes * (variances[node] - 1)
+        variances, own = self._moments(members) - calm
+        node = int(own.argmax())
+        of_spikes = self.scans[0].axes * variances[node]
         kurtosis = float((own[node] - 3 * of_spikes**2) / (1 + of_spikes) ** 2)
         return KurtosisPeak(node, kurtosis, members, own * kurtosis / own[node])
 
     def image(self) -> Array:
-        """Return the excess kurtosis (sources,) that the `peaks` give; 0 below chance."""
-        values = np.max([np.zeros(len(self.sources)), *(each.image for each in self.peaks)], axis=0)
-        return values * (values >= self.chance)
+        """Return the excess kurtosis (sources,) on the slopes of the `peaks`, down to chance."""
+        pairs, image = neighbours(self.sources), np.zeros(len(self.sources))
+        pairs = np.vstack([pairs, pairs[:, ::-1]])
+        for peak in self.peaks:
+            upper, lower = peak.image[pairs].T
+            above, below = pairs[(upper > lower) & (lower >= self.chance)].T
+            shown, count = np.arange(len(image)) == peak.node, 0
+            while count < (count := int(shown.sum())):
+                shown[below[shown[above]]] = True
+            image = np.maximum(image, peak.image * shown)
+        return image
 
     def weights(self, run: int) -> Array:
         """Return what gives each peak's current (A·m) from a run's channels: (peaks, rows).

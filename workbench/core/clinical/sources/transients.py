@@ -55,7 +55,8 @@ class RunScan:
     that lie between the `transients`.
 
     `rows` are the channels that `whitener` (rank, len(rows)) takes to the `filters`. The
-    projections were applied without the channels `bads`.
+    projections were applied without the channels `bads`. `least_variance` is what the filters
+    give for samples that they have not learnt, as the transients are.
     """
 
     bads: tuple[str, ...]
@@ -66,6 +67,7 @@ class RunScan:
     fourths: Array
     count: int
     independent: float
+    least_variance: float
     transients: list[Transient]
 
     @property
@@ -75,7 +77,8 @@ class RunScan:
     @cached_property
     def variances(self) -> Array:
         """The outputs' variance (sources,) between the transients. It is near 1."""
-        return np.where(self.squares > 0, self.squares / self.count / self.axes, np.inf)
+        measured = self.squares / self.count / self.axes
+        return np.where(measured > 0, measured.clip(self.least_variance), np.inf)
 
     @cached_property
     def fields(self) -> Array:
@@ -119,6 +122,8 @@ def scan_run(
         covariance = _between_events(problem, problem.whitener.astype(np.float32) @ learnt[used])
         independent = 2 * (band[1] - band[0]) / reader.rate
         filters = vector_filters(problem, covariance, learnt.shape[1] * independent, _LOADING)
+    # Filters are quieter on what they have learnt (Reed, Mallett and Brennan 1974).
+    share = min(len(filters.sphering) / (learnt.shape[1] * independent), 0.5)
     del learnt
     judge = _Judge(recording.sensors, problem, filters, covariance, reader.rate)
     mixing = (filters.sphering @ problem.whitener).astype(np.float32)
@@ -139,6 +144,7 @@ def scan_run(
         *sums,
         max(count, 1),
         count * independent,
+        (1 - share) ** -2,
         transients,
     )
 
