@@ -242,19 +242,22 @@ def cluster_spikes(
 
 @step("Cluster averages", menu="Clinic")
 def cluster_averages(
-    clusters: Annotated[Findings, Param("The clusters of spikes, or other findings.")],
+    clusters: Annotated[
+        Findings | Averages, Param("The clusters, or the file of `cluster-spikes -o X-ave.fif`.")
+    ],
+    cluster: Annotated[
+        Sequence[int],
+        Param("Their numbers.", minimum=1, blank="all that are not rejected", personal=True),
+    ] = (),
 ) -> Averages:
-    """Take the average of each cluster that is not rejected, for any map, model or image.
+    """Take the averages of clusters of spikes, for any map, model or image.
 
     Return the averages under the clusters' names. Each peaks at time 0.
     """
-    reviews = [clusters.dipoles.review(row) for row in range(len(clusters))]
-    names = [own.name or each.name for own, each in zip(reviews, clusters.evokeds, strict=True)]
-    kept = tuple(
-        replace(each, name=name if names.count(name) == 1 else f"{name} ({row + 1})")
-        for row, (each, name) in enumerate(zip(clusters.evokeds, names, strict=True))
-        if reviews[row].verdict != "rejected"
-    )
-    if not kept:
-        raise InputError("There is no cluster that is not rejected, and so no average.")
-    return Averages(kept)
+    count = len(clusters if isinstance(clusters, Findings) else clusters.conditions)
+    if max(cluster, default=0) > count:
+        raise InputError(f"There is no cluster {max(cluster)}: there are {count}.")
+    rows = [number - 1 for number in dict.fromkeys(cluster)]
+    if isinstance(clusters, Findings):
+        return clusters.averages(rows)
+    return Averages(tuple(clusters.conditions[row] for row in rows or range(count)))
