@@ -54,7 +54,9 @@ def test_a_trace_is_its_focus_s_current_with_the_image_s_kurtosis(simulated, rec
     assert api.kurtosis_image(recording, **QUICK).values.max() == pytest.approx(measured, rel=0.5)
 
 
-@pytest.mark.parametrize("has_sss", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Left out as broken")
+@pytest.mark.parametrize("has_sss", [False, True])
 def test_artefacts_make_no_peak(has_sss):
     quiet = simulated_spikes(24, 0, sfreq=200.0, heart=6, eyes=4, jumps=12, electrodes=False)
     recording = api.sss(quiet.recording, origin=QUICK["sphere"]) if has_sss else quiet.recording

@@ -51,6 +51,7 @@ def test_the_onset_is_imaged_and_fitted_and_not_the_larger_spread(marked, tmp_pa
     assert dipole.amplitude[0] == pytest.approx(USUAL.strength, rel=0.4)
 
 
+@pytest.mark.slow
 def test_a_given_span_is_imaged_or_refused(marked):
     assert _error(api.seizure_image(marked, span=(4000, 6000), **QUICK), IN_A_SPHERE[1]) < 0.015
     for given, reason in [

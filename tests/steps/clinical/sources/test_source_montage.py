@@ -64,3 +64,14 @@ def test_a_file_holds_the_currents(montage, tmp_path):
     }
     np.testing.assert_allclose(raw.get_data(), montage.read(), atol=1e-13)
     assert set(api.read(path).sensors.kinds) == {"source"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
+def test_a_patients_left_temporal_spikes_in_eeg(data):
+    recording = api.read(data / "epilepsy/temporal_spikes_raw.fif")
+    montage = api.source_montage(recording)
+    marks = [each.onset for each in recording.annotations if "boundary" not in each.label]
+    at = np.rint(np.array(marks) * recording.sfreq).astype(int)
+    largest = montage.sensors.names_of(np.abs(montage.read()[:, at]).argmax(axis=0))
+    assert len(largest) == 5 and all(name.startswith("L temp") for name in largest), largest
