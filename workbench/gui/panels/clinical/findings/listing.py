@@ -78,7 +78,7 @@ class FindingsList(QWidget):
                 doubts[place] = "Its inputs have changed. Recompute it."
             elif each.number and (reason := why_not_drawn(each, False)):
                 doubts[place] = reason
-            elif far and far.unreviewed:
+            elif far and far.caution():
                 doubts[place] = far.caution()
         swatches = {k: (e.colour, e.shape) for k, e in enumerate(self._listed) if e.number}
         self.table.fill(rows, doubts, swatches)
