@@ -12,6 +12,8 @@ import nibabel
 import numpy as np
 
 from tests.support import cohort, eeg_files, moving_head, mri, oracle, simulate
+from tests.support.seizures import sphere_seizure
+from tests.support.simulate import recording_of
 from workbench import api, places
 from workbench.api import testing
 from workbench.core.data import ArraySource
@@ -71,6 +73,7 @@ _writes("sef_raw.fif")(lambda _: _piece(_session(), 20, 1))
 _writes("words_raw.fif")(lambda _: _piece(language.simulate_language(), 20, 3))
 _writes("grip_raw.fif")(lambda _: _piece(_session(), 30, 3))
 _writes("rest_raw.fif")(lambda _: _piece(patient.simulate_rest(), 20, 3))
+_writes("ictal_raw.fif")(lambda _: recording_of(sphere_seizure()))
 _writes("room_raw.fif")(lambda _: testing.recording((), (1,) * 4, sfreq=200))
 
 
