@@ -7,8 +7,8 @@ from workbench.report.document import WIDTH_INCHES, Block, Part
 MAIN_PAGES = 6
 _PAGE = {"a4": 10.1, "us-letter": 9.4}
 _LINE, _ROW, _GAP, _HEADING, _LETTERS = 0.165, 0.2, 0.1, 0.35, 118
-# The layout shrinks the pictures of a page's sheets by up to this to fit one more.
-_GIVE = 0.92
+# The layout shrinks the pictures of a page's sheets by up to this share to fit one more.
+_GIVE = 0.12
 
 
 def _lines(text: str, letters: float = _LETTERS) -> int:
@@ -41,9 +41,13 @@ def pages_of(parts: list[Part], paper: str) -> float:
     page = _PAGE[paper]
     front = sum(height_of(each) for each in parts if each.role)
     filled = max(front + 2, page)  # The title and the signatures.
+    give = 0.0
     for part in (each for each in parts if not each.role):
         height, left = height_of(part), -filled % page
-        if part.sheet and height * _GIVE > left:
-            filled += left
-        filled += min(height, left) if part.sheet and height * _GIVE <= left else height
+        pictures = sum(_block_height(each) for each in part.blocks if each["kind"] == "picture")
+        give = (give * (left > 0) + _GIVE * pictures) * part.sheet
+        if part.sheet and height - give > left:
+            filled, give = filled + left + height, _GIVE * pictures
+        else:
+            filled += min(height, left) if part.sheet else height
     return filled / page

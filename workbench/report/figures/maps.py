@@ -144,7 +144,7 @@ def _draw_field(axes: Axes, helmet: HelmetMap | VoltageMap, field: Array, levels
     axes.set_xlim(left - 0.1 * span, right + 0.1 * span)
     axes.set_ylim(low - 0.02 * span, max(high, brow + 0.06 * span) + 0.02 * span)
     axes.set_axis_off()
-    style.mark_sides(axes, "LR", 0.06, 0.9)  # In the corners, which no arrow reaches.
+    style.mark_sides(axes, "LR", 0.02, 0.95)  # In the corners, clear of an arrow at the rim.
 
 
 def _draw_sites(axes: Axes, helmet: HelmetMap | VoltageMap, fitted: Array) -> None:
@@ -162,6 +162,9 @@ def _draw_sites(axes: Axes, helmet: HelmetMap | VoltageMap, fitted: Array) -> No
 def _draw_arrow(axes: Axes, helmet: HelmetMap | VoltageMap, finding: Finding) -> None:
     place, ahead = helmet.flat_arrow(finding.dipole)
     span = np.ptp(helmet.outline[:, 0])
+    if not Polygon(helmet.outline).get_path().contains_point(tuple(place)):  # Below the sensors.
+        shift = helmet.outline[np.linalg.norm(helmet.outline - place, axis=1).argmin()] - place
+        place, ahead = place + shift, ahead + shift
     if finding.dipole.has_eeg and finding.dipole.is_radial():  # It is seen end on.
         style.mark(axes, place, finding, gid="dipole")
         return

@@ -66,7 +66,7 @@ def draw_waveforms(figure: Sheet, finding: Finding, most: int = 3) -> None:
         axes.autoscale_view()
     rows = types[0][fitted[types[0]]] if fitted[types[0]].any() else types[0]
     row = rows[np.nan_to_num(np.abs(evoked.data[rows, evoked.sample_at(time)])).argmax()]
-    axes = plot(len(types), evoked.sensors.names[row], evoked.sensors.kinds[row], 0.9)
+    axes = plot(len(types), evoked.sensors.names[row], evoked.sensors.kinds[row], 0.8)
     _draw_channel(axes, finding, row, shown)
 
 

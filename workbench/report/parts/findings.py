@@ -41,6 +41,7 @@ _NO_HEAD = (
 )
 _TITLES = ("Time (ms)", "x (mm)", "y (mm)", "z (mm)", "Q (nAm)", "g (%)", "± (mm)")
 _CENTRAL, _NEAR_THE_SULCUS = ("somatosensory", "motor"), 0.03
+_OFF_THE_BANKS = "in neither of its two gyri, so the picture does not tell its side"
 _MOST_LARGE_SHEETS, _OVERVIEW_HEIGHT = 6, 3.0
 _REPEATED = ("Odd/even correlation", "Odd/even distance (mm)", "Trials")
 
@@ -78,7 +79,7 @@ def _statistics(contents: Contents, entry: Entry) -> dict[str, Any]:
     for number, each in enumerate(line.distances, start=1):
         known[f"To lesion{f' {number}' * (len(line.distances) > 1)}"] = each.brief
     own = entry.finding.details if entry.finding else {}
-    return known | {k: v for k, v in own.items() if k not in ("Warnings", "Channels")}
+    return known | {k: v for k, v in own.items() if k not in ("Warnings", "Channels", "Timing")}
 
 
 def _table(entries: list[Entry]) -> list[Block]:
@@ -90,7 +91,11 @@ def _table(entries: list[Entry]) -> list[Block]:
             name = entry.name
             if entry.numbers:
                 name = f"Spike ({entry.label}), run {runs_of(dipoles)[row] + 1}"
-            numbers = [dipoles.time[row] * 1e3, *dipoles.position[row] * 1e3]
+            is_average = entry.is_cluster and not entry.letter
+            numbers = [
+                np.nan if is_average else dipoles.time[row] * 1e3,
+                *dipoles.position[row] * 1e3,
+            ]
             numbers += [dipoles.amplitude[row] * 1e9, dipoles.g[row] * 100]
             reach = dipoles.pick([row]).reach[0] * 1e3
             rows.append((str(number), name, *(_figure(e) or "–" for e in (*numbers, reach))))
@@ -245,15 +250,15 @@ def _central(
     """The sensory and the motor findings around the patient's own central sulcus."""
     sulci = central_sulci(head.anatomy, head.structures)
     mapped = [each for each in entries if each.function in _CENTRAL]
-    near = [e for e in mapped if any(s.gaps(e.place).min() < _NEAR_THE_SULCUS for s in sulci)]
+    places = [(each, each.place) for each in mapped if each.place is not None]
+    gaps = [(each, [one.gaps(xyz).min() for one in sulci]) for each, xyz in places]
+    gaps = [(each, own) for each, own in gaps if min(own, default=np.inf) < _NEAR_THE_SULCUS]
+    near = [each for each, _ in gaps]
     if not near:
         return []
-    said = [
-        f"No. {each.label} lies {_bank_words(each) or 'in neither gyrus that flanks it'}."
-        for each in mapped
-    ]
-    said.append("The sulcus is from the patient's MRI alone.")
-    used = {min(sulci, key=lambda one: one.gaps(each.place).min()) for each in near}
+    said = [f"No. {each.label} lies {_bank_words(each) or _OFF_THE_BANKS}." for each in mapped]
+    said.insert(0, "The sulcus is from the patient's MRI alone.")
+    used = {sulci[np.argmin(own)] for _, own in gaps}
     doubt = f"The central sulcus is unsure where it is dotted: {UNSURE}."
     blocks = [caution(doubt)] if any(each.unsure.any() for each in used) else []
     draw = partial(

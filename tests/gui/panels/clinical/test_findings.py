@@ -126,7 +126,7 @@ def test_only_accepted_findings_mark_the_head(demo):
         named() == [] and dict(page.details.rows)["Latency (ms)"] == "20"
     )  # Not filtered at 40 Hz.
     demo.tab(page.tabs, "On the head")
-    assert len(where(demo.pixels(page.on_the_head.views.axial), "green")) > 20
+    assert len(where(demo.pixels(page.on_the_head.views.axial), "blue")) > 20
     demo.trigger(page.commands["accept"])
     [marker] = named()
     assert marker.position[0] < -0.02 and np.allclose(desk.cursor.point, marker.position)
