@@ -13,8 +13,8 @@ FILE = "simulated_language_raw.fif"
 WORD = 1
 SITES = (
     EvokedSource("Left frontal", WORD, (-47, 51, 61), (0, 0.3, 1), ((470, 60, 30),), "Left"),
-    EvokedSource("Left temporal", WORD, (-56, -6, 46), (0, -0.3, -1), ((370, 70, 50),), "Left"),
-    EvokedSource("Right temporal", WORD, (55, -2, 45), (0, -0.4, -1), ((350, 60, 25),), "Right"),
+    EvokedSource("Left temporal", WORD, (-56, -3, 41), (0, -0.3, -1), ((370, 70, 50),), "Left"),
+    EvokedSource("Right temporal", WORD, (55, -1, 41), (0, -0.4, -1), ((350, 60, 25),), "Right"),
 )
 _SECONDS = 60.0
 
