@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabWidget, QWidget
 
 from workbench import places
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.spikes.review import SpikeReview
 from workbench.gui.desk.workers import Worker
 from workbench.gui.forms.pane import FormPane
 from workbench.gui.panels.anatomy import AnatomyPanel
@@ -235,6 +236,7 @@ class MainWindow(QMainWindow):
         self._share_width(0.0)
         preferences().setValue("geometry", self.saveGeometry())
         preferences().setValue("layout", self.saveState())
+        SpikeReview.of(self.desk).finish()
         workers = self.findChildren(Worker)
         for worker in workers:  # All stop at once, rather than one after another.
             worker.forget()

@@ -92,6 +92,15 @@ def test_keys_that_outrun_the_study_judge_their_own_spikes(user, runs, tmp_path)
     flag = where(user.pixels(pane)[:16], "green")
     assert flag[:, 0].mean() == pytest.approx(pane.x_of(runs[1][1][3]), abs=2)
     assert_nothing_is_clipped(user)
+    type_at_once(user, "U", "K", "U", "K", "U")
+    user.close()
+    with api.Study.open(tmp_path / "spikes.study") as study:
+        assert study.result(study.context(study.graph[1]).spikes).verdicts[4:].tolist() == [
+            1,
+            0,
+            0,
+            0,
+        ]
 
 
 def test_the_next_spike_is_the_next_candidate_or_on_a_second_reading_the_very_next():
@@ -288,8 +297,21 @@ def test_measured_eeg_alone_has_its_montage_and_voltage_maps(user, data):
     assert [name for name, pane in panes.items() if pane.isVisible()] == ["EEG", "Sources"]
     assert len(panes["EEG"].look.titles) >= 16 and len(panes["Sources"].look.titles) == 29
     assert panel.evidence.measured.caption == "EEG measured"
+    for mark in (each for each in panel.reading.shown.annotations if each.label == "spike"):
+        panel.review.go_to(Moment(0, mark.onset))
+        user.press("S")
+        print(
+            mark.onset,
+            panel.place.text(),
+            panel.evidence.facts.text(),
+            panel.evidence.shown.warnings,
+        )
+        user.screenshot().save(f"/tmp/cache/workspace/m{mark.onset:.0f}.png")
+        assert panel.review.moment.time == pytest.approx(mark.onset, abs=0.05)
+        assert fitted_at(panel)[0] < 0
     user.press("C")
     user.click(panel.clusters.cluster_button)
+    user.screenshot().save("/tmp/cache/workspace/e3.png")
     assert "provisional" in panel.clusters.notice.text
     user.trigger(panel.clusters.commands["spikes"])
     assert np.count_nonzero(saved(user).verdicts == ACCEPTED) == panel.clusters.table.rows[0][1]

@@ -104,7 +104,8 @@ def record(edit: Edit, spikes: Item | None, decisions: Sequence[Decision]) -> It
     spikes = spikes or list_of_visit(edit.resolver, run)
     spikes = spikes or edit.run(api.mark_spikes, visit_runs(edit.resolver, run))
     if edit.graph.runs_of(spikes):
-        spikes = extended(edit, spikes, [each.run for each in decisions], api.mark_spikes)
+        named = {each.run.number: each.run for each in decisions}
+        spikes = extended(edit, spikes, list(named.values()), api.mark_spikes)
     runs = edit.graph.runs_of(spikes)
     texts = [each.text(place_among(edit.graph, runs, each.run) or 0) for each in decisions]
     present = edit.graph.adjustment(spikes, api.review_spikes.name)

@@ -22,6 +22,7 @@ from workbench.study.jobs import Job
 NO_SPIKE = "There is no spike at the cursor. S marks one, and J goes to the next."
 _AT_THE_CURSOR = 0.05
 _MOST_UNDONE_AT_ONCE = 200
+_PATIENCE = 5.0
 
 
 class _Listed(NamedTuple):
@@ -288,7 +289,17 @@ class SpikeReview(QObject):
                 self._ahead = None
                 self.changed.emit()
 
+    def finish(self) -> None:
+        """Let the study save the decisions that are queued. Other jobs are cancelled for that."""
+        for job in self._desk.worker.jobs if self._jobs else ():
+            if job not in self._jobs:
+                job.cancel()
+        for job in self._jobs:
+            if not job.finished.wait(_PATIENCE):
+                break
+
     def _forget(self) -> None:
+        self.finish()
         self._stored = self._ahead = None
         self._jobs, self._done, self._undone = [], [], []
 

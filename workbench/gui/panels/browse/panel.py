@@ -213,6 +213,7 @@ class BrowsePanel(Panel):
         self._fits = fits_to(self.desk, item)
         self.change()
         self._go_to_new_fit()
+        self.spikes.catch_up()
         self.tabs.refresh()
 
     @classmethod

@@ -45,8 +45,8 @@ from workbench.gui.views.table import Heading, Table
 from workbench.study.graph import Item
 
 # The slices are dark in both themes.
-_COLOURS = ("#56b4e9", "#f58a3c", "#2fcf9f", "#e296c8", "#a792f0", "#ff6b6b", "#8fd0f5")
-_STRAY, _STEPS_OF_THE_SPREAD = "#b5b5b5", 4
+_COLOURS = ("#56b4e9", "#f58a3c", "#2fcf9f", "#e296c8", "#a792f0", "#8fd0f5")
+_STRAY, _STEPS_OF_THE_SPREAD = "#ffe14d", 4
 _NOT_YET = (
     "Clustering groups the accepted spikes of all runs by their fields and places. While none is "
     "accepted, it takes the candidates."
@@ -177,7 +177,7 @@ class SpikeClusters(QWidget):
     def average(self) -> Inspection | str | None:
         """The average of the cluster in hand, once its maps are ready; or why there is none."""
         if not self.found or self.row >= len(self.found):
-            return "Spikes in no cluster have no average." if self._groups else ""
+            return "These have no average. Click one to see it." if self._groups else ""
         self._averages.want([(self.found, self.row)])
         shown: Inspection | str | None = self._averages.get((self.found, self.row))
         return shown
@@ -239,7 +239,7 @@ class SpikeClusters(QWidget):
                 found.dipoles.review(place).verdict or "proposed" if place < len(found) else ""
             )
             by_run = [
-                f"{n} ({rate:.2g}/min)" for n, rate in zip(each[::2], each[1::2], strict=True)
+                f"{n} ({rate:.1f}/min)" for n, rate in zip(each[::2], each[1::2], strict=True)
             ]
             known = [np.nan if value in ("", None) else value for value in (rate, scatter)]
             rows.append((name, count, *known, *by_run, verdict))
@@ -247,8 +247,8 @@ class SpikeClusters(QWidget):
         sides = [
             f"{side}: {count} ({share}%)" for side, count, *_, share in tally.by_side(found).rows
         ]
-        if weak := sum(int((~tally.is_located(each)).sum()) for each in self._groups):
-            sides.append(f"not drawn, as too weak to locate alone: {weak}")
+        if weak := sum(int((~tally.is_located(each)).sum()) for each in found.members):
+            sides.append(f"in clusters, but too weak to be drawn: {weak}")
         self.sides.setText("  ·  ".join(each.capitalize() for each in sides))
 
     def _new_table(self, runs: int) -> None:
@@ -321,7 +321,7 @@ class SpikeClusters(QWidget):
     def _show_spread(self, average: Inspection | str | None) -> None:
         """The average's maps at some of the steps of its path, each on its own scale."""
         for view in self.spread:
-            view.say(" ")
+            view.say("A cluster's maps from its onset to its peak show here.")
             view.setVisible(view is self.spread[-1])
         if not (isinstance(average, Inspection) and (path := average.path)):
             return

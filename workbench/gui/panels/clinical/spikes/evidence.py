@@ -1,5 +1,7 @@
 """The maps, the dipole, the path and the statistics of the spike or the cluster in hand."""
 
+import math
+
 import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
@@ -43,8 +45,11 @@ def strongest(evoked: Evoked, modality: Modality, time: float) -> tuple[str, Arr
     return kind, rows[order], values[order] * KINDS[kind].per_si
 
 
-def spread_text(details: dict[str, object]) -> str:
-    """Return how far the dipole moves from the onset to the peak, and whether that counts."""
+def spread_text(details: dict[str, object], reach: float) -> str:
+    """Return how far the dipole moves from the onset to the peak, and whether that counts.
+
+    `reach` (m) is that of the 95% region at the peak.
+    """
     onset, moved, doubt = (
         details.get(title)
         for title in ("Onset (ms)", "Onset to peak (mm)", "Region at the onset (mm)")
@@ -53,7 +58,7 @@ def spread_text(details: dict[str, object]) -> str:
         return ""
     if not onset:
         return "No onset stands out before the peak"
-    is_noise = isinstance(doubt, float) and moved <= doubt
+    is_noise = isinstance(doubt, float) and moved <= math.hypot(doubt, reach * 1e3)
     return f"Onset to peak: {-onset:.0f} ms, {moved:.0f} mm" + " (within error)" * is_noise
 
 
@@ -129,8 +134,10 @@ class SpikeEvidence(QWidget):
         self.shown, self._state, dipole = shown, state, shown.located
         self._show_maps(shown)
         self._show_close_up(shown)
-        if isinstance(head, str) or not dipole:
-            self.slices.say(head if dipole and isinstance(head, str) else "No place to show")
+        if not dipole:
+            self.slices.say("Too weak to locate alone" if shown.dipole else "No dipole")
+        elif isinstance(head, str):
+            self.slices.say(head)
         else:
             markers = head.path(shown.path) + head.dipole(dipole, theme.colour("dipole"))
             self.slices.show(head, markers, markers[-1].position)
@@ -204,7 +211,7 @@ class SpikeEvidence(QWidget):
             f"χ²/df {dipole.chi2[0] / dipole.free[0]:.2f}",
             f"95% region within {dipole.reach[0] * 1e3:.0f} mm",
             f"Head frame {x:.0f}, {y:.0f}, {z:.0f} mm",
-            spread_text(details),
+            spread_text(details, dipole.reach[0]),
         ]
         self.facts.setText("\n".join(lines))
         more = [f"{title}: {text}" for title, text in region_facts(dipole).items()]

@@ -40,6 +40,7 @@ class SpikeList(QWidget):
         self._rows: Array = np.zeros(0, int)
         self._filled: object = None
         self._selected: int | None = None
+        self._is_behind = self._review.row is not None
         score = Heading("Score", ".1f", "The detector's; empty for a spike that was marked by hand")
         self.table = Table("Spikes", [Heading("Time (s)", ".3f"), score, Heading("Verdict")])
         self.table.row_picked.connect(lambda k: self.time_picked.emit(self.table.rows[k][0]))
@@ -124,6 +125,13 @@ class SpikeList(QWidget):
         if self._owner.isVisible():
             self.refresh()
             self.follow_cursor()
+        self._is_behind = not self._owner.isVisible()
+
+    def catch_up(self) -> None:
+        """Go to the place that has been read in the Spikes workspace meanwhile."""
+        if self._is_behind:
+            self._is_behind = False
+            self.time_picked.emit(self._desk.cursor.moment)
 
     def _follow_undo(self) -> None:
         if self._owner.isVisible():

@@ -20,7 +20,8 @@ from workbench.gui.views.head.picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head.slices import SliceView
 from workbench.study.graph import Item
 
-PATH_COLOUR, _ZOOM = QColor("#ffd54a"), 1.15
+_PATH = QColor("#ff3d3d")
+_ZOOM = 1.2  # The template's picture is of the brain alone.
 
 
 class SpikeHead(NamedTuple):
@@ -45,7 +46,7 @@ class SpikeHead(NamedTuple):
 
     def path(self, path: Dipoles | None) -> list[Marker]:
         """Return one source's places from its onset to its peak, to be joined by a line."""
-        return [Marker(each, PATH_COLOUR, is_trail=True) for each in self._places(path)]
+        return [Marker(each, _PATH, is_trail=True) for each in self._places(path)]
 
     def scatter(self, spikes: Dipoles | None, colour: QColor) -> list[Marker]:
         """Return the places of independent spikes, which no line joins. Weak ones have none."""
@@ -127,7 +128,9 @@ class ThreeSlices:
         for view in self.views:
             view.head, view.radiological = picture, is_radiological()
             view.level, view.contrast_window = self._desk.view.contrast
-            view.zoom_to(_ZOOM, middle + np.array([0, 0, 0.06]))
+            view.zoom_to(
+                _ZOOM if picture.anatomy.is_template else 1.0, middle + np.array([0, 0, 0.06])
+            )
             view.say("")
         self._go_to(middle if point is None or not np.isfinite(point).all() else point)
 
