@@ -10,6 +10,7 @@ from workbench.core.filters.fir import Filter
 from workbench.core.record import record
 
 Band = tuple[float | None, float | None]
+_LOUDEST = 3.0
 
 
 @record("mixture")
@@ -61,6 +62,14 @@ def mixed(
     )
 
 
+def unfiltered(recording: Recording) -> Recording:
+    """Return the recording without the filters that act as it is read."""
+    if not recording.filters:
+        return recording
+    sensors = replace(recording.sensors, band=recording.filters[0].band_before)
+    return replace(recording, sensors=sensors, filters=())
+
+
 def band_passed(recording: Recording, band: Band, notches: Sequence[float] = ()) -> Recording:
     """Return the recording within `band` (Hz). An edge that it has already is not filtered."""
     low, high = recording.sensors.band or (0.0, recording.sfreq / 2)
@@ -72,3 +81,17 @@ def band_passed(recording: Recording, band: Band, notches: Sequence[float] = ())
     stage.taps(recording.sfreq)  # Refuses now what cannot be built later.
     sensors = replace(recording.sensors, band=(highpass or low, lowpass or high))
     return replace(recording, sensors=sensors, filters=(*recording.filters, stage))
+
+
+def band_gain(hertz: Array, band: tuple[float, float]) -> Array:
+    """Return the gain at `hertz` of a band-pass whose soft edges hardly ring."""
+    hertz = hertz.clip(1e-3).astype(float)
+    return ((1 + (band[0] / hertz) ** 8) * (1 + (hertz / band[1]) ** 12)) ** -0.5
+
+
+def damped_covariance(white: Array) -> Array:
+    """Return the covariance of `white` (m, n), where no sample outweighs three usual ones."""
+    power = np.einsum("ct,ct->t", white, white)
+    limit = _LOUDEST * np.median(power)
+    damped = (white * np.sqrt(limit / power.clip(limit or 1.0))).astype(float)
+    return damped @ damped.T / damped.shape[1]

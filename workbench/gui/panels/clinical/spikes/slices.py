@@ -11,6 +11,7 @@ from PySide6.QtGui import QColor
 from workbench import api
 from workbench.core.clinical.spikes.tally import located
 from workbench.core.data import Anatomy, Array, Dipoles, Recording, Transform
+from workbench.core.data.symbols import SYMBOLS
 from workbench.core.dipoles.uncertainty.errors import as_placed
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import dipole_markers, structures_in
@@ -22,6 +23,7 @@ from workbench.study.graph import Item
 
 _PATH = QColor("#ff3d3d")
 _ZOOM = 1.2  # The template's picture is of the brain alone.
+_SHAPE = SYMBOLS["spikes"].shape
 
 
 class SpikeHead(NamedTuple):
@@ -42,7 +44,8 @@ class SpikeHead(NamedTuple):
 
     def dipole(self, dipole: Dipoles, colour: QColor) -> list[Marker]:
         """Return a dipole's marker, with its direction and its 95% region."""
-        return dipole_markers(self.placed(dipole), self.head_to_mri, colour)
+        markers = dipole_markers(self.placed(dipole), self.head_to_mri, colour)
+        return [each._replace(shape=_SHAPE) for each in markers]
 
     def path(self, path: Dipoles | None) -> list[Marker]:
         """Return one source's places from its onset to its peak, to be joined by a line."""
@@ -51,7 +54,7 @@ class SpikeHead(NamedTuple):
     def scatter(self, spikes: Dipoles | None, colour: QColor) -> list[Marker]:
         """Return the places of independent spikes, which no line joins. Weak ones have none."""
         places = self._places(spikes and located(spikes))
-        return [Marker(each, colour, is_scatter=True) for each in places]
+        return [Marker(each, colour, is_scatter=True, shape=_SHAPE) for each in places]
 
     def _places(self, dipoles: Dipoles | None) -> Array:
         return self.head_to_mri.move(dipoles.position, "head") if dipoles else np.zeros((0, 3))
@@ -129,7 +132,7 @@ class ThreeSlices:
             view.head, view.radiological = picture, is_radiological()
             view.level, view.contrast_window = self._desk.view.contrast
             view.zoom_to(
-                _ZOOM if picture.anatomy.is_template else 1.0, middle + np.array([0, 0, 0.06])
+                _ZOOM if picture.anatomy.is_template else 1.0, middle + np.array([0, 0, 0.01])
             )
             view.say("")
         self._go_to(middle if point is None or not np.isfinite(point).all() else point)
