@@ -1,12 +1,14 @@
 """Located sources with the evidence for them: what a clinician accepts, and a report shows."""
 
-from dataclasses import field
+from collections.abc import Sequence
+from dataclasses import field, replace
 from typing import Any, NamedTuple
 
 from workbench.core.data.dipoles import Dipoles, Review
-from workbench.core.data.evoked import Evoked
+from workbench.core.data.evoked import Averages, Evoked
 from workbench.core.data.laterality import Laterality
 from workbench.core.data.modalities import Modality, usual_modality
+from workbench.core.errors import InputError
 from workbench.core.record import record
 
 
@@ -88,3 +90,14 @@ class Findings:
         """Return the finding in `row`, with its dipole and its average."""
         members = self.members[row] if self.members else None
         return Finding(self.dipoles.pick([row]), self.evokeds[row], self.details[row], members)
+
+    def averages(self, rows: Sequence[int] = ()) -> Averages:
+        """Return the averages in `rows` under the findings' names; by default all not rejected."""
+        reviews = [self.dipoles.review(row) for row in range(len(self))]
+        names = [own.name or each.name for own, each in zip(reviews, self.evokeds, strict=True)]
+        names = [f"{e} ({k + 1})" if names.count(e) > 1 else e for k, e in enumerate(names)]
+        rows = rows or [row for row, each in enumerate(reviews) if each.verdict != "rejected"]
+        if not rows:
+            cause = "Every finding is rejected" if len(self) else "Nothing was found"
+            raise InputError(f"{cause}, so there is no average.")
+        return Averages(tuple(replace(self.evokeds[row], name=names[row]) for row in rows))
