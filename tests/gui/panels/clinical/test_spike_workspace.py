@@ -254,6 +254,10 @@ def test_twenty_spikes_are_reviewed_a_cluster_is_corrected_and_imaged(user, answ
     assert table() == [("Left", left - 1), ("Right", right), ("In", 1)]
     user.click_row(page.table, 2)
     user.click_row(page.members, 0)
+    user.pick(page.move_button.menu(), "A new cluster")
+    assert table() == [("Left", left - 1), ("Right", right), ("Left", 1)]
+    user.click_row(page.table, 2)
+    user.click_row(page.members, 0)
     user.pick(page.move_button.menu(), "Left")
     assert table() == [("Left", left), ("Right", right)]
     user.click_row(page.table, 0)
@@ -300,18 +304,10 @@ def test_measured_eeg_alone_has_its_montage_and_voltage_maps(user, data):
     for mark in (each for each in panel.reading.shown.annotations if each.label == "spike"):
         panel.review.go_to(Moment(0, mark.onset))
         user.press("S")
-        print(
-            mark.onset,
-            panel.place.text(),
-            panel.evidence.facts.text(),
-            panel.evidence.shown.warnings,
-        )
-        user.screenshot().save(f"/tmp/cache/workspace/m{mark.onset:.0f}.png")
         assert panel.review.moment.time == pytest.approx(mark.onset, abs=0.05)
         assert fitted_at(panel)[0] < 0
     user.press("C")
     user.click(panel.clusters.cluster_button)
-    user.screenshot().save("/tmp/cache/workspace/e3.png")
     assert "provisional" in panel.clusters.notice.text
     user.trigger(panel.clusters.commands["spikes"])
     assert np.count_nonzero(saved(user).verdicts == ACCEPTED) == panel.clusters.table.rows[0][1]

@@ -9,18 +9,20 @@ import scipy
 
 from workbench.core.clinical.spikes import review
 from workbench.core.clinical.spikes.foci import Firing
+from workbench.core.clinical.spikes.tally import runs_of
 from workbench.core.data import Array, Findings, Spikes
 from workbench.core.data.geometry import unit
+from workbench.core.data.spikes import Moment
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 
 SYNTAX = (
-    "merge CLUSTER CLUSTER, split CLUSTER [SPIKE ...], or move SPIKE CLUSTER|none. A CLUSTER is "
-    "its number, and a SPIKE is RUN:MS"
+    "merge CLUSTER CLUSTER, split CLUSTER [SPIKE ...], or move SPIKE CLUSTER|none|new. A "
+    "CLUSTER is its number, and a SPIKE is RUN:MS"
 )
 _NUMBERS = ",".join([r"(-?\d{1,4}(?:\.\d*)?)"] * 3)
-_PLACE = re.compile(rf"@{_NUMBERS}/{_NUMBERS}", re.ASCII)
-_SAME_FOCUS = 0.025
+_PLACE = re.compile(rf"@{_NUMBERS}/{_NUMBERS}(?:/(\S+))?", re.ASCII)
+_SAME_FOCUS, _WITNESSES = 0.025, 3
 # A member is fitted up to this long (s) from its mark: on the rising phase, or as a mirror focus.
 _SAME_EVENT = 0.1
 
@@ -48,13 +50,16 @@ def _place_of(positions: Array, moments: Array) -> tuple[Array, Array]:
 
 
 def cluster_reference(clusters: Findings, row: int) -> str:
-    """Return how an edit names a cluster for good: by its place and direction.
+    """Return how an edit names a cluster for good: by its place, its direction and some spikes.
 
-    Its number changes as spikes are accepted and rejected.
+    Its number changes as spikes are accepted and rejected. The spikes tell it from a cluster in
+    the same place, such as its other half.
     """
     members = clusters.members[row]
     place, direction = _place_of(members.position, members.moment)
-    return "@{:.1f},{:.1f},{:.1f}/{:.2f},{:.2f},{:.2f}".format(*place * 1e3, *direction)
+    clearest = np.argsort(-np.nan_to_num(members.g))[:_WITNESSES]
+    spikes = ",".join(str(Moment(int(runs_of(members)[k]), members.time[k])) for k in clearest)
+    return "@{:.1f},{:.1f},{:.1f}/{:.2f},{:.2f},{:.2f}/{}".format(*place * 1e3, *direction, spikes)
 
 
 class _LapsedError(Exception):
@@ -104,11 +109,12 @@ class Regrouping:
             self._groups.append([each for each in group if each.row in rows])
             group[:] = [each for each in group if each.row not in rows]
         elif verb == "move" and len(words) > 1:
-            target = [] if words[-1] == "none" else self._group(words[-1])
+            target = [] if words[-1] in ("none", "new") else self._group(words[-1])
             rows = self._rows(words[:-1], [each for group in self._groups for each in group])
             for group in (each for each in self._groups if each is not target):
                 group[:] = [each for each in group if each.row not in rows]
             target += [self._alone[row] for row in rows - {each.row for each in target}]
+            self._groups += [target] * (words[-1] == "new")
         else:
             raise InputError(f"The edit {edit!r} is not understood. Write {SYNTAX}.")
 
@@ -117,15 +123,21 @@ class Regrouping:
             return self._groups[int(word) - 1]
         if not (found := _PLACE.fullmatch(word)):
             raise InputError(f"There is no cluster {word}: there are {len(self._groups)}.")
-        place, direction = np.array(found.groups(), float).reshape(2, 3) / [[1e3], [1]]
-        near = []
+        place, direction = np.array(found.groups()[:6], float).reshape(2, 3) / [[1e3], [1]]
+        witnesses, near = found[7].split(",") if found[7] else [], []
         for group in self._groups:
             own = _place_of(*(np.array(each) for each in list(zip(*group, strict=True))[2:4]))
             if (apart := float(np.linalg.norm(own[0] - place)) / _SAME_FOCUS) < 1:
-                near.append((apart + 2 * float(1 - own[1] @ direction), group))
+                held = sum(self._holds(group, each) for each in witnesses)
+                near.append(((-held, apart + 2 * float(1 - own[1] @ direction)), group))
         if not near:
             raise _LapsedError
         return min(near, key=lambda each: each[0])[1]
+
+    def _holds(self, group: Group, spike: str) -> bool:
+        run, time = review.moment_named(self._spikes, spike)
+        own = (each for each in group if self._spikes.run[each.row] == run)
+        return any(abs(each.peak - time) <= _SAME_EVENT for each in own)
 
     def _rows(self, words: Sequence[str], members: Group) -> set[int]:
         """A spike is named by its mark, or by its peak as one of the `members`."""

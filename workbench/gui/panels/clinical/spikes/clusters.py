@@ -409,6 +409,7 @@ class SpikeClusters(QWidget):
         move = partial(self._correct, "Move spikes", "move", *self._spikes_named())
         for place in (each for each in range(len(self.found)) if each != self.row):
             entry(menu, self.table.rows[place][0], partial(move, self._named(place)))
+        entry(menu, "A new cluster", partial(move, "new"))
         entry(menu, "No cluster", partial(move, "none")).setEnabled(self.row < len(self.found))
 
     def _review_cluster(self, title: str, text: str) -> None:
