@@ -32,8 +32,6 @@ from workbench.core.feedback import aside, stage, tracked, warn
 _SENSOR_REACH = 0.08
 # A focus of which the MEG misses this share is too radial to be placed by the MEG alone.
 _UNSEEN_SHARE = 0.25
-# A spike whose 95% region reaches further (m) could be in any lobe of its side.
-_WITHIN_A_LOBE = 0.03
 _FEWEST_SINGLES = 3
 
 
@@ -217,7 +215,7 @@ def _members(
 def _placed(setup: SpikeSetup, strays: Dipoles) -> Dipoles:
     """With each one's side and lobe as its group."""
     groups = tally.stray_sides(strays)
-    for row in np.flatnonzero(tally.is_located(strays) & (strays.reach <= _WITHIN_A_LOBE)):
+    for row in np.flatnonzero(tally.is_located(strays) & (strays.reach <= tally.WITHIN_A_LOBE)):
         groups[row] = f"{groups[row]} {setup.lobe_at(strays.position[row])}".strip()
     return replace(strays, reviews=tuple(Review(group=each) for each in groups))
 

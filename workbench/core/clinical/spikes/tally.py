@@ -9,6 +9,8 @@ from workbench.core.data import Array, Dipoles, Findings, Table
 from workbench.core.data.spikes import Moment
 
 TOO_WEAK = "too weak to locate"
+WITHIN_A_LOBE = 0.03
+"""A spike whose 95% region reaches further (m) could be in any lobe of its side."""
 _SIDES = ("left", "right", "midline", TOO_WEAK)
 # In units of the noise's power. The best dipole in noise alone explains nearly as much.
 _LEAST_POWER = 35.0
