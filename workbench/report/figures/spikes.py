@@ -1,7 +1,7 @@
 """All spike dipoles on series of slices, and one cluster with a typical spike."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -106,7 +106,7 @@ def draw_spike_series(
                 slicer.draw_members(axes, axis, group.pick(shown), cluster, 4.5)
             if strays:
                 style.mark_strays(axes, places[-1][members[-1]][:, plane.axes] * 1e3)
-            rows = np.flatnonzero(here)
+            rows = np.flatnonzero(here).tolist()
             points, slots = centres[rows][:, plane.axes] * 1e3, slots_below(axes, 0.6 * TAG + 0.01)
             draw_tags(axes, points, [numbers[row] for row in rows], slots)
         bottom += tall + _HEADER + _FOOT
@@ -200,7 +200,12 @@ def _draw_group(axes: Axes, times: Array, group: TraceGroup, lane: float, peak: 
     spacing = f"{step:g} {KINDS[group.kind].unit} a lane" + ", negative up" * is_electric
     shift = axes.get_yaxis_transform()
     left = -_NAMES * axes.figure.dpi / axes.bbox.width + 0.02
-    look = {"transform": shift, "va": "center", "size": style.SMALL, "parse_math": False}
+    look: dict[str, Any] = {
+        "transform": shift,
+        "va": "center",
+        "size": style.SMALL,
+        "parse_math": False,
+    }
     heading = axes.text(left, -lane - 0.45, f"{group.title}: {spacing}", color=style.MUTED, **look)
     heading.set_bbox({"fc": "white", "lw": 0, "pad": 0})
     levels = -lane - 1.6 - np.arange(len(values))

@@ -203,7 +203,7 @@ def _shaped(function: str, size: float) -> dict[str, Any]:
 def symbol(finding: Finding | Landmark, size: float = 6.5) -> Line2D:
     """Return the finding's marker, in its function's shape, on a line without points."""
     colour = colour_of(finding)
-    look = {"mfc": colour, "mec": edge_for(colour), "mew": size / 10}
+    look: dict[str, Any] = {"mfc": colour, "mec": edge_for(colour), "mew": size / 10}
     return Line2D([], [], **_shaped(function_of(finding), size), **look)
 
 
@@ -219,7 +219,12 @@ def mark(
 def stray_symbol() -> Line2D:
     """Return the hollow marker of a spike that is in no cluster."""
     edge = [withStroke(linewidth=1.6, foreground="black")]
-    look = {"mfc": "none", "mec": SYMBOLS["spikes"].colour, "mew": 0.7, "path_effects": edge}
+    look: dict[str, Any] = {
+        "mfc": "none",
+        "mec": SYMBOLS["spikes"].colour,
+        "mew": 0.7,
+        "path_effects": edge,
+    }
     return Line2D([], [], **_shaped("spikes", 4.5), **look)
 
 

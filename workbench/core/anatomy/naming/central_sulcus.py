@@ -129,7 +129,7 @@ def _sulcus(anatomy: Anatomy, side: int, *lesions: Structure) -> CentralSulcus |
     pairs, gaps = pairs[gaps < _WIDEST], gaps[gaps < _WIDEST]
     middles = outer[pairs].mean(axis=1)
     steps, radii = steps_of(middles), np.linalg.norm((middles - centre)[:, ::2], axis=1)
-    doubtful = unsure_vertices(anatomy, lesions)[side][pairs].any(axis=1)
+    doubtful = unsure_vertices(anatomy, lesions)[side][pairs].max(axis=1)
     line, unsure, is_deep = [], [], []
     for step in np.unique(steps):
         rows = np.flatnonzero(steps == step)

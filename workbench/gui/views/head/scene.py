@@ -205,7 +205,8 @@ class HeadScene(Scene):
         for radius, lift, colour in ((7.0, _LIFT, edge_for(name)), (5.6, _LIFT + 0.5, name)):
             xyz = np.column_stack([np.vstack([radius * corners, [0, 0]]), np.full(count + 1, lift)])
             layers.append(layer := pyvista.PolyData.from_regular_faces(xyz, fan))
-            layer["rgb"] = np.tile(np.array(QColor(colour).getRgb()[:3], np.uint8), (count + 1, 1))
+            rgb = np.array(QColor(colour).getRgb(), np.uint8)[:3]
+            layer["rgb"] = np.tile(rgb, (count + 1, 1))
         mapper = pyvista.DataSetMapper(pyvista.merge(layers))
         mapper.SetScalarVisibility(True)
         mapper.SetColorModeToDirectScalars()
