@@ -44,6 +44,8 @@ def _notable(contents: Contents, entry: Entry | None, items: list[Item]) -> list
 def _applied(result: object, row: int, text: str) -> str:
     """A warning of a step with several dipoles as it applies to one; "" if it names another."""
     if isinstance(result, Findings):
+        if text.partition(". ")[0] in result.summary.get("Not found", ""):
+            return ""  # That is told once, and is of no finding.
         dipoles = dipoles_of(result)
         names = [dipoles.review(each).name for each in range(len(dipoles))]
         named = [name for name in names if name and re.match(rf"{re.escape(name)}[: ]", text)]
