@@ -1,10 +1,14 @@
 """An MRI with dipoles marked in it, for a surgical navigator or an archive."""
 
+import re
+
 from workbench.core.data.anatomy import DicomSeries, Volume
 from workbench.core.data.dipoles import Dipoles
 from workbench.core.data.identity import Identity
 from workbench.core.data.symbols import SYMBOLS, Symbol
 from workbench.core.record import Array, record
+
+_COLOUR = re.compile("#[0-9a-fA-F]{6}")
 
 
 @record("navigator-images")
@@ -55,6 +59,8 @@ class NavigatorImages:
     @property
     def symbols(self) -> list[Symbol]:
         """The symbol of each marker's function, in the user's colour if one was chosen."""
-        usual = [SYMBOLS[each] for each in self.functions or ["dipole"] * len(self)]
-        own = (self.dipoles.review(row).colour for row in range(len(self)))
-        return [e._replace(colour=c or e.colour) for e, c in zip(usual, own, strict=True)]
+        found = []
+        for row, function in enumerate(self.functions or [""] * len(self)):
+            usual, own = SYMBOLS.get(function, SYMBOLS["dipole"]), self.dipoles.review(row).colour
+            found.append(usual._replace(colour=own) if _COLOUR.fullmatch(own) else usual)
+        return found

@@ -109,7 +109,7 @@ def patient_and_study(filing: Filing) -> dict[str, Any]:
         }
     patient = _patient(filing.patient)
     if filing.joins_source:
-        kept = (*PATIENT_AND_STUDY, *FILING)
+        kept: tuple[str, ...] = (*PATIENT_AND_STUDY, *FILING)
     else:
         kept, day = ("FrameOfReferenceUID",), filing.patient.measurement_date.replace("-", "")
         values["StudyInstanceUID"] = _uid(filing, "study", day, *patient.values())

@@ -76,7 +76,8 @@ class SurgeryPage(QWidget):
             "Check the registration: vessels should lie in sulci, and edges run on across squares",
             self._compare,
         )
-        self.blend = QSlider(Qt.Orientation.Horizontal, maximum=100)
+        self.blend = QSlider(Qt.Orientation.Horizontal)
+        self.blend.setMaximum(100)
         self.blend.setToolTip(tooltip("From the T1 alone to the second image alone, in green"))
         self.blend.valueChanged.connect(lambda _: self._compare("blend"))
         self.nudges = NudgeBoxes(99, self._nudge)

@@ -321,8 +321,12 @@ def navigator(
     """
     if not isinstance(study, Study):
         with Study.open(study, read_only=not same_patient) as opened:
-            given = {"keep_text": keep_text, "overwrite": overwrite, "same_patient": same_patient}
-            return navigator(opened, path, deidentify, **given, **options)
+            options |= {
+                "keep_text": keep_text,
+                "overwrite": overwrite,
+                "same_patient": same_patient,
+            }
+            return navigator(opened, path, deidentify, **options)
     writers.writer_for(NavigatorImages, path := Path(path))
     writers.check_output(NavigatorImages, path, overwrite)
     refuse_inputs(study, NavigatorImages, path)

@@ -31,7 +31,8 @@ Register = Annotated[
     bool,
     Param("Move the image where it fits the T1 clearly better than at its scanner coordinates."),
 ]
-Triple, _XYZ = tuple[float, float, float], ("x", "y", "z")
+Triple = tuple[float, float, float]
+_XYZ = ("x", "y", "z")
 Shift = Annotated[
     Triple, Param("Then move the image right, forward and up.", "mm", parts=_XYZ, personal=True)
 ]
