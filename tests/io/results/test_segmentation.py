@@ -110,3 +110,20 @@ def test_a_spike_too_weak_to_locate_is_not_marked(tmp_path):
     )
     places = marker_places([mark], anatomy.to_scanner, members=True)
     np.testing.assert_allclose(places.members * 1e3, TARGETS[1:], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Invalid value")
+def test_an_old_scanners_spelling_is_filed_as_it_is(tmp_path):
+    odd = {
+        "PatientBirthDate": "23.11.57",
+        "PatientSex": "W",
+        "StudyTime": "9:30",
+        "PatientName": "A B",
+    }
+    write_dicom(tmp_path / "in", *scan(), **DICOM_PATIENT | odd)
+    anatomy = api.read(tmp_path / "in")
+    api.write(
+        api.navigator_images([dipoles_at(TARGETS, anatomy)], TRANS, anatomy), tmp_path / "out"
+    )
+    file = attributes(tmp_path / "out/SEGMENTS.dcm")
+    assert {name: file[name] for name in odd} == odd

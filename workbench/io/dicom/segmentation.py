@@ -12,6 +12,7 @@ from workbench.core.data import Array, Volume
 from workbench.core.data.navigator import NavigatorImages
 from workbench.io.dicom.derived import NOTICE
 from workbench.io.dicom.filing import MAKER, long_string
+from workbench.io.dicom.header import PATIENT_AND_STUDY
 
 _SERIES_OFFSET, _SHORT_TEXT = 100, 1024
 _TIMES = [
@@ -71,6 +72,9 @@ def segmentation(images: NavigatorImages, volume: Volume, slices: Sequence[Any])
     size = first.Rows, first.Columns
     for each in slices:
         each.Rows, each.Columns = present.shape[1:3]
+    # It also refuses a date or a sex that an old scanner wrote its own way.
+    filed = [first.pop(name) for name in PATIENT_AND_STUDY if not name.endswith("UID")]
+    first.update({each.keyword: None for each in filed})
     with warnings.catch_warnings(action="ignore"):  # The source's values are filed as they are.
         found = highdicom.seg.Segmentation(
             slices,
@@ -90,6 +94,8 @@ def segmentation(images: NavigatorImages, volume: Volume, slices: Sequence[Any])
         )
     for each in (*slices, found):
         each.Rows, each.Columns = size
+    for element in filed:
+        first[element.tag] = found[element.tag] = element
     found.PixelData = _frames(found, slices, segments)
     every = np.vstack(segments)
     found.SegmentsOverlap = "YES" if len(np.unique(every, axis=0)) < len(every) else "NO"
