@@ -70,7 +70,7 @@ class Search:
 
     def candidates(self, threshold: float) -> Iterator[Candidate]:
         for point in self.peaks(threshold):
-            if self.prominence(point) < threshold or self._is_side_lobe(point):
+            if self._is_side_lobe(point) or self.prominence(point) < threshold:
                 continue
             if not self._is_jump(point):
                 found = self.measured(point)
