@@ -11,7 +11,7 @@ import numpy as np
 
 from tests.support.spikes import tally
 from tests.support.spiking_runs import seated, simulated_run, visit
-from tests.truth import Figure
+from tests.truth import Figure, eeg
 from tests.truth.heads import REPORTED, true_head
 from workbench import api
 
@@ -87,21 +87,20 @@ def visit_figures(data, name, seed):
     yield Figure(check, measured, "all, and 1 other at most", hits == 6 and false <= 1)
 
 
-def radial_figure(data, name, seed):
+def radial_figures(data, name, seed):
     (run,) = visit(data, name, seed, (12, 0), True, [(0, 0, 0)], by="eeg", sfreq=200.0)
     spikes = api.find_spikes(recording := run.recording)
     is_true = np.abs(spikes.onsets[:, None] - run.peaks).min(axis=1) < 0.05
     electric = sum(note.seen == "eeg" for note in spikes.pick(is_true).notes)
     in_meg = tally(api.find_spikes(recording, channels=["meg"]).onsets, run.peaks)[0]
-    findings = api.cluster_spikes(recording, spikes)
-    error = _errors(findings, run.positions)[0]
-    return Figure(
-        f"A radial focus, {name}",
-        f"{is_true.sum()} of 12 found, {electric} as EEG only; the MEG alone finds {in_meg}; "
-        f"{len(findings.dipoles)} cluster, {error:.1f} mm off",
-        "10 as EEG only; one cluster within 10 mm",
-        electric >= 10 and len(findings.dipoles) == 1 and error < 10,
-    )
+    measured = f"{is_true.sum()} of 12 found, {electric} as EEG only; the MEG alone finds {in_meg}"
+    yield Figure(f"A radial focus, {name}", measured, "10 as EEG only", electric >= 10)
+    for case, how in [("no MRI", None), ("own surfaces", "surfaces")]:
+        trans, shown = eeg.placed(data, name, recording, how)
+        findings = api.cluster_spikes(recording, spikes, trans=trans)
+        error, count = _errors(findings, shown(run.positions))[0], len(findings.dipoles)
+        measured, met = f"{count} cluster, {error:.1f} mm off", count == 1 and error < 10
+        yield Figure(f"Its cluster, {case}", measured, "one, within 10 mm", met)
 
 
 def measured_figure(data):
@@ -121,6 +120,6 @@ def measured_figure(data):
 def figures(data, quick):
     for number, name in enumerate(REPORTED):
         yield from visit_figures(data, name, 241 + number)
-        yield radial_figure(data, name, 251 + number)
+        yield from radial_figures(data, name, 251 + number)
     yield measured_figure(data)
     yield from detection_figures(data)
