@@ -6,6 +6,7 @@ import numpy as np
 from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import confidence_spread
+from workbench.core.clinical.spikes.tally import is_located, located
 from workbench.core.data import (
     Anatomy,
     Array,
@@ -122,7 +123,8 @@ def placing_of(desk: Desk, item: Item | None, anatomy: Anatomy) -> Placing | Non
 def _listed_marker(finding: ListedFinding, placing: Placing, text: str) -> Marker:
     assert finding.dipole
     dipole = placing.placed(finding.dipole)
-    return dipole_markers(dipole, placing.head_to_mri, QColor(finding.colour), text)[0]
+    marker = dipole_markers(dipole, placing.head_to_mri, QColor(finding.colour), text)[0]
+    return marker._replace(shape=finding.shape)
 
 
 def region_in_hand(desk: Desk, head: Head | None, in_hand: Item | None = None) -> str:
@@ -175,6 +177,7 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
     rows = [chosen] if isinstance(result, Findings) else range(len(dipoles))
     rows = [row for row in rows if row < len(dipoles) and (not is_model or result.enabled[row])]
     placed = placing.placed(dipoles.pick(rows))
+    is_drawn = is_located(dipoles)
     markers, last, original = [], [], desk.graph.original(item)
     for row, marker in zip(
         rows, dipole_markers(placed, placing.head_to_mri, theme.colour("dipole")), strict=True
@@ -183,12 +186,16 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
         usual = theme.series(row) if is_model else marker.colour
         text = review.name or f"{dipoles.time[row] * 1e3:.0f} ms"
         marker = marker._replace(colour=QColor(review.colour) if review.colour else usual)
-        if entry and entry.number:
-            marker, text = marker._replace(colour=QColor(entry.colour)), entry.title
+        if entry and (entry.number or entry.function != "dipole"):
+            marker = marker._replace(colour=QColor(entry.colour), shape=entry.shape)
+            text = entry.title if entry.number else text
         if row == chosen:
             members = entry and entry.members
+            members = located(members) if members and members.are_independent else members
             places = placing.head_to_mri.move(members.position, "head") if members else ()
-            last = [Marker(each, marker.colour, is_scatter=True) for each in places]
+            last = [
+                Marker(each, marker.colour, is_scatter=True, shape=marker.shape) for each in places
+            ]
             last.append(marker._replace(text=text))
         elif entry and entry.number:
             continue
@@ -197,5 +204,5 @@ def _markers_in_hand(desk: Desk, item: Item, placing: Placing) -> list[Marker]:
         else:
             apart = dipoles.are_independent or bool(desk.resolver.inputs_of(original, Spikes))
             dot = Marker(marker.position, marker.colour, is_trail=not apart, is_scatter=apart)
-            markers.append(dot)
+            markers += [dot._replace(shape=marker.shape)] if is_drawn[row] or not apart else []
     return markers + last

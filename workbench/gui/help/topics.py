@@ -16,7 +16,10 @@ TOPICS = {
     "ComponentsPage": "methods/cleaning/ica.md#in-the-window",
     "MovementPage": "methods/cleaning/head-tracking.md#the-plot",
     "ProjectionsPage": "methods/cleaning/artefacts.md#in-the-window",
-    "SpikeList": "methods/clinical/spikes.md#in-browse",
+    "SpikeList": "use/spikes.md#in-browse",
+    "SpikesPanel": "use/spikes.md",
+    "SpikeGallery": "use/spikes.md#the-gallery",
+    "SpikeClusters": "use/spikes.md#clusters",
     "AveragePanel": "use/window.md#average",
     "FieldMapsPanel": "methods/forward/field-maps.md#the-workspace",
     "DipolesPanel": "use/window.md#dipoles",
@@ -29,6 +32,7 @@ TOPICS = {
     "ClustersPage": "methods/spectral/spectra.md#cluster-tests",
     "CoherencePage": "methods/spectral/spectra.md#coherence",
     "LockingPage": "methods/spectral/phase-locking.md#in-the-window",
+    "SeizurePage": "methods/clinical/seizures.md#in-the-window",
     "SpectraPage": "methods/spectral/spectra.md#spectra",
     "ReportPanel": "use/report.md",
     "FindingsList": "use/patient.md#the-list-of-findings",
@@ -46,6 +50,7 @@ TOPICS = {
     "HistoryWindow": "use/history.md#steps",
     "PluginManager": "reference/writing-plugins.md#how-plugins-load",
     "ChainProposal": "use/window.md#cleaning",
+    "WorkUpDialog": "guides/epilepsy.md#the-work-up",
     "RelinkDialog": "use/studies.md#relinking",
 }
 

@@ -28,7 +28,7 @@ def _description(images: NavigatorImages, row: int) -> Any:
     name, symbol = images.names[row], images.symbols[row]
     segment = highdicom.seg.SegmentDescription(
         row + 1,
-        long_string(f"{row + 1}. {name}"),
+        long_string(f"{images.marker_numbers[row]}. {name}"),
         segmented_property_category=Code("246464006", "SCT", "Function"),
         segmented_property_type=Code("12738006", "SCT", "Brain"),
         algorithm_type="SEMIAUTOMATIC",
@@ -95,7 +95,7 @@ def segmentation(images: NavigatorImages, volume: Volume, slices: Sequence[Any])
     found.SegmentsOverlap = "YES" if len(np.unique(every, axis=0)) < len(every) else "NO"
     found.ImageComments = NOTICE.partition(". ")[2]
     if images.deidentified:
-        for name in _TIMES:
+        for name in (*_TIMES, "ContributingEquipmentSequence"):  # That has the time too.
             found.pop(name, None)
         found.ContentDate, found.ContentTime = "19000101", "000000"  # They may not be empty.
     return found

@@ -1,4 +1,4 @@
-"""Findings as dipole files, and as a table with their details."""
+"""Findings as dipole files, as their averages, and as a table with their details."""
 
 from collections.abc import Callable
 from dataclasses import astuple, fields
@@ -8,6 +8,7 @@ from pathlib import Path
 from workbench.core.data import Dipoles, Findings
 from workbench.core.data.dipoles import Review
 from workbench.core.errors import InputError
+from workbench.io.fif.results import write_averages
 from workbench.io.results import dipoles
 from workbench.io.tables.writing import write_table
 
@@ -41,6 +42,10 @@ def write_csv(found: Findings, path: Path) -> None:
     write_table(path, [*titles, *extra], rows)
 
 
+def _write_averages(found: Findings, path: Path) -> None:
+    write_averages(found.averages(), path)
+
+
 def _cell(value: object) -> object:
     if isinstance(value, list | tuple):
         return "; ".join(map(str, value))
@@ -51,4 +56,5 @@ WRITERS: dict[str, Callable[[Findings, Path], None]] = {
     ".csv": write_csv,
     ".dip": partial(_write_dipoles, dipoles.write_dip),
     ".bdip": partial(_write_dipoles, dipoles.write_bdip),
+    "-ave.fif": _write_averages,
 }

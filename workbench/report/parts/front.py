@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from workbench.core.clinical.mapping.laterality import laterality_of
-from workbench.core.clinical.spikes.tally import by_side
+from workbench.core.clinical.spikes.tally import TOO_WEAK, by_side, stray_sides
 from workbench.core.data import Dipoles, Findings, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE
 from workbench.report.contents import Contents
@@ -50,7 +51,10 @@ def _language(contents: Contents, privacy: Privacy) -> Iterator[Block]:
 
 def _sides(counts: Mapping[str, int]) -> str:
     text = f"{counts.get('left', 0)} on the left and {counts.get('right', 0)} on the right"
-    return f"{text}, and {counts['midline']} at the midline" if counts.get("midline") else text
+    others = {"midline": "at the midline", TOO_WEAK: TOO_WEAK}
+    return text + "".join(
+        f", and {counts[k]} {words}" for k, words in others.items() if counts.get(k)
+    )
 
 
 def _searched(spikes: Spikes) -> str:
@@ -78,12 +82,17 @@ def _how_chosen(contents: Contents, fit: Item, listed: Item) -> Iterator[str]:
 
 
 def _clusters(found: Findings) -> str:
-    rows = by_side(found).rows
+    kept = [k for k in range(len(found)) if found.dipoles.review(k).verdict != "rejected"]
+    members = tuple(found.members[k] for k in kept)
+    rows = by_side(replace(found, dipoles=found.dipoles.pick(kept), members=members)).rows
     every, strays = ({str(row[0]): int(row[k]) for row in rows} for k in (1, 3))
+    text = _sides(every) + ", without those of rejected clusters" * (len(kept) < len(found)) + "."
+    if 0 < (total := found.summary.get("Accepted spikes", 0)) < sum(every.values()):
+        text += f" Some of the {total} are in several clusters, and count for each."
     if count := sum(strays.values()):
-        return f"{_sides(every)}. In no cluster: {count} of them, {_sides(strays)}."
+        return f"{text} In no cluster: {count} of them, {_sides(strays)}."
     count = found.summary.get("In no cluster", 0)  # Older studies have no dipoles for these.
-    return f"{_sides(every)}. In no cluster: {f'{count} more' if count else 'none'}."
+    return f"{text} In no cluster: {f'{count} more' if count else 'none'}."
 
 
 def _passed_over(found: Findings, privacy: Privacy) -> list[Block]:
@@ -110,7 +119,7 @@ def _spikes(contents: Contents, entries: list[Entry], privacy: Privacy) -> Itera
             text = _clusters(result)
         else:
             kept = [k for k in range(len(result)) if result.review(k).verdict != "rejected"]
-            text = f"{_sides(Counter(map(result.side, kept)))}."
+            text = f"{_sides(Counter(stray_sides(result.pick(kept))))}."
         said = [f"In {_searched(contents.result(listed))}, {text}"]
         text = " ".join([*said, *_how_chosen(contents, item, listed)])
         yield _led(_named(contents, privacy, "Spikes", item, told), text.strip())
@@ -167,8 +176,9 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
     blocks += [table] if table else []
     blocks += [*_language(contents, privacy), *_spikes(contents, entries, privacy)]
     blocks += _not_found(contents, privacy)
-    if warned := [each for some in cautions.inherited(contents, entries).values() for each in some]:
-        which = cautions.findings_named(warned)
+    warned = [each for some in cautions.inherited(contents, entries).values() for each in some]
+    if warned or cautions.of_searches(contents, entries):
+        which = cautions.findings_named(warned) if warned else "these results"
         blocks.append(_led("Warnings", f"Some bear on {which}. See “MEG and EEG findings”."))
     if small := " ".join(filter(None, [key and key["text"], _not_shown(contents, entries)])):
         blocks.append(paragraph(small) | {"small": True})

@@ -31,6 +31,8 @@ _OVER_NOISE = 4.0
 _OVER_WHOLE_NOISE = 2.5
 # A further source must reach this share of the first one's amplitude.
 _LEAST_SHARE = 0.15
+# One with the first one's waveform must reach more, and lie where a dipole can be placed (m).
+_SAME_WAVEFORM, _SHARE_OF_AN_ECHO, _DEEP, _AT_THE_BOUNDARY = 0.9, 0.4, 0.035, 0.001
 # Beyond this correlation of their fields, two sources' waveforms cannot be told apart.
 _INSEPARABLE = 0.9
 # In deviations of the noise: a further source counts as firing in one spike from here on.
@@ -42,8 +44,10 @@ _FITTED_NOISE = 15.0
 _THROW, _TURN = 0.08, 3.0
 # In deviations of the noise: a spike that is known to be there can be given to a focus from here.
 _RECOGNISED, _HINTED, _SEEDS = 3.0, 2.0, 3
-# How often noise alone reaches that near a mark, and about how many fields there are to try.
-_RECOGNISED_BY_CHANCE, _DISTINCT_FIELDS = 0.005, 2000
+# About how many independent samples lie near a mark, and how many fields there are to try.
+_SAMPLES_NEAR_A_MARK, _DISTINCT_FIELDS = 4, 2000
+# Spikes that were picked for sharing a field must give an average that is clearly above chance.
+_GATHERED_POWER = 1.5 * CHANCE_POWER
 
 
 @dataclass(frozen=True)
@@ -182,9 +186,17 @@ class FocusSearch:
                 hinted[seed] = True
                 mean = around[hinted, traces[hinted].argmax(axis=1)].mean(axis=0, dtype=float)
                 field = unit(white_fields(self.fitter, *self.fitter.locate(mean[None]))[0])
-            best = max(best, spikes[self._recognised(spikes, [field[None]]) == 0], key=len)
-        chance = scipy.special.bdtrc(len(best) - 1, len(spikes), _RECOGNISED_BY_CHANCE)
-        return [best] if len(best) >= self.fewest and chance * _DISTINCT_FIELDS < 0.01 else []
+            own = spikes[self._recognised(spikes, [field[None]]) == 0]
+            # A rhythm may be stronger than it was where the noise was measured.
+            unrest = (self.white[spikes, : around.shape[1]] @ field).std(axis=0).mean()
+            usual = _SAMPLES_NEAR_A_MARK * scipy.special.ndtr(-_RECOGNISED / max(unrest, 1.0))
+            chance = (
+                scipy.special.bdtrc(len(own) - 1, len(spikes), min(usual, 1)) if len(own) else 1.0
+            )
+            height = (self.white[own, self._own] @ field).max(axis=1).sum()
+            if chance * _DISTINCT_FIELDS < 0.01 and height**2 > _GATHERED_POWER * len(own):
+                best = max(best, own, key=len)
+        return [best] if len(best) >= self.fewest else []
 
     @property
     def _own(self) -> slice:
@@ -222,7 +234,10 @@ class FocusSearch:
             )
             seen = traces.max(axis=1) > least
             seen |= number == 0
-            if seen.sum() >= self.fewest:
+            # If the rest hold it too, the few that show it are only those that noise has raised.
+            hidden = waveforms[~seen, usual, number].sum() / np.sqrt(max((~seen).sum(), 1))
+            is_hidden = seen.mean() < 0.5 and hidden > _VISIBLE * noise[number]
+            if seen.sum() >= self.fewest and not is_hidden:
                 firings.append(Firing(sources, number, spikes[seen], times[seen]))
             else:
                 times = aligned - reach + _summit(waveforms[..., number].mean(axis=0))
@@ -287,9 +302,15 @@ class FocusSearch:
         """Whether these are separate foci, rather than one wide or turning source, or a slow wave
         that peaks later."""
         pairs = np.triu_indices(len(sources.peaks), 1)
-        heights = (average @ sources.unmixing).max(axis=0)
+        waveforms, further = average @ sources.unmixing, sources.position[1:]
+        heights = waveforms.max(axis=0)
+        # What the head model leaves of a strong source has that source's very waveform.
+        is_echo = np.abs(unit(waveforms.T)[1:] @ unit(waveforms[:, 0])) > _SAME_WAVEFORM
+        is_blind = np.linalg.norm(further - self.fitter.conductor.origin, axis=1) < _DEEP
+        is_blind |= self.fitter.region.clearance(further)[0] < _AT_THE_BOUNDARY
         return bool(
-            scipy.spatial.distance.pdist(sources.position).min() > self.likeness.distance
+            not (is_echo & (is_blind | (heights[1:] < _SHARE_OF_AN_ECHO * heights[0]))).any()
+            and scipy.spatial.distance.pdist(sources.position).min() > self.likeness.distance
             and np.abs(sources.fields @ sources.fields.T)[pairs].max() < _INSEPARABLE
             and heights.min() > _LEAST_SHARE * heights.max()
             and 0 < sources.peaks[-1] < len(average) - 1

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from workbench.core.clinical.spikes.tally import located
 from workbench.core.clinical.surgery.lesion import edge_distances
 from workbench.core.clinical.surgery.navigator import is_other_visit
 from workbench.core.data import (
@@ -44,7 +45,8 @@ class LesionDistance:
     the "mri" frame. `members` (n,) are the distances of the single dipoles that it sums up, which
     are `of_spikes` or of one site over time. The `members_matter` if one is nearer than the dipole:
     any spike, but a site's dipole only beyond its own error. `unreviewed` is a finding of the same
-    result that nobody has judged, and that lies nearer than all the accepted ones.
+    result that nobody has judged, and that lies nearer than all the accepted ones. A language map
+    `is_partial` if it was saved with only one dipole for each hemisphere.
     """
 
     name: str
@@ -56,6 +58,7 @@ class LesionDistance:
     of_spikes: bool = False
     members_matter: bool = False
     unreviewed: "LesionDistance | None" = None
+    is_partial: bool = False
 
     @property
     def least(self) -> float:
@@ -65,8 +68,8 @@ class LesionDistance:
 
     @property
     def has_more(self) -> bool:
-        """Whether a member or an unreviewed finding lies nearer than the dipole itself."""
-        return self.members_matter or bool(self.unreviewed)
+        """Whether a member or another site may lie nearer than the dipole itself."""
+        return self.members_matter or bool(self.caution())
 
     @property
     def figure(self) -> str:
@@ -88,6 +91,7 @@ class LesionDistance:
             notes.append(f"nearest {what} {_in_or_at(self.members.min())}")
         if self.unreviewed:
             notes.append(f"an unreviewed site {_in_or_at(self.unreviewed.distance)}")
+        notes += ["a nearer site may be missing"] * self.is_partial
         own = "inside" if self.distance < 0 else self.figure
         return own + f" ({'; '.join(notes)})" * bool(notes)
 
@@ -100,16 +104,18 @@ class LesionDistance:
             text += ", which it may touch" * (self.reach >= self.distance)
         if self.members_matter:
             count, inside = len(self.members), int((self.members < 0).sum())
-            what = f"its {count} {'spikes' if self.of_spikes else 'dipoles'}"
+            what = f"its {count} {'located spikes' if self.of_spikes else 'dipoles'}"
             text += (
                 f"; {inside} of {what} {'lies' if inside == 1 else 'lie'} inside it"
                 if inside
                 else f"; the nearest of {what} is {_whole(self.members.min())} mm from it"
             )
-        return text + (f". {self.caution(lesion)[:-1]}" if self.unreviewed else "")
+        return text + (f". {caution[:-1]}" if (caution := self.caution(lesion)) else "")
 
     def caution(self, lesion: str = "the lesion") -> str:
-        """Return a sentence on the nearer finding that is not reviewed; empty if there is none."""
+        """Return a sentence on a nearer site that is not reviewed or not sought; else nothing."""
+        if self.is_partial:
+            return "This map has one site for each hemisphere, and may lack a nearer: recompute it."
         if not (other := self.unreviewed):
             return ""
         return f"Not yet reviewed, and nearer: {other.name}, {other.words(lesion)}."
@@ -140,6 +146,7 @@ def _own_distance(
     members = members or placed.pick(slice(0))
     kept = [members.review(k).verdict != "rejected" for k in range(len(members))]
     members = members.pick(np.isfinite(members.position).all(axis=1) & np.array(kept, bool))
+    members = located(members) if members.are_independent else members
     xyz = head_to_mri.move(np.vstack([placed.position[row], members.position]), "head")
     (distances, nearest), turn = edge_distances(structure, xyz), head_to_mri.matrix[:3, :3]
     reach = _reach(structure, xyz[0], turn @ placed.uncertainty[row] @ turn.T, nearest[0])
@@ -175,6 +182,8 @@ def lesion_distance(
     dipoles = placed(dipoles_of(result))
     measure = partial(_own_distance, structure, result, dipoles, head_to_mri=head_to_mri)
     own = measure(row)
+    if isinstance(result, Findings) and "Laterality" in result.summary:
+        own = replace(own, is_partial=result.dipoles.own_channels is None)
     if not isinstance(result, Findings) or dipoles.review(row).verdict != "accepted":
         return own
     verdicts = [dipoles.review(k).verdict for k in range(len(dipoles))]

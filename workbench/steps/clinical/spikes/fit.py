@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from workbench.core.anatomy.naming.lobes import lobe_at
+from workbench.core.cleaning.head_tracking.signals import has_head_coils
 from workbench.core.clinical.spikes import regrouping, review
 from workbench.core.clinical.spikes.clusters import find_clusters
 from workbench.core.clinical.spikes.fit import Phase
@@ -28,6 +29,7 @@ from workbench.core.data.spikes import SpikeNote
 from workbench.core.errors import InputError
 from workbench.core.forward.heads.choosing import placed_head
 from workbench.core.signal.event_windows import Windows
+from workbench.steps.cleaning.head_movement import remove_coil_signals
 from workbench.steps.dipoles.options import site_limits
 from workbench.steps.forward.head_models import HeadOptions
 from workbench.steps.parameters.common import (
@@ -137,6 +139,8 @@ class SpikeOptions(NoiseOptions, HeadOptions):
 
     def _prepared(self, recording: Recording) -> Recording:
         recording = replace(recording, sensors=recording.sensors.with_bads(split_names(self.bad)))
+        if not recording.sensors.sss and has_head_coils(recording):
+            recording = remove_coil_signals(recording)
         low, high = recording.sensors.band or (0, np.inf)
         lowpass = (
             self.lowpass if (self.lowpass or np.inf) < min(high, 0.4 * recording.sfreq) else None
@@ -238,19 +242,22 @@ def cluster_spikes(
 
 @step("Cluster averages", menu="Clinic")
 def cluster_averages(
-    clusters: Annotated[Findings, Param("The clusters of spikes, or other findings.")],
+    clusters: Annotated[
+        Findings | Averages, Param("The clusters, or the file of `cluster-spikes -o X-ave.fif`.")
+    ],
+    cluster: Annotated[
+        Sequence[int],
+        Param("Their numbers.", minimum=1, blank="all that are not rejected", personal=True),
+    ] = (),
 ) -> Averages:
-    """Take the average of each cluster that is not rejected, for any map, model or image.
+    """Take the averages of clusters of spikes, for any map, model or image.
 
     Return the averages under the clusters' names. Each peaks at time 0.
     """
-    reviews = [clusters.dipoles.review(row) for row in range(len(clusters))]
-    names = [own.name or each.name for own, each in zip(reviews, clusters.evokeds, strict=True)]
-    kept = tuple(
-        replace(each, name=name if names.count(name) == 1 else f"{name} ({row + 1})")
-        for row, (each, name) in enumerate(zip(clusters.evokeds, names, strict=True))
-        if reviews[row].verdict != "rejected"
-    )
-    if not kept:
-        raise InputError("There is no cluster that is not rejected, and so no average.")
-    return Averages(kept)
+    count = len(clusters if isinstance(clusters, Findings) else clusters.conditions)
+    if max(cluster, default=0) > count:
+        raise InputError(f"There is no cluster {max(cluster)}: there are {count}.")
+    rows = [number - 1 for number in dict.fromkeys(cluster)]
+    if isinstance(clusters, Findings):
+        return clusters.averages(rows)
+    return Averages(tuple(clusters.conditions[row] for row in rows or range(count)))
