@@ -4,11 +4,13 @@ import shutil
 from datetime import UTC, datetime
 
 import mne
+import numpy as np
 import pytest
 
 from tests.support import patients, simulate
 from workbench import api
 from workbench.core.data.identity import Identity
+from workbench.io.fif.outline import outline
 from workbench.study.patient.headers import Header
 from workbench.workup.belonging import sort_out
 from workbench.workup.runs import run_in
@@ -83,6 +85,12 @@ def test_without_a_sound_run_no_study_is_left(runs, tmp_path):
     cut, text = tmp_path / "cut_raw.fif", tmp_path / "notes_raw.fif"
     cut.write_bytes(runs["one"].path.read_bytes()[:-400_000])
     text.write_text("no recording")
+    content = bytearray(runs["one"].path.read_bytes())
+    at = outline(runs["one"].path).buffers[3][0]
+    content[at : at + 2000] = np.random.default_rng(0).bytes(2000)
+    (junk := tmp_path / "junk_raw.fif").write_bytes(content)
+    with pytest.raises(api.InputError, match=r"junk_raw.fif: It is damaged: between 0 and 8 s"):
+        api.work_up([junk], tmp_path / "a.study")
     with pytest.raises(
         api.InputError, match=r"cut_raw.fif: .*cut short.*notes_raw.fif: .*gone.fif"
     ):

@@ -6,10 +6,12 @@ It accepts its own findings, which in real work only a person does.
 import math
 
 from workbench import api
-from workbench.core.feedback import stage
+from workbench.core.feedback import aside, stage, tracked
 from workbench.demo import epilepsy, language, patient
 from workbench.demo.basis import Basis
 from workbench.demo.mri import write_mri
+from workbench.workup.cleaning import Device, clean_run
+from workbench.workup.spikes import clusters_of, search_run, visits_list
 
 _MRI, _REPORT, _SERIES = "mri", "report.pdf", "navigator"
 # An earlier demo, which this one may replace, had a single run at rest.
@@ -67,15 +69,17 @@ def _map_hand(study: api.Study, basis: Basis, fit: api.Item, lines: list[str]) -
 
 
 def _find_foci(study: api.Study, lines: list[str]) -> api.Item:
+    """The parts of the work-up, with the review before the fits, so that those are made once."""
     with stage(0, 0.2):
-        runs = epilepsy.write_runs(study.folder)
-    view = study.setting("view")
-    with stage(0.2, 0.8), api.collecting_warnings():  # They stay with the results.
-        done = api.work_up(runs, study, cortex=False)
-    study.set_setting("view", view)
-    assert done.clusters
-    review = study.adjust(done.spikes, api.review_spikes, accept_above=0)
-    with stage(0.8, 1):
-        study.recompute(done.clusters)
+        runs = [study.run(api.read, each) for each in epilepsy.write_runs(study.folder)]
+    with stage(0.2, 0.7):
+        for run in tracked(runs):
+            with aside():
+                clean_run(study, run, Device())
+                search_run(study, run)
+    review = study.adjust(visits_list(study, runs), api.review_spikes, accept_above=0)
+    with stage(0.7, 1):
+        clusters = clusters_of(study, review)
+    assert clusters
     lines += ["", f"Epilepsy work-up of {len(runs)} simulated runs at rest", f"  {review.label}"]
-    return _accepted(study, done.clusters, [each.position for each in epilepsy.FOCI], lines)
+    return _accepted(study, clusters, [each.position for each in epilepsy.FOCI], lines)

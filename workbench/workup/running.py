@@ -29,7 +29,7 @@ from workbench.workup.belonging import sort_out
 from workbench.workup.cleaning import Device, clean_run
 from workbench.workup.head import make_cortex, mri_header, place_head, segmented_head
 from workbench.workup.left_out import LEFT_OUT, LeftOutRun, left_out_runs, note_left_out
-from workbench.workup.runs import FAULTS_OF_A_RUN, Run, run_in, run_of, why_failed
+from workbench.workup.runs import FAULTS_OF_A_RUN, Run, check_samples, run_in, run_of, why_failed
 from workbench.workup.spikes import clusters_of, search_run, visits_list
 from workbench.workup.summary import summary_of
 
@@ -239,7 +239,7 @@ def _searched(study: Study, members: list[Run], device: Device) -> list[Item]:
         try:
             with stage(number / len(members), (number + 1) / len(members)):
                 with stage(0, 0.05):
-                    item = item or _open(study, run.path)
+                    item = item or _open(study, run)
                 with stage(0.05, 0.7):
                     clean_run(study, item, device)
                 if done:
@@ -260,9 +260,11 @@ def _searched(study: Study, members: list[Run], device: Device) -> list[Item]:
     return done
 
 
-def _open(study: Study, path: Path) -> Item:
-    with study.edit(f"Work-up: open {path.name}") as edit:
-        return edit.run(read, path)
+def _open(study: Study, run: Run) -> Item:
+    with stage(0, 0.7):
+        check_samples(run.recording)
+    with stage(0.7, 1), study.edit(f"Work-up: open {run.path.name}") as edit:
+        return edit.run(read, run.path)
 
 
 def _open_on(study: Study, spikes: Item) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 from workbench.core.data import Array, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import FileError, InputError
-from workbench.core.feedback import checkpoint, collecting_warnings
+from workbench.core.feedback import checkpoint, collecting_warnings, tracked
+from workbench.core.running.parallel import in_order
 from workbench.io.files.sets import files_read, opened_as
 from workbench.steps.signal.files import read
 from workbench.study.graph import Item
@@ -21,7 +22,8 @@ from workbench.study.study import Study
 FAULTS_OF_A_RUN = InputError, FileError, ValueError, ArithmeticError
 """What a damaged run can raise. A fault of the study, such as a full disk, is none of these."""
 _INCOMPLETE = re.compile(r"It may be cut short|The recording is incomplete")
-_JUDGED_SECONDS, _BIN, _ALIKE = 8.0, 0.05, 0.7
+_IMPOSSIBLE = 1e9  # In any unit that a file may have mistaken for the SI's.
+_JUDGED_SECONDS, _BIN, _ALIKE = 8.0, 0.05, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,25 @@ def run_in(path: Path) -> Run | str:
     return Run(path, content, header_of(content, path.name))
 
 
+def check_samples(recording: Recording) -> None:
+    """Read all of a recording, and refuse it if overwritten bytes stand in for any sample."""
+    rows = recording.sensors.of_kind(*MEG, "eeg", "bipolar")
+
+    def is_sound(ends: tuple[int, int]) -> bool:
+        with np.errstate(all="ignore"):
+            samples = recording.source.read(*ends, rows)
+        return not (np.abs(samples, out=samples) > _IMPOSSIBLE).any()
+
+    blocks = recording.blocks() if len(rows) else []
+    for (start, stop), sound in zip(tracked(blocks), in_order(is_sound, blocks), strict=True):
+        if not sound:
+            raise FileError(
+                f"It is damaged: between {start / recording.sfreq:.0f} and "
+                f"{stop / recording.sfreq:.0f} s it has values that no sensor gives. Copy it again "
+                "from its source."
+            )
+
+
 def why_failed(error: Exception, path: Path) -> str:
     """Return an error as a reason, with the file's name in place of its path."""
     return explain(error).replace(str(opened_as(path)), opened_as(path).name)
@@ -80,8 +101,8 @@ def is_copy(first: Run, second: Run) -> bool:
     rows = one.sensors.of_kind(*MEG, "eeg", "bipolar", with_bads=True)
     for start, stop in [(0, min(100, one.n_samples)), *one.blocks()]:
         checkpoint()
-        samples = [each.source.read(start, stop, rows) for each in (one, other)]
-        if not np.allclose(*samples, rtol=1e-6, atol=0, equal_nan=True):
+        ours, theirs = (each.source.read(start, stop, rows) for each in (one, other))
+        if not np.allclose(ours, theirs, rtol=1e-6, atol=0, equal_nan=True):
             return False
     return True
 
@@ -100,7 +121,7 @@ def is_cleaned_twin(first: Run, second: Run) -> bool:
         one, other = (_slow_changes(each, kind) for each in pair)
         sizes = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
         likeness = (one * other).sum(axis=1)[sizes > 0] / sizes[sizes > 0]
-        if len(likeness) and np.median(likeness) > _ALIKE:
+        if len(likeness) and np.quantile(likeness, 0.25) > _ALIKE:
             return True
     return False
 
