@@ -14,7 +14,7 @@ from workbench.core.feedback import tracked
 from workbench.demo import patient
 
 
-class Focus(NamedTuple):
+class SpikingSource(NamedTuple):
     """Spikes of about `size` nAm at `position` (mm, head frame), `counts` of them in each run."""
 
     position: tuple[int, int, int]
@@ -24,8 +24,8 @@ class Focus(NamedTuple):
 
 
 FOCI = (
-    Focus((-51, 20, 24), (0, 0.4, 1), 380, (7, 6, 7)),
-    Focus((50, 16, 25), (0, -0.3, 1), 340, (2, 3, 2)),
+    SpikingSource((-51, 20, 24), (0, 0.4, 1), 380, (7, 6, 7)),
+    SpikingSource((50, 16, 25), (0, -0.3, 1), 340, (2, 3, 2)),
 )
 RUNS = tuple(f"simulated_run{number}_raw.fif" for number in (1, 2, 3))
 SECONDS = 30.0

@@ -99,7 +99,7 @@ RADIAL = EvokedSource(
 
 
 @dataclass(frozen=True)
-class _Mixture:
+class _Superposition:
     """`patterns` (channels, k) times `courses` (k, samples), plus white noise of size `noise`."""
 
     patterns: Array
@@ -325,5 +325,5 @@ def measured(scene: Composer, samples: int) -> Recording:
     # The MEG has 3 fT/√Hz, or fT/cm/√Hz.
     levels = {"grad": 4.5e-12, "mag": 55e-15, "eeg": 2e-6, "eog": 5e-6, "ecg": 1e-5, "emg": 8e-5}
     noise = np.array([levels.get(kind, 0.0) for kind in scene.sensors.kinds])
-    source = _Mixture(np.transpose(scene.patterns), np.array(scene.courses), noise)
+    source = _Superposition(np.transpose(scene.patterns), np.array(scene.courses), noise)
     return Recording(scene.sensors, SFREQ, samples, source)

@@ -10,15 +10,15 @@ from workbench.core.errors import listing
 from workbench.core.feedback import warn
 from workbench.study.patient.headers import Header, disagreement, why_apart
 from workbench.workup.left_out import LeftOutRun
-from workbench.workup.runs import FAULTS_OF_A_RUN, Run, is_cleaned_twin, is_copy
+from workbench.workup.runs import FAULTS_OF_A_RUN, OfferedRun, is_cleaned_twin, is_copy
 
-Objection = Callable[[Run, Run], str]
+Objection = Callable[[OfferedRun, OfferedRun], str]
 """Says why the first run cannot go with the second, or gives ""."""
 
 
 def sort_out(
-    runs: Sequence[Run], settled: Sequence[Run], mri: Header | None
-) -> tuple[list[Run], list[LeftOutRun]]:
+    runs: Sequence[OfferedRun], settled: Sequence[OfferedRun], mri: Header | None
+) -> tuple[list[OfferedRun], list[LeftOutRun]]:
     """Return the `runs` that belong together, in their order, and the others.
 
     They must suit those that are `settled` in the study. Without any, most runs decide, and then
@@ -26,7 +26,7 @@ def sort_out(
     """
     kept, left_out = list(runs), list[LeftOutRun]()
 
-    def drop(why: Callable[[Run], str]) -> None:
+    def drop(why: Callable[[OfferedRun], str]) -> None:
         for run in list(kept):
             if reason := why(run):
                 kept.remove(run)
@@ -43,13 +43,15 @@ def sort_out(
     return kept, left_out
 
 
-def _most_usual(runs: list[Run], objection: Objection, mri: Header | None) -> list[Run]:
+def _most_usual(
+    runs: list[OfferedRun], objection: Objection, mri: Header | None
+) -> list[OfferedRun]:
     """The run that most others agree with. One that names nobody has no say on the patient."""
     voters = [e for e in runs if objection is not _other_patient or _names_someone(e.header)]
     if not voters:
         return []
 
-    def support(run: Run) -> tuple[int, bool]:
+    def support(run: OfferedRun) -> tuple[int, bool]:
         is_alike = bool(mri and _names_someone(mri) and not disagreement(run.header, mri))
         return sum(not objection(each, run) for each in voters) + is_alike, is_alike
 
@@ -67,13 +69,13 @@ def _names_someone(header: Header) -> bool:
     return bool(person.name or person.id or person.birth_date or person.sex in ("male", "female"))
 
 
-def _part_of(run: Run, others: Sequence[Run]) -> str:
+def _part_of(run: OfferedRun, others: Sequence[OfferedRun]) -> str:
     path = run.path.resolve()
     whole = next((e for e in others if path in e.files and e.files > run.files), None)
     return f"It is a later part of {whole.path.name}, and is read with that." if whole else ""
 
 
-def _repeats(run: Run, earlier: Sequence[Run]) -> str:
+def _repeats(run: OfferedRun, earlier: Sequence[OfferedRun]) -> str:
     for other in earlier:
         with suppress(*FAULTS_OF_A_RUN):  # Cleaning will say which of them is damaged.
             if run.path.resolve() == other.path.resolve():
@@ -85,27 +87,27 @@ def _repeats(run: Run, earlier: Sequence[Run]) -> str:
     return ""
 
 
-def _lacks_the_head(run: Run) -> str:
+def _lacks_the_head(run: OfferedRun) -> str:
     sensors = run.recording.sensors
     if run.header.has_head or not len(sensors.of_kind(*MEG)) or _has_coils(run):
         return ""
     return "It has no head position, as an empty room has none."
 
 
-def _has_coils(run: Run) -> bool:
+def _has_coils(run: OfferedRun) -> bool:
     with suppress(*FAULTS_OF_A_RUN):
         return coils_ran(run.recording)
     return False
 
 
-def _other_patient(run: Run, model: Run) -> str:
+def _other_patient(run: OfferedRun, model: OfferedRun) -> str:
     # A person may have vouched for another spelling.
     is_vouched = any(e.item and e.item.parameters.get("patient") == "same" for e in (run, model))
     what = "" if is_vouched else disagreement(run.header, model.header)
     return what and f"It is of another patient than {model.path.name}: the {what} differs."
 
 
-def _other_visit(run: Run, model: Run) -> str:
+def _other_visit(run: OfferedRun, model: OfferedRun) -> str:
     start = f"It is of another visit than {model.path.name}"
     if not disagreement(run.header, model.header) and why_apart(run.header, model.header):
         return f"{start}, or of another patient: the digitised points differ."
@@ -114,7 +116,7 @@ def _other_visit(run: Run, model: Run) -> str:
     return f"{start}: it was measured on another day." if is_later else ""
 
 
-def _other_channels(run: Run, model: Run) -> str:
+def _other_channels(run: OfferedRun, model: OfferedRun) -> str:
     name, ours, theirs = model.path.name, run.channels, model.channels
     if missing := [each for each in theirs if each not in ours]:
         return f"It has other channels than {name}: it lacks {listing(missing, 3)}."

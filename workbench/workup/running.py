@@ -29,7 +29,14 @@ from workbench.workup.belonging import sort_out
 from workbench.workup.cleaning import Device, clean_run
 from workbench.workup.head import make_cortex, mri_header, place_head, segmented_head
 from workbench.workup.left_out import LEFT_OUT, LeftOutRun, left_out_runs, note_left_out
-from workbench.workup.runs import FAULTS_OF_A_RUN, Run, check_samples, run_in, run_of, why_failed
+from workbench.workup.runs import (
+    FAULTS_OF_A_RUN,
+    OfferedRun,
+    check_samples,
+    run_in,
+    run_of,
+    why_failed,
+)
 from workbench.workup.spikes import clusters_of, search_run, visits_list
 from workbench.workup.summary import summary_of
 
@@ -111,9 +118,9 @@ def _opened(out: File | Study) -> Iterator[Study]:
 
 def _members(
     study: Study, given: Sequence[Path | Item], mri: Header | None, device: Device
-) -> list[Run]:
+) -> list[OfferedRun]:
     """The runs of the study's list, and then those of `given` that belong with them."""
-    offered, left_out = list[Run](), list[LeftOutRun]()
+    offered, left_out = list[OfferedRun](), list[LeftOutRun]()
     for each in given:
         with aside():
             found = _as_run(study, each)
@@ -146,7 +153,7 @@ def _path_of(run: Path | Item) -> Path:
     return run if isinstance(run, Path) else Path(run.parameters["path"])
 
 
-def _as_run(study: Study, given: Path | Item) -> Run | str:
+def _as_run(study: Study, given: Path | Item) -> OfferedRun | str:
     item = given if isinstance(given, Item) else _item_of(study, given)
     found = run_of(study, item) if item else run_in(_path_of(given))
     if isinstance(found, str):
@@ -166,7 +173,7 @@ def _item_of(study: Study, file: Path) -> Item | None:
     return None
 
 
-def _settled(study: Study, offered: Sequence[Run]) -> list[Run]:
+def _settled(study: Study, offered: Sequence[OfferedRun]) -> list[OfferedRun]:
     """The runs that an earlier work-up has searched. With several visits, those of `offered`."""
     graph, resolver = study.graph, study.resolver
     changes = (e for e in study.history if e.state == "done" and e.title.startswith("Work-up"))
@@ -195,7 +202,7 @@ def _check_device(recording: Recording, device: Device) -> None:
 
 
 def _carry_out(
-    study: Study, members: list[Run], mri: Path | None, with_cortex: bool, device: Device
+    study: Study, members: list[OfferedRun], mri: Path | None, with_cortex: bool, device: Device
 ) -> WorkUp:
     share = 0.6 if mri and with_cortex else 1.0
     with stage(0, 0.1 * share):
@@ -231,7 +238,7 @@ def _carry_out(
     )
 
 
-def _searched(study: Study, members: list[Run], device: Device) -> list[Item]:
+def _searched(study: Study, members: list[OfferedRun], device: Device) -> list[Item]:
     """The runs that could be cleaned and searched."""
     done: list[Item] = []
     for number, run in enumerate(members):
@@ -260,7 +267,7 @@ def _searched(study: Study, members: list[Run], device: Device) -> list[Item]:
     return done
 
 
-def _open(study: Study, run: Run) -> Item:
+def _open(study: Study, run: OfferedRun) -> Item:
     with stage(0, 0.7):
         check_samples(run.recording)
     with stage(0.7, 1), study.edit(f"Work-up: open {run.path.name}") as edit:

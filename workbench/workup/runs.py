@@ -27,7 +27,7 @@ _JUDGED_SECONDS, _BIN, _ALIKE = 8.0, 0.05, 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class OfferedRun:
     """The `recording` in the file `path`; and its `item`, if the study has opened it."""
 
     path: Path
@@ -47,15 +47,17 @@ class Run:
         return dict(zip(sensors.names, sensors.kinds, strict=True))
 
 
-def run_of(study: Study, item: Item) -> Run:
+def run_of(study: Study, item: Item) -> OfferedRun:
     """Return a run that the study has opened."""
     item = study.graph.original(item)
     if item.sources or not (item.holds(Recording) and item.files):
         raise InputError(f"“{item.label}” is no recording that was opened from a file.")
-    return Run(item.parameters["path"], study.result(item), study.resolver.header(item), item)
+    return OfferedRun(
+        item.parameters["path"], study.result(item), study.resolver.header(item), item
+    )
 
 
-def run_in(path: Path) -> Run | str:
+def run_in(path: Path) -> OfferedRun | str:
     """Return the run in a file, or the reason why it has none that can be used."""
     try:
         with collecting_warnings() as warnings:
@@ -66,7 +68,7 @@ def run_in(path: Path) -> Run | str:
         return "It holds no continuous recording."
     if any(map(_INCOMPLETE.search, warnings)):
         return "It is cut short, or a later part is missing. Copy it again from its source."
-    return Run(path, content, header_of(content, path.name))
+    return OfferedRun(path, content, header_of(content, path.name))
 
 
 def check_samples(recording: Recording) -> None:
@@ -93,7 +95,7 @@ def why_failed(error: Exception, path: Path) -> str:
     return explain(error).replace(str(opened_as(path)), opened_as(path).name)
 
 
-def is_copy(first: Run, second: Run) -> bool:
+def is_copy(first: OfferedRun, second: OfferedRun) -> bool:
     """Return whether two runs have the very same samples, whatever their files are."""
     one, other = first.recording, second.recording
     if (one.n_samples, one.sensors.names) != (other.n_samples, other.sensors.names):
@@ -107,7 +109,7 @@ def is_copy(first: Run, second: Run) -> bool:
     return True
 
 
-def is_cleaned_twin(first: Run, second: Run) -> bool:
+def is_cleaned_twin(first: OfferedRun, second: OfferedRun) -> bool:
     """Return whether two runs are one measurement, of which one has been through SSS or a filter.
 
     Both would count each spike twice.
