@@ -226,7 +226,9 @@ class SpikeSetup:
         timed = {"time": dipole.time + mark / sfreq, "end": dipole.end + mark / sfreq}
         details = {"Run": run + 1, "Type": note.type, "Side": tally.stray_sides(dipole)[0]}
         if tally.is_located(dipole)[0]:
-            details |= {"Lobe": self.lobe_at(dipole.position[0]), **fit.path_details(path)}
+            if dipole.reach[0] <= tally.WITHIN_A_LOBE:
+                details["Lobe"] = self.lobe_at(dipole.position[0])
+            details |= fit.path_details(path)
         else:
             warn(f"This spike is {tally.TOO_WEAK} alone: noise would give as good a dipole.")
         return Findings(
