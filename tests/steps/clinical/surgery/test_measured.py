@@ -17,7 +17,7 @@ ARTERIES = np.array([
     [36, 11, -12], [39, 9, -16],
 ])  # fmt: skip
 """Bright cuts through the carotid, middle and anterior arteries, model-labelled on the T1 (mm)."""
-CYST, NECROSIS, NODULE, WALL = (92, 72, 78), (88, 48, 79), (84, 50, 67), (90, 53, 91)
+CYST, NECROSIS, NODULE, WALL = (92, 72, 78), (88, 48, 79), (84, 50, 67), (100, 54, 91)
 """Voxels of the metastasis, model-labelled, as are those of the plexus, a sinus and the oedema."""
 OUTSIDE = [(92, 101, 70), (118, 30, 70), (72, 60, 82), (100, 40, 82), (125, 72, 78)]
 

@@ -26,6 +26,8 @@ _TURNS = range(-24, 25, 8), range(-16, 17, 8), range(-16, 17, 8)
 _MOST_POINTS, _CLIMBED, _DISTINCT = 1500, 12, 0.008
 _FEWEST_POINTS, _LEAST_TISSUE = 100, 0.05
 _CLEARLY_BETTER, _ACCURACY = 1.4, 0.003
+_LEAST_SCORE = 0.2
+"""Arteries run alike in all heads, so that another person's can stand out too, but lower."""
 _UNITS = np.repeat([0.001 / 0.04, 0.001], 3)
 
 
@@ -150,7 +152,7 @@ def _searched(tubes: _Tubes, xyz: Array, along: Array, guess: Array) -> tuple[fl
         tops = [_climbed(tubes, xyz, along, each) for each in tracked(starts)]
     score, best = _climbed(tubes, xyz, along, max(tops, key=lambda top: top[0])[1])
     rivals = [each for each, pose in tops if distance_between(pose, best, xyz) > _DISTINCT]
-    return score, best, score > _CLEARLY_BETTER * max(rivals, default=np.inf)
+    return score, best, score > max(_LEAST_SCORE, _CLEARLY_BETTER * max(rivals, default=np.inf))
 
 
 def align_vessels(t1: Volume, bounds: Array, angiogram: Volume) -> Alignment:
