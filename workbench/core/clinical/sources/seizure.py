@@ -36,15 +36,20 @@ _OF_THE_PEAK, _LEAST_WIDTH = 0.3, 1.25
 _SHORTEST, _LONGEST, _SPREAD_CELL, _SPREADING = 0.75, 3.0, 0.25, 0.25
 _LEAST_DIPOLARITY, _MOST_BANDS = 0.55, 4
 _TOGETHER, _PERSISTING = 0.5, 0.3
+_MUSCLE = 15.0  # Hz. Its spectrum is broad, so all above this goes with it.
 _FEWEST_PEAKS = 3
 
 
 class Rise(NamedTuple):
-    """The power in `band` (Hz) rises from `start` on. It is highest at `frequency`."""
+    """The power in `band` (Hz) rises from `start` on. It is highest at `frequency`.
+
+    `places` marks the coarse places at which it lasts, if it was found by itself.
+    """
 
     start: float
     band: Span
     frequency: float
+    places: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -202,7 +207,8 @@ class Seizure:
             max(hertz[stop - 1], hertz[top] * _LEAST_WIDTH),
         )
         band = round(float(edges[0]), 1), round(float(edges[1]), 1)
-        return Rise(float(self.times[first] - CELL / 2), band, float(hertz[top]))
+        places = lasting[:, low:stop, first : first + round(1 / CELL)].any(axis=(1, 2))
+        return Rise(float(self.times[first] - CELL / 2), band, float(hertz[top]), places)
 
     def onset(self, band: Span | None, span: Span | None) -> SeizureOnset:
         """Image the first rise that one source explains, or refuse.
@@ -229,14 +235,15 @@ class Seizure:
                     f"The power at {rise.frequency:.0f} Hz is high already "
                     f"{self.mark - self.times[0]:.0f} s before the mark. Mark the onset earlier."
                 )
-            found = self._imaged(rise._replace(band=band or rise.band), None)
+            found = self._where_it_rose(rise._replace(band=band or rise.band))
             if found.dipolarity >= _LEAST_DIPOLARITY:
                 if passed_over:
                     warn(f"The rise {passed_over[0]} fits no one source, and was passed over.")
                 return found
             passed_over.append(_spelt(found.band))
             latest = min(latest, rise.start + _TOGETHER)  # What rises later may be the spread.
-            allowed &= (self.frequencies < found.band[0]) | (self.frequencies > found.band[1])
+            low, high = (_MUSCLE, np.inf) if found.band[0] > _MUSCLE else found.band
+            allowed &= (self.frequencies < low) | (self.frequencies > high)
         if passed_over:
             raise _no_one_source(passed_over[0])
         later = (
@@ -247,6 +254,17 @@ class Seizure:
             f"{_SUSTAINED:.0f} s, so there is nothing to image.{later} Check the mark, or try the "
             "other kind of sensor."
         )
+
+    def _where_it_rose(self, rise: Rise) -> SeizureOnset:
+        """A burst of a normal rhythm may outdo the onset at first. Then begin a little later."""
+        assert rise.places is not None
+        positions = self.forward.positions
+        for wait in (0, _TOGETHER, 2 * _TOGETHER):
+            found = self._imaged(rise._replace(start=rise.start + wait), None)
+            apart = np.linalg.norm(positions[self.coarse] - positions[found.image.argmax()], axis=1)
+            if rise.places[np.argsort(apart)[:2]].any():
+                return found
+        return found._replace(dipolarity=0.0)
 
     def _in_span(self, allowed: Array, band: Span | None, span: Span) -> SeizureOnset:
         cells = (self.times > span[0] - CELL / 2) & (self.times < span[1] + CELL / 2)
