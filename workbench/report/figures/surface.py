@@ -15,7 +15,7 @@ from workbench.core.anatomy.naming.central_sulcus import CentralSulcus, central_
 from workbench.core.data import Anatomy, Array, Transform
 from workbench.core.data.findings import Finding, Landmark
 from workbench.core.data.surgical import Structure
-from workbench.core.data.symbols import SYMBOLS
+from workbench.core.data.symbols import SYMBOLS, outline_of
 from workbench.report.document import spans
 from workbench.report.figures import style
 from workbench.report.figures.brain import brain_image, brain_of, hemisphere_at, unsure_parts
@@ -34,7 +34,7 @@ from workbench.report.figures.viewpoints import (
 
 _DPI = 220
 _MARGIN, _TITLE = 1.2 * TAG, 0.17
-_TALLEST = 2.35
+_TALLEST, _MARKER = 2.35, 0.06
 _LONGEST_LABELS = 14
 _DEEP = f"Over {DEEP * 1e3:g} mm deep in this view"
 
@@ -133,11 +133,10 @@ class MarkedBrain:
         rim = np.argwhere(covered & ~scipy.ndimage.binary_erosion(covered))[:, ::-1]
         rim = (rim + 0.5 - np.array(camera.shape[::-1]) / 2) * camera.pitch * 1e3
         letters = np.outer([-1, 1], [camera.half[0] - 0.07 / scale, 0]) * 1e3
+        marked = camera.seen(self._marked(outlook, rows))[:, None, :2]
+        marked = (marked + _MARKER / scale * outline_of("circle")).reshape(-1, 2) * 1e3
         slots = slots_around(
-            np.vstack([rim, camera.seen(self._marked(outlook, rows))[:, :2] * 1e3]),
-            TAG / scale * 1e3,
-            camera.half * 1e3,
-            letters,
+            np.vstack([rim, marked]), TAG / scale * 1e3, camera.half * 1e3, letters
         )
         labels = [self.labels[row] for row in rows]
         return key, draw_tags(axes, points, labels, slots, deep[rows].tolist())
