@@ -7,6 +7,7 @@ import numpy as np
 from workbench.core.clinical.spikes.detection.candidates import ONE_EVENT, Candidate
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
+from workbench.core.data.modalities import Modality
 
 LEAST_SEEN = 5.0
 """The score from which a second kind of sensor shows an event that the first has found."""
@@ -24,7 +25,7 @@ class Event(NamedTuple):
     other: Candidate | None = None
 
     @property
-    def peaks(self) -> dict[str, Candidate]:
+    def peaks(self) -> dict[Modality, Candidate]:
         """By modality, the best first."""
         return {each.modality: each for each in self if each}
 
@@ -79,7 +80,7 @@ def events_of(found: list[Candidate], threshold: float) -> list[Event]:
     return [each for each, keep in zip(events, kept, strict=True) if keep]
 
 
-def with_recurrence(found: list[Candidate], whiteners: dict[str, Array]) -> list[Candidate]:
+def with_recurrence(found: list[Candidate], whiteners: dict[Modality, Array]) -> list[Candidate]:
     """The peaks, with higher scores for those whose field is like that of several clear events.
 
     A focus fires one way, so clear events of the opposite field count against it: a rhythm or an

@@ -55,6 +55,7 @@ from workbench.gui.views.traces.spike_marks import ROLES
 from workbench.study.graph import Item
 
 READ, GALLERY, CLUSTERS = range(3)
+_SEEN = list(zip(("In MEG", "In EEG", "In both"), SEEN_IN, strict=True))
 _FITS_KEPT, _LONG_STEP = 12, 0.005
 _AT_THE_END = "That was the last spike. K goes back, and Ctrl+Z takes the verdict back."
 
@@ -132,8 +133,6 @@ class SpikesPanel(Panel):
         self.types = Choice("The spike's type (1 to 4)", partial(self._note, "type"), 13)
         self.types.offer((f"{k}  {each.capitalize()}", each) for k, each in enumerate(TYPES, 1))
         self.seen = Choice("Where the spike shows (V)", partial(self._note, "seen"), 9)
-        self.seen.offer(zip(("In MEG", "In EEG", "In both"), SEEN_IN, strict=True))
-        self.seen.setPlaceholderText("Shows in…")
         self.orders = Choice("The order of the gallery and of the keys", self._sort, 11)
         self.orders.offer(ORDERS.items())
         for each in (self.tabs, self.types, self.seen, self.orders):
@@ -343,7 +342,7 @@ class SpikesPanel(Panel):
             if (style := f"color: {ink}; font-weight: 600;") != self.verdict.styleSheet():
                 self.verdict.setStyleSheet(style)
             self.types.choose(note.type)
-            self.seen.choose(note.seen) if note.seen else self.seen.setCurrentIndex(-1)
+            self.seen.offer([("Shows in…", "")] * (not note.seen) + _SEEN, note.seen)
         elif self._shows_average or not spikes:
             place = f"{len(spikes)} spikes in {len(spikes.runs)} run{'s' * bool(spikes.later_runs)}"
         self.place.setText(place)
@@ -377,8 +376,8 @@ class SpikesPanel(Panel):
         shown = self._fits.get(request)
         time = request.moment.time + (shown.time if isinstance(shown, Inspection) else 0)
         what = "Cursor" if in_hand is None else spikes.notes[in_hand].type.capitalize()
-        pinned = ", set by hand" * (in_hand is not None and request.is_pinned)
-        self.evidence.heading.setText(f"{what} at {time:.3f} s{pinned}")
+        pinned = " by hand" * (in_hand is not None and request.is_pinned)
+        self.evidence.heading.setText(f"{what}, fitted at {time:.3f} s{pinned}")
         self._show_evidence(shown)
         self._offer_channels(self.desk.result(self.review.runs[moment.run]), request.channels)
         self.evidence.channels.setEnabled(in_hand is not None)
@@ -460,7 +459,7 @@ class SpikesPanel(Panel):
             self._last = self.review.moment if following is None else None
 
     def _note(self, what: str, value: str) -> None:
-        if what == "channels" or not self._is_past_the_end():
+        if what == "channels" or (value and not self._is_past_the_end()):
             self.review.note(self._chosen(), what, value)
         self._offered = None
         self._follow()
