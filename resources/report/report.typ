@@ -196,7 +196,7 @@
       let whole = shown(early + sections.filter(it => it.role in late), scale)
       whole
       // The page is left to itself, unless much of it would be empty.
-      if 0.8 * room() < height(whole) and height(whole) <= room() { pagebreak(weak: true) }
+      if 0.76 * room() < height(whole) and height(whole) <= room() { pagebreak(weak: true) }
       break
     }
   }
