@@ -153,7 +153,7 @@ def test_the_mri_and_the_devices_files_can_come_later(data, visit, tmp_path):
         assert done.clusters.number == first.clusters.number and not study.graph.stale
         assert study.result(study.graph.chain(done.runs[0])[-1]).sensors.sss.cross_talk
         [placed] = study.resolver.inputs_of(done.clusters, api.Coregistration)
-        assert not study.result(placed).anatomy.is_template and "template" not in done.summary
+        assert not study.result(placed).anatomy.is_template and "head is sample." in done.summary
 
 
 @pytest.mark.slow
