@@ -283,7 +283,7 @@ def test_twenty_spikes_are_reviewed_a_cluster_is_corrected_and_imaged(user, answ
     assert user.window.workspace.kind.title == "Sources" and user.desk.evoked.name == "Second focus"
     estimate = user.desk.current(api.SourceEstimate)
     assert estimate.condition == "Second focus" and user.desk.evoked.trials == right - 1
-    assert user.desk.cursor.point[0] > 0.03, "the image peaks on the right"
+    assert estimate.sources.positions[np.abs(estimate.at(0.0)).argmax(), 0] > 0.03
     fields = user.workspace("Field maps")
     user.desk.cursor.set_latency(0.0)
     user.press("F")

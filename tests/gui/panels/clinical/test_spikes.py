@@ -94,7 +94,8 @@ def test_from_candidates_to_dipoles_and_clusters(browsing):
     user.click(spikes.buttons["Cluster"])
     found = user.desk.current(api.Findings)
     assert np.sign(found.dipoles.position[:, 0]).tolist() == [-1, 1]
-    assert found.summary["Leader"] == "Spike cluster 1"
+    assert found.summary["Leader"] == found.dipoles.review(0).name
+    assert user.panel.clusters.isVisible() and len(user.panel.clusters.table.rows) == 2
 
 
 @pytest.mark.slow

@@ -59,7 +59,7 @@ def cluster_reference(clusters: Findings, row: int) -> str:
     place, direction = _place_of(members.position, members.moment)
     clearest = np.argsort(-np.nan_to_num(members.g))[:_WITNESSES]
     spikes = ",".join(str(Moment(int(runs_of(members)[k]), members.time[k])) for k in clearest)
-    return "@{:.1f},{:.1f},{:.1f}/{:.2f},{:.2f},{:.2f}/{}".format(*place * 1e3, *direction, spikes)
+    return "@{:.1f},{:.1f},{:.1f}/{:.2f},{:.2f},{:.2f}/".format(*place * 1e3, *direction) + spikes
 
 
 class _LapsedError(Exception):

@@ -44,7 +44,8 @@ def visit_runs(resolver: Resolver, recording: Item) -> list[Item]:
     """Return the recordings of the item's visit as adjusted, each measurement once."""
     graph, visit = resolver.graph, resolver.visit_of(recording)
     own = graph.original(recording)
-    if own.sources and resolver.fact(own, holds_sources, False):  # Its run is meant.
+    is_derived: bool = resolver.fact(own, _holds_sources, False)
+    if is_derived and graph.runs_of(own):  # Its run is meant.
         own = graph.runs_of(own)[0]
     runs = [own]
     for run in visit.runs if visit and not own.sources else ():
@@ -53,8 +54,7 @@ def visit_runs(resolver: Resolver, recording: Item) -> list[Item]:
     return [graph.chain(run)[-1] for run in sorted(runs, key=lambda each: each.number)]
 
 
-def holds_sources(recording: Recording) -> bool:
-    """Return whether a recording's traces are currents in the brain."""
+def _holds_sources(recording: Recording) -> bool:
     return "source" in recording.sensors.kinds
 
 

@@ -205,7 +205,7 @@ class SpikeClusters(QWidget):
             self._fill(found)
         self.table.choose(self.row)
         self._list_members()
-        self._draw(found)
+        self._draw()
         self._enable()
 
     def _say_state(self) -> None:
@@ -299,8 +299,9 @@ class SpikeClusters(QWidget):
         for each in chosen[:1]:
             self.members.choose(each)
 
-    def _draw(self, found: Findings) -> None:
-        head, average = self._head, self.average
+    def _draw(self) -> None:
+        found, head, average = self.found, self._head, self.average
+        assert found is not None
         chosen = self.members.chosen()[:1] if self.shows_spike else []
         if (state := (found, self.row, id(head), id(average), chosen, theme.name)) == self._drawn:
             return

@@ -110,8 +110,8 @@ class SpikeEvidence(QWidget):
         layout.setStretch(1, 1)
         self.setLayout(layout)
         self.close_up.time_picked.connect(self.time_picked)
-        for each in (self.measured, self.other):
-            each.rows_picked.connect(self._rows_picked)
+        for flat in (self.measured, self.other):
+            flat.rows_picked.connect(self._rows_picked)
 
     def _rows_picked(self, rows: list[int]) -> None:
         if self.shown and rows:

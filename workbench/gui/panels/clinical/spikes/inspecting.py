@@ -13,7 +13,7 @@ from workbench import api
 from workbench.core.clinical.spikes.setup import AFTER, BEFORE, SpikeSetup
 from workbench.core.clinical.spikes.tally import is_located
 from workbench.core.data import Dipoles, Evoked, Findings, Recording, Sensors, Spikes
-from workbench.core.data.modalities import SINGLE_MODALITIES, Modality, modalities
+from workbench.core.data.modalities import SINGLE_MODALITIES, Modality, modalities, usual_modality
 from workbench.core.data.spikes import Moment, SpikeNote
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.feedback import collecting_warnings
@@ -110,7 +110,7 @@ class Fitting:
         [data] = windows.around(np.array([at]), before, after)
         sensors, sfreq = recording.sensors, recording.sfreq
         evoked = Evoked("", sensors, data, sfreq, -before / sfreq, 1)
-        leading = next(iter(modalities(sensors)), "eeg")
+        leading = usual_modality(sensors)
         return Inspection(
             evoked, self._maps_of(moment.run, sensors), leading, None, None, {}, [why]
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import Qt, Signal
@@ -174,7 +175,7 @@ class SpikeList(QWidget):
         if spikes and moment and (best := self._review.best_candidate(moment.run)) is not None:
             self._show(spikes.moment(best).time)
 
-    def _run(self, step: api.Step[object]) -> None:
+    def _run(self, step: api.Step[Any]) -> None:
         """As its form says, where the head model and the phase are chosen."""
         if self.item:
             self._desk.select(self.item)

@@ -135,11 +135,11 @@ class SpikesPanel(Panel):
         self.seen = Choice("Where the spike shows (V)", partial(self._note, "seen"), 9)
         self.orders = Choice("The order of the gallery and of the keys", self._sort, 11)
         self.orders.offer(ORDERS.items())
-        for each in (self.tabs, self.types, self.seen, self.orders):
-            each.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        for part in (self.tabs, self.types, self.seen, self.orders):
+            part.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.more = menu_button("Find, add and export spikes", "text-search", self._fill_more)
-        parts = *self.commands.values(), self.types, self.seen
-        return toolbar(self.tabs, "|", *parts, None, "Sort", self.orders, self.more)
+        notes, last = (self.types, self.seen), (self.orders, self.more)
+        return toolbar(self.tabs, "|", *self.commands.values(), *notes, None, "Sort", *last)
 
     def _status_line(self) -> QLayout:
         self.place, self.verdict, self.progress = label(), label(), label(role="muted")
