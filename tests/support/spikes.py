@@ -182,8 +182,7 @@ def _cap():
     montage = mne.channels.make_standard_montage("biosemi64", head_size=0.09)
     places = {name: at + oracle.ORIGIN for name, at in montage.get_positions()["ch_pos"].items()}
     info = mne.create_info(list(places), 1000.0, "eeg")
-    landmarks = {"lpa": [-0.08, 0, 0], "nasion": [0, 0.08, 0], "rpa": [0.08, 0, 0]}
-    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head", **landmarks))
+    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
     sources = np.vstack([RADIAL, simulate.random_dipoles(200, 9, 0.04, 0.07)[0]])
     moments = np.random.default_rng(9).standard_normal(sources.shape)
     moments[0] = RADIAL - oracle.ORIGIN
