@@ -46,6 +46,8 @@ def _language(contents: Contents, privacy: Privacy) -> Iterator[Block]:
             text = f"All its sites were rejected, so this is no finding. {text}"
         elif "accepted" not in verdicts:
             text = f"Not reviewed. {text}"
+        if len(found):
+            text += " A weak site can be missed, also beside a lesion."
         yield _led(_named(contents, privacy, "Language", item, tasks), text)
 
 
