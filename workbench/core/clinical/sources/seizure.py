@@ -53,7 +53,7 @@ class Rise(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Scanner:
+class _QuietFilters:
     """`weights` (places, axes, rank) give unit variance in the quiet span, after `whitener`."""
 
     rows: Array
@@ -61,7 +61,7 @@ class _Scanner:
     weights: Array
 
     @classmethod
-    def of(cls, sensors: Sensors, rows: Array, forward: Forward, quiet: Array) -> "_Scanner":
+    def of(cls, sensors: Sensors, rows: Array, forward: Forward, quiet: Array) -> "_QuietFilters":
         noise = _noise(sensors, quiet, modality_of(sensors, rows))
         if noise is None:
             raise InputError("The channels are flat in the quiet span. Give another.")
@@ -152,7 +152,7 @@ class Seizure:
         few = replace(forward, gain=forward.gain[self.coarse])
         # Differences, so that the slow waves do not rule what the filters suppress.
         quiet = np.diff(calm.samples, prepend=0)[:, calm.within(self.quiet)]
-        scanner = _Scanner.of(self.recording.sensors, self.rows, few, quiet)
+        scanner = _QuietFilters.of(self.recording.sensors, self.rows, few, quiet)
         with stage(0, 0.35):
             _, usual = self._power(scanner, calm, self.quiet)
         with stage(0.35, 1):
@@ -164,7 +164,7 @@ class Seizure:
         highest = _smoothed(usual / level).max(axis=2, keepdims=True)
         self._limits = np.maximum(_LEAST_RISE, _ABOVE_THE_QUIET * highest)
 
-    def _power(self, scanner: _Scanner, stretch: Stretch, span: Span) -> tuple[Array, Array]:
+    def _power(self, scanner: _QuietFilters, stretch: Stretch, span: Span) -> tuple[Array, Array]:
         """The cells' middles, and the power (places, frequencies, cells). It is 0 in bad spans."""
         near = (stretch.times > span[0] - 2) & (stretch.times < span[1] + 2)
         outputs = scanner.weights @ scanner.white(stretch, near)
@@ -293,7 +293,7 @@ class Seizure:
     def _imaged(self, rise: Rise, span: Span | None) -> SeizureOnset:
         calm, around = self._calm.in_band(rise.band), self._around.in_band(rise.band)
         quiet = calm.within(self.quiet)
-        scanner = _Scanner.of(
+        scanner = _QuietFilters.of(
             self.recording.sensors, self.rows, self.forward, calm.samples[:, quiet]
         )
         # A whitener quietens the samples that it was learnt from, so others show what is usual.
@@ -317,7 +317,7 @@ class Seizure:
         return SeizureOnset(rise.band, span, rise.frequency, image, dipolarity, times)
 
     def _before_the_spread(
-        self, scanner: _Scanner, around: Stretch, quiet: Array, rise: Rise
+        self, scanner: _QuietFilters, around: Stretch, quiet: Array, rise: Rise
     ) -> Span:
         """The span from the rise's start until another place joins in; 3 s at most."""
         first = damped_covariance(
@@ -353,7 +353,7 @@ class Seizure:
         return rise.start, rise.start + float(np.clip(end, _SHORTEST, _LONGEST))
 
     def _check_it_lasts(
-        self, scanner: _Scanner, around: Stretch, rise: Rise, own: Array, first: Array
+        self, scanner: _QuietFilters, around: Stretch, rise: Rise, own: Array, first: Array
     ) -> None:
         """Refuse if the first place, with the fields `own`, falls silent as another takes over."""
         later = scanner.white(around, around.within((rise.start + 1, rise.start + _SUSTAINED)))

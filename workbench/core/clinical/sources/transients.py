@@ -114,7 +114,7 @@ def scan_run(
 ) -> RunScan:
     """Pass the channels `rows` through the filters of `forward`'s sources, piece by piece."""
     with stage(0, 0.15):
-        reader = _Reader(recording, rows, band)
+        reader = _BandReader(recording, rows, band)
     with stage(0.15, 0.3):
         learnt = reader.learnt()
         problem = _problem(recording.sensors, rows, forward, learnt)
@@ -149,7 +149,7 @@ def scan_run(
     )
 
 
-class _Reader:
+class _BandReader:
     """The band of a recording, and which samples are clear of heartbeats, blinks and bad spans."""
 
     def __init__(self, recording: Recording, rows: Array, band: tuple[float, float]) -> None:
