@@ -42,6 +42,7 @@ class Focus:
         view = view or ViewState()
         self.selected, self.condition = view.selected, view.condition
         self.row, self._recent = view.row, view.recent
+        self._found: tuple[object, dict[type, Item | None]] = None, {}
 
     def save_to(self, view: ViewState) -> None:
         view.selected, view.condition = self.selected, self.condition
@@ -83,6 +84,13 @@ class Focus:
 
         Results of two unrelated measurements are never shown together.
         """
+        if (state := (graph, self.latest)) != self._found[0]:  # Every view and form asks often.
+            self._found = state, {}
+        if kind not in (found := self._found[1]):
+            found[kind] = self._item(graph, kind)
+        return found[kind]
+
+    def _item(self, graph: Graph, kind: type) -> Item | None:
         candidates = self.latest_first(graph)
         anchor = self._anchor(graph)
         if anchor is None or kind not in _KINDS:

@@ -36,7 +36,7 @@ _SIDES = ("left", "midline", "right")
 _SELECT = QItemSelectionModel.SelectionFlag.ClearAndSelect
 
 
-class Tile(NamedTuple):
+class SpikeTile(NamedTuple):
     """What the gallery keeps of a spike's fit: `waves` (n, samples) from -1 to 1, and its map."""
 
     kind: str
@@ -48,7 +48,7 @@ class Tile(NamedTuple):
     lobe: str
 
 
-def _tile(request: FitRequest) -> Tile:
+def _tile(request: FitRequest) -> SpikeTile:
     shown = request.load()
     evoked, mapping = shown.evoked, shown.maps.get(shown.leading)
     kind, _, waves = strongest(evoked, shown.leading, shown.time)
@@ -59,7 +59,7 @@ def _tile(request: FitRequest) -> Tile:
         sample = np.nan_to_num(evoked.data[:, evoked.sample_at(shown.time)])
         values, scale = flat_values(mapping, sample, False), scale_for(mapping, sample)
     side, lobe = shown.located.side(0) if shown.located else "", shown.details.get("Lobe", "")
-    return Tile(
+    return SpikeTile(
         kind, waves.astype(np.float32), mapping, values.astype(np.float32), scale, side, lobe
     )
 
@@ -79,7 +79,7 @@ def sorted_rows(spikes: Spikes, by: str, places: Sequence[tuple[str, str]] = ())
     return rows
 
 
-class _Places(QAbstractListModel):
+class _TileModel(QAbstractListModel):
     count = 0
 
     def rowCount(self, parent: Index = QModelIndex()) -> int:  # noqa: B008
@@ -114,7 +114,7 @@ class SpikeGallery(QListView):
         self._pictures: RecentlyUsed[object, QPixmap] = RecentlyUsed(_PICTURES_KEPT)
         self._tiles = Prefetcher(self, "spike-gallery", _tile, _MOST_TILES)
         self._tiles.arrived.connect(self._arrived)
-        self._places = _Places(self)
+        self._places = _TileModel(self)
         self.setModel(self._places)
         self.setItemDelegate(_TilePainter(self))
         self.setFlow(QListView.Flow.LeftToRight)
@@ -155,15 +155,15 @@ class SpikeGallery(QListView):
             rows = self._order[first:] + self._order[:first]
             self._tiles.want([self._requests[row] for row in rows])
 
-    def tile(self, row: int) -> Tile | None:
+    def tile(self, row: int) -> SpikeTile | None:
         """Return what is known of the spike in `row`."""
         found = self._tiles.get(self._requests[row]) if row < len(self._requests) else None
-        return found if isinstance(found, Tile) else None
+        return found if isinstance(found, SpikeTile) else None
 
     def places(self, spikes: Spikes, fitting: Fitting) -> list[tuple[str, str]]:
         """Return the side and the lobe of each spike; empty until it is fitted."""
         tiles = (self._tiles.get(FitRequest.of(fitting, spikes, k)) for k in range(len(spikes)))
-        return [(e.side, e.lobe) if isinstance(e, Tile) else ("", "") for e in tiles]
+        return [(e.side, e.lobe) if isinstance(e, SpikeTile) else ("", "") for e in tiles]
 
     @property
     def waiting(self) -> int:
@@ -224,7 +224,7 @@ class SpikeGallery(QListView):
         write(painter, right, bottom, VERDICTS[verdict], Align.AlignRight)
         painter.restore()
 
-    def _picture(self, row: int, tile: Tile, box: QRectF) -> QPixmap:
+    def _picture(self, row: int, tile: SpikeTile, box: QRectF) -> QPixmap:
         key = self._requests[row], theme.name, (ratio := self.devicePixelRatioF())
         if (kept := self._pictures.get(key)) is not None:
             return kept

@@ -3,9 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QHideEvent
-from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QStackedWidget, QTabBar, QToolBar
+from PySide6.QtWidgets import (
+    QApplication,
+    QLayout,
+    QMenu,
+    QSizePolicy,
+    QStackedWidget,
+    QTabBar,
+    QToolBar,
+)
 
 from workbench import api
 from workbench.core.data import Recording, Spikes
@@ -407,6 +415,8 @@ class SpikesPanel(Panel):
         if place is not None and (spikes := self.review.spikes):
             self.review.go_to(spikes.moment(place))
             self._follow(anew=True)
+            # Or the paint would wait for the tree and the forms to take up the saved verdict.
+            QApplication.sendPostedEvents(self.window(), QEvent.Type.UpdateRequest)
 
     def _returned(self) -> None:
         self._last = None
