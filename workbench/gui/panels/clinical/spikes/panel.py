@@ -3,9 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QHideEvent
-from PySide6.QtWidgets import QLayout, QMenu, QSizePolicy, QStackedWidget, QTabBar, QToolBar
+from PySide6.QtWidgets import (
+    QApplication,
+    QLayout,
+    QMenu,
+    QSizePolicy,
+    QStackedWidget,
+    QTabBar,
+    QToolBar,
+)
 
 from workbench import api
 from workbench.core.data import Recording, Spikes
@@ -135,11 +143,11 @@ class SpikesPanel(Panel):
         self.seen = Choice("Where the spike shows (V)", partial(self._note, "seen"), 9)
         self.orders = Choice("The order of the gallery and of the keys", self._sort, 11)
         self.orders.offer(ORDERS.items())
-        for each in (self.tabs, self.types, self.seen, self.orders):
-            each.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        for part in (self.tabs, self.types, self.seen, self.orders):
+            part.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.more = menu_button("Find, add and export spikes", "text-search", self._fill_more)
-        parts = *self.commands.values(), self.types, self.seen
-        return toolbar(self.tabs, "|", *parts, None, "Sort", self.orders, self.more)
+        notes, last = (self.types, self.seen), (self.orders, self.more)
+        return toolbar(self.tabs, "|", *self.commands.values(), *notes, None, "Sort", *last)
 
     def _status_line(self) -> QLayout:
         self.place, self.verdict, self.progress = label(), label(), label(role="muted")
@@ -407,6 +415,8 @@ class SpikesPanel(Panel):
         if place is not None and (spikes := self.review.spikes):
             self.review.go_to(spikes.moment(place))
             self._follow(anew=True)
+            # Or the paint would wait for the tree and the forms to take up the saved verdict.
+            QApplication.sendPostedEvents(self.window(), QEvent.Type.UpdateRequest)
 
     def _returned(self) -> None:
         self._last = None
