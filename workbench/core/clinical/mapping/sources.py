@@ -15,7 +15,7 @@ from workbench.core.dipoles.models.search import ALIKE, MultiSearch, Sources, li
 from workbench.core.feedback import checkpoint, stage
 
 _BIN, _MOST_BINS = 0.02, 40
-MOST_SOURCES, _FLIPS = 8, 40
+MOST_SOURCES, _FLIPS, _CONFIRMING = 8, 40, 2.0
 # The head model's error leaves less than this share of the modelled power, before and after it
 # counts as noise.
 _ROUGH_SHARE, _FINE_SHARE = 0.03, 0.005
@@ -101,7 +101,8 @@ def late_sources(
     if not len(first := _sources(plain, *stressed, least_snr, _ROUGH_SHARE, random)):
         return None
     field = WeightedField(fitter, _doubting_the_skull(plain, first, *stressed))
-    if not len(found := _sources(field, *field.weighed(*stressed), least_snr, _FINE_SHARE, random)):
+    found = _sources(field, *field.weighed(*stressed), least_snr, _FINE_SHARE, random, len(first))
+    if not len(found):
         return None
     # The bins themselves are noisier, so the skull's error counts for less in them.
     field = WeightedField(fitter, _doubting_the_skull(plain, found, mean, deviations))
@@ -163,15 +164,21 @@ def _sources(
     least_snr: float,
     least_share: float,
     random: np.random.Generator,
+    expected: int = 0,
 ) -> Sources:
-    """Add dipoles while each explains more than the best one does in trials of random signs."""
+    """Add dipoles while each explains more than the best one does in trials of random signs.
+
+    The first `expected` have passed the noise before, and need only show that they are not the head
+    model's error.
+    """
     search, found = field.search, Sources.none()
     flips = np.tensordot(random.choice([-1.0, 1.0], (_FLIPS, len(deviations))), deviations, 1)
     chance = np.array([search.scan(each, found)[0].max() for each in flips])
-    needed = chance.mean() + least_snr * chance.std(ddof=1)
     left = total = (mean**2).sum()
     while len(found) < min(MOST_SOURCES, most_dipoles(field.fitter)):
         checkpoint()
+        above = min(_CONFIRMING, least_snr) if len(found) < expected else least_snr
+        needed = chance.mean() + above * chance.std(ddof=1)
         least = least_share * (total - left)
         if search.scan(mean, found)[0].max() < max(needed, least) / 2:
             break  # Not worth refining.
