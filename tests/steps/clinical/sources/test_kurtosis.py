@@ -92,7 +92,8 @@ def test_memory_is_flat_in_the_length(simulated, recording):
         tracemalloc.stop()
         return most
 
-    assert peak(24) < 1.15 * peak(6)
+    # The search for heartbeats and blinks learns from up to three minutes.
+    assert peak(36) < 1.15 * peak(12)
 
 
 @pytest.mark.slow
