@@ -119,8 +119,8 @@ class Spikes:
     def with_runs(self, runs: Sequence[SpikeRun], **changes: Any) -> "Spikes":
         """Return a copy that covers these `runs`, with other `changes` of its fields."""
         first, *later = runs
-        own = {"sfreq": first.sfreq, "n_samples": first.n_samples, "origin": first.origin}
-        return replace(self, later_runs=tuple(later), **own, **changes)
+        changes |= {"sfreq": first.sfreq, "n_samples": first.n_samples, "origin": first.origin}
+        return replace(self, later_runs=tuple(later), **changes)
 
     def of_run(self, run: int) -> "Spikes":
         """Return the list of one run alone. Runs count from 0."""

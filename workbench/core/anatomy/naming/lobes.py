@@ -47,7 +47,7 @@ def lobe_at(
         anatomy and head_to_mri and (anatomy.to_mni or anatomy.parcellation or ribbons(anatomy))
     ):
         anatomy = _template_for(points) if points else None
-        head_to_mri = anatomy and anatomy.head_to_mri
+        head_to_mri = anatomy.head_to_mri if anatomy else None
     if not (anatomy and head_to_mri):
         return ""
     centre = head_to_mri.move(xyz, "head")

@@ -203,7 +203,9 @@ def _members(
         own = [channels or setup.channels_for(notes[row]) for row in rows]
         for selection in dict.fromkeys(own):
             fitter = setup.runs[run].fitter(selection, pose)
-            used = np.isfinite(data[fitter.rows]).all(axis=0) & [e == selection for e in own]
+            used = np.isfinite(data[fitter.rows]).all(axis=0) & np.array(
+                [e == selection for e in own]
+            )
             if (used := used & ~is_chosen).any():
                 dipoles = fitter.fit(data[:, used].astype(float), times[used])
                 parts.append(setup.of_run(dipoles, run))

@@ -223,7 +223,7 @@ class SpikeSetup:
         path = fit.path_to_peak(fitter, data[:, flank], evoked.times[flank])
         dipole = path.pick([-1]) if at == peak else fitter.fit(data[:, [at]], evoked.times[[at]])
         self.check(dipole, fitter)
-        timed = {"time": dipole.time + mark / sfreq, "end": dipole.end + mark / sfreq}
+        timed = replace(dipole, time=dipole.time + mark / sfreq, end=dipole.end + mark / sfreq)
         details = {"Run": run + 1, "Type": note.type, "Side": tally.stray_sides(dipole)[0]}
         if tally.is_located(dipole)[0]:
             if dipole.reach[0] <= tally.WITHIN_A_LOBE:
@@ -236,7 +236,7 @@ class SpikeSetup:
             replace(dipole, reviews=(Review(name=name),)),
             (evoked,),
             (details,),
-            (self.of_run(replace(dipole, **timed), run),),
+            (self.of_run(timed, run),),
             paths=(path,),
             durations=self.durations,
         )
