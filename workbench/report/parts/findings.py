@@ -82,7 +82,7 @@ def _statistics(contents: Contents, entry: Entry) -> dict[str, Any]:
     return known | {k: v for k, v in own.items() if k not in ("Warnings", "Channels", "Timing")}
 
 
-def _table(entries: list[Entry]) -> list[Block]:
+def _table(entries: list[Entry], has_visits: bool) -> list[Block]:
     """With a row for each single spike too, under the number that the navigator gives it."""
     rows = []
     for entry in entries:
@@ -109,13 +109,13 @@ def _table(entries: list[Entry]) -> list[Block]:
     if len(runs) > 1:
         lines = (f"{run or 'From a file'}: {', '.join(numbers)}." for run, numbers in runs.items())
         blocks.append(paragraph(f"Findings by run. {' '.join(lines)}"))
-        legend += " Each visit has a head frame of its own."
+    legend += " Each visit has a head frame of its own." * has_visits
     return [*blocks, paragraph(legend)]
 
 
 def details(contents: Contents, entries: list[Entry]) -> list[Block]:
     """Return the findings' coordinates and statistics, for the appendix."""
-    blocks = _table(entries) if entries else []
+    blocks = _table(entries, len(contents.resolver.patient.visits) > 1) if entries else []
     for entry in (each for each in entries if each.finding):
         title = f"{entry.label}. {entry.name}" + ": the typical spike" * bool(entry.letter)
         blocks += [heading(title), facts(_statistics(contents, entry))]

@@ -11,7 +11,7 @@ from workbench.core.clinical.spikes.tally import TOO_WEAK, by_side, stray_sides
 from workbench.core.data import Dipoles, Findings, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE
 from workbench.report.contents import Contents
-from workbench.report.document import Block, Part, caution, counted, paragraph
+from workbench.report.document import Block, Part, capitalised, caution, counted, cut, paragraph
 from workbench.report.drawing import Artist
 from workbench.report.parts import cautions, findings, lines
 from workbench.report.parts.acquisition import duration_text
@@ -19,6 +19,7 @@ from workbench.report.parts.entries import Entry, count_with
 from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 
+_WARNINGS_TOLD, _LONGEST_WARNING = 2, 150
 _NOT_REVIEWED = (
     "Not reviewed: nobody has accepted any dipole of this study. These are fits, and no findings."
 )
@@ -60,8 +61,10 @@ def _sides(counts: Mapping[str, int]) -> str:
 
 
 def _searched(spikes: Spikes) -> str:
-    runs = spikes.runs
-    return f"{counted(len(runs), 'run')} ({duration_text(sum(each.duration for each in runs))})"
+    runs, whole = spikes.runs, " in all" * bool(spikes.later_runs)
+    return (
+        f"{counted(len(runs), 'run')} ({duration_text(sum(each.duration for each in runs))}{whole})"
+    )
 
 
 def _list_behind(contents: Contents, item: Item) -> Item | None:
@@ -80,7 +83,7 @@ def _how_chosen(contents: Contents, fit: Item, listed: Item) -> Iterator[str]:
         yield f"Unreviewed candidates {'among them' if are_used else 'not counted'}: {waiting}."
     lists = (each for each in contents.graph.ancestry(listed) if each.holds(Spikes))
     if any(each.parameters.get("accept_above") is not None for each in lists):
-        yield "Candidates were accepted by their score alone."
+        yield "They were accepted by the detector's score alone, and not one by one."
 
 
 def _clusters(found: Findings) -> str:
@@ -94,7 +97,7 @@ def _clusters(found: Findings) -> str:
     if count := sum(strays.values()):
         return f"{text} In no cluster: {count} of them, {_sides(strays)}."
     count = found.summary.get("In no cluster", 0)  # Older studies have no dipoles for these.
-    return f"{text} In no cluster: {f'{count} more' if count else 'none'}."
+    return f"{text} In no cluster: {count} more." if count else f"{text} All are in clusters."
 
 
 def _passed_over(found: Findings, privacy: Privacy) -> list[Block]:
@@ -164,6 +167,27 @@ def _not_shown(contents: Contents, entries: list[Entry]) -> str:
     return f"Dipoles that are not shown: {' and '.join(told)}." if told else ""
 
 
+def _warnings(contents: Contents, entries: list[Entry]) -> list[Block]:
+    """The first few are told in brief, so that the reader can weigh them."""
+    found = cautions.inherited(contents, entries)
+    for entry in entries:
+        for text in cautions.own(contents, entry):
+            found.setdefault(text, []).append(entry.label)
+    told = [
+        f"{capitalised(cautions.findings_named(labels))}: {_first_sentence(text)}"
+        for text, labels in found.items()
+    ]
+    searches = cautions.of_searches(contents, entries).values()
+    told += [f"The search for spikes: {_first_sentence(text)}" for e in searches for text in e]
+    more = f", with {len(told) - _WARNINGS_TOLD} more," * (len(told) > _WARNINGS_TOLD)
+    where = f" The full text{more} is under “MEG and EEG findings”."
+    return [_led("Warnings", " ".join(told[:_WARNINGS_TOLD]) + where)] if told else []
+
+
+def _first_sentence(text: str) -> str:
+    return cut(text.partition(". ")[0].removesuffix("."), _LONGEST_WARNING) + "."
+
+
 def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: Privacy) -> Part:
     """Return the findings for the first page."""
     blocks: list[Block] = []
@@ -177,14 +201,11 @@ def summary(contents: Contents, entries: list[Entry], artist: Artist, privacy: P
     small = [_not_shown(contents, entries)]
     if entries:
         table, key = lines.table(contents, entries)
-        blocks.append(table)
+        blocks += [table, *map(caution, lines.at_the_lesion(contents, entries))]
         small.insert(0, key)
     blocks += [*_language(contents, privacy), *_spikes(contents, entries, privacy)]
     blocks += _not_found(contents, privacy)
-    warned = [each for some in cautions.inherited(contents, entries).values() for each in some]
-    if warned or cautions.of_searches(contents, entries):
-        which = cautions.findings_named(warned) if warned else "these results"
-        blocks.append(_led("Warnings", f"Some bear on {which}. See “MEG and EEG findings”."))
+    blocks += _warnings(contents, entries)
     if any(small):
         blocks.append(paragraph(" ".join(small).strip()) | {"small": True})
     return Part("Findings", blocks, role="summary")

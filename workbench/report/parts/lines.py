@@ -221,6 +221,17 @@ def _mark(entry: Entry) -> dict[str, object]:
     return {"colour": colour, "edge": edge, "corners": corners}
 
 
+def at_the_lesion(contents: Contents, entries: list[Entry]) -> list[str]:
+    """Return a sentence on the findings that lie in a lesion or may touch it, if any do."""
+    labels = [
+        entry.label
+        for entry in entries
+        if any(each.distance <= max(0, each.reach) for each in Line(contents, entry).distances)
+    ]
+    which = capitalised(cautions.findings_named(labels)) if labels else ""
+    return [f"{which} may touch the lesion, or lie in it."] if labels else []
+
+
 def table(contents: Contents, entries: list[Entry]) -> tuple[Block, str]:
     """Return the findings' table and its key. Its `marks` are their symbols, with y downwards."""
     lines = [Line(contents, each) for each in entries]
@@ -242,7 +253,11 @@ def table(contents: Contents, entries: list[Entry]) -> tuple[Block, str]:
         "widths": widths[: len(titles)],
         "marks": [_mark(each[0].entry) for each in groups],
     }
-    key = "“Within” is the reach of the 95% confidence region."
-    key += " Distances are straight lines to the lesion's edge, ± that region." * has_lesion
+    key = "“Within” says how far off the true place may be, with 95% confidence."
+    if has_lesion:
+        key += " Distances run to the lesion's edge, and ± is that error in its direction."
+        key += " Only the functions listed were mapped."
+    if any(each.place.unsure for each in lines):
+        key += " “Unsure” is about the name of the gyrus, which the MRI does not bear out there."
     key += " The appendix lists each finding." * (len(groups) < len(lines))
     return block, key

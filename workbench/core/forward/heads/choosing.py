@@ -42,7 +42,8 @@ def best_model(sensors: Sensors, head: PlacedHead | None, template: TemplateAcce
         model = building.bem(
             sensors, replace(head, anatomy=anatomy, mends=True), CONDUCTIVITIES[:1]
         )
-        return replace(model, title=f"{model.title} of the patient's skull")
+        whose = "estimated" if anatomy.caveat else "patient's"
+        return replace(model, title=f"{model.title} of the {whose} skull")
     try:
         model = template_model(sensors, None, template)
     except InputError as error:

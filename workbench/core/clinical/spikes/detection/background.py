@@ -13,7 +13,7 @@ from workbench.core.clinical.spikes.detection.pieces import Piece, Pieces
 from workbench.core.clinical.spikes.detection.pulse import steady_beats
 from workbench.core.clinical.spikes.detection.scan import SCALES, Scale, Scanner
 from workbench.core.clinical.spikes.detection.sources import (
-    Sources,
+    TrialSources,
     like_background,
     under_cap,
     under_helmet,
@@ -48,7 +48,7 @@ class Background:
     modality: Modality
     rows: Array
     scanners: list[Scanner]
-    sources: Sources
+    sources: TrialSources
 
 
 def learn_backgrounds(recording: Recording, rows: Array) -> list[Background]:

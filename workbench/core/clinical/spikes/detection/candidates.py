@@ -8,7 +8,7 @@ import scipy
 
 from workbench.core.clinical.spikes.detection.pieces import Piece
 from workbench.core.clinical.spikes.detection.scan import Scanner
-from workbench.core.clinical.spikes.detection.sources import Sources
+from workbench.core.clinical.spikes.detection.sources import TrialSources
 from workbench.core.clinical.spikes.detection.waveform import Waveform
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
@@ -50,7 +50,7 @@ class Search:
     """One piece as one scanner sees it."""
 
     def __init__(
-        self, piece: Piece, scanner: Scanner, sources: Sources, modality: Modality
+        self, piece: Piece, scanner: Scanner, sources: TrialSources, modality: Modality
     ) -> None:
         self._piece, self._scanner = piece, scanner
         self._sources, self._modality = sources, modality

@@ -6,7 +6,7 @@ import scipy
 from workbench.core.clinical.spikes.detection.candidates import Candidate
 from workbench.core.clinical.spikes.detection.pieces import Piece
 from workbench.core.clinical.spikes.detection.scan import Scanner
-from workbench.core.clinical.spikes.detection.sources import Sources
+from workbench.core.clinical.spikes.detection.sources import TrialSources
 from workbench.core.data import Array
 from workbench.core.data.geometry import unit
 
@@ -19,7 +19,7 @@ _FAINT_BEAT, _REGULAR, _MOSTLY_REGULAR = 3.3, 0.12, 0.55
 
 
 def steady_beats(
-    found: list[Candidate], scanner: Scanner, sources: Sources, pieces: list[Piece]
+    found: list[Candidate], scanner: Scanner, sources: TrialSources, pieces: list[Piece]
 ) -> Array:
     """The times (s) at which a deep or low source of some of `found` keeps a pulse through most
     of the `pieces`, which are laid end to end.

@@ -20,7 +20,7 @@ _LOWEST = -0.65  # The sine of the latitude of the temporal lobes' base.
 _MOST_PATTERNS = 24
 
 
-class Sources(NamedTuple):
+class TrialSources(NamedTuple):
     """`nodes` (n, 3) from the centre of the head's sphere, in units of the outermost shell's
     `radius` (m), and the `fields` (n, d, channels) of unit dipoles along their `axes` (n, d, 3).
 
@@ -51,27 +51,27 @@ def _nodes(shells: tuple[tuple[float, int], ...]) -> Array:
     return np.vstack(nodes)
 
 
-def under_helmet(sensors: Sensors, rows: Array) -> Sources:
+def under_helmet(sensors: Sensors, rows: Array) -> TrialSources:
     """Tangential dipoles, as the MEG channels `rows` see them."""
     sensors, origin = with_head(sensors)
     centres = sensors.head_position().move(sensors.coils.centres[placed(sensors)], "device")
     radius = np.clip(np.linalg.norm(centres - origin, axis=1).min() - _CLEARANCE, 0.03, _RADIUS)
     axes = tangents(nodes := _nodes(_SHELLS))
     lead = LeadField(Sphere(origin), sensors, rows).lead(origin + radius * nodes)
-    return Sources(nodes, axes @ lead, axes, float(radius))
+    return TrialSources(nodes, axes @ lead, axes, float(radius))
 
 
-def under_cap(sensors: Sensors, rows: Array) -> Sources:
+def under_cap(sensors: Sensors, rows: Array) -> TrialSources:
     """Dipoles of any direction in layered spheres, as the placed electrodes `rows` see them."""
     cap, nodes = Cap(sensors), _nodes(_SHELLS_OF_EEG)
     xyz = cap.xyz[np.searchsorted(cap.rows, rows)]
     sphere = Sphere(cap.centre).layered(xyz)
     radius = _OF_THE_SCALP * sphere.radii[-1]
     lead = sphere.potentials(xyz).lead(cap.centre + radius * nodes)
-    return Sources(nodes, lead, np.broadcast_to(np.eye(3), (len(nodes), 3, 3)), radius)
+    return TrialSources(nodes, lead, np.broadcast_to(np.eye(3), (len(nodes), 3, 3)), radius)
 
 
-def like_background(level: Array, data: Array) -> Sources:
+def like_background(level: Array, data: Array) -> TrialSources:
     """The leading patterns of `data` (channels, n), after `level` (m, channels).
 
     The skull blurs a spike as it blurs all else from the brain, and an electrode's fault it
@@ -81,4 +81,4 @@ def like_background(level: Array, data: Array) -> Sources:
     count = min(len(level) // 2, _MOST_PATTERNS)
     patterns = np.linalg.eigh(directions.T @ directions)[1][:, -count:]
     fields = np.linalg.lstsq(level, patterns, rcond=1e-9)[0].T
-    return Sources(np.zeros((1, 3)), fields[None], np.zeros((1, count, 3)), 0.0)
+    return TrialSources(np.zeros((1, 3)), fields[None], np.zeros((1, count, 3)), 0.0)
