@@ -176,7 +176,7 @@ def test_methods_tell_of_what_the_findings_rest_on_and_of_nothing_else(study):
     )
     assert "esampl" not in text and "Resample" in str(sections["Log of the steps"])
     assert "For finding 2: The polish was thin." in words(sections["MEG and EEG findings"])
-    assert "Some bear on finding 2." in words(sections["Findings"])
+    assert "Warnings: Finding 2: " in words(sections["Findings"])
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from workbench.core.anatomy.coregistration.placing import (
     head_landmarks,
 )
 from workbench.core.anatomy.coregistration.scaling import fitted_template
+from workbench.core.anatomy.segmentation.head import ESTIMATED
 from workbench.core.data import Anatomy, Coregistration, Digitization, Sensors, Surface, Transform
 from workbench.core.errors import InputError
 from workbench.core.feedback import aside, collecting_warnings, warn
@@ -42,7 +43,7 @@ def best_model(sensors: Sensors, head: PlacedHead | None, template: TemplateAcce
         model = building.bem(
             sensors, replace(head, anatomy=anatomy, mends=True), CONDUCTIVITIES[:1]
         )
-        whose = "estimated" if anatomy.caveat else "patient's"
+        whose = "estimated" if ESTIMATED in anatomy.caveat else "patient's"
         return replace(model, title=f"{model.title} of the {whose} skull")
     try:
         model = template_model(sensors, None, template)
