@@ -21,3 +21,8 @@ def recent_paths() -> list[Path]:
 def remember_path(path: Path) -> None:
     paths = dict.fromkeys([path.resolve(), *recent_paths()])
     preferences().setValue("recent", [str(each) for each in paths][:_MOST_RECENT])
+
+
+def is_radiological() -> bool:
+    """Return whether slices show the patient's left on the right."""
+    return bool(preferences().value("radiological", False, bool))

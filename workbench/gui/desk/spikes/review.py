@@ -33,7 +33,7 @@ class _Listed(NamedTuple):
     spikes: Spikes | None
 
 
-class _Decision(NamedTuple):
+class _Undoable(NamedTuple):
     """One change to the list, and where the cursor was for it."""
 
     before: _Listed
@@ -87,7 +87,7 @@ class SpikeReview(QObject):
         self._stored: tuple[object, _Listed, Item | None] | None = None
         self._ahead: _Listed | None = None
         self._jobs: list[Job] = []
-        self._done, self._undone = list[_Decision](), list[_Decision]()
+        self._done, self._undone = list[_Undoable](), list[_Undoable]()
         self._is_saving = False
         # The tree and the forms need not keep up with the keys.
         self._turned = QTimer(self, singleShot=True, interval=250)
@@ -245,7 +245,10 @@ class SpikeReview(QObject):
         # A search may be under way, whose list is then the one to take the decision.
         is_the_visits = self.item == lists.list_of_visit(desk.resolver, decisions[0].run)
         target = None if is_the_visits else self.item
-        self._done = [*self._done[-_MOST_UNDONE_AT_ONCE:], _Decision(self._listed, after, moments[0])]
+        self._done = [
+            *self._done[-_MOST_UNDONE_AT_ONCE:],
+            _Undoable(self._listed, after, moments[0]),
+        ]
         self._ahead, self._undone, self._is_saving = after, [], True
         try:
             work = partial(lists.record, spikes=target, decisions=decisions)

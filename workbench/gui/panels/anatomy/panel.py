@@ -23,10 +23,10 @@ from workbench.gui.panels.anatomy.coregistration import LANDMARK_TITLES, Coregis
 from workbench.gui.panels.anatomy.cortex_line import CortexLine
 from workbench.gui.panels.anatomy.placing import place_on, placing_title
 from workbench.gui.panels.anatomy.position import PositionPage
-from workbench.gui.panels.anatomy.slice_set import SliceSet, is_radiological
+from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.panels.anatomy.surgery import SurgeryPage, structures_on
 from workbench.gui.panels.workspace import Panel
-from workbench.gui.toolkit.preferences import preferences
+from workbench.gui.toolkit.preferences import is_radiological, preferences
 from workbench.gui.toolkit.widgets import (
     Choice,
     action,

@@ -7,15 +7,11 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from workbench.core.data import Array
 from workbench.gui.desk.desk import Desk
-from workbench.gui.toolkit.preferences import preferences
+from workbench.gui.toolkit.preferences import is_radiological
 from workbench.gui.toolkit.widgets import label
 from workbench.gui.views.head.picture import HeadPicture, Marker
 from workbench.gui.views.head.scene import HeadScene
 from workbench.gui.views.head.slices import SliceView
-
-
-def is_radiological() -> bool:
-    return bool(preferences().value("radiological", False, bool))
 
 
 def _shape(marker: Marker) -> list[object]:

@@ -14,9 +14,9 @@ from workbench.core.data import Anatomy, Array, Volume
 from workbench.core.errors import WorkbenchError
 from workbench.gui.desk.desk import Desk
 from workbench.gui.forms.fields import ChoiceField, field_for
-from workbench.gui.panels.anatomy.slice_set import is_radiological
 from workbench.gui.shell import sharing
 from workbench.gui.toolkit import dialogs
+from workbench.gui.toolkit.preferences import is_radiological
 from workbench.gui.toolkit.widgets import Notice, button, column, label, row, tooltip
 from workbench.gui.views.head.picture import HeadPicture, Marker
 from workbench.gui.views.head.slices import SliceView

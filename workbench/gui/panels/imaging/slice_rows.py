@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from workbench.core.data import Array, SourceSpace
 from workbench.gui.desk.desk import Desk
-from workbench.gui.panels.anatomy.slice_set import is_radiological
+from workbench.gui.toolkit.preferences import is_radiological
 from workbench.gui.toolkit.widgets import label
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.head.picture import HeadPicture, Marker

@@ -16,7 +16,7 @@ from workbench.core.dipoles.uncertainty.errors import as_placed
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import dipole_markers, structures_in
 from workbench.gui.desk.prefetching import Prefetcher
-from workbench.gui.panels.anatomy.slice_set import is_radiological
+from workbench.gui.toolkit.preferences import is_radiological
 from workbench.gui.views.head.picture import OUTLINES, HeadPicture, Marker
 from workbench.gui.views.head.slices import SliceView
 from workbench.study.graph import Item
