@@ -92,8 +92,8 @@ def test_memory_is_flat_in_the_length(simulated, recording):
         tracemalloc.stop()
         return most
 
-    # The search for heartbeats and blinks learns from up to three minutes.
-    assert peak(36) < 1.15 * peak(12)
+    peak(1)  # The first call also loads the template.
+    assert peak(24) < 1.15 * peak(6)
 
 
 @pytest.mark.slow
