@@ -92,6 +92,7 @@ def test_memory_is_flat_in_the_length(simulated, recording):
         tracemalloc.stop()
         return most
 
+    peak(1)  # The first call also loads the template.
     assert peak(24) < 1.15 * peak(6)
 
 
