@@ -52,8 +52,13 @@ def lobe_at(
         return ""
     centre = head_to_mri.move(xyz, "head")
     place = place_at(anatomy, centre)
-    corners = centre + _CORNERS * (_AROUND_TEMPLATE if place.approximate else _AROUND)
-    own, others = _adjective(place), Counter(_adjective(place_at(anatomy, e)) for e in corners)
+    reach = _AROUND_TEMPLATE if place.approximate else _AROUND
+    around = [place_at(anatomy, each) for each in centre + _CORNERS * reach]
+    if place.approximate and not place.lobe:  # Another head may well have cortex there.
+        further = (place_at(anatomy, each) for each in centre + 2 * _CORNERS * reach)
+        cortical = [e for e in around if e.lobe] or [e for e in further if e.lobe]
+        place = min(cortical, key=lambda each: each.distance, default=place)
+    own, others = _adjective(place), Counter(map(_adjective, around))
     near = (each for each, count in others.most_common() if count >= _FEWEST_CORNERS)
     pairs = (_BORDERS.get(frozenset({own, each})) for each in near)
     return next(filter(None, pairs), own)
