@@ -15,7 +15,7 @@ _ROUTINE = re.compile(
     r"|Found to be bad|Flat or empty, and so|Stray head points|Magnetometers labelled coil type"
     r"|Annotations that|Accepted although the list|There is no candidate to reject"
     r"|The \w+( \w+)? surface was resampled|Trigger bits rose|No \w+ show in"
-    r"|No component looks like|The data have rank"
+    r"|No component looks like|The data have rank|Rebuilt from the other electrodes"
 )
 _SHIELDED = "Recorded with internal active shielding"
 

@@ -173,7 +173,9 @@ def _sentences(contents: Contents, end: Item, items: list[Item]) -> Iterator[_Se
         topic = _HEAD if item.holds(Anatomy, Coregistration, Structure) else _SOURCES
         texts = [_of_step(contents, item)]
         users = (each for each in graph.dependants(item) if each in data)
-        if is_signal and (item == end or any(not e.holds(Recording, Averages) for e in users)):
+        # A head is placed by a file's digitised points, whatever was done to its signals.
+        is_analysed = any(not e.holds(Recording, Averages, Anatomy, Coregistration) for e in users)
+        if is_signal and (item == end or is_analysed):
             texts.insert(0, _cleaned(contents.result(item)))
         for text in filter(None, texts):
             sentence = _Sentence(_SIGNALS if is_signal else topic, text)
