@@ -1,6 +1,6 @@
 """Changes to a study that are saved, and undone, as one."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -254,6 +254,12 @@ class Edit:
             self._rewire(user, item, source)
         self._put({item.number: None})
         self._refresh_adjustments(source)
+
+    def redirect(self, item: Item, **inputs: Sequence[Item]) -> None:
+        """Give an item other inputs and compute nothing, which leaves it stale."""
+        item = self.graph[item]
+        numbers = {name: tuple(each.number for each in items) for name, items in inputs.items()}
+        self._put({item.number: replace(item, inputs=item.inputs | numbers)})
 
     def rename(self, item: Item, label: str) -> Item:
         renamed = replace(self.graph[item], label=label, named=True)

@@ -4,6 +4,7 @@ Heartbeats and blinks stay in: a projection or a component takes part of any spi
 the detector learns them itself.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -48,6 +49,17 @@ def clean_run(study: Study, run: Item, device: Device) -> None:
                 _clean_meg(edit, run, files)
             with stage(0.9, 1):
                 _clean_eeg(edit, run)
+
+
+def clean_like(study: Study, runs: Sequence[Item], model: Item) -> None:
+    """Clean further `runs` as a work-up has cleaned the run `model`, if one has."""
+    graph = study.graph
+    if _was_cleaned(study, model := graph.original(model)):
+        separation = graph.adjustment(model, sss.name)
+        given = separation.parameters if separation else {}
+        device = Device(*map(given.get, Device._fields))
+        for run in runs:
+            clean_run(study, graph.original(run), device)
 
 
 def _was_cleaned(study: Study, run: Item) -> bool:

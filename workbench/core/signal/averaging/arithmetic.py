@@ -169,7 +169,8 @@ def rows_like(sensors: Sensors, other: Sensors, number: int) -> Array:
         or not np.allclose(sensors.coils.centres[meg], other.coils.centres[rows[meg]], atol=0.003)
     ):
         raise InputError(
-            f"Run {number} differs from the first in its sensors, compensation or SSS."
+            f"Run {number} differs from the first in its sensors, compensation or SSS. "
+            "Clean all runs alike."
         )
     return rows
 

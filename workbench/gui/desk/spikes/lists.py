@@ -92,7 +92,23 @@ def extended(edit: Edit, spikes: Item, runs: Sequence[Item], start: Step[Spikes]
             own = edit.resolver.context(run).spikes
             is_apart = own and not any(edit.resolver.share_a_run(own, each) for each in lists)
             lists.append(own if own and is_apart else edit.run(start, [edit.graph.chain(run)[-1]]))
-    return edit.run(api.join_spikes, lists) if lists[1:] else lists[0]
+    return _succeeding(edit, lists[:1], edit.run(api.join_spikes, lists)) if lists[1:] else lists[0]
+
+
+def _succeeding(edit: Edit, earlier: Sequence[Item], spikes: Item) -> Item:
+    """Return `spikes`, to which the fits and clusters of the `earlier` lists now belong.
+
+    The review goes on in the new list alone. Left with the old one, they would stay fresh, and be
+    reported with spikes that have since been rejected.
+    """
+    graph = edit.graph
+    runs, recordings = graph.runs_of(spikes), recordings_of(graph, spikes)
+    for user in (e for old in earlier for link in graph.chain(old) for e in graph.dependants(link)):
+        own = graph.runs_of(user)
+        if user.step in (api.fit_spikes.name, api.cluster_spikes.name) and runs[: len(own)] == own:
+            given = [*(graph[each] for each in user.inputs["recording"]), *recordings[len(own) :]]
+            edit.redirect(user, recording=given, spikes=[spikes])
+    return spikes
 
 
 def record(edit: Edit, spikes: Item | None, decisions: Sequence[Decision]) -> Item:
@@ -121,17 +137,36 @@ def search(edit: Edit, step: Step[Any], recording: Sequence[Any], **arguments: A
     runs = [edit.graph.chain(e)[-1] if isinstance(e, Item) else e for e in recording]
     lists = (edit.resolver.context(each).spikes for each in runs if isinstance(each, Item))
     earlier = list({each.number: each for each in lists if each}.values())
+    is_added = step is not api.find_spikes and earlier and all(isinstance(e, Item) for e in runs)
+    if is_added:
+        is_searched = any(e.step == api.find_spikes.name for e in edit.graph.ancestry(earlier[0]))
+        start = api.find_spikes if is_searched else api.mark_spikes
+        earlier = [extended(edit, earlier[0], runs, start)]
     found = edit.run(step, runs, **arguments)
+    if is_added and (alike := _with_runs_of(edit, found, earlier[0])):
+        return _succeeding(edit, earlier, edit.run(api.merge_spikes, [*earlier, alike]))
     graph = edit.graph
-    if step is not api.find_spikes and list(map(graph.runs_of, earlier)) == [graph.runs_of(found)]:
-        return edit.run(api.merge_spikes, [*earlier, found])
     decisions = [
         each
         for old in earlier
         for each in _decisions_in(edit.result(old), graph.runs_of(old))
         if each.run in graph.runs_of(found)
     ]
-    return record(edit, found, decisions) if decisions else found
+    return _succeeding(edit, earlier, record(edit, found, decisions) if decisions else found)
+
+
+def _with_runs_of(edit: Edit, part: Item, whole: Item) -> Item | None:
+    """Return the list `part` with all runs of `whole`, if its own follow each other there."""
+    own, runs = edit.graph.runs_of(part), edit.graph.runs_of(whole)
+    first = next((k for k in range(len(runs)) if runs[k : k + len(own)] == own), None)
+    if first is None or own == runs:
+        return None if first is None else part
+    recordings = recordings_of(edit.graph, whole)
+    before, after = (
+        [edit.run(api.mark_spikes, others)] if others else []
+        for others in (recordings[:first], recordings[first + len(own) :])
+    )
+    return edit.run(api.join_spikes, [*before, part, *after])
 
 
 def _decisions_in(spikes: Spikes, runs: Sequence[Item]) -> list[Decision]:

@@ -1,6 +1,6 @@
 """The list of spikes in view, which answers each key at once while the study catches up."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,8 +16,10 @@ from workbench.core.feedback import collecting_warnings
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.spikes import lists
 from workbench.gui.desk.spikes.lists import VERBS, Decision
+from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.jobs import Job
+from workbench.workup.cleaning import clean_like
 
 NO_SPIKE = "There is no spike at the cursor. S marks one, and J goes to the next."
 _AT_THE_CURSOR = 0.05
@@ -312,7 +314,7 @@ class SpikeReview(QObject):
         if recording := desk.item(Recording):
             runs = self.searched_runs(recording)
             work = partial(lists.search, step=step, recording=runs, **arguments)
-            desk.edit(step.title, work, desk.select)
+            self._with_all_runs(step.title, work)
 
     def search_for_similar(self) -> None:
         """Add the spikes that are like the one at the cursor."""
@@ -330,7 +332,19 @@ class SpikeReview(QObject):
         """Search the runs that came later, and join them to the list."""
         if item := self.item:
             work = partial(lists.extended, spikes=item, runs=self.missing_runs)
-            self._desk.edit("Add runs", partial(work, start=api.find_spikes), self._desk.select)
+            self._with_all_runs("Add runs", partial(work, start=api.find_spikes))
+
+    def _with_all_runs(self, title: str, change: Callable[[Edit], Item]) -> None:
+        """Runs that are new to a work-up are cleaned first, or no spike could be fitted."""
+        runs, missing = self.runs, self.missing_runs
+
+        def work(study: api.Study) -> Item:
+            if missing:
+                clean_like(study, missing, runs[0])
+            with study.edit(title) as edit:
+                return change(edit)
+
+        self._desk.command(title, work, self._desk.select)
 
     def best_candidate(self, run: int | None = None) -> int | None:
         """Return the row of the undecided spike with the highest score, of one `run` or of all."""

@@ -511,6 +511,9 @@ class SpikesPanel(Panel):
             "Find spikes with other settings…",
             partial(desk.step_wanted.emit, api.find_spikes, None),
         )
+        menu.addSeparator()
+        entry(menu, "Add candidates by kurtosis", partial(review.search, api.kurtosis_spikes))
+        entry(menu, "Kurtosis traces…", partial(desk.step_wanted.emit, api.kurtosis_traces, None))
         if item := review.item:
             menu.addSeparator()
             entry(menu, "Export the list…", partial(export_item, self, desk, item))
