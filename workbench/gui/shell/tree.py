@@ -9,6 +9,7 @@ from workbench import api
 from workbench.core.errors import listing
 from workbench.core.forward.heads.model import HeadModel
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.spikes import lists
 from workbench.gui.replay.exporting import add_exports
 from workbench.gui.shell.details import show_details
 from workbench.gui.shell.exporting import export_item
@@ -240,14 +241,17 @@ class StudyTree(QTreeWidget):
         desk = self._desk
         before = {(each.item.number, each.row): each.title for each in desk.findings if each.number}
 
-        def tell(_: object) -> None:
-            if lost := [
-                title for (number, _), title in before.items() if not desk.graph.get(number)
-            ]:
-                text = f"Accepted findings went with {item.label}: {listing(lost)}."
-                desk.complain(f"{text} Undo brings them back.")
+        verdicts = lists.verdict_count(desk.resolver)
 
-        desk.command("Remove", lambda study: study.remove(item), tell)
+        def tell(_: object) -> None:
+            lost = [title for (number, _), title in before.items() if not desk.graph.get(number)]
+            told = [f"Accepted findings went with {item.label}: {listing(lost)}."] * bool(lost)
+            if (count := verdicts - lists.verdict_count(desk.resolver)) > 0:
+                told.append(f"Verdicts on spikes that went with {item.label}: {count}.")
+            if told:
+                desk.complain(" ".join([*told, "Undo brings them back."]))
+
+        desk.edit(f"Remove {item.label}", lambda edit: lists.remove(edit, item), tell)
 
     def export(self) -> None:
         if item := self._current():

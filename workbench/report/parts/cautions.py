@@ -17,6 +17,7 @@ _ROUTINE = re.compile(
     r"|The \w+( \w+)? surface was resampled|Trigger bits rose|No \w+ show in"
     r"|No component looks like|The data have rank|Rebuilt from the other electrodes"
 )
+_OF_A_RUN = re.compile(r"^Run \d+: ")
 _SHIELDED = "Recorded with internal active shielding"
 
 
@@ -36,8 +37,8 @@ def _notable(contents: Contents, entry: Entry | None, items: list[Item]) -> list
         text
         for item in items
         for text in (contents.study.why_outdated(item), *item.warnings)
-        if text and text != caveat and not _ROUTINE.match(text)
-        if not (has_sss and text.startswith(_SHIELDED))
+        if (said := _OF_A_RUN.sub("", text or "")) and said != caveat and not _ROUTINE.match(said)
+        if not (has_sss and said.startswith(_SHIELDED))
     ]
 
 

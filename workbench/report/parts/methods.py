@@ -36,6 +36,7 @@ _FIXED = {
     "find-vessels": "Vessels were found by their brightness and shape",
     "find-spikes": "A detector proposed spikes by their amplitude, sharpness and dipolarity",
     "find-similar-spikes": "Spikes were proposed by their likeness to a chosen one",
+    "kurtosis-spikes": "Spikes were proposed at the peaks of a beamformer's kurtosis",
     "import-spikes": "Spikes were read from a table",
     "mark-spikes": "Spikes were marked by hand",
 }
@@ -154,6 +155,9 @@ def _of_step(contents: Contents, item: Item) -> str:
         return origin_sentence(contents.result(item)).rstrip(".")
     if item.step == "read" and item.holds(*FITS):
         return "Dipoles were read from a file"
+    is_joined = any(each.step == "join-spikes" for each in contents.graph.dependants(item))
+    if item.step == "mark-spikes" and is_joined and not len(contents.result(item)):
+        return ""  # It only stands for runs that a search left out.
     if item.step in _WORDED:
         return _WORDED[item.step](item.parameters, contents.result(item))
     is_told = item.step in _UNSPOKEN or item.step in _CLEANING

@@ -1,5 +1,7 @@
 """What becomes of candidates, verdicts and clusters when the window makes another list."""
 
+from dataclasses import astuple
+
 import mne
 import pytest
 
@@ -57,3 +59,23 @@ def test_a_search_of_other_runs_adds_to_the_visits_list(visit, listed, searched)
     spikes = study.result(study.context(runs[0]).spikes)
     assert spikes.run.tolist() == [0, 0, 0, 0, 1]
     assert spikes.verdicts.tolist() == [ACCEPTED, REJECTED, 0, 0, 0]
+
+
+@pytest.mark.parametrize("is_joined", [True, False])
+def test_removing_a_run_keeps_the_review_of_the_others(visit, is_joined):
+    study, runs, times = visit
+    if is_joined:
+        study.run(api.join_spikes, [study.run(api.find_spikes, [each]) for each in runs])
+    else:
+        study.run(api.mark_spikes, runs, times=list(times[1] * 1e3), run=2)
+    edits = [("accept", 0, ""), ("reject", 1, ""), ("type", 2, "polyspike")]
+    with study.edit("Review") as edit:
+        decisions = [lists.Decision(verb, runs[1], times[1][k], value) for verb, k, value in edits]
+        before = edit.result(lists.record(edit, None, decisions))
+    with study.edit("Remove") as edit:
+        lists.remove(edit, runs[0])
+    before, after = before.pick(before.run == 1), study.result(study.context(runs[1]).spikes)
+    assert after.verdicts.tolist() == before.verdicts.tolist() == [ACCEPTED, REJECTED, 0, 0]
+    assert list(map(astuple, after.notes)) == list(map(astuple, before.notes))
+    assert after.notes[2].type == "polyspike"
+    assert lists.verdict_count(study.resolver) == 2

@@ -195,6 +195,7 @@ def merged(lists: Sequence[Spikes]) -> Spikes:
     or judged is the same spike only within `SAME_SPIKE`.
     """
     spikes, *others = lists
+    disputed = 0
     for other in others:
         is_new, is_kept = np.ones(len(other), bool), np.ones(len(spikes), bool)
         for row in range(len(other)):
@@ -204,5 +205,11 @@ def merged(lists: Sequence[Spikes]) -> Spikes:
             if same is not None:
                 is_new[row] = spikes.verdicts[same] == CANDIDATE != other.verdicts[row]
                 is_kept[same] &= not is_new[row]
+                disputed += {spikes.verdicts[same], other.verdicts[row]} == {ACCEPTED, REJECTED}
         spikes = Spikes.pooled([spikes.pick(is_kept), other.pick(is_new)]).in_order()
+    if disputed:
+        warn(
+            f"Spikes that one list accepts and another rejects: {disputed}. The verdicts of the "
+            "earlier list stand."
+        )
     return spikes

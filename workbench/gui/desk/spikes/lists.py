@@ -139,9 +139,7 @@ def search(edit: Edit, step: Step[Any], recording: Sequence[Any], **arguments: A
     earlier = list({each.number: each for each in lists if each}.values())
     is_added = step is not api.find_spikes and earlier and all(isinstance(e, Item) for e in runs)
     if is_added:
-        is_searched = any(e.step == api.find_spikes.name for e in edit.graph.ancestry(earlier[0]))
-        start = api.find_spikes if is_searched else api.mark_spikes
-        earlier = [extended(edit, earlier[0], runs, start)]
+        earlier = [extended(edit, earlier[0], runs, _start_of(edit.graph, earlier[0]))]
     found = edit.run(step, runs, **arguments)
     if is_added and (alike := _with_runs_of(edit, found, earlier[0])):
         return _succeeding(edit, earlier, edit.run(api.merge_spikes, [*earlier, alike]))
@@ -169,7 +167,46 @@ def _with_runs_of(edit: Edit, part: Item, whole: Item) -> Item | None:
     return edit.run(api.join_spikes, [*before, part, *after])
 
 
-def _decisions_in(spikes: Spikes, runs: Sequence[Item]) -> list[Decision]:
+def _start_of(graph: Graph, spikes: Item) -> Step[Spikes]:
+    """The step that gives a run a list like this one."""
+    is_searched = any(each.step == api.find_spikes.name for each in graph.ancestry(spikes))
+    return api.find_spikes if is_searched else api.mark_spikes
+
+
+def remove(edit: Edit, item: Item) -> None:
+    """Remove an item. If it is a run, the visit's list is made anew of its others, as reviewed."""
+    graph = edit.graph
+    listed = edit.resolver.context(item).spikes if item.holds(Recording) else None
+    runs = graph.runs_of(listed) if listed else ()
+    if not (listed and runs[1:] and item in runs):
+        edit.remove(item)
+        return
+    decisions = _decisions_in(edit.result(listed), runs, with_candidates=True)
+    edit.remove(item)
+    start, parts = _start_of(graph, listed), []
+    for run in (each for each in runs if each != item):
+        left = (e for e in edit.resolver.originals(Spikes) if e in graph.ancestry(listed))
+        own = next((e for e in left if edit.graph.runs_of(e) == (run,)), None)
+        parts.append(graph.chain(own)[-1] if own else edit.run(start, [graph.chain(run)[-1]]))
+    spikes = edit.run(api.join_spikes, parts) if parts[1:] else parts[0]
+    if kept := [each for each in decisions if each.run != item]:
+        record(edit, spikes, kept)
+
+
+def verdict_count(resolver: Resolver) -> int:
+    """Return how many spikes have a verdict in the lists that are in use."""
+
+    def judged(spikes: Spikes) -> int:
+        return int(np.sum(spikes.verdicts != CANDIDATE))
+
+    runs = (each for each in resolver.opened if each.holds(Recording))
+    used = {e.number: e for run in runs if (e := resolver.context(run).spikes)}
+    return sum(resolver.fact(each, judged, 0) for each in used.values())
+
+
+def _decisions_in(
+    spikes: Spikes, runs: Sequence[Item], with_candidates: bool = False
+) -> list[Decision]:
     """All that a person has done to a list, as edits for another."""
     decisions, usual = [], SpikeNote()
     for row, (note, verdict) in enumerate(zip(spikes.notes, spikes.verdicts.tolist(), strict=True)):
@@ -179,7 +216,8 @@ def _decisions_in(spikes: Spikes, runs: Sequence[Item]) -> list[Decision]:
             "channels": ", ".join(note.channels),
             "move": milliseconds(time) * note.is_pinned,
         }
-        if verdict != CANDIDATE or np.isnan(spikes.scores[row]) or any(values.values()):
+        is_touched = verdict != CANDIDATE or np.isnan(spikes.scores[row]) or any(values.values())
+        if is_touched or with_candidates:
             edits = [("add", ""), (VERBS[verdict], ""), *[("seen", note.seen)] * bool(note.seen)]
             edits += [(verb, value) for verb, value in values.items() if value]
             decisions += [Decision(verb, runs[run], time, value) for verb, value in edits]
