@@ -91,7 +91,7 @@ class SpikeSetup:
         if not len(rows):
             raise InputError(
                 "The list has no spike that is not rejected. Mark some, or find them with "
-                "find-spikes."
+                "find-spikes. To report that there are none, remove earlier fits and clusters."
             )
         if unreviewed := np.count_nonzero(spikes.verdicts[rows] != ACCEPTED):
             warn(

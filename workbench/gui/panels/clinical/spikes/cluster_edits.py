@@ -53,6 +53,11 @@ def update(edit: Edit, clusters: Item | None, spikes: Item, runs: Sequence[Item]
     return edit.recompute(edit.graph.chain(clusters)[-1])
 
 
+def remove(edit: Edit, clusters: Item) -> None:
+    """Remove the clusters, with their review and all that was made of them."""
+    edit.remove(edit.graph.original(clusters))
+
+
 def correct(edit: Edit, clusters: Item, correction: str) -> Item:
     """Add a correction, as `cluster-spikes` takes them."""
     original = edit.graph.original(clusters)

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QMenu, QStackedWidget, QWidget
 from workbench.core.clinical.spikes import tally
 from workbench.core.clinical.spikes.regrouping import cluster_reference
 from workbench.core.data import Dipoles, Findings
-from workbench.core.data.spikes import ACCEPTED, CANDIDATE, VERDICTS, Moment
+from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED, VERDICTS, Moment
 from workbench.core.dipoles.review import acceptance
 from workbench.gui.desk import reviewing
 from workbench.gui.desk.desk import Desk
@@ -213,6 +213,9 @@ class SpikeClusters(QWidget):
         left = int((spikes.verdicts == CANDIDATE).sum()) if spikes else 0
         if found is None:
             self.notice.say("")
+        elif self._has_lost_its_spikes:
+            text = "Every spike is rejected, so these clusters no longer hold."
+            self.notice.say(text, "Remove them", self.update_clusters)
         elif self.is_outdated:
             text = "These clusters are out of date: the spikes or the recordings have changed."
             self.notice.say(text, "Update", self.update_clusters)
@@ -381,9 +384,16 @@ class SpikeClusters(QWidget):
     def _edit(self, title: str, change: Any, then: Any = None, **arguments: Any) -> None:
         self._desk.edit(title, partial(change, clusters=self.item, **arguments), then)
 
+    @property
+    def _has_lost_its_spikes(self) -> bool:
+        spikes = self._review.spikes
+        return bool(self.item and spikes is not None and (spikes.verdicts == REJECTED).all())
+
     def update_clusters(self) -> None:
         """Cluster the list as it is now."""
-        if spikes := self._review.item:
+        if self._has_lost_its_spikes:
+            self._edit("Remove the clusters", cluster_edits.remove)
+        elif spikes := self._review.item:
             self._edit(
                 "Cluster spikes", cluster_edits.update, spikes=spikes, runs=self._review.runs
             )

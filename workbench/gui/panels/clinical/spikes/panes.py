@@ -39,9 +39,12 @@ def montage_names() -> list[str]:
 
 
 def lanes_by_name(lanes: dict[str, list[Trace]]) -> list[Lane]:
-    """Return lanes whose titles tell their side, as "L temporal" does."""
+    """Return lanes whose titles tell their side, as "L temporal" and "K1 L temporal" do."""
     sides = {"L": "left", "R": "right", "Left": "left", "Right": "right"}
-    return [Lane(k, v, sides.get(k.partition(" ")[0], "")) for k, v in lanes.items()]
+    return [
+        Lane(title, traces, next(filter(None, map(sides.get, title.split()[:2])), ""))
+        for title, traces in lanes.items()
+    ]
 
 
 def _in_montage(sensors: Sensors, name: str) -> list[Trace]:
