@@ -196,6 +196,11 @@ def _whose(labels: list[str], results: list[int]) -> str:
     return "; ".join(parts + [spans(results, "[{}]")] * bool(results))
 
 
+def _is_one_analysis(contents: Contents, ends: list[Item]) -> bool:
+    """As a search that found no spike is, with the head that was placed for it."""
+    return sum(not each.holds(Anatomy, Coregistration) for each in ends) == 1
+
+
 def methods(contents: Contents, entries: list[Entry], with_log: bool) -> Part:
     """Return the third of the five parts. A sentence that is not true of all names its findings."""
     fitted = {each.item.number: each for each in entries}
@@ -205,7 +210,7 @@ def methods(contents: Contents, entries: list[Entry], with_log: bool) -> Part:
         for each in contents.kept
         if not each.adjusts and contents.has_section(each)
     ]
-    if not (subjects or others):
+    if shows_none := not (subjects or others):
         others = [
             e for e in contents.kept if not (contents.graph.dependants(e) or e.holds(PinnedView))
         ]
@@ -220,7 +225,7 @@ def methods(contents: Contents, entries: list[Entry], with_log: bool) -> Part:
         labels = [each.label for each in entries if each.item in ends]
         whose = _whose(labels, [each.number for each in ends if each.number not in fitted])
         text = sentence.text
-        if len(ends) < len(subjects):
+        if len(ends) < len(subjects) and not (shows_none and _is_one_analysis(contents, others)):
             text = f"For {whose}, {in_sentence(text) if text[:2] != 'A ' else 'a' + text[1:]}"
         paragraphs.setdefault(min(sentence.topic, _SOURCES), []).append(f"{capitalised(text)}.")
     texts = [" ".join(each) for each in paragraphs.values()] or ["No analysis was run."]
