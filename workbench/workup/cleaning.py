@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from workbench.core.cleaning.proposal import against_interference
-from workbench.core.data import Recording
+from workbench.core.data import Averages, Findings, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage
@@ -52,14 +52,18 @@ def clean_run(study: Study, run: Item, device: Device) -> None:
 
 
 def clean_like(study: Study, runs: Sequence[Item], model: Item) -> None:
-    """Clean further `runs` as a work-up has cleaned the run `model`, if one has."""
+    """Clean further `runs` as a work-up has cleaned the run `model`, if one has.
+
+    A run that has been averaged is left alone, since its findings would go stale.
+    """
     graph = study.graph
     if _was_cleaned(study, model := graph.original(model)):
         separation = graph.adjustment(model, sss.name)
         given = separation.parameters if separation else {}
         device = Device(*map(given.get, Device._fields))
-        for run in runs:
-            clean_run(study, graph.original(run), device)
+        for run in map(graph.original, runs):
+            if not any(each.holds(Averages, Findings) for each in graph.descendants(run)):
+                clean_run(study, run, device)
 
 
 def _was_cleaned(study: Study, run: Item) -> bool:

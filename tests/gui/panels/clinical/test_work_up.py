@@ -1,5 +1,6 @@
 import threading
 
+import mne
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
@@ -44,3 +45,21 @@ def test_the_open_runs_are_worked_up_after_a_cancel(user, tmp_path, monkeypatch,
     assert user.panel.title == "Spikes" and user.desk.graph[first] == first
     assert len(user.desk.result(user.panel.review.item).runs) == 2
     assert any("2 runs" in each for each in user.messages)
+
+
+@pytest.mark.slow
+def test_a_later_run_is_cleaned_like_the_others_unless_it_lacks_channels(user, tmp_path):
+    paths = [write_clinic_edf(tmp_path / f"{number}.edf", 8, seed=number) for number in (1, 2, 3)]
+    fewer = mne.io.read_raw_edf(paths[2], preload=True, verbose="error")
+    fewer.drop_channels(fewer.ch_names[:2]).save(tmp_path / "fewer_raw.fif", verbose="error")
+    api.work_up(paths[:1], tmp_path / "visit.study")
+    for path in (tmp_path / "visit.study", paths[1], tmp_path / "fewer_raw.fif"):
+        user.open(path)
+    user.desk.select(user.desk.graph[1])
+    review = user.workspace("Spikes").review
+    assert len(review.missing_runs) == 2
+    review.add_missing_runs()
+    user.wait()
+    first, later = ([each.step for each in user.desk.graph.chain(run)] for run in review.runs)
+    assert first == later and "rebuild-electrodes" in later
+    assert any("Not added" in each and "fewer_raw.fif" in each for each in user.messages)

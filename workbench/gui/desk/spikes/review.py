@@ -11,7 +11,7 @@ from workbench import api
 from workbench.core.clinical.spikes.review import edited, no_spikes, peak_near, row_at
 from workbench.core.data import Recording, Spikes
 from workbench.core.data.spikes import ACCEPTED, CANDIDATE, REJECTED, Moment
-from workbench.core.errors import InputError
+from workbench.core.errors import InputError, listing
 from workbench.core.feedback import collecting_warnings
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.spikes import lists
@@ -145,6 +145,15 @@ class SpikeReview(QObject):
             return []
         others = lists.visit_runs(resolver, runs[0])
         return [e for e in others if not any(resolver.share_a_run(e, run) for run in runs)]
+
+    @property
+    def _joinable_runs(self) -> list[Item]:
+        """One that lacks some of the list's channels would keep all spikes from being fitted."""
+
+        def names(run: Item) -> set[str]:
+            return set(self._desk.result(run).sensors.names)
+
+        return [each for each in self.missing_runs if names(self.runs[0]) <= names(each)]
 
     @property
     def moment(self) -> Moment | None:
@@ -319,24 +328,33 @@ class SpikeReview(QObject):
     def search_for_similar(self) -> None:
         """Add the spikes that are like the one at the cursor."""
         if recording := self._desk.item(Recording):
-            run = lists.place_among(self._desk.graph, self.searched_runs(recording), recording) or 0
+            run = lists.place_among(self._desk.graph, self.searched_runs(recording), recording)
+            if run is None:
+                self._desk.complain("This run lacks channels that the list's runs have.")
+                return
             time = round(self._desk.cursor.moment * 1e3, 3)
             self.search(api.find_similar_spikes, time=time, run=run + 1)
 
     def searched_runs(self, recording: Item) -> list[Item]:
         """Return the list's runs in its order, and then the visit's others."""
         runs = lists.visit_runs(self._desk.resolver, recording)
-        return [*self.runs, *self.missing_runs] if self.runs else runs
+        return [*self.runs, *self._joinable_runs] if self.runs else runs
 
     def add_missing_runs(self) -> None:
         """Search the runs that came later, and join them to the list."""
-        if item := self.item:
-            work = partial(lists.extended, spikes=item, runs=self.missing_runs)
+        runs, graph = self._joinable_runs, self._desk.graph
+        if others := [graph.original(e).label for e in self.missing_runs if e not in runs]:
+            self._desk.complain(
+                f"Not added, for want of channels that the list's runs have: {listing(others)}. "
+                "Work up such a run in a study of its own."
+            )
+        if (item := self.item) and runs:
+            work = partial(lists.extended, spikes=item, runs=runs)
             self._with_all_runs("Add runs", partial(work, start=api.find_spikes))
 
     def _with_all_runs(self, title: str, change: Callable[[Edit], Item]) -> None:
         """Runs that are new to a work-up are cleaned first, or no spike could be fitted."""
-        runs, missing = self.runs, self.missing_runs
+        runs, missing = self.runs, self._joinable_runs
 
         def work(study: api.Study) -> Item:
             if missing:

@@ -360,7 +360,10 @@ class SpikeClusters(QWidget):
         self.changed.emit()
 
     def _member_picked(self, place: int) -> None:
-        [found] = self._rows_in_the_list([self._moments([self.row])[place]])
+        moments = self._moments([self.row]) if self.row < len(self._groups) else []
+        if place >= len(moments):  # The table still has the rows of clusters that are gone.
+            return
+        [found] = self._rows_in_the_list([moments[place]])
         self.shows_spike = found is not None
         if found is not None and self._review.spikes:
             self._review.go_to(self._review.spikes.moment(found))
