@@ -4,12 +4,13 @@ Heartbeats and blinks stay in: a projection or a component takes part of any spi
 the detector learns them itself.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from workbench.core.cleaning.proposal import against_interference
-from workbench.core.data import Recording
+from workbench.core.data import Averages, Findings, Recording
 from workbench.core.data.kinds import MEG
 from workbench.core.errors import InputError
 from workbench.core.feedback import collecting_warnings, stage
@@ -48,6 +49,21 @@ def clean_run(study: Study, run: Item, device: Device) -> None:
                 _clean_meg(edit, run, files)
             with stage(0.9, 1):
                 _clean_eeg(edit, run)
+
+
+def clean_like(study: Study, runs: Sequence[Item], model: Item) -> None:
+    """Clean further `runs` as a work-up has cleaned the run `model`, if one has.
+
+    A run that has been averaged is left alone, since its findings would go stale.
+    """
+    graph = study.graph
+    if _was_cleaned(study, model := graph.original(model)):
+        separation = graph.adjustment(model, sss.name)
+        given = separation.parameters if separation else {}
+        device = Device(*map(given.get, Device._fields))
+        for run in map(graph.original, runs):
+            if not any(each.holds(Averages, Findings) for each in graph.descendants(run)):
+                clean_run(study, run, device)
 
 
 def _was_cleaned(study: Study, run: Item) -> bool:

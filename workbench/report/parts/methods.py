@@ -36,6 +36,7 @@ _FIXED = {
     "find-vessels": "Vessels were found by their brightness and shape",
     "find-spikes": "A detector proposed spikes by their amplitude, sharpness and dipolarity",
     "find-similar-spikes": "Spikes were proposed by their likeness to a chosen one",
+    "kurtosis-spikes": "Spikes were proposed at the peaks of a beamformer's kurtosis",
     "import-spikes": "Spikes were read from a table",
     "mark-spikes": "Spikes were marked by hand",
 }
@@ -154,6 +155,9 @@ def _of_step(contents: Contents, item: Item) -> str:
         return origin_sentence(contents.result(item)).rstrip(".")
     if item.step == "read" and item.holds(*FITS):
         return "Dipoles were read from a file"
+    is_joined = any(each.step == "join-spikes" for each in contents.graph.dependants(item))
+    if item.step == "mark-spikes" and is_joined and not len(contents.result(item)):
+        return ""  # It only stands for runs that a search left out.
     if item.step in _WORDED:
         return _WORDED[item.step](item.parameters, contents.result(item))
     is_told = item.step in _UNSPOKEN or item.step in _CLEANING
@@ -173,7 +177,9 @@ def _sentences(contents: Contents, end: Item, items: list[Item]) -> Iterator[_Se
         topic = _HEAD if item.holds(Anatomy, Coregistration, Structure) else _SOURCES
         texts = [_of_step(contents, item)]
         users = (each for each in graph.dependants(item) if each in data)
-        if is_signal and (item == end or any(not e.holds(Recording, Averages) for e in users)):
+        # A head is placed by a file's digitised points, whatever was done to its signals.
+        is_analysed = any(not e.holds(Recording, Averages, Anatomy, Coregistration) for e in users)
+        if is_signal and (item == end or is_analysed):
             texts.insert(0, _cleaned(contents.result(item)))
         for text in filter(None, texts):
             sentence = _Sentence(_SIGNALS if is_signal else topic, text)
@@ -190,6 +196,11 @@ def _whose(labels: list[str], results: list[int]) -> str:
     return "; ".join(parts + [spans(results, "[{}]")] * bool(results))
 
 
+def _is_one_analysis(contents: Contents, ends: list[Item]) -> bool:
+    """As a search that found no spike is, with the head that was placed for it."""
+    return sum(not each.holds(Anatomy, Coregistration) for each in ends) == 1
+
+
 def methods(contents: Contents, entries: list[Entry], with_log: bool) -> Part:
     """Return the third of the five parts. A sentence that is not true of all names its findings."""
     fitted = {each.item.number: each for each in entries}
@@ -199,7 +210,7 @@ def methods(contents: Contents, entries: list[Entry], with_log: bool) -> Part:
         for each in contents.kept
         if not each.adjusts and contents.has_section(each)
     ]
-    if not (subjects or others):
+    if shows_none := not (subjects or others):
         others = [
             e for e in contents.kept if not (contents.graph.dependants(e) or e.holds(PinnedView))
         ]
@@ -214,7 +225,7 @@ def methods(contents: Contents, entries: list[Entry], with_log: bool) -> Part:
         labels = [each.label for each in entries if each.item in ends]
         whose = _whose(labels, [each.number for each in ends if each.number not in fitted])
         text = sentence.text
-        if len(ends) < len(subjects):
+        if len(ends) < len(subjects) and not (shows_none and _is_one_analysis(contents, others)):
             text = f"For {whose}, {in_sentence(text) if text[:2] != 'A ' else 'a' + text[1:]}"
         paragraphs.setdefault(min(sentence.topic, _SOURCES), []).append(f"{capitalised(text)}.")
     texts = [" ".join(each) for each in paragraphs.values()] or ["No analysis was run."]
