@@ -109,7 +109,7 @@ def test_commands_that_the_quick_tests_do_not_run_are_at_least_understood():
             is_left_out = block.excuse or marks_of(page)
             for program, *words in block.lines() if block.language == "sh" and is_left_out else []:
                 is_ours = Path(program).name == "meg-workbench"
-                if is_ours and words[0] != "FILE" and not words[0].endswith(".py"):
+                if is_ours and words[0] != "FILE" and not words[0].endswith((".py", ".study")):
                     try:
                         parser_for(words[0])[0].parse_args(words)
                     except InputError as error:

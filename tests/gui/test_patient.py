@@ -177,7 +177,7 @@ def test_the_window_shows_each_finding_as_the_exports_have_it(user, clinic, tmp_
     page = user.workspace("Report").listing
     listed = [row for row in page.table.rows if row[5] == "accepted"]
     assert [f"{row[0]}. {row[1]}" for row in listed] == titles
-    assert np.array([row[6:9] for row in listed]) == pytest.approx(places)
+    assert np.array([row[7:10] for row in listed]) == pytest.approx(places)
     for number in (len(expected) - 1, 0):
         user.click_row(page.table, number)
         views = page.on_the_head.views

@@ -83,6 +83,7 @@ def test_measured_recordings_raise_few_alarms(data, file, note_figure):
     assert len(found) <= 0.01 * len(recording.sensors.of_kind("grad", "mag", "eeg"))
 
 
+@pytest.mark.slow
 def test_simulations_raise_no_false_alarm():
     assert suspects(simulated()) == {}
     assert suspects(patient.simulate_patient()) == {patient.BAD_CHANNEL: "noisy"}

@@ -127,6 +127,7 @@ def test_a_curve_without_a_best_point_falls_back_and_says_so(forward):
         image(np.zeros((306, 3)), forward, regularisation="l-curve")
 
 
+@pytest.mark.slow
 def test_a_true_prior_helps(forward, note_figure):
     """Lin's design: a patch, and a prior of seven spots. The area is the Mann-Whitney statistic."""
     sources, fields, random = forward.sources, forward.normal_gain(), np.random.default_rng(1)

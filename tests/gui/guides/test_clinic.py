@@ -24,6 +24,7 @@ def guide(name):
     return (Path(__file__).parents[3] / "docs" / "guides" / name).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_from_measured_averages_to_dipoles_on_the_mri(counting, data):
     averages = data / "vectorview" / "left_auditory-ave.fif"
     # Measured data have no truth. test_wizard.py holds the window to mne's fits, with its options.

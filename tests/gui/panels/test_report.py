@@ -157,10 +157,10 @@ def test_a_finding_accepted_here_is_reported(user, panel, answer, tmp_path):
     dialog.reject()
 
 
-def test_nine_tabs_fit_a_small_screen(user, panel):
+def test_ten_tabs_fit_a_small_screen(user, panel):
     tabs = user.window.tabs
     tabs.setTabVisible(tabs.count() - 1, True)
-    assert tabs.count() == 9 and user.window.width() == 1366
+    assert tabs.count() == 10 and user.window.width() == 1366
     assert tabs.tabBar().sizeHint().width() <= tabs.width()
 
 

@@ -194,6 +194,7 @@ NO_HEADS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", NO_HEADS)
 def test_what_is_no_head_is_refused(sample, case):
     change, cause = NO_HEADS[case]
@@ -206,6 +207,7 @@ def ecog_2_mm(ecog):
     return replace(ecog, t1=coarsened(ecog.t1, 0.002))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("levels", "cause"),
     [((220, 110, 75), "as in a T2"), ((25, 85, 60), "Grey matter is brighter than white")],

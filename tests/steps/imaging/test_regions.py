@@ -54,6 +54,7 @@ def test_weights_in_a_lattice_are_a_ball_or_a_gaussian():
         assert len(soft.rows) == 123
 
 
+@pytest.mark.slow
 def test_labels_of_a_measured_subject(data, note_figure):
     subject = api.read(data / "subjects/sample_ecog")
     sources = api.source_space(subject, spacing=10)

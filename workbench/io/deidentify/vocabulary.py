@@ -44,6 +44,7 @@ _NAMES_TOO = {
     "black",
     "long",
     "young",
+    *("ward", "lane", "short", "gross", "best", "bank", "diamond", "star"),
     "lorensen",
     "parkkonen",
 }

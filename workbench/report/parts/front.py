@@ -80,7 +80,8 @@ def _how_chosen(contents: Contents, fit: Item, listed: Item) -> Iterator[str]:
         yield "All are unreviewed candidates." * bool(waiting)
     elif waiting:
         are_used = contents.graph.original(fit).parameters.get("candidates")
-        yield f"Unreviewed candidates {'among them' if are_used else 'not counted'}: {waiting}."
+        others = "not counted, which may be on either side"
+        yield f"Unreviewed candidates {'among them' if are_used else others}: {waiting}."
     lists = (each for each in contents.graph.ancestry(listed) if each.holds(Spikes))
     if any(each.parameters.get("accept_above") is not None for each in lists):
         yield "They were accepted by the detector's score alone, and not one by one."

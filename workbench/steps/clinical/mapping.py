@@ -280,6 +280,7 @@ def map_function(
 def laterality_over_time(
     findings: Annotated[Findings | Recording, Param("A language map, or the task's recording.")],
     event: Event = (),
+    events: Annotated[Events | None, STIMULI] = None,
 ) -> Table:
     """Tabulate each hemisphere's current and the laterality index, through the search span.
 
@@ -287,7 +288,7 @@ def laterality_over_time(
     row about every 20 ms. The index and its 95% interval are blank while nothing responds.
     """
     if isinstance(findings, Recording):
-        findings = map_function(findings, "language", event)
+        findings = map_function(findings, "language", event, events=events)
     if not (laterality := laterality_of(findings)):
         raise InputError(f"{findings.title} has no laterality. Give a language task's findings.")
     return laterality_table(laterality)

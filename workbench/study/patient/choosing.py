@@ -66,7 +66,10 @@ def taking_over(resolver: Resolver, item: Item) -> Changes:
     after = _after(resolver, changes := _unchosen(rivals))
     if not (rivals and after.context(item).is_in_use()):
         return {}
-    return changes | (_handing_over(after, item, False) if item.holds(Coregistration) else {})
+    # A review goes on in a list that was merged from the former one.
+    succeeds = item.holds(Spikes) and any(each in after.graph.ancestry(item) for each in rivals)
+    is_followed = item.holds(Coregistration) or succeeds
+    return changes | (_handing_over(after, item, succeeds) if is_followed else {})
 
 
 def _handing_over(resolver: Resolver, item: Item, pinned_too: bool) -> Changes:

@@ -82,6 +82,7 @@ def test_the_user_coregisters_meanwhile_and_then_gets_outlines_and_images(user, 
         assert (hatches[:, 1] < 40).any()  # The key.
 
 
+@pytest.mark.slow
 def test_an_image_made_meanwhile_stays_and_the_next_is_on_the_new_cortex(user, steps):
     user.click(user.panel.place_button)
     run = user.panel.head.measurement
@@ -96,6 +97,7 @@ def test_an_image_made_meanwhile_stays_and_the_next_is_on_the_new_cortex(user, s
     assert "cortex" not in notice.text and not user.desk.graph.stale
 
 
+@pytest.mark.slow
 def test_after_cancel_and_after_a_refusal_it_is_started_by_hand(user, steps, qtbot):
     panel, background = user.panel, user.window.activity.background
     qtbot.waitUntil(background.isVisible)

@@ -45,6 +45,7 @@ def _swing(user):
     return np.ptp(where(middle, "blue")[:, 1]) / lane * user.panel.settings.scales["eeg"]
 
 
+@pytest.mark.slow
 def test_spikes_and_dipoles_stay_fresh_under_a_high_pass_until_it_is_applied(user, tmp_path):
     simulated = simulated_spikes(20, 4, (LEFT,), size=10, jumps=0)
     user.open(saved(simulated.raw, tmp_path / "simulated_raw.fif"))

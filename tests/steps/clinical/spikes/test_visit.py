@@ -258,3 +258,6 @@ def test_commands_and_a_study_take_the_whole_visit(tmp_path):
         assert study.is_stale(item) and len(study.result(item).strays) == 1
         study.recompute(item)
         assert counts(study.result(item)) == ([10, 4], 0)
+        more = study.run(api.mark_spikes, runs, [13000], run=1)
+        merged = study.run(api.merge_spikes, [study.graph.chain(whole)[-1], more])
+        assert study.is_stale(item) and merged in study.graph.ancestry(item)

@@ -33,6 +33,7 @@ def _error(structure, affine, motion, points):
     return np.linalg.norm(placed - points, axis=1).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contrast", "height", "up"),
     [

@@ -31,7 +31,7 @@ class KurtosisPeak(NamedTuple):
     image: Array
 
     @property
-    def count(self) -> int:
+    def n_spikes(self) -> int:
         return int(sum(each.sum() for each in self.members))
 
 
@@ -83,7 +83,7 @@ class Kurtosis:
                     found = [each for each in found if each is not earlier]
             peak = self._peak(members, calm)
             # A waxing rhythm has a kurtosis too, so the spikes alone must outdo chance.
-            if peak.count >= _FEWEST_SPIKES and peak.kurtosis >= self.chance:
+            if peak.n_spikes >= _FEWEST_SPIKES and peak.kurtosis >= self.chance:
                 found.append(peak)
         return sorted(found, key=lambda each: -each.kurtosis)
 

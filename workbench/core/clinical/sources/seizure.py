@@ -225,7 +225,7 @@ class Seizure:
                 )
         if span:
             return self._in_span(allowed, band, span)
-        passed_over, latest = [], self.mark + _LATEST
+        passed_over, latest = list[str](), self.mark + _LATEST
         for _ in range(_MOST_BANDS):
             rise = self._first_rise(allowed)
             if rise is None or rise.start > latest:

@@ -98,7 +98,7 @@ def kurtosis_image(recording: Runs, *, options: KurtosisOptions) -> SourceMap:
     low, high = options.usable_band(unfiltered(recording[0]))
     peaks = (
         f"Peak {number}: {source_name(found.sources, each.node)}, kurtosis {each.kurtosis:.1f}, "
-        f"{each.count} spikes"
+        f"{each.n_spikes} spikes"
         for number, each in enumerate(found.peaks, 1)
     )
     notes = f"{low:g} to {high:g} Hz; chance reaches {found.chance:.2f}", forward.model_note

@@ -59,7 +59,7 @@ class SeizurePage(Page):
     def show_item(self, item: Item) -> None:
         desk, self._item = self.desk, item
         others = [e if e and not desk.is_stale(e) else None for e in items_of(desk.graph, item)]
-        image, average, dipole = (each and desk.result(each) for each in others)
+        image, average, dipole = (desk.result(each) if each else None for each in others)
         self._warnings = [text for each in others if each for text in each.warnings]
         wanted, own = self._modalities()
         if wanted != own:
