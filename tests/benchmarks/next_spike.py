@@ -32,13 +32,23 @@ def _study(folder):
 
 
 def _seconds_in_the_window(size, count):
-    from PySide6.QtCore import QEventLoop, Qt, QTimer
+    from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
     from PySide6.QtTest import QTest
     from PySide6.QtWidgets import QApplication
 
     from tests.benchmarks.browsing import PaintWatcher
     from tests.support.window import User
     from workbench.gui import application
+
+    class Frames(QObject):
+        """Notes when each repaint of the window has ended, and what the watchers showed then."""
+
+        def eventFilter(self, window, event):
+            if event.type() != QEvent.Type.UpdateRequest:
+                return False
+            window.event(event)
+            frames.append((time.perf_counter(), {e: e.shown for e in (*panes, *fits)}))
+            return True
 
     application.prepare_qt()
     application.configure(QApplication([]))
@@ -55,7 +65,10 @@ def _seconds_in_the_window(size, count):
             PaintWatcher(view, lambda: evidence.shown and evidence.shown.evoked.name)
             for view in (*evidence.maps, *evidence.slices.views)
         ]
+        frames, clock = [], Frames()
+        user.window.installEventFilter(clock)
         for _ in range(count):
+            frames.clear()
             begin = time.perf_counter()
             QTest.keyClick(QApplication.focusWidget() or user.window, Qt.Key.Key_Y)
             run, at = panel.review.moment
@@ -65,10 +78,12 @@ def _seconds_in_the_window(size, count):
                 while any(each.shown != shown for each in watchers):
                     QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
                     assert time.perf_counter() < begin + 120
-                times[name].append(time.perf_counter() - begin)
+                ends = (at for at, seen in frames if all(seen[e] == shown for e in watchers))
+                times[name].append(next(ends, time.perf_counter()) - begin)
             looking = QEventLoop()
             QTimer.singleShot(round(_LOOK * 1e3), looking.quit)
             looking.exec()
+        user.window.removeEventFilter(clock)
         user.close()
     return times
 

@@ -99,6 +99,7 @@ class SpikesPanel(Panel):
         self.order: list[int] = []
         self._ordered = self._prepared = self._opened = self._selected = self._offered = object()
         self._last: Moment | None = None
+        self._is_turning = False
         self._marked: Moment | None = None
         self.notice, self._pages = Notice("warning"), QStackedWidget()
         for page in (self.reading, self.gallery, self.clusters):
@@ -264,14 +265,16 @@ class SpikesPanel(Panel):
         self.tabs.setCurrentIndex(READ)
         self._follow(anew=True)
 
-    def _follow(self, *_: object, anew: bool = False) -> None:
+    def _follow(self, *_: object, anew: bool = False, traces_first: bool = False) -> None:
         if self.isVisible() and self.desk.study:
             try:
-                self.follow_cursor(anew)
+                self.follow_cursor(anew, traces_first)
             except WorkbenchError:  # The workspace says what is cleared or damaged.
                 self.desk.changed.emit()
 
-    def follow_cursor(self, anew: bool = False) -> None:
+    def follow_cursor(self, anew: bool = False, traces_first: bool = False) -> None:
+        if self._is_turning:  # It is followed once, when it has arrived.
+            return
         review, page = self.review, self.tabs.currentIndex()
         spikes, moment, in_hand = review.spikes, review.moment, review.row
         if spikes is None or moment is None:
@@ -284,7 +287,12 @@ class SpikesPanel(Panel):
         self._keep_order(spikes)
         self._pages.setCurrentIndex(page)
         coming = self._coming(spikes, moment, in_hand)
-        if page == READ:
+        if page == READ and traces_first:  # Before the maps, and before the loaders compete.
+            self.reading.follow(moment, [], anew)
+            self._describe(spikes, moment, in_hand)
+            self._paint_now()
+            self.reading.prepare(list(map(spikes.moment, coming)))
+        elif page == READ:
             self.reading.follow(moment, list(map(spikes.moment, coming)), anew)
         if page == GALLERY:
             self.gallery.show_spikes(spikes, self.order, self._fitting)
@@ -413,10 +421,17 @@ class SpikesPanel(Panel):
     def _go_to(self, place: int | None) -> None:
         self._last = self._marked = None
         if place is not None and (spikes := self.review.spikes):
-            self.review.go_to(spikes.moment(place))
-            self._follow(anew=True)
-            # Or the paint would wait for the tree and the forms to take up the saved verdict.
-            QApplication.sendPostedEvents(self.window(), QEvent.Type.UpdateRequest)
+            self._is_turning = True
+            try:
+                self.review.go_to(spikes.moment(place))
+            finally:
+                self._is_turning = False
+            self._follow(anew=True, traces_first=True)
+            self._paint_now()
+
+    def _paint_now(self) -> None:
+        """Or the paint would wait for the tree and the forms to take up the saved verdict."""
+        QApplication.sendPostedEvents(self.window(), QEvent.Type.UpdateRequest)
 
     def _returned(self) -> None:
         self._last = None

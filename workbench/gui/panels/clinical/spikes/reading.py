@@ -230,6 +230,11 @@ class ReadingPage(QWidget):
         self._moment, self._coming = moment, list(coming)
         self._show()
 
+    def prepare(self, coming: Sequence[Moment]) -> None:
+        """Load the pages of the spikes that are `coming`, and paint nothing."""
+        self._coming = list(coming)
+        self._show(paints=False)
+
     def turn(self, pages: float) -> None:
         """Page through the run, and on into the next. The cursor keeps its place on the screen."""
         (run, time), old = self._moment, self.samples
@@ -243,7 +248,7 @@ class ReadingPage(QWidget):
             page = self._centred(Moment(following, 0.0 if pages > 0 else recording.duration))
             self._review.go_to(Moment(following, (page.start + len(page) // 2) / recording.sfreq))
 
-    def _show(self) -> None:
+    def _show(self, *_: object, paints: bool = True) -> None:
         (run, time), spikes = self._moment, self._review.spikes
         if not (0 <= run < len(self._recordings) and spikes is not None and self.isVisible()):
             return
@@ -259,6 +264,8 @@ class ReadingPage(QWidget):
         self._show_group("", self._sheets, wanted, list(view.lanes) or ["MEG"], own)
         has_sources = bool(self._desk.view.spike_sources)
         self._show_group(SOURCES, self._sources, wanted * has_sources, [SOURCES], own)
+        if not paints:
+            return
         self.strip.spikes = spikes
         self.strip.page = run, samples.start / view.shown.sfreq, samples.stop / view.shown.sfreq
         self.strip.update()
