@@ -109,9 +109,10 @@ def by_side(found: Findings) -> Table:
 
 
 def typical(found: Findings, row: int) -> Moment:
-    """Return the moment of a cluster's spike that is near its centre and among its clearest."""
+    """Return the moment of a cluster's spike that is central, clear and of its usual strength."""
     members = found.members[row]
     apart = np.linalg.norm(members.position - found.dipoles.position[row], axis=1)
     ranks = apart.argsort().argsort() + np.nan_to_num(-members.g).argsort().argsort()
+    ranks += np.abs(members.amplitude - np.median(members.amplitude)).argsort().argsort()
     best = int(ranks.argmin())
     return Moment(int(runs_of(members)[best]), float(members.time[best]))
