@@ -84,6 +84,7 @@ def test_a_changed_recipe_recomputes_only_what_changed(task, computed):
         assert dipole.parameters["time"] == 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["recording", "decision", "events"])
 def test_a_changed_case_gives_what_a_new_folder_would(task, recordings, tmp_path, change):
     events, onsets = tmp_path / "events.tsv", cohort.onsets()[::2] / cohort.SFREQ

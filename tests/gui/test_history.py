@@ -116,6 +116,7 @@ def test_keys_walk_the_graph_and_the_list_goes_back_and_forth(demo, history):
     assert "no steps" in history.graph.message and not table.rows
 
 
+@pytest.mark.slow
 def test_the_graph_exports_whole_with_labels_as_text(demo, history, answer, tmp_path):
     label = '=<b>"Odd"</b> & label'
     demo.desk.command("Rename", lambda study: study.rename(study.graph[1], label))

@@ -200,6 +200,7 @@ def test_the_window_shows_each_finding_as_the_exports_have_it(user, clinic, tmp_
     assert written == pytest.approx(np.array([each.scanner for each in expected]), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_crosshair_goes_to_another_head_through_mni_space(user, clinic, tmp_path):
     with api.Study.create(tmp_path / "a.study") as study:
         heads = [

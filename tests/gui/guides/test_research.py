@@ -26,6 +26,7 @@ def test_from_a_recording_to_images_and_rhythms(counting, tmp_path):
     assert f" {counting.clicks} clicks and no typing" in guide("research.md") and not counting.typed
 
 
+@pytest.mark.slow
 def test_writing_a_plugin_and_a_mistake_in_it(counting, tmp_path):
     plugin.walk(counting, plugin.simulated(tmp_path))
     assert f" {counting.clicks} clicks, a name" in guide("plugin.md") and counting.typed == 1

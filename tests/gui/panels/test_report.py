@@ -157,9 +157,13 @@ def test_a_finding_accepted_here_is_reported(user, panel, answer, tmp_path):
     dialog.reject()
 
 
-def test_ten_tabs_fit_a_small_screen(user, panel):
+def test_ten_tabs_fit_a_small_screen(user, panel, monkeypatch):
     tabs = user.window.tabs
-    tabs.setTabVisible(tabs.count() - 1, True)
+    assert tabs.tabBar().sizeHint().width() <= tabs.width()
+    for each in (each for each in user.window.workspaces.values() if each.kind.optional):
+        monkeypatch.setattr(each.kind, "subject", lambda desk: desk.item(api.Averages))
+    user.desk.changed.emit()
+    assert all(map(tabs.isTabVisible, range(tabs.count())))
     assert tabs.count() == 10 and user.window.width() == 1366
     assert tabs.tabBar().sizeHint().width() <= tabs.width()
 

@@ -85,6 +85,7 @@ def test_no_part_flashes_up_as_a_window_while_it_is_built(demo, qapp):
     assert flashes.seen == []
 
 
+@pytest.mark.slow
 def test_the_dark_theme_reaches_the_plots_and_is_remembered(demo, new_user):
     assert demo.pixels(demo.panel.helmet)[2, 2].min() > 240
     demo.trigger(demo.window.menus.dark)
@@ -153,6 +154,7 @@ def test_results_of_two_measurements_are_never_shown_together(demo, data):
     assert demo.panel.dipoles_now() == []
 
 
+@pytest.mark.slow
 def test_the_menu_button_leaves_the_3d_view_as_it_was(demo):
     plotter = demo.panel.helmet.plotter
     before = plotter.camera.parallel_scale

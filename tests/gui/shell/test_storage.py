@@ -25,6 +25,7 @@ def file_menu(user, title):
     user.pick(user.window.menuBar().actions()[0].menu(), title)
 
 
+@pytest.mark.slow
 def test_a_packed_study_is_opened_by_dropping_it(user, answer, folder, tmp_path):
     user.open(folder)
     answer(archive := tmp_path / "sent.zip")

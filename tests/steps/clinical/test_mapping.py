@@ -282,6 +282,7 @@ def test_language_without_a_response_is_undetermined():
     assert found.title.startswith("Language: no")  # A hand's side would read as the dominant one.
 
 
+@pytest.mark.slow
 def test_a_sites_edit_counts_in_a_study_and_parameters_go_first(tmp_path, monkeypatch):
     monkeypatch.setenv("MEG_WORKBENCH_HOME", str(tmp_path / "home"))
     path = saved(sim.session_raw(HAND_WAVES), tmp_path / "x_raw.fif")

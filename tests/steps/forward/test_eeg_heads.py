@@ -71,6 +71,7 @@ def moved(sensors, change, **others):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skull", [0.018, pytest.param(0.006, marks=pytest.mark.slow)])
 def test_the_patients_head_gives_mnes_potentials(data, averages, own, places, skull, note_figure):
     solution = heads.mne_solution(heads.surfaces_file(data, THREE), (0.3, skull, 0.3))

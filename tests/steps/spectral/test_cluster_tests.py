@@ -127,6 +127,7 @@ def null_rate(step, count, **options):
     return hits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [150, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("step", "options"),

@@ -213,6 +213,7 @@ def null_result(name, number, **options):
     return run(step, recording, **usual | NULLS[name] | options)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [60, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", NULLS)
 def test_false_positives_are_at_the_nominal_rate(name, runs):

@@ -160,7 +160,7 @@ class MainWindow(QMainWindow):
             if workspace.kind.optional:
                 self.tabs.setTabVisible(place, workspace.kind.subject(self.desk) is not None)
         has_all = all(map(self.tabs.isTabVisible, range(self.tabs.count())))
-        style = f"QTabBar::tab {{ padding: 6px {1 if has_all else 6}px; }}"  # They fit a laptop.
+        style = f"QTabBar::tab {{ padding: 6px {3 if has_all else 6}px; }}"  # They fit a laptop.
         if style != self.tabs.tabBar().styleSheet():
             self.tabs.tabBar().setStyleSheet(style)
 

@@ -122,6 +122,7 @@ def test_after_cancel_and_after_a_refusal_it_is_started_by_hand(user, steps, qtb
     assert not _cortices(user) and panel.head.fit
 
 
+@pytest.mark.slow
 def test_it_follows_undo_redo_and_a_correction_and_stops_with_the_study(user, steps, qtbot):
     worker = user.desk.cortex.worker
     user.press("Ctrl+Z")

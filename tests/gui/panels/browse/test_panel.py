@@ -86,6 +86,7 @@ def test_keys_page_scroll_and_go_to_events(demo, browse):
     assert np.ptp(browse.traces.limits) == pytest.approx(5)
 
 
+@pytest.mark.slow
 def test_auto_scroll_runs_to_the_end_and_stops(demo, browse, qtbot):
     browse.go_to(174.0)
     browse.navigator.play.trigger()

@@ -28,6 +28,7 @@ def hottest(user, view):
     return np.median(x) - view.width() / 2, view.height() / 2 - np.median(y)
 
 
+@pytest.mark.slow
 def test_a_dragged_band_is_mapped_and_kept(demo, tmp_path):
     page = made(demo, "Spectrum")
     hertz, density = page.plot.series[page.channels.currentText()]
