@@ -4,6 +4,7 @@ from workbench.core.data.anatomy import Anatomy, Coregistration, Hemisphere, Vol
 from workbench.core.data.category import Category, Transition
 from workbench.core.data.coils import Coils
 from workbench.core.data.components import Components
+from workbench.core.data.connectivity import Connectivity
 from workbench.core.data.coupling import PhaseLocking
 from workbench.core.data.covariance import Covariance
 from workbench.core.data.dipole_model import DipoleModel
@@ -25,6 +26,7 @@ from workbench.core.data.operators import (
     SssRecord,
 )
 from workbench.core.data.recording import Annotation, Annotations, ArraySource, Recording
+from workbench.core.data.region_spectra import RegionSpectra
 from workbench.core.data.regions import Region, Regions
 from workbench.core.data.sensors import Sensors
 from workbench.core.data.skull import SkullCalibration
@@ -47,6 +49,7 @@ __all__ = [
     "Coils",
     "Compensation",
     "Components",
+    "Connectivity",
     "Coregistration",
     "Covariance",
     "Digitization",
@@ -70,6 +73,7 @@ __all__ = [
     "Recording",
     "Reference",
     "Region",
+    "RegionSpectra",
     "Regions",
     "Sensors",
     "SkullCalibration",

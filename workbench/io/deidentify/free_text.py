@@ -36,6 +36,7 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.Averages: {},
         data.Category: {"name": "condition"},
         data.Components: _CHANNELS,
+        data.Connectivity: {"names": "signal", "condition": "condition"},
         data.Coregistration: {},
         data.Covariance: _CHANNELS | {"bads": CHANNEL},
         data.DipoleModel: {},
@@ -54,6 +55,7 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.Recording: {},
         data.Reference: {"electrodes": CHANNEL},
         data.Region: {"name": "region"},
+        data.RegionSpectra: {"title": "title"},
         data.Regions: {},
         data.Sensors: dict.fromkeys(("names", "bads", "standard_electrodes"), CHANNEL)
         | {"regions": "selection"},
