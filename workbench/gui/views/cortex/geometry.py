@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from workbench.core.anatomy.mesh.borders import border_segments
 from workbench.core.anatomy.source_spaces.placing import edge_graph, vertex_areas
 from workbench.core.data import Anatomy, Array, SourceSpace, Surface
 from workbench.core.running.memory import record_cache
@@ -91,14 +92,7 @@ class Sheet:
         """The segments (m, 2, 3) that part vertices of different `labels`, just over the
         surface."""
         xyz, normals = self.shape(surface)
-        corners = labels[self.white.triangles]
-        parted = corners != np.roll(corners, -1, axis=1)
-        mixed = parted.any(axis=1)
-        triangles, parted = self.white.triangles[mixed], parted[mixed]
-        points = xyz[triangles] + 0.35 * normals[triangles]
-        middles = (points + np.roll(points, -1, axis=1)) / 2
-        meeting = (middles * parted[..., None]).sum(axis=1) / parted.sum(axis=1)[:, None]
-        return np.stack([middles[parted], meeting[np.nonzero(parted)[0]]], axis=1)
+        return border_segments(xyz + 0.35 * normals, self.white.triangles, labels)
 
     def hatching(self, marked: Array, surface: str) -> Array:
         """The segments (m, 2, 3) that hatch and enclose the `marked` vertices (n,)."""
