@@ -13,12 +13,12 @@ from PySide6.QtWidgets import QApplication
 
 from tests.support.window import LEFT, PLAIN, where
 from workbench import api
+from workbench.core.anatomy.cortex.sheets import SURFACES, sheets_of, spreads_of
 from workbench.core.anatomy.source_spaces.placing import cortical_space, volume_space
 from workbench.gui import application
 from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.anatomy.slice_set import SliceSet
 from workbench.gui.views.cortex.colour_scale import ColourScale
-from workbench.gui.views.cortex.geometry import SURFACES, sheets_of, spreads_of
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.head.picture import HeadPicture

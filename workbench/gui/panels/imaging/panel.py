@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMenu, QStackedWidget
 
+from workbench.core.anatomy.cortex.sheets import spreads_of
 from workbench.core.data import Array, Regions, SourceEstimate, SourceMap, Waveforms
 from workbench.core.data.modalities import Modality
 from workbench.core.errors import InputError
@@ -26,7 +27,6 @@ from workbench.gui.panels.imaging.tools import SourceTools
 from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.workspace import Panel
 from workbench.gui.toolkit.widgets import Choice, action, column, label, menu_button, toolbar
-from workbench.gui.views.cortex.geometry import spreads_of
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, SMOOTHING
 from workbench.gui.views.head.picture import Marker
 from workbench.study.graph import Item

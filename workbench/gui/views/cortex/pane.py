@@ -9,11 +9,11 @@ from PySide6.QtCore import QRect
 from PySide6.QtGui import QColor
 
 from workbench.core.anatomy.appearance import HATCH, unsure_vertices
+from workbench.core.anatomy.cortex.sheets import Sheet, Spread, spreads_of
 from workbench.core.data import Array, SourceSpace
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera
 from workbench.gui.views.cortex.colour_scale import ColourScale
-from workbench.gui.views.cortex.geometry import Sheet, Spread, spreads_of
 
 _TEXELS = 2047  # Odd, so that zero has a texel of its own.
 _GYRUS, _SULCUS = 205, 128

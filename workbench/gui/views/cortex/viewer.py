@@ -7,12 +7,12 @@ from PySide6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, Qt, Signal
 from PySide6.QtGui import QImage, QMouseEvent, QResizeEvent, QWheelEvent
 
 from workbench.core.anatomy.appearance import unsure_vertices
+from workbench.core.anatomy.cortex.sheets import Sheet
 from workbench.core.data import Array, SourceSpace, Structure
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.views.cortex.camera import CortexCamera, Silhouette
 from workbench.gui.views.cortex.captions import FOOTER, HEADER, MARGIN, show_captions
 from workbench.gui.views.cortex.colour_scale import ColourScale
-from workbench.gui.views.cortex.geometry import Sheet
 from workbench.gui.views.cortex.pane import CortexPane
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.scene import Scene

@@ -5,6 +5,7 @@ from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
 
 from workbench.core.anatomy.appearance import STRUCTURES, rim_of
+from workbench.core.anatomy.cortex.sheets import rows_at
 from workbench.core.anatomy.mesh.section import section
 from workbench.core.anatomy.slices import SlicePlane
 from workbench.core.data import Array
@@ -13,7 +14,7 @@ from workbench.gui.views.canvas import Align, Canvas, pen, polylines, small_font
 from workbench.gui.views.colours import picture, sequential
 from workbench.gui.views.export import T1_TITLE, Numbers
 from workbench.gui.views.head.picture import CORTEX, HeadPicture, Marker, grey
-from workbench.gui.views.head.slice_activity import SliceActivity, rows_at
+from workbench.gui.views.head.slice_activity import SliceActivity
 from workbench.gui.views.head.tags import dot_box, free_place
 from workbench.gui.views.symbols import draw_symbol
 

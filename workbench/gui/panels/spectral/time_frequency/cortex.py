@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStackedLayout, QWidget
 
 from workbench import api
+from workbench.core.anatomy.cortex.sheets import spreads_of
 from workbench.core.data import Covariance, Evoked, Forward, SourceMap
 from workbench.core.data.time_frequency import TimeFrequency
 from workbench.core.dipoles.noise import ChosenNoise
@@ -26,7 +27,6 @@ from workbench.gui.desk.workers import Worker
 from workbench.gui.panels.imaging.scales import usual_scale
 from workbench.gui.toolkit.widgets import Choice, button, column, holder, label, row, tooltip
 from workbench.gui.views.cortex.colour_scale import ColourScale
-from workbench.gui.views.cortex.geometry import spreads_of
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers

@@ -15,6 +15,8 @@ _HALF_GAP = 0.002
 _REACH = 1.5
 """Further than this many spacings from any source, the cortex stays grey."""
 _LEAST_WEIGHT = 0.02
+_HALF_THICKNESS = 0.0018
+_HALF_DIAGONAL = 0.87
 _ACROSS_HATCHES = np.array([0.08, 0.25, 0.25])
 """Hatches lie where this times a position in mm is a whole number."""
 
@@ -184,6 +186,28 @@ def sheets_of(anatomy: Anatomy) -> list[Sheet]:
 def spreads_of(sources: SourceSpace) -> list[Spread]:
     """One for each hemisphere; none without surfaces. A worker may call it to have them ready."""
     return [Spread(sources, sheet) for sheet in sheets_of(sources.anatomy)]
+
+
+def rows_at(sources: SourceSpace, xyz: Array, axis: int) -> Array:
+    """The source shown at each of the positions (..., 3) of a slice across `axis`, or -1.
+
+    A lattice fills its cells. A cortex fills the grey matter, and so keeps to its own gyrus.
+    """
+    points, rows = sources.positions, np.arange(len(sources))
+    reach = _HALF_DIAGONAL * sources.spacing
+    if sources.vertices and (spreads := spreads_of(sources)):
+        points = np.vstack([each.sheet.middle for each in spreads])
+        rows = np.concatenate([each.owners for each in spreads])
+        reach = max(_HALF_THICKNESS, *(0.9 * each.sheet.graph.data.mean() for each in spreads))
+    near = np.abs(points[:, axis] - xyz[..., axis].flat[0]) <= reach
+    found = np.full(xyz.shape[:-1], -1)
+    if near.any():
+        points = points[near]
+        low, high = points.min(axis=0) - reach, points.max(axis=0) + reach
+        within = ((xyz >= low) & (xyz <= high)).all(axis=-1)
+        nearest = scipy.spatial.KDTree(points).query(xyz[within], distance_upper_bound=reach)[1]
+        found[within] = np.append(rows[near], -1)[nearest]
+    return found
 
 
 def _middle(xyz: Array) -> Array:
