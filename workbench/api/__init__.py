@@ -265,6 +265,7 @@ from workbench.steps.signal.quality import noise_covariance, suggest_bads
 from workbench.steps.spectral.cluster_tests import cluster_test, tfr_cluster_test
 from workbench.steps.spectral.coherence import coherence, coherence_map, coherent_sources
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
+from workbench.steps.spectral.currents import region_currents
 from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
 from workbench.steps.spectral.spectra import band_power, spectrum
 from workbench.steps.spectral.time_frequency import tfr, tfr_baseline, tse
@@ -620,6 +621,7 @@ __all__ = [
     "record",
     "region",
     "region_name",
+    "region_currents",
     "region_waveforms",
     "regions_on",
     "relink",

@@ -29,6 +29,17 @@ def usual_modality(sensors: Sensors) -> Modality:
     return "eeg" if kinds & {"eeg", "bipolar"} and not kinds & set(MEG) else "meg"
 
 
+def signal_kinds(sensors: Sensors) -> tuple[str, ...]:
+    """Return the types that an analysis of signals takes with no option.
+
+    They are MEG and EEG, or else currents, or else waveforms without a unit if they are all.
+    """
+    kinds = set(sensors.kinds)
+    if kinds == {"misc"}:
+        return ("misc",)
+    return ("source",) if "source" in kinds and not kinds & set(BRAIN) else BRAIN
+
+
 def refuse_derivations(sensors: Sensors) -> None:
     """Raise an `InputError` if bipolar derivations are all that the sensors have of the brain."""
     if "bipolar" in sensors.kinds and not set(BRAIN) & set(sensors.kinds):

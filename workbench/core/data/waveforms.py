@@ -11,7 +11,8 @@ class Waveforms:
 
     `values` (len(names), samples) are in `unit`, as it is shown; the first is at `start` (s).
 
-    `notes` say how they were made.
+    `notes` say how they were made. They are `signed` if they swing as currents do, and not if they
+    are magnitudes or made of such; `band` (Hz) is their pass band. Each is None if unknown.
     """
 
     title: str
@@ -21,6 +22,8 @@ class Waveforms:
     start: float
     unit: str = ""
     notes: tuple[str, ...] = ()
+    signed: bool | None = None
+    band: tuple[float, float] | None = None
 
     @property
     def times(self) -> Array:

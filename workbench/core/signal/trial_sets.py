@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench.core.data import Array, Averages, Epochs, Events, Evoked, Recording
+from workbench.core.data.region_currents import measured_behind
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL
@@ -176,7 +177,8 @@ def _mean(
 
 def _tell_of_artefacts(evoked: Evoked) -> int:
     """Say how many trials the limits left out, and return that."""
-    epochs, channels = epochs_of(evoked), set(evoked.sensors.names)
+    epochs = epochs_of(evoked)
+    channels = set((measured_behind(epochs.recording) or evoked).sensors.names)
     count = sum(causes[0] in channels for causes in epochs.rejected.values())
     if count and 2 * len(epochs.accepted) >= len(epochs):  # Averaging tells of greater losses.
         worst = listing((cause for cause, _ in epochs.causes() if cause in channels), 3)

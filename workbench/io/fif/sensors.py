@@ -389,7 +389,8 @@ def with_header_of_sources(sources: Sensors, measured: Sensors) -> Sensors:
     if measured.header is None:
         return sources
     stored = stored_info(measured)
-    info = mne.create_info(list(sources.names), stored["sfreq"], "dipole")
+    types = ["dipole" if kind == "source" else kind for kind in sources.kinds]
+    info = mne.create_info(list(sources.names), stored["sfreq"], types)
     kept = {key: stored[key] for key in ("meas_date", "subject_info")}
     return replace(sources, header=_header(mne.Info(**(dict(info) | kept))))
 

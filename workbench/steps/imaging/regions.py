@@ -19,7 +19,13 @@ from workbench.core.feedback import stage, tracked, warn
 from workbench.core.imaging.estimates.arithmetic import extremes
 from workbench.core.imaging.estimates.geometry import Ruler, neighbours
 from workbench.core.imaging.regions import making as core
-from workbench.core.imaging.regions.waveforms import MODE_TITLES, Mode, chosen_mode, waveforms_of
+from workbench.core.imaging.regions.waveforms import (
+    MODE_TITLES,
+    Mode,
+    are_signed,
+    chosen_mode,
+    waveforms_of,
+)
 from workbench.steps.forward.sources import tell_caveat
 from workbench.steps.imaging.estimates import (
     OwnForward,
@@ -177,4 +183,6 @@ def region_waveforms(
         estimate.start + start / estimate.sfreq,
         estimate.shown_unit,
         estimate.notes,
+        are_signed(estimate, used),
+        imaged.sensors.band if (imaged := getattr(estimate.activity, "data", None)) else None,
     )

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from workbench.core.data import Array, Evoked, Recording, Sensors
-from workbench.core.data.kinds import BRAIN, MEG
-from workbench.core.data.modalities import good_among, modelled, usual_modality
+from workbench.core.data.kinds import MEG
+from workbench.core.data.modalities import good_among, modelled, signal_kinds, usual_modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
@@ -55,7 +55,8 @@ def modelled_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
 def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
     """Return the rows of the selected channels that are not bad; by default those of MEG."""
     terms = split_names(channels)
-    rows = select(sensors, terms or [usual_modality(sensors)])
+    usual = "source" if "source" in signal_kinds(sensors) else usual_modality(sensors)
+    rows = select(sensors, terms or [usual])
     named = {sensors.find(term) for term in terms}
     if bad := [sensors.names[row] for row in rows if row in named and not sensors.good[row]]:
         warn(f"Left out, since they are marked bad: {listing(bad)}.")
@@ -65,8 +66,8 @@ def good_rows(sensors: Sensors, channels: Sequence[str]) -> Array:
 
 
 def chosen_channels(sensors: Sensors, channels: Sequence[str]) -> Array:
-    """Return the rows of the good channels of a selection; by default those of MEG and EEG."""
-    rows = select(sensors, channels) if channels else sensors.of_kind(*BRAIN)
+    """Return the rows of the good channels of a selection; by default the `signal_kinds`."""
+    rows = select(sensors, channels) if channels else sensors.of_kind(*signal_kinds(sensors))
     if not len(rows):
         raise InputError("There are no good MEG or EEG channels. Name the channels to use.")
     if not sensors.good[rows].any():

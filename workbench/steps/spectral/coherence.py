@@ -1,12 +1,13 @@
 """Coherence with a reference channel such as EMG, on the sensors and at the sources."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 
 from workbench.core.data import Array, Averages, Forward, Recording, Sensors, SourceMap, Table
-from workbench.core.data.kinds import ANALOG, BRAIN
-from workbench.core.data.modalities import modelled
+from workbench.core.data.kinds import ANALOG
+from workbench.core.data.modalities import modelled, signal_kinds
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import Coherence, CoherenceMeasure
 from workbench.core.feedback import stage
@@ -31,6 +32,7 @@ from workbench.steps.parameters.rhythms import (
     SegmentOptions,
 )
 from workbench.steps.parameters.trials import TrialSource
+from workbench.steps.parameters.waveforms import SignalSource, as_recording
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -109,7 +111,7 @@ class ImagedSegments(PairedSegments):
 
 @step("Coherence", menu="Rhythms", label=lambda result: result.title)
 def coherence(
-    data: TrialSource,
+    data: SignalSource,
     *,
     trials: PairedTrials,
     band: Annotated[
@@ -123,9 +125,10 @@ def coherence(
     Returns a spectrum for each channel, which also holds the imaginary coherence and the weighted
     phase lag index.
     """
+    data, trials, span = as_recording(data, trials, segments.span)
     data, band = trials.unfiltered(data, band)
-    pairing, chosen, name = segments.pairing(data, trials)
-    rows = pairing.others(chosen, *BRAIN)
+    pairing, chosen, name = replace(segments, span=span).pairing(data, trials)
+    rows = pairing.others(chosen, *signal_kinds(data.sensors))
     if segments.channels or not len(rows):
         rows = pairing.others(chosen, *ANALOG, "misc")
     with stage(0.2, 1):

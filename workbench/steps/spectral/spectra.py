@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.core.data import Averages, Recording, Table
 from workbench.core.data.kinds import ANALOG
+from workbench.core.data.modalities import signal_kinds
 from workbench.core.data.selection import select
 from workbench.core.data.spectra import Spectra, squared_unit
 from workbench.core.errors import InputError
@@ -20,7 +21,8 @@ from workbench.steps.parameters.rhythms import (
     SegmentedTrials,
     SegmentOptions,
 )
-from workbench.steps.parameters.trials import AsFiltered, TrialSource
+from workbench.steps.parameters.trials import AsFiltered
+from workbench.steps.parameters.waveforms import SignalSource, as_recording
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -37,7 +39,7 @@ class LongSegments(SegmentOptions):
 
 @step("Spectrum", menu="Rhythms", label=lambda result: result.title)
 def spectrum(
-    data: TrialSource,
+    data: SignalSource,
     *,
     trials: SegmentedTrials,
     span: RecordingSpan = None,
@@ -50,10 +52,12 @@ def spectrum(
     Segments that touch a span marked bad are left out. A recording's spectrum shows its filter.
     Returns a one-sided density for each channel, in SI units squared per Hz.
     """
+    data, trials, span = as_recording(data, trials, span)
     if isinstance(data, Averages):
         data = pass_band.opened(data, (_SLOWEST, np.inf))
     sensors = data.sensors
-    rows = np.intersect1d(select(sensors, channels), sensors.of_kind(*ANALOG, with_bads=True))
+    measured = sensors.of_kind(*ANALOG, *signal_kinds(sensors), with_bads=True)
+    rows = np.intersect1d(select(sensors, channels), measured)
     if not len(rows):
         raise InputError("Select some MEG, EEG or other measured channels.")
     with stage(0, 0.4):

@@ -23,6 +23,7 @@ from workbench.steps.parameters.channels import chosen_channels
 from workbench.steps.parameters.common import FROM_TO, Selection, Span, seconds
 from workbench.steps.parameters.rhythms import PassBandOptions, WaveletOptions
 from workbench.steps.parameters.trials import LimitedTrialChoice, TrialSource
+from workbench.steps.parameters.waveforms import Courses, SignalSource, as_one_trial, as_recording
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
@@ -34,7 +35,7 @@ BaselineMode = Annotated[
 
 @step("Time-frequency", menu="Rhythms", label=lambda result: f"TFR: {result.title}")
 def tfr(
-    data: TrialSource,
+    data: SignalSource,
     *,
     trials: LimitedTrialChoice,
     options: WaveletOptions,
@@ -53,10 +54,15 @@ def tfr(
 ) -> TimeFrequency:
     """Compute total, evoked and induced power, and phase locking, over time and frequency.
 
-    Returns these measures for each channel, with power relative to any baseline.
+    Returns these measures for each channel, with power relative to any baseline. Waveforms without
+    events are a single trial, and have only its power.
     """
     cycles = max(options.frequencies[1] * segment / 1e3, 1) if method == "stft" else 0
-    evoked = trials.mean(options.unfiltered(data, cycles))
+    is_single = False
+    if isinstance(data, Courses) and trials.events is None:
+        evoked, is_single = as_one_trial(data, trials), True
+    else:
+        evoked = trials.mean(options.unfiltered(as_recording(data, trials, None)[0], cycles))
     transform: Wavelets | ShortTimeFourier
     if method == "stft":
         check_frequencies(each := frequencies_of(options.frequencies), evoked.sfreq)
@@ -65,7 +71,7 @@ def tfr(
     else:
         transform = options.wavelets(evoked, trials.window)
     rows = chosen_channels(evoked.sensors, channels)
-    result = time_frequency(evoked.name, epochs_of(evoked), rows, transform, decimate)
+    result = time_frequency(evoked.name, epochs_of(evoked), rows, transform, decimate, is_single)
     return tfr_baseline.function(result, baseline, baseline_mode) if baseline else result
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Coils, Recording, Sensors
+from workbench.core.data import Array, Recording, Sensors
 from workbench.core.filters.fir import Filter
 from workbench.core.record import record
+from workbench.core.spectral.currents import unplaced_sensors
 
 Band = tuple[float | None, float | None]
 _LOUDEST = 3.0
@@ -32,20 +33,8 @@ class Mixture:
 
 def source_sensors(measured: Sensors, names: Sequence[str]) -> Sensors:
     """Return channels of currents (A·m) with these `names`, computed from `measured` ones."""
-    count, none = len(names), np.zeros((0, 3))
-    zeros = np.zeros(count, int)
-    coils = Coils(
-        "device",
-        zeros,
-        np.zeros((count, 3)),
-        np.zeros((count, 3, 3)),
-        zeros,
-        none,
-        none,
-        none[:, 0],
-    )
-    kinds = ("source",) * count
-    return Sensors(tuple(names), kinds, coils, "No MEG", band=measured.band, mains=measured.mains)
+    sensors = unplaced_sensors(names, ("source",) * len(names), measured.band)
+    return replace(sensors, regions={}, mains=measured.mains)
 
 
 def mixed(

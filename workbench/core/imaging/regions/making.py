@@ -73,15 +73,21 @@ def clusters(pairs: Array, region: Region, values: Array) -> list[Region]:
     return sorted(parts, key=lambda part: -np.abs(values[part.rows]).max())
 
 
-def uniquely_named(items: Sequence[Region]) -> tuple[Region, ...]:
+def unique_names(names: Sequence[str]) -> tuple[str, ...]:
     """A name that is taken gets a number."""
-    named: dict[str, Region] = {}
-    for each in items:
-        name, number = each.name, 1
-        while name in named:
-            name = f"{each.name} {(number := number + 1)}"
-        named[name] = replace(each, name=name)
-    return tuple(named.values())
+    given: dict[str, None] = {}
+    for each in names:
+        name, number = each, 1
+        while name in given:
+            name = f"{each} {(number := number + 1)}"
+        given[name] = None
+    return tuple(given)
+
+
+def uniquely_named(items: Sequence[Region]) -> tuple[Region, ...]:
+    """Return the regions under their `unique_names`."""
+    names = unique_names([each.name for each in items])
+    return tuple(replace(each, name=name) for each, name in zip(items, names, strict=True))
 
 
 def regions_on(regions: Regions, sources: SourceSpace) -> Regions:

@@ -38,6 +38,13 @@ def chosen_mode(estimate: SourceEstimate, mode: Mode) -> Mode:
     return mode
 
 
+def are_signed(estimate: SourceEstimate, mode: Mode) -> bool:
+    """Return whether the waveforms of a `chosen_mode` swing as currents do, unlike magnitudes."""
+    if _has_vectors(estimate):
+        return mode in ("aligned", "pca")
+    return _flows(estimate) and mode not in ("rms", "max")
+
+
 def _flows(estimate: SourceEstimate) -> bool:
     return estimate.signed and not estimate.comparison
 

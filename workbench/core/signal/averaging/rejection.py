@@ -68,7 +68,7 @@ def amplitude_causes(
     spoilt = ((spans > highest) | (spans < lowest)) & sensors.good
     if automatic:
         spoilt |= automatic.exceeded(block, length)
-    missing = np.any(np.isnan(spans[:, sensors.of_kind(*BRAIN)]), axis=1)
+    missing = np.any(np.isnan(spans[:, sensors.of_kind(*BRAIN, "source")]), axis=1)
     return [
         (MISSING,) if gap else sensors.names_of(np.flatnonzero(channels))
         for gap, channels in zip(missing, spoilt, strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 from workbench.core.data import Array, Averages, Covariance, Epochs, Evoked, Recording, Sensors
 from workbench.core.data.epochs import TrialBlock
 from workbench.core.data.kinds import ANALOG
+from workbench.core.data.region_currents import measured_behind
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.signal.averaging.amplitude_limits import automatic_limits
@@ -71,17 +72,24 @@ def average(
     Conditions that share a window are averaged in the same pass over the recording. Those with a
     baseline share a `noise`, measured in that pass.
     """
-    automatic = None
+    automatic, judged = None, {}
+    is_judged = rejection.limits or rejection.flat or rejection.automatic
+    if is_judged and (measured := measured_behind(recording)):
+        with stage(0, 0):  # Regions' currents lose the trials that the sensors lose.
+            found = average(measured, conditions, rejection).conditions
+        judged = {each.name: each.epochs.rejected for each in found if each.epochs}
+        conditions = [each for each in conditions if each.name in judged]
+        rejection = replace(rejection, limits={}, flat={}, automatic=())
     if len(recording.sensors.of_kind(*rejection.automatic)):
         sets = [cut(recording, each.onsets, each.window, None) for each in conditions]
         with stage(0, 0):
             recording, automatic = automatic_limits(sets, rejection.automatic)
-    sums = [
-        _Sum(
-            each.name, screened(cut(recording, each.onsets, each.window, each.baseline), rejection)
+    sums = []
+    for each in conditions:
+        epochs = screened(cut(recording, each.onsets, each.window, each.baseline), rejection)
+        sums.append(
+            _Sum(each.name, replace(epochs, rejected=judged.get(each.name, epochs.rejected)))
         )
-        for each in conditions
-    ]
     levelled = [one for one in sums if one.epochs.baseline]
     scatter = Scatter(recording, [one.epochs for one in levelled]) if levelled else None
     for window in dict.fromkeys(each.window for each in conditions):
@@ -99,7 +107,7 @@ def average(
     for one in sums:
         if not kept:
             raise InputError(one.losses())
-        if 2 * one.count < len(one.epochs):
+        if 2 * one.count < len(one.epochs) and not judged:
             warn(one.losses())
     noise = scatter.covariance() if scatter else None
     return Averages(tuple(counted(one.evoked(sensors, noise)) for one in kept))

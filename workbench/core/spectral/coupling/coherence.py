@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.core.data import Array, Forward, Sensors, SourceMap, Table
 from workbench.core.data.kinds import BRAIN
+from workbench.core.data.modalities import signal_kinds
 from workbench.core.data.spectra import (
     MEASURE_TITLES,
     Coherence,
@@ -259,7 +260,7 @@ def sensor_spectra(
         band,
     )
     _warn_of_spread(pairing)
-    if sensors.kinds[pairing.reference] not in BRAIN:
+    if sensors.kinds[pairing.reference] not in signal_kinds(sensors):
         _warn_of_no_lag(result)
     return result
 
@@ -331,6 +332,11 @@ def _warn_of_spread(pairing: Pairing) -> None:
         warn(
             f"The reference {sensors.names[reference]} sees the same sources as other sensors do, "
             "so field spread alone gives coherence. Imaginary coherence and wPLI do not show it."
+        )
+    elif sensors.kinds[reference] in signal_kinds(sensors):
+        warn(
+            f"Estimated currents leak into each other, which alone gives coherence with "
+            f"{sensors.names[reference]}. Imaginary coherence and wPLI do not show it."
         )
 
 

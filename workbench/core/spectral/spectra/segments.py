@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from workbench.core.data import Array, Epochs, Recording
+from workbench.core.data.region_currents import measured_behind
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL, automatic_limits
@@ -46,6 +47,10 @@ class Segments:
 
     def without_artefacts(self) -> "Segments":
         """Return the segments within the automatic limits, with broken channels marked bad."""
+        if measured := measured_behind(self.recording):
+            return replace(
+                self, begins=replace(self, recording=measured).without_artefacts().begins
+            )
         if not len(self.recording.sensors.of_kind(*NOMINAL)):
             return self
         epochs = Epochs(self.recording, self.begins, 0, self.length)

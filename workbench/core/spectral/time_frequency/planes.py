@@ -144,18 +144,22 @@ def time_frequency(
     channels: Array,
     transform: Wavelets | ShortTimeFourier,
     decimate: int = 1,
+    is_single: bool = False,
 ) -> TimeFrequency:
-    """Every measure of the accepted trials of `channels`. Nothing is read until it is asked for."""
+    """Every measure of the accepted trials of `channels`. Nothing is read until it is asked for.
+
+    A signal that `is_single` by its nature, as a waveform is, has only its power.
+    """
     transform.check(epochs.length)
     count, sensors = len(epochs.accepted), epochs.recording.sensors
     if decimate >= epochs.length:
         raise InputError(f"A trial has only {epochs.length} samples. Decimate by less than that.")
-    if count < 2:
+    if count < 2 and not is_single:
         raise InputError(
             f"Power and phase locking over trials need at least 2 trials, and {title} has {count}. "
             "Pool more events, shorten the window, or switch rejection off."
         )
-    if count < _FEW_TRIALS:
+    if count < _FEW_TRIALS and not is_single:
         warn(
             f"With only {count} trials, noise alone gives a phase-locking factor of about "
             f"{np.sqrt(np.pi / 4 / count):.2f}. Pool more events, or switch rejection off."
@@ -170,7 +174,7 @@ def time_frequency(
         sensors,
         np.asarray(transform.frequencies, float),
         epochs.times[::decimate],
-        tuple(MEASURES),
+        ("power",) if is_single else tuple(MEASURES),
         planes,
         transform.edges,
         count,

@@ -81,6 +81,7 @@ def evolution_waveforms(
         evoked.sfreq,
         evoked.start,
         "%" if relative else kind.unit,
+        signed=False,
     )
 
 
