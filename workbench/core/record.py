@@ -7,6 +7,8 @@ from typing import Any, TypeVar, dataclass_transform
 
 from numpy.typing import NDArray
 
+from workbench.core.showing import html_repr, short_repr
+
 Array = NDArray[Any]
 T = TypeVar("T")
 
@@ -20,12 +22,16 @@ def record(tag: str) -> Callable[[type[T]], type[T]]:
 
     The tag and the field names are part of the study format: a new field needs a default.
     Fields hold arrays, numbers, text, paths, tuples, dicts with text keys and other records.
+    The class gets a short `repr`, and a summary for notebooks.
     """
 
     def declare(cls: type[T]) -> type[T]:
         if RECORD_TYPES.get(tag, cls).__module__ != cls.__module__:
             raise TypeError(f"There is a result type with the tag {tag!r} already.")
-        frozen = dataclass(frozen=True, eq=False)(cls)
+        frozen = dataclass(frozen=True, eq=False, repr=False)(cls)
+        for name, showing in (("__repr__", short_repr), ("_repr_html_", html_repr)):
+            if name not in vars(cls):
+                setattr(frozen, name, showing)
         RECORD_TYPES[tag], RECORD_TAGS[frozen] = frozen, tag
         return frozen
 

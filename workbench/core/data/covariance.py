@@ -1,6 +1,9 @@
 """Noise covariance."""
 
+import numpy as np
+
 from workbench.core.data.operators import Projection
+from workbench.core.data.shapes import check_shapes
 from workbench.core.record import Array, record
 
 
@@ -28,3 +31,7 @@ class Covariance:
     sss_rank: int | None = None
     removed: tuple[Projection, ...] = ()
     origin: str = ""
+
+    def __post_init__(self) -> None:
+        shape = "channels" if np.ndim(self.matrix) == 1 else "channels, channels"
+        check_shapes(self, channels="channels", matrix=shape)

@@ -1,6 +1,7 @@
 """Several dipoles that stay in place while their strengths vary."""
 
 from workbench.core.data.dipoles import Dipoles
+from workbench.core.data.shapes import check_shapes
 from workbench.core.record import Array, record
 
 
@@ -27,6 +28,10 @@ class DipoleModel:
     singular_values: Array | None = None
     subspace: int = 0
     correlations: Array | None = None
+
+    def __post_init__(self) -> None:
+        sizes, each = {"dipoles": len(self.dipoles)}, "dipoles"
+        check_shapes(self, sizes, enabled=each, times="samples", waveforms="dipoles, samples")
 
     def modelled(self, samples: int | slice = slice(None)) -> Array:
         """Return the model's field on all channels, (channels,) or (channels, samples)."""

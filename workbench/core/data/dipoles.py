@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench.core.data.geometry import Transform, unit
 from workbench.core.data.modalities import MODALITY_TITLES, Modality
+from workbench.core.data.shapes import check_metres, check_shapes
 from workbench.core.record import Array, record
 
 CAUSES = ("noise", "other activity", "head model", "coregistration", "head movement")
@@ -17,6 +18,13 @@ CHI2_95_IN_3D = 7.81
 _MIDLINE, _RADIAL = 0.003, 0.866
 _SHAPES = {"origin": (3,), "limits": (5,), "covariance": (5, 5)}
 _STATISTICS = ("goodness", "chi2", "free", "probability", "volume", "noise", "total_noise")
+_COLUMN_SHAPES = {
+    **dict.fromkeys(("time", "end", "index", *_STATISTICS, "fixed_goodness", "run"), "dipoles"),
+    **dict.fromkeys(("position", "moment", "origin"), "dipoles, 3"),
+    "limits": "dipoles, 5",
+    "covariance": "dipoles, 5, 5",
+    "patterns": "dipoles, channels",
+}
 
 
 @record("review")
@@ -86,6 +94,10 @@ class Dipoles:
     kind_residuals: Array | None = None
     run: Array | None = None
     own_channels: Array | None = None
+
+    def __post_init__(self) -> None:
+        check_shapes(self, **_COLUMN_SHAPES)
+        check_metres(self, "position")
 
     @classmethod
     def of(cls, time: Array, position: Array, moment: Array, **known: Any) -> "Dipoles":

@@ -1,5 +1,6 @@
 """Activity at every source over time, computed when it is asked for."""
 
+import re
 from collections.abc import Iterator
 from typing import Protocol, runtime_checkable
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from workbench.core.data.geometry import Transform
 from workbench.core.data.modalities import Modality, with_kinds
+from workbench.core.data.shapes import check_rate, check_shapes, refuse, shape_fault
 from workbench.core.data.sources import SourceMap, SourceSpace
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage
@@ -18,6 +20,16 @@ POWER = "(Am)²/Hz"
 """The unit of estimates that are spectral densities of dipole moments."""
 SHOWN_UNITS = {CURRENT: ("nAm", 1e9), POWER: ("nAm²/Hz", 1e18)}
 _VALUES_AT_ONCE = 4_000_000
+_PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
+_SCALED_CURRENT = re.compile(f"([{''.join(_PREFIXES)}])A[ ·*.]?m")
+
+
+def in_si(unit: str) -> tuple[str, float]:
+    """Return the SI unit of values that are shown in `unit`, and the factor that leads to it."""
+    if scaled := _SCALED_CURRENT.fullmatch(unit):
+        return CURRENT, _PREFIXES[scaled[1]]
+    own = {shown: (stored, 1 / factor) for stored, (shown, factor) in SHOWN_UNITS.items()}
+    return own.get(unit, (unit, 1.0))
 
 
 class Activity(Protocol):
@@ -44,6 +56,9 @@ class StoredActivity:
 
     values: Array
 
+    def __post_init__(self) -> None:
+        check_shapes(self, values="sources, samples")
+
     def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
         """Return the values (sources, stop - start) of all sources, or of those in `rows`."""
         return self.values[slice(None) if rows is None else rows, start:stop]
@@ -54,6 +69,9 @@ class StoredCurrents:
     """An estimate's dipole `moments` (sources, 3, samples) on the MRI's axes, held in memory."""
 
     moments: Array
+
+    def __post_init__(self) -> None:
+        check_shapes(self, moments="sources, 3, samples")
 
     def read(self, start: int, stop: int, rows: Array | None = None) -> Array:
         """Return the moments' lengths (sources, stop - start), of all sources or of `rows`."""
@@ -109,6 +127,18 @@ class SourceEstimate:
     head_to_mri: Transform | None = None
     modality: Modality | None = None
 
+    def __post_init__(self) -> None:
+        sizes = {"sources": len(self.sources), "samples": self.n_samples}
+        if isinstance(self.activity, StoredActivity):
+            check_shapes(self.activity, sizes, values="sources, samples")
+        elif isinstance(self.activity, StoredCurrents):
+            check_shapes(self.activity, sizes, moments="sources, 3, samples")
+        elif not hasattr(self.activity, "read"):
+            refuse(self, "activity", "has no `read`. Give an array as `StoredActivity(values)`.")
+        check_rate(self)
+        if (own := in_si(self.unit)[0]) != self.unit:
+            refuse(self, "unit", f"is {self.unit!r}. Give the values in SI units, as {own!r}.")
+
     @property
     def title(self) -> str:
         """The method, the condition and any EEG, in a few words."""
@@ -145,7 +175,14 @@ class SourceEstimate:
         stop = self.n_samples if stop is None else stop
         if not 0 <= start < stop <= self.n_samples:
             raise IndexError(f"Samples {start} to {stop} are not within 0 to {self.n_samples}.")
-        return self.activity.read(start, stop, None if rows is None else np.asarray(rows))
+        rows = None if rows is None else np.asarray(rows)
+        values = self.activity.read(start, stop, rows)
+        count = len(self.sources) if rows is None else len(rows)
+        count = int(rows.sum()) if rows is not None and rows.dtype == bool else count
+        sizes = {"sources": count, "samples": stop - start}
+        if fault := shape_fault(np.shape(values), "sources, samples", sizes):
+            raise InputError(f"What {type(self.activity).__name__}.read returns {fault}")
+        return values
 
     def at(self, time: float) -> Array:
         """Return the values (sources,) at the sample nearest to `time` (s)."""

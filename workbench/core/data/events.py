@@ -3,6 +3,9 @@
 from collections import Counter
 from dataclasses import field, replace
 
+import numpy as np
+
+from workbench.core.data.shapes import check_rate, check_shapes, refuse
 from workbench.core.record import Array, record
 
 HEARTBEAT, BLINK = 999, 998  # The codes that mne's tools give them.
@@ -31,6 +34,12 @@ class Events:
     names: dict[str, str] = field(default_factory=dict)
     origin: str = ""
     given_values: dict[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_shapes(self, samples="events", codes="events", durations="events")
+        check_rate(self)
+        if (np.asarray(self.samples) % 1).any():
+            refuse(self, "samples", "must be whole numbers of samples, not seconds.")
 
     def __len__(self) -> int:
         return len(self.samples)

@@ -1,5 +1,6 @@
 """Averaged responses."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from workbench.core.data.covariance import Covariance
 from workbench.core.data.epochs import Epochs, baseline_samples
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.shapes import check_rate, check_shapes, refuse
 from workbench.core.errors import InputError, unknown
 from workbench.core.record import Array, record
 
@@ -33,6 +35,12 @@ class Evoked:
     plus_minus: Array | None = None
     epochs: Epochs | None = None
     noise: Covariance | None = None
+
+    def __post_init__(self) -> None:
+        shape = "channels, samples"
+        sizes = {"channels": len(self.sensors)}
+        check_shapes(self, sizes, data=shape, standard_error=shape, plus_minus=shape)
+        check_rate(self)
 
     @property
     def times(self) -> Array:
@@ -72,9 +80,34 @@ class Evoked:
 
 @record("averages")
 class Averages:
-    """The averages of one measurement, one for each condition."""
+    """The averages of one measurement, one for each condition. `averages["Tone"]` gives one."""
 
     conditions: tuple[Evoked, ...]
+
+    def __post_init__(self) -> None:
+        if isinstance(self.conditions, Evoked):
+            refuse(self, "conditions", "must be a tuple of averages, as in `(evoked,)`.")
+
+    def __len__(self) -> int:
+        return len(self.conditions)
+
+    def __iter__(self) -> Iterator[Evoked]:
+        return iter(self.conditions)
+
+    def __contains__(self, member: object) -> bool:
+        return member in self.names or member in self.conditions
+
+    def __getitem__(self, which: str | int) -> Evoked:
+        """Return the average of that name, or the one at that place, from 0."""
+        if isinstance(which, str):
+            return self.condition(which)
+        # An event code names its condition, so a number can stand for either.
+        if str(which) in self.names and self.names.index(str(which)) != which:
+            raise InputError(
+                f"{which} may mean a place or an event code. For the condition of that code write "
+                f'averages["{which}"], and for the place averages.conditions[{which}].'
+            )
+        return self.conditions[which]
 
     @property
     def sensors(self) -> Sensors:

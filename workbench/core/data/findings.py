@@ -8,6 +8,7 @@ from workbench.core.data.dipoles import Dipoles, Review
 from workbench.core.data.evoked import Averages, Evoked
 from workbench.core.data.laterality import Laterality
 from workbench.core.data.modalities import Modality, usual_modality
+from workbench.core.data.shapes import check_shapes
 from workbench.core.errors import InputError
 from workbench.core.record import record
 
@@ -83,8 +84,15 @@ class Findings:
     durations: tuple[float, ...] = ()
     laterality: Laterality | None = None
 
+    def __post_init__(self) -> None:
+        check_shapes(self, {"findings": len(self.dipoles)}, evokeds="findings", details="findings")
+
     def __len__(self) -> int:
         return len(self.dipoles)
+
+    def __getitem__(self, row: int) -> Finding:
+        """Return the finding in `row`, from 0."""
+        return self.finding(range(len(self))[row])
 
     def finding(self, row: int) -> Finding:
         """Return the finding in `row`, with its dipole and its average."""

@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from workbench.core.data.shapes import check_shapes
 from workbench.core.errors import InputError
 from workbench.core.record import Array, record
 
@@ -35,6 +36,9 @@ class Transform:
     source: Frame
     target: Frame
     matrix: Array
+
+    def __post_init__(self) -> None:
+        check_shapes(self, matrix="4, 4")
 
     def inverse(self) -> "Transform":
         """Return the transform that leads back, from `target` to `source`."""
@@ -78,6 +82,9 @@ class Points:
 
     xyz: Array
     frame: Frame
+
+    def __post_init__(self) -> None:
+        check_shapes(self, xyz="points, 3")
 
     def transformed(self, transform: Transform) -> Self:
         """Return the points in the target frame of `transform`."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.core.data.geometry import Transform
 from workbench.core.data.recording import Recording
+from workbench.core.data.shapes import check_shapes
 from workbench.core.errors import InputError
 from workbench.core.record import Array, record
 
@@ -50,6 +51,9 @@ class HeadPositions:
     offset: float = 0.0
     reference: Transform | None = None
     gaps: Array | None = None
+
+    def __post_init__(self) -> None:
+        check_shapes(self, times="times", poses="times, 4, 4", goodness="times")
 
     def __len__(self) -> int:
         return len(self.times)

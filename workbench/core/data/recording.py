@@ -11,6 +11,7 @@ import numpy as np
 from workbench.core.data.category import Category
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.shapes import check_rate, check_shapes
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.feedback import tracked
 from workbench.core.filters.filtering import Filtering
@@ -85,6 +86,12 @@ class Recording:
     stored_limits: dict[str, float] = field(default_factory=dict)
     stored_flat: dict[str, float] = field(default_factory=dict)
     trials: StoredTrials | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.source, ArraySource):
+            sizes = {"channels": len(self.sensors), "samples": self.n_samples}
+            check_shapes(self.source, sizes, samples="channels, samples")
+        check_rate(self)
 
     @property
     def duration(self) -> float:

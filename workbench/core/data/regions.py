@@ -1,6 +1,10 @@
 """Parts of a source space."""
 
+from collections.abc import Iterator
+
+from workbench.core.data.shapes import check_shapes
 from workbench.core.data.sources import SourceSpace
+from workbench.core.errors import unknown
 from workbench.core.record import Array, record
 
 
@@ -12,6 +16,9 @@ class Region:
     rows: Array
     weights: Array
 
+    def __post_init__(self) -> None:
+        check_shapes(self, rows="sources", weights="sources")
+
 
 @record("regions")
 class Regions:
@@ -19,6 +26,18 @@ class Regions:
 
     sources: SourceSpace
     items: tuple[Region, ...]
+
+    def __iter__(self) -> Iterator[Region]:
+        return iter(self.items)
+
+    def __contains__(self, member: object) -> bool:
+        return member in self.names or member in self.items
+
+    def __getitem__(self, name: str) -> Region:
+        """Return the region of that name."""
+        if name not in self.names:
+            raise unknown("region", name, self.names)
+        return self.items[self.names.index(name)]
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from workbench.core.data.anatomy import Anatomy
 from workbench.core.data.geometry import Transform
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.shapes import check_metres, check_shapes, refuse
 from workbench.core.errors import InputError
 from workbench.core.record import Array, record
 
@@ -35,6 +36,13 @@ class SourceSpace:
     areas: Array | None = None
     patches: tuple[Array, ...] = ()
     nodes: Array | None = None
+
+    def __post_init__(self) -> None:
+        each, vectors = "sources", "sources, 3"
+        check_shapes(self, positions=vectors, normals=vectors, areas=each, nodes=each)
+        check_metres(self, "positions")
+        if self.vertices and (count := sum(map(len, self.vertices))) != len(self):
+            refuse(self, "vertices", f"has {count} numbers for {len(self)} sources.")
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -66,6 +74,9 @@ class SourceMap:
     unit: str = ""
     notes: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        check_shapes(self, {"sources": len(self.sources)}, values="sources")
+
 
 @record("forward")
 class Forward:
@@ -85,6 +96,10 @@ class Forward:
     model: str = ""
     grade: int = 0
     left_out: int = 0
+
+    def __post_init__(self) -> None:
+        sizes = {"sources": len(self.sources), "channels": len(self.channels)}
+        check_shapes(self, sizes, gain="sources, directions, channels")
 
     @property
     def model_note(self) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.shapes import check_shapes
 from workbench.core.errors import InputError
 from workbench.core.record import Array, record
 
@@ -56,6 +57,9 @@ class Spectra:
     method: str
     segments: int
     tapers: int
+
+    def __post_init__(self) -> None:
+        check_shapes(self, rows="rows", frequencies="frequencies", density="rows, frequencies")
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from workbench.core.data import layout
 from workbench.core.data.epochs import Epochs
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.shapes import check_shapes, refuse, shape_fault
 from workbench.core.errors import InputError, unknown
 from workbench.core.feedback import progress
 from workbench.core.record import Array, record
@@ -91,6 +92,15 @@ class TimeFrequency:
     unit: str | None = None
     method: str = ""
     types: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        sizes = {"names": len(self.names), "frequencies": len(self.frequencies)}
+        sizes["times"], shape = len(self.times), "names, frequencies, times"
+        check_shapes(self, sizes, edges="frequencies", significant=shape)
+        stored = self.planes.values if isinstance(self.planes, StoredPlanes) else {}
+        for measure, values in stored.items():
+            if fault := shape_fault(np.shape(values), shape, sizes):
+                refuse(self, f"values[{measure!r}]", fault)
 
     @classmethod
     def from_arrays(

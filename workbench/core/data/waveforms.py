@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from workbench.core.data.shapes import check_rate, check_shapes
+from workbench.core.errors import unknown
 from workbench.core.record import Array, record
 
 
@@ -21,6 +23,19 @@ class Waveforms:
     start: float
     unit: str = ""
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_shapes(self, names="signals", values="signals, samples")
+        check_rate(self)
+
+    def __getitem__(self, name: str) -> Array:
+        """Return the values (samples,) of the signal of that name."""
+        if name not in self.names:
+            raise unknown("signal", name, self.names)
+        return self.values[self.names.index(name)]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
 
     @property
     def times(self) -> Array:

@@ -17,7 +17,8 @@ from workbench.report.region import region_sentence
 _MOST_PRINTED_COLUMNS, _MOST_PRINTED_ROWS = 13, 400
 
 
-def _spelt(value: Any) -> str:
+def spelt(value: Any) -> str:
+    """Return a plain value, or a list or dict of them, as people read it."""
     match value:
         case None | [] | "":
             return "none"
@@ -26,10 +27,10 @@ def _spelt(value: Any) -> str:
         case float():
             return f"{value:g}"
         case list():
-            return ", ".join(map(_spelt, value))
+            return ", ".join(map(spelt, value))
         case dict():
             parts = (
-                f"{key} ({_spelt(v)})" if isinstance(v, dict) else f"{key}: {_spelt(v)}"
+                f"{key} ({spelt(v)})" if isinstance(v, dict) else f"{key}: {spelt(v)}"
                 for key, v in value.items()
             )
             return ", ".join(parts) or "none"
@@ -37,7 +38,7 @@ def _spelt(value: Any) -> str:
 
 
 def fact_texts(known: Facts) -> dict[str, str]:
-    return {name: _spelt(value) for name, value in known.items()}
+    return {name: spelt(value) for name, value in known.items()}
 
 
 def fact_lines(known: Facts) -> list[str]:
@@ -47,7 +48,7 @@ def fact_lines(known: Facts) -> list[str]:
 
 def columns_of(titles: Sequence[str], rows: Sequence[Sequence[Any]], empty: str = "none") -> str:
     """Return a table as text in columns. `empty` stands for an empty text."""
-    cells = [titles, *([empty if c == "" else _spelt(c) for c in row] for row in rows)]
+    cells = [titles, *([empty if c == "" else spelt(c) for c in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 

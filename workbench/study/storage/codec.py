@@ -16,6 +16,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from workbench.core.data.shapes import unchecked
 from workbench.core.errors import PluginError, StudyError
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES, Array
@@ -144,7 +145,8 @@ class Codec:
             for tag, values in document["records"]:
                 kind = _record_type(tag)
                 arguments = {name: self._decoded(value, records) for name, value in values.items()}
-                records.append(kind(**arguments))
+                with unchecked():
+                    records.append(kind(**arguments))
             return self._decoded(document["root"], records)
         except _SIGNS_OF_DAMAGE as error:
             raise DamagedError(f"A stored result is damaged ({error}). Recompute it.") from error

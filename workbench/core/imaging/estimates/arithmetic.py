@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from workbench.core.data import SourceEstimate, SourceMap, SourceSpace, StoredActivity
-from workbench.core.data.estimate import SHOWN_UNITS, Activity
+from workbench.core.data.estimate import Activity, in_si
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.record import Array, record
@@ -66,8 +66,7 @@ def as_estimate(result: SourceEstimate | SourceMap) -> SourceEstimate:
     """A map as an estimate of one sample, in SI units."""
     if isinstance(result, SourceEstimate):
         return result
-    in_si = {shown: (unit, 1 / factor) for unit, (shown, factor) in SHOWN_UNITS.items()}
-    unit, factor = in_si.get(result.unit, (result.unit, 1.0))
+    unit, factor = in_si(result.unit)
     activity, signed = StoredActivity(result.values[:, None] * factor), result.values.min() < 0
     return SourceEstimate(
         result.sources,
