@@ -104,6 +104,7 @@ from workbench.io import writers as _writers
 from workbench.io.tables.reading import TextTable, read_table
 from workbench.io.tables.writing import write_table
 from workbench.places import plugins_folder
+from workbench.report import notebook as _notebook  # noqa: F401 (It registers how results show.)
 from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts
 from workbench.report.facts import facts as _facts

@@ -55,6 +55,9 @@ class Item:
     supplied: tuple[str, ...] = ()
     chosen: bool = False
 
+    def __repr__(self) -> str:
+        return f"<Item {self.number}: {self.label!r}, by {self.step}>"
+
     def settings(self, step: Step[Any], changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Return the `parameters` as today's `step` must get them to run alike, with `changes`."""
         changes = changes or {}

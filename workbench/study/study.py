@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from workbench.core.errors import StudyError
+from workbench.core.showing import html_repr
 from workbench.io.files.guarding import note_files
 from workbench.study.edit import Edit
 from workbench.study.graph import Graph, Item
@@ -88,6 +89,14 @@ class Study:
 
     def __exit__(self, *_error: object) -> None:
         self.close()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study: {self.folder.name!r}, {len(self.graph)} item{'s' * (len(self.graph) != 1)}>"
+        )
+
+    def _repr_html_(self) -> str | None:
+        return html_repr(self)
 
     @property
     def folder(self) -> Path:

@@ -69,10 +69,8 @@ def shape_fault(found: tuple[int, ...], shape: str, known: dict[str, int]) -> st
         size == (axis if isinstance(axis, int) else known.get(axis, size))
         for axis, size in zip(axes, found[::-1], strict=True)
     )
-    given = ", ".join(map(str, found))
-    return (
-        f"has the shape ({given}), where ({wanted}) is needed." + " Transpose it." * is_transposed
-    )
+    given, hint = ", ".join(map(str, found)), " Transpose it." * is_transposed
+    return f"has the shape ({given}), where ({wanted}) is needed.{hint}"
 
 
 @cache

@@ -10,8 +10,10 @@ from workbench.core.data import Averages, Dipoles, Evoked, Table
 from workbench.core.showing import brief, brief_value, html_makers
 from workbench.report.facts import facts
 from workbench.report.terminal.summary import spelt
+from workbench.study.study import Study
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_FACTS, _LONGEST_CELL = 10, 16, 30, 200
+_MOST_ITEMS = 60
 _LEFT = 'style="text-align: left"'
 
 
@@ -55,6 +57,10 @@ def _fact_rows(result: Any) -> str:
 
 def html_summary(result: Any) -> str:
     """Return the result's type, its one line and its facts, or a table's first rows, as HTML."""
+    if isinstance(result, Study):
+        rows = [(e.number, e.label, e.step, ", ".join(map(str, e.sources))) for e in result.graph]
+        body = html_table(("item", "name", "step", "from"), rows, _MOST_ITEMS)
+        return titled("Study", result.folder.name, body)
     if isinstance(result, Table):
         body = html_table(result.titles, result.rows)
     else:

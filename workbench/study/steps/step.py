@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar, get_type_hints
 
 from workbench.core.cleaning.origin import suited, with_origin
 from workbench.core.data import Averages, Events, Evoked, Recording, Spikes
+from workbench.core.data.magnitudes import unit_fault
 from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
 from workbench.io import formats
@@ -151,11 +152,19 @@ class Step(Generic[R]):
         arguments = suited_arguments(self, arguments)
         subject = self.subject and arguments[self.subject.name]
         result: R = with_origin(self.function(**arguments), subject)
+        if not self.function.__module__.startswith("workbench."):
+            _check_units(self, result, arguments)
         note_files(result, noted_files(arguments.values()))
         return result
 
     def __call__(self, *positional: Any, **keywords: Any) -> R:
         return self.run_checked(self.checked(self.named(positional, keywords)))
+
+
+def _check_units(step: Step[Any], result: object, arguments: Mapping[str, Any]) -> None:
+    # Inputs of made-up sizes give results of such sizes, by no fault of the step's.
+    if (fault := unit_fault(result)) and not unit_fault(dict(arguments)):
+        raise InputError(f"The step {step.name} returned {fault}.")
 
 
 def suited_arguments(step: Step[Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
