@@ -34,7 +34,7 @@ def test_an_estimate_takes_its_own_shape_alone(shape):
     if shape == [5, 7]:
         assert estimate(np.zeros(shape)).read().shape == (5, 7)
     else:
-        with pytest.raises(api.InputError, match="StoredActivity.values has the shape"):
+        with pytest.raises(api.InputError, match=r"StoredActivity\.values has the shape"):
             estimate(np.zeros(shape))
 
 
@@ -97,12 +97,14 @@ from workbench import api
 
 API_VERSION = "1.1"
 
-@api.step("Mistaken")
-def mistaken(averages: api.Averages, how: str) -> api.SourceEstimate | api.Averages:
+@api.step("Scaled")
+def scaled(averages: api.Averages, how: str) -> api.Averages:
     """Make a mistake."""
-    evoked = averages.conditions[0]
-    if how == "femto":
-        return api.Averages((replace(evoked, data=evoked.data * 1e15),))
+    return api.Averages((replace(averages[0], data=averages[0].data * 1e15),))
+
+@api.step("Mistaken")
+def mistaken(averages: api.Averages, how: str) -> api.SourceEstimate:
+    """Make a mistake."""
     sources = api.SourceSpace(api.Anatomy("Test"), np.full((5, 3), 0.01), 0.005)
     values = np.full((7, 5) if how == "transposed" else (5, 7), 10 if how == "nano" else 1e-8)
     start = -200 if how == "milli" else -0.2
@@ -125,9 +127,10 @@ def test_a_plugins_mistake_writes_no_file(how, cause, data, home, forgetting_plu
     (home / "plugins" / "mistakes.py").write_text(PLUGIN)
     api.plugins()
     given = data / "vectorview" / "test-ave.fif.gz"
-    output = home / "out" / ("x-ave.fif" if how == "femto" else "x.stc")
+    step, name = ("scaled", "x-ave.fif") if how == "femto" else ("mistaken", "x.stc")
+    output = home / "out" / name
     output.parent.mkdir()
-    assert main(["mistaken", str(given), "--how", how, "-o", str(output)]) == (2 if cause else 0)
+    assert main([step, str(given), "--how", how, "-o", str(output)]) == (2 if cause else 0)
     assert cause in capsys.readouterr().err
     assert len(list(output.parent.iterdir())) == (0 if cause else 1)
 
@@ -137,7 +140,7 @@ def test_conditions_by_name_and_by_place(averages):
     assert averages[second.name] is averages[second.name.upper()] is averages[1] is second
     assert (len(averages), list(averages)) == (4, list(averages.conditions))
     assert first.name in averages and "Tone" not in averages
-    with pytest.raises(api.InputError, match="Unknown condition 'Tone'. Choose from"):
+    with pytest.raises(api.InputError, match=r"Unknown condition 'Tone'\. Choose from"):
         averages["Tone"]
     by_code = api.Averages((replace(first, name="1"), replace(second, name="2")))
     assert by_code["1"] is by_code[0]
@@ -173,8 +176,8 @@ def test_every_result_and_its_parts_show_briefly(tmp_path):
 
 def test_a_study_lists_its_items(data, tmp_path):
     with api.Study.create(tmp_path / "a.study") as study:
-        item = study.run("open", data / "vectorview" / "test-ave.fif.gz")
+        item = study.run("read", data / "vectorview" / "test-ave.fif.gz")
         item = study.rename(item, "<Tones>")
-        assert repr(item) == "<Item 1: '<Tones>', by open>"
+        assert repr(item) == "<Item 1: '<Tones>', by read>"
         assert repr(study) == "<Study: 'a.study', 1 item>"
         assert "&lt;Tones&gt;" in study._repr_html_()
