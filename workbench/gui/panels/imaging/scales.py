@@ -5,6 +5,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from workbench.core.data import Array
+from workbench.core.data.activity_colours import usual_limits
 from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.imaging.choosing import MOST_PANES
 from workbench.gui.panels.imaging.excerpt import EstimateExcerpt
@@ -13,14 +14,11 @@ from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
 
 _REMEMBERED = 20
-_USUAL_PERCENTILE, _LEAST_SHARE = 94, 0.05
 
 
 def usual_scale(sizes: Array, signed: bool) -> ColourScale:
-    """From the magnitudes at the strongest time. The floor is for sparse estimates."""
-    high = float(sizes.max(initial=0)) or 1.0
-    low = max(float(np.percentile(sizes, _USUAL_PERCENTILE)), _LEAST_SHARE * high)
-    return ColourScale(min(low, 0.9 * high), high, signed)
+    """From the magnitudes at the strongest time."""
+    return ColourScale(*usual_limits(sizes), signed)
 
 
 class ScaleBars(QWidget):

@@ -7,15 +7,14 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
 from workbench.core.data import Array
+from workbench.core.data.activity_colours import COOL, WARM
 from workbench.gui.views.canvas import Align, pen, write
 from workbench.gui.views.colours import mapped, picture
 
 _SHADES = 256
-_WARM = ["#a3121a", "#e8400f", "#ff9a14", "#ffe23d", "#fffbc2"]
-_COOL = ["#1c2fa8", "#1668e8", "#1aaeff", "#66e6ff", "#d6ffff"]
 _TABLE = np.vstack(
     [
-        *(mapped(names, np.linspace(0, 1, _SHADES)) for names in (_WARM, _COOL)),
+        *(mapped(names, np.linspace(0, 1, _SHADES)) for names in (WARM, COOL)),
         np.zeros((1, 4), np.uint8),
     ]
 )

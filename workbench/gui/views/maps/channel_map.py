@@ -9,8 +9,8 @@ from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter
 from PySide6.QtWidgets import QToolTip
 
 from workbench.core.data import Array, Sensors
-from workbench.core.data.cap import Cap
-from workbench.core.data.layout import Flattening, axes_of, knows_sides, placed, side_letters
+from workbench.core.data.channel_grid import ChannelGrid
+from workbench.core.data.layout import axes_of, knows_sides, side_letters
 from workbench.core.data.modalities import modality_of
 from workbench.gui.toolkit.theme import theme
 from workbench.gui.toolkit.widgets import tooltip
@@ -19,34 +19,7 @@ from workbench.gui.views.colours import diverging, picture, sequential
 from workbench.gui.views.export import Numbers
 from workbench.gui.views.maps.painting import INK, SMOOTH, UNCOVERED
 
-_CAPTION, _AXES, _BAR, _SIDE, _GRID = 38, 22, 40, 20, 96
-
-
-class _Helmet:
-    """The flat `places` of all channels, a rounded `outline`, and a `grid` (y, x, 2) over it."""
-
-    def __init__(self, sensors: Sensors, is_eeg: bool) -> None:
-        self.sensors, self.is_eeg, self.known = sensors, is_eeg, placed(sensors)
-        self.places = np.zeros((len(sensors), 2))
-        if is_eeg:
-            cap = Cap(sensors)
-            self.known, self.places[cap.rows] = cap.rows, cap.places
-        elif len(self.known):
-            self.places = Flattening(sensors)(sensors.coils.centres)
-        sites = np.unique(self.places[self.known].round(2), axis=0)
-        self.is_drawable = len(sites) > 3
-        if not self.is_drawable:
-            return
-        self.spacing = float(np.median(scipy.spatial.KDTree(sites).query(sites, 2)[0][:, 1]))
-        turns = np.linspace(0, 2 * np.pi, 48)
-        rim = (sites[:, None] + self.spacing / 2 * np.c_[np.cos(turns), np.sin(turns)]).reshape(
-            -1, 2
-        )
-        corners = scipy.spatial.ConvexHull(rim).vertices
-        self.outline = rim[np.r_[corners, corners[0]]]
-        self.low, self.high = self.outline.min(axis=0), self.outline.max(axis=0)
-        x, y = (self.low + np.outer((np.arange(_GRID) + 0.5) / _GRID, self.high - self.low)).T
-        self.grid = np.stack(np.meshgrid(x, y[::-1]), axis=-1)
+_CAPTION, _AXES, _BAR, _SIDE = 38, 22, 40, 20
 
 
 class ChannelMap(Canvas):
@@ -69,7 +42,7 @@ class ChannelMap(Canvas):
         self.axis = ""
         self._by_axis: dict[str, Array] = {}
         self._is_marked = np.zeros(0, bool)
-        self._helmet: _Helmet | None = None
+        self._helmet: ChannelGrid | None = None
         self._places, self._shown = np.zeros((0, 2)), np.zeros(0, int)
         self._marked, self._image = np.zeros((0, 2)), QImage()
         self.setMinimumSize(220, 220)
@@ -93,7 +66,7 @@ class ChannelMap(Canvas):
         """
         is_eeg = modality_of(sensors, rows) == "eeg"
         if not self._helmet or (self._helmet.sensors, self._helmet.is_eeg) != (sensors, is_eeg):
-            self._helmet = _Helmet(sensors, is_eeg)
+            self._helmet = ChannelGrid(sensors, is_eeg)
         helmet = self._helmet
         self.names, self.values, self.caption, self.unit = names, values, caption, unit
         usable = np.flatnonzero(np.isin(rows, helmet.known) & np.isfinite(values))
@@ -141,15 +114,11 @@ class ChannelMap(Canvas):
     def _palette(self, shares: Array) -> Array:
         return diverging(shares) if self.limits[0] < 0 else sequential(shares)
 
-    def _colours(self, helmet: _Helmet) -> Array:
-        """A weighted mean of the near sites cannot overshoot. It fades where there are none."""
-        gaps = scipy.spatial.distance.cdist(helmet.grid.reshape(-1, 2), self._places[self._shown])
-        gaps /= helmet.spacing
-        weights = (gaps**2 + 0.25) ** -3
-        spread = weights @ self.values[self._shown] / weights.sum(axis=1)
-        share = ((1.7 - gaps.min(axis=1, keepdims=True)) / 0.4).clip(0, 1)
+    def _colours(self, helmet: ChannelGrid) -> Array:
+        spread, cover = helmet.spread(self._places[self._shown], self.values[self._shown])
+        share = cover[..., None]
         colours = self._palette(spread / self.limits[1]) * share + np.array(UNCOVERED) * (1 - share)
-        return colours.round().astype(np.uint8).reshape(_GRID, _GRID, 4)
+        return colours.round().astype(np.uint8)
 
     def _pixels(self, places: Array) -> Array:
         assert self._helmet
