@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from workbench.core.anatomy.naming.words import REGIONS
+from workbench.core.data import Sensors
 
 _SIDES = {"lh": "Left", "rh": "Right", "left": "Left", "right": "Right"}
 _LOBES = ("frontal", "insula", "cingulate", "temporal", "parietal", "occipital", "")
@@ -23,18 +24,33 @@ def side_and_lobe(name: str) -> tuple[str, str]:
     return side, REGIONS[parcel][1].split()[0] if parcel in REGIONS else ""
 
 
-def anatomical_order(names: Sequence[str]) -> list[int]:
-    """Return the places of the `names`: left before right, and each side's lobes front to back.
+def grouped(
+    names: Sequence[str], sensors: Sensors | None = None
+) -> tuple[list[int], list[tuple[str, str]]]:
+    """Return the places of the `names` in anatomical order, and each name's side and lobe.
 
-    Names that tell neither keep their order, at the end.
+    Left is before right, and each side's lobes run from front to back. Channels are placed by the
+    selections of their `sensors`. Names that tell neither keep their order, at the end.
     """
+    over = {
+        name: (side, lobe)
+        for side in ("Right", "Left")
+        for lobe in _LOBES
+        for name in (sensors.regions.get(f"{side}-{lobe}", ()) if sensors else ())
+    }
+    groups = [over.get(name) or side_and_lobe(name) for name in names]
 
     def rank(place: int) -> tuple[int, int, int]:
-        side, lobe = side_and_lobe(names[place])
+        side, lobe = groups[place]
         within = _PARCELS.get(_parts(names[place])[1], 0)
         return ("Left", "Right", "").index(side), _LOBES.index(lobe), within
 
-    return sorted(range(len(names)), key=rank)
+    return sorted(range(len(names)), key=rank), groups
+
+
+def anatomical_order(names: Sequence[str]) -> list[int]:
+    """Return the places of regions' `names`, as they are `grouped`."""
+    return grouped(names)[0]
 
 
 def selections_of(names: Sequence[str]) -> dict[str, tuple[str, ...]]:
