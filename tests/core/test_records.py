@@ -181,3 +181,13 @@ def test_a_study_lists_its_items(data, tmp_path):
         assert repr(item) == "<Item 1: '<Tones>', by read>"
         assert repr(study) == "<Study: 'a.study', 1 item>"
         assert "&lt;Tones&gt;" in study._repr_html_()
+
+
+def test_part_of_an_average_leaves_the_errors_of_the_whole_behind(averages):
+    evoked = averages.conditions[0]
+    whole = replace(evoked, standard_error=abs(evoked.data), plus_minus=evoked.data)
+    part = replace(whole, data=whole.data[:, :3])
+    assert whole.standard_error is not None
+    assert (part.standard_error, part.plus_minus) == (None, None)
+    with pytest.raises(InputError, match="Transpose"):
+        replace(whole, standard_error=whole.data.T)

@@ -37,10 +37,16 @@ class Evoked:
     noise: Covariance | None = None
 
     def __post_init__(self) -> None:
-        shape = "channels, samples"
-        sizes = {"channels": len(self.sensors)}
-        check_shapes(self, sizes, data=shape, standard_error=shape, plus_minus=shape)
+        check_shapes(self, {"channels": len(self.sensors)}, data="channels, samples")
         check_rate(self)
+        for name in "standard_error", "plus_minus":
+            shape = np.shape(getattr(self, name))
+            if shape[::-1] == self.data.shape:
+                sizes = dict(zip(("channels", "samples"), self.data.shape, strict=True))
+                check_shapes(self, sizes, **{name: "channels, samples"})
+            elif shape != self.data.shape:
+                # `replace(evoked, data=part)` carries them along, and they describe other samples.
+                object.__setattr__(self, name, None)
 
     @property
     def times(self) -> Array:

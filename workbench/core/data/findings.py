@@ -85,7 +85,8 @@ class Findings:
     laterality: Laterality | None = None
 
     def __post_init__(self) -> None:
-        check_shapes(self, {"findings": len(self.dipoles)}, evokeds="findings", details="findings")
+        given = [name for name in ("evokeds", "details", "members") if getattr(self, name)]
+        check_shapes(self, {"findings": len(self.dipoles)}, **dict.fromkeys(given, "findings"))
 
     def __len__(self) -> int:
         return len(self.dipoles)
