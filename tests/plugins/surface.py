@@ -57,7 +57,7 @@ _SECTIONS = {
     ("Studies", "Scripts, recipes and batches"): "study.replay batch workup",
     ("Studies", "The installation"): "diagnostics __version__",
     ("The plugin kit", "Declaring"): "study.steps study.plugins.declaring report.facts "
-    "report.sections record STEPS API_VERSION",
+    "report.sections record check_shapes core.imaging.declared STEPS API_VERSION",
     ("The plugin kit", "Types of parameters"): "",
     ("The plugin kit", "Progress, warnings and speed"): "core.feedback core.running kernel",
     ("The plugin kit", "Building blocks"): "core steps io select band_bins",
@@ -234,7 +234,8 @@ def sections():
         found.setdefault(_section(name, thing), {})[name] = thing
     for plugin in (each for each in api.plugins() if each.origin == "bundled"):
         theirs = {step.function: getattr(api, step.function) for step in plugin.steps}
-        found["Steps", f"Bundled plugin: {plugin.title}"] = theirs
+        if theirs:
+            found["Steps", f"Bundled plugin: {plugin.title}"] = theirs
     for title, prefix in [("Views", "gui"), ("Tests", "testing")]:
         named = {f"{prefix}.{name}": each for name, each in public(MODULES[prefix]).items()}
         found["The plugin kit", f"{title}: workbench.api.{prefix}"] = named

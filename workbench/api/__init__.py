@@ -64,6 +64,7 @@ from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
+from workbench.core.data.shapes import check_shapes
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
 from workbench.core.dipoles.input import DipoleInput
 from workbench.core.dipoles.noise import ChosenNoise
@@ -82,6 +83,7 @@ from workbench.core.forward.field_maps.mapper import FieldMapper
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.forward.spheres.sphere import Sphere
 from workbench.core.imaging.beamformer import SpatialFilters, spatial_filters
+from workbench.core.imaging.declared import InverseModel, inverse_method
 from workbench.core.imaging.estimates.group_clusters import cluster_table
 from workbench.core.imaging.inputs import ImagingInput
 from workbench.core.imaging.minimum_norm.operator import LinearOperator, linear_operator
@@ -411,6 +413,7 @@ __all__ = [
     "ImagingInput",
     "ImagingProblem",
     "InputError",
+    "InverseModel",
     "Item",
     "Laterality",
     "LeadField",
@@ -502,6 +505,7 @@ __all__ = [
     "bootstrap",
     "calibrate_skull",
     "channel_types",
+    "check_shapes",
     "clean",
     "clear_results",
     "cluster_averages",
@@ -566,6 +570,7 @@ __all__ = [
     "in_order",
     "info",
     "inspect_spike",
+    "inverse_method",
     "join_spikes",
     "keep_text",
     "kept_text",

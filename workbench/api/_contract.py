@@ -12,6 +12,7 @@ import numpy as np
 
 from workbench.core.data import Averages, Evoked
 from workbench.core.errors import InputError, PluginError
+from workbench.core.imaging.declared import METHODS
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
 from workbench.io.files.scratch import scratch_folder
@@ -106,6 +107,7 @@ def _declaration_faults(plugin: Plugin) -> Iterator[str]:
     }
     pairs: list[tuple[str, set[Any], set[Any]]] = [
         ("step", own(STEPS), {step.name for step in outline.steps}),
+        ("method", own(METHODS), {method.name for method in outline.methods}),
         ("tag", own(RECORD_TYPES), set(outline.tags)),
         ("reader", own(formats.PLUGIN_READERS), set(outline.readers)),
         ("writer", written, set(outline.writers)),
@@ -118,6 +120,9 @@ def _declaration_faults(plugin: Plugin) -> Iterator[str]:
     for tag in sorted(own(RECORD_TYPES)):
         if not tag.startswith(f"{plugin.name}."):
             yield f"The tag {tag} does not begin with '{plugin.name}.', and so may clash."
+    for seen_method in outline.methods:
+        if (method := METHODS.get(seen_method.name)) and method.linear != seen_method.linear:
+            yield f"The method {method.name} does not show whether it is linear. Use a literal."
     for name in sorted(own(STEPS)):
         step = STEPS[name]
         if not inspect.getdoc(step.function):

@@ -26,6 +26,7 @@ __all__ = [
     "Source",
     "averages",
     "bump",
+    "check_inverse_method",
     "check_plugin",
     "check_step",
     "covariance",
@@ -37,6 +38,7 @@ __all__ = [
 SPHERE = (0, 0, 40)
 _TRIGGER = "STI101"
 _BEFORE = 200
+_LONE_SOURCES = 12
 
 
 def bump(latency: float = 100, width: float = 15, moment: float = 30) -> Callable[[Array], Array]:
@@ -152,6 +154,40 @@ def forward(kind: Literal["volume", "cortex"] = "volume", spacing: float = 10) -
     with api.collecting_warnings():  # That the head is the template goes without saying.
         subject = api.template_anatomy(measurement)
         return api.forward(measurement, subject, sphere=SPHERE, kind=kind, spacing=spacing)
+
+
+def check_inverse_method(method: str, within: float = 15) -> Array:
+    """Image 12 lone sources by a `method` of `image`, and return its peaks' errors (12,) in mm.
+
+    It asserts that their median is `within` so many mm, that the image repeats and is stored, and
+    that the method takes fixed, loose and free orientations. The sources have 40 nAm, lie 40 to 65
+    mm from the sphere's centre and between the nodes, and are averaged over 40 noisy trials.
+    """
+    random, lattice = np.random.default_rng(0), forward("volume", 10)
+    outward = random.standard_normal((_LONE_SOURCES, 3))
+    outward[:, 2] = np.abs(outward[:, 2])
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    places = SPHERE + outward * np.linspace(40, 65, _LONE_SOURCES)[:, None]
+    latencies = 20.0 * np.arange(1, _LONE_SOURCES + 1)
+    sources = [
+        Source(tuple(place), tuple(random.standard_normal(3)), bump(latency, 2, 40))
+        for place, latency in zip(places, latencies, strict=True)
+    ]
+    # An estimate without trials can be stored by itself.
+    data = api.Averages((replace(averages(sources).condition(), epochs=None),))
+    given = {"method": method, "noise": covariance(), "span": (latencies[0], latencies[-1])}
+    with api.collecting_warnings():  # That the head is the template goes without saying.
+        for loose in (0, 0.2):
+            api.image(data, forward("cortex", 20), loose=loose, **given).read()
+        estimate = check_step(api.image, data, lattice, **given)
+    peaks = [np.abs(estimate.at(latency / 1e3)).argmax() for latency in latencies]
+    errors = np.linalg.norm(lattice.positions[peaks] * 1e3 - places, axis=1)
+    if not np.median(errors) <= within:
+        raise AssertionError(
+            f"The peaks of {method} lie a median of {np.median(errors):.0f} mm from lone sources, "
+            f"which is over {within:g} mm."
+        )
+    return errors
 
 
 def __dir__() -> list[str]:

@@ -21,6 +21,7 @@ from workbench.study.steps.step import known_step
 from workbench.study.storage.connection import is_study
 from workbench.study.storage.mixed_files import shared_key
 from workbench.study.study import Study
+from workbench.study.versions import method_revisions
 
 _SETTING = "batch"
 _WAY_OUT = "It was left as it is: move it away, or choose another folder."
@@ -91,6 +92,7 @@ class OwnStudy(Study):
             [step.name, step.version, revision("step", step.name), *map(own_presets, step.presets)]
             for step in steps
         ]
+        code += filter(None, (method_revisions(item.step, item.parameters) for item in items))
         files = {self._fingerprint(path) for item in items for path in item.files}
         return digest([code, sorted(files)])
 

@@ -1,7 +1,8 @@
 """The one family of errors for users' mistakes and bad files."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class WorkbenchError(Exception):
@@ -18,6 +19,17 @@ class UnsuitedError(InputError):
 
 class PluginError(InputError):
     """A plugin is missing, disabled or broken."""
+
+
+class ContractError(InputError):
+    """Code has made a result of the wrong shape, type or unit.
+
+    `function` is the one that returned it, if that is no longer running.
+    """
+
+    def __init__(self, message: str, function: Callable[..., Any] | None = None) -> None:
+        super().__init__(message)
+        self.function = function
 
 
 class FileError(WorkbenchError):

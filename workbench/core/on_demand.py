@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-Kind = Literal["step", "function", "record", "reader", "writer"]
-"""These go by command, by name in Python, by tag, by file name, and by `TYPE/file name`."""
+Kind = Literal["step", "function", "record", "reader", "writer", "method"]
+"""These go by command, name in Python, tag, file name, `TYPE/file name`, and method's name."""
 
 providers: list[Callable[[Kind, str], None]] = []
 
@@ -13,6 +13,14 @@ def request(kind: Kind, name: str) -> None:
     """Load the plugin that declares this, if any does. A `PluginError` says why it cannot."""
     for provide in providers:
         provide(kind, name)
+
+
+method_listers: list[Callable[[bool], dict[str, str]]] = []
+
+
+def methods(linear_only: bool) -> dict[str, str]:
+    """Return the titles of the usable plugins' inverse methods, by name. None is imported."""
+    return {name: title for each in method_listers for name, title in each(linear_only).items()}
 
 
 atlas_readers: list[Callable[[], Any]] = []

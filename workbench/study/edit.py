@@ -228,7 +228,7 @@ class Edit:
         """Bring up to date all `but` these, and but what needs a plugin that cannot be used."""
         waiting: dict[int, Item] = {}
         for item in self.graph.in_order:
-            lacking = item.number in self.graph.stale and not known_step(item.step)
+            lacking = item.number in self.graph.stale and lacks_plugin(item.step, item.parameters)
             if lacking or any(number in waiting for number in item.sources):
                 waiting[item.number] = item
         skipped = {*waiting, *(each.number for each in but)}
@@ -386,7 +386,7 @@ class Edit:
             created=now(),
             named=bool(old and old.named),
             fingerprints=fingerprints,
-            revision=plugin_revision(step.name, files_among(parameters)),
+            revision=plugin_revision(step.name, parameters, files_among(parameters)),
             release=RELEASE,
             supplied=supplied,
             chosen=bool(old and old.chosen),

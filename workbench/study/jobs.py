@@ -12,6 +12,7 @@ from typing import Any
 from workbench.core.errors import CancelledError, WorkbenchError
 from workbench.core.feedback import collecting_warnings, reporting_to
 from workbench.core.running.at_work import enlist
+from workbench.study.plugins.catalogue import plugin_fault
 
 logger = logging.getLogger(__name__)
 
@@ -60,14 +61,22 @@ class Job:
 
 
 def explain(error: Exception) -> str:
-    """Return the error as one line for the user, and send its traceback to the log."""
+    """Return the error as one line for the user, and send its traceback to the log.
+
+    A plugin's fault names its own file and line.
+    """
+    fault = plugin_fault(error)
     if isinstance(error, WorkbenchError):
         logger.info("Refused", exc_info=error)
-        return " ".join(str(error).splitlines())
+        where = f" This arose in the plugin {fault.plugin} ({fault.place})." if fault else ""
+        return " ".join(str(error).splitlines()) + where
     logger.error("Unexpected error", exc_info=error)
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use a shorter span or fewer channels."
     reason = " ".join(str(error).split())
+    if fault:
+        what = f"{type(error).__name__} in the plugin {fault.plugin} ({fault.place})"
+        return f"{what}: {reason.rstrip('.')}." if reason else f"{what}."
     return f"Unexpected {type(error).__name__}: {reason}. The log file has the details."
 
 

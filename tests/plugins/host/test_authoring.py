@@ -115,7 +115,7 @@ def test_the_simulated_noise_has_its_covariance():
 @pytest.mark.parametrize("name", [each.name for each in api.plugins() if each.origin == "bundled"])
 def test_the_bundled_plugins_keep_the_contract(name):
     testing.check_plugin(name)
-    assert listed(name).steps
+    assert listed(name).commands
 
 
 @pytest.mark.parametrize(

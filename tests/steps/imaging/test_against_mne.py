@@ -93,6 +93,31 @@ def test_each_method_and_orientation_equals_mne(data, evoked, files, kind, optio
         np.testing.assert_allclose(estimate.times, theirs.times, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("cortex", {"loose": 0.2}),
+        ("cortex", {"loose": 0}),
+        pytest.param("cortex", {"loose": 1}, marks=pytest.mark.slow),
+        pytest.param("lattice", {}, marks=pytest.mark.slow),
+        pytest.param("fixed", {"loose": 0}, marks=pytest.mark.slow),
+    ],
+)
+def test_eloreta_equals_mne(data, evoked, files, kind, options, note_figure):
+    path = files / f"{kind}-fwd.fif"
+    inverse = operator(data, evoked.info, path, depth=None, **options)
+    is_fixed, estimate = options.get("loose") == 0, ours(data, path, method="eloreta", **options)
+    theirs = apply_inverse(evoked, inverse, 1 / 9, "eLORETA", None if is_fixed else "vector").data
+    if is_fixed:
+        error = oracle.relative_error(estimate.read(), theirs)
+    else:
+        theirs = inverse["mri_head_t"]["trans"][:3, :3].T @ theirs
+        error = oracle.relative_error(estimate.activity.vectors(0, theirs.shape[2]), theirs)
+    note_figure(f"eLORETA against mne, {kind} {options}", error)
+    assert error < 1e-3
+    assert (estimate.method, estimate.signed, estimate.unit) == ("eLORETA", is_fixed, "Am")
+
+
 def test_the_vectors_are_mnes_in_the_mri_frame_whatever_the_files_frame(data, evoked, files):
     inverse = operator(data, evoked.info, files / "cortex-fwd.fif")
     theirs = apply_inverse(evoked, inverse, 1 / 25, "MNE", "vector").data

@@ -63,6 +63,21 @@ def test_mne_and_dspm_equal_mne(data, evoked, path, inputs, channels, note_figur
         assert ours.title == f"{name}, {CONDITION}, {'MEG and ' * (len(channels) - 1)}EEG"
 
 
+@pytest.mark.parametrize(
+    "channels", [["eeg"], pytest.param(["meg", "eeg"], marks=pytest.mark.slow)]
+)
+def test_eloreta_equals_mne(data, evoked, path, inputs, channels, note_figure):
+    picked, (averages, forward, noise) = evoked.copy().pick(channels), inputs
+    theirs = mne.read_forward_solution(path), mne.read_cov(data / COV)
+    inverse = make_inverse_operator(picked.info, *theirs)
+    ours = api.image(averages, forward, method="eloreta", noise=noise, channels=channels)
+    expected = apply_inverse(picked, inverse, 1 / 9, "eLORETA").data
+    note_figure(
+        f"eLORETA against mne, {channels}", error := oracle.relative_error(ours.read(), expected)
+    )
+    assert error < 1e-3
+
+
 @pytest.mark.parametrize("channels", [["eeg"], ["meg", "eeg"]])
 def test_a_lone_source_of_any_direction_is_found_exactly(inputs, channels):
     (averages, forward, noise), random = inputs, np.random.default_rng(0)

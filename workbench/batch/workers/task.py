@@ -4,6 +4,7 @@ import time
 import tomllib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from workbench import __version__
 from workbench.batch.folder import BatchFolder
@@ -23,6 +24,7 @@ from workbench.study.replay.recipe import Recipe
 from workbench.study.steps.step import find_step
 from workbench.study.storage.kept_digests import recall_digests
 from workbench.study.study import store_of
+from workbench.study.versions import method_revisions
 
 _MOST_QUESTIONS = 6
 _EDITED = "The study has been edited since the batch made it."
@@ -54,11 +56,12 @@ class Task:
 
 def methods_of(recipe: Recipe) -> dict[str, str]:
     """Return for each step a digest of its plugin's files and the site's presets it reads."""
-    steps = (find_step(each.command) for each in recipe.steps)
-    return {
-        step.name: digest([revision("step", step.name), *map(own_presets, step.presets)])
-        for step in steps
-    }
+    code: dict[str, list[Any]] = {}
+    for each in recipe.steps:
+        step = find_step(each.command)
+        own = [revision("step", step.name), *map(own_presets, step.presets)]
+        code.setdefault(step.name, own).extend(method_revisions(step.name, each.values))
+    return {name: digest(parts) for name, parts in code.items()}
 
 
 def _check_methods(task: Task, recipe: Recipe) -> None:

@@ -47,6 +47,7 @@ def _list(options: argparse.Namespace) -> int:
             "title": plugin.title,
             "location": plugin.location and str(plugin.location),
             "commands": [step.name for step in plugin.steps],
+            "methods": [method.name for method in plugin.methods],
             "error": plugin.error,
         }
         for plugin in plugins
@@ -57,7 +58,7 @@ def _list(options: argparse.Namespace) -> int:
     width = max((len(plugin.name) for plugin in plugins), default=0)
     for plugin, row in zip(plugins, rows, strict=True):
         print(f"{plugin.name:<{width}}  {plugin.origin:<9}  {row['state']:<8}  {plugin.title}")
-        if detail := plugin.error or ", ".join(step.name for step in plugin.steps):
+        if detail := plugin.error or ", ".join(plugin.commands):
             print(f"{'':<{width}}  {detail}")
     print(f"\nYour folder of plugins: {places.plugins_folder()}")
     return 0

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from workbench.core.errors import InputError
+from workbench.core.errors import ContractError
 
 _CHECKING = ContextVar("checking", default=True)
 # A head's points in mm or cm are beyond this many metres, and a fit that ran away is not.
@@ -28,7 +28,7 @@ def unchecked() -> Iterator[None]:
 def refuse(record: object, field: str, fault: str) -> None:
     """Raise an `InputError` that names the record's field and its `fault`."""
     if _CHECKING.get():
-        raise InputError(f"{type(record).__name__}.{field} {fault}")
+        raise ContractError(f"{type(record).__name__}.{field} {fault}")
 
 
 def check_shapes(record: object, sizes: Mapping[str, int] | None = None, /, **shapes: str) -> None:

@@ -169,7 +169,8 @@ class ChoiceField(Field):
         options: list[tuple[str, Any]] = (
             [(parameter.spec.blank, None)] if parameter.optional else []
         )
-        options += [(choice_title(each), each) for each in (*self._allowed, *parameter.choices)]
+        options += [(choice_title(each), each) for each in (*self._allowed, *parameter.own_choices)]
+        options += [(title, name) for name, title in parameter.plugged_choices.items()]
         options += [
             (graph.title(each), each.number)
             for each in graph.holding(*parameter.inputs)

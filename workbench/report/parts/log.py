@@ -10,7 +10,7 @@ from workbench.report.privacy import Privacy
 from workbench.study.graph import Item
 from workbench.study.provenance import NOT_RECORDED, versions_of
 from workbench.study.steps.parameter import Parameter
-from workbench.study.steps.step import known_step
+from workbench.study.steps.step import known_step, methods_in
 from workbench.study.versions import plugin_versions, running_versions
 
 _LIBRARIES = ("numpy", "scipy", "numba", "mne", "nibabel", "pydicom", "matplotlib", "typst")
@@ -123,7 +123,8 @@ def _computed_by(contents: Contents) -> list[Block]:
 def software(contents: Contents) -> list[Block]:
     """Return the blocks that say which versions computed the results, and which made the report."""
     own = running_versions(_LIBRARIES) | plugin_versions(
-        dict.fromkeys(e.step for e in contents.kept)
+        dict.fromkeys(e.step for e in contents.kept),
+        methods=[name for e in contents.kept for name in methods_in(e.step, e.parameters)],
     )
     made = [paragraph("This report was made by:"), facts(own) | {"columns": 3}]
     return [*_computed_by(contents), *made]

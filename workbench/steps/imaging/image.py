@@ -16,8 +16,14 @@ from workbench.core.data import (
 from workbench.core.data.estimate import SourceEstimate
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
+from workbench.core.imaging.declared import TITLES
 from workbench.core.imaging.mce.estimate import USUAL_PATTERNS
-from workbench.core.imaging.methods import Inverse, linear_estimate, sparse_estimate
+from workbench.core.imaging.methods import (
+    Inverse,
+    declared_estimate,
+    linear_estimate,
+    sparse_estimate,
+)
 from workbench.core.imaging.minimum_norm.operator import LinearMethod
 from workbench.core.imaging.priors.source_covariance import USUAL_LOOSE
 from workbench.core.imaging.priors.spatial import volume_prior
@@ -44,7 +50,8 @@ Method = Annotated[
     Literal["mne", "dspm", "sloreta", "loreta", "mce"],
     Param(
         "Minimum norm; the same in units of its noise (dspm) or standardised (sloreta); the "
-        "smoothest currents (loreta); or the sparsest (mce)."
+        "smoothest currents (loreta); the sparsest (mce); or a plugin's, such as eloreta.",
+        methods="all",
     ),
 ]
 Regularisation = Annotated[
@@ -115,7 +122,8 @@ def image(
         return sparse_estimate(given, singular_values, orientations, norm.snr)
     inverse = Inverse(**vars(norm)).with_prior(prior, forward.sources, prior_weight)
     is_guessed = is_full and options.noise == "auto" and (given.noise.trials is None or bool(trial))
-    return linear_estimate(given, method, inverse, regularisation, is_full, is_guessed)
+    estimated = linear_estimate if method in TITLES else declared_estimate
+    return estimated(given, method, inverse, regularisation, is_full, is_guessed)
 
 
 def _is_correlated(noise: Covariance, options: NoiseOptions) -> bool:

@@ -35,9 +35,9 @@ class ItsImage(NoiseOptions):
     condition: Annotated[
         str | None, Param("An average's condition.", suggest="condition", advanced=True)
     ] = None
-    method: Annotated[LinearMethod, Param("How an average is imaged.", advanced=True)] = (
-        USUAL_METHOD
-    )
+    method: Annotated[
+        LinearMethod, Param("How an average is imaged.", advanced=True, methods="linear")
+    ] = USUAL_METHOD
     noise: Annotated[
         Literal["auto", "fixed", "baseline"] | Covariance,
         Param("An average's noise.", advanced=True),
@@ -98,8 +98,8 @@ def resolution(
     estimate = options.estimate(estimate)
     if not isinstance(estimate.activity, LinearActivity):
         raise InputError(
-            f"{estimate.title} has no {kind} map: that needs an MNE, dSPM, sLORETA or LORETA "
-            "estimate as image made it. In place of an estimate's file, give the average and "
+            f"{estimate.title} has no {kind} map: that needs a linear estimate, such as MNE, dSPM "
+            "or sLORETA, as image made it. In place of an estimate's file, give the average and "
             "forward."
         )
     sources = estimate.sources

@@ -5,10 +5,12 @@ from types import ModuleType
 
 from workbench.core import on_demand
 from workbench.core.errors import unknown
+from workbench.core.imaging.declared import TITLES
 from workbench.core.record import RECORD_TYPES
 from workbench.io.formats import OWN_ENDINGS
 from workbench.study.plugins import finding
 from workbench.study.plugins.declaring import belongs
+from workbench.study.plugins.faults import Fault, fault_in
 from workbench.study.plugins.plugin import LOCK, Plugin
 from workbench.study.steps.step import STEPS
 
@@ -68,28 +70,35 @@ def _find_clashes(present: list[Plugin]) -> None:
     """The program has the first right to a name, then what is loaded, then the earlier plugin."""
     steps = OWN_COMMANDS | {name for name, each in STEPS.items() if belongs(each, "workbench")}
     tags = [tag for tag, kind in RECORD_TYPES.items() if belongs(kind, "workbench")]
-    owners = dict.fromkeys(_claims(steps, tags, OWN_ENDINGS), "the program")
+    owners = dict.fromkeys(_claims(steps, tags, OWN_ENDINGS, TITLES), "the program")
     disabled = finding.disabled()
     for plugin in sorted(present, key=lambda each: not each.loaded):
         outline, plugin.clash = plugin.outline, None
         steps = {step.name for step in outline.steps}
         claims = [f"The name {plugin.name}"]
         if plugin.name not in disabled and not plugin._obstacle():
-            claims += _claims(steps, outline.tags, outline.readers)
+            methods = {method.name for method in outline.methods}
+            claims += _claims(steps, outline.tags, outline.readers, methods)
         if taken := next((claim for claim in claims if claim in owners), None):
             plugin.clash = f"{taken} is taken by {owners[taken]}. Choose another."
         else:
             owners |= dict.fromkeys(claims, f"the {plugin.origin} plugin {plugin.name}")
 
 
-def _claims(steps: Iterable[str], tags: Iterable[str], endings: Iterable[str]) -> list[str]:
-    kinds = [("command", steps), ("tag", tags), ("ending", endings)]
+def _claims(
+    steps: Iterable[str], tags: Iterable[str], endings: Iterable[str], methods: Iterable[str]
+) -> list[str]:
+    kinds = [("command", steps), ("tag", tags), ("ending", endings), ("method", methods)]
     return [f"The {kind} {name}" for kind, names in kinds for name in sorted(names)]
 
 
 def _declares(plugin: Plugin, kind: on_demand.Kind, name: str) -> bool:
     outline = plugin.outline
+    if kind in ("step", "function", "method") and name.replace("-", "_") in outline.unparsed:
+        return True  # So that asking for it tells of the mistake, and of its line.
     match kind:
+        case "method":
+            return any(method.name == name for method in outline.methods)
         case "step":
             return any(step.name == name for step in outline.steps)
         case "function":
@@ -116,7 +125,20 @@ def _provide(kind: on_demand.Kind, name: str) -> None:
         plugin.load()
 
 
+def _method_titles(linear_only: bool) -> dict[str, str]:
+    offered = (
+        each for plugin in _present() if plugin.methods and plugin.usable for each in plugin.methods
+    )
+    return {each.name: each.title for each in offered if each.linear or not linear_only}
+
+
 on_demand.providers.append(_provide)
+on_demand.method_listers.append(_method_titles)
+
+
+def plugin_fault(error: BaseException) -> Fault | None:
+    """Return the plugin, and the file and line in it, that are to blame for an error."""
+    return fault_in(error, list(_known))
 
 
 def find_plugin(name: str) -> Plugin:

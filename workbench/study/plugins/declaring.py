@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+from workbench.core.imaging.declared import METHODS, DeclaredMethod
 from workbench.core.record import RECORD_TAGS, RECORD_TYPES
 from workbench.io import formats, writers
 from workbench.io.deidentify import free_text
@@ -73,14 +74,15 @@ def writer(
 
 
 def belongs(thing: object, package: str) -> bool:
-    """Return whether a function, a step or a type was defined in that package or module."""
+    """Return whether a function, a step, a method or a type is of that package or module."""
+    thing = thing.function if isinstance(thing, DeclaredMethod) else thing
     return f"{getattr(thing, '__module__', '')}.".startswith(f"{package}.")
 
 
 def withdraw(package: str) -> Callable[[], None]:
     """Unregister all that `package` has declared. Returns the function that registers it again."""
-    steps, types, readers = (
-        _taken(table, package) for table in (STEPS, RECORD_TYPES, formats.PLUGIN_READERS)
+    steps, methods, types, readers = (
+        _taken(table, package) for table in (STEPS, METHODS, RECORD_TYPES, formats.PLUGIN_READERS)
     )
     by_kind = {kind: _taken(table, package) for kind, table in list(writers.WRITERS.items())}
     for kind in [kind for kind in RECORD_TAGS if belongs(kind, package)]:
@@ -90,6 +92,7 @@ def withdraw(package: str) -> Callable[[], None]:
 
     def restore() -> None:
         STEPS.update(steps)
+        METHODS.update(methods)
         RECORD_TYPES.update(types)
         RECORD_TAGS.update({kind: tag for tag, kind in types.items()})
         formats.PLUGIN_READERS.update(readers)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-_DECLARES = re.compile(rb"@\s*[\w.]*\b(step|record|reader|writer)\s*\(")
+_DECLARES = re.compile(rb"@\s*[\w.]*\b(step|record|reader|writer|inverse_method)\s*\(")
+_FUNCTION = re.compile(rb"^def +([A-Za-z]\w*)", re.MULTILINE)
 _DEFINITIONS = ast.FunctionDef | ast.ClassDef
 
 
@@ -20,20 +21,31 @@ class StepOutline(NamedTuple):
     function: str
 
 
+class MethodOutline(NamedTuple):
+    """An inverse method as it is known before its plugin loads."""
+
+    name: str
+    title: str
+    linear: bool
+
+
 @dataclass
 class PluginOutline:
     """The declarations in a plugin's source.
 
-    `readers` are endings, and `writers` pairs of a type's name and an ending.
+    `readers` are endings, and `writers` pairs of a type's name and an ending. `unparsed` are
+    the functions of the files that have an `error`, any of which may be a step or a method.
     """
 
     title: str = ""
     api_version: object = None
     steps: list[StepOutline] = field(default_factory=list)
+    methods: list[MethodOutline] = field(default_factory=list)
     tags: list[str] = field(default_factory=list)
     readers: list[str] = field(default_factory=list)
     writers: list[tuple[str, str]] = field(default_factory=list)
     error: str | None = None
+    unparsed: list[str] = field(default_factory=list)
 
 
 def source_files(location: Path) -> list[Path]:
@@ -63,6 +75,7 @@ def read_outline(location: Path) -> PluginOutline:
             outline.error = f"{path.name} cannot be read: {error.strerror}."
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             outline.error = f"{type(error).__name__}: {error}."
+            outline.unparsed += [name.decode() for name in _FUNCTION.findall(source)]
         else:
             if path == files[0]:
                 _read_heading(module, outline)
@@ -95,6 +108,10 @@ def _read_decorators(definition: ast.FunctionDef | ast.ClassDef, outline: Plugin
                 outline.steps.append(
                     StepOutline(name, title, menu, " ".join(summary.split()), definition.name)
                 )
+            case "inverse_method":
+                name = _text(call, None, "name", definition.name.replace("_", "-"))
+                linear = _literal(_argument(call, None, "linear")) is not False
+                outline.methods.append(MethodOutline(name, _text(call, 0, "title", name), linear))
             case "record" if tag := _text(call, 0, "tag"):
                 outline.tags.append(tag)
             case "reader" if ending := _text(call, 0, "ending"):

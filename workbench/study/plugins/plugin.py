@@ -6,7 +6,6 @@ import logging
 import re
 import sys
 import threading
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import cache_from_source
@@ -18,9 +17,16 @@ from workbench.core.errors import PluginError
 from workbench.study.plugins import finding
 from workbench.study.plugins.data_files import data_digest
 from workbench.study.plugins.declaring import withdraw
-from workbench.study.plugins.outline import PluginOutline, StepOutline, read_outline, source_files
+from workbench.study.plugins.faults import last_line
+from workbench.study.plugins.outline import (
+    MethodOutline,
+    PluginOutline,
+    StepOutline,
+    read_outline,
+    source_files,
+)
 
-API_VERSION = "1.1"
+API_VERSION = "1.2"
 LOCK = threading.RLock()
 
 logger = logging.getLogger(__name__)
@@ -59,6 +65,17 @@ class Plugin:
     def steps(self) -> tuple[StepOutline, ...]:
         """The plugin's steps, each with its `name`, `title`, `menu` and `summary`."""
         return tuple(self.outline.steps)
+
+    @property
+    def methods(self) -> tuple[MethodOutline, ...]:
+        """The plugin's inverse methods, each with its `name` and `title`, and whether `linear`."""
+        return tuple(self.outline.methods)
+
+    @property
+    def commands(self) -> tuple[str, ...]:
+        """What it adds to the command line: its steps, and `image` with each of its methods."""
+        images = (f"image --method {each.name}" for each in self.methods)
+        return (*(step.name for step in self.steps), *images)
 
     @property
     def tags(self) -> tuple[str, ...]:
@@ -222,9 +239,7 @@ class Plugin:
     def _explained(self, error: BaseException) -> str:
         """One line, with the last place in the plugin's own code."""
         logger.error("The plugin %s failed to load", self.name, exc_info=error)
-        files = set(map(str, self._files()))
-        own = [each for each in traceback.extract_tb(error.__traceback__) if each.filename in files]
-        where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+        where = f" ({fault.place})" if (fault := last_line(error, [self._found])) else ""
         if isinstance(error, SyntaxError):
             where = ""  # Its own text has the place.
         return f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.')}{where}."

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.core.errors import InputError, listing
+from workbench.core.on_demand import request
 from workbench.study.plugins.catalogue import plugins
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import STEPS, Step
@@ -75,6 +76,8 @@ def plain_value(parameter: Parameter, value: Any, steps: Collection[str]) -> Any
             unit = f" ({parameter.spec.unit})" if parameter.spec.unit else ""
             raise InputError(f"{parameter.name} takes {wanted}{unit}, not {shown(each)}.")
         if parameter.choices and each not in parameter.choices:
+            if method := parameter.method_in(each):
+                request("method", method)  # It says so if that is a disabled or broken plugin's.
             raise misspelt(f"choice of {parameter.name}", str(each), parameter.choices)
     return parameter.checked(value)
 

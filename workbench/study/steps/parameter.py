@@ -10,6 +10,8 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from workbench.core.errors import InputError
+from workbench.core.imaging.declared import plugged_titles
+from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TAGS
 
 REQUIRED = inspect.Parameter.empty
@@ -48,6 +50,9 @@ class Param:
 
     A study supplies the inputs that a call leaves out; `supplied` can tell from the arguments
     given that this one is not wanted. An input may be `anyones`: another person's, too.
+
+    With `methods`, a `Literal` also takes the names of plugins' inverse methods: "all", or the
+    "linear" ones.
     """
 
     help: str = ""
@@ -66,6 +71,7 @@ class Param:
     formerly: Callable[[Mapping[str, Any]], Any] | None = None
     supplied: Callable[[Mapping[str, Any]], bool] | None = None
     anyones: bool = False
+    methods: Literal["all", "linear"] | None = None
 
     def __repr__(self) -> str:
         """Only the meaning and the unit, so that a step's signature can be read."""
@@ -84,7 +90,7 @@ class Parameter:
     spec: Param
     inputs: tuple[type, ...]
     plain: type | None
-    choices: tuple[str, ...]
+    own_choices: tuple[str, ...]
     count: int | None
     optional: bool
 
@@ -112,6 +118,20 @@ class Parameter:
                 "Use bool, int, float, str, Path, Literal, a result type, or a tuple or Sequence."
             )
         return cls(name, default, spec, inputs, plain, choices, count, optional)
+
+    @property
+    def plugged_choices(self) -> dict[str, str]:
+        """The titles of the choices that plugins add, by name."""
+        return plugged_titles(self.spec.methods == "linear") if self.spec.methods else {}
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return (*self.own_choices, *self.plugged_choices)
+
+    def method_in(self, value: object) -> str | None:
+        """Return `value` if it would be the name of a plugin's inverse method."""
+        is_plugged = self.spec.methods and isinstance(value, str) and value not in self.own_choices
+        return str(value) if is_plugged else None
 
     @property
     def label(self) -> str:
@@ -151,14 +171,14 @@ class Parameter:
 
     def is_file_input(self, value: object) -> bool:
         """Return whether `value` names a file that holds this parameter's input."""
-        is_name = isinstance(value, os.PathLike | str) and value not in self.choices
+        is_name = isinstance(value, os.PathLike | str) and value not in self.own_choices
         return bool(self.inputs) and is_name
 
     @cached_property
     def _validator(self) -> Any:
         from pydantic import ConfigDict, Field, TypeAdapter
 
-        member: Any = Literal[self.choices] if self.choices else self.plain
+        member: Any = Literal[self.own_choices] if self.own_choices else self.plain
         if self.plain in (int, float):
             member = Annotated[member, Field(ge=self.spec.minimum, le=self.spec.maximum)]
         config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
@@ -188,6 +208,8 @@ class Parameter:
         if self.plain is None or type(value) in RECORD_TAGS:
             wanted = " or ".join(kind.__name__.lower() for kind in self.inputs) or "a plain value"
             raise InputError(f"{self.name} takes {wanted}, not {type(value).__name__.lower()}.")
+        if method := self.method_in(value):
+            return self._checked_method(method)
         from pydantic import ValidationError
 
         try:
@@ -199,6 +221,15 @@ class Parameter:
             limit = f"{self.largest:,.0f} {self.spec.unit}".strip()
             raise InputError(f"{self.name} is past the limit of ±{limit}. Check its unit.")
         return checked
+
+    def _checked_method(self, name: str) -> str:
+        if name not in self.plugged_choices:
+            request("method", name)  # It says so if a plugin has it, and cannot be used.
+            *others, last = map(repr, self.choices)
+            raise InputError(
+                f"{self.name} cannot be {name!r}: it should be {', '.join(others)} or {last}."
+            )
+        return name
 
 
 def _alternatives(annotation: Any) -> list[Any]:

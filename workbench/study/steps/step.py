@@ -11,7 +11,8 @@ from typing import Any, Generic, TypeVar, get_type_hints
 from workbench.core.cleaning.origin import suited, with_origin
 from workbench.core.data import Averages, Events, Evoked, Recording, Spikes
 from workbench.core.data.magnitudes import unit_fault
-from workbench.core.errors import InputError, PluginError, unknown
+from workbench.core.errors import ContractError, InputError, PluginError, unknown
+from workbench.core.imaging.declared import find_method
 from workbench.core.on_demand import request
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
@@ -164,7 +165,7 @@ class Step(Generic[R]):
 def _check_units(step: Step[Any], result: object, arguments: Mapping[str, Any]) -> None:
     # Inputs of made-up sizes give results of such sizes, by no fault of the step's.
     if (fault := unit_fault(result)) and not unit_fault(dict(arguments)):
-        raise InputError(f"The step {step.name} returned {fault}.")
+        raise ContractError(f"The step {step.name} returned {fault}.", step.function)
 
 
 def suited_arguments(step: Step[Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -266,6 +267,26 @@ def known_step(name: str) -> Step[Any] | None:
         with suppress(PluginError):
             request("step", name)
     return STEPS.get(name)
+
+
+def methods_in(step: str, arguments: Mapping[str, Any]) -> list[str]:
+    """Return the names of the plugins' inverse methods among a step's arguments."""
+    parameters = STEPS[step].parameters.values() if step in STEPS else ()
+    given = (each for each in parameters if each.spec.methods and each.name in arguments)
+    names = (e.method_in(value) for e in given for value in e.members(arguments[e.name]))
+    return list(filter(None, names))
+
+
+def lacks_plugin(step: str, arguments: Mapping[str, Any]) -> bool:
+    """Return whether the step, or its inverse method, is of a plugin that cannot be used."""
+    if not known_step(step):
+        return True
+    try:
+        for name in methods_in(step, arguments):
+            find_method(name)
+    except InputError:
+        return True
+    return False
 
 
 def place_of(name: str) -> int:

@@ -12,7 +12,7 @@ from workbench.core.errors import StudyError, unknown
 from workbench.core.feedback import stage, tracked
 from workbench.io.files.study_folders import DATABASE
 from workbench.study.graph import RELEASE, Graph, Item
-from workbench.study.steps.step import known_step
+from workbench.study.steps.step import known_step, lacks_plugin
 from workbench.study.storage.codec import arrays_named
 from workbench.study.storage.connection import parsed
 from workbench.study.storage.database import lacks_room
@@ -112,7 +112,7 @@ class _Holdings:
 def _obstacle(graph: Graph, item: Item, present: set[Link], stored: _Stored) -> str:
     """Why running the item's own step again would not give its result."""
     step = known_step(item.step)
-    if step is None:
+    if step is None or lacks_plugin(item.step, item.parameters):
         return f"the plugin of {item.step} is missing"
     if step.version != item.version:
         return f"made by another version of {item.step}"

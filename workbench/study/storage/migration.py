@@ -191,8 +191,13 @@ class _Upgrade:
     def _with_wholes(self, item: Item) -> Item:
         if self._is_first and item.revision:
             with suppress(PluginError):  # From here on, a change of the plugin's data counts.
-                if plugin_revision(item.step, item.files, with_data=False) == item.revision:
-                    item = replace(item, revision=plugin_revision(item.step, item.files))
+                if (
+                    plugin_revision(item.step, item.parameters, item.files, with_data=False)
+                    == item.revision
+                ):
+                    item = replace(
+                        item, revision=plugin_revision(item.step, item.parameters, item.files)
+                    )
         wholes = tuple(self._wholes.get(link, link[1]) for link in links_of(item))
         return replace(item, fingerprints=wholes) if wholes else item
 

@@ -22,12 +22,12 @@ from workbench.io.recordings import FileSource
 from workbench.study.graph import RELEASE, Graph, Item, files_among
 from workbench.study.plugins.catalogue import revision
 from workbench.study.plugins.plugin import Plugin
-from workbench.study.steps.step import STEPS, Step
+from workbench.study.steps.step import STEPS, Step, methods_in
 from workbench.study.storage.codec import ClearedError, DamagedError, anchored, arrays_named
 from workbench.study.storage.mixed_files import is_doubtful, with_doubt_of
 from workbench.study.storage.store import Store
+from workbench.study.versions import method_revisions, plugin_versions, running_versions
 from workbench.study.versions import plugin_revision as plugin_revision
-from workbench.study.versions import plugin_versions, running_versions
 
 _KEPT_IN_MEMORY = 64
 _READ_AHEAD = 500_000_000
@@ -124,11 +124,11 @@ class Results:
         key = _key(step, parameters, input_keys, input_steps, fingerprints)
         files = files_among(parameters)
         if files:
-            return self._computed(key, step, compute, input_steps, files, fingerprints)
+            return self._computed(key, step, parameters, compute, input_steps, files, fingerprints)
         with self._turn_at(key):
             with suppress(DamagedError):
                 return key, self.load(key)
-            return self._computed(key, step, compute, input_steps, (), ())
+            return self._computed(key, step, parameters, compute, input_steps, (), ())
 
     @contextmanager
     def _turn_at(self, key: str) -> Iterator[None]:
@@ -146,12 +146,14 @@ class Results:
         self,
         key: str,
         step: Step[Any],
+        parameters: Mapping[str, Any],
         compute: Callable[[], Any],
         input_steps: Sequence[str],
         files: Sequence[Path],
         fingerprints: Sequence[str],
     ) -> tuple[str, Outcome]:
-        versions = running_versions() | plugin_versions([step.name, *input_steps], files)
+        methods = methods_in(step.name, parameters)
+        versions = running_versions() | plugin_versions([step.name, *input_steps], files, methods)
         with collecting_warnings() as warnings:
             result = compute()
         self._check_unchanged(files, fingerprints)
@@ -218,10 +220,14 @@ def why_outdated(item: Item) -> str:
 
 
 def _has_revision(item: Item) -> bool:
-    if plugin_revision(item.step, item.files) in ("", item.revision):
+    if plugin_revision(item.step, item.parameters, item.files) in ("", item.revision):
         return True
     is_old = item.release < RELEASE
-    return is_old and plugin_revision(item.step, item.files, with_data=False) == item.revision
+    return (
+        is_old
+        and plugin_revision(item.step, item.parameters, item.files, with_data=False)
+        == item.revision
+    )
 
 
 def would_repeat(step: Step[Any], graph: Graph, item: Item, warnings: Sequence[str]) -> bool:
@@ -253,8 +259,8 @@ def _key(
     input_steps: Sequence[str],
     fingerprints: Sequence[str],
 ) -> str:
-    """A plugin's files count too: those of the step, of a file's reader, and of the steps that
-    made the inputs, since an input such as a conductor brings code with it."""
+    """A plugin's files count too: those of the step, its inverse method, a file's reader, and the
+    steps that made the inputs, since an input such as a conductor brings code with it."""
 
     def reader(path: Path) -> list[str]:
         return [revision("reader", path.name)] if plugin_reader(path) else []
@@ -267,6 +273,7 @@ def _key(
         _counted(step, parameters),
         input_keys,
         *code,
+        *method_revisions(step.name, parameters),
         *site,
         *fingerprints,
     ]

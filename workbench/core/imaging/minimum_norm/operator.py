@@ -1,12 +1,13 @@
 """The linear estimates: minimum norm, dSPM, sLORETA and LORETA."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from workbench.core.data import Array, Evoked, Recording, SourceSpace
 from workbench.core.errors import InputError
 from workbench.core.feedback import progress, stage
+from workbench.core.imaging.declared import InverseModel, find_method, loose_in_effect
 from workbench.core.imaging.priors.source_covariance import settled_loose, source_prior
 from workbench.core.imaging.problem import ImagingProblem, evening, white_data
 from workbench.core.record import record
@@ -23,7 +24,8 @@ class LinearOperator:
 
     k is 3, along the MRI frame's axes, or 1, along the normals; the precision is single. `scale`
     (sources,) is the noise normalisation: it takes moments to the `method`'s values, and is 1 for
-    mne and loreta. `freedom` is the effective number of field patterns that the estimate fits.
+    mne and loreta. `freedom` is the effective number of field patterns that the estimate fits, or 0
+    if that is not known.
 
     For sloreta with EEG, the kernel also evens out each source's three directions.
     """
@@ -110,7 +112,7 @@ class Decomposition:
     def __init__(
         self,
         problem: ImagingProblem,
-        method: LinearMethod = "dspm",
+        method: str = "dspm",
         depth: float = 0.8,
         loose: float | None = None,
         weights: Array | None = None,
@@ -182,9 +184,20 @@ class Decomposition:
         return LinearOperator(problem, kernel, scale, self._method, snr, self._loose, freedom)
 
 
+def declared_operator(model: InverseModel, method: str, snr: float) -> LinearOperator:
+    """Return the operator of a plugin's method."""
+    if not (declared := find_method(method)).linear:
+        raise InputError(f"{declared.title} is not linear, and so has no operator.")
+    kernel = declared.solve(model)
+    # The scale keeps a kernel of any size, and its values' squares, within single precision.
+    size = float(np.abs(kernel).max()) if declared.unit == "" and kernel.any() else 1.0
+    single, scale = (kernel / size).astype(np.float32), np.full(len(kernel), size)
+    return LinearOperator(model.problem, single, scale, method, snr, loose_in_effect(model), 0.0)
+
+
 def linear_operator(
     problem: ImagingProblem,
-    method: LinearMethod = "dspm",
+    method: str = "dspm",
     snr: float = 3.0,
     depth: float = 0.8,
     loose: float | None = None,
@@ -192,10 +205,15 @@ def linear_operator(
 ) -> LinearOperator:
     """Build the operator that takes the problem's white data to a minimum-norm estimate.
 
+    `method` is mne, dspm, sloreta, loreta or a plugin's linear method.
     `snr` is an amplitude ratio, `depth` the exponent of the depth weighting, and `loose` the
     relative variance across the normals: 0 is fixed, 1 free, and None 0.2 on a cortex, else free.
     `weights` (sources,) multiply the source variances. Returns the kernel with its normalisation.
     """
+    if method == "mce":
+        raise InputError("MCE is not linear, and so has no operator.")
+    if method not in get_args(LinearMethod):
+        return declared_operator(InverseModel(problem, snr, depth, loose, weights), method, snr)
     with stage(0, 0.6):
         decomposition = Decomposition(problem, method, depth, loose, weights)
     with stage(0.6, 1):

@@ -16,7 +16,7 @@ from workbench.core.data.modalities import (
     with_modality,
 )
 from workbench.core.errors import StudyError
-from workbench.core.imaging.methods import TITLES
+from workbench.core.imaging.declared import method_titles
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.preparing import switched_channels
 from workbench.gui.desk.workers import Then
@@ -135,7 +135,7 @@ def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
 def fill_comparisons(desk: Desk, active: Item, menu: QMenu) -> None:
     shown = items_in_view(desk)
     beside, settings = partial(show_beside, desk, shown), settings_of(desk, active)
-    for method, title in TITLES.items() if settings else ():
+    for method, title in method_titles().items() if settings else ():
         if method != settings["method"]:
             entry(menu, f"Add {title}", partial(counterpart, desk, active, beside, method=method))
     for name in conditions_of(desk, active):

@@ -11,9 +11,9 @@ from workbench.core.anatomy.cortex.sheets import spreads_of
 from workbench.core.data import Array, Regions, SourceEstimate, SourceMap, Waveforms
 from workbench.core.data.modalities import Modality
 from workbench.core.errors import InputError
+from workbench.core.imaging.declared import method_titles
 from workbench.core.imaging.estimates.arithmetic import as_estimate
 from workbench.core.imaging.estimates.geometry import check_positions
-from workbench.core.imaging.methods import TITLES
 from workbench.core.imaging.regions.making import regions_on
 from workbench.core.imaging.regions.waveforms import MODE_TITLES, chosen_mode, waveforms_of
 from workbench.gui.desk.desk import Desk
@@ -172,7 +172,7 @@ class SourcesPanel(Panel):
     def refresh(self) -> None:
         desk, item = self.desk, self._active_item()
         settings, result = choosing.settings_of(desk, item), desk.result(item)
-        methods = [(title, name) for name, title in TITLES.items()] if settings else []
+        methods = [(title, name) for name, title in method_titles().items()] if settings else []
         self.methods.offer(methods, settings.get("method")).setEnabled(bool(methods))
         names = choosing.conditions_of(desk, item)
         self.conditions.offer(((k, k) for k in names), getattr(result, "condition", ""))

@@ -51,7 +51,7 @@ class PluginManager(QDialog):
 
     def _show(self, place: int) -> None:
         self._row, plugin = place, self._plugins[place]
-        commands = ", ".join(step.name for step in plugin.steps) or "none"
+        commands = ", ".join(plugin.commands) or "none"
         self.about.setText(f"{plugin.location or plugin.module_name}\nCommands: {commands}")
         self.error.say(plugin.error or "")
         self.switch.setText("Disable" if plugin.enabled else "Enable")
