@@ -189,5 +189,5 @@ def test_part_of_an_average_leaves_the_errors_of_the_whole_behind(averages):
     part = replace(whole, data=whole.data[:, :3])
     assert whole.standard_error is not None
     assert (part.standard_error, part.plus_minus) == (None, None)
-    with pytest.raises(InputError, match="Transpose"):
+    with pytest.raises(api.InputError, match="Transpose"):
         replace(whole, standard_error=whole.data.T)
