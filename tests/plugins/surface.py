@@ -11,6 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, get_origin, get_type_hints
 
+from PySide6.QtCore import Signal
+
 from workbench import api
 from workbench.api import gui, testing
 from workbench.core.record import RECORD_TYPES
@@ -99,6 +101,13 @@ def _is_shipped(thing, modules):
     return f"{thing.__module__}.".startswith(tuple(f"{each}." for each in modules))
 
 
+def _attributes(kind):
+    """A view's declared attributes and its signals, which are promised like its methods."""
+    signals = [name for name, each in vars(kind).items() if isinstance(each, Signal)]
+    signals = ["changed"] if kind is gui.Desk else signals  # Its others are the window's own.
+    return [name for name in (*inspect.get_annotations(kind), *signals) if name[0] != "_"]
+
+
 def names():
     """One line for each name, parameter, member, command, tag and stored field."""
     found = set()
@@ -112,6 +121,8 @@ def names():
             if isinstance(thing, type):
                 for member, definition in members(thing).items():
                     add(f"{prefix}.{name}.{member}", definition)
+                if module is gui:
+                    found.update(f"{prefix}.{name}.{each}" for each in _attributes(thing))
                 if issubclass(thing, Enum):
                     found.update(f"{prefix}.{name}.{each.name}" for each in thing)
     bundled = [plugin for plugin in api.plugins() if plugin.origin == "bundled"]

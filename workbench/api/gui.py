@@ -1,5 +1,6 @@
 """All that a plugin's views may import, beside `workbench.api`, PySide6 and pyqtgraph."""
 
+from workbench.gui.desk.cursor import Cursor
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.preparing import forward_maker
 from workbench.gui.desk.workers import Worker
@@ -19,8 +20,10 @@ from workbench.gui.toolkit.widgets import (
     tooltip,
 )
 from workbench.gui.views.colours import ColourBar
+from workbench.gui.views.cortex.plain import Cortex
 from workbench.gui.views.export import Exporter
 from workbench.gui.views.maps.channel_map import ChannelMap
+from workbench.gui.views.matrix import Matrix
 from workbench.gui.views.plot import Plot
 from workbench.gui.views.table import Heading, Table
 from workbench.gui.views.waveforms.butterfly import Butterfly, Pane
@@ -31,9 +34,12 @@ __all__ = [
     "ChannelMap",
     "Choice",
     "ColourBar",
+    "Cortex",
+    "Cursor",
     "Desk",
     "Exporter",
     "Heading",
+    "Matrix",
     "Page",
     "Pane",
     "Plot",

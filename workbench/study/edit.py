@@ -34,7 +34,7 @@ from workbench.study.patient.supplying import (
 )
 from workbench.study.plugins.catalogue import declarer
 from workbench.study.steps.parameter import Parameter
-from workbench.study.steps.step import Place, Step, find_step, known_step, place_of
+from workbench.study.steps.step import Place, Step, find_step, known_step, lacks_plugin, place_of
 from workbench.study.storage.results import Results, plugin_revision
 from workbench.study.storage.store import author, now
 

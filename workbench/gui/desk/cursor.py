@@ -10,36 +10,47 @@ from workbench.core.data.modalities import usual_kinds, without_common_mode
 
 
 class Cursor(QObject):
-    """`latency` is the time in an average and `moment` the time in the recording, both in seconds.
+    """What the user points at. All views share it, as `Desk.cursor`.
 
+    `latency` is the time in an average and `moment` the time in the recording, both in seconds.
     `channels` are the terms of a channel selection; none means all. `point` is a place in the MRI
     frame of the head on which it was last set, and `to_mni` that head's transform, if known.
-    `frequency` is in Hz.
+    `frequency` is in Hz. The signal `selected` tells of other channels, and `moved` of the rest.
     """
 
     moved = Signal()
     selected = Signal()
+
+    latency: float
+    moment: float
+    frequency: float
+    point: Array | None
+    to_mni: Transform | None
+    channels: tuple[str, ...]
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.latency = 0.0
         self.moment = 0.0
         self.frequency = 10.0
-        self.point: Array | None = None
-        self.to_mni: Transform | None = None
-        self.channels: tuple[str, ...] = ()
+        self.point = None
+        self.to_mni = None
+        self.channels = ()
 
     def set_latency(self, seconds: float) -> None:
+        """Move to a time in the average, in every view."""
         if seconds != self.latency:
             self.latency = float(seconds)
             self.moved.emit()
 
     def set_moment(self, seconds: float) -> None:
+        """Move to a time in the recording, in every view."""
         if seconds != self.moment:
             self.moment = float(seconds)
             self.moved.emit()
 
     def set_frequency(self, hertz: float) -> None:
+        """Move to a frequency, in every view."""
         if hertz != self.frequency:
             self.frequency = float(hertz)
             self.moved.emit()
@@ -57,6 +68,7 @@ class Cursor(QObject):
         return there.then(here.inverse()).move(self.point, "mri")
 
     def select(self, terms: Iterable[str]) -> None:
+        """Select channels, by their names or by terms such as "grad"."""
         terms = tuple(terms)
         if terms != self.channels:
             self.channels = terms

@@ -73,6 +73,8 @@ class Desk(QObject):
     plugins_changed = Signal()
     _previewed = Signal(object, object, object)
 
+    cursor: Cursor
+
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.study: api.Study | None = None

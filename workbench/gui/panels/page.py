@@ -12,11 +12,13 @@ class Page(QWidget):
     """A view of one result of the types in `shows`. Its `inspector` stands beside the form."""
 
     shows: ClassVar[tuple[type, ...]]
+    desk: Desk
+    inspector: QWidget | None
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self.desk = desk
-        self.inspector: QWidget | None = None
+        self.inspector = None
 
     @classmethod
     def subject(cls, desk: Desk) -> Item | None:

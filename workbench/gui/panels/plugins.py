@@ -10,6 +10,7 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
 from workbench.gui.toolkit.widgets import Notice, column
+from workbench.gui.views.cortex.plain import Cortex
 from workbench.gui.views.table import Heading, Table
 from workbench.report.facts import facts
 from workbench.report.terminal.summary import fact_texts
@@ -73,6 +74,11 @@ class PluginsPanel(PagedPanel):
 
     def follow_cursor(self) -> None:
         self._contained(super().follow_cursor)
+
+    def release(self) -> None:
+        super().release()
+        for cortex in self.findChildren(Cortex):  # So that no page has to think of it.
+            cortex.scene.release()
 
     def _contained(self, show: Callable[[], None]) -> None:
         try:

@@ -1,9 +1,11 @@
 """A pyqtgraph plot in the theme's colours, for what needs free zooming or logarithmic axes."""
 
 import html
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QColor, QPainter
 
 from workbench.core.data import Array
@@ -24,7 +26,12 @@ class _PlainAxis(pg.AxisItem):
 
 
 class Plot(pg.PlotWidget):
-    """A plot of curves, dots or bars. Call `begin`, then add them; what was added is exported."""
+    """A plot of curves, dots or bars. Call `begin`, then add them; what was added is exported.
+
+    A click gives `clicked`, its x and y in the units of the axes.
+    """
+
+    clicked = Signal(float, float)
 
     def __init__(self, name: str) -> None:
         super().__init__(
@@ -35,12 +42,15 @@ class Plot(pg.PlotWidget):
         self._titles = "", ""
         self._legend = self.addLegend(offset=(-4, 2), verSpacing=-6)
         self.setMinimumSize(180, 110)
+        self._cursor_line: pg.InfiniteLine | None = None
+        self.scene().sigMouseClicked.connect(self._tell_click)
 
     def begin(
         self, x: str, y: str, title: str = "", log_y: bool = False, log_x: bool = False
     ) -> None:
         """Clear the plot, and set its title, and the titles and scales of its axes."""
         self.clear()
+        self._cursor_line = None
         self.series, self._titles = {}, (x, y)
         self.setBackground(theme.colour("base"))
         ink, size = theme.colour("muted"), f"{small_font(self).pointSizeF():.0f}pt"
@@ -57,9 +67,13 @@ class Plot(pg.PlotWidget):
         self.enableAutoRange()
 
     def add_curve(
-        self, name: str, x: Array, y: Array, colour: QColor, in_legend: bool = True
+        self, name: str, x: Array, y: Array, colour: QColor | None = None, in_legend: bool = True
     ) -> None:
-        """Add a line through the points `x`, `y`. It breaks where a value is not finite."""
+        """Add a line through the points `x`, `y`. It breaks where a value is not finite.
+
+        Without a `colour`, it takes the theme's next.
+        """
+        colour = colour or theme.series(len(self.series))
         self.series[name] = x, y
         self.plot(
             x,
@@ -70,13 +84,17 @@ class Plot(pg.PlotWidget):
             connect="finite",
         )
 
-    def add_dots(self, name: str, x: Array, y: Array, colour: QColor) -> None:
+    def add_dots(self, name: str, x: Array, y: Array, colour: QColor | None = None) -> None:
         """Add a dot at each of the points `x`, `y`."""
+        colour = colour or theme.series(len(self.series))
         self.series[name] = x, y
         self.plot(x, y, pen=None, symbol="o", symbolSize=7, symbolBrush=colour, symbolPen=None)
 
-    def add_bars(self, labels: list[str], heights: Array, colours: list[QColor]) -> None:
+    def add_bars(
+        self, labels: list[str], heights: Array, colours: list[QColor] | None = None
+    ) -> None:
         """Add a bar for each of the `labels`."""
+        colours = colours or [theme.series(0)] * len(labels)
         self.series[""] = np.array(labels), heights
         self.addItem(
             pg.BarGraphItem(
@@ -84,6 +102,25 @@ class Plot(pg.PlotWidget):
             )
         )
         self.getAxis("bottom").setTicks([list(enumerate(labels))[:: len(labels) // 8 + 1]])
+
+    def show_cursor(self, x: float | None) -> None:
+        """Draw the cursor's upright line at `x`; None takes it away. Figures leave it out."""
+        if self._cursor_line is None:
+            self._cursor_line = pg.InfiniteLine(pen=pg.mkPen(theme.colour("cursor")))
+            self.addItem(self._cursor_line, ignoreBounds=True)
+        is_log = self.getAxis("bottom").logMode
+        self._cursor_line.setVisible(x is not None and (x > 0 or not is_log))
+        if x is not None and self._cursor_line.isVisible():
+            self._cursor_line.setValue(float(np.log10(x) if is_log else x))
+
+    def _tell_click(self, event: Any) -> None:
+        box = self.getViewBox()
+        is_inside = box.sceneBoundingRect().contains(event.scenePos())
+        if is_inside and event.button() == Qt.MouseButton.LeftButton:
+            place = zip(
+                box.mapSceneToView(event.scenePos()).toTuple(), ("bottom", "left"), strict=True
+            )
+            self.clicked.emit(*(10**at if self.getAxis(side).logMode else at for at, side in place))
 
     def _draw(self, painter: QPainter) -> None:
         self.render(painter)

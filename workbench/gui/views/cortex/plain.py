@@ -1,0 +1,97 @@
+"""One map on the cortex, with little to set: the view that plugins get."""
+
+import numpy as np
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QWidget
+
+from workbench.core.data import Array, SourceMap, SourceSpace
+from workbench.core.data.activity_colours import usual_limits
+from workbench.core.errors import ContractError
+from workbench.core.imaging.estimates.geometry import has_mesh
+from workbench.gui.toolkit.widgets import Choice, column, label, toolbar
+from workbench.gui.views.cortex.colour_scale import ColourScale
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
+from workbench.gui.views.export import Numbers
+
+_SURFACES = [("Inflated", "inflated"), ("White", "white"), ("Pial", "pial")]
+_NO_CORTEX = "These sources are not on a cortex. Choose a forward model of the kind cortex."
+
+
+class Cortex(QWidget):
+    """A value for each source on the 3D cortex, with a colour key and a choice of views.
+
+    A click gives `picked`, the source's row.
+    """
+
+    picked = Signal(int)
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.scene = scene = CortexScene(name, self._numbers)
+        self.exporter = scene.exporter
+        self._shown: SourceMap | None = None
+        self._is_faced = False
+        self._sides = Choice("Look from", scene.look, 9).offer((k, k) for k in CORTEX_VIEWS)
+        surfaces = Choice("The surface", scene.set_surface, 7).offer(_SURFACES)
+        self._bar, self._caveat = toolbar(self._sides, surfaces), label("", "muted", wrap=True)
+        self._caveat.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        scene.picked.connect(lambda _pane, row: self.picked.emit(row))
+        layout = column(self._bar, scene, self._caveat, gap=0)
+        layout.setStretchFactor(scene, 1)
+        self.setLayout(layout)
+
+    def show_values(
+        self,
+        sources: SourceSpace,
+        values: Array,
+        title: str = "",
+        unit: str = "",
+        limits: tuple[float, float] | None = None,
+    ) -> None:
+        """Colour the `sources` by their `values` (sources,): red if positive, and blue if negative.
+
+        `limits` are the magnitudes at which colour begins and at which it is brightest. By default
+        the strongest sources are coloured. A source that is 0 or NaN stays grey.
+        """
+        shown = SourceMap(sources, np.asarray(values, float), title, unit)
+        if limits and not 0 <= limits[0] <= limits[1]:
+            raise ContractError(f"The cortex's limits are two rising magnitudes, not {limits}.")
+        is_cortical = has_mesh(sources)
+        for part in (self.scene, self._bar):
+            part.setVisible(is_cortical)
+        self._caveat.setText((sources.anatomy.caveat or "") if is_cortical else _NO_CORTEX)
+        self._caveat.setVisible(bool(self._caveat.text()))
+        self._shown = shown if is_cortical else None
+        if not is_cortical:
+            return
+        sizes = np.nan_to_num(np.abs(shown.values), posinf=0)
+        scale = ColourScale(*(limits or usual_limits(sizes)), bool((shown.values < 0).any()))
+        self.scene.set_panes([(sources, title)])
+        self.scene.set_values(0, shown.values, scale, unit)
+        if not self._is_faced:
+            self.look("Right" if sources.positions[sizes.argmax(), 0] > 0 else "Left")
+
+    def look(self, view: str) -> None:
+        """Turn to a view by its name in the list above the cortex, such as "Left" or "Top"."""
+        if view not in CORTEX_VIEWS:
+            raise ContractError(f"The cortex has no view {view!r}: {', '.join(CORTEX_VIEWS)}.")
+        self._is_faced = True
+        self._sides.choose(view)
+        self.scene.look(view)
+
+    def mark(self, row: int | None) -> None:
+        """Put a marker on one source of those shown; None takes it away."""
+        if self._shown is not None:
+            self.scene.set_marker(0, row)
+
+    def outline(self, rows: Array | None) -> None:
+        """Draw a line around some of the sources shown, such as a region's; None takes it away."""
+        if self._shown is not None:
+            self.scene.set_outline(0, rows)
+
+    def _numbers(self) -> Numbers:
+        titles = ["source", "MRI x (mm)", "MRI y (mm)", "MRI z (mm)", "value", "unit"]
+        if (shown := self._shown) is None:
+            return titles, []
+        pairs = zip((shown.sources.positions * 1e3).tolist(), shown.values.tolist(), strict=True)
+        return titles, [[row, *xyz, value, shown.unit] for row, (xyz, value) in enumerate(pairs)]
