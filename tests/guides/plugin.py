@@ -9,6 +9,7 @@ from unittest import mock
 import numpy as np
 
 from tests.guides.counting import CountingUser
+from tests.support.plugins import example, put
 from workbench import api
 from workbench.api import testing
 from workbench.demo import patient
@@ -65,8 +66,26 @@ def walk(user, averages):
     np.testing.assert_allclose(second.values[0], np.abs(field).max(axis=0))
 
 
+def likeness_page(user):
+    """The view of docs/reference/writing-plugins.md, for the study's first source image."""
+    for name in ("likeness/__init__.py", "likeness/views.py"):
+        put(name, example(name))
+    user.desk.select(user.desk.graph.holding(api.SourceEstimate)[0])
+    user.click(user.step("Plugins", "Likeness of regions").run_button)
+    return user.panel.page
+
+
+def draw_view(user):
+    user.workspace("Sources")
+    user.click(user.window.workspace.next_button)
+    page = likeness_page(user)
+    page.pick_source(page.result.estimate.at(user.desk.cursor.latency).argmax())
+    user.picture("plugin-view")
+
+
 def remove_plugin():
-    shutil.rmtree(api.plugins_folder() / NAME, ignore_errors=True)
+    for name in (NAME, "likeness"):
+        shutil.rmtree(api.plugins_folder() / name, ignore_errors=True)
     api.plugins()
 
 
@@ -75,6 +94,7 @@ def draw(folder):
         user = CountingUser(folder)
         try:
             walk(user, simulated(inputs))
+            draw_view(user)
         finally:
             user.close()
             remove_plugin()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workbench import api
 
-_TUTORIAL = Path(__file__).parents[2] / "docs/reference/writing-plugins.md"
+TUTORIAL = Path(__file__).parents[2] / "docs/reference/writing-plugins.md"
 HEADING = (
     '"""A trial"""\nfrom pathlib import Path\nfrom workbench import api\nAPI_VERSION = "1.0"\n'
 )
@@ -25,7 +25,7 @@ def listed(name):
 
 def tutorial_blocks():
     """The language, the file's name or "", and the code of each example."""
-    return re.findall(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', _TUTORIAL.read_text("utf-8"), re.S)
+    return re.findall(r'```(\w+)(?: title="(.+?)")?\n(.*?)```', TUTORIAL.read_text("utf-8"), re.S)
 
 
 def example(name):

@@ -14,7 +14,7 @@ from workbench.core.data import (
     Recording,
     Spikes,
 )
-from workbench.core.errors import InputError, PluginError, StudyError, listing
+from workbench.core.errors import ContractError, InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.record import RECORD_TAGS
 from workbench.core.running.interruptible import interruptible
@@ -364,7 +364,10 @@ class Edit:
             step, parameters, keys, compute, makers, fingerprints
         )
         if type(result) not in RECORD_TAGS:
-            raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")
+            raise ContractError(
+                f"The step {step.name} returned {type(result).__name__}, not a record.",
+                step.function,
+            )
         path = next((value for value in parameters.values() if isinstance(value, Path)), None)
         item = Item(
             number=old.number if old else self.next_number,

@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench import api
 
-API_VERSION = "1.1"
+API_VERSION = "1.2"
 
 
 @api.step("My method", menu="Plugins")

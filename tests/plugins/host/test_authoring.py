@@ -22,20 +22,22 @@ def averages():
     return testing.averages()
 
 
+@pytest.mark.filterwarnings("ignore:Template head")
 def test_the_tutorial(capsys):
     names = {}
     for language, title, code in tutorial_blocks():
         if language == "sh":
             for line in code.splitlines():
                 assert main(shlex.split(line)[1:]) == 0, capsys.readouterr().err
+        elif language == "text":
+            continue
         elif not title:
             exec(code, names)
         elif title.endswith("views.py"):
-            path = put(title, code)
-            path.parent.with_suffix(".py").rename(path.with_name("__init__.py"))
-            assert listed(path.parent.name).load_views().LatenciesPage.shows
+            assert listed(put(title, code).parent.name).load_views().LikenessPage.shows
         else:
-            testing.check_plugin(put(title, code).stem)
+            put(title, code)
+            testing.check_plugin(Path(title).parts[0].removesuffix(".py"))
     assert len(example("swing.py").splitlines()) < 30
     assert Path("swings.csv").read_text().splitlines()[1].split(",")[1].startswith("MEG")
     [latency] = api.read("simulated.latencies.json").times.values()
@@ -79,7 +81,7 @@ def test_a_plugins_conductor_serves_the_fit_and_the_forward_model(averages):
 def test_a_plugins_inverse_method_gives_an_estimate_like_any_other(averages):
     put("scan.py", example("scan.py"))
     forward = testing.forward()
-    estimate = testing.check_step("dipole-scan", averages, forward)
+    estimate = testing.check_step("image", averages, forward, method="dipole-scan")
     peak = forward.positions[estimate.at(0.1).argmax()] * 1e3
     assert np.linalg.norm(peak - testing.Source().position) < 10
     api.write(estimate, "x.nii")

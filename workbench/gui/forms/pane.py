@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QStackedWidget
 
 from workbench import api
 from workbench.gui.desk.desk import Desk
+from workbench.gui.forms.fields import ChoiceField
 from workbench.gui.forms.form import StepForm
 from workbench.gui.forms.wizard import DipoleWizard
 from workbench.study.graph import Item
@@ -83,6 +84,9 @@ class FormPane(QStackedWidget):
         shown = self.form.step
         if api.STEPS.get(shown.name) is not shown:
             self.show_step(api.STEPS.get(shown.name, self.wizard.step))
+        for field in self.form.fields.values():
+            if isinstance(field, ChoiceField) and field.parameter.spec.methods:
+                field.offer(self._desk.graph)
 
     def _refresh(self) -> None:
         form = self.form

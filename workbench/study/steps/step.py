@@ -14,6 +14,7 @@ from workbench.core.data.magnitudes import unit_fault
 from workbench.core.errors import ContractError, InputError, PluginError, unknown
 from workbench.core.imaging.declared import find_method
 from workbench.core.on_demand import request
+from workbench.core.record import RECORD_TAGS
 from workbench.io import formats
 from workbench.io.files.guarding import note_files, noted_files
 from workbench.io.results.spikes import read_spikes
@@ -154,7 +155,7 @@ class Step(Generic[R]):
         subject = self.subject and arguments[self.subject.name]
         result: R = with_origin(self.function(**arguments), subject)
         if not self.function.__module__.startswith("workbench."):
-            _check_units(self, result, arguments)
+            _check_result(self, result, arguments)
         note_files(result, noted_files(arguments.values()))
         return result
 
@@ -162,7 +163,9 @@ class Step(Generic[R]):
         return self.run_checked(self.checked(self.named(positional, keywords)))
 
 
-def _check_units(step: Step[Any], result: object, arguments: Mapping[str, Any]) -> None:
+def _check_result(step: Step[Any], result: object, arguments: Mapping[str, Any]) -> None:
+    if result is None and step.returns in RECORD_TAGS:
+        raise ContractError(f"The step {step.name} returned NoneType, not a record.", step.function)
     # Inputs of made-up sizes give results of such sizes, by no fault of the step's.
     if (fault := unit_fault(result)) and not unit_fault(dict(arguments)):
         raise ContractError(f"The step {step.name} returned {fault}.", step.function)
