@@ -1,0 +1,1 @@
+"""Resting state: spectra and connectivity of recordings that have no events."""
