@@ -45,7 +45,7 @@ from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.results import deidentified
 from workbench.io.deidentify.stamps import remove_stamps
 from workbench.io.fif import forward, results, source_spaces
-from workbench.io.fif.kinds import check_name
+from workbench.io.fif.kinds import FifKind, check_name, claimed_by
 from workbench.io.files.access import check_writable, writing
 from workbench.io.files.folders import check_folder, writing_folder
 from workbench.io.files.guarding import files_behind, refuse_replacing
@@ -71,6 +71,7 @@ from workbench.io.results import (
 )
 from workbench.io.results.estimates import arrays, images, stc
 from workbench.io.results.waveforms import write_waveform_arrays, write_waveforms
+from workbench.io.stored_trials import write_trials
 from workbench.io.tables.writing import write_table
 
 Writer = Callable[[Any, Path], None]
@@ -80,6 +81,11 @@ FOLDER = ""
 
 def _write_table(table: Table, path: Path) -> None:
     write_table(path, table.titles, table.rows)
+
+
+def _write_measurement(recording: Recording, path: Path) -> None:
+    is_for_trials = claimed_by(path.name) is FifKind.TRIALS
+    (write_trials if is_for_trials else write_recording)(recording, path)
 
 
 def _write_coregistration(result: Coregistration, path: Path) -> None:
@@ -95,7 +101,7 @@ _SOURCE_WRITERS: dict[str, Writer] = {
     ".csv": source_maps.write_csv,
 }
 WRITERS: dict[type, dict[str, Writer]] = {
-    Recording: {".fif": write_recording, ".fif.gz": write_recording},
+    Recording: {".fif": _write_measurement, ".fif.gz": _write_measurement},
     Averages: {".fif": results.write_averages, ".fif.gz": results.write_averages},
     Anatomy: {FOLDER: write_folder, ".fif": write_bem},
     Covariance: {".fif": results.write_covariance},

@@ -133,6 +133,15 @@ class Epochs:
         return out
 
 
+def stored_epochs(recording: Recording) -> Epochs:
+    """Return all the trials that a recording consists of, or refuse a continuous one."""
+    if not (trials := recording.trials):
+        raise InputError(
+            "This is a continuous recording. Cut trials from it first, with cut-trials."
+        )
+    return Epochs(recording, trials.onsets, trials.first, trials.length)
+
+
 class TrialBlock(NamedTuple):
     """A span of `data` (channels, samples) in which the `trials` begin at `offsets`."""
 

@@ -114,6 +114,8 @@ class Recording:
     @cached_property
     def seams(self) -> Array:
         """The samples (n,), in order, at which a piece begins that does not follow on the last."""
+        if self.trials:  # Whatever became of their annotations.
+            return np.arange(self.trials.length, self.n_samples, self.trials.length)
         onsets = [mark.onset for mark in self.annotations if mark.label == SEAM]
         samples = np.unique(np.rint(np.array(onsets) * self.sfreq).astype(int))
         return samples[(samples > 0) & (samples < self.n_samples)]
@@ -196,6 +198,20 @@ class Recording:
                 usable &= self.outside_bad_spans(first, last)
             data = data if usable.all() else data[:, usable]  # Frees the whole block.
             yield data
+
+
+def marks_of_trials(trials: StoredTrials, sfreq: float) -> tuple[Annotation, ...]:
+    """Return a seam between each two trials, and a point at each one's event, in time order.
+
+    These show the conditions in Browse, and keep them in a copy that is saved as a recording.
+    """
+    starts = range(trials.length, len(trials) * trials.length, trials.length)
+    marks = [Annotation(at / sfreq, 0.0, SEAM) for at in starts]
+    for at, code in zip(trials.onsets.tolist(), trials.codes.tolist(), strict=True):
+        mark = Annotation(at / sfreq, 0.0, trials.name_of(code))
+        if 0 <= -trials.first < trials.length and not mark.is_bad:
+            marks.append(mark)
+    return tuple(sorted(marks, key=lambda mark: mark.onset))
 
 
 def _projected(source: SampleSource, sensors: Sensors, start: int, stop: int, rows: Array) -> Array:

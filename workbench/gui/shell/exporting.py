@@ -60,7 +60,9 @@ def export_result(parent: QWidget, desk: Desk, name: str, result: object) -> Non
         desk.complain(f"There is no file format for {name}.")
         return
     deidentify, tag = hides(desk), RECORD_TAGS[type(result)]
-    name = (tag if deidentify else name) + _USUAL_SUFFIXES.get(tag, "")
+    is_trials = isinstance(result, api.Recording) and result.trials and result.averaged == 1
+    suffix = "-epo" if is_trials else _USUAL_SUFFIXES.get(tag, "")
+    name = (tag if deidentify else name) + suffix
     title = "Export, de-identified" if deidentify else "Export"
     if not (path := dialogs.ask_output(parent, title, name, endings)):
         return

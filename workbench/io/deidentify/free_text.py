@@ -65,7 +65,7 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.SourceSpace: {},
         data.Spikes: {"features": "column"},
         spikes.SpikeNote: {"channels": CHANNEL},
-        stored_trials.StoredTrials: {"names": "condition"},
+        stored_trials.StoredTrials: {"names": "condition", "drop_log": "reason"},
         data.Structure: {"name": "structure"},
         data.Table: {"titles": "column", "rows": "text"},
         data.TimeFrequency: _TITLED,

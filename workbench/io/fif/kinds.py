@@ -149,6 +149,8 @@ def check_name(result: type, path: Path, endings: Iterable[str]) -> None:
     if result in (data.Recording, data.Averages) and _WHAT_WAS_DONE.search(path.name):
         return
     claimed = claimed_by(path.name)
+    if result is data.Recording and claimed is FifKind.TRIALS:
+        return  # Its writer sees whether it consists of trials.
     if claimed and result in _WRITTEN and claimed is not _WRITTEN[result][0]:
         kind, ending = _WRITTEN[result]
         raise InputError(
