@@ -37,6 +37,14 @@ def _of_plugins(sensors):
     return [RECORD_TYPES[tag](*values) for tag, values in fields.items()]
 
 
+def _of_rest(regions):
+    count = len(regions.names)
+    return [
+        api.Connectivity("regions", regions.names, 1 - np.eye(count), "wpli", (8, 13), regions),
+        api.RegionSpectra("Title", regions, np.arange(4.0), np.ones((count, 4)), (1, 3), 10),
+    ]
+
+
 def every_result(folder):
     """Return them by their types, and the files that they were read from, which are in `folder`."""
     for plugin in api.plugins():
@@ -56,6 +64,7 @@ def every_result(folder):
     columns = {"who": np.full(len(trials), "A"), "when": np.full(len(trials), 19610417.0)}
     found[type(trials)] = replace(trials, columns=columns)
     more = [
+        *_of_rest(found[api.Regions]),
         api.navigator_images([found[api.Dipoles]], found[api.Coregistration]),
         api.HeadPositions(np.arange(2.0), np.array([np.eye(4)] * 2), *np.ones((3, 2))),
         *_of_plugins(found[api.Averages].sensors),

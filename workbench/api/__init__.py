@@ -24,6 +24,7 @@ from workbench.core.data import (
     Averages,
     Coils,
     Components,
+    Connectivity,
     Coregistration,
     Covariance,
     DipoleModel,
@@ -43,6 +44,7 @@ from workbench.core.data import (
     Recording,
     Region,
     Regions,
+    RegionSpectra,
     Sensors,
     SkullCalibration,
     SourceEstimate,
@@ -268,6 +270,13 @@ from workbench.steps.spectral.coherence import coherence, coherence_map, coheren
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
 from workbench.steps.spectral.currents import region_currents
 from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
+from workbench.steps.spectral.rest import (
+    band_map,
+    connectivity,
+    fixed_segments,
+    region_spectra,
+    seed_map,
+)
 from workbench.steps.spectral.spectra import band_power, spectrum
 from workbench.steps.spectral.time_frequency import tfr, tfr_baseline, tse
 from workbench.study.graph import Item
@@ -381,6 +390,7 @@ __all__ = [
     "Components",
     "ConditionName",
     "Conductor",
+    "Connectivity",
     "Context",
     "Coregistration",
     "Covariance",
@@ -442,6 +452,7 @@ __all__ = [
     "Recipe",
     "Recording",
     "Region",
+    "RegionSpectra",
     "Regions",
     "Reject",
     "ReportNotes",
@@ -498,6 +509,7 @@ __all__ = [
     "average",
     "average_sources",
     "band_bins",
+    "band_map",
     "band_power",
     "bootstrap",
     "calibrate_skull",
@@ -514,6 +526,7 @@ __all__ = [
     "collecting_warnings",
     "combine",
     "compare_fits",
+    "connectivity",
     "contrast",
     "coregister",
     "corrected_threshold",
@@ -543,6 +556,7 @@ __all__ = [
     "fit_dipole",
     "fit_spikes",
     "fixed_noise",
+    "fixed_segments",
     "forward",
     "free_text",
     "from_study",
@@ -623,6 +637,7 @@ __all__ = [
     "region",
     "region_currents",
     "region_name",
+    "region_spectra",
     "region_waveforms",
     "regions_on",
     "relink",
@@ -639,6 +654,7 @@ __all__ = [
     "run_batch",
     "save_final_report",
     "script_text",
+    "seed_map",
     "segment",
     "segments_of",
     "seizure_average",

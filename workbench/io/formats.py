@@ -28,6 +28,7 @@ from workbench.io.files.archives import check_expansion
 from workbench.io.recordings import read_recording
 from workbench.io.results import (
     components,
+    connectivity,
     dipoles,
     events,
     head_models,
@@ -56,6 +57,10 @@ def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
     return source_maps.read_csv(path) if source_maps.is_map_table(path) else dipoles.read_csv(path)
 
 
+def _read_npz(path: Path) -> Any:
+    return (connectivity if connectivity.holds_rest(path) else time_frequency).read_npz(path)
+
+
 READERS: dict[str, Callable[[Path], Any]] = {
     ".dip": dipoles.read_dip,
     ".bdip": dipoles.read_bdip,
@@ -64,7 +69,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".ica": components.read_ica,
     ".pos": head_positions.read_pos,
     ".csv": _read_csv,
-    ".npz": time_frequency.read_npz,
+    ".npz": _read_npz,
     ".stc": stc.read_stc,
     ".label": regions.read_label,
     ".annot": regions.read_annot,

@@ -53,6 +53,7 @@ from workbench.io.recordings import write_recording
 from workbench.io.results import (
     annotations,
     components,
+    connectivity,
     coupling,
     dipole_models,
     dipoles,
@@ -139,6 +140,7 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
     TimeFrequency: {**time_frequency.WRITERS},
     **spectra.WRITERS,
+    **connectivity.WRITERS,
     ReportNotes: {".txt": reports.write_text},
     PinnedView: {".png": reports.write_png},
     Table: {".csv": _write_table, ".tsv": _write_table},

@@ -14,7 +14,7 @@ _MODULES = {
     "forward": "head_models sources field_maps",
     "dipoles": "fit joint review models accuracy",
     "imaging": "image estimates regions resolution group",
-    "spectral": "currents spectra time_frequency coherence phase_locking cortex cluster_tests",
+    "spectral": "currents spectra time_frequency coherence phase_locking cortex rest cluster_tests",
     "clinical.spikes": "detection review fit",
     "clinical.sources": "montage kurtosis seizures",
     "clinical": "mapping surgery.structures surgery.navigator report",

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.core.data.regions import Regions
 from workbench.core.data.sensors import Sensors
+from workbench.core.data.shapes import check_shapes
 from workbench.core.data.sources import SourceMap
 from workbench.core.data.spectra import Band
 from workbench.core.errors import InputError, unknown
@@ -26,11 +27,11 @@ class Connectivity:
 
     The diagonal is 0. Only `envelope` can be negative. The signals are of the `kind` "regions" or
     "sensors": the items of `regions` in their order, or channels of `sensors`. A result that was
-    read from a file has neither.
+    read from a file has no sensors.
 
     The values rest on `segments` of `seconds` each. With so many, unrelated signals give `chance`
-    on average, and 19 times in 20 all their pairs stay under `level`. Both are NaN if unknown.
-    `condition` names the trials, if any, and `notes` say how the values were made.
+    on average, and at least 19 times in 20 all their pairs stay under `level`. Both are NaN if
+    unknown. `condition` names the trials, if any, and `notes` say how the values were made.
     """
 
     kind: str
@@ -46,6 +47,9 @@ class Connectivity:
     level: float = np.nan
     condition: str = ""
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_shapes(self, names="signals", values="signals, signals")
 
     @property
     def measure_title(self) -> str:

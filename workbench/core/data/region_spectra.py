@@ -5,8 +5,10 @@ from typing import Literal
 import numpy as np
 
 from workbench.core.data.regions import Regions
+from workbench.core.data.shapes import check_shapes
 from workbench.core.data.sources import SourceMap
 from workbench.core.data.spectra import Band, band_bins
+from workbench.core.errors import InputError
 from workbench.core.record import Array, record
 
 BandQuantity = Literal["relative", "absolute", "peak"]
@@ -35,6 +37,10 @@ class RegionSpectra:
     segments: int
     notes: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        sizes = {"regions": len(self.regions.items)}
+        check_shapes(self, sizes, frequencies="frequencies", density="regions, frequencies")
+
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the regions."""
@@ -44,10 +50,18 @@ class RegionSpectra:
         """Return the amplitude densities (regions, frequencies) in nAm/√Hz."""
         return np.sqrt(self.density) * _NANO
 
+    def _bins(self, band: Band) -> slice:
+        if band[1] > (top := self.frequencies[-1]) + self.frequencies[1]:
+            raise InputError(
+                f"These spectra end at {top:g} Hz. End the band there, or compute them again with "
+                "a higher end of whole."
+            )
+        return band_bins(self.frequencies, band)
+
     def band_power(self, band: Band) -> Array:
         """Return the power (regions,) within `band` (Hz), in (A·m)²."""
         step = self.frequencies[1] - self.frequencies[0]
-        return self.density[:, band_bins(self.frequencies, band)].sum(axis=1) * step
+        return self.density[:, self._bins(band)].sum(axis=1) * step
 
     def relative_power(self, band: Band) -> Array:
         """Return the power (regions,) within `band` (Hz), as a fraction of that within `whole`."""
@@ -55,8 +69,10 @@ class RegionSpectra:
 
     def peak_frequency(self, band: Band) -> Array:
         """Return the frequency (regions,) in Hz of the highest peak within `band`; NaN if none."""
-        part = band_bins(self.frequencies, band)
-        return self.frequencies[part][self.density[:, part].argmax(axis=1)]
+        part, walled = self._bins(band), np.pad(self.density, ((0, 0), (1, 1)), "edge")
+        is_peak = (self.density > walled[:, :-2]) & (self.density > walled[:, 2:])
+        heights = (self.density * is_peak)[:, part]
+        return np.where(heights.any(axis=1), self.frequencies[part][heights.argmax(axis=1)], np.nan)
 
     def in_band(self, band: Band, quantity: BandQuantity = "relative") -> Array:
         """Return one of the `BAND_QUANTITIES` (regions,), in the unit in which it is shown."""

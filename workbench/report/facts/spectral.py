@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.core.data import PhaseLocking, TimeFrequency, Waveforms
+from workbench.core.data import Connectivity, PhaseLocking, RegionSpectra, TimeFrequency, Waveforms
 from workbench.core.data.spectra import Cluster, ClusterTest, Coherence, Spectra, band_bins
 from workbench.report.facts.registry import Facts, facts
 
@@ -119,3 +119,40 @@ def _(locking: PhaseLocking) -> Facts:
         "peak_value": round(float(locking.values[locking.measure][at]), 4),
         "peak_p": round(float(locking.p[locking.test][at]), 6),
     } | ({"notes": list(locking.notes)} if locking.notes else {})
+
+
+@facts.register
+def _(result: Connectivity) -> Facts:
+    first, second, value = result.strongest(1)[0]
+    pairs = result.values[np.triu_indices(len(result.names), 1)]
+    chance = {
+        "chance_mean": round(result.chance, 4),
+        "chance_level": round(result.level, 4),
+        "pairs_above_chance": int((pairs > result.level).sum()),
+    }
+    return {
+        "kind": "connectivity",
+        "title": result.title,
+        "measure": result.measure,
+        "band": list(result.band),
+        result.kind: len(result.names),
+        "segments": result.segments,
+        "seconds": round(result.segments * result.seconds, 1),
+        "mean": round(float(pairs.mean()), 4),
+        "strongest_pair": [first, second],
+        "strongest_value": round(value, 4),
+        **(chance if np.isfinite(result.level) else {}),
+    } | ({"notes": list(result.notes)} if result.notes else {})
+
+
+@facts.register
+def _(spectra: RegionSpectra) -> Facts:
+    return {
+        "kind": "region spectra",
+        "title": spectra.title,
+        "regions": len(spectra.names),
+        "frequency_step": round(float(spectra.frequencies[1]), 4),
+        "highest_frequency": round(float(spectra.frequencies[-1]), 4),
+        "whole_band": list(spectra.whole),
+        "segments": spectra.segments,
+    } | ({"notes": list(spectra.notes)} if spectra.notes else {})

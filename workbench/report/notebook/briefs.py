@@ -10,6 +10,7 @@ from workbench.core.data import (
     Array,
     Averages,
     Components,
+    Connectivity,
     Coregistration,
     Covariance,
     DipoleModel,
@@ -24,6 +25,7 @@ from workbench.core.data import (
     Projections,
     Recording,
     Regions,
+    RegionSpectra,
     Sensors,
     SourceEstimate,
     SourceMap,
@@ -237,6 +239,18 @@ def _(waveforms: Waveforms) -> str:
 def _(result: Spectra | Coherence) -> str:
     channels, segments = counted(len(result.rows), "channel"), counted(result.segments, "segment")
     return _parts(result.title, channels, _range(result.frequencies, "Hz"), segments)
+
+
+@brief.register
+def _(spectra: RegionSpectra) -> str:
+    counts = counted(len(spectra.names), "region"), counted(spectra.segments, "segment")
+    return _parts(spectra.title, counts[0], _range(spectra.frequencies, "Hz"), counts[1])
+
+
+@brief.register
+def _(matrix: Connectivity) -> str:
+    signals = counted(len(matrix.names), matrix.kind.removesuffix("s"))
+    return _parts(matrix.title, signals, counted(matrix.segments, "segment"))
 
 
 @brief.register(TimeFrequency)

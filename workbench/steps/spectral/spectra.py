@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.core.data import Averages, Recording, Table
+from workbench.core.data import Averages, Recording, RegionSpectra, Table
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.modalities import signal_kinds
 from workbench.core.data.selection import select
@@ -72,7 +72,10 @@ def spectrum(
 
 @step("Band power", menu="Rhythms")
 def band_power(
-    data: Annotated[Spectra | Recording, Param("Spectra, or a recording for its Welch spectra.")],
+    data: Annotated[
+        Spectra | RegionSpectra | Recording,
+        Param("Spectra of channels or of regions, or a recording for its Welch spectra."),
+    ],
     band: FrequencyBand = (8, 13),
     reject: Annotated[
         bool,
@@ -82,8 +85,13 @@ def band_power(
 ) -> Table:
     """List each channel's power in a band, and the share of its whole power that this is.
 
-    Returns a row for each channel, with the power's unit and the share in per cent.
+    Returns a row for each channel, with the power's unit and the share in per cent. Regions also
+    get the frequency of their highest peak in the band.
     """
+    if isinstance(data, RegionSpectra):
+        columns = (data.in_band(band, each).tolist() for each in ("absolute", "relative", "peak"))
+        titles = "region", "power_nAm2", "share_percent", "peak_Hz"
+        return Table(titles, tuple(zip(data.names, *columns, strict=True)))
     if isinstance(data, Spectra):
         spectra = data
     else:

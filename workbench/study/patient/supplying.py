@@ -10,6 +10,7 @@ import numpy as np
 from workbench.core.data import (
     Anatomy,
     Averages,
+    Connectivity,
     Coregistration,
     Covariance,
     Events,
@@ -25,6 +26,7 @@ from workbench.core.data import (
     Table,
     Transform,
 )
+from workbench.core.data.kinds import BRAIN
 from workbench.core.data.modalities import (
     Modality,
     modality_named,
@@ -226,9 +228,24 @@ class _Supplier:
         """An estimate brings its own model."""
         if not self.subject.holds(Recording, Averages) or parameter.spec.blank != "none":
             return False
+        if self.step.returns is Connectivity and not self.given.get("regions"):
+            return self.compares_parcels()
         if parameter.required or "regions" in self.step.parameters:
             return parameter.required or bool(self.given.get("regions"))
         return bool(self.step.subject and SourceEstimate in self.step.subject.inputs)
+
+    def compares_parcels(self) -> bool:
+        """With no word from the user, they are compared wherever the study can place them."""
+        between, sensors = (
+            self.given.get("between"),
+            self.resolver.fact(self.subject, _sensors, None),
+        )
+        if between == "sensors" or (sensors and not len(sensors.of_kind(*BRAIN))):
+            return False
+        known = self.context.coregistration or forward_of(
+            self.context, self.given.get("channels") or ()
+        )
+        return between == "regions" or bool(known)
 
     def room_noise(self) -> Maker | None:
         """The noise in the data themselves locates better, so a room counts only if chosen."""

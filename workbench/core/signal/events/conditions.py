@@ -191,7 +191,11 @@ def conditions_of(
     """Return the onsets that each rule picks, or else each code's, with the `window` (s)."""
     events = events_for(rules, recording, given)
     if not len(events):
-        raise InputError("No events were found. Try another trigger channel, or import events.")
+        raise InputError(
+            "No events were found. Try another trigger channel, or import events. Resting data "
+            "need none for spectrum, region-spectra, connectivity and covariance; for other steps, "
+            "make events with fixed-segments."
+        )
     names = [name_of(rule, events) for rule in rules]
     if not rules:  # Codes that share a name are one condition.
         named = {code: events.name_of(code) for code in events.histogram()}

@@ -79,7 +79,7 @@ def connectivity_of(
     if measure != "envelope" and segments.seconds * band[0] < _FEWEST_CYCLES:
         raise InputError(
             f"Segments of {segments.seconds * 1e3:.0f} ms are too short for a phase at "
-            f"{band[0]:g} Hz. Use {_FEWEST_CYCLES / band[0] * 1e3:.0f} ms or more, or raise the band."
+            f"{band[0]:g} Hz. Use {_FEWEST_CYCLES / band[0] * 1e3:.0f} ms or more."
         )
     with serial_blas():
         if measure == "envelope":

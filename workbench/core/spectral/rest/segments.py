@@ -17,7 +17,8 @@ from workbench.core.signal.averaging.amplitude_limits import (
     AmplitudeLimits,
     automatic_limits,
 )
-from workbench.core.spectral.spectra.segments import Segments
+from workbench.core.spectral.spectra.cutting import Cover
+from workbench.core.spectral.spectra.segments import Segments, fitting_length
 
 LEAST_SECONDS = 20
 _SAMPLED_SECONDS = 60
@@ -120,7 +121,9 @@ class RestSegments:
     ) -> Iterator[tuple[int, Array | None, Array]]:
         """Each segment's first sample, its signals if it is clean, and which channels spoil it."""
         recording, length, width = self.recording, self.length, len(self.recording.sensors)
-        longest = max(_VALUES_AT_ONCE // width, min(4 * recording.overlap, recording.block_length()))
+        longest = max(
+            _VALUES_AT_ONCE // width, min(4 * recording.overlap, recording.block_length())
+        )
         cuts = [0]
         for at in range(1, len(begins)):
             is_apart = begins[at] - begins[at - 1] > length + 2 * recording.overlap
@@ -146,6 +149,21 @@ class RestSegments:
         for (done, _), found in zip(groups, in_order(read, groups), strict=True):
             progress(done / len(begins))
             yield from found
+
+
+def rest_segments(cover: Cover, duration: float) -> RestSegments:
+    """Return segments of `duration` (s), or of a whole trial if that is shorter."""
+    recording, starts, available = cover.recording, cover.starts.tolist(), cover.available
+    whole = min(available, recording.trials.length) if recording.trials else available
+    length = fitting_length(round(duration * recording.sfreq), whole)
+    stretches = [(start, start + available) for start in starts]
+    if cover.is_continuous:
+        stretches = clean_stretches(recording, *stretches[0])
+    begins = begins_in(stretches, length, length)
+    # Samples that two trials share would count twice against chance.
+    begins = begins[np.diff(begins, prepend=-length) >= length // 2]
+    check_enough(len(begins) * length / recording.sfreq)
+    return RestSegments(recording, begins, length)
 
 
 def _is_measured(signals: Array) -> bool:

@@ -30,7 +30,7 @@ def region_densities(
     power, used, whitener = np.zeros((len(grams), count)), 0, problem.whitener.astype(np.float32)
     held: list[Array] = []
     for _, samples in segments.batches(problem.rows):
-        samples = samples[:, np.isfinite(samples[..., 0]).all(axis=0)]  # noqa: PLW2901
+        samples = samples[:, np.isfinite(samples[..., 0]).all(axis=0)]
         used += samples.shape[1]
         for spectra in segments.transforms(samples, slice(count)):
             parts = np.ascontiguousarray(spectra.transpose(0, 2, 1), np.complex64).view(np.float32)

@@ -1,10 +1,11 @@
 """Cutting a recording's span, or its trials, into the segments of a spectrum."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from workbench.core.data import Averages, Recording
+from workbench.core.data import Array, Averages, Recording
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.signal.excerpts import span_samples
@@ -21,19 +22,23 @@ from workbench.core.spectral.spectra.segments import Segments
 from workbench.core.spectral.spectra.welch import welch_segments
 
 
-def cut_segments(
-    data: Recording | Averages,
-    choice: Choice,
-    request: TrialRequest,
-    span: Span | None,
-    method: str,
-    duration: float,
-    bandwidth: float | None,
-) -> tuple[Segments, str]:
-    """Return segments of `duration` (s) for welch or multitaper, and a name for what they cover.
+class Cover(NamedTuple):
+    """The `available` samples from each of `starts` that an analysis covers, and their `name`.
 
-    They lie in the chosen trials. With no choice and no window, in a recording's `span` (s).
+    They are one span of the recording if it `is_continuous`, and else trials without artefacts.
     """
+
+    recording: Recording
+    starts: Array
+    available: int
+    name: str
+    is_continuous: bool
+
+
+def covered(
+    data: Recording | Averages, choice: Choice, request: TrialRequest, span: Span | None
+) -> Cover:
+    """Return the chosen trials. With no choice and no window, a recording's `span` (s)."""
     continuous = isinstance(data, Recording) and not (any(choice) or request.window)
     if isinstance(data, Recording) and continuous:
         start, stop = span_samples(data, span)
@@ -50,6 +55,23 @@ def cut_segments(
         epochs, name = epochs_of(evoked), evoked.name
         recording, available = epochs.recording, epochs.length
         starts = accepted_onsets(evoked) + epochs.first
+    return Cover(recording, starts, available, name, continuous)
+
+
+def cut_segments(
+    data: Recording | Averages,
+    choice: Choice,
+    request: TrialRequest,
+    span: Span | None,
+    method: str,
+    duration: float,
+    bandwidth: float | None,
+) -> tuple[Segments, str]:
+    """Return segments of `duration` (s) for welch or multitaper, and a name for what they cover.
+
+    They lie in the chosen trials. With no choice and no window, in a recording's `span` (s).
+    """
+    recording, starts, available, name, continuous = covered(data, choice, request, span)
     length = round(duration * recording.sfreq)
     if method == "multitaper":
         segments = multitaper_segments(recording, starts, available, length, bandwidth)

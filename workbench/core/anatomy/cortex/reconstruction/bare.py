@@ -17,7 +17,7 @@ from workbench.core.running.parallel import in_order, serial_blas
 _POINTS, _ROUNDS = 2000, 20
 _PITCHES = (0, -25, 25, -50, 50)
 _FEWEST_VERTICES = 2000
-_LEAST_LIKENESS = 0.6
+_LEAST_LIKENESS = 0.7
 _REMEDY = "Give subject: the FreeSurfer subject or the cortex that the forward model was made on."
 
 
