@@ -24,6 +24,7 @@ from workbench.core.data import (
     Averages,
     Coils,
     Components,
+    Connectivity,
     Coregistration,
     Covariance,
     DipoleModel,
@@ -43,6 +44,7 @@ from workbench.core.data import (
     Recording,
     Region,
     Regions,
+    RegionSpectra,
     Sensors,
     SkullCalibration,
     SourceEstimate,
@@ -270,6 +272,13 @@ from workbench.steps.spectral.coherence import coherence, coherence_map, coheren
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
 from workbench.steps.spectral.currents import region_currents
 from workbench.steps.spectral.phase_locking import phase_locking, phase_locking_contrast
+from workbench.steps.spectral.rest import (
+    band_map,
+    connectivity,
+    fixed_segments,
+    region_spectra,
+    seed_map,
+)
 from workbench.steps.spectral.spectra import band_power, spectrum
 from workbench.steps.spectral.time_frequency import tfr, tfr_baseline, tse
 from workbench.study.graph import Item
@@ -383,6 +392,7 @@ __all__ = [
     "Components",
     "ConditionName",
     "Conductor",
+    "Connectivity",
     "Context",
     "Coregistration",
     "Covariance",
@@ -445,6 +455,7 @@ __all__ = [
     "Recipe",
     "Recording",
     "Region",
+    "RegionSpectra",
     "Regions",
     "Reject",
     "ReportNotes",
@@ -501,6 +512,7 @@ __all__ = [
     "average",
     "average_sources",
     "band_bins",
+    "band_map",
     "band_power",
     "bootstrap",
     "calibrate_skull",
@@ -518,6 +530,7 @@ __all__ = [
     "collecting_warnings",
     "combine",
     "compare_fits",
+    "connectivity",
     "contrast",
     "coregister",
     "corrected_threshold",
@@ -547,6 +560,7 @@ __all__ = [
     "fit_dipole",
     "fit_spikes",
     "fixed_noise",
+    "fixed_segments",
     "forward",
     "free_text",
     "from_study",
@@ -628,6 +642,7 @@ __all__ = [
     "region",
     "region_currents",
     "region_name",
+    "region_spectra",
     "region_waveforms",
     "regions_on",
     "relink",
@@ -644,6 +659,7 @@ __all__ = [
     "run_batch",
     "save_final_report",
     "script_text",
+    "seed_map",
     "segment",
     "segments_of",
     "seizure_average",
