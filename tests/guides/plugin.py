@@ -72,6 +72,7 @@ def likeness_page(user):
         put(name, example(name))
     user.desk.select(user.desk.graph.holding(api.SourceEstimate)[0])
     user.click(user.step("Plugins", "Likeness of regions").run_button)
+    assert not hasattr(user.panel.page, "trouble"), user.panel.page.trouble.text
     return user.panel.page
 
 

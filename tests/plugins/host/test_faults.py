@@ -120,5 +120,5 @@ def test_a_batch_names_the_line():
         Path("r.toml").write_text(api.recipe_text(study))
     put("faulty/__init__.py", FAULTY, HEADING)
     api.plugins()[-1].reload()
-    assert main(["batch", "r.toml", "one_raw.fif", "--out", "out"]) != 0
+    assert main(["run", "r.toml", "one_raw.fif", "--out", "out"]) != 0
     assert place("step") in Path("out/summary.csv").read_text()

@@ -109,7 +109,7 @@ class Plot(pg.PlotWidget):
             self._cursor_line = pg.InfiniteLine(pen=pg.mkPen(theme.colour("cursor")))
             self.addItem(self._cursor_line, ignoreBounds=True)
         is_log = self.getAxis("bottom").logMode
-        self._cursor_line.setVisible(x is not None and (x > 0 or not is_log))
+        self._cursor_line.setVisible(x is not None and bool(x > 0 or not is_log))
         if x is not None and self._cursor_line.isVisible():
             self._cursor_line.setValue(float(np.log10(x) if is_log else x))
 
