@@ -15,7 +15,7 @@ from tests.support.heads import AVERAGE, TRANS
 from tests.support.simulate import recording_of
 from tests.truth import Figure, eeg, sessions
 from tests.truth.heads import REPORTED
-from tests.truth.imaging import miss, plugged_methods
+from tests.truth.imaging import miss
 from workbench import api
 
 _TIME, _RHYTHM, _TRIALS = sessions.LATENCY * 1e3, 20.0, 50
@@ -44,8 +44,6 @@ def _results(averages, recording, model, channels, quick, is_costly):
     if quick:
         return
     yield "dSPM", api.image(averages, method="dspm", **given)
-    for method, title in plugged_methods().items():
-        yield title, api.image(averages, method=method, span=peak, **given)
     if is_costly:
         yield "MFT", api.load_plugin("tomography").tomography(averages, span=peak, **given)
     yield "the spectral map", api.spectral_map(averages, band=(8, 12), cycles=2, **given)

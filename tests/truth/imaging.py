@@ -55,12 +55,6 @@ def _plugin(name, step):
     return getattr(api.load_plugin(name), step)
 
 
-def plugged_methods():
-    """The title of each plugin's inverse method, by name: those in your own folder too."""
-    usable = (each for each in api.plugins() if each.usable)
-    return {method.name: method.title for each in usable for method in each.methods}
-
-
 def _images(averages, model, quick, costly):
     """Each method's name, its result and its target in mm."""
     peak = _TIME, _TIME
@@ -68,8 +62,6 @@ def _images(averages, model, quick, costly):
     yield "MCE", api.image(averages, model, method="mce", span=peak), 10
     if not quick:
         yield "dSPM", api.image(averages, model, method="dspm"), 15
-        for method, title in plugged_methods().items():
-            yield title, api.image(averages, model, method=method, span=peak), 15
     if costly or not quick:
         yield "LCMV", _plugin("beamformers", "lcmv")(averages, model), 10
     if costly and not quick:

@@ -75,6 +75,14 @@ class PluginsPanel(PagedPanel):
     def follow_cursor(self) -> None:
         self._contained(super().follow_cursor)
 
+    def caveats(self) -> list[str]:
+        cortices = self.page.findChildren(Cortex) if self.page else []
+        try:
+            own = list(super().caveats())
+        except Exception as error:  # Whatever a plugin does, the window goes on.
+            own = [explain(error)]
+        return [*own, *(each.caveat for each in cortices if each.caveat)]
+
     def release(self) -> None:
         super().release()
         for cortex in self.findChildren(Cortex):  # So that no page has to think of it.

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QWidget
 
-from workbench.core.data import Array, SourceMap, SourceSpace
+from workbench.core.data import Array, SourceEstimate, SourceMap, SourceSpace
 from workbench.core.data.activity_colours import usual_limits
 from workbench.core.errors import ContractError
 from workbench.core.imaging.estimates.geometry import has_mesh
@@ -15,6 +15,16 @@ from workbench.gui.views.export import Numbers
 
 _SURFACES = [("Inflated", "inflated"), ("White", "white"), ("Pial", "pial")]
 _NO_CORTEX = "These sources are not on a cortex. Choose a forward model of the kind cortex."
+_SCALED_SAMPLES = 2000
+
+
+def _limits_near(estimate: SourceEstimate, sample: int) -> tuple[float, float]:
+    """By the strongest time; of a long recording, by that near the sample."""
+    first = max(min(sample - _SCALED_SAMPLES // 2, estimate.n_samples - _SCALED_SAMPLES), 0)
+    blocks = estimate.blocks(first, min(first + _SCALED_SAMPLES, estimate.n_samples))
+    sizes = (np.nan_to_num(np.abs(values)) for _, values in blocks)
+    strongest = max((each[:, each.max(axis=0).argmax()].copy() for each in sizes), key=np.max)
+    return usual_limits(strongest * estimate.factor)
 
 
 class Cortex(QWidget):
@@ -30,15 +40,35 @@ class Cortex(QWidget):
         self.scene = scene = CortexScene(name, self._numbers)
         self.exporter = scene.exporter
         self._shown: SourceMap | None = None
+        self._scaled: tuple[SourceEstimate, tuple[float, float]] | None = None
         self._is_faced = False
         self._sides = Choice("Look from", scene.look, 9).offer((k, k) for k in CORTEX_VIEWS)
         surfaces = Choice("The surface", scene.set_surface, 7).offer(_SURFACES)
-        self._bar, self._caveat = toolbar(self._sides, surfaces), label("", "muted", wrap=True)
-        self._caveat.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._bar, self._refusal = toolbar(self._sides, surfaces), label(_NO_CORTEX, "muted", True)
+        self._refusal.setAlignment(Qt.AlignmentFlag.AlignCenter)
         scene.picked.connect(lambda _pane, row: self.picked.emit(row))
-        layout = column(self._bar, scene, self._caveat, gap=0)
+        layout = column(self._bar, scene, self._refusal, gap=0)
         layout.setStretchFactor(scene, 1)
         self.setLayout(layout)
+        self._refusal.hide()
+
+    @property
+    def caveat(self) -> str:
+        """What is doubtful about the cortex in view; "" if nothing. The workspace shows it."""
+        return (self._shown.sources.anatomy.caveat or "") if self._shown is not None else ""
+
+    def show_estimate(self, estimate: SourceEstimate, time: float) -> None:
+        """Show an estimate at its sample nearest to `time` (s), in the unit that it is shown in.
+
+        The colours are those of its strongest time, so that a quiet time looks quiet.
+        """
+        sample = round((time - estimate.start) * estimate.sfreq)
+        sample = min(max(sample, 0), estimate.n_samples - 1)
+        if self._scaled is None or self._scaled[0] is not estimate:
+            self._scaled = estimate, _limits_near(estimate, sample)
+        values = estimate.read(sample, sample + 1)[:, 0] * estimate.factor
+        title = f"{estimate.method}, {(estimate.start + sample / estimate.sfreq) * 1e3:.0f} ms"
+        self.show_values(estimate.sources, values, title, estimate.shown_unit, self._scaled[1])
 
     def show_values(
         self,
@@ -59,8 +89,7 @@ class Cortex(QWidget):
         is_cortical = has_mesh(sources)
         for part in (self.scene, self._bar):
             part.setVisible(is_cortical)
-        self._caveat.setText((sources.anatomy.caveat or "") if is_cortical else _NO_CORTEX)
-        self._caveat.setVisible(bool(self._caveat.text()))
+        self._refusal.setVisible(not is_cortical)
         self._shown = shown if is_cortical else None
         if not is_cortical:
             return
