@@ -73,6 +73,12 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     demo.add_argument("--no-gui", action="store_true", help="Print its results instead.")
     demo.add_argument("--out", type=Path, metavar="DIR", help="The study's folder.")
     demo.add_argument("--overwrite", action="store_true", help="Replace an earlier demo there.")
+    demo.add_argument(
+        "--cohort",
+        type=Path,
+        metavar="DIR",
+        help="Instead, write simulated rest of two groups to this new folder, as BIDS.",
+    )
     demo.set_defaults(_run=_demo)
     info = command("info", "Say what a file holds.")
     info.add_argument("file", type=Path, metavar="FILE", help="Any file that read opens.")
@@ -132,8 +138,17 @@ def _info(options: argparse.Namespace) -> int:
 
 
 def _demo(options: argparse.Namespace) -> int:
-    from workbench.demo import build_demo
+    from workbench.demo import build_demo, write_cohort
 
+    if options.cohort:
+        if options.out or options.overwrite:
+            raise api.InputError(
+                "--cohort writes to a new folder. Leave out --out and --overwrite."
+            )
+        with _working():
+            text = write_cohort(options.cohort)
+        print(text)
+        return 0
     obstacle = None if options.no_gui else _why_no_window()
     with _working():
         folder, text = build_demo(options.out, options.overwrite)

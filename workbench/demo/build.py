@@ -7,7 +7,7 @@ from pathlib import Path
 
 from workbench import api, places
 from workbench.core.feedback import stage
-from workbench.demo import patient
+from workbench.demo import patient, rest
 from workbench.demo.basis import Basis
 from workbench.demo.cleaning import add_cleaning
 from workbench.demo.clinic import FILES, add_clinic
@@ -22,7 +22,7 @@ _TITLES = (
 
 
 Chapter = Callable[[api.Study, Basis], list[str]]
-CHAPTERS: tuple[Chapter, ...] = (add_rhythms, add_cleaning, add_clinic)
+CHAPTERS: tuple[Chapter, ...] = (add_rhythms, rest.add_rest, add_cleaning, add_clinic)
 
 
 def build_demo(
@@ -55,7 +55,7 @@ def build_demo(
 
 def _clear(folder: Path) -> None:
     """Remove the earlier demo's own files, and refuse if the folder holds more."""
-    ours = {_RECORDING, "arrays", "study.sqlite", "study.lock", *FILES}
+    ours = {_RECORDING, rest.FILE, "arrays", "study.sqlite", "study.lock", *FILES}
     if others := sorted({path.name for path in folder.iterdir()} - ours):
         raise api.StudyError(f"{folder} also holds {others[0]}. Choose another folder.")
     with api.Study.open(folder) as earlier:

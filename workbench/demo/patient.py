@@ -210,10 +210,14 @@ def train(onsets: Array, waves: tuple[tuple[float, float, float], ...]) -> Array
     return course
 
 
+def helmet_at(sfreq: float, others: dict[str, str], cap: tuple[str, ...]) -> Sensors:
+    """The helmet around the patient's head, then the channels `others`, then the `cap`."""
+    return replace(simulated_sensors(sfreq, others, np.random.default_rng(_SEED), cap), mains=MAINS)
+
+
 @cache
 def helmet_and_cap() -> Sensors:
-    sensors = simulated_sensors(SFREQ, _OTHER_CHANNELS, np.random.default_rng(_SEED), CAP)
-    return replace(sensors, mains=MAINS)
+    return helmet_at(SFREQ, _OTHER_CHANNELS, CAP)
 
 
 @cache

@@ -31,6 +31,8 @@ TOPICS = {
     "RhythmsPanel": "use/rhythms-window.md",
     "ClustersPage": "methods/spectral/spectra.md#cluster-tests",
     "CoherencePage": "methods/spectral/spectra.md#coherence",
+    "ConnectivityPage": "use/rhythms-window.md#connectivity",
+    "RegionSpectraPage": "use/rhythms-window.md#spectra-of-regions",
     "LockingPage": "methods/spectral/phase-locking.md#in-the-window",
     "SeizurePage": "methods/clinical/seizures.md#in-the-window",
     "SpectraPage": "methods/spectral/spectra.md#spectra",

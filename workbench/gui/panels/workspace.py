@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from workbench.core.data import DipoleModel, Dipoles
+from workbench import api
+from workbench.core.data import DipoleModel, Dipoles, Recording
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import WorkbenchError, listing
 from workbench.gui.desk.desk import Desk
+from workbench.gui.desk.resting import AT_REST, analyse, lacks_events
 from workbench.gui.desk.reviewing import refit_without
 from workbench.gui.panels.clinical import work_up
 from workbench.gui.shell.menus import Menus
@@ -29,7 +31,8 @@ class Panel(QWidget):
     It needs a result of the first type that it `shows`, and says `missing` without one. `step`
     is the form that goes with it, and `maker` the step that makes what it needs. Its `inspector`,
     if it has one, stands beside the form, and in a wide window takes the `inspector_share` of it.
-    An `optional` one has a tab only while it has a subject.
+    An `optional` one has a tab only while it has a subject. While it is empty, it `offers_rest`:
+    the analyses of a recording that need no events.
     """
 
     title: ClassVar[str]
@@ -40,6 +43,7 @@ class Panel(QWidget):
     opens_files: ClassVar[bool] = False
     optional: ClassVar[bool] = False
     offers_work_up: ClassVar[bool] = False
+    offers_rest: ClassVar[Literal["never", "without events", "always"]] = "never"
     inspector_share: ClassVar[float] = 0.0
     missing: ClassVar[str]
 
@@ -119,7 +123,12 @@ class Workspace(QWidget):
         self._demo_button = button("Try the demo", menus.open_demo)
         self._openers = holder(row(self.file_button, self.folder_button, self._demo_button))
         self.work_up_button = button(f"{work_up.TITLE}…", partial(work_up.ask_work_up, self, desk))
-        buttons = row(None, self.work_up_button, self.next_button, self._openers, None)
+        self.rest_buttons = {
+            step.name: button(step.title, partial(analyse, desk, step))
+            for step in (api.region_spectra, api.connectivity)
+        }
+        offers = self.work_up_button, self.next_button, *self.rest_buttons.values(), self._openers
+        buttons = row(None, *offers, None)
         self._empty = holder(
             column(None, self._picture, self.explanation, buttons, None, margin=30, gap=14)
         )
@@ -201,7 +210,17 @@ class Workspace(QWidget):
         self._demo_button.setVisible(self._desk.study is None)  # It would close the study.
         self._picture.setPixmap(icon(self.kind.picture, "faint").pixmap(72, 72))
         self.explanation.setText(text)
+        self._offer_rest(text == self.kind.missing)
         self._pages.setCurrentWidget(self._empty)
+
+    def _offer_rest(self, is_missing: bool) -> None:
+        when = self.kind.offers_rest if is_missing and self._desk.item(Recording) else "never"
+        is_at_rest = when != "never" and lacks_events(self._desk)
+        for each in self.rest_buttons.values():
+            each.setVisible(is_at_rest or when == "always")
+        if is_at_rest:
+            self.next_button.hide()
+            self.explanation.setText(AT_REST)
 
     def _take_next_step(self) -> None:
         if self._cleared:

@@ -20,6 +20,7 @@ class AveragePanel(EvokedPanel):
         "There is no average yet. Average a recording around its events, or open a file of "
         "averages."
     )
+    offers_rest = "without events"
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)

@@ -9,6 +9,8 @@ from workbench.gui.panels.paged import PagedPanel
 from workbench.gui.panels.spectral.clusters import ClustersPage
 from workbench.gui.panels.spectral.coherence import CoherencePage
 from workbench.gui.panels.spectral.phase_locking import LockingPage
+from workbench.gui.panels.spectral.rest.connectivity import ConnectivityPage
+from workbench.gui.panels.spectral.rest.spectra import RegionSpectraPage
 from workbench.gui.panels.spectral.spectra import SpectraPage
 from workbench.gui.panels.spectral.time_frequency.making import tfr_in_view
 from workbench.gui.panels.spectral.time_frequency.page import TimeFrequencyPage
@@ -19,6 +21,8 @@ _PAGES: tuple[type[Page], ...] = (
     LockingPage,
     SpectraPage,
     CoherencePage,
+    ConnectivityPage,
+    RegionSpectraPage,
     ClustersPage,
 )
 
@@ -27,9 +31,10 @@ class RhythmsPanel(PagedPanel):
     title, picture, step, maker = "Rhythms", "waveform", "tfr", "tfr"
     shows = tuple(kind for page in _PAGES for kind in page.shows)
     missing = (
-        "Rhythms are found in a recording's single trials. The button takes those of the "
-        "condition in view. The Rhythms menu also has spectra, phase locking and coherence."
+        "Time-frequency takes the single trials of the condition in view. The other buttons take "
+        "the whole recording, as at rest. The Rhythms menu also has phase locking and coherence."
     )
+    offers_rest = "always"
 
     def __init__(self, desk: Desk) -> None:
         modality = ModalitySwitch(desk)

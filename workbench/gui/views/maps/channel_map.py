@@ -58,11 +58,12 @@ class ChannelMap(Canvas):
         signed_limit: float | None = None,
         marked: Array | None = None,
         ranks: Array | None = None,
+        top: float | None = None,
     ) -> None:
         """Show `values` on the helmet.
 
         `values`, the mask `marked` and `ranks` go with the channels `rows`. Colours run from 0 to
-        the largest value, or between ± `signed_limit`.
+        `top` or else the largest value, or between ± `signed_limit`.
         """
         is_eeg = modality_of(sensors, rows) == "eeg"
         if not self._helmet or (self._helmet.sensors, self._helmet.is_eeg) != (sensors, is_eeg):
@@ -81,7 +82,7 @@ class ChannelMap(Canvas):
         self._by_axis = {axis: usable[own] for axis, own in along.items() if own.any()}
         self._by_axis = self._by_axis or {"": usable}
         self._is_marked = np.zeros(len(rows), bool) if marked is None else marked
-        top = signed_limit or float(values[usable].max()) or 1.0
+        top = signed_limit or top or float(values[usable].max()) or 1.0
         self.limits = -top if signed_limit else 0.0, top
         self._show_axis(self.axis if self.axis in self._by_axis else next(iter(self._by_axis)))
 

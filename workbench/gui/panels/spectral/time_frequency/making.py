@@ -53,6 +53,6 @@ def _commonest(events: Events) -> str:
     if not (counts := events.histogram()):
         raise InputError(
             "The recording has no events to cut trials around. Add or import some in Browse, or "
-            "take a spectrum from the Rhythms menu."
+            "take spectra or connectivity from the Rhythms menu."
         )
     return str(max(counts, key=counts.__getitem__))

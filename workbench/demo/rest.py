@@ -1,0 +1,139 @@
+"""Simulated rest with known coupled parcels: the demo's run, and a cohort of two groups."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import scipy
+
+from workbench import api
+from workbench.core.anatomy.registration.to_template import moved
+from workbench.core.data import Array, Recording, Sensors
+from workbench.core.data.recording import ArraySource
+from workbench.core.feedback import tracked
+from workbench.demo import patient
+from workbench.demo.basis import Basis
+from workbench.io.anatomy.simulated_head import template_to_head
+from workbench.io.anatomy.template import template
+
+FILE = "simulated_resting_raw.fif"
+ENVELOPES = ("postcentral-lh", "postcentral-rh")
+"""Their alpha rhythms wax and wane together, with unrelated phases."""
+PHASES = ("lateraloccipital-lh", "superiorfrontal-rh")
+"""The second has the first's beta rhythm, `LAG` seconds later."""
+ALPHA, BETA, LAG = 10.5, 20.0, 0.012
+COUPLING = {"control": 0.9, "patient": 0.2}
+"""The correlation of the logarithms of the `ENVELOPES`' slow gains."""
+
+_SFREQ, _SECONDS, _EACH_GROUP = 200.0, 100, 6
+_SAMPLES = round(_SFREQ * _SECONDS)
+_BACKGROUND, _CANDIDATES = 100, 12
+_NOISE = {"grad": 2.6e-12, "mag": 32e-15, "eeg": 1.2e-6}
+"""The patient's noise densities, at this rate."""
+
+
+@dataclass(frozen=True)
+class _Patterns:
+    """What 1 nAm gives at the helmet and the cap, in each parcel and all over the cortex."""
+
+    parcels: dict[str, Array]
+    background: Array
+
+
+@cache
+def _patterns() -> _Patterns:
+    scene, to_head = patient.Composer(patient.helmet_and_cap()), template_to_head()
+    cortex, parcels, background = template().cortex, {}, []
+    assert cortex
+    for half, side in zip(cortex, ("lh", "rh"), strict=True):
+        assert half.labels is not None
+        surface = replace(half.white, xyz=moved(to_head, half.white.xyz), frame="head")
+        xyz, normals = surface.xyz, surface.normals
+
+        def pattern(place: Array, direction: Array) -> Array:
+            seen = scene.along(place * 1e3, direction)
+            return np.r_[seen.meg, np.broadcast_to(seen.eeg, len(scene.eeg))]
+
+        for vertex in scene.random.choice(np.flatnonzero(half.labels > 0), _BACKGROUND):
+            background.append(pattern(xyz[vertex], normals[vertex]))
+        for name in (each for each in (*ENVELOPES, *PHASES) if each.endswith(side)):
+            inside = half.labels == half.label_names.index(name[:-3])
+            # The vertices that are furthest from the parcel's border.
+            depth = scipy.spatial.KDTree(xyz[~inside]).query(xyz[inside])[0]
+            central = np.flatnonzero(inside)[depth >= np.percentile(depth, 75)]
+            tried = scene.random.choice(central, _CANDIDATES, replace=False)
+            found = [pattern(xyz[vertex], normals[vertex]) for vertex in tried]
+            parcels[name] = max(found, key=lambda each: np.linalg.norm(each[: len(scene.meg)]))
+    return _Patterns(parcels, np.transpose(background))
+
+
+def simulate_resting(
+    seed: int = 0, coupling: float = COUPLING["control"], eeg: bool = True
+) -> Recording:
+    """Return 100 s with no events, in which the `ENVELOPES` and the `PHASES` are coupled."""
+    random, patterns, sensors = np.random.default_rng([26, seed]), _patterns(), _sensors(eeg)
+    hertz = np.fft.rfftfreq(_SAMPLES, 1 / _SFREQ)
+
+    def noise(gain: Array, count: int = 1) -> Array:
+        courses = np.fft.irfft(gain * np.fft.rfft(random.standard_normal((count, _SAMPLES))))
+        return courses / courses.std(axis=1, keepdims=True)
+
+    alpha, beta = (
+        np.exp(-(((hertz - at) / width) ** 2)) for at, width in [(ALPHA, 1.5), (BETA, 5)]
+    )
+    shared, *own = noise(np.exp(-((hertz / 0.6) ** 2)), 3)
+    gains = np.exp(0.6 * (np.sqrt(coupling) * shared + np.sqrt(1 - coupling) * np.array(own)))
+    leader = noise(beta)[0]
+    follower = np.fft.irfft(np.fft.rfft(leader) * np.exp(-2j * np.pi * hertz * LAG))
+    courses = [*(12 * gains * noise(alpha, 2)), 9 * leader, 9 * follower]
+    samples = np.transpose([patterns.parcels[name] for name in (*ENVELOPES, *PHASES)]) @ courses
+    samples += patterns.background @ (4 * noise(1 / (3 + hertz) + 0.08 * alpha, 2 * _BACKGROUND))
+    levels = np.array([_NOISE[kind] for kind in sensors.kinds])[:, None]
+    samples = samples[: len(sensors)] + levels * random.standard_normal((len(sensors), _SAMPLES))
+    return Recording(sensors, _SFREQ, _SAMPLES, ArraySource(samples))
+
+
+def _sensors(eeg: bool) -> Sensors:
+    return patient.helmet_at(_SFREQ, {}, patient.CAP if eeg else ())
+
+
+def add_rest(study: api.Study, basis: Basis) -> list[str]:
+    api.write(simulate_resting(), study.folder / FILE)
+    run = study.rename(study.run(api.read, study.folder / FILE), "Simulated patient, at rest")
+    study.run(api.region_spectra, run, basis.forward)
+    found = study.result(study.run(api.connectivity, run, basis.forward))
+    first, second, value = found.strongest(1)[0]
+    return [
+        "",
+        "At rest",
+        f"  The alpha envelopes of {first} and {second} correlate most, r = {value:.2f} "
+        f"(simulated: {' and '.join(ENVELOPES)})",
+    ]
+
+
+def write_cohort(folder: Path) -> str:
+    """Write a simulated BIDS data set of rest into a new `folder`, and return a few lines on it.
+
+    The `ENVELOPES` are coupled more weakly in its six patients than in its six controls. The
+    `age` in participants.tsv has no effect. All subjects have the same head.
+    """
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise api.FileError(f"{folder} is not an empty folder. Choose another for the cohort.")
+    random, rows = np.random.default_rng(26), []
+    for number, group in enumerate(tracked([*COUPLING] * _EACH_GROUP), 1):
+        name, coupling = f"sub-{number:02}", COUPLING[group] + random.uniform(-0.08, 0.08)
+        (own := folder / name / "meg").mkdir(parents=True)
+        api.write(simulate_resting(number, coupling, eeg=False), own / f"{name}_task-rest_meg.fif")
+        rows.append(f"{name}\t{group}\t{random.integers(25, 65)}\n")
+    (folder / "participants.tsv").write_text(
+        "".join(["participant_id\tgroup\tage\n", *rows]), "utf-8"
+    )
+    description = {"Name": "Simulated rest. No person was measured.", "BIDSVersion": "1.9.0"}
+    (folder / "dataset_description.json").write_text(json.dumps(description, indent=2), "utf-8")
+    return (
+        f"SIMULATED cohort: {_EACH_GROUP} controls and {_EACH_GROUP} patients, {_SECONDS} s at rest "
+        f"each. No person was measured.\nThe alpha envelopes of {' and '.join(ENVELOPES)} are "
+        f"coupled more weakly in the patients.\n\nThe BIDS data set is in {folder}"
+    )

@@ -1,0 +1,1 @@
+"""The pages for recordings at rest: connectivity, and the spectra of regions."""
