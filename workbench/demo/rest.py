@@ -50,7 +50,7 @@ def _patterns() -> _Patterns:
     for half, side in zip(cortex, ("lh", "rh"), strict=True):
         assert half.labels is not None
         surface = replace(half.white, xyz=moved(to_head, half.white.xyz), frame="head")
-        xyz, normals = surface.xyz, surface.normals
+        xyz, normals = surface.xyz, surface.normals()
 
         def pattern(place: Array, direction: Array) -> Array:
             seen = scene.along(place * 1e3, direction)

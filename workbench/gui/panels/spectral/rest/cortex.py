@@ -12,10 +12,9 @@ from workbench.gui.desk.heads import structures_in
 from workbench.gui.toolkit.widgets import Choice, column, holder, label
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers
 
-_FIRST_VIEW = "Top"
 
 
 class RegionCortex(QWidget):
@@ -35,7 +34,7 @@ class RegionCortex(QWidget):
         self._pages = QStackedLayout(self)
         self._pages.addWidget(self.notice)
         self.sides = Choice("Look from", self._look, 9)
-        self.sides.offer(((each, each) for each in CORTEX_VIEWS), _FIRST_VIEW)
+        self.sides.offer(((each, each) for each in CORTEX_VIEWS), FOUR_VIEWS)
         self.threshold = ThresholdBar()
         self.threshold.changed.connect(self.set_scale)
 
@@ -59,7 +58,7 @@ class RegionCortex(QWidget):
         self._pages.setCurrentIndex(1)
         scene.set_panes([(regions.sources, title)])
         if regions is not self.regions:
-            scene.set_parcels(0, regions)
+            scene.set_parcels(0, parcel_numbers(regions))
             self.regions = regions
         scene.set_lesions(0, structures_in(self._desk, regions.sources.anatomy))
         scene.set_outline(0, regions.items[chosen].rows)
@@ -77,7 +76,6 @@ class RegionCortex(QWidget):
         self.scene = scene = CortexScene(self._name, self._numbers)
         scene.setToolTip("Click for a region. Drag to turn, with Shift to move; scroll to zoom.")
         scene.picked.connect(self._picked)
-        scene.set_smoothing(0)
         scene.look(self.sides.value)
         both = column(scene, self.threshold, gap=0)
         both.setStretchFactor(scene, 1)

@@ -1,0 +1,101 @@
+"""Regions' currents and other waveforms as signals: against mne, and against closed forms."""
+
+from dataclasses import replace
+from functools import cache
+
+import mne
+import numpy as np
+import pytest
+
+from tests.support import imaging
+from workbench import api
+from workbench.core.data import Annotation, Annotations, ArraySource
+
+RATE = 250.0
+PARCELS = ["postcentral-lh", "superiortemporal-rh"]
+
+
+@cache
+def measured():
+    samples = imaging.noise(6000)
+    return api.Recording(imaging.helmet()[1], RATE, samples.shape[1], ArraySource(samples))
+
+
+def currents(recording, **options):
+    forward = imaging.template_forward()
+    regions = [api.region(forward, labels=PARCELS)]
+    given = {"noise": imaging.covariance(), "find_bad": False} | options
+    with api.collecting_warnings():
+        return api.region_currents(recording, forward, regions, **given)
+
+
+def test_currents_are_those_of_mne_and_keep_their_names_in_a_file(
+    quiet_mne, note_figure, tmp_path
+):
+    forward, info = imaging.template_forward(), imaging.helmet()[0]
+    found = currents(measured(), depth=0, loose=0)
+    noise = mne.Covariance(imaging.covariance().matrix, info.ch_names, [], [], 10**6)
+    inverse = mne.minimum_norm.make_inverse_operator(
+        info, imaging.mne_forward(forward), noise, loose=0, depth=None, use_cps=False
+    )
+    raw = mne.io.RawArray(measured().read(0, 200), info)
+    estimate = mne.minimum_norm.apply_inverse_raw(raw, inverse, 1 / 9, "MNE")
+    vertices = np.concatenate(forward.sources.vertices)
+    labels = [
+        mne.Label(vertices[each.rows], hemi=each.name[-2:], subject="Template")
+        for each in found.source.regions.items
+    ]
+    wanted = estimate.extract_label_time_course(labels, inverse["src"], "mean_flip")
+    error = np.abs(found.read(0, 200) - wanted).max() / np.abs(wanted).max()
+    note_figure("relative difference", error)
+    assert error < 1e-3
+    with api.collecting_warnings() as warnings:
+        api.write(found, tmp_path / "currents_raw.fif")
+        again = api.read(tmp_path / "currents_raw.fif")
+    assert (again.sensors.names, warnings) == (tuple(PARCELS), [])
+    np.testing.assert_allclose(api.spectrum(again).density, api.spectrum(found).density, 1e-4)
+
+
+def test_currents_lose_the_segments_that_the_sensors_lose():
+    samples = measured().read(0, 6000).copy()
+    samples[:40, 3010:3030] *= 300
+    marks = Annotations((Annotation(2.1, 0.2, "BAD_move"),))
+    spoilt = replace(measured(), source=ArraySource(samples), annotations=marks)
+    with api.collecting_warnings():
+        ours, theirs = api.spectrum(currents(spoilt)), api.spectrum(spoilt)
+    whole = api.spectrum(currents(measured()))
+    assert ours.segments == theirs.segments == whole.segments - 4
+    np.testing.assert_allclose(ours.band_power((5, 100)), whole.band_power((5, 100)), rtol=0.1)
+
+
+def sines(**changes):
+    times = np.arange(5000) / RATE
+    values = np.array([20 * np.sin(2 * np.pi * 10 * times), 5 * np.sin(2 * np.pi * 24 * times)])
+    return replace(api.Waveforms("Two", ("a", "b"), values, RATE, -1.0, "nAm"), **changes)
+
+
+def test_the_power_of_waveforms_is_in_their_own_unit_and_time():
+    found = api.spectrum(sines())
+    assert found.units == ["nAm", "nAm"]
+    np.testing.assert_allclose(found.band_power((8, 30)), [20e-9**2 / 2, 5e-9**2 / 2], rtol=1e-3)
+    burst = sines(values=sines().values * np.exp(-((sines().times - 3) ** 2)))
+    planes = api.tfr(burst, frequencies=(6, 30, 1))
+    power = planes.plane("power", 0)
+    row, column = np.unravel_index(power.argmax(), power.shape)
+    assert (planes.frequencies[row], planes.times[column]) == pytest.approx((10, 3), abs=0.02)
+
+
+def test_the_coherence_of_waveforms_gives_their_delay():
+    first, other = np.random.default_rng(0).standard_normal((2, 20000))
+    pair = sines(values=np.array([first, np.roll(first, 3) + other]))
+    with api.collecting_warnings():
+        found = api.coherence(pair, reference="b", band=(10, 60))
+    assert found.names == ("a",)
+    assert found.in_band((10, 60), "coherence")[0] == pytest.approx(0.5, abs=0.03)
+    assert found.delay(0, (10, 60)).seconds == pytest.approx(3 / RATE, abs=5e-4)
+
+
+@pytest.mark.parametrize("signed", [None, False])
+def test_magnitudes_are_refused_since_they_double_a_frequency(signed):
+    with pytest.raises(api.InputError, match="holds magnitudes"):
+        api.spectrum(sines(values=np.abs(sines().values), signed=signed))
