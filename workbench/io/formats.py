@@ -36,6 +36,7 @@ from workbench.io.results import (
     source_maps,
     spikes,
     time_frequency,
+    waveforms,
 )
 from workbench.io.results.estimates import stc
 from workbench.io.results.skull import read_skull
@@ -56,6 +57,12 @@ def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
     return source_maps.read_csv(path) if source_maps.is_map_table(path) else dipoles.read_csv(path)
 
 
+def _read_npz(path: Path) -> Any:
+    if waveforms.holds_waveforms(path):
+        return waveforms.read_waveform_arrays(path)
+    return time_frequency.read_npz(path)
+
+
 READERS: dict[str, Callable[[Path], Any]] = {
     ".dip": dipoles.read_dip,
     ".bdip": dipoles.read_bdip,
@@ -64,7 +71,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".ica": components.read_ica,
     ".pos": head_positions.read_pos,
     ".csv": _read_csv,
-    ".npz": time_frequency.read_npz,
+    ".npz": _read_npz,
     ".stc": stc.read_stc,
     ".label": regions.read_label,
     ".annot": regions.read_annot,

@@ -9,10 +9,11 @@ import pytest
 
 from tests.support import imaging
 from workbench import api
-from workbench.core.data import Annotation, Annotations, ArraySource
+from workbench.cli.main import main
+from workbench.core.data import Annotation, ArraySource
 
 RATE = 250.0
-PARCELS = ["postcentral-lh", "superiortemporal-rh"]
+PARCELS = ["superiortemporal-lh", "superiortemporal-rh"]
 
 
 @cache
@@ -23,12 +24,13 @@ def measured():
 
 def currents(recording, **options):
     forward = imaging.template_forward()
-    regions = [api.region(forward, labels=PARCELS)]
     given = {"noise": imaging.covariance(), "find_bad": False} | options
     with api.collecting_warnings():
+        regions = [api.region(forward, labels=PARCELS)]
         return api.region_currents(recording, forward, regions, **given)
 
 
+@pytest.mark.slow
 def test_currents_are_those_of_mne_and_keep_their_names_in_a_file(
     quiet_mne, note_figure, tmp_path
 ):
@@ -59,7 +61,7 @@ def test_currents_are_those_of_mne_and_keep_their_names_in_a_file(
 def test_currents_lose_the_segments_that_the_sensors_lose():
     samples = measured().read(0, 6000).copy()
     samples[:40, 3010:3030] *= 300
-    marks = Annotations((Annotation(2.1, 0.2, "BAD_move"),))
+    marks = (Annotation(2.1, 0.2, "BAD_move"),)
     spoilt = replace(measured(), source=ArraySource(samples), annotations=marks)
     with api.collecting_warnings():
         ours, theirs = api.spectrum(currents(spoilt)), api.spectrum(spoilt)
@@ -80,7 +82,7 @@ def test_the_power_of_waveforms_is_in_their_own_unit_and_time():
     np.testing.assert_allclose(found.band_power((8, 30)), [20e-9**2 / 2, 5e-9**2 / 2], rtol=1e-3)
     burst = sines(values=sines().values * np.exp(-((sines().times - 3) ** 2)))
     planes = api.tfr(burst, frequencies=(6, 30, 1))
-    power = planes.plane("power", 0)
+    power = planes.read("power", [0])[0]
     row, column = np.unravel_index(power.argmax(), power.shape)
     assert (planes.frequencies[row], planes.times[column]) == pytest.approx((10, 3), abs=0.02)
 
@@ -93,6 +95,17 @@ def test_the_coherence_of_waveforms_gives_their_delay():
     assert found.names == ("a",)
     assert found.in_band((10, 60), "coherence")[0] == pytest.approx(0.5, abs=0.03)
     assert found.delay(0, (10, 60)).seconds == pytest.approx(3 / RATE, abs=5e-4)
+
+
+def test_a_command_takes_waveforms_from_their_file(tmp_path, capsys):
+    api.write(sines(signed=True), signed := tmp_path / "signed.npz")
+    api.write(sines(signed=False), sizes := tmp_path / "sizes.npz")
+    assert (api.read(signed).start, api.read(signed).unit) == (-1, "nAm")
+    assert main(["spectrum", str(signed), "-o", str(tmp_path / "spectra.npz")]) == 0
+    with np.load(tmp_path / "spectra.npz") as file:
+        np.testing.assert_allclose(file["density"], api.spectrum(sines()).density, atol=1e-30)
+    assert main(["spectrum", str(sizes)]) != 0
+    assert "holds magnitudes" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("signed", [None, False])

@@ -43,6 +43,7 @@ from workbench.io.fif.sss_history import (
     sss_from_info,
 )
 from workbench.io.fif.text import from_fif, to_fif
+from workbench.io.files.mne_warnings import listening
 from workbench.io.files.scratch import scratch_folder
 from workbench.io.vendors.channel_aliases import aliases_of_4d
 
@@ -337,7 +338,8 @@ def _regions(sensors: Sensors) -> dict[str, tuple[str, ...]]:
 def _header(info: Any) -> Array:
     import mne
 
-    with scratch_folder() as scratch:
+    # mne takes long names that begin alike for duplicates, although it stores them whole.
+    with scratch_folder() as scratch, listening():
         path = Path(scratch, "header-info.fif")
         mne.io.write_info(path, info, verbose="error")
         return np.fromfile(path, np.uint8)
