@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
-from tests.guides import dipoles, eeg, epilepsy, plugin, report, research
+from tests.guides import dipoles, eeg, epilepsy, plugin, report, research, rest
 from tests.support.window import User
 from workbench.demo import build_demo
 from workbench.gui import application
@@ -47,6 +47,7 @@ DRAWINGS = {
     "eeg": eeg.draw,
     "epilepsy": epilepsy.draw,
     "research": research.draw,
+    "rest": rest.draw,
     "report": report.draw,
     "plugin": plugin.draw,  # Last, since its plugin stays loaded.
 }

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.guides import plugin, research
+from tests.guides import plugin, research, rest
 from tests.guides.counting import CountingUser
 from workbench import api
 from workbench.gui import application
@@ -24,6 +24,12 @@ def guide(name):
 def test_from_a_recording_to_images_and_rhythms(counting, tmp_path):
     research.walk(counting, research.simulated(tmp_path))
     assert f" {counting.clicks} clicks and no typing" in guide("research.md") and not counting.typed
+
+
+@pytest.mark.slow
+def test_from_rest_to_connectivity(counting, tmp_path):
+    rest.walk(counting, rest.simulated(tmp_path))
+    assert f" {counting.clicks} clicks and no typing" in guide("rest.md") and not counting.typed
 
 
 @pytest.mark.slow

@@ -31,9 +31,7 @@ def currents(recording, **options):
 
 
 @pytest.mark.slow
-def test_currents_are_those_of_mne_and_keep_their_names_in_a_file(
-    quiet_mne, note_figure, tmp_path
-):
+def test_currents_are_those_of_mne_and_keep_their_names_in_a_file(quiet_mne, note_figure, tmp_path):
     forward, info = imaging.template_forward(), imaging.helmet()[0]
     found = currents(measured(), depth=0, loose=0)
     noise = mne.Covariance(imaging.covariance().matrix, info.ch_names, [], [], 10**6)

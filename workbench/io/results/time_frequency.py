@@ -90,7 +90,9 @@ def read_npz(path: Path) -> TimeFrequency:
         raise FileError(f"{path} is not a NumPy archive, despite its name.")
     with np.load(path, allow_pickle=False) as file:
         if not {"measures", "channel_types", "edges", "scaling"} <= set(file):
-            raise FileError(f"{path} cannot be read back: of .npz files, only those of tfr and waveforms can.")
+            raise FileError(
+                f"{path} cannot be read back: of .npz files, only those of tfr and waveforms can."
+            )
         names, kinds, measures = (
             tuple(map(str, file[key])) for key in ("channels", "channel_types", "measures")
         )

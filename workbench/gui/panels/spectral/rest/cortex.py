@@ -16,7 +16,6 @@ from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexSc
 from workbench.gui.views.export import Numbers
 
 
-
 class RegionCortex(QWidget):
     """A click gives `picked`, a region's place. `sides` is for the tool bar."""
 
