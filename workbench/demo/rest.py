@@ -103,7 +103,7 @@ def add_rest(study: api.Study, basis: Basis) -> list[str]:
     api.write(simulate_resting(), study.folder / FILE)
     run = study.rename(study.run(api.read, study.folder / FILE), "Simulated patient, at rest")
     study.run(api.region_spectra, run, basis.forward)
-    found = study.result(study.run(api.connectivity, run, basis.forward))
+    found = study.result(study.run(api.connectivity, run, basis.forward, measure="envelope"))
     first, second, value = found.strongest(1)[0]
     return [
         "",
@@ -133,7 +133,7 @@ def write_cohort(folder: Path) -> str:
     description = {"Name": "Simulated rest. No person was measured.", "BIDSVersion": "1.9.0"}
     (folder / "dataset_description.json").write_text(json.dumps(description, indent=2), "utf-8")
     return (
-        f"SIMULATED cohort: {_EACH_GROUP} controls and {_EACH_GROUP} patients, {_SECONDS} s at rest "
-        f"each. No person was measured.\nThe alpha envelopes of {' and '.join(ENVELOPES)} are "
-        f"coupled more weakly in the patients.\n\nThe BIDS data set is in {folder}"
+        f"SIMULATED cohort: {_EACH_GROUP} controls and {_EACH_GROUP} patients, {_SECONDS} s at "
+        f"rest each. No person was measured.\nThe alpha envelopes of {' and '.join(ENVELOPES)} "
+        f"are coupled more weakly in the patients.\n\nThe BIDS data set is in {folder}"
     )

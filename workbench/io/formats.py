@@ -28,6 +28,7 @@ from workbench.io.files.archives import check_expansion
 from workbench.io.recordings import read_recording
 from workbench.io.results import (
     components,
+    connectivity,
     dipoles,
     events,
     head_models,
@@ -60,7 +61,7 @@ def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
 def _read_npz(path: Path) -> Any:
     if waveforms.holds_waveforms(path):
         return waveforms.read_waveform_arrays(path)
-    return time_frequency.read_npz(path)
+    return (connectivity if connectivity.holds_rest(path) else time_frequency).read_npz(path)
 
 
 READERS: dict[str, Callable[[Path], Any]] = {

@@ -5,7 +5,8 @@ from typing import Any
 from workbench import api
 from workbench.core.data import Recording
 from workbench.core.data.spectra import Band
-from workbench.core.errors import WorkbenchError
+from workbench.core.errors import InputError, WorkbenchError
+from workbench.core.feedback import stage, warn
 from workbench.core.signal.events.triggers.ports import stimulus_rows
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.preparing import switched_channels
@@ -18,6 +19,7 @@ AT_REST = (
     "This recording has no events to cut trials around. At rest, look at the spectra of the "
     "cortex's regions, or at their connectivity. Events can be added or imported in Browse."
 )
+_OF_CHANNELS = {"connectivity": "connectivity", "region-spectra": "spectrum"}
 BANDS: dict[str, Band] = {
     "Delta": (1.0, 4.0),
     "Theta": (4.0, 8.0),
@@ -53,15 +55,28 @@ def lacks_events(desk: Desk) -> bool:
 
 
 def analyse(desk: Desk, step: api.Step[Any], data: Item | None = None, **settings: Any) -> None:
-    """Run a step of rest on the regions of `data`, or of the recording in view, and show it."""
+    """Run a step of rest on the regions of `data`, or of the recording in view, and show it.
+
+    A first result, with no `settings`, is of the sensors if they cannot be placed in a head.
+    """
     if not (given := data or desk.item(Recording)):
         desk.complain("Open a recording first.")
         return
     channels = settings.pop("channels", None) or switched_channels(desk)
 
     def make(edit: Edit) -> Item:
-        make_forward(edit, given, channels)  # The study supplies it, and so keeps it up to date.
-        return edit.run(step, given, channels=channels, **settings)
+        if "source" in edit.result(given).sensors.kinds:  # They are regions already.
+            return edit.run(_OF_CHANNELS[step.name], given, **settings)
+        try:
+            with stage(0, 0.5):  # The study then supplies it, and so keeps it up to date.
+                make_forward(edit, given, channels)
+        except InputError as error:
+            if settings:
+                raise
+            warn(f"The sensors are shown, since regions need a forward model. {error}")
+            return edit.run(_OF_CHANNELS[step.name], given, channels=channels)
+        with stage(0.5, 1):
+            return edit.run(step, given, channels=channels, **settings)
 
     desk.edit(step.title, make, desk.reveal)
 

@@ -12,7 +12,7 @@ from workbench.gui.desk.heads import structures_in
 from workbench.gui.toolkit.widgets import Choice, column, holder, label
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.cortex.threshold_bar import ThresholdBar
-from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, FOUR_VIEWS, CortexScene
+from workbench.gui.views.cortex.viewer import CORTEX_VIEWS, CortexScene
 from workbench.gui.views.export import Numbers
 
 
@@ -33,7 +33,7 @@ class RegionCortex(QWidget):
         self._pages = QStackedLayout(self)
         self._pages.addWidget(self.notice)
         self.sides = Choice("Look from", self._look, 9)
-        self.sides.offer(((each, each) for each in CORTEX_VIEWS), FOUR_VIEWS)
+        self.sides.offer(((each, each) for each in CORTEX_VIEWS), "Top")
         self.threshold = ThresholdBar()
         self.threshold.changed.connect(self.set_scale)
 
@@ -57,7 +57,7 @@ class RegionCortex(QWidget):
         self._pages.setCurrentIndex(1)
         scene.set_panes([(regions.sources, title)])
         if regions is not self.regions:
-            scene.set_parcels(0, parcel_numbers(regions))
+            scene.set_borders(True)
             self.regions = regions
         scene.set_lesions(0, structures_in(self._desk, regions.sources.anatomy))
         scene.set_outline(0, regions.items[chosen].rows)
@@ -75,6 +75,7 @@ class RegionCortex(QWidget):
         self.scene = scene = CortexScene(self._name, self._numbers)
         scene.setToolTip("Click for a region. Drag to turn, with Shift to move; scroll to zoom.")
         scene.picked.connect(self._picked)
+        scene.set_smoothing(0)
         scene.look(self.sides.value)
         both = column(scene, self.threshold, gap=0)
         both.setStretchFactor(scene, 1)

@@ -17,8 +17,6 @@ from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.time_frequency.band_plot import BandPlot
 from workbench.study.graph import Item
 
-_SHARED = ("data", "regions", "span", "reject", "channels", "bad", "noise", "snr", "depth", "loose")
-
 
 class RegionSpectraPage(Page):
     """`place` is the region in hand, and `band` (Hz) what the cortex shows."""
@@ -121,7 +119,7 @@ class RegionSpectraPage(Page):
 
     def _couple(self) -> None:
         given = settings_of(self.desk, self._item, api.region_spectra)
-        own = (name for name in (*_SHARED, "forward") if name not in self._item.supplied)
+        own = given.keys() & api.connectivity.parameters.keys() - {"segment", *self._item.supplied}
         analyse(self.desk, api.connectivity, band=self.band, **{k: given[k] for k in own})
 
     def release(self) -> None:
