@@ -1,12 +1,10 @@
 """Simulated rest with known coupled parcels: the demo's run, and a cohort of two groups."""
 
 import json
-from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-import scipy
 
 from workbench import api
 from workbench.core.anatomy.registration.to_template import moved
@@ -19,9 +17,9 @@ from workbench.io.anatomy.simulated_head import template_to_head
 from workbench.io.anatomy.template import template
 
 FILE = "simulated_resting_raw.fif"
-ENVELOPES = ("postcentral-lh", "postcentral-rh")
+ENVELOPES = ("inferiorparietal-lh", "inferiorparietal-rh")
 """Their alpha rhythms wax and wane together, with unrelated phases."""
-PHASES = ("lateraloccipital-lh", "superiorfrontal-rh")
+PHASES = ("precentral-lh", "supramarginal-rh")
 """The second has the first's beta rhythm, `LAG` seconds later."""
 ALPHA, BETA, LAG = 10.5, 20.0, 0.012
 COUPLING = {"control": 0.9, "patient": 0.2}
@@ -29,44 +27,28 @@ COUPLING = {"control": 0.9, "patient": 0.2}
 
 _SFREQ, _SECONDS, _EACH_GROUP = 200.0, 100, 6
 _SAMPLES = round(_SFREQ * _SECONDS)
-_BACKGROUND, _CANDIDATES = 100, 12
+_SITES = ((-46, -72.6, 27.3), (44.5, -62.1, 42.6), (-49.8, -8.2, 48.5), (46.4, -42.1, 36.9))
+"""The sources of those four parcels on the template, in mm. They leak little into the others."""
+_BACKGROUND = 200
 _NOISE = {"grad": 2.6e-12, "mag": 32e-15, "eeg": 1.2e-6}
 """The patient's noise densities, at this rate."""
 
 
-@dataclass(frozen=True)
-class _Patterns:
-    """What 1 nAm gives at the helmet and the cap, in each parcel and all over the cortex."""
-
-    parcels: dict[str, Array]
-    background: Array
-
-
 @cache
-def _patterns() -> _Patterns:
+def _patterns() -> Array:
+    """What 1 nAm gives at the helmet and the cap: at the `_SITES`, then all over the cortex."""
     scene, to_head = patient.Composer(patient.helmet_and_cap()), template_to_head()
-    cortex, parcels, background = template().cortex, {}, []
-    assert cortex
-    for half, side in zip(cortex, ("lh", "rh"), strict=True):
-        assert half.labels is not None
-        surface = replace(half.white, xyz=moved(to_head, half.white.xyz), frame="head")
-        xyz, normals = surface.xyz, surface.normals()
-
-        def pattern(place: Array, direction: Array) -> Array:
-            seen = scene.along(place * 1e3, direction)
-            return np.r_[seen.meg, np.broadcast_to(seen.eeg, len(scene.eeg))]
-
-        for vertex in scene.random.choice(np.flatnonzero(half.labels > 0), _BACKGROUND):
-            background.append(pattern(xyz[vertex], normals[vertex]))
-        for name in (each for each in (*ENVELOPES, *PHASES) if each.endswith(side)):
-            inside = half.labels == half.label_names.index(name[:-3])
-            # The vertices that are furthest from the parcel's border.
-            depth = scipy.spatial.KDTree(xyz[~inside]).query(xyz[inside])[0]
-            central = np.flatnonzero(inside)[depth >= np.percentile(depth, 75)]
-            tried = scene.random.choice(central, _CANDIDATES, replace=False)
-            found = [pattern(xyz[vertex], normals[vertex]) for vertex in tried]
-            parcels[name] = max(found, key=lambda each: np.linalg.norm(each[: len(scene.meg)]))
-    return _Patterns(parcels, np.transpose(background))
+    whites = [each.white for each in template().cortex]
+    places = np.vstack([each.xyz for each in whites])
+    normals = np.vstack([each.normals() for each in whites])
+    sites = [np.linalg.norm(places * 1e3 - each, axis=1).argmin() for each in _SITES]
+    in_cortex = np.concatenate([np.asarray(each.labels) > 0 for each in template().cortex])
+    patterns = []
+    for vertex in (*sites, *scene.random.choice(np.flatnonzero(in_cortex), _BACKGROUND)):
+        place = moved(to_head, places[vertex]) * 1e3
+        seen = scene.along(place, to_head[:3, :3] @ normals[vertex])
+        patterns.append(np.r_[seen.meg, np.broadcast_to(seen.eeg, len(scene.eeg))])
+    return np.transpose(patterns)
 
 
 def simulate_resting(
@@ -83,13 +65,14 @@ def simulate_resting(
     alpha, beta = (
         np.exp(-(((hertz - at) / width) ** 2)) for at, width in [(ALPHA, 1.5), (BETA, 5)]
     )
-    shared, *own = noise(np.exp(-((hertz / 0.6) ** 2)), 3)
-    gains = np.exp(0.6 * (np.sqrt(coupling) * shared + np.sqrt(1 - coupling) * np.array(own)))
+    shared, *own = noise(np.exp(-((hertz / 0.9) ** 2)), 3)
+    gains = np.exp(0.7 * (np.sqrt(coupling) * shared + np.sqrt(1 - coupling) * np.array(own)))
     leader = noise(beta)[0]
     follower = np.fft.irfft(np.fft.rfft(leader) * np.exp(-2j * np.pi * hertz * LAG))
-    courses = [*(12 * gains * noise(alpha, 2)), 9 * leader, 9 * follower]
-    samples = np.transpose([patterns.parcels[name] for name in (*ENVELOPES, *PHASES)]) @ courses
-    samples += patterns.background @ (4 * noise(1 / (3 + hertz) + 0.08 * alpha, 2 * _BACKGROUND))
+    background = 4 * noise(1 / (3 + hertz) + 0.05 * alpha, _BACKGROUND)
+    samples = patterns @ np.vstack(
+        [10 * gains * noise(alpha, 2), 6 * leader, 6 * follower, background]
+    )
     levels = np.array([_NOISE[kind] for kind in sensors.kinds])[:, None]
     samples = samples[: len(sensors)] + levels * random.standard_normal((len(sensors), _SAMPLES))
     return Recording(sensors, _SFREQ, _SAMPLES, ArraySource(samples))
