@@ -42,7 +42,7 @@ def _patterns() -> Array:
     places = np.vstack([each.xyz for each in whites])
     normals = np.vstack([each.normals() for each in whites])
     sites = [np.linalg.norm(places * 1e3 - each, axis=1).argmin() for each in _SITES]
-    in_cortex = np.concatenate([np.asarray(each.labels) > 0 for each in template().cortex])
+    in_cortex = np.concatenate([np.asarray(each.labels) >= 0 for each in template().cortex])
     patterns = []
     for vertex in (*sites, *scene.random.choice(np.flatnonzero(in_cortex), _BACKGROUND)):
         place = moved(to_head, places[vertex]) * 1e3
@@ -71,7 +71,7 @@ def simulate_resting(
     follower = np.fft.irfft(np.fft.rfft(leader) * np.exp(-2j * np.pi * hertz * LAG))
     background = 4 * noise(1 / (3 + hertz) + 0.05 * alpha, _BACKGROUND)
     samples = patterns @ np.vstack(
-        [10 * gains * noise(alpha, 2), 6 * leader, 6 * follower, background]
+        [8 * gains * noise(alpha, 2), 9 * leader, 9 * follower, background]
     )
     levels = np.array([_NOISE[kind] for kind in sensors.kinds])[:, None]
     samples = samples[: len(sensors)] + levels * random.standard_normal((len(sensors), _SAMPLES))

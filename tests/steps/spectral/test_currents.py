@@ -33,7 +33,7 @@ def currents(recording, **options):
 @pytest.mark.slow
 def test_currents_are_those_of_mne_and_keep_their_names_in_a_file(quiet_mne, note_figure, tmp_path):
     forward, info = imaging.template_forward(), imaging.helmet()[0]
-    found = currents(measured(), depth=0, loose=0)
+    found = currents(measured(), mode="aligned", depth=0, loose=0)
     noise = mne.Covariance(imaging.covariance().matrix, info.ch_names, [], [], 10**6)
     inverse = mne.minimum_norm.make_inverse_operator(
         info, imaging.mne_forward(forward), noise, loose=0, depth=None, use_cps=False
@@ -56,14 +56,29 @@ def test_currents_are_those_of_mne_and_keep_their_names_in_a_file(quiet_mne, not
     np.testing.assert_allclose(api.spectrum(again).density, api.spectrum(found).density, 1e-4)
 
 
+def test_the_usual_current_follows_a_small_source_in_a_large_region_with_its_sign():
+    forward, wave = imaging.template_forward(), np.sin(np.arange(6000) / 4)
+    mean = currents(measured(), mode="aligned").source
+    rows = mean.regions.items[0].rows
+    fields = forward.normal_gain()[:, rows]
+    field = fields[:, np.abs(mean.weights[0] @ fields).argmax()]
+    samples = measured().read(0, 6000) + 2e-8 * np.outer(field, wave)
+    active = replace(measured(), source=ArraySource(samples))
+    usual, aligned = (
+        np.corrcoef(currents(active, **given).read(0, 6000)[0], wave)[0, 1]
+        for given in ({}, {"mode": "aligned"})
+    )
+    assert usual / aligned > 1 and abs(usual) > 0.8
+
+
 def test_currents_lose_the_segments_that_the_sensors_lose():
     samples = measured().read(0, 6000).copy()
     samples[:40, 3010:3030] *= 300
     marks = (Annotation(2.1, 0.2, "BAD_move"),)
     spoilt = replace(measured(), source=ArraySource(samples), annotations=marks)
     with api.collecting_warnings():
-        ours, theirs = api.spectrum(currents(spoilt)), api.spectrum(spoilt)
-    whole = api.spectrum(currents(measured()))
+        ours, theirs = api.spectrum(currents(spoilt, mode="aligned")), api.spectrum(spoilt)
+    whole = api.spectrum(currents(measured(), mode="aligned"))
     assert ours.segments == theirs.segments == whole.segments - 4
     np.testing.assert_allclose(ours.band_power((5, 100)), whole.band_power((5, 100)), rtol=0.1)
 

@@ -13,9 +13,13 @@ from workbench.core.errors import InputError, listing
 from workbench.core.imaging.minimum_norm.operator import LinearOperator
 from workbench.core.imaging.regions.order import selections_of
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL, automatic_limits
+from workbench.core.spectral.rest.parcels import parcel_filters
+from workbench.core.spectral.rest.segments import RestSegments
 from workbench.core.spectral.signals import region_signals
 
 _SAMPLED_SECONDS = 60
+# Drift and the mains must not choose a region's pattern.
+_RHYTHMS = (2, 45)
 _NOT_KEPT = (*BRAIN, "ref_meg", "bipolar", "source")
 
 
@@ -52,12 +56,16 @@ def without_restless_channels(recording: Recording) -> Recording:
 
 
 def currents_of(
-    recording: Recording, operator: LinearOperator, regions: Regions, notes: tuple[str, ...] = ()
+    recording: Recording,
+    operator: LinearOperator,
+    regions: Regions,
+    is_mean: bool,
+    notes: tuple[str, ...] = (),
 ) -> Recording:
-    """Return the recording of the `regions`' mean currents (A·m), computed as it is read.
+    """Return the recording of the `regions`' currents (A·m), computed as it is read.
 
-    Opposite banks of a sulcus are turned the same way; on a lattice, a current is taken along its
-    strongest direction. The triggers and the channels that are not of the brain follow them.
+    Each is its region's first principal component; if it `is_mean`, the mean with opposite banks
+    turned the same way. The triggers and the channels that are not of the brain follow them.
     """
     sensors = recording.sensors
     kept = np.flatnonzero(~np.isin(sensors.kinds, _NOT_KEPT))
@@ -68,28 +76,32 @@ def currents_of(
     kinds = ("source",) * len(regions.items) + tuple(sensors.kinds[row] for row in kept)
     own = unplaced_sensors(names, kinds, sensors.band)
     own = replace(own, mains=sensors.mains, bads=tuple(e for e in sensors.bads if e in names))
-    rows, weights = operator.problem.rows, _weights(recording, operator, regions)
+    rows, weights = operator.problem.rows, _weights(recording, operator, regions, is_mean)
     source = RegionCurrents(replace(recording, filters=()), rows, weights, kept, regions, notes)
     return replace(recording, sensors=own, source=source, stored_limits={}, stored_flat={})
 
 
-def _weights(recording: Recording, operator: LinearOperator, regions: Regions) -> Array:
-    problem = operator.problem
+def _weights(
+    recording: Recording, operator: LinearOperator, regions: Regions, is_mean: bool
+) -> Array:
+    means = None
     if operator.sources.normals is not None:
-        filters = region_signals(operator, regions.items, ()).filters
-        assert filters is not None
-        return filters
-    means = [np.average(operator.kernel[each.rows], 0, each.weights) for each in regions.items]
-    vectors, epochs = np.array(means) @ problem.whitener, sampled_seconds(recording)
-    scatter = np.zeros((len(vectors), 3, 3))
-    for second in epochs.each(np.arange(len(epochs)), problem.rows):
-        moments = vectors @ (second - second.mean(axis=1, keepdims=True))
-        products = np.nan_to_num(moments @ moments.mT)
-        # Each second counts alike, so that one artefact does not set the direction.
-        scatter += products / np.trace(products, axis1=1, axis2=2).clip(1e-300)[:, None, None]
-    directions = np.linalg.eigh(scatter)[1][:, :, -1]
-    largest = np.take_along_axis(directions, np.abs(directions).argmax(axis=1)[:, None], 1)
-    return np.einsum("ki,kic->kc", directions * np.sign(largest), vectors)
+        means = region_signals(operator, regions.items, ()).filters
+    if is_mean:
+        if means is None:
+            raise InputError("A lattice has no normals to align. Choose the mode pca.")
+        return means
+    seconds = sampled_seconds(recording)
+    segments = RestSegments(recording, seconds.onsets, seconds.length).screened()
+    hertz = segments.frequencies
+    bins = np.flatnonzero((hertz >= _RHYTHMS[0]) & (hertz <= max(_RHYTHMS[1], hertz[1])))
+    found = parcel_filters(operator, regions, segments, bins)
+    if means is None:
+        return found
+    # A component has no sign of its own. It takes that of the mean current.
+    deviations = 1 / np.linalg.norm(operator.problem.whitener, axis=0).clip(1e-30)
+    agrees = np.vecdot(found * deviations, means * deviations) >= 0
+    return np.where(agrees[:, None], found, -found)
 
 
 def recording_of(waveforms: Waveforms) -> Recording:

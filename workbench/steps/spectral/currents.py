@@ -1,7 +1,7 @@
 """The currents of regions as a recording."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 from workbench.core.data import Forward, Recording
 from workbench.core.errors import InputError
@@ -24,6 +24,13 @@ def region_currents(
     recording: Annotated[Recording, Param("The recording of MEG or EEG.")],
     forward: Forward,
     regions: Parcels = (),
+    mode: Annotated[
+        Literal["pca", "aligned"],
+        Param(
+            "pca follows each region's strongest pattern of currents. aligned is the mean, with "
+            "opposite banks turned the same way: alike in all runs, but weak in a large region."
+        ),
+    ] = "pca",
     *,
     inverse: RestInverse,
 ) -> Recording:
@@ -45,5 +52,5 @@ def region_currents(
         parcels = replace(parcels, items=tuple(items))
     with stage(0.6, 1):
         operator, notes = inverse.operator(recording.sensors, forward)
-    currents = currents_of(recording, operator, parcels, (*notes, *origin))
+    currents = currents_of(recording, operator, parcels, mode == "aligned", (*notes, *origin))
     return replace(currents, sensors=with_header_of_sources(currents.sensors, recording.sensors))
