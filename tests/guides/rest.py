@@ -21,7 +21,7 @@ def walk(user, recording):
     assert page.result.names[page.place] in rest.ENVELOPES
     user.picture("rest-spectra")
 
-    user.trigger(page.couple)
+    user.click(page.couple)
     page = user.panel.page
     assert {*page.result.strongest(1)[0][:2]} == {*rest.ENVELOPES}
     assert page.result.names[page.seed] in rest.ENVELOPES

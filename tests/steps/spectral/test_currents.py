@@ -60,7 +60,7 @@ def test_the_usual_current_follows_a_small_source_in_a_large_region_with_its_sig
     forward, wave = imaging.template_forward(), np.sin(np.arange(6000) / 4)
     mean = currents(measured(), mode="aligned").source
     rows = mean.regions.items[0].rows
-    fields = forward.normal_gain()[:, rows]
+    fields = forward.normal_gain()[rows].T
     field = fields[:, np.abs(mean.weights[0] @ fields).argmax()]
     samples = measured().read(0, 6000) + 2e-8 * np.outer(field, wave)
     active = replace(measured(), source=ArraySource(samples))

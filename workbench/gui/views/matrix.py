@@ -169,7 +169,7 @@ class Matrix(Canvas):
             painter.rotate(-90 * axis)
             self._draw_axis(painter, axis, box.width())
             painter.restore()
-        self._draw_headings(painter, box)
+        self._draw_headings(painter, box, None if vector else self.chosen)
         self._draw_key(painter, box)
 
     def _draw_outlines(self, painter: QPainter, box: QRectF, marked: Array) -> None:
@@ -210,13 +210,13 @@ class Matrix(Canvas):
                 middle = (first + stop) / 2 * cell
                 write(painter, sign * middle, sign * (margin - 0.7 * self._line), text)
 
-    def _draw_headings(self, painter: QPainter, box: QRectF) -> None:
+    def _draw_headings(self, painter: QPainter, box: QRectF, chosen: int | None) -> None:
         cut, room = Qt.TextElideMode.ElideRight, self.width() - 2 * _GAP
         lines = [(self.title, "text")]
-        if self.chosen is not None:
-            lines.append((self.names[self.chosen], "cursor"))
+        if chosen is not None:
+            lines.append((self.names[chosen], "cursor"))
             cell = box.width() / self._count
-            for at in np.flatnonzero(self._in_view(0) == self.chosen).tolist():
+            for at in np.flatnonzero(self._in_view(0) == chosen).tolist():
                 row = QRectF(box.left(), box.top() + at * cell, box.width(), cell)
                 for line, out in (pen(QColor("white"), 2), 1), (pen("cursor", 2), 3):
                     painter.setPen(line)

@@ -72,7 +72,7 @@ def test_no_events_lead_to_connectivity_and_a_click_on_either_picture_moves_the_
     np.testing.assert_array_equal(page.result.values, found.values)
 
     user.choose(page.seeds, ENVELOPES[0])
-    user.trigger(page.keep)
+    user.click(page.keep)
     kept = user.desk.current(api.SourceMap)
     assert user.panel.title == "Sources"
     assert kept.values[found.regions.items[right].rows[0]] == found.values[left, right]
@@ -92,7 +92,7 @@ def test_a_dragged_band_shows_on_the_cortex_and_leads_to_its_connectivity(user, 
     hertz, curve = page.plot.series[PHASES[0]]
     np.testing.assert_allclose(curve, page.result.amplitudes()[names.index(PHASES[0]), 1:])
     assert hertz[hertz > 14][curve[hertz > 14].argmax()] == pytest.approx(BETA, abs=3)
-    user.trigger(page.couple)
+    user.click(page.couple)
     assert user.panel.page.result.band == (16, 24)
 
 

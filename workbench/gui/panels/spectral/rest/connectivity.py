@@ -15,12 +15,13 @@ from workbench.gui.panels.page import Page
 from workbench.gui.panels.spectral.rest.cortex import RegionCortex
 from workbench.gui.toolkit.widgets import (
     Choice,
-    action,
+    button,
     column,
     holder,
     label,
     splitter,
     toolbar,
+    tooltip,
 )
 from workbench.gui.views.cortex.colour_scale import ColourScale, spelt
 from workbench.gui.views.maps.channel_map import ChannelMap
@@ -43,14 +44,13 @@ class ConnectivityPage(Page):
         self.seed, self._key = 0, ""
         self.matrix, self.helmet = Matrix("Connectivity"), ChannelMap("Connectivity on the helmet")
         self.cortex = RegionCortex(desk, "Connectivity on the cortex")
-        self.measures = Choice("The measure", lambda new: self._turn_to(measure=new), 14)
+        self.measures = Choice("The measure", lambda new: self._turn_to(measure=new), 16)
         self.bands = Choice("The band", lambda new: self._turn_to(band=new), 11)
         self.between = Choice("Between regions of the cortex, or sensors", self._turn_between, 6)
         self.between.offer([("Regions", "regions"), ("Sensors", "sensors")])
         self.seeds = Choice("The seed. A click on either picture moves it too", self.move_seed, 14)
-        self.keep = action(
-            self, "Keep the seed's map, for Sources and export", self._keep, (), "content-save-plus"
-        )
+        self.keep = button("Keep the map", self._keep)
+        self.keep.setToolTip(tooltip("Add it to the study, for the Sources workspace and export"))
         self.verdict = label(wrap=True)
         self.verdict.setMinimumWidth(1)
         self.verdict.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 2)

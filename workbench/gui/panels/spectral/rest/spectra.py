@@ -12,7 +12,7 @@ from workbench.gui.desk.resting import BANDS, analyse, offer_bands, settings_of
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.spectral.rest.cortex import RegionCortex
 from workbench.gui.toolkit.theme import theme
-from workbench.gui.toolkit.widgets import Choice, action, column, splitter, toolbar
+from workbench.gui.toolkit.widgets import Choice, button, column, splitter, toolbar, tooltip
 from workbench.gui.views.cortex.colour_scale import ColourScale
 from workbench.gui.views.time_frequency.band_plot import BandPlot
 from workbench.study.graph import Item
@@ -37,10 +37,10 @@ class RegionSpectraPage(Page):
         self.regions = Choice(
             "The region in hand. A click on the cortex chooses too", self.choose, 14
         )
-        self.keep = action(
-            self, "Keep the map, for Sources and export", self._keep, (), "content-save-plus"
-        )
-        self.couple = action(self, "Connectivity in this band", self._couple, (), "graph-outline")
+        self.keep = button("Keep the map", self._keep)
+        self.keep.setToolTip(tooltip("Add it to the study, for the Sources workspace and export"))
+        self.couple = button("Connectivity", self._couple)
+        self.couple.setToolTip(tooltip("Compute it in this band, for the same regions and data"))
         self.plot.banded.connect(self._drag_band)
         self.plot.picked.connect(desk.cursor.set_frequency)
         self.cortex.picked.connect(self.choose)
