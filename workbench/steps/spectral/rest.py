@@ -168,7 +168,11 @@ def fixed_segments(
     return Events(begins, ones, count * ones, *timing, names)
 
 
-@step("Connectivity", menu="Rhythms", label=lambda result: result.title)
+def _matrix_label(matrix: Connectivity) -> str:
+    return matrix.title + ", sensors" * (matrix.kind == "sensors")
+
+
+@step("Connectivity", menu="Rhythms", label=_matrix_label)
 def connectivity(
     data: TrialSource,
     forward: Annotated[

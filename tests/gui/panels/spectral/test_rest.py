@@ -101,6 +101,8 @@ def test_regions_currents_are_browsed_and_have_spectra_and_coherence(user, resti
     user.click(user.step("Rhythms", "Region currents").run_button)
     assert user.panel.title == "Browse"
     assert user.desk.current(api.Recording).sensors.counts() == {"source": 68}
+    traces = user.panel.traces
+    assert len(traces.page.request.traces) == 24 and traces.look.scales["source"] < 5
     user.click(user.step("Rhythms", "Spectrum").run_button)
     page = user.panel.page
     user.choose(page.channels, ENVELOPES[0])

@@ -16,6 +16,7 @@ from workbench.gui.views.traces.regions import region_lanes
 from workbench.io.presets import presets
 
 MODES = {"Stacked": "stacked", "Butterfly": "butterfly", "By region": "regions"}
+_FAINT, _MOST_IN_A_MONTAGE = 0.03, 40
 _USUAL_SCALES = {
     "grad": 600.0,
     "mag": 2000.0,
@@ -70,7 +71,8 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
         rows = np.setdiff1d(rows, sensors.of_kind("eeg", "eog", "ecg", with_bads=True))
     if settings.mode == "stacked":
         # A source montage is made to be read on one page.
-        count = len(rows) if set(sensors.kinds) == {"source"} else settings.count
+        is_montage = set(sensors.kinds) == {"source"} and len(sensors) <= _MOST_IN_A_MONTAGE
+        count = len(rows) if is_montage else settings.count
         hidden = max(len(rows) - count, 0)
         first = min(settings.first, hidden)
         traces = tuple(
@@ -94,15 +96,27 @@ def arrange(sensors: Sensors, selected: Array | None, settings: Settings) -> Arr
 
 
 def scales_for(page: TracePage, settings: Settings) -> dict[str, float]:
-    """The user's scales, but for uncorrected on-scalp sensors: theirs hold the room's field."""
-    sensors = page.request.recording.sensors
-    own = np.array([trace.kind == "mag" for trace in page.request.traces], bool)
-    if not (is_on_scalp(sensors) and own.any()) or is_corrected(sensors):
-        return settings.scales
+    """The user's scales, but for traces that are powers of ten from the usual.
+
+    Uncorrected on-scalp sensors hold the room's field. A region's current is that of one of its
+    many sources, and so far below a source montage's.
+    """
+    sensors, scales = page.request.recording.sensors, dict(settings.scales)
+    if is_on_scalp(sensors) and not is_corrected(sensors):
+        lanes = _lanes_filled(page, "mag")
+        scales["mag"] *= float(10 ** np.round(np.log10(lanes))) if 1 < lanes < np.inf else 1
+    if 0 < (lanes := _lanes_filled(page, "source")) < _FAINT:
+        scales["source"] *= float(10 ** np.ceil(np.log10(lanes)))
+    return scales
+
+
+def _lanes_filled(page: TracePage, kind: str) -> float:
+    """The median swing of one kind's traces, in lanes of its usual scale; 0 if there are none."""
+    own = np.array([trace.kind == kind for trace in page.request.traces], bool)
+    if not own.any():
+        return 0.0
     swings = page.envelope.high[own].max(axis=1) - page.envelope.low[own].min(axis=1)
-    lanes = np.median(swings.clip(0)) * KINDS["mag"].per_si / _USUAL_SCALES["mag"]
-    factor = 10 ** np.round(np.log10(lanes)) if 1 < lanes < np.inf else 1
-    return settings.scales | {"mag": float(settings.scales["mag"] * factor)}
+    return float(np.median(swings.clip(0)) * KINDS[kind].per_si / _USUAL_SCALES[kind])
 
 
 def stacked(sensors: Sensors, rows: Array) -> Array:

@@ -24,7 +24,7 @@ class BandPage(Page):
         self.plot, self.map = BandPlot(name), ChannelMap(f"{name} map")
         self.kinds = Choice("The type of channel", self._choose_kind, 16)
         self.channels = Choice(
-            "The channel in hand. A click on the map chooses too", self._choose, 9
+            "The channel in hand. A click on the map chooses too", self._choose, 14
         )
         self.band: Band = (0.0, 0.0)
         self.place = 0
@@ -76,6 +76,7 @@ class BandPage(Page):
     def show_map(self, values: Array, caption: str, unit: str, marked: Array | None = None) -> None:
         """`values` and `marked` are for all the result's rows."""
         places, sensors = self.places, self._data.sensors
+        self.map.setVisible(self.kinds.value not in ("source", "misc"))  # They are on no helmet.
         rows, marks = self._data.rows[places], None if marked is None else marked[places]
         self.map.show_values(
             sensors, rows, sensors.names_of(rows), values[places], caption, unit, marked=marks
