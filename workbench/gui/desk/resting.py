@@ -92,7 +92,7 @@ def settings_of(desk: Desk, item: Item, step: api.Step[Any]) -> dict[str, Any]:
 def turn_to(desk: Desk, item: Item, step: api.Step[Any], **changes: Any) -> None:
     """Show the item's analysis with these `changes`, and make it if it is new."""
     wanted = settings_of(desk, item, step) | changes
-    for other in desk.graph.holding(step.returns):
+    for other in desk.graph:
         if settings_of(desk, other, step) == wanted and not desk.is_stale(other):
             desk.select(other)
             return

@@ -2,6 +2,7 @@
 
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def write_waveforms(waveforms: Waveforms, path: Path) -> None:
 def write_waveform_arrays(waveforms: Waveforms, path: Path) -> None:
     """Write `values` (name, time) in the SI `unit`, with `names` and `times` in s."""
     unit, per_si = _SI.get(waveforms.unit, (waveforms.unit, 1.0))
-    known = {"signed": waveforms.signed, "band": waveforms.band}
+    known: dict[str, Any] = {"signed": waveforms.signed, "band": waveforms.band}
     with path.open("wb") as file:
         np.savez(
             file,

@@ -31,7 +31,7 @@ Choice = TypeVar("Choice", bound=TrialChoice)
 def _as_waveforms(data: Courses) -> Waveforms:
     if isinstance(data, Waveforms):
         return data
-    rows, kind = np.flatnonzero(data.enabled), KINDS["source"]
+    rows, kind = np.flatnonzero(data.enabled).tolist(), KINDS["source"]
     if not len(rows) or len(data.times) < 2:
         raise InputError("The model has no waveforms. Switch a dipole on, and fit it over a span.")
     names = unique_names([data.dipoles.review(k).name or f"Dipole {k + 1}" for k in rows])

@@ -105,7 +105,7 @@ def scales_for(page: TracePage, settings: Settings) -> dict[str, float]:
     if is_on_scalp(sensors) and not is_corrected(sensors):
         lanes = _lanes_filled(page, "mag")
         scales["mag"] *= float(10 ** np.round(np.log10(lanes))) if 1 < lanes < np.inf else 1
-    if 0 < (lanes := _lanes_filled(page, "source")) < _FAINT:
+    if "source" in scales and 0 < (lanes := _lanes_filled(page, "source")) < _FAINT:
         scales["source"] *= float(10 ** np.ceil(np.log10(lanes)))
     return scales
 

@@ -143,7 +143,7 @@ class ConnectivityPage(Page):
 
     def caveats(self) -> list[str]:
         regions = self.result.regions
-        return list(filter(None, [regions and regions.sources.anatomy.caveat]))
+        return list(filter(None, [regions.sources.anatomy.caveat if regions else ""]))
 
     def _turn_to(self, **changes: Any) -> None:
         self._offer()
