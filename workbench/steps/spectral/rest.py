@@ -27,15 +27,17 @@ from workbench.core.data.region_spectra import BandQuantity
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.imaging.estimates.geometry import has_mesh
-from workbench.core.imaging.minimum_norm.operator import LinearOperator, linear_operator
+from workbench.core.imaging.minimum_norm.operator import linear_operator
 from workbench.core.imaging.priors.source_covariance import suited_loose
-from workbench.core.imaging.problem import set_up_inverse
+from workbench.core.imaging.problem import ImagingProblem, set_up_inverse
 from workbench.core.imaging.regions.atlas import cortical_parcels
 from workbench.core.imaging.regions.making import regions_on, uniquely_named
 from workbench.core.noise.broken_channels import without_broken_in
+from workbench.core.running.parallel import serial_blas
 from workbench.core.signal.excerpts import span_samples
 from workbench.core.spectral.rest import connectivity as matrices
-from workbench.core.spectral.rest.parcels import parcel_filters, rest_noise
+from workbench.core.spectral.rest.noise import rest_noise
+from workbench.core.spectral.rest.parcels import USUAL_LOADING, parcel_filters
 from workbench.core.spectral.rest.segments import (
     begins_in,
     check_enough,
@@ -85,9 +87,9 @@ class RestOrTrials(PassBandOptions, TrialChoice):
     span: RecordingSpan = None
 
 
-@parameter_group(("channels", "bad", "noise"))
-class RestInverse(MinimumNormOptions, ChannelChoice):
-    """The channels, and the minimum norm that takes data without a baseline to the parcels."""
+@parameter_group()
+class RestModel(ChannelChoice):
+    """The channels, the noise and the parcels of data that have no baseline."""
 
     noise: Annotated[
         Literal["auto"] | Covariance,
@@ -119,15 +121,11 @@ class RestInverse(MinimumNormOptions, ChannelChoice):
         labelled = with_template_parcels(sources.anatomy, template())
         return cortical_parcels(replace(sources, anatomy=labelled)), [_REGISTERED]
 
-    def operator(self, sensors: Sensors, forward: Forward) -> tuple[LinearOperator, list[str]]:
-        """Return the minimum norm for these channels, and the notes that describe it."""
+    def problem(self, sensors: Sensors, forward: Forward) -> tuple[ImagingProblem, tuple[str, ...]]:
+        """Return these channels whitened and joined to the forward model, with notes on that."""
         rows = modelled_rows(sensors, self.channels)
         noise = rest_noise(sensors, rows, None if isinstance(self.noise, str) else self.noise)
-        problem, notes = set_up_inverse(sensors, rows, forward, *noise)
-        loose = suited_loose(forward, self.loose)
-        operator = linear_operator(problem, "mne", self.snr, self.depth, loose)
-        settings = f"SNR {self.snr:g}, depth {self.depth:g}, loose {operator.loose:g}"
-        return operator, [*notes, f"Minimum norm: {settings}"]
+        return set_up_inverse(sensors, rows, forward, *noise)
 
 
 def _is_bare(sources: SourceSpace) -> bool:
@@ -201,7 +199,18 @@ def connectivity(
             advanced=True,
         ),
     ] = None,
-    inverse: RestInverse,
+    model: RestModel,
+    loading: Annotated[
+        float,
+        Param(
+            "The beamformers' regularisation, relative to the mean power. More is more robust to "
+            "errors of the model, and leaks more.",
+            "%",
+            minimum=0.1,
+            maximum=10_000,
+            advanced=True,
+        ),
+    ] = 100 * USUAL_LOADING,
 ) -> Connectivity:
     """Measure how a band's rhythm goes together between all parcels, or between all sensors.
 
@@ -213,32 +222,34 @@ def connectivity(
     data = trials.opened(data, band, band[1] - band[0])
     band = trials.held(data.sensors, band, sfreq)
     if isinstance(data, Recording):
-        data = inverse.marked(data)
+        data = model.marked(data)
     with stage(0, 0.1):
         choice, span = (trials.event, trials.condition), trials.span and seconds(trials.span)
         cover = covered(data, choice, trials.request(), span)
         duration = segment / 1e3 if segment else matrices.suited_seconds(band, measure)
         segments = rest_segments(cover, duration)
-        segments = replace(segments, recording=inverse.mended(segments.recording, trials.span))
+        matrices.check_segments(segments, band)
+        segments = replace(segments, recording=model.mended(segments.recording, trials.span))
         segments = segments.screened() if trials.reject and cover.is_continuous else segments
     sensors, source = segments.recording.sensors, segments.recording.source
     parcels, mixing, notes = None, None, list[str]()
     if isinstance(source, RegionCurrents):
-        rows = good_rows(sensors, inverse.channels)
+        rows = good_rows(sensors, model.channels)
         parcels, notes = _own_regions(source, rows), list(source.notes)
     elif forward and between != "sensors":
         with stage(0.1, 0.3):
-            parcels, origin = inverse.parcels(forward, regions)
-        with stage(0.3, 0.4):
-            operator, notes = inverse.operator(sensors, forward)
-        with stage(0.4, 0.5):
-            mixing = parcel_filters(operator, parcels, segments, matrices.bins_of(segments, band))
-        rows, notes = operator.problem.rows, [*notes, *origin]
+            parcels, origin = model.parcels(forward, regions)
+        problem, described = model.problem(sensors, forward)
+        with stage(0.3, 0.7), serial_blas():
+            bins = matrices.bins_of(segments, band)
+            mixing = parcel_filters(problem, parcels, segments, bins, loading / 100)
+        rows, segments = problem.rows, segments.as_used()
+        notes = [*described, f"A beamformer for each region, with {loading:g}% loading", *origin]
     elif between == "regions" or (regions and between == "auto"):
         raise InputError("Regions need a forward model. Give forward, or compare the sensors.")
     else:
-        rows = good_rows(sensors, inverse.channels)
-    with stage(0.1 if mixing is None else 0.5, 1):
+        rows = good_rows(sensors, model.channels)
+    with stage(0.1 if mixing is None else 0.7, 1):
         found = matrices.connectivity_of(segments, rows, measure, band, parcels, mixing)
     condition = "" if cover.is_continuous else cover.name
     return replace(found, condition=condition, notes=(*notes, *found.notes))
@@ -264,7 +275,8 @@ def region_spectra(
     *,
     trials: RestOrTrials,
     tapering: LongSegments,
-    inverse: RestInverse,
+    model: RestModel,
+    inverse: MinimumNormOptions,
 ) -> RegionSpectra:
     """Compute the power spectrum of the currents in each parcel.
 
@@ -277,18 +289,23 @@ def region_spectra(
     data = trials.opened(data, whole)
     whole = trials.held(data.sensors, (whole[0], min(whole[1], sfreq / 2)), sfreq)
     if isinstance(data, Recording):
-        data = inverse.mended(data, trials.span)
+        data = model.mended(data, trials.span)
     with stage(0, 0.3):
         segments, name = tapering.segments(data, trials, trials.span)
         if not isinstance(data, Recording):
-            segments = replace(segments, recording=inverse.mended(segments.recording, None))
+            segments = replace(segments, recording=model.mended(segments.recording, None))
     gaps = np.diff(segments.begins).clip(max=segments.length)
     check_enough((gaps.sum() + segments.length) / sfreq)
     sensors = segments.recording.sensors
     with stage(0.3, 0.4):
-        parcels, origin = inverse.parcels(forward, regions)
+        parcels, origin = model.parcels(forward, regions)
     with stage(0.4, 0.5):
-        operator, notes = inverse.operator(sensors, forward)
+        problem, notes = model.problem(sensors, forward)
+        loose = suited_loose(forward, inverse.loose)
+        operator = linear_operator(problem, "mne", inverse.snr, inverse.depth, loose)
+    notes += (
+        f"Minimum norm: SNR {inverse.snr:g}, depth {inverse.depth:g}, loose {operator.loose:g}",
+    )
     passed = sensors.band[1] if sensors.band and not trials.as_filtered else np.inf
     hertz = segments.frequencies[segments.frequencies <= max(min(_USUAL_TOP, passed), whole[1])]
     with stage(0.5, 1):

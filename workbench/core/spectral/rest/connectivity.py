@@ -37,7 +37,7 @@ def check_band(band: Band, sfreq: float) -> None:
 
 def suited_seconds(band: Band, measure: ConnectivityMeasure) -> float:
     """Return the segments' usual length. An envelope runs on from one segment to the next."""
-    cycles = 0 if measure == "envelope" else _USUAL_CYCLES
+    cycles = _FEWEST_CYCLES if measure == "envelope" else _USUAL_CYCLES
     return max(_USUAL_SECONDS, math.ceil(cycles / band[0]))
 
 
@@ -60,6 +60,15 @@ def bins_of(segments: RestSegments, band: Band) -> Array:
     return bins
 
 
+def check_segments(segments: RestSegments, band: Band) -> None:
+    """Refuse segments that are too short for the rhythms of `band` (Hz)."""
+    if segments.seconds * band[0] < _FEWEST_CYCLES:
+        raise InputError(
+            f"Segments of {segments.seconds * 1e3:.0f} ms are too short for a rhythm of "
+            f"{band[0]:g} Hz. Use {_FEWEST_CYCLES / band[0] * 1e3:.0f} ms or more."
+        )
+
+
 def connectivity_of(
     segments: RestSegments,
     rows: Array,
@@ -76,11 +85,6 @@ def connectivity_of(
     names = regions.names if regions else sensors.names_of(rows)
     if len(names) < 2:
         raise InputError(f"Connectivity needs two signals or more, and there is only {names[0]}.")
-    if measure != "envelope" and segments.seconds * band[0] < _FEWEST_CYCLES:
-        raise InputError(
-            f"Segments of {segments.seconds * 1e3:.0f} ms are too short for a phase at "
-            f"{band[0]:g} Hz. Use {_FEWEST_CYCLES / band[0] * 1e3:.0f} ms or more."
-        )
     with serial_blas():
         if measure == "envelope":
             found = envelope_correlation(segments, rows, mixing, band, lines)

@@ -1,81 +1,85 @@
-"""The inverse for data that have no baseline, and one signal for each parcel."""
+"""One signal for each parcel, from a beamformer that may choose any pattern of its currents.
 
-from dataclasses import replace
+A beamformer (Van Veen and others 1997) turns away from the other sources that are active. A
+minimum norm does not, and shows one coupled pair of parcels as hundreds. One that is aimed at a
+single point, though, cancels an extended source; hence the patterns (Limpiti and others 2006).
+"""
 
 import numpy as np
-import scipy
 
-from workbench.core.cleaning.ssp.homogeneous import magnetometers, outer_patterns
-from workbench.core.data import Array, Covariance, Projection, Regions, Sensors
-from workbench.core.data.layout import placed
-from workbench.core.dipoles.noise import ChosenNoise, NoiseChoice
-from workbench.core.feedback import tracked
-from workbench.core.imaging.minimum_norm.operator import LinearOperator
+from workbench.core.data import Array, Regions
+from workbench.core.errors import InputError
+from workbench.core.feedback import stage, tracked
+from workbench.core.imaging.problem import ImagingProblem
 from workbench.core.spectral.rest.phases import coefficients_of
 from workbench.core.spectral.rest.segments import RestSegments
 
-# With fewer channels, the fields of far sources are too like those of the brain.
-_WHOLE_HEAD, _FEWEST_MAGNETOMETERS = 100, 30
-_UNIFORM_TERMS = 3
-_MOST_FOR_A_WHOLE_SOLUTION = 60
+USUAL_LOADING = 0.3
+# A parcel's patterns hold this share of its sources' fields. With 90%, sources cancel themselves.
+_SHARE, _MOST_PATTERNS = 0.99, 32
 
 
-def rest_noise(sensors: Sensors, rows: Array, given: Covariance | None) -> ChosenNoise:
-    """Return the covariance that was `given`, as of an empty room, or else the sensors' own noise.
+def band_covariance(problem: ImagingProblem, segments: RestSegments, bins: Array) -> Array:
+    """Return the white data's covariance at the frequencies `bins`, with a mean eigenvalue of 1.
 
-    The recording's covariance will not do: whitening by it flattens the rhythms that are sought.
-    Nothing then tells the room's fields, which reach every parcel, so uniform fields and their
-    gradients count as noise, unless SSS or reference sensors have removed them.
+    It takes every clean segment. A filter is quieter in those that it was learnt from, and with a
+    sample of them all the envelopes would rise and fall together.
     """
-    noise, title = NoiseChoice(given or "fixed").given(sensors, rows)
-    if given or sensors.sss_rank or (sensors.compensation and sensors.compensation.grade):
-        return ChosenNoise(noise, title)
-    coils = np.intersect1d(rows, placed(sensors))
-    uniform = len(np.intersect1d(coils, magnetometers(sensors)))
-    if len(coils) >= _WHOLE_HEAD:
-        patterns = outer_patterns(sensors, coils, 2)[0 if uniform else _UNIFORM_TERMS :]
-    elif uniform >= _FEWEST_MAGNETOMETERS:
-        patterns = outer_patterns(sensors, coils, 1)
-    else:
-        return ChosenNoise(noise, title)
-    far = Projection("Far sources", sensors.names_of(coils), patterns)
-    return ChosenNoise(replace(noise, projections=(far,)), f"{title}, and far sources")
+
+    def products(samples: Array) -> Array:
+        parts = np.ascontiguousarray(coefficients_of(samples, bins)).view(float)
+        return parts @ parts.T
+
+    total = sum(each for _, each in segments.clean(problem.rows, then=products))
+    white = problem.whitener @ total @ problem.whitener.T
+    return white * (len(white) / np.trace(white))
 
 
-def weighted_kernel(operator: LinearOperator, rows: Array, weights: Array) -> Array:
-    """Return the filters (rows × orientations, rank) whose squares add up to the mean power."""
-    roots = operator.scale[rows] * np.sqrt(weights / weights.sum())
-    return (operator.kernel[rows] * roots[:, None, None]).reshape(-1, operator.problem.rank)
+def parcel_patterns(problem: ImagingProblem, regions: Regions) -> list[Array]:
+    """Return orthonormal white fields (k, rank) that span what each region's sources can give.
+
+    Orientations are free, and a deep source counts as much as a shallow one.
+    """
+    gain, found = problem.forward.gain, []
+    whitener = np.zeros((gain.shape[2], problem.rank), np.float32)
+    whitener[problem.columns] = problem.whitener.T / np.abs(problem.whitener).max()
+    most = min(_MOST_PATTERNS, max(problem.rank // 2, 1))
+    probes = np.random.default_rng(0).standard_normal((problem.rank, most), np.float32)
+    for region in tracked(regions.items):
+        lead = gain[region.rows].reshape(-1, len(whitener)) @ whitener
+        sizes = np.linalg.norm(lead.reshape(len(region.rows), -1).astype(float), axis=1)
+        if not sizes.any():
+            raise InputError(f"These channels see nothing of {region.name}. Leave that region out.")
+        scales = np.sqrt(region.weights) / np.where(sizes > 0, sizes, np.inf)
+        lead *= np.repeat(scales, gain.shape[1])[:, None].astype(np.float32)
+        # The fields' strengths fall so fast that random mixtures of them span the leading ones.
+        basis = np.linalg.qr(lead.T @ (lead @ probes))[0]
+        seen = (lead @ basis).astype(float)
+        powers, axes = (each[..., ::-1] for each in np.linalg.eigh(seen.T @ seen))
+        count = np.searchsorted(np.cumsum(powers), _SHARE * powers.sum()) + 1
+        found.append((basis @ axes[:, :count]).T)
+    return found
 
 
 def parcel_filters(
-    operator: LinearOperator, regions: Regions, segments: RestSegments, bins: Array
+    problem: ImagingProblem,
+    regions: Regions,
+    segments: RestSegments,
+    bins: Array,
+    loading: float = USUAL_LOADING,
 ) -> Array:
-    """Return the filters (regions, channels) of each region's strongest pattern of currents.
+    """Return the filters (regions, channels) that pass each region's strongest pattern at `bins`.
 
-    It is the first principal component at the frequencies `bins`, in a sample of the segments. A
-    mean would cancel a source in one wall of a sulcus against its leakage into the other.
+    `loading` is added to the covariance's eigenvalues, whose mean is 1. Every pattern has a white
+    field of unit length, so depth favours none. The signals' sizes and signs mean nothing.
     """
-    problem = operator.problem
-    products = np.zeros((len(problem.rows),) * 2)
-    for samples in segments.sampled(problem.rows):
-        parts = np.ascontiguousarray(coefficients_of(samples, bins)).view(float)
-        products += parts @ parts.T
-    white = problem.whitener @ products @ problem.whitener.T
-    white = white / np.trace(white) if white.any() else np.eye(len(white))
-    kernels = (weighted_kernel(operator, e.rows, e.weights) for e in tracked(regions.items))
-    return np.array([_strongest(each, white) for each in kernels]) @ problem.whitener
-
-
-def _strongest(kernel: Array, covariance: Array) -> Array:
-    """The filter (rank,) of the first principal component of `kernel` (n, rank) times the data."""
-    if not (size := np.linalg.norm(kernel)):
-        return kernel[0]
-    unit, count = kernel / size, len(kernel)
-    if count <= _MOST_FOR_A_WHOLE_SOLUTION:
-        return np.linalg.eigh(unit @ covariance @ unit.T)[1][:, -1] @ kernel
-    product = scipy.sparse.linalg.LinearOperator(
-        (count, count), lambda pattern: unit @ (covariance @ (pattern @ unit)), dtype=float
-    )
-    found = scipy.sparse.linalg.eigsh(product, 1, v0=np.ones(count), ncv=8, tol=1e-8)
-    return found[1][:, 0] @ kernel
+    with stage(0, 0.8):
+        covariance = band_covariance(problem, segments, bins)
+    with stage(0.8, 1):
+        patterns = parcel_patterns(problem, regions)
+    inverse = np.linalg.inv(covariance + loading * np.eye(problem.rank))
+    filters = []
+    for fields in patterns:
+        passing = fields @ inverse
+        filters.append(np.linalg.eigh(passing @ fields.T)[1][:, 0] @ passing)
+    return np.array(filters) @ problem.whitener

@@ -5,6 +5,7 @@ the weighted phase lag index that of Vinck and others (2011).
 """
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy
@@ -15,6 +16,8 @@ from workbench.core.spectral.rest.chance import Measured, with_normal_chance, wi
 from workbench.core.spectral.rest.segments import RestSegments
 
 _FEWEST_SEGMENTS = 10
+# For so few frequencies a matrix product is quicker than an FFT.
+_FEW_BINS = 40
 # How the cross-spectra of a Hann segment correlate, one and two frequencies apart.
 _OVERLAPS = (2 / 3) ** 2, (1 / 6) ** 2
 # A lagged part below this share of two signals' amplitudes is rounding: they are one signal.
@@ -23,15 +26,26 @@ _ROUNDING = 1e-5
 
 def coefficients_of(samples: Array, bins: Array) -> Array:
     """Return the Fourier coefficients (k, bins) of `samples` (k, n), centred and Hann-tapered."""
+    length = samples.shape[1]
+    if len(bins) <= _FEW_BINS:
+        return (samples @ _waves(length, tuple(bins.tolist()))).view(complex)
     centred = samples - samples.mean(axis=1, keepdims=True)
-    return scipy.fft.rfft(centred * np.hanning(samples.shape[1]))[:, bins]
+    return scipy.fft.rfft(centred * np.hanning(length))[:, bins]
+
+
+@lru_cache(2)
+def _waves(length: int, bins: tuple[int, ...]) -> Array:
+    """What (length, 2 · bins) centres, tapers and transforms; real and imaginary by turns."""
+    turns = np.outer(np.arange(length), bins) / length
+    waves = np.hanning(length)[:, None] * np.exp(-2j * np.pi * turns)
+    return (waves - waves.mean(axis=0)).view(float)
 
 
 def _coefficients(
     segments: RestSegments, rows: Array, mixing: Array | None, bins: Array
 ) -> Iterator[Array]:
-    for _, signals in segments.clean(rows, mixing):
-        yield coefficients_of(signals, bins).T
+    for _, each in segments.clean(rows, mixing, partial(coefficients_of, bins=bins)):
+        yield each.T
     if len(segments.used) < _FEWEST_SEGMENTS:
         raise InputError(
             f"Phases are compared over segments, of which {_FEWEST_SEGMENTS} are needed, and there "

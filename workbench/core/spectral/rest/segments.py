@@ -1,6 +1,6 @@
 """Abutting segments of the clean parts of a recording, read once and in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -21,7 +21,6 @@ from workbench.core.spectral.spectra.cutting import Cover
 from workbench.core.spectral.spectra.segments import Segments, fitting_length
 
 LEAST_SECONDS = 20
-_SAMPLED_SECONDS = 60
 # A block this small stays in the processor's cache from reading to mixing.
 _VALUES_AT_ONCE = 1_000_000
 
@@ -82,27 +81,22 @@ class RestSegments:
         recording, limits = automatic_limits([epochs], list(NOMINAL))
         return replace(self, recording=recording, limits=limits)
 
-    def sampled(self, rows: Array) -> Iterator[Array]:
-        """Yield about a minute of clean segments (rows, length), from all over the recording."""
-        every = max(int(len(self.begins) * self.seconds / _SAMPLED_SECONDS), 1)
-        found = 0
-        for first in range(every):  # Further rounds make up for the spoilt ones.
-            for _, samples, _ in self._read(self.begins[first::every], rows, None):
-                if samples is not None:
-                    found += 1
-                    yield samples
-            if found * self.seconds >= _SAMPLED_SECONDS / 2:
-                return
+    def as_used(self) -> "RestSegments":
+        """Return the segments that `clean` has yielded, which need no second screening."""
+        return replace(self, begins=np.array(self.used), limits=None)
 
-    def clean(self, rows: Array, mixing: Array | None = None) -> Iterator[tuple[int, Array]]:
+    def clean(
+        self, rows: Array, mixing: Array | None = None, then: Callable[[Array], Array] = np.asarray
+    ) -> Iterator[tuple[int, Array]]:
         """Yield each clean segment's first sample and its signals (k, length).
 
-        They are `mixing` (k, len(rows)) times the channels `rows`, or else those channels. At the
-        end this tells what was left out, and refuses if too little was not.
+        They are `mixing` (k, len(rows)) times the channels `rows`, or else those channels; `then`
+        is applied to them on the pool. At the end this tells what was left out, and refuses if
+        too little remains.
         """
         sensors, self.used[:] = self.recording.sensors, []
         counts = np.zeros(len(sensors), int)
-        for begin, signals, spoilt in self._read(self.begins, rows, mixing):
+        for begin, signals, spoilt in self._read(rows, mixing, then):
             counts += spoilt
             if signals is not None:
                 self.used.append(begin)
@@ -117,13 +111,12 @@ class RestSegments:
         check_enough(len(self.used) * self.seconds, fault)
 
     def _read(
-        self, begins: Array, rows: Array, mixing: Array | None
+        self, rows: Array, mixing: Array | None, then: Callable[[Array], Array]
     ) -> Iterator[tuple[int, Array | None, Array]]:
         """Each segment's first sample, its signals if it is clean, and which channels spoil it."""
         recording, length, width = self.recording, self.length, len(self.recording.sensors)
-        longest = max(
-            _VALUES_AT_ONCE // width, min(4 * recording.overlap, recording.block_length())
-        )
+        begins, margins = self.begins, min(8 * recording.overlap, recording.block_length())
+        longest = max(_VALUES_AT_ONCE // width, margins)
         cuts = [0]
         for at in range(1, len(begins)):
             is_apart = begins[at] - begins[at - 1] > length + 2 * recording.overlap
@@ -141,7 +134,7 @@ class RestSegments:
             signals = chosen if mixing is None else mixing @ chosen
             cut = (signals[:, at : at + length] for at in offsets)
             return [
-                (begin, each if not bad.any() and _is_measured(each) else None, bad)
+                (begin, then(each) if not bad.any() and _is_measured(each) else None, bad)
                 for begin, each, bad in zip(part.tolist(), cut, spoilt, strict=True)
             ]
 

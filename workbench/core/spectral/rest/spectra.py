@@ -5,10 +5,15 @@ import numpy as np
 from workbench.core.data import Array, Regions
 from workbench.core.feedback import checkpoint
 from workbench.core.imaging.minimum_norm.operator import LinearOperator
-from workbench.core.spectral.rest.parcels import weighted_kernel
 from workbench.core.spectral.spectra.segments import Segments
 
 _VALUES_HELD, _VALUES_AT_ONCE = 16_000_000, 4_000_000
+
+
+def _weighted_kernel(operator: LinearOperator, rows: Array, weights: Array) -> Array:
+    """The filters (rows × orientations, rank) whose squares add up to the mean power."""
+    roots = operator.scale[rows] * np.sqrt(weights / weights.sum())
+    return (operator.kernel[rows] * roots[:, None, None]).reshape(-1, operator.problem.rank)
 
 
 def region_densities(
@@ -23,7 +28,7 @@ def region_densities(
     grams = np.empty((len(regions.items), problem.rank**2), np.float32)
     scales = np.empty(len(grams))
     for row, region in enumerate(regions.items):
-        kernel = weighted_kernel(operator, region.rows, region.weights)
+        kernel = _weighted_kernel(operator, region.rows, region.weights)
         gram = (kernel.T @ kernel).ravel()
         scales[row] = gram.max() or 1.0
         grams[row] = gram / scales[row]
