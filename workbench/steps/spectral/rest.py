@@ -180,7 +180,7 @@ def connectivity(
             "which leakage lacks. envelope correlates amplitudes, with leakage corrected. plv "
             "counts leakage too."
         ),
-    ] = "envelope",
+    ] = "wpli",
     band: FrequencyBand = _ALPHA,
     between: Annotated[
         Literal["auto", "regions", "sensors"],

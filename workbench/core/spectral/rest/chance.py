@@ -34,11 +34,18 @@ def _pairs(matrix: Array) -> Array:
     return matrix[np.triu_indices(len(matrix), 1)].clip(1e-12)
 
 
-def with_normal_chance(values: Array, deviations: Array, unsigned: bool) -> Measured:
-    """By chance the values are normal about 0 with `deviations` (k, k), or the sizes of such."""
+def with_normal_chance(values: Array, deviations: Array, means: Array) -> Measured:
+    """By chance the values are normal, with these `deviations` and `means` (k, k)."""
+    spread, mean = _pairs(deviations), _pairs(means)
+    level = _level(lambda value: scipy.special.ndtr((mean - value) / spread))
+    return Measured(values, float(mean.mean()), level)
+
+
+def with_folded_chance(values: Array, deviations: Array) -> Measured:
+    """By chance the values are the sizes of normal ones about 0, with `deviations` (k, k)."""
     spread = _pairs(deviations)
-    level = _level(lambda value: (1 + unsigned) * scipy.special.ndtr(-value / spread))
-    return Measured(values, float(unsigned * np.sqrt(2 / np.pi) * spread.mean()), level)
+    level = _level(lambda value: 2 * scipy.special.ndtr(-value / spread))
+    return Measured(values, float(np.sqrt(2 / np.pi) * spread.mean()), level)
 
 
 def with_skewed_chance(values: Array, means: Array, variances: Array) -> Measured:

@@ -111,19 +111,20 @@ def envelope_correlation(
     rate, width = passing.sfreq / passing.step, len(rows if mixing is None else mixing)
     sparse = max(int(rate / passing.width), 1)
 
-    def summed(piece: tuple[Array, int, int]) -> tuple[Array, Array]:
+    def summed(piece: tuple[Array, int, int]) -> tuple[Array, Array, Array]:
         analytic = passing.analytic(*piece)
         sizes, sums = np.abs(analytic), np.zeros((3, width, width))
         parts = analytic.real, analytic.imag, 1 / np.where(sizes > 0, sizes, np.float32(np.inf))
         for at in range(0, sizes.shape[1], _SAMPLES_IN_CACHE):
             sums += orthogonal_sums(*(e[:, at : at + _SAMPLES_IN_CACHE].copy() for e in parts))
-        return sums, sizes
+        return sums, sizes, analytic[:, ::sparse].copy()
 
     pairs, own, count = np.zeros((3, width, width)), np.zeros((2, width)), 0
     kept: list[Array] = []
-    for sums, sizes in in_order(summed, _pieces(segments, segments.clean(rows, mixing), passing)):
+    pieces = _pieces(segments, segments.clean(rows, mixing), passing)
+    for sums, sizes, few in in_order(summed, pieces):
         if count < _SAMPLES_FOR_CHANCE * sparse:
-            kept.append(sizes[:, ::sparse].copy())
+            kept.append(few)
         pairs += sums
         own += sizes.sum(axis=1, dtype=float), (sizes**2).sum(axis=1, dtype=float)
         count += sizes.shape[1]
@@ -137,8 +138,21 @@ def envelope_correlation(
     is_defined = (squares > _ROUNDING * power[:, None]) & (variances > 0)
     values = (products - across * mean) / np.sqrt(np.where(is_defined, variances, np.inf))
     sample = np.hstack(kept)
-    deviations = _deviations(sample) * np.sqrt(min(sample.shape[1] * sparse / count, 1))
-    return with_normal_chance((values + values.T) / 2, deviations, unsigned=False)
+    deviations = _deviations(np.abs(sample)) * np.sqrt(min(sample.shape[1] * sparse / count, 1))
+    return with_normal_chance((values + values.T) / 2, deviations, _leaked(sample))
+
+
+def _leaked(analytic: Array) -> Array:
+    """What leakage alone would give each pair (k, k) of the signals `analytic` (k, n).
+
+    Orthogonalising removes it wholly only from Gaussian signals, which a rhythm in bursts is not.
+    """
+    from workbench.core.spectral.rest.kernels import leaked_correlations
+
+    sizes = np.sqrt((np.abs(analytic) ** 2).mean(axis=1, keepdims=True))
+    unit = analytic / np.where(sizes > 0, sizes, np.float32(1))
+    found = leaked_correlations(unit.real.copy(), unit.imag.copy())
+    return found + found.T
 
 
 def _deviations(envelopes: Array) -> Array:

@@ -5,6 +5,9 @@ import numpy as np
 from workbench.core.record import Array
 from workbench.core.running.jit import kernel
 
+# Signals that correlate less than this leak too little to matter.
+_LEAST_SHARED = 0.1
+
 
 @kernel
 def orthogonal_sums(real: Array, imaginary: Array, inverse: Array) -> Array:
@@ -31,6 +34,50 @@ def orthogonal_sums(real: Array, imaginary: Array, inverse: Array) -> Array:
             sums[0, i, j], sums[1, i, j], sums[2, i, j] = first, first_squares, both
             sums[0, j, i], sums[1, j, i], sums[2, j, i] = second, second_squares, both
     return sums
+
+
+@kernel
+def leaked_correlations(real: Array, imaginary: Array) -> Array:
+    """The orthogonalised correlations (k, k) that mere mixing gives analytic signals (k, n).
+
+    The signals have a mean power of 1. Each pair is unmixed symmetrically, one of the two is
+    shifted by half the time, and they are mixed again. Only the lower triangle is set.
+    """
+    count, length = real.shape
+    found, half = np.zeros((count, count)), length // 2
+    for i in range(count):
+        for j in range(i):
+            a, b, c, d = real[i], imaginary[i], real[j], imaginary[j]
+            shared = 0.0
+            for at in range(length):
+                shared += (a[at] * c[at] + b[at] * d[at]) / length
+            if not _LEAST_SHARED < abs(shared) < 1 - 1e-6:
+                continue
+            plus, minus = np.sqrt(1 + shared), np.sqrt(1 - shared)
+            own, other = np.float32((plus + minus) / 2), np.float32((plus - minus) / 2)
+            for way in range(2):
+                one, two = slice(way * half, None), slice((1 - way) * half, None)
+                a1, b1, c1, d1 = a[one], b[one], c[one], d[one]
+                a2, b2, c2, d2 = a[two], b[two], c[two], d[two]
+                total = squares = size = power = product = np.float32(0)
+                for at in range(half):
+                    p, q = own * a1[at] - other * c1[at], own * b1[at] - other * d1[at]
+                    r, s = own * c2[at] - other * a2[at], own * d2[at] - other * b2[at]
+                    if way:
+                        x, y = own * p + other * r, own * q + other * s
+                    else:
+                        x, y = own * r + other * p, own * s + other * q
+                    area, envelope = abs(q * r - p * s), np.sqrt(x * x + y * y)
+                    across = area / (envelope + np.float32(1e-20))
+                    total += across
+                    squares += across * across
+                    size += envelope
+                    power += envelope * envelope
+                    product += area
+                spread = (squares - total * total / half) * np.float64(power - size * size / half)
+                if spread > 0:
+                    found[i, j] += (product - total * size / half) / np.sqrt(spread) / 2
+    return found
 
 
 @kernel

@@ -12,7 +12,7 @@ import scipy
 
 from workbench.core.data import Array
 from workbench.core.errors import InputError
-from workbench.core.spectral.rest.chance import Measured, with_normal_chance, with_skewed_chance
+from workbench.core.spectral.rest.chance import Measured, with_folded_chance, with_skewed_chance
 from workbench.core.spectral.rest.segments import RestSegments
 
 _FEWEST_SEGMENTS = 10
@@ -104,4 +104,4 @@ def lagged_coupling(
     if measure == "wpli":
         folded = (1 - 2 / np.pi) * variances * _smear(bins, 2)
         return with_skewed_chance(values, np.sqrt(2 / np.pi) * spread, folded)
-    return with_normal_chance(values, np.sqrt(variances * _smear(bins, 1)), unsigned=True)
+    return with_folded_chance(values, np.sqrt(variances * _smear(bins, 1)))
