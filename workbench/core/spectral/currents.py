@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.core.data import Array, Coils, Epochs, Recording, Regions, Sensors, Waveforms
+from workbench.core.data import Array, Coils, Epochs, Recording, Region, Regions, Sensors, Waveforms
 from workbench.core.data.kinds import BRAIN, KINDS, name_key
 from workbench.core.data.recording import ArraySource
 from workbench.core.data.region_currents import RegionCurrents
 from workbench.core.errors import InputError, listing
+from workbench.core.feedback import tracked
 from workbench.core.imaging.minimum_norm.operator import LinearOperator
 from workbench.core.imaging.regions.order import selections_of
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL, automatic_limits
-from workbench.core.spectral.rest.parcels import parcel_filters
+from workbench.core.spectral.rest.parcels import band_covariance
 from workbench.core.spectral.rest.segments import RestSegments
 from workbench.core.spectral.signals import region_signals
 
@@ -95,13 +96,23 @@ def _weights(
     segments = RestSegments(recording, seconds.onsets, seconds.length).screened()
     hertz = segments.frequencies
     bins = np.flatnonzero((hertz >= _RHYTHMS[0]) & (hertz <= max(_RHYTHMS[1], hertz[1])))
-    found = parcel_filters(operator, regions, segments, bins)
+    covariance = band_covariance(operator.problem, segments, bins)
+    white = [_first_component(operator, each, covariance) for each in tracked(regions.items)]
+    found = np.array(white) @ operator.problem.whitener
     if means is None:
         return found
     # A component has no sign of its own. It takes that of the mean current.
     deviations = 1 / np.linalg.norm(operator.problem.whitener, axis=0).clip(1e-30)
     agrees = np.vecdot(found * deviations, means * deviations) >= 0
     return np.where(agrees[:, None], found, -found)
+
+
+def _first_component(operator: LinearOperator, region: Region, covariance: Array) -> Array:
+    """The filter (rank,) of whitened data, scaled to the mean power of the region's sources."""
+    roots = operator.scale[region.rows] * np.sqrt(region.weights / region.weights.sum())
+    kernel = (operator.kernel[region.rows] * roots[:, None, None]).reshape(-1, len(covariance))
+    kernel = np.linalg.qr(kernel, "r")  # The same components, from no more rows than the rank.
+    return np.linalg.eigh(kernel @ covariance @ kernel.T)[1][:, -1] @ kernel
 
 
 def recording_of(waveforms: Waveforms) -> Recording:

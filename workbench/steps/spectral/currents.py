@@ -6,10 +6,13 @@ from typing import Annotated, Literal
 from workbench.core.data import Forward, Recording
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage
+from workbench.core.imaging.minimum_norm.operator import linear_operator
+from workbench.core.imaging.priors.source_covariance import suited_loose
 from workbench.core.imaging.regions.order import anatomical_order
 from workbench.core.spectral.currents import currents_of, without_restless_channels
 from workbench.io.fif.sensors import with_header_of_sources
-from workbench.steps.spectral.rest import Parcels, RestInverse
+from workbench.steps.parameters.imaging import MinimumNormOptions
+from workbench.steps.spectral.rest import Parcels, RestModel
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
@@ -32,7 +35,8 @@ def region_currents(
         ),
     ] = "pca",
     *,
-    inverse: RestInverse,
+    model: RestModel,
+    inverse: MinimumNormOptions,
 ) -> Recording:
     """Turn a recording into the signed currents of regions, by the minimum norm.
 
@@ -43,14 +47,16 @@ def region_currents(
     if "source" in recording.sensors.kinds:
         raise InputError("These are currents already. Give the recording of the sensors.")
     with stage(0, 0.4):
-        recording = inverse.mended(recording, None)
-        recording = without_restless_channels(recording) if inverse.find_bad else recording
+        recording = model.mended(recording, None)
+        recording = without_restless_channels(recording) if model.find_bad else recording
     with stage(0.4, 0.6):
-        parcels, origin = inverse.parcels(forward, regions)
+        parcels, origin = model.parcels(forward, regions)
     if not regions:
         items = (parcels.items[place] for place in anatomical_order(parcels.names))
         parcels = replace(parcels, items=tuple(items))
     with stage(0.6, 1):
-        operator, notes = inverse.operator(recording.sensors, forward)
+        problem, notes = model.problem(recording.sensors, forward)
+        loose = suited_loose(forward, inverse.loose)
+        operator = linear_operator(problem, "mne", inverse.snr, inverse.depth, loose)
     currents = currents_of(recording, operator, parcels, mode == "aligned", (*notes, *origin))
     return replace(currents, sensors=with_header_of_sources(currents.sensors, recording.sensors))
