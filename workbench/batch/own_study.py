@@ -92,9 +92,9 @@ class OwnStudy(Study):
             [step.name, step.version, revision("step", step.name), *map(own_presets, step.presets)]
             for step in steps
         ]
-        code += filter(None, (method_revisions(item.step, item.parameters) for item in items))
+        methods = {each for item in items for each in method_revisions(item.step, item.parameters)}
         files = {self._fingerprint(path) for item in items for path in item.files}
-        return digest([code, sorted(files)])
+        return digest([code, sorted(files), *sorted(methods)])
 
     @property
     def _as_left(self) -> list[Item]:
