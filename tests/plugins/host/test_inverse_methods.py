@@ -12,6 +12,7 @@ from tests.support.plugins import HEADING, listed, put
 from workbench import api
 from workbench.api import testing
 from workbench.cli import main
+from workbench.core.imaging import methods
 
 pytestmark = [
     pytest.mark.usefixtures("forgetting_plugins"),
@@ -174,6 +175,15 @@ def test_a_wrong_kernel_is_refused(given, returned, fault):
     put("odd.py", f"@api.inverse_method('Odd')\ndef odd(model): return {returned}", HEADING)
     with pytest.raises(api.InputError, match=fault):
         api.image(method="odd", **given)
+
+
+def test_a_method_that_is_not_linear_is_held_to_its_unit_and_to_memory(given, monkeypatch):
+    put("twins.py", TWIN.replace("@ white", "@ white * 1e9"), HEADING)
+    with pytest.raises(api.InputError, match="Give currents in A·m"):
+        api.image(method="slow-twin", **given)
+    monkeypatch.setattr(methods, "_MOST_MOMENTS", 30 * len(given["forward"].sources))
+    with pytest.raises(api.InputError, match="Slow twin can image 20 ms at once"):
+        api.image(method="slow-twin", **given)
 
 
 @pytest.mark.parametrize(("name", "owner"), [("mne", "the program"), ("eloreta", "the bundled")])
