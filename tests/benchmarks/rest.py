@@ -58,7 +58,7 @@ def measure():
         f"mne filters with n_jobs={jobs}, keeps 100 Hz and takes a minimum norm; ours reads twice, "
         "for its beamformers, and also gives the level of chance"
     )
-    what = f"{MINUTES} minutes at rest to 68 × 68 envelope correlations, {len(model.sources):,} sources"
+    what = f"{MINUTES} minutes at rest to a 68 × 68 envelope matrix, {len(model.sources):,} sources"
     short, long = _peak(raw, forward), _peak(long_recording(LONGER), forward)
     return [
         Row(what, seconds, peer, 10, note),

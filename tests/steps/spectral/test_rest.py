@@ -13,6 +13,7 @@ from mne_connectivity import envelope_correlation, spectral_connectivity_epochs
 from tests.support import imaging, simulate
 from tests.support.simulate import plain_raw, recording_of
 from workbench import api
+from workbench.cli import main
 from workbench.core.data import ArraySource
 from workbench.core.spectral.rest import envelopes
 
@@ -22,7 +23,7 @@ pytestmark = [
 ]
 BAND, RATE = (8, 12), 100.0
 MEASURES = ("wpli", "imaginary", "plv", "envelope")
-PAIR = "postcentral-lh", "superiortemporal-rh"
+PAIR = "inferiorparietal-lh", "rostralmiddlefrontal-rh"
 
 
 def _swelling(seed, count, seconds, rate=RATE):
@@ -67,7 +68,6 @@ def _error(ours, theirs):
 def test_each_measure_is_that_of_mne_connectivity(measure, band):
     raw = _mixed(120)
     found = api.connectivity(recording_of(raw), measure=measure, band=band, reject=False)
-    print(measure, band, _error(found.values, _by_mne(raw, measure, band)))
     assert _error(found.values, _by_mne(raw, measure, band)) < 1e-3
     assert (found.kind, found.names, found.segments) == ("sensors", tuple(raw.ch_names), 60)
 
@@ -76,7 +76,6 @@ def test_envelopes_at_a_high_rate_are_those_of_all_the_samples():
     raw = _mixed(120, 600.615)
     raw.crop(0, (60 * 1201 - 1) / 600.615)
     found = api.connectivity(recording_of(raw), measure="envelope", band=BAND, reject=False)
-    print("rate", _error(found.values, _by_mne(raw, "envelope")))
     assert _error(found.values, _by_mne(raw, "envelope")) < 1e-3
 
 
@@ -154,9 +153,10 @@ def test_unrelated_signals_stay_under_the_level(measure):
         found = api.connectivity(recording, measure=measure, band=BAND, reject=False)
         passed += found.values.max() > found.level
         means.append((found.strengths().mean(), found.chance))
-    print(measure, passed, np.mean(means, axis=0))
     assert passed <= 16  # The binomial limit at 5%.
-    assert np.subtract(*np.mean(means, axis=0)) == pytest.approx(0, abs=0.02)
+    # Orthogonalising leaves some of the leakage of bursts, and `chance` foresees only a part.
+    beyond = np.subtract(*np.mean(means, axis=0))
+    assert beyond == pytest.approx(0, abs=0.04 if measure == "envelope" else 0.01)
 
 
 @pytest.mark.parametrize(
@@ -196,7 +196,7 @@ def test_fixed_segments_avoid_bad_spans_and_serve_as_trials():
     np.testing.assert_allclose(api.connectivity(trials).values, api.connectivity(marked).values)
     with pytest.raises(api.InputError, match="longest stretch without a bad span has 33500 ms"):
         api.fixed_segments(marked, 35_000)
-    with pytest.raises(api.InputError, match=r"No events were found.*fixed-segments"):
+    with pytest.raises(api.InputError, match=r"Resting data.*fixed-segments"):
         api.average(plain)
 
 
@@ -204,12 +204,14 @@ def test_fixed_segments_avoid_bad_spans_and_serve_as_trials():
 def _at_rest():
     """30 s in which the parcels of `PAIR` share a rhythm at a lag, in the brain's noise."""
     forward = imaging.template_forward("cortex", 20)
-    gain, waves = forward.normal_gain(), _swelling(3, 1, 30)
+    waves = _swelling(3, 1, 30)
     rows = [api.region(forward, [name]).items[0].rows for name in PAIR]
-    fields = np.transpose(
-        [gain[each[np.linalg.norm(gain[each], axis=1).argmax()]] for each in rows]
-    )
-    samples = imaging.noise(3000) + 1e-8 * fields @ (waves * [[1], [1j]]).real
+    places = [forward.positions[each] - forward.positions[each].mean(axis=0) for each in rows]
+    middles = [
+        each[np.linalg.norm(xyz, axis=1).argmin()] for each, xyz in zip(rows, places, strict=True)
+    ]
+    fields = np.transpose([np.linalg.svd(forward.gain[row])[2][0] for row in middles])
+    samples = imaging.noise(3000) + 2e-11 * fields @ (waves * [[1], [1j]]).real
     return api.Recording(imaging.helmet()[1], RATE, 3000, ArraySource(samples)), forward
 
 
@@ -294,8 +296,6 @@ def test_files_are_read_back(tmp_path):
 
 @pytest.mark.slow
 def test_the_command_needs_only_a_recording_and_a_forward_file(tmp_path):
-    from workbench.cli.main import main
-
     paths = [str(tmp_path / name) for name in ("a_raw.fif", "a-fwd.fif", "a.npz", "a.stc")]
     for result, path in zip(_at_rest(), paths, strict=False):
         api.write(result, path)

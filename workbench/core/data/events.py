@@ -11,6 +11,11 @@ from workbench.core.record import Array, record
 HEARTBEAT, BLINK = 999, 998  # The codes that mne's tools give them.
 ARTEFACT_CODES = frozenset({HEARTBEAT, BLINK})
 NO_VALUE = -1
+AT_REST = (
+    "Resting data need none for spectrum, region-spectra, connectivity and covariance. For other "
+    "steps, make events with fixed-segments."
+)
+"""What to add when a step finds no events."""
 
 
 @record("events")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from workbench.core.data import Events, Recording
+from workbench.core.data.events import AT_REST
 from workbench.core.errors import InputError
 from workbench.core.feedback import warn
 from workbench.core.signal.events.edits import SYNTAX, edited
@@ -67,7 +68,10 @@ def find_events(
     """
     events = finding.find_events(recording, channel, mask, polarity)
     if not len(events):
-        warn("No trigger rises in this recording. Try another channel or mask, or import events.")
+        warn(
+            "No trigger rises in this recording. Try another channel or mask, or import events. "
+            f"{AT_REST}"
+        )
     return reduce(edited, edit, events)
 
 

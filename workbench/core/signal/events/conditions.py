@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from workbench.core.data import Array, Events, Recording, Transition
+from workbench.core.data.events import AT_REST
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.signal.averaging.trials import Condition
 from workbench.core.signal.events.names import events_of_annotations
@@ -192,9 +193,7 @@ def conditions_of(
     events = events_for(rules, recording, given)
     if not len(events):
         raise InputError(
-            "No events were found. Try another trigger channel, or import events. Resting data "
-            "need none for spectrum, region-spectra, connectivity and covariance; for other steps, "
-            "make events with fixed-segments."
+            f"No events were found. Try another trigger channel, or import events. {AT_REST}"
         )
     names = [name_of(rule, events) for rule in rules]
     if not rules:  # Codes that share a name are one condition.

@@ -74,12 +74,13 @@ def _pieces(
     """Adjoining segments joined, with the columns of each piece that are its own to give.
 
     No filter reaches into what was left out. Beside that, the half of its reach in which nearly
-    all of its weight lies is dropped.
+    all of its weight lies is dropped. A notch rings longer, and at the recording's ends too.
     """
     recording, length, reach = segments.recording, segments.length, band.reach
-    seams, edge = set(recording.seams.tolist()), reach // 2
+    seams, edge = set(recording.seams.tolist()), reach if band.notches else reach // 2
+    outer = reach if band.notches else 0
     held: list[Array] = []
-    first, end, count, scales = 0, 0, 0, None
+    first, end, count, scales = outer, 0, 0, None
     for begin, signals in stream:
         if scales is None:  # The squares of teslas are too small for single precision.
             sizes = signals.std(axis=1, keepdims=True)
@@ -94,7 +95,7 @@ def _pieces(
             joined, stop = np.hstack(held), count - reach - (count - reach - first) % band.step
             yield joined, first, stop
             held, first, count = [joined[:, stop - reach :]], reach, count - stop + reach
-    if (stop := count - edge * (end < recording.n_samples)) > first:
+    if (stop := count - (edge if end < recording.n_samples else outer)) > first:
         yield np.hstack(held), first, stop
 
 
@@ -130,7 +131,7 @@ def envelope_correlation(
         count += sizes.shape[1]
     check_enough(
         count / rate,
-        f"The filter takes {passing.reach / 2 / passing.sfreq:.2g} s from both ends of each clean "
+        f"The filter takes {passing.reach / 2 / passing.sfreq:.2g} s or more from both ends of each clean "
         "stretch. Use longer trials, or a measure of phase.",
     )
     (across, squares, products), (mean, power) = pairs / count, own / count

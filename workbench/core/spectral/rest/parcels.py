@@ -7,10 +7,11 @@ single point, though, cancels an extended source; hence the patterns (Limpiti an
 
 import numpy as np
 
-from workbench.core.data import Array, Regions
+from workbench.core.data import Array, Region, Regions
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, tracked
 from workbench.core.imaging.problem import ImagingProblem
+from workbench.core.running.parallel import in_order
 from workbench.core.spectral.rest.phases import coefficients_of
 from workbench.core.spectral.rest.segments import RestSegments
 
@@ -40,12 +41,13 @@ def parcel_patterns(problem: ImagingProblem, regions: Regions) -> list[Array]:
 
     Orientations are free, and a deep source counts as much as a shallow one.
     """
-    gain, found = problem.forward.gain, []
+    gain = problem.forward.gain
     whitener = np.zeros((gain.shape[2], problem.rank), np.float32)
     whitener[problem.columns] = problem.whitener.T / np.abs(problem.whitener).max()
     most = min(_MOST_PATTERNS, max(problem.rank // 2, 1))
     probes = np.random.default_rng(0).standard_normal((problem.rank, most), np.float32)
-    for region in tracked(regions.items):
+
+    def patterns(region: Region) -> Array:
         lead = gain[region.rows].reshape(-1, len(whitener)) @ whitener
         sizes = np.linalg.norm(lead.reshape(len(region.rows), -1).astype(float), axis=1)
         if not sizes.any():
@@ -57,8 +59,9 @@ def parcel_patterns(problem: ImagingProblem, regions: Regions) -> list[Array]:
         seen = (lead @ basis).astype(float)
         powers, axes = (each[..., ::-1] for each in np.linalg.eigh(seen.T @ seen))
         count = np.searchsorted(np.cumsum(powers), _SHARE * powers.sum()) + 1
-        found.append((basis @ axes[:, :count]).T)
-    return found
+        return (basis @ axes[:, :count]).T
+
+    return list(in_order(patterns, tracked(regions.items)))
 
 
 def parcel_filters(

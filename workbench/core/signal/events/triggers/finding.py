@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.core.data import Events, Recording
+from workbench.core.data.events import AT_REST
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.signal.events.names import events_of_annotations
@@ -35,7 +36,7 @@ def find_events(
             return found
         raise InputError(
             "The recording has no trigger channel and no annotations that could be conditions. "
-            "Name the channel to use, or import events."
+            f"Name the channel to use, or import events. {AT_REST}"
         )
     # A mask that keeps no bit asks for triggers, not for something else in their place.
     return marked if mask is None else replace(marked.pick(marked.codes < 0), names={})
