@@ -14,6 +14,7 @@ from tests.support.simulate import recording_of
 from tests.truth import Figure, sessions
 from tests.truth.heads import true_head
 from workbench import api
+from workbench.core.data import Hemisphere
 from workbench.core.imaging.estimates.geometry import neighbours
 from workbench.core.imaging.regions.atlas import cortical_parcels
 from workbench.core.imaging.regions.parcels import parcel_numbers
@@ -116,7 +117,7 @@ def _rank(matrix, first, second):
 def _bare(data):
     """The share of sources that a white surface alone puts in FreeSurfer's parcel."""
     _, forward, parcels = model(data)
-    cortex = tuple(api.Hemisphere(each.white) for each in forward.sources.anatomy.cortex)
+    cortex = tuple(Hemisphere(each.white) for each in forward.sources.anatomy.cortex)
     bare = replace(forward.sources, anatomy=api.Anatomy("bare", cortex=cortex))
     found = api.connectivity(
         recording(data, list(patches(data))[:2], 0, True), replace(forward, sources=bare)

@@ -137,7 +137,7 @@ def test_the_mains_couple_nothing(measure):
         api.connectivity(each, measure=measure, band=(45, 55)) for each in (plain, known)
     )
     assert found.values.max() < found.level
-    assert fooled.values.max() > fooled.level
+    assert fooled.values.max() > found.level
 
 
 @pytest.mark.slow
@@ -194,10 +194,21 @@ def test_fixed_segments_avoid_bad_spans_and_serve_as_trials():
     assert events.samples[:4].tolist() == [0, 200, 650, 850]
     trials = api.average(marked, window=(0, 1990), events=events, reject=False)
     np.testing.assert_allclose(api.connectivity(trials).values, api.connectivity(marked).values)
+    close = api.fixed_segments(plain, overlap=75)
+    assert api.connectivity(plain, window=(0, 1990), events=close, reject=False).segments == 39
     with pytest.raises(api.InputError, match="longest stretch without a bad span has 33500 ms"):
         api.fixed_segments(marked, 35_000)
     with pytest.raises(api.InputError, match=r"Resting data.*fixed-segments"):
         api.average(plain)
+
+
+def test_stored_trials_of_any_length_are_the_segments(tmp_path):
+    epochs = mne.make_fixed_length_epochs(_mixed(40), 1.51, preload=True)
+    trials = api.read(simulate.saved(epochs, tmp_path / "a-epo.fif", fmt="double"))
+    theirs = spectral_connectivity_epochs(epochs, method="wpli", mode="fourier", fmin=8, fmax=13)
+    ours = np.tril(api.connectivity(trials, reject=False).values)
+    np.testing.assert_allclose(ours, theirs.get_data("dense").mean(axis=2), atol=1e-9)
+    assert api.spectrum(trials, reject=False).segments == len(epochs)
 
 
 @cache

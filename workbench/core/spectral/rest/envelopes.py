@@ -131,8 +131,8 @@ def envelope_correlation(
         count += sizes.shape[1]
     check_enough(
         count / rate,
-        f"The filter takes {passing.reach / 2 / passing.sfreq:.2g} s or more from both ends of each clean "
-        "stretch. Use longer trials, or a measure of phase.",
+        f"The filter takes {passing.reach / 2 / passing.sfreq:.2g} s or more from both ends of "
+        "each clean stretch. Use longer trials, or a measure of phase.",
     )
     (across, squares, products), (mean, power) = pairs / count, own / count
     variances = (squares - across**2) * (power - mean**2)

@@ -152,11 +152,13 @@ def rest_segments(cover: Cover, duration: float) -> RestSegments:
     stretches = [(start, start + available) for start in starts]
     if cover.is_continuous:
         stretches = clean_stretches(recording, *stretches[0])
-    begins = begins_in(stretches, length, length)
-    # Samples that two trials share would count twice against chance.
-    begins = begins[np.diff(begins, prepend=-length) >= length // 2]
+    begins: list[int] = []
+    for begin in begins_in(stretches, length, length).tolist():
+        # Trials that share most of their samples would count twice against chance.
+        if not begins or begin - begins[-1] >= length // 2:
+            begins.append(begin)
     check_enough(len(begins) * length / recording.sfreq)
-    return RestSegments(recording, begins, length)
+    return RestSegments(recording, np.array(begins), length)
 
 
 def _is_measured(signals: Array) -> bool:

@@ -72,6 +72,10 @@ def cut_segments(
     They lie in the chosen trials. With no choice and no window, in a recording's `span` (s).
     """
     recording, starts, available, name, continuous = covered(data, choice, request, span)
+    if continuous and recording.trials:  # An even grid would lay most segments across seams.
+        first, stop, whole = starts[0], starts[0] + available, recording.trials.length
+        if len(inside := np.arange(-(-first // whole) * whole, stop - whole + 1, whole)):
+            starts, available = inside, whole
     length = round(duration * recording.sfreq)
     if method == "multitaper":
         segments = multitaper_segments(recording, starts, available, length, bandwidth)
