@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 import scipy
-from mne.transforms import apply_trans
+from mne.transforms import apply_trans, translation
 
 from tests.support.simulate import recording_of
 from tests.truth import Figure, sessions
@@ -126,6 +126,19 @@ def _bare(data):
     return len(found.names), (true == ours)[true != ""].mean()
 
 
+def _in_the_template(data, far):
+    """The coupled pairs' ranks, on the template's cortex in a head that is misplaced by 4 mm."""
+    head, forward, parcels = model(data)
+    skull = replace(forward.sources.anatomy, cortex=(), parcellation=None)
+    moved = api.Transform("head", "mri", translation(0.002, -0.003, 0.002) @ head.head_to_mri)
+    rough, ranks = api.forward(recording(data, far[0], 0, True), skull, moved), []
+    for seed, pair in enumerate(far, 200):
+        found = api.connectivity(recording(data, pair, seed, True), rough, band=BAND)
+        rows = [found.place(parcels.names[each]) for each in pair]
+        ranks.append((found.between(*rows) > found.level, _rank(found, *rows)))
+    return np.transpose(ranks)
+
+
 def figures(data, quick):
     _, forward, parcels = model(data)
     far, near = pairs(data, 2 if quick else 12, 100)
@@ -176,6 +189,13 @@ def figures(data, quick):
         bool(np.median(strongest) <= 4),
     )
     if not quick:
+        found, ranks = _in_the_template(data, far)
+        yield Figure(
+            "`connectivity`: the coupled parcels on the template's cortex, with the head 4 mm off",
+            f"{found.sum()} of {len(far)}; median {np.median(ranks):g}, worst {ranks.max()}",
+            "10 of 12; median 5",
+            bool(found.sum() >= 10 and np.median(ranks) <= 5),
+        )
         count, share = _bare(data)
         yield Figure(
             "Parcels from a forward file alone: sources that are in FreeSurfer's parcel",

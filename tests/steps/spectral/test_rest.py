@@ -319,3 +319,16 @@ def test_the_command_needs_only_a_recording_and_a_forward_file(tmp_path):
         assert mne.read_source_estimate(paths[3][:-4]).data.max() == pytest.approx(
             file["values"].max()
         )
+
+
+@pytest.mark.slow
+def test_a_study_supplies_its_forward_model_unless_sensors_are_asked_for(tmp_path):
+    recording, forward = _at_rest()
+    for result, name in (recording, "a_raw.fif"), (forward, "a-fwd.fif"):
+        api.write(result, tmp_path / name)
+    with api.Study.create(tmp_path / "a.study") as study:
+        raw = study.run(api.read, tmp_path / "a_raw.fif")
+        assert study.result(study.run(api.connectivity, raw)).kind == "sensors"
+        study.run(api.read, tmp_path / "a-fwd.fif")
+        assert study.result(study.run(api.connectivity, raw, band=BAND)).kind == "regions"
+        assert study.result(study.run(api.connectivity, raw, between="sensors")).kind == "sensors"
