@@ -211,6 +211,8 @@ CALLS = {
     "coherent-sources": lambda d: _given(d.raw, d.cortex, **_MUSCLE),
     "spectral-image": lambda d: _given(d.raw, d.cortex, **_ONE),
     "spectral-map": lambda d: _given(d.raw, d.cortex, measure="plv", **_ONE),
+    "connectivity": lambda d: _given(d.raw, d.cortex, measure="envelope"),
+    "region-spectra": lambda d: _given(d.raw, d.cortex),
     "lcmv": lambda d: _given(d.raw, d.volume, **_ONE),
     "lcmv-power": lambda d: _given(d.raw, d.volume, **_SPANS),
     "virtual-channels": lambda d: _given(d.raw, d.volume, **_ONE),
