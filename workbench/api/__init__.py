@@ -102,7 +102,6 @@ from workbench.core.signal.events.conditions import Rule as EventRule
 from workbench.core.spectral.signals import Signals
 from workbench.core.spectral.spectra.segments import Segments
 from workbench.diagnostics.doctor import Diagnosis, doctor
-from workbench.io import writers as _writers
 from workbench.io.tables.reading import TextTable, read_table
 from workbench.io.tables.writing import write_table
 from workbench.places import plugins_folder
@@ -111,6 +110,10 @@ from workbench.report.archive import FinalReport, final_reports
 from workbench.report.facts import declare_facts as facts
 from workbench.report.facts import facts as _facts
 from workbench.report.output import finalise_report, report, save_final_report
+from workbench.report.plots.options import PlotOptions
+from workbench.report.plots.options import options_from as _options_from
+from workbench.report.plots.registry import plotter
+from workbench.report.plots.writing import write_result as _write_result
 from workbench.report.sections import Section, report_section
 from workbench.steps.anatomy.coregistration import coregister
 from workbench.steps.anatomy.coregistration import template as template_anatomy
@@ -308,6 +311,9 @@ from workbench.study.study import Study
 from workbench.workup.left_out import LeftOutRun, left_out_runs
 from workbench.workup.running import WorkUp, work_up
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
@@ -317,18 +323,33 @@ def write(
     overwrite: bool = False,
     deidentify: bool = False,
     keep_text: _Sequence[str] = (),
+    **options: Any,
 ) -> None:
     """Write a result in the format that the name's ending asks for, whole or not at all.
 
     With `deidentify`, the file holds only numbers, the program's own words and the texts in
     `keep_text`; `free_text(result)` lists those to choose from. Even with `overwrite`, no file that
     the result was read from is replaced, and a recording only by another.
+
+    The endings .png, .svg and .pdf write the result's figure, with the `options` of `plot`.
     """
     result = Averages((result,)) if isinstance(result, Evoked) else result
     if keep_text and not deidentify:
         raise InputError("keep_text says what de-identifying spares. Give deidentify=True too.")
     gate = _gate_of(result, keep_text) if deidentify else None
-    _writers.write(result, Path(path), overwrite, gate=gate)
+    _write_result(result, Path(path), overwrite, gate=gate, options=_options_from(options))
+
+
+def plot(result: object, **options: Any) -> "Figure":
+    """Return a matplotlib figure of a result or a file, at its printed size. It needs no display.
+
+    The `options` are the fields of `PlotOptions`, in mm, ms and Hz. One that this kind of figure
+    has no use for is refused.
+    """
+    from workbench.report.plots.making import figure_of
+
+    chosen = _options_from(options)
+    return figure_of(read(result) if isinstance(result, str | os.PathLike) else result, chosen)
 
 
 def kernel(function: _F) -> _F:
@@ -443,6 +464,7 @@ __all__ = [
     "PhaseLocking",
     "PinnedView",
     "Place",
+    "PlotOptions",
     "Plugin",
     "PluginError",
     "Points",
@@ -618,6 +640,8 @@ __all__ = [
     "pin_view",
     "place_at",
     "place_electrodes",
+    "plot",
+    "plotter",
     "plugin_of",
     "plugins",
     "plugins_folder",

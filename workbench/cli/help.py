@@ -18,7 +18,7 @@ OWN_EXAMPLE = "\n\nExample: "
 """Begins the last paragraph of a plugin step's docstring, if that is its example."""
 
 _WITHOUT_MENU = {
-    "Start": "demo info read",
+    "Start": "demo info plot read",
     "Recording": "annotations",
     "Clean": "clean",
     "Clinic": "work-up findings report-notes report navigator navigator-images",

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from workbench import __version__, api, places
-from workbench.cli.commands import doctor, patient, plugin, replay, run, steps, study, work_up
+from workbench.cli.commands import doctor, patient, plot, plugin, replay, run, steps, study, work_up
 from workbench.cli.commands import group as group_command
 from workbench.cli.commands import report as report_command
 from workbench.cli.help import OWN_EXAMPLE, PROGRAM, command_list, examples
@@ -84,6 +84,9 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     info.add_argument("file", type=Path, metavar="FILE", help="Any file that read opens.")
     info.add_argument("--json", action="store_true", help="Print JSON.")
     info.set_defaults(_run=_info)
+    figure = command("plot", "Draw what a file holds, as PNG, SVG or PDF.")
+    plot.add_arguments(figure)
+    figure.set_defaults(_run=partial(study.run_and_print, _working, plot.run))
     report = command("report", "Write a study's report as PDF or HTML.")
     report_command.add_arguments(report)
     report.set_defaults(_run=partial(study.run_and_print, _working, report_command.run))

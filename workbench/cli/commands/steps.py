@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any, get_args
 
 from workbench.core.data import Recording
 from workbench.core.errors import FileError, InputError
@@ -11,6 +11,8 @@ from workbench.io import writers
 from workbench.io.deidentify.gate import Gate
 from workbench.io.fif.kinds import check_name
 from workbench.io.files.guarding import refuse_replacing
+from workbench.report.plots.registry import has_figure, no_figure
+from workbench.report.plots.writing import FIGURE_ENDINGS, names_figure, write_result
 from workbench.report.terminal.summary import summary
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Step
@@ -30,7 +32,7 @@ def is_positional(step: Step[Any], parameter: Parameter) -> bool:
 
 def output_endings(step: Step[Any]) -> list[str]:
     """Return the endings that the step's result can be written with; "" is a folder."""
-    return list(writers.WRITERS.get(_kind(step), ()))
+    return list(dict.fromkeys(e for kind in _kinds(step) for e in writers.WRITERS.get(kind, ())))
 
 
 def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
@@ -43,7 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
             )
         else:
             add_parameter(parser, parameter)
-    endings = ", ".join(ending or "none for a folder" for ending in output_endings(step))
+    own = output_endings(step)
+    is_drawn = any(kind is Any or has_figure(kind) for kind in _kinds(step))
+    drawn = [each for each in FIGURE_ENDINGS if is_drawn and each not in own]
+    parts = [", ".join(ending or "none for a folder" for ending in own)]
+    endings = "; ".join(filter(None, [*parts, drawn and f"{', '.join(drawn)} for its figure"]))
     text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")
@@ -73,9 +79,26 @@ def is_deidentified(options: argparse.Namespace) -> bool:
     return bool(options.deidentify)
 
 
-def _kind(step: Step[Any]) -> type:
-    """What the step returns; the first, if that depends on its input."""
-    return cast(type, (*get_args(step.returns), step.returns)[0])
+def _kinds(step: Step[Any]) -> tuple[type, ...]:
+    """What the step returns; several, if that depends on its input."""
+    return get_args(step.returns) or (step.returns,)
+
+
+def _suited_kind(step: Step[Any], output: Path, deidentify: bool) -> type:
+    """The first type of result that can be written to `output`; else the first one's refusal."""
+    refusals = []
+    for kind in _kinds(step):
+        try:
+            if kind not in RECORD_TAGS:
+                return kind
+            if not names_figure(kind, output):
+                (writers.check_declared if deidentify else writers.writer_for)(kind, output)
+            elif not has_figure(kind):
+                raise no_figure(kind)
+            return kind
+        except InputError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
 
 def _shape(parameter: Parameter) -> dict[str, Any]:
@@ -113,10 +136,8 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
     output, files = options.output, []
     deidentify = "deidentify" not in step.parameters and is_deidentified(options)
     if output:  # Refuse before the work, not after it.
-        kind = _kind(step)
+        kind = _suited_kind(step, output, deidentify)
         writers.check_output(kind, output, options.overwrite)
-        if kind in RECORD_TAGS:
-            (writers.check_declared if deidentify else writers.writer_for)(kind, output)
         for name, value in arguments.items():
             parameter = step.parameters[name]
             for member in parameter.members(value):
@@ -130,7 +151,7 @@ def run(step: Step[Any], options: argparse.Namespace) -> str:
     result = step.run_checked(inputs)
     if output:
         gate = Gate([inputs, files], options.keep_text) if deidentify else None
-        writers.write(result, output, options.overwrite, files, gate)
+        write_result(result, output, options.overwrite, files, gate)
     return summary(result)
 
 

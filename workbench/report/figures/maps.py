@@ -42,7 +42,7 @@ class MapPanel(NamedTuple):
 
 
 @record_cache(4)
-def _helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
+def helmet_map(sensors: Sensors, left_out: tuple[str, ...]) -> HelmetMap:
     return HelmetMap(sensors.with_bads(left_out))
 
 
@@ -59,7 +59,7 @@ def mapped_fields(
     if modality == "eeg":
         helmet, scale = VoltageMap(evoked.sensors.with_bads(faults)), 1e6
     else:
-        helmet, scale = _helmet_map(evoked.sensors, faults), 1e15
+        helmet, scale = helmet_map(evoked.sensors, faults), 1e15
     if patterns is None or patterns.shape[1] != len(evoked.sensors):
         patterns = dipole_patterns(dipole, evoked.sensors, None)
     measured = evoked.data[:, evoked.sample_at(float(dipole.time[0]))]
@@ -107,7 +107,7 @@ def draw_panels(figure: Sheet, panels: Sequence[MapPanel]) -> None:
             field = modelled if panel.is_model else measured
             box = place * each, style.LINE, each, height - _TITLE - style.LINE
             axes = style.axes_at(figure, *box)
-            _draw_field(axes, helmet, measured - field if panel.is_residual else field, levels)
+            draw_field(axes, helmet, measured - field if panel.is_residual else field, levels)
             _draw_sites(axes, helmet, fitted_channels(finding))
             if not panel.is_residual:
                 _draw_arrow(axes, helmet, finding)
@@ -117,11 +117,19 @@ def draw_panels(figure: Sheet, panels: Sequence[MapPanel]) -> None:
         figure.text(middle, y, text, ha="center", va="center", size=style.SMALL, color=style.MUTED)
 
 
-def _draw_field(axes: Axes, helmet: HelmetMap | VoltageMap, field: Array, levels: Array) -> None:
+def draw_field(
+    axes: Axes,
+    helmet: HelmetMap | VoltageMap,
+    field: Array,
+    levels: Array,
+    scale: ScalarMappable | None = None,
+) -> None:
+    """Draw a `field` (y, x) with contours at `levels`, whose ends are by default the scale's."""
+    scale = scale or ScalarMappable(Normalize(-levels[-1], levels[-1]), _COLOURS)
     x, y, half = helmet.x, helmet.y, (helmet.x[1] - helmet.x[0]) / 2
     rim = Polygon(helmet.outline, fill=False, ec=style.MUTED, lw=0.7, zorder=3)
     axes.add_patch(rim)
-    colours = ScalarMappable(Normalize(-levels[-1], levels[-1]), _COLOURS).to_rgba(field)[..., :3]
+    colours = scale.to_rgba(field)[..., :3]
     share = helmet.flat_coverage[..., None]
     axes.imshow(
         (colours * share + np.array(_UNCOVERED) * (1 - share)).clip(0, 1),

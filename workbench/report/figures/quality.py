@@ -51,7 +51,9 @@ def draw_movement(figure: Sheet, positions: HeadPositions) -> None:
     style.key(figure, {title: handle for handle, title in entries})
 
 
-def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = False) -> None:
+def draw_coregistration(
+    figure: Sheet, fit: Coregistration, faceless: bool = False, dpi: float = 200
+) -> None:
     """Draw the digitised points on the scalp, coloured by their distance from it.
 
     `faceless` draws the brain in place of the scalp, and leaves out the points on the face.
@@ -66,7 +68,7 @@ def draw_coregistration(figure: Sheet, fit: Coregistration, faceless: bool = Fal
         style.say(figure, "There are no digitised points and no surface to show.")
         return
     width, height = style.size_of(figure)
-    cameras, scale = cameras_in_a_row(_VIEWS, xyz, width - _BAR, height - _KEY - _TITLE, 200)
+    cameras, scale = cameras_in_a_row(_VIEWS, xyz, width - _BAR, height - _KEY - _TITLE, dpi)
     row = axes_in_a_row(figure, cameras, scale, width - _BAR, _KEY)
     colours = ScalarMappable(Normalize(0, _FARTHEST_MM), "viridis")
     unchecked = np.isnan(fit.distances)

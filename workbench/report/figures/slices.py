@@ -47,6 +47,7 @@ class Slicer:
     structures: Sequence[Structure] = ()
     faceless: bool = False
     radiological: bool = False
+    dpi: float = _PIXELS_AN_INCH
 
     def plane(self, axis: int) -> SlicePlane:
         return SlicePlane(axis, self.radiological)
@@ -62,7 +63,7 @@ class Slicer:
         Return what the key should explain.
         """
         plane = self.plane(axis)
-        counts = np.array([axes.bbox.width, axes.bbox.height]) / axes.figure.dpi * _PIXELS_AN_INCH
+        counts = np.array([axes.bbox.width, axes.bbox.height]) / axes.figure.dpi * self.dpi
         centre = point[plane.axes]
         x, y = (
             middle + ((np.arange(n) + 0.5) / n * 2 - 1) * reach

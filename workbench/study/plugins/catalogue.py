@@ -27,6 +27,7 @@ OWN_COMMANDS = {
     "group",
     "info",
     "pack",
+    "plot",
     "plugin",
     "relink",
     "recipe",
