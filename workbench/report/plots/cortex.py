@@ -55,6 +55,19 @@ class _Sight(NamedTuple):
         chosen = self.weights.argmax(axis=1)[:, None]
         return values[np.take_along_axis(self.corners, chosen, 1)[:, 0]]
 
+    def voted(self, labels: Array, sheet: Sheet) -> Array:
+        """The corner (n,) whose label prevails around each pixel. The nearest gives a zigzag."""
+        chosen, own = self.corners[:, 0].copy(), labels[self.corners]
+        if not len(mixed := np.flatnonzero((own != own[:, :1]).any(axis=1))):
+            return chosen
+        ones = np.ones(len(labels), np.float32), labels, np.arange(len(labels) + 1)
+        votes = sheet.averaging @ (sheet.averaging @ scipy.sparse.csr_array(ones))
+        corners, own = self.corners[mixed], own[mixed]
+        shares = votes[np.repeat(corners, 3, axis=1).ravel(), np.tile(own, 3).ravel()]
+        best = np.einsum("nc,ncl->nl", self.weights[mixed], shares.reshape(-1, 3, 3)).argmax(axis=1)
+        chosen[mixed] = corners[np.arange(len(mixed)), best]
+        return chosen
+
 
 def views_height(figure: PaperFigure, sources: SourceSpace, surface: str, count: int) -> float:
     """Return the inches that `draw_views` needs for `count` paints."""
@@ -138,7 +151,8 @@ def _painted(
     regions = np.full(sight.covered.shape, -2)
     regions[sight.covered] = -1
     if paint.parcels is not None:
-        owners = sight.nearest(_parcel_owners(sources, spread, paint.parcels))
+        owners = _parcel_owners(sources, spread, paint.parcels)
+        owners = owners[sight.voted(np.append(paint.parcels, -1)[owners] + 1, spread.sheet)]
         values = np.append(paint.values, np.nan)[owners]
         regions[sight.covered] = np.append(paint.parcels, -1)[owners]
     elif paint.sharp:

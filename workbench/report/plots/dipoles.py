@@ -1,6 +1,7 @@
 """Dipoles in the head, their models, and findings with their evidence."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import is_color_like
 from matplotlib.figure import SubFigure
+from matplotlib.patheffects import withStroke
 
 from workbench.core.anatomy.appearance import confidence_spread, rim_of
 from workbench.core.anatomy.mesh.section import section
@@ -33,18 +35,19 @@ from workbench.report.plots import heads, panels
 from workbench.report.plots.options import PlotOptions
 from workbench.report.plots.paper import SMALLER, PaperFigure, cut, number
 from workbench.report.plots.registry import plotter
+from workbench.report.plots.responses import tuck_letters
 from workbench.report.plots.scales import series
 
 _TAIL_MM, _IN_SLICE = 14, 0.01
 _MOST_FINDINGS = 4
+_RING = "#f2b600"
 _VIEWS = ("From the left", "From behind", "From above")
 
 
 def _slicer(options: PlotOptions) -> Slicer | None:
     subject, trans = options.subject, options.trans
     fit = next((each for each in (trans, subject) if isinstance(each, Coregistration)), None)
-    anatomy = subject.anatomy if isinstance(subject, Coregistration) else subject
-    anatomy = anatomy or (fit.anatomy if fit else None)
+    anatomy = heads.anatomy_of(options) or (fit.anatomy if fit else None)
     if anatomy is None:
         if trans:
             raise InputError("Give the subject that trans belongs to.")
@@ -69,7 +72,7 @@ def _draw_in_head(
     placing = slicer.head_to_mri if slicer else heads.UNMOVED
     xyz, ways = placing.move(dipoles.position, "head"), placing.rotate(unit(dipoles.moment), "head")
     oval = schematic_head(heads.UNMOVED).surfaces["brain"]
-    box = heads.box_around(np.vstack([slicer.box if slicer else oval.xyz, xyz]), 0.004)
+    box = heads.box_around(np.vstack([heads.brain_box(slicer) if slicer else oval.xyz, xyz]), 0.004)
     sheet, *rest = figure.rows(heads.slices_height(figure, box), *below)
     if slicer:
         plots = heads.slices_in_a_row(figure, sheet, slicer, xyz[best], box)
@@ -77,7 +80,7 @@ def _draw_in_head(
     else:
         x, y, _ = np.ptp(box, axis=0)
         plots = list(sheet.subplots(1, 3, width_ratios=(y, x, x)))
-        figure.remarks.append("A schematic outline in the head frame, not the subject's brain.")
+        figure.remarks.append("Schematic outline, in the head frame.")
     spreads = [
         confidence_spread(each, placing) for each in dipoles.uncertainty[: panels.MOST_NAMED]
     ]
@@ -99,7 +102,7 @@ def _draw_in_head(
         figure.remarks += ["Hollow: over 10 mm from the slice."] * bool(is_off.any())
         for place, spread in zip(xyz, spreads, strict=False):
             if spread is not None:
-                ink = style.REGION if slicer else style.INK
+                ink = _RING if slicer else style.INK
                 ring = (place[plane.axes] + rim_of(spread[plane.axes])) * 1e3
                 [line] = axes.plot(*ring.T, color=ink, lw=0.5, zorder=6, gid="region")
                 figure.key["95% region" + " (noise alone)" * (dipoles.errors is None)] = line
@@ -113,7 +116,9 @@ def _mark(axes: Axes, places: Array, ways: Array, colours: Sequence[str], hollow
     is_many = len(places) > panels.MOST_NAMED
     tails = list(np.stack([places, places + _TAIL_MM / (1 + is_many) * ways], axis=1))
     lines = LineCollection(tails, colors=list(colours), lw=0.4 if is_many else 1, zorder=4)
-    axes.add_collection(lines, autolim=False)
+    halo = [withStroke(linewidth=0.9 if is_many else 1.8, foreground="white")]
+    axes.add_collection(lines, autolim=False).set(path_effects=list(halo))
+    axes.plot(*places.T, "o", ms=2.8 if is_many else 4.4, mew=0, color="white", zorder=4.5)
     fills = ["none" if is_off else each for each, is_off in zip(colours, hollow, strict=True)]
     look: dict[str, Any] = {"s": 3 if is_many else 9, "lw": 0.5, "zorder": 5, "gid": "dipoles"}
     axes.scatter(places[:, 0], places[:, 1], facecolors=fills, edgecolors=list(colours), **look)
@@ -203,27 +208,40 @@ def draw_findings(figure: PaperFigure, found: Findings, options: PlotOptions) ->
     parts = [part for row in rows for part in _evidence(found.finding(row))]
     if found.laterality and len(found.laterality.spans):
         parts.append((partial(draw_laterality, laterality=found.laterality), 1.45))
-    figure.borrow(parts)
+    _borrow(figure, parts)
     figure.suptitle(found.title)
 
 
 @plotter(Finding, ())
 def draw_finding(figure: PaperFigure, finding: Finding, options: PlotOptions) -> None:
-    figure.borrow(_evidence(finding))
+    _borrow(figure, _evidence(finding))
+
+
+def _borrow(figure: PaperFigure, parts: list[tuple[Callable[[Any], object], float]]) -> None:
+    """The report's pictures, with their lettering made to suit a narrow column."""
+    figure.borrow(parts)
+    for axes in figure.axes:
+        axes.title.set_fontsize(0.93 * figure.type_size)
+        if axes.images:
+            tuck_letters(figure, axes)
+        elif (legend := axes.get_legend()) and axes.get_ylabel() == "nAm":
+            figure.key |= {str(line.get_label()): line for line in axes.lines}
+            legend.remove()
 
 
 def _evidence(finding: Finding) -> list[tuple[Callable[[Any], object], float]]:
     def caption(sheet: SubFigure) -> None:
-        text = cut(_described(finding.dipole, 0), style.size_of(sheet)[0] * 72 / style.NORMAL)
-        sheet.text(0.5, 0.4, text, ha="center", va="center", size=style.SMALL)
+        name = cut(finding.review.name or finding.evoked.name, style.size_of(sheet)[0] * 9)
+        text = f"{name}\n{_described(replace(finding.dipole, reviews=()), 0)}"
+        sheet.text(0.5, 0.45, text, ha="center", va="center", size=style.SMALL)
 
     waveforms = partial(draw_waveforms, finding=finding, most=2)
-    return [(caption, 0.22), (waveforms, 1.15), (partial(draw_maps, finding=finding), 1.25)]
+    return [(caption, 0.3), (waveforms, 1.15), (partial(draw_maps, finding=finding), 1.25)]
 
 
 @plotter(Laterality, ())
 def draw_sides(figure: PaperFigure, laterality: Laterality, options: PlotOptions) -> None:
     if not len(laterality.spans):
         raise InputError("This laterality has no course over time to draw.")
-    figure.borrow([(partial(draw_laterality, laterality=laterality), 1.55)])
+    _borrow(figure, [(partial(draw_laterality, laterality=laterality), 1.55)])
     figure.remarks.append(laterality.sentence)

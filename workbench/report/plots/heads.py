@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import SubFigure
 
 from workbench.core.anatomy.appearance import brain_surfaces
@@ -60,7 +60,9 @@ def draw_slice(
 
 def letter_sides(figure: PaperFigure, axes: Axes, plane: SlicePlane, colour: str) -> None:
     for x, letter, side in zip((0.02, 0.98), plane.sides, ("left", "right"), strict=True):
-        style.write(axes, x, 0.98, letter, color=colour, ha=side, va="top", size=figure.type_size)
+        style.write(
+            axes, x, 0.98, letter, color=colour, ha=side, va="top", fontsize=figure.type_size
+        )
 
 
 def slices_height(figure: PaperFigure, box: Array) -> float:
@@ -86,6 +88,18 @@ def box_around(xyz: Array, margin: float) -> Array:
     half = (high - low) / 2
     half[1:] = half[1:].max()
     return (low + high) / 2 + np.array([-half, half])
+
+
+def brain_box(slicer: Slicer) -> Array:
+    """Return corners (2, 3) around the brain and a little more, or else around the head."""
+    if not (surfaces := brain_surfaces(slicer.anatomy)):
+        return slicer.box
+    return box_around(np.vstack([each.xyz for each in surfaces]), 0.006)
+
+
+def anatomy_of(options: PlotOptions) -> Anatomy | None:
+    subject = options.subject
+    return subject.anatomy if isinstance(subject, Coregistration) else subject
 
 
 @plotter(Anatomy, ())
@@ -120,12 +134,14 @@ def draw_anatomy(figure: PaperFigure, anatomy: Anatomy, options: PlotOptions) ->
     figure.remarks.append(anatomy.caveat)
 
 
-@plotter(Structure, ())
+@plotter(Structure, ("subject",))
 def draw_structure(figure: PaperFigure, structure: Structure, options: PlotOptions) -> None:
-    """Three slices through its middle, on the image that it was found in."""
+    """Three slices through its middle, on the subject's MRI or the scan that it was found in."""
     if not len(xyz := structure.surface.xyz):
         raise InputError(f"{structure.name} is empty, so there is nothing to draw.")
-    slicer = slicer_for(Anatomy("", t1=structure.image), structures=(structure,))
+    slicer = slicer_for(
+        anatomy_of(options) or Anatomy("", t1=structure.image), structures=(structure,)
+    )
     box = box_around(xyz, 0.025)
     [sheet] = figure.rows(slices_height(figure, box))
     slices_in_a_row(figure, sheet, slicer, xyz.mean(axis=0), box)
@@ -151,7 +167,17 @@ def draw_source_space(figure: PaperFigure, sources: SourceSpace, options: PlotOp
 def draw_fit(figure: PaperFigure, fit: Coregistration, options: PlotOptions) -> None:
     figure.widen()
     draw = partial(draw_coregistration, fit=fit, faceless=figure.faceless, dpi=options.dpi)
-    figure.borrow([(draw, 0.9 + 0.21 * figure.get_figwidth() * 7 / figure.type_size)])
+    inches = figure.get_figwidth() * 7 / figure.type_size
+    figure.borrow([(draw, max(0.3 * inches + 0.2, 1.3))])
+    for legend in list(figure.legends):  # In a column it would run into the scale bar.
+        pairs = zip(legend.get_texts(), legend.legend_handles, strict=True)
+        figure.key |= {text.get_text(): handle for text, handle in pairs if handle}
+        legend.remove()
+    for axes in (each for each in figure.axes if each.images):
+        for text in (axes.title, *axes.texts):
+            text.set(fontsize=SMALLER * figure.type_size, fontweight="normal")
+        for points in axes.findobj(PathCollection):
+            points.set(sizes=[9 * (figure.get_figwidth() / 7) ** 1.5], linewidth=0.15)
     figure.remarks.append(fit.anatomy.caveat)
 
 

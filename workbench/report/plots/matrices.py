@@ -26,7 +26,9 @@ _BAR_EMS = 5.5
 
 def _room(figure: PaperFigure, names: Sequence[str], width: float) -> tuple[float, float]:
     """The inches of a matrix's side and of its names, in a figure of that `width`."""
-    margin = min(max(map(ems, names)) * 0.75 * figure.em, 0.27 * width) + 0.5 * figure.em
+    margin = (
+        min(max(map(ems, names)) * 0.75 * figure.em, panels.NAMES_SHARE * width) + 0.5 * figure.em
+    )
     return figure.share_of(width - _BAR_EMS * figure.em) - margin, margin
 
 
@@ -68,7 +70,7 @@ def draw_matrix(
         axes.axhline(end - 0.5, color="white", lw=width)
         axes.axvline(end - 0.5, color="white", lw=width)
     if marked is not None:
-        panels.outline(axes, np.arange(count), np.arange(count), marked[np.ix_(order, order)])
+        panels.outline(axes, np.arange(count), np.arange(count), marked[np.ix_(order, order)], 0.4)
     if by_lobe:
         _name_lobes(figure, axes, groups, sizes, side)
     else:

@@ -24,6 +24,8 @@ MOST_NAMED = 8
 """More curves than this cannot be told apart by their colours."""
 FEW = 4
 """So many channels at most get a plot each."""
+NAMES_SHARE = 0.36
+"""The most of a figure's width that the names of rows may take."""
 _MOST_POINTS, _MOST_COLUMNS = 100_000, 2000
 _SMALLEST_TYPE = 5.0
 
@@ -110,7 +112,7 @@ def name_ticks(figure: PaperFigure, axis: Any, names: Sequence[str], inches: flo
     size, pitch = SMALLER * figure.type_size, 72 * inches / len(names) / 1.08
     size = min(size, max(pitch, min(size, _SMALLEST_TYPE)))
     places = range(0, len(names), int(np.ceil(size / pitch - 1e-9)))
-    room = 0.27 * figure.get_figwidth() * 72 / size
+    room = NAMES_SHARE * figure.get_figwidth() * 72 / size
     axis.set_ticks(places, [cut(names[place], room) for place in places])
     axis.set_tick_params(labelsize=size, length=1.5 * (len(places) < len(names)))
 
@@ -149,14 +151,16 @@ def logarithmic_ticks(axis: Any, low: float, high: float) -> None:
         axis.set_ticks(ticks if len(ticks) > 1 else [low, high])
 
 
-def outline(axes: Axes, x: Array, y: Array, mask: Array) -> None:
+def outline(axes: Axes, x: Array, y: Array, mask: Array, width: float = 0.6) -> None:
     """Draw a line around the cells of `mask` (len(y), len(x))."""
     x, y, padded = _edges(x), _edges(y), np.pad(mask, 1)
     upright = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])
     lying = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])
     sides = [[(x[k], y[row]), (x[k], y[row + 1])] for row, k in upright]
     sides += [[(x[k], y[row]), (x[k + 1], y[row])] for row, k in lying]
-    lines = LineCollection(sides, colors="black", lw=0.6, capstyle="projecting", gid="significant")
+    lines = LineCollection(
+        sides, colors="black", lw=width, capstyle="projecting", gid="significant"
+    )
     axes.add_collection(lines, autolim=False)
 
 

@@ -33,15 +33,25 @@ _STYLE = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), style.INK),
     **dict.fromkeys(("axes.titlesize", "figure.titlesize"), "medium"),
     **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
-    "axes.linewidth": 0.5, "axes.titlepad": 3, "axes.labelpad": 2, "axes.xmargin": 0,
-    "axes.formatter.useoffset": False, "axes.formatter.limits": (-5, 7),
-    "lines.linewidth": 0.9, "hatch.linewidth": 0.3, "svg.hashsalt": "figure",
+    "axes.linewidth": 0.5,
+    "axes.titlepad": 3,
+    "axes.labelpad": 2,
+    "axes.xmargin": 0,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 7),
+    "lines.linewidth": 0.9,
+    "hatch.linewidth": 0.3,
+    "svg.hashsalt": "figure",
     **{
         f"{axis}tick.{name}": value
         for axis in "xy"
         for name, value in {
-            "color": style.INK, "major.size": 2, "major.width": 0.5, "major.pad": 1.5,
-            "minor.size": 1, "minor.width": 0.3,
+            "color": style.INK,
+            "major.size": 2,
+            "major.width": 0.5,
+            "major.pad": 1.5,
+            "minor.size": 1,
+            "minor.width": 0.3,
         }.items()
     },
 }
@@ -229,8 +239,11 @@ class PaperFigure(Figure):
             bbox_to_anchor=(0.5, level),
             ncols=across,
             fontsize=SMALLER * self.type_size,
-            handlelength=1.4, handletextpad=0.5, columnspacing=1.2,
-            labelspacing=0.3, borderpad=0,
+            handlelength=1.4,
+            handletextpad=0.5,
+            columnspacing=1.2,
+            labelspacing=0.3,
+            borderpad=0,
         )
         # Set afterwards, as matplotlib drops labels that begin with an underscore.
         for text, label in zip(legend.get_texts(), labels, strict=True):

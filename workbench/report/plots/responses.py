@@ -1,6 +1,7 @@
 """Averages with their field maps, and named waveforms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -10,11 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from workbench.core.data import Array, Averages, Evoked, Sensors, Waveforms
 from workbench.core.data.kinds import ANALOG, BRAIN, KINDS, MEG
-from workbench.core.data.modalities import Modality
+from workbench.core.data.modalities import KINDS_OF, SINGLE_MODALITIES, Modality
 from workbench.core.data.selection import select
 from workbench.core.errors import InputError, listing
 from workbench.core.forward.field_maps.helmet import HelmetMap, unmarked_faults
 from workbench.core.forward.field_maps.voltages import VoltageMap
+from workbench.core.imaging.regions.order import anatomical_order
 from workbench.report.figures import style
 from workbench.report.figures.maps import draw_field, helmet_map
 from workbench.report.plots import panels
@@ -59,6 +61,9 @@ def draw_averages(figure: PaperFigure, averages: Averages, options: PlotOptions)
     places = panels.named(averages.names, options.condition, "condition")
     chosen = [averages.conditions[place] for place in places]
     colours = [series(len(averages))[place] for place in places]
+    if faults := _faults(chosen, options):
+        chosen = [replace(each, sensors=each.sensors.with_bads(faults)) for each in chosen]
+        figure.remarks.append(f"Left out, as they look broken: {listing(faults)}.")
     sensors = chosen[0].sensors
     rows = shown_rows(sensors, options.channels)
     if is_few := len(rows) <= panels.FEW:
@@ -73,12 +78,12 @@ def draw_averages(figure: PaperFigure, averages: Averages, options: PlotOptions)
     if len(instants) > _MOST_MAPS and options.time:
         raise InputError(f"That makes over {_MOST_MAPS} maps. Give fewer times or conditions.")
     is_mapped = options.time or (not is_few and len(instants) <= _MOST_MAPS)
-    maps = _maps(figure, instants, rows, options) if is_mapped and instants else {}
+    maps = _maps(instants, rows, options) if is_mapped and instants else {}
     if options.limits and not maps and len({sensors.kinds[own[0]] for _, own in groups}) > 1:
         raise InputError("The channels have several units. With limits, choose one type of them.")
     across = len(instants) if len(instants) <= 4 else 4 if len(instants) > 6 else 3
     side = (figure.get_figwidth() - 6 * figure.em) / max(across, 3)
-    high = -(-len(instants) // max(across, 1)) * (side + (1 + len(chosen[:2])) * figure.em)
+    high = -(-len(instants) // max(across, 1)) * (0.9 * side + (1 + len(chosen[:2])) * figure.em)
     top, *below = figure.rows(panels.stack_height(figure, len(groups)), *[high] * len(maps))
     plots = panels.stacked(top, len(groups), panels.TIME)
     for axes, (title, own) in zip(plots, groups, strict=True):
@@ -93,6 +98,23 @@ def draw_averages(figure: PaperFigure, averages: Averages, options: PlotOptions)
     if len(chosen) == 1:
         figure.key.clear()
         figure.suptitle(f"{chosen[0].name}, {chosen[0].trials:.0f} trials".removeprefix(", "))
+
+
+def _faults(chosen: list[Evoked], options: PlotOptions) -> list[str]:
+    """The channels that look broken and are not marked. One would rule a plot and its maps."""
+    found = (
+        name
+        for evoked in chosen
+        for modality in SINGLE_MODALITIES
+        if len(evoked.sensors.of_kind(*KINDS_OF[modality]))
+        for name in unmarked_faults(evoked, modality)
+    )
+    sensors = chosen[0].sensors
+    rows = shown_rows(sensors, options.channels)
+    if len(rows) <= panels.FEW and not options.time:  # These were asked for by name.
+        return []
+    kinds = {sensors.kinds[row] == "eeg" for row in rows}
+    return [e for e in dict.fromkeys(found) if (sensors.kinds[sensors.index(e)] == "eeg") in kinds]
 
 
 def _draw_group(
@@ -131,17 +153,14 @@ def _mapped_samples(evoked: Evoked, rows: Array, options: PlotOptions, most: int
     shown = _samples(evoked, options)
     shown = later if len(later := shown[evoked.times[shown] > 0]) else shown
     rows = rows[next(iter(by_kind(evoked.sensors, rows).values()))]
-    sound = rows[~np.isin(evoked.sensors.names_of(rows), unmarked_faults(evoked))]
-    size = np.linalg.norm(
-        np.nan_to_num(evoked.data[sound if len(sound) else rows][:, shown]), axis=0
-    )
+    size = np.linalg.norm(np.nan_to_num(evoked.data[rows][:, shown]), axis=0)
     peaks = scipy.signal.find_peaks(size, prominence=_LEAST_PROMINENCE * size.max())[0]
     peaks = peaks[np.argsort(-size[peaks])[:most]] if len(peaks) else [size.argmax()]
     return sorted(shown[peaks].tolist())
 
 
 def _maps(
-    figure: PaperFigure, instants: list[Instant], rows: Array, options: PlotOptions
+    instants: list[Instant], rows: Array, options: PlotOptions
 ) -> dict[Modality, list[tuple[HelmetMap | VoltageMap, Array]]]:
     """The maps of each modality among `rows`, where the sensors allow one."""
     kinds = {instants[0][0].sensors.kinds[row] for row in rows}
@@ -150,7 +169,7 @@ def _maps(
     found, reason = {}, "Only MEG and EEG have maps."
     for modality in wanted:
         try:
-            found[modality] = [_map(figure, each, at, modality) for each, at, _ in instants]
+            found[modality] = [_map(each, at, modality) for each, at, _ in instants]
         except InputError as error:
             reason = str(error)
     if options.time and not found:
@@ -160,15 +179,11 @@ def _maps(
     return found
 
 
-def _map(
-    figure: PaperFigure, evoked: Evoked, sample: int, modality: Modality
-) -> tuple[HelmetMap | VoltageMap, Array]:
-    faults, sensors = unmarked_faults(evoked, modality), evoked.sensors
-    on = helmet_map(sensors, faults) if modality == "meg" else VoltageMap(sensors.with_bads(faults))
+def _map(evoked: Evoked, sample: int, modality: Modality) -> tuple[HelmetMap | VoltageMap, Array]:
+    sensors = evoked.sensors
+    on = helmet_map(sensors, ()) if modality == "meg" else VoltageMap(sensors)
     if not np.isfinite(evoked.data[on.rows, sample]).all():
         raise InputError("Some samples are missing at this time, so there is no map.")
-    if faults:
-        figure.remarks.append(f"Left out of the maps, as broken: {listing(faults)}.")
     return on, on.flat(evoked.data[:, sample]) * _MAP_UNITS[modality][0]
 
 
@@ -192,8 +207,7 @@ def _draw_maps(
     for k, ((evoked, sample, colour), (on, field)) in enumerate(zip(instants, fields, strict=True)):
         axes = sheet.add_subplot(grid[divmod(k, across)])
         draw_field(axes, on, field, levels, scale.mappable)
-        for letter in axes.texts:
-            letter.set(fontsize=SMALLER * figure.type_size, fontweight="normal", y=0.9)
+        tuck_letters(figure, axes)
         title = (
             f"{cut(evoked.name, room)}\n" * is_named + f"{number(evoked.times[sample] * 1e3)} ms"
         )
@@ -203,10 +217,18 @@ def _draw_maps(
     bar.yaxis.label.set_fontsize(SMALLER * figure.type_size)
 
 
+def tuck_letters(figure: PaperFigure, axes: Axes) -> None:
+    """Bring a field map's L and R into its corners, clear of the next map's."""
+    for letter, x in zip(axes.texts, (0.11, 0.89), strict=True):
+        letter.set(fontsize=SMALLER * figure.type_size, fontweight="normal", x=x, y=0.94)
+
+
 @plotter(Waveforms, ("colours", "limits", "window", "channels"))
 def draw_signals(figure: PaperFigure, signals: Waveforms, options: PlotOptions) -> None:
     """A few are curves, and many are the rows of an image."""
     rows = panels.named(signals.names, options.channels)
+    if len(rows) > panels.MOST_NAMED:
+        rows = rows[anatomical_order([signals.names[row] for row in rows])]
     shown = panels.within(signals.times * 1e3, options.window)
     times, values = signals.times[shown] * 1e3, signals.values[rows][:, shown]
     names, label = [signals.names[row] for row in rows], panels.TIME

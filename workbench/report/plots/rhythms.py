@@ -101,6 +101,8 @@ def draw_components(figure: PaperFigure, components: Components, options: PlotOp
     panels.curves(figure, below, hertz[bins], amplitudes[marked], names, lw=0.7)
     below.set(xlabel=panels.FREQUENCY, ylabel="Amplitude (1/√Hz)", yscale="log")
     panels.logarithmic_ticks(below.yaxis, *below.get_ylim())
+    if components.variance.sum() > 1.001:
+        figure.remarks.append("The EEG's components come last, with shares of its own variance.")
     figure.suptitle(f"{len(components)} independent components")
 
 

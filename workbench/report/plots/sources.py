@@ -13,7 +13,6 @@ from workbench.core.anatomy.cortex.sheets import rows_at
 from workbench.core.anatomy.slices import SlicePlane
 from workbench.core.data import (
     Array,
-    Coregistration,
     Regions,
     RegionSpectra,
     SourceEstimate,
@@ -36,13 +35,12 @@ from workbench.report.plots.scales import PlotScale, activity_scale, scale_for, 
 MAP_OPTIONS = ("colours", "limits", "surface", "subject")
 _MOST_TIMES, _MOST_IN_KEY = 8, 12
 _RECORDING_SPAN = 1.0
-_ALPHA = (8.0, 12.0)
+_ALPHA = (8.0, 13.0)
 _OVERLAY_PIXELS = 400
 
 
 def _in_subject(sources: SourceSpace, options: PlotOptions) -> SourceSpace:
-    if subject := options.subject:
-        anatomy = subject.anatomy if isinstance(subject, Coregistration) else subject
+    if anatomy := heads.anatomy_of(options):
         sources = within_subject(sources, anatomy)
     if sources.vertices and not sources.anatomy.cortex:
         raise InputError(
@@ -132,7 +130,7 @@ def draw_values(
         scale = scale_for(values, options, signed, unit, from_zero=False)
     paints = [Paint(each, scale.rgba, parcels, masked) for each in scale.placed(values)]
     bar, *rest = draw_paints(figure, sources, paints, options, names, [4.2 * figure.em, *below])
-    _bar_row(figure, bar, scale, with_unit(label, unit) or "Value")
+    _bar_row(figure, bar, scale, with_unit(label or ("Change" if scale.warp else "Value"), unit))
     return rest
 
 

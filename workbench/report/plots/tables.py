@@ -16,6 +16,8 @@ from workbench.report.plots.scales import series
 from workbench.report.terminal.summary import spelt
 
 _MOST_LINES, _MOST_BARS = 70, 100
+_FEW_ROWS, _MANY_COLUMNS = 3, 12
+"""A table of so few rows and so many columns is turned on its side."""
 _GAP, _PITCH = 1.2, 1.35
 
 
@@ -51,6 +53,10 @@ def draw_table(figure: PaperFigure, table: Table, options: PlotOptions) -> None:
         _plot_columns(figure, table, options)
     elif options.limits:
         raise InputError("Limits are for plotted columns. Name those too.")
+    elif 0 < len(table) <= _FEW_ROWS and len(table.titles) > _MANY_COLUMNS:
+        titles = ("row", *(str(row + 1) for row in range(len(table))))
+        columns = zip(table.titles, *table.rows, strict=True)
+        _set_in_type(figure, Table(titles, tuple(e for e in columns if any(map(_text, e[1:])))))
     else:
         _set_in_type(figure, table)
 
@@ -63,7 +69,7 @@ def _set_in_type(figure: PaperFigure, table: Table) -> None:
     if sum(needs) > figure.get_figwidth() / em:
         figure.widen()
     room = (figure.get_figwidth() - 0.06) / em
-    widths = [min(need, room * (0.35 if k == 0 else 0.64)) for k, need in enumerate(needs)]
+    widths = [min(need, room * (0.42 if k == 0 else 0.57)) for k, need in enumerate(needs)]
     widths = needs if sum(needs) <= room else widths
     blocks = [[0]]
     for column in range(1, len(widths)):
