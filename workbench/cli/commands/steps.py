@@ -49,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser, step: Step[Any]) -> None:
     is_drawn = any(kind is Any or has_figure(kind) for kind in _kinds(step))
     drawn = [each for each in FIGURE_ENDINGS if is_drawn and each not in own]
     parts = [", ".join(ending or "none for a folder" for ending in own)]
-    endings = "; ".join(filter(None, [*parts, drawn and f"{', '.join(drawn)} for its figure"]))
+    parts += [f"{', '.join(drawn)} for its figure"] * bool(drawn)
+    endings = "; ".join(filter(None, parts))
     text = f"Write the result; the name's ending picks the format{endings and f' ({endings})'}."
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="Replace an existing output.")

@@ -186,7 +186,7 @@ def draw_model(figure: PaperFigure, model: DipoleModel, options: PlotOptions) ->
         figure, model.dipoles.pick(rows), colours, options, [1.6 * figure.panel]
     )
     above, below = sheet.subplots(2, sharex=True, height_ratios=(2, 1))
-    names = [model.dipoles.review(row).name or f"Dipole {row + 1}" for row in rows]
+    names = [model.dipoles.review(int(row)).name or f"Dipole {row + 1}" for row in rows]
     panels.curves(figure, above, times, waves, names, colours=colours)
     panels.mark_zero(above, times)
     above.set(ylabel="Q (nAm)", ylim=options.limits)

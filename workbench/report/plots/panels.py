@@ -224,7 +224,7 @@ def channel_map(
 
 def map_beside(figure: PaperFigure, sheet: SubFigure) -> tuple[Axes, Axes, Axes]:
     """Return axes for a plot, for a map at its right, and for a lying bar under that."""
-    left, right = sheet.subfigures(1, 2, width_ratios=(2, 1))
+    left, right = sheet.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
     above, below = right.subplots(2, height_ratios=(figure.panel, 0.9 * figure.em))
     below.set_axis_off()
     return stacked(left, 1, "")[0], above, below.inset_axes((0.1, 0.3, 0.8, 0.7))

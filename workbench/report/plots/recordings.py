@@ -140,7 +140,7 @@ def _raster(
         raise InputError("The list is empty, so there is nothing to draw.")
     high = float(np.clip(1.7 * len(names) * figure.em, 4 * figure.em, 6))
     [axes] = panels.stacked(figure.rows(high + 3.5 * figure.em)[0], 1, _SECONDS)
-    axes.set_xlim(np.divide(options.window, 1e3) if options.window else (0, end))
+    axes.set(xlim=np.divide(options.window, 1e3) if options.window else (0, end))
     axes.set_ylim(len(names) - 0.4, -0.6)
     panels.name_ticks(figure, axes.yaxis, names, figure.share_of(high))
     return axes, series(len(names))

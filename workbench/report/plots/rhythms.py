@@ -170,14 +170,20 @@ def _planes_shown(
     sound = ~tfr.edge_zone[part] | tfr.edge_zone[part].all()
     sizes = np.full(len(tfr.names), -1.0)
     for block in (own for each in tfr.blocks() if len(own := np.intersect1d(each, rows))):
-        values, unit = tfr.read(measure, block)[:, *part].astype(float), tfr.unit_of(measure)
+        values, unit = (
+            tfr.read(measure, block)[:, bins][..., samples].astype(float),
+            tfr.unit_of(measure),
+        )
         if change.is_change(values, unit, tfr.is_signed(measure)):
             values = change.to_doublings(values, unit)
         elif unit.endswith("/Hz"):  # The channel that varies most, and not the noisiest.
             mean = values.mean(axis=2, keepdims=True)
             values = values / np.where(mean > 0, mean, np.nan) - 1
         sizes[block] = (np.nan_to_num(values[:, sound]) ** 2).mean(axis=1)
-    if tfr.significant is not None and (found := tfr.significant[:, *part].sum(axis=(1, 2))).any():
+    if (
+        tfr.significant is not None
+        and (found := tfr.significant[:, bins][..., samples].sum(axis=(1, 2))).any()
+    ):
         sizes, rows = found, np.arange(len(found))
     figure.remarks.append(f"The strongest of {len(rows)} signals.")
     return [(tfr.names[best := int(sizes.argmax())], np.array([best]))]

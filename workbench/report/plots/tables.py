@@ -113,7 +113,7 @@ def _plot_columns(figure: PaperFigure, table: Table, options: PlotOptions) -> No
     )
     if not others or not len(table):
         raise InputError("Name two columns or more of a table with rows: the first is the axis.")
-    columns = {title: _numbers(table[title]) for title in others}
+    columns: dict[str, Any] = {title: _numbers(table[title]) for title in others}
     if texts := [title for title, values in columns.items() if values is None]:
         raise InputError(f"The column {texts[0]!r} holds text, so it can only be the first.")
     if (x := _numbers(table[first])) is not None:
