@@ -111,7 +111,7 @@ def _first_component(operator: LinearOperator, region: Region, covariance: Array
     """The filter (rank,) of whitened data, scaled to the mean power of the region's sources."""
     roots = operator.scale[region.rows] * np.sqrt(region.weights / region.weights.sum())
     kernel = (operator.kernel[region.rows] * roots[:, None, None]).reshape(-1, len(covariance))
-    kernel = np.linalg.qr(kernel, "r")  # The same components, from no more rows than the rank.
+    kernel = np.linalg.qr(kernel).R  # The same components, from no more rows than the rank.
     return np.linalg.eigh(kernel @ covariance @ kernel.T)[1][:, -1] @ kernel
 
 
