@@ -40,6 +40,7 @@ def test_the_tutorial(capsys):
             testing.check_plugin(Path(title).parts[0].removesuffix(".py"))
     assert len(example("swing.py").splitlines()) < 30
     assert Path("swings.csv").read_text().splitlines()[1].split(",")[1].startswith("MEG")
+    assert Path("latencies.pdf").read_bytes().startswith(b"%PDF")
     [latency] = api.read("simulated.latencies.json").times.values()
     assert latency == pytest.approx(0.1, abs=0.005)
 

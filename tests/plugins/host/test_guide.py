@@ -7,9 +7,10 @@ from tests.support.plugins import TUTORIAL, tutorial_blocks
 from workbench import api
 from workbench.api import gui, testing
 
-# NumPy's, and those of Python's own types.
+# NumPy's, matplotlib's, and those of Python's own types.
 _FOREIGN = {
     *("append", "argmax", "max", "mean", "sum", "mT", "axis", "keepdims"),
+    *("subplots", "bar", "set", "ylabel", "ylim"),
     *("read_text", "write_text", "__init__"),
 }
 _LIBRARIES = {"np", "json"}
