@@ -18,13 +18,13 @@ def walk(user, recording):
     user.workspace("Rhythms")
     user.click(user.window.workspace.rest_buttons[api.region_spectra.name])
     page = user.panel.page
-    assert page.result.names[page.place] in rest.ENVELOPES
+    assert page.result.names[page.place] in rest.PHASES
     user.picture("rest-spectra")
 
     user.click(page.couple)
     page = user.panel.page
-    assert {*page.result.strongest(1)[0][:2]} == {*rest.ENVELOPES}
-    assert page.result.names[page.seed] in rest.ENVELOPES
+    assert {*page.result.strongest(1)[0][:2]} == {*rest.PHASES}
+    assert page.result.names[page.seed] in rest.PHASES
     user.picture("rest-connectivity")
 
 

@@ -17,17 +17,17 @@ from workbench.io.anatomy.simulated_head import template_to_head
 from workbench.io.anatomy.template import template
 
 FILE = "simulated_resting_raw.fif"
-ENVELOPES = ("inferiorparietal-lh", "inferiorparietal-rh")
-"""Their alpha rhythms wax and wane together, with unrelated phases."""
-PHASES = ("precentral-lh", "supramarginal-rh")
-"""The second has the first's beta rhythm, `LAG` seconds later."""
-ALPHA, BETA, LAG = 10.5, 20.0, 0.012
-COUPLING = {"control": 0.9, "patient": 0.2}
-"""The correlation of the logarithms of the `ENVELOPES`' slow gains."""
+PHASES = ("inferiorparietal-lh", "inferiorparietal-rh")
+"""The second has a share of the first's alpha rhythm, `LAG` seconds later."""
+ENVELOPES = ("precentral-lh", "precentral-rh")
+"""Their beta rhythms wax and wane together, with unrelated phases."""
+ALPHA, BETA, LAG = 10.5, 20.0, 0.02
+COUPLING = {"control": 0.75, "patient": 0.05}
+"""The coherence of the `PHASES`."""
 
 _SFREQ, _SECONDS, _EACH_GROUP = 200.0, 100, 6
 _SAMPLES = round(_SFREQ * _SECONDS)
-_SITES = ((-46, -72.6, 27.3), (44.5, -62.1, 42.6), (-49.8, -8.2, 48.5), (46.4, -42.1, 36.9))
+_SITES = ((-46, -72.6, 27.3), (44.5, -62.1, 42.6), (-49.8, -8.2, 48.5), (50, -7, 46))
 """The sources of those four parcels on the template, in mm. They leak little into the others."""
 _BACKGROUND = 200
 _NOISE = {"grad": 2.6e-12, "mag": 32e-15, "eeg": 1.2e-6}
@@ -65,14 +65,12 @@ def simulate_resting(
     alpha, beta = (
         np.exp(-(((hertz - at) / width) ** 2)) for at, width in [(ALPHA, 1.5), (BETA, 5)]
     )
-    shared, *own = noise(np.exp(-((hertz / 0.9) ** 2)), 3)
-    gains = np.exp(0.7 * (np.sqrt(coupling) * shared + np.sqrt(1 - coupling) * np.array(own)))
-    leader = noise(beta)[0]
-    follower = np.fft.irfft(np.fft.rfft(leader) * np.exp(-2j * np.pi * hertz * LAG))
+    leader, own = noise(alpha, 2)
+    lagging = np.fft.irfft(np.fft.rfft(leader) * np.exp(-2j * np.pi * hertz * LAG))
+    follower = np.sqrt(coupling) * lagging + np.sqrt(1 - coupling) * own
+    bursts = np.exp(0.7 * noise(np.exp(-((hertz / 0.9) ** 2)))) * noise(beta, 2)
     background = 4 * noise(1 / (3 + hertz) + 0.05 * alpha, _BACKGROUND)
-    samples = patterns @ np.vstack(
-        [8 * gains * noise(alpha, 2), 9 * leader, 9 * follower, background]
-    )
+    samples = patterns @ np.vstack([12 * leader, 12 * follower, 9 * bursts, background])
     levels = np.array([_NOISE[kind] for kind in sensors.kinds])[:, None]
     samples = samples[: len(sensors)] + levels * random.standard_normal((len(sensors), _SAMPLES))
     return Recording(sensors, _SFREQ, _SAMPLES, ArraySource(samples))
@@ -86,27 +84,27 @@ def add_rest(study: api.Study, basis: Basis) -> list[str]:
     api.write(simulate_resting(), study.folder / FILE)
     run = study.rename(study.run(api.read, study.folder / FILE), "Simulated patient, at rest")
     study.run(api.region_spectra, run, basis.forward)
-    found = study.result(study.run(api.connectivity, run, basis.forward, measure="envelope"))
+    found = study.result(study.run(api.connectivity, run, basis.forward))
     first, second, value = found.strongest(1)[0]
     return [
         "",
         "At rest",
-        f"  The alpha envelopes of {first} and {second} correlate most, r = {value:.2f} "
-        f"(simulated: {' and '.join(ENVELOPES)})",
+        f"  {found.title}: {value:.2f} between {first} and {second}, the strongest pair "
+        f"(simulated: {' and '.join(PHASES)})",
     ]
 
 
 def write_cohort(folder: Path) -> str:
     """Write a simulated BIDS data set of rest into a new `folder`, and return a few lines on it.
 
-    The `ENVELOPES` are coupled more weakly in its six patients than in its six controls. The
+    The `PHASES` are coupled more weakly in its six patients than in its six controls. The
     `age` in participants.tsv has no effect. All subjects have the same head.
     """
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise api.FileError(f"{folder} is not an empty folder. Choose another for the cohort.")
     random, rows = np.random.default_rng(26), []
     for number, group in enumerate(tracked([*COUPLING] * _EACH_GROUP), 1):
-        name, coupling = f"sub-{number:02}", COUPLING[group] + random.uniform(-0.08, 0.08)
+        name, coupling = f"sub-{number:02}", COUPLING[group] + random.uniform(-0.05, 0.05)
         (own := folder / name / "meg").mkdir(parents=True)
         api.write(simulate_resting(number, coupling, eeg=False), own / f"{name}_task-rest_meg.fif")
         rows.append(f"{name}\t{group}\t{random.integers(25, 65)}\n")
@@ -117,6 +115,6 @@ def write_cohort(folder: Path) -> str:
     (folder / "dataset_description.json").write_text(json.dumps(description, indent=2), "utf-8")
     return (
         f"SIMULATED cohort: {_EACH_GROUP} controls and {_EACH_GROUP} patients, {_SECONDS} s at "
-        f"rest each. No person was measured.\nThe alpha envelopes of {' and '.join(ENVELOPES)} "
+        f"rest each. No person was measured.\nThe alpha rhythms of {' and '.join(PHASES)} "
         f"are coupled more weakly in the patients.\n\nThe BIDS data set is in {folder}"
     )

@@ -12,10 +12,10 @@ from workbench.core.data.region_currents import RegionCurrents
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import tracked
 from workbench.core.imaging.minimum_norm.operator import LinearOperator
+from workbench.core.imaging.problem import ImagingProblem
 from workbench.core.imaging.regions.order import selections_of
 from workbench.core.signal.averaging.amplitude_limits import NOMINAL, automatic_limits
-from workbench.core.spectral.rest.parcels import band_covariance
-from workbench.core.spectral.rest.segments import RestSegments
+from workbench.core.spectral.rest.phases import coefficients_of
 from workbench.core.spectral.signals import region_signals
 
 _SAMPLED_SECONDS = 60
@@ -92,11 +92,7 @@ def _weights(
         if means is None:
             raise InputError("A lattice has no normals to align. Choose the mode pca.")
         return means
-    seconds = sampled_seconds(recording)
-    segments = RestSegments(recording, seconds.onsets, seconds.length).screened()
-    hertz = segments.frequencies
-    bins = np.flatnonzero((hertz >= _RHYTHMS[0]) & (hertz <= max(_RHYTHMS[1], hertz[1])))
-    covariance = band_covariance(operator.problem, segments, bins)
+    covariance = _rhythms_covariance(recording, operator.problem)
     white = [_first_component(operator, each, covariance) for each in tracked(regions.items)]
     found = np.array(white) @ operator.problem.whitener
     if means is None:
@@ -105,6 +101,20 @@ def _weights(
     deviations = 1 / np.linalg.norm(operator.problem.whitener, axis=0).clip(1e-30)
     agrees = np.vecdot(found * deviations, means * deviations) >= 0
     return np.where(agrees[:, None], found, -found)
+
+
+def _rhythms_covariance(recording: Recording, problem: ImagingProblem) -> Array:
+    """Of the whitened data. Each second counts alike, so that an artefact sets no pattern."""
+    seconds, total = sampled_seconds(recording), np.zeros((problem.rank,) * 2)
+    hertz = np.fft.rfftfreq(seconds.length, 1 / recording.sfreq)
+    bins = np.flatnonzero((hertz >= _RHYTHMS[0]) & (hertz <= max(_RHYTHMS[1], hertz[1])))
+    for second in seconds.each(np.arange(len(seconds)), problem.rows):
+        parts = problem.whitener @ np.ascontiguousarray(coefficients_of(second, bins)).view(float)
+        if 0 < (power := np.vdot(parts, parts)) < np.inf:
+            total += parts @ parts.T / power
+    if not total.any():
+        raise InputError("The recording is flat or has no samples. Mark the empty spans bad.")
+    return total
 
 
 def _first_component(operator: LinearOperator, region: Region, covariance: Array) -> Array:

@@ -5,7 +5,7 @@ import pytest
 
 from tests.guides.rest import simulated
 from workbench import api
-from workbench.demo.rest import BETA, ENVELOPES, PHASES
+from workbench.demo.rest import BETA, PHASES, ENVELOPES
 
 pytestmark = pytest.mark.slow
 
@@ -39,28 +39,28 @@ def test_no_events_lead_to_connectivity_and_a_click_on_either_picture_moves_the_
     user.click(empty.rest_buttons["connectivity"])
     assert user.panel.title == "Rhythms"
     page, found = user.panel.page, user.panel.page.result
-    left, right = map(found.place, ENVELOPES)
+    left, right = map(found.place, PHASES)
     at = page.matrix.point_of(right, left).toPoint()
     red, green, blue = user.pixels(page.matrix)[at.y(), at.x()]
     assert min(red, green) > 200 and blue < 80
 
     user.click(page.matrix, at)
-    assert page.seed == right and page.cortex.values[left] == found.between(*ENVELOPES)
-    assert f"{ENVELOPES[1]} with {ENVELOPES[0]}: {found.values[left, right]:.3g}." in (
+    assert page.seed == right and page.cortex.values[left] == found.between(*PHASES)
+    assert f"{PHASES[1]} with {PHASES[0]}: {found.values[left, right]:.3g}." in (
         page.verdict.text()
     )
-    assert saturation(user, page, ENVELOPES[0]) > 30 > saturation(user, page, PHASES[0])
-    user.click(page.cortex.scene.plotter, seen_source(page, PHASES[0]))
-    assert page.seeds.currentText() == PHASES[0] == found.names[page.matrix.chosen]
-    assert saturation(user, page, ENVELOPES[0]) < 30
+    assert saturation(user, page, PHASES[0]) > 30 > saturation(user, page, ENVELOPES[0])
+    user.click(page.cortex.scene.plotter, seen_source(page, ENVELOPES[0]))
+    assert page.seeds.currentText() == ENVELOPES[0] == found.names[page.matrix.chosen]
+    assert saturation(user, page, PHASES[0]) < 30
 
-    user.choose(page.measures, "Weighted PLI")
+    user.choose(page.measures, "Envelope")
     user.choose(page.bands, "Beta")
-    assert (page.result.measure, page.result.band) == ("wpli", (13, 30))
-    assert page.verdict.text().startswith(f"{PHASES[0]} with {PHASES[1]}")
+    assert (page.result.measure, page.result.band) == ("envelope", (13, 30))
+    assert page.verdict.text().startswith(f"{ENVELOPES[0]} with {ENVELOPES[1]}")
     count = len(user.desk.graph.holding(api.Connectivity))
     user.choose(page.bands, "Alpha")
-    user.choose(page.measures, "Envelope")
+    user.choose(page.measures, "Weighted PLI")
     assert len(user.desk.graph.holding(api.Connectivity)) == count
 
     user.choose(page.between, "Sensors")
@@ -71,7 +71,7 @@ def test_no_events_lead_to_connectivity_and_a_click_on_either_picture_moves_the_
     user.choose(page.between, "Regions")
     np.testing.assert_array_equal(page.result.values, found.values)
 
-    user.choose(page.seeds, ENVELOPES[0])
+    user.choose(page.seeds, PHASES[0])
     user.click(page.keep)
     kept = user.desk.current(api.SourceMap)
     assert user.panel.title == "Sources"
@@ -84,13 +84,13 @@ def test_a_dragged_band_shows_on_the_cortex_and_leads_to_its_connectivity(user, 
     user.click(user.window.workspace.rest_buttons["region-spectra"])
     page = user.panel.page
     names = page.result.names
-    assert names[page.cortex.values.argmax()] in ENVELOPES
+    assert names[page.cortex.values.argmax()] in PHASES
     user.drag(page.plot.viewport(), [page.plot.point_of(each) for each in (16, 20, 24)])
     assert page.band == (16, 24) and page.bands.currentText() == "16–24 Hz"
-    assert names[page.cortex.values.argmax()] in PHASES
-    user.click(page.cortex.scene.plotter, seen_source(page, PHASES[0]))
-    hertz, curve = page.plot.series[PHASES[0]]
-    np.testing.assert_allclose(curve, page.result.amplitudes()[names.index(PHASES[0]), 1:])
+    assert names[page.cortex.values.argmax()] in ENVELOPES
+    user.click(page.cortex.scene.plotter, seen_source(page, ENVELOPES[0]))
+    hertz, curve = page.plot.series[ENVELOPES[0]]
+    np.testing.assert_allclose(curve, page.result.amplitudes()[names.index(ENVELOPES[0]), 1:])
     assert hertz[hertz > 14][curve[hertz > 14].argmax()] == pytest.approx(BETA, abs=3)
     user.click(page.couple)
     assert user.panel.page.result.band == (16, 24)
@@ -105,6 +105,6 @@ def test_regions_currents_are_browsed_and_have_spectra_and_coherence(user, resti
     assert len(traces.page.request.traces) == 24 and traces.look.scales["source"] < 5
     user.click(user.step("Rhythms", "Spectrum").run_button)
     page = user.panel.page
-    user.choose(page.channels, ENVELOPES[0])
-    hertz, curve = page.plot.series[ENVELOPES[0]]
+    user.choose(page.channels, PHASES[0])
+    hertz, curve = page.plot.series[PHASES[0]]
     assert 9 < hertz[curve.argmax()] < 12
