@@ -70,7 +70,7 @@ def simulate_resting(
     follower = np.sqrt(coupling) * lagging + np.sqrt(1 - coupling) * own
     bursts = np.exp(0.7 * noise(np.exp(-((hertz / 0.9) ** 2)))) * noise(beta, 2)
     background = 4 * noise(1 / (3 + hertz) + 0.05 * alpha, _BACKGROUND)
-    samples = patterns @ np.vstack([12 * leader, 12 * follower, 9 * bursts, background])
+    samples = patterns @ np.vstack([12 * leader, 12 * follower, [[9], [6.5]] * bursts, background])
     levels = np.array([_NOISE[kind] for kind in sensors.kinds])[:, None]
     samples = samples[: len(sensors)] + levels * random.standard_normal((len(sensors), _SAMPLES))
     return Recording(sensors, _SFREQ, _SAMPLES, ArraySource(samples))

@@ -1,5 +1,6 @@
 """A recording without events, in the window. Its coupled parcels are known."""
 
+import mne
 import numpy as np
 import pytest
 
@@ -87,7 +88,7 @@ def test_a_dragged_band_shows_on_the_cortex_and_leads_to_its_connectivity(user, 
     assert names[page.cortex.values.argmax()] in PHASES
     user.drag(page.plot.viewport(), [page.plot.point_of(each) for each in (16, 20, 24)])
     assert page.band == (16, 24) and page.bands.currentText() == "16–24 Hz"
-    assert names[page.cortex.values.argmax()] in ENVELOPES
+    assert {*ENVELOPES} < {names[each] for each in np.argsort(page.cortex.values)[-5:]}
     user.click(page.cortex.scene.plotter, seen_source(page, ENVELOPES[0]))
     hertz, curve = page.plot.series[ENVELOPES[0]]
     np.testing.assert_allclose(curve, page.result.amplitudes()[names.index(ENVELOPES[0]), 1:])
@@ -108,3 +109,14 @@ def test_regions_currents_are_browsed_and_have_spectra_and_coherence(user, resti
     user.choose(page.channels, PHASES[0])
     hertz, curve = page.plot.series[PHASES[0]]
     assert 9 < hertz[curve.argmax()] < 12
+
+
+def test_without_a_head_the_sensors_are_compared(user, resting, tmp_path):
+    raw = mne.io.read_raw_fif(resting, verbose="error").crop(0, 40).pick("mag").set_montage(None)
+    raw.info["dev_head_t"] = None
+    raw.save(tmp_path / "bare_raw.fif", verbose="error")
+    user.open(tmp_path / "bare_raw.fif")
+    user.workspace("Rhythms")
+    user.click(user.window.workspace.rest_buttons["connectivity"])
+    assert user.panel.page.result.values.shape == (102, 102)
+    assert any("regions need a forward model" in each for each in user.messages)
