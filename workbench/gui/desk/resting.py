@@ -74,7 +74,8 @@ def analyse(desk: Desk, step: api.Step[Any], data: Item | None = None, **setting
             if settings:
                 raise
             warn(f"The sensors are shown, since regions need a forward model. {error}")
-            return edit.run(_OF_CHANNELS[step.name], given, channels=channels)
+            between = {"between": "sensors"} if step is api.connectivity else {}
+            return edit.run(_OF_CHANNELS[step.name], given, channels=channels, **between)
         with stage(0.5, 1):
             return edit.run(step, given, channels=channels, **settings)
 

@@ -112,11 +112,13 @@ def test_regions_currents_are_browsed_and_have_spectra_and_coherence(user, resti
 
 
 def test_without_a_head_the_sensors_are_compared(user, resting, tmp_path):
-    raw = mne.io.read_raw_fif(resting, verbose="error").crop(0, 40).pick("mag").set_montage(None)
-    raw.info["dev_head_t"] = None
+    raw = mne.io.read_raw_fif(resting, verbose="error").crop(0, 40).pick("mag")
+    with raw.info._unlock():
+        raw.info["dev_head_t"] = raw.info["dig"] = None
     raw.save(tmp_path / "bare_raw.fif", verbose="error")
     user.open(tmp_path / "bare_raw.fif")
     user.workspace("Rhythms")
     user.click(user.window.workspace.rest_buttons["connectivity"])
+    assert user.panel, user.messages[-1]
     assert user.panel.page.result.values.shape == (102, 102)
     assert any("regions need a forward model" in each for each in user.messages)

@@ -4,6 +4,7 @@ import numpy as np
 
 from workbench import api
 from workbench.core.data import Array
+from workbench.core.data.kinds import BRAIN
 from workbench.core.data.spectra import MEASURE_TITLES, Coherence
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.preparing import forward_maker
@@ -46,6 +47,7 @@ class CoherencePage(BandPage):
         if item.key != self._shown[0]:
             self._result = self.desk.result(item)
             self.take(self._result, self._result.band)
+            self.locate.setEnabled(bool(len(self._result.sensors.of_kind(*BRAIN))))
         if (item.key, theme.name) != self._shown:
             self._shown = item.key, theme.name
             self.draw()

@@ -96,7 +96,7 @@ class TimeFrequencyPage(Page):
         self.tiles.enlarge(self._tile_in_view(planes))
         self._show_box(planes)
         self.heading.setText(self.desk.graph.original(item).label)
-        trials = f"{result.trials} trials" * bool(result.trials)
+        trials = f"{result.trials} trial{'s' * (result.trials > 1)}" * bool(result.trials)
         self.facts.setText(
             "\n".join(
                 filter(
@@ -140,6 +140,7 @@ class TimeFrequencyPage(Page):
             if overlaps and frequencies[0] <= kept[3] and frequencies[1] >= kept[2]:
                 self.box = (*times, *frequencies)
         has_trials = self.desk.graph.original(self.item).step == api.tfr.name
+        has_trials &= not set(planes.result.kinds) <= {"source", "misc"}  # No sensors are behind.
         on_cortex, on_helmet = bool(self.box and has_trials), bool(self.box and planes.sensors)
         self.image.set_box(self.box)
         self.unbox.setEnabled(bool(self.box))
