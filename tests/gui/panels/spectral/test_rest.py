@@ -6,7 +6,7 @@ import pytest
 
 from tests.guides.rest import simulated
 from workbench import api
-from workbench.demo.rest import BETA, PHASES, ENVELOPES
+from workbench.demo.rest import BETA, ENVELOPES, PHASES
 
 pytestmark = pytest.mark.slow
 
