@@ -31,6 +31,7 @@ from workbench.core.data.layout import (
 from workbench.core.data.operators import AVERAGE_REFERENCE
 from workbench.core.errors import FileError, listing
 from workbench.core.feedback import warn
+from workbench.core.imaging.regions.order import selections_of
 from workbench.io.eeg.channel_types import set_kind
 from workbench.io.eeg.standard import standard_sites
 from workbench.io.fif.coil_definitions import build_coils
@@ -114,7 +115,8 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
     if is_on_scalp(sensors) and len(placed(sensors)):
         stored = info["dev_head_t"]
         sensors = settled(sensors, stored is not None and np.allclose(stored["trans"], np.eye(4)))
-    return replace(sensors, regions=_regions(sensors) | regions_by_axis(sensors))
+    of_currents = selections_of(sensors.names_of(sensors.of_kind("source", with_bads=True)))
+    return replace(sensors, regions=of_currents | _regions(sensors) | regions_by_axis(sensors))
 
 
 def _system(coil_type: int) -> str:
