@@ -58,6 +58,7 @@ from workbench.core.data import (
     Waveforms,
     record,
 )
+from workbench.core.data.epochs import stored_epochs
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import Modality, with_kinds
@@ -128,6 +129,7 @@ from workbench.steps.cleaning.head_movement import (
 )
 from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import ica, remove_components
+from workbench.steps.cleaning.references import regress_references
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import laterality_over_time, map_function
 from workbench.steps.clinical.report import pin_view, report_notes
@@ -187,6 +189,7 @@ from workbench.steps.imaging.estimates import (
     average_sources,
     contrast,
     morph,
+    place_estimate,
     project_to_surface,
     source_map,
     source_peaks,
@@ -256,13 +259,14 @@ from workbench.steps.signal.arithmetic import (
     find_peaks,
     list_rejections,
     merge_runs,
-    resample,
 )
 from workbench.steps.signal.averaging import average
 from workbench.steps.signal.electrodes import channel_types, place_electrodes, rereference
 from workbench.steps.signal.events import annotation_events, edit_events, find_events, import_events
 from workbench.steps.signal.files import read
 from workbench.steps.signal.quality import noise_covariance, suggest_bads
+from workbench.steps.signal.retiming import crop, join, resample
+from workbench.steps.signal.trials import choose_trials, cut_trials, trial_table
 from workbench.steps.spectral.cluster_tests import cluster_test, tfr_cluster_test
 from workbench.steps.spectral.coherence import coherence, coherence_map, coherent_sources
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
@@ -502,6 +506,7 @@ __all__ = [
     "bootstrap",
     "calibrate_skull",
     "channel_types",
+    "choose_trials",
     "clean",
     "clear_results",
     "cluster_averages",
@@ -518,6 +523,8 @@ __all__ = [
     "coregister",
     "corrected_threshold",
     "cortex",
+    "crop",
+    "cut_trials",
     "describe_projections",
     "dipole_input",
     "dipole_model",
@@ -566,6 +573,7 @@ __all__ = [
     "in_order",
     "info",
     "inspect_spike",
+    "join",
     "join_spikes",
     "keep_text",
     "kept_text",
@@ -604,6 +612,7 @@ __all__ = [
     "pin_view",
     "place_at",
     "place_electrodes",
+    "place_estimate",
     "plugin_of",
     "plugins",
     "plugins_folder",
@@ -625,6 +634,7 @@ __all__ = [
     "region_name",
     "region_waveforms",
     "regions_on",
+    "regress_references",
     "relink",
     "remove_coil_signals",
     "remove_components",
@@ -665,6 +675,7 @@ __all__ = [
     "sss",
     "stage",
     "step",
+    "stored_epochs",
     "study_files",
     "suggest_bads",
     "suited_loose",
@@ -672,6 +683,7 @@ __all__ = [
     "tfr",
     "tfr_baseline",
     "tfr_cluster_test",
+    "trial_table",
     "trials_of",
     "tse",
     "unpack_study",

@@ -27,7 +27,7 @@ from workbench.core.signal.averaging import trials
 from workbench.core.signal.averaging.rejection import Rejection
 from workbench.core.spectral.spectra.welch import welch
 from workbench.steps.dipoles.fit import fit_dipole
-from workbench.steps.signal.adjustments import filter_recording
+from workbench.steps.signal.adjustments import with_filter
 
 _ORIGIN = np.array([0.0, 0.0, 0.04])
 _SOURCE, _MOMENT = np.array([-0.045, 0.015, 0.08]), np.array([1e-8, 3e-8, 0.0])
@@ -106,7 +106,7 @@ def _sine(frequency: float) -> Array:
 
 def _low_pass() -> float:
     """10 Hz passes undelayed, and 120 Hz goes."""
-    filtered = filter_recording(_recording(_sine(10) + _sine(120)), lowpass=40)
+    filtered = with_filter(_recording(_sine(10) + _sine(120)), None, 40)
     return _relative(filtered.read(1000, 3000)[0], _sine(10)[1000:3000])
 
 

@@ -69,6 +69,7 @@ from workbench.io.results import (
     spikes,
     time_frequency,
 )
+from workbench.io.results.averages import write_averages_table
 from workbench.io.results.estimates import arrays, images, stc
 from workbench.io.results.waveforms import write_waveform_arrays, write_waveforms
 from workbench.io.stored_trials import write_trials
@@ -102,7 +103,12 @@ _SOURCE_WRITERS: dict[str, Writer] = {
 }
 WRITERS: dict[type, dict[str, Writer]] = {
     Recording: {".fif": _write_measurement, ".fif.gz": _write_measurement},
-    Averages: {".fif": results.write_averages, ".fif.gz": results.write_averages},
+    Averages: {
+        ".fif": results.write_averages,
+        ".fif.gz": results.write_averages,
+        ".csv": write_averages_table,
+        ".tsv": write_averages_table,
+    },
     Anatomy: {FOLDER: write_folder, ".fif": write_bem},
     Covariance: {".fif": results.write_covariance},
     Projections: {".fif": results.write_projections},

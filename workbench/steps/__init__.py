@@ -8,8 +8,8 @@ from importlib import import_module
 from workbench.study.steps.step import STEPS
 
 _MODULES = {
-    "signal": "files adjustments electrodes events averaging arithmetic quality",
-    "cleaning": "chain sss homogeneous_field head_movement artefacts ica",
+    "signal": "files adjustments electrodes events retiming averaging trials arithmetic quality",
+    "cleaning": "chain sss references homogeneous_field head_movement artefacts ica",
     "anatomy": "segmentation cortex coregistration",
     "forward": "head_models sources field_maps",
     "dipoles": "fit joint review models accuracy",

@@ -19,7 +19,7 @@ from workbench.core.feedback import stage, warn
 from workbench.core.record import RECORD_TAGS
 from workbench.core.running.interruptible import interruptible
 from workbench.io.files.sets import whole_fingerprint
-from workbench.study.graph import RELEASE, Item, files_among
+from workbench.study.graph import RELEASE, RETIMING, Item, files_among
 from workbench.study.patient import choosing
 from workbench.study.patient.headers import header_of
 from workbench.study.patient.register import OtherPatientError, Register
@@ -27,6 +27,7 @@ from workbench.study.patient.resolver import CHOOSABLE, Resolver
 from workbench.study.patient.supplying import (
     Maker,
     check_belonging,
+    events_of_the_runs,
     own_cortices,
     runs_of_the_list,
     supplies,
@@ -92,6 +93,7 @@ class Edit:
             chain = self.graph.chain(subject)
             given[step.subject.name] = seen_by(step, chain[: chain.index(subject) + 1])
         given |= self._obtained(own_cortices(self.resolver, step, given))
+        given |= events_of_the_runs(self, step, given)
         supplied = supplies(self.resolver, step, given)
         share = 0.5 * any(not isinstance(each, Item) for each in supplied.values())
         with stage(0, share):
@@ -185,6 +187,8 @@ class Edit:
         step = find_step(step)
         if not step.adjusts:
             raise InputError(f"{step.name} makes a new result; run it instead.")
+        if step.name in RETIMING and item.holds(Recording):  # What rests on it counts old samples.
+            return self.run(step, self.graph.chain(item)[-1], **arguments)
         if present := self.graph.adjustment(item, step.name):
             return self.revise(present, **arguments)
         chain, before = self.graph.chain(item), self._link_before(item, step, arguments)
@@ -380,7 +384,7 @@ class Edit:
             input_keys=tuple(item.key for item in sources),
             key=key,
             kind=RECORD_TAGS[type(result)],
-            adjusts=step.adjusts,
+            adjusts=step.adjusts and not (step.name in RETIMING and isinstance(result, Recording)),
             warnings=warnings,
             author=author(),
             created=now(),

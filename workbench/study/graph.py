@@ -14,6 +14,8 @@ from workbench.study.steps.step import Step
 
 RELEASE = 2
 """The release that new items are of. See `Param.formerly`."""
+RETIMING = ("crop", "join", "resample", "cut-trials", "choose-trials")
+"""The steps that give a recording another time axis, on which earlier events have no place."""
 
 
 def files_among(parameters: Mapping[str, Any]) -> tuple[Path, ...]:
@@ -211,6 +213,16 @@ class Graph:
     def runs_of(self, item: Item) -> tuple[Item, ...]:
         """Return the opened measurements whose data an item is made of; none for an MRI."""
         return tuple(self[number] for number in self._links.runs[self[item].number])
+
+    def time_axes(self, item: Item) -> set[int | None]:
+        """Return the numbers of the `RETIMING` items whose samples an item counts.
+
+        None stands for those of a file.
+        """
+        if item.step in RETIMING and item.holds(Recording):
+            return {item.number}
+        data = next(iter(item.inputs.values()), ())
+        return set[int | None]().union(*(self.time_axes(self[each]) for each in data)) or {None}
 
     def run_to_name(self, item: Item) -> Item | None:
         """Return the item's run, if another run has an item of that type too."""

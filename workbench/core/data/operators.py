@@ -12,6 +12,7 @@ from workbench.core.record import Array, record
 
 # Vectors that differ by less than this are one direction, as in mne and the vendor's programs.
 _SAME_DIRECTION = 1e-2
+FIRST_FITTED_GRADE = 1000
 AVERAGE_REFERENCE = 10
 """The `fif_kind` of the projection by which mne takes the EEG against its average."""
 
@@ -72,12 +73,18 @@ class Reference:
 class Compensation:
     """The cancellation of noise by reference sensors: data = coils - `weights` @ `references`.
 
-    `weights` is (channels, references), with a row for each channel of the `Sensors`.
+    `weights` is (channels, references), with a row for each channel of the `Sensors`. A `grade` from
+    `FIRST_FITTED_GRADE` up stands for one set of weights that were found by regression.
     """
 
     grade: int
     references: Coils
     weights: Array
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the weights were found by regression, and are not the vendor's."""
+        return self.grade >= FIRST_FITTED_GRADE
 
 
 @record("sss")

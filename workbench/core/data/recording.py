@@ -1,7 +1,7 @@
 """A continuous measurement, read lazily."""
 
 from collections.abc import Iterator
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Protocol
@@ -9,13 +9,14 @@ from typing import Protocol
 import numpy as np
 
 from workbench.core.data.category import Category
+from workbench.core.data.events import Events
 from workbench.core.data.kinds import ANALOG
 from workbench.core.data.sensors import Sensors
 from workbench.core.data.shapes import check_rate, check_shapes
 from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.feedback import tracked
 from workbench.core.filters.filtering import Filtering
-from workbench.core.filters.fir import Filter
+from workbench.core.filters.fir import Filter, band_through
 from workbench.core.record import Array, record
 
 SEAM = "EDGE boundary"
@@ -72,7 +73,8 @@ class Recording:
     Sample 0 is the first stored sample. `file_offset` is the number that the file gives it,
     which only `io` uses. `categories` are the averages that the acquisition program was set to
     make, and `stored_limits` and `stored_flat` its largest and least amplitudes by channel type.
-    A file of `trials` gives them end to end, with a seam between each two.
+    A file of `trials` gives them end to end, with a seam between each two. `events` came along when
+    it was cropped, joined or resampled, and stand in place of its triggers'.
     """
 
     sensors: Sensors
@@ -86,6 +88,7 @@ class Recording:
     stored_limits: dict[str, float] = field(default_factory=dict)
     stored_flat: dict[str, float] = field(default_factory=dict)
     trials: StoredTrials | None = None
+    events: Events | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.source, ArraySource):
@@ -198,6 +201,15 @@ class Recording:
                 usable &= self.outside_bad_spans(first, last)
             data = data if usable.all() else data[:, usable]  # Frees the whole block.
             yield data
+
+
+def filtered(recording: Recording, edges: Filter) -> Recording:
+    """Return the recording with one more filter, after any that it had."""
+    before = recording.sensors.band or (0.0, recording.sfreq / 2)
+    edges.taps(recording.sfreq)  # Refuses now what cannot be built later.
+    sensors = replace(recording.sensors, band=band_through(before, edges, recording.sfreq))
+    filters = (*recording.filters, replace(edges, band_before=before))
+    return replace(recording, sensors=sensors, filters=filters)
 
 
 def marks_of_trials(trials: StoredTrials, sfreq: float) -> tuple[Annotation, ...]:

@@ -148,6 +148,18 @@ class Sensors:
             map(self.names.__getitem__, rows.tolist() if isinstance(rows, np.ndarray) else rows)
         )
 
+    @property
+    def grade(self) -> int:
+        """The grade of the `compensation`; 0 without any."""
+        return self.compensation.grade if self.compensation else 0
+
+    @property
+    def placed_references(self) -> Array:
+        """The rows of the reference sensors whose coils and places are known, bad ones too."""
+        rows = self.of_kind("ref_meg", with_bads=True)
+        is_placed = np.linalg.norm(self.coils.centres[rows], axis=1) > 0
+        return rows[is_placed & (self.coils.counts[rows] > 0)]
+
     def counts(self) -> dict[str, int]:
         """Return the number of channels of each type that is present."""
         counted = Counter(self.kinds)

@@ -76,6 +76,14 @@ class Filter:
         return _HAMMING_WIDTH * sfreq / self.highpass > _MOST_TAPS
 
 
+def band_through(
+    band: tuple[float, float] | None, edges: Filter, sfreq: float
+) -> tuple[float, float]:
+    """Return what a filter leaves of a pass `band` (Hz)."""
+    low, high = band or (0.0, sfreq / 2)
+    return max(low, edges.highpass or low), min(high, edges.lowpass or high)
+
+
 def _distinct(notches: tuple[float, ...]) -> Array:
     centres = np.unique(notches)
     if (np.diff(centres) < 2 * _NOTCH_TRANSITION + centres[1:] / 200).any():

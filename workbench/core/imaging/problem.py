@@ -17,6 +17,7 @@ from workbench.core.data.modalities import (
     modality_of,
     with_kinds,
 )
+from workbench.core.data.operators import FIRST_FITTED_GRADE
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
 from workbench.core.forward.electrodes import head_electrodes, placed_electrodes
@@ -120,6 +121,11 @@ def imaging_problem(
             )
     lacking, rows, electric = listing(sensors.names_of(rows[~known])), rows[known], electric[known]
     grade = sensors.compensation.grade if sensors.compensation else 0
+    if has_meg and grade != forward.grade and max(grade, forward.grade) >= FIRST_FITTED_GRADE:
+        raise InputError(
+            "The data and the forward model differ in how the reference sensors were regressed "
+            f"out. {_ANEW}"
+        )
     if has_meg and grade != forward.grade:
         raise InputError(
             f"The data have compensation grade {grade}, but the forward model has grade "

@@ -31,8 +31,9 @@ USUAL_WINDOW = (-0.5, 1.0)
 class TrialRequest:
     """How trials are cut: over `window` (s) around the `events`, by default the triggers.
 
-    Without a window, it is as much of `longest` as lies between the events. If `reject`, trials
-    past the `limits` (SI, by channel type) are left out; without those, the data set the limits.
+    Without a window, it is as much of `longest` as lies between the events, or that of stored
+    trials. If `reject`, trials past the `limits` (SI, by channel type) are left out; without those,
+    the data set the limits.
     """
 
     window: Span | None = None
@@ -111,7 +112,7 @@ def _fitted(
             # Triggers say nothing of trials that were cut around something else, such as spikes.
             every = np.r_[every, marked] if np.isin(onsets, marked).mean() > 0.5 else every
     if trials := (data if isinstance(data, Recording) else recording).trials:
-        return trials.within(longest, onsets, sfreq)
+        return trials.window(sfreq) if trials.are_at(onsets) else longest
     return fitted_window(onsets, every, sfreq, longest)
 
 

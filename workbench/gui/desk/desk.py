@@ -32,6 +32,7 @@ from workbench.core.data.modalities import (
 from workbench.core.dipoles.review import dipoles_of
 from workbench.core.errors import InputError, WorkbenchError
 from workbench.core.running.memory import release_memory
+from workbench.core.signal.events.triggers.ports import stimulus_rows
 from workbench.gui.desk.cortex_making import CortexMaker
 from workbench.gui.desk.cursor import Cursor, peak_latency
 from workbench.gui.desk.focus import Focus
@@ -108,6 +109,9 @@ class Desk(QObject):
     def item(self, kind: type) -> Item | None:
         """Return the item in view that holds a result of the type `kind`, or None."""
         found, selected = self.focus.item(self.graph, kind), self.graph.get(self.focus.selected)
+        if found and kind is Events and (shown := self.item(Recording)):
+            if not self.graph.time_axes(found) & self.graph.time_axes(shown):
+                return self.resolver.context(shown).events
         if found and kind is Events:  # Heartbeats show only while they are in hand.
             in_hand = self.graph.ancestry(self.graph.chain(selected)[-1]) if selected else []
             return found if found in in_hand else self.resolver.context(found).events or found
@@ -301,6 +305,12 @@ class Desk(QObject):
         """Return which of an item's dipoles is in hand."""
         selected = self.graph.get(self.focus.selected)
         return self.focus.row if selected in self.graph.chain(item) else 0
+
+    def list_events(self, recording: Item) -> None:
+        """Find the events of a new recording that has triggers or trials, behind its first page."""
+        content = self.result(recording)
+        if content.trials or content.events or stimulus_rows(content.sensors):
+            self.command(api.find_events.title, lambda study: study.run(api.find_events, recording))
 
     def reveal(self, item: Item) -> None:
         """Select an item and turn to the workspace that shows it."""

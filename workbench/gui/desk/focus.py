@@ -102,7 +102,8 @@ class Focus:
             return found and graph.chain(found)[-1]
         lineage = _own_ancestry(graph, anchor)
         found = next((item for item in reversed(lineage) if item.holds(kind)), None)
-        if found and kind is Recording and len(runs := graph.runs_of(anchor)) > 1:
+        is_one_run = found and None in graph.time_axes(found)  # Joined runs show as one.
+        if is_one_run and kind is Recording and len(runs := graph.runs_of(anchor)) > 1:
             found = self._last_chosen_run(graph, runs, lineage) or found
         if found is None:
             earlier = _KINDS[: min(_KINDS.index(kind), _KINDS.index(Dipoles))]

@@ -407,6 +407,8 @@ class StepForm(QWidget):
     def _finished(self, item: Item) -> None:
         window = self.window() if isValid(self) else None
         self.desk.reveal(item)
+        if not self.revising and item.number in self.desk.graph.time_axes(item):
+            self.desk.list_events(item)
         if window and item.holds(Table, Waveforms):
             show_details(window, self.desk, item)
         if isValid(self):

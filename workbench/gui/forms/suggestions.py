@@ -4,10 +4,13 @@ from workbench.core.data import Averages, Events, Recording, Sensors
 from workbench.core.data.kinds import BRAIN
 from workbench.core.data.modalities import modalities
 from workbench.core.data.operators import projection_keys
+from workbench.core.signal.events.columns import spelt
 from workbench.core.signal.events.names import events_of_annotations
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.heads import head_in_view
 from workbench.study.steps.parameter import Suggestion
+
+_MOST_OFFERED = 6
 
 
 def selections(sensors: Sensors) -> dict[str, str]:
@@ -28,6 +31,12 @@ def _conditions(subject: object, listed: Events | None) -> dict[str, str]:
             name = marked.name_of(code)
             if not (listed and (name.isdecimal() or name in listed.names.values())):
                 found[f"{name} ({count} annotations)"] = name
+        metadata = subject.trials and subject.trials.metadata
+        for title in metadata.titles if metadata else ():
+            assert metadata
+            values = sorted({spelt(cell) for cell in metadata[title] if cell is not None})
+            terms = (f"{title} == {value}" for value in values if len(values) <= _MOST_OFFERED)
+            found |= {term: term for term in terms if "," not in term}
     return found
 
 
@@ -64,6 +73,9 @@ def suggestions(
     if what == "reference":
         electrodes = sensors.names_of(sensors.of_kind("eeg"))
         return {"Average": "average", "Linked ears": "ears"} | {name: name for name in electrodes}
+    if what == "column":
+        metadata = isinstance(subject, Recording) and subject.trials and subject.trials.metadata
+        return {title: title for title in metadata.titles} if metadata else {}
     if what == "category":
         stored = subject.categories if isinstance(subject, Recording) else ()
         return {"All of them": "all"} | {each.name: each.name for each in stored} if stored else {}

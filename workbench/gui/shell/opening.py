@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QWidget
 
 from workbench import api, places
 from workbench.core.feedback import aside, collecting_warnings
-from workbench.core.signal.events.triggers.ports import stimulus_rows
 from workbench.gui.desk.desk import Desk
 from workbench.gui.desk.workers import Then
+from workbench.gui.shell.estimate_subject import ask_subject, lacks_positions
 from workbench.gui.toolkit import dialogs
 from workbench.gui.toolkit.preferences import remember_path
 from workbench.io.dicom import series as dicom
@@ -74,9 +74,10 @@ def open_path(
         patient = desk.resolver.patient
         if then or not (patient.visits and item in patient.empty_rooms):  # The run stays in view.
             (then or desk.reveal)(item)
-        # Scanning the triggers of a long recording must not hold up its first page.
-        if item.holds(api.Recording) and stimulus_rows(desk.result(item).sensors):
-            desk.command(api.find_events.title, lambda study: study.run(api.find_events, item))
+        if item.holds(api.Recording):
+            desk.list_events(item)
+        elif not then and lacks_positions(desk, item):
+            ask_subject(desk, item)
         afterwards()
 
     def failed(text: str) -> None:

@@ -12,7 +12,7 @@ from workbench.gui.toolkit.preferences import preferences
 MEG_FILES = (
     "MEG, EEG and MRI files (*.nii *.nii.gz *.mgz *.surf *.dcm *.zip *.tar *.tar.* *.fif *.fif.gz "
     "*.meg4 *.sqd *.con *.raw *.ave *.bin c,rf* e,rf* *pdf_* *_pdf *.dip *.bdip *.csv *.ica "
-    "*.pos *.edf *.EDF *.bdf *.vhdr);;All files (*)"
+    "*.stc *.pos *.edf *.EDF *.bdf *.vhdr);;All files (*)"
 )
 
 

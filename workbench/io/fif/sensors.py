@@ -94,7 +94,7 @@ def sensors_from_info(info: Any, bads: Iterable[str] = ()) -> Sensors:
         reference=reference_from_info(info),
         band=(float(info["highpass"]), float(info["lowpass"])),
         mains=float(info["line_freq"]) if info["line_freq"] else None,
-        header=_header(info),
+        header=header_from_info(info),
         aliases=aliases_of_4d(info) if system == "4D" else {},
     )
     _tell_of_unmodelled(sensors, info)
@@ -334,7 +334,8 @@ def _regions(sensors: Sensors) -> dict[str, tuple[str, ...]]:
     return {name: names for name, names in regions.items() if names} or regions_by_position(sensors)
 
 
-def _header(info: Any) -> Array:
+def header_from_info(info: Any) -> Array:
+    """Return the bytes of the measurement info, as `Sensors.header` holds them."""
     import mne
 
     with scratch_folder() as scratch:
@@ -392,7 +393,7 @@ def with_header_of_sources(sources: Sensors, measured: Sensors) -> Sensors:
     types = ["dipole" if kind == "source" else kind for kind in sources.kinds]
     info = mne.create_info(list(sources.names), stored["sfreq"], types)
     kept = {key: stored[key] for key in ("meas_date", "subject_info")}
-    return replace(sources, header=_header(mne.Info(**(dict(info) | kept))))
+    return replace(sources, header=header_from_info(mne.Info(**(dict(info) | kept))))
 
 
 def with_electrodes_in_header(sensors: Sensors) -> Sensors:
@@ -419,7 +420,7 @@ def with_electrodes_in_header(sensors: Sensors) -> Sensors:
             for ident, xyz in enumerate(every, first)
         ]
     dig = [mne._fiff._digitization.DigPoint(each) for each in points] or info["dig"]
-    return replace(sensors, header=_header(mne.Info(**(dict(info) | {"dig": dig}))))
+    return replace(sensors, header=header_from_info(mne.Info(**(dict(info) | {"dig": dig}))))
 
 
 def retyped(sensors: Sensors, kinds: dict[int, str]) -> Sensors:
@@ -430,7 +431,7 @@ def retyped(sensors: Sensors, kinds: dict[int, str]) -> Sensors:
         info = stored_info(sensors)
         for row, kind in kinds.items():
             set_kind(info["chs"][row], kind)
-        header = _header(info)
+        header = header_from_info(info)
     if electrodes:
         xyz = np.where(np.array(every)[:, None] == "eeg", electrodes.xyz, np.nan)
         electrodes = replace(electrodes, xyz=xyz)

@@ -69,6 +69,7 @@ def _trial_facts(recording: Recording) -> Facts:
         "trials": len(trials) * trials.averaged,
         "conditions": dict(Counter(map(trials.name_of, trials.codes.tolist() * trials.averaged))),
         "trial_samples": trials.length,
+        **({"metadata": list(trials.metadata.titles)} if trials.metadata else {}),
         "window_ms": [round(time * 1e3, 3) for time in trials.window(recording.sfreq)],
     }
 

@@ -21,13 +21,15 @@ _UNSPOKEN = {
     *("read", "events", "annotation-events", "import-events", "edit-events", "channel-types"),
     *("find-heartbeats", "find-blinks", "make-projections", "ica", "head-positions"),
     *("head-model", "covariance", "review-dipoles", "join-spikes", "merge-spikes"),
-    *("suggest-bads", "find-sss-bads", "propose-cleaning", "annotations"),
+    *("suggest-bads", "find-sss-bads", "propose-cleaning", "annotations", "trial-table"),
 }
 _FIXED = {
     "mark-bad": "Bad channels were left out",
     "annotate": "Spans that were marked as bad were left out",
     "annotate-movement": "Spans with head movement were left out",
     "remove-coil-signals": "The signals of the head-position coils were subtracted",
+    "regress-references": "What the reference sensors predicted of the MEG was subtracted",
+    "join": "The runs were joined end to end",
     "rebuild-electrodes": "Bad EEG electrodes were sought, and rebuilt by spherical splines",
     "segment": "Scalp, skull and brain were segmented from the patient's T1",
     "template": "The template head was scaled to the digitised points, in place of an MRI",
@@ -95,6 +97,7 @@ def _phase(given: dict[str, Any]) -> str:
 
 _WORDED: dict[str, Callable[[dict[str, Any], Any], str]] = {
     "filter": _filtered,
+    "crop": lambda given, _: "The data from {:g} to {:g} ms were kept".format(*given["span"]),
     "average": _averaged,
     "coregister": _coregistered,
     "map-function": _mapped,

@@ -81,6 +81,28 @@ def _title(result: SourceEstimate | SourceMap) -> str:
     return result.title
 
 
+@step("Place an estimate", menu="Sources", label=_title)
+def place_estimate(
+    estimate: Imaged,
+    subject: Annotated[
+        Literal["template"] | Anatomy | None,
+        Param("Whose cortex it lies on; the template's is fsaverage5.", blank="the forward's"),
+    ] = None,
+    forward: Annotated[
+        Forward | None,
+        Param("The forward model that it was made with. A lattice needs it.", blank="not known"),
+    ] = None,
+) -> SourceEstimate | SourceMap:
+    """Put the values of an .stc file, which has only vertex numbers, on their subject's brain.
+
+    Numbers that cannot be that subject's are refused. Returns the estimate with its positions.
+    """
+    anatomy = template() if isinstance(subject, str) else subject
+    if not (anatomy or forward):
+        raise InputError("Give the subject, or the forward model, that the estimate was made with.")
+    return placed(estimate, anatomy, forward)
+
+
 @step("Project to surface", menu="Sources", label=lambda result: result.title)
 def project_to_surface(
     estimate: SourceEstimate,

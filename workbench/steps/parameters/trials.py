@@ -23,6 +23,36 @@ Event = Annotated[
         blank="the only code",
     ),
 ]
+Conditions = Annotated[
+    Sequence[str],
+    Param(
+        "One for each condition: [NAME=]CODE, several codes (Left=1,2), or a conditional one "
+        "('Target=1 after 2 within 1100', in ms; also 'before'). The name of events or the "
+        "label of annotations may stand for a code. Stored trials may be chosen by their metadata "
+        "('Fast=rt < 0.4 and side == left'). By default each code is one.",
+        label="Conditions",
+        suggest="event",
+        blank="each code",
+    ),
+]
+ByColumn = Annotated[
+    str | None,
+    Param(
+        "With stored trials: make a condition of each value in this column of their metadata.",
+        label="By column",
+        suggest="column",
+        blank="none",
+    ),
+]
+AverageWindow = Annotated[
+    Span | None,
+    Param(
+        "The span around each event. By default -200 to 500, or that of stored trials.",
+        "ms",
+        parts=FROM_TO,
+        blank="auto",
+    ),
+]
 TrialWindow = Annotated[Span, Param("The span around each event.", "ms", parts=FROM_TO)]
 FittedWindow = Annotated[
     Span | None,

@@ -1,4 +1,4 @@
-"""Steps that adjust a recording or averages without reading any samples."""
+"""Steps that adjust a recording or averages."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,8 +7,10 @@ from typing import Annotated
 
 from workbench.core.cleaning.ssp.projections import switched
 from workbench.core.data import Annotations, Averages, Projections, Recording, Sensors
+from workbench.core.data.recording import filtered
 from workbench.core.errors import listing
 from workbench.core.filters.fir import Filter
+from workbench.core.signal.averaging.filtering import filtered_averages, tell_if_short
 from workbench.core.signal.events import annotations
 from workbench.io.results.annotations import Origin, read_annotations
 from workbench.steps.parameters.common import (
@@ -34,7 +36,16 @@ def with_sensors(data: Data, change: Callable[[Sensors], Sensors]) -> Data:
     return Averages(tuple(each.with_sensors(sensors) for each in data.conditions))
 
 
-def _filter_label(recording: Recording) -> str:
+def with_filter(recording: Recording, highpass: float | None, lowpass: float | None) -> Recording:
+    """Return a recording through the step `filter`, or as it is if neither edge (Hz) is given."""
+    result = filter_recording(recording, highpass, lowpass) if highpass or lowpass else recording
+    assert isinstance(result, Recording)
+    return result
+
+
+def _filter_label(recording: Data) -> str:
+    if isinstance(recording, Averages):
+        return "Filter: {:g} to {:g} Hz".format(*recording.sensors.band or ())
     last = recording.filters[-1]
     edges = [("high-pass", last.highpass), ("low-pass", last.lowpass)]
     parts = [f"{name} {edge:g}" for name, edge in edges if edge]
@@ -44,21 +55,22 @@ def _filter_label(recording: Recording) -> str:
 
 @step("Filter", menu="Recording", name="filter", adjusts=True, label=_filter_label)
 def filter_recording(
-    recording: Recording,
+    recording: Annotated[Data, Param("A recording, stored trials or averages.", label="Data")],
     highpass: Highpass = None,
     lowpass: Lowpass = None,
     notch: Annotated[Sequence[float], Param("Frequencies to remove.", "Hz", blank="off")] = (),
-) -> Recording:
-    """Filter with zero phase. The samples are filtered as they are read.
+) -> Data:
+    """Filter a recording or averages with zero phase. A recording is filtered as it is read.
 
-    Returns the recording with this filter after any that it had.
+    Averages made here are averaged anew from their filtered trials. Returns the data with this
+    filter after any that they had.
     """
-    low, high = recording.sensors.band or (0.0, recording.sfreq / 2)
-    stage = Filter(highpass or None, lowpass or None, tuple(notch), (low, high))
-    stage.taps(recording.sfreq)  # Refuses now what cannot be built later.
-    band = max(low, highpass or low), min(high, lowpass or high)
-    sensors = replace(recording.sensors, band=band)
-    return replace(recording, sensors=sensors, filters=(*recording.filters, stage))
+    edges = Filter(highpass or None, lowpass or None, tuple(notch))
+    if isinstance(recording, Averages):
+        return filtered_averages(recording, edges)
+    if recording.trials:
+        tell_if_short(edges, recording.sfreq, recording.trials.length, "trial")
+    return filtered(recording, edges)
 
 
 def _bad_label(data: Data) -> str:

@@ -90,22 +90,6 @@ def merge_runs(
     return arithmetic.merged_runs(runs, movement / 1e3)
 
 
-@step(
-    "Resample",
-    menu="Average",
-    adjusts=True,
-    label=lambda new: f"Resampled to {new.conditions[0].sfreq:g} Hz",
-)
-def resample(
-    averages: Averages, sfreq: Annotated[float, Param("The new sampling rate.", "Hz", "Rate", 1)]
-) -> Averages:
-    """Resample averages, with an anti-alias filter. Time 0 stays on a sample.
-
-    Returns every condition at the new rate.
-    """
-    return Averages(tuple(arithmetic.resampled(each, sfreq) for each in averages.conditions))
-
-
 @step("Find peaks", menu="Average", name="peaks")
 def find_peaks(
     averages: Averages,

@@ -18,24 +18,30 @@ from workbench.core.signal.events.conditions import (
     Rule,
     conditions_of,
     stored_conditions,
+    usual_baseline,
     within_stored_trials,
 )
 from workbench.core.signal.trial_sets import accepted_onsets, epochs_of
 from workbench.steps.parameters.common import (
-    FROM_TO,
     BadChannels,
     Highpass,
     Lowpass,
-    Span,
     seconds,
     split_names,
 )
-from workbench.steps.parameters.trials import TrialBaseline, limits_in_si
-from workbench.steps.signal.adjustments import filter_recording
+from workbench.steps.parameters.trials import (
+    AverageWindow,
+    ByColumn,
+    Conditions,
+    TrialBaseline,
+    limits_in_si,
+)
+from workbench.steps.signal.adjustments import with_filter
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
 _ALL_CATEGORIES = "all"
+_WINDOW = (-200, 500)
 
 Companion = Literal["odd", "even", "plus-minus", "standard-error", "median"]
 TrackHead = Annotated[
@@ -56,21 +62,8 @@ def _limit(label: str, unit: str, how: str = "exceeds") -> Param:
 @step("Average", menu="Average", label=lambda averages: f"Average: {listing(averages.names, 3)}")
 def average(
     recording: Recording,
-    event: Annotated[
-        Sequence[str],
-        Param(
-            "One for each condition: [NAME=]CODE, several codes (Left=1,2), or a conditional one "
-            "('Target=1 after 2 within 1100', in ms; also 'before'). The name of events or the "
-            "label of annotations may stand for a code. By default each code is one.",
-            label="Conditions",
-            suggest="event",
-            blank="each code",
-        ),
-    ] = (),
-    window: Annotated[Span, Param("The span around each event.", "ms", parts=FROM_TO)] = (
-        -200,
-        500,
-    ),
+    event: Conditions = (),
+    window: AverageWindow = None,
     baseline: TrialBaseline = None,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
@@ -119,6 +112,7 @@ def average(
         ),
     ] = (),
     track_head: TrackHead = True,
+    by: ByColumn = None,
 ) -> Averages:
     """Average the trials around events, with the recording's filter and projections applied.
 
@@ -127,10 +121,9 @@ def average(
     those asked for in `also`.
     """
     rules = [Rule.parse(text) for text in event]
-    if rules and category:
+    if (rules or by) and category:
         raise InputError("Give conditions or stored categories, not both.")
-    if highpass or lowpass:
-        recording = filter_recording(recording, highpass, lowpass)
+    recording = with_filter(recording, highpass, lowpass)
     if bad:
         recording = replace(recording, sensors=recording.sensors.with_bads(split_names(bad)))
     given = {"grad": reject_grad, "mag": reject_mag, "eog": reject_eog, "eeg": reject_eeg}
@@ -145,7 +138,10 @@ def average(
             )
             limits, flat = recording.stored_limits, recording.stored_flat
         else:
-            conditions = conditions_of(rules, recording, events, seconds(window))
+            conditions = conditions_of(rules, recording, events, seconds(window or _WINDOW), by)
+    stored = recording.trials
+    if stored and not (window or category) and all(stored.are_at(e.onsets) for e in conditions):
+        conditions = [replace(e, window=stored.window(recording.sfreq)) for e in conditions]
     conditions = within_stored_trials(conditions, recording)
     by_hand = [round(time / 1e3 * recording.sfreq) for time in exclude]
     unset = [kind for kind, limit in given.items() if limit is None and not category]
@@ -153,7 +149,7 @@ def average(
     if reject:
         rejection = replace(rejection, limits=limits, flat=flat, automatic=unset)
     for number, each in enumerate(conditions if remove_baseline else ()):
-        usual = (each.window[0], 0.0) if each.window[0] < 0 else None
+        usual = usual_baseline(each, recording)
         conditions[number] = replace(each, baseline=seconds(baseline) if baseline else usual)
     with stage(0.1, 0.5 if "median" in also else 1.0):
         means = averaging.average(recording, conditions, rejection).conditions

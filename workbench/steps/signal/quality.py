@@ -20,7 +20,7 @@ from workbench.steps.parameters.common import (
     seconds,
 )
 from workbench.steps.parameters.trials import Limits, limits_of
-from workbench.steps.signal.adjustments import filter_recording
+from workbench.steps.signal.adjustments import with_filter
 from workbench.steps.signal.averaging import average
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -104,7 +104,7 @@ def noise_covariance(
     if span and event:
         raise InputError("Give a span or events, not both.")
     if isinstance(data, Recording):
-        data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
+        data = with_filter(data, highpass, lowpass)
         if not event:
             return covariance.from_span(
                 data, *span_samples(data, span and seconds(span)), shrinkage

@@ -180,6 +180,11 @@ class Resolver:
                     for each in (first, second))  # fmt: skip
         return bool(set.intersection(*contents))
 
+    def share_samples(self, first: Item, second: Item) -> bool:
+        """Return whether two items `share_a_run`, and count its samples alike."""
+        axes = self.graph.time_axes
+        return self.share_a_run(first, second) and bool(axes(first) & axes(second))
+
     def spike_runs(self, spikes: Item) -> tuple[Item, ...]:
         """Return the opened runs of a list of spikes in its order; none for one from a file."""
         return self.graph.runs_of(spikes)
@@ -264,7 +269,7 @@ class Resolver:
         if kind is Covariance and not context.visit:
             alike = self.originals(kind)
         elif kind is Spikes:
-            alike = [each for each in self.originals(kind) if self.share_a_run(each, item)]
+            alike = [each for each in self.originals(kind) if self.share_samples(each, item)]
         else:
             alike = context.of_run(kind) if kind is Events else context.of_visit(kind)
         return [each for each in alike if each.number != item.number]
@@ -381,8 +386,9 @@ class Context:
 
     def of_run(self, *kinds: type) -> list[Item]:
         """Return the run's items of these types, the oldest first and without adjustments."""
-        items = self.resolver.originals(*kinds) if len(self.runs) == 1 else []
-        return [each for each in items if self.resolver.share_a_run(each, self.item)]
+        is_joined = None not in self.resolver.graph.time_axes(self.item)
+        items = self.resolver.originals(*kinds) if len(self.runs) == 1 or is_joined else []
+        return [each for each in items if self.resolver.share_samples(each, self.item)]
 
     def _in_use(self, items: list[Item]) -> Item | None:
         """The chosen one or else the newest, with its adjustments; of a file that was opened
@@ -523,7 +529,7 @@ class Context:
         It is the chosen one; else that of the most runs, and then the newest.
         """
         resolver, runs_of = self.resolver, self.resolver.graph.runs_of
-        lists = [e for e in resolver.originals(Spikes) if resolver.share_a_run(e, self.item)]
+        lists = [e for e in resolver.originals(Spikes) if resolver.share_samples(e, self.item)]
 
         def rank(item: Item) -> tuple[bool, bool, int, int]:
             is_own = any(run in runs_of(item) for run in self.runs)  # A file may be open twice.

@@ -31,6 +31,7 @@ from workbench.core.data.modalities import (
     modality_selected,
     usual_modality,
 )
+from workbench.core.data.operators import FIRST_FITTED_GRADE
 from workbench.core.errors import InputError
 from workbench.core.feedback import stage, warn
 from workbench.core.forward.conductor import CONDUCTIVITIES
@@ -126,6 +127,16 @@ def runs_of_the_list(
         return {}
     ends = (resolver.graph.chain(run)[-1] for run in runs)
     return {subject.name: [each or end for each, end in zip(own, ends, strict=True)]}
+
+
+def events_of_the_runs(edit: Runner, step: Step[Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each run's events for `join`, so that those that were imported or edited go along."""
+    runs = given.get("runs") if step.name == "join" and not given.get("events") else None
+    own = [edit.resolver.context(each).events for each in runs or ()]
+    if not (runs and any(own)):
+        return {}
+    pairs = zip(runs, own, strict=True)
+    return {"events": [edit.recompute(e) if e else edit.run("events", run) for run, e in pairs]}
 
 
 class _Supplier:
@@ -274,7 +285,10 @@ def _pose(result: Recording | Averages | Forward) -> tuple[Any, ...]:
     move, electrodes = sensors.device_to_head, placed_electrodes(sensors)
     places = sensors.electrodes.xyz[electrodes] if sensors.electrodes else np.zeros((0, 3))
     named = dict(zip(sensors.names_of(electrodes), places, strict=True))
-    return None if move is None else move.matrix, sensors.system, named
+    grade = result.grade if isinstance(result, Forward) else sensors.grade
+    # A lead field is for one regression on the reference sensors.
+    system = f"{sensors.system} {grade}" if grade >= FIRST_FITTED_GRADE else sensors.system
+    return None if move is None else move.matrix, system, named
 
 
 def _lie_alike(resolver: Resolver, first: Item, second: Item, modality: Modality = "meg") -> bool:

@@ -15,6 +15,7 @@ from workbench.core.record import RECORD_TAGS
 REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
     "condition",
+    "column",
     "channel",
     "selection",
     "modelled",

@@ -16,7 +16,7 @@ def check_runs(recordings: Sequence[Recording], anyones: bool) -> None:
     for (first, one, ours), (second, other, theirs) in combinations(numbered, 2):
         files = noted_files([one])
         is_one_file = files and files == noted_files([other]) and run_of(one) == run_of(other)
-        if one is other or is_one_file:
+        if one is other or (is_one_file and one.file_offset == other.file_offset):
             raise InputError(f"Runs {first} and {second} are the same recording. Give it once.")
         if not anyones and (reason := why_apart(ours, theirs)):
             raise InputError(f"Runs {first} and {second} do not go together: {reason}.")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from workbench.core.anatomy.cortex.belonging import check_vertices
 from workbench.core.anatomy.mesh.distances import MeshIndex
 from workbench.core.anatomy.source_spaces.placing import edge_graph, nearest_along
 from workbench.core.data import Anatomy, Array, SourceSpace, Surface
@@ -37,6 +38,8 @@ def morph_matrix(origin: SourceSpace, target: SourceSpace, smooth: int = 0) -> A
 
 def on_cortex_of(sources: SourceSpace, anatomy: Anatomy) -> SourceSpace:
     """Return sources from a file, which lacks the spheres, on the subject they were made for."""
+    if np.isnan(sources.positions).any():
+        check_vertices(anatomy, sources.vertices)
     pairs = list(zip(anatomy.cortex, sources.vertices, strict=True))
     if all((vertices < len(each.white.xyz)).all() for each, vertices in pairs):
         positions = np.vstack([each.white.xyz[vertices] for each, vertices in pairs])

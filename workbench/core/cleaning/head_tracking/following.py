@@ -57,11 +57,19 @@ def followed(recording: Recording) -> HeadPositions | None:
     return positions
 
 
-def during_trials(recording: Recording, onsets: Array, sensors: Sensors) -> Sensors:
+def during_trials(
+    recording: Recording,
+    onsets: Array,
+    sensors: Sensors,
+    when: str = "the trials",
+    what: str = "the average",
+) -> Sensors:
     """Return the `sensors` of an average with the head's mean position at the `onsets` (samples),
-    and its movement about that. Unchanged if the coils did not run, or SSS has seen to it."""
+    and its movement about that. Unchanged if the coils did not run, or SSS has seen to it, or
+    the trials were cut before. A warning says `when` the head was elsewhere, and of `what`."""
     stored = sensors.device_to_head
-    if sensors.sss or not stored or not sensors.head_coils or not coils_ran(recording):
+    is_settled = sensors.sss or recording.trials or not sensors.head_coils
+    if is_settled or not stored or not coils_ran(recording):
         return sensors
     try:
         with collecting_warnings():
@@ -74,8 +82,8 @@ def during_trials(recording: Recording, onsets: Array, sensors: Sensors) -> Sens
     if (shift := head_shift(sensors, moved)) < _SAME_POSITION:
         return replace(sensors, movement=movement_of(stored, poses))
     warn(
-        f"During the trials the head lay up to {shift * 1e3:.0f} mm from its stored position, so "
-        "the average has their mean position. SSS would also undo the movement among them."
+        f"During {when} the head lay up to {shift * 1e3:.0f} mm from its stored position, so "
+        f"{what} has their mean position. SSS would also undo the movement among them."
     )
     return replace(moved, movement=movement_of(mean, poses))
 

@@ -10,7 +10,7 @@ from workbench.core.clinical.mapping.protocols import Protocol
 from workbench.core.data import Array, Events, Evoked, Recording
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import warn
-from workbench.core.signal.events.conditions import Rule, events_for
+from workbench.core.signal.events.conditions import Rule, events_for, picked
 
 _FEWEST_TRIALS = 6
 
@@ -66,5 +66,5 @@ def _onsets(recording: Recording, event: Sequence[str], given: Events | None) ->
         raise InputError(f"There are several event codes. Give one of {listing(codes)} as event.")
     rules = [Rule.parse(text) for text in event or map(str, codes)]
     name = " + ".join(dict.fromkeys(events.names.get(rule.name, rule.name) for rule in rules))
-    onsets = np.unique(np.concatenate([rule.onsets(events) for rule in rules]))
+    onsets = np.unique(np.concatenate([picked(rule, recording, events)[1] for rule in rules]))
     return f"Event {name}" if name[0].isdigit() else name, onsets

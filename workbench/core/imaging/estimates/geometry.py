@@ -32,7 +32,7 @@ def check_positions(sources: SourceSpace) -> None:
         remedy = "subject or forward" if sources.vertices else "forward"
         raise InputError(
             f"{sources.anatomy.name} comes from a file that holds no positions. "
-            f"Give the {remedy} that it was made with."
+            f"Give the {remedy} that it was made with, as in the step place-estimate."
         )
 
 

@@ -12,12 +12,12 @@ from workbench.core.data.layout import placed
 from workbench.core.data.sensors import head_shift
 from workbench.core.errors import InputError, listing
 from workbench.core.feedback import stage, warn
+from workbench.core.filters.resampling import interpolation, reach_of
 from workbench.core.signal.averaging.scatter import pooled
 
 _MEDIAN_BYTES = 200e6
 # The variance of the median of many Gaussian trials, over that of their mean.
 _MEDIAN_VARIANCE = np.pi / 2
-_SINC_ZEROS = 24
 
 
 def derived(evoked: Evoked, what: str) -> Evoked:
@@ -161,7 +161,7 @@ def rows_like(sensors: Sensors, other: Sensors, number: int) -> Array:
     if missing := [name for name in sensors.names if other.find(name) is None]:
         raise InputError(f"Run {number} lacks the channels {listing(missing)} of the first run.")
     rows, meg = np.array([other.index(name) for name in sensors.names]), placed(sensors)
-    grades = {each.compensation.grade if each.compensation else 0 for each in (sensors, other)}
+    grades = {sensors.grade, other.grade}
     processed = {(each.needs_sss, each.sss_rank is None) for each in (sensors, other)}
     if (
         len(grades) > 1
@@ -199,15 +199,8 @@ def resampled(evoked: Evoked, sfreq: float) -> Evoked:
             f"At {sfreq:g} Hz the average would have {new} samples. Choose another rate."
         )
     times = np.arange(first, last + 1) / sfreq
-    cutoff = 0.9 * min(sfreq / evoked.sfreq, 1.0)
-    reach = int(_SINC_ZEROS / cutoff) + 1
-    positions = (times - old[0]) * evoked.sfreq
-    taps = np.rint(positions).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    distance = taps - positions[:, None]
-    weights = np.sinc(cutoff * distance) * np.i0(
-        7 * np.sqrt((1 - (distance / (reach + 1)) ** 2).clip(0))
-    )
-    weights /= weights.sum(axis=1, keepdims=True)
+    positions, ratio = (times - old[0]) * evoked.sfreq, sfreq / evoked.sfreq
+    reach, (taps, weights) = reach_of(ratio), interpolation(positions, ratio)
     padded = np.pad(evoked.data, ((0, 0), (reach + 1, reach + 1)), "reflect", reflect_type="odd")
     data = np.transpose(
         [padded[:, at + reach + 1] @ row for at, row in zip(taps, weights, strict=True)]

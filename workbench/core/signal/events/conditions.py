@@ -1,6 +1,7 @@
 """Conditions written as text: `[NAME=]CODE[,CODE...] [after|before CODE[,CODE...] within MS]`.
 
-The name of events, or the label of annotations, may stand for a code.
+The name of events, or the label of annotations, may stand for a code; so may a tag, as `tone` in
+`tone/left`. Stored trials are also chosen by their metadata, as `columns` says.
 """
 
 import re
@@ -13,12 +14,14 @@ import numpy as np
 from workbench.core.data import Array, Events, Recording, Transition
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.signal.averaging.trials import Condition
+from workbench.core.signal.events import columns
 from workbench.core.signal.events.names import events_of_annotations
 from workbench.core.signal.events.triggers.finding import find_events
 from workbench.core.signal.events.triggers.ports import trigger_changes
 
 _MOST_AUTOMATIC_CONDITIONS = 32
 _CODE = re.compile(r"[0-9]{1,18}")
+_MEANS_A_COLUMN = re.compile(r"[=!<>]=")
 _RULE = re.compile(
     r"(?P<codes>.*?)(?: (?P<order>after|before) (?P<others>.+)"
     r" within (?P<within>[0-9]{1,9}(?:\.[0-9]*)?) ?(?:ms)?)?",
@@ -46,7 +49,9 @@ class Rule:
     def parse(cls, text: str) -> "Rule":
         """Return the rule of a text such as `Left=1,2` or `Target=1 after 2 within 1100` (ms)."""
         name, _, rule = (part.strip() for part in text.rpartition("="))
-        return cls._with({}, name, rule) or cls(name or rule, (), text=text.strip() or "=")
+        is_plain = not _MEANS_A_COLUMN.search(text)
+        known = cls._with({}, name, rule) if is_plain else None
+        return known or cls(name or rule, (), text=text.strip() or "=")
 
     @classmethod
     def _with(cls, named: dict[str, list[int]], name: str, rule: str) -> "Rule | None":
@@ -67,8 +72,14 @@ class Rule:
         for code in events.histogram():
             for name in {events.name_of(code), events.title_of(code)}:
                 named.setdefault(name, []).append(code)
+        tagged: dict[str, list[int]] = {}
+        for code in events.histogram():
+            for tag in events.name_of(code).split("/"):
+                tagged.setdefault(tag, []).append(code)
+        named = tagged | named
         # A label may itself hold an equals sign.
         splits = [("", self.text), self.text.partition("=")[::2], self.text.rpartition("=")[::2]]
+        splits = splits[:1] if _MEANS_A_COLUMN.search(self.text) else splits
         rules = (self._with(named, name.strip(), rule.strip()) for name, rule in splits)
         return next(filter(None, rules), None)
 
@@ -121,12 +132,35 @@ def name_of(rule: Rule, events: Events) -> str:
     return events.title_of(codes[0]) if len(codes) == 1 else events.names.get(rule.name, rule.name)
 
 
+def _compares(rule: Rule, recording: Recording) -> bool:
+    return bool(recording.trials and columns.COMPARISON.search(rule.text))
+
+
+def picked(rule: Rule, recording: Recording, events: Events) -> tuple[str, Array]:
+    """Return the name of a rule's condition, and its onsets (samples)."""
+    trials, own = recording.trials, rule.resolved(events)
+    metadata = trials.metadata if trials else None
+    if own is None and columns.COMPARISON.search(rule.text):
+        name, fits = columns.compared(rule.text, metadata)
+        assert trials
+        return name, trials.onsets[fits]
+    if own and metadata and own.name in metadata.titles:
+        values = {columns.spelt(cell) for cell in metadata[own.name]}
+        if value := values & {rule.text.rpartition("=")[2].strip(), *map(str, rule.codes)}:
+            raise InputError(
+                f"{own.name!r} is a column of the metadata. To choose by it, write "
+                f"'{own.name} == {value.pop()}'; or else give the condition another name."
+            )
+    return name_of(rule, events), rule.onsets(events)
+
+
 def events_for(rules: Sequence[Rule], recording: Recording, given: Events | None) -> Events:
     """The `given` events, or else the recording's, and its annotations if a rule names those."""
     events = find_events(recording) if given is None else given
     if (events.sfreq, events.n_samples) != (recording.sfreq, recording.n_samples):
         raise InputError("These events belong to another recording. Choose this recording's own.")
-    if len(events) and all(rule.resolved(events) for rule in rules):
+    known = (rule.resolved(events) or _compares(rule, recording) for rule in rules)
+    if len(events) and all(known):
         return events
     marked = events_of_annotations(recording)
     if not len(events):
@@ -186,13 +220,31 @@ def stored_conditions(recording: Recording, names: Sequence[str] | None) -> list
 
 
 def conditions_of(
-    rules: list[Rule], recording: Recording, given: Events | None, window: tuple[float, float]
+    rules: list[Rule],
+    recording: Recording,
+    given: Events | None,
+    window: tuple[float, float],
+    by: str | None = None,
 ) -> list[Condition]:
-    """Return the onsets that each rule picks, or else each code's, with the `window` (s)."""
+    """Return the onsets that each rule picks, or else each code's, with the `window` (s).
+
+    `by` is a column of stored trials' metadata, whose values part each rule's trials, or all.
+    """
+    if by:
+        trials = recording.trials
+        parts = columns.by_value(trials.metadata if trials else None, by)
+        assert trials
+        every = [Condition("", trials.onsets, window)]
+        return [
+            Condition("/".join(filter(None, (each.name, name))), onsets, window)
+            for each in (conditions_of(rules, recording, given, window) if rules else every)
+            for name, fits in parts.items()
+            if len(onsets := np.intersect1d(each.onsets, trials.onsets[fits]))
+        ]
     events = events_for(rules, recording, given)
     if not len(events):
         raise InputError("No events were found. Try another trigger channel, or import events.")
-    names = [name_of(rule, events) for rule in rules]
+    found = [picked(rule, recording, events) for rule in rules]
     if not rules:  # Codes that share a name are one condition.
         named = {code: events.name_of(code) for code in events.histogram()}
         names = list(dict.fromkeys(named.values()))
@@ -201,13 +253,20 @@ def conditions_of(
                 f"There are {len(names)} event codes. Name those to average, or mask bits."
             )
         rules = [Rule(name, tuple(code for code in named if named[code] == name)) for name in names]
-        events = replace(events, given_values={})
+        found = [(rule.name, rule.onsets(replace(events, given_values={}))) for rule in rules]
+    names = [name for name, _ in found]
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f"Two conditions are named {name!r}. To pool codes, write {name}=1,2.")
-    return [
-        Condition(name, rule.onsets(events), window)
-        for name, rule in zip(names, rules, strict=True)
-    ]
+    return [Condition(name, onsets, window) for name, onsets in found]
+
+
+def usual_baseline(condition: Condition, recording: Recording) -> tuple[float, float] | None:
+    """Return the baseline (s) that stored trials came with, if it fits; or else all up to time 0."""
+    (first, last), trials, half = condition.window, recording.trials, 0.5 / recording.sfreq
+    own = trials.baseline if trials and trials.are_at(condition.onsets) else None
+    if own and first - half <= own[0] and own[1] <= last + half:
+        return own
+    return (first, 0.0) if first < 0 else None
 
 
 def within_stored_trials(conditions: list[Condition], recording: Recording) -> list[Condition]:

@@ -42,7 +42,7 @@ from workbench.steps.parameters.common import (
     split_names,
 )
 from workbench.steps.parameters.noise import NoiseOptions
-from workbench.steps.signal.adjustments import filter_recording
+from workbench.steps.signal.adjustments import with_filter
 from workbench.study.steps.groups import parameter_group
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
@@ -148,7 +148,7 @@ class SpikeOptions(NoiseOptions, HeadOptions):
         highpass = self.highpass if (self.highpass or 0) > low else None
         if not (lowpass or highpass):
             return recording
-        return filter_recording(recording, highpass=highpass, lowpass=lowpass)
+        return with_filter(recording, highpass, lowpass)
 
 
 @step(

@@ -24,6 +24,9 @@ def find_events(
     """The events of a `channel`, or of all ports in use, or else the recording's annotations."""
     if recording.trials and channel is None and mask is None:
         return recording.trials.events(recording.sfreq, recording.n_samples)
+    own, is_plain = recording.events, (channel, mask, polarity) == (None, None, "auto")
+    if own is not None and is_plain and own.n_samples == recording.n_samples:
+        return own
     reader = PortReader(recording, mask, polarity)
     if channel is not None:
         return _events_on(reader.named(channel), recording)

@@ -1,0 +1,1 @@
+"""Recordings on another time axis: cropped, joined, resampled or cut into trials."""

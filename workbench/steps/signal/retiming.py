@@ -1,0 +1,132 @@
+"""Steps that give a recording another time axis. Samples are read only when they are needed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+
+from workbench.core.cleaning.head_tracking.following import coils_ran, during_trials
+from workbench.core.cleaning.origin import suited
+from workbench.core.data import Averages, Events, Recording
+from workbench.core.errors import InputError
+from workbench.core.feedback import aside, stage
+from workbench.core.signal.averaging import arithmetic
+from workbench.core.signal.excerpts import span_samples
+from workbench.core.signal.retiming import resampling, splicing
+from workbench.core.signal.retiming.joining import joined
+from workbench.steps.parameters.common import FROM_TO, Span, seconds
+from workbench.steps.parameters.trials import GivenEvents
+from workbench.study.steps.parameter import Param
+from workbench.study.steps.step import step
+
+_POSES = 200
+
+
+def _where_the_head_was(result: Recording, old: Recording, start: int, stop: int) -> Recording:
+    """An average follows the head by its coils, so this must be done now if their signals go."""
+    with aside():
+        if not old.sensors.head_coils or old.trials or coils_ran(result):
+            return result
+        samples = np.linspace(start, stop - 1, _POSES)
+        sensors = during_trials(old, samples, result.sensors, "these samples", "the result")
+    return replace(result, sensors=sensors)
+
+
+def _length_label(what: str, recording: Recording) -> str:
+    trials = recording.trials
+    return f"{what}: {len(trials)} trials" if trials else f"{what}: {recording.duration:.4g} s"
+
+
+@step("Crop", menu="Recording", label=lambda new: _length_label("Cropped", new))
+def crop(
+    recording: Recording,
+    span: Annotated[
+        Span,
+        Param(
+            "The part to keep, with both ends. In stored trials it counts from their events.",
+            "ms",
+            parts=FROM_TO,
+        ),
+    ],
+    events: GivenEvents = None,
+) -> Recording:
+    """Keep a span of a recording, with its events and annotations; or of each stored trial.
+
+    Returns a new recording, whose times count from its own first sample.
+    """
+    splicing.check_single(recording)
+    if recording.trials:
+        return splicing.cropped_trials(recording, seconds(span))
+    ends = span_samples(recording, seconds(span))
+    result = splicing.cropped(recording, *ends, splicing.triggered_events(recording, events))
+    return _where_the_head_was(result, recording, *ends)
+
+
+@step("Join recordings", menu="Recording", label=lambda new: _length_label("Joined", new))
+def join(
+    runs: Annotated[
+        Sequence[Recording], Param("The runs of one visit, or their trials, in order.")
+    ],
+    align: Annotated[
+        bool,
+        Param("Map runs whose head lay elsewhere to the first one's position. Clean them first."),
+    ] = False,
+    movement: Annotated[
+        float,
+        Param("Heads this near each other count as one position.", "mm", minimum=0, advanced=True),
+    ] = 2,
+    events: Annotated[
+        Sequence[Events] | None,
+        Param("The events of each run.", blank="the runs' own", advanced=True, anyones=True),
+    ] = None,
+) -> Recording:
+    """Put recordings end to end. Nothing is filtered or averaged across a joint.
+
+    They need the same channels, rate, pass band and head position. Returns one recording with all
+    their events, annotations, bad channels and projections.
+    """
+    if len(runs) < 2:
+        raise InputError("Choose two recordings at least.")
+    if events and len(events) != len(runs):
+        raise InputError(f"Give the events of all {len(runs)} runs, in their order, or of none.")
+    found, settled = [], []
+    for number, run in enumerate(runs):
+        splicing.check_single(run)
+        with stage(number / len(runs), (number + 1) / len(runs)):
+            given = suited(events[number], run) if events else None
+            found.append(None if run.trials else splicing.triggered_events(run, given))
+        whole = splicing.cropped(run, 0, run.n_samples, None)
+        settled.append(
+            replace(run, sensors=_where_the_head_was(whole, run, 0, run.n_samples).sensors)
+        )
+    return joined(settled, found, movement / 1e3, align)
+
+
+def _rate_label(new: Averages | Recording) -> str:
+    return f"Resampled to {(new if isinstance(new, Recording) else new.conditions[0]).sfreq:g} Hz"
+
+
+@step("Resample", menu="Recording", adjusts=True, label=_rate_label)
+def resample(
+    averages: Annotated[
+        Averages | Recording, Param("Averages, a recording or stored trials.", label="Data")
+    ],
+    sfreq: Annotated[float, Param("The new sampling rate.", "Hz", "Rate", 1)],
+    events: GivenEvents = None,
+) -> Averages | Recording:
+    """Resample averages, trials or a recording, with an anti-alias filter.
+
+    Time 0 stays on a sample, and a recording's events go to the nearest ones. Returns the same
+    data at the new rate.
+    """
+    if isinstance(averages, Averages):
+        return Averages(tuple(arithmetic.resampled(each, sfreq) for each in averages.conditions))
+    recording = averages
+    splicing.check_single(recording)
+    result = resampling.resampled(recording, sfreq)
+    if recording.trials:
+        return result
+    found = splicing.triggered_events(recording, events)
+    result = resampling.with_resampled_events(result, found, events is not None)
+    return _where_the_head_was(result, recording, 0, recording.n_samples)
