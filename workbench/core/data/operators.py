@@ -73,8 +73,8 @@ class Reference:
 class Compensation:
     """The cancellation of noise by reference sensors: data = coils - `weights` @ `references`.
 
-    `weights` is (channels, references), with a row for each channel of the `Sensors`. A `grade` from
-    `FIRST_FITTED_GRADE` up stands for one set of weights that were found by regression.
+    `weights` is (channels, references), with a row for each channel of the `Sensors`. A `grade`
+    from `FIRST_FITTED_GRADE` up stands for one set of weights that were found by regression.
     """
 
     grade: int

@@ -109,9 +109,9 @@ class Desk(QObject):
     def item(self, kind: type) -> Item | None:
         """Return the item in view that holds a result of the type `kind`, or None."""
         found, selected = self.focus.item(self.graph, kind), self.graph.get(self.focus.selected)
-        if found and kind is Events and (shown := self.item(Recording)):
-            if not self.graph.time_axes(found) & self.graph.time_axes(shown):
-                return self.resolver.context(shown).events
+        shown = self.item(Recording) if found and kind is Events else None
+        if found and shown and not self.graph.time_axes(found) & self.graph.time_axes(shown):
+            return self.resolver.context(shown).events
         if found and kind is Events:  # Heartbeats show only while they are in hand.
             in_hand = self.graph.ancestry(self.graph.chain(selected)[-1]) if selected else []
             return found if found in in_hand else self.resolver.context(found).events or found

@@ -25,6 +25,7 @@ from workbench.steps.signal.averaging import average
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
+_BASELINE = (-200, 0)
 _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
 
 
@@ -59,10 +60,7 @@ def noise_covariance(
             suggest="event",
         ),
     ] = (),
-    baseline: Annotated[Span, Param("The baseline of those events.", "ms", parts=FROM_TO)] = (
-        -200,
-        0,
-    ),
+    baseline: Annotated[Span, Param("The baseline of those events. Stored trials keep their own, unless this is changed.", "ms", parts=FROM_TO)] = _BASELINE,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
     shrinkage: Annotated[
@@ -105,15 +103,16 @@ def noise_covariance(
         raise InputError("Give a span or events, not both.")
     if isinstance(data, Recording):
         data = with_filter(data, highpass, lowpass)
-        if not event:
+        are_stored = bool(data.trials) and data.averaged == 1
+        if not event and (span or not are_stored):
             return covariance.from_span(
                 data, *span_samples(data, span and seconds(span)), shrinkage
             )
         with stage(0.0, 0.5):
             window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
-            data = average(
-                data, event, window, baseline, events=events, track_head=False, **limits_of(limits)
-            )
+            own = baseline == _BASELINE and are_stored
+            spans = (None, None) if own else (window, baseline)
+            data = average(data, event, *spans, events=events, track_head=False, **limits_of(limits))
     elif span or event or highpass or lowpass:
         raise InputError(
             "Averages bring their own trials and filter. For others, choose a recording."

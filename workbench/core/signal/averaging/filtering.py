@@ -122,7 +122,7 @@ def _passed(data: Array, edges: Filter, sfreq: float) -> Array:
 
 
 def _convolved(data: Array, taps: Array, held: int) -> Array:
-    """Taps that reach beyond the data meet only the means of their `held` first and last samples."""
+    """Taps beyond the data meet only the means of their `held` first and last samples."""
     half = min(len(taps) // 2, data.shape[1])
     if cut := len(taps) // 2 - half:
         tail, taps = taps[:cut].sum(), taps[cut:-cut].copy()

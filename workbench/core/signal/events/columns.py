@@ -36,8 +36,8 @@ def compared(text: str, metadata: Table | None) -> tuple[str, Array]:
     """
     if metadata is None:
         raise InputError(
-            f"The condition {text!r} compares a column, but these data have no metadata. Cut trials "
-            "with a table of them, or choose events by their codes."
+            f"The condition {text!r} compares a column, but these data have no metadata. Cut "
+            "trials with a table of them, or choose events by their codes."
         )
     named = _NAMED.fullmatch(text)
     name, rule = (named[1].strip(), named[2].strip()) if named else ("", text.strip())

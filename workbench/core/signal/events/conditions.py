@@ -243,7 +243,11 @@ def conditions_of(
         ]
     events = events_for(rules, recording, given)
     if not len(events):
-        raise InputError("No events were found. Try another trigger channel, or import events.")
+        raise InputError(
+            "No events were found. Try another trigger channel, or import events. Resting data "
+            "need none for spectrum, region-spectra, connectivity and covariance; for other steps, "
+            "make events with fixed-segments."
+        )
     found = [picked(rule, recording, events) for rule in rules]
     if not rules:  # Codes that share a name are one condition.
         named = {code: events.name_of(code) for code in events.histogram()}
@@ -261,7 +265,7 @@ def conditions_of(
 
 
 def usual_baseline(condition: Condition, recording: Recording) -> tuple[float, float] | None:
-    """Return the baseline (s) that stored trials came with, if it fits; or else all up to time 0."""
+    """Return the baseline (s) that stored trials came with, if it fits; or else all up to 0."""
     (first, last), trials, half = condition.window, recording.trials, 0.5 / recording.sfreq
     own = trials.baseline if trials and trials.are_at(condition.onsets) else None
     if own and first - half <= own[0] and own[1] <= last + half:

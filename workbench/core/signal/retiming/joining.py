@@ -149,7 +149,7 @@ def _sensors(runs: Sequence[Recording]) -> Sensors:
 
 
 def _codes(parts: Sequence[Events | StoredTrials]) -> tuple[Array, dict[str, str]]:
-    """The codes of all runs, and their names. Runs that number their names otherwise get new ones."""
+    """The codes of all runs, and their names. Runs that number them otherwise get new ones."""
     codes = np.concatenate([each.codes for each in parts])
     named = {
         (str(code), each.names[str(code)])

@@ -111,8 +111,8 @@ def resampled(recording: Recording, sfreq: float) -> Recording:
     band = band_after(recording.sensors.band, recording.sfreq, sfreq)
     if band[1] <= band[0]:
         raise InputError(
-            f"At {sfreq:g} Hz nothing is left above the high-pass of {band[0]:g} Hz. Choose another "
-            "rate."
+            f"At {sfreq:g} Hz nothing is left above the high-pass of {band[0]:g} Hz. Choose "
+            "another rate."
         )
     result = replace(
         recording, sensors=replace(recording.sensors, band=band), filters=(), events=None
@@ -186,7 +186,7 @@ def with_resampled_events(result: Recording, events: Events | None, are_given: b
             shown = triggered_events(result, None)
         if shown is None or not np.array_equal(shown.codes, events.codes):
             warn(
-                f"At {result.sfreq:g} Hz the trigger channel no longer tells all events apart. They "
-                "are kept here; beside a file of this recording, write them with the step events."
+                f"At {result.sfreq:g} Hz the trigger channel no longer tells all events apart. "
+                "They are kept here. A file of this recording needs them as an event list."
             )
     return with_events(result, events, samples, np.rint(events.durations * ratio).astype(int))

@@ -99,7 +99,7 @@ def triggered_events(recording: Recording, given: Events | None) -> Events | Non
 def with_events(
     recording: Recording, events: Events, samples: Array, durations: Array
 ) -> Recording:
-    """Return the recording with `events` at these `samples` of its own, as far as they are in it."""
+    """Return the recording with `events` at these `samples`, as far as they are in it."""
     moved = replace(
         events,
         samples=samples,
@@ -142,7 +142,7 @@ def cropped(recording: Recording, start: int, stop: int, events: Events | None) 
 def as_trials(
     recording: Recording, onsets: Array, trials: StoredTrials, quiet: slice = slice(0, 0)
 ) -> Recording:
-    """Return the `trials` around `onsets` (samples), each less its mean over its samples `quiet`."""
+    """Return the `trials` around `onsets` (samples), each less its mean over `quiet`."""
     starts, length = onsets + trials.first, trials.length
     ends = (quiet.start, quiet.stop) if quiet.stop > quiet.start else None
     spoilt = replace(recording, annotations=tuple(e for e in recording.annotations if e.is_bad))
