@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class TagNoise(api.CentredNoiseOptions):
         if self.noise != "auto" or tags.min() < _LOWEST_NOTCH:
             return self.given(sensors, rows)
         for tag in tags.tolist():
-            recording = api.filter_recording(recording, notch=[tag])
+            recording = cast(api.Recording, api.filter_recording(recording, notch=[tag]))
         nothing = api.Evoked("", sensors, np.empty((len(sensors), 0)), recording.sfreq, 0.0, 1)
         return self.noise_of(nothing, recording, rows)
 

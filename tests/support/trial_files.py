@@ -17,7 +17,7 @@ def measured_raw(data):
 
 def measured_trials(data):
     raw = measured_raw(data)
-    events = np.c_[raw.first_samp + 100 * np.arange(1, 11), np.zeros(10, int), [1, 2] * 5]
+    events = np.c_[raw.first_samp + 50 * np.arange(1, 11), np.zeros(10, int), [1, 2] * 5]
     events[6, 2] = 5
     metadata = pd.DataFrame(
         {

@@ -12,6 +12,8 @@ from workbench.core.record import Array, record
 
 IGNORED = "IGNORED"
 """In a `drop_log`, an event that was not asked for. The word is mne's."""
+CAUSES = (IGNORED, "USER", "NO_DATA", "TOO_SHORT", "EQUALIZED_COUNT")
+"""The causes that mne itself puts into a `drop_log`."""
 
 
 @record("stored-trials")

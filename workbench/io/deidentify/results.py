@@ -26,7 +26,7 @@ from workbench.core.data import (
 from workbench.core.data.identity import Identity
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
-from workbench.core.data.stored_trials import StoredTrials
+from workbench.core.data.stored_trials import CAUSES, StoredTrials
 from workbench.core.errors import InputError
 from workbench.core.record import RECORD_TAGS
 from workbench.io.deidentify.columns import is_personal, may_identify
@@ -153,7 +153,11 @@ class _Cleaner:
             case Events():
                 return self._of_events(value)
             case StoredTrials():
-                return {"names": self._named(value.names)}
+                log = tuple(
+                    tuple(e if e in CAUSES else self._gate.label(e, "reason") for e in causes)
+                    for causes in value.drop_log
+                )
+                return {"names": self._named(value.names), "drop_log": log}
         return {}
 
     def _named(self, names: dict[str, str]) -> dict[str, str]:

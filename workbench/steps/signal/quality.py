@@ -60,7 +60,14 @@ def noise_covariance(
             suggest="event",
         ),
     ] = (),
-    baseline: Annotated[Span, Param("The baseline of those events. Stored trials keep their own, unless this is changed.", "ms", parts=FROM_TO)] = _BASELINE,
+    baseline: Annotated[
+        Span,
+        Param(
+            "The baseline of those events. Stored trials keep their own, unless this is changed.",
+            "ms",
+            parts=FROM_TO,
+        ),
+    ] = _BASELINE,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
     shrinkage: Annotated[
@@ -112,7 +119,9 @@ def noise_covariance(
             window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
             own = baseline == _BASELINE and are_stored
             spans = (None, None) if own else (window, baseline)
-            data = average(data, event, *spans, events=events, track_head=False, **limits_of(limits))
+            data = average(
+                data, event, *spans, events=events, track_head=False, **limits_of(limits)
+            )
     elif span or event or highpass or lowpass:
         raise InputError(
             "Averages bring their own trials and filter. For others, choose a recording."

@@ -25,7 +25,8 @@ def kept_as_trials(
         stored = None
     samples = stored.onsets if stored else events.samples
     old_codes = stored.codes if stored else events.codes
-    codes, log = np.zeros(len(samples), np.int64), [(IGNORED,)] * len(samples)
+    codes = np.zeros(len(samples), np.int64)
+    log: list[tuple[str, ...]] = [(IGNORED,)] * len(samples)
     owners: dict[int, str] = {}
     places = {name: np.searchsorted(samples, each.onsets) for name, each in conditions.items()}
     new_codes = _codes_of({name: old_codes[at] for name, at in places.items()})

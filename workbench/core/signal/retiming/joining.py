@@ -36,7 +36,7 @@ def joined(
     runs = [_at_first(first, run, number, allowed, align) for number, run in enumerate(runs, 1)]
     starts = np.cumsum([0, *(run.n_samples for run in runs)])
     spans = np.array([(number, 0, run.n_samples) for number, run in enumerate(runs)])
-    marks = []
+    marks: list[Annotation] = []
     for run, at in zip(runs, (starts / first.sfreq).tolist(), strict=False):
         labels = (SEAM,) if first.trials else (_BOUNDARY, SEAM)
         marks += (Annotation(at, 0.0, label) for label in labels if at)
@@ -80,7 +80,7 @@ def _rows_in(first: Recording, run: Recording, number: int) -> Array:
             f"{listing(theirs.names_of(others))}. Average each run, and use merge-runs."
         )
     bands = [each.band or (0, first.sfreq / 2) for each in (ours, theirs)]
-    if not np.allclose(*bands, rtol=0.01):
+    if not np.allclose(bands[0], bands[1], rtol=0.01):
         texts = ["{:g} to {:g} Hz".format(*each) for each in bands]
         raise InputError(
             f"Run {number} has a pass band of {texts[1]}, and the first of {texts[0]}. Filter them "
