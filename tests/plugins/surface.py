@@ -11,6 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, get_origin, get_type_hints
 
+from PySide6.QtCore import Signal
+
 from workbench import api
 from workbench.api import gui, testing
 from workbench.core.record import RECORD_TYPES
@@ -57,7 +59,7 @@ _SECTIONS = {
     ("Studies", "Scripts, recipes and batches"): "study.replay batch workup",
     ("Studies", "The installation"): "diagnostics __version__",
     ("The plugin kit", "Declaring"): "study.steps study.plugins.declaring report.facts "
-    "report.sections record STEPS API_VERSION",
+    "report.sections record check_shapes core.imaging.declared STEPS API_VERSION",
     ("The plugin kit", "Types of parameters"): "",
     ("The plugin kit", "Progress, warnings and speed"): "core.feedback core.running kernel",
     ("The plugin kit", "Building blocks"): "core steps io select band_bins",
@@ -99,6 +101,13 @@ def _is_shipped(thing, modules):
     return f"{thing.__module__}.".startswith(tuple(f"{each}." for each in modules))
 
 
+def _attributes(kind):
+    """A view's declared attributes and its signals, which are promised like its methods."""
+    signals = [name for name, each in vars(kind).items() if isinstance(each, Signal)]
+    signals = ["changed"] if kind is gui.Desk else signals  # Its others are the window's own.
+    return [name for name in (*inspect.get_annotations(kind), *signals) if name[0] != "_"]
+
+
 def names():
     """One line for each name, parameter, member, command, tag and stored field."""
     found = set()
@@ -112,6 +121,8 @@ def names():
             if isinstance(thing, type):
                 for member, definition in members(thing).items():
                     add(f"{prefix}.{name}.{member}", definition)
+                if module is gui:
+                    found.update(f"{prefix}.{name}.{each}" for each in _attributes(thing))
                 if issubclass(thing, Enum):
                     found.update(f"{prefix}.{name}.{each.name}" for each in thing)
     bundled = [plugin for plugin in api.plugins() if plugin.origin == "bundled"]
@@ -234,7 +245,8 @@ def sections():
         found.setdefault(_section(name, thing), {})[name] = thing
     for plugin in (each for each in api.plugins() if each.origin == "bundled"):
         theirs = {step.function: getattr(api, step.function) for step in plugin.steps}
-        found["Steps", f"Bundled plugin: {plugin.title}"] = theirs
+        if theirs:
+            found["Steps", f"Bundled plugin: {plugin.title}"] = theirs
     for title, prefix in [("Views", "gui"), ("Tests", "testing")]:
         named = {f"{prefix}.{name}": each for name, each in public(MODULES[prefix]).items()}
         found["The plugin kit", f"{title}: workbench.api.{prefix}"] = named

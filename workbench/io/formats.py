@@ -37,6 +37,7 @@ from workbench.io.results import (
     source_maps,
     spikes,
     time_frequency,
+    waveforms,
 )
 from workbench.io.results.estimates import stc
 from workbench.io.results.skull import read_skull
@@ -58,6 +59,8 @@ def _read_csv(path: Path) -> SourceMap | Regions | Dipoles:
 
 
 def _read_npz(path: Path) -> Any:
+    if waveforms.holds_waveforms(path):
+        return waveforms.read_waveform_arrays(path)
     return (connectivity if connectivity.holds_rest(path) else time_frequency).read_npz(path)
 
 

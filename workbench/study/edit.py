@@ -14,7 +14,7 @@ from workbench.core.data import (
     Recording,
     Spikes,
 )
-from workbench.core.errors import InputError, PluginError, StudyError, listing
+from workbench.core.errors import ContractError, InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
 from workbench.core.record import RECORD_TAGS
 from workbench.core.running.interruptible import interruptible
@@ -35,7 +35,7 @@ from workbench.study.patient.supplying import (
 )
 from workbench.study.plugins.catalogue import declarer
 from workbench.study.steps.parameter import Parameter
-from workbench.study.steps.step import Place, Step, find_step, known_step, place_of
+from workbench.study.steps.step import Place, Step, find_step, known_step, lacks_plugin, place_of
 from workbench.study.storage.results import Results, plugin_revision
 from workbench.study.storage.store import author, now
 
@@ -232,7 +232,7 @@ class Edit:
         """Bring up to date all `but` these, and but what needs a plugin that cannot be used."""
         waiting: dict[int, Item] = {}
         for item in self.graph.in_order:
-            lacking = item.number in self.graph.stale and not known_step(item.step)
+            lacking = item.number in self.graph.stale and lacks_plugin(item.step, item.parameters)
             if lacking or any(number in waiting for number in item.sources):
                 waiting[item.number] = item
         skipped = {*waiting, *(each.number for each in but)}
@@ -368,7 +368,10 @@ class Edit:
             step, parameters, keys, compute, makers, fingerprints
         )
         if type(result) not in RECORD_TAGS:
-            raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")
+            raise ContractError(
+                f"The step {step.name} returned {type(result).__name__}, not a record.",
+                step.function,
+            )
         path = next((value for value in parameters.values() if isinstance(value, Path)), None)
         item = Item(
             number=old.number if old else self.next_number,
@@ -390,7 +393,7 @@ class Edit:
             created=now(),
             named=bool(old and old.named),
             fingerprints=fingerprints,
-            revision=plugin_revision(step.name, files_among(parameters)),
+            revision=plugin_revision(step.name, parameters, files_among(parameters)),
             release=RELEASE,
             supplied=supplied,
             chosen=bool(old and old.chosen),
