@@ -17,7 +17,7 @@ Active = Annotated[
     p.Span | None,
     api.Param(
         "The span around each event, or of a continuous recording. By default 0 to 1000, the "
-        "averages' time after 0, or all of the recording.",
+        "time after 0 of averages or stored trials, or all of the recording.",
         "ms",
         parts=p.FROM_TO,
         blank="auto",
@@ -84,9 +84,12 @@ def _segmented(
     event, condition, active, events = trials.event, trials.condition, trials.active, trials.events
     if isinstance(data, api.Recording):
         data = scanning.mended(data, chosen, options)
-    continuous = isinstance(data, api.Recording) and not (event or condition or events is not None)
-    if isinstance(data, api.Averages) and not active:
-        first, last = data.condition(condition).times[[0, -1]] * 1e3
+    stored = api.stored_epochs(data) if isinstance(data, api.Recording) and data.trials else None
+    is_cut = event or condition or events is not None or stored
+    continuous = isinstance(data, api.Recording) and not is_cut
+    whole = data.condition(condition) if isinstance(data, api.Averages) and not active else stored
+    if whole and not active:
+        first, last = whole.times[[0, -1]] * 1e3
         active = max(first, 0) if last > 0 else first, last
     spans = [active if continuous else active or (0, 1000), *([control] if control else [])]
     for span in filter(None, spans):

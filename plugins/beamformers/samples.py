@@ -118,6 +118,9 @@ def samples_of(
     event, condition, window = trials.event, trials.condition, trials.window
     if isinstance(data, api.Recording):
         data = mended(data, chosen, options)
+        if data.trials and data.averaged == 1:
+            first, last = data.trials.window(data.sfreq)
+            window = window or (first * 1e3, last * 1e3)
         if not (event or condition or window or trials.events is not None):
             if baseline:
                 raise api.InputError("A baseline is for trials. Give event too, or leave it out.")

@@ -20,13 +20,14 @@ Baseline = Annotated[
 ]
 _STRONGEST_CHANNELS = 8
 _MOST_VALUES = 250_000_000
+_WINDOW = (-200, 500)
 
 
 @api.parameter_group()
 class BaselinedTrials(api.TrialChoice):
     """The trials that are kept, and their baseline."""
 
-    window: api.TrialWindow = (-200, 500)
+    window: api.AverageWindow = None
     baseline: Baseline = None
 
 
@@ -68,7 +69,10 @@ class _Cut(NamedTuple):
 def _cut(data: api.Recording | api.Averages, trials: BaselinedTrials) -> _Cut:
     event, events, baseline = trials.event, trials.events, trials.baseline
     with api.stage(0, 0.4):
-        mean = trials.mean(data)
+        is_stored = isinstance(data, api.Recording) and data.trials
+        mean = (trials if trials.window or is_stored else replace(trials, window=_WINDOW)).mean(
+            data
+        )
     if isinstance(data, api.Averages):
         conditions: Sequence[api.Evoked] = [data.condition(trials.condition)]
     else:

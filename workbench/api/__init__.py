@@ -242,6 +242,7 @@ from workbench.steps.parameters.rhythms import (
 )
 from workbench.steps.parameters.signals import signals_of
 from workbench.steps.parameters.trials import (
+    AverageWindow,
     Event,
     GivenEvents,
     Reject,
@@ -378,6 +379,7 @@ __all__ = [
     "Annotation",
     "Annotations",
     "Array",
+    "AverageWindow",
     "Averages",
     "BadChannels",
     "Bandwidth",

@@ -13,6 +13,7 @@ from tests.support.simulate import recording_of, saved
 from tests.support.trial_files import measured_raw, measured_trials
 from workbench import api
 from workbench.io.anatomy.template import template
+from workbench.study.steps.step import find_step
 
 MEG = list(range(36))
 pytestmark = pytest.mark.usefixtures("quiet_mne")
@@ -172,7 +173,9 @@ def test_stored_trials_give_what_their_recording_gives():
         "plv": lambda e, **k: next(iter(api.phase_locking(e, **waves, **k).values.values())),
         "coherence": lambda e, **k: api.coherence(e, **one, reference="MEG 0113", **k).coherency,
         "test": lambda e, **k: api.cluster_test(e, **one, versus=["2"], **few, **k).t,
-        "beamformer": lambda e, **k: api.spectral_map(e, forward, **one, **k).values,
+        "lcmv": lambda e, **k: find_step("lcmv")(e, forward, **one, **k).read(),
+        "single trials": lambda e, **k: find_step("trial-waveforms")(e, **one, **few, **k).values,
+        "spectral map": lambda e, **k: api.spectral_map(e, forward, **one, **k).values,
     }
     for name, analysis in analyses.items():
         expected = analysis(recording, window=window)

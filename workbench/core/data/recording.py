@@ -123,6 +123,14 @@ class Recording:
         samples = np.unique(np.rint(np.array(onsets) * self.sfreq).astype(int))
         return samples[(samples > 0) & (samples < self.n_samples)]
 
+    @cached_property
+    def own_annotations(self) -> tuple[Annotation, ...]:
+        """The annotations, without the seams and events that stored `trials` come with."""
+        made = marks_of_trials(self.trials, self.sfreq) if self.trials else ()
+        known = {(round(mark.onset * self.sfreq), mark.label) for mark in made}
+        marks = self.annotations
+        return tuple(e for e in marks if (round(e.onset * self.sfreq), e.label) not in known)
+
     def pieces(self, start: int, stop: int) -> list[tuple[int, int]]:
         """Return the sample ranges from seam to seam that `start:stop` touches."""
         first, last = np.searchsorted(self.seams, [start, stop - 1], "right")

@@ -1,11 +1,14 @@
 """Asking whose cortex an opened .stc file lies on: it holds only the numbers of its sources."""
 
+import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from workbench import api
+from workbench.core.imaging.estimates.arithmetic import as_estimate
 from workbench.core.imaging.estimates.geometry import has_positions
 from workbench.gui.desk.desk import Desk
 from workbench.gui.toolkit import dialogs
+from workbench.study.edit import Edit
 from workbench.study.graph import Item
 
 _TEMPLATE, _FOLDER, _FILE = "template", "folder", "file"
@@ -17,7 +20,7 @@ def lacks_positions(desk: Desk, item: Item) -> bool:
 
 
 def ask_subject(desk: Desk, item: Item) -> None:
-    """Place the estimate where the user says, and show it. After a refusal, ask again."""
+    """Place the estimate where the user says, and show it at its peak. After a refusal, ask again."""
     window, on_cortex = desk.parent(), bool(desk.result(item).sources.vertices)
     if not isinstance(window, QWidget):
         return
@@ -50,12 +53,17 @@ def ask_subject(desk: Desk, item: Item) -> None:
         desk.complain(text)
         ask_subject(desk, item)
 
-    desk.edit(
-        api.place_estimate.title,
-        lambda edit: edit.run(api.place_estimate, item, **arguments),
-        desk.reveal,
-        refused,
-    )
+    def place(edit: Edit) -> tuple[Item, float]:
+        placed = edit.run(api.place_estimate, item, **arguments)
+        estimate = as_estimate(edit.result(placed))
+        peaks = [np.abs(values).max(axis=0) for _, values in estimate.blocks()]
+        return placed, float(estimate.times[np.concatenate(peaks).argmax()])
+
+    def show(found: tuple[Item, float]) -> None:
+        desk.reveal(found[0])
+        desk.cursor.set_latency(found[1])
+
+    desk.edit(api.place_estimate.title, place, show, refused)
 
 
 def _suits(desk: Desk, item: Item) -> bool:

@@ -34,6 +34,8 @@ class Heading:
         """Return a value as its cell shows it; "" for NaN."""
         if value != value:
             return ""
+        if isinstance(value, str | bool) and not self.spell:  # A file's column may mix them in.
+            return str(value)
         return self.spell(value) if self.spell else format(value, self.style)
 
 
@@ -74,7 +76,10 @@ class _Model(QAbstractTableModel):
         if column >= 0:
             cells = [row[column] for row in self.rows]
             known = [k for k in self.order if cells[k] == cells[k]]  # NaN goes last.
-            known.sort(key=cells.__getitem__, reverse=order == Qt.SortOrder.DescendingOrder)
+            known.sort(
+                key=lambda k: (isinstance(cells[k], str), cells[k]),
+                reverse=order == Qt.SortOrder.DescendingOrder,
+            )
             self.order = known + sorted(set(self.order) - set(known))
         self.order = [_PINNED] * (self.pinned is not None) + self.order
         self.endResetModel()

@@ -81,7 +81,11 @@ def _title(result: SourceEstimate | SourceMap) -> str:
     return result.title
 
 
-@step("Place an estimate", menu="Sources", label=_title)
+@step(
+    "Place an estimate",
+    menu="Sources",
+    label=lambda new: f"{new.title} on {new.sources.anatomy.name}",
+)
 def place_estimate(
     estimate: Imaged,
     subject: Annotated[

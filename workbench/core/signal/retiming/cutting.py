@@ -105,6 +105,8 @@ def listed(recording: Recording) -> Table:
     }
     for title in trials.metadata.titles if trials.metadata else ():
         assert trials.metadata
-        cells = ["" if cell is None else cell for cell in trials.metadata[title]]
+        cells = trials.metadata[title]
+        blank = "" if any(isinstance(cell, str) for cell in cells) else np.nan
+        cells = [blank if cell is None else cell for cell in cells]
         columns[f"{title} (metadata)" if title in columns else title] = cells
     return Table(tuple(columns), tuple(zip(*columns.values(), strict=True)))

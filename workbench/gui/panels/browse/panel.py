@@ -210,7 +210,8 @@ class BrowsePanel(Panel):
         self.bads.refresh(recording)
         self.events.refresh()
         self.spikes.refresh()
-        self.traces.annotations = self.overview.annotations = recording.annotations
+        self.traces.annotations = self.overview.annotations = recording.own_annotations
+        self.traces.joints = recording.seams / recording.sfreq if recording.trials else np.zeros(0)
         self.overview.duration = recording.duration
         self._refresh_overview(item)
         self._show_events()

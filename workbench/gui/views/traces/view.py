@@ -53,6 +53,8 @@ class TraceView(Canvas):
         self.events: Events | None = None
         self.spikes: Spikes | None = None
         self.annotations: tuple[Annotation, ...] = ()
+        self.joints: Array = np.zeros(0)
+        """The times (s) at which one stored trial ends and the next begins."""
         self.span: tuple[float, float] | None = None
         self._image: QImage | None = None
         self._pressed_at: float | None = None
@@ -178,6 +180,8 @@ class TraceView(Canvas):
 
     def _draw_annotations(self, painter: QPainter) -> None:
         (begin, end), taken = self.limits, list[QRectF]()
+        for time in self.joints[slice(*np.searchsorted(self.joints, self.limits))].tolist():
+            painter.fillRect(self._band(time, time).adjusted(-1, 0, 0, 0), theme.colour("muted"))
         for mark in self.annotations:
             if mark.onset <= end and mark.onset + mark.duration >= begin:
                 role, band = (
