@@ -178,8 +178,8 @@ def _weights(products: Array, fields: Array, measured: Array, taken: Array) -> A
     is_brain = is_weak & (shares > _LARGEST_SHARE) & (cancelled.max(initial=0) > _MOST_CANCELLED)
     if is_brain.any():
         warn(
-            f"{is_brain.sum()} of the references' {len(is_brain)} components may be the brain's own "
-            "signals, and were not regressed out."
+            f"{is_brain.sum()} of the references' {len(is_brain)} components may be the brain's "
+            "own signals, and were not regressed out."
         )
     return patterns[:, ~is_brain] @ filters[:, ~is_brain].T
 

@@ -20,7 +20,7 @@ def lacks_positions(desk: Desk, item: Item) -> bool:
 
 
 def ask_subject(desk: Desk, item: Item) -> None:
-    """Place the estimate where the user says, and show it at its peak. After a refusal, ask again."""
+    """Place the estimate where the user says, and show its peak. After a refusal, ask again."""
     window, on_cortex = desk.parent(), bool(desk.result(item).sources.vertices)
     if not isinstance(window, QWidget):
         return

@@ -75,6 +75,10 @@ def cut_segments(
     all of its stored trials.
     """
     recording, starts, available, name, continuous = covered(data, choice, request, span)
+    if continuous and recording.trials:  # An even grid would lay most segments across seams.
+        first, stop, whole = starts[0], starts[0] + available, recording.trials.length
+        if len(inside := np.arange(-(-first // whole) * whole, stop - whole + 1, whole)):
+            starts, available = inside, whole
     length = round(duration * recording.sfreq)
     if method == "multitaper":
         segments = multitaper_segments(recording, starts, available, length, bandwidth)
