@@ -12,22 +12,15 @@ from workbench.io.anatomy.template import template
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quiet_mne")]
 
 
-def look(user, name):
-    user.screenshot().save(f"/tmp/trials_{name}.png")
-
-
 def test_stored_trials_are_averaged_by_a_column_and_filtered(user, data, tmp_path):
     theirs = measured_trials(data)
     user.open(simulate.saved(theirs, tmp_path / "a-epo.fif"))
     assert len(user.desk.current(api.Events)) == len(theirs)
     assert (len(user.panel.traces.joints), user.panel.traces.annotations) == (len(theirs) - 1, ())
-    look(user, "open")
     user.click(user.step("Average", "List trials").run_button)
     assert user.desk.current(api.Table)["side"] == list(theirs.metadata["side"])
-    look(user, "table")
     form = user.step("Average", "Average")
     user.fill("by", "side")
-    look(user, "form")
     user.click(form.run_button)
     averages = user.desk.current(api.Averages)
     assert averages.names == ("=right", "left")
@@ -37,7 +30,6 @@ def test_stored_trials_are_averaged_by_a_column_and_filtered(user, data, tmp_pat
     user.click(form.run_button)
     assert user.desk.current(api.Averages).sensors.band[1] == 30
     assert not user.desk.current(api.Recording).filters
-    look(user, "filtered")
 
 
 def test_a_new_time_axis_shows_its_own_events(user, tmp_path):
@@ -52,7 +44,6 @@ def test_a_new_time_axis_shows_its_own_events(user, tmp_path):
     user.fill("sfreq", "250")
     user.click(form.run_button)
     np.testing.assert_array_equal(desk.current(api.Events).samples, np.rint(within / 2))
-    look(user, "resampled")
     desk.select(first)
     np.testing.assert_array_equal(desk.current(api.Events).samples, simulate.ONSETS)
     user.open(simulate.saved(simulate.evoked_raw().crop(0, 4), tmp_path / "b_raw.fif"))
@@ -60,14 +51,12 @@ def test_a_new_time_axis_shows_its_own_events(user, tmp_path):
     form.fields["runs"].set_value([first, desk.item(api.Recording)])
     user.click(form.run_button)
     assert desk.current(api.Recording).n_samples == desk.current(api.Events).n_samples == 5201
-    look(user, "joined")
     user.click(user.step("Average", "Cut trials").run_button)
     assert (
         len(desk.current(api.Recording).trials)
         == len(desk.current(api.Events))
         > len(simulate.ONSETS)
     )
-    look(user, "cut")
 
 
 def test_an_opened_estimate_asks_for_its_subject(user, data, tmp_path, answer):
@@ -81,4 +70,3 @@ def test_an_opened_estimate_asks_for_its_subject(user, data, tmp_path, answer):
     assert any("numbered as fsaverage's" in each for each in user.messages)
     np.testing.assert_array_equal(user.desk.current(api.SourceEstimate).sources.positions, xyz)
     assert user.desk.cursor.latency == pytest.approx(0.1)
-    look(user, "stc")

@@ -299,7 +299,12 @@ class Edit:
         for name, value in arguments.items():
             parameter = step.parameters[name]
             if parameter.inputs and value is not None and value not in parameter.choices:
-                items = [self._input_item(parameter, e, earlier) for e in parameter.members(value)]
+                # Of several lists of events, each is of the run at its place.
+                is_by_run = Events in parameter.inputs and parameter.count is None
+                items = [
+                    self._input_item(parameter, each, earlier[place * is_by_run :])
+                    for place, each in enumerate(parameter.members(value))
+                ]
                 found[name] = items[0] if parameter.count == 1 else items
                 earlier += items
         return found

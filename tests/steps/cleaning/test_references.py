@@ -118,3 +118,22 @@ def test_runs_with_other_weights_are_not_joined(data):
         api.join([api.regress_references(each) for each in runs])
     both = api.join([api.regress_references(each, fit_on=runs[0]) for each in runs])
     assert both.sensors.compensation.is_fitted
+
+
+@pytest.mark.slow
+def test_a_forward_model_from_before_is_not_used(data, tmp_path):
+    path = saved(disturbed(data, "CTF", 30e-15)[0], "a_raw.fif")
+    with api.Study.create(tmp_path / "study") as study:
+        recording = study.run(api.read, path)
+        trans = mne.transforms.Transform("head", "mri", mne.transforms.translation(0, -0.02, -0.03))
+        trans.save("a-trans.fif")
+        subject = study.run(api.read, data / "subjects/sample")
+        before = study.run(
+            api.forward, recording, subject, "a-trans.fif", spacing=30, sphere=(0, 0, 40)
+        )
+        cleaned = study.adjust(recording, api.regress_references)
+        with pytest.raises(api.InputError, match="how the reference sensors were regressed"):
+            api.image(study.result(cleaned), study.result(before), span=(2300, 2500))
+        image = study.run(api.image, cleaned, span=(2300, 2500))
+        used = study.result(study.graph[image.inputs["forward"][0]])
+        assert used.grade == study.result(cleaned).sensors.grade > 3

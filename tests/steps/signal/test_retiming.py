@@ -1,6 +1,7 @@
 """Cropping, joining and resampling recordings, against mne and closed forms."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -8,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support import simulate
+from tests.support import moving_head, simulate
 from tests.support.commands import events as listed_events
 from tests.support.commands import refusal, run
-from tests.support.oracle import IN_ITS_SPHERE, relative_error
+from tests.support.oracle import AS_XFIT, IN_ITS_SPHERE, relative_error
 from tests.support.simulate import plain_raw, recording_of, saved
 from tests.support.trial_files import measured_raw
 from workbench import api
@@ -126,6 +127,10 @@ def test_joined_runs_are_mnes_and_nothing_crosses_the_joint():
         np.testing.assert_allclose(change(both).read(), apart, atol=1e-15)
     epochs = api.average(both, reject=False)[0].epochs
     assert epochs.onsets[epochs.accepted].tolist() == [1000, 3700]
+    for name, onset in (("a", 1.5), ("b", 0.5)):
+        Path(f"{name}.tsv").write_text(f"onset\tduration\tvalue\n{onset}\t0\t7\n")
+    listed = api.join(runs, events=["a.tsv", "b.tsv"])
+    assert api.find_events(listed).samples.tolist() == [1500, 3500]
     assert api.noise_covariance(both).matrix.item() == pytest.approx(1e-12, rel=0.05)
 
 
@@ -199,3 +204,21 @@ def test_a_gap_stays_a_gap():
     recording.source.samples[:2, 1000:1200] = np.nan
     missing = np.isnan(api.resample(replace(recording), 250).read()[0])
     assert np.flatnonzero(missing).tolist() == list(range(250, 300))
+
+
+@pytest.mark.slow
+def test_the_head_position_stays_right_when_the_coils_signals_go():
+    info, wave, onsets = moving_head.coil_info(), np.zeros(6000), np.arange(2200, 5800, 300)
+    for onset in onsets:
+        wave[onset : onset + 101] = np.hanning(101)
+    raw = moving_head.moving_raw(info, moving_head.path(info, 6.0, step=0.5), 6.0, wave)
+    whole, ones = recording_of(raw), np.ones_like(onsets)
+    events = api.Events(onsets, ones, ones, 1000.0, 6000)
+    with api.collecting_warnings():
+        for made in (
+            api.crop(api.filter_recording(whole, lowpass=40), (2000, 5999), events),
+            api.resample(api.crop(whole, (2000, 5999), events), 200),
+            api.cut_trials(whole, window=(-100, 150), lowpass=40, events=events),
+        ):
+            dipole = api.fit_dipole(api.average(made, window=(-100, 150)), 50, **AS_XFIT)
+            assert np.linalg.norm(dipole.position[0] - simulate.SOURCE) < 0.002

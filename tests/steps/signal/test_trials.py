@@ -96,6 +96,10 @@ def test_a_comparison_is_never_taken_for_a_code():
 
 def test_a_column_parts_the_trials(trials, theirs):
     assert api.average(trials, by="block", reject=False).names == ("block 1", "block 2")
+    fewer = api.find_events(trials).pick(np.arange(1, len(theirs)))
+    for choice in ({"by": "block"}, {"event": ["block == 1"]}):
+        ours = api.average(trials, events=fewer, reject=False, **choice)[0]
+        assert ours.trials == len(theirs["block == 1"]) - 1
     run("choose-trials a-epo.fif --by block --event", ["Right=side != left"], "-o b-epo.fif")
     ours, expected = mne.read_epochs("b-epo.fif"), theirs["side != 'left' and block == 2"]
     np.testing.assert_array_equal(ours["block 2"].selection, expected.selection)

@@ -4,8 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
+
 from workbench.core.data import Recording, Table
 from workbench.core.data.epochs import stored_epochs
+from workbench.core.errors import InputError
 from workbench.core.signal.events.conditions import Rule, conditions_of, events_for
 from workbench.core.signal.retiming import cutting
 from workbench.core.signal.retiming.splicing import check_single
@@ -82,6 +85,7 @@ def choose_trials(
     event: Conditions = (),
     by: ByColumn = None,
     metadata: Metadata = None,
+    events: GivenEvents = None,
 ) -> Recording:
     """Keep some of the stored trials, and name their conditions anew by their metadata.
 
@@ -89,20 +93,17 @@ def choose_trials(
     """
     every = stored_epochs(trials)
     check_single(trials)
-    events = events_for((), trials, None)
-
-    def chosen(
-        source: Recording, rules: list[Rule], by: str | None, more: Table | None
-    ) -> Recording:
-        conditions = {
-            each.name: replace(every, recording=source, onsets=each.onsets)
-            for each in conditions_of(rules, source, events, (0, 0), by)
-        }
-        return cutting.kept_as_trials(source, conditions, events, more)
-
+    assert trials.trials
     if metadata:
-        trials = chosen(trials, [], None, read_metadata(metadata))
-    return chosen(trials, [Rule.parse(text) for text in event], by, None)
+        trials = replace(trials, trials=cutting.described(trials.trials, read_metadata(metadata)))
+    rules = [Rule.parse(text) for text in event]
+    conditions = {
+        each.name: replace(every, onsets=each.onsets)
+        for each in conditions_of(rules, trials, events, (0, 0), by)
+    }
+    if not all(np.isin(each.onsets, every.onsets).all() for each in conditions.values()):
+        raise InputError("These events are not at the trials' time 0. Use cut-trials for them.")
+    return cutting.kept_as_trials(trials, conditions, events_for((), trials, None), None)
 
 
 @step("List trials", menu="Average")

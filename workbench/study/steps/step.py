@@ -142,7 +142,10 @@ class Step(Generic[R]):
         for name, value in arguments.items():
             parameter = self.parameters[name]
             if parameter.inputs and value is not None:
-                members = [_as_input(parameter, each, checked) for each in parameter.members(value)]
+                members = [
+                    _as_input(parameter, each, checked, place)
+                    for place, each in enumerate(parameter.members(value))
+                ]
                 value = members[0] if parameter.count == 1 else members
             checked[name] = parameter.checked(value)
         return checked
@@ -180,7 +183,7 @@ def suited_arguments(step: Step[Any], arguments: Mapping[str, Any]) -> dict[str,
     return {name: suited(value, subject) for name, value in arguments.items()}
 
 
-def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> Any:
+def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any], place: int) -> Any:
     if isinstance(value, Evoked) and Averages in parameter.inputs:
         return Averages((value,))
     if not parameter.is_file_input(value):
@@ -191,10 +194,12 @@ def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> A
             f"{parameter.name} is {', '.join(parameter.choices)} or a file, not {value!r}."
         )
     recordings = [each for each in earlier.values() if isinstance(each, Recording)]
+    first = next(iter(earlier.values()), None)
+    if parameter.count is None and isinstance(first, tuple):  # Each run has its own list.
+        recordings = [each for each in first[place:] if isinstance(each, Recording)]
     if Events in parameter.inputs and recordings:
         note_files(events := formats.read_events(path, recordings[0]), [path])
         return events
-    first = next(iter(earlier.values()), None)
     if Spikes in parameter.inputs and isinstance(first, tuple) and isinstance(first[0], Recording):
         note_files(spikes := read_spikes(path, first), [path])
         return spikes

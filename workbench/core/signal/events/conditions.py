@@ -13,6 +13,7 @@ import numpy as np
 
 from workbench.core.data import Array, Events, Recording, Transition
 from workbench.core.data.events import AT_REST
+from workbench.core.data.stored_trials import StoredTrials
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.signal.averaging.trials import Condition
 from workbench.core.signal.events import columns
@@ -137,6 +138,13 @@ def _compares(rule: Rule, recording: Recording) -> bool:
     return bool(recording.trials and columns.COMPARISON.search(rule.text))
 
 
+def _still_listed(trials: StoredTrials, events: Events | None) -> Array:
+    """Whether each trial's event is left in a list of the trials' own, which may be edited."""
+    if events is None or not trials.are_at(events.samples):
+        return np.ones(len(trials), bool)
+    return np.isin(trials.onsets, events.samples)
+
+
 def picked(rule: Rule, recording: Recording, events: Events) -> tuple[str, Array]:
     """Return the name of a rule's condition, and its onsets (samples)."""
     trials, own = recording.trials, rule.resolved(events)
@@ -144,7 +152,7 @@ def picked(rule: Rule, recording: Recording, events: Events) -> tuple[str, Array
     if own is None and columns.COMPARISON.search(rule.text):
         name, fits = columns.compared(rule.text, metadata)
         assert trials
-        return name, trials.onsets[fits]
+        return name, trials.onsets[fits & _still_listed(trials, events)]
     if own and metadata and own.name in metadata.titles:
         values = {columns.spelt(cell) for cell in metadata[own.name]}
         if value := values & {rule.text.rpartition("=")[2].strip(), *map(str, rule.codes)}:
@@ -235,7 +243,7 @@ def conditions_of(
         trials = recording.trials
         parts = columns.by_value(trials.metadata if trials else None, by)
         assert trials
-        every = [Condition("", trials.onsets, window)]
+        every = [Condition("", trials.onsets[_still_listed(trials, given)], window)]
         return [
             Condition("/".join(filter(None, (each.name, name))), onsets, window)
             for each in (conditions_of(rules, recording, given, window) if rules else every)

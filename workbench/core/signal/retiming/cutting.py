@@ -66,6 +66,13 @@ def kept_as_trials(
     return as_trials(recording, samples[kept], trials, model.baseline_samples)
 
 
+def described(trials: StoredTrials, metadata: Table) -> StoredTrials:
+    """Return the trials with the further columns of `metadata`, which has a row for each."""
+    every = np.arange(len(trials))
+    added = _rows_for(metadata, len(trials), every, every)
+    return replace(trials, metadata=_beside(trials.metadata, added))
+
+
 def _codes_of(conditions: dict[str, Array]) -> dict[str, int]:
     """A condition keeps the least code of its events, unless another has taken that."""
     taken = {code for codes in conditions.values() for code in codes.tolist()}
