@@ -220,5 +220,7 @@ def test_the_head_position_stays_right_when_the_coils_signals_go():
             api.resample(api.crop(whole, (2000, 5999), events), 200),
             api.cut_trials(whole, window=(-100, 150), lowpass=40, events=events),
         ):
-            dipole = api.fit_dipole(api.average(made, window=(-100, 150)), 50, **AS_XFIT)
-            assert np.linalg.norm(dipole.position[0] - simulate.SOURCE) < 0.002
+            dipole = api.fit_dipole(
+                api.average(made, window=(-100, 150), lowpass=40), 50, **AS_XFIT
+            )
+            assert np.linalg.norm(dipole.position[0] - simulate.SOURCE) < 0.002, made

@@ -25,8 +25,13 @@ _POSES = 200
 
 def _where_the_head_was(result: Recording, old: Recording, start: int, stop: int) -> Recording:
     """An average follows the head by its coils, so this must be done now if their signals go."""
+    coils, top = old.sensors.head_coils, (result.sensors.band or (0, result.sfreq / 2))[1]
     with aside():
-        if not old.sensors.head_coils or old.trials or coils_ran(result):
+        if (
+            not coils
+            or old.trials
+            or (max(coils.frequencies, default=0) <= top and coils_ran(result))
+        ):
             return result
         samples = np.linspace(start, stop - 1, _POSES)
         sensors = during_trials(old, samples, result.sensors, "these samples", "the result")

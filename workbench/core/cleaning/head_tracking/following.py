@@ -77,7 +77,8 @@ def during_trials(
     except InputError:
         return sensors
     poses = positions.poses[positions.index_at(onsets / recording.sfreq)]
-    mean = replace(positions, times=np.arange(len(poses)), poses=poses).mean_pose()
+    evenly = np.arange(len(poses))
+    mean = replace(positions, times=evenly, poses=poses, goodness=np.ones(len(poses))).mean_pose()
     moved = replace(sensors, device_to_head=mean)
     if (shift := head_shift(sensors, moved)) < _SAME_POSITION:
         return replace(sensors, movement=movement_of(stored, poses))
