@@ -42,6 +42,7 @@ def test_trials_keep_all_that_mne_knows_of_them(data, tmp_path):
     assert_alike(mne.read_epochs(tmp_path / "b-epo.fif"), theirs, 1e-4)
 
 
+@pytest.mark.slow
 def test_metadata_need_no_pandas(data, tmp_path, monkeypatch):
     (theirs := measured_trials(data)).save(tmp_path / "a-epo.fif")
     with monkeypatch.context() as without:
@@ -59,6 +60,7 @@ def test_a_trial_in_a_bad_span_is_dropped(data):
     assert_alike(ours, theirs.drop([1], "bad span"), 1e-9)
 
 
+@pytest.mark.slow
 def test_the_trials_of_an_average_go_to_mne(data):
     theirs = measured_trials(data)
     evoked = api.average(recording_of_trials(theirs, "epochs"), ["1"], reject=False)[0]
@@ -67,6 +69,7 @@ def test_the_trials_of_an_average_go_to_mne(data):
     np.testing.assert_allclose(ours.get_data().mean(axis=0), evoked.data, rtol=1e-9, atol=1e-25)
 
 
+@pytest.mark.slow
 def test_any_name_of_a_condition_can_be_read_back(data, tmp_path):
     trials = recording_of_trials(measured_trials(data), "epochs")
     named = replace(trials, trials=replace(trials.trials, names={"1": "右: a", "2": "b;c"}))

@@ -22,6 +22,7 @@ def written(vertices, name="a"):
     return f"{name}-lh.stc"
 
 
+@pytest.mark.slow
 def test_a_file_of_fsaverage_goes_on_the_template():
     rows = table("place-estimate", written([np.arange(10242)] * 2), "--subject template")[0]
     assert len(rows) == 20484

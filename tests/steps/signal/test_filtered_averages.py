@@ -47,6 +47,7 @@ def test_an_average_made_here_is_that_of_the_filtered_recording(noisy):
     assert relative_error(again, 2 * once) < 0.05
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_wider_band_is_not_kept(noisy, tmp_path):
     api.write(api.average(noisy), tmp_path / "a-ave.fif")
     assert api.read(tmp_path / "a-ave.fif")[0].noise

@@ -78,6 +78,7 @@ def test_resampling_passes_the_band_and_stops_what_would_fold(old, new):
     assert new > old or np.abs(ours.read()[2, inner]).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_resampling_a_measured_file_is_mnes_in_the_pass_band(data):
     raw = measured_raw(data).apply_proj().filter(None, 20)
     raw.crop(0, raw.times[599])
@@ -148,6 +149,7 @@ def test_runs_that_differ_are_refused():
             api.join([first, other])
 
 
+@pytest.mark.slow
 def test_every_runs_projections_apply(data):
     raw = measured_raw(data)
     bare, projected = raw.copy().del_proj(), raw.copy().apply_proj()
@@ -174,6 +176,7 @@ def test_a_head_that_moved_is_refused_or_aligned():
     assert np.linalg.norm(dipole.position[0] - simulate.SOURCE) < 0.0015
 
 
+@pytest.mark.slow
 def test_in_a_study_edited_events_go_along_and_each_recording_keeps_its_own(tmp_path):
     with api.Study.create(tmp_path / "study") as study:
         first, second = (

@@ -94,6 +94,7 @@ def test_a_comparison_is_never_taken_for_a_code():
         api.average(recording_of(simulate.plain_raw([[0, 0, 1, 0]], "stim")), ["block == 1"])
 
 
+@pytest.mark.slow
 def test_a_column_parts_the_trials(trials, theirs):
     assert api.average(trials, by="block", reject=False).names == ("block 1", "block 2")
     fewer = api.find_events(trials).pick(np.arange(1, len(theirs)))
@@ -111,6 +112,7 @@ def test_a_column_parts_the_trials(trials, theirs):
     assert (rows[0]["condition"], rows[0]["side"]) == ("Right/block 1", "'=right")
 
 
+@pytest.mark.slow
 def test_trials_are_cropped_joined_and_resampled_one_by_one(trials, theirs):
     def samples(recording):
         return api.stored_epochs(recording).read(np.arange(len(recording.trials)))[:, :36]
