@@ -252,6 +252,8 @@ class PaperFigure(Figure):
     def _settle_lettering(self) -> None:
         """Ticks are made when they are drawn, by the settings of that moment unless told now."""
         for axes in self.axes:
+            # Clear of the lowest label of the other axis, which reaches below the corner.
+            axes.xaxis.set_tick_params(pad=max(0.55 * self.type_size - 2, 1.5))
             for axis in (axes.xaxis, axes.yaxis):
                 if isinstance(axis.get_major_formatter(), LogFormatter):  # It writes formulas.
                     axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
