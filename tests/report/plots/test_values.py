@@ -42,6 +42,14 @@ def test_a_condition_keeps_its_colour_and_its_values():
     assert len(set(map(to_hex, series(100)))) == 100
 
 
+def test_offsets_that_would_hide_a_response_are_removed_and_told():
+    sensors, wave = testing.sensors(), np.r_[np.zeros(10), np.ones(20)] * 1e-13
+    evoked = api.Evoked("A", sensors, np.tile(wave + 5e-11, (len(sensors), 1)), 100, -0.09, 1)
+    figure = api.plot(evoked, channels="MEG 0111", dpi=50)
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), wave * 1e15, atol=1e-6)
+    assert any("from −90 to 0 ms was removed" in each for each in words_of(figure))
+
+
 def test_halving_and_doubling_are_equally_strong():
     values = np.array([[[-50.0, 0, 100, 1500]] * 2])
     result = api.TimeFrequency.from_arrays(

@@ -108,7 +108,7 @@ def draw_views(
             line = max(round(_LINE * pixels / inches), 1)
             image = _painted(sight, grey, sources, spread, paint, line)
             _hatch(image, sight, unsure[side], camera, line)
-            axes.imshow(image, origin="lower", interpolation="hanning")
+            axes.imshow(image, origin="lower", interpolation="auto")
             axes.set(xticks=[], yticks=[], frame_on=False, gid=title)
             if not is_one and row == 0:
                 axes.set_title(title, size=SMALLER * figure.type_size, pad=1)

@@ -15,6 +15,7 @@ from workbench.core.data import (
     Anatomy,
     Array,
     Coregistration,
+    Forward,
     HeadPositions,
     SourceSpace,
     Structure,
@@ -99,6 +100,8 @@ def brain_box(slicer: Slicer) -> Array:
 
 def anatomy_of(options: PlotOptions) -> Anatomy | None:
     subject = options.subject
+    if isinstance(subject, Forward):
+        return subject.sources.anatomy
     return subject.anatomy if isinstance(subject, Coregistration) else subject
 
 

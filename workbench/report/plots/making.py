@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import matplotlib
 from matplotlib.text import Text
 
 from workbench.core.errors import InputError, listing
@@ -63,4 +64,10 @@ def _draw_section(figure: PaperFigure, result: Any, options: PlotOptions) -> Non
     if not (drawings := section_of(result).figures):
         raise no_figure(type(result))
     figure.widen()
-    figure.borrow([(drawings[0], _SECTIONS_HEIGHT)])
+
+    def as_in_the_report(sheet: Any) -> None:
+        with matplotlib.rc_context({"text.parse_math": True}):  # So it has escaped any dollars.
+            drawings[0](sheet)
+
+    figure.borrow([(as_in_the_report, _SECTIONS_HEIGHT)])
+    figure.suptitle(figure.get_suptitle().replace(r"\$", "$"))

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_type_hints
 
-from workbench.core.data import Anatomy, Coregistration, Transform
+from workbench.core.data import Anatomy, Coregistration, Forward, Transform
 from workbench.core.errors import InputError, unknown
 from workbench.io import formats
 from workbench.io.files.guarding import note_files
@@ -63,7 +63,8 @@ class PlotOptions:
         Literal["inflated", "pial", "white"] | None, Param("The cortex's shape.", blank="inflated")
     ] = None
     subject: Annotated[
-        Anatomy | Coregistration | None, Param("The head for dipoles, or for sources from a file.")
+        Anatomy | Coregistration | Forward | None,
+        Param("The head for dipoles. For sources from a file: their subject or forward model."),
     ] = None
     trans: Annotated[
         Transform | Coregistration | None, Param("The coregistration, for dipoles in a subject.")

@@ -26,6 +26,8 @@ SMALLER = 0.86
 """The size of ticks' labels and of remarks, as a share of the chosen type."""
 _REPORTS_TYPE = 7.0
 _MOST_PIXELS = 120e6
+_LOWEST_PLOT = 3.5
+"""In ems. In a lower plot the ticks' labels run into each other."""
 _NOTEBOOK_DPI = 250
 _REAL_TEXT: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
 _STYLE = {
@@ -204,6 +206,10 @@ class PaperFigure(Figure):
                     engine.execute(self)
                 except UserWarning:
                     raise self._too_small() from None
+            least = _LOWEST_PLOT * self.em * self.dpi
+            plots = (each for each in self.axes if each.lines or each.images)
+            if height and any(each.bbox.height < least for each in plots):
+                raise self._too_small()
 
     def _too_small(self) -> InputError:
         width, height = self.get_size_inches() * INCH
@@ -260,7 +266,6 @@ class PaperFigure(Figure):
                     axis.set_minor_formatter(NullFormatter())
                 axis.set_tick_params(labelsize=axis.majorTicks[0].label1.get_fontsize())
         for text in self.findobj(Text):
-            text.set_parse_math(False)
             add_fonts(text)
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
@@ -277,6 +282,10 @@ def number(value: float) -> str:
     """Return a value with three digits, or all of a large whole one, and a true minus."""
     text = f"{value:.0f}" if 1e3 <= abs(value) + 0.5 < 1e6 else f"{value + 0.0:.3g}"
     return text.replace("-", "−")
+
+
+def trial_count(trials: float) -> str:
+    return f"{trials:.0f} trial{'s' * (round(trials) != 1)}"
 
 
 def with_unit(name: str, unit: str) -> str:

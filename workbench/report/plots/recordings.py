@@ -4,7 +4,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from workbench.core.data import Annotations, Array, Epochs, Events, Recording, Spikes
+from workbench.core.data import (
+    Annotations,
+    Array,
+    Averages,
+    Epochs,
+    Events,
+    Evoked,
+    Recording,
+    Spikes,
+)
 from workbench.core.data.epochs import stored_epochs
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.spikes import ACCEPTED, REJECTED
@@ -12,9 +21,16 @@ from workbench.core.errors import InputError
 from workbench.report.figures import style
 from workbench.report.plots import panels
 from workbench.report.plots.options import PlotOptions
-from workbench.report.plots.paper import PaperFigure, number
+from workbench.report.plots.paper import PaperFigure, number, trial_count
 from workbench.report.plots.registry import plotter
-from workbench.report.plots.responses import by_kind, shown_rows
+from workbench.report.plots.responses import (
+    by_kind,
+    draw_averages,
+    is_offset,
+    offsets_remark,
+    quiet_span,
+    shown_rows,
+)
 from workbench.report.plots.scales import scale_for, series
 
 _USUAL_SPAN, _MOST_VALUES = 10.0, 10_000_000
@@ -25,12 +41,21 @@ _SECONDS = "Time (s)"
 _TRIAL_OPTIONS = ("colours", "limits", "window", "channels", "condition")
 
 
-@plotter(Recording, _TRIAL_OPTIONS)
+@plotter(Recording, (*_TRIAL_OPTIONS, "time"))
 def draw_recording(figure: PaperFigure, recording: Recording, options: PlotOptions) -> None:
     """Traces, or for a file of trials those trials."""
     if stored := recording.trials:
-        epochs = stored_epochs(recording)
-        _draw_trials(figure, epochs, [stored.name_of(code) for code in stored.codes], options)
+        epochs, names = stored_epochs(recording), [stored.name_of(code) for code in stored.codes]
+        if stored.averaged > 1 and len(set(names)) == len(names):  # The file holds averages.
+            rest = recording.sfreq, epochs.start, stored.averaged
+            pairs = zip(names, epochs.each(np.arange(len(names))), strict=True)
+            evokeds = (Evoked(name, recording.sensors, data, *rest) for name, data in pairs)
+            draw_averages(figure, Averages(tuple(evokeds)), options)
+            return
+    if options.time:
+        raise InputError("Only averages have maps at a time. Give a window, or average first.")
+    if stored:
+        _draw_trials(figure, epochs, names, options)
         return
     if options.condition or options.colours:
         raise InputError("The traces of a continuous recording have no condition or colour map.")
@@ -109,7 +134,11 @@ def _draw_trials(
         figure.remarks.append(f"Of {len(rows)} channels, the one with the largest mean.")
         rows = rows[[np.nan_to_num(np.ptp(total, axis=1)).argmax()]]
     kind, numbers = KINDS[sensors.kinds[rows[0]]], numbers[trials]
-    data, times = epochs.read(trials, rows)[:, 0, shown] * kind.per_si, epochs.times[shown] * 1e3
+    data = epochs.read(trials, rows)[:, 0] * kind.per_si
+    if is_offset(data, epochs.times):
+        data -= data[:, epochs.times <= quiet_span(epochs.times)[1]].mean(axis=1, keepdims=True)
+        figure.remarks.append(offsets_remark(epochs.times))
+    data, times = data[:, shown], epochs.times[shown] * 1e3
     above, below = figure.rows(2.1 * figure.panel)[0].subplots(2, sharex=True, height_ratios=(3, 2))
     sizes = np.nan_to_num(np.abs(data))
     scale = scale_for(np.percentile(sizes, [99.5]), options, signed=True).covering(data)
@@ -118,11 +147,11 @@ def _draw_trials(
     panels.image(above, data[order], scale.mappable, extent)
     scale.beside(above, kind.unit or "Value")
     above.set(ylabel="Trial", title=sensors.names[rows[0]])
-    above.locator_params("y", integer=True, nbins=5)
+    above.locator_params("y", integer=True, nbins=5, min_n_ticks=1)
     done = 0.5
     for place, count in zip(*np.unique(numbers, return_counts=True), strict=True):
         colour, mean = series(len(names))[place], data[numbers == place].mean(axis=0)
-        name = f"{names[place]} ({count} trials)"
+        name = f"{names[place]} ({trial_count(count)})"
         panels.curves(figure, below, times, mean[None], [name], colours=[colour])
         beside = above.get_yaxis_transform()
         look = {"lw": 2.5, "solid_capstyle": "butt", "clip_on": False, "transform": beside}

@@ -21,12 +21,13 @@ from workbench.report.figures import style
 from workbench.report.figures.maps import draw_field, helmet_map
 from workbench.report.plots import panels
 from workbench.report.plots.options import PlotOptions
-from workbench.report.plots.paper import SMALLER, PaperFigure, cut, number
+from workbench.report.plots.paper import SMALLER, PaperFigure, cut, number, trial_count
 from workbench.report.plots.registry import plotter
 from workbench.report.plots.scales import scale_for, series
 
 _OPTIONS = ("colours", "limits", "time", "window", "condition", "channels")
 _MOST_PEAKS, _LEAST_PROMINENCE, _MOST_MAPS = 3, 0.2, 12
+_FEWEST_FOR_OFFSET = 20
 _MAP_UNITS = {"meg": (1e15, "Outward field (fT)"), "eeg": (1e6, "Potential (µV)")}
 Instant = tuple[Evoked, int, str]
 """An average, one of its samples, and its colour."""
@@ -61,6 +62,9 @@ def draw_averages(figure: PaperFigure, averages: Averages, options: PlotOptions)
     places = panels.named(averages.names, options.condition, "condition")
     chosen = [averages.conditions[place] for place in places]
     colours = [series(len(averages))[place] for place in places]
+    if any(map(_has_offsets, chosen)):
+        chosen = [each.with_baseline(quiet_span(each.times)) for each in chosen]
+        figure.remarks.append(offsets_remark(chosen[0].times))
     if faults := _faults(chosen, options):
         chosen = [replace(each, sensors=each.sensors.with_bads(faults)) for each in chosen]
         figure.remarks.append(f"Left out, as they look broken: {listing(faults)}.")
@@ -97,7 +101,30 @@ def draw_averages(figure: PaperFigure, averages: Averages, options: PlotOptions)
         _draw_maps(figure, sheet, instants, modality, fields, across, options)
     if len(chosen) == 1:
         figure.key.clear()
-        figure.suptitle(f"{chosen[0].name}, {chosen[0].trials:.0f} trials".removeprefix(", "))
+        figure.suptitle(f"{chosen[0].name}, {trial_count(chosen[0].trials)}".removeprefix(", "))
+
+
+def quiet_span(times: Array) -> tuple[float, float]:
+    """Return the span (s) before the event, or all of `times` if there is none."""
+    return float(times[0]), float(times[times <= 0][-1] if times[0] < 0 else times[-1])
+
+
+def offsets_remark(times: Array) -> str:
+    first, last = (number(each * 1e3) for each in quiet_span(times))
+    return f"The data have offsets, so the mean from {first} to {last} ms was removed."
+
+
+def is_offset(traces: Array, times: Array) -> bool:
+    """Return whether `traces` (n, times) lie so far from 0 that a figure would show only that."""
+    if len(times) < _FEWEST_FOR_OFFSET or not len(traces):
+        return False
+    levels = np.abs(traces[:, times <= quiet_span(times)[1]].mean(axis=1))
+    return bool(np.median(levels) > np.median(np.ptp(traces, axis=1)))
+
+
+def _has_offsets(evoked: Evoked) -> bool:
+    kinds = (evoked.data[evoked.sensors.of_kind(kind)] for kind in BRAIN)
+    return evoked.baseline is None and any(is_offset(each, evoked.times) for each in kinds)
 
 
 def _faults(chosen: list[Evoked], options: PlotOptions) -> list[str]:
@@ -134,7 +161,7 @@ def _draw_group(
             panels.bundle(axes, times, data, colour, alpha=0.7)
         else:
             data = data if len(names) == 1 else np.sqrt((data**2).mean(axis=0, keepdims=True))
-            name = f"{evoked.name} ({evoked.trials:.0f} trials)"
+            name = f"{evoked.name} ({trial_count(evoked.trials)})"
             panels.curves(figure, axes, times, data, [name], colours=[colour])
     if len(chosen) > 1 and len(names) > 1:
         axes.set_ylim(bottom=0)

@@ -13,6 +13,7 @@ from workbench.core.anatomy.cortex.sheets import rows_at
 from workbench.core.anatomy.slices import SlicePlane
 from workbench.core.data import (
     Array,
+    Forward,
     Regions,
     RegionSpectra,
     SourceEstimate,
@@ -21,7 +22,12 @@ from workbench.core.data import (
 )
 from workbench.core.data.region_spectra import BAND_QUANTITIES
 from workbench.core.errors import InputError
-from workbench.core.imaging.estimates.geometry import check_positions, spacing_of, within_subject
+from workbench.core.imaging.estimates.geometry import (
+    among,
+    check_positions,
+    spacing_of,
+    within_subject,
+)
 from workbench.core.imaging.regions.parcels import parcel_numbers, parcels_in
 from workbench.report.figures import style
 from workbench.report.plots import heads, panels
@@ -40,12 +46,14 @@ _OVERLAY_PIXELS = 400
 
 
 def _in_subject(sources: SourceSpace, options: PlotOptions) -> SourceSpace:
-    if anatomy := heads.anatomy_of(options):
+    if isinstance(options.subject, Forward):
+        sources = among(sources, options.subject.sources)
+    elif anatomy := heads.anatomy_of(options):
         sources = within_subject(sources, anatomy)
     if sources.vertices and not sources.anatomy.cortex:
         raise InputError(
-            "These sources come from a file that holds no cortex. Give the subject that they were "
-            "made with."
+            "These sources come from a file that holds no cortex. Give as subject the subject or "
+            "the forward model that they were made with."
         )
     check_positions(sources)
     if options.surface and not sources.vertices:
