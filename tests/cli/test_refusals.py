@@ -86,7 +86,7 @@ def test_bad_fits(refusal, arguments, cause):
     ("line", "cause"),
     [
         ("averge", "Unknown command 'averge'"),
-        ("events {raw} -o x.pdf", "must end in one of"),
+        ("events {raw} -o x.doc", "must end in one of"),
         ("events {raw} -o nowhere/x.tsv", "nowhere does not exist"),
         ("filter {raw} --lowpass 40 -o {raw} --overwrite", "inputs are never written"),
         ("average {raw} --event 9 -o x-ave.fif", "No event has the code 9"),

@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex
 from tests.support.printed import faults_of_lettering, pixels_of, words_of
 from workbench import api
 from workbench.api import testing
+from workbench.core.data.group_tests import GroupDesign, GroupTest
 from workbench.core.record import RECORD_TAGS
 from workbench.io.anatomy.template import template
 from workbench.report.plots import making, registry  # noqa: F401
@@ -85,6 +86,21 @@ def test_a_matrix_is_sorted_with_its_names():
     assert shown == ["precentral-lh", "insula-rh", "cuneus-rh"]
     for (row, column), value in np.ndenumerate(axes.images[0].get_array().filled(0)):
         assert value == result.between(shown[row], shown[column])
+
+
+@pytest.mark.parametrize("p", [0.01, 0.3])
+def test_people_are_shown_in_their_groups_if_they_differ(p):
+    design = GroupDesign("group", ("ill", "well"), tuple("abcd"), np.array([1.0, 0, 0, 1]))
+    ones, scores = np.ones((1, 1, 3)), np.array([[7.0, 1, 2, 8]])
+    planes = 5 * ones, 2 * ones, 4 * ones, ones.astype(int), np.array([12.0]), np.array([p])
+    test = GroupTest("Q", design, ("SI",), "nAm", *planes, scores, 2, 0.05, np.arange(3) / 10)
+    figure = api.plot(test, dpi=50)
+    curves = {
+        name: each.get_ydata()[0] for name, each in figure.key.items() if name in design.groups
+    }
+    assert curves == {"ill": 6, "well": 4}
+    dots = [list(e.get_ydata()) for e in figure.findobj(lambda each: each.get_gid() == "people")]
+    assert dots == ([[7, 8], [1, 2]] if p < 0.05 else [])
 
 
 @pytest.fixture(scope="module")

@@ -80,6 +80,8 @@ def test_what_has_no_figure_is_refused(tmp_path):
         api.plot(api.Transform("head", "mri", np.eye(4)))
     with pytest.raises(api.InputError, match="no figure for ndarray"):
         api.plot(TIMES)
+    with pytest.raises(api.InputError, match="A figure's name must end in"):
+        api.write(WAVES, tmp_path / "a.tiff")
     with pytest.raises(api.InputError, match="width is for figures"):
         api.write(WAVES, tmp_path / "a.csv", width=90)
     with pytest.raises(api.InputError, match="no figure for Forward"):

@@ -108,6 +108,7 @@ def draw_views(
             line = max(round(_LINE * pixels / inches), 1)
             image = _painted(sight, grey, sources, spread, paint, line)
             _hatch(image, sight, unsure[side], camera, line)
+            image = np.dstack([image, np.uint8(255) * (sight.covered | (image[..., 0] < 255))])
             axes.imshow(image, origin="lower", interpolation="auto")
             axes.set(xticks=[], yticks=[], frame_on=False, gid=title)
             if not is_one and row == 0:

@@ -20,14 +20,17 @@ _NO_STAMPS: dict[str, dict[str, Any]] = {
     ".pdf": {"Creator": None, "Producer": None, "CreationDate": None},
 }
 FIGURE_ENDINGS = tuple(_NO_STAMPS)
+_OTHER_PICTURES = (".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
 
 def names_figure(kind: type, path: Path) -> bool:
     """Return whether `path` asks for a figure. A type's own writer of that ending goes first."""
-    if path.suffix.lower() not in FIGURE_ENDINGS:
+    if (ending := path.suffix.lower()) not in (*FIGURE_ENDINGS, *_OTHER_PICTURES):
         return False
     with suppress(InputError):
         return writers.writer_for(kind, path) is writers.WRITERS[kind].get(writers.FOLDER)
+    if ending in _OTHER_PICTURES:
+        raise InputError(f"A figure's name must end in one of: {', '.join(FIGURE_ENDINGS)}.")
     return True
 
 
