@@ -103,6 +103,11 @@ from workbench.core.spectral.signals import Signals
 from workbench.core.spectral.spectra.segments import Segments
 from workbench.diagnostics.doctor import Diagnosis, doctor
 from workbench.io import writers as _writers
+from workbench.io.exchange.frames import from_pandas, to_pandas
+from workbench.io.exchange.giving import to_mne
+from workbench.io.exchange.labelled import to_xarray
+from workbench.io.exchange.taking import as_ours as _as_ours
+from workbench.io.exchange.taking import from_mne
 from workbench.io.tables.reading import TextTable, read_table
 from workbench.io.tables.writing import write_table
 from workbench.places import plugins_folder
@@ -324,6 +329,7 @@ def write(
     `keep_text`; `free_text(result)` lists those to choose from. Even with `overwrite`, no file that
     the result was read from is replaced, and a recording only by another.
     """
+    result = _as_ours(result)
     result = Averages((result,)) if isinstance(result, Evoked) else result
     if keep_text and not deidentify:
         raise InputError("keep_text says what de-identifying spares. Give deidentify=True too.")
@@ -344,7 +350,7 @@ def kernel(function: _F) -> _F:
 def info(source: object) -> dict[str, Any]:
     """Return the facts about a result or a file, and the warnings that reading it gave."""
     with collecting_warnings() as warnings:
-        result = read(source) if isinstance(source, str | os.PathLike) else source
+        result = read(source) if isinstance(source, str | os.PathLike) else _as_ours(source)
     return _facts(result) | {"warnings": warnings}
 
 
@@ -559,6 +565,8 @@ __all__ = [
     "fixed_segments",
     "forward",
     "free_text",
+    "from_mne",
+    "from_pandas",
     "from_study",
     "good_rows",
     "grand_average",
@@ -688,6 +696,9 @@ __all__ = [
     "tfr",
     "tfr_baseline",
     "tfr_cluster_test",
+    "to_mne",
+    "to_pandas",
+    "to_xarray",
     "trials_of",
     "tse",
     "unpack_study",

@@ -1,5 +1,6 @@
 """Frozen dataclasses that a study can store."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -36,6 +37,20 @@ def record(tag: str) -> Callable[[type[T]], type[T]]:
         return frozen
 
     return declare
+
+
+def type_name(kind: type) -> str:
+    """Return a type's name for a message: "Evoked" for a record, "mne.Evoked" for a library's."""
+    package = kind.__module__.partition(".")[0]
+    is_known = kind in RECORD_TAGS or package in ("builtins", "workbench")
+    name = "None" if kind is type(None) else kind.__name__
+    return name if is_known else f"{package}.{name}"
+
+
+def in_words(*kinds: type) -> str:
+    """Return types for those who see no Python, as in "source estimate or source map"."""
+    names = (re.sub("(?<=[a-z])(?=[A-Z])", " ", kind.__name__) for kind in kinds)
+    return " or ".join(names).lower()
 
 
 def parts_of(value: Any, seen: set[int] | None = None) -> Iterator[Any]:

@@ -126,7 +126,7 @@ class FileSource:
                     pieces.append(
                         buffers.read(first, last, channels)
                         if buffers
-                        else _samples(raw, path, channels, first, last)
+                        else samples_of(raw, path, channels, first, last)
                     )
             offset += raw.n_times
         data = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
@@ -137,7 +137,8 @@ class FileSource:
         return data
 
 
-def _samples(raw: Any, path: Path, channels: Array, start: int, stop: int) -> Array:
+def samples_of(raw: Any, path: Path, channels: Array, start: int, stop: int) -> Array:
+    """Return samples that mne reads from the file `path`, unless they are damaged or complex."""
     with listening() as heard:
         data: Array = raw.get_data(channels, start, stop)
     if any(message.startswith(ZEROED) for message in heard):
@@ -170,7 +171,7 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
     raws = list(parts.values())
     with reading(path, TITLES[vendor]):
         end = raws[-1].n_times
-        _samples(raws[-1], path, np.array([0]), end - 1, end)  # A file cut short fails here.
+        samples_of(raws[-1], path, np.array([0]), end - 1, end)  # A file cut short fails here.
         tell_warnings(vendor, raws)
         info, misfits = raws[0].info, tuple[float, ...]()
         if vendor == "kit":
@@ -205,7 +206,7 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
         tuple(parts),
         tuple(map(_quick_fingerprint, parts)),
         n_samples,
-        _skips(annotations, sfreq),
+        skips_of(annotations, sfreq),
         np.isin(sensors.kinds, ANALOG),
         companions,
         tuple(map(_quick_fingerprint, _later_files(vendor, parts, raws))),
@@ -219,7 +220,8 @@ def read_recording(path: Path, vendor: str, companions: dict[str, Path] | None =
     return artemis.with_head_position(recording) if vendor == "artemis" else recording
 
 
-def _skips(annotations: tuple[Annotation, ...], sfreq: float) -> Array:
+def skips_of(annotations: tuple[Annotation, ...], sfreq: float) -> Array:
+    """Return the sample ranges (n, 2) in which acquisition was paused."""
     spans = [
         (mark.onset, mark.onset + mark.duration) for mark in annotations if mark.label == _SKIP
     ]
@@ -234,7 +236,7 @@ def write_recording(recording: Recording, path: Path) -> None:
     # Blocks of whole buffers, so that none has to be pieced together.
     buffer = math.ceil(recording.sfreq)
     offset, step = recording.file_offset, max(recording.block_length() // buffer, 1) * buffer
-    skips = _skips(recording.annotations, recording.sfreq)
+    skips = skips_of(recording.annotations, recording.sfreq)
     held: dict[int, Array] = {}
     channels = np.arange(len(recording.sensors))
 

@@ -38,6 +38,7 @@ from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.errors import InputError, PluginError
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.on_demand import request
+from workbench.core.record import type_name
 from workbench.io.anatomy import structures
 from workbench.io.anatomy.folder import USUAL_FILES, write_bem, write_folder
 from workbench.io.deidentify.free_text import FREE_TEXT
@@ -178,7 +179,7 @@ def writer_for(kind: type, path: Path) -> Writer:
     if suited := [ending for ending in writers if ending and name.endswith(ending)]:
         return writers[max(suited, key=len)]
     if not writers:
-        raise InputError(f"There is no file format for {kind.__name__.lower()}.")
+        raise InputError(f"There is no file format for {type_name(kind)}.")
     endings, folder = ", ".join(filter(None, writers)), "be a folder's or " * (FOLDER in writers)
     raise InputError(f"The name {path.name!r} must {folder}end in one of: {endings}.")
 

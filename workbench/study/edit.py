@@ -1,8 +1,9 @@
 """Changes to a study that are saved, and undone, as one."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,15 @@ from workbench.core.data import (
     Anatomy,
     Averages,
     Events,
+    Evoked,
     Recording,
     Spikes,
 )
 from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.feedback import stage, warn
-from workbench.core.record import RECORD_TAGS
+from workbench.core.record import RECORD_TAGS, type_name
 from workbench.core.running.interruptible import interruptible
+from workbench.io.exchange.taking import as_ours
 from workbench.io.files.sets import whole_fingerprint
 from workbench.study.graph import RELEASE, Item, files_among
 from workbench.study.patient import choosing
@@ -33,8 +36,10 @@ from workbench.study.patient.supplying import (
     unsuited,
 )
 from workbench.study.plugins.catalogue import declarer
+from workbench.study.steps.foreign import taken
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.step import Place, Step, find_step, known_step, place_of
+from workbench.study.storage.objects import file_name
 from workbench.study.storage.results import Results, plugin_revision
 from workbench.study.storage.store import author, now
 
@@ -54,7 +59,7 @@ def _run_here(step: Step[Any], arguments: Mapping[str, Any]) -> Any:
 class Edit:
     """A set of changes to a draft of the study's `graph`.
 
-    Inputs are given as items, or as file names.
+    Inputs are given as items, as file names, or as objects of mne.
     """
 
     def __init__(
@@ -102,6 +107,22 @@ class Edit:
         if item.holds(*CHOOSABLE) and not item.adjusts:
             self._put(choosing.taking_over(self.resolver, item))
         return item
+
+    def add(self, result: Any, label: str | None = None, patient: str = "check") -> Item:
+        """Keep a copy of a result, or of an object of mne, in the study, and return its item."""
+        if type(result := as_ours(result)) not in RECORD_TAGS:
+            raise InputError(f"A study keeps results, not {type_name(type(result))}.")
+        item = self._added(result, False, patient)
+        return item if label is None else self.rename(item, label)
+
+    def _added(self, result: Any, anyones: bool, patient: str = "check") -> Item:
+        """What the study holds already is the same item, so that its results go together."""
+        result = Averages((result,)) if isinstance(result, Evoked) else result
+        if patient == "check" and not anyones:  # Before any of it is stored.
+            self._check_patient(result, Path(file_name(result)), None)
+        path = self._results.keep(result)
+        known = (each for each in self.graph if each.step == "read" and each.files == (path,))
+        return next(known, None) or self._opened(path, anyones, patient)
 
     def run_like(self, item: Item, /, **arguments: Any) -> Item:
         """Run an item's step for a new item, whose inputs follow the visit as the item's do."""
@@ -294,27 +315,41 @@ class Edit:
         found, earlier = dict(arguments), list[Item]()
         for name, value in arguments.items():
             parameter = step.parameters[name]
+            if parameter.inputs and value is not None:
+                keep = partial(self._added, anyones=parameter.spec.anyones)
+                value = taken(parameter, value, partial(self._values, found), keep)
             if parameter.inputs and value is not None and value not in parameter.choices:
                 items = [self._input_item(parameter, e, earlier) for e in parameter.members(value)]
                 found[name] = items[0] if parameter.count == 1 else items
                 earlier += items
         return found
 
+    def _values(self, arguments: Mapping[str, Any]) -> Iterator[Any]:
+        return (self.result(e) if isinstance(e, Item) else e for e in arguments.values())
+
     def _input_item(self, parameter: Parameter, value: Any, earlier: list[Item]) -> Item:
         if isinstance(value, Item):
             return self.graph[value]
         if not parameter.is_file_input(value):
-            raise InputError(f"In a study, {parameter.name} must be one of its items or a file.")
+            if not isinstance(value, (*parameter.inputs, Evoked)):
+                raise parameter.refusal(value)
+            raise InputError(
+                f"In a study, {parameter.name} must be one of its items or a file. study.add makes "
+                "an item of a result."
+            )
         if Events in parameter.inputs and earlier:
             return self.run("import-events", earlier[0], Path(value))
         if Spikes in parameter.inputs and (runs := [e for e in earlier if e.holds(Recording)]):
             return self.run("import-spikes", runs, Path(value))
+        return self._opened(Path(value), parameter.spec.anyones)
+
+    def _opened(self, path: Path, anyones: bool, patient: str = "check") -> Item:
         try:
-            return self.run("read", Path(value))
+            return self.run("read", path, patient=patient)
         except OtherPatientError:
-            if not parameter.spec.anyones:
+            if not anyones:
                 raise
-        return self.run("read", Path(value), patient="other")
+        return self.run("read", path, patient="other")
 
     def _check_patient(self, content: Any, path: Path, old: Item | None) -> None:
         """Refuse a file that names someone else than the study's other files do."""
@@ -364,7 +399,9 @@ class Edit:
             step, parameters, keys, compute, makers, fingerprints
         )
         if type(result) not in RECORD_TAGS:
-            raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")
+            raise TypeError(
+                f"The step {step.name} returned {type_name(type(result))}, not a record."
+            )
         path = next((value for value in parameters.values() if isinstance(value, Path)), None)
         item = Item(
             number=old.number if old else self.next_number,

@@ -201,12 +201,20 @@ class Study:
         self.history, self.graph = [*earlier, change], edit.graph
 
     def run(self, step: Step[Any] | str, /, *positional: Any, **keywords: Any) -> Item:
-        """Run a step on items of the study, or on files, and return the new item.
+        """Run a step on items of the study, files or mne's objects, and return the new item.
 
         Inputs that are left out come from the data's `context`. None stands for none.
         """
         with self.edit(find_step(step).title) as edit:
             return edit.run(step, *positional, **keywords)
+
+    def add(self, result: Any, label: str | None = None, patient: str = "check") -> Item:
+        """Keep a copy of a result, or of an object of mne, in the study, and return its item.
+
+        `run` does so by itself for mne's objects. `patient` is as in `read`.
+        """
+        with self.edit("Add a result") as edit:
+            return edit.add(result, label, patient)
 
     def revise(self, item: Item, /, **changes: Any) -> Item:
         """Run an item's step again with some arguments changed, and return the item.

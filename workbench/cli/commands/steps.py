@@ -6,7 +6,7 @@ from typing import Any, cast, get_args
 
 from workbench.core.data import Recording
 from workbench.core.errors import FileError, InputError
-from workbench.core.record import RECORD_TAGS
+from workbench.core.record import RECORD_TAGS, in_words
 from workbench.io import writers
 from workbench.io.deidentify.gate import Gate
 from workbench.io.fif.kinds import check_name
@@ -94,7 +94,7 @@ def _shape(parameter: Parameter) -> dict[str, Any]:
 
 
 def _help(parameter: Parameter) -> str:
-    kinds = " or ".join(kind.__name__.lower() for kind in parameter.inputs)
+    kinds = in_words(*parameter.inputs)
     parts = [parameter.spec.help or (kinds and f"The file with the {kinds}.")]
     if parameter.spec.unit:
         parts.append(f"In {parameter.spec.unit}.")

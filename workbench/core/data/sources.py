@@ -82,8 +82,10 @@ class SourceMap:
 class Forward:
     """The lead field `gain` (sources, 3, channels) of unit moments along the head frame's axes.
 
-    It is in T, T/m or V per A·m, single precision, compensated to `grade`, and neither projected
-    nor referenced. A file of fixed orientation gives (sources, 1, channels), for moments along the
+    It is in T, T/m or V per A·m, compensated to `grade`, and neither projected nor referenced.
+    It has single precision, unless mne handed it over in double.
+
+    A file of fixed orientation gives (sources, 1, channels), for moments along the
     sources' normals. `channels` are among `sensors`, which hold the head position. `model` names
     the conductor, and `left_out` counts the sources that were outside the inner skull or too near.
     """

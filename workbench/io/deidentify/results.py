@@ -34,6 +34,7 @@ from workbench.io.deidentify.free_text import CHANNEL, nouns_of
 from workbench.io.deidentify.gate import Gate
 from workbench.io.deidentify.headers import anonymous_header, anonymous_series
 from workbench.io.deidentify.vocabulary import is_one_phrase
+from workbench.io.exchange.samples import KeptSamples, RawSamples
 from workbench.io.recordings import FileSource
 
 T = TypeVar("T")
@@ -44,7 +45,7 @@ _DIGEST = re.compile("(?=.*[a-f])([0-9a-f]{8}-)?[0-9a-f]{16,}")
 class _Samples:
     """A recording's samples, without the names of its files."""
 
-    def __init__(self, source: FileSource) -> None:
+    def __init__(self, source: FileSource | KeptSamples | RawSamples) -> None:
         self.read: Callable[..., Array] = source.read
         self.n_samples = source.n_samples
 
@@ -82,7 +83,7 @@ class _Cleaner:
             case tuple() | list():
                 members = [self.clean(member, noun) for member in value]
                 return getattr(type(value), "_make", type(value))(members)
-            case FileSource():
+            case FileSource() | KeptSamples() | RawSamples():
                 return _Samples(value)
         if type(value) not in RECORD_TAGS:
             raise InputError(

@@ -1,6 +1,7 @@
 """Fixed dipoles with their waveforms in FIF, as Xfit and mne save them."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,12 @@ def read_fif(path: Path) -> DipoleModel:
     stored = mne.read_evokeds(path, proj=False, allow_maxshield="yes", verbose="error")
     if len(stored) != 1:
         raise FileError(f"{path} holds {len(stored)} sets of dipole waveforms. Save each apart.")
-    channels, data, times = stored[0].info["chs"], stored[0].data, np.array(stored[0].times, float)
+    return model_of(stored[0], path)
+
+
+def model_of(stored: Any, path: Path | str) -> DipoleModel:
+    """Return mne's waveforms of fixed dipoles as a model. Messages call them `path`."""
+    channels, data, times = stored.info["chs"], stored.data, np.array(stored.times, float)
     kinds = np.array([channel["kind"] for channel in channels])
     rows = np.flatnonzero(kinds == _WAVEFORM)
     if any(channels[row]["coord_frame"] not in (_UNSTATED_FRAME, _HEAD_FRAME) for row in rows):

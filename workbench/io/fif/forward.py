@@ -29,26 +29,39 @@ def read_forward(path: Path) -> Forward:
 
     with unzipped(path) as plain:
         stored = mne.read_forward_solution(plain, verbose="error")
+    return forward_from_mne(stored, path)
+
+
+def frames_of(stored: Any) -> tuple[Transform, Transform]:
+    """Return a model's or an inverse's transforms to the MRI: from the head, and from its own."""
+    head_to_mri = Transform("mri", "head", np.array(stored["mri_head_t"]["trans"], float)).inverse()
+    in_head_frame = stored["coord_frame"] == HEAD_FRAME
+    return head_to_mri, head_to_mri if in_head_frame else Transform("mri", "mri", np.eye(4))
+
+
+def forward_from_mne(stored: Any, path: Path | str) -> Forward:
+    """Return a copy of the MEG and EEG rows of an `mne.Forward`. Messages call it `path`."""
     info, names = stored["info"], stored["sol"]["row_names"]
     kinds = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
     rows = [row for row, name in enumerate(names) if kinds.get(name) in BRAIN]
     if not rows:
         raise FileError(f"{path} is a forward model without MEG or EEG channels.")
     channels = [info["chs"][info["ch_names"].index(names[row])] for row in rows]
-    head_to_mri = Transform("mri", "head", np.array(stored["mri_head_t"]["trans"], float)).inverse()
-    in_head_frame = stored["coord_frame"] == HEAD_FRAME
-    to_mri = head_to_mri if in_head_frame else Transform("mri", "mri", np.eye(4))
+    head_to_mri, to_mri = frames_of(stored)
     sources = sources_from_mne(stored["src"], to_mri, info, path)
     gain = stored["sol"]["data"][rows].T.reshape(len(sources), -1, len(rows))
+    precision = np.result_type(gain, np.float32)
     if not np.isfinite(gain).all():
         raise FileError(f"The lead field in {path} is not finite. Compute it anew.")
     if gain.shape[1] == 1:
         sources = replace(sources, normals=to_mri.rotate(stored["source_nn"], to_mri.source))
-    elif not in_head_frame:
+    elif stored["surf_ori"]:  # Each source has its own axes, of which the last is its normal.
+        gain = np.linalg.solve(stored["source_nn"].reshape(-1, 3, 3).astype(float), gain)
+    if gain.shape[1] == 3 and to_mri is not head_to_mri:
         gain = head_to_mri.inverse().matrix[:3, :3] @ gain
     sensors = _sensors(channels, info)
     grade = max(int(each["coil_type"]) >> _GRADE_SHIFT for each in channels)
-    gain = np.ascontiguousarray(gain, np.float32)
+    gain = np.ascontiguousarray(gain, precision)
     note = from_fif(info.get("working_dir") or "")
     model = note.removeprefix(_MODEL) if note.startswith(_MODEL) else ""
     return Forward(sources, sensors, sensors.names, gain, head_to_mri, model, grade)
@@ -69,6 +82,13 @@ def _sensors(channels: list[Any], info: Any) -> Sensors:
 
 
 def write_forward(forward: Forward, path: Path) -> None:
+    import mne
+
+    mne.write_forward_solution(path, forward_to_mne(forward), verbose="error")
+
+
+def forward_to_mne(forward: Forward) -> Any:
+    """Return as much of an `mne.Forward` as a file holds. Its sources are in the MRI frame."""
     import mne
 
     sensors, names = forward.sensors, list(forward.channels)
@@ -94,7 +114,7 @@ def write_forward(forward: Forward, path: Path) -> None:
         command_line=note_of(forward.sources.anatomy),
         working_dir=to_fif(_MODEL + forward.model),
     )
-    stored = mne.Forward(
+    return mne.Forward(
         info=info,
         src=sources_to_mne(forward.sources),
         mri_head_t=to_head,
@@ -105,4 +125,3 @@ def write_forward(forward: Forward, path: Path) -> None:
         _orig_sol=forward.gain.reshape(-1, len(names)).T,
         _orig_source_ori=_FIXED if forward.fixed else _FREE,
     )
-    mne.write_forward_solution(path, stored, verbose="error")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -130,7 +131,11 @@ def write_averages(averages: Averages, path: Path) -> None:
 def read_covariance(path: Path) -> Covariance:
     import mne
 
-    stored = mne.read_cov(path, verbose="error")
+    return covariance_from_mne(mne.read_cov(path, verbose="error"))
+
+
+def covariance_from_mne(stored: Any) -> Covariance:
+    """Return a copy of an `mne.Covariance`, which stands for single trials."""
     projections = projections_from_mne(stored["projs"])
     return Covariance(
         channels=tuple(stored["names"]),
@@ -150,6 +155,13 @@ def write_covariance(covariance: Covariance, path: Path) -> None:
     """Write the covariance as FIF, in which it stands for single trials."""
     import mne
 
+    mne.write_cov(path, covariance_to_mne(covariance), verbose="error")
+
+
+def covariance_to_mne(covariance: Covariance) -> Any:
+    """Return the covariance of single trials as `mne.Covariance`."""
+    import mne
+
     removed = tuple(
         replace(
             each,
@@ -159,7 +171,7 @@ def write_covariance(covariance: Covariance, path: Path) -> None:
         )
         for each in covariance.removed
     )
-    stored = mne.Covariance(
+    return mne.Covariance(
         covariance.matrix * (covariance.trials or 1.0),
         list(covariance.channels),
         list(covariance.bads),
@@ -167,13 +179,17 @@ def write_covariance(covariance: Covariance, path: Path) -> None:
         max(covariance.samples - 1, 1),
         verbose="error",
     )
-    mne.write_cov(path, stored, verbose="error")
 
 
 def read_projections(path: Path) -> Projections:
     import mne
 
-    stored, items = mne.read_proj(path, verbose="error"), []
+    return projection_list_from_mne(mne.read_proj(path, verbose="error"))
+
+
+def projection_list_from_mne(stored: Any) -> Projections:
+    """Return a copy of mne's projections. None counts as applied: they may go to other data."""
+    items = []
     for entry, item in zip(stored, projections_from_mne(stored), strict=True):
         if (variance := entry["explained_var"]) is not None and 0 <= variance <= 1:
             item = PrincipalProjection(**vars(item), variance=float(variance))
@@ -184,17 +200,26 @@ def read_projections(path: Path) -> Projections:
 def write_projections(projections: Projections, path: Path) -> None:
     import mne
 
+    mne.write_proj(path, projection_list_to_mne(projections), verbose="error")
+
+
+def projection_list_to_mne(projections: Projections) -> list[Any]:
+    """Return the enabled projections as mne's, each with its share of the variance."""
     enabled = tuple(item for item in projections.items if item.enabled)
     stored = projections_to_mne(enabled)
     for entry, item in zip(stored, enabled, strict=True):
         entry["explained_var"] = variance_of(item)
-    mne.write_proj(path, stored, verbose="error")
+    return stored
 
 
 def read_transform(path: Path) -> Transform:
     import mne
 
-    stored = mne.read_trans(path, verbose="error")
+    return transform_from_mne(mne.read_trans(path, verbose="error"), path)
+
+
+def transform_from_mne(stored: Any, path: Path | str) -> Transform:
+    """Return a copy of mne's transform. Messages call it `path`."""
     if not {stored["from"], stored["to"]} <= _FRAMES.keys():
         raise FileError(f"{path} joins coordinate frames that are not supported.")
     return Transform(
@@ -205,6 +230,12 @@ def read_transform(path: Path) -> Transform:
 def write_transform(transform: Transform, path: Path) -> None:
     import mne
 
+    mne.write_trans(path, transform_to_mne(transform), verbose="error")
+
+
+def transform_to_mne(transform: Transform) -> Any:
+    import mne
+
     numbers = {frame: number for number, frame in _FRAMES.items()}
     ends = numbers[transform.source], numbers[transform.target]
-    mne.write_trans(path, mne.transforms.Transform(*ends, transform.matrix), verbose="error")
+    return mne.transforms.Transform(*ends, transform.matrix)

@@ -17,6 +17,7 @@ from workbench.io.fif.text import from_fif, to_fif
 from workbench.io.files.access import unzipped
 
 HEAD_FRAME, MRI_FRAME = 4, 5
+UNNAMED = "An unnamed subject"
 _LEFT, _RIGHT, _NO_SIDE = 101, 102, -1
 # FIF has no tag for a caveat, so it stands where other programs note their command line.
 _NOTE = "MEG Workbench: "
@@ -42,13 +43,15 @@ def write_source_space(sources: SourceSpace, path: Path) -> None:
     mne.write_source_spaces(path, sources_to_mne(sources), verbose="error")
 
 
-def sources_from_mne(stored: Any, to_mri: Transform, info: Any, path: Path) -> SourceSpace:
+def sources_from_mne(stored: Any, to_mri: Transform, info: Any, path: Path | str) -> SourceSpace:
     """Return mne's source spaces as ours.
 
-    `to_mri` leads from the frame that they are in, and `info` may hold a caveat.
+    `to_mri` leads from the frame that they are in, and `info` may hold a caveat. `path` is
+    their file, or else what messages call them.
     """
     note = from_fif(info.get("command_line") or "")
-    name = from_fif(stored[0].get("subject_his_id") or "") or path.name
+    title, nameless = (path.name, path.name) if isinstance(path, Path) else (path, UNNAMED)
+    name = from_fif(stored[0].get("subject_his_id") or "") or nameless
     anatomy = Anatomy(name, caveat=note.removeprefix(_NOTE) if note.startswith(_NOTE) else "")
     places = [to_mri.move(part["rr"], to_mri.source) for part in stored]
     vertices = tuple(np.flatnonzero(part["inuse"]) for part in stored)
@@ -59,7 +62,7 @@ def sources_from_mne(stored: Any, to_mri: Transform, info: Any, path: Path) -> S
     kinds = [part["type"] for part in stored]
     if kinds != ["surf", "surf"]:
         if "surf" in kinds:
-            warn(f"{path.name} holds no plain pair of hemispheres: its sources are read as points.")
+            warn(f"{title} holds no plain pair of hemispheres: its sources are read as points.")
         gaps = scipy.spatial.KDTree(positions).query(positions, 2)[0][:, 1]
         spacing = round(float(np.median(gaps)), 7) if len(gaps) > 1 else 0.0
         # mne gives points without an orientation the z axis.
@@ -166,15 +169,46 @@ def _surface(sources: SourceSpace, side: int) -> dict[str, Any]:
         distances = np.linalg.norm(white.xyz - white.xyz[owners], axis=1)
         part |= {"nearest": owners, "nearest_dist": distances, "use_tris": _joining(white, owners)}
         part["nuse_tri"] = len(part["use_tris"])
+        part["nn"] = _vertex_normals(sources, side)
     elif sources.normals is not None:
         part["nn"][used] = sources.by_hemisphere(sources.normals)[side]
     return part
+
+
+def _vertex_normals(sources: SourceSpace, side: int) -> Array:
+    """Those whose sums are the patches' normals. We weigh triangles by area, and mne equally."""
+    white = sources.anatomy.cortex[side].white
+    if sources.normals is None:
+        return white.normals()
+    own, sums = sources.by_hemisphere(sources.normals)[side], np.zeros_like(white.xyz)
+    np.add.at(sums, white.triangles, unit(white.area_vectors())[:, None])
+
+    def misfit(normals: Array) -> float:
+        found = unit(patch_sums(sources.patches[side], sources.vertices[side], normals))
+        return float(np.abs(found - own).sum())
+
+    return min(white.normals(), unit(sums), key=misfit)
 
 
 def _joining(white: Surface, owners: Array) -> Array:
     """Triangles of the sources whose patches meet, from which mne takes their adjacency."""
     corners = owners[white.triangles]
     return corners[(corners != np.roll(corners, 1, axis=1)).all(axis=1)]
+
+
+def _numbered_grid(steps: Array, nodes: Array) -> tuple[Array, Array] | None:
+    """The grid in which the points `steps` (n, 3) have the numbers `nodes`, as an estimate's do.
+
+    Returns what to add to the steps, and the grid's shape; None if there is no such grid.
+    """
+    terms = np.column_stack([steps[:, 1:], np.ones(len(steps))])
+    row, plane, _ = np.rint(np.linalg.lstsq(terms, nodes - steps[:, 0])[0]).astype(np.int64)
+    if row < 1 or plane < row or plane % row:
+        return None
+    places = np.column_stack([nodes % row, nodes % plane // row, nodes // plane])
+    if np.ptp(places - steps, axis=0).any():
+        return None
+    return places[0] - steps[0], np.array([row, plane // row, places[:, 2].max() + 2])
 
 
 def _points(sources: SourceSpace) -> dict[str, Any]:
@@ -187,10 +221,16 @@ def _points(sources: SourceSpace) -> dict[str, Any]:
     shape = steps.max(axis=0) + 2
     used = steps @ [1, shape[0], shape[0] * shape[1]]
     regular = np.abs(corner + steps * spacing - positions).max() < 1e-6
+    if regular and sources.nodes is not None and not np.array_equal(used, sources.nodes):
+        if grid := _numbered_grid(steps, sources.nodes):
+            corner, shape, used = corner - grid[0] * spacing, grid[1], sources.nodes
+        regular = grid is not None
     if sources.normals is not None or not regular or (np.diff(used) <= 0).any():
-        upwards = np.tile([0, 0, 1], (len(sources), 1))
-        normals = upwards if sources.normals is None else sources.normals
-        return _part("discrete", positions, normals, np.arange(len(sources)))
+        used = np.arange(len(sources)) if sources.nodes is None else sources.nodes
+        xyz, normals = np.zeros((2, used.max() + 1, 3))
+        xyz[used], normals[:, 2] = positions, 1
+        normals[used] = normals[used] if sources.normals is None else sources.normals
+        return _part("discrete", xyz, normals, used)
     nodes = corner + spacing * np.indices(shape[::-1]).reshape(3, -1)[::-1].T
     affine = np.diag([spacing, spacing, spacing, 1.0])
     affine[:3, 3] = corner

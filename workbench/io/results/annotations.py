@@ -47,7 +47,7 @@ def read_annotations(path: Path, recording: Recording, origin: Origin = "auto") 
     # mne dates the annotations of a dated recording, so undated ones were made apart from it.
     if kind == "table" or stored_info(recording.sensors)["meas_date"]:
         return marks
-    fitting = [each for each in (marks, earlier) if _fit(each, recording)]
+    fitting = [each for each in (marks, earlier) if all_within(each, recording)]
     if len(fitting) != 1:
         raise FileError(
             f"{path} is ambiguous: it has no date, and the recording starts {offset:g} s into its "
@@ -58,7 +58,7 @@ def read_annotations(path: Path, recording: Recording, origin: Origin = "auto") 
     return fitting[0]
 
 
-def _fit(marks: _Marks, recording: Recording) -> bool:
+def all_within(marks: _Marks, recording: Recording) -> bool:
     # FIF stores onsets in single precision.
     slack = 1 / recording.sfreq + 1e-6 * (recording.file_offset / recording.sfreq)
     return all(-slack <= mark.onset <= recording.duration + slack for mark in marks)

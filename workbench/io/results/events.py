@@ -198,7 +198,7 @@ def _labels_and_values(table: TextTable) -> tuple[Array, Array]:
     return np.array(labels, object), values
 
 
-def _rows_as_in_file(events: Events) -> Array:
+def rows_as_in_file(events: Events) -> Array:
     return np.column_stack([events.samples + events.file_offset, 0 * events.codes, events.codes])
 
 
@@ -207,11 +207,11 @@ def write_fif(events: Events, path: Path) -> None:
 
     if len(events) and events.codes.max() >= 2**31:
         raise FileError("FIF cannot hold event codes above 2147483647. Write a .tsv table.")
-    mne.write_events(path, _rows_as_in_file(events), verbose="error")
+    mne.write_events(path, rows_as_in_file(events), verbose="error")
 
 
 def write_eve(events: Events, path: Path) -> None:
-    np.savetxt(path, _rows_as_in_file(events), fmt="%d")
+    np.savetxt(path, rows_as_in_file(events), fmt="%d")
 
 
 def write_events_table(events: Events, path: Path) -> None:

@@ -28,7 +28,7 @@ _UNNAMED = ("unknown", "???")
 _GOLDEN = 0.618033988749895
 
 
-def _assembled(
+def assembled(
     anatomy: Anatomy, names: Array, sides: Array | None, keys: Array, xyz: Array, weights: Array
 ) -> Regions:
     """From one entry for each source of each region. `keys` are vertices if there are `sides`."""
@@ -89,7 +89,7 @@ def read_csv(path: Path) -> Regions:
     sides, keys = source_maps.read_vertices(table) if on_cortex else (None, xyz)
     subject = max(table.texts("subject")).strip() if table.find("subject") else ""
     spacings = table.numbers("spacingmm", required=False) if table.find("spacingmm") else [0.0]
-    found = _assembled(Anatomy(subject or path.stem), names, sides, keys, xyz, weights)
+    found = assembled(Anatomy(subject or path.stem), names, sides, keys, xyz, weights)
     spacing = float(np.nan_to_num(spacings).max(initial=0)) / 1e3
     return replace(found, sources=replace(found.sources, spacing=spacing))
 
@@ -164,7 +164,7 @@ def read_label(path: Path) -> Regions:
     stem = _SIDE_IN_NAME.sub("", path.name).removesuffix(path.suffix).strip(".-_")
     names = np.full(count, ours.removeprefix(_WEIGHTED) or f"{stem}-{HEMISPHERES[side]}")
     sides, xyz = np.full(count, side), np.full((count, 3), np.nan)
-    return _assembled(Anatomy(path.name), names, sides, vertices.astype(np.int64), xyz, weights)
+    return assembled(Anatomy(path.name), names, sides, vertices.astype(np.int64), xyz, weights)
 
 
 def annot_names(path: Path) -> list[Path]:
@@ -235,6 +235,6 @@ def read_annot(path: Path) -> Regions:
     if not len(names):
         raise FileError(f"{path} gives no vertex a label.")
     xyz = np.full((len(names), 3), np.nan)
-    found = _assembled(Anatomy(path.name), names, sides, vertices, xyz, np.ones(len(names)))
+    found = assembled(Anatomy(path.name), names, sides, vertices, xyz, np.ones(len(names)))
     # Each vertex is its own patch. Their number tells another subject's file from this one's.
     return replace(found, sources=replace(found.sources, patches=tuple(map(np.arange, counts))))

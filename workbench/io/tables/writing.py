@@ -3,7 +3,9 @@
 import csv
 import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,19 @@ from workbench.core.data import Array
 
 MOST_COLUMNS, MOST_CELLS = 2_000, 20_000_000
 _FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")
+_Rows = tuple[Sequence[str], list[Sequence[object]]]
+_diverted: ContextVar[list[_Rows] | None] = ContextVar("tables", default=None)
+
+
+@contextmanager
+def diverting_tables() -> Iterator[list[_Rows]]:
+    """Yield a list that gets the titles and the rows of each table, in place of its file."""
+    tables: list[_Rows] = []
+    token = _diverted.set(tables)
+    try:
+        yield tables
+    finally:
+        _diverted.reset(token)
 
 
 def _guarded(cell: object) -> object:
@@ -50,6 +65,8 @@ def _write_lines(path: Path, titles: str, lines: Iterable[str]) -> None:
 
 def write_table(path: Path, titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write rows under titles in UTF-8, with tabs if the name ends in .tsv, else with commas."""
+    if (tables := _diverted.get()) is not None:
+        return tables.append((titles, list(map(tuple, rows))))
     _, spelt = _line_maker(path)
     _write_lines(path, spelt(titles), map(spelt, rows))
 
@@ -58,6 +75,8 @@ def write_numbers(
     path: Path, titles: Sequence[str], rows: Iterable[tuple[Sequence[object], Array]]
 ) -> None:
     """Write a table of long rows: a few cells, then numbers, which get six digits."""
+    if _diverted.get() is not None:
+        return write_table(path, titles, ((*cells, *row.tolist()) for cells, row in rows))
     separator, spelt = _line_maker(path)
     lines = (
         spelt(cells) + (f"{separator}%.6g" * len(row) % tuple(row.tolist())).replace("nan", "")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from workbench.io import formats
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
+from workbench.study.storage import objects
 
 
 @step("Open", menu="")
@@ -61,6 +62,8 @@ def read(
     the data under their usual names. Returns what the file holds, such as a recording, averages,
     dipoles or an anatomy.
     """
+    if path.suffix == objects.ENDING:
+        return objects.read_object(path)
     given = {
         "markers": markers,
         "head_points": head_points,

@@ -10,7 +10,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from workbench.core.errors import InputError
-from workbench.core.record import RECORD_TAGS
+from workbench.core.record import RECORD_TAGS, type_name
 
 REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
@@ -182,12 +182,24 @@ class Parameter:
         checked = tuple(map(self._checked_member, members))
         return checked[0] if self.count == 1 else checked
 
+    def refusal(self, value: Any) -> InputError:
+        """Return the error for a `value` of the wrong type, which names both types."""
+        kinds = [*map(repr, self.choices), *map(type_name, self.inputs)]
+        wanted = " or ".join(kinds) or (self.plain.__name__ if self.plain else "nothing")
+        given, hint = type_name(type(value)), ""
+        if isinstance(value, list | tuple) and len(value):
+            given = f"a {given} of {type_name(type(value[0]))}"
+        if type(value).__name__ == "Item":
+            hint = " That is a study's item: use study.run, or give study.result(item)."
+        elif type(value).__name__ in kinds:
+            hint = " If its plugin has been reloaded since, compute it again."
+        return InputError(f"{self.name} takes {wanted}, not {given}.{hint}")
+
     def _checked_member(self, value: Any) -> Any:
         if isinstance(value, self.inputs):
             return value
-        if self.plain is None or type(value) in RECORD_TAGS:
-            wanted = " or ".join(kind.__name__.lower() for kind in self.inputs) or "a plain value"
-            raise InputError(f"{self.name} takes {wanted}, not {type(value).__name__.lower()}.")
+        if self.plain is None or type(value) in RECORD_TAGS or _is_of_mne(value):
+            raise self.refusal(value)
         from pydantic import ValidationError
 
         try:
@@ -199,6 +211,10 @@ class Parameter:
             limit = f"{self.largest:,.0f} {self.spec.unit}".strip()
             raise InputError(f"{self.name} is past the limit of ±{limit}. Check its unit.")
         return checked
+
+
+def _is_of_mne(value: object) -> bool:
+    return type_name(type(value)).startswith("mne.") and not isinstance(value, int | float)
 
 
 def _alternatives(annotation: Any) -> list[Any]:

@@ -13,10 +13,13 @@ from workbench.core.data import Averages, Events, Evoked, Recording, Spikes
 from workbench.core.data.magnitudes import unit_fault
 from workbench.core.errors import InputError, PluginError, unknown
 from workbench.core.on_demand import request
+from workbench.core.record import in_words
 from workbench.io import formats
+from workbench.io.exchange.taking import as_ours
 from workbench.io.files.guarding import note_files, noted_files
 from workbench.io.results.spikes import read_spikes
 from workbench.study.steps.describing import docstring
+from workbench.study.steps.foreign import taken
 from workbench.study.steps.groups import flattened
 from workbench.study.steps.parameter import Parameter
 from workbench.study.steps.runs import check_runs
@@ -61,7 +64,7 @@ class _Help:
 class Step(Generic[R]):
     """An analysis, as `step` declares it. Calling it checks the arguments and runs it.
 
-    An input may be given as a file name. `help(step)` explains each parameter.
+    An input may be given as a file name or mne's object. `help(step)` explains each parameter.
     """
 
     __doc__ = _Help(__doc__)
@@ -139,6 +142,7 @@ class Step(Generic[R]):
         for name, value in arguments.items():
             parameter = self.parameters[name]
             if parameter.inputs and value is not None:
+                value = taken(parameter, value, lambda: [*checked.values(), *arguments.values()])
                 members = [_as_input(parameter, each, checked) for each in parameter.members(value)]
                 value = members[0] if parameter.count == 1 else members
             checked[name] = parameter.checked(value)
@@ -151,7 +155,7 @@ class Step(Generic[R]):
         """
         arguments = suited_arguments(self, arguments)
         subject = self.subject and arguments[self.subject.name]
-        result: R = with_origin(self.function(**arguments), subject)
+        result: R = with_origin(as_ours(self.function(**arguments)), subject)
         if not self.function.__module__.startswith("workbench."):
             _check_units(self, result, arguments)
         note_files(result, noted_files(arguments.values()))
@@ -195,8 +199,8 @@ def _as_input(parameter: Parameter, value: Any, earlier: Mapping[str, Any]) -> A
         return spikes
     note_files(content := formats.read(path), [path])
     if not isinstance(content, parameter.inputs):
-        wanted = " or ".join(kind.__name__.lower() for kind in parameter.inputs)
-        raise InputError(f"{path} holds {type(content).__name__.lower()} data, not {wanted} data.")
+        held, wanted = in_words(type(content)), in_words(*parameter.inputs)
+        raise InputError(f"{path} holds {held} data, not {wanted} data.")
     return content
 
 

@@ -74,7 +74,7 @@ def with_sources(text: str, identities: Mapping[str, str]) -> str:
     return _SOURCE.sub(lambda old: json.dumps({"source": identities.get(old[1], old[1])}), text)
 
 
-def _npy(array: Array) -> tuple[bytes, Array]:
+def npy_of(array: Array) -> tuple[bytes, Array]:
     """The header and the bytes of a .npy file, without the copies that `np.save` would make."""
     if array.dtype.hasobject:
         raise TypeError("A study cannot store an array of Python objects.")
@@ -84,7 +84,7 @@ def _npy(array: Array) -> tuple[bytes, Array]:
     return header.getvalue(), flat.view(np.uint8)
 
 
-def _from_npy(content: bytes) -> Array:
+def array_of_npy(content: bytes) -> Array:
     """The header is checked first: NumPy would allocate whatever it claims."""
     file = io.BytesIO(content)
     try:
@@ -220,7 +220,7 @@ class Codec:
         return {"path": relative.as_posix(), "was": str(path)}
 
     def _encoded_array(self, array: Array) -> dict[str, str]:
-        header, content = _npy(array)
+        header, content = npy_of(array)
         if len(header) + len(content) <= _LARGEST_INLINE:
             return {"npy": base64.b64encode(header + content.tobytes()).decode()}
         hashed = hashlib.sha256(header)
@@ -248,7 +248,7 @@ class Codec:
             case {"source": str(identity)} if self._sources:
                 return self._sources.find(identity)
             case {"npy": str(text)}:
-                return _from_npy(base64.b64decode(text))
+                return array_of_npy(base64.b64decode(text))
             case {"array": str(digest)} if re.fullmatch("[0-9a-f]{64}", digest):
                 return self._array(digest)
             case dict():
@@ -264,5 +264,5 @@ class Codec:
             raise ValueError("an array is missing") from error
         if hashlib.sha256(content).hexdigest() != digest:
             raise ValueError("an array has changed")
-        self._loaded[digest] = array = _from_npy(content)
+        self._loaded[digest] = array = array_of_npy(content)
         return array

@@ -25,6 +25,7 @@ from workbench.study.plugins.plugin import Plugin
 from workbench.study.steps.step import STEPS, Step
 from workbench.study.storage.codec import ClearedError, DamagedError, anchored, arrays_named
 from workbench.study.storage.mixed_files import is_doubtful, with_doubt_of
+from workbench.study.storage.objects import keep_object
 from workbench.study.storage.store import Store
 from workbench.study.versions import plugin_revision as plugin_revision
 from workbench.study.versions import plugin_versions, running_versions
@@ -50,6 +51,11 @@ class Results:
         self._sizes: dict[str, int] = {}
         self._turns: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._withdrawals = Plugin.withdrawals
+
+    def keep(self, result: Any) -> Path:
+        """Write a result that no step made into the study's folder, and return its file."""
+        self._store.check_writable()
+        return keep_object(result, self._store.folder)
 
     def load(self, key: str) -> Outcome:
         self._follow_changes()

@@ -1,0 +1,77 @@
+"""The objects of mne and pandas among a step's arguments."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from workbench.core.data import (
+    Annotations,
+    Averages,
+    Events,
+    Evoked,
+    Forward,
+    Projections,
+    Recording,
+    Regions,
+    SourceEstimate,
+    SourceSpace,
+)
+from workbench.core.feedback import warn
+from workbench.io.exchange.taking import from_mne
+from workbench.io.exchange.twins import twin_of
+from workbench.io.fif.source_spaces import UNNAMED
+from workbench.study.steps.parameter import Parameter
+
+_WHOLE_LISTS = (Events, Projections, Regions, SourceSpace)
+
+
+def taken(
+    parameter: Parameter,
+    value: Any,
+    others: Callable[[], Iterable[Any]],
+    keep: Callable[[Any], Any] = lambda result: result,
+) -> Any:
+    """Return `value` with each foreign object as what `keep` makes of its record.
+
+    `others` gives the call's other inputs, among which events find their recording.
+    """
+    twin = twin_of(value)
+    if parameter.count != 1 and isinstance(value, list | tuple) and twin not in _WHOLE_LISTS:
+        return [_one(parameter, each, others, keep) for each in value]
+    return _one(parameter, value, others, keep)
+
+
+def _one(
+    parameter: Parameter,
+    value: Any,
+    others: Callable[[], Iterable[Any]],
+    keep: Callable[[Any], Any],
+) -> Any:
+    if (twin := twin_of(value)) is None:
+        return value
+    if (Averages if twin is Evoked else twin) not in parameter.inputs:
+        raise parameter.refusal(value)
+
+    def given(kind: type) -> Any:
+        return next((e for e in others() if isinstance(e, kind) or twin_of(e) is kind), None)
+
+    if twin in (Events, Annotations):
+        return keep(from_mne(value, recording=given(Recording)))
+    if twin is SourceEstimate and value.data.ndim == 3:  # Its axes are the forward model's.
+        return keep(from_mne(value, src=given(Forward)))
+    result = from_mne(value)
+    if twin is Regions:
+        _tell_of_another_subject(result, others())
+    return keep(Averages((result,)) if twin is Evoked else result)
+
+
+def _tell_of_another_subject(labels: Regions, others: Iterable[Any]) -> None:
+    """A label's vertices would fit any larger cortex."""
+    name = labels.sources.anatomy.name
+    for each in others:
+        if isinstance(each, Forward | SourceEstimate):
+            subject = each.sources.anatomy.name
+            if subject != name and UNNAMED not in (name, subject):
+                warn(
+                    f"The labels are of {name}, but the sources are in {subject}. Check that "
+                    "these are the same cortex."
+                )
