@@ -20,7 +20,7 @@ def dipoles_from(stored: Any) -> Dipoles:
     return Dipoles.of(
         column(stored.times),
         column(stored.pos),
-        column(stored.ori * stored.amplitude[:, None]),
+        column(unit(stored.ori) * stored.amplitude[:, None]),
         goodness=column(stored.gof) / 100,
         chi2=column(stored.khi2),
         free=column(stored.nfree),
