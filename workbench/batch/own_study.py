@@ -21,6 +21,7 @@ from workbench.study.steps.step import known_step
 from workbench.study.storage.connection import is_study
 from workbench.study.storage.mixed_files import shared_key
 from workbench.study.study import Study
+from workbench.study.versions import method_revisions
 
 _SETTING = "batch"
 _WAY_OUT = "It was left as it is: move it away, or choose another folder."
@@ -91,8 +92,9 @@ class OwnStudy(Study):
             [step.name, step.version, revision("step", step.name), *map(own_presets, step.presets)]
             for step in steps
         ]
+        methods = {each for item in items for each in method_revisions(item.step, item.parameters)}
         files = {self._fingerprint(path) for item in items for path in item.files}
-        return digest([code, sorted(files)])
+        return digest([code, sorted(files), *sorted(methods)])
 
     @property
     def _as_left(self) -> list[Item]:

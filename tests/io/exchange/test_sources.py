@@ -16,7 +16,7 @@ slow = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def spaces(tmp_path_factory, quiet_mne):
+def spaces(data, tmp_path_factory, quiet_mne):
     folder = tmp_path_factory.mktemp("subjects")
     (surfaces := folder / "s01/surf").mkdir(parents=True)
     for side, each in zip(("lh", "rh"), template().cortex, strict=True):
@@ -27,7 +27,12 @@ def spaces(tmp_path_factory, quiet_mne):
     made = {
         "cortex": mne.setup_source_space("s01", "oct2", subjects_dir=folder, add_dist=False),
         "patches": mne.setup_source_space("s01", "oct2", subjects_dir=folder, add_dist="patch"),
-        "volume": mne.setup_volume_source_space(pos=25, sphere=(0.01, -0.01, 0, 0.07)),
+        "volume": mne.setup_volume_source_space(
+            pos=25,
+            mri=data / "subjects/sample/mri/T1.mgz",
+            sphere=(0.01, -0.01, 0, 0.07),
+            add_interpolator=False,
+        ),
     }
     points = np.random.default_rng(0).uniform(-0.04, 0.04, (2, 9, 3))
     made["points"] = mne.setup_volume_source_space(pos={"rr": points[0], "nn": points[1]})

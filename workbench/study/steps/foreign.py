@@ -40,6 +40,14 @@ def taken(
     return _one(parameter, value, others, keep)
 
 
+def as_declared(result: Any, declared: Any) -> Any:
+    """Return a step's result as its `declared` type, if it is a foreign object of that kind."""
+    twin = twin_of(result)
+    if twin is Evoked and declared is Averages:
+        return from_mne([result])
+    return from_mne(result) if twin and twin is declared and twin is not Events else result
+
+
 def _one(
     parameter: Parameter,
     value: Any,
