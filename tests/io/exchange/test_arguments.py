@@ -90,7 +90,7 @@ def test_a_study_keeps_the_objects_that_it_is_given(small_raw, tmp_path):
         assert len(study.patient.visits) == 1
         with pytest.raises(api.InputError, match=r"study\.add makes an item"):
             study.run(api.average, api.from_mne(raw))
-        with pytest.raises(api.InputError, match="not Item. That is a study's item"):
+        with pytest.raises(api.InputError, match=r"not Item\. That is a study's item"):
             api.average(recording)
     shutil.move(tmp_path / "a.study", tmp_path / "b.study")
     with api.Study.open(tmp_path / "b.study") as study:

@@ -247,7 +247,7 @@ def test_averages_keep_their_times_and_their_effective_trials(evokeds):
         assert not np.shares_memory(given.data, averages[given.comment].data)
     assert api.from_mne({"a": few[0], "b": few[1]}).names == ("a", "b")
     few[1].info["bads"] = few[1].ch_names[:1]
-    with pytest.raises(api.InputError, match="The bad channels of .* differ"):
+    with pytest.raises(api.InputError, match=r"The bad channels of .* differ"):
         api.from_mne(few)
 
 

@@ -169,7 +169,8 @@ def estimate_from(stored: Any, src: Any, unit: str) -> SourceEstimate:
         1 / float(stored.tstep),
         float(stored.tmin),
         values.shape[-1],
-        method="From mne",
+        method="",  # As for a file, nothing says what the signs mean.
+        condition="Estimate from mne",
         unit=unit,
         signed=bool(values.ndim == 2 and values.min() < 0),
         head_to_mri=head_to_mri,

@@ -19,7 +19,7 @@ from workbench.io.recordings import FileSource
 from workbench.io.tables import times
 from workbench.io.tables.reading import TextTable, column_key, has_header, read_table
 from workbench.io.tables.times import ONSETS
-from workbench.io.tables.writing import write_table
+from workbench.io.tables.writing import Unrounded, write_table
 
 _VERDICTS = {word: verdict for verdict, word in VERDICTS.items()}
 _NOTES = ("type", "seen_in", "pinned", "fit_channels")
@@ -40,7 +40,7 @@ def write_spikes(spikes: Spikes, path: Path) -> None:
             *(onsets[row], scores[row], VERDICTS[spikes.verdicts[row]], run + 1),
             *(note.type, note.seen, "yes" if note.is_pinned else "", ", ".join(note.channels)),
             *(values[row].item() for values in spikes.features.values()),
-            *(repr(float(runs[run].sfreq)), int(runs[run].n_samples), runs[run].origin, len(runs)),
+            *(Unrounded(runs[run].sfreq), int(runs[run].n_samples), runs[run].origin, len(runs)),
         )
         for row, (run, note) in enumerate(zip(spikes.run.tolist(), spikes.notes, strict=True))
     )

@@ -29,8 +29,14 @@ def diverting_tables() -> Iterator[list[_Rows]]:
         _diverted.reset(token)
 
 
+class Unrounded(float):
+    """A number that is written with all its digits."""
+
+
 def _guarded(cell: object) -> object:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(cell, Unrounded):
+        return repr(cell)
     if isinstance(cell, float | np.floating):
         return f"{cell:.10g}" if math.isfinite(cell) else ""
     is_risky = isinstance(cell, str) and cell.lstrip("'").startswith(_FORMULA_STARTS)
