@@ -22,7 +22,7 @@ SLOW = {
     "artefacts", "batch", "bids", "coregistration", "cortex", "groups", "head-models", "ica",
     "mapping", "patient", "phase-locking", "replay", "report", "source-spaces", "spectra",
     "spike-detection", "spikes", "sss", "time-frequency", "tomography", "tracking",
-    "kurtosis", "seizures", "source-montage",
+    "kurtosis", "mne", "seizures", "source-montage",
 }  # fmt: skip
 SEGMENTING = {"lesions-and-vessels", "navigator", "segmentation"}
 

@@ -50,6 +50,14 @@ def test_a_list_is_one_measurement_or_several_as_the_step_needs(evokeds):
     assert_allclose(found.data, (few[0].data + few[1].data) / 2, 1e-6, 1e-20)
 
 
+def test_a_step_may_return_a_data_frame_for_its_table():
+    def doubled(table: api.Table) -> api.Table:
+        return 2 * api.to_pandas(table)
+
+    step = api.Step(doubled, "doubled", "Doubled", "", 1, False, False, None, api.Place.LAST)
+    assert step(pd.DataFrame({"x": [1, 2]}))["x"] == [2, 4]
+
+
 def test_a_wrong_type_is_named_with_its_package(small_raw, evokeds):
     estimate = mne.SourceEstimate(np.ones((2, 2)), [np.arange(1)] * 2, 0, 0.01)
     spectrum = mne.time_frequency.SpectrumArray(np.ones((24, 2)), small_raw.info, np.arange(2))
@@ -71,10 +79,14 @@ def test_a_wrong_type_is_named_with_its_package(small_raw, evokeds):
         assert message in str(error.value)
 
 
-def test_objects_are_written_and_described(small_raw, tmp_path):
+@pytest.mark.slow
+def test_objects_are_written_drawn_and_described(small_raw, tmp_path):
     api.write(small_raw, tmp_path / "a_raw.fif", deidentify=True)
     expected = api.from_mne(small_raw).read()
     assert_allclose(api.read(tmp_path / "a_raw.fif").read(), expected, 1e-4, 1e-17)
+    for name, each in {"mne.png": small_raw, "ours.png": api.from_mne(small_raw)}.items():
+        api.plot(each).savefig(tmp_path / name, dpi=60)
+    assert (tmp_path / "mne.png").read_bytes() == (tmp_path / "ours.png").read_bytes()
     assert api.info(small_raw) == api.info(api.from_mne(small_raw))
     api.write(pd.DataFrame({"name": ["=a"], "x": [1.5]}), tmp_path / "a.csv")
     assert (tmp_path / "a.csv").read_text() == "name,x\n'=a,1.5\n"

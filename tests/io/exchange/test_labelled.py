@@ -44,6 +44,7 @@ def test_averages_and_trials_are_found_by_their_labels(data, evokeds):
     assert_allclose(trials[trials.condition == "tone/left"], epochs["left"].get_data(), 1e-6, 1e-18)
 
 
+@pytest.mark.slow
 def test_a_tfrs_power_is_a_density_as_a_spectrums_is():
     recording = api.testing.recording((), (1,) * 30, sfreq=200)
     channels = recording.sensors.names[:1]

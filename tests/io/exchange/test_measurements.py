@@ -67,10 +67,8 @@ def assert_close(found, expected, share=1e-12):
     ).all()
 
 
-@pytest.mark.parametrize(
-    "system",
-    ["CTF", *(pytest.param(e, marks=slow) for e in [*systems.FILES, *OTHERS] if e != "CTF")],
-)
+@slow
+@pytest.mark.parametrize("system", [*systems.FILES, *OTHERS])
 def test_each_system_comes_back_with_the_same_numbers_channels_and_times(data, system):
     raw = measured(data, system)
     assert_same_raw(back := there_and_back(raw), raw)

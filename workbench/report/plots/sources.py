@@ -44,8 +44,8 @@ def _in_subject(sources: SourceSpace, options: PlotOptions) -> SourceSpace:
         sources = within_subject(sources, anatomy)
     if sources.vertices and not sources.anatomy.cortex:
         raise InputError(
-            "These sources come from a file that holds no cortex. Give the subject that they were "
-            "made with."
+            "These sources come from a file or from mne, without their cortex. Give the subject "
+            "that they were made with."
         )
     check_positions(sources)
     if options.surface and not sources.vertices:

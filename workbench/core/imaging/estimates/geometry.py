@@ -31,7 +31,7 @@ def check_positions(sources: SourceSpace) -> None:
     if not has_positions(sources):
         remedy = "subject or forward" if sources.vertices else "forward"
         raise InputError(
-            f"{sources.anatomy.name} comes from a file that holds no positions. "
+            f"{sources.anatomy.name} comes from a file or from mne, and holds no positions. "
             f"Give the {remedy} that it was made with."
         )
 
