@@ -118,6 +118,9 @@ def test_such_a_study_is_cleared_packed_and_replayed(small_raw, tmp_path, monkey
         (tmp_path / "script.py").write_text(api.script_text(study))
         api.pack_study(study, tmp_path / "a.zip")
         study.copy_to(tmp_path / "copy.study")
+        api.clear_results(study, list(study.graph))
+        study.recompute()
+        assert_is_the_average(study.result(item)["1"], small_raw)
     monkeypatch.setattr(sys, "argv", ["script.py", str(tmp_path / "replayed.study")])
     runpy.run_path(str(tmp_path / "script.py"), run_name="__main__")
     with api.Study.open(tmp_path / "replayed.study") as study:

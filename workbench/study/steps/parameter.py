@@ -9,6 +9,8 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+import numpy as np
+
 from workbench.core.errors import InputError
 from workbench.core.imaging.declared import plugged_titles
 from workbench.core.on_demand import request
@@ -186,8 +188,9 @@ class Parameter:
 
     def members(self, value: Any) -> list[Any]:
         """Return `value` as a list; a lone value counts as a list of one."""
-        is_input = self.inputs and not self.plain  # An array there is refused by its own name.
-        value = value.tolist() if hasattr(value, "tolist") and not is_input else value
+        # Where no numbers belong, their array is refused under its own name.
+        is_wrong = self.plain is None and isinstance(value, np.ndarray) and value.dtype.kind in "if"
+        value = value.tolist() if hasattr(value, "tolist") and not is_wrong else value
         several = self.count != 1 and isinstance(value, list | tuple | range)
         return list(value) if several else [value]
 
