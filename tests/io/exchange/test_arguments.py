@@ -118,7 +118,7 @@ def test_such_a_study_is_cleared_packed_and_replayed(small_raw, tmp_path, monkey
         (tmp_path / "script.py").write_text(api.script_text(study))
         api.pack_study(study, tmp_path / "a.zip")
         study.copy_to(tmp_path / "copy.study")
-        api.clear_results(study, list(study.graph))
+        api.clear_results(study, study.graph.holding(api.Events, api.Averages))
         study.recompute()
         assert_is_the_average(study.result(item)["1"], small_raw)
     monkeypatch.setattr(sys, "argv", ["script.py", str(tmp_path / "replayed.study")])

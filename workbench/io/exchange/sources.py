@@ -185,11 +185,12 @@ def values_of(estimate: SourceEstimate, vector: bool = False) -> Array:
             f"{estimate.n_samples} samples at {shape[0]} sources would take {8 * count / 1e9:.0f} "
             "GB. Image a shorter span, or read the estimate in parts with its `blocks`."
         )
-    values = np.empty(shape)
+    values, activity = np.empty(shape), estimate.activity
     for first, block in estimate.blocks():
         last = first + block.shape[1]
-        is_directed = vector and isinstance(activity := estimate.activity, DirectedActivity)
-        values[..., first:last] = activity.vectors(first, last) if is_directed else block
+        if vector and isinstance(activity, DirectedActivity):
+            block = activity.vectors(first, last)
+        values[..., first:last] = block
     return values
 
 
