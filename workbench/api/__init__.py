@@ -60,6 +60,7 @@ from workbench.core.data import (
     Waveforms,
     record,
 )
+from workbench.core.data.epochs import stored_epochs
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import Modality, with_kinds
@@ -140,6 +141,7 @@ from workbench.steps.cleaning.head_movement import (
 )
 from workbench.steps.cleaning.homogeneous_field import hfc
 from workbench.steps.cleaning.ica import ica, remove_components
+from workbench.steps.cleaning.references import regress_references
 from workbench.steps.cleaning.sss import find_sss_bads, sss
 from workbench.steps.clinical.mapping import laterality_over_time, map_function
 from workbench.steps.clinical.report import pin_view, report_notes
@@ -199,6 +201,7 @@ from workbench.steps.imaging.estimates import (
     average_sources,
     contrast,
     morph,
+    place_estimate,
     project_to_surface,
     source_map,
     source_peaks,
@@ -247,6 +250,7 @@ from workbench.steps.parameters.rhythms import (
 )
 from workbench.steps.parameters.signals import signals_of
 from workbench.steps.parameters.trials import (
+    AverageWindow,
     Event,
     GivenEvents,
     Reject,
@@ -268,13 +272,14 @@ from workbench.steps.signal.arithmetic import (
     find_peaks,
     list_rejections,
     merge_runs,
-    resample,
 )
 from workbench.steps.signal.averaging import average
 from workbench.steps.signal.electrodes import channel_types, place_electrodes, rereference
 from workbench.steps.signal.events import annotation_events, edit_events, find_events, import_events
 from workbench.steps.signal.files import read
 from workbench.steps.signal.quality import noise_covariance, suggest_bads
+from workbench.steps.signal.retiming import crop, join, resample
+from workbench.steps.signal.trials import choose_trials, cut_trials, trial_table
 from workbench.steps.spectral.cluster_tests import cluster_test, tfr_cluster_test
 from workbench.steps.spectral.coherence import coherence, coherence_map, coherent_sources
 from workbench.steps.spectral.cortex import SeedPoint, spectral_image, spectral_map
@@ -403,6 +408,7 @@ __all__ = [
     "Annotation",
     "Annotations",
     "Array",
+    "AverageWindow",
     "Averages",
     "BadChannels",
     "Bandwidth",
@@ -548,6 +554,7 @@ __all__ = [
     "calibrate_skull",
     "channel_types",
     "check_shapes",
+    "choose_trials",
     "clean",
     "clear_results",
     "cluster_averages",
@@ -565,6 +572,8 @@ __all__ = [
     "coregister",
     "corrected_threshold",
     "cortex",
+    "crop",
+    "cut_trials",
     "describe_projections",
     "dipole_input",
     "dipole_model",
@@ -617,6 +626,7 @@ __all__ = [
     "info",
     "inspect_spike",
     "inverse_method",
+    "join",
     "join_spikes",
     "keep_text",
     "kept_text",
@@ -655,6 +665,7 @@ __all__ = [
     "pin_view",
     "place_at",
     "place_electrodes",
+    "place_estimate",
     "plot",
     "plotter",
     "plugin_of",
@@ -679,6 +690,7 @@ __all__ = [
     "region_spectra",
     "region_waveforms",
     "regions_on",
+    "regress_references",
     "relink",
     "remove_coil_signals",
     "remove_components",
@@ -720,6 +732,7 @@ __all__ = [
     "sss",
     "stage",
     "step",
+    "stored_epochs",
     "study_files",
     "suggest_bads",
     "suited_loose",
@@ -730,6 +743,7 @@ __all__ = [
     "to_mne",
     "to_pandas",
     "to_xarray",
+    "trial_table",
     "trials_of",
     "tse",
     "unpack_study",

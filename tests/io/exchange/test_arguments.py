@@ -41,6 +41,17 @@ def test_a_step_takes_a_raw_with_its_events(small_raw):
     assert_allclose(found, mnes_average(small_raw), 1e-6, 1e-20)
 
 
+def test_each_runs_events_count_from_its_own_first_sample(small_raw, tmp_path):
+    runs = [small_raw.copy().crop(1, 1.5), small_raw.copy().crop(0.2, 0.6)]
+    events = [np.array([[each.first_samp + 30, 0, 7]]) for each in runs]
+    raw, expected = mne.concatenate_raws([each.copy() for each in runs], events_list=events)
+    joined = api.join(runs, events=events)
+    assert joined.events.samples.tolist() == (expected[:, 0] - raw.first_samp).tolist()
+    with api.Study.create(tmp_path / "a.study") as study:
+        kept = study.result(study.run(api.join, runs, events=events))
+    assert_array_equal(kept.events.samples, joined.events.samples)
+
+
 def test_a_list_is_one_measurement_or_several_as_the_step_needs(evokeds):
     few = [each.copy().pick(each.ch_names[:6]) for each in evokeds[:2]]
     assert api.set_baseline(few).names == tuple(each.comment for each in few)

@@ -168,6 +168,18 @@ def test_the_info_tells_what_was_done_here(small_raw):
     assert raw.info["custom_ref_applied"]
 
 
+def test_a_recording_that_was_cut_here_counts_its_samples_as_mne_would(small_raw):
+    ours = api.to_mne(api.crop(small_raw, (500, 1500)))
+    start = ours.first_samp - small_raw.first_samp
+    assert start == round(0.5 * small_raw.info["sfreq"])
+    expected = small_raw.copy().apply_proj().get_data(start=start, stop=start + ours.n_times)
+    assert_close(ours.apply_proj().get_data(), expected, 1e-6)
+    half = small_raw.info["sfreq"] / 2
+    found, theirs = api.to_mne(api.resample(small_raw, half)), small_raw.copy().resample(half)
+    assert (found.info["sfreq"], found.first_samp) == (half, theirs.first_samp)
+    assert found.info["lowpass"] <= half / 2
+
+
 def test_a_file_that_is_being_read_is_not_replaced_and_a_change_is_noticed(raw_file, tmp_path):
     path = shutil.copyfile(raw_file, tmp_path / "a_raw.fif")
     raw = mne.io.read_raw_fif(path)

@@ -36,7 +36,7 @@ def taken(
     """
     twin = twin_of(value)
     if parameter.count != 1 and isinstance(value, list | tuple) and twin not in _WHOLE_LISTS:
-        return [_one(parameter, each, others, keep) for each in value]
+        return [_one(parameter, each, others, keep, at) for at, each in enumerate(value)]
     return _one(parameter, value, others, keep)
 
 
@@ -53,19 +53,24 @@ def _one(
     value: Any,
     others: Callable[[], Iterable[Any]],
     keep: Callable[[Any], Any],
+    place: int = 0,
 ) -> Any:
     if (twin := twin_of(value)) is None:
         return value
     if (Averages if twin is Evoked else twin) not in parameter.inputs:
         raise parameter.refusal(value)
 
-    def given(kind: type) -> Any:
-        return next((e for e in others() if isinstance(e, kind) or twin_of(e) is kind), None)
+    def given(kind: type) -> list[Any]:
+        """The members of the first input that is of this kind."""
+        inputs = (list(e) if type(e) in (list, tuple) else [e] for e in others())
+        return next((e for e in inputs if e and kind in (type(e[0]), twin_of(e[0]))), [None])
 
-    if twin in (Events, Annotations):
-        return keep(from_mne(value, recording=given(Recording)))
+    if twin in (Events, Annotations):  # Of several, each is of the run at its place.
+        runs = given(Recording)
+        is_clear = place < len(runs) and (parameter.count is None or len(runs) == 1)
+        return keep(from_mne(value, recording=runs[place] if is_clear else None))
     if twin is SourceEstimate and value.data.ndim == 3:  # Its axes are the forward model's.
-        return keep(from_mne(value, src=given(Forward)))
+        return keep(from_mne(value, src=given(Forward)[0]))
     result = from_mne(value)
     if twin is Regions:
         _tell_of_another_subject(result, others())

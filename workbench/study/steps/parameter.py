@@ -19,6 +19,7 @@ from workbench.core.record import RECORD_TAGS, type_name
 REQUIRED = inspect.Parameter.empty
 Suggestion = Literal[
     "condition",
+    "column",
     "channel",
     "selection",
     "modelled",
