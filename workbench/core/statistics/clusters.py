@@ -1,6 +1,7 @@
 """The cluster permutation test of two sets of trials (Maris and Oostenveld 2007)."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import scipy
 from workbench.core.data import Array, Sensors
 from workbench.core.feedback import progress
 from workbench.core.running.parallel import in_order
+from workbench.core.statistics.corrections import by_maximum
 
 # On a square grid, this reaches the diagonal neighbours and no further.
 _REACH = 1.6
@@ -57,9 +59,14 @@ def neighbours_of(sensors: Sensors, rows: Array) -> Array:
     return near & ~np.eye(len(rows), dtype=bool)
 
 
-def _listed(neighbours: Array) -> Array:
-    lists = np.sort(np.where(neighbours, np.arange(len(neighbours)), -1), axis=1)[:, ::-1]
-    return np.ascontiguousarray(lists[:, : neighbours.sum(axis=1).max()])
+def neighbour_lists(pairs: Array, count: int) -> Array:
+    """Return the neighbours (count, most) of each place in `pairs` (n, 2), filled up with -1."""
+    both = np.vstack([pairs, pairs[:, ::-1]]).T
+    graph = scipy.sparse.csr_array((np.ones(both.shape[1]), tuple(both)), (count, count))
+    sizes = np.diff(graph.indptr)
+    lists = np.full((count, sizes.max()), -1, np.int64)
+    lists[np.arange(lists.shape[1]) < sizes[:, None]] = graph.indices
+    return lists
 
 
 def _standardise(values: Array) -> None:
@@ -88,8 +95,9 @@ def permutation_test(
     contrast = (contrast / np.linalg.norm(contrast)).astype(np.float32)
     random = np.random.default_rng(seed)
     shuffles = (random.permutation(contrast) for _ in range(permutations))
+    lists = neighbour_lists(np.argwhere(neighbours), len(neighbours))
     return clusters_against_chance(
-        values, contrast, shuffles, permutations, count - 2, _listed(neighbours), forming
+        values, contrast, shuffles, permutations, count - 2, lists, forming
     )
 
 
@@ -109,34 +117,57 @@ def clusters_against_chance(
     of the contrast. `lists` are as `find_clusters`'s. Masses that differ by less than the share
     `tie` count as equal.
     """
-    from workbench.core.statistics.cluster_kernels import find_clusters
-
     flat, shape = values.reshape(len(values), -1), values.shape[1:]
-    threshold = float(scipy.stats.t.isf(forming / 2, freedom))
-    limit = threshold / np.sqrt(threshold**2 + freedom)
+    finder = ClusterFinder(shape, lists, freedom, forming)
+    chance = finder.chance(lambda many: np.array(many) @ flat, shuffles, permutations)
+    return finder.ranked(contrast @ flat, [chance], tie)
 
-    def heaviest(contrasts: Array) -> list[float]:
-        labels, masses = np.empty(flat.shape[1], np.int32), np.empty(flat.shape[1])
-        maps = (contrasts @ flat).reshape(-1, *shape)
-        counts = (find_clusters(r, limit, freedom, lists, labels, masses) for r in maps)
-        return [np.abs(masses[:found]).max(initial=0) for found in counts]
 
-    size = int(np.clip(_PRODUCTS_AT_ONCE // flat.shape[1], 1, _MOST_AT_ONCE))
-    groups = (np.array(list(islice(shuffles, size))) for _ in range(0, permutations, size))
-    chance: list[float] = []
-    for weights in in_order(heaviest, groups):
-        chance += weights
-        progress(len(chance) / permutations)
+class ClusterFinder:
+    """Finds the clusters in maps of the `shape` (places, f, t) whose p is below `forming`.
 
-    r = (contrast @ flat).reshape(shape)
-    labels, masses = np.empty(r.size, np.int32), np.empty(r.size)
-    masses = masses[: find_clusters(r, limit, freedom, lists, labels, masses)]
-    order = np.argsort(-np.abs(masses), kind="stable")
-    lighter = np.searchsorted(np.sort(chance), np.abs(masses[order]) * (1 - tie))
-    return Clusters(
-        r * np.sqrt(freedom / np.maximum(1 - r**2, 1e-7)),
-        np.r_[0, np.argsort(order) + 1].astype(np.int32)[labels].reshape(shape),
-        masses[order],
-        (1 + permutations - lighter) / (1 + permutations),
-        threshold,
-    )
+    A map is flat, and holds t on `freedom` degrees as a correlation: t / √(t² + freedom).
+    """
+
+    def __init__(self, shape: tuple[int, ...], lists: Array, freedom: int, forming: float) -> None:
+        self._shape, self._lists, self._freedom = shape, lists, freedom
+        self._size = math.prod(shape)
+        self._threshold = float(scipy.stats.t.isf(forming / 2, freedom))
+
+    def _masses(self, r: Array, labels: Array, masses: Array) -> Array:
+        from workbench.core.statistics.cluster_kernels import find_clusters
+
+        limit = self._threshold / np.sqrt(self._threshold**2 + self._freedom)
+        r = r.reshape(self._shape)
+        return masses[: find_clusters(r, limit, self._freedom, self._lists, labels, masses)]
+
+    def chance(
+        self, maps_of: Callable[[list[Array]], Array], shuffles: Iterator[Array], count: int
+    ) -> Array:
+        """Return the heaviest mass (count,) in the map of each of `count` `shuffles`."""
+
+        def heaviest(many: list[Array]) -> list[float]:
+            room = np.empty(self._size, np.int32), np.empty(self._size)
+            return [np.abs(self._masses(r, *room)).max(initial=0) for r in maps_of(many)]
+
+        size = int(np.clip(_PRODUCTS_AT_ONCE // self._size, 1, _MOST_AT_ONCE))
+        groups = (list(islice(shuffles, size)) for _ in range(0, count, size))
+        found: list[float] = []
+        for weights in in_order(heaviest, groups):
+            found += weights
+            progress(len(found) / count)
+        return np.array(found)
+
+    def ranked(self, r: Array, chances: Sequence[Array], tie: float = _TIE) -> Clusters:
+        """Return the clusters of the true map, each with its largest p against the `chances`."""
+        labels = np.empty(self._size, np.int32)
+        masses = self._masses(r, labels, np.empty(self._size))
+        order = np.argsort(-np.abs(masses), kind="stable")
+        sizes = np.abs(masses[order]) * (1 - tie)
+        return Clusters(
+            (r * np.sqrt(self._freedom / np.maximum(1 - r**2, 1e-7))).reshape(self._shape),
+            np.r_[0, np.argsort(order) + 1].astype(np.int32)[labels].reshape(self._shape),
+            masses[order],
+            np.max([by_maximum(sizes, each) for each in chances], axis=0),
+            self._threshold,
+        )

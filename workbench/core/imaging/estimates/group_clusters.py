@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from workbench.core.data import SourceEstimate, SourceMap, Table
 from workbench.core.errors import InputError, listing
@@ -19,7 +18,12 @@ from workbench.core.imaging.estimates.arithmetic import (
 from workbench.core.imaging.estimates.geometry import neighbours
 from workbench.core.imaging.estimates.peaks import peak_table
 from workbench.core.record import Array, record
-from workbench.core.statistics.clusters import Clusters, Permuting, clusters_against_chance
+from workbench.core.statistics.clusters import (
+    Clusters,
+    Permuting,
+    clusters_against_chance,
+    neighbour_lists,
+)
 
 _MOST_BYTES = 1.5e9
 FEWEST_SUBJECTS = 3
@@ -64,15 +68,6 @@ def _flips(subjects: int, permutations: int, seed: int) -> Iterator[Array]:
             yield 1 - 2 * flipped.astype(np.float32)
 
 
-def _neighbour_lists(pairs: Array, count: int) -> Array:
-    both = np.vstack([pairs, pairs[:, ::-1]]).T
-    graph = scipy.sparse.csr_array((np.ones(both.shape[1]), tuple(both)), (count, count))
-    sizes = np.diff(graph.indptr)
-    lists = np.full((count, sizes.max()), -1, np.int64)
-    lists[np.arange(lists.shape[1]) < sizes[:, None]] = graph.indices
-    return lists
-
-
 def sign_flip_test(
     values: Array, pairs: Array, forming: float, permutations: int, seed: int
 ) -> Clusters:
@@ -89,7 +84,7 @@ def sign_flip_test(
         values[:, first : first + 256] = part / np.where(lengths > 0, lengths, np.inf)
     mean, used = np.full(count, count**-0.5, np.float32), flips_used(count, permutations)
     flips = (mean * signs for signs in _flips(count, used, seed))
-    lists = _neighbour_lists(pairs, values.shape[1])
+    lists = neighbour_lists(pairs, values.shape[1])
     found = clusters_against_chance(
         values[:, :, None], mean, flips, used, count - 1, lists, forming, _TIE
     )
