@@ -179,6 +179,7 @@ def lcmv(
         notes=found.notes,
         head_to_mri=forward.head_to_mri,
         modality=found.problem.modality,
+        trials=found.averaged,
     )
 
 

@@ -131,6 +131,7 @@ def tomography(
         notes=(*given.notes, *notes),
         head_to_mri=forward.head_to_mri,
         modality=given.problem.modality,
+        trials=given.whole.trials,
     )
 
 

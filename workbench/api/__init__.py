@@ -64,6 +64,7 @@ from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
+from workbench.core.data.group_tests import GroupDesign, GroupTest
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
 from workbench.core.dipoles.input import DipoleInput
 from workbench.core.dipoles.noise import ChosenNoise
@@ -191,6 +192,7 @@ from workbench.steps.imaging.estimates import (
     source_map,
     source_peaks,
 )
+from workbench.steps.groups.between_people import group_test
 from workbench.steps.imaging.group import from_study, grand_average, source_cluster_test
 from workbench.steps.imaging.image import image, import_prior
 from workbench.steps.imaging.regions import region, region_waveforms
@@ -375,6 +377,8 @@ __all__ = [
     "ChannelChoice",
     "ChosenNoise",
     "ClusterTest",
+    "GroupDesign",
+    "GroupTest",
     "Coherence",
     "CoilField",
     "Coils",
@@ -549,6 +553,7 @@ __all__ = [
     "good_rows",
     "grand_average",
     "group_study",
+    "group_test",
     "grow_lesion",
     "has_head_coils",
     "head_model",

@@ -15,6 +15,7 @@ _MODULES = {
     "dipoles": "fit joint review models accuracy",
     "imaging": "image estimates regions resolution group",
     "spectral": "currents spectra time_frequency coherence phase_locking cortex cluster_tests",
+    "groups": "between_people",
     "clinical.spikes": "detection review fit",
     "clinical.sources": "montage kurtosis seizures",
     "clinical": "mapping surgery.structures surgery.navigator report",

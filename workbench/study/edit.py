@@ -345,13 +345,20 @@ class Edit:
         if sources[1:] and (is_rewired or (old and old.release == RELEASE)):
             check_belonging(self.resolver, step, inputs)
 
+        # These are not stored with the item, so that they follow its inputs.
+        origins = {
+            name: tuple(map(self.graph.origin_name, inputs[each.spec.files_of]))
+            for name, each in step.parameters.items()
+            if each.spec.files_of and not parameters[name]
+        }
+
         def compute() -> Any:
             values = {name: [self.result(item) for item in items] for name, items in inputs.items()}
             given = {
                 name: each[0] if step.parameters[name].count == 1 else each
                 for name, each in values.items()
             }
-            result = self._execute(step, given | parameters)
+            result = self._execute(step, given | parameters | origins)
             is_new = not old or old.files != files_among(parameters)
             if step.name == "read" and parameters["patient"] == "check" and is_new:
                 self._check_patient(result, parameters["path"], old)  # Before any of it is stored.
@@ -361,7 +368,7 @@ class Edit:
         makers = [item.step for item in sources]
         fingerprints = tuple(map(whole_fingerprint, files_among(parameters)))
         key, (result, warnings) = self._results.obtain(
-            step, parameters, keys, compute, makers, fingerprints
+            step, parameters | origins, keys, compute, makers, fingerprints
         )
         if type(result) not in RECORD_TAGS:
             raise TypeError(f"The step {step.name} returned {type(result).__name__}, not a record.")

@@ -212,6 +212,12 @@ class Graph:
         """Return the opened measurements whose data an item is made of; none for an MRI."""
         return tuple(self[number] for number in self._links.runs[self[item].number])
 
+    def origin_name(self, item: Item) -> str:
+        """Return the file or study that an item's first inputs lead back to; else a label."""
+        while item.sources:
+            item = self[item.sources[0]]
+        return str(item.parameters.get("path") or next(iter(item.files), item.label))
+
     def run_to_name(self, item: Item) -> Item | None:
         """Return the item's run, if another run has an item of that type too."""
         runs, alike = self.runs_of(item), (each for each in self if each.kind == item.kind)

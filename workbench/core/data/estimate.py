@@ -108,7 +108,7 @@ class SourceEstimate:
     the times are a recording's, not latencies. `notes` give the settings, for people to read.
     In a `comparison` the sign says which of two is stronger, not which way a current flows.
     `head_to_mri` is the forward model's, for positions in the head frame. `modality` is "meg",
-    "eeg" or "both", where that is known.
+    "eeg" or "both", where that is known. `trials` were averaged in the data; 0 if unknown.
     """
 
     sources: SourceSpace
@@ -126,6 +126,7 @@ class SourceEstimate:
     comparison: bool = False
     head_to_mri: Transform | None = None
     modality: Modality | None = None
+    trials: float = 0.0
 
     def __post_init__(self) -> None:
         sizes = {"sources": len(self.sources), "samples": self.n_samples}
@@ -193,7 +194,8 @@ class SourceEstimate:
         """Return the values at `time` (s) as a map, in `shown_unit`."""
         exact = self.start + self.sample_at(time) / self.sfreq
         title = f"{self.title} at {exact * 1e3:.0f} ms"
-        return SourceMap(self.sources, self.at(time) * self.factor, title, self.shown_unit)
+        values = self.at(time) * self.factor
+        return SourceMap(self.sources, values, title, self.shown_unit, trials=self.trials)
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, Array]]:
         """Yield (first sample, values) from `start` to `stop`, in parts that take little memory."""

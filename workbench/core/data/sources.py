@@ -66,13 +66,17 @@ class SourceSpace:
 
 @record("source-map")
 class SourceMap:
-    """One of `values` (n,) for each source, in `unit`. `notes` say how it was made."""
+    """One of `values` (n,) for each source, in `unit`. `notes` say how it was made.
+
+    `trials` were averaged in the data behind it; 0 if that is not known.
+    """
 
     sources: SourceSpace
     values: Array
     title: str
     unit: str = ""
     notes: tuple[str, ...] = ()
+    trials: float = 0.0
 
     def __post_init__(self) -> None:
         check_shapes(self, {"sources": len(self.sources)}, values="sources")

@@ -106,4 +106,5 @@ def _estimate(
         notes=(*given.notes, *notes),
         head_to_mri=forward.head_to_mri,
         modality=given.problem.modality,
+        trials=given.whole.trials,
     )

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from workbench.core import data
-from workbench.core.data import dipoles, navigator, reports, spectra, spikes, stored_trials
+from workbench.core.data import dipoles, group_tests, navigator, reports, spectra, spikes, stored_trials
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.record import RECORD_TAGS, parts_of
 
@@ -73,6 +73,9 @@ FREE_TEXT: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary(
         data.Transition: {"channel": CHANNEL},
         data.Waveforms: _TITLED,
         dipoles.Review: {"name": "dipole", "group": "group", "note": DROPPED},
+        group_tests.GroupDesign: {"people": "subject", "groups": "group"}
+        | dict.fromkeys(("column", "covariates"), "column"),
+        group_tests.GroupTest: {"quantity": "title", "names": "signal"},
         HeadModel: {},
         navigator.NavigatorImages: {"description": "series"},
         reports.PinnedView: {"caption": "view"},

@@ -48,6 +48,9 @@ class Param:
 
     A study supplies the inputs that a call leaves out; `supplied` can tell from the arguments
     given that this one is not wanted. An input may be `anyones`: another person's, too.
+
+    Names that are the `files_of` an input are, if left empty in a study, those of the files from
+    which each of its items comes.
     """
 
     help: str = ""
@@ -66,6 +69,7 @@ class Param:
     formerly: Callable[[Mapping[str, Any]], Any] | None = None
     supplied: Callable[[Mapping[str, Any]], bool] | None = None
     anyones: bool = False
+    files_of: str = ""
 
     def __repr__(self) -> str:
         """Only the meaning and the unit, so that a step's signature can be read."""

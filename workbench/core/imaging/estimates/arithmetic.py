@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from statistics import harmonic_mean
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -79,6 +80,7 @@ def as_estimate(result: SourceEstimate | SourceMap) -> SourceEstimate:
         unit,
         bool(signed),
         notes=result.notes,
+        trials=result.trials,
     )
 
 
@@ -128,12 +130,13 @@ def weighted_sum(
         signed=has_sign or min(weights) < 0,
         comparison=any(each.comparison for each in estimates) if has_sign else min(weights) < 0,
         curve=None,
+        trials=harmonic_mean([each.trials for each in estimates]),
         modality=first.modality if len({each.modality for each in estimates}) == 1 else None,
         notes=tuple(note for note in first.notes if all(note in e.notes for e in estimates)),
     )
     if isinstance(results[0], SourceMap):
         values = total.read()[:, 0] * total.factor
-        return SourceMap(first.sources, values, name, total.shown_unit, total.notes)
+        return SourceMap(first.sources, values, name, total.shown_unit, total.notes, total.trials)
     return total
 
 
@@ -193,4 +196,5 @@ def span_map(estimate: SourceEstimate, start: int, stop: int, measure: OverTime)
             values += (block.astype(float) ** power).sum(axis=1) / (stop - start)
         values **= 1 / power
     title = f"{estimate.title}, {measure} from {begin * 1e3:.0f} to {end * 1e3:.0f} ms"
-    return SourceMap(estimate.sources, values * estimate.factor, title, estimate.shown_unit)
+    values = values * estimate.factor
+    return SourceMap(estimate.sources, values, title, estimate.shown_unit, trials=estimate.trials)

@@ -1,7 +1,7 @@
 """Whether subjects' source estimates differ from zero, by sign flips and clusters over sources
 and time (Nichols and Holmes 2002; Maris and Oostenveld 2007)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -92,13 +92,13 @@ def sign_flip_test(
 
 
 def cluster_table(test: SourceEstimate, most: int = 100) -> Table:
-    """List the heaviest clusters of a `source_cluster_test`.
+    """List the heaviest clusters of a `source_cluster_test`, or of a `group_test` of sources.
 
     Returns a row for each: its p, its extent, and where and when t peaks.
     """
     found = test.activity
     if not isinstance(found, ClusteredActivity):
-        raise InputError(f"{test.title} is not the result of source-cluster-test.")
+        raise InputError(f"{test.title} is not the result of a test of sources.")
     titles = ("cluster", "p", "significant", "sum_of_t", "sources", "from_ms", "to_ms")
     rows = []
     peak_titles: tuple[str, ...] = ()
@@ -149,33 +149,54 @@ def subjects_test(
         )
     with stage(0.5, 1):
         found = sign_flip_test(values, pairs, forming_p, permutations, seed)
+    exact = "all" if flips == 2 ** (count - 1) - 1 else "random"
+    design = (
+        f"{count} subjects, {flips} sign flips ({exact}), clusters of |t| > {found.threshold:.2f}"
+    )
+    whole = replace(
+        whole,
+        condition=" \u2212 ".join(filter(None, names)),
+        comparison=len(results) > count or whole.comparison,
+    )
+    return estimate_of_clusters(whole, start, found, alpha, masked, timed, (design,))
+
+
+def estimate_of_clusters(
+    whole: SourceEstimate,
+    start: int,
+    found: Clusters,
+    alpha: float,
+    masked: bool,
+    timed: bool,
+    design: Sequence[str],
+    direction: Callable[[float], str] | None = None,
+) -> SourceEstimate:
+    """Return the t that was `found` from the sample `start` of estimates like `whole`.
+
+    Its notes have the `design`, and the significant clusters with the `direction` of their signs.
+    """
     test = replace(
         whole,
         activity=ClusteredActivity(*found[:4], alpha, masked),
         start=whole.start + start / whole.sfreq,
-        n_samples=stop - start,
+        n_samples=found.t.shape[1],
         method=f"t of {whole.method}" if whole.method else "t",
-        condition=" \u2212 ".join(filter(None, names)),
         unit="",
         signed=True,
-        comparison=len(results) > count or whole.comparison,
         head_to_mri=None,
-    )
-    exact = "all" if flips == 2 ** (count - 1) - 1 else "random"
-    design = (
-        f"{count} subjects, {flips} sign flips ({exact}), clusters of |t| > {found.threshold:.2f}"
+        trials=0.0,
     )
     significant = int((found.p_values <= alpha).sum())
     if not significant:
         warn(f"No cluster is significant: the least p is {found.p_values.min(initial=1):.3g}.")
     listed = cluster_table(test, min(significant, _CLUSTERS_IN_NOTES)).rows
     lines = [
-        f"Cluster {number}: p = {p:.3g}, {size} sources"
+        f"Cluster {number}: p = {p:.3g}, {f'{direction(mass)}, ' if direction else ''}{size} sources"
         + f", {begin:g} to {end:g} ms" * timed
         + f", peak at {place}" * bool(place)
-        for number, p, _, _, size, begin, end, place, *_ in listed
+        for number, p, _, mass, size, begin, end, place, *_ in listed
     ]
-    return replace(test, notes=(design, f"Clusters with p ≤ {alpha:g}: {significant}", *lines))
+    return replace(test, notes=(*design, f"Clusters with p ≤ {alpha:g}: {significant}", *lines))
 
 
 def check_design(

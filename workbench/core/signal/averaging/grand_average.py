@@ -96,7 +96,16 @@ def _mean(parts: dict[int, Evoked], sensors: Sensors, rows: list[Array], good: A
 
 
 def _rows_like(first: Sensors, other: Sensors, number: int) -> Array:
-    """Where `other` has each channel of `first`, or -1."""
+    if (rows := rows_like(first, other)) is None:
+        raise InputError(
+            f"Subject {number} has other sensors or another compensation than the first. "
+            "Average their source estimates instead."
+        )
+    return rows
+
+
+def rows_like(first: Sensors, other: Sensors) -> Array | None:
+    """Return where `other` has each channel of `first`, or -1. None if the MEG is another."""
     rows = np.array([-1 if (row := other.find(name)) is None else row for name in first.names])
     meg = placed(first)
     shared = meg[rows[meg] >= 0]
@@ -108,10 +117,7 @@ def _rows_like(first: Sensors, other: Sensors, number: int) -> Array:
             first.coils.centres[shared], other.coils.centres[rows[shared]], atol=_SAME_COIL
         )
     ):
-        raise InputError(
-            f"Subject {number} has other sensors or another compensation than the first. "
-            "Average their source estimates instead."
-        )
+        return None
     return rows
 
 
