@@ -53,6 +53,7 @@ from workbench.io.recordings import write_recording
 from workbench.io.results import (
     annotations,
     components,
+    connectivity,
     coupling,
     dipole_models,
     dipoles,
@@ -140,7 +141,11 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
     TimeFrequency: {**time_frequency.WRITERS},
     **spectra.WRITERS,
+<<<<<<< HEAD
     **group_tests.WRITERS,
+=======
+    **connectivity.WRITERS,
+>>>>>>> research
     ReportNotes: {".txt": reports.write_text},
     PinnedView: {".png": reports.write_png},
     Table: {".csv": _write_table, ".tsv": _write_table},
