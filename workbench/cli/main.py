@@ -83,7 +83,7 @@ def _parser(asked: str) -> tuple[_Parser, list[str]]:
     report.set_defaults(_run=partial(study.run_and_print, _working, report_command.run))
     doctor.add_arguments(command("doctor", "Check the installation and its numerics."))
     run.add_arguments(command("run", "Apply a recipe to many recordings."), _working)
-    group = command("group", "Average and test the results of a batch over its subjects.")
+    group = command("group", "Average a batch's results, and test them within and between people.")
     group_command.add_arguments(group)
     group.set_defaults(_run=partial(study.run_and_print, _working, group_command.run))
     whole = command("work-up", "Prepare a visit's runs for the review of epileptic spikes.")

@@ -2,13 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from workbench.batch.summary.page import TABLE
 from workbench.batch.summary.quality import present
-from workbench.core.data import Averages, SourceEstimate
+from workbench.core.data import (
+    Averages,
+    Connectivity,
+    RegionSpectra,
+    SourceEstimate,
+    SourceMap,
+    TimeFrequency,
+    Waveforms,
+)
+from workbench.core.data.spectra import Spectra
 from workbench.core.errors import FileError, InputError, StudyError, listing, unknown
 from workbench.core.feedback import tracked, warn
 from workbench.io.files.access import reading
@@ -17,12 +28,17 @@ from workbench.study.storage.connection import is_study
 from workbench.study.study import Study
 
 _SUBJECT = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")
+_ENTITY = re.compile(r"(?<![a-zA-Z0-9])(?:ses|task|acq|run)-[a-zA-Z0-9]+")
+_ONLY_TESTED = (Waveforms, TimeFrequency, Spectra, RegionSpectra, Connectivity, SourceMap)
+# Longer waveforms are a recording's, whose times mean nothing between people.
+_LONGEST_RESPONSE = 15.0
 
 
 class Role(NamedTuple):
     """The part that a result plays in each study: the `turn`th of its step, method and condition.
 
-    Averages have no method.
+    Averages have no method. A result that is not averaged, but only tested between people, has a
+    `title` instead.
     """
 
     step: str
@@ -30,6 +46,7 @@ class Role(NamedTuple):
     condition: str = ""
     is_contrast: bool = False
     turn: int = 0
+    title: str = ""
 
 
 class GroupMember(NamedTuple):
@@ -47,34 +64,52 @@ def subject_of(study: Path) -> str:
     return found[-1] if (found := _SUBJECT.findall(study.stem)) else study.stem
 
 
-def studies_in(folder: Path, leave_out: Sequence[str]) -> list[Path]:
-    """Return a batch's studies, except failed ones and those whose name or subject is left out."""
+def studies_in(
+    folder: Path, leave_out: Sequence[str], whose: Callable[[Path], str] = subject_of
+) -> list[Path]:
+    """Return a batch's studies, except failed ones and those that are left out.
+
+    That is by their name, their subject, or a part of the name such as `task-rest`.
+    """
     if not folder.is_dir():
         raise FileError(f"{folder} is not a folder. Give the one that a batch wrote.")
     studies = sorted(each for each in folder.glob("[!.]*.study") if is_study(each))
-    names = dict.fromkeys(name for each in studies for name in (each.stem, subject_of(each)))
+    own = {e: (e.stem, subject_of(e), whose(e), *_ENTITY.findall(e.stem)) for e in studies}
+    names = dict.fromkeys(name for each in own.values() for name in each)
     for name in leave_out:
         if name not in names:
             raise unknown("study or subject", name, names)
-    studies = [each for each in studies if not {each.stem, subject_of(each)} & set(leave_out)]
+    studies = [each for each in studies if set(leave_out).isdisjoint(own[each])]
     if unfinished := _unfinished(folder):
         warn(f"Left out, as the batch did not finish them: {listing(unfinished)}.")
     studies = [each for each in studies if each.stem not in unfinished]
-    if len(set(map(subject_of, studies))) < 2:
+    if len(set(map(whose, studies))) < 2:
         raise InputError(f"A group needs the finished studies of two subjects in {folder}.")
     return studies
 
 
-def _unfinished(folder: Path) -> list[str]:
+def _summarised(folder: Path, column: str) -> dict[str, str]:
+    """A column of the batch's summary, by the studies' names."""
     if not (folder / TABLE).is_file():
-        return []
+        return {}
     with reading(folder / TABLE, "a batch's summary"):
         table = read_table(folder / TABLE, {"name", "state"}.issubset, ["name", "state"])
-    states = zip(table.texts("name"), table.texts("state"), strict=True)
-    return [name for name, state in states if state != "done"]
+    cells = table.texts(column) if table.find(column) else []
+    return dict(zip(table.texts("name"), cells, strict=False))
 
 
-def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[GroupMember]]]:
+def _unfinished(folder: Path) -> list[str]:
+    return [name for name, state in _summarised(folder, "state").items() if state != "done"]
+
+
+def recordings_of(folder: Path) -> dict[str, Path]:
+    """Return the recording of each of a batch's studies, by the study's name."""
+    return {name: Path(path) for name, path in _summarised(folder, "recording").items() if path}
+
+
+def members_of(
+    studies: Sequence[Path], whose: Callable[[Path], str] = subject_of
+) -> dict[Role, dict[str, list[GroupMember]]]:
     """Return each subject's results, for each role that at least two subjects have."""
     found: dict[Role, dict[str, list[GroupMember]]] = {}
     for folder in tracked(studies):
@@ -84,7 +119,7 @@ def members_of(studies: Sequence[Path]) -> dict[Role, dict[str, list[GroupMember
             warn(f"{folder.name} was left out: {error}")
             continue
         for role, member in results.items():
-            found.setdefault(role, {}).setdefault(subject_of(folder), []).append(member)
+            found.setdefault(role, {}).setdefault(whose(folder), []).append(member)
     return {role: subjects for role, subjects in found.items() if len(subjects) > 1}
 
 
@@ -92,7 +127,7 @@ def _results_in(folder: Path) -> dict[Role, GroupMember]:
     found, turns = {}, Counter[Role]()
     with Study.open(folder, read_only=True) as study:
         labels = Counter(item.label for item in study.graph)
-        for item in present(study, Averages, SourceEstimate):
+        for item in present(study, Averages, SourceEstimate, *_ONLY_TESTED):
             original = study.graph.original(item)
             role = Role(original.step)
             if item.holds(SourceEstimate):
@@ -100,6 +135,12 @@ def _results_in(folder: Path) -> dict[Role, GroupMember]:
                 if estimate.continuous:
                     continue
                 role = Role(original.step, estimate.method, estimate.condition, estimate.comparison)
+            elif item.holds(*_ONLY_TESTED):
+                result = study.result(item)
+                if isinstance(result, Waveforms) and np.ptp(result.times) > _LONGEST_RESPONSE:
+                    continue
+                # A map's title has the time of its own peak.
+                role = Role(original.step, title="Map" if item.holds(SourceMap) else result.title)
             if study.is_stale(item):
                 raise StudyError(f"{item.label} is stale there. Recompute it.")
             name = original.label if labels[original.label] == 1 else str(original.number)

@@ -4,24 +4,33 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from workbench.batch.group.between import Between
 from workbench.batch.group.members import GroupMember, Role, members_of, studies_in, subject_of
-from workbench.core.data import Averages
-from workbench.core.errors import InputError, listing, unknown
-from workbench.core.feedback import stage, warn
+from workbench.core.data import Averages, Connectivity, SourceEstimate
+from workbench.core.data.group_tests import GroupTest
+from workbench.core.errors import FileError, InputError, WorkbenchError, listing, unknown
+from workbench.core.feedback import collecting_warnings, stage, warn
 from workbench.core.imaging.estimates.geometry import same_sources
-from workbench.core.imaging.estimates.group_clusters import FEWEST_SUBJECTS, cluster_table
+from workbench.core.imaging.estimates.group_clusters import (
+    FEWEST_SUBJECTS,
+    ClusteredActivity,
+    cluster_table,
+)
 from workbench.io import writers
+from workbench.steps.groups.between_people import DesignOptions, group_test
 from workbench.steps.imaging.group import source_cluster_test
 from workbench.study.edit import Edit
 from workbench.study.graph import Item
 from workbench.study.study import Study
 
 STUDY = "group.study"
+Task = Callable[[Edit], list[Item]]
 
 
 def group_study(
@@ -36,47 +45,89 @@ def group_study(
     forming_p: float = 0.05,
     spacing: float = 7,
     random_seed: int = 0,
+    participants: str | os.PathLike[str] | None = None,
+    column: str | None = None,
+    groups: Sequence[str] = (),
+    covariates: Sequence[str] = (),
+    regress: bool = False,
+    band: tuple[float, float] | None = None,
+    networks: bool = False,
 ) -> Path:
     """Make the group results of the batch in `folder`, and return the study that holds them.
 
     They are grand averages, source averages on the template, and a `source_cluster_test` of each
     contrast and of the two conditions in `compare`, which need no naming if there are only two.
     The study and the results' files go into the new folder `out`, by default `group` in `folder`.
-    `leave_out` names studies or subjects. `span` is in ms and `spacing` in mm.
+    `leave_out` names studies or subjects. `span` is in ms, `band` in Hz and `spacing` in mm.
+
+    With a table of `participants`, each result also gets a `group_test` on its `column`. By default
+    that table is the participants.tsv in `folder` or above the recordings, if it has groups.
     """
     folder = Path(folder).resolve()
     given = {"span": span, "permutations": permutations, "alpha": alpha, "forming_p": forming_p}
     settings = source_cluster_test.checked(given | {"spacing": spacing, "random_seed": random_seed})
+    chosen = {"column": column, "groups": groups, "covariates": covariates, "regress": regress}
+    design = DesignOptions(**group_test.checked(chosen))
+    extent = group_test.checked({"band": band, "networks": networks})
     out = _new_folder(folder, out)
-    studies = studies_in(folder, leave_out)
+    path = None if participants is None else Path(participants)
+    between, told, obstacle = _between(folder, path, design, leave_out)
+    whose = between.whose if between else subject_of
+    studies = studies_in(folder, leave_out, whose)
     with stage(0, 0.1):
-        members = members_of(studies)
+        found = members_of(studies, whose)
+    members = {role: each for role, each in found.items() if between or not role.title}
+    if found and not members:
+        raise obstacle or InputError(
+            f"The results in {folder} can only be tested between people. Give a table of them as "
+            "participants, and the column to test."
+        )
     if not members:
-        raise InputError(f"No two subjects in {folder} share an average or a source estimate.")
+        raise InputError(f"No two subjects in {folder} share a result to average or to test.")
+    if obstacle:
+        warn(f"Nothing was tested between people. {obstacle}")
     pairs = _pairs(list(members), compare)
-    everyone = set(map(subject_of, studies))
+    everyone = set(map(whose, studies))
     for role, subjects in members.items():
         if lacking := sorted(everyone - subjects.keys()):
             warn(f"{_title(role)} is without {listing(lacking)}, whose studies lack it.")
     study = Study.create(out / STUDY)
     try:
         with study, stage(0.1, 1):
-            _fill(study, members, pairs, settings)
+            group = _Group(study, settings, told)
+            tasks = [(_title(e), partial(group.mean, e, members[e])) for e in members if not e.title]
+            tasks += [(f"The test of {_title(a)}", partial(group.test, a, b)) for a, b in pairs]
+            for role in members if between else ():
+                test = partial(group.tests_between, role, members[role], between, extent, compare)
+                tasks.append((f"The test between people of {_title(role)}", test))
+            _fill(study, group, tasks)
     except BaseException:
         shutil.rmtree(out, ignore_errors=True)  # It was new or empty.
         raise
     return out / STUDY
 
 
-def _fill(
-    study: Study,
-    members: dict[Role, dict[str, list[GroupMember]]],
-    pairs: list[tuple[Role, Role | None]],
-    settings: dict[str, Any],
-) -> None:
-    group = _Group(study, settings)
-    tasks = [(_title(role), partial(group.mean, role, members[role])) for role in members]
-    tasks += [(f"The test of {_title(a)}", partial(group.test, a, b)) for a, b in pairs]
+def _between(
+    folder: Path, path: Path | None, design: DesignOptions, leave_out: Sequence[str]
+) -> tuple[Between | None, list[str], WorkbenchError | None]:
+    """The test between people and what has been said of its design, or what stands in its way.
+
+    A table that nobody asked for does not cost the other results.
+    """
+    try:
+        with collecting_warnings() as told:
+            if between := Between.asked(folder, path, design):
+                between.plan(folder, leave_out)
+    except (InputError, FileError) as error:
+        if path or design != DesignOptions():
+            raise
+        return None, [], error
+    for message in told:
+        warn(message)
+    return between, told, None
+
+
+def _fill(study: Study, group: "_Group", tasks: list[tuple[str, Task]]) -> None:
     for done, (title, task) in enumerate(tasks):
         with stage(done / len(tasks), (done + 1) / len(tasks)):
             group.attempt(title, task)
@@ -95,7 +146,7 @@ def _new_folder(folder: Path, out: str | os.PathLike[str] | None) -> Path:
 
 
 def _title(role: Role) -> str:
-    return ", ".join(filter(None, (role.method, role.condition))) or "The grand average"
+    return ", ".join(filter(None, (role.title, role.method, role.condition))) or "The grand average"
 
 
 def _pairs(roles: list[Role], compare: Sequence[str]) -> list[tuple[Role, Role | None]]:
@@ -124,49 +175,53 @@ def _pairs(roles: list[Role], compare: Sequence[str]) -> list[tuple[Role, Role |
 
 
 class _Group:
-    def __init__(self, study: Study, settings: dict[str, Any]) -> None:
-        self._study, self._settings = study, settings
+    def __init__(self, study: Study, settings: dict[str, Any], told: list[str]) -> None:
+        """What has been `told` of the design is not repeated for each test."""
+        self._study, self._settings, self._told = study, settings, told
         self._subjects: dict[Role, dict[str, Item]] = {}
         self._stems: set[str] = set()
         self.failures: list[str] = []
 
-    def attempt(self, title: str, task: Callable[[Edit], Item]) -> None:
+    def attempt(self, title: str, task: Task) -> None:
         """One result that cannot be made does not cost the others."""
         subjects = dict(self._subjects)
         try:
             with self._study.edit(title) as edit:
-                item = task(edit)
+                items = task(edit)
         except InputError as error:
             self._subjects = subjects
             self.failures.append(f"{title} was not made. {error}")
             warn(self.failures[-1])
             return
-        for message in item.warnings:
-            warn(f"{item.label}: {message}")
-        self._export(item)
+        for item in items:
+            for message in item.warnings:
+                if message not in self._told:
+                    warn(f"{item.label}: {message}")
+            self._export(item)
 
-    def mean(self, role: Role, members: dict[str, list[GroupMember]], edit: Edit) -> Item:
-        subjects = {}
+    def mean(self, role: Role, members: dict[str, list[GroupMember]], edit: Edit) -> list[Item]:
+        self._subjects[role] = subjects = {}
         for done, (name, runs) in enumerate(members.items()):
             with stage(0.8 * done / len(members), 0.8 * (done + 1) / len(members)):
                 subjects[name] = self._subject(edit, role, name, runs)
         with stage(0.8, 1):
             if not role.method:
-                return edit.run("grand-average", list(subjects.values()))
+                return [edit.run("grand-average", list(subjects.values()))]
             first, *others = (edit.result(each).sources for each in subjects.values())
             if not all(same_sources(first, each) for each in others):
                 for name, item in subjects.items():
                     morphed = edit.run("morph", item, spacing=self._settings["spacing"])
                     subjects[name] = edit.rename(morphed, f"{item.label}, on the template")
-            self._subjects[role] = subjects
-            return edit.run("average-sources", list(subjects.values()))
+            return [edit.run("average-sources", list(subjects.values()))]
+
+    def _taken(self, edit: Edit, role: Role, run: GroupMember) -> Item:
+        what = _title(role) if role.method or role.title else "averages"
+        return edit.rename(edit.run("from-study", *run), f"{run.study.stem}: {what}")
 
     def _subject(self, edit: Edit, role: Role, name: str, runs: list[GroupMember]) -> Item:
         """Runs of one person are not independent, so they count as one."""
         what = _title(role) if role.method else "averages"
-        items = [
-            edit.rename(edit.run("from-study", *run), f"{run.study.stem}: {what}") for run in runs
-        ]
+        items = [self._taken(edit, role, run) for run in runs]
         if len(items) == 1:
             return items[0]
         if role.method:
@@ -175,13 +230,52 @@ class _Group:
             merged = edit.run("merge-runs", items)
         return edit.rename(merged, f"{name}: {what}")
 
-    def test(self, role: Role, versus: Role | None, edit: Edit) -> Item:
+    def test(self, role: Role, versus: Role | None, edit: Edit) -> list[Item]:
         sides = [self._subjects.get(each, {}) for each in (role, versus) if each]
         names = [name for name in sides[0] if name in sides[-1]]
         if len(names) < FEWEST_SUBJECTS:
             raise InputError(f"It needs the estimates of {FEWEST_SUBJECTS} subjects at least.")
         items = ([side[name] for name in names] for side in sides)
-        return edit.run(source_cluster_test, *items, **self._settings)
+        return [edit.run(source_cluster_test, *items, **self._settings)]
+
+    def tests_between(
+        self,
+        role: Role,
+        members: dict[str, list[GroupMember]],
+        between: Between,
+        extent: dict[str, Any],
+        compare: Sequence[str],
+        edit: Edit,
+    ) -> list[Item]:
+        """Averages get a test for each condition, and one for the difference in `compare`."""
+        with stage(0, 0.2):
+            owned = [*self._subjects.get(role, {}).items()] or [
+                (name, self._taken(edit, role, run)) for name, e in members.items() for run in e
+            ]
+        people, items = map(list, zip(*owned, strict=True))
+        first = edit.result(items[0])
+        settings = self._settings | asdict(between.design)
+        if [between.table.owner(edit.graph.origin_name(each)) for each in items] != people:
+            settings["people"] = people
+        if not (hasattr(first, "times") or isinstance(first, Averages)):
+            settings["span"] = None
+        settings["band"] = extent["band"] if hasattr(first, "frequencies") else None
+        settings["networks"] = extent["networks"] and isinstance(first, Connectivity)
+        choices: list[dict[str, str]] = [{}]
+        if isinstance(first, Averages):
+            names = [e for e in first.names if all(e in edit.result(each) for each in items)]
+            if partly := sorted({e for each in items for e in edit.result(each).names} - {*names}):
+                warn(f"Not tested between people, as not everybody has it: {listing(partly)}.")
+            choices = [{"condition": name} for name in names]
+            if compare and set(compare) <= set(names):
+                choices.append({"condition": compare[0], "versus": compare[1]})
+            if not choices:
+                raise InputError("No condition has the same name in everybody's averages.")
+        tests = []
+        for done, choice in enumerate(choices):
+            with stage(0.2 + 0.8 * done / len(choices), 0.2 + 0.8 * (done + 1) / len(choices)):
+                tests.append(edit.run(group_test, items, between.path, **settings, **choice))
+        return tests
 
     def _export(self, item: Item) -> None:
         plain = re.sub(r"[\W_]+", "_", item.label.replace("\u2212", "minus")).strip("_")
@@ -193,6 +287,10 @@ class _Group:
         if isinstance(result, Averages):
             writers.write(result, out / f"{stem}-ave.fif")
             return
+        if isinstance(result, GroupTest):
+            for ending in (".csv", ".npz"):
+                writers.write(result, out / f"{stem}{ending}")
+            return
         writers.write(result, out / f"{stem}.stc")
-        if item.step == source_cluster_test.name:
+        if isinstance(result, SourceEstimate) and isinstance(result.activity, ClusteredActivity):
             writers.write(cluster_table(result), out / f"{stem}_clusters.csv")

@@ -2,8 +2,10 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from workbench import api
+from workbench.report.facts.groups import findings_of
 
 _TEST_OPTIONS = {
     "permutations": int,
@@ -11,6 +13,14 @@ _TEST_OPTIONS = {
     "forming_p": float,
     "spacing": float,
     "random_seed": int,
+}
+_BETWEEN_OPTIONS: dict[str, dict[str, Any]] = {
+    "column": {"metavar": "NAME"},
+    "groups": {"nargs": 2, "metavar": ("A", "B")},
+    "covariates": {"nargs": "+", "metavar": "NAME"},
+    "regress": {"action": "store_true"},
+    "networks": {"action": "store_true"},
+    "band": {"nargs": 2, "type": float, "metavar": ("FROM", "TO")},
 }
 
 
@@ -31,8 +41,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAME",
-        help="Studies or subjects to leave out.",
+        help="Studies, subjects, or parts of names such as task-rest, to leave out.",
     )
+    add(
+        "--participants",
+        type=Path,
+        metavar="FILE",
+        help="The table of people. By default the participants.tsv in DIR or above the recordings.",
+    )
+    for name, how in _BETWEEN_OPTIONS.items():
+        parameter = api.group_test.parameters[name]
+        add(parameter.flag, default=parameter.default, help=parameter.spec.help, **how)
     add("--span", nargs=2, type=float, metavar=("FROM", "TO"), help="The times to test, in ms.")
     for name, kind in _TEST_OPTIONS.items():
         parameter = api.source_cluster_test.parameters[name]
@@ -43,15 +62,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> str:
     """Return what to print."""
-    names = ("compare", "leave_out", "span", *_TEST_OPTIONS)
+    names = ("compare", "leave_out", "span", "participants", *_BETWEEN_OPTIONS, *_TEST_OPTIONS)
     folder = api.group_study(
         options.folder, options.out, **{name: getattr(options, name) for name in names}
     )
-    lines = []
+    lines, tests = [], 0
     with api.Study.open(folder, read_only=True) as study:
         for item in study.graph:
             if not item.named:
                 lines.append(item.label)
-            if item.step == api.source_cluster_test.name:
-                lines += [f"  {note}" for note in study.result(item).notes]
+            if item.step in (api.source_cluster_test.name, api.group_test.name):
+                test, tests = study.result(item), tests + 1
+                found = [test.verdict, *findings_of(test)] if isinstance(test, api.GroupTest) else []
+                lines += [f"  {line}" for line in (*test.notes, *found)]
+    if tests > 1:
+        lines.append(f"Each of these {tests} tests is corrected on its own, not for the others.")
     return "\n".join([*lines, f"Wrote {folder}, with these results as files beside it."])

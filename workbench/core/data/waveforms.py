@@ -13,7 +13,7 @@ class Waveforms:
 
     `values` (len(names), samples) are in `unit`, as it is shown; the first is at `start` (s).
 
-    `notes` say how they were made. They are `signed` if they swing as currents do, and not if they
+    `notes` say how they were made. Those of regions are of an average of `trials`, if not 0. They are `signed` if they swing as currents do, and not if they
     are magnitudes or made of such; `band` (Hz) is their pass band. Each is None if unknown.
     """
 
@@ -24,6 +24,7 @@ class Waveforms:
     start: float
     unit: str = ""
     notes: tuple[str, ...] = ()
+    trials: float = 0.0
     signed: bool | None = None
     band: tuple[float, float] | None = None
 

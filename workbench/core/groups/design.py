@@ -114,27 +114,32 @@ class Plan:
         warn(f"{told}. The test allows for that.")
         return self.with_covariate(f"the number of {noun}", values[:, None] ** power)
 
-    def notes(self, permuting: Permuting) -> tuple[str, ...]:
-        """Return the design in sentences, and warn if it cannot reach `alpha`."""
-        design, count = self.design, len(self.design.people)
+    @property
+    def description(self) -> str:
+        """Who is compared with whom, and what is allowed for."""
+        design = self.design
         if design.groups:
             (first, second), sizes = design.groups, design.sizes
-            who = f"{first} ({sizes[0]} people) less {second} ({sizes[1]})"
-            least = (1 + (sizes[0] == sizes[1])) / math.comb(count, sizes[0])
-            if least > permuting.alpha:
-                warn(
-                    f"Groups of {sizes[0]} and {sizes[1]} are too small: p cannot be expected "
-                    f"below {least:.2g}."
-                )
+            who = f"{first} ({sizes[0]} people) minus {second} ({sizes[1]})"
         else:
             span = f"{design.values.min():g} to {design.values.max():g}"
-            who = f"Regression on {design.column} ({span}) in {count} people"
+            who = f"regression on {design.column} ({span}) in {len(design.people)} people"
         who += f", allowing for {listing(design.covariates)}" * bool(design.covariates)
-        who += f"; {self.left_out} left out for missing values" * bool(self.left_out)
+        return who + f"; {self.left_out} left out for missing values" * bool(self.left_out)
+
+    def notes(self, permuting: Permuting) -> tuple[str, ...]:
+        """Return the design in sentences, and warn if it cannot reach `alpha`."""
+        design, sizes = self.design, self.design.sizes
+        least = (1 + (sizes[0] == sizes[-1])) / math.comb(sum(sizes), sizes[0])
+        if design.groups and least > permuting.alpha:
+            warn(
+                f"Groups of {sizes[0]} and {sizes[1]} are too small: p cannot be expected below "
+                f"{least:.2g}."
+            )
         flips = " and as many sign flips" * self.needs_flips
         statistic = "Welch's" if self.own_variances else "Student's"
         return (
-            who,
+            f"Design: {self.description}",
             f"t is positive where {'the value ' * (not design.groups)}{design.direction(1)}",
             f"{statistic} t, against {permuting.permutations} shuffles{flips}",
         )

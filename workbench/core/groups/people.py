@@ -91,9 +91,22 @@ class Runs:
                 )
             row = people.index(person)
             values[row] += np.float32(weights[row, number]) * own
+        _blank_unknown(values, people)
         return values
 
     def notes(self) -> tuple[str, ...]:
         """Return a sentence on the runs that were averaged, if any were."""
         count, people = len(self.owners), len(self.plan.design.people)
         return (f"{count} results were averaged within their {people} people",) * (count > people)
+
+
+def _blank_unknown(values: Array, people: Sequence[str]) -> None:
+    """Make 0 for everybody where anybody has no number, as on a flat channel."""
+    lacking = sum(~np.isfinite(own) for own in values)
+    partly = (lacking > 0) & (lacking < len(people))
+    whose = listing(e for e, own in zip(people, values, strict=True) if np.isnan(own[partly]).any())
+    if partly.sum() >= (lacking == 0).sum():
+        raise InputError(f"Most values of {whose or 'everybody'} are no numbers or have no power.")
+    if partly.any():
+        warn(f"{partly.sum():,} points were not tested, for want of a value of {whose}.")
+    values[:, lacking > 0] = 0

@@ -49,8 +49,8 @@ class Reading:
     """One result's `quantity` in `unit` for the signals `names`, which are `rows` of any `sensors`.
 
     `read` gives (names, f, times), or (names, names) if it `is_matrix`. The values rest on an
-    `amount` of data, counted in `noun`, and `is_biased` if that shifts them. The times need be no
-    closer than `interval` (s). `band` (Hz) holds the frequencies that are tested by default.
+    `amount` of data, counted in `noun`, and shift with that to the power `bias`. The times need
+    be no closer than `interval` (s). `band` (Hz) holds the frequencies that are tested by default.
     """
 
     quantity: str
@@ -67,7 +67,7 @@ class Reading:
     edges: Array | None = None
     amount: float = 0.0
     noun: str = "trials"
-    is_biased: bool = False
+    bias: float = 0.0
     interval: float = 0.0
     band: tuple[float, float] | None = None
 
@@ -171,8 +171,17 @@ def _of_waveforms(result: Waveforms, choices: Choices) -> Reading:
     _usual(choices.measure, ["amplitude"])
     at = _named(result.names, choices.channels)
     names = tuple(result.names[place] for place in at)
+    # Without a unit they are in units of the noise, and magnitudes have the noise as their floor.
+    bias = 0.5 if not result.unit else -0.5 * bool(result.values.min() >= 0)
     return Reading(
-        "Waveforms", result.unit, names, lambda: result.values[at, None], result.title, result.times
+        "Waveforms",
+        result.unit,
+        names,
+        lambda: result.values[at, None],
+        result.title,
+        result.times,
+        amount=result.trials,
+        bias=bias if result.trials else 0,
     )
 
 
@@ -209,7 +218,7 @@ def _of_tfr(result: TimeFrequency, choices: Choices) -> Reading:
         rows=result.sensor_rows[leaders] if sensors else None,
         edges=result.edges,
         amount=result.trials,
-        is_biased=is_noise_floor or 0 < result.trials < _ENOUGH_POWERS,
+        bias=-0.5 * (is_noise_floor or 0 < result.trials < _ENOUGH_POWERS),
         interval=_TFR_INTERVAL,
     )
 
@@ -241,7 +250,7 @@ def _of_spectra(result: Spectra | RegionSpectra, choices: Choices) -> Reading:
         regions=regions,
         amount=result.segments,
         noun="segments",
-        is_biased=0 < result.segments < _ENOUGH_POWERS,
+        bias=-0.5 * (0 < result.segments < _ENOUGH_POWERS),
         band=whole,
     )
 
@@ -268,7 +277,7 @@ def _of_matrix(result: Connectivity, choices: Choices) -> Reading:
         regions=result.regions,
         amount=result.segments * result.seconds,
         noun="seconds",
-        is_biased=result.measure != "envelope",
+        bias=-0.5 * (result.measure != "envelope"),
     )
 
 

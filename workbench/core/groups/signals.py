@@ -151,8 +151,8 @@ def signals_test(
     quantity = ", ".join(filter(None, (quantity, runs.condition([e.condition for e in readings]))))
     if extent.networks and not first.is_matrix:
         raise InputError("Only a matrix has networks.")
-    if extent.allow_for_amounts and any(each.is_biased for each in readings):
-        plan = runs.fair_plan(first.quantity, first.noun, -0.5)
+    if extent.allow_for_amounts and (bias := max((each.bias for each in readings), key=abs)):
+        plan = runs.fair_plan(first.quantity, first.noun, bias)
     places = _shared_places(owners, readings)
     hertz, band = [each.frequencies for each in readings], extent.band or first.band
     bins = _shared_points(hertz, band, 0, "frequencies (Hz)", 1)
@@ -170,7 +170,6 @@ def signals_test(
     shape = len(names if pairs is None else pairs), len(bins[0]), len(samples[0])
     with stage(0.2, 0.5):
         values = runs.stacked(shape, read)
-    _blank_unknown(values, plan.design.people)
     rows = None if first.rows is None else first.rows[places[0]]
     regions = first.regions and replace(first.regions, items=tuple(first.regions[n] for n in names))
     joined, how = np.empty((0, 2), int), "clusters of |t| > {:.2f}"
@@ -206,15 +205,3 @@ def signals_test(
         edges=None if first.edges is None else first.edges[bins[0]],
         notes=(*plan.notes(permuting), corrected, *runs.notes()),
     )
-
-
-def _blank_unknown(values: Array, people: Sequence[str]) -> None:
-    """Make 0 for everybody where anybody has no number, as on a flat channel."""
-    unknown = ~np.isfinite(values)
-    if not (anywhere := unknown.any(axis=0)).any():
-        return
-    whose = listing(person for person, own in zip(people, unknown, strict=True) if own.any())
-    if anywhere.mean() > 0.5:
-        raise InputError(f"Most values of {whose} are no numbers. Leave these results out.")
-    warn(f"{anywhere.sum():,} points were not tested, as {whose} has no number there.")
-    values[:, anywhere] = 0

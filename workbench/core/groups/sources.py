@@ -47,7 +47,9 @@ def sources_test(
     condition = runs.condition(names) if method else names[0] * (len(set(names)) == 1)
     # The sum is never read: it checks signs and times, and describes the result.
     whole = as_estimate(weighted_sum(shared, [1.0] * len(shared), "", magnitudes))
-    is_linear = whole.signed and (whole.unit == CURRENT or not runs.amounts.all())
+    is_linear = whole.signed and (
+        (whole.unit == CURRENT and not whole.comparison) or not runs.amounts.all()
+    )
     if extent.allow_for_amounts and not is_linear and (timed or runs.amounts.all()):
         # In units of the noise a response grows with the trials; in others the noise shrinks.
         plan = runs.fair_plan(method or "A magnitude", "trials", -0.5 if whole.unit else 0.5)
@@ -60,7 +62,7 @@ def sources_test(
         if not np.isfinite(values).all():
             raise InputError("It has values that are no numbers.")
         values = (np.abs(values) if magnitudes else values).astype(float) * each.factor
-        return (np.nan_to_num(decibels(values), nan=0) if is_power else values)[:, None]
+        return (decibels(values) if is_power else values)[:, None]
 
     lists = neighbour_lists(neighbours(whole.sources), len(whole.sources))
     with stage(0, 0.2):

@@ -36,6 +36,7 @@ from workbench.core.data import (
     Transform,
     Waveforms,
 )
+from workbench.core.data.group_tests import GroupDesign, GroupTest
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra
 from workbench.core.data.spikes import ACCEPTED
 from workbench.core.errors import listing
@@ -258,6 +259,16 @@ def _(matrix: Connectivity) -> str:
 def _(result: TimeFrequency | PhaseLocking) -> str:
     axes = _range(result.frequencies, "Hz"), _range(result.times * 1e3, "ms")
     return _parts(result.title, counted(len(result.names), "signal"), *axes)
+
+
+@brief.register
+def _(design: GroupDesign) -> str:
+    return f"{design.title}, {len(design.people)} people"
+
+
+@brief.register
+def _(test: GroupTest) -> str:
+    return f"{test.title}, {len(test.design.people)} people, {test.n_significant} significant"
 
 
 @brief.register

@@ -183,6 +183,7 @@ def region_waveforms(
         estimate.start + start / estimate.sfreq,
         estimate.shown_unit,
         estimate.notes,
+        estimate.trials,
         are_signed(estimate, used),
         imaged.sensors.band if (imaged := getattr(estimate.activity, "data", None)) else None,
     )
