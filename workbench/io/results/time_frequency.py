@@ -92,7 +92,7 @@ def read_npz(path: Path) -> TimeFrequency:
         if not {"measures", "channel_types", "edges", "scaling"} <= set(file):
             raise FileError(
                 f"{path} cannot be read back: of .npz files, only those of tfr can, and those of "
-                "connectivity and region-spectra."
+                "connectivity, region-spectra and waveforms."
             )
         names, kinds, measures = (
             tuple(map(str, file[key])) for key in ("channels", "channel_types", "measures")
