@@ -61,12 +61,12 @@ from workbench.core.data import (
     record,
 )
 from workbench.core.data.estimate import StoredActivity, StoredCurrents
+from workbench.core.data.group_tests import GroupDesign, GroupTest
 from workbench.core.data.kinds import KINDS
 from workbench.core.data.modalities import Modality, with_kinds
 from workbench.core.data.navigator import NavigatorImages
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.data.selection import select
-from workbench.core.data.group_tests import GroupDesign, GroupTest
 from workbench.core.data.spectra import ClusterTest, Coherence, Spectra, band_bins
 from workbench.core.dipoles.input import DipoleInput
 from workbench.core.dipoles.noise import ChosenNoise
@@ -186,6 +186,7 @@ from workbench.steps.forward.head_models import (
     head_model,
 )
 from workbench.steps.forward.sources import forward, sensitivity, source_space
+from workbench.steps.groups.between_people import group_test
 from workbench.steps.imaging.estimates import (
     average_sources,
     contrast,
@@ -194,7 +195,6 @@ from workbench.steps.imaging.estimates import (
     source_map,
     source_peaks,
 )
-from workbench.steps.groups.between_people import group_test
 from workbench.steps.imaging.group import from_study, grand_average, source_cluster_test
 from workbench.steps.imaging.image import image, import_prior
 from workbench.steps.imaging.regions import region, region_waveforms
@@ -386,8 +386,6 @@ __all__ = [
     "ChannelChoice",
     "ChosenNoise",
     "ClusterTest",
-    "GroupDesign",
-    "GroupTest",
     "Coherence",
     "CoilField",
     "Coils",
@@ -417,6 +415,8 @@ __all__ = [
     "Forward",
     "FrequencyBand",
     "GivenEvents",
+    "GroupDesign",
+    "GroupTest",
     "Head",
     "HeadModel",
     "HeadOptions",

@@ -141,11 +141,8 @@ WRITERS: dict[type, dict[str, Writer]] = {
     Waveforms: {".csv": write_waveforms, ".tsv": write_waveforms, ".npz": write_waveform_arrays},
     TimeFrequency: {**time_frequency.WRITERS},
     **spectra.WRITERS,
-<<<<<<< HEAD
     **group_tests.WRITERS,
-=======
     **connectivity.WRITERS,
->>>>>>> research
     ReportNotes: {".txt": reports.write_text},
     PinnedView: {".png": reports.write_png},
     Table: {".csv": _write_table, ".tsv": _write_table},

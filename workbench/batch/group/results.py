@@ -95,7 +95,9 @@ def group_study(
     try:
         with study, stage(0.1, 1):
             group = _Group(study, settings, told)
-            tasks = [(_title(e), partial(group.mean, e, members[e])) for e in members if not e.title]
+            tasks = [
+                (_title(e), partial(group.mean, e, members[e])) for e in members if not e.title
+            ]
             tasks += [(f"The test of {_title(a)}", partial(group.test, a, b)) for a, b in pairs]
             for role in members if between else ():
                 test = partial(group.tests_between, role, members[role], between, extent, compare)

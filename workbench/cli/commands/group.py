@@ -73,7 +73,9 @@ def run(options: argparse.Namespace) -> str:
                 lines.append(item.label)
             if item.step in (api.source_cluster_test.name, api.group_test.name):
                 test, tests = study.result(item), tests + 1
-                found = [test.verdict, *findings_of(test)] if isinstance(test, api.GroupTest) else []
+                found = (
+                    [test.verdict, *findings_of(test)] if isinstance(test, api.GroupTest) else []
+                )
                 lines += [f"  {line}" for line in (*test.notes, *found)]
     if tests > 1:
         lines.append(f"Each of these {tests} tests is corrected on its own, not for the others.")

@@ -12,8 +12,9 @@ class Waveforms:
     """A set of named time courses.
 
     `values` (len(names), samples) are in `unit`, as it is shown; the first is at `start` (s).
+    Those of regions are of an average of `trials`, if that is not 0.
 
-    `notes` say how they were made. Those of regions are of an average of `trials`, if not 0. They are `signed` if they swing as currents do, and not if they
+    `notes` say how they were made. They are `signed` if they swing as currents do, and not if they
     are magnitudes or made of such; `band` (Hz) is their pass band. Each is None if unknown.
     """
 

@@ -181,7 +181,9 @@ def _two_levels(trait: Trait, people: Sequence[str], named: Sequence[str]) -> li
     if len(counts) > 2:
         told = listing(f"{text} ({counts[level]})" for text, level in spelt.items())
         slope = ", or choose regress if the numbers are amounts" * trait.is_numbers
-        raise InputError(f"{trait.title} has {len(counts)} values: {told}. Name two in groups{slope}.")
+        raise InputError(
+            f"{trait.title} has {len(counts)} values: {told}. Name two in groups{slope}."
+        )
     if trait.is_numbers:
         return sorted(counts, reverse=True)
     folded = {level: _folded(str(level)) for level in counts}
@@ -270,7 +272,7 @@ def planned(
 
 
 def warn_of_imbalance(design: GroupDesign, other: Trait) -> None:
-    """Warn if the tested column goes with another, such as age, that the test does not allow for."""
+    """Warn if the tested column goes with another, such as age, that is no covariate."""
     at = [k for k, person in enumerate(design.people) if person in other.cells]
     values, tested = other.of([design.people[k] for k in at]), design.values[at]
     if other.title in (design.column, *design.covariates) or len(set(values)) < 2:

@@ -84,7 +84,10 @@ class Runs:
         for number, person in enumerate(self.owners):
             with stage(number / len(self.owners), (number + 1) / len(self.owners)), about(person):
                 own = np.ascontiguousarray(read(number), np.float32)
-            if own.any() and (first := seen.setdefault(blake2b(own.data).digest(), person)) != person:
+            if (
+                own.any()
+                and (first := seen.setdefault(blake2b(own.data).digest(), person)) != person
+            ):
                 raise InputError(
                     f"The results of {first} and {person} are the same numbers, so one is a copy. "
                     "Check their files."

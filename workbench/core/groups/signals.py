@@ -58,9 +58,13 @@ def _shared_places(owners: Sequence[str], readings: Sequence[Reading]) -> list[A
     shared = [key for key in keys[0] if all(key in own for own in places)]
     widest = max(range(len(keys)), key=lambda k: len(keys[k]))
     if len(shared) < len(keys[widest]):
-        lost = [n for n, k in zip(readings[widest].names, keys[widest], strict=True) if k not in shared]
+        lost = [
+            n for n, k in zip(readings[widest].names, keys[widest], strict=True) if k not in shared
+        ]
         if len(shared) < max(len(keys[widest]) / 2, 1 + readings[0].is_matrix):
-            worst = min(range(len(keys)), key=lambda k: len(places[k].keys() & places[widest].keys()))
+            worst = min(
+                range(len(keys)), key=lambda k: len(places[k].keys() & places[widest].keys())
+            )
             raise InputError(
                 f"Only {len(shared)} of the {len(keys[widest])} signals of {owners[widest]} are in "
                 f"everybody's results; {owners[worst]} has the fewest of them. Use the same "
@@ -145,7 +149,10 @@ def signals_test(
     """Test `results` of one type, each of one of `owners`, who are all in the `plan`."""
     with stage(0, 0.2):
         readings = _readings(results, owners, choices, extent.align)
-    first, runs = readings[0], Runs(plan, owners, np.array([each.amount for each in readings], float))
+    first, runs = (
+        readings[0],
+        Runs(plan, owners, np.array([each.amount for each in readings], float)),
+    )
     quantity = runs.the_same("measure", [each.quantity for each in readings])
     runs.the_same("unit", [each.unit for each in readings])
     quantity = ", ".join(filter(None, (quantity, runs.condition([e.condition for e in readings]))))
@@ -182,8 +189,12 @@ def signals_test(
         joined = _touching(regions)
     with stage(0.5, 1):
         lists = neighbour_lists(joined, shape[0])
-        mean, effect, found = linear_test(values.copy(), plan.model, lists, permuting, plan.needs_flips)
-    leading = min(int((found.p_values <= permuting.alpha).sum()) + _OTHER_CLUSTERS, len(found.masses))
+        mean, effect, found = linear_test(
+            values.copy(), plan.model, lists, permuting, plan.needs_flips
+        )
+    leading = min(
+        int((found.p_values <= permuting.alpha).sum()) + _OTHER_CLUSTERS, len(found.masses)
+    )
     scores = [values[:, found.labels == k + 1].mean(axis=1, dtype=float) for k in range(leading)]
     noun = "points" if pairs is None else "pairs"
     corrected = f"Corrected over {found.t.size:,} {noun} by {how.format(found.threshold)}"

@@ -43,7 +43,10 @@ class GroupDialog(QDialog):
         self._folder, known = folder, api.group_test.parameters
         between = [
             Parameter.declared("participants", Annotated[Path | None, _PARTICIPANTS], None),
-            *(replace(known[e], spec=replace(known[e].spec, suggest="selection")) for e in _OF_THE_TABLE),
+            *(
+                replace(known[e], spec=replace(known[e].spec, suggest="selection"))
+                for e in _OF_THE_TABLE
+            ),
             *(known[name] for name in ("regress", "networks", "band")),
             Parameter.declared("leave_out", Annotated[Sequence[str], _LEAVE_OUT], ()),
         ]
@@ -51,7 +54,9 @@ class GroupDialog(QDialog):
             Parameter.declared("compare", Annotated[Sequence[str], _COMPARE], ()),
             *(api.source_cluster_test.parameters[name] for name in _OF_THE_TEST),
         ]
-        self.fields = {e.name: field_for(e, partial(self._offered, e.name)) for e in between + others}
+        self.fields = {
+            e.name: field_for(e, partial(self._offered, e.name)) for e in between + others
+        }
         grids = QFormLayout(), QFormLayout()
         for field in self.fields.values():
             field.set_value(field.parameter.default)
@@ -87,7 +92,9 @@ class GroupDialog(QDialog):
         text = "No test between people: choose a table of them, and its column."
         try:
             with api.collecting_warnings() as warnings:
-                design = DesignOptions(*(self.fields[e].value() for e in (*_OF_THE_TABLE, "regress")))
+                design = DesignOptions(
+                    *(self.fields[e].value() for e in (*_OF_THE_TABLE, "regress"))
+                )
                 path = self.fields["participants"].value()
                 if between := Between.asked(self._folder, path, design):
                     plan = between.plan(self._folder, self.fields["leave_out"].value())

@@ -30,6 +30,7 @@ TOPICS = {
     "SourcesPanel": "use/window.md#sources",
     "RhythmsPanel": "use/rhythms-window.md",
     "ClustersPage": "methods/spectral/spectra.md#cluster-tests",
+    "GroupTestPage": "use/groups.md#in-the-window",
     "CoherencePage": "methods/spectral/spectra.md#coherence",
     "ConnectivityPage": "use/rhythms-window.md#connectivity",
     "RegionSpectraPage": "use/rhythms-window.md#spectra-of-regions",

@@ -11,7 +11,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from workbench.core import data
-from workbench.core.data import dipoles, group_tests, navigator, reports, spectra, spikes, stored_trials
+from workbench.core.data import (
+    dipoles,
+    group_tests,
+    navigator,
+    reports,
+    spectra,
+    spikes,
+    stored_trials,
+)
 from workbench.core.forward.heads.model import HeadModel
 from workbench.core.record import RECORD_TAGS, parts_of
 

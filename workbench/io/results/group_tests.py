@@ -12,7 +12,9 @@ from workbench.io.tables.writing import write_table
 
 def _write_arrays(test: GroupTest, path: Path) -> None:
     """The column's numbers are left out, since an age may tell who somebody is."""
-    planes = {name: getattr(test, name) for name in ("t", "effect", "mean", "labels", "significant")}
+    planes = {
+        name: getattr(test, name) for name in ("t", "effect", "mean", "labels", "significant")
+    }
     if test.pairs is not None:
         planes = {name: test.matrix(each) for name, each in planes.items()}
     else:

@@ -63,9 +63,8 @@ class Participants:
         """Return a column, by default the `usual_column`: as numbers if most of its cells are."""
         table = self._table
         if not (title := title or self.usual_column):
-            raise InputError(
-                f"Name the column of {self.name} to test: {listing(self.titles, 12) or 'it has none'}."
-            )
+            known = listing(self.titles, 12) or "it has none with values"
+            raise InputError(f"Name the column of {self.name} to test: {known}.")
         if (key := column_key(title)) not in set(table.keys) - {"", self._key}:
             raise unknown(f"column of {self.name}", title, self.titles)
         texts = [_plain(cell) for cell in table.texts(key)]
@@ -100,7 +99,8 @@ class Participants:
         found = [
             label
             for label in self._by_label
-            if not label.isdecimal() and re.search(rf"(?<![^\W_]){re.escape(label)}(?![^\W_])", name)
+            if not label.isdecimal()
+            and re.search(rf"(?<![^\W_]){re.escape(label)}(?![^\W_])", name)
         ]
         longest = [a for a in found if not any(a != b and a in b for b in found)]
         first = re.split(r"[\W_]", name)[0]

@@ -92,7 +92,9 @@ class DesignOptions:
 def _owners(table: Participants, results: Sequence[object], people: Sequence[str]) -> list[str]:
     if people:
         if len(people) != len(results):
-            raise InputError(f"There are {len(results)} results, but {len(people)} names in people.")
+            raise InputError(
+                f"There are {len(results)} results, but {len(people)} names in people."
+            )
         return [table.owner(name) or Path(name).name for name in people]
     owners = []
     for number, result in enumerate(results, 1):
@@ -138,7 +140,9 @@ def group_test(
     ] = None,
     channels: Annotated[
         Sequence[str],
-        Param("The channels or regions to test, also by patterns.", suggest="selection", blank="all"),
+        Param(
+            "The channels or regions to test, also by patterns.", suggest="selection", blank="all"
+        ),
     ] = (),
     span: Annotated[
         Span | None, Param("The times to test.", "ms", parts=FROM_TO, blank="all")
@@ -193,17 +197,25 @@ def group_test(
     that is an estimate of t.
     """
     if len(kinds := dict.fromkeys(type(each).__name__ for each in results)) > 1:
-        raise InputError(f"The results are of several kinds ({listing(kinds)}). Test one at a time.")
+        raise InputError(
+            f"The results are of several kinds ({listing(kinds)}). Test one at a time."
+        )
     if (permutations + 1) * alpha < 1 - 1e-9:
         raise InputError(
-            f"{permutations} permutations cannot give a p of {alpha:g}. Use {1 / alpha:.0f} or more."
+            f"{permutations} permutations cannot give a p of {alpha:g}. Use "
+            f"{1 / alpha:.0f} or more."
         )
     table = read_participants(participants)
     owners = _owners(table, results, people)
     plan = design.plan(table, owners)
-    used = sorted((k for k, e in enumerate(owners) if e in plan.design.people), key=owners.__getitem__)
+    used = sorted(
+        (k for k, e in enumerate(owners) if e in plan.design.people), key=owners.__getitem__
+    )
     chosen: list[Any] = [results[k] for k in used]
-    owners, permuting = [owners[k] for k in used], Permuting(permutations, alpha, forming_p, random_seed)
+    owners, permuting = (
+        [owners[k] for k in used],
+        Permuting(permutations, alpha, forming_p, random_seed),
+    )
     extent = Extent(span and seconds(span), band, align, networks, allow_for_amounts)
     if not isinstance(chosen[0], Averages):
         _refuse({"condition": condition, "versus": versus}, "results other than averages")
@@ -214,7 +226,9 @@ def group_test(
         if not test.n_significant:
             warn(test.verdict)
         return test
-    _refuse({"measure": measure, "channels": channels, "band": band, "networks": networks}, "sources")
+    _refuse(
+        {"measure": measure, "channels": channels, "band": band, "networks": networks}, "sources"
+    )
     with stage(0, 0.2):
         given = [placed(each, subject, forward) for each in chosen]
         shared = on_shared_sources(given, lambda origin: morph_target(origin, None, spacing))

@@ -191,7 +191,9 @@ def estimate_of_clusters(
         warn(f"No cluster is significant: the least p is {found.p_values.min(initial=1):.3g}.")
     listed = cluster_table(test, min(significant, _CLUSTERS_IN_NOTES)).rows
     lines = [
-        f"Cluster {number}: p = {p:.3g}, {f'{direction(mass)}, ' if direction else ''}{size} sources"
+        f"Cluster {number}: p = {p:.3g}, "
+        + (f"{direction(mass)}, " if direction else "")
+        + f"{size} sources"
         + f", {begin:g} to {end:g} ms" * timed
         + f", peak at {place}" * bool(place)
         for number, p, _, mass, size, begin, end, place, *_ in listed

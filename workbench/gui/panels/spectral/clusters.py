@@ -27,7 +27,7 @@ _HEADINGS = (
 )
 
 
-class _ShadedWaveforms(Butterfly):
+class ShadedWaveforms(Butterfly):
     def __init__(self) -> None:
         super().__init__("Conditions")
         self.shaded = np.zeros(2, bool)
@@ -51,7 +51,7 @@ class ClustersPage(Page):
         self._clusters: list[Cluster] = []
         self._significant, self._limit = np.zeros((1, 1, 1), bool), 1.0
         self._key, self.place, self._cluster = "", 0, 0
-        self.waveforms, self.image = _ShadedWaveforms(), TimeFrequencyImage("Clusters")
+        self.waveforms, self.image = ShadedWaveforms(), TimeFrequencyImage("Clusters")
         self.map, self.table = ChannelMap("Map of t"), Table("Clusters", _HEADINGS)
         self.channels = Choice(
             "The channel in view. A click on the map chooses too", self._pick, 19

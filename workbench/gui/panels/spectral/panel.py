@@ -6,6 +6,7 @@ from workbench.gui.panels.clinical.seizures.page import SeizurePage
 from workbench.gui.panels.modality_switch import ModalitySwitch
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
+from workbench.gui.panels.spectral.between_people import GroupTestPage
 from workbench.gui.panels.spectral.clusters import ClustersPage
 from workbench.gui.panels.spectral.coherence import CoherencePage
 from workbench.gui.panels.spectral.phase_locking import LockingPage
@@ -24,6 +25,7 @@ _PAGES: tuple[type[Page], ...] = (
     ConnectivityPage,
     RegionSpectraPage,
     ClustersPage,
+    GroupTestPage,
 )
 
 
