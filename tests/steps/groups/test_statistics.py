@@ -11,6 +11,9 @@ import scipy
 from tests.support import estimates, people, simulate
 from tests.support.people import compared
 from workbench import api
+from workbench.core.statistics.linear_model import LinearModel
+
+pytestmark = pytest.mark.filterwarnings("ignore::workbench.core.errors.WorkbenchWarning")
 
 WELCH = partial(mne.stats.ttest_ind_no_p, equal_var=False)
 
@@ -32,19 +35,23 @@ def test_t_clusters_and_p_are_those_of_mne(tmp_path, equal, note_figure):
     values[:10, 0, 40:48] += 0.45
     path = people.table(tmp_path, group=people.groups(10, 14))
     test, _ = compared(people.waveforms(values), path, equal_variances=equal, permutations=1500)
-    t, clusters, p, _ = mne.stats.permutation_cluster_test(
+    t = mne.stats.ttest_ind_no_p(values[:10, 0], values[10:, 0], equal_var=equal)
+    # mne's null holds the largest signed sum. On the size of t, it is two-sided as ours is.
+    _, clusters, p, _ = mne.stats.permutation_cluster_test(
         [values[:10, 0], values[10:, 0]],
         scipy.stats.t.isf(0.025, 22),
         1500,
-        stat_fun=partial(mne.stats.ttest_ind_no_p, equal_var=equal),
-        seed=0,
+        tail=1,
+        stat_fun=lambda *sets: np.abs(mne.stats.ttest_ind_no_p(*sets, equal_var=equal)),
+        rng=0,
         verbose="error",
     )
     note_figure("t_error", np.abs(test.t[0, 0] - t).max())
     np.testing.assert_allclose(test.t[0, 0], t, atol=2e-5)
     same_clusters(test.labels[0, 0], test.masses, t, clusters)
     ours = [test.p_values[test.labels[0, 0][each][0] - 1] for each in clusters]
-    np.testing.assert_allclose(ours, p, atol=0.04 if equal else 0.07)
+    np.testing.assert_allclose(ours, p, atol=0.04)
+    note_figure("p_error", np.abs(ours - p).max())
     assert test.n_significant == (p <= 0.05).sum() == 1
     np.testing.assert_allclose(
         test.means[:, 0, 0], [e.mean(0)[0] for e in np.split(values, [10])], atol=1e-6
@@ -79,8 +86,6 @@ def test_regression_and_covariates_are_those_of_scipy_and_mne(tmp_path):
 
 
 def test_a_rearranged_model_is_the_fit_to_rearranged_residuals():
-    from workbench.core.statistics.linear_model import LinearModel
-
     random, first = np.random.default_rng(2), 1.0 * (np.arange(13) < 5)
     model, values = LinearModel(first, noise(13, 2), True), noise(13, 50, seed=1).astype("f4")
     model.fitted(values)
@@ -112,7 +117,8 @@ def test_a_matrix_is_corrected_by_its_largest_t_or_by_networks(tmp_path):
     assert network.n_significant == 1 and network.matrix(network.significant)[0].sum() > 7
 
 
-def test_sources_have_the_t_and_clusters_of_mne(tmp_path):
+@pytest.mark.slow
+def test_sources_have_the_t_of_mne(tmp_path):
     sources = estimates.cortex(0.02)
     values = noise(14, len(sources), 3)
     values[:6] += (
@@ -128,7 +134,7 @@ def test_sources_have_the_t_and_clusters_of_mne(tmp_path):
     assert np.array_equal(test.read() != 0, test.activity.labels == 1)
 
 
-def test_averages_have_the_clusters_of_mne_over_channels_and_times(tmp_path):
+def test_averages_have_the_t_of_mne_over_channels_and_times(tmp_path):
     info, values = simulate.helmet_info(), noise(10, 306, 4) * 1e-13
     field = simulate.fields(info, simulate.SOURCE[None], simulate.MOMENT[None])
     values[:5, :, 2:] += field * 1.5e-12 / np.abs(field[2::3]).max()
