@@ -10,6 +10,7 @@ from workbench.gui.desk.desk import Desk
 from workbench.gui.panels.page import Page
 from workbench.gui.panels.paged import PagedPanel
 from workbench.gui.toolkit.widgets import Notice, column
+from workbench.gui.views.cortex.plain import Cortex
 from workbench.gui.views.table import Heading, Table
 from workbench.report.facts import facts
 from workbench.report.terminal.summary import fact_texts
@@ -73,6 +74,19 @@ class PluginsPanel(PagedPanel):
 
     def follow_cursor(self) -> None:
         self._contained(super().follow_cursor)
+
+    def caveats(self) -> list[str]:
+        cortices = self.page.findChildren(Cortex) if self.page else []
+        try:
+            own = list(super().caveats())
+        except Exception as error:  # Whatever a plugin does, the window goes on.
+            own = [explain(error)]
+        return [*own, *(each.caveat for each in cortices if each.caveat)]
+
+    def release(self) -> None:
+        super().release()
+        for cortex in self.findChildren(Cortex):  # So that no page has to think of it.
+            cortex.scene.release()
 
     def _contained(self, show: Callable[[], None]) -> None:
         try:
