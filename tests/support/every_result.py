@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tests.fixtures import frozen
+from tests.support import people
 from workbench import api
 from workbench.core.record import RECORD_TYPES
 
@@ -45,6 +46,13 @@ def _of_rest(regions):
     ]
 
 
+def _between_people(folder):
+    values = np.random.default_rng(0).standard_normal((10, 3, 3))
+    values[:5] += 9
+    path = people.table(folder, group=people.groups(5, 5), age=[*range(30, 35)] * 2)
+    return people.compared(people.matrices(values), path, covariates=["age"])[0]
+
+
 def every_result(folder):
     """Return them by their types, and the files that they were read from, which are in `folder`."""
     for plugin in api.plugins():
@@ -64,6 +72,7 @@ def every_result(folder):
     columns = {"who": np.full(len(trials), "A"), "when": np.full(len(trials), 19610417.0)}
     found[type(trials)] = replace(trials, columns=columns)
     more = [
+        _between_people(folder),
         *_of_rest(found[api.Regions]),
         api.navigator_images([found[api.Dipoles]], found[api.Coregistration]),
         api.HeadPositions(np.arange(2.0), np.array([np.eye(4)] * 2), *np.ones((3, 2))),

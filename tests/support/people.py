@@ -44,3 +44,24 @@ def compared(results, path, **options):
     options = {"people": ids(len(results)), "permutations": 199} | options
     with api.collecting_warnings() as warnings:
         return api.group_test(results, path, **options), warnings
+
+
+def write_batch(folder):
+    """Return the folder of a batch's matrices, whose table is in `data` beside it.
+
+    R1 with R4 is weaker in 6 patients than in 6 controls. The first has two runs, and the group of
+    a 13th person is not known.
+    """
+    random, rows = np.random.default_rng(3), ["name,state,recording"]
+    values = 0.1 + 0.02 * random.standard_normal((14, 8, 8))
+    values[6:13, 1, 4] += 0.3
+    (data := folder / "data").mkdir()
+    table(data, group=[*groups(6, 6), "n/a"], age=random.integers(20, 70, 13))
+    for name, matrix in zip([*ids(13), "sub-01_run-2"], matrices(values), strict=True):
+        api.write(matrix, file := data / f"{name}.npz")
+        with api.Study.create(folder / "results" / f"{name}.study") as study:
+            study.run("read", file)
+        rows.append(f"{name},done,{file}")
+    (folder / "results/summary.csv").write_text("\n".join(rows) + "\n")
+    (folder / "results/summary.html").write_text("")
+    return folder / "results"

@@ -13,10 +13,12 @@ from workbench.core.data import (
     Spikes,
     Structure,
 )
+from workbench.core.data.group_tests import GroupTest
 from workbench.core.data.reports import PinnedView, ReportNotes
 from workbench.core.errors import InputError, PluginError, StudyError, listing
 from workbench.core.on_demand import request
 from workbench.core.record import RECORD_TYPES
+from workbench.report.group_section import group_section
 from workbench.report.sections import section_of
 from workbench.study.graph import Item
 from workbench.study.patient.findings import FITS, ListedFinding, findings_of
@@ -26,8 +28,12 @@ from workbench.study.storage.mixed_files import refuse_doubtful
 from workbench.study.storage.relinking import study_files
 from workbench.study.study import Study
 
+section_of.register(GroupTest, group_section)
+
 
 def _has_own_section(item: Item) -> bool:
+    if item.step == "group-test":  # That of sources is an estimate, whose notes tell the test.
+        return True
     if item.kind not in RECORD_TYPES:
         with suppress(PluginError):  # The step still stands among the methods.
             request("record", item.kind)

@@ -59,8 +59,8 @@ class Between:
 
     def whose(self, study: Path) -> str:
         """Return the person whom the study's name or else its recording's path names."""
-        paths = filter(None, (study.name, self.recordings.get(study.stem)))
-        return next(filter(None, map(self.table.owner, paths)), None) or subject_of(study)
+        owner, recording = self.table.owner, self.recordings.get(study.stem, "")
+        return owner(study.name) or owner(recording) or subject_of(study)
 
     def plan(self, folder: Path, leave_out: Sequence[str]) -> Plan:
         """Return the design for the batch's people, or refuse it. No study is opened."""

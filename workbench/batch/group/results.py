@@ -23,6 +23,7 @@ from workbench.core.imaging.estimates.group_clusters import (
     cluster_table,
 )
 from workbench.io import writers
+from workbench.report.plots.writing import write_result
 from workbench.steps.groups.between_people import DesignOptions, group_test
 from workbench.steps.imaging.group import source_cluster_test
 from workbench.study.edit import Edit
@@ -95,13 +96,16 @@ def group_study(
     try:
         with study, stage(0.1, 1):
             group = _Group(study, settings, told)
-            tasks = [
+            tasks: list[tuple[str, Task]] = [
                 (_title(e), partial(group.mean, e, members[e])) for e in members if not e.title
             ]
             tasks += [(f"The test of {_title(a)}", partial(group.test, a, b)) for a, b in pairs]
-            for role in members if between else ():
-                test = partial(group.tests_between, role, members[role], between, extent, compare)
-                tasks.append((f"The test between people of {_title(role)}", test))
+            if between:
+                test = partial(group.tests_between, between, extent, compare)
+                tasks += [
+                    (f"The test between people of {_title(role)}", partial(test, role, own))
+                    for role, own in members.items()
+                ]
             _fill(study, group, tasks)
     except BaseException:
         shutil.rmtree(out, ignore_errors=True)  # It was new or empty.
@@ -242,11 +246,11 @@ class _Group:
 
     def tests_between(
         self,
-        role: Role,
-        members: dict[str, list[GroupMember]],
         between: Between,
         extent: dict[str, Any],
         compare: Sequence[str],
+        role: Role,
+        members: dict[str, list[GroupMember]],
         edit: Edit,
     ) -> list[Item]:
         """Averages get a test for each condition, and one for the difference in `compare`."""
@@ -290,9 +294,11 @@ class _Group:
             writers.write(result, out / f"{stem}-ave.fif")
             return
         if isinstance(result, GroupTest):
-            for ending in (".csv", ".npz"):
-                writers.write(result, out / f"{stem}{ending}")
+            for ending in (".csv", ".npz", ".png"):
+                write_result(result, out / f"{stem}{ending}")
             return
         writers.write(result, out / f"{stem}.stc")
         if isinstance(result, SourceEstimate) and isinstance(result.activity, ClusteredActivity):
             writers.write(cluster_table(result), out / f"{stem}_clusters.csv")
+        if item.step == group_test.name and result.read().any():
+            write_result(result, out / f"{stem}.png")

@@ -105,7 +105,9 @@ class Runs:
 
 def _blank_unknown(values: Array, people: Sequence[str]) -> None:
     """Make 0 for everybody where anybody has no number, as on a flat channel."""
-    lacking = sum(~np.isfinite(own) for own in values)
+    lacking = np.zeros(values.shape[1:], int)
+    for own in values:
+        lacking += ~np.isfinite(own)
     partly = (lacking > 0) & (lacking < len(people))
     whose = listing(e for e, own in zip(people, values, strict=True) if np.isnan(own[partly]).any())
     if partly.sum() >= (lacking == 0).sum():

@@ -72,8 +72,8 @@ class Participants:
         cells: list[str] | list[float]
         if 2 * sum(not np.isnan(number(tidied(texts[row]))) for row in at) > len(at):
             rows, lines = [table.rows[row] for row in at], [table.lines[row] for row in at]
-            known = TextTable(table.path, table.titles, table.keys, rows, lines, table.separator)
-            cells = known.numbers(key).tolist()
+            filled = TextTable(table.path, table.titles, table.keys, rows, lines, table.separator)
+            cells = filled.numbers(key).tolist()
         else:
             spelling = {text.casefold(): text for text in sorted(texts)}
             cells = [spelling[texts[row].casefold()] for row in at]

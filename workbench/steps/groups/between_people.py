@@ -96,7 +96,7 @@ def _owners(table: Participants, results: Sequence[object], people: Sequence[str
                 f"There are {len(results)} results, but {len(people)} names in people."
             )
         return [table.owner(name) or Path(name).name for name in people]
-    owners = []
+    owners: list[str] = []
     for number, result in enumerate(results, 1):
         files = sorted(noted_files([result]))
         named = set(filter(None, map(table.owner, files))) - {"sub-emptyroom"}
