@@ -35,7 +35,7 @@ def test_no_option_finds_the_table_and_the_pair(results, tmp_path, capsys):
     written = {each.suffix for each in (tmp_path / "out").glob("Env*_patient_minus_control.*")}
     assert written == {".csv", ".npz", ".png"}
     with api.Study.open(tmp_path / "out/group.study") as study:
-        api.write_report(study, tmp_path / "report.html")
+        api.report(study, tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "R1 with R4" in text and "minus control (6)" in text
 
@@ -53,7 +53,7 @@ def test_a_changed_table_makes_the_test_stale(results, tmp_path):
 
 def test_what_stands_in_the_way_is_named(results, tmp_path):
     copy = shutil.copytree(results, tmp_path / "results")
-    with pytest.raises(api.InputError, match="Unknown column of participants.tsv 'grp'"):
+    with pytest.raises(api.InputError, match=r"Unknown column of participants\.tsv 'grp'"):
         api.group_study(copy, column="grp")
     (copy / "sub-01_run-2.study").rename(copy / "sub-01_task-tones.study")
     (copy / "sub-02.study").rename(copy / "sub-02_task-rest.study")

@@ -140,7 +140,8 @@ def _results_in(folder: Path) -> dict[Role, GroupMember]:
                 if isinstance(result, Waveforms) and np.ptp(result.times) > _LONGEST_RESPONSE:
                     continue
                 # A map's title has the time of its own peak.
-                role = Role(original.step, title="Map" if item.holds(SourceMap) else result.title)
+                title = "Map" if item.holds(SourceMap) else result.title
+                role = Role(original.step, title="TFR, " * item.holds(TimeFrequency) + title)
             if study.is_stale(item):
                 raise StudyError(f"{item.label} is stale there. Recompute it.")
             name = original.label if labels[original.label] == 1 else str(original.number)

@@ -194,10 +194,10 @@ class GroupTest:
         peak, count = self.name_of(cluster.peak[0]), len(cluster.places)
         noun = "pairs" if self.pairs is not None else "channels" if self.sensors else "regions"
         parts = [peak if count == 1 else f"{count} {noun}, peak at {peak}"]
-        if cluster.frequencies:
-            parts.append("{:.3g} to {:.3g} Hz".format(*cluster.frequencies))
-        if cluster.times:
-            parts.append("{:.0f} to {:.0f} ms".format(*(each * 1e3 for each in cluster.times)))
+        hertz = [f"{each:.3g}" for each in cluster.frequencies or ()]
+        times = [str(round(each * 1e3)) for each in cluster.times or ()]
+        for ends, unit in (hertz, "Hz"), (times, "ms"):
+            parts += [f"{' to '.join(dict.fromkeys(ends))} {unit}"] * bool(ends)
         return ", ".join(parts)
 
     def table(self) -> Table:

@@ -20,7 +20,7 @@ from workbench.core.data.kinds import KINDS, MEG
 from workbench.core.data.layout import placed
 from workbench.core.data.modalities import signal_kinds
 from workbench.core.data.selection import select, split_terms
-from workbench.core.data.spectra import Spectra, band_bins, squared_unit
+from workbench.core.data.spectra import Spectra, band_bins
 from workbench.core.data.time_frequency import MEASURES, POWERS
 from workbench.core.errors import InputError, listing, unknown
 from workbench.core.feedback import collecting_warnings, tracked
@@ -196,7 +196,6 @@ def _of_tfr(result: TimeFrequency, choices: Choices) -> Reading:
     if result.is_relative(measure) and result.baseline_mode != "z":
         result = result.with_baseline(result.baseline, "db")
     is_absolute = is_power and not result.is_relative(measure)
-    unit = result.unit_of(measure, leaders[0])
 
     def read() -> Array:
         values = np.add.reduceat(result.raw(measure, np.concatenate(groups)), starts)
@@ -207,8 +206,8 @@ def _of_tfr(result: TimeFrequency, choices: Choices) -> Reading:
 
     is_noise_floor = measure in ("plf", "evoked") or result.baseline_mode == "z"
     return Reading(
-        MEASURES.get(measure, measure),
-        f"dB of {unit}" if is_absolute else unit,
+        MEASURES.get(measure, measure) + " against baseline" * result.is_relative(measure),
+        "dB" if is_absolute else result.unit_of(measure, leaders[0]),
         _joined(result.names, groups),
         read,
         result.title,
@@ -231,17 +230,17 @@ def _of_spectra(result: Spectra | RegionSpectra, choices: Choices) -> Reading:
     if isinstance(result, Spectra):
         groups = _power_places(result.sensors, result.rows, choices.channels)
         sensors, rows = result.sensors, result.rows[[group[0] for group in groups]]
-        unit, whole = result.units[groups[0][0]], (1.0, min(45.0, float(hertz[-1])))
+        whole = 1.0, min(45.0, float(hertz[-1]))
     else:
         groups = list(_named(result.names, choices.channels)[:, None])
-        unit, whole, regions = "nAm", result.whole, result.regions
+        whole, regions = result.whole, result.regions
     power = np.array([power[group].sum(axis=0) for group in groups])
     if is_relative:
         total = power[:, band_bins(hertz, whole)].mean(axis=1, keepdims=True)
         power = power / np.where(total > 0, total, np.nan)
     return Reading(
         "Relative power" if is_relative else "Power",
-        "dB" if is_relative else f"dB of {squared_unit(unit)}/Hz",
+        "dB",
         _joined(result.names, groups),
         lambda: decibels(power)[..., None],
         frequencies=hertz,

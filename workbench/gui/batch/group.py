@@ -69,9 +69,16 @@ class GroupDialog(QDialog):
         self.run_button.setDefault(True)
         buttons = row(None, button("Cancel", self.close), self.run_button, gap=6)
         about, self.design = label(_ABOUT, "muted", wrap=True), label(wrap=True)
-        parts = about, row(*grids, gap=20), self.design, None, self.error, buttons
+        parts = (
+            about,
+            row(*(column(each, None) for each in grids), gap=20),
+            self.design,
+            None,
+            self.error,
+            buttons,
+        )
         self.setLayout(column(*parts, margin=12, gap=10))
-        self.resize(780, 440)
+        self.resize(780, 400)
         self._describe()
 
     def _offered(self, name: str) -> dict[str, str]:

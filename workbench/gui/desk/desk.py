@@ -478,9 +478,12 @@ class Desk(QObject):
         to_mni = view.point_to_mni
         cursor.to_mni = Transform("mri", "mni", np.array(to_mni)) if to_mni else None
         last = self.graph.get(self.focus.selected) or next(reversed(self.graph.in_order), None)
-        if last and view.latency is None:  # A script made it.
+        if last and (is_new := view.latency is None):  # A script made it.
             self.select(last)
         self.restored.emit()
+        # A group's study has no recording to browse.
+        if last and is_new and any(each.step == "from-study" for each in self.graph):
+            self.revealed.emit(last)
 
     def save_view(self) -> None:
         """Save the cursor and the settings of the view with the study."""

@@ -15,7 +15,8 @@ def test_from_the_batch_window_to_the_pair_that_differs(user, tmp_path):
     results = people.write_batch(tmp_path)
     user.press("Ctrl+Shift+B")
     batch = user.window.findChild(BatchWindow)
-    batch.form.out.set_path(results)
+    user.type(batch.form.out.box, str(results))
+    user.click(batch.detail)
     user.click(batch.group)
     dialog = batch.findChild(GroupDialog)
     assert "patient (6 people) minus control (6)" in dialog.design.text()
@@ -28,7 +29,7 @@ def test_from_the_batch_window_to_the_pair_that_differs(user, tmp_path):
 
     assert user.panel.title == "Rhythms"
     page = user.panel.page
-    assert page.table.rows[0][1:] == ("control > patient", "R1 with R4")
+    assert page.table.rows[0][1:] == ("yes", "control > patient", "R1 with R4")
     at = page.matrix.point_of(4, 1).toPoint()
     red, _, blue = user.pixels(page.matrix)[at.y(), at.x()]
     assert red > blue + 50
@@ -53,6 +54,6 @@ def test_the_form_finds_the_people_of_open_files(user, answer, tmp_path):
     user.type(form.fields["column"].boxes[0], "age")
     user.click(form.run_button)
     page = user.panel.page
-    assert page.place == 2 and page.table.rows[0][1] == "rises with age"
+    assert page.place == 2 and page.table.rows[0][2] == "rises with age"
     assert 0.2 <= user.desk.cursor.latency <= 0.27 and page.waveforms.shaded[20:28].all()
     assert np.corrcoef(*page.people.series["People"])[0, 1] > 0.9

@@ -24,9 +24,12 @@ from workbench.study.graph import Item
 
 _HEADINGS = (
     Heading("p", ".3f", "The chance of so heavy a cluster anywhere, if the column does not matter"),
+    Heading("Significant"),
     Heading("Direction"),
     Heading("Extent", tip="A p holds for the cluster as a whole, not for its borders"),
 )
+# The ends of the cortex's colours are too pale to stand out from its grey.
+_HEADROOM = 1.6
 
 
 class GroupTestPage(Page):
@@ -54,7 +57,7 @@ class GroupTestPage(Page):
             self._places.addWidget(each)
             each.picked.connect(self._pick)
         above = splitter({self._views: 5, self._places: 4})
-        below = splitter({self.table: 5, self.people: 3})
+        below = splitter({self.table: 9, self.people: 4})
         bar, told = toolbar(self.signals, self.cortex.sides), holder(column(self.verdict, margin=4))
         layout = column(bar, parts := splitter({above: 5, below: 2}, vertical=True), told, gap=0)
         layout.setStretchFactor(parts, 1)
@@ -77,7 +80,15 @@ class GroupTestPage(Page):
         self.test, self._clusters, self._significant = test, test.leading(), test.significant
         self._limit, self.place, self._cluster = float(np.abs(test.t).max()) or 1.0, 0, 0
         self.signals.offer((name, place) for place, name in enumerate(test.names))
-        rows = [(e.p, test.design.direction(e.mass), test.extent(e)) for e in self._clusters]
+        rows = [
+            (
+                e.p,
+                "yes" if e.p <= test.alpha else "no",
+                test.design.direction(e.mass),
+                test.extent(e),
+            )
+            for e in self._clusters
+        ]
         self.table.fill(
             rows, dict.fromkeys(range(test.n_significant, len(rows)), "Not significant")
         )
@@ -97,7 +108,7 @@ class GroupTestPage(Page):
         self._places.setCurrentWidget(self.cortex if test.regions else self.map)
         self._places.setVisible(bool(test.regions or test.sensors))
         self.cortex.sides.setEnabled(bool(test.regions))
-        scale = ColourScale(min(test.threshold, self._limit / 2), self._limit, True)
+        scale = ColourScale(min(test.threshold, self._limit / 2), _HEADROOM * self._limit, True)
         self.cortex.threshold.set_scale(scale, "t")
         if rows:
             self.table.choose(0)
@@ -117,9 +128,7 @@ class GroupTestPage(Page):
         self.people.setVisible(bool(self._clusters))
         if self._clusters:
             test, row = self.test, self._cluster
-            what = (
-                "Mean in the cluster" if np.count_nonzero(test.labels == row + 1) > 1 else "Value"
-            )
+            what = "Cluster's mean" if np.count_nonzero(test.labels == row + 1) > 1 else "Value"
             title = f"{what} ({test.unit})" if test.unit else what
             self.people.show_people(test.design, test.scores[row], title)
 
