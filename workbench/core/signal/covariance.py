@@ -30,9 +30,23 @@ def _noise_rows(recording: Recording) -> Array:
 
 
 def from_span(recording: Recording, start: int, stop: int, shrinkage: float | None) -> Covariance:
-    """The covariance about the mean of samples `start:stop`, without bad spans and gaps."""
+    """The covariance about the mean of samples `start:stop`, without bad spans and gaps.
+
+    Pieces between seams have offsets of their own, so each counts about its own mean.
+    """
     rows = _noise_rows(recording)
-    pieces = recording.usable_blocks(start, stop, rows)
+    ends = np.clip(recording.pieces(start, stop), start, stop).tolist()
+
+    def levelled() -> Iterator[Array]:
+        for first, last in ends:
+            with stage((first - start) / (stop - start), (last - start) / (stop - start)):
+                with aside():
+                    blocks = recording.usable_blocks(first, last, rows)
+                    sums = sum(np.r_[each.sum(axis=1), each.shape[1]] for each in blocks)
+                level = np.asarray(sums)[:-1, None] / max(np.asarray(sums)[-1], 1)
+                yield from (each - level for each in recording.usable_blocks(first, last, rows))
+
+    pieces = levelled() if ends[1:] else recording.usable_blocks(start, stop, rows)
     return of_one_trial(_estimated(recording, rows, pieces, shrinkage), recording)
 
 

@@ -20,11 +20,12 @@ from workbench.steps.parameters.common import (
     seconds,
 )
 from workbench.steps.parameters.trials import Limits, limits_of
-from workbench.steps.signal.adjustments import filter_recording
+from workbench.steps.signal.adjustments import with_filter
 from workbench.steps.signal.averaging import average
 from workbench.study.steps.parameter import Param
 from workbench.study.steps.step import step
 
+_BASELINE = (-200, 0)
 _AFTER_THE_BASELINE = 500  # ms, as in the usual average.
 
 
@@ -59,10 +60,14 @@ def noise_covariance(
             suggest="event",
         ),
     ] = (),
-    baseline: Annotated[Span, Param("The baseline of those events.", "ms", parts=FROM_TO)] = (
-        -200,
-        0,
-    ),
+    baseline: Annotated[
+        Span,
+        Param(
+            "The baseline of those events. Stored trials keep their own, unless this is changed.",
+            "ms",
+            parts=FROM_TO,
+        ),
+    ] = _BASELINE,
     highpass: Highpass = None,
     lowpass: Lowpass = None,
     shrinkage: Annotated[
@@ -104,15 +109,18 @@ def noise_covariance(
     if span and event:
         raise InputError("Give a span or events, not both.")
     if isinstance(data, Recording):
-        data = filter_recording(data, highpass, lowpass) if highpass or lowpass else data
-        if not event:
+        data = with_filter(data, highpass, lowpass)
+        are_stored = bool(data.trials) and data.averaged == 1
+        if not event and (span or not are_stored):
             return covariance.from_span(
                 data, *span_samples(data, span and seconds(span)), shrinkage
             )
         with stage(0.0, 0.5):
             window = baseline[0], baseline[1] + _AFTER_THE_BASELINE * by_scatter
+            own = baseline == _BASELINE and are_stored
+            spans = (None, None) if own else (window, baseline)
             data = average(
-                data, event, window, baseline, events=events, track_head=False, **limits_of(limits)
+                data, event, *spans, events=events, track_head=False, **limits_of(limits)
             )
     elif span or event or highpass or lowpass:
         raise InputError(
